@@ -1,0 +1,1 @@
+"""The recursion of Clark and Scarf, from the leaves to the root."""

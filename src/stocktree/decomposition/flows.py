@@ -1,0 +1,109 @@
+"""The distributions that the recursion reads: each echelon's demand, and each node's own (Equation 37).
+
+Correlation, spoilage and repair all enter here, and the recursion sees none of them.
+"""
+
+from functools import reduce
+
+import numpy as np
+
+from stocktree.aliases import Array
+from stocktree.decomposition.grid import Grid, joint_echelon_sums
+from stocktree.lattice.comb import Comb, deposit
+from stocktree.lattice.convolution import convolve, independent_sum
+from stocktree.lattice.distributions import binomial, thinned
+from stocktree.problem.layout import Layout
+
+
+def node_kinds(layout: Layout) -> list[int]:
+    """For each node, the last node whose echelon is the same problem. Each kind is solved once."""
+    kinds = list(range(layout.size))
+    seen: dict[object, int] = {}
+    for j in reversed(range(1, layout.size)):
+        node = layout.nodes[j]
+        if j not in layout.joint_column and not layout.repairs[j]:
+            signature = (
+                (node.lead_time, node.holding_cost, layout.nodes[layout.parent[j]].holding_cost, node.unit_cost),
+                (node.demand, node.loss, node.backorder_cost, node.service_level, node.echelon_cost),
+                (node.on_hand, node.in_transit, tuple(sorted(kinds[k] for k in layout.children[j]))),
+            )
+            kinds[j] = seen.setdefault(signature, j)
+    return kinds
+
+
+class Flows:
+    """Distributions by node, in units.
+
+    `demand` and `loss` are as stated. `echelon` is what leaves the node's echelon in a period, and
+    `own` what leaves the node itself, both net of repaired items that come back.
+    """
+
+    def __init__(self, layout: Layout) -> None:
+        self.layout = layout
+        self.kinds = node_kinds(layout)
+        self.grid = Grid(layout, self.kinds)
+        self.demand: dict[int, Comb] = {}
+        self.loss: dict[int, Comb] = {}
+        self.own: dict[int, Comb] = {}
+        self.echelon: dict[int, Comb] = {}
+
+        repairable = [j for j, sites in enumerate(layout.repairs) if sites]
+        joint_sums = joint_echelon_sums(layout, repairable) if layout.joint_column else None
+        independent: dict[int, list[Comb]] = {}
+        leaving: dict[int, dict[int, float]] = {}
+        for j in reversed(range(layout.size)):
+            if self.kinds[j] != j:
+                for table in (self.demand, self.loss, self.own, self.echelon):
+                    if self.kinds[j] in table:
+                        table[j] = table[self.kinds[j]]
+                continue
+            children = [self.kinds[k] for k in layout.children[j]]
+            stated = self._state(j)
+            step = self.grid.step[j]
+            terms = stated + [comb for k in children for comb in independent[k]]
+            independent[j] = [independent_sum(terms, step)] if terms else []
+
+            # For each node with repair in this echelon, the share of its demand that does not come back.
+            shares = {source: share for k in children for source, share in leaving[k].items()}
+            shares |= {j: 1.0} if layout.repairs[j] else {}
+            returned = {source: layout.repairs[source].get(j, 0.0) for source in shares}
+            leaving[j] = {source: max(share - returned[source], 0.0) for source, share in shares.items()}
+            joint = None if joint_sums is None else joint_sums[:, j]
+            self.echelon[j] = self._flow(independent[j], leaving[j], joint, step)
+            if not children:
+                self.own[j] = self.echelon[j]
+            elif layout.has_customers[j]:
+                shares = {source: (source == j) - share for source, share in returned.items()}
+                plain_joint = j in layout.joint_column and not layout.repairs[j]
+                joint = layout.joint_values[:, layout.joint_column[j]] if plain_joint else None
+                self.own[j] = self._flow(stated, shares, joint, self.grid.own_step[j])
+
+    def _state(self, j: int) -> list[Comb]:
+        """Record node j's stated distributions, and return those of which nothing comes back."""
+        node, unit, step = self.layout.nodes[j], self.layout.unit, self.grid.own_step[j]
+        repairable = bool(self.layout.repairs[j])
+        stated = []
+        if node.demand is not None:
+            self.demand[j] = node.demand._comb(unit, 1 if repairable else step)
+            stated += [] if repairable else [self.demand[j]]
+        if node.loss is not None:
+            self.loss[j] = node.loss._comb(unit, step)
+            stated.append(self.loss[j])
+        return stated
+
+    def _flow(self, independent: list[Comb], shares: dict[int, float], joint: Array | None, step: int) -> Comb:
+        """The sum of independent terms, joint demand, and signed random shares of repairable demands."""
+        layout = self.layout
+        terms = list(independent)
+        given_outcome = [] if joint is None else [deposit(1, joint[:, None], np.ones((len(joint), 1)))]
+        for source, share in shares.items():
+            if source in layout.joint_column:
+                part = binomial(layout.joint_values[:, layout.joint_column[source]], abs(share))
+                given_outcome.append(part if share >= 0 else part.mirrored())
+            else:
+                part = thinned(self.demand[source], abs(share))
+                terms.append(part if share >= 0 else part.mirrored())
+        if given_outcome:
+            rows = reduce(convolve, given_outcome).scaled(layout.joint_weights)
+            terms.append(deposit(step, rows.positions().reshape(1, -1), rows.weights.reshape(1, -1)))
+        return independent_sum(terms, step)

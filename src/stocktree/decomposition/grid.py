@@ -1,0 +1,158 @@
+"""The grid of each node: as fine as its demand needs, and no finer than time and memory allow.
+
+A slow mover keeps whole units while a sibling that sells millions gets a coarse grid.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from stocktree.aliases import Array
+from stocktree.errors import require_memory, warn
+from stocktree.problem.demand import Demand, Outline, outline_of_outcomes
+from stocktree.problem.layout import Layout
+
+
+class _Spread(NamedTuple):
+    """The size of a demand, in units. Independent demands add up field by field."""
+
+    spacing: int
+    mean: Array
+    blur_squared: Array
+    variance: float
+    width_squared: float
+
+
+_NOTHING = _Spread(0, np.zeros(1), np.zeros(1), 0.0, 0.0)
+
+
+class Grid:
+    """`step[j]` is the step of node j's echelon, and `own_step[j]` that of its own customers."""
+
+    def __init__(self, layout: Layout, kinds: list[int]) -> None:
+        self._layout = layout
+        self._demand_cells = 2**14 if layout.finite else 2**16
+        self._window_cells = min(max(2**24 // layout.periods, 2**17), 2**19)
+        self.step = [1] * layout.size
+        self.own_step = [1] * layout.size
+        self.exact = True
+        """Whether every demand is held as it is, with no rounding to a grid."""
+        self._too_coarse: str | None = None
+
+        independent: dict[int, _Spread] = {}
+        extent: dict[int, float] = {}
+        joint_sums = layout.joint_values[:, :0] if not layout.joint_column else joint_echelon_sums(layout)
+        cells = 0.0
+        for j in reversed(range(layout.size)):
+            kind = kinds[j]
+            if kind != j:
+                self.step[j], self.own_step[j] = self.step[kind], self.own_step[kind]
+                continue
+            node, children = layout.nodes[j], layout.children[j]
+            own = _total([self._spread(demand) for demand in (node.demand, node.loss) if demand is not None])
+            if layout.repairs[j]:
+                own = own._replace(spacing=1)
+            spread = independent[j] = _total([own, *(independent[kinds[k]] for k in children)])
+            if j in layout.joint_column:
+                own = _total([own, self._joint_spread(layout.joint_values[:, layout.joint_column[j]])])
+            if layout.joint_column:
+                spread = _total([spread, self._joint_spread(joint_sums[:, j])])
+
+            extent[j] = self._extent(j, spread) + sum(extent[kinds[k]] for k in children) / 2
+            spacings = [self.step[k] for k in children] + self._kinks(j)
+            if children and own.spacing:
+                self.own_step[j] = self._choose(j, own, own.spacing, 0.0)
+            spacings.append(self.own_step[j] if children and own.spacing else own.spacing)
+            self.step[j] = self._choose(j, spread, math.gcd(*spacings) or 1, extent[j])
+            if not children:
+                self.own_step[j] = self.step[j]
+            cells += layout.periods * extent[j] / self.step[j]
+
+        require_memory(12 * cells, "the cost curves", "Shorten the horizon, or choose a coarser unit.")
+        if self._too_coarse:
+            warn(
+                f"node {self._too_coarse!r}: its quantities range so widely that its grid is coarse beside its "
+                "demand's spread, and costs may be off by more than 0.05%."
+            )
+
+    def _spread(self, demand: Demand) -> _Spread:
+        unit = self._layout.unit
+        self.exact &= not demand.continuous
+        spacing = 1 if demand.continuous else _common_divisor(demand._atoms() / unit)
+        return _from_outline(demand._outline(), spacing, unit)
+
+    def _joint_spread(self, values: Array) -> _Spread:
+        return _from_outline(outline_of_outcomes(values, self._layout.joint_weights), _common_divisor(values), 1.0)
+
+    def _kinks(self, j: int) -> list[int]:
+        """Further positions that an exact grid has to hold."""
+        layout, cost = self._layout, self._layout.nodes[j].echelon_cost
+        kinks = [round(stock / layout.unit) for stock, _ in cost.points] if cost else []
+        return [*kinks, layout.opening_position[j]] if layout.setup[j] and layout.finite else kinks
+
+    def _extent(self, j: int, spread: _Spread) -> float:
+        """About how wide the window of node j's own curves will be."""
+        layout = self._layout
+        cover, peak = layout.lead_time[j] + 1, float(spread.mean.max())
+        extent = math.sqrt(spread.width_squared * cover)
+        if layout.nodes[j].echelon_cost:
+            extent += peak * cover + max(map(abs, self._kinks(j)), default=0)
+        holding = float(layout.holding[:, j].min())
+        if layout.setup[j]:
+            lot = 3 * math.sqrt(2 * layout.setup[j] * peak / holding) if holding else math.inf
+            extent += min(lot, peak * layout.periods) if layout.finite else lot if holding else 0.0
+        if layout.finite:
+            added = holding - (float(layout.holding[:, layout.parent[j]].max()) if j else 0.0)
+            saving = float(np.ptp(layout.unit_cost[:, j]))
+            periods_ahead = saving / added if added > 0 else layout.periods * bool(layout.unit_cost[0, j] or saving)
+            ahead = max(periods_ahead * peak, layout.opening_position[j] - cover * peak)
+            extent += min(ahead, layout.periods * peak) + cover * float(np.ptp(spread.mean))
+        return extent
+
+    def _choose(self, j: int, spread: _Spread, spacing: int, extent: float) -> int:
+        blurs = [blur for blur, mean in zip(spread.blur_squared.tolist(), spread.mean.tolist(), strict=True) if mean]
+        blur = math.sqrt(min(blurs, default=0.0))
+        affordable = max(math.sqrt(spread.width_squared) / self._demand_cells, extent / self._window_cells)
+        step = spacing * _round_down(max(blur, affordable) / spacing)
+        if step > spacing:
+            self.exact = False
+            if step > max(3 * blur, math.sqrt(spread.variance) / 500):
+                self._too_coarse = self._layout.names[j]
+        return step
+
+
+def joint_echelon_sums(layout: Layout, leave_out: list[int] | None = None) -> Array:
+    """For each joint outcome and node, the joint demand at and below the node."""
+    local = np.zeros((len(layout.joint_values), layout.size))
+    local[:, list(layout.joint_column)] = layout.joint_values
+    local[:, leave_out or []] = 0
+    return layout.echelon_totals(local)
+
+
+def _from_outline(outline: Outline, spacing: int, unit: float) -> _Spread:
+    width, sd = float((outline.high - outline.low).max()) / unit, float(outline.sd.max()) / unit
+    return _Spread(spacing, outline.mean / unit, (outline.blur / unit) ** 2, sd * sd, width * width)
+
+
+def _total(spreads: list[_Spread]) -> _Spread:
+    spreads = [spread for spread in spreads if spread is not _NOTHING]
+    if len(spreads) <= 1:
+        return spreads[0] if spreads else _NOTHING
+    spacings, *others = zip(*spreads, strict=True)
+    return _Spread(math.gcd(*spacings), *map(sum, others))
+
+
+def _common_divisor(values: Array) -> int:
+    whole = np.rint(values)
+    if np.abs(values - whole).max(initial=0.0) > 1e-6:
+        return 1
+    return math.gcd(*map(int, whole.tolist()))
+
+
+def _round_down(value: float) -> int:
+    """The largest of 1, 2, 5, 10, 20, 50, ... that is at most `value`, or 1."""
+    if value < 2:
+        return 1
+    power: int = 10 ** int(math.log10(value))
+    return power * (5 if value >= 5 * power else 2 if value >= 2 * power else 1)

@@ -1,0 +1,88 @@
+"""One node in the long run, where G(y) = E H(y - demand in the lead time).
+
+With a setup cost K, the pair (s, S) costs (K + sum of m(j) G(S - j)) / sum of m(j) a period, over
+j < S - s, where m is the renewal density of demand (Zheng and Federgruen, 1991).
+"""
+
+import math
+
+import numpy as np
+
+from stocktree.aliases import Array
+from stocktree.decomposition.stage import FLAT, Stage, least_values
+from stocktree.errors import require_memory
+from stocktree.lattice.comb import Comb
+from stocktree.lattice.convolution import convolve_row, window_sums
+from stocktree.lattice.curves import Curves
+
+
+def solve_long_run(
+    period_cost: Curves, demand: Comb, unit_cost: float, *, lead_time: int, setup: float, is_root: bool
+) -> Stage:
+    cost = period_cost.expected_after(window_sums(demand, lead_time, 1)) if lead_time else period_cost
+    left, right, mean = float(cost.left[0]), float(cost.right[0]), float(demand.mean()[0])
+    flat = FLAT * max(abs(left), abs(right))
+    lots = setup > 0 and mean > 0
+    if left < -flat and (right < -flat or (right <= flat and (lots or not is_root))):
+        level = np.array([np.inf])
+    else:
+        level = np.minimum(cost.first_with_slope(np.array([-flat])), cost.bends.ends())
+    reorder, least = level - 1, least_values(cost, level)
+    average = float(least[0])
+    if lots and math.isfinite(level[0]):
+        reorder[0], level[0], average = _best_lots(cost, demand, setup, level[0], average)
+    return Stage(cost, level, reorder, least, np.array([np.inf]), average + unit_cost * mean)
+
+
+def lot_cost(cost: Curves, demand: Comb, setup: float, reorder: float, level: float) -> float:
+    """The average cost of ordering up to `level` from `reorder` and below."""
+    count = math.ceil((level - reorder) / demand.step)
+    visits = _renewal_density(demand, count)
+    return float((setup + visits @ cost.along(level - np.arange(count) * demand.step)) / visits.sum())
+
+
+def _renewal_density(demand: Comb, count: int) -> Array:
+    """How many periods of a cycle find j steps sold, for j below `count`: 1 / (1 - P(z)), by squaring."""
+    start, weights = int(demand.start[0]), demand.weights[0]
+    moving = weights[1:].sum() if start == 0 else 1.0
+    power = np.zeros(count)
+    power[start : start + len(weights)] = weights[: max(count - start, 0)] / moving
+    power[0] = 0.0
+    density = power.copy()
+    density[0] = 1.0
+    reach = 2 * max(start, 1)
+    while reach < count:
+        power = convolve_row(power, power)[:count]
+        density += convolve_row(density, power)[:count]
+        reach *= 2
+    return density / moving
+
+
+def _best_lots(cost: Curves, demand: Comb, setup: float, bottom: float, least: float) -> tuple[float, float, float]:
+    """s, S and their average cost, by Dinkelbach's iteration on that ratio."""
+    step, falling, rising = demand.step, -float(cost.left[0]), float(cost.right[0])
+    lot = math.sqrt(2 * setup * float(demand.mean()[0]) * (1 / rising + 1 / falling))
+    require_memory(400 * lot / step, f"an order of about {lot:.3g} units", "Lower setup_cost, or raise holding_cost.")
+    above = step * int(lot * falling / (falling + rising) / step)
+    average = min(least + setup, lot_cost(cost, demand, setup, bottom + above - max(lot, 1), bottom + above))
+
+    # s and S both lie where G is at most the best average, and G lies above its asymptotes.
+    last_knot = cost.bends.ends()
+    low = min(bottom, (cost.intercept[0] - average) / falling)
+    high = max(bottom, last_knot[0] + (average - cost.at(last_knot)[0]) / rising)
+    positions = np.arange(math.floor(low / step) - 2, math.ceil(high / step) + 2) * float(step)
+    values = cost.along(positions)
+    noise = FLAT * max(falling, rising) * (positions[-1] - positions[0])
+    inside = np.flatnonzero(values <= average + noise)
+    positions, values = (array[inside[0] - 1 : inside[-1] + 1] for array in (positions, values))
+    visits = _renewal_density(demand, len(values))
+    while True:
+        first = int((values <= average + noise).argmax())
+        excess = values[first:] - average
+        cycle = setup + convolve_row(visits[: len(excess)], excess)[: len(excess)]
+        best = int((cycle <= cycle.min() + noise).argmax())
+        gain = cycle[best] / visits[: best + 1].sum()
+        if gain >= -noise:
+            share = (values[first - 1] - average - noise) / (values[first - 1] - values[first])
+            return math.ceil(positions[first - 1] + share * step) - 1, positions[first + best], average
+        average += gain

@@ -1,0 +1,169 @@
+"""The decomposition of Sections 2 to 4 of the paper.
+
+Each node is solved alone, children first. What its children lose when it runs short,
+
+    Λ_t(x) = min { sum of F_kt(y_k) + R_t(r) : sum of y_k + r <= x }      (Equations 10, 25, 34, 36)
+
+is added to its own cost. On a chain the total is the optimum (Theorems 1 and 2). On a tree it is a
+lower bound, because Λ lets stock move between siblings.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from stocktree.aliases import Array, Progress
+from stocktree.decomposition.finite import solve_finite
+from stocktree.decomposition.flows import Flows
+from stocktree.decomposition.long_run import solve_long_run
+from stocktree.decomposition.period_cost import customer_cost, period_cost
+from stocktree.decomposition.stage import FLAT, Stage
+from stocktree.errors import InputError
+from stocktree.jit import large_job
+from stocktree.lattice.curves import Curves
+from stocktree.lattice.merge import best_split
+from stocktree.problem.layout import Layout
+
+_COMPILE_FROM = 3000
+"""Node-periods from which loading compiled kernels pays."""
+
+
+@dataclass(frozen=True)
+class Variation:
+    """Departures from the paper's recursion. Each maps a node to an array with an entry a period."""
+
+    floors: Mapping[int, Array] = field(default_factory=dict)
+    """The lowest position to which its supplier's Λ may take a node. The total is then no bound."""
+    rebates: Mapping[int, Array] = field(default_factory=dict)
+    """Taken off unit costs. The total is a bound for any rebates of 0 or more."""
+    reach: Mapping[int, Array] = field(default_factory=dict)
+    """Positions up to which G must be solved."""
+
+
+@dataclass(frozen=True, eq=False)
+class Decomposition:
+    flows: Flows
+    stages: list[Stage]
+    solved: dict[object, Stage]
+    """Each distinct problem with its solution, so that a variation solves only what it changes."""
+
+    @property
+    def layout(self) -> Layout:
+        return self.flows.layout
+
+    @cached_property
+    def total(self) -> float:
+        return math.fsum(stage.total for stage in self.stages)
+
+    def penalty(self, j: int) -> Curves:
+        """Λ of node j. It is large and seldom needed, so it is not kept."""
+        return _penalty(self.flows, self.stages, j, {})
+
+    def varied(self, variation: Variation) -> "Decomposition":
+        with large_job():
+            return _solve(self.flows, variation, self.solved, None)
+
+    def covering(self, levels: Array) -> "Decomposition":
+        """The same solution, with each G known up to `levels[period, node]`."""
+        finite = np.where(np.isfinite(levels), levels, 0.0)
+        reach = {j: finite[:, j] for j, stage in enumerate(self.stages) if (finite[:, j] > stage.solved_to).any()}
+        return self.varied(Variation(reach=reach)) if reach else self
+
+
+def decompose_layout(layout: Layout, progress: Progress | None = None) -> Decomposition:
+    for node in layout.nodes[1:]:
+        if node.setup_cost:
+            raise InputError(
+                f"node {node.name!r}: setup_cost is {node.setup_cost:g}, but the decomposition allows one only at "
+                "the root (the paper's Assumption 2). Remove it, or use solve_exact on a small network."
+            )
+    with large_job(layout.size * layout.periods >= _COMPILE_FROM):
+        decomposition = _solve(Flows(layout), Variation(), {}, progress)
+    _require_finite_optimum(decomposition)
+    return decomposition
+
+
+def _solve(
+    flows: Flows, variation: Variation, earlier: Mapping[object, Stage], progress: Progress | None
+) -> Decomposition:
+    layout = flows.layout
+    stages: list[Stage] = [None] * layout.size  # type: ignore[list-item]
+    solved: dict[object, Stage] = {}
+    for j in reversed(range(layout.size)):
+        below = [(stages[k], _fingerprint(variation.floors, k)) for k in layout.children[j]]
+        below.sort(key=lambda pair: (id(pair[0]), pair[1]))
+        key = (flows.kinds[j], _fingerprint(variation.rebates, j), _fingerprint(variation.reach, j), *below)
+        stages[j] = solved[key] = solved.get(key) or earlier.get(key) or _solve_node(flows, stages, j, variation)
+        if progress:
+            progress("Decomposing", layout.size - j, layout.size)
+    return Decomposition(flows, stages, solved)
+
+
+def _fingerprint(arrays: Mapping[int, Array], j: int) -> bytes:
+    return arrays[j].tobytes() if j in arrays else b""
+
+
+def _solve_node(flows: Flows, stages: Sequence[Stage], j: int, variation: Variation) -> Stage:
+    layout = flows.layout
+    cost = period_cost(flows, j, _penalty(flows, stages, j, variation.floors))
+    demand, lead_time, setup = flows.echelon[j], layout.lead_time[j], layout.setup[j]
+    if not layout.finite:
+        return solve_long_run(cost, demand, float(layout.unit_cost[0, j]), lead_time=lead_time, setup=setup, is_root=j == 0)
+    return solve_finite(
+        cost,
+        demand,
+        layout.unit_cost[:, j] - variation.rebates.get(j, np.zeros(layout.periods)),
+        lead_time=lead_time,
+        discount=layout.discount,
+        setup=setup,
+        opening=layout.opening_position[j],
+        pipeline=layout.pipeline[j],
+        is_root=j == 0,
+        reach=variation.reach.get(j),
+    )
+
+
+def _penalty(flows: Flows, stages: Sequence[Stage], j: int, floors: Mapping[int, Array]) -> Curves:
+    children = flows.layout.children[j]
+    losses = {stage: stage.shortfall_cost() for stage in dict.fromkeys(stages[k] for k in children)}
+    parts = [losses[stages[k]] for k in children]
+    lowest = [floors[k] for k in children] if children and children[0] in floors else None
+    own = customer_cost(flows, j)
+    if own is not None:
+        parts.append(own)
+        if lowest is not None:
+            lowest.append(np.zeros(1))
+    return best_split(parts, flows.grid.step[j], lambda: _most_stock(flows), lowest)
+
+
+def _most_stock(flows: Flows) -> float:
+    """A position that an optimal policy never exceeds: it buys nothing that no one could want."""
+    layout = flows.layout
+    opening = sum(map(abs, layout.on_hand)) + sum(map(sum, layout.pipeline))
+    wanted = sum(max(node.echelon_cost.points[-1][0], 0) for node in layout.nodes if node.echelon_cost and node.echelon_cost.points)
+    peak = flows.echelon[0].ends().max()
+    if any(layout.repairs):  # what comes back may arrive too late, or in the wrong place
+        peak += sum(comb.ends().max() for comb in flows.demand.values()) + layout.joint_values.sum(axis=1).max()
+    return float(math.ceil(opening + wanted / layout.unit + layout.periods * peak))
+
+
+def _require_finite_optimum(decomposition: Decomposition) -> None:
+    layout, root = decomposition.layout, decomposition.stages[0]
+    if not layout.finite and root.level[0] == -np.inf:
+        free = [j for j in range(layout.size) if layout.has_customers[j] and layout.backorder[0, j] == 0]
+        raise InputError(
+            f"node {layout.names[free[0] if free else 0]!r}: backorder_cost is 0, so in the long run backorders "
+            "would grow without end, and there is no finite optimum. Give a positive cost, or a horizon."
+        )
+    bounded = all(demand.bounded for node in layout.nodes for demand in (node.demand, node.loss) if demand)
+    never_rises = np.isfinite(root.level) & (root.cost.right <= FLAT * np.abs(root.cost.left))
+    if (root.level == np.inf).any() or (never_rises.any() and not bounded):
+        free = np.flatnonzero(layout.holding.min(axis=0) == 0).tolist()
+        cause = "holding_cost is 0" if free else "an echelon_cost falls faster than holding costs rise"
+        raise InputError(
+            f"node {layout.names[free[0] if free else 0]!r}: {cause}, so more stock is always better, and there "
+            "is no finite optimum. Give stock a positive cost."
+        )

@@ -1,0 +1,70 @@
+"""What stocktree raises and warns of."""
+
+import difflib
+import os
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+
+class InputError(ValueError):
+    """Bad input. The message names the place, the value and the remedy."""
+
+
+class SolverError(RuntimeError):
+    """A solver failed on input that was valid."""
+
+
+class InputWarning(UserWarning):
+    """The input was usable, but something in it was changed, left out or assumed."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, InputWarning, stacklevel=3)
+
+
+@contextmanager
+def located(place: str) -> Iterator[None]:
+    """Put `place` before the message of any InputError raised inside."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+def listing(names: Iterable[object], most: int = 8) -> str:
+    quoted = [repr(name) for name in names]
+    rest = f" and {len(quoted) - most:,} more" if len(quoted) > most else ""
+    return ", ".join(quoted[:most]) + rest
+
+
+def suggestion(word: object, known: Iterable[str]) -> str:
+    """A sentence that offers the near match of `word`, or else the choices."""
+    folded = {name.casefold(): name for name in known}
+    near = difflib.get_close_matches(str(word).casefold(), folded, n=1)
+    if near:
+        return f"Did you mean {folded[near[0]]!r}?"
+    return f"Choose from {listing(folded.values(), 16)}."
+
+
+def choice(field: str, value: object, known: Iterable[str]) -> str:
+    names = list(known)
+    if not isinstance(value, str) or value not in names:
+        raise InputError(f"unknown {field} {value!r}. {suggestion(value, names)}")
+    return value
+
+
+def memory_limit() -> float:
+    """Bytes that one job may take: half of this machine's memory."""
+    try:
+        return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / 2
+    except (AttributeError, ValueError, OSError):
+        return 8e9
+
+
+def require_memory(needed: float, job: str, remedy: str) -> None:
+    if needed > memory_limit():
+        raise InputError(
+            f"{job} would need about {needed / 1e9:,.0f} GB of memory, and the limit on this machine "
+            f"is {memory_limit() / 1e9:,.0f} GB. {remedy}"
+        )

@@ -1,0 +1,101 @@
+"""Numba, loaded only when a kernel is first compiled.
+
+A kernel stays a plain Python function. Loading Numba takes longer than solving a small network, so
+vectorised kernels run as they are unless the caller says that the work is large.
+"""
+
+import functools
+import os
+import threading
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from types import FunctionType
+from typing import Any, TypeVar, cast
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_options: dict[Any, dict[str, Any]] = {}
+_unregistered: list[tuple[Any, Any]] = []
+_dispatchers: dict[Any, Any] = {}
+_lock = threading.Lock()
+_large_job = ContextVar("large_job", default=False)
+
+
+def _declare(function: F, body: Callable[..., Any], **options: Any) -> F:
+    _options[function] = {"error_model": "numpy", **options}
+    _unregistered.append((function, body))
+    return function
+
+
+def kernel(function: F) -> F:
+    """Make `function` callable from compiled code."""
+    return _declare(function, function)
+
+
+def tight_kernel(function: F) -> F:
+    """A kernel that allocates nothing, and so is spared reference counting in its inner loops."""
+    return _declare(function, function, _nrt=False, forceinline=True)
+
+
+def kernel_compiled_as(body: Callable[..., Any]) -> Callable[[F], F]:
+    """A kernel for which compiled code runs `body` instead."""
+    return lambda function: _declare(function, body, fastmath={"contract"})
+
+
+def compiled(function: F) -> F:
+    """The compiled form of a kernel. It is cached on disk, and releases the GIL."""
+    if function not in _dispatchers:
+        with _lock:
+            if function not in _dispatchers:
+                _dispatchers[function] = _compile(function)
+    return cast(F, _dispatchers[function])
+
+
+@contextmanager
+def large_job(large: bool = True) -> Iterator[None]:
+    """Have `fastest` choose compiled kernels inside this block."""
+    token = _large_job.set(large or _large_job.get())
+    try:
+        yield
+    finally:
+        _large_job.reset(token)
+
+
+def fastest(function: F) -> F:
+    return compiled(function) if _large_job.get() else function
+
+
+def _compile(function: Any) -> Any:
+    import numba
+    from numba.extending import overload
+
+    while _unregistered:
+        name, body = _unregistered.pop()
+        overload(name, jit_options=_options[name], strict=False)(_always(body))
+
+    # Numba watches only the entry point's file, so the cache's name carries those of its callees.
+    entry = FunctionType(function.__code__, function.__globals__, function.__name__)
+    entry.__qualname__ = f"{function.__qualname__}_{_source_stamp():x}"
+    options = {**_options[function], "forceinline": False, "nogil": True}
+    try:
+        return numba.njit(cache=True, **options)(entry)
+    except RuntimeError:  # no folder is writable
+        return numba.njit(**options)(entry)
+
+
+def _always(body: Any) -> Callable[..., Any]:
+    return lambda *arguments: body
+
+
+@functools.cache
+def _source_stamp() -> int:
+    stamp = 0
+    for folder, _, names in sorted(os.walk(os.path.dirname(__file__))):
+        for name in sorted(name for name in names if name.endswith(".py")):
+            with open(os.path.join(folder, name), "rb") as file:
+                source = file.read()
+            if b"kernel\n" in source:
+                stamp = zlib.crc32(source, stamp)
+    return stamp

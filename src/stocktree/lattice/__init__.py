@@ -1,0 +1,1 @@
+"""Distributions and piecewise-linear curves on a grid. Knows nothing of inventory."""

@@ -1,0 +1,160 @@
+"""Rows of point masses on a grid.
+
+A comb holds probabilities, or the bends of a piecewise-linear curve. It has a row for each period,
+or a single row that stands for every period.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from stocktree.aliases import Array
+from stocktree.jit import fastest, kernel, kernel_compiled_as
+
+TAIL = 1e-13
+"""The share of a row's mass, at each end, that is folded into its outermost tooth."""
+
+
+class Comb(NamedTuple):
+    """Row r has mass `weights[r, i]` at position `(start[r] + i) * step`, for i below `size[r]`."""
+
+    step: int
+    start: Array
+    size: Array
+    weights: Array
+
+    @property
+    def rows(self) -> int:
+        return len(self.start)
+
+    @property
+    def width(self) -> int:
+        return int(self.weights.shape[1])
+
+    def positions(self) -> Array:
+        return (self.start[:, None] + np.arange(self.width)) * float(self.step)
+
+    def ends(self) -> Array:
+        """The position of each row's last tooth."""
+        return (self.start + np.maximum(self.size, 1) - 1) * float(self.step)
+
+    def mean(self) -> Array:
+        offsets: Array = self.weights @ np.arange(float(self.width))
+        return (self.start + offsets) * self.step  # type: ignore[no-any-return]
+
+    def take(self, rows: slice | Array) -> "Comb":
+        if self.rows == 1:
+            return self
+        return Comb(self.step, self.start[rows], self.size[rows], self.weights[rows])
+
+    def repeated(self, rows: int) -> "Comb":
+        """The comb with a row of its own for each of `rows` periods."""
+        if self.rows == rows:
+            return self
+        return Comb(self.step, *(np.repeat(part, rows, axis=0) for part in self[1:]))
+
+    def scaled(self, factor: Array) -> "Comb":
+        comb = self.repeated(max(self.rows, len(factor)))
+        return Comb(comb.step, comb.start, comb.size, comb.weights * factor[:, None])
+
+    def mirrored(self) -> "Comb":
+        return deposit(self.step, -self.positions(), self.weights)
+
+    def regridded(self, step: int) -> "Comb":
+        return self if step == self.step else deposit(step, self.positions(), self.weights)
+
+
+def at_zero(step: int, mass: float = 1.0) -> Comb:
+    return Comb(step, np.zeros(1, np.int64), np.full(1, int(mass != 0)), np.full((1, 1), mass))
+
+
+def trimmed(step: int, start: Array, weights: Array) -> Comb:
+    """The comb of dense, non-negative rows, without their negligible tails."""
+    return Comb(step, *fastest(_trim_rows)(start.astype(np.int64), np.ascontiguousarray(weights)))
+
+
+def deposit(step: int, positions: Array, weights: Array) -> Comb:
+    """Share each mass between the two grid points beside it, so that each row keeps its mean.
+
+    Applied to a curve's bends, this keeps the curve's value at every grid point.
+    """
+    cells = positions / step
+    nearest = np.rint(cells)
+    cells = np.where(np.abs(cells - nearest) < 1e-9 + 1e-15 * np.abs(cells), nearest, cells)
+    held = weights > 0
+    first = np.floor(np.where(held, cells, np.inf).min(axis=1))
+    first[np.isinf(first)] = 0
+    cells = np.where(held, cells - first[:, None], 0.0)
+    below = cells.astype(np.int64)
+    upper_share = weights * (cells - below)
+    rows, width = len(first), int(below.max()) + 2
+    index = (below + np.arange(rows)[:, None] * width).ravel()
+    dense = np.bincount(index, (weights - upper_share).ravel(), rows * width)
+    dense += np.bincount(index + 1, upper_share.ravel(), rows * width)
+    return trimmed(step, first, dense.reshape(rows, width))
+
+
+def overlay(combs: Sequence[Comb], step: int) -> Comb:
+    """All the masses of several combs, on one grid."""
+    rows = max(comb.rows for comb in combs)
+    full = [comb.repeated(rows) for comb in combs]
+    return deposit(step, np.hstack([c.positions() for c in full]), np.hstack([c.weights for c in full]))
+
+
+def stack(combs: Sequence[Comb]) -> Comb:
+    """The rows of several combs on one grid, one below the other."""
+    if len(combs) == 1:
+        return combs[0]
+    start = np.concatenate([comb.start for comb in combs])
+    weights = np.zeros((len(start), max(comb.width for comb in combs)))
+    row = 0
+    for comb in combs:
+        weights[row : row + comb.rows, : comb.width] = comb.weights
+        row += comb.rows
+    return Comb(combs[0].step, start, np.concatenate([comb.size for comb in combs]), weights)
+
+
+@kernel
+def trim_row(weights: Array) -> tuple[int, Array]:
+    """How many teeth go from the left, and those that stay."""
+    running = weights.cumsum()
+    if len(running) == 0 or running[-1] <= 0:
+        return 0, np.zeros(0)
+    total = running[-1]
+    first = np.searchsorted(running, total * TAIL)
+    last = np.searchsorted(running, total * (1 - TAIL))
+    kept = weights[first : last + 1].copy()
+    kept[0] = running[first]
+    kept[-1] += total - running[last]
+    return int(first), kept
+
+
+@kernel
+def pad_rows(rows: list[Array]) -> tuple[Array, Array]:
+    size = np.array([len(row) for row in rows])
+    weights = np.zeros((len(rows), max(size.max(), 1)))
+    for index, row in enumerate(rows):
+        add_into(weights[index], 0, row, 1.0)
+    return size, weights
+
+
+def _add_by_loop(target: Array, offset: int, source: Array, factor: float) -> None:
+    for i in range(len(source)):
+        target[offset + i] += factor * source[i]
+
+
+@kernel_compiled_as(_add_by_loop)
+def add_into(target: Array, offset: int, source: Array, factor: float) -> None:
+    target[offset : offset + len(source)] += source if factor == 1 else factor * source
+
+
+@kernel
+def _trim_rows(start: Array, weights: Array) -> tuple[Array, Array, Array]:
+    rows = []
+    for row in range(len(start)):
+        dropped, kept = trim_row(weights[row])
+        start[row] += dropped
+        rows.append(kept)
+    size, padded = pad_rows(rows)
+    return start, size, padded

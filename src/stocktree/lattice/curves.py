@@ -1,0 +1,119 @@
+"""Piecewise-linear functions, held as a line and the bends that lead away from it.
+
+    f(x) = intercept + left * x + sum of bend * max(x - position, 0)
+
+In this form an expectation is one convolution, and a sum is an overlay.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from stocktree.aliases import Array
+from stocktree.lattice.comb import Comb, at_zero, deposit, overlay
+from stocktree.lattice.convolution import convolve
+
+
+class Curves(NamedTuple):
+    """A function for each row of `bends`. `left` and `right` are the slopes of its asymptotes."""
+
+    intercept: Array
+    left: Array
+    right: Array
+    bends: Comb
+
+    @property
+    def rows(self) -> int:
+        return len(self.left)
+
+    def take(self, rows: slice | Array) -> "Curves":
+        if self.rows == 1:
+            return self
+        return Curves(self.intercept[rows], self.left[rows], self.right[rows], self.bends.take(rows))
+
+    def row(self, row: int) -> "Curves":
+        return self.take(slice(row, row + 1))
+
+    def repeated(self, rows: int) -> "Curves":
+        if self.rows == rows:
+            return self
+        return Curves(*(np.repeat(part, rows) for part in self[:3]), self.bends.repeated(rows))  # type: ignore[call-arg]
+
+    def slopes(self) -> Array:
+        """The slope just right of each tooth."""
+        return self.left[:, None] + self.bends.weights.cumsum(axis=1)  # type: ignore[no-any-return]
+
+    def at(self, points: Array) -> Array:
+        """The value of each row at a point of its own."""
+        beyond = np.maximum(points[:, None] - self.bends.positions(), 0.0)
+        return self.intercept + self.left * points + (self.bends.weights * beyond).sum(axis=1)  # type: ignore[no-any-return]
+
+    def along(self, points: Array) -> Array:
+        """The value of the first row at many points."""
+        knots, slopes = self.bends.positions()[0], self.slopes()[0]
+        rise = np.concatenate([[0.0], slopes[:-1].cumsum() * self.bends.step])
+        inside = self.intercept[0] + self.left[0] * np.minimum(points, knots[0])
+        return inside + np.interp(points, knots, rise) + slopes[-1] * np.maximum(points - knots[-1], 0)  # type: ignore[no-any-return]
+
+    def plus_line(self, intercept: Array, slope: Array) -> "Curves":
+        own = self.repeated(max(self.rows, len(intercept), len(slope)))
+        return Curves(own.intercept + intercept, own.left + slope, own.right + slope, own.bends)
+
+    def times(self, factor: float) -> "Curves":
+        if factor == 1:
+            return self
+        bends = self.bends._replace(weights=self.bends.weights * factor)
+        return Curves(self.intercept * factor, self.left * factor, self.right * factor, bends)
+
+    def regridded(self, step: int) -> "Curves":
+        return self if step == self.bends.step else self._replace(bends=self.bends.regridded(step))
+
+    def expected_after(self, drop: Comb) -> "Curves":
+        """x -> E f(x - D), where D has the distribution `drop`."""
+        own = self.repeated(max(self.rows, drop.rows))
+        return Curves(own.intercept - own.left * drop.mean(), own.left, own.right, convolve(self.bends, drop))
+
+    def first_with_slope(self, least: Array) -> Array:
+        """The first position right of which a convex row's slope is at least `least`; may be ±inf."""
+        below = (self.slopes() < least[:, None]).sum(axis=1)
+        position = np.where(below < self.bends.size, (self.bends.start + below) * float(self.bends.step), np.inf)
+        return np.where(self.left >= least, -np.inf, position)
+
+    def flat_beyond(self, points: Array, values: Array) -> "Curves":
+        """x -> f(min(x, point)) - value, for points on the grid or infinite. At -inf it is zero."""
+        bends = self.bends
+        falls, finite = points > -np.inf, np.isfinite(points)
+        size = np.where(finite, points / bends.step - bends.start + 1, bends.size * falls).astype(np.int64)
+        width = max(int(size.max()), 1)
+        weights = bends.weights[:, :width] * (np.arange(width) < (size - finite)[:, None])
+        left = self.left * falls
+        weights[finite, size[finite] - 1] = -(left + weights.sum(axis=1))[finite]
+        right = np.where(points == np.inf, np.minimum(self.right, 0.0), 0.0)
+        return Curves((self.intercept - values) * falls, left, right, Comb(bends.step, bends.start, size, weights))
+
+
+def zero(step: int) -> Curves:
+    return Curves(np.zeros(1), np.zeros(1), np.zeros(1), at_zero(step, 0.0))
+
+
+def expected_shortfall(distribution: Comb, rate: Array) -> Curves:
+    """x -> rate * E max(D - x, 0)."""
+    intercept = rate * distribution.mean()
+    flat = np.zeros(len(intercept))
+    return Curves(intercept, flat - rate, flat, distribution.scaled(rate))
+
+
+def through_points(step: int, x: Array, y: Array) -> Curves:
+    """The convex function through the points, continued linearly at both ends."""
+    slopes = np.diff(y) / np.diff(x)
+    bends = np.maximum(np.diff(slopes, prepend=slopes[0]), 0.0)
+    comb = deposit(step, x[None, :-1], bends[None])
+    return Curves(y[:1] - slopes[:1] * x[:1], slopes[:1], slopes[-1:], comb)
+
+
+def add(terms: Sequence[Curves], step: int) -> Curves:
+    """The sum of convex functions."""
+    rows = max(term.rows for term in terms)
+    intercept, left, right = (sum((term[part] for term in terms), np.zeros(rows)) for part in range(3))
+    return Curves(intercept, left, right, overlay([term.bends for term in terms], step))

@@ -1,0 +1,177 @@
+"""Probability laws as combs, a row for each set of parameters.
+
+Parameters are in real quantities. A comb's positions count in `unit`s.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from stocktree.aliases import Array
+from stocktree.lattice.comb import Comb, deposit, trimmed
+
+_LOG_TAIL = 31.0
+_MOST_COUNTED = 8192
+"""Whole-unit laws that span more than this are binned, if the grid is coarse anyway."""
+
+
+def span(mean: Array, sd: Array, tail_scale: Array | float) -> tuple[Array, Array]:
+    """Bounds outside which a sub-gamma law has a probability below exp(-31)."""
+    reach = math.sqrt(2 * _LOG_TAIL) * sd
+    return np.maximum(mean - reach, 0.0), mean + reach + _LOG_TAIL * tail_scale
+
+
+def dispersion(mean: Array, sd: Array) -> Array:
+    return sd * sd / np.maximum(mean, 1e-300)  # type: ignore[no-any-return]
+
+
+def count_span(mean: Array, sd: Array) -> tuple[Array, Array]:
+    low, high = span(mean, sd, np.maximum(dispersion(mean, sd) - 2 / 3, 1 / 3))
+    return np.floor(low), np.ceil(high)
+
+
+def binned(
+    cdf: Callable[[Array], Array], low: Array, high: Array, mean: Array, unit: float, step: int
+) -> Comb:
+    """Round a law to the nearest grid point, then nudge it so that it has exactly this mean."""
+    pitch = unit * step
+    first = np.floor(low / pitch)
+    cells = first[:, None] + np.arange(int((np.ceil(high / pitch) - first).max()) + 1)
+    weights = np.maximum(np.diff(cdf((cells[:, :-1] + 0.5) * pitch), prepend=0.0, append=1.0), 0.0)
+    weights /= weights.sum(axis=1, keepdims=True)
+    error = mean / pitch - (weights * cells).sum(axis=1)
+    if np.abs(error).max() < 1e-7 * min(1.0, mean.min() / pitch):
+        return trimmed(step, first, weights)
+    movable = (cells > 0) | (error[:, None] > 0)
+    nudge = error / np.maximum((weights * movable).sum(axis=1), 1e-300)
+    return deposit(step, np.maximum(cells + movable * nudge[:, None], 0.0) * step, weights)
+
+
+def _standard_normal_cdf(z: Array) -> Array:
+    if z.size > 20_000:  # below this, importing SciPy costs more than it saves
+        from scipy.special import ndtr
+
+        return ndtr(z)  # type: ignore[no-any-return]
+    return 0.5 * np.fromiter(map(math.erfc, (z.ravel() / -math.sqrt(2)).tolist()), float).reshape(z.shape)
+
+
+def cut_normal_mean(mean: Array, sd: Array) -> Array:
+    """E max(X, 0)."""
+    z = np.minimum(mean / np.maximum(sd, 1e-30), 40.0)
+    return mean * _standard_normal_cdf(z) + sd * np.exp(-z * z / 2) / math.sqrt(2 * math.pi)  # type: ignore[no-any-return]
+
+
+def normal(mean: Array, sd: Array, unit: float, step: int) -> Comb:
+    """Negative values count as zero."""
+
+    def cdf(x: Array) -> Array:
+        return _standard_normal_cdf((x - mean[:, None]) / np.maximum(sd, 1e-30)[:, None])
+
+    return binned(cdf, *span(mean, sd, 0.0), cut_normal_mean(mean, sd), unit, step)
+
+
+def gamma(mean: Array, sd: Array, unit: float, step: int) -> Comb:
+    """Each cell's mass is put at its own mean, since the density may be infinite at zero."""
+    from scipy.special import gammainc
+
+    pitch = unit * step
+    low, high = span(mean, sd, dispersion(mean, sd))
+    first = np.floor(low / pitch)
+    edges = (first[:, None] + np.arange(int((np.ceil(high / pitch) - first).max()) + 2)) * pitch
+    certain = (sd == 0)[:, None]
+    scale = np.where(certain, 1.0, dispersion(mean, sd)[:, None])
+    shape = np.where(certain, 1.0, mean[:, None] / scale)
+    mass = np.maximum(np.diff(gammainc(shape, edges / scale)), 1e-300)
+    moment = mean[:, None] * np.diff(gammainc(shape + 1, edges / scale))
+    centres = np.where(certain, mean[:, None], np.clip(moment / mass, edges[:, :-1], edges[:, 1:]))
+    return deposit(step, centres / unit, mass / mass.sum(axis=1, keepdims=True))
+
+
+def counts(mean: Array, sd: Array, unit: float, step: int) -> Comb:
+    """Whole numbers with this mean and sd: negative binomial, Poisson, or a mixture of two binomials."""
+    low, high = count_span(mean, sd)
+    width = int((high - low).max()) + 1
+    if width > _MOST_COUNTED and unit * step > 1:
+        return binned(lambda x: _count_cdf(mean[:, None], sd[:, None], np.floor(x)), low, high, mean, unit, step)
+    values = low[:, None] + np.arange(width)
+    ratio = np.where(mean > 0, dispersion(mean, sd), 1.0)
+    narrow = ratio < 1 - 1e-9
+    weights = _panjer(values, mean, np.where(narrow, 1.0, ratio))
+    if narrow.any():
+        weights[narrow] = _binomial_mixture(values[narrow], mean[narrow], ratio[narrow])
+    return trimmed(step, low, weights) if unit * step == 1 else deposit(step, values / unit, weights)
+
+
+def _panjer(values: Array, mean: Array, ratio: Array) -> Array:
+    """The law with P(k) / P(k - 1) = a + b / k, this mean, and this ratio of variance to mean."""
+    a = 1 - 1 / ratio
+    steps = a[:, None] + (mean / ratio - a)[:, None] / values[:, 1:]
+    logs = np.zeros(values.shape)
+    np.log(np.maximum(steps, 1e-300)).cumsum(axis=1, out=logs[:, 1:])
+    weights = np.exp(logs - logs.max(axis=1, keepdims=True))
+    return weights / weights.sum(axis=1, keepdims=True)  # type: ignore[no-any-return]
+
+
+def _binomial_mixture(values: Array, mean: Array, ratio: Array) -> Array:
+    """Mix the binomials of n and n + 1 trials that have this mean, so as to meet the variance."""
+    trials = np.floor(mean / (1 - ratio))
+    possible = trials > mean
+    fraction = mean % 1
+    # With too few trials, the narrowest law on whole numbers stands in.
+    lower_ratio = np.where(possible, 1 - mean / np.maximum(trials, 1), fraction * (1 - fraction) / mean)
+    upper_ratio = 1 - mean / (trials + 1)
+    lower = np.where(
+        possible[:, None],
+        _panjer(values, mean, np.where(possible, lower_ratio, 1.0)),
+        np.maximum(1 - np.abs(values - mean[:, None]), 0.0),
+    )
+    share = np.clip((ratio - lower_ratio) / np.maximum(upper_ratio - lower_ratio, 1e-300), 0, 1)[:, None]
+    return (1 - share) * lower + share * _panjer(values, mean, upper_ratio)  # type: ignore[no-any-return]
+
+
+def _count_cdf(mean: Array, sd: Array, k: Array) -> Array:
+    from scipy.special import betainc, pdtr
+
+    ratio = np.where(mean > 0, dispersion(mean, sd), 1.0)
+    wide, narrow = ratio[:, 0] > 1 + 1e-9, ratio[:, 0] < 1 - 1e-9
+    poisson = ~wide & ~narrow
+    cdf = np.empty(k.shape)
+    cdf[poisson] = pdtr(k[poisson], mean[poisson])
+    cdf[wide] = betainc(mean[wide] / (ratio[wide] - 1), k[wide] + 1, 1 / ratio[wide])
+    cdf[narrow] = _standard_normal_cdf((k[narrow] + 0.5 - mean[narrow]) / np.maximum(sd[narrow], 1e-30))
+    return cdf
+
+
+def uniform(low: int, high: int, unit: float, step: int) -> Comb:
+    count = high - low + 1
+    if count <= _MOST_COUNTED or unit * step <= 1:
+        return deposit(step, np.arange(low, high + 1)[None] / unit, np.full((1, count), 1 / count))
+    ends = np.array([[low], [high], [(low + high) / 2]])
+    return binned(lambda x: np.clip((np.floor(x) - low + 1) / count, 0, 1), *ends, unit, step)  # type: ignore[call-arg]
+
+
+def thinned(comb: Comb, share: float) -> Comb:
+    """What is left when each unit is kept with probability `share`. The comb's step must be 1."""
+    if share >= 1:
+        return comb
+    totals = np.arange(comb.start.min(), (comb.start + comb.width).max())
+    kept = binomial(totals, share)
+    places = kept.start - kept.start.min()
+    dense = np.zeros((comb.rows, places.max() + kept.width))
+    for row, first in enumerate(comb.start - totals[0]):
+        some = slice(first, first + comb.width)
+        cells = places[some, None] + np.arange(kept.width)
+        mass = kept.weights[some] * comb.weights[row, :, None]
+        dense[row] = np.bincount(cells.ravel(), mass.ravel(), dense.shape[1])
+    return trimmed(1, np.full(comb.rows, kept.start.min()), dense)
+
+
+def binomial(trials: Array, share: float) -> Comb:
+    if not 1e-12 < share < 1 - 1e-12:
+        return deposit(1, trials[:, None] * float(round(share)), np.ones((len(trials), 1)))
+    mean = trials * share
+    low, high = count_span(mean, np.sqrt(mean * (1 - share)))
+    values = np.maximum(low - 11, 0)[:, None] + np.arange(int((high - low).max()) + 12)
+    weights = _panjer(values, mean, np.full(len(trials), 1 - share)) * (values <= trials[:, None])
+    return trimmed(1, values[:, 0], weights)

@@ -1,0 +1,1 @@
+"""What the user states: a network, its nodes and their demand."""

@@ -1,0 +1,282 @@
+"""The distributions of one node's demand in a period."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from stocktree.aliases import Array
+from stocktree.errors import InputError
+from stocktree.lattice import distributions
+from stocktree.lattice.comb import Comb, deposit, stack
+from stocktree.problem import fields as check
+from stocktree.problem.fields import Series, assign
+
+_CELLS_PER_SD = 32
+_CELLS_PER_SD_OF_COUNTS = 128
+"""Counts are exact on a grid of whole units, so they leave it later."""
+
+
+class Outline(NamedTuple):
+    """What the choice of a grid needs to know. Each array has an entry a period, or one for all."""
+
+    mean: Array
+    sd: Array
+    low: Array
+    high: Array
+    blur: Array
+    """The widest grid step that moves a cost by well under 0.05%; 0 if single values matter."""
+
+
+class Demand(ABC):
+    """A distribution of demand. Its parameters may differ by period."""
+
+    distribution: ClassVar[str]
+    bounded: bool = False
+    continuous: bool = False
+
+    @abstractmethod
+    def _outline(self) -> Outline: ...
+
+    @abstractmethod
+    def _comb(self, unit: float, step: int) -> Comb:
+        """The distribution on a grid of `step` units."""
+
+    def _atoms(self) -> Array:
+        """Numbers of which every possible demand is a whole combination; none if continuous."""
+        return np.empty(0) if self.continuous else np.ones(1)
+
+    def _periods(self) -> int | None:
+        """The number of periods that it lists, if it lists any."""
+        return None
+
+    def to_dict(self) -> Any:
+        """The form that this demand has in an instance file."""
+        parameters = {field.name: check.plain(getattr(self, field.name)) for field in fields(self)}  # type: ignore[arg-type]
+        return {"distribution": self.distribution, **parameters}
+
+
+@dataclass(frozen=True, init=False)
+class _ByMean(Demand):
+    mean: Series
+
+    def __init__(self, mean: Any = None) -> None:
+        assign(self, mean=check.series("mean", mean))
+
+    def _periods(self) -> int | None:
+        return len(self.mean) if isinstance(self.mean, tuple) else None
+
+
+@dataclass(frozen=True, init=False)
+class _ByMeanAndSd(Demand):
+    mean: Series
+    sd: Series
+
+    def __init__(self, mean: Any = None, sd: Any = None) -> None:
+        assign(self, mean=check.series("mean", mean), sd=check.series("sd", sd))
+        if isinstance(self.mean, tuple) and isinstance(self.sd, tuple) and len(self.mean) != len(self.sd):
+            raise InputError(f"mean has {len(self.mean)} entries and sd has {len(self.sd)}. Give as many of each.")
+        self._check(*self._moments())
+
+    def _moments(self) -> tuple[Array, Array]:
+        mean, sd = np.array(self.mean, ndmin=1), np.array(self.sd, ndmin=1)
+        return (mean, sd) if len(mean) == len(sd) else (mean + 0 * sd, sd + 0 * mean)
+
+    def _check(self, mean: Array, sd: Array) -> None:
+        if (sd[mean == 0] > 0).any():
+            raise InputError(f"sd is {sd[mean == 0].max():g} where mean is 0. Set sd to 0, or raise the mean.")
+
+    def _periods(self) -> int | None:
+        return next((len(values) for values in (self.mean, self.sd) if isinstance(values, tuple)), None)
+
+    @cached_property
+    def bounded(self) -> bool:  # type: ignore[override]
+        return not np.any(self.sd)
+
+
+def _count_outline(mean: Array, sd: Array) -> Outline:
+    return Outline(mean, sd, *distributions.count_span(mean, sd), np.minimum(mean, sd) / _CELLS_PER_SD_OF_COUNTS)
+
+
+class Poisson(_ByMean):
+    distribution = "poisson"
+
+    def _outline(self) -> Outline:
+        mean = np.array(self.mean, ndmin=1)
+        return _count_outline(mean, np.sqrt(mean))
+
+    def _comb(self, unit: float, step: int) -> Comb:
+        mean = np.array(self.mean, ndmin=1)
+        return distributions.counts(mean, np.sqrt(mean), unit, step)
+
+
+class Certain(_ByMean):
+    """Demand that is known beforehand. A bare number stands for it."""
+
+    distribution = "certain"
+    bounded = True
+
+    def __init__(self, mean: Any = None) -> None:
+        assign(self, mean=check.series("quantity", mean))
+
+    def _outline(self) -> Outline:
+        mean = self._atoms()
+        return Outline(mean, 0 * mean, mean, mean, 0 * mean)
+
+    def _atoms(self) -> Array:
+        return np.array(self.mean, ndmin=1)
+
+    def _comb(self, unit: float, step: int) -> Comb:
+        values = self._atoms()[:, None]
+        return deposit(step, values / unit, np.ones(values.shape))
+
+    def to_dict(self) -> Any:
+        return check.plain(self.mean)
+
+
+class Fitted(_ByMeanAndSd):
+    """Whole units with this mean and sd: negative binomial, Poisson, or a mixture of two binomials."""
+
+    def _outline(self) -> Outline:
+        return _count_outline(*self._moments())
+
+    def _comb(self, unit: float, step: int) -> Comb:
+        return distributions.counts(*self._moments(), unit, step)
+
+    def to_dict(self) -> Any:
+        return {"mean": check.plain(self.mean), "sd": check.plain(self.sd)}
+
+
+class NegativeBinomial(Fitted):
+    distribution = "negative_binomial"
+
+    def _check(self, mean: Array, sd: Array) -> None:
+        super()._check(mean, sd)
+        for period in np.flatnonzero(sd * sd < mean * (1 - 1e-9))[:1]:
+            raise InputError(
+                f"sd is {sd[period]:g}, but a negative binomial with mean {mean[period]:g} has an sd of at "
+                f"least {math.sqrt(mean[period]):.4g}. Leave out the distribution to have one fitted."
+            )
+
+    def to_dict(self) -> Any:
+        return Demand.to_dict(self)
+
+
+class _Continuous(_ByMeanAndSd):
+    continuous = True
+
+    def _atoms(self) -> Array:
+        mean, sd = self._moments()
+        return mean[sd == 0]  # type: ignore[no-any-return]
+
+
+class Gamma(_Continuous):
+    distribution = "gamma"
+
+    def _outline(self) -> Outline:
+        mean, sd = self._moments()
+        low, high = distributions.span(mean, sd, distributions.dispersion(mean, sd))
+        return Outline(mean, sd, low, high, np.minimum(mean, sd) / _CELLS_PER_SD)
+
+    def _comb(self, unit: float, step: int) -> Comb:
+        return distributions.gamma(*self._moments(), unit, step)
+
+
+class Normal(_Continuous):
+    """A normal distribution whose negative values count as zero."""
+
+    distribution = "normal"
+
+    def _check(self, mean: Array, sd: Array) -> None:
+        """Any mean and sd will do."""
+
+    def _outline(self) -> Outline:
+        mean, sd = self._moments()
+        cut_mean = distributions.cut_normal_mean(mean, sd)
+        return Outline(cut_mean, sd, *distributions.span(mean, sd, 0.0), np.minimum(cut_mean, sd) / _CELLS_PER_SD)
+
+    def _comb(self, unit: float, step: int) -> Comb:
+        return distributions.normal(*self._moments(), unit, step)
+
+
+@dataclass(frozen=True, init=False)
+class Uniform(Demand):
+    """Every whole number from `low` to `high`, equally likely."""
+
+    low: int
+    high: int
+    distribution = "uniform"
+    bounded = True
+
+    def __init__(self, low: Any = None, high: Any = None) -> None:
+        assign(self, low=check.whole("low", low, 0, check.MAX_VALUE))
+        assign(self, high=check.whole("high", high, self.low, check.MAX_VALUE))
+
+    def _outline(self) -> Outline:
+        sd = math.sqrt(((self.high - self.low + 1) ** 2 - 1) / 12)
+        return Outline(*np.array([[(self.low + self.high) / 2], [sd], [self.low], [self.high], [0]]))
+
+    def _comb(self, unit: float, step: int) -> Comb:
+        return distributions.uniform(self.low, self.high, unit, step)
+
+
+@dataclass(frozen=True, init=False)
+class Table(Demand):
+    """Listed values with their probabilities, which are equal by default."""
+
+    values: tuple[float, ...]
+    probabilities: tuple[float, ...]
+    distribution = "table"
+    bounded = True
+
+    def __init__(self, values: Any = None, probabilities: Any = None) -> None:
+        assign(self, values=check.amounts("values", values))
+        assign(self, probabilities=check.probabilities(probabilities, len(self.values)))
+
+    def _weights(self) -> Array:
+        return np.array(self.probabilities) / math.fsum(self.probabilities)
+
+    def _atoms(self) -> Array:
+        return np.array(self.values)
+
+    def _outline(self) -> Outline:
+        return outline_of_outcomes(self._atoms(), self._weights())
+
+    def _comb(self, unit: float, step: int) -> Comb:
+        return deposit(step, self._atoms()[None] / unit, self._weights()[None])
+
+
+def outline_of_outcomes(values: Array, weights: Array) -> Outline:
+    mean, possible = values @ weights, values[weights > 0]
+    sd = math.sqrt((values - mean) ** 2 @ weights)
+    return Outline(*np.array([[mean], [sd], [possible.min()], [possible.max()], [0]]))
+
+
+@dataclass(frozen=True)
+class ByPeriod(Demand):
+    """A distribution for each period. A list stands for it."""
+
+    periods: tuple[Demand, ...]
+
+    def __post_init__(self) -> None:
+        bounded = all(demand.bounded for demand in self.periods)
+        assign(self, bounded=bounded, continuous=any(demand.continuous for demand in self.periods))
+
+    def _periods(self) -> int | None:
+        return len(self.periods)
+
+    def _atoms(self) -> Array:
+        return np.concatenate([demand._atoms() for demand in self.periods])
+
+    def _outline(self) -> Outline:
+        return Outline(*np.hstack([demand._outline() for demand in self.periods]))
+
+    def _comb(self, unit: float, step: int) -> Comb:
+        distinct = {demand: demand._comb(unit, step) for demand in set(self.periods)}
+        return stack([distinct[demand] for demand in self.periods])
+
+    def to_dict(self) -> Any:
+        return check.plain(self.periods)

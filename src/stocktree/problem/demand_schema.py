@@ -1,0 +1,66 @@
+"""Every way of writing a demand."""
+
+from collections.abc import Mapping
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+
+from stocktree.errors import InputError, choice, located, warn
+from stocktree.problem import demand as laws
+from stocktree.problem import fields as check
+from stocktree.problem.scipy_demand import Scipy, from_scipy
+
+DISTRIBUTIONS: dict[str, Any] = {
+    law.distribution: law
+    for law in (laws.Poisson, laws.NegativeBinomial, laws.Gamma, laws.Normal, laws.Uniform, laws.Table, Scipy)
+}
+
+
+def as_demand(value: Any) -> laws.Demand:
+    if isinstance(value, laws.Demand):
+        return value
+    if isinstance(value, Mapping):
+        return _from_table(dict(value))
+    if hasattr(value, "ppf"):
+        return from_scipy(value)
+    if not check.is_list(value):
+        return laws.Certain(value)
+    entries = check.entries("demand", value)
+    if not any(isinstance(entry, Mapping | laws.Demand) or hasattr(entry, "ppf") for entry in entries):
+        return laws.Certain(entries)
+    periods = []
+    for period, entry in enumerate(entries, 1):
+        with located(f"period {period}"):
+            periods.append(as_demand(entry))
+            if periods[-1]._periods() is not None:
+                raise InputError("this entry holds a list of its own. Give one distribution for the period.")
+    return laws.ByPeriod(tuple(periods))
+
+
+def _from_table(table: dict[str, Any]) -> laws.Demand:
+    name = table.pop("distribution", None)
+    if name is None:
+        check.known_fields(table, ["distribution", "mean", "sd", "values", "probabilities"])
+        if "values" not in table and "sd" not in table:
+            raise InputError("it has neither a distribution nor an sd. Give one, such as distribution = 'poisson'.")
+        law = laws.Table if "values" in table else laws.Fitted
+    else:
+        spelled = name.strip().lower().replace(" ", "_") if isinstance(name, str) else name
+        law = DISTRIBUTIONS[choice("distribution", spelled, DISTRIBUTIONS)]
+    return law(**check.known_fields(table, [field.name for field in fields(law)], "parameter"))
+
+
+def warn_if_cut(place: str, demand: laws.Demand) -> None:
+    """Say so if counting negative values as zero moves a mean by more than 1%."""
+    for part in demand.periods if isinstance(demand, laws.ByPeriod) else (demand,):
+        if isinstance(part, laws.Normal | Scipy):
+            cut = part._outline().mean
+            stated = part.mean if isinstance(part, laws.Normal) else vars(part)["_frozen"].mean()
+            stated = np.broadcast_to(stated, cut.shape)
+            for period in np.flatnonzero(cut > 1.01 * stated)[:1]:
+                warn(
+                    f"{place} is cut at zero, which moves its mean from {stated[period]:.4g} to "
+                    f"{cut[period]:.4g}. A gamma or negative_binomial distribution would keep it."
+                )
+                return

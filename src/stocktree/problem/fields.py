@@ -1,0 +1,123 @@
+"""Checks of single values, with errors that name the field, the value and the remedy."""
+
+from collections.abc import Iterable, Mapping
+from typing import Annotated, Any, TypeAlias
+
+import numpy as np
+from pydantic import Field, TypeAdapter, ValidationError
+
+from stocktree.errors import InputError, suggestion
+
+Series: TypeAlias = float | tuple[float, ...]
+"""One value for all periods, or one for each."""
+
+MAX_NODES = 1_000_000
+MAX_HORIZON = 100_000
+MAX_LEAD_TIME = 10_000
+MAX_VALUE = 1e15
+
+_Number = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=-MAX_VALUE, le=MAX_VALUE)]
+_NUMBER = TypeAdapter(_Number)
+_AMOUNTS = TypeAdapter(tuple[Annotated[_Number, Field(ge=0)], ...])
+
+
+def number(field: str, value: Any) -> float:
+    try:
+        return _NUMBER.validate_python(value.item() if isinstance(value, np.generic) else value)
+    except ValidationError:
+        if value is None:
+            raise InputError(f"{field} is missing. Give a number.") from None
+        raise InputError(f"{field} is {value!r}. Give a finite number, at most {MAX_VALUE:g} in size.") from None
+
+
+def amount(field: str, value: Any) -> float:
+    checked = number(field, value)
+    if checked < 0:
+        raise InputError(f"{field} is {value}. Give a number that is 0 or more.")
+    return checked
+
+
+def whole(field: str, value: Any, least: int, most: float) -> int:
+    checked = number(field, value)
+    if checked % 1 or not least <= checked <= most:
+        raise InputError(f"{field} is {value}. Give a whole number from {least} to {most:,.0f}.")
+    return value if type(value) is int else int(checked)
+
+
+def fraction(field: str, value: Any) -> float:
+    checked = number(field, value)
+    if not 0 < checked < 1:
+        raise InputError(f"{field} is {value}. Give a fraction above 0 and below 1, such as 0.95.")
+    return checked
+
+
+def is_list(value: Any) -> bool:
+    return isinstance(value, Iterable) and not isinstance(value, str | bytes | Mapping | set) and (
+        getattr(value, "ndim", 1) > 0
+    )
+
+
+def entries(field: str, value: Any) -> list[Any]:
+    if not is_list(value):
+        raise InputError(f"{field} is {value!r}. Give a list.")
+    return list(value.tolist() if hasattr(value, "tolist") else value)
+
+
+def amounts(field: str, value: Any) -> tuple[float, ...]:
+    given = entries(field, value)
+    try:
+        return _AMOUNTS.validate_python(given)
+    except ValidationError:
+        return tuple(amount(f"{field}, entry {place}", entry) for place, entry in enumerate(given, 1))
+
+
+def series(field: str, value: Any) -> Series:
+    if not is_list(value):
+        return amount(field, value)
+    checked = amounts(field, value)
+    if not checked:
+        raise InputError(f"{field} is an empty list. Give a number, or one for each period.")
+    return checked
+
+
+def probabilities(value: Any, count: int) -> tuple[float, ...]:
+    if count == 0:
+        raise InputError("values is empty. Give at least one outcome.")
+    if value is None:
+        return (1 / count,) * count
+    checked = amounts("probabilities", value)
+    if len(checked) != count:
+        raise InputError(f"there are {count} values but {len(checked)} probabilities. Give one for each.")
+    if abs(sum(checked) - 1) > 1e-6:
+        raise InputError(f"probabilities add up to {sum(checked):.10g}. Make them add up to 1.")
+    return checked
+
+
+def text(field: str, value: Any) -> str:
+    if isinstance(value, int | np.integer) and not isinstance(value, bool):
+        return str(value)
+    if not isinstance(value, str) or not value.strip():
+        raise InputError(f"{field} is {value!r}. Give some text.")
+    return str(value)
+
+
+def known_fields(given: Any, known: Iterable[str], what: str = "field") -> dict[str, Any]:
+    names = list(known)
+    if not isinstance(given, Mapping):
+        raise InputError(f"found {given!r:.60} where a table belongs, with fields such as {names[0]!r}.")
+    for key in given:
+        if key not in names:
+            raise InputError(f"unknown {what} {key!r}. {suggestion(key, names)}")
+    return dict(given)
+
+
+def plain(value: Any) -> Any:
+    """A value as JSON would hold it."""
+    if hasattr(value, "to_dict"):
+        return value.to_dict()
+    return [plain(entry) for entry in value] if isinstance(value, tuple) else value
+
+
+def assign(frozen: object, **values: Any) -> None:
+    """Set the fields of an immutable object while it is being made."""
+    vars(frozen).update(values)

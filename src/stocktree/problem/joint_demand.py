@@ -1,0 +1,54 @@
+"""Correlated demand at several nodes."""
+
+import math
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from stocktree.aliases import Array
+from stocktree.errors import InputError, located
+from stocktree.problem import fields as check
+
+
+@dataclass(frozen=True, init=False, eq=False)
+class JointDemand:
+    """Each row of `values` is one outcome, with a column for each of `nodes`."""
+
+    nodes: tuple[str, ...]
+    values: Array
+    probabilities: tuple[float, ...]
+
+    def __init__(self, nodes: Any = None, values: Any = None, probabilities: Any = None) -> None:
+        with located("joint_demand"):
+            names = tuple(check.text("a name in nodes", name) for name in check.entries("nodes", nodes))
+            if not names:
+                raise InputError("nodes is empty. List the nodes whose demand it gives.")
+            name, count = Counter(names).most_common(1)[0]
+            if count > 1:
+                raise InputError(f"nodes lists {name!r} {count} times. List each node once.")
+            table = values.to_numpy() if hasattr(values, "to_numpy") else values
+            rows = [check.amounts(f"values, row {n}", row) for n, row in enumerate(check.entries("values", table), 1)]
+            for number, row in enumerate(rows, 1):
+                if len(row) != len(names):
+                    raise InputError(f"row {number} has {len(row)} values. Give one for each of {len(names)} nodes.")
+            weights = check.probabilities(probabilities, len(rows))
+        matrix = np.array(rows) + 0.0
+        matrix.flags.writeable = False
+        check.assign(self, nodes=names, values=matrix, probabilities=weights)
+
+    def _weights(self) -> Array:
+        return np.array(self.probabilities) / math.fsum(self.probabilities)
+
+    def _key(self) -> tuple[object, ...]:
+        return self.nodes, self.values.tobytes(), self.probabilities
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, JointDemand) and self._key() == other._key()
+
+    def __hash__(self) -> int:
+        return hash(self._key())
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"nodes": list(self.nodes), "values": self.values.tolist(), "probabilities": list(self.probabilities)}

@@ -1,0 +1,205 @@
+"""A checked, immutable supply tree."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import networkx as nx
+
+from stocktree.errors import InputError, listing, located, suggestion
+from stocktree.problem import fields as check
+from stocktree.problem.joint_demand import JointDemand
+from stocktree.problem.node import SHORTAGE_FIELDS, Node
+from stocktree.problem.tree import supply_tree
+from stocktree.problem.units import choose_unit
+
+FORMAT = 1
+SETTINGS = ("name", "horizon", "discount", "unit", "joint_demand")
+MAX_REPAIRABLE_DEMAND = 20_000
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class Network:
+    """A tree of nodes, with the horizon and the rest that they share. See `docs/instances.md`."""
+
+    nodes: tuple[Node, ...]
+    name: str
+    horizon: int | None
+    discount: float
+    unit: float
+    joint_demand: JointDemand | None
+    _stated_unit: float | None = field(compare=False)
+    _graph: "nx.DiGraph[str]" = field(compare=False)
+    _from_root: tuple[Node, ...] = field(compare=False)
+
+    def __init__(
+        self,
+        nodes: Iterable[Node],
+        *,
+        name: str = "",
+        horizon: int | None = None,
+        discount: float = 1,
+        unit: float | None = None,
+        joint_demand: JointDemand | Mapping[str, Any] | None = None,
+        **unknown: Any,
+    ) -> None:
+        check.known_fields(unknown, SETTINGS)
+        given = check.entries("nodes", nodes)
+        if not 1 <= len(given) <= check.MAX_NODES:
+            raise InputError(f"there are {len(given):,} nodes. Give from 1 to {check.MAX_NODES:,}.")
+        if joint_demand is not None and not isinstance(joint_demand, JointDemand):
+            with located("joint_demand"):
+                table = check.known_fields(joint_demand, ("nodes", "values", "probabilities"))
+            joint_demand = JointDemand(**table)
+        check.assign(
+            self,
+            nodes=tuple(node if isinstance(node, Node) else Node.from_dict(node) for node in given),
+            name=check.text("name", name) if name else "",
+            horizon=None if horizon is None else check.whole("horizon", horizon, 1, check.MAX_HORIZON),
+            discount=check.number("discount", discount),
+            joint_demand=joint_demand,
+            _stated_unit=None if unit is None else check.number("unit", unit),
+        )
+        self._check_settings()
+        graph, order = supply_tree(self.nodes)
+        by_name = {node.name: node for node in self.nodes}
+        check.assign(self, _graph=graph, _from_root=tuple(by_name[name] for name in order))
+        check.assign(self, unit=choose_unit(self.nodes, joint_demand, self._stated_unit))
+        self._check_nodes()
+
+    def __len__(self) -> int:
+        return len(self.nodes)
+
+    def __iter__(self) -> Iterator[Node]:
+        return iter(self.nodes)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._graph
+
+    def __getitem__(self, name: str) -> Node:
+        if name not in self._graph:
+            raise InputError(f"unknown node {name!r}. {suggestion(name, self._graph)}")
+        node: Node = self._graph.nodes[name]["node"]
+        return node
+
+    def __repr__(self) -> str:
+        return f"<Network {self.name!r}: {len(self)} nodes, horizon {self.horizon}>"
+
+    @property
+    def root(self) -> Node:
+        return self._from_root[0]
+
+    def children(self, name: str) -> tuple[str, ...]:
+        """The names of the nodes that `name` supplies."""
+        return tuple(self._graph.successors(self[name].name))
+
+    def replace(self, **changes: Any) -> "Network":
+        """A copy with other `nodes` or other settings."""
+        settings = {key: getattr(self, key) for key in ("nodes", *SETTINGS)} | {"unit": self._stated_unit}
+        return Network(**settings | changes)
+
+    @classmethod
+    def from_dict(cls, instance: Mapping[str, Any]) -> "Network":
+        """A network from the schema that TOML and JSON instances share."""
+        version = instance.get("format", FORMAT) if isinstance(instance, Mapping) else FORMAT
+        if version != FORMAT:
+            raise InputError(f"format is {version!r}, but this stocktree reads format {FORMAT}. Upgrade stocktree.")
+        given = check.known_fields(instance, ("nodes", "format", *SETTINGS))
+        if "nodes" not in given:
+            raise InputError("nodes is missing. Give a list of nodes.")
+        return cls(given["nodes"], **{key: given[key] for key in SETTINGS if given.get(key) is not None})
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"format": FORMAT, **self._settings(), "nodes": [node.to_dict() for node in self.nodes]}
+
+    @classmethod
+    def from_networkx(cls, graph: "nx.DiGraph[Any]", **settings: Any) -> "Network":
+        """Edges run from supplier to customer. Node attributes are fields, and graph attributes settings."""
+        if not isinstance(graph, nx.DiGraph):
+            raise InputError("the graph is not directed. Give a networkx.DiGraph, with edges from supplier to customer.")
+        nodes = []
+        for name, attributes in graph.nodes(data=True):
+            suppliers = [str(supplier) for supplier in graph.predecessors(name)]
+            if len(suppliers) > 1:
+                raise InputError(f"node {name!r} has the suppliers {listing(suppliers)}. Keep one of these edges.")
+            stated = attributes.get("supplier")
+            if stated is not None and [str(stated)] != suppliers:
+                raise InputError(f"node {name!r}: supplier is {stated!r}, but no edge comes from there. Add the edge.")
+            nodes.append({**attributes, "name": str(name), "supplier": suppliers[0] if suppliers else None})
+        return cls.from_dict({**graph.graph, **settings, "nodes": nodes})
+
+    def to_networkx(self) -> "nx.DiGraph[str]":
+        graph: nx.DiGraph[str] = nx.DiGraph(**self._settings())
+        for node in self.nodes:
+            graph.add_node(node.name, **{k: v for k, v in node.to_dict().items() if k not in ("name", "supplier")})
+        graph.add_edges_from(self._graph.edges)
+        return graph
+
+    def _settings(self) -> dict[str, Any]:
+        settings = {
+            "name": self.name or None,
+            "horizon": self.horizon,
+            "discount": None if self.discount == 1 else self.discount,
+            "unit": self._stated_unit,
+            "joint_demand": check.plain(self.joint_demand),
+        }
+        return {key: value for key, value in settings.items() if value is not None}
+
+    def _check_settings(self) -> None:
+        if not 0 < self.discount <= 1:
+            raise InputError(f"discount is {self.discount:g}. Give a number above 0 and at most 1.")
+        if self.discount < 1 and self.horizon is None:
+            raise InputError(f"discount is {self.discount:g}, but there is no horizon. Give one, or drop the discount.")
+        if self._stated_unit is not None and self._stated_unit < 1e-12:
+            raise InputError(f"unit is {self._stated_unit:g}. Give a step of at least 1e-12.")
+
+    def _check_nodes(self) -> None:
+        joint = dict.fromkeys(() if self.joint_demand is None else self.joint_demand.nodes)
+        with located("joint_demand"):
+            for name in joint:
+                if self[name].demand is not None:
+                    raise InputError(f"node {name!r} also has a demand of its own. Keep one of the two.")
+        if not joint and all(node.demand is None for node in self.nodes):
+            raise InputError("no node has demand. Give the nodes that have customers a demand, or a sales history.")
+        for node in self.nodes:
+            with located(f"node {node.name!r}"):
+                _check_lengths(node, self.horizon)
+                _check_customers(node, node.demand is not None or node.name in joint)
+                if node.repaired_at:
+                    self._check_repair(node)
+
+    def _check_repair(self, node: Node) -> None:
+        allowed = [node.name, *nx.ancestors(self._graph, node.name)]
+        for site, _ in node.repaired_at:
+            if site not in allowed:
+                raise InputError(
+                    f"repaired_at names {site!r}, which is neither this node nor above it. {suggestion(site, allowed)}"
+                )
+        if self.unit != 1:
+            raise InputError(f"repaired_at counts whole items, but unit is {self.unit:g}. Set unit = 1.")
+        if node.demand is not None and node.demand._outline().high.max() > MAX_REPAIRABLE_DEMAND:
+            raise InputError(
+                f"repaired_at allows a demand of up to {MAX_REPAIRABLE_DEMAND:,} a period. Count in larger packs."
+            )
+
+
+def _check_lengths(node: Node, horizon: int | None) -> None:
+    for name in ("holding_cost", "unit_cost", "backorder_cost", "demand", "loss"):
+        value = getattr(node, name)
+        if value is None or isinstance(value, float):
+            continue
+        length = len(value) if isinstance(value, tuple) else value._periods()
+        if length is not None and horizon is None:
+            raise InputError(f"{name} lists {length} periods, but there is no horizon. Give one, or a single value.")
+        if length not in (None, horizon):
+            raise InputError(f"{name} lists {length} periods, but horizon is {horizon}. Give one entry a period.")
+
+
+def _check_customers(node: Node, has_customers: bool) -> None:
+    priced = any(getattr(node, name) is not None for name in SHORTAGE_FIELDS)
+    if has_customers and not priced and node.echelon_cost is None:
+        raise InputError("it has demand but no price on shortage. Give a backorder_cost, service_level or fill_rate.")
+    if not has_customers and node.repaired_at:
+        raise InputError("it has repaired_at but no demand. Put repaired_at on the node whose demand comes back.")
+    if not has_customers and node.on_hand < 0 and node.loss is None:
+        raise InputError(f"on_hand is {node.on_hand:g}, but it has no customers to be owed. Give 0 or more.")
