@@ -9,7 +9,7 @@ from stocktree.aliases import Array
 from stocktree.errors import InputError, require_memory
 from stocktree.problem import fields as check
 from stocktree.problem.fields import Series
-from stocktree.problem.network import Network
+from stocktree.problem.network import Network, require_network
 from stocktree.problem.node import Node
 
 
@@ -21,6 +21,7 @@ class Layout:
     """
 
     def __init__(self, network: Network) -> None:
+        require_network(network)
         nodes, unit = network._from_root, network.unit
         self.network, self.nodes, self.unit = network, nodes, unit
         self.size = len(nodes)
@@ -91,6 +92,14 @@ class Layout:
         for number in range(1, self.size):
             depth[number] = depth[self.parent[number]] + 1
         return depth
+
+    def depth_first(self, most: int | None = None) -> list[int]:
+        """Each node followed by those below it, among the `most` nodes nearest the root."""
+        order, waiting = [], [0]
+        while waiting:
+            order.append(waiting.pop())
+            waiting.extend(k for k in reversed(self.children[order[-1]]) if most is None or k < most)
+        return order
 
     @cached_property
     def suppliers(self) -> list[int]:

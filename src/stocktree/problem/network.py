@@ -183,6 +183,11 @@ class Network:
             )
 
 
+def require_network(network: object) -> None:
+    if not isinstance(network, Network):
+        raise InputError(f"a Network is needed, not a {type(network).__name__}. Get one from load or Network.from_dict.")
+
+
 def _check_lengths(node: Node, horizon: int | None) -> None:
     for name in ("holding_cost", "unit_cost", "backorder_cost", "demand", "loss"):
         value = getattr(node, name)

@@ -1,0 +1,99 @@
+"""Many curves or distributions packed into flat arrays, for compiled code to look up."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from stocktree.aliases import Array
+from stocktree.jit import tight_kernel
+from stocktree.lattice.comb import Comb
+from stocktree.lattice.curves import Curves
+
+T = TypeVar("T")
+
+
+class Table(NamedTuple):
+    """Entry e is item `which[e]`, or absent at -1. The two-dimensional arrays are [period, item]."""
+
+    which: Array
+    step: Array
+    offset: Array
+    count: Array
+    origin: Array
+    base: Array
+    values: Array
+
+
+def curve_table(entries: Sequence[Curves | None], periods: int) -> Table:
+    """Each row holds the rise from its first knot, with an extra knot at each end for the asymptotes."""
+
+    def rows(curves: Curves) -> tuple[Array, Array]:
+        step = curves.bends.step
+        rise = np.zeros((curves.rows, curves.bends.width + 2))
+        rise[:, 0] = -curves.left * step
+        (curves.slopes() * step).cumsum(axis=1, out=rise[:, 2:])
+        return rise, curves.intercept + curves.left * curves.bends.start * step
+
+    return _pack(entries, periods, lambda curves: curves.bends, rows, extra=2)
+
+
+def distribution_table(entries: Sequence[Comb | None], periods: int) -> Table:
+    """Each row holds cumulative probabilities."""
+    return _pack(entries, periods, lambda comb: comb, lambda comb: (comb.weights.cumsum(axis=1), np.zeros(1)), extra=0)
+
+
+def _pack(
+    entries: Sequence[T | None],
+    periods: int,
+    comb_of: Callable[[T], Comb],
+    rows_of: Callable[[T], tuple[Array, Array]],
+    extra: int,
+) -> Table:
+    items = {id(entry): entry for entry in entries if entry is not None}
+    place = {key: number for number, key in enumerate(items)}
+    combs = [comb_of(item) for item in items.values()]
+    counts = [np.maximum(comb.size, 1) for comb in combs]
+    shape = (periods, len(items))
+    table = Table(
+        which=np.array([place.get(id(entry), -1) for entry in entries], np.int64),
+        step=np.array([comb.step for comb in combs], float),
+        offset=np.empty(shape, np.int64),
+        count=np.empty(shape, np.int64),
+        origin=np.empty(shape),
+        base=np.empty(shape),
+        values=np.empty(sum(int(count.sum()) + extra * len(count) for count in counts)),
+    )
+    filled = 0
+    for number, (item, comb, count) in enumerate(zip(items.values(), combs, counts, strict=True)):
+        dense, table.base[:, number] = rows_of(item)
+        lengths = count + extra
+        values = dense[np.arange(dense.shape[1]) < lengths[:, None]]
+        table.values[filled : filled + len(values)] = values
+        table.offset[:, number] = filled + lengths.cumsum() - lengths
+        table.count[:, number] = count
+        table.origin[:, number] = comb.start * comb.step
+        filled += len(values)
+    return table
+
+
+@tight_kernel
+def value_at(table: Table, entry: int, period: int, x: float) -> float:
+    item = table.which[entry]
+    cells = (x - table.origin[period, item]) / table.step[item]
+    cell = int(min(max(cells + 1.0, 0.0), table.count[period, item]))
+    at = table.offset[period, item] + cell
+    lower = table.values[at]
+    return float(table.base[period, item] + lower + (table.values[at + 1] - lower) * (cells + 1.0 - cell))
+
+
+@tight_kernel
+def quantile(table: Table, entry: int, period: int, probability: float) -> float:
+    item = table.which[entry]
+    first, count = table.offset[period, item], table.count[period, item]
+    at = first
+    while count > 1:
+        half = count >> 1
+        at += half * (table.values[at + half - 1] <= probability)
+        count -= half
+    return float(table.origin[period, item] + (at - first) * table.step[item])

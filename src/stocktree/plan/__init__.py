@@ -1,0 +1,1 @@
+"""The result: levels, curves, the bound and the cost."""

@@ -1,0 +1,125 @@
+"""The file of a saved plan: a zip of one JSON manifest and plain arrays. See `docs/plan-file.md`."""
+
+import io
+import json
+import zipfile
+import zlib
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from stocktree.aliases import Array, PathLike
+from stocktree.atomic import replacing
+from stocktree.errors import InputError, located, quietly
+from stocktree.lattice.comb import Comb
+from stocktree.lattice.curves import Curves
+from stocktree.plan.policy import Policy
+from stocktree.plan.summary import Assessment
+from stocktree.problem.layout import Layout
+from stocktree.problem.network import Network
+
+KIND = "stocktree plan"
+FORMAT = 1
+_BY_NODE = ("level", "shift", "holdback")
+_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, LookupError, ValueError, TypeError, AttributeError, RuntimeError)
+
+
+def write(path: PathLike, layout: Layout, policy: Policy, known: Assessment) -> None:
+    distinct = {id(curves): curves for curves in (*policy.curves, *policy.customer_costs.values())}
+    number = {key: place for place, key in enumerate(distinct)}
+    curves = list(distinct.values())
+    manifest = {
+        "kind": KIND,
+        "format": FORMAT,
+        "network": layout.network.to_dict(),
+        "unit": layout.unit,
+        "assessment": asdict(known),
+        "nodes": layout.names,
+        "curve_of_node": [number[id(item)] for item in policy.curves],
+        "customer_curve_of_node": {layout.names[j]: number[id(item)] for j, item in policy.customer_costs.items()},
+        "curves": [{"rows": item.rows, "step": item.bends.step} for item in curves],
+    }
+    arrays = {name: getattr(policy, name) for name in (*_BY_NODE, "reorder")}
+    arrays["lines"] = np.hstack([item[:3] for item in curves])
+    arrays["windows"] = np.hstack([(item.bends.start, item.bends.size) for item in curves])
+    arrays["bends"] = np.concatenate([item.bends.weights[_in_use(item.bends.size, item.bends.width)] for item in curves])
+    with replacing(path) as scratch, zipfile.ZipFile(scratch, "w") as archive:
+        # A bare ZipInfo has a fixed date, so that the same plan gives the same bytes.
+        text = json.dumps(manifest, allow_nan=False)
+        archive.writestr(zipfile.ZipInfo("manifest.json"), text, zipfile.ZIP_DEFLATED)
+        for name, array in arrays.items():
+            with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w", force_zip64=True) as member:
+                np.save(member, array, allow_pickle=False)
+
+
+def read(path: PathLike) -> tuple[Layout, Policy, Assessment]:
+    with located(str(path)):
+        try:
+            with open(path, "rb") as file:
+                content = file.read()
+        except OSError as error:
+            raise InputError(f"cannot be read ({error.strerror}). Check the path.") from None
+        foreign = InputError("this is not a stocktree plan. Make one with `stocktree solve --save`, or Plan.save.")
+        if content and not content.startswith(b"PK"):
+            raise foreign
+        try:
+            with zipfile.ZipFile(io.BytesIO(content)) as archive:
+                names = archive.namelist()
+                manifest = json.loads(archive.read("manifest.json")) if "manifest.json" in names else None
+                if not isinstance(manifest, dict) or manifest.get("kind") != KIND:
+                    raise foreign
+                if manifest["format"] > FORMAT:
+                    raise InputError(
+                        f"this plan has format {manifest['format']}, from a newer stocktree; this one reads up "
+                        f"to format {FORMAT}. Upgrade stocktree."
+                    )
+                arrays = {
+                    name.removesuffix(".npy"): np.load(io.BytesIO(archive.read(name)), allow_pickle=False)
+                    for name in names
+                    if name.endswith(".npy")
+                }
+            return _assemble(manifest, arrays)
+        except InputError:
+            raise
+        except _DAMAGE:
+            raise InputError("this plan is truncated or damaged. Copy it again, or solve and save anew.") from None
+
+
+def _in_use(size: Array, width: int) -> Array:
+    return np.arange(width) < size[:, None]
+
+
+def _assemble(manifest: dict[str, Any], arrays: dict[str, Array]) -> tuple[Layout, Policy, Assessment]:
+    with quietly():  # these warnings were given when the plan was made
+        network = Network.from_dict(manifest["network"])
+        if network.unit != manifest["unit"]:
+            network = network.replace(unit=manifest["unit"])
+    layout = Layout(network)
+
+    curves, row, cell = [], 0, 0
+    for entry in manifest["curves"]:
+        rows = slice(row, row + entry["rows"])
+        start, size = np.ascontiguousarray(arrays["windows"][:, rows], np.int64)
+        if len(size) != entry["rows"] or len(size) not in (1, layout.periods) or entry["step"] < 1:
+            raise ValueError("a curve does not fit the network")
+        if size.min() < 0 or cell + size.sum() > len(arrays["bends"]):
+            raise ValueError("a curve does not fit its array")
+        weights = np.zeros((len(size), max(size.max(), 1)))
+        weights[_in_use(size, weights.shape[1])] = arrays["bends"][cell : cell + size.sum()]
+        intercept, left, right = np.ascontiguousarray(arrays["lines"][:, rows], float)
+        curves.append(Curves(intercept, left, right, Comb(int(entry["step"]), start, size, weights)))
+        row, cell = rows.stop, cell + size.sum()
+
+    # Compiled code trusts these shapes and values, so they are checked here.
+    column = {name: place for place, name in enumerate(manifest["nodes"])}
+    order = [column[name] for name in layout.names]
+    level, shift, holdback = (np.ascontiguousarray(arrays[name][:, order], float) for name in _BY_NODE)
+    reorder = np.ascontiguousarray(arrays["reorder"], float)
+    if {level.shape, shift.shape, holdback.shape, (*reorder.shape, layout.size)} != {(layout.periods, layout.size)}:
+        raise ValueError("the levels do not fit the network")
+    if np.isnan(level).any() or not all(np.isfinite(a).all() for a in (shift, holdback, arrays["lines"], arrays["bends"])):
+        raise ValueError("a number is missing")
+    own = {layout.index[name]: curves[number] for name, number in manifest["customer_curve_of_node"].items()}
+    policy = Policy([curves[manifest["curve_of_node"][place]] for place in order], own, level, reorder, shift, holdback)
+    return layout, policy, Assessment(**manifest["assessment"])

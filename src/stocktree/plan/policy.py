@@ -1,0 +1,55 @@
+"""The decision rule inside a plan."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from stocktree.aliases import Array
+from stocktree.decomposition.period_cost import customer_cost
+from stocktree.decomposition.recursion import Decomposition
+from stocktree.lattice.curves import Curves
+
+
+@dataclass(frozen=True, eq=False)
+class Policy:
+    """Node j asks for stock up to `level[t, j]`, and a short supplier rations by the nodes' curves.
+
+    In period t the curve of node j is `curves[j]`, moved right by `shift[t, j]` and tilted up by
+    `holdback[t, j]` a unit. Its level is the smallest minimiser of that curve. Positions count in units.
+    """
+
+    curves: list[Curves]
+    customer_costs: dict[int, Curves]
+    """R, at suppliers that have customers of their own."""
+    level: Array
+    reorder: Array
+    """The root orders only at or below this position."""
+    shift: Array
+    holdback: Array
+
+    @classmethod
+    def of(cls, decomposition: Decomposition) -> "Policy":
+        stages = decomposition.stages
+        level = np.stack([stage.level for stage in stages], axis=1)
+        costs = {j: customer_cost(decomposition.flows, j) for j in decomposition.layout.suppliers}
+        own = {j: curves for j, curves in costs.items() if curves is not None}
+        unchanged = np.zeros(level.shape)
+        return cls([stage.cost for stage in stages], own, level, stages[0].reorder, unchanged, unchanged)
+
+    def shifted(self, by: Array) -> "Policy":
+        """Move levels and curves by `by[period, node]` whole units."""
+        return replace(self, level=self.level + by, reorder=self.reorder + by[:, 0], shift=self.shift + by)
+
+    def curve(self, j: int, row: int) -> Curves:
+        """Node j's curve, tilted, as a function of its position less its shift."""
+        return self.curves[j].row(row).plus_line(np.zeros(1), self.holdback[row, j : j + 1])
+
+    def working_levels(self) -> Array:
+        """The levels, with each "all" replaced by the position from which more stock hardly helps."""
+        levels = self.level.copy()
+        for j in np.flatnonzero((levels == np.inf).any(axis=0)):
+            curves = self.curves[j]
+            enough = curves.first_with_slope(curves.right - 0.02 * (curves.right - curves.left))
+            enough = np.minimum(enough, curves.bends.ends()) + self.shift[:, j]
+            levels[:, j] = np.where(levels[:, j] == np.inf, enough, levels[:, j])
+        return levels

@@ -1,0 +1,1 @@
+"""Running a plan on random or given demand."""

@@ -1,0 +1,86 @@
+"""Random demand paths. Each batch has a generator of its own, so threads cannot change a result."""
+
+import math
+
+import numpy as np
+
+from stocktree.aliases import Array
+from stocktree.decomposition.flows import Flows
+from stocktree.errors import require_memory
+from stocktree.jit import compiled, tight_kernel
+from stocktree.lattice.table import Table, distribution_table, quantile
+from stocktree.plan.policy import Policy
+from stocktree.simulation.kernel import Paths
+
+
+class Sampler:
+    """Draws paths with `periods` counted periods, which in the long run follow a warm-up."""
+
+    def __init__(self, flows: Flows, policy: Policy, periods: int | None = None) -> None:
+        layout = self._layout = flows.layout
+        self._demand, self._loss = (
+            (np.array(list(combs), np.int64), distribution_table(list(combs.values()), layout.periods))
+            for combs in (flows.demand, flows.loss)
+        )
+        self.warm_up, self._stagger = (0, 0) if layout.finite else _settling_time(flows, policy)
+        long_enough = max(2 * self.warm_up, min(1000, 100_000 // layout.size))
+        self.periods = layout.periods if layout.finite else periods or long_enough
+        self.work = layout.size * (self.warm_up + self.periods)
+        """Node-periods in a path."""
+        require_memory(
+            50.0 * (self.work + sum(layout.lead_time)),
+            f"a simulated path of {self.warm_up + self.periods:,} periods",
+            "Use decompose, which needs no simulation.",
+        )
+        combs = [*flows.demand.values(), *flows.loss.values()]
+        self.is_certain = all(comb.width == 1 for comb in combs) and len(layout.joint_values) == 1 and not any(layout.repairs)
+
+    def draw(self, count: int, key: tuple[int, ...]) -> Paths:
+        layout, rng = self._layout, np.random.Generator(np.random.SFC64(key))
+        demand = np.zeros((count, self.warm_up + self.periods, layout.size))
+        self._add(demand, *self._demand, rng)
+        if layout.joint_column:
+            outcomes = rng.choice(len(layout.joint_values), demand.shape[:2], p=layout.joint_weights)
+            demand[..., list(layout.joint_column)] = layout.joint_values[outcomes]
+        return self.complete(demand, rng)._replace(start=rng.integers(0, self._stagger + 1, count), warm_up=self.warm_up)
+
+    def complete(self, demand: Array, rng: np.random.Generator) -> Paths:
+        """Add repairs and losses to customers' demand."""
+        returns = np.zeros(demand.shape if any(self._layout.repairs) else (0, 0, 0))
+        for j, sites in enumerate(self._layout.repairs):
+            if sites:
+                shares = np.array([*sites.values(), 0.0]) / max(sum(sites.values()), 1.0)
+                returns[..., list(sites)] += rng.multinomial(demand[..., j].astype(np.int64), shares)[..., :-1]
+        self._add(demand, *self._loss, rng)
+        return Paths(demand, returns, np.zeros(len(demand), np.int64), 0)
+
+    @staticmethod
+    def _add(demand: Array, nodes: Array, table: Table, rng: np.random.Generator) -> None:
+        if len(nodes):
+            compiled(_add_quantiles)(demand, nodes, table, rng.random((*demand.shape[:2], len(nodes))))
+
+
+@tight_kernel
+def _add_quantiles(demand: Array, nodes: Array, table: Table, uniform: Array) -> None:
+    for period in range(demand.shape[1]):
+        t = min(period, len(table.offset) - 1)
+        for path in range(len(demand)):
+            for entry in range(len(nodes)):
+                demand[path, period, nodes[entry]] += quantile(table, entry, t, uniform[path, period, entry])
+
+
+def _settling_time(flows: Flows, policy: Policy) -> tuple[int, int]:
+    """The warm-up from an empty network, and the range of periods over which paths start.
+
+    Starts are staggered over several order cycles, or steady demand would keep every path in step.
+    """
+    layout = flows.layout
+    delay = list(layout.lead_time)
+    for j in range(1, layout.size):
+        delay[j] += delay[layout.parent[j]]
+    means = [float(flows.echelon[j].mean()[0]) for j in dict.fromkeys([0, *flows.kinds])]
+    lot = policy.level[0, 0] - policy.reorder[0]
+    cycle = min(lot / means[0] + 1, 1e5) if lot > 1 and means[0] else 0.0
+    turnover = min(3 / min((mean for mean in means if mean), default=1.0), 1000)
+    stagger = math.ceil(10 * cycle)
+    return 20 + 2 * max(delay) + math.ceil(turnover + 2 * cycle) + stagger, stagger
