@@ -35,12 +35,22 @@ def curve_table(entries: Sequence[Curves | None], periods: int) -> Table:
         (curves.slopes() * step).cumsum(axis=1, out=rise[:, 2:])
         return rise, curves.intercept + curves.left * curves.bends.start * step
 
-    return _pack(entries, periods, lambda curves: curves.bends, rows, extra=2)
+    return _pack(entries, periods, lambda curves: curves.bends, rows, lambda count: count + 2)
 
 
 def distribution_table(entries: Sequence[Comb | None], periods: int) -> Table:
-    """Each row holds cumulative probabilities."""
-    return _pack(entries, periods, lambda comb: comb, lambda comb: (comb.weights.cumsum(axis=1), np.zeros(1)), extra=0)
+    """A row of n teeth holds n cumulative probabilities, then where to start looking for each n-th of them."""
+
+    def rows(comb: Comb) -> tuple[Array, Array]:
+        row, column, size = np.arange(comb.rows)[:, None], np.arange(comb.width), comb.size[:, None]
+        cumulative = np.where(column < size - 1, comb.weights.cumsum(axis=1), 2.0)
+        cells = np.minimum(cumulative * size + 1, size).astype(np.int64) + row * (comb.width + 1)
+        passed = np.bincount(cells.ravel(), minlength=comb.rows * (comb.width + 1)).reshape(comb.rows, -1)
+        dense = np.hstack([cumulative, cumulative])
+        dense[row, size + column] = passed[:, :-1].cumsum(axis=1)
+        return dense, np.zeros(1)
+
+    return _pack(entries, periods, lambda comb: comb, rows, lambda count: 2 * count)
 
 
 def _pack(
@@ -48,7 +58,7 @@ def _pack(
     periods: int,
     comb_of: Callable[[T], Comb],
     rows_of: Callable[[T], tuple[Array, Array]],
-    extra: int,
+    length_of: Callable[[Array], Array],
 ) -> Table:
     items = {id(entry): entry for entry in entries if entry is not None}
     place = {key: number for number, key in enumerate(items)}
@@ -62,12 +72,12 @@ def _pack(
         count=np.empty(shape, np.int64),
         origin=np.empty(shape),
         base=np.empty(shape),
-        values=np.empty(sum(int(count.sum()) + extra * len(count) for count in counts)),
+        values=np.empty(sum(int(length_of(count).sum()) for count in counts)),
     )
     filled = 0
     for number, (item, comb, count) in enumerate(zip(items.values(), combs, counts, strict=True)):
         dense, table.base[:, number] = rows_of(item)
-        lengths = count + extra
+        lengths = length_of(count)
         values = dense[np.arange(dense.shape[1]) < lengths[:, None]]
         table.values[filled : filled + len(values)] = values
         table.offset[:, number] = filled + lengths.cumsum() - lengths
@@ -91,9 +101,7 @@ def value_at(table: Table, entry: int, period: int, x: float) -> float:
 def quantile(table: Table, entry: int, period: int, probability: float) -> float:
     item = table.which[entry]
     first, count = table.offset[period, item], table.count[period, item]
-    at = first
-    while count > 1:
-        half = count >> 1
-        at += half * (table.values[at + half - 1] <= probability)
-        count -= half
+    at = first + int(table.values[first + count + int(probability * count)])
+    while table.values[at] <= probability:
+        at += 1
     return float(table.origin[period, item] + (at - first) * table.step[item])

@@ -67,6 +67,14 @@ class Layout:
     def number(self, name: str) -> int:
         return self.index[name if name in self.index else self.network[check.text("node", name)].name]
 
+    def may_owe(self, j: int) -> bool:
+        """Whether node j's stock can fall below zero."""
+        return self.has_customers[j] or self.nodes[j].loss is not None
+
+    def child_names(self, j: int) -> list[str]:
+        children = self.children[j]
+        return self.names[children[0] : children[-1] + 1] if children else []
+
     def row(self, period: int) -> int:
         """The row of a period as users count it. Any period will do in the long run."""
         if type(period) is int and 1 <= period <= self.periods:

@@ -11,6 +11,8 @@ from stocktree.jit import tight_kernel
 from stocktree.rationing.controls import Claims
 
 _GOLDEN = 0.6180339887498949
+_FEW = 64
+"""Up to this many units short, among this many claims, going unit by unit is quicker than the search."""
 
 
 @tight_kernel
@@ -49,6 +51,46 @@ def _first_reaching(values: Array, claims: Claims, i: int, first: int, last: int
 @tight_kernel
 def allocate_marginally(values: Array, claims: Claims, slots: int, available: float, wanted: float, tie: float) -> None:
     """Fill `claims.shipped`, where the claims want more in total than is available."""
+    if available == 0:
+        for i in range(slots):
+            claims.shipped[i] = 0.0
+    elif wanted - available <= _FEW and slots <= _FEW and tie > 0:
+        _take_back(values, claims, slots, int(wanted - available), tie)
+    else:
+        _search(values, claims, slots, available, wanted, tie)
+
+
+@tight_kernel
+def _rank_last_unit(values: Array, claims: Claims, i: int, taken: int, per_tie: float) -> int:
+    """One integer that orders claims by the slope of their last unit, then by units taken back, then by slot."""
+    if taken >= claims.wanted[i]:
+        return -(2**62)
+    slope = slope_of(values, claims, i, segment_above(claims, i, claims.position[i] + claims.wanted[i] - taken - 1))
+    return (int(slope * per_tie) - 2 * taken) * _FEW + i
+
+
+@tight_kernel
+def _take_back(values: Array, claims: Claims, slots: int, short: int, tie: float) -> None:
+    """From claims met in full, take back the least useful unit, `short` times. Tied claims take turns."""
+    ranks, next_ranks, taken, per_tie = claims.brackets[0], claims.brackets[1], claims.brackets[2], 1 / tie
+    for i in range(slots):
+        ranks[i] = _rank_last_unit(values, claims, i, 0, per_tie)
+        next_ranks[i], taken[i] = _rank_last_unit(values, claims, i, 1, per_tie), 0
+    for _ in range(short):
+        top = ranks[0]
+        for i in range(slots):
+            top = max(top, ranks[i])
+        giver = top & (_FEW - 1)
+        taken[giver] += 1
+        # Ranks are computed a turn ahead, so that the next scan need not wait for them.
+        ranks[giver] = next_ranks[giver]
+        next_ranks[giver] = _rank_last_unit(values, claims, giver, taken[giver] + 1, per_tie)
+    for i in range(slots):
+        claims.shipped[i] -= taken[i]
+
+
+@tight_kernel
+def _search(values: Array, claims: Claims, slots: int, available: float, wanted: float, tie: float) -> None:
     brackets = claims.brackets  # rows 0, 1: the segments still in doubt; rows 2, 3: those tied with the pivot
     goal, floor, in_doubt = available, 0.0, 0
     for i in range(slots):

@@ -1,0 +1,208 @@
+"""What chance does to the stock in a period, and the expected costs that follow from it.
+
+Both exact models read the problem through this module, and it reads only the model's definition.
+"""
+
+import math
+from collections import defaultdict
+from functools import cache
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from stocktree.aliases import Array
+from stocktree.errors import InputError
+from stocktree.problem.demand import Demand
+from stocktree.problem.layout import Layout
+
+_MOST_VALUES = 20_000
+_MOST_OUTCOMES = 200_000
+
+
+class TooLarge(InputError):
+    """An exact model would not fit."""
+
+
+class Shock(NamedTuple):
+    """One source of chance, independent of all others. Outcome o takes `drops[o, i]` from `nodes[i]`."""
+
+    nodes: tuple[int, ...]
+    drops: Array
+    probabilities: Array
+
+
+class Law(NamedTuple):
+    """A distribution on the whole numbers from `low` on."""
+
+    low: int
+    probabilities: Array
+
+    @classmethod
+    def of(cls, values: Array, probabilities: Array) -> "Law":
+        return cls(int(values.min()), np.bincount(values - values.min(), probabilities))
+
+    @property
+    def values(self) -> Array:
+        return self.low + np.arange(len(self.probabilities))
+
+    @property
+    def mean(self) -> float:
+        return float(self.values @ self.probabilities)
+
+    def plus(self, other: "Law") -> "Law":
+        return Law(self.low + other.low, np.convolve(self.probabilities, other.probabilities))
+
+    def quantile(self, tail: float) -> int:
+        """The least value that is exceeded with a probability of at most `tail`."""
+        beyond = self.probabilities[::-1].cumsum()[::-1]
+        return self.low + int((beyond > tail).sum()) - 1
+
+    def shortfall(self, stock: Array) -> Array:
+        """E max(D - stock, 0)."""
+        beyond = self.probabilities[::-1].cumsum()[::-1]
+        at_values = np.append(beyond[:0:-1].cumsum()[::-1], 0.0)
+        return np.interp(stock, self.values, at_values) + np.maximum(self.low - stock, 0)  # type: ignore[no-any-return]
+
+    def excess(self, stock: Array) -> Array:
+        """E max(stock - D, 0)."""
+        return np.maximum(self.shortfall(stock) + stock - self.mean, 0.0)  # type: ignore[no-any-return]
+
+
+NOTHING = Law(0, np.ones(1))
+
+
+class Chance:
+    def __init__(self, layout: Layout) -> None:
+        self.layout = layout
+        self.below = [[j] for j in range(layout.size)]
+        """Each node's echelon: itself and all below it."""
+        for j in range(layout.size - 1, 0, -1):
+            self.below[layout.parent[j]] += self.below[j]
+        demands = [demand for node in layout.nodes for demand in (node.demand, node.loss) if demand is not None]
+        self.varies = any(demand._periods() for demand in demands)
+        widths = [float((outline.high - outline.low).max()) for outline in (demand._outline() for demand in demands)]
+        width = max([*widths, float(np.ptp(layout.joint_values.sum(axis=1))) * layout.unit]) / layout.unit
+        if width > _MOST_VALUES:
+            raise TooLarge(
+                f"a demand spans {width:,.0f} units of {layout.unit:g}, and the exact models take {_MOST_VALUES:,}. "
+                "Choose a coarser unit."
+            )
+        self._combs = cache(lambda demand: demand._comb(layout.unit, 1))
+        self._shocks = cache(self._make_shocks)
+        self._outflow = cache(self._make_outflow)
+
+    def shocks(self, t: int) -> list[Shock]:
+        return self._shocks(t if self.varies else 0)
+
+    def outflow(self, nodes: list[int], first: int, stop: int) -> Law:
+        """What leaves these nodes together, net of repairs, from period `first` up to `stop`."""
+        law = NOTHING
+        for t in range(first, stop):
+            law = law.plus(self._outflow(tuple(nodes), t if self.varies else 0))
+        return law
+
+    def stock_cost(self, j: int, first: int, t: int, stock: Array) -> Array:
+        """Node j's expected holding and backorder cost in period t, if it has `stock` from period `first` on."""
+        law = self.outflow([j], first, t + 1)
+        backorder = rate(self.layout.backorder, t, j) * self.layout.has_customers[j]
+        return rate(self.layout.holding, t, j) * law.excess(stock) + backorder * law.shortfall(stock)
+
+    def echelon_cost(self, j: int, first: int, t: int, stock: Array) -> Array:
+        """Node j's expected `echelon_cost` in period t, if its echelon has `stock` in period `first`."""
+        stated, unit = self.layout.nodes[j].echelon_cost, self.layout.unit
+        before = self.outflow(self.below[j], first, t)
+        if stated is None:
+            return np.zeros(np.shape(stock))
+        if not stated.points:
+            shortfall = self.outflow(self.below[j], first, t + 1).shortfall(stock)
+            return unit * (stated.holding * before.excess(stock) + stated.shortage * shortfall)
+        knots, values = np.array(stated.points).T / [[unit], [1]]
+        slopes = np.diff(values) / np.diff(knots)
+        cost = values[0] + slopes[0] * (stock - before.mean - knots[0])
+        for knot, bend in zip(knots[1:-1], np.diff(slopes), strict=True):
+            cost = cost + bend * before.excess(stock - knot)
+        return cost  # type: ignore[no-any-return]
+
+    def echelon_knots(self, j: int) -> list[int]:
+        stated = self.layout.nodes[j].echelon_cost
+        return [0, *(math.floor(stock / self.layout.unit) for stock, _ in (stated.points if stated else ()))]
+
+    def shipping_cost(self, j: int, t: int) -> float:
+        """The cost of a unit shipped to node j in period t, with its holding in transit."""
+        return rate(self.layout.unit_cost, t, j) + self._transit_cost(j, t, self.layout.lead_time[j])
+
+    def opening_transit_cost(self) -> float:
+        pipelines = enumerate(self.layout.pipeline)
+        return sum(quantity * self._transit_cost(j, 0, wait) for j, due in pipelines for wait, quantity in enumerate(due, 1))
+
+    def _transit_cost(self, j: int, t: int, wait: int) -> float:
+        layout = self.layout
+        charged = range(0 if j == 0 else min(wait, layout.periods - t) if layout.finite else wait)
+        return sum(layout.discount**i * rate(layout.holding, t + i, layout.parent[j]) for i in charged)
+
+    def _make_outflow(self, nodes: tuple[int, ...], t: int) -> Law:
+        law = NOTHING
+        for shock in self._shocks(t):
+            columns = [i for i, j in enumerate(shock.nodes) if j in nodes]
+            if columns:
+                law = law.plus(Law.of(shock.drops[:, columns].sum(axis=1), shock.probabilities))
+        return law
+
+    def _make_shocks(self, t: int) -> list[Shock]:
+        layout, shocks = self.layout, []
+        for j, node in enumerate(layout.nodes):
+            if node.demand is not None:
+                shocks.append(self._with_repairs(self._single(j, node.demand, t)))
+            if node.loss is not None:
+                shocks.append(self._single(j, node.loss, t))
+        if layout.joint_column:
+            joint = Shock(tuple(layout.joint_column), layout.joint_values.astype(np.int64), layout.joint_weights)
+            shocks.append(self._with_repairs(joint))
+        return [distinct(shock) for shock in shocks]
+
+    def _single(self, j: int, demand: Demand, t: int) -> Shock:
+        row = self._combs(demand).take(slice(t, t + 1))
+        return Shock((j,), row.positions().T.astype(np.int64), row.weights[0])
+
+    def _with_repairs(self, shock: Shock) -> Shock:
+        """Branch each outcome on how many of its units come back to each site."""
+        repairs = [(column, self.layout.repairs[j]) for column, j in enumerate(shock.nodes) if self.layout.repairs[j]]
+        if not repairs:
+            return shock
+        count = sum(math.prod(math.comb(row[c] + len(sites), len(sites)) for c, sites in repairs) for row in shock.drops.tolist())
+        if count > _MOST_OUTCOMES:
+            raise TooLarge(f"demand and repair have {count:,} outcomes a period. Reduce demand to a few points.")
+        nodes = list(dict.fromkeys([*shock.nodes, *(site for _, sites in repairs for site in sites)]))
+        outcomes: dict[tuple[int, ...], float] = defaultdict(float)
+        for row, probability in zip(shock.drops.tolist(), shock.probabilities.tolist(), strict=True):
+            for splits in product(*(_splits(row[column], list(sites.values()), 1.0) for column, sites in repairs)):
+                drops = row + [0] * (len(nodes) - len(row))
+                for (_, sites), (returned, _) in zip(repairs, splits, strict=True):
+                    for site, units in zip(sites, returned, strict=True):
+                        drops[nodes.index(site)] -= units
+                outcomes[tuple(drops)] += probability * math.prod(chance for _, chance in splits)
+        return Shock(tuple(nodes), np.array(list(outcomes)), np.array(list(outcomes.values())))
+
+
+def rate(table: Array, t: int, j: int) -> float:
+    return float(table[min(t, len(table) - 1), j])
+
+
+def distinct(shock: Shock) -> Shock:
+    """The same shock with each possible outcome once."""
+    possible = shock.probabilities > 0
+    drops, index = np.unique(shock.drops[possible], axis=0, return_inverse=True)
+    return Shock(shock.nodes, drops, np.bincount(index.ravel(), shock.probabilities[possible]))
+
+
+def _splits(units: int, shares: list[float], rest: float) -> list[tuple[tuple[int, ...], float]]:
+    """The multinomial law of `units` over `shares`, out of a total share of `rest`."""
+    if not shares:
+        return [((), 1.0)]
+    share = min(shares[0] / rest, 1.0) if rest > 1e-12 else 0.0
+    return [
+        ((first, *others), math.comb(units, first) * share**first * (1 - share) ** (units - first) * chance)
+        for first in range(units + 1)
+        for others, chance in _splits(units - first, shares[1:], rest - shares[0])
+    ]

@@ -1,0 +1,119 @@
+"""The joint dynamic program: backward induction, or relative value iteration for the long run.
+
+The grid is widened until widening it no longer moves the answer, so its edge is never binding.
+"""
+
+import time
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from stocktree.aliases import Array, Progress
+from stocktree.errors import InputError, SolverError
+from stocktree.exact.chance import Chance
+from stocktree.exact.period import Period
+from stocktree.exact.result import ExactSolution
+from stocktree.exact.states import States
+from stocktree.problem.layout import Layout
+from stocktree.problem.units import to_quantity
+
+_WIDER = 1.3
+_SETTLED = 2e-8
+_SETTLED_LONG_RUN = 1e-6
+_MOST_ITERATIONS = 20_000
+_DAMPING = 0.85
+"""Full steps would never settle where orders come in a fixed cycle."""
+
+Backup = Callable[[Array, int, bool], Array]
+"""From the next period's values, the period, and whether it is the opening one, to this period's values."""
+
+
+class Answer(NamedTuple):
+    cost: float
+    states: int
+    shipments: list[int]
+    at_edge: bool = False
+
+
+class _OutOfTime(Exception):
+    pass
+
+
+def solve_dp(chance: Chance, time_limit: float | None = None, progress: Progress | None = None) -> ExactSolution:
+    layout = chance.layout
+    _require_costs(layout)
+    deadline = np.inf if time_limit is None else time.monotonic() + time_limit
+
+    def optimum(period: Period) -> Answer:
+        def backup(following: Array, t: int, opening: bool) -> Array:
+            if time.monotonic() > deadline:
+                raise _OutOfTime
+            return period.best(following, t, opening=opening)
+
+        cost, following = evaluate(period, backup, progress)
+        kept: list[Array] = []
+        period.best(following, 0, opening=True, kept=kept)
+        return Answer(cost, period.states.count, *period.first_shipments(kept))
+
+    try:
+        answer = on_wide_enough_grid(chance, optimum)
+    except _OutOfTime:
+        return ExactSolution(None, None, False, {}, "dp", {"states": States(chance, 1, 1).count})
+    shipments = dict(zip(layout.names, to_quantity(np.array(answer.shipments), layout.unit).tolist(), strict=True))
+    return ExactSolution(answer.cost, answer.cost, True, shipments, "dp", {"states": answer.states})
+
+
+def require_room(chance: Chance) -> int:
+    """Refuse now what the first widening would refuse later. Gives that grid's size."""
+    return States(chance, _WIDER, _WIDER).count
+
+
+def on_wide_enough_grid(chance: Chance, solve: Callable[[Period], Answer]) -> Answer:
+    require_room(chance)
+    tolerance = _SETTLED if chance.layout.finite else _SETTLED_LONG_RUN
+    floor = 1e-3 * float(chance.layout.holding.max())
+    reach = [1.0, 1.0]
+    answer = solve(Period(chance, States(chance, *reach)))
+    side, settled_sides = 1, 0
+    while settled_sides < 2:
+        wider = [factor * (_WIDER if which == side else 1) for which, factor in enumerate(reach)]
+        trial = solve(Period(chance, States(chance, *wider)))
+        if abs(trial.cost - answer.cost) > tolerance * max(abs(trial.cost), floor) or (side == 1 and answer.at_edge):
+            reach, answer, settled_sides = wider, trial, 0
+        else:
+            side, settled_sides = 1 - side, settled_sides + 1
+    return answer
+
+
+def evaluate(period: Period, backup: Backup, progress: Progress | None) -> tuple[float, Array]:
+    """The cost under `backup`, and the values that follow the opening period."""
+    states, layout = period.states, period.layout
+    values, opening = np.zeros(states.shape), states.index(states.opening())
+    if layout.finite:
+        for t in range(layout.periods - 1, 0, -1):
+            values = backup(values, t, False)
+            if progress:
+                progress(f"Dynamic program, {states.count:,} states", layout.periods - t, layout.periods - 1)
+        return float(backup(values, 0, True)[opening]) + period.opening_cost(), values
+
+    for _ in range(_MOST_ITERATIONS):
+        gain = backup(values, 0, False) - values
+        low, high = float(gain.min()), float(gain.max())
+        if high - low <= 0.2 * _SETTLED_LONG_RUN * max(abs(high), 1e-3 * float(layout.holding.max())):
+            return (low + high) / 2, values
+        values += _DAMPING * (gain - gain[opening])
+    raise SolverError(
+        f"value iteration did not settle: the average cost is between {low:g} and {high:g}. It depends on the "
+        "opening stock where a node has no demand. Give a horizon."
+    )
+
+
+def _require_costs(layout: Layout) -> None:
+    if layout.finite:
+        return
+    for j, node in enumerate(layout.nodes):
+        if node.echelon_cost is None and layout.has_customers[j] and layout.backorder[0, j] == 0:
+            raise InputError(f"node {node.name!r}: backorder_cost is 0, so the long run has no finite optimum. Raise it.")
+        if node.holding_cost == 0 and not any(other.echelon_cost for other in layout.nodes):
+            raise InputError(f"node {node.name!r}: holding_cost is 0, so no grid bounds its stock in the long run. Raise it.")

@@ -1,0 +1,52 @@
+"""The exact optimum by either method."""
+
+from stocktree.aliases import Progress
+from stocktree.errors import InputError, choice
+from stocktree.exact.chance import Chance
+from stocktree.exact.dynamic_program import solve_dp
+from stocktree.exact.reduction import reduce_demand
+from stocktree.exact.result import ExactSolution
+from stocktree.exact.scenario_tree import solve_tree
+from stocktree.problem import fields as check
+from stocktree.problem.layout import Layout
+from stocktree.problem.network import Network
+
+METHODS = ("scenario_tree", "dp")
+
+
+def solve_exact(
+    network: Network,
+    method: str = "scenario_tree",
+    *,
+    relax: bool = False,
+    time_limit: float | None = None,
+    points: int | None = None,
+    progress: Progress | None = None,
+) -> ExactSolution:
+    """The optimum of the joint problem. What would not fit is refused at once, with its size.
+
+    "scenario_tree" suits short horizons, and `relax` makes it an LP. "dp" suits few nodes, over any
+    horizon or the long run. `points` first applies `reduce_demand`. `time_limit` is in seconds.
+    """
+    choice("method", method, METHODS)
+    limit = None if time_limit is None else check.amount("time_limit", time_limit)
+    if relax and method == "dp":
+        raise InputError("relax is set, but the dynamic program ships whole units. Use method 'scenario_tree'.")
+    chance = Chance(Layout(network if points is None else reduce_demand(network, points)))
+    _require_rising_costs(chance.layout)
+    return solve_dp(chance, limit, progress) if method == "dp" else solve_tree(chance, relax=relax, time_limit=limit)
+
+
+def _require_rising_costs(layout: Layout) -> None:
+    """Both models bound their orders, which is safe only if a further unit of stock ends up costing something."""
+    rewards = [0.0] * layout.size
+    for j, node in enumerate(layout.nodes):
+        rewards[j] = rewards[layout.parent[j]] if j else 0.0
+        if node.echelon_cost and node.echelon_cost.points:
+            (x0, y0), (x1, y1) = node.echelon_cost.points[-2:]
+            rewards[j] -= (y1 - y0) / (x1 - x0) * layout.unit
+        if rewards[j] > layout.holding[:, j].min():
+            raise InputError(
+                f"node {node.name!r}: an echelon_cost falls faster than its holding cost rises, so more stock is "
+                "always better, and there is no finite optimum. Let the cost rise in the end."
+            )

@@ -1,0 +1,160 @@
+"""Equations 32 and 33 as a Pyomo model. `models/rationing.md` gives its algebra.
+
+A convex curve enters as its segments. Their slopes rise, so the solver fills them in order by itself.
+"""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyomo.environ as pyo
+
+from stocktree.lattice.curves import Curves
+from stocktree.plan.plan import Plan, require_plan
+from stocktree.rationing.request import ByNode, Request, checked_request
+
+_STEEPEST = 1e4
+"""The steepest slope of a scaled objective. HiGHS tells slopes apart down to 1e-7."""
+_NUDGE = 1e-10
+"""Where a curve is flat, this share of the steepest slope leads the solver to the level."""
+
+
+class _Pieces(NamedTuple):
+    """A curve in real quantities. It has `value` at `origin`; `slopes` has one more entry, for the left."""
+
+    origin: float
+    value: float
+    slopes: list[float]
+    widths: list[float | None]
+    below_level: list[bool]
+
+
+def rationing_model(
+    plan: Plan,
+    node: str,
+    available: float,
+    positions: Mapping[str, float],
+    period: int = 1,
+    *,
+    pack_size: ByNode = None,
+    min_shipment: ByNode = None,
+    max_shipment: ByNode = None,
+    capacity: float | None = None,
+    whole_units: bool = True,
+) -> Any:
+    """The `ConcreteModel` of one rationing, to extend and solve with any Pyomo solver.
+
+    `model.ship[child]` is a shipment, and `model.objective` the sum of the children's G and the
+    supplier's R. With `whole_units=False` and no side constraints the model is an LP.
+    """
+    require_plan(plan)
+    request = checked_request(plan._layout, node, available, positions, period, pack_size, min_shipment, max_shipment, capacity)
+    model = build(plan, request.supplier, request.row, integer=whole_units or not request.is_plain, scaled=False)
+    set_state(model, plan, request, tight=False)
+    return model
+
+
+def build(plan: Plan, j: int, row: int, *, integer: bool, scaled: bool) -> Any:
+    """The model of supplier j, in which the state and the limits are mutable parameters."""
+    layout, policy, unit = plan._layout, plan._policy, plan._layout.unit
+    supplier = layout.names[j]
+    pieces = {
+        layout.names[k]: _pieces(policy.curve(k, row), policy.shift[row, k], policy.level[row, k], unit)
+        for k in layout.children[j]
+    }
+    if j in policy.customer_costs:
+        pieces[supplier] = _pieces(policy.customer_costs[j].row(row), 0.0, np.inf, unit)
+    model = pyo.ConcreteModel(name="rationing")
+    model.children = pyo.Set(initialize=layout.child_names(j))
+    model.claims = pyo.Set(initialize=list(pieces), doc="the children, and the supplier if it has customers")
+    model.available = pyo.Param(mutable=True, initialize=0.0)
+    model.position = pyo.Param(model.claims, mutable=True, initialize=0.0)
+    model.ship = pyo.Var(model.children, within=pyo.NonNegativeReals, doc="y - u")
+    model.supply = pyo.Constraint(expr=pyo.quicksum(model.ship.values()) <= model.available, doc="Equation 32")
+    _add_curves(model, pieces, supplier)
+    _add_objective(model, pieces, supplier, scaled)
+    if integer:
+        _add_side_constraints(model)
+    return model
+
+
+def set_state(model: Any, plan: Plan, request: Request, *, tight: bool = True) -> None:
+    """With `tight`, a shipment's big-M uses that nothing far beyond a child's level can pay."""
+    layout, unit, j = plan._layout, plan._layout.unit, request.supplier
+    names, available = layout.child_names(j), max(request.stock, 0.0)
+
+    def store(parameter: Any, cells: Any) -> None:
+        for name, value in zip(names, (cells * unit).tolist(), strict=True):
+            parameter[name].value = value
+
+    model.available.value = available * unit
+    store(model.position, request.positions)
+    if layout.names[j] in model.claims:
+        model.position[layout.names[j]].value = min(request.stock, 0.0) * unit
+    if hasattr(model, "packs"):
+        ones = np.ones(len(names))
+        pack, least, most = request.limits or (ones, 0 * ones, np.inf * ones)
+        room = min(available, request.capacity)
+        wanted = np.maximum(plan._policy.level[request.row, layout.children[j]] - request.positions, 0.0)
+        useful = np.maximum(np.ceil(wanted / pack) * pack, least * (wanted > 0)) if tight else np.inf
+        model.capacity.value = room * unit
+        store(model.pack_size, pack)
+        store(model.min_shipment, least)
+        store(model.max_shipment, np.minimum(np.minimum(most, useful), np.floor(room / pack) * pack))
+
+
+def _pieces(curve: Curves, shift: float, level: float, unit: float) -> _Pieces:
+    size = max(int(curve.bends.size[0]), 1)
+    knots, slopes = curve.bends.positions()[0, :size], curve.slopes()[0, :size]
+    # Neighbouring segments with the same slope are one, unless the level lies between them.
+    corner = (np.diff(slopes, prepend=-np.inf) > 0) | (knots + shift == level)
+    knots, slopes = knots[corner], slopes[corner]
+    return _Pieces(
+        origin=float(knots[0] + shift) * unit,
+        value=float(curve.at(knots[:1])[0]),
+        slopes=(np.concatenate([curve.left, slopes]) / unit).tolist(),
+        widths=[*(np.diff(knots) * unit).tolist(), None],
+        below_level=[level > -np.inf, *(knots + shift < level).tolist()],
+    )
+
+
+def _add_curves(model: Any, pieces: dict[str, _Pieces], supplier: str) -> None:
+    """A claim's position after shipping is its curve's origin, less a deficit, plus the segments filled."""
+    model.segments = pyo.Set(dimen=2, initialize=[(k, i) for k, curve in pieces.items() for i in range(len(curve.widths))])
+    model.fill = pyo.Var(model.segments, bounds=lambda _, k, i: (0.0, pieces[k].widths[i]))
+    model.deficit = pyo.Var(model.claims, within=pyo.NonNegativeReals)
+
+    def on_curve(_: Any, k: str) -> Any:
+        received = model.available - pyo.quicksum(model.ship.values()) if k == supplier else model.ship[k]
+        filled = pyo.quicksum(model.fill[k, i] for i in range(len(pieces[k].widths)))
+        return pieces[k].origin - model.deficit[k] + filled == model.position[k] + received
+
+    model.on_curve = pyo.Constraint(model.claims, rule=on_curve)
+
+
+def _add_objective(model: Any, pieces: dict[str, _Pieces], supplier: str, scaled: bool) -> None:
+    """Equation 33."""
+    steepest = max(abs(curve.slopes[0]) for curve in pieces.values()) or 1.0
+    scale, nudge = (_STEEPEST / steepest, _NUDGE * _STEEPEST) if scaled else (1.0, 0.0)
+    terms: list[Any] = [] if scaled else [sum(curve.value for curve in pieces.values())]
+    for k, curve in pieces.items():
+        pull = 0.0 if k == supplier else nudge
+        left, *slopes = (scale * s + (-pull if below else pull) for s, below in zip(curve.slopes, curve.below_level, strict=True))
+        terms.append(-left * model.deficit[k])
+        terms.extend(slope * model.fill[k, i] for i, slope in enumerate(slopes))
+    model.objective = pyo.Objective(expr=pyo.quicksum(terms), doc="Equation 33")
+
+
+def _add_side_constraints(model: Any) -> None:
+    """A shipment is whole packs, and either nothing or between its limits; all together fit the capacity."""
+    children = model.children
+    model.pack_size = pyo.Param(children, mutable=True, initialize=1.0)
+    model.min_shipment = pyo.Param(children, mutable=True, initialize=0.0)
+    model.max_shipment = pyo.Param(children, mutable=True, initialize=0.0)
+    model.capacity = pyo.Param(mutable=True, initialize=0.0)
+    model.packs = pyo.Var(children, within=pyo.NonNegativeIntegers)
+    model.sends = pyo.Var(children, within=pyo.Binary)
+    model.whole_packs = pyo.Constraint(children, rule=lambda m, k: m.ship[k] == m.pack_size[k] * m.packs[k])
+    model.at_least = pyo.Constraint(children, rule=lambda m, k: m.ship[k] >= m.min_shipment[k] * m.sends[k])
+    model.at_most = pyo.Constraint(children, rule=lambda m, k: m.ship[k] <= m.max_shipment[k] * m.sends[k])
+    model.within_capacity = pyo.Constraint(expr=pyo.quicksum(model.ship.values()) <= model.capacity)

@@ -1,0 +1,78 @@
+"""What the Rationer answers."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from typing import TYPE_CHECKING, Any
+
+from stocktree.text import level_word, money, printable, quantity, text_table
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True)
+class Rationing:
+    """One supplier's shipments."""
+
+    shipments: Mapping[str, float]
+    requested: Mapping[str, float]
+    """What each child lacked to reach its level; inf at the level "all"."""
+    kept: float
+    """What stays at the supplier."""
+    cost: float
+    """The expected cost of these shipments beyond that of meeting every request, by the plan's curves."""
+    marginal_value: float
+    """How much `cost` would fall, per unit of quantity, with one more unit available."""
+    out_of_balance: bool
+    """Whether it would pay to move stock from a child that got nothing to one that is still short."""
+    optimal: bool
+    """Whether the shipments are proved to minimise `cost`."""
+    method: str
+
+
+@dataclass(frozen=True)
+class Decision:
+    """The whole tree's shipments in one period."""
+
+    shipments: Mapping[str, float]
+    """To every node. The root's entry is its order."""
+    requested: Mapping[str, float]
+    suppliers: Mapping[str, Rationing]
+
+    @property
+    def cost(self) -> float:
+        return sum(rationing.cost for rationing in self.suppliers.values())
+
+    @property
+    def optimal(self) -> bool:
+        """Whether each supplier's rationing is proved optimal for the plan's curves."""
+        return all(rationing.optimal for rationing in self.suppliers.values())
+
+    def _rows(self) -> list[tuple[str, str, float, float]]:
+        source = {child: name for name, rationing in self.suppliers.items() for child in rationing.shipments}
+        return [(name, source.get(name, ""), self.requested[name], sent) for name, sent in self.shipments.items()]
+
+    def to_frame(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        return pd.DataFrame(self._rows(), columns=["node", "supplier", "requested", "shipment"])
+
+    def to_dict(self) -> dict[str, Any]:
+        suppliers = {
+            name: {key: value for key, value in asdict(rationing).items() if key not in ("shipments", "requested")}
+            for name, rationing in self.suppliers.items()
+        }
+        words = {key: {name: level_word(value) for name, value in getattr(self, key).items()} for key in ("shipments", "requested")}
+        return {"format": 1, "optimal": self.optimal, "cost": self.cost, **words, "suppliers": suppliers}
+
+    def __str__(self) -> str:
+        rows = [[name, source or "(order)", quantity(asked), quantity(sent)] for name, source, asked, sent in self._rows()]
+        notes = [
+            f"{name}: unmet requests cost {money(short.cost)}, and one more unit there is worth "
+            f"{money(short.marginal_value)}." + " Its children are out of balance." * short.out_of_balance
+            for name, short in self.suppliers.items()
+            if short.cost >= 1e-9
+        ]
+        proof = "are the best for this plan's cost curves" if self.optimal else "are not proved the best for this plan"
+        table = text_table(["Node", "From", "Requested", "Shipment"], rows)
+        return "\n".join([table, "", *map(printable, notes), f"These shipments {proof}."])
