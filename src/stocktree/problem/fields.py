@@ -51,6 +51,18 @@ def fraction(field: str, value: Any) -> float:
     return checked
 
 
+def seed(value: Any) -> int:
+    return value if type(value) is int and value >= 0 else whole("seed", value, 0, MAX_VALUE)
+
+
+def threads(value: Any) -> int | None:
+    return None if value is None else whole("threads", value, 1, 1024)
+
+
+def replications(value: Any) -> int | None:
+    return None if value is None else whole("replications", value, 2, 2e7)
+
+
 def is_list(value: Any) -> bool:
     return isinstance(value, Iterable) and not isinstance(value, str | bytes | Mapping | set) and (
         getattr(value, "ndim", 1) > 0

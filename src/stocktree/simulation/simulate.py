@@ -13,14 +13,10 @@ from stocktree.problem import fields as check
 from stocktree.problem.joint_demand import JointDemand
 from stocktree.problem.layout import Layout
 from stocktree.simulation.result import Simulation, summarise
-from stocktree.simulation.simulator import Simulator
+from stocktree.simulation.simulator import Sample, Simulator
 
 SIMULATING, SCREENING, TUNING, CHOOSING, REPORTING, CALIBRATING = range(6)
 """Each use of a seed has a stream of its own, so that no estimate shares its numbers with a choice."""
-
-
-def checked_seed(seed: int) -> int:
-    return seed if type(seed) is int and seed >= 0 else check.whole("seed", seed, 0, check.MAX_VALUE)
 
 
 def simulate(
@@ -38,7 +34,7 @@ def simulate(
 
     `rule` is how a short supplier shares its stock: "marginal", "proportional", or "priority", which
     serves the nodes named in `priority` first. By default there are enough `replications` for a
-    half-width of about 0.2%. `periods` is the length of a long-run path after its warm-up. The
+    half-width of about 0.1%, within a limit on the work. `periods` is the length of a long-run path after its warm-up. The
     result depends on the seed, and not on the number of `threads`.
     """
     require_plan(plan)
@@ -48,13 +44,13 @@ def simulate(
         plan._decomposition,
         plan._policy,
         periods=None if periods is None else check.whole("periods", periods, 1, 1e9),
-        threads=None if threads is None else check.whole("threads", threads, 1, 1024),
+        threads=check.threads(threads),
     )
     sample = simulator.measure(
         simulator.prepare(plan._policy, rule, priority),
-        (checked_seed(seed), SIMULATING),
-        paths=None if replications is None else check.whole("replications", replications, 2, 2e7),
-        error_of=lambda sample: (float(sample.books.mean()), sample.error(sample.books)),
+        (check.seed(seed), SIMULATING),
+        paths=check.replications(replications),
+        error_of=Sample.physical_estimate,
         progress=progress,
     )
     return summarise(plan._layout, sample)
@@ -74,7 +70,7 @@ def replay(
     random demand. The seed drives only that warm-up, losses and repairs.
     """
     require_plan(plan)
-    layout, key = plan._layout, (checked_seed(seed), SIMULATING)
+    layout, key = plan._layout, (check.seed(seed), SIMULATING)
     actual = _demand_path(layout, demand)
     simulator = Simulator(plan._decomposition, plan._policy, periods=len(actual))
     paths = simulator.sampler.complete(actual[None], np.random.default_rng(key))

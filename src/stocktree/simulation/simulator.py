@@ -2,11 +2,12 @@
 
 import math
 import os
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import ContextVar
 from dataclasses import dataclass
-from typing import NamedTuple, TypeVar
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,8 +23,6 @@ from stocktree.rationing.controls import Controls, controls_of, curve_entries, n
 from stocktree.simulation import kernel
 from stocktree.simulation.kernel import REGRET, Books, Certificate, Paths, Physics, State
 from stocktree.simulation.sampling import Sampler
-
-T = TypeVar("T")
 
 default_threads: ContextVar[int | None] = ContextVar("default_threads", default=None)
 """Set where the cores are already shared out among processes."""
@@ -53,7 +52,7 @@ class Sample:
     is_certain: bool
     trace: Array
 
-    @property
+    @cached_property
     def books(self) -> Array:
         return self.costs[:, :REGRET].sum(axis=1)  # type: ignore[no-any-return]
 
@@ -75,9 +74,20 @@ class Sample:
         unseen = 0.0 if self.is_certain else 3 * float(self.books.std()) / len(self.costs)
         return max(float(self.by_regret.mean()), self.bound), max(self.error(self.by_regret), unseen)
 
+    def physical_estimate(self) -> tuple[float, float]:
+        return float(self.books.mean()), self.error(self.books)
+
+    def saving_by(self, other: "Sample") -> tuple[float, float]:
+        """How much less `other` costs on the same paths, and the half-width of that."""
+        differences = [self.books - other.books]
+        if self.certified and other.certified:
+            differences.append(self.by_regret - other.by_regret)
+        steadiest = min(differences, key=np.var)
+        return float(steadiest.mean()), self.error(steadiest)
+
     def best_estimate(self) -> tuple[float, float]:
         """The expected cost and its half-width, from whichever books are the more precise."""
-        physical = float(self.books.mean()), self.error(self.books)
+        physical = self.physical_estimate()
         if not self.certified:
             return physical
         return min(physical, self.regret_estimate(), key=lambda estimate: estimate[1])
@@ -93,7 +103,8 @@ class Simulator:
         layout, flows, stages = decomposition.layout, decomposition.flows, decomposition.stages
         self.layout = layout
         self.sampler = Sampler(flows, policy, periods)
-        self._threads = threads or default_threads.get() or usable_cores()
+        threads = threads or default_threads.get() or usable_cores()
+        self._map = map if threads == 1 else ThreadPoolExecutor(threads).map  # its threads end when it is collected
         self._physics = _physics(layout)
         self._slots = max(map(len, layout.children)) + 1
         self._has_bound = not layout.unserved_losses
@@ -117,8 +128,9 @@ class Simulator:
         return Runnable(controls_of(self.layout, policy, rule, priority), table)
 
     def batch_sizes(self, paths: int) -> list[int]:
-        size = max(1, min(_BATCH_WORK // self.sampler.work, -(-paths // 2)))
-        return [min(size, paths - first) for first in range(0, paths, size)]
+        """Equal batches, in a multiple of four so that they keep threads evenly busy."""
+        count = min(4 * math.ceil(paths * self.sampler.work / (4 * _BATCH_WORK)), paths)
+        return [(paths + number) // count for number in range(count)]
 
     def draw(self, paths: int, key: tuple[int, ...]) -> list[Paths]:
         """Batches to be run again and again, as common random numbers."""
@@ -135,8 +147,8 @@ class Simulator:
         *,
         paths: int | None = None,
         error_of: Callable[[Sample], tuple[float, float]] = Sample.best_estimate,
-        precision: float = 0.002,
-        most_work: float = 5e7,
+        precision: float = 0.001,
+        most_work: float = 2e7,
         progress: Progress | None = None,
     ) -> Sample:
         """Run fresh paths: as many as given, or as a pilot run says that the precision takes."""
@@ -152,23 +164,16 @@ class Simulator:
             return self._sample(runnable, books, self.sampler.periods)
 
         work = self.sampler.work
-        pilot = paths or max(_LEAST_PATHS, min(_PILOT_WORK // work, 50_000))
+        pilot = max(_LEAST_PATHS, min(_PILOT_WORK // work, 50_000))
+        if paths is not None:  # in the same two stages, so that equal counts draw equal paths
+            sample = extend(min(paths, pilot))
+            return extend(paths - pilot) if paths > pilot else sample
         sample = extend(pilot)
         cost, error = error_of(sample)
-        if paths or error <= precision * abs(cost):
+        if error <= precision * abs(cost):
             return sample
         needed = int(min(1.1 * pilot * (error / max(precision * abs(cost), error / 1e4)) ** 2, most_work / work, 1e6))
         return extend(needed - pilot) if needed > pilot else sample
-
-    def _map(self, function: Callable[[T], object], jobs: Iterable[T]) -> Iterator:  # type: ignore[type-arg]
-        if self._threads == 1:
-            yield from map(function, jobs)
-            return
-        pool = ThreadPoolExecutor(self._threads)
-        try:
-            yield from pool.map(function, jobs)
-        finally:
-            pool.shutdown(cancel_futures=True)
 
     def _run(self, runnable: Runnable, paths: Paths, trace: bool) -> Books:
         n, net = self.layout.size, self._physics

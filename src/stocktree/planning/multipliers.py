@@ -1,0 +1,93 @@
+"""A tighter lower bound for a finite horizon.
+
+The balance assumption drops y >= u, the rule that no shipment is negative. Pricing that rule with
+multipliers λ >= 0 gives the same decomposition with unit costs c - λ, and a valid bound for every
+choice of them (compare Kunnumkal and Topaloglu, 2008). A pattern search looks for a good choice.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+
+from stocktree.aliases import Array, Progress
+from stocktree.decomposition.recursion import Decomposition, Variation
+from stocktree.planning.tuning import Budget
+
+_WORK = 4e6
+"""Grid cells, with an allowance for each node, that the search may solve at an effort of 1."""
+_CELLS_PER_NODE = 1500
+
+
+def tighter_bound(decomposition: Decomposition, budget: Budget, progress: Progress | None) -> float:
+    layout = decomposition.layout
+    best, rebates = decomposition, np.zeros((layout.periods, layout.size))
+    moves = list(_moves(decomposition))
+    allowed, spent = _WORK * budget.effort + 2 * _size(decomposition), 0.0
+
+    def attempt(change: Array) -> bool:
+        nonlocal best, rebates, spent
+        trial = np.where(rebates + change > 1e-9 * np.abs(change).max(), rebates + change, 0.0)
+        if spent >= allowed or budget.is_spent or (trial == rebates).all():
+            return False
+        varied = best.varied(Variation(rebates={j: trial[:, j] for j in np.flatnonzero(trial.any(axis=0)).tolist()}))
+        spent += _size(varied, best)
+        if progress:
+            progress("Tightening the bound", min(int(100 * spent / allowed), 99), 100)
+        # A root that would order without limit has no valid total.
+        if varied.total <= best.total + 1e-7 * abs(best.total) or (varied.stages[0].level == np.inf).any():
+            return False
+        best, rebates = varied, trial
+        return True
+
+    for step in (1.0, 0.4, 0.4, 0.15, 0.15, 0.05, 0.05):
+        for nodes, profile in moves:
+            if spent >= allowed or budget.is_spent:
+                break
+            change = np.zeros(rebates.shape)
+            change[:, nodes] = step * profile[:, None] * _price(decomposition, nodes)
+            for direction in (change, -change):
+                if attempt(direction):
+                    while attempt(direction):
+                        pass
+                    break
+    if progress:
+        progress("Tightening the bound", 100, 100)
+    return best.total
+
+
+def _size(decomposition: Decomposition, earlier: Decomposition | None = None) -> float:
+    fresh = (stage for key, stage in decomposition.solved.items() if earlier is None or key not in earlier.solved)
+    return sum(_CELLS_PER_NODE + stage.cost.bends.weights.size / 10 for stage in fresh) + 30 * decomposition.layout.size
+
+
+def _price(decomposition: Decomposition, nodes: list[int]) -> Array:
+    """The scale of a multiplier: the supplier's holding cost, which siblings share so that they move together."""
+    layout = decomposition.layout
+    holding = layout.holding.mean(axis=0)
+    return np.maximum(holding[[layout.parent[j] for j in nodes]], 0.1 * holding.max())  # type: ignore[no-any-return]
+
+
+def _moves(decomposition: Decomposition) -> Iterator[tuple[list[int], Array]]:
+    """Groups of nodes, each with a profile over time. Lending is cheapest where a node no longer orders."""
+    layout = decomposition.layout
+    lenders = [j for j in range(1, layout.size) if len(layout.children[layout.parent[j]]) > 1 or layout.has_customers[layout.parent[j]]]
+    few = len({decomposition.flows.kinds[j] for j in lenders}) <= 8
+    groups: dict[object, list[int]] = defaultdict(list)
+    for j in lenders:
+        groups[decomposition.flows.kinds[j] if few else (layout.depth[j], layout.lead_time[j])].append(j)
+    ordered = sorted(groups.values(), key=lambda nodes: -layout.lead_time[nodes[0]])
+    periods = np.arange(layout.periods)
+    block = math.ceil(layout.periods / 16)
+    for before_end in range(0, layout.periods, block):
+        for nodes in ordered:
+            # The last period in which a sibling could use what these nodes lend.
+            last = layout.periods - 1 - min(layout.lead_time[k] for k in layout.children[layout.parent[nodes[0]]]) - before_end
+            if last >= 0:
+                # A multiplier that jumps between periods lets a node buy and sell at a profit, so ramps come first.
+                for length in (8, 4, 2) if before_end < 3 * block else ():
+                    yield nodes, np.where(periods <= last, np.maximum(1 - (last - periods) / length, 0.0), 0.0) * length / 4
+                yield nodes, 1.0 * ((periods <= last) & (periods > last - block))
+    for nodes in ordered:
+        yield nodes, np.ones(layout.periods)

@@ -1,0 +1,162 @@
+"""The search for a better policy, by simulation on common random numbers."""
+
+import math
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from stocktree.aliases import Array, Progress
+from stocktree.decomposition.recursion import Decomposition
+from stocktree.plan.policy import Policy
+from stocktree.planning.moves import Move, demand_spreads, period_windows, tier_moves
+from stocktree.planning.recipe import FLOOR_WINDOWS, Recipe, floored, held_back
+from stocktree.simulation import kernel
+from stocktree.simulation.simulate import TUNING
+from stocktree.simulation.simulator import Runnable, Sample, Simulator
+
+_TRIAL_WORK = 250_000
+_LEAST_PATHS = 6
+_TRIALS = 600
+_WHOLE = [slice(None)]
+
+
+@dataclass(frozen=True)
+class Budget:
+    effort: float
+    deadline: float
+
+    @property
+    def is_spent(self) -> bool:
+        return self.effort == 0 or time.monotonic() >= self.deadline
+
+
+class _Trial(NamedTuple):
+    shift: Array
+    unshifted: Policy
+    sample: Sample
+
+
+def tune(decomposition: Decomposition, seed: int, budget: Budget, threads: int | None, progress: Progress | None) -> Recipe:
+    return _Search(decomposition, seed, budget, threads, progress).run()
+
+
+class _Search:
+    """A pattern search: try each move both ways, follow it while it pays, then halve the step."""
+
+    def __init__(
+        self, decomposition: Decomposition, seed: int, budget: Budget, threads: int | None, progress: Progress | None
+    ) -> None:
+        self._layout, self._budget, self._progress = decomposition.layout, budget, progress
+        spread = demand_spreads(decomposition.flows)
+        self._alike, self._apart = tier_moves(decomposition.flows, spread)
+        starts = {None: floored(decomposition, None)} | {
+            window: floored(decomposition, window) for window in FLOOR_WINDOWS if not budget.is_spent
+        }
+        # Regrets need the decomposition's curves wherever a supplier's level may go.
+        highest = np.max([np.where(np.isfinite(p.level), p.level, 0.0) for p in starts.values()], axis=0)
+        highest[:, 0] += 2 * spread[0]
+        self._simulator = Simulator(decomposition.covering(highest), starts[None], threads=threads)
+        work = self._simulator.sampler.work
+        paths = max(_LEAST_PATHS, int(_TRIAL_WORK * min(budget.effort, 100) ** 0.5 / work), min(24, 4 * _TRIAL_WORK // work))
+        self._paths = self._simulator.draw(paths, (seed, TUNING))
+        # A large tree gets fewer trials, since each of them tunes many suppliers.
+        self._trials = math.ceil(_TRIALS * budget.effort**0.5 * min(max(_TRIAL_WORK / (paths * work), 0.25), 1))
+        self._done = 0
+
+        self._window: int | None = None
+        for window, policy in starts.items():
+            runnable = self._simulator.prepare(policy)
+            trial = self._try(runnable, policy, policy.shift)
+            if window is None or _saving(self._best, trial) > 0:
+                self._window, self._start, self._runnable, self._best = window, policy, runnable, trial
+
+    def run(self) -> Recipe:
+        windows = period_windows(self._layout.periods)
+        for step in (0.5, 0.25, 0.12):
+            self._sweep(self._alike, _WHOLE, step, until_stuck=True)
+        for step in (0.5, 0.2):
+            self._sweep(self._apart, _WHOLE, step, until_stuck=True)
+        self._sweep(self._alike, _WHOLE, 0.06, until_stuck=True)
+        self._sweep(self._alike[:2], windows, 0.4)
+        self._sweep(self._alike[2:], windows, 0.3)
+        self._sweep(self._alike + self._apart, _WHOLE, 0.1, until_stuck=True)
+        self._sweep(self._alike + self._apart, windows, 0.15)
+        if self._progress:
+            self._progress("Tuning", self._trials, self._trials)
+        return Recipe(self._window, self._best.shift, self._best.unshifted.holdback)
+
+    @property
+    def _is_over(self) -> bool:
+        return self._done >= self._trials or self._budget.is_spent
+
+    def _sweep(self, moves: Sequence[Move], windows: list[slice], step: float, *, until_stuck: bool = False) -> None:
+        while True:
+            gained = [self._follow(move, window, step) for window in windows for move in moves if not self._is_over]
+            if not (until_stuck and any(gained)):
+                return
+
+    def _follow(self, move: Move, window: slice, step: float) -> bool:
+        """Try a move both ways, and each supplier's better way; go on in the best direction while it pays."""
+        sizes = step * move.sizes if move.holdback else np.maximum(np.rint(step * move.sizes), 1)
+        tried: list[tuple[Array, _Trial]] = []
+        separable = len(np.unique(move.judges)) > 1
+        for change in (sizes, -sizes):
+            trial = self._apply(move, window, change)
+            tried.append((change, trial))
+            if not separable and _saving(self._best, trial) > 0:
+                break
+        if separable:
+            scores = np.array([self._scores(trial) for trial in (self._best, tried[0][1], tried[1][1])])
+            change = sizes * np.array([0, 1, -1])[scores[:, move.judges].argmin(axis=0)]
+            if all((change != other).any() for other, _ in tried):
+                tried.append((change, self._apply(move, window, change)))
+
+        change, trial = max(tried, key=lambda pair: _saving(self._best, pair[1]))
+        gained = False
+        while _saving(self._best, trial) > 0:
+            self._best, gained = trial, True
+            if not self._is_over:
+                trial = self._apply(move, window, change)
+        return gained
+
+    def _apply(self, move: Move, window: slice, change: Array) -> _Trial:
+        """The best policy so far after a move, or that policy itself if the move changes nothing."""
+        best, layout = self._best, self._layout
+        by_node = np.zeros(layout.size)
+        by_node[move.nodes] = change
+        changed = (best.unshifted.holdback if move.holdback else best.shift).copy()
+        changed[window] += layout.echelon_totals(by_node) if move.carried_up else by_node
+        if not np.isfinite(self._start.level[window][:, move.nodes[change != 0]]).any() and not move.holdback:
+            return best
+        if not move.holdback:
+            return self._try(self._runnable, best.unshifted, changed)
+        policy = held_back(self._start, np.where(changed > 1e-9 * move.sizes.max(), changed, 0.0), like=best.unshifted)
+        # In the long run, a node that never orders has backorders without end.
+        if (policy.level == best.unshifted.level).all() or not (layout.finite or (policy.level > -np.inf).all()):
+            return best
+        return self._try(self._runnable, policy, best.shift)
+
+    def _try(self, runnable: Runnable, unshifted: Policy, shift: Array) -> _Trial:
+        """Shifts and holdback prices leave the packed curves as they are."""
+        policy = unshifted.shifted(shift)
+        controls = runnable.controls._replace(
+            level=policy.level, aim=policy.level, reorder=policy.reorder, shift=policy.shift, holdback=policy.holdback
+        )
+        self._done += 1
+        if self._progress:
+            self._progress("Tuning", min(self._done, self._trials - 1), self._trials)
+        return _Trial(shift, unshifted, self._simulator.run(Runnable(controls, runnable.table), self._paths))
+
+    def _scores(self, trial: _Trial) -> Array:
+        """The regret that arises in each node's echelon."""
+        tallies = trial.sample.tallies
+        return self._layout.echelon_totals(tallies[:, kernel.ORDER_REGRET] + tallies[:, kernel.SUPPLY_REGRET])
+
+
+def _saving(before: _Trial, after: _Trial) -> float:
+    """The saving, less enough of its error that noise is seldom followed."""
+    saving, error = before.sample.saving_by(after.sample)
+    return saving - 0.5 * error - 1e-6 * abs(before.sample.bound)
