@@ -1,0 +1,112 @@
+"""Multi-echelon inventory optimisation after Clark and Scarf (1960).
+
+The names in `__all__` are the public interface. Every submodule is private.
+"""
+
+import importlib
+from typing import TYPE_CHECKING
+
+# Each name is imported on first use, so that a program waits only for the libraries that it needs.
+_NAMES_BY_MODULE = {
+    "batch.catalogue": "solve_batch",
+    "batch.comparisons": "compare_many",
+    "batch.result": "BatchResult",
+    "errors": "InputError InputWarning SolverError",
+    "exact.comparison": "Comparison compare",
+    "exact.pricing": "exact_cost",
+    "exact.reduction": "reduce_demand",
+    "exact.result": "ExactSolution",
+    "exact.scenario_tree": "export_model scenario_tree_model",
+    "exact.solve_exact": "solve_exact",
+    "files.by_node": "read_levels read_stock",
+    "files.examples": "example_path",
+    "files.history": "read_history",
+    "files.load": "load",
+    "files.options": "ReadOptions",
+    "files.writing": "write_table",
+    "plan.curve": "Curve",
+    "plan.plan": "Plan",
+    "planning.decompose": "decompose",
+    "planning.own_levels": "Saving price_levels",
+    "planning.solve": "solve",
+    "problem.demand": "Demand Fitted Gamma NegativeBinomial Normal Poisson Table Uniform",
+    "problem.echelon_cost": "EchelonCost",
+    "problem.joint_demand": "JointDemand",
+    "problem.network": "Network",
+    "problem.node": "Node",
+    "rationing.model": "rationing_model",
+    "rationing.rationer": "Rationer",
+    "rationing.results": "Decision Rationing",
+    "report.page": "write_report",
+    "report.plots": "plot_comparison plot_cost_curve plot_levels plot_network plot_penalty_curve",
+    "simulation.result": "Simulation",
+    "simulation.simulate": "replay simulate",
+}
+_MODULES = {name: module for module, names in _NAMES_BY_MODULE.items() for name in names.split()}
+
+if TYPE_CHECKING:
+    from stocktree.batch.catalogue import solve_batch as solve_batch
+    from stocktree.batch.comparisons import compare_many as compare_many
+    from stocktree.batch.result import BatchResult as BatchResult
+    from stocktree.errors import InputError as InputError
+    from stocktree.errors import InputWarning as InputWarning
+    from stocktree.errors import SolverError as SolverError
+    from stocktree.exact.comparison import Comparison as Comparison
+    from stocktree.exact.comparison import compare as compare
+    from stocktree.exact.pricing import exact_cost as exact_cost
+    from stocktree.exact.reduction import reduce_demand as reduce_demand
+    from stocktree.exact.result import ExactSolution as ExactSolution
+    from stocktree.exact.scenario_tree import export_model as export_model
+    from stocktree.exact.scenario_tree import scenario_tree_model as scenario_tree_model
+    from stocktree.exact.solve_exact import solve_exact as solve_exact
+    from stocktree.files.by_node import read_levels as read_levels
+    from stocktree.files.by_node import read_stock as read_stock
+    from stocktree.files.examples import example_path as example_path
+    from stocktree.files.history import read_history as read_history
+    from stocktree.files.load import load as load
+    from stocktree.files.options import ReadOptions as ReadOptions
+    from stocktree.files.writing import write_table as write_table
+    from stocktree.plan.curve import Curve as Curve
+    from stocktree.plan.plan import Plan as Plan
+    from stocktree.planning.decompose import decompose as decompose
+    from stocktree.planning.own_levels import Saving as Saving
+    from stocktree.planning.own_levels import price_levels as price_levels
+    from stocktree.planning.solve import solve as solve
+    from stocktree.problem.demand import Demand as Demand
+    from stocktree.problem.demand import Fitted as Fitted
+    from stocktree.problem.demand import Gamma as Gamma
+    from stocktree.problem.demand import NegativeBinomial as NegativeBinomial
+    from stocktree.problem.demand import Normal as Normal
+    from stocktree.problem.demand import Poisson as Poisson
+    from stocktree.problem.demand import Table as Table
+    from stocktree.problem.demand import Uniform as Uniform
+    from stocktree.problem.echelon_cost import EchelonCost as EchelonCost
+    from stocktree.problem.joint_demand import JointDemand as JointDemand
+    from stocktree.problem.network import Network as Network
+    from stocktree.problem.node import Node as Node
+    from stocktree.rationing.model import rationing_model as rationing_model
+    from stocktree.rationing.rationer import Rationer as Rationer
+    from stocktree.rationing.results import Decision as Decision
+    from stocktree.rationing.results import Rationing as Rationing
+    from stocktree.report.page import write_report as write_report
+    from stocktree.report.plots import plot_comparison as plot_comparison
+    from stocktree.report.plots import plot_cost_curve as plot_cost_curve
+    from stocktree.report.plots import plot_levels as plot_levels
+    from stocktree.report.plots import plot_network as plot_network
+    from stocktree.report.plots import plot_penalty_curve as plot_penalty_curve
+    from stocktree.simulation.result import Simulation as Simulation
+    from stocktree.simulation.simulate import replay as replay
+    from stocktree.simulation.simulate import simulate as simulate
+else:
+    __all__ = sorted(_MODULES)
+
+    def __getattr__(name: str) -> object:
+        if name == "__version__":
+            return importlib.import_module("importlib.metadata").version("stocktree")
+        if name not in _MODULES:
+            raise AttributeError(f"module 'stocktree' has no attribute {name!r}")
+        globals()[name] = getattr(importlib.import_module(f"stocktree.{_MODULES[name]}"), name)
+        return globals()[name]
+
+    def __dir__() -> list[str]:
+        return __all__

@@ -51,7 +51,10 @@ class Solver:
                 self._highs = None  # an LP's time limit adds up over re-solves
                 results = self._run(time_limit, gap)
             ending = results.termination_condition
-            if ending not in (TerminationCondition.convergenceCriteriaSatisfied, TerminationCondition.maxTimeLimit):
+            if ending not in (
+                TerminationCondition.convergenceCriteriaSatisfied,
+                TerminationCondition.maxTimeLimit,
+            ):
                 self._highs = None
                 raise SolverError(f"HiGHS ended with {ending.name}. Try a coarser unit, or less extreme numbers.")
             bound = results.objective_bound
@@ -73,5 +76,9 @@ class Solver:
             load_solutions=False,
             raise_exception_on_nonoptimal_result=False,
             # Options outlive a solve, so each is given every time.
-            solver_options={**_OPTIONS, "mip_rel_gap": gap, "time_limit": math.inf if time_limit is None else time_limit},
+            solver_options={
+                **_OPTIONS,
+                "mip_rel_gap": gap,
+                "time_limit": math.inf if time_limit is None else time_limit,
+            },
         )

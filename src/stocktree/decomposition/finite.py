@@ -122,7 +122,11 @@ def _backward(
         own_start, own = 0, nothing
         if t < live:
             a = min(t, len(arrival.left) - 1)
-            intercept, left, right = intercept + arrival.intercept[a], left + arrival.left[a], right + arrival.right[a]
+            intercept, left, right = (
+                intercept + arrival.intercept[a],
+                left + arrival.left[a],
+                right + arrival.right[a],
+            )
             own_start, own = arrival.bends.start[a], arrival.bends.weights[a, : arrival.bends.size[a]]
         outcomes = demand.weights[d, : demand.size[d]]
         start, bends, whole = _gather(own_start, own, f_start + demand.start[d], f_bends, outcomes, discount, top[t])
@@ -162,7 +166,13 @@ def _backward(
             return False, table, starts, starts, table
         f_left, f_right = f_left - c, f_right - c
 
-        table[0, t], table[1, t], table[2, t], table[3, t], table[4, t] = intercept, left, right, level, reorder
+        table[0, t], table[1, t], table[2, t], table[3, t], table[4, t] = (
+            intercept,
+            left,
+            right,
+            level,
+            reorder,
+        )
         table[5, t] = np.inf if whole else float(top[t]) * step
         starts[t] = start
         rows.append(bends)

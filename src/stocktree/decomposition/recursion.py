@@ -111,7 +111,9 @@ def _solve_node(flows: Flows, stages: Sequence[Stage], j: int, variation: Variat
     cost = period_cost(flows, j, _penalty(flows, stages, j, variation.floors))
     demand, lead_time, setup = flows.echelon[j], layout.lead_time[j], layout.setup[j]
     if not layout.finite:
-        return solve_long_run(cost, demand, float(layout.unit_cost[0, j]), lead_time=lead_time, setup=setup, is_root=j == 0)
+        return solve_long_run(
+            cost, demand, float(layout.unit_cost[0, j]), lead_time=lead_time, setup=setup, is_root=j == 0
+        )
     return solve_finite(
         cost,
         demand,
@@ -143,7 +145,11 @@ def _most_stock(flows: Flows) -> float:
     """A position that an optimal policy never exceeds: it buys nothing that no one could want."""
     layout = flows.layout
     opening = sum(map(abs, layout.on_hand)) + sum(map(sum, layout.pipeline))
-    wanted = sum(max(node.echelon_cost.points[-1][0], 0) for node in layout.nodes if node.echelon_cost and node.echelon_cost.points)
+    wanted = sum(
+        max(node.echelon_cost.points[-1][0], 0)
+        for node in layout.nodes
+        if node.echelon_cost and node.echelon_cost.points
+    )
     peak = flows.echelon[0].ends().max()
     if any(layout.repairs):  # what comes back may arrive too late, or in the wrong place
         peak += sum(comb.ends().max() for comb in flows.demand.values()) + layout.joint_values.sum(axis=1).max()

@@ -134,7 +134,9 @@ class Chance:
 
     def opening_transit_cost(self) -> float:
         pipelines = enumerate(self.layout.pipeline)
-        return sum(quantity * self._transit_cost(j, 0, wait) for j, due in pipelines for wait, quantity in enumerate(due, 1))
+        return sum(
+            quantity * self._transit_cost(j, 0, wait) for j, due in pipelines for wait, quantity in enumerate(due, 1)
+        )
 
     def _transit_cost(self, j: int, t: int, wait: int) -> float:
         layout = self.layout
@@ -170,7 +172,10 @@ class Chance:
         repairs = [(column, self.layout.repairs[j]) for column, j in enumerate(shock.nodes) if self.layout.repairs[j]]
         if not repairs:
             return shock
-        count = sum(math.prod(math.comb(row[c] + len(sites), len(sites)) for c, sites in repairs) for row in shock.drops.tolist())
+        count = sum(
+            math.prod(math.comb(row[c] + len(sites), len(sites)) for c, sites in repairs)
+            for row in shock.drops.tolist()
+        )
         if count > _MOST_OUTCOMES:
             raise TooLarge(f"demand and repair have {count:,} outcomes a period. Reduce demand to a few points.")
         nodes = list(dict.fromkeys([*shock.nodes, *(site for _, sites in repairs for site in sites)]))

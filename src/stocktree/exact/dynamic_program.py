@@ -114,6 +114,10 @@ def _require_costs(layout: Layout) -> None:
         return
     for j, node in enumerate(layout.nodes):
         if node.echelon_cost is None and layout.has_customers[j] and layout.backorder[0, j] == 0:
-            raise InputError(f"node {node.name!r}: backorder_cost is 0, so the long run has no finite optimum. Raise it.")
+            raise InputError(
+                f"node {node.name!r}: backorder_cost is 0, so the long run has no finite optimum. Raise it."
+            )
         if node.holding_cost == 0 and not any(other.echelon_cost for other in layout.nodes):
-            raise InputError(f"node {node.name!r}: holding_cost is 0, so no grid bounds its stock in the long run. Raise it.")
+            raise InputError(
+                f"node {node.name!r}: holding_cost is 0, so no grid bounds its stock in the long run. Raise it."
+            )

@@ -90,7 +90,9 @@ class _Need:
         self.so_far = tree.path_totals(t, lambda drops: drops[:, list(self._due)].sum(axis=1)) - opening
         self.to_come: Law = NOTHING
         for u in range(t, max(self._due.values()) + 1):
-            self.to_come = self.to_come.plus(tree.chance.outflow([k for k, due in self._due.items() if due >= u], u, u + 1))
+            self.to_come = self.to_come.plus(
+                tree.chance.outflow([k for k, due in self._due.items() if due >= u], u, u + 1)
+            )
 
     def add_cuts(self, model: Any, name: str, units: range) -> None:
         for s, so_far in enumerate(self.so_far):
@@ -107,5 +109,8 @@ class _Need:
                 settled = tree.settled_in(k, due)
                 count = tree.widths[settled] // tree.widths[self._t]
                 weights = tree.probabilities[settled][s * count : (s + 1) * count] / tree.probabilities[self._t][s]
-                terms += [p * model.backorders[layout.names[k], due + 1, s * count + i] for i, p in enumerate(weights.tolist())]
+                terms += [
+                    p * model.backorders[layout.names[k], due + 1, s * count + i]
+                    for i, p in enumerate(weights.tolist())
+                ]
         return pyo.quicksum(terms)

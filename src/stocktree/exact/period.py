@@ -71,7 +71,11 @@ class Period:
             room = max(states.axes[target].high - state[target], 0)
             sizes = np.arange((room if source is None else min(room, max(state[source], 0))) + 1)
             moved = [value + sizes * ((a == target) - (a == source)) for a, value in enumerate(state)]
-            costs = kept.pop()[states.index(moved)] + self.chance.shipping_cost(j, 0) * sizes + layout.setup[j] * (sizes > 0)
+            costs = (
+                kept.pop()[states.index(moved)]
+                + self.chance.shipping_cost(j, 0) * sizes
+                + layout.setup[j] * (sizes > 0)
+            )
             shipped[j] = int((costs <= costs.min() + 1e-9 * abs(costs.min())).argmax())
             at_edge |= shipped[j] == room
             state = [int(values[shipped[j]]) for values in moved]
@@ -118,7 +122,12 @@ class Period:
     def _before_shipping(self, values: Array, j: int, t: int) -> Array:
         shape, target = self.states.shape, self._target(j)
         source = self.states.axis(self.layout.parent[j]) if j else -1
-        blocks = (shape[: max(source, 0)], shape[source : source + 1] if j else (), shape[source + 1 : target], shape[target : target + 1])
+        blocks = (
+            shape[: max(source, 0)],
+            shape[source : source + 1] if j else (),
+            shape[source + 1 : target],
+            shape[target : target + 1],
+        )
         after = np.ascontiguousarray(values).reshape(*map(math.prod, blocks), -1)
         before = np.empty(after.shape)
         empty = -self.states.axes[source].low if j else -1
@@ -184,4 +193,7 @@ def _sweep(after: Array, before: Array, sending: Array, empty: int, cost: float,
                     else:
                         for c in range(inner):
                             least = cost + min(after[a, source, b, k + 1, c], sending[source, b, k + 1, c])
-                            sending[i, b, k, c], before[a, i, b, k, c] = least, min(after[a, i, b, k, c], setup + least)
+                            sending[i, b, k, c], before[a, i, b, k, c] = (
+                                least,
+                                min(after[a, i, b, k, c], setup + least),
+                            )

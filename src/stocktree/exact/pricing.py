@@ -35,7 +35,9 @@ def exact_cost(plan: Plan, *, progress: Progress | None = None) -> float:
         shipped = np.empty(stock.shape)
         compiled(decide_each)(controls, table, claims, lead_time, t, stock, layout.echelon_totals(held), shipped)
 
-        cost = shipped @ [chance.shipping_cost(j, t) for j in range(layout.size)] + layout.setup[0] * (shipped[:, 0] > 0)
+        cost = shipped @ [chance.shipping_cost(j, t) for j in range(layout.size)] + layout.setup[0] * (
+            shipped[:, 0] > 0
+        )
         sent, after = shipped.astype(np.int64).T, []
         for j, children in enumerate(layout.children):
             first = states.axis(j)
@@ -45,7 +47,10 @@ def exact_cost(plan: Plan, *, progress: Progress | None = None) -> float:
             at_once = layout.lead_time[j] == 0
             kept = state[first] + sent[j] * at_once - sent[children].sum(axis=0)
             cost += chance.stock_cost(j, t, t, kept)
-            due = [*state[first + 1 : first + layout.lead_time[j]], (sent[j] + states.last_due(j) * opening) * (not at_once)]
+            due = [
+                *state[first + 1 : first + layout.lead_time[j]],
+                (sent[j] + states.last_due(j) * opening) * (not at_once),
+            ]
             after += [kept + due[0], *due[1:]]
         return cost, np.ravel_multi_index(states.index(after), states.shape)
 
@@ -56,7 +61,14 @@ def exact_cost(plan: Plan, *, progress: Progress | None = None) -> float:
             blocks = []
             for first in range(0, states.count, _STATES_AT_ONCE):
                 cells = np.unravel_index(np.arange(first, min(first + _STATES_AT_ONCE, states.count)), states.shape)
-                blocks.append(decide(period, [cell + axis.low for cell, axis in zip(cells, states.axes, strict=True)], t, opening))
+                blocks.append(
+                    decide(
+                        period,
+                        [cell + axis.low for cell, axis in zip(cells, states.axes, strict=True)],
+                        t,
+                        opening,
+                    )
+                )
             return [np.concatenate(part).reshape(states.shape) for part in zip(*blocks, strict=True)]
 
         known_moves = moves if layout.finite else cache(moves)

@@ -52,15 +52,25 @@ def solve_tree(chance: Chance, *, relax: bool = False, time_limit: float | None 
     shipments = {}
     if cost is not None:
         _verify(model)
-        first = np.array([model.ship[name, 1, 0].value or 0.0 if (name, 1, 0) in model.ship else 0.0 for name in layout.names])
-        shipments = dict(zip(layout.names, to_quantity(first if relax else np.rint(first), layout.unit).tolist(), strict=True))
+        first = np.array(
+            [model.ship[name, 1, 0].value or 0.0 if (name, 1, 0) in model.ship else 0.0 for name in layout.names]
+        )
+        shipments = dict(
+            zip(
+                layout.names,
+                to_quantity(first if relax else np.rint(first), layout.unit).tolist(),
+                strict=True,
+            )
+        )
     size = {
         "scenarios": tree.scenarios,
         "tree_nodes": sum(tree.widths),
         "variables": model.nvariables(),
         "constraints": model.nconstraints(),
     }
-    return ExactSolution(cost, cost if outcome.optimal else bound, outcome.optimal, shipments, "scenario_tree", size, relax)
+    return ExactSolution(
+        cost, cost if outcome.optimal else bound, outcome.optimal, shipments, "scenario_tree", size, relax
+    )
 
 
 def _verify(model: Any) -> None:

@@ -115,7 +115,9 @@ class Scenarios:
     def _refuse_if_too_large(self) -> None:
         layout, nodes = self.chance.layout, sum(self.widths)
         if nodes * layout.size > MOST_DECISIONS:
-            fitting = sum(sum(self.widths[: t + 1]) * layout.size <= MOST_DECISIONS for t in range(min(self.depth, 200)))
+            fitting = sum(
+                sum(self.widths[: t + 1]) * layout.size <= MOST_DECISIONS for t in range(min(self.depth, 200))
+            )
             count = "over 1e+30" if nodes >= 1e30 else f"{nodes:,}" if nodes < 1e12 else f"{nodes:.1e}"
             raise TooLarge(
                 f"the scenario tree would have {count} nodes, and the limit for {layout.size:,} locations is "

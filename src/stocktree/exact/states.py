@@ -53,11 +53,15 @@ class States:
 
     def values(self, a: int) -> Array:
         """The values along one axis, shaped to broadcast over the grid."""
-        return np.arange(self.axes[a].low, self.axes[a].high + 1).reshape([-1 if b == a else 1 for b in range(len(self.axes))])
+        return np.arange(self.axes[a].low, self.axes[a].high + 1).reshape(
+            [-1 if b == a else 1 for b in range(len(self.axes))]
+        )
 
     def index(self, state: Sequence[Any]) -> tuple[Array, ...]:
         """Where states lie in an array of values. One beyond the grid counts as on its edge."""
-        return tuple(np.clip(value, axis.low, axis.high) - axis.low for value, axis in zip(state, self.axes, strict=True))
+        return tuple(
+            np.clip(value, axis.low, axis.high) - axis.low for value, axis in zip(state, self.axes, strict=True)
+        )
 
     def total(self, nodes: list[int]) -> Array:
         """The stock and pipelines of these nodes together."""

@@ -87,7 +87,9 @@ class TreeModel:
         """`stock` is what a node has after a period's arrivals and shipments, and before its demand."""
         model, layout, tree = self.model, self.layout, self.tree
         drops = [outcome.drops.tolist() for outcome in tree.outcomes]
-        model.states = pyo.Set(dimen=3, initialize=[key for j in range(layout.size) for key in self._keys(j, tree.depth)])
+        model.states = pyo.Set(
+            dimen=3, initialize=[key for j in range(layout.size) for key in self._keys(j, tree.depth)]
+        )
         model.stock = pyo.Var(model.states)
 
         def balance(_: Any, name: str, period: int, s: int) -> Any:
@@ -118,17 +120,24 @@ class TreeModel:
 
         model.may_owe = pyo.Set(dimen=3, initialize=list(deepest))
         model.owes = pyo.Var(model.may_owe, within=self._binary)
-        model.keeps_stock = pyo.Constraint(model.may_owe, rule=lambda _, *key: model.stock[key] >= -deepest[key] * model.owes[key])
+        model.keeps_stock = pyo.Constraint(
+            model.may_owe, rule=lambda _, *key: model.stock[key] >= -deepest[key] * model.owes[key]
+        )
         model.may_wait = pyo.Set(dimen=3, initialize=[key for key in model.decisions if at_supplier(key) in deepest])
         model.ships_nothing = pyo.Constraint(
-            model.may_wait, rule=lambda _, *key: model.ship[key] <= model.ship[key].ub * (1 - model.owes[at_supplier(key)])
+            model.may_wait,
+            rule=lambda _, *key: model.ship[key] <= model.ship[key].ub * (1 - model.owes[at_supplier(key)]),
         )
 
     def _add_setups(self) -> None:
         model, layout = self.model, self.layout
-        model.setups = pyo.Set(dimen=3, initialize=[key for key in model.decisions if layout.setup[layout.index[key[0]]]])
+        model.setups = pyo.Set(
+            dimen=3, initialize=[key for key in model.decisions if layout.setup[layout.index[key[0]]]]
+        )
         model.orders = pyo.Var(model.setups, within=self._binary)
-        model.setup = pyo.Constraint(model.setups, rule=lambda _, *key: model.ship[key] <= model.ship[key].ub * model.orders[key])
+        model.setup = pyo.Constraint(
+            model.setups, rule=lambda _, *key: model.ship[key] <= model.ship[key].ub * model.orders[key]
+        )
         for (name, t, s), orders in model.orders.items():
             self._charge(layout.setup[layout.index[name]], t - 1, s, orders)
 

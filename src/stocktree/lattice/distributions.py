@@ -31,9 +31,7 @@ def count_span(mean: Array, sd: Array) -> tuple[Array, Array]:
     return np.floor(low), np.ceil(high)
 
 
-def binned(
-    cdf: Callable[[Array], Array], low: Array, high: Array, mean: Array, unit: float, step: int
-) -> Comb:
+def binned(cdf: Callable[[Array], Array], low: Array, high: Array, mean: Array, unit: float, step: int) -> Comb:
     """Round a law to the nearest grid point, then nudge it so that it has exactly this mean."""
     pitch = unit * step
     first = np.floor(low / pitch)

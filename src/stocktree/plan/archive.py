@@ -5,12 +5,11 @@ import json
 import zipfile
 import zlib
 from dataclasses import asdict
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
 from stocktree.aliases import Array, PathLike
-from stocktree.atomic import replacing
 from stocktree.errors import InputError, located, quietly
 from stocktree.lattice.comb import Comb
 from stocktree.lattice.curves import Curves
@@ -22,10 +21,19 @@ from stocktree.problem.network import Network
 KIND = "stocktree plan"
 FORMAT = 1
 _BY_NODE = ("level", "shift", "holdback")
-_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, LookupError, ValueError, TypeError, AttributeError, RuntimeError)
+_DAMAGE = (
+    zipfile.BadZipFile,
+    zlib.error,
+    EOFError,
+    LookupError,
+    ValueError,
+    TypeError,
+    AttributeError,
+    RuntimeError,
+)
 
 
-def write(path: PathLike, layout: Layout, policy: Policy, known: Assessment) -> None:
+def write(file: IO[bytes], layout: Layout, policy: Policy, known: Assessment) -> None:
     distinct = {id(curves): curves for curves in (*policy.curves, *policy.customer_costs.values())}
     number = {key: place for place, key in enumerate(distinct)}
     curves = list(distinct.values())
@@ -43,8 +51,10 @@ def write(path: PathLike, layout: Layout, policy: Policy, known: Assessment) -> 
     arrays = {name: getattr(policy, name) for name in (*_BY_NODE, "reorder")}
     arrays["lines"] = np.hstack([item[:3] for item in curves])
     arrays["windows"] = np.hstack([(item.bends.start, item.bends.size) for item in curves])
-    arrays["bends"] = np.concatenate([item.bends.weights[_in_use(item.bends.size, item.bends.width)] for item in curves])
-    with replacing(path) as scratch, zipfile.ZipFile(scratch, "w") as archive:
+    arrays["bends"] = np.concatenate(
+        [item.bends.weights[_in_use(item.bends.size, item.bends.width)] for item in curves]
+    )
+    with zipfile.ZipFile(file, "w") as archive:
         # A bare ZipInfo has a fixed date, so that the same plan gives the same bytes.
         text = json.dumps(manifest, allow_nan=False)
         archive.writestr(zipfile.ZipInfo("manifest.json"), text, zipfile.ZIP_DEFLATED)
@@ -118,7 +128,9 @@ def _assemble(manifest: dict[str, Any], arrays: dict[str, Array]) -> tuple[Layou
     reorder = np.ascontiguousarray(arrays["reorder"], float)
     if {level.shape, shift.shape, holdback.shape, (*reorder.shape, layout.size)} != {(layout.periods, layout.size)}:
         raise ValueError("the levels do not fit the network")
-    if np.isnan(level).any() or not all(np.isfinite(a).all() for a in (shift, holdback, arrays["lines"], arrays["bends"])):
+    if np.isnan(level).any() or not all(
+        np.isfinite(a).all() for a in (shift, holdback, arrays["lines"], arrays["bends"])
+    ):
         raise ValueError("a number is missing")
     own = {layout.index[name]: curves[number] for name, number in manifest["customer_curve_of_node"].items()}
     policy = Policy([curves[manifest["curve_of_node"][place]] for place in order], own, level, reorder, shift, holdback)

@@ -5,11 +5,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any
+from typing import IO, TYPE_CHECKING, Any
 
 import numpy as np
 
 from stocktree.aliases import Array, PathLike
+from stocktree.atomic import replacing
 from stocktree.decomposition.recursion import Decomposition, decompose_layout
 from stocktree.errors import InputError, quietly
 from stocktree.plan import archive, levels, summary
@@ -120,14 +121,21 @@ class Plan:
         known, nodes = self._known, {}
         for j, name in enumerate(self._layout.names):
             entry: dict[str, Any] = {key: list(map(level_word, by[:, j].tolist())) for key, by in self._columns.items()}
-            reached = {"fill_rate": known.fill_rate, "service_level": known.service_level, "regret": known.regret}
+            reached = {
+                "fill_rate": known.fill_rate,
+                "service_level": known.service_level,
+                "regret": known.regret,
+            }
             nodes[name] = entry | {key: by_node[name] for key, by_node in reached.items() if name in by_node}
-        figures = {key: getattr(self, key) for key in ("optimal", "lower_bound", "cost", "cost_error", "gap", "guarantee")}
+        figures = {
+            key: getattr(self, key) for key in ("optimal", "lower_bound", "cost", "cost_error", "gap", "guarantee")
+        }
         return {"format": 1, "horizon": self.network.horizon, **figures, "nodes": nodes}
 
     def save(self, path: PathLike) -> None:
         """Write the network and all that rationing needs to one file, atomically."""
-        archive.write(path, self._layout, self._policy, self._known)
+        with replacing(path) as scratch, scratch.open("wb") as file:
+            self._write(file)
 
     @classmethod
     def load(cls, path: PathLike) -> "Plan":
@@ -149,7 +157,11 @@ class Plan:
             "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in row)
             for tag, row in (("th", header), *(("td", row) for row in rows))
         ]
-        notes = [" · ".join(f"{label} {value}" for label, value in self._figures()), self.guarantee, self._table_note()]
+        notes = [
+            " · ".join(f"{label} {value}" for label, value in self._figures()),
+            self.guarantee,
+            self._table_note(),
+        ]
         table = "".join(f"<tr>{line}</tr>" for line in lines)
         paragraphs = "".join(f"<p>{html.escape(note)}</p>" for note in notes if note)
         return f'<div class="tex2jax_ignore mathjax_ignore"><table>{table}</table>{paragraphs}</div>'
@@ -164,6 +176,9 @@ class Plan:
     def _columns(self) -> dict[str, Array]:
         return levels.level_columns(self._decomposition.flows, self._policy)
 
+    def _write(self, file: IO[bytes]) -> None:
+        archive.write(file, self._layout, self._policy, self._known)
+
     def _with(self, policy: Policy | None = None, **known: Any) -> "Plan":
         return Plan(self._layout, policy or self._policy, replace(self._known, **known), self._solved)
 
@@ -175,11 +190,19 @@ class Plan:
         layout, known = self._layout, self._known
         shown = layout.depth_first(most)
         cells = {"Node": ["  " * min(layout.depth[j], 8) + layout.names[j] for j in shown]}
-        titles = {"order_up_to": "Echelon level", "reorder_point": "Reorder point", "local_level": "Local level"}
+        titles = {
+            "order_up_to": "Echelon level",
+            "reorder_point": "Reorder point",
+            "local_level": "Local level",
+        }
         for key, title in titles.items():
             if key != "reorder_point" or layout.setup[0]:
                 cells[title] = [quantity(float(self._columns[key][0, j])) for j in shown]
-        for title, shares in (("Fill rate", known.fill_rate), ("Target", known.fill_rate_target), ("Service", known.service_level)):
+        for title, shares in (
+            ("Fill rate", known.fill_rate),
+            ("Target", known.fill_rate_target),
+            ("Service", known.service_level),
+        ):
             if shares:
                 cells[title] = [percent(shares.get(layout.names[j])) for j in shown]
         return list(cells), [list(row) for row in zip(*cells.values(), strict=True)]

@@ -1,6 +1,7 @@
 """The changes that tuning tries. One move acts at every supplier of a tier at once, so work stays linear."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -56,7 +57,7 @@ def period_windows(periods: int) -> list[slice]:
     near = [0, 1, 2, 3, 4, 5, 6, 8, 12]
     cuts = {*near, *(periods - cut for cut in near), *range(0, periods, max(periods // 6, 1))}
     edges = sorted(cut for cut in cuts if 0 <= cut <= periods)
-    return [slice(first, stop) for first, stop in zip(edges, edges[1:], strict=False)] if periods > 1 else []
+    return [slice(first, stop) for first, stop in pairwise(edges)] if periods > 1 else []
 
 
 def demand_spreads(flows: Flows) -> Array:

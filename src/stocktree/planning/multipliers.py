@@ -72,7 +72,11 @@ def _price(decomposition: Decomposition, nodes: list[int]) -> Array:
 def _moves(decomposition: Decomposition) -> Iterator[tuple[list[int], Array]]:
     """Groups of nodes, each with a profile over time. Lending is cheapest where a node no longer orders."""
     layout = decomposition.layout
-    lenders = [j for j in range(1, layout.size) if len(layout.children[layout.parent[j]]) > 1 or layout.has_customers[layout.parent[j]]]
+    lenders = [
+        j
+        for j in range(1, layout.size)
+        if len(layout.children[layout.parent[j]]) > 1 or layout.has_customers[layout.parent[j]]
+    ]
     few = len({decomposition.flows.kinds[j] for j in lenders}) <= 8
     groups: dict[object, list[int]] = defaultdict(list)
     for j in lenders:
@@ -83,11 +87,19 @@ def _moves(decomposition: Decomposition) -> Iterator[tuple[list[int], Array]]:
     for before_end in range(0, layout.periods, block):
         for nodes in ordered:
             # The last period in which a sibling could use what these nodes lend.
-            last = layout.periods - 1 - min(layout.lead_time[k] for k in layout.children[layout.parent[nodes[0]]]) - before_end
+            last = (
+                layout.periods
+                - 1
+                - min(layout.lead_time[k] for k in layout.children[layout.parent[nodes[0]]])
+                - before_end
+            )
             if last >= 0:
                 # A multiplier that jumps between periods lets a node buy and sell at a profit, so ramps come first.
                 for length in (8, 4, 2) if before_end < 3 * block else ():
-                    yield nodes, np.where(periods <= last, np.maximum(1 - (last - periods) / length, 0.0), 0.0) * length / 4
+                    yield (
+                        nodes,
+                        np.where(periods <= last, np.maximum(1 - (last - periods) / length, 0.0), 0.0) * length / 4,
+                    )
                 yield nodes, 1.0 * ((periods <= last) & (periods > last - block))
     for nodes in ordered:
         yield nodes, np.ones(layout.periods)

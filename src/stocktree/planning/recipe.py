@@ -35,7 +35,10 @@ def floored(decomposition: Decomposition, window: int | None) -> Policy:
     if window is None:
         return policy
     layout, levels = decomposition.layout, policy.working_levels()
-    means = np.stack([np.broadcast_to(decomposition.flows.echelon[j].mean(), layout.periods) for j in range(layout.size)], axis=1)
+    means = np.stack(
+        [np.broadcast_to(decomposition.flows.echelon[j].mean(), layout.periods) for j in range(layout.size)],
+        axis=1,
+    )
     if layout.finite:
         # With past demand added back, a position is the highest level that it has been filled to.
         sold = means.cumsum(axis=0) - means

@@ -35,7 +35,11 @@ class Targets:
         self._highest = 100 / self._shortfall
 
     def calibrate(
-        self, policy_of: Callable[[Decomposition], Policy], seed: int, threads: int | None, progress: Progress | None
+        self,
+        policy_of: Callable[[Decomposition], Policy],
+        seed: int,
+        threads: int | None,
+        progress: Progress | None,
     ) -> Plan:
         """The decomposition of the network priced so that `policy_of` it meets every target that it can.
 
@@ -81,7 +85,13 @@ class Targets:
     def _unmet(self, plan: Plan, policy: Policy, seed: int, threads: int | None) -> Array:
         simulator = Simulator(plan._decomposition, policy, threads=threads)
         periods = simulator.sampler.periods
-        paths = max(int(_WORK / simulator.sampler.work), min(20_000 // periods, int(5 * _WORK / simulator.sampler.work)), 32)
+        paths = max(
+            int(_WORK / simulator.sampler.work),
+            min(20_000 // periods, int(5 * _WORK / simulator.sampler.work)),
+            32,
+        )
         tallies = simulator.measure(simulator.prepare(policy), (seed, CALIBRATING), paths=paths).tallies
-        demanded, filled = tallies[[plan._layout.index[name] for name in self.wanted]].T[[kernel.DEMANDED, kernel.FILLED]]
+        demanded, filled = tallies[[plan._layout.index[name] for name in self.wanted]].T[
+            [kernel.DEMANDED, kernel.FILLED]
+        ]
         return (demanded - filled) / np.maximum(demanded, 1e-300)  # type: ignore[no-any-return]

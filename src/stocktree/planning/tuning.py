@@ -39,7 +39,9 @@ class _Trial(NamedTuple):
     sample: Sample
 
 
-def tune(decomposition: Decomposition, seed: int, budget: Budget, threads: int | None, progress: Progress | None) -> Recipe:
+def tune(
+    decomposition: Decomposition, seed: int, budget: Budget, threads: int | None, progress: Progress | None
+) -> Recipe:
     return _Search(decomposition, seed, budget, threads, progress).run()
 
 
@@ -47,7 +49,12 @@ class _Search:
     """A pattern search: try each move both ways, follow it while it pays, then halve the step."""
 
     def __init__(
-        self, decomposition: Decomposition, seed: int, budget: Budget, threads: int | None, progress: Progress | None
+        self,
+        decomposition: Decomposition,
+        seed: int,
+        budget: Budget,
+        threads: int | None,
+        progress: Progress | None,
     ) -> None:
         self._layout, self._budget, self._progress = decomposition.layout, budget, progress
         spread = demand_spreads(decomposition.flows)
@@ -60,7 +67,11 @@ class _Search:
         highest[:, 0] += 2 * spread[0]
         self._simulator = Simulator(decomposition.covering(highest), starts[None], threads=threads)
         work = self._simulator.sampler.work
-        paths = max(_LEAST_PATHS, int(_TRIAL_WORK * min(budget.effort, 100) ** 0.5 / work), min(24, 4 * _TRIAL_WORK // work))
+        paths = max(
+            _LEAST_PATHS,
+            int(_TRIAL_WORK * min(budget.effort, 100) ** 0.5 / work),
+            min(24, 4 * _TRIAL_WORK // work),
+        )
         self._paths = self._simulator.draw(paths, (seed, TUNING))
         # A large tree gets fewer trials, since each of them tunes many suppliers.
         self._trials = math.ceil(_TRIALS * budget.effort**0.5 * min(max(_TRIAL_WORK / (paths * work), 0.25), 1))
@@ -143,7 +154,11 @@ class _Search:
         """Shifts and holdback prices leave the packed curves as they are."""
         policy = unshifted.shifted(shift)
         controls = runnable.controls._replace(
-            level=policy.level, aim=policy.level, reorder=policy.reorder, shift=policy.shift, holdback=policy.holdback
+            level=policy.level,
+            aim=policy.level,
+            reorder=policy.reorder,
+            shift=policy.shift,
+            holdback=policy.holdback,
         )
         self._done += 1
         if self._progress:

@@ -64,8 +64,10 @@ def replications(value: Any) -> int | None:
 
 
 def is_list(value: Any) -> bool:
-    return isinstance(value, Iterable) and not isinstance(value, str | bytes | Mapping | set) and (
-        getattr(value, "ndim", 1) > 0
+    return (
+        isinstance(value, Iterable)
+        and not isinstance(value, str | bytes | Mapping | set)
+        and (getattr(value, "ndim", 1) > 0)
     )
 
 

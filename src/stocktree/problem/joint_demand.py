@@ -28,13 +28,8 @@ class JointDemand:
             name, count = Counter(names).most_common(1)[0]
             if count > 1:
                 raise InputError(f"nodes lists {name!r} {count} times. List each node once.")
-            table = values.to_numpy() if hasattr(values, "to_numpy") else values
-            rows = [check.amounts(f"values, row {n}", row) for n, row in enumerate(check.entries("values", table), 1)]
-            for number, row in enumerate(rows, 1):
-                if len(row) != len(names):
-                    raise InputError(f"row {number} has {len(row)} values. Give one for each of {len(names)} nodes.")
-            weights = check.probabilities(probabilities, len(rows))
-        matrix = np.array(rows) + 0.0
+            matrix = _matrix(values.to_numpy() if hasattr(values, "to_numpy") else values, len(names)) + 0.0
+            weights = check.probabilities(probabilities, len(matrix))
         matrix.flags.writeable = False
         check.assign(self, nodes=names, values=matrix, probabilities=weights)
 
@@ -51,4 +46,21 @@ class JointDemand:
         return hash(self._key())
 
     def to_dict(self) -> dict[str, Any]:
-        return {"nodes": list(self.nodes), "values": self.values.tolist(), "probabilities": list(self.probabilities)}
+        return {
+            "nodes": list(self.nodes),
+            "values": self.values.tolist(),
+            "probabilities": list(self.probabilities),
+        }
+
+
+def _matrix(values: Any, columns: int) -> Array:
+    is_numeric = isinstance(values, np.ndarray) and values.dtype.kind in "fiu" and values.shape[1:] == (columns,)
+    if is_numeric and ((values >= 0) & (values <= check.MAX_VALUE)).all():
+        return np.array(values, float)
+    rows = [
+        check.amounts(f"values, row {number}", row) for number, row in enumerate(check.entries("values", values), 1)
+    ]
+    for number, row in enumerate(rows, 1):
+        if len(row) != columns:
+            raise InputError(f"row {number} has {len(row)} values. Give one for each of {columns} nodes.")
+    return np.array(rows)

@@ -101,13 +101,8 @@ class Network:
     @classmethod
     def from_dict(cls, instance: Mapping[str, Any]) -> "Network":
         """A network from the schema that TOML and JSON instances share."""
-        version = instance.get("format", FORMAT) if isinstance(instance, Mapping) else FORMAT
-        if version != FORMAT:
-            raise InputError(f"format is {version!r}, but this stocktree reads format {FORMAT}. Upgrade stocktree.")
-        given = check.known_fields(instance, ("nodes", "format", *SETTINGS))
-        if "nodes" not in given:
-            raise InputError("nodes is missing. Give a list of nodes.")
-        return cls(given["nodes"], **{key: given[key] for key in SETTINGS if given.get(key) is not None})
+        nodes, settings = parts_of(instance)
+        return cls(nodes, **settings)
 
     def to_dict(self) -> dict[str, Any]:
         return {"format": FORMAT, **self._settings(), "nodes": [node.to_dict() for node in self.nodes]}
@@ -116,7 +111,9 @@ class Network:
     def from_networkx(cls, graph: "nx.DiGraph[Any]", **settings: Any) -> "Network":
         """Edges run from supplier to customer. Node attributes are fields, and graph attributes settings."""
         if not isinstance(graph, nx.DiGraph):
-            raise InputError("the graph is not directed. Give a networkx.DiGraph, with edges from supplier to customer.")
+            raise InputError(
+                "the graph is not directed. Give a networkx.DiGraph, with edges from supplier to customer."
+            )
         nodes = []
         for name, attributes in graph.nodes(data=True):
             suppliers = [str(supplier) for supplier in graph.predecessors(name)]
@@ -183,9 +180,22 @@ class Network:
             )
 
 
+def parts_of(instance: Any) -> tuple[Any, dict[str, Any]]:
+    """The nodes and the settings of an instance."""
+    version = instance.get("format", FORMAT) if isinstance(instance, Mapping) else FORMAT
+    if version != FORMAT:
+        raise InputError(f"format is {version!r}, but this stocktree reads format {FORMAT}. Upgrade stocktree.")
+    given = check.known_fields(instance, ("nodes", "format", *SETTINGS))
+    if "nodes" not in given:
+        raise InputError("nodes is missing. Give a list of nodes.")
+    return given["nodes"], {key: given[key] for key in SETTINGS if given.get(key) is not None}
+
+
 def require_network(network: object) -> None:
     if not isinstance(network, Network):
-        raise InputError(f"a Network is needed, not a {type(network).__name__}. Get one from load or Network.from_dict.")
+        raise InputError(
+            f"a Network is needed, not a {type(network).__name__}. Get one from load or Network.from_dict."
+        )
 
 
 def _check_lengths(node: Node, horizon: int | None) -> None:

@@ -24,6 +24,10 @@ def to_quantity(cells: Array, unit: float) -> Array:
     return (cells / per_one if per_one and per_one * unit == 1 else cells * unit) + 0.0
 
 
+def decimal_places(values: Array) -> int:
+    return next((places for places in range(_FINEST_DECIMAL) if on_grid(values, 10.0**-places).all()), _FINEST_DECIMAL)
+
+
 def choose_unit(nodes: Sequence[Node], joint: JointDemand | None, stated: float | None) -> float:
     """The stated unit, or the largest power of ten, up to 1, that is fine enough for all the data."""
     demands = {demand: node for node in nodes for demand in (node.demand, node.loss) if demand is not None}
@@ -33,8 +37,7 @@ def choose_unit(nodes: Sequence[Node], joint: JointDemand | None, stated: float 
         _check_stated(nodes, np.array(stock), np.concatenate([[], *atoms]), stated)
         return stated
 
-    values = np.concatenate([stock, *atoms])
-    decimals = next((d for d in range(_FINEST_DECIMAL) if on_grid(values, 10.0**-d).all()), _FINEST_DECIMAL)
+    decimals = decimal_places(np.concatenate([stock, *atoms]))
     for demand in demands:
         if demand.continuous:
             blur = demand._outline().blur

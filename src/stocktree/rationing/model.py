@@ -48,7 +48,9 @@ def rationing_model(
     supplier's R. With `whole_units=False` and no side constraints the model is an LP.
     """
     require_plan(plan)
-    request = checked_request(plan._layout, node, available, positions, period, pack_size, min_shipment, max_shipment, capacity)
+    request = checked_request(
+        plan._layout, node, available, positions, period, pack_size, min_shipment, max_shipment, capacity
+    )
     model = build(plan, request.supplier, request.row, integer=whole_units or not request.is_plain, scaled=False)
     set_state(model, plan, request, tight=False)
     return model
@@ -120,7 +122,9 @@ def _pieces(curve: Curves, shift: float, level: float, unit: float) -> _Pieces:
 
 def _add_curves(model: Any, pieces: dict[str, _Pieces], supplier: str) -> None:
     """A claim's position after shipping is its curve's origin, less a deficit, plus the segments filled."""
-    model.segments = pyo.Set(dimen=2, initialize=[(k, i) for k, curve in pieces.items() for i in range(len(curve.widths))])
+    model.segments = pyo.Set(
+        dimen=2, initialize=[(k, i) for k, curve in pieces.items() for i in range(len(curve.widths))]
+    )
     model.fill = pyo.Var(model.segments, bounds=lambda _, k, i: (0.0, pieces[k].widths[i]))
     model.deficit = pyo.Var(model.claims, within=pyo.NonNegativeReals)
 
@@ -139,7 +143,9 @@ def _add_objective(model: Any, pieces: dict[str, _Pieces], supplier: str, scaled
     terms: list[Any] = [] if scaled else [sum(curve.value for curve in pieces.values())]
     for k, curve in pieces.items():
         pull = 0.0 if k == supplier else nudge
-        left, *slopes = (scale * s + (-pull if below else pull) for s, below in zip(curve.slopes, curve.below_level, strict=True))
+        left, *slopes = (
+            scale * s + (-pull if below else pull) for s, below in zip(curve.slopes, curve.below_level, strict=True)
+        )
         terms.append(-left * model.deficit[k])
         terms.extend(slope * model.fill[k, i] for i, slope in enumerate(slopes))
     model.objective = pyo.Objective(expr=pyo.quicksum(terms), doc="Equation 33")

@@ -33,7 +33,12 @@ class Rationer:
     """
 
     def __init__(
-        self, plan: Plan, method: str = "auto", *, priority: Sequence[str] | None = None, time_limit: float | None = None
+        self,
+        plan: Plan,
+        method: str = "auto",
+        *,
+        priority: Sequence[str] | None = None,
+        time_limit: float | None = None,
     ) -> None:
         require_plan(plan)
         self._plan, self._layout = plan, plan._layout
@@ -139,7 +144,9 @@ class Rationer:
         claims.position[:count] = request.positions
 
         # Balance is judged without side constraints, so this comes first even where Pyomo decides.
-        cost, value, out_of_balance = compiled(ration_and_appraise)(self._controls, self._table, claims, j, request.row, stock)
+        cost, value, out_of_balance = compiled(ration_and_appraise)(
+            self._controls, self._table, claims, j, request.row, stock
+        )
         optimal = self._rule == "marginal"
         if by_pyomo and request.is_plain:
             cost, value, optimal = self._solve(request, claims)
@@ -168,5 +175,7 @@ class Rationer:
 
                 self._resolver = Resolver(self._plan, self._time_limit)
         claims.shipped[: len(request.positions)], optimal = self._resolver.solve(request)
-        cost, value, _ = compiled(appraise)(self._controls, self._table, claims, request.supplier, request.row, request.stock)
+        cost, value, _ = compiled(appraise)(
+            self._controls, self._table, claims, request.supplier, request.row, request.stock
+        )
         return cost, value, optimal

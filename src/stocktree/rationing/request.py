@@ -70,13 +70,17 @@ def limit_by_name(field: str, given: ByNode, names: Sequence[str], default: floa
     if given is None:
         return np.full(len(names), default)
     by_name = given if hasattr(given, "items") else dict.fromkeys(names, given)
-    values = figures_by_name(field, {name: value for name, value in by_name.items() if value != default}, names, default)
+    values = figures_by_name(
+        field, {name: value for name, value in by_name.items() if value != default}, names, default
+    )
     for place in np.flatnonzero(values < 0)[:1]:
         check.amount(f"{field} of {names[place]!r}", values[place])
     return values
 
 
-def checked_limits(names: Sequence[str], unit: float, pack_size: ByNode, min_shipment: ByNode, max_shipment: ByNode) -> Limits:
+def checked_limits(
+    names: Sequence[str], unit: float, pack_size: ByNode, min_shipment: ByNode, max_shipment: ByNode
+) -> Limits:
     packs = limit_by_name("pack_size", pack_size, names, unit)
     lows = limit_by_name("min_shipment", min_shipment, names, 0.0)
     highs = limit_by_name("max_shipment", max_shipment, names, np.inf)
@@ -95,7 +99,9 @@ def checked_limits(names: Sequence[str], unit: float, pack_size: ByNode, min_shi
 
 def require_stock(layout: Layout, j: int, field: str, stock: float) -> None:
     if stock < 0 and not layout.may_owe(j):
-        raise InputError(f"{field} of {layout.names[j]!r} is {stock:g}, but it has no customers to be owed. Give 0 or more.")
+        raise InputError(
+            f"{field} of {layout.names[j]!r} is {stock:g}, but it has no customers to be owed. Give 0 or more."
+        )
 
 
 def checked_request(
@@ -115,7 +121,12 @@ def checked_request(
         raise InputError(f"node {node!r} supplies no other node, so it has nothing to ration. Name a supplier.")
     stock = check.number("available", available)
     require_stock(layout, j, "available", stock)
-    request = Request(j, layout.row(period), float(whole_units(stock, unit)), np.rint(figures_by_name("positions", positions, names) / unit))
+    request = Request(
+        j,
+        layout.row(period),
+        float(whole_units(stock, unit)),
+        np.rint(figures_by_name("positions", positions, names) / unit),
+    )
     if pack_size is not None or min_shipment is not None or max_shipment is not None:
         limits = checked_limits(names, unit, pack_size, min_shipment, max_shipment)
         request = request._replace(limits=limits.of(range(len(names))))

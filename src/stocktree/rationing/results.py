@@ -62,11 +62,16 @@ class Decision:
             name: {key: value for key, value in asdict(rationing).items() if key not in ("shipments", "requested")}
             for name, rationing in self.suppliers.items()
         }
-        words = {key: {name: level_word(value) for name, value in getattr(self, key).items()} for key in ("shipments", "requested")}
+        words = {
+            key: {name: level_word(value) for name, value in getattr(self, key).items()}
+            for key in ("shipments", "requested")
+        }
         return {"format": 1, "optimal": self.optimal, "cost": self.cost, **words, "suppliers": suppliers}
 
     def __str__(self) -> str:
-        rows = [[name, source or "(order)", quantity(asked), quantity(sent)] for name, source, asked, sent in self._rows()]
+        rows = [
+            [name, source or "(order)", quantity(asked), quantity(sent)] for name, source, asked, sent in self._rows()
+        ]
         notes = [
             f"{name}: unmet requests cost {money(short.cost)}, and one more unit there is worth "
             f"{money(short.marginal_value)}." + " Its children are out of balance." * short.out_of_balance

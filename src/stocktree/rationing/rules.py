@@ -77,7 +77,9 @@ def _load_curves(controls: Controls, table: Table, claims: Claims, j: int, t: in
 
 
 @tight_kernel
-def appraise(controls: Controls, table: Table, claims: Claims, j: int, t: int, stock: float) -> tuple[float, float, bool]:
+def appraise(
+    controls: Controls, table: Table, claims: Claims, j: int, t: int, stock: float
+) -> tuple[float, float, bool]:
     """For `claims.shipped`: the cost of the shortage, the value of one more unit, and whether out of balance."""
     first, children, own = controls.first_child[j], controls.child_count[j], len(controls.tie) + j
     slots = children + (table.which[own] >= 0)
@@ -89,7 +91,10 @@ def appraise(controls: Controls, table: Table, claims: Claims, j: int, t: int, s
             after, level = before + claims.shipped[i], controls.level[t, k]
             kept -= claims.shipped[i]
             claims.wanted[i] = max(level - before, 0.0)
-            full = max(before, claims.origin[i] + (claims.count[i] - 1) * claims.step[i] if level == np.inf else level)
+            full = max(
+                before,
+                claims.origin[i] + (claims.count[i] - 1) * claims.step[i] if level == np.inf else level,
+            )
             cost += value_at(table, k, t, after - controls.shift[t, k]) + claims.tilt[i] * (after - full)
             cost -= value_at(table, k, t, full - controls.shift[t, k])
         else:
@@ -98,7 +103,9 @@ def appraise(controls: Controls, table: Table, claims: Claims, j: int, t: int, s
         if stock >= 0 or i == children:  # a supplier's own backorders take the next unit
             best_use = max(best_use, -slope_of(table.values, claims, i, segment_above(claims, i, after)))
         if after == before:
-            least_use = min(least_use, max(-slope_of(table.values, claims, i, segment_above(claims, i, after - 1)), 0.0))
+            least_use = min(
+                least_use, max(-slope_of(table.values, claims, i, segment_above(claims, i, after - 1)), 0.0)
+            )
     best_use = best_use if best_use > controls.tie[j] else 0.0
     return cost, best_use, best_use > least_use + 100 * controls.tie[j]
 
@@ -113,7 +120,14 @@ def ration_and_appraise(
 
 @tight_kernel
 def decide_each(
-    controls: Controls, table: Table, claims: Claims, lead_time: Array, t: int, stock: Array, position: Array, shipped: Array
+    controls: Controls,
+    table: Table,
+    claims: Claims,
+    lead_time: Array,
+    t: int,
+    stock: Array,
+    position: Array,
+    shipped: Array,
 ) -> None:
     """The whole tree's shipments in many states. Each array is [state, node], and `position` is by echelon."""
     for state in range(len(stock)):

@@ -182,7 +182,9 @@ def _ship(
 
 
 @tight_kernel
-def _sell(net: Physics, paths: Paths, state: State, books: Books, path: int, period: int, t: int, weight: float) -> None:
+def _sell(
+    net: Physics, paths: Paths, state: State, books: Books, path: int, period: int, t: int, weight: float
+) -> None:
     """Steps 3 and 4, demand and costs, and then the next period's arrivals."""
     n = len(net.parent)
     held, owed = min(t, len(net.holding) - 1), min(t, len(net.backorder) - 1)

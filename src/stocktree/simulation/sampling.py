@@ -33,7 +33,9 @@ class Sampler:
             "Use decompose, which needs no simulation.",
         )
         combs = [*flows.demand.values(), *flows.loss.values()]
-        self.is_certain = all(comb.width == 1 for comb in combs) and len(layout.joint_values) == 1 and not any(layout.repairs)
+        self.is_certain = (
+            all(comb.width == 1 for comb in combs) and len(layout.joint_values) == 1 and not any(layout.repairs)
+        )
 
     def draw(self, count: int, key: tuple[int, ...]) -> Paths:
         layout, rng = self._layout, np.random.Generator(np.random.SFC64(key))
@@ -42,7 +44,9 @@ class Sampler:
         if layout.joint_column:
             outcomes = rng.choice(len(layout.joint_values), demand.shape[:2], p=layout.joint_weights)
             demand[..., list(layout.joint_column)] = layout.joint_values[outcomes]
-        return self.complete(demand, rng)._replace(start=rng.integers(0, self._stagger + 1, count), warm_up=self.warm_up)
+        return self.complete(demand, rng)._replace(
+            start=rng.integers(0, self._stagger + 1, count), warm_up=self.warm_up
+        )
 
     def complete(self, demand: Array, rng: np.random.Generator) -> Paths:
         """Add repairs and losses to customers' demand."""

@@ -9,6 +9,7 @@ import numpy as np
 from stocktree.aliases import Array, Progress
 from stocktree.errors import InputError, listing
 from stocktree.plan.plan import Plan, require_plan
+from stocktree.plan.policy import Policy
 from stocktree.problem import fields as check
 from stocktree.problem.joint_demand import JointDemand
 from stocktree.problem.layout import Layout
@@ -70,6 +71,17 @@ def replay(
     random demand. The seed drives only that warm-up, losses and repairs.
     """
     require_plan(plan)
+    return replay_policy(plan, plan._policy, demand, seed, rule, priority)
+
+
+def replay_policy(
+    plan: Plan,
+    policy: Policy,
+    demand: JointDemand | Mapping[str, Any],
+    seed: int,
+    rule: str,
+    priority: Sequence[str] | None,
+) -> Simulation:
     layout, key = plan._layout, (check.seed(seed), SIMULATING)
     actual = _demand_path(layout, demand)
     simulator = Simulator(plan._decomposition, plan._policy, periods=len(actual))
@@ -78,7 +90,7 @@ def replay(
         warm = simulator.sampler.draw(1, key)
         warm.demand[:, warm.warm_up :], warm.returns[:, warm.warm_up :] = paths.demand, paths.returns
         paths = warm
-    sample = simulator.run(simulator.prepare(plan._policy, rule, priority), [paths])
+    sample = simulator.run(simulator.prepare(policy, rule, priority), [paths])
     return summarise(layout, replace(sample, certified=False))
 
 
@@ -93,7 +105,9 @@ def _demand_path(layout: Layout, demand: JointDemand | Mapping[str, Any]) -> Arr
         raise InputError(f"there is no demand to replay for {listing(missing)}. Add it, as zeros if there was none.")
     lengths = {len(values) for values in columns.values()}
     if len(lengths) > 1 or 0 in lengths:
-        raise InputError(f"the demands to replay cover {listing(sorted(lengths))} periods. Give each the same, 1 or more.")
+        raise InputError(
+            f"the demands to replay cover {listing(sorted(lengths))} periods. Give each the same, 1 or more."
+        )
     periods = lengths.pop()
     if layout.finite and periods > layout.periods:
         raise InputError(f"the demand covers {periods} periods, past the horizon of {layout.periods}. Give fewer.")

@@ -97,7 +97,12 @@ class Simulator:
     """Holds what all policies of one network share: its physics, its demand and the certificate."""
 
     def __init__(
-        self, decomposition: Decomposition, policy: Policy, *, periods: int | None = None, threads: int | None = None
+        self,
+        decomposition: Decomposition,
+        policy: Policy,
+        *,
+        periods: int | None = None,
+        threads: int | None = None,
     ) -> None:
         self.decomposition = decomposition = decomposition.covering(policy.level)
         layout, flows, stages = decomposition.layout, decomposition.flows, decomposition.stages
@@ -134,7 +139,9 @@ class Simulator:
 
     def draw(self, paths: int, key: tuple[int, ...]) -> list[Paths]:
         """Batches to be run again and again, as common random numbers."""
-        return list(self._map(lambda job: self.sampler.draw(job[1], (*key, job[0])), enumerate(self.batch_sizes(paths))))
+        return list(
+            self._map(lambda job: self.sampler.draw(job[1], (*key, job[0])), enumerate(self.batch_sizes(paths)))
+        )
 
     def run(self, runnable: Runnable, batches: Sequence[Paths], *, trace: bool = False) -> Sample:
         books = list(self._map(lambda paths: self._run(runnable, paths, trace), batches))

@@ -1,0 +1,3 @@
+from stocktree.cli import main
+
+main()

@@ -1,0 +1,1 @@
+"""Many problems at once, on local processes or a Dask cluster."""

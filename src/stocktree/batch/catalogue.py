@@ -1,0 +1,136 @@
+"""One network, many items: a plan for each, and one summary table."""
+
+import io
+import json
+from collections.abc import Iterator
+from functools import partial
+from importlib.metadata import version
+from typing import Any
+
+from stocktree.aliases import PathLike, Progress
+from stocktree.batch.executor import Job, Outcome, attempt, run_jobs
+from stocktree.batch.journal import Journal, digest, plan_file
+from stocktree.batch.result import BatchResult, row_of
+from stocktree.errors import InputError, choice
+from stocktree.files.draft import Draft
+from stocktree.files.history import MISSING, demand_of, open_history
+from stocktree.files.item_costs import Change, read_item_costs, with_changes
+from stocktree.files.load import read_draft, with_history
+from stocktree.files.options import DEFAULTS, ReadOptions
+from stocktree.files.series import Sites
+from stocktree.files.sheets import Source
+from stocktree.files.writing import write_table
+from stocktree.planning.solve import METHODS, solve
+from stocktree.problem import fields as check
+from stocktree.problem.joint_demand import JointDemand
+from stocktree.problem.network import Network
+from stocktree.problem.tree import supply_tree
+
+_FIGURES = ("lower_bound", "cost", "cost_error", "gap", "optimal")
+_NO_FIGURES = dict.fromkeys((*_FIGURES, "plan"))
+
+
+def solve_batch(
+    network: Source | Network,
+    history: Source,
+    out: PathLike,
+    *,
+    costs: Source | None = None,
+    missing: str = "zero",
+    period: str | None = None,
+    fit: bool = False,
+    horizon: int | None = None,
+    discount: float | None = None,
+    unit: float | None = None,
+    method: str = "best",
+    effort: float = 1.0,
+    seed: int = 0,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    options: ReadOptions = DEFAULTS,
+    progress: Progress | None = None,
+) -> BatchResult:
+    """Solve every item of a history, and write its plan and `summary.csv` into the folder `out`.
+
+    Each plan is the one that `load` and `solve` would give for the item. A bad item becomes a row with
+    its error. A second run does only the items that are missing, or whose inputs have changed.
+    """
+    choice("missing", missing, MISSING)
+    settings = {
+        "seed": check.seed(seed),
+        "method": choice("method", method, METHODS),
+        "effort": check.amount("effort", effort),
+    }
+    draft = read_draft(network, options).with_settings(horizon=horizon, discount=discount, unit=unit)
+    supply_tree(draft.nodes)  # a broken tree is no fault of any item
+    sales = open_history(history, Sites([node.name for node in draft.nodes], draft.stores), period, options)
+    if not sales.items:
+        raise InputError(f"{sales.place} has no item column. Add one, or name it with --column item=HEADER.")
+    sales.index_items()
+    changes = {} if costs is None else read_item_costs(costs, draft, sales.items, options)
+    shared = json.dumps(
+        [version("stocktree"), settings, fit, draft.settings, draft.nodes], default=check.plain
+    ).encode()
+
+    journal = Journal(out)
+    rows: dict[str, dict[str, Any]] = {}
+    failures: list[Outcome] = []
+    reused = 0
+
+    def finish(item: str, row: dict[str, Any]) -> None:
+        rows[item] = row
+        if progress:
+            progress("Items", len(rows), len(sales.items))
+
+    def fail(item: str, outcome: Outcome) -> None:
+        failures.append(outcome)
+        finish(item, row_of({"item": item}, _NO_FIGURES, outcome))
+
+    def jobs() -> Iterator[Job]:
+        nonlocal reused
+        for item in sales.items:
+            read, own = attempt(partial(demand_of, sales, item, missing)), changes.get(item, [])
+            if read.error:
+                fail(item, read)
+                continue
+            demand: JointDemand = read.value
+            inputs = digest(
+                shared,
+                json.dumps([demand.nodes, [change[1:] for change in own]]).encode(),
+                demand.values.tobytes(),
+            )
+            if (row := journal.finished(item, inputs)) is not None:
+                reused += 1
+                finish(item, row)
+            else:
+                yield (item, inputs, read.notes), partial(_solve_item, draft, own, demand, fit, settings)
+
+    try:
+        for (item, inputs, notes), outcome in run_jobs(jobs(), workers, scheduler):
+            outcome = outcome._replace(notes=notes + outcome.notes)
+            if outcome.error:
+                fail(item, outcome)
+                continue
+            figures, plan = outcome.value
+            row = row_of({"item": item}, figures | {"plan": plan_file(item)}, outcome)
+            journal.record(row, inputs, plan)
+            finish(item, row)
+    finally:
+        result = BatchResult(
+            tuple(rows[item] for item in sales.items if item in rows),
+            reused,
+            all(f.bad_input for f in failures),
+        )
+        if rows:
+            write_table(result.to_frame(), journal.folder / "summary.csv")
+    return result
+
+
+def _solve_item(
+    draft: Draft, changes: list[Change], demand: JointDemand, fit: bool, settings: dict[str, Any]
+) -> tuple[dict[str, Any], bytes]:
+    """The plan comes back as bytes, since a cluster's workers may not see the output folder."""
+    plan = solve(with_history(with_changes(draft, changes), demand, fit, {}), **settings)
+    content = io.BytesIO()
+    plan._write(content)
+    return {name: getattr(plan, name) for name in _FIGURES}, content.getvalue()

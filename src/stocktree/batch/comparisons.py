@@ -1,0 +1,57 @@
+"""`compare` over many networks."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from functools import partial
+from typing import Any
+
+from stocktree.aliases import PathLike, Progress
+from stocktree.batch.executor import Job, Outcome, attempt, run_jobs
+from stocktree.batch.result import BatchResult, row_of
+from stocktree.exact.comparison import FIGURES, STEPS, compare
+from stocktree.files.load import load
+from stocktree.problem.network import Network
+
+
+def compare_many(
+    networks: Iterable[PathLike | Network] | Mapping[str, PathLike | Network],
+    seed: int = 0,
+    *,
+    method: str = "auto",
+    points: int | None = None,
+    time_limit: float | None = None,
+    effort: float = 1.0,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> BatchResult:
+    """A row for each network or file, with the figures of `compare` or else its error."""
+    if isinstance(networks, Mapping):
+        named = list(networks.items())
+    else:
+        named = [((n.name or str(i)) if isinstance(n, Network) else str(n), n) for i, n in enumerate(networks, 1)]
+    work = partial(compare, seed=seed, method=method, points=points, time_limit=time_limit, effort=effort)
+    outcomes: dict[int, Outcome] = {}
+
+    def jobs() -> Iterator[Job]:
+        for number, (_, source) in enumerate(named):
+            read = Outcome(source) if isinstance(source, Network) else attempt(partial(load, source))
+            if read.error:
+                outcomes[number] = read
+            else:
+                yield (number, read.notes), partial(work, read.value)
+
+    for (number, notes), outcome in run_jobs(jobs(), workers, scheduler):
+        outcomes[number] = outcome._replace(notes=notes + outcome.notes)
+        if progress:
+            progress("Networks", len(outcomes), len(named))
+    rows = (
+        row_of({"network": name}, _figures(outcomes[number]), outcomes[number])
+        for number, (name, _) in enumerate(named)
+    )
+    return BatchResult(tuple(rows), 0, all(outcome.bad_input for outcome in outcomes.values() if outcome.error))
+
+
+def _figures(outcome: Outcome) -> dict[str, Any]:
+    found = outcome.value
+    figures = {name: found and getattr(found, name) for name in FIGURES}
+    return figures | {f"{step}_seconds": found and round(found.seconds[step], 3) for step in STEPS}

@@ -1,0 +1,143 @@
+"""Running jobs on local processes or a Dask cluster, so that one failure loses no other result."""
+
+import functools
+import warnings
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from contextlib import contextmanager
+from itertools import islice
+from typing import Any, NamedTuple
+
+from stocktree.errors import InputError, InputWarning, SolverError
+from stocktree.problem import fields as check
+from stocktree.simulation.simulator import default_threads, usable_cores
+
+Job = tuple[Any, Callable[[], Any]]
+"""A key, and work that can be pickled."""
+
+_AHEAD = 4
+"""Jobs handed out for each worker. More would only hold their inputs in memory."""
+
+
+class Outcome(NamedTuple):
+    value: Any = None
+    error: str = ""
+    bad_input: bool = False
+    notes: tuple[str, ...] = ()
+
+
+def attempt(work: Callable[[], Any]) -> Outcome:
+    """Do the work, and catch its error and its warnings."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", InputWarning)
+        try:
+            outcome = Outcome(work())
+        except (InputError, SolverError) as error:
+            outcome = Outcome(error=str(error), bad_input=isinstance(error, InputError))
+        except Exception as error:
+            outcome = Outcome(error=f"{type(error).__name__}: {error}")
+    notes = (str(warning.message) for warning in caught if warning.category is InputWarning)
+    return outcome._replace(notes=tuple(dict.fromkeys(notes)))
+
+
+def run_jobs(jobs: Iterable[Job], workers: int | None, scheduler: str | None) -> Iterator[tuple[Any, Outcome]]:
+    """Each job's key and outcome, as it finishes. By default there is a worker for each core."""
+    if scheduler is not None:
+        if workers is not None:
+            raise InputError("both workers and scheduler are given. A cluster has its own workers: drop one.")
+        return _on_cluster(iter(jobs), scheduler)
+    count = usable_cores() if workers is None else check.whole("workers", workers, 1, 4096)
+    return ((key, _on_one_core(work)) for key, work in jobs) if count == 1 else _on_processes(iter(jobs), count)
+
+
+@functools.cache
+def _thread_pools() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+def _on_one_core(work: Callable[[], Any]) -> Outcome:
+    """One thread everywhere: the workers fill the cores, and BLAS then rounds alike however many there are."""
+    token = default_threads.set(1)
+    try:
+        with _thread_pools().limit(limits=1):
+            return attempt(work)
+    finally:
+        default_threads.reset(token)
+
+
+def _on_processes(jobs: Iterator[Job], count: int) -> Iterator[tuple[Any, Outcome]]:
+    """When a worker dies, the jobs then under way run again one at a time, which shows whether one is to blame."""
+    suspects: deque[Job] = deque()
+    while True:
+        lost = yield from _until_broken(jobs, count, _AHEAD * count)
+        if not lost:
+            return
+        suspects.extend(lost)
+        while suspects:
+            for key, _ in (yield from _until_broken((suspects.popleft() for _ in range(len(suspects))), 1, 1)):
+                yield key, Outcome(error="its worker died twice, perhaps for lack of memory.")
+
+
+def _until_broken(jobs: Iterator[Job], count: int, ahead: int) -> Any:
+    """Yield outcomes, and return the jobs that a broken pool has lost."""
+    # loky starts clean processes. A fork after a HiGHS solve hangs, and spawn needs a guard in the user's script.
+    from loky import BrokenProcessPool, ProcessPoolExecutor
+
+    pool = ProcessPoolExecutor(count)
+    running: dict[Future[Outcome], Job] = {}
+    lost: list[Job] = []
+    try:
+        while True:
+            for job in islice(jobs, 0 if lost else ahead - len(running)):
+                try:
+                    running[pool.submit(_on_one_core, job[1])] = job
+                except BrokenProcessPool:
+                    lost.append(job)
+            if not running:
+                return lost
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                job = running.pop(future)
+                if isinstance(future.exception(), BrokenProcessPool):
+                    lost.append(job)
+                else:
+                    yield job[0], future.result()
+    finally:
+        pool.shutdown(kill_workers=bool(running))
+
+
+@contextmanager
+def _client(address: str) -> Iterator[Any]:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("a scheduler needs Dask. Install stocktree with its extra 'dask'.") from None
+    try:
+        client = Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError):
+        raise InputError(f"no Dask scheduler answers at {address!r}. Start one, or check the address.") from None
+    with client:
+        yield client
+
+
+def _on_cluster(jobs: Iterator[Job], address: str) -> Iterator[tuple[Any, Outcome]]:
+    """Dask itself runs a lost worker's jobs again."""
+    with _client(address) as client:
+        from distributed import as_completed
+
+        keys: dict[Any, Any] = {}
+        finished = as_completed(loop=client.loop)
+
+        def submit(count: int) -> None:
+            for key, work in islice(jobs, count):
+                future = client.submit(functools.partial(_on_one_core, work), pure=False)
+                keys[future] = key
+                finished.add(future)
+
+        submit(_AHEAD * max(sum(client.nthreads().values()), 16))
+        for future in finished:
+            fetched = attempt(future.result)
+            yield keys.pop(future), fetched if fetched.error else fetched.value
+            submit(1)

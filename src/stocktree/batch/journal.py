@@ -1,0 +1,58 @@
+"""The output folder of a batch, and its record of what is finished."""
+
+import hashlib
+import json
+import re
+from pathlib import Path
+from typing import Any
+
+from stocktree.aliases import PathLike
+from stocktree.atomic import write_bytes, write_text
+from stocktree.errors import InputError
+
+_PLAIN_NAME = re.compile(r"(?!(con|prn|aux|nul|com\d|lpt\d)$)[a-z0-9][a-z0-9_-]{0,59}")
+
+
+def digest(*parts: bytes) -> str:
+    return hashlib.sha256(b"\0".join(parts)).hexdigest()
+
+
+def plan_file(item: str) -> str:
+    """A name that stays in the folder, and differs from every other item's on any file system."""
+    if _PLAIN_NAME.fullmatch(item):
+        return f"{item}.plan"
+    return f"{re.sub(r'[^A-Za-z0-9_-]', '_', item)[:60]}~{digest(item.encode())[:12]}.plan"
+
+
+class Journal:
+    """A line is added after an item's plan is in place, so an interruption can lose only that line."""
+
+    def __init__(self, folder: PathLike) -> None:
+        self.folder = Path(folder)
+        self._path = self.folder / "journal.jsonl"
+        self._entries: dict[str, Any] = {}
+        try:
+            self.folder.mkdir(parents=True, exist_ok=True)
+            lines = self._path.read_bytes().splitlines() if self._path.exists() else []
+        except OSError as error:
+            raise InputError(
+                f"{folder} cannot be used ({error.strerror}). Give a folder that can be written."
+            ) from None
+        for line in lines:
+            try:
+                entry = json.loads(line)
+                self._entries[entry["row"]["item"]] = entry
+            except (ValueError, LookupError, TypeError):
+                continue  # cut short, so the item is done again
+        write_text(self._path, "".join(json.dumps(entry) + "\n" for entry in self._entries.values()))
+
+    def finished(self, item: str, inputs: str) -> dict[str, Any] | None:
+        """The item's row, if it was solved from these inputs and its plan is intact."""
+        entry, path = self._entries.get(item, {}), self.folder / plan_file(item)
+        intact = entry.get("inputs") == inputs and path.is_file() and digest(path.read_bytes()) == entry.get("plan")
+        return entry["row"] if intact else None
+
+    def record(self, row: dict[str, Any], inputs: str, plan: bytes) -> None:
+        write_bytes(self.folder / plan_file(row["item"]), plan)
+        with self._path.open("a", encoding="utf-8") as journal:
+            journal.write(json.dumps({"inputs": inputs, "plan": digest(plan), "row": row}) + "\n")

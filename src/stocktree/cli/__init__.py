@@ -1,0 +1,38 @@
+"""The `stocktree` command. Each command imports what it uses when it runs, so that all start quickly."""
+
+import io
+import sys
+import warnings
+
+import typer
+
+from stocktree.cli import batch, compare, example, ration, simulate, solve
+from stocktree.cli.output import say
+from stocktree.errors import InputError, InputWarning, SolverError
+
+app = typer.Typer(
+    help="Multi-echelon inventory optimisation after Clark and Scarf (1960).",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for command in (solve.solve, ration.ration, simulate.simulate, compare.compare, batch.batch, example.example):
+    app.command()(command)
+
+
+def main(arguments: list[str] | None = None) -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", InputWarning)
+        warnings.showwarning = lambda message, *_, **__: say(f"Note: {message}")
+        try:
+            app(arguments, prog_name="stocktree")
+        except (InputError, SolverError) as error:
+            say(f"Error: {error}")
+            sys.exit(2 if isinstance(error, InputError) else 1)
+        except MemoryError:
+            say("Error: the memory ran out. Shorten the horizon, or choose a coarser unit.")
+            sys.exit(1)

@@ -1,0 +1,53 @@
+"""Options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from stocktree.errors import InputError, choice
+from stocktree.files.headers import SYNONYMS, normal_form
+from stocktree.files.options import ReadOptions
+
+NetworkFile = Annotated[Path, Argument(metavar="NETWORK", help="A TOML or JSON instance, or a node table.")]
+PlanFile = Annotated[Path, Argument(metavar="PLAN", help="A plan from `solve --save`.")]
+AsJson = Annotated[bool, Option("--json", help="Print strict JSON.")]
+Seed = Annotated[int, Option(help="The seed of the random numbers.")]
+Method = Annotated[str, Option(metavar="best|decomposition", help="Improve on the paper's procedure, or not.")]
+Effort = Annotated[float, Option(help="Scales the search for a better plan.")]
+TimeLimit = Annotated[float | None, Option(metavar="SECONDS", help="Cut the search short.")]
+Priority = Annotated[
+    list[str] | None, Option(metavar="NODE", help="Serve this node first under the priority rule. Repeat it.")
+]
+Workers = Annotated[int | None, Option(help="Local processes. One for each core by default.")]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Use this Dask cluster instead.")]
+
+Horizon = Annotated[int | None, Option(help="The number of periods. Without one, the long run.")]
+Discount = Annotated[float | None, Option(help="The discount factor a period.")]
+Unit = Annotated[float | None, Option(help="The step of all quantities.")]
+
+Item = Annotated[str | None, Option(metavar="ID", help="Which item of the history.")]
+Missing = Annotated[str, Option(metavar="zero|fill", help="A period without a figure: no demand, or the mean.")]
+Period = Annotated[str | None, Option(metavar="day|week|month", help="Add dated sales up into such periods.")]
+Fit = Annotated[bool, Option("--fit", help="Replace the history with fitted distributions.")]
+
+Column = Annotated[list[str] | None, Option(metavar="FIELD=HEADER", help="Name a column that is not recognised.")]
+Encoding = Annotated[str | None, Option(help="The code page of files that are not Unicode, such as cp1250.")]
+Decimal = Annotated[str | None, Option(metavar=".|,", help="The decimal mark, where the numbers do not show it.")]
+DateOrder = Annotated[
+    str | None, Option(metavar="dmy|mdy", help="Whether dates such as 03/04/2025 start with the day.")
+]
+
+
+def read_options(
+    column: list[str] | None, encoding: str | None, decimal: str | None, date_order: str | None = None
+) -> ReadOptions:
+    columns = {}
+    for pair in column or []:
+        field, equals, header = pair.partition("=")
+        if not equals or not header:
+            raise InputError(f"--column is {pair!r}. Give FIELD=HEADER, such as 'quantity=Units sold'.")
+        fields = {normal_form(word): name for name, words in SYNONYMS.items() for word in words.split()}
+        fields |= {normal_form(name): name for name in SYNONYMS}
+        columns[fields.get(normal_form(field)) or choice("field in --column", field, SYNONYMS)] = header.strip()
+    return ReadOptions(columns=columns, encoding=encoding, decimal=decimal, date_order=date_order)

@@ -1,0 +1,68 @@
+"""Results go to standard output, and progress and notices to standard error."""
+
+import json
+import sys
+import time
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+import typer
+
+from stocktree.aliases import Progress
+from stocktree.errors import InputError
+from stocktree.text import printable
+
+_QUIET_SECONDS = 0.5
+
+
+def say(message: str) -> None:
+    print(printable(message), file=sys.stderr)
+
+
+def show(result: Any, as_json: bool) -> None:
+    print(json.dumps(result.to_dict(), allow_nan=False) if as_json else result)
+
+
+def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | None]) -> None:
+    """Refuse before any work what could not be written, or would replace another file of this command."""
+    taken = {path.resolve() for path in inputs if path}
+    for path in filter(None, outputs):
+        if path.resolve() in taken:
+            raise InputError(f"{path} is already read or written by this command. Choose another name for the output.")
+        if path.is_dir() or not path.resolve().parent.is_dir():
+            raise InputError(f"{path} cannot be written. Name a file in a folder that exists.")
+        taken.add(path.resolve())
+
+
+def end_batch(result: Any, label: str) -> None:
+    """Name the first failures, and exit with 2 if all are bad input, or else with 1."""
+    for row in [row for row in result.rows if row["error"]][:10]:
+        say(f"Error: {label} {row[label]!r}: {row['error']}")
+    if result.failed:
+        raise typer.Exit(2 if result._only_bad_input else 1)
+
+
+@contextmanager
+def progress_bar() -> Iterator[Progress | None]:
+    """A bar that appears on a terminal once the work has taken a while."""
+    if not sys.stderr.isatty():
+        yield None
+        return
+    began = time.monotonic()
+    bars: list[Any] = []
+    with ExitStack() as stack:
+
+        def report(task: str, done: int, total: int) -> None:
+            if not bars and time.monotonic() - began > _QUIET_SECONDS:
+                from rich import console, progress
+
+                bars.append(
+                    stack.enter_context(progress.Progress(console=console.Console(stderr=True), transient=True))
+                )
+                bars[0].add_task(task)
+            for bar in bars:
+                bar.update(bar.task_ids[0], description=task, completed=done, total=total)
+
+        yield report

@@ -1,0 +1,106 @@
+"""Tables that give figures for the nodes of a known network: today's stock, and a user's own levels."""
+
+from typing import Any
+
+import numpy as np
+
+from stocktree.errors import InputError, listing, suggestion, warn
+from stocktree.files.headers import Kind
+from stocktree.files.names import Names
+from stocktree.files.node_table import row_values
+from stocktree.files.options import DEFAULTS, ReadOptions
+from stocktree.files.sheets import Source
+from stocktree.files.table import Table
+from stocktree.problem.network import Network, require_network
+
+_STOCK_FIELDS = ["on_hand", "in_transit", "pack_size", "min_shipment", "max_shipment", "capacity"]
+STOCK = Kind("stock", ("name", *_STOCK_FIELDS), ("stock", "inventory", "onhand"))
+_LEVEL_FIELDS = ("order_up_to", "local_level", "level")
+LEVELS = Kind("levels", ("name", "period", *_LEVEL_FIELDS, "reorder_point", "safety_stock"), ("levels", "level"))
+
+
+def read_stock(source: Source, network: Network, *, options: ReadOptions = DEFAULTS) -> dict[str, Any]:
+    """The arguments of `Rationer.decide`, from a table with a node on each row."""
+    table = Table(source, STOCK, options)
+    table.require("name", "on_hand")
+    table.leave_out(table.other_columns)
+    names = _every_node(table, network)
+    arguments: dict[str, dict[str, Any]] = {field: {} for field in _STOCK_FIELDS}
+    for row, (name, fields) in enumerate(zip(names, row_values(table, _STOCK_FIELDS), strict=True)):
+        if name in arguments["on_hand"]:
+            raise InputError(f"{table.row_name(row)}: {name!r} is listed twice. Keep one row.")
+        if "on_hand" not in fields:
+            raise InputError(
+                f"{table.cell(row, table.fields['on_hand'])}: on_hand of {name!r} is empty. Give 0 if there is none."
+            )
+        for field, value in fields.items():
+            arguments[field][name] = value
+    if "in_transit" not in table.fields and any(node.lead_time > 1 for node in network):
+        warn(f"{table.place} has no in_transit column, so nothing is taken to be on its way.")
+    return {field: by_name for field, by_name in arguments.items() if by_name}
+
+
+def read_levels(source: Source, network: Network, *, options: ReadOptions = DEFAULTS) -> dict[str, Any]:
+    """The arguments `levels`, `local` and `reorder_point` of `price_levels`, from a table."""
+    table = Table(source, LEVELS, options)
+    field = next((field for field in _LEVEL_FIELDS if field in table.fields), "order_up_to")
+    table.require("name", field)
+    table.leave_out(table.other_columns)
+    if field == "level":
+        title = table.header[table.fields[field]]
+        warn(
+            f"{table.place}: {title!r} is read as echelon levels. "
+            f"If they are local, give --column 'local_level={title}'."
+        )
+    names = _every_node(table, network)
+    columns = table.number_fields([field, "reorder_point", "period"], {"none": -np.inf, "all": np.inf})
+    periods = columns.get("period", np.ones(table.size))
+    rows: dict[str, list[int]] = {}
+    for row in np.argsort(periods, kind="stable").tolist():
+        rows.setdefault(names[row], []).append(row)
+        if periods[row] != len(rows[names[row]]):
+            raise InputError(
+                f"{table.row_name(row)}: {names[row]!r} repeats or skips a period. List each once, from 1."
+            )
+        if np.isnan(columns[field][row]):
+            raise InputError(f"{table.cell(row, table.fields[field])}: the level is empty. Give a number, none or all.")
+    reorder = columns.get("reorder_point", np.full(table.size, np.nan))
+    at_root = reorder[rows[network.root.name]]
+    below = [
+        name
+        for name, own in rows.items()
+        if network[name].supplier
+        and field != "local_level"
+        and (reorder[own] < columns[field][own] - 1.5 * network.unit).any()
+    ]
+    if below:
+        warn(f"{table.place}: only the root has a reorder point, so those of {listing(below)} are not used.")
+    return {
+        "levels": {name: columns[field][own].tolist() for name, own in rows.items()},
+        "local": field == "local_level",
+        "reorder_point": None if np.isnan(at_root).all() else at_root.tolist(),
+    }
+
+
+def node_of_each_row(table: Table, names: list[str], *, optional: bool = False) -> list[str]:
+    known, found = Names(names), []
+    for row, text in enumerate(table.text_list("name")):
+        name = known.find(text) if text else None
+        if name is None and (text or not optional):
+            raise InputError(
+                f"{table.cell(row, table.fields['name'])}: unknown node {text!r}. {suggestion(text, names)}"
+            )
+        found.append(name or "")
+    known.report(table.place)
+    return found
+
+
+def _every_node(table: Table, network: Network) -> list[str]:
+    require_network(network)
+    table.drop_totals(table.fields["name"], lambda text, _: text in network)
+    names = node_of_each_row(table, [node.name for node in network])
+    listed = set(names)
+    missing = [node.name for node in network if node.name not in listed]
+    if missing:
+        raise InputError(f"{table.place} has no row for {listing(missing)}. Give every node one.")
+    return names

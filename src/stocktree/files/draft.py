@@ -1,0 +1,95 @@
+"""A network as a file states it, before any history or forecast gives it demand."""
+
+import json
+import re
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from stocktree.aliases import PathLike
+from stocktree.errors import InputError, listing, located, warn
+from stocktree.files.decoding import decode, read_bytes
+from stocktree.problem import fields as check
+from stocktree.problem.joint_demand import JointDemand
+from stocktree.problem.network import Network, parts_of
+from stocktree.problem.node import SHORTAGE_FIELDS, Node
+
+
+@dataclass(frozen=True)
+class Draft:
+    place: str
+    nodes: tuple[Node, ...]
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    distributions: Mapping[str, str] = field(default_factory=dict)
+    """The family named for a node whose figures are to come from a forecast."""
+
+    @classmethod
+    def of(cls, network: Network) -> "Draft":
+        return cls("the network", network.nodes, network._settings())
+
+    @property
+    def stores(self) -> list[str]:
+        """The nodes that are expected to have customers."""
+        suppliers = {node.supplier for node in self.nodes}
+        priced = {node.name for node in self.nodes if any(getattr(node, name) is not None for name in SHORTAGE_FIELDS)}
+        return [node.name for node in self.nodes if node.name in priced or (not priced and node.name not in suppliers)]
+
+    def with_settings(self, **settings: Any) -> "Draft":
+        return replace(
+            self,
+            settings={
+                **self.settings,
+                **{key: value for key, value in settings.items() if value is not None},
+            },
+        )
+
+    def with_demand(self, own: Mapping[str, Any], joint: JointDemand | None) -> "Draft":
+        """Demand from a history or a forecast, in place of any that these nodes had."""
+        given = {*own, *(joint.nodes if joint else ())}
+        replaced = [node.name for node in self.nodes if node.name in given and node.demand is not None]
+        replaced += ["joint_demand"] * ("joint_demand" in self.settings)
+        if replaced:
+            warn(f"{self.place}: the demand stated for {listing(replaced)} gives way to the history or forecast.")
+        nodes = [
+            replace(node, demand=own.get(node.name))
+            if node.name in own or (node.name in given and node.demand)
+            else node
+            for node in self.nodes
+        ]
+        return replace(self, nodes=tuple(nodes), settings={**self.settings, "joint_demand": joint})
+
+    def network(self) -> Network:
+        with located(self.place):
+            network = Network(self.nodes, **self.settings)
+        served = {node.name for node in network if node.demand} | set(
+            network.joint_demand.nodes if network.joint_demand else ()
+        )
+        idle = [node.name for node in network if node.name not in served and not network.children(node.name)]
+        if idle:
+            warn(f"{self.place}: there is no history or demand for {listing(idle)}, so no stock is planned there.")
+        return network
+
+
+def read_instance(path: PathLike, encoding: str | None) -> Draft:
+    """A TOML or JSON instance."""
+    text = re.sub("\r\n?", "\n", decode(read_bytes(path), str(path), encoding))
+    is_json = str(path).lower().endswith(".json")
+    with located(str(path)):
+        try:
+            instance = json.loads(text, object_pairs_hook=_without_repeats) if is_json else tomllib.loads(text)
+        except InputError:
+            raise
+        except (ValueError, RecursionError) as error:
+            raise InputError(f"this is not valid {'JSON' if is_json else 'TOML'}: {error}. Correct it there.") from None
+        nodes, settings = parts_of(instance)
+        return Draft(str(path), tuple(map(Node.from_dict, check.entries("nodes", nodes))), settings)
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    table: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in table:
+            raise InputError(f"{key!r} is given twice, as {table[key]!r:.40} and {value!r:.40}. Keep one.")
+        table[key] = value
+    return table

@@ -1,0 +1,56 @@
+"""Costs and lead times that differ by item."""
+
+from dataclasses import replace
+from typing import Any
+
+from stocktree.errors import listing, located, warn
+from stocktree.files.by_node import node_of_each_row
+from stocktree.files.draft import Draft
+from stocktree.files.headers import Kind
+from stocktree.files.names import Names
+from stocktree.files.node_table import row_values
+from stocktree.files.options import ReadOptions
+from stocktree.files.sheets import Source
+from stocktree.files.table import Table
+from stocktree.problem.node import SHORTAGE_FIELDS
+
+_FIELDS = ["lead_time", "holding_cost", "unit_cost", "setup_cost", *SHORTAGE_FIELDS, "on_hand", "in_transit"]
+COSTS = Kind("costs", ("item", "name", *_FIELDS), ("costs", "itemcosts", "items"))
+
+Change = tuple[str, str, dict[str, Any]]
+"""A row's place, its node (empty for all), and its fields."""
+
+
+def read_item_costs(source: Source, draft: Draft, items: list[str], options: ReadOptions) -> dict[str, list[Change]]:
+    table = Table(source, COSTS, options)
+    table.require("item")
+    table.leave_out(table.other_columns)
+    nodes = node_of_each_row(table, [node.name for node in draft.nodes], optional=True)
+    known, unknown = Names(items), []
+    changes: dict[str, list[Change]] = {}
+    for row, (text, node, fields) in enumerate(
+        zip(table.text_list("item"), nodes, row_values(table, _FIELDS), strict=True)
+    ):
+        item = known.find(text)
+        if item is None:
+            unknown.append(text)
+        else:
+            changes.setdefault(item, []).append((table.row_name(row), node, fields))
+    known.report(table.place)
+    if unknown:
+        warn(f"{table.place}: {listing(dict.fromkeys(unknown))} not in the history, and left out.")
+    return changes
+
+
+def with_changes(draft: Draft, changes: list[Change]) -> Draft:
+    """A row without a node applies wherever its field can; a node's own row then overrides it."""
+    nodes, stores = {node.name: node for node in draft.nodes}, set(draft.stores)
+    for place, only, fields in sorted(changes, key=lambda change: bool(change[1])):
+        for name in [only] if only else nodes:
+            node = nodes[name]
+            barred = [] if only else [*SHORTAGE_FIELDS * (name not in stores), *["setup_cost"] * bool(node.supplier)]
+            given = {field: value for field, value in fields.items() if field not in barred}
+            cleared = dict.fromkeys(SHORTAGE_FIELDS) if set(given) & set(SHORTAGE_FIELDS) else {}
+            with located(place):
+                nodes[name] = replace(node, **cleared | given)
+    return replace(draft, nodes=tuple(nodes.values()))

@@ -1,0 +1,103 @@
+"""One self-contained HTML page that a planner can read out."""
+
+import io
+import re
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+
+import jinja2
+import matplotlib
+from markupsafe import Markup
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from stocktree.aliases import PathLike, Progress
+from stocktree.atomic import write_text
+from stocktree.plan.plan import Plan, require_plan
+from stocktree.report import plots
+from stocktree.simulation.result import Simulation
+from stocktree.simulation.simulate import simulate
+from stocktree.text import estimate, money, percent, printable, quantity
+
+_WIDTH = 5.2
+"""Inches. Narrow enough that a figure's text can still be read on a phone."""
+
+
+def write_report(plan: Plan, path: PathLike, seed: int = 0, *, progress: Progress | None = None) -> None:
+    """Simulate the plan, and write a page that needs no network and no scripts."""
+    require_plan(plan)
+    layout, found = plan._layout, simulate(plan, seed, progress=progress)
+    costs = {kind.replace("_", " ").capitalize(): cost for kind, cost in found.breakdown.items() if cost}
+    regret = {name: lost for name, lost in sorted(found.regret.items(), key=lambda pair: -pair[1])[:10] if lost}
+    figures = {
+        "network": _svg("network", lambda ax: plots.plot_network(plan, ax), 0.26 * len(plots.outline(layout)) + 0.5),
+        "levels": _svg("levels", lambda ax: plots.plot_levels(plan, ax), 3.8) if layout.periods > 1 else "",
+        "curve": _svg("curve", lambda ax: plots.plot_cost_curve(plan, layout.names[0], ax), 2.8),
+        "costs": _bars("costs", costs),
+        "regret": "" if plan.optimal else _bars("regret", regret),
+    }
+    template = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True).from_string(
+        Path(__file__).with_name("page.html").read_text(encoding="utf-8")
+    )
+    page = template.render(
+        title=plan.network.name or f"Stock plan for {layout.names[0]}",
+        plan=plan,
+        layout=layout,
+        figures=figures,
+        levels=_level_rows(plan),
+        service=_service_rows(plan, found),
+        simulated=estimate(found.cost, found.cost_error),
+        found=found,
+    )
+    write_text(path, printable(page))
+
+
+def _level_rows(plan: Plan) -> list[list[str]]:
+    columns = [
+        plan._columns[key][0].tolist() for key in ("order_up_to", "reorder_point", "local_level", "safety_stock")
+    ]
+    places = [9, 9, 9, 1 if plan.network.unit >= 1 else 3]
+    return [
+        [name, *map(quantity, figures, places)] for name, *figures in zip(plan._layout.names, *columns, strict=True)
+    ]
+
+
+def _service_rows(plan: Plan, found: Simulation) -> list[list[str]]:
+    def target(name: str) -> str:
+        fill, service = plan._known.fill_rate_target.get(name), plan.network[name].service_level
+        return f"fill {fill:.1%}" if fill else f"service {service:.1%}" if service else "–"
+
+    return [
+        [
+            name,
+            percent(found.fill_rate[name]),
+            percent(found.service_level[name]),
+            target(name),
+            quantity(found.mean_stock[name], 1),
+        ]
+        for name in sorted(found.fill_rate, key=lambda name: found.fill_rate[name])
+    ]
+
+
+def _bars(name: str, values: dict[str, float]) -> str:
+    texts = list(map(money, values.values()))
+    return _svg(name, lambda ax: plots.plot_bars(values, texts, ax), 0.32 * len(values) + 0.6) if values else ""
+
+
+def _svg(name: str, draw: Callable[[Axes], object], height: float) -> Markup:
+    style = {"svg.fonttype": "none", "svg.hashsalt": name, "font.size": 11, "text.usetex": False}
+    with matplotlib.rc_context(style), warnings.catch_warnings():  # type: ignore[arg-type]
+        warnings.filterwarnings("ignore", "Glyph")  # the browser draws the text, in its own fonts
+        figure = Figure(figsize=(_WIDTH, height), layout="constrained")
+        draw(figure.subplots())
+        text = io.StringIO()
+        figure.savefig(
+            text,
+            format="svg",
+            transparent=True,
+            metadata=dict.fromkeys(["Date", "Creator", "Format", "Type"]),
+        )
+    drawing = text.getvalue()[text.getvalue().index("<svg") :]
+    # Group ids would repeat from figure to figure, and HTML needs no namespaces.
+    return Markup(re.sub(r'(?<=<g) id="[^"]*"| xmlns(:xlink)?="http[^"]*"', "", drawing))

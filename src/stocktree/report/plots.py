@@ -1,0 +1,161 @@
+"""Matplotlib plots. Each draws on the axes given, or on new ones, and returns them."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from stocktree.plan.curve import Curve
+from stocktree.plan.plan import Plan, require_plan
+from stocktree.problem.layout import Layout
+from stocktree.text import estimate, printable, quantity
+
+if TYPE_CHECKING:
+    from stocktree.exact.comparison import Comparison
+
+BLUE, ORANGE, GREY = "#2166ac", "#d6731d", "#8a939c"
+_MOST_ROWS = 26
+_MOST_LINES = 8
+
+
+def plot_network(plan: Plan, ax: Axes | None = None, *, period: int = 1) -> Axes:
+    """The tree, with a bar for each node's echelon level. In a large tree, "+n" counts the nodes not drawn."""
+    require_plan(plan)
+    layout, ax = plan._layout, _axes(ax)
+    shown = outline(layout)
+    levels = [plan.order_up_to(layout.names[j], period) for j in shown]
+    longest = max([abs(level) for level in levels if np.isfinite(level)] + [1e-9])
+    below = layout.echelon_totals(np.ones(layout.size))
+    row = {j: place for place, j in enumerate(shown)}
+    indent = min(0.04, 0.2 / max(max(layout.depth[j] for j in shown), 1))
+    for j, level in zip(shown, levels, strict=True):
+        x, y, colour = 0.02 + indent * layout.depth[j], row[j], BLUE if layout.children[j] else ORANGE
+        if j:
+            ax.plot(
+                [x - indent, x - indent, x],
+                [row[layout.parent[j]], y, y],
+                color=GREY,
+                linewidth=0.8,
+                zorder=1,
+            )
+        hidden = sum(below[k] for k in layout.children[j] if k not in row)
+        ax.plot(x, y, "s" if layout.children[j] else "o", color=colour, markersize=6)
+        ax.text(
+            x + 0.025,
+            y,
+            _label(layout.names[j], 17) + f"  +{hidden:,.0f}" * bool(hidden),
+            va="center",
+            parse_math=False,
+        )
+        length = 0.28 * max(level, 0) / longest if np.isfinite(level) else 0.0
+        ax.barh(y, length, left=0.56, height=0.6, color=colour)
+        ax.text(0.57 + length, y, quantity(level), va="center")
+    ax.text(0.56, -1, "Echelon level" + f", period {period}" * layout.finite, va="center", color="#555")
+    ax.set(xlim=(0, 1), ylim=(len(shown) - 0.4, -1.5))
+    ax.set_axis_off()
+    return ax
+
+
+def outline(layout: Layout) -> list[int]:
+    """The nodes that `plot_network` draws: whole tiers, while they fit."""
+    if layout.size <= _MOST_ROWS:
+        return layout.depth_first()
+    whole_tiers = layout.depth.index(layout.depth[_MOST_ROWS])
+    return layout.depth_first(whole_tiers if whole_tiers > 3 else _MOST_ROWS)
+
+
+def plot_levels(plan: Plan, ax: Axes | None = None, *, nodes: Sequence[str] | None = None) -> Axes:
+    """Echelon levels by period, of the eight nodes nearest the root unless `nodes` are named."""
+    require_plan(plan)
+    layout, ax = plan._layout, _axes(ax)
+    names = layout.names[:_MOST_LINES] if nodes is None else list(nodes)
+    levels = plan._columns["order_up_to"][:, [layout.number(name) for name in names]]
+    levels = np.where(np.isfinite(levels), levels, np.nan)
+    lines = [
+        ax.stairs(column, np.arange(layout.periods + 1) + 0.5, baseline=None, linewidth=1.6) for column in levels.T
+    ]
+    legend = ax.legend(
+        lines,
+        [_label(name, 14) for name in names],
+        frameon=False,
+        ncols=3,
+        loc="upper center",
+        bbox_to_anchor=(0.5, -0.2),
+    )
+    for text in legend.get_texts():
+        text.set_parse_math(False)
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    ax.set(xlabel="Period", ylabel="Echelon level", xlim=(0.5, layout.periods + 0.5))
+    return _tidy(ax)
+
+
+def plot_cost_curve(plan: Plan, node: str, ax: Axes | None = None, *, period: int = 1) -> Axes:
+    """G: the cost of each echelon position after ordering, with the level marked."""
+    require_plan(plan)
+    curve, level = plan.cost_curve(node, period), plan.order_up_to(node, period)
+    ax = _plot_curve(curve, ax, f"Cost curve of {_label(node, 30)}", "Echelon position after ordering")
+    if np.isfinite(level):
+        ax.plot(level, curve(level), "o", color=ORANGE)
+        ax.annotate(
+            f"level {quantity(level)}",
+            (level, curve(level)),
+            (0, 10),
+            textcoords="offset points",
+            ha="center",
+        )
+    return ax
+
+
+def plot_penalty_curve(plan: Plan, node: str, ax: Axes | None = None, *, period: int = 1) -> Axes:
+    """Λ: the penalty that each echelon stock induces at and below the node."""
+    require_plan(plan)
+    return _plot_curve(plan.penalty_curve(node, period), ax, f"Induced penalty at {_label(node, 30)}", "Echelon stock")
+
+
+def plot_comparison(comparison: "Comparison", ax: Axes | None = None) -> Axes:
+    """The bound, the optimum, and the costs of the best plan and the decomposition."""
+    known = {label: (cost, error) for label, (cost, error) in comparison._costs().items() if cost is not None}
+    ax = plot_bars(
+        {label: cost for label, (cost, _) in known.items()}, [estimate(*pair) for pair in known.values()], ax
+    )
+    ax.set_xlabel("Expected cost")
+    return ax
+
+
+def plot_bars(values: dict[str, float], texts: list[str], ax: Axes | None) -> Axes:
+    ax = _axes(ax)
+    ax.bar_label(ax.barh(range(len(values)), list(values.values()), height=0.6, color=BLUE), texts, padding=4)
+    ax.set_yticks(range(len(values)), [_label(name, 18) for name in values], parse_math=False)
+    ax.xaxis.set_major_locator(MaxNLocator(4))
+    ax.margins(x=0.3)
+    ax.invert_yaxis()
+    return _tidy(ax)
+
+
+def _plot_curve(curve: Curve, ax: Axes | None, title: str, label: str) -> Axes:
+    ax = _axes(ax)
+    ax.plot(curve.positions, curve.values, color=BLUE)
+    ax.set(xlabel=label, ylabel="Cost")
+    ax.set_title(title, parse_math=False)
+    return _tidy(ax)
+
+
+def _axes(ax: Axes | None) -> Axes:
+    if ax is not None:
+        return ax
+    import matplotlib.pyplot as plt
+
+    new: Any = plt.subplots(layout="constrained")[1]
+    return new  # type: ignore[no-any-return]
+
+
+def _tidy(ax: Axes) -> Axes:
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def _label(name: str, most: int) -> str:
+    text = printable(name).replace("\n", " ")
+    return text if len(text) <= most else f"{text[: most - 6]}…{text[-5:]}"
