@@ -155,7 +155,7 @@ def _backward(
             proved = proved or whole
         else:
             slopes = left + bends.cumsum()
-            best = min(np.searchsorted(slopes, -flat), len(bends) - 1)
+            best = min(int(np.searchsorted(slopes, -flat)), len(bends) - 1)
             proved = whole or slopes[best] >= -flat
             level = float(start + best) * step
             reorder = level - 1

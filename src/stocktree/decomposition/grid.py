@@ -4,7 +4,7 @@ A slow mover keeps whole units while a sibling that sells millions gets a coarse
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -140,7 +140,8 @@ def _total(spreads: list[_Spread]) -> _Spread:
     if len(spreads) <= 1:
         return spreads[0] if spreads else _NOTHING
     spacings, *others = zip(*spreads, strict=True)
-    return _Spread(math.gcd(*spacings), *map(sum, others))
+    sums: list[Any] = [sum(column) for column in others]
+    return _Spread(math.gcd(*spacings), *sums)
 
 
 def _common_divisor(values: Array) -> int:

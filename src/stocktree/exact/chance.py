@@ -66,7 +66,7 @@ class Law(NamedTuple):
 
     def excess(self, stock: Array) -> Array:
         """E max(stock - D, 0)."""
-        return np.maximum(self.shortfall(stock) + stock - self.mean, 0.0)  # type: ignore[no-any-return]
+        return np.maximum(self.shortfall(stock) + stock - self.mean, 0.0)
 
 
 NOTHING = Law(0, np.ones(1))

@@ -26,6 +26,10 @@ class Period:
         self._row: Callable[[int], int] = (lambda t: 0) if steady else (lambda t: t)
         self._committed = cache(self._make_committed) if steady else self._make_committed
         self._transitions = cache(self._make_transitions)
+        # Value iteration can diverge on extrapolated values, so in the long run each unit off the grid pays a toll.
+        layout = self.layout
+        waiting = (layout.backorder.max() + layout.holding.max()) * (sum(layout.lead_time) + 1)
+        self._toll = None if layout.finite else float(waiting + layout.unit_cost.sum())
 
     def _schedule(self, j: int) -> None:
         """Goods with a lead time of 0 arrive before a node ships on, and all others after."""
@@ -42,7 +46,7 @@ class Period:
             values = apply(values)
         left = self.layout.periods - t if self.layout.finite else math.inf
         horizon = min(left, max(self.layout.lead_time) + 1)
-        return self.layout.discount * values + self._committed(self._row(t), horizon)  # type: ignore[no-any-return]
+        return self.layout.discount * values + self._committed(self._row(t), horizon)
 
     def best(self, following: Array, t: int, *, opening: bool, kept: list[Array] | None = None) -> Array:
         """This period's optimal values. `kept` receives the values after each shipment, the last first."""
@@ -109,10 +113,12 @@ class Period:
         for shock in self.chance.shocks(t):
             axes = [self.states.axis(j) for j in shock.nodes]
             if len(axes) == 1:
-                matrix = _expect(np.eye(self.states.shape[axes[0]]), [0], shock)
-                transitions.append(partial(_multiply, axis=axes[0], matrix=matrix))
+                size = self.states.shape[axes[0]]
+                tolls = _expect(np.zeros((size, 1)), [0], shock, self._toll)
+                matrix = _expect(np.eye(size), [0], shock, self._toll) - tolls
+                transitions.append(partial(_multiply, axis=axes[0], matrix=matrix, tolls=tolls))
             else:
-                transitions.append(partial(_expect, axes=axes, shock=shock))
+                transitions.append(partial(_expect, axes=axes, shock=shock, toll=self._toll))
         return transitions
 
     def _target(self, j: int) -> int:
@@ -139,28 +145,28 @@ class Period:
         stock, last = self.states.axis(j), self._target(j)
         size = values.shape[stock]
         if last == stock:
-            return _extended(values, stock, 0, last_due).take(np.arange(size) + last_due, stock) if last_due else values
+            return _extended(values, stock, 0, last_due, self._toll).take(np.arange(size) + last_due, stock) if last_due else values
         arrivals = values.shape[stock + 1]
-        rest = _extended(values.take(last_due, last), stock, 0, arrivals - 1)
+        rest = _extended(values.take(last_due, last), stock, 0, arrivals - 1, self._toll)
         return rest.take(np.add.outer(np.arange(size), np.arange(arrivals)), stock)
 
 
-def _extended(values: Array, axis: int, below: int, above: int) -> Array:
-    """The values, continued linearly beyond the grid's edges."""
+def _extended(values: Array, axis: int, below: int, above: int, toll: float | None) -> Array:
+    """The values beyond the grid's edges: rising by `toll` a unit, or without one continued linearly."""
     if below == above == 0:
         return values
     shape = [-1 if a == axis else 1 for a in range(values.ndim)]
     first, second, before_last, last = (values.take([i], axis) for i in (0, 1, -2, -1))
-    lower = first + (first - second) * np.arange(below, 0, -1).reshape(shape)
-    upper = last + (last - before_last) * np.arange(1, above + 1).reshape(shape)
+    lower = first + (first - second if toll is None else toll) * np.arange(below, 0, -1).reshape(shape)
+    upper = last + (last - before_last if toll is None else toll) * np.arange(1, above + 1).reshape(shape)
     return np.concatenate([lower, values, upper], axis)
 
 
-def _expect(values: Array, axes: list[int], shock: Shock) -> Array:
+def _expect(values: Array, axes: list[int], shock: Shock, toll: float | None) -> Array:
     below, above = np.maximum(shock.drops.max(axis=0), 0), np.maximum(-shock.drops.min(axis=0), 0)
     wide, window = values, [slice(None)] * values.ndim
     for axis, lower, upper in zip(axes, below, above, strict=True):
-        wide = _extended(wide, axis, lower, upper)
+        wide = _extended(wide, axis, lower, upper, toll)
     total = np.zeros(values.shape)
     for starts, probability in zip(below - shock.drops, shock.probabilities, strict=True):
         for axis, start in zip(axes, starts, strict=True):
@@ -169,10 +175,12 @@ def _expect(values: Array, axes: list[int], shock: Shock) -> Array:
     return total
 
 
-def _multiply(values: Array, axis: int, matrix: Array) -> Array:
+def _multiply(values: Array, axis: int, matrix: Array, tolls: Array) -> Array:
     if axis == values.ndim - 1:
-        return (values.reshape(-1, len(matrix)) @ matrix.T).reshape(values.shape)  # type: ignore[no-any-return]
-    return (matrix @ values.reshape(math.prod(values.shape[:axis]), len(matrix), -1)).reshape(values.shape)  # type: ignore[no-any-return]
+        product: Array = values.reshape(-1, len(matrix)) @ matrix.T + tolls.T
+    else:
+        product = matrix @ values.reshape(math.prod(values.shape[:axis]), len(matrix), -1) + tolls
+    return product.reshape(values.shape)
 
 
 @tight_kernel

@@ -75,7 +75,7 @@ def exact_cost(plan: Plan, *, progress: Progress | None = None) -> float:
 
         def backup(following: Array, t: int, opening: bool) -> Array:
             cost, after = known_moves(t, opening)
-            return cost + period.after_decisions(following, t).take(after)  # type: ignore[no-any-return]
+            return cost + period.after_decisions(following, t).take(after)
 
         return Answer(evaluate(period, backup, progress)[0], states.count, [])
 

@@ -50,7 +50,7 @@ def with_changes(draft: Draft, changes: list[Change]) -> Draft:
             node = nodes[name]
             barred = [] if only else [*SHORTAGE_FIELDS * (name not in stores), *["setup_cost"] * bool(node.supplier)]
             given = {field: value for field, value in fields.items() if field not in barred}
-            cleared = dict.fromkeys(SHORTAGE_FIELDS) if set(given) & set(SHORTAGE_FIELDS) else {}
+            cleared: dict[str, Any] = dict.fromkeys(SHORTAGE_FIELDS) if set(given) & set(SHORTAGE_FIELDS) else {}
             with located(place):
                 nodes[name] = replace(node, **cleared | given)
     return replace(draft, nodes=tuple(nodes.values()))

@@ -84,7 +84,8 @@ def with_history(draft: Draft, history: JointDemand | None, fit: bool, forecasts
     if history and fit:
         from stocktree.files.history import fitted
 
-        history, forecasts = None, fitted(history) | forecasts
+        forecasts = fitted(history) | forecasts
+        history = None
     with located(draft.place):
         draft = draft.with_demand(forecasts, history)
     return draft.network()

@@ -27,7 +27,7 @@ _EXCEL_EPOCH = datetime.date(1899, 12, 30)
 
 
 class Periods(NamedTuple):
-    index: Array
+    of_label: Array
     """The period of each label, from 0."""
     size: int
     """The number of periods from the first to the last, including any that no label names."""

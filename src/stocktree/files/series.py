@@ -64,11 +64,11 @@ class Series:
         if across == "period":
             titles = [table.header[c] for c in self._figures]
             periods = read_periods(titles, lambda i: f"{self.place}, column {titles[i]!r}", length, options.date_order)
-            period = np.repeat(periods.index, table.size)
+            period = np.repeat(periods.of_label, table.size)
         else:
             codes, labels, where = self._period_labels()
             periods = read_periods(labels, where, length, options.date_order)
-            period = spread(periods.index[codes])
+            period = spread(periods.of_label[codes])
         self.periods = periods.size
         self._names.report(self.place)
         values = table.numbers(self._figures, {"nan": np.nan}, strict=False).reshape(-1, len(location))
@@ -76,9 +76,9 @@ class Series:
 
         self.items: list[str] = []
         if "item" in table.fields:
-            codes, labels = _in_use(table.texts(table.fields["item"]))
-            self._require_filled(codes, labels, "item")
-            self.items, self._item_of = labels.tolist(), spread(codes)
+            items = _in_use(table.texts(table.fields["item"]))
+            self._require_filled(*items, "item")
+            self.items, self._item_of = items.labels.tolist(), spread(items.codes)
             self._item_names = Names(self.items)
         self._by_item: list[Array] | None = None
 
@@ -181,7 +181,7 @@ class Series:
         if "location" not in table.fields:
             return np.full(table.size, self._names.index[self.sites.stores[0]])
         codes, labels = table.texts(table.fields["location"])
-        return np.array([self._names.index.get(self._names.find(label) or "", -1) for label in labels])[codes]  # type: ignore[no-any-return]
+        return np.array([self._names.index.get(self._names.find(label) or "", -1) for label in labels])[codes]
 
     def _period_labels(self) -> tuple[Array, list[str], Callable[[int], str]]:
         table = self._table

@@ -189,6 +189,7 @@ def _holds_fractions(cells: list[list[str]]) -> bool:
 
 
 def _parse(body: bytes, delimiter: str, width: int, fractions: list[int]) -> list[Column]:
+    blanks: Any = dict.fromkeys(fractions, ("",))
     # A first row of full width keeps pandas from judging the width by the data.
     padded = delimiter.encode() * (width - 1) + b"\n" + body
     try:
@@ -199,7 +200,7 @@ def _parse(body: bytes, delimiter: str, width: int, fractions: list[int]) -> lis
                 header=None,
                 dtype={c: "float64" if c in fractions else "category" for c in range(width)},
                 keep_default_na=False,
-                na_values=dict.fromkeys(fractions, ("",)),
+                na_values=blanks,
                 skip_blank_lines=False,
                 skipinitialspace=True,
                 low_memory=False,

@@ -41,7 +41,7 @@ class Comb(NamedTuple):
 
     def mean(self) -> Array:
         offsets: Array = self.weights @ np.arange(float(self.width))
-        return (self.start + offsets) * self.step  # type: ignore[no-any-return]
+        return (self.start + offsets) * self.step
 
     def take(self, rows: slice | Array) -> "Comb":
         if self.rows == 1:

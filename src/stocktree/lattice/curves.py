@@ -38,7 +38,8 @@ class Curves(NamedTuple):
     def repeated(self, rows: int) -> "Curves":
         if self.rows == rows:
             return self
-        return Curves(*(np.repeat(part, rows) for part in self[:3]), self.bends.repeated(rows))  # type: ignore[call-arg]
+        intercept, left, right = (np.repeat(part, rows) for part in self[:3])
+        return Curves(intercept, left, right, self.bends.repeated(rows))
 
     def slopes(self) -> Array:
         """The slope just right of each tooth."""
@@ -115,5 +116,5 @@ def through_points(step: int, x: Array, y: Array) -> Curves:
 def add(terms: Sequence[Curves], step: int) -> Curves:
     """The sum of convex functions."""
     rows = max(term.rows for term in terms)
-    intercept, left, right = (sum((term[part] for term in terms), np.zeros(rows)) for part in range(3))
+    intercept, left, right = (sum(parts, np.zeros(rows)) for parts in zip(*(term[:3] for term in terms), strict=True))
     return Curves(intercept, left, right, overlay([term.bends for term in terms], step))

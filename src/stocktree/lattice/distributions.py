@@ -23,7 +23,7 @@ def span(mean: Array, sd: Array, tail_scale: Array | float) -> tuple[Array, Arra
 
 
 def dispersion(mean: Array, sd: Array) -> Array:
-    return sd * sd / np.maximum(mean, 1e-300)  # type: ignore[no-any-return]
+    return sd * sd / np.maximum(mean, 1e-300)
 
 
 def count_span(mean: Array, sd: Array) -> tuple[Array, Array]:
@@ -50,14 +50,14 @@ def _standard_normal_cdf(z: Array) -> Array:
     if z.size > 20_000:  # below this, importing SciPy costs more than it saves
         from scipy.special import ndtr
 
-        return ndtr(z)  # type: ignore[no-any-return]
+        return ndtr(z)
     return 0.5 * np.fromiter(map(math.erfc, (z.ravel() / -math.sqrt(2)).tolist()), float).reshape(z.shape)
 
 
 def cut_normal_mean(mean: Array, sd: Array) -> Array:
     """E max(X, 0)."""
     z = np.minimum(mean / np.maximum(sd, 1e-30), 40.0)
-    return mean * _standard_normal_cdf(z) + sd * np.exp(-z * z / 2) / math.sqrt(2 * math.pi)  # type: ignore[no-any-return]
+    return mean * _standard_normal_cdf(z) + sd * np.exp(-z * z / 2) / math.sqrt(2 * math.pi)
 
 
 def normal(mean: Array, sd: Array, unit: float, step: int) -> Comb:

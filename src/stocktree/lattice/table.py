@@ -19,7 +19,7 @@ class Table(NamedTuple):
     which: Array
     step: Array
     offset: Array
-    count: Array
+    knots: Array
     origin: Array
     base: Array
     values: Array
@@ -69,7 +69,7 @@ def _pack(
         which=np.array([place.get(id(entry), -1) for entry in entries], np.int64),
         step=np.array([comb.step for comb in combs], float),
         offset=np.empty(shape, np.int64),
-        count=np.empty(shape, np.int64),
+        knots=np.empty(shape, np.int64),
         origin=np.empty(shape),
         base=np.empty(shape),
         values=np.empty(sum(int(length_of(count).sum()) for count in counts)),
@@ -81,7 +81,7 @@ def _pack(
         values = dense[np.arange(dense.shape[1]) < lengths[:, None]]
         table.values[filled : filled + len(values)] = values
         table.offset[:, number] = filled + lengths.cumsum() - lengths
-        table.count[:, number] = count
+        table.knots[:, number] = count
         table.origin[:, number] = comb.start * comb.step
         filled += len(values)
     return table
@@ -91,7 +91,7 @@ def _pack(
 def value_at(table: Table, entry: int, period: int, x: float) -> float:
     item = table.which[entry]
     cells = (x - table.origin[period, item]) / table.step[item]
-    cell = int(min(max(cells + 1.0, 0.0), table.count[period, item]))
+    cell = int(min(max(cells + 1.0, 0.0), table.knots[period, item]))
     at = table.offset[period, item] + cell
     lower = table.values[at]
     return float(table.base[period, item] + lower + (table.values[at + 1] - lower) * (cells + 1.0 - cell))
@@ -100,7 +100,7 @@ def value_at(table: Table, entry: int, period: int, x: float) -> float:
 @tight_kernel
 def quantile(table: Table, entry: int, period: int, probability: float) -> float:
     item = table.which[entry]
-    first, count = table.offset[period, item], table.count[period, item]
+    first, count = table.offset[period, item], table.knots[period, item]
     at = first + int(table.values[first + count + int(probability * count)])
     while table.values[at] <= probability:
         at += 1

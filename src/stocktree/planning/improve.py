@@ -6,7 +6,6 @@ from typing import Any
 from stocktree.aliases import Progress
 from stocktree.errors import listing, warn
 from stocktree.plan.plan import Plan
-from stocktree.plan.policy import Policy
 from stocktree.planning.multipliers import tighter_bound
 from stocktree.planning.recipe import Recipe
 from stocktree.planning.targets import Targets
@@ -28,9 +27,11 @@ class Planner:
     progress: Progress | None
 
     def meet_targets(self, network: Network) -> Plan:
-        targets = Targets(network)
-        plan = targets.calibrate(Policy.of, self.seed, self.threads, self.progress)
-        plan = self.improve(plan, targets)._with(fill_rate_target=targets.wanted)
+        targets = Targets(network, self.seed, self.threads)
+        plan = self.improve(targets.calibrate(self.progress))._with(fill_rate_target=targets.wanted)
+        trimmed = targets.trimmed(plan)
+        if trimmed is not None:
+            plan = self._evaluated(plan._with(trimmed, optimal=False, method="improved", decomposition_cost=None))
         missed = [name for name, target in targets.wanted.items() if plan.fill_rate[name] < target - 0.005]
         if missed:
             warn(
@@ -39,15 +40,14 @@ class Planner:
             )
         return plan
 
-    def improve(self, plan: Plan, targets: Targets | None = None) -> Plan:
+    def improve(self, plan: Plan) -> Plan:
         simulator = Simulator(plan._decomposition, plan._policy, threads=self.threads)
         if plan.optimal or self.budget.is_spent or self._is_nearly_optimal(plan, simulator):
             return self._evaluated(plan, simulator)
         del simulator  # its tables are large
 
         recipe = tune(plan._decomposition, self.seed, self.budget, self.threads, self.progress)
-        base = plan if targets is None else targets.calibrate(recipe.policy, self.seed, self.threads, self.progress)
-        plan = self._better_of(base, recipe) or self._evaluated(plan)
+        plan = self._better_of(plan, recipe) or self._evaluated(plan)
         if plan._layout.finite and plan.lower_bound is not None and (plan.gap is None or plan.gap > _NEGLIGIBLE_GAP):
             bound = max(plan.lower_bound, tighter_bound(plan._decomposition, self.budget, self.progress))
             plan = plan._with(lower_bound=bound, cost=max(plan.cost or 0.0, bound))

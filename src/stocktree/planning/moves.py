@@ -37,7 +37,8 @@ def tier_moves(flows: Flows, spread: Array) -> tuple[list[Move], list[Move]]:
             yield Move(nodes, parent[nodes], spread[nodes])
             yield Move(nodes, parent[nodes], spread[nodes], carried_up=True)
 
-    alike, apart = [Move(np.zeros(1, int), np.zeros(1, int), spread[:1])], []
+    alike = [Move(np.zeros(1, int), np.zeros(1, int), spread[:1])]
+    apart: list[Move] = []
     # Beyond a few tiers, every fourth shares a move.
     tier = np.where(depth > 4, (depth - 1) % 4 + 1, depth)
     group = _sibling_groups(flows)

@@ -122,4 +122,4 @@ def _by_period(layout: Layout, field: str, given: Any) -> Array:
         )
     numbers = [_WORDS.get(value, value) if isinstance(value, str) else value for value in values]
     checked = [value if value in (np.inf, -np.inf) else check.number(field, value) for value in numbers]
-    return np.rint(np.array(checked) / layout.unit) + np.zeros(layout.periods)  # type: ignore[no-any-return]
+    return np.rint(np.array(checked) / layout.unit) + np.zeros(layout.periods)

@@ -1,16 +1,15 @@
 """The backorder costs at which a policy meets fill-rate targets."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from stocktree.aliases import Array, Progress
-from stocktree.decomposition.recursion import Decomposition
 from stocktree.errors import quietly
 from stocktree.plan.plan import Plan
 from stocktree.plan.policy import Policy
 from stocktree.planning.decompose import decompose
+from stocktree.planning.moves import demand_spreads
 from stocktree.problem.network import Network
 from stocktree.problem.node import Node
 from stocktree.simulation import kernel
@@ -19,6 +18,8 @@ from stocktree.simulation.simulator import Simulator
 
 _FREE_ROUNDS = 9
 _MOST_ROUNDS = 24
+_TRIMS = 12
+_LOWEST_RATIO = 0.05
 _WORK = 3e6
 _SLACK = 0.001
 
@@ -26,50 +27,65 @@ _SLACK = 0.001
 class Targets:
     """The unknowns are each node's ratio of backorder cost to holding cost."""
 
-    def __init__(self, network: Network) -> None:
-        self._network = network
+    def __init__(self, network: Network, seed: int, threads: int | None) -> None:
+        self._network, self._seed, self._threads = network, seed, threads
         self.wanted = {node.name: node.fill_rate for node in network if node.fill_rate is not None}
         self._shortfall = 1 - np.array(list(self.wanted.values()))
         self._ratios = np.maximum(0.4 / self._shortfall - 1, 0.1)
         # Past this, stock that arrives in time is not what is missing.
         self._highest = 100 / self._shortfall
 
-    def calibrate(
-        self,
-        policy_of: Callable[[Decomposition], Policy],
-        seed: int,
-        threads: int | None,
-        progress: Progress | None,
-    ) -> Plan:
-        """The decomposition of the network priced so that `policy_of` it meets every target that it can.
+    def calibrate(self, progress: Progress | None) -> Plan:
+        """The decomposition of the network, priced so that it meets every target that a price can meet.
 
-        The share of demand unmet is about proportional to 1 / (1 + ratio). Levels are whole units and
-        make that jump, so after some free rounds the ratios only rise, until no target is missed.
+        The share of demand unmet is about proportional to 1 / ratio. Levels are whole units and make
+        that jump, so after some free rounds the ratios only rise, until no target is missed.
         """
         best: tuple[float, Array, Plan] | None = None
-        ratios = self._ratios
+        ratios, gain, earlier = self._ratios, np.ones(len(self._ratios)), np.zeros(len(self._ratios))
         for round_number in range(_MOST_ROUNDS):
             if progress:
                 progress("Meeting fill rates", round_number, _MOST_ROUNDS)
             with quietly():
                 plan = decompose(self._priced(ratios))
-            unmet = self._unmet(plan, policy_of(plan._decomposition), seed, threads)
+            unmet, _ = self._measure(plan)
             missed = (unmet > self._shortfall + _SLACK) & (ratios < self._highest)
-            excess = float(np.maximum(self._shortfall - unmet, 0.0).sum())
-            if not missed.any() and (best is None or excess < best[0]):
-                best = excess, ratios, plan
+            excess = np.maximum(self._shortfall - unmet, 0.0) * (ratios > _LOWEST_RATIO)
+            if not missed.any() and (best is None or excess.sum() < best[0]):
+                best = excess.sum(), ratios, plan
             free = round_number < _FREE_ROUNDS
-            if best is not None and (not free or (self._shortfall - unmet).max() < _SLACK):
+            if best is not None and (not free or best[0] < _SLACK):
                 break
-            factor = np.clip(unmet / self._shortfall, 0.25, 4.0) ** (1 / (1 + 0.3 * round_number) if free else 1)
-            if not free:
-                factor = np.where(missed, np.clip(factor, 1.02, 1 + 0.06 * 1.4 ** (round_number - _FREE_ROUNDS)), 1.0)
-            ratios = np.clip(np.maximum((1 + ratios) * factor - 1, ratios / 4), 1e-3, self._highest)
+            error = np.log(np.clip(unmet / self._shortfall, 0.25, 4.0))
+            gain *= np.where(error * earlier < 0, 0.5, np.where(error * earlier > 0.4 * earlier**2, 1.6, 1.0))
+            step = np.clip(gain * error, -1.5, 1.5) if free else missed * 0.03 * 1.5 ** (round_number - _FREE_ROUNDS)
+            ratios, earlier = np.clip(ratios * np.exp(step), _LOWEST_RATIO, self._highest), error
         if progress:
             progress("Meeting fill rates", _MOST_ROUNDS, _MOST_ROUNDS)
-        if best is not None:
-            _, self._ratios, plan = best
+        _, self._ratios, plan = best or (0.0, ratios, plan)
         return plan
+
+    def trimmed(self, plan: Plan) -> Policy | None:
+        """The plan's policy with each node at the lowest level that meets its target; None if it is so already.
+
+        Tuning moves fill rates, and no price takes a store much below its median demand.
+        """
+        layout = plan._layout
+        nodes = [layout.index[name] for name in self.wanted]
+        spread = np.ceil(demand_spreads(plan._decomposition.flows)[nodes])
+        shift, too_low, policy = np.zeros(len(nodes)), np.full(len(nodes), -np.inf), plan._policy
+        for round_number in range(_TRIMS):
+            unmet, per_unit = self._measure(plan._with(policy))
+            error = unmet - self._shortfall
+            error *= (np.abs(error) > 2 * _SLACK) & (self._ratios < self._highest)
+            too_low = np.where(error > 0, shift, too_low if round_number < _TRIMS - 3 else shift - 1)
+            wanted = np.maximum(shift + np.clip(np.ceil(error / per_unit), -spread, spread), too_low + 1)
+            if (wanted == shift).all():
+                break
+            shift, by_node = wanted, np.zeros(layout.size)
+            by_node[nodes] = shift
+            policy = plan._policy.shifted(np.tile(layout.echelon_totals(by_node), (layout.periods, 1)))
+        return policy if shift.any() else None
 
     def _priced(self, ratios: Array) -> Network:
         ratio_of = dict(zip(self.wanted, ratios.tolist(), strict=True))
@@ -82,16 +98,13 @@ class Targets:
 
         return self._network.replace(nodes=[priced(node) for node in self._network])
 
-    def _unmet(self, plan: Plan, policy: Policy, seed: int, threads: int | None) -> Array:
-        simulator = Simulator(plan._decomposition, policy, threads=threads)
-        periods = simulator.sampler.periods
-        paths = max(
-            int(_WORK / simulator.sampler.work),
-            min(20_000 // periods, int(5 * _WORK / simulator.sampler.work)),
-            32,
-        )
-        tallies = simulator.measure(simulator.prepare(policy), (seed, CALIBRATING), paths=paths).tallies
-        demanded, filled = tallies[[plan._layout.index[name] for name in self.wanted]].T[
-            [kernel.DEMANDED, kernel.FILLED]
-        ]
-        return (demanded - filled) / np.maximum(demanded, 1e-300)  # type: ignore[no-any-return]
+    def _measure(self, plan: Plan) -> tuple[Array, Array]:
+        """Each node's share of demand unmet, and about how much one more unit of stock lowers it."""
+        simulator = Simulator(plan._decomposition, plan._policy, threads=self._threads)
+        work, periods = simulator.sampler.work, simulator.sampler.periods
+        paths = max(int(_WORK / work), min(100_000 // periods, int(5 * _WORK / work)), 32)
+        sample = simulator.measure(simulator.prepare(plan._policy), (self._seed, CALIBRATING), paths=paths)
+        tallies = sample.tallies[[plan._layout.index[name] for name in self.wanted]].T
+        demanded = np.maximum(tallies[kernel.DEMANDED], 1e-300)
+        unmet = (tallies[kernel.DEMANDED] - tallies[kernel.FILLED]) / demanded
+        return unmet, np.maximum(periods - tallies[kernel.SERVED], 1e-6) / demanded

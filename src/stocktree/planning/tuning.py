@@ -78,6 +78,7 @@ class _Search:
         self._done = 0
 
         self._window: int | None = None
+        self._best: _Trial
         for window, policy in starts.items():
             runnable = self._simulator.prepare(policy)
             trial = self._try(runnable, policy, policy.shift)

@@ -58,9 +58,10 @@ class Scipy(Demand):
 def from_scipy(frozen: Any) -> Demand:
     import scipy.stats
 
-    family = getattr(frozen, "dist", frozen)
+    family: Any = getattr(frozen, "dist", frozen)
     continuous = isinstance(family, scipy.stats.rv_continuous)
-    if family is not frozen and type(getattr(scipy.stats, family.name, None)) is type(family):
+    listed: Any = getattr(scipy.stats, family.name, None)
+    if family is not frozen and listed.__class__ is family.__class__:
         given = dict(zip(_parameter_names(family), frozen.args, strict=False)) | frozen.kwds
         if family.name == "norm":
             return Normal(given.get("loc", 0), given.get("scale", 1))

@@ -15,7 +15,7 @@ _FINEST_DECIMAL = 6
 
 def on_grid(values: Array, unit: float) -> Array:
     cells = values / unit
-    return np.abs(cells - np.rint(cells)) <= 1e-6 + 1e-14 * np.abs(cells)  # type: ignore[no-any-return]
+    return np.abs(cells - np.rint(cells)) <= 1e-6 + 1e-14 * np.abs(cells)
 
 
 def to_quantity(cells: Array, unit: float) -> Array:

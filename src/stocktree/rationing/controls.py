@@ -51,7 +51,7 @@ class Claims(NamedTuple):
     high: Array
     anchor: Array
     offset: Array
-    count: Array
+    knots: Array
     brackets: Array
 
 
@@ -103,4 +103,4 @@ def _priority_order(layout: Layout, first: Sequence[str]) -> Array:
     rank = np.full(layout.size, np.inf)
     for place, name in enumerate(check.entries("priority", first)):
         rank[layout.number(name)] = place
-    return np.lexsort((-urgency, rank, layout.parent))
+    return np.lexsort((-urgency, rank, np.array(layout.parent)))

@@ -24,14 +24,14 @@ def slope_of(values: Array, claims: Claims, i: int, segment: int) -> float:
 @tight_kernel
 def segment_above(claims: Claims, i: int, position: float) -> int:
     """The segment that holds the unit just above `position`."""
-    return int(min(max((position - claims.origin[i]) / claims.step[i] + 1.0, 0.0), claims.count[i]))
+    return int(min(max((position - claims.origin[i]) / claims.step[i] + 1.0, 0.0), claims.knots[i]))
 
 
 @tight_kernel
 def _position_after(claims: Claims, i: int, segments: int) -> float:
     if segments == 0:
         return float(claims.low[i])
-    if segments > claims.count[i]:
+    if segments > claims.knots[i]:
         return float(claims.high[i])
     return float(min(max(claims.origin[i] + (segments - 1) * claims.step[i], claims.low[i]), claims.high[i]))
 
@@ -147,7 +147,7 @@ def _spread_ties(claims: Claims, slots: int, goal: float) -> None:
         past = claims.brackets[3, i]
         low, high = _position_after(claims, i, claims.brackets[2, i]), _position_after(claims, i, past)
         claims.low[i], claims.high[i] = low, high
-        claims.anchor[i] = claims.origin[i] + (min(past, claims.count[i]) - 1) * claims.step[i]
+        claims.anchor[i] = claims.origin[i] + (min(past, claims.knots[i]) - 1) * claims.step[i]
         if high > low:
             fits, overflows = min(fits, low - claims.anchor[i]), max(overflows, high - claims.anchor[i])
     if overflows < fits:

@@ -70,7 +70,7 @@ def _load_curves(controls: Controls, table: Table, claims: Claims, j: int, t: in
     for i in range(slots):
         own, k = i == controls.child_count[j], controls.first_child[j] + i
         item = table.which[len(controls.tie) + j if own else k]
-        claims.offset[i], claims.count[i] = table.offset[t, item], table.count[t, item]
+        claims.offset[i], claims.knots[i] = table.offset[t, item], table.knots[t, item]
         claims.origin[i] = table.origin[t, item] + (0.0 if own else controls.shift[t, k])
         claims.step[i] = table.step[item]
         claims.tilt[i] = 0.0 if own else controls.holdback[t, k]
@@ -93,7 +93,7 @@ def appraise(
             claims.wanted[i] = max(level - before, 0.0)
             full = max(
                 before,
-                claims.origin[i] + (claims.count[i] - 1) * claims.step[i] if level == np.inf else level,
+                claims.origin[i] + (claims.knots[i] - 1) * claims.step[i] if level == np.inf else level,
             )
             cost += value_at(table, k, t, after - controls.shift[t, k]) + claims.tilt[i] * (after - full)
             cost -= value_at(table, k, t, full - controls.shift[t, k])

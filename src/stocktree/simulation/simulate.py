@@ -35,8 +35,8 @@ def simulate(
 
     `rule` is how a short supplier shares its stock: "marginal", "proportional", or "priority", which
     serves the nodes named in `priority` first. By default there are enough `replications` for a
-    half-width of about 0.1%, within a limit on the work. `periods` is the length of a long-run path after its warm-up. The
-    result depends on the seed, and not on the number of `threads`.
+    half-width of about 0.1%, within a limit on the work. `periods` is the length of a long-run path after
+    its warm-up. The result depends on the seed, and not on the number of `threads`.
     """
     require_plan(plan)
     if periods is not None and plan._layout.finite:

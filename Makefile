@@ -1,0 +1,35 @@
+PYTHON ?= python3
+BIN := .venv/bin
+READY := .venv/.ready
+PEER := .venv-peer/.ready
+
+.PHONY: demo test lint bench study
+
+demo: $(READY)
+	$(BIN)/stocktree solve instances/paper_tree.toml
+
+test: $(READY)
+	$(BIN)/python -m pytest -n auto --maxprocesses 4
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+# ONLY=peer,scale runs some of the groups.
+bench: $(READY) $(PEER)
+	$(BIN)/python -m tests.benchmarks .venv-peer/bin/python $(ONLY)
+
+study: $(READY)
+	$(BIN)/python docs/study/run.py
+
+$(READY): pyproject.toml tests/constraints.txt
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --constraint tests/constraints.txt --editable '.[dev]'
+	touch $@
+
+# stockpyl needs an older NumPy, so it has an environment of its own.
+$(PEER):
+	$(PYTHON) -m venv .venv-peer
+	.venv-peer/bin/python -m pip install --quiet 'numpy<2' stockpyl==1.0.2
+	touch $@
