@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from stocktree.aliases import Array
-from stocktree.decomposition.stage import FLAT, Stage, least_values
+from stocktree.decomposition.stage import FLAT, Stage
 from stocktree.jit import kernel
 from stocktree.lattice.comb import Comb, add_into, pad_rows, stack, trim_row
 from stocktree.lattice.convolution import convolve_row, kernel_for, running_sums, window_sums
@@ -62,7 +62,7 @@ def solve_finite(
 
     intercept, left, right, level, reorder, solved_to = table
     cost = Curves(intercept, left, right, Comb(step, start, size, weights))
-    least = least_values(cost, level)
+    least = cost.at(np.where(np.isfinite(level), level, cost.bends.ends()))
     orders = opening <= reorder[0]
     first = setup + least[0] if orders else cost.row(0).at(np.array([float(opening)]))[0]
     decided = _decided_cost(period_cost, demand, min(lead_time, periods), discount, opening, pipeline)

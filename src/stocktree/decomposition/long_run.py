@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from stocktree.aliases import Array
-from stocktree.decomposition.stage import FLAT, Stage, least_values
+from stocktree.decomposition.stage import FLAT, Stage
 from stocktree.errors import require_memory
 from stocktree.lattice.comb import Comb
 from stocktree.lattice.convolution import convolve_row, window_sums
@@ -23,15 +23,17 @@ def solve_long_run(
     left, right, mean = float(cost.left[0]), float(cost.right[0]), float(demand.mean()[0])
     flat = FLAT * max(abs(left), abs(right))
     lots = setup > 0 and mean > 0
-    if left < -flat and (right < -flat or (right <= flat and (lots or not is_root))):
-        level = np.array([np.inf])
-    else:
-        level = np.minimum(cost.first_with_slope(np.array([-flat])), cost.bends.ends())
-    reorder, least = level - 1, least_values(cost, level)
-    average = float(least[0])
-    if lots and math.isfinite(level[0]):
-        reorder[0], level[0], average = _best_lots(cost, demand, setup, level[0], average)
-    return Stage(cost, level, reorder, least, np.array([np.inf]), average + unit_cost * mean)
+    slopes, step = left + cost.bends.weights[0].cumsum(), demand.step
+    takes_all = right < -flat or (right <= flat and (lots or not is_root))
+    cell = len(slopes) - 1 if takes_all else min(int(slopes.searchsorted(-flat)), len(slopes) - 1)
+    first = int(cost.bends.start[0]) * step
+    least = average = float(cost.intercept[0]) + left * first + step * float(slopes[:cell].sum())
+    level = -np.inf if left >= -flat else np.inf if takes_all else float(first + cell * step)
+    reorder = level - 1
+    if lots and math.isfinite(level):
+        reorder, level, average = _best_lots(cost, demand, setup, level, least)
+    figures = np.array([[level], [reorder], [least], [np.inf]])
+    return Stage(cost, figures[0], figures[1], figures[2], figures[3], average + unit_cost * mean)
 
 
 def lot_cost(cost: Curves, demand: Comb, setup: float, reorder: float, level: float) -> float:
@@ -63,8 +65,10 @@ def _best_lots(cost: Curves, demand: Comb, setup: float, bottom: float, least: f
     step, falling, rising = demand.step, -float(cost.left[0]), float(cost.right[0])
     lot = math.sqrt(2 * setup * float(demand.mean()[0]) * (1 / rising + 1 / falling))
     require_memory(400 * lot / step, f"an order of about {lot:.3g} units", "Lower setup_cost, or raise holding_cost.")
-    above = step * int(lot * falling / (falling + rising) / step)
-    average = min(least + setup, lot_cost(cost, demand, setup, bottom + above - max(lot, 1), bottom + above))
+    average = least + setup
+    if setup / rising > 4 * lot:  # ordering every period is a poor first guess
+        level = bottom + step * int(lot * falling / (falling + rising) / step)
+        average = min(average, lot_cost(cost, demand, setup, level - max(lot, 1), level))
 
     # s and S both lie where G is at most the best average, and G lies above its asymptotes.
     last_knot = cost.bends.ends()

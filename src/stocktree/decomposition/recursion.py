@@ -165,8 +165,8 @@ def _require_finite_optimum(decomposition: Decomposition) -> None:
             "would grow without end, and there is no finite optimum. Give a positive cost, or a horizon."
         )
     bounded = all(demand.bounded for node in layout.nodes for demand in (node.demand, node.loss) if demand)
-    never_rises = np.isfinite(root.level) & (root.cost.right <= FLAT * np.abs(root.cost.left))
-    if (root.level == np.inf).any() or (never_rises.any() and not bounded):
+    never_rises = (root.level > -np.inf) & (root.cost.right <= -FLAT * root.cost.left)
+    if never_rises.any() and not (bounded and root.level.max() < np.inf):
         free = np.flatnonzero(layout.holding.min(axis=0) == 0).tolist()
         cause = "holding_cost is 0" if free else "an echelon_cost falls faster than holding costs rise"
         raise InputError(

@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from stocktree.aliases import Array
 from stocktree.lattice.curves import Curves
 
@@ -31,7 +29,3 @@ class Stage:
     def shortfall_cost(self) -> Curves:
         """F: what the node loses when it is brought only to a lower position (Equation 25)."""
         return self.cost.flat_beyond(self.level, self.least)
-
-
-def least_values(cost: Curves, level: Array) -> Array:
-    return cost.at(np.where(np.isfinite(level), level, cost.bends.ends()))

@@ -14,6 +14,7 @@ from stocktree.jit import fastest, kernel, kernel_compiled_as
 
 TAIL = 1e-13
 """The share of a row's mass, at each end, that is folded into its outermost tooth."""
+_KEPT_SHARES = np.array([TAIL, 1 - TAIL])
 
 
 class Comb(NamedTuple):
@@ -40,8 +41,8 @@ class Comb(NamedTuple):
         return (self.start + np.maximum(self.size, 1) - 1) * float(self.step)
 
     def mean(self) -> Array:
-        offsets: Array = self.weights @ np.arange(float(self.width))
-        return (self.start + offsets) * self.step
+        cells: Array = self.start + self.weights.dot(np.arange(float(self.weights.shape[1])))
+        return cells if self.step == 1 else cells * self.step
 
     def take(self, rows: slice | Array) -> "Comb":
         if self.rows == 1:
@@ -122,8 +123,8 @@ def trim_row(weights: Array) -> tuple[int, Array]:
     if len(running) == 0 or running[-1] <= 0:
         return 0, np.zeros(0)
     total = running[-1]
-    first = np.searchsorted(running, total * TAIL)
-    last = np.searchsorted(running, total * (1 - TAIL))
+    ends = np.searchsorted(running, total * _KEPT_SHARES)
+    first, last = ends[0], ends[1]
     kept = weights[first : last + 1].copy()
     kept[0] = running[first]
     kept[-1] += total - running[last]
@@ -133,6 +134,8 @@ def trim_row(weights: Array) -> tuple[int, Array]:
 @kernel
 def pad_rows(rows: list[Array]) -> tuple[Array, Array]:
     size = np.array([len(row) for row in rows])
+    if len(rows) == 1 and size[0]:
+        return size, rows[0].reshape(1, -1)
     weights = np.zeros((len(rows), max(size.max(), 1)))
     for index, row in enumerate(rows):
         add_into(weights[index], 0, row, 1.0)

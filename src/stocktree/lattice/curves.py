@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from stocktree.aliases import Array
-from stocktree.lattice.comb import Comb, at_zero, deposit, overlay
+from stocktree.jit import fastest, kernel
+from stocktree.lattice.comb import Comb, at_zero, deposit, overlay, pad_rows
 from stocktree.lattice.convolution import convolve
 
 
@@ -83,15 +84,26 @@ class Curves(NamedTuple):
 
     def flat_beyond(self, points: Array, values: Array) -> "Curves":
         """x -> f(min(x, point)) - value, for points on the grid or infinite. At -inf it is zero."""
-        bends = self.bends
-        falls, finite = points > -np.inf, np.isfinite(points)
-        size = np.where(finite, points / bends.step - bends.start + 1, bends.size * falls).astype(np.int64)
-        width = max(int(size.max()), 1)
-        weights = bends.weights[:, :width] * (np.arange(width) < (size - finite)[:, None])
-        left = self.left * falls
-        weights[finite, size[finite] - 1] = -(left + weights.sum(axis=1))[finite]
-        right = np.where(points == np.inf, np.minimum(self.right, 0.0), 0.0)
-        return Curves((self.intercept - values) * falls, left, right, Comb(bends.step, bends.start, size, weights))
+        return fastest(_flat_beyond)(self, points, values)
+
+
+@kernel
+def _flat_beyond(curves: Curves, points: Array, values: Array) -> Curves:
+    bends, lines, rows = curves.bends, np.zeros((3, len(points))), []
+    for row in range(len(points)):
+        point, weights = points[row], bends.weights[row, : bends.size[row]]
+        if point == -np.inf:
+            weights = weights[:0]
+        else:
+            lines[0, row], lines[1, row] = curves.intercept[row] - values[row], curves.left[row]
+        if point == np.inf:
+            lines[2, row] = min(curves.right[row], 0.0)
+        elif point > -np.inf:
+            weights = weights[: int(point / bends.step) - bends.start[row] + 1].copy()
+            weights[-1] = -(curves.left[row] + weights[:-1].sum())
+        rows.append(weights)
+    size, padded = pad_rows(rows)
+    return Curves(lines[0], lines[1], lines[2], Comb(bends.step, bends.start, size, padded))
 
 
 def zero(step: int) -> Curves:

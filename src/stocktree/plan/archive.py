@@ -1,4 +1,4 @@
-"""The file of a saved plan: a zip of one JSON manifest and plain arrays. See `docs/plan-file.md`."""
+"""The file of a saved plan: a zip of one JSON manifest and plain arrays. See `docs/runtime.md`."""
 
 import io
 import json

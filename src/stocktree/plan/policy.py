@@ -30,7 +30,7 @@ class Policy:
     @classmethod
     def of(cls, decomposition: Decomposition) -> "Policy":
         stages = decomposition.stages
-        level = np.stack([stage.level for stage in stages], axis=1)
+        level = np.array([stage.level for stage in stages]).T.copy()
         costs = {j: customer_cost(decomposition.flows, j) for j in decomposition.layout.suppliers}
         own = {j: curves for j, curves in costs.items() if curves is not None}
         unchanged = np.zeros(level.shape)
