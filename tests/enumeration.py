@@ -29,8 +29,9 @@ def optimum(instance):
     def ship(t, j, stock, pipelines):
         if j == len(nodes):
             return sell(t, stock, pipelines)
-        best = math.inf
-        for quantity in range(int(max(stock[parent[j]], 0) if j else most_wanted(t, stock)) + 1):
+        best, most = math.inf, max(stock[parent[j]], 0) if j else most_wanted(t, stock)
+        in_time = t + nodes[j]["lead_time"] < horizon  # later goods cost as much in transit as they do where they are
+        for quantity in range(int(most) * in_time + 1):
             held, due = list(stock), list(pipelines)
             if j:
                 held[parent[j]] -= quantity

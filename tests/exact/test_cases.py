@@ -27,7 +27,8 @@ def test_the_root_may_need_to_order_although_its_echelon_holds_all_that_can_stil
     stuck = 2 * 3 * (1 + 0.9 + 0.81) + 3 * (2.2 + 0.9 * 1.4 + 0.81 * 0.6)
     serving_n2 = (2 + 0.3) + 0.9 * (1.3 + 0.3) + 0.81 * (0.2 * 1.3 + 0.3)
     lopsided = case("small", "lopsided-1")
-    assert enumeration.optimum(lopsided["instance"]) == pytest.approx(stuck + serving_n2) == lopsided["optimum"]
+    found = st.solve_exact(st.Network.from_dict(lopsided["instance"]), "dp")
+    assert found.cost == pytest.approx(stuck + serving_n2) == lopsided["optimum"]
 
 
 @seeds(40)

@@ -8,6 +8,7 @@ from typer import Option
 import stocktree as st
 from stocktree.cli import options as o
 from stocktree.cli.output import progress_bar, show
+from stocktree.errors import InputError
 
 
 def simulate(
@@ -30,6 +31,8 @@ def simulate(
     date_order: o.DateOrder = None,
 ) -> None:
     """Measure the cost and service of a plan, or of your own levels beside it."""
+    if not replay and (item or period or missing != "zero"):
+        raise InputError("--item, --period and --missing apply to a history, but there is none. Give --replay.")
     saved, options = st.Plan.load(plan), o.read_options(column, encoding, decimal, date_order)
     common: dict[str, Any] = {"seed": seed, "rule": rule, "priority": priority or None}
     if replay:

@@ -145,7 +145,11 @@ class Period:
         stock, last = self.states.axis(j), self._target(j)
         size = values.shape[stock]
         if last == stock:
-            return _extended(values, stock, 0, last_due, self._toll).take(np.arange(size) + last_due, stock) if last_due else values
+            return (
+                _extended(values, stock, 0, last_due, self._toll).take(np.arange(size) + last_due, stock)
+                if last_due
+                else values
+            )
         arrivals = values.shape[stock + 1]
         rest = _extended(values.take(last_due, last), stock, 0, arrivals - 1, self._toll)
         return rest.take(np.add.outer(np.arange(size), np.arange(arrivals)), stock)
