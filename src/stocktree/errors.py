@@ -2,11 +2,14 @@
 
 import difflib
 import os
+import sys
+import traceback
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
+_PACKAGE = os.path.dirname(__file__) + os.sep
 _quiet = ContextVar("quiet", default=False)
 
 
@@ -24,7 +27,9 @@ class InputWarning(UserWarning):
 
 def warn(message: str) -> None:
     if not _quiet.get():
-        warnings.warn(message, InputWarning, stacklevel=3)
+        frames = enumerate(traceback.walk_stack(sys._getframe()), 1)
+        callers = (level for level, (frame, _) in frames if not frame.f_code.co_filename.startswith(_PACKAGE))
+        warnings.warn(message, InputWarning, stacklevel=next(callers, 1))
 
 
 @contextmanager

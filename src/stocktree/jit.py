@@ -53,6 +53,13 @@ def compiled(function: F) -> F:
     return cast(F, _dispatchers[function])
 
 
+def compiled_for(function: F, *arguments: Any) -> F:
+    """The compiled kernel for exactly these types. It skips Numba's dispatch, which can outlast a short kernel."""
+    import numba
+
+    return cast(F, cast(Any, compiled(function)).compile(tuple(map(numba.typeof, arguments))))
+
+
 @contextmanager
 def large_job(large: bool = True) -> Iterator[None]:
     """Have `fastest` choose compiled kernels inside this block."""

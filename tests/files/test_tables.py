@@ -5,6 +5,7 @@ import zipfile
 
 import numpy as np
 import pytest
+import xlsxwriter
 
 import stocktree as st
 from tests.files.saving import saved
@@ -112,3 +113,26 @@ def test_no_name_becomes_a_formula(tmp_path):
     with zipfile.ZipFile(tmp_path / "levels.xlsx") as book:
         assert b"<f>" not in book.read("xl/worksheets/sheet1.xml")
         assert b"<t>=1+1</t>" in book.read("xl/sharedStrings.xml")
+
+
+def test_a_failed_formula_does_not_pass_for_an_empty_cell(tmp_path):
+    with xlsxwriter.Workbook(tmp_path / "network.xlsx") as book:
+        book.add_worksheet("Notes").write_formula("A1", "=1/0", None, "#REF!")
+        sheet = book.add_worksheet("Network")
+        sheet.write_row("A1", [*HEADER.split(","), "setup_cost"])
+        sheet.write_row("A2", ["A", "", 1, 1, 9, 2])
+        sheet.write_formula("G2", "=1/0", None, "#DIV/0!")
+    with pytest.raises(st.InputError, match=r"sheet 'Network', cell G2.*'#DIV/0!' is not a number"):
+        st.load(tmp_path / "network.xlsx")
+
+
+def test_a_stray_byte_does_not_turn_utf_8_into_a_code_page(tmp_path):
+    path = saved(f"{HEADER}\nCrème brûlée,,1,1,9,2\n".encode() + b"\xff", tmp_path / "network.csv")
+    with pytest.raises(st.InputError, match="line 3: this is not UTF-8"):
+        st.load(path)
+
+
+def test_a_notice_points_at_the_callers_line(file):
+    with pytest.warns(st.InputWarning, match="not used") as notices:
+        st.load(file(f"{HEADER},colour / A,,1,1,9,2,red"))
+    assert notices[0].filename == __file__

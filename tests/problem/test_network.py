@@ -59,7 +59,7 @@ def test_refusals_name_the_cause(case):
         ({"holding_cost": math.nan}, "holding_cost is nan"),
         ({"holding_cost": -1}, "holding_cost is -1"),
         ({"holding_cost": True}, "holding_cost is True"),
-        ({"holding_cost": "1"}, "holding_cost is '1'"),
+        ({"holding_cost": "1"}, "holding_cost is the text '1'"),
         ({"unit_cost": [1, math.inf, 1]}, "unit_cost, entry 2 is inf"),
         ({"unit_cost": [1, 2]}, "unit_cost lists 2 periods, but horizon is 3"),
         ({"demand": {"distribution": "poisson", "mean": [1]}}, "demand lists 1 periods"),

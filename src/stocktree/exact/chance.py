@@ -5,6 +5,7 @@ Both exact models read the problem through this module, and it reads only the mo
 
 import math
 from collections import defaultdict
+from collections.abc import Iterator
 from functools import cache
 from itertools import product
 from typing import NamedTuple
@@ -89,7 +90,7 @@ class Chance:
                 "Choose a coarser unit."
             )
         self._combs = cache(lambda demand: demand._comb(layout.unit, 1))
-        self._shocks = cache(self._make_shocks)
+        self._shocks = cache(lambda t: list(self.each_shock(t)))
         self._outflow = cache(self._make_outflow)
 
     def shocks(self, t: int) -> list[Shock]:
@@ -151,17 +152,16 @@ class Chance:
                 law = law.plus(Law.of(shock.drops[:, columns].sum(axis=1), shock.probabilities))
         return law
 
-    def _make_shocks(self, t: int) -> list[Shock]:
-        layout, shocks = self.layout, []
+    def each_shock(self, t: int) -> Iterator[Shock]:
+        layout = self.layout
         for j, node in enumerate(layout.nodes):
             if node.demand is not None:
-                shocks.append(self._with_repairs(self._single(j, node.demand, t)))
+                yield distinct(self._with_repairs(self._single(j, node.demand, t)))
             if node.loss is not None:
-                shocks.append(self._single(j, node.loss, t))
+                yield distinct(self._single(j, node.loss, t))
         if layout.joint_column:
             joint = Shock(tuple(layout.joint_column), layout.joint_values.astype(np.int64), layout.joint_weights)
-            shocks.append(self._with_repairs(joint))
-        return [distinct(shock) for shock in shocks]
+            yield distinct(self._with_repairs(joint))
 
     def _single(self, j: int, demand: Demand, t: int) -> Shock:
         row = self._combs(demand).take(slice(t, t + 1))

@@ -32,20 +32,28 @@ class Scenarios:
             self.deciding[0] = max(max(self.deciding[k] for k in layout.children[0]) - root.lead_time, 0)
         self.depth = max(*self.deciding, 1)
 
-        counts = [math.prod(len(shock.drops) for shock in chance.shocks(t)) for t in range(min(layout.periods, 200))]
         self.widths = [1]
-        while len(self.widths) < self.depth and self.widths[-1] < 1e30 and len(self.widths) <= len(counts):
-            self.widths.append(self.widths[-1] * counts[len(self.widths) - 1])
+        while len(self.widths) < min(self.depth, 200) and self.widths[-1] < 1e30:
+            self.widths.append(self.widths[-1] * self._branches(len(self.widths) - 1, 10**30))
         self.widths += [self.widths[-1]] * (self.depth - len(self.widths))
         self._refuse_if_too_large()
         self.outcomes = [self._outcomes(t) for t in range(self.depth - 1)]
-        self.scenarios = math.prod(counts)
+        self.scenarios = math.prod(map(self._branches, range(layout.periods)))
         self.widths = [1]
         self.probabilities = [np.ones(1)]
         for outcome in self.outcomes:
             self.probabilities.append(np.outer(self.probabilities[-1], outcome.probabilities).ravel())
             self.widths.append(len(self.probabilities[-1]))
         self._refuse_if_too_large()
+
+    def _branches(self, t: int, enough: float = math.inf) -> int:
+        """The outcomes of a period, counted only until there are `enough`."""
+        count = 1
+        for shock in self.chance.each_shock(t):
+            count *= len(shock.drops)
+            if count >= enough:
+                break
+        return count
 
     def ancestor(self, t: int, s: int, earlier: int) -> int:
         return s // (self.widths[t] // self.widths[earlier])

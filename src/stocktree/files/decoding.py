@@ -34,9 +34,11 @@ def decode(content: bytes, place: str, encoding: str | None = None) -> str:
         return content.decode(marked or encoding or "utf-8").lstrip("\ufeff")
     except UnicodeDecodeError as error:
         line = content[: error.start].count(b"\n") + 1
-        if marked or encoding:
+        lenient = content.decode(errors="replace")
+        # Mostly good UTF-8 is a damaged file, and any code page would garble all of it.
+        if marked or encoding or len(re.findall(r"[^\x00-\x7f]", lenient)) > 3 * lenient.count("\ufffd"):
             raise InputError(
-                f"{place}, line {line}: this is not {marked or encoding} text. "
+                f"{place}, line {line}: this is not {marked or encoding or 'UTF-8'} text. "
                 "Save it as UTF-8, or give its --encoding."
             ) from None
     return _decode_code_page(content, place)

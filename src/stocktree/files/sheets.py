@@ -10,7 +10,6 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
-from python_calamine import CalamineError, CalamineWorkbook
 
 from stocktree.aliases import Array, PathLike
 from stocktree.errors import InputError, listing
@@ -18,11 +17,11 @@ from stocktree.files.cells import as_text
 from stocktree.files.decoding import decode, read_bytes
 from stocktree.files.headers import Kind, normal_form
 from stocktree.files.options import ReadOptions
+from stocktree.files.workbook import Workbook, is_workbook
 
 Source: TypeAlias = PathLike | pd.DataFrame
 
 _HEAD_ROWS = 40
-_WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
 class Column(NamedTuple):
@@ -50,7 +49,7 @@ def read_sheet(source: Source, kind: Kind, options: ReadOptions, names: Sequence
     if not isinstance(source, str) and not hasattr(source, "__fspath__"):
         raise InputError(f"the {kind.title} is a {type(source).__name__}. Give a path or a pandas DataFrame.")
     content = read_bytes(source)
-    if content.startswith(_WORKBOOK_MARKS):
+    if is_workbook(content):
         return _from_workbook(content, str(source), kind, words)
     return _from_text(content, str(source), options, words)
 
@@ -58,7 +57,7 @@ def read_sheet(source: Source, kind: Kind, options: ReadOptions, names: Sequence
 def has_sheet(source: Source, kind: Kind) -> bool:
     """Whether this is a workbook with several sheets, one of them named for the kind."""
     content = b"" if isinstance(source, pd.DataFrame) else read_bytes(source)
-    names = _open(content, str(source)).sheet_names if content.startswith(_WORKBOOK_MARKS) else []
+    names = Workbook(content, str(source)).sheet_names if is_workbook(content) else []
     return len(names) > 1 and any(normal_form(name) in kind.sheets for name in names)
 
 
@@ -94,22 +93,10 @@ def _header_row(rows: Sequence[Sequence[object]], words: dict[str, str]) -> tupl
     return (known[row], len(filled[row]), row) if row >= 0 else (-1, 0, 0)
 
 
-def _open(content: bytes, place: str) -> CalamineWorkbook:
-    try:
-        return CalamineWorkbook.from_filelike(io.BytesIO(content))
-    except CalamineError as error:
-        raise InputError(f"{place} cannot be read as a workbook ({error}). Save it again as xlsx or CSV.") from None
-
-
 def _from_workbook(content: bytes, place: str, kind: Kind, words: dict[str, str]) -> Sheet:
-    book = _open(content, place)
+    book = Workbook(content, place)
     named = [name for name in book.sheet_names if normal_form(name) in kind.sheets]
-    try:
-        sheets = {
-            name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in named or book.sheet_names
-        }
-    except CalamineError as error:
-        raise InputError(f"{place} has a sheet that cannot be read ({error}). Save it again as xlsx or CSV.") from None
+    sheets = {name: book.rows(name) for name in named or book.sheet_names}
     found = {name: _header_row(rows[:_HEAD_ROWS], words) for name, rows in sheets.items()}
     most = max(known for known, _, _ in found.values())
     best = [name for name, (known, _, _) in found.items() if known == most]

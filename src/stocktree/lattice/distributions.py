@@ -50,7 +50,7 @@ def _standard_normal_cdf(z: Array) -> Array:
     if z.size > 20_000:  # below this, importing SciPy costs more than it saves
         from scipy.special import ndtr
 
-        return ndtr(z)
+        return np.asarray(ndtr(z))
     return 0.5 * np.fromiter(map(math.erfc, (z.ravel() / -math.sqrt(2)).tolist()), float).reshape(z.shape)
 
 

@@ -6,8 +6,8 @@ from typing import Any
 from stocktree.aliases import Progress
 from stocktree.errors import listing, warn
 from stocktree.plan.plan import Plan
+from stocktree.plan.policy import Policy
 from stocktree.planning.multipliers import tighter_bound
-from stocktree.planning.recipe import Recipe
 from stocktree.planning.targets import Targets
 from stocktree.planning.tuning import Budget, tune
 from stocktree.problem.network import Network
@@ -46,8 +46,8 @@ class Planner:
             return self._evaluated(plan, simulator)
         del simulator  # its tables are large
 
-        recipe = tune(plan._decomposition, self.seed, self.budget, self.threads, self.progress)
-        plan = self._better_of(plan, recipe) or self._evaluated(plan)
+        policy = tune(plan._decomposition, self.seed, self.budget, self.threads, self.progress)
+        plan = self._better_of(plan, policy) or self._evaluated(plan)
         if plan._layout.finite and plan.lower_bound is not None and (plan.gap is None or plan.gap > _NEGLIGIBLE_GAP):
             bound = max(plan.lower_bound, tighter_bound(plan._decomposition, self.budget, self.progress))
             plan = plan._with(lower_bound=bound, cost=max(plan.cost or 0.0, bound))
@@ -59,9 +59,8 @@ class Planner:
         sample = simulator.measure(simulator.prepare(plan._policy), (self.seed, SCREENING), most_work=0)
         return sample.regret_estimate()[0] - sample.bound <= _NEGLIGIBLE_GAP * abs(sample.bound)
 
-    def _better_of(self, plan: Plan, recipe: Recipe) -> Plan | None:
-        """The recipe's plan, if on fresh random numbers it is significantly better than the decomposition's."""
-        policy = recipe.policy(plan._decomposition)
+    def _better_of(self, plan: Plan, policy: Policy) -> Plan | None:
+        """The policy's plan, if on fresh random numbers it is significantly better than the decomposition's."""
         simulator = Simulator(plan._decomposition, policy, threads=self.threads)
         key = (self.seed, CHOOSING)
         old = simulator.measure(simulator.prepare(plan._policy), key, most_work=4e6, progress=self.progress)

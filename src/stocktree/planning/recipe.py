@@ -6,7 +6,6 @@ The same assumption sees no use in keeping stock back. A holdback price gives it
 """
 
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -18,23 +17,9 @@ from stocktree.plan.policy import Policy
 FLOOR_WINDOWS = (1, 2, 3, 5)
 
 
-class Recipe(NamedTuple):
-    """`shift` and `holdback` are by [period, node]."""
-
-    floor_window: int | None
-    shift: Array
-    holdback: Array
-
-    def policy(self, decomposition: Decomposition) -> Policy:
-        return held_back(floored(decomposition, self.floor_window), self.holdback).shifted(self.shift)
-
-
-def floored(decomposition: Decomposition, window: int | None) -> Policy:
+def floored(decomposition: Decomposition, window: int) -> Policy:
     """The policy in which a child lends no more than `window` periods of its mean demand."""
-    policy = Policy.of(decomposition)
-    if window is None:
-        return policy
-    layout, levels = decomposition.layout, policy.working_levels()
+    layout, levels = decomposition.layout, Policy.of(decomposition).working_levels()
     means = np.stack(
         [np.broadcast_to(decomposition.flows.echelon[j].mean(), layout.periods) for j in range(layout.size)],
         axis=1,

@@ -2,8 +2,9 @@
 
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from stocktree.aliases import Array, Progress
 from stocktree.decomposition.recursion import Decomposition
 from stocktree.plan.policy import Policy
 from stocktree.planning.moves import Move, demand_spreads, period_windows, tier_moves
-from stocktree.planning.recipe import FLOOR_WINDOWS, Recipe, floored, held_back
+from stocktree.planning.recipe import FLOOR_WINDOWS, floored, held_back
 from stocktree.simulation import kernel
 from stocktree.simulation.simulate import TUNING
 from stocktree.simulation.simulator import Runnable, Sample, Simulator
@@ -20,6 +21,8 @@ from stocktree.simulation.simulator import Runnable, Sample, Simulator
 _TRIAL_WORK = 250_000
 _LEAST_PATHS = 6
 _TRIALS = 600
+_WIDE_GAP = 0.03
+"""A narrower gap has less to gain, and gets fewer trials in proportion."""
 _WHOLE = [slice(None)]
 
 
@@ -41,7 +44,7 @@ class _Trial(NamedTuple):
 
 def tune(
     decomposition: Decomposition, seed: int, budget: Budget, threads: int | None, progress: Progress | None
-) -> Recipe:
+) -> Policy:
     return _Search(decomposition, seed, budget, threads, progress).run()
 
 
@@ -59,13 +62,11 @@ class _Search:
         self._layout, self._budget, self._progress = decomposition.layout, budget, progress
         spread = demand_spreads(decomposition.flows)
         self._alike, self._apart = tier_moves(decomposition.flows, spread)
-        starts = {None: floored(decomposition, None)} | {
-            window: floored(decomposition, window) for window in FLOOR_WINDOWS if not budget.is_spent
-        }
+        paper, tightest = Policy.of(decomposition), floored(decomposition, FLOOR_WINDOWS[0])
         # Regrets need the decomposition's curves wherever a supplier's level may go.
-        highest = np.max([np.where(np.isfinite(p.level), p.level, 0.0) for p in starts.values()], axis=0)
+        highest = np.max([np.where(np.isfinite(p.level), p.level, 0.0) for p in (paper, tightest)], axis=0)
         highest[:, 0] += 2 * spread[0]
-        self._simulator = Simulator(decomposition.covering(highest), starts[None], threads=threads)
+        self._simulator = Simulator(decomposition.covering(highest), paper, threads=threads)
         work = self._simulator.sampler.work
         paths = max(
             _LEAST_PATHS,
@@ -74,18 +75,29 @@ class _Search:
         )
         self._paths = self._simulator.draw(paths, (seed, TUNING))
         # A large tree gets fewer trials, since each of them tunes many suppliers.
-        self._trials = math.ceil(_TRIALS * budget.effort**0.5 * min(max(_TRIAL_WORK / (paths * work), 0.25), 1))
-        self._done = 0
+        trials = _TRIALS * budget.effort**0.5 * min(max(_TRIAL_WORK / (paths * work), 0.25), 1)
+        self._trials, self._done = math.ceil(trials), 0
 
-        self._window: int | None = None
-        self._best: _Trial
-        for window, policy in starts.items():
+        looser = (floored(decomposition, window) for window in FLOOR_WINDOWS[1:] if not budget.is_spent)
+        self._choose_start(paper, chain([tightest], looser))
+        sample = self._best.sample
+        if sample.certified and sample.bound > 0:
+            gap = sample.regret_estimate()[0] / sample.bound - 1
+            self._trials = min(self._trials, self._done + math.ceil(trials * gap / _WIDE_GAP))
+
+    def _choose_start(self, paper: Policy, floors: Iterable[Policy]) -> None:
+        """Looser floors lead back towards the paper's policy, so a loss after a gain ends the search for one."""
+        self._start, self._runnable = paper, self._simulator.prepare(paper)
+        self._best = self._try(self._runnable, paper, paper.shift)
+        for policy in floors:
             runnable = self._simulator.prepare(policy)
             trial = self._try(runnable, policy, policy.shift)
-            if window is None or _saving(self._best, trial) > 0:
-                self._window, self._start, self._runnable, self._best = window, policy, runnable, trial
+            if _saving(self._best, trial) > 0:
+                self._start, self._runnable, self._best = policy, runnable, trial
+            elif self._start is not paper and _saving(trial, self._best) > 0:
+                return
 
-    def run(self) -> Recipe:
+    def run(self) -> Policy:
         windows = period_windows(self._layout.periods)
         for step in (0.5, 0.25, 0.12):
             self._sweep(self._alike, _WHOLE, step, until_stuck=True)
@@ -98,7 +110,7 @@ class _Search:
         self._sweep(self._alike + self._apart, windows, 0.15)
         if self._progress:
             self._progress("Tuning", self._trials, self._trials)
-        return Recipe(self._window, self._best.shift, self._best.unshifted.holdback)
+        return self._best.unshifted.shifted(self._best.shift)
 
     @property
     def _is_over(self) -> bool:

@@ -27,6 +27,8 @@ def number(field: str, value: Any) -> float:
     except ValidationError:
         if value is None:
             raise InputError(f"{field} is missing. Give a number.") from None
+        if isinstance(value, str):
+            raise InputError(f"{field} is the text {value!r}. Give a number, without quotes.") from None
         raise InputError(f"{field} is {value!r}. Give a finite number, at most {MAX_VALUE:g} in size.") from None
 
 

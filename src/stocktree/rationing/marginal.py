@@ -11,6 +11,7 @@ from stocktree.jit import tight_kernel
 from stocktree.rationing.controls import Claims
 
 _GOLDEN = 0.6180339887498949
+_GUESSES = 10
 _FEW = 64
 """Up to this many units short, among this many claims, going unit by unit is quicker than the search."""
 
@@ -103,7 +104,7 @@ def _search(values: Array, claims: Claims, slots: int, available: float, wanted:
             brackets[1, i] = segment_above(claims, i, claims.high[i] - 1) + 1
         in_doubt += brackets[1, i] - brackets[0, i]
 
-    draw = 0.5
+    draw, rounds, ceiling = 0.5, 0, goal + wanted - available
     while floor < goal and in_doubt > 0:
         # Pivots follow the golden ratio through the segments in doubt, which no order of children defeats.
         pick, owner = min(int(draw * in_doubt), in_doubt - 1), 0
@@ -111,6 +112,10 @@ def _search(values: Array, claims: Claims, slots: int, available: float, wanted:
         while pick >= brackets[1, owner] - brackets[0, owner]:
             pick -= brackets[1, owner] - brackets[0, owner]
             owner += 1
+        rounds += 1
+        if rounds <= _GUESSES:  # the owner probably ends about as far through its doubt as all do together
+            count = brackets[1, owner] - brackets[0, owner]
+            pick = min(int((goal - floor) / (ceiling - floor) * count), count - 1)
         pick += brackets[0, owner]
         pivot = slope_of(values, claims, owner, pick)
 
@@ -132,6 +137,7 @@ def _search(values: Array, claims: Claims, slots: int, available: float, wanted:
             _spread_ties(claims, slots, goal)
             break
         moved, source, in_doubt = (1, 2, 0) if without_ties > goal else (0, 3, 0)
+        floor, ceiling = (floor, without_ties) if without_ties > goal else (with_ties, ceiling)
         for i in range(slots):
             brackets[moved, i] = brackets[source, i]
             in_doubt += brackets[1, i] - brackets[0, i]

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from stocktree.errors import InputError, choice
-from stocktree.jit import compiled
+from stocktree.jit import compiled, compiled_for
 from stocktree.lattice.table import curve_table
 from stocktree.plan.plan import Plan, require_plan
 from stocktree.problem import fields as check
@@ -47,6 +47,9 @@ class Rationer:
         self._time_limit = None if time_limit is None else check.amount("time_limit", time_limit)
         self._controls = controls_of(self._layout, plan._policy, self._rule, priority)
         self._table = curve_table(curve_entries(plan._policy), self._layout.periods)
+        self._ration_and_appraise = compiled_for(
+            ration_and_appraise, self._controls, self._table, new_claims(2), 0, 0, 0.0
+        )
         self._resolver: Resolver | None = None
         self._lock = threading.Lock()
         self._per_thread = threading.local()
@@ -144,7 +147,7 @@ class Rationer:
         claims.position[:count] = request.positions
 
         # Balance is judged without side constraints, so this comes first even where Pyomo decides.
-        cost, value, out_of_balance = compiled(ration_and_appraise)(
+        cost, value, out_of_balance = self._ration_and_appraise(
             self._controls, self._table, claims, j, request.row, stock
         )
         optimal = self._rule == "marginal"
