@@ -86,6 +86,14 @@ def test_the_bound_holds_for_a_cheap_store_beside_one_that_no_longer_orders():
     )
 
 
+def test_items_come_back_singly_to_a_supplier_that_sells_in_packs():
+    """In one period with nothing to ship, W owes 3 - returns half the time, and else holds 2 + returns."""
+    store = {"demand": 2, "on_hand": 2, "lead_time": 0, "repaired_at": {"W": 0.5}}
+    network = fork(store, horizon=1, demand=st.Table([0, 5]), backorder_cost=1, on_hand=2)
+    assert st.solve_exact(network, "dp").cost == pytest.approx(0.5 * 2 + 0.5 * 1.5)
+    assert st.decompose(network).lower_bound == pytest.approx(0.5 * 2 + 0.5 * 1.5)
+
+
 def test_both_methods_agree_with_a_loss_at_a_supplier():
     network = fork(st.Table([0, 2]), horizon=4, on_hand=1, loss=st.Table([0, 2]))
     assert st.solve_exact(network).cost == pytest.approx(st.solve_exact(network, "dp").cost)

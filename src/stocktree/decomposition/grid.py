@@ -43,6 +43,7 @@ class Grid:
         independent: dict[int, _Spread] = {}
         extent: dict[int, float] = {}
         joint_sums = layout.joint_values[:, :0] if not layout.joint_column else joint_echelon_sums(layout)
+        repair_sites = {site for sites in layout.repairs for site in sites}
         cells = 0.0
         for j in reversed(range(layout.size)):
             kind = kinds[j]
@@ -51,7 +52,7 @@ class Grid:
                 continue
             node, children = layout.nodes[j], layout.children[j]
             own = _total([self._spread(demand) for demand in (node.demand, node.loss) if demand is not None])
-            if layout.repairs[j]:
+            if layout.repairs[j] or (j in repair_sites and layout.has_customers[j]):  # items come back one by one
                 own = own._replace(spacing=1)
             spread = independent[j] = _total([own, *(independent[kinds[k]] for k in children)])
             if j in layout.joint_column:
