@@ -31,6 +31,10 @@ def test_every_example_is_listed_written_out_and_solved(command, name):
     assert all(word in solved.out for word in ("Echelon level", "Local level", "Lower bound", "Cost", "Gap"))
 
 
+def test_the_version(command):
+    assert command("--version").out == f"stocktree {st.__version__}\n"
+
+
 def test_an_example_does_not_replace_a_users_file(command):
     Path("sales.csv").write_text("mine")
     assert command("example", "tutorial").code == 2

@@ -95,9 +95,7 @@ def solve_batch(
                 continue
             demand: JointDemand = read.value
             inputs = digest(
-                shared,
-                json.dumps([demand.nodes, [change[1:] for change in own]]).encode(),
-                demand.values.tobytes(),
+                shared, json.dumps([demand.nodes, [change[1:] for change in own]]).encode(), demand.values.tobytes()
             )
             if (row := journal.finished(item, inputs)) is not None:
                 reused += 1
@@ -117,9 +115,7 @@ def solve_batch(
             finish(item, row)
     finally:
         result = BatchResult(
-            tuple(rows[item] for item in sales.items if item in rows),
-            reused,
-            all(f.bad_input for f in failures),
+            tuple(rows[item] for item in sales.items if item in rows), reused, all(f.bad_input for f in failures)
         )
         if rows:
             write_table(result.to_frame(), journal.folder / "summary.csv")

@@ -1,8 +1,10 @@
 """The `stocktree` command. Each command imports what it uses when it runs, so that all start quickly."""
 
+import importlib
 import io
 import sys
 import warnings
+from typing import Annotated
 
 import typer
 
@@ -19,6 +21,19 @@ app = typer.Typer(
 )
 for command in (solve.solve, ration.ration, simulate.simulate, compare.compare, batch.batch, example.example):
     app.command()(command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"stocktree {importlib.import_module('stocktree').__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
+) -> None:
+    """Holds the options that come before a command."""
 
 
 def main(arguments: list[str] | None = None) -> None:

@@ -12,12 +12,7 @@ from stocktree.cli.output import check_outputs, end_batch, progress_bar, show
 from stocktree.files.writing import require_table_ending
 from stocktree.text import money, percent, text_table
 
-_COSTS = {
-    "lower_bound": "Bound",
-    "optimum": "Optimum",
-    "plan_cost": "Best plan",
-    "decomposition_cost": "Decomposition",
-}
+_COSTS = {"lower_bound": "Bound", "optimum": "Optimum", "plan_cost": "Best plan", "decomposition_cost": "Decomposition"}
 _SHARES = {"loose_bound": "Loose bound", "poor_policy": "Poor policy"}
 
 
@@ -37,12 +32,7 @@ def compare(
     check_outputs([out], networks)
     if out:
         require_table_ending(out)
-    settings: dict[str, Any] = {
-        "method": method,
-        "points": points,
-        "time_limit": time_limit,
-        "effort": effort,
-    }
+    settings: dict[str, Any] = {"method": method, "points": points, "time_limit": time_limit, "effort": effort}
     if len(networks) == 1 and not out and not scheduler:
         with progress_bar() as progress:
             comparison = st.compare(st.load(networks[0]), seed, **settings, progress=progress)

@@ -166,13 +166,7 @@ def _backward(
             return False, table, starts, starts, table
         f_left, f_right = f_left - c, f_right - c
 
-        table[0, t], table[1, t], table[2, t], table[3, t], table[4, t] = (
-            intercept,
-            left,
-            right,
-            level,
-            reorder,
-        )
+        table[0, t], table[1, t], table[2, t], table[3, t], table[4, t] = (intercept, left, right, level, reorder)
         table[5, t] = np.inf if whole else float(top[t]) * step
         starts[t] = start
         rows.append(bends)

@@ -23,12 +23,7 @@ def node_kinds(layout: Layout) -> list[int]:
         node = layout.nodes[j]
         if j not in layout.joint_column and not layout.repairs[j]:
             signature = (
-                (
-                    node.lead_time,
-                    node.holding_cost,
-                    layout.nodes[layout.parent[j]].holding_cost,
-                    node.unit_cost,
-                ),
+                (node.lead_time, node.holding_cost, layout.nodes[layout.parent[j]].holding_cost, node.unit_cost),
                 (node.demand, node.loss, node.backorder_cost, node.service_level, node.echelon_cost),
                 (node.on_hand, node.in_transit, tuple(sorted(kinds[k] for k in layout.children[j]))),
             )

@@ -146,10 +146,7 @@ def compare(
     best_cost = timed("plan", lambda: priced(best)) if best._known.method == "improved" else paper_cost
 
     on_hand, in_transit = ({node.name: getattr(node, field) for node in network} for field in ("on_hand", "in_transit"))
-    decided = [
-        exact.shipments,
-        *(Rationer(plan).decide(on_hand, in_transit).shipments for plan in (paper, best)),
-    ]
+    decided = [exact.shipments, *(Rationer(plan).decide(on_hand, in_transit).shipments for plan in (paper, best))]
     first = {name: {who: sent[name] for who, sent in zip(_DECIDERS, decided, strict=True)} for name in exact.shipments}
     return Comparison(
         paper.lower_bound,

@@ -62,12 +62,7 @@ def exact_cost(plan: Plan, *, progress: Progress | None = None) -> float:
             for first in range(0, states.count, _STATES_AT_ONCE):
                 cells = np.unravel_index(np.arange(first, min(first + _STATES_AT_ONCE, states.count)), states.shape)
                 blocks.append(
-                    decide(
-                        period,
-                        [cell + axis.low for cell, axis in zip(cells, states.axes, strict=True)],
-                        t,
-                        opening,
-                    )
+                    decide(period, [cell + axis.low for cell, axis in zip(cells, states.axes, strict=True)], t, opening)
                 )
             return [np.concatenate(part).reshape(states.shape) for part in zip(*blocks, strict=True)]
 

@@ -40,9 +40,7 @@ def _few_points(values: Array, weights: Array, points: int) -> tuple[Array, Arra
         return values[weights > 0], weights[weights > 0]
     mean = values @ weights
     moments = np.interp(
-        np.linspace(0, 1, points + 1),
-        np.append(0, weights.cumsum()),
-        np.append(0, (values * weights).cumsum()),
+        np.linspace(0, 1, points + 1), np.append(0, weights.cumsum()), np.append(0, (values * weights).cumsum())
     )
     centres = np.rint(np.diff(moments) * points)
     centres[0], centres[-1] = min(centres[0], np.ceil(mean) - 1), max(centres[-1], np.floor(mean) + 1)

@@ -56,11 +56,7 @@ def solve_tree(chance: Chance, *, relax: bool = False, time_limit: float | None 
             [model.ship[name, 1, 0].value or 0.0 if (name, 1, 0) in model.ship else 0.0 for name in layout.names]
         )
         shipments = dict(
-            zip(
-                layout.names,
-                to_quantity(first if relax else np.rint(first), layout.unit).tolist(),
-                strict=True,
-            )
+            zip(layout.names, to_quantity(first if relax else np.rint(first), layout.unit).tolist(), strict=True)
         )
     size = {
         "scenarios": tree.scenarios,

@@ -23,11 +23,9 @@ def as_text(cell: object) -> str:
         return "" if math.isnan(cell) else f"{cell:.15g}"
     if isinstance(cell, datetime.date):
         return cell.isoformat().removesuffix("T00:00:00")
-    text = (
-        ""
-        if cell is None
-        else unicodedata.normalize("NFC", str(cell)).replace("\u00a0", " ").strip(" \t\r\n\u200b\ufeff")
-    )
+    if cell is None:
+        return ""
+    text = unicodedata.normalize("NFC", str(cell)).replace("\u00a0", " ").strip(" \t\r\n\u200b\ufeff")
     if text.startswith('="') and text.endswith('"'):  # how exports keep leading zeros
         return text[2:-1]
     return text[1:] if re.match("'[=+@-]", text) else text

@@ -37,11 +37,7 @@ class Draft:
 
     def with_settings(self, **settings: Any) -> "Draft":
         return replace(
-            self,
-            settings={
-                **self.settings,
-                **{key: value for key, value in settings.items() if value is not None},
-            },
+            self, settings={**self.settings, **{key: value for key, value in settings.items() if value is not None}}
         )
 
     def with_demand(self, own: Mapping[str, Any], joint: JointDemand | None) -> "Draft":

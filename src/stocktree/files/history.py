@@ -15,9 +15,7 @@ from stocktree.problem.network import Network
 from stocktree.problem.units import decimal_places
 
 HISTORY = Kind(
-    "history",
-    ("location", "item", "period", "year", "quantity"),
-    ("history", "sales", "saleshistory", "demand"),
+    "history", ("location", "item", "period", "year", "quantity"), ("history", "sales", "saleshistory", "demand")
 )
 MISSING = ("zero", "fill")
 _STRONG_CORRELATION = 0.3
@@ -35,8 +33,7 @@ def read_history(
     """The demand at a network's nodes, with a row for each period in order. See `docs/tables.md`."""
     layout = Layout(network)
     sites = Sites(
-        layout.names,
-        [name for name, served in zip(layout.names, layout.has_customers, strict=True) if served],
+        layout.names, [name for name, served in zip(layout.names, layout.has_customers, strict=True) if served]
     )
     return demand_of(open_history(source, sites, period, options), item, missing)
 
@@ -54,8 +51,7 @@ def demand_of(history: Series, item: object, missing: str) -> JointDemand:
         first = int((quantity < 0).argmax())
         warn(
             f"{history.cell(records, first)}: negative sales, here {quantity[first]:g}, in {(quantity < 0).sum():,} "
-            "cells. "
-            "They count against the same period's sales, and a period's total below zero counts as zero."
+            "cells. They count against the same period's sales, and a period's total below zero counts as zero."
         )
     if np.isnan(quantity).any():
         location, period, quantity = (array[~np.isnan(quantity)] for array in (location, period, quantity))
@@ -92,8 +88,7 @@ def fitted(history: JointDemand) -> dict[str, Demand]:
         if abs(correlation) > _STRONG_CORRELATION:
             warn(
                 f"fitting discards a correlation of {correlation:.2f} on average between {listing(history.nodes, 3)}, "
-                "so "
-                f"suppliers will hold too {'little' if correlation > 0 else 'much'}. Drop --fit to keep it."
+                f"so suppliers will hold too {'little' if correlation > 0 else 'much'}. Drop --fit to keep it."
             )
     law = Gamma if decimal_places(values) else Fitted
     return {name: law(mean, sd) for name, mean, sd in zip(history.nodes, means, sds, strict=True)}

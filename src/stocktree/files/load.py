@@ -1,5 +1,6 @@
 """A network from files: an instance or a node table, and perhaps a history and a forecast."""
 
+import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -57,10 +58,8 @@ def load(
     if forecast is not None:
         series = Series(forecast, FORECAST, ["mean", "sd"], sites, None, options)
         periods = check.whole("horizon", draft.settings.get("horizon", series.periods), 1, check.MAX_HORIZON)
-        draft, demands = (
-            draft.with_settings(horizon=periods),
-            forecast_demands(series, item, periods, draft.distributions),
-        )
+        draft = draft.with_settings(horizon=periods)
+        demands = forecast_demands(series, item, periods, draft.distributions)
     joint = None if history is None else demand_of(open_history(history, sites, period, options), item, missing)
     return with_history(draft, joint, fit, demands)
 
@@ -92,7 +91,4 @@ def with_history(draft: Draft, history: JointDemand | None, fit: bool, forecasts
 
 
 def _is_instance(source: object) -> bool:
-    return (isinstance(source, str) or hasattr(source, "__fspath__")) and Path(str(source)).suffix.lower() in (
-        ".toml",
-        ".json",
-    )
+    return isinstance(source, str | os.PathLike) and Path(source).suffix.lower() in (".toml", ".json")

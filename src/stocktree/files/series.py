@@ -37,13 +37,7 @@ class Series:
     """`fields` are the columns of figures. A wide table gives only the first of them."""
 
     def __init__(
-        self,
-        source: Source,
-        kind: Kind,
-        fields: Sequence[str],
-        sites: Sites,
-        length: str | None,
-        options: ReadOptions,
+        self, source: Source, kind: Kind, fields: Sequence[str], sites: Sites, length: str | None, options: ReadOptions
     ) -> None:
         table = self._table = Table(source, kind, options, sites.names)
         self.place, self.sites, self._names = table.place, sites, Names(sites.names)
@@ -56,8 +50,7 @@ class Series:
 
         if across == "location":
             location = np.repeat(
-                [self._names.index[self._names.find(table.header[c]) or ""] for c in self._figures],
-                table.size,
+                [self._names.index[self._names.find(table.header[c]) or ""] for c in self._figures], table.size
             )
         else:
             location = spread(self._row_locations())
@@ -167,8 +160,7 @@ class Series:
             rows = unknown[codes]
             warn(
                 f"{table.cell(int(rows.argmax()), table.fields['location'])}: {listing(labels[unknown])} not in the "
-                "network, "
-                f"so {rows.sum():,} rows were left out. {suggestion(labels[unknown][0], self.sites.names)}"
+                f"network, so {rows.sum():,} rows were left out. {suggestion(labels[unknown][0], self.sites.names)}"
             )
             table.keep(~rows)
 

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import os
 import re
 import warnings
 from collections.abc import Sequence
@@ -46,7 +47,7 @@ def read_sheet(source: Source, kind: Kind, options: ReadOptions, names: Sequence
     words |= {normal_form(title): title for title in (*options.columns.values(), *names[:1000])}
     if isinstance(source, pd.DataFrame):
         return _from_frame(source, kind)
-    if not isinstance(source, str) and not hasattr(source, "__fspath__"):
+    if not isinstance(source, str | os.PathLike):
         raise InputError(f"the {kind.title} is a {type(source).__name__}. Give a path or a pandas DataFrame.")
     content = read_bytes(source)
     if is_workbook(content):
@@ -87,8 +88,7 @@ def _header_row(rows: Sequence[Sequence[object]], words: dict[str, str]) -> tupl
         row = known.index(max(known))
     else:
         row = next(
-            (place for place, cells in enumerate(filled) if len(cells) >= max(widest - 1, min(widest, 2), 1)),
-            -1,
+            (place for place, cells in enumerate(filled) if len(cells) >= max(widest - 1, min(widest, 2), 1)), -1
         )
     return (known[row], len(filled[row]), row) if row >= 0 else (-1, 0, 0)
 
@@ -109,10 +109,7 @@ def _from_workbook(content: bytes, place: str, kind: Kind, words: dict[str, str]
     rows, header = sheets[best[0]], found[best[0]][2]
     cells = np.array(rows[header + 1 :], object).reshape(-1, len(rows[header]))
     return Sheet(
-        f"{place}, sheet {best[0]!r}",
-        list(map(as_text, rows[header])),
-        list(map(_column, cells.T)),
-        header + 2,
+        f"{place}, sheet {best[0]!r}", list(map(as_text, rows[header])), list(map(_column, cells.T)), header + 2
     )
 
 
@@ -124,30 +121,18 @@ def _from_text(content: bytes, place: str, options: ReadOptions, words: dict[str
         raise InputError(f"{place} is not a text file or a workbook. Save it as CSV or xlsx.")
     head = content[:1_000_000].decode(errors="ignore")
     stated = re.match(r'"?sep=(.)', head)
-    heads, ends = {}, {}
-    for mark in stated[1] if stated else ",;\t|":
-        text = io.StringIO(head, newline="")
-        try:
-            pairs = [
-                (row, text.tell())
-                for row in islice(
-                    csv.reader(iter(text.readline, ""), delimiter=mark, skipinitialspace=True), _HEAD_ROWS
-                )
-            ]
-        except csv.Error:
-            pairs = []
-        heads[mark], ends[mark] = [row for row, _ in pairs], [end for _, end in pairs]
-    found = {mark: _header_row(rows, words) for mark, rows in heads.items()}
+    heads = {mark: _first_rows(head, mark) for mark in (stated[1] if stated else ",;\t|")}
+    found = {mark: _header_row(rows, words) for mark, (rows, _) in heads.items()}
     delimiter = max(found, key=lambda mark: (found[mark][1] > 1, found[mark][0], -found[mark][2], found[mark][1]))
     known, _, row = found[delimiter]
     if known < 0:
         raise InputError(f"{place} is empty, or has a quote that is never closed. Give a header row, and rows of data.")
 
-    rows = heads[delimiter]
+    rows, ends = heads[delimiter]
     header = list(map(as_text, rows[row]))
     # One spare column catches cells beyond the header's end.
     header += [""] * (max(map(len, rows[row:])) + 1 - len(header))
-    body = content[len(head[: ends[delimiter][row]].encode()) :]
+    body = content[len(head[: ends[row]].encode()) :]
     fractions = [
         c for c in range(len(header)) if delimiter == "," and _holds_fractions([r[c : c + 1] for r in rows[row + 1 :]])
     ]
@@ -160,14 +145,25 @@ def _from_text(content: bytes, place: str, options: ReadOptions, words: dict[str
         )
         raise InputError(f"{place}{cause}. Check the quotes around cells that hold a {delimiter!r}.") from None
     for spare in range(len(rows[row]), len(header)):
-        for line in np.flatnonzero(
-            np.array([bool(as_text(label)) for label in columns[spare].labels])[columns[spare].codes]
-        )[:1]:
+        filled = np.array([bool(as_text(label)) for label in columns[spare].labels])
+        for line in np.flatnonzero(filled[columns[spare].codes])[:1]:
             raise InputError(
                 f"{place}, row {line + row + 2}: it has more cells than the header. "
                 f"Put quotes around cells that hold a {delimiter!r}."
             )
     return Sheet(place, header, columns, row + 2, delimiter)
+
+
+def _first_rows(head: str, delimiter: str) -> tuple[list[list[str]], list[int]]:
+    """The rows that this delimiter gives, and where in the text each ends."""
+    text, rows, ends = io.StringIO(head, newline=""), [], []
+    try:
+        for row in islice(csv.reader(iter(text.readline, ""), delimiter=delimiter, skipinitialspace=True), _HEAD_ROWS):
+            rows.append(row)
+            ends.append(text.tell())
+    except csv.Error:
+        return [], []
+    return rows, ends
 
 
 def _holds_fractions(cells: list[list[str]]) -> bool:

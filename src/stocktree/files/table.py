@@ -67,10 +67,7 @@ class Table:
             for title in titles:
                 refuse_misspelling(title, [field for field in self.kind.fields if field not in self.fields])
         if titles:
-            warn(
-                f"{self.place}: not used: {listing(titles)}. If one of these matters, name it with --column "
-                "FIELD=HEADER."
-            )
+            warn(f"{self.place}: not used: {listing(titles)}. If one matters, name it with --column FIELD=HEADER.")
 
     def keep(self, rows: Array) -> None:
         """Drop the rows where `rows` is false."""

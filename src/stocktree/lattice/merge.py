@@ -47,10 +47,7 @@ def _merge(parts: list[Curves], step: int, cap: Callable[[], float], floors: lis
 
     # Each part has a segment left of its teeth, one between each two, and one right of them.
     slopes = [lefts.T, rights.T]
-    widths = [
-        np.maximum(starts - lowest, 0.0).T,
-        (capped * np.maximum((cap() if capped.any() else 0.0) - ends, 0.0)).T,
-    ]
+    widths = [np.maximum(starts - lowest, 0.0).T, (capped * np.maximum((cap() if capped.any() else 0.0) - ends, 0.0)).T]
     for part, floor in zip(parts, lowest, strict=True):
         bends = part.bends
         width = (np.arange(bends.width) < bends.size[:, None] - 1) * float(bends.step)

@@ -21,16 +21,7 @@ from stocktree.problem.network import Network
 KIND = "stocktree plan"
 FORMAT = 1
 _BY_NODE = ("level", "shift", "holdback")
-_DAMAGE = (
-    zipfile.BadZipFile,
-    zlib.error,
-    EOFError,
-    LookupError,
-    ValueError,
-    TypeError,
-    AttributeError,
-    RuntimeError,
-)
+_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, LookupError, ValueError, TypeError, AttributeError, RuntimeError)
 
 
 def write(file: IO[bytes], layout: Layout, policy: Policy, known: Assessment) -> None:

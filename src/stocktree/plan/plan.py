@@ -1,6 +1,5 @@
 """What `decompose` and `solve` return."""
 
-import html
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -13,19 +12,17 @@ from stocktree.aliases import Array, PathLike
 from stocktree.atomic import replacing
 from stocktree.decomposition.recursion import Decomposition, decompose_layout
 from stocktree.errors import InputError, quietly
-from stocktree.plan import archive, levels, summary
+from stocktree.plan import archive, display, levels, summary
 from stocktree.plan.curve import Curve, curve_of
 from stocktree.plan.policy import Policy
 from stocktree.plan.summary import Assessment
 from stocktree.problem.layout import Layout
 from stocktree.problem.network import Network
 from stocktree.problem.units import to_quantity
-from stocktree.text import level_word, percent, printable, quantity, text_table
+from stocktree.text import level_word
 
 if TYPE_CHECKING:
     import pandas as pd
-
-_MOST_SHOWN = 200
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -121,11 +118,7 @@ class Plan:
         known, nodes = self._known, {}
         for j, name in enumerate(self._layout.names):
             entry: dict[str, Any] = {key: list(map(level_word, by[:, j].tolist())) for key, by in self._columns.items()}
-            reached = {
-                "fill_rate": known.fill_rate,
-                "service_level": known.service_level,
-                "regret": known.regret,
-            }
+            reached = {"fill_rate": known.fill_rate, "service_level": known.service_level, "regret": known.regret}
             nodes[name] = entry | {key: by_node[name] for key, by_node in reached.items() if name in by_node}
         figures = {
             key: getattr(self, key) for key in ("optimal", "lower_bound", "cost", "cost_error", "gap", "guarantee")
@@ -142,29 +135,14 @@ class Plan:
         return cls(*archive.read(path))
 
     def __str__(self) -> str:
-        width = max(len(label) for label, _ in self._figures())
-        figures = "\n".join(f"{label:<{width}}  {value}" for label, value in self._figures())
-        parts = [printable(self.network.name), text_table(*self._table()), self._table_note(), figures]
-        return "\n\n".join(filter(None, [*parts, printable(self.guarantee)]))
+        return display.as_text(self._layout, self._known, self._columns)
 
     def __repr__(self) -> str:
         figures = ", ".join(f"{label.lower()} {value}" for label, value in self._figures())
         return f"<Plan for {self._layout.size} nodes: {figures}>"
 
     def _repr_html_(self) -> str:
-        header, rows = self._table()
-        lines = [
-            "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in row)
-            for tag, row in (("th", header), *(("td", row) for row in rows))
-        ]
-        notes = [
-            " · ".join(f"{label} {value}" for label, value in self._figures()),
-            self.guarantee,
-            self._table_note(),
-        ]
-        table = "".join(f"<tr>{line}</tr>" for line in lines)
-        paragraphs = "".join(f"<p>{html.escape(note)}</p>" for note in notes if note)
-        return f'<div class="tex2jax_ignore mathjax_ignore"><table>{table}</table>{paragraphs}</div>'
+        return display.as_html(self._layout, self._known, self._columns)
 
     @cached_property
     def _decomposition(self) -> Decomposition:
@@ -184,34 +162,6 @@ class Plan:
 
     def _figures(self) -> list[tuple[str, str]]:
         return summary.figures(self._layout, self._known)
-
-    def _table(self, most: int = _MOST_SHOWN) -> tuple[list[str], list[list[str]]]:
-        """The first period, as text, with each node below its supplier."""
-        layout, known = self._layout, self._known
-        shown = layout.depth_first(most)
-        cells = {"Node": ["  " * min(layout.depth[j], 8) + layout.names[j] for j in shown]}
-        titles = {
-            "order_up_to": "Echelon level",
-            "reorder_point": "Reorder point",
-            "local_level": "Local level",
-        }
-        for key, title in titles.items():
-            if key != "reorder_point" or layout.setup[0]:
-                cells[title] = [quantity(float(self._columns[key][0, j])) for j in shown]
-        for title, shares in (
-            ("Fill rate", known.fill_rate),
-            ("Target", known.fill_rate_target),
-            ("Service", known.service_level),
-        ):
-            if shares:
-                cells[title] = [percent(shares.get(layout.names[j])) for j in shown]
-        return list(cells), [list(row) for row in zip(*cells.values(), strict=True)]
-
-    def _table_note(self) -> str:
-        layout = self._layout
-        cut = [f"period 1 of {layout.periods}"] * (layout.periods > 1)
-        cut += [f"{_MOST_SHOWN} of {layout.size:,} nodes"] * (layout.size > _MOST_SHOWN)
-        return f"Shown: {' and '.join(cut)}. --levels, --json and to_frame() give all." if cut else ""
 
 
 def require_plan(plan: object) -> None:

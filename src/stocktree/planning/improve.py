@@ -74,10 +74,7 @@ class Planner:
     def _evaluated(self, plan: Plan, simulator: Simulator | None = None) -> Plan:
         simulator = simulator or Simulator(plan._decomposition, plan._policy, threads=self.threads)
         sample = simulator.measure(
-            simulator.prepare(plan._policy),
-            (self.seed, REPORTING),
-            precision=_PRECISION,
-            progress=self.progress,
+            simulator.prepare(plan._policy), (self.seed, REPORTING), precision=_PRECISION, progress=self.progress
         )
         found = summarise(plan._layout, sample)
         known: dict[str, Any] = {"fill_rate": found.fill_rate, "service_level": found.service_level}

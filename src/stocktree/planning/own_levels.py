@@ -14,8 +14,9 @@ from stocktree.problem import fields as check
 from stocktree.problem.joint_demand import JointDemand
 from stocktree.problem.layout import Layout
 from stocktree.simulation.result import Simulation, summarise
+from stocktree.simulation.sample import Sample
 from stocktree.simulation.simulate import SIMULATING, replay_policy
-from stocktree.simulation.simulator import Sample, Simulator
+from stocktree.simulation.simulator import Simulator
 from stocktree.text import estimate, percent
 
 _WORDS = {"none": -np.inf, "all": np.inf}
@@ -74,11 +75,7 @@ def price_levels(
     simulator = Simulator(plan._decomposition, longer)
     key, paths = (check.seed(seed), SIMULATING), check.replications(replications)
     theirs = simulator.measure(
-        simulator.prepare(own, rule, priority),
-        key,
-        paths=paths,
-        error_of=Sample.physical_estimate,
-        progress=progress,
+        simulator.prepare(own, rule, priority), key, paths=paths, error_of=Sample.physical_estimate, progress=progress
     )
     ours = simulator.measure(simulator.prepare(plan._policy), key, paths=len(theirs.costs), progress=progress)
     difference = theirs.books - ours.books

@@ -21,8 +21,7 @@ def floored(decomposition: Decomposition, window: int) -> Policy:
     """The policy in which a child lends no more than `window` periods of its mean demand."""
     layout, levels = decomposition.layout, Policy.of(decomposition).working_levels()
     means = np.stack(
-        [np.broadcast_to(decomposition.flows.echelon[j].mean(), layout.periods) for j in range(layout.size)],
-        axis=1,
+        [np.broadcast_to(decomposition.flows.echelon[j].mean(), layout.periods) for j in range(layout.size)], axis=1
     )
     if layout.finite:
         # With past demand added back, a position is the highest level that it has been filled to.

@@ -15,8 +15,9 @@ from stocktree.plan.policy import Policy
 from stocktree.planning.moves import Move, demand_spreads, period_windows, tier_moves
 from stocktree.planning.recipe import FLOOR_WINDOWS, floored, held_back
 from stocktree.simulation import kernel
+from stocktree.simulation.sample import Sample
 from stocktree.simulation.simulate import TUNING
-from stocktree.simulation.simulator import Runnable, Sample, Simulator
+from stocktree.simulation.simulator import Runnable, Simulator
 
 _TRIAL_WORK = 250_000
 _LEAST_PATHS = 6
@@ -52,12 +53,7 @@ class _Search:
     """A pattern search: try each move both ways, follow it while it pays, then halve the step."""
 
     def __init__(
-        self,
-        decomposition: Decomposition,
-        seed: int,
-        budget: Budget,
-        threads: int | None,
-        progress: Progress | None,
+        self, decomposition: Decomposition, seed: int, budget: Budget, threads: int | None, progress: Progress | None
     ) -> None:
         self._layout, self._budget, self._progress = decomposition.layout, budget, progress
         spread = demand_spreads(decomposition.flows)
@@ -69,9 +65,7 @@ class _Search:
         self._simulator = Simulator(decomposition.covering(highest), paper, threads=threads)
         work = self._simulator.sampler.work
         paths = max(
-            _LEAST_PATHS,
-            int(_TRIAL_WORK * min(budget.effort, 100) ** 0.5 / work),
-            min(24, 4 * _TRIAL_WORK // work),
+            _LEAST_PATHS, int(_TRIAL_WORK * min(budget.effort, 100) ** 0.5 / work), min(24, 4 * _TRIAL_WORK // work)
         )
         self._paths = self._simulator.draw(paths, (seed, TUNING))
         # A large tree gets fewer trials, since each of them tunes many suppliers.
@@ -167,11 +161,7 @@ class _Search:
         """Shifts and holdback prices leave the packed curves as they are."""
         policy = unshifted.shifted(shift)
         controls = runnable.controls._replace(
-            level=policy.level,
-            aim=policy.level,
-            reorder=policy.reorder,
-            shift=policy.shift,
-            holdback=policy.holdback,
+            level=policy.level, aim=policy.level, reorder=policy.reorder, shift=policy.shift, holdback=policy.holdback
         )
         self._done += 1
         if self._progress:

@@ -46,11 +46,7 @@ class JointDemand:
         return hash(self._key())
 
     def to_dict(self) -> dict[str, Any]:
-        return {
-            "nodes": list(self.nodes),
-            "values": self.values.tolist(),
-            "probabilities": list(self.probabilities),
-        }
+        return {"nodes": list(self.nodes), "values": self.values.tolist(), "probabilities": list(self.probabilities)}
 
 
 def _matrix(values: Any, columns: int) -> Array:

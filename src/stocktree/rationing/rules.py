@@ -91,10 +91,7 @@ def appraise(
             after, level = before + claims.shipped[i], controls.level[t, k]
             kept -= claims.shipped[i]
             claims.wanted[i] = max(level - before, 0.0)
-            full = max(
-                before,
-                claims.origin[i] + (claims.knots[i] - 1) * claims.step[i] if level == np.inf else level,
-            )
+            full = max(before, claims.origin[i] + (claims.knots[i] - 1) * claims.step[i] if level == np.inf else level)
             cost += value_at(table, k, t, after - controls.shift[t, k]) + claims.tilt[i] * (after - full)
             cost -= value_at(table, k, t, full - controls.shift[t, k])
         else:

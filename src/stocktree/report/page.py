@@ -93,10 +93,7 @@ def _svg(name: str, draw: Callable[[Axes], object], height: float) -> Markup:
         draw(figure.subplots())
         text = io.StringIO()
         figure.savefig(
-            text,
-            format="svg",
-            transparent=True,
-            metadata=dict.fromkeys(["Date", "Creator", "Format", "Type"]),
+            text, format="svg", transparent=True, metadata=dict.fromkeys(["Date", "Creator", "Format", "Type"])
         )
     drawing = text.getvalue()[text.getvalue().index("<svg") :]
     # Group ids would repeat from figure to figure, and HTML needs no namespaces.

@@ -1,10 +1,11 @@
 """Matplotlib plots. Each draws on the axes given, or on new ones, and returns them."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.ticker import MaxNLocator
 
 from stocktree.plan.curve import Curve
@@ -33,13 +34,7 @@ def plot_network(plan: Plan, ax: Axes | None = None, *, period: int = 1) -> Axes
     for j, level in zip(shown, levels, strict=True):
         x, y, colour = 0.02 + indent * layout.depth[j], row[j], BLUE if layout.children[j] else ORANGE
         if j:
-            ax.plot(
-                [x - indent, x - indent, x],
-                [row[layout.parent[j]], y, y],
-                color=GREY,
-                linewidth=0.8,
-                zorder=1,
-            )
+            ax.plot([x - indent, x - indent, x], [row[layout.parent[j]], y, y], color=GREY, linewidth=0.8, zorder=1)
         hidden = sum(below[k] for k in layout.children[j] if k not in row)
         ax.plot(x, y, "s" if layout.children[j] else "o", color=colour, markersize=6)
         ax.text(
@@ -87,6 +82,7 @@ def plot_levels(plan: Plan, ax: Axes | None = None, *, nodes: Sequence[str] | No
     for text in legend.get_texts():
         text.set_parse_math(False)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    _mark_numbers(ax.yaxis)
     ax.set(xlabel="Period", ylabel="Echelon level", xlim=(0.5, layout.periods + 0.5))
     return _tidy(ax)
 
@@ -98,13 +94,7 @@ def plot_cost_curve(plan: Plan, node: str, ax: Axes | None = None, *, period: in
     ax = _plot_curve(curve, ax, f"Cost curve of {_label(node, 30)}", "Echelon position after ordering")
     if np.isfinite(level):
         ax.plot(level, curve(level), "o", color=ORANGE)
-        ax.annotate(
-            f"level {quantity(level)}",
-            (level, curve(level)),
-            (0, 10),
-            textcoords="offset points",
-            ha="center",
-        )
+        ax.annotate(f"level {quantity(level)}", (level, curve(level)), (0, 10), textcoords="offset points", ha="center")
     return ax
 
 
@@ -128,7 +118,7 @@ def plot_bars(values: dict[str, float], texts: list[str], ax: Axes | None) -> Ax
     ax = _axes(ax)
     ax.bar_label(ax.barh(range(len(values)), list(values.values()), height=0.6, color=BLUE), texts, padding=4)
     ax.set_yticks(range(len(values)), [_label(name, 18) for name in values], parse_math=False)
-    ax.xaxis.set_major_locator(MaxNLocator(4))
+    _mark_numbers(ax.xaxis)
     ax.margins(x=0.3)
     ax.invert_yaxis()
     return _tidy(ax)
@@ -139,6 +129,7 @@ def _plot_curve(curve: Curve, ax: Axes | None, title: str, label: str) -> Axes:
     ax.plot(curve.positions, curve.values, color=BLUE)
     ax.set(xlabel=label, ylabel="Cost")
     ax.set_title(title, parse_math=False)
+    _mark_numbers(ax.xaxis, ax.yaxis)
     return _tidy(ax)
 
 
@@ -147,8 +138,14 @@ def _axes(ax: Axes | None) -> Axes:
         return ax
     import matplotlib.pyplot as plt
 
-    new: Any = plt.subplots(layout="constrained")[1]
-    return new  # type: ignore[no-any-return]
+    return plt.figure(layout="constrained").add_subplot()
+
+
+def _mark_numbers(*axes: Axis) -> None:
+    """Few enough ticks that long numbers do not run together."""
+    for axis in axes:
+        axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+        axis.set_major_formatter("{x:,.12g}")
 
 
 def _tidy(ax: Axes) -> Axes:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from stocktree.problem.layout import Layout
 from stocktree.simulation import kernel
-from stocktree.simulation.simulator import Sample
+from stocktree.simulation.sample import Sample
 from stocktree.text import estimate, money, percent, quantity, text_table
 
 if TYPE_CHECKING:

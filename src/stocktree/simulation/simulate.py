@@ -14,7 +14,8 @@ from stocktree.problem import fields as check
 from stocktree.problem.joint_demand import JointDemand
 from stocktree.problem.layout import Layout
 from stocktree.simulation.result import Simulation, summarise
-from stocktree.simulation.simulator import Sample, Simulator
+from stocktree.simulation.sample import Sample
+from stocktree.simulation.simulator import Simulator
 
 SIMULATING, SCREENING, TUNING, CHOOSING, REPORTING, CALIBRATING = range(6)
 """Each use of a seed has a stream of its own, so that no estimate shares its numbers with a choice."""

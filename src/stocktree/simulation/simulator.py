@@ -5,13 +5,11 @@ import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import ContextVar
-from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from stocktree.aliases import Array, Progress
+from stocktree.aliases import Progress
 from stocktree.decomposition.long_run import lot_cost
 from stocktree.decomposition.period_cost import customer_cost, echelon_cost
 from stocktree.decomposition.recursion import Decomposition
@@ -22,6 +20,7 @@ from stocktree.problem.layout import Layout
 from stocktree.rationing.controls import Controls, controls_of, curve_entries, new_claims
 from stocktree.simulation import kernel
 from stocktree.simulation.kernel import REGRET, Books, Certificate, Paths, Physics, State
+from stocktree.simulation.sample import Sample
 from stocktree.simulation.sampling import Sampler
 
 default_threads: ContextVar[int | None] = ContextVar("default_threads", default=None)
@@ -39,70 +38,11 @@ class Runnable(NamedTuple):
     table: Table
 
 
-@dataclass(frozen=True)
-class Sample:
-    """Costs by [path, kind], and tallies by [node, kind] as means over the paths."""
-
-    costs: Array
-    tallies: Array
-    certified: bool
-    """Whether the regrets account for the cost."""
-    bound: float
-    periods: int
-    is_certain: bool
-    trace: Array
-
-    @cached_property
-    def books(self) -> Array:
-        return self.costs[:, :REGRET].sum(axis=1)  # type: ignore[no-any-return]
-
-    @property
-    def by_regret(self) -> Array:
-        return self.bound + self.costs[:, REGRET]
-
-    def error(self, totals: Array) -> float:
-        """The 95% half-width of the mean of `totals`."""
-        from scipy.special import stdtrit
-
-        count = len(totals)
-        if count < 2 or self.is_certain:
-            return 0.0
-        return float(stdtrit(count - 1, 0.975) * totals.std(ddof=1) / math.sqrt(count))
-
-    def regret_estimate(self) -> tuple[float, float]:
-        # Regret may be too rare to show in the sample, so allow for three unseen paths of ordinary spread.
-        unseen = 0.0 if self.is_certain else 3 * float(self.books.std()) / len(self.costs)
-        return max(float(self.by_regret.mean()), self.bound), max(self.error(self.by_regret), unseen)
-
-    def physical_estimate(self) -> tuple[float, float]:
-        return float(self.books.mean()), self.error(self.books)
-
-    def saving_by(self, other: "Sample") -> tuple[float, float]:
-        """How much less `other` costs on the same paths, and the half-width of that."""
-        differences = [self.books - other.books]
-        if self.certified and other.certified:
-            differences.append(self.by_regret - other.by_regret)
-        steadiest = min(differences, key=np.var)
-        return float(steadiest.mean()), self.error(steadiest)
-
-    def best_estimate(self) -> tuple[float, float]:
-        """The expected cost and its half-width, from whichever books are the more precise."""
-        physical = self.physical_estimate()
-        if not self.certified:
-            return physical
-        return min(physical, self.regret_estimate(), key=lambda estimate: estimate[1])
-
-
 class Simulator:
     """Holds what all policies of one network share: its physics, its demand and the certificate."""
 
     def __init__(
-        self,
-        decomposition: Decomposition,
-        policy: Policy,
-        *,
-        periods: int | None = None,
-        threads: int | None = None,
+        self, decomposition: Decomposition, policy: Policy, *, periods: int | None = None, threads: int | None = None
     ) -> None:
         self.decomposition = decomposition = decomposition.covering(policy.level)
         layout, flows, stages = decomposition.layout, decomposition.flows, decomposition.stages

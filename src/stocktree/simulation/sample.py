@@ -1,0 +1,64 @@
+"""Simulated paths' books, and the estimates that they give."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from stocktree.aliases import Array
+from stocktree.simulation.kernel import REGRET
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Costs by [path, kind], and tallies by [node, kind] as means over the paths."""
+
+    costs: Array
+    tallies: Array
+    certified: bool
+    """Whether the regrets account for the cost."""
+    bound: float
+    periods: int
+    is_certain: bool
+    trace: Array
+
+    @cached_property
+    def books(self) -> Array:
+        return self.costs[:, :REGRET].sum(axis=1)  # type: ignore[no-any-return]
+
+    @property
+    def by_regret(self) -> Array:
+        return self.bound + self.costs[:, REGRET]
+
+    def error(self, totals: Array) -> float:
+        """The 95% half-width of the mean of `totals`."""
+        from scipy.special import stdtrit
+
+        count = len(totals)
+        if count < 2 or self.is_certain:
+            return 0.0
+        return float(stdtrit(count - 1, 0.975) * totals.std(ddof=1) / math.sqrt(count))
+
+    def regret_estimate(self) -> tuple[float, float]:
+        # Regret may be too rare to show in the sample, so allow for three unseen paths of ordinary spread.
+        unseen = 0.0 if self.is_certain else 3 * float(self.books.std()) / len(self.costs)
+        return max(float(self.by_regret.mean()), self.bound), max(self.error(self.by_regret), unseen)
+
+    def physical_estimate(self) -> tuple[float, float]:
+        return float(self.books.mean()), self.error(self.books)
+
+    def saving_by(self, other: "Sample") -> tuple[float, float]:
+        """How much less `other` costs on the same paths, and the half-width of that."""
+        differences = [self.books - other.books]
+        if self.certified and other.certified:
+            differences.append(self.by_regret - other.by_regret)
+        steadiest = min(differences, key=np.var)
+        return float(steadiest.mean()), self.error(steadiest)
+
+    def best_estimate(self) -> tuple[float, float]:
+        """The expected cost and its half-width, from whichever books are the more precise."""
+        physical = self.physical_estimate()
+        if not self.certified:
+            return physical
+        return min(physical, self.regret_estimate(), key=lambda estimate: estimate[1])
