@@ -97,24 +97,24 @@ def dying_work(marker):
     """A job that kills its process, unless the marker says that it has done so before."""
 
     def work(number):
-        if number == 3 and not (marker and marker.exists()):
+        if number == 40 and not (marker and marker.exists()):
             if marker:
                 marker.touch()
             os._exit(1)
         return number * number
 
-    return [(number, partial(work, number)) for number in range(7)]
+    return [(number, partial(work, number)) for number in range(50)]
 
 
 def test_a_killed_worker_loses_no_job(tmp_path):
     outcomes = dict(run_jobs(dying_work(tmp_path / "died"), 2, None))
-    assert {number: outcome.value for number, outcome in outcomes.items()} == {n: n * n for n in range(7)}
+    assert {number: outcome.value for number, outcome in outcomes.items()} == {n: n * n for n in range(50)}
     assert (tmp_path / "died").exists()
 
 
 def test_a_job_that_always_kills_its_worker_fails_alone():
     outcomes = dict(run_jobs(dying_work(None), 2, None))
-    assert {number: bool(outcome.error) for number, outcome in outcomes.items()} == {n: n == 3 for n in range(7)}
+    assert {number: bool(outcome.error) for number, outcome in outcomes.items()} == {n: n == 40 for n in range(50)}
 
 
 def test_a_dask_cluster_gives_the_same_results_and_survives_the_loss_of_a_worker(tmp_path):

@@ -1,9 +1,10 @@
 """Running jobs on local processes or a Dask cluster, so that one failure loses no other result."""
 
 import functools
+import time
 import warnings
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import contextmanager
 from itertools import islice
@@ -17,7 +18,9 @@ Job = tuple[Any, Callable[[], Any]]
 """A key, and work that can be pickled."""
 
 _AHEAD = 4
-"""Jobs handed out for each worker. More would only hold their inputs in memory."""
+"""Bundles handed out for each worker. More would only hold their inputs in memory."""
+_BUNDLE_SECONDS = 0.1
+_MOST_BUNDLED = 16
 
 
 class Outcome(NamedTuple):
@@ -41,14 +44,28 @@ def attempt(work: Callable[[], Any]) -> Outcome:
     return outcome._replace(notes=tuple(dict.fromkeys(notes)))
 
 
+class _Bundles:
+    """Jobs in groups that grow while they are quick, since handing one out costs as much as a small job."""
+
+    def __init__(self, jobs: Iterable[Job], most: int = _MOST_BUNDLED) -> None:
+        self._jobs, self._most, self._size = iter(jobs), most, 1
+
+    def take(self, count: int) -> Iterator[list[Job]]:
+        return islice(iter(lambda: list(islice(self._jobs, self._size)), []), count)
+
+    def unpack(self, bundle: list[Job], outcomes: list[Outcome], seconds: float) -> Iterator[tuple[Any, Outcome]]:
+        self._size = min(2 * len(bundle), self._most, 1 + int(_BUNDLE_SECONDS * len(bundle) / (seconds + 1e-6)))
+        return zip((key for key, _ in bundle), outcomes, strict=True)
+
+
 def run_jobs(jobs: Iterable[Job], workers: int | None, scheduler: str | None) -> Iterator[tuple[Any, Outcome]]:
     """Each job's key and outcome, as it finishes. By default there is a worker for each core."""
     if scheduler is not None:
         if workers is not None:
             raise InputError("both workers and scheduler are given. A cluster has its own workers: drop one.")
-        return _on_cluster(iter(jobs), scheduler)
+        return _on_cluster(_Bundles(jobs), scheduler)
     count = usable_cores() if workers is None else check.whole("workers", workers, 1, 4096)
-    return ((key, _on_one_core(work)) for key, work in jobs) if count == 1 else _on_processes(iter(jobs), count)
+    return ((key, _on_one_core(work)) for key, work in jobs) if count == 1 else _on_processes(_Bundles(jobs), count)
 
 
 @functools.cache
@@ -68,42 +85,48 @@ def _on_one_core(work: Callable[[], Any]) -> Outcome:
         default_threads.reset(token)
 
 
-def _on_processes(jobs: Iterator[Job], count: int) -> Iterator[tuple[Any, Outcome]]:
+def _run_bundle(bundle: list[Job]) -> tuple[list[Outcome], float]:
+    began = time.monotonic()
+    return [_on_one_core(work) for _, work in bundle], time.monotonic() - began
+
+
+def _on_processes(bundles: _Bundles, count: int) -> Iterator[tuple[Any, Outcome]]:
     """When a worker dies, the jobs then under way run again one at a time, which shows whether one is to blame."""
     suspects: deque[Job] = deque()
     while True:
-        lost = yield from _until_broken(jobs, count, _AHEAD * count)
+        lost = yield from _until_broken(bundles, count, _AHEAD * count)
         if not lost:
             return
         suspects.extend(lost)
         while suspects:
-            for key, _ in (yield from _until_broken((suspects.popleft() for _ in range(len(suspects))), 1, 1)):
+            singly = _Bundles((suspects.popleft() for _ in range(len(suspects))), most=1)
+            for key, _ in (yield from _until_broken(singly, 1, 1)):
                 yield key, Outcome(error="its worker died twice, perhaps for lack of memory.")
 
 
-def _until_broken(jobs: Iterator[Job], count: int, ahead: int) -> Any:
+def _until_broken(bundles: _Bundles, count: int, ahead: int) -> Generator[tuple[Any, Outcome], None, list[Job]]:
     """Yield outcomes, and return the jobs that a broken pool has lost."""
     # loky starts clean processes. A fork after a HiGHS solve hangs, and spawn needs a guard in the user's script.
     from loky import BrokenProcessPool, ProcessPoolExecutor
 
     pool = ProcessPoolExecutor(count)
-    running: dict[Future[Outcome], Job] = {}
+    running: dict[Future[Any], list[Job]] = {}
     lost: list[Job] = []
     try:
         while True:
-            for job in islice(jobs, 0 if lost else ahead - len(running)):
+            for bundle in bundles.take(0 if lost else ahead - len(running)):
                 try:
-                    running[pool.submit(_on_one_core, job[1])] = job
+                    running[pool.submit(_run_bundle, bundle)] = bundle
                 except BrokenProcessPool:
-                    lost.append(job)
+                    lost += bundle
             if not running:
                 return lost
             for future in wait(running, return_when=FIRST_COMPLETED).done:
-                job = running.pop(future)
+                bundle = running.pop(future)
                 if isinstance(future.exception(), BrokenProcessPool):
-                    lost.append(job)
+                    lost += bundle
                 else:
-                    yield job[0], future.result()
+                    yield from bundles.unpack(bundle, *future.result())
     finally:
         pool.shutdown(kill_workers=bool(running))
 
@@ -122,22 +145,27 @@ def _client(address: str) -> Iterator[Any]:
         yield client
 
 
-def _on_cluster(jobs: Iterator[Job], address: str) -> Iterator[tuple[Any, Outcome]]:
+def _on_cluster(bundles: _Bundles, address: str) -> Iterator[tuple[Any, Outcome]]:
     """Dask itself runs a lost worker's jobs again."""
     with _client(address) as client:
         from distributed import as_completed
 
-        keys: dict[Any, Any] = {}
+        running: dict[Any, list[Job]] = {}
         finished = as_completed(loop=client.loop)
 
-        def submit(count: int) -> None:
-            for key, work in islice(jobs, count):
-                future = client.submit(functools.partial(_on_one_core, work), pure=False)
-                keys[future] = key
+        def submit(some: Iterable[list[Job]]) -> None:
+            for bundle in some:
+                future = client.submit(functools.partial(_run_bundle, bundle), pure=False)
+                running[future] = bundle
                 finished.add(future)
 
-        submit(_AHEAD * max(sum(client.nthreads().values()), 16))
+        submit(bundles.take(_AHEAD * max(sum(client.nthreads().values()), 16)))
         for future in finished:
-            fetched = attempt(future.result)
-            yield keys.pop(future), fetched if fetched.error else fetched.value
-            submit(1)
+            bundle, fetched = running.pop(future), attempt(future.result)
+            if not fetched.error:
+                yield from bundles.unpack(bundle, *fetched.value)
+            elif len(bundle) == 1:
+                yield bundle[0][0], fetched
+            else:  # Dask gave up, and one job may be to blame
+                submit([job] for job in bundle)
+            submit(bundles.take(1))
