@@ -158,7 +158,7 @@ def _ship(
             continue
         for i in range(children):
             claims.position[i] = state.position[first + i]
-        ration_stock(controls, table, claims, j, t, state.stock[j])
+        ration_stock(controls, table if table.which[first] >= 0 else curves, claims, j, t, state.stock[j])
         for i in range(children):
             k, quantity = first + i, claims.shipped[i]
             lost = _order_regret(net, certificate, k, t, state.position[k], state.position[k] + quantity)

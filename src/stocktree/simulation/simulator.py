@@ -14,6 +14,7 @@ from stocktree.decomposition.long_run import lot_cost
 from stocktree.decomposition.period_cost import customer_cost, echelon_cost
 from stocktree.decomposition.recursion import Decomposition
 from stocktree.jit import compiled, large_job
+from stocktree.lattice.curves import Curves
 from stocktree.lattice.table import Table, curve_table
 from stocktree.plan.policy import Policy
 from stocktree.problem.layout import Layout
@@ -36,6 +37,7 @@ class Runnable(NamedTuple):
 
     controls: Controls
     table: Table
+    """Only the claims on suppliers at which the curves differ from the certificate's."""
 
 
 class Simulator:
@@ -68,8 +70,14 @@ class Simulator:
         )
 
     def prepare(self, policy: Policy, rule: str = "marginal", priority: Sequence[str] | None = None) -> Runnable:
-        shared = all(a is stage.cost for a, stage in zip(policy.curves, self.decomposition.stages, strict=True))
-        table = self._certificate.table if shared else curve_table(curve_entries(policy), self.layout.periods)
+        layout, stages = self.layout, self.decomposition.stages
+        entries = curve_entries(policy)
+        changed: list[Curves | None] = [None] * len(entries)
+        for j in layout.suppliers:
+            if any(policy.curves[k] is not stages[k].cost for k in layout.children[j]):
+                for entry in (*layout.children[j], layout.size + j):
+                    changed[entry] = entries[entry]
+        table = curve_table(changed, layout.periods)
         return Runnable(controls_of(self.layout, policy, rule, priority), table)
 
     def batch_sizes(self, paths: int) -> list[int]:
