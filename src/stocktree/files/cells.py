@@ -10,6 +10,7 @@ import numpy as np
 from stocktree.aliases import Array
 
 BLANKS = frozenset(["", "-", "–", "—", "n/a", "na", "null", "none", "#n/a"])
+_POWERS = 10.0 ** np.arange(15)
 _TOTAL = re.compile(r"(grand |sub ?-?)?(totals?|sum|summe|gesamt|totaal|totale|overall)\b.*|.* total", re.IGNORECASE)
 _DECORATION = re.compile(r"[$€£¥]|^'|^\+")
 _SPACED = re.compile(r"(?<=\d)[\s'’](?=\d{3}(?!\d))")
@@ -54,5 +55,6 @@ def readings(text: str) -> tuple[float | None, float | None]:
 def without_noise(values: Array) -> Array:
     """Rounded to 13 digits, so that 21393.99999999999 is 21394 and 0.1 + 0.2 - 0.3 is 0."""
     with np.errstate(all="ignore"):
-        scale = 10.0 ** np.clip(12 - np.floor(np.log10(np.abs(values))), 0, 14)
-        return np.where(np.isfinite(values), np.rint(values * scale) / scale, values)
+        decimals = np.fmin(np.fmax(13 - np.log10(np.abs(values)), 0), len(_POWERS) - 1)
+        scale = _POWERS[decimals.astype(np.intp)]
+        return np.rint(values * scale) / scale  # type: ignore[no-any-return]
