@@ -2,7 +2,7 @@ from itertools import product
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as some
 from scipy import stats
 
@@ -31,6 +31,8 @@ def test_counts_match_scipy(law):
 
 
 @given(some.floats(0.05, 500), some.floats(0, 4))
+@example(2.0, 0.0078125)
+@example(4.999999999984666, 0.0115)
 def test_a_fitted_count_has_its_mean_and_any_sd_that_whole_numbers_allow(mean, dispersion):
     least = np.sqrt(mean % 1 * (1 - mean % 1))
     sd = np.sqrt(dispersion * mean)
@@ -42,6 +44,12 @@ def test_huge_counts_are_binned_with_their_moments(sd):
     comb = counts(1e9, sd, step=int(sd / 128))
     assert comb.width < 5000
     assert moments(comb) == pytest.approx((1e9, sd), rel=1e-4)
+
+
+def test_a_huge_poisson_is_binned_as_its_exact_distribution_is():
+    comb = distributions.counts(np.array([3e5]), np.sqrt([3e5]), 1, 5)
+    exact = stats.poisson(3e5).cdf(comb.positions()[0] + 2)
+    assert comb.weights[0].cumsum() == pytest.approx(exact, abs=1e-7)
 
 
 def test_thinning_a_poisson_gives_a_poisson():

@@ -27,8 +27,10 @@ def dispersion(mean: Array, sd: Array) -> Array:
 
 
 def count_span(mean: Array, sd: Array) -> tuple[Array, Array]:
-    low, high = span(mean, sd, np.maximum(dispersion(mean, sd) - 2 / 3, 1 / 3))
-    return np.floor(low), np.ceil(high)
+    ratio = dispersion(mean, sd)
+    low, high = span(mean, sd, np.maximum(ratio - 2 / 3, 1 / 3))
+    # A binomial has a long tail to the left as well.
+    return np.floor(np.maximum(low - (ratio < 1 - 1e-9) * _LOG_TAIL / 3, 0.0)), np.ceil(high)
 
 
 def binned(cdf: Callable[[Array], Array], low: Array, high: Array, mean: Array, unit: float, step: int) -> Comb:
@@ -113,6 +115,7 @@ def _panjer(values: Array, mean: Array, ratio: Array) -> Array:
 
 def _binomial_mixture(values: Array, mean: Array, ratio: Array) -> Array:
     """Mix the binomials of n and n + 1 trials that have this mean, so as to meet the variance."""
+    mean = np.where((np.abs(mean - np.rint(mean)) < 1e-7) & (mean > 0.5), np.rint(mean), mean)  # p would round to 1
     trials = np.floor(mean / (1 - ratio))
     possible = trials > mean
     fraction = mean % 1
@@ -133,9 +136,13 @@ def _count_cdf(mean: Array, sd: Array, k: Array) -> Array:
 
     ratio = np.where(mean > 0, dispersion(mean, sd), 1.0)
     wide, narrow = ratio[:, 0] > 1 + 1e-9, ratio[:, 0] < 1 - 1e-9
-    poisson = ~wide & ~narrow
+    huge = ~wide & ~narrow & (mean[:, 0] > 1e5)
+    poisson = ~wide & ~narrow & ~huge
     cdf = np.empty(k.shape)
     cdf[poisson] = pdtr(k[poisson], mean[poisson])
+    # pdtr is slow out here, where the cube root of Wilson and Hilferty is right to 1e-7.
+    n = k[huge] + 1
+    cdf[huge] = _standard_normal_cdf(3 * np.sqrt(n) * (1 - 1 / (9 * n) - np.cbrt(mean[huge] / n)))
     cdf[wide] = betainc(mean[wide] / (ratio[wide] - 1), k[wide] + 1, 1 / ratio[wide])
     cdf[narrow] = _standard_normal_cdf((k[narrow] + 0.5 - mean[narrow]) / np.maximum(sd[narrow], 1e-30))
     return cdf
@@ -170,6 +177,6 @@ def binomial(trials: Array, share: float) -> Comb:
         return deposit(1, trials[:, None] * float(round(share)), np.ones((len(trials), 1)))
     mean = trials * share
     low, high = count_span(mean, np.sqrt(mean * (1 - share)))
-    values = np.maximum(low - 11, 0)[:, None] + np.arange(int((high - low).max()) + 12)
+    values = low[:, None] + np.arange(int((high - low).max()) + 1)
     weights = _panjer(values, mean, np.full(len(trials), 1 - share)) * (values <= trials[:, None])
     return trimmed(1, values[:, 0], weights)

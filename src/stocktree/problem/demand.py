@@ -16,8 +16,8 @@ from stocktree.problem import fields as check
 from stocktree.problem.fields import Series, assign
 
 _CELLS_PER_SD = 32
-_CELLS_PER_SD_OF_COUNTS = 128
-"""Counts are exact on a grid of whole units, so they leave it later."""
+_COUNTED_UP_TO = 256
+"""Counts are exact on a grid of whole units, so they stay on it up to this sd."""
 
 
 class Outline(NamedTuple):
@@ -98,7 +98,9 @@ class _ByMeanAndSd(Demand):
 
 
 def _count_outline(mean: Array, sd: Array) -> Outline:
-    return Outline(mean, sd, *distributions.count_span(mean, sd), np.minimum(mean, sd) / _CELLS_PER_SD_OF_COUNTS)
+    spread = np.minimum(mean, sd)
+    blur = spread / np.where(spread < _COUNTED_UP_TO, _COUNTED_UP_TO / 2, _CELLS_PER_SD)
+    return Outline(mean, sd, *distributions.count_span(mean, sd), blur)
 
 
 class Poisson(_ByMean):

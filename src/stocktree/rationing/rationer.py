@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from stocktree.aliases import Array
 from stocktree.errors import InputError, choice
 from stocktree.jit import compiled, compiled_for
 from stocktree.lattice.table import curve_table
@@ -50,6 +51,7 @@ class Rationer:
         self._ration_and_appraise = compiled_for(
             ration_and_appraise, self._controls, self._table, new_claims(2), 0, 0, 0.0
         )
+        self._blanks = {j: dict.fromkeys(self._layout.child_names(j), 0.0) for j in self._layout.suppliers}
         self._resolver: Resolver | None = None
         self._lock = threading.Lock()
         self._per_thread = threading.local()
@@ -158,10 +160,10 @@ class Rationer:
             cost, _, optimal = self._solve(request, claims)
             value = max(cost - cost_with_more, 0.0)
 
-        names, sent = self._layout.child_names(j), claims.shipped[:count]
+        sent = claims.shipped[:count]
         return Rationing(
-            shipments=dict(zip(names, to_quantity(sent, unit).tolist(), strict=True)),
-            requested=dict(zip(names, to_quantity(claims.wanted[:count], unit).tolist(), strict=True)),
+            shipments=self._by_child(j, sent),
+            requested=self._by_child(j, claims.wanted[:count]),
             kept=float(to_quantity(stock - sent.sum(), unit)),
             cost=cost,
             marginal_value=value / unit,
@@ -169,6 +171,12 @@ class Rationer:
             optimal=optimal,
             method="pyomo" if by_pyomo else self._rule,
         )
+
+    def _by_child(self, j: int, cells: Array) -> dict[str, float]:
+        """Filling a copy is quicker than growing a new dict, and results take longer than the rationing."""
+        quantities = self._blanks[j].copy()
+        quantities.update(zip(self._blanks[j], to_quantity(cells, self._layout.unit).tolist(), strict=True))
+        return quantities
 
     def _solve(self, request: Request, claims: Claims) -> tuple[float, float, bool]:
         """Put Pyomo's shipments into `claims`. Gives their cost, the next unit's value, and whether optimal."""

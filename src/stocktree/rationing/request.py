@@ -1,6 +1,8 @@
 """One supplier's rationing problem, checked and counted in units."""
 
+import struct
 from collections.abc import Mapping, Sequence
+from operator import itemgetter
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -43,19 +45,20 @@ class Request(NamedTuple):
 def whole_units(quantity: Any, unit: float) -> Any:
     """Rounded down, so that no more is shipped than is there; float noise is forgiven."""
     cells = quantity / unit
-    return np.floor(cells + 1e-9 + 4e-16 * np.abs(cells))
+    return np.floor(cells + 1e-9 + 4e-16 * abs(cells))
 
 
 def figures_by_name(field: str, given: Any, names: Sequence[str], default: float | None = None) -> Array:
     """The finite number of each name. Without a default, every name must be there."""
     if not hasattr(given, "items"):
         raise InputError(f"{field} is {given!r:.60}. Give a mapping from node names to numbers.")
-    try:
-        values = np.array([given[name] for name in names])
-        if len(given) == len(names) and values.dtype.kind in "if" and np.abs(values).max() <= check.MAX_VALUE:
-            return values.astype(float)
-    except (KeyError, ValueError):
-        pass
+    if len(given) == len(names) > 1:
+        try:  # the quickest way in that still refuses text
+            values = np.frombuffer(struct.pack(f"{len(names)}d", *itemgetter(*names)(given)))
+            if abs(values[np.abs(values).argmax()]) <= check.MAX_VALUE:  # argmax is quicker than max, and finds NaN
+                return values
+        except (KeyError, struct.error):
+            pass
     table, known = dict(given.items()), set(names)
     for name in table:
         if name not in known:
