@@ -1,7 +1,7 @@
 """Every example in the docs runs, and prints what the page shows.
 
 A page's blocks run in order, in one empty folder. A `console` block holds commands, a `pycon` block a Python
-session, and a block whose first line is like `toml title="shop.toml"` a file.
+transcript, and a block whose first line is like `toml title="shop.toml"` a file.
 """
 
 import doctest
@@ -57,10 +57,10 @@ def test_the_examples_run(page, command):
             if title:
                 Path(title).write_text(body, encoding="utf-8")
             elif language == "pycon":
-                session, failures = doctest.DocTestParser().get_doctest(body, names, page.name, page.name, 0), []
-                doctest.DocTestRunner(optionflags=FLAGS).run(session, out=failures.append, clear_globs=False)
+                examples, failures = doctest.DocTestParser().get_doctest(body, names, page.name, page.name, 0), []
+                doctest.DocTestRunner(optionflags=FLAGS).run(examples, out=failures.append, clear_globs=False)
                 assert not failures, "".join(failures)
-                names = session.globs
+                names = examples.globs
             elif language == "console":
                 for line, shown in re.findall(r"^\$ (.*)\n((?:(?!\$ ).*\n)*)", body, re.MULTILINE):
                     printed = run_line(line.replace("8786", port), command, background)

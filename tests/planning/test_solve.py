@@ -33,7 +33,7 @@ def test_the_tighter_bound_stays_below_the_optimum_on_small_cases(small):
 
 @seeds(25)
 def test_on_random_trees_the_bound_is_valid_and_the_plan_no_worse(seed):
-    network = random_network(seed, tiny=True, size=3, horizon=5, extras=seed % 2)
+    network = random_network(seed, tiny=True, size=3, horizon=5 - seed % 2, extras=seed % 2)
     plan = st.solve(network, seed, effort=0.05)
     assert plan.lower_bound <= st.solve_exact(network, "dp").cost + 1e-7
     assert st.exact_cost(plan) <= st.exact_cost(st.decompose(network)) + 1e-7
