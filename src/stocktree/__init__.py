@@ -97,6 +97,8 @@ if TYPE_CHECKING:
     from stocktree.simulation.result import Simulation as Simulation
     from stocktree.simulation.simulate import replay as replay
     from stocktree.simulation.simulate import simulate as simulate
+
+    __version__: str
 else:
     __all__ = sorted(_MODULES)
 

@@ -1,6 +1,5 @@
 """The `stocktree` command. Each command imports what it uses when it runs, so that all start quickly."""
 
-import importlib
 import io
 import sys
 import warnings
@@ -8,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+import stocktree as st
 from stocktree.cli import batch, compare, example, ration, simulate, solve
 from stocktree.cli.output import say
 from stocktree.errors import InputError, InputWarning, SolverError
@@ -25,7 +25,7 @@ for command in (solve.solve, ration.ration, simulate.simulate, compare.compare, 
 
 def _print_version(wanted: bool) -> None:
     if wanted:
-        print(f"stocktree {importlib.import_module('stocktree').__version__}")
+        print(f"stocktree {st.__version__}")
         raise typer.Exit
 
 

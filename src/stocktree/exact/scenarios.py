@@ -1,7 +1,7 @@
 """The shape of a scenario tree: which periods have decisions, and where the tree must branch."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import reduce
 
 import numpy as np
@@ -34,26 +34,17 @@ class Scenarios:
 
         self.widths = [1]
         while len(self.widths) < min(self.depth, 200) and self.widths[-1] < 1e30:
-            self.widths.append(self.widths[-1] * self._branches(len(self.widths) - 1, 10**30))
+            self.widths.append(self.widths[-1] * _branches(chance.each_shock(len(self.widths) - 1), 10**30))
         self.widths += [self.widths[-1]] * (self.depth - len(self.widths))
         self._refuse_if_too_large()
         self.outcomes = [self._outcomes(t) for t in range(self.depth - 1)]
-        self.scenarios = math.prod(map(self._branches, range(layout.periods)))
+        self.scenarios = math.prod(_branches(chance.shocks(t)) for t in range(layout.periods))
         self.widths = [1]
         self.probabilities = [np.ones(1)]
         for outcome in self.outcomes:
             self.probabilities.append(np.outer(self.probabilities[-1], outcome.probabilities).ravel())
             self.widths.append(len(self.probabilities[-1]))
         self._refuse_if_too_large()
-
-    def _branches(self, t: int, enough: float = math.inf) -> int:
-        """The outcomes of a period, counted only until there are `enough`."""
-        count = 1
-        for shock in self.chance.each_shock(t):
-            count *= len(shock.drops)
-            if count >= enough:
-                break
-        return count
 
     def ancestor(self, t: int, s: int, earlier: int) -> int:
         return s // (self.widths[t] // self.widths[earlier])
@@ -132,3 +123,13 @@ class Scenarios:
                 f"{MOST_DECISIONS // layout.size:,}. A horizon of {fitting + layout.periods - self.depth} would fit. "
                 "Or reduce demand to a few points (points=3), or use method 'dp'."
             )
+
+
+def _branches(shocks: Iterable[Shock], enough: float = math.inf) -> int:
+    """The outcomes of a period, counted only until there are `enough`."""
+    count = 1
+    for shock in shocks:
+        count *= len(shock.drops)
+        if count >= enough:
+            break
+    return count

@@ -13,7 +13,7 @@ from stocktree.aliases import Array, Progress
 from stocktree.decomposition.recursion import Decomposition
 from stocktree.plan.policy import Policy
 from stocktree.planning.moves import Move, demand_spreads, period_windows, tier_moves
-from stocktree.planning.recipe import FLOOR_WINDOWS, floored, held_back
+from stocktree.planning.remedies import FLOOR_WINDOWS, floored, held_back
 from stocktree.simulation import kernel
 from stocktree.simulation.sample import Sample
 from stocktree.simulation.simulate import TUNING

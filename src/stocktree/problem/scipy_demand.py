@@ -60,8 +60,8 @@ def from_scipy(frozen: Any) -> Demand:
 
     family: Any = getattr(frozen, "dist", frozen)
     continuous = isinstance(family, scipy.stats.rv_continuous)
-    listed: Any = getattr(scipy.stats, family.name, None)
-    if family is not frozen and listed.__class__ is family.__class__:
+    listed: Any = None if family is frozen else getattr(scipy.stats, family.name, None)
+    if listed.__class__ is family.__class__:
         given = dict(zip(_parameter_names(family), frozen.args, strict=False)) | frozen.kwds
         if family.name == "norm":
             return Normal(given.get("loc", 0), given.get("scale", 1))

@@ -12,6 +12,7 @@ from stocktree.rationing.controls import Claims
 
 _GOLDEN = 0.6180339887498949
 _GUESSES = 10
+"""Rounds in which the pivot is interpolated. Interpolation alone could creep up on the answer."""
 _FEW = 64
 """Up to this many units short, among this many claims, going unit by unit is quicker than the search."""
 

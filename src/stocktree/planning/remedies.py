@@ -33,14 +33,13 @@ def floored(decomposition: Decomposition, window: int) -> Policy:
     return Policy.of(decomposition.varied(Variation(floors={j: floors[:, j] for j in range(1, layout.size)})))
 
 
-def held_back(policy: Policy, holdback: Array, like: Policy | None = None) -> Policy:
+def held_back(policy: Policy, holdback: Array, like: Policy) -> Policy:
     """The policy that ships a unit only if it gains more than the holdback price.
 
     `like` is an earlier result for the same policy, whose levels are kept where its prices are the same.
     """
-    known = like or policy
-    level = known.level.copy()
-    for j in np.flatnonzero((holdback != known.holdback).any(axis=0)):
+    level = like.level.copy()
+    for j in np.flatnonzero((holdback != like.holdback).any(axis=0)):
         curves, price = policy.curves[j], holdback[:, j]
         lowered = curves.first_with_slope(FLAT * curves.left - price)
         level[:, j] = np.where(price > 0, np.minimum(lowered, policy.level[:, j]), policy.level[:, j])
