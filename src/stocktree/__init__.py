@@ -1,5 +1,14 @@
 """Multi-echelon inventory optimisation after Clark and Scarf (1960).
 
+Describe each location as a `Node`, join them in a `Network`, or `load` one from files. `solve` gives a `Plan`,
+`simulate` measures it, and a `Rationer` turns it into today's shipments. Each has an example in its `help`,
+in which `st` stands for this package:
+
+    >>> shop = st.Node("Shop", lead_time=1, holding_cost=1, backorder_cost=9, demand=st.Poisson(4))
+    >>> plan = st.solve(st.Network([shop]))
+    >>> st.Rationer(plan).decide(on_hand={"Shop": 5}).shipments
+    {'Shop': 7.0}
+
 The names in `__all__` are the public interface. Every submodule is private.
 """
 

@@ -14,15 +14,34 @@ _quiet = ContextVar("quiet", default=False)
 
 
 class InputError(ValueError):
-    """Bad input. The message names the place, the value and the remedy."""
+    """Bad input. The message names the place, the value and the remedy. The command exits with 2.
+
+    Example:
+        >>> st.Poisson(-1)
+        Traceback (most recent call last):
+        stocktree.errors.InputError: mean is -1. Give a number that is 0 or more.
+    """
 
 
 class SolverError(RuntimeError):
-    """A solver failed on input that was valid."""
+    """A solver failed, or ran out of time, on input that was valid. The command exits with 1.
+
+    Example:
+        >>> issubclass(st.SolverError, RuntimeError)
+        True
+    """
 
 
 class InputWarning(UserWarning):
-    """The input was usable, but something in it was changed, left out or assumed."""
+    """The input was usable, but something in it was changed, left out or assumed.
+
+    Example:
+        >>> import warnings
+        >>> with warnings.catch_warnings(action="error", category=st.InputWarning):
+        ...     st.Node("Shop", lead_time=1, holding_cost=1, demand=st.Normal(1, 2))
+        Traceback (most recent call last):
+        stocktree.errors.InputWarning: node 'Shop': demand is cut at zero, ...
+    """
 
 
 def warn(message: str) -> None:

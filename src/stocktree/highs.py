@@ -22,6 +22,7 @@ _OPTIONS = {
     "primal_feasibility_tolerance": 1e-8,
     "log_to_console": False,
 }
+_CUT_SHORT = (TerminationCondition.maxTimeLimit, TerminationCondition.iterationLimit)
 
 
 class Outcome(NamedTuple):
@@ -51,7 +52,7 @@ class Solver:
                 self._highs = None  # an LP's time limit adds up over re-solves
                 results = self._run(time_limit, gap)
             ending = results.termination_condition
-            if ending not in (TerminationCondition.convergenceCriteriaSatisfied, TerminationCondition.maxTimeLimit):
+            if ending not in (TerminationCondition.convergenceCriteriaSatisfied, *_CUT_SHORT):
                 self._highs = None
                 raise SolverError(f"HiGHS ended with {ending.name}. Try a coarser unit, or less extreme numbers.")
             bound = results.objective_bound

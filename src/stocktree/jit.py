@@ -4,19 +4,20 @@ A kernel stays a plain Python function. Loading Numba takes longer than solving 
 vectorised kernels run as they are unless the caller says that the work is large.
 """
 
-import functools
-import os
+import hashlib
 import threading
-import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from types import FunctionType
+from types import CodeType, FunctionType
 from typing import Any, TypeVar, cast
+
+import numpy as np
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 _options: dict[Any, dict[str, Any]] = {}
+_bodies: dict[Any, Any] = {}
 _unregistered: list[tuple[Any, Any]] = []
 _dispatchers: dict[Any, Any] = {}
 _lock = threading.Lock()
@@ -25,6 +26,7 @@ _large_job = ContextVar("large_job", default=False)
 
 def _declare(function: F, body: Callable[..., Any], **options: Any) -> F:
     _options[function] = {"error_model": "numpy", **options}
+    _bodies[function] = body
     _unregistered.append((function, body))
     return function
 
@@ -82,9 +84,9 @@ def _compile(function: Any) -> Any:
         name, body = _unregistered.pop()
         overload(name, jit_options=_options[name], strict=False)(_always(body))
 
-    # Numba watches only the entry point's file, so the cache's name carries those of its callees.
+    # Numba watches only the entry point's file, so the cache's name covers all else that is compiled in.
     entry = FunctionType(function.__code__, function.__globals__, function.__name__)
-    entry.__qualname__ = f"{function.__qualname__}_{_source_stamp():x}"
+    entry.__qualname__ = f"{function.__qualname__}_{_stamp(function)}"
     options = {**_options[function], "forceinline": False, "nogil": True}
     try:
         return numba.njit(cache=True, **options)(entry)
@@ -96,13 +98,29 @@ def _always(body: Any) -> Callable[..., Any]:
     return lambda *arguments: body
 
 
-@functools.cache
-def _source_stamp() -> int:
-    stamp = 0
-    for folder, _, names in sorted(os.walk(os.path.dirname(__file__))):
-        for name in sorted(name for name in names if name.endswith(".py")):
-            with open(os.path.join(folder, name), "rb") as file:
-                source = file.read()
-            if b"kernel\n" in source:
-                stamp = zlib.crc32(source, stamp)
-    return stamp
+def _stamp(function: Any) -> str:
+    """A digest of the kernel, of those that it calls, and of the constants that Numba freezes into them."""
+    kernels = [function]
+    parts: list[Any] = []
+    for each in kernels:  # grows as it is read
+        body = _bodies[each]
+        parts.append([_frozen_form(kind) for kind in body.__annotations__.values()])
+        codes = [body.__code__]
+        for code in codes:
+            codes += [constant for constant in code.co_consts if isinstance(constant, CodeType)]
+            constants = [constant for constant in code.co_consts if not isinstance(constant, CodeType | str)]
+            parts.append((code.co_code, code.co_names, constants, _options[each]))
+            for value in (body.__globals__[name] for name in code.co_names if name in body.__globals__):
+                if not isinstance(value, FunctionType):
+                    parts.append(_frozen_form(value))
+                elif value in _bodies and value not in kernels:
+                    kernels.append(value)
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
+
+
+def _frozen_form(value: Any) -> Any:
+    if isinstance(value, type) and issubclass(value, tuple):  # compiled code reads a named tuple by position
+        return [(field, _frozen_form(kind)) for field, kind in getattr(value, "__annotations__", {}).items()]
+    if isinstance(value, int | float | tuple | np.ndarray):
+        return np.asarray(value).tolist()
+    return getattr(value, "__name__", None)

@@ -113,12 +113,12 @@ def test_a_file_cut_anywhere_is_refused(tmp_path):
 
 
 def test_a_changed_byte_is_refused_or_harmless(tmp_path):
-    content, levels = (HERE / "format_1.plan").read_bytes(), st.Plan.load(HERE / "format_1.plan")._policy.level
+    content, levels = (HERE / "format_1.plan").read_bytes(), st.Plan.load(HERE / "format_1.plan")._solution.policy.level
     refused = 0
     for place in range(0, len(content), math.ceil(len(content) / 300)):
         (tmp_path / "bad").write_bytes(content[:place] + bytes([content[place] ^ 0x55]) + content[place + 1 :])
         try:
-            assert (st.Plan.load(tmp_path / "bad")._policy.level == levels).all()
+            assert (st.Plan.load(tmp_path / "bad")._solution.policy.level == levels).all()
         except st.InputError:
             refused += 1
     assert refused > 250

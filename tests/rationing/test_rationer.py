@@ -30,7 +30,7 @@ def objective(plan, node, available, positions, period):
     curves = {child: plan.cost_curve(child, period) for child in positions}
     supplier, own = plan.network[node], lambda kept: 0.0
     if supplier.demand is not None:
-        row = supplier.demand._comb(1.0, 1).take(slice(period - 1, period))
+        row = supplier.demand._masses(1.0, 1).take(slice(period - 1, period))
         rate = sum(np.resize(cost, period)[-1] for cost in (supplier.holding_cost, supplier.backorder_cost))
         own = lambda kept: rate * np.maximum(row.positions()[0] - kept, 0) @ row.weights[0]  # noqa: E731
     return lambda sent: (
@@ -107,7 +107,7 @@ def test_a_child_above_its_level_does_not_hide_a_shortage(pair):
     assert (found.shipments, found.out_of_balance) == ({"S0": 0, "S1": 5}, True)
 
 
-def test_the_rules_of_thumb(pair):
+def test_the_rules_of_thumb_share_by_request_or_in_turn(pair):
     positions = {store: pair.order_up_to(store) - lack for store, lack in (("S0", 10), ("S1", 30))}
 
     def sent(method, **options):
@@ -167,7 +167,7 @@ def test_decide_passes_goods_through_and_keeps_to_packs():
 def test_an_improved_plan_rations_alike_by_both_solvers():
     plan = st.solve(st.Network.from_dict(case("hard", "slow-movers")["instance"]), effort=0.05)
     marginal, pyomo = st.Rationer(plan, "marginal"), st.Rationer(plan, "pyomo")
-    assert plan._policy.shift.any() or plan._policy.holdback.any()
+    assert plan._solution.policy.shift.any() or plan._solution.policy.holdback.any()
     for state in random_states(plan, np.random.default_rng(0), 200, most=12):
         cost = objective(plan, *state)
         assert cost(marginal.ration(*state).shipments.values()) == pytest.approx(

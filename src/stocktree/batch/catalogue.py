@@ -20,6 +20,8 @@ from stocktree.files.options import DEFAULTS, ReadOptions
 from stocktree.files.series import Sites
 from stocktree.files.sheets import Source
 from stocktree.files.writing import write_table
+from stocktree.plan import archive
+from stocktree.plan.plan import solution_of
 from stocktree.planning.solve import METHODS, solve
 from stocktree.problem import fields as check
 from stocktree.problem.joint_demand import JointDemand
@@ -50,10 +52,42 @@ def solve_batch(
     options: ReadOptions = DEFAULTS,
     progress: Progress | None = None,
 ) -> BatchResult:
-    """Solve every item of a history, and write its plan and `summary.csv` into the folder `out`.
+    """Solve one network for every item of a history.
 
-    Each plan is the one that `load` and `solve` would give for the item. A bad item becomes a row with
-    its error. A second run does only the items that are missing, or whose inputs have changed.
+    Each plan is the one that `load` and `solve` would give for the item. A bad item becomes a row with its
+    error. A second run does only the items that are missing, or whose inputs have changed.
+
+    Args:
+        network: As `load` takes it.
+        history: Sales by item, location and period.
+        out: The folder for the plans and `summary.csv`.
+        costs: A table of `item`, perhaps `name`, and the costs or lead times that differ by item.
+        missing: A period without a figure has no demand ("zero"), or the location's mean ("fill").
+        period: Adds dated sales up by "day", "week" or "month".
+        fit: Replaces each history with independent distributions of the same mean and sd.
+        horizon: In place of the network's.
+        discount: In place of the network's.
+        unit: In place of the network's.
+        method: "best" or "decomposition", as in `solve`.
+        effort: Scales the search of `solve`.
+        seed: Fixes the random numbers.
+        workers: Local processes. One for each core by default.
+        scheduler: The address of a Dask cluster to use instead.
+        options: Settles what is ambiguous in a file.
+        progress: Called now and then with a task's name, the steps done and the steps in all.
+
+    Returns:
+        A row for each item, with its bound, cost and plan file, or its error.
+
+    Raises:
+        InputError: If a fault concerns every item, such as an unreadable file.
+
+    Example:
+        >>> import pandas as pd
+        >>> nodes = pd.DataFrame({"name": ["Shop"], "lead_time": 1, "holding_cost": 1, "backorder_cost": 9})
+        >>> sales = pd.DataFrame({"item": ["bolt", "nut"], "2025-01": [4, 12], "2025-02": [7, 9]})
+        >>> [row["plan"] for row in st.solve_batch(nodes, sales, "plans", workers=1).rows]
+        ['bolt.plan', 'nut.plan']
     """
     choice("missing", missing, MISSING)
     settings = {
@@ -128,5 +162,5 @@ def _solve_item(
     """The plan comes back as bytes, since a cluster's workers may not see the output folder."""
     plan = solve(with_history(with_changes(draft, changes), demand, fit, {}), **settings)
     content = io.BytesIO()
-    plan._write(content)
+    archive.write(content, solution_of(plan))
     return {name: getattr(plan, name) for name in _FIGURES}, content.getvalue()

@@ -24,7 +24,30 @@ def compare_many(
     scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> BatchResult:
-    """A row for each network or file, with the figures of `compare` or else its error."""
+    """Run `compare` on many networks. One that fails becomes a row with its error.
+
+    Args:
+        networks: Files or networks, or a mapping from labels to them.
+        seed: Fixes the random numbers.
+        method: "dp", "scenario_tree", or "auto" for the first of them that fits.
+        points: Gives every method the same demand, cut to this many values.
+        time_limit: Seconds for each exact solve.
+        effort: Scales the search of `solve`.
+        workers: Local processes. One for each core by default.
+        scheduler: The address of a Dask cluster to use instead.
+        progress: Called now and then with a task's name, the steps done and the steps in all.
+
+    Returns:
+        A row for each network, with the figures of a `Comparison`.
+
+    Raises:
+        InputError: If no scheduler answers, or both it and `workers` are given.
+
+    Example:
+        >>> table = st.compare_many([st.example_path("paper_chain")], workers=1)
+        >>> round(table.rows[0]["optimum"], 2)
+        180.75
+    """
     if isinstance(networks, Mapping):
         named = list(networks.items())
     else:

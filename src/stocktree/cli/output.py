@@ -41,7 +41,9 @@ def end_batch(result: Any, label: str) -> None:
     for row in [row for row in result.rows if row["error"]][:10]:
         say(f"Error: {label} {row[label]!r}: {row['error']}")
     if result.failed:
-        raise typer.Exit(2 if result._only_bad_input else 1)
+        from stocktree.batch.result import only_bad_input
+
+        raise typer.Exit(2 if only_bad_input(result) else 1)
 
 
 @contextmanager

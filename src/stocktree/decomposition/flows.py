@@ -9,26 +9,13 @@ import numpy as np
 
 from stocktree.aliases import Array
 from stocktree.decomposition.grid import Grid, joint_echelon_sums
-from stocktree.lattice.comb import Comb, deposit
+from stocktree.decomposition.kinds import node_kinds
+from stocktree.decomposition.lead_time import LeadTimeDemand
 from stocktree.lattice.convolution import convolve, independent_sum
 from stocktree.lattice.distributions import binomial, thinned
+from stocktree.lattice.masses import Masses, deposit
+from stocktree.problem.demand import masses_of
 from stocktree.problem.layout import Layout
-
-
-def node_kinds(layout: Layout) -> list[int]:
-    """For each node, the last node whose echelon is the same problem. Each kind is solved once."""
-    kinds = list(range(layout.size))
-    seen: dict[object, int] = {}
-    for j in reversed(range(1, layout.size)):
-        node = layout.nodes[j]
-        if j not in layout.joint_column and not layout.repairs[j]:
-            signature = (
-                (node.lead_time, node.holding_cost, layout.nodes[layout.parent[j]].holding_cost, node.unit_cost),
-                (node.demand, node.loss, node.backorder_cost, node.service_level, node.echelon_cost),
-                (node.on_hand, node.in_transit, tuple(sorted(kinds[k] for k in layout.children[j]))),
-            )
-            kinds[j] = seen.setdefault(signature, j)
-    return kinds
 
 
 class Flows:
@@ -42,14 +29,14 @@ class Flows:
         self.layout = layout
         self.kinds = node_kinds(layout)
         self.grid = Grid(layout, self.kinds)
-        self.demand: dict[int, Comb] = {}
-        self.loss: dict[int, Comb] = {}
-        self.own: dict[int, Comb] = {}
-        self.echelon: dict[int, Comb] = {}
+        self.demand: dict[int, Masses] = {}
+        self.loss: dict[int, Masses] = {}
+        self.own: dict[int, Masses] = {}
+        self.echelon: dict[int, Masses] = {}
 
         repairable = [j for j, sites in enumerate(layout.repairs) if sites]
         joint_sums = joint_echelon_sums(layout, repairable) if layout.joint_column else None
-        independent: dict[int, list[Comb]] = {}
+        independent: dict[int, list[Masses]] = {}
         leaving: dict[int, dict[int, float]] = {}
         for j in reversed(range(layout.size)):
             if self.kinds[j] != j:
@@ -57,10 +44,10 @@ class Flows:
                     if self.kinds[j] in table:
                         table[j] = table[self.kinds[j]]
                 continue
-            children = [self.kinds[k] for k in layout.children[j]]
+            children = [self.kinds[k] for k in layout.supply.children[j]]
             stated = self._state(j)
             step = self.grid.step[j]
-            terms = stated + [comb for k in children for comb in independent[k]]
+            terms = stated + [masses for k in children for masses in independent[k]]
             independent[j] = [independent_sum(terms, step)] if terms else []
 
             # For each node with repair in this echelon, the share of its demand that does not come back.
@@ -78,20 +65,23 @@ class Flows:
                 joint = layout.joint_values[:, layout.joint_column[j]] if plain_joint else None
                 self.own[j] = self._flow(stated, shares, joint, self.grid.own_step[j])
 
-    def _state(self, j: int) -> list[Comb]:
+    def lead_time_demand(self, j: int) -> LeadTimeDemand:
+        return LeadTimeDemand(self.echelon[j], self.layout.lead_time[j], self.layout.time)
+
+    def _state(self, j: int) -> list[Masses]:
         """Record node j's stated distributions, and return those of which nothing comes back."""
         node, unit, step = self.layout.nodes[j], self.layout.unit, self.grid.own_step[j]
         repairable = bool(self.layout.repairs[j])
         stated = []
         if node.demand is not None:
-            self.demand[j] = node.demand._comb(unit, 1 if repairable else step)
+            self.demand[j] = masses_of(node.demand, unit, 1 if repairable else step)
             stated += [] if repairable else [self.demand[j]]
         if node.loss is not None:
-            self.loss[j] = node.loss._comb(unit, step)
+            self.loss[j] = masses_of(node.loss, unit, step)
             stated.append(self.loss[j])
         return stated
 
-    def _flow(self, independent: list[Comb], shares: dict[int, float], joint: Array | None, step: int) -> Comb:
+    def _flow(self, independent: list[Masses], shares: dict[int, float], joint: Array | None, step: int) -> Masses:
         """The sum of independent terms, joint demand, and signed random shares of repairable demands."""
         layout = self.layout
         terms = list(independent)

@@ -10,7 +10,7 @@ import numpy as np
 
 from stocktree.aliases import Array
 from stocktree.errors import require_memory, warn
-from stocktree.problem.demand import Demand, Outline, outline_of_outcomes
+from stocktree.problem.demand import Demand, Outline, atoms_of, outline_of, outline_of_outcomes
 from stocktree.problem.layout import Layout
 
 
@@ -19,7 +19,7 @@ class _Spread(NamedTuple):
 
     spacing: int
     mean: Array
-    blur_squared: Array
+    widest_step_squared: Array
     variance: float
     width_squared: float
 
@@ -32,7 +32,7 @@ class Grid:
 
     def __init__(self, layout: Layout, kinds: list[int]) -> None:
         self._layout = layout
-        self._demand_cells = 2**14 if layout.finite else 2**16
+        self._demand_cells = 2**16 if layout.time.stationary else 2**14
         self._window_cells = min(max(2**24 // layout.periods, 2**17), 2**19)
         self.step = [1] * layout.size
         self.own_step = [1] * layout.size
@@ -50,7 +50,7 @@ class Grid:
             if kind != j:
                 self.step[j], self.own_step[j] = self.step[kind], self.own_step[kind]
                 continue
-            node, children = layout.nodes[j], layout.children[j]
+            node, children = layout.nodes[j], layout.supply.children[j]
             own = _total([self._spread(demand) for demand in (node.demand, node.loss) if demand is not None])
             if layout.repairs[j] or (j in repair_sites and layout.has_customers[j]):  # items come back one by one
                 own = own._replace(spacing=1)
@@ -61,7 +61,7 @@ class Grid:
                 spread = _total([spread, self._joint_spread(joint_sums[:, j])])
 
             extent[j] = self._extent(j, spread) + sum(extent[kinds[k]] for k in children) / 2
-            spacings = [self.step[k] for k in children] + self._kinks(j)
+            spacings = [self.step[k] for k in children] + self._exact_positions(j)
             if children and own.spacing:
                 self.own_step[j] = self._choose(j, own, own.spacing, 0.0)
             spacings.append(self.own_step[j] if children and own.spacing else own.spacing)
@@ -80,17 +80,17 @@ class Grid:
     def _spread(self, demand: Demand) -> _Spread:
         unit = self._layout.unit
         self.exact &= not demand.continuous
-        spacing = 1 if demand.continuous else _common_divisor(demand._atoms() / unit)
-        return _from_outline(demand._outline(), spacing, unit)
+        spacing = 1 if demand.continuous else _common_divisor(atoms_of(demand) / unit)
+        return _from_outline(outline_of(demand), spacing, unit)
 
     def _joint_spread(self, values: Array) -> _Spread:
         return _from_outline(outline_of_outcomes(values, self._layout.joint_weights), _common_divisor(values), 1.0)
 
-    def _kinks(self, j: int) -> list[int]:
+    def _exact_positions(self, j: int) -> list[int]:
         """Further positions that an exact grid has to hold."""
         layout, cost = self._layout, self._layout.nodes[j].echelon_cost
         kinks = [round(stock / layout.unit) for stock, _ in cost.points] if cost else []
-        return [*kinks, layout.opening_position[j]] if layout.setup[j] and layout.finite else kinks
+        return [*kinks, layout.opening_position[j]] if layout.ordering.setup[j] and not layout.time.averaged else kinks
 
     def _extent(self, j: int, spread: _Spread) -> float:
         """About how wide the window of node j's own curves will be."""
@@ -98,13 +98,16 @@ class Grid:
         cover, peak = layout.lead_time[j] + 1, float(spread.mean.max())
         extent = math.sqrt(spread.width_squared * cover)
         if layout.nodes[j].echelon_cost:
-            extent += peak * cover + max(map(abs, self._kinks(j)), default=0)
+            extent += peak * cover + max(map(abs, self._exact_positions(j)), default=0)
         holding = float(layout.holding[:, j].min())
-        if layout.setup[j]:
-            lot = 3 * math.sqrt(2 * layout.setup[j] * peak / holding) if holding else math.inf
-            extent += min(lot, peak * layout.periods) if layout.finite else lot if holding else 0.0
-        if layout.finite:
-            added = holding - (float(layout.holding[:, layout.parent[j]].max()) if j else 0.0)
+        if layout.ordering.setup[j]:
+            lot = 3 * math.sqrt(2 * layout.ordering.setup[j] * peak / holding) if holding else math.inf
+            if not layout.time.averaged:
+                extent += min(lot, peak * layout.periods)
+            elif holding:
+                extent += lot
+        if not layout.time.stationary:
+            added = holding - float(layout.supply.upstream(layout.holding, j).max())
             saving = float(np.ptp(layout.unit_cost[:, j]))
             periods_ahead = saving / added if added > 0 else layout.periods * bool(layout.unit_cost[0, j] or saving)
             ahead = max(periods_ahead * peak, layout.opening_position[j] - cover * peak)
@@ -112,13 +115,17 @@ class Grid:
         return extent
 
     def _choose(self, j: int, spread: _Spread, spacing: int, extent: float) -> int:
-        blurs = [blur for blur, mean in zip(spread.blur_squared.tolist(), spread.mean.tolist(), strict=True) if mean]
-        blur = math.sqrt(min(blurs, default=0.0))
+        widest_steps = [
+            widest_step
+            for widest_step, mean in zip(spread.widest_step_squared.tolist(), spread.mean.tolist(), strict=True)
+            if mean
+        ]
+        widest_step = math.sqrt(min(widest_steps, default=0.0))
         affordable = max(math.sqrt(spread.width_squared) / self._demand_cells, extent / self._window_cells)
-        step = spacing * _round_down(max(blur, affordable) / spacing)
+        step = spacing * _round_down(max(widest_step, affordable) / spacing)
         if step > spacing:
             self.exact = False
-            if step > max(3 * blur, math.sqrt(spread.variance) / 500):
+            if step > max(3 * widest_step, math.sqrt(spread.variance) / 500):
                 self._too_coarse = self._layout.names[j]
         return step
 
@@ -128,12 +135,12 @@ def joint_echelon_sums(layout: Layout, leave_out: list[int] | None = None) -> Ar
     local = np.zeros((len(layout.joint_values), layout.size))
     local[:, list(layout.joint_column)] = layout.joint_values
     local[:, leave_out or []] = 0
-    return layout.echelon_totals(local)
+    return layout.supply.echelon_totals(local)
 
 
 def _from_outline(outline: Outline, spacing: int, unit: float) -> _Spread:
     width, sd = float((outline.high - outline.low).max()) / unit, float(outline.sd.max()) / unit
-    return _Spread(spacing, outline.mean / unit, (outline.blur / unit) ** 2, sd * sd, width * width)
+    return _Spread(spacing, outline.mean / unit, (outline.widest_step / unit) ** 2, sd * sd, width * width)
 
 
 def _total(spreads: list[_Spread]) -> _Spread:

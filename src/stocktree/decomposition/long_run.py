@@ -9,41 +9,46 @@ import math
 import numpy as np
 
 from stocktree.aliases import Array
-from stocktree.decomposition.stage import FLAT, Stage
+from stocktree.decomposition.stage import FLAT, NodeProblem, Stage
 from stocktree.errors import require_memory
-from stocktree.lattice.comb import Comb
-from stocktree.lattice.convolution import convolve_row, window_sums
+from stocktree.lattice.convolution import convolve_row
 from stocktree.lattice.curves import Curves
+from stocktree.lattice.masses import Masses
 
 
-def solve_long_run(
-    period_cost: Curves, demand: Comb, unit_cost: float, *, lead_time: int, setup: float, is_root: bool
-) -> Stage:
-    cost = period_cost.expected_after(window_sums(demand, lead_time, 1)) if lead_time else period_cost
+def solve_long_run(problem: NodeProblem) -> Stage:
+    demand, setup = problem.protection.demand, problem.setup
+    cost = problem.protection.cost_on_arrival(problem.period_cost)
     left, right, mean = float(cost.left[0]), float(cost.right[0]), float(demand.mean()[0])
     flat = FLAT * max(abs(left), abs(right))
     lots = setup > 0 and mean > 0
-    slopes, step = left + cost.bends.weights[0].cumsum(), demand.step
-    takes_all = right < -flat or (right <= flat and (lots or not is_root))
+    slopes, step = left + cost.kinks.weights[0].cumsum(), demand.step
+    takes_all = right < -flat or (right <= flat and (lots or not problem.is_root))
     cell = len(slopes) - 1 if takes_all else min(int(slopes.searchsorted(-flat)), len(slopes) - 1)
-    first = int(cost.bends.start[0]) * step
+    first = int(cost.kinks.start[0]) * step
     least = average = float(cost.intercept[0]) + left * first + step * float(slopes[:cell].sum())
     level = -np.inf if left >= -flat else np.inf if takes_all else float(first + cell * step)
     reorder = level - 1
     if lots and math.isfinite(level):
         reorder, level, average = _best_lots(cost, demand, setup, level, least)
-    figures = np.array([[level], [reorder], [least], [np.inf]])
-    return Stage(cost, figures[0], figures[1], figures[2], figures[3], average + unit_cost * mean)
+    return Stage(
+        cost=cost,
+        level=np.array([level]),
+        reorder=np.array([float(reorder)]),
+        least=np.array([least]),
+        solved_to=np.array([np.inf]),
+        total=average + float(problem.unit_cost[0]) * mean,
+    )
 
 
-def lot_cost(cost: Curves, demand: Comb, setup: float, reorder: float, level: float) -> float:
+def lot_cost(cost: Curves, demand: Masses, setup: float, reorder: float, level: float) -> float:
     """The average cost of ordering up to `level` from `reorder` and below."""
     count = math.ceil((level - reorder) / demand.step)
     visits = _renewal_density(demand, count)
     return float((setup + visits @ cost.along(level - np.arange(count) * demand.step)) / visits.sum())
 
 
-def _renewal_density(demand: Comb, count: int) -> Array:
+def _renewal_density(demand: Masses, count: int) -> Array:
     """How many periods of a cycle find j steps sold, for j below `count`: 1 / (1 - P(z)), by squaring."""
     start, weights = int(demand.start[0]), demand.weights[0]
     moving = weights[1:].sum() if start == 0 else 1.0
@@ -60,7 +65,7 @@ def _renewal_density(demand: Comb, count: int) -> Array:
     return density / moving
 
 
-def _best_lots(cost: Curves, demand: Comb, setup: float, bottom: float, least: float) -> tuple[float, float, float]:
+def _best_lots(cost: Curves, demand: Masses, setup: float, bottom: float, least: float) -> tuple[float, float, float]:
     """s, S and their average cost, by Dinkelbach's iteration on that ratio."""
     step, falling, rising = demand.step, -float(cost.left[0]), float(cost.right[0])
     lot = math.sqrt(2 * setup * float(demand.mean()[0]) * (1 / rising + 1 / falling))
@@ -71,7 +76,7 @@ def _best_lots(cost: Curves, demand: Comb, setup: float, bottom: float, least: f
         average = min(average, lot_cost(cost, demand, setup, level - max(lot, 1), level))
 
     # s and S both lie where G is at most the best average, and G lies above its asymptotes.
-    last_knot = cost.bends.ends()
+    last_knot = cost.kinks.ends()
     low = min(bottom, (cost.intercept[0] - average) / falling)
     high = max(bottom, last_knot[0] + (average - cost.at(last_knot)[0]) / rising)
     positions = np.arange(math.floor(low / step) - 2, math.ceil(high / step) + 2) * float(step)

@@ -9,8 +9,11 @@ from stocktree.lattice.curves import Curves
 
 
 def column(table: Array, j: int) -> Array:
-    """Node j's costs by period, as a single entry if they never change."""
-    values = table[:, j]
+    return compact(table[:, j])
+
+
+def compact(values: Array) -> Array:
+    """Costs by period, as a single entry if they never change."""
     return values if len(values) > 1 and (values != values[0]).any() else values[:1]
 
 
@@ -18,12 +21,12 @@ def customer_cost(flows: Flows, j: int) -> Curves | None:
     """R(r) = (p + h) E max(own demand - r, 0), for the stock r that node j keeps."""
     layout = flows.layout
     if layout.has_customers[j]:
-        rate = column(layout.backorder, j) + column(layout.holding, j)
-    elif layout.children[j]:
+        rate = column(layout.shortage.cost, j) + column(layout.holding, j)
+    elif layout.supply.children[j]:
         return None
     else:
         # Without a price on going below zero, a leaf with no customers could lend any amount of stock.
-        rate = np.array([layout.backorder.max() + layout.holding.max()])
+        rate = np.array([layout.shortage.cost.max() + layout.holding.max()])
     return curves.expected_shortfall(flows.own[j], rate)
 
 
@@ -42,9 +45,7 @@ def echelon_cost(flows: Flows, j: int) -> Curves | None:
 def period_cost(flows: Flows, j: int, penalty: Curves) -> Curves:
     """H(x) = e (x - μ) + echelon_cost(x) + Λ(x), where e is the holding cost that node j adds."""
     layout = flows.layout
-    added = column(layout.holding, j)
-    if j:
-        added = added - column(layout.holding, layout.parent[j])
+    added = column(layout.holding, j) - compact(layout.supply.upstream(layout.holding, j))
     stated = echelon_cost(flows, j)
     if stated is not None:
         penalty = curves.add([penalty, stated], flows.grid.step[j])

@@ -15,17 +15,18 @@ from functools import cached_property
 
 import numpy as np
 
-from stocktree.aliases import Array, Progress
+from stocktree.aliases import PeriodArray, PeriodNodeArray, Progress
 from stocktree.decomposition.finite import solve_finite
 from stocktree.decomposition.flows import Flows
 from stocktree.decomposition.long_run import solve_long_run
 from stocktree.decomposition.period_cost import customer_cost, period_cost
-from stocktree.decomposition.stage import FLAT, Stage
+from stocktree.decomposition.stage import FLAT, NodeProblem, Stage
 from stocktree.errors import InputError
 from stocktree.jit import large_job
 from stocktree.lattice.curves import Curves
 from stocktree.lattice.merge import best_split
 from stocktree.problem.layout import Layout
+from stocktree.problem.supply import ROOT
 
 _COMPILE_FROM = 3000
 """Node-periods from which loading compiled kernels pays."""
@@ -35,11 +36,11 @@ _COMPILE_FROM = 3000
 class Variation:
     """Departures from the paper's recursion. Each maps a node to an array with an entry a period."""
 
-    floors: Mapping[int, Array] = field(default_factory=dict)
+    floors: Mapping[int, PeriodArray] = field(default_factory=dict)
     """The lowest position to which its supplier's Λ may take a node. The total is then no bound."""
-    rebates: Mapping[int, Array] = field(default_factory=dict)
+    rebates: Mapping[int, PeriodArray] = field(default_factory=dict)
     """Taken off unit costs. The total is a bound for any rebates of 0 or more."""
-    reach: Mapping[int, Array] = field(default_factory=dict)
+    reach: Mapping[int, PeriodArray] = field(default_factory=dict)
     """Positions up to which G must be solved."""
 
 
@@ -66,7 +67,7 @@ class Decomposition:
         with large_job():
             return _solve(self.flows, variation, self.solved, None)
 
-    def covering(self, levels: Array) -> "Decomposition":
+    def covering(self, levels: PeriodNodeArray) -> "Decomposition":
         """The same solution, with each G known up to `levels[period, node]`."""
         finite = np.where(np.isfinite(levels), levels, 0.0)
         reach = {j: finite[:, j] for j, stage in enumerate(self.stages) if (finite[:, j] > stage.solved_to).any()}
@@ -93,7 +94,7 @@ def _solve(
     stages: list[Stage] = [None] * layout.size  # type: ignore[list-item]
     solved: dict[object, Stage] = {}
     for j in reversed(range(layout.size)):
-        below = [(stages[k], _fingerprint(variation.floors, k)) for k in layout.children[j]]
+        below = [(stages[k], _fingerprint(variation.floors, k)) for k in layout.supply.children[j]]
         below.sort(key=lambda pair: (id(pair[0]), pair[1]))
         key = (flows.kinds[j], _fingerprint(variation.rebates, j), _fingerprint(variation.reach, j), *below)
         stages[j] = solved[key] = solved.get(key) or earlier.get(key) or _solve_node(flows, stages, j, variation)
@@ -102,34 +103,27 @@ def _solve(
     return Decomposition(flows, stages, solved)
 
 
-def _fingerprint(arrays: Mapping[int, Array], j: int) -> bytes:
+def _fingerprint(arrays: Mapping[int, PeriodArray], j: int) -> bytes:
     return arrays[j].tobytes() if j in arrays else b""
 
 
 def _solve_node(flows: Flows, stages: Sequence[Stage], j: int, variation: Variation) -> Stage:
     layout = flows.layout
-    cost = period_cost(flows, j, _penalty(flows, stages, j, variation.floors))
-    demand, lead_time, setup = flows.echelon[j], layout.lead_time[j], layout.setup[j]
-    if not layout.finite:
-        return solve_long_run(
-            cost, demand, float(layout.unit_cost[0, j]), lead_time=lead_time, setup=setup, is_root=j == 0
-        )
-    return solve_finite(
-        cost,
-        demand,
-        layout.unit_cost[:, j] - variation.rebates.get(j, np.zeros(layout.periods)),
-        lead_time=lead_time,
-        discount=layout.discount,
-        setup=setup,
+    problem = NodeProblem(
+        period_cost=period_cost(flows, j, _penalty(flows, stages, j, variation.floors)),
+        protection=flows.lead_time_demand(j),
+        unit_cost=layout.unit_cost[:, j] - variation.rebates.get(j, np.zeros(layout.periods)),
+        setup=float(layout.ordering.setup[j]),
         opening=layout.opening_position[j],
         pipeline=layout.pipeline[j],
-        is_root=j == 0,
+        is_root=j == ROOT,
         reach=variation.reach.get(j),
     )
+    return solve_long_run(problem) if layout.time.stationary else solve_finite(problem)
 
 
-def _penalty(flows: Flows, stages: Sequence[Stage], j: int, floors: Mapping[int, Array]) -> Curves:
-    children = flows.layout.children[j]
+def _penalty(flows: Flows, stages: Sequence[Stage], j: int, floors: Mapping[int, PeriodArray]) -> Curves:
+    children = flows.layout.supply.children[j]
     losses = {stage: stage.shortfall_cost() for stage in dict.fromkeys(stages[k] for k in children)}
     parts = [losses[stages[k]] for k in children]
     lowest = [floors[k] for k in children] if children and children[0] in floors else None
@@ -150,16 +144,16 @@ def _most_stock(flows: Flows) -> float:
         for node in layout.nodes
         if node.echelon_cost and node.echelon_cost.points
     )
-    peak = flows.echelon[0].ends().max()
+    peak = flows.echelon[ROOT].ends().max()
     if any(layout.repairs):  # what comes back may arrive too late, or in the wrong place
-        peak += sum(comb.ends().max() for comb in flows.demand.values()) + layout.joint_values.sum(axis=1).max()
+        peak += sum(masses.ends().max() for masses in flows.demand.values()) + layout.joint_values.sum(axis=1).max()
     return float(math.ceil(opening + wanted / layout.unit + layout.periods * peak))
 
 
 def _require_finite_optimum(decomposition: Decomposition) -> None:
-    layout, root = decomposition.layout, decomposition.stages[0]
-    if not layout.finite and root.level[0] == -np.inf:
-        free = [j for j in range(layout.size) if layout.has_customers[j] and layout.backorder[0, j] == 0]
+    layout, root = decomposition.layout, decomposition.stages[ROOT]
+    if layout.time.averaged and root.level[0] == -np.inf:
+        free = [j for j in range(layout.size) if layout.has_customers[j] and layout.shortage.cost[0, j] == 0]
         raise InputError(
             f"node {layout.names[free[0] if free else 0]!r}: backorder_cost is 0, so in the long run backorders "
             "would grow without end, and there is no finite optimum. Give a positive cost, or a horizon."

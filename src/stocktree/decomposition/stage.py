@@ -1,12 +1,30 @@
-"""One node's solved problem."""
+"""One node's problem, and its solution."""
 
 from dataclasses import dataclass
 
-from stocktree.aliases import Array
+from stocktree.aliases import PeriodArray
+from stocktree.decomposition.lead_time import LeadTimeDemand
 from stocktree.lattice.curves import Curves
 
 FLAT = 1e-12
 """A slope counts as zero below this share of the steepest one."""
+
+
+@dataclass(frozen=True, eq=False)
+class NodeProblem:
+    """One echelon in isolation: an order always arrives in full. Positions count in units."""
+
+    period_cost: Curves
+    """H."""
+    protection: LeadTimeDemand
+    unit_cost: PeriodArray
+    setup: float
+    opening: int
+    """The echelon position before the first order."""
+    pipeline: list[int]
+    is_root: bool
+    reach: PeriodArray | None
+    """Positions up to which G must be solved."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,13 +33,13 @@ class Stage:
 
     cost: Curves
     """G: the cost of ordering up to a position."""
-    level: Array
+    level: PeriodArray
     """S: its smallest minimiser; -inf for "none" and inf for "all"."""
-    reorder: Array
+    reorder: PeriodArray
     """s: the highest position at which the node orders."""
-    least: Array
+    least: PeriodArray
     """G(S). At the level "all" any constant will do, since it cancels between f and the supplier's Λ."""
-    solved_to: Array
+    solved_to: PeriodArray
     """G is exact up to this position."""
     total: float
     """This node's term in the lower bound."""

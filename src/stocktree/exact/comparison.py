@@ -7,12 +7,12 @@ from typing import Any, TypeVar
 
 from stocktree.aliases import Progress
 from stocktree.errors import SolverError, choice
-from stocktree.exact.chance import TooLarge
 from stocktree.exact.pricing import exact_cost
 from stocktree.exact.reduction import reduce_demand
 from stocktree.exact.result import ExactSolution
 from stocktree.exact.solve_exact import METHODS, solve_exact
-from stocktree.plan.plan import Plan
+from stocktree.exact.uncertainty import TooLarge
+from stocktree.plan.plan import Plan, solution_of
 from stocktree.planning.decompose import decompose
 from stocktree.planning.solve import solve
 from stocktree.problem.network import Network
@@ -30,21 +30,35 @@ STEPS = ("lower_bound", "optimum", "plan", "decomposition")
 
 @dataclass(frozen=True)
 class Comparison:
-    """An error of 0 marks an exact cost. Otherwise it is the 95% half-width of a simulated one."""
+    """What `compare` found. An error of 0 marks an exact cost. Otherwise it is a 95% half-width.
+
+    Attributes:
+        lower_bound: The decomposition's.
+        best_bound: The one that `solve` reports.
+        optimum: None if the time ran out before it was proved.
+        decomposition_cost: Of following the paper's plan.
+        decomposition_cost_error: Its error.
+        plan_cost: Of following the plan of `solve`.
+        plan_cost_error: Its error.
+        method: The exact method used.
+        first_decisions: The first shipments of the optimum and both plans, to each node where they differ.
+        seconds: The time that each step took.
+
+    Example:
+        >>> shop = st.Node("Shop", lead_time=1, holding_cost=1, backorder_cost=9, demand=st.Poisson(4))
+        >>> st.compare(st.Network([shop])).gap
+        0.0
+    """
 
     lower_bound: float | None
-    """The decomposition's."""
     best_bound: float | None
-    """The one that `solve` reports."""
     optimum: float | None
-    """None if the time ran out before it was proved."""
     decomposition_cost: float
     decomposition_cost_error: float
     plan_cost: float
     plan_cost_error: float
     method: str
     first_decisions: Mapping[str, Mapping[str, float]]
-    """The first shipments of the optimum, the decomposition and the plan, to each node where they differ."""
     seconds: Mapping[str, float]
 
     @property
@@ -54,10 +68,12 @@ class Comparison:
 
     @property
     def loose_bound(self) -> float | None:
+        """The optimum above the bound, as a share of the bound."""
         return _share(self.optimum, self.lower_bound, self.lower_bound)
 
     @property
     def poor_policy(self) -> float | None:
+        """The decomposition's cost above the optimum, as a share of the bound."""
         return _share(self.decomposition_cost, self.optimum, self.lower_bound)
 
     @property
@@ -67,18 +83,12 @@ class Comparison:
 
     @property
     def plan_excess(self) -> float | None:
+        """The cost of the plan of `solve` above the optimum, as a share of the optimum."""
         return _share(self.plan_cost, self.optimum, self.optimum)
 
     def to_dict(self) -> dict[str, Any]:
+        """The costs and gaps as JSON holds them."""
         return asdict(self) | {name: getattr(self, name) for name in _GAPS}
-
-    def _costs(self) -> dict[str, tuple[float | None, float]]:
-        return {
-            "Lower bound": (self.lower_bound, 0.0),
-            "Optimum": (self.optimum, 0.0),
-            "Best plan": (self.plan_cost, self.plan_cost_error),
-            "Decomposition": (self.decomposition_cost, self.decomposition_cost_error),
-        }
 
     def __str__(self) -> str:
         times = [self.seconds[step] for step in STEPS]
@@ -89,7 +99,7 @@ class Comparison:
                 percent(_share(cost, self.optimum, self.optimum)),
                 f"{taken:.2f}",
             ]
-            for (label, (cost, error)), taken in zip(self._costs().items(), times, strict=True)
+            for (label, (cost, error)), taken in zip(labelled_costs(self).items(), times, strict=True)
         ]
         parts = [text_table(["", "Cost", "Against the optimum", "Seconds"], rows)]
         if self.optimum is None:
@@ -105,6 +115,16 @@ class Comparison:
         return "\n\n".join(parts)
 
 
+def labelled_costs(found: Comparison) -> dict[str, tuple[float | None, float]]:
+    """Each cost with its error, from the lowest to the highest."""
+    return {
+        "Lower bound": (found.lower_bound, 0.0),
+        "Optimum": (found.optimum, 0.0),
+        "Best plan": (found.plan_cost, found.plan_cost_error),
+        "Decomposition": (found.decomposition_cost, found.decomposition_cost_error),
+    }
+
+
 def compare(
     network: Network,
     seed: int = 0,
@@ -115,10 +135,29 @@ def compare(
     effort: float = 1.0,
     progress: Progress | None = None,
 ) -> Comparison:
-    """The bound, the exact optimum, and the costs of the decomposition and of `solve`.
+    """Set the bound, the exact optimum, and the costs of `decompose` and `solve` side by side.
 
-    "auto" takes the dynamic program if it fits, and else the scenario tree. With `points`, every
-    method gets the same reduced demand. `time_limit` is for the exact method, and `effort` for `solve`.
+    Args:
+        network: A small one.
+        seed: Fixes the random numbers.
+        method: "dp", "scenario_tree", or "auto" for the first of them that fits.
+        points: Gives every method the same demand, cut to this many values.
+        time_limit: Seconds for the exact method.
+        effort: Scales the search of `solve`.
+        progress: Called now and then with a task's name, the steps done and the steps in all.
+
+    Returns:
+        The costs, and how the gap divides into a loose bound and a poor policy.
+
+    Raises:
+        InputError: If no exact model would fit.
+        SolverError: If the exact method fails.
+
+    Example:
+        >>> network = st.load(st.example_path("paper_fork"))
+        >>> found = st.compare(network)
+        >>> round(found.optimum, 2), round(found.decomposition_cost, 2)
+        (10.68, 10.71)
     """
     choice("method", method, ("auto", *METHODS))
     network = network if points is None else reduce_demand(network, points)
@@ -143,7 +182,7 @@ def compare(
     exact = timed("optimum", lambda: _optimum(network, method, time_limit, progress))
     paper_cost = timed("decomposition", lambda: priced(paper))
     best = timed("plan", lambda: solve(network, seed, effort=effort, progress=progress))
-    best_cost = timed("plan", lambda: priced(best)) if best._known.method == "improved" else paper_cost
+    best_cost = timed("plan", lambda: priced(best)) if solution_of(best).known.method == "improved" else paper_cost
 
     on_hand, in_transit = ({node.name: getattr(node, field) for node in network} for field in ("on_hand", "in_transit"))
     decided = [exact.shipments, *(Rationer(plan).decide(on_hand, in_transit).shipments for plan in (paper, best))]
@@ -161,8 +200,8 @@ def compare(
 
 
 def _optimum(network: Network, method: str, time_limit: float | None, progress: Progress | None) -> ExactSolution:
-    refusals = []
-    for candidate in ("dp", "scenario_tree")[: 2 if network.horizon else 1] if method == "auto" else (method,):
+    refusals, possible = [], ["dp", "scenario_tree"] if network.horizon else ["dp"]
+    for candidate in possible if method == "auto" else [method]:
         try:
             return solve_exact(network, candidate, time_limit=time_limit, progress=progress)
         except TooLarge as refusal:

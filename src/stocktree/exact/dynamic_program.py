@@ -11,10 +11,10 @@ import numpy as np
 
 from stocktree.aliases import Array, Progress
 from stocktree.errors import InputError, SolverError
-from stocktree.exact.chance import Chance
 from stocktree.exact.period import Period
 from stocktree.exact.result import ExactSolution
 from stocktree.exact.states import States
+from stocktree.exact.uncertainty import Uncertainty
 from stocktree.problem.layout import Layout
 from stocktree.problem.units import to_quantity
 
@@ -40,8 +40,10 @@ class _OutOfTime(Exception):
     pass
 
 
-def solve_dp(chance: Chance, time_limit: float | None = None, progress: Progress | None = None) -> ExactSolution:
-    layout = chance.layout
+def solve_dp(
+    uncertainty: Uncertainty, time_limit: float | None = None, progress: Progress | None = None
+) -> ExactSolution:
+    layout = uncertainty.layout
     _require_costs(layout)
     deadline = np.inf if time_limit is None else time.monotonic() + time_limit
 
@@ -57,28 +59,28 @@ def solve_dp(chance: Chance, time_limit: float | None = None, progress: Progress
         return Answer(cost, period.states.count, *period.first_shipments(kept))
 
     try:
-        answer = on_wide_enough_grid(chance, optimum)
+        answer = on_wide_enough_grid(uncertainty, optimum)
     except _OutOfTime:
-        return ExactSolution(None, None, False, {}, "dp", {"states": States(chance, 1, 1).count})
+        return ExactSolution(None, None, False, {}, "dp", {"states": States(uncertainty, 1, 1).count})
     shipments = dict(zip(layout.names, to_quantity(np.array(answer.shipments), layout.unit).tolist(), strict=True))
     return ExactSolution(answer.cost, answer.cost, True, shipments, "dp", {"states": answer.states})
 
 
-def require_room(chance: Chance) -> int:
+def require_room(uncertainty: Uncertainty) -> int:
     """Refuse now what the first widening would refuse later. Gives that grid's size."""
-    return States(chance, _WIDER, _WIDER).count
+    return States(uncertainty, _WIDER, _WIDER).count
 
 
-def on_wide_enough_grid(chance: Chance, solve: Callable[[Period], Answer]) -> Answer:
-    require_room(chance)
-    tolerance = _SETTLED if chance.layout.finite else _SETTLED_LONG_RUN
-    floor = 1e-3 * float(chance.layout.holding.max())
+def on_wide_enough_grid(uncertainty: Uncertainty, solve: Callable[[Period], Answer]) -> Answer:
+    require_room(uncertainty)
+    tolerance = _SETTLED_LONG_RUN if uncertainty.layout.time.averaged else _SETTLED
+    floor = 1e-3 * float(uncertainty.layout.holding.max())
     reach = [1.0, 1.0]
-    answer = solve(Period(chance, States(chance, *reach)))
+    answer = solve(Period(uncertainty, States(uncertainty, *reach)))
     side, settled_sides = 1, 0
     while settled_sides < 2:
         wider = [factor * (_WIDER if which == side else 1) for which, factor in enumerate(reach)]
-        trial = solve(Period(chance, States(chance, *wider)))
+        trial = solve(Period(uncertainty, States(uncertainty, *wider)))
         if abs(trial.cost - answer.cost) > tolerance * max(abs(trial.cost), floor) or (side == 1 and answer.at_edge):
             reach, answer, settled_sides = wider, trial, 0
         else:
@@ -90,7 +92,7 @@ def evaluate(period: Period, backup: Backup, progress: Progress | None) -> tuple
     """The cost under `backup`, and the values that follow the opening period."""
     states, layout = period.states, period.layout
     values, opening = np.zeros(states.shape), states.index(states.opening())
-    if layout.finite:
+    if not layout.time.averaged:
         for t in range(layout.periods - 1, 0, -1):
             values = backup(values, t, False)
             if progress:
@@ -110,10 +112,10 @@ def evaluate(period: Period, backup: Backup, progress: Progress | None) -> tuple
 
 
 def _require_costs(layout: Layout) -> None:
-    if layout.finite:
+    if not layout.time.averaged:
         return
     for j, node in enumerate(layout.nodes):
-        if node.echelon_cost is None and layout.has_customers[j] and layout.backorder[0, j] == 0:
+        if node.echelon_cost is None and layout.has_customers[j] and layout.shortage.cost[0, j] == 0:
             raise InputError(
                 f"node {node.name!r}: backorder_cost is 0, so the long run has no finite optimum. Raise it."
             )

@@ -10,30 +10,33 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from stocktree.exact.chance import NOTHING, Law
 from stocktree.exact.scenarios import Scenarios
+from stocktree.exact.uncertainty import NOTHING, Distribution
 
 _MOST_VARIABLES = 50_000
 
 
 def add_lot_cuts(model: Any, tree: Scenarios) -> None:
-    layout = tree.chance.layout
+    layout = tree.uncertainty.layout
     model.bought = pyo.Var(pyo.Any, dense=False, bounds=(0, 1))
     model.missing = pyo.VarList(within=pyo.NonNegativeReals)
     model.lot_cuts = pyo.ConstraintList()
     counted: dict[int, range] = {}
     for j in range(layout.size):
-        shares = layout.parent[j] in counted and layout.may_owe(layout.parent[j])
-        if not tree.deciding[j] or not (layout.setup[j] or shares):
+        shares = layout.supply.supplier[j] in counted and layout.shortage.may_owe(layout.supply.supplier[j])
+        if not tree.deciding[j] or not (layout.ordering.setup[j] or shares):
             continue
-        groups = [tree.chance.below[j], *([[j]] if layout.children[j] and layout.may_owe(j) else [])]
+        groups = [
+            tree.uncertainty.below[j],
+            *([[j]] if layout.supply.children[j] and layout.shortage.may_owe(j) else []),
+        ]
         needs = [_Need(tree, group, t) for t in range(tree.deciding[j]) for group in groups]
         units = range(1, max(int(need.so_far.max() + need.to_come.values[-1]) for need in needs) + 1)
         if units and len(units) * sum(tree.widths[: tree.deciding[j]]) <= _MOST_VARIABLES:
             counted[j] = units
             _count_units(model, tree, j, units)
             if shares:
-                _share_with_customers(model, tree, j, units, counted[layout.parent[j]])
+                _share_with_customers(model, tree, j, units, counted[layout.supply.supplier[j]])
             for need in needs:
                 need.add_cuts(model, layout.names[j], units)
 
@@ -41,28 +44,28 @@ def add_lot_cuts(model: Any, tree: Scenarios) -> None:
 def _bought(model: Any, tree: Scenarios, j: int, by: int, t: int, s: int, m: int) -> Any:
     """Whether node j has ordered its m-th unit by period `by`, on the way to tree node s of period t."""
     by = min(by, tree.deciding[j] - 1)
-    return model.bought[tree.chance.layout.names[j], by + 1, tree.ancestor(t, s, by), m] if by >= 0 else 0
+    return model.bought[tree.uncertainty.layout.names[j], by + 1, tree.ancestor(t, s, by), m] if by >= 0 else 0
 
 
 def _count_units(model: Any, tree: Scenarios, j: int, units: range) -> None:
-    layout = tree.chance.layout
+    layout = tree.uncertainty.layout
     name = layout.names[j]
     for t in range(tree.deciding[j]):
         for s in range(tree.widths[t]):
             ordered = sum(model.ship[name, u + 1, tree.ancestor(t, s, u)] for u in range(t + 1))
             model.lot_cuts.add(pyo.quicksum(model.bought[name, t + 1, s, m] for m in units) <= ordered)
-            for m in units if layout.setup[j] else ():
+            for m in units if layout.ordering.setup[j] else ():
                 rise = model.bought[name, t + 1, s, m] - _bought(model, tree, j, t - 1, t, s, m)
                 model.lot_cuts.add(rise <= model.orders[name, t + 1, s])
 
 
 def _share_with_customers(model: Any, tree: Scenarios, j: int, units: range, supplier_units: range) -> None:
     """The supplier owes its own customers each unit that they and node j have taken, and it has not bought."""
-    layout = tree.chance.layout
-    above = layout.parent[j]
+    layout = tree.uncertainty.layout
+    above = layout.supply.supplier[j]
     opening = layout.on_hand[above] + sum(layout.pipeline[above])
     for t in range(tree.depth):
-        today = tree.chance.outflow([above], t, t + 1)
+        today = tree.uncertainty.outflow([above], t, t + 1)
         for s, so_far in enumerate((tree.path_totals(t, lambda drops: drops[:, above]) - opening).tolist()):
             owed = []
             for used, p in zip((so_far + today.values).tolist(), today.probabilities.tolist(), strict=True):
@@ -82,16 +85,16 @@ class _Need:
     """What a group of nodes needs beyond its opening stock, up to when an order in period t could reach each."""
 
     def __init__(self, tree: Scenarios, group: list[int], t: int) -> None:
-        layout = tree.chance.layout
+        layout = tree.uncertainty.layout
         self._tree, self._t = tree, t
         reached = tree.arrivals(group[0], t)
         self._due = {k: reached[k] for k in group if reached[k] < layout.periods}
         opening = sum(layout.on_hand[k] + sum(layout.pipeline[k]) for k in self._due)
         self.so_far = tree.path_totals(t, lambda drops: drops[:, list(self._due)].sum(axis=1)) - opening
-        self.to_come: Law = NOTHING
+        self.to_come: Distribution = NOTHING
         for u in range(t, max(self._due.values()) + 1):
             self.to_come = self.to_come.plus(
-                tree.chance.outflow([k for k, due in self._due.items() if due >= u], u, u + 1)
+                tree.uncertainty.outflow([k for k, due in self._due.items() if due >= u], u, u + 1)
             )
 
     def add_cuts(self, model: Any, name: str, units: range) -> None:
@@ -103,9 +106,9 @@ class _Need:
 
     def _backorders(self, model: Any, s: int) -> Any:
         """The group's expected backorders at those times, seen from tree node s."""
-        tree, layout, terms = self._tree, self._tree.chance.layout, []
+        tree, layout, terms = self._tree, self._tree.uncertainty.layout, []
         for k, due in self._due.items():
-            if layout.may_owe(k):
+            if layout.shortage.may_owe(k):
                 settled = tree.settled_in(k, due)
                 count = tree.widths[settled] // tree.widths[self._t]
                 weights = tree.probabilities[settled][s * count : (s + 1) * count] / tree.probabilities[self._t][s]

@@ -7,46 +7,57 @@ one shipment at a time, each as a sweep along a diagonal of the grid.
 import math
 from collections.abc import Callable
 from functools import cache, partial
+from typing import NamedTuple
 
 import numpy as np
 
 from stocktree.aliases import Array
-from stocktree.exact.chance import Chance, Shock
 from stocktree.exact.states import States
+from stocktree.exact.uncertainty import Shock, Uncertainty
 from stocktree.jit import compiled, tight_kernel
 
 
+class _Step(NamedTuple):
+    ships: bool
+    """Whether this is the shipment to the node. Otherwise the supplier is charged, and its pipeline moves."""
+    node: int
+
+
 class Period:
-    def __init__(self, chance: Chance, states: States) -> None:
-        self.chance, self.states, self.layout = chance, states, chance.layout
-        self._steps: list[tuple[bool, int]] = []
-        """In the order of time: (True, j) ships to node j; (False, j) charges supplier j and moves its pipeline."""
+    def __init__(self, uncertainty: Uncertainty, states: States) -> None:
+        self.uncertainty, self.states, self.layout = uncertainty, states, uncertainty.layout
+        self._steps: list[_Step] = []
+        """In the order of time."""
         self._schedule(0)
-        steady = not chance.varies and max(len(self.layout.holding), len(self.layout.backorder)) == 1
+        steady = not uncertainty.varies and max(len(self.layout.holding), len(self.layout.shortage.cost)) == 1
         self._row: Callable[[int], int] = (lambda t: 0) if steady else (lambda t: t)
         self._committed = cache(self._make_committed) if steady else self._make_committed
         self._transitions = cache(self._make_transitions)
         # Value iteration can diverge on extrapolated values, so in the long run each unit off the grid pays a toll.
         layout = self.layout
-        waiting = (layout.backorder.max() + layout.holding.max()) * (sum(layout.lead_time) + 1)
-        self._toll = None if layout.finite else float(waiting + layout.unit_cost.sum())
+        waiting = (layout.shortage.cost.max() + layout.holding.max()) * (sum(layout.lead_time) + 1)
+        self._toll = float(waiting + layout.unit_cost.sum()) if layout.time.averaged else None
 
     def _schedule(self, j: int) -> None:
         """Goods with a lead time of 0 arrive before a node ships on, and all others after."""
         at_once = self.layout.lead_time[j] == 0
-        self._steps += [(True, j)] * at_once
-        for k in self.layout.children[j]:
+        if at_once:
+            self._steps.append(_Step(ships=True, node=j))
+        for k in self.layout.supply.children[j]:
             self._schedule(k)
-        self._steps += [(False, j)] * bool(self.layout.children[j]) + [(True, j)] * (not at_once)
+        if self.layout.supply.children[j]:
+            self._steps.append(_Step(ships=False, node=j))
+        if not at_once:
+            self._steps.append(_Step(ships=True, node=j))
 
     def after_decisions(self, following: Array, t: int) -> Array:
         """The cost to go once all have shipped, given the next period's values."""
         values = following
-        for apply in self._transitions(t if self.chance.varies else 0):
+        for apply in self._transitions(t if self.uncertainty.varies else 0):
             values = apply(values)
-        left = self.layout.periods - t if self.layout.finite else math.inf
+        left = self.layout.time.periods_left(t)
         horizon = min(left, max(self.layout.lead_time) + 1)
-        return self.layout.discount * values + self._committed(self._row(t), horizon)
+        return self.layout.time.discount * values + self._committed(self._row(t), horizon)
 
     def best(self, following: Array, t: int, *, opening: bool, kept: list[Array] | None = None) -> Array:
         """This period's optimal values. `kept` receives the values after each shipment, the last first."""
@@ -58,7 +69,7 @@ class Period:
                 values = self._before_shipping(values, j, t)
             else:
                 values = self._before_arrival(values, j, self.states.last_due(j) * opening)
-                values = values + self.chance.stock_cost(j, t, t, self.states.values(self.states.axis(j)))
+                values = values + self.uncertainty.stock_cost(j, t, t, self.states.values(self.states.axis(j)))
         return values
 
     def first_shipments(self, kept: list[Array]) -> tuple[list[int], bool]:
@@ -71,14 +82,14 @@ class Period:
                 due = [*state[stock + 1 : target + 1], states.last_due(j)]
                 state[stock : target + 1] = [state[stock] + due[0], *due[1:]]
                 continue
-            source = states.axis(layout.parent[j]) if j else None
+            source = states.axis(layout.supply.supplier[j]) if j else None
             room = max(states.axes[target].high - state[target], 0)
             sizes = np.arange((room if source is None else min(room, max(state[source], 0))) + 1)
             moved = [value + sizes * ((a == target) - (a == source)) for a, value in enumerate(state)]
             costs = (
                 kept.pop()[states.index(moved)]
-                + self.chance.shipping_cost(j, 0) * sizes
-                + layout.setup[j] * (sizes > 0)
+                + self.uncertainty.shipping_cost(j, 0) * sizes
+                + layout.ordering.setup[j] * (sizes > 0)
             )
             shipped[j] = int((costs <= costs.min() + 1e-9 * abs(costs.min())).argmax())
             at_edge |= shipped[j] == room
@@ -87,30 +98,32 @@ class Period:
 
     def opening_cost(self) -> float:
         """What no shipment can change any more."""
-        chance, layout = self.chance, self.layout
-        cost = chance.opening_transit_cost()
+        uncertainty, layout = self.uncertainty, self.layout
+        cost = uncertainty.opening_transit_cost()
         for j in range(layout.size):
             for t in range(min(layout.lead_time[j], layout.periods)):
                 stock = np.array(layout.opening_position[j] - sum(layout.pipeline[j][t:]))
-                local = 0.0 if layout.children[j] else chance.stock_cost(j, 0, t, stock)
-                cost += layout.discount**t * float(local + chance.echelon_cost(j, 0, t, stock))
+                local = 0.0 if layout.supply.children[j] else uncertainty.stock_cost(j, 0, t, stock)
+                cost += layout.time.discount**t * float(local + uncertainty.echelon_cost(j, 0, t, stock))
         return cost
 
     def _make_committed(self, t: int, horizon: float) -> Array:
         """The costs that today's positions decide, a lead time from now: the leaves' and the echelons'."""
-        chance, states, layout = self.chance, self.states, self.layout
+        uncertainty, states, layout = self.uncertainty, self.states, self.layout
         cost = np.zeros([1] * len(states.shape))
         for j, lead_time in enumerate(layout.lead_time):
-            if lead_time < horizon and not layout.children[j]:
-                cost = cost + layout.discount**lead_time * chance.stock_cost(j, t, t + lead_time, states.total([j]))
+            if lead_time < horizon and not layout.supply.children[j]:
+                cost = cost + layout.time.discount**lead_time * uncertainty.stock_cost(
+                    j, t, t + lead_time, states.total([j])
+                )
             if lead_time < horizon and layout.nodes[j].echelon_cost is not None:
-                position = states.total(chance.below[j])
-                cost = cost + layout.discount**lead_time * chance.echelon_cost(j, t, t + lead_time, position)
+                position = states.total(uncertainty.below[j])
+                cost = cost + layout.time.discount**lead_time * uncertainty.echelon_cost(j, t, t + lead_time, position)
         return cost
 
     def _make_transitions(self, t: int) -> list[Callable[[Array], Array]]:
         transitions: list[Callable[[Array], Array]] = []
-        for shock in self.chance.shocks(t):
+        for shock in self.uncertainty.shocks(t):
             axes = [self.states.axis(j) for j in shock.nodes]
             if len(axes) == 1:
                 size = self.states.shape[axes[0]]
@@ -123,11 +136,11 @@ class Period:
 
     def _target(self, j: int) -> int:
         """The axis that a shipment to node j lands on."""
-        return self.states.axis(j, max(self.layout.lead_time[j] - 1, 0) if self.layout.children[j] else 0)
+        return self.states.axis(j, max(self.layout.lead_time[j] - 1, 0) if self.layout.supply.children[j] else 0)
 
     def _before_shipping(self, values: Array, j: int, t: int) -> Array:
         shape, target = self.states.shape, self._target(j)
-        source = self.states.axis(self.layout.parent[j]) if j else -1
+        source = self.states.axis(self.layout.supply.supplier[j]) if j else -1
         blocks = (
             shape[: max(source, 0)],
             shape[source : source + 1] if j else (),
@@ -137,8 +150,8 @@ class Period:
         after = np.ascontiguousarray(values).reshape(*map(math.prod, blocks), -1)
         before = np.empty(after.shape)
         empty = -self.states.axes[source].low if j else -1
-        cost = self.chance.shipping_cost(j, t)
-        compiled(_sweep)(after, before, np.empty(after.shape[1:]), empty, cost, self.layout.setup[j])
+        cost = self.uncertainty.shipping_cost(j, t)
+        compiled(_sweep)(after, before, np.empty(after.shape[1:]), empty, cost, float(self.layout.ordering.setup[j]))
         return before.reshape(shape)
 
     def _before_arrival(self, values: Array, j: int, last_due: int) -> Array:

@@ -5,25 +5,42 @@ from functools import cache
 import numpy as np
 
 from stocktree.aliases import Array, Progress
-from stocktree.exact.chance import Chance
 from stocktree.exact.dynamic_program import Answer, evaluate, on_wide_enough_grid
 from stocktree.exact.period import Period
+from stocktree.exact.uncertainty import Uncertainty
 from stocktree.jit import compiled
-from stocktree.lattice.table import curve_table
-from stocktree.plan.plan import Plan, require_plan
-from stocktree.rationing.controls import controls_of, curve_entries, new_claims
+from stocktree.lattice.lookup import curve_lookup
+from stocktree.plan.plan import Plan, solution_of
+from stocktree.rationing.arrays import curve_entries, new_allocation, policy_arrays
 from stocktree.rationing.rules import decide_each
 
 _STATES_AT_ONCE = 200_000
 
 
 def exact_cost(plan: Plan, *, progress: Progress | None = None) -> float:
-    """The expected cost of following a plan, with no simulation. The network must be small."""
-    require_plan(plan)
-    layout, chance = plan._layout, Chance(plan._layout)
-    controls = controls_of(layout, plan._policy)
-    table = curve_table(curve_entries(plan._policy), layout.periods)
-    claims, lead_time = new_claims(layout.size), np.array(layout.lead_time)
+    """The expected cost of following a plan, with no simulation.
+
+    Args:
+        plan: Of a small network.
+        progress: Called now and then with a task's name, the steps done and the steps in all.
+
+    Returns:
+        The total over the horizon, or the long-run average a period.
+
+    Raises:
+        InputError: If the network has too many states.
+        SolverError: If the long-run cost does not settle.
+
+    Example:
+        >>> plan = st.decompose(st.load(st.example_path("paper_fork")))
+        >>> round(st.exact_cost(plan), 2)
+        10.71
+    """
+    solution = solution_of(plan)
+    layout, uncertainty = solution.layout, Uncertainty(solution.layout)
+    arrays = policy_arrays(layout, solution.policy)
+    curves = curve_lookup(curve_entries(solution.policy), layout.periods)
+    allocation, lead_time = new_allocation(layout.size), np.array(layout.lead_time)
 
     def decide(period: Period, state: list[Array], t: int, opening: bool) -> tuple[Array, Array]:
         """For each state: the cost of its shipments and of the stock that suppliers keep, and the state after."""
@@ -33,20 +50,22 @@ def exact_cost(plan: Plan, *, progress: Progress | None = None) -> float:
         for values, axis in zip(state, states.axes, strict=True):
             held[:, axis.node] += values
         shipped = np.empty(stock.shape)
-        compiled(decide_each)(controls, table, claims, lead_time, t, stock, layout.echelon_totals(held), shipped)
+        compiled(decide_each)(
+            arrays, curves, allocation, lead_time, t, stock, layout.supply.echelon_totals(held), shipped
+        )
 
-        cost = shipped @ [chance.shipping_cost(j, t) for j in range(layout.size)] + layout.setup[0] * (
+        cost = shipped @ [uncertainty.shipping_cost(j, t) for j in range(layout.size)] + layout.ordering.setup[0] * (
             shipped[:, 0] > 0
         )
         sent, after = shipped.astype(np.int64).T, []
-        for j, children in enumerate(layout.children):
+        for j, children in enumerate(layout.supply.children):
             first = states.axis(j)
             if not children:
                 after.append(state[first] + sent[j])
                 continue
             at_once = layout.lead_time[j] == 0
             kept = state[first] + sent[j] * at_once - sent[children].sum(axis=0)
-            cost += chance.stock_cost(j, t, t, kept)
+            cost += uncertainty.stock_cost(j, t, t, kept)
             due = [
                 *state[first + 1 : first + layout.lead_time[j]],
                 (sent[j] + states.last_due(j) * opening) * (not at_once),
@@ -66,7 +85,7 @@ def exact_cost(plan: Plan, *, progress: Progress | None = None) -> float:
                 )
             return [np.concatenate(part).reshape(states.shape) for part in zip(*blocks, strict=True)]
 
-        known_moves = moves if layout.finite else cache(moves)
+        known_moves = cache(moves) if layout.time.stationary else moves
 
         def backup(following: Array, t: int, opening: bool) -> Array:
             cost, after = known_moves(t, opening)
@@ -74,4 +93,4 @@ def exact_cost(plan: Plan, *, progress: Progress | None = None) -> float:
 
         return Answer(evaluate(period, backup, progress)[0], states.count, [])
 
-    return on_wide_enough_grid(chance, price).cost
+    return on_wide_enough_grid(uncertainty, price).cost

@@ -1,20 +1,33 @@
 """Demand with a few values in place of many, so that a scenario tree fits."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from stocktree.aliases import Array
 from stocktree.problem import fields as check
-from stocktree.problem.demand import ByPeriod, Demand, Table
+from stocktree.problem.demand import ByPeriod, Demand, Table, masses_of, outline_of, periods_of
 from stocktree.problem.network import Network, require_network
 from stocktree.problem.units import to_quantity
 
 
 def reduce_demand(network: Network, points: int) -> Network:
-    """The network with each node's demand and loss cut to at most `points` values with the same mean.
+    """Cut each node's demand and loss to a few values with the same mean, so that a scenario tree fits.
 
     The values are the means of equally likely slices, in whole units. Joint demand stays as it is.
+
+    Args:
+        network: The problem.
+        points: The most values that a demand keeps, 2 or more.
+
+    Returns:
+        The smaller problem.
+
+    Raises:
+        InputError: If `points` is out of range.
+
+    Example:
+        >>> shop = st.Node("Shop", lead_time=1, holding_cost=1, backorder_cost=9, demand=st.Poisson(4))
+        >>> st.reduce_demand(st.Network([shop]), 3)["Shop"].demand.values
+        (2.0, 4.0, 6.0)
     """
     require_network(network)
     points, unit = check.whole("points", points, 2, 1000), network.unit
@@ -22,16 +35,16 @@ def reduce_demand(network: Network, points: int) -> Network:
     def reduced(demand: Demand | None) -> Demand | None:
         if demand is None:
             return None
-        outline = demand._outline()
+        outline = outline_of(demand)
         step = max(1, int((outline.high - outline.low).max() / unit / 20_000))
-        comb = demand._comb(unit, step)
-        if (comb.weights > 0).sum(axis=1).max() <= points:
+        masses = masses_of(demand, unit, step)
+        if (masses.weights > 0).sum(axis=1).max() <= points:
             return demand
-        rows = (_few_points(*row, points) for row in zip(comb.positions(), comb.weights, strict=True))
+        rows = (_few_points(*row, points) for row in zip(masses.positions(), masses.weights, strict=True))
         tables = [Table(to_quantity(values, unit), weights) for values, weights in rows]
-        return tables[0] if demand._periods() is None else ByPeriod(tuple(tables))
+        return tables[0] if periods_of(demand) is None else ByPeriod(tuple(tables))
 
-    nodes = [replace(node, demand=reduced(node.demand), loss=reduced(node.loss)) for node in network]
+    nodes = [node.replace(demand=reduced(node.demand), loss=reduced(node.loss)) for node in network]
     return network.replace(nodes=nodes, unit=unit)
 
 

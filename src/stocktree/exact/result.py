@@ -8,22 +8,36 @@ from stocktree.text import money, quantity, text_table
 
 @dataclass(frozen=True)
 class ExactSolution:
+    """What `solve_exact` found.
+
+    Attributes:
+        cost: The expected cost of the best policy found. None if the time ran out before there was one.
+        lower_bound: No policy costs less. It equals `cost` when that is optimal.
+        optimal: Whether the solver finished.
+        shipments: The first period's shipment to each node.
+        method: "scenario_tree" or "dp".
+        size: `scenarios`, `tree_nodes`, `variables` and `constraints` of a scenario tree, or `states`.
+        relaxed: Whether shipments could be fractions. `cost` is then only a lower bound on the optimum.
+
+    Example:
+        >>> shop = st.Node("Shop", lead_time=1, holding_cost=1, backorder_cost=9, demand=st.Poisson(4))
+        >>> found = st.solve_exact(st.Network([shop]), "dp")
+        >>> found.optimal, found.shipments
+        (True, {'Shop': 12.0})
+    """
+
     cost: float | None
-    """The expected cost of the best policy found. None if the time ran out before there was one."""
     lower_bound: float | None
-    """No policy costs less. It equals `cost` when that is optimal."""
     optimal: bool
     shipments: Mapping[str, float]
-    """The first period's shipment to each node."""
     method: str
     size: Mapping[str, int]
-    """`scenarios`, `tree_nodes`, `variables` and `constraints` of a scenario tree; `states` of a dynamic program."""
     relaxed: bool = False
-    """Whether shipments could be fractions. `cost` is then only a lower bound on the optimum."""
 
     def __str__(self) -> str:
         if self.optimal and self.cost is not None:
-            verdict = f"The optimum{' of the LP relaxation' * self.relaxed} is {money(self.cost)}."
+            what = "The optimum of the LP relaxation" if self.relaxed else "The optimum"
+            verdict = f"{what} is {money(self.cost)}."
         else:
             bound, cost = ("unknown" if value is None else money(value) for value in (self.lower_bound, self.cost))
             verdict = f"The time ran out: the lower bound is {bound}, and the best cost found is {cost}."

@@ -8,28 +8,54 @@ import numpy as np
 from stocktree.aliases import PathLike
 from stocktree.atomic import replacing
 from stocktree.errors import InputError, SolverError
-from stocktree.exact.chance import Chance
 from stocktree.exact.result import ExactSolution
 from stocktree.exact.scenarios import Scenarios
+from stocktree.exact.uncertainty import Uncertainty
 from stocktree.problem.layout import Layout
 from stocktree.problem.network import Network
 from stocktree.problem.units import to_quantity
 
 
 def scenario_tree_model(network: Network, *, relax: bool = False) -> Any:
-    """The `ConcreteModel` of the joint problem, to extend and solve with any Pyomo solver.
+    """The joint problem as a Pyomo model, to extend and solve with any Pyomo solver.
 
-    `model.ship[node, period, s]` is the shipment to a node at tree node s, counted in the network's
-    unit, and `model.objective` is the expected cost. With `relax`, the model is an LP.
+    Args:
+        network: A small one, with a horizon.
+        relax: Makes the model an LP.
+
+    Returns:
+        A `ConcreteModel`. `ship[node, period, s]` is the shipment to a node at tree node s, counted in the
+        network's unit, and `objective` is the expected cost.
+
+    Raises:
+        InputError: If there is no horizon, or the tree would not fit.
+
+    Example:
+        >>> shop = st.Node("Shop", lead_time=1, holding_cost=1, backorder_cost=9, demand=st.Poisson(4))
+        >>> model = st.scenario_tree_model(st.Network([shop], horizon=2))
+        >>> list(model.ship)
+        [('Shop', 1, 0)]
     """
-    tree = Scenarios(Chance(Layout(network)))
+    tree = Scenarios(Uncertainty(Layout(network)))
     from stocktree.exact.tree_model import TreeModel
 
     return TreeModel(tree, relax=relax, scaled=False).model
 
 
 def export_model(model: Any, path: PathLike) -> None:
-    """Write a Pyomo model as an .lp or .mps file, atomically."""
+    """Write a Pyomo model to a file, atomically, for another solver.
+
+    Args:
+        model: From `scenario_tree_model` or `rationing_model`.
+        path: Ends in .lp or .mps.
+
+    Raises:
+        InputError: If the ending is unknown, or the file cannot be written.
+
+    Example:
+        >>> shop = st.Node("Shop", lead_time=1, holding_cost=1, backorder_cost=9, demand=st.Poisson(4))
+        >>> st.export_model(st.scenario_tree_model(st.Network([shop], horizon=2)), "shop.mps")
+    """
     if Path(path).suffix not in (".lp", ".mps"):
         raise InputError(f"{path} has no known ending. Use .lp or .mps.")
     with replacing(path) as scratch:
@@ -39,8 +65,8 @@ def export_model(model: Any, path: PathLike) -> None:
             model.write(str(scratch))
 
 
-def solve_tree(chance: Chance, *, relax: bool = False, time_limit: float | None = None) -> ExactSolution:
-    tree, layout = Scenarios(chance), chance.layout
+def solve_tree(uncertainty: Uncertainty, *, relax: bool = False, time_limit: float | None = None) -> ExactSolution:
+    tree, layout = Scenarios(uncertainty), uncertainty.layout
     # Only now, so that a refusal does not wait for Pyomo to load.
     from stocktree.exact.tree_model import TreeModel
     from stocktree.highs import Solver

@@ -8,7 +8,7 @@ import numpy as np
 
 from stocktree.aliases import Array
 from stocktree.errors import InputError
-from stocktree.exact.chance import Chance, Shock, TooLarge, distinct
+from stocktree.exact.uncertainty import Shock, TooLarge, Uncertainty, distinct
 
 MOST_DECISIONS = 300_000
 """Tree nodes times locations. Each takes about 10 kB in Pyomo and HiGHS."""
@@ -20,25 +20,25 @@ class Scenarios:
     Demand that no later decision can react to gets no branch, only its expected cost.
     """
 
-    def __init__(self, chance: Chance) -> None:
-        layout = chance.layout
-        if not layout.finite:
+    def __init__(self, uncertainty: Uncertainty) -> None:
+        layout = uncertainty.layout
+        if layout.time.averaged:
             raise InputError("the scenario tree needs a horizon. Give one, or use method 'dp' for the long run.")
-        self.chance = chance
+        self.uncertainty = uncertainty
         self.deciding = [max(layout.periods - lead_time, 0) for lead_time in layout.lead_time]
         """For each node, the number of periods in which a shipment to it can still matter."""
         root = layout.nodes[0]
-        if layout.children[0] and not layout.has_customers[0] and root.echelon_cost is None:
-            self.deciding[0] = max(max(self.deciding[k] for k in layout.children[0]) - root.lead_time, 0)
+        if layout.supply.children[0] and not layout.has_customers[0] and root.echelon_cost is None:
+            self.deciding[0] = max(max(self.deciding[k] for k in layout.supply.children[0]) - root.lead_time, 0)
         self.depth = max(*self.deciding, 1)
 
         self.widths = [1]
         while len(self.widths) < min(self.depth, 200) and self.widths[-1] < 1e30:
-            self.widths.append(self.widths[-1] * _branches(chance.each_shock(len(self.widths) - 1), 10**30))
+            self.widths.append(self.widths[-1] * _branches(uncertainty.each_shock(len(self.widths) - 1), 10**30))
         self.widths += [self.widths[-1]] * (self.depth - len(self.widths))
         self._refuse_if_too_large()
         self.outcomes = [self._outcomes(t) for t in range(self.depth - 1)]
-        self.scenarios = math.prod(_branches(chance.shocks(t)) for t in range(layout.periods))
+        self.scenarios = math.prod(_branches(uncertainty.shocks(t)) for t in range(layout.periods))
         self.widths = [1]
         self.probabilities = [np.ones(1)]
         for outcome in self.outcomes:
@@ -51,15 +51,15 @@ class Scenarios:
 
     def settled_in(self, j: int, due: int) -> int:
         """The period whose tree nodes settle location j's stock in period `due`, but for demand."""
-        layout = self.chance.layout
-        return min(due if layout.children[j] else max(due - layout.lead_time[j], 0), self.depth - 1)
+        layout = self.uncertainty.layout
+        return min(due if layout.supply.children[j] else max(due - layout.lead_time[j], 0), self.depth - 1)
 
     def arrivals(self, j: int, t: int) -> dict[int, int]:
         """The first period in which a shipment to location j in period t can be at each one in its echelon."""
-        layout = self.chance.layout
+        layout = self.uncertainty.layout
         arrival = {j: t + layout.lead_time[j]}
-        for k in sorted(self.chance.below[j])[1:]:
-            arrival[k] = arrival[layout.parent[k]] + layout.lead_time[k]
+        for k in sorted(self.uncertainty.below[j])[1:]:
+            arrival[k] = arrival[layout.supply.supplier[k]] + layout.lead_time[k]
         return arrival
 
     def path_totals(self, t: int, of_drops: Callable[[Array], Array]) -> Array:
@@ -75,9 +75,9 @@ class Scenarios:
 
     def largest_shipments(self, j: int, t: int) -> Array:
         """For each tree node of period t, a shipment to location j that some optimal policy never exceeds."""
-        layout, below = self.chance.layout, self.chance.below[j]
+        layout, below = self.uncertainty.layout, self.uncertainty.below[j]
         valued = [k for k in below if layout.nodes[k].echelon_cost is not None]
-        cheaper = j > 0 and (layout.holding[:, below] < layout.holding[:, [layout.parent[j]]]).any()
+        cheaper = j > 0 and (layout.holding[:, below] < layout.holding[:, [layout.supply.supplier[j]]]).any()
         if cheaper:  # any stock at all may be pushed down to here
             at_hand = sum(max(stock, 0) for stock in layout.on_hand) + sum(map(sum, layout.pipeline))
             returns = sum(int(np.maximum(-outcome.drops, 0).sum(axis=1).max()) for outcome in self.outcomes[:t])
@@ -86,21 +86,23 @@ class Scenarios:
 
     def _most_wanted(self, j: int, t: int, *, everyone: bool) -> Array:
         """The most that customers and spoilage can still want, of those that a shipment reaches in time."""
-        chance, layout = self.chance, self.chance.layout
+        uncertainty, layout = self.uncertainty, self.uncertainty.layout
         wanted = np.zeros(self.widths[t], np.int64)
         for k, arrival in self.arrivals(j, t).items():
             if layout.nodes[k].echelon_cost is not None:
-                wanted += max(chance.echelon_knots(k)) + 1
+                wanted += max(uncertainty.echelon_knots(k)) + 1
             if everyone or arrival < layout.periods:
-                to_come = sum(max(chance.outflow([k], u, u + 1).quantile(0.0), 0) for u in range(t, layout.periods))
+                to_come = sum(
+                    max(uncertainty.outflow([k], u, u + 1).quantile(0.0), 0) for u in range(t, layout.periods)
+                )
                 # Only a leaf is sure to keep its opening stock for itself.
-                opening = min(layout.on_hand[k], 0) if layout.children[k] or everyone else layout.on_hand[k]
+                opening = min(layout.on_hand[k], 0) if layout.supply.children[k] or everyone else layout.on_hand[k]
                 wanted += np.maximum(self.drops_so_far(t, k) + to_come - opening, 0)
         return wanted
 
     def _outcomes(self, t: int) -> Shock:
         """All of a period's shocks together, with a column for every location."""
-        size = self.chance.layout.size
+        size = self.uncertainty.layout.size
 
         def combine(so_far: Shock, shock: Shock) -> Shock:
             drops = np.zeros((len(shock.drops), size), np.int64)
@@ -109,10 +111,10 @@ class Scenarios:
             return Shock(so_far.nodes, (so_far.drops[:, None] + drops).reshape(-1, size), probabilities)
 
         certain = Shock(tuple(range(size)), np.zeros((1, size), np.int64), np.ones(1))
-        return distinct(reduce(combine, self.chance.shocks(t), certain))
+        return distinct(reduce(combine, self.uncertainty.shocks(t), certain))
 
     def _refuse_if_too_large(self) -> None:
-        layout, nodes = self.chance.layout, sum(self.widths)
+        layout, nodes = self.uncertainty.layout, sum(self.widths)
         if nodes * layout.size > MOST_DECISIONS:
             fitting = sum(
                 sum(self.widths[: t + 1]) * layout.size <= MOST_DECISIONS for t in range(min(self.depth, 200))

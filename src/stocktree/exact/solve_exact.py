@@ -2,11 +2,11 @@
 
 from stocktree.aliases import Progress
 from stocktree.errors import InputError, choice
-from stocktree.exact.chance import Chance
 from stocktree.exact.dynamic_program import solve_dp
 from stocktree.exact.reduction import reduce_demand
 from stocktree.exact.result import ExactSolution
 from stocktree.exact.scenario_tree import solve_tree
+from stocktree.exact.uncertainty import Uncertainty
 from stocktree.problem import fields as check
 from stocktree.problem.layout import Layout
 from stocktree.problem.network import Network
@@ -23,25 +23,46 @@ def solve_exact(
     points: int | None = None,
     progress: Progress | None = None,
 ) -> ExactSolution:
-    """The optimum of the joint problem. What would not fit is refused at once, with its size.
+    """The true optimum of a small network.
 
-    "scenario_tree" suits short horizons, and `relax` makes it an LP. "dp" suits few nodes, over any
-    horizon or the long run. `points` first applies `reduce_demand`. `time_limit` is in seconds.
+    Args:
+        network: The problem.
+        method: "scenario_tree" suits short horizons. "dp" suits few nodes, over any horizon or the long run.
+        relax: Lets the scenario tree ship fractions, which gives a lower bound.
+        time_limit: Seconds, after which the answer is not called optimal.
+        points: First cuts each demand to this many values, as `reduce_demand` does.
+        progress: Called now and then with a task's name, the steps done and the steps in all.
+
+    Returns:
+        The cost, and the first period's shipments.
+
+    Raises:
+        InputError: At once, with its size, if the model would not fit.
+        SolverError: If the solver fails.
+
+    Example:
+        >>> network = st.load(st.example_path("paper_fork"))
+        >>> round(st.solve_exact(network, "dp").cost, 2)
+        10.68
     """
     choice("method", method, METHODS)
     limit = None if time_limit is None else check.amount("time_limit", time_limit)
     if relax and method == "dp":
         raise InputError("relax is set, but the dynamic program ships whole units. Use method 'scenario_tree'.")
-    chance = Chance(Layout(network if points is None else reduce_demand(network, points)))
-    _require_rising_costs(chance.layout)
-    return solve_dp(chance, limit, progress) if method == "dp" else solve_tree(chance, relax=relax, time_limit=limit)
+    uncertainty = Uncertainty(Layout(network if points is None else reduce_demand(network, points)))
+    _require_rising_costs(uncertainty.layout)
+    return (
+        solve_dp(uncertainty, limit, progress)
+        if method == "dp"
+        else solve_tree(uncertainty, relax=relax, time_limit=limit)
+    )
 
 
 def _require_rising_costs(layout: Layout) -> None:
     """Both models bound their orders, which is safe only if a further unit of stock ends up costing something."""
     rewards = [0.0] * layout.size
     for j, node in enumerate(layout.nodes):
-        rewards[j] = rewards[layout.parent[j]] if j else 0.0
+        rewards[j] = rewards[layout.supply.supplier[j]] if j else 0.0
         if node.echelon_cost and node.echelon_cost.points:
             (x0, y0), (x1, y1) = node.echelon_cost.points[-2:]
             rewards[j] -= (y1 - y0) / (x1 - x0) * layout.unit

@@ -11,9 +11,9 @@ import numpy as np
 import pyomo.environ as pyo
 
 from stocktree.aliases import Array
-from stocktree.exact.chance import rate
 from stocktree.exact.lot_cuts import add_lot_cuts
 from stocktree.exact.scenarios import Scenarios
+from stocktree.exact.uncertainty import rate
 
 Key = tuple[str, int, int]
 
@@ -22,13 +22,13 @@ class TreeModel:
     """Builds `model`, whose objective is the expected cost times `scale`."""
 
     def __init__(self, tree: Scenarios, *, relax: bool, scaled: bool) -> None:
-        self.tree, self.chance, self.layout = tree, tree.chance, tree.chance.layout
+        self.tree, self.uncertainty, self.layout = tree, tree.uncertainty, tree.uncertainty.layout
         layout = self.layout
-        rates = [layout.holding.max(), layout.backorder.max(), layout.unit_cost.max()]
+        rates = [layout.holding.max(), layout.shortage.cost.max(), layout.unit_cost.max()]
         steepest = float(max(*rates, *map(self._echelon_slope, range(layout.size)))) or 1.0
         # The rarest branch must still weigh more than HiGHS's tolerances.
         self.scale = min(1e2 / float(tree.probabilities[-1].min()), 1e7) / steepest if scaled else 1.0
-        self._terms: list[Any] = [self.scale * self.chance.opening_transit_cost()]
+        self._terms: list[Any] = [self.scale * self.uncertainty.opening_transit_cost()]
         self._binary = pyo.UnitInterval if relax else pyo.Binary
 
         self.model = pyo.ConcreteModel(name="scenario_tree")
@@ -48,7 +48,7 @@ class TreeModel:
     def _charge(self, cost: float, t: int, s: int, quantity: Any) -> None:
         """Add to the objective a cost that tree node s of period t decides."""
         if cost:
-            weight = self.layout.discount**t * float(self.tree.probabilities[t][s])
+            weight = self.layout.time.discount**t * float(self.tree.probabilities[t][s])
             self._terms.append(self.scale * weight * cost * quantity)
 
     def _add_shipments(self, relax: bool) -> None:
@@ -62,7 +62,9 @@ class TreeModel:
         model.decisions = pyo.Set(dimen=3, initialize=list(largest))
         domain = pyo.NonNegativeReals if relax else pyo.NonNegativeIntegers
         model.ship = pyo.Var(model.decisions, within=domain, bounds=lambda _, *key: (0, largest[key]))
-        costs = [[self.chance.shipping_cost(j, t) for t in range(self.tree.deciding[j])] for j in range(layout.size)]
+        costs = [
+            [self.uncertainty.shipping_cost(j, t) for t in range(self.tree.deciding[j])] for j in range(layout.size)
+        ]
         for (name, t, s), ship in model.ship.items():
             self._charge(costs[layout.index[name]][t - 1], t - 1, s, ship)
 
@@ -98,7 +100,7 @@ class TreeModel:
             if t:
                 earlier, outcome = divmod(s, len(drops[t - 1]))
                 before = model.stock[name, t, earlier] - drops[t - 1][outcome][j]
-            sent_on = sum(self._shipment(k, t, t, s) for k in layout.children[j])
+            sent_on = sum(self._shipment(k, t, t, s) for k in layout.supply.children[j])
             return model.stock[name, period, s] == before + self._arrival(j, t, t, s) - sent_on
 
         model.balance = pyo.Constraint(model.states, rule=balance)
@@ -107,8 +109,8 @@ class TreeModel:
         """A supplier ships only what it has. One that may owe stock either ships or owes, so it has a binary."""
         model, layout = self.model, self.layout
         deepest: dict[Key, int] = {}
-        for j in layout.suppliers:
-            for t in range(max(self.tree.deciding[k] for k in layout.children[j])):
+        for j in layout.supply.suppliers:
+            for t in range(max(self.tree.deciding[k] for k in layout.supply.children[j])):
                 owed = max(-layout.on_hand[j], 0) + self.tree.drops_so_far(t, j)
                 for s, depth in enumerate(owed.tolist()):
                     model.stock[layout.names[j], t + 1, s].setlb(-depth)
@@ -132,14 +134,14 @@ class TreeModel:
     def _add_setups(self) -> None:
         model, layout = self.model, self.layout
         model.setups = pyo.Set(
-            dimen=3, initialize=[key for key in model.decisions if layout.setup[layout.index[key[0]]]]
+            dimen=3, initialize=[key for key in model.decisions if layout.ordering.setup[layout.index[key[0]]]]
         )
         model.orders = pyo.Var(model.setups, within=self._binary)
         model.setup = pyo.Constraint(
             model.setups, rule=lambda _, *key: model.ship[key] <= model.ship[key].ub * model.orders[key]
         )
         for (name, t, s), orders in model.orders.items():
-            self._charge(layout.setup[layout.index[name]], t - 1, s, orders)
+            self._charge(float(layout.ordering.setup[layout.index[name]]), t - 1, s, orders)
 
     def _add_stock_costs(self) -> None:
         """Stock on hand is net stock plus backorders, and expected backorders are convex in stock."""
@@ -148,46 +150,48 @@ class TreeModel:
         for j, name in enumerate(layout.names):
             for due in range(layout.periods):
                 t = tree.settled_in(j, due)
-                drop, discount = self.chance.outflow([j], t, due + 1), layout.discount ** (due - t)
+                drop, discount = self.uncertainty.outflow([j], t, due + 1), layout.time.discount ** (due - t)
                 holding = discount * rate(layout.holding, due, j)
-                backorder = discount * rate(layout.backorder, due, j) * layout.has_customers[j]
+                backorder = discount * rate(layout.shortage.cost, due, j) * layout.has_customers[j]
                 pieces, mean = _pieces(drop.shortfall, drop.values), drop.mean
                 for s in range(tree.widths[t]):
                     stock = self._stock_by(j, due, t, s)
                     self._charge(holding, t, s, stock - mean)
-                    if layout.may_owe(j):
+                    if layout.shortage.may_owe(j):
                         self._hold_above(model.backorders[name, due + 1, s], pieces, stock)
                         self._charge(holding + backorder, t, s, model.backorders[name, due + 1, s])
 
     def _add_echelon_costs(self) -> None:
         """These variables count in the cost's steepest slope, so that no row depends on the currency."""
-        model, layout, chance = self.model, self.layout, self.chance
+        model, layout, uncertainty = self.model, self.layout, self.uncertainty
         model.echelon_cost = pyo.Var(pyo.Any, dense=False)
         for j, name in enumerate(layout.names):
-            below, money = chance.below[j], self._echelon_slope(j) or 1.0
+            below, money = uncertainty.below[j], self._echelon_slope(j) or 1.0
             for due in range(layout.periods if layout.nodes[j].echelon_cost else 0):
                 t = max(due - layout.lead_time[j], 0)
-                drops = np.concatenate([chance.outflow(below, t, stop).values for stop in (due, due + 1)])
-                cost = partial(chance.echelon_cost, j, t, due)
-                pieces = _pieces(cost, np.add.outer(drops, chance.echelon_knots(j)), money)
+                drops = np.concatenate([uncertainty.outflow(below, t, stop).values for stop in (due, due + 1)])
+                cost = partial(uncertainty.echelon_cost, j, t, due)
+                pieces = _pieces(cost, np.add.outer(drops, uncertainty.echelon_knots(j)), money)
                 for s in range(self.tree.widths[t]):
                     stock = sum(self._stock_by(k, due if k == j else t + layout.lead_time[k], t, s) for k in below)
                     self._hold_above(model.echelon_cost[name, due + 1, s], pieces, stock)
-                    self._charge(money * layout.discount ** (due - t), t, s, model.echelon_cost[name, due + 1, s])
+                    self._charge(money * layout.time.discount ** (due - t), t, s, model.echelon_cost[name, due + 1, s])
 
     def _hold_above(self, variable: Any, pieces: list[tuple[float, float]], stock: Any) -> None:
         for slope, intercept in pieces:
             self.model.above_piece.add(variable >= intercept + slope * stock)
 
     def _echelon_slope(self, j: int) -> float:
-        knots = self.chance.echelon_knots(j)
+        knots = self.uncertainty.echelon_knots(j)
         far = np.array([min(knots) - 1e5, max(knots) + 1e5])
-        return float(np.abs(self.chance.echelon_cost(j, 0, 0, far + 1) - self.chance.echelon_cost(j, 0, 0, far)).max())
+        return float(
+            np.abs(self.uncertainty.echelon_cost(j, 0, 0, far + 1) - self.uncertainty.echelon_cost(j, 0, 0, far)).max()
+        )
 
 
-def _pieces(convex: Callable[[Array], Array], bends: Array, money: float = 1.0) -> list[tuple[float, float]]:
+def _pieces(convex: Callable[[Array], Array], kinks: Array, money: float = 1.0) -> list[tuple[float, float]]:
     """The slope and intercept of each line whose maximum is the function, on whole numbers."""
-    points = np.unique(np.add.outer(bends, [-1, 0, 1, 2])).astype(float)
+    points = np.unique(np.add.outer(kinks, [-1, 0, 1, 2])).astype(float)
     values = convex(points) / money
     slopes = np.diff(values) / np.diff(points)
     slopes[np.abs(slopes) < 1e-9] = 0.0  # HiGHS would drop such a coefficient anyway

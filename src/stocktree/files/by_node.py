@@ -10,7 +10,7 @@ from stocktree.files.names import Names
 from stocktree.files.node_table import row_values
 from stocktree.files.options import DEFAULTS, ReadOptions
 from stocktree.files.sheets import Source
-from stocktree.files.table import Table
+from stocktree.files.table import InputTable
 from stocktree.problem.network import Network, require_network
 
 _STOCK_FIELDS = ["on_hand", "in_transit", "pack_size", "min_shipment", "max_shipment", "capacity"]
@@ -20,8 +20,26 @@ LEVELS = Kind("levels", ("name", "period", *_LEVEL_FIELDS, "reorder_point", "saf
 
 
 def read_stock(source: Source, network: Network, *, options: ReadOptions = DEFAULTS) -> dict[str, Any]:
-    """The arguments of `Rationer.decide`, from a table with a node on each row."""
-    table = Table(source, STOCK, options)
+    """Read today's stock, for `Rationer.decide`.
+
+    Args:
+        source: A file or DataFrame with `name`, `on_hand`, `in_transit`, and perhaps limits such as `pack_size`.
+        network: Every node of it needs a row.
+        options: Settles what is ambiguous in a file.
+
+    Returns:
+        The arguments of `decide`, to be passed with `**`.
+
+    Raises:
+        InputError: If the table is unreadable or wrong, or lacks a node.
+
+    Example:
+        >>> import pandas as pd
+        >>> shop = st.Node("Shop", lead_time=1, holding_cost=1, backorder_cost=9, demand=st.Poisson(4))
+        >>> st.read_stock(pd.DataFrame({"name": ["Shop"], "on_hand": [3]}), st.Network([shop]))
+        {'on_hand': {'Shop': 3.0}}
+    """
+    table = InputTable(source, STOCK, options)
     table.require("name", "on_hand")
     table.leave_out(table.other_columns)
     names = _every_node(table, network)
@@ -41,8 +59,27 @@ def read_stock(source: Source, network: Network, *, options: ReadOptions = DEFAU
 
 
 def read_levels(source: Source, network: Network, *, options: ReadOptions = DEFAULTS) -> dict[str, Any]:
-    """The arguments `levels`, `local` and `reorder_point` of `price_levels`, from a table."""
-    table = Table(source, LEVELS, options)
+    """Read your own levels, for `price_levels`.
+
+    Args:
+        source: A file or DataFrame with `name`, and `order_up_to` or `local_level`; perhaps `period` and the
+            root's `reorder_point`.
+        network: Every node of it needs a row.
+        options: Settles what is ambiguous in a file.
+
+    Returns:
+        The arguments `levels`, `local` and `reorder_point`, to be passed with `**`.
+
+    Raises:
+        InputError: If the table is unreadable or wrong, or lacks a node.
+
+    Example:
+        >>> import pandas as pd
+        >>> shop = st.Node("Shop", lead_time=1, holding_cost=1, backorder_cost=9, demand=st.Poisson(4))
+        >>> st.read_levels(pd.DataFrame({"name": ["Shop"], "order_up_to": [15]}), st.Network([shop]))
+        {'levels': {'Shop': [15.0]}, 'local': False, 'reorder_point': None}
+    """
+    table = InputTable(source, LEVELS, options)
     field = next((field for field in _LEVEL_FIELDS if field in table.fields), "order_up_to")
     table.require("name", field)
     table.leave_out(table.other_columns)
@@ -82,7 +119,7 @@ def read_levels(source: Source, network: Network, *, options: ReadOptions = DEFA
     }
 
 
-def node_of_each_row(table: Table, names: list[str], *, optional: bool = False) -> list[str]:
+def node_of_each_row(table: InputTable, names: list[str], *, optional: bool = False) -> list[str]:
     known, found = Names(names), []
     for row, text in enumerate(table.text_list("name")):
         name = known.find(text) if text else None
@@ -95,7 +132,7 @@ def node_of_each_row(table: Table, names: list[str], *, optional: bool = False) 
     return found
 
 
-def _every_node(table: Table, network: Network) -> list[str]:
+def _every_node(table: InputTable, network: Network) -> list[str]:
     require_network(network)
     table.drop_totals(table.fields["name"], lambda text, _: text in network)
     names = node_of_each_row(table, [node.name for node in network])

@@ -12,7 +12,7 @@ from stocktree.errors import InputError, listing, located, warn
 from stocktree.files.decoding import decode, read_bytes
 from stocktree.problem import fields as check
 from stocktree.problem.joint_demand import JointDemand
-from stocktree.problem.network import Network, parts_of
+from stocktree.problem.network import Network, parts_of, settings_of
 from stocktree.problem.node import SHORTAGE_FIELDS, Node
 
 
@@ -26,7 +26,7 @@ class Draft:
 
     @classmethod
     def of(cls, network: Network) -> "Draft":
-        return cls("the network", network.nodes, network._settings())
+        return cls("the network", network.nodes, settings_of(network))
 
     @property
     def stores(self) -> list[str]:
@@ -44,11 +44,12 @@ class Draft:
         """Demand from a history or a forecast, in place of any that these nodes had."""
         given = {*own, *(joint.nodes if joint else ())}
         replaced = [node.name for node in self.nodes if node.name in given and node.demand is not None]
-        replaced += ["joint_demand"] * ("joint_demand" in self.settings)
+        if "joint_demand" in self.settings:
+            replaced.append("joint_demand")
         if replaced:
             warn(f"{self.place}: the demand stated for {listing(replaced)} gives way to the history or forecast.")
         nodes = [
-            replace(node, demand=own.get(node.name))
+            node.replace(demand=own.get(node.name))
             if node.name in own or (node.name in given and node.demand)
             else node
             for node in self.nodes

@@ -18,7 +18,21 @@ def example_files() -> dict[str, Path]:
 
 
 def example_path(name: str) -> Path:
-    """The file of an instance that `stocktree example` lists. "tutorial" is the folder of the tutorial's tables."""
+    """Find an instance that comes with the package.
+
+    Args:
+        name: One that `stocktree example` lists, or "tutorial" for the folder of the tutorial's tables.
+
+    Returns:
+        Its path.
+
+    Raises:
+        InputError: If there is none of that name. The message offers the choices.
+
+    Example:
+        >>> st.example_path("paper_tree").name
+        'paper_tree.toml'
+    """
     paths = example_files() | {"tutorial": _folder() / "tutorial"}
     return paths[choice("example", str(name).removesuffix(".toml"), paths)]
 

@@ -30,7 +30,28 @@ def read_history(
     period: str | None = None,
     options: ReadOptions = DEFAULTS,
 ) -> JointDemand:
-    """The demand at a network's nodes, with a row for each period in order. See `docs/tables.md`."""
+    """Read the sales at a network's nodes, in order, for `replay`.
+
+    Args:
+        source: A file or DataFrame of location, period and quantity, long or wide.
+        network: Gives the names of the locations.
+        item: Which item, if there are several.
+        missing: A period without a figure has no demand ("zero"), or the location's mean ("fill").
+        period: Adds dated sales up by "day", "week" or "month".
+        options: Settles what is ambiguous in a file.
+
+    Returns:
+        The demand, with a row for each period.
+
+    Raises:
+        InputError: If the table is unreadable, wrong or ambiguous.
+
+    Example:
+        >>> import pandas as pd
+        >>> shop = st.Node("Shop", lead_time=1, holding_cost=1, backorder_cost=9, demand=st.Poisson(4))
+        >>> st.read_history(pd.DataFrame({"week": [2, 1], "qty": [5, 3]}), st.Network([shop])).values.tolist()
+        [[3.0], [5.0]]
+    """
     layout = Layout(network)
     sites = Sites(
         layout.names, [name for name, served in zip(layout.names, layout.has_customers, strict=True) if served]
@@ -90,5 +111,5 @@ def fitted(history: JointDemand) -> dict[str, Demand]:
                 f"fitting discards a correlation of {correlation:.2f} on average between {listing(history.nodes, 3)}, "
                 f"so suppliers will hold too {'little' if correlation > 0 else 'much'}. Drop --fit to keep it."
             )
-    law = Gamma if decimal_places(values) else Fitted
-    return {name: law(mean, sd) for name, mean, sd in zip(history.nodes, means, sds, strict=True)}
+    family = Gamma if decimal_places(values) else Fitted
+    return {name: family(mean, sd) for name, mean, sd in zip(history.nodes, means, sds, strict=True)}

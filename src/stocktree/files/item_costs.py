@@ -11,7 +11,7 @@ from stocktree.files.names import Names
 from stocktree.files.node_table import row_values
 from stocktree.files.options import ReadOptions
 from stocktree.files.sheets import Source
-from stocktree.files.table import Table
+from stocktree.files.table import InputTable
 from stocktree.problem.node import SHORTAGE_FIELDS
 
 _FIELDS = ["lead_time", "holding_cost", "unit_cost", "setup_cost", *SHORTAGE_FIELDS, "on_hand", "in_transit"]
@@ -22,7 +22,7 @@ Change = tuple[str, str, dict[str, Any]]
 
 
 def read_item_costs(source: Source, draft: Draft, items: list[str], options: ReadOptions) -> dict[str, list[Change]]:
-    table = Table(source, COSTS, options)
+    table = InputTable(source, COSTS, options)
     table.require("item")
     table.leave_out(table.other_columns)
     nodes = node_of_each_row(table, [node.name for node in draft.nodes], optional=True)
@@ -48,9 +48,13 @@ def with_changes(draft: Draft, changes: list[Change]) -> Draft:
     for place, only, fields in sorted(changes, key=lambda change: bool(change[1])):
         for name in [only] if only else nodes:
             node = nodes[name]
-            barred = [] if only else [*SHORTAGE_FIELDS * (name not in stores), *["setup_cost"] * bool(node.supplier)]
+            barred: list[str] = []
+            if not only and name not in stores:
+                barred += SHORTAGE_FIELDS
+            if not only and node.supplier:
+                barred.append("setup_cost")
             given = {field: value for field, value in fields.items() if field not in barred}
             cleared: dict[str, Any] = dict.fromkeys(SHORTAGE_FIELDS) if set(given) & set(SHORTAGE_FIELDS) else {}
             with located(place):
-                nodes[name] = replace(node, **cleared | given)
+                nodes[name] = node.replace(**cleared | given)
     return replace(draft, nodes=tuple(nodes.values()))

@@ -30,11 +30,33 @@ def load(
     unit: float | None = None,
     options: ReadOptions = DEFAULTS,
 ) -> Network:
-    """Read a TOML or JSON instance, or a node table in CSV, TSV, xlsx or a DataFrame.
+    """Read a network, and perhaps its demand, from files or DataFrames.
 
-    A `history` becomes joint demand, or fitted distributions with `fit`; `period` adds its dates up by
-    "day", "week" or "month". A `forecast` becomes demand by period. A workbook may hold either as a
-    sheet. `horizon`, `discount` and `unit` override the file. See `docs/tables.md`.
+    Args:
+        path: A TOML or JSON instance; a table with a node on each row and the arguments of `Node` as columns,
+            in CSV, TSV, xlsx or a DataFrame; or a `Network`. A workbook may hold the next two as sheets.
+        history: Sales by location and period. Each past period becomes one outcome of the joint demand.
+        forecast: A mean and perhaps an sd, by location and period. It sets the horizon.
+        item: Which item, if the history or forecast has several.
+        missing: A period without a figure has no demand ("zero"), or the location's mean ("fill").
+        period: Adds dated sales up by "day", "week" or "month".
+        fit: Replaces the history with independent distributions of the same mean and sd.
+        horizon: In place of the file's.
+        discount: In place of the file's.
+        unit: In place of the file's.
+        options: Settles what is ambiguous in a file.
+
+    Returns:
+        The network. What was left out or assumed is told by an `InputWarning`.
+
+    Raises:
+        InputError: If a file is unreadable, wrong or ambiguous. The message names the cell and the remedy.
+
+    Example:
+        >>> folder = st.example_path("tutorial")
+        >>> network = st.load(folder / "network.csv", history=folder / "sales.csv", period="week")
+        >>> network.root.name, len(network.joint_demand.nodes)
+        ('Warehouse', 5)
     """
     draft = read_draft(path, options).with_settings(horizon=horizon, discount=discount, unit=unit)
     if not _is_instance(path) and not isinstance(path, Network):

@@ -14,7 +14,7 @@ from stocktree.files.headers import Kind
 from stocktree.files.names import Names
 from stocktree.files.options import ReadOptions
 from stocktree.files.sheets import Source
-from stocktree.files.table import Table
+from stocktree.files.table import InputTable
 from stocktree.problem.node import NODE_FIELDS, Node
 
 _PARAMETERS = {"demand_mean": "mean", "demand_sd": "sd", "demand_low": "low", "demand_high": "high"}
@@ -23,7 +23,7 @@ _COMPOUND = re.compile(r"[\[{].*|.*[;|].*", re.DOTALL)
 
 
 def read_node_table(source: Source, options: ReadOptions) -> Draft:
-    table = Table(source, NETWORK, options)
+    table = InputTable(source, NETWORK, options)
     table.require("name", "lead_time", "holding_cost", *(["supplier"] if table.size > 1 else []))
     table.leave_out(table.other_columns)
     table.drop_totals(table.fields["name"], lambda _, rows: _is_in_tree(table, int(rows.argmax())))
@@ -59,7 +59,7 @@ def read_node_table(source: Source, options: ReadOptions) -> Draft:
     return Draft(table.place, tuple(nodes), {}, waiting)
 
 
-def row_values(table: Table, fields: list[str]) -> list[dict[str, Any]]:
+def row_values(table: InputTable, fields: list[str]) -> list[dict[str, Any]]:
     """Each row's filled cells, by field: a number, a list such as 5;0;12, or JSON."""
     present = [field for field in fields if field in table.fields]
     compound = {
@@ -70,12 +70,14 @@ def row_values(table: Table, fields: list[str]) -> list[dict[str, Any]]:
         for row, (number, text) in enumerate(zip(numbers.tolist(), table.text_list(field), strict=True)):
             if text in compound:
                 rows[row][field] = _compound_value(text, table, row, field)
+            elif field == "in_transit" and not math.isnan(number):
+                rows[row][field] = [number] if number else []
             elif not math.isnan(number):
-                rows[row][field] = [number] * bool(number) if field == "in_transit" else number
+                rows[row][field] = number
     return rows
 
 
-def _compound_value(text: str, table: Table, row: int, field: str) -> Any:
+def _compound_value(text: str, table: InputTable, row: int, field: str) -> Any:
     try:
         return json.loads(text) if text[0] in "[{" else [float(part) for part in re.split("[;|]", text)]
     except (ValueError, RecursionError):
@@ -84,6 +86,6 @@ def _compound_value(text: str, table: Table, row: int, field: str) -> Any:
         ) from None
 
 
-def _is_in_tree(table: Table, row: int) -> bool:
+def _is_in_tree(table: InputTable, row: int) -> bool:
     suppliers = table.text_list("supplier")
     return bool(suppliers[row]) or table.text_list("name")[row] in suppliers or table.size == 1

@@ -9,13 +9,26 @@ from stocktree.errors import InputError, choice
 
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions:
+    """What settles an ambiguous file. An error says which of these it needs.
+
+    Args:
+        columns: For a field whose column is not recognised, the header that it has.
+        encoding: The code page of files that are not Unicode, such as "cp1250".
+        decimal: The decimal mark, "." or ",", where the numbers do not show it.
+        date_order: "dmy" or "mdy", for dates such as 03/04/2025.
+
+    Raises:
+        InputError: If a value is unknown.
+
+    Example:
+        >>> st.ReadOptions(columns={"quantity": "Menge"}, decimal=",").decimal
+        ','
+    """
+
     columns: Mapping[str, str] = field(default_factory=dict)
-    """For a field whose column is not recognised, the header that it has."""
     encoding: str | None = None
     decimal: str | None = None
-    """"." or ","."""
     date_order: str | None = None
-    """"dmy" or "mdy"."""
 
     def __post_init__(self) -> None:
         if self.decimal is not None:

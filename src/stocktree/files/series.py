@@ -14,7 +14,7 @@ from stocktree.files.names import Names
 from stocktree.files.options import ReadOptions
 from stocktree.files.periods import is_period, read_periods
 from stocktree.files.sheets import Column, Source
-from stocktree.files.table import Table
+from stocktree.files.table import InputTable
 
 
 class Sites(NamedTuple):
@@ -39,7 +39,7 @@ class Series:
     def __init__(
         self, source: Source, kind: Kind, fields: Sequence[str], sites: Sites, length: str | None, options: ReadOptions
     ) -> None:
-        table = self._table = Table(source, kind, options, sites.names)
+        table = self._table = InputTable(source, kind, options, sites.names)
         self.place, self.sites, self._names = table.place, sites, Names(sites.names)
         across, self._figures = self._find_layout(fields)
         self._clean_rows()

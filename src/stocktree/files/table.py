@@ -13,7 +13,7 @@ from stocktree.files.options import ReadOptions
 from stocktree.files.sheets import Column, Source, read_sheet
 
 
-class Table:
+class InputTable:
     """The rows of a sheet that hold anything, with each field's column found."""
 
     def __init__(self, source: Source, kind: Kind, options: ReadOptions, names: Sequence[str] = ()) -> None:
@@ -123,9 +123,8 @@ class Table:
         codes, labels = self.texts(c)
         mixed = readings(labels[codes[row]]) != (None, None)
         advice = "Use one decimal mark throughout, or check --decimal." if mixed else "Correct it, or leave it empty."
-        return InputError(
-            f"{self.cell(row, c)}: {labels[codes[row]]!r} is not a number{' like the others' * mixed}. {advice}"
-        )
+        what = "a number like the others" if mixed else "a number"
+        return InputError(f"{self.cell(row, c)}: {labels[codes[row]]!r} is not {what}. {advice}")
 
     def number_fields(self, fields: Iterable[str], words: Mapping[str, float] | None = None) -> dict[str, Array]:
         present = [field for field in fields if field in self.fields]

@@ -28,9 +28,18 @@ def require_table_ending(path: PathLike) -> str:
 
 
 def write_table(frame: "pd.DataFrame", path: PathLike) -> None:
-    """Write a result's `to_frame()` atomically, in the format of the path's ending.
+    """Write a table atomically. Infinite levels become "none" and "all", and no name can become a formula.
 
-    Infinite levels become "none" and "all". No name can become a spreadsheet formula.
+    Args:
+        frame: A result's `to_frame()`.
+        path: Its ending gives the format: .csv, .tsv, .xlsx or .json.
+
+    Raises:
+        InputError: If the ending is unknown, or the file cannot be written.
+
+    Example:
+        >>> plan = st.decompose(st.load(st.example_path("paper_fork")))
+        >>> st.write_table(plan.to_frame(), "levels.xlsx")
     """
     ending, header = require_table_ending(path), [str(title) for title in frame.columns]
     rows = (list(map(_plain, row)) for row in frame.astype(object).where(frame.notna(), None).itertuples(index=False))

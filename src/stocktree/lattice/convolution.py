@@ -1,4 +1,4 @@
-"""Sums of independent random quantities, as convolutions of combs."""
+"""Sums of independent random quantities, as convolutions of point masses."""
 
 from collections.abc import Callable, Sequence
 from itertools import groupby
@@ -8,7 +8,7 @@ import numpy as np
 
 from stocktree.aliases import Array
 from stocktree.jit import fastest, kernel, kernel_compiled_as
-from stocktree.lattice.comb import Comb, at_zero, pad_rows, trim_row
+from stocktree.lattice.masses import Masses, at_zero, pad_rows, trim_row
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -47,7 +47,7 @@ def convolve_row(a: Array, b: Array) -> Array:
 
 
 @kernel
-def _convolve_rows(a: Comb, b: Comb) -> tuple[Array, Array, Array]:
+def _convolve_rows(a: Masses, b: Masses) -> tuple[Array, Array, Array]:
     start = np.zeros(max(len(a.start), len(b.start)), np.int64)
     rows = []
     for row in range(len(start)):
@@ -62,18 +62,18 @@ def _convolve_rows(a: Comb, b: Comb) -> tuple[Array, Array, Array]:
     return start, size, weights
 
 
-def convolve(a: Comb, b: Comb) -> Comb:
-    """Row by row, for combs on the same grid."""
-    return Comb(a.step, *kernel_for(_convolve_rows, a.width, b.width)(a, b))
+def convolve(a: Masses, b: Masses) -> Masses:
+    """Row by row, for masses on the same grid."""
+    return Masses(a.step, *kernel_for(_convolve_rows, a.width, b.width)(a, b))
 
 
-def independent_sum(combs: Sequence[Comb], step: int) -> Comb:
+def independent_sum(parts: Sequence[Masses], step: int) -> Masses:
     """The distribution of a sum, on the grid `step`.
 
     Moving to a coarser grid adds variance, so terms are first summed on their own fine grids.
     """
-    total: Comb | None = None
-    for own_step, group in groupby(sorted(combs, key=lambda comb: comb.step), lambda comb: comb.step):
+    total: Masses | None = None
+    for own_step, group in groupby(sorted(parts, key=lambda masses: masses.step), lambda masses: masses.step):
         terms = list(group)
         while len(terms) > 1:
             pairs = [convolve(a, b) for a, b in zip(terms[::2], terms[1::2], strict=False)]
@@ -86,19 +86,19 @@ def independent_sum(combs: Sequence[Comb], step: int) -> Comb:
     return at_zero(step) if total is None else total.regridded(step)
 
 
-def running_sums(comb: Comb, count: int) -> list[Comb]:
+def running_sums(masses: Masses, count: int) -> list[Masses]:
     """The sums of the first 0, 1, ..., count - 1 rows."""
-    sums = [at_zero(comb.step)]
+    sums = [at_zero(masses.step)]
     for row in range(count - 1):
-        term = comb.take(slice(row, row + 1))
+        term = masses.take(slice(row, row + 1))
         sums.append(convolve(sums[-1], term) if row else term)
     return sums
 
 
-def window_sums(comb: Comb, length: int, count: int) -> Comb:
+def window_sums(masses: Masses, length: int, count: int) -> Masses:
     """Row t is the sum of rows t to t + length - 1, for t below `count`; by repeated doubling."""
-    total: Comb | None = None
-    block, span, used = comb, 1, 0
+    total: Masses | None = None
+    block, span, used = masses, 1, 0
     while span <= length:
         if length & span:
             term = block.take(slice(used, used + count))
@@ -107,4 +107,4 @@ def window_sums(comb: Comb, length: int, count: int) -> Comb:
         if 2 * span <= length:
             block = convolve(block.take(slice(0, block.rows - span)), block.take(slice(span, None)))
         span *= 2
-    return at_zero(comb.step) if total is None else total
+    return at_zero(masses.step) if total is None else total

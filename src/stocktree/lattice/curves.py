@@ -1,6 +1,6 @@
-"""Piecewise-linear functions, held as a line and the bends that lead away from it.
+"""Piecewise-linear functions, held as a line and the kinks that lead away from it.
 
-    f(x) = intercept + left * x + sum of bend * max(x - position, 0)
+    f(x) = intercept + left * x + sum of kink * max(x - position, 0)
 
 In this form an expectation is one convolution, and a sum is an overlay.
 """
@@ -12,26 +12,30 @@ import numpy as np
 
 from stocktree.aliases import Array
 from stocktree.jit import fastest, kernel
-from stocktree.lattice.comb import Comb, at_zero, deposit, overlay, pad_rows
 from stocktree.lattice.convolution import convolve
+from stocktree.lattice.masses import Masses, at_zero, deposit, overlay, pad_rows
 
 
 class Curves(NamedTuple):
-    """A function for each row of `bends`. `left` and `right` are the slopes of its asymptotes."""
+    """A function for each row of `kinks`. `left` and `right` are the slopes of its asymptotes."""
 
     intercept: Array
     left: Array
     right: Array
-    bends: Comb
+    kinks: Masses
 
     @property
     def rows(self) -> int:
         return len(self.left)
 
+    @property
+    def line(self) -> tuple[Array, Array, Array]:
+        return self.intercept, self.left, self.right
+
     def take(self, rows: slice | Array) -> "Curves":
         if self.rows == 1:
             return self
-        return Curves(self.intercept[rows], self.left[rows], self.right[rows], self.bends.take(rows))
+        return Curves(self.intercept[rows], self.left[rows], self.right[rows], self.kinks.take(rows))
 
     def row(self, row: int) -> "Curves":
         return self.take(slice(row, row + 1))
@@ -39,47 +43,47 @@ class Curves(NamedTuple):
     def repeated(self, rows: int) -> "Curves":
         if self.rows == rows:
             return self
-        intercept, left, right = (np.repeat(part, rows) for part in self[:3])
-        return Curves(intercept, left, right, self.bends.repeated(rows))
+        intercept, left, right = (np.repeat(part, rows) for part in self.line)
+        return Curves(intercept, left, right, self.kinks.repeated(rows))
 
     def slopes(self) -> Array:
-        """The slope just right of each tooth."""
-        return self.left[:, None] + self.bends.weights.cumsum(axis=1)  # type: ignore[no-any-return]
+        """The slope just right of each point."""
+        return self.left[:, None] + self.kinks.weights.cumsum(axis=1)  # type: ignore[no-any-return]
 
     def at(self, points: Array) -> Array:
         """The value of each row at a point of its own."""
-        beyond = np.maximum(points[:, None] - self.bends.positions(), 0.0)
-        return self.intercept + self.left * points + (self.bends.weights * beyond).sum(axis=1)  # type: ignore[no-any-return]
+        beyond = np.maximum(points[:, None] - self.kinks.positions(), 0.0)
+        return self.intercept + self.left * points + (self.kinks.weights * beyond).sum(axis=1)  # type: ignore[no-any-return]
 
     def along(self, points: Array) -> Array:
         """The value of the first row at many points."""
-        knots, slopes = self.bends.positions()[0], self.slopes()[0]
-        rise = np.concatenate([[0.0], slopes[:-1].cumsum() * self.bends.step])
+        knots, slopes = self.kinks.positions()[0], self.slopes()[0]
+        rise = np.concatenate([[0.0], slopes[:-1].cumsum() * self.kinks.step])
         inside = self.intercept[0] + self.left[0] * np.minimum(points, knots[0])
         return inside + np.interp(points, knots, rise) + slopes[-1] * np.maximum(points - knots[-1], 0)  # type: ignore[no-any-return]
 
     def plus_line(self, intercept: Array, slope: Array) -> "Curves":
         own = self.repeated(max(self.rows, len(intercept), len(slope)))
-        return Curves(own.intercept + intercept, own.left + slope, own.right + slope, own.bends)
+        return Curves(own.intercept + intercept, own.left + slope, own.right + slope, own.kinks)
 
     def times(self, factor: float) -> "Curves":
         if factor == 1:
             return self
-        bends = self.bends._replace(weights=self.bends.weights * factor)
-        return Curves(self.intercept * factor, self.left * factor, self.right * factor, bends)
+        kinks = self.kinks._replace(weights=self.kinks.weights * factor)
+        return Curves(self.intercept * factor, self.left * factor, self.right * factor, kinks)
 
     def regridded(self, step: int) -> "Curves":
-        return self if step == self.bends.step else self._replace(bends=self.bends.regridded(step))
+        return self if step == self.kinks.step else self._replace(kinks=self.kinks.regridded(step))
 
-    def expected_after(self, drop: Comb) -> "Curves":
+    def expected_after(self, drop: Masses) -> "Curves":
         """x -> E f(x - D), where D has the distribution `drop`."""
         own = self.repeated(max(self.rows, drop.rows))
-        return Curves(own.intercept - own.left * drop.mean(), own.left, own.right, convolve(self.bends, drop))
+        return Curves(own.intercept - own.left * drop.mean(), own.left, own.right, convolve(self.kinks, drop))
 
     def first_with_slope(self, least: Array) -> Array:
         """The first position right of which a convex row's slope is at least `least`; may be ±inf."""
         below = (self.slopes() < least[:, None]).sum(axis=1)
-        position = np.where(below < self.bends.size, (self.bends.start + below) * float(self.bends.step), np.inf)
+        position = np.where(below < self.kinks.size, (self.kinks.start + below) * float(self.kinks.step), np.inf)
         return np.where(self.left >= least, -np.inf, position)
 
     def flat_beyond(self, points: Array, values: Array) -> "Curves":
@@ -89,28 +93,29 @@ class Curves(NamedTuple):
 
 @kernel
 def _flat_beyond(curves: Curves, points: Array, values: Array) -> Curves:
-    bends, lines, rows = curves.bends, np.zeros((3, len(points))), []
+    kinks, rows = curves.kinks, []
+    intercept, left, right = np.zeros(len(points)), np.zeros(len(points)), np.zeros(len(points))
     for row in range(len(points)):
-        point, weights = points[row], bends.weights[row, : bends.size[row]]
+        point, weights = points[row], kinks.weights[row, : kinks.size[row]]
         if point == -np.inf:
             weights = weights[:0]
         else:
-            lines[0, row], lines[1, row] = curves.intercept[row] - values[row], curves.left[row]
+            intercept[row], left[row] = curves.intercept[row] - values[row], curves.left[row]
         if point == np.inf:
-            lines[2, row] = min(curves.right[row], 0.0)
+            right[row] = min(curves.right[row], 0.0)
         elif point > -np.inf:
-            weights = weights[: int(point / bends.step) - bends.start[row] + 1].copy()
+            weights = weights[: int(point / kinks.step) - kinks.start[row] + 1].copy()
             weights[-1] = -(curves.left[row] + weights[:-1].sum())
         rows.append(weights)
     size, padded = pad_rows(rows)
-    return Curves(lines[0], lines[1], lines[2], Comb(bends.step, bends.start, size, padded))
+    return Curves(intercept, left, right, Masses(kinks.step, kinks.start, size, padded))
 
 
 def zero(step: int) -> Curves:
     return Curves(np.zeros(1), np.zeros(1), np.zeros(1), at_zero(step, 0.0))
 
 
-def expected_shortfall(distribution: Comb, rate: Array) -> Curves:
+def expected_shortfall(distribution: Masses, rate: Array) -> Curves:
     """x -> rate * E max(D - x, 0)."""
     intercept = rate * distribution.mean()
     flat = np.zeros(len(intercept))
@@ -120,13 +125,13 @@ def expected_shortfall(distribution: Comb, rate: Array) -> Curves:
 def through_points(step: int, x: Array, y: Array) -> Curves:
     """The convex function through the points, continued linearly at both ends."""
     slopes = np.diff(y) / np.diff(x)
-    bends = np.maximum(np.diff(slopes, prepend=slopes[0]), 0.0)
-    comb = deposit(step, x[None, :-1], bends[None])
-    return Curves(y[:1] - slopes[:1] * x[:1], slopes[:1], slopes[-1:], comb)
+    kinks = np.maximum(np.diff(slopes, prepend=slopes[0]), 0.0)
+    masses = deposit(step, x[None, :-1], kinks[None])
+    return Curves(y[:1] - slopes[:1] * x[:1], slopes[:1], slopes[-1:], masses)
 
 
 def add(terms: Sequence[Curves], step: int) -> Curves:
     """The sum of convex functions."""
     rows = max(term.rows for term in terms)
-    intercept, left, right = (sum(parts, np.zeros(rows)) for parts in zip(*(term[:3] for term in terms), strict=True))
-    return Curves(intercept, left, right, overlay([term.bends for term in terms], step))
+    intercept, left, right = (sum(parts, np.zeros(rows)) for parts in zip(*(term.line for term in terms), strict=True))
+    return Curves(intercept, left, right, overlay([term.kinks for term in terms], step))

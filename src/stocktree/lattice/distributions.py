@@ -1,6 +1,6 @@
-"""Probability laws as combs, a row for each set of parameters.
+"""Probability distributions as point masses, a row for each set of parameters.
 
-Parameters are in real quantities. A comb's positions count in `unit`s.
+Parameters are in real quantities. Positions count in `unit`s.
 """
 
 import math
@@ -9,15 +9,15 @@ from collections.abc import Callable
 import numpy as np
 
 from stocktree.aliases import Array
-from stocktree.lattice.comb import Comb, deposit, trimmed
+from stocktree.lattice.masses import Masses, deposit, trimmed
 
 _LOG_TAIL = 31.0
 _MOST_COUNTED = 8192
-"""Whole-unit laws that span more than this are binned, if the grid is coarse anyway."""
+"""Whole-unit distributions that span more than this are binned, if the grid is coarse anyway."""
 
 
 def span(mean: Array, sd: Array, tail_scale: Array | float) -> tuple[Array, Array]:
-    """Bounds outside which a sub-gamma law has a probability below exp(-31)."""
+    """Bounds outside which a sub-gamma distribution has a probability below exp(-31)."""
     reach = math.sqrt(2 * _LOG_TAIL) * sd
     return np.maximum(mean - reach, 0.0), mean + reach + _LOG_TAIL * tail_scale
 
@@ -33,8 +33,8 @@ def count_span(mean: Array, sd: Array) -> tuple[Array, Array]:
     return np.floor(np.maximum(low - (ratio < 1 - 1e-9) * _LOG_TAIL / 3, 0.0)), np.ceil(high)
 
 
-def binned(cdf: Callable[[Array], Array], low: Array, high: Array, mean: Array, unit: float, step: int) -> Comb:
-    """Round a law to the nearest grid point, then nudge it so that it has exactly this mean."""
+def binned(cdf: Callable[[Array], Array], low: Array, high: Array, mean: Array, unit: float, step: int) -> Masses:
+    """Round a distribution to the nearest grid point, then nudge it so that it has exactly this mean."""
     pitch = unit * step
     first = np.floor(low / pitch)
     cells = first[:, None] + np.arange(int((np.ceil(high / pitch) - first).max()) + 1)
@@ -62,7 +62,7 @@ def cut_normal_mean(mean: Array, sd: Array) -> Array:
     return mean * _standard_normal_cdf(z) + sd * np.exp(-z * z / 2) / math.sqrt(2 * math.pi)
 
 
-def normal(mean: Array, sd: Array, unit: float, step: int) -> Comb:
+def normal(mean: Array, sd: Array, unit: float, step: int) -> Masses:
     """Negative values count as zero."""
 
     def cdf(x: Array) -> Array:
@@ -71,7 +71,7 @@ def normal(mean: Array, sd: Array, unit: float, step: int) -> Comb:
     return binned(cdf, *span(mean, sd, 0.0), cut_normal_mean(mean, sd), unit, step)
 
 
-def gamma(mean: Array, sd: Array, unit: float, step: int) -> Comb:
+def gamma(mean: Array, sd: Array, unit: float, step: int) -> Masses:
     """Each cell's mass is put at its own mean, since the density may be infinite at zero."""
     from scipy.special import gammainc
 
@@ -88,7 +88,7 @@ def gamma(mean: Array, sd: Array, unit: float, step: int) -> Comb:
     return deposit(step, centres / unit, mass / mass.sum(axis=1, keepdims=True))
 
 
-def counts(mean: Array, sd: Array, unit: float, step: int) -> Comb:
+def counts(mean: Array, sd: Array, unit: float, step: int) -> Masses:
     """Whole numbers with this mean and sd: negative binomial, Poisson, or a mixture of two binomials."""
     low, high = count_span(mean, sd)
     width = int((high - low).max()) + 1
@@ -104,7 +104,7 @@ def counts(mean: Array, sd: Array, unit: float, step: int) -> Comb:
 
 
 def _panjer(values: Array, mean: Array, ratio: Array) -> Array:
-    """The law with P(k) / P(k - 1) = a + b / k, this mean, and this ratio of variance to mean."""
+    """The distribution with P(k) / P(k - 1) = a + b / k, this mean, and this ratio of variance to mean."""
     a = 1 - 1 / ratio
     steps = a[:, None] + (mean / ratio - a)[:, None] / values[:, 1:]
     logs = np.zeros(values.shape)
@@ -119,7 +119,7 @@ def _binomial_mixture(values: Array, mean: Array, ratio: Array) -> Array:
     trials = np.floor(mean / (1 - ratio))
     possible = trials > mean
     fraction = mean % 1
-    # With too few trials, the narrowest law on whole numbers stands in.
+    # With too few trials, the narrowest distribution on whole numbers stands in.
     lower_ratio = np.where(possible, 1 - mean / np.maximum(trials, 1), fraction * (1 - fraction) / mean)
     upper_ratio = 1 - mean / (trials + 1)
     lower = np.where(
@@ -148,7 +148,7 @@ def _count_cdf(mean: Array, sd: Array, k: Array) -> Array:
     return cdf
 
 
-def uniform(low: int, high: int, unit: float, step: int) -> Comb:
+def uniform(low: int, high: int, unit: float, step: int) -> Masses:
     count = high - low + 1
     if count <= _MOST_COUNTED or unit * step <= 1:
         return deposit(step, np.arange(low, high + 1)[None] / unit, np.full((1, count), 1 / count))
@@ -156,23 +156,23 @@ def uniform(low: int, high: int, unit: float, step: int) -> Comb:
     return binned(lambda x: np.clip((np.floor(x) - low + 1) / count, 0, 1), *ends, unit, step)  # type: ignore[call-arg]
 
 
-def thinned(comb: Comb, share: float) -> Comb:
-    """What is left when each unit is kept with probability `share`. The comb's step must be 1."""
+def thinned(masses: Masses, share: float) -> Masses:
+    """What is left when each unit is kept with probability `share`. The grid's step must be 1."""
     if share >= 1:
-        return comb
-    totals = np.arange(comb.start.min(), (comb.start + comb.width).max())
+        return masses
+    totals = np.arange(masses.start.min(), (masses.start + masses.width).max())
     kept = binomial(totals, share)
     places = kept.start - kept.start.min()
-    dense = np.zeros((comb.rows, places.max() + kept.width))
-    for row, first in enumerate(comb.start - totals[0]):
-        some = slice(first, first + comb.width)
+    dense = np.zeros((masses.rows, places.max() + kept.width))
+    for row, first in enumerate(masses.start - totals[0]):
+        some = slice(first, first + masses.width)
         cells = places[some, None] + np.arange(kept.width)
-        mass = kept.weights[some] * comb.weights[row, :, None]
+        mass = kept.weights[some] * masses.weights[row, :, None]
         dense[row] = np.bincount(cells.ravel(), mass.ravel(), dense.shape[1])
-    return trimmed(1, np.full(comb.rows, kept.start.min()), dense)
+    return trimmed(1, np.full(masses.rows, kept.start.min()), dense)
 
 
-def binomial(trials: Array, share: float) -> Comb:
+def binomial(trials: Array, share: float) -> Masses:
     if not 1e-12 < share < 1 - 1e-12:
         return deposit(1, trials[:, None] * float(round(share)), np.ones((len(trials), 1)))
     mean = trials * share

@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from stocktree.aliases import Array
-from stocktree.lattice.comb import deposit, stack
 from stocktree.lattice.curves import Curves
+from stocktree.lattice.masses import deposit, stack
 
 _CELLS_AT_ONCE = 1_000_000
 
@@ -25,34 +25,34 @@ def best_split(
     rows = max(part.rows for part in parts)
     if floors is not None:
         rows = max(rows, *map(len, floors))
-    block = max(1, _CELLS_AT_ONCE // sum(part.bends.width + 1 for part in parts))
+    block = max(1, _CELLS_AT_ONCE // sum(part.kinks.width + 1 for part in parts))
     merged = []
     for first in range(0, rows, block):
         span = slice(first, min(first + block, rows))
         some = [part.take(span).repeated(span.stop - first) for part in parts]
         lowest = None if floors is None else [np.broadcast_to(floor, rows)[span] for floor in floors]
         merged.append(_merge(some, step, cap, lowest))
-    intercept, left, right = (np.concatenate([curves[part] for curves in merged]) for part in range(3))
-    return Curves(intercept, left, right, stack([curves.bends for curves in merged]))
+    intercept, left, right = np.hstack([curves.line for curves in merged])
+    return Curves(intercept, left, right, stack([curves.kinks for curves in merged]))
 
 
 def _merge(parts: list[Curves], step: int, cap: Callable[[], float], floors: list[Array] | None) -> Curves:
     lefts, rights = np.array([part.left for part in parts]), np.array([part.right for part in parts])
-    starts = np.array([part.bends.start * float(part.bends.step) for part in parts])
-    ends = np.array([part.bends.ends() for part in parts])
+    starts = np.array([part.kinks.start * float(part.kinks.step) for part in parts])
+    ends = np.array([part.kinks.ends() for part in parts])
     left = lefts.max(axis=0) if floors is None else lefts.min(axis=0)
     capped = rights < left + 1e-12 * lefts.min(axis=0)
     right = np.maximum(np.where(capped, 0.0, rights).min(axis=0), left)
     lowest = starts if floors is None else np.array(floors)
 
-    # Each part has a segment left of its teeth, one between each two, and one right of them.
+    # Each part has a segment left of its points, one between each two, and one right of them.
     slopes = [lefts.T, rights.T]
     widths = [np.maximum(starts - lowest, 0.0).T, (capped * np.maximum((cap() if capped.any() else 0.0) - ends, 0.0)).T]
     for part, floor in zip(parts, lowest, strict=True):
-        bends = part.bends
-        width = (np.arange(bends.width) < bends.size[:, None] - 1) * float(bends.step)
+        kinks = part.kinks
+        width = (np.arange(kinks.width) < kinks.size[:, None] - 1) * float(kinks.step)
         if floors is not None:
-            width = np.clip(bends.positions() + bends.step - floor[:, None], 0.0, width)
+            width = np.clip(kinks.positions() + kinks.step - floor[:, None], 0.0, width)
         slopes.append(part.slopes())
         widths.append(width)
     slope, width = np.hstack(slopes), np.hstack(widths)

@@ -11,12 +11,14 @@ import numpy as np
 
 from stocktree.aliases import Array, PathLike
 from stocktree.errors import InputError, located, quietly
-from stocktree.lattice.comb import Comb
 from stocktree.lattice.curves import Curves
-from stocktree.plan.policy import Policy
+from stocktree.lattice.masses import Masses
+from stocktree.plan.policy import Policy, reorder_points
+from stocktree.plan.solution import Solution
 from stocktree.plan.summary import Assessment
 from stocktree.problem.layout import Layout
 from stocktree.problem.network import Network
+from stocktree.problem.supply import ROOT
 
 KIND = "stocktree plan"
 FORMAT = 1
@@ -24,7 +26,8 @@ _BY_NODE = ("level", "shift", "holdback")
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, LookupError, ValueError, TypeError, AttributeError, RuntimeError)
 
 
-def write(file: IO[bytes], layout: Layout, policy: Policy, known: Assessment) -> None:
+def write(file: IO[bytes], solution: Solution) -> None:
+    layout, policy, known = solution.layout, solution.policy, solution.known
     distinct = {id(curves): curves for curves in (*policy.curves, *policy.customer_costs.values())}
     number = {key: place for place, key in enumerate(distinct)}
     curves = list(distinct.values())
@@ -37,13 +40,13 @@ def write(file: IO[bytes], layout: Layout, policy: Policy, known: Assessment) ->
         "nodes": layout.names,
         "curve_of_node": [number[id(item)] for item in policy.curves],
         "customer_curve_of_node": {layout.names[j]: number[id(item)] for j, item in policy.customer_costs.items()},
-        "curves": [{"rows": item.rows, "step": item.bends.step} for item in curves],
+        "curves": [{"rows": item.rows, "step": item.kinks.step} for item in curves],
     }
-    arrays = {name: getattr(policy, name) for name in (*_BY_NODE, "reorder")}
-    arrays["lines"] = np.hstack([item[:3] for item in curves])
-    arrays["windows"] = np.hstack([(item.bends.start, item.bends.size) for item in curves])
+    arrays = {name: getattr(policy, name) for name in _BY_NODE} | {"reorder": policy.reorder[:, ROOT]}
+    arrays["lines"] = np.hstack([item.line for item in curves])
+    arrays["windows"] = np.hstack([(item.kinks.start, item.kinks.size) for item in curves])
     arrays["bends"] = np.concatenate(
-        [item.bends.weights[_in_use(item.bends.size, item.bends.width)] for item in curves]
+        [item.kinks.weights[_in_use(item.kinks.size, item.kinks.width)] for item in curves]
     )
     with zipfile.ZipFile(file, "w") as archive:
         # A bare ZipInfo has a fixed date, so that the same plan gives the same bytes.
@@ -54,7 +57,7 @@ def write(file: IO[bytes], layout: Layout, policy: Policy, known: Assessment) ->
                 np.save(member, array, allow_pickle=False)
 
 
-def read(path: PathLike) -> tuple[Layout, Policy, Assessment]:
+def read(path: PathLike) -> Solution:
     with located(str(path)):
         try:
             with open(path, "rb") as file:
@@ -91,7 +94,7 @@ def _in_use(size: Array, width: int) -> Array:
     return np.arange(width) < size[:, None]
 
 
-def _assemble(manifest: dict[str, Any], arrays: dict[str, Array]) -> tuple[Layout, Policy, Assessment]:
+def _assemble(manifest: dict[str, Any], arrays: dict[str, Array]) -> Solution:
     with quietly():  # these warnings were given when the plan was made
         network = Network.from_dict(manifest["network"])
         if network.unit != manifest["unit"]:
@@ -109,7 +112,7 @@ def _assemble(manifest: dict[str, Any], arrays: dict[str, Array]) -> tuple[Layou
         weights = np.zeros((len(size), max(size.max(), 1)))
         weights[_in_use(size, weights.shape[1])] = arrays["bends"][cell : cell + size.sum()]
         intercept, left, right = np.ascontiguousarray(arrays["lines"][:, rows], float)
-        curves.append(Curves(intercept, left, right, Comb(int(entry["step"]), start, size, weights)))
+        curves.append(Curves(intercept, left, right, Masses(int(entry["step"]), start, size, weights)))
         row, cell = rows.stop, cell + size.sum()
 
     # Compiled code trusts these shapes and values, so they are checked here.
@@ -124,5 +127,6 @@ def _assemble(manifest: dict[str, Any], arrays: dict[str, Array]) -> tuple[Layou
     ):
         raise ValueError("a number is missing")
     own = {layout.index[name]: curves[number] for name, number in manifest["customer_curve_of_node"].items()}
-    policy = Policy([curves[manifest["curve_of_node"][place]] for place in order], own, level, reorder, shift, holdback)
-    return layout, policy, Assessment(**manifest["assessment"])
+    by_node = [curves[manifest["curve_of_node"][place]] for place in order]
+    policy = Policy(by_node, own, level, reorder_points(level, reorder), shift, holdback)
+    return Solution(layout, policy, Assessment(**manifest["assessment"]))

@@ -12,7 +12,18 @@ from stocktree.problem.units import to_quantity
 
 @dataclass(frozen=True, eq=False)
 class Curve:
-    """A piecewise-linear cost through `positions` and `values`, continued linearly at both ends."""
+    """A piecewise-linear cost, continued straight at both ends. Call it with a position, or an array of them.
+
+    Attributes:
+        positions: Where its slope may change, in rising order.
+        values: The cost at each.
+
+    Example:
+        >>> plan = st.decompose(st.load(st.example_path("paper_fork")))
+        >>> curve = plan.cost_curve("A1")
+        >>> curve(8) < curve(7) and curve(8) <= curve(9)
+        True
+    """
 
     positions: Array
     values: Array
@@ -33,6 +44,6 @@ class Curve:
 
 
 def curve_of(row: Curves, unit: float, shift: float = 0.0) -> Curve:
-    bends = row.bends
-    cells = (bends.start[0] + np.arange(-1, max(bends.size[0], 1) + 1)) * float(bends.step)
+    kinks = row.kinks
+    cells = (kinks.start[0] + np.arange(-1, max(kinks.size[0], 1) + 1)) * float(kinks.step)
     return Curve(to_quantity(cells + shift, unit), row.along(cells))

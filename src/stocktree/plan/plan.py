@@ -1,20 +1,18 @@
 """What `decompose` and `solve` return."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass
 from types import MappingProxyType
-from typing import IO, TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from stocktree.aliases import Array, PathLike
+from stocktree.aliases import PathLike, PeriodNodeArray
 from stocktree.atomic import replacing
-from stocktree.decomposition.recursion import Decomposition, decompose_layout
-from stocktree.errors import InputError, quietly
-from stocktree.plan import archive, display, levels, summary
+from stocktree.errors import InputError
+from stocktree.plan import archive, display, summary
 from stocktree.plan.curve import Curve, curve_of
-from stocktree.plan.policy import Policy
+from stocktree.plan.solution import Solution
 from stocktree.plan.summary import Assessment
 from stocktree.problem.layout import Layout
 from stocktree.problem.network import Network
@@ -29,13 +27,20 @@ if TYPE_CHECKING:
 class Plan:
     """Echelon levels for every node and period, with a lower bound and, once evaluated, a cost.
 
-    Costs are totals over the horizon, or averages a period in the long run.
+    Get one from `solve`, `decompose` or `Plan.load`. A node's echelon position counts the stock at it, on its
+    way to it and everywhere below it, less backorders. At or below its reorder point, the node orders up to
+    its level. Costs are totals over the horizon, or averages a period in the long run.
+
+    Example:
+        >>> plan = st.decompose(st.load(st.example_path("paper_fork")))
+        >>> plan.order_up_to("A1"), plan.reorder_point("A1")
+        (8.0, 7.0)
+        >>> plan.save("fork.plan")
+        >>> st.Plan.load("fork.plan").lower_bound == plan.lower_bound
+        True
     """
 
-    _layout: Layout
-    _policy: Policy
-    _known: Assessment
-    _solved: Decomposition | None = None
+    _solution: Solution
 
     @property
     def network(self) -> Network:
@@ -83,24 +88,66 @@ class Plan:
         return MappingProxyType(self._known.service_level)
 
     def order_up_to(self, node: str, period: int = 1) -> float:
-        """The echelon level S: -inf for "none" and inf for "all"."""
-        level = self._policy.level[self._layout.row(period), self._layout.number(node)]
-        return float(to_quantity(level, self._layout.unit))
+        """The echelon position that a node orders up to.
+
+        Args:
+            node: Its name.
+            period: Counted from 1.
+
+        Returns:
+            The level S: -inf if the node orders "none", and inf if it takes "all" that its supplier has.
+
+        Raises:
+            InputError: If there is no such node or period.
+        """
+        return self._quantity(self._solution.policy.level, node, period)
 
     def reorder_point(self, node: str, period: int = 1) -> float:
-        """The highest echelon position s at which the node orders. Without a setup cost, a unit below S."""
-        row, j = self._layout.row(period), self._layout.number(node)
-        return float(to_quantity(self._policy.level[row, j] - 1 if j else self._policy.reorder[row], self._layout.unit))
+        """The highest echelon position at which a node orders.
+
+        Args:
+            node: Its name.
+            period: Counted from 1.
+
+        Returns:
+            The reorder point s. Without a setup cost, it is a unit below the level.
+
+        Raises:
+            InputError: If there is no such node or period.
+        """
+        return self._quantity(self._solution.policy.reorder, node, period)
 
     def cost_curve(self, node: str, period: int = 1) -> Curve:
-        """G: the cost of bringing the node's echelon position to each value. Its minimum is at the level."""
-        row, j = self._layout.row(period), self._layout.number(node)
-        return curve_of(self._policy.curve(j, row), self._layout.unit, self._policy.shift[row, j])
+        """The cost of bringing a node's echelon position to each value.
+
+        Args:
+            node: Its name.
+            period: Counted from 1.
+
+        Returns:
+            The curve G. Its minimum is at the level.
+
+        Raises:
+            InputError: If there is no such node or period.
+        """
+        row, j = self._layout.time.row(period), self._layout.number(node)
+        return curve_of(self._solution.policy.curve(j, row), self._layout.unit, self._solution.policy.shift[row, j])
 
     def penalty_curve(self, node: str, period: int = 1) -> Curve:
-        """Λ of the decomposition: what is lost at and below the node, at each value of its echelon stock."""
-        penalty = self._decomposition.penalty(self._layout.number(node))
-        return curve_of(penalty.row(self._layout.row(period)), self._layout.unit)
+        """What the decomposition expects to be lost at and below a node, at each value of its echelon stock.
+
+        Args:
+            node: Its name.
+            period: Counted from 1.
+
+        Returns:
+            The curve Λ.
+
+        Raises:
+            InputError: If there is no such node or period.
+        """
+        penalty = self._solution.decomposition.penalty(self._layout.number(node))
+        return curve_of(penalty.row(self._layout.time.row(period)), self._layout.unit)
 
     def to_frame(self) -> "pd.DataFrame":
         """A row for each node and period, with echelon and local levels, reorder points and safety stock."""
@@ -111,13 +158,15 @@ class Plan:
             "node": np.repeat(np.array(layout.names, object), layout.periods),
             "period": np.tile(np.arange(1, layout.periods + 1), layout.size),
         }
-        return pd.DataFrame(columns | {name: values.T.ravel() for name, values in self._columns.items()})
+        return pd.DataFrame(columns | {name: values.T.ravel() for name, values in self._solution.columns.items()})
 
     def to_dict(self) -> dict[str, Any]:
         """The levels and figures as strict JSON holds them, with "none" and "all" for those levels."""
         known, nodes = self._known, {}
         for j, name in enumerate(self._layout.names):
-            entry: dict[str, Any] = {key: list(map(level_word, by[:, j].tolist())) for key, by in self._columns.items()}
+            entry: dict[str, Any] = {
+                key: list(map(level_word, by[:, j].tolist())) for key, by in self._solution.columns.items()
+            }
             reached = {"fill_rate": known.fill_rate, "service_level": known.service_level, "regret": known.regret}
             nodes[name] = entry | {key: by_node[name] for key, by_node in reached.items() if name in by_node}
         figures = {
@@ -126,44 +175,56 @@ class Plan:
         return {"format": 1, "horizon": self.network.horizon, **figures, "nodes": nodes}
 
     def save(self, path: PathLike) -> None:
-        """Write the network and all that rationing needs to one file, atomically."""
+        """Write the network and all that rationing needs to one file, atomically.
+
+        Args:
+            path: The file. Every later release opens it.
+
+        Raises:
+            InputError: If it cannot be written.
+        """
         with replacing(path) as scratch, scratch.open("wb") as file:
-            self._write(file)
+            archive.write(file, self._solution)
 
     @classmethod
     def load(cls, path: PathLike) -> "Plan":
-        return cls(*archive.read(path))
+        """Open a saved plan.
+
+        Args:
+            path: A file from `save` or `stocktree solve --save`.
+
+        Returns:
+            The plan.
+
+        Raises:
+            InputError: If the file is missing, damaged, foreign or from a newer release.
+        """
+        return cls(archive.read(path))
 
     def __str__(self) -> str:
-        return display.as_text(self._layout, self._known, self._columns)
+        return display.as_text(self._solution)
 
     def __repr__(self) -> str:
-        figures = ", ".join(f"{label.lower()} {value}" for label, value in self._figures())
+        figures = ", ".join(f"{label.lower()} {value}" for label, value in summary.figures(self._layout, self._known))
         return f"<Plan for {self._layout.size} nodes: {figures}>"
 
     def _repr_html_(self) -> str:
-        return display.as_html(self._layout, self._known, self._columns)
+        return display.as_html(self._solution)
 
-    @cached_property
-    def _decomposition(self) -> Decomposition:
-        """The paper's recursion for this network. A loaded plan solves it again when it is needed."""
-        with quietly():
-            return self._solved or decompose_layout(self._layout)
+    @property
+    def _layout(self) -> Layout:
+        return self._solution.layout
 
-    @cached_property
-    def _columns(self) -> dict[str, Array]:
-        return levels.level_columns(self._decomposition.flows, self._policy)
+    @property
+    def _known(self) -> Assessment:
+        return self._solution.known
 
-    def _write(self, file: IO[bytes]) -> None:
-        archive.write(file, self._layout, self._policy, self._known)
-
-    def _with(self, policy: Policy | None = None, **known: Any) -> "Plan":
-        return Plan(self._layout, policy or self._policy, replace(self._known, **known), self._solved)
-
-    def _figures(self) -> list[tuple[str, str]]:
-        return summary.figures(self._layout, self._known)
+    def _quantity(self, table: PeriodNodeArray, node: str, period: int) -> float:
+        layout = self._layout
+        return float(to_quantity(table[layout.time.row(period), layout.number(node)], layout.unit))
 
 
-def require_plan(plan: object) -> None:
+def solution_of(plan: Plan) -> Solution:
     if not isinstance(plan, Plan):
         raise InputError(f"a Plan is needed, not a {type(plan).__name__}. Get one from solve, decompose or Plan.load.")
+    return plan._solution

@@ -4,10 +4,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from stocktree.aliases import Array
+from stocktree.aliases import PeriodArray, PeriodNodeArray
 from stocktree.decomposition.period_cost import customer_cost
 from stocktree.decomposition.recursion import Decomposition
 from stocktree.lattice.curves import Curves
+from stocktree.problem.supply import ROOT
+
+_NEARLY_FLAT = 0.02
+"""More stock hardly helps once a curve has this share of its rise in slope left."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,35 +25,49 @@ class Policy:
     curves: list[Curves]
     customer_costs: dict[int, Curves]
     """R, at suppliers that have customers of their own."""
-    level: Array
-    reorder: Array
-    """The root orders only at or below this position."""
-    shift: Array
-    holdback: Array
+    level: PeriodNodeArray
+    reorder: PeriodNodeArray
+    """A node orders only at or below this position."""
+    shift: PeriodNodeArray
+    holdback: PeriodNodeArray
 
     @classmethod
     def of(cls, decomposition: Decomposition) -> "Policy":
         stages = decomposition.stages
         level = np.array([stage.level for stage in stages]).T.copy()
-        costs = {j: customer_cost(decomposition.flows, j) for j in decomposition.layout.suppliers}
+        reorder = np.array([stage.reorder for stage in stages]).T.copy()
+        costs = {j: customer_cost(decomposition.flows, j) for j in decomposition.layout.supply.suppliers}
         own = {j: curves for j, curves in costs.items() if curves is not None}
         unchanged = np.zeros(level.shape)
-        return cls([stage.cost for stage in stages], own, level, stages[0].reorder, unchanged, unchanged)
+        return cls([stage.cost for stage in stages], own, level, reorder, unchanged, unchanged)
 
-    def shifted(self, by: Array) -> "Policy":
+    def shifted(self, by: PeriodNodeArray) -> "Policy":
         """Move levels and curves by `by[period, node]` whole units."""
-        return replace(self, level=self.level + by, reorder=self.reorder + by[:, 0], shift=self.shift + by)
+        return replace(self, level=self.level + by, reorder=self.reorder + by, shift=self.shift + by)
 
     def curve(self, j: int, row: int) -> Curves:
         """Node j's curve, tilted, as a function of its position less its shift."""
         return self.curves[j].row(row).plus_line(np.zeros(1), self.holdback[row, j : j + 1])
 
-    def working_levels(self) -> Array:
+    def working_levels(self) -> PeriodNodeArray:
         """The levels, with each "all" replaced by the position from which more stock hardly helps."""
         levels = self.level.copy()
         for j in np.flatnonzero((levels == np.inf).any(axis=0)):
             curves = self.curves[j]
-            enough = curves.first_with_slope(curves.right - 0.02 * (curves.right - curves.left))
-            enough = np.minimum(enough, curves.bends.ends()) + self.shift[:, j]
+            enough = curves.first_with_slope(curves.right - _NEARLY_FLAT * (curves.right - curves.left))
+            enough = np.minimum(enough, curves.kinks.ends()) + self.shift[:, j]
             levels[:, j] = np.where(levels[:, j] == np.inf, enough, levels[:, j])
         return levels
+
+
+def reorder_points(level: PeriodNodeArray, at_root: PeriodArray) -> PeriodNodeArray:
+    """Those of base stocks below a root that has its own."""
+    points = level - 1
+    points[:, ROOT] = at_root
+    return points
+
+
+def largest_lot(policy: Policy) -> float:
+    """S - s at the root, in the period in which that is most."""
+    orders = np.isfinite(policy.reorder[:, ROOT])
+    return float((policy.level[orders, ROOT] - policy.reorder[orders, ROOT]).max(initial=0.0))

@@ -36,7 +36,7 @@ class Assessment:
 
 
 def figures(layout: Layout, known: Assessment) -> list[tuple[str, str]]:
-    span = f"over {layout.periods} period{'s' * (layout.periods > 1)}" if layout.finite else "a period"
+    span = layout.time.span
     cost = "not evaluated" if known.cost is None else f"{estimate(known.cost, known.cost_error)} {span}"
     lines = [
         ("Lower bound", "none" if known.lower_bound is None else f"{money(known.lower_bound)} {span}"),
@@ -51,10 +51,8 @@ def figures(layout: Layout, known: Assessment) -> list[tuple[str, str]]:
 def guarantee(layout: Layout, known: Assessment) -> str:
     if known.lower_bound is None:
         cost = "The cost has not been evaluated" if known.cost is None else "The cost is simulated"
-        return (
-            f"{cost}, and no lower bound holds, because the loss at {listing(layout.unserved_losses, 3)} can exceed "
-            "the stock on hand."
-        )
+        losing = listing(layout.shortage.unserved_losses, 3)
+        return f"{cost}, and no lower bound holds, because the loss at {losing} can exceed the stock on hand."
     grid = "" if known.exact_grid else ", to within the grid's 0.05%"
     if known.optimal:
         return f"This plan is optimal{grid}: no policy has a lower expected cost."

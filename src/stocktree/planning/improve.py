@@ -5,8 +5,8 @@ from typing import Any
 
 from stocktree.aliases import Progress
 from stocktree.errors import listing, warn
-from stocktree.plan.plan import Plan
 from stocktree.plan.policy import Policy
+from stocktree.plan.solution import Solution
 from stocktree.planning.multipliers import tighter_bound
 from stocktree.planning.targets import Targets
 from stocktree.planning.tuning import Budget, tune
@@ -16,7 +16,13 @@ from stocktree.simulation.simulate import CHOOSING, REPORTING, SCREENING
 from stocktree.simulation.simulator import Simulator
 
 _NEGLIGIBLE_GAP = 0.001
+"""Below this share of the bound, no search is worth its time."""
 _PRECISION = 0.0005
+"""The half-width that the reported cost aims for, as a share of it."""
+_CHOOSING_WORK = 4e6
+"""The most node-periods spent on telling the tuned policy from the paper's."""
+_MISSED_BY = 0.005
+"""A fill rate further below its target than this is reported."""
 
 
 @dataclass(frozen=True)
@@ -26,61 +32,72 @@ class Planner:
     threads: int | None
     progress: Progress | None
 
-    def meet_targets(self, network: Network) -> Plan:
+    def meet_targets(self, network: Network) -> Solution:
         targets = Targets(network, self.seed, self.threads)
-        plan = self.improve(targets.calibrate(self.progress))._with(fill_rate_target=targets.wanted)
-        trimmed = targets.trimmed(plan)
+        solution = self.improve(targets.calibrate(self.progress)).revised(fill_rate_target=targets.wanted)
+        trimmed = targets.trimmed(solution)
         if trimmed is not None:
-            plan = self._evaluated(plan._with(trimmed, optimal=False, method="improved", decomposition_cost=None))
-        missed = [name for name, target in targets.wanted.items() if plan.fill_rate[name] < target - 0.005]
+            solution = self._evaluated(
+                solution.revised(trimmed, optimal=False, method="improved", decomposition_cost=None)
+            )
+        missed = [
+            name for name, target in targets.wanted.items() if solution.known.fill_rate[name] < target - _MISSED_BY
+        ]
         if missed:
             warn(
                 f"the fill_rate of {listing(missed)} is not reached at any reasonable backorder cost. With a horizon, "
                 "demand before the first deliveries can be met only from on_hand and in_transit."
             )
-        return plan
+        return solution
 
-    def improve(self, plan: Plan) -> Plan:
-        simulator = Simulator(plan._decomposition, plan._policy, threads=self.threads)
-        if plan.optimal or self.budget.is_spent or self._is_nearly_optimal(plan, simulator):
-            return self._evaluated(plan, simulator)
+    def improve(self, solution: Solution) -> Solution:
+        simulator = Simulator(solution.decomposition, solution.policy, threads=self.threads)
+        if solution.known.optimal or self.budget.is_spent or self._is_nearly_optimal(solution, simulator):
+            return self._evaluated(solution, simulator)
         del simulator  # its tables are large
 
-        policy = tune(plan._decomposition, self.seed, self.budget, self.threads, self.progress)
-        plan = self._better_of(plan, policy) or self._evaluated(plan)
-        if plan._layout.finite and plan.lower_bound is not None and (plan.gap is None or plan.gap > _NEGLIGIBLE_GAP):
-            bound = max(plan.lower_bound, tighter_bound(plan._decomposition, self.budget, self.progress))
-            plan = plan._with(lower_bound=bound, cost=max(plan.cost or 0.0, bound))
-        return plan
+        policy = tune(solution.decomposition, self.seed, self.budget, self.threads, self.progress)
+        solution = self._better_of(solution, policy) or self._evaluated(solution)
+        known = solution.known
+        if (
+            not solution.layout.time.averaged
+            and known.lower_bound is not None
+            and (known.gap is None or known.gap > _NEGLIGIBLE_GAP)
+        ):
+            bound = max(known.lower_bound, tighter_bound(solution.decomposition, self.budget, self.progress))
+            solution = solution.revised(lower_bound=bound, cost=max(known.cost or 0.0, bound))
+        return solution
 
-    def _is_nearly_optimal(self, plan: Plan, simulator: Simulator) -> bool:
-        if plan.lower_bound is None:
+    def _is_nearly_optimal(self, solution: Solution, simulator: Simulator) -> bool:
+        if solution.known.lower_bound is None:
             return False
-        sample = simulator.measure(simulator.prepare(plan._policy), (self.seed, SCREENING), most_work=0)
+        sample = simulator.measure(simulator.prepare(solution.policy), (self.seed, SCREENING), most_work=0)
         return sample.regret_estimate()[0] - sample.bound <= _NEGLIGIBLE_GAP * abs(sample.bound)
 
-    def _better_of(self, plan: Plan, policy: Policy) -> Plan | None:
+    def _better_of(self, solution: Solution, policy: Policy) -> Solution | None:
         """The policy's plan, if on fresh random numbers it is significantly better than the decomposition's."""
-        simulator = Simulator(plan._decomposition, policy, threads=self.threads)
+        simulator = Simulator(solution.decomposition, policy, threads=self.threads)
         key = (self.seed, CHOOSING)
-        old = simulator.measure(simulator.prepare(plan._policy), key, most_work=4e6, progress=self.progress)
-        new = simulator.measure(simulator.prepare(policy), key, paths=len(old.costs), progress=self.progress)
+        old = simulator.measure(
+            simulator.prepare(solution.policy), key, most_work=_CHOOSING_WORK, progress=self.progress
+        )
+        new = simulator.measure(simulator.prepare(policy), key, paths=old.paths, progress=self.progress)
         saving, error = old.saving_by(new)
         if saving <= error + 1e-9 * abs(old.bound):
             return None
-        improved = self._evaluated(plan._with(policy, method="improved"), simulator)
-        return improved._with(decomposition_cost=(improved.cost or 0.0) + saving)
+        improved = self._evaluated(solution.revised(policy, method="improved"), simulator)
+        return improved.revised(decomposition_cost=(improved.known.cost or 0.0) + saving)
 
-    def _evaluated(self, plan: Plan, simulator: Simulator | None = None) -> Plan:
-        simulator = simulator or Simulator(plan._decomposition, plan._policy, threads=self.threads)
+    def _evaluated(self, solution: Solution, simulator: Simulator | None = None) -> Solution:
+        simulator = simulator or Simulator(solution.decomposition, solution.policy, threads=self.threads)
         sample = simulator.measure(
-            simulator.prepare(plan._policy), (self.seed, REPORTING), precision=_PRECISION, progress=self.progress
+            simulator.prepare(solution.policy), (self.seed, REPORTING), precision=_PRECISION, progress=self.progress
         )
-        found = summarise(plan._layout, sample)
+        found = summarise(solution.layout, sample)
         known: dict[str, Any] = {"fill_rate": found.fill_rate, "service_level": found.service_level}
-        if not plan.optimal:
+        if not solution.known.optimal:
             cost, error = sample.best_estimate()
-            bound = plan.lower_bound
+            bound = solution.known.lower_bound
             meets_bound = bound is not None and sample.is_certain and cost - bound <= 1e-9 * abs(bound)
             known |= {
                 "cost": cost if bound is None else max(cost, bound),
@@ -88,4 +105,4 @@ class Planner:
                 "optimal": meets_bound,
                 "regret": {name: regret for name, regret in found.regret.items() if regret},
             }
-        return plan._with(**known)
+        return solution.revised(**known)

@@ -9,6 +9,8 @@ import numpy as np
 from stocktree.aliases import Array
 from stocktree.decomposition.flows import Flows
 
+_MOST_TIERS = 4
+"""Deeper tiers share the moves of these, in turn."""
 _MOST_APART = 6
 """Children are tuned one by one, or kind by kind, up to this many."""
 
@@ -27,20 +29,19 @@ class Move(NamedTuple):
 def tier_moves(flows: Flows, spread: Array) -> tuple[list[Move], list[Move]]:
     """The moves that treat a supplier's children alike, and those that treat them apart."""
     layout = flows.layout
-    parent, depth = np.array(layout.parent), np.array(layout.depth)
-    price = np.maximum(layout.holding.mean(axis=0), 0.01 * layout.backorder.mean(axis=0))
-    is_supplier = np.array([bool(children) for children in layout.children])
+    supplier, depth = np.array(layout.supply.supplier), np.array(layout.supply.depth)
+    price = np.maximum(layout.holding.mean(axis=0), 0.01 * layout.shortage.cost.mean(axis=0))
+    is_supplier = np.array([bool(children) for children in layout.supply.children])
 
     def of_children(nodes: Array) -> Iterator[Move]:
         if len(nodes):
-            yield Move(nodes, parent[nodes], price[nodes], holdback=True)
-            yield Move(nodes, parent[nodes], spread[nodes])
-            yield Move(nodes, parent[nodes], spread[nodes], carried_up=True)
+            yield Move(nodes, supplier[nodes], price[nodes], holdback=True)
+            yield Move(nodes, supplier[nodes], spread[nodes])
+            yield Move(nodes, supplier[nodes], spread[nodes], carried_up=True)
 
     alike = [Move(np.zeros(1, int), np.zeros(1, int), spread[:1])]
     apart: list[Move] = []
-    # Beyond a few tiers, every fourth shares a move.
-    tier = np.where(depth > 4, (depth - 1) % 4 + 1, depth)
+    tier = np.where(depth > _MOST_TIERS, (depth - 1) % _MOST_TIERS + 1, depth)
     group = _sibling_groups(flows)
     for number in range(1, tier.max() + 1):
         nodes = np.flatnonzero(tier == number)
@@ -63,23 +64,17 @@ def period_windows(periods: int) -> list[slice]:
 
 def demand_spreads(flows: Flows) -> Array:
     """For each node, about the standard deviation of the demand that its level covers."""
-    return np.array([_spread(flows, j) if kind == j else 0.0 for j, kind in enumerate(flows.kinds)])[flows.kinds]
-
-
-def _spread(flows: Flows, j: int) -> float:
-    demand = flows.echelon[j]
-    mean = demand.mean()
-    variance = (demand.weights * (demand.positions() - mean[:, None]) ** 2).sum(axis=1).mean()
-    return float(max(np.sqrt(variance * (flows.layout.lead_time[j] + 1)), 0.05 * mean.mean()))
+    spreads = {kind: flows.lead_time_demand(kind).spread() for kind in set(flows.kinds)}
+    return np.array([spreads[kind] for kind in flows.kinds])
 
 
 def _sibling_groups(flows: Flows) -> Array:
     """Siblings one by one if they are few, or else by kind, or by lead time and backorder cost."""
     layout = flows.layout
     group = np.zeros(layout.size, int)
-    urgency = np.round(np.log2(layout.backorder.mean(axis=0) + 1e-300) / 2)
-    for j in layout.suppliers:
-        children = layout.children[j]
+    urgency = np.round(np.log2(layout.shortage.cost.mean(axis=0) + 1e-300) / 2)
+    for j in layout.supply.suppliers:
+        children = layout.supply.children[j]
         labels = (
             children if len(children) <= 3 else [flows.kinds[k] for k in children],
             [(layout.lead_time[k], urgency[k]) for k in children],

@@ -18,6 +18,10 @@ from stocktree.planning.tuning import Budget
 _WORK = 4e6
 """Grid cells, with an allowance for each node, that the search may solve at an effort of 1."""
 _CELLS_PER_NODE = 1500
+_STEPS = (1.0, 0.4, 0.4, 0.15, 0.15, 0.05, 0.05)
+"""The size of the moves in each pass over them, as a share of the supplier's holding cost."""
+_RAMP_LENGTHS = (8, 4, 2)
+"""Periods over which a multiplier builds up."""
 
 
 def tighter_bound(decomposition: Decomposition, budget: Budget, progress: Progress | None) -> float:
@@ -41,7 +45,7 @@ def tighter_bound(decomposition: Decomposition, budget: Budget, progress: Progre
         best, rebates = varied, trial
         return True
 
-    for step in (1.0, 0.4, 0.4, 0.15, 0.15, 0.05, 0.05):
+    for step in _STEPS:
         for nodes, profile in moves:
             if spent >= allowed or budget.is_spent:
                 break
@@ -59,14 +63,14 @@ def tighter_bound(decomposition: Decomposition, budget: Budget, progress: Progre
 
 def _size(decomposition: Decomposition, earlier: Decomposition | None = None) -> float:
     fresh = (stage for key, stage in decomposition.solved.items() if earlier is None or key not in earlier.solved)
-    return sum(_CELLS_PER_NODE + stage.cost.bends.weights.size / 10 for stage in fresh) + 30 * decomposition.layout.size
+    return sum(_CELLS_PER_NODE + stage.cost.kinks.weights.size / 10 for stage in fresh) + 30 * decomposition.layout.size
 
 
 def _price(decomposition: Decomposition, nodes: list[int]) -> Array:
     """The scale of a multiplier: the supplier's holding cost, which siblings share so that they move together."""
     layout = decomposition.layout
     holding = layout.holding.mean(axis=0)
-    return np.maximum(holding[[layout.parent[j] for j in nodes]], 0.1 * holding.max())  # type: ignore[no-any-return]
+    return np.maximum(holding[[layout.supply.supplier[j] for j in nodes]], 0.1 * holding.max())  # type: ignore[no-any-return]
 
 
 def _moves(decomposition: Decomposition) -> Iterator[tuple[list[int], Array]]:
@@ -75,27 +79,22 @@ def _moves(decomposition: Decomposition) -> Iterator[tuple[list[int], Array]]:
     lenders = [
         j
         for j in range(1, layout.size)
-        if len(layout.children[layout.parent[j]]) > 1 or layout.has_customers[layout.parent[j]]
+        if len(layout.supply.siblings(j)) > 1 or layout.has_customers[layout.supply.supplier[j]]
     ]
     few = len({decomposition.flows.kinds[j] for j in lenders}) <= 8
     groups: dict[object, list[int]] = defaultdict(list)
     for j in lenders:
-        groups[decomposition.flows.kinds[j] if few else (layout.depth[j], layout.lead_time[j])].append(j)
+        groups[decomposition.flows.kinds[j] if few else (layout.supply.depth[j], layout.lead_time[j])].append(j)
     ordered = sorted(groups.values(), key=lambda nodes: -layout.lead_time[nodes[0]])
     periods = np.arange(layout.periods)
     block = math.ceil(layout.periods / 16)
     for before_end in range(0, layout.periods, block):
         for nodes in ordered:
             # The last period in which a sibling could use what these nodes lend.
-            last = (
-                layout.periods
-                - 1
-                - min(layout.lead_time[k] for k in layout.children[layout.parent[nodes[0]]])
-                - before_end
-            )
+            last = layout.periods - 1 - min(layout.lead_time[k] for k in layout.supply.siblings(nodes[0])) - before_end
             if last >= 0:
                 # A multiplier that jumps between periods lets a node buy and sell at a profit, so ramps come first.
-                for length in (8, 4, 2) if before_end < 3 * block else ():
+                for length in _RAMP_LENGTHS if before_end < 3 * block else ():
                     yield (
                         nodes,
                         np.where(periods <= last, np.maximum(1 - (last - periods) / length, 0.0), 0.0) * length / 4,

@@ -2,37 +2,56 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 import numpy as np
 
 from stocktree.aliases import Array, Progress
 from stocktree.errors import InputError, listing
-from stocktree.plan.plan import Plan, require_plan
-from stocktree.plan.policy import Policy
+from stocktree.plan.plan import Plan, solution_of
+from stocktree.plan.policy import Policy, largest_lot, reorder_points
+from stocktree.plan.solution import Solution
 from stocktree.problem import fields as check
+from stocktree.problem.fields import Numbers
 from stocktree.problem.joint_demand import JointDemand
 from stocktree.problem.layout import Layout
+from stocktree.problem.supply import ROOT
 from stocktree.simulation.result import Simulation, summarise
 from stocktree.simulation.sample import Sample
 from stocktree.simulation.simulate import SIMULATING, replay_policy
 from stocktree.simulation.simulator import Simulator
 from stocktree.text import estimate, percent
 
+if TYPE_CHECKING:
+    import pandas as pd
+
+Level: TypeAlias = float | Literal["none", "all"]
 _WORDS = {"none": -np.inf, "all": np.inf}
 
 
 @dataclass(frozen=True)
 class Saving:
-    """A user's levels and a plan, simulated on the same demand."""
+    """What `price_levels` found: a user's levels and a plan, simulated on the same demand.
+
+    Attributes:
+        levels: The simulation of the user's levels.
+        plan: That of the plan.
+        saving: The cost of the levels less that of the plan.
+        saving_error: Its 95% half-width.
+
+    Example:
+        >>> plan = st.decompose(st.load(st.example_path("paper_fork")))
+        >>> st.price_levels(plan, plan.to_frame(), replications=20).saving
+        0.0
+    """
 
     levels: Simulation
     plan: Simulation
     saving: float
-    """The cost of the levels less that of the plan."""
     saving_error: float
 
     def to_dict(self) -> dict[str, Any]:
+        """The levels' figures, the plan's cost and the saving, as JSON holds them."""
         figures = {"plan_cost": self.plan.cost, "saving": self.saving, "saving_error": self.saving_error}
         return self.levels.to_dict() | figures
 
@@ -47,44 +66,86 @@ class Saving:
 
 def price_levels(
     plan: Plan,
-    levels: Mapping[str, Any],
+    levels: "Mapping[str, Level | Sequence[Level]] | pd.DataFrame",
     seed: int = 0,
     *,
     local: bool = False,
-    reorder_point: Any = None,
+    reorder_point: float | Sequence[float] | None = None,
     rule: str = "marginal",
     priority: Sequence[str] | None = None,
     replications: int | None = None,
-    demand: JointDemand | Mapping[str, Any] | None = None,
+    demand: JointDemand | Mapping[str, Numbers] | None = None,
     progress: Progress | None = None,
 ) -> Saving:
-    """Simulate `levels`, rationed by `rule`, beside the plan.
+    """Simulate your own levels beside a plan, on the same demand.
 
-    Every node needs a level, or a list with one a period. They are echelon levels unless `local` is set.
-    `reorder_point` is the root's, and always an echelon position; without it the root orders every period.
-    With `demand`, both are replayed over it.
+    Args:
+        plan: The plan to compare with.
+        levels: For every node a level, or a list with one a period. Or a table like `plan.to_frame()`, whose
+            reorder point is used if the root has a setup cost.
+        seed: Fixes the random numbers.
+        local: Whether these are local levels, and not echelon ones.
+        reorder_point: The root's, as an echelon position. Without one it orders every period.
+        rule: How a short supplier shares its stock: "marginal", "proportional" or "priority".
+        priority: The nodes that the rule "priority" serves first.
+        replications: Paths to run. By default, enough for a half-width of about 0.1%.
+        demand: Actual demand to replay both over, as `replay` takes it.
+        progress: Called now and then with a task's name, the steps done and the steps in all.
+
+    Returns:
+        Both simulations, and the saving.
+
+    Raises:
+        InputError: If a node has no level, or the levels have no finite cost.
+
+    Example:
+        >>> plan = st.decompose(st.load(st.example_path("paper_fork")))
+        >>> mine = plan.to_frame()
+        >>> mine["order_up_to"] += 5
+        >>> st.price_levels(plan, mine).saving > 1
+        True
     """
-    require_plan(plan)
-    layout, own = plan._layout, policy_at(plan, levels, local, reorder_point)
+    solution = solution_of(plan)
+    if hasattr(levels, "columns"):
+        levels, reorder_point = _from_frame(solution.layout, levels, local, reorder_point)
+    layout, planned, own = solution.layout, solution.policy, _policy_at(solution, levels, local, reorder_point)
     if demand is not None:
-        replayed = replay_policy(plan, own, demand, seed, rule, priority)
-        planned = replay_policy(plan, plan._policy, demand, seed, "marginal", None)
-        return Saving(replayed, planned, replayed.cost - planned.cost, 0.0)
+        replayed = replay_policy(solution, own, demand, seed, rule, priority)
+        by_plan = replay_policy(solution, planned, demand, seed, "marginal", None)
+        return Saving(replayed, by_plan, replayed.cost - by_plan.cost, 0.0)
     # The warm-up has to suit the longer of the two order cycles.
-    longer = own if layout.finite else max(own, plan._policy, key=lambda policy: policy.level[0, 0] - policy.reorder[0])
-    simulator = Simulator(plan._decomposition, longer)
+    longer = max(own, planned, key=largest_lot) if layout.time.averaged else own
+    simulator = Simulator(solution.decomposition, longer)
     key, paths = (check.seed(seed), SIMULATING), check.replications(replications)
     theirs = simulator.measure(
         simulator.prepare(own, rule, priority), key, paths=paths, error_of=Sample.physical_estimate, progress=progress
     )
-    ours = simulator.measure(simulator.prepare(plan._policy), key, paths=len(theirs.costs), progress=progress)
-    difference = theirs.books - ours.books
+    ours = simulator.measure(simulator.prepare(planned), key, paths=theirs.paths, progress=progress)
+    difference = theirs.physical - ours.physical
     return Saving(summarise(layout, theirs), summarise(layout, ours), float(difference.mean()), ours.error(difference))
 
 
-def policy_at(plan: Plan, levels: Mapping[str, Any], local: bool, reorder_point: Any) -> Policy:
+def _from_frame(layout: Layout, frame: Any, local: bool, reorder_point: Any) -> tuple[dict[str, list[float]], Any]:
+    """The levels of a table like `Plan.to_frame`'s, and the root's reorder point unless one is given."""
+    column = "local_level" if local else "order_up_to"
+    missing = [title for title in ("node", column) if title not in frame.columns]
+    if missing:
+        raise InputError(
+            f"the levels lack the column {listing(missing)}. Give a table like to_frame's, or use read_levels."
+        )
+    ordered = frame.sort_values("period", kind="stable") if "period" in frame.columns else frame
+    rows = dict(iter(ordered.groupby("node", sort=False)))
+    levels = {name: own[column].tolist() for name, own in rows.items()}
+    # Without a setup cost the column only echoes the level, and would hold back one that was edited.
+    root = rows.get(layout.names[ROOT])
+    if reorder_point is None and layout.ordering.setup[ROOT] and root is not None and "reorder_point" in root:
+        reorder_point = root["reorder_point"].tolist()
+    return levels, reorder_point
+
+
+def _policy_at(solution: Solution, levels: Any, local: bool, reorder_point: Any) -> Policy:
     """The plan's policy with its curves moved to these levels."""
-    layout, policy = plan._layout, plan._policy
+    layout, policy = solution.layout, solution.policy
     if not hasattr(levels, "items"):
         raise InputError(f"levels is {levels!r:.60}. Give a mapping from node names to levels.")
     columns = {
@@ -97,18 +158,20 @@ def policy_at(plan: Plan, levels: Mapping[str, Any], local: bool, reorder_point:
     if local:
         if not np.isfinite(level[:, 1:]).all():
             raise InputError("local levels of 'none' or 'all' cannot be added up. Give echelon levels.")
-        level = layout.echelon_totals(level)
-    reorder = level[:, 0] - 1 if reorder_point is None else _by_period(layout, "reorder_point", reorder_point)
-    if (level[:, 0] == np.inf).any() or (not layout.finite and -np.inf in (level.min(), reorder.min())):
+        level = layout.supply.echelon_totals(level)
+    reorder = level[:, ROOT] - 1 if reorder_point is None else _by_period(layout, "reorder_point", reorder_point)
+    if (level[:, ROOT] == np.inf).any() or (
+        layout.time.averaged and -np.inf in (level.max(axis=0).min(), reorder.max())
+    ):
         raise InputError(
             "a level of 'all' at the root, or of 'none' in the long run, has no finite cost. Give a number."
         )
-    if ((reorder >= level[:, 0]) & (reorder > -np.inf)).any():
-        raise InputError(f"the reorder_point of {layout.names[0]!r} is not below its echelon level. Lower it.")
+    if ((reorder >= level[:, ROOT]) & (reorder > -np.inf)).any():
+        raise InputError(f"the reorder_point of {layout.names[ROOT]!r} is not below its echelon level. Lower it.")
     working = policy.working_levels()
     movable = np.isfinite(level) & np.isfinite(working)
     shift = policy.shift + np.where(movable, level, 0.0) - np.where(movable, working, 0.0)
-    return replace(policy, level=level, reorder=reorder, shift=shift)
+    return replace(policy, level=level, reorder=reorder_points(level, reorder), shift=shift)
 
 
 def _by_period(layout: Layout, field: str, given: Any) -> Array:

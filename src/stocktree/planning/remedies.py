@@ -12,9 +12,11 @@ import numpy as np
 from stocktree.aliases import Array
 from stocktree.decomposition.recursion import Decomposition, Variation
 from stocktree.decomposition.stage import FLAT
-from stocktree.plan.policy import Policy
+from stocktree.plan.policy import Policy, reorder_points
+from stocktree.problem.supply import ROOT
 
 FLOOR_WINDOWS = (1, 2, 3, 5)
+"""The periods of its mean demand that a child may lend, in the order tried."""
 
 
 def floored(decomposition: Decomposition, window: int) -> Policy:
@@ -23,7 +25,7 @@ def floored(decomposition: Decomposition, window: int) -> Policy:
     means = np.stack(
         [np.broadcast_to(decomposition.flows.echelon[j].mean(), layout.periods) for j in range(layout.size)], axis=1
     )
-    if layout.finite:
+    if not layout.time.averaged:
         # With past demand added back, a position is the highest level that it has been filled to.
         sold = means.cumsum(axis=0) - means
         filled = np.maximum.accumulate(np.vstack([layout.opening_position, levels + sold]))
@@ -43,4 +45,4 @@ def held_back(policy: Policy, holdback: Array, like: Policy) -> Policy:
         curves, price = policy.curves[j], holdback[:, j]
         lowered = curves.first_with_slope(FLAT * curves.left - price)
         level[:, j] = np.where(price > 0, np.minimum(lowered, policy.level[:, j]), policy.level[:, j])
-    return replace(policy, level=level, holdback=holdback)
+    return replace(policy, level=level, reorder=reorder_points(level, policy.reorder[:, ROOT]), holdback=holdback)

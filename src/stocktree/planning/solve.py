@@ -6,7 +6,7 @@ import time
 from stocktree.aliases import Progress
 from stocktree.errors import choice
 from stocktree.plan.plan import Plan
-from stocktree.planning.decompose import decompose
+from stocktree.planning.decompose import papers_solution
 from stocktree.problem import fields as check
 from stocktree.problem.network import Network, require_network
 
@@ -25,23 +25,44 @@ def solve(
 ) -> Plan:
     """The best plan that can be found, with its cost and a lower bound.
 
-    It starts from `decompose`, and stops there if the gap is negligible or `method` is "decomposition".
-    Otherwise it tunes the plan by simulation, and keeps the result only if it is better on fresh
-    random numbers. `effort` scales that search. The plan depends only on the seed, unless
-    `time_limit`, in seconds, cuts the search short; the final evaluation runs in any case.
+    It starts from `decompose`, and stops there if the gap is negligible. Otherwise it tunes the plan by
+    simulation, and keeps the result only if it is better on fresh random numbers.
+
+    Args:
+        network: The problem.
+        seed: Fixes the plan, unless `time_limit` cuts the search short.
+        method: "best", or "decomposition" to price the paper's plan without improving it.
+        effort: Scales the search.
+        time_limit: Seconds for the search. The final evaluation runs in any case.
+        threads: For the simulations. One for each core by default. They change no result.
+        progress: Called now and then with a task's name, the steps done and the steps in all.
+
+    Returns:
+        The plan. Print it, pass it to `simulate`, or to a `Rationer` for today's shipments.
+
+    Raises:
+        InputError: If there is no finite optimum, or a setup cost below the root.
+
+    Example:
+        >>> network = st.load(st.example_path("paper_fork"))
+        >>> plan = st.solve(network)
+        >>> round(plan.lower_bound, 1), round(plan.cost, 1)
+        (10.7, 10.7)
     """
     require_network(network)
     seed = check.seed(seed)
-    effort = check.amount("effort", effort) * (choice("method", method, METHODS) == "best")
+    effort = check.amount("effort", effort)
+    if choice("method", method, METHODS) == "decomposition":
+        effort = 0.0
     deadline = math.inf if time_limit is None else time.monotonic() + check.amount("time_limit", time_limit)
     threads = check.threads(threads)
 
-    plan = None if any(node.fill_rate for node in network) else decompose(network, progress=progress)
-    if plan is not None and plan.optimal and not any(node.service_level for node in network):
-        return plan
+    paper = None if any(node.fill_rate for node in network) else papers_solution(network, progress)
+    if paper is not None and paper.known.optimal and not any(node.service_level for node in network):
+        return Plan(paper)
     # A chain has returned by now, without loading the simulator.
     from stocktree.planning.improve import Planner
     from stocktree.planning.tuning import Budget
 
     planner = Planner(seed, Budget(effort, deadline), threads, progress)
-    return planner.meet_targets(network) if plan is None else planner.improve(plan)
+    return Plan(planner.meet_targets(network) if paper is None else planner.improve(paper))

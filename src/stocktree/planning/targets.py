@@ -1,27 +1,29 @@
 """The backorder costs at which a policy meets fill-rate targets."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from stocktree.aliases import Array, Progress
 from stocktree.errors import quietly
-from stocktree.plan.plan import Plan
 from stocktree.plan.policy import Policy
-from stocktree.planning.decompose import decompose
+from stocktree.plan.solution import Solution
+from stocktree.planning.decompose import papers_solution
 from stocktree.planning.moves import demand_spreads
 from stocktree.problem.network import Network
 from stocktree.problem.node import Node
-from stocktree.simulation import kernel
 from stocktree.simulation.simulate import CALIBRATING
 from stocktree.simulation.simulator import Simulator
 
 _FREE_ROUNDS = 9
+"""Rounds in which a price may fall as well as rise."""
 _MOST_ROUNDS = 24
 _TRIMS = 12
+"""Rounds of moving levels after tuning."""
 _LOWEST_RATIO = 0.05
+"""Of a backorder cost to the holding cost."""
 _WORK = 3e6
+"""Node-periods simulated for each measurement."""
 _SLACK = 0.001
+"""A fill rate this near its target meets it."""
 
 
 class Targets:
@@ -35,24 +37,24 @@ class Targets:
         # Past this, stock that arrives in time is not what is missing.
         self._highest = 100 / self._shortfall
 
-    def calibrate(self, progress: Progress | None) -> Plan:
+    def calibrate(self, progress: Progress | None) -> Solution:
         """The decomposition of the network, priced so that it meets every target that a price can meet.
 
         The share of demand unmet is about proportional to 1 / ratio. Levels are whole units and make
         that jump, so after some free rounds the ratios only rise, until no target is missed.
         """
-        best: tuple[float, Array, Plan] | None = None
+        best: tuple[float, Array, Solution] | None = None
         ratios, gain, earlier = self._ratios, np.ones(len(self._ratios)), np.zeros(len(self._ratios))
         for round_number in range(_MOST_ROUNDS):
             if progress:
                 progress("Meeting fill rates", round_number, _MOST_ROUNDS)
             with quietly():
-                plan = decompose(self._priced(ratios))
-            unmet, _ = self._measure(plan)
+                solution = papers_solution(self._priced(ratios))
+            unmet, _ = self._measure(solution)
             missed = (unmet > self._shortfall + _SLACK) & (ratios < self._highest)
             excess = np.maximum(self._shortfall - unmet, 0.0) * (ratios > _LOWEST_RATIO)
             if not missed.any() and (best is None or excess.sum() < best[0]):
-                best = excess.sum(), ratios, plan
+                best = excess.sum(), ratios, solution
             free = round_number < _FREE_ROUNDS
             if best is not None and (not free or best[0] < _SLACK):
                 break
@@ -62,20 +64,20 @@ class Targets:
             ratios, earlier = np.clip(ratios * np.exp(step), _LOWEST_RATIO, self._highest), error
         if progress:
             progress("Meeting fill rates", _MOST_ROUNDS, _MOST_ROUNDS)
-        _, self._ratios, plan = best or (0.0, ratios, plan)
-        return plan
+        _, self._ratios, solution = best or (0.0, ratios, solution)
+        return solution
 
-    def trimmed(self, plan: Plan) -> Policy | None:
+    def trimmed(self, solution: Solution) -> Policy | None:
         """The plan's policy with each node at the lowest level that meets its target; None if it is so already.
 
         Tuning moves fill rates, and no price takes a store much below its median demand.
         """
-        layout = plan._layout
+        layout = solution.layout
         nodes = [layout.index[name] for name in self.wanted]
-        spread = np.ceil(demand_spreads(plan._decomposition.flows)[nodes])
-        shift, too_low, policy = np.zeros(len(nodes)), np.full(len(nodes), -np.inf), plan._policy
+        spread = np.ceil(demand_spreads(solution.decomposition.flows)[nodes])
+        shift, too_low, policy = np.zeros(len(nodes)), np.full(len(nodes), -np.inf), solution.policy
         for round_number in range(_TRIMS):
-            unmet, per_unit = self._measure(plan._with(policy))
+            unmet, per_unit = self._measure(solution.revised(policy))
             error = unmet - self._shortfall
             error *= (np.abs(error) > 2 * _SLACK) & (self._ratios < self._highest)
             too_low = np.where(error > 0, shift, too_low if round_number < _TRIMS - 3 else shift - 1)
@@ -84,7 +86,7 @@ class Targets:
                 break
             shift, by_node = wanted, np.zeros(layout.size)
             by_node[nodes] = shift
-            policy = plan._policy.shifted(np.tile(layout.echelon_totals(by_node), (layout.periods, 1)))
+            policy = solution.policy.shifted(np.tile(layout.supply.echelon_totals(by_node), (layout.periods, 1)))
         return policy if shift.any() else None
 
     def _priced(self, ratios: Array) -> Network:
@@ -94,17 +96,17 @@ class Targets:
             if node.name not in ratio_of:
                 return node
             cost = np.array(node.holding_cost) * float(f"{ratio_of[node.name]:.4g}")
-            return replace(node, fill_rate=None, backorder_cost=cost.tolist())
+            return node.replace(fill_rate=None, backorder_cost=cost.tolist())
 
         return self._network.replace(nodes=[priced(node) for node in self._network])
 
-    def _measure(self, plan: Plan) -> tuple[Array, Array]:
+    def _measure(self, solution: Solution) -> tuple[Array, Array]:
         """Each node's share of demand unmet, and about how much one more unit of stock lowers it."""
-        simulator = Simulator(plan._decomposition, plan._policy, threads=self._threads)
+        simulator = Simulator(solution.decomposition, solution.policy, threads=self._threads)
         work, periods = simulator.sampler.work, simulator.sampler.periods
         paths = max(int(_WORK / work), min(100_000 // periods, int(5 * _WORK / work)), 32)
-        sample = simulator.measure(simulator.prepare(plan._policy), (self._seed, CALIBRATING), paths=paths)
-        tallies = sample.tallies[[plan._layout.index[name] for name in self.wanted]].T
-        demanded = np.maximum(tallies[kernel.DEMANDED], 1e-300)
-        unmet = (tallies[kernel.DEMANDED] - tallies[kernel.FILLED]) / demanded
-        return unmet, np.maximum(periods - tallies[kernel.SERVED], 1e-6) / demanded
+        sample = simulator.measure(simulator.prepare(solution.policy), (self._seed, CALIBRATING), paths=paths)
+        tallies, nodes = sample.tallies, [solution.layout.index[name] for name in self.wanted]
+        demanded = np.maximum(tallies.demanded[nodes], 1e-300)
+        unmet = (tallies.demanded - tallies.filled)[nodes] / demanded
+        return unmet, np.maximum(periods - tallies.served[nodes], 1e-6) / demanded

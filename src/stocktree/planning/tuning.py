@@ -4,7 +4,7 @@ import math
 import time
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from itertools import chain
+from itertools import chain, product
 from typing import NamedTuple
 
 import numpy as np
@@ -14,17 +14,41 @@ from stocktree.decomposition.recursion import Decomposition
 from stocktree.plan.policy import Policy
 from stocktree.planning.moves import Move, demand_spreads, period_windows, tier_moves
 from stocktree.planning.remedies import FLOOR_WINDOWS, floored, held_back
-from stocktree.simulation import kernel
 from stocktree.simulation.sample import Sample
 from stocktree.simulation.simulate import TUNING
 from stocktree.simulation.simulator import Runnable, Simulator
 
 _TRIAL_WORK = 250_000
+"""Node-periods simulated for each trial, at an effort of 1."""
 _LEAST_PATHS = 6
 _TRIALS = 600
+"""Policies tried, at an effort of 1."""
 _WIDE_GAP = 0.03
 """A narrower gap has less to gain, and gets fewer trials in proportion."""
-_WHOLE = [slice(None)]
+_CAUTION = 0.5
+"""The share of its half-width that a saving must exceed, so that noise is seldom followed."""
+
+
+class _Sweep(NamedTuple):
+    moves: Sequence[Move]
+    step: float
+    """As a share of each move's full step."""
+    by_period: bool = False
+    """Whether each window of periods moves by itself, once. Otherwise all move together until nothing pays."""
+
+
+def _schedule(alike: list[Move], apart: list[Move]) -> list[_Sweep]:
+    """What gains most comes first, since the trials may run out."""
+    root_and_first_holdback, other_alike = alike[:2], alike[2:]
+    return [
+        *(_Sweep(alike, step) for step in (0.5, 0.25, 0.12)),
+        *(_Sweep(apart, step) for step in (0.5, 0.2)),
+        _Sweep(alike, step=0.06),
+        _Sweep(root_and_first_holdback, step=0.4, by_period=True),
+        _Sweep(other_alike, step=0.3, by_period=True),
+        _Sweep(alike + apart, step=0.1),
+        _Sweep(alike + apart, step=0.15, by_period=True),
+    ]
 
 
 @dataclass(frozen=True)
@@ -92,16 +116,8 @@ class _Search:
                 return
 
     def run(self) -> Policy:
-        windows = period_windows(self._layout.periods)
-        for step in (0.5, 0.25, 0.12):
-            self._sweep(self._alike, _WHOLE, step, until_stuck=True)
-        for step in (0.5, 0.2):
-            self._sweep(self._apart, _WHOLE, step, until_stuck=True)
-        self._sweep(self._alike, _WHOLE, 0.06, until_stuck=True)
-        self._sweep(self._alike[:2], windows, 0.4)
-        self._sweep(self._alike[2:], windows, 0.3)
-        self._sweep(self._alike + self._apart, _WHOLE, 0.1, until_stuck=True)
-        self._sweep(self._alike + self._apart, windows, 0.15)
+        for sweep in _schedule(self._alike, self._apart):
+            self._sweep(sweep)
         if self._progress:
             self._progress("Tuning", self._trials, self._trials)
         return self._best.unshifted.shifted(self._best.shift)
@@ -110,10 +126,12 @@ class _Search:
     def _is_over(self) -> bool:
         return self._done >= self._trials or self._budget.is_spent
 
-    def _sweep(self, moves: Sequence[Move], windows: list[slice], step: float, *, until_stuck: bool = False) -> None:
+    def _sweep(self, sweep: _Sweep) -> None:
+        windows = period_windows(self._layout.periods) if sweep.by_period else [slice(None)]
         while True:
-            gained = [self._follow(move, window, step) for window in windows for move in moves if not self._is_over]
-            if not (until_stuck and any(gained)):
+            moves = product(windows, sweep.moves)
+            gained = [self._follow(move, window, sweep.step) for window, move in moves if not self._is_over]
+            if sweep.by_period or not any(gained):
                 return
 
     def _follow(self, move: Move, window: slice, step: float) -> bool:
@@ -127,7 +145,8 @@ class _Search:
             if not separable and _saving(self._best, trial) > 0:
                 break
         if separable:
-            scores = np.array([self._scores(trial) for trial in (self._best, tried[0][1], tried[1][1])])
+            (_, up), (_, down) = tried
+            scores = np.array([self._scores(trial) for trial in (self._best, up, down)])
             change = sizes * np.array([0, 1, -1])[scores[:, move.judges].argmin(axis=0)]
             if all((change != other).any() for other, _ in tried):
                 tried.append((change, self._apply(move, window, change)))
@@ -146,35 +165,36 @@ class _Search:
         by_node = np.zeros(layout.size)
         by_node[move.nodes] = change
         changed = (best.unshifted.holdback if move.holdback else best.shift).copy()
-        changed[window] += layout.echelon_totals(by_node) if move.carried_up else by_node
+        changed[window] += layout.supply.echelon_totals(by_node) if move.carried_up else by_node
         if not np.isfinite(self._start.level[window][:, move.nodes[change != 0]]).any() and not move.holdback:
             return best
         if not move.holdback:
             return self._try(self._runnable, best.unshifted, changed)
         policy = held_back(self._start, np.where(changed > 1e-9 * move.sizes.max(), changed, 0.0), like=best.unshifted)
         # In the long run, a node that never orders has backorders without end.
-        if (policy.level == best.unshifted.level).all() or not (layout.finite or (policy.level > -np.inf).all()):
+        never_orders = layout.time.averaged and (policy.level == -np.inf).all(axis=0).any()
+        if (policy.level == best.unshifted.level).all() or never_orders:
             return best
         return self._try(self._runnable, policy, best.shift)
 
     def _try(self, runnable: Runnable, unshifted: Policy, shift: Array) -> _Trial:
         """Shifts and holdback prices leave the packed curves as they are."""
         policy = unshifted.shifted(shift)
-        controls = runnable.controls._replace(
+        arrays = runnable.policy._replace(
             level=policy.level, aim=policy.level, reorder=policy.reorder, shift=policy.shift, holdback=policy.holdback
         )
         self._done += 1
         if self._progress:
             self._progress("Tuning", min(self._done, self._trials - 1), self._trials)
-        return _Trial(shift, unshifted, self._simulator.run(Runnable(controls, runnable.table), self._paths))
+        return _Trial(shift, unshifted, self._simulator.run(Runnable(arrays, runnable.curves), self._paths))
 
     def _scores(self, trial: _Trial) -> Array:
         """The regret that arises in each node's echelon."""
         tallies = trial.sample.tallies
-        return self._layout.echelon_totals(tallies[:, kernel.ORDER_REGRET] + tallies[:, kernel.SUPPLY_REGRET])
+        return self._layout.supply.echelon_totals(tallies.order_regret + tallies.supply_regret)
 
 
 def _saving(before: _Trial, after: _Trial) -> float:
     """The saving, less enough of its error that noise is seldom followed."""
     saving, error = before.sample.saving_by(after.sample)
-    return saving - 0.5 * error - 1e-6 * abs(before.sample.bound)
+    return saving - _CAUTION * error - 1e-6 * abs(before.sample.bound)

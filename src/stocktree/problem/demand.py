@@ -11,9 +11,9 @@ import numpy as np
 from stocktree.aliases import Array
 from stocktree.errors import InputError
 from stocktree.lattice import distributions
-from stocktree.lattice.comb import Comb, deposit, stack
+from stocktree.lattice.masses import Masses, deposit, stack
 from stocktree.problem import fields as check
-from stocktree.problem.fields import Series, assign
+from stocktree.problem.fields import Numbers, PerPeriod, Series, assign
 
 _CELLS_PER_SD = 32
 _COUNTED_UP_TO = 256
@@ -27,12 +27,20 @@ class Outline(NamedTuple):
     sd: Array
     low: Array
     high: Array
-    blur: Array
+    widest_step: Array
     """The widest grid step that moves a cost by well under 0.05%; 0 if single values matter."""
 
 
 class Demand(ABC):
-    """A distribution of demand. Its parameters may differ by period."""
+    """The base class of the distributions of one node's demand in a period. It is not for subclassing.
+
+    Use `Poisson`, `NegativeBinomial`, `Fitted`, `Gamma`, `Normal`, `Uniform` or `Table`. `Node` also takes a
+    number, a frozen `scipy.stats` distribution, or a list with one of all these for each period.
+
+    Example:
+        >>> isinstance(st.Poisson(4), st.Demand)
+        True
+    """
 
     distribution: ClassVar[str]
     bounded: bool = False
@@ -42,7 +50,7 @@ class Demand(ABC):
     def _outline(self) -> Outline: ...
 
     @abstractmethod
-    def _comb(self, unit: float, step: int) -> Comb:
+    def _masses(self, unit: float, step: int) -> Masses:
         """The distribution on a grid of `step` units."""
 
     def _atoms(self) -> Array:
@@ -59,11 +67,30 @@ class Demand(ABC):
         return {"distribution": self.distribution, **parameters}
 
 
+# What solvers ask of a demand. These are functions, so that no user comes to rely on them.
+
+
+def outline_of(demand: Demand) -> Outline:
+    return demand._outline()
+
+
+def masses_of(demand: Demand, unit: float, step: int) -> Masses:
+    return demand._masses(unit, step)
+
+
+def atoms_of(demand: Demand) -> Array:
+    return demand._atoms()
+
+
+def periods_of(demand: Demand) -> int | None:
+    return demand._periods()
+
+
 @dataclass(frozen=True, init=False)
 class _ByMean(Demand):
     mean: Series
 
-    def __init__(self, mean: Any = None) -> None:
+    def __init__(self, mean: PerPeriod | None = None) -> None:
         assign(self, mean=check.series("mean", mean))
 
     def _periods(self) -> int | None:
@@ -75,7 +102,7 @@ class _ByMeanAndSd(Demand):
     mean: Series
     sd: Series
 
-    def __init__(self, mean: Any = None, sd: Any = None) -> None:
+    def __init__(self, mean: PerPeriod | None = None, sd: PerPeriod | None = None) -> None:
         assign(self, mean=check.series("mean", mean), sd=check.series("sd", sd))
         if isinstance(self.mean, tuple) and isinstance(self.sd, tuple) and len(self.mean) != len(self.sd):
             raise InputError(f"mean has {len(self.mean)} entries and sd has {len(self.sd)}. Give as many of each.")
@@ -99,18 +126,31 @@ class _ByMeanAndSd(Demand):
 
 def _count_outline(mean: Array, sd: Array) -> Outline:
     spread = np.minimum(mean, sd)
-    blur = spread / np.where(spread < _COUNTED_UP_TO, _COUNTED_UP_TO / 2, _CELLS_PER_SD)
-    return Outline(mean, sd, *distributions.count_span(mean, sd), blur)
+    widest_step = spread / np.where(spread < _COUNTED_UP_TO, _COUNTED_UP_TO / 2, _CELLS_PER_SD)
+    return Outline(mean, sd, *distributions.count_span(mean, sd), widest_step)
 
 
 class Poisson(_ByMean):
+    """Whole units, with a variance equal to the mean.
+
+    Args:
+        mean: The mean demand in a period, or a list with one for each period.
+
+    Raises:
+        InputError: If a mean is negative or not a number.
+
+    Example:
+        >>> st.Poisson([4, 6]).to_dict()
+        {'distribution': 'poisson', 'mean': [4.0, 6.0]}
+    """
+
     distribution = "poisson"
 
     def _outline(self) -> Outline:
         mean = np.array(self.mean, ndmin=1)
         return _count_outline(mean, np.sqrt(mean))
 
-    def _comb(self, unit: float, step: int) -> Comb:
+    def _masses(self, unit: float, step: int) -> Masses:
         mean = np.array(self.mean, ndmin=1)
         return distributions.counts(mean, np.sqrt(mean), unit, step)
 
@@ -121,7 +161,7 @@ class Certain(_ByMean):
     distribution = "certain"
     bounded = True
 
-    def __init__(self, mean: Any = None) -> None:
+    def __init__(self, mean: PerPeriod | None = None) -> None:
         assign(self, mean=check.series("quantity", mean))
 
     def _outline(self) -> Outline:
@@ -131,7 +171,7 @@ class Certain(_ByMean):
     def _atoms(self) -> Array:
         return np.array(self.mean, ndmin=1)
 
-    def _comb(self, unit: float, step: int) -> Comb:
+    def _masses(self, unit: float, step: int) -> Masses:
         values = self._atoms()[:, None]
         return deposit(step, values / unit, np.ones(values.shape))
 
@@ -140,19 +180,46 @@ class Certain(_ByMean):
 
 
 class Fitted(_ByMeanAndSd):
-    """Whole units with this mean and sd: negative binomial, Poisson, or a mixture of two binomials."""
+    """Whole units with this mean and sd: negative binomial, Poisson, or a mixture of two binomials.
+
+    Args:
+        mean: The mean demand in a period, or a list with one for each period.
+        sd: Its standard deviation, or a list likewise.
+
+    Raises:
+        InputError: If a figure is negative, or there is an sd where the mean is 0.
+
+    Example:
+        >>> st.Fitted(7, 4).to_dict()
+        {'mean': 7.0, 'sd': 4.0}
+    """
 
     def _outline(self) -> Outline:
         return _count_outline(*self._moments())
 
-    def _comb(self, unit: float, step: int) -> Comb:
+    def _masses(self, unit: float, step: int) -> Masses:
         return distributions.counts(*self._moments(), unit, step)
 
     def to_dict(self) -> Any:
+        """The form that this demand has in an instance file."""
         return {"mean": check.plain(self.mean), "sd": check.plain(self.sd)}
 
 
 class NegativeBinomial(Fitted):
+    """Whole units that vary more than Poisson demand does.
+
+    Args:
+        mean: The mean demand in a period, or a list with one for each period.
+        sd: Its standard deviation, or a list likewise.
+
+    Raises:
+        InputError: If a figure is negative, or the variance is below the mean.
+
+    Example:
+        >>> st.NegativeBinomial(5, 10).to_dict()
+        {'distribution': 'negative_binomial', 'mean': 5.0, 'sd': 10.0}
+    """
+
     distribution = "negative_binomial"
 
     def _check(self, mean: Array, sd: Array) -> None:
@@ -164,6 +231,7 @@ class NegativeBinomial(Fitted):
             )
 
     def to_dict(self) -> Any:
+        """The form that this demand has in an instance file."""
         return Demand.to_dict(self)
 
 
@@ -176,6 +244,20 @@ class _Continuous(_ByMeanAndSd):
 
 
 class Gamma(_Continuous):
+    """Continuous demand that is never negative, and skewed to the right.
+
+    Args:
+        mean: The mean demand in a period, or a list with one for each period.
+        sd: Its standard deviation, or a list likewise.
+
+    Raises:
+        InputError: If a figure is negative, or there is an sd where the mean is 0.
+
+    Example:
+        >>> st.Gamma(40, 20).to_dict()
+        {'distribution': 'gamma', 'mean': 40.0, 'sd': 20.0}
+    """
+
     distribution = "gamma"
 
     def _outline(self) -> Outline:
@@ -183,12 +265,24 @@ class Gamma(_Continuous):
         low, high = distributions.span(mean, sd, distributions.dispersion(mean, sd))
         return Outline(mean, sd, low, high, np.minimum(mean, sd) / _CELLS_PER_SD)
 
-    def _comb(self, unit: float, step: int) -> Comb:
+    def _masses(self, unit: float, step: int) -> Masses:
         return distributions.gamma(*self._moments(), unit, step)
 
 
 class Normal(_Continuous):
-    """A normal distribution whose negative values count as zero."""
+    """A normal distribution whose negative values count as zero. `Node` warns if that moves the mean by over 1%.
+
+    Args:
+        mean: The mean demand in a period, or a list with one for each period.
+        sd: Its standard deviation, or a list likewise.
+
+    Raises:
+        InputError: If a figure is negative or not a number.
+
+    Example:
+        >>> st.Normal(50, 10).to_dict()
+        {'distribution': 'normal', 'mean': 50.0, 'sd': 10.0}
+    """
 
     distribution = "normal"
 
@@ -200,20 +294,32 @@ class Normal(_Continuous):
         cut_mean = distributions.cut_normal_mean(mean, sd)
         return Outline(cut_mean, sd, *distributions.span(mean, sd, 0.0), np.minimum(cut_mean, sd) / _CELLS_PER_SD)
 
-    def _comb(self, unit: float, step: int) -> Comb:
+    def _masses(self, unit: float, step: int) -> Masses:
         return distributions.normal(*self._moments(), unit, step)
 
 
 @dataclass(frozen=True, init=False)
 class Uniform(Demand):
-    """Every whole number from `low` to `high`, equally likely."""
+    """Every whole number in a range, equally likely.
+
+    Args:
+        low: The least demand.
+        high: The greatest, which is included.
+
+    Raises:
+        InputError: If they are not whole numbers with 0 <= low <= high.
+
+    Example:
+        >>> st.Uniform(0, 6).to_dict()
+        {'distribution': 'uniform', 'low': 0, 'high': 6}
+    """
 
     low: int
     high: int
     distribution = "uniform"
     bounded = True
 
-    def __init__(self, low: Any = None, high: Any = None) -> None:
+    def __init__(self, low: int | None = None, high: int | None = None) -> None:
         assign(self, low=check.whole("low", low, 0, check.MAX_VALUE))
         assign(self, high=check.whole("high", high, self.low, check.MAX_VALUE))
 
@@ -221,20 +327,32 @@ class Uniform(Demand):
         sd = math.sqrt(((self.high - self.low + 1) ** 2 - 1) / 12)
         return Outline(*np.array([[(self.low + self.high) / 2], [sd], [self.low], [self.high], [0]]))
 
-    def _comb(self, unit: float, step: int) -> Comb:
+    def _masses(self, unit: float, step: int) -> Masses:
         return distributions.uniform(self.low, self.high, unit, step)
 
 
 @dataclass(frozen=True, init=False)
 class Table(Demand):
-    """Listed values with their probabilities, which are equal by default."""
+    """Listed values with their probabilities.
+
+    Args:
+        values: The possible demands.
+        probabilities: One for each value. Equal by default.
+
+    Raises:
+        InputError: If a figure is negative, or the probabilities do not add up to 1.
+
+    Example:
+        >>> st.Table([0, 3], [0.7, 0.3]).to_dict()
+        {'distribution': 'table', 'values': [0.0, 3.0], 'probabilities': [0.7, 0.3]}
+    """
 
     values: tuple[float, ...]
     probabilities: tuple[float, ...]
     distribution = "table"
     bounded = True
 
-    def __init__(self, values: Any = None, probabilities: Any = None) -> None:
+    def __init__(self, values: Numbers | None = None, probabilities: Numbers | None = None) -> None:
         assign(self, values=check.amounts("values", values))
         assign(self, probabilities=check.probabilities(probabilities, len(self.values)))
 
@@ -247,7 +365,7 @@ class Table(Demand):
     def _outline(self) -> Outline:
         return outline_of_outcomes(self._atoms(), self._weights())
 
-    def _comb(self, unit: float, step: int) -> Comb:
+    def _masses(self, unit: float, step: int) -> Masses:
         return deposit(step, self._atoms()[None] / unit, self._weights()[None])
 
 
@@ -276,8 +394,8 @@ class ByPeriod(Demand):
     def _outline(self) -> Outline:
         return Outline(*np.hstack([demand._outline() for demand in self.periods]))
 
-    def _comb(self, unit: float, step: int) -> Comb:
-        distinct = {demand: demand._comb(unit, step) for demand in set(self.periods)}
+    def _masses(self, unit: float, step: int) -> Masses:
+        distinct = {demand: demand._masses(unit, step) for demand in set(self.periods)}
         return stack([distinct[demand] for demand in self.periods])
 
     def to_dict(self) -> Any:

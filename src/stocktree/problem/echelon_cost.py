@@ -1,5 +1,6 @@
 """A convex cost on a node's echelon stock."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
@@ -10,19 +11,37 @@ from stocktree.problem import fields as check
 
 @dataclass(frozen=True, init=False)
 class EchelonCost:
-    """Equation 1, `holding` * max(x, 0) + `shortage` * E max(D - x, 0), or the function through `points`."""
+    """A convex cost on a node's echelon stock x, charged each period before the demand D.
+
+    It is the paper's Equation 1, holding * max(x, 0) + shortage * E max(D - x, 0), or a function through points.
+
+    Args:
+        holding: For each unit of echelon stock.
+        shortage: For each unit of demand beyond it.
+        points: Pairs of a stock and its cost, in place of the other two. The ends continue straight.
+
+    Raises:
+        InputError: If both forms are given, or the points are not convex.
+
+    Example:
+        >>> st.EchelonCost(holding=0.5, shortage=8).to_dict()
+        {'holding': 0.5, 'shortage': 8.0}
+    """
 
     holding: float
     shortage: float
     points: tuple[tuple[float, float], ...]
 
-    def __init__(self, holding: Any = 0, shortage: Any = 0, points: Any = ()) -> None:
+    def __init__(
+        self, holding: float = 0, shortage: float = 0, points: Sequence[Sequence[float]] | check.ArrayOfNumbers = ()
+    ) -> None:
         check.assign(self, holding=check.amount("holding", holding), shortage=check.amount("shortage", shortage))
         check.assign(self, points=_convex_points(points))
         if self.points and (self.holding or self.shortage):
             raise InputError("it has both points and holding or shortage. Give one form or the other.")
 
     def to_dict(self) -> dict[str, Any]:
+        """The form that this cost has in an instance file."""
         if self.points:
             return {"points": check.plain(self.points)}
         return {"holding": self.holding, "shortage": self.shortage}

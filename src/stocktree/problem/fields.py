@@ -1,15 +1,28 @@
 """Checks of single values, with errors that name the field, the value and the remedy."""
 
-from collections.abc import Iterable, Mapping
-from typing import Annotated, Any, TypeAlias
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Annotated, Any, Protocol, TypeAlias
 
 import numpy as np
 from pydantic import Field, TypeAdapter, ValidationError
 
 from stocktree.errors import InputError, suggestion
 
+
+class ArrayOfNumbers(Protocol):
+    """A NumPy array or a pandas Series."""
+
+    def __len__(self) -> int: ...
+
+    def tolist(self) -> Any: ...
+
+
 Series: TypeAlias = float | tuple[float, ...]
 """One value for all periods, or one for each."""
+
+Numbers: TypeAlias = Sequence[float] | ArrayOfNumbers
+PerPeriod: TypeAlias = float | Numbers
+"""What a user may give for a `Series`."""
 
 MAX_NODES = 1_000_000
 MAX_HORIZON = 100_000

@@ -2,8 +2,9 @@
 
 import math
 from collections import Counter
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,16 +12,37 @@ from stocktree.aliases import Array
 from stocktree.errors import InputError, located
 from stocktree.problem import fields as check
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 
 @dataclass(frozen=True, init=False, eq=False)
 class JointDemand:
-    """Each row of `values` is one outcome, with a column for each of `nodes`."""
+    """Correlated demand at several nodes. Each period draws one row of `values`, independently of the others.
+
+    Args:
+        nodes: The names of the nodes.
+        values: A row for each outcome, such as a past week, with a column for each node.
+        probabilities: One for each row. Equal by default.
+
+    Raises:
+        InputError: If a figure is negative, or the shapes do not fit.
+
+    Example:
+        >>> st.JointDemand(["A", "B"], [[0, 1], [4, 2]]).to_dict()
+        {'nodes': ['A', 'B'], 'values': [[0.0, 1.0], [4.0, 2.0]], 'probabilities': [0.5, 0.5]}
+    """
 
     nodes: tuple[str, ...]
     values: Array
     probabilities: tuple[float, ...]
 
-    def __init__(self, nodes: Any = None, values: Any = None, probabilities: Any = None) -> None:
+    def __init__(
+        self,
+        nodes: Iterable[str] | None = None,
+        values: "Sequence[check.Numbers] | Array | pd.DataFrame | None" = None,
+        probabilities: check.Numbers | None = None,
+    ) -> None:
         with located("joint_demand"):
             names = tuple(check.text("a name in nodes", name) for name in check.entries("nodes", nodes))
             if not names:
@@ -28,7 +50,7 @@ class JointDemand:
             name, count = Counter(names).most_common(1)[0]
             if count > 1:
                 raise InputError(f"nodes lists {name!r} {count} times. List each node once.")
-            matrix = _matrix(values.to_numpy() if hasattr(values, "to_numpy") else values, len(names)) + 0.0
+            matrix = _matrix(values, len(names)) + 0.0
             weights = check.probabilities(probabilities, len(matrix))
         matrix.flags.writeable = False
         check.assign(self, nodes=names, values=matrix, probabilities=weights)
@@ -46,10 +68,12 @@ class JointDemand:
         return hash(self._key())
 
     def to_dict(self) -> dict[str, Any]:
+        """The form that this demand has in an instance file."""
         return {"nodes": list(self.nodes), "values": self.values.tolist(), "probabilities": list(self.probabilities)}
 
 
 def _matrix(values: Any, columns: int) -> Array:
+    values = values.to_numpy() if hasattr(values, "to_numpy") else values
     is_numeric = isinstance(values, np.ndarray) and values.dtype.kind in "fiu" and values.shape[1:] == (columns,)
     if is_numeric and ((values >= 0) & (values <= check.MAX_VALUE)).all():
         return np.array(values, float)

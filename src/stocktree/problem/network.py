@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Never, TypedDict, Unpack
 
 import networkx as nx
 
@@ -10,6 +10,7 @@ from stocktree.errors import InputError, listing, located, suggestion
 from stocktree.problem import fields as check
 from stocktree.problem.joint_demand import JointDemand
 from stocktree.problem.node import SHORTAGE_FIELDS, Node
+from stocktree.problem.timeline import Timeline
 from stocktree.problem.tree import supply_tree
 from stocktree.problem.units import choose_unit
 
@@ -18,9 +19,50 @@ SETTINGS = ("name", "horizon", "discount", "unit", "joint_demand")
 MAX_REPAIRABLE_DEMAND = 20_000
 
 
+class Settings(TypedDict, total=False):
+    """The arguments of `Network` beside its nodes, for type checkers."""
+
+    name: str
+    horizon: int | None
+    discount: float
+    unit: float | None
+    joint_demand: JointDemand | Mapping[str, Any] | None
+
+
+class NetworkChanges(Settings, total=False):
+    nodes: Iterable[Node | Mapping[str, Any]]
+
+
 @dataclass(frozen=True, init=False, repr=False)
 class Network:
-    """A tree of nodes, with the horizon and the rest that they share. See `docs/instances.md`."""
+    """A tree of nodes, with the settings that they share. It is checked when it is made, and cannot be changed.
+
+    Iterating gives the nodes, and `network[name]` one of them.
+
+    Args:
+        nodes: In any order. Exactly one, the root, has no supplier.
+        name: Free text, for reports.
+        horizon: The number of periods. Costs are then totals from the opening stock. Without a horizon
+            they are long-run averages a period.
+        discount: What a cost one period later counts for, above 0 and at most 1. Below 1 it needs a horizon.
+        unit: The step of all quantities. By default 1, or a smaller power of ten if the data need one.
+        joint_demand: Correlated demand, for nodes that have no `demand` of their own.
+
+    Raises:
+        InputError: If the nodes form no tree, none has demand, or a list does not fit the horizon.
+
+    Example:
+        >>> store = dict(supplier="DC", lead_time=1, holding_cost=1, backorder_cost=9)
+        >>> network = st.Network([
+        ...     st.Node("DC", lead_time=2, holding_cost=0.5),
+        ...     st.Node("North", demand=st.Poisson(4), **store),
+        ...     st.Node("South", demand=st.Poisson(7), **store),
+        ... ])
+        >>> network.children("DC")
+        ('North', 'South')
+        >>> st.solve(network).order_up_to("North")
+        13.0
+    """
 
     nodes: tuple[Node, ...]
     name: str
@@ -34,14 +76,14 @@ class Network:
 
     def __init__(
         self,
-        nodes: Iterable[Node],
+        nodes: Iterable[Node | Mapping[str, Any]],
         *,
         name: str = "",
         horizon: int | None = None,
         discount: float = 1,
         unit: float | None = None,
         joint_demand: JointDemand | Mapping[str, Any] | None = None,
-        **unknown: Any,
+        **unknown: Never,
     ) -> None:
         check.known_fields(unknown, SETTINGS)
         given = check.entries("nodes", nodes)
@@ -86,30 +128,86 @@ class Network:
         return f"<Network {self.name!r}: {len(self)} nodes, horizon {self.horizon}>"
 
     @property
+    def _time(self) -> Timeline:
+        return Timeline(self.horizon, self.discount)
+
+    @property
     def root(self) -> Node:
+        """The node that buys from outside."""
         return self._from_root[0]
 
     def children(self, name: str) -> tuple[str, ...]:
-        """The names of the nodes that `name` supplies."""
+        """The nodes that one supplies.
+
+        Args:
+            name: The supplier.
+
+        Returns:
+            Their names, in the order given.
+
+        Raises:
+            InputError: If there is no such node.
+        """
         return tuple(self._graph.successors(self[name].name))
 
-    def replace(self, **changes: Any) -> "Network":
-        """A copy with other `nodes` or other settings."""
-        settings = {key: getattr(self, key) for key in ("nodes", *SETTINGS)} | {"unit": self._stated_unit}
-        return Network(**settings | changes)
+    def replace(self, **changes: Unpack[NetworkChanges]) -> "Network":
+        """A copy with other nodes or other settings.
+
+        Args:
+            **changes: Arguments of `Network`.
+
+        Returns:
+            The new network.
+
+        Raises:
+            InputError: If the result is no valid network.
+
+        Example:
+            >>> network = st.load(st.example_path("paper_fork"))
+            >>> slower = network.replace(nodes=[node.replace(lead_time=3) for node in network], horizon=20)
+            >>> slower["A1"].lead_time, slower.horizon
+            (3, 20)
+        """
+        settings: dict[str, Any] = {key: getattr(self, key) for key in ("nodes", *SETTINGS)} | {
+            "unit": self._stated_unit
+        }
+        settings.update(changes)
+        return Network(**settings)
 
     @classmethod
     def from_dict(cls, instance: Mapping[str, Any]) -> "Network":
-        """A network from the schema that TOML and JSON instances share."""
+        """A network as a TOML or JSON instance holds it.
+
+        Args:
+            instance: The arguments of `Network` by name, with each node as a mapping.
+
+        Returns:
+            The network.
+
+        Raises:
+            InputError: If it is no valid network, or of a newer format.
+        """
         nodes, settings = parts_of(instance)
         return cls(nodes, **settings)
 
     def to_dict(self) -> dict[str, Any]:
-        return {"format": FORMAT, **self._settings(), "nodes": [node.to_dict() for node in self.nodes]}
+        """The network as plain lists, mappings and numbers, in the form that `from_dict` takes."""
+        return {"format": FORMAT, **settings_of(self), "nodes": [node.to_dict() for node in self.nodes]}
 
     @classmethod
-    def from_networkx(cls, graph: "nx.DiGraph[Any]", **settings: Any) -> "Network":
-        """Edges run from supplier to customer. Node attributes are fields, and graph attributes settings."""
+    def from_networkx(cls, graph: "nx.DiGraph[Any]", **settings: Unpack[Settings]) -> "Network":
+        """A network from a directed graph, whose edges run from supplier to customer.
+
+        Args:
+            graph: Its nodes' attributes are arguments of `Node`, and its own those of `Network`.
+            **settings: Arguments of `Network`, in place of the graph's.
+
+        Returns:
+            The network.
+
+        Raises:
+            InputError: If it is no valid network.
+        """
         if not isinstance(graph, nx.DiGraph):
             raise InputError(
                 "the graph is not directed. Give a networkx.DiGraph, with edges from supplier to customer."
@@ -126,21 +224,12 @@ class Network:
         return cls.from_dict({**graph.graph, **settings, "nodes": nodes})
 
     def to_networkx(self) -> "nx.DiGraph[str]":
-        graph: nx.DiGraph[str] = nx.DiGraph(**self._settings())
+        """A new directed graph, in the form that `from_networkx` takes."""
+        graph: nx.DiGraph[str] = nx.DiGraph(**settings_of(self))
         for node in self.nodes:
             graph.add_node(node.name, **{k: v for k, v in node.to_dict().items() if k not in ("name", "supplier")})
         graph.add_edges_from(self._graph.edges)
         return graph
-
-    def _settings(self) -> dict[str, Any]:
-        settings = {
-            "name": self.name or None,
-            "horizon": self.horizon,
-            "discount": None if self.discount == 1 else self.discount,
-            "unit": self._stated_unit,
-            "joint_demand": check.plain(self.joint_demand),
-        }
-        return {key: value for key, value in settings.items() if value is not None}
 
     def _check_settings(self) -> None:
         if not 0 < self.discount <= 1:
@@ -189,6 +278,18 @@ def parts_of(instance: Any) -> tuple[Any, dict[str, Any]]:
     if "nodes" not in given:
         raise InputError("nodes is missing. Give a list of nodes.")
     return given["nodes"], {key: given[key] for key in SETTINGS if given.get(key) is not None}
+
+
+def settings_of(network: Network) -> dict[str, Any]:
+    """The settings that are not at their defaults, as an instance holds them."""
+    settings = {
+        "name": network.name or None,
+        "horizon": network.horizon,
+        "discount": None if network.discount == 1 else network.discount,
+        "unit": network._stated_unit,
+        "joint_demand": check.plain(network.joint_demand),
+    }
+    return {key: value for key, value in settings.items() if value is not None}
 
 
 def require_network(network: object) -> None:

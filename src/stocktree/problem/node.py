@@ -2,21 +2,74 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import Any, Never, TypeAlias, TypedDict, Unpack
 
 from stocktree.errors import InputError, located
 from stocktree.problem import fields as check
 from stocktree.problem.demand import Demand
-from stocktree.problem.demand_schema import as_demand, warn_if_cut
+from stocktree.problem.demand_schema import DemandLike, as_demand, warn_if_cut
 from stocktree.problem.echelon_cost import EchelonCost
-from stocktree.problem.fields import Series
+from stocktree.problem.fields import Numbers, PerPeriod, Series
 
 SHORTAGE_FIELDS = ("backorder_cost", "service_level", "fill_rate")
+RepairSites: TypeAlias = Mapping[str, float] | tuple[tuple[str, float], ...]
+
+
+class NodeChanges(TypedDict, total=False):
+    """The arguments of `Node`, for type checkers."""
+
+    name: str
+    supplier: str | None
+    lead_time: int
+    holding_cost: PerPeriod
+    unit_cost: PerPeriod
+    setup_cost: float
+    demand: DemandLike | None
+    backorder_cost: PerPeriod | None
+    service_level: float | None
+    fill_rate: float | None
+    on_hand: float
+    in_transit: Numbers
+    echelon_cost: EchelonCost | Mapping[str, Any] | None
+    repaired_at: RepairSites
+    loss: DemandLike | None
 
 
 @dataclass(frozen=True, init=False, repr=False)
 class Node:
-    """A location that holds stock. `docs/instances.md` defines each field."""
+    """A location that holds stock. It is checked when it is made, and cannot be changed.
+
+    With a horizon, `holding_cost`, `unit_cost`, `backorder_cost`, `demand` and `loss` may each be a list with
+    an entry for every period. A node with demand needs one of `backorder_cost`, `service_level` and
+    `fill_rate`, or an `echelon_cost`.
+
+    Args:
+        name: Unique in its network.
+        supplier: The name of the node that ships to it. The root has none, and buys from outside.
+        lead_time: Whole periods from shipment to arrival, 0 or more. Required.
+        holding_cost: For a unit on hand at the end of a period, or on its way from here. Required.
+        unit_cost: For each unit shipped to this node.
+        setup_cost: For each order. Below the root, only the exact models take one.
+        demand: What its customers want in a period: a `Demand` such as `Poisson(4)`, a frozen `scipy.stats`
+            distribution, or a number for certain demand. What stock cannot meet waits as backorders.
+        backorder_cost: For a unit owed at the end of a period.
+        service_level: A share a of periods without backorders. It stands for the backorder cost
+            holding_cost * a / (1 - a).
+        fill_rate: The share of demand to meet at once. `solve` finds the backorder cost that does.
+        on_hand: Opening stock, negative for backorders.
+        in_transit: Opening goods on their way here. The first entry arrives in period 2.
+        echelon_cost: A further cost on all the stock at and below this node.
+        repaired_at: For this node or any above it, the probability that a unit demanded here comes back there.
+        loss: Units spoiled each period, written like a demand.
+
+    Raises:
+        InputError: If a field is missing, unknown or out of range.
+
+    Example:
+        >>> shop = st.Node("Shop", lead_time=1, holding_cost=1, backorder_cost=9, demand=st.Poisson(4))
+        >>> shop.lead_time, shop.demand
+        (1, Poisson(mean=4.0))
+    """
 
     name: str
     supplier: str | None
@@ -40,19 +93,19 @@ class Node:
         supplier: str | None = None,
         *,
         lead_time: int | None = None,
-        holding_cost: Any = None,
-        unit_cost: Any = 0,
+        holding_cost: PerPeriod | None = None,
+        unit_cost: PerPeriod = 0,
         setup_cost: float = 0,
-        demand: Any = None,
-        backorder_cost: Any = None,
+        demand: DemandLike | None = None,
+        backorder_cost: PerPeriod | None = None,
         service_level: float | None = None,
         fill_rate: float | None = None,
         on_hand: float = 0,
-        in_transit: Any = (),
-        echelon_cost: Any = None,
-        repaired_at: Any = (),
-        loss: Any = None,
-        **unknown: Any,
+        in_transit: Numbers = (),
+        echelon_cost: EchelonCost | Mapping[str, Any] | None = None,
+        repaired_at: RepairSites = (),
+        loss: DemandLike | None = None,
+        **unknown: Never,
     ) -> None:
         name = check.text("a node's name", name)
         with located(f"node {name!r}"):
@@ -89,15 +142,48 @@ class Node:
         if given and given[0] != "backorder_cost" and self.holding_cost == 0:
             raise InputError(f"{given[0]} needs a holding_cost above 0. Give one, or a backorder_cost instead.")
 
+    def replace(self, **changes: Unpack[NodeChanges]) -> "Node":
+        """A copy with other values for some fields.
+
+        Args:
+            **changes: Arguments of `Node`.
+
+        Returns:
+            The new node. `Network.replace` puts it into a network.
+
+        Raises:
+            InputError: If the result is no valid node.
+
+        Example:
+            >>> shop = st.Node("Shop", lead_time=1, holding_cost=1, backorder_cost=9, demand=st.Poisson(4))
+            >>> shop.replace(lead_time=3).lead_time, shop.lead_time
+            (3, 1)
+        """
+        kept: dict[str, Any] = {field: getattr(self, field) for field in NODE_FIELDS}
+        kept.update(changes)
+        return Node(**kept)
+
     @classmethod
-    def from_dict(cls, table: Any) -> "Node":
+    def from_dict(cls, table: Mapping[str, Any]) -> "Node":
+        """A node as an instance file holds it.
+
+        Args:
+            table: The arguments of `Node` by name. None stands for a field that is left out.
+
+        Returns:
+            The node.
+
+        Raises:
+            InputError: If a field is missing, unknown or out of range.
+        """
         name = table.get("name") if isinstance(table, Mapping) else None
         with located("a node" if name is None else f"node {name!r}"):
             given = check.known_fields(table, NODE_FIELDS)
-        return cls(**{"name": None} | {key: value for key, value in given.items() if value is not None})
+        stated: dict[str, Any] = {"name": None} | {key: value for key, value in given.items() if value is not None}
+        return cls(**stated)
 
     def to_dict(self) -> dict[str, Any]:
-        """The fields that are not at their defaults."""
+        """The fields that are not at their defaults, in the form that `from_dict` takes."""
         table = {}
         for field in NODE_FIELDS:
             value = getattr(self, field)

@@ -10,7 +10,7 @@ import numpy as np
 from stocktree.aliases import Array
 from stocktree.errors import InputError
 from stocktree.lattice import distributions
-from stocktree.lattice.comb import Comb
+from stocktree.lattice.masses import Masses
 from stocktree.problem import fields as check
 from stocktree.problem.demand import Demand, Normal, Outline, Poisson, Table
 from stocktree.problem.fields import assign
@@ -47,7 +47,7 @@ class Scipy(Demand):
     def _outline(self) -> Outline:
         return self._summary
 
-    def _comb(self, unit: float, step: int) -> Comb:
+    def _masses(self, unit: float, step: int) -> Masses:
         outline = self._summary
         return distributions.binned(vars(self)["_frozen"].cdf, outline.low, outline.high, outline.mean, unit, step)
 
@@ -75,10 +75,10 @@ def from_scipy(frozen: Any) -> Demand:
         return Table(family.xk + frozen.support()[0] - family.xk[0], family.pk)
     _require_moments(frozen)
     outline = _outline(frozen, continuous)
-    unit = 10.0 ** math.floor(math.log10(outline.blur[0])) if continuous else 1.0
+    unit = 10.0 ** math.floor(math.log10(outline.widest_step[0])) if continuous else 1.0
     step = max(1, int((outline.high - outline.low)[0] / unit / 50_000))
-    comb = distributions.binned(frozen.cdf, outline.low, outline.high, outline.mean, unit, step)
-    return Table(np.round(comb.positions()[0] * unit, 12), comb.weights[0])
+    masses = distributions.binned(frozen.cdf, outline.low, outline.high, outline.mean, unit, step)
+    return Table(np.round(masses.positions()[0] * unit, 12), masses.weights[0])
 
 
 def _parameter_names(family: Any) -> list[str]:
@@ -97,6 +97,6 @@ def _outline(frozen: Any, continuous: bool) -> Outline:
     if frozen.cdf(-1e-300) > 1e-13:
         quantiles: Array = frozen.ppf((np.arange(20_000) + 0.5) / 20_000)
         mean -= float(np.minimum(quantiles, 0).mean())
-    # A law with an upper end is sharp there, so it gets a finer grid.
-    blur = min(mean, sd) / (1024 if np.isfinite(frozen.support()[1]) else 48 if continuous else 128)
-    return Outline(*np.array([[mean], [sd], [low], [high], [blur]]))
+    # A distribution with an upper end is sharp there, so it gets a finer grid.
+    widest_step = min(mean, sd) / (1024 if np.isfinite(frozen.support()[1]) else 48 if continuous else 128)
+    return Outline(*np.array([[mean], [sd], [low], [high], [widest_step]]))

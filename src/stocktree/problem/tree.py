@@ -1,4 +1,4 @@
-"""The supply tree of a list of nodes, and what is wrong if they form none."""
+"""Who supplies whom: the graph of a list of nodes, and what is wrong if they form no tree."""
 
 from collections.abc import Sequence
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +17,12 @@ _FINEST_DECIMAL = 6
 def on_grid(values: Array, unit: float) -> Array:
     cells = values / unit
     return np.abs(cells - np.rint(cells)) <= 1e-6 + 1e-14 * np.abs(cells)
+
+
+def whole_units(quantity: Any, unit: float) -> Any:
+    """Rounded down, so that no more is shipped than is there; float noise is forgiven."""
+    cells = quantity / unit
+    return np.floor(cells + 1e-9 + 4e-16 * abs(cells))
 
 
 def to_quantity(cells: Array, unit: float) -> Array:
@@ -42,8 +49,8 @@ def choose_unit(nodes: Sequence[Node], joint: JointDemand | None, stated: float 
     decimals = decimal_places(np.concatenate([stock, *atoms]))
     for demand in demands:
         if demand.continuous:
-            blur = demand._outline().blur
-            decimals = max(decimals, math.ceil(-math.log10(blur[blur > 0].min(initial=1.0))))
+            widest_step = demand._outline().widest_step
+            decimals = max(decimals, math.ceil(-math.log10(widest_step[widest_step > 0].min(initial=1.0))))
     return 1 / 10 ** min(decimals, 12)  # type: ignore[no-any-return]
 
 

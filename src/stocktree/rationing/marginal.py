@@ -8,7 +8,7 @@ import numpy as np
 
 from stocktree.aliases import Array
 from stocktree.jit import tight_kernel
-from stocktree.rationing.controls import Claims
+from stocktree.rationing.arrays import Allocation
 
 _GOLDEN = 0.6180339887498949
 _GUESSES = 10
@@ -18,30 +18,32 @@ _FEW = 64
 
 
 @tight_kernel
-def slope_of(values: Array, claims: Claims, i: int, segment: int) -> float:
-    at = claims.offset[i] + segment
-    return float((values[at + 1] - values[at]) / claims.step[i] + claims.tilt[i])
+def slope_of(values: Array, allocation: Allocation, i: int, segment: int) -> float:
+    at = allocation.offset[i] + segment
+    return float((values[at + 1] - values[at]) / allocation.step[i] + allocation.tilt[i])
 
 
 @tight_kernel
-def segment_above(claims: Claims, i: int, position: float) -> int:
+def segment_above(allocation: Allocation, i: int, position: float) -> int:
     """The segment that holds the unit just above `position`."""
-    return int(min(max((position - claims.origin[i]) / claims.step[i] + 1.0, 0.0), claims.knots[i]))
+    return int(min(max((position - allocation.origin[i]) / allocation.step[i] + 1.0, 0.0), allocation.knots[i]))
 
 
 @tight_kernel
-def _position_after(claims: Claims, i: int, segments: int) -> float:
+def _position_after(allocation: Allocation, i: int, segments: int) -> float:
     if segments == 0:
-        return float(claims.low[i])
-    if segments > claims.knots[i]:
-        return float(claims.high[i])
-    return float(min(max(claims.origin[i] + (segments - 1) * claims.step[i], claims.low[i]), claims.high[i]))
+        return float(allocation.low[i])
+    if segments > allocation.knots[i]:
+        return float(allocation.high[i])
+    return float(
+        min(max(allocation.origin[i] + (segments - 1) * allocation.step[i], allocation.low[i]), allocation.high[i])
+    )
 
 
 @tight_kernel
-def _first_reaching(values: Array, claims: Claims, i: int, first: int, last: int, slope: float) -> int:
+def _first_reaching(values: Array, allocation: Allocation, i: int, first: int, last: int, slope: float) -> int:
     """The first segment from `first` to `last` whose slope is at least `slope`, or else `last`."""
-    rise, offset = (slope - claims.tilt[i]) * claims.step[i], claims.offset[i]
+    rise, offset = (slope - allocation.tilt[i]) * allocation.step[i], allocation.offset[i]
     while first < last:
         middle = (first + last) >> 1
         steeper = values[offset + middle + 1] - values[offset + middle] < rise
@@ -51,33 +53,37 @@ def _first_reaching(values: Array, claims: Claims, i: int, first: int, last: int
 
 
 @tight_kernel
-def allocate_marginally(values: Array, claims: Claims, slots: int, available: float, wanted: float, tie: float) -> None:
-    """Fill `claims.shipped`, where the claims want more in total than is available."""
+def allocate_marginally(
+    values: Array, allocation: Allocation, slots: int, available: float, wanted: float, tie: float
+) -> None:
+    """Fill `allocation.shipped`, where the claims want more in total than is available."""
     if available == 0:
         for i in range(slots):
-            claims.shipped[i] = 0.0
+            allocation.shipped[i] = 0.0
     elif wanted - available <= _FEW and slots <= _FEW and tie > 0:
-        _take_back(values, claims, slots, int(wanted - available), tie)
+        _take_back(values, allocation, slots, int(wanted - available), tie)
     else:
-        _search(values, claims, slots, available, wanted, tie)
+        _search(values, allocation, slots, available, wanted, tie)
 
 
 @tight_kernel
-def _rank_last_unit(values: Array, claims: Claims, i: int, taken: int, per_tie: float) -> int:
+def _rank_last_unit(values: Array, allocation: Allocation, i: int, taken: int, per_tie: float) -> int:
     """One integer that orders claims by the slope of their last unit, then by units taken back, then by slot."""
-    if taken >= claims.wanted[i]:
+    if taken >= allocation.wanted[i]:
         return -(2**62)
-    slope = slope_of(values, claims, i, segment_above(claims, i, claims.position[i] + claims.wanted[i] - taken - 1))
+    slope = slope_of(
+        values, allocation, i, segment_above(allocation, i, allocation.position[i] + allocation.wanted[i] - taken - 1)
+    )
     return (int(slope * per_tie) - 2 * taken) * _FEW + i
 
 
 @tight_kernel
-def _take_back(values: Array, claims: Claims, slots: int, short: int, tie: float) -> None:
+def _take_back(values: Array, allocation: Allocation, slots: int, short: int, tie: float) -> None:
     """From claims met in full, take back the least useful unit, `short` times. Tied claims take turns."""
-    ranks, next_ranks, taken, per_tie = claims.brackets[0], claims.brackets[1], claims.brackets[2], 1 / tie
+    ranks, next_ranks, taken, per_tie = allocation.first_open, allocation.past_open, allocation.first_tied, 1 / tie
     for i in range(slots):
-        ranks[i] = _rank_last_unit(values, claims, i, 0, per_tie)
-        next_ranks[i], taken[i] = _rank_last_unit(values, claims, i, 1, per_tie), 0
+        ranks[i] = _rank_last_unit(values, allocation, i, 0, per_tie)
+        next_ranks[i], taken[i] = _rank_last_unit(values, allocation, i, 1, per_tie), 0
     for _ in range(short):
         top = ranks[0]
         for i in range(slots):
@@ -86,89 +92,93 @@ def _take_back(values: Array, claims: Claims, slots: int, short: int, tie: float
         taken[giver] += 1
         # Ranks are computed a turn ahead, so that the next scan need not wait for them.
         ranks[giver] = next_ranks[giver]
-        next_ranks[giver] = _rank_last_unit(values, claims, giver, taken[giver] + 1, per_tie)
+        next_ranks[giver] = _rank_last_unit(values, allocation, giver, taken[giver] + 1, per_tie)
     for i in range(slots):
-        claims.shipped[i] -= taken[i]
+        allocation.shipped[i] -= taken[i]
 
 
 @tight_kernel
-def _search(values: Array, claims: Claims, slots: int, available: float, wanted: float, tie: float) -> None:
-    brackets = claims.brackets  # rows 0, 1: the segments still in doubt; rows 2, 3: those tied with the pivot
+def _search(values: Array, allocation: Allocation, slots: int, available: float, wanted: float, tie: float) -> None:
+    first_open, past_open = allocation.first_open, allocation.past_open
+    first_tied, past_tied = allocation.first_tied, allocation.past_tied
     goal, floor, in_doubt = available, 0.0, 0
     for i in range(slots):
-        claims.high[i] = claims.position[i] + claims.wanted[i]
-        claims.low[i] = max(claims.position[i], claims.high[i] - (wanted - available))
-        goal += claims.position[i]
-        floor += claims.low[i]
-        brackets[0, i] = brackets[1, i] = segment_above(claims, i, claims.low[i])
-        if claims.high[i] > claims.low[i]:
-            brackets[1, i] = segment_above(claims, i, claims.high[i] - 1) + 1
-        in_doubt += brackets[1, i] - brackets[0, i]
+        allocation.high[i] = allocation.position[i] + allocation.wanted[i]
+        allocation.low[i] = max(allocation.position[i], allocation.high[i] - (wanted - available))
+        goal += allocation.position[i]
+        floor += allocation.low[i]
+        first_open[i] = past_open[i] = segment_above(allocation, i, allocation.low[i])
+        if allocation.high[i] > allocation.low[i]:
+            past_open[i] = segment_above(allocation, i, allocation.high[i] - 1) + 1
+        in_doubt += past_open[i] - first_open[i]
 
     draw, rounds, ceiling = 0.5, 0, goal + wanted - available
     while floor < goal and in_doubt > 0:
         # Pivots follow the golden ratio through the segments in doubt, which no order of children defeats.
         pick, owner = min(int(draw * in_doubt), in_doubt - 1), 0
         draw += _GOLDEN if draw < 1 - _GOLDEN else _GOLDEN - 1
-        while pick >= brackets[1, owner] - brackets[0, owner]:
-            pick -= brackets[1, owner] - brackets[0, owner]
+        while pick >= past_open[owner] - first_open[owner]:
+            pick -= past_open[owner] - first_open[owner]
             owner += 1
         rounds += 1
         if rounds <= _GUESSES:  # the owner probably ends about as far through its doubt as all do together
-            count = brackets[1, owner] - brackets[0, owner]
+            count = past_open[owner] - first_open[owner]
             pick = min(int((goal - floor) / (ceiling - floor) * count), count - 1)
-        pick += brackets[0, owner]
-        pivot = slope_of(values, claims, owner, pick)
+        pick += first_open[owner]
+        pivot = slope_of(values, allocation, owner, pick)
 
         without_ties = with_ties = 0.0
         for i in range(slots):
-            last = brackets[1, i]
-            first = past = _first_reaching(values, claims, i, brackets[0, i], last, pivot - tie)
-            if past < last and slope_of(values, claims, i, past) <= pivot + tie:
+            last = past_open[i]
+            first = past = _first_reaching(values, allocation, i, first_open[i], last, pivot - tie)
+            if past < last and slope_of(values, allocation, i, past) <= pivot + tie:
                 past += 1
-                if past < last and slope_of(values, claims, i, past) <= pivot + tie:
-                    past = _first_reaching(values, claims, i, past + 1, last, pivot + tie)
+                if past < last and slope_of(values, allocation, i, past) <= pivot + tie:
+                    past = _first_reaching(values, allocation, i, past + 1, last, pivot + tie)
             if i == owner:  # whatever the rounding, the pivot leaves the doubt
                 first, past = min(first, pick), max(past, pick + 1)
-            brackets[2, i], brackets[3, i] = first, past
-            without_ties += _position_after(claims, i, first)
-            with_ties += _position_after(claims, i, past)
+            first_tied[i], past_tied[i] = first, past
+            without_ties += _position_after(allocation, i, first)
+            with_ties += _position_after(allocation, i, past)
 
         if without_ties <= goal <= with_ties:
-            _spread_ties(claims, slots, goal)
+            _spread_ties(allocation, slots, goal)
             break
-        moved, source, in_doubt = (1, 2, 0) if without_ties > goal else (0, 3, 0)
-        floor, ceiling = (floor, without_ties) if without_ties > goal else (with_ties, ceiling)
+        too_much, in_doubt = without_ties > goal, 0
+        floor, ceiling = (floor, without_ties) if too_much else (with_ties, ceiling)
         for i in range(slots):
-            brackets[moved, i] = brackets[source, i]
-            in_doubt += brackets[1, i] - brackets[0, i]
+            if too_much:
+                past_open[i] = first_tied[i]
+            else:
+                first_open[i] = past_tied[i]
+            in_doubt += past_open[i] - first_open[i]
     for i in range(slots):
-        claims.shipped[i] = claims.low[i] - claims.position[i]
+        allocation.shipped[i] = allocation.low[i] - allocation.position[i]
 
 
 @tight_kernel
-def _spread_ties(claims: Claims, slots: int, goal: float) -> None:
-    """Raise `claims.low` to the goal, so that tied claims end equally far from the top of their tie."""
+def _spread_ties(allocation: Allocation, slots: int, goal: float) -> None:
+    """Raise `allocation.low` to the goal, so that tied claims end equally far from the top of their tie."""
     fits, overflows = np.inf, -np.inf
     for i in range(slots):
-        past = claims.brackets[3, i]
-        low, high = _position_after(claims, i, claims.brackets[2, i]), _position_after(claims, i, past)
-        claims.low[i], claims.high[i] = low, high
-        claims.anchor[i] = claims.origin[i] + (min(past, claims.knots[i]) - 1) * claims.step[i]
+        past = allocation.past_tied[i]
+        low, high = _position_after(allocation, i, allocation.first_tied[i]), _position_after(allocation, i, past)
+        allocation.low[i], allocation.high[i] = low, high
+        allocation.anchor[i] = allocation.origin[i] + (min(past, allocation.knots[i]) - 1) * allocation.step[i]
         if high > low:
-            fits, overflows = min(fits, low - claims.anchor[i]), max(overflows, high - claims.anchor[i])
+            fits, overflows = min(fits, low - allocation.anchor[i]), max(overflows, high - allocation.anchor[i])
     if overflows < fits:
         return
     while overflows - fits > 1:
         middle = np.floor((fits + overflows) / 2)
         total = 0.0
         for i in range(slots):
-            total += min(max(claims.anchor[i] + middle, claims.low[i]), claims.high[i])
+            total += min(max(allocation.anchor[i] + middle, allocation.low[i]), allocation.high[i])
         fits, overflows = (middle, overflows) if total <= goal else (fits, middle)
     for i in range(slots):
-        claims.low[i] = min(max(claims.anchor[i] + fits, claims.low[i]), claims.high[i])
-        goal -= claims.low[i]
+        allocation.low[i] = min(max(allocation.anchor[i] + fits, allocation.low[i]), allocation.high[i])
+        goal -= allocation.low[i]
     for i in range(slots):
-        if goal >= 1 and claims.low[i] < min(claims.anchor[i] + fits + 1, claims.high[i]):
-            claims.low[i] += 1
+        if goal >= 1 and allocation.low[i] < min(allocation.anchor[i] + fits + 1, allocation.high[i]):
+            allocation.low[i] += 1
             goal -= 1

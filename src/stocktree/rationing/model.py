@@ -10,8 +10,9 @@ import numpy as np
 import pyomo.environ as pyo
 
 from stocktree.lattice.curves import Curves
-from stocktree.plan.plan import Plan, require_plan
-from stocktree.rationing.request import ByNode, Request, checked_request
+from stocktree.plan.plan import Plan, solution_of
+from stocktree.plan.solution import Solution
+from stocktree.rationing.request import ByNode, Limits, Request, checked_request
 
 _STEEPEST = 1e4
 """The steepest slope of a scaled objective. HiGHS tells slopes apart down to 1e-7."""
@@ -42,27 +43,49 @@ def rationing_model(
     capacity: float | None = None,
     whole_units: bool = True,
 ) -> Any:
-    """The `ConcreteModel` of one rationing, to extend and solve with any Pyomo solver.
+    """One rationing as a Pyomo model, to extend and solve with any Pyomo solver.
 
-    `model.ship[child]` is a shipment, and `model.objective` the sum of the children's G and the
-    supplier's R. With `whole_units=False` and no side constraints the model is an LP.
+    Args:
+        plan: Gives the cost curves.
+        node: The supplier.
+        available: Its stock on hand.
+        positions: Each child's echelon position.
+        period: Counted from 1.
+        pack_size: A shipment is a multiple of this. Each limit is one number for all, or a mapping by node.
+        min_shipment: A shipment is 0, or at least this.
+        max_shipment: A shipment is at most this.
+        capacity: The most that all shipments may add up to.
+        whole_units: If false, and there are no limits, the model is an LP.
+
+    Returns:
+        A `ConcreteModel`. `ship[child]` is a shipment, and `objective` the expected cost.
+
+    Raises:
+        InputError: If a child is missing, or the limits contradict each other.
+
+    Example:
+        >>> import pyomo.environ as pyo
+        >>> plan = st.decompose(st.load(st.example_path("paper_fork")))
+        >>> model = st.rationing_model(plan, "B", 6, {"A1": 2, "A2": -1})
+        >>> model.truck = pyo.Constraint(expr=model.ship["A2"] <= 1)
+        >>> _ = pyo.SolverFactory("highs").solve(model)
+        >>> round(model.ship["A1"].value)
+        5
     """
-    require_plan(plan)
-    request = checked_request(
-        plan._layout, node, available, positions, period, pack_size, min_shipment, max_shipment, capacity
-    )
-    model = build(plan, request.supplier, request.row, integer=whole_units or not request.is_plain, scaled=False)
-    set_state(model, plan, request, tight=False)
+    solution, limits = solution_of(plan), Limits(pack_size, min_shipment, max_shipment)
+    request = checked_request(solution.layout, node, available, positions, period, limits, capacity)
+    model = build(solution, request.supplier, request.row, integer=whole_units or not request.is_plain, scaled=False)
+    set_state(model, solution, request, tight=False)
     return model
 
 
-def build(plan: Plan, j: int, row: int, *, integer: bool, scaled: bool) -> Any:
+def build(solution: Solution, j: int, row: int, *, integer: bool, scaled: bool) -> Any:
     """The model of supplier j, in which the state and the limits are mutable parameters."""
-    layout, policy, unit = plan._layout, plan._policy, plan._layout.unit
+    layout, policy, unit = solution.layout, solution.policy, solution.layout.unit
     supplier = layout.names[j]
     pieces = {
         layout.names[k]: _pieces(policy.curve(k, row), policy.shift[row, k], policy.level[row, k], unit)
-        for k in layout.children[j]
+        for k in layout.supply.children[j]
     }
     if j in policy.customer_costs:
         pieces[supplier] = _pieces(policy.customer_costs[j].row(row), 0.0, np.inf, unit)
@@ -80,9 +103,9 @@ def build(plan: Plan, j: int, row: int, *, integer: bool, scaled: bool) -> Any:
     return model
 
 
-def set_state(model: Any, plan: Plan, request: Request, *, tight: bool = True) -> None:
+def set_state(model: Any, solution: Solution, request: Request, *, tight: bool = True) -> None:
     """With `tight`, a shipment's big-M uses that nothing far beyond a child's level can pay."""
-    layout, unit, j = plan._layout, plan._layout.unit, request.supplier
+    layout, unit, j = solution.layout, solution.layout.unit, request.supplier
     names, available = layout.child_names(j), max(request.stock, 0.0)
 
     def store(parameter: Any, cells: Any) -> None:
@@ -94,10 +117,10 @@ def set_state(model: Any, plan: Plan, request: Request, *, tight: bool = True) -
     if layout.names[j] in model.claims:
         model.position[layout.names[j]].value = min(request.stock, 0.0) * unit
     if hasattr(model, "packs"):
-        ones = np.ones(len(names))
-        pack, least, most = request.limits or (ones, 0 * ones, np.inf * ones)
+        rules = request.rules or layout.ordering.of(layout.supply.children[j])
+        pack, least, most = rules.pack, rules.least, rules.most
         room = min(available, request.capacity)
-        wanted = np.maximum(plan._policy.level[request.row, layout.children[j]] - request.positions, 0.0)
+        wanted = np.maximum(solution.policy.level[request.row, layout.supply.children[j]] - request.positions, 0.0)
         useful = np.maximum(np.ceil(wanted / pack) * pack, least * (wanted > 0)) if tight else np.inf
         model.capacity.value = room * unit
         store(model.pack_size, pack)
@@ -106,8 +129,8 @@ def set_state(model: Any, plan: Plan, request: Request, *, tight: bool = True) -
 
 
 def _pieces(curve: Curves, shift: float, level: float, unit: float) -> _Pieces:
-    size = max(int(curve.bends.size[0]), 1)
-    knots, slopes = curve.bends.positions()[0, :size], curve.slopes()[0, :size]
+    size = max(int(curve.kinks.size[0]), 1)
+    knots, slopes = curve.kinks.positions()[0, :size], curve.slopes()[0, :size]
     # Neighbouring segments with the same slope are one, unless the level lies between them.
     corner = (np.diff(slopes, prepend=-np.inf) > 0) | (knots + shift == level)
     knots, slopes = knots[corner], slopes[corner]

@@ -11,22 +11,11 @@ from stocktree.aliases import Array
 from stocktree.errors import InputError, listing, located, suggestion
 from stocktree.problem import fields as check
 from stocktree.problem.layout import Layout
-from stocktree.problem.units import on_grid
+from stocktree.problem.ordering import OrderingRules
+from stocktree.problem.units import whole_units
 
 ByNode: TypeAlias = float | Mapping[str, float] | None
 """One figure for every node, or one for each of some nodes."""
-
-
-class Limits(NamedTuple):
-    """For each node: a shipment is 0, or a multiple of `pack` from `least` to `most`."""
-
-    pack: Array
-    least: Array
-    most: Array
-
-    def of(self, nodes: Sequence[int]) -> "Limits | None":
-        some = Limits(*(part[list(nodes)] for part in self))
-        return some if (some.pack > 1).any() or (some.least > 1).any() or (some.most < np.inf).any() else None
 
 
 class Request(NamedTuple):
@@ -34,18 +23,13 @@ class Request(NamedTuple):
     row: int
     stock: float
     positions: Array
-    limits: Limits | None = None
+    rules: OrderingRules | None = None
+    """The children's, or None if they may get any number of units."""
     capacity: float = np.inf
 
     @property
     def is_plain(self) -> bool:
-        return self.limits is None and self.capacity == np.inf
-
-
-def whole_units(quantity: Any, unit: float) -> Any:
-    """Rounded down, so that no more is shipped than is there; float noise is forgiven."""
-    cells = quantity / unit
-    return np.floor(cells + 1e-9 + 4e-16 * abs(cells))
+        return self.rules is None and self.capacity == np.inf
 
 
 def figures_by_name(field: str, given: Any, names: Sequence[str], default: float | None = None) -> Array:
@@ -81,29 +65,20 @@ def limit_by_name(field: str, given: ByNode, names: Sequence[str], default: floa
     return values
 
 
-def checked_limits(
-    names: Sequence[str], unit: float, pack_size: ByNode, min_shipment: ByNode, max_shipment: ByNode
-) -> Limits:
-    packs = limit_by_name("pack_size", pack_size, names, unit)
-    lows = limit_by_name("min_shipment", min_shipment, names, 0.0)
-    highs = limit_by_name("max_shipment", max_shipment, names, np.inf)
-    pack = np.rint(packs / unit)
-    for i in np.flatnonzero((pack < 1) | ~on_grid(packs, unit))[:1]:
-        raise InputError(f"pack_size of {names[i]!r} is {packs[i]:g}. Give a positive multiple of the unit, {unit:g}.")
-    least = np.ceil(-whole_units(-lows, unit) / pack) * pack
-    most = np.floor(whole_units(highs, unit) / pack) * pack
-    for i in np.flatnonzero(least > most)[:1]:
-        raise InputError(
-            f"no shipment to {names[i]!r} is a multiple of {packs[i]:g} between min_shipment {lows[i]:g} and "
-            f"max_shipment {highs[i]:g}. Loosen one of these limits."
-        )
-    return Limits(pack, least, most)
+class Limits(NamedTuple):
+    """What a caller says of shipments, by receiving node."""
 
+    pack_size: ByNode = None
+    min_shipment: ByNode = None
+    max_shipment: ByNode = None
 
-def require_stock(layout: Layout, j: int, field: str, stock: float) -> None:
-    if stock < 0 and not layout.may_owe(j):
-        raise InputError(
-            f"{field} of {layout.names[j]!r} is {stock:g}, but it has no customers to be owed. Give 0 or more."
+    def applied_to(self, rules: OrderingRules, names: Sequence[str], unit: float) -> OrderingRules:
+        return rules.limited(
+            names,
+            unit,
+            limit_by_name("pack_size", self.pack_size, names, unit),
+            limit_by_name("min_shipment", self.min_shipment, names, 0.0),
+            limit_by_name("max_shipment", self.max_shipment, names, np.inf),
         )
 
 
@@ -113,9 +88,7 @@ def checked_request(
     available: float,
     positions: Mapping[str, float],
     period: int,
-    pack_size: ByNode,
-    min_shipment: ByNode,
-    max_shipment: ByNode,
+    limits: Limits,
     capacity: float | None,
 ) -> Request:
     j, unit = layout.number(node), layout.unit
@@ -123,16 +96,16 @@ def checked_request(
     if not names:
         raise InputError(f"node {node!r} supplies no other node, so it has nothing to ration. Name a supplier.")
     stock = check.number("available", available)
-    require_stock(layout, j, "available", stock)
+    layout.shortage.require_possible(j, "available", stock)
     request = Request(
         j,
-        layout.row(period),
+        layout.time.row(period),
         float(whole_units(stock, unit)),
         np.rint(figures_by_name("positions", positions, names) / unit),
     )
-    if pack_size is not None or min_shipment is not None or max_shipment is not None:
-        limits = checked_limits(names, unit, pack_size, min_shipment, max_shipment)
-        request = request._replace(limits=limits.of(range(len(names))))
+    if limits.pack_size is not None or limits.min_shipment is not None or limits.max_shipment is not None:
+        rules = limits.applied_to(layout.ordering.of(layout.supply.children[j]), names, unit)
+        request = request._replace(rules=rules if rules.restrict else None)
     if capacity is not None and capacity != np.inf:
         with located(f"node {node!r}"):
             request = request._replace(capacity=float(whole_units(check.amount("capacity", capacity), unit)))

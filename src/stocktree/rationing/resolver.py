@@ -9,7 +9,7 @@ import numpy as np
 from stocktree.aliases import Array
 from stocktree.errors import SolverError
 from stocktree.highs import Solver
-from stocktree.plan.plan import Plan
+from stocktree.plan.solution import Solution
 from stocktree.rationing.model import build, set_state
 from stocktree.rationing.request import Request
 
@@ -17,8 +17,8 @@ _MOST_MODELS = 64
 
 
 class Resolver:
-    def __init__(self, plan: Plan, time_limit: float | None) -> None:
-        self._plan, self._time_limit = plan, time_limit
+    def __init__(self, solution: Solution, time_limit: float | None) -> None:
+        self._solution, self._time_limit = solution, time_limit
         self._models: OrderedDict[tuple[int, int, bool], tuple[Any, Solver]] = OrderedDict()
         self._lock = threading.Lock()
 
@@ -27,19 +27,19 @@ class Resolver:
         key = (request.supplier, request.row, not request.is_plain)
         with self._lock:  # a model holds one state at a time
             if key not in self._models:
-                built = build(self._plan, request.supplier, request.row, integer=not request.is_plain, scaled=True)
+                built = build(self._solution, request.supplier, request.row, integer=not request.is_plain, scaled=True)
                 self._models[key] = built, Solver(built)
                 if len(self._models) > _MOST_MODELS:
                     self._models.popitem(last=False)
             self._models.move_to_end(key)
             model, solver = self._models[key]
-            set_state(model, self._plan, request)
+            set_state(model, self._solution, request)
             ship = list(model.ship.values())
             # No relative gap: a deep backlog puts a huge constant into the objective.
             outcome = solver.solve(self._time_limit, ship, gap=0.0)
             if outcome.objective is None:
                 raise SolverError(f"HiGHS found no shipments within {self._time_limit:g} s. Raise time_limit.")
-            quantities = np.array([variable.value for variable in ship]) / self._plan._layout.unit
+            quantities = np.array([variable.value for variable in ship]) / self._solution.layout.unit
         shipped = np.rint(quantities) + 0.0
         _verify(request, shipped)
         return shipped, outcome.optimal
@@ -48,8 +48,5 @@ class Resolver:
 def _verify(request: Request, shipped: Array) -> None:
     """HiGHS has been seen to drop rows with extreme coefficients, and still report an optimum."""
     valid = shipped.min() >= 0 and shipped.sum() <= min(max(request.stock, 0.0), request.capacity)
-    if request.limits is not None:
-        pack, least, most = request.limits
-        valid &= bool(((shipped % pack == 0) & (shipped <= most) & ((shipped == 0) | (shipped >= least))).all())
-    if not valid:
+    if not valid or (request.rules is not None and not request.rules.allow(shipped)):
         raise SolverError("HiGHS returned shipments that break the limits. Try a coarser unit, or smaller numbers.")

@@ -12,35 +12,58 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Rationing:
-    """One supplier's shipments."""
+    """One supplier's shipments, from `Rationer.ration`.
+
+    Attributes:
+        shipments: What each child gets.
+        requested: What each child lacked to reach its level; inf at the level "all".
+        kept: What stays at the supplier.
+        cost: The expected cost of these shipments beyond that of meeting every request, by the plan's curves.
+        marginal_value: How much `cost` would fall, per unit of quantity, with one more unit available.
+        out_of_balance: Whether it would pay to move stock from a child that got nothing to one that is still short.
+        optimal: Whether the shipments are proved to minimise `cost`.
+        method: The method that decided.
+
+    Example:
+        >>> plan = st.decompose(st.load(st.example_path("paper_fork")))
+        >>> short = st.Rationer(plan).ration("B", 6, {"A1": 2, "A2": -1})
+        >>> short.requested, round(short.cost, 2)
+        ({'A1': 6.0, 'A2': 10.0}, 17.08)
+    """
 
     shipments: Mapping[str, float]
     requested: Mapping[str, float]
-    """What each child lacked to reach its level; inf at the level "all"."""
     kept: float
-    """What stays at the supplier."""
     cost: float
-    """The expected cost of these shipments beyond that of meeting every request, by the plan's curves."""
     marginal_value: float
-    """How much `cost` would fall, per unit of quantity, with one more unit available."""
     out_of_balance: bool
-    """Whether it would pay to move stock from a child that got nothing to one that is still short."""
     optimal: bool
-    """Whether the shipments are proved to minimise `cost`."""
     method: str
 
 
 @dataclass(frozen=True)
 class Decision:
-    """The whole tree's shipments in one period."""
+    """The whole tree's shipments in one period, from `Rationer.decide`.
+
+    Attributes:
+        shipments: To every node. The root's entry is its order.
+        requested: What each node lacked to reach its level.
+        suppliers: Each supplier's `Rationing`.
+
+    Example:
+        >>> plan = st.decompose(st.load(st.example_path("paper_fork")))
+        >>> decision = st.Rationer(plan).decide({"B": 6, "A1": 2, "A2": -1})
+        >>> decision.shipments["B"], decision.suppliers["B"].kept
+        (13.0, 0.0)
+    """
 
     shipments: Mapping[str, float]
-    """To every node. The root's entry is its order."""
     requested: Mapping[str, float]
     suppliers: Mapping[str, Rationing]
 
     @property
     def cost(self) -> float:
+        """The expected cost of all unmet requests."""
         return sum(rationing.cost for rationing in self.suppliers.values())
 
     @property
@@ -53,11 +76,13 @@ class Decision:
         return [(name, source.get(name, ""), self.requested[name], sent) for name, sent in self.shipments.items()]
 
     def to_frame(self) -> "pd.DataFrame":
+        """A row for each node, with its supplier, request and shipment."""
         import pandas as pd
 
         return pd.DataFrame(self._rows(), columns=["node", "supplier", "requested", "shipment"])
 
     def to_dict(self) -> dict[str, Any]:
+        """The shipments and figures as strict JSON holds them."""
         suppliers = {
             name: {key: value for key, value in asdict(rationing).items() if key not in ("shipments", "requested")}
             for name, rationing in self.suppliers.items()
@@ -72,12 +97,15 @@ class Decision:
         rows = [
             [name, source or "(order)", quantity(asked), quantity(sent)] for name, source, asked, sent in self._rows()
         ]
-        notes = [
-            f"{name}: unmet requests cost {money(short.cost)}, and one more unit there is worth "
-            f"{money(short.marginal_value)}." + " Its children are out of balance." * short.out_of_balance
-            for name, short in self.suppliers.items()
-            if short.cost >= 1e-9
-        ]
+        notes = [_shortage_note(name, short) for name, short in self.suppliers.items() if short.cost >= 1e-9]
         proof = "are the best for this plan's cost curves" if self.optimal else "are not proved the best for this plan"
         table = text_table(["Node", "From", "Requested", "Shipment"], rows)
         return "\n".join([table, "", *map(printable, notes), f"These shipments {proof}."])
+
+
+def _shortage_note(name: str, short: Rationing) -> str:
+    note = (
+        f"{name}: unmet requests cost {money(short.cost)}, and one more unit there is worth "
+        f"{money(short.marginal_value)}."
+    )
+    return f"{note} Its children are out of balance." if short.out_of_balance else note

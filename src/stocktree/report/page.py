@@ -14,7 +14,9 @@ from matplotlib.figure import Figure
 
 from stocktree.aliases import PathLike, Progress
 from stocktree.atomic import write_text
-from stocktree.plan.plan import Plan, require_plan
+from stocktree.plan import summary
+from stocktree.plan.plan import Plan, solution_of
+from stocktree.plan.solution import Solution
 from stocktree.report import plots
 from stocktree.simulation.result import Simulation
 from stocktree.simulation.simulate import simulate
@@ -25,9 +27,23 @@ _WIDTH = 5.2
 
 
 def write_report(plan: Plan, path: PathLike, seed: int = 0, *, progress: Progress | None = None) -> None:
-    """Simulate the plan, and write a page that needs no network and no scripts."""
-    require_plan(plan)
-    layout, found = plan._layout, simulate(plan, seed, progress=progress)
+    """Simulate a plan, and write one HTML page that needs no network and no scripts.
+
+    Args:
+        plan: The plan to report on.
+        path: The page.
+        seed: Fixes the random numbers.
+        progress: Called now and then with a task's name, the steps done and the steps in all.
+
+    Raises:
+        InputError: If the file cannot be written.
+
+    Example:
+        >>> plan = st.decompose(st.load(st.example_path("paper_fork")))
+        >>> st.write_report(plan, "report.html")
+    """
+    solution = solution_of(plan)
+    layout, found = solution.layout, simulate(plan, seed, progress=progress)
     costs = {kind.replace("_", " ").capitalize(): cost for kind, cost in found.breakdown.items() if cost}
     regret = {name: lost for name, lost in sorted(found.regret.items(), key=lambda pair: -pair[1])[:10] if lost}
     figures = {
@@ -44,28 +60,29 @@ def write_report(plan: Plan, path: PathLike, seed: int = 0, *, progress: Progres
         title=plan.network.name or f"Stock plan for {layout.names[0]}",
         plan=plan,
         layout=layout,
+        totals=summary.figures(layout, solution.known),
         figures=figures,
-        levels=_level_rows(plan),
-        service=_service_rows(plan, found),
+        levels=_level_rows(solution),
+        service=_service_rows(solution, found),
         simulated=estimate(found.cost, found.cost_error),
         found=found,
     )
     write_text(path, printable(page))
 
 
-def _level_rows(plan: Plan) -> list[list[str]]:
+def _level_rows(solution: Solution) -> list[list[str]]:
     columns = [
-        plan._columns[key][0].tolist() for key in ("order_up_to", "reorder_point", "local_level", "safety_stock")
+        solution.columns[key][0].tolist() for key in ("order_up_to", "reorder_point", "local_level", "safety_stock")
     ]
-    places = [9, 9, 9, 1 if plan.network.unit >= 1 else 3]
+    places = [9, 9, 9, 1 if solution.layout.unit >= 1 else 3]
     return [
-        [name, *map(quantity, figures, places)] for name, *figures in zip(plan._layout.names, *columns, strict=True)
+        [name, *map(quantity, figures, places)] for name, *figures in zip(solution.layout.names, *columns, strict=True)
     ]
 
 
-def _service_rows(plan: Plan, found: Simulation) -> list[list[str]]:
+def _service_rows(solution: Solution, found: Simulation) -> list[list[str]]:
     def target(name: str) -> str:
-        fill, service = plan._known.fill_rate_target.get(name), plan.network[name].service_level
+        fill, service = solution.known.fill_rate_target.get(name), solution.layout.network[name].service_level
         return f"fill {fill:.1%}" if fill else f"service {service:.1%}" if service else "–"
 
     return [

@@ -9,7 +9,7 @@ from matplotlib.axis import Axis
 from matplotlib.ticker import MaxNLocator
 
 from stocktree.plan.curve import Curve
-from stocktree.plan.plan import Plan, require_plan
+from stocktree.plan.plan import Plan, solution_of
 from stocktree.problem.layout import Layout
 from stocktree.text import estimate, printable, quantity
 
@@ -22,32 +22,50 @@ _MOST_LINES = 8
 
 
 def plot_network(plan: Plan, ax: Axes | None = None, *, period: int = 1) -> Axes:
-    """The tree, with a bar for each node's echelon level. In a large tree, "+n" counts the nodes not drawn."""
-    require_plan(plan)
-    layout, ax = plan._layout, _axes(ax)
+    """Draw the tree, with a bar for each echelon level. In a large tree, "+n" counts the nodes not drawn.
+
+    Args:
+        plan: The plan to draw.
+        ax: The Matplotlib axes to draw on. New ones by default.
+        period: Counted from 1.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: If a node or period is unknown.
+
+    Example:
+        >>> plan = st.decompose(st.load(st.example_path("paper_fork")))
+        >>> st.plot_network(plan).figure.savefig("plot.png")
+    """
+    layout, ax = solution_of(plan).layout, _axes(ax)
     shown = outline(layout)
     levels = [plan.order_up_to(layout.names[j], period) for j in shown]
     longest = max([abs(level) for level in levels if np.isfinite(level)] + [1e-9])
-    below = layout.echelon_totals(np.ones(layout.size))
+    below = layout.supply.echelon_totals(np.ones(layout.size))
     row = {j: place for place, j in enumerate(shown)}
-    indent = min(0.04, 0.2 / max(max(layout.depth[j] for j in shown), 1))
+    indent = min(0.04, 0.2 / max(max(layout.supply.depth[j] for j in shown), 1))
     for j, level in zip(shown, levels, strict=True):
-        x, y, colour = 0.02 + indent * layout.depth[j], row[j], BLUE if layout.children[j] else ORANGE
+        x, y, colour = 0.02 + indent * layout.supply.depth[j], row[j], BLUE if layout.supply.children[j] else ORANGE
         if j:
-            ax.plot([x - indent, x - indent, x], [row[layout.parent[j]], y, y], color=GREY, linewidth=0.8, zorder=1)
-        hidden = sum(below[k] for k in layout.children[j] if k not in row)
-        ax.plot(x, y, "s" if layout.children[j] else "o", color=colour, markersize=6)
+            ax.plot(
+                [x - indent, x - indent, x], [row[layout.supply.supplier[j]], y, y], color=GREY, linewidth=0.8, zorder=1
+            )
+        hidden = sum(below[k] for k in layout.supply.children[j] if k not in row)
+        ax.plot(x, y, "s" if layout.supply.children[j] else "o", color=colour, markersize=6)
         ax.text(
             x + 0.025,
             y,
-            _label(layout.names[j], 17) + f"  +{hidden:,.0f}" * bool(hidden),
+            _label(layout.names[j], 17) + (f"  +{hidden:,.0f}" if hidden else ""),
             va="center",
             parse_math=False,
         )
         length = 0.28 * max(level, 0) / longest if np.isfinite(level) else 0.0
         ax.barh(y, length, left=0.56, height=0.6, color=colour)
         ax.text(0.57 + length, y, quantity(level), va="center")
-    ax.text(0.56, -1, "Echelon level" + f", period {period}" * layout.finite, va="center", color="#555")
+    heading = "Echelon level" if layout.time.stationary else f"Echelon level, period {period}"
+    ax.text(0.56, -1, heading, va="center", color="#555")
     ax.set(xlim=(0, 1), ylim=(len(shown) - 0.4, -1.5))
     ax.set_axis_off()
     return ax
@@ -56,17 +74,32 @@ def plot_network(plan: Plan, ax: Axes | None = None, *, period: int = 1) -> Axes
 def outline(layout: Layout) -> list[int]:
     """The nodes that `plot_network` draws: whole tiers, while they fit."""
     if layout.size <= _MOST_ROWS:
-        return layout.depth_first()
-    whole_tiers = layout.depth.index(layout.depth[_MOST_ROWS])
-    return layout.depth_first(whole_tiers if whole_tiers > 3 else _MOST_ROWS)
+        return layout.supply.depth_first()
+    whole_tiers = layout.supply.depth.index(layout.supply.depth[_MOST_ROWS])
+    return layout.supply.depth_first(whole_tiers if whole_tiers > 3 else _MOST_ROWS)
 
 
 def plot_levels(plan: Plan, ax: Axes | None = None, *, nodes: Sequence[str] | None = None) -> Axes:
-    """Echelon levels by period, of the eight nodes nearest the root unless `nodes` are named."""
-    require_plan(plan)
-    layout, ax = plan._layout, _axes(ax)
+    """Draw echelon levels by period.
+
+    Args:
+        plan: The plan to draw.
+        ax: The Matplotlib axes to draw on. New ones by default.
+        nodes: Their names. By default, the eight nearest the root.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: If a node or period is unknown.
+
+    Example:
+        >>> plan = st.decompose(st.load(st.example_path("paper_fork")))
+        >>> st.plot_levels(plan).figure.savefig("plot.png")
+    """
+    layout, ax = solution_of(plan).layout, _axes(ax)
     names = layout.names[:_MOST_LINES] if nodes is None else list(nodes)
-    levels = plan._columns["order_up_to"][:, [layout.number(name) for name in names]]
+    levels = solution_of(plan).columns["order_up_to"][:, [layout.number(name) for name in names]]
     levels = np.where(np.isfinite(levels), levels, np.nan)
     lines = [
         ax.stairs(column, np.arange(layout.periods + 1) + 0.5, baseline=None, linewidth=1.6) for column in levels.T
@@ -88,8 +121,25 @@ def plot_levels(plan: Plan, ax: Axes | None = None, *, nodes: Sequence[str] | No
 
 
 def plot_cost_curve(plan: Plan, node: str, ax: Axes | None = None, *, period: int = 1) -> Axes:
-    """G: the cost of each echelon position after ordering, with the level marked."""
-    require_plan(plan)
+    """Draw the cost of each echelon position after ordering, with the level marked.
+
+    Args:
+        plan: The plan to draw.
+        node: Its name.
+        ax: The Matplotlib axes to draw on. New ones by default.
+        period: Counted from 1.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: If a node or period is unknown.
+
+    Example:
+        >>> plan = st.decompose(st.load(st.example_path("paper_fork")))
+        >>> st.plot_cost_curve(plan, "A1").figure.savefig("plot.png")
+    """
+    solution_of(plan)
     curve, level = plan.cost_curve(node, period), plan.order_up_to(node, period)
     ax = _plot_curve(curve, ax, f"Cost curve of {_label(node, 30)}", "Echelon position after ordering")
     if np.isfinite(level):
@@ -99,14 +149,46 @@ def plot_cost_curve(plan: Plan, node: str, ax: Axes | None = None, *, period: in
 
 
 def plot_penalty_curve(plan: Plan, node: str, ax: Axes | None = None, *, period: int = 1) -> Axes:
-    """Λ: the penalty that each echelon stock induces at and below the node."""
-    require_plan(plan)
+    """Draw the penalty that each echelon stock induces at and below a node.
+
+    Args:
+        plan: The plan to draw.
+        node: Its name.
+        ax: The Matplotlib axes to draw on. New ones by default.
+        period: Counted from 1.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: If a node or period is unknown.
+
+    Example:
+        >>> plan = st.decompose(st.load(st.example_path("paper_fork")))
+        >>> st.plot_penalty_curve(plan, "B").figure.savefig("plot.png")
+    """
+    solution_of(plan)
     return _plot_curve(plan.penalty_curve(node, period), ax, f"Induced penalty at {_label(node, 30)}", "Echelon stock")
 
 
 def plot_comparison(comparison: "Comparison", ax: Axes | None = None) -> Axes:
-    """The bound, the optimum, and the costs of the best plan and the decomposition."""
-    known = {label: (cost, error) for label, (cost, error) in comparison._costs().items() if cost is not None}
+    """Draw the bound, the optimum, and the costs of the best plan and the decomposition.
+
+    Args:
+        comparison: From `compare`.
+        ax: The Matplotlib axes to draw on. New ones by default.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> shop = st.Node("Shop", lead_time=1, holding_cost=1, backorder_cost=9, demand=st.Poisson(4))
+        >>> st.plot_comparison(st.compare(st.Network([shop]))).get_xlabel()
+        'Expected cost'
+    """
+    from stocktree.exact.comparison import labelled_costs
+
+    known = {label: (cost, error) for label, (cost, error) in labelled_costs(comparison).items() if cost is not None}
     ax = plot_bars(
         {label: cost for label, (cost, _) in known.items()}, [estimate(*pair) for pair in known.values()], ax
     )

@@ -1,109 +1,68 @@
-"""The compiled period loop. It keeps two sets of books that share no arithmetic.
+"""The compiled period loop. It estimates the cost in two ways that share no arithmetic.
 
-The physical books charge the model's costs on actual stock. The certificate adds up regrets against
+The physical costs are the model's, charged on actual stock. The certificate adds up regrets against
 the decomposition's curves: for any policy, expected cost = lower bound + expected regret.
 """
 
 from typing import NamedTuple
 
-from stocktree.aliases import Array
 from stocktree.jit import tight_kernel
-from stocktree.lattice.table import Table, value_at
-from stocktree.rationing.controls import Claims, Controls
-from stocktree.rationing.rules import ration_stock, root_order
-
-COST_KINDS = ("ordering", "setup", "holding", "in_transit", "backorder", "echelon")
-REGRET = len(COST_KINDS)
-DEMANDED, FILLED, SERVED, STOCK, BACKORDERS, ORDER_REGRET, SUPPLY_REGRET = range(7)
-TALLIES = 7
+from stocktree.lattice.lookup import Lookup, value_at
+from stocktree.problem.shortage import meet_demand
+from stocktree.problem.supply import ROOT
+from stocktree.rationing.arrays import Allocation, PolicyArrays
+from stocktree.rationing.rules import ration_stock, request_of
+from stocktree.simulation.records import Certificate, NetworkArrays, Paths, Results, State
 
 
-class Physics(NamedTuple):
-    """The network. Node j's pipeline is the ring of `lead_time[j]` slots from `ring[j]` on."""
-
-    finite: bool
-    discount: float
-    setup: float
-    parent: Array
-    lead_time: Array
-    ring: Array
-    holding: Array
-    backorder: Array
-    unit_cost: Array
-    opening_stock: Array
-    opening_pipeline: Array
-
-
-class Certificate(NamedTuple):
-    """The decomposition. For n nodes the table holds G, R, Λ and the echelon costs, n entries each."""
-
-    table: Table
-    level: Array
-    least: Array
-    reorder: Array
-
-
-class Paths(NamedTuple):
-    """Demand and repaired returns by [path, period, node]. A path runs from `start`, and counts from `warm_up`."""
-
-    demand: Array
-    returns: Array
-    start: Array
-    warm_up: int
-
-
-class State(NamedTuple):
-    stock: Array
-    transit: Array
-    position: Array
-    slot: Array
-    pipeline: Array
-
-
-class Books(NamedTuple):
-    """Costs by [path, kind], tallies by [node, kind], and if wanted a trace by [path, period, node, 3]."""
-
-    costs: Array
-    tallies: Array
-    trace: Array
+class _Now(NamedTuple):
+    path: int
+    period: int
+    row: int
+    weight: float
+    """The period's discount factor, or 0 during the warm-up."""
 
 
 @tight_kernel
 def run_paths(
-    net: Physics,
-    controls: Controls,
-    table: Table,
+    net: NetworkArrays,
+    policy: PolicyArrays,
+    curves: Lookup,
     certificate: Certificate,
     paths: Paths,
     state: State,
-    claims: Claims,
-    books: Books,
+    allocation: Allocation,
+    results: Results,
 ) -> None:
     for path in range(len(paths.start)):
         _open(net, state)
         weight = 1.0
         for period in range(paths.start[path], paths.demand.shape[1]):
-            counted = weight if period >= paths.warm_up else 0.0
-            t = period if net.finite else 0
-            _ship(net, controls, table, certificate, state, claims, books, path, period, t, counted)
-            _sell(net, paths, state, books, path, period, t, counted)
+            now = _Now(path, period, paths.rows[period], weight if period >= paths.warm_up else 0.0)
+            _ship(net, policy, curves, certificate, state, allocation, results, now)
+            _sell(net, paths, state, results, now)
             weight *= net.discount
 
 
 @tight_kernel
-def _open(net: Physics, state: State) -> None:
-    for j in range(len(net.parent)):
+def _open(net: NetworkArrays, state: State) -> None:
+    for j in range(len(net.supplier)):
         state.stock[j], state.transit[j], state.slot[j] = net.opening_stock[j], 0.0, net.ring[j]
         for slot in range(net.ring[j], net.ring[j] + net.lead_time[j]):
             state.pipeline[slot] = net.opening_pipeline[slot]
             state.transit[j] += net.opening_pipeline[slot]
         state.position[j] = state.stock[j] + state.transit[j]
-    for j in range(len(net.parent) - 1, 0, -1):
-        state.position[net.parent[j]] += state.position[j]
+    _add_up_echelons(net, state)
 
 
 @tight_kernel
-def _send(net: Physics, state: State, j: int, quantity: float) -> None:
+def _add_up_echelons(net: NetworkArrays, state: State) -> None:
+    for j in range(len(net.supplier) - 1, ROOT, -1):
+        state.position[net.supplier[j]] += state.position[j]
+
+
+@tight_kernel
+def _send(net: NetworkArrays, state: State, j: int, quantity: float) -> None:
     state.position[j] += quantity
     if net.lead_time[j] == 0:
         state.stock[j] += quantity
@@ -113,112 +72,113 @@ def _send(net: Physics, state: State, j: int, quantity: float) -> None:
 
 
 @tight_kernel
-def _order_regret(net: Physics, certificate: Certificate, j: int, t: int, before: float, after: float) -> float:
+def _order_regret(net: NetworkArrays, certificate: Certificate, j: int, t: int, before: float, after: float) -> float:
     """G at the position reached, less G at the best position that the node could order up to."""
-    level = certificate.level[t, j]
-    above = net.finite and before > (level if j else certificate.reorder[t])
-    if after == (before if above else level):
+    should_wait = not net.stationary and before > certificate.reorder[t, j]
+    if after == (before if should_wait else certificate.level[t, j]):
         return 0.0
-    best = value_at(certificate.table, j, t, before) if above else certificate.least[t, j]
-    regret = value_at(certificate.table, j, t, after) - best
-    return float(regret + (0.0 if j else net.setup * ((after > before) - (not above))))
+    best = value_at(certificate.curves, j, t, before) if should_wait else certificate.least[t, j]
+    extra_setups = (after > before) - (not should_wait)
+    return float(value_at(certificate.curves, j, t, after) - best + net.setup[j] * extra_setups)
 
 
 @tight_kernel
 def _ship(
-    net: Physics,
-    controls: Controls,
-    table: Table,
+    net: NetworkArrays,
+    policy: PolicyArrays,
+    curves: Lookup,
     certificate: Certificate,
     state: State,
-    claims: Claims,
-    books: Books,
-    path: int,
-    period: int,
-    t: int,
-    weight: float,
+    allocation: Allocation,
+    results: Results,
+    now: _Now,
 ) -> None:
     """Step 2 of a period: from the root down, each node orders."""
-    n, curves, prices = len(net.parent), certificate.table, min(t, len(net.unit_cost) - 1)
-    before = state.position[0]
-    order = root_order(controls, t, before)
-    _send(net, state, 0, order)
-    ordering, echelon = net.unit_cost[prices, 0] * order, 0.0
-    regret = _order_regret(net, certificate, 0, t, before, before + order) if net.finite else 0.0
-    books.tallies[0, ORDER_REGRET] += weight * regret
-    if len(books.trace):
-        books.trace[path, period, 0, 0] = order
+    path, period, t, weight = now
+    papers, tallies, trace = certificate.curves, results.tallies, results.trace
+    prices = min(t, len(net.unit_cost) - 1)
+    before = state.position[ROOT]
+    order = request_of(policy, ROOT, t, before)
+    _send(net, state, ROOT, order)
+    ordering, echelon = net.unit_cost[prices, ROOT] * order, 0.0
+    regret = 0.0 if net.stationary else _order_regret(net, certificate, ROOT, t, before, before + order)
+    tallies.order_regret[ROOT] += weight * regret
+    if len(trace.shipped):
+        trace.shipped[path, period, ROOT] = order
 
-    for j in range(n):
+    for j in range(len(net.supplier)):
         echelon_stock = state.position[j] - state.transit[j]
-        if curves.which[3 * n + j] >= 0:
-            echelon += value_at(curves, 3 * n + j, t, echelon_stock)
-        first, children = controls.first_child[j], controls.child_count[j]
+        if papers.which[certificate.first_echelon_cost + j] >= 0:
+            echelon += value_at(papers, certificate.first_echelon_cost + j, t, echelon_stock)
+        first, children = policy.first_child[j], policy.child_count[j]
         if children == 0:
             continue
         for i in range(children):
-            claims.position[i] = state.position[first + i]
-        ration_stock(controls, table if table.which[first] >= 0 else curves, claims, j, t, state.stock[j])
+            allocation.position[i] = state.position[first + i]
+        ration_stock(policy, curves if curves.which[first] >= 0 else papers, allocation, j, t, state.stock[j])
         for i in range(children):
-            k, quantity = first + i, claims.shipped[i]
+            k, quantity = first + i, allocation.shipped[i]
             lost = _order_regret(net, certificate, k, t, state.position[k], state.position[k] + quantity)
-            books.tallies[k, ORDER_REGRET] += weight * lost
+            tallies.order_regret[k] += weight * lost
             regret += lost
             ordering += net.unit_cost[prices, k] * quantity
             state.stock[j] -= quantity
             _send(net, state, k, quantity)
-            if len(books.trace):
-                books.trace[path, period, k, 0] = quantity
-        lost = -value_at(curves, 2 * n + j, t, echelon_stock)
-        if curves.which[n + j] >= 0:
-            lost += value_at(curves, n + j, t, state.stock[j])
-        books.tallies[j, SUPPLY_REGRET] += weight * lost
+            if len(trace.shipped):
+                trace.shipped[path, period, k] = quantity
+        lost = -value_at(papers, certificate.first_penalty + j, t, echelon_stock)
+        if papers.which[certificate.first_customer_cost + j] >= 0:
+            lost += value_at(papers, certificate.first_customer_cost + j, t, state.stock[j])
+        tallies.supply_regret[j] += weight * lost
         regret += lost
 
-    books.costs[path, 0] += weight * ordering
-    books.costs[path, 1] += weight * net.setup * (order > 0)
-    books.costs[path, 5] += weight * echelon
-    books.costs[path, REGRET] += weight * regret
+    results.costs.ordering[path] += weight * ordering
+    results.costs.setup[path] += weight * net.setup[ROOT] * (order > 0)
+    results.costs.echelon[path] += weight * echelon
+    results.regret[path] += weight * regret
 
 
 @tight_kernel
-def _sell(
-    net: Physics, paths: Paths, state: State, books: Books, path: int, period: int, t: int, weight: float
-) -> None:
+def _sell(net: NetworkArrays, paths: Paths, state: State, results: Results, now: _Now) -> None:
     """Steps 3 and 4, demand and costs, and then the next period's arrivals."""
-    n = len(net.parent)
+    path, period, t, weight = now
+    tallies, trace = results.tallies, results.trace
     held, owed = min(t, len(net.holding) - 1), min(t, len(net.backorder) - 1)
     holding = in_transit = backorder = 0.0
-    for j in range(n):
+    for j in range(len(net.supplier)):
         demand = paths.demand[path, period, j]
-        stock = state.stock[j] - demand
-        if len(paths.returns):
-            stock += paths.returns[path, period, j]
-        on_hand, backlog = max(stock, 0.0), max(-stock, 0.0)
+        returned = paths.returns[path, period, j] if len(paths.returns) else 0.0
+        stock, short, filled = meet_demand(state.stock[j] + returned, demand)
+        on_hand = max(stock, 0.0)
         holding += net.holding[held, j] * on_hand
-        backorder += net.backorder[owed, j] * backlog
-        if j:
-            in_transit += net.holding[held, net.parent[j]] * state.transit[j]
+        backorder += net.backorder[owed, j] * short
+        if j != ROOT:
+            in_transit += net.holding[held, net.supplier[j]] * state.transit[j]
         if period >= paths.warm_up:
-            books.tallies[j, DEMANDED] += demand
-            books.tallies[j, FILLED] += max(demand - backlog, 0.0)
-            books.tallies[j, SERVED] += backlog == 0
-            books.tallies[j, STOCK] += on_hand
-            books.tallies[j, BACKORDERS] += backlog
-        if len(books.trace):
-            books.trace[path, period, j, 1] = stock
-            books.trace[path, period, j, 2] = state.transit[j]
-
+            tallies.demanded[j] += demand
+            tallies.filled[j] += filled
+            tallies.served[j] += short == 0
+            tallies.stock[j] += on_hand
+            tallies.backorders[j] += short
+        if len(trace.stock):
+            trace.stock[path, period, j] = stock
+            trace.transit[path, period, j] = state.transit[j]
         state.position[j] = stock + state.transit[j]
-        if net.lead_time[j]:
-            slot = state.slot[j] + 1
-            slot = net.ring[j] if slot == net.ring[j] + net.lead_time[j] else slot
-            stock += state.pipeline[slot]
-            state.transit[j] -= state.pipeline[slot]
-            state.pipeline[slot], state.slot[j] = 0.0, slot
-        state.stock[j] = stock
-    for j in range(n - 1, 0, -1):
-        state.position[net.parent[j]] += state.position[j]
-    books.costs[path, 2] += weight * holding
-    books.costs[path, 3] += weight * in_transit
-    books.costs[path, 4] += weight * backorder
+        state.stock[j] = stock + _receive(net, state, j)
+    _add_up_echelons(net, state)
+    results.costs.holding[path] += weight * holding
+    results.costs.in_transit[path] += weight * in_transit
+    results.costs.backorder[path] += weight * backorder
+
+
+@tight_kernel
+def _receive(net: NetworkArrays, state: State, j: int) -> float:
+    """Take what arrives at the start of the next period out of node j's pipeline."""
+    if net.lead_time[j] == 0:
+        return 0.0
+    slot = state.slot[j] + 1
+    slot = net.ring[j] if slot == net.ring[j] + net.lead_time[j] else slot
+    arriving = float(state.pipeline[slot])
+    state.transit[j] -= arriving
+    state.pipeline[slot], state.slot[j] = 0.0, slot
+    return arriving

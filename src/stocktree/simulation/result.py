@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any
 
+from stocktree.aliases import NodeArray
 from stocktree.problem.layout import Layout
-from stocktree.simulation import kernel
 from stocktree.simulation.sample import Sample
 from stocktree.text import estimate, money, percent, quantity, text_table
 
@@ -17,26 +17,39 @@ _BY_NODE = ("fill_rate", "service_level", "mean_stock", "mean_backorders", "regr
 
 @dataclass(frozen=True)
 class Simulation:
-    """Costs are totals over the horizon, or averages a period in the long run."""
+    """What `simulate` or `replay` found. Costs are totals over the horizon, or averages a period in the long run.
+
+    Attributes:
+        cost: As charged on the simulated stock.
+        cost_error: Its 95% half-width.
+        breakdown: `cost` by kind.
+        regret_cost: A second estimate: the decomposition's bound plus the mean regret. None without a bound.
+        regret_cost_error: Its 95% half-width.
+        fill_rate: By node with customers, the share of demand met in its own period.
+        service_level: By node with customers, the share of periods that end without backorders.
+        mean_stock: By node, stock on hand at the end of a period.
+        mean_backorders: By node, what is owed at the end of a period.
+        regret: By node, what its shipments, and the root's orders, cost beyond the decomposition's bound.
+        replications: The number of paths.
+        periods: The periods counted on each.
+
+    Example:
+        >>> plan = st.decompose(st.load(st.example_path("paper_fork")))
+        >>> found = st.simulate(plan, replications=20)
+        >>> round(sum(found.breakdown.values()) - found.cost, 9) == 0
+        True
+    """
 
     cost: float
-    """From the physical books."""
     cost_error: float
-    """The 95% half-width of `cost`."""
     breakdown: Mapping[str, float]
-    """`cost` by kind."""
     regret_cost: float | None
-    """A second estimate of the cost: the decomposition's bound plus the mean regret. None if there is no bound."""
     regret_cost_error: float | None
     fill_rate: Mapping[str, float]
-    """By node with customers: the share of demand met in its own period."""
     service_level: Mapping[str, float]
-    """By node with customers: the share of periods that end without backorders."""
     mean_stock: Mapping[str, float]
-    """By node: stock on hand at the end of a period."""
     mean_backorders: Mapping[str, float]
     regret: Mapping[str, float]
-    """By node: what its shipments, and the root's orders, cost beyond the decomposition's bound."""
     replications: int
     periods: int
 
@@ -48,6 +61,7 @@ class Simulation:
         return frame.reindex(list(self.mean_stock)).rename_axis("node").reset_index()
 
     def to_dict(self) -> dict[str, Any]:
+        """The figures as JSON holds them."""
         figures = asdict(self)
         by_node = {key: figures.pop(key) for key in _BY_NODE}
         nodes = {name: {key: values.get(name) for key, values in by_node.items()} for name in self.mean_stock}
@@ -75,31 +89,29 @@ class Simulation:
 
 
 def summarise(layout: Layout, sample: Sample) -> Simulation:
-    tallies = sample.tallies.T
+    tallies = sample.tallies
     customers = [(j, name) for j, name in enumerate(layout.names) if layout.has_customers[j]]
-    demanded, filled = tallies[kernel.DEMANDED], tallies[kernel.FILLED]
+    demanded, filled = tallies.demanded, tallies.filled
 
     # A supplier answers for its children's positions, and the root for its own as well.
-    regret = tallies[kernel.SUPPLY_REGRET].copy()
-    for j, lost in enumerate(tallies[kernel.ORDER_REGRET]):
-        regret[max(layout.parent[j], 0)] += lost
+    regret = tallies.supply_regret + layout.supply.charged_to_suppliers(tallies.order_regret)
     regret[regret < 1e-9 * abs(sample.bound)] = 0.0
     regret_cost, regret_error = sample.regret_estimate() if sample.certified else (None, None)
 
-    def a_period(tally: int) -> dict[str, float]:
-        return dict(zip(layout.names, (tallies[tally] * layout.unit / sample.periods).tolist(), strict=True))
+    def a_period(tally: NodeArray) -> dict[str, float]:
+        return dict(zip(layout.names, (tally * layout.unit / sample.periods).tolist(), strict=True))
 
     return Simulation(
-        cost=float(sample.books.mean()),
-        cost_error=sample.error(sample.books),
-        breakdown=dict(zip(kernel.COST_KINDS, sample.costs.mean(axis=0).tolist(), strict=False)),
+        cost=float(sample.physical.mean()),
+        cost_error=sample.error(sample.physical),
+        breakdown={kind: float(by_path.mean()) for kind, by_path in sample.costs._asdict().items()},
         regret_cost=regret_cost,
         regret_cost_error=regret_error,
         fill_rate={name: float(filled[j] / demanded[j]) if demanded[j] else 1.0 for j, name in customers},
-        service_level={name: float(tallies[kernel.SERVED, j] / sample.periods) for j, name in customers},
-        mean_stock=a_period(kernel.STOCK),
-        mean_backorders=a_period(kernel.BACKORDERS),
+        service_level={name: float(tallies.served[j] / sample.periods) for j, name in customers},
+        mean_stock=a_period(tallies.stock),
+        mean_backorders=a_period(tallies.backorders),
         regret=dict(zip(layout.names, regret.tolist(), strict=True)) if sample.certified else {},
-        replications=len(sample.costs),
+        replications=sample.paths,
         periods=sample.periods,
     )

@@ -1,4 +1,4 @@
-"""Simulated paths' books, and the estimates that they give."""
+"""Simulated paths' costs, and the estimates that they give."""
 
 import math
 from dataclasses import dataclass
@@ -7,29 +7,34 @@ from functools import cached_property
 import numpy as np
 
 from stocktree.aliases import Array
-from stocktree.simulation.kernel import REGRET
+from stocktree.simulation.records import Costs, Tallies, Trace
 
 
 @dataclass(frozen=True)
 class Sample:
-    """Costs by [path, kind], and tallies by [node, kind] as means over the paths."""
+    """`costs` and `regret` are by path, and `tallies` are means over the paths."""
 
-    costs: Array
-    tallies: Array
+    costs: Costs
+    regret: Array
+    tallies: Tallies
     certified: bool
     """Whether the regrets account for the cost."""
     bound: float
     periods: int
     is_certain: bool
-    trace: Array
+    trace: Trace
+
+    @property
+    def paths(self) -> int:
+        return len(self.regret)
 
     @cached_property
-    def books(self) -> Array:
-        return self.costs[:, :REGRET].sum(axis=1)  # type: ignore[no-any-return]
+    def physical(self) -> Array:
+        return np.sum(self.costs, axis=0)  # type: ignore[no-any-return]
 
     @property
     def by_regret(self) -> Array:
-        return self.bound + self.costs[:, REGRET]
+        return self.bound + self.regret
 
     def error(self, totals: Array) -> float:
         """The 95% half-width of the mean of `totals`."""
@@ -42,22 +47,22 @@ class Sample:
 
     def regret_estimate(self) -> tuple[float, float]:
         # Regret may be too rare to show in the sample, so allow for three unseen paths of ordinary spread.
-        unseen = 0.0 if self.is_certain else 3 * float(self.books.std()) / len(self.costs)
+        unseen = 0.0 if self.is_certain else 3 * float(self.physical.std()) / self.paths
         return max(float(self.by_regret.mean()), self.bound), max(self.error(self.by_regret), unseen)
 
     def physical_estimate(self) -> tuple[float, float]:
-        return float(self.books.mean()), self.error(self.books)
+        return float(self.physical.mean()), self.error(self.physical)
 
     def saving_by(self, other: "Sample") -> tuple[float, float]:
         """How much less `other` costs on the same paths, and the half-width of that."""
-        differences = [self.books - other.books]
+        differences = [self.physical - other.physical]
         if self.certified and other.certified:
             differences.append(self.by_regret - other.by_regret)
         steadiest = min(differences, key=np.var)
         return float(steadiest.mean()), self.error(steadiest)
 
     def best_estimate(self) -> tuple[float, float]:
-        """The expected cost and its half-width, from whichever books are the more precise."""
+        """The expected cost and its half-width, from whichever estimate is the more precise."""
         physical = self.physical_estimate()
         if not self.certified:
             return physical

@@ -8,9 +8,9 @@ from stocktree.aliases import Array
 from stocktree.decomposition.flows import Flows
 from stocktree.errors import require_memory
 from stocktree.jit import compiled, tight_kernel
-from stocktree.lattice.table import Table, distribution_table, quantile
-from stocktree.plan.policy import Policy
-from stocktree.simulation.kernel import Paths
+from stocktree.lattice.lookup import Lookup, quantile, quantile_lookup
+from stocktree.plan.policy import Policy, largest_lot
+from stocktree.simulation.records import Paths
 
 
 class Sampler:
@@ -19,12 +19,12 @@ class Sampler:
     def __init__(self, flows: Flows, policy: Policy, periods: int | None = None) -> None:
         layout = self._layout = flows.layout
         self._demand, self._loss = (
-            (np.array(list(combs), np.int64), distribution_table(list(combs.values()), layout.periods))
-            for combs in (flows.demand, flows.loss)
+            (np.array(list(parts), np.int64), quantile_lookup(list(parts.values()), layout.periods))
+            for parts in (flows.demand, flows.loss)
         )
-        self.warm_up, self._stagger = (0, 0) if layout.finite else _settling_time(flows, policy)
+        self.warm_up, self._stagger = _settling_time(flows, policy) if layout.time.averaged else (0, 0)
         long_enough = max(2 * self.warm_up, min(1000, 100_000 // layout.size))
-        self.periods = layout.periods if layout.finite else periods or long_enough
+        self.periods = (periods or long_enough) if layout.time.averaged else layout.periods
         self.work = layout.size * (self.warm_up + self.periods)
         """Node-periods in a path."""
         require_memory(
@@ -32,9 +32,9 @@ class Sampler:
             f"a simulated path of {self.warm_up + self.periods:,} periods",
             "Use decompose, which needs no simulation.",
         )
-        combs = [*flows.demand.values(), *flows.loss.values()]
+        parts = [*flows.demand.values(), *flows.loss.values()]
         self.is_certain = (
-            all(comb.width == 1 for comb in combs) and len(layout.joint_values) == 1 and not any(layout.repairs)
+            all(masses.width == 1 for masses in parts) and len(layout.joint_values) == 1 and not any(layout.repairs)
         )
 
     def draw(self, count: int, key: tuple[int, ...]) -> Paths:
@@ -56,16 +56,17 @@ class Sampler:
                 shares = np.array([*sites.values(), 0.0]) / max(sum(sites.values()), 1.0)
                 returns[..., list(sites)] += rng.multinomial(demand[..., j].astype(np.int64), shares)[..., :-1]
         self._add(demand, *self._loss, rng)
-        return Paths(demand, returns, np.zeros(len(demand), np.int64), 0)
+        rows = self._layout.time.rows(demand.shape[1])
+        return Paths(demand, returns, rows, start=np.zeros(len(demand), np.int64), warm_up=0)
 
     @staticmethod
-    def _add(demand: Array, nodes: Array, table: Table, rng: np.random.Generator) -> None:
+    def _add(demand: Array, nodes: Array, table: Lookup, rng: np.random.Generator) -> None:
         if len(nodes):
             compiled(_add_quantiles)(demand, nodes, table, rng.random((*demand.shape[:2], len(nodes))))
 
 
 @tight_kernel
-def _add_quantiles(demand: Array, nodes: Array, table: Table, uniform: Array) -> None:
+def _add_quantiles(demand: Array, nodes: Array, table: Lookup, uniform: Array) -> None:
     for period in range(demand.shape[1]):
         t = min(period, len(table.offset) - 1)
         for path in range(len(demand)):
@@ -79,11 +80,9 @@ def _settling_time(flows: Flows, policy: Policy) -> tuple[int, int]:
     Starts are staggered over several order cycles, or steady demand would keep every path in step.
     """
     layout = flows.layout
-    delay = list(layout.lead_time)
-    for j in range(1, layout.size):
-        delay[j] += delay[layout.parent[j]]
+    delay = layout.supply.totals_from_root(layout.lead_time)
     means = [float(flows.echelon[j].mean()[0]) for j in dict.fromkeys([0, *flows.kinds])]
-    lot = policy.level[0, 0] - policy.reorder[0]
+    lot = largest_lot(policy)
     cycle = min(lot / means[0] + 1, 1e5) if lot > 1 and means[0] else 0.0
     turnover = min(3 / min((mean for mean in means if mean), default=1.0), 1000)
     stagger = math.ceil(10 * cycle)

@@ -2,15 +2,16 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from stocktree.aliases import Array, Progress
 from stocktree.errors import InputError, listing
-from stocktree.plan.plan import Plan, require_plan
+from stocktree.plan.plan import Plan, solution_of
 from stocktree.plan.policy import Policy
+from stocktree.plan.solution import Solution
 from stocktree.problem import fields as check
+from stocktree.problem.fields import Numbers
 from stocktree.problem.joint_demand import JointDemand
 from stocktree.problem.layout import Layout
 from stocktree.simulation.result import Simulation, summarise
@@ -34,60 +35,95 @@ def simulate(
 ) -> Simulation:
     """Estimate a plan's cost and service on random demand.
 
-    `rule` is how a short supplier shares its stock: "marginal", "proportional", or "priority", which
-    serves the nodes named in `priority` first. By default there are enough `replications` for a
-    half-width of about 0.1%, within a limit on the work. `periods` is the length of a long-run path after
-    its warm-up. The result depends on the seed, and not on the number of `threads`.
+    Args:
+        plan: The plan to follow.
+        seed: Fixes the random numbers.
+        rule: How a short supplier shares its stock: "marginal", "proportional" or "priority".
+        priority: The nodes that the rule "priority" serves first.
+        replications: Paths to run. By default, enough for a half-width of about 0.1%, within a limit on the work.
+        periods: The length of a long-run path after its warm-up.
+        threads: One for each core by default. They change no result.
+        progress: Called now and then with a task's name, the steps done and the steps in all.
+
+    Returns:
+        The cost with its error, and service and stock by node.
+
+    Raises:
+        InputError: If an argument is out of range, or `periods` is given with a horizon.
+
+    Example:
+        >>> plan = st.decompose(st.load(st.example_path("paper_fork")))
+        >>> found = st.simulate(plan)
+        >>> round(found.cost, 1), round(found.fill_rate["A1"], 2)
+        (10.7, 0.9...)
     """
-    require_plan(plan)
-    if periods is not None and plan._layout.finite:
+    solution = solution_of(plan)
+    if periods is not None and not solution.layout.time.averaged:
         raise InputError(f"periods is {periods}, but the plan has a horizon. Leave periods out.")
     simulator = Simulator(
-        plan._decomposition,
-        plan._policy,
+        solution.decomposition,
+        solution.policy,
         periods=None if periods is None else check.whole("periods", periods, 1, 1e9),
         threads=check.threads(threads),
     )
     sample = simulator.measure(
-        simulator.prepare(plan._policy, rule, priority),
+        simulator.prepare(solution.policy, rule, priority),
         (check.seed(seed), SIMULATING),
         paths=check.replications(replications),
         error_of=Sample.physical_estimate,
         progress=progress,
     )
-    return summarise(plan._layout, sample)
+    return summarise(solution.layout, sample)
 
 
 def replay(
     plan: Plan,
-    demand: JointDemand | Mapping[str, Any],
+    demand: JointDemand | Mapping[str, Numbers],
     seed: int = 0,
     *,
     rule: str = "marginal",
     priority: Sequence[str] | None = None,
 ) -> Simulation:
-    """Run a plan over actual demand: a history, or a list of quantities for each node with customers.
+    """Run a plan over actual demand.
 
-    A plan with a horizon starts from the network's opening stock. A long-run plan first warms up on
-    random demand. The seed drives only that warm-up, losses and repairs.
+    A plan with a horizon starts from the network's opening stock. A long-run plan first warms up on random demand.
+
+    Args:
+        plan: The plan to follow.
+        demand: A history from `read_history`, or a list of quantities for each node with customers.
+        seed: Drives only the warm-up, losses and repairs.
+        rule: How a short supplier shares its stock: "marginal", "proportional" or "priority".
+        priority: The nodes that the rule "priority" serves first.
+
+    Returns:
+        The cost and service on that one path.
+
+    Raises:
+        InputError: If a node's demand is missing, or runs past the horizon.
+
+    Example:
+        >>> shop = st.Node("Shop", lead_time=1, holding_cost=1, backorder_cost=9, demand=st.Poisson(4))
+        >>> plan = st.decompose(st.Network([shop.replace(on_hand=5)], horizon=2))
+        >>> st.replay(plan, {"Shop": [8, 2]}).service_level
+        {'Shop': 0.5}
     """
-    require_plan(plan)
-    return replay_policy(plan, plan._policy, demand, seed, rule, priority)
+    solution = solution_of(plan)
+    return replay_policy(solution, solution.policy, demand, seed, rule, priority)
 
 
 def replay_policy(
-    plan: Plan,
+    solution: Solution,
     policy: Policy,
-    demand: JointDemand | Mapping[str, Any],
+    demand: JointDemand | Mapping[str, Numbers],
     seed: int,
     rule: str,
     priority: Sequence[str] | None,
 ) -> Simulation:
-    layout, key = plan._layout, (check.seed(seed), SIMULATING)
+    layout, key = solution.layout, (check.seed(seed), SIMULATING)
     actual = _demand_path(layout, demand)
-    simulator = Simulator(plan._decomposition, plan._policy, periods=len(actual))
+    simulator = Simulator(solution.decomposition, solution.policy, periods=len(actual))
     paths = simulator.sampler.complete(actual[None], np.random.default_rng(key))
-    if not layout.finite:
+    if layout.time.averaged:
         warm = simulator.sampler.draw(1, key)
         warm.demand[:, warm.warm_up :], warm.returns[:, warm.warm_up :] = paths.demand, paths.returns
         paths = warm
@@ -95,7 +131,7 @@ def replay_policy(
     return summarise(layout, replace(sample, certified=False))
 
 
-def _demand_path(layout: Layout, demand: JointDemand | Mapping[str, Any]) -> Array:
+def _demand_path(layout: Layout, demand: JointDemand | Mapping[str, Numbers]) -> Array:
     given = dict(zip(demand.nodes, demand.values.T, strict=True) if isinstance(demand, JointDemand) else demand.items())
     columns = {layout.number(name): check.amounts(f"the demand of {name!r}", values) for name, values in given.items()}
     for j in columns:
@@ -110,7 +146,7 @@ def _demand_path(layout: Layout, demand: JointDemand | Mapping[str, Any]) -> Arr
             f"the demands to replay cover {listing(sorted(lengths))} periods. Give each the same, 1 or more."
         )
     periods = lengths.pop()
-    if layout.finite and periods > layout.periods:
+    if not layout.time.covers(periods):
         raise InputError(f"the demand covers {periods} periods, past the horizon of {layout.periods}. Give fewer.")
     path = np.zeros((periods, layout.size))
     for j, values in columns.items():

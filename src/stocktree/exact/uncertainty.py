@@ -4,6 +4,7 @@ Both exact models read the problem through this module, and it reads only the mo
 """
 
 import math
+import operator
 from collections import defaultdict
 from collections.abc import Iterator
 from functools import cache
@@ -14,7 +15,7 @@ import numpy as np
 
 from stocktree.aliases import Array
 from stocktree.errors import InputError
-from stocktree.problem.demand import Demand
+from stocktree.problem.demand import Demand, masses_of, outline_of, periods_of
 from stocktree.problem.layout import Layout
 
 _MOST_VALUES = 20_000
@@ -33,14 +34,14 @@ class Shock(NamedTuple):
     probabilities: Array
 
 
-class Law(NamedTuple):
+class Distribution(NamedTuple):
     """A distribution on the whole numbers from `low` on."""
 
     low: int
     probabilities: Array
 
     @classmethod
-    def of(cls, values: Array, probabilities: Array) -> "Law":
+    def of(cls, values: Array, probabilities: Array) -> "Distribution":
         return cls(int(values.min()), np.bincount(values - values.min(), probabilities))
 
     @property
@@ -51,8 +52,8 @@ class Law(NamedTuple):
     def mean(self) -> float:
         return float(self.values @ self.probabilities)
 
-    def plus(self, other: "Law") -> "Law":
-        return Law(self.low + other.low, np.convolve(self.probabilities, other.probabilities))
+    def plus(self, other: "Distribution") -> "Distribution":
+        return Distribution(self.low + other.low, np.convolve(self.probabilities, other.probabilities))
 
     def quantile(self, tail: float) -> int:
         """The least value that is exceeded with a probability of at most `tail`."""
@@ -70,44 +71,42 @@ class Law(NamedTuple):
         return np.maximum(self.shortfall(stock) + stock - self.mean, 0.0)
 
 
-NOTHING = Law(0, np.ones(1))
+NOTHING = Distribution(0, np.ones(1))
 
 
-class Chance:
+class Uncertainty:
     def __init__(self, layout: Layout) -> None:
         self.layout = layout
-        self.below = [[j] for j in range(layout.size)]
+        self.below: list[list[int]] = layout.supply.gathered([[j] for j in range(layout.size)], operator.iadd)
         """Each node's echelon: itself and all below it."""
-        for j in range(layout.size - 1, 0, -1):
-            self.below[layout.parent[j]] += self.below[j]
         demands = [demand for node in layout.nodes for demand in (node.demand, node.loss) if demand is not None]
-        self.varies = any(demand._periods() for demand in demands)
-        widths = [float((outline.high - outline.low).max()) for outline in (demand._outline() for demand in demands)]
+        self.varies = any(periods_of(demand) for demand in demands)
+        widths = [float((outline.high - outline.low).max()) for outline in (outline_of(demand) for demand in demands)]
         width = max([*widths, float(np.ptp(layout.joint_values.sum(axis=1))) * layout.unit]) / layout.unit
         if width > _MOST_VALUES:
             raise TooLarge(
                 f"a demand spans {width:,.0f} units of {layout.unit:g}, and the exact models take {_MOST_VALUES:,}. "
                 "Choose a coarser unit."
             )
-        self._combs = cache(lambda demand: demand._comb(layout.unit, 1))
+        self._masses = cache(lambda demand: masses_of(demand, layout.unit, 1))
         self._shocks = cache(lambda t: list(self.each_shock(t)))
         self._outflow = cache(self._make_outflow)
 
     def shocks(self, t: int) -> list[Shock]:
         return self._shocks(t if self.varies else 0)
 
-    def outflow(self, nodes: list[int], first: int, stop: int) -> Law:
+    def outflow(self, nodes: list[int], first: int, stop: int) -> Distribution:
         """What leaves these nodes together, net of repairs, from period `first` up to `stop`."""
-        law = NOTHING
+        outflow = NOTHING
         for t in range(first, stop):
-            law = law.plus(self._outflow(tuple(nodes), t if self.varies else 0))
-        return law
+            outflow = outflow.plus(self._outflow(tuple(nodes), t if self.varies else 0))
+        return outflow
 
     def stock_cost(self, j: int, first: int, t: int, stock: Array) -> Array:
         """Node j's expected holding and backorder cost in period t, if it has `stock` from period `first` on."""
-        law = self.outflow([j], first, t + 1)
-        backorder = rate(self.layout.backorder, t, j) * self.layout.has_customers[j]
-        return rate(self.layout.holding, t, j) * law.excess(stock) + backorder * law.shortfall(stock)
+        outflow = self.outflow([j], first, t + 1)
+        backorder = rate(self.layout.shortage.cost, t, j) * self.layout.has_customers[j]
+        return rate(self.layout.holding, t, j) * outflow.excess(stock) + backorder * outflow.shortfall(stock)
 
     def echelon_cost(self, j: int, first: int, t: int, stock: Array) -> Array:
         """Node j's expected `echelon_cost` in period t, if its echelon has `stock` in period `first`."""
@@ -121,8 +120,8 @@ class Chance:
         knots, values = np.array(stated.points).T / [[unit], [1]]
         slopes = np.diff(values) / np.diff(knots)
         cost = values[0] + slopes[0] * (stock - before.mean - knots[0])
-        for knot, bend in zip(knots[1:-1], np.diff(slopes), strict=True):
-            cost = cost + bend * before.excess(stock - knot)
+        for knot, kink in zip(knots[1:-1], np.diff(slopes), strict=True):
+            cost = cost + kink * before.excess(stock - knot)
         return cost  # type: ignore[no-any-return]
 
     def echelon_knots(self, j: int) -> list[int]:
@@ -141,16 +140,16 @@ class Chance:
 
     def _transit_cost(self, j: int, t: int, wait: int) -> float:
         layout = self.layout
-        charged = range(0 if j == 0 else min(wait, layout.periods - t) if layout.finite else wait)
-        return sum(layout.discount**i * rate(layout.holding, t + i, layout.parent[j]) for i in charged)
+        charged = range(0 if j == 0 else int(min(wait, layout.time.periods_left(t))))
+        return sum(layout.time.discount**i * rate(layout.holding, t + i, layout.supply.supplier[j]) for i in charged)
 
-    def _make_outflow(self, nodes: tuple[int, ...], t: int) -> Law:
-        law = NOTHING
+    def _make_outflow(self, nodes: tuple[int, ...], t: int) -> Distribution:
+        outflow = NOTHING
         for shock in self._shocks(t):
             columns = [i for i, j in enumerate(shock.nodes) if j in nodes]
             if columns:
-                law = law.plus(Law.of(shock.drops[:, columns].sum(axis=1), shock.probabilities))
-        return law
+                outflow = outflow.plus(Distribution.of(shock.drops[:, columns].sum(axis=1), shock.probabilities))
+        return outflow
 
     def each_shock(self, t: int) -> Iterator[Shock]:
         layout = self.layout
@@ -164,7 +163,7 @@ class Chance:
             yield distinct(self._with_repairs(joint))
 
     def _single(self, j: int, demand: Demand, t: int) -> Shock:
-        row = self._combs(demand).take(slice(t, t + 1))
+        row = self._masses(demand).take(slice(t, t + 1))
         return Shock((j,), row.positions().T.astype(np.int64), row.weights[0])
 
     def _with_repairs(self, shock: Shock) -> Shock:
@@ -202,7 +201,7 @@ def distinct(shock: Shock) -> Shock:
 
 
 def _splits(units: int, shares: list[float], rest: float) -> list[tuple[tuple[int, ...], float]]:
-    """The multinomial law of `units` over `shares`, out of a total share of `rest`."""
+    """The multinomial distribution of `units` over `shares`, out of a total share of `rest`."""
     if not shares:
         return [((), 1.0)]
     share = min(shares[0] / rest, 1.0) if rest > 1e-12 else 0.0

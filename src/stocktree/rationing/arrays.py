@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stocktree.aliases import Array
+from stocktree.aliases import Array, NodeArray, PeriodNodeArray
 from stocktree.errors import InputError, choice
+from stocktree.jit import tight_kernel
 from stocktree.lattice.curves import Curves
 from stocktree.plan.policy import Policy
 from stocktree.problem import fields as check
@@ -19,71 +20,83 @@ TIE = 1e-11
 """Marginal values count as equal within this share of the steepest slope among the claims."""
 
 
-class Controls(NamedTuple):
-    """Two-dimensional arrays are [period, node]."""
-
+class PolicyArrays(NamedTuple):
     rule: int
-    first_child: Array
-    child_count: Array
-    by_priority: Array
+    first_child: NodeArray
+    child_count: NodeArray
+    by_priority: NodeArray
     """The nodes, with each group of siblings in the order in which the priority rule serves them."""
-    tie: Array
-    level: Array
-    aim: Array
+    tie: NodeArray
+    level: PeriodNodeArray
+    aim: PeriodNodeArray
     """What a node asks for under a rule that has no use for the level "all"."""
-    own_aim: Array
+    own_aim: PeriodNodeArray
     """What a supplier would keep for its own customers."""
-    reorder: Array
-    shift: Array
-    holdback: Array
+    reorder: PeriodNodeArray
+    shift: PeriodNodeArray
+    holdback: PeriodNodeArray
 
 
-class Claims(NamedTuple):
-    """Working space for one rationing: a slot for each child, then one for the supplier's customers."""
+class Allocation(NamedTuple):
+    """Working space for one rationing. It has a slot for each claim: the children, then the supplier's customers."""
 
     position: Array
     wanted: Array
     shipped: Array
     origin: Array
+    """With `step`, `offset` and `knots`: where the claim's curve is in the lookup."""
     step: Array
     tilt: Array
+    """The holdback price."""
     low: Array
+    """With `high`: the positions between which the claim is known to end."""
     high: Array
     anchor: Array
     offset: Array
     knots: Array
-    brackets: Array
+    first_open: Array
+    """With `past_open`: the segments of which the search does not yet know whether they are filled."""
+    past_open: Array
+    first_tied: Array
+    """With `past_tied`: the segments whose slope equals the pivot."""
+    past_tied: Array
 
 
-def new_claims(slots: int) -> Claims:
+def new_allocation(slots: int) -> Allocation:
     numbers, indices = np.empty((9, slots)), np.empty((6, slots), np.int64)
-    return Claims(*numbers, indices[0], indices[1], indices[2:])  # type: ignore[call-arg]
+    return Allocation._make([*numbers, *indices])
+
+
+@tight_kernel
+def customer_entry(policy: PolicyArrays, j: int) -> int:
+    """Where `curve_entries` has node j's R."""
+    return len(policy.first_child) + j
 
 
 def curve_entries(policy: Policy) -> list[Curves | None]:
-    """The entries of a policy's curve table: each node's G, then each node's R."""
+    """The entries of a policy's curve lookup: each node's G, then each node's R."""
     return [*policy.curves, *map(policy.customer_costs.get, range(len(policy.curves)))]
 
 
-def controls_of(
+def policy_arrays(
     layout: Layout, policy: Policy, rule: str = "marginal", priority: Sequence[str] | None = None
-) -> Controls:
+) -> PolicyArrays:
     code = RULES.index(choice("rule", rule, RULES))
     if priority is not None and code != PRIORITY:
         raise InputError(f"priority is given, but the rule is {rule!r}. Choose the rule 'priority'.")
     tie, own_aim = np.zeros(layout.size), np.zeros(policy.level.shape)
-    for j in layout.suppliers:
-        claims = [policy.curves[k] for k in layout.children[j]]
+    for j in layout.supply.suppliers:
+        claims = [policy.curves[k] for k in layout.supply.children[j]]
         own = policy.customer_costs.get(j)
         if own is not None:
             claims.append(own)
             newsvendor = np.maximum(own.repeated(layout.periods).first_with_slope(-layout.holding[:, j]), 0.0)
-            own_aim[:, j] = own.bends.ends() if code == MARGINAL else np.minimum(newsvendor, own.bends.ends())
+            own_aim[:, j] = own.kinks.ends() if code == MARGINAL else np.minimum(newsvendor, own.kinks.ends())
         tie[j] = TIE * np.abs(np.concatenate([curves.left for curves in claims])).max()
-    return Controls(
+    return PolicyArrays(
         rule=code,
-        first_child=np.array([children[0] if children else 0 for children in layout.children], np.int64),
-        child_count=np.array([len(children) for children in layout.children], np.int64),
+        first_child=np.array([children[0] if children else 0 for children in layout.supply.children], np.int64),
+        child_count=np.array([len(children) for children in layout.supply.children], np.int64),
         by_priority=_priority_order(layout, priority or ()) if code == PRIORITY else np.arange(layout.size),
         tie=tie,
         level=policy.level,
@@ -97,10 +110,8 @@ def controls_of(
 
 def _priority_order(layout: Layout, first: Sequence[str]) -> Array:
     """Named nodes first, then by the highest backorder cost at or below a node, then as listed."""
-    urgency = layout.backorder.max(axis=0)
-    for j in range(layout.size - 1, 0, -1):
-        urgency[layout.parent[j]] = max(urgency[layout.parent[j]], urgency[j])
+    urgency = np.array(layout.supply.gathered(layout.shortage.cost.max(axis=0).tolist(), max))
     rank = np.full(layout.size, np.inf)
     for place, name in enumerate(check.entries("priority", first)):
         rank[layout.number(name)] = place
-    return np.lexsort((-urgency, rank, np.array(layout.parent)))
+    return np.lexsort((-urgency, rank, np.array(layout.supply.supplier)))

@@ -1,7 +1,7 @@
 """Rows of point masses on a grid.
 
-A comb holds probabilities, or the bends of a piecewise-linear curve. It has a row for each period,
-or a single row that stands for every period.
+The masses are probabilities, or a piecewise-linear curve's kinks: its rises in slope. There is a row for each
+period, or a single row that stands for every period.
 """
 
 from collections.abc import Sequence
@@ -13,11 +13,11 @@ from stocktree.aliases import Array
 from stocktree.jit import fastest, kernel, kernel_compiled_as
 
 TAIL = 1e-13
-"""The share of a row's mass, at each end, that is folded into its outermost tooth."""
+"""The share of a row's mass, at each end, that is folded into its outermost point."""
 _KEPT_SHARES = np.array([TAIL, 1 - TAIL])
 
 
-class Comb(NamedTuple):
+class Masses(NamedTuple):
     """Row r has mass `weights[r, i]` at position `(start[r] + i) * step`, for i below `size[r]`."""
 
     step: int
@@ -37,48 +37,48 @@ class Comb(NamedTuple):
         return (self.start[:, None] + np.arange(self.width)) * float(self.step)
 
     def ends(self) -> Array:
-        """The position of each row's last tooth."""
+        """The position of each row's last point."""
         return (self.start + np.maximum(self.size, 1) - 1) * float(self.step)
 
     def mean(self) -> Array:
         cells: Array = self.start + self.weights.dot(np.arange(float(self.weights.shape[1])))
         return cells if self.step == 1 else cells * self.step
 
-    def take(self, rows: slice | Array) -> "Comb":
+    def take(self, rows: slice | Array) -> "Masses":
         if self.rows == 1:
             return self
-        return Comb(self.step, self.start[rows], self.size[rows], self.weights[rows])
+        return Masses(self.step, self.start[rows], self.size[rows], self.weights[rows])
 
-    def repeated(self, rows: int) -> "Comb":
-        """The comb with a row of its own for each of `rows` periods."""
+    def repeated(self, rows: int) -> "Masses":
+        """The same, with a row of its own for each of `rows` periods."""
         if self.rows == rows:
             return self
-        return Comb(self.step, *(np.repeat(part, rows, axis=0) for part in self[1:]))
+        return Masses(self.step, *(np.repeat(part, rows, axis=0) for part in (self.start, self.size, self.weights)))
 
-    def scaled(self, factor: Array) -> "Comb":
-        comb = self.repeated(max(self.rows, len(factor)))
-        return Comb(comb.step, comb.start, comb.size, comb.weights * factor[:, None])
+    def scaled(self, factor: Array) -> "Masses":
+        masses = self.repeated(max(self.rows, len(factor)))
+        return Masses(masses.step, masses.start, masses.size, masses.weights * factor[:, None])
 
-    def mirrored(self) -> "Comb":
+    def mirrored(self) -> "Masses":
         return deposit(self.step, -self.positions(), self.weights)
 
-    def regridded(self, step: int) -> "Comb":
+    def regridded(self, step: int) -> "Masses":
         return self if step == self.step else deposit(step, self.positions(), self.weights)
 
 
-def at_zero(step: int, mass: float = 1.0) -> Comb:
-    return Comb(step, np.zeros(1, np.int64), np.full(1, int(mass != 0)), np.full((1, 1), mass))
+def at_zero(step: int, mass: float = 1.0) -> Masses:
+    return Masses(step, np.zeros(1, np.int64), np.full(1, int(mass != 0)), np.full((1, 1), mass))
 
 
-def trimmed(step: int, start: Array, weights: Array) -> Comb:
-    """The comb of dense, non-negative rows, without their negligible tails."""
-    return Comb(step, *fastest(_trim_rows)(start.astype(np.int64), np.ascontiguousarray(weights)))
+def trimmed(step: int, start: Array, weights: Array) -> Masses:
+    """The masses of dense, non-negative rows, without their negligible tails."""
+    return Masses(step, *fastest(_trim_rows)(start.astype(np.int64), np.ascontiguousarray(weights)))
 
 
-def deposit(step: int, positions: Array, weights: Array) -> Comb:
+def deposit(step: int, positions: Array, weights: Array) -> Masses:
     """Share each mass between the two grid points beside it, so that each row keeps its mean.
 
-    Applied to a curve's bends, this keeps the curve's value at every grid point.
+    Applied to a curve's kinks, this keeps the curve's value at every grid point.
     """
     cells = positions / step
     nearest = np.rint(cells)
@@ -96,29 +96,29 @@ def deposit(step: int, positions: Array, weights: Array) -> Comb:
     return trimmed(step, first, dense.reshape(rows, width))
 
 
-def overlay(combs: Sequence[Comb], step: int) -> Comb:
-    """All the masses of several combs, on one grid."""
-    rows = max(comb.rows for comb in combs)
-    full = [comb.repeated(rows) for comb in combs]
+def overlay(parts: Sequence[Masses], step: int) -> Masses:
+    """The masses of all the parts, on one grid."""
+    rows = max(masses.rows for masses in parts)
+    full = [masses.repeated(rows) for masses in parts]
     return deposit(step, np.hstack([c.positions() for c in full]), np.hstack([c.weights for c in full]))
 
 
-def stack(combs: Sequence[Comb]) -> Comb:
-    """The rows of several combs on one grid, one below the other."""
-    if len(combs) == 1:
-        return combs[0]
-    start = np.concatenate([comb.start for comb in combs])
-    weights = np.zeros((len(start), max(comb.width for comb in combs)))
+def stack(parts: Sequence[Masses]) -> Masses:
+    """The rows of several parts on one grid, one below the other."""
+    if len(parts) == 1:
+        return parts[0]
+    start = np.concatenate([masses.start for masses in parts])
+    weights = np.zeros((len(start), max(masses.width for masses in parts)))
     row = 0
-    for comb in combs:
-        weights[row : row + comb.rows, : comb.width] = comb.weights
-        row += comb.rows
-    return Comb(combs[0].step, start, np.concatenate([comb.size for comb in combs]), weights)
+    for masses in parts:
+        weights[row : row + masses.rows, : masses.width] = masses.weights
+        row += masses.rows
+    return Masses(parts[0].step, start, np.concatenate([masses.size for masses in parts]), weights)
 
 
 @kernel
 def trim_row(weights: Array) -> tuple[int, Array]:
-    """How many teeth go from the left, and those that stay."""
+    """How many points go from the left, and those that stay."""
     running = weights.cumsum()
     if len(running) == 0 or running[-1] <= 0:
         return 0, np.zeros(0)

@@ -1,0 +1,36 @@
+"""The inside of a plan, which the other packages work with. `Plan` is its public face."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+from stocktree.aliases import PeriodNodeArray
+from stocktree.decomposition.recursion import Decomposition, decompose_layout
+from stocktree.errors import quietly
+from stocktree.plan.levels import level_columns
+from stocktree.plan.policy import Policy
+from stocktree.plan.summary import Assessment
+from stocktree.problem.layout import Layout
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    layout: Layout
+    policy: Policy
+    known: Assessment
+    solved: Decomposition | None = None
+
+    @cached_property
+    def decomposition(self) -> Decomposition:
+        """The paper's recursion for this network. A loaded plan solves it again when it is needed."""
+        with quietly():
+            return self.solved or decompose_layout(self.layout)
+
+    @cached_property
+    def columns(self) -> dict[str, PeriodNodeArray]:
+        """The levels in the forms that planners use."""
+        return level_columns(self.decomposition.flows, self.policy)
+
+    def revised(self, policy: Policy | None = None, **known: Any) -> "Solution":
+        """The same problem with another policy, or with more known of it."""
+        return replace(self, policy=policy or self.policy, known=replace(self.known, **known))

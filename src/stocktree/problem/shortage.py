@@ -1,0 +1,61 @@
+"""What happens to demand that stock cannot meet: it waits as negative stock, at a cost each period."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from stocktree.aliases import PeriodNodeArray
+from stocktree.errors import InputError
+from stocktree.jit import tight_kernel
+from stocktree.problem.demand import outline_of
+from stocktree.problem.fields import Series
+from stocktree.problem.node import Node
+
+
+@dataclass(frozen=True, eq=False)
+class Shortage:
+    nodes: Sequence[Node]
+    has_customers: list[bool]
+    cost: PeriodNodeArray
+    """Of a unit that is owed at the end of a period, as stated or as a service level implies."""
+
+    @property
+    def charged(self) -> PeriodNodeArray:
+        """`cost` where there are customers. A deficit from spoilage alone is free."""
+        return self.cost * self.has_customers
+
+    def may_owe(self, j: int) -> bool:
+        """Whether node j's stock can fall below zero."""
+        return self.has_customers[j] or self.nodes[j].loss is not None
+
+    def require_possible(self, j: int, field: str, stock: float) -> None:
+        if stock < 0 and not self.may_owe(j):
+            raise InputError(
+                f"{field} of {self.nodes[j].name!r} is {stock:g}, but it has no customers to be owed. Give 0 or more."
+            )
+
+    @property
+    def unserved_losses(self) -> list[str]:
+        """Nodes that lose stock but have no customers. Their deficits void the bound."""
+        pairs = zip(self.nodes, self.has_customers, strict=True)
+        return [node.name for node, served in pairs if node.loss and not served and outline_of(node.loss).mean.any()]
+
+
+def shortage_cost(node: Node) -> Series:
+    if node.fill_rate is not None:
+        raise InputError(
+            f"node {node.name!r}: a fill_rate takes simulation to become a backorder cost. "
+            "Call solve, and use the network of the plan that it returns."
+        )
+    if node.service_level is None:
+        return node.backorder_cost or 0.0
+    odds = node.service_level / (1 - node.service_level)
+    holding = node.holding_cost
+    return tuple(rate * odds for rate in holding) if isinstance(holding, tuple) else holding * odds
+
+
+@tight_kernel
+def meet_demand(stock: float, demand: float) -> tuple[float, float, float]:
+    """The stock that is carried on, the units short at the end of the period, and the demand met at once."""
+    left = stock - demand
+    short = max(-left, 0.0)
+    return left, short, max(demand - short, 0.0)
