@@ -10,7 +10,7 @@ import stocktree as st
 from tests.networks import ROOT
 
 
-def test_the_shared_truck():
+def test_the_shared_truck_gets_the_best_shipments_that_fit_it():
     ran = runpy.run_path(ROOT / "models" / "rationing.py")
     positions = {"North": 3, "South": 2, "West": 4}
     curves = {name: ran["plan"].cost_curve(name) for name in positions}
@@ -24,7 +24,7 @@ def test_the_shared_truck():
     assert ran["with_truck"] != ran["plain"]
 
 
-def test_the_shipping_capacity():
+def test_the_shipping_capacity_gives_the_enumerated_optimum():
     outcomes = [((a, b), p * q) for (a, p), (b, q) in product([(0, 0.6), (2, 0.4)], repeat=2)]
 
     @cache

@@ -31,7 +31,7 @@ def test_every_example_is_listed_written_out_and_solved(command, name):
     assert all(word in solved.out for word in ("Echelon level", "Local level", "Lower bound", "Cost", "Gap"))
 
 
-def test_the_version(command):
+def test_the_version_printed_is_the_packages(command):
     assert command("--version").out == f"stocktree {st.__version__}\n"
 
 

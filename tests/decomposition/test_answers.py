@@ -12,7 +12,7 @@ from tests.networks import each_case, fork, random_network, seeds, shop
 
 
 @each_case("published", "edge", "small", having="lower_bound")
-def test_cases(case):
+def test_published_and_enumerated_bounds_and_levels_are_matched(case):
     plan = st.decompose(st.Network.from_dict(case["instance"]))
     assert plan.lower_bound == pytest.approx(case["lower_bound"], abs=case.get("tolerance", 1e-6))
     for figure in ("order_up_to", "reorder_point"):
@@ -30,7 +30,7 @@ def test_on_a_chain_the_total_is_the_optimum(seed):
 
 @pytest.mark.parametrize("scale", [1e-4, 1, 37, 1e6, 1e10])
 @pytest.mark.parametrize("lead_time", [0, 3])
-def test_a_normal_newsvendor_at_any_size(scale, lead_time):
+def test_a_normal_newsvendor_has_its_closed_form_at_any_size(scale, lead_time):
     plan = st.decompose(shop(st.Normal(10 * scale, scale), lead_time=lead_time))
     z, sd = stats.norm.ppf(0.9), scale * math.sqrt(lead_time + 1)
     assert plan.cost == pytest.approx(10 * stats.norm.pdf(z) * sd, rel=5e-4)
@@ -94,7 +94,7 @@ def test_a_reorder_point_can_be_far_below_zero():
     assert (plan.reorder_point("Shop"), plan.order_up_to("Shop"), plan.cost) == (-999, 2, 2)
 
 
-def test_the_levels_none_and_all():
+def test_a_cheaper_store_takes_all_and_a_late_order_is_none():
     plan = st.decompose(fork({"demand": st.Poisson(4), "holding_cost": 0.4}, horizon=4))
     assert [plan.order_up_to("S0", period) for period in (1, 4)] == [math.inf, -math.inf]
     assert plan.order_up_to("W", 3) == -math.inf
@@ -141,3 +141,21 @@ def test_what_would_not_fit_in_memory_is_refused(monkeypatch):
     monkeypatch.setattr("stocktree.errors.memory_limit", lambda: 1e9)
     with pytest.raises(st.InputError, match="GB of memory"):
         st.decompose(fork(*(st.Poisson(1000 + i) for i in range(50)), horizon=10_000))
+
+
+@pytest.mark.parametrize("stock", [-2, 0, 3, 7])
+def test_equation_1_charges_holding_before_demand_and_shortage_after(stock):
+    costs = {"holding_cost": 0, "backorder_cost": None, "echelon_cost": {"holding": 0.7, "shortage": 3}}
+    network = shop(st.Table([0, 5], [0.6, 0.4]), horizon=1, lead_time=1, on_hand=stock, **costs)
+    expected = 0.7 * max(stock, 0) + 3 * (0.6 * max(-stock, 0) + 0.4 * max(5 - stock, 0))
+    assert st.decompose(network).cost == pytest.approx(expected)
+
+
+def test_assumption_2_a_setup_cost_below_the_root_is_refused():
+    with pytest.raises(st.InputError, match=r"'S0': setup_cost is 5.*Assumption 2"):
+        st.decompose(fork({"demand": st.Poisson(3), "setup_cost": 5}))
+
+
+def test_assumption_1_customers_above_the_end_void_the_proof():
+    assert st.decompose(fork(st.Poisson(3))).optimal
+    assert not st.decompose(fork(st.Poisson(3), demand=st.Poisson(2), backorder_cost=9)).optimal

@@ -11,14 +11,14 @@ both_methods = pytest.mark.parametrize("method", ["scenario_tree", "dp"])
 
 @each_case("small")
 @both_methods
-def test_small_cases(case, method):
+def test_both_methods_match_the_enumerated_optima(case, method):
     found = st.solve_exact(st.Network.from_dict(case["instance"]), method)
     assert found.optimal
     assert found.cost == found.lower_bound == pytest.approx(case["optimum"], abs=1e-6)
 
 
 @each_case("hard", having="optimum")
-def test_long_run_cases(case):
+def test_value_iteration_matches_the_known_long_run_optima(case):
     assert st.solve_exact(st.Network.from_dict(case["instance"]), "dp").cost == pytest.approx(case["optimum"], abs=1e-4)
 
 

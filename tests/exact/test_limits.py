@@ -4,6 +4,7 @@ import highspy
 import pytest
 
 import stocktree as st
+from stocktree.highs import _OPTIONS
 from tests.networks import case, fork
 
 POISSON_PAIR = (st.Poisson(2), st.Poisson(3))
@@ -34,11 +35,20 @@ def test_what_will_not_fit_is_refused_with_its_size(network, method, message):
 
 @pytest.mark.parametrize("method", ["scenario_tree", "dp"])
 def test_a_time_limit_gives_no_claim_of_optimality(method):
-    small = case("small", "chain2-inner_demand-2")
-    found = st.solve_exact(st.Network.from_dict(small["instance"]), method, time_limit=0.3 * (method != "dp"))
-    assert not found.optimal
-    assert (found.lower_bound or 0) <= small["optimum"] <= (found.cost or 1e9)
+    found = st.solve_exact(
+        st.Network.from_dict(case("small", "chain2-inner_demand-2")["instance"]), method, time_limit=0
+    )
+    assert (found.optimal, found.cost, found.lower_bound, found.shipments) == (False, None, None, {})
     assert "time ran out" in str(found)
+
+
+def test_a_scenario_tree_cut_short_brackets_the_optimum(monkeypatch):
+    """Stopping at the first solution stands in for the clock, so that no machine finishes or finds nothing."""
+    monkeypatch.setitem(_OPTIONS, "mip_max_improving_sols", 1)
+    small = case("small", "chain2-inner_demand-2")
+    found = st.solve_exact(st.Network.from_dict(small["instance"]), time_limit=600)
+    assert not found.optimal
+    assert 0 < found.lower_bound < small["optimum"] <= found.cost + 1e-6
 
 
 @pytest.mark.parametrize("demand", [st.Poisson(0.05), st.Poisson(4.3), st.Gamma(7, 9)])

@@ -80,7 +80,7 @@ KINDS = {
 
 @pytest.mark.parametrize("form", FORMS)
 @pytest.mark.parametrize("kind", KINDS)
-def test_every_kind_in_every_form(kind, form, tmp_path):
+def test_every_kind_reads_alike_in_every_form(kind, form, tmp_path):
     rows, read, expected = KINDS[kind]
     assert read(saved(FORMS[form](rows), tmp_path / "table")) == expected
 
@@ -138,6 +138,6 @@ def test_dates_in_the_usual_spellings_are_put_in_order(dates, spelling, wide, tm
 
 
 @pytest.mark.parametrize("form", ["workbook", "DataFrame"])
-def test_cells_that_hold_real_dates(form, tmp_path):
+def test_cells_that_hold_real_dates_are_put_in_order(form, tmp_path):
     rows = [["date", *SALES], *([WEEKS[t], *(row[t] for row in SALES.values())] for t in (1, 2, 0))]
     assert history(saved(FORMS[form](rows), tmp_path / "sales.xlsx")) == SALES

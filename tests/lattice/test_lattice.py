@@ -8,9 +8,9 @@ from scipy import stats
 
 from stocktree.jit import large_job
 from stocktree.lattice import distributions
-from stocktree.lattice.comb import deposit
 from stocktree.lattice.convolution import convolve_row, window_sums
 from stocktree.lattice.curves import expected_shortfall
+from stocktree.lattice.masses import deposit
 from stocktree.lattice.merge import best_split
 from tests.networks import seeds
 
@@ -19,15 +19,15 @@ def counts(mean, sd, step=1):
     return distributions.counts(np.atleast_1d(mean) * 1.0, np.atleast_1d(sd) * 1.0, 1.0, step)
 
 
-def moments(comb):
-    values, weights = comb.positions()[0], comb.weights[0]
+def moments(masses):
+    values, weights = masses.positions()[0], masses.weights[0]
     return values @ weights, np.sqrt((values - values @ weights) ** 2 @ weights)
 
 
 @pytest.mark.parametrize("law", [stats.poisson(0.01), stats.poisson(300), stats.nbinom(0.3, 0.1), stats.binom(20, 0.4)])
 def test_counts_match_scipy(law):
-    comb = counts(law.mean(), law.std())
-    assert comb.weights[0] == pytest.approx(law.pmf(comb.positions()[0]), abs=1e-9)
+    masses = counts(law.mean(), law.std())
+    assert masses.weights[0] == pytest.approx(law.pmf(masses.positions()[0]), abs=1e-9)
 
 
 @given(some.floats(0.05, 500), some.floats(0, 4))
@@ -41,29 +41,29 @@ def test_a_fitted_count_has_its_mean_and_any_sd_that_whole_numbers_allow(mean, d
 
 @pytest.mark.parametrize("sd", [1e4, np.sqrt(1e9), 3e8])
 def test_huge_counts_are_binned_with_their_moments(sd):
-    comb = counts(1e9, sd, step=int(sd / 128))
-    assert comb.width < 5000
-    assert moments(comb) == pytest.approx((1e9, sd), rel=1e-4)
+    masses = counts(1e9, sd, step=int(sd / 128))
+    assert masses.width < 5000
+    assert moments(masses) == pytest.approx((1e9, sd), rel=1e-4)
 
 
 def test_a_huge_poisson_is_binned_as_its_exact_distribution_is():
-    comb = distributions.counts(np.array([3e5]), np.sqrt([3e5]), 1, 5)
-    exact = stats.poisson(3e5).cdf(comb.positions()[0] + 2)
-    assert comb.weights[0].cumsum() == pytest.approx(exact, abs=1e-7)
+    masses = distributions.counts(np.array([3e5]), np.sqrt([3e5]), 1, 5)
+    exact = stats.poisson(3e5).cdf(masses.positions()[0] + 2)
+    assert masses.weights[0].cumsum() == pytest.approx(exact, abs=1e-7)
 
 
 def test_thinning_a_poisson_gives_a_poisson():
-    comb = distributions.thinned(counts([40, 3], np.sqrt([40, 3])), 0.3)
-    assert comb.weights == pytest.approx(stats.poisson.pmf(comb.positions(), [[12], [0.9]]), abs=1e-11)
+    masses = distributions.thinned(counts([40, 3], np.sqrt([40, 3])), 0.3)
+    assert masses.weights == pytest.approx(stats.poisson.pmf(masses.positions(), [[12], [0.9]]), abs=1e-11)
 
 
 @pytest.mark.parametrize(("length", "compile_it"), list(product([0, 1, 3, 6], [False, True])))
 def test_window_sums_of_poissons_are_poissons(length, compile_it):
     means = np.arange(1.0, 11)
     with large_job(compile_it):
-        comb = window_sums(counts(means, np.sqrt(means)), length, 4).repeated(4)
+        masses = window_sums(counts(means, np.sqrt(means)), length, 4).repeated(4)
     expected = [[means[t : t + length].sum()] for t in range(4)]
-    assert comb.weights == pytest.approx(stats.poisson.pmf(comb.positions(), expected), abs=1e-11)
+    assert masses.weights == pytest.approx(stats.poisson.pmf(masses.positions(), expected), abs=1e-11)
 
 
 def test_the_fft_leaves_no_noise_where_there_is_no_mass():

@@ -49,3 +49,19 @@ def test_levels_can_be_replayed():
 def test_bad_levels_are_refused(levels, options, message):
     with pytest.raises(st.InputError, match=message):
         st.price_levels(st.decompose(fork(1)), levels, **options)
+
+
+@pytest.mark.parametrize(("horizon", "setup_cost", "local"), [(None, 0, False), (None, 9, True), (6, 9, False)])
+def test_a_plans_frame_is_taken_as_it_is(horizon, setup_cost, local):
+    plan = st.decompose(fork(st.Poisson(2), st.Poisson(3), horizon=horizon, setup_cost=setup_cost))
+    found = st.price_levels(plan, plan.to_frame()[::-1], local=local, replications=50)
+    assert (found.saving, found.saving_error) == (0, 0)
+
+
+def test_an_edited_frame_is_priced_like_the_same_levels_by_name():
+    plan = st.decompose(fork(st.Poisson(2), st.Poisson(3)))
+    edited = plan.to_frame().assign(order_up_to=[30, 7, 9])
+    by_name = st.price_levels(plan, {"W": 30, "S0": 7, "S1": 9}, replications=20)
+    assert st.price_levels(plan, edited, replications=20) == by_name
+    with pytest.raises(st.InputError, match="lack the column 'order_up_to'"):
+        st.price_levels(plan, edited[["node"]])

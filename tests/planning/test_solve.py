@@ -1,4 +1,3 @@
-import numpy as np
 import pytest
 
 import stocktree as st
@@ -9,7 +8,7 @@ from tests.networks import case, cases, each_case, fork, random_network, seeds
 def test_hard_cases_are_solved_as_well_as_is_known(case):
     plan = st.solve(st.Network.from_dict(case["instance"]))
     assert plan.cost <= 1.005 * case["best_known"]
-    assert plan.cost <= 1.01 * case.get("optimum", np.inf)
+    assert plan.cost <= 1.01 * case.get("optimum", case["best_known"])
     assert case["lower_bound"] - 1e-4 <= plan.lower_bound <= case["best_known"]
     assert plan.lower_bound >= 634 or case["name"] != "unequal-lead-times"
     assert "the optimum lies between the bound and the cost. The gap arises at 'warehouse'." in plan.guarantee

@@ -123,3 +123,12 @@ def test_the_unit_suits_the_data(demand, unit):
 def test_a_normal_that_is_cut_much_says_so():
     with pytest.warns(st.InputWarning, match="'Shop'.* from 1 to 1.396"):
         shop(st.Normal(1, 2))
+
+
+def test_a_replaced_node_keeps_its_other_fields_and_is_checked():
+    node = st.Node(**SHOP, repaired_at={"Shop": 0.5}, in_transit=[2])
+    assert node.replace(lead_time=3).to_dict() == node.to_dict() | {"lead_time": 3}
+    with pytest.raises(st.InputError, match="Did you mean 'lead_time'"):
+        node.replace(leadtime=3)
+    with pytest.raises(st.InputError, match="in_transit has 1 entries"):
+        node.replace(lead_time=0)

@@ -72,7 +72,7 @@ def test_a_loss_among_customers_counts_as_demand():
 
 
 @each_case("hard")
-def test_the_cost_of_the_decomposition_on_hard_trees(case):
+def test_the_decomposition_has_its_known_cost_on_hard_trees(case):
     plan = st.solve(st.Network.from_dict(case["instance"]), method="decomposition")
     assert plan.lower_bound == pytest.approx(case["lower_bound"], abs=1e-4)
     assert plan.cost == pytest.approx(case["decomposition_cost"], rel=0.003)

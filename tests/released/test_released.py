@@ -1,0 +1,49 @@
+"""Programs, commands and files made for a released commit keep working. Each folder here is named for one."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+import stocktree as st
+from tests.released import record
+
+RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/interface.json"))
+each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
+
+
+def recorded(release, name):
+    return json.loads((release / f"{name}.json").read_text())
+
+
+@each_release
+def test_every_name_takes_its_arguments_as_before(release):
+    now = record.interface()
+    for name, before in recorded(release, "interface").items():
+        before, after = ([p for p in listed if not p[0].startswith("_")] for listed in (before, now[name]))
+        by_position = [parameter for parameter in before if parameter[1] == "POSITIONAL_OR_KEYWORD"]
+        assert after[: len(by_position)] == by_position, name
+        assert [parameter for parameter in before if parameter not in after] == [], name
+        assert [new for new in after if new not in before and new[2] is None] == [], f"{name} requires more"
+
+
+@each_release
+def test_every_command_keeps_its_flags_and_defaults(release):
+    now = record.commands()
+    for command, before in recorded(release, "commands").items():
+        assert {flag: now[command].get(flag) for flag in before} == before
+        assert [flag for flag, (_, required) in now[command].items() if required and flag not in before] == []
+
+
+@pytest.mark.parametrize(
+    "path", [path for release in RELEASES for path in sorted(release.glob("*.plan"))], ids=lambda path: path.stem
+)
+def test_a_saved_plan_opens_whole_and_rations_alike(path):
+    plan, expected = st.Plan.load(path), recorded(path.parent, "plans")[path.stem]
+    assert plan.network == st.Network.from_dict(expected["network"])
+    figures, nodes = plan.to_dict(), expected["figures"].pop("nodes")
+    assert {key: figures[key] for key in expected["figures"]} == expected["figures"]
+    assert {name: {key: figures["nodes"][name][key] for key in node} for name, node in nodes.items()} == nodes
+    for method, arguments, shipments, cost in expected["decisions"]:
+        decided = st.Rationer(plan, method).decide(**arguments)
+        assert (decided.shipments, decided.cost) == (shipments, pytest.approx(cost, abs=1e-9))
