@@ -3,7 +3,7 @@ BIN := .venv/bin
 READY := .venv/.ready
 PEER := .venv-peer/.ready
 
-.PHONY: demo test lint bench study
+.PHONY: demo test lint docs bench study
 
 demo: $(READY)
 	$(BIN)/stocktree solve instances/paper_tree.toml
@@ -15,6 +15,10 @@ lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+# The site is build/docs/index.html. Any warning fails it.
+docs: $(READY)
+	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning --conf-dir docs . build/docs
 
 # ONLY=peer,scale runs some of the groups.
 bench: $(READY) $(PEER)
