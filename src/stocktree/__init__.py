@@ -27,7 +27,8 @@ _NAMES_BY_MODULE = {
     "exact.result": "ExactSolution",
     "exact.scenario_tree": "export_model scenario_tree_model",
     "exact.solve_exact": "solve_exact",
-    "files.by_node": "read_levels read_stock",
+    "files.by_node": "read_levels",
+    "files.stock": "read_stock",
     "files.examples": "example_path",
     "files.history": "read_history",
     "files.load": "load",
@@ -69,11 +70,11 @@ if TYPE_CHECKING:
     from stocktree.exact.scenario_tree import scenario_tree_model as scenario_tree_model
     from stocktree.exact.solve_exact import solve_exact as solve_exact
     from stocktree.files.by_node import read_levels as read_levels
-    from stocktree.files.by_node import read_stock as read_stock
     from stocktree.files.examples import example_path as example_path
     from stocktree.files.history import read_history as read_history
     from stocktree.files.load import load as load
     from stocktree.files.options import ReadOptions as ReadOptions
+    from stocktree.files.stock import read_stock as read_stock
     from stocktree.files.writing import write_table as write_table
     from stocktree.plan.curve import Curve as Curve
     from stocktree.plan.plan import Plan as Plan

@@ -31,7 +31,9 @@ def test_every_name_takes_its_arguments_as_before(release):
 def test_every_command_keeps_its_flags_and_defaults(release):
     now = record.commands()
     for command, before in recorded(release, "commands").items():
-        assert {flag: now[command].get(flag) for flag in before} == before
+        # A default of 1 and one of '1' are typed alike.
+        typed = {flag: [default.strip("'"), required] for flag, (default, required) in now[command].items()}
+        assert {flag: typed.get(flag) for flag in before} == {f: [d.strip("'"), r] for f, (d, r) in before.items()}
         assert [flag for flag, (_, required) in now[command].items() if required and flag not in before] == []
 
 

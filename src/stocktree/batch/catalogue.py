@@ -2,7 +2,7 @@
 
 import io
 import json
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import partial
 from importlib.metadata import version
 from typing import Any
@@ -13,11 +13,10 @@ from stocktree.batch.journal import Journal, digest, plan_file
 from stocktree.batch.result import BatchResult, row_of
 from stocktree.errors import InputError, choice
 from stocktree.files.draft import Draft
-from stocktree.files.history import MISSING, demand_of, open_history
+from stocktree.files.history import HistoryRules, sales_of
+from stocktree.files.inputs import Inputs, with_history
 from stocktree.files.item_costs import Change, read_item_costs, with_changes
-from stocktree.files.load import read_draft, with_history
 from stocktree.files.options import DEFAULTS, ReadOptions
-from stocktree.files.series import Sites
 from stocktree.files.sheets import Source
 from stocktree.files.writing import write_table
 from stocktree.plan import archive
@@ -26,6 +25,7 @@ from stocktree.planning.solve import METHODS, solve
 from stocktree.problem import fields as check
 from stocktree.problem.joint_demand import JointDemand
 from stocktree.problem.network import Network
+from stocktree.problem.timeline import When
 from stocktree.problem.tree import supply_tree
 
 _FIGURES = ("lower_bound", "cost", "cost_error", "gap", "optimal")
@@ -49,6 +49,9 @@ def solve_batch(
     seed: int = 0,
     workers: int | None = None,
     scheduler: str | None = None,
+    after_horizon: str | None = None,
+    since: When | None = None,
+    keep: str | Iterable[str] = (),
     options: ReadOptions = DEFAULTS,
     progress: Progress | None = None,
 ) -> BatchResult:
@@ -73,6 +76,10 @@ def solve_batch(
         seed: Fixes the random numbers.
         workers: Local processes. One for each core by default.
         scheduler: The address of a Dask cluster to use instead.
+        after_horizon: In place of the network's.
+        since: The first date, or number, of the history that is used.
+        keep: What to count although it is seldom demand: "before-first-sale", "part-periods", "out-of-stock",
+            "cancelled", "stray-dates", or "all".
         options: Settles what is ambiguous in a file.
         progress: Called now and then with a task's name, the steps done and the steps in all.
 
@@ -89,15 +96,17 @@ def solve_batch(
         >>> [row["plan"] for row in st.solve_batch(nodes, sales, "plans", workers=1).rows]
         ['bolt.plan', 'nut.plan']
     """
-    choice("missing", missing, MISSING)
     settings = {
         "seed": check.seed(seed),
         "method": choice("method", method, METHODS),
         "effort": check.amount("effort", effort),
     }
-    draft = read_draft(network, options).with_settings(horizon=horizon, discount=discount, unit=unit)
+    stated = {"horizon": horizon, "discount": discount, "unit": unit, "period": period, "after_horizon": after_horizon}
+    inputs = Inputs(network, history, None, stated, HistoryRules.checked(missing, since, keep), options)
+    draft, sales = inputs.draft, inputs.history
     supply_tree(draft.nodes)  # a broken tree is no fault of any item
-    sales = open_history(history, Sites([node.name for node in draft.nodes], draft.stores), period, options)
+    if sales is None:
+        raise InputError("history is missing. Give the sales of every item.")
     if not sales.items:
         raise InputError(f"{sales.place} has no item column. Add one, or name it with --column item=HEADER.")
     sales.index_items()
@@ -123,29 +132,32 @@ def solve_batch(
     def jobs() -> Iterator[Job]:
         nonlocal reused
         for item in sales.items:
-            read, own = attempt(partial(demand_of, sales, item, missing)), changes.get(item, [])
+            read, own = attempt(partial(sales_of, sales, item, inputs.rules)), changes.get(item, [])
             if read.error:
                 fail(item, read)
                 continue
-            demand: JointDemand = read.value
-            inputs = digest(
+            demand: JointDemand = read.value.joint_demand()
+            fingerprint = digest(
                 shared, json.dumps([demand.nodes, [change[1:] for change in own]]).encode(), demand.values.tobytes()
             )
-            if (row := journal.finished(item, inputs)) is not None:
+            if (row := journal.finished(item, fingerprint)) is not None:
                 reused += 1
                 finish(item, row)
             else:
-                yield (item, inputs, read.notes), partial(_solve_item, draft, own, demand, fit, settings)
+                yield (
+                    (item, fingerprint, read.notes),
+                    partial(_solve_item, draft.with_settings(item=item), own, demand, fit, settings),
+                )
 
     try:
-        for (item, inputs, notes), outcome in run_jobs(jobs(), workers, scheduler):
+        for (item, fingerprint, notes), outcome in run_jobs(jobs(), workers, scheduler):
             outcome = outcome._replace(notes=notes + outcome.notes)
             if outcome.error:
                 fail(item, outcome)
                 continue
             figures, plan = outcome.value
             row = row_of({"item": item}, figures | {"plan": plan_file(item)}, outcome)
-            journal.record(row, inputs, plan)
+            journal.record(row, fingerprint, plan)
             finish(item, row)
     finally:
         result = BatchResult(

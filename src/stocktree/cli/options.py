@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from stocktree.errors import InputError, choice
-from stocktree.files.headers import SYNONYMS, normal_form
+from stocktree.files.headers import ALL_FIELDS, normal_form
 from stocktree.files.options import ReadOptions
 
 NetworkFile = Annotated[Path, Argument(metavar="NETWORK", help="A TOML or JSON instance, or a node table.")]
@@ -28,7 +28,20 @@ Unit = Annotated[float | None, Option(help="The step of all quantities.")]
 
 Item = Annotated[str | None, Option(metavar="ID", help="Which item of the history.")]
 Missing = Annotated[str, Option(metavar="zero|fill", help="A period without a figure: no demand, or the mean.")]
-Period = Annotated[str | None, Option(metavar="day|week|month", help="Add dated sales up into such periods.")]
+Period = Annotated[
+    str | None, Option(metavar="day|week|month", help="How long a period is. Dated figures are added up to it.")
+]
+Start = Annotated[str | None, Option(metavar="DATE", help="The first day to plan.")]
+AfterHorizon = Annotated[str | None, Option(metavar="stop|continue|repeat", help="What follows the last period.")]
+Since = Annotated[str | None, Option(metavar="DATE", help="Leave out the history before this date or number.")]
+Keep = Annotated[
+    list[str] | None,
+    Option(
+        metavar="WHAT",
+        help="Count as demand: before-first-sale, part-periods, out-of-stock, cancelled, stray-dates, or all.",
+    ),
+]
+Interval = Annotated[float | None, Option(metavar="PERCENT", help="What a forecast's lower and upper bounds cover.")]
 Fit = Annotated[bool, Option("--fit", help="Replace the history with fitted distributions.")]
 
 Column = Annotated[list[str] | None, Option(metavar="FIELD=HEADER", help="Name a column that is not recognised.")]
@@ -40,14 +53,19 @@ DateOrder = Annotated[
 
 
 def read_options(
-    column: list[str] | None, encoding: str | None, decimal: str | None, date_order: str | None = None
+    column: list[str] | None,
+    encoding: str | None,
+    decimal: str | None,
+    date_order: str | None = None,
+    interval: float | None = None,
 ) -> ReadOptions:
     columns = {}
     for pair in column or []:
         field, equals, header = pair.partition("=")
         if not equals or not header:
             raise InputError(f"--column is {pair!r}. Give FIELD=HEADER, such as 'quantity=Units sold'.")
-        fields = {normal_form(word): name for name, words in SYNONYMS.items() for word in words.split()}
-        fields |= {normal_form(name): name for name in SYNONYMS}
-        columns[fields.get(normal_form(field)) or choice("field in --column", field, SYNONYMS)] = header.strip()
-    return ReadOptions(columns=columns, encoding=encoding, decimal=decimal, date_order=date_order)
+        fields = {normal_form(word): name for name, words in ALL_FIELDS.items() for word in words.split()}
+        fields |= {normal_form(name): name for name in ALL_FIELDS}
+        columns[fields.get(normal_form(field)) or choice("field in --column", field, ALL_FIELDS)] = header.strip()
+    share = interval / 100 if interval and interval >= 1 else interval
+    return ReadOptions(columns=columns, encoding=encoding, decimal=decimal, date_order=date_order, interval=share)

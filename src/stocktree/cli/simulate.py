@@ -24,6 +24,8 @@ def simulate(
     item: o.Item = None,
     missing: o.Missing = "zero",
     period: o.Period = None,
+    since: o.Since = None,
+    keep: o.Keep = None,
     as_json: o.AsJson = False,
     column: o.Column = None,
     encoding: o.Encoding = None,
@@ -31,13 +33,22 @@ def simulate(
     date_order: o.DateOrder = None,
 ) -> None:
     """Measure the cost and service of a plan, or of your own levels beside it."""
-    if not replay and (item or period or missing != "zero"):
-        raise InputError("--item, --period and --missing apply to a history, but there is none. Give --replay.")
+    if not replay and (item or period or since or missing != "zero"):
+        raise InputError(
+            "--item, --period, --since and --missing apply to a history, but there is none. Give --replay."
+        )
     saved, options = st.Plan.load(plan), o.read_options(column, encoding, decimal, date_order)
     common: dict[str, Any] = {"seed": seed, "rule": rule, "priority": priority or None}
     if replay:
         common["demand"] = st.read_history(
-            replay, saved.network, item=item, missing=missing, period=period, options=options
+            replay,
+            saved.network,
+            item=item,
+            missing=missing,
+            period=period,
+            since=since,
+            keep=keep or (),
+            options=options,
         )
     result: object
     with progress_bar() as progress:

@@ -14,10 +14,17 @@ from stocktree.files.writing import require_table_ending
 def solve(
     network: o.NetworkFile,
     history: Annotated[Path | None, Option(metavar="FILE", help="Sales by location and period.")] = None,
-    forecast: Annotated[Path | None, Option(metavar="FILE", help="A mean and sd by location and period.")] = None,
+    forecast: Annotated[
+        Path | None, Option(metavar="FILE", help="A mean, and an sd or interval, by location and period.")
+    ] = None,
     item: o.Item = None,
     missing: o.Missing = "zero",
     period: o.Period = None,
+    since: o.Since = None,
+    keep: o.Keep = None,
+    interval: o.Interval = None,
+    start: o.Start = None,
+    after_horizon: o.AfterHorizon = None,
     fit: o.Fit = False,
     horizon: o.Horizon = None,
     discount: o.Discount = None,
@@ -48,11 +55,15 @@ def solve(
         item=item,
         missing=missing,
         period=period,
+        since=since,
+        keep=keep or (),
+        start=start,
+        after_horizon=after_horizon,
         fit=fit,
         horizon=horizon,
         discount=discount,
         unit=unit,
-        options=o.read_options(column, encoding, decimal, date_order),
+        options=o.read_options(column, encoding, decimal, date_order, interval),
     )
     with progress_bar() as progress:
         plan = st.solve(problem, seed, method=method, effort=effort, time_limit=time_limit, progress=progress)

@@ -1,255 +1,27 @@
-"""One node over a finite horizon (Equations 4, 7 and 26), with c the unit cost and K the setup cost:
+"""One node over a horizon that starts from the opening stock."""
 
-    G_t(y) = c_t y + α^L E H_(t+L)(y - demand in the lead time) + α E f_(t+1)(y - D_t)
-    f_t(u) = min over y >= u of { K [y > u] + G_t(y) } - c_t u
-
-Demand only lowers a position, so G below some top never depends on anything above it. The top is
-guessed, and raised until every level is proved to lie below it.
-"""
-
-import math
-from typing import NamedTuple
+from dataclasses import replace
 
 import numpy as np
 
-from stocktree.aliases import Array, PeriodArray
-from stocktree.decomposition.stage import FLAT, NodeProblem, Stage
-from stocktree.jit import kernel
-from stocktree.lattice.convolution import convolve_row, kernel_for
-from stocktree.lattice.curves import Curves
-from stocktree.lattice.masses import Masses, add_into, pad_rows, trim_row
-
-
-class _Recursion(NamedTuple):
-    """The data of the recursion, in the form that compiled code takes."""
-
-    arrival: Curves
-    """G's middle term, in the first `useful_periods`."""
-    useful_periods: int
-    demand: Masses
-    mean: PeriodArray
-    unit_cost: PeriodArray
-    discount: float
-    setup: float
-    lowest: int
-    """A cell below which no position ever falls."""
-    flat: float
-    """A slope counts as zero below this."""
-    is_root: bool
-
-
-class _Row(NamedTuple):
-    """One period's G, or f + c u: a line, and kinks from the cell `start` on."""
-
-    intercept: float
-    left: float
-    right: float
-    start: int
-    kinks: Array
-    whole: bool
-    """Whether no kink was cut off at the top."""
-
-
-class _Choice(NamedTuple):
-    proved: bool
-    """Whether the top was high enough to be sure of the level."""
-    level: float
-    reorder: float
-    best: _Row
-    """f + c u."""
+from stocktree.decomposition.backward import NOTHING_FOLLOWS, pass_backward, recursion_of, solve_below_tops
+from stocktree.decomposition.closing import closing_of
+from stocktree.decomposition.stage import NodeProblem, Stage
 
 
 def solve_finite(problem: NodeProblem) -> Stage:
     protection, unit_cost, opening = problem.protection, problem.unit_cost, problem.opening
-    recursion = _recursion_of(problem)
-    cost, level, reorder, solved_to = _solve_below_tops(recursion, opening, problem.reach)
-    least = cost.at(np.where(np.isfinite(level), level, cost.kinks.ends()))
-    orders_at_once = opening <= reorder[0]
-    first = problem.setup + least[0] if orders_at_once else cost.row(0).at(np.array([float(opening)]))[0]
-    decided = protection.decided_cost(problem.period_cost, opening, problem.pipeline)
-    return Stage(cost, level, reorder, least, solved_to, float(first - unit_cost[0] * opening + decided))
-
-
-def _recursion_of(problem: NodeProblem) -> _Recursion:
-    protection, period_cost = problem.protection, problem.period_cost
-    demand, discount = protection.demand, protection.time.discount
-    steepest = max(float(np.abs(period_cost.left).max()), float(np.abs(period_cost.right).max()))
-    most_demand = np.broadcast_to(demand.ends(), len(problem.unit_cost)).sum()
-    return _Recursion(
-        arrival=protection.cost_on_arrival(period_cost),
-        useful_periods=protection.useful_periods,
-        demand=demand,
-        mean=demand.mean(),
-        unit_cost=problem.unit_cost,
-        discount=discount,
-        setup=problem.setup,
-        lowest=int((min(problem.opening, 0) - most_demand) / demand.step) - 1,
-        flat=FLAT * (steepest * discount**protection.lead_time + float(np.abs(problem.unit_cost).max())),
-        is_root=problem.is_root,
+    recursion = recursion_of(problem)
+    closing = closing_of(problem) if protection.time.continues else None
+    following, last_cost = (closing.following, float(unit_cost[-1])) if closing else (NOTHING_FOLLOWS, 0.0)
+    stage = solve_below_tops(
+        recursion, opening, problem.reach, lambda top: pass_backward(recursion, top, following, last_cost)
+    ).stage
+    orders_at_once = opening <= stage.reorder[0]
+    first = problem.setup + stage.least[0] if orders_at_once else stage.cost.row(0).at(np.array([float(opening)]))[0]
+    total = float(
+        first - unit_cost[0] * opening + protection.decided_cost(problem.period_cost, opening, problem.pipeline)
     )
-
-
-def _solve_below_tops(
-    recursion: _Recursion, opening: int, reach: PeriodArray | None
-) -> tuple[Curves, PeriodArray, PeriodArray, PeriodArray]:
-    """G, S, s, and the position up to which G is exact."""
-    arrival, demand, setup = recursion.arrival, recursion.demand, recursion.setup
-    periods, holding = len(recursion.unit_cost), float(arrival.right.max())
-    guess = _guess_tops(arrival, recursion.useful_periods, periods, opening, reach)
-    lot = math.sqrt(2 * setup * recursion.mean.max() / holding) if setup and holding > 0 else 0.0
-    margin = int(min(2 * lot, periods * float(demand.ends().max())) / demand.step)
-    least_sold = np.concatenate([[0], np.broadcast_to(demand.start, periods)[:-1].cumsum()])
-    while True:
-        # Each top has to cover what the one before can leave over.
-        top = np.maximum.accumulate(guess + margin + least_sold) - least_sold
-        backward = kernel_for(_backward, demand.width, arrival.kinks.width + margin)
-        proved, figures, start, size, weights = backward(recursion, top)
-        if proved:
-            intercept, left, right, level, reorder, solved_to = figures
-            return Curves(intercept, left, right, Masses(demand.step, start, size, weights)), level, reorder, solved_to
-        margin = 2 * margin + arrival.kinks.width + demand.width
-
-
-def _guess_tops(arrival: Curves, useful: int, periods: int, opening: int, reach: Array | None) -> Array:
-    """In cells: where the cost of the arrival period has all but reached its last slope."""
-    kinks = arrival.kinks
-    running = kinks.weights.cumsum(axis=1)
-    nearly = kinks.start + (running < running[:, -1:] * (1 - 1e-4)).sum(axis=1) + 1
-    guess = np.zeros(periods, np.int64)
-    guess[:useful] = np.where(kinks.size > 0, nearly, 0)
-    guess[0] = max(guess[0], -(-opening // kinks.step))
-    return guess if reach is None else np.maximum(guess, np.ceil(reach / kinks.step).astype(np.int64))
-
-
-@kernel
-def _backward(recursion: _Recursion, top: PeriodArray) -> tuple[bool, Array, Array, Array, Array]:
-    """Whether the tops were high enough; G's line, S, s and the end of its window; and G's kinks."""
-    periods = len(recursion.unit_cost)
-    figures, starts, rows = np.zeros((periods, 6)), np.zeros(periods, np.int64), []
-    following, next_unit_cost = _Row(0.0, 0.0, 0.0, 0, np.zeros(0), True), 0.0
-    for t in range(periods - 1, -1, -1):
-        cost = _cost_of_positions(recursion, t, following, next_unit_cost, top[t])
-        choice = _best_orders(recursion, cost)
-        if not choice.proved:
-            return False, figures, starts, starts, figures
-        following, next_unit_cost = choice.best, recursion.unit_cost[t]
-        solved_to = np.inf if cost.whole else float(top[t]) * recursion.demand.step
-        for column, figure in enumerate(
-            (cost.intercept, cost.left, cost.right, choice.level, choice.reorder, solved_to)
-        ):
-            figures[t, column] = figure
-        starts[t] = cost.start
-        rows.append(cost.kinks)
-    size, weights = pad_rows(rows[::-1])
-    return True, figures.T.copy(), starts, size, weights
-
-
-@kernel
-def _cost_of_positions(recursion: _Recursion, t: int, following: _Row, next_unit_cost: float, top: int) -> _Row:
-    """G_t, from the next period's f + c u."""
-    arrival, demand, discount = recursion.arrival, recursion.demand, recursion.discount
-    d = min(t, len(recursion.mean) - 1)
-    f_left, f_right = following.left - next_unit_cost, following.right - next_unit_cost
-    intercept = discount * (following.intercept - f_left * recursion.mean[d])
-    left, right = recursion.unit_cost[t] + discount * f_left, recursion.unit_cost[t] + discount * f_right
-    own_start, own = 0, np.zeros(0)
-    if t < recursion.useful_periods:
-        a = min(t, len(arrival.left) - 1)
-        intercept, left, right = intercept + arrival.intercept[a], left + arrival.left[a], right + arrival.right[a]
-        own_start, own = arrival.kinks.start[a], arrival.kinks.weights[a, : arrival.kinks.size[a]]
-    outcomes, later_start = demand.weights[d, : demand.size[d]], following.start + demand.start[d]
-    start, kinks, whole = _gather(own_start, own, later_start, following.kinks, outcomes, discount, top)
-    whole = whole and following.whole
-    if whole and recursion.setup == 0:
-        dropped, kinks = trim_row(kinks)
-        start += dropped
-    return _Row(intercept, left, right, start, kinks, whole)
-
-
-@kernel
-def _best_orders(recursion: _Recursion, cost: _Row) -> _Choice:
-    """The minimum over y >= u."""
-    flat, step = recursion.flat, recursion.demand.step
-    if cost.left >= -flat:
-        return _Choice(True, -np.inf, -np.inf, cost)
-    if cost.right < -flat or (cost.right <= flat and not recursion.is_root):
-        end = float(cost.start + max(len(cost.kinks), 1) - 1)
-        at_end = cost.intercept + step * (cost.left * end + _rise_at(cost.kinks, len(cost.kinks) - 1))
-        return _Choice(cost.whole, np.inf, np.inf, _Row(at_end, 0.0, 0.0, cost.start, np.zeros(0), True))
-    if len(cost.kinks) == 0:
-        return _Choice(False, np.inf, np.inf, cost)
-    if recursion.setup > 0:
-        return _order_lots(cost, step, recursion.setup, recursion.lowest, flat)
-    return _order_up_to(cost, step, flat)
-
-
-@kernel
-def _order_up_to(cost: _Row, step: int, flat: float) -> _Choice:
-    """The base stock of a convex G."""
-    slopes = cost.left + cost.kinks.cumsum()
-    best = min(int(np.searchsorted(slopes, -flat)), len(slopes) - 1)
-    level = float(cost.start + best) * step
-    least = cost.intercept + cost.left * level + step * _rise_at(cost.kinks, best)
-    above = cost.kinks[best:].copy()
-    above[0] = max(slopes[best], 0.0)
-    proved = cost.whole or slopes[best] >= -flat
-    return _Choice(proved, level, level - 1, _Row(least, 0.0, cost.right, cost.start + best, above, cost.whole))
-
-
-@kernel
-def _gather(
-    own_start: int, own: Array, later_start: int, later: Array, outcomes: Array, discount: float, top: int
-) -> tuple[int, Array, bool]:
-    """The kinks of G up to the cell `top`: the first cell, the kinks, and whether they are all there."""
-    own_end, later_end = own_start + len(own) - 1, later_start + len(later) + len(outcomes) - 2
-    start, end, whole = top + 1, top - 2**40, True
-    if len(own):
-        start, end, whole = min(start, own_start), own_end, own_end <= top
-    if len(later):
-        start, end, whole = min(start, later_start), max(end, later_end), whole and later_end <= top
-    kinks = np.zeros(max(min(end, top) - start + 1, 0))
-    if len(own) and own_start <= top:
-        add_into(kinks, own_start - start, own[: top - own_start + 1], 1.0)
-    if len(later) and later_start <= top:
-        room = top - later_start + 1
-        add_into(kinks, later_start - start, convolve_row(later[:room], outcomes[:room])[:room], discount)
-    return start, kinks, whole
-
-
-@kernel
-def _rise_at(kinks: Array, cell: int) -> float:
-    """How far the kinks have lifted the function above its line at a cell, in steps."""
-    return float(kinks[: max(cell, 0)].cumsum().sum())
-
-
-@kernel
-def _order_lots(cost: _Row, step: int, setup: float, lowest: int, flat: float) -> _Choice:
-    """The (s, S) rule of a K-convex G."""
-    intercept, left, right, start, kinks, whole = cost
-    slopes = left + kinks.cumsum()
-    base = intercept + left * start * step
-    values = (slopes.cumsum() - slopes) * step
-    noise = flat * step * len(kinks)
-    best = (values <= values.min() + noise).argmax()
-    worth = values[best] + setup + noise
-    level = float(start + best) * step
-    # Once G has risen by K above its minimum, K-convexity rules out a lower value further right.
-    proved = whole or values[best:].max() > worth
-
-    above = np.flatnonzero(values[: best + 1] > worth)
-    if len(above):
-        last = above[-1]
-        crossing = (start + last) * step + (worth - values[last]) / slopes[last]
-        after, slope_after, kept = values[last + 1], slopes[last + 1], kinks[last:].copy()
-    else:
-        crossing = start * step + worth / left
-        last = math.ceil(max(crossing / step - start, -1e15)) - 1
-        if start + last < lowest - 2**16:  # no position ever falls so low
-            return _Choice(proved, level, np.ceil(crossing) - 1, cost)
-        after, slope_after = left * (last + 1) * step, slopes[0] if last == -1 else left
-        kept = np.zeros(len(kinks) - last)
-        add_into(kept, -last, kinks, 1.0)
-    kept[0] = (after - values[best] - setup) / step
-    kept[1] = slope_after - kept[0]
-    ordering = base + values[best] + setup
-    return _Choice(proved, level, np.ceil(crossing) - 1, _Row(ordering, 0.0, right, start + last, kept, whole))
+    if closing is None:
+        return replace(stage, total=total)
+    return replace(stage, total=total - closing.usual_cost, closing=closing.charges)

@@ -102,7 +102,7 @@ class Grid:
         holding = float(layout.holding[:, j].min())
         if layout.ordering.setup[j]:
             lot = 3 * math.sqrt(2 * layout.ordering.setup[j] * peak / holding) if holding else math.inf
-            if not layout.time.averaged:
+            if layout.time.stops:
                 extent += min(lot, peak * layout.periods)
             elif holding:
                 extent += lot

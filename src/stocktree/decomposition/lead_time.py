@@ -27,33 +27,40 @@ class LeadTimeDemand:
         """y -> α^L E H_(t+L)(y - demand in the lead time), for each useful period t."""
         if self.useful_periods == 0:
             return zero(self.demand.step)
-        cost = period_cost.take(slice(self.lead_time, None))
+        rows = self.time.rows(self.useful_periods + self.lead_time)
+        cost = period_cost.take(rows[self.lead_time :])
         if self.lead_time:
-            cost = cost.expected_after(window_sums(self.demand, self.lead_time, self.useful_periods))
+            cost = cost.expected_after(window_sums(self.demand.take(rows), self.lead_time, self.useful_periods))
         return cost.times(self.time.discount**self.lead_time)
 
+    def costs_until_arrival(self, period_cost: Curves) -> Curves:
+        """x -> E H_t(x - demand before t), for each period t before the first shipment can arrive."""
+        rows = self.time.rows(int(min(self.lead_time, self.time.periods_left(0))))
+        expected = period_cost.take(rows)
+        if len(rows) == 1:
+            return expected
+        return expected.expected_after(stack(running_sums(self.demand.take(rows), len(rows))))
+
     def decided_cost(self, period_cost: Curves, opening: int, pipeline: list[int]) -> float:
-        """The cost of the periods before the first shipment can arrive (Equation 3)."""
-        count = min(self.lead_time, self.time.periods)
-        if count == 0:
+        """The cost of those periods, which no order can change (Equation 3)."""
+        if self.lead_time == 0:
             return 0.0
-        due = np.zeros(max(count, len(pipeline)))
+        expected = self.costs_until_arrival(period_cost)
+        due = np.zeros(self.lead_time)
         due[: len(pipeline)] = pipeline
-        still_on_the_way = due[::-1].cumsum()[::-1][:count]
-        expected = period_cost.take(slice(0, count))
-        if count > 1:
-            expected = expected.expected_after(stack(running_sums(self.demand, count)))
-        return float(expected.at(opening - still_on_the_way) @ self.time.discount ** np.arange(count))
+        still_on_the_way = due[::-1].cumsum()[::-1][: expected.rows]
+        return float(expected.at(opening - still_on_the_way) @ self.time.discount ** np.arange(expected.rows))
 
     def mean_covered(self, own_mean: PeriodArray) -> PeriodArray:
         """The mean demand that each period's level covers, with that of the node's own customers on arrival."""
         time, mean = self.time, self.demand.mean()
         if time.stationary:
             return self.lead_time * mean + own_mean
-        so_far = np.concatenate([[0.0], np.broadcast_to(mean, time.periods).cumsum()])
+        rows = time.rows(int(min(time.periods + self.lead_time, time.periods_left(0))))
+        so_far = np.concatenate([[0.0], np.broadcast_to(mean, time.periods)[rows].cumsum()])
         sent = np.arange(time.periods)
-        arrival = np.minimum(sent + self.lead_time, time.periods - 1)
-        covered: PeriodArray = so_far[arrival] - so_far[sent] + np.broadcast_to(own_mean, time.periods)[arrival]
+        arrival = np.minimum(sent + self.lead_time, len(rows) - 1)
+        covered: PeriodArray = so_far[arrival] - so_far[sent] + np.broadcast_to(own_mean, time.periods)[rows[arrival]]
         return covered
 
     def spread(self) -> float:

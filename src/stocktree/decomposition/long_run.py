@@ -44,11 +44,11 @@ def solve_long_run(problem: NodeProblem) -> Stage:
 def lot_cost(cost: Curves, demand: Masses, setup: float, reorder: float, level: float) -> float:
     """The average cost of ordering up to `level` from `reorder` and below."""
     count = math.ceil((level - reorder) / demand.step)
-    visits = _renewal_density(demand, count)
+    visits = renewal_density(demand, count)
     return float((setup + visits @ cost.along(level - np.arange(count) * demand.step)) / visits.sum())
 
 
-def _renewal_density(demand: Masses, count: int) -> Array:
+def renewal_density(demand: Masses, count: int) -> Array:
     """How many periods of a cycle find j steps sold, for j below `count`: 1 / (1 - P(z)), by squaring."""
     start, weights = int(demand.start[0]), demand.weights[0]
     moving = weights[1:].sum() if start == 0 else 1.0
@@ -84,7 +84,7 @@ def _best_lots(cost: Curves, demand: Masses, setup: float, bottom: float, least:
     noise = FLAT * max(falling, rising) * (positions[-1] - positions[0])
     inside = np.flatnonzero(values <= average + noise)
     positions, values = (array[inside[0] - 1 : inside[-1] + 1] for array in (positions, values))
-    visits = _renewal_density(demand, len(values))
+    visits = renewal_density(demand, len(values))
     while True:
         first = int((values <= average + noise).argmax())
         excess = values[first:] - average

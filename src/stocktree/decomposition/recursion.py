@@ -16,6 +16,7 @@ from functools import cached_property
 import numpy as np
 
 from stocktree.aliases import PeriodArray, PeriodNodeArray, Progress
+from stocktree.decomposition.cyclic import solve_cyclic
 from stocktree.decomposition.finite import solve_finite
 from stocktree.decomposition.flows import Flows
 from stocktree.decomposition.long_run import solve_long_run
@@ -119,7 +120,9 @@ def _solve_node(flows: Flows, stages: Sequence[Stage], j: int, variation: Variat
         is_root=j == ROOT,
         reach=variation.reach.get(j),
     )
-    return solve_long_run(problem) if layout.time.stationary else solve_finite(problem)
+    if layout.time.stationary:
+        return solve_long_run(problem)
+    return solve_cyclic(problem) if layout.time.cyclic else solve_finite(problem)
 
 
 def _penalty(flows: Flows, stages: Sequence[Stage], j: int, floors: Mapping[int, PeriodArray]) -> Curves:
@@ -152,11 +155,12 @@ def _most_stock(flows: Flows) -> float:
 
 def _require_finite_optimum(decomposition: Decomposition) -> None:
     layout, root = decomposition.layout, decomposition.stages[ROOT]
-    if layout.time.averaged and root.level[0] == -np.inf:
-        free = [j for j in range(layout.size) if layout.has_customers[j] and layout.shortage.cost[0, j] == 0]
+    lasting = slice(None) if layout.time.cyclic else slice(-1, None)
+    if not layout.time.stops and root.level[lasting].max() == -np.inf:
+        free = [j for j in range(layout.size) if layout.has_customers[j] and not layout.shortage.cost[lasting, j].any()]
         raise InputError(
             f"node {layout.names[free[0] if free else 0]!r}: backorder_cost is 0, so in the long run backorders "
-            "would grow without end, and there is no finite optimum. Give a positive cost, or a horizon."
+            "would grow without end, and there is no finite optimum. Give a positive cost, or a horizon that stops."
         )
     bounded = all(demand.bounded for node in layout.nodes for demand in (node.demand, node.loss) if demand)
     never_rises = (root.level > -np.inf) & (root.cost.right <= -FLAT * root.cost.left)

@@ -1,5 +1,6 @@
 """One node's problem, and its solution."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from stocktree.aliases import PeriodArray
@@ -43,6 +44,9 @@ class Stage:
     """G is exact up to this position."""
     total: float
     """This node's term in the lower bound."""
+    closing: Callable[[], list[Curves]] | None = None
+    """Where the horizon continues: the charge on the echelon's stock in each period of one more lead time,
+    before any demand, and then that on its position."""
 
     def shortfall_cost(self) -> Curves:
         """F: what the node loses when it is brought only to a lower position (Equation 25)."""

@@ -76,6 +76,11 @@ NOTHING = Distribution(0, np.ones(1))
 
 class Uncertainty:
     def __init__(self, layout: Layout) -> None:
+        if layout.time.continues or layout.time.cyclic:
+            raise InputError(
+                f"after_horizon is {layout.time.after_horizon!r}, but the exact models take only 'stop' or the long "
+                "run. Write the periods out over a longer horizon."
+            )
         self.layout = layout
         self.below: list[list[int]] = layout.supply.gathered([[j] for j in range(layout.size)], operator.iadd)
         """Each node's echelon: itself and all below it."""

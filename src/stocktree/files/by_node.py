@@ -1,61 +1,23 @@
-"""Tables that give figures for the nodes of a known network: today's stock, and a user's own levels."""
+"""Tables with rows for the nodes of a known network, such as a user's own levels."""
 
+import datetime
 from typing import Any
 
 import numpy as np
 
-from stocktree.errors import InputError, listing, suggestion, warn
+from stocktree.aliases import Array
+from stocktree.errors import InputError, listing, located, suggestion, warn
+from stocktree.files.cells import BLANKS
+from stocktree.files.dates import dates_in_numbers, parse_dates, without_time
 from stocktree.files.headers import Kind
 from stocktree.files.names import Names
-from stocktree.files.node_table import row_values
 from stocktree.files.options import DEFAULTS, ReadOptions
 from stocktree.files.sheets import Source
 from stocktree.files.table import InputTable
-from stocktree.problem.network import Network, require_network
+from stocktree.problem.network import Network, require_network, timeline_of
 
-_STOCK_FIELDS = ["on_hand", "in_transit", "pack_size", "min_shipment", "max_shipment", "capacity"]
-STOCK = Kind("stock", ("name", *_STOCK_FIELDS), ("stock", "inventory", "onhand"))
 _LEVEL_FIELDS = ("order_up_to", "local_level", "level")
 LEVELS = Kind("levels", ("name", "period", *_LEVEL_FIELDS, "reorder_point", "safety_stock"), ("levels", "level"))
-
-
-def read_stock(source: Source, network: Network, *, options: ReadOptions = DEFAULTS) -> dict[str, Any]:
-    """Read today's stock, for `Rationer.decide`.
-
-    Args:
-        source: A file or DataFrame with `name`, `on_hand`, `in_transit`, and perhaps limits such as `pack_size`.
-        network: Every node of it needs a row.
-        options: Settles what is ambiguous in a file.
-
-    Returns:
-        The arguments of `decide`, to be passed with `**`.
-
-    Raises:
-        InputError: If the table is unreadable or wrong, or lacks a node.
-
-    Example:
-        >>> import pandas as pd
-        >>> shop = st.Node("Shop", lead_time=1, holding_cost=1, backorder_cost=9, demand=st.Poisson(4))
-        >>> st.read_stock(pd.DataFrame({"name": ["Shop"], "on_hand": [3]}), st.Network([shop]))
-        {'on_hand': {'Shop': 3.0}}
-    """
-    table = InputTable(source, STOCK, options)
-    table.require("name", "on_hand")
-    table.leave_out(table.other_columns)
-    names = _every_node(table, network)
-    arguments: dict[str, dict[str, Any]] = {field: {} for field in _STOCK_FIELDS}
-    for row, (name, fields) in enumerate(zip(names, row_values(table, _STOCK_FIELDS), strict=True)):
-        if name in arguments["on_hand"]:
-            raise InputError(f"{table.row_name(row)}: {name!r} is listed twice. Keep one row.")
-        if "on_hand" not in fields:
-            raise InputError(
-                f"{table.cell(row, table.fields['on_hand'])}: on_hand of {name!r} is empty. Give 0 if there is none."
-            )
-        for field, value in fields.items():
-            arguments[field][name] = value
-    if "in_transit" not in table.fields and any(node.lead_time > 1 for node in network):
-        warn(f"{table.place} has no in_transit column, so nothing is taken to be on its way.")
-    return {field: by_name for field, by_name in arguments.items() if by_name}
 
 
 def read_levels(source: Source, network: Network, *, options: ReadOptions = DEFAULTS) -> dict[str, Any]:
@@ -79,7 +41,9 @@ def read_levels(source: Source, network: Network, *, options: ReadOptions = DEFA
         >>> st.read_levels(pd.DataFrame({"name": ["Shop"], "order_up_to": [15]}), st.Network([shop]))
         {'levels': {'Shop': [15.0]}, 'local': False, 'reorder_point': None}
     """
-    table = InputTable(source, LEVELS, options)
+    require_network(network)
+    table = InputTable(source, LEVELS, options, [node.name for node in network])
+    table.set_aside(c for c in table.other_columns if table.header[c] == "date")
     field = next((field for field in _LEVEL_FIELDS if field in table.fields), "order_up_to")
     table.require("name", field)
     table.leave_out(table.other_columns)
@@ -90,8 +54,8 @@ def read_levels(source: Source, network: Network, *, options: ReadOptions = DEFA
             f"If they are local, give --column 'local_level={title}'."
         )
     names = _every_node(table, network)
-    columns = table.number_fields([field, "reorder_point", "period"], {"none": -np.inf, "all": np.inf})
-    periods = columns.get("period", np.ones(table.size))
+    columns = table.number_fields([field, "reorder_point"], {"none": -np.inf, "all": np.inf})
+    periods = _periods(table, network)
     rows: dict[str, list[int]] = {}
     for row in np.argsort(periods, kind="stable").tolist():
         rows.setdefault(names[row], []).append(row)
@@ -119,6 +83,28 @@ def read_levels(source: Source, network: Network, *, options: ReadOptions = DEFA
     }
 
 
+def _periods(table: InputTable, network: Network) -> Array:
+    if "period" not in table.fields:
+        return np.ones(table.size)
+    if not table.profiles[table.fields["period"]].holds_dates:
+        return table.number_fields(["period"])["period"]
+    dates = dates_in(table, "period")
+    with located(table.place):
+        return np.array([timeline_of(network).number(date or 0) for date in dates])
+
+
+def dates_in(table: InputTable, field: str) -> list[datetime.date | None]:
+    c, texts = table.fields[field], [without_time(text) for text in table.text_list(field)]
+    rows = [row for row, text in enumerate(texts) if text.casefold() not in BLANKS]
+    filled = [texts[row] for row in rows]
+    if filled and all(text.isdecimal() for text in filled):
+        filled = dates_in_numbers(list(map(int, filled)), serials=True) or filled
+    dates = dict(
+        zip(rows, parse_dates(filled, lambda i: table.cell(rows[i], c), table.options.date_order), strict=True)
+    )
+    return [dates.get(row) for row in range(table.size)]
+
+
 def node_of_each_row(table: InputTable, names: list[str], *, optional: bool = False) -> list[str]:
     known, found = Names(names), []
     for row, text in enumerate(table.text_list("name")):
@@ -133,7 +119,6 @@ def node_of_each_row(table: InputTable, names: list[str], *, optional: bool = Fa
 
 
 def _every_node(table: InputTable, network: Network) -> list[str]:
-    require_network(network)
     table.drop_totals(table.fields["name"], lambda text, _: text in network)
     names = node_of_each_row(table, [node.name for node in network])
     listed = set(names)

@@ -10,8 +10,12 @@ import numpy as np
 from stocktree.aliases import Array
 
 BLANKS = frozenset(["", "-", "–", "—", "n/a", "na", "null", "none", "#n/a"])
+_YES = frozenset(["1", "1.0", "true", "t", "yes", "y", "x", "ja", "oos"])
+_NO = frozenset(["0", "0.0", "false", "f", "no", "n", "nein"])
 _POWERS = 10.0 ** np.arange(15)
-_TOTAL = re.compile(r"(grand |sub ?-?)?(totals?|sum|summe|gesamt|totaal|totale|overall)\b.*|.* total", re.IGNORECASE)
+_TOTAL = re.compile(
+    r"(grand |sub ?-?)?(totals?|sum|summe|gesamt|totaal|totale|overall|result)\b.*|.* total", re.IGNORECASE
+)
 _DECORATION = re.compile(r"[$€£¥]|^'|^\+")
 _SPACED = re.compile(r"(?<=\d)[\s'’](?=\d{3}(?!\d))")
 _WITH_POINT = re.compile(r"-?([1-9]\d{0,2}(,\d{2,3})*,\d{3}|\d*)(\.\d*)?([eE][-+]?\d+)?")
@@ -21,6 +25,8 @@ _WITH_COMMA = re.compile(r"-?([1-9]\d{0,2}(\.\d{3})+|\d*)(,\d*)?([eE][-+]?\d+)?"
 def as_text(cell: object) -> str:
     """A cell as a name. A spreadsheet's 7.0 is "7", and text such as 007 stays as it is."""
     if isinstance(cell, float):
+        if cell.is_integer() and 1e15 <= abs(cell) <= 2**53:  # a long code keeps its last digits
+            return f"{cell:.0f}"
         return "" if math.isnan(cell) else f"{cell:.15g}"
     if isinstance(cell, datetime.date):
         return cell.isoformat().removesuffix("T00:00:00")
@@ -30,6 +36,12 @@ def as_text(cell: object) -> str:
     if text.startswith('="') and text.endswith('"'):  # how exports keep leading zeros
         return text[2:-1]
     return text[1:] if re.match("'[=+@-]", text) else text
+
+
+def as_flag(text: str) -> bool | None:
+    """Yes or no, or None for anything else."""
+    word = text.casefold()
+    return True if word in _YES else False if word in _NO or word in BLANKS else None
 
 
 def is_total(text: str) -> bool:

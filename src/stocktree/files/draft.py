@@ -1,11 +1,13 @@
 """A network as a file states it, before any history or forecast gives it demand."""
 
 import json
+import os
 import re
 import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
 from stocktree.aliases import PathLike
 from stocktree.errors import InputError, listing, located, warn
@@ -14,6 +16,19 @@ from stocktree.problem import fields as check
 from stocktree.problem.joint_demand import JointDemand
 from stocktree.problem.network import Network, parts_of, settings_of
 from stocktree.problem.node import SHORTAGE_FIELDS, Node
+
+
+class Sites(NamedTuple):
+    """The nodes of a network, and those of them that are expected to have customers."""
+
+    names: list[str]
+    stores: list[str]
+
+
+def expected_stores(names: list[str], suppliers: list[str | None], priced: list[bool]) -> list[str]:
+    """The nodes that put a price on shortage or, if none does, those that supply no other."""
+    supplying = set(suppliers)
+    return [name for name, own in zip(names, priced, strict=True) if own] or [n for n in names if n not in supplying]
 
 
 @dataclass(frozen=True)
@@ -29,11 +44,14 @@ class Draft:
         return cls("the network", network.nodes, settings_of(network))
 
     @property
-    def stores(self) -> list[str]:
-        """The nodes that are expected to have customers."""
-        suppliers = {node.supplier for node in self.nodes}
-        priced = {node.name for node in self.nodes if any(getattr(node, name) is not None for name in SHORTAGE_FIELDS)}
-        return [node.name for node in self.nodes if node.name in priced or (not priced and node.name not in suppliers)]
+    def sites(self) -> Sites:
+        names = [node.name for node in self.nodes]
+        priced = [any(getattr(node, field) is not None for field in SHORTAGE_FIELDS) for node in self.nodes]
+        return Sites(names, expected_stores(names, [node.supplier for node in self.nodes], priced))
+
+    def draft(self, period: str | None) -> "Draft":
+        """As `NodeTable.draft`. These figures count in periods already."""
+        return self.with_settings(period=period)
 
     def with_settings(self, **settings: Any) -> "Draft":
         return replace(
@@ -68,8 +86,15 @@ class Draft:
         return network
 
 
-def read_instance(path: PathLike, encoding: str | None) -> Draft:
-    """A TOML or JSON instance."""
+def open_instance(source: object, encoding: str | None) -> Draft | None:
+    """A network, or a TOML or JSON file. None for anything else, which may be a table."""
+    if isinstance(source, Network):
+        return Draft.of(source)
+    is_instance = isinstance(source, str | os.PathLike) and Path(source).suffix.lower() in (".toml", ".json")
+    return _read_instance(str(source), encoding) if is_instance else None
+
+
+def _read_instance(path: PathLike, encoding: str | None) -> Draft:
     text = re.sub("\r\n?", "\n", decode(read_bytes(path), str(path), encoding))
     is_json = str(path).lower().endswith(".json")
     with located(str(path)):

@@ -3,10 +3,11 @@
 import difflib
 import re
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
-from stocktree.errors import InputError, listing, suggestion
+from stocktree.errors import InputError, suggestion
+from stocktree.files.measures import Measure, split_header
 
 _LOCATION = "name node location store site shop branch outlet facility loc warehouse"
 SYNONYMS = {
@@ -29,7 +30,7 @@ SYNONYMS = {
     "demand_sd": "sd std stdev std_dev sigma standard_deviation demand_std sd_demand",
     "distribution": "demand_distribution dist",
     "on_hand": "stock inventory stock_on_hand soh qty_on_hand quantity qty",
-    "in_transit": "transit pipeline on_order",
+    "in_transit": "transit pipeline",
     "pack_size": "pack case_pack case_size multiple",
     "min_shipment": "min minimum moq minimum_shipment min_order",
     "max_shipment": "max maximum maximum_shipment max_order",
@@ -42,8 +43,40 @@ SYNONYMS = {
     "loss": "spoilage",
     "reorder_point": "rop reorder reorder_level",
 }
-_ENDINGS = ("id", "code", "name", "no", "nr", "number")
-_NUMBERED = ("name", "location", "supplier", "item", "period")
+_FURTHER_LOCATIONS = "plant werks depot dc"
+FURTHER_SYNONYMS = {
+    "name": _FURTHER_LOCATIONS,
+    "location": _FURTHER_LOCATIONS,
+    "item": "stock_code matnr ean upc gtin asin barcode variant_sku lineitem_sku",
+    "period": "ds posting_date pstng_date budat invoice_date sales_date week_commencing week_beginning week_end kw "
+    "quarter",
+    "year": "yr fiscal_year fy calendar_year jahr",
+    "quantity": "y consumption usage",
+    "mean": "yhat fcst prediction predicted point_forecast",
+    "lower": "yhat_lower lo lower_bound",
+    "upper": "yhat_upper hi upper_bound",
+    "actual": "y actuals",
+    "movement": "movement_type mvt mvt_type mv_type bwart transaction_type",
+    "status": "order_status line_status",
+    "uom": "unit_of_measure base_unit_of_measure bun meins unit_of_entry eun",
+    "out_of_stock": "oos stockout stocked_out sold_out is_oos is_stockout oos_flag stockout_flag out_of_stock_flag",
+    "in_stock": "is_in_stock in_stock_flag",
+    "on_hand": "unrestricted unrestricted_use unrestricted_stock labst on_hand_qty quantity_on_hand physical_stock",
+    "in_transit": "stock_in_transit in_transit_qty",
+    "on_order": "open_orders open_order open_po open_qty open_quantity po_qty incoming inbound ordered",
+    "backorders": "backorder backordered backlog backorder_qty owed",
+    "reserved": "allocated committed reserved_qty reserved_stock allocated_qty",
+    "due": "due_date eta delivery_date expected_date arrival arrival_date expected_delivery",
+    "lot": "batch charg storage_location sloc lgort bin",
+    "holding_cost": "holding_rate carrying_rate holding_cost_rate",
+}
+"""These give way to any of `SYNONYMS`."""
+_ENDINGS = ("id", "code", "name", "no", "nr", "number", "nbr", "num")
+_NUMBERED = ("name", "location", "supplier", "item", "period", "lot")
+LAST_RANK = 4
+ALL_FIELDS = {
+    field: f"{SYNONYMS.get(field, '')} {FURTHER_SYNONYMS.get(field, '')}" for field in SYNONYMS | FURTHER_SYNONYMS
+}
 
 
 def normal_form(header: object) -> str:
@@ -63,33 +96,21 @@ class Kind(NamedTuple):
         """For each header, its field and its rank: the field's own name comes before any synonym."""
         words: dict[str, tuple[str, int]] = {}
         for field in self.fields:
-            names = [field, *SYNONYMS.get(field, "").split()]
-            for ending in _ENDINGS if field in _NUMBERED else ():
-                words |= {normal_form(name + ending): (field, 2) for name in names}
+            names, further = [field, *SYNONYMS.get(field, "").split()], FURTHER_SYNONYMS.get(field, "").split()
+            endings = _ENDINGS if field in _NUMBERED else ()
+            words |= {normal_form(name + ending): (field, LAST_RANK) for name in further for ending in ("", *endings)}
+            words |= {normal_form(name + ending): (field, 2) for name in names for ending in endings}
             words |= {normal_form(name): (field, 3 if name in ("id", "code", "time") else 1) for name in names}
         return words | {normal_form(field): (field, 0) for field in self.fields}
 
 
-def match_columns(header: Sequence[str], kind: Kind, chosen: Mapping[str, str]) -> dict[str, int]:
-    """The column of each field that is there. `chosen` names the headers of some."""
-    words, forms = kind.vocabulary(), [normal_form(cell) for cell in header]
-    columns = {}
-    for field, title in chosen.items():
-        if normal_form(field) in words and normal_form(title) in forms:
-            exact = [place for place, cell in enumerate(header) if cell == title]
-            columns[words[normal_form(field)][0]] = exact[0] if exact else forms.index(normal_form(title))
-    candidates: dict[str, list[tuple[int, int]]] = {}
-    for place, form in enumerate(forms):
-        if form in words and words[form][0] not in columns and place not in columns.values():
-            candidates.setdefault(words[form][0], []).append((words[form][1], place))
-    for field, ranked in candidates.items():
-        best = [place for rank, place in ranked if rank == min(ranked)[0]]
-        if len(best) > 1:
-            titles = [header[place] for place in best]
-            remedy = "Remove or rename one" if len(set(titles)) == 1 else f"Choose with --column '{field}={titles[0]}'"
-            raise InputError(f"the columns {listing(titles)} could each be the {field}. {remedy}.")
-        columns[field] = best[0]
-    return columns
+def field_of(title: str, words: dict[str, tuple[str, int]]) -> tuple[str, int] | None:
+    """The field and rank of a header, as it stands or without its unit."""
+    if normal_form(title) in words:
+        return words[normal_form(title)]
+    bare, measure = split_header(title)
+    found = words.get(normal_form(bare)) if measure != Measure() else None
+    return found and (found[0], LAST_RANK)
 
 
 def refuse_misspelling(title: str, absent: Sequence[str]) -> None:

@@ -1,24 +1,50 @@
-"""A sales history as joint demand, or as fitted distributions."""
+"""A sales history as demand."""
+
+import re
+from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
+from stocktree.aliases import Array
 from stocktree.errors import InputError, choice, listing, warn
-from stocktree.files.cells import without_noise
+from stocktree.files.cells import as_flag, without_noise
+from stocktree.files.columns import words_of
+from stocktree.files.draft import Sites
 from stocktree.files.headers import Kind
+from stocktree.files.movements import demand_lines
 from stocktree.files.options import DEFAULTS, ReadOptions
-from stocktree.files.series import Series, Sites
+from stocktree.files.periods import Wanted
+from stocktree.files.sales import Sales, before_first_sales, name_stopped_stores
+from stocktree.files.series import Records, Series
 from stocktree.files.sheets import Source
+from stocktree.files.table import InputTable
 from stocktree.problem.demand import Demand, Fitted, Gamma
 from stocktree.problem.joint_demand import JointDemand
 from stocktree.problem.layout import Layout
 from stocktree.problem.network import Network
+from stocktree.problem.timeline import LENGTHS, Timeline, When, periods_between
 from stocktree.problem.units import decimal_places
 
 HISTORY = Kind(
-    "history", ("location", "item", "period", "year", "quantity"), ("history", "sales", "saleshistory", "demand")
+    "history",
+    ("location", "item", "period", "year", "quantity", "movement", "status", "uom", "out_of_stock", "in_stock"),
+    ("history", "sales", "saleshistory", "demand"),
 )
-MISSING = ("zero", "fill")
+_KEEPABLE = ("before-first-sale", "part-periods", "out-of-stock", "cancelled", "stray-dates")
 _STRONG_CORRELATION = 0.3
+
+
+class HistoryRules(NamedTuple):
+    missing: str = "zero"
+    since: When | None = None
+    keep: frozenset[str] = frozenset()
+
+    @classmethod
+    def checked(cls, missing: str, since: When | None, keep: str | Iterable[str]) -> "HistoryRules":
+        words = [keep] if isinstance(keep, str) else list(keep)
+        kept = {choice("thing to keep", str(word).replace("_", "-"), (*_KEEPABLE, "all")) for word in words}
+        return cls(choice("missing", missing, ("zero", "fill")), since, frozenset(_KEEPABLE if "all" in kept else kept))
 
 
 def read_history(
@@ -28,16 +54,21 @@ def read_history(
     item: str | int | None = None,
     missing: str = "zero",
     period: str | None = None,
+    since: When | None = None,
+    keep: str | Iterable[str] = (),
     options: ReadOptions = DEFAULTS,
 ) -> JointDemand:
     """Read the sales at a network's nodes, in order, for `replay`.
 
     Args:
         source: A file or DataFrame of location, period and quantity, long or wide.
-        network: Gives the names of the locations.
+        network: Gives the names of the locations, and perhaps the period, the start and the item.
         item: Which item, if there are several.
         missing: A period without a figure has no demand ("zero"), or the location's mean ("fill").
-        period: Adds dated sales up by "day", "week" or "month".
+        period: Adds dated sales up by "day", "week" or "month". By default the network's.
+        since: The first date, or number, of the history that is used.
+        keep: What to count although it is seldom demand: "before-first-sale", "part-periods", "out-of-stock",
+            "cancelled", "stray-dates", or "all".
         options: Settles what is ambiguous in a file.
 
     Returns:
@@ -52,49 +83,130 @@ def read_history(
         >>> st.read_history(pd.DataFrame({"week": [2, 1], "qty": [5, 3]}), st.Network([shop])).values.tolist()
         [[3.0], [5.0]]
     """
-    layout = Layout(network)
-    sites = Sites(
-        layout.names, [name for name, served in zip(layout.names, layout.has_customers, strict=True) if served]
-    )
-    return demand_of(open_history(source, sites, period, options), item, missing)
+    layout, rules = Layout(network), HistoryRules.checked(missing, since, keep)
+    stores = [name for name, served in zip(layout.names, layout.has_customers, strict=True) if served]
+    wanted = Wanted(agreed_period(period, network.period), since, network.start, rules.keep)
+    history = open_history(source, Sites(layout.names, stores), wanted, options, item or network.item)
+    sales = sales_of(history, network.item if item is None and len(history.items) > 1 else item, rules)
+    return _from_plans_start(sales, layout.time, history.place).joint_demand()
 
 
-def open_history(source: Source, sites: Sites, period: str | None, options: ReadOptions) -> Series:
-    return Series(source, HISTORY, ["quantity"], sites, period, options)
+def agreed_period(asked: str | None, stated: str | None) -> str | None:
+    if asked is not None and stated not in (None, choice("period", asked, LENGTHS)):
+        raise InputError(
+            f"period is {asked!r}, but the network's lead times and costs count in {stated}s. Drop --period."
+        )
+    return asked or stated
 
 
-def demand_of(history: Series, item: object, missing: str) -> JointDemand:
-    choice("missing", missing, MISSING)
-    records = history.of(item)
-    location, period, quantity = records.location, records.period, records.values[0]
-    place = history.place if item is None else f"{history.place}, item {item!r}"
-    if (quantity < 0).any():
-        first = int((quantity < 0).argmax())
+def _from_plans_start(sales: Sales, time: Timeline, place: str) -> Sales:
+    """Where both have dates, each period of the history meets the plan's own for that date."""
+    calendar = sales.calendar
+    if time.stationary or not (time.start and time.length and calendar.start):
+        return sales
+    skipped = -periods_between(time.start, time.length, calendar.start)
+    skipped = skipped % time.periods if time.cyclic else skipped
+    if not 0 <= skipped < calendar.size:
+        warn(f"{place} does not hold the plan's first {time.length}, {time.start}. Its own first stands in for it.")
+    elif skipped:
+        warn(f"{place}: the {skipped:,} {time.length}s before the plan's period 1 were left out.")
+        return Sales(sales.stores, sales.values[skipped:], calendar)
+    return sales
+
+
+def open_history(source: Source, sites: Sites, wanted: Wanted, options: ReadOptions, item: object = None) -> Series:
+    table = InputTable(source, HISTORY, options, sites.names)
+    for field in ("out_of_stock", "in_stock"):
+        if field in table.fields and not table.profiles[table.fields[field]].holds_flags:
+            del table.fields[field]
+    if "quantity" in table.fields and "quantity" not in options.columns:
+        _check_not_money(table)
+    return Series(table, ["quantity"], sites, wanted, item)
+
+
+def _check_not_money(table: InputTable) -> None:
+    column = table.profiles[table.fields["quantity"]]
+    insist = f"If it does count units, give --column 'quantity={column.title}'."
+    if column.shows_currency or table.measure(table.fields["quantity"]).money:
+        raise InputError(
+            f"{table.place}: {column.title!r} holds money, and a plan needs units. Add a quantity. {insist}"
+        )
+    if words_of(column.title) == "sales" and column.has_cents:
+        warn(f"{table.place}: {column.title!r} has cents, like money, but is read as units. {insist}")
+    if re.search(r"(?<!\d)000s?\b|thousand|million", column.title, re.IGNORECASE):
         warn(
-            f"{history.cell(records, first)}: negative sales, here {quantity[first]:g}, in {(quantity < 0).sum():,} "
+            f"{table.place}: {column.title!r} is read as it stands, so stock and costs must count in the same multiple."
+        )
+
+
+def sales_of(history: Series, item: object, rules: HistoryRules) -> Sales:
+    place = history.place if item is None else f"{history.place}, item {item!r}"
+    records = demand_lines(history, history.of(item), rules.keep)
+    if (negative := records.values[0] < 0).any():
+        first = int(negative.argmax())
+        warn(
+            f"{history.cell(records, first)}: negative sales, here {records.values[0, first]:g}, in {negative.sum():,} "
             "cells. They count against the same period's sales, and a period's total below zero counts as zero."
         )
-    if np.isnan(quantity).any():
-        location, period, quantity = (array[~np.isnan(quantity)] for array in (location, period, quantity))
-    if not len(quantity):
+    flagged = None if "out-of-stock" in rules.keep else _out_of_stock(history, records)
+    if (blank := np.isnan(records.values[0])).any():
+        kept = ~blank if flagged is None else ~blank | flagged
+        records, flagged = records.take(kept), None if flagged is None else flagged[kept]
+    if not len(records.period):
         raise InputError(f"{place} has no figures. Fill in its quantities.")
 
-    present = np.bincount(location) > 0
-    shape = (history.periods, int(present.sum()))
-    cells = period * shape[1] + (present.cumsum() - 1)[location]
-    totals = np.maximum(without_noise(np.bincount(cells, quantity, shape[0] * shape[1])), 0.0).reshape(shape)
+    present = np.bincount(records.location) > 0
+    shape = (history.calendar.size, int(present.sum()))
+    cells = records.period * shape[1] + (present.cumsum() - 1)[records.location]
+    sold = records.values[0] if flagged is None else np.where(flagged, 0.0, records.values[0])
+    totals = np.maximum(without_noise(np.bincount(cells, sold, shape[0] * shape[1])), 0.0).reshape(shape)
     gaps = np.bincount(cells, minlength=totals.size).reshape(shape) == 0
+    if flagged is not None:
+        totals = _without_stock_outs(history, records, flagged, cells, totals)
+    if rules.missing == "fill":
+        totals[gaps] = np.nan
+    sales = Sales(tuple(history.sites.names[j] for j in np.flatnonzero(present)), totals, history.calendar)
+    if "before-first-sale" not in rules.keep:
+        unopened = before_first_sales(sales, place)
+        totals[unopened], gaps = np.nan, gaps & ~unopened
+    if np.isnan(totals).all(axis=0).any():
+        store = sales.stores[np.isnan(totals).all(axis=0).argmax()]
+        raise InputError(f"{place}: {store!r} was out of stock in every period. Give more, or --keep out-of-stock.")
+    name_stopped_stores(sales, place)
     if gaps.any():
-        if missing == "fill":
-            scale = 10 ** decimal_places(totals)
-            totals = np.where(gaps, np.floor(totals.sum(axis=0) * scale / (~gaps).sum(axis=0) + 0.5) / scale, totals)
-        done = (
-            "were filled with each location's mean"
-            if missing == "fill"
-            else "count as no demand; --missing fill uses the mean"
-        )
-        warn(f"{place}: {gaps.sum():,} of {gaps.size:,} location-periods have no figure, and {done}.")
-    return JointDemand([history.sites.names[j] for j in np.flatnonzero(present)], totals)
+        _close_gaps(totals, gaps, rules.missing, place)
+    return sales
+
+
+def _close_gaps(totals: Array, gaps: Array, missing: str, place: str) -> None:
+    done = "count as no demand; --missing fill uses the mean"
+    if missing == "fill":
+        scale, known = 10 ** decimal_places(np.nan_to_num(totals)), (~np.isnan(totals)).sum(axis=0)
+        np.copyto(totals, np.floor(np.nansum(totals, axis=0) * scale / known + 0.5) / scale, where=gaps)
+        done = "were filled with each location's mean"
+    warn(f"{place}: {gaps.sum():,} of {gaps.size:,} location-periods have no figure, and {done}.")
+
+
+def _out_of_stock(history: Series, records: Records) -> Array | None:
+    """By record, or None if no record is flagged."""
+    flagged = np.zeros(len(records.period), bool)
+    for field, marks in (("out_of_stock", True), ("in_stock", False)):
+        if field in history.table.fields:
+            codes, labels = history.texts(field, records)
+            flagged |= np.array([bool(label) and as_flag(label) is marks for label in labels])[codes]
+    return flagged if flagged.any() else None
+
+
+def _without_stock_outs(history: Series, records: Records, flagged: Array, cells: Array, totals: Array) -> Array:
+    """A period is scaled up from its days in stock if those are most of them, and is otherwise unknown."""
+    days = np.bincount(cells, minlength=totals.size).reshape(totals.shape)
+    out = np.bincount(cells, flagged, totals.size).reshape(totals.shape)
+    warn(
+        f"{history.cell(records, int(flagged.argmax()))}: {flagged.sum():,} rows are flagged as out of stock, so their "
+        "sales are not the demand, and were left out. --keep out-of-stock counts them."
+    )
+    scaled = np.round(totals * days / np.maximum(days - out, 1), decimal_places(totals))
+    return np.where(out == 0, totals, np.where(2 * out < days, scaled, np.nan))
 
 
 def fitted(history: JointDemand) -> dict[str, Demand]:

@@ -5,10 +5,11 @@ from typing import Any
 
 from stocktree.errors import listing, located, warn
 from stocktree.files.by_node import node_of_each_row
+from stocktree.files.conversion import Converter
 from stocktree.files.draft import Draft
 from stocktree.files.headers import Kind
 from stocktree.files.names import Names
-from stocktree.files.node_table import row_values
+from stocktree.files.node_table import row_figures
 from stocktree.files.options import ReadOptions
 from stocktree.files.sheets import Source
 from stocktree.files.table import InputTable
@@ -22,20 +23,22 @@ Change = tuple[str, str, dict[str, Any]]
 
 
 def read_item_costs(source: Source, draft: Draft, items: list[str], options: ReadOptions) -> dict[str, list[Change]]:
-    table = InputTable(source, COSTS, options)
+    table = InputTable(source, COSTS, options, draft.sites.names)
     table.require("item")
     table.leave_out(table.other_columns)
     nodes = node_of_each_row(table, [node.name for node in draft.nodes], optional=True)
-    known, unknown = Names(items), []
+    known, unknown, converter = Names(items), [], Converter(draft.settings.get("period"))
     changes: dict[str, list[Change]] = {}
-    for row, (text, node, fields) in enumerate(
-        zip(table.text_list("item"), nodes, row_values(table, _FIELDS), strict=True)
+    for row, (text, node, figures) in enumerate(
+        zip(table.text_list("item"), nodes, row_figures(table, _FIELDS), strict=True)
     ):
         item = known.find(text)
         if item is None:
             unknown.append(text)
         else:
-            changes.setdefault(item, []).append((table.row_name(row), node, fields))
+            unit_cost = figures["unit_cost"].value if "unit_cost" in figures else None
+            changes.setdefault(item, []).append((table.row_name(row), node, converter.row(figures, unit_cost)))
+    converter.report(table.place)
     known.report(table.place)
     if unknown:
         warn(f"{table.place}: {listing(dict.fromkeys(unknown))} not in the history, and left out.")
@@ -44,7 +47,7 @@ def read_item_costs(source: Source, draft: Draft, items: list[str], options: Rea
 
 def with_changes(draft: Draft, changes: list[Change]) -> Draft:
     """A row without a node applies wherever its field can; a node's own row then overrides it."""
-    nodes, stores = {node.name: node for node in draft.nodes}, set(draft.stores)
+    nodes, stores = {node.name: node for node in draft.nodes}, set(draft.sites.stores)
     for place, only, fields in sorted(changes, key=lambda change: bool(change[1])):
         for name in [only] if only else nodes:
             node = nodes[name]

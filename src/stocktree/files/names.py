@@ -21,6 +21,9 @@ class Names:
         counts = Counter(forms.values())
         return {form: name for name, form in forms.items() if counts[form] == 1}
 
+    def knows(self, text: str) -> bool:
+        return text in self.index or _loose_form(text) in self._by_loose_form
+
     def find(self, text: str) -> str | None:
         if text in self.index:
             return text

@@ -16,6 +16,7 @@ class ReadOptions:
         encoding: The code page of files that are not Unicode, such as "cp1250".
         decimal: The decimal mark, "." or ",", where the numbers do not show it.
         date_order: "dmy" or "mdy", for dates such as 03/04/2025.
+        interval: The probability between a forecast's lower and upper bounds, where their headers do not say.
 
     Raises:
         InputError: If a value is unknown.
@@ -29,12 +30,15 @@ class ReadOptions:
     encoding: str | None = None
     decimal: str | None = None
     date_order: str | None = None
+    interval: float | None = None
 
     def __post_init__(self) -> None:
         if self.decimal is not None:
             choice("decimal mark", self.decimal, (".", ","))
         if self.date_order is not None:
             choice("date order", self.date_order, ("dmy", "mdy"))
+        if self.interval is not None and not 0 < self.interval < 1:
+            raise InputError(f"interval is {self.interval:g}. Give a fraction above 0 and below 1, such as 0.95.")
         try:
             "".encode(codecs.lookup(self.encoding or "utf-8").name)
         except LookupError:

@@ -1,6 +1,6 @@
 """Figures by item, location and period, from a long or a wide table. Histories and forecasts share this."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -9,19 +9,13 @@ import numpy as np
 from stocktree.aliases import Array
 from stocktree.errors import InputError, listing, suggestion, warn
 from stocktree.files.cells import as_text, is_total
-from stocktree.files.headers import Kind, normal_form
+from stocktree.files.draft import Sites
 from stocktree.files.names import Names
-from stocktree.files.options import ReadOptions
-from stocktree.files.periods import is_period, read_periods
-from stocktree.files.sheets import Column, Source
-from stocktree.files.table import InputTable
-
-
-class Sites(NamedTuple):
-    """The nodes of a network, and those of them that are expected to have customers."""
-
-    names: list[str]
-    stores: list[str]
+from stocktree.files.period_labels import are_years, period_labels
+from stocktree.files.periods import Wanted, read_periods
+from stocktree.files.shape import find_shape, split_key
+from stocktree.files.sheets import Column
+from stocktree.files.table import InputTable, in_use
 
 
 class Records(NamedTuple):
@@ -29,61 +23,59 @@ class Records(NamedTuple):
 
     location: Array
     period: Array
+    moment: Array
     values: Array
-    entries: Array | range
+    entries: Array
+    """Each one's place among the table's cells of figures, column after column."""
+
+    def take(self, chosen: Array) -> "Records":
+        location, period, moment, values, entries = self
+        return Records(location[chosen], period[chosen], moment[chosen], values[:, chosen], entries[chosen])
 
 
 class Series:
     """`fields` are the columns of figures. A wide table gives only the first of them."""
 
-    def __init__(
-        self, source: Source, kind: Kind, fields: Sequence[str], sites: Sites, length: str | None, options: ReadOptions
-    ) -> None:
-        table = self._table = InputTable(source, kind, options, sites.names)
-        self.place, self.sites, self._names = table.place, sites, Names(sites.names)
-        across, self._figures = self._find_layout(fields)
-        self._clean_rows()
-        repeats = len(self._figures) if across else 1
-
-        def spread(by_row: Array) -> Array:
-            return np.tile(by_row, repeats) if repeats > 1 else by_row
-
-        if across == "location":
-            location = np.repeat(
-                [self._names.index[self._names.find(table.header[c]) or ""] for c in self._figures], table.size
+    def __init__(self, table: InputTable, fields: Sequence[str], sites: Sites, wanted: Wanted, item: object) -> None:
+        self.table, self.place, self.sites = table, table.place, sites
+        self._shape = shape = find_shape(table, fields, sites, item)
+        self._drop_totals()
+        location, items = self._locations_and_items()
+        labels = period_labels(table, shape, location, items)
+        periods = read_periods(labels, wanted, table.options.date_order)
+        self.calendar = periods.calendar
+        by_entry = self._by_column if shape.across == "period" else self._by_row
+        period, moment = by_entry(periods.of_row), by_entry(periods.moment_of_row)
+        table.names.report(self.place)
+        values = table.numbers(shape.figures, {"nan": np.nan}, strict=False).reshape(-1, len(location))
+        self._all = Records(location, period, moment, values, np.arange(len(location)))
+        self.items: list[str] = items.labels.tolist() if items else []
+        self._item_of: Array = items.codes if items else np.zeros(0, int)
+        if period.min() < 0:
+            self._all, self._item_of = (
+                self._all.take(period >= 0),
+                self._item_of[period >= 0] if items else self._item_of,
             )
-        else:
-            location = spread(self._row_locations())
-        if across == "period":
-            titles = [table.header[c] for c in self._figures]
-            periods = read_periods(titles, lambda i: f"{self.place}, column {titles[i]!r}", length, options.date_order)
-            period = np.repeat(periods.of_label, table.size)
-        else:
-            codes, labels, where = self._period_labels()
-            periods = read_periods(labels, where, length, options.date_order)
-            period = spread(periods.of_label[codes])
-        self.periods = periods.size
-        self._names.report(self.place)
-        values = table.numbers(self._figures, {"nan": np.nan}, strict=False).reshape(-1, len(location))
-        self._all = Records(location, period, values, range(len(location)))
-
-        self.items: list[str] = []
-        if "item" in table.fields:
-            items = _in_use(table.texts(table.fields["item"]))
-            self._require_filled(*items, "item")
-            self.items, self._item_of = items.labels.tolist(), spread(items.codes)
-            self._item_names = Names(self.items)
+        self._item_names = Names(self.items)
         self._by_item: list[Array] | None = None
+        self._report_unused()
 
     def of(self, item: object) -> Records:
         """The entries of one item. None will do if there is only one. A bad cell stops only its own item."""
-        records = self._select(item)
+        name = self.item_named(item)
+        records = self._all
+        if len(self.items) > 1:
+            code = self._item_names.index[name or ""]
+            records = records.take(
+                np.flatnonzero(self._item_of == code) if self._by_item is None else self._by_item[code]
+            )
         for field, entry in np.argwhere(np.isinf(records.values))[:1].tolist():
-            column, row = divmod(int(records.entries[entry]), self._table.size)
-            raise self._table.not_a_number(row, self._figures[column + field])
+            column, row = divmod(int(records.entries[entry]), self.table.size)
+            raise self.table.not_a_number(row, self._shape.figures[column + field])
         return records
 
-    def _select(self, item: object) -> Records:
+    def item_named(self, item: object) -> str | None:
+        """The item as this table spells it."""
         if not self.items and item is not None:
             raise InputError(
                 f"{self.place} has no item column. Drop --item, or name the column with --column item=HEADER."
@@ -93,120 +85,118 @@ class Series:
                 f"{self.place} holds {len(self.items):,} items: {listing(self.items, 5)}. Choose one with --item."
             )
         if item is None:
-            return self._all
+            return self.items[0] if self.items else None
         name = self._item_names.find(as_text(item))
         if name is None:
             raise InputError(f"{self.place} has no item {item!r}. {suggestion(item, self.items)}")
         self._item_names.report(self.place)
-        code = self._item_names.index[name]
-        rows = np.flatnonzero(self._item_of == code) if self._by_item is None else self._by_item[code]
-        return Records(self._all.location[rows], self._all.period[rows], self._all.values[:, rows], rows)
+        return name
 
     def index_items(self) -> None:
         """Make `of` quick for many items."""
         order = np.argsort(self._item_of, kind="stable")
-        self._by_item = np.split(order, np.bincount(self._item_of).cumsum()[:-1])
+        self._by_item = np.split(order, np.bincount(self._item_of, minlength=len(self.items)).cumsum()[:-1])
 
     def cell(self, records: Records, entry: int) -> str:
-        column, row = divmod(int(records.entries[entry]), self._table.size)
-        return self._table.cell(row, self._figures[column])
+        column, row = divmod(int(records.entries[entry]), self.table.size)
+        return self.table.cell(row, self._shape.figures[column])
 
-    def _find_layout(self, fields: Sequence[str]) -> tuple[str | None, list[int]]:
-        """What the columns run across, if the table is wide, and which columns hold figures."""
-        table = self._table
-        located = [c for c, title in enumerate(table.header) if title and self._names.find(title)]
-        if "period" in table.fields and fields[0] not in table.fields and located:
-            # Here a header such as "Store" is a node's name, and not the title of a column of names.
-            table.fields = {field: c for field, c in table.fields.items() if c not in located}
-        others = table.other_columns
-        untitled = [c for c in others[:1] if c == 0 and not table.header[0]]
-        if fields[0] in table.fields:
-            table.require("period")
-            across, figures = None, [table.fields[field] for field in fields if field in table.fields]
-        elif located and "location" not in table.fields and ("period" in table.fields or "item" not in table.fields):
-            across, figures = "location", [c for c in others if c in located]
-            table.fields = dict(zip(["period"], untitled, strict=False)) | table.fields
+    def texts(self, field: str, records: Records) -> Column:
+        """A further column's cell for each entry."""
+        codes, labels = self.table.texts(self.table.fields[field])
+        return Column(codes[records.entries % self.table.size], labels)
+
+    def _by_row(self, values: Array) -> Array:
+        return np.tile(values, len(self._shape.figures)) if self._shape.across else values
+
+    def _by_column(self, values: Array) -> Array:
+        return np.repeat(values, self.table.size)
+
+    def _drop_totals(self) -> None:
+        table = self.table
+        for field in ("location", "period", "item", "year"):
+            if field in table.fields:
+                table.drop_totals(table.fields[field], partial(self._is_real, field))
+
+    def _is_real(self, field: str, text: str, rows: Array) -> bool:
+        """Whether a label such as "Total Care" names a location or an item."""
+        return (
+            text in self.table.names.index
+            if field == "location"
+            else field == "item" and not is_total(text.split()[-1])
+        )
+
+    def _locations_and_items(self) -> tuple[Array, Column | None]:
+        """By entry. Rows of locations that are not in the network are dropped from the table."""
+        table, (across, figures, key) = self.table, self._shape
+        titles, above = ([row[c] for c in figures] for row in (table.header, table.above))
+        if across == "location":
+            location = self._by_column(np.array([table.names.index[table.names.find(t) or ""] for t in titles]))
+        elif key is not None or "location" in table.fields:
+            location = self._by_row(self._row_locations())
         else:
-            across, figures = "period", [c for c in others if is_period(table.header[c])]
-            table.fields = dict(zip(["location"], untitled, strict=False)) | table.fields
-            if not figures or "period" in table.fields:
-                table.require(fields[0])
-        if across != "location" and (len(self.sites.stores) != 1 or "location" in table.options.columns):
-            table.require("location")
-        rest = [c for c in table.other_columns if c not in figures]
-        if across == "location" and rest:
+            location = self._by_row(np.full(table.size, table.names.index[self.sites.stores[0]]))
+
+        if "item" in table.fields and table.fields["item"] != key:
+            codes, labels = table.labelled(table.fields["item"], "item")
+        elif key is not None:
+            codes, labels = table.texts(key)
+            codes, labels = in_use(
+                Column(codes, np.array([(split_key(t, table.names) or "?")[0] for t in labels], object))
+            )
+        elif across == "item" or (len(set(titles)) < len(titles) and len(set(above)) > 1 and not are_years(above)):
+            labels, codes = np.unique(np.array(titles if across == "item" else above, object), return_inverse=True)
+            return location, Column(self._by_column(codes), labels)
+        else:
+            return location, None
+        return location, Column(self._by_row(codes), labels)
+
+    def _row_locations(self) -> Array:
+        table, key = self.table, self._shape.joined_key
+        c = table.fields["location"] if key is None else key
+        codes, labels = table.labelled(c, "location")
+        texts = labels if key is None else [(split_key(label, table.names) or (label, label))[1] for label in labels]
+        numbers = np.array([table.names.index.get(table.names.find(text) or "", -1) for text in texts])
+        if len(labels) == len(self.sites.stores) == 1 and numbers[0] < 0:
+            warn(f"{self.place}: took its only location, {labels[0]!r}, to mean {self.sites.stores[0]!r}.")
+            numbers[0] = table.names.index[self.sites.stores[0]]
+        if numbers.min() < 0:
+            rows, unknown = numbers[codes] < 0, labels[numbers < 0]
+            warn(
+                f"{table.cell(int(rows.argmax()), c)}: {listing(unknown)} not in the "
+                f"network, so {rows.sum():,} rows were left out. {suggestion(unknown[0], self.sites.names)}"
+            )
+            table.keep(~rows)
+            codes = codes[~rows]
+        return numbers[codes]
+
+    def _report_unused(self) -> None:
+        table, rest = self.table, self.table.other_columns
+        suspect = None if self.items else self._column_of_items(rest)
+        if suspect is not None:
+            title = table.header[suspect]
+            warn(
+                f"{self.place}: rows for the same location and period were added up, although {title!r} tells them "
+                f"apart. If it names different items, give --column 'item={title}' and choose one with --item."
+            )
+            rest.remove(suspect)
+        if self._shape.across == "location" and rest:
             warn(
                 f"{self.place}: the columns {listing(table.header[c] for c in rest)} are not nodes of the network, "
                 "and were left out."
             )
         else:
             table.leave_out(rest)
-        return across, figures
 
-    def _clean_rows(self) -> None:
-        table = self._table
-        for field in ("location", "period", "item", "year"):
-            if field in table.fields:
-                table.drop_totals(table.fields[field], partial(self._is_real, field))
-        if "location" not in table.fields:
-            return
-        codes, labels = table.texts(table.fields["location"])
-        used = np.bincount(codes, minlength=len(labels)) > 0
-        self._require_filled(codes, np.where(used, labels, "unused"), "location")
-        unknown = np.array(
-            [bool(in_use) and self._names.find(label) is None for label, in_use in zip(labels, used, strict=True)]
-        )
-        if unknown.any():
-            rows = unknown[codes]
-            warn(
-                f"{table.cell(int(rows.argmax()), table.fields['location'])}: {listing(labels[unknown])} not in the "
-                f"network, so {rows.sum():,} rows were left out. {suggestion(labels[unknown][0], self.sites.names)}"
-            )
-            table.keep(~rows)
-
-    def _is_real(self, field: str, text: str, rows: Array) -> bool:
-        """Whether a label such as "Total Care" names a location or an item."""
-        return text in self._names.index if field == "location" else field == "item" and not is_total(text.split()[-1])
-
-    def _row_locations(self) -> Array:
-        table = self._table
-        if "location" not in table.fields:
-            return np.full(table.size, self._names.index[self.sites.stores[0]])
-        codes, labels = table.texts(table.fields["location"])
-        return np.array([self._names.index.get(self._names.find(label) or "", -1) for label in labels])[codes]
-
-    def _period_labels(self) -> tuple[Array, list[str], Callable[[int], str]]:
-        table = self._table
-        if "period" not in table.fields:
-            warn(
-                f"{self.place} has no period column, so each row counts as a period. "
-                "If it has one, give --column period=HEADER."
-            )
-            return np.arange(table.size), list(map(str, range(table.size))), table.row_name
-        c = table.fields["period"]
-        codes, labels = _in_use(table.texts(c))
-        self._require_filled(codes, labels, "period")
-        if "year" in table.fields and all(len(label) <= 2 or label.isalpha() for label in labels):
-            year_codes, years = table.texts(table.fields["year"])
-            pairs, codes = np.unique(year_codes * len(labels) + codes, return_inverse=True)
-            joint = "-W" if normal_form(table.header[c]).startswith("w") else "-"
-            both = ((years[pair // len(labels)], labels[pair % len(labels)]) for pair in pairs)
-            labels = np.array([f"{year}{joint}{part:0>2}" for year, part in both], object)
-        if not any(map(is_period, labels[:50])):  # then only the file gives their order
-            order = np.argsort(np.unique(codes, return_index=True)[1])
-            codes, labels = np.argsort(order)[codes], labels[order]
-        return codes, labels.tolist(), lambda label: table.cell(int((codes == label).argmax()), c)
-
-    def _require_filled(self, codes: Array, labels: Array, field: str) -> None:
-        if (labels == "").any():
-            cell = self._table.cell(int((labels == "")[codes].argmax()), self._table.fields[field])
-            raise InputError(f"{cell}: the {field} is empty. Fill it in, or remove the row.")
-
-
-def _in_use(column: Column) -> Column:
-    """The column with each label that occurs once, in sorted order."""
-    used = np.bincount(column.codes, minlength=len(column.labels)) > 0
-    labels, place = np.unique(column.labels[used], return_inverse=True)
-    recode = np.zeros(len(used), np.intp)
-    recode[used] = place
-    return Column(recode[column.codes], labels)
+    def _column_of_items(self, columns: list[int]) -> int | None:
+        """A column of few names or codes that best tells apart the rows of one location and moment."""
+        table, records = self.table, self._all
+        coded = [c for c in columns if not table.profiles[c].holds_dates and not table.profiles[c].is_money]
+        coded = [c for c in coded if 1 < table.profiles[c].distinct <= max(len(records.entries) / 2, 3)]
+        if not coded:
+            return None
+        cells = np.unique(records.moment * len(self.sites.names) + records.location, return_inverse=True)[1]
+        rows = records.entries % table.size
+        told_apart = {c: len(np.unique(cells * len(table.texts(c).labels) + table.texts(c).codes[rows])) for c in coded}
+        best = max(coded, key=lambda c: (not table.profiles[c].may_be_quantity, told_apart[c]))
+        return best if told_apart[best] > cells.max() + 1 else None

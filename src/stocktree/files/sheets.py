@@ -15,8 +15,10 @@ import pandas as pd
 from stocktree.aliases import Array, PathLike
 from stocktree.errors import InputError, listing
 from stocktree.files.cells import as_text
+from stocktree.files.dates import is_date
 from stocktree.files.decoding import decode, read_bytes
 from stocktree.files.headers import Kind, normal_form
+from stocktree.files.measures import split_header
 from stocktree.files.options import ReadOptions
 from stocktree.files.workbook import Workbook, is_workbook
 
@@ -39,6 +41,8 @@ class Sheet(NamedTuple):
     first_row: int
     """The number that a spreadsheet shows beside the first row of data."""
     delimiter: str = ""
+    above: Sequence[str] = ()
+    """The row above the header, with each label carried to the right, as a pivot table has it."""
 
 
 def read_sheet(source: Source, kind: Kind, options: ReadOptions, names: Sequence[str] = ()) -> Sheet:
@@ -64,26 +68,43 @@ def has_sheet(source: Source, kind: Kind) -> bool:
 
 def _column(cells: Any) -> Column:
     codes, labels = pd.factorize(cells)
-    if labels.dtype.kind in "fiu":
+    is_long_code = labels.dtype.kind in "iu" and len(labels) and labels.max() > 2**53
+    if labels.dtype.kind in "fiu" and not is_long_code:
         return Column(np.where(codes < 0, len(labels), codes), np.append(np.asarray(labels, float), np.nan))
     return Column(np.where(codes < 0, len(labels), codes), np.append(np.asarray(labels, object), ""))
 
 
 def _from_frame(frame: pd.DataFrame, kind: Kind) -> Sheet:
+    above: list[str] = []
+    if frame.columns.nlevels > 1:
+        above = [" ".join(map(as_text, titles[:-1])) for titles in frame.columns]
+        frame = frame.set_axis([as_text(titles[-1]) or as_text(titles[0]) for titles in frame.columns], axis=1)
     if any(frame.index.names) or frame.index.dtype.kind != "i":
         frame = frame.reset_index(names=[name or "" for name in frame.index.names], allow_duplicates=True)
+    above = [""] * (frame.shape[1] - len(above)) + above
     columns = [_column(frame.iloc[:, place]) for place in range(frame.shape[1])]
-    return Sheet(f"the {kind.title} table", [as_text(title) for title in frame.columns], columns, 1)
+    return Sheet(f"the {kind.title} table", [as_text(title) for title in frame.columns], columns, 1, "", above)
+
+
+def _header_score(row: list[str], words: dict[str, str]) -> int:
+    """The fields that a row names. A run of dates counts for two."""
+    fields = {words.get(normal_form(text)) or words.get(normal_form(split_header(text)[0])) for text in row}
+    dates = sum(map(is_date, row))
+    return len(fields - {None}) + (2 if dates >= max(3, len(row) / 2) else 0)
+
+
+def _carried(row: Sequence[object]) -> list[str]:
+    texts = list(map(as_text, row))
+    for c in range(1, len(texts)):
+        texts[c] = texts[c] or texts[c - 1]
+    return texts
 
 
 def _header_row(rows: Sequence[Sequence[object]], words: dict[str, str]) -> tuple[int, int, int]:
     """How many fields the header names, how many cells it has, and which row it is. Titles may be above it."""
     filled = [[text for text in map(as_text, row) if text] for row in rows]
     widest = max(map(len, filled), default=0)
-    known = [
-        len({words.get(normal_form(text)) for text in row[:200]} - {None}) if 2 * len(row) >= widest else 0
-        for row in filled
-    ]
+    known = [_header_score(row[:200], words) if 2 * len(row) >= widest else 0 for row in filled]
     if max(known, default=0) >= 2:
         row = known.index(max(known))
     else:
@@ -106,11 +127,11 @@ def _from_workbook(content: bytes, place: str, kind: Kind, words: dict[str, str]
         raise InputError(
             f"{place}: the sheets {listing(best)} could each be the {kind.title}. Name only one {kind.sheets[0]!r}."
         )
-    rows, header = sheets[best[0]], found[best[0]][2]
+    header = found[best[0]][2]
+    rows = book.with_merges_filled(best[0], sheets[best[0]], header)
     cells = np.array(rows[header + 1 :], object).reshape(-1, len(rows[header]))
-    return Sheet(
-        f"{place}, sheet {best[0]!r}", list(map(as_text, rows[header])), list(map(_column, cells.T)), header + 2
-    )
+    titles, above = list(map(as_text, rows[header])), _carried(rows[header - 1]) if header else []
+    return Sheet(f"{place}, sheet {best[0]!r}", titles, list(map(_column, cells.T)), header + 2, "", above)
 
 
 def _from_text(content: bytes, place: str, options: ReadOptions, words: dict[str, str]) -> Sheet:
@@ -151,7 +172,7 @@ def _from_text(content: bytes, place: str, options: ReadOptions, words: dict[str
                 f"{place}, row {line + row + 2}: it has more cells than the header. "
                 f"Put quotes around cells that hold a {delimiter!r}."
             )
-    return Sheet(place, header, columns, row + 2, delimiter)
+    return Sheet(place, header, columns, row + 2, delimiter, _carried(rows[row - 1]) if row else [])
 
 
 def _first_rows(head: str, delimiter: str) -> tuple[list[list[str]], list[int]]:

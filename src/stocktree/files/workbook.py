@@ -1,14 +1,18 @@
-"""The cells of a workbook."""
+"""The cells of a workbook, as a person sees them."""
 
 import io
 import re
 import zipfile
+from collections.abc import Iterator
 from typing import Any
 from xml.etree import ElementTree
 
-from python_calamine import CalamineError, CalamineWorkbook
+from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
 
 from stocktree.errors import InputError
+
+UNCALCULATED = "#FORMULA ="
+"""Stands before a formula that was saved without its value."""
 
 _MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
@@ -24,26 +28,41 @@ class Workbook:
             self._book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         except CalamineError as error:
             raise self._unreadable(error) from None
-        self.sheet_names = self._book.sheet_names
+        self.sheet_names = [s.name for s in self._book.sheets_metadata if s.visible == SheetVisibleEnum.Visible]
+        self._merges: dict[str, list[Any]] = {}
+        if not self.sheet_names:
+            raise InputError(f"{place} has only hidden sheets. Unhide the one to read.")
 
     def rows(self, name: str) -> list[list[Any]]:
-        """A sheet's cells from A1 on. A failed formula is its text, such as #DIV/0!, as it would be in CSV."""
+        """A sheet's cells from A1 on. A failed formula or a percentage is its text, as it would be in CSV."""
         try:
-            rows: list[list[Any]] = self._book.get_sheet_by_name(name).to_python(skip_empty_area=False)
-            for letters, number, text in self._failed_formulas(name):
-                column = sum(26**place * (ord(letter) - ord("A") + 1) for place, letter in enumerate(letters[::-1]))
-                rows[number - 1][column - 1] = text
-        except (CalamineError, LookupError, zipfile.BadZipFile, ElementTree.ParseError) as error:
+            sheet = self._book.get_sheet_by_name(name)
+            rows: list[list[Any]] = sheet.to_python(skip_empty_area=False)
+            self._merges[name] = sheet.merged_cell_ranges or []
+            for (row, column), text in self._shown_otherwise(name):
+                width = max(column + 1, len(rows[0]) if rows else 0)
+                if row >= len(rows) or width > len(rows[0]):  # calamine's range ends at the last value
+                    rows = [cells + [""] * (width - len(cells)) for cells in rows + [[]] * (row + 1 - len(rows))]
+                rows[row][column] = text
+        except (CalamineError, LookupError, ValueError, zipfile.BadZipFile, ElementTree.ParseError) as error:
             raise self._unreadable(error) from None
         return rows
 
-    def _failed_formulas(self, name: str) -> list[tuple[str, int, str]]:
-        """calamine gives these as empty cells, which would pass for values that were left out."""
+    def with_merges_filled(self, name: str, rows: list[list[Any]], header: int) -> list[list[Any]]:
+        """Each cell of a merged range gets the range's value. Titles above the header stay as they are."""
+        for (top, left), (bottom, right) in self._merges[name]:
+            if bottom >= header and top < len(rows) and left < len(rows[0]):
+                for cells in rows[top : bottom + 1]:
+                    cells[left : right + 1] = [rows[top][left]] * len(cells[left : right + 1])
+        return rows
+
+    def _shown_otherwise(self, name: str) -> Iterator[tuple[tuple[int, int], str]]:
+        """The cells that calamine gives as empty, or as a plain number, where a person sees something else."""
         if not self._content.startswith(b"PK"):
-            return []
+            return
         with zipfile.ZipFile(io.BytesIO(self._content)) as archive:
             if "xl/workbook.xml" not in archive.namelist():
-                return []
+                return
             book, links = (
                 ElementTree.fromstring(archive.read(f"xl/{part}"))
                 for part in ("workbook.xml", "_rels/workbook.xml.rels")
@@ -51,14 +70,38 @@ class Workbook:
             sheet = next(sheet for sheet in book.iterfind(".//{*}sheet") if sheet.get("name") == name)
             key = next(value for attribute, value in sheet.items() if attribute.endswith("}id"))
             target = next(link.attrib["Target"] for link in links if link.get("Id") == key)
-            cells = archive.read(target[1:] if target.startswith("/") else f"xl/{target}")
-        if b't="e"' not in cells:
-            return []
-        return [
-            (place[1], int(place[2]), cell.findtext("{*}v") or "#ERROR")
-            for cell in ElementTree.fromstring(cells).iterfind(".//{*}c[@t='e']")
-            if (place := re.fullmatch(r"([A-Z]+)(\d+)", cell.get("r", "")))
-        ]
+            content = archive.read(target[1:] if target.startswith("/") else f"xl/{target}")
+            percentages = _percent_styles(archive)
+        if not percentages and not re.search(rb't="e"|[<:]f[ >]', content):
+            return
+        cells = [cell for cell in ElementTree.fromstring(content).iterfind(".//{*}c") if cell.get("r")]
+        # A library that cannot calculate stores 0, and asks for a calculation on opening.
+        never_calculated = book.find("{*}calcPr[@fullCalcOnLoad='1']") is not None
+        for cell in cells:
+            value, formula = cell.findtext("{*}v"), cell.findtext("{*}f")
+            if cell.get("t") == "e":
+                yield _place_of(cell), value or "#ERROR"
+            elif formula is not None and (
+                (not value and cell.get("t") != "str") or (never_calculated and value == "0")
+            ):
+                yield _place_of(cell), f"{UNCALCULATED}{formula}"
+            elif value and cell.get("t", "n") == "n" and cell.get("s") in percentages:
+                yield _place_of(cell), f"{100 * float(value):.13g}%"
 
     def _unreadable(self, error: Exception) -> InputError:
         return InputError(f"{self._place} cannot be read as a workbook ({error}). Save it again as xlsx or CSV.")
+
+
+def _place_of(cell: ElementTree.Element) -> tuple[int, int]:
+    letters = cell.attrib["r"].rstrip("0123456789")
+    column = sum(26**place * (ord(letter) - ord("A") + 1) for place, letter in enumerate(letters[::-1]))
+    return int(cell.attrib["r"][len(letters) :]) - 1, column - 1
+
+
+def _percent_styles(archive: zipfile.ZipFile) -> set[str]:
+    if "xl/styles.xml" not in archive.namelist():
+        return set()
+    styles = ElementTree.fromstring(archive.read("xl/styles.xml"))
+    own = {form.get("numFmtId"): form.get("formatCode", "") for form in styles.iterfind(".//{*}numFmt")}
+    formats = {"9", "10", *(key for key, code in own.items() if "%" in re.sub(r'".*?"|\\.', "", code))}
+    return {str(at) for at, style in enumerate(styles.iterfind("{*}cellXfs/{*}xf")) if style.get("numFmtId") in formats}

@@ -2,6 +2,9 @@
 
 import html
 
+import numpy as np
+
+from stocktree.plan.horizon_end import cut_note, first_cut_rows
 from stocktree.plan.solution import Solution
 from stocktree.plan.summary import figures, guarantee
 from stocktree.problem.layout import Layout
@@ -17,7 +20,8 @@ def as_text(solution: Solution) -> str:
     parts = [
         printable(layout.network.name),
         text_table(*_table(solution)),
-        _what_is_cut(layout),
+        _what_is_shown(layout),
+        printable(_horizon_note(solution)),
         "\n".join(f"{label:<{width}}  {value}" for label, value in totals),
         printable(guarantee(layout, known)),
     ]
@@ -33,7 +37,7 @@ def as_html(solution: Solution) -> str:
     header, rows = _table(solution)
     table = row("th", header) + "".join(row("td", cells) for cells in rows)
     totals = " · ".join(f"{label} {value}" for label, value in figures(layout, known))
-    notes = filter(None, [totals, guarantee(layout, known), _what_is_cut(layout)])
+    notes = filter(None, [totals, guarantee(layout, known), _what_is_shown(layout), _horizon_note(solution)])
     paragraphs = "".join(f"<p>{html.escape(note)}</p>" for note in notes)
     return f'<div class="tex2jax_ignore mathjax_ignore"><table>{table}</table>{paragraphs}</div>'
 
@@ -54,10 +58,16 @@ def _table(solution: Solution) -> tuple[list[str], list[list[str]]]:
     return list(cells), [list(row) for row in zip(*cells.values(), strict=True)]
 
 
-def _what_is_cut(layout: Layout) -> str:
+def _horizon_note(solution: Solution) -> str:
+    layout = solution.layout
+    cut = [layout.names[j] for j in np.flatnonzero(first_cut_rows(layout, solution.policy) == 0)]
+    return cut_note("first level", cut) if cut else ""
+
+
+def _what_is_shown(layout: Layout) -> str:
     cut = []
     if layout.periods > 1:
-        cut.append(f"period 1 of {layout.periods}")
+        cut.append(layout.time.name(1))
     if layout.size > _MOST_SHOWN:
         cut.append(f"{_MOST_SHOWN} of {layout.size:,} nodes")
     return f"Shown: {' and '.join(cut)}. --levels, --json and to_frame() give all." if cut else ""

@@ -1,5 +1,6 @@
 """What `decompose` and `solve` return."""
 
+import datetime
 from collections.abc import Mapping
 from dataclasses import dataclass
 from types import MappingProxyType
@@ -15,12 +16,15 @@ from stocktree.plan.curve import Curve, curve_of
 from stocktree.plan.solution import Solution
 from stocktree.plan.summary import Assessment
 from stocktree.problem.layout import Layout
-from stocktree.problem.network import Network
+from stocktree.problem.network import Network, settings_of
+from stocktree.problem.timeline import When
 from stocktree.problem.units import to_quantity
 from stocktree.text import level_word
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_TOLD = ("item", "period", "after_horizon")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -87,12 +91,12 @@ class Plan:
         """The share of periods that each node ends without backorders, if the plan has been simulated."""
         return MappingProxyType(self._known.service_level)
 
-    def order_up_to(self, node: str, period: int = 1) -> float:
+    def order_up_to(self, node: str, period: When = 1) -> float:
         """The echelon position that a node orders up to.
 
         Args:
             node: Its name.
-            period: Counted from 1.
+            period: Counted from 1, or any date in it if the network has a start.
 
         Returns:
             The level S: -inf if the node orders "none", and inf if it takes "all" that its supplier has.
@@ -102,12 +106,12 @@ class Plan:
         """
         return self._quantity(self._solution.policy.level, node, period)
 
-    def reorder_point(self, node: str, period: int = 1) -> float:
+    def reorder_point(self, node: str, period: When = 1) -> float:
         """The highest echelon position at which a node orders.
 
         Args:
             node: Its name.
-            period: Counted from 1.
+            period: Counted from 1, or any date in it if the network has a start.
 
         Returns:
             The reorder point s. Without a setup cost, it is a unit below the level.
@@ -117,12 +121,12 @@ class Plan:
         """
         return self._quantity(self._solution.policy.reorder, node, period)
 
-    def cost_curve(self, node: str, period: int = 1) -> Curve:
+    def cost_curve(self, node: str, period: When = 1) -> Curve:
         """The cost of bringing a node's echelon position to each value.
 
         Args:
             node: Its name.
-            period: Counted from 1.
+            period: Counted from 1, or any date in it if the network has a start.
 
         Returns:
             The curve G. Its minimum is at the level.
@@ -133,12 +137,12 @@ class Plan:
         row, j = self._layout.time.row(period), self._layout.number(node)
         return curve_of(self._solution.policy.curve(j, row), self._layout.unit, self._solution.policy.shift[row, j])
 
-    def penalty_curve(self, node: str, period: int = 1) -> Curve:
+    def penalty_curve(self, node: str, period: When = 1) -> Curve:
         """What the decomposition expects to be lost at and below a node, at each value of its echelon stock.
 
         Args:
             node: Its name.
-            period: Counted from 1.
+            period: Counted from 1, or any date in it if the network has a start.
 
         Returns:
             The curve Λ.
@@ -150,7 +154,7 @@ class Plan:
         return curve_of(penalty.row(self._layout.time.row(period)), self._layout.unit)
 
     def to_frame(self) -> "pd.DataFrame":
-        """A row for each node and period, with echelon and local levels, reorder points and safety stock."""
+        """A row for each node and period, with any date, echelon and local levels, reorder points and safety stock."""
         import pandas as pd
 
         layout = self._layout
@@ -158,6 +162,8 @@ class Plan:
             "node": np.repeat(np.array(layout.names, object), layout.periods),
             "period": np.tile(np.arange(1, layout.periods + 1), layout.size),
         }
+        if dates := self._dates():
+            columns["date"] = np.tile(np.array(dates, object), layout.size)
         return pd.DataFrame(columns | {name: values.T.ravel() for name, values in self._solution.columns.items()})
 
     def to_dict(self) -> dict[str, Any]:
@@ -172,7 +178,9 @@ class Plan:
         figures = {
             key: getattr(self, key) for key in ("optimal", "lower_bound", "cost", "cost_error", "gap", "guarantee")
         }
-        return {"format": 1, "horizon": self.network.horizon, **figures, "nodes": nodes}
+        settings = {key: value for key, value in settings_of(self.network).items() if key in _TOLD}
+        dated = {"dates": list(map(str, self._dates()))} if self._dates() else {}
+        return {"format": 1, "horizon": self.network.horizon, **settings, **dated, **figures, "nodes": nodes}
 
     def save(self, path: PathLike) -> None:
         """Write the network and all that rationing needs to one file, atomically.
@@ -219,7 +227,11 @@ class Plan:
     def _known(self) -> Assessment:
         return self._solution.known
 
-    def _quantity(self, table: PeriodNodeArray, node: str, period: int) -> float:
+    def _dates(self) -> list[datetime.date | None]:
+        time = self._layout.time
+        return [] if time.stationary or not time.start else [time.date(t + 1) for t in range(time.periods)]
+
+    def _quantity(self, table: PeriodNodeArray, node: str, period: When) -> float:
         layout = self._layout
         return float(to_quantity(table[layout.time.row(period), layout.number(node)], layout.unit))
 

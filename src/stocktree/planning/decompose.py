@@ -51,6 +51,6 @@ def bound_of(decomposition: Decomposition) -> float | None:
     layout = decomposition.layout
     if layout.shortage.unserved_losses:
         return None
-    # Only a cost through points can be negative.
-    signed = any(node.echelon_cost and node.echelon_cost.points for node in layout.nodes)
+    # Only a cost through points, or a credit for closing stock, can be negative.
+    signed = layout.time.continues or any(node.echelon_cost and node.echelon_cost.points for node in layout.nodes)
     return decomposition.total if signed else max(decomposition.total, 0.0)

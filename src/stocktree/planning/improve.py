@@ -60,7 +60,7 @@ class Planner:
         solution = self._better_of(solution, policy) or self._evaluated(solution)
         known = solution.known
         if (
-            not solution.layout.time.averaged
+            solution.layout.time.stops
             and known.lower_bound is not None
             and (known.gap is None or known.gap > _NEGLIGIBLE_GAP)
         ):

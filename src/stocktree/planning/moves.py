@@ -8,6 +8,7 @@ import numpy as np
 
 from stocktree.aliases import Array
 from stocktree.decomposition.flows import Flows
+from stocktree.problem.timeline import Timeline
 
 _MOST_TIERS = 4
 """Deeper tiers share the moves of these, in turn."""
@@ -54,8 +55,11 @@ def tier_moves(flows: Flows, spread: Array) -> tuple[list[Move], list[Move]]:
     return alike, apart
 
 
-def period_windows(periods: int) -> list[slice]:
+def period_windows(time: Timeline) -> list[slice]:
     """Single periods at both ends of the horizon, where policies change fastest, and blocks between."""
+    if time.continues:  # the search would run stock down where the closing charge overlooks imbalance
+        return []
+    periods = time.periods
     near = [0, 1, 2, 3, 4, 5, 6, 8, 12]
     cuts = {*near, *(periods - cut for cut in near), *range(0, periods, max(periods // 6, 1))}
     edges = sorted(cut for cut in cuts if 0 <= cut <= periods)

@@ -30,6 +30,9 @@ def floored(decomposition: Decomposition, window: int) -> Policy:
         sold = means.cumsum(axis=0) - means
         filled = np.maximum.accumulate(np.vstack([layout.opening_position, levels + sold]))
         floors = filled[np.maximum(np.arange(layout.periods) + 1 - window, 0)] - sold
+    elif layout.time.cyclic:
+        before = [np.roll(means, lag, axis=0) for lag in range(1, window + 1)]
+        floors = np.roll(levels, window, axis=0) - sum(before)
     else:
         floors = levels - window * means
     return Policy.of(decomposition.varied(Variation(floors={j: floors[:, j] for j in range(1, layout.size)})))

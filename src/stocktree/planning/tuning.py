@@ -127,7 +127,7 @@ class _Search:
         return self._done >= self._trials or self._budget.is_spent
 
     def _sweep(self, sweep: _Sweep) -> None:
-        windows = period_windows(self._layout.periods) if sweep.by_period else [slice(None)]
+        windows = period_windows(self._layout.time) if sweep.by_period else [slice(None)]
         while True:
             moves = product(windows, sweep.moves)
             gained = [self._follow(move, window, sweep.step) for window, move in moves if not self._is_over]

@@ -1,5 +1,6 @@
 """Checks of single values, with errors that name the field, the value and the remedy."""
 
+import datetime
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Annotated, Any, Protocol, TypeAlias
 
@@ -144,6 +145,8 @@ def plain(value: Any) -> Any:
     """A value as JSON would hold it."""
     if hasattr(value, "to_dict"):
         return value.to_dict()
+    if isinstance(value, datetime.date):
+        return value.isoformat()
     return [plain(entry) for entry in value] if isinstance(value, tuple) else value
 
 

@@ -1,21 +1,22 @@
 """A checked, immutable supply tree."""
 
+import datetime
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Never, TypedDict, Unpack
 
 import networkx as nx
 
-from stocktree.errors import InputError, listing, located, suggestion
+from stocktree.errors import InputError, choice, listing, located, suggestion
 from stocktree.problem import fields as check
 from stocktree.problem.joint_demand import JointDemand
 from stocktree.problem.node import SHORTAGE_FIELDS, Node
-from stocktree.problem.timeline import Timeline
+from stocktree.problem.timeline import ENDINGS, LENGTHS, DateLike, Timeline, as_date
 from stocktree.problem.tree import supply_tree
 from stocktree.problem.units import choose_unit
 
 FORMAT = 1
-SETTINGS = ("name", "horizon", "discount", "unit", "joint_demand")
+SETTINGS = ("name", "horizon", "discount", "unit", "joint_demand", "period", "start", "after_horizon", "item")
 MAX_REPAIRABLE_DEMAND = 20_000
 
 
@@ -27,6 +28,10 @@ class Settings(TypedDict, total=False):
     discount: float
     unit: float | None
     joint_demand: JointDemand | Mapping[str, Any] | None
+    period: str | None
+    start: DateLike | None
+    after_horizon: str
+    item: str | None
 
 
 class NetworkChanges(Settings, total=False):
@@ -47,6 +52,12 @@ class Network:
         discount: What a cost one period later counts for, above 0 and at most 1. Below 1 it needs a horizon.
         unit: The step of all quantities. By default 1, or a smaller power of ten if the data need one.
         joint_demand: Correlated demand, for nodes that have no `demand` of their own.
+        period: How long a period is: "day", "week" or "month". Dated files are then added up to it.
+        start: The first day of period 1. It needs `period`. Results then carry dates, and take them.
+        after_horizon: What follows the last period. With "stop" nothing does, so stock runs down. With
+            "continue" the last period's rates go on, and the total includes what the closing stock will
+            cost beyond the usual. With "repeat" the horizon is a cycle, and costs are averages a period.
+        item: What is stocked. `read_stock` then refuses the stock of another item.
 
     Raises:
         InputError: If the nodes form no tree, none has demand, or a list does not fit the horizon.
@@ -70,6 +81,11 @@ class Network:
     discount: float
     unit: float
     joint_demand: JointDemand | None
+    period: str | None
+    start: datetime.date | None
+    after_horizon: str
+    item: str | None
+    _time: Timeline = field(compare=False)
     _stated_unit: float | None = field(compare=False)
     _graph: "nx.DiGraph[str]" = field(compare=False)
     _from_root: tuple[Node, ...] = field(compare=False)
@@ -83,6 +99,10 @@ class Network:
         discount: float = 1,
         unit: float | None = None,
         joint_demand: JointDemand | Mapping[str, Any] | None = None,
+        period: str | None = None,
+        start: DateLike | None = None,
+        after_horizon: str = "stop",
+        item: str | None = None,
         **unknown: Never,
     ) -> None:
         check.known_fields(unknown, SETTINGS)
@@ -100,9 +120,14 @@ class Network:
             horizon=None if horizon is None else check.whole("horizon", horizon, 1, check.MAX_HORIZON),
             discount=check.number("discount", discount),
             joint_demand=joint_demand,
+            period=None if period is None else choice("period", period, LENGTHS),
+            start=None if start is None else as_date("start", start),
+            after_horizon=choice("after_horizon", after_horizon, ENDINGS),
+            item=None if item is None else check.text("item", item),
             _stated_unit=None if unit is None else check.number("unit", unit),
         )
-        self._check_settings()
+        self._check_unit()
+        check.assign(self, _time=Timeline(self.horizon, self.discount, self.after_horizon, self.period, self.start))
         graph, order = supply_tree(self.nodes)
         by_name = {node.name: node for node in self.nodes}
         check.assign(self, _graph=graph, _from_root=tuple(by_name[name] for name in order))
@@ -126,10 +151,6 @@ class Network:
 
     def __repr__(self) -> str:
         return f"<Network {self.name!r}: {len(self)} nodes, horizon {self.horizon}>"
-
-    @property
-    def _time(self) -> Timeline:
-        return Timeline(self.horizon, self.discount)
 
     @property
     def root(self) -> Node:
@@ -231,11 +252,7 @@ class Network:
         graph.add_edges_from(self._graph.edges)
         return graph
 
-    def _check_settings(self) -> None:
-        if not 0 < self.discount <= 1:
-            raise InputError(f"discount is {self.discount:g}. Give a number above 0 and at most 1.")
-        if self.discount < 1 and self.horizon is None:
-            raise InputError(f"discount is {self.discount:g}, but there is no horizon. Give one, or drop the discount.")
+    def _check_unit(self) -> None:
         if self._stated_unit is not None and self._stated_unit < 1e-12:
             raise InputError(f"unit is {self._stated_unit:g}. Give a step of at least 1e-12.")
 
@@ -280,6 +297,11 @@ def parts_of(instance: Any) -> tuple[Any, dict[str, Any]]:
     return given["nodes"], {key: given[key] for key in SETTINGS if given.get(key) is not None}
 
 
+def timeline_of(network: Network) -> Timeline:
+    require_network(network)
+    return network._time
+
+
 def settings_of(network: Network) -> dict[str, Any]:
     """The settings that are not at their defaults, as an instance holds them."""
     settings = {
@@ -288,6 +310,10 @@ def settings_of(network: Network) -> dict[str, Any]:
         "discount": None if network.discount == 1 else network.discount,
         "unit": network._stated_unit,
         "joint_demand": check.plain(network.joint_demand),
+        "period": network.period,
+        "start": network.start and network.start.isoformat(),
+        "after_horizon": None if network.after_horizon == "stop" else network.after_horizon,
+        "item": network.item,
     }
     return {key: value for key, value in settings.items() if value is not None}
 

@@ -12,6 +12,7 @@ import pyomo.environ as pyo
 from stocktree.lattice.curves import Curves
 from stocktree.plan.plan import Plan, solution_of
 from stocktree.plan.solution import Solution
+from stocktree.problem.timeline import When
 from stocktree.rationing.request import ByNode, Limits, Request, checked_request
 
 _STEEPEST = 1e4
@@ -35,7 +36,7 @@ def rationing_model(
     node: str,
     available: float,
     positions: Mapping[str, float],
-    period: int = 1,
+    period: When = 1,
     *,
     pack_size: ByNode = None,
     min_shipment: ByNode = None,
@@ -50,7 +51,7 @@ def rationing_model(
         node: The supplier.
         available: Its stock on hand.
         positions: Each child's echelon position.
-        period: Counted from 1.
+        period: Counted from 1, or any date in it if the network has a start.
         pack_size: A shipment is a multiple of this. Each limit is one number for all, or a mapping by node.
         min_shipment: A shipment is 0, or at least this.
         max_shipment: A shipment is at most this.

@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,13 +10,16 @@ from stocktree.aliases import Array
 from stocktree.errors import InputError, choice
 from stocktree.jit import compiled, compiled_for
 from stocktree.lattice.lookup import curve_lookup
+from stocktree.plan.horizon_end import first_cut_rows
 from stocktree.plan.plan import Plan, solution_of
 from stocktree.problem import fields as check
 from stocktree.problem.ordering import OrderingRules
 from stocktree.problem.supply import ROOT
+from stocktree.problem.timeline import When
 from stocktree.problem.units import to_quantity, whole_units
 from stocktree.rationing import request as asked
 from stocktree.rationing.arrays import RULES, Allocation, curve_entries, new_allocation, policy_arrays
+from stocktree.rationing.positions import echelon_positions
 from stocktree.rationing.request import ByNode, Limits, Request
 from stocktree.rationing.results import Decision, Rationing
 from stocktree.rationing.rules import appraise, ration_and_appraise, request_of
@@ -67,6 +70,7 @@ class Rationer:
             ration_and_appraise, self._arrays, self._curves, new_allocation(2), 0, 0, 0.0
         )
         self._blanks = {j: dict.fromkeys(self._layout.child_names(j), 0.0) for j in self._layout.supply.suppliers}
+        self._first_cut = first_cut_rows(self._layout, solution.policy)
         self._resolver: Resolver | None = None
         self._lock = threading.Lock()
         self._per_thread = threading.local()
@@ -76,7 +80,7 @@ class Rationer:
         node: str,
         available: float,
         positions: Mapping[str, float],
-        period: int = 1,
+        period: When = 1,
         *,
         pack_size: ByNode = None,
         min_shipment: ByNode = None,
@@ -89,7 +93,7 @@ class Rationer:
             node: The supplier.
             available: Its stock on hand, after this period's arrivals.
             positions: Each child's echelon position: the stock at it, on its way to it and below it, less backorders.
-            period: Counted from 1.
+            period: Counted from 1, or any date in it if the network has a start.
             pack_size: A shipment is a multiple of this. Each limit is one number for all, or a mapping by node.
             min_shipment: A shipment is 0, or at least this.
             max_shipment: A shipment is at most this.
@@ -114,7 +118,7 @@ class Rationer:
         self,
         on_hand: Mapping[str, float],
         in_transit: Mapping[str, float | Sequence[float]] | None = None,
-        period: int = 1,
+        period: When = 1,
         *,
         pack_size: ByNode = None,
         min_shipment: ByNode = None,
@@ -125,8 +129,9 @@ class Rationer:
 
         Args:
             on_hand: Every node's stock after this period's arrivals, negative for backorders.
-            in_transit: A total, or a list by period of arrival, for the nodes that have goods on the way.
-            period: Counted from 1.
+            in_transit: A total, or a list by period of arrival, for the nodes that have goods on the way. What
+                is due after the node's lead time is no cover for today, and is left out with a warning.
+            period: Counted from 1, or any date in it if the network has a start.
             pack_size: A shipment is a multiple of this. Each limit is one number for all, or a mapping by node.
             min_shipment: A shipment is 0, or at least this.
             max_shipment: A shipment is at most this.
@@ -144,7 +149,7 @@ class Rationer:
         for j in np.flatnonzero(stock < 0).tolist():
             layout.shortage.require_possible(j, "on_hand", stock[j])
         stock = whole_units(stock, unit)
-        position = layout.supply.echelon_totals(stock + np.rint(self._transit_totals(in_transit) / unit))
+        position = echelon_positions(layout, stock, in_transit)
         rules = Limits(pack_size, min_shipment, max_shipment).applied_to(layout.ordering, layout.names, unit)
         supplier_names = [layout.names[j] for j in layout.supply.suppliers]
         capacities = whole_units(asked.limit_by_name("capacity", capacity, supplier_names, np.inf), unit)
@@ -164,17 +169,20 @@ class Rationer:
             suppliers[name] = rationing = self._ration(request)
             shipments |= rationing.shipments
             requested |= rationing.requested
-        return Decision(shipments, requested, suppliers)
+        time, number = layout.time, layout.time.number(period)
+        if time.stationary:
+            return Decision(shipments, requested, suppliers, number)
+        heading = f"Shipments for {time.name(number)}"
+        return Decision(shipments, requested, suppliers, number, time.date(number), self._cut(row, position), heading)
 
-    def _transit_totals(self, in_transit: Mapping[str, Any] | None) -> Any:
-        if in_transit is not None and hasattr(in_transit, "items"):
-            in_transit = {
-                name: sum(check.amounts(f"in_transit of {name!r}", due)) if check.is_list(due) else due
-                for name, due in in_transit.items()
-            }
-        elif in_transit is not None:
-            raise InputError(f"in_transit is {in_transit!r:.60}. Give a mapping from node names to quantities.")
-        return asked.limit_by_name("in_transit", in_transit, self._layout.names, 0.0)
+    def _cut(self, row: int, position: Array) -> tuple[str, ...]:
+        """The nodes that would ask for more at their last level that the horizon's end leaves whole."""
+        level = self._solution.policy.level
+        return tuple(
+            self._layout.names[j]
+            for j in np.flatnonzero(self._first_cut <= row).tolist()
+            if self._first_cut[j] == 0 or level[self._first_cut[j] - 1, j] > max(level[row, j], position[j])
+        )
 
     def _limited_order(self, wanted: float, position: float, row: int, rules: OrderingRules) -> float:
         """The better of the two allowed orders nearest to the one wanted."""

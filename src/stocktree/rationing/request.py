@@ -12,6 +12,7 @@ from stocktree.errors import InputError, listing, located, suggestion
 from stocktree.problem import fields as check
 from stocktree.problem.layout import Layout
 from stocktree.problem.ordering import OrderingRules
+from stocktree.problem.timeline import When
 from stocktree.problem.units import whole_units
 
 ByNode: TypeAlias = float | Mapping[str, float] | None
@@ -87,7 +88,7 @@ def checked_request(
     node: str,
     available: float,
     positions: Mapping[str, float],
-    period: int,
+    period: When,
     limits: Limits,
     capacity: float | None,
 ) -> Request:

@@ -1,9 +1,11 @@
 """What the Rationer answers."""
 
+import datetime
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any
 
+from stocktree.plan.horizon_end import cut_note
 from stocktree.text import level_word, money, printable, quantity, text_table
 
 if TYPE_CHECKING:
@@ -49,6 +51,9 @@ class Decision:
         shipments: To every node. The root's entry is its order.
         requested: What each node lacked to reach its level.
         suppliers: Each supplier's `Rationing`.
+        period: The period of the plan that was taken.
+        date: Its first day, if the plan has a horizon and dates.
+        cut_by_horizon: The nodes that ask for less because the plan expects no demand after its horizon.
 
     Example:
         >>> plan = st.decompose(st.load(st.example_path("paper_fork")))
@@ -60,6 +65,10 @@ class Decision:
     shipments: Mapping[str, float]
     requested: Mapping[str, float]
     suppliers: Mapping[str, Rationing]
+    period: int = 1
+    date: datetime.date | None = None
+    cut_by_horizon: tuple[str, ...] = ()
+    _heading: str = field(default="", repr=False, compare=False)
 
     @property
     def cost(self) -> float:
@@ -79,7 +88,9 @@ class Decision:
         """A row for each node, with its supplier, request and shipment."""
         import pandas as pd
 
-        return pd.DataFrame(self._rows(), columns=["node", "supplier", "requested", "shipment"])
+        frame = pd.DataFrame(self._rows(), columns=["node", "supplier", "requested", "shipment"])
+        frame = frame.assign(date=str(self.date)) if self.date else frame
+        return frame.assign(cut_by_horizon=frame.node.isin(self.cut_by_horizon)) if self.cut_by_horizon else frame
 
     def to_dict(self) -> dict[str, Any]:
         """The shipments and figures as strict JSON holds them."""
@@ -91,7 +102,12 @@ class Decision:
             key: {name: level_word(value) for name, value in getattr(self, key).items()}
             for key in ("shipments", "requested")
         }
-        return {"format": 1, "optimal": self.optimal, "cost": self.cost, **words, "suppliers": suppliers}
+        when = {
+            "period": self.period,
+            "date": self.date and str(self.date),
+            "cut_by_horizon": list(self.cut_by_horizon),
+        }
+        return {"format": 1, **when, "optimal": self.optimal, "cost": self.cost, **words, "suppliers": suppliers}
 
     def __str__(self) -> str:
         rows = [
@@ -100,7 +116,10 @@ class Decision:
         notes = [_shortage_note(name, short) for name, short in self.suppliers.items() if short.cost >= 1e-9]
         proof = "are the best for this plan's cost curves" if self.optimal else "are not proved the best for this plan"
         table = text_table(["Node", "From", "Requested", "Shipment"], rows)
-        return "\n".join([table, "", *map(printable, notes), f"These shipments {proof}."])
+        if self.cut_by_horizon:
+            notes.insert(0, cut_note("order", list(self.cut_by_horizon)))
+        heading = [self._heading, ""] if self._heading else []
+        return "\n".join([*heading, table, "", *map(printable, notes), f"These shipments {proof}."])
 
 
 def _shortage_note(name: str, short: Rationing) -> str:

@@ -11,6 +11,7 @@ from matplotlib.ticker import MaxNLocator
 from stocktree.plan.curve import Curve
 from stocktree.plan.plan import Plan, solution_of
 from stocktree.problem.layout import Layout
+from stocktree.problem.timeline import When
 from stocktree.text import estimate, printable, quantity
 
 if TYPE_CHECKING:
@@ -21,13 +22,13 @@ _MOST_ROWS = 26
 _MOST_LINES = 8
 
 
-def plot_network(plan: Plan, ax: Axes | None = None, *, period: int = 1) -> Axes:
+def plot_network(plan: Plan, ax: Axes | None = None, *, period: When = 1) -> Axes:
     """Draw the tree, with a bar for each echelon level. In a large tree, "+n" counts the nodes not drawn.
 
     Args:
         plan: The plan to draw.
         ax: The Matplotlib axes to draw on. New ones by default.
-        period: Counted from 1.
+        period: Counted from 1, or any date in it if the network has a start.
 
     Returns:
         The axes.
@@ -64,11 +65,16 @@ def plot_network(plan: Plan, ax: Axes | None = None, *, period: int = 1) -> Axes
         length = 0.28 * max(level, 0) / longest if np.isfinite(level) else 0.0
         ax.barh(y, length, left=0.56, height=0.6, color=colour)
         ax.text(0.57 + length, y, quantity(level), va="center")
-    heading = "Echelon level" if layout.time.stationary else f"Echelon level, period {period}"
+    heading = "Echelon level" if layout.time.stationary else f"Echelon level, {_short_name(layout, period)}"
     ax.text(0.56, -1, heading, va="center", color="#555")
     ax.set(xlim=(0, 1), ylim=(len(shown) - 0.4, -1.5))
     ax.set_axis_off()
     return ax
+
+
+def _short_name(layout: Layout, period: When) -> str:
+    number = layout.time.number(period)
+    return str(layout.time.date(number) or f"period {number}")
 
 
 def outline(layout: Layout) -> list[int]:
@@ -116,18 +122,23 @@ def plot_levels(plan: Plan, ax: Axes | None = None, *, nodes: Sequence[str] | No
         text.set_parse_math(False)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     _mark_numbers(ax.yaxis)
-    ax.set(xlabel="Period", ylabel="Echelon level", xlim=(0.5, layout.periods + 0.5))
+    time = layout.time
+    ax.set(
+        xlabel=f"Period, from the {time.length} of {time.start}" if time.start else "Period",
+        ylabel="Echelon level",
+        xlim=(0.5, layout.periods + 0.5),
+    )
     return _tidy(ax)
 
 
-def plot_cost_curve(plan: Plan, node: str, ax: Axes | None = None, *, period: int = 1) -> Axes:
+def plot_cost_curve(plan: Plan, node: str, ax: Axes | None = None, *, period: When = 1) -> Axes:
     """Draw the cost of each echelon position after ordering, with the level marked.
 
     Args:
         plan: The plan to draw.
         node: Its name.
         ax: The Matplotlib axes to draw on. New ones by default.
-        period: Counted from 1.
+        period: Counted from 1, or any date in it if the network has a start.
 
     Returns:
         The axes.
@@ -148,14 +159,14 @@ def plot_cost_curve(plan: Plan, node: str, ax: Axes | None = None, *, period: in
     return ax
 
 
-def plot_penalty_curve(plan: Plan, node: str, ax: Axes | None = None, *, period: int = 1) -> Axes:
+def plot_penalty_curve(plan: Plan, node: str, ax: Axes | None = None, *, period: When = 1) -> Axes:
     """Draw the penalty that each echelon stock induces at and below a node.
 
     Args:
         plan: The plan to draw.
         node: Its name.
         ax: The Matplotlib axes to draw on. New ones by default.
-        period: Counted from 1.
+        period: Counted from 1, or any date in it if the network has a start.
 
     Returns:
         The axes.

@@ -42,6 +42,18 @@ def run_paths(
             _ship(net, policy, curves, certificate, state, allocation, results, now)
             _sell(net, paths, state, results, now)
             weight *= net.discount
+        if len(certificate.closing.which):
+            results.costs.closing[path] = _closing_charge(net, certificate.closing, state)
+
+
+@tight_kernel
+def _closing_charge(net: NetworkArrays, closing: Lookup, state: State) -> float:
+    charge = 0.0
+    for j in range(len(net.supplier)):
+        for wait in range(net.lead_time[j] + 1):
+            charge += value_at(closing, net.ring[j] + j + wait, 0, state.position[j] - state.transit[j])
+            _receive(net, state, j)
+    return charge
 
 
 @tight_kernel

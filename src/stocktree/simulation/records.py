@@ -59,6 +59,8 @@ class Certificate(NamedTuple):
     level: PeriodNodeArray
     least: PeriodNodeArray
     reorder: PeriodNodeArray
+    closing: Lookup
+    """Node by node, the curves of `Stage.closing`. Empty unless the horizon continues."""
 
 
 class Paths(NamedTuple):
@@ -96,6 +98,7 @@ class Costs(NamedTuple):
     in_transit: Array
     backorder: Array
     echelon: Array
+    closing: Array
 
 
 class Tallies(NamedTuple):

@@ -101,10 +101,13 @@ def summarise(layout: Layout, sample: Sample) -> Simulation:
     def a_period(tally: NodeArray) -> dict[str, float]:
         return dict(zip(layout.names, (tally * layout.unit / sample.periods).tolist(), strict=True))
 
+    breakdown = {kind: float(by_path.mean()) for kind, by_path in sample.costs._asdict().items()}
+    if not layout.time.continues:
+        del breakdown["closing"]
     return Simulation(
         cost=float(sample.physical.mean()),
         cost_error=sample.error(sample.physical),
-        breakdown={kind: float(by_path.mean()) for kind, by_path in sample.costs._asdict().items()},
+        breakdown=breakdown,
         regret_cost=regret_cost,
         regret_cost_error=regret_error,
         fill_rate={name: float(filled[j] / demanded[j]) if demanded[j] else 1.0 for j, name in customers},

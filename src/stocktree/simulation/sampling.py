@@ -23,7 +23,8 @@ class Sampler:
             for parts in (flows.demand, flows.loss)
         )
         self.warm_up, self._stagger = _settling_time(flows, policy) if layout.time.averaged else (0, 0)
-        long_enough = max(2 * self.warm_up, min(1000, 100_000 // layout.size))
+        self.warm_up = layout.time.whole_cycles(self.warm_up)
+        long_enough = layout.time.whole_cycles(max(2 * self.warm_up, min(1000, 100_000 // layout.size)))
         self.periods = (periods or long_enough) if layout.time.averaged else layout.periods
         self.work = layout.size * (self.warm_up + self.periods)
         """Node-periods in a path."""
@@ -59,16 +60,16 @@ class Sampler:
         rows = self._layout.time.rows(demand.shape[1])
         return Paths(demand, returns, rows, start=np.zeros(len(demand), np.int64), warm_up=0)
 
-    @staticmethod
-    def _add(demand: Array, nodes: Array, table: Lookup, rng: np.random.Generator) -> None:
+    def _add(self, demand: Array, nodes: Array, table: Lookup, rng: np.random.Generator) -> None:
         if len(nodes):
-            compiled(_add_quantiles)(demand, nodes, table, rng.random((*demand.shape[:2], len(nodes))))
+            rows = self._layout.time.rows(demand.shape[1])
+            compiled(_add_quantiles)(demand, nodes, rows, table, rng.random((*demand.shape[:2], len(nodes))))
 
 
 @tight_kernel
-def _add_quantiles(demand: Array, nodes: Array, table: Lookup, uniform: Array) -> None:
+def _add_quantiles(demand: Array, nodes: Array, rows: Array, table: Lookup, uniform: Array) -> None:
     for period in range(demand.shape[1]):
-        t = min(period, len(table.offset) - 1)
+        t = rows[period]
         for path in range(len(demand)):
             for entry in range(len(nodes)):
                 demand[path, period, nodes[entry]] += quantile(table, entry, t, uniform[path, period, entry])
@@ -81,7 +82,7 @@ def _settling_time(flows: Flows, policy: Policy) -> tuple[int, int]:
     """
     layout = flows.layout
     delay = layout.supply.totals_from_root(layout.lead_time)
-    means = [float(flows.echelon[j].mean()[0]) for j in dict.fromkeys([0, *flows.kinds])]
+    means = [float(flows.echelon[j].mean().mean()) for j in dict.fromkeys([0, *flows.kinds])]
     lot = largest_lot(policy)
     cycle = min(lot / means[0] + 1, 1e5) if lot > 1 and means[0] else 0.0
     turnover = min(3 / min((mean for mean in means if mean), default=1.0), 1000)

@@ -41,7 +41,7 @@ def simulate(
         rule: How a short supplier shares its stock: "marginal", "proportional" or "priority".
         priority: The nodes that the rule "priority" serves first.
         replications: Paths to run. By default, enough for a half-width of about 0.1%, within a limit on the work.
-        periods: The length of a long-run path after its warm-up.
+        periods: The length of a long-run path after its warm-up, rounded up to whole cycles.
         threads: One for each core by default. They change no result.
         progress: Called now and then with a task's name, the steps done and the steps in all.
 
@@ -63,7 +63,7 @@ def simulate(
     simulator = Simulator(
         solution.decomposition,
         solution.policy,
-        periods=None if periods is None else check.whole("periods", periods, 1, 1e9),
+        periods=None if periods is None else solution.layout.time.whole_cycles(check.whole("periods", periods, 1, 1e9)),
         threads=check.threads(threads),
     )
     sample = simulator.measure(
@@ -128,7 +128,8 @@ def replay_policy(
         warm.demand[:, warm.warm_up :], warm.returns[:, warm.warm_up :] = paths.demand, paths.returns
         paths = warm
     sample = simulator.run(simulator.prepare(policy, rule, priority), [paths])
-    return summarise(layout, replace(sample, certified=False))
+    actual_costs = sample.costs._replace(closing=np.zeros(1))
+    return summarise(layout, replace(sample, costs=actual_costs, certified=False))
 
 
 def _demand_path(layout: Layout, demand: JointDemand | Mapping[str, Numbers]) -> Array:

@@ -176,6 +176,7 @@ def _certificate(decomposition: Decomposition) -> Certificate:
         *(penalties.get(flows.kinds[j]) for j in nodes),
         *(echelon_cost(flows, j) for j in nodes),
     ]
+    closing = {stage: stage.closing() for stage in dict.fromkeys(stages) if stage.closing}
     return Certificate(
         curves=curve_lookup(entries, layout.periods),
         first_customer_cost=layout.size,
@@ -184,4 +185,5 @@ def _certificate(decomposition: Decomposition) -> Certificate:
         level=np.stack([stage.level for stage in stages], axis=1),
         least=np.stack([stage.least for stage in stages], axis=1),
         reorder=np.stack([stage.reorder for stage in stages], axis=1),
+        closing=curve_lookup([curve for stage in stages for curve in closing.get(stage, ())], 1),
     )

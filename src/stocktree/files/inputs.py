@@ -1,0 +1,113 @@
+"""A network's files, opened once and put on one time axis. Each item's network follows from them."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from stocktree.errors import InputError, listing, located, warn
+from stocktree.files.draft import Draft, open_instance
+from stocktree.files.forecast import FORECAST, Forecast, ForecastTable, forecast_demands
+from stocktree.files.history import HISTORY, HistoryRules, agreed_period, fitted, open_history, sales_of
+from stocktree.files.node_table import NodeTable
+from stocktree.files.options import ReadOptions
+from stocktree.files.periods import Wanted
+from stocktree.files.sales import Sales
+from stocktree.files.sheets import Source, has_sheet
+from stocktree.problem import fields as check
+from stocktree.problem.joint_demand import JointDemand
+from stocktree.problem.network import Network
+from stocktree.problem.timeline import as_date, periods_between
+
+
+class Inputs:
+    """`settings` are arguments of `Network` that override its file. `item` helps to find a column of items."""
+
+    def __init__(
+        self,
+        network: Source | Network,
+        history: Source | None,
+        forecast: Source | None,
+        settings: Mapping[str, Any],
+        rules: HistoryRules,
+        options: ReadOptions,
+        item: object = None,
+    ) -> None:
+        stated = open_instance(network, options.encoding) or NodeTable(network, options)  # type: ignore[arg-type]
+        if history is None and forecast is None and not isinstance(network, Network) and isinstance(stated, NodeTable):
+            history, forecast = (network if has_sheet(network, kind) else None for kind in (HISTORY, FORECAST))
+        period = agreed_period(settings.get("period"), stated.settings.get("period"))
+        start = settings.get("start") or stated.settings.get("start")
+        self._start = None if start is None else as_date("start", start)
+        self.rules, self.history, self.forecast = rules, None, None
+        begins = self._start
+        if history is not None:
+            wanted = Wanted(period, rules.since, begins, rules.keep)
+            self.history = open_history(history, stated.sites, wanted, options, item)
+            calendar = self.history.calendar
+            period, begins = period or calendar.length, calendar.date(calendar.size) or begins
+        if forecast is not None:
+            self.forecast = ForecastTable(
+                forecast, stated.sites, Wanted(period, None, begins, rules.keep), options, item
+            )
+            period = period or self.forecast.series.calendar.length
+        self.today = self._start or begins
+        """The first day of the first period to plan, if anything says so."""
+        self.draft = stated.draft(period).with_settings(**{**settings, "period": None, "start": self.today})
+
+    def sales(self, item: object) -> Sales | None:
+        return None if self.history is None else sales_of(self.history, item, self.rules)
+
+    def item_named(self, item: object) -> str | None:
+        series = self.history or (self.forecast and self.forecast.series)
+        return series.item_named(item) if series and series.items else None
+
+    def future(self, item: object) -> Forecast | None:
+        """The user's forecast, from the first period to plan on."""
+        if self.forecast is None:
+            return None
+        if self.today is None:
+            return self.forecast.future_of(item)
+        forecast = self.forecast.of(item)
+        calendar = forecast.calendar
+        if not (calendar.start and calendar.length):
+            return forecast
+        past = periods_between(calendar.start, calendar.length, self.today)
+        if self._start is not None and not 0 <= past < calendar.size:
+            raise InputError(
+                f"{forecast.place} runs from {calendar.start} to {calendar.date(calendar.size - 1)}, but the plan "
+                f"starts on {self.today}. Give a forecast for that {calendar.length}, or another --start."
+            )
+        if not 0 < past < calendar.size:
+            return forecast
+        warn(
+            f"{forecast.place}: its {past:,} {calendar.length}s before {calendar.date(past)} are past, and were left "
+            "out."
+        )
+        return forecast.since(past)
+
+    def network(self, item: object, fit: bool) -> Network:
+        draft, demands = self.draft, {}
+        if (forecast := self.future(item)) is not None:
+            periods = check.whole(
+                "horizon", draft.settings.get("horizon", forecast.calendar.size), 1, check.MAX_HORIZON
+            )
+            draft = draft.with_settings(horizon=periods, start=forecast.calendar.start)
+            demands = forecast_demands(forecast, periods, draft.distributions)
+        sales = self.sales(item)
+        if sales is None and forecast is None:
+            return draft.network()
+        joint = None if sales is None else sales.joint_demand()
+        return with_history(draft.with_settings(item=self.item_named(item)), joint, fit, demands)
+
+
+def with_history(draft: Draft, history: JointDemand | None, fit: bool, forecasts: dict[str, Any]) -> Network:
+    both = [name for name in (history.nodes if history else ()) if name in forecasts]
+    if history and both:
+        warn(f"there is both a forecast and a history for {listing(both)}. The forecast is used.")
+        rest = [column for column, name in enumerate(history.nodes) if name not in forecasts]
+        history = JointDemand([history.nodes[column] for column in rest], history.values[:, rest]) if rest else None
+    if history and fit:
+        forecasts = fitted(history) | forecasts
+        history = None
+    with located(draft.place):
+        draft = draft.with_demand(forecasts, history)
+    return draft.network()

@@ -1,0 +1,41 @@
+"""Which levels are low only because nothing follows the horizon."""
+
+import math
+
+import numpy as np
+
+from stocktree.aliases import NodeArray
+from stocktree.errors import listing
+from stocktree.plan.policy import Policy, largest_lot
+from stocktree.problem.layout import Layout
+from stocktree.problem.supply import ROOT
+
+
+def first_cut_rows(layout: Layout, policy: Policy) -> NodeArray:
+    """For each node, the first row whose level the end has cut. It is the horizon where there is none."""
+    periods, supply = layout.periods, layout.supply
+    if not layout.time.stops:
+        return np.full(layout.size, periods)
+    # An order is cut if it cannot reach every customer below, or is the last that can and has to be paid for.
+    arrival = supply.totals_from_root(layout.lead_time)
+    to_customers = np.array(supply.gathered(arrival, max)) - arrival + layout.lead_time
+    paid_for = np.array(supply.gathered([bool(costs.any()) for costs in layout.unit_cost.T], max))
+    first = periods - to_customers - paid_for
+    first[ROOT] -= _periods_in_a_lot(layout, policy)
+    never_again = np.logical_and.accumulate(policy.level[::-1] == -np.inf, axis=0).sum(axis=0)
+    cut: NodeArray = np.clip(np.minimum(first, periods - never_again), 0, periods)
+    return cut
+
+
+def _periods_in_a_lot(layout: Layout, policy: Policy) -> int:
+    """By the economic order quantity, Q / mean = 2 K / (h Q)."""
+    lot, holding = max(largest_lot(policy), 1.0), float(layout.holding[:, ROOT].mean())
+    periods = 2 * layout.ordering.setup[ROOT] / (holding * lot) if holding else 0.0
+    return min(math.floor(periods), layout.periods)
+
+
+def cut_note(what: str, names: list[str]) -> str:
+    return (
+        f"The horizon's end has cut the {what} of {listing(names, 5)}: the plan expects no demand after it. "
+        "If business goes on, solve with --after-horizon continue, or with a longer horizon."
+    )
