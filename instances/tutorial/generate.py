@@ -5,14 +5,21 @@ from pathlib import Path
 
 import numpy as np
 
-DAILY_MEANS = {"Harbour": 6.0, "Old Town": 4.0, "Airport": 5.0, "Café Müller": 1.5, "Outlet": 2.5}
-FIRST_MONDAY = datetime.date(2025, 1, 6)
+SHOPS = {"Harbour": 42, "Old Town": 28, "Airport": 35, "Café Müller": 10, "Outlet": 18}
+FIRST_MONDAY = datetime.date(2023, 1, 9)
+WEEKS = np.arange(156)
+WINTER = np.cos(2 * np.pi * WEEKS / 52)
+ITEMS = {
+    "Coffee": 0.6 + WEEKS / 130,  # it grows
+    "Tea": 1 + 0.5 * WINTER,  # it has a season
+    "Teapot": np.full(len(WEEKS), 0.04),  # it seldom sells
+}
 
 rng = np.random.default_rng(1960)
-lines = ["Date,Store,Units sold"]
-for week in range(52):
-    weather = rng.gamma(25, 1 / 25)  # shared, so that the shops are correlated
-    for day in range(7):
-        date = FIRST_MONDAY + datetime.timedelta(weeks=week, days=day)
-        lines += [f"{date},{shop},{rng.poisson(mean * weather)}" for shop, mean in DAILY_MEANS.items()]
+lines = ["Date,Item,Store,Units sold"]
+for week in WEEKS.tolist():
+    weather = rng.gamma(100, 1 / 100)  # shared, so that the shops are correlated
+    date = FIRST_MONDAY + datetime.timedelta(weeks=week)
+    for item, pattern in ITEMS.items():
+        lines += [f"{date},{item},{shop},{rng.poisson(size * pattern[week] * weather)}" for shop, size in SHOPS.items()]
 Path(__file__).with_name("sales.csv").write_text("\n".join(lines) + "\n", encoding="utf-8")

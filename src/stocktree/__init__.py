@@ -1,6 +1,8 @@
 """Multi-echelon inventory optimisation after Clark and Scarf (1960).
 
-Describe each location as a `Node`, join them in a `Network`, or `load` one from files. `solve` gives a `Plan`,
+`orders` goes from files of sales and stock to today's orders, and `backtest` shows what it would have achieved.
+
+Or describe each location as a `Node`, join them in a `Network`, or `load` one from files. `solve` gives a `Plan`,
 `simulate` measures it, and a `Rationer` turns it into today's shipments. Each has an example in its `help`,
 in which `st` stands for this package:
 
@@ -47,6 +49,9 @@ _NAMES_BY_MODULE = {
     "rationing.model": "rationing_model",
     "rationing.rationer": "Rationer",
     "rationing.results": "Decision Rationing",
+    "replenishment.backtest": "backtest",
+    "replenishment.orders": "orders",
+    "replenishment.results": "Backtest Orders",
     "report.page": "write_report",
     "report.plots": "plot_comparison plot_cost_curve plot_levels plot_network plot_penalty_curve",
     "simulation.result": "Simulation",
@@ -98,6 +103,10 @@ if TYPE_CHECKING:
     from stocktree.rationing.rationer import Rationer as Rationer
     from stocktree.rationing.results import Decision as Decision
     from stocktree.rationing.results import Rationing as Rationing
+    from stocktree.replenishment.backtest import backtest as backtest
+    from stocktree.replenishment.orders import orders as orders
+    from stocktree.replenishment.results import Backtest as Backtest
+    from stocktree.replenishment.results import Orders as Orders
     from stocktree.report.page import write_report as write_report
     from stocktree.report.plots import plot_comparison as plot_comparison
     from stocktree.report.plots import plot_cost_curve as plot_cost_curve

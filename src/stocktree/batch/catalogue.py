@@ -7,6 +7,8 @@ from functools import partial
 from importlib.metadata import version
 from typing import Any
 
+import pandas as pd
+
 from stocktree.aliases import PathLike, Progress
 from stocktree.batch.executor import Job, Outcome, attempt, run_jobs
 from stocktree.batch.journal import Journal, digest, plan_file
@@ -63,7 +65,7 @@ def solve_batch(
     Args:
         network: As `load` takes it.
         history: Sales by item, location and period.
-        out: The folder for the plans and `summary.csv`.
+        out: The folder for the plans, `summary.csv` and `levels.csv`.
         costs: A table of `item`, perhaps `name`, and the costs or lead times that differ by item.
         missing: A period without a figure has no demand ("zero"), or the location's mean ("fill").
         period: Adds dated sales up by "day", "week" or "month".
@@ -155,9 +157,9 @@ def solve_batch(
             if outcome.error:
                 fail(item, outcome)
                 continue
-            figures, plan = outcome.value
+            figures, plan, levels = outcome.value
             row = row_of({"item": item}, figures | {"plan": plan_file(item)}, outcome)
-            journal.record(row, fingerprint, plan)
+            journal.record(row, fingerprint, plan, levels)
             finish(item, row)
     finally:
         result = BatchResult(
@@ -165,14 +167,17 @@ def solve_batch(
         )
         if rows:
             write_table(result.to_frame(), journal.folder / "summary.csv")
+            solved = [row["item"] for row in result.rows if not row["error"]]
+            levels = [{"item": item, **row} for item in solved for row in journal.levels(item)]
+            write_table(pd.DataFrame(levels, columns=None if levels else ["item"]), journal.folder / "levels.csv")
     return result
 
 
 def _solve_item(
     draft: Draft, changes: list[Change], demand: JointDemand, fit: bool, settings: dict[str, Any]
-) -> tuple[dict[str, Any], bytes]:
+) -> tuple[dict[str, Any], bytes, list[Any]]:
     """The plan comes back as bytes, since a cluster's workers may not see the output folder."""
     plan = solve(with_history(with_changes(draft, changes), demand, fit, {}), **settings)
     content = io.BytesIO()
     archive.write(content, solution_of(plan))
-    return {name: getattr(plan, name) for name in _FIGURES}, content.getvalue()
+    return {name: getattr(plan, name) for name in _FIGURES}, content.getvalue(), plan.to_frame().to_dict("records")

@@ -30,16 +30,18 @@ class Outcome(NamedTuple):
     notes: tuple[str, ...] = ()
 
 
-def attempt(work: Callable[[], Any]) -> Outcome:
-    """Do the work, and catch its error and its warnings."""
+def attempt(work: Callable[[], Any], *, raising: bool = False) -> Outcome:
+    """Do the work, and catch its warnings and, unless `raising`, its error."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", InputWarning)
         try:
             outcome = Outcome(work())
-        except (InputError, SolverError) as error:
-            outcome = Outcome(error=str(error), bad_input=isinstance(error, InputError))
         except Exception as error:
-            outcome = Outcome(error=f"{type(error).__name__}: {error}")
+            if raising:
+                raise
+            ours = isinstance(error, InputError | SolverError)
+            text = str(error) if ours else f"{type(error).__name__}: {error}"
+            outcome = Outcome(error=text, bad_input=isinstance(error, InputError))
     notes = (str(warning.message) for warning in caught if warning.category is InputWarning)
     return outcome._replace(notes=tuple(dict.fromkeys(notes)))
 

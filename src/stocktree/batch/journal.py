@@ -50,9 +50,13 @@ class Journal:
         """The item's row, if it was solved from these inputs and its plan is intact."""
         entry, path = self._entries.get(item, {}), self.folder / plan_file(item)
         intact = entry.get("inputs") == inputs and path.is_file() and digest(path.read_bytes()) == entry.get("plan")
-        return entry["row"] if intact else None
+        return entry["row"] if intact and "levels" in entry else None
 
-    def record(self, row: dict[str, Any], inputs: str, plan: bytes) -> None:
+    def levels(self, item: str) -> list[dict[str, Any]]:
+        return list(self._entries[item]["levels"])
+
+    def record(self, row: dict[str, Any], inputs: str, plan: bytes, levels: list[dict[str, Any]]) -> None:
+        entry = self._entries[row["item"]] = {"inputs": inputs, "plan": digest(plan), "row": row, "levels": levels}
         write_bytes(self.folder / plan_file(row["item"]), plan)
         with self._path.open("a", encoding="utf-8") as journal:
-            journal.write(json.dumps({"inputs": inputs, "plan": digest(plan), "row": row}) + "\n")
+            journal.write(json.dumps(entry, default=str) + "\n")

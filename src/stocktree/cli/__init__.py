@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 import stocktree as st
-from stocktree.cli import batch, compare, example, ration, simulate, solve
+from stocktree.cli import batch, compare, example, orders, ration, simulate, solve
 from stocktree.cli.output import say
 from stocktree.errors import InputError, InputWarning, SolverError
 
@@ -19,7 +19,16 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (solve.solve, ration.ration, simulate.simulate, compare.compare, batch.batch, example.example):
+for command in (
+    orders.orders,
+    orders.backtest,
+    solve.solve,
+    ration.ration,
+    simulate.simulate,
+    compare.compare,
+    batch.batch,
+    example.example,
+):
     app.command()(command)
 
 

@@ -7,14 +7,14 @@ from typer import Option
 
 import stocktree as st
 from stocktree.cli import options as o
-from stocktree.cli.output import end_batch, progress_bar, say
+from stocktree.cli.output import end_batch, progress_bar, tell_notes
 from stocktree.text import printable
 
 
 def batch(
     network: o.NetworkFile,
     history: Annotated[Path, Option(metavar="FILE", help="Sales by item, location and period.")],
-    out: Annotated[Path, Option(metavar="DIR", help="The folder for the plans and summary.csv.")],
+    out: Annotated[Path, Option(metavar="DIR", help="The folder for the plans, summary.csv and levels.csv.")],
     costs: Annotated[Path | None, Option(metavar="FILE", help="Costs and lead times by item.")] = None,
     workers: o.Workers = None,
     scheduler: o.Scheduler = None,
@@ -59,9 +59,7 @@ def batch(
             options=o.read_options(column, encoding, decimal, date_order),
             progress=progress,
         )
-    noted = [row["notes"] for row in result.rows if row["notes"]]
-    if noted:
-        say(f"Note: {len(noted):,} items have notes in the summary. The first: {noted[0]}")
+    tell_notes(result.rows)
     solved = len(result.rows) - result.reused - result.failed
     print(
         printable(

@@ -3,7 +3,7 @@
 import json
 import sys
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
@@ -36,14 +36,24 @@ def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | None])
         taken.add(path.resolve())
 
 
-def end_batch(result: Any, label: str) -> None:
-    """Name the first failures, and exit with 2 if all are bad input, or else with 1."""
-    for row in [row for row in result.rows if row["error"]][:10]:
-        say(f"Error: {label} {row[label]!r}: {row['error']}")
-    if result.failed:
-        from stocktree.batch.result import only_bad_input
+def tell_notes(rows: Iterable[Mapping[str, Any]]) -> None:
+    noted = [row["notes"] for row in rows if row["notes"]]
+    if noted:
+        say(f"Note: {len(noted):,} items have notes in their table. The first: {noted[0]}")
 
-        raise typer.Exit(2 if only_bad_input(result) else 1)
+
+def end_batch(result: Any, label: str) -> None:
+    from stocktree.batch.result import only_bad_input
+
+    end_with_errors([(row[label], row["error"]) for row in result.rows if row["error"]], label, only_bad_input(result))
+
+
+def end_with_errors(errors: list[tuple[Any, str]], label: str, only_bad_input: bool) -> None:
+    """Name the first failures, and exit with 2 if all are bad input, or else with 1."""
+    for name, error in errors[:10]:
+        say(f"Error: {label} {name!r}: {error}")
+    if errors:
+        raise typer.Exit(2 if only_bad_input else 1)
 
 
 @contextmanager

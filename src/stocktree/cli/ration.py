@@ -1,20 +1,23 @@
 """`stocktree ration`."""
 
 import datetime
+import json
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
-from typer import Option
+from typer import Argument, Option
 
 import stocktree as st
 from stocktree.cli import options as o
-from stocktree.cli.output import check_outputs, show
+from stocktree.cli.output import check_outputs, end_batch, show, tell_notes
 from stocktree.errors import located
+from stocktree.files.writing import require_table_ending
 from stocktree.problem.network import timeline_of
+from stocktree.text import level_word, quantity, text_table
 
 
 def ration(
-    plan: o.PlanFile,
+    plan: Annotated[Path, Argument(metavar="PLAN", help="A plan from `solve --save`, or the folder of a batch.")],
     stock: Annotated[Path, Option(metavar="FILE", help="Each node's on_hand and in_transit, after today's arrivals.")],
     period: Annotated[str, Option(metavar="N|DATE|today", help="The period of the plan that today is.")] = "1",
     item: Annotated[str | None, Option(metavar="ID", help="Which item of the stock file.")] = None,
@@ -30,15 +33,45 @@ def ration(
 ) -> None:
     """Decide today's shipments from the stock that is there."""
     check_outputs([out], [plan, stock])
-    saved = st.Plan.load(plan)
+    if out:
+        require_table_ending(out)
     period = str(datetime.date.today()) if period == "today" else period
     options = o.read_options(column, encoding, decimal, date_order)
-    state = st.read_stock(
-        stock, saved.network, item=item, today=timeline_of(saved.network).day_of(period), options=options
-    )
-    rationer = st.Rationer(saved, method, priority=priority or None, time_limit=time_limit)
+    settings: dict[str, Any] = {"method": method, "priority": priority or None, "time_limit": time_limit}
+    if plan.is_dir():
+        from stocktree.batch.shipments import ration_folder
+
+        _show_shipments(ration_folder(plan, stock, item, period, settings, options), out, as_json)
+        return
+    saved = st.Plan.load(plan)
+    today = timeline_of(saved.network).day_of(period)
+    state = st.read_stock(stock, saved.network, item=item, today=today, options=options)
+    rationer = st.Rationer(saved, **settings)
     with located(str(stock)):
         decision = rationer.decide(period=period, **state)
     if out:
         st.write_table(decision.to_frame(), out)
     show(decision, as_json)
+
+
+def _show_shipments(result: "st.BatchResult", out: Path | None, as_json: bool) -> None:
+    if out:
+        st.write_table(result.to_frame(), out)
+    tell_notes(result.rows)
+    good = [row for row in result.rows if not row["error"]]
+    if as_json:
+        rows = [{k: level_word(v) if isinstance(v, float) else v for k, v in row.items()} for row in result.rows]
+        print(json.dumps(rows, allow_nan=False))
+    else:
+        cells = [
+            [
+                row["item"],
+                row["node"],
+                row["supplier"] or "(order)",
+                quantity(row["requested"]),
+                quantity(row["shipment"]),
+            ]
+            for row in good
+        ]
+        print(text_table(["Item", "Node", "From", "Requested", "Shipment"], cells))
+    end_batch(result, "item")

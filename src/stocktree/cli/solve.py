@@ -1,21 +1,26 @@
 """`stocktree solve`."""
 
+import json
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
 import stocktree as st
 from stocktree.cli import options as o
-from stocktree.cli.output import check_outputs, progress_bar, show
+from stocktree.cli.output import check_outputs, progress_bar
+from stocktree.errors import quietly
 from stocktree.files.writing import require_table_ending
+
+if TYPE_CHECKING:
+    from stocktree.simulation.history_check import HistoryCheck
 
 
 def solve(
     network: o.NetworkFile,
     history: Annotated[Path | None, Option(metavar="FILE", help="Sales by location and period.")] = None,
     forecast: Annotated[
-        Path | None, Option(metavar="FILE", help="A mean, and an sd or interval, by location and period.")
+        Path | None, Option(metavar="FILE|auto", help="A mean, and an sd or interval, by location and period.")
     ] = None,
     item: o.Item = None,
     missing: o.Missing = "zero",
@@ -48,29 +53,39 @@ def solve(
     check_outputs([save, levels, report], [network, history, forecast])
     if levels:
         require_table_ending(levels)
+    reading: dict[str, Any] = {"item": item, "missing": missing, "period": period, "since": since, "keep": keep or ()}
+    reading["options"] = o.read_options(column, encoding, decimal, date_order, interval)
     problem = st.load(
         network,
         history=history,
-        forecast=forecast,
-        item=item,
-        missing=missing,
-        period=period,
-        since=since,
-        keep=keep or (),
+        forecast=forecast and str(forecast),
         start=start,
         after_horizon=after_horizon,
         fit=fit,
         horizon=horizon,
         discount=discount,
         unit=unit,
-        options=o.read_options(column, encoding, decimal, date_order, interval),
+        **reading,
     )
     with progress_bar() as progress:
         plan = st.solve(problem, seed, method=method, effort=effort, time_limit=time_limit, progress=progress)
+        replayed = _replayed(plan, history, reading, seed) if history and not forecast else None
         if save:
             plan.save(save)
         if levels:
             st.write_table(plan.to_frame(), levels)
         if report:
-            st.write_report(plan, report, seed, progress=progress)
-    show(plan, as_json)
+            from stocktree.report.plan_page import write_plan_page
+
+            write_plan_page(plan, report, seed, progress, replayed)
+    if as_json:
+        print(json.dumps(plan.to_dict() | ({"replay": replayed.to_dict()} if replayed else {}), allow_nan=False))
+    else:
+        print(f"{plan}\n\n{replayed}" if replayed else plan)
+
+
+def _replayed(plan: "st.Plan", history: Path, reading: dict[str, Any], seed: int) -> "HistoryCheck | None":
+    from stocktree.simulation.history_check import check_history
+
+    with quietly():  # the first reading has given its notices
+        return check_history(plan, st.read_history(history, plan.network, **reading), seed)

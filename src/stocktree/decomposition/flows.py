@@ -13,7 +13,7 @@ from stocktree.decomposition.kinds import node_kinds
 from stocktree.decomposition.lead_time import LeadTimeDemand
 from stocktree.lattice.convolution import convolve, independent_sum
 from stocktree.lattice.distributions import binomial, thinned
-from stocktree.lattice.masses import Masses, deposit
+from stocktree.lattice.masses import Masses, deposit, stack
 from stocktree.problem.demand import masses_of
 from stocktree.problem.layout import Layout
 
@@ -55,14 +55,14 @@ class Flows:
             shares |= {j: 1.0} if layout.repairs[j] else {}
             returned = {source: layout.repairs[source].get(j, 0.0) for source in shares}
             leaving[j] = {source: max(share - returned[source], 0.0) for source, share in shares.items()}
-            joint = None if joint_sums is None else joint_sums[:, j]
+            joint = None if joint_sums is None else joint_sums[..., j]
             self.echelon[j] = self._flow(independent[j], leaving[j], joint, step)
             if not children:
                 self.own[j] = self.echelon[j]
             elif layout.has_customers[j]:
                 shares = {source: (source == j) - share for source, share in returned.items()}
                 plain_joint = j in layout.joint_column and not layout.repairs[j]
-                joint = layout.joint_values[:, layout.joint_column[j]] if plain_joint else None
+                joint = layout.joint_values[..., layout.joint_column[j]] if plain_joint else None
                 self.own[j] = self._flow(stated, shares, joint, self.grid.own_step[j])
 
     def lead_time_demand(self, j: int) -> LeadTimeDemand:
@@ -85,15 +85,26 @@ class Flows:
         """The sum of independent terms, joint demand, and signed random shares of repairable demands."""
         layout = self.layout
         terms = list(independent)
-        given_outcome = [] if joint is None else [deposit(1, joint[:, None], np.ones((len(joint), 1)))]
+        thinned_jointly = {}
         for source, share in shares.items():
             if source in layout.joint_column:
-                part = binomial(layout.joint_values[:, layout.joint_column[source]], abs(share))
-                given_outcome.append(part if share >= 0 else part.mirrored())
+                thinned_jointly[layout.joint_column[source]] = share
             else:
                 part = thinned(self.demand[source], abs(share))
                 terms.append(part if share >= 0 else part.mirrored())
-        if given_outcome:
-            rows = reduce(convolve, given_outcome).scaled(layout.joint_weights)
-            terms.append(deposit(step, rows.positions().reshape(1, -1), rows.weights.reshape(1, -1)))
+        if thinned_jointly:
+            periods = range(len(layout.joint_values))
+            terms.append(stack([self._thinned_jointly(t, thinned_jointly, joint, step) for t in periods]))
+        elif joint is not None:
+            terms.append(deposit(step, joint, np.broadcast_to(layout.joint_weights, joint.shape)))
         return independent_sum(terms, step)
+
+    def _thinned_jointly(self, t: int, shares: dict[int, float], joint: Array | None, step: int) -> Masses:
+        """Given the outcome, what comes back is independent from one column to the next."""
+        values = self.layout.joint_values[t]
+        given_outcome = [] if joint is None else [deposit(1, joint[t, :, None], np.ones((len(values), 1)))]
+        for column, share in shares.items():
+            part = binomial(values[:, column], abs(share))
+            given_outcome.append(part if share >= 0 else part.mirrored())
+        rows = reduce(convolve, given_outcome).scaled(self.layout.joint_weights)
+        return deposit(step, rows.positions().reshape(1, -1), rows.weights.reshape(1, -1))

@@ -42,7 +42,7 @@ class Grid:
 
         independent: dict[int, _Spread] = {}
         extent: dict[int, float] = {}
-        joint_sums = layout.joint_values[:, :0] if not layout.joint_column else joint_echelon_sums(layout)
+        joint_sums = layout.joint_values if not layout.joint_column else joint_echelon_sums(layout)
         repair_sites = {site for sites in layout.repairs for site in sites}
         cells = 0.0
         for j in reversed(range(layout.size)):
@@ -56,9 +56,11 @@ class Grid:
                 own = own._replace(spacing=1)
             spread = independent[j] = _total([own, *(independent[kinds[k]] for k in children)])
             if j in layout.joint_column:
-                own = _total([own, self._joint_spread(layout.joint_values[:, layout.joint_column[j]])])
-            if layout.joint_column:
-                spread = _total([spread, self._joint_spread(joint_sums[:, j])])
+                own = _total([own, self._joint_spread(layout.joint_values[..., layout.joint_column[j]])])
+            if j in layout.joint_column and not children:
+                spread = own
+            elif layout.joint_column:
+                spread = _total([spread, self._joint_spread(joint_sums[..., j])])
 
             extent[j] = self._extent(j, spread) + sum(extent[kinds[k]] for k in children) / 2
             spacings = [self.step[k] for k in children] + self._exact_positions(j)
@@ -131,10 +133,10 @@ class Grid:
 
 
 def joint_echelon_sums(layout: Layout, leave_out: list[int] | None = None) -> Array:
-    """For each joint outcome and node, the joint demand at and below the node."""
-    local = np.zeros((len(layout.joint_values), layout.size))
-    local[:, list(layout.joint_column)] = layout.joint_values
-    local[:, leave_out or []] = 0
+    """By [period, outcome, node], the joint demand at and below the node."""
+    local = np.zeros((*layout.joint_values.shape[:2], layout.size))
+    local[..., list(layout.joint_column)] = layout.joint_values
+    local[..., leave_out or []] = 0
     return layout.supply.echelon_totals(local)
 
 
@@ -154,9 +156,9 @@ def _total(spreads: list[_Spread]) -> _Spread:
 
 def _common_divisor(values: Array) -> int:
     whole = np.rint(values)
-    if np.abs(values - whole).max(initial=0.0) > 1e-6:
+    if np.abs(values - whole).max(initial=0.0) > 1e-6 or whole.max(initial=0.0) > 2**62:
         return 1
-    return math.gcd(*map(int, whole.tolist()))
+    return int(np.gcd.reduce(whole.astype(np.int64), axis=None))
 
 
 def _round_down(value: float) -> int:

@@ -58,7 +58,7 @@ def renewal_density(demand: Masses, count: int) -> Array:
     density = power.copy()
     density[0] = 1.0
     reach = 2 * max(start, 1)
-    while reach < count:
+    while reach < count and power.sum() > 1e-30:
         power = convolve_row(power, power)[:count]
         density += convolve_row(density, power)[:count]
         reach *= 2

@@ -85,9 +85,9 @@ class Uncertainty:
         self.below: list[list[int]] = layout.supply.gathered([[j] for j in range(layout.size)], operator.iadd)
         """Each node's echelon: itself and all below it."""
         demands = [demand for node in layout.nodes for demand in (node.demand, node.loss) if demand is not None]
-        self.varies = any(periods_of(demand) for demand in demands)
+        self.varies = any(periods_of(demand) for demand in demands) or len(layout.joint_values) > 1
         widths = [float((outline.high - outline.low).max()) for outline in (outline_of(demand) for demand in demands)]
-        width = max([*widths, float(np.ptp(layout.joint_values.sum(axis=1))) * layout.unit]) / layout.unit
+        width = max([*widths, float(np.ptp(layout.joint_values.sum(axis=-1))) * layout.unit]) / layout.unit
         if width > _MOST_VALUES:
             raise TooLarge(
                 f"a demand spans {width:,.0f} units of {layout.unit:g}, and the exact models take {_MOST_VALUES:,}. "
@@ -164,7 +164,8 @@ class Uncertainty:
             if node.loss is not None:
                 yield distinct(self._single(j, node.loss, t))
         if layout.joint_column:
-            joint = Shock(tuple(layout.joint_column), layout.joint_values.astype(np.int64), layout.joint_weights)
+            values = layout.joint_values[min(t, len(layout.joint_values) - 1)]
+            joint = Shock(tuple(layout.joint_column), values.astype(np.int64), layout.joint_weights)
             yield distinct(self._with_repairs(joint))
 
     def _single(self, j: int, demand: Demand, t: int) -> Shock:

@@ -16,6 +16,7 @@ from stocktree.files.periods import Calendar, Wanted
 from stocktree.files.series import Records, Series
 from stocktree.files.sheets import Source
 from stocktree.files.table import InputTable
+from stocktree.problem.timeline import periods_between
 
 FORECAST = Kind(
     "forecast",
@@ -41,6 +42,18 @@ class Forecast(NamedTuple):
         old = self.calendar
         calendar = Calendar(old.size - first, old.length, old.date(first), old.first_number + first)
         return self._replace(mean=self.mean[first:], sd=self.sd[first:], actual=self.actual[first:], calendar=calendar)
+
+    def only(self, stores: tuple[str, ...]) -> "Forecast":
+        kept = [self.stores.index(store) for store in stores]
+        return self._replace(stores=stores, mean=self.mean[:, kept], sd=self.sd[:, kept], actual=self.actual[:, kept])
+
+    def row_after(self, history: Calendar) -> int:
+        """The row of the period after the history's last. Numbers that do not run on from its own start afresh."""
+        own, today = self.calendar, history.date(history.size)
+        if today and own.start and own.length:
+            return periods_between(own.start, own.length, today)
+        row = history.first_number + history.size - own.first_number
+        return row if not (today or own.start) and 0 <= row < own.size else 0
 
 
 class ForecastTable:

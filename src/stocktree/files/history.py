@@ -139,9 +139,13 @@ def _check_not_money(table: InputTable) -> None:
         )
 
 
-def sales_of(history: Series, item: object, rules: HistoryRules) -> Sales:
+def sales_of(history: Series, item: object, rules: HistoryRules, until: int | None = None) -> Sales:
+    """With `until`, as they were known when only so many periods had passed."""
     place = history.place if item is None else f"{history.place}, item {item!r}"
-    records = demand_lines(history, history.of(item), rules.keep)
+    records, calendar = history.of(item), history.calendar
+    if until is not None:
+        records, calendar = records.take(records.period < until), calendar._replace(size=until)
+    records = demand_lines(history, records, rules.keep)
     if (negative := records.values[0] < 0).any():
         first = int(negative.argmax())
         warn(
@@ -156,7 +160,7 @@ def sales_of(history: Series, item: object, rules: HistoryRules) -> Sales:
         raise InputError(f"{place} has no figures. Fill in its quantities.")
 
     present = np.bincount(records.location) > 0
-    shape = (history.calendar.size, int(present.sum()))
+    shape = (calendar.size, int(present.sum()))
     cells = records.period * shape[1] + (present.cumsum() - 1)[records.location]
     sold = records.values[0] if flagged is None else np.where(flagged, 0.0, records.values[0])
     totals = np.maximum(without_noise(np.bincount(cells, sold, shape[0] * shape[1])), 0.0).reshape(shape)
@@ -165,7 +169,7 @@ def sales_of(history: Series, item: object, rules: HistoryRules) -> Sales:
         totals = _without_stock_outs(history, records, flagged, cells, totals)
     if rules.missing == "fill":
         totals[gaps] = np.nan
-    sales = Sales(tuple(history.sites.names[j] for j in np.flatnonzero(present)), totals, history.calendar)
+    sales = Sales(tuple(history.sites.names[j] for j in np.flatnonzero(present)), totals, calendar)
     if "before-first-sale" not in rules.keep:
         unopened = before_first_sales(sales, place)
         totals[unopened], gaps = np.nan, gaps & ~unopened

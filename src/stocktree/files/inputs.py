@@ -37,7 +37,7 @@ class Inputs:
         period = agreed_period(settings.get("period"), stated.settings.get("period"))
         start = settings.get("start") or stated.settings.get("start")
         self._start = None if start is None else as_date("start", start)
-        self.rules, self.history, self.forecast = rules, None, None
+        self.rules, self.history, self.forecast, self._item = rules, None, None, item
         begins = self._start
         if history is not None:
             wanted = Wanted(period, rules.since, begins, rules.keep)
@@ -52,6 +52,13 @@ class Inputs:
         self.today = self._start or begins
         """The first day of the first period to plan, if anything says so."""
         self.draft = stated.draft(period).with_settings(**{**settings, "period": None, "start": self.today})
+
+    def require_start_after_history(self) -> None:
+        follows = None if self.history is None else self.history.calendar.date(self.history.calendar.size)
+        if follows and self.today != follows:
+            raise InputError(
+                f"start is {self.today}, but a forecast from this history starts on {follows}. Drop start."
+            )
 
     def sales(self, item: object) -> Sales | None:
         return None if self.history is None else sales_of(self.history, item, self.rules)
@@ -83,6 +90,16 @@ class Inputs:
             "out."
         )
         return forecast.since(past)
+
+    def own_forecast(self, item: object) -> Forecast | None:
+        """The user's forecast with its past. One without items is for a history without them."""
+        if self.forecast is None or self.history is None:
+            return None
+        if len(self.history.items) > 1 and not self.forecast.series.items and self._item is None:
+            raise InputError(
+                f"{self.forecast.series.place} has no item column, but the history has several items. Add one."
+            )
+        return self.forecast.of(item)
 
     def network(self, item: object, fit: bool) -> Network:
         draft, demands = self.draft, {}

@@ -38,6 +38,7 @@ def load(
             in CSV, TSV, xlsx or a DataFrame; or a `Network`. A workbook may hold the next two as sheets.
         history: Sales by location and period. Each past period becomes one outcome of the joint demand.
         forecast: A mean, and perhaps an sd or an interval, by location and period. It sets the horizon.
+            Or "auto", for the network that `orders` solves: a forecast from the history, with its own past errors.
         item: Which item, if the history or forecast has several.
         missing: A period without a figure has no demand ("zero"), or the location's mean ("fill").
         period: How long a period is: "day", "week" or "month". Dated figures are added up to it, and lead times
@@ -61,7 +62,7 @@ def load(
 
     Example:
         >>> folder = st.example_path("tutorial")
-        >>> network = st.load(folder / "network.csv", history=folder / "sales.csv", period="week")
+        >>> network = st.load(folder / "network.csv", history=folder / "sales.csv", item="Tea")
         >>> network.root.name, len(network.joint_demand.nodes)
         ('Warehouse', 5)
     """
@@ -75,10 +76,19 @@ def load(
     from stocktree.files.inputs import Inputs
 
     rules = HistoryRules.checked(missing, since, keep)
-    inputs = Inputs(path, history, forecast, settings | {"period": period}, rules, options, item)
+    automatic = isinstance(forecast, str) and forecast == "auto"
+    inputs = Inputs(path, history, None if automatic else forecast, settings | {"period": period}, rules, options, item)
     if inputs.history is None:
         _require_history(fit, None if inputs.forecast else item, since)
-    return inputs.network(item, fit)
+    if not automatic:
+        return inputs.network(item, fit)
+    from stocktree.files.outlook import outlook
+
+    sales = inputs.sales(item)
+    if sales is None or fit:
+        raise InputError("forecast 'auto' is made from a history, and in place of a fit. Give --history, and no --fit.")
+    inputs.require_start_after_history()
+    return outlook(inputs.draft.with_settings(item=inputs.item_named(item)), sales)
 
 
 def _require_history(fit: bool, item: object, since: object) -> None:

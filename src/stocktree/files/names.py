@@ -1,5 +1,6 @@
 """Matching the names in one file to those in another."""
 
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable
 from functools import cached_property
@@ -39,6 +40,6 @@ class Names:
 
 
 def _loose_form(name: str) -> str:
-    form = " ".join(as_text(name).casefold().split())
+    form = " ".join(unicodedata.normalize("NFKC", as_text(name)).casefold().split()).removesuffix(".")
     whole = form.removesuffix(".0")
     return whole.lstrip("0") or "0" if whole.isdigit() else form

@@ -17,6 +17,7 @@ from stocktree.files.sheets import Source
 from stocktree.files.table import InputTable
 from stocktree.problem.fields import MAX_LEAD_TIME
 from stocktree.problem.network import Network, require_network
+from stocktree.problem.node import Node
 from stocktree.problem.timeline import DateLike, as_date, periods_between
 
 _HELD = ("on_hand", "backorders", "reserved")
@@ -58,14 +59,14 @@ def read_stock(
     require_network(network)
     if item is not None and network.item is not None and not Names([network.item]).knows(as_text(item)):
         raise InputError(f"item is {item!r}, but the plan is for {network.item!r}. Take that item's plan.")
-    table = StockTable(source, [node.name for node in network], options)
-    return table.state(
-        network, network.item if item is None else item, None if today is None else as_date("today", today)
-    )
+    table = StockTable(source, network.nodes, options)
+    day = table.likely_today(network) if today is None else as_date("today", today)
+    return table.state(network.item if item is None else item, network.period, day)
 
 
 class StockTable:
-    def __init__(self, source: Source, nodes: Sequence[str], options: ReadOptions) -> None:
+    def __init__(self, source: Source, network: Sequence[Node], options: ReadOptions) -> None:
+        nodes = self._all_nodes = [node.name for node in network]
         table = self._table = InputTable(source, STOCK, options, nodes)
         self.place = table.place
         table.adopt_nodes("name")
@@ -91,6 +92,8 @@ class StockTable:
         self.items = [item for item in self._rows if item]
         self._item_names, self._listed = Names(self.items), set(self._nodes)
         self._report_columns()
+        if not table.fields.keys() & _DUE and any(node.lead_time > 1 for node in network):
+            warn(f"{self.place} has no in_transit column, so nothing is taken to be on its way.")
 
     def _report_columns(self) -> None:
         table = self._table
@@ -104,28 +107,27 @@ class StockTable:
                 "other."
             )
 
-    def state(self, network: Network, item: object, today: datetime.date | None) -> dict[str, Any]:
+    def state(self, item: object, length: str | None, today: datetime.date | None) -> dict[str, Any]:
         """The arguments of `Rationer.decide` for one item."""
         rows: dict[str, list[int]] = {}
         for row in self._rows_of(item):
             rows.setdefault(self._nodes[row], []).append(row)
-        missing = [node.name for node in network if node.name not in rows]
+        missing = [name for name in self._all_nodes if name not in rows]
         if absent := [name for name in missing if name not in self._listed]:
             raise InputError(f"{self.place} has no row for {listing(absent)}. Give every node one.")
         if missing:  # a list of many items leaves out what is not in stock
             warn(f"{self.place} has no row for this item at {listing(missing)}, so there is taken to be none.")
-        today = self._today(network, today, [row for own in rows.values() for row in own])
+        if not (length and today) and any(self._dates[row] for own in rows.values() for row in own):
+            warn(f"{self.place}: the plan has no dates, so every open order counts, whenever it is due.")
         arguments: dict[str, dict[str, Any]] = {field: {} for field in ("on_hand", "in_transit", *_LIMITS)}
         for name, own in rows.items():
             arguments["on_hand"][name] = self._net_stock(name, own)
             if any(field in self._figures[row] for row in own for field in _DUE):
-                arguments["in_transit"][name] = self._pipeline(own, network.period, today)
+                arguments["in_transit"][name] = self._pipeline(own, length, today)
             for field in _LIMITS:
                 if (limit := self._agreed(name, field, own)) is not None:
                     arguments[field][name] = limit
         arguments["on_hand"] |= dict.fromkeys(missing, 0.0)
-        if not self._table.fields.keys() & _DUE and any(node.lead_time > 1 for node in network):
-            warn(f"{self.place} has no in_transit column, so nothing is taken to be on its way.")
         return {field: by_name for field, by_name in arguments.items() if by_name}
 
     def _rows_of(self, item: object) -> list[int]:
@@ -181,19 +183,14 @@ class StockTable:
                 )
         return filled[0].value if filled else None
 
-    def _today(self, network: Network, given: datetime.date | None, rows: list[int]) -> datetime.date | None:
-        """The day from which due dates count, or None if they cannot be turned into periods."""
-        dates = [date for row in rows if (date := self._dates[row])]
-        if not dates:
+    def likely_today(self, network: Network) -> datetime.date | None:
+        """The day from which due dates count, where the user has named none."""
+        latest, clock = max(filter(None, self._dates), default=None), datetime.date.today()
+        if latest is None or network.period is None:
             return None
-        if network.period is None:
-            warn(f"{self.place}: the plan does not know its period, so every open order counts, whenever it is due.")
-            return None
-        if given is None:
-            clock = datetime.date.today()
-            given = network.start if network.start and (network.horizon or max(dates) < clock) else clock
-            warn(f"{self.place}: due dates are counted from {given}. For another day, give --period DATE.")
-        return given
+        today = network.start if network.start and (network.horizon or latest < clock) else clock
+        warn(f"{self.place}: due dates are counted from {today}. For another day, give --period DATE.")
+        return today
 
     def _pipeline(self, rows: list[int], length: str | None, today: datetime.date | None) -> list[float]:
         """By period of arrival. What is overdue, or has no date, is taken to come next."""

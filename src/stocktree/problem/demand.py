@@ -363,16 +363,18 @@ class Table(Demand):
         return np.array(self.values)
 
     def _outline(self) -> Outline:
-        return outline_of_outcomes(self._atoms(), self._weights())
+        return outline_of_outcomes(self._atoms()[None], self._weights())
 
     def _masses(self, unit: float, step: int) -> Masses:
         return deposit(step, self._atoms()[None] / unit, self._weights()[None])
 
 
 def outline_of_outcomes(values: Array, weights: Array) -> Outline:
-    mean, possible = values @ weights, values[weights > 0]
-    sd = math.sqrt((values - mean) ** 2 @ weights)
-    return Outline(*np.array([[mean], [sd], [possible.min()], [possible.max()], [0]]))
+    """`values` is by [period, outcome]. Many outcomes that differ by period stand for a smooth forecast."""
+    mean, possible = values @ weights, values[:, weights > 0]
+    sd = np.sqrt((values - mean[:, None]) ** 2 @ weights)
+    widest_step = sd / _CELLS_PER_SD if len(values) > 1 and len(weights) >= _CELLS_PER_SD else 0 * sd
+    return Outline(mean, sd, possible.min(axis=1), possible.max(axis=1), widest_step)
 
 
 @dataclass(frozen=True)

@@ -22,7 +22,8 @@ class JointDemand:
 
     Args:
         nodes: The names of the nodes.
-        values: A row for each outcome, such as a past week, with a column for each node.
+        values: A row for each outcome, such as a past week, with a column for each node. With a horizon, it may
+            be a list of such tables, one for each period.
         probabilities: One for each row. Equal by default.
 
     Raises:
@@ -40,7 +41,7 @@ class JointDemand:
     def __init__(
         self,
         nodes: Iterable[str] | None = None,
-        values: "Sequence[check.Numbers] | Array | pd.DataFrame | None" = None,
+        values: "Sequence[check.Numbers] | Sequence[Sequence[check.Numbers]] | Array | pd.DataFrame | None" = None,
         probabilities: check.Numbers | None = None,
     ) -> None:
         with located("joint_demand"):
@@ -50,8 +51,8 @@ class JointDemand:
             name, count = Counter(names).most_common(1)[0]
             if count > 1:
                 raise InputError(f"nodes lists {name!r} {count} times. List each node once.")
-            matrix = _matrix(values, len(names)) + 0.0
-            weights = check.probabilities(probabilities, len(matrix))
+            matrix = _tables(values, len(names)) + 0.0
+            weights = check.probabilities(probabilities, matrix.shape[-2])
         matrix.flags.writeable = False
         check.assign(self, nodes=names, values=matrix, probabilities=weights)
 
@@ -59,7 +60,7 @@ class JointDemand:
         return np.array(self.probabilities) / math.fsum(self.probabilities)
 
     def _key(self) -> tuple[object, ...]:
-        return self.nodes, self.values.tobytes(), self.probabilities
+        return self.nodes, self.values.shape, self.values.tobytes(), self.probabilities
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, JointDemand) and self._key() == other._key()
@@ -72,8 +73,22 @@ class JointDemand:
         return {"nodes": list(self.nodes), "values": self.values.tolist(), "probabilities": list(self.probabilities)}
 
 
-def _matrix(values: Any, columns: int) -> Array:
+def _tables(values: Any, columns: int) -> Array:
+    """By [outcome, node], or by [period, outcome, node]."""
     values = values.to_numpy() if hasattr(values, "to_numpy") else values
+    given = values if isinstance(values, np.ndarray) and values.ndim else check.entries("values", values)
+    if not (len(given) and check.is_list(given[0]) and any(map(check.is_list, given[0]))):
+        return _matrix(given, columns)
+    tables = []
+    for period, table in enumerate(given, 1):
+        with located(f"period {period}"):
+            tables.append(_matrix(table, columns))
+            if len(tables[-1]) != len(tables[0]):
+                raise InputError(f"there are {len(tables[-1])} rows. Give {len(tables[0])}, as in period 1.")
+    return np.array(tables)
+
+
+def _matrix(values: Any, columns: int) -> Array:
     is_numeric = isinstance(values, np.ndarray) and values.dtype.kind in "fiu" and values.shape[1:] == (columns,)
     if is_numeric and ((values >= 0) & (values <= check.MAX_VALUE)).all():
         return np.array(values, float)

@@ -13,7 +13,7 @@ from stocktree.problem.fields import Series
 from stocktree.problem.network import Network, require_network
 from stocktree.problem.ordering import OrderingRules
 from stocktree.problem.shortage import Shortage, shortage_cost
-from stocktree.problem.supply import OUTSIDE, Supply
+from stocktree.problem.supply import Supply
 
 
 class Layout:
@@ -37,7 +37,7 @@ class Layout:
         )
         self.names = [node.name for node in nodes]
         self.index = {name: number for number, name in enumerate(self.names)}
-        self.supply = Supply([OUTSIDE if node.supplier is None else self.index[node.supplier] for node in nodes])
+        self.supply = Supply.of(nodes)
         self.ordering = OrderingRules.stated_by(nodes)
         self.lead_time = [node.lead_time for node in nodes]
 
@@ -71,8 +71,9 @@ class Layout:
 
     @cached_property
     def joint_values(self) -> Array:
+        """By [period, outcome, column]. One period may stand for all."""
         joint = self.network.joint_demand
-        return np.zeros((1, 0)) if joint is None else np.rint(joint.values / self.unit)
+        return np.zeros((1, 1, 0)) if joint is None else np.array(np.rint(joint.values / self.unit), ndmin=3)
 
     @cached_property
     def joint_weights(self) -> Array:

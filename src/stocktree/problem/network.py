@@ -259,6 +259,8 @@ class Network:
     def _check_nodes(self) -> None:
         joint = dict.fromkeys(() if self.joint_demand is None else self.joint_demand.nodes)
         with located("joint_demand"):
+            if self.joint_demand is not None and self.joint_demand.values.ndim == 3:
+                _check_length("values", len(self.joint_demand.values), self.horizon)
             for name in joint:
                 if self[name].demand is not None:
                     raise InputError(f"node {name!r} also has a demand of its own. Keep one of the two.")
@@ -330,11 +332,14 @@ def _check_lengths(node: Node, horizon: int | None) -> None:
         value = getattr(node, name)
         if value is None or isinstance(value, float):
             continue
-        length = len(value) if isinstance(value, tuple) else value._periods()
-        if length is not None and horizon is None:
-            raise InputError(f"{name} lists {length} periods, but there is no horizon. Give one, or a single value.")
-        if length not in (None, horizon):
-            raise InputError(f"{name} lists {length} periods, but horizon is {horizon}. Give one entry a period.")
+        _check_length(name, len(value) if isinstance(value, tuple) else value._periods(), horizon)
+
+
+def _check_length(name: str, length: int | None, horizon: int | None) -> None:
+    if length is not None and horizon is None:
+        raise InputError(f"{name} lists {length} periods, but there is no horizon. Give one, or a single value.")
+    if length not in (None, horizon):
+        raise InputError(f"{name} lists {length} periods, but horizon is {horizon}. Give one entry a period.")
 
 
 def _check_customers(node: Node, has_customers: bool) -> None:

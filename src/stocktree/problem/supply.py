@@ -1,12 +1,13 @@
 """Who supplies each node, by number. Solvers ask this class, and walk no edges of their own."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
 
 from stocktree.aliases import Array, NodeArray
+from stocktree.problem.node import Node
 
 T = TypeVar("T")
 N = TypeVar("N", int, float)
@@ -28,6 +29,12 @@ class Supply:
         self.suppliers = [j for j, children in enumerate(self.children) if children]
         """The nodes that have children."""
 
+    @classmethod
+    def of(cls, nodes: Sequence[Node]) -> "Supply":
+        """For nodes that are in that order."""
+        number = {node.name: j for j, node in enumerate(nodes)}
+        return cls([OUTSIDE if node.supplier is None else number[node.supplier] for node in nodes])
+
     @cached_property
     def depth(self) -> list[int]:
         return self.totals_from_root([int(j != ROOT) for j in range(self.size)])
@@ -35,6 +42,12 @@ class Supply:
     def siblings(self, j: int) -> list[int]:
         """The nodes that draw on the same stock as node j, itself included."""
         return [ROOT] if j == ROOT else self.children[self.supplier[j]]
+
+    def path_up(self, j: int) -> Iterator[int]:
+        """Node j, its supplier, and so on to the root."""
+        while j != OUTSIDE:
+            yield j
+            j = self.supplier[j]
 
     def depth_first(self, most: int | None = None) -> list[int]:
         """Each node followed by those below it, among the `most` nodes nearest the root."""

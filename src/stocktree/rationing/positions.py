@@ -9,7 +9,6 @@ from stocktree.aliases import NodeArray
 from stocktree.errors import InputError, warn
 from stocktree.problem import fields as check
 from stocktree.problem.layout import Layout
-from stocktree.problem.supply import ROOT
 from stocktree.rationing.request import limit_by_name
 
 
@@ -37,10 +36,9 @@ def echelon_positions(layout: Layout, stock: NodeArray, in_transit: Mapping[str,
     return position
 
 
-def _cover_upstream(layout: Layout, position: NodeArray, j: int, orders: list[tuple[int, float]]) -> None:
+def _cover_upstream(layout: Layout, position: NodeArray, node: int, orders: list[tuple[int, float]]) -> None:
     """Late goods still count for a supplier whose own order could not get there sooner."""
-    lead_time = layout.lead_time[j]
-    while j != ROOT:
-        j = layout.supply.supplier[j]
+    lead_time = layout.lead_time[node]
+    for j in list(layout.supply.path_up(node))[1:]:
         lead_time += layout.lead_time[j]
         position[j] += round(sum(quantity for wait, quantity in orders if wait <= lead_time) / layout.unit)

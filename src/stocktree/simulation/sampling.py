@@ -35,7 +35,7 @@ class Sampler:
         )
         parts = [*flows.demand.values(), *flows.loss.values()]
         self.is_certain = (
-            all(masses.width == 1 for masses in parts) and len(layout.joint_values) == 1 and not any(layout.repairs)
+            all(masses.width == 1 for masses in parts) and len(layout.joint_weights) == 1 and not any(layout.repairs)
         )
 
     def draw(self, count: int, key: tuple[int, ...]) -> Paths:
@@ -43,8 +43,9 @@ class Sampler:
         demand = np.zeros((count, self.warm_up + self.periods, layout.size))
         self._add(demand, *self._demand, rng)
         if layout.joint_column:
-            outcomes = rng.choice(len(layout.joint_values), demand.shape[:2], p=layout.joint_weights)
-            demand[..., list(layout.joint_column)] = layout.joint_values[outcomes]
+            outcomes = rng.choice(len(layout.joint_weights), demand.shape[:2], p=layout.joint_weights)
+            rows = np.minimum(layout.time.rows(demand.shape[1]), len(layout.joint_values) - 1)
+            demand[..., list(layout.joint_column)] = layout.joint_values[rows, outcomes]
         return self.complete(demand, rng)._replace(
             start=rng.integers(0, self._stagger + 1, count), warm_up=self.warm_up
         )

@@ -133,6 +133,8 @@ def replay_policy(
 
 
 def _demand_path(layout: Layout, demand: JointDemand | Mapping[str, Numbers]) -> Array:
+    if isinstance(demand, JointDemand) and demand.values.ndim > 2:
+        raise InputError("the demand has several outcomes for each period, and is no history. Use simulate.")
     given = dict(zip(demand.nodes, demand.values.T, strict=True) if isinstance(demand, JointDemand) else demand.items())
     columns = {layout.number(name): check.amounts(f"the demand of {name!r}", values) for name, values in given.items()}
     for j in columns:

@@ -1,0 +1,73 @@
+"""Today's shipments for every item that a batch has planned."""
+
+from collections.abc import Mapping
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from stocktree.batch.executor import attempt
+from stocktree.batch.journal import plan_file
+from stocktree.batch.result import BatchResult, row_of
+from stocktree.errors import InputError, listing, located, warn
+from stocktree.files.cells import as_text
+from stocktree.files.names import Names
+from stocktree.files.options import ReadOptions
+from stocktree.files.sheets import Source
+from stocktree.files.stock import StockTable
+from stocktree.plan.plan import Plan
+from stocktree.problem.network import timeline_of
+from stocktree.problem.timeline import When
+from stocktree.rationing.rationer import Rationer
+
+_NO_SHIPMENT = dict.fromkeys(("node", "supplier", "requested", "shipment"))
+
+
+def ration_folder(
+    folder: Path, stock: Source, item: str | None, period: When, rationer: Mapping[str, Any], options: ReadOptions
+) -> BatchResult:
+    """A row for each item and node. `rationer` holds the further arguments of `Rationer`."""
+    errors = _planned_items(folder)
+    if item is not None:
+        item = Names(errors).find(item)
+        if item is None:
+            raise InputError(f"{folder} has no plan for that --item. It has {listing(errors)}.")
+    names = list(errors) if item is None else [item]
+    plans = (attempt(partial(Plan.load, folder / plan_file(name))).value for name in names if not errors[name])
+    first = next(filter(None, plans), None)
+    if first is None:
+        raise InputError(f"{folder} has no plan that can be used. See its summary.csv, and run the batch again.")
+    table, planned = StockTable(stock, first.network.nodes, options), Names(errors)
+    if len(names) > 1 and not table.items:
+        raise InputError(
+            f"{table.place} has no item column, but {folder} has {len(names):,} items. Add one, or give --item."
+        )
+    if item is None and (unplanned := [name for name in table.items if not planned.knows(name)]):
+        warn(f"{table.place}: {folder} has no plan for {listing(unplanned)}, so nothing is shipped of them.")
+    today = timeline_of(first.network).day_of(period) or table.likely_today(first.network)
+
+    def decide(name: str) -> list[Any]:
+        if errors[name]:
+            raise InputError(f"the batch made no plan: {errors[name]}")
+        plan = Plan.load(folder / plan_file(name))
+        state = table.state(name, plan.network.period, today)
+        with located(table.place):
+            return Rationer(plan, **rationer).decide(period=period, **state).to_frame().to_dict("records")
+
+    outcomes = {name: attempt(partial(decide, name)) for name in names}
+    rows = (
+        row_of({"item": name}, shipment, outcome._replace(notes=() if place else outcome.notes))
+        for name, outcome in outcomes.items()
+        for place, shipment in enumerate(outcome.value or [_NO_SHIPMENT])
+    )
+    return BatchResult(tuple(rows), 0, all(outcome.bad_input for outcome in outcomes.values() if outcome.error))
+
+
+def _planned_items(folder: Path) -> dict[str, str]:
+    """Each item of the last run with its error, so that a plan left from an earlier run is not used."""
+    try:
+        summary = pd.read_csv(folder / "summary.csv", dtype=str, keep_default_na=False)
+        return dict(zip(map(as_text, summary["item"]), summary["error"], strict=True))
+    except (OSError, ValueError, KeyError):
+        raise InputError(f"{folder} has no readable summary.csv. Give the --out folder of `stocktree batch`.") from None

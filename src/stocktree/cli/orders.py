@@ -1,0 +1,123 @@
+"""`stocktree orders` and `stocktree backtest`, which share their options."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+import stocktree as st
+from stocktree.cli import options as o
+from stocktree.cli.output import check_outputs, end_with_errors, progress_bar, say, show, tell_notes
+from stocktree.errors import InputError, quietly
+from stocktree.files.writing import require_table_ending
+
+History = Annotated[Path | None, Option(metavar="FILE", help="Sales by location and period, and perhaps item.")]
+Forecast = Annotated[Path | None, Option(metavar="FILE", help="Your own, with intervals or past periods.")]
+Costs = Annotated[Path | None, Option(metavar="FILE", help="Costs and lead times by item.")]
+Out = Annotated[Path | None, Option(metavar="FILE", help="Write the table as CSV, xlsx or JSON.")]
+Report = Annotated[Path | None, Option(metavar="FILE.html", help="Write a page that works offline.")]
+Periods = Annotated[int | None, Option(help="The last periods to test on. By default 91 days, 26 weeks or 24 months.")]
+Effort = Annotated[float, Option(help="Above 0, tunes each plan as `solve` does. It takes far longer.")]
+
+
+def orders(
+    network: o.NetworkFile,
+    stock: Annotated[Path, Option(metavar="FILE", help="Each node's on_hand and in_transit, after today's arrivals.")],
+    history: History = None,
+    forecast: Forecast = None,
+    costs: Costs = None,
+    item: o.Item = None,
+    out: Out = None,
+    report: Report = None,
+    periods: Annotated[int | None, Option(help="The periods of the report's backtest. 0 leaves it out.")] = None,
+    workers: o.Workers = None,
+    scheduler: o.Scheduler = None,
+    as_json: o.AsJson = False,
+    effort: Effort = 0.0,
+    missing: o.Missing = "zero",
+    period: o.Period = None,
+    since: o.Since = None,
+    keep: o.Keep = None,
+    interval: o.Interval = None,
+    column: o.Column = None,
+    encoding: o.Encoding = None,
+    decimal: o.Decimal = None,
+    date_order: o.DateOrder = None,
+) -> None:
+    """From sales and stock to today's shipments and purchases, for every item."""
+    shared = _shared_arguments(locals())
+    with progress_bar() as progress:
+        today, past = st.orders(network, stock=stock, **shared, progress=progress), None
+        if out:
+            st.write_table(today.to_frame(), out)
+        if report and periods != 0:
+            try:
+                with quietly():
+                    past = st.backtest(network, periods=periods, **shared, progress=progress)
+            except InputError as error:
+                say(f"Note: the report has no backtest, because {error}")
+    if report:
+        st.write_report(today, report, backtest=past)
+    _finish(today, as_json)
+
+
+def backtest(
+    network: o.NetworkFile,
+    history: History = None,
+    forecast: Forecast = None,
+    costs: Costs = None,
+    item: o.Item = None,
+    out: Out = None,
+    report: Report = None,
+    periods: Periods = None,
+    cover: Annotated[float | None, Option(help="The periods of safety stock under the rule of cover.")] = None,
+    workers: o.Workers = None,
+    scheduler: o.Scheduler = None,
+    as_json: o.AsJson = False,
+    effort: Effort = 0.0,
+    missing: o.Missing = "zero",
+    period: o.Period = None,
+    since: o.Since = None,
+    keep: o.Keep = None,
+    interval: o.Interval = None,
+    column: o.Column = None,
+    encoding: o.Encoding = None,
+    decimal: o.Decimal = None,
+    date_order: o.DateOrder = None,
+) -> None:
+    """Run `orders` over the past, beside the static plan and a rule of periods of cover."""
+    shared = _shared_arguments(locals())
+    with progress_bar() as progress:
+        past = st.backtest(network, periods=periods, cover=cover, **shared, progress=progress)
+    if out:
+        st.write_table(past.to_frame(), out)
+    if report:
+        st.write_report(past, report)
+    _finish(past, as_json)
+
+
+def _shared_arguments(given: dict[str, Any]) -> dict[str, Any]:
+    """Checks the outputs of either command, and gives the arguments that both functions take."""
+    check_outputs([given["out"], given["report"]], map(given.get, ("network", "history", "stock", "forecast", "costs")))
+    if given["out"]:
+        require_table_ending(given["out"])
+    options = o.read_options(*(given[key] for key in ("column", "encoding", "decimal", "date_order", "interval")))
+    as_given = ("history", "costs", "item", "workers", "scheduler", "effort", "missing", "period", "since")
+    forecast = given["forecast"] and str(given["forecast"])
+    return {key: given[key] for key in as_given} | {
+        "forecast": forecast,
+        "keep": given["keep"] or (),
+        "options": options,
+    }
+
+
+def _finish(result: "st.Orders | st.Backtest", as_json: bool) -> None:
+    from stocktree.replenishment.results import run_of
+
+    run = run_of(result)
+    if run.several:
+        tell_notes(result.rows)
+    show(result, as_json)
+    failures = {name: outcome for name, outcome in run.outcomes.items() if outcome.error}
+    errors = [(name, outcome.error) for name, outcome in failures.items()]
+    end_with_errors(errors, "item", all(outcome.bad_input for outcome in failures.values()))

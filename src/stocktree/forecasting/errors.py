@@ -1,0 +1,90 @@
+"""What a forecast's past errors say of today's: their size, their growth over a window, and their shape."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from stocktree.aliases import Array
+from stocktree.forecasting.smoothing import Forecasts
+
+_MOST_ORIGINS = 400
+_LEAST_SEEN = 3
+"""A forecast from fewer sales says nothing of later errors."""
+_SCALE_POWER = 0.25
+"""Errors grow with this power of the forecast. Higher ones blow up where the forecast falls near zero."""
+_FADING = 0.995
+_RECENT, _RECENT_POWER = 0.05, 0.5
+"""The weight of the latest error in the recent ones, and how far today's size follows those."""
+_LIKENESS = 0.4
+"""An origin counts less as the log of its forecast lies this far from today's."""
+_BEFORE_SEASON = 0.8
+"""The weight that an origin loses if it did not yet know the season on which today's forecast rests."""
+
+
+class Errors(NamedTuple):
+    standard: Array
+    """By [origin, period ahead, store], over the scale that they had. NaN where they are not known."""
+    weights: Array
+    """By origin. They add up to 1."""
+    scale: Array
+    """Today's, by [period ahead, store]."""
+    origins: Array
+
+
+def past_errors(sales: Array, forecasts: Forecasts, season: int) -> Errors:
+    means, count = forecasts.means, len(sales)
+    seen, usual = running_means(sales)
+    scale = (means + usual[:, None] + 0.3) ** _SCALE_POWER
+    errors = np.where((seen >= _LEAST_SEEN)[:, None], (actual_ahead(sales, means.shape[1]) - means) / scale, np.nan)
+    size = _recent_size(errors[:-1, 0])[:, None, None]
+
+    origins = np.arange(max(count - _MOST_ORIGINS, 0), count)
+    level = np.log(means.mean(axis=1).sum(axis=1) + 0.2 * usual.sum(axis=1) + 1e-9)
+    weights = _FADING ** (count - 1 - origins) * (0.05 + np.exp(-0.5 * ((level[origins] - level[-1]) / _LIKENESS) ** 2))
+    if count > season + 8:
+        weights[origins < season] *= 1 - _BEFORE_SEASON * max(2 * forecasts.seasonal_share - 1, 0.0)
+    return Errors((errors / size)[origins], weights / weights.sum(), (scale * size)[-1], origins)
+
+
+def running_means(sales: Array) -> tuple[Array, Array]:
+    """By [origin, store]: how many sales are known, and their mean."""
+    seen, total = (
+        np.vstack([0 * part[:1], part.cumsum(axis=0)]) for part in (1 - np.isnan(sales), np.nan_to_num(sales))
+    )
+    return seen, total / np.maximum(seen, 1)
+
+
+def actual_ahead(sales: Array, periods: int) -> Array:
+    """By [origin, period ahead, store]."""
+    padded = np.vstack([sales, np.full((periods, sales.shape[1]), np.nan)])
+    return padded.take(np.arange(len(sales) + 1)[:, None] + np.arange(periods), axis=0)
+
+
+def _recent_size(errors: Array) -> Array:
+    """By origin: how the latest shortfalls of all stores compare with those before. One spike moves it little."""
+    above = np.maximum(errors, 0.0)
+    _, usual = running_means(np.abs(errors))
+    relative = np.minimum(above / (usual[1:] + 1e-9), 3.0)
+    known = (~np.isnan(relative)).sum(axis=1)
+    size, recent, overall, count = np.ones(len(errors) + 1), 0.0, 0.0, 0
+    for t, (total, stores) in enumerate(zip(np.nansum(relative, axis=1).tolist(), known.tolist(), strict=True)):
+        if stores:
+            count += 1
+            recent += max(_RECENT, 1 / count) * (total / stores - recent)
+            overall += (total / stores - overall) / count
+        doubt = overall * (0.1 + 1.5 / max(stores, 1)) + 1e-9  # few stores give little evidence
+        size[t + 1] = ((recent + doubt) / (overall + doubt)) ** _RECENT_POWER
+    return size
+
+
+def weighted_moments(values: Array, weights: Array) -> tuple[Array, Array, Array]:
+    """Over the first axis, where NaN is left out: the mean, the variance, and the effective number of values."""
+    used = np.where(np.isnan(values), 0.0, weights.reshape(-1, *[1] * (values.ndim - 1)))
+    total, filled = np.maximum(used.sum(axis=0), 1e-300), np.nan_to_num(values)
+    mean = (used * filled).sum(axis=0) / total
+    return mean, (used * (filled - mean) ** 2).sum(axis=0) / total, total**2 / np.maximum((used**2).sum(axis=0), 1e-300)
+
+
+def shrunk(estimate: Array, noise: Array) -> Array:
+    """Towards 0, the more the less it stands out from its own sampling variance."""
+    return estimate**3 / (estimate**2 + 2 * noise + 1e-300)  # type: ignore[no-any-return]

@@ -1,0 +1,82 @@
+"""A forecast and its errors as an ordinary network, whose horizon continues."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from stocktree.aliases import Array
+from stocktree.forecasting.outcomes import outcomes_of
+from stocktree.forecasting.smoothing import forecasts_from_every_origin
+from stocktree.problem.joint_demand import JointDemand
+from stocktree.problem.node import Node
+from stocktree.problem.supply import Supply
+from stocktree.problem.tree import supply_tree
+from stocktree.problem.units import decimal_places
+
+_SEASONS = {"day": 7, "week": 52, "month": 12}
+_LOOK_AHEAD = 2
+"""Periods beyond those that today's orders cover, so that a fall in demand is seen coming."""
+_LONGEST_LOT = 26
+_FINEST_DECIMAL = 3
+
+
+class Past(NamedTuple):
+    """Arrays by [period, store], with NaN for what is not known."""
+
+    stores: Sequence[str]
+    sales: Array
+    length: str | None
+    own_forecast: Array | None = None
+    """A user's, for these periods and those that follow."""
+
+
+def demand_to_come(nodes: Sequence[Node], past: Past, horizon: int | None, unit: float | None) -> JointDemand:
+    """A table of outcomes for each period. Without a `horizon`, there are as many as today's orders need."""
+    supply, by_number = _supply_of(nodes)
+    number = {node.name: j for j, node in enumerate(by_number)}
+    arrival = supply.totals_from_root([node.lead_time for node in by_number])
+    window = max(arrival) + 1
+    periods = horizon or window + _LOOK_AHEAD + _periods_in_a_lot(by_number[0], past.sales)
+    season = _SEASONS.get(past.length or "", 1)
+    forecasts = forecasts_from_every_origin(past.sales, season, periods, window)
+    if horizon is None and past.length == "day":
+        # The last period goes on for ever, so it must not be a Sunday.
+        forecasts.means[-1, -1] = forecasts.means[-1, -season:].mean(axis=0)
+    if past.own_forecast is not None:
+        _put_in_place(forecasts.means, past.own_forecast)
+
+    below = np.zeros((len(past.stores), supply.size))
+    below[np.arange(len(past.stores)), [number[store] for store in past.stores]] = 1
+    echelons = supply.echelon_totals(below).T[supply.suppliers] > 0
+    unit = unit or 10.0 ** -min(decimal_places(np.nan_to_num(past.sales)), _FINEST_DECIMAL)
+    values, weights = outcomes_of(
+        past.sales, forecasts, season, min(window, periods), echelons, unit, past.own_forecast is None
+    )
+    return JointDemand(past.stores, values, weights)
+
+
+def periods_needed(nodes: Sequence[Node]) -> int:
+    """The periods of demand that today's orders cover."""
+    supply, by_number = _supply_of(nodes)
+    return max(supply.totals_from_root([node.lead_time for node in by_number])) + 1
+
+
+def _supply_of(nodes: Sequence[Node]) -> tuple[Supply, list[Node]]:
+    by_name = {node.name: node for node in nodes}
+    ordered = [by_name[name] for name in supply_tree(nodes)[1]]
+    return Supply.of(ordered), ordered
+
+
+def _periods_in_a_lot(root: Node, sales: Array) -> int:
+    """By the economic order quantity."""
+    weight = float(np.mean(root.holding_cost)) * float(np.nansum(sales[-_LONGEST_LOT:])) / min(len(sales), _LONGEST_LOT)
+    return min(math.ceil(math.sqrt(2 * root.setup_cost / weight)), _LONGEST_LOT) if weight else 0
+
+
+def _put_in_place(forecasts: Array, own: Array) -> None:
+    """A user's forecast of a period stands for it from every origin. Its last figure goes on."""
+    origins, periods, _ = forecasts.shape
+    targets = np.minimum(np.arange(origins)[:, None] + np.arange(periods), len(own) - 1)
+    np.copyto(forecasts, own[targets], where=~np.isnan(own[targets]))

@@ -1,0 +1,214 @@
+"""Forecasts from every past origin, each made from the sales before it alone.
+
+A forecast is the weighted mean of many exponential-smoothing models, which differ in their gain, in having a
+damped trend, and in their season. Each is weighted by its past loss, at the store and at all stores together.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from stocktree.aliases import Array
+from stocktree.forecasting.seasons import seasonal_indices
+from stocktree.jit import compiled, tight_kernel
+
+_GAINS = (0.0, 0.03, 0.1, 0.25, 0.5, 0.8)
+"""A gain of 0 gives the mean of the whole history. It is the first model."""
+_TREND_GAIN, _DAMPING = 0.1, 0.9
+_PLAINNESS = 0.7
+"""The log of the odds, before any evidence, against a trend, against a season, and for the plain mean."""
+_SHARPNESS = 2.0
+"""How fast the weights follow the evidence."""
+_OWN_SHARE = 0.4
+"""Of the evidence, beside that of all stores."""
+_FADING = 0.98
+_SPIKE = 4.0
+"""A sale moves a level by no more than an error of this many usual ones would."""
+_SHORTAGE_SHARE = 0.3
+"""Of the evidence, that which comes from the cost of a stock level set for 95% service."""
+
+
+class Forecasts(NamedTuple):
+    means: Array
+    """By [origin, period ahead, store]. The last origin is today."""
+    seasonal_share: float
+    """The weight that models with a season have today."""
+
+
+class _Models(NamedTuple):
+    gain: Array
+    trend_gain: Array
+    season: Array
+    """0 for none, or else which of the seasonal indices."""
+    prior: Array
+
+
+class _State(NamedTuple):
+    """By [store, model], or with an origin before them."""
+
+    level: Array
+    trend: Array
+    evidence: Array
+    """The faded sum of the seasonal indices seen, by which an error is divided."""
+    error_loss: Array
+    stock_loss: Array
+    variance: Array
+    weight: Array
+    next_period: Array
+    half_window_sums: Array
+    window_sums: Array
+    seen: Array
+    """This and the next two are by store."""
+    judged: Array
+    usual_error: Array
+
+
+def forecasts_from_every_origin(sales: Array, season: int, periods: int, window: int) -> Forecasts:
+    """`sales` is by [period, store], with NaN where unknown. Models are judged on sums of `window` periods."""
+    count, stores = sales.shape
+    ahead = max(periods, window)
+    indices, rescaling = _seasons(sales, season, ahead)
+    kinds = [(gain, trend, kind) for kind in range(len(indices)) for trend in (0, 1) for gain in _GAINS[trend:]]
+    gain, trend, kind = np.array(kinds).T
+    models = _Models(gain, _TREND_GAIN * trend, kind.astype(np.int64), _PLAINNESS * ((gain == 0) - trend - (kind > 0)))
+    # The level that a model has learned in the first cycle still holds the season of its last periods.
+    recency = (1 - np.where(gain > 0, np.maximum(gain, 1 / season), 0.0))[:, None] ** np.arange(season)[::-1]
+    embedded = np.maximum((recency * rescaling[models.season]).sum(axis=1) / recency.sum(axis=1), 0.2)
+
+    state = _State._make(
+        [*np.zeros((8, stores, len(gain))), *np.zeros((2, window, stores, len(gain))), *np.zeros((3, stores))]
+    )
+    means = np.zeros((count + 1, ahead, stores))
+    compiled(_smooth)(np.ascontiguousarray(sales), indices, embedded, season, models, state, np.zeros(len(gain)), means)
+    return Forecasts(means[:, :periods], float(state.weight[:, kind > 0].sum() / stores))
+
+
+def _seasons(sales: Array, season: int, ahead: int) -> tuple[Array, Array]:
+    """Indices by [kind, origin, period ahead, store], and each kind's first cycle by [kind, phase].
+
+    The kinds are none, all stores', the store's own, and a smoothed or halved form of the second.
+    """
+    pooled, own = seasonal_indices(sales, season, ahead)
+    if season == 1:
+        return own[None], np.ones((1, 1))
+    if season > 24:
+        milder = sum((3 - abs(shift)) / 9 * np.roll(pooled, shift, axis=1) for shift in range(-2, 3))
+    else:
+        milder = (1 + pooled) / 2
+    by_phase = np.array([np.ones(pooled.shape), pooled, pooled, milder])
+    phases = (np.arange(len(pooled))[:, None] + np.arange(ahead)) % season
+    indices = np.repeat(np.take_along_axis(by_phase, phases[None], axis=2)[..., None], sales.shape[1], axis=3)
+    indices[2] = own
+    return indices, by_phase[:, min(season, len(sales))]
+
+
+@tight_kernel
+def _smooth(
+    sales: Array,
+    indices: Array,
+    embedded: Array,
+    season: int,
+    models: _Models,
+    state: _State,
+    pooled: Array,
+    means: Array,
+) -> None:
+    for t in range(len(means)):
+        _weigh(models, state, pooled)
+        for store in range(sales.shape[1]):
+            for k in range(len(embedded) if t == season else 0):
+                if models.season[k]:
+                    state.level[store, k] /= embedded[k]
+                    state.trend[store, k] = 0.0
+            _forecast(indices, models, state, t, store, means)
+            if t < len(sales) and not np.isnan(sales[t, store]):
+                _judge(sales, state, t, store)
+                _learn(sales[t, store], means[t, 0, store], indices, models, state, t, store)
+
+
+@tight_kernel
+def _weigh(models: _Models, state: _State, pooled: Array) -> None:
+    weight, window, judged = state.weight, len(state.window_sums), 0
+    stores, count = weight.shape
+    for k in range(count):
+        pooled[k] = 0.0
+    for store in range(stores):
+        judged += state.judged[store] > 0
+        for k in range(count):
+            weight[store, k] = (1 - _SHORTAGE_SHARE) * np.log(state.error_loss[store, k] + 1e-9)
+            weight[store, k] += _SHORTAGE_SHARE * np.log(state.stock_loss[store, k] + 1e-9)
+            pooled[k] += weight[store, k]
+    for store in range(stores):
+        best, total = -np.inf, 0.0
+        for k in range(count):
+            loss = _OWN_SHARE * weight[store, k] + (1 - _OWN_SHARE) * pooled[k] / max(judged, 1)
+            weight[store, k] = models.prior[k] - _SHARPNESS * state.judged[store] / max(window, 4) * loss
+            best = max(best, weight[store, k])
+        for k in range(count):
+            weight[store, k] = np.exp(weight[store, k] - best)
+            total += weight[store, k]
+        for k in range(count):
+            weight[store, k] /= total
+
+
+@tight_kernel
+def _forecast(indices: Array, models: _Models, state: _State, t: int, store: int, means: Array) -> None:
+    window = len(state.window_sums)
+    for k in range(len(models.gain)):
+        level, trend, total = state.level[store, k], state.trend[store, k], 0.0
+        for ahead in range(means.shape[1]):
+            trend *= _DAMPING
+            level += trend
+            mean = max(level, 0.0) * indices[models.season[k], t, ahead, store]
+            means[t, ahead, store] += state.weight[store, k] * mean
+            total += mean
+            if ahead == 0:
+                state.next_period[store, k] = mean
+            if ahead == (window - 1) // 2:
+                state.half_window_sums[t % window, store, k] = total
+            if ahead == window - 1:
+                state.window_sums[t % window, store, k] = total
+
+
+@tight_kernel
+def _judge(sales: Array, state: _State, t: int, store: int) -> None:
+    """Charge each model for the forecasts whose window ends with period t."""
+    window = len(state.window_sums)
+    half, over_half, over_window = (window + 1) // 2, 0.0, 0.0
+    if state.seen[store] <= window:
+        return
+    for back in range(window):
+        over_window += sales[t - back, store]
+        over_half += sales[t - back, store] if back < half else 0.0
+    if np.isnan(over_window):
+        return
+    state.judged[store] = _FADING * state.judged[store] + 1
+    scale, count = np.sqrt(state.level[store, 0] + state.level[store, 2] + 1), state.seen[store] - window
+    for k in range(state.level.shape[1]):
+        missed = abs(over_window - state.window_sums[(t + 1) % window, store, k]) / np.sqrt(window)
+        missed += abs(sales[t, store] - state.next_period[store, k])
+        state.error_loss[store, k] = _FADING * state.error_loss[store, k] + missed / scale
+        error = over_half - state.half_window_sums[(t + 1 - half) % window, store, k]
+        spare = 1.64 * np.sqrt(state.variance[store, k]) - error
+        if count > 5:
+            state.stock_loss[store, k] = _FADING * state.stock_loss[store, k] + max(spare, -19 * spare)
+        state.variance[store, k] += max(0.01, 1 / count) * (error * error - state.variance[store, k])
+
+
+@tight_kernel
+def _learn(sold: float, expected: float, indices: Array, models: _Models, state: _State, t: int, store: int) -> None:
+    state.seen[store] += 1
+    seen, usual_level = state.seen[store], state.level[store, 0]
+    for k in range(len(models.gain)):
+        index, gain = indices[models.season[k], t, 0, store], models.gain[k]
+        state.trend[store, k] *= _DAMPING
+        level = state.level[store, k] + state.trend[store, k]
+        state.evidence[store, k] = (1 - gain) * state.evidence[store, k] + index
+        error = sold - level * index
+        if gain > 0 and seen > 6:  # a return to the usual level is no spike
+            error = min(error, max(_SPIKE * state.usual_error[store] * max(index, 1.0), (usual_level - level) * index))
+        step = error / state.evidence[store, k]
+        state.level[store, k] = max(level + step, 0.0)
+        state.trend[store, k] += models.trend_gain[k] * step if seen > 3 else 0.0
+    if seen > 1:
+        state.usual_error[store] += max(0.05, 1 / (seen - 1)) * (abs(sold - expected) - state.usual_error[store])

@@ -1,0 +1,231 @@
+"""The procedure of `orders`, run over the past beside two plainer ones."""
+
+import math
+from collections.abc import Callable, Iterable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from stocktree.aliases import Array, NodeArray, Progress
+from stocktree.errors import InputError, quietly
+from stocktree.files.history import HistoryRules
+from stocktree.files.options import DEFAULTS, ReadOptions
+from stocktree.files.sales import Sales
+from stocktree.files.sheets import Source
+from stocktree.plan.plan import Plan, solution_of
+from stocktree.problem import fields as check
+from stocktree.problem.layout import Layout
+from stocktree.problem.network import Network
+from stocktree.problem.timeline import When
+from stocktree.problem.units import whole_units
+from stocktree.rationing.rationer import Rationer
+from stocktree.replenishment.catalogue import Catalogue, Item
+from stocktree.replenishment.ledger import Ledger
+from stocktree.replenishment.results import Backtest, Chart, ItemResult, Run
+from stocktree.replenishment.today import mean_demand, quick_plan, todays_plan
+
+_TESTED = {"day": 91, "week": 26, "month": 24, None: 26}
+_MOST_TESTED_SHARE = 0.4
+_RECENT = {"day": 28, "week": 8, "month": 6, None: 8}
+"""The periods whose mean the rule of cover takes for the usual demand."""
+_COVER = {"day": 7, "week": 2, "month": 1, None: 2}
+
+
+def backtest(
+    network: Source | Network,
+    *,
+    history: Source | None = None,
+    forecast: Source | None = None,
+    costs: Source | None = None,
+    item: str | int | None = None,
+    periods: int | None = None,
+    cover: float | None = None,
+    missing: str = "zero",
+    period: str | None = None,
+    since: When | None = None,
+    keep: str | Iterable[str] = (),
+    effort: float = 0.0,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    options: ReadOptions = DEFAULTS,
+    progress: Progress | None = None,
+) -> Backtest:
+    """Run `orders` over the last periods of a history, each time with no sight of what followed.
+
+    Beside it run the static plan, made once from the periods before, and a rule of periods of cover. Costs are
+    those of holding, backorders and setups. Purchases are left out, since all three buy what is sold.
+
+    Args:
+        network: A table with a node on each row, an instance, or a `Network`, as `load` takes it.
+        history: Sales by location and period, and perhaps by item.
+        forecast: Your own, in place of stocktree's: a mean by location and period, with an sd or an interval, or
+            with the past periods from which its errors can be measured.
+        costs: A table of `item`, perhaps `name`, and the costs or lead times that differ by item.
+        item: One item only. By default, all of them.
+        periods: How many to test. By default 91 days, 26 weeks or 24 months, and at most 40% of the history.
+        cover: The periods of recent mean sales that the rule keeps as safety stock at each store. By default
+            7 days, 2 weeks or 1 month.
+        missing: A period without a figure has no demand ("zero"), or the location's mean ("fill").
+        period: How long a period is: "day", "week" or "month". By default the history's own.
+        since: The first date, or number, of the history that is used.
+        keep: What to count although it is seldom demand, as in `load`.
+        effort: Above 0, each plan is tuned as in `solve`, which takes far longer.
+        workers: Local processes. By default one for each core, if there is enough to do.
+        scheduler: The address of a Dask cluster to use instead.
+        options: Settles what is ambiguous in a file.
+        progress: Called now and then with a task's name, the steps done and the steps in all.
+
+    Returns:
+        Cost, service and stock for each item, policy and node. A bad item becomes a row with its error.
+
+    Raises:
+        InputError: If the history is too short, or a fault concerns every item, or the only one.
+
+    Example:
+        >>> folder = st.example_path("tutorial")
+        >>> files = dict(history=folder / "sales.csv", item="Tea")
+        >>> past = st.backtest(folder / "network.csv", periods=8, **files)
+        >>> past.summary().policy.tolist()
+        ['orders', 'static', 'cover']
+    """
+    effort, rules = check.amount("effort", effort), HistoryRules.checked(missing, since, keep)
+    catalogue = Catalogue(network, history, forecast, costs, item, period, rules, options)
+    size, length = catalogue.calendar.size, catalogue.calendar.length
+    if size < 5:
+        raise InputError(f"{catalogue.history.place} has {size} periods, which is too few to test on. Give 5 or more.")
+    usual = min(_TESTED[length], int(_MOST_TESTED_SHARE * size))
+    tested = usual if periods is None else check.whole("periods", periods, 1, size - 1)
+    cover = _COVER[length] if cover is None else check.amount("cover", cover)
+
+    def prepare(name: str | None) -> Callable[[], ItemResult]:
+        whole = catalogue.item(name)
+        first_figure = int(catalogue.history.of(name).period.min())
+        if first_figure >= size - 1:
+            raise InputError(
+                f"{catalogue.history.place}: the sales begin in the last period, so there is no past to test on."
+            )
+        with quietly():  # each earlier reading would repeat the notices of the whole
+            known = [catalogue.sales(name, until) for until in range(max(size - tested, first_figure + 1), size)]
+        return partial(_test_item, whole, known, cover, effort)
+
+    outcomes = catalogue.run(prepare, tested, workers, scheduler, progress)
+    return Backtest(Run(outcomes, catalogue.calendar, catalogue.sources), tested, cover)
+
+
+def _test_item(item: Item, known: list[Sales], cover: float, effort: float) -> ItemResult:
+    """`known` is the history as it stood before each period that is tested."""
+    first, own = len(known[0].values), item.own_forecast
+    if own is not None and own.row_after(item.sales.calendar) < len(known):
+        raise InputError(
+            f"{own.place} does not reach back over the {len(known)} periods that are tested. Add its past."
+        )
+    with quietly():
+        plan = todays_plan(item._replace(sales=known[0]), effort)
+        static = _static_plan(item, known[0], plan.network)
+        layout = solution_of(plan).layout
+        demand = _by_node(layout, item.sales, np.nan)
+        recent = _RECENT[item.sales.calendar.length]
+        ledgers = {"orders": _opened(plan), "static": _opened(static)}
+        usual = _usual_demand(layout, known[0], recent)
+        ledgers["cover"] = Ledger(layout, _cover_levels(layout, usual, cover), usual)
+        static_rationer, forecasts, decisions = Rationer(static), [], []
+        for t, sales in enumerate(known, first):
+            plan = plan if t == first else todays_plan(item._replace(sales=sales), effort)
+            forecasts.append(mean_demand(solution_of(plan), 1).sum())
+            state = ledgers["orders"].state()
+            decisions.append(state | {"shipments": Rationer(plan).decide(**state).shipments})
+            levels = _cover_levels(layout, _usual_demand(layout, sales, recent), cover)
+            shipments = {
+                "orders": decisions[-1]["shipments"],
+                "static": static_rationer.decide(**ledgers["static"].state()).shipments,
+                "cover": _by_cover(layout, ledgers["cover"], levels),
+            }
+            for policy, ledger in ledgers.items():
+                ledger.play(np.array([shipments[policy][name] for name in layout.names]), demand[t])
+
+    stock = np.array(ledgers["orders"].stock_by_period)[:, layout.has_customers].sum(axis=1)
+    lines = {"Sales": np.nansum(demand[first:], axis=1), "Forecast": np.array(forecasts), "Stock at the stores": stock}
+    rows = [row for policy, ledger in ledgers.items() for row in _rows(policy, ledger, layout, item)]
+    return ItemResult(rows, Chart(first, lines), decisions)
+
+
+def _by_node(layout: Layout, sales: Sales, elsewhere: float) -> Array:
+    values = np.full((len(sales.values), layout.size), elsewhere)
+    values[:, [layout.index[store] for store in sales.stores]] = sales.values
+    return values
+
+
+def _static_plan(item: Item, sales: Sales, forecast: Network) -> Plan:
+    """What `decompose` makes of the history before the test. A store that has not opened by then sells nothing."""
+    expected = forecast.joint_demand.nodes if forecast.joint_demand else ()
+    unopened = [
+        node.name for node in forecast if (node.demand or node.name in expected) and node.name not in sales.stores
+    ]
+    stated = {node.name for node in item.draft.nodes if node.demand}
+    idle = dict.fromkeys((name for name in unopened if name not in stated), 0)
+    return quick_plan(item.draft.with_demand(idle, sales.joint_demand()).with_settings(discount=1).network())
+
+
+def _opened(plan: Plan) -> Ledger:
+    solution = solution_of(plan)
+    levels = solution.policy.working_levels()[0] * solution.layout.unit
+    return Ledger(solution.layout, levels, mean_demand(solution, 1)[0])
+
+
+def _usual_demand(layout: Layout, sales: Sales, recent: int) -> NodeArray:
+    values = _by_node(layout, sales, 0.0)[-recent:]
+    usual: NodeArray = np.nansum(values, axis=0) / np.maximum((~np.isnan(values)).sum(axis=0), 1)
+    return usual
+
+
+def _cover_levels(layout: Layout, usual: NodeArray, cover: float) -> NodeArray:
+    """Each node holds its lead time's demand, and a store that of one period and `cover` more."""
+    local = np.array(layout.lead_time) * layout.supply.echelon_totals(usual) + (1 + cover) * usual
+    return layout.supply.echelon_totals(np.ceil(local / layout.unit - 1e-9) * layout.unit)
+
+
+def _by_cover(layout: Layout, ledger: Ledger, levels: NodeArray) -> dict[str, float]:
+    """A short supplier shares in proportion to the requests."""
+    sent = np.maximum(np.rint((levels - ledger.positions()) / layout.unit), 0.0)
+    for j in layout.supply.suppliers:
+        children = layout.supply.children[j]
+        available = max(whole_units(ledger.on_hand[j], layout.unit) + (0 if layout.lead_time[j] else sent[j]), 0.0)
+        if sent[children].sum() > available:
+            sent[children] = np.diff(np.rint(sent[children].cumsum() * available / sent[children].sum()), prepend=0)
+    return dict(zip(layout.names, (sent * layout.unit).tolist(), strict=True))
+
+
+def _rows(policy: str, ledger: Ledger, layout: Layout, item: Item) -> list[dict[str, Any]]:
+    stock, stated = np.maximum(ledger.stock_by_period, 0.0), {node.name: node for node in item.draft.nodes}
+    rows = []
+    for j, name in enumerate(layout.names):
+        counted, demanded, node = int(ledger.counted[j]), float(ledger.demanded[j]), stated[name]
+        service = float(ledger.served[j] / counted) if counted else None
+        fill_rate = (float(ledger.filled[j] / demanded) if demanded else 1.0) if counted else None
+        price, holding = layout.shortage.cost[0, j], layout.holding[0, j]
+        target = node.fill_rate or node.service_level or (float(price / (price + holding)) if price else None)
+        reached = fill_rate if node.fill_rate else service
+        rows.append(
+            {
+                "name": name,
+                "policy": policy,
+                "cost": float(ledger.cost[j] / len(stock)),
+                "service_level": service,
+                "fill_rate": fill_rate,
+                "mean_stock": float(stock[:, j].mean()),
+                "demand": demanded,
+                "periods": counted,
+                "target": target if counted else None,
+                "missed": bool(target and reached is not None and _beyond_chance(reached, target, counted)),
+            }
+        )
+    return rows
+
+
+def _beyond_chance(reached: float, target: float, periods: int) -> bool:
+    """Whether so many misses have a chance below 2.5%, if each period misses with the target's probability."""
+    from scipy.special import bdtrc
+
+    misses = math.floor((1 - reached) * periods + 1e-9)
+    return misses > 0 and bool(bdtrc(misses - 1, periods, 1 - target) < 0.025)
