@@ -2,6 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 PEER := .venv-peer/.ready
+FORECASTER := .venv-forecaster/.ready
 
 .PHONY: demo test lint docs bench study
 
@@ -21,8 +22,8 @@ docs: $(READY)
 	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning --conf-dir docs . build/docs
 
 # ONLY=peer,scale runs some of the groups.
-bench: $(READY) $(PEER)
-	$(BIN)/python -m tests.benchmarks .venv-peer/bin/python $(ONLY)
+bench: $(READY) $(PEER) $(FORECASTER)
+	$(BIN)/python -m tests.benchmarks .venv-peer/bin/python .venv-forecaster/bin/python $(ONLY)
 
 study: $(READY)
 	$(BIN)/python docs/study/run.py
@@ -36,4 +37,10 @@ $(READY): pyproject.toml tests/constraints.txt
 $(PEER):
 	$(PYTHON) -m venv .venv-peer
 	.venv-peer/bin/python -m pip install --quiet 'numpy<2' stockpyl==1.0.2
+	touch $@
+
+# statsforecast needs an older pandas.
+$(FORECASTER):
+	$(PYTHON) -m venv .venv-forecaster
+	.venv-forecaster/bin/python -m pip install --quiet statsforecast==2.1.1
 	touch $@

@@ -2,6 +2,7 @@ import os
 import shutil
 
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 
@@ -87,3 +88,21 @@ def test_a_comparison_is_plotted_on_new_axes():
     found = st.compare(fork(st.Table([0, 1]), st.Table([0, 2]), horizon=3), effort=0)
     widths = [bar.get_width() for bar in st.plot_comparison(found).patches]
     assert widths == [found.lower_bound, found.optimum, found.plan_cost, found.decomposition_cost]
+
+
+@pytest.mark.parametrize("items", [1, 30])
+def test_the_reports_of_orders_and_backtests_put_exceptions_first(browser, items, tmp_path):
+    network = pd.DataFrame({"name": NAMES[:2], "supplier": [None, NAMES[0]], "lead_time": 1, "holding_cost": [0.5, 1]})
+    network["backorder_cost"] = [None, 9]
+    names = [f"{NAMES[2]}{number}" for number in range(items)]
+    sales = pd.DataFrame([(item, week, 9 + week % 4) for item in names for week in range(1, 21)])
+    sales.columns = ["item", "period", "quantity"]
+    stock = pd.DataFrame([(item, name, 1) for item in names for name in NAMES[:2]], columns=["item", "name", "on_hand"])
+    today, past = st.orders(network, history=sales, stock=stock), st.backtest(network, history=sales, periods=3)
+    for name, result in {"orders": today, "backtest": past}.items():
+        page = opened(browser, result, tmp_path / f"{name}.html")
+        assert page.locator("b, i, script").count() == 0
+        assert page.locator("svg").count() > 0
+        assert NAMES[1] in page.text_content("body")
+    text = opened(browser, today, tmp_path / "orders.html").text_content("body").lower()
+    assert text.index("run out") < text.index("safety stock")

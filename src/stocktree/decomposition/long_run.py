@@ -25,12 +25,14 @@ def solve_long_run(problem: NodeProblem) -> Stage:
     slopes, step = left + cost.kinks.weights[0].cumsum(), demand.step
     takes_all = right < -flat or (right <= flat and (lots or not problem.is_root))
     cell = len(slopes) - 1 if takes_all else min(int(slopes.searchsorted(-flat)), len(slopes) - 1)
+    # Stock that goes where nothing is sold stays for ever, however cheap it is there.
+    takes_all &= not problem.idles
     first = int(cost.kinks.start[0]) * step
     least = average = float(cost.intercept[0]) + left * first + step * float(slopes[:cell].sum())
     level = -np.inf if left >= -flat else np.inf if takes_all else float(first + cell * step)
     reorder = level - 1
     if lots and math.isfinite(level):
-        reorder, level, average = _best_lots(cost, demand, setup, level, least)
+        reorder, level, average = best_lots(cost, demand, setup, level, least)
     return Stage(
         cost=cost,
         level=np.array([level]),
@@ -65,7 +67,7 @@ def renewal_density(demand: Masses, count: int) -> Array:
     return density / moving
 
 
-def _best_lots(cost: Curves, demand: Masses, setup: float, bottom: float, least: float) -> tuple[float, float, float]:
+def best_lots(cost: Curves, demand: Masses, setup: float, bottom: float, least: float) -> tuple[float, float, float]:
     """s, S and their average cost, by Dinkelbach's iteration on that ratio."""
     step, falling, rising = demand.step, -float(cost.left[0]), float(cost.right[0])
     lot = math.sqrt(2 * setup * float(demand.mean()[0]) * (1 / rising + 1 / falling))

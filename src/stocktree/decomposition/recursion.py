@@ -41,6 +41,8 @@ class Variation:
     """The lowest position to which its supplier's Λ may take a node. The total is then no bound."""
     rebates: Mapping[int, PeriodArray] = field(default_factory=dict)
     """Taken off unit costs. The total is a bound for any rebates of 0 or more."""
+    holdbacks: Mapping[int, PeriodArray] = field(default_factory=dict)
+    """A node's level ends where a unit gains no more than this. The total is then no bound."""
     reach: Mapping[int, PeriodArray] = field(default_factory=dict)
     """Positions up to which G must be solved."""
 
@@ -97,7 +99,8 @@ def _solve(
     for j in reversed(range(layout.size)):
         below = [(stages[k], _fingerprint(variation.floors, k)) for k in layout.supply.children[j]]
         below.sort(key=lambda pair: (id(pair[0]), pair[1]))
-        key = (flows.kinds[j], _fingerprint(variation.rebates, j), _fingerprint(variation.reach, j), *below)
+        own = (_fingerprint(arrays, j) for arrays in (variation.rebates, variation.holdbacks, variation.reach))
+        key = (flows.kinds[j], *own, *below)
         stages[j] = solved[key] = solved.get(key) or earlier.get(key) or _solve_node(flows, stages, j, variation)
         if progress:
             progress("Decomposing", layout.size - j, layout.size)
@@ -119,10 +122,18 @@ def _solve_node(flows: Flows, stages: Sequence[Stage], j: int, variation: Variat
         pipeline=layout.pipeline[j],
         is_root=j == ROOT,
         reach=variation.reach.get(j),
+        idles=j != ROOT and layout.time.stationary and _idles(flows, j),
     )
     if layout.time.stationary:
-        return solve_long_run(problem)
-    return solve_cyclic(problem) if layout.time.cyclic else solve_finite(problem)
+        stage = solve_long_run(problem)
+    else:
+        stage = solve_cyclic(problem) if layout.time.cyclic else solve_finite(problem)
+    return stage.held_back(variation.holdbacks[j]) if j in variation.holdbacks else stage
+
+
+def _idles(flows: Flows, j: int) -> bool:
+    demand = flows.echelon[j]
+    return demand.width == 1 and not demand.start[0] and not any(node.echelon_cost for node in flows.layout.nodes)
 
 
 def _penalty(flows: Flows, stages: Sequence[Stage], j: int, floors: Mapping[int, PeriodArray]) -> Curves:

@@ -1,7 +1,9 @@
 """One node's problem, and its solution."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from stocktree.aliases import PeriodArray
 from stocktree.decomposition.lead_time import LeadTimeDemand
@@ -26,6 +28,8 @@ class NodeProblem:
     is_root: bool
     reach: PeriodArray | None
     """Positions up to which G must be solved."""
+    idles: bool = False
+    """Whether nothing ever leaves the echelon, and nothing rewards stock in it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,3 +55,8 @@ class Stage:
     def shortfall_cost(self) -> Curves:
         """F: what the node loses when it is brought only to a lower position (Equation 25)."""
         return self.cost.flat_beyond(self.level, self.least)
+
+    def held_back(self, price: PeriodArray) -> "Stage":
+        level = np.minimum(self.cost.first_with_slope(FLAT * self.cost.left - price), self.level)
+        least = self.cost.at(np.where(np.isfinite(level), level, self.cost.kinks.ends()))
+        return replace(self, level=level, reorder=level - 1, least=least)

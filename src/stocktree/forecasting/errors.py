@@ -15,6 +15,8 @@ _SCALE_POWER = 0.25
 _FADING = 0.995
 _RECENT, _RECENT_POWER = 0.05, 0.5
 """The weight of the latest error in the recent ones, and how far today's size follows those."""
+_LAG_GAIN, _LAG_GROWTH = 0.15, 0.3
+"""The weight of the latest error in the forecast's lag, and how that lag grows with each period ahead."""
 _LIKENESS = 0.4
 """An origin counts less as the log of its forecast lies this far from today's."""
 _BEFORE_SEASON = 0.8
@@ -75,6 +77,25 @@ def _recent_size(errors: Array) -> Array:
         doubt = overall * (0.1 + 1.5 / max(stores, 1)) + 1e-9  # few stores give little evidence
         size[t + 1] = ((recent + doubt) / (overall + doubt)) ** _RECENT_POWER
     return size
+
+
+def recent_lag(errors: Errors, variance: Array) -> Array:
+    """By [period ahead, store]: how far all stores' forecasts have lately been too low, beyond chance.
+
+    Forecasts that were too high are left alone, since a shortage costs far more than a surplus.
+    """
+    scores = np.clip(errors.standard[:, 0] / np.sqrt(variance + 1e-300), -2, 2)
+    scores -= np.minimum(weighted_moments(scores, errors.weights)[0], 0)  # clipping lowers a skewed mean
+    stores = (~np.isnan(scores)).sum(axis=1)
+    pooled = np.nansum(scores, axis=1)[stores > 0] / stores[stores > 0]
+    if len(pooled) <= 8:
+        return np.zeros(errors.scale.shape)
+    weights = (1 - _LAG_GAIN) ** np.arange(len(pooled))[::-1]
+    weights /= weights.sum()
+    lag = max(shrunk(weights @ pooled, np.mean(np.diff(pooled) ** 2) / 2 * (weights @ weights)), 0)
+    return np.asarray(
+        lag * np.sqrt(variance) * errors.scale * (1 + _LAG_GROWTH * np.arange(len(errors.scale)))[:, None]
+    )
 
 
 def weighted_moments(values: Array, weights: Array) -> tuple[Array, Array, Array]:

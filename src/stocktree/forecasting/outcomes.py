@@ -8,7 +8,15 @@ stores keep the ranks that they had together.
 import numpy as np
 
 from stocktree.aliases import Array
-from stocktree.forecasting.errors import Errors, actual_ahead, past_errors, running_means, shrunk, weighted_moments
+from stocktree.forecasting.errors import (
+    Errors,
+    actual_ahead,
+    past_errors,
+    recent_lag,
+    running_means,
+    shrunk,
+    weighted_moments,
+)
 from stocktree.forecasting.shapes import joint_shapes
 from stocktree.forecasting.smoothing import Forecasts
 
@@ -19,7 +27,7 @@ _POOLED_SHARE = 0.7
 """Of a store's persistence, that which is all stores'."""
 _WIDE, _WIDE_SHARE = 1.4, 0.15
 """A share of the outcomes is this much wider, since the worst error has seldom been seen yet."""
-_FALLBACK_SHARPNESS, _FALLBACK_MARGIN = 12.0, 0.05
+_FALLBACK_SHARPNESS, _FALLBACK_MARGIN = 12.0, 0.1
 """How fast plain history takes over, once its log cost has been lower than the forecast's by the margin."""
 
 
@@ -56,6 +64,8 @@ def _store_moments(errors: Errors, forecast: Array, unit: float) -> tuple[Array,
     variance = (count * variance + _PRIOR_ERRORS * guess) / np.maximum(count + _PRIOR_ERRORS - 2, _PRIOR_ERRORS)
     variance = np.where(count > 8, variance * (count / (count + _PRIOR_ERRORS)), variance)
     mean = np.maximum(forecast + shrunk(bias, 2 * variance / np.maximum(count, 1)) * scale, 0.0)
+
+    mean += recent_lag(errors, variance)
 
     independent = (variance * scale**2).cumsum(axis=0)
     growth = np.diff(independent * np.exp(_persistence(errors)), axis=0, prepend=0.0)

@@ -130,6 +130,18 @@ def through_points(step: int, x: Array, y: Array) -> Curves:
     return Curves(y[:1] - slopes[:1] * x[:1], slopes[:1], slopes[-1:], masses)
 
 
+def through_slopes(step: int, first: Array, slopes: Array) -> Curves:
+    """Rows that are 0 at the cell `first`, and have a slope for each cell from there. The end cells carry on."""
+    kinks = np.diff(slopes, prepend=slopes[:, :1])
+    masses = Masses(step, np.rint(first).astype(np.int64), np.full(len(slopes), slopes.shape[1]), kinks)
+    return Curves(-slopes[:, 0] * first * step, slopes[:, 0].copy(), slopes[:, -1].copy(), masses)
+
+
+def through_values(step: int, first: Array, values: Array) -> Curves:
+    """Rows with a value for each cell from `first` on."""
+    return through_slopes(step, first, np.diff(values) / step).plus_line(values[:, 0], np.zeros(1))
+
+
 def add(terms: Sequence[Curves], step: int) -> Curves:
     """The sum of convex functions."""
     rows = max(term.rows for term in terms)

@@ -13,9 +13,9 @@ from stocktree.aliases import Array, PathLike
 from stocktree.errors import InputError, located, quietly
 from stocktree.lattice.curves import Curves
 from stocktree.lattice.masses import Masses
+from stocktree.plan.assessment import Assessment
 from stocktree.plan.policy import Policy, reorder_points
 from stocktree.plan.solution import Solution
-from stocktree.plan.summary import Assessment
 from stocktree.problem.layout import Layout
 from stocktree.problem.network import Network
 from stocktree.problem.supply import ROOT

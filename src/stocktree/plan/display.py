@@ -7,6 +7,7 @@ import numpy as np
 from stocktree.plan.horizon_end import cut_note, first_cut_rows
 from stocktree.plan.solution import Solution
 from stocktree.plan.summary import figures, guarantee
+from stocktree.plan.targets import targets_of
 from stocktree.problem.layout import Layout
 from stocktree.text import percent, printable, quantity, text_table
 
@@ -21,9 +22,10 @@ def as_text(solution: Solution) -> str:
         printable(layout.network.name),
         text_table(*_table(solution)),
         _what_is_shown(layout),
+        printable(all_note(solution)),
         printable(_horizon_note(solution)),
         "\n".join(f"{label:<{width}}  {value}" for label, value in totals),
-        printable(guarantee(layout, known)),
+        printable(guarantee(layout, solution.policy, known)),
     ]
     return "\n\n".join(filter(None, parts))
 
@@ -37,7 +39,16 @@ def as_html(solution: Solution) -> str:
     header, rows = _table(solution)
     table = row("th", header) + "".join(row("td", cells) for cells in rows)
     totals = " · ".join(f"{label} {value}" for label, value in figures(layout, known))
-    notes = filter(None, [totals, guarantee(layout, known), _what_is_shown(layout), _horizon_note(solution)])
+    notes = filter(
+        None,
+        [
+            totals,
+            guarantee(layout, solution.policy, known),
+            _what_is_shown(layout),
+            all_note(solution),
+            _horizon_note(solution),
+        ],
+    )
     paragraphs = "".join(f"<p>{html.escape(note)}</p>" for note in notes)
     return f'<div class="tex2jax_ignore mathjax_ignore"><table>{table}</table>{paragraphs}</div>'
 
@@ -51,11 +62,21 @@ def _table(solution: Solution) -> tuple[list[str], list[list[str]]]:
     for key, title in titles.items():
         if key != "reorder_point" or layout.ordering.setup.any():
             cells[title] = [quantity(float(levels[key][0, j])) for j in shown]
-    service = {"Fill rate": known.fill_rate, "Target": known.fill_rate_target, "Service": known.service_level}
+    targets = {name: target for name, (_, target) in targets_of(layout, known).items()}
+    service = {"Fill rate": known.fill_rate, "Service": known.service_level, "Target": targets}
     for title, shares in service.items():
         if shares:
             cells[title] = [percent(shares.get(layout.names[j])) for j in shown]
     return list(cells), [list(row) for row in zip(*cells.values(), strict=True)]
+
+
+def all_note(solution: Solution) -> str:
+    names = [solution.layout.names[j] for j in np.flatnonzero(solution.policy.level[0] == np.inf)]
+    if not names:
+        return ""
+    usual = [f"{name} {quantity(round(at, 1), 1)}" for name, at in list(solution.known.usual_position.items())[:8]]
+    note = '"all" takes whatever the supplier has, since stock costs no more there.'
+    return f"{note} The usual position is: {', '.join(usual)}." if usual else note
 
 
 def _horizon_note(solution: Solution) -> str:

@@ -12,9 +12,10 @@ from stocktree.aliases import PathLike, PeriodNodeArray
 from stocktree.atomic import replacing
 from stocktree.errors import InputError
 from stocktree.plan import archive, display, summary
+from stocktree.plan.assessment import Assessment
 from stocktree.plan.curve import Curve, curve_of
 from stocktree.plan.solution import Solution
-from stocktree.plan.summary import Assessment
+from stocktree.plan.targets import targets_of
 from stocktree.problem.layout import Layout
 from stocktree.problem.network import Network, settings_of
 from stocktree.problem.timeline import When
@@ -79,7 +80,7 @@ class Plan:
     @property
     def guarantee(self) -> str:
         """What is guaranteed, in plain words."""
-        return summary.guarantee(self._layout, self._known)
+        return summary.guarantee(self._layout, self._solution.policy, self._known)
 
     @property
     def fill_rate(self) -> Mapping[str, float]:
@@ -169,11 +170,13 @@ class Plan:
     def to_dict(self) -> dict[str, Any]:
         """The levels and figures as strict JSON holds them, with "none" and "all" for those levels."""
         known, nodes = self._known, {}
+        targets = {name: target for name, (_, target) in targets_of(self._layout, known).items()}
         for j, name in enumerate(self._layout.names):
             entry: dict[str, Any] = {
                 key: list(map(level_word, by[:, j].tolist())) for key, by in self._solution.columns.items()
             }
             reached = {"fill_rate": known.fill_rate, "service_level": known.service_level, "regret": known.regret}
+            reached |= {"target": targets, "usual_position": known.usual_position}
             nodes[name] = entry | {key: by_node[name] for key, by_node in reached.items() if name in by_node}
         figures = {
             key: getattr(self, key) for key in ("optimal", "lower_bound", "cost", "cost_error", "gap", "guarantee")

@@ -4,9 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from stocktree.aliases import PeriodArray, PeriodNodeArray
+from stocktree.aliases import Array, PeriodArray, PeriodNodeArray
 from stocktree.decomposition.period_cost import customer_cost
 from stocktree.decomposition.recursion import Decomposition
+from stocktree.decomposition.stage import FLAT
 from stocktree.lattice.curves import Curves
 from stocktree.problem.supply import ROOT
 
@@ -38,12 +39,32 @@ class Policy:
         reorder = np.array([stage.reorder for stage in stages]).T.copy()
         costs = {j: customer_cost(decomposition.flows, j) for j in decomposition.layout.supply.suppliers}
         own = {j: curves for j, curves in costs.items() if curves is not None}
-        unchanged = np.zeros(level.shape)
-        return cls([stage.cost for stage in stages], own, level, reorder, unchanged, unchanged)
+        # A level on a curve that falls for ever needs a price to make it the minimum.
+        falling = np.array([np.maximum(-stage.cost.right, 0.0) for stage in stages]).T
+        holdback = np.ascontiguousarray(np.where(np.isfinite(level), 2 * falling, 0.0))
+        return cls([stage.cost for stage in stages], own, level, reorder, np.zeros(level.shape), holdback)
+
+    @property
+    def knobs(self) -> tuple[Array, ...]:
+        """All that tuning changes."""
+        return self.level, self.reorder, self.shift, self.holdback
 
     def shifted(self, by: PeriodNodeArray) -> "Policy":
         """Move levels and curves by `by[period, node]` whole units."""
         return replace(self, level=self.level + by, reorder=self.reorder + by, shift=self.shift + by)
+
+    def held_back(self, holdback: PeriodNodeArray) -> "Policy":
+        """Ship a unit only if it gains more than this price. Levels move with the curves' minima."""
+        level, reorder = self.level.copy(), self.reorder.copy()
+        for j in np.flatnonzero((holdback != self.holdback).any(axis=0)):
+            curves, changed = self.curves[j], holdback[:, j] != self.holdback[:, j]
+            noise = FLAT * np.abs(curves.left).max()
+            old, new = (curves.first_with_slope(-noise - prices[:, j]) for prices in (self.holdback, holdback))
+            moves = np.isfinite(old) & np.isfinite(new) & np.isfinite(self.reorder[:, j])
+            by = np.where(moves, new, 0.0) - np.where(moves, old, 0.0)
+            for table, anew in ((level, new), (reorder, new - 1)):
+                table[changed, j] = np.where(moves, table[:, j] + by, anew + self.shift[:, j])[changed]
+        return replace(self, level=level, reorder=reorder, holdback=holdback)
 
     def curve(self, j: int, row: int) -> Curves:
         """Node j's curve, tilted, as a function of its position less its shift."""

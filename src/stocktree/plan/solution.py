@@ -7,9 +7,9 @@ from typing import Any
 from stocktree.aliases import PeriodNodeArray
 from stocktree.decomposition.recursion import Decomposition, decompose_layout
 from stocktree.errors import quietly
+from stocktree.plan.assessment import Assessment
 from stocktree.plan.levels import level_columns
 from stocktree.plan.policy import Policy
-from stocktree.plan.summary import Assessment
 from stocktree.problem.layout import Layout
 
 

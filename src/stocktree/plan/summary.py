@@ -1,38 +1,15 @@
 """A plan's figures, and what they guarantee, in words."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
 
 from stocktree.errors import listing
+from stocktree.plan.assessment import Assessment
+from stocktree.plan.policy import Policy
+from stocktree.plan.targets import missed_targets, misses, targets_of
 from stocktree.problem.layout import Layout
 from stocktree.text import estimate, money, percent
 
 NOTABLE_GAP = 0.02
-
-
-@dataclass(frozen=True)
-class Assessment:
-    """What is known of a plan's cost and service."""
-
-    lower_bound: float | None
-    cost: float | None = None
-    cost_error: float | None = None
-    optimal: bool = False
-    exact_grid: bool = True
-    method: str = "decomposition"
-    decomposition_cost: float | None = None
-    regret: Mapping[str, float] = field(default_factory=dict)
-    fill_rate: Mapping[str, float] = field(default_factory=dict)
-    service_level: Mapping[str, float] = field(default_factory=dict)
-    fill_rate_target: Mapping[str, float] = field(default_factory=dict)
-
-    @property
-    def gap(self) -> float | None:
-        if self.cost is None or self.lower_bound is None:
-            return None
-        if self.cost <= self.lower_bound:
-            return 0.0
-        return self.cost / self.lower_bound - 1 if self.lower_bound > 0 else None
 
 
 def figures(layout: Layout, known: Assessment) -> list[tuple[str, str]]:
@@ -45,10 +22,29 @@ def figures(layout: Layout, known: Assessment) -> list[tuple[str, str]]:
     ]
     if known.method == "improved" and known.decomposition_cost is not None:
         lines.append(("Paper's procedure", f"{money(known.decomposition_cost)} {span}"))
+    if missed := misses(layout, known):
+        lines.append(("Targets missed", f"{len(missed):,} of {len(targets_of(layout, known)):,}"))
     return lines
 
 
-def guarantee(layout: Layout, known: Assessment) -> str:
+def guarantee(layout: Layout, policy: Policy, known: Assessment) -> str:
+    """Missed targets come first, since a small gap says nothing of them."""
+    sentences = [*missed_targets(layout, policy, known), _cost_guarantee(layout, known)]
+    if known.beyond_sample:
+        sentences.append(
+            f"Demand at {listing(known.beyond_sample, 5)} that is too rare for the sample may add about "
+            f"{money(sum(known.beyond_sample.values()))}, which the error includes."
+        )
+    return " ".join(sentences)
+
+
+def _cost_guarantee(layout: Layout, known: Assessment) -> str:
+    if known.contradicts_bound:
+        return (
+            f"The simulated cost, {estimate(known.cost or 0.0, known.cost_error)}, is below the bound, which cannot "
+            "be. "
+            "Rely on neither, and please report this network as a fault in stocktree."
+        )
     if known.lower_bound is None:
         cost = "The cost has not been evaluated" if known.cost is None else "The cost is simulated"
         losing = listing(layout.shortage.unserved_losses, 3)

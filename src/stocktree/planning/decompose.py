@@ -2,10 +2,10 @@
 
 from stocktree.aliases import Progress
 from stocktree.decomposition.recursion import Decomposition, decompose_layout
+from stocktree.plan.assessment import Assessment
 from stocktree.plan.plan import Plan
 from stocktree.plan.policy import Policy
 from stocktree.plan.solution import Solution
-from stocktree.plan.summary import Assessment
 from stocktree.problem.layout import Layout
 from stocktree.problem.network import Network
 

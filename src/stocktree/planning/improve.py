@@ -1,18 +1,25 @@
 """From the decomposition to an evaluated plan that is at least as good."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Any
 
+import numpy as np
+
 from stocktree.aliases import Progress
-from stocktree.errors import listing, warn
+from stocktree.bound.ascent import priced_bound
+from stocktree.errors import warn
 from stocktree.plan.policy import Policy
 from stocktree.plan.solution import Solution
+from stocktree.plan.targets import missed_targets
 from stocktree.planning.multipliers import tighter_bound
+from stocktree.planning.starts import FLOOR_WINDOWS, far_starts, floored
 from stocktree.planning.targets import Targets
-from stocktree.planning.tuning import Budget, tune
+from stocktree.planning.tuning import Budget, Search
 from stocktree.problem.network import Network
 from stocktree.simulation.result import summarise
-from stocktree.simulation.simulate import CHOOSING, REPORTING, SCREENING
+from stocktree.simulation.service import Watch, targeted
+from stocktree.simulation.simulate import CHOOSING, REPORTING, SCREENING, TUNING
 from stocktree.simulation.simulator import Simulator
 
 _NEGLIGIBLE_GAP = 0.001
@@ -21,8 +28,10 @@ _PRECISION = 0.0005
 """The half-width that the reported cost aims for, as a share of it."""
 _CHOOSING_WORK = 4e6
 """The most node-periods spent on telling the tuned policy from the paper's."""
-_MISSED_BY = 0.005
-"""A fill rate further below its target than this is reported."""
+_STREAMS = 100
+"""Each stage of the search has random numbers of its own."""
+_AIM = 0.01
+"""A wider gap calls for the priced bound, and then for starts of other kinds."""
 
 
 @dataclass(frozen=True)
@@ -34,50 +43,74 @@ class Planner:
 
     def meet_targets(self, network: Network) -> Solution:
         targets = Targets(network, self.seed, self.threads)
-        solution = self.improve(targets.calibrate(self.progress)).revised(fill_rate_target=targets.wanted)
+        solution = self.improve(targets.calibrate(self.progress))
         trimmed = targets.trimmed(solution)
         if trimmed is not None:
             solution = self._evaluated(
                 solution.revised(trimmed, optimal=False, method="improved", decomposition_cost=None)
             )
-        missed = [
-            name for name, target in targets.wanted.items() if solution.known.fill_rate[name] < target - _MISSED_BY
-        ]
-        if missed:
-            warn(
-                f"the fill_rate of {listing(missed)} is not reached at any reasonable backorder cost. With a horizon, "
-                "demand before the first deliveries can be met only from on_hand and in_transit."
-            )
+        for miss in missed_targets(solution.layout, solution.policy, solution.known):
+            warn(miss)
         return solution
 
     def improve(self, solution: Solution) -> Solution:
-        simulator = Simulator(solution.decomposition, solution.policy, threads=self.threads)
+        simulator = self._simulator(solution)
         if solution.known.optimal or self.budget.is_spent or self._is_nearly_optimal(solution, simulator):
             return self._evaluated(solution, simulator)
         del simulator  # its tables are large
 
-        policy = tune(solution.decomposition, self.seed, self.budget, self.threads, self.progress)
-        solution = self._better_of(solution, policy) or self._evaluated(solution)
-        known = solution.known
-        if (
-            solution.layout.time.stops
-            and known.lower_bound is not None
-            and (known.gap is None or known.gap > _NEGLIGIBLE_GAP)
-        ):
-            bound = max(known.lower_bound, tighter_bound(solution.decomposition, self.budget, self.progress))
-            solution = solution.revised(lower_bound=bound, cost=max(known.cost or 0.0, bound))
-        return solution
+        solution = self._better_of(solution, self._tuned(solution), 0) or self._evaluated(solution)
+        solution, suggested = self._tightened(solution)
+        if _gap(solution) <= _AIM or self.budget.is_spent:
+            return solution
+        starts = [*suggested, *far_starts(solution.decomposition)]
+        budget = replace(self.budget, effort=self.budget.effort * min(_gap(solution) / (3 * _AIM), 1.0) ** 2)
+        search = self._search(solution, [solution.policy, *starts], budget, 1)
+        return self._better_of(solution, search.from_afar(starts), 1) or solution
+
+    def _tuned(self, solution: Solution) -> Policy:
+        tightest = floored(solution.decomposition, FLOOR_WINDOWS[0])
+        looser = (floored(solution.decomposition, window) for window in FLOOR_WINDOWS[1:] if not self.budget.is_spent)
+        search = self._search(solution, [solution.policy, tightest], self.budget, 0)
+        return search.from_nearby(chain([tightest], looser), solution.known.lower_bound)
+
+    def _tightened(self, solution: Solution) -> tuple[Solution, list[Policy]]:
+        """With a higher bound, and any policy that its prices suggest."""
+        bound, cost, decomposition = solution.known.lower_bound, solution.known.cost or 0.0, solution.decomposition
+        if bound is None or _gap(solution) <= _NEGLIGIBLE_GAP or self.budget.is_spent:
+            return solution, []
+
+        def enough(found: float) -> bool:
+            return self.budget.is_spent or cost - found <= _NEGLIGIBLE_GAP * abs(cost)
+
+        if _gap(solution) > _AIM and (priced := priced_bound(decomposition, self.budget.effort, enough, self.progress)):
+            return solution.revised(lower_bound=max(bound, priced.bound)), [priced.policy]
+        if solution.layout.time.stops:
+            bound = max(bound, tighter_bound(decomposition, self.budget, self.progress))
+        return solution.revised(lower_bound=bound), []
+
+    def _search(self, solution: Solution, starts: list[Policy], budget: Budget, stage: int) -> Search:
+        return Search(
+            solution.decomposition, starts, (self.seed, TUNING + stage * _STREAMS), budget, self.threads, self.progress
+        )
+
+    def _simulator(self, solution: Solution) -> Simulator:
+        watch = Watch.of(solution.decomposition.flows, targeted(solution.layout, solution.known))
+        return Simulator(solution.decomposition, solution.policy, threads=self.threads, watch=watch)
 
     def _is_nearly_optimal(self, solution: Solution, simulator: Simulator) -> bool:
-        if solution.known.lower_bound is None:
+        bound = solution.known.lower_bound
+        if bound is None:
             return False
         sample = simulator.measure(simulator.prepare(solution.policy), (self.seed, SCREENING), most_work=0)
-        return sample.regret_estimate()[0] - sample.bound <= _NEGLIGIBLE_GAP * abs(sample.bound)
+        return sample.certified and sample.regret_estimate()[0] - bound <= _NEGLIGIBLE_GAP * abs(bound)
 
-    def _better_of(self, solution: Solution, policy: Policy) -> Solution | None:
-        """The policy's plan, if on fresh random numbers it is significantly better than the decomposition's."""
-        simulator = Simulator(solution.decomposition, policy, threads=self.threads)
-        key = (self.seed, CHOOSING)
+    def _better_of(self, solution: Solution, policy: Policy, stage: int) -> Solution | None:
+        """The policy's plan, if on fresh random numbers it is significantly better than the solution's."""
+        if policy is solution.policy:
+            return None
+        rival = solution.revised(policy, method="improved")
+        simulator, key = self._simulator(rival), (self.seed, CHOOSING + stage * _STREAMS)
         old = simulator.measure(
             simulator.prepare(solution.policy), key, most_work=_CHOOSING_WORK, progress=self.progress
         )
@@ -85,24 +118,36 @@ class Planner:
         saving, error = old.saving_by(new)
         if saving <= error + 1e-9 * abs(old.bound):
             return None
-        improved = self._evaluated(solution.revised(policy, method="improved"), simulator)
-        return improved.revised(decomposition_cost=(improved.known.cost or 0.0) + saving)
+        improved = self._evaluated(rival, simulator)
+        papers_cost = solution.known.decomposition_cost or (improved.known.cost or 0.0) + saving
+        return improved.revised(decomposition_cost=papers_cost)
 
     def _evaluated(self, solution: Solution, simulator: Simulator | None = None) -> Solution:
-        simulator = simulator or Simulator(solution.decomposition, solution.policy, threads=self.threads)
+        simulator, layout = simulator or self._simulator(solution), solution.layout
         sample = simulator.measure(
             simulator.prepare(solution.policy), (self.seed, REPORTING), precision=_PRECISION, progress=self.progress
         )
-        found = summarise(solution.layout, sample)
-        known: dict[str, Any] = {"fill_rate": found.fill_rate, "service_level": found.service_level}
+        found, (fill_rate, service_level) = summarise(layout, sample), simulator.watch.reached(sample)
+        known: dict[str, Any] = {
+            "fill_rate": {**found.fill_rate, **fill_rate},
+            "service_level": {**found.service_level, **service_level},
+            "usual_position": {
+                layout.names[j]: float(sample.tallies.position[j] * layout.unit / sample.periods)
+                for j in np.flatnonzero(solution.policy.level[0] == np.inf).tolist()
+            },
+        }
         if not solution.known.optimal:
             cost, error = sample.best_estimate()
             bound = solution.known.lower_bound
-            meets_bound = bound is not None and sample.is_certain and cost - bound <= 1e-9 * abs(bound)
             known |= {
-                "cost": cost if bound is None else max(cost, bound),
+                "cost": cost,
                 "cost_error": error,
-                "optimal": meets_bound,
+                "optimal": bound is not None and sample.is_certain and abs(cost - bound) <= 1e-9 * abs(bound),
                 "regret": {name: regret for name, regret in found.regret.items() if regret},
+                "beyond_sample": {layout.names[j]: rare for j, rare in sample.notably_unseen().items()},
             }
         return solution.revised(**known)
+
+
+def _gap(solution: Solution) -> float:
+    return np.inf if solution.known.gap is None else solution.known.gap

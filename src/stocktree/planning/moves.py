@@ -1,6 +1,7 @@
 """The changes that tuning tries. One move acts at every supplier of a tier at once, so work stays linear."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -8,6 +9,9 @@ import numpy as np
 
 from stocktree.aliases import Array
 from stocktree.decomposition.flows import Flows
+from stocktree.plan.policy import Policy
+from stocktree.problem.layout import Layout
+from stocktree.problem.supply import ROOT
 from stocktree.problem.timeline import Timeline
 
 _MOST_TIERS = 4
@@ -22,9 +26,13 @@ class Move(NamedTuple):
     """For each node, the supplier whose echelon's regret says which way it should go."""
     sizes: Array
     """A full step for each node: about one standard deviation of demand, or one period's holding cost."""
-    holdback: bool = False
+    knob: str = "shift"
+    """What changes: "shift", "holdback", "reorder" or "level"."""
     carried_up: bool = False
     """Whether the nodes' suppliers shift too, so that the stock is bought and not merely moved."""
+
+    def step(self, share: float) -> Array:
+        return share * self.sizes if self.knob == "holdback" else np.maximum(np.rint(share * self.sizes), 1)
 
 
 def tier_moves(flows: Flows, spread: Array) -> tuple[list[Move], list[Move]]:
@@ -36,7 +44,7 @@ def tier_moves(flows: Flows, spread: Array) -> tuple[list[Move], list[Move]]:
 
     def of_children(nodes: Array) -> Iterator[Move]:
         if len(nodes):
-            yield Move(nodes, supplier[nodes], price[nodes], holdback=True)
+            yield Move(nodes, supplier[nodes], price[nodes], knob="holdback")
             yield Move(nodes, supplier[nodes], spread[nodes])
             yield Move(nodes, supplier[nodes], spread[nodes], carried_up=True)
 
@@ -53,6 +61,42 @@ def tier_moves(flows: Flows, spread: Array) -> tuple[list[Move], list[Move]]:
         for member in range(group[nodes].max() + 1 if group[nodes].any() else 0):
             apart += of_children(nodes[group[nodes] == member])
     return alike, apart
+
+
+def lot_moves(policy: Policy, spread: Array) -> list[Move]:
+    """At nodes that order in lots: the reorder point alone, and the level alone."""
+    orders = np.isfinite(policy.reorder)
+    lots = (np.where(orders, policy.level, 0.0) - np.where(orders, policy.reorder, 0.0)).max(axis=0)
+    nodes = np.flatnonzero(lots > 1)
+    groups = np.split(nodes, len(nodes)) if 0 < len(nodes) <= _MOST_APART else [nodes[:1], nodes[1:]]
+    sizes = np.maximum(spread, lots / 2)
+    return [Move(some, some, sizes[some], knob) for some in groups if len(some) for knob in ("reorder", "level")]
+
+
+def moved(layout: Layout, policy: Policy, move: Move, window: slice, change: Array) -> Policy | None:
+    """None if the move changes nothing, or leaves no sound policy."""
+    by_node, by = np.zeros(layout.size), np.zeros(policy.level.shape)
+    by_node[move.nodes] = change
+    by[window] = layout.supply.echelon_totals(by_node) if move.carried_up else by_node
+    if move.knob == "holdback":
+        price = np.maximum(policy.holdback + by, np.minimum(policy.holdback, 0.0))
+        after = policy.held_back(np.where(np.abs(price) > 1e-9 * move.sizes.max(), price, 0.0))
+    elif move.knob == "reorder":
+        after = replace(policy, reorder=np.minimum(policy.reorder + by, policy.level - 1))
+    elif move.knob == "level":
+        after = policy.shifted(by)
+        after = replace(after, reorder=np.minimum(policy.reorder, after.level - 1))
+    else:
+        after = policy.shifted(by)
+    own = (slice(None), move.nodes[change != 0])
+    same = (after.level[own] == policy.level[own]).all() and (after.reorder[own] == policy.reorder[own]).all()
+    return after if is_sound(layout, after) and not same else None
+
+
+def is_sound(layout: Layout, policy: Policy) -> bool:
+    """In the long run, a node that never orders has backorders without end."""
+    never_orders = layout.time.averaged and (policy.level == -np.inf).all(axis=0).any()
+    return not never_orders and bool((policy.level[:, ROOT] < np.inf).all())
 
 
 def period_windows(time: Timeline) -> list[slice]:

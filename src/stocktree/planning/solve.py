@@ -8,7 +8,7 @@ from stocktree.errors import choice
 from stocktree.plan.plan import Plan
 from stocktree.planning.decompose import papers_solution
 from stocktree.problem import fields as check
-from stocktree.problem.network import Network, require_network
+from stocktree.problem.network import Network, fill_rate_targets, require_network
 
 METHODS = ("best", "decomposition")
 
@@ -57,7 +57,7 @@ def solve(
     deadline = math.inf if time_limit is None else time.monotonic() + check.amount("time_limit", time_limit)
     threads = check.threads(threads)
 
-    paper = None if any(node.fill_rate for node in network) else papers_solution(network, progress)
+    paper = None if fill_rate_targets(network) else papers_solution(network, progress)
     if paper is not None and paper.known.optimal and not any(node.service_level for node in network):
         return Plan(paper)
     # A chain has returned by now, without loading the simulator.

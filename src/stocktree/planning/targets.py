@@ -8,22 +8,23 @@ from stocktree.plan.policy import Policy
 from stocktree.plan.solution import Solution
 from stocktree.planning.decompose import papers_solution
 from stocktree.planning.moves import demand_spreads
-from stocktree.problem.network import Network
+from stocktree.problem.network import Network, fill_rate_targets
 from stocktree.problem.node import Node
+from stocktree.simulation.service import Watch
 from stocktree.simulation.simulate import CALIBRATING
 from stocktree.simulation.simulator import Simulator
 
 _FREE_ROUNDS = 9
 """Rounds in which a price may fall as well as rise."""
 _MOST_ROUNDS = 24
-_TRIMS = 12
+_TRIMS = 16
 """Rounds of moving levels after tuning."""
 _LOWEST_RATIO = 0.05
 """Of a backorder cost to the holding cost."""
-_WORK = 3e6
+_WORK = 1.5e6
 """Node-periods simulated for each measurement."""
-_SLACK = 0.001
-"""A fill rate this near its target meets it."""
+_SLACK = 0.03
+"""A share unmet that is below the target's by only this much of it needs no trimming."""
 
 
 class Targets:
@@ -31,7 +32,7 @@ class Targets:
 
     def __init__(self, network: Network, seed: int, threads: int | None) -> None:
         self._network, self._seed, self._threads = network, seed, threads
-        self.wanted = {node.name: node.fill_rate for node in network if node.fill_rate is not None}
+        self.wanted = fill_rate_targets(network)
         self._shortfall = 1 - np.array(list(self.wanted.values()))
         self._ratios = np.maximum(0.4 / self._shortfall - 1, 0.1)
         # Past this, stock that arrives in time is not what is missing.
@@ -49,16 +50,16 @@ class Targets:
             if progress:
                 progress("Meeting fill rates", round_number, _MOST_ROUNDS)
             with quietly():
-                solution = papers_solution(self._priced(ratios))
+                solution = papers_solution(self._priced(ratios)).revised(fill_rate_target=self.wanted)
             unmet, _ = self._measure(solution)
-            missed = (unmet > self._shortfall + _SLACK) & (ratios < self._highest)
-            excess = np.maximum(self._shortfall - unmet, 0.0) * (ratios > _LOWEST_RATIO)
+            missed = (unmet > self._shortfall * (1 + 1e-9)) & (ratios < self._highest)
+            excess = np.maximum(1 - unmet / self._shortfall, 0.0) * (ratios > _LOWEST_RATIO)
             if not missed.any() and (best is None or excess.sum() < best[0]):
                 best = excess.sum(), ratios, solution
             free = round_number < _FREE_ROUNDS
-            if best is not None and (not free or best[0] < _SLACK):
+            if best is not None and (not free or best[0] < _SLACK * len(ratios)):
                 break
-            error = np.log(np.clip(unmet / self._shortfall, 0.25, 4.0))
+            error = np.log(np.clip(unmet / self._shortfall, 0.25, 4.0)) + _SLACK / 2
             gain *= np.where(error * earlier < 0, 0.5, np.where(error * earlier > 0.4 * earlier**2, 1.6, 1.0))
             step = np.clip(gain * error, -1.5, 1.5) if free else missed * 0.03 * 1.5 ** (round_number - _FREE_ROUNDS)
             ratios, earlier = np.clip(ratios * np.exp(step), _LOWEST_RATIO, self._highest), error
@@ -78,10 +79,14 @@ class Targets:
         shift, too_low, policy = np.zeros(len(nodes)), np.full(len(nodes), -np.inf), solution.policy
         for round_number in range(_TRIMS):
             unmet, per_unit = self._measure(solution.revised(policy))
-            error = unmet - self._shortfall
-            error *= (np.abs(error) > 2 * _SLACK) & (self._ratios < self._highest)
-            too_low = np.where(error > 0, shift, too_low if round_number < _TRIMS - 3 else shift - 1)
-            wanted = np.maximum(shift + np.clip(np.ceil(error / per_unit), -spread, spread), too_low + 1)
+            # The share unmet falls about geometrically with stock.
+            ratio = np.maximum(unmet / self._shortfall, 1e-12)
+            short = (ratio > 1 + 1e-9) & (self._ratios < self._highest)
+            units = np.clip(np.log(ratio) * unmet / per_unit, -spread, spread)
+            settled = (ratio > 1 - 1e-3) | (round_number >= _TRIMS - 4)
+            change = np.where(short, np.ceil(units), np.where(settled, 0, np.minimum(np.ceil(units), -1)))
+            too_low = np.where(short, shift, too_low)
+            wanted = np.maximum(shift + change * np.isfinite(per_unit), too_low + 1)
             if (wanted == shift).all():
                 break
             shift, by_node = wanted, np.zeros(layout.size)
@@ -102,11 +107,12 @@ class Targets:
 
     def _measure(self, solution: Solution) -> tuple[Array, Array]:
         """Each node's share of demand unmet, and about how much one more unit of stock lowers it."""
-        simulator = Simulator(solution.decomposition, solution.policy, threads=self._threads)
+        watch = Watch.of(solution.decomposition.flows, [solution.layout.index[name] for name in self.wanted])
+        simulator = Simulator(solution.decomposition, solution.policy, threads=self._threads, watch=watch)
         work, periods = simulator.sampler.work, simulator.sampler.periods
-        paths = max(int(_WORK / work), min(100_000 // periods, int(5 * _WORK / work)), 32)
+        paths = max(
+            int(min(_WORK, 1e5 * solution.layout.size**2) / work), min(30_000 // periods, int(5 * _WORK / work)), 32
+        )
         sample = simulator.measure(simulator.prepare(solution.policy), (self._seed, CALIBRATING), paths=paths)
-        tallies, nodes = sample.tallies, [solution.layout.index[name] for name in self.wanted]
-        demanded = np.maximum(tallies.demanded[nodes], 1e-300)
-        unmet = (tallies.demanded - tallies.filled)[nodes] / demanded
-        return unmet, np.maximum(periods - tallies.served[nodes], 1e-6) / demanded
+        unmet, short, demand = watch.shares(sample)
+        return unmet, np.divide(np.maximum(short, 1e-12), demand, out=np.full(len(demand), np.inf), where=demand > 0)

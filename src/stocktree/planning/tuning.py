@@ -4,7 +4,7 @@ import math
 import time
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from itertools import chain, product
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -12,10 +12,10 @@ import numpy as np
 from stocktree.aliases import Array, Progress
 from stocktree.decomposition.recursion import Decomposition
 from stocktree.plan.policy import Policy
-from stocktree.planning.moves import Move, demand_spreads, period_windows, tier_moves
-from stocktree.planning.remedies import FLOOR_WINDOWS, floored, held_back
+from stocktree.planning.moves import Move, demand_spreads, is_sound, lot_moves, moved, period_windows, tier_moves
+from stocktree.problem.supply import ROOT
+from stocktree.rationing.arrays import retuned
 from stocktree.simulation.sample import Sample
-from stocktree.simulation.simulate import TUNING
 from stocktree.simulation.simulator import Runnable, Simulator
 
 _TRIAL_WORK = 250_000
@@ -25,6 +25,8 @@ _TRIALS = 600
 """Policies tried, at an effort of 1."""
 _WIDE_GAP = 0.03
 """A narrower gap has less to gain, and gets fewer trials in proportion."""
+_REMEMBERED = 1e6
+"""Paths and nodes of earlier trials whose figures are kept."""
 _CAUTION = 0.5
 """The share of its half-width that a saving must exceed, so that noise is seldom followed."""
 
@@ -51,6 +53,14 @@ def _schedule(alike: list[Move], apart: list[Move]) -> list[_Sweep]:
     ]
 
 
+def _rounds(alike: list[Move], apart: list[Move]) -> list[tuple[int, float, list[_Sweep]]]:
+    """For each round of a race: the policies kept, their share of the trials, and what is tried."""
+    return [
+        (6, 0.15, [_Sweep(alike[:1], 0.5), _Sweep(alike, 0.5)]),
+        (3, 0.35, [_Sweep(alike + apart, 0.5), _Sweep(alike, 0.2)]),
+    ]
+
+
 @dataclass(frozen=True)
 class Budget:
     effort: float
@@ -62,65 +72,77 @@ class Budget:
 
 
 class _Trial(NamedTuple):
-    shift: Array
-    unshifted: Policy
+    policy: Policy
+    runnable: Runnable
     sample: Sample
 
 
-def tune(
-    decomposition: Decomposition, seed: int, budget: Budget, threads: int | None, progress: Progress | None
-) -> Policy:
-    return _Search(decomposition, seed, budget, threads, progress).run()
-
-
-class _Search:
+class Search:
     """A pattern search: try each move both ways, follow it while it pays, then halve the step."""
 
     def __init__(
-        self, decomposition: Decomposition, seed: int, budget: Budget, threads: int | None, progress: Progress | None
+        self,
+        decomposition: Decomposition,
+        starts: Sequence[Policy],
+        key: tuple[int, ...],
+        budget: Budget,
+        threads: int | None,
+        progress: Progress | None,
     ) -> None:
+        """The first of the `starts` is the one to beat."""
         self._layout, self._budget, self._progress = decomposition.layout, budget, progress
         spread = demand_spreads(decomposition.flows)
         self._alike, self._apart = tier_moves(decomposition.flows, spread)
-        paper, tightest = Policy.of(decomposition), floored(decomposition, FLOOR_WINDOWS[0])
+        self._alike[2:2] = lot_moves(starts[0], spread)
         # Regrets need the decomposition's curves wherever a supplier's level may go.
-        highest = np.max([np.where(np.isfinite(p.level), p.level, 0.0) for p in (paper, tightest)], axis=0)
-        highest[:, 0] += 2 * spread[0]
-        self._simulator = Simulator(decomposition.covering(highest), paper, threads=threads)
+        highest = np.max([np.where(np.isfinite(p.level), p.level, 0.0) for p in starts], axis=0)
+        highest[:, ROOT] += 2 * spread[ROOT]
+        self._simulator = Simulator(decomposition.covering(highest), starts[0], threads=threads)
         work = self._simulator.sampler.work
         paths = max(
             _LEAST_PATHS, int(_TRIAL_WORK * min(budget.effort, 100) ** 0.5 / work), min(24, 4 * _TRIAL_WORK // work)
         )
-        self._paths = self._simulator.draw(paths, (seed, TUNING))
+        self._paths = self._simulator.draw(paths, key)
         # A large tree gets fewer trials, since each of them tunes many suppliers.
-        trials = _TRIALS * budget.effort**0.5 * min(max(_TRIAL_WORK / (paths * work), 0.25), 1)
-        self._trials, self._done = math.ceil(trials), 0
+        self._trials = math.ceil(_TRIALS * budget.effort**0.5 * min(max(_TRIAL_WORK / (paths * work), 0.25), 1))
+        self._done = 0
+        self._seen: dict[int, tuple[object, Sample]] = {}
+        self._best = self._started(starts[0])
 
-        looser = (floored(decomposition, window) for window in FLOOR_WINDOWS[1:] if not budget.is_spent)
-        self._choose_start(paper, chain([tightest], looser))
-        sample = self._best.sample
-        if sample.certified and sample.bound > 0:
-            gap = sample.regret_estimate()[0] / sample.bound - 1
-            self._trials = min(self._trials, self._done + math.ceil(trials * gap / _WIDE_GAP))
-
-    def _choose_start(self, paper: Policy, floors: Iterable[Policy]) -> None:
-        """Looser floors lead back towards the paper's policy, so a loss after a gain ends the search for one."""
-        self._start, self._runnable = paper, self._simulator.prepare(paper)
-        self._best = self._try(self._runnable, paper, paper.shift)
-        for policy in floors:
-            runnable = self._simulator.prepare(policy)
-            trial = self._try(runnable, policy, policy.shift)
+    def from_nearby(self, starts: Iterable[Policy], bound: float | None) -> Policy:
+        """The starts lead back towards the first, so a loss after a gain ends the search for one."""
+        first = self._best
+        for trial in map(self._started, starts):
             if _saving(self._best, trial) > 0:
-                self._start, self._runnable, self._best = policy, runnable, trial
-            elif self._start is not paper and _saving(trial, self._best) > 0:
-                return
+                self._best = trial
+            elif self._best is not first and _saving(trial, self._best) > 0:
+                break
+        if bound:
+            gap = max(self._best.sample.best_estimate()[0] - bound, 0.0) / abs(bound)
+            self._trials = min(self._trials, self._done + math.ceil(self._trials * gap / _WIDE_GAP))
+        return self._finish()
 
-    def run(self) -> Policy:
+    def from_afar(self, starts: Iterable[Policy]) -> Policy:
+        """A race: each round tunes the policies a little further, and drops the dearer ones."""
+        field = [self._started(start) for start in starts if is_sound(self._layout, start) and not self._is_over]
+        incumbent, whole = self._best, self._trials
+        for kept, share, sweeps in _rounds(self._alike, self._apart):
+            field = sorted(field, key=lambda trial: -incumbent.sample.saving_by(trial.sample)[0])[:kept]
+            for place, self._best in enumerate(field):
+                self._trials = min(self._done + math.ceil(share * whole / kept), whole)
+                for sweep in sweeps:
+                    self._sweep(sweep)
+                field[place] = self._best
+        self._best = max([incumbent, *field], key=lambda trial: incumbent.sample.saving_by(trial.sample)[0])
+        self._trials = whole
+        return self._finish()
+
+    def _finish(self) -> Policy:
         for sweep in _schedule(self._alike, self._apart):
             self._sweep(sweep)
         if self._progress:
             self._progress("Tuning", self._trials, self._trials)
-        return self._best.unshifted.shifted(self._best.shift)
+        return self._best.policy
 
     @property
     def _is_over(self) -> bool:
@@ -136,7 +158,7 @@ class _Search:
 
     def _follow(self, move: Move, window: slice, step: float) -> bool:
         """Try a move both ways, and each supplier's better way; go on in the best direction while it pays."""
-        sizes = step * move.sizes if move.holdback else np.maximum(np.rint(step * move.sizes), 1)
+        sizes = move.step(step)
         tried: list[tuple[Array, _Trial]] = []
         separable = len(np.unique(move.judges)) > 1
         for change in (sizes, -sizes):
@@ -152,41 +174,37 @@ class _Search:
                 tried.append((change, self._apply(move, window, change)))
 
         change, trial = max(tried, key=lambda pair: _saving(self._best, pair[1]))
-        gained = False
+        gains = 0
         while _saving(self._best, trial) > 0:
-            self._best, gained = trial, True
+            self._best, gains = trial, gains + 1
             if not self._is_over:
-                trial = self._apply(move, window, change)
-        return gained
+                trial = self._apply(move, window, change * 2 ** max(gains - 2, 0))
+        return gains > 0
 
     def _apply(self, move: Move, window: slice, change: Array) -> _Trial:
         """The best policy so far after a move, or that policy itself if the move changes nothing."""
-        best, layout = self._best, self._layout
-        by_node = np.zeros(layout.size)
-        by_node[move.nodes] = change
-        changed = (best.unshifted.holdback if move.holdback else best.shift).copy()
-        changed[window] += layout.supply.echelon_totals(by_node) if move.carried_up else by_node
-        if not np.isfinite(self._start.level[window][:, move.nodes[change != 0]]).any() and not move.holdback:
+        best = self._best
+        policy = moved(self._layout, best.policy, move, window, change)
+        if policy is None:
             return best
-        if not move.holdback:
-            return self._try(self._runnable, best.unshifted, changed)
-        policy = held_back(self._start, np.where(changed > 1e-9 * move.sizes.max(), changed, 0.0), like=best.unshifted)
-        # In the long run, a node that never orders has backorders without end.
-        never_orders = layout.time.averaged and (policy.level == -np.inf).all(axis=0).any()
-        if (policy.level == best.unshifted.level).all() or never_orders:
-            return best
-        return self._try(self._runnable, policy, best.shift)
+        # Moves leave the packed curves as they are.
+        return self._try(policy, best.runnable._replace(policy=retuned(best.runnable.policy, policy)))
 
-    def _try(self, runnable: Runnable, unshifted: Policy, shift: Array) -> _Trial:
-        """Shifts and holdback prices leave the packed curves as they are."""
-        policy = unshifted.shifted(shift)
-        arrays = runnable.policy._replace(
-            level=policy.level, aim=policy.level, reorder=policy.reorder, shift=policy.shift, holdback=policy.holdback
-        )
+    def _started(self, policy: Policy) -> _Trial:
+        return self._try(policy, self._simulator.prepare(policy))
+
+    def _try(self, policy: Policy, runnable: Runnable) -> _Trial:
+        """Small steps often lead back to a policy that has been run."""
+        knobs = hash((id(policy.curves), *(knob.tobytes() for knob in policy.knobs)))
+        if knobs in self._seen:
+            return _Trial(policy, runnable, self._seen[knobs][1])
         self._done += 1
         if self._progress:
             self._progress("Tuning", min(self._done, self._trials - 1), self._trials)
-        return _Trial(shift, unshifted, self._simulator.run(Runnable(arrays, runnable.curves), self._paths))
+        sample = self._simulator.run(runnable, self._paths)
+        if len(self._seen) * (sample.paths + self._layout.size) < _REMEMBERED:
+            self._seen[knobs] = policy.curves, sample  # the curves are kept so that their id stays theirs
+        return _Trial(policy, runnable, sample)
 
     def _scores(self, trial: _Trial) -> Array:
         """The regret that arises in each node's echelon."""
@@ -196,5 +214,7 @@ class _Search:
 
 def _saving(before: _Trial, after: _Trial) -> float:
     """The saving, less enough of its error that noise is seldom followed."""
+    if after is before:
+        return 0.0
     saving, error = before.sample.saving_by(after.sample)
     return saving - _CAUTION * error - 1e-6 * abs(before.sample.bound)

@@ -45,7 +45,9 @@ class Layout:
         self.joint_column = {} if joint is None else {self.index[name]: c for c, name in enumerate(joint.nodes)}
         self.has_customers = [node.demand is not None or j in self.joint_column for j, node in enumerate(nodes)]
         self.repairs = [{self.index[site]: share for site, share in node.repaired_at if share} for node in nodes]
-        self.shortage = Shortage(nodes, self.has_customers, self._table([shortage_cost(node) for node in nodes]))
+        self.shortage = Shortage(
+            nodes, self.has_customers, self._table(list(map(shortage_cost, nodes, self.has_customers)))
+        )
 
         self.holding = self._table([node.holding_cost for node in nodes])
         self.unit_cost = self._table([node.unit_cost for node in nodes])

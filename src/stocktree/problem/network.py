@@ -7,7 +7,7 @@ from typing import Any, Never, TypedDict, Unpack
 
 import networkx as nx
 
-from stocktree.errors import InputError, choice, listing, located, suggestion
+from stocktree.errors import InputError, choice, listing, located, suggestion, warn
 from stocktree.problem import fields as check
 from stocktree.problem.joint_demand import JointDemand
 from stocktree.problem.node import SHORTAGE_FIELDS, Node
@@ -266,6 +266,10 @@ class Network:
                     raise InputError(f"node {name!r} also has a demand of its own. Keep one of the two.")
         if not joint and all(node.demand is None for node in self.nodes):
             raise InputError("no node has demand. Give the nodes that have customers a demand, or a sales history.")
+        for name in SHORTAGE_FIELDS:
+            unserved = (node for node in self.nodes if node.demand is None and node.name not in joint)
+            if idle := [node.name for node in unserved if getattr(node, name)]:
+                warn(f"the {name} of {listing(idle)} has no effect, since there is no demand there.")
         for node in self.nodes:
             with located(f"node {node.name!r}"):
                 _check_lengths(node, self.horizon)
@@ -297,6 +301,12 @@ def parts_of(instance: Any) -> tuple[Any, dict[str, Any]]:
     if "nodes" not in given:
         raise InputError("nodes is missing. Give a list of nodes.")
     return given["nodes"], {key: given[key] for key in SETTINGS if given.get(key) is not None}
+
+
+def fill_rate_targets(network: Network) -> dict[str, float]:
+    """A target where there are no customers means nothing."""
+    joint = set(network.joint_demand.nodes if network.joint_demand else ())
+    return {node.name: node.fill_rate for node in network if node.fill_rate and (node.demand or node.name in joint)}
 
 
 def timeline_of(network: Network) -> Timeline:

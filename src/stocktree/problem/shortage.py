@@ -40,8 +40,8 @@ class Shortage:
         return [node.name for node, served in pairs if node.loss and not served and outline_of(node.loss).mean.any()]
 
 
-def shortage_cost(node: Node) -> Series:
-    if node.fill_rate is not None:
+def shortage_cost(node: Node, has_customers: bool) -> Series:
+    if node.fill_rate is not None and has_customers:
         raise InputError(
             f"node {node.name!r}: a fill_rate takes simulation to become a backorder cost. "
             "Call solve, and use the network of the plan that it returns."

@@ -108,6 +108,13 @@ def policy_arrays(
     )
 
 
+def retuned(arrays: PolicyArrays, policy: Policy) -> PolicyArrays:
+    """For a policy with the same curves, under marginal allocation."""
+    return arrays._replace(
+        level=policy.level, aim=policy.level, reorder=policy.reorder, shift=policy.shift, holdback=policy.holdback
+    )
+
+
 def _priority_order(layout: Layout, first: Sequence[str]) -> Array:
     """Named nodes first, then by the highest backorder cost at or below a node, then as listed."""
     urgency = np.array(layout.supply.gathered(layout.shortage.cost.max(axis=0).tolist(), max))

@@ -68,13 +68,13 @@ def _level_rows(solution: Solution) -> list[list[str]]:
 def _service_rows(solution: Solution, found: Simulation) -> list[list[str]]:
     def target(name: str) -> str:
         fill, service = solution.known.fill_rate_target.get(name), solution.layout.network[name].service_level
-        return f"fill {fill:.1%}" if fill else f"service {service:.1%}" if service else "–"
+        return f"fill {percent(fill)}" if fill else f"service {percent(service)}" if service else "–"
 
     return [
         [
             name,
-            percent(found.fill_rate[name]),
-            percent(found.service_level[name]),
+            percent(solution.known.fill_rate.get(name, found.fill_rate[name])),
+            percent(solution.known.service_level.get(name, found.service_level[name])),
             target(name),
             quantity(found.mean_stock[name], 1),
         ]

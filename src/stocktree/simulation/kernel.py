@@ -12,7 +12,7 @@ from stocktree.problem.shortage import meet_demand
 from stocktree.problem.supply import ROOT
 from stocktree.rationing.arrays import Allocation, PolicyArrays
 from stocktree.rationing.rules import ration_stock, request_of
-from stocktree.simulation.records import Certificate, NetworkArrays, Paths, Results, State
+from stocktree.simulation.records import Certificate, NetworkArrays, Paths, Results, State, Tallies, WatchArrays
 
 
 class _Now(NamedTuple):
@@ -29,6 +29,7 @@ def run_paths(
     policy: PolicyArrays,
     curves: Lookup,
     certificate: Certificate,
+    watch: WatchArrays,
     paths: Paths,
     state: State,
     allocation: Allocation,
@@ -40,7 +41,7 @@ def run_paths(
         for period in range(paths.start[path], paths.demand.shape[1]):
             now = _Now(path, period, paths.rows[period], weight if period >= paths.warm_up else 0.0)
             _ship(net, policy, curves, certificate, state, allocation, results, now)
-            _sell(net, paths, state, results, now)
+            _sell(net, watch, paths, state, results, now)
             weight *= net.discount
         if len(certificate.closing.which):
             results.costs.closing[path] = _closing_charge(net, certificate.closing, state)
@@ -151,7 +152,7 @@ def _ship(
 
 
 @tight_kernel
-def _sell(net: NetworkArrays, paths: Paths, state: State, results: Results, now: _Now) -> None:
+def _sell(net: NetworkArrays, watch: WatchArrays, paths: Paths, state: State, results: Results, now: _Now) -> None:
     """Steps 3 and 4, demand and costs, and then the next period's arrivals."""
     path, period, t, weight = now
     tallies, trace = results.tallies, results.trace
@@ -172,6 +173,17 @@ def _sell(net: NetworkArrays, paths: Paths, state: State, results: Results, now:
             tallies.served[j] += short == 0
             tallies.stock[j] += on_hand
             tallies.backorders[j] += short
+            tallies.position[j] += state.position[j]
+            if watch.first[j] <= period < watch.stop[j]:
+                _watch(
+                    watch,
+                    tallies,
+                    j,
+                    t,
+                    state.stock[j] if net.supplies[j] else state.position[j],
+                    demand - filled,
+                    short,
+                )
         if len(trace.stock):
             trace.stock[path, period, j] = stock
             trace.transit[path, period, j] = state.transit[j]
@@ -181,6 +193,17 @@ def _sell(net: NetworkArrays, paths: Paths, state: State, results: Results, now:
     results.costs.holding[path] += weight * holding
     results.costs.in_transit[path] += weight * in_transit
     results.costs.backorder[path] += weight * backorder
+
+
+@tight_kernel
+def _watch(watch: WatchArrays, tallies: Tallies, j: int, t: int, deciding: float, unmet: float, short: float) -> None:
+    chance = 1.0 * (short > 0)
+    if watch.backorders.which[2 * j] >= 0:
+        owed = value_at(watch.backorders, 2 * j, t, deciding)
+        unmet = owed - value_at(watch.backorders, 2 * j + 1, t, deciding)
+        chance = owed - value_at(watch.backorders, 2 * j, t, deciding + 1)
+    tallies.target_unmet[j] += unmet
+    tallies.target_short[j] += chance
 
 
 @tight_kernel

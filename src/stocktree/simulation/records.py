@@ -16,6 +16,7 @@ class NetworkArrays(NamedTuple):
     discount: float
     setup: NodeArray
     supplier: NodeArray
+    supplies: NodeArray
     lead_time: NodeArray
     ring: NodeArray
     holding: PeriodNodeArray
@@ -39,6 +40,7 @@ class NetworkArrays(NamedTuple):
             discount=layout.time.discount,
             setup=layout.ordering.setup,
             supplier=np.array(layout.supply.supplier, np.int64),
+            supplies=np.array([bool(children) for children in layout.supply.children]),
             lead_time=lead_time,
             ring=ring,
             holding=layout.holding,
@@ -61,6 +63,15 @@ class Certificate(NamedTuple):
     reorder: PeriodNodeArray
     closing: Lookup
     """Node by node, the curves of `Stage.closing`. Empty unless the horizon continues."""
+
+
+class WatchArrays(NamedTuple):
+    """Node j's service counts in the periods from `first[j]` up to `stop[j]`."""
+
+    backorders: Lookup
+    """Entries 2j and 2j + 1 are those expected after and before a period's demand, if they can be."""
+    first: NodeArray
+    stop: NodeArray
 
 
 class Paths(NamedTuple):
@@ -110,6 +121,11 @@ class Tallies(NamedTuple):
     """Periods that ended with nothing short."""
     stock: NodeArray
     backorders: NodeArray
+    position: NodeArray
+    """After shipping."""
+    target_unmet: NodeArray
+    target_short: NodeArray
+    """With `target_unmet`: periods short and demand unmet, as a target counts them."""
     order_regret: NodeArray
     """G at the positions that the node reached, above G at its best ones."""
     supply_regret: NodeArray

@@ -106,7 +106,7 @@ def summarise(layout: Layout, sample: Sample) -> Simulation:
         del breakdown["closing"]
     return Simulation(
         cost=float(sample.physical.mean()),
-        cost_error=sample.error(sample.physical),
+        cost_error=sample.physical_estimate()[1],
         breakdown=breakdown,
         regret_cost=regret_cost,
         regret_cost_error=regret_error,

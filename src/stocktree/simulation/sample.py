@@ -1,7 +1,8 @@
 """Simulated paths' costs, and the estimates that they give."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -23,6 +24,8 @@ class Sample:
     periods: int
     is_certain: bool
     trace: Trace
+    unseen: Mapping[int, float] = field(default_factory=dict)
+    """By node, about what demand that is too rare for a sample of this size adds to the cost."""
 
     @property
     def paths(self) -> int:
@@ -48,10 +51,21 @@ class Sample:
     def regret_estimate(self) -> tuple[float, float]:
         # Regret may be too rare to show in the sample, so allow for three unseen paths of ordinary spread.
         unseen = 0.0 if self.is_certain else 3 * float(self.physical.std()) / self.paths
-        return max(float(self.by_regret.mean()), self.bound), max(self.error(self.by_regret), unseen)
+        return self._estimate(self.by_regret, max(self.error(self.by_regret), unseen))
 
     def physical_estimate(self) -> tuple[float, float]:
-        return float(self.physical.mean()), self.error(self.physical)
+        return self._estimate(self.physical, self.error(self.physical))
+
+    def _estimate(self, totals: Array, error: float) -> tuple[float, float]:
+        """Only a certain cost, or that of a single path, has an error of 0."""
+        cost = float(totals.mean())
+        if self.is_certain or self.paths < 2:
+            return cost, 0.0
+        return cost, max(error + sum(self.notably_unseen().values()), 1e-9 * abs(cost), 1e-12)
+
+    def notably_unseen(self) -> dict[int, float]:
+        least = max(0.25 * self.error(self.physical), 1e-4 * abs(float(self.physical.mean()))) if self.unseen else 0.0
+        return {j: cost for j, cost in self.unseen.items() if cost > least}
 
     def saving_by(self, other: "Sample") -> tuple[float, float]:
         """How much less `other` costs on the same paths, and the half-width of that."""

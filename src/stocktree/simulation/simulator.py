@@ -5,6 +5,7 @@ import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import ContextVar
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -20,9 +21,11 @@ from stocktree.plan.policy import Policy
 from stocktree.problem.supply import ROOT
 from stocktree.rationing.arrays import PolicyArrays, curve_entries, new_allocation, policy_arrays
 from stocktree.simulation import kernel
+from stocktree.simulation.rare import unseen_costs
 from stocktree.simulation.records import Certificate, Costs, NetworkArrays, Paths, Results, State, Tallies
 from stocktree.simulation.sample import Sample
 from stocktree.simulation.sampling import Sampler
+from stocktree.simulation.service import Watch
 
 default_threads: ContextVar[int | None] = ContextVar("default_threads", default=None)
 """Set where the cores are already shared out among processes."""
@@ -46,11 +49,17 @@ class Simulator:
     """Holds what all policies of one network share: its arrays, its demand and the certificate."""
 
     def __init__(
-        self, decomposition: Decomposition, policy: Policy, *, periods: int | None = None, threads: int | None = None
+        self,
+        decomposition: Decomposition,
+        policy: Policy,
+        *,
+        periods: int | None = None,
+        threads: int | None = None,
+        watch: Watch | None = None,
     ) -> None:
         self.decomposition = decomposition = decomposition.covering(policy.level)
         layout, flows, stages = decomposition.layout, decomposition.flows, decomposition.stages
-        self.layout = layout
+        self.layout, self.watch = layout, watch or Watch.of(flows)
         self.sampler = Sampler(flows, policy, periods)
         threads = threads or default_threads.get() or usable_cores()
         self._map = map if threads == 1 else ThreadPoolExecutor(threads).map  # its threads end when it is collected
@@ -107,7 +116,8 @@ class Simulator:
                 results.append(batch)
                 if progress:
                     progress("Simulating", done, len(jobs))
-            return self._sample(runnable, results, self.sampler.periods)
+            sample = self._sample(runnable, results, self.sampler.periods)
+            return replace(sample, unseen=unseen_costs(self.decomposition.flows, sample.paths, sample.periods))
 
         work = self.sampler.work
         pilot = max(_LEAST_PATHS, min(_PILOT_WORK // work, 50_000))
@@ -124,7 +134,16 @@ class Simulator:
     def _run(self, runnable: Runnable, paths: Paths, trace: bool) -> Results:
         net, results = self._network, Results.blank(paths, trace)
         run_paths = compiled(kernel.run_paths)
-        run_paths(net, *runnable, self._certificate, paths, State.blank(net), new_allocation(self._slots), results)
+        run_paths(
+            net,
+            *runnable,
+            self._certificate,
+            self.watch.arrays,
+            paths,
+            State.blank(net),
+            new_allocation(self._slots),
+            results,
+        )
         return results
 
     def _sample(self, runnable: Runnable, batches: list[Results], periods: int) -> Sample:

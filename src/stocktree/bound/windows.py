@@ -1,0 +1,79 @@
+"""The positions at which each node's rule is priced. They decide how tight the bound is, not whether it holds."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from stocktree.aliases import Array, PeriodNodeArray
+from stocktree.decomposition.recursion import Decomposition
+from stocktree.lattice.masses import Masses
+from stocktree.problem.supply import ROOT
+
+_STORE_CELLS, _SUPPLIER_CELLS = 72, 200
+_RARE = 1e-3
+
+
+class Windows(NamedTuple):
+    """Member i has the positions `low[i] + step[i] * range(points)`."""
+
+    low: Array
+    step: Array
+    points: int
+
+    def positions(self, i: int) -> Array:
+        return np.asarray(self.low[i] + self.step[i] * np.arange(self.points))
+
+
+class Ranges:
+    def __init__(self, decomposition: Decomposition, levels: PeriodNodeArray) -> None:
+        """`levels` has a number in place of each "all"."""
+        self._decomposition, self._flows, self._levels = decomposition, decomposition.flows, levels
+        self._of_kind: dict[int, tuple[float, float]] = {}
+        for j in sorted(set(self._flows.kinds), reverse=True):
+            self._of_kind[j] = self._range(j)
+
+    def windows(self, members: list[int], *, fine: bool) -> Windows:
+        """Prices are sought on coarse windows, and the bound is taken on the nodes' own grids."""
+        flows = self._flows
+        low, high = np.array([self._of_kind[flows.kinds[j]] for j in members]).T
+        own = np.array([float(flows.grid.step[j]) for j in members])
+        most = _SUPPLIER_CELLS if any(flows.layout.supply.children[j] for j in members) else _STORE_CELLS
+        step = own * np.ceil((high - low) / own / most)
+        low = (np.floor(low / step) - 1) * step
+        cells = math.ceil(((high - low) / step).max())
+        return Windows(low, own, cells * round((step / own).max()) + 1) if fine else Windows(low, step, cells + 1)
+
+    def _range(self, j: int) -> tuple[float, float]:
+        flows, layout, stage = self._flows, self._flows.layout, self._decomposition.stages[j]
+        spread = flows.lead_time_demand(j).spread() + flows.grid.step[j]
+        marks = self._levels[np.isfinite(self._levels[:, j]), j].tolist() or [0.0]
+        opening = [] if layout.time.averaged else [layout.opening_position[j]]
+        orders = np.isfinite(stage.reorder)
+        lot = float((stage.level[orders] - stage.reorder[orders]).max(initial=0.0))
+        high = max(marks + opening) + lot + spread * (4 if (stage.level == np.inf).any() else 2)
+        waiting = layout.lead_time[layout.supply.supplier[j]] if j != ROOT else 0
+        below = [self._of_kind[flows.kinds[k]] for k in layout.supply.children[j]]
+        if not below:
+            low = min(marks + opening) - lot - _rare_total(flows.echelon[j], waiting + 1)
+            return min(low, _low_end(stage.cost.kinks)), high
+        arriving = _rare_total(flows.echelon[j], layout.lead_time[j] + waiting + 1)
+        stock = [position - sum(layout.pipeline[j]) for position in opening]
+        low = min(min(marks) - lot - arriving, min(stock, default=np.inf) - arriving) - spread
+        # A cheap store or one that lends freely can put the paper's level far too low.
+        needed = sum(top for _, top in below) + layout.lead_time[j] * float(flows.echelon[j].mean().max())
+        needed += _rare_total(flows.own[j], 1) if layout.has_customers[j] else 0.0
+        return low, max(high, min(needed + 2 * spread + lot, high + 6 * spread))
+
+
+def _rare_total(demand: Masses, periods: int) -> float:
+    """About a high quantile of the demand of several periods."""
+    mean = demand.mean()
+    high = (demand.start + (demand.weights.cumsum(axis=1) < 1 - _RARE).sum(axis=1)) * demand.step
+    return float((periods * mean + np.maximum(high - mean, 0) * periods**0.35).max()) + demand.step
+
+
+def _low_end(kinks: Masses) -> float:
+    running = kinks.weights.cumsum(axis=1)
+    first = kinks.start + (running < _RARE * running[:, -1:]).sum(axis=1)
+    return float(first[kinks.size > 0].min(initial=2**60)) * kinks.step

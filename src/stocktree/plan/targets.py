@@ -1,0 +1,72 @@
+"""From when a service target counts, which targets a plan misses, and why."""
+
+import numpy as np
+
+from stocktree.errors import listing
+from stocktree.plan.assessment import Assessment
+from stocktree.plan.policy import Policy
+from stocktree.problem.layout import Layout
+from stocktree.problem.supply import ROOT
+from stocktree.text import money, percent
+
+_TOLERANCE = 0.15
+"""A target is missed once the share short exceeds what it allows by this much of that."""
+
+
+def first_deliveries(layout: Layout) -> list[int]:
+    """For each node, the first row in which a shipment could arrive."""
+    first = [0] * layout.size
+    for j in range(0 if layout.time.averaged else layout.size):
+        stocked, k = 0, layout.supply.supplier[j]
+        if j != ROOT:
+            held = np.cumsum([layout.on_hand[k], *layout.pipeline[k]]) > 0
+            stocked = min(first[k], int(held.argmax())) if held.any() else first[k]
+        first[j] = stocked + layout.lead_time[j]
+    return first
+
+
+def targets_of(layout: Layout, known: Assessment) -> dict[str, tuple[str, float]]:
+    """By name, the field and its value."""
+    served = (node for j, node in enumerate(layout.nodes) if layout.has_customers[j])
+    targets = {node.name: ("service_level", node.service_level) for node in served if node.service_level}
+    return targets | {name: ("fill_rate", target) for name, target in known.fill_rate_target.items()}
+
+
+def misses(layout: Layout, known: Assessment) -> list[tuple[str, str, float, float]]:
+    """The name, field, target and share reached, the worst first."""
+    found = [
+        (name, field, target, getattr(known, field).get(name, 1.0))
+        for name, (field, target) in targets_of(layout, known).items()
+    ]
+    missed = [miss for miss in found if 1 - miss[3] > (1 + _TOLERANCE) * (1 - miss[2])]
+    return sorted(missed, key=lambda miss: miss[3] - miss[2])
+
+
+def missed_targets(layout: Layout, policy: Policy, known: Assessment) -> list[str]:
+    """A sentence for each reason."""
+    by_reason: dict[tuple[str, str], list[tuple[str, float, float]]] = {}
+    for name, field, target, reached in misses(layout, known):
+        by_reason.setdefault((field, _reason(layout, policy, layout.index[name], field)), []).append(
+            (name, target, reached)
+        )
+    return [
+        f"The {field} of {listing([name for name, _, _ in nodes], 5)} is not reached: {percent(nodes[0][2])} against "
+        f"{percent(nodes[0][1])}{' at worst' * (len(nodes) > 1)}. {reason}"
+        for (field, reason), nodes in by_reason.items()
+    ]
+
+
+def _reason(layout: Layout, policy: Policy, j: int, field: str) -> str:
+    if field == "fill_rate":
+        return "No reasonable cost of shortage gets enough there in time. Add opening stock, or loosen the rules."
+    path = list(layout.supply.path_up(j))
+    price = float(layout.unit_cost[-1, path].sum())
+    if layout.time.stops and price > 0 and (policy.level[:, path] == -np.inf).any():
+        return (
+            f"A unit costs {money(price / layout.unit)} and nothing follows the horizon, so buying late pays less than "
+            "the backorder cost that the target stands for. Solve with --after-horizon continue, or give a fill_rate."
+        )
+    return (
+        "A service_level stands for a backorder cost, at which it is cheaper to be short more often here, where supply "
+        "is scarce or restricted. A fill_rate is met whatever it costs."
+    )

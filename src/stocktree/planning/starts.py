@@ -1,0 +1,64 @@
+"""The policies from which the search starts.
+
+Under the balance assumption a child lends its siblings any amount of stock. One that minds shortage
+little lends for nothing, and its supplier's level comes out far too low. Floors limit that lending.
+The same assumption sees no use in keeping stock back. A holdback price gives it one.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from stocktree.aliases import PeriodNodeArray
+from stocktree.decomposition.recursion import Decomposition, Variation
+from stocktree.plan.policy import Policy
+
+FLOOR_WINDOWS = (1, 2, 3, 5)
+"""The periods of its mean demand that a child may lend, in the order tried."""
+
+
+def floored(decomposition: Decomposition, window: int, variation: Variation | None = None) -> Policy:
+    """The policy in which a child lends no more than `window` periods of its mean demand."""
+    layout, levels = decomposition.layout, Policy.of(decomposition).working_levels()
+    means = np.stack(
+        [np.broadcast_to(decomposition.flows.echelon[j].mean(), layout.periods) for j in range(layout.size)], axis=1
+    )
+    if not layout.time.averaged:
+        # With past demand added back, a position is the highest level that it has been filled to.
+        sold = means.cumsum(axis=0) - means
+        filled = np.maximum.accumulate(np.vstack([layout.opening_position, levels + sold]))
+        floors = filled[np.maximum(np.arange(layout.periods) + 1 - window, 0)] - sold
+    elif layout.time.cyclic:
+        before = [np.roll(means, lag, axis=0) for lag in range(1, window + 1)]
+        floors = np.roll(levels, window, axis=0) - sum(before)
+    else:
+        floors = levels - window * means
+    by_node = {j: floors[:, j] for j in range(1, layout.size)}
+    return Policy.of(decomposition.varied(replace(variation or Variation(), floors=by_node)))
+
+
+def far_starts(decomposition: Decomposition) -> Iterator[Policy]:
+    """Policies of other kinds than the paper's, each with the suppliers' levels that suit it."""
+    layout, paper = decomposition.layout, Policy.of(decomposition)
+    upstream = np.stack([layout.supply.upstream(layout.holding, j) for j in range(layout.size)], axis=1)
+    steepest = np.maximum(-np.stack([stage.cost.left for stage in decomposition.stages], axis=1), 0.0)
+    cheaper = np.maximum(upstream - layout.holding, 0.0)
+    stores = np.array([not children for children in layout.supply.children])
+    unstocked = 0.98 * steepest * stores
+    prices = [
+        cheaper + 0.25 * upstream,
+        upstream,  # each store as if it were alone
+        3 * upstream,
+        unstocked,
+        *([np.where(cheaper > 0, unstocked, 0.0)] if (cheaper * stores).any() else []),
+    ]
+    for price in prices:
+        holdback: PeriodNodeArray = np.minimum(price, 0.98 * steepest)
+        variation = Variation(holdbacks={j: holdback[:, j] for j in np.flatnonzero(holdback.any(axis=0)).tolist()})
+        held = decomposition.varied(variation)
+        for policy in (Policy.of(held), floored(held, 2, variation)):
+            yield replace(policy, holdback=np.maximum(holdback, policy.holdback))
+    # No stock at the suppliers: it is as if a store added nothing to the holding cost.
+    added = np.maximum(layout.holding - upstream, 0.0) * (upstream > 0)
+    yield paper.held_back(paper.holdback - added)
