@@ -87,7 +87,7 @@ def _compile(function: Any) -> Any:
     # Numba watches only the entry point's file, so the cache's name covers all else that is compiled in.
     entry = FunctionType(function.__code__, function.__globals__, function.__name__)
     entry.__qualname__ = f"{function.__qualname__}_{_stamp(function)}"
-    options = {**_options[function], "forceinline": False, "nogil": True}
+    options = {**_options[function], "forceinline": False, "nogil": True, "no_cfunc_wrapper": True}
     try:
         return numba.njit(cache=True, **options)(entry)
     except RuntimeError:  # no folder is writable

@@ -1,4 +1,4 @@
-"""`make bench`: python -m tests.benchmarks STOCKPYL STATSFORECAST [GROUP,...]. 
+"""`make bench`: python -m tests.benchmarks STOCKPYL STATSFORECAST [GROUP,...].
 
 The peers are paths of their Pythons. It fails if answers differ.
 """

@@ -9,13 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from stocktree.aliases import Array, Progress
-from stocktree.bound.relaxation import Family, Relaxation, kinds_below, table_of
+from stocktree.bound.relaxation import Family, Relaxation, kinds_below
 from stocktree.bound.root import RootPlan
 from stocktree.bound.signals import Signal, signal_within
-from stocktree.bound.split import convex_slopes
 from stocktree.bound.windows import Ranges
 from stocktree.decomposition.recursion import Decomposition
-from stocktree.lattice.curves import through_slopes
+from stocktree.lattice.curves import table_of, through_slopes
+from stocktree.lattice.envelope import convex_slopes
 from stocktree.plan.policy import Policy, reorder_points
 from stocktree.problem.supply import ROOT
 
@@ -40,7 +40,8 @@ def priced_bound(
 ) -> Priced | None:
     """None where the method does not apply, or the network is too large. It stops early once a bound is `enough`."""
     layout, flows, paper = decomposition.layout, decomposition.flows, Policy.of(decomposition)
-    if not (layout.time.stationary or layout.time.stops) or any(layout.repairs) or not layout.supply.suppliers:
+    unsuited = any(layout.repairs) or layout.random_lead_times or layout.supply.product or not layout.supply.suppliers
+    if unsuited or not (layout.time.stationary or layout.time.stops):
         return None
     ranges = Ranges(decomposition, paper.working_levels())
     plan = _plan_work(decomposition, ranges, effort)
@@ -96,7 +97,9 @@ def _plan_work(decomposition: Decomposition, ranges: Ranges, effort: float) -> t
     coarse, fine = cells.sum(axis=0)
     most = min(_WORK * math.sqrt(effort) / _PASSES / coarse, _MOST_FINE_CELLS / fine, _MOST_SIGNALS)
     signals = {j: signal_within(flows, j, most) for j in suppliers}
-    each_pass = float(cells[:, 0] @ [signals[j].size for j in suppliers]) + _FAMILY_CELLS * (len(suppliers) + periods / 3)
+    each_pass = float(cells[:, 0] @ [signals[j].size for j in suppliers]) + _FAMILY_CELLS * (
+        len(suppliers) + periods / 3
+    )
     passes = int(min(_WORK * effort / each_pass, 1.5 * _PASSES * math.sqrt(effort)))
     return (signals, passes) if passes >= _LEAST_PASSES and fine <= _MOST_FINE_CELLS else None
 

@@ -13,11 +13,12 @@ from stocktree.aliases import Array
 from stocktree.bound.drops import Drop, on_cells
 from stocktree.bound.root import RootPlan, horizon_root, long_run_root
 from stocktree.bound.signals import Signal, binned_demands
-from stocktree.bound.split import Split, chances_filled, convex_slopes, penalties
+from stocktree.bound.split import Split, chances_filled, penalties
 from stocktree.bound.windows import Windows
 from stocktree.decomposition.flows import Flows
 from stocktree.decomposition.period_cost import customer_cost, period_cost
-from stocktree.lattice.curves import Curves, zero
+from stocktree.lattice.curves import table_of, zero
+from stocktree.lattice.envelope import convex_slopes
 from stocktree.problem.supply import ROOT
 
 WindowsOf = Callable[[list[int]], Windows]
@@ -39,7 +40,7 @@ class Siblings:
         self._constants = np.zeros(len(members))
         for i, j in enumerate(members):
             positions, protection = self.windows.positions(i), flows.lead_time_demand(j)
-            price, mean = np.broadcast_to(layout.unit_cost[:, j], layout.periods), flows.echelon[j].mean()
+            price, mean = np.broadcast_to(flows.echelons.unit_cost[:, j], layout.periods), flows.echelon[j].mean()
             next_price = price if time.stationary else time.discount * np.append(price[1:], 0.0)
             self._fixed[i] = np.outer(price - next_price, positions) + (next_price * mean)[:, None]
             own = None if layout.supply.children[j] else customer_cost(flows, j)
@@ -208,7 +209,3 @@ class Relaxation:
         else:
             plan = horizon_root(costs, window, self._drops, setup, time.discount, self._top.opening[0])
         return plan._replace(total=plan.total + constant)
-
-
-def table_of(curves: Curves, positions: Array) -> Array:
-    return np.array([curves.row(t).along(positions) for t in range(curves.rows)])

@@ -26,13 +26,6 @@ class Split(NamedTuple):
     step: float
 
 
-def convex_slopes(slopes: Array) -> Array:
-    """The slopes of each row's convex envelope."""
-    rows = np.array(slopes.reshape(-1, slopes.shape[-1]))
-    compiled(_pool)(rows, np.empty(rows.shape[1]), np.empty(rows.shape[1], np.int64))
-    return rows.reshape(slopes.shape)
-
-
 def penalties(split: Split, points: int) -> Array:
     """By [row, point]: Λ, less the claims' costs at their lowest positions."""
     values = np.empty((len(split.left), points))
@@ -48,25 +41,6 @@ def chances_filled(split: Split, beyond: Array) -> tuple[Array, Array]:
     filled, lent = np.empty(split.slopes.shape), np.zeros(len(beyond))
     compiled(_fill)(split, beyond, filled, lent)
     return filled, lent
-
-
-@tight_kernel
-def _pool(rows: Array, sums: Array, sizes: Array) -> None:
-    """Pool neighbours whose slopes fall."""
-    for row in range(len(rows)):
-        top = -1
-        for cell in range(rows.shape[1]):
-            top += 1
-            sums[top], sizes[top] = rows[row, cell], 1
-            while top > 0 and sums[top - 1] * sizes[top] > sums[top] * sizes[top - 1]:
-                sums[top - 1] += sums[top]
-                sizes[top - 1] += sizes[top]
-                top -= 1
-        cell = 0
-        for block in range(top + 1):
-            for _ in range(sizes[block]):
-                rows[row, cell] = sums[block] / sizes[block]
-                cell += 1
 
 
 @tight_kernel

@@ -34,6 +34,7 @@ Period = Annotated[
 Start = Annotated[str | None, Option(metavar="DATE", help="The first day to plan.")]
 AfterHorizon = Annotated[str | None, Option(metavar="stop|continue|repeat", help="What follows the last period.")]
 Since = Annotated[str | None, Option(metavar="DATE", help="Leave out the history before this date or number.")]
+Bill = Annotated[Path | None, Option(metavar="FILE", help="A bill of materials: parent, component and quantity.")]
 Keep = Annotated[
     list[str] | None,
     Option(

@@ -38,6 +38,7 @@ def orders(
     period: o.Period = None,
     since: o.Since = None,
     keep: o.Keep = None,
+    bill: o.Bill = None,
     interval: o.Interval = None,
     column: o.Column = None,
     encoding: o.Encoding = None,
@@ -79,6 +80,7 @@ def backtest(
     period: o.Period = None,
     since: o.Since = None,
     keep: o.Keep = None,
+    bill: o.Bill = None,
     interval: o.Interval = None,
     column: o.Column = None,
     encoding: o.Encoding = None,
@@ -102,7 +104,7 @@ def _shared_arguments(given: dict[str, Any]) -> dict[str, Any]:
     if given["out"]:
         require_table_ending(given["out"])
     options = o.read_options(*(given[key] for key in ("column", "encoding", "decimal", "date_order", "interval")))
-    as_given = ("history", "costs", "item", "workers", "scheduler", "effort", "missing", "period", "since")
+    as_given = ("history", "costs", "item", "workers", "scheduler", "effort", "missing", "period", "since", "bill")
     forecast = given["forecast"] and str(given["forecast"])
     return {key: given[key] for key in as_given} | {
         "forecast": forecast,

@@ -36,7 +36,7 @@ class Closing(NamedTuple):
 def closing_of(problem: NodeProblem) -> Closing:
     time, lead_time = problem.protection.time, problem.protection.lead_time
     last = slice(time.periods - 1, time.periods)
-    protection = LeadTimeDemand(problem.protection.demand.take(last), lead_time, Timeline())
+    protection = LeadTimeDemand(problem.protection.demand.take(last), lead_time, Timeline(), problem.protection.chances)
     steady = replace(problem, period_cost=problem.period_cost.take(last), protection=protection, unit_cost=np.zeros(1))
     long_run, unit_cost = solve_long_run(steady), float(problem.unit_cost[-1])
     value = _relative_value(problem, long_run, protection.demand)

@@ -8,6 +8,7 @@ from functools import reduce
 import numpy as np
 
 from stocktree.aliases import Array
+from stocktree.decomposition.echelons import Echelons
 from stocktree.decomposition.grid import Grid, joint_echelon_sums
 from stocktree.decomposition.kinds import node_kinds
 from stocktree.decomposition.lead_time import LeadTimeDemand
@@ -27,6 +28,7 @@ class Flows:
 
     def __init__(self, layout: Layout) -> None:
         self.layout = layout
+        self.echelons = Echelons(layout)
         self.kinds = node_kinds(layout)
         self.grid = Grid(layout, self.kinds)
         self.demand: dict[int, Masses] = {}
@@ -66,7 +68,9 @@ class Flows:
                 self.own[j] = self._flow(stated, shares, joint, self.grid.own_step[j])
 
     def lead_time_demand(self, j: int) -> LeadTimeDemand:
-        return LeadTimeDemand(self.echelon[j], self.layout.lead_time[j], self.layout.time)
+        layout = self.layout
+        chances = layout.random_lead_times.get(j)
+        return LeadTimeDemand(self.echelon[j], layout.supply.delay[j], layout.time, chances, self.echelons.pipeline[j])
 
     def _state(self, j: int) -> list[Masses]:
         """Record node j's stated distributions, and return those of which nothing comes back."""

@@ -97,7 +97,7 @@ class Grid:
     def _extent(self, j: int, spread: _Spread) -> float:
         """About how wide the window of node j's own curves will be."""
         layout = self._layout
-        cover, peak = layout.lead_time[j] + 1, float(spread.mean.max())
+        cover, peak = layout.supply.delay[j] + 1, float(spread.mean.max())
         extent = math.sqrt(spread.width_squared * cover)
         if layout.nodes[j].echelon_cost:
             extent += peak * cover + max(map(abs, self._exact_positions(j)), default=0)
@@ -109,7 +109,7 @@ class Grid:
             elif holding:
                 extent += lot
         if not layout.time.stationary:
-            added = holding - float(layout.supply.upstream(layout.holding, j).max())
+            added = holding - float(layout.transit_holding[:, j].max())
             saving = float(np.ptp(layout.unit_cost[:, j]))
             periods_ahead = saving / added if added > 0 else layout.periods * bool(layout.unit_cost[0, j] or saving)
             ahead = max(periods_ahead * peak, layout.opening_position[j] - cover * peak)

@@ -13,7 +13,7 @@ def node_kinds(layout: Layout) -> list[int]:
     """For each node, the last node whose echelon is the same problem."""
     kinds, supply = list(range(layout.size)), layout.supply
     seen: dict[object, int] = {}
-    for j in reversed(range(1, layout.size)):
+    for j in reversed(range(layout.supply.product + 1, layout.size)):
         if j in layout.joint_column or layout.repairs[j]:  # its demand is tied to other nodes by name
             continue
         upstream_holding = layout.nodes[supply.supplier[j]].holding_cost

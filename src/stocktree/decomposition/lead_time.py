@@ -1,13 +1,14 @@
 """The demand that a level protects against: what leaves an echelon while a shipment is on its way."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from stocktree.aliases import PeriodArray
+from stocktree.aliases import Array, PeriodArray
 from stocktree.lattice.convolution import running_sums, window_sums
-from stocktree.lattice.curves import Curves, zero
-from stocktree.lattice.masses import Masses, stack
+from stocktree.lattice.curves import Curves, add, zero
+from stocktree.lattice.masses import Masses, deposit, stack
 from stocktree.problem.timeline import Timeline
 
 
@@ -17,21 +18,53 @@ class LeadTimeDemand:
     """The echelon's demand in each period."""
     lead_time: int
     time: Timeline
+    chances: Array | None = None
+    """Of each length of a random lead time, of which `lead_time` is then the longest."""
+    listed: Sequence[int] = ()
+    """The opening goods in transit."""
+
+    @property
+    def _shortest(self) -> int:
+        return self.lead_time if self.chances is None else int(np.flatnonzero(self.chances)[0])
+
+    def _fixed(self) -> list[tuple[float, "LeadTimeDemand"]]:
+        chances = enumerate([] if self.chances is None else self.chances.tolist())
+        return [(chance, replace(self, lead_time=length, chances=None)) for length, chance in chances if chance]
 
     @property
     def useful_periods(self) -> int:
         """In how many periods, from the first on, a shipment still arrives in time to change a cost."""
-        return int(min(max(self.time.periods_left(0) - self.lead_time, 0), self.time.periods))
+        return int(min(max(self.time.periods_left(0) - self._shortest, 0), self.time.periods))
 
     def cost_on_arrival(self, period_cost: Curves) -> Curves:
         """y -> α^L E H_(t+L)(y - demand in the lead time), for each useful period t."""
         if self.useful_periods == 0:
             return zero(self.demand.step)
+        if self.chances is not None:
+            return self._mixed_cost(period_cost)
         rows = self.time.rows(self.useful_periods + self.lead_time)
         cost = period_cost.take(rows[self.lead_time :])
         if self.lead_time:
             cost = cost.expected_after(window_sums(self.demand.take(rows), self.lead_time, self.useful_periods))
         return cost.times(self.time.discount**self.lead_time)
+
+    def _mixed_cost(self, period_cost: Curves) -> Curves:
+        step, rows, terms = self.demand.step, np.arange(self.useful_periods), []
+        if len(self.listed) > self._shortest and not self.time.averaged:  # an order can arrive before those
+            waiting = np.array([[float(sum(self.listed[t:]))] for t in range(self.time.periods)])
+            period_cost = period_cost.expected_after(deposit(step, waiting, np.ones(waiting.shape)))
+        for chance, fixed in self._fixed():
+            cost = fixed.cost_on_arrival(period_cost).times(chance)
+            if fixed.useful_periods < len(rows):
+                cost, in_time = (
+                    cost.take(rows.clip(max=cost.rows - 1)).repeated(len(rows)),
+                    1.0 * (rows < fixed.useful_periods),
+                )
+                cost = Curves(
+                    cost.intercept * in_time, cost.left * in_time, cost.right * in_time, cost.kinks.scaled(in_time)
+                )
+            terms.append(cost)
+        return add(terms, step)
 
     def costs_until_arrival(self, period_cost: Curves) -> Curves:
         """x -> E H_t(x - demand before t), for each period t before the first shipment can arrive."""
@@ -49,10 +82,14 @@ class LeadTimeDemand:
         due = np.zeros(self.lead_time)
         due[: len(pipeline)] = pipeline
         still_on_the_way = due[::-1].cumsum()[::-1][: expected.rows]
-        return float(expected.at(opening - still_on_the_way) @ self.time.discount ** np.arange(expected.rows))
+        first = len(still_on_the_way)
+        undelivered = 1.0 if self.chances is None else 1 - self.chances.cumsum()[:first]
+        return float(expected.at(opening - still_on_the_way) @ (undelivered * self.time.discount ** np.arange(first)))
 
     def mean_covered(self, own_mean: PeriodArray) -> PeriodArray:
         """The mean demand that each period's level covers, with that of the node's own customers on arrival."""
+        if self.chances is not None:
+            return np.asarray(sum(chance * fixed.mean_covered(own_mean) for chance, fixed in self._fixed()))
         time, mean = self.time, self.demand.mean()
         if time.stationary:
             return self.lead_time * mean + own_mean
@@ -67,4 +104,9 @@ class LeadTimeDemand:
         """About the standard deviation of the demand that a level covers, and never quite 0 where there is any."""
         mean = self.demand.mean()
         variance = (self.demand.weights * (self.demand.positions() - mean[:, None]) ** 2).sum(axis=1).mean()
-        return float(max(np.sqrt(variance * (self.lead_time + 1)), 0.05 * mean.mean()))
+        lengths, chances = np.arange(self.lead_time + 1), self.chances
+        usual, scatter = float(self.lead_time), 0.0
+        if chances is not None:
+            usual = float(lengths @ chances)
+            scatter = (lengths - usual) ** 2 @ chances * mean.mean() ** 2
+        return float(max(np.sqrt(variance * (usual + 1) + scatter), 0.05 * mean.mean()))

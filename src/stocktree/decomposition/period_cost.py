@@ -9,11 +9,8 @@ from stocktree.lattice.curves import Curves
 
 
 def column(table: Array, j: int) -> Array:
-    return compact(table[:, j])
-
-
-def compact(values: Array) -> Array:
     """Costs by period, as a single entry if they never change."""
+    values = table[:, j]
     return values if len(values) > 1 and (values != values[0]).any() else values[:1]
 
 
@@ -21,7 +18,7 @@ def customer_cost(flows: Flows, j: int) -> Curves | None:
     """R(r) = (p + h) E max(own demand - r, 0), for the stock r that node j keeps."""
     layout = flows.layout
     if layout.has_customers[j]:
-        rate = column(layout.shortage.cost, j) + column(layout.holding, j)
+        rate = column(flows.echelons.shortage, j) + column(layout.holding, j)
     elif layout.supply.children[j]:
         return None
     else:
@@ -44,8 +41,7 @@ def echelon_cost(flows: Flows, j: int) -> Curves | None:
 
 def period_cost(flows: Flows, j: int, penalty: Curves) -> Curves:
     """H(x) = e (x - μ) + echelon_cost(x) + Λ(x), where e is the holding cost that node j adds."""
-    layout = flows.layout
-    added = column(layout.holding, j) - compact(layout.supply.upstream(layout.holding, j))
+    added = column(flows.echelons.added_holding, j)
     stated = echelon_cost(flows, j)
     if stated is not None:
         penalty = curves.add([penalty, stated], flows.grid.step[j])

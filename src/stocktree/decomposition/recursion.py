@@ -26,6 +26,7 @@ from stocktree.errors import InputError
 from stocktree.jit import large_job
 from stocktree.lattice.curves import Curves
 from stocktree.lattice.merge import best_split
+from stocktree.problem.feasible import require_enough_supply
 from stocktree.problem.layout import Layout
 from stocktree.problem.supply import ROOT
 
@@ -60,7 +61,7 @@ class Decomposition:
 
     @cached_property
     def total(self) -> float:
-        return math.fsum(stage.total for stage in self.stages)
+        return total_of(self.flows, self.stages)
 
     def penalty(self, j: int) -> Curves:
         """Λ of node j. It is large and seldom needed, so it is not kept."""
@@ -77,13 +78,13 @@ class Decomposition:
         return self.varied(Variation(reach=reach)) if reach else self
 
 
+def total_of(flows: Flows, stages: Sequence[Stage]) -> float:
+    offset = flows.echelons.parts_offset(flows.echelon[ROOT].mean()) if flows.layout.supply.product else 0.0
+    return math.fsum(stage.total for stage in stages) + offset
+
+
 def decompose_layout(layout: Layout, progress: Progress | None = None) -> Decomposition:
-    for node in layout.nodes[1:]:
-        if node.setup_cost:
-            raise InputError(
-                f"node {node.name!r}: setup_cost is {node.setup_cost:g}, but the decomposition allows one only at "
-                "the root (the paper's Assumption 2). Remove it, or use solve_exact on a small network."
-            )
+    require_enough_supply(layout)
     with large_job(layout.size * layout.periods >= _COMPILE_FROM):
         decomposition = _solve(Flows(layout), Variation(), {}, progress)
     _require_finite_optimum(decomposition)
@@ -112,23 +113,30 @@ def _fingerprint(arrays: Mapping[int, PeriodArray], j: int) -> bytes:
 
 
 def _solve_node(flows: Flows, stages: Sequence[Stage], j: int, variation: Variation) -> Stage:
-    layout = flows.layout
-    problem = NodeProblem(
-        period_cost=period_cost(flows, j, _penalty(flows, stages, j, variation.floors)),
+    stage = solve_stage(node_problem(flows, j, _penalty(flows, stages, j, variation.floors), variation))
+    return stage.held_back(variation.holdbacks[j]) if j in variation.holdbacks else stage
+
+
+def node_problem(flows: Flows, j: int, penalty: Curves, variation: Variation) -> NodeProblem:
+    layout, echelons = flows.layout, flows.echelons
+    return NodeProblem(
+        period_cost=period_cost(flows, j, penalty),
         protection=flows.lead_time_demand(j),
-        unit_cost=layout.unit_cost[:, j] - variation.rebates.get(j, np.zeros(layout.periods)),
-        setup=float(layout.ordering.setup[j]),
-        opening=layout.opening_position[j],
-        pipeline=layout.pipeline[j],
+        unit_cost=echelons.unit_cost[:, j] - variation.rebates.get(j, np.zeros(layout.periods)),
+        setup=float(echelons.setup[j]),
+        opening=echelons.opening[j],
+        pipeline=echelons.pipeline[j],
         is_root=j == ROOT,
         reach=variation.reach.get(j),
         idles=j != ROOT and layout.time.stationary and _idles(flows, j),
     )
-    if layout.time.stationary:
-        stage = solve_long_run(problem)
-    else:
-        stage = solve_cyclic(problem) if layout.time.cyclic else solve_finite(problem)
-    return stage.held_back(variation.holdbacks[j]) if j in variation.holdbacks else stage
+
+
+def solve_stage(problem: NodeProblem) -> Stage:
+    time = problem.protection.time
+    if time.stationary:
+        return solve_long_run(problem)
+    return solve_cyclic(problem) if time.cyclic else solve_finite(problem)
 
 
 def _idles(flows: Flows, j: int) -> bool:
@@ -140,7 +148,11 @@ def _penalty(flows: Flows, stages: Sequence[Stage], j: int, floors: Mapping[int,
     children = flows.layout.supply.children[j]
     losses = {stage: stage.shortfall_cost() for stage in dict.fromkeys(stages[k] for k in children)}
     parts = [losses[stages[k]] for k in children]
-    lowest = [floors[k] for k in children] if children and children[0] in floors else None
+    return split_penalty(flows, j, parts, [floors[k] for k in children] if children and children[0] in floors else None)
+
+
+def split_penalty(flows: Flows, j: int, parts: list[Curves], lowest: list[PeriodArray] | None) -> Curves:
+    """Λ, from each child's F and perhaps its floor."""
     own = customer_cost(flows, j)
     if own is not None:
         parts.append(own)

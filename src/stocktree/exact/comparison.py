@@ -13,7 +13,7 @@ from stocktree.exact.result import ExactSolution
 from stocktree.exact.solve_exact import METHODS, solve_exact
 from stocktree.exact.uncertainty import TooLarge
 from stocktree.plan.plan import Plan, solution_of
-from stocktree.planning.decompose import decompose
+from stocktree.planning.decompose import papers_solution
 from stocktree.planning.solve import solve
 from stocktree.problem.network import Network
 from stocktree.rationing.rationer import Rationer
@@ -178,7 +178,7 @@ def compare(
                     plan = solve(network, seed, method="decomposition", progress=progress)
         return plan.cost or 0.0, plan.cost_error or 0.0
 
-    paper = timed("lower_bound", lambda: decompose(network))
+    paper = timed("lower_bound", lambda: Plan(papers_solution(network)))
     exact = timed("optimum", lambda: _optimum(network, method, time_limit, progress))
     paper_cost = timed("decomposition", lambda: priced(paper))
     best = timed("plan", lambda: solve(network, seed, effort=effort, progress=progress))

@@ -10,11 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from stocktree.aliases import Array, Progress
+from stocktree.decomposition.flows import Flows
 from stocktree.errors import InputError, SolverError
 from stocktree.exact.period import Period
 from stocktree.exact.result import ExactSolution
 from stocktree.exact.states import States
 from stocktree.exact.uncertainty import Uncertainty
+from stocktree.lost_sales.lone_store import best_orders
 from stocktree.problem.layout import Layout
 from stocktree.problem.units import to_quantity
 
@@ -25,8 +27,8 @@ _MOST_ITERATIONS = 20_000
 _DAMPING = 0.85
 """Full steps would never settle where orders come in a fixed cycle."""
 
-Backup = Callable[[Array, int, bool], Array]
-"""From the next period's values, the period, and whether it is the opening one, to this period's values."""
+Backup = Callable[[Array, int], Array]
+"""From the next period's values and the period, to this period's values."""
 
 
 class Answer(NamedTuple):
@@ -47,15 +49,27 @@ def solve_dp(
     _require_costs(layout)
     deadline = np.inf if time_limit is None else time.monotonic() + time_limit
 
+    if layout.size == 1 and layout.shortage.loses[0] and (found := best_orders(Flows(layout))) and found.proved:
+        state = [layout.on_hand[0], *layout.pipeline[0], *[0] * layout.lead_time[0]][: layout.lead_time[0]]
+        first = found.table[tuple(np.minimum(state, np.array(found.table.shape) - 1))]
+        return ExactSolution(
+            found.cost,
+            found.cost,
+            True,
+            {layout.names[0]: float(first * layout.unit)},
+            "dp",
+            {"states": found.table.size},
+        )
+
     def optimum(period: Period) -> Answer:
-        def backup(following: Array, t: int, opening: bool) -> Array:
+        def backup(following: Array, t: int) -> Array:
             if time.monotonic() > deadline:
                 raise _OutOfTime
-            return period.best(following, t, opening=opening)
+            return period.best(following, t)
 
         cost, following = evaluate(period, backup, progress)
         kept: list[Array] = []
-        period.best(following, 0, opening=True, kept=kept)
+        period.best(following, 0, kept)
         return Answer(cost, period.states.count, *period.first_shipments(kept))
 
     try:
@@ -94,17 +108,25 @@ def evaluate(period: Period, backup: Backup, progress: Progress | None) -> tuple
     values, opening = np.zeros(states.shape), states.index(states.opening())
     if not layout.time.averaged:
         for t in range(layout.periods - 1, 0, -1):
-            values = backup(values, t, False)
+            values = backup(values, t)
             if progress:
                 progress(f"Dynamic program, {states.count:,} states", layout.periods - t, layout.periods - 1)
-        return float(backup(values, 0, True)[opening]) + period.opening_cost(), values
+        return float(backup(values, 0)[opening]) + period.opening_cost(), values
 
+    earlier = np.zeros(states.shape)
     for _ in range(_MOST_ITERATIONS):
-        gain = backup(values, 0, False) - values
+        following = values
+        for t in range(layout.periods - 1, 0, -1):
+            following = backup(following, t)
+        gain = (backup(following, 0) - values) / layout.periods
         low, high = float(gain.min()), float(gain.max())
-        if high - low <= 0.2 * _SETTLED_LONG_RUN * max(abs(high), 1e-3 * float(layout.holding.max())):
-            return (low + high) / 2, values
-        values += _DAMPING * (gain - gain[opening])
+        tolerance = 0.2 * _SETTLED_LONG_RUN * max(abs(float(gain[opening])), 1e-3 * float(layout.holding.max()))
+        if high - low <= tolerance:
+            return (low + high) / 2, following
+        # Under packs an odd unit can stay for ever, so that the cost depends on the state.
+        if layout.has_rules and np.abs(gain - earlier).max() <= 0.05 * tolerance:
+            return float(gain[opening]), following
+        values, earlier = values + _DAMPING * layout.periods * (gain - gain[opening]), gain
     raise SolverError(
         f"value iteration did not settle: the average cost is between {low:g} and {high:g}. It depends on the "
         "opening stock where a node has no demand. Give a horizon."
@@ -115,7 +137,12 @@ def _require_costs(layout: Layout) -> None:
     if not layout.time.averaged:
         return
     for j, node in enumerate(layout.nodes):
-        if node.echelon_cost is None and layout.has_customers[j] and layout.shortage.cost[0, j] == 0:
+        if (
+            node.echelon_cost is None
+            and layout.has_customers[j]
+            and layout.shortage.cost[0, j] == 0
+            and not layout.shortage.loses[j]
+        ):
             raise InputError(
                 f"node {node.name!r}: backorder_cost is 0, so the long run has no finite optimum. Raise it."
             )

@@ -12,88 +12,95 @@ from typing import NamedTuple
 import numpy as np
 
 from stocktree.aliases import Array
-from stocktree.exact.states import States
-from stocktree.exact.uncertainty import Shock, Uncertainty
-from stocktree.jit import compiled, tight_kernel
+from stocktree.exact.grids import expect, extended, multiply, sweep
+from stocktree.exact.states import CAPACITY, States
+from stocktree.exact.uncertainty import Uncertainty, rate
+from stocktree.jit import compiled
+from stocktree.problem.lead_times import hazards_of
 
 
 class _Step(NamedTuple):
     ships: bool
-    """Whether this is the shipment to the node. Otherwise the supplier is charged, and its pipeline moves."""
+    """Whether this is the shipment to the node. Otherwise the node is charged, and its pipeline moves."""
     node: int
 
 
 class Period:
     def __init__(self, uncertainty: Uncertainty, states: States) -> None:
         self.uncertainty, self.states, self.layout = uncertainty, states, uncertainty.layout
-        self._steps: list[_Step] = []
+        layout = self.layout
+        # Goods with a lead time of 0 arrive before a node ships on, and all others after.
+        self._steps = [_Step(ships=True, node=j) for j in range(layout.size) if layout.lead_time[j] == 0]
         """In the order of time."""
-        self._schedule(0)
-        steady = not uncertainty.varies and max(len(self.layout.holding), len(self.layout.shortage.cost)) == 1
+        for j in reversed(range(layout.size)):
+            self._steps += [_Step(ships=False, node=j)] * states.keeps_stock[j] + [_Step(True, j)] * bool(
+                layout.lead_time[j]
+            )
+        steady = not uncertainty.varies and max(len(layout.holding), len(layout.shortage.cost)) == 1
+        steady &= not layout.random_lead_times or layout.time.averaged
         self._row: Callable[[int], int] = (lambda t: 0) if steady else (lambda t: t)
         self._committed = cache(self._make_committed) if steady else self._make_committed
         self._transitions = cache(self._make_transitions)
         # Value iteration can diverge on extrapolated values, so in the long run each unit off the grid pays a toll.
-        layout = self.layout
-        waiting = (layout.shortage.cost.max() + layout.holding.max()) * (sum(layout.lead_time) + 1)
+        waiting = (layout.shortage.cost.max() + layout.holding.max()) * (sum(layout.lead_time) + layout.periods)
         self._toll = float(waiting + layout.unit_cost.sum()) if layout.time.averaged else None
-
-    def _schedule(self, j: int) -> None:
-        """Goods with a lead time of 0 arrive before a node ships on, and all others after."""
-        at_once = self.layout.lead_time[j] == 0
-        if at_once:
-            self._steps.append(_Step(ships=True, node=j))
-        for k in self.layout.supply.children[j]:
-            self._schedule(k)
-        if self.layout.supply.children[j]:
-            self._steps.append(_Step(ships=False, node=j))
-        if not at_once:
-            self._steps.append(_Step(ships=True, node=j))
 
     def after_decisions(self, following: Array, t: int) -> Array:
         """The cost to go once all have shipped, given the next period's values."""
         values = following
-        for apply in self._transitions(t if self.uncertainty.varies else 0):
+        for j in np.flatnonzero(self.states.receives_late).tolist():
+            values = self._before_late_arrival(values, j, t)
+        for apply in self._transitions(self.uncertainty.row(t)):
             values = apply(values)
         left = self.layout.time.periods_left(t)
         horizon = min(left, max(self.layout.lead_time) + 1)
         return self.layout.time.discount * values + self._committed(self._row(t), horizon)
 
-    def best(self, following: Array, t: int, *, opening: bool, kept: list[Array] | None = None) -> Array:
+    def best(self, following: Array, t: int, kept: list[Array] | None = None) -> Array:
         """This period's optimal values. `kept` receives the values after each shipment, the last first."""
-        values = self.after_decisions(following, t)
+        states, values = self.states, self.after_decisions(following, t)
         for ships, j in reversed(self._steps):
             if ships:
                 if kept is not None:
                     kept.append(values)
                 values = self._before_shipping(values, j, t)
             else:
-                values = self._before_arrival(values, j, self.states.last_due(j) * opening)
-                values = values + self.uncertainty.stock_cost(j, t, t, self.states.values(self.states.axis(j)))
+                values = values if states.receives_late[j] else self._before_arrival(values, j, states.listed(j, t))
+                values = values + self.uncertainty.stock_cost(j, t, t, states.values(states.axis(j)))
+        for a, left in self._capacities(t).items():
+            values = np.broadcast_to(values.take([left], a), states.shape)
         return values
+
+    def _capacities(self, t: int) -> dict[int, int]:
+        limits = self.layout.ordering.capacity
+        return {
+            a: int(min(rate(limits, t, axis.node), axis.high))
+            for a, axis in enumerate(self.states.axes)
+            if axis.wait == CAPACITY
+        }
 
     def first_shipments(self, kept: list[Array]) -> tuple[list[int], bool]:
         """The smallest optimal shipments from the opening state, and whether one reaches the grid's edge."""
-        states, layout = self.states, self.layout
-        state, shipped, at_edge = states.opening(), [0] * layout.size, False
+        states, layout, capacities = self.states, self.layout, self._capacities(0)
+        state, shipped, at_edge = (
+            [capacities.get(a, value) for a, value in enumerate(states.opening())],
+            [0] * layout.size,
+            False,
+        )
         for ships, j in self._steps:
-            stock, target = states.axis(j), self._target(j)
+            stock, target, sources = states.axis(j), states.target(j), dict(states.sources(j))
             if not ships:
-                due = [*state[stock + 1 : target + 1], states.last_due(j)]
-                state[stock : target + 1] = [state[stock] + due[0], *due[1:]]
+                if not states.receives_late[j]:
+                    due = [*state[stock + 1 : target + 1], states.listed(j, 0)]
+                    state[stock : target + 1] = [state[stock] + due[0], *due[1:]]
                 continue
-            source = states.axis(layout.supply.supplier[j]) if j else None
             room = max(states.axes[target].high - state[target], 0)
-            sizes = np.arange((room if source is None else min(room, max(state[source], 0))) + 1)
-            moved = [value + sizes * ((a == target) - (a == source)) for a, value in enumerate(state)]
-            costs = (
-                kept.pop()[states.index(moved)]
-                + self.uncertainty.shipping_cost(j, 0) * sizes
-                + layout.ordering.setup[j] * (sizes > 0)
-            )
-            shipped[j] = int((costs <= costs.min() + 1e-9 * abs(costs.min())).argmax())
-            at_edge |= shipped[j] == room
-            state = [int(values[shipped[j]]) for values in moved]
+            sizes = layout.ordering.sizes(j, 0, min([room, *(state[a] // each for a, each in sources.items())]))
+            moved = [value + sizes * ((a == target) - sources.get(a, 0)) for a, value in enumerate(state)]
+            costs = kept.pop()[states.index(moved)] + self.uncertainty.order_costs(j, 0, sizes)
+            best = int((costs <= costs.min() + 1e-9 * abs(costs.min())).argmax())
+            shipped[j], state = int(sizes[best]), [int(values[best]) for values in moved]
+            at_edge |= shipped[j] == room < layout.ordering.most[0, j]
         return shipped, at_edge
 
     def opening_cost(self) -> float:
@@ -103,122 +110,100 @@ class Period:
         for j in range(layout.size):
             for t in range(min(layout.lead_time[j], layout.periods)):
                 stock = np.array(layout.opening_position[j] - sum(layout.pipeline[j][t:]))
-                local = 0.0 if layout.supply.children[j] else uncertainty.stock_cost(j, 0, t, stock)
-                cost += layout.time.discount**t * float(local + uncertainty.echelon_cost(j, 0, t, stock))
+                local = 0.0 if self.states.keeps_stock[j] else uncertainty.stock_cost(j, 0, t, stock)
+                undelivered = sum(chance for length, chance in uncertainty.lead_times(j) if length > t)
+                cost += undelivered * layout.time.discount**t * float(local + uncertainty.echelon_cost(j, 0, t, stock))
         return cost
 
     def _make_committed(self, t: int, horizon: float) -> Array:
         """The costs that today's positions decide, a lead time from now: the leaves' and the echelons'."""
         uncertainty, states, layout = self.uncertainty, self.states, self.layout
         cost = np.zeros([1] * len(states.shape))
-        for j, lead_time in enumerate(layout.lead_time):
-            if lead_time < horizon and not layout.supply.children[j]:
-                cost = cost + layout.time.discount**lead_time * uncertainty.stock_cost(
-                    j, t, t + lead_time, states.total([j])
-                )
-            if lead_time < horizon and layout.nodes[j].echelon_cost is not None:
-                position = states.total(uncertainty.below[j])
-                cost = cost + layout.time.discount**lead_time * uncertainty.echelon_cost(j, t, t + lead_time, position)
+        for j in range(layout.size):
+            for lead_time, chance in uncertainty.lead_times(j):
+                weight, due = chance * layout.time.discount**lead_time, t + lead_time
+                if lead_time < horizon and not states.keeps_stock[j]:
+                    overtaken = 0 if layout.time.averaged else sum(layout.pipeline[j][due:])
+                    cost = cost + weight * uncertainty.stock_cost(j, t, due, states.total([j]) - overtaken)
+                if lead_time < horizon and layout.nodes[j].echelon_cost is not None:
+                    cost = cost + weight * uncertainty.echelon_cost(j, t, due, states.total(uncertainty.below[j]))
         return cost
 
     def _make_transitions(self, t: int) -> list[Callable[[Array], Array]]:
         transitions: list[Callable[[Array], Array]] = []
         for shock in self.uncertainty.shocks(t):
             axes = [self.states.axis(j) for j in shock.nodes]
+            tolls = [0.0 if self.layout.shortage.loses[j] else self._toll for j in shock.nodes]  # lost demand just goes
             if len(axes) == 1:
                 size = self.states.shape[axes[0]]
-                tolls = _expect(np.zeros((size, 1)), [0], shock, self._toll)
-                matrix = _expect(np.eye(size), [0], shock, self._toll) - tolls
-                transitions.append(partial(_multiply, axis=axes[0], matrix=matrix, tolls=tolls))
+                paid = expect(np.zeros((size, 1)), [0], shock, tolls)
+                matrix = expect(np.eye(size), [0], shock, tolls) - paid
+                transitions.append(partial(multiply, axis=axes[0], matrix=matrix, tolls=paid))
             else:
-                transitions.append(partial(_expect, axes=axes, shock=shock, toll=self._toll))
+                transitions.append(partial(expect, axes=axes, shock=shock, tolls=tolls))
         return transitions
 
-    def _target(self, j: int) -> int:
-        """The axis that a shipment to node j lands on."""
-        return self.states.axis(j, max(self.layout.lead_time[j] - 1, 0) if self.layout.supply.children[j] else 0)
-
     def _before_shipping(self, values: Array, j: int, t: int) -> Array:
-        shape, target = self.states.shape, self._target(j)
-        source = self.states.axis(self.layout.supply.supplier[j]) if j else -1
+        shape, target, sources = self.states.shape, self.states.target(j), self.states.sources(j)
+        if self.layout.ordering.binds[j] or [each for _, each in sources] not in ([], [1]):
+            return self._size_by_size(np.broadcast_to(values, shape), j, t)
+        source = sources[0][0] if sources else -1
         blocks = (
             shape[: max(source, 0)],
-            shape[source : source + 1] if j else (),
+            shape[source : source + 1] if sources else (),
             shape[source + 1 : target],
             shape[target : target + 1],
         )
         after = np.ascontiguousarray(values).reshape(*map(math.prod, blocks), -1)
         before = np.empty(after.shape)
-        empty = -self.states.axes[source].low if j else -1
+        empty = -self.states.axes[source].low if sources else -1
         cost = self.uncertainty.shipping_cost(j, t)
-        compiled(_sweep)(after, before, np.empty(after.shape[1:]), empty, cost, float(self.layout.ordering.setup[j]))
+        compiled(sweep)(after, before, np.empty(after.shape[1:]), empty, cost, float(self.layout.ordering.setup[j]))
         return before.reshape(shape)
 
-    def _before_arrival(self, values: Array, j: int, last_due: int) -> Array:
-        stock, last = self.states.axis(j), self._target(j)
+    def _size_by_size(self, after: Array, j: int, t: int) -> Array:
+        """Under a rule, or from several components."""
+        states, before = self.states, after.copy()
+        target, sources = states.target(j), states.sources(j)
+        room = min([states.shape[target] - 1, *(states.axes[a].high // each for a, each in sources)])
+        sizes = self.layout.ordering.sizes(j, t, room)[1:]
+        for size, cost in zip(sizes.tolist(), self.uncertainty.order_costs(j, t, sizes).tolist(), strict=True):
+            here, there = [slice(None)] * after.ndim, [slice(None)] * after.ndim
+            here[target], there[target] = slice(-size), slice(size, None)
+            for a, each in sources:
+                here[a], there[a] = (
+                    slice(size * each - states.axes[a].low, None),
+                    slice(-states.axes[a].low, -size * each),
+                )
+            np.minimum(before[tuple(here)], after[tuple(there)] + cost, out=before[tuple(here)])
+        return before
+
+    def _before_arrival(self, values: Array, j: int, listed: int) -> Array:
+        stock, last = self.states.axis(j), self.states.target(j)
         size = values.shape[stock]
         if last == stock:
             return (
-                _extended(values, stock, 0, last_due, self._toll).take(np.arange(size) + last_due, stock)
-                if last_due
+                extended(values, stock, 0, listed, self._toll).take(np.arange(size) + listed, stock)
+                if listed
                 else values
             )
         arrivals = values.shape[stock + 1]
-        rest = _extended(values.take(last_due, last), stock, 0, arrivals - 1, self._toll)
+        rest = extended(values.take(listed, last), stock, 0, arrivals - 1, self._toll)
         return rest.take(np.add.outer(np.arange(size), np.arange(arrivals)), stock)
 
-
-def _extended(values: Array, axis: int, below: int, above: int, toll: float | None) -> Array:
-    """The values beyond the grid's edges: rising by `toll` a unit, or without one continued linearly."""
-    if below == above == 0:
-        return values
-    shape = [-1 if a == axis else 1 for a in range(values.ndim)]
-    first, second, before_last, last = (values.take([i], axis) for i in (0, 1, -2, -1))
-    lower = first + (first - second if toll is None else toll) * np.arange(below, 0, -1).reshape(shape)
-    upper = last + (last - before_last if toll is None else toll) * np.arange(1, above + 1).reshape(shape)
-    return np.concatenate([lower, values, upper], axis)
-
-
-def _expect(values: Array, axes: list[int], shock: Shock, toll: float | None) -> Array:
-    below, above = np.maximum(shock.drops.max(axis=0), 0), np.maximum(-shock.drops.min(axis=0), 0)
-    wide, window = values, [slice(None)] * values.ndim
-    for axis, lower, upper in zip(axes, below, above, strict=True):
-        wide = _extended(wide, axis, lower, upper, toll)
-    total = np.zeros(values.shape)
-    for starts, probability in zip(below - shock.drops, shock.probabilities, strict=True):
-        for axis, start in zip(axes, starts, strict=True):
-            window[axis] = slice(start, start + values.shape[axis])
-        total += probability * wide[tuple(window)]
-    return total
-
-
-def _multiply(values: Array, axis: int, matrix: Array, tolls: Array) -> Array:
-    if axis == values.ndim - 1:
-        product: Array = values.reshape(-1, len(matrix)) @ matrix.T + tolls.T
-    else:
-        product = matrix @ values.reshape(math.prod(values.shape[:axis]), len(matrix), -1) + tolls
-    return product.reshape(values.shape)
-
-
-@tight_kernel
-def _sweep(after: Array, before: Array, sending: Array, empty: int, cost: float, setup: float) -> None:
-    """Minimise over the units moved from axis 1, which is empty at index `empty`, to axis 3.
-
-    `sending` is the least cost of moving one unit or more. With `empty` at -1 the source is outside.
-    """
-    outer, stocks, middle, targets, inner = after.shape
-    for a in range(outer):
-        for i in range(stocks):
-            source = i - 1 if empty >= 0 else i
-            for b in range(middle):
-                for k in range(targets - 1, -1, -1):
-                    if i <= empty or k == targets - 1:
-                        for c in range(inner):
-                            sending[i, b, k, c], before[a, i, b, k, c] = np.inf, after[a, i, b, k, c]
-                    else:
-                        for c in range(inner):
-                            least = cost + min(after[a, source, b, k + 1, c], sending[source, b, k + 1, c])
-                            sending[i, b, k, c], before[a, i, b, k, c] = (
-                                least,
-                                min(after[a, i, b, k, c], setup + least),
-                            )
+    def _before_late_arrival(self, values: Array, j: int, t: int) -> Array:
+        """The oldest shipments arrive, as many as chance has it, and the others grow older."""
+        stock, last, listed = self.states.axis(j), self.states.target(j), self.states.listed(j, t)
+        chances = self.layout.random_lead_times.get(j)
+        hazards = [1.0] if chances is None else hazards_of(chances)[:0:-1].tolist()
+        total = np.zeros(values.shape)
+        for count, chance in enumerate(-np.diff(hazards, append=0.0), 1):
+            if chance > 0:
+                later = values[
+                    (slice(None),) * (stock + 1) + (0,) * (count - 1) + (slice(None),) * (last - stock - count) + (0,)
+                ]
+                reached = np.indices(values.shape[stock : stock + count + 1]).sum(axis=0) + listed
+                total += chance * extended(later, stock, 0, reached.max() + 1 - values.shape[stock], self._toll).take(
+                    reached, stock
+                )
+        return total

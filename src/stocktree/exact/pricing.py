@@ -7,12 +7,11 @@ import numpy as np
 from stocktree.aliases import Array, Progress
 from stocktree.exact.dynamic_program import Answer, evaluate, on_wide_enough_grid
 from stocktree.exact.period import Period
+from stocktree.exact.states import CAPACITY
 from stocktree.exact.uncertainty import Uncertainty
-from stocktree.jit import compiled
-from stocktree.lattice.lookup import curve_lookup
 from stocktree.plan.plan import Plan, solution_of
-from stocktree.rationing.arrays import curve_entries, new_allocation, policy_arrays
-from stocktree.rationing.rules import decide_each
+from stocktree.rationing.engine import Engine
+from stocktree.rationing.stock import Stock
 
 _STATES_AT_ONCE = 200_000
 
@@ -38,57 +37,53 @@ def exact_cost(plan: Plan, *, progress: Progress | None = None) -> float:
     """
     solution = solution_of(plan)
     layout, uncertainty = solution.layout, Uncertainty(solution.layout)
-    arrays = policy_arrays(layout, solution.policy)
-    curves = curve_lookup(curve_entries(solution.policy), layout.periods)
-    allocation, lead_time = new_allocation(layout.size), np.array(layout.lead_time)
+    engine, ring = Engine(solution), Stock.blank(layout).ring
 
-    def decide(period: Period, state: list[Array], t: int, opening: bool) -> tuple[Array, Array]:
-        """For each state: the cost of its shipments and of the stock that suppliers keep, and the state after."""
-        states = period.states
-        stock = np.stack([state[states.axis(j)] for j in range(layout.size)], axis=1).astype(float)
-        held = np.zeros(stock.shape) + [states.last_due(j) * opening for j in range(layout.size)]
-        for values, axis in zip(state, states.axes, strict=True):
-            held[:, axis.node] += values
-        shipped = np.empty(stock.shape)
-        compiled(decide_each)(
-            arrays, curves, allocation, lead_time, t, stock, layout.supply.echelon_totals(held), shipped
-        )
+    def decide(period: Period, state: list[Array], t: int) -> tuple[Array, Array]:
+        """For each state: the cost of its shipments and of the stock that is kept, and the state after."""
+        states, count = period.states, len(state[0])
+        stock = np.stack([state[states.axis(j)] for j in range(layout.size)], axis=1)
+        held, pipelines = np.zeros(stock.shape), np.zeros((count, sum(layout.lead_time)))
+        for values, (j, wait, _, _) in zip(state, states.axes, strict=True):
+            held[:, j] += values * (wait != CAPACITY)
+            if wait > 0:
+                pipelines[:, ring[j] + wait - 1] = values
+        for j in range(layout.size):
+            held[:, j] += sum(states.listed(j, later) for later in range(t, layout.lead_time[j]))
+            if states.listed(j, t) and j not in layout.random_lead_times:
+                pipelines[:, ring[j] + layout.lead_time[j] - 1] = states.listed(j, t)
+        sent = engine.decide_each(t, t, stock, held, pipelines).astype(np.int64).T
 
-        cost = shipped @ [uncertainty.shipping_cost(j, t) for j in range(layout.size)] + layout.ordering.setup[0] * (
-            shipped[:, 0] > 0
-        )
-        sent, after = shipped.astype(np.int64).T, []
-        for j, children in enumerate(layout.supply.children):
-            first = states.axis(j)
-            if not children:
-                after.append(state[first] + sent[j])
-                continue
-            at_once = layout.lead_time[j] == 0
-            kept = state[first] + sent[j] * at_once - sent[children].sum(axis=0)
-            cost += uncertainty.stock_cost(j, t, t, kept)
-            due = [
-                *state[first + 1 : first + layout.lead_time[j]],
-                (sent[j] + states.last_due(j) * opening) * (not at_once),
-            ]
-            after += [kept + due[0], *due[1:]]
-        return cost, np.ravel_multi_index(states.index(after), states.shape)
+        cost, after = sum(uncertainty.order_costs(j, t, sent[j]) for j in range(layout.size)), list(state)
+        for j in range(layout.size):
+            for k, each in layout.supply.sources[j]:
+                after[states.axis(k)] = after[states.axis(k)] - each * sent[j]
+        for j in range(layout.size):
+            first, last, at_once = states.axis(j), states.target(j), layout.lead_time[j] == 0
+            if states.keeps_stock[j]:
+                cost = cost + uncertainty.stock_cost(j, t, t, after[first] + sent[j] * at_once)
+                if not states.receives_late[j]:
+                    due = [*after[first + 1 : last + 1], np.full(count, states.listed(j, t))]
+                    after[first : last + 1] = [after[first] + due[0], *due[1:]]
+            after[last] = after[last] + sent[j]
+        return np.asarray(cost), np.ravel_multi_index(states.index(after), states.shape)
 
     def price(period: Period) -> Answer:
         states = period.states
 
-        def moves(t: int, opening: bool) -> list[Array]:
+        def moves(t: int) -> list[Array]:
             blocks = []
             for first in range(0, states.count, _STATES_AT_ONCE):
                 cells = np.unravel_index(np.arange(first, min(first + _STATES_AT_ONCE, states.count)), states.shape)
                 blocks.append(
-                    decide(period, [cell + axis.low for cell, axis in zip(cells, states.axes, strict=True)], t, opening)
+                    decide(period, [cell + axis.low for cell, axis in zip(cells, states.axes, strict=True)], t)
                 )
             return [np.concatenate(part).reshape(states.shape) for part in zip(*blocks, strict=True)]
 
-        known_moves = cache(moves) if layout.time.stationary else moves
+        known_moves = cache(moves) if layout.time.averaged else moves
 
-        def backup(following: Array, t: int, opening: bool) -> Array:
-            cost, after = known_moves(t, opening)
+        def backup(following: Array, t: int) -> Array:
+            cost, after = known_moves(t)
             return cost + period.after_decisions(following, t).take(after)
 
         return Answer(evaluate(period, backup, progress)[0], states.count, [])

@@ -97,7 +97,14 @@ def solve_tree(uncertainty: Uncertainty, *, relax: bool = False, time_limit: flo
 
 def _verify(model: Any) -> None:
     """HiGHS has been seen to drop rows with extreme coefficients, and still report an optimum."""
-    for family in (model.balance, model.setup, model.keeps_stock, model.ships_nothing):
+    for family in (
+        model.balance,
+        model.setup,
+        model.keeps_stock,
+        model.ships_nothing,
+        model.rules,
+        model.loses_exactly,
+    ):
         for row in family.values():
             if row.slack() < -1e-4:
                 raise SolverError(f"HiGHS returned a solution that breaks {row.name}. Try a coarser unit.")

@@ -24,13 +24,21 @@ class Scenarios:
         layout = uncertainty.layout
         if layout.time.averaged:
             raise InputError("the scenario tree needs a horizon. Give one, or use method 'dp' for the long run.")
+        for j in layout.random_lead_times:
+            raise TooLarge(f"node {layout.names[j]!r}: the scenario tree takes no random lead_time. Use method 'dp'.")
         self.uncertainty = uncertainty
         self.deciding = [max(layout.periods - lead_time, 0) for lead_time in layout.lead_time]
         """For each node, the number of periods in which a shipment to it can still matter."""
         root = layout.nodes[0]
-        if layout.supply.children[0] and not layout.has_customers[0] and root.echelon_cost is None:
+        if (
+            layout.supply.children[0]
+            and not layout.has_customers[0]
+            and root.echelon_cost is None
+            and not layout.supply.product
+        ):
             self.deciding[0] = max(max(self.deciding[k] for k in layout.supply.children[0]) - root.lead_time, 0)
-        self.depth = max(*self.deciding, 1)
+        # What is lost in one period changes the next, so then every period has its branches.
+        self.depth = layout.periods if any(layout.shortage.loses) else max(*self.deciding, 1)
 
         self.widths = [1]
         while len(self.widths) < min(self.depth, 200) and self.widths[-1] < 1e30:
@@ -52,7 +60,10 @@ class Scenarios:
     def settled_in(self, j: int, due: int) -> int:
         """The period whose tree nodes settle location j's stock in period `due`, but for demand."""
         layout = self.uncertainty.layout
-        return min(due if layout.supply.children[j] else max(due - layout.lead_time[j], 0), self.depth - 1)
+        return min(
+            due if layout.supply.children[j] or layout.shortage.loses[j] else max(due - layout.lead_time[j], 0),
+            self.depth - 1,
+        )
 
     def arrivals(self, j: int, t: int) -> dict[int, int]:
         """The first period in which a shipment to location j in period t can be at each one in its echelon."""
@@ -75,9 +86,23 @@ class Scenarios:
 
     def largest_shipments(self, j: int, t: int) -> Array:
         """For each tree node of period t, a shipment to location j that some optimal policy never exceeds."""
+        layout, rules, scale = (
+            self.uncertainty.layout,
+            self.uncertainty.layout.ordering,
+            self.uncertainty.layout.supply.per_product,
+        )
+        rounding = sum(math.ceil(rules.largest_step(k) / scale[k]) for k in range(layout.size))
+        if j <= layout.supply.product > 0:  # a surplus of one part may be worth matching
+            needed = self._most_wanted(0, 0, everyone=True).item() + max(map(abs, layout.opening_position))
+            useful = np.full(self.widths[t], needed + sum(map(abs, layout.on_hand)))
+        else:
+            useful = self._most_useful(j, t)
+        return np.asarray(np.minimum((useful + rounding) * scale[j], rules.most[t % len(rules.most), j]), np.int64)
+
+    def _most_useful(self, j: int, t: int) -> Array:
         layout, below = self.uncertainty.layout, self.uncertainty.below[j]
         valued = [k for k in below if layout.nodes[k].echelon_cost is not None]
-        cheaper = j > 0 and (layout.holding[:, below] < layout.holding[:, [layout.supply.supplier[j]]]).any()
+        cheaper = j > 0 and (layout.holding[:, below] < layout.transit_holding[:, [j]]).any()
         if cheaper:  # any stock at all may be pushed down to here
             at_hand = sum(max(stock, 0) for stock in layout.on_hand) + sum(map(sum, layout.pipeline))
             returns = sum(int(np.maximum(-outcome.drops, 0).sum(axis=1).max()) for outcome in self.outcomes[:t])

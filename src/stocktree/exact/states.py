@@ -1,7 +1,8 @@
 """The grid of the joint dynamic program: one axis for each stock and each stage of a pipeline.
 
-A leaf needs only its position, since nothing but demand acts on what is on its way to it. A
-supplier needs its stock, and what arrives 1 to L - 1 periods from now.
+A leaf with backorders needs only its position, since nothing but demand acts on what is on its way to it. A
+supplier needs its stock, and what arrives 1 to L - 1 periods from now. Where arrivals have to wait until demand is
+known, under lost sales or a random lead time, today's shipment has an axis too. So has the capacity that is left.
 """
 
 import math
@@ -18,10 +19,13 @@ MOST_STATE_PERIODS = 2e9
 _USUAL_ITERATIONS = 100
 
 
+CAPACITY = -1
+
+
 class Axis(NamedTuple):
     node: int
     wait: int
-    """0 for the node's stock, or else the periods until this part of its pipeline arrives."""
+    """0 for the node's stock, or else the periods until this part of its pipeline arrives; or `CAPACITY`."""
     low: int
     high: int
 
@@ -32,24 +36,45 @@ class States:
     def __init__(self, uncertainty: Uncertainty, down: float, up: float) -> None:
         layout = self.layout = uncertainty.layout
         self._uncertainty = uncertainty
-        self._upstream = layout.supply.totals_from_root(layout.lead_time)
+        self._upstream = layout.supply.arrival
         self._passes = _USUAL_ITERATIONS if layout.time.averaged else layout.periods
-        if layout.size + sum(layout.lead_time[j] for j in layout.supply.suppliers) > 40:
+        self.keeps_stock = [
+            bool(children) or loses
+            for children, loses in zip(layout.supply.children, layout.shortage.loses, strict=True)
+        ]
+        """Whether the node's first axis is its stock, and not its position."""
+        self.receives_late = [
+            bool(keeps and layout.lead_time[j] and (layout.shortage.loses[j] or j in layout.random_lead_times))
+            for j, keeps in enumerate(self.keeps_stock)
+        ]
+        if layout.size + np.dot(layout.lead_time, self.keeps_stock) > 30:
             raise self._refusal("over 1e+12")
 
         self.axes: list[Axis] = []
         for j in range(layout.size):
             low, high = self._range(j, down, up)
             self.axes.append(Axis(j, 0, low, high))
-            waits = range(1, layout.lead_time[j] if layout.supply.children[j] else 0)
-            self.axes.extend(Axis(j, wait, 0, high) for wait in waits)
+            waits = range(1, (layout.lead_time[j] + self.receives_late[j]) * self.keeps_stock[j])
+            self.axes.extend(Axis(j, wait, 0, self._largest_shipment(j, high, up)) for wait in waits)
+            if (capacity := layout.ordering.capacity[:, j].max()) < np.inf:
+                self.axes.append(Axis(j, CAPACITY, 0, int(min(capacity, high))))
         self.shape = tuple(axis.high - axis.low + 1 for axis in self.axes)
         self.count = math.prod(self.shape)
         if self.count > MOST_STATES or self.count * self._passes > MOST_STATE_PERIODS:
             raise self._refusal(f"{self.count:,}" if self.count < 1e12 else f"{self.count:.1e}")
 
     def axis(self, j: int, wait: int = 0) -> int:
-        return next(a for a, axis in enumerate(self.axes) if axis.node == j) + wait
+        return next(a for a, axis in enumerate(self.axes) if (axis.node, axis.wait) == (j, wait))
+
+    def target(self, j: int) -> int:
+        """The axis that a shipment to node j lands on."""
+        return max(a for a, axis in enumerate(self.axes) if axis.node == j and axis.wait != CAPACITY)
+
+    def sources(self, j: int) -> list[tuple[int, int]]:
+        """The axes that a shipment to node j is taken from, with the units of each."""
+        nodes = self.layout.supply.sources[j]
+        limits = [a for a, axis in enumerate(self.axes) if axis.wait == CAPACITY and (axis.node, 1) in nodes]
+        return [(self.axis(k), quantity) for k, quantity in nodes] + [(a, 1) for a in limits]
 
     def values(self, a: int) -> Array:
         """The values along one axis, shaped to broadcast over the grid."""
@@ -65,21 +90,40 @@ class States:
 
     def total(self, nodes: list[int]) -> Array:
         """The stock and pipelines of these nodes together."""
-        return sum(self.values(a) for a, axis in enumerate(self.axes) if axis.node in nodes)  # type: ignore[return-value]
+        return sum(self.values(a) for a, axis in enumerate(self.axes) if axis.node in nodes and axis.wait != CAPACITY)  # type: ignore[return-value]
 
     def opening(self) -> list[int]:
-        """The opening state's value on each axis."""
-        layout = self.layout
-        state = []
+        """The opening state's value on each axis. Under a rule the long run can depend on it, and starts empty."""
+        layout, state = self.layout, []
         for j, wait, _, _ in self.axes:
-            due = [layout.on_hand[j], *layout.pipeline[j], *[0] * layout.lead_time[j]]
-            state.append(due[wait] if layout.supply.children[j] else sum(due))
+            due = [layout.on_hand[j], *layout.pipeline[j], *[0] * (layout.lead_time[j] + 1)]
+            listed = wait and j in layout.random_lead_times
+            state.append(
+                0
+                if listed or (layout.time.averaged and layout.has_rules)
+                else due[wait]
+                if self.keeps_stock[j]
+                else sum(due)
+            )
         return state
 
-    def last_due(self, j: int) -> int:
-        """A supplier's opening goods that arrive with its first order. They have no axis of their own."""
-        pipeline = self.layout.pipeline[j]
-        return pipeline[-1] if self.layout.supply.children[j] and 0 < len(pipeline) == self.layout.lead_time[j] else 0
+    def listed(self, j: int, t: int) -> int:
+        """The opening goods without an axis that reach a supplier's pipeline, or its stock, after period t."""
+        layout, pipeline = self.layout, self.layout.pipeline[j]
+        if layout.time.averaged or not self.keeps_stock[j]:
+            return 0
+        if j in layout.random_lead_times:
+            return sum(pipeline[t : t + 1])
+        return pipeline[-1] if t == 0 and not self.receives_late[j] and 0 < len(pipeline) == layout.lead_time[j] else 0
+
+    def _largest_shipment(self, j: int, high: int, up: float) -> int:
+        layout, pipeline = self.layout, self.layout.pipeline[j]
+        if self.receives_late[j] and not layout.supply.children[j]:  # lost sales are not made up for
+            high = min(
+                high,
+                self._demand([j], 1 + self._lot(j), up) + layout.ordering.largest_step(j) + max(pipeline, default=0),
+            )
+        return int(max(min(high, layout.ordering.most[:, j].max() + max(pipeline, default=0)), 1))
 
     def _demand(self, nodes: list[int], periods: int, reach: float) -> int:
         """A high quantile of what leaves these nodes in their busiest `periods` periods."""
@@ -96,7 +140,13 @@ class States:
         layout, uncertainty = self.layout, self._uncertainty
         below, owes = uncertainty.below[j], layout.shortage.may_owe(j)
         lot = max(self._lot(k) for k in range(layout.size) if j in uncertainty.below[k] or k in below)
-        low = min(layout.on_hand[j], 0) - self._demand([j], self._upstream[j] + 1 + lot, down) if owes else 0
+        related = [k for k in range(layout.size) if j in uncertainty.below[k] or k in below]
+        rounding = sum(math.ceil(layout.ordering.largest_step(k) / layout.supply.per_product[k]) for k in related)
+        low = (
+            min(layout.on_hand[j], 0) - self._demand([j], self._upstream[j] + 1 + lot, down) - rounding // 2
+            if owes
+            else 0
+        )
 
         # A supplier's own stock covers its lead time and a period; a lead time of 0 passes it all through.
         high = self._demand(below, layout.lead_time[j] + 1 + lot, up) + max(
@@ -104,18 +154,22 @@ class States:
         )
         if layout.supply.children[j]:
             high += sum(max(-layout.on_hand[k], 0) for k in below)
+        high = (high + rounding) * round(layout.supply.per_product[j])
         above = [k for k in range(layout.size) if j in uncertainty.below[k]]
         opening = [max(layout.on_hand[k], 0) + sum(layout.pipeline[k]) for k in above]
-        cheaper = j > 0 and layout.holding[:, j].min() <= layout.supply.upstream(layout.holding, j).max()
+        cheaper = j > 0 and layout.holding[:, j].min() <= layout.transit_holding[:, j].max()
         return low, max(high + sum(opening[:-1]) * bool(cheaper), opening[-1] + math.ceil(8 * (up - 1))) + 1
 
     def _lot(self, j: int) -> int:
         """The periods of demand that one order of node j may cover."""
         layout = self.layout
-        if not layout.ordering.setup[j]:
-            return 0
+        rules = layout.ordering
+        limited = (rules.most[:, j][rules.most[:, j] > 0] < np.inf).any() or (rules.capacity[:, j] < np.inf).any()
+        waiting = rules.longest_wait(j) + 2 * bool(limited)
+        if not rules.setup[j]:
+            return waiting
         mean = max(self._uncertainty.outflow(self._uncertainty.below[j], 0, 1).mean, 0.1)
-        return math.ceil(
+        return waiting + math.ceil(
             min(math.sqrt(2 * layout.ordering.setup[j] / (mean * max(layout.holding[:, j].min(), 1e-300))), 1e6)
         )
 

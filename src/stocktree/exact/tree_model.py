@@ -13,6 +13,7 @@ import pyomo.environ as pyo
 from stocktree.aliases import Array
 from stocktree.exact.lot_cuts import add_lot_cuts
 from stocktree.exact.scenarios import Scenarios
+from stocktree.exact.tree_rules import add_rules
 from stocktree.exact.uncertainty import rate
 
 Key = tuple[str, int, int]
@@ -31,15 +32,22 @@ class TreeModel:
         self._terms: list[Any] = [self.scale * self.uncertainty.opening_transit_cost()]
         self._binary = pyo.UnitInterval if relax else pyo.Binary
 
+        self._takers = [
+            [(k, each) for k in range(layout.size) for source, each in layout.supply.sources[k] if source == j]
+            for j in range(layout.size)
+        ]
+
         self.model = pyo.ConcreteModel(name="scenario_tree")
         self._add_shipments(relax)
         self._add_balances()
         self._add_supply_limits()
         self._add_setups()
+        add_rules(self.model, tree, self._charge, relax=relax)
         self.model.above_piece = pyo.ConstraintList()
         self._add_stock_costs()
         self._add_echelon_costs()
-        add_lot_cuts(self.model, tree)
+        if not (any(layout.shortage.loses) or layout.supply.product):
+            add_lot_cuts(self.model, tree)
         self.model.objective = pyo.Objective(expr=pyo.quicksum(self._terms))
 
     def _keys(self, j: int, periods: int) -> list[Key]:
@@ -93,6 +101,16 @@ class TreeModel:
             dimen=3, initialize=[key for j in range(layout.size) for key in self._keys(j, tree.depth)]
         )
         model.stock = pyo.Var(model.states)
+        losing = [key for key in model.states if key[1] > 1 and layout.shortage.loses[layout.index[key[0]]]]
+        model.lost = pyo.Var(losing, within=pyo.NonNegativeReals, doc="in the period before")
+        model.sold_out = pyo.Var(losing, within=self._binary)
+        model.loses_exactly = pyo.ConstraintList()
+        most_stock = {
+            j: layout.on_hand[j]
+            + sum(layout.pipeline[j])
+            + sum(int(tree.largest_shipments(j, t).max()) for t in range(tree.deciding[j]))
+            for j in np.flatnonzero(layout.shortage.loses).tolist()
+        }
 
         def balance(_: Any, name: str, period: int, s: int) -> Any:
             j, t = layout.index[name], period - 1
@@ -100,7 +118,13 @@ class TreeModel:
             if t:
                 earlier, outcome = divmod(s, len(drops[t - 1]))
                 before = model.stock[name, t, earlier] - drops[t - 1][outcome][j]
-            sent_on = sum(self._shipment(k, t, t, s) for k in layout.supply.children[j])
+                if layout.shortage.loses[j]:  # a sale is lost only once nothing is left
+                    lost, sold_out = model.lost[name, period, s], model.sold_out[name, period, s]
+                    before += lost
+                    model.loses_exactly.add(before >= 0)
+                    model.loses_exactly.add(before <= most_stock[j] * (1 - sold_out))
+                    model.loses_exactly.add(lost <= drops[t - 1][outcome][j] * sold_out)
+            sent_on = sum(each * self._shipment(k, t, t, s) for k, each in self._takers[j])
             return model.stock[name, period, s] == before + self._arrival(j, t, t, s) - sent_on
 
         model.balance = pyo.Constraint(model.states, rule=balance)
@@ -110,8 +134,8 @@ class TreeModel:
         model, layout = self.model, self.layout
         deepest: dict[Key, int] = {}
         for j in layout.supply.suppliers:
-            for t in range(max(self.tree.deciding[k] for k in layout.supply.children[j])):
-                owed = max(-layout.on_hand[j], 0) + self.tree.drops_so_far(t, j)
+            for t in range(max(self.tree.deciding[k] for k, _ in self._takers[j])):
+                owed = max(-layout.on_hand[j], 0) + self.tree.drops_so_far(t, j) * (not layout.shortage.loses[j])
                 for s, depth in enumerate(owed.tolist()):
                     model.stock[layout.names[j], t + 1, s].setlb(-depth)
                     if depth:
@@ -133,8 +157,9 @@ class TreeModel:
 
     def _add_setups(self) -> None:
         model, layout = self.model, self.layout
+        all_or_nothing = (layout.ordering.setup > 0) | (layout.ordering.least > layout.ordering.pack)
         model.setups = pyo.Set(
-            dimen=3, initialize=[key for key in model.decisions if layout.ordering.setup[layout.index[key[0]]]]
+            dimen=3, initialize=[key for key in model.decisions if all_or_nothing[layout.index[key[0]]]]
         )
         model.orders = pyo.Var(model.setups, within=self._binary)
         model.setup = pyo.Constraint(
@@ -157,7 +182,7 @@ class TreeModel:
                 for s in range(tree.widths[t]):
                     stock = self._stock_by(j, due, t, s)
                     self._charge(holding, t, s, stock - mean)
-                    if layout.shortage.may_owe(j):
+                    if layout.shortage.may_owe(j) or layout.shortage.loses[j]:
                         self._hold_above(model.backorders[name, due + 1, s], pieces, stock)
                         self._charge(holding + backorder, t, s, model.backorders[name, due + 1, s])
 

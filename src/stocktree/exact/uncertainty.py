@@ -16,6 +16,7 @@ import numpy as np
 from stocktree.aliases import Array
 from stocktree.errors import InputError
 from stocktree.problem.demand import Demand, masses_of, outline_of, periods_of
+from stocktree.problem.feasible import require_enough_supply
 from stocktree.problem.layout import Layout
 
 _MOST_VALUES = 20_000
@@ -76,11 +77,14 @@ NOTHING = Distribution(0, np.ones(1))
 
 class Uncertainty:
     def __init__(self, layout: Layout) -> None:
-        if layout.time.continues or layout.time.cyclic:
+        if layout.time.continues:
             raise InputError(
-                f"after_horizon is {layout.time.after_horizon!r}, but the exact models take only 'stop' or the long "
+                "after_horizon is 'continue', but the exact models take only 'stop', 'repeat' or the long "
                 "run. Write the periods out over a longer horizon."
             )
+        if (any(layout.shortage.loses) or layout.random_lead_times) and any(node.echelon_cost for node in layout.nodes):
+            raise InputError("the exact models take no echelon_cost beside lost sales or random lead times. Remove it.")
+        require_enough_supply(layout)
         self.layout = layout
         self.below: list[list[int]] = layout.supply.gathered([[j] for j in range(layout.size)], operator.iadd)
         """Each node's echelon: itself and all below it."""
@@ -97,14 +101,33 @@ class Uncertainty:
         self._shocks = cache(lambda t: list(self.each_shock(t)))
         self._outflow = cache(self._make_outflow)
 
+    def row(self, t: int) -> int:
+        return t % self.layout.periods if self.varies else 0
+
+    def lead_times(self, j: int) -> list[tuple[int, float]]:
+        """Each length, with its chance."""
+        chances = self.layout.random_lead_times.get(j)
+        return (
+            [(self.layout.lead_time[j], 1.0)]
+            if chances is None
+            else [(m, p) for m, p in enumerate(chances.tolist()) if p]
+        )
+
+    def order_costs(self, j: int, t: int, sizes: Array) -> Array:
+        """Of shipments to node j, with their setup and their holding in transit."""
+        costs = np.full(sizes.shape, self.shipping_cost(j, t))
+        for quantity, price in self.layout.ordering.breaks if j == 0 else ():
+            costs[sizes >= quantity] = price
+        return np.asarray(costs * sizes + self.layout.ordering.setup[j] * (sizes > 0))
+
     def shocks(self, t: int) -> list[Shock]:
-        return self._shocks(t if self.varies else 0)
+        return self._shocks(self.row(t))
 
     def outflow(self, nodes: list[int], first: int, stop: int) -> Distribution:
         """What leaves these nodes together, net of repairs, from period `first` up to `stop`."""
         outflow = NOTHING
         for t in range(first, stop):
-            outflow = outflow.plus(self._outflow(tuple(nodes), t if self.varies else 0))
+            outflow = outflow.plus(self._outflow(tuple(nodes), self.row(t)))
         return outflow
 
     def stock_cost(self, j: int, first: int, t: int, stock: Array) -> Array:
@@ -135,7 +158,7 @@ class Uncertainty:
 
     def shipping_cost(self, j: int, t: int) -> float:
         """The cost of a unit shipped to node j in period t, with its holding in transit."""
-        return rate(self.layout.unit_cost, t, j) + self._transit_cost(j, t, self.layout.lead_time[j])
+        return rate(self.layout.unit_cost, t, j) + sum(p * self._transit_cost(j, t, m) for m, p in self.lead_times(j))
 
     def opening_transit_cost(self) -> float:
         pipelines = enumerate(self.layout.pipeline)
@@ -145,8 +168,8 @@ class Uncertainty:
 
     def _transit_cost(self, j: int, t: int, wait: int) -> float:
         layout = self.layout
-        charged = range(0 if j == 0 else int(min(wait, layout.time.periods_left(t))))
-        return sum(layout.time.discount**i * rate(layout.holding, t + i, layout.supply.supplier[j]) for i in charged)
+        charged = range(int(min(wait, layout.time.periods_left(t))))
+        return sum(layout.time.discount**i * rate(layout.transit_holding, t + i, j) for i in charged)
 
     def _make_outflow(self, nodes: tuple[int, ...], t: int) -> Distribution:
         outflow = NOTHING
@@ -196,7 +219,7 @@ class Uncertainty:
 
 
 def rate(table: Array, t: int, j: int) -> float:
-    return float(table[min(t, len(table) - 1), j])
+    return float(table[t % len(table), j])
 
 
 def distinct(shock: Shock) -> Shock:

@@ -9,8 +9,16 @@ import numpy as np
 from stocktree.errors import InputError, warn
 from stocktree.files.measures import Measure
 
-DURATIONS = ("lead_time",)
-_RATES = {"holding_cost": 1, "backorder_cost": 1, "demand": 1, "demand_mean": 1, "loss": 1, "demand_sd": 0.5}
+DURATIONS = ("lead_time", "lead_time_sd", "review_period")
+_RATES = {
+    "holding_cost": 1,
+    "backorder_cost": 1,
+    "demand": 1,
+    "demand_mean": 1,
+    "loss": 1,
+    "capacity": 1,
+    "demand_sd": 0.5,
+}
 """With the power of the period's length by which each grows."""
 _SHARES = ("service_level", "fill_rate")
 _DAYS = {"hour": 1 / 24, "day": 1, "working day": 7 / 5, "week": 7}
@@ -76,6 +84,8 @@ class Converter:
             raise InputError(f"{figure.cell()}: this cannot be converted from {time}s. Give a plain number.") from None
         if field in DURATIONS and value.ndim:
             return figure.value
+        if field == "lead_time_sd":
+            return float(value) * ratio
         if field in DURATIONS:
             return self._rounded_up(field, figure, time, float(value) * ratio)
         if percent and not np.any(unit_cost):

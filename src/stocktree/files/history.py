@@ -167,6 +167,7 @@ def sales_of(history: Series, item: object, rules: HistoryRules, until: int | No
     gaps = np.bincount(cells, minlength=totals.size).reshape(shape) == 0
     if flagged is not None:
         totals = _without_stock_outs(history, records, flagged, cells, totals)
+        totals = _above_floors(totals, np.bincount(cells, np.nan_to_num(records.values[0]), totals.size).reshape(shape))
     if rules.missing == "fill":
         totals[gaps] = np.nan
     sales = Sales(tuple(history.sites.names[j] for j in np.flatnonzero(present)), totals, calendar)
@@ -207,10 +208,26 @@ def _without_stock_outs(history: Series, records: Records, flagged: Array, cells
     out = np.bincount(cells, flagged, totals.size).reshape(totals.shape)
     warn(
         f"{history.cell(records, int(flagged.argmax()))}: {flagged.sum():,} rows are flagged as out of stock, so their "
-        "sales are not the demand, and were left out. --keep out-of-stock counts them."
+        "sales are only a floor on the demand. --keep out-of-stock takes them as they are."
     )
     scaled = np.round(totals * days / np.maximum(days - out, 1), decimal_places(totals))
     return np.where(out == 0, totals, np.where(2 * out < days, scaled, np.nan))
+
+
+def _above_floors(totals: Array, sold: Array) -> Array:
+    """What was sold in a period that ran out is a floor on its demand.
+
+    Such periods take evenly spread values among the store's others that lie at or above that floor, the highest floors
+    first, which is Kaplan and Meier's estimate. A period that sold nothing stays unknown.
+    """
+    totals = np.where(totals < sold, sold, totals)
+    for store in np.flatnonzero((np.isnan(totals) & (sold > 0)).any(axis=0)):
+        own, floors = totals[:, store], sold[:, store]
+        cut = np.flatnonzero(np.isnan(own) & (floors > 0))
+        for turn, period in enumerate(cut[np.argsort(-floors[cut], kind="stable")]):
+            higher = np.sort(own[own >= floors[period]])
+            own[period] = higher[int((0.5 + 0.618034 * turn) % 1 * len(higher))] if len(higher) else floors[period]
+    return totals
 
 
 def fitted(history: JointDemand) -> dict[str, Demand]:

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from stocktree.errors import InputError, listing, located, warn
+from stocktree.files.bill import BILL
 from stocktree.files.draft import Draft, open_instance
 from stocktree.files.forecast import FORECAST, Forecast, ForecastTable, forecast_demands
 from stocktree.files.history import HISTORY, HistoryRules, agreed_period, fitted, open_history, sales_of
@@ -30,8 +31,16 @@ class Inputs:
         rules: HistoryRules,
         options: ReadOptions,
         item: object = None,
+        bill: Source | None = None,
     ) -> None:
-        stated = open_instance(network, options.encoding) or NodeTable(network, options)  # type: ignore[arg-type]
+        stated: Draft | NodeTable | None = open_instance(network, options.encoding)
+        if stated is None:
+            bill = network if bill is None and has_sheet(network, BILL) else bill  # type: ignore[arg-type, assignment]
+            stated = NodeTable(network, options, bill)  # type: ignore[arg-type]
+        elif bill is not None:
+            raise InputError(
+                "a bill of materials goes with a table of nodes. In an instance, give each its components."
+            )
         if history is None and forecast is None and not isinstance(network, Network) and isinstance(stated, NodeTable):
             history, forecast = (network if has_sheet(network, kind) else None for kind in (HISTORY, FORECAST))
         period = agreed_period(settings.get("period"), stated.settings.get("period"))

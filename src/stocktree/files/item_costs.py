@@ -13,9 +13,10 @@ from stocktree.files.node_table import row_figures
 from stocktree.files.options import ReadOptions
 from stocktree.files.sheets import Source
 from stocktree.files.table import InputTable
-from stocktree.problem.node import SHORTAGE_FIELDS
+from stocktree.problem.node import RULE_FIELDS, SHORTAGE_FIELDS
 
 _FIELDS = ["lead_time", "holding_cost", "unit_cost", "setup_cost", *SHORTAGE_FIELDS, "on_hand", "in_transit"]
+_FIELDS += ["lead_time_sd", *(field for field in RULE_FIELDS if field != "order_days")]
 COSTS = Kind("costs", ("item", "name", *_FIELDS), ("costs", "itemcosts", "items"))
 
 Change = tuple[str, str, dict[str, Any]]
@@ -48,6 +49,7 @@ def read_item_costs(source: Source, draft: Draft, items: list[str], options: Rea
 def with_changes(draft: Draft, changes: list[Change]) -> Draft:
     """A row without a node applies wherever its field can; a node's own row then overrides it."""
     nodes, stores = {node.name: node for node in draft.nodes}, set(draft.sites.stores)
+    supplying = {node.supplier for node in draft.nodes}
     for place, only, fields in sorted(changes, key=lambda change: bool(change[1])):
         for name in [only] if only else nodes:
             node = nodes[name]
@@ -55,7 +57,9 @@ def with_changes(draft: Draft, changes: list[Change]) -> Draft:
             if not only and name not in stores:
                 barred += SHORTAGE_FIELDS
             if not only and node.supplier:
-                barred.append("setup_cost")
+                barred += ["setup_cost", "price_breaks"]
+            if not only and name not in supplying:
+                barred.append("capacity")
             given = {field: value for field, value in fields.items() if field not in barred}
             cleared: dict[str, Any] = dict.fromkeys(SHORTAGE_FIELDS) if set(given) & set(SHORTAGE_FIELDS) else {}
             with located(place):

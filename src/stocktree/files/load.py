@@ -29,6 +29,7 @@ def load(
     after_horizon: str | None = None,
     since: When | None = None,
     keep: str | Iterable[str] = (),
+    bill: "Source | None" = None,
     options: ReadOptions = DEFAULTS,
 ) -> Network:
     """Read a network, and perhaps its demand, from files or DataFrames.
@@ -52,6 +53,7 @@ def load(
         since: The first date, or number, of the history that is used.
         keep: What to count although it is seldom demand: "before-first-sale", "part-periods", "out-of-stock",
             "cancelled", "stray-dates", or "all".
+        bill: A bill of materials for a table of nodes, with a row for each parent, component and quantity.
         options: Settles what is ambiguous in a file.
 
     Returns:
@@ -67,7 +69,13 @@ def load(
         ('Warehouse', 5)
     """
     settings = {"horizon": horizon, "discount": discount, "unit": unit, "start": start, "after_horizon": after_horizon}
-    if history is None and forecast is None and period is None and (draft := open_instance(path, options.encoding)):
+    if (
+        history is None
+        and forecast is None
+        and period is None
+        and bill is None
+        and (draft := open_instance(path, options.encoding))
+    ):
         _require_history(fit, item, since)
         return draft.with_settings(**settings).network()
 
@@ -77,7 +85,9 @@ def load(
 
     rules = HistoryRules.checked(missing, since, keep)
     automatic = isinstance(forecast, str) and forecast == "auto"
-    inputs = Inputs(path, history, None if automatic else forecast, settings | {"period": period}, rules, options, item)
+    inputs = Inputs(
+        path, history, None if automatic else forecast, settings | {"period": period}, rules, options, item, bill
+    )
     if inputs.history is None:
         _require_history(fit, None if inputs.forecast else item, since)
     if not automatic:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from stocktree.errors import InputError, listing, located, warn
+from stocktree.files.bill import read_bill
 from stocktree.files.cells import BLANKS
 from stocktree.files.conversion import Converter, Figure, implied_period
 from stocktree.files.draft import Draft, Sites, expected_stores
@@ -23,16 +24,21 @@ from stocktree.problem.node import NODE_FIELDS, SHORTAGE_FIELDS, Node
 
 _PARAMETERS = {"demand_mean": "mean", "demand_sd": "sd", "demand_low": "low", "demand_high": "high"}
 NETWORK = Kind("network", (*NODE_FIELDS, *_PARAMETERS, "distribution"), ("network", "nodes", "locations", "sites"))
-_TEXT_FIELDS = ("name", "supplier", "distribution")
-_COMPOUND = re.compile(r"[\[{].*|.*[;|].*", re.DOTALL)
+_TEXT_FIELDS = ("name", "supplier", "distribution", "order_days")
+_COMPOUND = re.compile(r"[\[{].*|.*[;|].*|.*[:=@].*\d", re.DOTALL)
 
 
 class NodeTable:
     """Its figures become nodes once it is known how long a period is."""
 
-    def __init__(self, source: Source, options: ReadOptions) -> None:
+    def __init__(self, source: Source, options: ReadOptions, bill: Source | None = None) -> None:
         table = self._table = InputTable(source, NETWORK, options)
-        table.require("name", "lead_time", "holding_cost", *(["supplier"] if table.size > 1 else []))
+        table.require(
+            "name",
+            "lead_time",
+            "holding_cost",
+            *(["supplier"] if table.size > 1 and bill is None and "components" not in table.fields else []),
+        )
         table.leave_out(table.other_columns)
         table.drop_totals(table.fields["name"], lambda _, rows: _is_in_tree(table, int(rows.argmax())))
         self._names = table.text_list("name")
@@ -43,6 +49,7 @@ class NodeTable:
         ]
         known.report(table.place)
         self._rows = row_figures(table, [field for field in NETWORK.fields if field not in _TEXT_FIELDS])
+        self._components = {} if bill is None else read_bill(bill, self._names, options)
         priced = [any(field in row for field in SHORTAGE_FIELDS) for row in self._rows]
         self.sites = Sites(self._names, expected_stores(self._names, self._suppliers, priced))
         self.settings: Mapping[str, Any] = {}
@@ -56,12 +63,16 @@ class NodeTable:
             )
         converter, nodes, waiting = Converter(period), [], {}
         guessed: dict[str, list[str]] = {"poisson": [], "certain": []}
-        unit_costs = self._unit_costs()
+        unit_costs, order_days = self._unit_costs(), table.text_list("order_days")
         for row, (name, supplier, text) in enumerate(
             zip(self._names, self._suppliers, table.text_list("distribution"), strict=True)
         ):
             fields = converter.row(self._rows[row], unit_costs[row])
             family = "" if text.lower() in BLANKS else "_".join(re.split(r"[ -]+", text.lower()))
+            if (days := order_days[row]).lower() not in BLANKS:
+                fields["order_days"] = days
+            if name in self._components:
+                fields["components"] = self._components[name]
             with located(table.row_name(row)):
                 if guess := _gather_demand(fields, family):
                     guessed[guess].append(name)
@@ -136,10 +147,23 @@ def row_figures(table: InputTable, fields: list[str]) -> list[dict[str, Figure]]
 
 def _compound_value(text: str, table: InputTable, row: int, field: str) -> Any:
     try:
-        return json.loads(text) if text[0] in "[{" else [float(part) for part in re.split("[;|]", text)]
+        if text[0] in "[{":
+            return json.loads(text)
+        parts = [re.fullmatch(r"(?:(.*)[:=@])?(.*)", part, re.DOTALL).groups() for part in re.split("[;|]", text)]  # type: ignore[union-attr]
+        if field == "components":
+            return {key.strip() if key else value.strip(): float(value) if key else 1 for key, value in parts}
+        if field in ("price_breaks", "lead_time") and parts[0][0]:
+            pairs = [(float(key or ""), float(value)) for key, value in parts]
+            return (
+                pairs
+                if field == "price_breaks"
+                else dict(zip(("values", "probabilities"), zip(*pairs, strict=True), strict=True))
+            )
+        return [float(part) for part in re.split("[;|]", text)]
     except (ValueError, RecursionError):
         raise InputError(
-            f"{table.cell(row, table.fields[field])}: {text!r} cannot be read. Write a list like 5;0;12."
+            f"{table.cell(row, table.fields[field])}: {text!r} cannot be read. Write a list like 5;0;12, or pairs "
+            "like 100:4.5;500:4."
         ) from None
 
 

@@ -1,5 +1,6 @@
 """One item's network for the periods to come, from its sales and perhaps a user's own forecast."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ _FEW_PERIODS = 8
 
 def outlook(draft: Draft, sales: Sales, own: Forecast | None = None, first: int = 0) -> Network:
     """`first` is the row of `own` that follows the history's last period."""
+    draft = reviews_from_today(draft, len(sales.values))
     expected = [node.name for node in draft.nodes if node.demand is None and node.name in draft.sites.stores]
     with_sd = () if own is None else tuple(np.array(own.stores)[~np.isnan(own.sd[first:]).all(axis=0)].tolist())
     stores = [
@@ -32,7 +34,7 @@ def outlook(draft: Draft, sales: Sales, own: Forecast | None = None, first: int 
 
     horizon, demands, joint = draft.settings.get("horizon"), {}, None
     if own is not None:
-        _check_reach(own, first, periods_needed(draft.nodes))
+        _check_reach(own, first, periods_needed(draft.nodes, sales.calendar.length))
     if own is not None and with_sd:
         future = own.since(first).only(with_sd)
         horizon = horizon or future.calendar.size
@@ -48,6 +50,19 @@ def outlook(draft: Draft, sales: Sales, own: Forecast | None = None, first: int 
     with located(draft.place):
         draft = draft.with_settings(**settings).with_demand(demands, joint)
     return draft.network()
+
+
+def reviews_from_today(draft: Draft, past: int) -> Draft:
+    """`first_review` counts from the history's first period, so that the rhythm holds from day to day."""
+    nodes = [
+        node.replace(
+            first_review=max(node.first_review - past, (node.first_review - 1 - past) % node.review_period + 1)
+        )
+        if node.review_period > 1 or node.first_review > 1
+        else node
+        for node in draft.nodes
+    ]
+    return replace(draft, nodes=tuple(nodes))
 
 
 def _check_reach(own: Forecast, first: int, needed: int) -> None:

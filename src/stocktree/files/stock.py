@@ -17,7 +17,7 @@ from stocktree.files.sheets import Source
 from stocktree.files.table import InputTable
 from stocktree.problem.fields import MAX_LEAD_TIME
 from stocktree.problem.network import Network, require_network
-from stocktree.problem.node import Node
+from stocktree.problem.node import Node, longest_lead_time
 from stocktree.problem.timeline import DateLike, as_date, periods_between
 
 _HELD = ("on_hand", "backorders", "reserved")
@@ -92,7 +92,7 @@ class StockTable:
         self.items = [item for item in self._rows if item]
         self._item_names, self._listed = Names(self.items), set(self._nodes)
         self._report_columns()
-        if not table.fields.keys() & _DUE and any(node.lead_time > 1 for node in network):
+        if not table.fields.keys() & _DUE and any(longest_lead_time(node) > 1 for node in network):
             warn(f"{self.place} has no in_transit column, so nothing is taken to be on its way.")
 
     def _report_columns(self) -> None:

@@ -11,6 +11,7 @@ from stocktree.forecasting.outcomes import outcomes_of
 from stocktree.forecasting.smoothing import forecasts_from_every_origin
 from stocktree.problem.joint_demand import JointDemand
 from stocktree.problem.node import Node
+from stocktree.problem.ordering import days_between_orders
 from stocktree.problem.supply import Supply
 from stocktree.problem.tree import supply_tree
 from stocktree.problem.units import decimal_places
@@ -36,9 +37,8 @@ def demand_to_come(nodes: Sequence[Node], past: Past, horizon: int | None, unit:
     """A table of outcomes for each period. Without a `horizon`, there are as many as today's orders need."""
     supply, by_number = _supply_of(nodes)
     number = {node.name: j for j, node in enumerate(by_number)}
-    arrival = supply.totals_from_root([node.lead_time for node in by_number])
-    window = max(arrival) + 1
-    periods = horizon or window + _LOOK_AHEAD + _periods_in_a_lot(by_number[0], past.sales)
+    window = periods_needed(nodes, past.length)
+    periods = horizon or window + _LOOK_AHEAD + _periods_in_a_lot(by_number, past)
     season = _SEASONS.get(past.length or "", 1)
     forecasts = forecasts_from_every_origin(past.sales, season, periods, window)
     if horizon is None and past.length == "day":
@@ -57,22 +57,30 @@ def demand_to_come(nodes: Sequence[Node], past: Past, horizon: int | None, unit:
     return JointDemand(past.stores, values, weights)
 
 
-def periods_needed(nodes: Sequence[Node]) -> int:
-    """The periods of demand that today's orders cover."""
+def periods_needed(nodes: Sequence[Node], length: str | None) -> int:
+    """The periods of demand that today's orders cover, with the wait for each node's next order day."""
     supply, by_number = _supply_of(nodes)
-    return max(supply.totals_from_root([node.lead_time for node in by_number])) + 1
+    waits = [days_between_orders(node, length) - 1 + delay for node, delay in zip(by_number, supply.delay, strict=True)]
+    return max(supply.totals_from_root(waits)) + 1
 
 
 def _supply_of(nodes: Sequence[Node]) -> tuple[Supply, list[Node]]:
     by_name = {node.name: node for node in nodes}
     ordered = [by_name[name] for name in supply_tree(nodes)[1]]
-    return Supply.of(ordered), ordered
+    return Supply(ordered), ordered
 
 
-def _periods_in_a_lot(root: Node, sales: Array) -> int:
-    """By the economic order quantity."""
-    weight = float(np.mean(root.holding_cost)) * float(np.nansum(sales[-_LONGEST_LOT:])) / min(len(sales), _LONGEST_LOT)
-    return min(math.ceil(math.sqrt(2 * root.setup_cost / weight)), _LONGEST_LOT) if weight else 0
+def _periods_in_a_lot(nodes: Sequence[Node], past: Past) -> int:
+    """The longest, by the economic order quantity or the least that may be ordered."""
+    recent = np.nansum(past.sales[-_LONGEST_LOT:], axis=0) / min(len(past.sales), _LONGEST_LOT)
+    by_store, longest = dict(zip(past.stores, recent.tolist(), strict=True)), 0.0
+    for node in nodes:
+        if mean := by_store.get(node.name, float(recent.sum())):
+            holding = float(np.mean(node.holding_cost))
+            economic = math.sqrt(2 * node.setup_cost * mean / holding) if holding else 0.0
+            sizes = [economic, node.pack_size or 0.0, node.min_shipment, *(size for size, _ in node.price_breaks)]
+            longest = max(longest, max(sizes) / mean)
+    return min(math.ceil(longest), _LONGEST_LOT)
 
 
 def _put_in_place(forecasts: Array, own: Array) -> None:

@@ -147,3 +147,8 @@ def add(terms: Sequence[Curves], step: int) -> Curves:
     rows = max(term.rows for term in terms)
     intercept, left, right = (sum(parts, np.zeros(rows)) for parts in zip(*(term.line for term in terms), strict=True))
     return Curves(intercept, left, right, overlay([term.kinks for term in terms], step))
+
+
+def table_of(curves: Curves, positions: Array) -> Array:
+    """Each row's values at the same positions."""
+    return np.array([curves.row(t).along(positions) for t in range(curves.rows)])

@@ -14,7 +14,7 @@ from stocktree.errors import InputError, located, quietly
 from stocktree.lattice.curves import Curves
 from stocktree.lattice.masses import Masses
 from stocktree.plan.assessment import Assessment
-from stocktree.plan.policy import Policy, reorder_points
+from stocktree.plan.policy import FORESIGHT, Policy, reorder_points
 from stocktree.plan.solution import Solution
 from stocktree.problem.layout import Layout
 from stocktree.problem.network import Network
@@ -23,6 +23,7 @@ from stocktree.problem.supply import ROOT
 KIND = "stocktree plan"
 FORMAT = 1
 _BY_NODE = ("level", "shift", "holdback")
+_FLAGS = ("knows_rules", "root_reads_curve")
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, LookupError, ValueError, TypeError, AttributeError, RuntimeError)
 
 
@@ -42,7 +43,13 @@ def write(file: IO[bytes], solution: Solution) -> None:
         "customer_curve_of_node": {layout.names[j]: number[id(item)] for j, item in policy.customer_costs.items()},
         "curves": [{"rows": item.rows, "step": item.kinks.step} for item in curves],
     }
+    manifest |= {flag: True for flag in _FLAGS if getattr(policy, flag)}
     arrays = {name: getattr(policy, name) for name in _BY_NODE} | {"reorder": policy.reorder[:, ROOT]}
+    if (policy.reorder != reorder_points(policy.level, policy.reorder[:, ROOT])).any():
+        arrays["reorders"] = policy.reorder
+    arrays |= {
+        name: getattr(policy, name) for name in ("foresight", "order_table") if getattr(policy, name) is not None
+    }
     arrays["lines"] = np.hstack([item.line for item in curves])
     arrays["windows"] = np.hstack([(item.kinks.start, item.kinks.size) for item in curves])
     arrays["bends"] = np.concatenate(
@@ -128,5 +135,19 @@ def _assemble(manifest: dict[str, Any], arrays: dict[str, Array]) -> Solution:
         raise ValueError("a number is missing")
     own = {layout.index[name]: curves[number] for name, number in manifest["customer_curve_of_node"].items()}
     by_node = [curves[manifest["curve_of_node"][place]] for place in order]
-    policy = Policy(by_node, own, level, reorder_points(level, reorder), shift, holdback)
+    reorder = (
+        np.ascontiguousarray(arrays["reorders"][:, order], float)
+        if "reorders" in arrays
+        else reorder_points(level, reorder)
+    )
+    foresight = np.ascontiguousarray(arrays["foresight"][:, order], float) if any(layout.shortage.loses) else None
+    table = np.ascontiguousarray(arrays["order_table"], np.int16) if "order_table" in arrays else None
+    if reorder.shape != level.shape or np.isnan(reorder).any():
+        raise ValueError("the reorder points do not fit the network")
+    if foresight is not None and (len(foresight) != len(FORESIGHT) or not np.isfinite(foresight).all()):
+        raise ValueError("the foresight does not fit the network")
+    if table is not None and (layout.size != 1 or table.ndim != layout.lead_time[ROOT]):
+        raise ValueError("the table of orders does not fit the network")
+    knows_rules, reads_curve = (manifest.get(flag) is True for flag in _FLAGS)
+    policy = Policy(by_node, own, level, reorder, shift, holdback, knows_rules, reads_curve, foresight, table)
     return Solution(layout, policy, Assessment(**manifest["assessment"]))

@@ -5,6 +5,7 @@ import html
 import numpy as np
 
 from stocktree.plan.horizon_end import cut_note, first_cut_rows
+from stocktree.plan.policy import lots_of
 from stocktree.plan.solution import Solution
 from stocktree.plan.summary import figures, guarantee
 from stocktree.plan.targets import targets_of
@@ -57,10 +58,10 @@ def _table(solution: Solution) -> tuple[list[str], list[list[str]]]:
     """Each node comes below its supplier."""
     layout, known, levels = solution.layout, solution.known, solution.columns
     shown = layout.supply.depth_first(_MOST_SHOWN)
-    cells = {"Node": ["  " * min(layout.supply.depth[j], 8) + layout.names[j] for j in shown]}
+    cells = {"Node": ["  " * min(layout.supply.tier(j), 8) + layout.names[j] for j in shown]}
     titles = {"order_up_to": "Echelon level", "reorder_point": "Reorder point", "local_level": "Local level"}
     for key, title in titles.items():
-        if key != "reorder_point" or layout.ordering.setup.any():
+        if key != "reorder_point" or layout.ordering.setup.any() or (lots_of(solution.policy) > 1).any():
             cells[title] = [quantity(float(levels[key][0, j])) for j in shown]
     targets = {name: target for name, (_, target) in targets_of(layout, known).items()}
     service = {"Fill rate": known.fill_rate, "Service": known.service_level, "Target": targets}

@@ -17,8 +17,8 @@ def first_cut_rows(layout: Layout, policy: Policy) -> NodeArray:
     if not layout.time.stops:
         return np.full(layout.size, periods)
     # An order is cut if it cannot reach every customer below, or is the last that can and has to be paid for.
-    arrival = supply.totals_from_root(layout.lead_time)
-    to_customers = np.array(supply.gathered(arrival, max)) - arrival + layout.lead_time
+    arrival = supply.arrival
+    to_customers = np.array(supply.gathered(arrival, max)) - arrival + supply.delay
     paid_for = np.array(supply.gathered([bool(costs.any()) for costs in layout.unit_cost.T], max))
     first = periods - to_customers - paid_for
     first[ROOT] -= _periods_in_a_lot(layout, policy)

@@ -54,7 +54,7 @@ class Plan:
 
     @property
     def lower_bound(self) -> float | None:
-        """No policy has a lower expected cost. None where a loss at a supplier voids the bound."""
+        """No policy has a lower expected cost. None where none is proved, and `guarantee` then says why."""
         return self._known.lower_bound
 
     @property
@@ -105,7 +105,7 @@ class Plan:
         Raises:
             InputError: If there is no such node or period.
         """
-        return self._quantity(self._solution.policy.level, node, period)
+        return self._quantity(self._solution.policy.level, node, period, 0)
 
     def reorder_point(self, node: str, period: When = 1) -> float:
         """The highest echelon position at which a node orders.
@@ -120,7 +120,7 @@ class Plan:
         Raises:
             InputError: If there is no such node or period.
         """
-        return self._quantity(self._solution.policy.reorder, node, period)
+        return self._quantity(self._solution.policy.reorder, node, period, 1)
 
     def cost_curve(self, node: str, period: When = 1) -> Curve:
         """The cost of bringing a node's echelon position to each value.
@@ -136,7 +136,11 @@ class Plan:
             InputError: If there is no such node or period.
         """
         row, j = self._layout.time.row(period), self._layout.number(node)
-        return curve_of(self._solution.policy.curve(j, row), self._layout.unit, self._solution.policy.shift[row, j])
+        return curve_of(
+            self._solution.policy.curve(j, row),
+            self._layout.unit * self._layout.supply.per_product[j],
+            self._solution.policy.shift[row, j],
+        )
 
     def penalty_curve(self, node: str, period: When = 1) -> Curve:
         """What the decomposition expects to be lost at and below a node, at each value of its echelon stock.
@@ -152,7 +156,10 @@ class Plan:
             InputError: If there is no such node or period.
         """
         penalty = self._solution.decomposition.penalty(self._layout.number(node))
-        return curve_of(penalty.row(self._layout.time.row(period)), self._layout.unit)
+        return curve_of(
+            penalty.row(self._layout.time.row(period)),
+            self._layout.unit * self._layout.supply.per_product[self._layout.number(node)],
+        )
 
     def to_frame(self) -> "pd.DataFrame":
         """A row for each node and period, with any date, echelon and local levels, reorder points and safety stock."""
@@ -234,9 +241,12 @@ class Plan:
         time = self._layout.time
         return [] if time.stationary or not time.start else [time.date(t + 1) for t in range(time.periods)]
 
-    def _quantity(self, table: PeriodNodeArray, node: str, period: When) -> float:
-        layout = self._layout
-        return float(to_quantity(table[layout.time.row(period), layout.number(node)], layout.unit))
+    def _quantity(self, table: PeriodNodeArray, node: str, period: When, below: int) -> float:
+        """In the node's own units. A reorder point lies one of those `below` a whole product."""
+        layout, j = self._layout, self._layout.number(node)
+        return float(
+            to_quantity((table[layout.time.row(period), j] + below) * layout.supply.per_product[j] - below, layout.unit)
+        )
 
 
 def solution_of(plan: Plan) -> Solution:

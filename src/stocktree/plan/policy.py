@@ -11,6 +11,10 @@ from stocktree.decomposition.stage import FLAT
 from stocktree.lattice.curves import Curves
 from stocktree.problem.supply import ROOT
 
+FORESIGHT = WEIGHT, RESPONSE, OFFSET, CAP = range(4)
+"""A store adds the sales that it expects to lose, times a weight, to its position. It asks for the mean demand, plus
+the response times what it lacks beyond that, plus an offset; but for no more than the cap above the mean."""
+
 _NEARLY_FLAT = 0.02
 """More stock hardly helps once a curve has this share of its rise in slope left."""
 
@@ -20,7 +24,8 @@ class Policy:
     """Node j asks for stock up to `level[t, j]`, and a short supplier rations by the nodes' curves.
 
     In period t the curve of node j is `curves[j]`, moved right by `shift[t, j]` and tilted up by
-    `holdback[t, j]` a unit. Its level is the smallest minimiser of that curve. Positions count in units.
+    `holdback[t, j]` a unit. Without rules, its level is the smallest minimiser of that curve. Positions count in
+    units, and those of parts in products.
     """
 
     curves: list[Curves]
@@ -31,6 +36,14 @@ class Policy:
     """A node orders only at or below this position."""
     shift: PeriodNodeArray
     holdback: PeriodNodeArray
+    knows_rules: bool = False
+    """Whether levels and reorder points allow for the ordering rules. Otherwise requests are rounded by the curves."""
+    root_reads_curve: bool = False
+    """Whether the root orders what its curve makes cheapest, since no (s, S) rule is as good."""
+    foresight: Array | None = None
+    """By [knob, node]: how a store with lost sales reads its pipeline. The knobs are `FORESIGHT`."""
+    order_table: Array | None = None
+    """A lone store's best order, by its stock and each stage of its pipeline."""
 
     @classmethod
     def of(cls, decomposition: Decomposition) -> "Policy":
@@ -42,12 +55,25 @@ class Policy:
         # A level on a curve that falls for ever needs a price to make it the minimum.
         falling = np.array([np.maximum(-stage.cost.right, 0.0) for stage in stages]).T
         holdback = np.ascontiguousarray(np.where(np.isfinite(level), 2 * falling, 0.0))
-        return cls([stage.cost for stage in stages], own, level, reorder, np.zeros(level.shape), holdback)
+        foresight = None
+        if any(loses := decomposition.layout.shortage.loses):
+            foresight = np.outer([1.0, 1.0, 0.0, 0.0], np.ones(len(stages)))
+            foresight[WEIGHT, list(decomposition.layout.random_lead_times)] = 0.0
+            for j in np.flatnonzero(loses).tolist():
+                foresight[CAP, j] = 4 * decomposition.flows.lead_time_demand(j).spread() + 1
+        curves, shift = [stage.cost for stage in stages], np.zeros(level.shape)
+        return cls(curves, own, level, reorder, shift, holdback, foresight=foresight)
 
     @property
     def knobs(self) -> tuple[Array, ...]:
         """All that tuning changes."""
-        return self.level, self.reorder, self.shift, self.holdback
+        return (
+            self.level,
+            self.reorder,
+            self.shift,
+            self.holdback,
+            *([] if self.foresight is None else [self.foresight]),
+        )
 
     def shifted(self, by: PeriodNodeArray) -> "Policy":
         """Move levels and curves by `by[period, node]` whole units."""
@@ -90,5 +116,9 @@ def reorder_points(level: PeriodNodeArray, at_root: PeriodArray) -> PeriodNodeAr
 
 def largest_lot(policy: Policy) -> float:
     """S - s at the root, in the period in which that is most."""
-    orders = np.isfinite(policy.reorder[:, ROOT])
-    return float((policy.level[orders, ROOT] - policy.reorder[orders, ROOT]).max(initial=0.0))
+    return float(lots_of(policy)[ROOT])
+
+
+def lots_of(policy: Policy) -> Array:
+    orders = np.isfinite(policy.reorder) & np.isfinite(policy.level)
+    return np.asarray((np.where(orders, policy.level, 0.0) - np.where(orders, policy.reorder, 0.0)).max(axis=0))

@@ -1,6 +1,8 @@
 """A plan's figures, and what they guarantee, in words."""
 
+import math
 from collections.abc import Mapping
+from itertools import compress
 
 from stocktree.errors import listing
 from stocktree.plan.assessment import Assessment
@@ -30,6 +32,8 @@ def figures(layout: Layout, known: Assessment) -> list[tuple[str, str]]:
 def guarantee(layout: Layout, policy: Policy, known: Assessment) -> str:
     """Missed targets come first, since a small gap says nothing of them."""
     sentences = [*missed_targets(layout, policy, known), _cost_guarantee(layout, known)]
+    if known.method == "decomposition" and (beyond := beyond_paper(layout)):
+        sentences.append(beyond)
     if known.beyond_sample:
         sentences.append(
             f"Demand at {listing(known.beyond_sample, 5)} that is too rare for the sample may add about "
@@ -46,9 +50,8 @@ def _cost_guarantee(layout: Layout, known: Assessment) -> str:
             "Rely on neither, and please report this network as a fault in stocktree."
         )
     if known.lower_bound is None:
-        cost = "The cost has not been evaluated" if known.cost is None else "The cost is simulated"
-        losing = listing(layout.shortage.unserved_losses, 3)
-        return f"{cost}, and no lower bound holds, because the loss at {losing} can exceed the stock on hand."
+        cost = "has not been evaluated" if known.cost is None else "is simulated" if known.cost_error else "is exact"
+        return f"The cost {cost}, and {_why_unbounded(layout)}."
     grid = "" if known.exact_grid else ", to within the grid's 0.05%"
     if known.optimal:
         return f"This plan is optimal{grid}: no policy has a lower expected cost."
@@ -60,8 +63,29 @@ def _cost_guarantee(layout: Layout, known: Assessment) -> str:
     if known.gap is not None and known.gap <= NOTABLE_GAP:
         return f"{sentence}, so it is within about {percent(known.gap)} of the optimum."
     sentence += ", so the optimum lies between the bound and the cost."
+    if layout.has_rules:
+        return f"{sentence} The bound is loose under ordering rules, so the plan is probably far closer than that."
     sources = gap_sources(known.regret)
     return f"{sentence} The gap arises at {listing(sources, 5)}." if sources else sentence
+
+
+def _why_unbounded(layout: Layout) -> str:
+    if losing := layout.shortage.unserved_losses:
+        return f"no lower bound holds, because the loss at {listing(losing, 3)} can exceed the stock on hand"
+    if any(layout.shortage.loses):
+        return "with lost sales no lower bound is proved, so how far the plan is from the optimum is not known"
+    if layout.time.continues:
+        return "no lower bound is given, since the closing stock is not charged for with random lead times or parts"
+    return "no lower bound is proved, because a part is cheaper to hold than its components, or rises in price"
+
+
+def beyond_paper(layout: Layout) -> str:
+    """What the paper's procedure knows nothing of, or an empty text."""
+    rules = layout.ordering
+    limited = (rules.binds | (rules.capacity.min(axis=0) < math.inf)).tolist()
+    named = {"ordering rules": limited, "lost sales": layout.shortage.loses}
+    beyond = [f"the {what} of {listing(list(compress(layout.names, at)), 3)}" for what, at in named.items() if any(at)]
+    return f"The paper's procedure does not allow for {' or '.join(beyond)}, and solve does." if beyond else ""
 
 
 def gap_sources(regret: Mapping[str, float]) -> list[str]:

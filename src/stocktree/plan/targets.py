@@ -6,7 +6,6 @@ from stocktree.errors import listing
 from stocktree.plan.assessment import Assessment
 from stocktree.plan.policy import Policy
 from stocktree.problem.layout import Layout
-from stocktree.problem.supply import ROOT
 from stocktree.text import money, percent
 
 _TOLERANCE = 0.15
@@ -17,11 +16,12 @@ def first_deliveries(layout: Layout) -> list[int]:
     """For each node, the first row in which a shipment could arrive."""
     first = [0] * layout.size
     for j in range(0 if layout.time.averaged else layout.size):
-        stocked, k = 0, layout.supply.supplier[j]
-        if j != ROOT:
+        stocked = 0
+        for k, _ in layout.supply.sources[j]:
             held = np.cumsum([layout.on_hand[k], *layout.pipeline[k]]) > 0
-            stocked = min(first[k], int(held.argmax())) if held.any() else first[k]
-        first[j] = stocked + layout.lead_time[j]
+            stocked = max(stocked, min(first[k], int(held.argmax())) if held.any() else first[k])
+        open_days = np.flatnonzero(np.broadcast_to(layout.ordering.most[:, j], layout.periods)[stocked:])
+        first[j] = stocked + int(open_days[0] if len(open_days) else 0) + layout.lead_time[j]
     return first
 
 

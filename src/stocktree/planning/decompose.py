@@ -1,17 +1,26 @@
 """The paper's procedure as a plan."""
 
+from dataclasses import replace
+
+import numpy as np
+
 from stocktree.aliases import Progress
 from stocktree.decomposition.recursion import Decomposition, decompose_layout
+from stocktree.errors import InputError, warn
+from stocktree.jit import large_job
 from stocktree.plan.assessment import Assessment
 from stocktree.plan.plan import Plan
 from stocktree.plan.policy import Policy
 from stocktree.plan.solution import Solution
+from stocktree.plan.summary import beyond_paper
 from stocktree.problem.layout import Layout
-from stocktree.problem.network import Network
+from stocktree.problem.network import Network, require_network
 
 
 def decompose(network: Network, *, progress: Progress | None = None) -> Plan:
     """Levels by Clark and Scarf's procedure, with no simulation.
+
+    They do not allow for ordering rules, and only roughly for lost sales. A notice says so, and `solve` does better.
 
     Args:
         network: The problem.
@@ -29,14 +38,47 @@ def decompose(network: Network, *, progress: Progress | None = None) -> Plan:
         >>> plan.order_up_to("Shop"), round(plan.cost, 2), plan.optimal
         (12.0, 5.3, True)
     """
-    return Plan(papers_solution(network, progress))
+    require_network(network)
+    for node in network:
+        if node.setup_cost and node is not network.root:
+            raise InputError(
+                f"node {node.name!r}: setup_cost is {node.setup_cost:g}, but the decomposition allows one only at "
+                "the root (the paper's Assumption 2). Remove it, or use solve."
+            )
+    solution = papers_solution(network, progress)
+    if beyond := beyond_paper(solution.layout):
+        warn(beyond)
+    return Plan(solution)
+
+
+def unsimulated(paper: Solution, *, exactly: bool = True) -> Solution:
+    """The best plan that needs no simulation. Without `exactly`, it is found quickly, and nothing more is proved."""
+    layout, decomposition = paper.layout, paper.decomposition
+    if not (layout.has_rules or any(layout.shortage.loses)):
+        return paper
+    # These are compiled, and a plain chain should not wait for their imports.
+    from stocktree.lost_sales.lone_store import best_orders
+    from stocktree.rules.tree import ruled_policy
+
+    with large_job():
+        policy, cost = ruled_policy(decomposition, exactly=exactly) if layout.has_rules else (paper.policy, None)
+    proved = cost is not None
+    if exactly and (found := best_orders(decomposition.flows)):
+        level = np.full((1, 1), float(found.level))
+        policy = policy.shifted(level - np.nan_to_num(policy.level, neginf=0.0))
+        policy = replace(
+            policy, level=level, reorder=level - 1, order_table=found.table, knows_rules=True, root_reads_curve=False
+        )
+        cost, proved = found.cost, found.proved
+    solution = paper.revised(policy, method="improved", cost=cost, cost_error=None if cost is None else 0.0)
+    return solution.revised(lower_bound=cost, optimal=True) if proved else solution
 
 
 def papers_solution(network: Network, progress: Progress | None = None) -> Solution:
     layout = Layout(network)
     decomposition = decompose_layout(layout, progress)
     bound = bound_of(decomposition)
-    optimal = bound is not None and layout.is_chain
+    optimal = bound is not None and layout.is_chain and decomposition.flows.echelons.is_faithful
     known = Assessment(
         lower_bound=bound,
         cost=bound if optimal else None,
@@ -49,7 +91,7 @@ def papers_solution(network: Network, progress: Progress | None = None) -> Solut
 
 def bound_of(decomposition: Decomposition) -> float | None:
     layout = decomposition.layout
-    if layout.shortage.unserved_losses:
+    if not decomposition.flows.echelons.is_relaxation:
         return None
     # Only a cost through points, or a credit for closing stock, can be negative.
     signed = layout.time.continues or any(node.echelon_cost and node.echelon_cost.points for node in layout.nodes)

@@ -9,14 +9,17 @@ import numpy as np
 from stocktree.aliases import Progress
 from stocktree.bound.ascent import priced_bound
 from stocktree.errors import warn
+from stocktree.jit import large_job
 from stocktree.plan.policy import Policy
 from stocktree.plan.solution import Solution
 from stocktree.plan.targets import missed_targets
 from stocktree.planning.multipliers import tighter_bound
-from stocktree.planning.starts import FLOOR_WINDOWS, far_starts, floored
+from stocktree.planning.starts import FLOOR_WINDOWS, adapted, far_starts, floored
 from stocktree.planning.targets import Targets
 from stocktree.planning.tuning import Budget, Search
 from stocktree.problem.network import Network
+from stocktree.rationing.extras import needs_extras
+from stocktree.rules.tree import ruled_bound
 from stocktree.simulation.result import summarise
 from stocktree.simulation.service import Watch, targeted
 from stocktree.simulation.simulate import CHOOSING, REPORTING, SCREENING, TUNING
@@ -30,6 +33,7 @@ _CHOOSING_WORK = 4e6
 """The most node-periods spent on telling the tuned policy from the paper's."""
 _STREAMS = 100
 """Each stage of the search has random numbers of its own."""
+_SMALL = 6
 _AIM = 0.01
 """A wider gap calls for the priced bound, and then for starts of other kinds."""
 
@@ -55,22 +59,41 @@ class Planner:
 
     def improve(self, solution: Solution) -> Solution:
         simulator = self._simulator(solution)
-        if solution.known.optimal or self.budget.is_spent or self._is_nearly_optimal(solution, simulator):
+        layout = solution.layout
+        # With no charge on closing stock, tuning would run it down.
+        settled = solution.known.cost is not None or (layout.time.continues and not layout.charges_closing_stock)
+        if settled or self.budget.is_spent or self._is_nearly_optimal(solution, simulator):
             return self._evaluated(solution, simulator)
         del simulator  # its tables are large
 
+        first = solution.policy
+        if layout.has_rules and solution.known.lower_bound is not None:
+            with large_job():
+                solution = solution.revised(
+                    lower_bound=max(solution.known.lower_bound, ruled_bound(solution.decomposition))
+                )
         solution = self._better_of(solution, self._tuned(solution), 0) or self._evaluated(solution)
         solution, suggested = self._tightened(solution)
-        if _gap(solution) <= _AIM or self.budget.is_spent:
+        # Under rules or lost sales the gap tells little of the plan, so only a small network searches on.
+        if (
+            _gap(solution) <= _AIM
+            or self.budget.is_spent
+            or layout.size == 1
+            or (needs_extras(layout) and layout.size > _SMALL)
+        ):
             return solution
-        starts = [*suggested, *far_starts(solution.decomposition)]
+        starts = [
+            adapted(start, first, solution.decomposition) for start in (*suggested, *far_starts(solution.decomposition))
+        ]
+        starts += [Policy.of(solution.decomposition)] if first.knows_rules else []
         budget = replace(self.budget, effort=self.budget.effort * min(_gap(solution) / (3 * _AIM), 1.0) ** 2)
         search = self._search(solution, [solution.policy, *starts], budget, 1)
         return self._better_of(solution, search.from_afar(starts), 1) or solution
 
     def _tuned(self, solution: Solution) -> Policy:
-        tightest = floored(solution.decomposition, FLOOR_WINDOWS[0])
-        looser = (floored(solution.decomposition, window) for window in FLOOR_WINDOWS[1:] if not self.budget.is_spent)
+        paper, windows = solution.decomposition, (window for window in FLOOR_WINDOWS if not self.budget.is_spent)
+        looser = (adapted(floored(paper, window), solution.policy, paper) for window in windows)
+        tightest = next(looser, solution.policy)
         search = self._search(solution, [solution.policy, tightest], self.budget, 0)
         return search.from_nearby(chain([tightest], looser), solution.known.lower_bound)
 
@@ -83,9 +106,11 @@ class Planner:
         def enough(found: float) -> bool:
             return self.budget.is_spent or cost - found <= _NEGLIGIBLE_GAP * abs(cost)
 
+        if bound > decomposition.total + 3 * _AIM * abs(bound):  # the rules count for more than prices could
+            return solution, []
         if _gap(solution) > _AIM and (priced := priced_bound(decomposition, self.budget.effort, enough, self.progress)):
             return solution.revised(lower_bound=max(bound, priced.bound)), [priced.policy]
-        if solution.layout.time.stops:
+        if solution.layout.time.stops and not solution.layout.supply.product:
             bound = max(bound, tighter_bound(decomposition, self.budget, self.progress))
         return solution.revised(lower_bound=bound), []
 
@@ -119,7 +144,9 @@ class Planner:
         if saving <= error + 1e-9 * abs(old.bound):
             return None
         improved = self._evaluated(rival, simulator)
-        papers_cost = solution.known.decomposition_cost or (improved.known.cost or 0.0) + saving
+        papers_cost = solution.known.decomposition_cost
+        if solution.known.method == "decomposition":
+            papers_cost = (improved.known.cost or 0.0) + saving
         return improved.revised(decomposition_cost=papers_cost)
 
     def _evaluated(self, solution: Solution, simulator: Simulator | None = None) -> Solution:
@@ -136,7 +163,7 @@ class Planner:
                 for j in np.flatnonzero(solution.policy.level[0] == np.inf).tolist()
             },
         }
-        if not solution.known.optimal:
+        if not solution.known.optimal and solution.policy.order_table is None:
             cost, error = sample.best_estimate()
             bound = solution.known.lower_bound
             known |= {

@@ -9,7 +9,7 @@ import numpy as np
 
 from stocktree.aliases import Array
 from stocktree.decomposition.flows import Flows
-from stocktree.plan.policy import Policy
+from stocktree.plan.policy import CAP, OFFSET, RESPONSE, WEIGHT, Policy, lots_of
 from stocktree.problem.layout import Layout
 from stocktree.problem.supply import ROOT
 from stocktree.problem.timeline import Timeline
@@ -26,20 +26,23 @@ class Move(NamedTuple):
     """For each node, the supplier whose echelon's regret says which way it should go."""
     sizes: Array
     """A full step for each node: about one standard deviation of demand, or one period's holding cost."""
-    knob: str = "shift"
-    """What changes: "shift", "holdback", "reorder" or "level"."""
+    knob: str | int = "shift"
+    """What changes: "shift", "holdback", "reorder" or "level"; or one of a store's `FORESIGHT`."""
     carried_up: bool = False
     """Whether the nodes' suppliers shift too, so that the stock is bought and not merely moved."""
 
     def step(self, share: float) -> Array:
-        return share * self.sizes if self.knob == "holdback" else np.maximum(np.rint(share * self.sizes), 1)
+        in_units = self.knob in ("shift", "reorder", "level")
+        return np.maximum(np.rint(share * self.sizes), 1) if in_units else share * self.sizes
 
 
 def tier_moves(flows: Flows, spread: Array) -> tuple[list[Move], list[Move]]:
     """The moves that treat a supplier's children alike, and those that treat them apart."""
     layout = flows.layout
     supplier, depth = np.array(layout.supply.supplier), np.array(layout.supply.depth)
-    price = np.maximum(layout.holding.mean(axis=0), 0.01 * layout.shortage.cost.mean(axis=0))
+    price = np.maximum(
+        layout.holding.mean(axis=0) * layout.supply.per_product, 0.01 * layout.shortage.cost.mean(axis=0)
+    )
     is_supplier = np.array([bool(children) for children in layout.supply.children])
 
     def of_children(nodes: Array) -> Iterator[Move]:
@@ -65,17 +68,30 @@ def tier_moves(flows: Flows, spread: Array) -> tuple[list[Move], list[Move]]:
 
 def lot_moves(policy: Policy, spread: Array) -> list[Move]:
     """At nodes that order in lots: the reorder point alone, and the level alone."""
-    orders = np.isfinite(policy.reorder)
-    lots = (np.where(orders, policy.level, 0.0) - np.where(orders, policy.reorder, 0.0)).max(axis=0)
+    lots = lots_of(policy)
     nodes = np.flatnonzero(lots > 1)
     groups = np.split(nodes, len(nodes)) if 0 < len(nodes) <= _MOST_APART else [nodes[:1], nodes[1:]]
     sizes = np.maximum(spread, lots / 2)
     return [Move(some, some, sizes[some], knob) for some in groups if len(some) for knob in ("reorder", "level")]
 
 
+def foresight_moves(flows: Flows, spread: Array) -> list[Move]:
+    nodes = np.flatnonzero(flows.layout.shortage.loses)
+    one, judges = np.ones(len(nodes)), np.zeros(len(nodes), int)
+    sizes = {OFFSET: 0.4 * spread[nodes], CAP: 2 * spread[nodes], RESPONSE: 0.4 * one, WEIGHT: 0.8 * one}
+    return [Move(nodes, judges, size, knob) for knob, size in sizes.items() if len(nodes)]
+
+
 def moved(layout: Layout, policy: Policy, move: Move, window: slice, change: Array) -> Policy | None:
     """None if the move changes nothing, or leaves no sound policy."""
     by_node, by = np.zeros(layout.size), np.zeros(policy.level.shape)
+    if isinstance(move.knob, int):
+        if policy.foresight is None or window != slice(None):
+            return None
+        foresight = policy.foresight.copy()
+        foresight[move.knob, move.nodes] += change
+        sound = (foresight[RESPONSE] > 0).all() and (foresight[CAP] >= 0).all()
+        return replace(policy, foresight=foresight) if sound else None
     by_node[move.nodes] = change
     by[window] = layout.supply.echelon_totals(by_node) if move.carried_up else by_node
     if move.knob == "holdback":
@@ -95,7 +111,9 @@ def moved(layout: Layout, policy: Policy, move: Move, window: slice, change: Arr
 
 def is_sound(layout: Layout, policy: Policy) -> bool:
     """In the long run, a node that never orders has backorders without end."""
-    never_orders = layout.time.averaged and (policy.level == -np.inf).all(axis=0).any()
+    never_orders = (
+        layout.time.averaged and ((policy.level == -np.inf).all(axis=0) & ~np.array(layout.shortage.loses)).any()
+    )
     return not never_orders and bool((policy.level[:, ROOT] < np.inf).all())
 
 

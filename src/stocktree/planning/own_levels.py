@@ -9,7 +9,7 @@ import numpy as np
 from stocktree.aliases import Array, Progress
 from stocktree.errors import InputError, listing
 from stocktree.plan.plan import Plan, solution_of
-from stocktree.plan.policy import Policy, largest_lot, reorder_points
+from stocktree.plan.policy import Policy, largest_lot
 from stocktree.plan.solution import Solution
 from stocktree.problem import fields as check
 from stocktree.problem.fields import Numbers
@@ -158,8 +158,14 @@ def _policy_at(solution: Solution, levels: Any, local: bool, reorder_point: Any)
     if local:
         if not np.isfinite(level[:, 1:]).all():
             raise InputError("local levels of 'none' or 'all' cannot be added up. Give echelon levels.")
-        level = layout.supply.echelon_totals(level)
-    reorder = level[:, ROOT] - 1 if reorder_point is None else _by_period(layout, "reorder_point", reorder_point)
+        level = layout.supply.positions(level)
+    level = np.floor(level / layout.supply.per_product)
+    # Under a rule, the reorder point stays as far below the level as it is in the plan.
+    keeps_lot = layout.ordering.binds & np.isfinite(policy.level) & np.isfinite(policy.reorder)
+    points = level - np.where(keeps_lot, policy.level, 1.0) + np.where(keeps_lot, policy.reorder, 0.0)
+    if reorder_point is not None:
+        points[:, ROOT] = np.floor(_by_period(layout, "reorder_point", reorder_point) / layout.supply.per_product[ROOT])
+    reorder = points[:, ROOT]
     if (level[:, ROOT] == np.inf).any() or (
         layout.time.averaged and -np.inf in (level.max(axis=0).min(), reorder.max())
     ):
@@ -171,7 +177,8 @@ def _policy_at(solution: Solution, levels: Any, local: bool, reorder_point: Any)
     working = policy.working_levels()
     movable = np.isfinite(level) & np.isfinite(working)
     shift = policy.shift + np.where(movable, level, 0.0) - np.where(movable, working, 0.0)
-    return replace(policy, level=level, reorder=reorder_points(level, reorder), shift=shift)
+    table = policy.order_table if (level == policy.level).all() else None
+    return replace(policy, level=level, reorder=points, shift=shift, order_table=table)
 
 
 def _by_period(layout: Layout, field: str, given: Any) -> Array:

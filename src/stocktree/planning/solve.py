@@ -6,7 +6,7 @@ import time
 from stocktree.aliases import Progress
 from stocktree.errors import choice
 from stocktree.plan.plan import Plan
-from stocktree.planning.decompose import papers_solution
+from stocktree.planning.decompose import papers_solution, unsimulated
 from stocktree.problem import fields as check
 from stocktree.problem.network import Network, fill_rate_targets, require_network
 
@@ -25,8 +25,9 @@ def solve(
 ) -> Plan:
     """The best plan that can be found, with its cost and a lower bound.
 
-    It starts from `decompose`, and stops there if the gap is negligible. Otherwise it tunes the plan by
-    simulation, and keeps the result only if it is better on fresh random numbers.
+    It starts from `decompose`, or under ordering rules from levels that allow for them, and stops there if the gap
+    is negligible. Otherwise it tunes the plan by simulation, and keeps the result only if it is better on fresh
+    random numbers.
 
     Args:
         network: The problem.
@@ -41,7 +42,7 @@ def solve(
         The plan. Print it, pass it to `simulate`, or to a `Rationer` for today's shipments.
 
     Raises:
-        InputError: If there is no finite optimum, or a setup cost below the root.
+        InputError: If there is no finite optimum, or the rules contradict each other.
 
     Example:
         >>> network = st.load(st.example_path("paper_fork"))
@@ -58,7 +59,9 @@ def solve(
     threads = check.threads(threads)
 
     paper = None if fill_rate_targets(network) else papers_solution(network, progress)
-    if paper is not None and paper.known.optimal and not any(node.service_level for node in network):
+    if paper is not None and method == "best":
+        paper = unsimulated(paper)
+    if paper is not None and paper.known.cost is not None and not any(node.service_level for node in network):
         return Plan(paper)
     # A chain has returned by now, without loading the simulator.
     from stocktree.planning.improve import Planner

@@ -27,7 +27,7 @@ def floored(decomposition: Decomposition, window: int, variation: Variation | No
     if not layout.time.averaged:
         # With past demand added back, a position is the highest level that it has been filled to.
         sold = means.cumsum(axis=0) - means
-        filled = np.maximum.accumulate(np.vstack([layout.opening_position, levels + sold]))
+        filled = np.maximum.accumulate(np.vstack([decomposition.flows.echelons.opening, levels + sold]))
         floors = filled[np.maximum(np.arange(layout.periods) + 1 - window, 0)] - sold
     elif layout.time.cyclic:
         before = [np.roll(means, lag, axis=0) for lag in range(1, window + 1)]
@@ -38,14 +38,24 @@ def floored(decomposition: Decomposition, window: int, variation: Variation | No
     return Policy.of(decomposition.varied(replace(variation or Variation(), floors=by_node)))
 
 
+def adapted(start: Policy, own: Policy, decomposition: Decomposition) -> Policy:
+    """If `own` allows for ordering rules, it departs from itself as `start` does from the paper's policy."""
+    if not own.knows_rules:
+        return start
+    paper = Policy.of(decomposition).held_back(start.holdback)
+    both = np.isfinite(start.level) & np.isfinite(paper.level)
+    return own.held_back(start.holdback).shifted(np.where(both, start.level, 0.0) - np.where(both, paper.level, 0.0))
+
+
 def far_starts(decomposition: Decomposition) -> Iterator[Policy]:
     """Policies of other kinds than the paper's, each with the suppliers' levels that suit it."""
     layout, paper = decomposition.layout, Policy.of(decomposition)
-    upstream = np.stack([layout.supply.upstream(layout.holding, j) for j in range(layout.size)], axis=1)
+    upstream = layout.transit_holding * layout.supply.per_product
+    holding = layout.holding * layout.supply.per_product
     steepest = np.maximum(-np.stack([stage.cost.left for stage in decomposition.stages], axis=1), 0.0)
-    cheaper = np.maximum(upstream - layout.holding, 0.0)
+    cheaper = np.maximum(upstream - holding, 0.0)
     stores = np.array([not children for children in layout.supply.children])
-    unstocked = 0.98 * steepest * stores
+    unstocked = 0.98 * steepest * stores * (layout.size > 1)
     prices = [
         cheaper + 0.25 * upstream,
         upstream,  # each store as if it were alone
@@ -60,5 +70,5 @@ def far_starts(decomposition: Decomposition) -> Iterator[Policy]:
         for policy in (Policy.of(held), floored(held, 2, variation)):
             yield replace(policy, holdback=np.maximum(holdback, policy.holdback))
     # No stock at the suppliers: it is as if a store added nothing to the holding cost.
-    added = np.maximum(layout.holding - upstream, 0.0) * (upstream > 0)
+    added = np.maximum(holding - upstream, 0.0) * (upstream > 0)
     yield paper.held_back(paper.holdback - added)

@@ -6,7 +6,7 @@ from stocktree.aliases import Array, Progress
 from stocktree.errors import quietly
 from stocktree.plan.policy import Policy
 from stocktree.plan.solution import Solution
-from stocktree.planning.decompose import papers_solution
+from stocktree.planning.decompose import papers_solution, unsimulated
 from stocktree.planning.moves import demand_spreads
 from stocktree.problem.network import Network, fill_rate_targets
 from stocktree.problem.node import Node
@@ -50,7 +50,9 @@ class Targets:
             if progress:
                 progress("Meeting fill rates", round_number, _MOST_ROUNDS)
             with quietly():
-                solution = papers_solution(self._priced(ratios)).revised(fill_rate_target=self.wanted)
+                solution = unsimulated(papers_solution(self._priced(ratios)), exactly=False).revised(
+                    fill_rate_target=self.wanted
+                )
             unmet, _ = self._measure(solution)
             missed = (unmet > self._shortfall * (1 + 1e-9)) & (ratios < self._highest)
             excess = np.maximum(1 - unmet / self._shortfall, 0.0) * (ratios > _LOWEST_RATIO)
@@ -101,6 +103,8 @@ class Targets:
             if node.name not in ratio_of:
                 return node
             cost = np.array(node.holding_cost) * float(f"{ratio_of[node.name]:.4g}")
+            if node.lost_sale_cost is not None:
+                return node.replace(fill_rate=None, lost_sale_cost=cost.tolist())
             return node.replace(fill_rate=None, backorder_cost=cost.tolist())
 
         return self._network.replace(nodes=[priced(node) for node in self._network])

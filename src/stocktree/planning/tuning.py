@@ -12,9 +12,17 @@ import numpy as np
 from stocktree.aliases import Array, Progress
 from stocktree.decomposition.recursion import Decomposition
 from stocktree.plan.policy import Policy
-from stocktree.planning.moves import Move, demand_spreads, is_sound, lot_moves, moved, period_windows, tier_moves
+from stocktree.planning.moves import (
+    Move,
+    demand_spreads,
+    foresight_moves,
+    is_sound,
+    lot_moves,
+    moved,
+    period_windows,
+    tier_moves,
+)
 from stocktree.problem.supply import ROOT
-from stocktree.rationing.arrays import retuned
 from stocktree.simulation.sample import Sample
 from stocktree.simulation.simulator import Runnable, Simulator
 
@@ -93,7 +101,7 @@ class Search:
         self._layout, self._budget, self._progress = decomposition.layout, budget, progress
         spread = demand_spreads(decomposition.flows)
         self._alike, self._apart = tier_moves(decomposition.flows, spread)
-        self._alike[2:2] = lot_moves(starts[0], spread)
+        self._alike[2:2] = lot_moves(starts[0], spread) + foresight_moves(decomposition.flows, spread)
         # Regrets need the decomposition's curves wherever a supplier's level may go.
         highest = np.max([np.where(np.isfinite(p.level), p.level, 0.0) for p in starts], axis=0)
         highest[:, ROOT] += 2 * spread[ROOT]
@@ -188,7 +196,7 @@ class Search:
         if policy is None:
             return best
         # Moves leave the packed curves as they are.
-        return self._try(policy, best.runnable._replace(policy=retuned(best.runnable.policy, policy)))
+        return self._try(policy, best.runnable.retuned(policy))
 
     def _started(self, policy: Policy) -> _Trial:
         return self._try(policy, self._simulator.prepare(policy))
@@ -207,8 +215,13 @@ class Search:
         return _Trial(policy, runnable, sample)
 
     def _scores(self, trial: _Trial) -> Array:
-        """The regret that arises in each node's echelon."""
-        tallies = trial.sample.tallies
+        """The regret that arises in each node's echelon, or else the cost of its stock."""
+        tallies, layout = trial.sample.tallies, self._layout
+        if not trial.sample.certified:
+            costs = (
+                layout.holding.mean(axis=0) * tallies.stock + layout.shortage.charged.mean(axis=0) * tallies.backorders
+            )
+            return layout.supply.echelon_totals(costs)
         return self._layout.supply.echelon_totals(tallies.order_regret + tallies.supply_regret)
 
 

@@ -1,19 +1,23 @@
 """A network as arrays, which is how every solver reads it."""
 
-import operator
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from stocktree.aliases import Array, PeriodNodeArray
-from stocktree.errors import require_memory
+from stocktree.errors import InputError, require_memory
 from stocktree.problem import fields as check
 from stocktree.problem.fields import Series
 from stocktree.problem.network import Network, require_network
-from stocktree.problem.ordering import OrderingRules
+from stocktree.problem.node import Node, lead_time_chances, longest_lead_time
+from stocktree.problem.ordering import OrderingRules, review_cycle
 from stocktree.problem.shortage import Shortage, shortage_cost
 from stocktree.problem.supply import Supply
+from stocktree.problem.timeline import Timeline
+
+_LONGEST_CYCLE = 1000
 
 
 class Layout:
@@ -28,7 +32,7 @@ class Layout:
         nodes, unit = network._from_root, network.unit
         self.network, self.nodes, self.unit = network, nodes, unit
         self.size = len(nodes)
-        self.time = network._time
+        self.time = _with_review_cycle(network._time, nodes)
         self.periods = self.time.periods
         require_memory(
             100.0 * self.size * self.periods,
@@ -37,9 +41,16 @@ class Layout:
         )
         self.names = [node.name for node in nodes]
         self.index = {name: number for number, name in enumerate(self.names)}
-        self.supply = Supply.of(nodes)
-        self.ordering = OrderingRules.stated_by(nodes)
-        self.lead_time = [node.lead_time for node in nodes]
+        self.supply = Supply(nodes)
+        self.ordering = self.rules_in(np.arange(self.periods))
+        self.lead_time = [longest_lead_time(node) for node in nodes]
+        """The longest, for the nodes that have `random_lead_times`."""
+        chances = (
+            (j, lead_time_chances(node))
+            for j, node in enumerate(nodes)
+            if node.lead_time_sd or type(node.lead_time) is not int
+        )
+        self.random_lead_times = {j: by_length for j, by_length in chances if by_length[-1] < 1}
 
         joint = network.joint_demand
         self.joint_column = {} if joint is None else {self.index[name]: c for c, name in enumerate(joint.nodes)}
@@ -50,19 +61,35 @@ class Layout:
         )
 
         self.holding = self._table([node.holding_cost for node in nodes])
+        self.transit_holding = self.supply.of_sources(self.holding)
         self.unit_cost = self._table([node.unit_cost for node in nodes])
         self.on_hand = [round(node.on_hand / unit) for node in nodes]
         self.pipeline = [[round(quantity / unit) for quantity in node.in_transit] for node in nodes]
         local_position = [stock + sum(due) for stock, due in zip(self.on_hand, self.pipeline, strict=True)]
-        self.opening_position: list[int] = self.supply.gathered(local_position, operator.add)
+        self.opening_position = [int(position) for position in self.supply.positions(np.array(local_position, float))]
 
-    def _table(self, columns: Sequence[Series]) -> PeriodNodeArray:
+    def rules_in(self, periods: Array) -> OrderingRules:
+        """Order days go on where a horizon continues, so they are not among its rows."""
+        return OrderingRules.stated_by(self.nodes, self.unit, self.time, periods)
+
+    @cached_property
+    def has_rules(self) -> bool:
+        return self.ordering.go_beyond_paper
+
+    @cached_property
+    def stated_limits(self) -> list[PeriodNodeArray]:
+        """The pack size, minimum and maximum, as real quantities."""
+        usual = {"pack_size": self.unit, "min_shipment": 0.0, "max_shipment": np.inf}
+        columns = ([usual[f] if getattr(node, f) is None else getattr(node, f) for node in self.nodes] for f in usual)
+        return [self._table(column, 1.0) for column in columns]
+
+    def _table(self, columns: Sequence[Series], scale: float | None = None) -> PeriodNodeArray:
         if all(isinstance(column, float) for column in columns):
-            return np.array([columns]) * self.unit
+            return np.array([columns]) * (scale or self.unit)
         table = np.empty((self.periods, self.size))
         for number, column in enumerate(columns):
             table[:, number] = column
-        return table * self.unit
+        return table * (scale or self.unit)
 
     def number(self, name: str) -> int:
         return self.index[name if name in self.index else self.network[check.text("node", name)].name]
@@ -86,3 +113,24 @@ class Layout:
     def is_chain(self) -> bool:
         """Whether Theorems 1 and 2 apply: a single line of nodes, with customers only at its end."""
         return all(len(children) <= 1 for children in self.supply.children) and not any(self.has_customers[:-1])
+
+    @property
+    def charges_closing_stock(self) -> bool:
+        """Whether the horizon continues, and positions alone tell what the closing stock will cost."""
+        return self.time.continues and not (self.random_lead_times or self.supply.product or any(self.shortage.loses))
+
+
+def _with_review_cycle(time: Timeline, nodes: Sequence[Node]) -> Timeline:
+    """Order days turn the long run into a cycle."""
+    cycle = review_cycle(nodes, time) if time.averaged else 1
+    if time.stationary and cycle > _LONGEST_CYCLE:
+        raise InputError(
+            f"the review periods repeat together only after {cycle:,} periods, and the limit is {_LONGEST_CYCLE:,}. "
+            "Choose ones that divide each other, or give a horizon."
+        )
+    if time.cyclic and time.periods % cycle:
+        raise InputError(
+            f"the horizon of {time.periods} repeats, but the order days repeat after {cycle} periods. Make it a "
+            "multiple."
+        )
+    return replace(time, horizon=cycle, after_horizon="repeat") if time.stationary and cycle > 1 else time

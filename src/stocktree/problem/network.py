@@ -6,11 +6,13 @@ from dataclasses import dataclass, field
 from typing import Any, Never, TypedDict, Unpack
 
 import networkx as nx
+import numpy as np
 
 from stocktree.errors import InputError, choice, listing, located, suggestion, warn
 from stocktree.problem import fields as check
 from stocktree.problem.joint_demand import JointDemand
 from stocktree.problem.node import SHORTAGE_FIELDS, Node
+from stocktree.problem.ordering import OrderingRules
 from stocktree.problem.timeline import ENDINGS, LENGTHS, DateLike, Timeline, as_date
 from stocktree.problem.tree import supply_tree
 from stocktree.problem.units import choose_unit
@@ -45,7 +47,7 @@ class Network:
     Iterating gives the nodes, and `network[name]` one of them.
 
     Args:
-        nodes: In any order. Exactly one, the root, has no supplier.
+        nodes: In any order. Exactly one, the root, has no supplier, unless they are components of one product.
         name: Free text, for reports.
         horizon: The number of periods. Costs are then totals from the opening stock. Without a horizon
             they are long-run averages a period.
@@ -154,7 +156,7 @@ class Network:
 
     @property
     def root(self) -> Node:
-        """The node that buys from outside."""
+        """The node that buys from outside. In a bill of materials, the part with the longest total lead time."""
         return self._from_root[0]
 
     def children(self, name: str) -> tuple[str, ...]:
@@ -220,7 +222,8 @@ class Network:
         """A network from a directed graph, whose edges run from supplier to customer.
 
         Args:
-            graph: Its nodes' attributes are arguments of `Node`, and its own those of `Network`.
+            graph: Its nodes' attributes are arguments of `Node`, and its own those of `Network`. An edge with a
+                `quantity` leads from a component.
             **settings: Arguments of `Network`, in place of the graph's.
 
         Returns:
@@ -236,8 +239,15 @@ class Network:
         nodes = []
         for name, attributes in graph.nodes(data=True):
             suppliers = [str(supplier) for supplier in graph.predecessors(name)]
+            parts = {str(part): edge["quantity"] for part, edge in graph.pred[name].items() if "quantity" in edge}
+            if parts and len(parts) == len(suppliers):
+                nodes.append({**attributes, "name": str(name), "components": parts})
+                continue
             if len(suppliers) > 1:
-                raise InputError(f"node {name!r} has the suppliers {listing(suppliers)}. Keep one of these edges.")
+                raise InputError(
+                    f"node {name!r} has the suppliers {listing(suppliers)}. Keep one of these edges, or give each a "
+                    "quantity if they are components."
+                )
             stated = attributes.get("supplier")
             if stated is not None and [str(stated)] != suppliers:
                 raise InputError(f"node {name!r}: supplier is {stated!r}, but no edge comes from there. Add the edge.")
@@ -248,8 +258,10 @@ class Network:
         """A new directed graph, in the form that `from_networkx` takes."""
         graph: nx.DiGraph[str] = nx.DiGraph(**settings_of(self))
         for node in self.nodes:
-            graph.add_node(node.name, **{k: v for k, v in node.to_dict().items() if k not in ("name", "supplier")})
-        graph.add_edges_from(self._graph.edges)
+            graph.add_node(
+                node.name, **{k: v for k, v in node.to_dict().items() if k not in ("name", "supplier", "components")}
+            )
+        graph.add_edges_from(self._graph.edges(data=True))
         return graph
 
     def _check_unit(self) -> None:
@@ -276,6 +288,29 @@ class Network:
                 _check_customers(node, node.demand is not None or node.name in joint)
                 if node.repaired_at:
                     self._check_repair(node)
+                if node.capacity is not None and not self._graph.out_degree(node.name):
+                    raise InputError(
+                        "it has a capacity, but ships to no other node. Give max_shipment to limit what it gets."
+                    )
+                if node.order_days and (self.period is None or (self.period == "day" and self.start is None)):
+                    raise InputError(
+                        "order_days needs to know the weekdays. Give period 'day' and a start, or dated sales."
+                    )
+        if self.period != "day" and (named := [node.name for node in self.nodes if node.order_days]):
+            warn(f"a period is a {self.period}, so the order_days of {listing(named)} come in every one.")
+        self._check_bill(joint)
+        if any(node.pack_size is not None or node.max_shipment is not None for node in self.nodes):
+            OrderingRules.stated_by(self._from_root, self.unit, self._time, np.arange(self._time.periods))
+
+    def _check_bill(self, joint: Mapping[str, None]) -> None:
+        product = max((j for j, node in enumerate(self._from_root) if node.components), default=0)
+        parts = {node.name for node in self._from_root[:product]}
+        repairing = {site for node in self.nodes for site, _ in node.repaired_at}
+        if barred := sorted(parts & {*joint, *repairing}):
+            raise InputError(
+                f"{listing(barred)} is a component, so it can have neither demand nor repairs. List what is sold as a "
+                "spare part apart from the bill of materials."
+            )
 
     def _check_repair(self, node: Node) -> None:
         allowed = [node.name, *nx.ancestors(self._graph, node.name)]
@@ -338,7 +373,16 @@ def require_network(network: object) -> None:
 
 
 def _check_lengths(node: Node, horizon: int | None) -> None:
-    for name in ("holding_cost", "unit_cost", "backorder_cost", "demand", "loss"):
+    for name in (
+        "holding_cost",
+        "unit_cost",
+        "backorder_cost",
+        "lost_sale_cost",
+        "max_shipment",
+        "capacity",
+        "demand",
+        "loss",
+    ):
         value = getattr(node, name)
         if value is None or isinstance(value, float):
             continue
@@ -355,7 +399,9 @@ def _check_length(name: str, length: int | None, horizon: int | None) -> None:
 def _check_customers(node: Node, has_customers: bool) -> None:
     priced = any(getattr(node, name) is not None for name in SHORTAGE_FIELDS)
     if has_customers and not priced and node.echelon_cost is None:
-        raise InputError("it has demand but no price on shortage. Give a backorder_cost, service_level or fill_rate.")
+        raise InputError(
+            "it has demand but no price on shortage. Give a backorder_cost, lost_sale_cost, service_level or fill_rate."
+        )
     if not has_customers and node.repaired_at:
         raise InputError("it has repaired_at but no demand. Put repaired_at on the node whose demand comes back.")
     if not has_customers and node.on_hand < 0 and node.loss is None:

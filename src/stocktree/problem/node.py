@@ -1,17 +1,36 @@
 """One location in a network."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any, Never, TypeAlias, TypedDict, Unpack
 
+from stocktree.aliases import Array
 from stocktree.errors import InputError, located
 from stocktree.problem import fields as check
+from stocktree.problem import rule_fields
 from stocktree.problem.demand import Demand
 from stocktree.problem.demand_schema import DemandLike, as_demand, warn_if_cut
 from stocktree.problem.echelon_cost import EchelonCost
 from stocktree.problem.fields import Numbers, PerPeriod, Series
+from stocktree.problem.lead_times import chances_of, checked_lead_time
 
-SHORTAGE_FIELDS = ("backorder_cost", "service_level", "fill_rate")
+SHORTAGE_FIELDS = ("backorder_cost", "service_level", "fill_rate", "lost_sale_cost")
+RULE_FIELDS = (
+    "pack_size",
+    "min_shipment",
+    "max_shipment",
+    "capacity",
+    "review_period",
+    "first_review",
+    "order_days",
+    "price_breaks",
+)
+_USUAL = dict.fromkeys(("unit_cost", "setup_cost", "on_hand", "lead_time_sd", "min_shipment"), 0) | {
+    "review_period": 1,
+    "first_review": 1,
+}
+Components: TypeAlias = Mapping[str, int] | tuple[tuple[str, int], ...]
 RepairSites: TypeAlias = Mapping[str, float] | tuple[tuple[str, float], ...]
 
 
@@ -20,7 +39,7 @@ class NodeChanges(TypedDict, total=False):
 
     name: str
     supplier: str | None
-    lead_time: int
+    lead_time: DemandLike
     holding_cost: PerPeriod
     unit_cost: PerPeriod
     setup_cost: float
@@ -33,23 +52,34 @@ class NodeChanges(TypedDict, total=False):
     echelon_cost: EchelonCost | Mapping[str, Any] | None
     repaired_at: RepairSites
     loss: DemandLike | None
+    lost_sale_cost: PerPeriod | None
+    lead_time_sd: float
+    pack_size: float | None
+    min_shipment: float
+    max_shipment: PerPeriod | None
+    capacity: PerPeriod | None
+    review_period: int
+    first_review: int
+    order_days: str | Sequence[str]
+    price_breaks: Sequence[Numbers]
+    components: Components
 
 
 @dataclass(frozen=True, init=False, repr=False)
 class Node:
     """A location that holds stock. It is checked when it is made, and cannot be changed.
 
-    With a horizon, `holding_cost`, `unit_cost`, `backorder_cost`, `demand` and `loss` may each be a list with
-    an entry for every period. A node with demand needs one of `backorder_cost`, `service_level` and
-    `fill_rate`, or an `echelon_cost`.
+    With a horizon, `holding_cost`, `unit_cost`, `backorder_cost`, `lost_sale_cost`, `demand`, `loss`,
+    `max_shipment` and `capacity` may each be a list with an entry for every period. A node with demand needs one of
+    `backorder_cost`, `lost_sale_cost`, `service_level` and `fill_rate`, or an `echelon_cost`.
 
     Args:
         name: Unique in its network.
         supplier: The name of the node that ships to it. The root has none, and buys from outside.
-        lead_time: Whole periods from shipment to arrival, 0 or more. Required.
+        lead_time: Whole periods from shipment to arrival, 0 or more, or a distribution on 1 or more. Required.
         holding_cost: For a unit on hand at the end of a period, or on its way from here. Required.
         unit_cost: For each unit shipped to this node.
-        setup_cost: For each order. Below the root, only the exact models take one.
+        setup_cost: For each order.
         demand: What its customers want in a period: a `Demand` such as `Poisson(4)`, a frozen `scipy.stats`
             distribution, or a number for certain demand. What stock cannot meet waits as backorders.
         backorder_cost: For a unit owed at the end of a period.
@@ -61,6 +91,18 @@ class Node:
         echelon_cost: A further cost on all the stock at and below this node.
         repaired_at: For this node or any above it, the probability that a unit demanded here comes back there.
         loss: Units spoiled each period, written like a demand.
+        lost_sale_cost: In place of `backorder_cost`: demand that stock cannot meet is gone, at this cost a unit.
+            Beside a `service_level` or `fill_rate` it may be 0, and the target then sets the cost.
+        lead_time_sd: Makes the lead time random, with `lead_time` as its mean.
+        pack_size: A shipment to this node, or at the root an order, is a multiple of this.
+        min_shipment: A shipment is 0, or at least this.
+        max_shipment: A shipment is at most this. In a list by period, 0 is a holiday.
+        capacity: The most that this node ships in a period, to all its children together.
+        review_period: The node orders only once in so many periods.
+        first_review: The first period in which it orders.
+        order_days: The weekdays on which it orders, such as "Mon;Thu". The network needs days and a `start`.
+        price_breaks: At the root, pairs of a quantity and the cost of every unit in an order of that or more.
+        components: In place of `supplier`: the nodes that it is assembled from, and how many of each it takes.
 
     Raises:
         InputError: If a field is missing, unknown or out of range.
@@ -73,7 +115,7 @@ class Node:
 
     name: str
     supplier: str | None
-    lead_time: int
+    lead_time: Any
     holding_cost: Series
     unit_cost: Series
     setup_cost: float
@@ -86,13 +128,24 @@ class Node:
     echelon_cost: EchelonCost | None
     repaired_at: tuple[tuple[str, float], ...]
     loss: Demand | None
+    lost_sale_cost: Series | None
+    lead_time_sd: float
+    pack_size: float | None
+    min_shipment: float
+    max_shipment: Series | None
+    capacity: Series | None
+    review_period: int
+    first_review: int
+    order_days: tuple[str, ...]
+    price_breaks: tuple[tuple[float, float], ...]
+    components: tuple[tuple[str, int], ...]
 
     def __init__(
         self,
         name: str,
         supplier: str | None = None,
         *,
-        lead_time: int | None = None,
+        lead_time: DemandLike | None = None,
         holding_cost: PerPeriod | None = None,
         unit_cost: PerPeriod = 0,
         setup_cost: float = 0,
@@ -105,6 +158,17 @@ class Node:
         echelon_cost: EchelonCost | Mapping[str, Any] | None = None,
         repaired_at: RepairSites = (),
         loss: DemandLike | None = None,
+        lost_sale_cost: PerPeriod | None = None,
+        lead_time_sd: float = 0,
+        pack_size: float | None = None,
+        min_shipment: float = 0,
+        max_shipment: PerPeriod | None = None,
+        capacity: PerPeriod | None = None,
+        review_period: int = 1,
+        first_review: int = 1,
+        order_days: str | Sequence[str] = (),
+        price_breaks: Sequence[Numbers] = (),
+        components: Components = (),
         **unknown: Never,
     ) -> None:
         name = check.text("a node's name", name)
@@ -114,7 +178,7 @@ class Node:
                 self,
                 name=name,
                 supplier=None if supplier is None or supplier == "" else check.text("supplier", supplier),
-                lead_time=check.whole("lead_time", lead_time, 0, check.MAX_LEAD_TIME),
+                lead_time=checked_lead_time(lead_time, check.amount("lead_time_sd", lead_time_sd)),
                 holding_cost=check.series("holding_cost", holding_cost),
                 unit_cost=check.series("unit_cost", unit_cost),
                 setup_cost=check.amount("setup_cost", setup_cost),
@@ -127,20 +191,45 @@ class Node:
                 echelon_cost=_optional_echelon_cost(echelon_cost),
                 repaired_at=_repair_sites(repaired_at),
                 loss=_optional_demand(name, "loss", loss),
+                lost_sale_cost=None if lost_sale_cost is None else check.series("lost_sale_cost", lost_sale_cost),
+                lead_time_sd=check.amount("lead_time_sd", lead_time_sd),
+                pack_size=None if pack_size is None else check.amount("pack_size", pack_size),
+                min_shipment=check.amount("min_shipment", min_shipment),
+                max_shipment=_limit("max_shipment", max_shipment),
+                capacity=_limit("capacity", capacity),
+                review_period=check.whole("review_period", review_period, 1, check.MAX_HORIZON),
+                first_review=check.whole("first_review", first_review, 1, check.MAX_HORIZON),
+                order_days=rule_fields.order_days(order_days),
+                price_breaks=rule_fields.price_breaks(price_breaks),
+                components=rule_fields.components(components),
             )
             self._check()
 
     def _check(self) -> None:
-        if len(self.in_transit) > self.lead_time:
+        if len(self.in_transit) > longest_lead_time(self):
             raise InputError(
-                f"in_transit has {len(self.in_transit)} entries, but lead_time is {self.lead_time}. "
+                f"in_transit has {len(self.in_transit)} entries, but lead_time is {longest_lead_time(self)}. "
                 "Give no more entries than the lead time, and count what has arrived in on_hand."
             )
         given = [field for field in SHORTAGE_FIELDS if getattr(self, field) is not None]
+        if self.lost_sale_cost == 0 and (self.service_level or self.fill_rate):
+            given.remove("lost_sale_cost")
         if len(given) > 1:
-            raise InputError(f"it has both {given[0]} and {given[1]}. Keep one of them.")
-        if given and given[0] != "backorder_cost" and self.holding_cost == 0:
+            advice = " For a target with lost sales, set lost_sale_cost to 0." * (given[1] == "lost_sale_cost")
+            raise InputError(f"it has both {given[0]} and {given[1]}. Keep one of them.{advice}")
+        if given and given[0] in ("service_level", "fill_rate") and self.holding_cost == 0:
             raise InputError(f"{given[0]} needs a holding_cost above 0. Give one, or a backorder_cost instead.")
+        if self.lost_sale_cost is not None and (self.on_hand < 0 or self.loss or self.repaired_at):
+            raise InputError(
+                "it has a lost_sale_cost, which does not go with backorders in on_hand, loss or repaired_at. "
+                "Remove those, or give a backorder_cost."
+            )
+        if self.supplier and self.components:
+            raise InputError("it has both a supplier and components. Keep one, or list the supplier as a component.")
+        if self.order_days and (self.review_period, self.first_review) != (1, 1):
+            raise InputError("it has both order_days and a review_period or first_review. Keep one of them.")
+        if self.price_breaks and (self.supplier or self.components):
+            raise InputError("it has price_breaks, but does not buy from outside. Put them on the root.")
 
     def replace(self, **changes: Unpack[NodeChanges]) -> "Node":
         """A copy with other values for some fields.
@@ -187,8 +276,8 @@ class Node:
         table = {}
         for field in NODE_FIELDS:
             value = getattr(self, field)
-            if value not in (None, ()) and (value != 0 or field not in ("unit_cost", "setup_cost", "on_hand")):
-                table[field] = dict(value) if field == "repaired_at" else check.plain(value)
+            if value not in (None, ()) and value != _USUAL.get(field):
+                table[field] = dict(value) if field in ("repaired_at", "components") else check.plain(value)
         return table
 
     def __repr__(self) -> str:
@@ -196,6 +285,23 @@ class Node:
 
 
 NODE_FIELDS = tuple(field.name for field in fields(Node))
+
+
+def lead_time_chances(node: Node) -> Array:
+    return chances_of(node.lead_time, node.lead_time_sd)
+
+
+def longest_lead_time(node: Node) -> int:
+    return node.lead_time if type(node.lead_time) is int and not node.lead_time_sd else len(lead_time_chances(node)) - 1
+
+
+def inputs_of(node: Node) -> tuple[tuple[str, int], ...]:
+    """The nodes from whose stock a shipment to this one is taken, and how many units of each."""
+    return ((node.supplier, 1),) if node.supplier else node.components
+
+
+def _limit(field: str, value: Any) -> Series | None:
+    return None if value is None or (isinstance(value, float) and value == math.inf) else check.series(field, value)
 
 
 def _optional_demand(name: str, field: str, value: Any) -> Demand | None:

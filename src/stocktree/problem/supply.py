@@ -7,7 +7,7 @@ from typing import TypeVar
 import numpy as np
 
 from stocktree.aliases import Array, NodeArray
-from stocktree.problem.node import Node
+from stocktree.problem.node import Node, inputs_of, longest_lead_time
 
 T = TypeVar("T")
 N = TypeVar("N", int, float)
@@ -18,10 +18,32 @@ OUTSIDE = -1
 
 
 class Supply:
-    """Nodes are numbered from the root down, and siblings are consecutive."""
+    """Nodes are numbered from the root down, and siblings are consecutive.
 
-    def __init__(self, supplier: list[int]) -> None:
-        self.supplier = supplier
+    Above a `product`, the parts of its bill form a chain in which each is supplied by the next slower one. That is
+    how the recursion sees them. `sources` says where goods really come from.
+    """
+
+    def __init__(self, nodes: Sequence[Node]) -> None:
+        """For nodes that are in that order."""
+        number = {node.name: j for j, node in enumerate(nodes)}
+        self.sources = [[(number[name], quantity) for name, quantity in inputs_of(node)] for node in nodes]
+        """The nodes from whose stock a shipment is taken, with the units of each."""
+        self.product = max((j for j, node in enumerate(nodes) if node.components), default=ROOT)
+        """The top of the distribution tree."""
+        self.supplier = supplier = [j - 1 if j <= self.product else own[0][0] for j, own in enumerate(self.sources)]
+        lead_time = [longest_lead_time(node) for node in nodes]
+        self.goes_into, self.per_product = [OUTSIDE] * len(nodes), np.ones(len(nodes))
+        self.to_product = [0] * len(nodes)
+        """A part's total lead time, until the product can be assembled."""
+        for j in range(self.product, ROOT, -1):
+            for k, quantity in self.sources[j]:
+                self.goes_into[k], self.per_product[k] = j, quantity * self.per_product[j]
+                self.to_product[k] = self.to_product[j] + lead_time[k]
+        self.delay = [
+            self.to_product[j] - self.to_product[j + 1] if j < self.product else own for j, own in enumerate(lead_time)
+        ]
+        """The longest lead time, or for a part that in the chain."""
         self.size = len(supplier)
         self.children: list[list[int]] = [[] for _ in supplier]
         for j in range(1, self.size):
@@ -29,15 +51,22 @@ class Supply:
         self.suppliers = [j for j, children in enumerate(self.children) if children]
         """The nodes that have children."""
 
-    @classmethod
-    def of(cls, nodes: Sequence[Node]) -> "Supply":
-        """For nodes that are in that order."""
-        number = {node.name: j for j, node in enumerate(nodes)}
-        return cls([OUTSIDE if node.supplier is None else number[node.supplier] for node in nodes])
+    @cached_property
+    def supplier_array(self) -> NodeArray:
+        return np.array(self.supplier, np.int64)
+
+    @cached_property
+    def arrival(self) -> list[int]:
+        """The periods that goods bought today take to reach each node."""
+        return self.totals_from_root(self.delay)
 
     @cached_property
     def depth(self) -> list[int]:
         return self.totals_from_root([int(j != ROOT) for j in range(self.size)])
+
+    def tier(self, j: int) -> int:
+        """How far a list indents node j. Parts stand level with each other, above their product."""
+        return self.depth[j] - self.product + bool(self.product) if j >= self.product else 0
 
     def siblings(self, j: int) -> list[int]:
         """The nodes that draw on the same stock as node j, itself included."""
@@ -68,6 +97,21 @@ class Supply:
             children = self.children[j]
             totals[..., j] += totals[..., children[0] : children[-1] + 1].sum(axis=-1)
         return totals
+
+    def positions(self, local: Array) -> Array:
+        """Echelon stock over the last axis, in each node's own units. A part counts inside what it has gone into."""
+        totals = self.echelon_totals(local)
+        for j in reversed(range(self.product)):
+            into = self.goes_into[j]
+            totals[..., j] = local[..., j] + totals[..., into] * (self.per_product[j] / self.per_product[into])
+        return totals
+
+    def of_sources(self, table: Array) -> Array:
+        """By [..., node]: the sum of a figure over what one unit is made of."""
+        totals = table[..., self.supplier]
+        for j in range(self.product + 1):
+            totals[..., j] = sum(quantity * table[..., k] for k, quantity in self.sources[j])
+        return np.ascontiguousarray(totals)
 
     def gathered(self, local: Sequence[T], combine: Callable[[T, T], T]) -> list[T]:
         """Each node's entry, combined with those of all below it."""

@@ -46,7 +46,8 @@ def choose_unit(nodes: Sequence[Node], joint: JointDemand | None, stated: float 
         _check_stated(nodes, np.array(stock), np.concatenate([[], *atoms]), stated)
         return stated
 
-    decimals = decimal_places(np.concatenate([stock, *atoms]))
+    packs = [node.pack_size for node in nodes if node.pack_size]
+    decimals = decimal_places(np.concatenate([stock, packs, *atoms]))
     for demand in demands:
         if demand.continuous:
             widest_step = demand._outline().widest_step

@@ -16,6 +16,8 @@ from stocktree.problem.layout import Layout
 RULES = ("marginal", "proportional", "priority")
 MARGINAL, PROPORTIONAL, PRIORITY = range(3)
 
+REACH = 400
+"""The cells by which the search for the best packs lets the total move either way."""
 TIE = 1e-11
 """Marginal values count as equal within this share of the steepest slope among the claims."""
 
@@ -24,6 +26,7 @@ class PolicyArrays(NamedTuple):
     rule: int
     first_child: NodeArray
     child_count: NodeArray
+    """0 at a part, which rations nothing."""
     by_priority: NodeArray
     """The nodes, with each group of siblings in the order in which the priority rule serves them."""
     tie: NodeArray
@@ -60,11 +63,27 @@ class Allocation(NamedTuple):
     first_tied: Array
     """With `past_tied`: the segments whose slope equals the pivot."""
     past_tied: Array
+    pack: Array
+    """With `least` and `setup`: the claim's rule."""
+    least: Array
+    setup: Array
+    pull: Array
+    """The part of `tilt` that makes the request the claim's best shipment."""
+    under: Array
+    """With `over` and `trial`: shipments that together take too little, and too much."""
+    over: Array
+    trial: Array
+    excess: Array
+    """The least by which another shipment is dearer, at the price of stock."""
+    costs: Array
+    """By [0 or 1, change in the total]."""
+    choices: Array
+    """By [turn, change in the total]: how that turn's claim changed."""
 
 
-def new_allocation(slots: int) -> Allocation:
-    numbers, indices = np.empty((9, slots)), np.empty((6, slots), np.int64)
-    return Allocation._make([*numbers, *indices])
+def new_allocation(slots: int, *, ruled: bool = False) -> Allocation:
+    numbers, indices, width = np.empty((17, slots)), np.empty((6, slots), np.int64), (2 * REACH + 1) * ruled
+    return Allocation._make([*numbers[:9], *indices, *numbers[9:], np.empty((2, width)), np.empty((slots, width))])
 
 
 @tight_kernel
@@ -96,7 +115,10 @@ def policy_arrays(
     return PolicyArrays(
         rule=code,
         first_child=np.array([children[0] if children else 0 for children in layout.supply.children], np.int64),
-        child_count=np.array([len(children) for children in layout.supply.children], np.int64),
+        child_count=np.array(
+            [len(children) * (j >= layout.supply.product) for j, children in enumerate(layout.supply.children)],
+            np.int64,
+        ),
         by_priority=_priority_order(layout, priority or ()) if code == PRIORITY else np.arange(layout.size),
         tie=tie,
         level=policy.level,
@@ -105,13 +127,6 @@ def policy_arrays(
         reorder=policy.reorder,
         shift=policy.shift,
         holdback=policy.holdback,
-    )
-
-
-def retuned(arrays: PolicyArrays, policy: Policy) -> PolicyArrays:
-    """For a policy with the same curves, under marginal allocation."""
-    return arrays._replace(
-        level=policy.level, aim=policy.level, reorder=policy.reorder, shift=policy.shift, holdback=policy.holdback
     )
 
 

@@ -3,7 +3,7 @@
 A convex curve enters as its segments. Their slopes rise, so the solver fills them in order by itself.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +13,10 @@ from stocktree.lattice.curves import Curves
 from stocktree.plan.plan import Plan, solution_of
 from stocktree.plan.solution import Solution
 from stocktree.problem.timeline import When
-from stocktree.rationing.request import ByNode, Limits, Request, checked_request
+from stocktree.rationing.engine import Engine
+from stocktree.rationing.extras import needs_extras
+from stocktree.rationing.positions import as_policy_reads
+from stocktree.rationing.request import ByNode, Claims, Limits, Request, checked_request
 
 _STEEPEST = 1e4
 """The steepest slope of a scaled objective. HiGHS tells slopes apart down to 1e-7."""
@@ -43,6 +46,7 @@ def rationing_model(
     max_shipment: ByNode = None,
     capacity: float | None = None,
     whole_units: bool = True,
+    in_transit: Mapping[str, float | Sequence[float]] | None = None,
 ) -> Any:
     """One rationing as a Pyomo model, to extend and solve with any Pyomo solver.
 
@@ -57,6 +61,7 @@ def rationing_model(
         max_shipment: A shipment is at most this.
         capacity: The most that all shipments may add up to.
         whole_units: If false, and there are no limits, the model is an LP.
+        in_transit: For children with lost sales, how much of the position arrives in each coming period.
 
     Returns:
         A `ConcreteModel`. `ship[child]` is a shipment, and `objective` the expected cost.
@@ -73,10 +78,18 @@ def rationing_model(
         >>> round(model.ship["A1"].value)
         5
     """
-    solution, limits = solution_of(plan), Limits(pack_size, min_shipment, max_shipment)
-    request = checked_request(solution.layout, node, available, positions, period, limits, capacity)
-    model = build(solution, request.supplier, request.row, integer=whole_units or not request.is_plain, scaled=False)
-    set_state(model, solution, request, tight=False)
+    solution, limits = solution_of(plan), Limits(pack_size, min_shipment, max_shipment, capacity)
+    request, claims = checked_request(solution.layout, node, available, positions, period, limits), None
+    if needs_extras(solution.layout):
+        engine = Engine(solution)
+        request = as_policy_reads(engine, request, in_transit)
+        if request.rules is not None and solution.layout.has_rules:
+            allocation, _ = engine.ration(request, engine.extras(request.rules))
+            claims = Claims(*(part[: len(request.positions)] for part in (allocation.wanted, allocation.pull)))
+    model = build(
+        solution, request.supplier, request.row, integer=whole_units or request.rules is not None, scaled=False
+    )
+    set_state(model, solution, request, claims)
     return model
 
 
@@ -98,14 +111,17 @@ def build(solution: Solution, j: int, row: int, *, integer: bool, scaled: bool) 
     model.ship = pyo.Var(model.children, within=pyo.NonNegativeReals, doc="y - u")
     model.supply = pyo.Constraint(expr=pyo.quicksum(model.ship.values()) <= model.available, doc="Equation 32")
     _add_curves(model, pieces, supplier)
-    _add_objective(model, pieces, supplier, scaled)
     if integer:
-        _add_side_constraints(model)
+        _add_side_constraints(
+            model,
+            dict(zip(layout.child_names(j), layout.ordering.setup[layout.supply.children[j]].tolist(), strict=True)),
+        )
+    _add_objective(model, pieces, supplier, scaled)
     return model
 
 
-def set_state(model: Any, solution: Solution, request: Request, *, tight: bool = True) -> None:
-    """With `tight`, a shipment's big-M uses that nothing far beyond a child's level can pay."""
+def set_state(model: Any, solution: Solution, request: Request, claims: Claims | None) -> None:
+    """Without `claims`, only the rules and the stock limit a shipment."""
     layout, unit, j = solution.layout, solution.layout.unit, request.supplier
     names, available = layout.child_names(j), max(request.stock, 0.0)
 
@@ -118,15 +134,14 @@ def set_state(model: Any, solution: Solution, request: Request, *, tight: bool =
     if layout.names[j] in model.claims:
         model.position[layout.names[j]].value = min(request.stock, 0.0) * unit
     if hasattr(model, "packs"):
-        rules = request.rules or layout.ordering.of(layout.supply.children[j])
-        pack, least, most = rules.pack, rules.least, rules.most
-        room = min(available, request.capacity)
-        wanted = np.maximum(solution.policy.level[request.row, layout.supply.children[j]] - request.positions, 0.0)
-        useful = np.maximum(np.ceil(wanted / pack) * pack, least * (wanted > 0)) if tight else np.inf
+        rules, children = request.rules or layout.ordering, layout.supply.children[j]
+        pack, room = rules.pack[children], min(available, rules.capacity[request.row % len(rules.capacity), j])
+        most = np.minimum(rules.most[request.row % len(rules.most), children], np.floor(room / pack) * pack)
         model.capacity.value = room * unit
         store(model.pack_size, pack)
-        store(model.min_shipment, least)
-        store(model.max_shipment, np.minimum(np.minimum(most, useful), np.floor(room / pack) * pack))
+        store(model.min_shipment, rules.least[children])
+        store(model.max_shipment, most if claims is None else claims.most)
+        store(model.pull, 0 * pack if claims is None else claims.pull / unit**2)
 
 
 def _pieces(curve: Curves, shift: float, level: float, unit: float) -> _Pieces:
@@ -172,16 +187,22 @@ def _add_objective(model: Any, pieces: dict[str, _Pieces], supplier: str, scaled
         )
         terms.append(-left * model.deficit[k])
         terms.extend(slope * model.fill[k, i] for i, slope in enumerate(slopes))
+    if hasattr(model, "sends"):
+        terms.extend(
+            scale * (model.setup_cost[k] * model.sends[k] - model.pull[k] * model.ship[k]) for k in model.children
+        )
     model.objective = pyo.Objective(expr=pyo.quicksum(terms), doc="Equation 33")
 
 
-def _add_side_constraints(model: Any) -> None:
+def _add_side_constraints(model: Any, setups: dict[str, float]) -> None:
     """A shipment is whole packs, and either nothing or between its limits; all together fit the capacity."""
     children = model.children
     model.pack_size = pyo.Param(children, mutable=True, initialize=1.0)
     model.min_shipment = pyo.Param(children, mutable=True, initialize=0.0)
     model.max_shipment = pyo.Param(children, mutable=True, initialize=0.0)
     model.capacity = pyo.Param(mutable=True, initialize=0.0)
+    model.setup_cost = pyo.Param(children, initialize=setups)
+    model.pull = pyo.Param(children, mutable=True, initialize=0.0, doc="makes a request the best shipment")
     model.packs = pyo.Var(children, within=pyo.NonNegativeIntegers)
     model.sends = pyo.Var(children, within=pyo.Binary)
     model.whole_packs = pyo.Constraint(children, rule=lambda m, k: m.ship[k] == m.pack_size[k] * m.packs[k])

@@ -7,9 +7,13 @@ import numpy as np
 
 from stocktree.aliases import NodeArray
 from stocktree.errors import InputError, warn
+from stocktree.jit import compiled
 from stocktree.problem import fields as check
 from stocktree.problem.layout import Layout
-from stocktree.rationing.request import limit_by_name
+from stocktree.rationing.engine import Engine
+from stocktree.rationing.foresight import correct_positions
+from stocktree.rationing.request import Request, limit_by_name
+from stocktree.rationing.stock import Stock
 
 
 def echelon_positions(layout: Layout, stock: NodeArray, in_transit: Mapping[str, Any] | None) -> NodeArray:
@@ -27,7 +31,7 @@ def echelon_positions(layout: Layout, stock: NodeArray, in_transit: Mapping[str,
             if any(listed[covered:]):
                 late[name] = [(wait, quantity) for wait, quantity in enumerate(listed, 1) if wait > covered]
     due_in_time = np.rint(limit_by_name("in_transit", in_time, layout.names, 0.0) / layout.unit)
-    position = layout.supply.echelon_totals(stock + due_in_time)
+    position = layout.supply.positions(stock + due_in_time)
     for name, orders in late.items():
         _cover_upstream(layout, position, layout.index[name], orders)
     if late:
@@ -39,6 +43,33 @@ def echelon_positions(layout: Layout, stock: NodeArray, in_transit: Mapping[str,
 def _cover_upstream(layout: Layout, position: NodeArray, node: int, orders: list[tuple[int, float]]) -> None:
     """Late goods still count for a supplier whose own order could not get there sooner."""
     lead_time = layout.lead_time[node]
-    for j in list(layout.supply.path_up(node))[1:]:
+    for j in [j for j in layout.supply.path_up(node) if layout.supply.product <= j < node]:
         lead_time += layout.lead_time[j]
         position[j] += round(sum(quantity for wait, quantity in orders if wait <= lead_time) / layout.unit)
+
+
+def stock_from(layout: Layout, on_hand: NodeArray, position: NodeArray, in_transit: Mapping[str, Any] | None) -> Stock:
+    """For goods in transit that have been checked. A total without dates arrives next period."""
+    stock = Stock.blank(layout)
+    stock.on_hand[:], stock.position[:] = on_hand, position
+    for name, due in (
+        in_transit.items() if in_transit is not None and (layout.supply.product or any(layout.shortage.loses)) else ()
+    ):
+        j = layout.index[name]
+        listed = np.rint(np.array(due, float, ndmin=1)[: layout.lead_time[j]] / layout.unit)
+        stock.pipeline[stock.ring[j] : stock.ring[j] + len(listed)] = listed
+    return stock
+
+
+def as_policy_reads(engine: Engine, request: Request, in_transit: Mapping[str, Any] | None) -> Request:
+    """With the positions of stores that lose sales corrected for their pipelines."""
+    layout = engine.layout
+    if engine.solution.policy.foresight is None:
+        return request
+    children, position = layout.supply.children[request.supplier], np.zeros(layout.size)
+    position[children] = request.positions
+    on_hand = position - echelon_positions(layout, np.zeros(layout.size), in_transit)
+    stock = stock_from(layout, np.maximum(on_hand, 0.0), position, in_transit)
+    compiled(correct_positions)(engine.arrays, engine.extras().foresight, stock, request.row)
+    is_store = engine.arrays.child_count[children] == 0
+    return request._replace(positions=request.positions + stock.correction[children] * is_store)

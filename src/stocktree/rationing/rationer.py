@@ -2,14 +2,14 @@
 
 import threading
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from stocktree.aliases import Array
-from stocktree.errors import InputError, choice
+from stocktree.errors import choice
 from stocktree.jit import compiled, compiled_for
-from stocktree.lattice.lookup import curve_lookup
 from stocktree.plan.horizon_end import first_cut_rows
 from stocktree.plan.plan import Plan, solution_of
 from stocktree.problem import fields as check
@@ -18,11 +18,14 @@ from stocktree.problem.supply import ROOT
 from stocktree.problem.timeline import When
 from stocktree.problem.units import to_quantity, whole_units
 from stocktree.rationing import request as asked
-from stocktree.rationing.arrays import RULES, Allocation, curve_entries, new_allocation, policy_arrays
-from stocktree.rationing.positions import echelon_positions
-from stocktree.rationing.request import ByNode, Limits, Request
+from stocktree.rationing.arrays import RULES, new_allocation
+from stocktree.rationing.engine import Engine
+from stocktree.rationing.extras import Extras
+from stocktree.rationing.positions import as_policy_reads, echelon_positions, stock_from
+from stocktree.rationing.request import ByNode, Claims, Limits, Request
+from stocktree.rationing.requests import order_at_top, request_of, ruled_request
 from stocktree.rationing.results import Decision, Rationing
-from stocktree.rationing.rules import appraise, ration_and_appraise, request_of
+from stocktree.rationing.rules import appraise, ration_and_appraise
 
 if TYPE_CHECKING:
     from stocktree.rationing.resolver import Resolver
@@ -33,12 +36,13 @@ METHODS = ("auto", "pyomo", *RULES)
 class Rationer:
     """Decides today's shipments by a plan, from the stock that is really there. Threads may share one.
 
-    `decide` answers for the whole tree, and `ration` for one supplier.
+    `decide` answers for the whole tree, and `ration` for one supplier. Both keep to the network's ordering rules,
+    and their arguments override those.
 
     Args:
         plan: From `solve`, `decompose` or `Plan.load`.
-        method: "marginal" and "pyomo" both find the shipments of least expected cost, and only "pyomo" takes
-            limits on them; "auto" picks between the two. "proportional" and "priority" are rules of thumb.
+        method: "marginal" and "pyomo" both find the shipments of least expected cost. "auto" is "marginal", which
+            is far quicker. "proportional" and "priority" are rules of thumb.
         priority: The nodes that the method "priority" serves first.
         time_limit: Seconds for each HiGHS solve.
 
@@ -64,16 +68,14 @@ class Rationer:
         self._method = choice("method", method, METHODS)
         self._rule = method if method in RULES else "marginal"
         self._time_limit = None if time_limit is None else check.amount("time_limit", time_limit)
-        self._arrays = policy_arrays(self._layout, solution.policy, self._rule, priority)
-        self._curves = curve_lookup(curve_entries(solution.policy), self._layout.periods)
+        self._engine = engine = Engine(solution, self._rule, priority)
         self._ration_and_appraise = compiled_for(
-            ration_and_appraise, self._arrays, self._curves, new_allocation(2), 0, 0, 0.0
+            ration_and_appraise, engine.arrays, engine.curves, new_allocation(2), 0, 0, 0.0
         )
         self._blanks = {j: dict.fromkeys(self._layout.child_names(j), 0.0) for j in self._layout.supply.suppliers}
         self._first_cut = first_cut_rows(self._layout, solution.policy)
         self._resolver: Resolver | None = None
         self._lock = threading.Lock()
-        self._per_thread = threading.local()
 
     def ration(
         self,
@@ -86,6 +88,7 @@ class Rationer:
         min_shipment: ByNode = None,
         max_shipment: ByNode = None,
         capacity: float | None = None,
+        in_transit: Mapping[str, float | Sequence[float]] | None = None,
     ) -> Rationing:
         """Share one supplier's stock among its children.
 
@@ -98,6 +101,7 @@ class Rationer:
             min_shipment: A shipment is 0, or at least this.
             max_shipment: A shipment is at most this.
             capacity: The most that all shipments may add up to.
+            in_transit: For children with lost sales, how much of the position arrives in each coming period.
 
         Returns:
             The shipments, and what the shortage costs.
@@ -111,8 +115,9 @@ class Rationer:
             >>> st.Rationer(plan).ration("B", 6, {"A1": 2, "A2": -1}, pack_size=3).shipments
             {'A1': 3.0, 'A2': 3.0}
         """
-        limits = Limits(pack_size, min_shipment, max_shipment)
-        return self._ration(asked.checked_request(self._layout, node, available, positions, period, limits, capacity))
+        limits = Limits(pack_size, min_shipment, max_shipment, capacity)
+        request = asked.checked_request(self._layout, node, available, positions, period, limits)
+        return self._ration(as_policy_reads(self._engine, request, in_transit))
 
     def decide(
         self,
@@ -150,30 +155,50 @@ class Rationer:
             layout.shortage.require_possible(j, "on_hand", stock[j])
         stock = whole_units(stock, unit)
         position = echelon_positions(layout, stock, in_transit)
-        rules = Limits(pack_size, min_shipment, max_shipment).applied_to(layout.ordering, layout.names, unit)
-        supplier_names = [layout.names[j] for j in layout.supply.suppliers]
-        capacities = whole_units(asked.limit_by_name("capacity", capacity, supplier_names, np.inf), unit)
-
-        wanted = float(request_of(self._arrays, ROOT, row, position[ROOT]))
-        order = self._limited_order(wanted, position[ROOT], row, rules)
-        requested = {layout.names[ROOT]: float(to_quantity(np.array(wanted), unit))}
-        shipments = {layout.names[ROOT]: float(to_quantity(np.array(order), unit))}
+        limits = Limits(pack_size, min_shipment, max_shipment, capacity)
+        rules = limits.on_day(layout, period, range(layout.size), layout.supply.suppliers)
+        state = stock_from(layout, stock, position, in_transit)
+        engine, top = self._engine, range(layout.supply.product + 1)
+        if engine.is_plain and not rules.binds[ROOT]:
+            order_at_top(engine.arrays, engine.curves, None, state, row, row)
+        else:
+            compiled(order_at_top)(engine.arrays, engine.curves, engine.extras(rules), state, row, row)
+        read = position + state.correction * layout.supply.per_product
+        shipments = dict(zip(layout.names, to_quantity(state.shipped[top], unit).tolist(), strict=False))
+        requested = {layout.names[j]: self._requested(j, row, read[j], rules) for j in top}
+        held_up_by = {layout.names[j]: layout.names[state.held_up_by[j]] for j in top if state.held_up_by[j] >= 0}
         suppliers = {}
-        for j, name, most in zip(layout.supply.suppliers, supplier_names, capacities, strict=True):
-            arriving = round(shipments[name] / unit) if layout.lead_time[j] == 0 else 0
-            children = layout.supply.children[j]
-            theirs = rules.of(children)
+        for j in layout.supply.suppliers[layout.supply.product :]:
+            arriving = round(shipments[layout.names[j]] / unit) if layout.lead_time[j] == 0 else 0
             request = Request(
-                j, row, float(stock[j] + arriving), position[children], theirs if theirs.restrict else None, most
+                j, row, float(stock[j] + arriving), read[layout.supply.children[j]], asked.touching(rules, layout, j)
             )
-            suppliers[name] = rationing = self._ration(request)
+            suppliers[layout.names[j]] = rationing = self._ration(request)
             shipments |= rationing.shipments
             requested |= rationing.requested
         time, number = layout.time, layout.time.number(period)
+        decision = Decision(
+            shipments,
+            requested,
+            suppliers,
+            number,
+            held_up_by=held_up_by,
+            _assembled=tuple(layout.names[j] for j in top if layout.supply.sources[j]),
+        )
         if time.stationary:
-            return Decision(shipments, requested, suppliers, number)
+            return decision
         heading = f"Shipments for {time.name(number)}"
-        return Decision(shipments, requested, suppliers, number, time.date(number), self._cut(row, position), heading)
+        cut = self._cut(row, read / layout.supply.per_product)
+        return replace(decision, date=time.date(number), cut_by_horizon=cut, _heading=heading)
+
+    def _requested(self, j: int, row: int, position: float, rules: OrderingRules) -> float:
+        """What the plan's own rule asks for, or else what the node lacks."""
+        engine = self._engine
+        if engine.is_plain:
+            wanted = request_of(engine.arrays, j, row, position)
+        else:
+            wanted = ruled_request(engine.arrays, engine.curves, engine.extras(rules), j, row, row, position)
+        return float(to_quantity(np.array(wanted), self._layout.unit))
 
     def _cut(self, row: int, position: Array) -> tuple[str, ...]:
         """The nodes that would ask for more at their last level that the horizon's end leaves whole."""
@@ -184,42 +209,29 @@ class Rationer:
             if self._first_cut[j] == 0 or level[self._first_cut[j] - 1, j] > max(level[row, j], position[j])
         )
 
-    def _limited_order(self, wanted: float, position: float, row: int, rules: OrderingRules) -> float:
-        """The better of the two allowed orders nearest to the one wanted."""
-        if wanted == 0 or not rules.of([ROOT]).restrict:
-            return wanted
-        options = np.array(rules.nearest(ROOT, wanted))
-        if rules.setup[ROOT]:  # the reorder point has decided that an order is due
-            return float(min(options, key=lambda option: (option == 0, abs(option - wanted))))
-        policy = self._solution.policy
-        return float(options[policy.curve(ROOT, row).along(position + options - policy.shift[row, ROOT]).argmin()])
-
     def _ration(self, request: Request) -> Rationing:
-        by_pyomo = self._method == "pyomo" or (self._method == "auto" and not request.is_plain)
-        if not by_pyomo and not request.is_plain:
-            raise InputError(f"method {self._method!r} cannot keep to pack sizes, limits or a capacity. Use 'auto'.")
+        engine, by_pyomo, optimal = self._engine, self._method == "pyomo", self._rule == "marginal"
         j, stock, count, unit = request.supplier, request.stock, len(request.positions), self._layout.unit
-        allocation = getattr(self._per_thread, "allocation", None)
-        if allocation is None or len(allocation.position) <= count:
-            allocation = self._per_thread.allocation = new_allocation(count + 1)
-        allocation.position[:count] = request.positions
-
-        # Balance is judged without side constraints, so this comes first even where Pyomo decides.
+        allocation = engine.allocation(request.positions, ruled=request.rules is not None)
+        # Balance is judged without the rules, so this comes first in any case.
         cost, value, out_of_balance = self._ration_and_appraise(
-            self._arrays, self._curves, allocation, j, request.row, stock
+            engine.arrays, engine.curves, allocation, j, request.row, stock
         )
-        optimal = self._rule == "marginal"
-        if by_pyomo and request.is_plain:
-            cost, value, optimal = self._solve(request, allocation)
-        elif by_pyomo:  # with whole packs, one more unit is worth what a second solve saves
-            cost_with_more, _, _ = self._solve(request._replace(stock=stock + 1), allocation)
-            cost, _, optimal = self._solve(request, allocation)
-            value = max(cost - cost_with_more, 0.0)
+        wanted = allocation.wanted[:count]
+        if request.rules is not None:  # with whole packs, one more unit is worth what a second solve saves
+            wanted, extras = wanted.copy(), engine.extras(request.rules)
+            cost_with_more, _ = self._under_rules(request._replace(stock=stock + 1), extras)
+            cost, proved = self._under_rules(request, extras)
+            value, optimal = max(cost - cost_with_more, 0.0), optimal and proved
+            wanted = allocation.over[:count] if self._layout.has_rules else wanted
+        elif by_pyomo:
+            allocation.shipped[:count], optimal = self._pyomo().solve(request, None)
+            cost, value, _ = compiled(appraise)(engine.arrays, engine.curves, allocation, j, request.row, stock)
 
         sent = allocation.shipped[:count]
         return Rationing(
             shipments=self._by_child(j, sent),
-            requested=self._by_child(j, allocation.wanted[:count]),
+            requested=self._by_child(j, wanted),
             kept=float(to_quantity(stock - sent.sum(), unit)),
             cost=cost,
             marginal_value=value / unit,
@@ -234,15 +246,23 @@ class Rationer:
         quantities.update(zip(self._blanks[j], to_quantity(cells, self._layout.unit).tolist(), strict=True))
         return quantities
 
-    def _solve(self, request: Request, allocation: Allocation) -> tuple[float, float, bool]:
-        """Put Pyomo's shipments into `allocation`. Gives their cost, the next unit's value, and whether optimal."""
+    def _under_rules(self, request: Request, extras: Extras) -> tuple[float, bool]:
+        """Put the shipments into this thread's allocation. Gives their cost, and whether they are proved the best."""
+        engine, count = self._engine, len(request.positions)
+        allocation, proved = engine.ration(request, extras)
+        if self._method == "pyomo":
+            claims = Claims(allocation.wanted[:count].copy(), allocation.pull[:count].copy())
+            allocation.shipped[:count], proved = self._pyomo().solve(request, claims)
+        if self._layout.has_rules:
+            return engine.regret(request, extras, allocation), proved
+        return compiled(appraise)(
+            engine.arrays, engine.curves, allocation, request.supplier, request.row, request.stock
+        )[0], proved
+
+    def _pyomo(self) -> "Resolver":
         with self._lock:
             if self._resolver is None:
                 from stocktree.rationing.resolver import Resolver  # Pyomo is slow to import
 
                 self._resolver = Resolver(self._solution, self._time_limit)
-        allocation.shipped[: len(request.positions)], optimal = self._resolver.solve(request)
-        cost, value, _ = compiled(appraise)(
-            self._arrays, self._curves, allocation, request.supplier, request.row, request.stock
-        )
-        return cost, value, optimal
+        return self._resolver

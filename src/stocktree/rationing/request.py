@@ -8,10 +8,10 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from stocktree.aliases import Array
-from stocktree.errors import InputError, listing, located, suggestion
+from stocktree.errors import InputError, listing, suggestion
 from stocktree.problem import fields as check
 from stocktree.problem.layout import Layout
-from stocktree.problem.ordering import OrderingRules
+from stocktree.problem.ordering import OrderingRules, allowed_sizes
 from stocktree.problem.timeline import When
 from stocktree.problem.units import whole_units
 
@@ -25,12 +25,14 @@ class Request(NamedTuple):
     stock: float
     positions: Array
     rules: OrderingRules | None = None
-    """The children's, or None if they may get any number of units."""
-    capacity: float = np.inf
+    """The whole network's, if any touches this supplier's shipments."""
 
-    @property
-    def is_plain(self) -> bool:
-        return self.rules is None and self.capacity == np.inf
+
+class Claims(NamedTuple):
+    """By child, under the rules: the most that it gets, and the price that makes its request its best shipment."""
+
+    most: Array
+    pull: Array
 
 
 def figures_by_name(field: str, given: Any, names: Sequence[str], default: float | None = None) -> Array:
@@ -54,60 +56,74 @@ def figures_by_name(field: str, given: Any, names: Sequence[str], default: float
     return np.array([check.number(f"{field} of {name!r}", table[name]) if name in table else default for name in names])
 
 
-def limit_by_name(field: str, given: ByNode, names: Sequence[str], default: float) -> Array:
+def limit_by_name(field: str, given: Any, names: Sequence[str], default: float) -> Array:
     if given is None:
         return np.full(len(names), default)
-    by_name = given if hasattr(given, "items") else dict.fromkeys(names, given)
-    values = figures_by_name(
-        field, {name: value for name, value in by_name.items() if value != default}, names, default
-    )
+    if not hasattr(given, "items"):
+        return np.full(len(names), given if given == np.inf else check.amount(f"{field} of {names[0]!r}", given), float)
+    unlimited = [name for name, value in given.items() if value == np.inf and field in ("max_shipment", "capacity")]
+    values = figures_by_name(field, {**given, **dict.fromkeys(unlimited, 0.0)} if unlimited else given, names, default)
     for place in np.flatnonzero(values < 0)[:1]:
         check.amount(f"{field} of {names[place]!r}", values[place])
+    values = values.copy()
+    values[[names.index(name) for name in unlimited]] = np.inf
     return values
 
 
 class Limits(NamedTuple):
-    """What a caller says of shipments, by receiving node."""
+    """What a caller says of shipments, by receiving node, and of `capacity` by supplier. It overrides the network."""
 
     pack_size: ByNode = None
     min_shipment: ByNode = None
     max_shipment: ByNode = None
+    capacity: ByNode = None
 
-    def applied_to(self, rules: OrderingRules, names: Sequence[str], unit: float) -> OrderingRules:
-        return rules.limited(
-            names,
-            unit,
-            limit_by_name("pack_size", self.pack_size, names, unit),
-            limit_by_name("min_shipment", self.min_shipment, names, 0.0),
-            limit_by_name("max_shipment", self.max_shipment, names, np.inf),
+    def on_day(self, layout: Layout, period: When, nodes: Sequence[int], suppliers: Sequence[int]) -> OrderingRules:
+        """The rules of that period, with these limits at those nodes, which are consecutive."""
+        number = layout.time.number(period)
+        rules = (
+            layout.ordering
+            if number <= layout.periods or not layout.time.continues
+            else layout.rules_in(np.array([number - 1]))
         )
+        if all(limit is None for limit in self):
+            return rules
+        row, unit, span = layout.time.row(period), layout.unit, slice(nodes[0], nodes[-1] + 1)
+        most, capacity = (table[row % len(table), None].copy() for table in (rules.most, rules.capacity))
+        pack, least, names = rules.pack.copy(), rules.least.copy(), layout.names[span]
+        stated = [column[min(row, len(column) - 1), span] for column in layout.stated_limits]
+        given = [
+            limit_by_name(field, limit, names, np.nan) for field, limit in zip(self._fields[:3], self, strict=False)
+        ]
+        packs, lows, highs = (np.where(np.isnan(own), usual, own) for own, usual in zip(given, stated, strict=True))
+        highs[(most[0, span] == 0) & (stated[2] > 0)] = 0.0  # it is no order day
+        pack[span], least[span], most[:, span] = allowed_sizes(names, unit, packs, lows, highs[None])
+        if self.capacity is not None:
+            own = limit_by_name("capacity", self.capacity, [layout.names[j] for j in suppliers], np.nan)
+            capacity[0, suppliers] = np.where(np.isnan(own), capacity[0, suppliers], whole_units(own, unit))
+        overridden = (pack != rules.pack) | (least != rules.least)
+        binds = rules.binds | (least > 1) | (most[0] < np.inf)
+        return rules._replace(pack=pack, least=least, most=most, capacity=capacity, binds=binds, overridden=overridden)
 
 
 def checked_request(
-    layout: Layout,
-    node: str,
-    available: float,
-    positions: Mapping[str, float],
-    period: When,
-    limits: Limits,
-    capacity: float | None,
+    layout: Layout, node: str, available: float, positions: Mapping[str, float], period: When, limits: Limits
 ) -> Request:
     j, unit = layout.number(node), layout.unit
     names = layout.child_names(j)
+    if j < layout.supply.product:
+        raise InputError(f"node {node!r} is a component, so it has nothing to ration. Use decide.")
     if not names:
         raise InputError(f"node {node!r} supplies no other node, so it has nothing to ration. Name a supplier.")
     stock = check.number("available", available)
     layout.shortage.require_possible(j, "available", stock)
-    request = Request(
-        j,
-        layout.time.row(period),
-        float(whole_units(stock, unit)),
-        np.rint(figures_by_name("positions", positions, names) / unit),
-    )
-    if limits.pack_size is not None or limits.min_shipment is not None or limits.max_shipment is not None:
-        rules = limits.applied_to(layout.ordering.of(layout.supply.children[j]), names, unit)
-        request = request._replace(rules=rules if rules.restrict else None)
-    if capacity is not None and capacity != np.inf:
-        with located(f"node {node!r}"):
-            request = request._replace(capacity=float(whole_units(check.amount("capacity", capacity), unit)))
-    return request
+    cells = np.rint(figures_by_name("positions", positions, names) / unit)
+    rules = None
+    if layout.has_rules or any(limit is not None for limit in limits):
+        rules = touching(limits.on_day(layout, period, layout.supply.children[j], [j]), layout, j)
+    return Request(j, layout.time.row(period), float(whole_units(stock, unit)), cells, rules)
+
+
+def touching(rules: OrderingRules, layout: Layout, j: int) -> OrderingRules | None:
+    children = layout.supply.children[j]
+    return rules if rules.binds[children[0] : children[-1] + 1].any() or rules.capacity[:, j].min() < np.inf else None

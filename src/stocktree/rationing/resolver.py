@@ -11,7 +11,7 @@ from stocktree.errors import SolverError
 from stocktree.highs import Solver
 from stocktree.plan.solution import Solution
 from stocktree.rationing.model import build, set_state
-from stocktree.rationing.request import Request
+from stocktree.rationing.request import Claims, Request
 
 _MOST_MODELS = 64
 
@@ -22,18 +22,18 @@ class Resolver:
         self._models: OrderedDict[tuple[int, int, bool], tuple[Any, Solver]] = OrderedDict()
         self._lock = threading.Lock()
 
-    def solve(self, request: Request) -> tuple[Array, bool]:
+    def solve(self, request: Request, claims: Claims | None) -> tuple[Array, bool]:
         """The shipments in units, and whether they are proved optimal."""
-        key = (request.supplier, request.row, not request.is_plain)
+        key = (request.supplier, request.row, claims is not None)
         with self._lock:  # a model holds one state at a time
             if key not in self._models:
-                built = build(self._solution, request.supplier, request.row, integer=not request.is_plain, scaled=True)
+                built = build(self._solution, request.supplier, request.row, integer=claims is not None, scaled=True)
                 self._models[key] = built, Solver(built)
                 if len(self._models) > _MOST_MODELS:
                     self._models.popitem(last=False)
             self._models.move_to_end(key)
             model, solver = self._models[key]
-            set_state(model, self._solution, request)
+            set_state(model, self._solution, request, claims)
             ship = list(model.ship.values())
             # No relative gap: a deep backlog puts a huge constant into the objective.
             outcome = solver.solve(self._time_limit, ship, gap=0.0)
@@ -41,12 +41,15 @@ class Resolver:
                 raise SolverError(f"HiGHS found no shipments within {self._time_limit:g} s. Raise time_limit.")
             quantities = np.array([variable.value for variable in ship]) / self._solution.layout.unit
         shipped = np.rint(quantities) + 0.0
-        _verify(request, shipped)
+        _verify(request, self._solution.layout.supply.children[request.supplier], shipped)
         return shipped, outcome.optimal
 
 
-def _verify(request: Request, shipped: Array) -> None:
+def _verify(request: Request, children: list[int], shipped: Array) -> None:
     """HiGHS has been seen to drop rows with extreme coefficients, and still report an optimum."""
-    valid = shipped.min() >= 0 and shipped.sum() <= min(max(request.stock, 0.0), request.capacity)
-    if not valid or (request.rules is not None and not request.rules.allow(shipped)):
+    valid, rules = shipped.min() >= 0 and shipped.sum() <= max(request.stock, 0.0), request.rules
+    if rules is not None:
+        valid &= shipped.sum() <= rules.capacity[request.row % len(rules.capacity), request.supplier]
+        valid &= rules.allow(children, request.row, shipped)
+    if not valid:
         raise SolverError("HiGHS returned shipments that break the limits. Try a coarser unit, or smaller numbers.")

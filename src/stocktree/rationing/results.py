@@ -54,6 +54,7 @@ class Decision:
         period: The period of the plan that was taken.
         date: Its first day, if the plan has a horizon and dates.
         cut_by_horizon: The nodes that ask for less because the plan expects no demand after its horizon.
+        held_up_by: For each assembly that gets less than it asks for, the component that it lacks most.
 
     Example:
         >>> plan = st.decompose(st.load(st.example_path("paper_fork")))
@@ -68,6 +69,8 @@ class Decision:
     period: int = 1
     date: datetime.date | None = None
     cut_by_horizon: tuple[str, ...] = ()
+    held_up_by: Mapping[str, str] = field(default_factory=dict)
+    _assembled: tuple[str, ...] = field(default=(), repr=False, compare=False)
     _heading: str = field(default="", repr=False, compare=False)
 
     @property
@@ -82,6 +85,7 @@ class Decision:
 
     def _rows(self) -> list[tuple[str, str, float, float]]:
         source = {child: name for name, rationing in self.suppliers.items() for child in rationing.shipments}
+        source |= dict.fromkeys(self._assembled, "(assemble)")
         return [(name, source.get(name, ""), self.requested[name], sent) for name, sent in self.shipments.items()]
 
     def to_frame(self) -> "pd.DataFrame":
@@ -106,7 +110,7 @@ class Decision:
             "period": self.period,
             "date": self.date and str(self.date),
             "cut_by_horizon": list(self.cut_by_horizon),
-        }
+        } | ({"held_up_by": dict(self.held_up_by)} if self.held_up_by else {})
         return {"format": 1, **when, "optimal": self.optimal, "cost": self.cost, **words, "suppliers": suppliers}
 
     def __str__(self) -> str:
@@ -114,6 +118,7 @@ class Decision:
             [name, source or "(order)", quantity(asked), quantity(sent)] for name, source, asked, sent in self._rows()
         ]
         notes = [_shortage_note(name, short) for name, short in self.suppliers.items() if short.cost >= 1e-9]
+        notes += [f"{name} is held up by {part}." for name, part in self.held_up_by.items()]
         proof = "are the best for this plan's cost curves" if self.optimal else "are not proved the best for this plan"
         table = text_table(["Node", "From", "Requested", "Shipment"], rows)
         if self.cut_by_horizon:

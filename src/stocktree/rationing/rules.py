@@ -5,28 +5,42 @@ import numpy as np
 from stocktree.aliases import Array
 from stocktree.jit import tight_kernel
 from stocktree.lattice.lookup import Lookup, value_at
-from stocktree.problem.ordering import order_size
-from stocktree.problem.supply import ROOT
+from stocktree.problem.ordering import rounded_down
 from stocktree.rationing.arrays import MARGINAL, PROPORTIONAL, Allocation, PolicyArrays, customer_entry
+from stocktree.rationing.extras import Extras
 from stocktree.rationing.marginal import allocate_marginally, segment_above, slope_of
+from stocktree.rationing.packs import allocate_packs, cost_of, pull_towards
+from stocktree.rationing.requests import order_at_top, request_of, ruled_request
+from stocktree.rationing.stock import Stock
 
 
 @tight_kernel
-def request_of(policy: PolicyArrays, j: int, t: int, position: float) -> float:
-    """What node j asks its supplier for."""
-    return order_size(position, policy.reorder[t, j], policy.aim[t, j])
+def ration_stock(
+    policy: PolicyArrays,
+    curves: Lookup,
+    extras: Extras | None,
+    allocation: Allocation,
+    j: int,
+    t: int,
+    day: int,
+    stock: float,
+) -> bool:
+    """Fill `allocation.shipped` for supplier j, whose children's positions are in `allocation.position`.
 
-
-@tight_kernel
-def ration_stock(policy: PolicyArrays, curves: Lookup, allocation: Allocation, j: int, t: int, stock: float) -> None:
-    """Fill `allocation.shipped` for supplier j, whose children's positions are in `allocation.position`."""
+    Gives False if marginal allocation could not prove its answer the best.
+    """
     first, children = policy.first_child[j], policy.child_count[j]
     available = max(stock, 0.0)
-    slots, wanted = children, 0.0
-    for i in range(children):
-        allocation.wanted[i] = request_of(policy, first + i, t, allocation.position[i])
-    if curves.which[customer_entry(policy, j)] >= 0:
+    slots, wanted, in_packs = children, 0.0, False
+    allocation.position[slots] = stock - available
+    if extras is not None and extras.limited[j]:
+        available = min(available, extras.rules.capacity[day % len(extras.rules.capacity), j])
         allocation.position[slots] = stock - available
+        in_packs = _claim_under_rules(policy, curves, extras, allocation, j, t, day, available)
+    else:
+        for i in range(children):
+            allocation.wanted[i] = request_of(policy, first + i, t, allocation.position[i])
+    if curves.which[customer_entry(policy, j)] >= 0:
         allocation.wanted[slots] = max(policy.own_aim[t, j] - allocation.position[slots], 0.0)
         slots += 1
     for i in range(slots):
@@ -35,12 +49,67 @@ def ration_stock(policy: PolicyArrays, curves: Lookup, allocation: Allocation, j
         allocation.shipped[i] = allocation.wanted[i]
         wanted += allocation.wanted[i]
 
-    if wanted <= available:
-        if policy.rule != MARGINAL:
-            _pass_on(policy, allocation, j, t, available - wanted)
-    elif policy.rule == MARGINAL:
+    if policy.rule != MARGINAL:
+        _by_rule_of_thumb(policy, allocation, j, t, slots, available, wanted)
+        if extras is not None and extras.limited[j]:
+            _round_to_rules(
+                extras,
+                allocation,
+                first,
+                children,
+                day,
+                available - (allocation.shipped[children] if slots > children else 0.0),
+            )
+    elif wanted > available:
         _load_curves(policy, curves, allocation, j, t, slots)
+        if extras is not None and in_packs:
+            for i in range(children):
+                allocation.tilt[i] -= allocation.pull[i]
+            return allocate_packs(curves.values, allocation, slots, available, policy.tie[j])
         allocate_marginally(curves.values, allocation, slots, available, wanted, policy.tie[j])
+    return True
+
+
+@tight_kernel
+def _claim_under_rules(
+    policy: PolicyArrays,
+    curves: Lookup,
+    extras: Extras,
+    allocation: Allocation,
+    j: int,
+    t: int,
+    day: int,
+    available: float,
+) -> bool:
+    """Set each child's rule and request. Gives whether any is more than a limit."""
+    rules, children, in_packs = extras.rules, policy.child_count[j], False
+    _load_curves(policy, curves, allocation, j, t, children)
+    allocation.pack[children], allocation.least[children], allocation.setup[children] = 1.0, 1.0, 0.0
+    for i in range(children):
+        k = policy.first_child[j] + i
+        allocation.pack[i], allocation.least[i], allocation.setup[i], allocation.pull[i] = (
+            rules.pack[k],
+            rules.least[k],
+            rules.setup[k],
+            0.0,
+        )
+        request = allocation.over[i] = ruled_request(policy, curves, extras, k, t, day, allocation.position[i])
+        allocation.wanted[i] = rounded_down(min(request, available), rules.pack[k], rules.least[k])
+        if allocation.wanted[i] and rules.binds[k]:
+            pull_towards(
+                curves.values, allocation, i, request if request < np.inf else allocation.wanted[i], policy.tie[j]
+            )
+            in_packs |= rules.least[k] > 1 or rules.setup[k] > 0 or allocation.pull[i] > 0
+    return in_packs
+
+
+@tight_kernel
+def _by_rule_of_thumb(
+    policy: PolicyArrays, allocation: Allocation, j: int, t: int, slots: int, available: float, wanted: float
+) -> None:
+    first, children = policy.first_child[j], policy.child_count[j]
+    if wanted <= available:
+        _pass_on(policy, allocation, j, t, available - wanted)
     elif policy.rule == PROPORTIONAL:
         asked = given = 0.0
         for i in range(slots):  # rounding the running total keeps each share within a unit
@@ -53,6 +122,23 @@ def ration_stock(policy: PolicyArrays, curves: Lookup, allocation: Allocation, j
             i = children if turn < 0 else policy.by_priority[first + turn] - first
             allocation.shipped[i] = min(allocation.wanted[i], available)
             available -= allocation.shipped[i]
+
+
+@tight_kernel
+def _round_to_rules(extras: Extras, allocation: Allocation, first: int, children: int, day: int, spare: float) -> None:
+    """Round each share down, and then up where what is left allows, those that lost most first."""
+    most = extras.rules.most[day % len(extras.rules.most)]
+    for i in range(children):
+        whole = rounded_down(min(allocation.shipped[i], most[first + i]), allocation.pack[i], allocation.least[i])
+        allocation.shipped[i], allocation.excess[i], spare = whole, allocation.shipped[i] - whole, spare - whole
+    for _ in range(children):
+        i = 0
+        for other in range(children):
+            i = other if allocation.excess[other] > allocation.excess[i] else i
+        more = max(allocation.shipped[i] + allocation.pack[i], allocation.least[i])
+        if more <= min(allocation.wanted[i], allocation.shipped[i] + spare):
+            allocation.shipped[i], spare = more, spare - more + allocation.shipped[i]
+        allocation.excess[i] = -1.0
 
 
 @tight_kernel
@@ -117,31 +203,55 @@ def appraise(
 def ration_and_appraise(
     policy: PolicyArrays, curves: Lookup, allocation: Allocation, j: int, t: int, stock: float
 ) -> tuple[float, float, bool]:
-    ration_stock(policy, curves, allocation, j, t, stock)
+    """As if there were no ordering rules."""
+    ration_stock(policy, curves, None, allocation, j, t, 0, stock)
     return appraise(policy, curves, allocation, j, t, stock)
+
+
+@tight_kernel
+def regret_under_rules(
+    policy: PolicyArrays, curves: Lookup, extras: Extras, allocation: Allocation, j: int, t: int, day: int, stock: float
+) -> float:
+    """What `allocation.shipped` costs beyond each child's request, which is put into `allocation.over`."""
+    _claim_under_rules(policy, curves, extras, allocation, j, t, day, max(stock, 0.0))
+    cost, own = 0.0, customer_entry(policy, j)
+    for i in range(policy.child_count[j]):
+        last_knot = allocation.origin[i] + (allocation.knots[i] - 1) * allocation.step[i]
+        full = allocation.over[i] if allocation.over[i] < np.inf else max(last_knot - allocation.position[i], 0.0)
+        cost += cost_of(curves.values, allocation, i, allocation.shipped[i]) - cost_of(
+            curves.values, allocation, i, full
+        )
+        stock -= allocation.shipped[i]
+    return cost + (value_at(curves, own, t, stock) if curves.which[own] >= 0 else 0.0)
 
 
 @tight_kernel
 def decide_each(
     policy: PolicyArrays,
     curves: Lookup,
+    extras: Extras | None,
     allocation: Allocation,
-    lead_time: Array,
+    stock: Stock,
     t: int,
-    stock: Array,
-    position: Array,
+    day: int,
+    states: Array,
     shipped: Array,
 ) -> None:
-    """The whole tree's shipments in many states. Each array is [state, node], and `position` is by echelon."""
-    for state in range(len(stock)):
-        shipped[state, ROOT] = request_of(policy, ROOT, t, position[state, ROOT])
-        for j in range(len(lead_time)):
+    """The whole network's shipments in many states, each a row of stocks, positions and pipelines."""
+    size = len(stock.on_hand)
+    for state in range(len(states)):
+        for j in range(size):
+            stock.on_hand[j], stock.position[j] = states[state, j], states[state, size + j]
+        for slot in range(len(stock.pipeline)):
+            stock.pipeline[slot] = states[state, 2 * size + slot]
+        order_at_top(policy, curves, extras, stock, t, day)
+        for j in range(size):
             first, children = policy.first_child[j], policy.child_count[j]
             if children:
                 for i in range(children):
-                    allocation.position[i] = position[state, first + i]
-                ration_stock(
-                    policy, curves, allocation, j, t, stock[state, j] + shipped[state, j] * (lead_time[j] == 0)
-                )
+                    allocation.position[i] = stock.position[first + i] + stock.correction[first + i]
+                available = stock.on_hand[j] + stock.shipped[j] * (stock.lead_time[j] == 0)
+                ration_stock(policy, curves, extras, allocation, j, t, day, available)
                 for i in range(children):
-                    shipped[state, first + i] = allocation.shipped[i]
+                    stock.shipped[first + i] = allocation.shipped[i]
+            shipped[state, j] = stock.shipped[j]

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -11,14 +12,17 @@ from stocktree.aliases import Array, NodeArray, Progress
 from stocktree.errors import InputError, quietly
 from stocktree.files.history import HistoryRules
 from stocktree.files.options import DEFAULTS, ReadOptions
+from stocktree.files.outlook import reviews_from_today
 from stocktree.files.sales import Sales
 from stocktree.files.sheets import Source
 from stocktree.plan.plan import Plan, solution_of
+from stocktree.plan.solution import Solution
 from stocktree.problem import fields as check
 from stocktree.problem.layout import Layout
 from stocktree.problem.network import Network
+from stocktree.problem.ordering import days_between_orders
 from stocktree.problem.timeline import When
-from stocktree.problem.units import whole_units
+from stocktree.rationing.engine import Engine
 from stocktree.rationing.rationer import Rationer
 from stocktree.replenishment.catalogue import Catalogue, Item
 from stocktree.replenishment.ledger import Ledger
@@ -48,6 +52,7 @@ def backtest(
     effort: float = 0.0,
     workers: int | None = None,
     scheduler: str | None = None,
+    bill: Source | None = None,
     options: ReadOptions = DEFAULTS,
     progress: Progress | None = None,
 ) -> Backtest:
@@ -73,6 +78,7 @@ def backtest(
         effort: Above 0, each plan is tuned as in `solve`, which takes far longer.
         workers: Local processes. By default one for each core, if there is enough to do.
         scheduler: The address of a Dask cluster to use instead.
+        bill: A bill of materials for a table of nodes, with a row for each parent, component and quantity.
         options: Settles what is ambiguous in a file.
         progress: Called now and then with a task's name, the steps done and the steps in all.
 
@@ -90,7 +96,7 @@ def backtest(
         ['orders', 'static', 'cover']
     """
     effort, rules = check.amount("effort", effort), HistoryRules.checked(missing, since, keep)
-    catalogue = Catalogue(network, history, forecast, costs, item, period, rules, options)
+    catalogue = Catalogue(network, history, forecast, costs, item, period, rules, options, bill)
     size, length = catalogue.calendar.size, catalogue.calendar.length
     if size < 5:
         raise InputError(f"{catalogue.history.place} has {size} periods, which is too few to test on. Give 5 or more.")
@@ -129,20 +135,21 @@ def _test_item(item: Item, known: list[Sales], cover: float, effort: float) -> I
         ledgers = {"orders": _opened(plan), "static": _opened(static)}
         usual = _usual_demand(layout, known[0], recent)
         ledgers["cover"] = Ledger(layout, _cover_levels(layout, usual, cover), usual)
-        static_rationer, forecasts, decisions = Rationer(static), [], []
-        for t, sales in enumerate(known, first):
-            plan = plan if t == first else todays_plan(item._replace(sales=sales), effort)
+        by_static, by_cover = Engine(solution_of(static)), _cover_engine(solution_of(plan))
+        forecasts, decisions = [], []
+        for day, sales in enumerate(known):
+            plan = todays_plan(item._replace(sales=sales), effort) if day else plan
             forecasts.append(mean_demand(solution_of(plan), 1).sum())
             state = ledgers["orders"].state()
             decisions.append(state | {"shipments": Rationer(plan).decide(**state).shipments})
-            levels = _cover_levels(layout, _usual_demand(layout, sales, recent), cover)
+            _set_levels(by_cover, _cover_levels(layout, _usual_demand(layout, sales, recent), cover))
             shipments = {
-                "orders": decisions[-1]["shipments"],
-                "static": static_rationer.decide(**ledgers["static"].state()).shipments,
-                "cover": _by_cover(layout, ledgers["cover"], levels),
+                "orders": np.array([decisions[-1]["shipments"][name] for name in layout.names]),
+                "static": ledgers["static"].decided_by(by_static, day),
+                "cover": ledgers["cover"].decided_by(by_cover, day),
             }
             for policy, ledger in ledgers.items():
-                ledger.play(np.array([shipments[policy][name] for name in layout.names]), demand[t])
+                ledger.play(shipments[policy], demand[first + day])
 
     stock = np.array(ledgers["orders"].stock_by_period)[:, layout.has_customers].sum(axis=1)
     lines = {"Sales": np.nansum(demand[first:], axis=1), "Forecast": np.array(forecasts), "Stock at the stores": stock}
@@ -157,14 +164,18 @@ def _by_node(layout: Layout, sales: Sales, elsewhere: float) -> Array:
 
 
 def _static_plan(item: Item, sales: Sales, forecast: Network) -> Plan:
-    """What `decompose` makes of the history before the test. A store that has not opened by then sells nothing."""
+    """The plan that needs no simulation, from the history before the test. A store that has not opened by then
+    sells nothing."""
     expected = forecast.joint_demand.nodes if forecast.joint_demand else ()
     unopened = [
         node.name for node in forecast if (node.demand or node.name in expected) and node.name not in sales.stores
     ]
     stated = {node.name for node in item.draft.nodes if node.demand}
     idle = dict.fromkeys((name for name in unopened if name not in stated), 0)
-    return quick_plan(item.draft.with_demand(idle, sales.joint_demand()).with_settings(discount=1).network())
+    draft = reviews_from_today(item.draft, len(sales.values)).with_settings(
+        discount=1, start=forecast.start, unit=forecast.unit
+    )
+    return quick_plan(draft.with_demand(idle, sales.joint_demand()).network())
 
 
 def _opened(plan: Plan) -> Ledger:
@@ -180,20 +191,29 @@ def _usual_demand(layout: Layout, sales: Sales, recent: int) -> NodeArray:
 
 
 def _cover_levels(layout: Layout, usual: NodeArray, cover: float) -> NodeArray:
-    """Each node holds its lead time's demand, and a store that of one period and `cover` more."""
-    local = np.array(layout.lead_time) * layout.supply.echelon_totals(usual) + (1 + cover) * usual
+    """Each node holds the demand of its lead time and of the wait for its order day, and a store that of one period
+    and `cover` more."""
+    waits = [
+        delay + days_between_orders(node, layout.time.length) - 1
+        for node, delay in zip(layout.nodes, layout.supply.delay, strict=True)
+    ]
+    local = np.array(waits) * layout.supply.echelon_totals(usual) + (1 + cover) * usual
     return layout.supply.echelon_totals(np.ceil(local / layout.unit - 1e-9) * layout.unit)
 
 
-def _by_cover(layout: Layout, ledger: Ledger, levels: NodeArray) -> dict[str, float]:
+def _cover_engine(solution: Solution) -> Engine:
     """A short supplier shares in proportion to the requests."""
-    sent = np.maximum(np.rint((levels - ledger.positions()) / layout.unit), 0.0)
-    for j in layout.supply.suppliers:
-        children = layout.supply.children[j]
-        available = max(whole_units(ledger.on_hand[j], layout.unit) + (0 if layout.lead_time[j] else sent[j]), 0.0)
-        if sent[children].sum() > available:
-            sent[children] = np.diff(np.rint(sent[children].cumsum() * available / sent[children].sum()), prepend=0)
-    return dict(zip(layout.names, (sent * layout.unit).tolist(), strict=True))
+    policy = solution.policy
+    level = np.zeros(policy.level.shape)
+    plain = replace(policy, level=level, reorder=level.copy(), knows_rules=True, root_reads_curve=False, foresight=None)
+    return Engine(solution.revised(plain), "proportional")
+
+
+def _set_levels(engine: Engine, levels: NodeArray) -> None:
+    """Below its level a node orders up to it, rounded up to whole packs."""
+    layout, arrays = engine.layout, engine.arrays
+    arrays.reorder[:] = np.rint(levels / layout.unit) - 1
+    arrays.level[:] = arrays.aim[:] = arrays.reorder + np.ceil(layout.ordering.pack / layout.supply.per_product)
 
 
 def _rows(policy: str, ledger: Ledger, layout: Layout, item: Item) -> list[dict[str, Any]]:

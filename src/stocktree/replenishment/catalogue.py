@@ -40,9 +40,10 @@ class Catalogue:
         period: str | None,
         rules: HistoryRules,
         options: ReadOptions,
+        bill: Source | None,
     ) -> None:
         forecast = None if isinstance(forecast, str) and forecast == "auto" else forecast
-        inputs = self._inputs = Inputs(network, history, forecast, {"period": period}, rules, options, item)
+        inputs = self._inputs = Inputs(network, history, forecast, {"period": period}, rules, options, item, bill)
         supply_tree(inputs.draft.nodes)  # a broken tree is no fault of any item
         if inputs.history is None:
             raise InputError("there is no history. Give --history, or a workbook with a sheet named Sales.")

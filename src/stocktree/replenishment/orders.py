@@ -16,6 +16,7 @@ from stocktree.files.stock import StockTable
 from stocktree.plan.plan import solution_of
 from stocktree.plan.solution import Solution
 from stocktree.problem import fields as check
+from stocktree.problem.layout import Layout
 from stocktree.problem.network import Network
 from stocktree.problem.timeline import When
 from stocktree.problem.units import whole_units
@@ -45,6 +46,7 @@ def orders(
     effort: float = 0.0,
     workers: int | None = None,
     scheduler: str | None = None,
+    bill: Source | None = None,
     options: ReadOptions = DEFAULTS,
     progress: Progress | None = None,
 ) -> Orders:
@@ -68,6 +70,7 @@ def orders(
         effort: Above 0, each plan is tuned as in `solve`, which takes far longer.
         workers: Local processes. By default one for each core, if there is enough to do.
         scheduler: The address of a Dask cluster to use instead.
+        bill: A bill of materials for a table of nodes, with a row for each parent, component and quantity.
         options: Settles what is ambiguous in a file.
         progress: Called now and then with a task's name, the steps done and the steps in all.
 
@@ -85,7 +88,7 @@ def orders(
         [['Warehouse', ''], ['City hub', 'Warehouse']]
     """
     effort, rules = check.amount("effort", effort), HistoryRules.checked(missing, since, keep)
-    catalogue = Catalogue(network, history, forecast, costs, item, period, rules, options)
+    catalogue = Catalogue(network, history, forecast, costs, item, period, rules, options, bill)
     table, calendar = StockTable(stock, catalogue.draft.nodes, options), catalogue.calendar
     _check_items(catalogue, table)
 
@@ -115,9 +118,10 @@ def _order_item(item: Item, state: dict[str, Any], effort: float, place: str) ->
         decision = Rationer(plan).decide(**state)
     solution = solution_of(plan)
     layout, supply = solution.layout, solution.layout.supply
-    arrival = np.array(supply.totals_from_root(layout.lead_time))
-    means = mean_demand(solution, max(int(arrival.max()) + 1, layout.periods))
-    forecast = _covered_demand(solution, means, arrival)
+    arrival = np.array(supply.arrival)
+    means = mean_demand(solution, int(arrival.max()) + 1 + layout.periods)
+    forecast = _covered_demand(solution, means, arrival) * supply.per_product
+    ordering = layout.ordering.most[0] > 0
     on_hand = np.array([state["on_hand"][name] for name in layout.names])
     with quietly():  # the decision has given its notices
         position = echelon_positions(layout, whole_units(on_hand, layout.unit), state.get("in_transit")) * layout.unit
@@ -130,20 +134,23 @@ def _order_item(item: Item, state: dict[str, Any], effort: float, place: str) ->
         rows.append(
             {
                 "name": node.name,
-                "supplier": node.supplier or "",
+                "supplier": node.supplier or ("(assemble)" if node.components else ""),
                 "quantity": decision.shipments[node.name],
                 "forecast": round(float(forecast[j]), 3),
                 "safety_stock": round(float(reorder + layout.unit - forecast[j]), 3) if np.isfinite(reorder) else None,
                 "position": round(float(position[j]), 9),
                 "level": level,
                 "requested": decision.requested[node.name],
-                "supplier_short": rationing is not None and _is_short(rationing, node.name),
+                "supplier_short": node.name in decision.held_up_by
+                or (rationing is not None and _is_short(rationing, node.name)),
+                "held_up_by": decision.held_up_by.get(node.name, ""),
+                "order_day": bool(ordering[j]),
                 "runs_out_in": int(short[0]) + 1 if len(short) and layout.has_customers[j] else None,
             }
         )
     stores = np.array(layout.has_customers)
     sold = np.nansum(item.sales.values[-_CHARTED:], axis=1)
-    future = np.concatenate([np.full(len(sold), np.nan), means.sum(axis=1)])
+    future = np.concatenate([np.full(len(sold), np.nan), means[: layout.periods].sum(axis=1)])
     stock = np.concatenate(
         [np.full(len(sold), np.nan), projected[: int(min(np.array(layout.lead_time)[stores])) + 1, stores].sum(axis=1)]
     )
@@ -163,8 +170,16 @@ def _covered_demand(solution: Solution, means: Array, arrival: NodeArray) -> Nod
     covered = np.zeros(layout.size)
     for store in np.flatnonzero(layout.has_customers).tolist():
         for j in layout.supply.path_up(store):
-            covered[j] += so_far[arrival[store] - arrival[j] + layout.lead_time[j], store]
+            covered[j] += so_far[
+                arrival[store] - arrival[j] + layout.supply.delay[j] + _wait_for_next(layout, j), store
+            ]
     return covered
+
+
+def _wait_for_next(layout: Layout, j: int) -> int:
+    """The periods beyond today before node j's next order day."""
+    later = np.flatnonzero(layout.ordering.most[1:, j])
+    return int(later[0]) if len(later) else 0
 
 
 def _projected_stock(
@@ -174,7 +189,9 @@ def _projected_stock(
     layout, change = solution.layout, -means
     for j, name in enumerate(layout.names):
         due = state.get("in_transit", {}).get(name, [])[: len(means) - 1]
-        change[0, j] += state["on_hand"][name] - sum(shipments[child] for child in layout.child_names(j))
+        change[0, j] += state["on_hand"][name] - sum(
+            shipments[child] for child in layout.child_names(j) if j >= layout.supply.product
+        )
         change[1 : len(due) + 1, j] += due
         change[layout.lead_time[j], j] += shipments[name]
     return change.cumsum(axis=0)

@@ -15,7 +15,7 @@ from stocktree.text import level_word, money, percent, quantity, text_table
 
 ORDER_COLUMNS = (
     *("name", "supplier", "quantity", "forecast", "safety_stock", "position", "level"),
-    *("requested", "supplier_short", "runs_out_in"),
+    *("requested", "supplier_short", "runs_out_in", "held_up_by", "order_day"),
 )
 _TEST_COLUMNS = (
     *("name", "policy", "cost", "service_level", "fill_rate", "mean_stock"),
@@ -83,7 +83,8 @@ class Orders(_ByItem):
     the customers, `safety_stock` what is kept beyond that, `level` the two together with any lot, `position` what
     is there or on its way, and `requested` the difference. `supplier_short` says whether the supplier could not
     send that much. `runs_out_in` is the period, with today as 1, in which a store is expected to have no stock
-    left although today's shipment is made. `error` and `notes` are the item's.
+    left although today's shipment is made. `held_up_by` is the component that an assembly lacks, and `order_day`
+    whether the node may order today. `error` and `notes` are the item's.
 
     Example:
         >>> folder = st.example_path("tutorial")
@@ -122,7 +123,8 @@ class Orders(_ByItem):
                 *([row["item"]] if run.several else []),
                 row["name"],
                 row["supplier"] or "(buy)",
-                *(quantity(row[key], 1) for key in ("quantity", "forecast")),
+                quantity(row["quantity"] if row["order_day"] else math.nan, 1),
+                quantity(row["forecast"], 1),
                 quantity(math.nan if row["safety_stock"] is None else row["safety_stock"], 1),
                 *(quantity(row[key]) for key in ("position", "level")),
                 warning_of(row, run.calendar),
@@ -133,6 +135,8 @@ class Orders(_ByItem):
         parts = [f"Orders for {run.calendar.name(run.calendar.size)}", text_table(header, lines)]
         if len(good) > _MOST_SHOWN:
             parts.append(f"Shown: {_MOST_SHOWN} of {len(good):,} rows. --out, --json and to_frame() give all.")
+        if not all(row["order_day"] for row in good):
+            parts.append("A node without a quantity has no order day today.")
         parts.append(
             "The levels rest on the forecast and its past errors. `stocktree backtest` shows what they have achieved."
         )
@@ -140,7 +144,7 @@ class Orders(_ByItem):
 
 
 def warning_of(row: Mapping[str, Any], calendar: Calendar) -> str:
-    warnings = ["supplier short"] if row["supplier_short"] else []
+    warnings = [f"held up by {row['held_up_by']}" if row["held_up_by"] else "supplier short"] * row["supplier_short"]
     if row["runs_out_in"]:
         period = calendar.size + row["runs_out_in"] - 1
         warnings.append(f"runs out {calendar.date(period) or 'in ' + calendar.name(period)}")

@@ -12,7 +12,7 @@ from stocktree.lattice.curves import expected_shortfall
 from stocktree.lattice.masses import Masses
 from stocktree.plan.plan import Plan
 from stocktree.plan.solution import Solution
-from stocktree.planning.decompose import decompose
+from stocktree.planning.decompose import papers_solution, unsimulated
 from stocktree.planning.solve import solve
 from stocktree.problem.layout import Layout
 from stocktree.problem.network import Network
@@ -27,7 +27,7 @@ def todays_plan(item: Item, effort: float) -> Plan:
 
 
 def quick_plan(network: Network) -> Plan:
-    """The decomposition, with each fill rate as the service level that gives it at a lone store."""
+    """The plan that needs no simulation, with each fill rate as the service level that gives it at a lone store."""
     if any(node.fill_rate for node in network):
         with quietly():
             as_service = [
@@ -43,7 +43,7 @@ def quick_plan(network: Network) -> Plan:
             ]
             network = network.replace(nodes=nodes)
     with large_job():
-        return decompose(network)
+        return Plan(unsimulated(papers_solution(network), exactly=False))
 
 
 def _service_for(flows: Flows, name: str, fill_rate: float) -> float:
@@ -52,7 +52,7 @@ def _service_for(flows: Flows, name: str, fill_rate: float) -> float:
     j = layout.index[name]
     if not layout.has_customers[j]:
         return fill_rate
-    lead_time = layout.lead_time[j]
+    lead_time = layout.lead_time[j] + layout.ordering.longest_wait(j) // 2
     *_, before, through = running_sums(flows.own[j].take(layout.time.rows(lead_time + 1)), lead_time + 2)
     levels, mean = through.positions()[0], float(through.mean()[0] - before.mean()[0])
     unmet = _shortfall(through, levels) - _shortfall(before, levels)

@@ -8,11 +8,15 @@ from typing import NamedTuple
 
 from stocktree.jit import tight_kernel
 from stocktree.lattice.lookup import Lookup, value_at
+from stocktree.problem.ordering import unit_price
 from stocktree.problem.shortage import meet_demand
 from stocktree.problem.supply import ROOT
 from stocktree.rationing.arrays import Allocation, PolicyArrays
-from stocktree.rationing.rules import ration_stock, request_of
-from stocktree.simulation.records import Certificate, NetworkArrays, Paths, Results, State, Tallies, WatchArrays
+from stocktree.rationing.extras import Extras
+from stocktree.rationing.requests import order_at_top
+from stocktree.rationing.rules import ration_stock
+from stocktree.rationing.stock import Stock
+from stocktree.simulation.records import Certificate, NetworkArrays, Paths, Results, Tallies, WatchArrays
 
 
 class _Now(NamedTuple):
@@ -28,71 +32,84 @@ def run_paths(
     net: NetworkArrays,
     policy: PolicyArrays,
     curves: Lookup,
+    extras: Extras | None,
     certificate: Certificate,
     watch: WatchArrays,
     paths: Paths,
-    state: State,
+    stock: Stock,
     allocation: Allocation,
     results: Results,
 ) -> None:
     for path in range(len(paths.start)):
-        _open(net, state)
+        _open(net, stock)
         weight = 1.0
         for period in range(paths.start[path], paths.demand.shape[1]):
             now = _Now(path, period, paths.rows[period], weight if period >= paths.warm_up else 0.0)
-            _ship(net, policy, curves, certificate, state, allocation, results, now)
-            _sell(net, watch, paths, state, results, now)
+            _add_up_echelons(extras, stock)
+            _ship(net, policy, curves, extras, certificate, stock, allocation, results, now)
+            _sell(net, extras, watch, paths, stock, results, now)
             weight *= net.discount
         if len(certificate.closing.which):
-            results.costs.closing[path] = _closing_charge(net, certificate.closing, state)
+            _add_up_echelons(extras, stock)
+            results.costs.closing[path] = _closing_charge(certificate.closing, stock)
 
 
 @tight_kernel
-def _closing_charge(net: NetworkArrays, closing: Lookup, state: State) -> float:
+def _closing_charge(closing: Lookup, stock: Stock) -> float:
     charge = 0.0
-    for j in range(len(net.supplier)):
-        for wait in range(net.lead_time[j] + 1):
-            charge += value_at(closing, net.ring[j] + j + wait, 0, state.position[j] - state.transit[j])
-            _receive(net, state, j)
+    for j in range(len(stock.supplier)):
+        for wait in range(stock.lead_time[j] + 1):
+            charge += value_at(closing, stock.ring[j] + j + wait, 0, stock.position[j] - stock.transit[j])
+            _receive(stock, j)
     return charge
 
 
 @tight_kernel
-def _open(net: NetworkArrays, state: State) -> None:
-    for j in range(len(net.supplier)):
-        state.stock[j], state.transit[j], state.slot[j] = net.opening_stock[j], 0.0, net.ring[j]
-        for slot in range(net.ring[j], net.ring[j] + net.lead_time[j]):
-            state.pipeline[slot] = net.opening_pipeline[slot]
-            state.transit[j] += net.opening_pipeline[slot]
-        state.position[j] = state.stock[j] + state.transit[j]
-    _add_up_echelons(net, state)
+def _open(net: NetworkArrays, stock: Stock) -> None:
+    for j in range(len(stock.supplier)):
+        stock.on_hand[j], stock.transit[j], stock.slot[j] = (
+            net.opening_stock[j],
+            0.0,
+            stock.ring[j] + stock.lead_time[j] - 1,
+        )
+        for slot in range(stock.ring[j], stock.slot[j] + 1):
+            stock.pipeline[slot] = net.opening_pipeline[slot] if net.random[j] < 0 else 0.0
+            stock.transit[j] += net.opening_pipeline[slot]
+        stock.position[j] = stock.on_hand[j] + stock.transit[j]
 
 
 @tight_kernel
-def _add_up_echelons(net: NetworkArrays, state: State) -> None:
-    for j in range(len(net.supplier) - 1, ROOT, -1):
-        state.position[net.supplier[j]] += state.position[j]
+def _add_up_echelons(extras: Extras | None, stock: Stock) -> None:
+    product = ROOT
+    if extras is not None:
+        product = extras.bill.product
+    for j in range(len(stock.supplier) - 1, product, -1):
+        stock.position[stock.supplier[j]] += stock.position[j]
+    if extras is not None:
+        for j in range(product - 1, -1, -1):
+            into = extras.bill.goes_into[j]
+            stock.position[j] += stock.position[into] * (extras.bill.per_product[j] / extras.bill.per_product[into])
 
 
 @tight_kernel
-def _send(net: NetworkArrays, state: State, j: int, quantity: float) -> None:
-    state.position[j] += quantity
-    if net.lead_time[j] == 0:
-        state.stock[j] += quantity
+def _send(stock: Stock, j: int, quantity: float) -> None:
+    stock.position[j] += quantity
+    if stock.lead_time[j] == 0:
+        stock.on_hand[j] += quantity
     else:
-        state.pipeline[state.slot[j]] += quantity
-        state.transit[j] += quantity
+        stock.pipeline[stock.slot[j]] += quantity
+        stock.transit[j] += quantity
 
 
 @tight_kernel
 def _order_regret(net: NetworkArrays, certificate: Certificate, j: int, t: int, before: float, after: float) -> float:
-    """G at the position reached, less G at the best position that the node could order up to."""
+    """G at the position reached, less G at the best position that the node could order up to; and so for setups."""
     should_wait = not net.stationary and before > certificate.reorder[t, j]
+    setups = net.setup[j] * (after > before) - certificate.setup[j] * (not should_wait)
     if after == (before if should_wait else certificate.level[t, j]):
-        return 0.0
+        return float(setups)
     best = value_at(certificate.curves, j, t, before) if should_wait else certificate.least[t, j]
-    extra_setups = (after > before) - (not should_wait)
-    return float(value_at(certificate.curves, j, t, after) - best + net.setup[j] * extra_setups)
+    return float(value_at(certificate.curves, j, t, after) - best + setups)
 
 
 @tight_kernel
@@ -100,8 +117,9 @@ def _ship(
     net: NetworkArrays,
     policy: PolicyArrays,
     curves: Lookup,
+    extras: Extras | None,
     certificate: Certificate,
-    state: State,
+    stock: Stock,
     allocation: Allocation,
     results: Results,
     now: _Now,
@@ -109,90 +127,114 @@ def _ship(
     """Step 2 of a period: from the root down, each node orders."""
     path, period, t, weight = now
     papers, tallies, trace = certificate.curves, results.tallies, results.trace
-    prices = min(t, len(net.unit_cost) - 1)
-    before = state.position[ROOT]
-    order = request_of(policy, ROOT, t, before)
-    _send(net, state, ROOT, order)
-    ordering, echelon = net.unit_cost[prices, ROOT] * order, 0.0
-    regret = 0.0 if net.stationary else _order_regret(net, certificate, ROOT, t, before, before + order)
+    prices, before = min(t, len(net.unit_cost) - 1), stock.position[ROOT]
+    order_at_top(policy, curves if curves.which[ROOT] >= 0 else papers, extras, stock, t, period)
+    order, price, by_formula = stock.shipped[ROOT], net.unit_cost[prices, ROOT], net.stationary
+    ordering = setups = echelon = regret = 0.0
+    _send(stock, ROOT, order)
+    if extras is not None:
+        price, by_formula = unit_price(extras.rules.breaks, price, order), by_formula and not extras.rules.binds[ROOT]
+        regret = (price - extras.root_price[prices]) * order
+        bill = extras.bill
+        for j in range(bill.product):
+            into, quantity = bill.goes_into[j], stock.shipped[j + 1]
+            stock.on_hand[j] -= stock.shipped[into] * (bill.per_product[j] / bill.per_product[into])
+            _send(stock, j + 1, quantity)
+            ordering, setups = (
+                ordering + net.unit_cost[prices, j + 1] * quantity,
+                setups + net.setup[j + 1] * (quantity > 0),
+            )
+    ordering, setups = ordering + price * order, setups + net.setup[ROOT] * (order > 0)
+    regret += 0.0 if by_formula else _order_regret(net, certificate, ROOT, t, before, before + order)
     tallies.order_regret[ROOT] += weight * regret
-    if len(trace.shipped):
-        trace.shipped[path, period, ROOT] = order
 
-    for j in range(len(net.supplier)):
-        echelon_stock = state.position[j] - state.transit[j]
+    for j in range(len(stock.supplier)):
+        echelon_stock = stock.position[j] - stock.transit[j]
         if papers.which[certificate.first_echelon_cost + j] >= 0:
             echelon += value_at(papers, certificate.first_echelon_cost + j, t, echelon_stock)
         first, children = policy.first_child[j], policy.child_count[j]
         if children == 0:
             continue
         for i in range(children):
-            allocation.position[i] = state.position[first + i]
-        ration_stock(policy, curves if curves.which[first] >= 0 else papers, allocation, j, t, state.stock[j])
+            allocation.position[i] = stock.position[first + i] + stock.correction[first + i]
+        ration_stock(
+            policy, curves if curves.which[first] >= 0 else papers, extras, allocation, j, t, period, stock.on_hand[j]
+        )
         for i in range(children):
             k, quantity = first + i, allocation.shipped[i]
-            lost = _order_regret(net, certificate, k, t, state.position[k], state.position[k] + quantity)
+            lost = _order_regret(net, certificate, k, t, stock.position[k], stock.position[k] + quantity)
             tallies.order_regret[k] += weight * lost
             regret += lost
             ordering += net.unit_cost[prices, k] * quantity
-            state.stock[j] -= quantity
-            _send(net, state, k, quantity)
-            if len(trace.shipped):
-                trace.shipped[path, period, k] = quantity
+            setups += net.setup[k] * (quantity > 0)
+            stock.on_hand[j] -= quantity
+            stock.shipped[k] = quantity
+            _send(stock, k, quantity)
         lost = -value_at(papers, certificate.first_penalty + j, t, echelon_stock)
         if papers.which[certificate.first_customer_cost + j] >= 0:
-            lost += value_at(papers, certificate.first_customer_cost + j, t, state.stock[j])
+            lost += value_at(papers, certificate.first_customer_cost + j, t, stock.on_hand[j])
         tallies.supply_regret[j] += weight * lost
         regret += lost
 
+    for j in range(len(stock.supplier) if len(trace.shipped) else 0):
+        trace.shipped[path, period, j] = stock.shipped[j]
     results.costs.ordering[path] += weight * ordering
-    results.costs.setup[path] += weight * net.setup[ROOT] * (order > 0)
+    results.costs.setup[path] += weight * setups
     results.costs.echelon[path] += weight * echelon
     results.regret[path] += weight * regret
 
 
 @tight_kernel
-def _sell(net: NetworkArrays, watch: WatchArrays, paths: Paths, state: State, results: Results, now: _Now) -> None:
+def _sell(
+    net: NetworkArrays,
+    extras: Extras | None,
+    watch: WatchArrays,
+    paths: Paths,
+    stock: Stock,
+    results: Results,
+    now: _Now,
+) -> None:
     """Steps 3 and 4, demand and costs, and then the next period's arrivals."""
     path, period, t, weight = now
     tallies, trace = results.tallies, results.trace
     held, owed = min(t, len(net.holding) - 1), min(t, len(net.backorder) - 1)
-    holding = in_transit = backorder = 0.0
-    for j in range(len(net.supplier)):
-        demand = paths.demand[path, period, j]
+    holding = in_transit = backorder = lost_sales = 0.0
+    for j in range(len(stock.supplier)):
+        demand, loses = paths.demand[path, period, j], extras is not None and net.loses[j]
         returned = paths.returns[path, period, j] if len(paths.returns) else 0.0
-        stock, short, filled = meet_demand(state.stock[j] + returned, demand)
-        on_hand = max(stock, 0.0)
+        left, short, filled = meet_demand(stock.on_hand[j] + returned, demand, loses)
+        on_hand, shortage = max(left, 0.0), net.backorder[owed, j] * short
         holding += net.holding[held, j] * on_hand
-        backorder += net.backorder[owed, j] * short
-        if j != ROOT:
-            in_transit += net.holding[held, net.supplier[j]] * state.transit[j]
+        in_transit += net.transit_holding[held, j] * stock.transit[j]
+        backorder, lost_sales = (backorder, lost_sales + shortage) if loses else (backorder + shortage, lost_sales)
         if period >= paths.warm_up:
             tallies.demanded[j] += demand
             tallies.filled[j] += filled
             tallies.served[j] += short == 0
             tallies.stock[j] += on_hand
             tallies.backorders[j] += short
-            tallies.position[j] += state.position[j]
+            tallies.position[j] += stock.position[j]
             if watch.first[j] <= period < watch.stop[j]:
                 _watch(
                     watch,
                     tallies,
                     j,
                     t,
-                    state.stock[j] if net.supplies[j] else state.position[j],
+                    stock.on_hand[j] if net.supplies[j] else stock.position[j],
                     demand - filled,
                     short,
                 )
         if len(trace.stock):
-            trace.stock[path, period, j] = stock
-            trace.transit[path, period, j] = state.transit[j]
-        state.position[j] = stock + state.transit[j]
-        state.stock[j] = stock + _receive(net, state, j)
-    _add_up_echelons(net, state)
+            trace.stock[path, period, j] = left
+            trace.transit[path, period, j] = stock.transit[j]
+        stock.position[j] = left + stock.transit[j]
+        if extras is not None and net.random[j] >= 0:
+            left += _receive_by_chance(net, stock, j, period, paths.delays[path, period, net.random[j]])
+        stock.on_hand[j] = left + _receive(stock, j)
     results.costs.holding[path] += weight * holding
     results.costs.in_transit[path] += weight * in_transit
     results.costs.backorder[path] += weight * backorder
+    results.costs.lost_sales[path] += weight * lost_sales
 
 
 @tight_kernel
@@ -207,13 +249,26 @@ def _watch(watch: WatchArrays, tallies: Tallies, j: int, t: int, deciding: float
 
 
 @tight_kernel
-def _receive(net: NetworkArrays, state: State, j: int) -> float:
+def _receive(stock: Stock, j: int) -> float:
     """Take what arrives at the start of the next period out of node j's pipeline."""
-    if net.lead_time[j] == 0:
+    if stock.lead_time[j] == 0:
         return 0.0
-    slot = state.slot[j] + 1
-    slot = net.ring[j] if slot == net.ring[j] + net.lead_time[j] else slot
-    arriving = float(state.pipeline[slot])
-    state.transit[j] -= arriving
-    state.pipeline[slot], state.slot[j] = 0.0, slot
+    slot = stock.slot[j] + 1
+    slot = stock.ring[j] if slot == stock.ring[j] + stock.lead_time[j] else slot
+    arriving = float(stock.pipeline[slot])
+    stock.transit[j] -= arriving
+    stock.pipeline[slot], stock.slot[j] = 0.0, slot
+    return arriving
+
+
+@tight_kernel
+def _receive_by_chance(net: NetworkArrays, stock: Stock, j: int, period: int, uniform: float) -> float:
+    """What comes before its longest lead time, and the opening goods as they are listed."""
+    ring, longest = stock.ring[j], stock.lead_time[j]
+    arriving = float(net.opening_pipeline[ring + period]) if period < longest else 0.0
+    for age in range(1, longest):
+        if net.hazards[ring + age - 1] > uniform:
+            slot = ring + (stock.slot[j] - ring + 1 - age + longest) % longest
+            arriving, stock.pipeline[slot] = arriving + stock.pipeline[slot], 0.0
+    stock.transit[j] -= arriving
     return arriving

@@ -7,47 +7,52 @@ import numpy as np
 from stocktree.aliases import Array, NodeArray, PeriodNodeArray
 from stocktree.lattice.lookup import Lookup
 from stocktree.problem.layout import Layout
+from stocktree.problem.lead_times import hazards_of
+from stocktree.rationing.stock import Stock
 
 
 class NetworkArrays(NamedTuple):
-    """Node j's pipeline is the ring of `lead_time[j]` slots from `ring[j]` on."""
+    """Arrays by slot are laid out as `Stock.pipeline`."""
 
     stationary: bool
     discount: float
     setup: NodeArray
-    supplier: NodeArray
     supplies: NodeArray
-    lead_time: NodeArray
-    ring: NodeArray
+    loses: NodeArray
     holding: PeriodNodeArray
+    transit_holding: PeriodNodeArray
     backorder: PeriodNodeArray
     unit_cost: PeriodNodeArray
     opening_stock: NodeArray
     opening_pipeline: Array
+    """By slot: what arrives in period 2, 3, and so on."""
+    random: NodeArray
+    """The node's column of `Paths.delays`, or -1."""
+    hazards: Array
+    """By slot: the chance that a shipment arrives at the age of 1, 2, and so on."""
 
     @classmethod
     def of(cls, layout: Layout) -> "NetworkArrays":
-        lead_time = np.array(layout.lead_time, np.int64)
-        ring = lead_time.cumsum() - lead_time
-        stock, pipeline = np.zeros(layout.size), np.zeros(lead_time.sum())
-        if not layout.time.averaged:
-            stock[:] = layout.on_hand
-            for j, due in enumerate(layout.pipeline):
-                if due:
-                    pipeline[ring[j] + np.arange(1, len(due) + 1) % lead_time[j]] = due
+        blank, random = Stock.blank(layout), np.full(layout.size, -1)
+        pipeline, hazards = np.zeros((2, len(blank.pipeline)))
+        for j, due in enumerate([] if layout.time.averaged else layout.pipeline):
+            pipeline[blank.ring[j] : blank.ring[j] + len(due)] = due
+        for column, (j, chances) in enumerate(layout.random_lead_times.items()):
+            random[j], hazards[blank.ring[j] : blank.slot[j] + 1] = column, hazards_of(chances)[1:]
         return cls(
             stationary=layout.time.stationary,
             discount=layout.time.discount,
             setup=layout.ordering.setup,
-            supplier=np.array(layout.supply.supplier, np.int64),
             supplies=np.array([bool(children) for children in layout.supply.children]),
-            lead_time=lead_time,
-            ring=ring,
+            loses=np.array(layout.shortage.loses),
             holding=layout.holding,
+            transit_holding=layout.transit_holding,
             backorder=layout.shortage.charged,
             unit_cost=layout.unit_cost,
-            opening_stock=stock,
+            opening_stock=np.array(layout.on_hand, float) * (not layout.time.averaged),
             opening_pipeline=pipeline,
+            random=random,
+            hazards=hazards,
         )
 
 
@@ -61,6 +66,8 @@ class Certificate(NamedTuple):
     level: PeriodNodeArray
     least: PeriodNodeArray
     reorder: PeriodNodeArray
+    setup: NodeArray
+    """Those that the curves allow for."""
     closing: Lookup
     """Node by node, the curves of `Stage.closing`. Empty unless the horizon continues."""
 
@@ -79,25 +86,12 @@ class Paths(NamedTuple):
 
     demand: Array
     returns: Array
+    delays: Array
+    """A uniform number for each node with a random lead time."""
     rows: Array
     """For each period, its row of costs and levels."""
     start: Array
     warm_up: int
-
-
-class State(NamedTuple):
-    stock: NodeArray
-    transit: NodeArray
-    position: NodeArray
-    slot: NodeArray
-    """Where in its ring a node's next shipment goes."""
-    pipeline: Array
-
-    @classmethod
-    def blank(cls, net: NetworkArrays) -> "State":
-        size = len(net.supplier)
-        stock, transit, position = np.empty((3, size))
-        return cls(stock, transit, position, np.empty(size, np.int64), np.empty(len(net.opening_pipeline)))
 
 
 class Costs(NamedTuple):
@@ -108,6 +102,7 @@ class Costs(NamedTuple):
     holding: Array
     in_transit: Array
     backorder: Array
+    lost_sales: Array
     echelon: Array
     closing: Array
 

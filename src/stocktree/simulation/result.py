@@ -28,7 +28,7 @@ class Simulation:
         fill_rate: By node with customers, the share of demand met in its own period.
         service_level: By node with customers, the share of periods that end without backorders.
         mean_stock: By node, stock on hand at the end of a period.
-        mean_backorders: By node, what is owed at the end of a period.
+        mean_backorders: By node, what is owed at the end of a period, or lost in it.
         regret: By node, what its shipments, and the root's orders, cost beyond the decomposition's bound.
         replications: The number of paths.
         periods: The periods counted on each.
@@ -102,8 +102,10 @@ def summarise(layout: Layout, sample: Sample) -> Simulation:
         return dict(zip(layout.names, (tally * layout.unit / sample.periods).tolist(), strict=True))
 
     breakdown = {kind: float(by_path.mean()) for kind, by_path in sample.costs._asdict().items()}
-    if not layout.time.continues:
+    if not layout.charges_closing_stock:
         del breakdown["closing"]
+    if not any(layout.shortage.loses):
+        del breakdown["lost_sales"]
     return Simulation(
         cost=float(sample.physical.mean()),
         cost_error=sample.physical_estimate()[1],

@@ -9,7 +9,7 @@ from stocktree.decomposition.flows import Flows
 from stocktree.errors import require_memory
 from stocktree.jit import compiled, tight_kernel
 from stocktree.lattice.lookup import Lookup, quantile, quantile_lookup
-from stocktree.plan.policy import Policy, largest_lot
+from stocktree.plan.policy import Policy, lots_of
 from stocktree.simulation.records import Paths
 
 
@@ -35,7 +35,10 @@ class Sampler:
         )
         parts = [*flows.demand.values(), *flows.loss.values()]
         self.is_certain = (
-            all(masses.width == 1 for masses in parts) and len(layout.joint_weights) == 1 and not any(layout.repairs)
+            all(masses.width == 1 for masses in parts)
+            and len(layout.joint_weights) == 1
+            and not any(layout.repairs)
+            and not layout.random_lead_times
         )
 
     def draw(self, count: int, key: tuple[int, ...]) -> Paths:
@@ -59,7 +62,8 @@ class Sampler:
                 returns[..., list(sites)] += rng.multinomial(demand[..., j].astype(np.int64), shares)[..., :-1]
         self._add(demand, *self._loss, rng)
         rows = self._layout.time.rows(demand.shape[1])
-        return Paths(demand, returns, rows, start=np.zeros(len(demand), np.int64), warm_up=0)
+        delays = rng.random((*demand.shape[:2], len(self._layout.random_lead_times)))
+        return Paths(demand, returns, delays, rows, start=np.zeros(len(demand), np.int64), warm_up=0)
 
     def _add(self, demand: Array, nodes: Array, table: Lookup, rng: np.random.Generator) -> None:
         if len(nodes):
@@ -82,10 +86,23 @@ def _settling_time(flows: Flows, policy: Policy) -> tuple[int, int]:
     Starts are staggered over several order cycles, or steady demand would keep every path in step.
     """
     layout = flows.layout
-    delay = layout.supply.totals_from_root(layout.lead_time)
+    delay = layout.supply.arrival
     means = [float(flows.echelon[j].mean().mean()) for j in dict.fromkeys([0, *flows.kinds])]
-    lot = largest_lot(policy)
-    cycle = min(lot / means[0] + 1, 1e5) if lot > 1 and means[0] else 0.0
+    lots = np.maximum(lots_of(policy), layout.ordering.least / layout.supply.per_product)
+    by_lot = ((lots[j], float(flows.echelon[j].mean().mean())) for j in np.flatnonzero(lots > 1).tolist())
+    cycle = min(max((lot / mean + 1 for lot, mean in by_lot if mean), default=0.0), 1e5)
     turnover = min(3 / min((mean for mean in means if mean), default=1.0), 1000)
     stagger = math.ceil(10 * cycle)
-    return 20 + 2 * max(delay) + math.ceil(turnover + 2 * cycle) + stagger, stagger
+    return _queueing_time(flows) + 20 + 2 * max(delay) + math.ceil(turnover + 2 * cycle) + stagger, stagger
+
+
+def _queueing_time(flows: Flows) -> int:
+    """Behind a limit, the backlog of an empty start takes long to clear, and its size is slow to forget."""
+    layout, rules, longest = flows.layout, flows.layout.ordering, 0.0
+    limits = np.minimum(rules.most.mean(axis=0) / layout.supply.per_product, rules.capacity.mean(axis=0))
+    for j in np.flatnonzero(limits < np.inf).tolist():
+        mean, spread = float(flows.echelon[j].mean().mean()), flows.lead_time_demand(j).spread()
+        if (spare := limits[j] - mean) > 0:
+            clearing = (mean * (max(layout.supply.arrival) + 2) + 4 * spread) / spare
+            longest = max(longest, 2 * clearing + 8 * (spread / spare) ** 2 / (layout.lead_time[j] + 1))
+    return math.ceil(min(longest, 20_000))

@@ -67,7 +67,10 @@ def targeted(layout: Layout, known: Assessment) -> list[int]:
 
 def _foreseen(flows: Flows, j: int) -> bool:
     """Whether a position decides the shortage. Otherwise it is counted as it happens."""
-    return not any(flows.layout.repairs)
+    layout = flows.layout
+    return not (
+        any(layout.repairs) or layout.shortage.loses[j] or (j in layout.random_lead_times and not layout.time.averaged)
+    )
 
 
 def _backorders(flows: Flows, j: int) -> list[Curves]:

@@ -20,9 +20,11 @@ from stocktree.lattice.lookup import Lookup, curve_lookup
 from stocktree.plan.policy import Policy
 from stocktree.problem.supply import ROOT
 from stocktree.rationing.arrays import PolicyArrays, curve_entries, new_allocation, policy_arrays
+from stocktree.rationing.extras import Extras, extras_of, for_policy, needs_extras
+from stocktree.rationing.stock import Stock
 from stocktree.simulation import kernel
 from stocktree.simulation.rare import unseen_costs
-from stocktree.simulation.records import Certificate, Costs, NetworkArrays, Paths, Results, State, Tallies
+from stocktree.simulation.records import Certificate, Costs, NetworkArrays, Paths, Results, Tallies
 from stocktree.simulation.sample import Sample
 from stocktree.simulation.sampling import Sampler
 from stocktree.simulation.service import Watch
@@ -43,6 +45,14 @@ class Runnable(NamedTuple):
     policy: PolicyArrays
     curves: Lookup
     """Only the claims on suppliers at which the curves differ from the certificate's."""
+    extras: Extras | None
+
+    def retuned(self, policy: Policy) -> "Runnable":
+        """For a policy with the same curves, under marginal allocation."""
+        arrays = self.policy._replace(
+            level=policy.level, aim=policy.level, reorder=policy.reorder, shift=policy.shift, holdback=policy.holdback
+        )
+        return Runnable(arrays, self.curves, self.extras and for_policy(self.extras, policy))
 
 
 class Simulator:
@@ -57,7 +67,11 @@ class Simulator:
         threads: int | None = None,
         watch: Watch | None = None,
     ) -> None:
-        self.decomposition = decomposition = decomposition.covering(policy.level)
+        rules = decomposition.layout.ordering
+        self._overshoot = np.array(
+            [rules.largest_step(j) if binds else 0 for j, binds in enumerate(rules.binds.tolist())]
+        )
+        self.decomposition = decomposition = decomposition.covering(policy.level + self._overshoot)
         layout, flows, stages = decomposition.layout, decomposition.flows, decomposition.stages
         self.layout, self.watch = layout, watch or Watch.of(flows)
         self.sampler = Sampler(flows, policy, periods)
@@ -65,7 +79,10 @@ class Simulator:
         self._map = map if threads == 1 else ThreadPoolExecutor(threads).map  # its threads end when it is collected
         self._network = NetworkArrays.of(layout)
         self._slots = max(map(len, layout.supply.children)) + 1
-        self._has_bound = not layout.shortage.unserved_losses
+        self._has_bound = flows.echelons.is_relaxation and not layout.supply.product
+        if layout.time.continues and periods:  # a replay may outlast the horizon
+            rules = layout.rules_in(np.arange(max(periods, layout.periods)))
+        self._extras = extras_of(layout, flows, policy, rules) if needs_extras(layout) else None
         self._solved_to = np.stack([stage.solved_to for stage in stages], axis=1)
         self._certificate = _certificate(decomposition)
 
@@ -77,8 +94,12 @@ class Simulator:
             if any(policy.curves[k] is not stages[k].cost for k in layout.supply.children[j]):
                 for entry in (*layout.supply.children[j], layout.size + j):
                     changed[entry] = entries[entry]
+        if policy.curves[ROOT] is not stages[ROOT].cost:
+            changed[ROOT] = policy.curves[ROOT]
         table = curve_lookup(changed, layout.periods)
-        return Runnable(policy_arrays(self.layout, policy, rule, priority), table)
+        return Runnable(
+            policy_arrays(self.layout, policy, rule, priority), table, self._extras and for_policy(self._extras, policy)
+        )
 
     def batch_sizes(self, paths: int) -> list[int]:
         """Equal batches, in a multiple of four so that they keep threads evenly busy."""
@@ -140,8 +161,8 @@ class Simulator:
             self._certificate,
             self.watch.arrays,
             paths,
-            State.blank(net),
-            new_allocation(self._slots),
+            Stock.blank(self.layout),
+            new_allocation(self._slots, ruled=self.layout.has_rules),
             results,
         )
         return results
@@ -155,13 +176,14 @@ class Simulator:
         tallies.order_regret[:] /= scale
         tallies.supply_regret[:] /= scale
         if time.stationary:
-            tallies.order_regret[ROOT] = self._root_regret(policy.reorder[0, ROOT], policy.level[0, ROOT])
-            regret += tallies.order_regret[ROOT]
+            known = self._root_regret(policy.reorder[0, ROOT], policy.level[0, ROOT]) if self._has_bound else 0.0
+            tallies.order_regret[ROOT] += known
+            regret += known
         return Sample(
             costs=costs,
             regret=regret,
             tallies=tallies,
-            certified=self._has_bound and bool((policy.level <= self._solved_to).all()),
+            certified=self._has_bound and bool((policy.level + self._overshoot <= self._solved_to).all()),
             bound=self.decomposition.total,
             periods=periods,
             is_certain=self.sampler.is_certain and not time.averaged,
@@ -169,15 +191,20 @@ class Simulator:
         )
 
     def _root_regret(self, reorder: float, level: float) -> float:
-        """In the long run the root's position depends on nothing below it, so its regret is known exactly."""
+        """In the long run the root's position depends on nothing below it, so its regret is known exactly.
+
+        Under a rule it is simulated, and this is what the simulation leaves out.
+        """
         root, demand = self.decomposition.stages[ROOT], self.decomposition.flows.echelon[ROOT]
+        mean, price = float(demand.mean()[0]), self.decomposition.flows.echelons.unit_cost[0, ROOT]
+        if self.layout.ordering.binds[ROOT]:
+            return float(root.least[0] + self.layout.ordering.setup[ROOT] + price * mean - root.total)
         if (reorder, level) == (root.reorder[0], root.level[0]):
             return 0.0
-        mean = float(demand.mean()[0])
         if mean == 0:
             return float(root.cost.along(np.array([level]))[0] - root.total)
         cost = lot_cost(root.cost, demand, self.layout.ordering.setup[ROOT], reorder, level)
-        return float(cost + self.layout.unit_cost[0, ROOT] * mean - root.total)
+        return float(cost + price * mean - root.total)
 
 
 def usable_cores() -> int:
@@ -195,7 +222,9 @@ def _certificate(decomposition: Decomposition) -> Certificate:
         *(penalties.get(flows.kinds[j]) for j in nodes),
         *(echelon_cost(flows, j) for j in nodes),
     ]
-    closing = {stage: stage.closing() for stage in dict.fromkeys(stages) if stage.closing}
+    closing = {
+        stage: stage.closing() for stage in dict.fromkeys(stages) if stage.closing and layout.charges_closing_stock
+    }
     return Certificate(
         curves=curve_lookup(entries, layout.periods),
         first_customer_cost=layout.size,
@@ -204,5 +233,6 @@ def _certificate(decomposition: Decomposition) -> Certificate:
         level=np.stack([stage.level for stage in stages], axis=1),
         least=np.stack([stage.least for stage in stages], axis=1),
         reorder=np.stack([stage.reorder for stage in stages], axis=1),
+        setup=flows.echelons.setup,
         closing=curve_lookup([curve for stage in stages for curve in closing.get(stage, ())], 1),
     )

@@ -1,0 +1,1 @@
+"""What is exact under lost sales."""

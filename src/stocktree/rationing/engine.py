@@ -1,0 +1,70 @@
+"""A policy in the form that the compiled rules take, for everything that decides outside a simulation."""
+
+import threading
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from stocktree.aliases import Array
+from stocktree.jit import compiled
+from stocktree.lattice.lookup import curve_lookup
+from stocktree.plan.solution import Solution
+from stocktree.problem.ordering import OrderingRules
+from stocktree.rationing.arrays import Allocation, curve_entries, new_allocation, policy_arrays
+from stocktree.rationing.extras import Extras, extras_of, limited_suppliers, needs_extras
+from stocktree.rationing.request import Request
+from stocktree.rationing.rules import decide_each, ration_stock, regret_under_rules
+from stocktree.rationing.stock import Stock
+
+
+class Engine:
+    def __init__(self, solution: Solution, rule: str = "marginal", priority: Sequence[str] | None = None) -> None:
+        self.solution, self.layout = solution, solution.layout
+        self.arrays = policy_arrays(self.layout, solution.policy, rule, priority)
+        self.curves = curve_lookup(curve_entries(solution.policy), self.layout.periods)
+        self.is_plain = not needs_extras(self.layout)
+        self._per_thread = threading.local()
+
+    @cached_property
+    def _extras(self) -> Extras:
+        flows = self.solution.decomposition.flows if any(self.layout.shortage.loses) else None
+        return extras_of(self.layout, flows, self.solution.policy, self.layout.ordering)
+
+    def extras(self, rules: OrderingRules | None = None) -> Extras:
+        """With other rules than the network's, if they are given."""
+        if rules is None or rules is self.layout.ordering:
+            return self._extras
+        return self._extras._replace(rules=rules, limited=limited_suppliers(self.layout, rules))
+
+    def allocation(self, positions: Array, *, ruled: bool) -> Allocation:
+        """This thread's working space."""
+        allocation: Allocation | None = getattr(self._per_thread, "allocation", None)
+        if allocation is None or len(allocation.position) <= len(positions) or (ruled and not allocation.costs.size):
+            allocation = self._per_thread.allocation = new_allocation(len(positions) + 1, ruled=ruled)
+        allocation.position[: len(positions)] = positions
+        return allocation
+
+    def ration(self, request: Request, extras: Extras) -> tuple[Allocation, bool]:
+        """The shipments under the rules, and whether they are proved the best."""
+        allocation, where = self.allocation(request.positions, ruled=True), (request.supplier, request.row, request.row)
+        return allocation, compiled(ration_stock)(self.arrays, self.curves, extras, allocation, *where, request.stock)
+
+    def regret(self, request: Request, extras: Extras, allocation: Allocation) -> float:
+        """Of `allocation.shipped`. It also puts each child's request into `over`, and its pull into `pull`."""
+        where = request.supplier, request.row, request.row
+        return compiled(regret_under_rules)(self.arrays, self.curves, extras, allocation, *where, request.stock)
+
+    def decide_each(
+        self, row: int, day: int, on_hand: Array, held: Array, pipelines: Array, rules: OrderingRules | None = None
+    ) -> Array:
+        """By [state, node], from each node's stock, that with all its goods in transit, and those by slot of
+        `Stock`."""
+        layout, shipped = self.layout, np.empty(on_hand.shape)
+        states = np.hstack([on_hand, layout.supply.positions(held), pipelines], dtype=float)
+        extras = None if self.is_plain and rules is None else self.extras(rules)
+        allocation = new_allocation(max(map(len, layout.supply.children)) + 1, ruled=extras is not None)
+        compiled(decide_each)(
+            self.arrays, self.curves, extras, allocation, Stock.blank(layout), row, day, states, shipped
+        )
+        return shipped

@@ -1,0 +1,111 @@
+"""What compiled code needs for ordering rules, lost sales and a bill of materials. A plain network does without."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from stocktree.aliases import Array, NodeArray, PeriodNodeArray
+from stocktree.decomposition.flows import Flows
+from stocktree.lattice.curves import Curves, expected_shortfall, through_values
+from stocktree.lattice.lookup import Lookup, curve_lookup
+from stocktree.lattice.masses import Masses
+from stocktree.plan.policy import Policy
+from stocktree.problem.layout import Layout
+from stocktree.problem.ordering import OrderingRules
+
+
+class Bill(NamedTuple):
+    """As in `Supply`."""
+
+    product: int
+    goes_into: NodeArray
+    per_product: NodeArray
+    to_product: NodeArray
+
+
+class Foresight(NamedTuple):
+    loses: NodeArray
+    knobs: Array
+    mean: PeriodNodeArray
+    outcomes: Lookup
+    """By stock: entry 2j is the mean of the sales that node j loses in a period, and 2j + 1 the variance of what is
+    left."""
+    cyclic: bool
+    table: Array
+    """`Policy.order_table`, flat, with the length of each axis in `table_shape`."""
+    table_shape: Array
+
+
+class Extras(NamedTuple):
+    rules: OrderingRules
+    limited: NodeArray
+    """Whether a supplier has a capacity, or a child with a rule."""
+    knows_rules: bool
+    root_reads_curve: bool
+    root_price: Array
+    """By period, the unit cost that the root's curve includes."""
+    stated_price: Array
+    bill: Bill
+    foresight: Foresight
+
+
+def needs_extras(layout: Layout) -> bool:
+    return bool(
+        layout.ordering.go_beyond_paper
+        or layout.supply.product
+        or any(layout.shortage.loses)
+        or layout.random_lead_times
+    )
+
+
+def extras_of(layout: Layout, flows: Flows | None, policy: Policy, rules: OrderingRules) -> Extras:
+    """`flows` is needed only with lost sales."""
+    curves: list[Curves | None] = []
+    supply, mean = layout.supply, np.zeros((layout.periods, layout.size))
+    outcomes: dict[int, list[Curves]] = {}
+    for j, loses in enumerate(layout.shortage.loses if flows else ()):
+        if flows and loses:
+            mean[:, j] = flows.own[j].mean()
+            outcomes.setdefault(flows.kinds[j], _outcomes(flows.own[j]))
+        curves += outcomes[flows.kinds[j]] if flows and loses else [None, None]
+    blank = Foresight(
+        np.array(layout.shortage.loses),
+        np.zeros((0, 0)),
+        mean,
+        curve_lookup(curves, layout.periods),
+        layout.time.cyclic,
+        np.zeros(0, np.int16),
+        np.zeros(0, np.int64),
+    )
+    bill = Bill(supply.product, np.array(supply.goes_into), supply.per_product, np.array(supply.to_product))
+    price = np.ascontiguousarray(layout.unit_cost[:, 0])
+    lowest = np.minimum(price, rules.breaks[:, 1].min(initial=np.inf))
+    return for_policy(Extras(rules, limited_suppliers(layout, rules), False, False, lowest, price, bill, blank), policy)
+
+
+def for_policy(extras: Extras, policy: Policy) -> Extras:
+    table = np.zeros(0, np.int16) if policy.order_table is None else policy.order_table
+    foresight = extras.foresight._replace(
+        knobs=np.zeros((0, 0)) if policy.foresight is None else policy.foresight,
+        table=table.ravel(),
+        table_shape=np.array(table.shape, np.int64),
+    )
+    return extras._replace(
+        knows_rules=policy.knows_rules, root_reads_curve=policy.root_reads_curve, foresight=foresight
+    )
+
+
+def limited_suppliers(layout: Layout, rules: OrderingRules) -> NodeArray:
+    limited: NodeArray = rules.capacity.min(axis=0) < np.inf
+    limited[layout.supply.supplier_array[1:][rules.binds[1:]]] = True
+    return limited
+
+
+def _outcomes(demand: Masses) -> list[Curves]:
+    cells = np.arange(-1.0, demand.width + 1) * demand.step
+    weights = np.pad(demand.weights, ((0, 0), (1, 1)))
+    chance, first, second = ((weights * cells**power).cumsum(axis=1) for power in range(3))
+    left = cells * chance - first
+    variance = np.maximum(cells**2 * chance - 2 * cells * first + second - left**2, 0.0)
+    variance[:, -1] = variance[:, -2]
+    return [expected_shortfall(demand, np.ones(1)), through_values(demand.step, demand.start - 1.0, variance)]

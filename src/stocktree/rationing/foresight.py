@@ -1,0 +1,85 @@
+"""How a store with lost sales reads its pipeline.
+
+What it expects to lose before today's order arrives needs no cover, so that is added to its position (compare
+van Jaarsveld and Arts, 2024). Levels, rules and rationing then work on that position as on any other.
+"""
+
+import numpy as np
+
+from stocktree.jit import tight_kernel
+from stocktree.lattice.lookup import value_at
+from stocktree.plan.policy import CAP, OFFSET, RESPONSE, WEIGHT
+from stocktree.rationing.arrays import PolicyArrays
+from stocktree.rationing.extras import Foresight
+from stocktree.rationing.stock import Stock, due
+
+
+@tight_kernel
+def correct_positions(policy: PolicyArrays, foresight: Foresight, stock: Stock, t: int) -> None:
+    knobs, size = foresight.knobs, len(stock.position)
+    for j in range(size):
+        stock.correction[j] = 0.0
+    for j in range(size - 1, -1, -1):
+        if foresight.loses[j] and policy.child_count[j] == 0:
+            lost = knobs[WEIGHT, j] * _expected_loss(foresight, stock, j, t)
+            level, position = policy.level[t, j], stock.position[j]
+            lacking, correction = level - position - lost, lost - knobs[OFFSET, j]
+            if np.isfinite(level) and policy.reorder[t, j] == level - 1:  # a lot is not to be smoothed
+                mean = foresight.mean[_row(foresight, t + stock.lead_time[j]), j]
+                request = mean + min(knobs[RESPONSE, j] * (lacking - mean) + knobs[OFFSET, j], knobs[CAP, j])
+                correction = level - position - (request if lacking > 0 else min(request, lacking + mean))
+            if len(foresight.table) and (order := _from_table(foresight, stock)) >= 0:
+                correction = level - position - order
+        else:
+            lost = correction = stock.correction[j]
+        stock.correction[j] = np.floor(correction + 0.5)
+        if j:
+            stock.correction[stock.supplier[j]] += lost
+
+
+@tight_kernel
+def _row(foresight: Foresight, t: int) -> int:
+    return t % len(foresight.mean) if foresight.cyclic else min(t, len(foresight.mean) - 1)
+
+
+@tight_kernel
+def _expected_loss(foresight: Foresight, stock: Stock, j: int, t: int) -> float:
+    """The stock left by each period is carried on as two points with its mean and variance."""
+    low = high = stock.on_hand[j]
+    chance, total = 1.0, 0.0
+    for wait in range(1, stock.lead_time[j] + 1):
+        row = _row(foresight, t + wait - 1)
+        lost_high, variance = (
+            value_at(foresight.outcomes, 2 * j, row, high),
+            value_at(foresight.outcomes, 2 * j + 1, row, high),
+        )
+        lost = lost_high
+        if low < high:
+            lost_low = value_at(foresight.outcomes, 2 * j, row, low)
+            lost = chance * lost_high + (1 - chance) * lost_low
+            between = chance * (1 - chance) * (high + lost_high - low - lost_low) ** 2
+            variance = chance * variance + (1 - chance) * value_at(foresight.outcomes, 2 * j + 1, row, low) + between
+        total += lost
+        left, sd = (
+            max(chance * high + (1 - chance) * low + lost - foresight.mean[row, j], 0.0),
+            np.sqrt(max(variance, 0.0)),
+        )
+        if left >= sd or left < 1e-9:
+            low, high, chance = max(left - sd, 0.0), left + sd * (left >= sd), 0.5
+        else:
+            low, high, chance = 0.0, left + sd * sd / left, left * left / (left * left + sd * sd)
+        low, high = low + due(stock, j, wait), high + due(stock, j, wait)
+    return total
+
+
+@tight_kernel
+def _from_table(foresight: Foresight, stock: Stock) -> float:
+    """-1 for a pipeline that the best policy would never have led to."""
+    shape, index = foresight.table_shape, int(stock.on_hand[0])
+    if stock.position[0] >= shape[0]:
+        return 0.0
+    for wait in range(1, len(shape)):
+        if due(stock, 0, wait) >= shape[wait]:
+            return -1.0
+        index = index * shape[wait] + int(due(stock, 0, wait))
+    return -1.0 if due(stock, 0, len(shape)) else float(foresight.table[index])

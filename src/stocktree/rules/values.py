@@ -1,0 +1,147 @@
+"""One node's dynamic program over a window of cells, for any ordering rule.
+
+    G_t(y) = g_t(y) + α E v_(t+1)(y - D_t)        v_t(u) = min over allowed q of { cost of q + G_t(u + q) }
+
+Below the window v goes on as it begins: along a line, with a ripple that repeats with each pack.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from stocktree.aliases import Array
+from stocktree.jit import tight_kernel
+
+_DAMPING = 0.7
+"""Orders in packs keep a rhythm of their own, and full steps would never settle."""
+
+
+class Program(NamedTuple):
+    """In cells. Each table has a row for every period."""
+
+    cost: Array
+    """g."""
+    demand: Array
+    first_demand: Array
+    pack: int
+    tiers: Array
+    """By [period, tier]: the least and the most that may be ordered at one price, and what that adds to a cell's."""
+    setup: float
+    discount: float
+
+
+class Tables(NamedTuple):
+    ahead: Array
+    """G."""
+    values: Array
+    """v, with one more row for what follows the last period."""
+    orders: Array
+    rise: Array
+    """Of v over the last cycle."""
+    wide: Array
+    """With `queue`: working space."""
+    queue: Array
+
+    @classmethod
+    def blank(cls, program: Program) -> "Tables":
+        periods, cells = program.cost.shape
+        return cls(
+            np.zeros((periods, cells)),
+            np.zeros((periods + 1, cells)),
+            np.zeros((periods, cells), np.int64),
+            np.zeros(cells),
+            np.zeros(cells + program.demand.shape[1]),
+            np.zeros(cells, np.int64),
+        )
+
+
+@tight_kernel
+def best_orders(
+    ahead: Array, pack: int, tiers: Array, setup: float, values: Array, orders: Array, queue: Array
+) -> None:
+    """The least of G after an allowed order. A queue holds the candidates of one remainder, the best in front."""
+    cells = len(ahead)
+    for cell in range(cells):
+        values[cell], orders[cell] = ahead[cell], 0
+    for tier in range(len(tiers)):
+        least, most, extra = int(tiers[tier, 0]), int(min(tiers[tier, 1], cells)), tiers[tier, 2]
+        for remainder in range(min(pack, cells) if least <= most else 0):
+            front = back = 0
+            for cell in range(cells - 1 - least - remainder, -1, -pack):
+                target = cell + least
+                while back > front and ahead[queue[back - 1]] + extra * (queue[back - 1] - target) >= ahead[target]:
+                    back -= 1
+                queue[back], back = target, back + 1
+                front += queue[front] > cell + most
+                cost = ahead[queue[front]] + extra * (queue[front] - cell) + setup
+                if cost < values[cell] - 1e-12 * abs(cost):
+                    values[cell], orders[cell] = cost, queue[front] - cell
+
+
+@tight_kernel
+def _expect(program: Program, t: int, following: Array, tables: Tables) -> None:
+    pack, width, cells = program.pack, program.demand.shape[1], len(following)
+    shift, fall, wide, ahead = (
+        program.first_demand[t] + width - 1,
+        following[0] - following[pack],
+        tables.wide,
+        tables.ahead[t],
+    )
+    for place in range(cells + width - 1):
+        cell = place - shift
+        if cell < 0:
+            packs = (pack - 1 - cell) // pack
+            wide[place] = following[cell + packs * pack] + packs * fall
+        elif cell < cells:
+            wide[place] = following[cell]
+        else:  # repairs can raise a position
+            wide[place] = following[-1] + (cell - cells + 1) * (following[-1] - following[-2])
+    for cell in range(cells):
+        ahead[cell] = program.cost[t, cell]
+    for outcome in range(width):
+        chance, source = program.discount * program.demand[t, outcome], wide[width - 1 - outcome :]
+        for cell in range(cells if chance else 0):
+            ahead[cell] += chance * source[cell]
+
+
+@tight_kernel
+def run_backward(program: Program, tables: Tables, most_cycles: int, tolerance: float) -> None:
+    """One pass over the periods, or relative value iteration from cycle to cycle until v's rise stops changing."""
+    values, rise = tables.values, tables.rise
+    for cycle in range(most_cycles):
+        for t in range(len(program.cost) - 1, -1, -1):
+            _expect(program, t, values[t + 1], tables)
+            best_orders(
+                tables.ahead[t],
+                program.pack,
+                program.tiers[t],
+                program.setup,
+                values[t],
+                tables.orders[t],
+                tables.queue,
+            )
+        change, low, high = 0.0, np.inf, -np.inf
+        for cell in range(len(rise)):
+            gain = values[0, cell] - values[-1, cell]
+            change, low, high, rise[cell] = max(change, abs(gain - rise[cell])), min(low, gain), max(high, gain), gain
+        if cycle == most_cycles - 1 or min(high - low, 1e4 * change) <= tolerance * abs(high):
+            return
+        for cell in range(len(rise)):
+            values[-1, cell] += _DAMPING * (rise[cell] - low)
+
+
+@tight_kernel
+def run_forward(program: Program, orders: Array, before: Array, after: Array, cycles: int) -> None:
+    """From the chances of each position `before` the first order, those `after` each period's."""
+    cells = len(before)
+    for _ in range(cycles):
+        for t in range(len(orders)):
+            for cell in range(cells):
+                after[t, cell] = 0.0
+            for cell in range(cells):
+                after[t, cell + orders[t, cell]] += before[cell]
+                before[cell] = 0.0
+            for cell in range(cells):
+                for outcome in range(program.demand.shape[1] if after[t, cell] > 1e-9 else 0):
+                    lower = min(max(cell - program.first_demand[t] - outcome, 0), cells - 1)
+                    before[lower] += after[t, cell] * program.demand[t, outcome]

@@ -1,0 +1,58 @@
+"""Ordering rules, random lead times, lost sales and assembly, against answers that were found by other means."""
+
+import numpy as np
+import pytest
+
+import stocktree as st
+from tests.networks import cases, each_case
+
+
+def network_of(case):
+    return st.Network.from_dict(case["instance"])
+
+
+@each_case("rules")
+def test_both_exact_models_find_the_enumerated_optimum(case):
+    network = network_of(case)
+    assert st.solve_exact(network, "dp").cost == pytest.approx(case["optimum"], abs=1e-6)
+    if case["uses"] == "random_lead_time":
+        with pytest.raises(st.InputError, match="'dp'"):
+            st.solve_exact(network)
+    else:
+        assert st.solve_exact(network).cost == pytest.approx(case["optimum"], abs=1e-6)
+
+
+@pytest.mark.parametrize("field", dict.fromkeys(case["uses"] for case in cases("rules")))
+def test_solve_comes_close_to_it_and_claims_no_more_than_is_so(field):
+    excess = []
+    for case in (case for case in cases("rules") if case["uses"] == field):
+        plan = st.solve(network_of(case), effort=0.1)
+        cost = st.exact_cost(plan)
+        assert plan.cost == pytest.approx(cost, abs=2.5 * plan.cost_error + 1e-6), case["name"]
+        assert (plan.lower_bound or 0) <= case["optimum"] + 1e-6, case["name"]
+        assert not plan.optimal or cost == pytest.approx(case["optimum"], abs=1e-6), case["name"]
+        excess.append(cost / case["optimum"] - 1)
+    assert -1e-6 < min(excess) <= np.mean(excess) < 0.01
+    assert max(excess) < 0.05
+
+
+@each_case("long_run")
+def test_known_exact_methods_are_matched_and_the_simulator_agrees(case):
+    plan = st.solve(network_of(case))
+    assert plan.optimal
+    assert plan.cost == pytest.approx(case["optimum"], rel=2e-5)
+    found = st.simulate(plan, replications=200)
+    assert found.cost == pytest.approx(plan.cost, abs=2 * found.cost_error)
+
+
+@pytest.mark.parametrize(
+    "case",
+    [case for case in cases("lost_sales") if "optimum" in case and "L4" not in case["name"]],
+    ids=lambda case: case["name"],
+)
+def test_zipkins_lost_sales_optima(case):
+    plan = st.solve(network_of(case))
+    assert plan.cost == pytest.approx(case["optimum"], rel=1e-4)
+    found = st.simulate(plan, replications=100)
+    assert found.cost == pytest.approx(plan.cost, abs=2 * found.cost_error)
+    assert found.breakdown["lost_sales"] > found.breakdown["backorder"] == 0
