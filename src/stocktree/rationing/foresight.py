@@ -28,7 +28,8 @@ def correct_positions(policy: PolicyArrays, foresight: Foresight, stock: Stock, 
                 mean = foresight.mean[_row(foresight, t + stock.lead_time[j]), j]
                 request = mean + min(knobs[RESPONSE, j] * (lacking - mean) + knobs[OFFSET, j], knobs[CAP, j])
                 correction = level - position - (request if lacking > 0 else min(request, lacking + mean))
-            if len(foresight.table) and (order := _from_table(foresight, stock)) >= 0:
+            order = _from_table(foresight, stock) if len(foresight.table) else -1.0
+            if order >= 0:
                 correction = level - position - order
         else:
             lost = correction = stock.correction[j]

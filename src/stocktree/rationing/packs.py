@@ -101,7 +101,8 @@ def _top_up(values: Array, claims: Allocation, slots: int, spare: float) -> floa
         for i in range(slots):
             now = claims.shipped[i]
             more = min(rounded_down(now + spare, claims.pack[i], claims.least[i]), claims.wanted[i])
-            if more > now and (gain := cost_of(values, claims, i, now) - cost_of(values, claims, i, more)) >= most_gain:
+            gain = cost_of(values, claims, i, now) - cost_of(values, claims, i, more) if more > now else -1.0
+            if gain >= most_gain:
                 taker, best, most_gain = i, more, gain
         if taker < 0:
             break
@@ -125,7 +126,7 @@ def allocate_packs(values: Array, claims: Allocation, slots: int, available: flo
         span = claims.over[i] - claims.under[i]
         share = min(np.floor(spare * span / tied + 1e-9), spare, span) if span else 0.0
         fair = rounded_down(claims.under[i] + share, claims.pack[i], claims.least[i])
-        pays = share and cost_of(values, claims, i, fair) < cost_of(values, claims, i, claims.under[i])
+        pays = share > 0 and cost_of(values, claims, i, fair) < cost_of(values, claims, i, claims.under[i])
         claims.shipped[i] = fair if pays else claims.under[i]
         spare, tied = spare - claims.shipped[i] + claims.under[i], tied - span
     spare = _top_up(values, claims, slots, spare)
