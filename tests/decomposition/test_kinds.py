@@ -21,16 +21,27 @@ PAIRS = {
     "echelon_cost": (None, {"holding": 1}),
     "repaired_at": ({"W": 0.2}, {"W": 0.5}),
     "loss": (None, 1),
+    "lost_sale_cost": (4, 9),
+    "lead_time_sd": (0.5, 1),
+    "pack_size": (2, 3),
+    "min_shipment": (2, 3),
+    "max_shipment": (8, 9),
+    "review_period": (1, 2),
+    "first_review": (1, 2),
+    "order_days": ("Mon", "Tue"),
 }
 
 
 def stores(field, *values):
-    priced_otherwise = {"backorder_cost": None} if field == "service_level" else {}
-    return fork(*({"demand": st.Poisson(3), field: value} | priced_otherwise for value in values))
+    priced_otherwise = {"backorder_cost": None} if field in ("service_level", "lost_sale_cost") else {}
+    usual = {"demand": st.Poisson(3), "lead_time": 2}
+    network = fork(*[usual] * len(values)).replace(period="day", start="2025-01-06")
+    changed = [network[f"S{i}"].replace(**{field: value} | priced_otherwise) for i, value in enumerate(values)]
+    return network.replace(nodes=[network.root, *changed])
 
 
 def test_every_field_that_reaches_the_recursion_is_tried_here():
-    assert set(NODE_FIELDS) - set(PAIRS) == {"name", "supplier", "fill_rate"}
+    assert set(NODE_FIELDS) - set(PAIRS) == {"name", "supplier", "fill_rate", "capacity", "price_breaks", "components"}
 
 
 @pytest.mark.parametrize("field", PAIRS)

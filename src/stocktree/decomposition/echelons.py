@@ -26,7 +26,7 @@ class Echelons:
         self.is_relaxation = not any(layout.shortage.loses) and not layout.shortage.unserved_losses
         """Whether the recursion's total is a bound."""
         self.is_relaxation &= layout.charges_closing_stock or not layout.time.continues
-        self.is_faithful = not layout.ordering.go_beyond_paper
+        self.is_faithful = not layout.rules_can_bind
         """Whether nothing but the balance assumption then lies between that bound and the optimum."""
         self._own_holding = self.added_holding
         if supply.product:

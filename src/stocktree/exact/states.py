@@ -139,25 +139,24 @@ class States:
     def _range(self, j: int, down: float, up: float) -> tuple[int, int]:
         layout, uncertainty = self.layout, self._uncertainty
         below, owes = uncertainty.below[j], layout.shortage.may_owe(j)
-        lot = max(self._lot(k) for k in range(layout.size) if j in uncertainty.below[k] or k in below)
-        related = [k for k in range(layout.size) if j in uncertainty.below[k] or k in below]
-        rounding = sum(math.ceil(layout.ordering.largest_step(k) / layout.supply.per_product[k]) for k in related)
+        above = [k for k in range(layout.size) if j in uncertainty.below[k]]
+        cheaper = j > 0 and layout.holding[:, j].min() <= layout.transit_holding[:, j].max()
+        waiting = self._upstream[j] + 1 + max(map(self._lot, above))
         low = (
-            min(layout.on_hand[j], 0) - self._demand([j], self._upstream[j] + 1 + lot, down) - rounding // 2
+            min(layout.on_hand[j], 0) - self._demand([j], waiting, down) - layout.ordering.largest_step(j) // 2
             if owes
             else 0
         )
 
         # A supplier's own stock covers its lead time and a period; a lead time of 0 passes it all through.
-        high = self._demand(below, layout.lead_time[j] + 1 + lot, up) + max(
-            max(uncertainty.echelon_knots(k)) for k in below
-        )
+        filling = {*below, *(above if cheaper or j <= layout.supply.product else ())}
+        rounding = sum(math.ceil(layout.ordering.largest_step(k) / layout.supply.per_product[k]) for k in filling)
+        high = self._demand(below, layout.lead_time[j] + 1 + max(map(self._lot, filling)), up)
+        high += max(max(uncertainty.echelon_knots(k)) for k in below)
         if layout.supply.children[j]:
             high += sum(max(-layout.on_hand[k], 0) for k in below)
         high = (high + rounding) * round(layout.supply.per_product[j])
-        above = [k for k in range(layout.size) if j in uncertainty.below[k]]
         opening = [max(layout.on_hand[k], 0) + sum(layout.pipeline[k]) for k in above]
-        cheaper = j > 0 and layout.holding[:, j].min() <= layout.transit_holding[:, j].max()
         return low, max(high + sum(opening[:-1]) * bool(cheaper), opening[-1] + math.ceil(8 * (up - 1))) + 1
 
     def _lot(self, j: int) -> int:
@@ -165,7 +164,7 @@ class States:
         layout = self.layout
         rules = layout.ordering
         limited = (rules.most[:, j][rules.most[:, j] > 0] < np.inf).any() or (rules.capacity[:, j] < np.inf).any()
-        waiting = rules.longest_wait(j) + 2 * bool(limited)
+        waiting = rules.longest_wait(j) + bool(limited)
         if not rules.setup[j]:
             return waiting
         mean = max(self._uncertainty.outflow(self._uncertainty.below[j], 0, 1).mean, 0.1)

@@ -140,7 +140,7 @@ def _assemble(manifest: dict[str, Any], arrays: dict[str, Array]) -> Solution:
         if "reorders" in arrays
         else reorder_points(level, reorder)
     )
-    foresight = np.ascontiguousarray(arrays["foresight"][:, order], float) if any(layout.shortage.loses) else None
+    foresight = np.ascontiguousarray(arrays["foresight"][:, order], float) if "foresight" in arrays else None
     table = np.ascontiguousarray(arrays["order_table"], np.int16) if "order_table" in arrays else None
     if reorder.shape != level.shape or np.isnan(reorder).any():
         raise ValueError("the reorder points do not fit the network")

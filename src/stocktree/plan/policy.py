@@ -11,9 +11,14 @@ from stocktree.decomposition.stage import FLAT
 from stocktree.lattice.curves import Curves
 from stocktree.problem.supply import ROOT
 
-FORESIGHT = WEIGHT, RESPONSE, OFFSET, CAP = range(4)
-"""A store adds the sales that it expects to lose, times a weight, to its position. It asks for the mean demand, plus
-the response times what it lacks beyond that, plus an offset; but for no more than the cap above the mean."""
+FORESIGHT = WEIGHT, RESPONSE, OFFSET, CAP, LOCAL = range(5)
+"""A store with lost sales adds those that it expects, times a weight, to its position. It asks for the mean demand,
+plus the response times what it lacks beyond that, plus an offset; but for no more than the cap above the mean.
+
+Under ordering rules a child draws more or less than it lacks. A supplier that is wholly local counts each child at its
+level less its request, and one that is not at its position.
+"""
+PLAIN_SIGHT = (1.0, 1.0, 0.0, 0.0, 0.0)
 
 _NEARLY_FLAT = 0.02
 """More stock hardly helps once a curve has this share of its rise in slope left."""
@@ -41,7 +46,7 @@ class Policy:
     root_reads_curve: bool = False
     """Whether the root orders what its curve makes cheapest, since no (s, S) rule is as good."""
     foresight: Array | None = None
-    """By [knob, node]: how a store with lost sales reads its pipeline. The knobs are `FORESIGHT`."""
+    """By [knob, node]: how it reads more than its position. The knobs are `FORESIGHT`."""
     order_table: Array | None = None
     """A lone store's best order, by its stock and each stage of its pipeline."""
 
@@ -57,7 +62,7 @@ class Policy:
         holdback = np.ascontiguousarray(np.where(np.isfinite(level), 2 * falling, 0.0))
         foresight = None
         if any(loses := decomposition.layout.shortage.loses):
-            foresight = np.outer([1.0, 1.0, 0.0, 0.0], np.ones(len(stages)))
+            foresight = np.outer(PLAIN_SIGHT, np.ones(len(stages)))
             foresight[WEIGHT, list(decomposition.layout.random_lead_times)] = 0.0
             for j in np.flatnonzero(loses).tolist():
                 foresight[CAP, j] = 4 * decomposition.flows.lead_time_demand(j).spread() + 1

@@ -1,5 +1,6 @@
 """The inside of a plan, which the other packages work with. `Plan` is its public face."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -19,6 +20,8 @@ class Solution:
     policy: Policy
     known: Assessment
     solved: Decomposition | None = None
+    rivals: Sequence[Policy] = ()
+    """Other policies that came up on the way, for a search to try."""
 
     @cached_property
     def decomposition(self) -> Decomposition:

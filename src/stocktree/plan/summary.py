@@ -63,7 +63,7 @@ def _cost_guarantee(layout: Layout, known: Assessment) -> str:
     if known.gap is not None and known.gap <= NOTABLE_GAP:
         return f"{sentence}, so it is within about {percent(known.gap)} of the optimum."
     sentence += ", so the optimum lies between the bound and the cost."
-    if layout.has_rules:
+    if layout.rules_can_bind:
         return f"{sentence} The bound is loose under ordering rules, so the plan is probably far closer than that."
     sources = gap_sources(known.regret)
     return f"{sentence} The gap arises at {listing(sources, 5)}." if sources else sentence
@@ -82,7 +82,7 @@ def _why_unbounded(layout: Layout) -> str:
 def beyond_paper(layout: Layout) -> str:
     """What the paper's procedure knows nothing of, or an empty text."""
     rules = layout.ordering
-    limited = (rules.binds | (rules.capacity.min(axis=0) < math.inf)).tolist()
+    limited = ((rules.binds | (rules.capacity.min(axis=0) < math.inf)) & layout.rules_can_bind).tolist()
     named = {"ordering rules": limited, "lost sales": layout.shortage.loses}
     beyond = [f"the {what} of {listing(list(compress(layout.names, at)), 3)}" for what, at in named.items() if any(at)]
     return f"The paper's procedure does not allow for {' or '.join(beyond)}, and solve does." if beyond else ""

@@ -54,14 +54,14 @@ def decompose(network: Network, *, progress: Progress | None = None) -> Plan:
 def unsimulated(paper: Solution, *, exactly: bool = True) -> Solution:
     """The best plan that needs no simulation. Without `exactly`, it is found quickly, and nothing more is proved."""
     layout, decomposition = paper.layout, paper.decomposition
-    if not (layout.has_rules or any(layout.shortage.loses)):
+    if paper.known.optimal or not (layout.rules_can_bind or layout.random_lead_times or any(layout.shortage.loses)):
         return paper
     # These are compiled, and a plain chain should not wait for their imports.
     from stocktree.lost_sales.lone_store import best_orders
     from stocktree.rules.tree import ruled_policy
 
     with large_job():
-        policy, cost = ruled_policy(decomposition, exactly=exactly) if layout.has_rules else (paper.policy, None)
+        policy, cost, rivals = ruled_policy(decomposition, exactly=exactly)
     proved = cost is not None
     if exactly and (found := best_orders(decomposition.flows)):
         level = np.full((1, 1), float(found.level))
@@ -70,7 +70,9 @@ def unsimulated(paper: Solution, *, exactly: bool = True) -> Solution:
             policy, level=level, reorder=level - 1, order_table=found.table, knows_rules=True, root_reads_curve=False
         )
         cost, proved = found.cost, found.proved
-    solution = paper.revised(policy, method="improved", cost=cost, cost_error=None if cost is None else 0.0)
+    solution = replace(paper, rivals=rivals).revised(
+        policy, method="improved", cost=cost, cost_error=None if cost is None else 0.0
+    )
     return solution.revised(lower_bound=cost, optimal=True) if proved else solution
 
 

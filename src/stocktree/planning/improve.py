@@ -1,6 +1,6 @@
 """From the decomposition to an evaluated plan that is at least as good."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import chain
 from typing import Any
 
@@ -18,19 +18,18 @@ from stocktree.planning.starts import FLOOR_WINDOWS, adapted, far_starts, floore
 from stocktree.planning.targets import Targets
 from stocktree.planning.tuning import Budget, Search
 from stocktree.problem.network import Network
-from stocktree.rationing.extras import needs_extras
 from stocktree.rules.tree import ruled_bound
 from stocktree.simulation.result import summarise
 from stocktree.simulation.service import Watch, targeted
 from stocktree.simulation.simulate import CHOOSING, REPORTING, SCREENING, TUNING
 from stocktree.simulation.simulator import Simulator
 
-_NEGLIGIBLE_GAP = 0.001
+_NEGLIGIBLE_GAP = 0.002
 """Below this share of the bound, no search is worth its time."""
-_PRECISION = 0.0005
+_PRECISION = 0.001
 """The half-width that the reported cost aims for, as a share of it."""
-_CHOOSING_WORK = 4e6
-"""The most node-periods spent on telling the tuned policy from the paper's."""
+_CHOOSING_WORK, _REPORTING_WORK = 3e6, 1e7
+"""The most node-periods spent on telling a tuned policy from the one before, and on the cost reported."""
 _STREAMS = 100
 """Each stage of the search has random numbers of its own."""
 _SMALL = 6
@@ -62,40 +61,40 @@ class Planner:
         layout = solution.layout
         # With no charge on closing stock, tuning would run it down.
         settled = solution.known.cost is not None or (layout.time.continues and not layout.charges_closing_stock)
-        if settled or self.budget.is_spent or self._is_nearly_optimal(solution, simulator):
+        if settled or self.budget.is_spent or (gap := self._rough_gap(solution, simulator)) <= _NEGLIGIBLE_GAP:
             return self._evaluated(solution, simulator)
         del simulator  # its tables are large
 
         first = solution.policy
-        if layout.has_rules and solution.known.lower_bound is not None:
+        if layout.rules_can_bind and solution.known.lower_bound is not None:
             with large_job():
                 solution = solution.revised(
                     lower_bound=max(solution.known.lower_bound, ruled_bound(solution.decomposition))
                 )
-        solution = self._better_of(solution, self._tuned(solution), 0) or self._evaluated(solution)
+        solution = self._better_of(solution, self._tuned(solution, gap), 0) or self._evaluated(solution)
         solution, suggested = self._tightened(solution)
         # Under rules or lost sales the gap tells little of the plan, so only a small network searches on.
         if (
             _gap(solution) <= _AIM
             or self.budget.is_spent
             or layout.size == 1
-            or (needs_extras(layout) and layout.size > _SMALL)
+            or (first.knows_rules and layout.size > _SMALL)
         ):
             return solution
         starts = [
             adapted(start, first, solution.decomposition) for start in (*suggested, *far_starts(solution.decomposition))
         ]
-        starts += [Policy.of(solution.decomposition)] if first.knows_rules else []
-        budget = replace(self.budget, effort=self.budget.effort * min(_gap(solution) / (3 * _AIM), 1.0) ** 2)
+        starts += [Policy.of(solution.decomposition), first, *_rivals(solution)] if first.knows_rules else []
+        budget = self.budget.for_gap(_gap(solution))
         search = self._search(solution, [solution.policy, *starts], budget, 1)
         return self._better_of(solution, search.from_afar(starts), 1) or solution
 
-    def _tuned(self, solution: Solution) -> Policy:
+    def _tuned(self, solution: Solution, gap: float) -> Policy:
         paper, windows = solution.decomposition, (window for window in FLOOR_WINDOWS if not self.budget.is_spent)
         looser = (adapted(floored(paper, window), solution.policy, paper) for window in windows)
         tightest = next(looser, solution.policy)
-        search = self._search(solution, [solution.policy, tightest], self.budget, 0)
-        return search.from_nearby(chain([tightest], looser), solution.known.lower_bound)
+        search = self._search(solution, [solution.policy, tightest], self.budget.for_gap(gap), 0)
+        return search.from_nearby(_rivals(solution), chain([tightest], looser), solution.known.lower_bound)
 
     def _tightened(self, solution: Solution) -> tuple[Solution, list[Policy]]:
         """With a higher bound, and any policy that its prices suggest."""
@@ -108,7 +107,9 @@ class Planner:
 
         if bound > decomposition.total + 3 * _AIM * abs(bound):  # the rules count for more than prices could
             return solution, []
-        if _gap(solution) > _AIM and (priced := priced_bound(decomposition, self.budget.effort, enough, self.progress)):
+        if _gap(solution) > _AIM and (
+            priced := priced_bound(decomposition, self.budget.for_gap(_gap(solution)).effort, enough, self.progress)
+        ):
             return solution.revised(lower_bound=max(bound, priced.bound)), [priced.policy]
         if solution.layout.time.stops and not solution.layout.supply.product:
             bound = max(bound, tighter_bound(decomposition, self.budget, self.progress))
@@ -121,14 +122,15 @@ class Planner:
 
     def _simulator(self, solution: Solution) -> Simulator:
         watch = Watch.of(solution.decomposition.flows, targeted(solution.layout, solution.known))
-        return Simulator(solution.decomposition, solution.policy, threads=self.threads, watch=watch)
+        return Simulator(solution.decomposition, solution.policy, threads=self.threads, watch=watch, brief=True)
 
-    def _is_nearly_optimal(self, solution: Solution, simulator: Simulator) -> bool:
+    def _rough_gap(self, solution: Solution, simulator: Simulator) -> float:
         bound = solution.known.lower_bound
         if bound is None:
-            return False
+            return np.inf
         sample = simulator.measure(simulator.prepare(solution.policy), (self.seed, SCREENING), most_work=0)
-        return sample.certified and sample.regret_estimate()[0] - bound <= _NEGLIGIBLE_GAP * abs(bound)
+        cost = (sample.regret_estimate() if sample.certified else sample.physical_estimate())[0]
+        return max(cost - bound, 0.0) / max(abs(bound), 1e-300)
 
     def _better_of(self, solution: Solution, policy: Policy, stage: int) -> Solution | None:
         """The policy's plan, if on fresh random numbers it is significantly better than the solution's."""
@@ -152,7 +154,11 @@ class Planner:
     def _evaluated(self, solution: Solution, simulator: Simulator | None = None) -> Solution:
         simulator, layout = simulator or self._simulator(solution), solution.layout
         sample = simulator.measure(
-            simulator.prepare(solution.policy), (self.seed, REPORTING), precision=_PRECISION, progress=self.progress
+            simulator.prepare(solution.policy),
+            (self.seed, REPORTING),
+            precision=_PRECISION,
+            most_work=_REPORTING_WORK,
+            progress=self.progress,
         )
         found, (fill_rate, service_level) = summarise(layout, sample), simulator.watch.reached(sample)
         known: dict[str, Any] = {
@@ -174,6 +180,12 @@ class Planner:
                 "beyond_sample": {layout.names[j]: rare for j, rare in sample.notably_unseen().items()},
             }
         return solution.revised(**known)
+
+
+def _rivals(solution: Solution) -> list[Policy]:
+    paper = solution.decomposition
+    tightest = floored(paper, FLOOR_WINDOWS[0]) if solution.rivals else solution.policy
+    return [*solution.rivals, *(adapted(tightest, rival, paper) for rival in solution.rivals)]
 
 
 def _gap(solution: Solution) -> float:

@@ -44,7 +44,14 @@ def adapted(start: Policy, own: Policy, decomposition: Decomposition) -> Policy:
         return start
     paper = Policy.of(decomposition).held_back(start.holdback)
     both = np.isfinite(start.level) & np.isfinite(paper.level)
-    return own.held_back(start.holdback).shifted(np.where(both, start.level, 0.0) - np.where(both, paper.level, 0.0))
+    moved = own.held_back(start.holdback).shifted(np.where(both, start.level, 0.0) - np.where(both, paper.level, 0.0))
+    # Near the end of a horizon, floors keep a supplier ordering where the paper's has stopped.
+    revived = (moved.level == -np.inf) & (paper.level == -np.inf) & np.isfinite(start.level)
+    return replace(
+        moved,
+        level=np.where(revived, start.level, moved.level),
+        reorder=np.where(revived, start.reorder, moved.reorder),
+    )
 
 
 def far_starts(decomposition: Decomposition) -> Iterator[Policy]:

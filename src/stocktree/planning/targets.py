@@ -112,7 +112,7 @@ class Targets:
     def _measure(self, solution: Solution) -> tuple[Array, Array]:
         """Each node's share of demand unmet, and about how much one more unit of stock lowers it."""
         watch = Watch.of(solution.decomposition.flows, [solution.layout.index[name] for name in self.wanted])
-        simulator = Simulator(solution.decomposition, solution.policy, threads=self._threads, watch=watch)
+        simulator = Simulator(solution.decomposition, solution.policy, threads=self._threads, watch=watch, brief=True)
         work, periods = simulator.sampler.work, simulator.sampler.periods
         paths = max(
             int(min(_WORK, 1e5 * solution.layout.size**2) / work), min(30_000 // periods, int(5 * _WORK / work)), 32

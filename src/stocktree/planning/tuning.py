@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import NamedTuple
 
@@ -28,13 +28,14 @@ from stocktree.simulation.simulator import Runnable, Simulator
 
 _TRIAL_WORK = 250_000
 """Node-periods simulated for each trial, at an effort of 1."""
-_LEAST_PATHS = 6
+_LEAST_PATHS = 8
 _TRIALS = 600
 """Policies tried, at an effort of 1."""
 _WIDE_GAP = 0.03
-"""A narrower gap has less to gain, and gets fewer trials in proportion."""
-_REMEMBERED = 1e6
+_REMEMBERED = 2e6
 """Paths and nodes of earlier trials whose figures are kept."""
+_FEW_WINDOWS = 6
+"""So short a horizon is swept period by period until nothing pays."""
 _CAUTION = 0.5
 """The share of its half-width that a saving must exceed, so that noise is seldom followed."""
 
@@ -61,11 +62,12 @@ def _schedule(alike: list[Move], apart: list[Move]) -> list[_Sweep]:
     ]
 
 
-def _rounds(alike: list[Move], apart: list[Move]) -> list[tuple[int, float, list[_Sweep]]]:
-    """For each round of a race: the policies kept, their share of the trials, and what is tried."""
+def _rounds(alike: list[Move], apart: list[Move]) -> list[tuple[int, float, float, list[_Sweep]]]:
+    """For each round of a race: the policies kept, how far behind they may be, their share of the trials, and what
+    is tried."""
     return [
-        (6, 0.15, [_Sweep(alike[:1], 0.5), _Sweep(alike, 0.5)]),
-        (3, 0.35, [_Sweep(alike + apart, 0.5), _Sweep(alike, 0.2)]),
+        (6, 0.6, 0.15, [_Sweep(alike[:1], 0.5), _Sweep(alike[:1], 0.4, by_period=True), _Sweep(alike, 0.5)]),
+        (3, 0.06, 0.35, [_Sweep(alike + apart, 0.5), _Sweep(alike, 0.2)]),
     ]
 
 
@@ -73,6 +75,10 @@ def _rounds(alike: list[Move], apart: list[Move]) -> list[tuple[int, float, list
 class Budget:
     effort: float
     deadline: float
+
+    def for_gap(self, gap: float) -> "Budget":
+        """A narrow gap has less to gain. Both the trials and their size shrink in proportion."""
+        return replace(self, effort=self.effort * min(gap / _WIDE_GAP, 1.0) ** 2)
 
     @property
     def is_spent(self) -> bool:
@@ -82,6 +88,8 @@ class Budget:
 class _Trial(NamedTuple):
     policy: Policy
     runnable: Runnable
+    glimpse: Sample
+    """On the first quarter of the paths."""
     sample: Sample
 
 
@@ -105,19 +113,21 @@ class Search:
         # Regrets need the decomposition's curves wherever a supplier's level may go.
         highest = np.max([np.where(np.isfinite(p.level), p.level, 0.0) for p in starts], axis=0)
         highest[:, ROOT] += 2 * spread[ROOT]
-        self._simulator = Simulator(decomposition.covering(highest), starts[0], threads=threads)
+        self._simulator = Simulator(decomposition.covering(highest), starts[0], threads=threads, brief=True)
         work = self._simulator.sampler.work
-        paths = max(
-            _LEAST_PATHS, int(_TRIAL_WORK * min(budget.effort, 100) ** 0.5 / work), min(24, 4 * _TRIAL_WORK // work)
-        )
-        self._paths = self._simulator.draw(paths, key)
+        # Reading a long pipeline takes several times as long as the rest of a period.
+        reading = 1 + np.dot(self._layout.lead_time, self._layout.shortage.loses) / self._layout.size / 6
+        size = _TRIAL_WORK * min(budget.effort, 100) ** 0.5 / reading
+        paths = max(_LEAST_PATHS, int(size / work), min(24, int(4 * size / work)))
+        batches = self._simulator.draw(paths, key)
+        self._first, self._rest = batches[: len(batches) // 4], batches[len(batches) // 4 :]
         # A large tree gets fewer trials, since each of them tunes many suppliers.
         self._trials = math.ceil(_TRIALS * budget.effort**0.5 * min(max(_TRIAL_WORK / (paths * work), 0.25), 1))
         self._done = 0
-        self._seen: dict[int, tuple[object, Sample]] = {}
+        self._seen: dict[int, tuple[object, Sample, Sample | None]] = {}
         self._best = self._started(starts[0])
 
-    def from_nearby(self, starts: Iterable[Policy], bound: float | None) -> Policy:
+    def from_nearby(self, rivals: Iterable[Policy], starts: Iterable[Policy], bound: float | None) -> Policy:
         """The starts lead back towards the first, so a loss after a gain ends the search for one."""
         first = self._best
         for trial in map(self._started, starts):
@@ -125,17 +135,20 @@ class Search:
                 self._best = trial
             elif self._best is not first and _saving(trial, self._best) > 0:
                 break
+        self._best = max([self._best, *map(self._started, rivals)], key=lambda trial: _saving(self._best, trial))
         if bound:
             gap = max(self._best.sample.best_estimate()[0] - bound, 0.0) / abs(bound)
-            self._trials = min(self._trials, self._done + math.ceil(self._trials * gap / _WIDE_GAP))
+            self._trials = min(self._trials, self._done + math.ceil(_TRIALS * gap / _WIDE_GAP))
         return self._finish()
 
     def from_afar(self, starts: Iterable[Policy]) -> Policy:
         """A race: each round tunes the policies a little further, and drops the dearer ones."""
         field = [self._started(start) for start in starts if is_sound(self._layout, start) and not self._is_over]
         incumbent, whole = self._best, self._trials
-        for kept, share, sweeps in _rounds(self._alike, self._apart):
+        cost = abs(incumbent.sample.best_estimate()[0])
+        for kept, behind, share, sweeps in _rounds(self._alike, self._apart):
             field = sorted(field, key=lambda trial: -incumbent.sample.saving_by(trial.sample)[0])[:kept]
+            field = [trial for trial in field if incumbent.sample.saving_by(trial.sample)[0] > -behind * cost]
             for place, self._best in enumerate(field):
                 self._trials = min(self._done + math.ceil(share * whole / kept), whole)
                 for sweep in sweeps:
@@ -161,7 +174,7 @@ class Search:
         while True:
             moves = product(windows, sweep.moves)
             gained = [self._follow(move, window, sweep.step) for window, move in moves if not self._is_over]
-            if sweep.by_period or not any(gained):
+            if (sweep.by_period and len(windows) > _FEW_WINDOWS) or not any(gained):
                 return
 
     def _follow(self, move: Move, window: slice, step: float) -> bool:
@@ -170,7 +183,7 @@ class Search:
         tried: list[tuple[Array, _Trial]] = []
         separable = len(np.unique(move.judges)) > 1
         for change in (sizes, -sizes):
-            trial = self._apply(move, window, change)
+            trial = self._apply(move, window, change, in_full=separable)
             tried.append((change, trial))
             if not separable and _saving(self._best, trial) > 0:
                 break
@@ -189,30 +202,33 @@ class Search:
                 trial = self._apply(move, window, change * 2 ** max(gains - 2, 0))
         return gains > 0
 
-    def _apply(self, move: Move, window: slice, change: Array) -> _Trial:
-        """The best policy so far after a move, or that policy itself if the move changes nothing."""
+    def _apply(self, move: Move, window: slice, change: Array, *, in_full: bool = False) -> _Trial:
+        """The best policy so far after a move, or that policy itself if the move changes nothing or plainly loses."""
         best = self._best
         policy = moved(self._layout, best.policy, move, window, change)
         if policy is None:
             return best
         # Moves leave the packed curves as they are.
-        return self._try(policy, best.runnable.retuned(policy))
+        return self._try(policy, best.runnable.retuned(policy), None if in_full else best)
 
     def _started(self, policy: Policy) -> _Trial:
         return self._try(policy, self._simulator.prepare(policy))
 
-    def _try(self, policy: Policy, runnable: Runnable) -> _Trial:
-        """Small steps often lead back to a policy that has been run."""
+    def _try(self, policy: Policy, runnable: Runnable, to_beat: _Trial | None = None) -> _Trial:
+        """Gives `to_beat` if a glimpse shows that it wins. Small steps often lead back to a policy that has been
+        run."""
         knobs = hash((id(policy.curves), *(knob.tobytes() for knob in policy.knobs)))
-        if knobs in self._seen:
-            return _Trial(policy, runnable, self._seen[knobs][1])
-        self._done += 1
-        if self._progress:
-            self._progress("Tuning", min(self._done, self._trials - 1), self._trials)
-        sample = self._simulator.run(runnable, self._paths)
-        if len(self._seen) * (sample.paths + self._layout.size) < _REMEMBERED:
-            self._seen[knobs] = policy.curves, sample  # the curves are kept so that their id stays theirs
-        return _Trial(policy, runnable, sample)
+        if knobs not in self._seen:
+            self._done += 1
+            if self._progress:
+                self._progress("Tuning", min(self._done, self._trials - 1), self._trials)
+        _, glimpse, sample = self._seen.get(knobs) or (None, self._simulator.run(runnable, self._first), None)
+        saving, error = to_beat.glimpse.saving_by(glimpse) if to_beat and glimpse.paths > 3 else (1.0, 0.0)
+        if sample is None and saving + _CAUTION * error > 0:
+            sample = glimpse.joined(self._simulator.run(runnable, self._rest))
+        if len(self._seen) * (4 * glimpse.paths + self._layout.size) < _REMEMBERED:
+            self._seen[knobs] = policy.curves, glimpse, sample  # the curves are kept so that their id stays theirs
+        return _Trial(policy, runnable, glimpse, sample) if sample else to_beat or self._best
 
     def _scores(self, trial: _Trial) -> Array:
         """The regret that arises in each node's echelon, or else the cost of its stock."""

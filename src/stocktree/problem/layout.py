@@ -9,6 +9,7 @@ import numpy as np
 from stocktree.aliases import Array, PeriodNodeArray
 from stocktree.errors import InputError, require_memory
 from stocktree.problem import fields as check
+from stocktree.problem.demand import outline_of
 from stocktree.problem.fields import Series
 from stocktree.problem.network import Network, require_network
 from stocktree.problem.node import Node, lead_time_chances, longest_lead_time
@@ -42,7 +43,6 @@ class Layout:
         self.names = [node.name for node in nodes]
         self.index = {name: number for number, name in enumerate(self.names)}
         self.supply = Supply(nodes)
-        self.ordering = self.rules_in(np.arange(self.periods))
         self.lead_time = [longest_lead_time(node) for node in nodes]
         """The longest, for the nodes that have `random_lead_times`."""
         chances = (
@@ -67,10 +67,33 @@ class Layout:
         self.pipeline = [[round(quantity / unit) for quantity in node.in_transit] for node in nodes]
         local_position = [stock + sum(due) for stock, due in zip(self.on_hand, self.pipeline, strict=True)]
         self.opening_position = [int(position) for position in self.supply.positions(np.array(local_position, float))]
+        self.ordering = self.rules_in(np.arange(self.periods))
 
     def rules_in(self, periods: Array) -> OrderingRules:
         """Order days go on where a horizon continues, so they are not among its rows."""
         return OrderingRules.stated_by(self.nodes, self.unit, self.time, periods)
+
+    @cached_property
+    def rules_can_bind(self) -> bool:
+        """False if the only rules are limits far above anything that the network could want."""
+        rules = self.ordering
+        if (rules.least > 1).any() or rules.setup[1:].any() or len(rules.breaks) or not self.has_rules:
+            return self.has_rules
+        peak = (
+            sum(float(outline_of(d).high.max()) for node in self.nodes for d in (node.demand, node.loss) if d)
+            / self.unit
+        )
+        peak += float(self.joint_values.sum(axis=-1).max())
+        holding = max(float(self.holding.min()), 1e-300)
+        covered = max(self.supply.arrival) + self.periods + 1
+        most = (
+            peak * covered
+            + 3 * (2 * rules.setup[0] * peak / holding) ** 0.5
+            + sum(map(abs, self.on_hand))
+            + sum(map(sum, self.pipeline))
+        )
+        bounded = not any(node.echelon_cost for node in self.nodes)
+        return not (bounded and min(rules.most.min(), rules.capacity.min()) > 2 * most * self.supply.per_product.max())
 
     @cached_property
     def has_rules(self) -> bool:

@@ -50,7 +50,9 @@ class OrderingRules(NamedTuple):
             for j in reviewed:
                 highs[~_orders_in(nodes[j], time, periods), j] = 0.0
         packs = np.array([unit if node.pack_size is None else node.pack_size for node in nodes])
-        pack, least, most = allowed_sizes(names, unit, packs, np.array([node.min_shipment for node in nodes]), highs)
+        lows = np.array([node.min_shipment for node in nodes])
+        pack, least, most = allowed_sizes(names, unit, packs, lows, highs)
+        refuse_empty_range(names, packs, lows, highs, (least > most) & (highs > 0))
         binds = (least > 1) | (most < np.inf).any(axis=0) | (setup > 0) & (np.arange(len(nodes)) > 0)
         binds[0] |= bool(len(breaks))
         return cls(setup, pack, least, most, whole_units(capacity, unit), breaks, binds, ones < 0)
@@ -88,12 +90,16 @@ def allowed_sizes(
         raise InputError(f"pack_size of {names[i]!r} is {packs[i]:g}. Give a positive multiple of the unit, {unit:g}.")
     least = np.ceil(-whole_units(-lows, unit) / pack) * pack
     most = np.floor(whole_units(highs, unit) / pack) * pack
-    for row, i in np.argwhere((least > most) & (highs > 0))[:1]:
+    refuse_empty_range(names, packs, lows, highs, (least > most) & (highs > 0))
+    return pack, np.maximum(least, pack), most
+
+
+def refuse_empty_range(names: Sequence[str], packs: Array, lows: Array, highs: Array, empty: Array) -> None:
+    for row, i in np.argwhere(empty)[:1]:
         raise InputError(
             f"no shipment to {names[i]!r} is a multiple of {packs[i]:g} between min_shipment {lows[i]:g} and "
             f"max_shipment {highs[row, i]:g}. Loosen one of these limits."
         )
-    return pack, np.maximum(least, pack), most
 
 
 def has_order_days(node: Node, time: Timeline) -> bool:

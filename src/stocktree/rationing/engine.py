@@ -23,7 +23,7 @@ class Engine:
         self.solution, self.layout = solution, solution.layout
         self.arrays = policy_arrays(self.layout, solution.policy, rule, priority)
         self.curves = curve_lookup(curve_entries(solution.policy), self.layout.periods)
-        self.is_plain = not needs_extras(self.layout)
+        self.is_plain = not needs_extras(self.layout, self.layout.has_rules)
         self._per_thread = threading.local()
 
     @cached_property

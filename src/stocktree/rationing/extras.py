@@ -49,13 +49,8 @@ class Extras(NamedTuple):
     foresight: Foresight
 
 
-def needs_extras(layout: Layout) -> bool:
-    return bool(
-        layout.ordering.go_beyond_paper
-        or layout.supply.product
-        or any(layout.shortage.loses)
-        or layout.random_lead_times
-    )
+def needs_extras(layout: Layout, ruled: bool) -> bool:
+    return bool(ruled or layout.supply.product or any(layout.shortage.loses) or layout.random_lead_times)
 
 
 def extras_of(layout: Layout, flows: Flows | None, policy: Policy, rules: OrderingRules) -> Extras:

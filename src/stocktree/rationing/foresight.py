@@ -15,27 +15,17 @@ from stocktree.rationing.stock import Stock, due
 
 
 @tight_kernel
-def correct_positions(policy: PolicyArrays, foresight: Foresight, stock: Stock, t: int) -> None:
-    knobs, size = foresight.knobs, len(stock.position)
-    for j in range(size):
-        stock.correction[j] = 0.0
-    for j in range(size - 1, -1, -1):
-        if foresight.loses[j] and policy.child_count[j] == 0:
-            lost = knobs[WEIGHT, j] * _expected_loss(foresight, stock, j, t)
-            level, position = policy.level[t, j], stock.position[j]
-            lacking, correction = level - position - lost, lost - knobs[OFFSET, j]
-            if np.isfinite(level) and policy.reorder[t, j] == level - 1:  # a lot is not to be smoothed
-                mean = foresight.mean[_row(foresight, t + stock.lead_time[j]), j]
-                request = mean + min(knobs[RESPONSE, j] * (lacking - mean) + knobs[OFFSET, j], knobs[CAP, j])
-                correction = level - position - (request if lacking > 0 else min(request, lacking + mean))
-            order = _from_table(foresight, stock) if len(foresight.table) else -1.0
-            if order >= 0:
-                correction = level - position - order
-        else:
-            lost = correction = stock.correction[j]
-        stock.correction[j] = np.floor(correction + 0.5)
-        if j:
-            stock.correction[stock.supplier[j]] += lost
+def read_pipeline(policy: PolicyArrays, foresight: Foresight, stock: Stock, j: int, t: int) -> tuple[float, float]:
+    """What store j adds to its position, and what its suppliers add to theirs."""
+    knobs, level, position = foresight.knobs, policy.level[t, j], stock.position[j]
+    lost = knobs[WEIGHT, j] * _expected_loss(foresight, stock, j, t)
+    lacking, correction = level - position - lost, lost - knobs[OFFSET, j]
+    if np.isfinite(level) and policy.reorder[t, j] == level - 1:  # a lot is not to be smoothed
+        mean = foresight.mean[_row(foresight, t + stock.lead_time[j]), j]
+        request = mean + min(knobs[RESPONSE, j] * (lacking - mean) + knobs[OFFSET, j], knobs[CAP, j])
+        correction = level - position - (request if lacking > 0 else min(request, lacking + mean))
+    order = _from_table(foresight, stock) if len(foresight.table) else -1.0
+    return (correction if order < 0 else level - position - order), lost
 
 
 @tight_kernel

@@ -80,7 +80,7 @@ def rationing_model(
     """
     solution, limits = solution_of(plan), Limits(pack_size, min_shipment, max_shipment, capacity)
     request, claims = checked_request(solution.layout, node, available, positions, period, limits), None
-    if needs_extras(solution.layout):
+    if needs_extras(solution.layout, solution.layout.has_rules):
         engine = Engine(solution)
         request = as_policy_reads(engine, request, in_transit)
         if request.rules is not None and solution.layout.has_rules:

@@ -4,11 +4,12 @@ import numpy as np
 
 from stocktree.jit import tight_kernel
 from stocktree.lattice.lookup import Lookup, value_at
+from stocktree.plan.policy import LOCAL
 from stocktree.problem.ordering import order_size, rounded_down, unit_price
 from stocktree.problem.supply import ROOT
 from stocktree.rationing.arrays import PolicyArrays
 from stocktree.rationing.extras import Extras
-from stocktree.rationing.foresight import correct_positions
+from stocktree.rationing.foresight import read_pipeline
 from stocktree.rationing.stock import Stock, due
 
 
@@ -84,8 +85,35 @@ def order_at_top(policy: PolicyArrays, curves: Lookup, extras: Extras | None, st
         stock.shipped[ROOT] = request_of(policy, ROOT, t, stock.position[ROOT])
     else:
         if len(extras.foresight.knobs):
-            correct_positions(policy, extras.foresight, stock, t)
+            correct_positions(policy, curves, extras, stock, t, day)
         _order_parts(policy, curves, extras, stock, t, day)
+
+
+@tight_kernel
+def correct_positions(policy: PolicyArrays, curves: Lookup, extras: Extras, stock: Stock, t: int, day: int) -> None:
+    """From the stores up. Until the orders are known, `shipped` holds what is passed on to the supplier."""
+    foresight, size = extras.foresight, len(stock.position)
+    for j in range(size):
+        stock.shipped[j] = 0.0
+    for j in range(size - 1, -1, -1):
+        correction, first = stock.shipped[j], policy.first_child[j]
+        if foresight.loses[j] and policy.child_count[j] == 0:
+            correction, stock.shipped[j] = read_pipeline(policy, foresight, stock, j, t)
+        elif foresight.knobs[LOCAL, j]:
+            lacking = drawn = 0.0
+            for k in range(first, first + policy.child_count[j]):
+                if policy.level[t, k] < np.inf:
+                    lacking += (
+                        (policy.level[t, k] if policy.level[t, k] > -np.inf else 0.0)
+                        - stock.position[k]
+                        - stock.shipped[k]
+                    )
+                    drawn += ruled_request(policy, curves, extras, k, t, day, stock.position[k] + stock.correction[k])
+            drawn = min(drawn, extras.rules.capacity[day % len(extras.rules.capacity), j])
+            correction += foresight.knobs[LOCAL, j] * (lacking - drawn)
+        stock.correction[j] = np.floor(correction + 0.5)
+        if j:
+            stock.shipped[stock.supplier[j]] += stock.shipped[j]
 
 
 @tight_kernel

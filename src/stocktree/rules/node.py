@@ -28,6 +28,8 @@ class Rule(NamedTuple):
     least: int
     most: PeriodArray
     breaks: Array
+    price: PeriodArray
+    """Below the first break."""
 
     @property
     def binds(self) -> bool:
@@ -42,6 +44,8 @@ class RuledNode:
     step: int
     program: Program
     tables: Tables
+    takes_all: Array
+    """By period, whether it would without its rule."""
     sound: bool
     """Whether the window holds the rule as it is, and every best order."""
 
@@ -129,6 +133,7 @@ class RuledNode:
             mirrored[t] = found[: len(row)]
         return np.asarray(self.tables.ahead + mirrored[:, ::-1])
 
+    @cached_property
     def usual_positions(self) -> Masses:
         """After ordering, by period."""
         time, before = self.problem.protection.time, np.zeros(len(self.positions))
@@ -164,7 +169,7 @@ def solve_ruled(problem: NodeProblem, rule: Rule, plain: Stage, *, fine: bool, d
         compiled(run_backward)(program, tables, cycles, tolerance)
         reached = (np.arange(len(positions)) + tables.orders)[tables.orders > 0].max(initial=0)
         fits = reached < len(positions) - 1 - max(program.pack, len(positions) // 20)
-        node = RuledNode(problem, rule, positions, step, program, tables, on_grid and fits)
+        node = RuledNode(problem, rule, positions, step, program, tables, plain.level == np.inf, on_grid and fits)
         if takes_all:
             return node
         # Under a limit the position can sink far below the level, and may not be cut off there.
@@ -230,7 +235,8 @@ def _program(
     tiers = np.zeros((time.periods, len(firsts), 3))
     most = np.floor(rule.most / step / pack + 0.5 * (rule.pack < step)) * pack
     tiers[..., 0], tiers[..., 1] = firsts, np.minimum(most[:, None], np.append(firsts[1:] - pack, np.inf))
-    tiers[:, 1:, 2] = (rule.breaks[:, 1] - price[:, None]) * step
+    if len(rule.breaks):
+        tiers[:, 0, 2], tiers[:, 1:, 2] = (rule.price - price) * step, (rule.breaks[:, 1] - price[:, None]) * step
     return Program(cost, np.ascontiguousarray(demand.weights), demand.start, pack, tiers, rule.setup, time.discount)
 
 

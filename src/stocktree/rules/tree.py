@@ -23,7 +23,7 @@ from stocktree.decomposition.recursion import (
 from stocktree.decomposition.stage import FLAT, NodeProblem, Stage
 from stocktree.lattice.curves import Curves
 from stocktree.lattice.masses import deposit
-from stocktree.plan.policy import Policy
+from stocktree.plan.policy import LOCAL, PLAIN_SIGHT, Policy
 from stocktree.problem.layout import Layout
 from stocktree.problem.supply import ROOT
 from stocktree.rules.node import Rule, RuledNode, solve_ruled
@@ -36,6 +36,8 @@ class Ruled(NamedTuple):
     policy: Policy
     optimum: float | None
     """The policy's cost, if it is proved optimal."""
+    rivals: list[Policy]
+    """In which suppliers go by their children's requests."""
 
 
 class _Solved(NamedTuple):
@@ -47,19 +49,23 @@ def ruled_policy(paper: Decomposition, *, exactly: bool = True) -> Ruled:
     """Without `exactly`, no time is spent on the last digits, and nothing is proved."""
     layout = paper.layout
     exact = exactly and _decomposes_exactly(paper)
+    docks = not exact and _docks(paper)
     depth = exact * (
         paper.flows.echelon[ROOT].ends().max() * (layout.supply.arrival[-1] + 1) + layout.ordering.least[ROOT]
     )
 
     def solve(j: int, problem: NodeProblem) -> _Solved:
         rule = _rule_for_levels(paper, j)
+        if docks and layout.supply.supplier[j] == ROOT:
+            problem = _bought_directly(layout, j, problem)
         if not rule.binds:
             return _Solved(solve_stage(problem), None)
-        node = solve_ruled(problem, rule, paper.stages[j], fine=exact, depth=depth * (j != ROOT))
+        plain = solve_stage(problem) if docks and j != ROOT else paper.stages[j]
+        node = solve_ruled(problem, rule, plain, fine=exact, depth=depth * (j != ROOT))
         return _Solved(node.stage, node)
 
     solved = _upwards(paper, solve, _nested_penalty if exact else _usual_penalty)
-    stages = [_with_all(own, plain) for own, plain in zip(solved, paper.stages, strict=True)]
+    stages = [_with_all(own) for own in solved]
     policy = replace(
         Policy.of(replace(paper, stages=stages)), holdback=np.zeros((layout.periods, layout.size)), knows_rules=True
     )
@@ -67,7 +73,49 @@ def ruled_policy(paper: Decomposition, *, exactly: bool = True) -> Ruled:
     if root and not layout.supply.product and (len(root.rule.breaks) or (exact and not root.levels_are_best)):
         policy = replace(policy, curves=[root.curve(root.tables.ahead), *policy.curves[1:]], root_reads_curve=True)
     proved = exact and all(_is_exact(node, j == ROOT) for j, (_, node) in enumerate(solved) if node)
-    return Ruled(policy, total_of(paper.flows, stages) if proved else None)
+    if proved:
+        return Ruled(policy, total_of(paper.flows, stages), [])
+    policy, rivals = _with_local_sight(paper, policy, solved, docks)
+    return Ruled(policy, None, rivals)
+
+
+def _docks(paper: Decomposition) -> bool:
+    """A root that can buy today's requests today, on the same terms as ever, needs no stock."""
+    layout, rules = paper.layout, paper.layout.ordering
+    if layout.lead_time[ROOT] or layout.has_customers[ROOT] or layout.supply.product or layout.nodes[ROOT].echelon_cost:
+        return False
+    return not (rules.binds[ROOT] or rules.setup[ROOT] or np.ptp(layout.unit_cost[:, ROOT]) or layout.nodes[ROOT].loss)
+
+
+def _bought_directly(layout: Layout, j: int, problem: NodeProblem) -> NodeProblem:
+    """With no stock at the root, a unit kept here costs its whole holding, and a unit sent costs its purchase."""
+    holding = layout.holding[:, ROOT]
+    price = problem.unit_cost + layout.unit_cost[:, ROOT] + holding * layout.lead_time[j]
+    return replace(problem, period_cost=problem.period_cost.plus_line(np.zeros(1), holding), unit_cost=price)
+
+
+def _with_local_sight(
+    paper: Decomposition, policy: Policy, solved: list[_Solved], docks: bool
+) -> tuple[Policy, list[Policy]]:
+    """The policy, and two in which the suppliers go more and more by their children's requests."""
+    layout, suppliers = paper.layout, paper.layout.supply.suppliers[paper.layout.supply.product + docks :]
+    counted, shift = np.where(np.isfinite(policy.level), policy.level, 0.0), np.zeros(policy.level.shape)
+    for j in suppliers:
+        for k in layout.supply.children[j]:
+            if node := solved[k].node:
+                shift[:, j] += (counted[:, k] - node.usual_positions.mean()) * (policy.level[:, k] < np.inf)
+    if docks:
+        level, reorder = policy.level.copy(), policy.reorder.copy()
+        level[:, ROOT] = counted[:, layout.supply.children[ROOT]].sum(axis=1)
+        reorder[:, ROOT] = level[:, ROOT] - 1
+        policy = replace(policy, level=level, reorder=reorder)
+
+    def sighted(share: float) -> Policy:
+        foresight = np.outer(PLAIN_SIGHT, np.ones(layout.size)) if policy.foresight is None else policy.foresight.copy()
+        foresight[LOCAL, ROOT], foresight[LOCAL, suppliers] = docks, share
+        return replace(policy.shifted(np.rint(share * shift)), foresight=foresight)
+
+    return sighted(0.0) if docks else policy, [sighted(share) for share in (0.5, 1.0) if suppliers]
 
 
 def ruled_bound(paper: Decomposition) -> float:
@@ -118,7 +166,7 @@ def _stated_rule(layout: Layout, j: int) -> Rule:
     pack, least = (max(round(size / scale), 1) for size in (rules.pack[j], rules.least[j]))
     most = np.broadcast_to(np.ceil(rules.most[:, j] / scale), layout.periods)
     setup = float(rules.setup[j]) if rules.binds[j] else 0.0  # the paper's recursion knows a setup at the root
-    return Rule(setup, pack, max(least, pack), most, rules.breaks[: 0 if j else None])
+    return Rule(setup, pack, max(least, pack), most, rules.breaks[: 0 if j else None], layout.unit_cost[:, j])
 
 
 def _rule_for_levels(paper: Decomposition, j: int) -> Rule:
@@ -183,11 +231,11 @@ def _loss_below_level(node: RuledNode) -> Array:
     return np.asarray(node.tables.ahead - node.tables.values[:-1])
 
 
-def _with_all(own: _Solved, plain: Stage) -> Stage:
+def _with_all(own: _Solved) -> Stage:
     """A node that takes all that it can get has no level but the window's top, unless it waits for a lot."""
     if own.node is None or own.node.rule.setup:
         return own.stage
-    takes_all = (plain.level == np.inf) & (own.stage.level > -np.inf)
+    takes_all = own.node.takes_all & (own.stage.level > -np.inf)
     return replace(
         own.stage,
         level=np.where(takes_all, np.inf, own.stage.level),
@@ -230,7 +278,7 @@ def _usual_penalty(paper: Decomposition, j: int, children: list[_Solved]) -> Cur
                 np.clip(stage.level, stage.cost.kinks.start * stage.cost.kinks.step, stage.cost.kinks.ends()) - lending,
             )
             continue
-        (loss, bottom), usual, orders = _flat_beyond_minimum(stage.cost), node.usual_positions(), node.rule.most > 0
+        (loss, bottom), usual, orders = _flat_beyond_minimum(stage.cost), node.usual_positions, node.rule.most > 0
         mean = usual.mean()[:, None]
         above = (
             mean + (usual.positions() - mean) / math.sqrt(ruled) - np.where(np.isfinite(bottom), bottom, 0.0)[:, None]

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -38,6 +38,12 @@ class Sample:
     @property
     def by_regret(self) -> Array:
         return self.bound + self.regret
+
+    def joined(self, other: "Sample") -> "Sample":
+        share = other.paths / (self.paths + other.paths)
+        tallies = Tallies._make((1 - share) * np.array(self.tallies) + share * np.array(other.tallies))
+        costs = Costs._make(np.hstack([self.costs, other.costs]))
+        return replace(self, costs=costs, regret=np.append(self.regret, other.regret), tallies=tallies)
 
     def error(self, totals: Array) -> float:
         """The 95% half-width of the mean of `totals`."""

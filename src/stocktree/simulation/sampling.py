@@ -16,7 +16,8 @@ from stocktree.simulation.records import Paths
 class Sampler:
     """Draws paths with `periods` counted periods, which in the long run follow a warm-up."""
 
-    def __init__(self, flows: Flows, policy: Policy, periods: int | None = None) -> None:
+    def __init__(self, flows: Flows, policy: Policy, periods: int | None = None, *, brief: bool = False) -> None:
+        """`brief` paths spend more on warming up, but a small sample has enough of them to tell its error."""
         layout = self._layout = flows.layout
         self._demand, self._loss = (
             (np.array(list(parts), np.int64), quantile_lookup(list(parts.values()), layout.periods))
@@ -24,7 +25,8 @@ class Sampler:
         )
         self.warm_up, self._stagger = _settling_time(flows, policy) if layout.time.averaged else (0, 0)
         self.warm_up = layout.time.whole_cycles(self.warm_up)
-        long_enough = layout.time.whole_cycles(max(2 * self.warm_up, min(1000, 100_000 // layout.size)))
+        usual = min(1000, 100_000 // layout.size)
+        long_enough = layout.time.whole_cycles(max(2 * self.warm_up, min(usual, 6 * self.warm_up) if brief else usual))
         self.periods = (periods or long_enough) if layout.time.averaged else layout.periods
         self.work = layout.size * (self.warm_up + self.periods)
         """Node-periods in a path."""
@@ -100,7 +102,7 @@ def _queueing_time(flows: Flows) -> int:
     """Behind a limit, the backlog of an empty start takes long to clear, and its size is slow to forget."""
     layout, rules, longest = flows.layout, flows.layout.ordering, 0.0
     limits = np.minimum(rules.most.mean(axis=0) / layout.supply.per_product, rules.capacity.mean(axis=0))
-    for j in np.flatnonzero(limits < np.inf).tolist():
+    for j in np.flatnonzero((limits < np.inf) & layout.rules_can_bind).tolist():
         mean, spread = float(flows.echelon[j].mean().mean()), flows.lead_time_demand(j).spread()
         if (spare := limits[j] - mean) > 0:
             clearing = (mean * (max(layout.supply.arrival) + 2) + 4 * spread) / spare

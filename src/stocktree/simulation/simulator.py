@@ -34,7 +34,7 @@ default_threads: ContextVar[int | None] = ContextVar("default_threads", default=
 
 _BATCH_WORK = 100_000
 """Node-periods that one thread runs at a time."""
-_PILOT_WORK = 800_000
+_PILOT_WORK = 300_000
 """Node-periods run before deciding how many more the precision takes."""
 _LEAST_PATHS = 32
 
@@ -66,6 +66,7 @@ class Simulator:
         periods: int | None = None,
         threads: int | None = None,
         watch: Watch | None = None,
+        brief: bool = False,
     ) -> None:
         rules = decomposition.layout.ordering
         self._overshoot = np.array(
@@ -74,7 +75,7 @@ class Simulator:
         self.decomposition = decomposition = decomposition.covering(policy.level + self._overshoot)
         layout, flows, stages = decomposition.layout, decomposition.flows, decomposition.stages
         self.layout, self.watch = layout, watch or Watch.of(flows)
-        self.sampler = Sampler(flows, policy, periods)
+        self.sampler = Sampler(flows, policy, periods, brief=brief)
         threads = threads or default_threads.get() or usable_cores()
         self._map = map if threads == 1 else ThreadPoolExecutor(threads).map  # its threads end when it is collected
         self._network = NetworkArrays.of(layout)
@@ -82,7 +83,7 @@ class Simulator:
         self._has_bound = flows.echelons.is_relaxation and not layout.supply.product
         if layout.time.continues and periods:  # a replay may outlast the horizon
             rules = layout.rules_in(np.arange(max(periods, layout.periods)))
-        self._extras = extras_of(layout, flows, policy, rules) if needs_extras(layout) else None
+        self._extras = extras_of(layout, flows, policy, rules) if needs_extras(layout, layout.rules_can_bind) else None
         self._solved_to = np.stack([stage.solved_to for stage in stages], axis=1)
         self._certificate = _certificate(decomposition)
 
@@ -113,7 +114,8 @@ class Simulator:
         )
 
     def run(self, runnable: Runnable, batches: Sequence[Paths], *, trace: bool = False) -> Sample:
-        results = list(self._map(lambda paths: self._run(runnable, paths, trace), batches))
+        spread = self._map if len(batches) > 1 else map
+        results = list(spread(lambda paths: self._run(runnable, paths, trace), batches))
         return self._sample(runnable, results, batches[0].demand.shape[1] - batches[0].warm_up)
 
     def measure(
@@ -197,7 +199,7 @@ class Simulator:
         """
         root, demand = self.decomposition.stages[ROOT], self.decomposition.flows.echelon[ROOT]
         mean, price = float(demand.mean()[0]), self.decomposition.flows.echelons.unit_cost[0, ROOT]
-        if self.layout.ordering.binds[ROOT]:
+        if self._extras and self.layout.ordering.binds[ROOT]:
             return float(root.least[0] + self.layout.ordering.setup[ROOT] + price * mean - root.total)
         if (reorder, level) == (root.reorder[0], root.level[0]):
             return 0.0
