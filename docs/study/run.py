@@ -25,10 +25,38 @@ FACTORS = {
     "holding ratio": [0.2, 0.5, 0.9],
     "asymmetry": ["none", "high priority", "low priority", "longer lead time", "one steady store"],
 }
+FAMILIES = ["long run", "horizon", "cheap store", "slow movers"]
+
 EXCESSES = {"decomposition_excess": "Decomposition", "plan_excess": "`solve`"}
 
 
-def instance(demand, warehouse_lead_time, store_lead_time, holding_ratio, asymmetry):
+def grid():
+    """The first family has every point, and each other one in five, which meets every value of every factor."""
+    points = list(product(*FACTORS.values()))
+    some = [point for number, point in enumerate(points) if number % 5 == number // 5 % 5]
+    return [(family, *point) for family in FAMILIES for point in (points if family == "long run" else some)]
+
+
+def instance(family, *point):
+    network = long_run(*point)
+    warehouse, first, second = network
+    if family == "horizon":
+        stocked = [node.replace(on_hand=2 * (node.lead_time + 1)) for node in network]
+        return network.replace(nodes=stocked, horizon=8)
+    if family == "cheap store":
+        return network.replace(nodes=[warehouse, first.replace(holding_cost=0.7 * warehouse.holding_cost), second])
+    if family == "slow movers":
+        rarer = [node.replace(demand=thinned(node.demand)) for node in (first, second)]
+        return network.replace(nodes=[warehouse, *rarer])
+    return network
+
+
+def thinned(demand):
+    """The same, in one period of five."""
+    return st.Table([0, *demand.values], [0.8, *(0.2 * chance for chance in demand.probabilities)])
+
+
+def long_run(demand, warehouse_lead_time, store_lead_time, holding_ratio, asymmetry):
     first = {"lead_time": store_lead_time, "holding_cost": 1, "backorder_cost": 9, "demand": DEMANDS[demand]}
     differences = {
         "high priority": {"backorder_cost": 39},
@@ -47,12 +75,13 @@ def instance(demand, warehouse_lead_time, store_lead_time, holding_ratio, asymme
 
 def table(results):
     groups = [("all", "", results)]
-    groups += [(factor, value, results[results[factor] == value]) for factor in FACTORS for value in FACTORS[factor]]
-    header = ["Factor", "Value", "Instances", "Bound below, mean"]
+    values = {"family": FAMILIES} | FACTORS
+    groups += [(factor, value, results[results[factor] == value]) for factor in values for value in values[factor]]
+    header = ["Factor", "Value", "Instances", "Decomposition's bound below", "`solve`'s bound below"]
     header += [f"{name} above, {statistic}" for name in EXCESSES.values() for statistic in ("mean", "worst")]
-    rows = [header, ["---"] * 2 + ["---:"] * 6]
+    rows = [header, ["---"] * 2 + ["---:"] * 7]
     for factor, value, some in groups:
-        shares = [(1 - some.lower_bound / some.optimum).mean()]
+        shares = [(1 - some[column] / some.optimum).mean() for column in ("lower_bound", "best_bound")]
         shares += [figure for column in EXCESSES for figure in (some[column].mean(), some[column].max())]
         rows.append([factor, str(value), str(len(some)), *(f"{max(share, 0):.2%}" for share in shares)])
     return "\n".join(f"| {' | '.join(row)} |" for row in rows)
@@ -72,13 +101,15 @@ def figure(results):
 
 
 def main():
-    grid = list(product(*FACTORS.values()))
+    points = grid()
     found = st.compare_many(
-        [instance(*point) for point in grid],
+        [instance(*point) for point in points],
         progress=lambda _, done, total: print(f"\r{done}/{total}", end="", file=sys.stderr),
     ).to_frame()
-    figures = found[["lower_bound", "optimum", "decomposition_cost", "plan_cost", *EXCESSES]].round(6) + 0.0
-    results = pd.concat([pd.DataFrame(grid, columns=list(FACTORS)), figures], axis=1)
+    figures = (
+        found[["lower_bound", "best_bound", "optimum", "decomposition_cost", "plan_cost", *EXCESSES]].round(6) + 0.0
+    )
+    results = pd.concat([pd.DataFrame(points, columns=["family", *FACTORS]), figures], axis=1)
     inexact = (found.error != "") | (found.plan_cost_error > 0) | (found.decomposition_cost_error > 0)
     if inexact.any():
         sys.exit(f"These have no exact figures:\n{results[inexact].to_string()}\n{found.error[inexact].to_string()}")

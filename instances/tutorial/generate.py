@@ -5,21 +5,21 @@ from pathlib import Path
 
 import numpy as np
 
-SHOPS = {"Harbour": 42, "Old Town": 28, "Airport": 35, "Café Müller": 10, "Outlet": 18}
-FIRST_MONDAY = datetime.date(2023, 1, 9)
-WEEKS = np.arange(156)
-WINTER = np.cos(2 * np.pi * WEEKS / 52)
+SHOPS = {"Harbour": 9, "Old Town": 6, "Airport": 8, "Café Müller": 3, "Outlet": 4}
+FIRST_MONDAY = datetime.date(2025, 1, 6)
+DAYS = np.arange(364)
+WEEKDAYS = np.array([0.8, 0.8, 0.9, 1.0, 1.2, 1.5, 0.8])[DAYS % 7]
 ITEMS = {
-    "Coffee": 0.6 + WEEKS / 130,  # it grows
-    "Tea": 1 + 0.5 * WINTER,  # it has a season
-    "Teapot": np.full(len(WEEKS), 0.04),  # it seldom sells
+    "Coffee": 0.7 + DAYS / 500,  # it grows
+    "Tea": 1 + 0.4 * np.cos(2 * np.pi * DAYS / 364),  # it sells in winter
+    "Teapot": np.full(len(DAYS), 0.04),  # it seldom sells
 }
 
 rng = np.random.default_rng(1960)
-lines = ["Date,Item,Store,Units sold"]
-for week in WEEKS.tolist():
-    weather = rng.gamma(100, 1 / 100)  # shared, so that the shops are correlated
-    date = FIRST_MONDAY + datetime.timedelta(weeks=week)
+lines = [",".join(["Date", "Item", *SHOPS])]
+for day in DAYS.tolist():
+    busy = WEEKDAYS[day] * rng.gamma(100, 1 / 100)  # shared, so that the shops are correlated
     for item, pattern in ITEMS.items():
-        lines += [f"{date},{item},{shop},{rng.poisson(size * pattern[week] * weather)}" for shop, size in SHOPS.items()]
+        sold = [rng.poisson(size * pattern[day] * busy) for size in SHOPS.values()]
+        lines.append(",".join(map(str, [FIRST_MONDAY + datetime.timedelta(days=day), item, *sold])))
 Path(__file__).with_name("sales.csv").write_text("\n".join(lines) + "\n", encoding="utf-8")

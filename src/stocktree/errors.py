@@ -9,8 +9,10 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
+from stocktree.machine import memory_limit
+
 _PACKAGE = os.path.dirname(__file__) + os.sep
-_quiet = ContextVar("quiet", default=False)
+_notices: ContextVar[list[str] | None] = ContextVar("notices", default=None)
 
 
 class InputError(ValueError):
@@ -32,6 +34,10 @@ class SolverError(RuntimeError):
     """
 
 
+class OutOfTime(Exception):
+    """A time limit has passed. Whoever set it catches this."""
+
+
 class InputWarning(UserWarning):
     """The input was usable, but something in it was changed, left out or assumed.
 
@@ -45,20 +51,23 @@ class InputWarning(UserWarning):
 
 
 def warn(message: str) -> None:
-    if not _quiet.get():
+    if (collected := _notices.get()) is not None:
+        collected.append(message)
+    else:
         frames = enumerate(traceback.walk_stack(sys._getframe()), 1)
         callers = (level for level, (frame, _) in frames if not frame.f_code.co_filename.startswith(_PACKAGE))
         warnings.warn(message, InputWarning, stacklevel=next(callers, 1))
 
 
 @contextmanager
-def quietly() -> Iterator[None]:
-    """Give no InputWarning inside this block, for input that has been through its checks before."""
-    token = _quiet.set(True)
+def quietly() -> Iterator[list[str]]:
+    """Collect the notices of this block in a list, and give no InputWarning. Other threads are not affected."""
+    collected: list[str] = []
+    token = _notices.set(collected)
     try:
-        yield
+        yield collected
     finally:
-        _quiet.reset(token)
+        _notices.reset(token)
 
 
 @contextmanager
@@ -92,17 +101,9 @@ def choice(field: str, value: object, known: Iterable[str]) -> str:
     return value
 
 
-def memory_limit() -> float:
-    """Bytes that one job may take: half of this machine's memory."""
-    try:
-        return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / 2
-    except (AttributeError, ValueError, OSError):
-        return 8e9
-
-
 def require_memory(needed: float, job: str, remedy: str) -> None:
     if needed > memory_limit():
         raise InputError(
-            f"{job} would need about {needed / 1e9:,.0f} GB of memory, and the limit on this machine "
+            f"{job} would need about {needed / 1e9:,.0f} GB of memory, and the limit here "
             f"is {memory_limit() / 1e9:,.0f} GB. {remedy}"
         )

@@ -1,4 +1,8 @@
-"""Everything that stocktree has to know about Pyomo's interface to HiGHS."""
+"""From a Pyomo model to HiGHS. Pyomo's own interface captures the output of the whole process, so it is not used.
+
+Each solve runs in a thread of its own. That leaves the caller free to take Ctrl-C, and gives HiGHS a scheduler that is
+not the caller's, without worker threads that a fork could lose.
+"""
 
 import math
 import threading
@@ -6,23 +10,25 @@ import time
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from pyomo.contrib.solver.common.results import SolutionStatus, TerminationCondition
-from pyomo.contrib.solver.solvers.highs import Highs
+import highspy
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.repn import generate_standard_repn
 
-from stocktree.errors import SolverError
+from stocktree.aliases import Array
+from stocktree.errors import InputError, OutOfTime, SolverError
 
-_one_at_a_time = threading.Lock()
-"""Two threads that solve at once deadlock in Pyomo's capture of output."""
-
-# The default gap of 1e-4 is far too wide. `threads` stays unset: a process's first solve fixes it.
+# The default gap of 1e-4 is far too wide.
 _OPTIONS = {
-    "mip_rel_gap": 1e-9,
+    "output_flag": False,
+    "threads": 1,
     "mip_abs_gap": 1e-7,
     "mip_feasibility_tolerance": 1e-8,
     "primal_feasibility_tolerance": 1e-8,
-    "log_to_console": False,
 }
-_CUT_SHORT = (TerminationCondition.maxTimeLimit, TerminationCondition.iterationLimit)
+_LARGEST = 2e14
+"""From 1e15, HiGHS drops rows or crashes."""
+_STATUS = highspy.HighsModelStatus
 
 
 class Outcome(NamedTuple):
@@ -32,51 +38,130 @@ class Outcome(NamedTuple):
     bound: float | None
 
 
+class _Figures:
+    """Numbers, of which some follow mutable parameters."""
+
+    def __init__(self, terms: Sequence[Any], missing: float = 0.0) -> None:
+        self.moving = [place for place, term in enumerate(terms) if not isinstance(term, int | float | None)]
+        self._terms = [terms[place] for place in self.moving]
+        self.values = np.array([term if isinstance(term, int | float) else missing for term in terms], float)
+
+    def refresh(self) -> Array:
+        """Gives the places whose values have changed."""
+        places, now = np.array(self.moving, np.int32), np.array([term() for term in self._terms], float)
+        changed = places[self.values[places] != now]
+        self.values[places] = now
+        return np.asarray(changed)
+
+
 class Solver:
     """HiGHS kept alive for one model, of which only mutable parameters may change.
 
     HiGHS's tolerances are absolute, so the model must bring its objective's coefficients near 1 or above.
     """
 
-    def __init__(self, model: Any) -> None:
-        self._model = model
+    def __init__(self, model: Any, deadline: float = math.inf) -> None:
+        self._variables = list(model.component_data_objects(pyo.Var))
+        self._column = column = {id(variable): place for place, variable in enumerate(self._variables)}
+        starts, columns, coefficients, lower, upper = [0], [], [], [], []
+        for row in model.component_data_objects(pyo.Constraint, active=True):
+            if time.monotonic() > deadline:
+                raise OutOfTime
+            low, body, high = row.to_bounded_expression()
+            linear = generate_standard_repn(body, compute_values=False, quadratic=False)
+            columns += [column[id(variable)] for variable in linear.linear_vars]
+            coefficients += linear.linear_coefs
+            starts.append(len(columns))
+            lower.append(None if low is None else low - linear.constant)
+            upper.append(None if high is None else high - linear.constant)
+        objective = generate_standard_repn(model.objective.expr, compute_values=False, quadratic=False)
+        costs = [0.0] * len(column) + [objective.constant]
+        for variable, cost in zip(objective.linear_vars, objective.linear_coefs, strict=True):
+            costs[column[id(variable)]] = cost
+        self._starts, self._columns = np.array(starts, np.int32), np.array(columns, np.int32)
+        self._matrix, self._costs = _Figures(coefficients), _Figures(costs)
+        self._lower, self._upper = _Figures(lower, -math.inf), _Figures(upper, math.inf)
+        bounds = [variable.bounds for variable in self._variables]
+        self._bounds = [
+            _Figures([pair[side] for pair in bounds], end).values for side, end in enumerate((-math.inf, math.inf))
+        ]
+        self._integer = np.array([variable.is_integer() for variable in self._variables], np.int32)
         self._highs: Any = None
 
     def solve(self, time_limit: float | None = None, load: Sequence[Any] | None = None, gap: float = 1e-9) -> Outcome:
         """Solve, and load the variables `load` (by default all) if there is a solution."""
-        with _one_at_a_time:
-            reused, began = self._highs is not None, time.monotonic()
-            results = self._run(time_limit, gap)
-            timed_out = results.termination_condition == TerminationCondition.maxTimeLimit
-            if reused and timed_out and time.monotonic() - began < (time_limit or 0):
-                self._highs = None  # an LP's time limit adds up over re-solves
-                results = self._run(time_limit, gap)
-            ending = results.termination_condition
-            if ending not in (TerminationCondition.convergenceCriteriaSatisfied, *_CUT_SHORT):
-                self._highs = None
-                raise SolverError(f"HiGHS ended with {ending.name}. Try a coarser unit, or less extreme numbers.")
-            bound = results.objective_bound
-            bound = bound if bound is not None and math.isfinite(bound) else None
-            if results.solution_status not in (SolutionStatus.optimal, SolutionStatus.feasible):
-                return Outcome(False, None, bound)
-            results.solution_loader.load_vars(load)
-            optimal = ending == TerminationCondition.convergenceCriteriaSatisfied
-            return Outcome(optimal, results.incumbent_objective, bound)
+        highs, self._highs = self._refreshed(), None  # after an interruption, HiGHS may still be at work on it
+        is_mip = bool(self._integer.any())
+        # An LP's clock runs on over re-solves.
+        limit = math.inf if time_limit is None else max(time_limit, 0.0) + (0.0 if is_mip else highs.getRunTime())
+        highs.setOptionValue("time_limit", limit)
+        highs.setOptionValue("mip_rel_gap", gap)
+        _run(highs, [highs.cbMipInterrupt] if is_mip else [] if self._upper.moving else [highs.cbSimplexInterrupt])
+        status, info = highs.getModelStatus(), highs.getInfo()
+        if status not in (_STATUS.kOptimal, _STATUS.kTimeLimit, _STATUS.kIterationLimit):
+            raise SolverError(
+                f"HiGHS ended with {highs.modelStatusToString(status)!r}. Try a coarser unit, or less extreme numbers."
+            )
+        self._highs, optimal, constant = highs, status == _STATUS.kOptimal, float(self._costs.values[-1])
+        bound = (info.mip_dual_bound if is_mip else info.objective_function_value if optimal else -math.inf) + constant
+        proved = bound if math.isfinite(bound) else None
+        if info.primal_solution_status != highspy.kSolutionStatusFeasible:
+            return Outcome(False, None, proved)
+        values = highs.getSolution().col_value
+        for variable in self._variables if load is None else load:
+            variable.set_value(values[self._column[id(variable)]], skip_validation=True)
+        return Outcome(optimal, info.objective_function_value + constant, proved)
 
-    def _run(self, time_limit: float | None, gap: float) -> Any:
-        if self._highs is None:
-            self._highs = Highs()
-            updates = self._highs.config.auto_updates
-            for check in updates:
-                updates[check] = check == "update_parameters"
-        return self._highs.solve(
-            self._model,
-            load_solutions=False,
-            raise_exception_on_nonoptimal_result=False,
-            # Options outlive a solve, so each is given every time.
-            solver_options={
-                **_OPTIONS,
-                "mip_rel_gap": gap,
-                "time_limit": math.inf if time_limit is None else time_limit,
-            },
-        )
+    def _refreshed(self) -> Any:
+        """An LP of which only the right-hand sides have changed keeps its basis."""
+        parts = (self._matrix, self._costs, self._lower, self._upper)
+        coefficients, costs, *sides = (part.refresh() for part in parts)
+        rows, lower, upper = np.union1d(*sides), self._lower.values, self._upper.values
+        anew = self._highs is None or len(coefficients) or len(costs) or self._integer.any()
+        for figures in (lower, upper, *([self._matrix.values, *self._bounds] if anew else [])):
+            if (largest := np.abs(figures[np.isfinite(figures)]).max(initial=0.0)) > _LARGEST:
+                self._highs = None
+                raise InputError(
+                    f"a quantity of {largest:.3g} is more than HiGHS can take, {_LARGEST:g}. Count in larger units."
+                )
+        if not anew:
+            self._highs.changeRowsBounds(len(rows), rows, lower[rows], upper[rows])
+            return self._highs
+        highs: Any = self._highs or highspy.Highs()  # type: ignore[no-untyped-call]
+        for option, value in _OPTIONS.items():
+            highs.setOptionValue(option, value)
+        sizes = len(self._variables), len(lower), len(self._columns)
+        form = int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize), 0.0
+        matrix = self._starts, self._columns, self._matrix.values
+        if (
+            highs.passModel(*sizes, *form, self._costs.values[:-1], *self._bounds, lower, upper, *matrix, self._integer)
+            == highspy.HighsStatus.kError
+        ):
+            raise SolverError("HiGHS refused the model. Try a coarser unit, or less extreme numbers.")
+        return highs
+
+
+def _run(highs: Any, checkpoints: list[Any]) -> None:
+    """HiGHS stops at its next checkpoint if the caller is interrupted."""
+    cancelled, finished = threading.Event(), threading.Event()
+
+    def stop_if_cancelled(event: Any) -> None:
+        if cancelled.is_set():
+            event.interrupt()
+
+    def work() -> None:
+        try:
+            for checkpoint in checkpoints:
+                checkpoint.subscribe(stop_if_cancelled)
+            highs.run()
+            for checkpoint in checkpoints:
+                checkpoint.unsubscribe(stop_if_cancelled)
+        finally:
+            finished.set()
+
+    try:
+        threading.Thread(target=work, name="stocktree-highs").start()
+        while not finished.wait(0.1):  # an endless wait takes no Ctrl-C on Windows
+            pass
+    finally:
+        cancelled.set()

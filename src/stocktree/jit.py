@@ -5,7 +5,6 @@ vectorised kernels run as they are unless the caller says that the work is large
 """
 
 import hashlib
-import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -14,13 +13,15 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
+from stocktree.locks import ProcessLock
+
 F = TypeVar("F", bound=Callable[..., Any])
 
 _options: dict[Any, dict[str, Any]] = {}
 _bodies: dict[Any, Any] = {}
 _unregistered: list[tuple[Any, Any]] = []
 _dispatchers: dict[Any, Any] = {}
-_lock = threading.Lock()
+_lock = ProcessLock()
 _large_job = ContextVar("large_job", default=False)
 
 
@@ -80,18 +81,17 @@ def _compile(function: Any) -> Any:
     import numba
     from numba.extending import overload
 
+    from stocktree.code_cache import CodeCache
+
     while _unregistered:
         name, body = _unregistered.pop()
         overload(name, jit_options=_options[name], strict=False)(_always(body))
 
-    # Numba watches only the entry point's file, so the cache's name covers all else that is compiled in.
-    entry = FunctionType(function.__code__, function.__globals__, function.__name__)
-    entry.__qualname__ = f"{function.__qualname__}_{_stamp(function)}"
-    options = {**_options[function], "forceinline": False, "nogil": True, "no_cfunc_wrapper": True}
-    try:
-        return numba.njit(cache=True, **options)(entry)
-    except RuntimeError:  # no folder is writable
-        return numba.njit(**options)(entry)
+    dispatcher = numba.njit(**{**_options[function], "forceinline": False, "nogil": True, "no_cfunc_wrapper": True})(
+        function
+    )
+    dispatcher._cache = CodeCache(function.__name__, _stamp(function))
+    return dispatcher
 
 
 def _always(body: Any) -> Callable[..., Any]:
@@ -104,7 +104,7 @@ def _stamp(function: Any) -> str:
     parts: list[Any] = []
     for each in kernels:  # grows as it is read
         body = _bodies[each]
-        parts.append([_frozen_form(kind) for kind in body.__annotations__.values()])
+        parts.append([body.__module__, *map(_frozen_form, body.__annotations__.values())])
         codes = [body.__code__]
         for code in codes:
             codes += [constant for constant in code.co_consts if isinstance(constant, CodeType)]

@@ -7,9 +7,17 @@ import os
 import platform
 import sys
 
-from tests.benchmarks import against_peer, bulk, catalogue, measure, reach, runtime, scale
+from tests.benchmarks import against_peer, bulk, catalogue, features, measure, quality, reach, runtime, scale
 
-GROUPS = {"peer": against_peer, "scale": scale, "runtime": runtime, "reach": reach, "bulk": bulk, "orders": catalogue}
+GROUPS = {
+    "peer": against_peer,
+    "scale": scale,
+    "runtime": runtime,
+    "reach": reach,
+    "bulk": bulk,
+    "orders": catalogue,
+    "features": features, "quality": quality,
+}
 
 print(f"Python {platform.python_version()}, {platform.machine()}, {os.cpu_count()} cores")
 for name in sys.argv[3].split(",") if sys.argv[3:] else GROUPS:

@@ -74,5 +74,7 @@ def start_up():
         )
     with tempfile.TemporaryDirectory() as empty:
         for title in ("compiling, once for each installation", "loading compiled code, once for each process"):
-            seconds, _ = in_new_process("against_peer", "first_solve()", env=os.environ | {"NUMBA_CACHE_DIR": empty})
+            seconds, _ = in_new_process(
+                "against_peer", "first_solve()", env=os.environ | {"STOCKTREE_CACHE_DIR": empty}
+            )
             report(f"Seconds of {title}", seconds)

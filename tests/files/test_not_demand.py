@@ -34,16 +34,16 @@ def test_a_store_that_has_stopped_is_named_with_its_last_sale(loaded):
 
 
 @pytest.mark.parametrize(("column", "flags"), [("OOS", ["", "Y", "", "Y"]), ("In stock", [True, False, True, False])])
-def test_periods_out_of_stock_are_left_out(column, flags, loaded):
+def test_periods_out_of_stock_are_floors_or_unknown(column, flags, loaded):
     history = weeks(qty=[8, 1, 6, None], **{column: flags})
-    assert loaded(SHOP, history=history).sales == {"North": [8, 6]}
+    assert loaded(SHOP, history=history).sales == {"North": [8, 8, 6]}
     assert loaded(SHOP, history=history, keep="out-of-stock").sales == {"North": [8, 1, 6, 0]}
 
 
 def test_a_week_with_a_day_out_of_stock_is_scaled_up_from_the_others(loaded):
     out = np.isin(np.arange(21), [2, 14, 15, 16, 17])
     history = pd.DataFrame({"date": pd.date_range("2025-03-03", periods=21), "qty": 5 * ~out, "stockout": out})
-    assert loaded(SHOP, history=history, period="week").sales == {"North": [35, 35]}
+    assert loaded(SHOP, history=history, period="week").sales == {"North": [35, 35, 35]}
 
 
 @pytest.mark.parametrize(

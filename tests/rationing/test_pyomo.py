@@ -8,7 +8,6 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from pyomo.contrib.solver.solvers.highs import Highs
 
 import stocktree as st
 from stocktree.highs import Outcome, Solver
@@ -61,17 +60,19 @@ def test_re_solves_leave_no_objects_behind(plan):
 @pytest.mark.parametrize("factor", [1e-9, 1e9])
 def test_the_currency_does_not_change_a_mip(plan, factor):
     scaled = st.decompose(with_costs_times(plan.network, factor))
-    sent = [st.Rationer(p).ration("W", 20, EMPTY, pack_size=3, min_shipment=6).shipments for p in (plan, scaled)]
+    sent = [
+        st.Rationer(p, "pyomo").ration("W", 20, EMPTY, pack_size=3, min_shipment=6).shipments for p in (plan, scaled)
+    ]
     assert sent[0] == sent[1]
 
 
 def test_a_solver_that_stops_early_is_not_called_optimal(plan, monkeypatch):
     solve = Solver.solve
     monkeypatch.setattr(Solver, "solve", lambda *a, **k: solve(*a, **k)._replace(optimal=False))
-    assert not st.Rationer(plan).ration("W", 20, EMPTY, pack_size=3).optimal
+    assert not st.Rationer(plan, "pyomo").ration("W", 20, EMPTY, pack_size=3).optimal
     monkeypatch.setattr(Solver, "solve", lambda *a, **k: Outcome(False, None, None))
     with pytest.raises(st.SolverError, match="Raise time_limit"):
-        st.Rationer(plan, time_limit=1).ration("W", 20, EMPTY, pack_size=3)
+        st.Rationer(plan, "pyomo", time_limit=1).ration("W", 20, EMPTY, pack_size=3)
 
 
 def test_shipments_that_break_the_limits_are_not_passed_on(plan, monkeypatch):
@@ -85,22 +86,13 @@ def test_shipments_that_break_the_limits_are_not_passed_on(plan, monkeypatch):
         st.Rationer(plan, "pyomo").ration("W", 20, EMPTY)
 
 
-def test_a_time_limit_does_not_add_up_over_re_solves(plan, monkeypatch):
+def test_a_time_limit_does_not_add_up_over_re_solves(plan):
     rationer = st.Rationer(plan, "pyomo", time_limit=60)
     rationer.ration("W", 3, EMPTY)
-    solve, worn = Highs.solve, [solver._highs for _, solver in rationer._resolver._models.values()]
-
-    def out_of_time_if_worn(self, model, solver_options, **options):
-        return solve(
-            self,
-            model,
-            solver_options=solver_options | {"time_limit": 0.0} if self in worn else solver_options,
-            **options,
-        )
-
-    monkeypatch.setattr(Highs, "solve", out_of_time_if_worn)
-    found = rationer.ration("W", 25, {"S0": 9, "S1": -4, "S2": 3})
-    assert (found.optimal, sum(found.shipments.values())) == (True, 25)
+    ((_, solver),) = rationer._resolver._models.values()
+    used = solver._highs.getRunTime()
+    solver.solve(0.5)
+    assert solver._highs.getOptionValue("time_limit")[1] == 0.5 + used > 0.5
 
 
 def test_the_user_may_have_fixed_the_thread_count_before():
@@ -109,6 +101,6 @@ import highspy, stocktree as st
 theirs = highspy.Highs()
 theirs.silent(); theirs.setOptionValue("threads", 3); theirs.minimize(theirs.addVariable(0, 1))
 plan = st.decompose(st.load(st.example_path("paper_fork")))
-print(st.Rationer(plan).ration("B", 6, {"A1": 0, "A2": 0}, pack_size=2).optimal)
+print(st.Rationer(plan, "pyomo").ration("B", 6, {"A1": 0, "A2": 0}, pack_size=2).optimal)
 """
     assert subprocess.run([sys.executable, "-c", program], capture_output=True, text=True).stdout == "True\n"

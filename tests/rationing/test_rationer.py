@@ -189,7 +189,7 @@ def test_an_improved_plan_rations_alike_by_both_solvers():
         ({"min_shipment": 5, "max_shipment": {"S1": 4}}, "no shipment to 'S1'"),
         ({"pack_size": 6, "min_shipment": 7, "max_shipment": 11}, "multiple of 6"),
         ({"pack_size": 2.5}, "positive multiple of the unit"),
-        ({"capacity": -1}, "capacity is -1"),
+        ({"capacity": -1}, "capacity of 'W' is -1"),
     ],
 )
 def test_bad_states_are_refused(change, message):
@@ -198,6 +198,3 @@ def test_bad_states_are_refused(change, message):
         rationer.ration(**{"node": "W", "available": 5, "positions": {"S0": 0, "S1": 0}} | change)
 
 
-def test_marginal_allocation_refuses_side_constraints(pair):
-    with pytest.raises(st.InputError, match="cannot keep to pack sizes"):
-        st.Rationer(pair, "marginal").ration("W", 5, {"S0": 0, "S1": 0}, pack_size=2)

@@ -71,7 +71,7 @@ def test_a_loss_among_customers_counts_as_demand():
     assert lossy.cost == pytest.approx(st.decompose(shop(st.Poisson(5))).cost)
 
 
-@each_case("hard")
+@each_case("hard", having="decomposition_cost")
 def test_the_decomposition_has_its_known_cost_on_hard_trees(case):
     plan = st.solve(st.Network.from_dict(case["instance"]), method="decomposition")
     assert plan.lower_bound == pytest.approx(case["lower_bound"], abs=1e-4)

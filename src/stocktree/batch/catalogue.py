@@ -3,6 +3,7 @@
 import io
 import json
 from collections.abc import Iterable, Iterator
+from contextlib import closing
 from functools import partial
 from importlib.metadata import version
 from typing import Any
@@ -165,12 +166,17 @@ def solve_batch(
         result = BatchResult(
             tuple(rows[item] for item in sales.items if item in rows), reused, all(f.bad_input for f in failures)
         )
-        if rows:
-            write_table(result.to_frame(), journal.folder / "summary.csv")
-            solved = [row["item"] for row in result.rows if not row["error"]]
-            levels = [{"item": item, **row} for item in solved for row in journal.levels(item)]
-            write_table(pd.DataFrame(levels, columns=None if levels else ["item"]), journal.folder / "levels.csv")
+        with closing(journal):
+            if rows:
+                _write_tables(result, journal)
     return result
+
+
+def _write_tables(result: BatchResult, journal: Journal) -> None:
+    write_table(result.to_frame(), journal.folder / "summary.csv")
+    solved = [row["item"] for row in result.rows if not row["error"]]
+    levels = [{"item": item, **row} for item in solved for row in journal.levels(item)]
+    write_table(pd.DataFrame(levels, columns=None if levels else ["item"]), journal.folder / "levels.csv")
 
 
 def _solve_item(

@@ -1,18 +1,21 @@
 """Running jobs on local processes or a Dask cluster, so that one failure loses no other result."""
 
 import functools
+import os
+import threading
 import time
-import warnings
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import contextmanager
+from importlib.metadata import version
 from itertools import islice
 from typing import Any, NamedTuple
 
-from stocktree.errors import InputError, InputWarning, SolverError
+from stocktree.errors import InputError, SolverError, quietly
+from stocktree.machine import usable_workers
 from stocktree.problem import fields as check
-from stocktree.simulation.simulator import default_threads, usable_cores
+from stocktree.simulation.simulator import default_threads
 
 Job = tuple[Any, Callable[[], Any]]
 """A key, and work that can be pickled."""
@@ -21,6 +24,8 @@ _AHEAD = 4
 """Bundles handed out for each worker. More would only hold their inputs in memory."""
 _BUNDLE_SECONDS = 0.1
 _MOST_BUNDLED = 16
+_PATIENCE = 20.0
+"""Seconds for which a scheduler may be without workers."""
 
 
 class Outcome(NamedTuple):
@@ -31,9 +36,8 @@ class Outcome(NamedTuple):
 
 
 def attempt(work: Callable[[], Any], *, raising: bool = False) -> Outcome:
-    """Do the work, and catch its warnings and, unless `raising`, its error."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", InputWarning)
+    """Do the work, and catch its notices and, unless `raising`, its error."""
+    with quietly() as notes:
         try:
             outcome = Outcome(work())
         except Exception as error:
@@ -42,7 +46,6 @@ def attempt(work: Callable[[], Any], *, raising: bool = False) -> Outcome:
             ours = isinstance(error, InputError | SolverError)
             text = str(error) if ours else f"{type(error).__name__}: {error}"
             outcome = Outcome(error=text, bad_input=isinstance(error, InputError))
-    notes = (str(warning.message) for warning in caught if warning.category is InputWarning)
     return outcome._replace(notes=tuple(dict.fromkeys(notes)))
 
 
@@ -66,7 +69,7 @@ def run_jobs(jobs: Iterable[Job], workers: int | None, scheduler: str | None) ->
         if workers is not None:
             raise InputError("both workers and scheduler are given. A cluster has its own workers: drop one.")
         return _on_cluster(_Bundles(jobs), scheduler)
-    count = usable_cores() if workers is None else check.whole("workers", workers, 1, 4096)
+    count = usable_workers() if workers is None else check.whole("workers", workers, 1, 4096)
     return ((key, _on_one_core(work)) for key, work in jobs) if count == 1 else _on_processes(_Bundles(jobs), count)
 
 
@@ -92,6 +95,18 @@ def _run_bundle(bundle: list[Job]) -> tuple[list[Outcome], float]:
     return [_on_one_core(work) for _, work in bundle], time.monotonic() - began
 
 
+def _end_with_parent(parent: int) -> None:
+    """A parent that is killed cannot end its workers."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.2)
+        os._exit(1)
+
+    if os.name == "posix":
+        threading.Thread(target=watch, daemon=True).start()
+
+
 def _on_processes(bundles: _Bundles, count: int) -> Iterator[tuple[Any, Outcome]]:
     """When a worker dies, the jobs then under way run again one at a time, which shows whether one is to blame."""
     suspects: deque[Job] = deque()
@@ -111,7 +126,7 @@ def _until_broken(bundles: _Bundles, count: int, ahead: int) -> Generator[tuple[
     # loky starts clean processes. A fork after a HiGHS solve hangs, and spawn needs a guard in the user's script.
     from loky import BrokenProcessPool, ProcessPoolExecutor
 
-    pool = ProcessPoolExecutor(count)
+    pool = ProcessPoolExecutor(count, initializer=_end_with_parent, initargs=(os.getpid(),))
     running: dict[Future[Any], list[Job]] = {}
     lost: list[Job] = []
     try:
@@ -144,7 +159,25 @@ def _client(address: str) -> Iterator[Any]:
     except (OSError, ValueError):
         raise InputError(f"no Dask scheduler answers at {address!r}. Start one, or check the address.") from None
     with client:
+        _require_workers(client, address)
+        versions = client.run(version, "stocktree", on_error="return")
+        for worker, found in versions.items():
+            if found != _own_version():
+                has = f"stocktree {found}" if isinstance(found, str) else "no stocktree"
+                raise InputError(f"the worker at {worker} has {has}. Install version {_own_version()} there.")
         yield client
+
+
+def _own_version() -> str:
+    return version("stocktree")
+
+
+def _require_workers(client: Any, address: str) -> None:
+    deadline = time.monotonic() + _PATIENCE
+    while not client.nthreads():
+        if time.monotonic() > deadline:
+            raise InputError(f"the scheduler at {address!r} has had no workers for {_PATIENCE:g} s. Start some.")
+        time.sleep(0.2)
 
 
 def _on_cluster(bundles: _Bundles, address: str) -> Iterator[tuple[Any, Outcome]]:
@@ -162,7 +195,14 @@ def _on_cluster(bundles: _Bundles, address: str) -> Iterator[tuple[Any, Outcome]
                 finished.add(future)
 
         submit(bundles.take(_AHEAD * max(sum(client.nthreads().values()), 16)))
-        for future in finished:
+        while running:
+            waited = time.monotonic()
+            while not finished.has_ready():
+                time.sleep(0.01)
+                if time.monotonic() > waited + 1:
+                    _require_workers(client, address)
+                    waited = time.monotonic()
+            future = next(finished)
             bundle, fetched = running.pop(future), attempt(future.result)
             if not fetched.error:
                 yield from bundles.unpack(bundle, *fetched.value)

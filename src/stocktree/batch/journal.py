@@ -6,6 +6,8 @@ import re
 from pathlib import Path
 from typing import Any
 
+from filelock import FileLock, Timeout
+
 from stocktree.aliases import PathLike
 from stocktree.atomic import write_bytes, write_text
 from stocktree.errors import InputError
@@ -33,7 +35,11 @@ class Journal:
         self._entries: dict[str, Any] = {}
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
+            self._lock = FileLock(self.folder / ".lock", timeout=0)
+            self._lock.acquire()
             lines = self._path.read_bytes().splitlines() if self._path.exists() else []
+        except Timeout:
+            raise InputError(f"another batch is writing to {folder}. Wait for it, or choose another folder.") from None
         except OSError as error:
             raise InputError(
                 f"{folder} cannot be used ({error.strerror}). Give a folder that can be written."
@@ -45,6 +51,10 @@ class Journal:
             except (ValueError, LookupError, TypeError):
                 continue  # cut short, so the item is done again
         write_text(self._path, "".join(json.dumps(entry) + "\n" for entry in self._entries.values()))
+
+    def close(self) -> None:
+        """Let another run use the folder."""
+        self._lock.release()
 
     def finished(self, item: str, inputs: str) -> dict[str, Any] | None:
         """The item's row, if it was solved from these inputs and its plan is intact."""

@@ -1,14 +1,19 @@
 """The `stocktree` command. Each command imports what it uses when it runs, so that all start quickly."""
 
 import io
+import signal
 import sys
+import threading
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Annotated
 
 import typer
 
 import stocktree as st
 from stocktree.cli import batch, compare, example, orders, ration, simulate, solve
+from stocktree.cli.compile import compile_ahead
 from stocktree.cli.output import say
 from stocktree.errors import InputError, InputWarning, SolverError
 
@@ -30,6 +35,7 @@ for command in (
     example.example,
 ):
     app.command()(command)
+app.command("compile")(compile_ahead)
 
 
 def _print_version(wanted: bool) -> None:
@@ -45,11 +51,24 @@ def _options(
     """Holds the options that come before a command."""
 
 
+@contextmanager
+def _ending_tidily() -> Iterator[None]:
+    """SIGTERM would skip the blocks that end workers, remove scratch files and write a batch's summary."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)
+
+
 def main(arguments: list[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), _ending_tidily():
         warnings.simplefilter("default", InputWarning)
         warnings.showwarning = lambda message, *_, **__: say(f"Note: {message}")
         try:

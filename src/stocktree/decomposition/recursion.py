@@ -68,7 +68,7 @@ class Decomposition:
         return _penalty(self.flows, self.stages, j, {})
 
     def varied(self, variation: Variation) -> "Decomposition":
-        with large_job():
+        with large_job(is_large(self.layout)):
             return _solve(self.flows, variation, self.solved, None)
 
     def covering(self, levels: PeriodNodeArray) -> "Decomposition":
@@ -78,6 +78,10 @@ class Decomposition:
         return self.varied(Variation(reach=reach)) if reach else self
 
 
+def is_large(layout: Layout) -> bool:
+    return layout.size * layout.periods >= _COMPILE_FROM
+
+
 def total_of(flows: Flows, stages: Sequence[Stage]) -> float:
     offset = flows.echelons.parts_offset(flows.echelon[ROOT].mean()) if flows.layout.supply.product else 0.0
     return math.fsum(stage.total for stage in stages) + offset
@@ -85,7 +89,7 @@ def total_of(flows: Flows, stages: Sequence[Stage]) -> float:
 
 def decompose_layout(layout: Layout, progress: Progress | None = None) -> Decomposition:
     require_enough_supply(layout)
-    with large_job(layout.size * layout.periods >= _COMPILE_FROM):
+    with large_job(is_large(layout)):
         decomposition = _solve(Flows(layout), Variation(), {}, progress)
     _require_finite_optimum(decomposition)
     return decomposition

@@ -11,7 +11,7 @@ import numpy as np
 
 from stocktree.aliases import Array, Progress
 from stocktree.decomposition.flows import Flows
-from stocktree.errors import InputError, SolverError
+from stocktree.errors import InputError, OutOfTime, SolverError
 from stocktree.exact.period import Period
 from stocktree.exact.result import ExactSolution
 from stocktree.exact.states import States
@@ -38,10 +38,6 @@ class Answer(NamedTuple):
     at_edge: bool = False
 
 
-class _OutOfTime(Exception):
-    pass
-
-
 def solve_dp(
     uncertainty: Uncertainty, time_limit: float | None = None, progress: Progress | None = None
 ) -> ExactSolution:
@@ -64,7 +60,7 @@ def solve_dp(
     def optimum(period: Period) -> Answer:
         def backup(following: Array, t: int) -> Array:
             if time.monotonic() > deadline:
-                raise _OutOfTime
+                raise OutOfTime
             return period.best(following, t)
 
         cost, following = evaluate(period, backup, progress)
@@ -74,7 +70,7 @@ def solve_dp(
 
     try:
         answer = on_wide_enough_grid(uncertainty, optimum)
-    except _OutOfTime:
+    except OutOfTime:
         return ExactSolution(None, None, False, {}, "dp", {"states": States(uncertainty, 1, 1).count})
     shipments = dict(zip(layout.names, to_quantity(np.array(answer.shipments), layout.unit).tolist(), strict=True))
     return ExactSolution(answer.cost, answer.cost, True, shipments, "dp", {"states": answer.states})

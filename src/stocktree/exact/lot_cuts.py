@@ -5,6 +5,7 @@ very long. Here `bought[m]` says whether a node's m-th unit has been ordered yet
 there is a setup, and until it does, demand beyond m - 1 units must wait as backorders.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from stocktree.exact.uncertainty import NOTHING, Distribution
 _MOST_VARIABLES = 50_000
 
 
-def add_lot_cuts(model: Any, tree: Scenarios) -> None:
+def add_lot_cuts(model: Any, tree: Scenarios, check_time: Callable[[], None]) -> None:
     layout = tree.uncertainty.layout
     model.bought = pyo.Var(pyo.Any, dense=False, bounds=(0, 1))
     model.missing = pyo.VarList(within=pyo.NonNegativeReals)
@@ -34,10 +35,12 @@ def add_lot_cuts(model: Any, tree: Scenarios) -> None:
         units = range(1, max(int(need.so_far.max() + need.to_come.values[-1]) for need in needs) + 1)
         if units and len(units) * sum(tree.widths[: tree.deciding[j]]) <= _MOST_VARIABLES:
             counted[j] = units
+            check_time()
             _count_units(model, tree, j, units)
             if shares:
                 _share_with_customers(model, tree, j, units, counted[layout.supply.supplier[j]])
             for need in needs:
+                check_time()
                 need.add_cuts(model, layout.names[j], units)
 
 

@@ -1,5 +1,7 @@
 """Solving, exporting and handing out the scenario-tree model."""
 
+import math
+import time
 from pathlib import Path
 from typing import Any
 
@@ -7,7 +9,7 @@ import numpy as np
 
 from stocktree.aliases import PathLike
 from stocktree.atomic import replacing
-from stocktree.errors import InputError, SolverError
+from stocktree.errors import InputError, OutOfTime, SolverError
 from stocktree.exact.result import ExactSolution
 from stocktree.exact.scenarios import Scenarios
 from stocktree.exact.uncertainty import Uncertainty
@@ -61,19 +63,27 @@ def export_model(model: Any, path: PathLike) -> None:
     with replacing(path) as scratch:
         try:
             model.write(str(scratch), io_options={"symbolic_solver_labels": True})
-        except (RuntimeError, ValueError):  # users' names can collide, or hold letters that the format lacks
+            readable = scratch.read_bytes().isascii()
+        except (RuntimeError, ValueError):
+            readable = False
+        if not readable:  # users' names can collide, or hold letters that the format or a solver lacks
             model.write(str(scratch))
 
 
 def solve_tree(uncertainty: Uncertainty, *, relax: bool = False, time_limit: float | None = None) -> ExactSolution:
+    deadline = time.monotonic() + (math.inf if time_limit is None else time_limit)
     tree, layout = Scenarios(uncertainty), uncertainty.layout
     # Only now, so that a refusal does not wait for Pyomo to load.
     from stocktree.exact.tree_model import TreeModel
     from stocktree.highs import Solver
 
-    built = TreeModel(tree, relax=relax, scaled=True)
-    model = built.model
-    outcome = Solver(model).solve(time_limit)
+    size = {"scenarios": tree.scenarios, "tree_nodes": sum(tree.widths)}
+    try:
+        built = TreeModel(tree, relax=relax, scaled=True, deadline=deadline)
+        solver = Solver(built.model, deadline)
+    except OutOfTime:
+        return ExactSolution(None, None, False, {}, "scenario_tree", size | {"variables": 0, "constraints": 0}, relax)
+    model, outcome = built.model, solver.solve(deadline - time.monotonic())
     cost, bound = (None if value is None else value / built.scale for value in (outcome.objective, outcome.bound))
     shipments = {}
     if cost is not None:
@@ -84,9 +94,7 @@ def solve_tree(uncertainty: Uncertainty, *, relax: bool = False, time_limit: flo
         shipments = dict(
             zip(layout.names, to_quantity(first if relax else np.rint(first), layout.unit).tolist(), strict=True)
         )
-    size = {
-        "scenarios": tree.scenarios,
-        "tree_nodes": sum(tree.widths),
+    size |= {
         "variables": model.nvariables(),
         "constraints": model.nconstraints(),
     }

@@ -3,6 +3,8 @@
 Quantities count in the network's unit. Components are indexed by (node name, period, tree node).
 """
 
+import math
+import time
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -11,6 +13,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from stocktree.aliases import Array
+from stocktree.errors import OutOfTime
 from stocktree.exact.lot_cuts import add_lot_cuts
 from stocktree.exact.scenarios import Scenarios
 from stocktree.exact.tree_rules import add_rules
@@ -22,7 +25,8 @@ Key = tuple[str, int, int]
 class TreeModel:
     """Builds `model`, whose objective is the expected cost times `scale`."""
 
-    def __init__(self, tree: Scenarios, *, relax: bool, scaled: bool) -> None:
+    def __init__(self, tree: Scenarios, *, relax: bool, scaled: bool, deadline: float = math.inf) -> None:
+        self._deadline = deadline
         self.tree, self.uncertainty, self.layout = tree, tree.uncertainty, tree.uncertainty.layout
         layout = self.layout
         rates = [layout.holding.max(), layout.shortage.cost.max(), layout.unit_cost.max()]
@@ -47,14 +51,19 @@ class TreeModel:
         self._add_stock_costs()
         self._add_echelon_costs()
         if not (any(layout.shortage.loses) or layout.supply.product):
-            add_lot_cuts(self.model, tree)
+            add_lot_cuts(self.model, tree, self._check_time)
         self.model.objective = pyo.Objective(expr=pyo.quicksum(self._terms))
+
+    def _check_time(self) -> None:
+        if time.monotonic() > self._deadline:
+            raise OutOfTime
 
     def _keys(self, j: int, periods: int) -> list[Key]:
         return [(self.layout.names[j], t + 1, s) for t in range(periods) for s in range(self.tree.widths[t])]
 
     def _charge(self, cost: float, t: int, s: int, quantity: Any) -> None:
         """Add to the objective a cost that tree node s of period t decides."""
+        self._check_time()
         if cost:
             weight = self.layout.time.discount**t * float(self.tree.probabilities[t][s])
             self._terms.append(self.scale * weight * cost * quantity)
@@ -113,6 +122,7 @@ class TreeModel:
         }
 
         def balance(_: Any, name: str, period: int, s: int) -> Any:
+            self._check_time()
             j, t = layout.index[name], period - 1
             before = layout.on_hand[j]
             if t:

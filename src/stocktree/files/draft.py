@@ -105,7 +105,7 @@ def _read_instance(path: PathLike, encoding: str | None) -> Draft:
         except (ValueError, RecursionError) as error:
             raise InputError(f"this is not valid {'JSON' if is_json else 'TOML'}: {error}. Correct it there.") from None
         nodes, settings = parts_of(instance)
-        return Draft(str(path), tuple(map(Node.from_dict, check.entries("nodes", nodes))), settings)
+        return Draft(str(path), tuple(map(Node.from_dict, check.node_entries(nodes))), settings)
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

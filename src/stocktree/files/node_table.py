@@ -20,12 +20,13 @@ from stocktree.files.names import Names
 from stocktree.files.options import ReadOptions
 from stocktree.files.sheets import Source
 from stocktree.files.table import InputTable
+from stocktree.problem import fields as check
 from stocktree.problem.node import NODE_FIELDS, SHORTAGE_FIELDS, Node
 
 _PARAMETERS = {"demand_mean": "mean", "demand_sd": "sd", "demand_low": "low", "demand_high": "high"}
 NETWORK = Kind("network", (*NODE_FIELDS, *_PARAMETERS, "distribution"), ("network", "nodes", "locations", "sites"))
 _TEXT_FIELDS = ("name", "supplier", "distribution", "order_days")
-_COMPOUND = re.compile(r"[\[{].*|.*[;|].*|.*[:=@].*\d", re.DOTALL)
+_COMPOUND = re.compile(r"[\[{].*|.*[;|].*|[^#=:]+[:=] *[\d.]+", re.DOTALL)
 
 
 class NodeTable:
@@ -39,6 +40,8 @@ class NodeTable:
             "holding_cost",
             *(["supplier"] if table.size > 1 and bill is None and "components" not in table.fields else []),
         )
+        with located(table.place):
+            check.node_count(table.size)
         table.leave_out(table.other_columns)
         table.drop_totals(table.fields["name"], lambda _, rows: _is_in_tree(table, int(rows.argmax())))
         self._names = table.text_list("name")
@@ -149,7 +152,7 @@ def _compound_value(text: str, table: InputTable, row: int, field: str) -> Any:
     try:
         if text[0] in "[{":
             return json.loads(text)
-        parts = [re.fullmatch(r"(?:(.*)[:=@])?(.*)", part, re.DOTALL).groups() for part in re.split("[;|]", text)]  # type: ignore[union-attr]
+        parts = [re.fullmatch(r"(?:(.*)[:=])?(.*)", part, re.DOTALL).groups() for part in re.split("[;|]", text)]  # type: ignore[union-attr]
         if field == "components":
             return {key.strip() if key else value.strip(): float(value) if key else 1 for key, value in parts}
         if field in ("price_breaks", "lead_time") and parts[0][0]:

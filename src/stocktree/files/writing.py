@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 ENDINGS = (".csv", ".tsv", ".xlsx", ".json")
-_MOST_SHEET_ROWS = 1_048_575
+_MOST_SHEET_ROWS, _MOST_SHEET_COLUMNS, _LONGEST_TEXT = 1_048_575, 16_384, 32_767
 
 
 def require_table_ending(path: PathLike) -> str:
@@ -46,6 +46,8 @@ def write_table(frame: "pd.DataFrame", path: PathLike) -> None:
     if ending == ".xlsx":
         if len(frame) > _MOST_SHEET_ROWS:
             raise InputError(f"{path}: {len(frame):,} rows are more than a sheet holds. Write a .csv file.")
+        if len(header) > _MOST_SHEET_COLUMNS:
+            raise InputError(f"{path}: {len(header):,} columns are more than a sheet holds. Write a .csv file.")
         _write_workbook(header, rows, path)
     elif ending == ".json":
         write_text(path, json.dumps([dict(zip(header, row, strict=True)) for row in rows], indent=1) + "\n")
@@ -79,5 +81,12 @@ def _write_workbook(header: Sequence[str], rows: Iterable[list[Any]], path: Path
         sheet.set_column(0, len(header), 16)
         for number, row in enumerate((header, *rows)):
             for column, cell in enumerate(row):
+                if isinstance(cell, int) and abs(cell) >= 10**15:  # a sheet's numbers would lose its last digits
+                    cell = str(cell)
+                if isinstance(cell, str) and len(cell) > _LONGEST_TEXT:
+                    raise InputError(
+                        f"{path}: row {number + 1}, column {header[column]!r:.40} has {len(cell):,} characters, which "
+                        "is more than a cell holds. Write a .csv file."
+                    )
                 (sheet.write_string if isinstance(cell, str) else sheet.write)(number, column, cell)
     write_bytes(path, content.getvalue())

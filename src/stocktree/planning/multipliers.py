@@ -13,6 +13,7 @@ import numpy as np
 
 from stocktree.aliases import Array, Progress
 from stocktree.decomposition.recursion import Decomposition, Variation
+from stocktree.jit import large_job
 from stocktree.planning.tuning import Budget
 
 _WORK = 4e6
@@ -26,6 +27,8 @@ _RAMP_LENGTHS = (8, 4, 2)
 
 def tighter_bound(decomposition: Decomposition, budget: Budget, progress: Progress | None) -> float:
     layout = decomposition.layout
+    if _size(decomposition) > 3 * _WORK * budget.effort**0.5:  # each trial would hold a second copy of every curve
+        return decomposition.total
     best, rebates = decomposition, np.zeros((layout.periods, layout.size))
     moves = list(_moves(decomposition))
     allowed, spent = _WORK * budget.effort + 2 * _size(decomposition), 0.0
@@ -35,7 +38,10 @@ def tighter_bound(decomposition: Decomposition, budget: Budget, progress: Progre
         trial = np.where(rebates + change > 1e-9 * np.abs(change).max(), rebates + change, 0.0)
         if spent >= allowed or budget.is_spent or (trial == rebates).all():
             return False
-        varied = best.varied(Variation(rebates={j: trial[:, j] for j in np.flatnonzero(trial.any(axis=0)).tolist()}))
+        with large_job(layout.periods > 20):
+            varied = best.varied(
+                Variation(rebates={j: trial[:, j] for j in np.flatnonzero(trial.any(axis=0)).tolist()})
+            )
         spent += _size(varied, best)
         if progress:
             progress("Tightening the bound", min(int(100 * spent / allowed), 99), 100)

@@ -1,7 +1,8 @@
 """Checks of single values, with errors that name the field, the value and the remedy."""
 
 import datetime
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Sized
+from itertools import islice
 from typing import Annotated, Any, Protocol, TypeAlias
 
 import numpy as np
@@ -91,6 +92,20 @@ def entries(field: str, value: Any) -> list[Any]:
     if not is_list(value):
         raise InputError(f"{field} is {value!r}. Give a list.")
     return list(value.tolist() if hasattr(value, "tolist") else value)
+
+
+def node_entries(value: Any) -> list[Any]:
+    """Counted before any is read, and without exhausting an endless supply."""
+    if isinstance(value, Sized) and is_list(value):
+        node_count(len(value))
+    given = entries("nodes", islice(value, MAX_NODES + 1) if isinstance(value, Iterator) else value)
+    node_count(len(given))
+    return given
+
+
+def node_count(count: int) -> None:
+    if not 1 <= count <= MAX_NODES:
+        raise InputError(f"there are {count:,} nodes. Give from 1 to {MAX_NODES:,}.")
 
 
 def amounts(field: str, value: Any) -> tuple[float, ...]:

@@ -108,9 +108,7 @@ class Network:
         **unknown: Never,
     ) -> None:
         check.known_fields(unknown, SETTINGS)
-        given = check.entries("nodes", nodes)
-        if not 1 <= len(given) <= check.MAX_NODES:
-            raise InputError(f"there are {len(given):,} nodes. Give from 1 to {check.MAX_NODES:,}.")
+        given = check.node_entries(nodes)
         if joint_demand is not None and not isinstance(joint_demand, JointDemand):
             with located("joint_demand"):
                 table = check.known_fields(joint_demand, ("nodes", "values", "probabilities"))
@@ -236,6 +234,7 @@ class Network:
             raise InputError(
                 "the graph is not directed. Give a networkx.DiGraph, with edges from supplier to customer."
             )
+        check.node_count(len(graph))
         nodes = []
         for name, attributes in graph.nodes(data=True):
             suppliers = [str(supplier) for supplier in graph.predecessors(name)]

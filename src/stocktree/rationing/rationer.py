@@ -1,6 +1,5 @@
 """What to ship today, from the stock that is really there."""
 
-import threading
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
@@ -10,6 +9,7 @@ import numpy as np
 from stocktree.aliases import Array
 from stocktree.errors import choice
 from stocktree.jit import compiled, compiled_for
+from stocktree.locks import ProcessLock
 from stocktree.plan.horizon_end import first_cut_rows
 from stocktree.plan.plan import Plan, solution_of
 from stocktree.problem import fields as check
@@ -44,7 +44,7 @@ class Rationer:
         method: "marginal" and "pyomo" both find the shipments of least expected cost. "auto" is "marginal", which
             is far quicker. "proportional" and "priority" are rules of thumb.
         priority: The nodes that the method "priority" serves first.
-        time_limit: Seconds for each HiGHS solve.
+        time_limit: Seconds for each solve by Pyomo, with the building of its model.
 
     Raises:
         InputError: If the method or a node is unknown.
@@ -75,7 +75,7 @@ class Rationer:
         self._blanks = {j: dict.fromkeys(self._layout.child_names(j), 0.0) for j in self._layout.supply.suppliers}
         self._first_cut = first_cut_rows(self._layout, solution.policy)
         self._resolver: Resolver | None = None
-        self._lock = threading.Lock()
+        self._lock = ProcessLock()
 
     def ration(
         self,

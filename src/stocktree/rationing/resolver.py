@@ -1,6 +1,8 @@
 """Pyomo models kept alive between calls, so that a new state changes only their data."""
 
-import threading
+import math
+import os
+import time
 from collections import OrderedDict
 from typing import Any
 
@@ -9,6 +11,7 @@ import numpy as np
 from stocktree.aliases import Array
 from stocktree.errors import SolverError
 from stocktree.highs import Solver
+from stocktree.locks import ProcessLock
 from stocktree.plan.solution import Solution
 from stocktree.rationing.model import build, set_state
 from stocktree.rationing.request import Claims, Request
@@ -19,14 +22,15 @@ _MOST_MODELS = 64
 class Resolver:
     def __init__(self, solution: Solution, time_limit: float | None) -> None:
         self._solution, self._time_limit = solution, time_limit
-        self._models: OrderedDict[tuple[int, int, bool], tuple[Any, Solver]] = OrderedDict()
-        self._lock = threading.Lock()
+        self._models: OrderedDict[tuple[int, int, int, bool], tuple[Any, Solver]] = OrderedDict()
+        self._lock = ProcessLock()
 
     def solve(self, request: Request, claims: Claims | None) -> tuple[Array, bool]:
         """The shipments in units, and whether they are proved optimal."""
-        key = (request.supplier, request.row, claims is not None)
+        deadline = time.monotonic() + (math.inf if self._time_limit is None else self._time_limit)
+        key = (os.getpid(), request.supplier, request.row, claims is not None)
         with self._lock:  # a model holds one state at a time
-            if key not in self._models:
+            if key not in self._models:  # after a fork, the parent's may have been in mid-solve
                 built = build(self._solution, request.supplier, request.row, integer=claims is not None, scaled=True)
                 self._models[key] = built, Solver(built)
                 if len(self._models) > _MOST_MODELS:
@@ -36,7 +40,7 @@ class Resolver:
             set_state(model, self._solution, request, claims)
             ship = list(model.ship.values())
             # No relative gap: a deep backlog puts a huge constant into the objective.
-            outcome = solver.solve(self._time_limit, ship, gap=0.0)
+            outcome = solver.solve(deadline - time.monotonic(), ship, gap=0.0)
             if outcome.objective is None:
                 raise SolverError(f"HiGHS found no shipments within {self._time_limit:g} s. Raise time_limit.")
             quantities = np.array([variable.value for variable in ship]) / self._solution.layout.unit

@@ -1,7 +1,6 @@
 """Running policies of one network over batches of paths, on several threads."""
 
 import math
-import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import ContextVar
@@ -13,10 +12,11 @@ import numpy as np
 from stocktree.aliases import Progress
 from stocktree.decomposition.long_run import lot_cost
 from stocktree.decomposition.period_cost import customer_cost, echelon_cost
-from stocktree.decomposition.recursion import Decomposition
+from stocktree.decomposition.recursion import Decomposition, is_large
 from stocktree.jit import compiled, large_job
 from stocktree.lattice.curves import Curves
 from stocktree.lattice.lookup import Lookup, curve_lookup
+from stocktree.machine import usable_cores
 from stocktree.plan.policy import Policy
 from stocktree.problem.supply import ROOT
 from stocktree.rationing.arrays import PolicyArrays, curve_entries, new_allocation, policy_arrays
@@ -209,14 +209,10 @@ class Simulator:
         return float(cost + price * mean - root.total)
 
 
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 def _certificate(decomposition: Decomposition) -> Certificate:
     layout, flows, stages = decomposition.layout, decomposition.flows, decomposition.stages
     nodes, inner = range(layout.size), set(layout.supply.suppliers)
-    with large_job():
+    with large_job(is_large(layout)):
         penalties = {kind: decomposition.penalty(kind) for kind in {flows.kinds[j] for j in inner}}
     entries = [
         *(stage.cost for stage in stages),

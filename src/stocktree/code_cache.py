@@ -1,0 +1,63 @@
+"""Compiled code on disk. A file's name covers all that went into it, and its first bytes are a digest of the rest.
+
+So a file is never stale, and a damaged one is compiled again. Every folder is read, and the first that allows it is
+written, so that a read-only install can bring its own.
+"""
+
+import hashlib
+import os
+import pickle
+import sys
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numba
+from numba.core.caching import CompileResultCacheImpl, NullCache
+from numba.core.serialize import dumps
+
+from stocktree.atomic import write_bytes
+from stocktree.errors import InputError
+
+
+def folders() -> list[Path]:
+    if chosen := os.environ.get("STOCKTREE_CACHE_DIR") or os.environ.get("NUMBA_CACHE_DIR"):
+        return [Path(chosen)]
+    users = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or os.path.expanduser("~/.cache")
+    return [Path(__file__).with_name("__pycache__"), Path(users, "stocktree")]
+
+
+class CodeCache(NullCache):  # type: ignore[misc]
+    def __init__(self, name: str, stamp: str) -> None:
+        self._name, self._stamp = name, stamp
+
+    def _file(self, signature: Any, context: Any) -> str:
+        shapes = [_shape(kind) for kind in signature]
+        key = repr((self._stamp, shapes, context.codegen().magic_tuple(), numba.__version__, sys.version_info[:2]))
+        return f"{self._name}-{hashlib.sha256(key.encode()).hexdigest()[:24]}.kernel"
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        for folder in folders():
+            with suppress(OSError):
+                content = (folder / self._file(signature, context)).read_bytes()
+                if hashlib.sha256(content[32:]).digest() == content[:32]:
+                    context.refresh()
+                    return CompileResultCacheImpl.rebuild(None, context, pickle.loads(content[32:]))
+        return None
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        content = dumps(CompileResultCacheImpl.reduce(None, result))
+        for folder in folders():
+            with suppress(OSError, InputError):
+                folder.mkdir(parents=True, exist_ok=True)
+                write_bytes(
+                    folder / self._file(signature, result.target_context), hashlib.sha256(content).digest() + content
+                )
+                return
+
+
+def _shape(kind: Any) -> Any:
+    """Compiled code reads a named tuple by position."""
+    if isinstance(kind, numba.types.BaseNamedTuple):
+        return kind.instance_class.__module__, str(kind), kind.fields, [_shape(part) for part in kind]
+    return str(kind)

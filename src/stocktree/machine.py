@@ -1,0 +1,32 @@
+"""What this process may use, within a container's limits."""
+
+import os
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+
+_MEMORY_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_WORKER_BYTES = 6e8
+
+
+@cache
+def memory_limit() -> float:
+    """Bytes that one job may take: half of what there is."""
+    limits = []
+    with suppress(AttributeError, ValueError, OSError):
+        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+    for path in _MEMORY_LIMITS:
+        with suppress(ValueError, OSError):
+            limits.append(int(Path(path).read_text(encoding="ascii")))
+    return min(limits, default=16e9) / 2
+
+
+@cache
+def usable_cores() -> int:
+    from loky import cpu_count
+
+    return int(cpu_count())
+
+
+def usable_workers() -> int:
+    return max(min(usable_cores(), int(2 * memory_limit() / _WORKER_BYTES)), 1)

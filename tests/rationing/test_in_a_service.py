@@ -1,0 +1,108 @@
+"""A solve leaves the process as it found it. Each program runs in a process of its own."""
+
+import os
+import subprocess
+import sys
+
+import pytest
+
+import stocktree as st
+from tests.networks import ROOT, fork
+
+START = """
+import logging, os, signal, sys, threading, time, warnings
+import stocktree as st
+from tests.networks import fork
+plan = st.decompose(fork(*map(st.Poisson, range(3, 15))))
+rationer, positions = st.Rationer(plan, "pyomo"), {f"S{i}": i % 5 for i in range(12)}
+def ration(available=50):
+    return rationer.ration("W", available, positions, pack_size={"S1": 4, "S2": 6, "S7": 5})
+"""
+
+
+def run(program):
+    ran = subprocess.run([sys.executable, "-c", START + program], capture_output=True, text=True, cwd=ROOT, timeout=200)
+    assert ran.returncode == 0, ran.stderr
+    return ran
+
+
+def test_another_threads_log_lines_and_prints_all_arrive():
+    ran = run("""
+logging.basicConfig(level=logging.INFO, format="%(message)s")
+ration()
+def chatter():
+    for line in range(500):
+        logging.info("log %d", line); print("print", line, flush=True); time.sleep(0.002)
+other = threading.Thread(target=chatter); other.start()
+while other.is_alive():
+    ration()
+""")
+    assert ran.stdout.splitlines() == [f"print {line}" for line in range(500)]
+    assert ran.stderr.splitlines() == [f"log {line}" for line in range(500)]
+
+
+def test_no_stream_handler_or_filter_changes_and_no_stdout_is_needed():
+    run("""
+def state():
+    return signal.getsignal(signal.SIGINT), sys.stderr, list(warnings.filters), os.fstat(1)[:2], dict(os.environ)
+ration()
+before, sys.stdout = state(), None
+assert ration(41).optimal and st.solve_exact(fork(st.Table([0, 1]), horizon=3)).optimal
+assert state() == before
+""")
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="there is no fork")
+def test_a_child_that_is_forked_in_mid_solve_can_solve():
+    run("""
+expected, stop = ration().cost, threading.Event()
+def busy():
+    while not stop.is_set():
+        ration(43)
+threading.Thread(target=busy).start()
+try:
+    for _ in range(5):
+        time.sleep(0.03)
+        if (child := os.fork()) == 0:
+            signal.alarm(60)
+            os._exit(abs(ration().cost - expected) > 1e-6)
+        assert os.waitpid(child, 0)[1] == 0
+finally:
+    stop.set()
+""")
+
+
+@pytest.mark.skipif(os.name != "posix", reason="it sends a signal")
+def test_ctrl_c_is_a_keyboard_interrupt_and_the_rationer_goes_on():
+    run("""
+signal.signal(signal.SIGINT, signal.default_int_handler)
+expected = ration().cost
+for turn in range(15):
+    try:
+        threading.Timer(0.01 + 0.003 * turn, os.kill, (os.getpid(), signal.SIGINT)).start()
+        while True:
+            ration(40 + turn)
+    except KeyboardInterrupt:
+        assert abs(ration().cost - expected) < 1e-6
+""")
+
+
+def test_numbers_that_would_crash_highs_never_reach_it():
+    plan = st.decompose(fork(st.Poisson(4), st.Poisson(7)))
+    state = ("W", 1e15, {"S0": -1e15, "S1": -1e15})
+    with pytest.raises(st.InputError, match="more than HiGHS can take"):
+        st.Rationer(plan, "pyomo").ration(*state, pack_size=4)
+    assert sum(st.Rationer(plan).ration(*state, pack_size=4).shipments.values()) == 1e15
+
+
+def test_the_time_limit_covers_building_the_model(monkeypatch):
+    monkeypatch.setattr("stocktree.highs.Solver", None)  # it is never reached
+    found = st.solve_exact(fork(st.Table([0, 1, 2]), st.Table([0, 1, 2]), horizon=5), time_limit=0)
+    assert (found.cost, found.optimal) == (None, False)
+
+
+def test_an_exported_model_is_ascii_whatever_the_names(tmp_path):
+    shop = st.Node("Café 東京", lead_time=0, holding_cost=1, backorder_cost=9, demand=st.Table([0, 1]))
+    for name in ("Café", shop.name):
+        st.export_model(st.scenario_tree_model(st.Network([shop.replace(name=name)], horizon=2)), tmp_path / "m.lp")
+        assert (tmp_path / "m.lp").read_bytes().isascii()
