@@ -28,8 +28,8 @@ def folders() -> list[Path]:
 
 
 class CodeCache(NullCache):  # type: ignore[misc]
-    def __init__(self, name: str, stamp: str) -> None:
-        self._name, self._stamp = name, stamp
+    def __init__(self, name: str, stamp: str, allocates: bool) -> None:
+        self._name, self._stamp, self._allocates = name, stamp, allocates
 
     def _file(self, signature: Any, context: Any) -> str:
         shapes = [_shape(kind) for kind in signature]
@@ -41,7 +41,8 @@ class CodeCache(NullCache):  # type: ignore[misc]
             with suppress(OSError):
                 content = (folder / self._file(signature, context)).read_bytes()
                 if hashlib.sha256(content[32:]).digest() == content[:32]:
-                    context.refresh()
+                    if self._allocates:  # this loads all of Numba's library, which takes longer than a small job
+                        context.refresh()
                     return CompileResultCacheImpl.rebuild(None, context, pickle.loads(content[32:]))
         return None
 

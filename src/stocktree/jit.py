@@ -90,7 +90,7 @@ def _compile(function: Any) -> Any:
     dispatcher = numba.njit(**{**_options[function], "forceinline": False, "nogil": True, "no_cfunc_wrapper": True})(
         function
     )
-    dispatcher._cache = CodeCache(function.__name__, _stamp(function))
+    dispatcher._cache = CodeCache(function.__name__, _stamp(function), allocates=_options[function].get("_nrt", True))
     return dispatcher
 
 

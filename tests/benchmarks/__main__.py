@@ -16,7 +16,8 @@ GROUPS = {
     "reach": reach,
     "bulk": bulk,
     "orders": catalogue,
-    "features": features, "quality": quality,
+    "features": features,
+    "quality": quality,
 }
 
 print(f"Python {platform.python_version()}, {platform.machine()}, {os.cpu_count()} cores")

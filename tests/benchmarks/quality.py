@@ -52,11 +52,19 @@ def ruled_pair(seed):
 def against_plain_levels(seeds=range(200)):
     excess, gaps = [], []
     for seed in seeds:
-        plan, (cost, error) = st.solve(awkward(seed), threads=1), best_plain_cost(awkward(seed), np.random.default_rng(seed))
+        plan, (cost, error) = (
+            st.solve(awkward(seed), threads=1),
+            best_plain_cost(awkward(seed), np.random.default_rng(seed)),
+        )
         excess.append((plan.cost / cost - 1, (plan.cost - plan.cost_error) / (cost + 2 * error) - 1, seed))
         gaps.append(plan.gap)
     print(f"    the worst: {np.round(sorted(excess)[-4:], 4).tolist()}")
-    report("solve above plain levels, worst, %", 100 * max(excess)[0], most=1, detail=f"mean {np.mean(excess, axis=0)[0]:.2%}")
+    report(
+        "solve above plain levels, worst, %",
+        100 * max(excess)[0],
+        most=1,
+        detail=f"mean {np.mean(excess, axis=0)[0]:.2%}",
+    )
     print(f"    gaps at the quartiles, 90% and worst: {np.quantile(gaps, [0.25, 0.5, 0.75, 0.9, 1]).round(4)}")
 
 
@@ -71,18 +79,28 @@ def under_rules(seeds=range(100)):
     print(f"    the worst: {np.round(sorted(rows)[-6:], 4).tolist()}")
     detail = f"worst {excess.max():.2%}; median saving over rounding {np.median(saving):.1%}, mean {saving.mean():.1%}"
     report("Under rules, solve above the optimum, mean %", 100 * excess.mean(), most=1, detail=detail)
-    report("Under rules, the bound below the optimum, least %", 100 * slack.min() + 1e-3, least=1e-9, detail=f"mean {slack.mean():.1%}")
+    report(
+        "Under rules, the bound below the optimum, least %",
+        100 * slack.min() + 1e-3,
+        least=1e-9,
+        detail=f"mean {slack.mean():.1%}",
+    )
 
 
 def coverage(runs=320):
     lumpy = st.Table([0, 1, 4], [0.7, 0.2, 0.1])
-    networks = [fork(lumpy, st.Poisson(1), horizon=horizon, holding_cost=cost) for horizon in (None, 6) for cost in (0.3, 0.9)]
+    networks = [
+        fork(lumpy, st.Poisson(1), horizon=horizon, holding_cost=cost) for horizon in (None, 6) for cost in (0.3, 0.9)
+    ]
     books, plans = [], []
     for network in networks:
         paper = st.decompose(network)
         truth = st.exact_cost(paper)
         for seed in range(runs // len(networks)):
-            found, plan = st.simulate(paper, seed, replications=100 if network.horizon is None else 2000), st.solve(network, seed, effort=0)
+            found, plan = (
+                st.simulate(paper, seed, replications=100 if network.horizon is None else 2000),
+                st.solve(network, seed, effort=0),
+            )
             books.append(abs(found.cost - truth) <= found.cost_error)
             plans.append(abs(plan.cost - truth) <= plan.cost_error)
     report("The physical books' interval covers the truth, %", 100 * np.mean(books), least=92, most=98)

@@ -196,5 +196,3 @@ def test_bad_states_are_refused(change, message):
     rationer = st.Rationer(st.decompose(fork(3, 3, horizon=4)))
     with pytest.raises(st.InputError, match=message):
         rationer.ration(**{"node": "W", "available": 5, "positions": {"S0": 0, "S1": 0}} | change)
-
-

@@ -2,8 +2,10 @@
 
 import numpy as np
 import pytest
+from scipy.special import stdtrit
 
 import stocktree as st
+from stocktree.simulation.sample import students_factor
 from tests.networks import fork, shop
 
 
@@ -34,3 +36,8 @@ def test_a_savings_error_is_the_spread_of_the_saving_over_seeds():
     plan = st.decompose(shop(st.Table([0, 10]), horizon=1))
     runs = [st.price_levels(plan, {"Shop": 6}, seed, replications=200) for seed in range(100)]
     assert 0.88 <= np.mean([abs(run.saving - 16) <= run.saving_error for run in runs]) <= 0.99
+
+
+def test_students_factor_is_scipys():
+    freedoms = [*range(1, 40), 1000]
+    assert list(map(students_factor, freedoms)) == pytest.approx(stdtrit(freedoms, 0.975), rel=1e-4)

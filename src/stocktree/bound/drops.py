@@ -7,7 +7,7 @@ mass below the window appears as extrapolating weights on the first two points. 
 from functools import cached_property
 
 import numpy as np
-from scipy import fft
+from numpy import fft
 
 from stocktree.aliases import Array
 
@@ -22,7 +22,7 @@ class Drop:
         self.near = near
         """The chance of each cell, for those that stay within the window."""
         self._cells = np.arange(float(near.shape[-1]))
-        self._padded = fft.next_fast_len(2 * near.shape[-1] - 2, real=True)
+        self._padded = _quick_length(2 * near.shape[-1] - 2)
 
     @classmethod
     def of(cls, cells: Array, weights: Array, count: int) -> "Drop":
@@ -43,7 +43,7 @@ class Drop:
             return product.reshape(*product.shape[:2], -1, *product.shape[4:])
 
         moment = crossed(self.moment, later.chance) + crossed(self.chance, later.moment)
-        size = fft.next_fast_len(2 * len(self._cells), real=True)
+        size = _quick_length(2 * len(self._cells))
         near = fft.irfft(crossed(fft.rfft(self.near, size), fft.rfft(later.near, size)), size)
         return Drop(crossed(self.chance, later.chance), moment, near[..., : len(self._cells)])
 
@@ -83,6 +83,10 @@ class Drop:
         after[..., 1] = chance * mean - moment * mass - after @ self._cells
         after[..., 0] = chance * mass - after.sum(axis=-1)
         return after
+
+
+def _quick_length(least: int) -> int:
+    return min(odd << (-(-least // odd) - 1).bit_length() for odd in (1, 3, 5, 9, 15))
 
 
 def on_cells(cells: Array, weights: Array, count: int) -> Array:

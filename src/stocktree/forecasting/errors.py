@@ -15,7 +15,7 @@ _SCALE_POWER = 0.25
 _FADING = 0.995
 _RECENT, _RECENT_POWER = 0.05, 0.5
 """The weight of the latest error in the recent ones, and how far today's size follows those."""
-_LAG_GAIN, _LAG_GROWTH = 0.15, 0.3
+_LAG_GAIN, _LAG_GROWTH = 0.1, 0.5
 """The weight of the latest error in the forecast's lag, and how that lag grows with each period ahead."""
 _LIKENESS = 0.4
 """An origin counts less as the log of its forecast lies this far from today's."""

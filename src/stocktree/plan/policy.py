@@ -11,14 +11,15 @@ from stocktree.decomposition.stage import FLAT
 from stocktree.lattice.curves import Curves
 from stocktree.problem.supply import ROOT
 
-FORESIGHT = WEIGHT, RESPONSE, OFFSET, CAP, LOCAL = range(5)
+FORESIGHT = WEIGHT, RESPONSE, OFFSET, CAP, LOCAL, AHEAD = range(6)
 """A store with lost sales adds those that it expects, times a weight, to its position. It asks for the mean demand,
 plus the response times what it lacks beyond that, plus an offset; but for no more than the cap above the mean.
 
 Under ordering rules a child draws more or less than it lacks. A supplier that is wholly local counts each child at its
-level less its request, and one that is not at its position.
+level less its request, and one that is not at its position. It may look ahead, to the request after so much more
+demand.
 """
-PLAIN_SIGHT = (1.0, 1.0, 0.0, 0.0, 0.0)
+PLAIN_SIGHT = (1.0, 1.0, 0.0, 0.0, 0.0, 0.0)
 
 _NEARLY_FLAT = 0.02
 """More stock hardly helps once a curve has this share of its rise in slope left."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from stocktree.aliases import Array
 from stocktree.decomposition.flows import Flows
-from stocktree.plan.policy import CAP, OFFSET, RESPONSE, WEIGHT, Policy, lots_of
+from stocktree.plan.policy import AHEAD, CAP, LOCAL, OFFSET, PLAIN_SIGHT, RESPONSE, WEIGHT, Policy, lots_of
 from stocktree.problem.layout import Layout
 from stocktree.problem.supply import ROOT
 from stocktree.problem.timeline import Timeline
@@ -32,7 +32,7 @@ class Move(NamedTuple):
     """Whether the nodes' suppliers shift too, so that the stock is bought and not merely moved."""
 
     def step(self, share: float) -> Array:
-        in_units = self.knob in ("shift", "reorder", "level")
+        in_units = self.knob in ("shift", "reorder", "level", AHEAD)
         return np.maximum(np.rint(share * self.sizes), 1) if in_units else share * self.sizes
 
 
@@ -66,10 +66,10 @@ def tier_moves(flows: Flows, spread: Array) -> tuple[list[Move], list[Move]]:
     return alike, apart
 
 
-def lot_moves(policy: Policy, spread: Array) -> list[Move]:
+def lot_moves(layout: Layout, policy: Policy, spread: Array) -> list[Move]:
     """At nodes that order in lots: the reorder point alone, and the level alone."""
     lots = lots_of(policy)
-    nodes = np.flatnonzero(lots > 1)
+    nodes = np.flatnonzero((lots > 1) | (layout.ordering.setup > 0) | (layout.ordering.least > 1))
     groups = np.split(nodes, len(nodes)) if 0 < len(nodes) <= _MOST_APART else [nodes[:1], nodes[1:]]
     sizes = np.maximum(spread, lots / 2)
     return [Move(some, some, sizes[some], knob) for some in groups if len(some) for knob in ("reorder", "level")]
@@ -82,15 +82,30 @@ def foresight_moves(flows: Flows, spread: Array) -> list[Move]:
     return [Move(nodes, judges, size, knob) for knob, size in sizes.items() if len(nodes)]
 
 
+def sight_moves(flows: Flows, policy: Policy, spread: Array) -> list[Move]:
+    """How far suppliers go by their children's requests, and how far ahead they look at each."""
+    layout = flows.layout
+    ruled = np.flatnonzero(layout.ordering.binds)
+    ruled = ruled[ruled > layout.supply.product]
+    if not policy.knows_rules or not len(ruled):
+        return []
+    suppliers = np.unique(layout.supply.supplier_array[ruled])
+    groups = np.split(ruled, len(ruled)) if len(ruled) <= _MOST_APART else [ruled]
+    return [
+        Move(suppliers, 0 * suppliers, np.full(len(suppliers), 0.7), LOCAL),
+        *(Move(some, 0 * some, spread[some], AHEAD) for some in groups),
+    ]
+
+
 def moved(layout: Layout, policy: Policy, move: Move, window: slice, change: Array) -> Policy | None:
     """None if the move changes nothing, or leaves no sound policy."""
     by_node, by = np.zeros(layout.size), np.zeros(policy.level.shape)
     if isinstance(move.knob, int):
-        if policy.foresight is None or window != slice(None):
+        foresight = np.outer(PLAIN_SIGHT, np.ones(layout.size)) if policy.foresight is None else policy.foresight.copy()
+        if window != slice(None) or (move.knob == AHEAD and not foresight[LOCAL].any()):
             return None
-        foresight = policy.foresight.copy()
         foresight[move.knob, move.nodes] += change
-        sound = (foresight[RESPONSE] > 0).all() and (foresight[CAP] >= 0).all()
+        sound = (foresight[RESPONSE] > 0).all() and (foresight[[CAP, LOCAL, AHEAD]] >= 0).all()
         return replace(policy, foresight=foresight) if sound else None
     by_node[move.nodes] = change
     by[window] = layout.supply.echelon_totals(by_node) if move.carried_up else by_node

@@ -20,15 +20,16 @@ from stocktree.planning.moves import (
     lot_moves,
     moved,
     period_windows,
+    sight_moves,
     tier_moves,
 )
 from stocktree.problem.supply import ROOT
 from stocktree.simulation.sample import Sample
 from stocktree.simulation.simulator import Runnable, Simulator
 
-_TRIAL_WORK = 250_000
+_TRIAL_WORK = 160_000
 """Node-periods simulated for each trial, at an effort of 1."""
-_LEAST_PATHS = 8
+_LEAST_PATHS = 6
 _TRIALS = 600
 """Policies tried, at an effort of 1."""
 _WIDE_GAP = 0.03
@@ -109,7 +110,11 @@ class Search:
         self._layout, self._budget, self._progress = decomposition.layout, budget, progress
         spread = demand_spreads(decomposition.flows)
         self._alike, self._apart = tier_moves(decomposition.flows, spread)
-        self._alike[2:2] = lot_moves(starts[0], spread) + foresight_moves(decomposition.flows, spread)
+        self._alike[2:2] = [
+            *lot_moves(self._layout, starts[0], spread),
+            *foresight_moves(decomposition.flows, spread),
+            *sight_moves(decomposition.flows, starts[0], spread),
+        ]
         # Regrets need the decomposition's curves wherever a supplier's level may go.
         highest = np.max([np.where(np.isfinite(p.level), p.level, 0.0) for p in starts], axis=0)
         highest[:, ROOT] += 2 * spread[ROOT]
@@ -120,9 +125,10 @@ class Search:
         size = _TRIAL_WORK * min(budget.effort, 100) ** 0.5 / reading
         paths = max(_LEAST_PATHS, int(size / work), min(24, int(4 * size / work)))
         batches = self._simulator.draw(paths, key)
-        self._first, self._rest = batches[: len(batches) // 4], batches[len(batches) // 4 :]
+        cut = len(batches) // 4 if paths >= 16 else len(batches)  # too few paths give no glimpse
+        self._first, self._rest = batches[:cut], batches[cut:]
         # A large tree gets fewer trials, since each of them tunes many suppliers.
-        self._trials = math.ceil(_TRIALS * budget.effort**0.5 * min(max(_TRIAL_WORK / (paths * work), 0.25), 1))
+        self._trials = math.ceil(_TRIALS * budget.effort**0.5 * min(max(_TRIAL_WORK / (paths * work), 0.2), 1))
         self._done = 0
         self._seen: dict[int, tuple[object, Sample, Sample | None]] = {}
         self._best = self._started(starts[0])
@@ -223,9 +229,9 @@ class Search:
             if self._progress:
                 self._progress("Tuning", min(self._done, self._trials - 1), self._trials)
         _, glimpse, sample = self._seen.get(knobs) or (None, self._simulator.run(runnable, self._first), None)
-        saving, error = to_beat.glimpse.saving_by(glimpse) if to_beat and glimpse.paths > 3 else (1.0, 0.0)
+        saving, error = to_beat.glimpse.saving_by(glimpse) if to_beat and self._rest else (1.0, 0.0)
         if sample is None and saving + _CAUTION * error > 0:
-            sample = glimpse.joined(self._simulator.run(runnable, self._rest))
+            sample = glimpse.joined(self._simulator.run(runnable, self._rest)) if self._rest else glimpse
         if len(self._seen) * (4 * glimpse.paths + self._layout.size) < _REMEMBERED:
             self._seen[knobs] = policy.curves, glimpse, sample  # the curves are kept so that their id stays theirs
         return _Trial(policy, runnable, glimpse, sample) if sample else to_beat or self._best

@@ -4,7 +4,7 @@ import numpy as np
 
 from stocktree.jit import tight_kernel
 from stocktree.lattice.lookup import Lookup, value_at
-from stocktree.plan.policy import LOCAL
+from stocktree.plan.policy import AHEAD, LOCAL
 from stocktree.problem.ordering import order_size, rounded_down, unit_price
 from stocktree.problem.supply import ROOT
 from stocktree.rationing.arrays import PolicyArrays
@@ -103,12 +103,15 @@ def correct_positions(policy: PolicyArrays, curves: Lookup, extras: Extras, stoc
             lacking = drawn = 0.0
             for k in range(first, first + policy.child_count[j]):
                 if policy.level[t, k] < np.inf:
+                    ahead, later = foresight.knobs[AHEAD, k], day + stock.lead_time[j]
+                    ahead *= extras.rules.most[later % len(extras.rules.most), k] > 0
+                    position = stock.position[k] + stock.correction[k] - ahead
+                    drawn += ruled_request(policy, curves, extras, k, t, later if ahead else day, position) - ahead
                     lacking += (
                         (policy.level[t, k] if policy.level[t, k] > -np.inf else 0.0)
                         - stock.position[k]
                         - stock.shipped[k]
                     )
-                    drawn += ruled_request(policy, curves, extras, k, t, day, stock.position[k] + stock.correction[k])
             drawn = min(drawn, extras.rules.capacity[day % len(extras.rules.capacity), j])
             correction += foresight.knobs[LOCAL, j] * (lacking - drawn)
         stock.correction[j] = np.floor(correction + 0.5)

@@ -23,7 +23,7 @@ from stocktree.decomposition.recursion import (
 from stocktree.decomposition.stage import FLAT, NodeProblem, Stage
 from stocktree.lattice.curves import Curves
 from stocktree.lattice.masses import deposit
-from stocktree.plan.policy import LOCAL, PLAIN_SIGHT, Policy
+from stocktree.plan.policy import AHEAD, LOCAL, PLAIN_SIGHT, Policy
 from stocktree.problem.layout import Layout
 from stocktree.problem.supply import ROOT
 from stocktree.rules.node import Rule, RuledNode, solve_ruled
@@ -97,11 +97,16 @@ def _bought_directly(layout: Layout, j: int, problem: NodeProblem) -> NodeProble
 def _with_local_sight(
     paper: Decomposition, policy: Policy, solved: list[_Solved], docks: bool
 ) -> tuple[Policy, list[Policy]]:
-    """The policy, and two in which the suppliers go more and more by their children's requests."""
+    """The policy, and others in which the suppliers go more and more by their children's requests."""
     layout, suppliers = paper.layout, paper.layout.supply.suppliers[paper.layout.supply.product + docks :]
     counted, shift = np.where(np.isfinite(policy.level), policy.level, 0.0), np.zeros(policy.level.shape)
+    coming = np.zeros(layout.size)
     for j in suppliers:
         for k in layout.supply.children[j]:
+            waiting = replace(paper.flows.lead_time_demand(k), lead_time=layout.lead_time[j] - 1, chances=None)
+            coming[k] = layout.lead_time[j] * waiting.demand.mean().mean() + waiting.spread() * bool(
+                layout.lead_time[j]
+            )
             if node := solved[k].node:
                 shift[:, j] += (counted[:, k] - node.usual_positions.mean()) * (policy.level[:, k] < np.inf)
     if docks:
@@ -110,12 +115,15 @@ def _with_local_sight(
         reorder[:, ROOT] = level[:, ROOT] - 1
         policy = replace(policy, level=level, reorder=reorder)
 
-    def sighted(share: float) -> Policy:
+    def sighted(share: float, ahead: float = 0.0) -> Policy:
         foresight = np.outer(PLAIN_SIGHT, np.ones(layout.size)) if policy.foresight is None else policy.foresight.copy()
         foresight[LOCAL, ROOT], foresight[LOCAL, suppliers] = docks, share
+        foresight[AHEAD] = np.rint(ahead * coming)
         return replace(policy.shifted(np.rint(share * shift)), foresight=foresight)
 
-    return sighted(0.0) if docks else policy, [sighted(share) for share in (0.5, 1.0) if suppliers]
+    return sighted(0.0) if docks else policy, [
+        sighted(*knobs) for knobs in ((0.5, 0), (1, 0), (0.5, 1), (1, 1)) if suppliers
+    ]
 
 
 def ruled_bound(paper: Decomposition) -> float:

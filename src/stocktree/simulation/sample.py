@@ -11,6 +11,13 @@ from stocktree.aliases import Array
 from stocktree.simulation.records import Costs, Tallies, Trace
 
 
+def students_factor(freedom: int) -> float:
+    """The 97.5% point of Student's t. Its series saves importing SciPy, which takes longer than a small simulation."""
+    few = (12.7062, 4.3027, 3.1824, 2.7764, 2.5706, 2.4469)
+    terms = (1.959964, 2.372271, 2.822499, 2.555850, 1.589534)
+    return few[freedom - 1] if freedom <= len(few) else sum(term / freedom**power for power, term in enumerate(terms))
+
+
 @dataclass(frozen=True)
 class Sample:
     """`costs` and `regret` are by path, and `tallies` are means over the paths."""
@@ -47,12 +54,10 @@ class Sample:
 
     def error(self, totals: Array) -> float:
         """The 95% half-width of the mean of `totals`."""
-        from scipy.special import stdtrit
-
         count = len(totals)
         if count < 2 or self.is_certain:
             return 0.0
-        return float(stdtrit(count - 1, 0.975) * totals.std(ddof=1) / math.sqrt(count))
+        return float(students_factor(count - 1) * totals.std(ddof=1) / math.sqrt(count))
 
     def regret_estimate(self) -> tuple[float, float]:
         # Regret may be too rare to show in the sample, so allow for three unseen paths of ordinary spread.
