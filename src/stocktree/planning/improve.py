@@ -1,6 +1,6 @@
 """From the decomposition to an evaluated plan that is at least as good."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 from typing import Any
 
@@ -32,7 +32,7 @@ _CHOOSING_WORK, _REPORTING_WORK = 3e6, 1e7
 """The most node-periods spent on telling a tuned policy from the one before, and on the cost reported."""
 _STREAMS = 100
 """Each stage of the search has random numbers of its own."""
-_SMALL = 6
+_SMALL = 12
 _AIM = 0.01
 """A wider gap calls for the priced bound, and then for starts of other kinds."""
 
@@ -57,37 +57,34 @@ class Planner:
         return solution
 
     def improve(self, solution: Solution) -> Solution:
-        simulator = self._simulator(solution)
-        layout = solution.layout
+        layout, simulator = solution.layout, self._simulator(solution)
         # With no charge on closing stock, tuning would run it down.
         settled = solution.known.cost is not None or (layout.time.continues and not layout.charges_closing_stock)
-        if settled or self.budget.is_spent or (gap := self._rough_gap(solution, simulator)) <= _NEGLIGIBLE_GAP:
+        if settled or self.budget.is_spent:
             return self._evaluated(solution, simulator)
-        del simulator  # its tables are large
-
-        first = solution.policy
         if layout.rules_can_bind and solution.known.lower_bound is not None:
             with large_job():
                 solution = solution.revised(
                     lower_bound=max(solution.known.lower_bound, ruled_bound(solution.decomposition))
                 )
-        solution = self._better_of(solution, self._tuned(solution, gap), 0) or self._evaluated(solution)
-        solution, suggested = self._tightened(solution)
-        # Under rules or lost sales the gap tells little of the plan, so only a small network searches on.
-        if (
-            _gap(solution) <= _AIM
-            or self.budget.is_spent
-            or layout.size == 1
-            or (first.knows_rules and layout.size > _SMALL)
-        ):
-            return solution
-        starts = [
-            adapted(start, first, solution.decomposition) for start in (*suggested, *far_starts(solution.decomposition))
-        ]
-        starts += [Policy.of(solution.decomposition), first, *_rivals(solution)] if first.knows_rules else []
-        budget = self.budget.for_gap(_gap(solution))
-        search = self._search(solution, [solution.policy, *starts], budget, 1)
-        return self._better_of(solution, search.from_afar(starts), 1) or solution
+        if _is_pooled(solution):
+            budget = replace(self.budget, effort=self.budget.effort * (_SMALL / layout.size) ** 3)
+            policy = self._search(solution, [solution.policy], budget, 0).from_nearby(solution.rivals[:2], [], None)
+            return self._better_of(solution, policy, 0) or self._evaluated(solution, simulator)
+        gap = self._rough_gap(solution, simulator)
+        if gap <= _NEGLIGIBLE_GAP:
+            return self._evaluated(solution, simulator)
+        del simulator  # its tables are large
+
+        tuned = self._better_of(solution, self._tuned(solution, gap), 0) or self._evaluated(solution)
+        tuned, suggested = self._tightened(tuned)
+        if _gap(tuned) <= _AIM or self.budget.is_spent or layout.size == 1:
+            return tuned
+        first, paper = solution.policy, solution.decomposition
+        starts = [adapted(start, first, paper) for start in (*suggested, *far_starts(paper))]
+        starts += [Policy.of(paper), first, *_rivals(solution)] if first.knows_rules else []
+        search = self._search(tuned, [tuned.policy, *starts], self.budget.for_gap(_gap(tuned)), 1)
+        return self._better_of(tuned, search.from_afar(starts), 1) or tuned
 
     def _tuned(self, solution: Solution, gap: float) -> Policy:
         paper, windows = solution.decomposition, (window for window in FLOOR_WINDOWS if not self.budget.is_spent)
@@ -122,7 +119,14 @@ class Planner:
 
     def _simulator(self, solution: Solution) -> Simulator:
         watch = Watch.of(solution.decomposition.flows, targeted(solution.layout, solution.known))
-        return Simulator(solution.decomposition, solution.policy, threads=self.threads, watch=watch, brief=True)
+        return Simulator(
+            solution.decomposition,
+            solution.policy,
+            threads=self.threads,
+            watch=watch,
+            brief=True,
+            least_paths=10 if _is_pooled(solution) else 32,
+        )
 
     def _rough_gap(self, solution: Solution, simulator: Simulator) -> float:
         bound = solution.known.lower_bound
@@ -139,7 +143,10 @@ class Planner:
         rival = solution.revised(policy, method="improved")
         simulator, key = self._simulator(rival), (self.seed, CHOOSING + stage * _STREAMS)
         old = simulator.measure(
-            simulator.prepare(solution.policy), key, most_work=_CHOOSING_WORK, progress=self.progress
+            simulator.prepare(solution.policy),
+            key,
+            most_work=0 if _is_pooled(solution) else _CHOOSING_WORK,
+            progress=self.progress,
         )
         new = simulator.measure(simulator.prepare(policy), key, paths=old.paths, progress=self.progress)
         saving, error = old.saving_by(new)
@@ -157,7 +164,7 @@ class Planner:
             simulator.prepare(solution.policy),
             (self.seed, REPORTING),
             precision=_PRECISION,
-            most_work=_REPORTING_WORK,
+            most_work=_REPORTING_WORK / (20 if _is_pooled(solution) else 1),
             progress=self.progress,
         )
         found, (fill_rate, service_level) = summarise(layout, sample), simulator.watch.reached(sample)
@@ -180,6 +187,11 @@ class Planner:
                 "beyond_sample": {layout.names[j]: rare for j, rare in sample.notably_unseen().items()},
             }
         return solution.revised(**known)
+
+
+def _is_pooled(solution: Solution) -> bool:
+    """Under rules or lost sales the gap tells little. But many stores even each other out, and leave little to tune."""
+    return solution.policy.knows_rules and solution.layout.size > _SMALL and not solution.layout.time.stops
 
 
 def _rivals(solution: Solution) -> list[Policy]:

@@ -30,7 +30,7 @@ from stocktree.simulation.simulator import Runnable, Simulator
 _TRIAL_WORK = 160_000
 """Node-periods simulated for each trial, at an effort of 1."""
 _LEAST_PATHS = 6
-_TRIALS = 600
+_TRIALS, _LEAST_TRIALS = 600, 6
 """Policies tried, at an effort of 1."""
 _WIDE_GAP = 0.03
 _REMEMBERED = 2e6
@@ -128,7 +128,9 @@ class Search:
         cut = len(batches) // 4 if paths >= 16 else len(batches)  # too few paths give no glimpse
         self._first, self._rest = batches[:cut], batches[cut:]
         # A large tree gets fewer trials, since each of them tunes many suppliers.
-        self._trials = math.ceil(_TRIALS * budget.effort**0.5 * min(max(_TRIAL_WORK / (paths * work), 0.2), 1))
+        self._trials = (
+            math.ceil(_TRIALS * budget.effort**0.5 * min(max(_TRIAL_WORK / (paths * work), 0.2), 1)) + _LEAST_TRIALS
+        )
         self._done = 0
         self._seen: dict[int, tuple[object, Sample, Sample | None]] = {}
         self._best = self._started(starts[0])

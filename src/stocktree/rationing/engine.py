@@ -1,20 +1,21 @@
 """A policy in the form that the compiled rules take, for everything that decides outside a simulation."""
 
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from stocktree.aliases import Array
-from stocktree.jit import compiled
+from stocktree.jit import compiled, compiled_for
 from stocktree.lattice.lookup import curve_lookup
 from stocktree.plan.solution import Solution
 from stocktree.problem.ordering import OrderingRules
 from stocktree.rationing.arrays import Allocation, curve_entries, new_allocation, policy_arrays
 from stocktree.rationing.extras import Extras, extras_of, limited_suppliers, needs_extras
-from stocktree.rationing.request import Request
-from stocktree.rationing.rules import decide_each, ration_stock, regret_under_rules
+from stocktree.rationing.request import Claims, Request
+from stocktree.rationing.rules import cost_under_rules, decide_each, ration_twice
 from stocktree.rationing.stock import Stock
 
 
@@ -25,6 +26,7 @@ class Engine:
         self.curves = curve_lookup(curve_entries(solution.policy), self.layout.periods)
         self.is_plain = not needs_extras(self.layout, self.layout.has_rules)
         self._per_thread = threading.local()
+        self._ration_twice: Callable[..., tuple[float, float, bool]] | None = None
 
     @cached_property
     def _extras(self) -> Extras:
@@ -45,15 +47,23 @@ class Engine:
         allocation.position[: len(positions)] = positions
         return allocation
 
-    def ration(self, request: Request, extras: Extras) -> tuple[Allocation, bool]:
-        """The shipments under the rules, and whether they are proved the best."""
-        allocation, where = self.allocation(request.positions, ruled=True), (request.supplier, request.row, request.row)
-        return allocation, compiled(ration_stock)(self.arrays, self.curves, extras, allocation, *where, request.stock)
+    def claims(self, request: Request) -> Claims:
+        count, allocation = len(request.positions), new_allocation(len(request.positions) + 1, ruled=True)
+        allocation.position[:count] = request.positions
+        self.cost(request, self.extras(request.rules), allocation._replace(shipped=np.zeros(count + 1)), planned=True)
+        return Claims(allocation.wanted[:count], allocation.pull[:count])
 
-    def regret(self, request: Request, extras: Extras, allocation: Allocation) -> float:
-        """Of `allocation.shipped`. It also puts each child's request into `over`, and its pull into `pull`."""
-        where = request.supplier, request.row, request.row
-        return compiled(regret_under_rules)(self.arrays, self.curves, extras, allocation, *where, request.stock)
+    def ration_twice(self, request: Request, extras: Extras, allocation: Allocation) -> tuple[float, float, bool]:
+        arguments = self._arguments(request, extras, allocation, self.layout.has_rules)
+        if self._ration_twice is None:
+            self._ration_twice = compiled_for(ration_twice, *arguments)
+        return self._ration_twice(*arguments)
+
+    def cost(self, request: Request, extras: Extras, allocation: Allocation, *, planned: bool) -> float:
+        return compiled(cost_under_rules)(*self._arguments(request, extras, allocation, planned))
+
+    def _arguments(self, request: Request, extras: Extras, allocation: Allocation, planned: bool) -> tuple[Any, ...]:
+        return self.arrays, self.curves, extras, allocation, request.supplier, request.row, request.stock, planned
 
     def decide_each(
         self, row: int, day: int, on_hand: Array, held: Array, pipelines: Array, rules: OrderingRules | None = None

@@ -84,8 +84,7 @@ def rationing_model(
         engine = Engine(solution)
         request = as_policy_reads(engine, request, in_transit)
         if request.rules is not None and solution.layout.has_rules:
-            allocation, _ = engine.ration(request, engine.extras(request.rules))
-            claims = Claims(*(part[: len(request.positions)] for part in (allocation.wanted, allocation.pull)))
+            claims = engine.claims(request)
     model = build(
         solution, request.supplier, request.row, integer=whole_units or request.rules is not None, scaled=False
     )

@@ -22,7 +22,7 @@ from stocktree.rationing.arrays import RULES, new_allocation
 from stocktree.rationing.engine import Engine
 from stocktree.rationing.extras import Extras
 from stocktree.rationing.positions import as_policy_reads, echelon_positions, stock_from
-from stocktree.rationing.request import ByNode, Claims, Limits, Request
+from stocktree.rationing.request import ByNode, Limits, Request
 from stocktree.rationing.requests import order_at_top, request_of, ruled_request
 from stocktree.rationing.results import Decision, Rationing
 from stocktree.rationing.rules import appraise, ration_and_appraise
@@ -220,8 +220,11 @@ class Rationer:
         wanted = allocation.wanted[:count]
         if request.rules is not None:  # with whole packs, one more unit is worth what a second solve saves
             wanted, extras = wanted.copy(), engine.extras(request.rules)
-            cost_with_more, _ = self._under_rules(request._replace(stock=stock + 1), extras)
-            cost, proved = self._under_rules(request, extras)
+            if by_pyomo:
+                cost_with_more, _ = self._by_pyomo(request._replace(stock=stock + 1), extras)
+                cost, proved = self._by_pyomo(request, extras)
+            else:
+                cost, cost_with_more, proved = engine.ration_twice(request, extras, allocation)
             value, optimal = max(cost - cost_with_more, 0.0), optimal and proved
             wanted = allocation.over[:count] if self._layout.has_rules else wanted
         elif by_pyomo:
@@ -246,18 +249,12 @@ class Rationer:
         quantities.update(zip(self._blanks[j], to_quantity(cells, self._layout.unit).tolist(), strict=True))
         return quantities
 
-    def _under_rules(self, request: Request, extras: Extras) -> tuple[float, bool]:
+    def _by_pyomo(self, request: Request, extras: Extras) -> tuple[float, bool]:
         """Put the shipments into this thread's allocation. Gives their cost, and whether they are proved the best."""
         engine, count = self._engine, len(request.positions)
-        allocation, proved = engine.ration(request, extras)
-        if self._method == "pyomo":
-            claims = Claims(allocation.wanted[:count].copy(), allocation.pull[:count].copy())
-            allocation.shipped[:count], proved = self._pyomo().solve(request, claims)
-        if self._layout.has_rules:
-            return engine.regret(request, extras, allocation), proved
-        return compiled(appraise)(
-            engine.arrays, engine.curves, allocation, request.supplier, request.row, request.stock
-        )[0], proved
+        allocation = engine.allocation(request.positions, ruled=True)
+        allocation.shipped[:count], proved = self._pyomo().solve(request, engine.claims(request))
+        return engine.cost(request, extras, allocation, planned=self._layout.has_rules), proved
 
     def _pyomo(self) -> "Resolver":
         with self._lock:

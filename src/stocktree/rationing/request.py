@@ -61,7 +61,8 @@ def limit_by_name(field: str, given: Any, names: Sequence[str], default: float) 
         return np.full(len(names), default)
     if not hasattr(given, "items"):
         return np.full(len(names), given if given == np.inf else check.amount(f"{field} of {names[0]!r}", given), float)
-    unlimited = [name for name, value in given.items() if value == np.inf and field in ("max_shipment", "capacity")]
+    may_be_inf = field in ("max_shipment", "capacity")
+    unlimited = [name for name, value in given.items() if value == np.inf] if may_be_inf else []
     values = figures_by_name(field, {**given, **dict.fromkeys(unlimited, 0.0)} if unlimited else given, names, default)
     for place in np.flatnonzero(values < 0)[:1]:
         check.amount(f"{field} of {names[place]!r}", values[place])

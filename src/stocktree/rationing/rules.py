@@ -209,11 +209,51 @@ def ration_and_appraise(
 
 
 @tight_kernel
-def regret_under_rules(
-    policy: PolicyArrays, curves: Lookup, extras: Extras, allocation: Allocation, j: int, t: int, day: int, stock: float
+def ration_twice(
+    policy: PolicyArrays,
+    curves: Lookup,
+    extras: Extras,
+    allocation: Allocation,
+    j: int,
+    t: int,
+    stock: float,
+    planned: bool,
+) -> tuple[float, float, bool]:
+    """Under the rules: the cost of the shortage, that with one more unit, and whether the shipments are proved best."""
+    cost, cost_with_more, proved = 0.0, 0.0, True
+    for more in (1.0, 0.0):
+        proved = ration_stock(policy, curves, extras, allocation, j, t, t, stock + more)
+        cost, cost_with_more = cost_under_rules(policy, curves, extras, allocation, j, t, stock + more, planned), cost
+    return cost, cost_with_more, proved
+
+
+@tight_kernel
+def cost_under_rules(
+    policy: PolicyArrays,
+    curves: Lookup,
+    extras: Extras,
+    allocation: Allocation,
+    j: int,
+    t: int,
+    stock: float,
+    planned: bool,
 ) -> float:
-    """What `allocation.shipped` costs beyond each child's request, which is put into `allocation.over`."""
-    _claim_under_rules(policy, curves, extras, allocation, j, t, day, max(stock, 0.0))
+    """What `allocation.shipped` costs beyond each child's level.
+
+    Under rules that were `planned`, it is beyond each child's request, which is put into `allocation.over`.
+    """
+    if not planned:
+        return appraise(policy, curves, allocation, j, t, stock)[0]
+    _claim_under_rules(
+        policy,
+        curves,
+        extras,
+        allocation,
+        j,
+        t,
+        t,
+        min(max(stock, 0.0), extras.rules.capacity[t % len(extras.rules.capacity), j]),
+    )
     cost, own = 0.0, customer_entry(policy, j)
     for i in range(policy.child_count[j]):
         last_knot = allocation.origin[i] + (allocation.knots[i] - 1) * allocation.step[i]

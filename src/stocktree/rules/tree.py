@@ -58,7 +58,7 @@ def ruled_policy(paper: Decomposition, *, exactly: bool = True) -> Ruled:
         rule = _rule_for_levels(paper, j)
         if docks and layout.supply.supplier[j] == ROOT:
             problem = _bought_directly(layout, j, problem)
-        if not rule.binds:
+        if not rule.binds or (j != ROOT and layout.time.averaged and not problem.protection.demand.mean().any()):
             return _Solved(solve_stage(problem), None)
         plain = solve_stage(problem) if docks and j != ROOT else paper.stages[j]
         node = solve_ruled(problem, rule, plain, fine=exact, depth=depth * (j != ROOT))

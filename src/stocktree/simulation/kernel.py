@@ -129,11 +129,11 @@ def _ship(
     papers, tallies, trace = certificate.curves, results.tallies, results.trace
     prices, before = min(t, len(net.unit_cost) - 1), stock.position[ROOT]
     order_at_top(policy, curves if curves.which[ROOT] >= 0 else papers, extras, stock, t, period)
-    order, price, by_formula = stock.shipped[ROOT], net.unit_cost[prices, ROOT], net.stationary
+    order, price = stock.shipped[ROOT], net.unit_cost[prices, ROOT]
     ordering = setups = echelon = regret = 0.0
     _send(stock, ROOT, order)
     if extras is not None:
-        price, by_formula = unit_price(extras.rules.breaks, price, order), by_formula and not extras.rules.binds[ROOT]
+        price = unit_price(extras.rules.breaks, price, order)
         regret = (price - extras.root_price[prices]) * order
         bill = extras.bill
         for j in range(bill.product):
@@ -145,7 +145,9 @@ def _ship(
                 setups + net.setup[j + 1] * (quantity > 0),
             )
     ordering, setups = ordering + price * order, setups + net.setup[ROOT] * (order > 0)
-    regret += 0.0 if by_formula else _order_regret(net, certificate, ROOT, t, before, before + order)
+    regret += (
+        0.0 if net.stationary and extras is None else _order_regret(net, certificate, ROOT, t, before, before + order)
+    )
     tallies.order_regret[ROOT] += weight * regret
 
     for j in range(len(stock.supplier)):

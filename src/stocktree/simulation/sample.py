@@ -91,4 +91,7 @@ class Sample:
         physical = self.physical_estimate()
         if not self.certified:
             return physical
-        return min(physical, self.regret_estimate(), key=lambda estimate: estimate[1])
+        by_regret = self.regret_estimate()
+        # They differ by more than chance where a policy has not settled, and then the books are to be believed.
+        agree = abs(by_regret[0] - physical[0]) <= 3 * (by_regret[1] + physical[1]) + 1e-3 * abs(physical[0])
+        return by_regret if agree and by_regret[1] < physical[1] else physical

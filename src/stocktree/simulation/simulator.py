@@ -36,7 +36,6 @@ _BATCH_WORK = 100_000
 """Node-periods that one thread runs at a time."""
 _PILOT_WORK = 300_000
 """Node-periods run before deciding how many more the precision takes."""
-_LEAST_PATHS = 32
 
 
 class Runnable(NamedTuple):
@@ -67,6 +66,7 @@ class Simulator:
         threads: int | None = None,
         watch: Watch | None = None,
         brief: bool = False,
+        least_paths: int = 32,
     ) -> None:
         rules = decomposition.layout.ordering
         self._overshoot = np.array(
@@ -79,6 +79,7 @@ class Simulator:
         threads = threads or default_threads.get() or usable_cores()
         self._map = map if threads == 1 else ThreadPoolExecutor(threads).map  # its threads end when it is collected
         self._network = NetworkArrays.of(layout)
+        self._least_paths = least_paths
         self._slots = max(map(len, layout.supply.children)) + 1
         self._has_bound = flows.echelons.is_relaxation and not layout.supply.product
         if layout.time.continues and periods:  # a replay may outlast the horizon
@@ -143,7 +144,7 @@ class Simulator:
             return replace(sample, unseen=unseen_costs(self.decomposition.flows, sample.paths, sample.periods))
 
         work = self.sampler.work
-        pilot = max(_LEAST_PATHS, min(_PILOT_WORK // work, 50_000))
+        pilot = max(self._least_paths, min(_PILOT_WORK // work, 50_000))
         if paths is not None:  # in the same two stages, so that equal counts draw equal paths
             sample = extend(min(paths, pilot))
             return extend(paths - pilot) if paths > pilot else sample
@@ -195,11 +196,11 @@ class Simulator:
     def _root_regret(self, reorder: float, level: float) -> float:
         """In the long run the root's position depends on nothing below it, so its regret is known exactly.
 
-        Under a rule it is simulated, and this is what the simulation leaves out.
+        Under rules it may look below it. Then it is simulated, and this is what the simulation leaves out.
         """
         root, demand = self.decomposition.stages[ROOT], self.decomposition.flows.echelon[ROOT]
         mean, price = float(demand.mean()[0]), self.decomposition.flows.echelons.unit_cost[0, ROOT]
-        if self._extras and self.layout.ordering.binds[ROOT]:
+        if self._extras:
             return float(root.least[0] + self.layout.ordering.setup[ROOT] + price * mean - root.total)
         if (reorder, level) == (root.reorder[0], root.level[0]):
             return 0.0
