@@ -23,7 +23,7 @@ _NAMES_BY_MODULE = {
     "batch.comparisons": "compare_many",
     "batch.result": "BatchResult",
     "errors": "InputError InputWarning SolverError",
-    "exact.comparison": "Comparison compare",
+    "comparison.compare": "Comparison compare",
     "exact.pricing": "exact_cost",
     "exact.reduction": "reduce_demand",
     "exact.result": "ExactSolution",
@@ -63,11 +63,11 @@ if TYPE_CHECKING:
     from stocktree.batch.catalogue import solve_batch as solve_batch
     from stocktree.batch.comparisons import compare_many as compare_many
     from stocktree.batch.result import BatchResult as BatchResult
+    from stocktree.comparison.compare import Comparison as Comparison
+    from stocktree.comparison.compare import compare as compare
     from stocktree.errors import InputError as InputError
     from stocktree.errors import InputWarning as InputWarning
     from stocktree.errors import SolverError as SolverError
-    from stocktree.exact.comparison import Comparison as Comparison
-    from stocktree.exact.comparison import compare as compare
     from stocktree.exact.pricing import exact_cost as exact_cost
     from stocktree.exact.reduction import reduce_demand as reduce_demand
     from stocktree.exact.result import ExactSolution as ExactSolution

@@ -74,7 +74,8 @@ def under_rules(seeds=range(100)):
         network = ruled_pair(seed)
         plan, rounded = st.solve(network, threads=1), st.solve(network, method="decomposition")
         optimum = st.solve_exact(network, "dp").cost
-        rows.append((plan.cost / optimum - 1, 1 - plan.cost / rounded.cost, 1 - plan.lower_bound / optimum, seed))
+        cost = st.exact_cost(plan)
+        rows.append((cost / optimum - 1, 1 - cost / rounded.cost, 1 - plan.lower_bound / optimum, seed))
     excess, saving, slack, _ = np.array(rows).T
     print(f"    the worst: {np.round(sorted(rows)[-6:], 4).tolist()}")
     detail = f"worst {excess.max():.2%}; median saving over rounding {np.median(saving):.1%}, mean {saving.mean():.1%}"

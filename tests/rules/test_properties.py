@@ -59,6 +59,23 @@ def test_the_simulator_and_a_reopened_plans_rationer_ship_alike(seed, tmp_path):
     assert paths.demand.any()
 
 
+@pytest.mark.parametrize("horizon", [None, 6])
+def test_a_table_is_followed_by_the_simulator_and_the_rationer(horizon):
+    store = {"demand": st.Table([0, 1, 2]), "pack_size": 3, "lead_time": 0}
+    plan = st.solve(fork(store, store | {"review_period": 2}, horizon=horizon, min_shipment=4))
+    found = st.simulate(plan)
+    assert plan.optimal
+    assert plan.cost == pytest.approx(found.cost, abs=2 * found.cost_error)
+    layout, _, trace = traced(plan)
+    for t in range(1, 6) if horizon else range(-20, 0):
+        on_hand = trace.stock[0, t - 1] + trace.transit[0, t - 1]
+        decision = st.Rationer(plan).decide(
+            dict(zip(layout.names, on_hand, strict=True)), period=t % trace.stock.shape[1] + 1
+        )
+        assert list(decision.shipments.values()) == trace.shipped[0, t].tolist()
+    assert st.Rationer(plan).decide({"W": 10**4, "S0": -500, "S1": 0}).shipments["S0"] >= 500
+
+
 @seeds(40)
 def test_no_bound_exceeds_the_optimum_and_the_costs_agree(seed):
     network = with_rules(seed, horizon="any", lost_sales=seed % 4 == 0)

@@ -23,7 +23,8 @@ def test_both_exact_models_find_the_enumerated_optimum(case):
 
 
 @pytest.mark.parametrize("field", dict.fromkeys(case["uses"] for case in cases("rules")))
-def test_solve_comes_close_to_it_and_claims_no_more_than_is_so(field):
+def test_levels_alone_come_close_to_it_and_claim_no_more_than_is_so(field, monkeypatch):
+    monkeypatch.setattr("stocktree.planning.improve._TABLE_WORK", 0)
     excess = []
     for case in (case for case in cases("rules") if case["uses"] == field):
         plan = st.solve(network_of(case), effort=0.1)
@@ -34,6 +35,14 @@ def test_solve_comes_close_to_it_and_claims_no_more_than_is_so(field):
         excess.append(cost / case["optimum"] - 1)
     assert -1e-6 < min(excess) <= np.mean(excess) < 0.01
     assert max(excess) < 0.05
+
+
+@each_case("rules")
+def test_a_small_networks_table_reaches_it(case, tmp_path):
+    st.solve(network_of(case)).save(tmp_path / "plan")
+    plan = st.Plan.load(tmp_path / "plan")
+    assert plan.cost == pytest.approx(st.exact_cost(plan), abs=2.5 * plan.cost_error + 1e-6)
+    assert plan.cost == pytest.approx(case["optimum"], abs=2.5 * plan.cost_error + 1e-6)
 
 
 @each_case("long_run")

@@ -7,7 +7,7 @@ from typing import Any
 from stocktree.aliases import PathLike, Progress
 from stocktree.batch.executor import Job, Outcome, attempt, run_jobs
 from stocktree.batch.result import BatchResult, row_of
-from stocktree.exact.comparison import FIGURES, STEPS, compare
+from stocktree.comparison.compare import FIGURES, STEPS, compare
 from stocktree.files.load import load
 from stocktree.problem.network import Network
 

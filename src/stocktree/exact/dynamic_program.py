@@ -47,14 +47,14 @@ def solve_dp(
 
     if layout.size == 1 and layout.shortage.loses[0] and (found := best_orders(Flows(layout))) and found.proved:
         state = [layout.on_hand[0], *layout.pipeline[0], *[0] * layout.lead_time[0]][: layout.lead_time[0]]
-        first = found.table[tuple(np.minimum(state, np.array(found.table.shape) - 1))]
+        first = found.table.shipments[0, np.ravel_multi_index(state, found.table.axes[:, 3], mode="clip"), 0]
         return ExactSolution(
             found.cost,
             found.cost,
             True,
             {layout.names[0]: float(first * layout.unit)},
             "dp",
-            {"states": found.table.size},
+            {"states": found.table.shipments.size},
         )
 
     def optimum(period: Period) -> Answer:

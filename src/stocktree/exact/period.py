@@ -80,27 +80,35 @@ class Period:
         }
 
     def first_shipments(self, kept: list[Array]) -> tuple[list[int], bool]:
-        """The smallest optimal shipments from the opening state, and whether one reaches the grid's edge."""
-        states, layout, capacities = self.states, self.layout, self._capacities(0)
-        state, shipped, at_edge = (
-            [capacities.get(a, value) for a, value in enumerate(states.opening())],
-            [0] * layout.size,
-            False,
-        )
+        """From the opening state, and whether one reaches the grid's edge."""
+        shipped, at_edge = self.best_shipments(kept, 0, [np.array([value]) for value in self.states.opening()])
+        return shipped[0].tolist(), bool(at_edge[0])
+
+    def best_shipments(self, kept: list[Array], t: int, state: list[Array]) -> tuple[Array, Array]:
+        """The smallest optimal ones by [state, node], for states that are given by axis."""
+        states, layout, rules = self.states, self.layout, self.layout.ordering
+        state = [0 * values + self._capacities(t).get(a, values) for a, values in enumerate(state)]
+        shipped, at_edge = np.zeros((len(state[0]), layout.size), np.int64), np.zeros(len(state[0]), bool)
         for ships, j in self._steps:
             stock, target, sources = states.axis(j), states.target(j), dict(states.sources(j))
             if not ships:
                 if not states.receives_late[j]:
-                    due = [*state[stock + 1 : target + 1], states.listed(j, 0)]
+                    due = [*state[stock + 1 : target + 1], 0 * state[stock] + states.listed(j, t)]
                     state[stock : target + 1] = [state[stock] + due[0], *due[1:]]
                 continue
-            room = max(states.axes[target].high - state[target], 0)
-            sizes = layout.ordering.sizes(j, 0, min([room, *(state[a] // each for a, each in sources.items())]))
-            moved = [value + sizes * ((a == target) - sources.get(a, 0)) for a, value in enumerate(state)]
-            costs = kept.pop()[states.index(moved)] + self.uncertainty.order_costs(j, 0, sizes)
-            best = int((costs <= costs.min() + 1e-9 * abs(costs.min())).argmax())
-            shipped[j], state = int(sizes[best]), [int(values[best]) for values in moved]
-            at_edge |= shipped[j] == room < layout.ordering.most[0, j]
+            room = np.maximum(states.axes[target].high - state[target], 0)
+            most = np.min([room, *(np.maximum(state[a], 0) // each for a, each in sources.items())], axis=0)
+            sizes, steps = rules.sizes(j, t, most.max()), [(a == target) - sources.get(a, 0) for a in range(len(state))]
+            after, least = kept.pop(), np.full(len(most), np.inf)
+            for size, price in zip(sizes, self.uncertainty.order_costs(j, t, sizes), strict=True):
+                cost = (
+                    after[states.index([values + size * step for values, step in zip(state, steps, strict=True)])]
+                    + price
+                )
+                better = (size <= most) & (cost + 1e-9 * np.abs(cost) < least)
+                least[better], shipped[better, j] = cost[better], size
+            state = [values + shipped[:, j] * step for values, step in zip(state, steps, strict=True)]
+            at_edge |= (shipped[:, j] == room) & (room < rate(rules.most, t, j))
         return shipped, at_edge
 
     def opening_cost(self) -> float:

@@ -14,6 +14,7 @@ from stocktree.decomposition.flows import Flows
 from stocktree.jit import compiled, tight_kernel
 from stocktree.lattice.convolution import window_sums
 from stocktree.lattice.masses import Masses
+from stocktree.plan.order_table import OrderTable
 from stocktree.problem.ordering import unit_price
 from stocktree.problem.supply import ROOT
 
@@ -22,8 +23,7 @@ _SETTLED, _MOST_PASSES, _DAMPING = 1e-7, 2000, 0.9
 
 
 class BestOrders(NamedTuple):
-    table: Array
-    """By stock, and what arrives in 1 to L - 1 periods."""
+    table: OrderTable
     cost: float
     level: int
     """The highest position that an order leads to."""
@@ -77,10 +77,10 @@ def best_orders(flows: Flows) -> BestOrders | None:
     for _ in range(_MOST_PASSES):
         low, high = compiled(_improve)(store, values, better, orders, np.empty(most))
         if high - low <= _SETTLED * abs(high):
+            axes = np.array([(ROOT, wait, 0, count) for wait, count in enumerate((top, *shape))])
+            table = OrderTable(axes, np.where(within, orders, 0).astype(np.int16).reshape(1, -1, 1))
             level = ((stock[:, None] + held).ravel() + orders)[within & (orders > 0)].max(initial=0)
-            return BestOrders(
-                orders.reshape(top, *shape), (low + high) / 2, int(level), lot == 0 and not layout.has_rules
-            )
+            return BestOrders(table, (low + high) / 2, int(level), lot == 0 and not layout.has_rules)
         values += _DAMPING * (better - values - (better[0] - values[0]))
     return None
 

@@ -14,6 +14,7 @@ from stocktree.errors import InputError, located, quietly
 from stocktree.lattice.curves import Curves
 from stocktree.lattice.masses import Masses
 from stocktree.plan.assessment import Assessment
+from stocktree.plan.order_table import OrderTable
 from stocktree.plan.policy import FORESIGHT, Policy, reorder_points
 from stocktree.plan.solution import Solution
 from stocktree.problem.layout import Layout
@@ -47,9 +48,10 @@ def write(file: IO[bytes], solution: Solution) -> None:
     arrays = {name: getattr(policy, name) for name in _BY_NODE} | {"reorder": policy.reorder[:, ROOT]}
     if (policy.reorder != reorder_points(policy.level, policy.reorder[:, ROOT])).any():
         arrays["reorders"] = policy.reorder
-    arrays |= {
-        name: getattr(policy, name) for name in ("foresight", "order_table") if getattr(policy, name) is not None
-    }
+    if policy.foresight is not None:
+        arrays["foresight"] = policy.foresight
+    if policy.order_table is not None:
+        arrays["table_axes"], arrays["table"] = policy.order_table
     arrays["lines"] = np.hstack([item.line for item in curves])
     arrays["windows"] = np.hstack([(item.kinks.start, item.kinks.size) for item in curves])
     arrays["bends"] = np.concatenate(
@@ -60,7 +62,9 @@ def write(file: IO[bytes], solution: Solution) -> None:
         text = json.dumps(manifest, allow_nan=False)
         archive.writestr(zipfile.ZipInfo("manifest.json"), text, zipfile.ZIP_DEFLATED)
         for name, array in arrays.items():
-            with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w", force_zip64=True) as member:
+            entry = zipfile.ZipInfo(f"{name}.npy")
+            entry.compress_type = zipfile.ZIP_DEFLATED if name == "table" else zipfile.ZIP_STORED
+            with archive.open(entry, "w", force_zip64=True) as member:
                 np.save(member, array, allow_pickle=False)
 
 
@@ -141,12 +145,16 @@ def _assemble(manifest: dict[str, Any], arrays: dict[str, Array]) -> Solution:
         else reorder_points(level, reorder)
     )
     foresight = np.ascontiguousarray(arrays["foresight"][:, order], float) if "foresight" in arrays else None
-    table = np.ascontiguousarray(arrays["order_table"], np.int16) if "order_table" in arrays else None
+    table = None
+    if "table" in arrays:
+        table = OrderTable(
+            np.ascontiguousarray(arrays["table_axes"], np.int64), np.ascontiguousarray(arrays["table"], np.int16)
+        )
     if reorder.shape != level.shape or np.isnan(reorder).any():
         raise ValueError("the reorder points do not fit the network")
     if foresight is not None and (len(foresight) != len(FORESIGHT) or not np.isfinite(foresight).all()):
         raise ValueError("the foresight does not fit the network")
-    if table is not None and (layout.size != 1 or table.ndim != layout.lead_time[ROOT]):
+    if table is not None and (manifest["nodes"] != layout.names or not table.fits(layout)):
         raise ValueError("the table of orders does not fit the network")
     knows_rules, reads_curve = (manifest.get(flag) is True for flag in _FLAGS)
     policy = Policy(by_node, own, level, reorder, shift, holdback, knows_rules, reads_curve, foresight, table)

@@ -24,6 +24,7 @@ def as_text(solution: Solution) -> str:
         text_table(*_table(solution)),
         _what_is_shown(layout),
         printable(all_note(solution)),
+        _table_note(solution),
         printable(_horizon_note(solution)),
         "\n".join(f"{label:<{width}}  {value}" for label, value in totals),
         printable(guarantee(layout, solution.policy, known)),
@@ -78,6 +79,12 @@ def all_note(solution: Solution) -> str:
     usual = [f"{name} {quantity(round(at, 1), 1)}" for name, at in list(solution.known.usual_position.items())[:8]]
     note = '"all" takes whatever the supplier has, since stock costs no more there.'
     return f"{note} The usual position is: {', '.join(usual)}." if usual else note
+
+
+def _table_note(solution: Solution) -> str:
+    if solution.policy.order_table is None:
+        return ""
+    return "The levels are a guide. `Rationer.decide` and `stocktree ration` ship by a table of the best orders."
 
 
 def _horizon_note(solution: Solution) -> str:

@@ -9,6 +9,7 @@ from stocktree.decomposition.period_cost import customer_cost
 from stocktree.decomposition.recursion import Decomposition
 from stocktree.decomposition.stage import FLAT
 from stocktree.lattice.curves import Curves
+from stocktree.plan.order_table import OrderTable
 from stocktree.problem.supply import ROOT
 
 FORESIGHT = WEIGHT, RESPONSE, OFFSET, CAP, LOCAL, AHEAD = range(6)
@@ -48,8 +49,8 @@ class Policy:
     """Whether the root orders what its curve makes cheapest, since no (s, S) rule is as good."""
     foresight: Array | None = None
     """By [knob, node]: how it reads more than its position. The knobs are `FORESIGHT`."""
-    order_table: Array | None = None
-    """A lone store's best order, by its stock and each stage of its pipeline."""
+    order_table: OrderTable | None = None
+    """It decides wherever it has an answer."""
 
     @classmethod
     def of(cls, decomposition: Decomposition) -> "Policy":

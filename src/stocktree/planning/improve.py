@@ -9,7 +9,9 @@ import numpy as np
 from stocktree.aliases import Progress
 from stocktree.bound.ascent import priced_bound
 from stocktree.errors import warn
+from stocktree.exact.best_table import best_table
 from stocktree.jit import large_job
+from stocktree.plan.order_table import OrderTable
 from stocktree.plan.policy import Policy
 from stocktree.plan.solution import Solution
 from stocktree.plan.targets import missed_targets
@@ -32,6 +34,8 @@ _CHOOSING_WORK, _REPORTING_WORK = 3e6, 1e7
 """The most node-periods spent on telling a tuned policy from the one before, and on the cost reported."""
 _STREAMS = 100
 """Each stage of the search has random numbers of its own."""
+_TABLE_WORK = 3e7
+"""The states times periods up to which the joint dynamic program decides under rules or lost sales."""
 _SMALL = 12
 _AIM = 0.01
 """A wider gap calls for the priced bound, and then for starts of other kinds."""
@@ -62,6 +66,12 @@ class Planner:
         settled = solution.known.cost is not None or (layout.time.continues and not layout.charges_closing_stock)
         if settled or self.budget.is_spent:
             return self._evaluated(solution, simulator)
+        if (
+            solution.policy.knows_rules
+            and not solution.known.fill_rate_target
+            and (best := best_table(layout, _TABLE_WORK * self.budget.effort, self.progress))
+        ):
+            return self._with_table(solution, *best)
         if layout.rules_can_bind and solution.known.lower_bound is not None:
             with large_job():
                 solution = solution.revised(
@@ -85,6 +95,11 @@ class Planner:
         starts += [Policy.of(paper), first, *_rivals(solution)] if first.knows_rules else []
         search = self._search(tuned, [tuned.policy, *starts], self.budget.for_gap(_gap(tuned)), 1)
         return self._better_of(tuned, search.from_afar(starts), 1) or tuned
+
+    def _with_table(self, solution: Solution, table: OrderTable, cost: float) -> Solution:
+        """The levels still serve outside the table and in `Rationer.ration`, so they get a little tuning."""
+        policy = replace(self._tuned(solution, _AIM / 2), order_table=table)
+        return self._evaluated(solution.revised(policy, lower_bound=cost, cost=cost, cost_error=0.0, optimal=True))
 
     def _tuned(self, solution: Solution, gap: float) -> Policy:
         paper, windows = solution.decomposition, (window for window in FLOOR_WINDOWS if not self.budget.is_spent)

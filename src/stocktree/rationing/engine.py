@@ -10,6 +10,7 @@ import numpy as np
 from stocktree.aliases import Array
 from stocktree.jit import compiled, compiled_for
 from stocktree.lattice.lookup import curve_lookup
+from stocktree.plan.order_table import NO_TABLE
 from stocktree.plan.solution import Solution
 from stocktree.problem.ordering import OrderingRules
 from stocktree.rationing.arrays import Allocation, curve_entries, new_allocation, policy_arrays
@@ -37,7 +38,7 @@ class Engine:
         """With other rules than the network's, if they are given."""
         if rules is None or rules is self.layout.ordering:
             return self._extras
-        return self._extras._replace(rules=rules, limited=limited_suppliers(self.layout, rules))
+        return self._extras._replace(rules=rules, limited=limited_suppliers(self.layout, rules), table=NO_TABLE)
 
     def allocation(self, positions: Array, *, ruled: bool) -> Allocation:
         """This thread's working space."""

@@ -9,6 +9,7 @@ from stocktree.decomposition.flows import Flows
 from stocktree.lattice.curves import Curves, expected_shortfall, through_values
 from stocktree.lattice.lookup import Lookup, curve_lookup
 from stocktree.lattice.masses import Masses
+from stocktree.plan.order_table import NO_TABLE, OrderTable
 from stocktree.plan.policy import Policy
 from stocktree.problem.layout import Layout
 from stocktree.problem.ordering import OrderingRules
@@ -31,9 +32,6 @@ class Foresight(NamedTuple):
     """By stock: entry 2j is the mean of the sales that node j loses in a period, and 2j + 1 the variance of what is
     left."""
     cyclic: bool
-    table: Array
-    """`Policy.order_table`, flat, with the length of each axis in `table_shape`."""
-    table_shape: Array
 
 
 class Extras(NamedTuple):
@@ -47,6 +45,7 @@ class Extras(NamedTuple):
     stated_price: Array
     bill: Bill
     foresight: Foresight
+    table: OrderTable
 
 
 def needs_extras(layout: Layout, ruled: bool) -> bool:
@@ -69,24 +68,21 @@ def extras_of(layout: Layout, flows: Flows | None, policy: Policy, rules: Orderi
         mean,
         curve_lookup(curves, layout.periods),
         layout.time.cyclic,
-        np.zeros(0, np.int16),
-        np.zeros(0, np.int64),
     )
     bill = Bill(supply.product, np.array(supply.goes_into), supply.per_product, np.array(supply.to_product))
     price = np.ascontiguousarray(layout.unit_cost[:, 0])
     lowest = np.minimum(price, rules.breaks[:, 1].min(initial=np.inf))
-    return for_policy(Extras(rules, limited_suppliers(layout, rules), False, False, lowest, price, bill, blank), policy)
+    return for_policy(
+        Extras(rules, limited_suppliers(layout, rules), False, False, lowest, price, bill, blank, NO_TABLE), policy
+    )
 
 
 def for_policy(extras: Extras, policy: Policy) -> Extras:
-    table = np.zeros(0, np.int16) if policy.order_table is None else policy.order_table
-    foresight = extras.foresight._replace(
-        knobs=np.zeros((0, 0)) if policy.foresight is None else policy.foresight,
-        table=table.ravel(),
-        table_shape=np.array(table.shape, np.int64),
-    )
     return extras._replace(
-        knows_rules=policy.knows_rules, root_reads_curve=policy.root_reads_curve, foresight=foresight
+        knows_rules=policy.knows_rules,
+        root_reads_curve=policy.root_reads_curve,
+        foresight=extras.foresight._replace(knobs=np.zeros((0, 0)) if policy.foresight is None else policy.foresight),
+        table=policy.order_table or NO_TABLE,
     )
 
 

@@ -24,8 +24,7 @@ def read_pipeline(policy: PolicyArrays, foresight: Foresight, stock: Stock, j: i
         mean = foresight.mean[_row(foresight, t + stock.lead_time[j]), j]
         request = mean + min(knobs[RESPONSE, j] * (lacking - mean) + knobs[OFFSET, j], knobs[CAP, j])
         correction = level - position - (request if lacking > 0 else min(request, lacking + mean))
-    order = _from_table(foresight, stock) if len(foresight.table) else -1.0
-    return (correction if order < 0 else level - position - order), lost
+    return correction, lost
 
 
 @tight_kernel
@@ -61,16 +60,3 @@ def _expected_loss(foresight: Foresight, stock: Stock, j: int, t: int) -> float:
             low, high, chance = 0.0, left + sd * sd / left, left * left / (left * left + sd * sd)
         low, high = low + due(stock, j, wait), high + due(stock, j, wait)
     return total
-
-
-@tight_kernel
-def _from_table(foresight: Foresight, stock: Stock) -> float:
-    """-1 for a pipeline that the best policy would never have led to."""
-    shape, index = foresight.table_shape, int(stock.on_hand[0])
-    if stock.position[0] >= shape[0]:
-        return 0.0
-    for wait in range(1, len(shape)):
-        if due(stock, 0, wait) >= shape[wait]:
-            return -1.0
-        index = index * shape[wait] + int(due(stock, 0, wait))
-    return -1.0 if due(stock, 0, len(shape)) else float(foresight.table[index])

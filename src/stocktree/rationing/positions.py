@@ -52,9 +52,7 @@ def stock_from(layout: Layout, on_hand: NodeArray, position: NodeArray, in_trans
     """For goods in transit that have been checked. A total without dates arrives next period."""
     stock = Stock.blank(layout)
     stock.on_hand[:], stock.position[:] = on_hand, position
-    for name, due in (
-        in_transit.items() if in_transit is not None and (layout.supply.product or any(layout.shortage.loses)) else ()
-    ):
+    for name, due in () if in_transit is None else in_transit.items():
         j = layout.index[name]
         listed = np.rint(np.array(due, float, ndmin=1)[: layout.lead_time[j]] / layout.unit)
         stock.pipeline[stock.ring[j] : stock.ring[j] + len(listed)] = listed

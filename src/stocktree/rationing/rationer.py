@@ -157,15 +157,17 @@ class Rationer:
         position = echelon_positions(layout, stock, in_transit)
         limits = Limits(pack_size, min_shipment, max_shipment, capacity)
         rules = limits.on_day(layout, period, range(layout.size), layout.supply.suppliers)
-        state = stock_from(layout, stock, position, in_transit)
         engine, top = self._engine, range(layout.supply.product + 1)
+        state = stock_from(layout, stock, position, None if engine.is_plain else in_transit)
         if engine.is_plain and not rules.binds[ROOT]:
-            order_at_top(engine.arrays, engine.curves, None, state, row, row)
+            decided = order_at_top(engine.arrays, engine.curves, None, state, row, row)
         else:
-            compiled(order_at_top)(engine.arrays, engine.curves, engine.extras(rules), state, row, row)
+            decided = compiled(order_at_top)(engine.arrays, engine.curves, engine.extras(rules), state, row, row)
         read = position + state.correction * layout.supply.per_product
         shipments = dict(zip(layout.names, to_quantity(state.shipped[top], unit).tolist(), strict=False))
-        requested = {layout.names[j]: self._requested(j, row, read[j], rules) for j in top}
+        requested: dict[str, float] = (
+            dict(shipments) if decided else {layout.names[j]: self._requested(j, row, read[j], rules) for j in top}
+        )
         held_up_by = {layout.names[j]: layout.names[state.held_up_by[j]] for j in top if state.held_up_by[j] >= 0}
         suppliers = {}
         for j in layout.supply.suppliers[layout.supply.product :]:
@@ -173,7 +175,8 @@ class Rationer:
             request = Request(
                 j, row, float(stock[j] + arriving), read[layout.supply.children[j]], asked.touching(rules, layout, j)
             )
-            suppliers[layout.names[j]] = rationing = self._ration(request)
+            rationing = self._as_decided(request, state.shipped) if decided else self._ration(request)
+            suppliers[layout.names[j]] = rationing
             shipments |= rationing.shipments
             requested |= rationing.requested
         time, number = layout.time, layout.time.number(period)
@@ -241,6 +244,15 @@ class Rationer:
             out_of_balance=out_of_balance,
             optimal=optimal,
             method="pyomo" if by_pyomo else self._rule,
+        )
+
+    def _as_decided(self, request: Request, shipped: Array) -> Rationing:
+        """The plan's table asks for nothing that is not there."""
+        j, sent = request.supplier, shipped[self._layout.supply.children[request.supplier]]
+        kept = float(to_quantity(request.stock - sent.sum(), self._layout.unit))
+        shipments, requested = self._by_child(j, sent), self._by_child(j, sent)
+        return replace(
+            self._ration(request), shipments=shipments, requested=requested, kept=kept, cost=0.0, method="table"
         )
 
     def _by_child(self, j: int, cells: Array) -> dict[str, float]:

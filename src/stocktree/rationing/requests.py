@@ -4,10 +4,11 @@ import numpy as np
 
 from stocktree.jit import tight_kernel
 from stocktree.lattice.lookup import Lookup, value_at
+from stocktree.plan.order_table import POSITION, OrderTable
 from stocktree.plan.policy import AHEAD, LOCAL
 from stocktree.problem.ordering import order_size, rounded_down, unit_price
 from stocktree.problem.supply import ROOT
-from stocktree.rationing.arrays import PolicyArrays
+from stocktree.rationing.arrays import MARGINAL, PolicyArrays
 from stocktree.rationing.extras import Extras
 from stocktree.rationing.foresight import read_pipeline
 from stocktree.rationing.stock import Stock, due
@@ -79,14 +80,41 @@ def _cheapest_order(
 
 
 @tight_kernel
-def order_at_top(policy: PolicyArrays, curves: Lookup, extras: Extras | None, stock: Stock, t: int, day: int) -> None:
-    """Set `stock.correction`, and `stock.shipped` for the root, or for every part and the product."""
+def order_at_top(policy: PolicyArrays, curves: Lookup, extras: Extras | None, stock: Stock, t: int, day: int) -> bool:
+    """Set `stock.correction`, and `stock.shipped` for the root, or for every part and the product.
+
+    Gives True if the plan's table has decided all the other shipments too.
+    """
     if extras is None:
         stock.shipped[ROOT] = request_of(policy, ROOT, t, stock.position[ROOT])
-    else:
-        if len(extras.foresight.knobs):
-            correct_positions(policy, curves, extras, stock, t, day)
-        _order_parts(policy, curves, extras, stock, t, day)
+        return False
+    if (
+        len(extras.table.axes)
+        and (policy.rule == MARGINAL or len(stock.shipped) == 1)
+        and _look_up(extras.table, stock, t)
+    ):
+        return True
+    if len(extras.foresight.knobs):
+        correct_positions(policy, curves, extras, stock, t, day)
+    _order_parts(policy, curves, extras, stock, t, day)
+    return False
+
+
+@tight_kernel
+def _look_up(table: OrderTable, stock: Stock, t: int) -> bool:
+    state = 0
+    for axis in range(len(table.axes)):
+        j, wait = table.axes[axis, 0], table.axes[axis, 1]
+        value = stock.position[j] if wait == POSITION else due(stock, j, wait) if wait else stock.on_hand[j]
+        place = value - table.axes[axis, 2]
+        if not 0 <= place < table.axes[axis, 3] or (
+            wait == 0 and stock.lead_time[j] and due(stock, j, stock.lead_time[j])
+        ):
+            return False
+        state = state * table.axes[axis, 3] + int(place)
+    for j in range(len(stock.shipped)):
+        stock.shipped[j] = table.shipments[t, state, j]
+    return bool(stock.shipped[ROOT] >= 0)
 
 
 @tight_kernel

@@ -284,10 +284,10 @@ def decide_each(
             stock.on_hand[j], stock.position[j] = states[state, j], states[state, size + j]
         for slot in range(len(stock.pipeline)):
             stock.pipeline[slot] = states[state, 2 * size + slot]
-        order_at_top(policy, curves, extras, stock, t, day)
+        decided = order_at_top(policy, curves, extras, stock, t, day)
         for j in range(size):
             first, children = policy.first_child[j], policy.child_count[j]
-            if children:
+            if children and not decided:
                 for i in range(children):
                     allocation.position[i] = stock.position[first + i] + stock.correction[first + i]
                 available = stock.on_hand[j] + stock.shipped[j] * (stock.lead_time[j] == 0)

@@ -15,7 +15,7 @@ from stocktree.problem.timeline import When
 from stocktree.text import estimate, printable, quantity
 
 if TYPE_CHECKING:
-    from stocktree.exact.comparison import Comparison
+    from stocktree.comparison.compare import Comparison
 
 BLUE, ORANGE, GREY = "#2166ac", "#d6731d", "#8a939c"
 _MOST_ROWS = 26
@@ -197,7 +197,7 @@ def plot_comparison(comparison: "Comparison", ax: Axes | None = None) -> Axes:
         >>> st.plot_comparison(st.compare(st.Network([shop]))).get_xlabel()
         'Expected cost'
     """
-    from stocktree.exact.comparison import labelled_costs
+    from stocktree.comparison.compare import labelled_costs
 
     known = {label: (cost, error) for label, (cost, error) in labelled_costs(comparison).items() if cost is not None}
     ax = plot_bars(

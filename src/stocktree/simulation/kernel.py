@@ -128,7 +128,7 @@ def _ship(
     path, period, t, weight = now
     papers, tallies, trace = certificate.curves, results.tallies, results.trace
     prices, before = min(t, len(net.unit_cost) - 1), stock.position[ROOT]
-    order_at_top(policy, curves if curves.which[ROOT] >= 0 else papers, extras, stock, t, period)
+    decided = order_at_top(policy, curves if curves.which[ROOT] >= 0 else papers, extras, stock, t, period)
     order, price = stock.shipped[ROOT], net.unit_cost[prices, ROOT]
     ordering = setups = echelon = regret = 0.0
     _send(stock, ROOT, order)
@@ -159,11 +159,20 @@ def _ship(
             continue
         for i in range(children):
             allocation.position[i] = stock.position[first + i] + stock.correction[first + i]
-        ration_stock(
-            policy, curves if curves.which[first] >= 0 else papers, extras, allocation, j, t, period, stock.on_hand[j]
-        )
+        if not decided:
+            ration_stock(
+                policy,
+                curves if curves.which[first] >= 0 else papers,
+                extras,
+                allocation,
+                j,
+                t,
+                period,
+                stock.on_hand[j],
+            )
         for i in range(children):
-            k, quantity = first + i, allocation.shipped[i]
+            k = first + i
+            quantity = stock.shipped[k] if decided else allocation.shipped[i]
             lost = _order_regret(net, certificate, k, t, stock.position[k], stock.position[k] + quantity)
             tallies.order_regret[k] += weight * lost
             regret += lost

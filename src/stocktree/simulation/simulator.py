@@ -186,7 +186,9 @@ class Simulator:
             costs=costs,
             regret=regret,
             tallies=tallies,
-            certified=self._has_bound and bool((policy.level + self._overshoot <= self._solved_to).all()),
+            certified=self._has_bound
+            and not (runnable.extras and len(runnable.extras.table.axes))
+            and bool((policy.level + self._overshoot <= self._solved_to).all()),
             bound=self.decomposition.total,
             periods=periods,
             is_certain=self.sampler.is_certain and not time.averaged,

@@ -1,0 +1,1 @@
+"""The plans and bounds beside the exact optimum."""

@@ -1,0 +1,66 @@
+"""The optimal policy itself, as a table, for a network that is small enough."""
+
+import numpy as np
+
+from stocktree.aliases import Array, Progress
+from stocktree.errors import InputError, SolverError
+from stocktree.exact.dynamic_program import Answer, evaluate, on_wide_enough_grid
+from stocktree.exact.period import Period
+from stocktree.exact.states import CAPACITY, States
+from stocktree.exact.uncertainty import TooLarge, Uncertainty
+from stocktree.plan.order_table import POSITION, OrderTable
+from stocktree.problem.layout import Layout
+
+_PASSES = 40
+"""About what the long run takes."""
+
+
+def best_table(layout: Layout, work: float, progress: Progress | None) -> tuple[OrderTable, float] | None:
+    """With its cost. None if a grid takes more `work`, in states times periods, or a runtime state cannot be placed."""
+    periods, solved = layout.periods * (_PASSES if layout.time.averaged else 1), {}
+
+    def optimum(period: Period) -> Answer:
+        states = period.states
+        unplaced = (
+            states.keeps_stock[j] and (j in layout.random_lead_times or states.listed(j, 0)) for j in range(layout.size)
+        )
+        overtaken = any(layout.pipeline[j] for j in layout.random_lead_times)
+        if states.count * max(periods, 10) > work or max(states.shape) > 30_000 or overtaken or any(unplaced):
+            raise TooLarge
+        cost, following = evaluate(period, period.best, progress)
+        kept: list[Array] = []
+        last = period.best(following, 0, kept)
+        solved[states.count] = period, last if layout.time.averaged else 0 * last
+        return Answer(cost, states.count, *period.first_shipments(kept))
+
+    if layout.size > 6 or not layout.holding.all():
+        return None
+    try:
+        answer = on_wide_enough_grid(Uncertainty(layout), optimum)
+    except (InputError, SolverError):
+        return None
+    period, values = solved[answer.states]
+    axes, state = _every_state(period.states)
+    shipments = np.empty((layout.periods, len(state[0]), layout.size), np.int16)
+    for t in reversed(range(layout.periods)):
+        kept: list[Array] = []
+        values = period.best(values, t, kept)
+        shipments[t] = period.best_shipments(kept, t, state)[0]
+    return OrderTable(axes, shipments), answer.cost
+
+
+def _every_state(states: States) -> tuple[Array, list[Array]]:
+    """The table's axes, and each of its states on the grid's. Today's shipment and the capacity are no part of one."""
+    layout = states.layout
+    used = [
+        a
+        for a, (j, wait, _, _) in enumerate(states.axes)
+        if wait != CAPACITY and (wait == 0 or wait < layout.lead_time[j])
+    ]
+    shape = [count if a in used else 1 for a, count in enumerate(states.shape)]
+    state = [cells.ravel() + axis.low for cells, axis in zip(np.indices(shape), states.axes, strict=True)]
+    axes = [
+        (j, wait if states.keeps_stock[j] else POSITION, low, high - low + 1)
+        for j, wait, low, high in (states.axes[a] for a in used)
+    ]
+    return np.array(axes), state
