@@ -15,6 +15,7 @@ from stocktree.problem.supply import ROOT
 FORESIGHT = WEIGHT, RESPONSE, OFFSET, CAP, LOCAL, AHEAD = range(6)
 """A store with lost sales adds those that it expects, times a weight, to its position. It asks for the mean demand,
 plus the response times what it lacks beyond that, plus an offset; but for no more than the cap above the mean.
+Its suppliers do likewise, with what their stores expect to lose.
 
 Under ordering rules a child draws more or less than it lacks. A supplier that is wholly local counts each child at its
 level less its request, and one that is not at its position. It may look ahead, to the request after so much more
@@ -63,10 +64,13 @@ class Policy:
         falling = np.array([np.maximum(-stage.cost.right, 0.0) for stage in stages]).T
         holdback = np.ascontiguousarray(np.where(np.isfinite(level), 2 * falling, 0.0))
         foresight = None
-        if any(loses := decomposition.layout.shortage.loses):
+        if any(decomposition.layout.shortage.loses):
             foresight = np.outer(PLAIN_SIGHT, np.ones(len(stages)))
-            foresight[WEIGHT, list(decomposition.layout.random_lead_times)] = 0.0
-            for j in np.flatnonzero(loses).tolist():
+            foresight[
+                WEIGHT,
+                [j for j in decomposition.layout.random_lead_times if not decomposition.layout.supply.children[j]],
+            ] = 0.0
+            for j in np.flatnonzero(decomposition.layout.above_lost_sales).tolist():
                 foresight[CAP, j] = 4 * decomposition.flows.lead_time_demand(j).spread() + 1
         curves, shift = [stage.cost for stage in stages], np.zeros(level.shape)
         return cls(curves, own, level, reorder, shift, holdback, foresight=foresight)

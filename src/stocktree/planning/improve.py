@@ -88,7 +88,9 @@ class Planner:
 
         tuned = self._better_of(solution, self._tuned(solution, gap), 0) or self._evaluated(solution)
         tuned, suggested = self._tightened(tuned)
-        if _gap(tuned) <= _AIM or self.budget.is_spent or layout.size == 1:
+        # Where no gap is known, starts of other kinds are kept for networks in which stock is cheaper further down.
+        usual = tuned.known.gap is None and any(layout.shortage.loses) and not (solution.policy.level == np.inf).any()
+        if _gap(tuned) <= _AIM or self.budget.is_spent or layout.size == 1 or (usual and not layout.rules_can_bind):
             return tuned
         first, paper = solution.policy, solution.decomposition
         starts = [adapted(start, first, paper) for start in (*suggested, *far_starts(paper))]

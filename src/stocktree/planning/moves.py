@@ -76,10 +76,13 @@ def lot_moves(layout: Layout, policy: Policy, spread: Array) -> list[Move]:
 
 
 def foresight_moves(flows: Flows, spread: Array) -> list[Move]:
-    nodes = np.flatnonzero(flows.layout.shortage.loses)
-    one, judges = np.ones(len(nodes)), np.zeros(len(nodes), int)
-    sizes = {OFFSET: 0.4 * spread[nodes], CAP: 2 * spread[nodes], RESPONSE: 0.4 * one, WEIGHT: 0.8 * one}
-    return [Move(nodes, judges, size, knob) for knob, size in sizes.items() if len(nodes)]
+    reading, supplies = flows.layout.above_lost_sales, np.array([bool(below) for below in flows.layout.supply.children])
+    moves = []
+    for nodes in filter(len, (np.flatnonzero(reading & ~supplies), np.flatnonzero(reading & supplies))):
+        one = np.ones(len(nodes))
+        sizes = {OFFSET: 0.4 * spread[nodes], CAP: 2 * spread[nodes], RESPONSE: 0.4 * one, WEIGHT: 0.8 * one}
+        moves += [Move(nodes, 0 * nodes, size, knob) for knob, size in sizes.items()]
+    return moves
 
 
 def sight_moves(flows: Flows, policy: Policy, spread: Array) -> list[Move]:
@@ -121,7 +124,9 @@ def moved(layout: Layout, policy: Policy, move: Move, window: slice, change: Arr
         after = policy.shifted(by)
     own = (slice(None), move.nodes[change != 0])
     same = (after.level[own] == policy.level[own]).all() and (after.reorder[own] == policy.reorder[own]).all()
-    return after if is_sound(layout, after) and not same else None
+    # Among nodes that take all, the curves still decide who gets it.
+    shares = move.knob in ("shift", "holdback") and (policy.level[window][own] == np.inf).any()
+    return after if is_sound(layout, after) and (shares or not same) else None
 
 
 def is_sound(layout: Layout, policy: Policy) -> bool:

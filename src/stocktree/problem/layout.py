@@ -137,6 +137,14 @@ class Layout:
         """Whether Theorems 1 and 2 apply: a single line of nodes, with customers only at its end."""
         return all(len(children) <= 1 for children in self.supply.children) and not any(self.has_customers[:-1])
 
+    @cached_property
+    def above_lost_sales(self) -> Array:
+        """Whether a node of the distribution tree is, or supplies, a store that loses sales."""
+        stores = np.array(
+            [loses and not below for loses, below in zip(self.shortage.loses, self.supply.children, strict=True)]
+        )
+        return np.asarray((self.supply.echelon_totals(stores) > 0) & (np.arange(self.size) >= self.supply.product))
+
     @property
     def charges_closing_stock(self) -> bool:
         """Whether the horizon continues, and positions alone tell what the closing stock will cost."""

@@ -25,7 +25,8 @@ class Bill(NamedTuple):
 
 
 class Foresight(NamedTuple):
-    loses: NodeArray
+    reads: NodeArray
+    """Whether sales are lost at a store in the node's echelon."""
     knobs: Array
     mean: PeriodNodeArray
     outcomes: Lookup
@@ -58,12 +59,13 @@ def extras_of(layout: Layout, flows: Flows | None, policy: Policy, rules: Orderi
     supply, mean = layout.supply, np.zeros((layout.periods, layout.size))
     outcomes: dict[int, list[Curves]] = {}
     for j, loses in enumerate(layout.shortage.loses if flows else ()):
+        if flows:
+            mean[:, j] = flows.echelon[j].mean()
         if flows and loses:
-            mean[:, j] = flows.own[j].mean()
             outcomes.setdefault(flows.kinds[j], _outcomes(flows.own[j]))
         curves += outcomes[flows.kinds[j]] if flows and loses else [None, None]
     blank = Foresight(
-        np.array(layout.shortage.loses),
+        layout.above_lost_sales,
         np.zeros((0, 0)),
         mean,
         curve_lookup(curves, layout.periods),

@@ -16,9 +16,12 @@ from stocktree.rationing.stock import Stock, due
 
 @tight_kernel
 def read_pipeline(policy: PolicyArrays, foresight: Foresight, stock: Stock, j: int, t: int) -> tuple[float, float]:
-    """What store j adds to its position, and what its suppliers add to theirs."""
+    """What node j adds to its position, and what its supplier adds to its own.
+
+    At a supplier, `stock.shipped` holds what its children have passed on.
+    """
     knobs, level, position = foresight.knobs, policy.level[t, j], stock.position[j]
-    lost = knobs[WEIGHT, j] * _expected_loss(foresight, stock, j, t)
+    lost = knobs[WEIGHT, j] * (stock.shipped[j] if policy.child_count[j] else _expected_loss(foresight, stock, j, t))
     lacking, correction = level - position - lost, lost - knobs[OFFSET, j]
     if np.isfinite(level) and policy.reorder[t, j] == level - 1:  # a lot is not to be smoothed
         mean = foresight.mean[_row(foresight, t + stock.lead_time[j]), j]

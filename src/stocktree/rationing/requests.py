@@ -125,7 +125,7 @@ def correct_positions(policy: PolicyArrays, curves: Lookup, extras: Extras, stoc
         stock.shipped[j] = 0.0
     for j in range(size - 1, -1, -1):
         correction, first = stock.shipped[j], policy.first_child[j]
-        if foresight.loses[j] and policy.child_count[j] == 0:
+        if foresight.reads[j] and not foresight.knobs[LOCAL, j]:
             correction, stock.shipped[j] = read_pipeline(policy, foresight, stock, j, t)
         elif foresight.knobs[LOCAL, j]:
             lacking = drawn = 0.0
