@@ -25,7 +25,7 @@ class Sampler:
         )
         self.warm_up, self._stagger = _settling_time(flows, policy) if layout.time.averaged else (0, 0)
         self.warm_up = layout.time.whole_cycles(self.warm_up)
-        usual = min(1000, 100_000 // layout.size)
+        usual = min(1000, (25_000 if brief and policy.knows_rules else 100_000) // layout.size)  # rules take longer
         long_enough = layout.time.whole_cycles(max(2 * self.warm_up, min(usual, 6 * self.warm_up) if brief else usual))
         self.periods = (periods or long_enough) if layout.time.averaged else layout.periods
         self.work = layout.size * (self.warm_up + self.periods)
