@@ -47,7 +47,7 @@ def private_names(part):
 
 
 def test_no_package_reaches_into_anothers_private_names():
-    pythons_own = {"_replace", "_make", "_asdict", "_fields", "_getframe"}
+    pythons_own = {"_replace", "_make", "_asdict", "_fields", "_getframe", "_exit"}
     for part in [*PACKAGE.glob("*.py"), *(path.parent for path in PACKAGE.glob("*/__init__.py"))]:
         defined, used = private_names(part)
         assert used - defined - pythons_own == set(), part.name

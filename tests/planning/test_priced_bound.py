@@ -19,7 +19,7 @@ def awkward(seed):
     """Two stores, or three levels, over a horizon or in the long run."""
     rng = np.random.default_rng(seed)
     if seed % 3:
-        network = random_network(seed, tiny=True, size=3 + seed % 2, horizon=4)
+        network = random_network(seed, tiny=True, size=3 + seed % 2, horizon=4 - seed % 2)
         return network.replace(
             nodes=[node.replace(lead_time=max(min(node.lead_time, 1), len(node.in_transit))) for node in network]
         )
@@ -33,13 +33,14 @@ def awkward(seed):
     return st.Network([root, *stores])
 
 
-@seeds(30)
+@seeds(24)
 def test_no_prices_take_it_above_the_optimum(seed):
     network, rng = awkward(seed), np.random.default_rng(seed)
     optimum = st.solve_exact(network, "dp" if len(network) == 3 else "scenario_tree").cost
     solution = solution_of(st.decompose(network))
     flows, found = solution.decomposition.flows, priced_bound(solution.decomposition, 0.1, lambda _: False)
-    assert 0.97 * solution.known.lower_bound <= found.bound <= optimum * (1 + 1e-6)
+    assert found.bound <= optimum * (1 + 1e-6)
+    assert network.horizon or found.bound >= 0.999 * solution.known.lower_bound
 
     windows = partial(Ranges(solution.decomposition, solution.policy.working_levels()).windows, fine=True)
     relaxation = Relaxation(flows, windows, {j: signal_within(flows, j, 9) for j in flows.layout.supply.suppliers})

@@ -121,13 +121,14 @@ class Planner:
 
         if bound > decomposition.total + 3 * _AIM * abs(bound):  # the rules count for more than prices could
             return solution, []
-        if _gap(solution) > _AIM and (
-            priced := priced_bound(decomposition, self.budget.for_gap(_gap(solution)).effort, enough, self.progress)
-        ):
-            return solution.revised(lower_bound=max(bound, priced.bound)), [priced.policy]
+        suggested, effort = [], self.budget.for_gap(_gap(solution)).effort
+        if _gap(solution) > _AIM and (priced := priced_bound(decomposition, effort, enough, self.progress)):
+            if priced.bound > bound:
+                return solution.revised(lower_bound=float(priced.bound)), [priced.policy]
+            suggested = [priced.policy]  # its windows can lose more than its prices gain, where stock is bought early
         if solution.layout.time.stops and not solution.layout.supply.product:
             bound = max(bound, tighter_bound(decomposition, self.budget, self.progress))
-        return solution.revised(lower_bound=bound), []
+        return solution.revised(lower_bound=bound), suggested
 
     def _search(self, solution: Solution, starts: list[Policy], budget: Budget, stage: int) -> Search:
         return Search(

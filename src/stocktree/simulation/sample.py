@@ -94,4 +94,4 @@ class Sample:
         by_regret = self.regret_estimate()
         # They differ by more than chance where a policy has not settled, and then the books are to be believed.
         agree = abs(by_regret[0] - physical[0]) <= 3 * (by_regret[1] + physical[1]) + 1e-3 * abs(physical[0])
-        return by_regret if agree and by_regret[1] < physical[1] else physical
+        return by_regret if agree and by_regret[1] <= physical[1] * (1 + 1e-6) else physical
