@@ -105,3 +105,12 @@ def test_a_fill_rate_out_of_reach_is_reported():
 def test_a_service_level_is_reported_even_on_a_chain():
     network = st.Network.from_dict(case("edge", "service-level")["instance"])
     assert st.solve(network).service_level["Shop"] == pytest.approx(0.9513, abs=0.002)
+
+
+def test_where_no_levels_come_close_a_small_network_ships_by_the_optimum():
+    cheap = {"demand": st.Table([0, 1, 2, 3]), "lead_time": 0, "holding_cost": 0.35}
+    network = fork(cheap, {"demand": st.Table([1, 2]), "lead_time": 0}, lead_time=2)
+    plan = st.solve(network)
+    found = st.simulate(plan)
+    assert st.exact_cost(plan) <= 1.01 * st.solve_exact(network, "dp").cost
+    assert found.regret_cost == pytest.approx(found.cost, abs=2 * (found.cost_error + found.regret_cost_error))

@@ -35,7 +35,9 @@ _CHOOSING_WORK, _REPORTING_WORK = 3e6, 1e7
 _STREAMS = 100
 """Each stage of the search has random numbers of its own."""
 _TABLE_WORK = 3e7
-"""The states times periods up to which the joint dynamic program decides under rules or lost sales."""
+"""The states times periods up to which the joint dynamic program is used."""
+_GRID_ERROR = 1e-5
+"""More than its grid can move its optimum."""
 _SMALL = 12
 _AIM = 0.01
 """A wider gap calls for the priced bound, and then for starts of other kinds."""
@@ -66,12 +68,9 @@ class Planner:
         settled = solution.known.cost is not None or (layout.time.continues and not layout.charges_closing_stock)
         if settled or self.budget.is_spent:
             return self._evaluated(solution, simulator)
-        if (
-            solution.policy.knows_rules
-            and not solution.known.fill_rate_target
-            and (best := best_table(layout, _TABLE_WORK * self.budget.effort, self.progress))
-        ):
-            return self._with_table(solution, *best)
+        if solution.policy.knows_rules and (best := self._best_table(solution)):
+            # The levels still serve outside the table and in `Rationer.ration`, so they get a little tuning.
+            return self._with_table(solution.revised(self._tuned(solution, _AIM / 2)), *best)
         if layout.rules_can_bind and solution.known.lower_bound is not None:
             with large_job():
                 solution = solution.revised(
@@ -88,20 +87,40 @@ class Planner:
 
         tuned = self._better_of(solution, self._tuned(solution, gap), 0) or self._evaluated(solution)
         tuned, suggested = self._tightened(tuned)
-        # Where no gap is known, starts of other kinds are kept for networks in which stock is cheaper further down.
-        usual = tuned.known.gap is None and any(layout.shortage.loses) and not (solution.policy.level == np.inf).any()
-        if _gap(tuned) <= _AIM or self.budget.is_spent or layout.size == 1 or (usual and not layout.rules_can_bind):
+        best = self._best_table(tuned) if _gap(tuned) > _AIM and not tuned.policy.knows_rules else None
+        if best is None:
+            return self._started_afresh(solution, tuned, suggested, _AIM)
+        tuned = tuned.revised(lower_bound=max(tuned.known.lower_bound or -np.inf, best[1] - _GRID_ERROR * abs(best[1])))
+        tuned = self._started_afresh(solution, tuned, suggested, _NEGLIGIBLE_GAP)
+        return tuned if _gap(tuned) <= _AIM else self._with_table(tuned, *best)
+
+    def _started_afresh(self, first: Solution, tuned: Solution, suggested: list[Policy], aim: float) -> Solution:
+        layout, paper = first.layout, first.decomposition
+        # Where no gap is known, this is kept for networks with rules, or in which stock is cheaper further down.
+        usual = any(layout.shortage.loses) and not layout.rules_can_bind and not (first.policy.level == np.inf).any()
+        if _gap(tuned) <= aim or self.budget.is_spent or layout.size == 1 or usual:
             return tuned
-        first, paper = solution.policy, solution.decomposition
-        starts = [adapted(start, first, paper) for start in (*suggested, *far_starts(paper))]
-        starts += [Policy.of(paper), first, *_rivals(solution)] if first.knows_rules else []
+        starts = [adapted(start, first.policy, paper) for start in (*suggested, *far_starts(paper))]
+        starts += [Policy.of(paper), first.policy, *_rivals(first)] if first.policy.knows_rules else []
         search = self._search(tuned, [tuned.policy, *starts], self.budget.for_gap(_gap(tuned)), 1)
         return self._better_of(tuned, search.from_afar(starts), 1) or tuned
 
+    def _best_table(self, solution: Solution) -> tuple[OrderTable, float] | None:
+        """A table could not be moved to meet a fill rate, and its program takes no time limit."""
+        if solution.known.fill_rate_target or self.budget.deadline < np.inf or solution.layout.shortage.unserved_losses:
+            return None
+        return best_table(solution.layout, _TABLE_WORK * self.budget.effort, self.progress)
+
     def _with_table(self, solution: Solution, table: OrderTable, cost: float) -> Solution:
-        """The levels still serve outside the table and in `Rationer.ration`, so they get a little tuning."""
-        policy = replace(self._tuned(solution, _AIM / 2), order_table=table)
-        return self._evaluated(solution.revised(policy, lower_bound=cost, cost=cost, cost_error=0.0, optimal=True))
+        known: dict[str, Any] = {
+            "lower_bound": cost,
+            "cost": cost,
+            "cost_error": 0.0,
+            "regret": {},
+            "beyond_sample": {},
+        }
+        policy = replace(solution.policy, order_table=table)
+        return self._evaluated(solution.revised(policy, optimal=True, method="improved", **known))
 
     def _tuned(self, solution: Solution, gap: float) -> Policy:
         paper, windows = solution.decomposition, (window for window in FLOOR_WINDOWS if not self.budget.is_spent)

@@ -25,7 +25,7 @@ class Engine:
         self.solution, self.layout = solution, solution.layout
         self.arrays = policy_arrays(self.layout, solution.policy, rule, priority)
         self.curves = curve_lookup(curve_entries(solution.policy), self.layout.periods)
-        self.is_plain = not needs_extras(self.layout, self.layout.has_rules)
+        self.is_plain = not (solution.policy.order_table or needs_extras(self.layout, self.layout.has_rules))
         self._per_thread = threading.local()
         self._ration_twice: Callable[..., tuple[float, float, bool]] | None = None
 

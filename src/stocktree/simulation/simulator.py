@@ -72,7 +72,10 @@ class Simulator:
         self._overshoot = np.array(
             [rules.largest_step(j) if binds else 0 for j, binds in enumerate(rules.binds.tolist())]
         )
-        self.decomposition = decomposition = decomposition.covering(policy.level + self._overshoot)
+        reach = policy.level + self._overshoot
+        if policy.order_table:
+            reach = np.maximum(np.where(np.isfinite(reach), reach, 0.0), policy.order_table.axes[:, 2:].sum())
+        self.decomposition = decomposition = decomposition.covering(reach)
         layout, flows, stages = decomposition.layout, decomposition.flows, decomposition.stages
         self.layout, self.watch = layout, watch or Watch.of(flows)
         self.sampler = Sampler(flows, policy, periods, brief=brief)
@@ -84,7 +87,7 @@ class Simulator:
         self._has_bound = flows.echelons.is_relaxation and not layout.supply.product
         if layout.time.continues and periods:  # a replay may outlast the horizon
             rules = layout.rules_in(np.arange(max(periods, layout.periods)))
-        self._extras = extras_of(layout, flows, policy, rules) if needs_extras(layout, layout.rules_can_bind) else None
+        self._rules = rules
         self._solved_to = np.stack([stage.solved_to for stage in stages], axis=1)
         self._certificate = _certificate(decomposition)
 
@@ -98,6 +101,9 @@ class Simulator:
                     changed[entry] = entries[entry]
         if policy.curves[ROOT] is not stages[ROOT].cost:
             changed[ROOT] = policy.curves[ROOT]
+        extras = None
+        if policy.order_table or needs_extras(layout, layout.rules_can_bind):
+            extras = extras_of(layout, self.decomposition.flows, policy, self._rules)
         table = curve_lookup(changed, layout.periods)
         return Runnable(
             policy_arrays(self.layout, policy, rule, priority), table, self._extras and for_policy(self._extras, policy)
@@ -179,30 +185,29 @@ class Simulator:
         tallies.order_regret[:] /= scale
         tallies.supply_regret[:] /= scale
         if time.stationary:
-            known = self._root_regret(policy.reorder[0, ROOT], policy.level[0, ROOT]) if self._has_bound else 0.0
+            known = self._root_regret(runnable) if self._has_bound else 0.0
             tallies.order_regret[ROOT] += known
             regret += known
         return Sample(
             costs=costs,
             regret=regret,
             tallies=tallies,
-            certified=self._has_bound
-            and not (runnable.extras and len(runnable.extras.table.axes))
-            and bool((policy.level + self._overshoot <= self._solved_to).all()),
+            certified=self._has_bound and bool((policy.level + self._overshoot <= self._solved_to).all()),
             bound=self.decomposition.total,
             periods=periods,
             is_certain=self.sampler.is_certain and not time.averaged,
             trace=batches[0].trace,
         )
 
-    def _root_regret(self, reorder: float, level: float) -> float:
+    def _root_regret(self, runnable: Runnable) -> float:
         """In the long run the root's position depends on nothing below it, so its regret is known exactly.
 
         Under rules it may look below it. Then it is simulated, and this is what the simulation leaves out.
         """
         root, demand = self.decomposition.stages[ROOT], self.decomposition.flows.echelon[ROOT]
         mean, price = float(demand.mean()[0]), self.decomposition.flows.echelons.unit_cost[0, ROOT]
-        if self._extras:
+        reorder, level = runnable.policy.reorder[0, ROOT], runnable.policy.level[0, ROOT]
+        if runnable.extras:
             return float(root.least[0] + self.layout.ordering.setup[ROOT] + price * mean - root.total)
         if (reorder, level) == (root.reorder[0], root.level[0]):
             return 0.0
