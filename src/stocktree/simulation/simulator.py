@@ -105,9 +105,7 @@ class Simulator:
         if policy.order_table or needs_extras(layout, layout.rules_can_bind):
             extras = extras_of(layout, self.decomposition.flows, policy, self._rules)
         table = curve_lookup(changed, layout.periods)
-        return Runnable(
-            policy_arrays(self.layout, policy, rule, priority), table, self._extras and for_policy(self._extras, policy)
-        )
+        return Runnable(policy_arrays(self.layout, policy, rule, priority), table, extras)
 
     def batch_sizes(self, paths: int) -> list[int]:
         """Equal batches, in a multiple of four so that they keep threads evenly busy."""
