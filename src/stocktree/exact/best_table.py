@@ -13,21 +13,32 @@ from stocktree.problem.layout import Layout
 
 _PASSES = 40
 """About what the long run takes."""
+_GRIDS = 10
 
 
 def best_table(layout: Layout, work: float, progress: Progress | None) -> tuple[OrderTable, float] | None:
     """With its cost. None if a grid takes more `work`, in states times periods, or a runtime state cannot be placed."""
     periods, solved = layout.periods * (_PASSES if layout.time.averaged else 1), {}
 
+    spent = 0
+
     def optimum(period: Period) -> Answer:
         states = period.states
+
+        def backup(following: Array, t: int) -> Array:
+            nonlocal spent
+            spent += states.count + 2000
+            if spent > _GRIDS * work:  # some long runs hardly settle
+                raise TooLarge
+            return period.best(following, t)
+
         unplaced = (
             states.keeps_stock[j] and (j in layout.random_lead_times or states.listed(j, 0)) for j in range(layout.size)
         )
         overtaken = any(layout.pipeline[j] for j in layout.random_lead_times)
         if states.count * max(periods, 10) > work or max(states.shape) > 30_000 or overtaken or any(unplaced):
             raise TooLarge
-        cost, following = evaluate(period, period.best, progress)
+        cost, following = evaluate(period, backup, progress)
         kept: list[Array] = []
         last = period.best(following, 0, kept)
         solved[states.count] = period, last if layout.time.averaged else 0 * last

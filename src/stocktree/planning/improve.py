@@ -39,6 +39,7 @@ _TABLE_WORK = 3e7
 _GRID_ERROR = 1e-5
 """More than its grid can move its optimum."""
 _SMALL = 12
+"""Nodes beyond which a network with rules gets less and less tuning."""
 _AIM = 0.01
 """A wider gap calls for the priced bound, and then for starts of other kinds."""
 
@@ -109,7 +110,8 @@ class Planner:
         """A table could not be moved to meet a fill rate, and its program takes no time limit."""
         if solution.known.fill_rate_target or self.budget.deadline < np.inf or solution.layout.shortage.unserved_losses:
             return None
-        return best_table(solution.layout, _TABLE_WORK * self.budget.effort, self.progress)
+        share = 1.0 if solution.policy.knows_rules else 0.3  # without rules, levels are seldom far off
+        return best_table(solution.layout, _TABLE_WORK * share * self.budget.effort, self.progress)
 
     def _with_table(self, solution: Solution, table: OrderTable, cost: float) -> Solution:
         known: dict[str, Any] = {
