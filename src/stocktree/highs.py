@@ -98,7 +98,7 @@ class Solver:
         highs.setOptionValue("mip_rel_gap", gap)
         _run(highs, [highs.cbMipInterrupt] if is_mip else [] if self._upper.moving else [highs.cbSimplexInterrupt])
         status, info = highs.getModelStatus(), highs.getInfo()
-        if status not in (_STATUS.kOptimal, _STATUS.kTimeLimit, _STATUS.kIterationLimit):
+        if status not in (_STATUS.kOptimal, _STATUS.kTimeLimit, _STATUS.kIterationLimit, _STATUS.kSolutionLimit):
             raise SolverError(
                 f"HiGHS ended with {highs.modelStatusToString(status)!r}. Try a coarser unit, or less extreme numbers."
             )

@@ -4,6 +4,7 @@ import pytest
 
 import stocktree as st
 from stocktree.forecasting.smoothing import forecasts_from_every_origin
+from tests.replenishment.conftest import rising_sales
 
 
 @pytest.mark.parametrize("season", [1, 7, 12, 52])
@@ -43,8 +44,10 @@ def test_its_figures_follow_from_its_decisions(network, sales):
     assert own.cost.sum() == pytest.approx((np.maximum(left, -19 * left).sum(axis=1) + 0.5 * made.on_hand.W).mean())
 
 
-def test_on_rising_sales_it_beats_the_static_plan_in_cost_and_service(network, sales):
-    summary = st.backtest(network, history=sales, periods=45).summary().set_index("policy")
+def test_on_rising_sales_it_beats_the_static_plan_in_cost_and_service(network):
+    """One history's service varies by 4 points, so twelve are averaged."""
+    runs = [st.backtest(network, history=rising_sales(seed), periods=45).summary() for seed in range(12)]
+    summary = pd.concat(runs).groupby("policy")[["cost", "service_level"]].mean()
     assert summary.cost["orders"] < 0.5 * summary.cost["static"]
     assert summary.service_level["orders"] > 0.88 > summary.service_level["static"]
 

@@ -85,7 +85,7 @@ def papers_solution(network: Network, progress: Progress | None = None) -> Solut
         lower_bound=bound,
         cost=bound if optimal else None,
         cost_error=0.0 if optimal else None,
-        optimal=optimal,
+        optimal=bool(optimal),
         exact_grid=decomposition.flows.grid.exact,
     )
     return Solution(layout, Policy.of(decomposition), known, decomposition)

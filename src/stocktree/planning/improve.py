@@ -110,8 +110,7 @@ class Planner:
         """A table could not be moved to meet a fill rate, and its program takes no time limit."""
         if solution.known.fill_rate_target or self.budget.deadline < np.inf or solution.layout.shortage.unserved_losses:
             return None
-        share = 1.0 if solution.policy.knows_rules else 0.3  # without rules, levels are seldom far off
-        return best_table(solution.layout, _TABLE_WORK * share * self.budget.effort, self.progress)
+        return best_table(solution.layout, _TABLE_WORK * self.budget.effort, self.progress)
 
     def _with_table(self, solution: Solution, table: OrderTable, cost: float) -> Solution:
         known: dict[str, Any] = {

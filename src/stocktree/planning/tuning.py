@@ -29,6 +29,8 @@ from stocktree.simulation.simulator import Runnable, Simulator
 
 _TRIAL_WORK = 160_000
 """Node-periods simulated for each trial, at an effort of 1."""
+_LONG_HORIZON, _LONG_TRIAL_WORK = 26, 250_000
+"""Over more periods than this, a move of one period saves so small a share that it needs more paths to show."""
 _LEAST_PATHS = 6
 _TRIALS, _LEAST_TRIALS = 600, 6
 """Policies tried, at an effort of 1."""
@@ -122,7 +124,8 @@ class Search:
         work = self._simulator.sampler.work
         # Reading a long pipeline takes several times as long as the rest of a period.
         reading = 1 + np.dot(self._layout.lead_time, self._layout.shortage.loses) / self._layout.size / 6
-        size = _TRIAL_WORK * min(budget.effort, 100) ** 0.5 / reading
+        usual = _LONG_TRIAL_WORK if self._layout.periods > _LONG_HORIZON else _TRIAL_WORK
+        size = usual * min(budget.effort, 100) ** 0.5 / reading
         paths = max(_LEAST_PATHS, int(size / work), min(24, int(4 * size / work)))
         batches = self._simulator.draw(paths, key)
         cut = len(batches) // 4 if paths >= 16 else len(batches)  # too few paths give no glimpse
