@@ -43,7 +43,7 @@ def render_math(writer, node):
 def complete_page(app, name, source):
     """The sidebar follows the README's table of pages, and the API reference the public names."""
     if name == root_doc:
-        pages = re.findall(r"\]\(([\w/]+)\.(?:md|rst)\)", source[0].partition("## Documentation")[2])
+        pages = re.findall(r"\]\(([\w/-]+)\.(?:md|rst)\)", source[0].partition("## Documentation")[2])
         source[0] += "\n```{toctree}\n:hidden:\n\n" + "\n".join(pages) + "\n```\n"
     elif name == "docs/api":
         for public in sorted(stocktree.__all__, key=str.casefold):
