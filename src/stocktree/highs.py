@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import highspy
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.core.expr import differentiate, identify_mutable_parameters
 from pyomo.repn import generate_standard_repn
 
 from stocktree.aliases import Array
@@ -39,19 +40,29 @@ class Outcome(NamedTuple):
 
 
 class _Figures:
-    """Numbers, of which some follow mutable parameters."""
+    """Numbers, of which some are linear in mutable parameters. Pyomo would evaluate those slowly."""
 
-    def __init__(self, terms: Sequence[Any], missing: float = 0.0) -> None:
-        self.moving = [place for place, term in enumerate(terms) if not isinstance(term, int | float | None)]
-        self._terms = [terms[place] for place in self.moving]
-        self.values = np.array([term if isinstance(term, int | float) else missing for term in terms], float)
+    def __init__(self, terms: Sequence[Any], parameters: dict[int, int], missing: float = 0.0) -> None:
+        """`parameters` gives the place of each by its id."""
+        self.values = np.array([missing if term is None else pyo.value(term) for term in terms], float)
+        self._constants, entries = self.values.copy(), []
+        for place, term in enumerate(terms):
+            if not isinstance(term, int | float | None):
+                own = list(identify_mutable_parameters(term))
+                for parameter, slope in zip(own, differentiate(term, wrt_list=own), strict=True):
+                    entries.append((place, parameters[id(parameter)], slope))
+                    self._constants[place] -= slope * parameter.value
+        places, columns, self._slopes = np.array(entries, float).reshape(-1, 3).T
+        self._places, self._columns = places.astype(np.intp), columns.astype(np.intp)
+        self.can_change = bool(entries)
 
-    def refresh(self) -> Array:
-        """Gives the places whose values have changed."""
-        places, now = np.array(self.moving, np.int32), np.array([term() for term in self._terms], float)
-        changed = places[self.values[places] != now]
-        self.values[places] = now
-        return np.asarray(changed)
+    def refresh(self, parameters: Array) -> Array:
+        """Gives whether each value has changed."""
+        before = self.values
+        if self.can_change:
+            moves = np.bincount(self._places, self._slopes * parameters[self._columns], len(before))
+            self.values = self._constants + moves
+        return np.asarray(self.values != before)
 
 
 class Solver:
@@ -79,24 +90,30 @@ class Solver:
         for variable, cost in zip(objective.linear_vars, objective.linear_coefs, strict=True):
             costs[column[id(variable)]] = cost
         self._starts, self._columns = np.array(starts, np.int32), np.array(columns, np.int32)
-        self._matrix, self._costs = _Figures(coefficients), _Figures(costs)
-        self._lower, self._upper = _Figures(lower, -math.inf), _Figures(upper, math.inf)
+        self._parameters = [
+            each for table in model.component_objects(pyo.Param) if table.mutable for each in table.values()
+        ]
+        places = {id(parameter): place for place, parameter in enumerate(self._parameters)}
+        self._matrix, self._costs = _Figures(coefficients, places), _Figures(costs, places)
+        self._lower, self._upper = _Figures(lower, places, -math.inf), _Figures(upper, places, math.inf)
         bounds = [variable.bounds for variable in self._variables]
         self._bounds = [
-            _Figures([pair[side] for pair in bounds], end).values for side, end in enumerate((-math.inf, math.inf))
+            _Figures([pair[side] for pair in bounds], places, end).values
+            for side, end in enumerate((-math.inf, math.inf))
         ]
         self._integer = np.array([variable.is_integer() for variable in self._variables], np.int32)
+        self._is_mip = bool(self._integer.any())
         self._highs: Any = None
 
     def solve(self, time_limit: float | None = None, load: Sequence[Any] | None = None, gap: float = 1e-9) -> Outcome:
         """Solve, and load the variables `load` (by default all) if there is a solution."""
         highs, self._highs = self._refreshed(), None  # after an interruption, HiGHS may still be at work on it
-        is_mip = bool(self._integer.any())
+        is_mip = self._is_mip
         # An LP's clock runs on over re-solves.
         limit = math.inf if time_limit is None else max(time_limit, 0.0) + (0.0 if is_mip else highs.getRunTime())
         highs.setOptionValue("time_limit", limit)
         highs.setOptionValue("mip_rel_gap", gap)
-        _run(highs, [highs.cbMipInterrupt] if is_mip else [] if self._upper.moving else [highs.cbSimplexInterrupt])
+        _run(highs, [highs.cbMipInterrupt] if is_mip else [] if self._parameters else [highs.cbSimplexInterrupt])
         status, info = highs.getModelStatus(), highs.getInfo()
         if status not in (_STATUS.kOptimal, _STATUS.kTimeLimit, _STATUS.kIterationLimit, _STATUS.kSolutionLimit):
             raise SolverError(
@@ -115,9 +132,10 @@ class Solver:
     def _refreshed(self) -> Any:
         """An LP of which only the right-hand sides have changed keeps its basis."""
         parts = (self._matrix, self._costs, self._lower, self._upper)
-        coefficients, costs, *sides = (part.refresh() for part in parts)
-        rows, lower, upper = np.union1d(*sides), self._lower.values, self._upper.values
-        anew = self._highs is None or len(coefficients) or len(costs) or self._integer.any()
+        parameters = np.array([parameter() for parameter in self._parameters], float)
+        coefficients, costs, floors, ceilings = (part.refresh(parameters) for part in parts)
+        rows, lower, upper = np.flatnonzero(floors | ceilings).astype(np.int32), self._lower.values, self._upper.values
+        anew = self._highs is None or coefficients.any() or costs.any() or self._is_mip
         for figures in (lower, upper, *([self._matrix.values, *self._bounds] if anew else [])):
             if (largest := np.abs(figures[np.isfinite(figures)]).max(initial=0.0)) > _LARGEST:
                 self._highs = None

@@ -89,7 +89,8 @@ def test_shipments_that_break_the_limits_are_not_passed_on(plan, monkeypatch):
 def test_a_time_limit_does_not_add_up_over_re_solves(plan):
     rationer = st.Rationer(plan, "pyomo", time_limit=60)
     rationer.ration("W", 3, EMPTY)
-    ((_, solver),) = rationer._resolver._models.values()
+    (built,) = rationer._resolver._models.values()
+    _, solver = built.result()
     used = solver._highs.getRunTime()
     solver.solve(0.5)
     assert solver._highs.getOptionValue("time_limit")[1] == 0.5 + used > 0.5

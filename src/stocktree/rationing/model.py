@@ -93,7 +93,10 @@ def rationing_model(
 
 
 def build(solution: Solution, j: int, row: int, *, integer: bool, scaled: bool) -> Any:
-    """The model of supplier j, in which the state and the limits are mutable parameters."""
+    """The model of supplier j, in which the state and the limits are mutable parameters.
+
+    A `scaled` one has the same best shipments, but its objective is no cost.
+    """
     layout, policy, unit = solution.layout, solution.policy, solution.layout.unit
     supplier = layout.names[j]
     pieces = {
@@ -102,6 +105,9 @@ def build(solution: Solution, j: int, row: int, *, integer: bool, scaled: bool) 
     }
     if j in policy.customer_costs:
         pieces[supplier] = _pieces(policy.customer_costs[j].row(row), 0.0, np.inf, unit)
+    if scaled and not integer:
+        pieces = {name: _until_rising(curve) for name, curve in pieces.items()}
+
     model = pyo.ConcreteModel(name="rationing")
     model.children = pyo.Set(initialize=layout.child_names(j))
     model.claims = pyo.Set(initialize=list(pieces), doc="the children, and the supplier if it has customers")
@@ -125,8 +131,7 @@ def set_state(model: Any, solution: Solution, request: Request, claims: Claims |
     names, available = layout.child_names(j), max(request.stock, 0.0)
 
     def store(parameter: Any, cells: Any) -> None:
-        for name, value in zip(names, (cells * unit).tolist(), strict=True):
-            parameter[name].value = value
+        parameter.store_values(dict(zip(names, (cells * unit).tolist(), strict=True)), check=False)
 
     model.available.value = available * unit
     store(model.position, request.positions)
@@ -156,6 +161,13 @@ def _pieces(curve: Curves, shift: float, level: float, unit: float) -> _Pieces:
         widths=[*(np.diff(knots) * unit).tolist(), None],
         below_level=[level > -np.inf, *(knots + shift < level).tolist()],
     )
+
+
+def _until_rising(curve: _Pieces) -> _Pieces:
+    """Without rules no shipment goes where the curve rises, so the segments there only slow the solver."""
+    kept = next((i for i, slope in enumerate(curve.slopes) if slope > 0 and i), len(curve.widths))
+    widths = [*curve.widths[: kept - 1], None]
+    return curve._replace(slopes=curve.slopes[: kept + 1], widths=widths, below_level=curve.below_level[: kept + 1])
 
 
 def _add_curves(model: Any, pieces: dict[str, _Pieces], supplier: str) -> None:

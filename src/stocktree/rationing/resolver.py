@@ -2,8 +2,10 @@
 
 import math
 import os
+import threading
 import time
 from collections import OrderedDict
+from concurrent.futures import Future, wait
 from typing import Any
 
 import numpy as np
@@ -22,21 +24,14 @@ _MOST_MODELS = 64
 class Resolver:
     def __init__(self, solution: Solution, time_limit: float | None) -> None:
         self._solution, self._time_limit = solution, time_limit
-        self._models: OrderedDict[tuple[int, int, int, bool], tuple[Any, Solver]] = OrderedDict()
+        self._models: OrderedDict[tuple[int, int, int, bool], Future[tuple[Any, Solver]]] = OrderedDict()
         self._lock = ProcessLock()
 
     def solve(self, request: Request, claims: Claims | None) -> tuple[Array, bool]:
         """The shipments in units, and whether they are proved optimal."""
         deadline = time.monotonic() + (math.inf if self._time_limit is None else self._time_limit)
-        key = (os.getpid(), request.supplier, request.row, claims is not None)
         with self._lock:  # a model holds one state at a time
-            if key not in self._models:  # after a fork, the parent's may have been in mid-solve
-                built = build(self._solution, request.supplier, request.row, integer=claims is not None, scaled=True)
-                self._models[key] = built, Solver(built)
-                if len(self._models) > _MOST_MODELS:
-                    self._models.popitem(last=False)
-            self._models.move_to_end(key)
-            model, solver = self._models[key]
+            model, solver = self._model(request, claims is not None, deadline)
             set_state(model, self._solution, request, claims)
             ship = list(model.ship.values())
             # No relative gap: a deep backlog puts a huge constant into the objective.
@@ -47,6 +42,31 @@ class Resolver:
         shipped = np.rint(quantities) + 0.0
         _verify(request, self._solution.layout.supply.children[request.supplier], shipped)
         return shipped, outcome.optimal
+
+    def _model(self, request: Request, integer: bool, deadline: float) -> tuple[Any, Solver]:
+        """It is built in a thread. If the time runs out first, that goes on, and a later call finds it ready."""
+        key = (os.getpid(), request.supplier, request.row, integer)  # after a fork, the parent's may be in mid-solve
+        if key not in self._models:
+            building: Future[tuple[Any, Solver]] = Future()
+            threading.Thread(target=self._build, args=(request, integer, building), daemon=True).start()
+            self._models[key] = building
+            if len(self._models) > _MOST_MODELS:
+                self._models.popitem(last=False)
+        self._models.move_to_end(key)
+        while not self._models[key].done():
+            if time.monotonic() >= deadline:
+                raise SolverError(
+                    f"the model was not built within {self._time_limit:g} s. Call again, or raise time_limit."
+                )
+            wait([self._models[key]], min(deadline - time.monotonic(), 0.1))
+        return self._models[key].result()
+
+    def _build(self, request: Request, integer: bool, building: Future[tuple[Any, Solver]]) -> None:
+        try:
+            model = build(self._solution, request.supplier, request.row, integer=integer, scaled=True)
+            building.set_result((model, Solver(model)))
+        except Exception as error:
+            building.set_exception(error)
 
 
 def _verify(request: Request, children: list[int], shipped: Array) -> None:
