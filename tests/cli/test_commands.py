@@ -100,6 +100,8 @@ def test_one_failure_does_not_lose_the_other_comparisons(command):
         ("solve network.json --seed -1", "seed"),
         ("solve network.json --horizon 0", "horizon"),
         ("solve network.json --save network.json", "already read"),
+        ("solve nodes.csv --bill bill.csv --levels bill.csv", "already read"),
+        ("backtest nodes.csv --bill bill.csv --out bill.csv", "already read"),
         ("solve network.json --levels levels.doc", ".xlsx"),
         ("solve network.json --report absent/report.html", "folder that exists"),
         ("solve network.json --item 3", "--history"),

@@ -69,6 +69,17 @@ def test_a_broken_file_is_refused(file, name, content, words):
         st.load(file(content, name))
 
 
+def test_a_workbook_that_could_abort_its_reader_is_refused(tmp_path):
+    (tmp_path / "cut.xls").write_bytes(b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1" + bytes(600))
+    with xlsxwriter.Workbook(tmp_path / "far.xlsx") as book:
+        sheet = book.add_worksheet()
+        sheet.write("A1", "name")
+        sheet.write("XFD1048576", "stray")
+    for name in ("cut.xls", "far.xlsx"):
+        with pytest.raises(st.InputError, match=f"{name} cannot be read as a workbook"):
+            st.load(tmp_path / name)
+
+
 def test_a_cell_can_hold_a_list_or_a_table(file):
     lines = f'{HEADER},in_transit,repaired_at / A,,2,1;2;3,9,2,4|5,"{{""A"": 0.5}}"'
     node = st.load(file(lines), horizon=3).root

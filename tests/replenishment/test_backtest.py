@@ -4,7 +4,7 @@ import pytest
 
 import stocktree as st
 from stocktree.forecasting.smoothing import forecasts_from_every_origin
-from tests.replenishment.conftest import rising_sales
+from tests.replenishment.sales import rising_sales
 
 
 @pytest.mark.parametrize("season", [1, 7, 12, 52])

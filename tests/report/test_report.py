@@ -106,3 +106,11 @@ def test_the_reports_of_orders_and_backtests_put_exceptions_first(browser, items
         assert NAMES[1] in page.text_content("body")
     text = opened(browser, today, tmp_path / "orders.html").text_content("body").lower()
     assert text.index("run out") < text.index("safety stock")
+
+
+def test_the_assumptions_are_those_of_the_network(tmp_path):
+    losing = {"demand": st.Poisson(2), "backorder_cost": None, "lost_sale_cost": 9, "lead_time": st.Table([1, 2])}
+    st.write_report(st.solve(fork(losing, st.Poisson(3)), effort=0), tmp_path / "report.html")
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "lost at 1 of the 2 nodes" in page and "no shipment overtakes" in page
+    assert "No sale is lost" not in page and "Lead times are fixed" not in page

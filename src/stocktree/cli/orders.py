@@ -1,7 +1,8 @@
 """`stocktree orders` and `stocktree backtest`, which share their options."""
 
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, NamedTuple
 
 from typer import Option
 
@@ -9,6 +10,7 @@ import stocktree as st
 from stocktree.cli import options as o
 from stocktree.cli.output import check_outputs, end_with_errors, progress_bar, say, show, tell_notes
 from stocktree.errors import InputError, quietly
+from stocktree.files.options import ReadOptions
 from stocktree.files.writing import require_table_ending
 
 History = Annotated[Path | None, Option(metavar="FILE", help="Sales by location and period, and perhaps item.")]
@@ -18,6 +20,24 @@ Out = Annotated[Path | None, Option(metavar="FILE", help="Write the table as CSV
 Report = Annotated[Path | None, Option(metavar="FILE.html", help="Write a page that works offline.")]
 Periods = Annotated[int | None, Option(help="The last periods to test on. By default 91 days, 26 weeks or 24 months.")]
 Effort = Annotated[float, Option(help="Above 0, tunes each plan as `solve` does. It takes far longer.")]
+
+
+class _Shared(NamedTuple):
+    """The arguments that `orders` and `backtest` both take."""
+
+    history: Path | None
+    forecast: Path | str | None
+    costs: Path | None
+    item: str | None
+    workers: int | None
+    scheduler: str | None
+    effort: float
+    missing: str
+    period: str | None
+    since: str | None
+    keep: Sequence[str]
+    bill: Path | None
+    options: ReadOptions
 
 
 def orders(
@@ -46,7 +66,23 @@ def orders(
     date_order: o.DateOrder = None,
 ) -> None:
     """From sales and stock to today's shipments and purchases, for every item."""
-    shared = _shared_arguments(locals())
+    _check_files(out, report, [network, history, forecast, costs, bill, stock])
+    options = o.read_options(column, encoding, decimal, date_order, interval)
+    shared = _Shared(
+        history,
+        forecast and str(forecast),
+        costs,
+        item,
+        workers,
+        scheduler,
+        effort,
+        missing,
+        period,
+        since,
+        keep or (),
+        bill,
+        options,
+    )._asdict()
     with progress_bar() as progress:
         today, past = st.orders(network, stock=stock, **shared, progress=progress), None
         if out:
@@ -88,7 +124,23 @@ def backtest(
     date_order: o.DateOrder = None,
 ) -> None:
     """Run `orders` over the past, beside the static plan and a rule of periods of cover."""
-    shared = _shared_arguments(locals())
+    _check_files(out, report, [network, history, forecast, costs, bill])
+    options = o.read_options(column, encoding, decimal, date_order, interval)
+    shared = _Shared(
+        history,
+        forecast and str(forecast),
+        costs,
+        item,
+        workers,
+        scheduler,
+        effort,
+        missing,
+        period,
+        since,
+        keep or (),
+        bill,
+        options,
+    )._asdict()
     with progress_bar() as progress:
         past = st.backtest(network, periods=periods, cover=cover, **shared, progress=progress)
     if out:
@@ -98,19 +150,10 @@ def backtest(
     _finish(past, as_json)
 
 
-def _shared_arguments(given: dict[str, Any]) -> dict[str, Any]:
-    """Checks the outputs of either command, and gives the arguments that both functions take."""
-    check_outputs([given["out"], given["report"]], map(given.get, ("network", "history", "stock", "forecast", "costs")))
-    if given["out"]:
-        require_table_ending(given["out"])
-    options = o.read_options(*(given[key] for key in ("column", "encoding", "decimal", "date_order", "interval")))
-    as_given = ("history", "costs", "item", "workers", "scheduler", "effort", "missing", "period", "since", "bill")
-    forecast = given["forecast"] and str(given["forecast"])
-    return {key: given[key] for key in as_given} | {
-        "forecast": forecast,
-        "keep": given["keep"] or (),
-        "options": options,
-    }
+def _check_files(out: Path | None, report: Path | None, inputs: list[Path | None]) -> None:
+    check_outputs([out, report], inputs)
+    if out:
+        require_table_ending(out)
 
 
 def _finish(result: "st.Orders | st.Backtest", as_json: bool) -> None:

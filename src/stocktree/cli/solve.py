@@ -51,7 +51,7 @@ def solve(
     date_order: o.DateOrder = None,
 ) -> None:
     """Find a network's levels, a lower bound, and the plan's cost."""
-    check_outputs([save, levels, report], [network, history, forecast])
+    check_outputs([save, levels, report], [network, history, forecast, bill])
     if levels:
         require_table_ending(levels)
     reading: dict[str, Any] = {"item": item, "missing": missing, "period": period, "since": since, "keep": keep or ()}

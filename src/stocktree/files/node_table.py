@@ -91,8 +91,7 @@ class NodeTable:
         if guessed["certain"]:
             warn(
                 f"{table.place}: the demand of {listing(guessed['certain'])} is a bare number, so it is taken as "
-                "certain "
-                "and gets no safety stock. If it varies, add a column demand_sd or distribution."
+                "certain and gets no safety stock. If it varies, add a column demand_sd or distribution."
             )
         return Draft(table.place, tuple(nodes), {"period": period} if period else {}, waiting)
 

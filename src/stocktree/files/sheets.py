@@ -4,7 +4,6 @@ import csv
 import io
 import os
 import re
-import warnings
 from collections.abc import Sequence
 from itertools import islice
 from typing import Any, NamedTuple, TypeAlias
@@ -197,18 +196,17 @@ def _parse(body: bytes, delimiter: str, width: int, fractions: list[int]) -> lis
     # A first row of full width keeps pandas from judging the width by the data.
     padded = delimiter.encode() * (width - 1) + b"\n" + body
     try:
-        with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
-            frame = pd.read_csv(
-                io.BytesIO(padded),
-                sep=delimiter,
-                header=None,
-                dtype={c: "float64" if c in fractions else "category" for c in range(width)},
-                keep_default_na=False,
-                na_values=blanks,
-                skip_blank_lines=False,
-                skipinitialspace=True,
-                low_memory=False,
-            )
+        frame = pd.read_csv(
+            io.BytesIO(padded),
+            sep=delimiter,
+            header=None,
+            dtype={c: "float64" if c in fractions else "category" for c in range(width)},
+            keep_default_na=False,
+            na_values=blanks,
+            skip_blank_lines=False,
+            skipinitialspace=True,
+            low_memory=False,
+        )
     except ValueError:
         if not fractions:
             raise

@@ -106,12 +106,45 @@ def _in_use(size: Array, width: int) -> Array:
 
 
 def _assemble(manifest: dict[str, Any], arrays: dict[str, Array]) -> Solution:
+    """Compiled code trusts the shapes and values, so each that does not fit raises one of `_DAMAGE`."""
     with quietly():  # these warnings were given when the plan was made
         network = Network.from_dict(manifest["network"])
         if network.unit != manifest["unit"]:
             network = network.replace(unit=manifest["unit"])
     layout = Layout(network)
+    return Solution(layout, _policy(layout, manifest, arrays), Assessment(**manifest["assessment"]))
 
+
+def _policy(layout: Layout, manifest: dict[str, Any], arrays: dict[str, Array]) -> Policy:
+    column = {name: place for place, name in enumerate(manifest["nodes"])}
+    order = [column[name] for name in layout.names]
+
+    def by_node(name: str, rows: int = layout.periods, *, finite: bool = True) -> Array:
+        table = np.ascontiguousarray(arrays[name][:, order], float)
+        if table.shape != (rows, layout.size) or np.isnan(table).any() or (finite and np.isinf(table).any()):
+            raise ValueError(f"{name} does not fit the network")
+        return table
+
+    curves, level = _curves(layout, manifest, arrays), by_node("level", finite=False)
+    if arrays["reorder"].shape != (layout.periods,) or np.isnan(arrays["reorder"]).any():
+        raise ValueError("the root's reorder points do not fit the network")
+    return Policy(
+        curves=[curves[manifest["curve_of_node"][place]] for place in order],
+        customer_costs={layout.index[name]: curves[at] for name, at in manifest["customer_curve_of_node"].items()},
+        level=level,
+        reorder=by_node("reorders", finite=False) if "reorders" in arrays else reorder_points(level, arrays["reorder"]),
+        shift=by_node("shift"),
+        holdback=by_node("holdback"),
+        knows_rules=manifest.get("knows_rules") is True,
+        root_reads_curve=manifest.get("root_reads_curve") is True,
+        foresight=by_node("foresight", len(FORESIGHT)) if "foresight" in arrays else None,
+        order_table=_order_table(layout, manifest, arrays) if "table" in arrays else None,
+    )
+
+
+def _curves(layout: Layout, manifest: dict[str, Any], arrays: dict[str, Array]) -> list[Curves]:
+    if not (np.isfinite(arrays["lines"]).all() and np.isfinite(arrays["bends"]).all()):
+        raise ValueError("a number is missing")
     curves, row, cell = [], 0, 0
     for entry in manifest["curves"]:
         rows = slice(row, row + entry["rows"])
@@ -125,37 +158,15 @@ def _assemble(manifest: dict[str, Any], arrays: dict[str, Array]) -> Solution:
         intercept, left, right = np.ascontiguousarray(arrays["lines"][:, rows], float)
         curves.append(Curves(intercept, left, right, Masses(int(entry["step"]), start, size, weights)))
         row, cell = rows.stop, cell + size.sum()
+    return curves
 
-    # Compiled code trusts these shapes and values, so they are checked here.
-    column = {name: place for place, name in enumerate(manifest["nodes"])}
-    order = [column[name] for name in layout.names]
-    level, shift, holdback = (np.ascontiguousarray(arrays[name][:, order], float) for name in _BY_NODE)
-    reorder = np.ascontiguousarray(arrays["reorder"], float)
-    if {level.shape, shift.shape, holdback.shape, (*reorder.shape, layout.size)} != {(layout.periods, layout.size)}:
-        raise ValueError("the levels do not fit the network")
-    if np.isnan(level).any() or not all(
-        np.isfinite(a).all() for a in (shift, holdback, arrays["lines"], arrays["bends"])
-    ):
-        raise ValueError("a number is missing")
-    own = {layout.index[name]: curves[number] for name, number in manifest["customer_curve_of_node"].items()}
-    by_node = [curves[manifest["curve_of_node"][place]] for place in order]
-    reorder = (
-        np.ascontiguousarray(arrays["reorders"][:, order], float)
-        if "reorders" in arrays
-        else reorder_points(level, reorder)
+
+def _order_table(layout: Layout, manifest: dict[str, Any], arrays: dict[str, Array]) -> OrderTable:
+    axes, shipments = (
+        np.ascontiguousarray(arrays["table_axes"], np.int64),
+        np.ascontiguousarray(arrays["table"], np.int16),
     )
-    foresight = np.ascontiguousarray(arrays["foresight"][:, order], float) if "foresight" in arrays else None
-    table = None
-    if "table" in arrays:
-        table = OrderTable(
-            np.ascontiguousarray(arrays["table_axes"], np.int64), np.ascontiguousarray(arrays["table"], np.int16)
-        )
-    if reorder.shape != level.shape or np.isnan(reorder).any():
-        raise ValueError("the reorder points do not fit the network")
-    if foresight is not None and (len(foresight) != len(FORESIGHT) or not np.isfinite(foresight).all()):
-        raise ValueError("the foresight does not fit the network")
-    if table is not None and (manifest["nodes"] != layout.names or not table.fits(layout)):
+    table = OrderTable(axes, shipments)
+    if manifest["nodes"] != layout.names or not table.fits(layout):
         raise ValueError("the table of orders does not fit the network")
-    knows_rules, reads_curve = (manifest.get(flag) is True for flag in _FLAGS)
-    policy = Policy(by_node, own, level, reorder, shift, holdback, knows_rules, reads_curve, foresight, table)
-    return Solution(layout, policy, Assessment(**manifest["assessment"]))
+    return table

@@ -22,10 +22,7 @@ def as_text(solution: Solution) -> str:
     parts = [
         printable(layout.network.name),
         text_table(*_table(solution)),
-        _what_is_shown(layout),
-        printable(all_note(solution)),
-        _table_note(solution),
-        printable(_horizon_note(solution)),
+        *map(printable, _notes(solution)),
         "\n".join(f"{label:<{width}}  {value}" for label, value in totals),
         printable(guarantee(layout, solution.policy, known)),
     ]
@@ -41,16 +38,7 @@ def as_html(solution: Solution) -> str:
     header, rows = _table(solution)
     table = row("th", header) + "".join(row("td", cells) for cells in rows)
     totals = " · ".join(f"{label} {value}" for label, value in figures(layout, known))
-    notes = filter(
-        None,
-        [
-            totals,
-            guarantee(layout, solution.policy, known),
-            _what_is_shown(layout),
-            all_note(solution),
-            _horizon_note(solution),
-        ],
-    )
+    notes = filter(None, [totals, guarantee(layout, solution.policy, known), *_notes(solution)])
     paragraphs = "".join(f"<p>{html.escape(note)}</p>" for note in notes)
     return f'<div class="tex2jax_ignore mathjax_ignore"><table>{table}</table>{paragraphs}</div>'
 
@@ -72,7 +60,11 @@ def _table(solution: Solution) -> tuple[list[str], list[list[str]]]:
     return list(cells), [list(row) for row in zip(*cells.values(), strict=True)]
 
 
-def all_note(solution: Solution) -> str:
+def _notes(solution: Solution) -> list[str]:
+    return [_what_is_shown(solution.layout), _all_note(solution), _table_note(solution), _horizon_note(solution)]
+
+
+def _all_note(solution: Solution) -> str:
     names = [solution.layout.names[j] for j in np.flatnonzero(solution.policy.level[0] == np.inf)]
     if not names:
         return ""

@@ -12,9 +12,10 @@ POSITION = -1
 
 class OrderTable(NamedTuple):
     axes: Array
-    """Rows of a node, a wait, the lowest value and the number of values. The wait is 0 for the node's stock, the
-    periods
-    until a part of its pipeline arrives, or `POSITION`."""
+    """Rows of a node, a wait, the lowest value and the number of values.
+
+    The wait is 0 for the node's stock, the periods until a part of its pipeline arrives, or `POSITION`.
+    """
     shipments: Array
     """By [period, state, node]. The last axis varies fastest among the states, and -1 marks one without an answer."""
 

@@ -46,8 +46,7 @@ def _cost_guarantee(layout: Layout, known: Assessment) -> str:
     if known.contradicts_bound:
         return (
             f"The simulated cost, {estimate(known.cost or 0.0, known.cost_error)}, is below the bound, which cannot "
-            "be. "
-            "Rely on neither, and please report this network as a fault in stocktree."
+            "be. Rely on neither, and please report this network as a fault in stocktree."
         )
     if known.lower_bound is None:
         cost = "has not been evaluated" if known.cost is None else "is simulated" if known.cost_error else "is exact"

@@ -39,7 +39,7 @@ class OrderingRules(NamedTuple):
     @classmethod
     def stated_by(cls, nodes: Sequence[Node], unit: float, time: Timeline, periods: Array) -> "OrderingRules":
         """For the periods with these numbers, counted from 0."""
-        names, ones = [node.name for node in nodes], np.ones(len(nodes))
+        names = [node.name for node in nodes]
         setup, breaks = np.array([node.setup_cost for node in nodes]), np.array(nodes[0].price_breaks).reshape(-1, 2)
         breaks = np.column_stack([-whole_units(-breaks[:, 0], unit), breaks[:, 1] * unit])
         highs, capacity = (
@@ -52,10 +52,9 @@ class OrderingRules(NamedTuple):
         packs = np.array([unit if node.pack_size is None else node.pack_size for node in nodes])
         lows = np.array([node.min_shipment for node in nodes])
         pack, least, most = allowed_sizes(names, unit, packs, lows, highs)
-        refuse_empty_range(names, packs, lows, highs, (least > most) & (highs > 0))
         binds = (least > 1) | (most < np.inf).any(axis=0) | (setup > 0) & (np.arange(len(nodes)) > 0)
         binds[0] |= bool(len(breaks))
-        return cls(setup, pack, least, most, whole_units(capacity, unit), breaks, binds, ones < 0)
+        return cls(setup, pack, least, most, whole_units(capacity, unit), breaks, binds, np.zeros(len(nodes), bool))
 
     @property
     def go_beyond_paper(self) -> bool:
@@ -90,11 +89,11 @@ def allowed_sizes(
         raise InputError(f"pack_size of {names[i]!r} is {packs[i]:g}. Give a positive multiple of the unit, {unit:g}.")
     least = np.ceil(-whole_units(-lows, unit) / pack) * pack
     most = np.floor(whole_units(highs, unit) / pack) * pack
-    refuse_empty_range(names, packs, lows, highs, (least > most) & (highs > 0))
+    _refuse_empty_range(names, packs, lows, highs, (least > most) & (highs > 0))
     return pack, np.maximum(least, pack), most
 
 
-def refuse_empty_range(names: Sequence[str], packs: Array, lows: Array, highs: Array, empty: Array) -> None:
+def _refuse_empty_range(names: Sequence[str], packs: Array, lows: Array, highs: Array, empty: Array) -> None:
     for row, i in np.argwhere(empty)[:1]:
         raise InputError(
             f"no shipment to {names[i]!r} is a multiple of {packs[i]:g} between min_shipment {lows[i]:g} and "

@@ -46,6 +46,7 @@ def write_plan_page(
         title=plan.network.name or f"Stock plan for {layout.names[0]}",
         plan=plan,
         layout=layout,
+        by_table=solution.policy.order_table is not None,
         totals=summary.figures(layout, solution.known),
         figures=figures,
         levels=_level_rows(solution),
