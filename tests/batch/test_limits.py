@@ -12,7 +12,6 @@ import pytest
 
 import stocktree as st
 from stocktree import machine
-from stocktree.batch import executor
 from stocktree.batch.journal import Journal
 from tests.networks import fork
 
@@ -47,8 +46,8 @@ def test_workers_end_with_the_command(tmp_path, ending):
 def test_a_cluster_that_cannot_do_the_work_says_so(tmp_path, monkeypatch, workers, words):
     from distributed import LocalCluster
 
-    monkeypatch.setattr(executor, "_PATIENCE", 0.3)
-    monkeypatch.setattr(executor, "_own_version", lambda: "0.0.0")
+    monkeypatch.setattr("stocktree.batch.cluster._PATIENCE", 0.3)
+    monkeypatch.setattr("stocktree.batch.cluster._own_version", lambda: "0.0.0")
     options = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": None, "processes": False}
     with LocalCluster(n_workers=workers, **options) as cluster, pytest.raises(st.InputError, match=words):
         st.solve_batch(SHOP, SALES, tmp_path, scheduler=cluster.scheduler_address)

@@ -11,7 +11,8 @@ from typing import Any
 import pandas as pd
 
 from stocktree.aliases import PathLike, Progress
-from stocktree.batch.executor import Job, Outcome, attempt, run_jobs
+from stocktree.batch.executor import run_jobs
+from stocktree.batch.jobs import Job, Outcome, attempt
 from stocktree.batch.journal import Journal, digest, plan_file
 from stocktree.batch.result import BatchResult, row_of
 from stocktree.errors import InputError, choice

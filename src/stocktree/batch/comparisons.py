@@ -5,7 +5,8 @@ from functools import partial
 from typing import Any
 
 from stocktree.aliases import PathLike, Progress
-from stocktree.batch.executor import Job, Outcome, attempt, run_jobs
+from stocktree.batch.executor import run_jobs
+from stocktree.batch.jobs import Job, Outcome, attempt
 from stocktree.batch.result import BatchResult, row_of
 from stocktree.comparison.compare import FIGURES, STEPS, compare
 from stocktree.files.load import load

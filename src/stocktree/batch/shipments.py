@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from stocktree.batch.executor import attempt
+from stocktree.batch.jobs import attempt
 from stocktree.batch.journal import plan_file
 from stocktree.batch.result import BatchResult, row_of
 from stocktree.errors import InputError, listing, located, warn

@@ -59,7 +59,7 @@ def backtest(
     """Run `orders` over the last periods of a history, each time with no sight of what followed.
 
     Beside it run the static plan, made once from the periods before, and a rule of periods of cover. Costs are
-    those of holding, backorders and setups. Purchases are left out, since all three buy what is sold.
+    those of holding, shortages and setups. Purchases are left out, since all three buy what is sold.
 
     Args:
         network: A table with a node on each row, an instance, or a `Network`, as `load` takes it.
@@ -164,8 +164,7 @@ def _by_node(layout: Layout, sales: Sales, elsewhere: float) -> Array:
 
 
 def _static_plan(item: Item, sales: Sales, forecast: Network) -> Plan:
-    """The plan that needs no simulation, from the history before the test. A store that has not opened by then
-    sells nothing."""
+    """The plan that needs no simulation, from the history before the test. An unopened store sells nothing."""
     expected = forecast.joint_demand.nodes if forecast.joint_demand else ()
     unopened = [
         node.name for node in forecast if (node.demand or node.name in expected) and node.name not in sales.stores
@@ -191,8 +190,7 @@ def _usual_demand(layout: Layout, sales: Sales, recent: int) -> NodeArray:
 
 
 def _cover_levels(layout: Layout, usual: NodeArray, cover: float) -> NodeArray:
-    """Each node holds the demand of its lead time and of the wait for its order day, and a store that of one period
-    and `cover` more."""
+    """A node holds the demand of its lead time and its wait for an order day, and a store `cover` + 1 periods more."""
     waits = [
         delay + days_between_orders(node, layout.time.length) - 1
         for node, delay in zip(layout.nodes, layout.supply.delay, strict=True)

@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from stocktree.aliases import Progress
-from stocktree.batch.executor import Job, Outcome, attempt, run_jobs
+from stocktree.batch.executor import run_jobs
+from stocktree.batch.jobs import Job, Outcome, attempt
 from stocktree.errors import InputError, warn
 from stocktree.files.draft import Draft
 from stocktree.files.forecast import Forecast

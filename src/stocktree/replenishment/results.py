@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from stocktree.aliases import Array
-from stocktree.batch.executor import Outcome
+from stocktree.batch.jobs import Outcome
 from stocktree.files.periods import Calendar
 from stocktree.text import level_word, money, percent, quantity, text_table
 
