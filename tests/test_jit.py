@@ -1,12 +1,51 @@
-"""Compiled code is never taken from the cache after its source has changed."""
+"""Compiled code does what its Python does, and is never taken from the cache after its source has changed."""
 
 import os
 import subprocess
 import sys
 
+import numpy as np
+
+import stocktree as st
 from stocktree import jit
+from stocktree.errors import quietly
 from stocktree.rationing import rules
-from stocktree.simulation import kernel
+from stocktree.simulation import kernel, simulator
+from tests.networks import random_network, seeds
+from tests.rules.networks import bill, with_rules
+from tests.tracing import trace
+
+
+class Strict(np.ndarray):
+    """Refuses the negative indices that compiled code would take for memory before the array."""
+
+    def __getitem__(self, index):
+        assert np.min(index) >= 0
+        return super().__getitem__(index)
+
+    def __setitem__(self, index, value):
+        assert np.min(index) >= 0
+        super().__setitem__(index, value)
+
+
+def strict(value):
+    if isinstance(value, tuple):
+        return value._make(map(strict, value))
+    return value.view(Strict) if isinstance(value, np.ndarray) else value
+
+
+@seeds(12)
+def test_the_simulator_ships_the_same_when_python_runs_it(seed, monkeypatch):
+    ruled = with_rules(seed, tiny=False, horizon=6, lost_sales=seed % 2)
+    network = [random_network(seed, horizon=6, extras=True), ruled, ruled, bill(seed, 6, rules=True)][seed % 4]
+    with quietly():
+        plan = st.solve(network, effort=0)
+    by_machine = trace(plan, 3)
+    monkeypatch.setattr(simulator, "compiled", lambda run: lambda *arguments: run(*map(strict, arguments)))
+    with np.errstate(all="ignore"):
+        by_python = trace(plan, 3)
+    assert by_machine.shipped.any()
+    assert (by_python.shipped == by_machine.shipped).all() and (by_python.stock == by_machine.stock).all()
 
 
 def test_a_constant_in_another_file_is_part_of_the_caches_name(monkeypatch):

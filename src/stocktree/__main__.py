@@ -1,3 +1,18 @@
-from stocktree.cli import main
+"""The process of the `stocktree` command. Unlike a caller's, it is ours to set up."""
 
-main()
+import gc
+
+
+def run() -> None:
+    # Imports and compiling make millions of objects that last, and the collector would look at them again and again.
+    gc.set_threshold(100_000)
+    from stocktree.cli import main
+
+    try:
+        main()
+    finally:
+        gc.freeze()  # nor need it look at them before the process ends
+
+
+if __name__ == "__main__":
+    run()

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from types import CodeType, FunctionType
-from typing import Any, TypeVar, cast
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
@@ -17,34 +17,37 @@ from stocktree.locks import ProcessLock
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-_options: dict[Any, dict[str, Any]] = {}
-_bodies: dict[Any, Any] = {}
-_unregistered: list[tuple[Any, Any]] = []
+_kernels: dict[Any, "_Kernel"] = {}
+_unregistered: list[Any] = []
 _dispatchers: dict[Any, Any] = {}
 _lock = ProcessLock()
 _large_job = ContextVar("large_job", default=False)
 
 
-def _declare(function: F, body: Callable[..., Any], **options: Any) -> F:
-    _options[function] = {"error_model": "numpy", **options}
-    _bodies[function] = body
-    _unregistered.append((function, body))
+class _Kernel(NamedTuple):
+    body: Callable[..., Any]
+    allocates: bool
+
+
+def _declare(function: F, body: Callable[..., Any], *, allocates: bool) -> F:
+    _kernels[function] = _Kernel(body, allocates)
+    _unregistered.append(function)
     return function
 
 
 def kernel(function: F) -> F:
     """Make `function` callable from compiled code."""
-    return _declare(function, function)
+    return _declare(function, function, allocates=True)
 
 
 def tight_kernel(function: F) -> F:
-    """A kernel that allocates nothing, and so is spared reference counting in its inner loops."""
-    return _declare(function, function, _nrt=False, forceinline=True)
+    """A faster kernel, which may not allocate, use a negative index, or unpack a named tuple of arrays."""
+    return _declare(function, function, allocates=False)
 
 
 def kernel_compiled_as(body: Callable[..., Any]) -> Callable[[F], F]:
     """A kernel for which compiled code runs `body` instead."""
-    return lambda function: _declare(function, body, fastmath={"contract"})
+    return lambda function: _declare(function, body, allocates=True)
 
 
 def compiled(function: F) -> F:
@@ -60,7 +63,10 @@ def compiled_for(function: F, *arguments: Any) -> F:
     """The compiled kernel for exactly these types. It skips Numba's dispatch, which can outlast a short kernel."""
     import numba
 
-    return cast(F, cast(Any, compiled(function)).compile(tuple(map(numba.typeof, arguments))))
+    entry = cast(Any, compiled(function)).compile(
+        (numba.types.StarArgTuple.from_types(list(map(numba.typeof, arguments))),)
+    )
+    return cast(F, lambda *values: entry(values))
 
 
 @contextmanager
@@ -78,24 +84,16 @@ def fastest(function: F) -> F:
 
 
 def _compile(function: Any) -> Any:
-    import numba
-    from numba.extending import overload
-
-    from stocktree.code_cache import CodeCache
+    from stocktree.compiling import linking
+    from stocktree.compiling.cache import CodeCache
 
     while _unregistered:
-        name, body = _unregistered.pop()
-        overload(name, jit_options=_options[name], strict=False)(_always(body))
-
-    dispatcher = numba.njit(**{**_options[function], "forceinline": False, "nogil": True, "no_cfunc_wrapper": True})(
-        function
-    )
-    dispatcher._cache = CodeCache(function.__name__, _stamp(function), allocates=_options[function].get("_nrt", True))
+        waiting = _unregistered.pop()
+        linking.register(waiting, _kernels[waiting].body, allocates=_kernels[waiting].allocates)
+    allocates = _kernels[function].allocates
+    dispatcher = linking.entry_point(function, allocates=allocates)
+    dispatcher._cache = CodeCache(function.__name__, _stamp(function), allocates)
     return dispatcher
-
-
-def _always(body: Any) -> Callable[..., Any]:
-    return lambda *arguments: body
 
 
 def _stamp(function: Any) -> str:
@@ -103,17 +101,17 @@ def _stamp(function: Any) -> str:
     kernels = [function]
     parts: list[Any] = []
     for each in kernels:  # grows as it is read
-        body = _bodies[each]
+        body, allocates = _kernels[each]
         parts.append([body.__module__, *map(_frozen_form, body.__annotations__.values())])
         codes = [body.__code__]
         for code in codes:
             codes += [constant for constant in code.co_consts if isinstance(constant, CodeType)]
             constants = [constant for constant in code.co_consts if not isinstance(constant, CodeType | str)]
-            parts.append((code.co_code, code.co_names, constants, _options[each]))
+            parts.append((code.co_code, code.co_names, constants, allocates))
             for value in (body.__globals__[name] for name in code.co_names if name in body.__globals__):
                 if not isinstance(value, FunctionType):
                     parts.append(_frozen_form(value))
-                elif value in _bodies and value not in kernels:
+                elif value in _kernels and value not in kernels:
                     kernels.append(value)
     return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
 

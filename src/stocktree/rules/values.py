@@ -95,7 +95,7 @@ def _expect(program: Program, t: int, following: Array, tables: Tables) -> None:
         elif cell < cells:
             wide[place] = following[cell]
         else:  # repairs can raise a position
-            wide[place] = following[-1] + (cell - cells + 1) * (following[-1] - following[-2])
+            wide[place] = following[cells - 1] + (cell - cells + 1) * (following[cells - 1] - following[cells - 2])
     for cell in range(cells):
         ahead[cell] = program.cost[t, cell]
     for outcome in range(width):
@@ -107,9 +107,9 @@ def _expect(program: Program, t: int, following: Array, tables: Tables) -> None:
 @tight_kernel
 def run_backward(program: Program, tables: Tables, most_cycles: int, tolerance: float) -> None:
     """One pass over the periods, or relative value iteration from cycle to cycle until v's rise stops changing."""
-    values, rise = tables.values, tables.rise
+    values, rise, periods = tables.values, tables.rise, len(program.cost)
     for cycle in range(most_cycles):
-        for t in range(len(program.cost) - 1, -1, -1):
+        for t in range(periods - 1, -1, -1):
             _expect(program, t, values[t + 1], tables)
             best_orders(
                 tables.ahead[t],
@@ -122,12 +122,12 @@ def run_backward(program: Program, tables: Tables, most_cycles: int, tolerance: 
             )
         change, low, high = 0.0, np.inf, -np.inf
         for cell in range(len(rise)):
-            gain = values[0, cell] - values[-1, cell]
+            gain = values[0, cell] - values[periods, cell]
             change, low, high, rise[cell] = max(change, abs(gain - rise[cell])), min(low, gain), max(high, gain), gain
         if cycle == most_cycles - 1 or min(high - low, 1e4 * change) <= tolerance * abs(high):
             return
         for cell in range(len(rise)):
-            values[-1, cell] += _DAMPING * (rise[cell] - low)
+            values[periods, cell] += _DAMPING * (rise[cell] - low)
 
 
 @tight_kernel

@@ -9,6 +9,7 @@ import os
 import pickle
 import sys
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -24,16 +25,16 @@ def folders() -> list[Path]:
     if chosen := os.environ.get("STOCKTREE_CACHE_DIR") or os.environ.get("NUMBA_CACHE_DIR"):
         return [Path(chosen)]
     users = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or os.path.expanduser("~/.cache")
-    return [Path(__file__).with_name("__pycache__"), Path(users, "stocktree")]
+    return [Path(__file__).parent.with_name("__pycache__"), Path(users, "stocktree")]
 
 
-class CodeCache(NullCache):  # type: ignore[misc]
+class CodeCache(NullCache):
     def __init__(self, name: str, stamp: str, allocates: bool) -> None:
         self._name, self._stamp, self._allocates = name, stamp, allocates
 
     def _file(self, signature: Any, context: Any) -> str:
         shapes = [_shape(kind) for kind in signature]
-        key = repr((self._stamp, shapes, context.codegen().magic_tuple(), numba.__version__, sys.version_info[:2]))
+        key = repr((self._stamp, shapes, context.codegen().magic_tuple(), _compiler()))
         return f"{self._name}-{hashlib.sha256(key.encode()).hexdigest()[:24]}.kernel"
 
     def load_overload(self, signature: Any, context: Any) -> Any:
@@ -57,8 +58,15 @@ class CodeCache(NullCache):  # type: ignore[misc]
                 return
 
 
+@cache
+def _compiler() -> tuple[object, ...]:
+    """What decides the machine code, beside a kernel and the processor."""
+    own = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    return hashlib.sha256(own).digest(), numba.__version__, numba.config.BOUNDSCHECK, sys.version_info[:2]
+
+
 def _shape(kind: Any) -> Any:
     """Compiled code reads a named tuple by position."""
     if isinstance(kind, numba.types.BaseNamedTuple):
         return kind.instance_class.__module__, str(kind), kind.fields, [_shape(part) for part in kind]
-    return str(kind)
+    return [_shape(part) for part in kind] if isinstance(kind, numba.types.BaseTuple) else str(kind)
