@@ -1,12 +1,13 @@
 """What this process may use, within a container's limits."""
 
+import ctypes
 import os
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
 _MEMORY_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
-_WORKER_BYTES = 6e8
+_WORKER_BYTES, _LARGE_ARRAY_BYTES = 6e8, 1e8
 
 
 @cache
@@ -30,3 +31,10 @@ def usable_cores() -> int:
 
 def usable_workers() -> int:
     return max(min(usable_cores(), int(2 * memory_limit() / _WORKER_BYTES)), 1)
+
+
+def return_freed_memory(*, beside: int) -> None:
+    """glibc keeps what small arrays have freed, and cannot use it for one of so many bytes. Others need no help."""
+    if beside > _LARGE_ARRAY_BYTES:
+        with suppress(AttributeError, OSError, TypeError):
+            ctypes.CDLL(None).malloc_trim(0)

@@ -3,10 +3,13 @@
 import os
 import subprocess
 import sys
+import threading
+from concurrent.futures import wait
 
 import pytest
 
 import stocktree as st
+from stocktree.rationing import resolver
 from tests.networks import ROOT, fork
 
 START = """
@@ -87,6 +90,17 @@ for turn in range(15):
 """)
 
 
+def test_a_thread_can_solve_after_the_main_one_has_ended():
+    ran = run("""
+st.simulate(plan, replications=2), st.Rationer(plan, "pyomo").ration("W", 9, positions)
+def work():
+    threading.main_thread().join()
+    print(ration().optimal, st.simulate(plan, replications=50, threads=2).replications)
+threading.Thread(target=work).start()
+""")
+    assert ran.stdout == "True 50\n", ran.stderr
+
+
 def test_numbers_that_would_crash_highs_never_reach_it():
     plan = st.decompose(fork(st.Poisson(4), st.Poisson(7)))
     state = ("W", 1e15, {"S0": -1e15, "S1": -1e15})
@@ -99,6 +113,32 @@ def test_the_time_limit_covers_building_the_model(monkeypatch):
     monkeypatch.setattr("stocktree.highs.Solver", None)  # it is never reached
     found = st.solve_exact(fork(st.Table([0, 1, 2]), st.Table([0, 1, 2]), horizon=5), time_limit=0)
     assert (found.cost, found.optimal) == (None, False)
+
+
+def test_a_rationer_does_not_wait_for_its_model_beyond_the_limit_and_has_it_later(monkeypatch):
+    may_finish, build = threading.Event(), resolver.build
+    monkeypatch.setattr(resolver, "build", lambda *a, **k: may_finish.wait(60) and build(*a, **k))
+    rationer = st.Rationer(st.decompose(fork(st.Poisson(4))), "pyomo", time_limit=1)
+    with pytest.raises(st.SolverError, match="not built within 1 s"):
+        rationer.ration("W", 3, {"S0": 0})
+    may_finish.set()
+    wait(rationer._resolver._models.values())
+    monkeypatch.setattr(resolver, "build", None)
+    assert rationer.ration("W", 3, {"S0": 0}).shipments == {"S0": 3}
+
+
+def test_a_deep_backlog_does_not_widen_the_gap_of_a_mip():
+    plan = st.decompose(fork(*map(st.Poisson, range(3, 9))))
+    state = ("W", 1e6 + 37, {"S0": -1e6, **{f"S{i}": i for i in range(1, 6)}})
+    limits = {"pack_size": {"S1": 4, "S2": 6, "S3": 5, "S4": 7}}
+    by_mip, by_knapsack = (st.Rationer(plan, method).ration(*state, **limits) for method in ("pyomo", "marginal"))
+    assert by_mip.cost == pytest.approx(by_knapsack.cost, abs=1e-6)
+
+
+def test_a_model_without_decisions_has_its_cost():
+    shop = st.Node("Shop", lead_time=3, holding_cost=1, backorder_cost=9, demand=2)
+    found = st.solve_exact(st.Network([shop], horizon=2))
+    assert (found.cost, found.shipments) == (pytest.approx(9 * (2 + 4)), {"Shop": 0})
 
 
 def test_an_exported_model_is_ascii_whatever_the_names(tmp_path):

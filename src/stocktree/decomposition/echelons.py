@@ -72,7 +72,7 @@ class Echelons:
             ready[span] = np.minimum(ready[span], self._real_stock(j) // scale)
             matched = ready[total - supply.delay[j] : total + 1]
             self.opening[j], self.pipeline[j] = int(matched[-1]), np.diff(matched).astype(int).tolist()
-            self.is_faithful &= self.opening[j] * scale == layout.opening_position[j]
+            self.is_faithful &= self.opening[j] * int(scale) == layout.opening_position[j]
 
     def _real_stock(self, j: int) -> Array:
         """Part j's echelon stock in each period up to its lead time, before any demand or order."""

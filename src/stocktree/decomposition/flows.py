@@ -3,11 +3,13 @@
 Correlation, spoilage and repair all enter here, and the recursion sees none of them.
 """
 
-from functools import reduce
+from collections import UserDict
+from collections.abc import Callable
+from functools import cached_property, lru_cache, partial, reduce
 
 import numpy as np
 
-from stocktree.aliases import Array
+from stocktree.aliases import Array, PeriodNodeArray
 from stocktree.decomposition.echelons import Echelons
 from stocktree.decomposition.grid import Grid, joint_echelon_sums
 from stocktree.decomposition.kinds import node_kinds
@@ -17,6 +19,17 @@ from stocktree.lattice.distributions import binomial, thinned
 from stocktree.lattice.masses import Masses, deposit, stack
 from stocktree.problem.demand import masses_of
 from stocktree.problem.layout import Layout
+
+_MOST_KEPT = 10_000_000
+"""Probabilities of stores' demands. Beyond so many, they are worked out again whenever they are read."""
+
+
+class Distributions(UserDict[int, Masses | Callable[[], Masses]]):
+    """By node."""
+
+    def __getitem__(self, j: int) -> Masses:
+        entry = self.data[j]
+        return entry() if callable(entry) else entry
 
 
 class Flows:
@@ -31,10 +44,12 @@ class Flows:
         self.echelons = Echelons(layout)
         self.kinds = node_kinds(layout)
         self.grid = Grid(layout, self.kinds)
-        self.demand: dict[int, Masses] = {}
-        self.loss: dict[int, Masses] = {}
-        self.own: dict[int, Masses] = {}
-        self.echelon: dict[int, Masses] = {}
+        self.demand, self.loss, self.own, self.echelon = (
+            Distributions(),
+            Distributions(),
+            Distributions(),
+            Distributions(),
+        )
 
         repairable = [j for j, sites in enumerate(layout.repairs) if sites]
         joint_sums = joint_echelon_sums(layout, repairable) if layout.joint_column else None
@@ -67,10 +82,27 @@ class Flows:
                 joint = layout.joint_values[..., layout.joint_column[j]] if plain_joint else None
                 self.own[j] = self._flow(stated, shares, joint, self.grid.own_step[j])
 
+        self._forget_stores_if_many()
+
+    @cached_property
+    def means(self) -> PeriodNodeArray:
+        """Of `echelon`."""
+        by_kind = {kind: np.broadcast_to(self.echelon[kind].mean(), self.layout.periods) for kind in set(self.kinds)}
+        return np.stack([by_kind[kind] for kind in self.kinds], axis=1)
+
     def lead_time_demand(self, j: int) -> LeadTimeDemand:
         layout = self.layout
         chances = layout.random_lead_times.get(j)
         return LeadTimeDemand(self.echelon[j], layout.supply.delay[j], layout.time, chances, self.echelons.pipeline[j])
+
+    def _forget_stores_if_many(self) -> None:
+        """The simulator keeps its own form of them, and a large network has no room for both."""
+        stores = [j for j in self.demand if self.echelon[j] is self.demand[j]]
+        if sum(self.demand[j].weights.size for j in stores if self.kinds[j] == j) > _MOST_KEPT:
+            anew = lru_cache(maxsize=16)(masses_of)
+            for j in stores:
+                made = partial(anew, self.layout.nodes[j].demand, self.layout.unit, self.demand[j].step)
+                self.demand[j] = self.own[j] = self.echelon[j] = made
 
     def _state(self, j: int) -> list[Masses]:
         """Record node j's stated distributions, and return those of which nothing comes back."""

@@ -176,7 +176,7 @@ def _most_stock(flows: Flows) -> float:
     )
     peak = flows.echelon[ROOT].ends().max()
     if any(layout.repairs):  # what comes back may arrive too late, or in the wrong place
-        peak += sum(masses.ends().max() for masses in flows.demand.values()) + layout.joint_values.sum(axis=-1).max()
+        peak += sum(flows.demand[j].ends().max() for j in flows.demand) + layout.joint_values.sum(axis=-1).max()
     return float(math.ceil(opening + wanted / layout.unit + layout.periods * peak))
 
 

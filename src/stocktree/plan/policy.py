@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from stocktree.aliases import Array, PeriodArray, PeriodNodeArray
+from stocktree.decomposition.flows import Flows
 from stocktree.decomposition.period_cost import customer_cost
 from stocktree.decomposition.recursion import Decomposition
 from stocktree.decomposition.stage import FLAT
@@ -21,7 +22,7 @@ Under ordering rules a child draws more or less than it lacks. A supplier that i
 level less its request, and one that is not at its position. It may look ahead, to the request after so much more
 demand.
 """
-PLAIN_SIGHT = (1.0, 1.0, 0.0, 0.0, 0.0, 0.0)
+_PLAIN_SIGHT = (1.0, 1.0, 0.0, 0.0, 0.0, 0.0)
 
 _NEARLY_FLAT = 0.02
 """More stock hardly helps once a curve has this share of its rise in slope left."""
@@ -63,17 +64,19 @@ class Policy:
         # A level on a curve that falls for ever needs a price to make it the minimum.
         falling = np.array([np.maximum(-stage.cost.right, 0.0) for stage in stages]).T
         holdback = np.ascontiguousarray(np.where(np.isfinite(level), 2 * falling, 0.0))
-        foresight = None
-        if any(decomposition.layout.shortage.loses):
-            foresight = np.outer(PLAIN_SIGHT, np.ones(len(stages)))
-            foresight[
-                WEIGHT,
-                [j for j in decomposition.layout.random_lead_times if not decomposition.layout.supply.children[j]],
-            ] = 0.0
-            for j in np.flatnonzero(decomposition.layout.above_lost_sales).tolist():
-                foresight[CAP, j] = 4 * decomposition.flows.lead_time_demand(j).spread() + 1
-        curves, shift = [stage.cost for stage in stages], np.zeros(level.shape)
-        return cls(curves, own, level, reorder, shift, holdback, foresight=foresight)
+        policy = cls([stage.cost for stage in stages], own, level, reorder, np.zeros(level.shape), holdback)
+        return policy._seeing_lost_sales(decomposition.flows) if any(decomposition.layout.shortage.loses) else policy
+
+    def _seeing_lost_sales(self, flows: Flows) -> "Policy":
+        layout, foresight = flows.layout, self.sight()
+        foresight[WEIGHT, [j for j in layout.random_lead_times if not layout.supply.children[j]]] = 0.0
+        for j in np.flatnonzero(layout.above_lost_sales).tolist():
+            foresight[CAP, j] = 4 * flows.lead_time_demand(j).spread() + 1
+        return replace(self, foresight=foresight)
+
+    def sight(self) -> Array:
+        """A copy of `foresight`, or knobs with which every node reads its position alone."""
+        return np.outer(_PLAIN_SIGHT, np.ones(len(self.curves))) if self.foresight is None else self.foresight.copy()
 
     @property
     def knobs(self) -> tuple[Array, ...]:

@@ -7,7 +7,6 @@ import numpy as np
 from stocktree.aliases import Progress
 from stocktree.decomposition.recursion import Decomposition, decompose_layout
 from stocktree.errors import InputError, warn
-from stocktree.jit import large_job
 from stocktree.plan.assessment import Assessment
 from stocktree.plan.plan import Plan
 from stocktree.plan.policy import Policy
@@ -60,8 +59,7 @@ def unsimulated(paper: Solution, *, exactly: bool = True) -> Solution:
     from stocktree.lost_sales.lone_store import best_orders
     from stocktree.rules.tree import ruled_policy
 
-    with large_job():
-        policy, cost, rivals = ruled_policy(decomposition, exactly=exactly)
+    policy, cost, rivals = ruled_policy(decomposition, exactly=exactly)
     proved = cost is not None
     if exactly and (found := best_orders(decomposition.flows)):
         level = np.full((1, 1), float(found.level))
@@ -85,7 +83,7 @@ def papers_solution(network: Network, progress: Progress | None = None) -> Solut
         lower_bound=bound,
         cost=bound if optimal else None,
         cost_error=0.0 if optimal else None,
-        optimal=bool(optimal),
+        optimal=optimal,
         exact_grid=decomposition.flows.grid.exact,
     )
     return Solution(layout, Policy.of(decomposition), known, decomposition)

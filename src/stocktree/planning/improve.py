@@ -10,13 +10,12 @@ from stocktree.aliases import Progress
 from stocktree.bound.ascent import priced_bound
 from stocktree.errors import warn
 from stocktree.exact.best_table import best_table
-from stocktree.jit import large_job
 from stocktree.plan.order_table import OrderTable
 from stocktree.plan.policy import Policy
 from stocktree.plan.solution import Solution
 from stocktree.plan.targets import missed_targets
 from stocktree.planning.multipliers import tighter_bound
-from stocktree.planning.starts import FLOOR_WINDOWS, adapted, far_starts, floored
+from stocktree.planning.starts import FLOOR_WINDOWS, adapted, far_starts, floored, floored_starts
 from stocktree.planning.targets import Targets
 from stocktree.planning.tuning import Budget, Search
 from stocktree.problem.network import Network
@@ -73,10 +72,8 @@ class Planner:
             # The levels still serve outside the table and in `Rationer.ration`, so they get a little tuning.
             return self._with_table(solution.revised(self._tuned(solution, _AIM / 2)), *best)
         if layout.rules_can_bind and solution.known.lower_bound is not None:
-            with large_job():
-                solution = solution.revised(
-                    lower_bound=max(solution.known.lower_bound, ruled_bound(solution.decomposition))
-                )
+            bound = max(solution.known.lower_bound, ruled_bound(solution.decomposition))
+            solution = solution.revised(lower_bound=bound)
         if _is_pooled(solution):
             budget = replace(self.budget, effort=self.budget.effort * (_SMALL / layout.size) ** 3)
             policy = self._search(solution, [solution.policy], budget, 0).from_nearby(solution.rivals[:2], [], None)
@@ -124,11 +121,10 @@ class Planner:
         return self._evaluated(solution.revised(policy, optimal=True, method="improved", **known))
 
     def _tuned(self, solution: Solution, gap: float) -> Policy:
-        paper, windows = solution.decomposition, (window for window in FLOOR_WINDOWS if not self.budget.is_spent)
-        looser = (adapted(floored(paper, window), solution.policy, paper) for window in windows)
-        tightest = next(looser, solution.policy)
+        starts = floored_starts(solution.decomposition, solution.policy, lambda: self.budget.is_spent)
+        tightest = next(starts, solution.policy)
         search = self._search(solution, [solution.policy, tightest], self.budget.for_gap(gap), 0)
-        return search.from_nearby(_rivals(solution), chain([tightest], looser), solution.known.lower_bound)
+        return search.from_nearby(_rivals(solution), chain([tightest], starts), solution.known.lower_bound)
 
     def _tightened(self, solution: Solution) -> tuple[Solution, list[Policy]]:
         """With a higher bound, and any policy that its prices suggest."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from stocktree.aliases import Array
 from stocktree.decomposition.flows import Flows
-from stocktree.plan.policy import AHEAD, CAP, LOCAL, OFFSET, PLAIN_SIGHT, RESPONSE, WEIGHT, Policy, lots_of
+from stocktree.plan.policy import AHEAD, CAP, LOCAL, OFFSET, RESPONSE, WEIGHT, Policy, lots_of
 from stocktree.problem.layout import Layout
 from stocktree.problem.supply import ROOT
 from stocktree.problem.timeline import Timeline
@@ -104,7 +104,7 @@ def moved(layout: Layout, policy: Policy, move: Move, window: slice, change: Arr
     """None if the move changes nothing, or leaves no sound policy."""
     by_node, by = np.zeros(layout.size), np.zeros(policy.level.shape)
     if isinstance(move.knob, int):
-        foresight = np.outer(PLAIN_SIGHT, np.ones(layout.size)) if policy.foresight is None else policy.foresight.copy()
+        foresight = policy.sight()
         if window != slice(None) or (move.knob == AHEAD and not foresight[LOCAL].any()):
             return None
         foresight[move.knob, move.nodes] += change

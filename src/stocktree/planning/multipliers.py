@@ -27,28 +27,28 @@ _RAMP_LENGTHS = (8, 4, 2)
 
 def tighter_bound(decomposition: Decomposition, budget: Budget, progress: Progress | None) -> float:
     layout = decomposition.layout
-    if _size(decomposition) > 3 * _WORK * budget.effort**0.5:  # each trial would hold a second copy of every curve
-        return decomposition.total
-    best, rebates = decomposition, np.zeros((layout.periods, layout.size))
+    base, best, rebates = decomposition, decomposition.total, np.zeros((layout.periods, layout.size))
     moves = list(_moves(decomposition))
     allowed, spent = _WORK * budget.effort + 2 * _size(decomposition), 0.0
 
     def attempt(change: Array) -> bool:
-        nonlocal best, rebates, spent
+        nonlocal base, best, rebates, spent
         trial = np.where(rebates + change > 1e-9 * np.abs(change).max(), rebates + change, 0.0)
         if spent >= allowed or budget.is_spent or (trial == rebates).all():
             return False
         with large_job(layout.periods > 20):
-            varied = best.varied(
+            varied = base.varied(
                 Variation(rebates={j: trial[:, j] for j in np.flatnonzero(trial.any(axis=0)).tolist()})
             )
-        spent += _size(varied, best)
+        spent += _size(varied, base)
         if progress:
             progress("Tightening the bound", min(int(100 * spent / allowed), 99), 100)
         # A root that would order without limit has no valid total.
-        if varied.total <= best.total + 1e-7 * abs(best.total) or (varied.stages[0].level == np.inf).any():
+        if varied.total <= best + 1e-7 * abs(best) or (varied.stages[0].level == np.inf).any():
             return False
-        best, rebates = varied, trial
+        best, rebates = varied.total, trial
+        if _size(varied) <= 3 * _WORK:  # a large network has no room for a third copy of its curves
+            base = varied
         return True
 
     for step in _STEPS:
@@ -64,7 +64,7 @@ def tighter_bound(decomposition: Decomposition, budget: Budget, progress: Progre
                     break
     if progress:
         progress("Tightening the bound", 100, 100)
-    return best.total
+    return best
 
 
 def _size(decomposition: Decomposition, earlier: Decomposition | None = None) -> float:

@@ -17,7 +17,6 @@ from stocktree.problem.joint_demand import JointDemand
 from stocktree.problem.layout import Layout
 from stocktree.problem.supply import ROOT
 from stocktree.simulation.result import Simulation, summarise
-from stocktree.simulation.sample import Sample
 from stocktree.simulation.simulate import SIMULATING, replay_policy
 from stocktree.simulation.simulator import Simulator
 from stocktree.text import estimate, percent
@@ -118,7 +117,7 @@ def price_levels(
     simulator = Simulator(solution.decomposition, longer)
     key, paths = (check.seed(seed), SIMULATING), check.replications(replications)
     theirs = simulator.measure(
-        simulator.prepare(own, rule, priority), key, paths=paths, error_of=Sample.physical_estimate, progress=progress
+        simulator.prepare(own, rule, priority), key, paths=paths, books_only=True, progress=progress
     )
     ours = simulator.measure(simulator.prepare(planned), key, paths=theirs.paths, progress=progress)
     difference = theirs.physical - ours.physical

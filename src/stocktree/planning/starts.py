@@ -5,8 +5,9 @@ little lends for nothing, and its supplier's level comes out far too low. Floors
 The same assumption sees no use in keeping stock back. A holdback price gives it one.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
@@ -16,14 +17,14 @@ from stocktree.plan.policy import Policy
 
 FLOOR_WINDOWS = (1, 2, 3, 5)
 """The periods of its mean demand that a child may lend, in the order tried."""
+_MOST_WITH_CURVES = 200_000
+"""Node-periods beyond which a start gives only its levels."""
 
 
 def floored(decomposition: Decomposition, window: int, variation: Variation | None = None) -> Policy:
     """The policy in which a child lends no more than `window` periods of its mean demand."""
     layout, levels = decomposition.layout, Policy.of(decomposition).working_levels()
-    means = np.stack(
-        [np.broadcast_to(decomposition.flows.echelon[j].mean(), layout.periods) for j in range(layout.size)], axis=1
-    )
+    means = decomposition.flows.means
     if not layout.time.averaged:
         # With past demand added back, a position is the highest level that it has been filled to.
         sold = means.cumsum(axis=0) - means
@@ -38,10 +39,21 @@ def floored(decomposition: Decomposition, window: int, variation: Variation | No
     return Policy.of(decomposition.varied(replace(variation or Variation(), floors=by_node)))
 
 
+def floored_starts(decomposition: Decomposition, own: Policy, is_late: Callable[[], bool]) -> Iterator[Policy]:
+    """From the tightest floors to the loosest, adapted to `own`, while there is time."""
+    layout, windows = decomposition.layout, (window for window in FLOOR_WINDOWS if not is_late())
+    if layout.size * layout.periods <= _MOST_WITH_CURVES:
+        return (adapted(floored(decomposition, window), own, decomposition) for window in windows)
+    # Each has suppliers' curves of its own. They have no room beside a simulator, and looser floors make wider ones.
+    return iter([_moved_like(floored(decomposition, window), own, decomposition) for window in islice(windows, 2)])
+
+
 def adapted(start: Policy, own: Policy, decomposition: Decomposition) -> Policy:
     """If `own` allows for ordering rules, it departs from itself as `start` does from the paper's policy."""
-    if not own.knows_rules:
-        return start
+    return _moved_like(start, own, decomposition) if own.knows_rules else start
+
+
+def _moved_like(start: Policy, own: Policy, decomposition: Decomposition) -> Policy:
     paper = Policy.of(decomposition).held_back(start.holdback)
     both = np.isfinite(start.level) & np.isfinite(paper.level)
     moved = own.held_back(start.holdback).shifted(np.where(both, start.level, 0.0) - np.where(both, paper.level, 0.0))

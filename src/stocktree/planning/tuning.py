@@ -4,7 +4,7 @@ import math
 import time
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from itertools import product
+from itertools import count, product
 from typing import NamedTuple
 
 import numpy as np
@@ -27,15 +27,13 @@ from stocktree.problem.supply import ROOT
 from stocktree.simulation.sample import Sample
 from stocktree.simulation.simulator import Runnable, Simulator
 
-_TRIAL_WORK = 160_000
-"""Node-periods simulated for each trial, at an effort of 1."""
-_LONG_HORIZON, _LONG_TRIAL_WORK = 26, 250_000
-"""Over more periods than this, a move of one period saves so small a share that it needs more paths to show."""
+_TRIAL_WORK, _WINDOW_WORK = 160_000, 4_000
+"""Node-periods for a trial at an effort of 1. Each window of periods adds some, since its moves save less."""
 _LEAST_PATHS = 6
 _TRIALS, _LEAST_TRIALS = 600, 6
 """Policies tried, at an effort of 1."""
 _WIDE_GAP = 0.03
-_REMEMBERED = 2e6
+_REMEMBERED = 1e6
 """Paths and nodes of earlier trials whose figures are kept."""
 _FEW_WINDOWS = 6
 """So short a horizon is swept period by period until nothing pays."""
@@ -66,8 +64,7 @@ def _schedule(alike: list[Move], apart: list[Move]) -> list[_Sweep]:
 
 
 def _rounds(alike: list[Move], apart: list[Move]) -> list[tuple[int, float, float, list[_Sweep]]]:
-    """For each round of a race: the policies kept, how far behind they may be, their share of the trials, and what
-    is tried."""
+    """By round of a race: the policies kept, how far behind they may be, their share of the trials, and the sweeps."""
     return [
         (6, 0.6, 0.15, [_Sweep(alike[:1], 0.5), _Sweep(alike[:1], 0.4, by_period=True), _Sweep(alike, 0.5)]),
         (3, 0.06, 0.35, [_Sweep(alike + apart, 0.5), _Sweep(alike, 0.2)]),
@@ -91,6 +88,8 @@ class Budget:
 class _Trial(NamedTuple):
     policy: Policy
     runnable: Runnable
+    start: int
+    """The number of the start from which it descends, and whose curves it has."""
     glimpse: Sample
     """On the first quarter of the paths."""
     sample: Sample
@@ -109,22 +108,23 @@ class Search:
         progress: Progress | None,
     ) -> None:
         """The first of the `starts` is the one to beat."""
+        first = starts[0]
         self._layout, self._budget, self._progress = decomposition.layout, budget, progress
         spread = demand_spreads(decomposition.flows)
         self._alike, self._apart = tier_moves(decomposition.flows, spread)
         self._alike[2:2] = [
-            *lot_moves(self._layout, starts[0], spread),
+            *lot_moves(self._layout, first, spread),
             *foresight_moves(decomposition.flows, spread),
-            *sight_moves(decomposition.flows, starts[0], spread),
+            *sight_moves(decomposition.flows, first, spread),
         ]
         # Regrets need the decomposition's curves wherever a supplier's level may go.
         highest = np.max([np.where(np.isfinite(p.level), p.level, 0.0) for p in starts], axis=0)
         highest[:, ROOT] += 2 * spread[ROOT]
-        self._simulator = Simulator(decomposition.covering(highest), starts[0], threads=threads, brief=True)
+        self._simulator = Simulator(decomposition.covering(highest), first, threads=threads, brief=True)
         work = self._simulator.sampler.work
         # Reading a long pipeline takes several times as long as the rest of a period.
         reading = 1 + np.dot(self._layout.lead_time, self._layout.shortage.loses) / self._layout.size / 6
-        usual = _LONG_TRIAL_WORK if self._layout.periods > _LONG_HORIZON else _TRIAL_WORK
+        usual = _TRIAL_WORK + _WINDOW_WORK * len(period_windows(self._layout.time))
         size = usual * min(budget.effort, 100) ** 0.5 / reading
         paths = max(_LEAST_PATHS, int(size / work), min(24, int(4 * size / work)))
         batches = self._simulator.draw(paths, key)
@@ -135,8 +135,9 @@ class Search:
             math.ceil(_TRIALS * budget.effort**0.5 * min(max(_TRIAL_WORK / (paths * work), 0.2), 1)) + _LEAST_TRIALS
         )
         self._done = 0
-        self._seen: dict[int, tuple[object, Sample, Sample | None]] = {}
-        self._best = self._started(starts[0])
+        self._seen: dict[int, tuple[Sample, Sample | None]] = {}
+        self._starts = count()
+        self._best = self._started(first)
 
     def from_nearby(self, rivals: Iterable[Policy], starts: Iterable[Policy], bound: float | None) -> Policy:
         """The starts lead back towards the first, so a loss after a gain ends the search for one."""
@@ -220,26 +221,26 @@ class Search:
         if policy is None:
             return best
         # Moves leave the packed curves as they are.
-        return self._try(policy, best.runnable.retuned(policy), None if in_full else best)
+        return self._try(policy, best.runnable.retuned(policy), best.start, None if in_full else best)
 
     def _started(self, policy: Policy) -> _Trial:
-        return self._try(policy, self._simulator.prepare(policy))
+        return self._try(policy, self._simulator.prepare(policy), next(self._starts))
 
-    def _try(self, policy: Policy, runnable: Runnable, to_beat: _Trial | None = None) -> _Trial:
-        """Gives `to_beat` if a glimpse shows that it wins. Small steps often lead back to a policy that has been
-        run."""
-        knobs = hash((id(policy.curves), *(knob.tobytes() for knob in policy.knobs)))
+    def _try(self, policy: Policy, runnable: Runnable, start: int, to_beat: _Trial | None = None) -> _Trial:
+        """Gives `to_beat` if a glimpse shows that it wins."""
+        # Small steps often lead back to a policy that has been run.
+        knobs = hash((start, *(knob.tobytes() for knob in policy.knobs)))
         if knobs not in self._seen:
             self._done += 1
             if self._progress:
                 self._progress("Tuning", min(self._done, self._trials - 1), self._trials)
-        _, glimpse, sample = self._seen.get(knobs) or (None, self._simulator.run(runnable, self._first), None)
+        glimpse, sample = self._seen.get(knobs) or (self._simulator.run(runnable, self._first), None)
         saving, error = to_beat.glimpse.saving_by(glimpse) if to_beat and self._rest else (1.0, 0.0)
         if sample is None and saving + _CAUTION * error > 0:
             sample = glimpse.joined(self._simulator.run(runnable, self._rest)) if self._rest else glimpse
         if len(self._seen) * (4 * glimpse.paths + self._layout.size) < _REMEMBERED:
-            self._seen[knobs] = policy.curves, glimpse, sample  # the curves are kept so that their id stays theirs
-        return _Trial(policy, runnable, glimpse, sample) if sample else to_beat or self._best
+            self._seen[knobs] = glimpse, sample
+        return _Trial(policy, runnable, start, glimpse, sample) if sample else to_beat or self._best
 
     def _scores(self, trial: _Trial) -> Array:
         """The regret that arises in each node's echelon, or else the cost of its stock."""

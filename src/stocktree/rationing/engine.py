@@ -13,10 +13,11 @@ from stocktree.lattice.lookup import curve_lookup
 from stocktree.plan.order_table import NO_TABLE
 from stocktree.plan.solution import Solution
 from stocktree.problem.ordering import OrderingRules
+from stocktree.rationing.appraisal import cost_under_rules, ration_twice
 from stocktree.rationing.arrays import Allocation, curve_entries, new_allocation, policy_arrays
 from stocktree.rationing.extras import Extras, extras_of, limited_suppliers, needs_extras
 from stocktree.rationing.request import Claims, Request
-from stocktree.rationing.rules import cost_under_rules, decide_each, ration_twice
+from stocktree.rationing.rules import decide_each
 from stocktree.rationing.stock import Stock
 
 
@@ -69,8 +70,7 @@ class Engine:
     def decide_each(
         self, row: int, day: int, on_hand: Array, held: Array, pipelines: Array, rules: OrderingRules | None = None
     ) -> Array:
-        """By [state, node], from each node's stock, that with all its goods in transit, and those by slot of
-        `Stock`."""
+        """By [state, node]. `held` includes goods in transit, and `pipelines` has those by slot of `Stock`."""
         layout, shipped = self.layout, np.empty(on_hand.shape)
         states = np.hstack([on_hand, layout.supply.positions(held), pipelines], dtype=float)
         extras = None if self.is_plain and rules is None else self.extras(rules)

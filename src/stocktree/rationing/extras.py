@@ -30,8 +30,7 @@ class Foresight(NamedTuple):
     knobs: Array
     mean: PeriodNodeArray
     outcomes: Lookup
-    """By stock: entry 2j is the mean of the sales that node j loses in a period, and 2j + 1 the variance of what is
-    left."""
+    """By stock. Entry 2j is the mean of what node j loses in a period, and 2j + 1 the variance of what is left."""
     cyclic: bool
 
 
@@ -55,28 +54,26 @@ def needs_extras(layout: Layout, ruled: bool) -> bool:
 
 def extras_of(layout: Layout, flows: Flows | None, policy: Policy, rules: OrderingRules) -> Extras:
     """`flows` is needed only with lost sales."""
-    curves: list[Curves | None] = []
-    supply, mean = layout.supply, np.zeros((layout.periods, layout.size))
-    outcomes: dict[int, list[Curves]] = {}
-    for j, loses in enumerate(layout.shortage.loses if flows else ()):
-        if flows:
-            mean[:, j] = flows.echelon[j].mean()
-        if flows and loses:
-            outcomes.setdefault(flows.kinds[j], _outcomes(flows.own[j]))
-        curves += outcomes[flows.kinds[j]] if flows and loses else [None, None]
-    blank = Foresight(
-        layout.above_lost_sales,
-        np.zeros((0, 0)),
-        mean,
-        curve_lookup(curves, layout.periods),
-        layout.time.cyclic,
-    )
+    supply, blank = layout.supply, _foresight(layout, flows)
     bill = Bill(supply.product, np.array(supply.goes_into), supply.per_product, np.array(supply.to_product))
     price = np.ascontiguousarray(layout.unit_cost[:, 0])
     lowest = np.minimum(price, rules.breaks[:, 1].min(initial=np.inf))
     return for_policy(
         Extras(rules, limited_suppliers(layout, rules), False, False, lowest, price, bill, blank, NO_TABLE), policy
     )
+
+
+def _foresight(layout: Layout, flows: Flows | None) -> Foresight:
+    """Without a policy's knobs."""
+    mean = np.zeros((layout.periods, layout.size))
+    curves: list[Curves | None] = [None] * (2 * layout.size)
+    if flows is not None and any(layout.shortage.loses):
+        mean, losing = flows.means, np.flatnonzero(layout.shortage.loses).tolist()
+        outcomes = {kind: _outcomes(flows.own[kind]) for kind in {flows.kinds[j] for j in losing}}
+        for j in losing:
+            curves[2 * j : 2 * j + 2] = outcomes[flows.kinds[j]]
+    table = curve_lookup(curves, layout.periods)
+    return Foresight(layout.above_lost_sales, np.zeros((0, 0)), mean, table, layout.time.cyclic)
 
 
 def for_policy(extras: Extras, policy: Policy) -> Extras:

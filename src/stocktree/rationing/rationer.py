@@ -18,6 +18,7 @@ from stocktree.problem.supply import ROOT
 from stocktree.problem.timeline import When
 from stocktree.problem.units import to_quantity, whole_units
 from stocktree.rationing import request as asked
+from stocktree.rationing.appraisal import appraise, ration_and_appraise
 from stocktree.rationing.arrays import RULES, new_allocation
 from stocktree.rationing.engine import Engine
 from stocktree.rationing.extras import Extras
@@ -25,7 +26,6 @@ from stocktree.rationing.positions import as_policy_reads, echelon_positions, st
 from stocktree.rationing.request import ByNode, Limits, Request
 from stocktree.rationing.requests import order_at_top, request_of, ruled_request
 from stocktree.rationing.results import Decision, Rationing
-from stocktree.rationing.rules import appraise, ration_and_appraise
 
 if TYPE_CHECKING:
     from stocktree.rationing.resolver import Resolver

@@ -4,12 +4,12 @@ import numpy as np
 
 from stocktree.aliases import Array
 from stocktree.jit import tight_kernel
-from stocktree.lattice.lookup import Lookup, value_at
+from stocktree.lattice.lookup import Lookup
 from stocktree.problem.ordering import rounded_down
 from stocktree.rationing.arrays import MARGINAL, PROPORTIONAL, Allocation, PolicyArrays, customer_entry
 from stocktree.rationing.extras import Extras
-from stocktree.rationing.marginal import allocate_marginally, segment_above, slope_of
-from stocktree.rationing.packs import allocate_packs, cost_of, pull_towards
+from stocktree.rationing.marginal import allocate_marginally
+from stocktree.rationing.packs import allocate_packs, pull_towards
 from stocktree.rationing.requests import order_at_top, request_of, ruled_request
 from stocktree.rationing.stock import Stock
 
@@ -36,7 +36,7 @@ def ration_stock(
     if extras is not None and extras.limited[j]:
         available = min(available, extras.rules.capacity[day % len(extras.rules.capacity), j])
         allocation.position[slots] = stock - available
-        in_packs = _claim_under_rules(policy, curves, extras, allocation, j, t, day, available)
+        in_packs = claim_under_rules(policy, curves, extras, allocation, j, t, day, available)
     else:
         for i in range(children):
             allocation.wanted[i] = request_of(policy, first + i, t, allocation.position[i])
@@ -61,7 +61,7 @@ def ration_stock(
                 available - (allocation.shipped[children] if slots > children else 0.0),
             )
     elif wanted > available:
-        _load_curves(policy, curves, allocation, j, t, slots)
+        load_curves(policy, curves, allocation, j, t, slots)
         if extras is not None and in_packs:
             for i in range(children):
                 allocation.tilt[i] -= allocation.pull[i]
@@ -71,7 +71,7 @@ def ration_stock(
 
 
 @tight_kernel
-def _claim_under_rules(
+def claim_under_rules(
     policy: PolicyArrays,
     curves: Lookup,
     extras: Extras,
@@ -83,7 +83,7 @@ def _claim_under_rules(
 ) -> bool:
     """Set each child's rule and request. Gives whether any is more than a limit."""
     rules, children, in_packs = extras.rules, policy.child_count[j], False
-    _load_curves(policy, curves, allocation, j, t, children)
+    load_curves(policy, curves, allocation, j, t, children)
     allocation.pack[children], allocation.least[children], allocation.setup[children] = 1.0, 1.0, 0.0
     for i in range(children):
         k = policy.first_child[j] + i
@@ -155,7 +155,7 @@ def _pass_on(policy: PolicyArrays, allocation: Allocation, j: int, t: int, spare
 
 
 @tight_kernel
-def _load_curves(policy: PolicyArrays, curves: Lookup, allocation: Allocation, j: int, t: int, slots: int) -> None:
+def load_curves(policy: PolicyArrays, curves: Lookup, allocation: Allocation, j: int, t: int, slots: int) -> None:
     for i in range(slots):
         own, k = i == policy.child_count[j], policy.first_child[j] + i
         item = curves.which[customer_entry(policy, j) if own else k]
@@ -163,106 +163,6 @@ def _load_curves(policy: PolicyArrays, curves: Lookup, allocation: Allocation, j
         allocation.origin[i] = curves.origin[t, item] + (0.0 if own else policy.shift[t, k])
         allocation.step[i] = curves.step[item]
         allocation.tilt[i] = 0.0 if own else policy.holdback[t, k]
-
-
-@tight_kernel
-def appraise(
-    policy: PolicyArrays, curves: Lookup, allocation: Allocation, j: int, t: int, stock: float
-) -> tuple[float, float, bool]:
-    """For `allocation.shipped`: the cost of the shortage, the value of one more unit, and whether out of balance."""
-    first, children, own = policy.first_child[j], policy.child_count[j], customer_entry(policy, j)
-    slots = children + (curves.which[own] >= 0)
-    _load_curves(policy, curves, allocation, j, t, slots)
-    cost, best_use, least_use, kept = 0.0, 0.0, np.inf, stock
-    for i in range(slots):
-        if i < children:
-            k, before = first + i, allocation.position[i]
-            after, level = before + allocation.shipped[i], policy.level[t, k]
-            kept -= allocation.shipped[i]
-            allocation.wanted[i] = max(level - before, 0.0)
-            full = max(
-                before,
-                allocation.origin[i] + (allocation.knots[i] - 1) * allocation.step[i] if level == np.inf else level,
-            )
-            cost += value_at(curves, k, t, after - policy.shift[t, k]) + allocation.tilt[i] * (after - full)
-            cost -= value_at(curves, k, t, full - policy.shift[t, k])
-        else:
-            before, after = min(stock, 0.0), kept
-            cost += value_at(curves, own, t, kept)
-        if stock >= 0 or i == children:  # a supplier's own backorders take the next unit
-            best_use = max(best_use, -slope_of(curves.values, allocation, i, segment_above(allocation, i, after)))
-        if after == before:
-            least_use = min(
-                least_use, max(-slope_of(curves.values, allocation, i, segment_above(allocation, i, after - 1)), 0.0)
-            )
-    best_use = best_use if best_use > policy.tie[j] else 0.0
-    return cost, best_use, best_use > least_use + 100 * policy.tie[j]
-
-
-@tight_kernel
-def ration_and_appraise(
-    policy: PolicyArrays, curves: Lookup, allocation: Allocation, j: int, t: int, stock: float
-) -> tuple[float, float, bool]:
-    """As if there were no ordering rules."""
-    ration_stock(policy, curves, None, allocation, j, t, 0, stock)
-    return appraise(policy, curves, allocation, j, t, stock)
-
-
-@tight_kernel
-def ration_twice(
-    policy: PolicyArrays,
-    curves: Lookup,
-    extras: Extras,
-    allocation: Allocation,
-    j: int,
-    t: int,
-    stock: float,
-    planned: bool,
-) -> tuple[float, float, bool]:
-    """Under the rules: the cost of the shortage, that with one more unit, and whether the shipments are proved best."""
-    cost, cost_with_more, proved = 0.0, 0.0, True
-    for more in (1.0, 0.0):
-        proved = ration_stock(policy, curves, extras, allocation, j, t, t, stock + more)
-        cost, cost_with_more = cost_under_rules(policy, curves, extras, allocation, j, t, stock + more, planned), cost
-    return cost, cost_with_more, proved
-
-
-@tight_kernel
-def cost_under_rules(
-    policy: PolicyArrays,
-    curves: Lookup,
-    extras: Extras,
-    allocation: Allocation,
-    j: int,
-    t: int,
-    stock: float,
-    planned: bool,
-) -> float:
-    """What `allocation.shipped` costs beyond each child's level.
-
-    Under rules that were `planned`, it is beyond each child's request, which is put into `allocation.over`.
-    """
-    if not planned:
-        return appraise(policy, curves, allocation, j, t, stock)[0]
-    _claim_under_rules(
-        policy,
-        curves,
-        extras,
-        allocation,
-        j,
-        t,
-        t,
-        min(max(stock, 0.0), extras.rules.capacity[t % len(extras.rules.capacity), j]),
-    )
-    cost, own = 0.0, customer_entry(policy, j)
-    for i in range(policy.child_count[j]):
-        last_knot = allocation.origin[i] + (allocation.knots[i] - 1) * allocation.step[i]
-        full = allocation.over[i] if allocation.over[i] < np.inf else max(last_knot - allocation.position[i], 0.0)
-        cost += cost_of(curves.values, allocation, i, allocation.shipped[i]) - cost_of(
-            curves.values, allocation, i, full
-        )
-        stock -= allocation.shipped[i]
-    return cost + (value_at(curves, own, t, stock) if curves.which[own] >= 0 else 0.0)
 
 
 @tight_kernel

@@ -21,13 +21,16 @@ from stocktree.decomposition.recursion import (
     total_of,
 )
 from stocktree.decomposition.stage import FLAT, NodeProblem, Stage
+from stocktree.jit import large_job
 from stocktree.lattice.curves import Curves
 from stocktree.lattice.masses import deposit
-from stocktree.plan.policy import AHEAD, LOCAL, PLAIN_SIGHT, Policy
+from stocktree.plan.policy import AHEAD, LOCAL, Policy
 from stocktree.problem.layout import Layout
 from stocktree.problem.supply import ROOT
 from stocktree.rules.node import Rule, RuledNode, solve_ruled
 
+_COMPILE_FROM = 200
+"""Node-periods from which compiled convolutions pay."""
 _LENDING = 3
 """The periods of demand that a child lends on its order days, beside siblings that order on others."""
 
@@ -116,7 +119,7 @@ def _with_local_sight(
         policy = replace(policy, level=level, reorder=reorder)
 
     def sighted(share: float, ahead: float = 0.0) -> Policy:
-        foresight = np.outer(PLAIN_SIGHT, np.ones(layout.size)) if policy.foresight is None else policy.foresight.copy()
+        foresight = policy.sight()
         foresight[LOCAL, ROOT], foresight[LOCAL, suppliers] = docks, share
         foresight[AHEAD] = np.rint(ahead * coming)
         return replace(policy.shifted(np.rint(share * shift)), foresight=foresight)
@@ -162,8 +165,9 @@ def _upwards(
         supplier = layout.supply.supplier[j]
         kind = flows.kinds[j], supplier if j and (limited[supplier] or len(layout.ordering.most) > 1) else -1
         if kind not in by_kind:
-            below = penalty(paper, j, [solved[k] for k in layout.supply.children[j]])
-            by_kind[kind] = solve(j, node_problem(flows, j, below, Variation()))
+            with large_job(layout.size * layout.periods >= _COMPILE_FROM):
+                below = penalty(paper, j, [solved[k] for k in layout.supply.children[j]])
+                by_kind[kind] = solve(j, node_problem(flows, j, below, Variation()))
         solved[j] = by_kind[kind]
     return [solved[j] for j in range(layout.size)]
 

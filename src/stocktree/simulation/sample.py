@@ -60,9 +60,12 @@ class Sample:
         return float(students_factor(count - 1) * totals.std(ddof=1) / math.sqrt(count))
 
     def regret_estimate(self) -> tuple[float, float]:
-        # Regret may be too rare to show in the sample, so allow for three unseen paths of ordinary spread.
-        unseen = 0.0 if self.is_certain else 3 * float(self.physical.std()) / self.paths
-        return self._estimate(self.by_regret, max(self.error(self.by_regret), unseen))
+        return self._estimate(self.by_regret, max(self.error(self.by_regret), self._unseen_regret))
+
+    @property
+    def _unseen_regret(self) -> float:
+        """Regret may be too rare to show in the sample, so allow for three unseen paths of ordinary spread."""
+        return 0.0 if self.is_certain else 3 * float(self.physical.std()) / self.paths
 
     def physical_estimate(self) -> tuple[float, float]:
         return self._estimate(self.physical, self.error(self.physical))
@@ -86,12 +89,30 @@ class Sample:
         steadiest = min(differences, key=np.var)
         return float(steadiest.mean()), self.error(steadiest)
 
+    @property
+    def _regret_is_believed(self) -> bool:
+        """The estimates differ by more than chance where a policy has not settled, and then the books are right."""
+        if not self.certified:
+            return False
+        (physical, physical_error), (by_regret, regret_error) = self.physical_estimate(), self.regret_estimate()
+        return abs(by_regret - physical) <= 3 * (regret_error + physical_error) + 1e-3 * abs(physical)
+
     def best_estimate(self) -> tuple[float, float]:
         """The expected cost and its half-width, from whichever estimate is the more precise."""
         physical = self.physical_estimate()
-        if not self.certified:
-            return physical
-        by_regret = self.regret_estimate()
-        # They differ by more than chance where a policy has not settled, and then the books are to be believed.
-        agree = abs(by_regret[0] - physical[0]) <= 3 * (by_regret[1] + physical[1]) + 1e-3 * abs(physical[0])
-        return by_regret if agree and by_regret[1] <= physical[1] * (1 + 1e-6) else physical
+        if self._regret_is_believed and (by_regret := self.regret_estimate())[1] <= physical[1] * (1 + 1e-6):
+            return by_regret
+        return physical
+
+    def paths_for(self, precision: float, *, books_only: bool) -> float:
+        """About how many paths bring the half-width down to this share of the cost."""
+        cost, error = self.physical_estimate() if books_only else self.best_estimate()
+        if error <= precision * abs(cost):
+            return self.paths
+        aim, rare = max(precision * abs(cost), error / 1e4), sum(self.notably_unseen().values())
+        growth = ((self.error(self.physical) + rare) / aim) ** 2
+        if not books_only and self._regret_is_believed:
+            # The allowance for unseen regret falls with the number of paths, and not with its root.
+            by_chance = ((self.error(self.by_regret) + rare) / aim) ** 2
+            growth = min(growth, max(by_chance, (self._unseen_regret + rare) / aim))
+        return 1.1 * growth * self.paths

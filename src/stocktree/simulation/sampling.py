@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from stocktree.aliases import Array
-from stocktree.decomposition.flows import Flows
+from stocktree.decomposition.flows import Distributions, Flows
 from stocktree.errors import require_memory
 from stocktree.jit import compiled, tight_kernel
-from stocktree.lattice.lookup import Lookup, quantile, quantile_lookup
+from stocktree.lattice.quantiles import Quantiles, quantile, quantile_table
 from stocktree.plan.policy import Policy, lots_of
 from stocktree.simulation.records import Paths
 
@@ -19,10 +19,7 @@ class Sampler:
     def __init__(self, flows: Flows, policy: Policy, periods: int | None = None, *, brief: bool = False) -> None:
         """`brief` paths spend more on warming up, but a small sample has enough of them to tell its error."""
         layout = self._layout = flows.layout
-        self._demand, self._loss = (
-            (np.array(list(parts), np.int64), quantile_lookup(list(parts.values()), layout.periods))
-            for parts in (flows.demand, flows.loss)
-        )
+        self._demand, self._loss = _quantiles(flows, flows.demand), _quantiles(flows, flows.loss)
         self.warm_up, self._stagger = _settling_time(flows, policy) if layout.time.averaged else (0, 0)
         self.warm_up = layout.time.whole_cycles(self.warm_up)
         usual = min(1000, (25_000 if brief and policy.knows_rules else 100_000) // layout.size)  # rules take longer
@@ -35,9 +32,8 @@ class Sampler:
             f"a simulated path of {self.warm_up + self.periods:,} periods",
             "Use decompose, which needs no simulation.",
         )
-        parts = [*flows.demand.values(), *flows.loss.values()]
         self.is_certain = (
-            all(masses.width == 1 for masses in parts)
+            all((table.cells == 1).all() for _, table in (self._demand, self._loss))
             and len(layout.joint_weights) == 1
             and not any(layout.repairs)
             and not layout.random_lead_times
@@ -67,14 +63,22 @@ class Sampler:
         delays = rng.random((*demand.shape[:2], len(self._layout.random_lead_times)))
         return Paths(demand, returns, delays, rows, start=np.zeros(len(demand), np.int64), warm_up=0)
 
-    def _add(self, demand: Array, nodes: Array, table: Lookup, rng: np.random.Generator) -> None:
+    def _add(self, demand: Array, nodes: Array, table: Quantiles, rng: np.random.Generator) -> None:
         if len(nodes):
             rows = self._layout.time.rows(demand.shape[1])
             compiled(_add_quantiles)(demand, nodes, rows, table, rng.random((*demand.shape[:2], len(nodes))))
 
 
+def _quantiles(flows: Flows, stated: Distributions) -> tuple[Array, Quantiles]:
+    """The nodes that have such a distribution, and its table."""
+    kinds = [flows.kinds[j] for j in stated]
+    place = {kind: number for number, kind in enumerate(dict.fromkeys(kinds))}
+    table = quantile_table((stated[kind] for kind in place), [place[kind] for kind in kinds], flows.layout.periods)
+    return np.array(list(stated), np.int64), table
+
+
 @tight_kernel
-def _add_quantiles(demand: Array, nodes: Array, rows: Array, table: Lookup, uniform: Array) -> None:
+def _add_quantiles(demand: Array, nodes: Array, rows: Array, table: Quantiles, uniform: Array) -> None:
     for period in range(demand.shape[1]):
         t = rows[period]
         for path in range(len(demand)):

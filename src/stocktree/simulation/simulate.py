@@ -15,7 +15,6 @@ from stocktree.problem.fields import Numbers
 from stocktree.problem.joint_demand import JointDemand
 from stocktree.problem.layout import Layout
 from stocktree.simulation.result import Simulation, summarise
-from stocktree.simulation.sample import Sample
 from stocktree.simulation.simulator import Simulator
 
 SIMULATING, SCREENING, TUNING, CHOOSING, REPORTING, CALIBRATING = range(6)
@@ -70,7 +69,7 @@ def simulate(
         simulator.prepare(solution.policy, rule, priority),
         (check.seed(seed), SIMULATING),
         paths=check.replications(replications),
-        error_of=Sample.physical_estimate,
+        books_only=True,
         progress=progress,
     )
     return summarise(solution.layout, sample)

@@ -1,11 +1,12 @@
 """Running policies of one network over batches of paths, on several threads."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from contextvars import ContextVar
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from stocktree.decomposition.recursion import Decomposition, is_large
 from stocktree.jit import compiled, large_job
 from stocktree.lattice.curves import Curves
 from stocktree.lattice.lookup import Lookup, curve_lookup
-from stocktree.machine import usable_cores
+from stocktree.machine import return_freed_memory, usable_cores
 from stocktree.plan.policy import Policy
 from stocktree.problem.supply import ROOT
 from stocktree.rationing.arrays import PolicyArrays, curve_entries, new_allocation, policy_arrays
@@ -28,6 +29,9 @@ from stocktree.simulation.records import Certificate, Costs, NetworkArrays, Path
 from stocktree.simulation.sample import Sample
 from stocktree.simulation.sampling import Sampler
 from stocktree.simulation.service import Watch
+
+Job = TypeVar("Job")
+Done = TypeVar("Done")
 
 default_threads: ContextVar[int | None] = ContextVar("default_threads", default=None)
 """Set where the cores are already shared out among processes."""
@@ -80,7 +84,7 @@ class Simulator:
         self.layout, self.watch = layout, watch or Watch.of(flows)
         self.sampler = Sampler(flows, policy, periods, brief=brief)
         threads = threads or default_threads.get() or usable_cores()
-        self._map = map if threads == 1 else ThreadPoolExecutor(threads).map  # its threads end when it is collected
+        self._pool = None if threads == 1 else ThreadPoolExecutor(threads)  # its threads end when it is collected
         self._network = NetworkArrays.of(layout)
         self._least_paths = least_paths
         self._slots = max(map(len, layout.supply.children)) + 1
@@ -90,6 +94,7 @@ class Simulator:
         self._rules = rules
         self._solved_to = np.stack([stage.solved_to for stage in stages], axis=1)
         self._certificate = _certificate(decomposition)
+        return_freed_memory(beside=self._certificate.curves.values.nbytes)
 
     def prepare(self, policy: Policy, rule: str = "marginal", priority: Sequence[str] | None = None) -> Runnable:
         layout, stages = self.layout, self.decomposition.stages
@@ -99,11 +104,11 @@ class Simulator:
             if any(policy.curves[k] is not stages[k].cost for k in layout.supply.children[j]):
                 for entry in (*layout.supply.children[j], layout.size + j):
                     changed[entry] = entries[entry]
-        if policy.curves[ROOT] is not stages[ROOT].cost:
-            changed[ROOT] = policy.curves[ROOT]
         extras = None
         if policy.order_table or needs_extras(layout, layout.rules_can_bind):
             extras = extras_of(layout, self.decomposition.flows, policy, self._rules)
+            if policy.curves[ROOT] is not stages[ROOT].cost:  # only a rule makes the root read its curve
+                changed[ROOT] = policy.curves[ROOT]
         table = curve_lookup(changed, layout.periods)
         return Runnable(policy_arrays(self.layout, policy, rule, priority), table, extras)
 
@@ -115,12 +120,11 @@ class Simulator:
     def draw(self, paths: int, key: tuple[int, ...]) -> list[Paths]:
         """Batches to be run again and again, as common random numbers."""
         return list(
-            self._map(lambda job: self.sampler.draw(job[1], (*key, job[0])), enumerate(self.batch_sizes(paths)))
+            self._map(lambda job: self.sampler.draw(job[1], (*key, job[0])), list(enumerate(self.batch_sizes(paths))))
         )
 
     def run(self, runnable: Runnable, batches: Sequence[Paths], *, trace: bool = False) -> Sample:
-        spread = self._map if len(batches) > 1 else map
-        results = list(spread(lambda paths: self._run(runnable, paths, trace), batches))
+        results = list(self._map(lambda paths: self._run(runnable, paths, trace), batches))
         return self._sample(runnable, results, batches[0].demand.shape[1] - batches[0].warm_up)
 
     def measure(
@@ -129,7 +133,7 @@ class Simulator:
         key: tuple[int, ...],
         *,
         paths: int | None = None,
-        error_of: Callable[[Sample], tuple[float, float]] = Sample.best_estimate,
+        books_only: bool = False,
         precision: float = 0.001,
         most_work: float = 2e7,
         progress: Progress | None = None,
@@ -153,11 +157,14 @@ class Simulator:
             sample = extend(min(paths, pilot))
             return extend(paths - pilot) if paths > pilot else sample
         sample = extend(pilot)
-        cost, error = error_of(sample)
-        if error <= precision * abs(cost):
-            return sample
-        needed = int(min(1.1 * pilot * (error / max(precision * abs(cost), error / 1e4)) ** 2, most_work / work, 1e6))
+        needed = int(min(sample.paths_for(precision, books_only=books_only), most_work / work, 1e6))
         return extend(needed - pilot) if needed > pilot else sample
+
+    def _map(self, work: Callable[[Job], Done], jobs: Sequence[Job]) -> Iterator[Done]:
+        if self._pool is not None and len(jobs) > 1:
+            with suppress(RuntimeError):  # a pool takes no work once the program's main thread has ended
+                return self._pool.map(work, jobs)
+        return map(work, jobs)
 
     def _run(self, runnable: Runnable, paths: Paths, trace: bool) -> Results:
         net, results = self._network, Results.blank(paths, trace)
