@@ -7,8 +7,8 @@ import sys
 import numpy as np
 
 import stocktree as st
-from stocktree import jit
 from stocktree.errors import quietly
+from stocktree.kernels import stamp
 from stocktree.rationing import rules
 from stocktree.simulation import kernel, simulator
 from tests.networks import random_network, seeds
@@ -49,19 +49,19 @@ def test_the_simulator_ships_the_same_when_python_runs_it(seed, monkeypatch):
 
 
 def test_a_constant_in_another_file_is_part_of_the_caches_name(monkeypatch):
-    before = jit._stamp(kernel.run_paths)
-    assert jit._stamp(kernel.run_paths) == before
+    before = stamp(kernel.run_paths)
+    assert stamp(kernel.run_paths) == before
     monkeypatch.setattr(rules, "PROPORTIONAL", 2)
-    assert jit._stamp(kernel.run_paths) != before
+    assert stamp(kernel.run_paths) != before
 
 
 def compiled_in_a_new_process(folder):
     """A kernel's answer, and whether it came from the cache."""
     program = """
 import numpy as np
-from stocktree.jit import compiled
+from stocktree.compiling import dispatch
 from stocktree.lattice import envelope
-print(envelope.convex_slopes(np.array([3.0, 1.0])).tolist(), bool(compiled(envelope._pool).stats.cache_hits))
+print(envelope.convex_slopes(np.array([3.0, 1.0])).tolist(), not dispatch._registered)
 """
     environment = os.environ | {"STOCKTREE_CACHE_DIR": str(folder)}
     return subprocess.check_output([sys.executable, "-c", program], env=environment, text=True).strip()
@@ -76,3 +76,18 @@ def test_a_damaged_file_is_compiled_again_and_a_read_only_one_is_used(tmp_path):
     tmp_path.chmod(0o555)
     assert compiled_in_a_new_process(tmp_path) == "[2.0, 2.0] True"
     assert compiled_in_a_new_process(file / "no folder") == "[2.0, 2.0] False"
+
+
+def test_code_for_other_types_of_field_is_never_mistaken_for_it(tmp_path):
+    """Two processes compile one kernel as the first thing they do, and a third loads both."""
+    program = """
+import sys, numpy as np
+from stocktree.jit import compiled
+from stocktree.rationing.stock import Stock, due
+for kind in sys.argv[1:]:
+    stock = Stock._make([np.array([0, 1])] * 12)._replace(pipeline=np.array([5, 7], kind), lead_time=np.array([2, 2]))
+    assert compiled(due)(stock, 0, 1) == 7
+"""
+    for kinds in (["f8"], ["i8"], ["f8", "i8"]):
+        environment = os.environ | {"STOCKTREE_CACHE_DIR": str(tmp_path)}
+        subprocess.run([sys.executable, "-c", program, *kinds], env=environment, check=True)

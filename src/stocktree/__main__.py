@@ -5,7 +5,7 @@ import gc
 
 def run() -> None:
     # Imports and compiling make millions of objects that last, and the collector would look at them again and again.
-    gc.set_threshold(100_000)
+    gc.set_threshold(500_000)
     from stocktree.cli import main
 
     try:

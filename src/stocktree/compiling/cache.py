@@ -14,7 +14,8 @@ from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core.caching import CompileResultCacheImpl, NullCache
+from numba.core.caching import CompileResultCacheImpl
+from numba.core.registry import cpu_target
 from numba.core.serialize import dumps
 
 from stocktree.atomic import write_bytes
@@ -28,34 +29,30 @@ def folders() -> list[Path]:
     return [Path(__file__).parent.with_name("__pycache__"), Path(users, "stocktree")]
 
 
-class CodeCache(NullCache):
-    def __init__(self, name: str, stamp: str, allocates: bool) -> None:
-        self._name, self._stamp, self._allocates = name, stamp, allocates
+def file_name(name: str, stamp: str, kinds: tuple[Any, ...]) -> str:
+    key = repr((stamp, list(map(_shape, kinds)), cpu_target.target_context.codegen().magic_tuple(), _compiler()))
+    return f"{name}-{hashlib.sha256(key.encode()).hexdigest()[:24]}.kernel"
 
-    def _file(self, signature: Any, context: Any) -> str:
-        shapes = [_shape(kind) for kind in signature]
-        key = repr((self._stamp, shapes, context.codegen().magic_tuple(), _compiler()))
-        return f"{self._name}-{hashlib.sha256(key.encode()).hexdigest()[:24]}.kernel"
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        for folder in folders():
-            with suppress(OSError):
-                content = (folder / self._file(signature, context)).read_bytes()
-                if hashlib.sha256(content[32:]).digest() == content[:32]:
-                    if self._allocates:  # this loads all of Numba's library, which takes longer than a small job
-                        context.refresh()
-                    return CompileResultCacheImpl.rebuild(None, context, pickle.loads(content[32:]))
-        return None
+def load(name: str, *, allocates: bool) -> Any:
+    """None unless a folder has it whole."""
+    for folder in folders():
+        with suppress(OSError):
+            content = (folder / name).read_bytes()
+            if hashlib.sha256(content[32:]).digest() == content[:32]:
+                if allocates:  # this loads all of Numba's library, which takes longer than a small job
+                    cpu_target.target_context.refresh()
+                return CompileResultCacheImpl.rebuild(None, cpu_target.target_context, pickle.loads(content[32:]))
+    return None
 
-    def save_overload(self, signature: Any, result: Any) -> None:
-        content = dumps(CompileResultCacheImpl.reduce(None, result))
-        for folder in folders():
-            with suppress(OSError, InputError):
-                folder.mkdir(parents=True, exist_ok=True)
-                write_bytes(
-                    folder / self._file(signature, result.target_context), hashlib.sha256(content).digest() + content
-                )
-                return
+
+def save(name: str, code: Any) -> None:
+    content = dumps(CompileResultCacheImpl.reduce(None, code))
+    for folder in folders():
+        with suppress(OSError, InputError):
+            folder.mkdir(parents=True, exist_ok=True)
+            write_bytes(folder / name, hashlib.sha256(content).digest() + content)
+            return
 
 
 @cache

@@ -4,17 +4,20 @@ Left to itself, Numba optimises each function and makes machine code of it, and 
 Here the inner kernels stay unoptimised LLVM until they are linked into the one that Python calls.
 """
 
-from collections.abc import Callable
+from collections.abc import Iterable
+from functools import cache
 from typing import Any
 
-import numba
 from llvmlite.binding import Linkage
-from numba.core import codegen, compiler, imputils, types
+from numba.core import codegen, compiler, imputils, typed_passes, types, untyped_passes
 from numba.core.registry import cpu_target
 from numba.core.typing import templates
 from numba.extending import lower_builtin
 
 from stocktree.compiling.references import as_passed, passed
+from stocktree.kernels import Kernel
+
+_NEEDLESS = (typed_passes.NopythonRewrites, untyped_passes.InlineInlinables)
 
 
 class _Part(codegen.JITCodeLibrary):
@@ -42,51 +45,51 @@ class _Whole(codegen.JITCodeLibrary):
         super()._optimize_final_module()
 
 
-class _WholeCompiler(compiler.Compiler):
-    def compile_extra(self, function: Any) -> Any:
-        self.state.library = _Whole(self.state.targetctx.codegen(), function.__name__)
-        self.state.library.enable_object_caching()
-        return super().compile_extra(function)
+class _Compiler(compiler.Compiler):
+    def define_pipelines(self) -> list[Any]:
+        (pipeline,) = super().define_pipelines()
+        pipeline.passes = [step for step in pipeline.passes if step[0] not in _NEEDLESS]
+        return [pipeline]
 
 
-def register(function: Any, body: Callable[..., Any], *, allocates: bool) -> None:
-    """Let compiled code call `function`, and run `body` for it."""
-    parts: dict[tuple[Any, ...], Any] = {}
+def _compile(kernel: Kernel, kinds: tuple[Any, ...], library: Any) -> Any:
+    flags, is_part = compiler.Flags(), isinstance(library, _Part)
+    flags.no_compile = flags.no_cpython_wrapper = is_part
+    flags.release_gil, flags.no_cfunc_wrapper, flags.error_model = not is_part, True, "numpy"
+    flags.nrt, flags.fastmath = kernel.allocates, {"contract"} if kernel.may_fuse else False
+    contexts = cpu_target.typing_context, cpu_target.target_context
+    return compiler.compile_extra(*contexts, kernel.body, kinds, None, flags, {}, library, _Compiler)
 
+
+def inner_types(kernel: Kernel, kinds: Iterable[Any]) -> tuple[Any, ...]:
+    return tuple(kinds if kernel.allocates else map(as_passed, kinds))
+
+
+def compile_whole(kernel: Kernel, kinds: tuple[Any, ...]) -> Any:
+    """With all that it calls, and a way in from Python."""
+    library = _Whole(cpu_target.target_context.codegen(), kernel.body.__name__)
+    library.enable_object_caching()
+    return _compile(kernel, kinds, library)
+
+
+def register(function: Any, kernel: Kernel) -> None:
+    """Let compiled code call `function`."""
+
+    @cache
     def part_for(kinds: tuple[Any, ...]) -> Any:
-        kinds = kinds if allocates else tuple(map(as_passed, kinds))
-        if kinds not in parts:
-            flags, context = compiler.Flags(), cpu_target.target_context
-            flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
-            flags.nrt, flags.error_model = allocates, "numpy"
-            flags.fastmath = {"contract"} if body is not function else False
-            library = _Part(context.codegen(), body.__name__)
-            parts[kinds] = compiler.compile_extra(
-                cpu_target.typing_context, context, body, kinds, None, flags, {}, library
-            )
-        return parts[kinds]
+        return _compile(kernel, kinds, _Part(cpu_target.target_context.codegen(), kernel.body.__name__))
 
     @templates.infer_global(function)
     class Typing(templates.AbstractTemplate):
-        def generic(self, kinds: tuple[Any, ...], keywords: Any) -> Any:
+        def generic(self, kinds: tuple[Any, ...], _: Any) -> Any:
             kinds = tuple(map(types.unliteral, kinds))
-            return part_for(kinds).signature.return_type(*kinds)
+            return part_for(inner_types(kernel, kinds)).signature.return_type(*kinds)
 
     @lower_builtin(function, types.VarArg(types.Any))
     def call(context: Any, builder: Any, signature: Any, values: list[Any]) -> Any:
-        part = part_for(signature.args)
+        part = part_for(inner_types(kernel, signature.args))
         context.add_linking_libs([part.library])
         kinds = zip(values, signature.args, part.signature.args, strict=True)
         arguments = [passed(context, builder, *each) for each in kinds]
         result = context.call_internal(builder, part.fndesc, part.signature, arguments)
         return imputils.impl_ret_new_ref(context, builder, signature.return_type, result)
-
-
-def entry_point(function: Any, *, allocates: bool) -> Any:
-    """A dispatcher that takes the arguments of a registered function."""
-
-    def enter(*arguments: Any) -> Any:
-        return function(*arguments)
-
-    enter.__name__, enter.__qualname__ = function.__name__, function.__qualname__
-    return numba.njit(nogil=True, no_cfunc_wrapper=True, _nrt=allocates, pipeline_class=_WholeCompiler)(enter)

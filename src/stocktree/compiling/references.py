@@ -3,11 +3,13 @@
 Numba passes seven numbers or more for each array, so a call in the simulator would have a thousand arguments.
 """
 
+import hashlib
+from functools import cache
 from typing import Any
 
 from numba.core import cgutils, imputils, types
 from numba.core.typing import templates
-from numba.extending import lower_getattr_generic, models, register_model
+from numba.extending import NativeValue, lower_getattr_generic, models, register_model, unbox
 
 from stocktree.compiling.indexing import Unwrapped
 
@@ -15,13 +17,16 @@ from stocktree.compiling.indexing import Unwrapped
 class Reference(types.Type):
     def __init__(self, record: Any) -> None:
         self.record = record
-        super().__init__(f"Reference({record.instance_class.__name__})")
+        # The name is part of a kernel's symbol, which has to differ wherever the fields do.
+        digest = hashlib.sha256(repr((record.fields, record)).encode()).hexdigest()[:12]
+        super().__init__(f"{record.instance_class.__name__} {digest}")
 
     @property
     def key(self) -> Any:
         return self.record
 
 
+@cache
 def as_passed(kind: Any) -> Any:
     """The type that a value has inside a tight kernel."""
     if type(kind) is types.Array and kind.layout == "C":
@@ -46,6 +51,13 @@ class _Model(models.PrimitiveModel):
     def from_argument(self, builder: Any, value: Any) -> Any:
         value.add_attribute("noalias")  # a tuple never changes, so its fields may be kept in registers
         return value
+
+
+@unbox(Reference)
+def _from_python(kind: Reference, value: Any, unboxer: Any) -> Any:
+    record = unboxer.unbox(kind.record, value)
+    address = passed(unboxer.context, unboxer.builder, record.value, kind.record, kind)
+    return NativeValue(address, record.is_error, record.cleanup)
 
 
 @templates.infer_getattr

@@ -3,10 +3,10 @@
 import datetime
 from collections.abc import Iterable, Iterator, Mapping, Sequence, Sized
 from itertools import islice
-from typing import Annotated, Any, Protocol, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
-from pydantic import Field, TypeAdapter, ValidationError
+from pydantic_core import SchemaValidator, ValidationError, core_schema
 
 from stocktree.errors import InputError, suggestion
 
@@ -31,14 +31,14 @@ MAX_HORIZON = 100_000
 MAX_LEAD_TIME = 10_000
 MAX_VALUE = 1e15
 
-_Number = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=-MAX_VALUE, le=MAX_VALUE)]
-_NUMBER = TypeAdapter(_Number)
-_AMOUNTS = TypeAdapter(tuple[Annotated[_Number, Field(ge=0)], ...])
+_FINITE: dict[str, Any] = {"strict": True, "allow_inf_nan": False, "le": MAX_VALUE}
+_NUMBER = SchemaValidator(core_schema.float_schema(ge=-MAX_VALUE, **_FINITE))
+_AMOUNTS = SchemaValidator(core_schema.tuple_variable_schema(core_schema.float_schema(ge=0, **_FINITE)))
 
 
 def number(field: str, value: Any) -> float:
     try:
-        return _NUMBER.validate_python(value.item() if isinstance(value, np.generic) else value)
+        return float(_NUMBER.validate_python(value.item() if isinstance(value, np.generic) else value))
     except ValidationError:
         if value is None:
             raise InputError(f"{field} is missing. Give a number.") from None
@@ -111,7 +111,7 @@ def node_count(count: int) -> None:
 def amounts(field: str, value: Any) -> tuple[float, ...]:
     given = entries(field, value)
     try:
-        return _AMOUNTS.validate_python(given)
+        return tuple(_AMOUNTS.validate_python(given))
     except ValidationError:
         return tuple(amount(f"{field}, entry {place}", entry) for place, entry in enumerate(given, 1))
 

@@ -52,6 +52,8 @@ class OrderingRules(NamedTuple):
         packs = np.array([unit if node.pack_size is None else node.pack_size for node in nodes])
         lows = np.array([node.min_shipment for node in nodes])
         pack, least, most = allowed_sizes(names, unit, packs, lows, highs)
+        # A call may leave a node nothing today, with a maximum below one pack. The network itself may not.
+        _refuse_empty_range(names, packs, lows, highs, (least > most) & (highs > 0))
         binds = (least > 1) | (most < np.inf).any(axis=0) | (setup > 0) & (np.arange(len(nodes)) > 0)
         binds[0] |= bool(len(breaks))
         return cls(setup, pack, least, most, whole_units(capacity, unit), breaks, binds, np.zeros(len(nodes), bool))
