@@ -152,3 +152,9 @@ def test_a_small_chain_loads_no_slow_library():
     loaded = {line.split("|")[-1].strip() for line in imports.splitlines()}
     assert "numpy" in loaded
     assert not loaded & {"numba", "pandas", "pyomo", "scipy", "matplotlib"}
+
+
+def test_compile_says_where_the_code_is(command):
+    ran = command("compile")
+    folder = Path(ran.out.removeprefix("The compiled code is in ").split(" and ")[0].rstrip(".\n"))
+    assert ran.code == 0 and {"run_paths", "best_orders"} <= {file.name.split("-")[0] for file in folder.iterdir()}

@@ -7,7 +7,7 @@ from hypothesis import strategies as some
 from scipy import stats
 
 from stocktree.jit import large_job
-from stocktree.lattice import distributions
+from stocktree.lattice import distributions, quantiles
 from stocktree.lattice.convolution import convolve_row, window_sums
 from stocktree.lattice.curves import expected_shortfall
 from stocktree.lattice.masses import deposit
@@ -82,3 +82,15 @@ def test_the_merge_equals_the_best_of_all_splits(seed):
     totals, first = np.arange(-5.0, 15), np.arange(-30.0, 30)
     expected = [(parts[0].along(first) + parts[1].along(total - first)).min() for total in totals]
     assert best_split(parts, 1, lambda: 0).along(totals) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("most_marked", [0, 10**6])
+def test_a_table_of_quantiles_inverts_each_distribution(most_marked, monkeypatch):
+    monkeypatch.setattr(quantiles, "_MOST_MARKED", most_marked)
+    means, sds = np.array([[0.0, 4], [30, 7]]), np.array([[0.0, 2], [20, 9]])
+    table = quantiles.quantile_table(map(counts, means, sds), [1, 0, 1], 2)
+    chances = np.random.default_rng(0).random(300)
+    laws = {(1, 1): stats.poisson(4), (0, 0): stats.nbinom(900 / 370, 30 / 400), (2, 1): stats.nbinom(49 / 74, 7 / 81)}
+    for (entry, period), law in laws.items():
+        assert [quantiles.quantile(table, entry, period, p) for p in chances] == law.ppf(chances).tolist()
+    assert [quantiles.quantile(table, 1, 0, p) for p in (0.0, 1 - 1e-16)] == [0, 0]

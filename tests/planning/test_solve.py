@@ -1,6 +1,7 @@
 import pytest
 
 import stocktree as st
+from stocktree.plan.plan import solution_of
 from tests.networks import case, cases, each_case, fork, random_network, seeds
 
 
@@ -114,3 +115,16 @@ def test_where_no_levels_come_close_a_small_network_ships_by_the_optimum():
     found = st.simulate(plan)
     assert st.exact_cost(plan) <= 1.01 * st.solve_exact(network, "dp").cost
     assert found.regret_cost == pytest.approx(found.cost, abs=2 * (found.cost_error + found.regret_cost_error))
+
+
+def test_the_ways_of_saving_memory_give_as_good_a_plan(monkeypatch):
+    stores = [{"demand": st.Poisson([3, 9, 6, 2] * 3), "lead_time": 1 + i % 3, "on_hand": 5 * i} for i in range(6)]
+    network = fork(*stores, horizon=12, on_hand=60)
+    paper, usual = st.solve(network, effort=0), st.solve(network, effort=0.01)
+    monkeypatch.setattr("stocktree.decomposition.flows._MOST_KEPT", 0)
+    assert callable(solution_of(st.decompose(network)).decomposition.flows.echelon.data[1])
+    assert st.solve(network, effort=0.01).to_dict() == usual.to_dict()
+    monkeypatch.setattr("stocktree.planning.starts._MOST_WITH_CURVES", 0)
+    monkeypatch.setattr("stocktree.planning.tuning._schedule", lambda *_: [])
+    monkeypatch.setattr("stocktree.planning.improve._AIM", 1.0)
+    assert st.solve(network, effort=0.01).cost - usual.cost < 0.2 * (paper.cost - usual.cost)

@@ -6,6 +6,8 @@ import stocktree as st
 from stocktree.forecasting.smoothing import forecasts_from_every_origin
 from tests.replenishment.sales import rising_sales
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*each day counts as a period")
+
 
 @pytest.mark.parametrize("season", [1, 7, 12, 52])
 def test_a_forecast_rests_only_on_the_sales_before_it(season):

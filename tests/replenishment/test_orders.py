@@ -8,6 +8,8 @@ from scipy.stats import norm
 import stocktree as st
 from tests.networks import shop
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*each day counts as a period")
+
 
 def quantities(orders):
     return orders.to_frame().set_index("name").quantity.to_dict()

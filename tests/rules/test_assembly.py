@@ -83,6 +83,9 @@ def test_a_bill_comes_from_networkx_and_from_tables(bicycle):
     rows = pd.DataFrame({"Parent": "p", "Component": ["a", "b", "b"], "Qty": [1, 2, 1]})
     assert st.load(nodes, bill=rows)["p"].components == (("a", 1), ("b", 3))
     assert st.load(nodes.assign(components=[None, None, "a;b:3"])) == st.load(nodes, bill=rows)
+    with pytest.warns(st.InputWarning, match="totals row"):
+        totalled = st.load(nodes, bill=pd.DataFrame([*rows.values, ["Total", None, 4]], columns=rows.columns))
+    assert totalled == st.load(nodes, bill=rows)
 
 
 def test_orders_and_the_backtest_count_parts_in_their_own_units(bicycle):

@@ -14,6 +14,13 @@ from tests.rules.networks import with_rules
 pytestmark = pytest.mark.filterwarnings("ignore::stocktree.InputWarning")
 
 
+@pytest.fixture
+def rough_costs(monkeypatch):
+    """For tests that read shipments, and need no precise cost."""
+    monkeypatch.setattr("stocktree.planning.improve._REPORTING_WORK", 0)
+    monkeypatch.setattr("stocktree.planning.improve._CHOOSING_WORK", 0)
+
+
 def traced(plan, rule="marginal"):
     solution = solution_of(plan)
     simulator = Simulator(solution.decomposition, solution.policy, threads=1)
@@ -24,7 +31,7 @@ def traced(plan, rule="marginal"):
 
 @seeds(24)
 @pytest.mark.parametrize("rule", ["marginal", "proportional"])
-def test_no_shipment_breaks_a_rule(seed, rule):
+def test_no_shipment_breaks_a_rule(seed, rule, rough_costs):
     layout, _, trace = traced(st.solve(with_rules(seed, tiny=False, lost_sales=seed % 3 == 0), effort=0), rule)
     for j, node in enumerate(layout.nodes):
         sent, since = trace.shipped[..., j], np.arange(trace.shipped.shape[1]) + 1 - node.first_review
@@ -36,7 +43,7 @@ def test_no_shipment_breaks_a_rule(seed, rule):
 
 
 @seeds(20)
-def test_the_simulator_and_a_reopened_plans_rationer_ship_alike(seed, tmp_path):
+def test_the_simulator_and_a_reopened_plans_rationer_ship_alike(seed, tmp_path, rough_costs):
     network = with_rules(seed, tiny=False, horizon=7, lost_sales=seed % 2)
     fixed = [node if isinstance(node.lead_time, int) else node.replace(lead_time=2) for node in network]
     plan = st.solve(network.replace(nodes=fixed), effort=0.001)

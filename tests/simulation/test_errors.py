@@ -41,3 +41,9 @@ def test_a_savings_error_is_the_spread_of_the_saving_over_seeds():
 def test_students_factor_is_scipys():
     freedoms = [*range(1, 40), 1000]
     assert list(map(students_factor, freedoms)) == pytest.approx(stdtrit(freedoms, 0.975), rel=1e-4)
+
+
+def test_a_cost_is_simulated_to_its_precision_and_not_far_beyond():
+    """Here the error is all the allowance for unseen regret, which falls faster than a sampling error."""
+    plan = st.solve(fork(*[st.NegativeBinomial(20, 20)] * 20, holding_cost=0.1), effort=0)
+    assert 0.0006 < plan.cost_error / plan.cost <= 0.001

@@ -17,6 +17,7 @@ def read_bill(source: Source, nodes: list[str], options: ReadOptions) -> dict[st
     table, known = InputTable(source, BILL, options), Names(nodes)
     table.require(*BILL.fields)
     table.leave_out(table.other_columns)
+    table.drop_totals(table.fields["parent"], lambda text, _: known.knows(text))
     components: dict[str, dict[str, float]] = {}
     columns = table.text_list("parent"), table.text_list("component"), table.number_fields(["quantity"], {})["quantity"]
     for row, (*pair, quantity) in enumerate(zip(*columns, strict=True)):
