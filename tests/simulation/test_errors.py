@@ -45,5 +45,7 @@ def test_students_factor_is_scipys():
 
 def test_a_cost_is_simulated_to_its_precision_and_not_far_beyond():
     """Here the error is all the allowance for unseen regret, which falls faster than a sampling error."""
-    plan = st.solve(fork(*[st.NegativeBinomial(20, 20)] * 20, holding_cost=0.1), effort=0)
+    plan = st.solve(
+        fork(*[{"demand": st.NegativeBinomial(20, 30), "backorder_cost": 39}] * 20, holding_cost=0.1), effort=0
+    )
     assert 0.0006 < plan.cost_error / plan.cost <= 0.001
