@@ -196,3 +196,11 @@ def test_bad_states_are_refused(change, message):
     rationer = st.Rationer(st.decompose(fork(3, 3, horizon=4)))
     with pytest.raises(st.InputError, match=message):
         rationer.ration(**{"node": "W", "available": 5, "positions": {"S0": 0, "S1": 0}} | change)
+
+
+def test_limits_that_are_changed_in_place_between_calls_are_read_again():
+    rationer, packs = st.Rationer(st.decompose(fork(st.Poisson(4), st.Poisson(7)))), {"S0": 4}
+    for size in (4, 4, 5, 7):
+        packs["S0"] = size
+        sent = rationer.ration("W", 100, {"S0": 0, "S1": 0}, pack_size=packs).shipments["S0"]
+        assert sent > 0 and sent % size == 0

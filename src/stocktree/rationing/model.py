@@ -16,7 +16,7 @@ from stocktree.problem.timeline import When
 from stocktree.rationing.engine import Engine
 from stocktree.rationing.extras import needs_extras
 from stocktree.rationing.positions import as_policy_reads
-from stocktree.rationing.request import ByNode, Claims, Limits, Request, checked_request
+from stocktree.rationing.request import ByNode, Checker, Claims, Limits, Request
 
 _STEEPEST = 1e4
 """The steepest slope of a scaled objective. HiGHS tells slopes apart down to 1e-7."""
@@ -79,7 +79,7 @@ def rationing_model(
         5
     """
     solution, limits = solution_of(plan), Limits(pack_size, min_shipment, max_shipment, capacity)
-    request, claims = checked_request(solution.layout, node, available, positions, period, limits), None
+    request, claims = Checker(solution.layout).request(node, available, positions, period, limits), None
     if needs_extras(solution.layout, solution.layout.has_rules):
         engine = Engine(solution)
         request = as_policy_reads(engine, request, in_transit)

@@ -65,6 +65,7 @@ class Rationer:
     ) -> None:
         self._solution = solution = solution_of(plan)
         self._layout = solution.layout
+        self._checker = asked.Checker(self._layout)
         self._method = choice("method", method, METHODS)
         self._rule = method if method in RULES else "marginal"
         self._time_limit = None if time_limit is None else check.amount("time_limit", time_limit)
@@ -116,7 +117,7 @@ class Rationer:
             {'A1': 3.0, 'A2': 3.0}
         """
         limits = Limits(pack_size, min_shipment, max_shipment, capacity)
-        request = asked.checked_request(self._layout, node, available, positions, period, limits)
+        request = self._checker.request(node, available, positions, period, limits)
         return self._ration(as_policy_reads(self._engine, request, in_transit))
 
     def decide(

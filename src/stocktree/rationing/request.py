@@ -2,7 +2,9 @@
 
 import struct
 from collections.abc import Mapping, Sequence
+from copy import copy
 from operator import itemgetter
+from types import NoneType
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -107,22 +109,41 @@ class Limits(NamedTuple):
         return rules._replace(pack=pack, least=least, most=most, capacity=capacity, binds=binds, overridden=overridden)
 
 
-def checked_request(
-    layout: Layout, node: str, available: float, positions: Mapping[str, float], period: When, limits: Limits
-) -> Request:
-    j, unit = layout.number(node), layout.unit
-    names = layout.child_names(j)
-    if j < layout.supply.product:
-        raise InputError(f"node {node!r} is a component, so it has nothing to ration. Use decide.")
-    if not names:
-        raise InputError(f"node {node!r} supplies no other node, so it has nothing to ration. Name a supplier.")
-    stock = check.number("available", available)
-    layout.shortage.require_possible(j, "available", stock)
-    cells = np.rint(figures_by_name("positions", positions, names) / unit)
-    rules = None
-    if layout.has_rules or any(limit is not None for limit in limits):
+class Checker:
+    """Checks the requests to one network. A service gives the same limits again and again, so it keeps the last."""
+
+    def __init__(self, layout: Layout) -> None:
+        self._layout = layout
+        self._last: tuple[object, OrderingRules | None] = None, None
+
+    def request(
+        self, node: str, available: float, positions: Mapping[str, float], period: When, limits: Limits
+    ) -> Request:
+        layout = self._layout
+        j, unit = layout.number(node), layout.unit
+        names = layout.child_names(j)
+        if j < layout.supply.product:
+            raise InputError(f"node {node!r} is a component, so it has nothing to ration. Use decide.")
+        if not names:
+            raise InputError(f"node {node!r} supplies no other node, so it has nothing to ration. Name a supplier.")
+        stock = check.number("available", available)
+        layout.shortage.require_possible(j, "available", stock)
+        cells = np.rint(figures_by_name("positions", positions, names) / unit)
+        rules = None
+        if layout.has_rules or any(limit is not None for limit in limits):
+            rules = self._rules(j, period, limits)
+        return Request(j, layout.time.row(period), float(whole_units(stock, unit)), cells, rules)
+
+    def _rules(self, j: int, period: When, limits: Limits) -> OrderingRules | None:
+        layout, (known, rules) = self._layout, self._last
+        asked = j, layout.time.number(period), limits
+        is_plain = all(type(limit) in (dict, int, float, NoneType) for limit in limits)
+        if is_plain and asked == known:
+            return rules
         rules = touching(limits.on_day(layout, period, layout.supply.children[j], [j]), layout, j)
-    return Request(j, layout.time.row(period), float(whole_units(stock, unit)), cells, rules)
+        if is_plain:
+            self._last = (*asked[:2], tuple(map(copy, limits))), rules
+        return rules
 
 
 def touching(rules: OrderingRules, layout: Layout, j: int) -> OrderingRules | None:
