@@ -3,7 +3,8 @@ import pytest
 
 import stocktree as st
 from stocktree.jit import large_job
-from tests.networks import random_network, seeds, with_costs_times
+from stocktree.plan.plan import solution_of
+from tests.networks import fork, random_network, seeds, with_costs_times
 
 
 @seeds(40)
@@ -41,3 +42,12 @@ def test_a_long_horizon_approaches_the_long_run(seed):
     network = random_network(seed, horizon=None, chain=True, size=3)
     shorter, longer = (st.decompose(network.replace(horizon=horizon)).cost for horizon in (150, 300))
     assert (longer - shorter) / 150 == pytest.approx(st.decompose(network).cost, rel=1e-3)
+
+
+def test_curves_that_were_widened_stay_so_when_others_are():
+    decomposition = solution_of(st.decompose(fork(st.Poisson(4), st.Poisson(7), horizon=30))).decomposition
+    first, second = (np.tile(levels, (30, 1)) for levels in ([0, 60.0, 0], [0, 0, 90.0]))
+    assert decomposition.stages[1].solved_to.min() < 60
+    widened = decomposition.covering(first).covering(second)
+    assert widened.stages[1].solved_to.min() >= 60 and widened.stages[2].solved_to.min() >= 90
+    assert widened.total == pytest.approx(decomposition.total)

@@ -10,7 +10,7 @@ lower bound, because Λ lets stock move between siblings.
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -54,6 +54,8 @@ class Decomposition:
     stages: list[Stage]
     solved: dict[object, Stage]
     """Each distinct problem with its solution, so that a variation solves only what it changes."""
+    reach: Mapping[int, PeriodArray]
+    """As in `Variation`. It holds for every further variation."""
 
     @property
     def layout(self) -> Layout:
@@ -69,12 +71,16 @@ class Decomposition:
 
     def varied(self, variation: Variation) -> "Decomposition":
         with large_job(is_large(self.layout)):
-            return _solve(self.flows, variation, self.solved, None)
+            return _solve(self.flows, replace(variation, reach={**self.reach, **variation.reach}), self.solved, None)
 
     def covering(self, levels: PeriodNodeArray) -> "Decomposition":
         """The same solution, with each G known up to `levels[period, node]`."""
         finite = np.where(np.isfinite(levels), levels, 0.0)
-        reach = {j: finite[:, j] for j, stage in enumerate(self.stages) if (finite[:, j] > stage.solved_to).any()}
+        reach = {}
+        for j, stage in enumerate(self.stages):
+            if (finite[:, j] > stage.solved_to).any():
+                spare = stage.cost.kinks.step * (stage.cost.kinks.width // 4)  # or tuning would soon ask again
+                reach[j] = np.maximum(finite[:, j] + spare, self.reach.get(j, -np.inf))
         return self.varied(Variation(reach=reach)) if reach else self
 
 
@@ -109,7 +115,7 @@ def _solve(
         stages[j] = solved[key] = solved.get(key) or earlier.get(key) or _solve_node(flows, stages, j, variation)
         if progress:
             progress("Decomposing", layout.size - j, layout.size)
-    return Decomposition(flows, stages, solved)
+    return Decomposition(flows, stages, solved, variation.reach)
 
 
 def _fingerprint(arrays: Mapping[int, PeriodArray], j: int) -> bytes:

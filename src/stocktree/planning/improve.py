@@ -64,6 +64,7 @@ class Planner:
 
     def improve(self, solution: Solution) -> Solution:
         layout, simulator = solution.layout, self._simulator(solution)
+        solution = replace(solution, solved=simulator.decomposition)  # its wider curves serve the later simulators too
         # With no charge on closing stock, tuning would run it down.
         settled = solution.known.cost is not None or (layout.time.continues and not layout.charges_closing_stock)
         if settled or self.budget.is_spent:
