@@ -176,22 +176,28 @@ class Planner:
         if policy is solution.policy:
             return None
         rival = solution.revised(policy, method="improved")
-        simulator, key = self._simulator(rival), (self.seed, CHOOSING + stage * _STREAMS)
-        old = simulator.measure(
-            simulator.prepare(solution.policy),
-            key,
-            most_work=0 if _is_pooled(solution) else _CHOOSING_WORK,
-            progress=self.progress,
-        )
-        new = simulator.measure(simulator.prepare(policy), key, paths=old.paths, progress=self.progress)
-        saving, error = old.saving_by(new)
-        if saving <= error + 1e-9 * abs(old.bound):
+        simulator = self._simulator(rival)
+        saving, error = self._saving(simulator, solution, policy, (self.seed, CHOOSING + stage * _STREAMS))
+        if saving <= error + 1e-9 * abs(solution.decomposition.total):
             return None
         improved = self._evaluated(rival, simulator)
         papers_cost = solution.known.decomposition_cost
         if solution.known.method == "decomposition":
             papers_cost = (improved.known.cost or 0.0) + saving
         return improved.revised(decomposition_cost=papers_cost)
+
+    def _saving(
+        self, simulator: Simulator, solution: Solution, policy: Policy, key: tuple[int, int]
+    ) -> tuple[float, float]:
+        """With its half-width. A small sample will do if it shows a clear saving, or none that would matter."""
+        before, after = simulator.prepare(solution.policy), simulator.prepare(policy)
+        for work in (0,) if _is_pooled(solution) else (0, _CHOOSING_WORK):
+            old = simulator.measure(before, key, most_work=work, progress=self.progress)
+            saving, error = old.saving_by(simulator.measure(after, key, paths=old.paths, progress=self.progress))
+            aim = _PRECISION * abs(old.best_estimate()[0])
+            if saving + error < aim / 5 or error < min(saving / 2, 3 * aim) or old.best_estimate()[1] <= aim:
+                break
+        return saving, error
 
     def _evaluated(self, solution: Solution, simulator: Simulator | None = None) -> Solution:
         simulator, layout = simulator or self._simulator(solution), solution.layout
