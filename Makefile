@@ -1,16 +1,20 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
+LOWEST := .venv-lowest/.ready
 PEER := .venv-peer/.ready
 FORECASTER := .venv-forecaster/.ready
 
-.PHONY: demo test lint docs bench study
+.PHONY: demo test test-lowest lint docs bench study
 
 demo: $(READY)
 	$(BIN)/stocktree solve instances/paper_tree.toml
 
 test: $(READY)
 	$(BIN)/python -m pytest -n auto --maxprocesses 4
+
+test-lowest: $(LOWEST)
+	.venv-lowest/bin/python -m pytest -n auto --maxprocesses 4
 
 lint: $(READY)
 	$(BIN)/ruff check .
@@ -31,6 +35,13 @@ study: $(READY)
 $(READY): pyproject.toml tests/constraints.txt
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --constraint tests/constraints.txt --editable '.[dev]'
+	touch $@
+
+# Each dependency at the lowest version that pyproject.toml allows.
+$(LOWEST): pyproject.toml
+	$(PYTHON) -m venv .venv-lowest
+	sed -n 's/^    "\([a-z0-9-]*\)>=\([0-9.]*\).*/\1==\2/p' pyproject.toml > .venv-lowest/lowest.txt
+	.venv-lowest/bin/python -m pip install --quiet --constraint .venv-lowest/lowest.txt --editable '.[dev]'
 	touch $@
 
 # stockpyl needs an older NumPy, so it has an environment of its own.

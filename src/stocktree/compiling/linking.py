@@ -32,6 +32,13 @@ class _Part(codegen.JITCodeLibrary):
 
 
 class _Whole(codegen.JITCodeLibrary):
+    def add_ir_module(self, module: Any) -> None:
+        for function in module.functions:
+            if function.name.startswith("_ZN7cpython"):  # it only unpacks the arguments, and is long
+                function.attributes.add("noinline")
+                function.attributes.add("optnone")
+        super().add_ir_module(module)
+
     def _optimize_functions(self, module: Any) -> None:
         """The passes over the module do the same."""
 
@@ -39,9 +46,6 @@ class _Whole(codegen.JITCodeLibrary):
         for function in self._final_module.functions:
             if function.linkage == Linkage.linkonce_odr and "stocktree" in function.name:
                 function.linkage = Linkage.internal  # so that a part goes once it is inlined
-            elif function.name.startswith("_ZN7cpython"):  # it only unpacks the arguments, and is long
-                function.add_function_attribute("noinline")
-                function.add_function_attribute("optnone")
         super()._optimize_final_module()
 
 
