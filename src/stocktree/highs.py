@@ -1,13 +1,12 @@
 """From a Pyomo model to HiGHS. Pyomo's own interface captures the output of the whole process, so it is not used.
 
-Each solve runs in a thread of its own. That leaves the caller free to take Ctrl-C, and gives HiGHS a scheduler that is
+Each solve runs in a side thread. That leaves the caller free to take Ctrl-C, and gives HiGHS a scheduler that is
 not the caller's, without worker threads that a fork could lose.
 """
 
 import math
-import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import highspy
@@ -18,6 +17,7 @@ from pyomo.repn import generate_standard_repn
 
 from stocktree.aliases import Array
 from stocktree.errors import InputError, OutOfTime, SolverError
+from stocktree.side_thread import SideThread
 
 # The default gap of 1e-4 is far too wide.
 _OPTIONS = {
@@ -104,16 +104,17 @@ class Solver:
         self._integer = np.array([variable.is_integer() for variable in self._variables], np.int32)
         self._is_mip = bool(self._integer.any())
         self._highs: Any = None
+        self._thread = SideThread("stocktree-highs")
 
-    def solve(self, time_limit: float | None = None, load: Sequence[Any] | None = None, gap: float = 1e-9) -> Outcome:
-        """Solve, and load the variables `load` (by default all) if there is a solution."""
+    def solve(self, time_limit: float | None = None, gap: float = 1e-9) -> Outcome:
         highs, self._highs = self._refreshed(), None  # after an interruption, HiGHS may still be at work on it
         is_mip = self._is_mip
         # An LP's clock runs on over re-solves.
         limit = math.inf if time_limit is None else max(time_limit, 0.0) + (0.0 if is_mip else highs.getRunTime())
         highs.setOptionValue("time_limit", limit)
         highs.setOptionValue("mip_rel_gap", gap)
-        _run(highs, [highs.cbMipInterrupt] if is_mip else [] if self._parameters else [highs.cbSimplexInterrupt])
+        checkpoints = [highs.cbMipInterrupt] if is_mip else [] if self._parameters else [highs.cbSimplexInterrupt]
+        _run(self._thread, highs, checkpoints)
         status, info = highs.getModelStatus(), highs.getInfo()
         if status not in (_STATUS.kOptimal, _STATUS.kTimeLimit, _STATUS.kIterationLimit, _STATUS.kSolutionLimit):
             raise SolverError(
@@ -124,24 +125,31 @@ class Solver:
         proved = bound if math.isfinite(bound) else None
         if info.primal_solution_status != highspy.kSolutionStatusFeasible:
             return Outcome(False, None, proved)
-        values = highs.getSolution().col_value
-        for variable in self._variables if load is None else load:
-            variable.set_value(values[self._column[id(variable)]], skip_validation=True)
         return Outcome(optimal, info.objective_function_value + constant, proved)
+
+    def values_of(self, variables: Iterable[Any]) -> Array:
+        """In the last solution."""
+        values = self._highs.getSolution().col_value
+        return np.array([values[self._column[id(variable)]] for variable in variables])
+
+    def load(self) -> None:
+        """Put the last solution into the model."""
+        for variable, value in zip(self._variables, self._highs.getSolution().col_value, strict=True):
+            variable.set_value(value, skip_validation=True)
 
     def _refreshed(self) -> Any:
         """An LP of which only the right-hand sides have changed keeps its basis."""
         parts = (self._matrix, self._costs, self._lower, self._upper)
-        parameters = np.array([parameter() for parameter in self._parameters], float)
+        parameters = np.array([parameter.value for parameter in self._parameters], float)
         coefficients, costs, floors, ceilings = (part.refresh(parameters) for part in parts)
         rows, lower, upper = np.flatnonzero(floors | ceilings).astype(np.int32), self._lower.values, self._upper.values
         anew = self._highs is None or coefficients.any() or costs.any() or self._is_mip
-        for figures in (lower, upper, *([self._matrix.values, *self._bounds] if anew else [])):
-            if (largest := np.abs(figures[np.isfinite(figures)]).max(initial=0.0)) > _LARGEST:
-                self._highs = None
-                raise InputError(
-                    f"a quantity of {largest:.3g} is more than HiGHS can take, {_LARGEST:g}. Count in larger units."
-                )
+        figures = np.concatenate([lower, upper, *([self._matrix.values, *self._bounds] if anew else [])])
+        if (largest := np.abs(figures[np.isfinite(figures)]).max(initial=0.0)) > _LARGEST:
+            self._highs = None
+            raise InputError(
+                f"a quantity of {largest:.3g} is more than HiGHS can take, {_LARGEST:g}. Count in larger units."
+            )
         if not anew:
             self._highs.changeRowsBounds(len(rows), rows, lower[rows], upper[rows])
             return self._highs
@@ -159,27 +167,22 @@ class Solver:
         return highs
 
 
-def _run(highs: Any, checkpoints: list[Any]) -> None:
+def _run(thread: SideThread, highs: Any, checkpoints: list[Any]) -> None:
     """HiGHS stops at its next checkpoint if the caller is interrupted."""
-    cancelled, finished = threading.Event(), threading.Event()
+    is_cancelled = False
 
     def stop_if_cancelled(event: Any) -> None:
-        if cancelled.is_set():
+        if is_cancelled:
             event.interrupt()
 
     def work() -> None:
-        try:
-            for checkpoint in checkpoints:
-                checkpoint.subscribe(stop_if_cancelled)
-            highs.run()
-            for checkpoint in checkpoints:
-                checkpoint.unsubscribe(stop_if_cancelled)
-        finally:
-            finished.set()
+        for checkpoint in checkpoints:
+            checkpoint.subscribe(stop_if_cancelled)
+        highs.run()
+        for checkpoint in checkpoints:
+            checkpoint.unsubscribe(stop_if_cancelled)
 
     try:
-        threading.Thread(target=work, name="stocktree-highs").start()
-        while not finished.wait(0.1):  # an endless wait takes no Ctrl-C on Windows
-            pass
+        thread.run(work)
     finally:
-        cancelled.set()
+        is_cancelled = True

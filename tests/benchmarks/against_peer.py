@@ -29,8 +29,8 @@ def main():
         theirs, cost = peer(problem)
         if problem == "finite":  # it is timed as it comes, but then it drops demand beyond 4 sd and is 0.1% low
             cost = peer(problem, 6)[1]
-        fresh = [st.Network.from_dict(instance) for _ in range(50)]
-        ours, plan = timed(lambda fresh=fresh: st.decompose(fresh.pop()), 50)
+        fresh = [st.Network.from_dict(instance) for _ in range(300)]
+        ours, plan = timed(lambda fresh=fresh: st.decompose(fresh.pop()), len(fresh))
         agree(title, plan.cost + offset, cost, 5e-4)
         detail = f"{span(ours)} against {span(theirs)}; cost {plan.cost + offset:.4f} against {cost:.4f}"
         report(f"Times faster: {title}", theirs / ours, least=1000, detail=detail)

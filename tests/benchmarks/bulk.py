@@ -37,8 +37,8 @@ def main():
                 detail=f"{span(ours)} against {span(theirs)}",
             )
 
-        history, network = sales(10, 100, 60, lambda n: rng.negative_binomial(2, 0.3, n)), fork(*[1] * 10)
+        history, network = sales(10, 100, 240, lambda n: rng.negative_binomial(2, 0.3, n)), fork(*[1] * 10)
         one, two = (timed(lambda n=n: st.solve_batch(network, history, folder / str(n), workers=n), 1) for n in (1, 2))
         agree("batch", one[1].to_frame().cost.sum(), two[1].to_frame().cost.sum(), 0)
-        detail = f"{span(one[0] / 60)} an item of 10 stores on one core"
+        detail = f"{span(one[0] / 240)} an item of 10 stores on one core"
         report("Throughput of two workers over one", one[0] / two[0], least=1.6, detail=detail)

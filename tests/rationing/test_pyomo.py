@@ -76,12 +76,7 @@ def test_a_solver_that_stops_early_is_not_called_optimal(plan, monkeypatch):
 
 
 def test_shipments_that_break_the_limits_are_not_passed_on(plan, monkeypatch):
-    def careless(self, time_limit, load, gap):
-        for variable in load:
-            variable.value = 20
-        return Outcome(True, 0.0, 0.0)
-
-    monkeypatch.setattr(Solver, "solve", careless)
+    monkeypatch.setattr(Solver, "values_of", lambda _, variables: np.array([20.0 for _ in variables]))
     with pytest.raises(st.SolverError, match="break the limits"):
         st.Rationer(plan, "pyomo").ration("W", 20, EMPTY)
 

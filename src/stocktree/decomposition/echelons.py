@@ -19,8 +19,10 @@ class Echelons:
         self._layout, supply = layout, layout.supply
         self.added_holding: PeriodNodeArray = (layout.holding - layout.transit_holding) * supply.per_product
         self.unit_cost: PeriodNodeArray = layout.unit_cost * supply.per_product
-        self.unit_cost[:, ROOT] = np.minimum(self.unit_cost[:, ROOT], layout.ordering.breaks[:, 1].min(initial=np.inf))
-        self.setup = np.where(np.arange(layout.size) == ROOT, layout.ordering.setup, 0.0)
+        if len(layout.ordering.breaks):
+            self.unit_cost[:, ROOT] = np.minimum(self.unit_cost[:, ROOT], layout.ordering.breaks[:, 1].min())
+        self.setup = np.zeros(layout.size)
+        self.setup[ROOT] = layout.ordering.setup[ROOT]
         self.opening, self.pipeline = list(layout.opening_position), list(layout.pipeline)
         self.shortage = self._as_backorders() if any(layout.shortage.loses) else layout.shortage.cost
         self.is_relaxation = not any(layout.shortage.loses) and not layout.shortage.unserved_losses

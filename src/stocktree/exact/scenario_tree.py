@@ -87,6 +87,7 @@ def solve_tree(uncertainty: Uncertainty, *, relax: bool = False, time_limit: flo
     cost, bound = (None if value is None else value / built.scale for value in (outcome.objective, outcome.bound))
     shipments = {}
     if cost is not None:
+        solver.load()
         _verify(model)
         first = np.array(
             [model.ship[name, 1, 0].value or 0.0 if (name, 1, 0) in model.ship else 0.0 for name in layout.names]

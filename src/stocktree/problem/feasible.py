@@ -10,7 +10,7 @@ from stocktree.problem.layout import Layout
 def require_enough_supply(layout: Layout) -> None:
     """In the long run, a limit must exceed the mean demand that waits behind it."""
     rules, supply = layout.ordering, layout.supply
-    if not layout.time.averaged or not ((rules.most < np.inf).any() or (rules.capacity < np.inf).any()):
+    if not (layout.has_rules and layout.time.averaged) or min(rules.most.min(), rules.capacity.min()) == np.inf:
         return
     mean, varies = np.zeros((2, layout.size))
     for j, node in enumerate(layout.nodes):

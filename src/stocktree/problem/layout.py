@@ -77,7 +77,7 @@ class Layout:
     def rules_can_bind(self) -> bool:
         """False if the only rules are limits far above anything that the network could want."""
         rules = self.ordering
-        if (rules.least > 1).any() or rules.setup[1:].any() or len(rules.breaks) or not self.has_rules:
+        if not self.has_rules or (rules.least > 1).any() or rules.setup[1:].any() or len(rules.breaks):
             return self.has_rules
         peak = (
             sum(float(outline_of(d).high.max()) for node in self.nodes for d in (node.demand, node.loss) if d)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
+from operator import attrgetter
 from typing import Any, Never, TypeAlias, TypedDict, Unpack
 
 from stocktree.aliases import Array
@@ -287,12 +288,20 @@ class Node:
 NODE_FIELDS = tuple(field.name for field in fields(Node))
 
 
+_rules_of = attrgetter(*RULE_FIELDS)
+_NO_RULES = (None, 0, None, None, 1, 1, (), ())
+
+
 def lead_time_chances(node: Node) -> Array:
     return chances_of(node.lead_time, node.lead_time_sd)
 
 
 def longest_lead_time(node: Node) -> int:
     return node.lead_time if type(node.lead_time) is int and not node.lead_time_sd else len(lead_time_chances(node)) - 1
+
+
+def states_rules(node: Node) -> bool:
+    return bool(_rules_of(node) != _NO_RULES)
 
 
 def inputs_of(node: Node) -> tuple[tuple[str, int], ...]:

@@ -239,7 +239,7 @@ class Rationer:
         return Rationing(
             shipments=self._by_child(j, sent),
             requested=self._by_child(j, wanted),
-            kept=float(to_quantity(stock - sent.sum(), unit)),
+            kept=float(to_quantity(stock - np.add.reduce(sent), unit)),
             cost=cost,
             marginal_value=value / unit,
             out_of_balance=out_of_balance,

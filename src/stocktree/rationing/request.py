@@ -81,6 +81,10 @@ class Limits(NamedTuple):
     max_shipment: ByNode = None
     capacity: ByNode = None
 
+    def are_none(self) -> bool:
+        pack, least, most, capacity = self
+        return pack is None and least is None and most is None and capacity is None
+
     def on_day(self, layout: Layout, period: When, nodes: Sequence[int], suppliers: Sequence[int]) -> OrderingRules:
         """The rules of that period, with these limits at those nodes, which are consecutive."""
         number = layout.time.number(period)
@@ -89,7 +93,7 @@ class Limits(NamedTuple):
             if number <= layout.periods or not layout.time.continues
             else layout.rules_in(np.array([number - 1]))
         )
-        if all(limit is None for limit in self):
+        if self.are_none():
             return rules
         row, unit, span = layout.time.row(period), layout.unit, slice(nodes[0], nodes[-1] + 1)
         most, capacity = (table[row % len(table), None].copy() for table in (rules.most, rules.capacity))
@@ -130,7 +134,7 @@ class Checker:
         layout.shortage.require_possible(j, "available", stock)
         cells = np.rint(figures_by_name("positions", positions, names) / unit)
         rules = None
-        if layout.has_rules or any(limit is not None for limit in limits):
+        if layout.has_rules or not limits.are_none():
             rules = self._rules(j, period, limits)
         return Request(j, layout.time.row(period), float(whole_units(stock, unit)), cells, rules)
 

@@ -33,12 +33,11 @@ class Resolver:
         with self._lock:  # a model holds one state at a time
             model, solver = self._model(request, claims is not None, deadline)
             set_state(model, self._solution, request, claims)
-            ship = list(model.ship.values())
             # No relative gap: a deep backlog puts a huge constant into the objective.
-            outcome = solver.solve(deadline - time.monotonic(), ship, gap=0.0)
+            outcome = solver.solve(deadline - time.monotonic(), gap=0.0)
             if outcome.objective is None:
                 raise SolverError(f"HiGHS found no shipments within {self._time_limit:g} s. Raise time_limit.")
-            quantities = np.array([variable.value for variable in ship]) / self._solution.layout.unit
+            quantities = solver.values_of(model.ship.values()) / self._solution.layout.unit
         shipped = np.rint(quantities) + 0.0
         _verify(request, self._solution.layout.supply.children[request.supplier], shipped)
         return shipped, outcome.optimal
