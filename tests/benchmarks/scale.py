@@ -57,7 +57,7 @@ def ten_thousand_stores(call):
 
 def main():
     theirs, network = peer("finite")[0], retailer(1000)
-    st.solve(retailer(100, 8), effort=0.01)
+    st.solve(retailer(100), effort=0.01)
     base = cost_of_decomposing(network)
     report("decompose, 1,000 stores, over stockpyl's one node", base[0] / theirs, most=0.2, detail=span(base[0]))
     seconds, plan = timed(lambda: st.solve(network), 1)

@@ -82,15 +82,19 @@ def deposit(step: int, positions: Array, weights: Array) -> Masses:
     """
     cells = positions / step
     nearest = np.rint(cells)
-    cells = np.where(np.abs(cells - nearest) < 1e-9 + 1e-15 * np.abs(cells), nearest, cells)
+    are_whole = (cells == nearest).all()
+    if not are_whole:
+        cells = np.where(np.abs(cells - nearest) < 1e-9 + 1e-15 * np.abs(cells), nearest, cells)
     held = weights > 0
     first = np.floor(np.where(held, cells, np.inf).min(axis=1))
     first[np.isinf(first)] = 0
     cells = np.where(held, cells - first[:, None], 0.0)
     below = cells.astype(np.int64)
-    upper_share = weights * (cells - below)
     rows, width = len(first), int(below.max()) + 2
     index = (below + np.arange(rows)[:, None] * width).ravel()
+    if are_whole:
+        return trimmed(step, first, np.bincount(index, weights.ravel(), rows * width).reshape(rows, width))
+    upper_share = weights * (cells - below)
     dense = np.bincount(index, (weights - upper_share).ravel(), rows * width)
     dense += np.bincount(index + 1, upper_share.ravel(), rows * width)
     return trimmed(step, first, dense.reshape(rows, width))

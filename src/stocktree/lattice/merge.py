@@ -60,7 +60,8 @@ def _merge(parts: list[Curves], step: int, cap: Callable[[], float], floors: lis
     intercept = sum(part.intercept for part in parts) + ((lefts - left) * starts).sum(axis=0)
     intercept += (np.minimum(slope - left[:, None], 0.0) * width).sum(axis=1)
     slope = np.where(width > 0, np.clip(slope, left[:, None], right[:, None]), right[:, None])
-    order = slope.argsort(axis=1)
-    jumps = np.diff(np.take_along_axis(slope, order, 1), prepend=left[:, None], append=right[:, None])
-    knots = np.hstack([lowest.sum(axis=0)[:, None], np.take_along_axis(width, order, 1)]).cumsum(axis=1)
+    bending = int((slope < right[:, None]).sum(axis=1).max())  # the others only prolong the last segment
+    order = slope.argsort(axis=1)[:, :bending] + slope.shape[1] * np.arange(len(slope))[:, None]
+    jumps = np.diff(slope.take(order), prepend=left[:, None], append=right[:, None])
+    knots = np.hstack([lowest.sum(axis=0)[:, None], width.take(order)]).cumsum(axis=1)
     return Curves(intercept, left, right, deposit(step, knots, jumps))

@@ -134,6 +134,7 @@ class Search:
         self._trials = (
             math.ceil(_TRIALS * budget.effort**0.5 * min(max(_TRIAL_WORK / (paths * work), 0.2), 1)) + _LEAST_TRIALS
         )
+        self._trials_for_wide_gap = _TRIALS * min(max(usual / (paths * work), 0.2), 1)
         self._done = 0
         self._seen: dict[int, tuple[Sample, Sample | None]] = {}
         self._starts = count()
@@ -150,7 +151,7 @@ class Search:
         self._best = max([self._best, *map(self._started, rivals)], key=lambda trial: _saving(self._best, trial))
         if bound:
             gap = max(self._best.sample.best_estimate()[0] - bound, 0.0) / abs(bound)
-            self._trials = min(self._trials, self._done + math.ceil(_TRIALS * gap / _WIDE_GAP))
+            self._trials = min(self._trials, self._done + math.ceil(self._trials_for_wide_gap * gap / _WIDE_GAP))
         return self._finish()
 
     def from_afar(self, starts: Iterable[Policy]) -> Policy:
