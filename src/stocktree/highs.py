@@ -107,8 +107,8 @@ class Solver:
         self._thread = SideThread("stocktree-highs")
 
     def solve(self, time_limit: float | None = None, gap: float = 1e-9) -> Outcome:
-        highs, self._highs = self._refreshed(), None  # after an interruption, HiGHS may still be at work on it
-        is_mip = self._is_mip
+        kept, self._highs = self._highs, None  # an interruption leaves it half updated, or still at work
+        highs, is_mip = self._refreshed(kept), self._is_mip
         # An LP's clock runs on over re-solves.
         limit = math.inf if time_limit is None else max(time_limit, 0.0) + (0.0 if is_mip else highs.getRunTime())
         highs.setOptionValue("time_limit", limit)
@@ -137,23 +137,22 @@ class Solver:
         for variable, value in zip(self._variables, self._highs.getSolution().col_value, strict=True):
             variable.set_value(value, skip_validation=True)
 
-    def _refreshed(self) -> Any:
+    def _refreshed(self, highs: Any) -> Any:
         """An LP of which only the right-hand sides have changed keeps its basis."""
         parts = (self._matrix, self._costs, self._lower, self._upper)
         parameters = np.array([parameter.value for parameter in self._parameters], float)
         coefficients, costs, floors, ceilings = (part.refresh(parameters) for part in parts)
         rows, lower, upper = np.flatnonzero(floors | ceilings).astype(np.int32), self._lower.values, self._upper.values
-        anew = self._highs is None or coefficients.any() or costs.any() or self._is_mip
+        anew = highs is None or coefficients.any() or costs.any() or self._is_mip
         figures = np.concatenate([lower, upper, *([self._matrix.values, *self._bounds] if anew else [])])
         if (largest := np.abs(figures[np.isfinite(figures)]).max(initial=0.0)) > _LARGEST:
-            self._highs = None
             raise InputError(
                 f"a quantity of {largest:.3g} is more than HiGHS can take, {_LARGEST:g}. Count in larger units."
             )
         if not anew:
-            self._highs.changeRowsBounds(len(rows), rows, lower[rows], upper[rows])
-            return self._highs
-        highs: Any = self._highs or highspy.Highs()  # type: ignore[no-untyped-call]
+            highs.changeRowsBounds(len(rows), rows, lower[rows], upper[rows])
+            return highs
+        highs = highs or highspy.Highs()  # type: ignore[no-untyped-call]
         for option, value in _OPTIONS.items():
             highs.setOptionValue(option, value)
         sizes = len(self._variables), len(lower), len(self._columns)

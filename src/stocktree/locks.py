@@ -10,8 +10,6 @@ class ProcessLock:
     def __init__(self) -> None:
         self._by_process: dict[int, threading.Lock] = {}
 
-    def __enter__(self) -> None:
-        self._by_process.setdefault(os.getpid(), threading.Lock()).acquire()
-
-    def __exit__(self, *_: object) -> None:
-        self._by_process[os.getpid()].release()
+    def own(self) -> threading.Lock:
+        """For a `with`. An `__exit__` written in Python could be interrupted before it lets go."""
+        return self._by_process.setdefault(os.getpid(), threading.Lock())

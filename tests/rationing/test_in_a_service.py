@@ -107,6 +107,28 @@ for turn in range(15):
 """)
 
 
+def test_an_interruption_at_any_call_leaves_no_lock_held_and_no_stale_model():
+    run("""
+import faulthandler, itertools
+faulthandler.dump_traceback_later(150, exit=True)
+expected = st.Rationer(plan).ration("W", 70, positions).cost
+for moment in itertools.count(1):
+    rationer.ration("W", 20, positions)
+    calls = itertools.count(1)
+    def interrupt(frame, event, _):
+        if next(calls) == moment:
+            raise KeyboardInterrupt
+    try:
+        sys.settrace(interrupt)
+        rationer.ration("W", 70, positions)
+        if next(calls) <= moment:  # or else it was raised in a finaliser, which drops it
+            break
+    except KeyboardInterrupt:
+        assert abs(rationer.ration("W", 70, positions).cost - expected) < 1e-6, moment
+assert moment > 50
+""")
+
+
 def test_a_thread_can_solve_after_the_main_one_has_ended():
     ran = run("""
 st.simulate(plan, replications=2), st.Rationer(plan, "pyomo").ration("W", 9, positions)

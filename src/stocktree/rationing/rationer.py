@@ -270,7 +270,7 @@ class Rationer:
         return engine.cost(request, extras, allocation, planned=self._layout.has_rules), proved
 
     def _pyomo(self) -> "Resolver":
-        with self._lock:
+        with self._lock.own():
             if self._resolver is None:
                 from stocktree.rationing.resolver import Resolver  # Pyomo is slow to import
 

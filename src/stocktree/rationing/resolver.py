@@ -30,7 +30,7 @@ class Resolver:
     def solve(self, request: Request, claims: Claims | None) -> tuple[Array, bool]:
         """The shipments in units, and whether they are proved optimal."""
         deadline = time.monotonic() + (math.inf if self._time_limit is None else self._time_limit)
-        with self._lock:  # a model holds one state at a time
+        with self._lock.own():  # a model holds one state at a time
             model, solver = self._model(request, claims is not None, deadline)
             set_state(model, self._solution, request, claims)
             # No relative gap: a deep backlog puts a huge constant into the objective.
