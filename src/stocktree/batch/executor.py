@@ -14,6 +14,9 @@ from stocktree.errors import InputError
 from stocktree.machine import usable_workers
 from stocktree.problem import fields as check
 
+_KEEP_MEMORY = {"MALLOC_TRIM_THRESHOLD_": str(2**26), "MALLOC_MMAP_THRESHOLD_": str(2**25)}
+"""Or glibc would hand each batch of paths back to the system, which clears it again for the next."""
+
 
 def run_jobs(jobs: Iterable[Job], workers: int | None, scheduler: str | None) -> Iterator[tuple[Any, Outcome]]:
     """Each job's key and outcome, as it finishes. By default there is a worker for each core."""
@@ -56,7 +59,7 @@ def _until_broken(bundles: Bundles, count: int, ahead: int) -> Generator[tuple[A
     # loky starts clean processes. A fork after a HiGHS solve hangs, and spawn needs a guard in the user's script.
     from loky import BrokenProcessPool, ProcessPoolExecutor
 
-    pool = ProcessPoolExecutor(count, initializer=_end_with_parent, initargs=(os.getpid(),))
+    pool = ProcessPoolExecutor(count, initializer=_end_with_parent, initargs=(os.getpid(),), env=_KEEP_MEMORY)
     running: dict[Future[Any], list[Job]] = {}
     lost: list[Job] = []
     try:

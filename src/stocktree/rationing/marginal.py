@@ -44,11 +44,12 @@ def _position_after(allocation: Allocation, i: int, segments: int) -> float:
 def _first_reaching(values: Array, allocation: Allocation, i: int, first: int, last: int, slope: float) -> int:
     """The first segment from `first` to `last` whose slope is at least `slope`, or else `last`."""
     rise, offset = (slope - allocation.tilt[i]) * allocation.step[i], allocation.offset[i]
-    while first < last:
-        middle = (first + last) >> 1
-        steeper = values[offset + middle + 1] - values[offset + middle] < rise
-        first = middle + 1 if steeper else first
-        last = last if steeper else middle
+    while first < last:  # by quarters, since three looks at once take little longer than one
+        count, steeper = last - first, 0
+        for quarter in range(1, 4):
+            at = offset + first + (quarter * count >> 2)
+            steeper += values[at + 1] - values[at] < rise
+        first, last = first + (steeper * count >> 2) + (steeper > 0), first + ((steeper + 1) * count >> 2)
     return first
 
 
