@@ -54,12 +54,11 @@ class _Figures:
                     self._constants[place] -= slope * parameter.value
         places, columns, self._slopes = np.array(entries, float).reshape(-1, 3).T
         self._places, self._columns = places.astype(np.intp), columns.astype(np.intp)
-        self.can_change = bool(entries)
 
     def refresh(self, parameters: Array) -> Array:
         """Gives whether each value has changed."""
         before = self.values
-        if self.can_change:
+        if len(self._places):
             moves = np.bincount(self._places, self._slopes * parameters[self._columns], len(before))
             self.values = self._constants + moves
         return np.asarray(self.values != before)

@@ -44,12 +44,8 @@ class Flows:
         self.echelons = Echelons(layout)
         self.kinds = node_kinds(layout)
         self.grid = Grid(layout, self.kinds)
-        self.demand, self.loss, self.own, self.echelon = (
-            Distributions(),
-            Distributions(),
-            Distributions(),
-            Distributions(),
-        )
+        self.demand, self.loss = Distributions(), Distributions()
+        self.own, self.echelon = Distributions(), Distributions()
 
         repairable = [j for j, sites in enumerate(layout.repairs) if sites]
         joint_sums = joint_echelon_sums(layout, repairable) if layout.joint_column else None

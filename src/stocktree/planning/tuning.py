@@ -130,11 +130,8 @@ class Search:
         batches = self._simulator.draw(paths, key)
         cut = len(batches) // 4 if paths >= 16 else len(batches)  # too few paths give no glimpse
         self._first, self._rest = batches[:cut], batches[cut:]
-        # A large tree gets fewer trials, since each of them tunes many suppliers.
-        self._trials = (
-            math.ceil(_TRIALS * budget.effort**0.5 * min(max(_TRIAL_WORK / (paths * work), 0.2), 1)) + _LEAST_TRIALS
-        )
-        self._trials_for_wide_gap = _TRIALS * min(max(usual / (paths * work), 0.2), 1)
+        self._trials = math.ceil(_TRIALS * budget.effort**0.5 * _share(_TRIAL_WORK, paths * work)) + _LEAST_TRIALS
+        self._trials_for_wide_gap = _TRIALS * _share(usual, paths * work)
         self._done = 0
         self._seen: dict[int, tuple[Sample, Sample | None]] = {}
         self._starts = count()
@@ -252,6 +249,11 @@ class Search:
             )
             return layout.supply.echelon_totals(costs)
         return self._layout.supply.echelon_totals(tallies.order_regret + tallies.supply_regret)
+
+
+def _share(usual: float, work: float) -> float:
+    """Of the trials, where each takes this work. A large tree gets fewer, since each of them tunes many suppliers."""
+    return min(max(usual / work, 0.2), 1)
 
 
 def _saving(before: _Trial, after: _Trial) -> float:

@@ -288,10 +288,6 @@ class Node:
 NODE_FIELDS = tuple(field.name for field in fields(Node))
 
 
-_rules_of = attrgetter(*RULE_FIELDS)
-_NO_RULES = (None, 0, None, None, 1, 1, (), ())
-
-
 def lead_time_chances(node: Node) -> Array:
     return chances_of(node.lead_time, node.lead_time_sd)
 
@@ -340,3 +336,7 @@ def _repair_sites(value: Any) -> tuple[tuple[str, float], ...]:
     if total > 1 + 1e-9:
         raise InputError(f"the probabilities in repaired_at add up to {total:.10g}. Make them 1 or less in total.")
     return tuple(sorted(sites))
+
+
+_rules_of = attrgetter(*RULE_FIELDS)
+_NO_RULES = _rules_of(Node("plain", lead_time=0, holding_cost=0))

@@ -39,10 +39,10 @@ class OrderingRules(NamedTuple):
     @classmethod
     def stated_by(cls, nodes: Sequence[Node], unit: float, time: Timeline, periods: Array) -> "OrderingRules":
         """For the periods with these numbers, counted from 0."""
-        names = [node.name for node in nodes]
         setup = np.array([node.setup_cost for node in nodes])
         if not any(map(states_rules, nodes)):  # the arithmetic below would be a fifth of solving a small chain
             return cls._of_setups_alone(setup)
+        names = [node.name for node in nodes]
         breaks = np.array(nodes[0].price_breaks).reshape(-1, 2)
         breaks = np.column_stack([-whole_units(-breaks[:, 0], unit), breaks[:, 1] * unit])
         highs, capacity = (

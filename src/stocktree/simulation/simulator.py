@@ -92,6 +92,7 @@ class Simulator:
         if layout.time.continues and periods:  # a replay may outlast the horizon
             rules = layout.rules_in(np.arange(max(periods, layout.periods)))
         self._rules = rules
+        self._extras: Extras | None = None
         self._solved_to = np.stack([stage.solved_to for stage in stages], axis=1)
         self._certificate = _certificate(decomposition)
         return_freed_memory(beside=self._certificate.curves.values.nbytes)
@@ -106,7 +107,8 @@ class Simulator:
                     changed[entry] = entries[entry]
         extras = None
         if policy.order_table or needs_extras(layout, layout.rules_can_bind):
-            extras = extras_of(layout, self.decomposition.flows, policy, self._rules)
+            self._extras = self._extras or extras_of(layout, self.decomposition.flows, policy, self._rules)
+            extras = for_policy(self._extras, policy)
             if policy.curves[ROOT] is not stages[ROOT].cost:  # only a rule makes the root read its curve
                 changed[ROOT] = policy.curves[ROOT]
         table = curve_lookup(changed, layout.periods)
