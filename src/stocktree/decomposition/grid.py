@@ -24,6 +24,8 @@ class _Spread(NamedTuple):
     width_squared: float
 
 
+_CELLS_PER_DELAY = 64
+"""For one standard deviation of the demand that comes with a random lead time's delays."""
 _NOTHING = _Spread(0, np.zeros(1), np.zeros(1), 0.0, 0.0)
 
 
@@ -116,13 +118,25 @@ class Grid:
             extent += min(ahead, layout.periods * peak) + cover * float(np.ptp(spread.mean))
         return extent
 
+    def _step_for_delays(self, j: int, spread: _Spread) -> float:
+        """A random lead time smooths an echelon's curves, and widens them in every period of a horizon."""
+        chances = self._layout.random_lead_times.get(j)
+        if chances is None or self._layout.time.stationary:
+            return 0.0
+        lengths = np.arange(len(chances))
+        usual = lengths @ chances
+        scatter = math.sqrt((lengths - usual) ** 2 @ chances) * float(spread.mean.mean())
+        return scatter / max(_CELLS_PER_DELAY, 10 * math.sqrt(usual))  # each period on a coarser grid adds variance
+
     def _choose(self, j: int, spread: _Spread, spacing: int, extent: float) -> int:
         widest_steps = [
             widest_step
             for widest_step, mean in zip(spread.widest_step_squared.tolist(), spread.mean.tolist(), strict=True)
             if mean
         ]
-        widest_step = math.sqrt(min(widest_steps, default=0.0))
+        widest_step = max(
+            math.sqrt(min(widest_steps, default=0.0)), self._step_for_delays(j, spread) if extent else 0.0
+        )
         affordable = max(math.sqrt(spread.width_squared) / self._demand_cells, extent / self._window_cells)
         step = spacing * _round_down(max(widest_step, affordable) / spacing)
         if step > spacing:

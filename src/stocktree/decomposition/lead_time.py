@@ -27,10 +27,6 @@ class LeadTimeDemand:
     def _shortest(self) -> int:
         return self.lead_time if self.chances is None else int(np.flatnonzero(self.chances)[0])
 
-    def _fixed(self) -> list[tuple[float, "LeadTimeDemand"]]:
-        chances = enumerate([] if self.chances is None else self.chances.tolist())
-        return [(chance, replace(self, lead_time=length, chances=None)) for length, chance in chances if chance]
-
     @property
     def useful_periods(self) -> int:
         """In how many periods, from the first on, a shipment still arrives in time to change a cost."""
@@ -41,30 +37,26 @@ class LeadTimeDemand:
         if self.useful_periods == 0:
             return zero(self.demand.step)
         if self.chances is not None:
-            return self._mixed_cost(period_cost)
+            return self._mixed_cost(period_cost, self.chances)
         rows = self.time.rows(self.useful_periods + self.lead_time)
         cost = period_cost.take(rows[self.lead_time :])
         if self.lead_time:
             cost = cost.expected_after(window_sums(self.demand.take(rows), self.lead_time, self.useful_periods))
         return cost.times(self.time.discount**self.lead_time)
 
-    def _mixed_cost(self, period_cost: Curves) -> Curves:
-        step, rows, terms = self.demand.step, np.arange(self.useful_periods), []
-        if len(self.listed) > self._shortest and not self.time.averaged:  # an order can arrive before those
-            waiting = np.array([[float(sum(self.listed[t:]))] for t in range(self.time.periods)])
+    def _mixed_cost(self, period_cost: Curves, chances: Array) -> Curves:
+        """From the longest lead time back to the shortest, so that each adds only one period's demand to the sum."""
+        step, time, count = self.demand.step, self.time, self.useful_periods
+        if len(self.listed) > self._shortest and not time.averaged:  # an order can arrive before those
+            waiting = np.array([[float(sum(self.listed[t:]))] for t in range(time.periods)])
             period_cost = period_cost.expected_after(deposit(step, waiting, np.ones(waiting.shape)))
-        for chance, fixed in self._fixed():
-            cost = fixed.cost_on_arrival(period_cost).times(chance)
-            if fixed.useful_periods < len(rows):
-                cost, in_time = (
-                    cost.take(rows.clip(max=cost.rows - 1)).repeated(len(rows)),
-                    1.0 * (rows < fixed.useful_periods),
-                )
-                cost = Curves(
-                    cost.intercept * in_time, cost.left * in_time, cost.right * in_time, cost.kinks.scaled(in_time)
-                )
-            terms.append(cost)
-        return add(terms, step)
+        rows, cost = time.rows(count + self.lead_time), zero(step)
+        for length in range(self.lead_time, self._shortest - 1, -1):
+            on_arrival = rows[length : length + count]
+            in_time = np.arange(length, length + count) < time.periods_left(0)
+            own = period_cost.take(on_arrival).scaled(chances[length] * time.discount**length * in_time)
+            cost = add([own, cost.expected_after(self.demand.take(on_arrival))], step)
+        return cost.expected_after(window_sums(self.demand.take(rows), self._shortest, count))
 
     def costs_until_arrival(self, period_cost: Curves) -> Curves:
         """x -> E H_t(x - demand before t), for each period t before the first shipment can arrive."""
@@ -89,7 +81,9 @@ class LeadTimeDemand:
     def mean_covered(self, own_mean: PeriodArray) -> PeriodArray:
         """The mean demand that each period's level covers, with that of the node's own customers on arrival."""
         if self.chances is not None:
-            return np.asarray(sum(chance * fixed.mean_covered(own_mean) for chance, fixed in self._fixed()))
+            lengths = np.flatnonzero(self.chances)
+            covered = [replace(self, lead_time=length, chances=None).mean_covered(own_mean) for length in lengths]
+            return np.asarray(self.chances[lengths] @ np.array(covered))
         time, mean = self.time, self.demand.mean()
         if time.stationary:
             return self.lead_time * mean + own_mean
@@ -97,13 +91,12 @@ class LeadTimeDemand:
         so_far = np.concatenate([[0.0], np.broadcast_to(mean, time.periods)[rows].cumsum()])
         sent = np.arange(time.periods)
         arrival = np.minimum(sent + self.lead_time, len(rows) - 1)
-        covered: PeriodArray = so_far[arrival] - so_far[sent] + np.broadcast_to(own_mean, time.periods)[rows[arrival]]
-        return covered
+        total: PeriodArray = so_far[arrival] - so_far[sent] + np.broadcast_to(own_mean, time.periods)[rows[arrival]]
+        return total
 
     def spread(self) -> float:
         """About the standard deviation of the demand that a level covers, and never quite 0 where there is any."""
-        mean = self.demand.mean()
-        variance = (self.demand.weights * (self.demand.positions() - mean[:, None]) ** 2).sum(axis=1).mean()
+        mean, variance = self.demand.mean(), self.demand.variance().mean()
         lengths, chances = np.arange(self.lead_time + 1), self.chances
         usual, scatter = float(self.lead_time), 0.0
         if chances is not None:

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 from stocktree.aliases import PathLike
 from stocktree.errors import InputError, listing, located, warn
+from stocktree.files.dated import Dating
 from stocktree.files.decoding import decode, read_bytes
 from stocktree.problem import fields as check
 from stocktree.problem.joint_demand import JointDemand
@@ -38,6 +39,8 @@ class Draft:
     settings: Mapping[str, Any] = field(default_factory=dict)
     distributions: Mapping[str, str] = field(default_factory=dict)
     """The family named for a node whose figures are to come from a forecast."""
+    dating: Dating | None = None
+    """Where a plan is made afresh each period. Otherwise lists are for the horizon, as it is stated."""
 
     @classmethod
     def of(cls, network: Network) -> "Draft":

@@ -60,6 +60,7 @@ class Inputs:
             period = period or self.forecast.series.calendar.length
         self.today = self._start or begins
         """The first day of the first period to plan, if anything says so."""
+        self.is_dated = self._start is not None
         self.draft = stated.draft(period).with_settings(**{**settings, "period": None, "start": self.today})
 
     def require_start_after_history(self) -> None:

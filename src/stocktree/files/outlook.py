@@ -7,10 +7,11 @@ import numpy as np
 
 from stocktree.aliases import Array
 from stocktree.errors import InputError, listing, located, warn
+from stocktree.files.dated import Dating
 from stocktree.files.draft import Draft
 from stocktree.files.forecast import Forecast, forecast_demands
 from stocktree.files.sales import Sales
-from stocktree.forecasting.network import Past, demand_to_come, periods_needed
+from stocktree.forecasting.network import Past, demand_to_come, periods_needed, usual_horizon
 from stocktree.problem.network import Network
 
 _FEW_PERIODS = 8
@@ -18,7 +19,8 @@ _FEW_PERIODS = 8
 
 def outlook(draft: Draft, sales: Sales, own: Forecast | None = None, first: int = 0) -> Network:
     """`first` is the row of `own` that follows the history's last period."""
-    draft = reviews_from_today(draft, len(sales.values))
+    today = len(sales.values)
+    draft, dating = reviews_from_today(draft, today), draft.dating or Dating(today)
     expected = [node.name for node in draft.nodes if node.demand is None and node.name in draft.sites.stores]
     with_sd = () if own is None else tuple(np.array(own.stores)[~np.isnan(own.sd[first:]).all(axis=0)].tolist())
     stores = [
@@ -42,10 +44,11 @@ def outlook(draft: Draft, sales: Sales, own: Forecast | None = None, first: int 
     if stores:
         values = _by_store(sales.values, sales.stores, stores)
         given = None if own is None else _aligned(own, first, stores, len(values))
-        joint = demand_to_come(
-            draft.nodes, Past(stores, values, sales.calendar.length, given), horizon, draft.settings.get("unit")
-        )
-        horizon = len(joint.values)
+        past, goes_on = Past(stores, values, sales.calendar.length, given), horizon is None
+        horizon = horizon or dating.horizon(draft.nodes, today, usual_horizon(draft.nodes, past))
+        joint = demand_to_come(draft.nodes, past, horizon, draft.settings.get("unit"), goes_on=goes_on)
+    if horizon and "horizon" not in draft.settings:
+        draft = replace(draft, nodes=tuple(dating.node_from(node, today, horizon) for node in draft.nodes))
     settings: dict[str, Any] = {"horizon": horizon, "after_horizon": draft.settings.get("after_horizon", "continue")}
     with located(draft.place):
         draft = draft.with_settings(**settings).with_demand(demands, joint)

@@ -33,15 +33,21 @@ class Past(NamedTuple):
     """A user's, for these periods and those that follow."""
 
 
-def demand_to_come(nodes: Sequence[Node], past: Past, horizon: int | None, unit: float | None) -> JointDemand:
-    """A table of outcomes for each period. Without a `horizon`, there are as many as today's orders need."""
+def usual_horizon(nodes: Sequence[Node], past: Past) -> int:
+    """As many periods as today's orders need."""
+    return periods_needed(nodes, past.length) + _LOOK_AHEAD + _periods_in_a_lot(nodes, past)
+
+
+def demand_to_come(
+    nodes: Sequence[Node], past: Past, periods: int, unit: float | None, *, goes_on: bool
+) -> JointDemand:
+    """A table of outcomes for each period. The last that `goes_on` stands for all later ones."""
     supply, by_number = _supply_of(nodes)
     number = {node.name: j for j, node in enumerate(by_number)}
     window = periods_needed(nodes, past.length)
-    periods = horizon or window + _LOOK_AHEAD + _periods_in_a_lot(by_number, past)
     season = _SEASONS.get(past.length or "", 1)
     forecasts = forecasts_from_every_origin(past.sales, season, periods, window)
-    if horizon is None and past.length == "day":
+    if goes_on and past.length == "day":
         # The last period goes on for ever, so it must not be a Sunday.
         forecasts.means[-1, -1] = forecasts.means[-1, -season:].mean(axis=0)
     if past.own_forecast is not None:

@@ -72,6 +72,11 @@ class Curves(NamedTuple):
         kinks = self.kinks._replace(weights=self.kinks.weights * factor)
         return Curves(self.intercept * factor, self.left * factor, self.right * factor, kinks)
 
+    def scaled(self, factors: Array) -> "Curves":
+        """Each row times its own factor."""
+        own = self.repeated(len(factors))
+        return Curves(own.intercept * factors, own.left * factors, own.right * factors, own.kinks.scaled(factors))
+
     def regridded(self, step: int) -> "Curves":
         return self if step == self.kinks.step else self._replace(kinks=self.kinks.regridded(step))
 
@@ -151,4 +156,11 @@ def add(terms: Sequence[Curves], step: int) -> Curves:
 
 def table_of(curves: Curves, positions: Array) -> Array:
     """Each row's values at the same positions."""
-    return np.array([curves.row(t).along(positions) for t in range(curves.rows)])
+    kinks, slopes = curves.kinks, curves.slopes()
+    first = kinks.start[:, None] * float(kinks.step)
+    cell = ((positions - first) // kinks.step).clip(0, kinks.width - 1).astype(np.int64)
+    at_knots = np.take_along_axis(slopes.cumsum(axis=1) - slopes, cell, axis=1) * kinks.step
+    beyond = np.take_along_axis(slopes, cell, axis=1) * np.maximum(positions - first - cell * kinks.step, 0.0)
+    return np.asarray(
+        curves.intercept[:, None] + curves.left[:, None] * np.minimum(positions, first) + at_knots + beyond
+    )

@@ -44,6 +44,9 @@ class Masses(NamedTuple):
         cells: Array = self.start + self.weights.dot(np.arange(float(self.weights.shape[1])))
         return cells if self.step == 1 else cells * self.step
 
+    def variance(self) -> Array:
+        return np.asarray((self.weights * (self.positions() - self.mean()[:, None]) ** 2).sum(axis=1))
+
     def take(self, rows: slice | Array) -> "Masses":
         if self.rows == 1:
             return self

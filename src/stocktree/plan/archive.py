@@ -13,9 +13,10 @@ from stocktree.aliases import Array, PathLike
 from stocktree.errors import InputError, located, quietly
 from stocktree.lattice.curves import Curves
 from stocktree.lattice.masses import Masses
+from stocktree.plan.adjustments import Adjustments
 from stocktree.plan.assessment import Assessment
 from stocktree.plan.order_table import OrderTable
-from stocktree.plan.policy import FORESIGHT, Policy, reorder_points
+from stocktree.plan.policy import Policy, reorder_points
 from stocktree.plan.solution import Solution
 from stocktree.problem.layout import Layout
 from stocktree.problem.network import Network
@@ -45,11 +46,12 @@ def write(file: IO[bytes], solution: Solution) -> None:
         "curves": [{"rows": item.rows, "step": item.kinks.step} for item in curves],
     }
     manifest |= {flag: True for flag in _FLAGS if getattr(policy, flag)}
+    manifest |= {"cycle": policy.cycle} if policy.cycle > 1 else {}
     arrays = {name: getattr(policy, name) for name in _BY_NODE} | {"reorder": policy.reorder[:, ROOT]}
     if (policy.reorder != reorder_points(policy.level, policy.reorder[:, ROOT])).any():
         arrays["reorders"] = policy.reorder
-    if policy.foresight is not None:
-        arrays["foresight"] = policy.foresight
+    if policy.adjustments is not None:
+        arrays["foresight"] = np.array(policy.adjustments)
     if policy.order_table is not None:
         arrays["table_axes"], arrays["table"] = policy.order_table
     arrays["lines"] = np.hstack([item.line for item in curves])
@@ -128,6 +130,9 @@ def _policy(layout: Layout, manifest: dict[str, Any], arrays: dict[str, Array]) 
     curves, level = _curves(layout, manifest, arrays), by_node("level", finite=False)
     if arrays["reorder"].shape != (layout.periods,) or np.isnan(arrays["reorder"]).any():
         raise ValueError("the root's reorder points do not fit the network")
+    cycle = manifest.get("cycle", 1)
+    if type(cycle) is not int or not 1 <= cycle <= layout.periods:
+        raise ValueError("the cycle does not fit the network")
     return Policy(
         curves=[curves[manifest["curve_of_node"][place]] for place in order],
         customer_costs={layout.index[name]: curves[at] for name, at in manifest["customer_curve_of_node"].items()},
@@ -137,7 +142,10 @@ def _policy(layout: Layout, manifest: dict[str, Any], arrays: dict[str, Array]) 
         holdback=by_node("holdback"),
         knows_rules=manifest.get("knows_rules") is True,
         root_reads_curve=manifest.get("root_reads_curve") is True,
-        foresight=by_node("foresight", len(FORESIGHT)) if "foresight" in arrays else None,
+        adjustments=Adjustments._make(by_node("foresight", len(Adjustments._fields)))
+        if "foresight" in arrays
+        else None,
+        cycle=cycle,
         order_table=_order_table(layout, manifest, arrays) if "table" in arrays else None,
     )
 

@@ -1,4 +1,8 @@
-"""The decision rule inside a plan."""
+"""The decision rule inside a plan.
+
+Each period a node counts its position, and at or below its reorder point asks for what it lacks of its level. A
+supplier that cannot meet all requests shares its stock by the children's cost curves. `rationing` carries this out.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -8,21 +12,11 @@ from stocktree.aliases import Array, PeriodArray, PeriodNodeArray
 from stocktree.decomposition.flows import Flows
 from stocktree.decomposition.period_cost import customer_cost
 from stocktree.decomposition.recursion import Decomposition
-from stocktree.decomposition.stage import FLAT
+from stocktree.decomposition.stage import FLAT, Stage
 from stocktree.lattice.curves import Curves
+from stocktree.plan.adjustments import Adjustments, for_lost_sales
 from stocktree.plan.order_table import OrderTable
 from stocktree.problem.supply import ROOT
-
-FORESIGHT = WEIGHT, RESPONSE, OFFSET, CAP, LOCAL, AHEAD = range(6)
-"""A store with lost sales adds those that it expects, times a weight, to its position. It asks for the mean demand,
-plus the response times what it lacks beyond that, plus an offset; but for no more than the cap above the mean.
-Its suppliers do likewise, with what their stores expect to lose.
-
-Under ordering rules a child draws more or less than it lacks. A supplier that is wholly local counts each child at its
-level less its request, and one that is not at its position. It may look ahead, to the request after so much more
-demand.
-"""
-_PLAIN_SIGHT = (1.0, 1.0, 0.0, 0.0, 0.0, 0.0)
 
 _NEARLY_FLAT = 0.02
 """More stock hardly helps once a curve has this share of its rise in slope left."""
@@ -30,64 +24,58 @@ _NEARLY_FLAT = 0.02
 
 @dataclass(frozen=True, eq=False)
 class Policy:
-    """Node j asks for stock up to `level[t, j]`, and a short supplier rations by the nodes' curves.
-
-    In period t the curve of node j is `curves[j]`, moved right by `shift[t, j]` and tilted up by
-    `holdback[t, j]` a unit. Without rules, its level is the smallest minimiser of that curve. Positions count in
-    units, and those of parts in products.
-    """
+    """Positions count in units, and those of parts in products."""
 
     curves: list[Curves]
+    """G, by node. Without rules, a node's level is at the minimum of its curve, once that is shifted and tilted."""
     customer_costs: dict[int, Curves]
     """R, at suppliers that have customers of their own."""
     level: PeriodNodeArray
     reorder: PeriodNodeArray
-    """A node orders only at or below this position."""
     shift: PeriodNodeArray
+    """How far tuning has moved each curve to the right."""
     holdback: PeriodNodeArray
+    """A price on each unit shipped, which tilts the curve."""
     knows_rules: bool = False
     """Whether levels and reorder points allow for the ordering rules. Otherwise requests are rounded by the curves."""
     root_reads_curve: bool = False
     """Whether the root orders what its curve makes cheapest, since no (s, S) rule is as good."""
-    foresight: Array | None = None
-    """By [knob, node]: how it reads more than its position. The knobs are `FORESIGHT`."""
+    adjustments: Adjustments | None = None
     order_table: OrderTable | None = None
     """It decides wherever it has an answer."""
+    cycle: int = 1
+    """After a horizon that continues, so many of the last rows repeat. That keeps levels in step with order days."""
 
     @classmethod
     def of(cls, decomposition: Decomposition) -> "Policy":
-        stages = decomposition.stages
+        return cls.from_stages(decomposition.flows, decomposition.stages)
+
+    @classmethod
+    def from_stages(cls, flows: Flows, stages: list[Stage]) -> "Policy":
         level = np.array([stage.level for stage in stages]).T.copy()
         reorder = np.array([stage.reorder for stage in stages]).T.copy()
-        costs = {j: customer_cost(decomposition.flows, j) for j in decomposition.layout.supply.suppliers}
-        own = {j: curves for j, curves in costs.items() if curves is not None}
+        costs = {j: customer_cost(flows, j) for j in flows.layout.supply.suppliers}
         # A level on a curve that falls for ever needs a price to make it the minimum.
         falling = np.array([np.maximum(-stage.cost.right, 0.0) for stage in stages]).T
-        holdback = np.ascontiguousarray(np.where(np.isfinite(level), 2 * falling, 0.0))
-        policy = cls([stage.cost for stage in stages], own, level, reorder, np.zeros(level.shape), holdback)
-        return policy._seeing_lost_sales(decomposition.flows) if any(decomposition.layout.shortage.loses) else policy
+        return cls(
+            curves=[stage.cost for stage in stages],
+            customer_costs={j: curves for j, curves in costs.items() if curves is not None},
+            level=level,
+            reorder=reorder,
+            shift=np.zeros(level.shape),
+            holdback=np.ascontiguousarray(np.where(np.isfinite(level), 2 * falling, 0.0)),
+            adjustments=for_lost_sales(flows, level) if any(flows.layout.shortage.loses) else None,
+        )
 
-    def _seeing_lost_sales(self, flows: Flows) -> "Policy":
-        layout, foresight = flows.layout, self.sight()
-        foresight[WEIGHT, [j for j in layout.random_lead_times if not layout.supply.children[j]]] = 0.0
-        for j in np.flatnonzero(layout.above_lost_sales).tolist():
-            foresight[CAP, j] = 4 * flows.lead_time_demand(j).spread() + 1
-        return replace(self, foresight=foresight)
-
-    def sight(self) -> Array:
-        """A copy of `foresight`, or knobs with which every node reads its position alone."""
-        return np.outer(_PLAIN_SIGHT, np.ones(len(self.curves))) if self.foresight is None else self.foresight.copy()
+    @property
+    def adjustments_or_neutral(self) -> Adjustments:
+        """Its own, or ones that change nothing."""
+        return self.adjustments or Adjustments.neutral(len(self.curves))
 
     @property
     def knobs(self) -> tuple[Array, ...]:
         """All that tuning changes."""
-        return (
-            self.level,
-            self.reorder,
-            self.shift,
-            self.holdback,
-            *([] if self.foresight is None else [self.foresight]),
-        )
+        return self.level, self.reorder, self.shift, self.holdback, *(self.adjustments or ())
 
     def shifted(self, by: PeriodNodeArray) -> "Policy":
         """Move levels and curves by `by[period, node]` whole units."""

@@ -12,6 +12,7 @@ from stocktree.plan.assessment import Assessment
 from stocktree.plan.levels import level_columns
 from stocktree.plan.policy import Policy
 from stocktree.problem.layout import Layout
+from stocktree.problem.timeline import Timeline
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +34,11 @@ class Solution:
     def columns(self) -> dict[str, PeriodNodeArray]:
         """The levels in the forms that planners use."""
         return level_columns(self.decomposition.flows, self.policy)
+
+    @cached_property
+    def time(self) -> Timeline:
+        """The layout's, with the rows that the policy repeats after a horizon that continues."""
+        return replace(self.layout.time, cycle=self.policy.cycle)
 
     def revised(self, policy: Policy | None = None, **known: Any) -> "Solution":
         """The same problem with another policy, or with more known of it."""

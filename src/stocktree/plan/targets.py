@@ -8,7 +8,7 @@ from stocktree.plan.policy import Policy
 from stocktree.problem.layout import Layout
 from stocktree.text import money, percent
 
-_TOLERANCE = 0.15
+TOLERANCE = 0.15
 """A target is missed once the share short exceeds what it allows by this much of that."""
 
 
@@ -38,7 +38,7 @@ def misses(layout: Layout, known: Assessment) -> list[tuple[str, str, float, flo
         (name, field, target, getattr(known, field).get(name, 1.0))
         for name, (field, target) in targets_of(layout, known).items()
     ]
-    missed = [miss for miss in found if 1 - miss[3] > (1 + _TOLERANCE) * (1 - miss[2])]
+    missed = [miss for miss in found if 1 - miss[3] > (1 + TOLERANCE) * (1 - miss[2])]
     return sorted(missed, key=lambda miss: miss[3] - miss[2])
 
 

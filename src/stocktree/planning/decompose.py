@@ -1,9 +1,5 @@
 """The paper's procedure as a plan."""
 
-from dataclasses import replace
-
-import numpy as np
-
 from stocktree.aliases import Progress
 from stocktree.decomposition.recursion import Decomposition, decompose_layout
 from stocktree.errors import InputError, warn
@@ -48,30 +44,6 @@ def decompose(network: Network, *, progress: Progress | None = None) -> Plan:
     if beyond := beyond_paper(solution.layout):
         warn(beyond)
     return Plan(solution)
-
-
-def unsimulated(paper: Solution, *, exactly: bool = True) -> Solution:
-    """The best plan that needs no simulation. Without `exactly`, it is found quickly, and nothing more is proved."""
-    layout, decomposition = paper.layout, paper.decomposition
-    if paper.known.optimal or not (layout.rules_can_bind or layout.random_lead_times or any(layout.shortage.loses)):
-        return paper
-    # These are compiled, and a plain chain should not wait for their imports.
-    from stocktree.lost_sales.lone_store import best_orders
-    from stocktree.rules.tree import ruled_policy
-
-    policy, cost, rivals = ruled_policy(decomposition, exactly=exactly)
-    proved = cost is not None
-    if exactly and (found := best_orders(decomposition.flows)):
-        level = np.full((1, 1), float(found.level))
-        policy = policy.shifted(level - np.nan_to_num(policy.level, neginf=0.0))
-        policy = replace(
-            policy, level=level, reorder=level - 1, order_table=found.table, knows_rules=True, root_reads_curve=False
-        )
-        cost, proved = found.cost, found.proved
-    solution = replace(paper, rivals=rivals).revised(
-        policy, method="improved", cost=cost, cost_error=None if cost is None else 0.0
-    )
-    return solution.revised(lower_bound=cost, optimal=True) if proved else solution
 
 
 def papers_solution(network: Network, progress: Progress | None = None) -> Solution:

@@ -14,12 +14,13 @@ from stocktree.plan.order_table import OrderTable
 from stocktree.plan.policy import Policy
 from stocktree.plan.solution import Solution
 from stocktree.plan.targets import missed_targets
+from stocktree.planning.budget import Budget
+from stocktree.planning.first import is_settled
 from stocktree.planning.multipliers import tighter_bound
 from stocktree.planning.starts import FLOOR_WINDOWS, adapted, far_starts, floored, floored_starts
-from stocktree.planning.targets import Targets
-from stocktree.planning.tuning import Budget, Search
-from stocktree.problem.network import Network
-from stocktree.rules.tree import ruled_bound
+from stocktree.planning.targets import trimmed
+from stocktree.planning.tuning import Search
+from stocktree.rules.bound import ruled_bound
 from stocktree.simulation.result import summarise
 from stocktree.simulation.service import Watch, targeted
 from stocktree.simulation.simulate import CHOOSING, REPORTING, SCREENING, TUNING
@@ -37,8 +38,10 @@ _TABLE_WORK = 3e7
 """The states times periods up to which the joint dynamic program is used."""
 _GRID_ERROR = 1e-5
 """More than its grid can move its optimum."""
-_SMALL = 12
-"""Nodes beyond which a network with rules gets less and less tuning."""
+_SMALL = 4
+"""Nodes up to which a settled plan is tuned further, node by node."""
+_LARGE = 20
+"""Nodes beyond which the cost of a plan under rules is simulated less precisely."""
 _AIM = 0.01
 """A wider gap calls for the priced bound, and then for starts of other kinds."""
 
@@ -50,24 +53,27 @@ class Planner:
     threads: int | None
     progress: Progress | None
 
-    def meet_targets(self, network: Network) -> Solution:
-        targets = Targets(network, self.seed, self.threads)
-        solution = self.improve(targets.calibrate(self.progress))
-        trimmed = targets.trimmed(solution)
-        if trimmed is not None:
+    def finish(self, first: Solution) -> Solution:
+        """The first plan, improved as far as the effort goes, and evaluated."""
+        solution = self._improved(first)
+        # A settled plan has met its targets on its own path, and without effort stays as `orders` has it.
+        may_trim = self.budget.effort > 0 or solution.layout.time.stops or not is_settled(solution, self.budget)
+        if may_trim and (policy := trimmed(solution, self.seed, self.threads)):
             solution = self._evaluated(
-                solution.revised(trimmed, optimal=False, method="improved", decomposition_cost=None)
+                solution.revised(policy, optimal=False, method="improved", decomposition_cost=None)
             )
-        for miss in missed_targets(solution.layout, solution.policy, solution.known):
-            warn(miss)
+        if solution.known.fill_rate_target:
+            for miss in missed_targets(solution.layout, solution.policy, solution.known):
+                warn(miss)
         return solution
 
-    def improve(self, solution: Solution) -> Solution:
+    def _improved(self, solution: Solution) -> Solution:
         layout, simulator = solution.layout, self._simulator(solution)
         solution = replace(solution, solved=simulator.decomposition)  # its wider curves serve the later simulators too
-        # With no charge on closing stock, tuning would run it down.
-        settled = solution.known.cost is not None or (layout.time.continues and not layout.charges_closing_stock)
-        if settled or self.budget.is_spent:
+        settled = is_settled(solution, self.budget)
+        # The closing charge knows no rules, so tuning on the horizon would run down the stock that they call for.
+        ends_blind = layout.time.continues and (layout.rules_can_bind or not layout.charges_closing_stock)
+        if solution.known.cost is not None or ends_blind or self.budget.is_spent:
             return self._evaluated(solution, simulator)
         if solution.policy.knows_rules and (best := self._best_table(solution)):
             # The levels still serve outside the table and in `Rationer.ration`, so they get a little tuning.
@@ -75,10 +81,9 @@ class Planner:
         if layout.rules_can_bind and solution.known.lower_bound is not None:
             bound = max(solution.known.lower_bound, ruled_bound(solution.decomposition))
             solution = solution.revised(lower_bound=bound)
-        if _is_pooled(solution):
-            budget = replace(self.budget, effort=self.budget.effort * (_SMALL / layout.size) ** 3)
-            policy = self._search(solution, [solution.policy], budget, 0).from_nearby(solution.rivals[:2], [], None)
-            return self._better_of(solution, policy, 0) or self._evaluated(solution, simulator)
+        # Tuning goes by the price of shortage, and settling by the fill rate itself.
+        if settled and (layout.size > _SMALL or solution.known.fill_rate_target):
+            return self._evaluated(solution, simulator)
         gap = self._rough_gap(solution, simulator)
         if gap <= _NEGLIGIBLE_GAP:
             return self._evaluated(solution, simulator)
@@ -160,7 +165,7 @@ class Planner:
             threads=self.threads,
             watch=watch,
             brief=True,
-            least_paths=10 if _is_pooled(solution) else 32,
+            least_paths=10 if _is_costly(solution) else 32,
         )
 
     def _rough_gap(self, solution: Solution, simulator: Simulator) -> float:
@@ -191,7 +196,7 @@ class Planner:
     ) -> tuple[float, float]:
         """With its half-width. A small sample will do if it shows a clear saving, or none that would matter."""
         before, after = simulator.prepare(solution.policy), simulator.prepare(policy)
-        for work in (0,) if _is_pooled(solution) else (0, _CHOOSING_WORK):
+        for work in (0, _CHOOSING_WORK):
             old = simulator.measure(before, key, most_work=work, progress=self.progress)
             saving, error = old.saving_by(simulator.measure(after, key, paths=old.paths, progress=self.progress))
             aim = _PRECISION * abs(old.best_estimate()[0])
@@ -205,7 +210,7 @@ class Planner:
             simulator.prepare(solution.policy),
             (self.seed, REPORTING),
             precision=_PRECISION,
-            most_work=_REPORTING_WORK / (20 if _is_pooled(solution) else 1),
+            most_work=_REPORTING_WORK / (20 if _is_costly(solution) else 1),
             progress=self.progress,
         )
         found, (fill_rate, service_level) = summarise(layout, sample), simulator.watch.reached(sample)
@@ -230,9 +235,9 @@ class Planner:
         return solution.revised(**known)
 
 
-def _is_pooled(solution: Solution) -> bool:
-    """Under rules or lost sales the gap tells little. But many stores even each other out, and leave little to tune."""
-    return solution.policy.knows_rules and solution.layout.size > _SMALL and not solution.layout.time.stops
+def _is_costly(solution: Solution) -> bool:
+    """To evaluate precisely: under rules or lost sales, regrets do not steady the estimate."""
+    return solution.policy.knows_rules and solution.layout.size > _LARGE and not solution.layout.time.stops
 
 
 def _rivals(solution: Solution) -> list[Policy]:

@@ -9,7 +9,9 @@ import numpy as np
 
 from stocktree.aliases import Array
 from stocktree.decomposition.flows import Flows
-from stocktree.plan.policy import AHEAD, CAP, LOCAL, OFFSET, RESPONSE, WEIGHT, Policy, lots_of
+from stocktree.plan.adjustments import Adjustments
+from stocktree.plan.policy import Policy, lots_of
+from stocktree.planning.finite_levels import has_finite_levels
 from stocktree.problem.layout import Layout
 from stocktree.problem.supply import ROOT
 from stocktree.problem.timeline import Timeline
@@ -26,13 +28,13 @@ class Move(NamedTuple):
     """For each node, the supplier whose echelon's regret says which way it should go."""
     sizes: Array
     """A full step for each node: about one standard deviation of demand, or one period's holding cost."""
-    knob: str | int = "shift"
-    """What changes: "shift", "holdback", "reorder" or "level"; or one of a store's `FORESIGHT`."""
+    knob: str = "shift"
+    """What changes: "shift", "holdback", "reorder" or "level"; or a field of `Adjustments`."""
     carried_up: bool = False
     """Whether the nodes' suppliers shift too, so that the stock is bought and not merely moved."""
 
     def step(self, share: float) -> Array:
-        in_units = self.knob in ("shift", "reorder", "level", AHEAD)
+        in_units = self.knob in ("shift", "reorder", "level", "look_ahead")
         return np.maximum(np.rint(share * self.sizes), 1) if in_units else share * self.sizes
 
 
@@ -66,6 +68,19 @@ def tier_moves(flows: Flows, spread: Array) -> tuple[list[Move], list[Move]]:
     return alike, apart
 
 
+def supplier_moves(flows: Flows, spread: Array, leave_out: Array) -> tuple[list[Move], list[Move]]:
+    """The stock that suppliers hold themselves: tier by tier, and one by one where a tier has few."""
+    supply = flows.layout.supply
+    suppliers = np.setdiff1d(supply.suppliers, leave_out).astype(int)
+    tier = np.array(supply.depth)[suppliers] % _MOST_TIERS
+    tiers = [suppliers[tier == number] for number in np.unique(tier)]
+    singles = [nodes[[place]] for nodes in tiers if 1 < len(nodes) <= _MOST_APART for place in range(len(nodes))]
+    # Where it orders in lots, a supplier chooses how much earlier to run out, and that goes by the mean demand.
+    sizes = 0.7 * spread + 0.25 * flows.means.mean(axis=0)
+    alike, apart = ([Move(nodes, nodes, sizes[nodes], carried_up=True) for nodes in some] for some in (tiers, singles))
+    return alike, apart
+
+
 def lot_moves(layout: Layout, policy: Policy, spread: Array) -> list[Move]:
     """At nodes that order in lots: the reorder point alone, and the level alone."""
     lots = lots_of(policy)
@@ -75,17 +90,22 @@ def lot_moves(layout: Layout, policy: Policy, spread: Array) -> list[Move]:
     return [Move(some, some, sizes[some], knob) for some in groups if len(some) for knob in ("reorder", "level")]
 
 
-def foresight_moves(flows: Flows, spread: Array) -> list[Move]:
+def lost_sales_moves(flows: Flows, spread: Array) -> list[Move]:
     reading, supplies = flows.layout.above_lost_sales, np.array([bool(below) for below in flows.layout.supply.children])
     moves = []
     for nodes in filter(len, (np.flatnonzero(reading & ~supplies), np.flatnonzero(reading & supplies))):
         one = np.ones(len(nodes))
-        sizes = {OFFSET: 0.4 * spread[nodes], CAP: 2 * spread[nodes], RESPONSE: 0.4 * one, WEIGHT: 0.8 * one}
+        sizes = {
+            "offset": 0.4 * spread[nodes],
+            "cap": 2 * spread[nodes],
+            "response": 0.4 * one,
+            "loss_weight": 0.8 * one,
+        }
         moves += [Move(nodes, 0 * nodes, size, knob) for knob, size in sizes.items()]
     return moves
 
 
-def sight_moves(flows: Flows, policy: Policy, spread: Array) -> list[Move]:
+def request_moves(flows: Flows, policy: Policy, spread: Array) -> list[Move]:
     """How far suppliers go by their children's requests, and how far ahead they look at each."""
     layout = flows.layout
     ruled = np.flatnonzero(layout.ordering.binds)
@@ -95,21 +115,16 @@ def sight_moves(flows: Flows, policy: Policy, spread: Array) -> list[Move]:
     suppliers = np.unique(layout.supply.supplier_array[ruled])
     groups = np.split(ruled, len(ruled)) if len(ruled) <= _MOST_APART else [ruled]
     return [
-        Move(suppliers, 0 * suppliers, np.full(len(suppliers), 0.7), LOCAL),
-        *(Move(some, 0 * some, spread[some], AHEAD) for some in groups),
+        Move(suppliers, 0 * suppliers, np.full(len(suppliers), 0.7), "request_weight"),
+        *(Move(some, 0 * some, spread[some], "look_ahead") for some in groups),
     ]
 
 
 def moved(layout: Layout, policy: Policy, move: Move, window: slice, change: Array) -> Policy | None:
     """None if the move changes nothing, or leaves no sound policy."""
+    if move.knob in Adjustments._fields:
+        return _adjusted(policy, move, change) if window == slice(None) else None
     by_node, by = np.zeros(layout.size), np.zeros(policy.level.shape)
-    if isinstance(move.knob, int):
-        foresight = policy.sight()
-        if window != slice(None) or (move.knob == AHEAD and not foresight[LOCAL].any()):
-            return None
-        foresight[move.knob, move.nodes] += change
-        sound = (foresight[RESPONSE] > 0).all() and (foresight[[CAP, LOCAL, AHEAD]] >= 0).all()
-        return replace(policy, foresight=foresight) if sound else None
     by_node[move.nodes] = change
     by[window] = layout.supply.echelon_totals(by_node) if move.carried_up else by_node
     if move.knob == "holdback":
@@ -124,9 +139,23 @@ def moved(layout: Layout, policy: Policy, move: Move, window: slice, change: Arr
         after = policy.shifted(by)
     own = (slice(None), move.nodes[change != 0])
     same = (after.level[own] == policy.level[own]).all() and (after.reorder[own] == policy.reorder[own]).all()
-    # Among nodes that take all, the curves still decide who gets it.
-    shares = move.knob in ("shift", "holdback") and (policy.level[window][own] == np.inf).any()
-    return after if is_sound(layout, after) and (shares or not same) else None
+    return after if is_sound(layout, after) and has_finite_levels(layout, after) and not same else None
+
+
+def shifted_at(layout: Layout, policy: Policy, nodes: Array, shifts: Array) -> Policy:
+    """These nodes' levels move in every period, and those above them with them, so that the stock is bought."""
+    local = np.zeros(policy.level.shape)
+    local[:, nodes] = shifts
+    return policy.shifted(layout.supply.echelon_totals(local))
+
+
+def _adjusted(policy: Policy, move: Move, change: Array) -> Policy | None:
+    before = policy.adjustments_or_neutral
+    if move.knob == "look_ahead" and not before.request_weight.any():
+        return None
+    after = before.changed(move.knob, move.nodes, getattr(before, move.knob)[move.nodes] + change)
+    sound = after.response.min() > 0 and min(after.cap.min(), after.request_weight.min(), after.look_ahead.min()) >= 0
+    return replace(policy, adjustments=after) if sound else None
 
 
 def is_sound(layout: Layout, policy: Policy) -> bool:

@@ -14,7 +14,7 @@ import numpy as np
 from stocktree.aliases import Array, Progress
 from stocktree.decomposition.recursion import Decomposition, Variation
 from stocktree.jit import large_job
-from stocktree.planning.tuning import Budget
+from stocktree.planning.budget import Budget
 
 _WORK = 4e6
 """Grid cells, with an allowance for each node, that the search may solve at an effort of 1."""

@@ -6,8 +6,12 @@ import time
 from stocktree.aliases import Progress
 from stocktree.errors import choice
 from stocktree.plan.plan import Plan
-from stocktree.planning.decompose import papers_solution, unsimulated
+from stocktree.plan.solution import Solution
+from stocktree.planning.budget import Budget
+from stocktree.planning.decompose import papers_solution
+from stocktree.planning.first import first_plan, is_settled
 from stocktree.problem import fields as check
+from stocktree.problem.feasible import warn_of_bottlenecks
 from stocktree.problem.network import Network, fill_rate_targets, require_network
 
 METHODS = ("best", "decomposition")
@@ -25,15 +29,14 @@ def solve(
 ) -> Plan:
     """The best plan that can be found, with its cost and a lower bound.
 
-    It starts from `decompose`, or under ordering rules from levels that allow for them, and stops there if the gap
-    is negligible. Otherwise it tunes the plan by simulation, and keeps the result only if it is better on fresh
-    random numbers.
+    It starts from the optimum where a method proves one, and otherwise from levels that are safe on real stock. Unless
+    the gap is negligible, it then tunes the plan by simulation.
 
     Args:
         network: The problem.
         seed: Fixes the plan, unless `time_limit` cuts the search short.
         method: "best", or "decomposition" to price the paper's plan without improving it.
-        effort: Scales the search.
+        effort: Scales the search. At 0 the plan is that of `orders`.
         time_limit: Seconds for the search. The final evaluation runs in any case.
         threads: For the simulations. One for each core by default. They change no result.
         progress: Called now and then with a task's name, the steps done and the steps in all.
@@ -53,19 +56,45 @@ def solve(
     require_network(network)
     seed = check.seed(seed)
     effort = check.amount("effort", effort)
-    if choice("method", method, METHODS) == "decomposition":
-        effort = 0.0
+    by_paper = choice("method", method, METHODS) == "decomposition"
     deadline = math.inf if time_limit is None else time.monotonic() + check.amount("time_limit", time_limit)
-    threads = check.threads(threads)
+    budget, threads = Budget(0.0 if by_paper else effort, deadline), check.threads(threads)
 
-    paper = None if fill_rate_targets(network) else papers_solution(network, progress)
-    if paper is not None and method == "best":
-        paper = unsimulated(paper)
-    if paper is not None and paper.known.cost is not None and not any(node.service_level for node in network):
-        return Plan(paper)
-    # A chain has returned by now, without loading the simulator.
+    first = _first(network, seed, budget, threads, progress, by_paper=by_paper)
+    has_targets = first.known.fill_rate_target or any(node.service_level for node in network)
+    if first.known.cost is not None and not has_targets:
+        return Plan(first)
+    from stocktree.planning.improve import Planner  # a chain has returned by now, without loading the simulator
+
+    return Plan(Planner(seed, budget, threads, progress).finish(first))
+
+
+def plan_to_act_on(network: Network, effort: float) -> Plan:
+    """The plan of `solve` for a horizon that does not stop, without the simulation that only tells its cost."""
+    budget = Budget(effort, math.inf)
+    first = _first(network, 0, budget, None, None)
+    if not effort or first.known.cost is not None or first.known.fill_rate_target or is_settled(first, budget):
+        return Plan(first)
     from stocktree.planning.improve import Planner
-    from stocktree.planning.tuning import Budget
 
-    planner = Planner(seed, Budget(effort, deadline), threads, progress)
-    return Plan(planner.meet_targets(network) if paper is None else planner.improve(paper))
+    return Plan(Planner(0, budget, None, None).finish(first))
+
+
+def _first(
+    network: Network,
+    seed: int,
+    budget: Budget,
+    threads: int | None,
+    progress: Progress | None,
+    *,
+    by_paper: bool = False,
+) -> Solution:
+    if fill_rate_targets(network):
+        from stocktree.planning.targets import priced_plan
+
+        solution = priced_plan(network, seed, budget, threads, progress, by_paper=by_paper)
+    else:
+        solution = papers_solution(network, progress)
+        solution = solution if by_paper else first_plan(solution, seed, budget, progress)
+    warn_of_bottlenecks(solution.layout)
+    return solution

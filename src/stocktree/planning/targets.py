@@ -1,4 +1,6 @@
-"""The backorder costs at which a policy meets fill-rate targets."""
+"""Fill-rate targets: the cost of shortage that stands for each, and the levels that meet it."""
+
+from collections.abc import Callable
 
 import numpy as np
 
@@ -6,8 +8,12 @@ from stocktree.aliases import Array, Progress
 from stocktree.errors import quietly
 from stocktree.plan.policy import Policy
 from stocktree.plan.solution import Solution
-from stocktree.planning.decompose import papers_solution, unsimulated
-from stocktree.planning.moves import demand_spreads
+from stocktree.plan.targets import TOLERANCE, misses
+from stocktree.planning.budget import Budget
+from stocktree.planning.decompose import papers_solution
+from stocktree.planning.first import computed_plan, first_plan
+from stocktree.planning.moves import demand_spreads, shifted_at
+from stocktree.planning.settling import settle
 from stocktree.problem.network import Network, fill_rate_targets
 from stocktree.problem.node import Node
 from stocktree.simulation.service import Watch
@@ -21,102 +27,152 @@ _TRIMS = 16
 """Rounds of moving levels after tuning."""
 _LOWEST_RATIO = 0.05
 """Of a backorder cost to the holding cost."""
+_HIGHEST_RATIO = 100
+"""Over the share of demand that may go unmet. Past this, stock that arrives in time is not what is missing."""
 _WORK = 1.5e6
 """Node-periods simulated for each measurement."""
 _SLACK = 0.03
 """A share unmet that is below the target's by only this much of it needs no trimming."""
 
 
-class Targets:
-    """The unknowns are each node's ratio of backorder cost to holding cost."""
+def priced_plan(
+    network: Network, seed: int, budget: Budget, threads: int | None, progress: Progress | None, *, by_paper: bool
+) -> Solution:
+    """The first plan of a network in which each fill rate has given way to a cost of shortage."""
+    wanted = fill_rate_targets(network)
+    allowed = 1 - np.array(list(wanted.values()))
+    guess = np.maximum(0.4 / allowed - 1, 0.1)
 
-    def __init__(self, network: Network, seed: int, threads: int | None) -> None:
-        self._network, self._seed, self._threads = network, seed, threads
-        self.wanted = fill_rate_targets(network)
-        self._shortfall = 1 - np.array(list(self.wanted.values()))
-        self._ratios = np.maximum(0.4 / self._shortfall - 1, 0.1)
-        # Past this, stock that arrives in time is not what is missing.
-        self._highest = 100 / self._shortfall
+    def paper_at(ratios: Array) -> Solution:
+        with quietly():
+            return papers_solution(_priced(network, dict(zip(wanted, ratios.tolist(), strict=True)))).revised(
+                fill_rate_target=wanted
+            )
 
-    def calibrate(self, progress: Progress | None) -> Solution:
-        """The decomposition of the network, priced so that it meets every target that a price can meet.
+    def plan_at(ratios: Array) -> Solution:
+        return paper_at(ratios) if by_paper else first_plan(paper_at(ratios), seed, budget, None)
 
-        The share of demand unmet is about proportional to 1 / ratio. Levels are whole units and make
-        that jump, so after some free rounds the ratios only rise, until no target is missed.
-        """
-        best: tuple[float, Array, Solution] | None = None
-        ratios, gain, earlier = self._ratios, np.ones(len(self._ratios)), np.zeros(len(self._ratios))
-        for round_number in range(_MOST_ROUNDS):
-            if progress:
-                progress("Meeting fill rates", round_number, _MOST_ROUNDS)
-            with quietly():
-                solution = unsimulated(papers_solution(self._priced(ratios)), exactly=False).revised(
-                    fill_rate_target=self.wanted
-                )
-            unmet, _ = self._measure(solution)
-            missed = (unmet > self._shortfall * (1 + 1e-9)) & (ratios < self._highest)
-            excess = np.maximum(1 - unmet / self._shortfall, 0.0) * (ratios > _LOWEST_RATIO)
-            if not missed.any() and (best is None or excess.sum() < best[0]):
-                best = excess.sum(), ratios, solution
-            free = round_number < _FREE_ROUNDS
-            if best is not None and (not free or best[0] < _SLACK * len(ratios)):
-                break
-            error = np.log(np.clip(unmet / self._shortfall, 0.25, 4.0)) + _SLACK / 2
-            gain *= np.where(error * earlier < 0, 0.5, np.where(error * earlier > 0.4 * earlier**2, 1.6, 1.0))
-            step = np.clip(gain * error, -1.5, 1.5) if free else missed * 0.03 * 1.5 ** (round_number - _FREE_ROUNDS)
-            ratios, earlier = np.clip(ratios * np.exp(step), _LOWEST_RATIO, self._highest), error
-        if progress:
-            progress("Meeting fill rates", _MOST_ROUNDS, _MOST_ROUNDS)
-        _, self._ratios, solution = best or (0.0, ratios, solution)
-        return solution
-
-    def trimmed(self, solution: Solution) -> Policy | None:
-        """The plan's policy with each node at the lowest level that meets its target; None if it is so already.
-
-        Tuning moves fill rates, and no price takes a store much below its median demand.
-        """
-        layout = solution.layout
-        nodes = [layout.index[name] for name in self.wanted]
-        spread = np.ceil(demand_spreads(solution.decomposition.flows)[nodes])
-        shift, too_low, policy = np.zeros(len(nodes)), np.full(len(nodes), -np.inf), solution.policy
-        for round_number in range(_TRIMS):
-            unmet, per_unit = self._measure(solution.revised(policy))
-            # The share unmet falls about geometrically with stock.
-            ratio = np.maximum(unmet / self._shortfall, 1e-12)
-            short = (ratio > 1 + 1e-9) & (self._ratios < self._highest)
-            units = np.clip(np.log(ratio) * unmet / per_unit, -spread, spread)
-            settled = (ratio > 1 - 1e-3) | (round_number >= _TRIMS - 4)
-            change = np.where(short, np.ceil(units), np.where(settled, 0, np.minimum(np.ceil(units), -1)))
-            too_low = np.where(short, shift, too_low)
-            wanted = np.maximum(shift + change * np.isfinite(per_unit), too_low + 1)
-            if (wanted == shift).all():
-                break
-            shift, by_node = wanted, np.zeros(layout.size)
-            by_node[nodes] = shift
-            policy = solution.policy.shifted(np.tile(layout.supply.echelon_totals(by_node), (layout.periods, 1)))
-        return policy if shift.any() else None
-
-    def _priced(self, ratios: Array) -> Network:
-        ratio_of = dict(zip(self.wanted, ratios.tolist(), strict=True))
-
-        def priced(node: Node) -> Node:
-            if node.name not in ratio_of:
-                return node
-            cost = np.array(node.holding_cost) * float(f"{ratio_of[node.name]:.4g}")
-            if node.lost_sale_cost is not None:
-                return node.replace(fill_rate=None, lost_sale_cost=cost.tolist())
-            return node.replace(fill_rate=None, backorder_cost=cost.tolist())
-
-        return self._network.replace(nodes=[priced(node) for node in self._network])
-
-    def _measure(self, solution: Solution) -> tuple[Array, Array]:
-        """Each node's share of demand unmet, and about how much one more unit of stock lowers it."""
-        watch = Watch.of(solution.decomposition.flows, [solution.layout.index[name] for name in self.wanted])
-        simulator = Simulator(solution.decomposition, solution.policy, threads=self._threads, watch=watch, brief=True)
-        work, periods = simulator.sampler.work, simulator.sampler.periods
-        paths = max(
-            int(min(_WORK, 1e5 * solution.layout.size**2) / work), min(30_000 // periods, int(5 * _WORK / work)), 32
+    paper = paper_at(guess)
+    layout = paper.layout
+    by_levels = layout.time.continues or (
+        layout.time.averaged and (layout.rules_can_bind or any(layout.shortage.loses))
+    )
+    if by_paper or not by_levels or (layout.size == 1 and layout.time.averaged):
+        return _by_prices(
+            plan_at, guess, allowed, lambda plan: _measure(plan, list(wanted), seed, threads)[0], progress
         )
-        sample = simulator.measure(simulator.prepare(solution.policy), (self._seed, CALIBRATING), paths=paths)
-        unmet, short, demand = watch.shares(sample)
-        return unmet, np.divide(np.maximum(short, 1e-12), demand, out=np.full(len(demand), np.inf), where=demand > 0)
+
+    # The guess shapes the curves and the lots, and settling moves the levels to the targets.
+    solution = computed_plan(paper)
+    if budget.effort:
+        prices = settle(solution, seed, Budget(0.0, budget.deadline), progress).prices
+        found = np.array([prices.get(name, 0.0) / layout.holding[:, layout.index[name]].mean() for name in wanted])
+        solution = computed_plan(
+            paper_at(np.where(found > 0, found.clip(_LOWEST_RATIO, _HIGHEST_RATIO / allowed), guess))
+        )
+    policy = settle(solution, seed, budget, progress).policy
+    return solution.revised(policy, method="improved", optimal=False, cost=None, cost_error=None)
+
+
+def _by_prices(
+    plan_at: Callable[[Array], Solution],
+    guess: Array,
+    allowed: Array,
+    unmet_by: Callable[[Solution], Array],
+    progress: Progress | None,
+) -> Solution:
+    """Seek each node's ratio of shortage cost to holding cost at which the plan meets its target.
+
+    The share of demand unmet is about proportional to 1 / ratio. Levels are whole units and make that jump, so after
+    some free rounds the ratios only rise, until no target is missed.
+    """
+    best: tuple[float, Array, Solution] | None = None
+    ratios, highest, gain, earlier = guess, _HIGHEST_RATIO / allowed, np.ones(len(guess)), np.zeros(len(guess))
+    for round_number in range(_MOST_ROUNDS):
+        if progress:
+            progress("Meeting fill rates", round_number, _MOST_ROUNDS)
+        solution = plan_at(ratios)
+        unmet = unmet_by(solution)
+        missed = (unmet > allowed * (1 + 1e-9)) & (ratios < highest)
+        excess = np.maximum(1 - unmet / allowed, 0.0) * (ratios > _LOWEST_RATIO)
+        if not missed.any() and (best is None or excess.sum() < best[0]):
+            best = excess.sum(), ratios, solution
+        free = round_number < _FREE_ROUNDS
+        if best is not None and (not free or best[0] < _SLACK * len(ratios)):
+            break
+        error = np.log(np.clip(unmet / allowed, 0.25, 4.0)) + _SLACK / 2
+        gain *= np.where(error * earlier < 0, 0.5, np.where(error * earlier > 0.4 * earlier**2, 1.6, 1.0))
+        step = np.clip(gain * error, -1.5, 1.5) if free else missed * 0.03 * 1.5 ** (round_number - _FREE_ROUNDS)
+        ratios, earlier = np.clip(ratios * np.exp(step), _LOWEST_RATIO, highest), error
+    if progress:
+        progress("Meeting fill rates", _MOST_ROUNDS, _MOST_ROUNDS)
+    _, ratios, solution = best or (0.0, ratios, solution)
+    # A price that has not bought its target would only swell the stock and the cost.
+    out_of_reach = ratios >= highest
+    return plan_at(np.where(out_of_reach, guess, ratios)) if out_of_reach.any() else solution
+
+
+def trimmed(solution: Solution, seed: int, threads: int | None) -> Policy | None:
+    """The policy with each node at the lowest level that meets its fill rate, and with missed service levels made good.
+
+    Tuning moves service, and no price takes a store much below its median demand. None if nothing has to change.
+    """
+    layout, known = solution.layout, solution.known
+    # An optimal plan is the best at the cost that a service level stands for, and is left as it is.
+    fixed = known.optimal or solution.policy.order_table or layout.time.stops
+    missed = {} if fixed else {name: target for name, _, target, _ in misses(layout, known)}
+    wanted = missed | dict(known.fill_rate_target)
+    if not wanted:
+        return None
+    nodes, allowed = [layout.index[name] for name in wanted], 1 - np.array(list(wanted.values()))
+    spread = np.ceil(demand_spreads(solution.decomposition.flows)[nodes])
+
+    shift, too_low = np.zeros(len(nodes)), np.full(len(nodes), -np.inf)
+    for round_number in range(_TRIMS):
+        unmet, per_unit = _measure(
+            solution.revised(shifted_at(layout, solution.policy, np.array(nodes), shift)), list(wanted), seed, threads
+        )
+        # The share unmet falls about geometrically with stock.
+        ratio = np.maximum(unmet / allowed, 1e-12)
+        short = ratio > 1 + 1e-9
+        units = np.clip(np.log(ratio) * unmet / per_unit, -spread, spread)
+        settled = (ratio > 1 - 1e-3) | (round_number >= _TRIMS - 4)
+        change = np.where(short, np.ceil(units), np.where(settled, 0, np.minimum(np.ceil(units), -1)))
+        too_low = np.where(short, shift, too_low)
+        following = np.maximum(shift + change * np.isfinite(per_unit), too_low + 1)
+        if (following == shift).all():
+            break
+        shift = following
+    shift[ratio > 1 + TOLERANCE] = 0.0  # more stock has not helped, so it is not kept
+    return shifted_at(layout, solution.policy, np.array(nodes), shift) if shift.any() else None
+
+
+def _priced(network: Network, ratios: dict[str, float]) -> Network:
+    def priced(node: Node) -> Node:
+        if node.name not in ratios:
+            return node
+        cost = np.array(node.holding_cost) * float(f"{ratios[node.name]:.4g}")
+        if node.lost_sale_cost is not None:
+            return node.replace(fill_rate=None, lost_sale_cost=cost.tolist())
+        return node.replace(fill_rate=None, backorder_cost=cost.tolist())
+
+    return network.replace(nodes=[priced(node) for node in network])
+
+
+def _measure(solution: Solution, names: list[str], seed: int, threads: int | None) -> tuple[Array, Array]:
+    """Each node's share unmet, as its target counts that, and about how much one more unit of stock lowers it."""
+    flows, nodes = solution.decomposition.flows, [solution.layout.index[name] for name in names]
+    watch = Watch.of(flows, nodes)
+    simulator = Simulator(
+        solution.decomposition, solution.policy, threads=threads, watch=watch, brief=True, certifies=False
+    )
+    work, periods = simulator.sampler.work, simulator.sampler.periods
+    paths = max(
+        int(min(_WORK, 1e5 * solution.layout.size**2) / work), min(30_000 // periods, int(5 * _WORK / work)), 32
+    )
+    sample = simulator.measure(simulator.prepare(solution.policy), (seed, CALIBRATING), paths=paths)
+    unmet, short, demand = watch.shares(sample)
+    per_unit = np.divide(np.maximum(short, 1e-12), demand, out=np.full(len(demand), np.inf), where=demand > 0)
+    by_demand = np.isin(names, list(solution.known.fill_rate_target))
+    spread = np.maximum(demand_spreads(flows)[nodes], 1.0)
+    return np.where(by_demand, unmet, short), np.where(by_demand, per_unit, np.maximum(short, 1e-12) / spread)

@@ -1,9 +1,7 @@
 """The search for a better policy, by simulation on common random numbers."""
 
 import math
-import time
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
 from itertools import count, product
 from typing import NamedTuple
 
@@ -12,15 +10,17 @@ import numpy as np
 from stocktree.aliases import Array, Progress
 from stocktree.decomposition.recursion import Decomposition
 from stocktree.plan.policy import Policy
+from stocktree.planning.budget import WIDE_GAP, Budget
+from stocktree.planning.finite_levels import with_finite_levels
 from stocktree.planning.moves import (
     Move,
     demand_spreads,
-    foresight_moves,
     is_sound,
+    lost_sales_moves,
     lot_moves,
     moved,
     period_windows,
-    sight_moves,
+    request_moves,
     tier_moves,
 )
 from stocktree.problem.supply import ROOT
@@ -32,7 +32,6 @@ _TRIAL_WORK, _WINDOW_WORK = 160_000, 4_000
 _LEAST_PATHS = 6
 _TRIALS, _LEAST_TRIALS = 600, 6
 """Policies tried, at an effort of 1."""
-_WIDE_GAP = 0.03
 _REMEMBERED = 1e6
 """Paths and nodes of earlier trials whose figures are kept."""
 _FEW_WINDOWS = 6
@@ -71,20 +70,6 @@ def _rounds(alike: list[Move], apart: list[Move]) -> list[tuple[int, float, floa
     ]
 
 
-@dataclass(frozen=True)
-class Budget:
-    effort: float
-    deadline: float
-
-    def for_gap(self, gap: float) -> "Budget":
-        """A narrow gap has less to gain. Both the trials and their size shrink in proportion."""
-        return replace(self, effort=self.effort * min(gap / _WIDE_GAP, 1.0) ** 2)
-
-    @property
-    def is_spent(self) -> bool:
-        return self.effort == 0 or time.monotonic() >= self.deadline
-
-
 class _Trial(NamedTuple):
     policy: Policy
     runnable: Runnable
@@ -114,8 +99,8 @@ class Search:
         self._alike, self._apart = tier_moves(decomposition.flows, spread)
         self._alike[2:2] = [
             *lot_moves(self._layout, first, spread),
-            *foresight_moves(decomposition.flows, spread),
-            *sight_moves(decomposition.flows, first, spread),
+            *lost_sales_moves(decomposition.flows, spread),
+            *request_moves(decomposition.flows, first, spread),
         ]
         # Regrets need the decomposition's curves wherever a supplier's level may go.
         highest = np.max([np.where(np.isfinite(p.level), p.level, 0.0) for p in starts], axis=0)
@@ -148,7 +133,7 @@ class Search:
         self._best = max([self._best, *map(self._started, rivals)], key=lambda trial: _saving(self._best, trial))
         if bound:
             gap = max(self._best.sample.best_estimate()[0] - bound, 0.0) / abs(bound)
-            self._trials = min(self._trials, self._done + math.ceil(self._trials_for_wide_gap * gap / _WIDE_GAP))
+            self._trials = min(self._trials, self._done + math.ceil(self._trials_for_wide_gap * gap / WIDE_GAP))
         return self._finish()
 
     def from_afar(self, starts: Iterable[Policy]) -> Policy:
@@ -219,9 +204,10 @@ class Search:
         if policy is None:
             return best
         # Moves leave the packed curves as they are.
-        return self._try(policy, best.runnable.retuned(policy), best.start, None if in_full else best)
+        return self._try(policy, self._simulator.retuned(best.runnable, policy), best.start, None if in_full else best)
 
-    def _started(self, policy: Policy) -> _Trial:
+    def _started(self, start: Policy) -> _Trial:
+        policy = with_finite_levels(self._layout, start)
         return self._try(policy, self._simulator.prepare(policy), next(self._starts))
 
     def _try(self, policy: Policy, runnable: Runnable, start: int, to_beat: _Trial | None = None) -> _Trial:

@@ -1,48 +1,77 @@
 """Rules under which no plan can keep up with demand."""
 
+from collections.abc import Iterator
+from typing import NamedTuple
+
 import numpy as np
 
-from stocktree.errors import InputError
+from stocktree.aliases import NodeArray
+from stocktree.errors import InputError, warn
 from stocktree.problem.demand import outline_of
 from stocktree.problem.layout import Layout
 
 
+class Bottleneck(NamedTuple):
+    """A limit that lets through no more than the mean demand behind it. Quantities are real ones, a period."""
+
+    limit: str
+    nodes: list[int]
+    """Those that are supplied through it."""
+    through: float
+    needed: float
+
+    def __str__(self) -> str:
+        return f"{self.limit} lets through {self.through:.6g} a period, and the mean demand is {self.needed:.6g}"
+
+
 def require_enough_supply(layout: Layout) -> None:
     """In the long run, a limit must exceed the mean demand that waits behind it."""
-    rules, supply = layout.ordering, layout.supply
-    if not (layout.has_rules and layout.time.averaged) or min(rules.most.min(), rules.capacity.min()) == np.inf:
+    if layout.time.averaged:
+        for bottleneck in _bottlenecks(layout, waiting_only=True):
+            raise InputError(f"{bottleneck}, so backorders would grow without end. Raise it, or give a horizon.")
+
+
+def warn_of_bottlenecks(layout: Layout) -> None:
+    named: set[int] = set()
+    for bottleneck in bottlenecks(layout):
+        if not named.issuperset(bottleneck.nodes):
+            warn(f"{bottleneck}. No plan can keep up with that, nor meet a target behind it. Raise the limit.")
+        named.update(bottleneck.nodes)
+
+
+def bottlenecks(layout: Layout) -> Iterator[Bottleneck]:
+    """In the long run, or after a horizon that continues."""
+    return iter(()) if layout.time.stops else _bottlenecks(layout, waiting_only=False)
+
+
+def _bottlenecks(layout: Layout, *, waiting_only: bool) -> Iterator[Bottleneck]:
+    rules, supply = layout.lasting_rules, layout.supply
+    if not layout.has_rules or min(rules.most.min(), rules.capacity.min()) == np.inf:
         return
-    mean, varies = np.zeros((2, layout.size))
-    for j, node in enumerate(layout.nodes):
-        for outline in (outline_of(demand) for demand in (node.demand, node.loss) if demand):
-            mean[j] += outline.mean.mean() / layout.unit * (1 - sum(layout.repairs[j].values()))
-            varies[j] += outline.sd.any()
-    for j, column in layout.joint_column.items():
-        mean[j] += (layout.joint_values[..., column] @ layout.joint_weights).mean()
-        varies[j] += np.ptp(layout.joint_values[..., column]) > 0
-    mean *= ~np.array(layout.shortage.loses)
-    total, margin = supply.echelon_totals(mean), 1e-9 * np.where(supply.echelon_totals(varies) > 0, 1, -1)
+    lasting = slice(None) if layout.time.averaged else slice(-layout.order_cycle, None)
+    own = layout.own_mean_demand[lasting].mean(axis=0) * ~(np.array(layout.shortage.loses) & waiting_only)
+    total = supply.echelon_totals(own)
+    # A limit that only equals the mean is enough for certain demand alone.
+    margin = 1e-9 * np.where(supply.echelon_totals(_varies(layout)) > 0, 1, -1)
     for j, name in enumerate(layout.names):
-        limits = [(f"node {name!r}: its max_shipment", rules.most[:, j].mean(), total[j] * supply.per_product[j])]
-        if (rules.capacity[:, j] < np.inf).any():
-            usable = np.where(
-                rules.capacity[:, j, None] >= rules.least[supply.children[j]], rules.most[:, supply.children[j]], 0
-            )
+        limits = [("its max_shipment", [j], rules.most[:, j].mean(), total[j] * supply.per_product[j])]
+        capacity, children = rules.capacity[:, j], supply.children[j]
+        if (capacity < np.inf).any():
+            usable = np.where(capacity[:, None] >= rules.least[children], rules.most[:, children], 0)
             limits.append(
-                (
-                    f"node {name!r}: its capacity",
-                    np.minimum(rules.capacity[:, j], usable.sum(axis=1)).mean(),
-                    total[j] - mean[j],
-                )
+                ("its capacity", children, np.minimum(capacity, usable.sum(axis=1)).mean(), total[j] - own[j])
             )
-            for k, own in zip(supply.children[j], usable.T, strict=True):
-                packs = np.minimum(own, np.floor(rules.capacity[:, j] / rules.pack[k]) * rules.pack[k])
-                limits.append(
-                    (f"node {name!r}: its capacity, under the rules of {layout.names[k]!r},", packs.mean(), total[k])
-                )
-        for what, through, needed in limits:
+            for k, most in zip(children, usable.T, strict=True):
+                packs = np.minimum(most, np.floor(capacity / rules.pack[k]) * rules.pack[k])
+                limits.append((f"its capacity, under the rules of {layout.names[k]!r},", [k], packs.mean(), total[k]))
+        for what, first, through, needed in limits:
             if needed > 0 and through < needed * (1 + margin[j]):
-                raise InputError(
-                    f"{what} lets through {through * layout.unit:.6g} a period, and the mean demand is "
-                    f"{needed * layout.unit:.6g}, so backorders would grow without end. Raise it, or give a horizon."
-                )
+                behind = [k for k in range(layout.size) if not set(first).isdisjoint(supply.path_up(k))]
+                yield Bottleneck(f"node {name!r}: {what}", behind, through * layout.unit, needed * layout.unit)
+
+
+def _varies(layout: Layout) -> NodeArray:
+    varies = np.array([any(outline_of(d).sd.any() for d in (node.demand, node.loss) if d) for node in layout.nodes])
+    for j, column in layout.joint_column.items():
+        varies[j] |= np.ptp(layout.joint_values[..., column]) > 0
+    return varies

@@ -6,14 +6,14 @@ from functools import cached_property
 
 import numpy as np
 
-from stocktree.aliases import Array, PeriodNodeArray
+from stocktree.aliases import Array, NodeArray, PeriodNodeArray
 from stocktree.errors import InputError, require_memory
 from stocktree.problem import fields as check
 from stocktree.problem.demand import outline_of
 from stocktree.problem.fields import Series
 from stocktree.problem.network import Network, require_network
 from stocktree.problem.node import Node, lead_time_chances, longest_lead_time
-from stocktree.problem.ordering import OrderingRules, review_cycle
+from stocktree.problem.ordering import OrderingRules, days_between_orders, review_cycle
 from stocktree.problem.shortage import Shortage, shortage_cost
 from stocktree.problem.supply import Supply
 from stocktree.problem.timeline import Timeline
@@ -74,10 +74,26 @@ class Layout:
         return OrderingRules.stated_by(self.nodes, self.unit, self.time, periods)
 
     @cached_property
+    def order_cycle(self) -> int:
+        """The periods after which all order days repeat."""
+        return min(review_cycle(self.nodes, self.time), _LONGEST_CYCLE)
+
+    @cached_property
+    def lasting_rules(self) -> OrderingRules:
+        """Over a cycle of order days after a horizon that continues. Otherwise the horizon's own."""
+        return self.rules_in(self.periods + np.arange(self.order_cycle)) if self.time.continues else self.ordering
+
+    @cached_property
     def rules_can_bind(self) -> bool:
         """False if the only rules are limits far above anything that the network could want."""
         rules = self.ordering
-        if not self.has_rules or (rules.least > 1).any() or rules.setup[1:].any() or len(rules.breaks):
+        if (
+            not self.has_rules
+            or self.order_cycle > 1
+            or (rules.least > 1).any()
+            or rules.setup[1:].any()
+            or len(rules.breaks)
+        ):
             return self.has_rules
         peak = (
             sum(float(outline_of(d).high.max()) for node in self.nodes for d in (node.demand, node.loss) if d)
@@ -136,6 +152,36 @@ class Layout:
     def is_chain(self) -> bool:
         """Whether Theorems 1 and 2 apply: a single line of nodes, with customers only at its end."""
         return all(len(children) <= 1 for children in self.supply.children) and not any(self.has_customers[:-1])
+
+    @cached_property
+    def shares_supplier(self) -> NodeArray:
+        """Whether a node has siblings, or a supplier with customers. Stock that it is sent is then lost to others."""
+        claims = np.array([len(children) for children in self.supply.children]) + self.has_customers
+        return np.append(False, claims[self.supply.supplier_array[1:]] > 1)
+
+    @cached_property
+    def days_between_orders(self) -> NodeArray:
+        """At most."""
+        return np.array([days_between_orders(node, self.time.length) for node in self.nodes])
+
+    @cached_property
+    def own_mean_demand(self) -> PeriodNodeArray:
+        """With spoilage, and without what comes back repaired."""
+        mean = np.zeros((self.periods, self.size))
+        for j, column in self.joint_column.items():
+            mean[:, j] = self.joint_values[..., column] @ self.joint_weights
+        for j, node in enumerate(self.nodes):
+            if node.demand:
+                mean[:, j] = outline_of(node.demand).mean / self.unit
+            mean[:, j] *= 1 - sum(self.repairs[j].values())
+            if node.loss:
+                mean[:, j] += outline_of(node.loss).mean / self.unit
+        return mean
+
+    @cached_property
+    def mean_demand(self) -> PeriodNodeArray:
+        """Of each echelon."""
+        return self.supply.echelon_totals(self.own_mean_demand)
 
     @cached_property
     def above_lost_sales(self) -> Array:

@@ -59,6 +59,7 @@ class OrderingRules(NamedTuple):
         _refuse_empty_range(names, packs, lows, highs, (least > most) & (highs > 0))
         binds = (least > 1) | (most < np.inf).any(axis=0) | (setup > 0) & (np.arange(len(nodes)) > 0)
         binds[0] |= bool(len(breaks))
+        binds[reviewed] |= time.continues  # its closed days may all lie after the horizon
         return cls(setup, pack, least, most, whole_units(capacity, unit), breaks, binds, np.zeros(len(nodes), bool))
 
     @classmethod

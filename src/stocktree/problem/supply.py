@@ -98,6 +98,15 @@ class Supply:
             totals[..., j] += totals[..., children[0] : children[-1] + 1].sum(axis=-1)
         return totals
 
+    def children_totals(self, table: Array) -> Array:
+        """Add up the last axis over each node's children."""
+        totals = np.zeros(table.shape)
+        if self.suppliers:
+            firsts = [self.children[j][0] for j in self.suppliers]
+            order = np.argsort(firsts)
+            totals[..., np.array(self.suppliers)[order]] = np.add.reduceat(table, np.sort(firsts), axis=-1)
+        return totals
+
     def positions(self, local: Array) -> Array:
         """Echelon stock over the last axis, in each node's own units. A part counts inside what it has gone into."""
         totals = self.echelon_totals(local)

@@ -62,6 +62,8 @@ class Timeline:
     after_horizon: str = "stop"
     length: str | None = None
     start: datetime.date | None = None
+    cycle: int = 1
+    """How many of the last rows go on in turn, where the horizon continues."""
 
     def __post_init__(self) -> None:
         if not 0 < self.discount <= 1:
@@ -122,7 +124,13 @@ class Timeline:
 
     def rows(self, count: int) -> Array:
         """The rows of the first `count` periods."""
-        return np.arange(count) % self.periods if self.cyclic else np.minimum(np.arange(count), self.periods - 1)
+        periods, first = np.arange(count), self.first_lasting_row
+        return np.minimum(periods, first + (periods - first).clip(min=0) % (self.periods - first))
+
+    @property
+    def first_lasting_row(self) -> int:
+        """The rows from this one on repeat for ever."""
+        return 0 if self.cyclic else self.periods - self.cycle
 
     def whole_cycles(self, count: int) -> int:
         """At least `count` periods, in which each row comes equally often."""
@@ -161,7 +169,8 @@ class Timeline:
         number = self.number(period)
         if not self.covers(number):
             raise InputError(f"period is {period}, past the horizon of {self.periods}. Solve again from today's stock.")
-        return (number - 1) % self.periods if self.cyclic else min(number, self.periods) - 1
+        first = self.first_lasting_row
+        return number - 1 if number <= self.periods else first + (number - 1 - first) % (self.periods - first)
 
     def name(self, period: int) -> str:
         """Such as "period 2 of 6, the week of 2025-03-31"."""

@@ -9,6 +9,7 @@ from stocktree.aliases import Array, NodeArray, PeriodNodeArray
 from stocktree.errors import InputError, choice
 from stocktree.jit import tight_kernel
 from stocktree.lattice.curves import Curves
+from stocktree.plan.cover import Cover, CoverRule
 from stocktree.plan.policy import Policy
 from stocktree.problem import fields as check
 from stocktree.problem.layout import Layout
@@ -38,6 +39,7 @@ class PolicyArrays(NamedTuple):
     reorder: PeriodNodeArray
     shift: PeriodNodeArray
     holdback: PeriodNodeArray
+    cover: Cover
 
 
 class Allocation(NamedTuple):
@@ -127,6 +129,7 @@ def policy_arrays(
         reorder=policy.reorder,
         shift=policy.shift,
         holdback=policy.holdback,
+        cover=CoverRule(layout).of(policy),
     )
 
 

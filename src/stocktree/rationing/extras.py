@@ -1,6 +1,6 @@
 """What compiled code needs for ordering rules, lost sales and a bill of materials. A plain network does without."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from stocktree.decomposition.flows import Flows
 from stocktree.lattice.curves import Curves, expected_shortfall, through_values
 from stocktree.lattice.lookup import Lookup, curve_lookup
 from stocktree.lattice.masses import Masses
+from stocktree.plan.adjustments import Adjustments
 from stocktree.plan.order_table import NO_TABLE, OrderTable
 from stocktree.plan.policy import Policy
 from stocktree.problem.layout import Layout
@@ -24,10 +25,11 @@ class Bill(NamedTuple):
     to_product: NodeArray
 
 
-class Foresight(NamedTuple):
-    reads: NodeArray
+class Losses(NamedTuple):
+    """What it takes to expect lost sales."""
+
+    occur: NodeArray
     """Whether sales are lost at a store in the node's echelon."""
-    knobs: Array
     mean: PeriodNodeArray
     outcomes: Lookup
     """By stock. Entry 2j is the mean of what node j loses in a period, and 2j + 1 the variance of what is left."""
@@ -44,7 +46,9 @@ class Extras(NamedTuple):
     """By period, the unit cost that the root's curve includes."""
     stated_price: Array
     bill: Bill
-    foresight: Foresight
+    losses: Losses
+    adjusts: bool
+    adjustments: Adjustments
     table: OrderTable
 
 
@@ -54,17 +58,22 @@ def needs_extras(layout: Layout, ruled: bool) -> bool:
 
 def extras_of(layout: Layout, flows: Flows | None, policy: Policy, rules: OrderingRules) -> Extras:
     """`flows` is needed only with lost sales."""
-    supply, blank = layout.supply, _foresight(layout, flows)
+    supply = layout.supply
     bill = Bill(supply.product, np.array(supply.goes_into), supply.per_product, np.array(supply.to_product))
     price = np.ascontiguousarray(layout.unit_cost[:, 0])
     lowest = np.minimum(price, rules.breaks[:, 1].min(initial=np.inf))
-    return for_policy(
-        Extras(rules, limited_suppliers(layout, rules), False, False, lowest, price, bill, blank, NO_TABLE), policy
+    return Extras(
+        rules=rules,
+        limited=limited_suppliers(layout, rules),
+        root_price=lowest,
+        stated_price=price,
+        bill=bill,
+        losses=_losses(layout, flows),
+        **_of_policy(policy),
     )
 
 
-def _foresight(layout: Layout, flows: Flows | None) -> Foresight:
-    """Without a policy's knobs."""
+def _losses(layout: Layout, flows: Flows | None) -> Losses:
     mean = np.zeros((layout.periods, layout.size))
     curves: list[Curves | None] = [None] * (2 * layout.size)
     if flows is not None and any(layout.shortage.loses):
@@ -73,16 +82,21 @@ def _foresight(layout: Layout, flows: Flows | None) -> Foresight:
         for j in losing:
             curves[2 * j : 2 * j + 2] = outcomes[flows.kinds[j]]
     table = curve_lookup(curves, layout.periods)
-    return Foresight(layout.above_lost_sales, np.zeros((0, 0)), mean, table, layout.time.cyclic)
+    return Losses(layout.above_lost_sales, mean, table, layout.time.cyclic)
 
 
 def for_policy(extras: Extras, policy: Policy) -> Extras:
-    return extras._replace(
-        knows_rules=policy.knows_rules,
-        root_reads_curve=policy.root_reads_curve,
-        foresight=extras.foresight._replace(knobs=np.zeros((0, 0)) if policy.foresight is None else policy.foresight),
-        table=policy.order_table or NO_TABLE,
-    )
+    return extras._replace(**_of_policy(policy))
+
+
+def _of_policy(policy: Policy) -> dict[str, Any]:
+    return {
+        "knows_rules": policy.knows_rules,
+        "root_reads_curve": policy.root_reads_curve,
+        "adjusts": policy.adjustments is not None,
+        "adjustments": policy.adjustments_or_neutral,
+        "table": policy.order_table or NO_TABLE,
+    }
 
 
 def limited_suppliers(layout: Layout, rules: OrderingRules) -> NodeArray:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from stocktree.aliases import Array
-from stocktree.errors import choice
+from stocktree.errors import choice, listing, warn
 from stocktree.jit import compiled, compiled_for
 from stocktree.locks import ProcessLock
 from stocktree.plan.horizon_end import first_cut_rows
@@ -24,8 +24,9 @@ from stocktree.rationing.engine import Engine
 from stocktree.rationing.extras import Extras
 from stocktree.rationing.positions import as_policy_reads, echelon_positions, stock_from
 from stocktree.rationing.request import ByNode, Limits, Request
-from stocktree.rationing.requests import order_at_top, request_of, ruled_request
+from stocktree.rationing.requests import request_of, ruled_request
 from stocktree.rationing.results import Decision, Rationing
+from stocktree.rationing.top import order_at_top
 
 if TYPE_CHECKING:
     from stocktree.rationing.resolver import Resolver
@@ -75,6 +76,7 @@ class Rationer:
         )
         self._blanks = {j: dict.fromkeys(self._layout.child_names(j), 0.0) for j in self._layout.supply.suppliers}
         self._first_cut = first_cut_rows(self._layout, solution.policy)
+        self._takes_all = (solution.policy.level == np.inf) & self._layout.shares_supplier
         self._resolver: Resolver | None = None
         self._lock = ProcessLock()
 
@@ -118,6 +120,8 @@ class Rationer:
         """
         limits = Limits(pack_size, min_shipment, max_shipment, capacity)
         request = self._checker.request(node, available, positions, period, limits)
+        if self._solution.policy.cycle > 1:
+            request = request._replace(row=self._solution.time.row(period))
         return self._ration(as_policy_reads(self._engine, request, in_transit))
 
     def decide(
@@ -150,7 +154,7 @@ class Rationer:
             InputError: If a node is missing, the period is past the horizon, or the limits contradict each other.
             SolverError: If HiGHS fails, or finds nothing within the time limit.
         """
-        layout, unit, row = self._layout, self._layout.unit, self._layout.time.row(period)
+        layout, unit, row = self._layout, self._layout.unit, self._solution.time.row(period)
         stock = asked.figures_by_name("on_hand", on_hand, layout.names)
         for j in np.flatnonzero(stock < 0).tolist():
             layout.shortage.require_possible(j, "on_hand", stock[j])
@@ -180,6 +184,8 @@ class Rationer:
             suppliers[layout.names[j]] = rationing
             shipments |= rationing.shipments
             requested |= rationing.requested
+        if self._takes_all[row].any() and not decided:
+            self._warn_of_floods(row, position, shipments)
         time, number = layout.time, layout.time.number(period)
         decision = Decision(
             shipments,
@@ -187,6 +193,7 @@ class Rationer:
             suppliers,
             number,
             held_up_by=held_up_by,
+            surplus={} if decided else self._surpluses(state.surplus),
             _assembled=tuple(layout.names[j] for j in top if layout.supply.sources[j]),
         )
         if time.stationary:
@@ -194,6 +201,21 @@ class Rationer:
         heading = f"Shipments for {time.name(number)}"
         cut = self._cut(row, read / layout.supply.per_product)
         return replace(decision, date=time.date(number), cut_by_horizon=cut, _heading=heading)
+
+    def _surpluses(self, surplus: Array) -> dict[str, float]:
+        layout = self._layout
+        return {layout.names[j]: float(to_quantity(surplus[j], layout.unit)) for j in np.flatnonzero(surplus).tolist()}
+
+    def _warn_of_floods(self, row: int, position: Array, shipments: Mapping[str, float]) -> None:
+        """The paper's plans, and those of earlier releases, can have the level "all" beside a sibling."""
+        layout, policy = self._layout, self._solution.policy
+        usable = policy.working_levels()[row]
+        reached = position + np.array([shipments[name] for name in layout.names]) / layout.unit
+        if flooded := np.flatnonzero(self._takes_all[row] & (reached > 3 * usable.clip(min=1))).tolist():
+            warn(
+                f"{listing([layout.names[j] for j in flooded], 5)} has the level 'all', and ends with far more than it "
+                "can use, all of which its supplier counts as cover. Solve again, which gives it a level."
+            )
 
     def _requested(self, j: int, row: int, position: float, rules: OrderingRules) -> float:
         """What the plan's own rule asks for, or else what the node lacks."""

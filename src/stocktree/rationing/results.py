@@ -55,6 +55,8 @@ class Decision:
         date: Its first day, if the plan has a horizon and dates.
         cut_by_horizon: The nodes that ask for less because the plan expects no demand after its horizon.
         held_up_by: For each assembly that gets less than it asks for, the component that it lacks most.
+        surplus: For each node that holds more than it will need by the time its supplier's order arrives, that
+            excess. It can serve no sibling, so the suppliers above do not count it as cover.
 
     Example:
         >>> plan = st.decompose(st.load(st.example_path("paper_fork")))
@@ -70,6 +72,7 @@ class Decision:
     date: datetime.date | None = None
     cut_by_horizon: tuple[str, ...] = ()
     held_up_by: Mapping[str, str] = field(default_factory=dict)
+    surplus: Mapping[str, float] = field(default_factory=dict, kw_only=True)
     _assembled: tuple[str, ...] = field(default=(), repr=False, compare=False)
     _heading: str = field(default="", repr=False, compare=False)
 
@@ -94,6 +97,7 @@ class Decision:
 
         frame = pd.DataFrame(self._rows(), columns=["node", "supplier", "requested", "shipment"])
         frame = frame.assign(date=str(self.date)) if self.date else frame
+        frame = frame.assign(surplus=[self.surplus.get(name, 0.0) for name in frame.node]) if self.surplus else frame
         return frame.assign(cut_by_horizon=frame.node.isin(self.cut_by_horizon)) if self.cut_by_horizon else frame
 
     def to_dict(self) -> dict[str, Any]:
@@ -111,6 +115,7 @@ class Decision:
             "date": self.date and str(self.date),
             "cut_by_horizon": list(self.cut_by_horizon),
         } | ({"held_up_by": dict(self.held_up_by)} if self.held_up_by else {})
+        when |= {"surplus": dict(self.surplus)} if self.surplus else {}
         return {"format": 1, **when, "optimal": self.optimal, "cost": self.cost, **words, "suppliers": suppliers}
 
     def __str__(self) -> str:
@@ -119,6 +124,10 @@ class Decision:
         ]
         notes = [_shortage_note(name, short) for name, short in self.suppliers.items() if short.cost >= 1e-9]
         notes += [f"{name} is held up by {part}." for name, part in self.held_up_by.items()]
+        notes += [
+            f"{name} has a surplus of {quantity(excess)}, which its supplier does not count as cover."
+            for name, excess in self.surplus.items()
+        ]
         proof = "are the best for this plan's cost curves" if self.optimal else "are not proved the best for this plan"
         table = text_table(["Node", "From", "Requested", "Shipment"], rows)
         if self.cut_by_horizon:

@@ -10,8 +10,9 @@ from stocktree.rationing.arrays import MARGINAL, PROPORTIONAL, Allocation, Polic
 from stocktree.rationing.extras import Extras
 from stocktree.rationing.marginal import allocate_marginally
 from stocktree.rationing.packs import allocate_packs, pull_towards
-from stocktree.rationing.requests import order_at_top, request_of, ruled_request
+from stocktree.rationing.requests import request_of, ruled_request
 from stocktree.rationing.stock import Stock
+from stocktree.rationing.top import order_at_top
 
 
 @tight_kernel

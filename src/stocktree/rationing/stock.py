@@ -22,8 +22,14 @@ class Stock(NamedTuple):
     transit: NodeArray
     position: NodeArray
     """By echelon."""
+    surplus: NodeArray
+    """What the node holds that its supplier does not count as cover."""
+    stranded: NodeArray
+    """What the node does not count of the stock below it."""
+    lost: NodeArray
+    """The sales that the echelon expects to lose, as far as it counts them."""
     correction: NodeArray
-    """What the policy adds to a position, having read the pipeline."""
+    """All that the policy adds to a position."""
     shipped: NodeArray
     held_up_by: NodeArray
     """The part that kept an assembly from its request, or -1."""
@@ -36,7 +42,7 @@ class Stock(NamedTuple):
         lead_time = np.array(layout.lead_time, np.int64)
         ring = lead_time.cumsum() - lead_time
         pipeline, ready = np.zeros(lead_time.sum()), np.zeros(layout.supply.to_product[0] + 1)
-        by_node = np.zeros((5, layout.size))
+        by_node = np.zeros((8, layout.size))
         wiring = layout.supply.supplier_array, lead_time, ring, ring + lead_time - 1
         return cls._make([*wiring, pipeline, *by_node, np.full(layout.size, -1), ready])
 

@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from stocktree.aliases import Array, NodeArray, Progress
+from stocktree.aliases import Array, NodeArray, PeriodNodeArray, Progress
 from stocktree.errors import InputError, quietly
+from stocktree.files.dated import LIMITS, Dating, lists_of, undated
 from stocktree.files.history import HistoryRules
 from stocktree.files.options import DEFAULTS, ReadOptions
 from stocktree.files.outlook import reviews_from_today
@@ -17,6 +18,7 @@ from stocktree.files.sales import Sales
 from stocktree.files.sheets import Source
 from stocktree.plan.plan import Plan, solution_of
 from stocktree.plan.solution import Solution
+from stocktree.planning.solve import plan_to_act_on
 from stocktree.problem import fields as check
 from stocktree.problem.layout import Layout
 from stocktree.problem.network import Network
@@ -25,9 +27,9 @@ from stocktree.problem.timeline import When
 from stocktree.rationing.engine import Engine
 from stocktree.rationing.rationer import Rationer
 from stocktree.replenishment.catalogue import Catalogue, Item
-from stocktree.replenishment.ledger import Ledger
+from stocktree.replenishment.ledger import Books, Ledger, Past
 from stocktree.replenishment.results import Backtest, Chart, ItemResult, Run
-from stocktree.replenishment.today import mean_demand, quick_plan, todays_plan
+from stocktree.replenishment.today import mean_demand, todays_plan
 
 _TESTED = {"day": 91, "week": 26, "month": 24, None: 26}
 _MOST_TESTED_SHARE = 0.4
@@ -129,32 +131,46 @@ def _test_item(item: Item, known: list[Sales], cover: float, effort: float) -> I
     with quietly():
         plan = todays_plan(item._replace(sales=known[0]), effort)
         static = _static_plan(item, known[0], plan.network)
-        layout = solution_of(plan).layout
-        demand = _by_node(layout, item.sales, np.nan)
-        recent = _RECENT[item.sales.calendar.length]
-        ledgers = {"orders": _opened(plan), "static": _opened(static)}
+        layout = _tested_layout(item, static.network, first, len(known))
+        demand = _by_node(layout, item.sales, np.nan)[first:]
+        past, recent = (
+            Past(layout, solution_of(static).policy, np.nan_to_num(demand)),
+            _RECENT[item.sales.calendar.length],
+        )
         usual = _usual_demand(layout, known[0], recent)
-        ledgers["cover"] = Ledger(layout, _cover_levels(layout, usual, cover), usual)
+        ledgers = {
+            "orders": _opened(past, plan),
+            "static": _opened(past, static),
+            "cover": Ledger(past, _cover_levels(layout, usual, cover), usual),
+        }
         by_static, by_cover = Engine(solution_of(static)), _cover_engine(solution_of(plan))
         forecasts, decisions = [], []
         for day, sales in enumerate(known):
             plan = todays_plan(item._replace(sales=sales), effort) if day else plan
             forecasts.append(mean_demand(solution_of(plan), 1).sum())
             state = ledgers["orders"].state()
-            decisions.append(state | {"shipments": Rationer(plan).decide(**state).shipments})
+            shipments = Rationer(plan).decide(**state).shipments
+            decisions.append(state | {"shipments": shipments})
             _set_levels(by_cover, _cover_levels(layout, _usual_demand(layout, sales, recent), cover))
-            shipments = {
-                "orders": np.array([decisions[-1]["shipments"][name] for name in layout.names]),
-                "static": ledgers["static"].decided_by(by_static, day),
-                "cover": ledgers["cover"].decided_by(by_cover, day),
-            }
-            for policy, ledger in ledgers.items():
-                ledger.play(shipments[policy], demand[first + day])
+            ledgers["orders"].play(np.array([shipments[name] for name in layout.names]))
+            ledgers["static"].play(ledgers["static"].decided_by(by_static))
+            ledgers["cover"].play(ledgers["cover"].decided_by(by_cover))
 
-    stock = np.array(ledgers["orders"].stock_by_period)[:, layout.has_customers].sum(axis=1)
-    lines = {"Sales": np.nansum(demand[first:], axis=1), "Forecast": np.array(forecasts), "Stock at the stores": stock}
-    rows = [row for policy, ledger in ledgers.items() for row in _rows(policy, ledger, layout, item)]
+    books = {policy: ledger.books() for policy, ledger in ledgers.items()}
+    stock = books["orders"].stock[:, layout.has_customers].sum(axis=1)
+    lines = {"Sales": np.nansum(demand, axis=1), "Forecast": np.array(forecasts), "Stock at the stores": stock}
+    rows = [row for policy, own in books.items() for row in _rows(policy, own, demand, layout, item)]
     return ItemResult(rows, Chart(first, lines), decisions)
+
+
+def _tested_layout(item: Item, static: Network, first: int, periods: int) -> Layout:
+    """With a row for each tested period, which has that date's limits and costs."""
+    dating, stated = item.draft.dating or Dating(), {node.name: node for node in item.draft.nodes}
+    nodes = []
+    for node in static:
+        dated = dating.node_from(stated[node.name], first, periods + 1)
+        nodes.append(node.replace(**{field: getattr(dated, field) for field in (*LIMITS, *lists_of(dated))}))
+    return Layout(static.replace(nodes=nodes, horizon=periods + 1, after_horizon="continue"))
 
 
 def _by_node(layout: Layout, sales: Sales, elsewhere: float) -> Array:
@@ -174,13 +190,17 @@ def _static_plan(item: Item, sales: Sales, forecast: Network) -> Plan:
     draft = reviews_from_today(item.draft, len(sales.values)).with_settings(
         discount=1, start=forecast.start, unit=forecast.unit
     )
-    return quick_plan(draft.with_demand(idle, sales.joint_demand()).network())
+    network = replace(draft, nodes=tuple(map(undated, draft.nodes))).with_demand(idle, sales.joint_demand()).network()
+    try:
+        return plan_to_act_on(network, 0.0)
+    except InputError:  # a limit below the mean demand leaves no long run, so the plan only keeps to it day by day
+        unlimited = [node.replace(max_shipment=None, capacity=None) for node in network]
+        return plan_to_act_on(network.replace(nodes=unlimited), 0.0)
 
 
-def _opened(plan: Plan) -> Ledger:
+def _opened(past: Past, plan: Plan) -> Ledger:
     solution = solution_of(plan)
-    levels = solution.policy.working_levels()[0] * solution.layout.unit
-    return Ledger(solution.layout, levels, mean_demand(solution, 1)[0])
+    return Ledger(past, solution.policy.working_levels()[0] * solution.layout.unit, mean_demand(solution, 1)[0])
 
 
 def _usual_demand(layout: Layout, sales: Sales, recent: int) -> NodeArray:
@@ -203,7 +223,9 @@ def _cover_engine(solution: Solution) -> Engine:
     """A short supplier shares in proportion to the requests."""
     policy = solution.policy
     level = np.zeros(policy.level.shape)
-    plain = replace(policy, level=level, reorder=level.copy(), knows_rules=True, root_reads_curve=False, foresight=None)
+    plain = replace(
+        policy, level=level, reorder=level.copy(), knows_rules=True, root_reads_curve=False, adjustments=None
+    )
     return Engine(solution.revised(plain), "proportional")
 
 
@@ -212,15 +234,18 @@ def _set_levels(engine: Engine, levels: NodeArray) -> None:
     layout, arrays = engine.layout, engine.arrays
     arrays.reorder[:] = np.rint(levels / layout.unit) - 1
     arrays.level[:] = arrays.aim[:] = arrays.reorder + np.ceil(layout.ordering.pack / layout.supply.per_product)
+    arrays.cover.ceiling[:] = np.where(layout.shares_supplier, arrays.level, np.inf)
 
 
-def _rows(policy: str, ledger: Ledger, layout: Layout, item: Item) -> list[dict[str, Any]]:
-    stock, stated = np.maximum(ledger.stock_by_period, 0.0), {node.name: node for node in item.draft.nodes}
+def _rows(policy: str, books: Books, sales: PeriodNodeArray, layout: Layout, item: Item) -> list[dict[str, Any]]:
+    """Sales that are not known count as none, and not towards service."""
+    stated, known = {node.name: node for node in item.draft.nodes}, ~np.isnan(sales)
+    wanted, unmet = books.wanted.sum(axis=0), np.minimum(books.short, books.wanted).sum(axis=0)
     rows = []
     for j, name in enumerate(layout.names):
-        counted, demanded, node = int(ledger.counted[j]), float(ledger.demanded[j]), stated[name]
-        service = float(ledger.served[j] / counted) if counted else None
-        fill_rate = (float(ledger.filled[j] / demanded) if demanded else 1.0) if counted else None
+        counted, node = int(known[:, j].sum()), stated[name]
+        service = float((books.short[known[:, j], j] == 0).mean()) if counted else None
+        fill_rate = (float(1 - unmet[j] / wanted[j]) if wanted[j] else 1.0) if counted else None
         price, holding = layout.shortage.cost[0, j], layout.holding[0, j]
         target = node.fill_rate or node.service_level or (float(price / (price + holding)) if price else None)
         reached = fill_rate if node.fill_rate else service
@@ -228,11 +253,11 @@ def _rows(policy: str, ledger: Ledger, layout: Layout, item: Item) -> list[dict[
             {
                 "name": name,
                 "policy": policy,
-                "cost": float(ledger.cost[j] / len(stock)),
+                "cost": float(books.cost[:, j].mean()),
                 "service_level": service,
                 "fill_rate": fill_rate,
-                "mean_stock": float(stock[:, j].mean()),
-                "demand": demanded,
+                "mean_stock": float(books.stock[:, j].clip(min=0).mean()),
+                "demand": float(np.nansum(sales[:, j])),
                 "periods": counted,
                 "target": target if counted else None,
                 "missed": bool(target and reached is not None and _beyond_chance(reached, target, counted)),

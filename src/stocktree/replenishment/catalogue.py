@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 from stocktree.aliases import Progress
 from stocktree.batch.executor import run_jobs
 from stocktree.batch.jobs import Job, Outcome, attempt
-from stocktree.errors import InputError, warn
+from stocktree.errors import InputError, listing, warn
+from stocktree.files.dated import Dating, lists_of
 from stocktree.files.draft import Draft
 from stocktree.files.forecast import Forecast
 from stocktree.files.history import HistoryRules, sales_of
@@ -18,6 +19,7 @@ from stocktree.files.options import ReadOptions
 from stocktree.files.sales import Sales
 from stocktree.files.sheets import Source
 from stocktree.problem.network import Network
+from stocktree.problem.timeline import periods_between
 from stocktree.problem.tree import supply_tree
 
 _WORTH_WORKERS = 2500
@@ -55,13 +57,26 @@ class Catalogue:
             for key, value in inputs.draft.settings.items()
             if key not in ("horizon", "after_horizon", "start")
         }
-        self.draft = Draft(inputs.draft.place, inputs.draft.nodes, lasting, inputs.draft.distributions)
+        self.draft = Draft(inputs.draft.place, inputs.draft.nodes, lasting, inputs.draft.distributions, self._dating())
         every = item is None and len(self.history.items) > 1
         self.items: list[str | None] = [*self.history.items] if every else [self.history.item_named(item)]
         self.history.index_items()
         self._changes = {} if costs is None else read_item_costs(costs, self.draft, self.history.items, options)
         given = {"Network": network, "History": history, "Forecast": forecast, "Costs": costs}
         self.sources = {kind: source_name(source) for kind, source in given.items() if source is not None}
+
+    def _dating(self) -> Dating:
+        """Lists by period are read from the network's start, or else from today."""
+        inputs, calendar = self._inputs, self.calendar
+        repeats = inputs.draft.settings.get("after_horizon") == "repeat"
+        if inputs.is_dated and inputs.today and calendar.start and calendar.length:
+            return Dating(periods_between(calendar.start, calendar.length, inputs.today), repeats)
+        if listed := [node.name for node in inputs.draft.nodes if lists_of(node)]:
+            warn(
+                f"{inputs.draft.place}: the figures by period of {listing(listed)} have no dates, so they are read "
+                "from today, whichever day that is. Give the network a start, and the sales dates."
+            )
+        return Dating(calendar.size, repeats)
 
     def item(self, name: str | None) -> Item:
         draft = with_changes(self.draft, self._changes.get(name or "", [])).with_settings(item=name)

@@ -1,91 +1,107 @@
-"""A network's stock, moved period by period under decisions that are made outside, on actual demand."""
+"""A network's stock under decisions that are made outside, moved by the simulator's own step on actual demand."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from stocktree.aliases import NodeArray
+from stocktree.aliases import NodeArray, PeriodNodeArray
+from stocktree.decomposition.flows import Flows
+from stocktree.jit import compiled
+from stocktree.plan.policy import Policy
 from stocktree.problem.layout import Layout
-from stocktree.problem.lead_times import hazards_of
-from stocktree.problem.shortage import meet_demand
-from stocktree.problem.units import whole_units
 from stocktree.rationing.engine import Engine
+from stocktree.rationing.extras import extras_of
+from stocktree.rationing.stock import Stock, due
+from stocktree.simulation.kernel import play_period
+from stocktree.simulation.records import NetworkArrays, Results
+from stocktree.simulation.sampling import Sampler
+from stocktree.simulation.service import Watch
+
+
+class Books(NamedTuple):
+    """In real quantities. Purchases are not charged, since every policy buys what is sold in the end."""
+
+    stock: PeriodNodeArray
+    """At the end of the period."""
+    wanted: PeriodNodeArray
+    """Demand and spoilage."""
+    short: PeriodNodeArray
+    cost: PeriodNodeArray
+
+
+class Past:
+    """What every policy meets: the sales, and the same draws of spoilage, repairs and delays."""
+
+    def __init__(self, layout: Layout, policy: Policy, sales: PeriodNodeArray) -> None:
+        """The layout has a row for each period of the sales. Any policy of the network will do."""
+        flows, network = Flows(layout), NetworkArrays.of(layout)
+        self.layout, self.watch = layout, Watch.of(flows).arrays
+        self.network = network._replace(opening_pipeline=0 * network.opening_pipeline)
+        self.extras = extras_of(layout, None, policy, layout.ordering)
+        demand = np.round(sales / layout.unit, 9)[None]
+        self.paths = Sampler(flows, policy).complete(demand, np.arange(len(sales)), np.random.default_rng(0))
 
 
 class Ledger:
-    """Quantities are real ones. Purchases are not charged, since every policy buys what is sold in the end."""
-
-    def __init__(self, layout: Layout, levels: NodeArray, usual: NodeArray) -> None:
+    def __init__(self, past: Past, levels: NodeArray, usual: NodeArray) -> None:
         """It opens as if each node had been at its echelon level a period ago, with the `usual` demand since."""
-        self._layout, supply = layout, layout.supply
-        flow = np.rint(supply.echelon_totals(usual) / layout.unit) * layout.unit * supply.per_product
-        self.due = [[float(flow[j])] * max(lead_time - 1, 0) for j, lead_time in enumerate(layout.lead_time)]
-        """The oldest first."""
-        for j, chances in layout.random_lead_times.items():
-            self.due[j] = (np.rint(flow[j] * (1 - chances.cumsum()[-2:0:-1]) / layout.unit) * layout.unit).tolist()
-        position = (
-            np.where(np.isfinite(levels), np.rint(levels / layout.unit) * layout.unit, 0.0) * supply.per_product - flow
-        )
-        below = np.array([position[children].sum() for children in supply.children])
-        for j, into in enumerate(supply.goes_into[: supply.product]):
-            below[j] = position[into] * supply.per_product[j] / supply.per_product[into]
-        self.on_hand = np.maximum(position - below - [sum(due) for due in self.due], 0.0)
-        self._delays = np.random.default_rng(0)  # the same for every policy
-        self.cost, self.demanded, self.filled, self.served, self.counted = np.zeros((5, layout.size))
-        self.stock_by_period: list[NodeArray] = []
+        self._past, self._layout, self._period = past, past.layout, 0
+        self._stock = _opening_stock(past.layout, levels, usual)
+        self._results = Results.blank(past.paths, trace=True)
 
     def state(self) -> dict[str, Any]:
         """The arguments of `Rationer.decide`."""
-        names = self._layout.names
+        layout, stock = self._layout, self._stock
+        on_the_way = {name: self._on_the_way(j)[:-1] for j, name in enumerate(layout.names) if layout.lead_time[j] > 1}
         return {
-            "on_hand": dict(zip(names, self.on_hand.tolist(), strict=True)),
-            "in_transit": {name: list(due) for name, due in zip(names, self.due, strict=True) if due},
+            "on_hand": dict(zip(layout.names, np.round(stock.on_hand * layout.unit, 9).tolist(), strict=True)),
+            "in_transit": {name: np.round(np.array(own) * layout.unit, 9).tolist() for name, own in on_the_way.items()},
         }
 
-    def decided_by(self, engine: Engine, day: int) -> NodeArray:
-        """The shipments of a plan that has stood for `day` periods."""
-        layout, unit = engine.layout, self._layout.unit
-        pipelines = [
-            due[wait] if wait < len(due) else 0.0
-            for due, slots in zip(self.due, layout.lead_time, strict=True)
-            for wait in range(slots)
-        ]
-        on_hand, transit = whole_units(self.on_hand, unit), np.rint(np.array([sum(due) for due in self.due]) / unit)
-        rules = layout.rules_in(np.array([day])) if layout.has_rules else None
-        shipped = engine.decide_each(
-            layout.time.row(day + 1),
-            0,
-            on_hand[None],
-            (on_hand + transit)[None],
-            np.rint([np.array(pipelines) / unit]),
-            rules,
-        )
-        return np.asarray(shipped[0] * unit)
+    def decided_by(self, engine: Engine) -> NodeArray:
+        """The shipments of a plan that was made before the first period, under today's rules."""
+        layout, stock = self._layout, self._stock
+        on_hand = np.floor(stock.on_hand + 1e-9)
+        pipelines = np.rint([[quantity for j in range(layout.size) for quantity in self._on_the_way(j)]])
+        rules = layout.rules_in(np.array([self._period])) if layout.has_rules else None
+        row = engine.solution.time.row(self._period + 1)
+        shipped = engine.decide_each(row, 0, on_hand[None], (on_hand + np.rint(stock.transit))[None], pipelines, rules)
+        return np.asarray(shipped[0] * layout.unit)
 
-    def play(self, shipments: NodeArray, demand: NodeArray) -> None:
-        """One period. Demand that is not known counts as none, and not towards service."""
-        layout = self._layout
-        holding, shortage = layout.holding[0] / layout.unit, layout.shortage.charged[0] / layout.unit
-        for j, sent in enumerate(shipments.tolist()):
-            for k, each in layout.supply.sources[j]:
-                self.on_hand[k] -= each * sent
-            if layout.lead_time[j]:
-                self.due[j].append(sent)
-            else:
-                self.on_hand[j] += sent
-        known = ~np.isnan(demand)
-        for j, wanted in enumerate(np.nan_to_num(demand).tolist()):
-            stock, short, filled = meet_demand(round(float(self.on_hand[j]), 9), wanted, layout.shortage.loses[j])
-            in_transit = layout.transit_holding[0, j] / layout.unit * sum(self.due[j])
-            setup = layout.ordering.setup[j] if shipments[j] else 0.0
-            self.cost[j] += holding[j] * max(stock, 0.0) + shortage[j] * short + in_transit + setup
-            self.filled[j] += filled
-            self.served[j] += known[j] and short < 1e-9
-            self.on_hand[j] = round(stock, 9)
-        self.demanded += np.nan_to_num(demand)
-        self.counted += known
-        self.stock_by_period.append(self.on_hand.copy())
-        for j, chances in layout.random_lead_times.items():
-            early = int((hazards_of(chances)[1:] > self._delays.random()).sum())
-            self.due[j][:early] = [sum(self.due[j][:early]), *[0.0] * (early - 1)]
-        self.on_hand += [due.pop(0) if due else 0.0 for due in self.due]
+    def play(self, shipments: NodeArray) -> None:
+        past, stock = self._past, self._stock
+        stock.shipped[:] = self._results.trace.shipped[0, self._period] = np.round(shipments / self._layout.unit, 9)
+        compiled(play_period)(past.network, past.extras, past.watch, past.paths, stock, self._results, self._period)
+        stock.on_hand[:] = np.round(stock.on_hand, 9)  # sales may be finer than the unit
+        self._period += 1
+
+    def books(self) -> Books:
+        layout, paths, trace = self._layout, self._past.paths, self._results.trace
+        stock, wanted = trace.stock[0], paths.demand[0]
+        short = np.where(layout.shortage.loses, wanted - trace.available[0], -stock).round(9).clip(min=0)
+        holding, shortage, in_transit = (
+            rates[: len(stock)] for rates in (layout.holding, layout.shortage.charged, layout.transit_holding)
+        )
+        cost = holding * stock.clip(min=0) + shortage * short
+        cost += in_transit * trace.transit[0] + layout.ordering.setup * (trace.shipped[0] > 0)
+        return Books(stock * layout.unit, wanted * layout.unit, short * layout.unit, cost)
+
+    def _on_the_way(self, j: int) -> list[float]:
+        return [due(self._stock, j, wait) for wait in range(1, self._layout.lead_time[j] + 1)]
+
+
+def _opening_stock(layout: Layout, levels: NodeArray, usual: NodeArray) -> Stock:
+    stock, supply = Stock.blank(layout), layout.supply
+    flow = np.rint(supply.echelon_totals(usual) / layout.unit) * supply.per_product
+    for j, lead_time in enumerate(layout.lead_time):
+        chances = layout.random_lead_times.get(j)
+        still_due = np.ones(max(lead_time - 1, 0)) if chances is None else 1 - chances.cumsum()[-2:0:-1]
+        pipeline = stock.pipeline[stock.ring[j] :][: len(still_due)]
+        pipeline[:] = np.rint(flow[j] * still_due)
+        stock.transit[j] = pipeline.sum()
+    position = np.where(np.isfinite(levels), np.rint(levels / layout.unit), 0.0) * supply.per_product - flow
+    below = supply.children_totals(position)
+    for j, into in enumerate(supply.goes_into[: supply.product]):
+        below[j] = position[into] * supply.per_product[j] / supply.per_product[into]
+    stock.on_hand[:] = np.maximum(position - below - stock.transit, 0.0)
+    return stock

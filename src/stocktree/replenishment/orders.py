@@ -146,6 +146,7 @@ def _order_item(item: Item, state: dict[str, Any], effort: float, place: str) ->
                 "held_up_by": decision.held_up_by.get(node.name, ""),
                 "order_day": bool(ordering[j]),
                 "runs_out_in": int(short[0]) + 1 if len(short) and layout.has_customers[j] else None,
+                "surplus": decision.surplus.get(node.name, 0.0),
             }
         )
     stores = np.array(layout.has_customers)
@@ -167,12 +168,15 @@ def _is_short(rationing: Rationing, name: str) -> bool:
 def _covered_demand(solution: Solution, means: Array, arrival: NodeArray) -> NodeArray:
     """The forecast at and below each node, up to the period in which goods sent to it today reach each store."""
     layout, so_far = solution.layout, means.cumsum(axis=0)
-    covered = np.zeros(layout.size)
+    covered, early = np.zeros(layout.size), np.zeros(layout.size)
+    for j, chances in layout.random_lead_times.items():  # `arrival` counts the longest lead times
+        early[j] = layout.lead_time[j] - np.arange(len(chances)) @ chances
     for store in np.flatnonzero(layout.has_customers).tolist():
+        sooner = 0.0
         for j in layout.supply.path_up(store):
-            covered[j] += so_far[
-                arrival[store] - arrival[j] + layout.supply.delay[j] + _wait_for_next(layout, j), store
-            ]
+            sooner += early[j]
+            last = arrival[store] - arrival[j] + layout.supply.delay[j] + _wait_for_next(layout, j) - sooner
+            covered[j] += np.interp(last, np.arange(len(so_far)), so_far[:, store])
     return covered
 
 

@@ -15,7 +15,7 @@ from stocktree.text import level_word, money, percent, quantity, text_table
 
 ORDER_COLUMNS = (
     *("name", "supplier", "quantity", "forecast", "safety_stock", "position", "level"),
-    *("requested", "supplier_short", "runs_out_in", "held_up_by", "order_day"),
+    *("requested", "supplier_short", "runs_out_in", "held_up_by", "order_day", "surplus"),
 )
 _TEST_COLUMNS = (
     *("name", "policy", "cost", "service_level", "fill_rate", "mean_stock"),
@@ -84,7 +84,8 @@ class Orders(_ByItem):
     is there or on its way, and `requested` the difference. `supplier_short` says whether the supplier could not
     send that much. `runs_out_in` is the period, with today as 1, in which a store is expected to have no stock
     left although today's shipment is made. `held_up_by` is the component that an assembly lacks, and `order_day`
-    whether the node may order today. `error` and `notes` are the item's.
+    whether the node may order today. `surplus` is what the node holds beyond its needs, which its supplier does not
+    count as cover. `error` and `notes` are the item's.
 
     Example:
         >>> folder = st.example_path("tutorial")
@@ -137,10 +138,17 @@ class Orders(_ByItem):
             parts.append(f"Shown: {_MOST_SHOWN} of {len(good):,} rows. --out, --json and to_frame() give all.")
         if not all(row["order_day"] for row in good):
             parts.append("A node without a quantity has no order day today.")
+        if any(map(has_notable_surplus, good)):
+            parts.append("A surplus can serve no other node, so its suppliers order as if it were not there.")
         parts.append(
             "The levels rest on the forecast and its past errors. `stocktree backtest` shows what they have achieved."
         )
         return "\n\n".join(parts)
+
+
+def has_notable_surplus(row: Mapping[str, Any]) -> bool:
+    """Levels move a little from day to day, so a few units above one are no news."""
+    return bool(row["surplus"] > 0.5 * max(row["level"], 0.0))
 
 
 def warning_of(row: Mapping[str, Any], calendar: Calendar) -> str:
@@ -148,6 +156,8 @@ def warning_of(row: Mapping[str, Any], calendar: Calendar) -> str:
     if row["runs_out_in"]:
         period = calendar.size + row["runs_out_in"] - 1
         warnings.append(f"runs out {calendar.date(period) or 'in ' + calendar.name(period)}")
+    if has_notable_surplus(row):
+        warnings.append(f"surplus {quantity(row['surplus'])}")
     return ", ".join(warnings)
 
 

@@ -9,6 +9,7 @@ from stocktree.replenishment.results import (
     Backtest,
     Orders,
     Run,
+    has_notable_surplus,
     policy_title,
     policy_totals,
     run_of,
@@ -47,9 +48,15 @@ def write_orders_page(today: Orders | None, past: Backtest | None, path: PathLik
     missed = sorted(
         (r for r in every_test if r["missed"] and r["policy"] == "orders"), key=lambda r: r["service_level"]
     )
+    surplus = sorted(filter(has_notable_surplus, every_order), key=lambda row: -row["surplus"])
     errors = [[item or "", outcome.error] for item, outcome in run.outcomes.items() if outcome.error]
     concerns: dict[str | None, list[str]] = {}
-    for rows, concern in ((running_out, "runs out"), (short, "supplier short"), (missed, "missed its target")):
+    for concern, rows in {
+        "runs out": running_out,
+        "supplier short": short,
+        "surplus": surplus,
+        "missed its target": missed,
+    }.items():
         for item in dict.fromkeys(row["item"] for row in rows):
             concerns.setdefault(item, []).append(concern)
     items = [item for item in dict.fromkeys([*concerns, *run.outcomes]) if item in (orders or tested)]
@@ -97,6 +104,7 @@ def write_orders_page(today: Orders | None, past: Backtest | None, path: PathLik
             [*label(row), when(row), quantity(row["position"]), quantity(row["quantity"])] for row in running_out
         ],
         short=[[*label(row), row["supplier"], quantity(row["requested"]), quantity(row["quantity"])] for row in short],
+        surplus=[[*label(row), *(quantity(row[key]) for key in ("surplus", "position", "level"))] for row in surplus],
         missed=[[*label(row), *_service_cells(row)] for row in missed],
         purchases=[
             [*label(row), quantity(row["quantity"])] for row in every_order if not row["supplier"] and row["quantity"]

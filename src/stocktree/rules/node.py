@@ -1,7 +1,7 @@
 """One node under its ordering rule, with an ample supplier: its program, and the levels that follow from it."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -10,30 +10,26 @@ import numpy as np
 from stocktree.aliases import Array, PeriodArray
 from stocktree.decomposition.stage import NodeProblem, Stage
 from stocktree.jit import compiled
-from stocktree.lattice.curves import Curves, table_of, through_slopes, through_values
+from stocktree.lattice.curves import Curves, through_slopes, through_values
 from stocktree.lattice.envelope import convex_slopes
 from stocktree.lattice.masses import Masses, deposit
+from stocktree.rules.program import convex_parts, first_window, program_after, program_of, window_step
+from stocktree.rules.rule import Rule
 from stocktree.rules.values import Program, Tables, best_orders, run_backward, run_forward
 
-_ROUGH, _FINE = (400, 3e6, 1e-3), (8000, 2e9, 1e-8)
-"""The most cells, the most work and the tolerance: for levels alone, and for a cost that is to be exact."""
 _WIDENINGS = 5
 
 
-class Rule(NamedTuple):
-    """In the recursion's units."""
+class _Accuracy(NamedTuple):
+    cells: int
+    work: float
+    tolerance: float
+    tail: float
+    """The share of the cost's bends that may lie below the window."""
 
-    setup: float
-    pack: int
-    least: int
-    most: PeriodArray
-    breaks: Array
-    price: PeriodArray
-    """Below the first break."""
 
-    @property
-    def binds(self) -> bool:
-        return bool(self.setup or self.least > 1 or (self.most < np.inf).any() or len(self.breaks))
+_ROUGH = _Accuracy(cells=400, work=3e6, tolerance=1e-3, tail=1e-3)
+_FINE = _Accuracy(cells=8000, work=2e9, tolerance=1e-8, tail=1e-9)
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +56,7 @@ class RuledNode:
         )
         decided = (
             sign * problem.protection.decided_cost(part, problem.opening, problem.pipeline)
-            for sign, part in _convex_parts(problem.period_cost)
+            for sign, part in convex_parts(problem.period_cost)
         )
         return float(first + sum(decided))
 
@@ -69,21 +65,25 @@ class RuledNode:
         """S and s of the rule: at or below s, order the packs that fit under S, and at least the minimum."""
         orders, cells = self.tables.orders, np.arange(len(self.positions))
         ordering = np.logical_and.accumulate(orders > 0, axis=1)
-        chosen = ordering & (orders > self.program.tiers[:, :1, 0])
-        chosen = np.where(chosen.any(axis=1, keepdims=True), chosen, ordering)
-        top, last = (chosen * (cells + orders)).max(axis=1), ordering.sum(axis=1) - 1
+        last = ordering.sum(axis=1) - 1
+        # An order of just the minimum may overshoot, so the larger ones tell the level.
+        unforced = ordering & (orders > self.program.tiers[:, :1, 0])
+        telling = np.where(unforced.any(axis=1, keepdims=True), unforced, ordering)
+        top = (telling * (cells + orders)).max(axis=1)
         level = self.positions[np.maximum(top, last + 1)] + (self.step // 2 if self.program.pack > 1 else 0)
         reorder = np.where(top == last + 1, level - 1, self.positions[last] + self.step // 2)
         level, reorder = np.where(last < 0, -np.inf, [level, np.minimum(reorder, level - 1)])
-        # On the days between, the plan shows the levels of the next order day.
-        days = np.flatnonzero(self.rule.most > 0)
-        if len(days):
-            following = np.searchsorted(days, np.arange(len(level)))
-            rows = days[
-                following % len(days) if self.problem.protection.time.cyclic else following.clip(max=len(days) - 1)
-            ]
-            level, reorder = level[rows], reorder[rows]
-        return level, reorder
+        rows = self._next_order_days()
+        return level[rows], reorder[rows]
+
+    def _next_order_days(self) -> Array:
+        """For each row, that of the next order day, whose levels the plan shows. Failing that, of the last."""
+        time, days = self.problem.protection.time, np.flatnonzero(self.rule.most > 0)
+        if not len(days):
+            return np.arange(time.periods)
+        lasting = days[days >= time.first_lasting_row]
+        after_last = lasting[0] if len(lasting) and not time.stops else days[-1]
+        return np.asarray(np.append(days, after_last)[np.searchsorted(days, np.arange(time.periods))])
 
     @property
     def levels_are_best(self) -> bool:
@@ -118,7 +118,10 @@ class RuledNode:
         ahead, pack = self.tables.ahead, self.program.pack
         ripple = ahead[:, :pack] - ahead[:, :1] - np.outer(ahead[:, pack] - ahead[:, 0], np.arange(pack) / pack)
         cost = self.envelope(ahead - ripple[:, np.arange(ahead.shape[1]) % pack])
-        return Stage(cost, *self.levels, ahead.min(axis=1), np.full(len(ahead), np.inf), self.total)
+        level, reorder = self.levels
+        if not self.rule.setup:  # a node that takes all that it can get has only the window's top for a level
+            level, reorder = np.where(self.takes_all & (level > -np.inf), np.inf, [level, reorder])
+        return Stage(cost, level, reorder, ahead.min(axis=1), np.full(len(ahead), np.inf), self.total)
 
     def shortfall(self) -> Array:
         """F: the least that the node loses at each position, over the positions from which it can come there."""
@@ -150,100 +153,57 @@ class RuledNode:
         )
 
 
-def solve_ruled(problem: NodeProblem, rule: Rule, plain: Stage, *, fine: bool, depth: float = 0.0) -> RuledNode:
-    """`plain` is the node's solution without the rule. `depth` is how much lower its supplier needs the window."""
-    protection, time = problem.protection, problem.protection.time
-    arrivals = [(sign, protection.cost_on_arrival(part)) for sign, part in _convex_parts(problem.period_cost)]
-    low, high = _window(problem, rule, arrivals[0][1], plain, fine)
-    most_cells, work, tolerance = _FINE if fine else _ROUGH
-    low, takes_all = low - depth, bool((plain.level == np.inf).any())
+def solve_ruled(problem: NodeProblem, rule: Rule, plain: PeriodArray, *, fine: bool, depth: float = 0.0) -> RuledNode:
+    """`plain` are the node's levels without the rule. `depth` is how much lower its supplier needs the window.
+
+    `fine` is for a cost that is to be exact. Levels alone take less.
+    """
+    protection, time, accuracy = problem.protection, problem.protection.time, _FINE if fine else _ROUGH
+    arrivals = [(sign, protection.cost_on_arrival(part)) for sign, part in convex_parts(problem.period_cost)]
+    low, high = first_window(problem, rule, arrivals[0][1], plain, accuracy.tail)
+    low -= depth
     for _ in range(_WIDENINGS):
-        step, on_grid = _step(problem, rule, (high - low) / most_cells)
+        step, on_grid = window_step(problem, rule, (high - low) / accuracy.cells)
         positions = np.arange(math.floor(low / step), math.ceil(high / step) + 3) * float(step)
-        program = _program(problem, rule, arrivals, positions, step)
-        tables = Tables.blank(program)
-        if plain.closing:
-            closing = plain.closing()[-1].along(positions) / max(time.discount**time.periods, 1e-300)
-            tables.values[-1] = closing + problem.unit_cost[-1] * positions
-        cycles = int(max(work / program.cost.size / (program.demand.shape[1] + 10), 30)) if time.averaged else 1
-        compiled(run_backward)(program, tables, cycles, tolerance)
+        program = program_of(problem, rule, arrivals, positions, step)
+        tables = _tables(problem, rule, program, step, accuracy)
         reached = (np.arange(len(positions)) + tables.orders)[tables.orders > 0].max(initial=0)
         fits = reached < len(positions) - 1 - max(program.pack, len(positions) // 20)
-        node = RuledNode(problem, rule, positions, step, program, tables, plain.level == np.inf, on_grid and fits)
-        if takes_all:
-            return node
+        node = RuledNode(problem, rule, positions, step, program, tables, plain == np.inf, on_grid and fits)
+        if node.takes_all.any():
+            break
         # Under a limit the position can sink far below the level, and may not be cut off there.
-        sinks = time.averaged and (rule.most[rule.most > 0] < np.inf).any() and _reaches_bottom(node, tolerance)
+        limited = time.averaged and (rule.most[rule.most > 0] < np.inf).any()
+        sinks = limited and _reaches_bottom(node, accuracy.tolerance)
         if fits and not sinks:
-            return node
-        low, high = low - (high - low) * sinks, high + 0.6 * (high - low) * (not fits)
-    return replace(node, sound=node.sound and fits)
+            break
+        low, high = low - (high - low) * sinks, high + (0.0 if fits else 0.6 * (high - low))
+    return node
 
 
-def _convex_parts(cost: Curves) -> list[tuple[int, Curves]]:
-    """A curve as a signed sum of convex ones, since only those have expectations here."""
-    weights = cost.kinks.weights
-    if weights.min() >= 0:
-        return [(1, cost)]
-    rising, falling = (cost.kinks._replace(weights=np.maximum(sign * weights, 0.0)) for sign in (1, -1))
-    lost = falling.weights.sum(axis=1)
-    return [(1, cost._replace(right=cost.right + lost, kinks=rising)), (-1, Curves(0 * lost, 0 * lost, lost, falling))]
+def _tables(problem: NodeProblem, rule: Rule, program: Program, step: int, accuracy: _Accuracy) -> Tables:
+    time = problem.protection.time
+    if time.averaged:
+        return _repeated(program, accuracy)
+    tables = Tables.blank(program)
+    if time.continues:
+        values = _repeated(program_after(problem, rule, program, step), accuracy).values[0]
+        tables.values[-1] = values - values.min()
+    compiled(run_backward)(program, tables, 1, accuracy.tolerance)
+    return tables
 
 
-def _window(problem: NodeProblem, rule: Rule, arrival: Curves, plain: Stage, fine: bool) -> tuple[float, float]:
-    protection, kinks = problem.protection, arrival.kinks
-    running, tail = kinks.weights.cumsum(axis=1), 1e-9 if fine else 1e-3
-    ends = [(kinks.start + (running < share * running[:, -1:]).sum(axis=1))[kinks.size > 0] for share in (tail, 0.999)]
-    marks = [*(np.concatenate(ends) * kinks.step), *plain.level[np.isfinite(plain.level)]]
-    marks += [problem.opening] * (not protection.time.averaged or not marks)
-    mean, closed = float(protection.demand.mean().max()), int((rule.most == 0).sum())
-    waiting = len(rule.most) / max(len(rule.most) - closed, 1) if closed else 0
-    rising, falling = max(float(arrival.right.max()), 0.0), max(-float(arrival.left.min()), 1e-300)
-    holding = rising or 0.02 * falling
-    lot = min(math.sqrt(2 * rule.setup * mean * (1 / holding + 1 / falling)), 1e3 * mean)
-    lot = max(lot, rule.least, rule.breaks[:, 0].max(initial=0.0)) + waiting * mean
-    spare = protection.spread() * (2 + math.sqrt(waiting)) + 2 * protection.demand.step
-    return min(marks) - 2 * rule.pack - lot - spare, max(marks) + 2 * rule.pack + 1.5 * lot + spare
-
-
-def _step(problem: NodeProblem, rule: Rule, least: float) -> tuple[int, bool]:
-    """The window's step, and whether the rule and the opening position lie on it."""
-    own = problem.protection.demand.step
-    marks = [rule.pack, rule.least, *rule.most[rule.most < np.inf], *rule.breaks[:, 0]]
-    marks += [] if problem.protection.time.averaged else [problem.opening]
-    step = math.gcd(own, *(int(mark) for mark in marks))
-    if step >= least:
-        return step, True
-    step = own * math.ceil(least / own) if least > own else math.ceil(least)
-    return next((size for size in range(step, min(2 * step, step + 1000)) if rule.pack % size == 0), step), False
-
-
-def _program(
-    problem: NodeProblem, rule: Rule, arrivals: list[tuple[int, Curves]], positions: Array, step: int
-) -> Program:
-    protection, time, price = problem.protection, problem.protection.time, problem.unit_cost
-    demand = protection.demand.regridded(step).repeated(time.periods)
-    later = time.discount * (np.roll(price, -1) if time.averaged else np.append(price[1:], price[-1] * time.continues))
-    cost = np.outer(price - later, positions) + (later * demand.mean())[:, None]
-    if protection.useful_periods:
-        cost[: protection.useful_periods] += sum(sign * table_of(curves, positions) for sign, curves in arrivals)
-    pack = max(round(rule.pack / step), 1)
-    firsts = pack * np.maximum(
-        np.ceil(np.append(rule.least, rule.breaks[:, 0]) / step / pack - 1e-9),
-        math.ceil(rule.least / step / pack - 1e-9),
-    )
-    tiers = np.zeros((time.periods, len(firsts), 3))
-    most = np.floor(rule.most / step / pack + 0.5 * (rule.pack < step)) * pack
-    tiers[..., 0], tiers[..., 1] = firsts, np.minimum(most[:, None], np.append(firsts[1:] - pack, np.inf))
-    if len(rule.breaks):
-        tiers[:, 0, 2], tiers[:, 1:, 2] = (rule.price - price) * step, (rule.breaks[:, 1] - price[:, None]) * step
-    return Program(cost, np.ascontiguousarray(demand.weights), demand.start, pack, tiers, rule.setup, time.discount)
+def _repeated(program: Program, accuracy: _Accuracy) -> Tables:
+    """The program's periods, repeated until its values settle."""
+    tables = Tables.blank(program)
+    cycles = int(max(accuracy.work / program.cost.size / (program.demand.shape[1] + 10), 30))
+    compiled(run_backward)(program, tables, cycles, accuracy.tolerance)
+    return tables
 
 
 def _reaches_bottom(node: RuledNode, tolerance: float) -> bool:
     """By the geometric tail of a queue's length."""
     demand, most = node.problem.protection.demand, node.rule.most
-    mean = demand.mean()
-    variance = (demand.weights * (demand.positions() - mean[:, None]) ** 2).sum(axis=1).mean()
+    mean, variance = demand.mean(), demand.variance().mean()
     depth = float(np.max(node.levels[0])) - node.positions[0] - node.rule.least - mean.max() * (most == 0).sum()
     return bool(depth * 2 * (most.mean() - mean.mean()) < -1.5 * math.log(tolerance) * variance)

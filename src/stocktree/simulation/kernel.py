@@ -13,9 +13,9 @@ from stocktree.problem.shortage import meet_demand
 from stocktree.problem.supply import ROOT
 from stocktree.rationing.arrays import Allocation, PolicyArrays
 from stocktree.rationing.extras import Extras
-from stocktree.rationing.requests import order_at_top
 from stocktree.rationing.rules import ration_stock
 from stocktree.rationing.stock import Stock
+from stocktree.rationing.top import order_at_top
 from stocktree.simulation.records import Certificate, NetworkArrays, Paths, Results, Tallies, WatchArrays
 
 
@@ -52,6 +52,17 @@ def run_paths(
         if len(certificate.closing.which):
             _add_up_echelons(extras, stock)
             results.costs.closing[path] = _closing_charge(certificate.closing, stock)
+
+
+@tight_kernel
+def play_period(
+    net: NetworkArrays, extras: Extras, watch: WatchArrays, paths: Paths, stock: Stock, results: Results, period: int
+) -> None:
+    """One period of the first path, with the shipments in `stock.shipped`, which were decided elsewhere."""
+    _send_to_top(extras, stock)
+    for j in range(extras.bill.product + 1, len(stock.supplier)):
+        _send_down(stock, j, stock.shipped[j])
+    _sell(net, extras, watch, paths, stock, results, _Now(0, period, paths.rows[period], 1.0))
 
 
 @tight_kernel
@@ -102,8 +113,29 @@ def _send(stock: Stock, j: int, quantity: float) -> None:
 
 
 @tight_kernel
+def _send_to_top(extras: Extras | None, stock: Stock) -> None:
+    """The root's order. Each assembly takes its components."""
+    _send(stock, ROOT, stock.shipped[ROOT])
+    if extras is not None:
+        bill = extras.bill
+        for j in range(bill.product):
+            into = bill.goes_into[j]
+            stock.on_hand[j] -= stock.shipped[into] * (bill.per_product[j] / bill.per_product[into])
+            _send(stock, j + 1, stock.shipped[j + 1])
+
+
+@tight_kernel
+def _send_down(stock: Stock, j: int, quantity: float) -> None:
+    stock.on_hand[stock.supplier[j]] -= quantity
+    stock.shipped[j] = quantity
+    _send(stock, j, quantity)
+
+
+@tight_kernel
 def _order_regret(net: NetworkArrays, certificate: Certificate, j: int, t: int, before: float, after: float) -> float:
     """G at the position reached, less G at the best position that the node could order up to; and so for setups."""
+    if not certificate.in_use:
+        return 0.0
     should_wait = not net.stationary and before > certificate.reorder[t, j]
     setups = net.setup[j] * (after > before) - certificate.setup[j] * (not should_wait)
     if after == (before if should_wait else certificate.level[t, j]):
@@ -131,19 +163,13 @@ def _ship(
     decided = order_at_top(policy, curves if curves.which[ROOT] >= 0 else papers, extras, stock, t, period)
     order, price = stock.shipped[ROOT], net.unit_cost[prices, ROOT]
     ordering = setups = echelon = regret = 0.0
-    _send(stock, ROOT, order)
+    _send_to_top(extras, stock)
     if extras is not None:
         price = unit_price(extras.rules.breaks, price, order)
         regret = (price - extras.root_price[prices]) * order
-        bill = extras.bill
-        for j in range(bill.product):
-            into, quantity = bill.goes_into[j], stock.shipped[j + 1]
-            stock.on_hand[j] -= stock.shipped[into] * (bill.per_product[j] / bill.per_product[into])
-            _send(stock, j + 1, quantity)
-            ordering, setups = (
-                ordering + net.unit_cost[prices, j + 1] * quantity,
-                setups + net.setup[j + 1] * (quantity > 0),
-            )
+        for j in range(1, extras.bill.product + 1):
+            ordering += net.unit_cost[prices, j] * stock.shipped[j]
+            setups += net.setup[j] * (stock.shipped[j] > 0)
     ordering, setups = ordering + price * order, setups + net.setup[ROOT] * (order > 0)
     regret += (
         0.0 if net.stationary and extras is None else _order_regret(net, certificate, ROOT, t, before, before + order)
@@ -178,9 +204,9 @@ def _ship(
             regret += lost
             ordering += net.unit_cost[prices, k] * quantity
             setups += net.setup[k] * (quantity > 0)
-            stock.on_hand[j] -= quantity
-            stock.shipped[k] = quantity
-            _send(stock, k, quantity)
+            _send_down(stock, k, quantity)
+        if not certificate.in_use:
+            continue
         lost = -value_at(papers, certificate.first_penalty + j, t, echelon_stock)
         if papers.which[certificate.first_customer_cost + j] >= 0:
             lost += value_at(papers, certificate.first_customer_cost + j, t, stock.on_hand[j])
@@ -189,6 +215,10 @@ def _ship(
 
     for j in range(len(stock.supplier) if len(trace.shipped) else 0):
         trace.shipped[path, period, j] = stock.shipped[j]
+        may_order = extras is None or extras.rules.most[period % len(extras.rules.most), j] > 0
+        trace.replenished[path, period, j] = (
+            may_order and stock.position[j] + stock.correction[j] > policy.reorder[t, j]
+        )
     results.costs.ordering[path] += weight * ordering
     results.costs.setup[path] += weight * setups
     results.costs.echelon[path] += weight * echelon
@@ -236,6 +266,7 @@ def _sell(
                     short,
                 )
         if len(trace.stock):
+            trace.available[path, period, j] = stock.on_hand[j]
             trace.stock[path, period, j] = left
             trace.transit[path, period, j] = stock.transit[j]
         stock.position[j] = left + stock.transit[j]

@@ -59,6 +59,8 @@ class NetworkArrays(NamedTuple):
 class Certificate(NamedTuple):
     """The decomposition. Node j's G is entry j of `curves`, and its other curves are j after their first."""
 
+    in_use: bool
+    """Otherwise it holds only the echelon costs, and no regrets are counted."""
     curves: Lookup
     first_customer_cost: int
     first_penalty: int
@@ -133,6 +135,10 @@ class Trace(NamedTuple):
     shipped: Array
     stock: Array
     transit: Array
+    available: Array
+    """The stock that the period's demand finds."""
+    replenished: Array
+    """1 where the node could order, and was left above its reorder point."""
 
 
 class Results(NamedTuple):

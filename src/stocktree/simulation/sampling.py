@@ -40,33 +40,36 @@ class Sampler:
         )
 
     def draw(self, count: int, key: tuple[int, ...]) -> Paths:
-        layout, rng = self._layout, np.random.Generator(np.random.SFC64(key))
-        demand = np.zeros((count, self.warm_up + self.periods, layout.size))
-        self._add(demand, *self._demand, rng)
+        rng = np.random.Generator(np.random.SFC64(key))
+        paths = self.draw_rows(self._layout.time.rows(self.warm_up + self.periods), count, rng)
+        return paths._replace(start=rng.integers(0, self._stagger + 1, count), warm_up=self.warm_up)
+
+    def draw_rows(self, rows: Array, count: int, rng: np.random.Generator) -> Paths:
+        """Paths whose periods have the demand of these rows, with no warm-up."""
+        layout = self._layout
+        demand = np.zeros((count, len(rows), layout.size))
+        _add(demand, rows, *self._demand, rng)
         if layout.joint_column:
             outcomes = rng.choice(len(layout.joint_weights), demand.shape[:2], p=layout.joint_weights)
-            rows = np.minimum(layout.time.rows(demand.shape[1]), len(layout.joint_values) - 1)
-            demand[..., list(layout.joint_column)] = layout.joint_values[rows, outcomes]
-        return self.complete(demand, rng)._replace(
-            start=rng.integers(0, self._stagger + 1, count), warm_up=self.warm_up
-        )
+            tables = np.minimum(rows, len(layout.joint_values) - 1)
+            demand[..., list(layout.joint_column)] = layout.joint_values[tables, outcomes]
+        return self.complete(demand, rows, rng)
 
-    def complete(self, demand: Array, rng: np.random.Generator) -> Paths:
+    def complete(self, demand: Array, rows: Array, rng: np.random.Generator) -> Paths:
         """Add repairs and losses to customers' demand."""
         returns = np.zeros(demand.shape if any(self._layout.repairs) else (0, 0, 0))
         for j, sites in enumerate(self._layout.repairs):
             if sites:
                 shares = np.array([*sites.values(), 0.0]) / max(sum(sites.values()), 1.0)
                 returns[..., list(sites)] += rng.multinomial(demand[..., j].astype(np.int64), shares)[..., :-1]
-        self._add(demand, *self._loss, rng)
-        rows = self._layout.time.rows(demand.shape[1])
+        _add(demand, rows, *self._loss, rng)
         delays = rng.random((*demand.shape[:2], len(self._layout.random_lead_times)))
         return Paths(demand, returns, delays, rows, start=np.zeros(len(demand), np.int64), warm_up=0)
 
-    def _add(self, demand: Array, nodes: Array, table: Quantiles, rng: np.random.Generator) -> None:
-        if len(nodes):
-            rows = self._layout.time.rows(demand.shape[1])
-            compiled(_add_quantiles)(demand, nodes, rows, table, rng.random((*demand.shape[:2], len(nodes))))
+
+def _add(demand: Array, rows: Array, nodes: Array, table: Quantiles, rng: np.random.Generator) -> None:
+    if len(nodes):
+        compiled(_add_quantiles)(demand, nodes, rows, table, rng.random((*demand.shape[:2], len(nodes))))
 
 
 def _quantiles(flows: Flows, stated: Distributions) -> tuple[Array, Quantiles]:

@@ -17,7 +17,7 @@ from stocktree.problem.layout import Layout
 from stocktree.simulation.result import Simulation, summarise
 from stocktree.simulation.simulator import Simulator
 
-SIMULATING, SCREENING, TUNING, CHOOSING, REPORTING, CALIBRATING = range(6)
+SIMULATING, SCREENING, TUNING, CHOOSING, REPORTING, CALIBRATING, SETTLING = range(7)
 """Each use of a seed has a stream of its own, so that no estimate shares its numbers with a choice."""
 
 
@@ -121,7 +121,7 @@ def replay_policy(
     layout, key = solution.layout, (check.seed(seed), SIMULATING)
     actual = _demand_path(layout, demand)
     simulator = Simulator(solution.decomposition, solution.policy, periods=len(actual))
-    paths = simulator.sampler.complete(actual[None], np.random.default_rng(key))
+    paths = simulator.sampler.complete(actual[None], solution.time.rows(len(actual)), np.random.default_rng(key))
     if layout.time.averaged:
         warm = simulator.sampler.draw(1, key)
         warm.demand[:, warm.warm_up :], warm.returns[:, warm.warm_up :] = paths.demand, paths.returns

@@ -10,7 +10,8 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from stocktree.aliases import Progress
+from stocktree.aliases import NodeArray, Progress
+from stocktree.decomposition.flows import Flows
 from stocktree.decomposition.long_run import lot_cost
 from stocktree.decomposition.period_cost import customer_cost, echelon_cost
 from stocktree.decomposition.recursion import Decomposition, is_large
@@ -18,6 +19,7 @@ from stocktree.jit import compiled, large_job
 from stocktree.lattice.curves import Curves
 from stocktree.lattice.lookup import Lookup, curve_lookup
 from stocktree.machine import return_freed_memory, usable_cores
+from stocktree.plan.cover import CoverRule
 from stocktree.plan.policy import Policy
 from stocktree.problem.supply import ROOT
 from stocktree.rationing.arrays import PolicyArrays, curve_entries, new_allocation, policy_arrays
@@ -50,13 +52,6 @@ class Runnable(NamedTuple):
     """Only the claims on suppliers at which the curves differ from the certificate's."""
     extras: Extras | None
 
-    def retuned(self, policy: Policy) -> "Runnable":
-        """For a policy with the same curves, under marginal allocation."""
-        arrays = self.policy._replace(
-            level=policy.level, aim=policy.level, reorder=policy.reorder, shift=policy.shift, holdback=policy.holdback
-        )
-        return Runnable(arrays, self.curves, self.extras and for_policy(self.extras, policy))
-
 
 class Simulator:
     """Holds what all policies of one network share: its arrays, its demand and the certificate."""
@@ -71,7 +66,9 @@ class Simulator:
         watch: Watch | None = None,
         brief: bool = False,
         least_paths: int = 32,
+        certifies: bool = True,
     ) -> None:
+        """Without `certifies`, it keeps the books alone, and is far quicker to set up."""
         rules = decomposition.layout.ordering
         self._overshoot = np.array(
             [rules.largest_step(j) if binds else 0 for j, binds in enumerate(rules.binds.tolist())]
@@ -79,7 +76,7 @@ class Simulator:
         reach = policy.level + self._overshoot
         if policy.order_table:
             reach = np.maximum(np.where(np.isfinite(reach), reach, 0.0), policy.order_table.axes[:, 2:].sum())
-        self.decomposition = decomposition = decomposition.covering(reach)
+        self.decomposition = decomposition = decomposition.covering(reach) if certifies else decomposition
         layout, flows, stages = decomposition.layout, decomposition.flows, decomposition.stages
         self.layout, self.watch = layout, watch or Watch.of(flows)
         self.sampler = Sampler(flows, policy, periods, brief=brief)
@@ -88,31 +85,54 @@ class Simulator:
         self._network = NetworkArrays.of(layout)
         self._least_paths = least_paths
         self._slots = max(map(len, layout.supply.children)) + 1
-        self._has_bound = flows.echelons.is_relaxation and not layout.supply.product
+        self._has_bound = certifies and flows.echelons.is_relaxation and not layout.supply.product
         if layout.time.continues and periods:  # a replay may outlast the horizon
             rules = layout.rules_in(np.arange(max(periods, layout.periods)))
         self._rules = rules
         self._extras: Extras | None = None
         self._solved_to = np.stack([stage.solved_to for stage in stages], axis=1)
-        self._certificate = _certificate(decomposition)
+        self._certificate = _certificate(decomposition) if certifies else _without_regrets(decomposition.flows)
+        self._cover = CoverRule(layout)
         return_freed_memory(beside=self._certificate.curves.values.nbytes)
+
+    def open_with(self, on_hand: NodeArray) -> None:
+        """Start each path from this stock and empty pipelines, and weigh all its periods alike."""
+        pipeline = np.zeros(len(self._network.opening_pipeline))
+        self._network = self._network._replace(opening_stock=on_hand, opening_pipeline=pipeline, discount=1.0)
 
     def prepare(self, policy: Policy, rule: str = "marginal", priority: Sequence[str] | None = None) -> Runnable:
         layout, stages = self.layout, self.decomposition.stages
         entries = curve_entries(policy)
         changed: list[Curves | None] = [None] * len(entries)
         for j in layout.supply.suppliers:
-            if any(policy.curves[k] is not stages[k].cost for k in layout.supply.children[j]):
+            if not self._certificate.in_use or any(
+                policy.curves[k] is not stages[k].cost for k in layout.supply.children[j]
+            ):
                 for entry in (*layout.supply.children[j], layout.size + j):
                     changed[entry] = entries[entry]
         extras = None
-        if policy.order_table or needs_extras(layout, layout.rules_can_bind):
+        # Repairs can lift a store above its level, and the root's position then depends on what lies below it.
+        strands = any(layout.repairs) and not layout.is_chain
+        if policy.order_table or strands or needs_extras(layout, layout.rules_can_bind):
             self._extras = self._extras or extras_of(layout, self.decomposition.flows, policy, self._rules)
             extras = for_policy(self._extras, policy)
-            if policy.curves[ROOT] is not stages[ROOT].cost:  # only a rule makes the root read its curve
+            # Only a rule makes the root read its curve.
+            if not self._certificate.in_use or policy.curves[ROOT] is not stages[ROOT].cost:
                 changed[ROOT] = policy.curves[ROOT]
         table = curve_lookup(changed, layout.periods)
         return Runnable(policy_arrays(self.layout, policy, rule, priority), table, extras)
+
+    def retuned(self, runnable: Runnable, policy: Policy) -> Runnable:
+        """For a policy with the same curves, under marginal allocation."""
+        arrays = runnable.policy._replace(
+            level=policy.level,
+            aim=policy.level,
+            reorder=policy.reorder,
+            shift=policy.shift,
+            holdback=policy.holdback,
+            cover=self._cover.of(policy),
+        )
+        return Runnable(arrays, runnable.curves, runnable.extras and for_policy(runnable.extras, policy))
 
     def batch_sizes(self, paths: int) -> list[int]:
         """Equal batches, in a multiple of four so that they keep threads evenly busy."""
@@ -224,6 +244,12 @@ class Simulator:
         return float(cost + price * mean - root.total)
 
 
+def _without_regrets(flows: Flows) -> Certificate:
+    layout, nothing = flows.layout, np.zeros((0, 0))
+    costs = curve_lookup([echelon_cost(flows, j) for j in range(layout.size)], layout.periods)
+    return Certificate(False, costs, 0, 0, 0, nothing, nothing, nothing, flows.echelons.setup, curve_lookup([], 1))
+
+
 def _certificate(decomposition: Decomposition) -> Certificate:
     layout, flows, stages = decomposition.layout, decomposition.flows, decomposition.stages
     nodes, inner = range(layout.size), set(layout.supply.suppliers)
@@ -239,6 +265,7 @@ def _certificate(decomposition: Decomposition) -> Certificate:
         stage: stage.closing() for stage in dict.fromkeys(stages) if stage.closing and layout.charges_closing_stock
     }
     return Certificate(
+        in_use=True,
         curves=curve_lookup(entries, layout.periods),
         first_customer_cost=layout.size,
         first_penalty=2 * layout.size,

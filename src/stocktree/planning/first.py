@@ -1,0 +1,76 @@
+"""The first plan of a network. Without effort it is also the last, in `solve` and `orders` alike."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from stocktree.aliases import Progress
+from stocktree.plan.solution import Solution
+from stocktree.planning.budget import Budget
+from stocktree.planning.finite_levels import has_finite_levels, with_finite_levels
+from stocktree.problem.layout import Layout
+
+
+def first_plan(paper: Solution, seed: int, budget: Budget, progress: Progress | None) -> Solution:
+    """The computed plan, settled by simulation where the recursion is only a guide."""
+    layout = paper.layout
+    if not (budget.is_spent or _beyond_paper(layout) or is_settled(paper, budget)) and has_finite_levels(
+        layout, paper.policy
+    ):
+        return paper  # tuning tries safe levels too, and tells how much they gain on the paper's
+    solution = computed_plan(paper)
+    if not is_settled(solution, budget):
+        return solution
+    from stocktree.planning.settling import settle  # a chain should not wait for the simulator's imports
+
+    return solution.revised(settle(solution, seed, budget, progress).policy, method="improved")
+
+
+def is_settled(solution: Solution, budget: Budget) -> bool:
+    """Whether this network's levels come from simulating its steady state."""
+    layout = solution.layout
+    if layout.time.stops or solution.known.cost is not None:
+        return False
+    only_a_guide = any(layout.shortage.loses) or (layout.rules_can_bind and layout.size > 1)
+    # Without a closing charge, no other search could tell a good plan from one that runs its stock down.
+    no_other_search = layout.time.continues and not layout.charges_closing_stock and layout.size > 1
+    return only_a_guide or (no_other_search and budget.effort > 0)
+
+
+def computed_plan(paper: Solution) -> Solution:
+    """The best plan that needs no simulation: the optimum where a method proves one, and otherwise safe levels."""
+    solution = paper if paper.known.optimal else _exact_plan(paper) or _safe_plan(paper)
+    return solution.revised(with_finite_levels(paper.layout, solution.policy))
+
+
+def _beyond_paper(layout: Layout) -> bool:
+    return bool(layout.rules_can_bind or layout.random_lead_times or any(layout.shortage.loses))
+
+
+def _exact_plan(paper: Solution) -> Solution | None:
+    if not _beyond_paper(paper.layout):
+        return None
+    # These are compiled, and a plain chain should not wait for their imports.
+    from stocktree.lost_sales.lone_store import best_orders
+    from stocktree.rules.chain import chain_policy, decomposes_exactly
+
+    if decomposes_exactly(paper.decomposition):
+        policy, cost = chain_policy(paper.decomposition)
+        proved = cost is not None
+    elif found := best_orders(paper.decomposition.flows):
+        level, policy = np.full((1, 1), float(found.level)), _safe_plan(paper).policy
+        policy = policy.shifted(level - np.nan_to_num(policy.level, neginf=0.0))
+        policy = replace(policy, level=level, reorder=level - 1, order_table=found.table, root_reads_curve=False)
+        cost, proved = found.cost, found.proved
+    else:
+        return None
+    solution = paper.revised(policy, method="improved", cost=cost, cost_error=None if cost is None else 0.0)
+    return solution.revised(lower_bound=cost, optimal=True) if proved else solution
+
+
+def _safe_plan(paper: Solution) -> Solution:
+    from stocktree.rules.levels import safe_policy
+
+    policy, rivals = safe_policy(paper.decomposition)
+    rivals = [with_finite_levels(paper.layout, rival) for rival in rivals]
+    return replace(paper, rivals=rivals).revised(policy, method="improved")

@@ -1,0 +1,193 @@
+"""Levels settled by simulating the steady state, where the recursion is only a guide.
+
+The search moves the suppliers' levels and the lots. After each move the stores take their best levels at once, which
+keeps the trials few enough for every plan of `orders`. Effort adds trials, and makes each of them longer.
+"""
+
+import math
+from operator import attrgetter
+from typing import NamedTuple
+
+import numpy as np
+
+from stocktree.aliases import Array, NodeArray, PeriodNodeArray, Progress
+from stocktree.decomposition.flows import Flows
+from stocktree.plan.policy import Policy
+from stocktree.plan.solution import Solution
+from stocktree.plan.targets import targets_of
+from stocktree.planning.budget import Budget
+from stocktree.planning.moves import (
+    Move,
+    demand_spreads,
+    lost_sales_moves,
+    lot_moves,
+    moved,
+    period_windows,
+    request_moves,
+    shifted_at,
+    supplier_moves,
+)
+from stocktree.planning.store_levels import StoreLevels
+from stocktree.problem.feasible import bottlenecks
+from stocktree.problem.timeline import Timeline
+from stocktree.simulation.simulate import SETTLING
+from stocktree.simulation.simulator import Runnable
+from stocktree.simulation.steady import SteadyPath
+
+_PERIODS, _WORK = 900, 3000
+"""A trial without effort has so many periods, and as many more as this work in node-periods buys."""
+_TRIALS = 12
+_MORE_PERIODS, _MORE_TRIALS = 6, 130
+"""What an effort of 1 adds: times the periods of a trial, and trials."""
+_USUAL_SIZE = 20
+"""Beyond so many nodes the stores even each other out, and effort adds less and less."""
+_LEAST_GAIN = 2e-4
+_MOST_SCALED = 2.0
+"""A shift that was found for the lasting periods grows at most so much in an earlier, busier one."""
+
+
+class Settled(NamedTuple):
+    policy: Policy
+    prices: dict[str, float]
+    """By store with a fill rate, the cost of a unit short at which its level would be the cheapest."""
+
+
+class _Trial(NamedTuple):
+    start: Policy
+    runnable: Runnable
+    policy: Policy
+    cost: float
+    fitted: Policy
+    """With the stores at the levels that seem best, and at `fitted_cost` if they are."""
+    fitted_cost: float
+    prices: Array
+
+
+def settle(solution: Solution, seed: int, budget: Budget, progress: Progress | None) -> Settled:
+    """For a network whose horizon does not stop. The search also tries the solution's rivals."""
+    return _Search(solution, seed, budget, progress).run()
+
+
+class _Search:
+    def __init__(self, solution: Solution, seed: int, budget: Budget, progress: Progress | None) -> None:
+        self._solution, self._budget, self._progress = solution, budget, progress
+        layout = self._layout = solution.layout
+        self._flows, self._spread = solution.decomposition.flows, demand_spreads(solution.decomposition.flows)
+        # Behind a limit below the mean demand there is no steady state, and no level would help.
+        self._blocked = np.zeros(layout.size, bool)
+        for bottleneck in bottlenecks(layout):
+            self._blocked[bottleneck.nodes] = True
+        self._stores = self._fitted_nodes()
+
+        more = math.sqrt(min(budget.effort, 100) * min(_USUAL_SIZE / layout.size, 1.0) ** 1.5)
+        periods = int((_PERIODS + _WORK / layout.size) * (1 + _MORE_PERIODS * more))
+        self._path = SteadyPath(solution, self._stores, periods, (seed, SETTLING))
+        self._levels = StoreLevels(solution, self._stores, self._path, self._spread)
+        self._trials, self._done = _TRIALS + int(_MORE_TRIALS * more), 0
+        # Lost sales and a supplier's own customers change the shipments, so a fit there is only an estimate.
+        self._fit_is_exact = not any(layout.shortage.loses[j] or layout.supply.children[j] for j in self._stores)
+        self._best = self._confirmed(self._started(solution.policy, solution.policy))
+
+    def _fitted_nodes(self) -> NodeArray:
+        """The stores, and any supplier whose own customers have a target."""
+        layout, targets = self._layout, targets_of(self._layout, self._solution.known)
+        level, lasting = self._solution.policy.level, self._solution.time
+        has_level = np.isfinite(level[lasting.first_lasting_row :]).any(axis=0)
+        serves = [not layout.supply.children[j] or name in targets for j, name in enumerate(layout.names)]
+        return np.flatnonzero(has_level & serves & layout.has_customers & ~self._blocked)
+
+    def run(self) -> Settled:
+        if not self._blocked.any():
+            self._search()
+        best = self._confirmed(self._best)
+        if self._progress:
+            self._progress("Settling levels", self._trials, self._trials)
+        prices = {self._layout.names[j]: price for j, price in zip(self._stores, best.prices.tolist(), strict=True)}
+        return Settled(self._over_the_horizon(best), prices)
+
+    def _search(self) -> None:
+        """What gains most comes first, since the trials may run out."""
+        layout, flows, policy, spread = self._layout, self._flows, self._solution.policy, self._spread
+        tiers, apart = supplier_moves(flows, spread, leave_out=self._stores)
+        lots = lot_moves(layout, policy, spread)
+        finer = [*request_moves(flows, policy, spread), *lost_sales_moves(flows, spread), *apart]
+        self._sweep(tiers, 1.0)
+        for rival in self._solution.rivals[: None if self._budget.effort else 1]:
+            if not self._is_over:
+                self._consider(self._started(rival, rival.shifted(self._best.policy.shift - self._best.start.shift)))
+        self._sweep(tiers + lots, 0.5)
+        self._sweep(tiers + finer, 0.5)
+        stores = [Move(self._stores, self._stores, spread[self._stores])] if len(self._stores) else []
+        # In a cycle, the best levels differ from day to day, or with the season.
+        windows = period_windows(layout.time) if layout.time.cyclic else []
+        for step in (1.0, 0.5):
+            for window in windows:
+                self._sweep(tiers + stores, step, window)
+            self._sweep(tiers + lots + finer, step / 3)
+
+    @property
+    def _is_over(self) -> bool:
+        return self._done >= self._trials or (self._done >= _TRIALS and self._budget.is_spent)
+
+    def _sweep(self, moves: list[Move], step: float, window: slice = slice(None)) -> None:
+        """Try each move both ways, and go on in ever longer steps while it pays."""
+        for move in moves:
+            for change in (-move.step(step), move.step(step)):
+                gains = 0
+                while self._gains(move, window, change * 2 ** max(gains - 1, 0)):
+                    gains += 1
+                if gains:
+                    break
+
+    def _gains(self, move: Move, window: slice, change: Array) -> bool:
+        best = self._best
+        policy = None if self._is_over else moved(self._layout, best.policy, move, window, change)
+        return policy is not None and self._consider(self._tried(best.start, best.runnable, policy))
+
+    def _consider(self, trial: _Trial) -> bool:
+        to_beat = self._best.cost * (1 - math.copysign(_LEAST_GAIN, self._best.cost))
+        if trial.fitted_cost < to_beat and (trial := self._confirmed(trial)).cost < to_beat:
+            self._best = trial
+        return self._best is trial
+
+    def _confirmed(self, trial: _Trial) -> _Trial:
+        """Run the fitted levels where they are only an estimate, and keep them if they are no worse."""
+        if (trial.fitted.shift == trial.policy.shift).all() and trial.cost == trial.fitted_cost:
+            return trial
+        return min(self._tried(trial.start, trial.runnable, trial.fitted), trial, key=attrgetter("cost"))
+
+    def _started(self, start: Policy, policy: Policy) -> _Trial:
+        return self._tried(start, self._path.simulator.prepare(start), policy)
+
+    def _tried(self, start: Policy, runnable: Runnable, policy: Policy) -> _Trial:
+        self._done += 1
+        if self._progress:
+            self._progress("Settling levels", min(self._done, self._trials - 1), self._trials)
+        sample = self._path.run(self._path.simulator.retuned(runnable, policy))
+        fit, elsewhere = self._levels.fit(sample), self._path.cost_elsewhere(sample)
+        fitted = shifted_at(self._layout, policy, self._stores, fit.shifts), fit.cost + elsewhere
+        if self._fit_is_exact:
+            return _Trial(start, runnable, *fitted, *fitted, fit.prices)
+        sure = shifted_at(self._layout, policy, self._stores, fit.needed), fit.sure_cost + elsewhere
+        return _Trial(start, runnable, *sure, *fitted, fit.prices)
+
+    def _over_the_horizon(self, trial: _Trial) -> Policy:
+        """Before the lasting periods, each shift is in proportion to the spread of that time's demand."""
+        supply, found = self._layout.supply, trial.policy.shift - trial.start.shift
+        if self._layout.time.averaged:
+            return trial.policy
+        local = (found - supply.children_totals(found)) * _relative_spreads(self._flows, self._solution.time)
+        return trial.policy.shifted(supply.echelon_totals(np.rint(local)) - found)
+
+
+def _relative_spreads(flows: Flows, time: Timeline) -> PeriodNodeArray:
+    """The standard deviation of the demand that each period's level covers, over that in the lasting periods."""
+    layout = flows.layout
+    relative = np.ones((layout.periods, layout.size))
+    for j in range(layout.size):
+        variance = np.broadcast_to(flows.echelon[j].variance(), layout.periods)
+        lasting, window = variance[time.first_lasting_row :].mean(), layout.lead_time[j] + layout.days_between_orders[j]
+        if lasting > 0:
+            ahead = np.convolve(variance[time.rows(layout.periods + window - 1)], np.ones(window) / window, "valid")
+            relative[: time.first_lasting_row, j] = np.sqrt(ahead / lasting)[: time.first_lasting_row]
+    return np.minimum(relative, _MOST_SCALED)

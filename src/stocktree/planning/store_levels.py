@@ -1,0 +1,85 @@
+"""Each store's best level on a steady path: the cheapest, or the lowest that meets its target."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from stocktree.aliases import Array, NodeArray
+from stocktree.plan.solution import Solution
+from stocktree.plan.targets import targets_of
+from stocktree.simulation.sample import Sample
+from stocktree.simulation.steady import AtLevels, SteadyPath
+
+_STEPS = 4
+"""The first is about half a standard deviation of the store's demand."""
+_MOST_STRIDES = 24
+"""How often the first step is taken."""
+
+
+class Fit(NamedTuple):
+    shifts: Array
+    cost: float
+    """Of all the stores at those shifts, without shortages where a fill rate stands for them."""
+    needed: Array
+    """The shifts of the stores that have a target, and 0 at the others."""
+    sure_cost: float
+    """With only those. A rise that the path has not tried is charged twice, since it may be too little."""
+    prices: Array
+    """By store with a fill rate, the cost of a unit short at which its level would be the cheapest."""
+
+
+class StoreLevels:
+    def __init__(self, solution: Solution, stores: NodeArray, path: SteadyPath, spread: Array) -> None:
+        layout, targets = solution.layout, targets_of(solution.layout, solution.known)
+        stated = [targets.get(layout.names[j], ("", 0.0)) for j in stores]
+        self._path, self._demand = path, layout.own_mean_demand[path.rows][:, stores].mean(axis=0)
+        self._has_fill_rate = np.array([field == "fill_rate" for field, _ in stated], bool)
+        self._allowed = np.array([1 - target for _, target in stated])
+        self._has_target = self._allowed < 1
+        # Each step is half the one before, so that together they reach every level.
+        halvings = np.rint(np.log2(np.maximum(spread[stores] / 2, 1.0)))
+        self._steps = [2 ** np.maximum(halvings - number, 0) for number in range(_STEPS)]
+
+    def fit(self, sample: Sample) -> Fit:
+        """A search of all stores at once, since none of them changes another's figures."""
+        shifts, everywhere = np.zeros(len(self._allowed)), np.ones(len(self._allowed), bool)
+        here = unshifted = self._path.at_levels(sample, shifts, everywhere)
+        for step, longer in zip(self._steps, [np.inf, *self._steps], strict=False):
+            unmoved = step < longer
+            for direction in (1, -1):
+                moving = unmoved.copy()
+                for _ in range(_MOST_STRIDES if step is self._steps[0] else 1):
+                    there = self._path.at_levels(sample, shifts + direction * step, moving)
+                    moving &= self._is_better(there, here) | (self._misses(here) & (direction > 0))
+                    if not moving.any():
+                        break
+                    shifts, here = shifts + moving * direction * step, AtLevels._make(np.where(moving, there, here))
+                    unmoved &= ~moving
+
+        below = self._path.at_levels(sample, shifts - self._steps[-1], self._has_fill_rate)
+        last_step_cost = here.holding_cost - below.holding_cost
+        # Levels are whole units. Crediting the part of the last step that a target does not need keeps the cost smooth.
+        spare = _ratio(self._allowed - self._missed(here), self._missed(below) - self._missed(here))
+        for_target = here.holding_cost - spare.clip(0, 1) * last_step_cost
+        cost = np.where(self._has_fill_rate, for_target, here.holding_cost + here.shortage_cost)
+        cost[self._misses(here)] = np.inf
+        untried = np.maximum(here.holding_cost - unshifted.holding_cost, 0.0) * (shifts > self._steps[-1])
+        sure = np.where(self._has_target, cost + untried, unshifted.holding_cost + unshifted.shortage_cost)
+        prices = _ratio(last_step_cost, below.short - here.short)
+        return Fit(shifts, float(cost.sum()), shifts * self._has_target, float(sure.sum()), prices)
+
+    def _missed(self, found: AtLevels) -> Array:
+        """The share of demand, or of periods."""
+        return np.where(self._has_fill_rate, _ratio(found.unmet, self._demand), found.chance_short)
+
+    def _misses(self, found: AtLevels) -> Array:
+        return self._missed(found) > self._allowed + 1e-12
+
+    def _is_better(self, there: AtLevels, here: AtLevels) -> Array:
+        """Cheaper, and on target."""
+        cost, cost_here = (found.holding_cost + found.shortage_cost * ~self._has_target for found in (there, here))
+        return np.asarray(~self._misses(there) & (cost < cost_here - 1e-9 * np.abs(cost)))
+
+
+def _ratio(above: Array, below: Array) -> Array:
+    return np.asarray(np.divide(above, below, out=np.zeros(len(below)), where=below > 1e-12))

@@ -1,0 +1,122 @@
+"""Levels that are safe on real stock, without simulation.
+
+The paper's recursion lets siblings lend each other any amount. A supplier's level then comes out too low, and a store
+that is no dearer than its supplier takes all that there is. Here a child lends only what it would sell in a few
+periods, and pays for stock that its siblings can no longer have.
+"""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from stocktree.aliases import PeriodArray
+from stocktree.decomposition.flows import Flows
+from stocktree.decomposition.period_cost import column
+from stocktree.decomposition.recursion import Decomposition, solve_stage, split_penalty
+from stocktree.decomposition.stage import NodeProblem, Stage
+from stocktree.lattice.curves import Curves
+from stocktree.lattice.masses import deposit
+from stocktree.plan.policy import Policy
+from stocktree.problem.layout import Layout
+from stocktree.problem.supply import ROOT
+from stocktree.rules.by_requests import buying_requests, can_buy_requests, variants_by_requests
+from stocktree.rules.node import RuledNode, solve_ruled
+from stocktree.rules.rule import rule_within_capacity
+from stocktree.rules.upwards import Solved, flat_beyond_minimum, policy_of, solve_upwards
+
+_LENDING = 3
+"""The periods of its mean demand that a child lends, beside one standard deviation."""
+_LEAST_ADDED, _LEAST_ADDED_IN_LOTS = 0.5, 1.0
+"""The share of its holding cost that a child with siblings pays at least. A lot stays longer than safety stock does."""
+
+
+class _Claim(NamedTuple):
+    """What a child tells its supplier."""
+
+    loss: Curves
+    """At each position below its level."""
+    floor: PeriodArray
+    """The lowest position to which it lends."""
+
+
+def safe_policy(paper: Decomposition) -> tuple[Policy, list[Policy]]:
+    """The policy, and variants in which suppliers go by their children's requests."""
+    layout = paper.layout
+    time = replace(layout.time, cycle=layout.order_cycle if layout.order_cycle <= layout.periods else 1)
+    buys_requests = layout.rules_can_bind and can_buy_requests(layout)
+
+    def solve(j: int, problem: NodeProblem) -> Solved:
+        rule, plain = rule_within_capacity(layout, j), paper.stages[j]
+        bought_directly = buys_requests and layout.supply.supplier[j] == ROOT
+        extra = column(layout.holding, ROOT) if bought_directly else np.zeros(1)
+        extra = np.maximum(extra, _price_of_commitment(paper.flows, j))
+        problem = replace(
+            problem,
+            period_cost=problem.period_cost.plus_line(np.zeros(1), extra),
+            protection=replace(problem.protection, time=time),
+            unit_cost=problem.unit_cost + _direct_price(layout, j) if bought_directly else problem.unit_cost,
+        )
+        sells = problem.protection.demand.mean().any()
+        if layout.rules_can_bind and rule.binds and (sells or j == ROOT or not time.averaged):
+            # With the extra cost, it no longer takes all.
+            guess = np.where(plain.level == np.inf, np.nan, plain.level) if extra.any() else plain.level
+            node = solve_ruled(problem, rule, guess, fine=False)
+            return Solved(node.stage, node)
+        as_in_paper = not (layout.supply.children[j] or extra.any() or bought_directly)
+        return Solved(plain if as_in_paper else solve_stage(problem))
+
+    solved = solve_upwards(paper, solve, _penalty)
+    policy = policy_of(paper, solved)
+    if not (layout.rules_can_bind or layout.random_lead_times or any(layout.shortage.loses)):
+        return replace(policy, knows_rules=False), []
+    policy = replace(policy, cycle=time.cycle if time.continues else 1)
+    if buys_requests:
+        policy = buying_requests(layout, policy)
+    return policy, variants_by_requests(paper.flows, policy, solved)
+
+
+def _price_of_commitment(flows: Flows, j: int) -> PeriodArray:
+    """What is added to the holding cost of a child whose stock is lost to its siblings."""
+    layout = flows.layout
+    if not layout.shares_supplier[j]:
+        return np.zeros(1)
+    share = _LEAST_ADDED_IN_LOTS if layout.ordering.setup[j] else _LEAST_ADDED
+    dearest = np.maximum(layout.holding[:, j], layout.transit_holding[:, j])
+    return column(np.maximum(share * dearest - flows.echelons.added_holding[:, j], 0.0)[:, None], 0)
+
+
+def _direct_price(layout: Layout, j: int) -> PeriodArray:
+    """With no stock at the root, a unit sent costs its purchase and its holding on the way."""
+    return np.asarray(layout.unit_cost[:, ROOT] + layout.holding[:, ROOT] * layout.lead_time[j])
+
+
+def _penalty(paper: Decomposition, j: int, children: list[Solved]) -> Curves:
+    flows, numbers = paper.flows, paper.layout.supply.children[j]
+    with_rules = sum(child.ruled is not None for child in children)
+    claims: dict[Stage, _Claim] = {}
+    for k, (stage, node) in zip(numbers, children, strict=True):
+        if stage not in claims:
+            lending = _LENDING * flows.echelon[k].mean() + flows.lead_time_demand(k).spread()
+            claims[stage] = _ruled_claim(node, lending, with_rules) if node else _plain_claim(stage, lending)
+    losses, floors = [claims[child.stage].loss for child in children], [claims[child.stage].floor for child in children]
+    shared = bool(numbers) and paper.layout.shares_supplier[numbers[0]]
+    return split_penalty(flows, j, losses, floors if shared else None)
+
+
+def _plain_claim(stage: Stage, lending: PeriodArray) -> _Claim:
+    kinks = stage.cost.kinks
+    return _Claim(stage.shortfall_cost(), np.clip(stage.level, kinks.start * kinks.step, kinks.ends()) - lending)
+
+
+def _ruled_claim(node: RuledNode, lending: PeriodArray, with_rules: int) -> _Claim:
+    """Its loss at the positions in which its rule usually leaves it. Between order days it neither claims nor lends."""
+    loss, bottom = flat_beyond_minimum(node.stage.cost)
+    usual, orders = node.usual_positions, 1.0 * (node.rule.most > 0)
+    mean = usual.mean()
+    # Siblings' positions partly cancel, so each counts with only a share of its scatter.
+    scatter = (usual.positions() - mean[:, None]) / math.sqrt(with_rules)
+    above_bottom = scatter + (mean - np.where(np.isfinite(bottom), bottom, 0.0))[:, None]
+    loss = loss.expected_after(deposit(node.step, above_bottom, usual.weights))
+    return _Claim(loss if orders.all() else loss.scaled(orders), mean - lending * orders)

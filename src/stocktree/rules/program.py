@@ -1,0 +1,95 @@
+"""From a node's problem and rule to the tables of its dynamic program, on a window of positions."""
+
+import math
+
+import numpy as np
+
+from stocktree.aliases import Array
+from stocktree.decomposition.stage import NodeProblem
+from stocktree.lattice.curves import Curves, table_of
+from stocktree.rules.rule import Rule
+from stocktree.rules.values import Program
+
+SignedCurves = list[tuple[int, Curves]]
+
+
+def convex_parts(cost: Curves) -> SignedCurves:
+    """A curve as a signed sum of convex ones, since only those have expectations here."""
+    weights = cost.kinks.weights
+    if weights.min() >= 0:
+        return [(1, cost)]
+    rising, falling = (cost.kinks._replace(weights=np.maximum(sign * weights, 0.0)) for sign in (1, -1))
+    lost = falling.weights.sum(axis=1)
+    return [(1, cost._replace(right=cost.right + lost, kinks=rising)), (-1, Curves(0 * lost, 0 * lost, lost, falling))]
+
+
+def first_window(problem: NodeProblem, rule: Rule, arrival: Curves, levels: Array, tail: float) -> tuple[float, float]:
+    """The lowest and highest position: where the cost bends and the plain `levels` lie, with room for a lot."""
+    protection, kinks = problem.protection, arrival.kinks
+    running = kinks.weights.cumsum(axis=1)
+    ends = [(kinks.start + (running < share * running[:, -1:]).sum(axis=1))[kinks.size > 0] for share in (tail, 0.999)]
+    marks = [*(np.concatenate(ends) * kinks.step), *levels[np.isfinite(levels)]]
+    if not protection.time.averaged or not marks:
+        marks.append(problem.opening)
+
+    mean, order_days = float(protection.demand.mean().max()), int((rule.most > 0).sum())
+    waiting = len(rule.most) / max(order_days, 1) if order_days < len(rule.most) else 0
+    waiting = max(waiting, (rule.most_after == 0).sum())
+    shortage = max(-float(arrival.left.min()), 1e-300)
+    holding = max(float(arrival.right.max()), 0.0) or 0.02 * shortage
+    economic_lot = min(math.sqrt(2 * rule.setup * mean * (1 / holding + 1 / shortage)), 1e3 * mean)
+    lot = max(economic_lot, rule.least, rule.breaks[:, 0].max(initial=0.0)) + waiting * mean
+    spare = 2 * rule.pack + protection.spread() * (2 + math.sqrt(waiting)) + 2 * protection.demand.step
+    return min(marks) - lot - spare, max(marks) + 1.5 * lot + spare
+
+
+def window_step(problem: NodeProblem, rule: Rule, least: float) -> tuple[int, bool]:
+    """The window's step, and whether the rule and the opening position lie on it."""
+    own = problem.protection.demand.step
+    marks = [rule.pack, rule.least, *rule.most[rule.most < np.inf], *rule.breaks[:, 0]]
+    if not problem.protection.time.averaged:
+        marks.append(problem.opening)
+    step = math.gcd(own, *(int(mark) for mark in marks))
+    if step >= least:
+        return step, True
+    step = own * math.ceil(least / own) if least > own else math.ceil(least)
+    return next((size for size in range(step, min(2 * step, step + 1000)) if rule.pack % size == 0), step), False
+
+
+def program_of(problem: NodeProblem, rule: Rule, arrivals: SignedCurves, positions: Array, step: int) -> Program:
+    protection, time, price = problem.protection, problem.protection.time, problem.unit_cost
+    demand = protection.demand.regridded(step).repeated(time.periods)
+    # Stock that is bought now saves buying it in the next period.
+    later = time.discount * (np.roll(price, -1) if time.averaged else np.append(price[1:], price[-1] * time.continues))
+    cost = np.outer(price - later, positions) + (later * demand.mean())[:, None]
+    if protection.useful_periods:
+        cost[: protection.useful_periods] += sum(sign * table_of(curves, positions) for sign, curves in arrivals)
+    pack, tiers = _pack_cells(rule, step), _tiers(rule, rule.most, price, step)
+    return Program(cost, np.ascontiguousarray(demand.weights), demand.start, pack, tiers, rule.setup, time.discount)
+
+
+def program_after(problem: NodeProblem, rule: Rule, program: Program, step: int) -> Program:
+    """One cycle of order days after a horizon that continues."""
+    time = problem.protection.time
+    rows = time.rows(time.periods + len(rule.most_after))[time.periods :]
+    tiers = _tiers(rule._replace(price=rule.price[-1:]), rule.most_after, problem.unit_cost[-1:], step)
+    return program._replace(
+        cost=program.cost[rows], demand=program.demand[rows], first_demand=program.first_demand[rows], tiers=tiers
+    )
+
+
+def _pack_cells(rule: Rule, step: int) -> int:
+    return max(round(rule.pack / step), 1)
+
+
+def _tiers(rule: Rule, most: Array, price: Array, step: int) -> Array:
+    """As `Program.tiers`. `price` is the unit cost that the program's cost already includes."""
+    pack = _pack_cells(rule, step)
+    quantities = np.maximum(np.append(rule.least, rule.breaks[:, 0]), rule.least)
+    firsts = pack * np.ceil(quantities / step / pack - 1e-9)
+    highest = np.floor(most / step / pack + 0.5 * (rule.pack < step)) * pack
+    tiers = np.zeros((len(most), len(firsts), 3))
+    tiers[..., 0], tiers[..., 1] = firsts, np.minimum(highest[:, None], np.append(firsts[1:] - pack, np.inf))
+    if len(rule.breaks):
+        tiers[:, 0, 2], tiers[:, 1:, 2] = (rule.price - price) * step, (rule.breaks[:, 1] - price[:, None]) * step
+    return tiers

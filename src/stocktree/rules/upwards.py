@@ -1,0 +1,59 @@
+"""The walk from the stores to the root. Each purpose says how a node is solved, and what it tells its supplier."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from stocktree.aliases import PeriodArray
+from stocktree.decomposition.recursion import Decomposition, Variation, node_problem
+from stocktree.decomposition.stage import FLAT, NodeProblem, Stage
+from stocktree.jit import large_job
+from stocktree.lattice.curves import Curves
+from stocktree.plan.policy import Policy
+from stocktree.problem.supply import ROOT
+from stocktree.rules.node import RuledNode
+
+_COMPILE_FROM = 200
+"""Node-periods from which compiled convolutions pay."""
+
+
+class Solved(NamedTuple):
+    stage: Stage
+    ruled: RuledNode | None = None
+    """None at a node that the paper's recursion could solve."""
+
+
+def solve_upwards(
+    paper: Decomposition,
+    solve: Callable[[int, NodeProblem], Solved],
+    penalty: Callable[[Decomposition, int, list[Solved]], Curves],
+) -> list[Solved]:
+    """`penalty` gives a supplier's Λ from its children. Nodes that are the same problem are solved once."""
+    flows, layout = paper.flows, paper.layout
+    solved: dict[int, Solved] = {}
+    by_problem: dict[tuple[int, int], Solved] = {}
+    for j in reversed(range(layout.size)):
+        problem = flows.kinds[j], layout.supply.supplier[j]  # siblings and a capacity are part of it
+        if problem not in by_problem:
+            with large_job(layout.has_rules and layout.size * layout.periods >= _COMPILE_FROM):
+                below = penalty(paper, j, [solved[k] for k in layout.supply.children[j]])
+                by_problem[problem] = solve(j, node_problem(flows, j, below, Variation()))
+        solved[j] = by_problem[problem]
+    return [solved[j] for j in range(layout.size)]
+
+
+def policy_of(paper: Decomposition, solved: list[Solved], *, exact: bool = False) -> Policy:
+    policy = Policy.from_stages(paper.flows, [own.stage for own in solved])
+    policy, root = replace(policy, holdback=np.zeros(policy.level.shape), knows_rules=True), solved[ROOT].ruled
+    if root and not paper.layout.supply.product and (len(root.rule.breaks) or (exact and not root.levels_are_best)):
+        return replace(policy, curves=[root.curve(root.tables.ahead), *policy.curves[1:]], root_reads_curve=True)
+    return policy
+
+
+def flat_beyond_minimum(curves: Curves) -> tuple[Curves, PeriodArray]:
+    """What is lost at each position below a curve's minimum, and where that minimum is."""
+    bottom = curves.first_with_slope(np.full(curves.rows, -1e3 * FLAT * np.abs(curves.left).max()))
+    bottom = np.minimum(bottom, curves.kinks.ends())
+    return curves.flat_beyond(bottom, curves.at(np.maximum(bottom, curves.kinks.start * curves.kinks.step))), bottom
