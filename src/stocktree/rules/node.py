@@ -139,10 +139,7 @@ class RuledNode:
     @cached_property
     def usual_positions(self) -> Masses:
         """After ordering, by period."""
-        time, before = self.problem.protection.time, np.zeros(len(self.positions))
-        opening = int(np.clip((self.problem.opening - self.positions[0]) / self.step, 0, len(before) - 1))
-        ordering = np.flatnonzero(self.tables.orders.any(axis=0))
-        before[ordering[-self.program.pack :] if time.averaged and len(ordering) else opening] = 1.0
+        time, before = self.problem.protection.time, self._first_positions()
         after = np.empty((8 if time.averaged else 1, *self.tables.ahead.shape))
         for number, table in enumerate(after):  # at uneven intervals, or they could keep step with the orders
             cycles = math.ceil((3 + number) / time.periods) if time.averaged else 1
@@ -151,6 +148,25 @@ class RuledNode:
         return deposit(
             self.step, np.broadcast_to(self.positions, chances.shape), chances / chances.sum(axis=1, keepdims=True)
         )
+
+    def _first_positions(self) -> Array:
+        """The chance of each position before the first order. Only a plan that stops is for its opening stock alone."""
+        time, chances = self.problem.protection.time, np.zeros(len(self.positions))
+        level, reorder = (levels[0] for levels in self.levels)
+        if time.stops or level == -np.inf:
+            lowest = highest = float(self.problem.opening)
+        else:
+            sold = self._days_since_order() * float(self.problem.protection.demand.mean()[0])
+            lowest, highest = reorder + 1 - sold, level - sold
+        cells = np.rint((np.array([lowest, highest]) - self.positions[0]) / self.step).clip(0, len(chances) - 1)
+        chances[int(cells[0]) : int(cells[1]) + 1] = 1.0
+        return chances
+
+    def _days_since_order(self) -> int:
+        """In the first period, if the cycle of order days has been going on."""
+        time, rule = self.problem.protection.time, self.rule
+        cycle = np.roll(rule.most_after, time.periods) if time.continues else rule.most
+        return int((cycle[::-1] > 0).argmax()) + 1
 
 
 def solve_ruled(problem: NodeProblem, rule: Rule, plain: PeriodArray, *, fine: bool, depth: float = 0.0) -> RuledNode:
