@@ -7,7 +7,7 @@ import os
 import platform
 import sys
 
-from tests.benchmarks import against_peer, bulk, catalogue, features, measure, quality, reach, runtime, scale
+from tests.benchmarks import against_peer, bulk, catalogue, features, gauntlet, measure, quality, reach, runtime, scale
 
 GROUPS = {
     "peer": against_peer,
@@ -18,6 +18,7 @@ GROUPS = {
     "orders": catalogue,
     "features": features,
     "quality": quality,
+    "gauntlet": gauntlet,
 }
 
 print(f"Python {platform.python_version()}, {platform.machine()}, {os.cpu_count()} cores")

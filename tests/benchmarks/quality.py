@@ -100,7 +100,7 @@ def coverage(runs=320):
         for seed in range(runs // len(networks)):
             found, plan = (
                 st.simulate(paper, seed, replications=100 if network.horizon is None else 2000),
-                st.solve(network, seed, effort=0),
+                st.solve(network, seed, method="decomposition"),
             )
             books.append(abs(found.cost - truth) <= found.cost_error)
             plans.append(abs(plan.cost - truth) <= plan.cost_error)

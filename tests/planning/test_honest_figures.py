@@ -75,7 +75,7 @@ def test_a_price_on_shortage_where_nothing_is_sold_gets_a_notice(field):
 
 
 def test_the_level_all_is_explained_with_the_usual_position():
-    plan = st.solve(fork(st.Poisson(5), st.Poisson(5), holding_cost=1), effort=0)
+    plan = st.solve(fork(st.Poisson(5), st.Poisson(5), holding_cost=1), method="decomposition")
     root, usual = plan.order_up_to("W"), plan.to_dict()["nodes"]["S0"]["usual_position"]
     assert usual == pytest.approx((root - 10) / 2, abs=0.6)
     assert '"all" takes whatever the supplier has' in str(plan)

@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 import stocktree as st
+from stocktree.plan.cover import CoverRule
 from tests.networks import each_case, fork, random_network, seeds, shop
 from tests.tracing import trace
 
@@ -72,7 +73,9 @@ def test_a_loss_among_customers_counts_as_demand():
 
 
 @each_case("hard", having="decomposition_cost")
-def test_the_decomposition_has_its_known_cost_on_hard_trees(case):
+def test_the_decomposition_has_its_known_cost_on_hard_trees(case, monkeypatch):
+    """The known costs are of the paper's own policy, which counts a surplus as cover."""
+    monkeypatch.setattr(CoverRule, "of", lambda rule, _: rule._everything)
     plan = st.solve(st.Network.from_dict(case["instance"]), method="decomposition")
     assert plan.lower_bound == pytest.approx(case["lower_bound"], abs=1e-4)
     assert plan.cost == pytest.approx(case["decomposition_cost"], rel=0.003)

@@ -26,7 +26,7 @@ from stocktree.errors import InputError
 from stocktree.jit import large_job
 from stocktree.lattice.curves import Curves
 from stocktree.lattice.merge import best_split
-from stocktree.problem.feasible import require_enough_supply
+from stocktree.problem.feasible import require_enough_supply, require_usable_lots
 from stocktree.problem.layout import Layout
 from stocktree.problem.supply import ROOT
 
@@ -94,6 +94,7 @@ def total_of(flows: Flows, stages: Sequence[Stage]) -> float:
 
 
 def decompose_layout(layout: Layout, progress: Progress | None = None) -> Decomposition:
+    require_usable_lots(layout)
     require_enough_supply(layout)
     with large_job(is_large(layout)):
         decomposition = _solve(Flows(layout), Variation(), {}, progress)

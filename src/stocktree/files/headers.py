@@ -4,6 +4,7 @@ import difflib
 import re
 import unicodedata
 from collections.abc import Sequence
+from functools import cache
 from typing import NamedTuple
 
 from stocktree.errors import InputError, suggestion
@@ -100,6 +101,7 @@ class Kind(NamedTuple):
     fields: tuple[str, ...]
     sheets: tuple[str, ...]
 
+    @cache  # noqa: B019 (the kinds are constants)
     def vocabulary(self) -> dict[str, tuple[str, int]]:
         """For each header, its field and its rank: the field's own name comes before any synonym."""
         words: dict[str, tuple[str, int]] = {}

@@ -63,7 +63,7 @@ def _cost_guarantee(layout: Layout, known: Assessment) -> str:
         return f"{sentence}, so it is within about {percent(known.gap)} of the optimum."
     sentence += ", so the optimum lies between the bound and the cost."
     if layout.rules_can_bind:
-        return f"{sentence} The bound is loose under ordering rules, so the plan is probably far closer than that."
+        return f"{sentence} The bound is loose under ordering rules, so the gap does not tell how close the plan is."
     sources = gap_sources(known.regret)
     return f"{sentence} The gap arises at {listing(sources, 5)}." if sources else sentence
 

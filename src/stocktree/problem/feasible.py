@@ -10,6 +10,10 @@ from stocktree.errors import InputError, warn
 from stocktree.problem.demand import outline_of
 from stocktree.problem.layout import Layout
 
+_MOST_PERIODS_IN_A_LOT = 5000
+_ANY_LOT = 20_000
+"""Units up to which a lot is accepted however little is sold."""
+
 
 class Bottleneck(NamedTuple):
     """A limit that lets through no more than the mean demand behind it. Quantities are real ones, a period."""
@@ -29,6 +33,20 @@ def require_enough_supply(layout: Layout) -> None:
     if layout.time.averaged:
         for bottleneck in _bottlenecks(layout, waiting_only=True):
             raise InputError(f"{bottleneck}, so backorders would grow without end. Raise it, or give a horizon.")
+
+
+def require_usable_lots(layout: Layout) -> None:
+    """A lot that would last for decades is a slip, and no window of positions could hold both it and the demand."""
+    least = layout.ordering.least / layout.supply.per_product
+    if least.max() <= _ANY_LOT:
+        return
+    mean = layout.mean_demand.max(axis=0)
+    for j in np.flatnonzero(least > np.maximum(_MOST_PERIODS_IN_A_LOT * mean, _ANY_LOT))[:1]:
+        field = "pack_size" if layout.ordering.least[j] == layout.ordering.pack[j] else "min_shipment"
+        raise InputError(
+            f"node {layout.names[j]!r}: {field} is {getattr(layout.nodes[j], field):g}, which is more than the demand of "
+            f"{_MOST_PERIODS_IN_A_LOT:,} periods. Check that it counts in the same units as the demand."
+        )
 
 
 def warn_of_bottlenecks(layout: Layout) -> None:

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from stocktree.aliases import Array
-from stocktree.errors import InputError, located
+from stocktree.errors import InputError, located, warn
 from stocktree.problem import fields as check
-from stocktree.problem.demand import Demand, Fitted, masses_of, outline_of, periods_of
+from stocktree.problem.demand import Demand, Fitted, atoms_of, masses_of, outline_of, periods_of
 from stocktree.problem.demand_schema import as_demand
 
 _NEGLIGIBLE = 1e-5
@@ -28,6 +28,8 @@ def checked_lead_time(value: Any, sd: float) -> float | Demand:
     if sd:
         raise InputError("lead_time is a distribution, and lead_time_sd is given too. Keep one of them.")
     chances_of(distribution, 0.0)
+    if not distribution.continuous and (atoms_of(distribution) % 1).any():
+        warn("a lead_time lists a part of a period. Its chance is shared between the whole periods beside it.")
     return distribution
 
 

@@ -177,9 +177,11 @@ def solve_ruled(problem: NodeProblem, rule: Rule, plain: PeriodArray, *, fine: b
     protection, time, accuracy = problem.protection, problem.protection.time, _FINE if fine else _ROUGH
     arrivals = [(sign, protection.cost_on_arrival(part)) for sign, part in convex_parts(problem.period_cost)]
     low, high = first_window(problem, rule, arrivals[0][1], plain, accuracy.tail)
-    low -= depth
+    low, spread = low - depth, protection.spread()
     for _ in range(_WIDENINGS):
-        step, on_grid = window_step(problem, rule, (high - low) / accuracy.cells)
+        # A large lot or price break widens the window, and must not make it too coarse for the safety stock.
+        widest = (high - low) / accuracy.cells
+        step, on_grid = window_step(problem, rule, widest if fine else np.clip(spread / 3, widest / 8, widest))
         positions = np.arange(math.floor(low / step), math.ceil(high / step) + 3) * float(step)
         program = program_of(problem, rule, arrivals, positions, step)
         tables = _tables(problem, rule, program, step, accuracy)

@@ -29,7 +29,7 @@ def first_window(problem: NodeProblem, rule: Rule, arrival: Curves, levels: Arra
     running = kinks.weights.cumsum(axis=1)
     ends = [(kinks.start + (running < share * running[:, -1:]).sum(axis=1))[kinks.size > 0] for share in (tail, 0.999)]
     marks = [*(np.concatenate(ends) * kinks.step), *levels[np.isfinite(levels)]]
-    if not protection.time.averaged or not marks:
+    if protection.time.stops or not marks:
         marks.append(problem.opening)
 
     mean, order_days = float(protection.demand.mean().max()), int((rule.most > 0).sum())
@@ -47,7 +47,7 @@ def window_step(problem: NodeProblem, rule: Rule, least: float) -> tuple[int, bo
     """The window's step, and whether the rule and the opening position lie on it."""
     own = problem.protection.demand.step
     marks = [rule.pack, rule.least, *rule.most[rule.most < np.inf], *rule.breaks[:, 0]]
-    if not problem.protection.time.averaged:
+    if problem.protection.time.stops:
         marks.append(problem.opening)
     step = math.gcd(own, *(int(mark) for mark in marks))
     if step >= least:
