@@ -85,7 +85,8 @@ import sys, numpy as np
 from stocktree.jit import compiled
 from stocktree.rationing.stock import Stock, due
 for kind in sys.argv[1:]:
-    stock = Stock._make([np.array([0, 1])] * len(Stock._fields))._replace(pipeline=np.array([5, 7], kind), lead_time=np.array([2, 2]))
+    stock = Stock._make([np.array([0, 1])] * len(Stock._fields))
+    stock = stock._replace(pipeline=np.array([5, 7], kind), lead_time=np.array([2, 2]))
     assert compiled(due)(stock, 0, 1) == 7
 """
     for kinds in (["f8"], ["i8"], ["f8", "i8"]):

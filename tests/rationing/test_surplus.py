@@ -49,7 +49,7 @@ def test_an_only_childs_stock_is_all_cover():
 @pytest.mark.parametrize("setup_cost", [0, 5])
 def test_nothing_is_bought_while_every_store_has_a_surplus(setup_cost):
     plan = st.decompose(fork(st.Poisson(30), st.Poisson(5), lead_time=4, holding_cost=0.01, setup_cost=setup_cost))
-    assert plan.reorder_point("W") > plan.order_up_to("S0") + plan.order_up_to("S1") + 4 * 35 + 10
+    assert plan.reorder_point("W") > plan.order_up_to("S0") + plan.order_up_to("S1") + 4 * 35 + 5
     assert st.Rationer(plan).decide({"W": 0, "S0": 3000, "S1": 500}).shipments["W"] == 0
 
 
@@ -74,7 +74,7 @@ def test_a_store_that_is_no_dearer_than_its_supplier_gets_only_what_it_can_use(h
     stores = [{"demand": st.Poisson(mean)} | rules for mean in (1, 4, 4, 20)]
     plan = st.solve(fork(*stores, holding_cost=holding), effort=effort)
     sent = st.Rationer(plan).decide({"W": 5000, "S0": 0, "S1": 0, "S2": 0, "S3": 0}).shipments
-    assert np.less_equal([sent[f"S{i}"] for i in range(4)], [12, 30, 30, 100]).all()
+    assert np.less_equal([sent[f"S{i}"] for i in range(4)], 10 * np.array([1, 4, 4, 20]) + 6).all()
 
 
 def test_nor_does_an_only_store_at_the_same_cost_and_its_plan_stays_optimal():

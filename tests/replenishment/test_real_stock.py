@@ -88,8 +88,9 @@ def test_every_policy_of_a_backtest_keeps_to_the_holiday(holiday):
 def test_a_limit_below_the_forecast_gets_a_notice(store, warehouse, words):
     network, history = fork({"demand": 1} | store, 1, **warehouse), sales(40, S0=8, S1=3)
     with pytest.warns(st.InputWarning, match=f"its {words} lets through"):
-        orders(network, history, W=50, S0=0, S1=0)
-    assert st.backtest(network, history=history, periods=12).summary().service_level.max() < 1
+        today = orders(network, history, W=0, S0=0, S1=0)
+    assert today.rows[0]["quantity"] == 3 * 11
+    assert st.backtest(network, history=history, periods=12).summary().service_level[0] < 0.7
 
 
 def test_the_backtest_spoils_stock():

@@ -28,7 +28,7 @@ from stocktree.planning.moves import (
     supplier_moves,
 )
 from stocktree.planning.store_levels import StoreLevels
-from stocktree.problem.feasible import bottlenecks
+from stocktree.problem.feasible import behind_bottlenecks
 from stocktree.problem.timeline import Timeline
 from stocktree.simulation.simulate import SETTLING
 from stocktree.simulation.simulator import Runnable
@@ -74,9 +74,7 @@ class _Search:
         layout = self._layout = solution.layout
         self._flows, self._spread = solution.decomposition.flows, demand_spreads(solution.decomposition.flows)
         # Behind a limit below the mean demand there is no steady state, and no level would help.
-        self._blocked = np.zeros(layout.size, bool)
-        for bottleneck in bottlenecks(layout):
-            self._blocked[bottleneck.nodes] = True
+        self._blocked = behind_bottlenecks(layout)
         self._stores = self._fitted_nodes()
 
         more = math.sqrt(min(budget.effort, 100) * min(_USUAL_SIZE / layout.size, 1.0) ** 1.5)

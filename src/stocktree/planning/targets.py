@@ -121,7 +121,8 @@ def trimmed(solution: Solution, seed: int, threads: int | None) -> Policy | None
     # An optimal plan is the best at the cost that a service level stands for, and is left as it is.
     fixed = known.optimal or solution.policy.order_table or layout.time.stops
     missed = {} if fixed else {name: target for name, _, target, _ in misses(layout, known)}
-    wanted = missed | dict(known.fill_rate_target)
+    # A horizon that continues was settled for its steady state, which its opening stock should not undo.
+    wanted = missed if layout.time.continues else missed | dict(known.fill_rate_target)
     if not wanted:
         return None
     nodes, allowed = [layout.index[name] for name in wanted], 1 - np.array(list(wanted.values()))

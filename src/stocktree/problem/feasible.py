@@ -44,8 +44,8 @@ def require_usable_lots(layout: Layout) -> None:
     for j in np.flatnonzero(least > np.maximum(_MOST_PERIODS_IN_A_LOT * mean, _ANY_LOT))[:1]:
         field = "pack_size" if layout.ordering.least[j] == layout.ordering.pack[j] else "min_shipment"
         raise InputError(
-            f"node {layout.names[j]!r}: {field} is {getattr(layout.nodes[j], field):g}, which is more than the demand of "
-            f"{_MOST_PERIODS_IN_A_LOT:,} periods. Check that it counts in the same units as the demand."
+            f"node {layout.names[j]!r}: {field} is {getattr(layout.nodes[j], field):g}, which is more than the demand "
+            f"of {_MOST_PERIODS_IN_A_LOT:,} periods. Check that it counts in the same units as the demand."
         )
 
 
@@ -55,6 +55,14 @@ def warn_of_bottlenecks(layout: Layout) -> None:
         if not named.issuperset(bottleneck.nodes):
             warn(f"{bottleneck}. No plan can keep up with that, nor meet a target behind it. Raise the limit.")
         named.update(bottleneck.nodes)
+
+
+def behind_bottlenecks(layout: Layout) -> NodeArray:
+    """Whether each node is supplied through one."""
+    behind = np.zeros(layout.size, bool)
+    for bottleneck in bottlenecks(layout):
+        behind[bottleneck.nodes] = True
+    return behind
 
 
 def bottlenecks(layout: Layout) -> Iterator[Bottleneck]:

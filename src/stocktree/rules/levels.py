@@ -19,6 +19,7 @@ from stocktree.decomposition.stage import NodeProblem, Stage
 from stocktree.lattice.curves import Curves
 from stocktree.lattice.masses import deposit
 from stocktree.plan.policy import Policy
+from stocktree.problem.feasible import behind_bottlenecks
 from stocktree.problem.layout import Layout
 from stocktree.problem.supply import ROOT
 from stocktree.rules.by_requests import buying_requests, can_buy_requests, variants_by_requests
@@ -46,9 +47,12 @@ def safe_policy(paper: Decomposition) -> tuple[Policy, list[Policy]]:
     layout = paper.layout
     time = replace(layout.time, cycle=layout.order_cycle if layout.order_cycle <= layout.periods else 1)
     buys_requests = layout.rules_can_bind and can_buy_requests(layout)
+    blocked = behind_bottlenecks(layout)
 
     def solve(j: int, problem: NodeProblem) -> Solved:
         rule, plain = rule_within_capacity(layout, j), paper.stages[j]
+        if blocked[j] and j != ROOT:  # no level would be high enough, and the root would buy stock that cannot get here
+            rule = rule.unlimited()
         bought_directly = buys_requests and layout.supply.supplier[j] == ROOT
         extra = column(layout.holding, ROOT) if bought_directly else np.zeros(1)
         extra = np.maximum(extra, _price_of_commitment(paper.flows, j))

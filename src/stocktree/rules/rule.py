@@ -29,6 +29,11 @@ class Rule(NamedTuple):
         limited = (np.append(self.most, self.most_after) < np.inf).any()
         return bool(self.setup or self.least > 1 or limited or len(self.breaks))
 
+    def unlimited(self) -> "Rule":
+        """With the same order days."""
+        most, most_after = (np.where(limit > 0, np.inf, 0.0) for limit in (self.most, self.most_after))
+        return self._replace(most=most, most_after=most_after)
+
 
 def stated_rule(layout: Layout, j: int) -> Rule:
     rules, scale = layout.ordering, layout.supply.per_product[j]
