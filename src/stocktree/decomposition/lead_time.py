@@ -81,7 +81,7 @@ class LeadTimeDemand:
     def mean_covered(self, own_mean: PeriodArray) -> PeriodArray:
         """The mean demand that each period's level covers, with that of the node's own customers on arrival."""
         if self.chances is not None:
-            lengths = np.flatnonzero(self.chances)
+            lengths = np.flatnonzero(self.chances).tolist()
             covered = [replace(self, lead_time=length, chances=None).mean_covered(own_mean) for length in lengths]
             return np.asarray(self.chances[lengths] @ np.array(covered))
         time, mean = self.time, self.demand.mean()

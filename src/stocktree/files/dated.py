@@ -21,14 +21,15 @@ class Dating:
     """The period that a list's first entry is for, counted from the history's first."""
     repeats: bool = False
 
-    def node_from(self, node: Node, today: int, periods: int) -> Node:
-        """With lists for so many periods from `today` on. The last of those goes on, so it is no holiday."""
+    def node_from(self, node: Node, today: int, periods: int, more: int = 0) -> Node:
+        """With lists for so many periods from `today` on, and the last of them again for some `more`."""
         changes = {}
         for field, listed in lists_of(node).items():
             values = self._values(field, listed, today, periods)
-            if field in LIMITS and periods > 1:
-                values[-1] = max(values[-1], max(listed) if self.repeats else listed[-1])
-            changes[field] = values.tolist()
+            # The last period goes on, so it must not be a holiday, nor the tight part of a pattern.
+            if field in LIMITS and periods > 1 and (self.repeats or values[-1] == 0):
+                values[-1] = max(listed) if self.repeats else listed[-1]
+            changes[field] = np.pad(values, (0, more), mode="edge").tolist()
         return node.replace(**changes) if changes else node
 
     def horizon(self, nodes: tuple[Node, ...], today: int, usual: int) -> int:
@@ -37,8 +38,9 @@ class Dating:
         for field, listed in (pair for node in nodes for pair in lists_of(node).items() if pair[0] in LIMITS):
             values = self._values(field, listed, today, soon + len(listed))
             changes = np.flatnonzero(np.diff(values)) + 1
-            seen = changes[: (changes < soon).sum() + (values[soon - 1] == 0)]
-            last_change = max(last_change, seen.max(initial=0))
+            last_change = max(last_change, changes[changes < soon].max(initial=0))
+            if values[soon - 1] == 0 and (changes >= soon).any():
+                last_change = max(last_change, changes[changes >= soon][0])
         return int(last_change + usual)
 
     def _values(self, field: str, listed: tuple[float, ...], today: int, periods: int) -> Array:

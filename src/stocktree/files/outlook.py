@@ -12,9 +12,13 @@ from stocktree.files.draft import Draft
 from stocktree.files.forecast import Forecast, forecast_demands
 from stocktree.files.sales import Sales
 from stocktree.forecasting.network import Past, demand_to_come, periods_needed, usual_horizon
+from stocktree.problem.joint_demand import JointDemand
 from stocktree.problem.network import Network
+from stocktree.problem.ordering import review_cycle
+from stocktree.problem.timeline import Timeline
 
 _FEW_PERIODS = 8
+_LONGEST_WRITTEN_CYCLE = 120
 
 
 def outlook(draft: Draft, sales: Sales, own: Forecast | None = None, first: int = 0) -> Network:
@@ -34,7 +38,8 @@ def outlook(draft: Draft, sales: Sales, own: Forecast | None = None, first: int 
             f"the history has only {len(sales.values)} periods, so the uncertainty of the forecast is a cautious guess."
         )
 
-    horizon, demands, joint = draft.settings.get("horizon"), {}, None
+    stated, demands, joint = draft.settings.get("horizon"), {}, None
+    horizon = stated
     if own is not None:
         _check_reach(own, first, periods_needed(draft.nodes, sales.calendar.length))
     if own is not None and with_sd:
@@ -47,12 +52,29 @@ def outlook(draft: Draft, sales: Sales, own: Forecast | None = None, first: int 
         past, goes_on = Past(stores, values, sales.calendar.length, given), horizon is None
         horizon = horizon or dating.horizon(draft.nodes, today, usual_horizon(draft.nodes, past))
         joint = demand_to_come(draft.nodes, past, horizon, draft.settings.get("unit"), goes_on=goes_on)
-    if horizon and "horizon" not in draft.settings:
-        draft = replace(draft, nodes=tuple(dating.node_from(node, today, horizon) for node in draft.nodes))
+    if horizon and not stated:
+        # The last period is written out past any holiday, and over a cycle of order days, to make a steady state.
+        horizon = max(horizon, dating.horizon(draft.nodes, today, 1))
+        cycle = min(review_cycle(draft.nodes, Timeline(length=sales.calendar.length)), _LONGEST_WRITTEN_CYCLE)
+        draft = replace(draft, nodes=tuple(dating.node_from(node, today, horizon, cycle - 1) for node in draft.nodes))
+        horizon += cycle - 1
+        demands, joint = _written_out(demands, joint, horizon)
     settings: dict[str, Any] = {"horizon": horizon, "after_horizon": draft.settings.get("after_horizon", "continue")}
     with located(draft.place):
         draft = draft.with_settings(**settings).with_demand(demands, joint)
     return draft.network()
+
+
+def _written_out(
+    demands: dict[str, Any], joint: JointDemand | None, periods: int
+) -> tuple[dict[str, Any], JointDemand | None]:
+    def longer(by_period: Any) -> Any:
+        return by_period.take(range(periods), axis=0, mode="clip") if isinstance(by_period, np.ndarray) else by_period
+
+    demands = {name: {key: longer(value) for key, value in fields.items()} for name, fields in demands.items()}
+    if joint and len(joint.values) < periods:
+        joint = JointDemand(joint.nodes, longer(joint.values), joint.probabilities)
+    return demands, joint
 
 
 def reviews_from_today(draft: Draft, past: int) -> Draft:

@@ -8,16 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stocktree.aliases import PeriodNodeArray
+from stocktree.aliases import NodeArray, PeriodNodeArray
 from stocktree.plan.policy import Policy
 from stocktree.problem.layout import Layout
 
 
 class Cover(NamedTuple):
     ceiling: PeriodNodeArray
-    """The child's level, or a higher one that it will soon have. inf at an only child."""
+    """The child's level. inf at an only child."""
     allowance: PeriodNodeArray
-    """What counts above the ceiling."""
+    """What counts above that."""
     share: PeriodNodeArray
     """Of the supplier's demand."""
 
@@ -35,23 +35,38 @@ class CoverRule:
         # What a supplier orders today has to last until its next order arrives.
         window = (np.array(supply.delay) + layout.days_between_orders - 1)[self._supplier]
         rows, first = layout.time.rows(layout.periods + window.max() + 1), np.arange(layout.periods)[:, None]
-        sold = np.vstack([np.zeros(layout.size), layout.mean_demand[rows].cumsum(axis=0)])
         self._later_row = rows[first + window]
-        self._demand = sold[first + window, nodes] - sold[first, nodes]
-        own, suppliers = (sold[first + window + 1, j] - sold[first, j] for j in (nodes, self._supplier))
-        self._share = np.divide(own, suppliers, out=np.zeros(shape), where=suppliers > 0)
+
+        def ahead(table: PeriodNodeArray, of: NodeArray, periods: NodeArray) -> PeriodNodeArray:
+            so_far = np.vstack([np.zeros(layout.size), table[rows].cumsum(axis=0)])
+            return np.asarray(so_far[first + periods, of] - so_far[first, of])
+
+        def share_of(table: PeriodNodeArray, otherwise: PeriodNodeArray) -> PeriodNodeArray:
+            whole = ahead(table, self._supplier, window + 1)
+            return np.asarray(np.divide(ahead(table, nodes, window + 1), whole, out=otherwise.copy(), where=whole > 0))
+
+        self._demand, self._suppliers_demand = (ahead(layout.mean_demand, of, window) for of in (nodes, self._supplier))
+        self._share = share_of(layout.mean_demand, np.zeros(shape))
+        self._share_of_risk = share_of(supply.echelon_totals(layout.own_demand_variance), self._share)
 
     def of(self, policy: Policy) -> Cover:
+        """A child counts for its level when the supplier's order arrives, what it sells until then, and its share of
+        the supplier's safety stock. So the siblings are left the rest, and if all have a surplus nothing is bought.
+        """
         layout = self._layout
         if not layout.shares_supplier.any():
             return self._everything
         level = _last_levels(policy.level)
-        ceiling = np.maximum(level, np.take_along_axis(level, self._later_row, axis=0))
-        local = policy.reorder + 1 - layout.supply.children_totals(np.where(level < np.inf, level, 0.0))
-        # With its part of the supplier's safety stock counted too, nothing is bought while every child has a surplus.
-        part = self._share * np.where(np.isfinite(local), local, 0.0)[:, self._supplier]
-        tables = np.where(layout.shares_supplier, ceiling, np.inf), np.maximum(self._demand, part), self._share
-        return Cover._make(map(np.ascontiguousarray, tables))
+        now, later = (_finite(table) for table in (level, np.take_along_axis(level, self._later_row, axis=0)))
+        reorder = policy.reorder[:, self._supplier]
+        safety = reorder + 1 - layout.supply.children_totals(later)[:, self._supplier] - self._suppliers_demand
+        allowance = np.maximum(later + self._demand + self._share_of_risk * _finite(safety) - now, 0.0)
+        ceiling = np.where(layout.shares_supplier, level, np.inf)
+        return Cover._make(map(np.ascontiguousarray, (ceiling, allowance, self._share)))
+
+
+def _finite(table: PeriodNodeArray) -> PeriodNodeArray:
+    return np.where(np.isfinite(table), table, 0.0)
 
 
 def _last_levels(level: PeriodNodeArray) -> PeriodNodeArray:
@@ -60,4 +75,5 @@ def _last_levels(level: PeriodNodeArray) -> PeriodNodeArray:
     if orders.all():
         return level
     last = np.maximum.accumulate(np.arange(len(level))[:, None] * orders, axis=0)
-    return np.nan_to_num(np.take_along_axis(level, last, axis=0), posinf=np.inf, neginf=0.0)
+    kept = np.take_along_axis(level, last, axis=0)
+    return np.where(kept > -np.inf, kept, 0.0)

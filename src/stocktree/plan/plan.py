@@ -135,7 +135,7 @@ class Plan:
         Raises:
             InputError: If there is no such node or period.
         """
-        row, j = self._layout.time.row(period), self._layout.number(node)
+        row, j = self._solution.time.row(period), self._layout.number(node)
         return curve_of(
             self._solution.policy.curve(j, row),
             self._layout.unit * self._layout.supply.per_product[j],
@@ -157,7 +157,7 @@ class Plan:
         """
         penalty = self._solution.decomposition.penalty(self._layout.number(node))
         return curve_of(
-            penalty.row(self._layout.time.row(period)),
+            penalty.row(self._solution.time.row(period)),
             self._layout.unit * self._layout.supply.per_product[self._layout.number(node)],
         )
 
@@ -245,7 +245,9 @@ class Plan:
         """In the node's own units. A reorder point lies one of those `below` a whole product."""
         layout, j = self._layout, self._layout.number(node)
         return float(
-            to_quantity((table[layout.time.row(period), j] + below) * layout.supply.per_product[j] - below, layout.unit)
+            to_quantity(
+                (table[self._solution.time.row(period), j] + below) * layout.supply.per_product[j] - below, layout.unit
+            )
         )
 
 

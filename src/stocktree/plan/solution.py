@@ -23,6 +23,8 @@ class Solution:
     solved: Decomposition | None = None
     rivals: Sequence[Policy] = ()
     """Other policies that came up on the way, for a search to try."""
+    is_settled: bool = False
+    """Whether the levels come from simulating the steady state."""
 
     @cached_property
     def decomposition(self) -> Decomposition:

@@ -15,21 +15,31 @@ _SHARED_PRICE = 0.05
 
 
 def has_finite_levels(layout: Layout, policy: Policy) -> bool:
-    return not _prices(layout, policy).any()
+    return not (_prices(layout, policy).any() if layout.time.stops else (policy.level == np.inf).any())
 
 
 def with_finite_levels(layout: Layout, policy: Policy) -> Policy:
-    prices = _prices(layout, policy)
-    if not prices.any():
-        return policy
-    held = policy.held_back(np.where(prices > 0, prices, policy.holdback))
-    # A request is rounded down to whole packs, so the level leaves room for one.
-    room = np.ceil(layout.ordering.pack / layout.supply.per_product) - 1
-    return replace(held, level=held.level + room * (prices > 0))
+    if (prices := _prices(layout, policy)).any():
+        held = policy.held_back(np.where(prices > 0, prices, policy.holdback))
+        # A request is rounded down to whole packs, so the level leaves room for one.
+        room = np.ceil(layout.ordering.pack / layout.supply.per_product) - 1
+        policy = replace(held, level=held.level + room * (prices > 0))
+    return policy if has_finite_levels(layout, policy) else _within_suppliers_levels(layout, policy)
+
+
+def _within_suppliers_levels(layout: Layout, policy: Policy) -> Policy:
+    """A cheaper only child still takes all that the plan itself buys or opens with, so its cost stays the same."""
+    level, reorder = policy.level.copy(), policy.reorder.copy()
+    for j in np.flatnonzero((level == np.inf).any(axis=0)).tolist():
+        supplier, takes_all = layout.supply.supplier[j], level[:, j] == np.inf
+        most = max(level[:, supplier].max() + layout.ordering.largest_step(supplier), 0.0)
+        most = max(most, layout.opening_position[supplier]) + layout.ordering.pack[j] - 1
+        level[takes_all, j], reorder[takes_all, j] = most, most - 1
+    return replace(policy, level=level, reorder=reorder)
 
 
 def _prices(layout: Layout, policy: Policy) -> PeriodNodeArray:
-    """The holdback that ends each "all". For an only child that is cheaper than its supplier, "all" is optimal."""
+    """The holdback that ends each "all". An only child that is cheaper than its supplier gets none."""
     prices = np.zeros(policy.level.shape)
     for j in np.flatnonzero((policy.level == np.inf).any(axis=0)).tolist():
         curve, takes_all = policy.curves[j], policy.level[:, j] == np.inf

@@ -8,33 +8,27 @@ from stocktree.aliases import Progress
 from stocktree.plan.solution import Solution
 from stocktree.planning.budget import Budget
 from stocktree.planning.finite_levels import has_finite_levels, with_finite_levels
-from stocktree.problem.layout import Layout
 
 
 def first_plan(paper: Solution, seed: int, budget: Budget, progress: Progress | None) -> Solution:
     """The computed plan, settled by simulation where the recursion is only a guide."""
-    layout = paper.layout
-    if not (budget.is_spent or _beyond_paper(layout) or is_settled(paper, budget)) and has_finite_levels(
-        layout, paper.policy
-    ):
+    layout, settles = paper.layout, needs_settling(paper, budget)
+    if not (budget.is_spent or layout.is_beyond_paper or settles) and has_finite_levels(layout, paper.policy):
         return paper  # tuning tries safe levels too, and tells how much they gain on the paper's
     solution = computed_plan(paper)
-    if not is_settled(solution, budget):
+    if not settles or solution.known.cost is not None:
         return solution
     from stocktree.planning.settling import settle  # a chain should not wait for the simulator's imports
 
-    return solution.revised(settle(solution, seed, budget, progress).policy, method="improved")
+    return settle(solution, seed, budget, progress).solution
 
 
-def is_settled(solution: Solution, budget: Budget) -> bool:
-    """Whether this network's levels come from simulating its steady state."""
-    layout = solution.layout
-    if layout.time.stops or solution.known.cost is not None:
-        return False
+def needs_settling(paper: Solution, budget: Budget) -> bool:
+    layout = paper.layout
     only_a_guide = any(layout.shortage.loses) or (layout.rules_can_bind and layout.size > 1)
     # Without a closing charge, no other search could tell a good plan from one that runs its stock down.
     no_other_search = layout.time.continues and not layout.charges_closing_stock and layout.size > 1
-    return only_a_guide or (no_other_search and budget.effort > 0)
+    return layout.has_steady_state and (only_a_guide or (no_other_search and budget.effort > 0))
 
 
 def computed_plan(paper: Solution) -> Solution:
@@ -43,12 +37,8 @@ def computed_plan(paper: Solution) -> Solution:
     return solution.revised(with_finite_levels(paper.layout, solution.policy))
 
 
-def _beyond_paper(layout: Layout) -> bool:
-    return bool(layout.rules_can_bind or layout.random_lead_times or any(layout.shortage.loses))
-
-
 def _exact_plan(paper: Solution) -> Solution | None:
-    if not _beyond_paper(paper.layout):
+    if not paper.layout.is_beyond_paper:
         return None
     # These are compiled, and a plain chain should not wait for their imports.
     from stocktree.lost_sales.lone_store import best_orders

@@ -15,7 +15,6 @@ from stocktree.plan.policy import Policy
 from stocktree.plan.solution import Solution
 from stocktree.plan.targets import missed_targets
 from stocktree.planning.budget import Budget
-from stocktree.planning.first import is_settled
 from stocktree.planning.multipliers import tighter_bound
 from stocktree.planning.starts import FLOOR_WINDOWS, adapted, far_starts, floored, floored_starts
 from stocktree.planning.targets import trimmed
@@ -57,7 +56,7 @@ class Planner:
         """The first plan, improved as far as the effort goes, and evaluated."""
         solution = self._improved(first)
         # A settled plan has met its targets on its own path, and without effort stays as `orders` has it.
-        may_trim = self.budget.effort > 0 or solution.layout.time.stops or not is_settled(solution, self.budget)
+        may_trim = self.budget.effort > 0 or not solution.is_settled
         if may_trim and (policy := trimmed(solution, self.seed, self.threads)):
             solution = self._evaluated(
                 solution.revised(policy, optimal=False, method="improved", decomposition_cost=None)
@@ -70,7 +69,6 @@ class Planner:
     def _improved(self, solution: Solution) -> Solution:
         layout, simulator = solution.layout, self._simulator(solution)
         solution = replace(solution, solved=simulator.decomposition)  # its wider curves serve the later simulators too
-        settled = is_settled(solution, self.budget)
         # The closing charge knows no rules, so tuning on the horizon would run down the stock that they call for.
         ends_blind = layout.time.continues and (layout.rules_can_bind or not layout.charges_closing_stock)
         if solution.known.cost is not None or ends_blind or self.budget.is_spent:
@@ -82,7 +80,7 @@ class Planner:
             bound = max(solution.known.lower_bound, ruled_bound(solution.decomposition))
             solution = solution.revised(lower_bound=bound)
         # Tuning goes by the price of shortage, and settling by the fill rate itself.
-        if settled and (layout.size > _SMALL or solution.known.fill_rate_target):
+        if solution.is_settled and (layout.size > _SMALL or solution.known.fill_rate_target):
             return self._evaluated(solution, simulator)
         gap = self._rough_gap(solution, simulator)
         if gap <= _NEGLIGIBLE_GAP:

@@ -5,8 +5,9 @@ keeps the trials few enough for every plan of `orders`. Effort adds trials, and 
 """
 
 import math
+from dataclasses import replace
 from operator import attrgetter
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -47,15 +48,17 @@ _MOST_SCALED = 2.0
 
 
 class Settled(NamedTuple):
-    policy: Policy
+    solution: Solution
     prices: dict[str, float]
     """By store with a fill rate, the cost of a unit short at which its level would be the cheapest."""
 
 
 class _Trial(NamedTuple):
     start: Policy
+    """The computed policy from which it descends, and whose curves are in `runnable`."""
     runnable: Runnable
     policy: Policy
+    """One whose `cost` the path has shown."""
     cost: float
     fitted: Policy
     """With the stores at the levels that seem best, and at `fitted_cost` if they are."""
@@ -64,7 +67,7 @@ class _Trial(NamedTuple):
 
 
 def settle(solution: Solution, seed: int, budget: Budget, progress: Progress | None) -> Settled:
-    """For a network whose horizon does not stop. The search also tries the solution's rivals."""
+    """For a network that has a steady state. The search also tries the solution's rivals."""
     return _Search(solution, seed, budget, progress).run()
 
 
@@ -92,7 +95,7 @@ class _Search:
         level, lasting = self._solution.policy.level, self._solution.time
         has_level = np.isfinite(level[lasting.first_lasting_row :]).any(axis=0)
         serves = [not layout.supply.children[j] or name in targets for j, name in enumerate(layout.names)]
-        return np.flatnonzero(has_level & serves & layout.has_customers & ~self._blocked)
+        return np.flatnonzero(has_level & np.logical_and(serves, layout.has_customers) & ~self._blocked)
 
     def run(self) -> Settled:
         if not self._blocked.any():
@@ -101,7 +104,9 @@ class _Search:
         if self._progress:
             self._progress("Settling levels", self._trials, self._trials)
         prices = {self._layout.names[j]: price for j, price in zip(self._stores, best.prices.tolist(), strict=True)}
-        return Settled(self._over_the_horizon(best), prices)
+        unknown: dict[str, Any] = {"optimal": False, "cost": None, "cost_error": None}
+        solution = self._solution.revised(self._over_the_horizon(best), method="improved", **unknown)
+        return Settled(replace(solution, is_settled=True), prices)
 
     def _search(self) -> None:
         """What gains most comes first, since the trials may run out."""
@@ -163,11 +168,12 @@ class _Search:
             self._progress("Settling levels", min(self._done, self._trials - 1), self._trials)
         sample = self._path.run(self._path.simulator.retuned(runnable, policy))
         fit, elsewhere = self._levels.fit(sample), self._path.cost_elsewhere(sample)
-        fitted = shifted_at(self._layout, policy, self._stores, fit.shifts), fit.cost + elsewhere
+        fitted, fitted_cost = shifted_at(self._layout, policy, self._stores, fit.shifts), fit.cost + elsewhere
         if self._fit_is_exact:
-            return _Trial(start, runnable, *fitted, *fitted, fit.prices)
-        sure = shifted_at(self._layout, policy, self._stores, fit.needed), fit.sure_cost + elsewhere
-        return _Trial(start, runnable, *sure, *fitted, fit.prices)
+            policy, cost = fitted, fitted_cost
+        else:
+            policy, cost = shifted_at(self._layout, policy, self._stores, fit.needed), fit.sure_cost + elsewhere
+        return _Trial(start, runnable, policy, cost, fitted, fitted_cost, fit.prices)
 
     def _over_the_horizon(self, trial: _Trial) -> Policy:
         """Before the lasting periods, each shift is in proportion to the spread of that time's demand."""

@@ -9,7 +9,7 @@ from stocktree.plan.plan import Plan
 from stocktree.plan.solution import Solution
 from stocktree.planning.budget import Budget
 from stocktree.planning.decompose import papers_solution
-from stocktree.planning.first import first_plan, is_settled
+from stocktree.planning.first import first_plan
 from stocktree.problem import fields as check
 from stocktree.problem.feasible import warn_of_bottlenecks
 from stocktree.problem.network import Network, fill_rate_targets, require_network
@@ -73,7 +73,7 @@ def plan_to_act_on(network: Network, effort: float) -> Plan:
     """The plan of `solve` for a horizon that does not stop, without the simulation that only tells its cost."""
     budget = Budget(effort, math.inf)
     first = _first(network, 0, budget, None, None)
-    if not effort or first.known.cost is not None or first.known.fill_rate_target or is_settled(first, budget):
+    if not effort or first.known.cost is not None or first.is_settled:
         return Plan(first)
     from stocktree.planning.improve import Planner
 

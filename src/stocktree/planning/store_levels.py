@@ -1,5 +1,6 @@
 """Each store's best level on a steady path: the cheapest, or the lowest that meets its target."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -10,10 +11,10 @@ from stocktree.plan.targets import targets_of
 from stocktree.simulation.sample import Sample
 from stocktree.simulation.steady import AtLevels, SteadyPath
 
-_STEPS = 4
-"""The first is about half a standard deviation of the store's demand."""
+_STEP_SIZES = 4
+"""The longest is about half a standard deviation of the store's demand, and each is half the one before."""
 _MOST_STRIDES = 24
-"""How often the first step is taken."""
+"""How often the longest step is taken."""
 
 
 class Fit(NamedTuple):
@@ -32,29 +33,20 @@ class StoreLevels:
     def __init__(self, solution: Solution, stores: NodeArray, path: SteadyPath, spread: Array) -> None:
         layout, targets = solution.layout, targets_of(solution.layout, solution.known)
         stated = [targets.get(layout.names[j], ("", 0.0)) for j in stores]
-        self._path, self._demand = path, layout.own_mean_demand[path.rows][:, stores].mean(axis=0)
+        self._path, self._demand = path, path.demand
         self._has_fill_rate = np.array([field == "fill_rate" for field, _ in stated], bool)
         self._allowed = np.array([1 - target for _, target in stated])
         self._has_target = self._allowed < 1
-        # Each step is half the one before, so that together they reach every level.
         halvings = np.rint(np.log2(np.maximum(spread[stores] / 2, 1.0)))
-        self._steps = [2 ** np.maximum(halvings - number, 0) for number in range(_STEPS)]
+        self._steps = [2 ** np.maximum(halvings - number, 0) for number in range(_STEP_SIZES)]
 
     def fit(self, sample: Sample) -> Fit:
         """A search of all stores at once, since none of them changes another's figures."""
         shifts, everywhere = np.zeros(len(self._allowed)), np.ones(len(self._allowed), bool)
-        here = unshifted = self._path.at_levels(sample, shifts, everywhere)
-        for step, longer in zip(self._steps, [np.inf, *self._steps], strict=False):
-            unmoved = step < longer
-            for direction in (1, -1):
-                moving = unmoved.copy()
-                for _ in range(_MOST_STRIDES if step is self._steps[0] else 1):
-                    there = self._path.at_levels(sample, shifts + direction * step, moving)
-                    moving &= self._is_better(there, here) | (self._misses(here) & (direction > 0))
-                    if not moving.any():
-                        break
-                    shifts, here = shifts + moving * direction * step, AtLevels._make(np.where(moving, there, here))
-                    unmoved &= ~moving
+        unshifted = self._path.at_levels(sample, shifts, everywhere)
+        shifts, here = self._walk(sample, shifts, unshifted, self._steps[0], everywhere, _MOST_STRIDES)
+        for longer, step in pairwise(self._steps):
+            shifts, here = self._walk(sample, shifts, here, step, step < longer, 1)  # a slow mover's are all 1
 
         below = self._path.at_levels(sample, shifts - self._steps[-1], self._has_fill_rate)
         last_step_cost = here.holding_cost - below.holding_cost
@@ -67,6 +59,21 @@ class StoreLevels:
         sure = np.where(self._has_target, cost + untried, unshifted.holding_cost + unshifted.shortage_cost)
         prices = _ratio(last_step_cost, below.short - here.short)
         return Fit(shifts, float(cost.sum()), shifts * self._has_target, float(sure.sum()), prices)
+
+    def _walk(
+        self, sample: Sample, shifts: Array, here: AtLevels, step: Array, stores: Array, most: int
+    ) -> tuple[Array, AtLevels]:
+        """Move these stores up while that pays or a target is missed, and the rest of them down while that pays."""
+        start = shifts
+        for direction in (1, -1):
+            moving = stores & (shifts == start)
+            for _ in range(most):
+                if not moving.any():
+                    break
+                there = self._path.at_levels(sample, shifts + direction * step, moving)
+                moving &= self._is_better(there, here) | (self._misses(here) & (direction > 0))
+                shifts, here = shifts + moving * direction * step, AtLevels._make(np.where(moving, there, here))
+        return shifts, here
 
     def _missed(self, found: AtLevels) -> Array:
         """The share of demand, or of periods."""

@@ -11,7 +11,7 @@ from stocktree.plan.solution import Solution
 from stocktree.plan.targets import TOLERANCE, misses
 from stocktree.planning.budget import Budget
 from stocktree.planning.decompose import papers_solution
-from stocktree.planning.first import computed_plan, first_plan
+from stocktree.planning.first import computed_plan, first_plan, needs_settling
 from stocktree.planning.moves import demand_spreads, shifted_at
 from stocktree.planning.settling import settle
 from stocktree.problem.network import Network, fill_rate_targets
@@ -54,10 +54,9 @@ def priced_plan(
 
     paper = paper_at(guess)
     layout = paper.layout
-    by_levels = layout.time.continues or (
-        layout.time.averaged and (layout.rules_can_bind or any(layout.shortage.loses))
-    )
-    if by_paper or not by_levels or (layout.size == 1 and layout.time.averaged):
+    # Prices alone keep a plain plan's bound and proof, but take too many rounds to be found afresh each period.
+    by_levels = layout.time.continues or (layout.size > 1 and needs_settling(paper, budget))
+    if by_paper or not (by_levels and layout.has_steady_state):
         return _by_prices(
             plan_at, guess, allowed, lambda plan: _measure(plan, list(wanted), seed, threads)[0], progress
         )
@@ -70,8 +69,7 @@ def priced_plan(
         solution = computed_plan(
             paper_at(np.where(found > 0, found.clip(_LOWEST_RATIO, _HIGHEST_RATIO / allowed), guess))
         )
-    policy = settle(solution, seed, budget, progress).policy
-    return solution.revised(policy, method="improved", optimal=False, cost=None, cost_error=None)
+    return settle(solution, seed, budget, progress).solution
 
 
 def _by_prices(

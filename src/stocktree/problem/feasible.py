@@ -7,8 +7,8 @@ import numpy as np
 
 from stocktree.aliases import NodeArray
 from stocktree.errors import InputError, warn
-from stocktree.problem.demand import outline_of
 from stocktree.problem.layout import Layout
+from stocktree.problem.ordering import OrderingRules
 
 _MOST_PERIODS_IN_A_LOT = 5000
 _ANY_LOT = 20_000
@@ -31,7 +31,7 @@ class Bottleneck(NamedTuple):
 def require_enough_supply(layout: Layout) -> None:
     """In the long run, a limit must exceed the mean demand that waits behind it."""
     if layout.time.averaged:
-        for bottleneck in _bottlenecks(layout, waiting_only=True):
+        for bottleneck in _bottlenecks(layout, layout.ordering, slice(None), waiting_only=True):
             raise InputError(f"{bottleneck}, so backorders would grow without end. Raise it, or give a horizon.")
 
 
@@ -51,7 +51,8 @@ def require_usable_lots(layout: Layout) -> None:
 
 def warn_of_bottlenecks(layout: Layout) -> None:
     named: set[int] = set()
-    for bottleneck in bottlenecks(layout):
+    within_horizon = _bottlenecks(layout, layout.ordering, slice(None)) if layout.time.continues else ()
+    for bottleneck in (*bottlenecks(layout), *within_horizon):
         if not named.issuperset(bottleneck.nodes):
             warn(f"{bottleneck}. No plan can keep up with that, nor meet a target behind it. Raise the limit.")
         named.update(bottleneck.nodes)
@@ -67,18 +68,20 @@ def behind_bottlenecks(layout: Layout) -> NodeArray:
 
 def bottlenecks(layout: Layout) -> Iterator[Bottleneck]:
     """In the long run, or after a horizon that continues."""
-    return iter(()) if layout.time.stops else _bottlenecks(layout, waiting_only=False)
+    lasting = slice(None) if layout.time.averaged else slice(-1, None)
+    return iter(()) if layout.time.stops else _bottlenecks(layout, layout.lasting_rules, lasting)
 
 
-def _bottlenecks(layout: Layout, *, waiting_only: bool) -> Iterator[Bottleneck]:
-    rules, supply = layout.lasting_rules, layout.supply
+def _bottlenecks(
+    layout: Layout, rules: OrderingRules, rows: slice, *, waiting_only: bool = False
+) -> Iterator[Bottleneck]:
+    supply = layout.supply
     if not layout.has_rules or min(rules.most.min(), rules.capacity.min()) == np.inf:
         return
-    lasting = slice(None) if layout.time.averaged else slice(-layout.order_cycle, None)
-    own = layout.own_mean_demand[lasting].mean(axis=0) * ~(np.array(layout.shortage.loses) & waiting_only)
+    own = layout.own_mean_demand[rows].mean(axis=0) * ~(np.array(layout.shortage.loses) & waiting_only)
     total = supply.echelon_totals(own)
     # A limit that only equals the mean is enough for certain demand alone.
-    margin = 1e-9 * np.where(supply.echelon_totals(_varies(layout)) > 0, 1, -1)
+    margin = 1e-9 * np.where(supply.echelon_totals(layout.own_demand_variance.max(axis=0)) > 1e-12, 1, -1)
     for j, name in enumerate(layout.names):
         limits = [("its max_shipment", [j], rules.most[:, j].mean(), total[j] * supply.per_product[j])]
         capacity, children = rules.capacity[:, j], supply.children[j]
@@ -94,10 +97,3 @@ def _bottlenecks(layout: Layout, *, waiting_only: bool) -> Iterator[Bottleneck]:
             if needed > 0 and through < needed * (1 + margin[j]):
                 behind = [k for k in range(layout.size) if not set(first).isdisjoint(supply.path_up(k))]
                 yield Bottleneck(f"node {name!r}: {what}", behind, through * layout.unit, needed * layout.unit)
-
-
-def _varies(layout: Layout) -> NodeArray:
-    varies = np.array([any(outline_of(d).sd.any() for d in (node.demand, node.loss) if d) for node in layout.nodes])
-    for j, column in layout.joint_column.items():
-        varies[j] |= np.ptp(layout.joint_values[..., column]) > 0
-    return varies

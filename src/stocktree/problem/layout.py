@@ -84,6 +84,19 @@ class Layout:
         return self.rules_in(self.periods + np.arange(self.order_cycle)) if self.time.continues else self.ordering
 
     @cached_property
+    def has_steady_state(self) -> bool:
+        """Whether there are rows that go on for ever. After a horizon, that takes a level last cycle of order days."""
+        if not self.time.continues or self.order_cycle == 1:
+            return not self.time.stops
+        tables = self.own_mean_demand, self.own_demand_variance, self.holding, self.shortage.cost, self.unit_cost
+        level = all(np.allclose(table[-self.order_cycle :], table[-1]) for table in tables)
+        return level and self.order_cycle <= self.periods
+
+    @cached_property
+    def is_beyond_paper(self) -> bool:
+        return bool(self.rules_can_bind or self.random_lead_times or any(self.shortage.loses))
+
+    @cached_property
     def rules_can_bind(self) -> bool:
         """False if the only rules are limits far above anything that the network could want."""
         rules = self.ordering
@@ -166,17 +179,31 @@ class Layout:
 
     @cached_property
     def own_mean_demand(self) -> PeriodNodeArray:
-        """With spoilage, and without what comes back repaired."""
-        mean = np.zeros((self.periods, self.size))
+        """What leaves each node: its demand and spoilage, less what comes back to it repaired."""
+        sold = np.zeros((self.periods, self.size))
         for j, column in self.joint_column.items():
-            mean[:, j] = self.joint_values[..., column] @ self.joint_weights
+            sold[:, j] = self.joint_values[..., column] @ self.joint_weights
         for j, node in enumerate(self.nodes):
             if node.demand:
-                mean[:, j] = outline_of(node.demand).mean / self.unit
-            mean[:, j] *= 1 - sum(self.repairs[j].values())
+                sold[:, j] = outline_of(node.demand).mean / self.unit
+        mean = sold.copy()
+        for j, node in enumerate(self.nodes):
             if node.loss:
                 mean[:, j] += outline_of(node.loss).mean / self.unit
+            for site, share in self.repairs[j].items():
+                mean[:, site] -= share * sold[:, j]
         return mean
+
+    @cached_property
+    def own_demand_variance(self) -> PeriodNodeArray:
+        variance = np.zeros((self.periods, self.size))
+        for j, column in self.joint_column.items():
+            values = self.joint_values[..., column]
+            variance[:, j] = (values - (values @ self.joint_weights)[:, None]) ** 2 @ self.joint_weights
+        for j, node in enumerate(self.nodes):
+            for demand in filter(None, (node.demand, node.loss)):
+                variance[:, j] += (outline_of(demand).sd / self.unit) ** 2
+        return variance
 
     @cached_property
     def mean_demand(self) -> PeriodNodeArray:

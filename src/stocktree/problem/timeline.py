@@ -125,7 +125,7 @@ class Timeline:
     def rows(self, count: int) -> Array:
         """The rows of the first `count` periods."""
         periods, first = np.arange(count), self.first_lasting_row
-        return np.minimum(periods, first + (periods - first).clip(min=0) % (self.periods - first))
+        return np.where(periods < first, periods, first + (periods - first) % (self.periods - first))
 
     @property
     def first_lasting_row(self) -> int:

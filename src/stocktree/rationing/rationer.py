@@ -32,6 +32,8 @@ if TYPE_CHECKING:
     from stocktree.rationing.resolver import Resolver
 
 METHODS = ("auto", "pyomo", *RULES)
+_FLOOD = 3
+"""Times the position from which more stock hardly helps."""
 
 
 class Rationer:
@@ -211,7 +213,7 @@ class Rationer:
         layout, policy = self._layout, self._solution.policy
         usable = policy.working_levels()[row]
         reached = position + np.array([shipments[name] for name in layout.names]) / layout.unit
-        if flooded := np.flatnonzero(self._takes_all[row] & (reached > 3 * usable.clip(min=1))).tolist():
+        if flooded := np.flatnonzero(self._takes_all[row] & (reached > _FLOOD * usable.clip(min=1))).tolist():
             warn(
                 f"{listing([layout.names[j] for j in flooded], 5)} has the level 'all', and ends with far more than it "
                 "can use, all of which its supplier counts as cover. Solve again, which gives it a level."

@@ -110,7 +110,7 @@ class Decision:
             key: {name: level_word(value) for name, value in getattr(self, key).items()}
             for key in ("shipments", "requested")
         }
-        when = {
+        when: dict[str, Any] = {
             "period": self.period,
             "date": self.date and str(self.date),
             "cut_by_horizon": list(self.cut_by_horizon),

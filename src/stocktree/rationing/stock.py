@@ -31,6 +31,8 @@ class Stock(NamedTuple):
     correction: NodeArray
     """All that the policy adds to a position."""
     shipped: NodeArray
+    buildable: NodeArray
+    """The most of an assembly that its components allow."""
     held_up_by: NodeArray
     """The part that kept an assembly from its request, or -1."""
     ready: Array
@@ -42,7 +44,7 @@ class Stock(NamedTuple):
         lead_time = np.array(layout.lead_time, np.int64)
         ring = lead_time.cumsum() - lead_time
         pipeline, ready = np.zeros(lead_time.sum()), np.zeros(layout.supply.to_product[0] + 1)
-        by_node = np.zeros((8, layout.size))
+        by_node = np.zeros((9, layout.size))
         wiring = layout.supply.supplier_array, lead_time, ring, ring + lead_time - 1
         return cls._make([*wiring, pipeline, *by_node, np.full(layout.size, -1), ready])
 

@@ -57,16 +57,16 @@ def _order_parts(policy: PolicyArrays, curves: Lookup, extras: Extras, stock: St
     for wait in range(len(stock.ready)):
         stock.ready[wait] = np.inf
     for j in range(bill.product + 1):
-        stock.shipped[j], stock.held_up_by[j] = np.inf, -1
-    for j in range(bill.product + 1):  # until its turn, `shipped` is the most that the components allow
+        stock.buildable[j], stock.held_up_by[j] = np.inf, -1
+    for j in range(bill.product + 1):
         scale, total, pack = bill.per_product[j], bill.to_product[j], rules.pack[j]
         wanted = ruled_request(policy, curves, extras, j, t, day, stock.position[j] + stock.correction[j] * scale)
         if j < bill.product and (not rules.binds[j] or wanted == np.inf):  # a lot cannot wait for its match
             matched = np.ceil(max(stock.ready[total] * scale - stock.position[j], 0.0) / pack) * pack
             wanted = min(wanted, matched)
-        if wanted <= stock.shipped[j]:
+        if wanted <= stock.buildable[j]:
             stock.held_up_by[j] = -1
-        stock.shipped[j] = rounded_down(min(wanted, stock.shipped[j]), pack, rules.least[j])
+        stock.shipped[j] = rounded_down(min(wanted, stock.buildable[j]), pack, rules.least[j])
         if j < bill.product:
             into, lead_time, echelon = bill.goes_into[j], stock.lead_time[j], stock.position[j] + stock.shipped[j]
             for wait in range(lead_time, -1, -1):
@@ -77,5 +77,5 @@ def _order_parts(policy: PolicyArrays, curves: Lookup, extras: Extras, stock: St
             allowed = np.floor(
                 (stock.on_hand[j] + stock.shipped[j] * (lead_time == 0)) * bill.per_product[into] / scale
             )
-            if allowed < stock.shipped[into]:
-                stock.shipped[into], stock.held_up_by[into] = allowed, j
+            if allowed < stock.buildable[into]:
+                stock.buildable[into], stock.held_up_by[into] = allowed, j

@@ -16,10 +16,12 @@ from stocktree.files.options import DEFAULTS, ReadOptions
 from stocktree.files.outlook import reviews_from_today
 from stocktree.files.sales import Sales
 from stocktree.files.sheets import Source
+from stocktree.plan.cover import CoverRule
 from stocktree.plan.plan import Plan, solution_of
 from stocktree.plan.solution import Solution
 from stocktree.planning.solve import plan_to_act_on
 from stocktree.problem import fields as check
+from stocktree.problem.feasible import bottlenecks, warn_of_bottlenecks
 from stocktree.problem.layout import Layout
 from stocktree.problem.network import Network
 from stocktree.problem.ordering import days_between_orders
@@ -27,7 +29,7 @@ from stocktree.problem.timeline import When
 from stocktree.rationing.engine import Engine
 from stocktree.rationing.rationer import Rationer
 from stocktree.replenishment.catalogue import Catalogue, Item
-from stocktree.replenishment.ledger import Books, Ledger, Past
+from stocktree.replenishment.ledger import Books, Conditions, Ledger
 from stocktree.replenishment.results import Backtest, Chart, ItemResult, Run
 from stocktree.replenishment.today import mean_demand, todays_plan
 
@@ -133,15 +135,15 @@ def _test_item(item: Item, known: list[Sales], cover: float, effort: float) -> I
         static = _static_plan(item, known[0], plan.network)
         layout = _tested_layout(item, static.network, first, len(known))
         demand = _by_node(layout, item.sales, np.nan)[first:]
-        past, recent = (
-            Past(layout, solution_of(static).policy, np.nan_to_num(demand)),
+        conditions, recent = (
+            Conditions(layout, solution_of(static).policy, np.nan_to_num(demand)),
             _RECENT[item.sales.calendar.length],
         )
         usual = _usual_demand(layout, known[0], recent)
         ledgers = {
-            "orders": _opened(past, plan),
-            "static": _opened(past, static),
-            "cover": Ledger(past, _cover_levels(layout, usual, cover), usual),
+            "orders": _opened(conditions, plan),
+            "static": _opened(conditions, static),
+            "cover": Ledger(conditions, _cover_levels(layout, usual, cover), usual),
         }
         by_static, by_cover = Engine(solution_of(static)), _cover_engine(solution_of(plan))
         forecasts, decisions = [], []
@@ -156,6 +158,7 @@ def _test_item(item: Item, known: list[Sales], cover: float, effort: float) -> I
             ledgers["static"].play(ledgers["static"].decided_by(by_static))
             ledgers["cover"].play(ledgers["cover"].decided_by(by_cover))
 
+    warn_of_bottlenecks(solution_of(plan).layout)
     books = {policy: ledger.books() for policy, ledger in ledgers.items()}
     stock = books["orders"].stock[:, layout.has_customers].sum(axis=1)
     lines = {"Sales": np.nansum(demand, axis=1), "Forecast": np.array(forecasts), "Stock at the stores": stock}
@@ -191,16 +194,22 @@ def _static_plan(item: Item, sales: Sales, forecast: Network) -> Plan:
         discount=1, start=forecast.start, unit=forecast.unit
     )
     network = replace(draft, nodes=tuple(map(undated, draft.nodes))).with_demand(idle, sales.joint_demand()).network()
-    try:
-        return plan_to_act_on(network, 0.0)
-    except InputError:  # a limit below the mean demand leaves no long run, so the plan only keeps to it day by day
-        unlimited = [node.replace(max_shipment=None, capacity=None) for node in network]
-        return plan_to_act_on(network.replace(nodes=unlimited), 0.0)
+    # A limit below the mean demand leaves no long run. The plan then ignores it, and only its shipments keep to it.
+    if _has_bottleneck(network):
+        network = network.replace(nodes=[node.replace(max_shipment=None, capacity=None) for node in network])
+    return plan_to_act_on(network, 0.0)
 
 
-def _opened(past: Past, plan: Plan) -> Ledger:
+def _has_bottleneck(network: Network) -> bool:
+    if all(node.max_shipment is None and node.capacity is None for node in network):
+        return False
+    priced = [node.replace(fill_rate=None, service_level=node.fill_rate or node.service_level) for node in network]
+    return any(bottlenecks(Layout(network.replace(nodes=priced))))
+
+
+def _opened(conditions: Conditions, plan: Plan) -> Ledger:
     solution = solution_of(plan)
-    return Ledger(past, solution.policy.working_levels()[0] * solution.layout.unit, mean_demand(solution, 1)[0])
+    return Ledger(conditions, solution.policy.working_levels()[0] * solution.layout.unit, mean_demand(solution, 1)[0])
 
 
 def _usual_demand(layout: Layout, sales: Sales, recent: int) -> NodeArray:
@@ -234,7 +243,9 @@ def _set_levels(engine: Engine, levels: NodeArray) -> None:
     layout, arrays = engine.layout, engine.arrays
     arrays.reorder[:] = np.rint(levels / layout.unit) - 1
     arrays.level[:] = arrays.aim[:] = arrays.reorder + np.ceil(layout.ordering.pack / layout.supply.per_product)
-    arrays.cover.ceiling[:] = np.where(layout.shares_supplier, arrays.level, np.inf)
+    policy = replace(engine.solution.policy, level=arrays.level, reorder=arrays.reorder)
+    for table, anew in zip(arrays.cover, CoverRule(layout).of(policy), strict=True):
+        table[:] = anew
 
 
 def _rows(policy: str, books: Books, sales: PeriodNodeArray, layout: Layout, item: Item) -> list[dict[str, Any]]:

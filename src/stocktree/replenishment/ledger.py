@@ -29,7 +29,7 @@ class Books(NamedTuple):
     cost: PeriodNodeArray
 
 
-class Past:
+class Conditions:
     """What every policy meets: the sales, and the same draws of spoilage, repairs and delays."""
 
     def __init__(self, layout: Layout, policy: Policy, sales: PeriodNodeArray) -> None:
@@ -43,11 +43,11 @@ class Past:
 
 
 class Ledger:
-    def __init__(self, past: Past, levels: NodeArray, usual: NodeArray) -> None:
+    def __init__(self, conditions: Conditions, levels: NodeArray, usual: NodeArray) -> None:
         """It opens as if each node had been at its echelon level a period ago, with the `usual` demand since."""
-        self._past, self._layout, self._period = past, past.layout, 0
-        self._stock = _opening_stock(past.layout, levels, usual)
-        self._results = Results.blank(past.paths, trace=True)
+        self._conditions, self._layout, self._period = conditions, conditions.layout, 0
+        self._stock = _opening_stock(conditions.layout, levels, usual)
+        self._results = Results.blank(conditions.paths, trace=True)
 
     def state(self) -> dict[str, Any]:
         """The arguments of `Rationer.decide`."""
@@ -69,14 +69,22 @@ class Ledger:
         return np.asarray(shipped[0] * layout.unit)
 
     def play(self, shipments: NodeArray) -> None:
-        past, stock = self._past, self._stock
+        conditions, stock = self._conditions, self._stock
         stock.shipped[:] = self._results.trace.shipped[0, self._period] = np.round(shipments / self._layout.unit, 9)
-        compiled(play_period)(past.network, past.extras, past.watch, past.paths, stock, self._results, self._period)
+        compiled(play_period)(
+            conditions.network,
+            conditions.extras,
+            conditions.watch,
+            conditions.paths,
+            stock,
+            self._results,
+            self._period,
+        )
         stock.on_hand[:] = np.round(stock.on_hand, 9)  # sales may be finer than the unit
         self._period += 1
 
     def books(self) -> Books:
-        layout, paths, trace = self._layout, self._past.paths, self._results.trace
+        layout, paths, trace = self._layout, self._conditions.paths, self._results.trace
         stock, wanted = trace.stock[0], paths.demand[0]
         short = np.where(layout.shortage.loses, wanted - trace.available[0], -stock).round(9).clip(min=0)
         holding, shortage, in_transit = (

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from stocktree.decomposition.flows import Flows
+from stocktree.decomposition.stage import Stage
 from stocktree.plan.policy import Policy
 from stocktree.problem.layout import Layout
 from stocktree.problem.supply import ROOT
@@ -15,6 +16,8 @@ from stocktree.rules.upwards import Solved
 
 _VARIANTS = ((1.0, False), (0.5, True), (0.5, False), (1.0, True))
 """The weight of the requests, and whether they are those expected when the supplier's order arrives."""
+_LONG_LOT = 4
+"""In lead times of the supplier."""
 
 
 def can_buy_requests(layout: Layout) -> bool:
@@ -34,25 +37,45 @@ def buying_requests(layout: Layout, policy: Policy) -> Policy:
     return replace(policy, level=level, reorder=reorder, adjustments=adjustments)
 
 
-def variants_by_requests(flows: Flows, policy: Policy, solved: list[Solved]) -> list[Policy]:
+def must_go_by_requests(flows: Flows, j: int, children: list[Solved]) -> bool:
+    """Whether lots that last far beyond supplier j's lead time swing its echelon stock by more than demand does."""
+    layout, swing = flows.layout, 0.0
+    for k, child in zip(layout.supply.children[j], children, strict=True):
+        lot = max(_lot(child.stage), layout.ordering.least[k])
+        if lot > _LONG_LOT * (layout.lead_time[j] + 1) * flows.means[:, k].mean():
+            swing += (lot**2 - 1) / 12  # the variance of a position that is spread evenly over the lot
+    return bool(swing and layout.shares_supplier[k] and swing > (2 * flows.lead_time_demand(j).spread()) ** 2)
+
+
+def _lot(stage: Stage) -> float:
+    orders = np.isfinite(stage.level) & np.isfinite(stage.reorder)
+    return float((stage.level[orders] - stage.reorder[orders]).max(initial=1.0))
+
+
+def by_requests(
+    flows: Flows, policy: Policy, solved: list[Solved], suppliers: list[int], weight: float, *, looks_ahead: bool
+) -> Policy:
+    """The policy, with these suppliers going by requests."""
     layout, adjustments = flows.layout, policy.adjustments_or_neutral
-    suppliers = [j for j in layout.supply.suppliers if j >= layout.supply.product and not adjustments.request_weight[j]]
-    children = [k for j in suppliers for k in layout.supply.children[j]]
-    if not any(solved[k].ruled for k in children):
-        return []
-    below_level, coming = np.zeros(policy.level.shape), np.zeros(layout.size)
-    for k in children:
-        if wait := layout.lead_time[layout.supply.supplier[k]]:
+    below_level, coming = np.zeros(policy.level.shape), adjustments.look_ahead.copy()
+    for k in (k for j in suppliers for k in layout.supply.children[j]):
+        if looks_ahead and (wait := layout.lead_time[layout.supply.supplier[k]]):
             demand = replace(flows.lead_time_demand(k), lead_time=wait - 1, chances=None)
             coming[k] = round(wait * demand.demand.mean().mean() + demand.spread())
         if node := solved[k].ruled:
-            level = np.where(policy.level[:, k] == -np.inf, 0.0, policy.level[:, k])
+            level = np.where(node.stage.level == -np.inf, 0.0, node.stage.level)
             below_level[:, k] = np.where(level < np.inf, level - node.usual_positions.mean(), 0.0)
     # A supplier that counts its children at their levels counts this much more, so its own level rises by as much.
-    rise = layout.supply.children_totals(below_level)
+    rise = layout.supply.echelon_totals(layout.supply.children_totals(below_level))
+    rise *= np.isin(np.arange(layout.size), suppliers)
+    adjustments = adjustments.changed("request_weight", suppliers, weight)._replace(look_ahead=coming)
+    return replace(policy.shifted(np.rint(weight * rise)), adjustments=adjustments)
 
-    def variant(weight: float, looks_ahead: bool) -> Policy:
-        own = adjustments.changed("request_weight", suppliers, weight)._replace(look_ahead=coming * looks_ahead)
-        return replace(policy.shifted(np.rint(weight * rise)), adjustments=own)
 
-    return [variant(*settings) for settings in _VARIANTS]
+def variants_by_requests(flows: Flows, policy: Policy, solved: list[Solved]) -> list[Policy]:
+    """For a search to try, the likeliest first."""
+    supply, weights = flows.layout.supply, policy.adjustments_or_neutral.request_weight
+    suppliers = [j for j in supply.suppliers if j >= supply.product and not weights[j]]
+    if not any(solved[k].ruled for j in suppliers for k in supply.children[j]):
+        return []
+    return [by_requests(flows, policy, solved, suppliers, weight, looks_ahead=ahead) for weight, ahead in _VARIANTS]

@@ -22,7 +22,13 @@ from stocktree.plan.policy import Policy
 from stocktree.problem.feasible import behind_bottlenecks
 from stocktree.problem.layout import Layout
 from stocktree.problem.supply import ROOT
-from stocktree.rules.by_requests import buying_requests, can_buy_requests, variants_by_requests
+from stocktree.rules.by_requests import (
+    buying_requests,
+    by_requests,
+    can_buy_requests,
+    must_go_by_requests,
+    variants_by_requests,
+)
 from stocktree.rules.node import RuledNode, solve_ruled
 from stocktree.rules.rule import rule_within_capacity
 from stocktree.rules.upwards import Solved, flat_beyond_minimum, policy_of, solve_upwards
@@ -45,7 +51,7 @@ class _Claim(NamedTuple):
 def safe_policy(paper: Decomposition) -> tuple[Policy, list[Policy]]:
     """The policy, and variants in which suppliers go by their children's requests."""
     layout = paper.layout
-    time = replace(layout.time, cycle=layout.order_cycle if layout.order_cycle <= layout.periods else 1)
+    time = replace(layout.time, cycle=layout.order_cycle if layout.time.continues and layout.has_steady_state else 1)
     buys_requests = layout.rules_can_bind and can_buy_requests(layout)
     blocked = behind_bottlenecks(layout)
 
@@ -73,11 +79,21 @@ def safe_policy(paper: Decomposition) -> tuple[Policy, list[Policy]]:
 
     solved = solve_upwards(paper, solve, _penalty)
     policy = policy_of(paper, solved)
-    if not (layout.rules_can_bind or layout.random_lead_times or any(layout.shortage.loses)):
+    if not layout.is_beyond_paper:
         return replace(policy, knows_rules=False), []
-    policy = replace(policy, cycle=time.cycle if time.continues else 1)
+    policy = replace(policy, cycle=time.cycle)
     if buys_requests:
         policy = buying_requests(layout, policy)
+    # Nor does a position tell a supplier what will be drawn where a limit holds a child back, or a lot lasts long.
+    supply = layout.supply
+    above_limits = [j for j in supply.suppliers if blocked[supply.children[j]].any() and not blocked[ROOT]]
+    above_lots = [
+        j for j in supply.suppliers if must_go_by_requests(paper.flows, j, [solved[k] for k in supply.children[j]])
+    ]
+    if lowest := above_limits + above_lots:
+        taken = policy.adjustments_or_neutral.request_weight
+        suppliers = sorted({k for j in lowest for k in supply.path_up(j) if k >= supply.product and not taken[k]})
+        policy = by_requests(paper.flows, policy, solved, suppliers, 1.0, looks_ahead=not above_limits)
     return policy, variants_by_requests(paper.flows, policy, solved)
 
 
@@ -98,12 +114,14 @@ def _direct_price(layout: Layout, j: int) -> PeriodArray:
 
 def _penalty(paper: Decomposition, j: int, children: list[Solved]) -> Curves:
     flows, numbers = paper.flows, paper.layout.supply.children[j]
+    # Siblings' positions partly cancel, and a supplier that goes by requests need not allow for them at all.
     with_rules = sum(child.ruled is not None for child in children)
+    scatter = 1 / math.sqrt(with_rules) if with_rules and not must_go_by_requests(flows, j, children) else 0.0
     claims: dict[Stage, _Claim] = {}
     for k, (stage, node) in zip(numbers, children, strict=True):
         if stage not in claims:
             lending = _LENDING * flows.echelon[k].mean() + flows.lead_time_demand(k).spread()
-            claims[stage] = _ruled_claim(node, lending, with_rules) if node else _plain_claim(stage, lending)
+            claims[stage] = _ruled_claim(node, lending, scatter) if node else _plain_claim(stage, lending)
     losses, floors = [claims[child.stage].loss for child in children], [claims[child.stage].floor for child in children]
     shared = bool(numbers) and paper.layout.shares_supplier[numbers[0]]
     return split_penalty(flows, j, losses, floors if shared else None)
@@ -114,13 +132,12 @@ def _plain_claim(stage: Stage, lending: PeriodArray) -> _Claim:
     return _Claim(stage.shortfall_cost(), np.clip(stage.level, kinks.start * kinks.step, kinks.ends()) - lending)
 
 
-def _ruled_claim(node: RuledNode, lending: PeriodArray, with_rules: int) -> _Claim:
+def _ruled_claim(node: RuledNode, lending: PeriodArray, scatter: float) -> _Claim:
     """Its loss at the positions in which its rule usually leaves it. Between order days it neither claims nor lends."""
     loss, bottom = flat_beyond_minimum(node.stage.cost)
     usual, orders = node.usual_positions, 1.0 * (node.rule.most > 0)
     mean = usual.mean()
-    # Siblings' positions partly cancel, so each counts with only a share of its scatter.
-    scatter = (usual.positions() - mean[:, None]) / math.sqrt(with_rules)
-    above_bottom = scatter + (mean - np.where(np.isfinite(bottom), bottom, 0.0))[:, None]
+    around_mean = scatter * (usual.positions() - mean[:, None])
+    above_bottom = around_mean + (mean - np.where(np.isfinite(bottom), bottom, 0.0))[:, None]
     loss = loss.expected_after(deposit(node.step, above_bottom, usual.weights))
     return _Claim(loss if orders.all() else loss.scaled(orders), mean - lending * orders)

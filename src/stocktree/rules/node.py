@@ -184,7 +184,7 @@ def solve_ruled(problem: NodeProblem, rule: Rule, plain: PeriodArray, *, fine: b
         step, on_grid = window_step(problem, rule, widest if fine else np.clip(spread / 3, widest / 8, widest))
         positions = np.arange(math.floor(low / step), math.ceil(high / step) + 3) * float(step)
         program = program_of(problem, rule, arrivals, positions, step)
-        tables = _tables(problem, rule, program, step, accuracy)
+        tables = _tables(problem, rule, program, positions, accuracy)
         reached = (np.arange(len(positions)) + tables.orders)[tables.orders > 0].max(initial=0)
         fits = reached < len(positions) - 1 - max(program.pack, len(positions) // 20)
         node = RuledNode(problem, rule, positions, step, program, tables, plain == np.inf, on_grid and fits)
@@ -199,16 +199,27 @@ def solve_ruled(problem: NodeProblem, rule: Rule, plain: PeriodArray, *, fine: b
     return node
 
 
-def _tables(problem: NodeProblem, rule: Rule, program: Program, step: int, accuracy: _Accuracy) -> Tables:
-    time = problem.protection.time
+def _tables(problem: NodeProblem, rule: Rule, program: Program, positions: Array, accuracy: _Accuracy) -> Tables:
+    time, step = problem.protection.time, int(positions[1] - positions[0])
     if time.averaged:
         return _repeated(program, accuracy)
     tables = Tables.blank(program)
     if time.continues:
         values = _repeated(program_after(problem, rule, program, step), accuracy).values[0]
         tables.values[-1] = values - values.min()
+        if len(rule.breaks) and not problem.protection.demand.take(slice(-1, None)).mean().any():
+            tables.values[-1] += _end_of_sales(problem, rule, positions)
     compiled(run_backward)(program, tables, 1, accuracy.tolerance)
     return tables
+
+
+def _end_of_sales(problem: NodeProblem, rule: Rule, positions: Array) -> Array:
+    """Closing stock is valued at the lowest price. With no sales to come, that would make any discount a bargain.
+
+    So what is left beyond a safety stock is written off, and what is still owed is bought at the full price.
+    """
+    lowest, unsold = problem.unit_cost[-1], (positions - 3 * problem.protection.spread()).clip(min=0)
+    return np.asarray(lowest * unsold + (rule.price[-1] - lowest) * (-positions).clip(min=0))
 
 
 def _repeated(program: Program, accuracy: _Accuracy) -> Tables:

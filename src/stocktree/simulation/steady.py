@@ -82,10 +82,15 @@ class SteadyPath:
         shortfalls = {
             kind: expected_shortfall(flows.own[kind], np.ones(1)) for kind in {flows.kinds[j] for j in stores}
         }
+        means = np.zeros((layout.periods, len(stores)))
+        for i, j in enumerate(stores):
+            means[:, i] = flows.own[j].mean()
+        self.demand: Array = means[self.rows].mean(axis=0)
+        """By store, a period's."""
         self._stores = _Stores(
             node=stores,
             shortfall=curve_lookup([shortfalls[flows.kinds[j]] for j in stores], layout.periods),
-            mean=np.ascontiguousarray(layout.own_mean_demand[:, stores]),
+            mean=means,
             holding=np.ascontiguousarray(self._holding[:, stores]),
             shortage=np.ascontiguousarray((self._shortage - self._saved_by_loss)[:, stores]),
             loses=np.array(layout.shortage.loses)[stores],
