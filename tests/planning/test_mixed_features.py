@@ -99,3 +99,18 @@ def test_a_long_random_lead_time_has_the_long_runs_level_on_its_coarser_grid():
     network = shop(st.Poisson(200), lead_time=40, lead_time_sd=6)
     going_on = st.decompose(network.replace(horizon=5, after_horizon="continue"))
     assert going_on.order_up_to("Shop") == pytest.approx(st.decompose(network).order_up_to("Shop"), abs=20)
+
+
+def test_only_the_last_periods_demand_goes_on_beside_order_days():
+    network = fork(st.Poisson([50] * 7 + [2]), st.Poisson(2), horizon=8, review_period=4).replace(
+        after_horizon="continue"
+    )
+    rationer = st.Rationer(st.solve(network, effort=0))
+    assert all(rationer.decide({"W": 500, "S0": 0, "S1": 0}, period=t).shipments["S0"] < 15 for t in range(8, 14))
+
+
+@pytest.mark.parametrize("repaired", [0.5, 1])
+def test_a_fill_rate_counts_all_demand_where_items_are_repaired_upstream(repaired):
+    store = {"demand": st.Poisson(10), "backorder_cost": None, "fill_rate": 0.9, "repaired_at": {"W": repaired}}
+    plan = st.solve(fork(store, st.Poisson(5), lead_time=2, pack_size=4), effort=0)
+    assert plan.fill_rate["S0"] == pytest.approx(0.915, abs=0.025)

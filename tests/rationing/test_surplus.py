@@ -53,6 +53,27 @@ def test_nothing_is_bought_while_every_store_has_a_surplus(setup_cost):
     assert st.Rationer(plan).decide({"W": 0, "S0": 3000, "S1": 500}).shipments["W"] == 0
 
 
+@pytest.mark.parametrize("day", range(1, 8))
+def test_a_peak_or_the_risk_at_the_overstocked_store_takes_nothing_from_its_sibling(day):
+    peaked = st.Poisson([2, 2, 2, 400, 2, 2, 2])
+    network = fork(10, peaked, lead_time=2, horizon=7).replace(after_horizon="repeat")
+    bought = st.Rationer(st.solve(network, effort=0)).decide({"W": 0, "S0": 0, "S1": 5000}, period=day).shipments["W"]
+    assert bought == pytest.approx(40, abs=1)
+
+
+def test_a_pack_that_lasts_for_years_is_no_cover_for_the_sibling():
+    plan = st.solve(fork(st.Poisson(10), {"demand": st.Poisson(1), "pack_size": 2000}, lead_time=2), effort=0)
+    for held in (100, 1000, 1800):
+        assert 40 <= st.Rationer(plan).decide({"W": 0, "S0": 0, "S1": held}).shipments["W"] <= 60
+
+
+def test_a_cheaper_only_store_takes_what_the_plan_buys_and_no_more():
+    network = fork(st.Poisson(4), holding_cost=1.2, setup_cost=200)
+    plan = st.solve(network)
+    assert st.Rationer(plan).decide({"W": 5000, "S0": 0}).shipments["S0"] == plan.order_up_to("W")
+    assert st.exact_cost(plan) == pytest.approx(st.decompose(network).cost, rel=1e-5)
+
+
 def test_the_simulator_serves_the_sibling_too():
     network = fork(10, {"demand": 1, "on_hand": 500}, horizon=10, lead_time=2)
     rationer, stock = st.Rationer(st.decompose(network)), {"W": 0, "S0": 0, "S1": 500}

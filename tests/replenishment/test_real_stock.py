@@ -119,3 +119,36 @@ def test_steady_sales_are_not_taken_for_rising_over_a_long_lead_time():
     history, network = sales(300, Shop=10.0), shop(1, lead_time=30)
     forecasts = [orders(network, history[:days], Shop=0).rows[0]["forecast"] for days in range(200, 300, 4)]
     assert max(forecasts) < 1.08 * 310
+
+
+def own_forecast(means, **columns):
+    """It follows 60 days of sales."""
+    return pd.DataFrame({"date": pd.date_range("2025-05-02", periods=len(means)), "mean": means, **columns})
+
+
+@pytest.mark.parametrize("days", [40, 120])
+def test_a_price_break_is_no_bargain_where_sales_end(days):
+    network = shop(
+        1, lead_time=2, holding_cost=0.002, backorder_cost=0.5, unit_cost=5, price_breaks=[[100, 4.5], [500, 4]]
+    )
+    forecast = own_forecast([10] * 6 + [0] * (days - 6), name="Shop")
+    stock = pd.DataFrame({"name": ["Shop"], "on_hand": [20]})
+    assert (
+        10 <= st.orders(network, history=sales(60, Shop=10), forecast=forecast, stock=stock).rows[0]["quantity"] <= 40
+    )
+
+
+def test_a_promotion_in_a_forecasts_last_week_does_not_repeat_with_the_order_days():
+    network = shop(1, lead_time=1, backorder_cost=None, lost_sale_cost=19, review_period=7, first_review=5)
+    stock, levels = pd.DataFrame({"name": ["Shop"], "on_hand": [0]}), []
+    for means in ([10] * 28, [10] * 25 + [500, 10, 10]):
+        forecast = own_forecast(means, name="Shop", sd=4)
+        levels.append(st.orders(network, history=sales(60, Shop=10), forecast=forecast, stock=stock).rows[0]["level"])
+    assert levels[1] == pytest.approx(levels[0], abs=2)
+
+
+@pytest.mark.parametrize(("limits", "after"), [([8] * 60 + [500], "continue"), ([8] * 6 + [30], "repeat")])
+def test_a_dated_limit_below_the_forecast_gets_a_notice(limits, after):
+    network = shop(1, len(limits), max_shipment=limits).replace(period="day", start="2025-05-02", after_horizon=after)
+    with pytest.warns(st.InputWarning, match="its max_shipment lets through"):
+        orders(network, sales(60, Shop=20), Shop=0)

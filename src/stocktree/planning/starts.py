@@ -58,7 +58,7 @@ def _moved_like(start: Policy, own: Policy, decomposition: Decomposition) -> Pol
     both = np.isfinite(start.level) & np.isfinite(paper.level)
     moved = own.held_back(start.holdback).shifted(np.where(both, start.level, 0.0) - np.where(both, paper.level, 0.0))
     # Near the end of a horizon, floors keep a supplier ordering where the paper's has stopped.
-    revived = (moved.level == -np.inf) & (paper.level == -np.inf) & np.isfinite(start.level)
+    revived = (paper.level == -np.inf) & np.isfinite(start.level) & (moved.level < start.level)
     return replace(
         moved,
         level=np.where(revived, start.level, moved.level),

@@ -65,6 +65,8 @@ class RuledNode:
         """S and s of the rule: at or below s, order the packs that fit under S, and at least the minimum."""
         orders, cells = self.tables.orders, np.arange(len(self.positions))
         ordering = np.logical_and.accumulate(orders > 0, axis=1)
+        if len(self.rule.breaks):  # it may wait for a discount at one position, and yet order at a higher one
+            ordering = np.logical_or.accumulate(orders[:, ::-1] > 0, axis=1)[:, ::-1]
         last = ordering.sum(axis=1) - 1
         # An order of just the minimum may overshoot, so the larger ones tell the level.
         unforced = ordering & (orders > self.program.tiers[:, :1, 0])
@@ -216,10 +218,10 @@ def _tables(problem: NodeProblem, rule: Rule, program: Program, positions: Array
 def _end_of_sales(problem: NodeProblem, rule: Rule, positions: Array) -> Array:
     """Closing stock is valued at the lowest price. With no sales to come, that would make any discount a bargain.
 
-    So what is left beyond a safety stock is written off, and what is still owed is bought at the full price.
+    So up to a safety stock it counts at the full price, and the rest is written off.
     """
-    lowest, unsold = problem.unit_cost[-1], (positions - 3 * problem.protection.spread()).clip(min=0)
-    return np.asarray(lowest * unsold + (rule.price[-1] - lowest) * (-positions).clip(min=0))
+    lowest, safety = problem.unit_cost[-1], 3 * problem.protection.spread()
+    return np.asarray(lowest * positions - rule.price[-1] * np.minimum(positions, safety))
 
 
 def _repeated(program: Program, accuracy: _Accuracy) -> Tables:
