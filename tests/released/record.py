@@ -63,7 +63,16 @@ def plans():
         st.Node("W", lead_time=1, holding_cost=1, setup_cost=20, demand=st.Poisson(2), backorder_cost=20),
         st.Node("A", "W", lead_time=0, holding_cost=0.8, demand=st.Poisson(3), service_level=0.9),
     ]
+    packed = [st.Node(name, demand=st.Poisson(3), backorder_cost=9, pack_size=6, **store) for name in "AB"]
+    losing = [st.Node(name, demand=st.Poisson(3), lost_sale_cost=19, **store) for name in "AB"]
+    in_turn = [node.replace(review_period=2, first_review=first) for first, node in enumerate(packed, 1)]
+    levels_alone = {"effort": 0.3, "time_limit": 1e6}  # a time limit rules out a table
     return {
+        "packs": st.solve(st.Network([warehouse.replace(setup_cost=20), *packed]), **levels_alone),
+        "lost_sales": st.solve(st.Network([warehouse, *losing]), **levels_alone),
+        "order_days": st.solve(st.Network([warehouse, *in_turn]), **levels_alone),
+        "table": st.solve(st.Network([losing[0].replace(supplier=None)])),
+        "assembly": st.solve(example("bicycle"), effort=0),
         "chain": st.decompose(example("shang_song")),
         "lots": st.decompose(example("zheng_federgruen")),
         "repair": st.decompose(example("depot_and_bases")),

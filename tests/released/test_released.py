@@ -51,6 +51,7 @@ def test_a_saved_plan_opens_whole_and_rations_alike(path):
         if decided.surplus:  # it was once counted as cover, so the root may now buy that much more
             root, period = plan.network.root.name, arguments["period"]
             assert all(arguments["on_hand"][name] > plan.order_up_to(name, period) for name in decided.surplus)
-            assert 0 <= decided.shipments[root] - shipments[root] <= sum(decided.surplus.values()) + 1
+            lot = plan.order_up_to(root, period) - plan.reorder_point(root, period)
+            assert 0 <= decided.shipments[root] - shipments[root] <= sum(decided.surplus.values()) + lot
             shipments[root] = decided.shipments[root]
         assert (decided.shipments, decided.cost) == (shipments, pytest.approx(cost, abs=1e-9))

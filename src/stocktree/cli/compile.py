@@ -24,6 +24,7 @@ def compile_ahead() -> None:
                 st.Rationer(plan, method).decide({"W": 1, "A": 0, "B": 0})
             st.Rationer(plan).decide({"W": 1, "A": 0, "B": 0}, pack_size=3)
         st.solve(plan.network, effort=0.1, time_limit=1e6)  # with no table, the rules are bounded
+        st.solve(plan.network.replace(horizon=None), effort=0)  # the long run is settled
         st.solve(st.Network([alone]))
         st.Rationer(st.decompose(st.Network([warehouse, alone.replace(supplier="W")]))).ration("W", 1, {"A": 0})
         st.backtest(st.Network([warehouse, store]), history=pd.DataFrame({"period": range(1, 9), "A": range(1, 9)}))

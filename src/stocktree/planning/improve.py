@@ -55,8 +55,8 @@ class Planner:
     def finish(self, first: Solution) -> Solution:
         """The first plan, improved as far as the effort goes, and evaluated."""
         solution = self._improved(first)
-        # A settled plan has met its targets on its own path, and without effort stays as `orders` has it.
-        may_trim = self.budget.effort > 0 or not solution.is_settled
+        # Without effort, the plan for a horizon that continues stays as `orders` has it.
+        may_trim = self.budget.effort > 0 or not solution.layout.time.continues
         if may_trim and (policy := trimmed(solution, self.seed, self.threads)):
             solution = self._evaluated(
                 solution.revised(policy, optimal=False, method="improved", decomposition_cost=None)

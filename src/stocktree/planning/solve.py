@@ -70,7 +70,7 @@ def solve(
 
 
 def plan_to_act_on(network: Network, effort: float) -> Plan:
-    """The plan of `solve` for a horizon that does not stop, without the simulation that only tells its cost."""
+    """The plan of `solve` for a horizon that continues, without the simulation that only tells its cost."""
     budget = Budget(effort, math.inf)
     first = _first(network, 0, budget, None, None)
     if not effort or first.known.cost is not None or first.is_settled:

@@ -54,8 +54,9 @@ def priced_plan(
 
     paper = paper_at(guess)
     layout = paper.layout
-    # Prices alone keep a plain plan's bound and proof, but take too many rounds to be found afresh each period.
-    by_levels = layout.time.continues or (layout.size > 1 and needs_settling(paper, budget))
+    # Prices alone keep a plain plan's proof and narrow gap, but on a tree they take many long rounds.
+    is_quick = layout.time.continues or not (budget.effort or layout.is_chain)
+    by_levels = is_quick or (layout.size > 1 and needs_settling(paper, budget))
     if by_paper or not (by_levels and layout.has_steady_state):
         return _by_prices(
             plan_at, guess, allowed, lambda plan: _measure(plan, list(wanted), seed, threads)[0], progress
