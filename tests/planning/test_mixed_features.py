@@ -114,3 +114,9 @@ def test_a_fill_rate_counts_all_demand_where_items_are_repaired_upstream(repaire
     store = {"demand": st.Poisson(10), "backorder_cost": None, "fill_rate": 0.9, "repaired_at": {"W": repaired}}
     plan = st.solve(fork(store, st.Poisson(5), lead_time=2, pack_size=4), effort=0)
     assert plan.fill_rate["S0"] == pytest.approx(0.915, abs=0.025)
+
+
+def test_both_estimates_of_the_cost_agree_with_a_setup_cost_above_packs():
+    plan = st.solve(fork({"demand": st.Poisson(2), "pack_size": 2}, st.Poisson(2), setup_cost=60), effort=0)
+    found = st.simulate(plan, replications=64)
+    assert found.regret_cost == pytest.approx(found.cost, abs=2 * (found.cost_error + found.regret_cost_error))

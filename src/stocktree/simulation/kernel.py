@@ -138,7 +138,9 @@ def _order_regret(net: NetworkArrays, certificate: Certificate, j: int, t: int, 
         return 0.0
     should_wait = not net.stationary and before > certificate.reorder[t, j]
     setups = net.setup[j] * (after > before) - certificate.setup[j] * (not should_wait)
-    if after == (before if should_wait else certificate.level[t, j]):
+    # With a setup cost the level need not be where G is least.
+    at_minimum = after == certificate.level[t, j] and not certificate.setup[j]
+    if (after == before) if should_wait else at_minimum:
         return float(setups)
     best = value_at(certificate.curves, j, t, before) if should_wait else certificate.least[t, j]
     return float(value_at(certificate.curves, j, t, after) - best + setups)
