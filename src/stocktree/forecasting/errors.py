@@ -15,10 +15,10 @@ _SCALE_POWER = 0.25
 _FADING = 0.995
 _RECENT, _RECENT_POWER = 0.05, 0.5
 """The weight of the latest error in the recent ones, and how far today's size follows those."""
-_LAG_GAIN, _LAG_GROWTH, _LAG_GROWS_FOR = 0.1, 0.5, 4
+_LAG_GAIN, _LAG_GROWTH, _LAG_PERIODS = 0.1, 0.5, 4
 """The weight of the latest error in the forecast's lag, and how that lag grows with each of the first periods ahead."""
-_DRIFT_FROM, _CERTAIN_LAG = 1.0, 2.5
-"""A lag counts once past ones have varied this many times more than by chance, or at so many standard errors."""
+_CERTAIN_LAG = 2.5
+"""From so many standard errors on, a lag lasts beyond those periods even in sales that have never drifted."""
 _LIKENESS = 0.4
 """An origin counts less as the log of its forecast lies this far from today's."""
 _BEFORE_SEASON = 0.8
@@ -95,12 +95,13 @@ def recent_lag(errors: Errors, variance: Array) -> Array:
     weights = (1 - _LAG_GAIN) ** np.arange(len(pooled))[::-1]
     weights /= weights.sum()
     lag, noise = weights @ pooled, np.mean(np.diff(pooled) ** 2) / 2 * (weights @ weights) + 1e-300
-    # On steady sales a run of high days says nothing of the next. Earlier lags tell whether these sales are such.
+    # On steady sales a run of high days says nothing of the weeks to come. Earlier lags tell whether these drift.
     earlier = np.convolve(pooled, weights[::-1])[: len(pooled)]
-    drifts = np.mean(earlier**2) / noise - _DRIFT_FROM
-    trust = np.clip(max(drifts, 1 - _CERTAIN_LAG**2 * noise / (lag**2 + 1e-300)), 0.0, 1.0)
-    growth = 1 + _LAG_GROWTH * np.minimum(np.arange(len(errors.scale)), _LAG_GROWS_FOR)
-    return np.asarray(trust * max(shrunk(lag, noise), 0) * np.sqrt(variance) * errors.scale * growth[:, None])
+    drifts = np.mean(earlier**2) / noise - 1
+    lasts = np.clip(max(drifts, 1 - _CERTAIN_LAG**2 * noise / (lag**2 + 1e-300)), 0.0, 1.0)
+    ahead = np.arange(len(errors.scale))
+    growth = np.where(ahead < _LAG_PERIODS, 1 + _LAG_GROWTH * ahead, lasts * (1 + _LAG_GROWTH * _LAG_PERIODS))
+    return np.asarray(max(shrunk(lag, noise), 0) * np.sqrt(variance) * errors.scale * growth[:, None])
 
 
 def weighted_moments(values: Array, weights: Array) -> tuple[Array, Array, Array]:
