@@ -13,7 +13,7 @@ import numpy as np
 
 from stocktree.aliases import Array, NodeArray, PeriodNodeArray, Progress
 from stocktree.decomposition.flows import Flows
-from stocktree.plan.policy import Policy
+from stocktree.plan.policy import Policy, largest_lot
 from stocktree.plan.solution import Solution
 from stocktree.plan.targets import targets_of
 from stocktree.planning.budget import Budget
@@ -30,6 +30,7 @@ from stocktree.planning.moves import (
 )
 from stocktree.planning.store_levels import StoreLevels
 from stocktree.problem.feasible import behind_bottlenecks
+from stocktree.problem.supply import ROOT
 from stocktree.problem.timeline import Timeline
 from stocktree.simulation.simulate import SETTLING
 from stocktree.simulation.simulator import Runnable
@@ -37,6 +38,8 @@ from stocktree.simulation.steady import SteadyPath
 
 _PERIODS, _WORK = 900, 3000
 """A trial without effort has so many periods, and as many more as this work in node-periods buys."""
+_TURNS = 40
+"""If it takes more for so many of the root's lead times and order cycles, it has up to four times as many."""
 _TRIALS = 12
 _MORE_PERIODS, _MORE_TRIALS = 6, 130
 """What an effort of 1 adds: times the periods of a trial, and trials."""
@@ -81,7 +84,7 @@ class _Search:
         self._stores = self._fitted_nodes()
 
         more = math.sqrt(min(budget.effort, 100) * min(_USUAL_SIZE / layout.size, 1.0) ** 1.5)
-        periods = int((_PERIODS + _WORK / layout.size) * (1 + _MORE_PERIODS * more))
+        periods = int(_trial_periods(solution) * (1 + _MORE_PERIODS * more))
         self._path = SteadyPath(solution, self._stores, periods, (seed, SETTLING))
         self._levels = StoreLevels(solution, self._stores, self._path, self._spread)
         self._trials, self._done = _TRIALS + int(_MORE_TRIALS * more), 0
@@ -184,14 +187,21 @@ class _Search:
         return trial.policy.shifted(supply.echelon_totals(np.rint(local)) - found)
 
 
+def _trial_periods(solution: Solution) -> float:
+    layout, usual = solution.layout, _PERIODS + _WORK / solution.layout.size
+    lot = max(largest_lot(solution.policy), layout.ordering.least[ROOT] / layout.supply.per_product[ROOT])
+    mean = layout.mean_demand[solution.time.first_lasting_row :, ROOT].mean()
+    turn = layout.lead_time[ROOT] + max(layout.days_between_orders[ROOT], lot / mean if mean > 0 else 0.0)
+    return float(np.clip(_TURNS * turn, usual, 4 * usual))
+
+
 def _relative_spreads(flows: Flows, time: Timeline) -> PeriodNodeArray:
     """The standard deviation of the demand that each period's level covers, over that in the lasting periods."""
     layout = flows.layout
-    relative = np.ones((layout.periods, layout.size))
+    relative, earlier = np.ones((layout.periods, layout.size)), slice(time.first_lasting_row)
     for j in range(layout.size):
-        variance = np.broadcast_to(flows.echelon[j].variance(), layout.periods)
+        variance = flows.echelon[j].variance() + 1e-6 * flows.means[:, j]  # certain demand goes by its size
         lasting, window = variance[time.first_lasting_row :].mean(), layout.lead_time[j] + layout.days_between_orders[j]
-        if lasting > 0:
-            ahead = np.convolve(variance[time.rows(layout.periods + window - 1)], np.ones(window) / window, "valid")
-            relative[: time.first_lasting_row, j] = np.sqrt(ahead / lasting)[: time.first_lasting_row]
+        ahead = np.convolve(variance[time.rows(layout.periods + window - 1)], np.ones(window) / window, "valid")
+        relative[earlier, j] = np.sqrt(ahead[earlier] / lasting) if lasting > 0 else 0.0
     return np.minimum(relative, _MOST_SCALED)

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from stocktree.aliases import NodeArray
 from stocktree.decomposition.flows import Flows
 from stocktree.decomposition.stage import Stage
 from stocktree.plan.policy import Policy
@@ -25,10 +26,28 @@ def can_buy_requests(layout: Layout) -> bool:
     root, rules = layout.nodes[ROOT], layout.ordering
     has_own_use = layout.has_customers[ROOT] or layout.supply.product or root.echelon_cost or root.loss
     has_terms = rules.binds[ROOT] or rules.setup[ROOT] or np.ptp(layout.unit_cost[:, ROOT])
-    return not (layout.lead_time[ROOT] or has_own_use or has_terms)
+    return layout.rules_can_bind and not (layout.lead_time[ROOT] or has_own_use or has_terms)
 
 
-def buying_requests(layout: Layout, policy: Policy) -> Policy:
+def with_needed_requests(flows: Flows, policy: Policy, solved: list[Solved], blocked: NodeArray) -> Policy:
+    """Suppliers go by requests wherever positions would mislead them: above a bottleneck, and above long lots."""
+    layout, supply = flows.layout, flows.layout.supply
+    if can_buy_requests(layout):
+        policy = _buying_requests(layout, policy)
+    above_limits = [j for j in supply.suppliers if blocked[supply.children[j]].any() and not blocked[ROOT]]
+    above_lots = [j for j in supply.suppliers if has_long_lots(flows, j, [solved[k] for k in supply.children[j]])]
+    above = {k for j in above_limits + above_lots for k in supply.path_up(j)}
+    suppliers = [j for j in _going_by_positions(layout, policy) if j in above]
+    # Behind a limit, a request does not grow with the demand to come.
+    return _by_requests(flows, policy, solved, suppliers, 1.0, looks_ahead=not above_limits) if suppliers else policy
+
+
+def _going_by_positions(layout: Layout, policy: Policy) -> list[int]:
+    weights = policy.adjustments_or_neutral.request_weight
+    return [j for j in layout.supply.suppliers if j >= layout.supply.product and not weights[j]]
+
+
+def _buying_requests(layout: Layout, policy: Policy) -> Policy:
     """The root has no level of its own, and buys just what its children ask for."""
     level, reorder = policy.level.copy(), policy.reorder.copy()
     level[:, ROOT] = layout.supply.children_totals(np.where(np.isfinite(level), level, 0.0))[:, ROOT]
@@ -37,7 +56,7 @@ def buying_requests(layout: Layout, policy: Policy) -> Policy:
     return replace(policy, level=level, reorder=reorder, adjustments=adjustments)
 
 
-def must_go_by_requests(flows: Flows, j: int, children: list[Solved]) -> bool:
+def has_long_lots(flows: Flows, j: int, children: list[Solved]) -> bool:
     """Whether lots that last far beyond supplier j's lead time swing its echelon stock by more than demand does."""
     layout, swing = flows.layout, 0.0
     for k, child in zip(layout.supply.children[j], children, strict=True):
@@ -52,7 +71,7 @@ def _lot(stage: Stage) -> float:
     return float((stage.level[orders] - stage.reorder[orders]).max(initial=1.0))
 
 
-def by_requests(
+def _by_requests(
     flows: Flows, policy: Policy, solved: list[Solved], suppliers: list[int], weight: float, *, looks_ahead: bool
 ) -> Policy:
     """The policy, with these suppliers going by requests."""
@@ -74,8 +93,7 @@ def by_requests(
 
 def variants_by_requests(flows: Flows, policy: Policy, solved: list[Solved]) -> list[Policy]:
     """For a search to try, the likeliest first."""
-    supply, weights = flows.layout.supply, policy.adjustments_or_neutral.request_weight
-    suppliers = [j for j in supply.suppliers if j >= supply.product and not weights[j]]
+    supply, suppliers = flows.layout.supply, _going_by_positions(flows.layout, policy)
     if not any(solved[k].ruled for j in suppliers for k in supply.children[j]):
         return []
-    return [by_requests(flows, policy, solved, suppliers, weight, looks_ahead=ahead) for weight, ahead in _VARIANTS]
+    return [_by_requests(flows, policy, solved, suppliers, weight, looks_ahead=ahead) for weight, ahead in _VARIANTS]

@@ -22,13 +22,7 @@ from stocktree.plan.policy import Policy
 from stocktree.problem.feasible import behind_bottlenecks
 from stocktree.problem.layout import Layout
 from stocktree.problem.supply import ROOT
-from stocktree.rules.by_requests import (
-    buying_requests,
-    by_requests,
-    can_buy_requests,
-    must_go_by_requests,
-    variants_by_requests,
-)
+from stocktree.rules.by_requests import can_buy_requests, has_long_lots, variants_by_requests, with_needed_requests
 from stocktree.rules.node import RuledNode, solve_ruled
 from stocktree.rules.rule import rule_within_capacity
 from stocktree.rules.upwards import Solved, flat_beyond_minimum, policy_of, solve_upwards
@@ -52,7 +46,7 @@ def safe_policy(paper: Decomposition) -> tuple[Policy, list[Policy]]:
     """The policy, and variants in which suppliers go by their children's requests."""
     layout = paper.layout
     time = replace(layout.time, cycle=layout.order_cycle if layout.time.continues and layout.has_steady_state else 1)
-    buys_requests = layout.rules_can_bind and can_buy_requests(layout)
+    buys_requests = can_buy_requests(layout)
     blocked = behind_bottlenecks(layout)
 
     def solve(j: int, problem: NodeProblem) -> Solved:
@@ -70,7 +64,7 @@ def safe_policy(paper: Decomposition) -> tuple[Policy, list[Policy]]:
         )
         sells = problem.protection.demand.mean().any()
         if layout.rules_can_bind and rule.binds and (sells or j == ROOT or not time.averaged):
-            # With the extra cost, it no longer takes all.
+            # The paper's levels place the window. With the extra cost the node no longer takes all.
             guess = np.where(plain.level == np.inf, np.nan, plain.level) if extra.any() else plain.level
             node = solve_ruled(problem, rule, guess, fine=False)
             return Solved(node.stage, node)
@@ -81,19 +75,7 @@ def safe_policy(paper: Decomposition) -> tuple[Policy, list[Policy]]:
     policy = policy_of(paper, solved)
     if not layout.is_beyond_paper:
         return replace(policy, knows_rules=False), []
-    policy = replace(policy, cycle=time.cycle)
-    if buys_requests:
-        policy = buying_requests(layout, policy)
-    # Nor does a position tell a supplier what will be drawn where a limit holds a child back, or a lot lasts long.
-    supply = layout.supply
-    above_limits = [j for j in supply.suppliers if blocked[supply.children[j]].any() and not blocked[ROOT]]
-    above_lots = [
-        j for j in supply.suppliers if must_go_by_requests(paper.flows, j, [solved[k] for k in supply.children[j]])
-    ]
-    if lowest := above_limits + above_lots:
-        taken = policy.adjustments_or_neutral.request_weight
-        suppliers = sorted({k for j in lowest for k in supply.path_up(j) if k >= supply.product and not taken[k]})
-        policy = by_requests(paper.flows, policy, solved, suppliers, 1.0, looks_ahead=not above_limits)
+    policy = with_needed_requests(paper.flows, replace(policy, cycle=time.cycle), solved, blocked)
     return policy, variants_by_requests(paper.flows, policy, solved)
 
 
@@ -116,7 +98,7 @@ def _penalty(paper: Decomposition, j: int, children: list[Solved]) -> Curves:
     flows, numbers = paper.flows, paper.layout.supply.children[j]
     # Siblings' positions partly cancel, and a supplier that goes by requests need not allow for them at all.
     with_rules = sum(child.ruled is not None for child in children)
-    scatter = 1 / math.sqrt(with_rules) if with_rules and not must_go_by_requests(flows, j, children) else 0.0
+    scatter = 1 / math.sqrt(with_rules) if with_rules and not has_long_lots(flows, j, children) else 0.0
     claims: dict[Stage, _Claim] = {}
     for k, (stage, node) in zip(numbers, children, strict=True):
         if stage not in claims:
