@@ -126,9 +126,10 @@ class _Search:
         stores = [Move(self._stores, self._stores, spread[self._stores])] if len(self._stores) else []
         # In a cycle, the best levels differ from day to day, or with the season.
         windows = period_windows(layout.time) if layout.time.cyclic else []
+        roots_lots = [move for move in lots if ROOT in move.nodes and layout.ordering.setup[ROOT]]
         for step in (1.0, 0.5):
             for window in windows:
-                self._sweep(tiers + stores, step, window)
+                self._sweep(tiers + roots_lots + stores, step, window)
             self._sweep(tiers + lots + finer, step / 3)
 
     @property
