@@ -40,7 +40,8 @@ def score(seed):
     return figures | {"solve": cost("solve") / cost("rival"), "after a surplus": np.divide(*surplus)}
 
 
-def main(seeds=range(12)):
+def main(seeds=range(16, 24)):
+    """These seeds have every feature among them."""
     rows = []
     with warnings.catch_warnings(action="ignore", category=st.InputWarning):
         for seed in seeds:

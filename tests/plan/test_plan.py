@@ -5,6 +5,7 @@ import sys
 import zipfile
 from pathlib import Path
 
+import networkx as nx
 import numpy as np
 import pytest
 
@@ -80,7 +81,15 @@ def test_a_plan_saved_in_format_1_still_opens():
     assert [plan.lower_bound, plan.cost, plan.cost_error] == expected["figures"]
     assert {name: node["order_up_to"] for name, node in plan.to_dict()["nodes"].items()} == expected["order_up_to"]
     rationer = st.Rationer(plan)
-    assert all(rationer.decide(*state).shipments == sent for state, sent in expected["decisions"])
+    for (on_hand, in_transit, period), sent in expected["decisions"]:
+        decided = rationer.decide(on_hand, in_transit, period)
+        # A surplus was once counted as cover, so the nodes above it may now be sent more.
+        below = {name: nx.descendants(plan.network.to_networkx(), name) for name in sent}
+        for name in decided.surplus:
+            assert sum(on_hand[k] for k in (name, *below[name])) > plan.order_up_to(name, period)
+        above = [name for name in sent if below[name] & decided.surplus.keys()]
+        assert all(decided.shipments[name] >= sent[name] for name in above)
+        assert decided.shipments == sent | {name: decided.shipments[name] for name in above}
     assert st.simulate(plan).cost == pytest.approx(plan.cost, rel=0.01)
 
 
