@@ -32,8 +32,10 @@ def tables(items):
     return network, sales.assign(quantity=sold.ravel()), stock.assign(on_hand=held)
 
 
-def cost_of_ordering(items):
+def cost_of_ordering(items, **warehouse):
     network, sales, stock = tables(items)
+    for field, value in warehouse.items():
+        network.loc[0, field] = value
     seconds, today = timed(lambda: st.orders(network, history=sales, stock=stock, workers=1), 1)
     if today.failed:
         sys.exit(f"{today.failed} items failed")
@@ -44,9 +46,16 @@ def cost_of_ordering(items):
     return np.array([seconds, peak])
 
 
+def random_lead_time():
+    ratios = cost_of_ordering(1, lead_time=90, lead_time_sd=10) / cost_of_ordering(1, lead_time=90)
+    for measure, ratio in zip(("time", "memory"), ratios, strict=True):
+        report(f"orders, a lead time of 90 ± 10 over a fixed one: {measure}", ratio, most=5)
+
+
 def main():
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore", category=st.InputWarning):
         cost_of_ordering(2)
+        random_lead_time()
         network, sales, _ = tables(144)
         np.save(Path(folder, "sales.npy"), sales.quantity.to_numpy(float).reshape(144, WEEKS, -1))
         theirs = float(run(sys.argv[2], Path(__file__).with_name("forecasting_peer.py"), Path(folder, "sales.npy")))
