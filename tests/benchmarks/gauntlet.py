@@ -41,7 +41,7 @@ def score(seed):
 
 
 def main(seeds=range(16, 24)):
-    """These seeds have every feature among them."""
+    """Among them these seeds have every feature but a minimum, which the tests cover."""
     rows = []
     with warnings.catch_warnings(action="ignore", category=st.InputWarning):
         for seed in seeds:
