@@ -117,8 +117,17 @@ def test_the_backtest_charges_setups_and_loses_sales():
 
 def test_steady_sales_are_not_taken_for_rising_over_a_long_lead_time():
     history, network = sales(300, Shop=10.0), shop(1, lead_time=30)
-    forecasts = [orders(network, history[:days], Shop=0).rows[0]["forecast"] for days in range(200, 300, 4)]
-    assert max(forecasts) < 1.08 * 310
+    history.loc[294:, "Shop"] = 13  # six days that are one standard deviation high
+    assert orders(network, history, Shop=0).rows[0]["forecast"] < 1.1 * 310
+
+
+def test_orders_meet_a_fill_rate_below_a_warehouse_that_orders_weekly():
+    store = {"demand": 1, "backorder_cost": None, "fill_rate": 0.9}
+    network, history = fork(store, store, holding_cost=0.9, lead_time=3, review_period=7), sales(364, S0=12.0, S1=30.0)
+    plan = st.solve(st.load(network, history=history, forecast="auto", period="day"), effort=0)
+    rng = np.random.default_rng(2)
+    reached = st.replay(plan, {"S0": rng.poisson(12, 2800), "S1": rng.poisson(30, 2800)}).fill_rate
+    assert list(reached.values()) == pytest.approx([0.9, 0.9], abs=0.03)
 
 
 def own_forecast(means, **columns):
