@@ -8,7 +8,7 @@ import numpy as np
 
 import stocktree as st
 from stocktree.errors import quietly
-from stocktree.kernels import stamp
+from stocktree.jit.stamp import stamp
 from stocktree.rationing import rules
 from stocktree.simulation import kernel, simulator
 from tests.networks import random_network, seeds
@@ -82,7 +82,7 @@ def test_code_for_other_types_of_field_is_never_mistaken_for_it(tmp_path):
     """Two processes compile one kernel as the first thing they do, and a third loads both."""
     program = """
 import sys, numpy as np
-from stocktree.jit import compiled
+from stocktree.jit.kernels import compiled
 from stocktree.rationing.stock import Stock, due
 for kind in sys.argv[1:]:
     stock = Stock._make([np.array([0, 1])] * len(Stock._fields))

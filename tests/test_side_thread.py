@@ -2,7 +2,7 @@ import threading
 
 import pytest
 
-from stocktree.side_thread import SideThread
+from stocktree.highs.side_thread import SideThread
 
 
 def test_work_runs_elsewhere_and_the_thread_ends_when_idle():

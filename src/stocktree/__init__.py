@@ -19,7 +19,7 @@ from typing import TYPE_CHECKING
 
 # Each name is imported on first use, so that a program waits only for the libraries that it needs.
 _NAMES_BY_MODULE = {
-    "batch.catalogue": "solve_batch",
+    "batch.solve_batch": "solve_batch",
     "batch.comparisons": "compare_many",
     "batch.result": "BatchResult",
     "errors": "InputError InputWarning SolverError",
@@ -29,13 +29,13 @@ _NAMES_BY_MODULE = {
     "exact.result": "ExactSolution",
     "exact.scenario_tree": "export_model scenario_tree_model",
     "exact.solve_exact": "solve_exact",
-    "files.by_node": "read_levels",
-    "files.stock": "read_stock",
-    "files.examples": "example_path",
-    "files.history": "read_history",
-    "files.load": "load",
-    "files.options": "ReadOptions",
-    "files.writing": "write_table",
+    "network_files.by_node": "read_levels",
+    "network_files.stock": "read_stock",
+    "network_files.examples": "example_path",
+    "sales.history": "read_history",
+    "stages.load": "load",
+    "tables.options": "ReadOptions",
+    "tables.writing": "write_table",
     "plan.curve": "Curve",
     "plan.plan": "Plan",
     "planning.decompose": "decompose",
@@ -60,9 +60,9 @@ _NAMES_BY_MODULE = {
 _MODULES = {name: module for module, names in _NAMES_BY_MODULE.items() for name in names.split()}
 
 if TYPE_CHECKING:
-    from stocktree.batch.catalogue import solve_batch as solve_batch
     from stocktree.batch.comparisons import compare_many as compare_many
     from stocktree.batch.result import BatchResult as BatchResult
+    from stocktree.batch.solve_batch import solve_batch as solve_batch
     from stocktree.comparison.compare import Comparison as Comparison
     from stocktree.comparison.compare import compare as compare
     from stocktree.errors import InputError as InputError
@@ -74,13 +74,9 @@ if TYPE_CHECKING:
     from stocktree.exact.scenario_tree import export_model as export_model
     from stocktree.exact.scenario_tree import scenario_tree_model as scenario_tree_model
     from stocktree.exact.solve_exact import solve_exact as solve_exact
-    from stocktree.files.by_node import read_levels as read_levels
-    from stocktree.files.examples import example_path as example_path
-    from stocktree.files.history import read_history as read_history
-    from stocktree.files.load import load as load
-    from stocktree.files.options import ReadOptions as ReadOptions
-    from stocktree.files.stock import read_stock as read_stock
-    from stocktree.files.writing import write_table as write_table
+    from stocktree.network_files.by_node import read_levels as read_levels
+    from stocktree.network_files.examples import example_path as example_path
+    from stocktree.network_files.stock import read_stock as read_stock
     from stocktree.plan.curve import Curve as Curve
     from stocktree.plan.plan import Plan as Plan
     from stocktree.planning.decompose import decompose as decompose
@@ -113,9 +109,13 @@ if TYPE_CHECKING:
     from stocktree.report.plots import plot_levels as plot_levels
     from stocktree.report.plots import plot_network as plot_network
     from stocktree.report.plots import plot_penalty_curve as plot_penalty_curve
+    from stocktree.sales.history import read_history as read_history
     from stocktree.simulation.result import Simulation as Simulation
     from stocktree.simulation.simulate import replay as replay
     from stocktree.simulation.simulate import simulate as simulate
+    from stocktree.stages.load import load as load
+    from stocktree.tables.options import ReadOptions as ReadOptions
+    from stocktree.tables.writing import write_table as write_table
 
     __version__: str
 else:

@@ -9,8 +9,6 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
-from stocktree.machine import memory_limit
-
 _PACKAGE = os.path.dirname(__file__) + os.sep
 _notices: ContextVar[list[str] | None] = ContextVar("notices", default=None)
 
@@ -99,11 +97,3 @@ def choice(field: str, value: object, known: Iterable[str]) -> str:
     if not isinstance(value, str) or value not in names:
         raise InputError(f"unknown {field} {value!r}. {suggestion(value, names)}")
     return value
-
-
-def require_memory(needed: float, job: str, remedy: str) -> None:
-    if needed > memory_limit():
-        raise InputError(
-            f"{job} would need about {needed / 1e9:,.0f} GB of memory, and the limit here "
-            f"is {memory_limit() / 1e9:,.0f} GB. {remedy}"
-        )

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import stocktree as st
-from stocktree.batch.executor import run_jobs
+from stocktree.parallel.executor import run_jobs
 from tests.networks import fork
 
 NODES = pd.DataFrame(

@@ -11,8 +11,8 @@ import pandas as pd
 import pytest
 
 import stocktree as st
-from stocktree import machine
 from stocktree.batch.journal import Journal
+from stocktree.system import machine
 from tests.networks import fork
 
 SALES = pd.DataFrame({"item": ["bolt", "nut"], "2025-01": [4, 12], "2025-02": [7, 9]})
@@ -46,8 +46,8 @@ def test_workers_end_with_the_command(tmp_path, ending):
 def test_a_cluster_that_cannot_do_the_work_says_so(tmp_path, monkeypatch, workers, words):
     from distributed import LocalCluster
 
-    monkeypatch.setattr("stocktree.batch.cluster._PATIENCE", 0.3)
-    monkeypatch.setattr("stocktree.batch.cluster._own_version", lambda: "0.0.0")
+    monkeypatch.setattr("stocktree.parallel.cluster._PATIENCE", 0.3)
+    monkeypatch.setattr("stocktree.parallel.cluster._own_version", lambda: "0.0.0")
     options = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": None, "processes": False}
     with LocalCluster(n_workers=workers, **options) as cluster, pytest.raises(st.InputError, match=words):
         st.solve_batch(SHOP, SALES, tmp_path, scheduler=cluster.scheduler_address)

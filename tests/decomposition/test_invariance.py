@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import stocktree as st
-from stocktree.jit import large_job
+from stocktree.jit.kernels import large_job
 from stocktree.plan.plan import solution_of
 from tests.networks import fork, random_network, seeds, with_costs_times
 

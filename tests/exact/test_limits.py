@@ -4,7 +4,7 @@ import highspy
 import pytest
 
 import stocktree as st
-from stocktree.highs import _OPTIONS
+from stocktree.highs.solver import _OPTIONS
 from tests.networks import case, fork
 
 POISSON_PAIR = (st.Poisson(2), st.Poisson(3))

@@ -6,7 +6,7 @@ from hypothesis import example, given
 from hypothesis import strategies as some
 from scipy import stats
 
-from stocktree.jit import large_job
+from stocktree.jit.kernels import large_job
 from stocktree.lattice import distributions, quantiles
 from stocktree.lattice.convolution import convolve_row, window_sums
 from stocktree.lattice.curves import expected_shortfall

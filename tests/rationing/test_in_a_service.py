@@ -149,7 +149,7 @@ def test_numbers_that_would_crash_highs_never_reach_it():
 
 
 def test_the_time_limit_covers_building_the_model(monkeypatch):
-    monkeypatch.setattr("stocktree.highs.Solver", None)  # it is never reached
+    monkeypatch.setattr("stocktree.highs.solver.Solver", None)  # it is never reached
     found = st.solve_exact(fork(st.Table([0, 1, 2]), st.Table([0, 1, 2]), horizon=5), time_limit=0)
     assert (found.cost, found.optimal) == (None, False)
 

@@ -10,7 +10,7 @@ import pyomo.environ as pyo
 import pytest
 
 import stocktree as st
-from stocktree.highs import Outcome, Solver
+from stocktree.highs.solver import Solver, SolverResult
 from tests.networks import fork, with_costs_times
 
 EMPTY = {"S0": 0, "S1": 0, "S2": 0}
@@ -70,7 +70,7 @@ def test_a_solver_that_stops_early_is_not_called_optimal(plan, monkeypatch):
     solve = Solver.solve
     monkeypatch.setattr(Solver, "solve", lambda *a, **k: solve(*a, **k)._replace(optimal=False))
     assert not st.Rationer(plan, "pyomo").ration("W", 20, EMPTY, pack_size=3).optimal
-    monkeypatch.setattr(Solver, "solve", lambda *a, **k: Outcome(False, None, None))
+    monkeypatch.setattr(Solver, "solve", lambda *a, **k: SolverResult(False, None, None))
     with pytest.raises(st.SolverError, match="Raise time_limit"):
         st.Rationer(plan, "pyomo", time_limit=1).ration("W", 20, EMPTY, pack_size=3)
 

@@ -4,13 +4,13 @@ from collections.abc import Iterable, Iterator, Mapping
 from functools import partial
 from typing import Any
 
-from stocktree.aliases import PathLike, Progress
-from stocktree.batch.executor import run_jobs
-from stocktree.batch.jobs import Job, Outcome, attempt
+from stocktree.base.aliases import PathLike, Progress
 from stocktree.batch.result import BatchResult, row_of
 from stocktree.comparison.compare import FIGURES, STEPS, compare
-from stocktree.files.load import load
+from stocktree.parallel.executor import run_jobs
+from stocktree.parallel.jobs import Job, Outcome, attempt
 from stocktree.problem.network import Network
+from stocktree.stages.load import load
 
 
 def compare_many(

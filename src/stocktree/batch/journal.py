@@ -8,9 +8,9 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
-from stocktree.aliases import PathLike
-from stocktree.atomic import write_bytes, write_text
+from stocktree.base.aliases import PathLike
 from stocktree.errors import InputError
+from stocktree.system.atomic import write_bytes, write_text
 
 _PLAIN_NAME = re.compile(r"(?!(con|prn|aux|nul|com\d|lpt\d)$)[a-z0-9][a-z0-9_-]{0,59}")
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from stocktree.batch.jobs import Outcome
+from stocktree.parallel.jobs import Outcome
 
 
 @dataclass(frozen=True)

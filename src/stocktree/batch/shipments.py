@@ -7,19 +7,19 @@ from typing import Any
 
 import pandas as pd
 
-from stocktree.batch.jobs import attempt
 from stocktree.batch.journal import plan_file
 from stocktree.batch.result import BatchResult, row_of
 from stocktree.errors import InputError, listing, located, warn
-from stocktree.files.cells import as_text
-from stocktree.files.names import Names
-from stocktree.files.options import ReadOptions
-from stocktree.files.sheets import Source
-from stocktree.files.stock import StockTable
+from stocktree.network_files.stock import StockTable
+from stocktree.parallel.jobs import attempt
 from stocktree.plan.plan import Plan
 from stocktree.problem.network import timeline_of
 from stocktree.problem.timeline import When
 from stocktree.rationing.rationer import Rationer
+from stocktree.tables.cells import as_text
+from stocktree.tables.names import Names
+from stocktree.tables.options import ReadOptions
+from stocktree.tables.sheets import Source
 
 _NO_SHIPMENT = dict.fromkeys(("node", "supplier", "requested", "shipment"))
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stocktree.aliases import Array, Progress
+from stocktree.base.aliases import Array, Progress
 from stocktree.bound.relaxation import Family, Relaxation, kinds_below
 from stocktree.bound.root import RootPlan
 from stocktree.bound.signals import Signal, signal_within

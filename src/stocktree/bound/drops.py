@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 from numpy import fft
 
-from stocktree.aliases import Array
+from stocktree.base.aliases import Array
 
 
 class Drop:

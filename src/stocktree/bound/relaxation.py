@@ -9,7 +9,7 @@ from functools import reduce
 
 import numpy as np
 
-from stocktree.aliases import Array
+from stocktree.base.aliases import Array
 from stocktree.bound.drops import Drop, on_cells
 from stocktree.bound.root import RootPlan, horizon_root, long_run_root
 from stocktree.bound.signals import Signal, binned_demands

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stocktree.aliases import Array, PeriodArray
+from stocktree.base.aliases import Array, PeriodArray
 from stocktree.bound.drops import Drop, on_cells
 from stocktree.bound.windows import Windows
 from stocktree.decomposition.long_run import best_lots, renewal_density

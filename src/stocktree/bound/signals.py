@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stocktree.aliases import Array
+from stocktree.base.aliases import Array
 from stocktree.decomposition.flows import Flows
 from stocktree.decomposition.grid import joint_echelon_sums
 from stocktree.lattice.convolution import independent_sum

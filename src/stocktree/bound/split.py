@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stocktree.aliases import Array
-from stocktree.jit import compiled, tight_kernel
+from stocktree.base.aliases import Array
+from stocktree.jit.kernels import compiled, tight_kernel
 
 
 class Split(NamedTuple):

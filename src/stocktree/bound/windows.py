@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stocktree.aliases import Array, PeriodNodeArray
+from stocktree.base.aliases import Array, PeriodNodeArray
 from stocktree.decomposition.recursion import Decomposition
 from stocktree.lattice.masses import Masses
 from stocktree.problem.supply import ROOT

@@ -6,9 +6,9 @@ from typing import Annotated
 from typer import Option
 
 import stocktree as st
+from stocktree.base.text import printable
 from stocktree.cli import options as o
 from stocktree.cli.output import end_batch, progress_bar, tell_notes
-from stocktree.text import printable
 
 
 def batch(

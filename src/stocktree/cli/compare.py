@@ -7,10 +7,10 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 import stocktree as st
+from stocktree.base.text import money, percent, text_table
 from stocktree.cli import options as o
 from stocktree.cli.output import check_outputs, end_batch, progress_bar, show
-from stocktree.files.writing import require_table_ending
-from stocktree.text import money, percent, text_table
+from stocktree.tables.writing import require_table_ending
 
 _COSTS = {"lower_bound": "Bound", "optimum": "Optimum", "plan_cost": "Best plan", "decomposition_cost": "Decomposition"}
 _SHARES = {"loose_bound": "Loose bound", "poor_policy": "Poor policy"}

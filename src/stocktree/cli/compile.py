@@ -9,7 +9,7 @@ def compile_ahead() -> None:
     import pandas as pd
 
     from stocktree.compiling.cache import folders
-    from stocktree.jit import large_job
+    from stocktree.jit.kernels import large_job
 
     demand = st.Table([0, 3], [0.8, 0.2])
     store = st.Node("A", "W", lead_time=1, holding_cost=1, backorder_cost=9, demand=demand)

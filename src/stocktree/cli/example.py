@@ -6,8 +6,8 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from stocktree.files.examples import copy_example, example_files, example_path
-from stocktree.text import printable
+from stocktree.base.text import printable
+from stocktree.network_files.examples import copy_example, example_files, example_path
 
 
 def example(

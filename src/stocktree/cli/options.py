@@ -6,8 +6,8 @@ from typing import Annotated
 from typer import Argument, Option
 
 from stocktree.errors import InputError, choice
-from stocktree.files.headers import ALL_FIELDS, normal_form
-from stocktree.files.options import ReadOptions
+from stocktree.tables.headers import ALL_FIELDS, normal_form
+from stocktree.tables.options import ReadOptions
 
 NetworkFile = Annotated[Path, Argument(metavar="NETWORK", help="A TOML or JSON instance, or a node table.")]
 PlanFile = Annotated[Path, Argument(metavar="PLAN", help="A plan from `solve --save`.")]

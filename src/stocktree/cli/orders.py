@@ -10,8 +10,8 @@ import stocktree as st
 from stocktree.cli import options as o
 from stocktree.cli.output import check_outputs, end_with_errors, progress_bar, say, show, tell_notes
 from stocktree.errors import InputError, quietly
-from stocktree.files.options import ReadOptions
-from stocktree.files.writing import require_table_ending
+from stocktree.tables.options import ReadOptions
+from stocktree.tables.writing import require_table_ending
 
 History = Annotated[Path | None, Option(metavar="FILE", help="Sales by location and period, and perhaps item.")]
 Forecast = Annotated[Path | None, Option(metavar="FILE", help="Your own, with intervals or past periods.")]

@@ -10,9 +10,9 @@ from typing import Any
 
 import typer
 
-from stocktree.aliases import Progress
+from stocktree.base.aliases import Progress
+from stocktree.base.text import printable
 from stocktree.errors import InputError
-from stocktree.text import printable
 
 _QUIET_SECONDS = 0.5
 

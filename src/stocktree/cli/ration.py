@@ -8,12 +8,12 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 import stocktree as st
+from stocktree.base.text import level_word, quantity, text_table
 from stocktree.cli import options as o
 from stocktree.cli.output import check_outputs, end_batch, show, tell_notes
 from stocktree.errors import located
-from stocktree.files.writing import require_table_ending
 from stocktree.problem.network import timeline_of
-from stocktree.text import level_word, quantity, text_table
+from stocktree.tables.writing import require_table_ending
 
 
 def ration(

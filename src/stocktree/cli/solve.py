@@ -10,7 +10,7 @@ import stocktree as st
 from stocktree.cli import options as o
 from stocktree.cli.output import check_outputs, progress_bar
 from stocktree.errors import quietly
-from stocktree.files.writing import require_table_ending
+from stocktree.tables.writing import require_table_ending
 
 if TYPE_CHECKING:
     from stocktree.simulation.history_check import HistoryCheck

@@ -5,7 +5,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass
 from typing import Any, TypeVar
 
-from stocktree.aliases import Progress
+from stocktree.base.aliases import Progress
+from stocktree.base.text import estimate, percent, quantity, text_table
 from stocktree.errors import SolverError, choice
 from stocktree.exact.pricing import exact_cost
 from stocktree.exact.reduction import reduce_demand
@@ -17,7 +18,6 @@ from stocktree.planning.decompose import papers_solution
 from stocktree.planning.solve import solve
 from stocktree.problem.network import Network
 from stocktree.rationing.rationer import Rationer
-from stocktree.text import estimate, percent, quantity, text_table
 
 T = TypeVar("T")
 

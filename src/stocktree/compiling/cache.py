@@ -18,8 +18,8 @@ from numba.core.caching import CompileResultCacheImpl
 from numba.core.registry import cpu_target
 from numba.core.serialize import dumps
 
-from stocktree.atomic import write_bytes
 from stocktree.errors import InputError
+from stocktree.system.atomic import write_bytes
 
 
 def folders() -> list[Path]:

@@ -8,7 +8,7 @@ from numba._dispatcher import compute_fingerprint
 from numba.core.compiler_lock import global_compiler_lock
 
 from stocktree.compiling import cache, linking
-from stocktree.kernels import KERNELS, stamp
+from stocktree.jit.stamp import KERNELS, stamp
 
 _registered: set[Any] = set()
 

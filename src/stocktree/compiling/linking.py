@@ -15,7 +15,7 @@ from numba.core.typing import templates
 from numba.extending import lower_builtin
 
 from stocktree.compiling.references import as_passed, passed
-from stocktree.kernels import Kernel
+from stocktree.jit.stamp import Kernel
 
 _NEEDLESS = (typed_passes.NopythonRewrites, untyped_passes.InlineInlinables)
 

@@ -13,9 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stocktree.aliases import Array, PeriodArray
+from stocktree.base.aliases import Array, PeriodArray
 from stocktree.decomposition.stage import FLAT, NodeProblem, Stage
-from stocktree.jit import kernel
+from stocktree.jit.kernels import kernel
 from stocktree.lattice.convolution import convolve_row, kernel_for
 from stocktree.lattice.curves import Curves
 from stocktree.lattice.masses import Masses, add_into, pad_rows, trim_row
@@ -139,7 +139,7 @@ def _backward(
     figures, starts, rows = np.zeros((periods, 6)), np.zeros(periods, np.int64), []
     for t in range(periods - 1, -1, -1):
         cost = _cost_of_positions(recursion, t, following, next_unit_cost, top[t])
-        choice = _best_orders(recursion, cost)
+        choice = _choose_level(recursion, cost)
         if not choice.proved:
             return False, following, figures, starts, starts, figures
         following, next_unit_cost = choice.best, recursion.unit_cost[t]
@@ -177,7 +177,7 @@ def _cost_of_positions(recursion: Recursion, t: int, following: Row, next_unit_c
 
 
 @kernel
-def _best_orders(recursion: Recursion, cost: Row) -> _Choice:
+def _choose_level(recursion: Recursion, cost: Row) -> _Choice:
     """The minimum over y >= u."""
     flat, step = recursion.flat, recursion.demand.step
     if cost.left >= -flat:

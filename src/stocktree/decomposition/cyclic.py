@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from stocktree.aliases import Array, PeriodArray
+from stocktree.base.aliases import Array, PeriodArray
 from stocktree.decomposition.backward import (
     NOTHING_FOLLOWS,
     Pass,

@@ -6,7 +6,7 @@ A bill of materials becomes a chain that counts in products (Rosling, 1989); `do
 
 import numpy as np
 
-from stocktree.aliases import Array, PeriodNodeArray
+from stocktree.base.aliases import Array, PeriodNodeArray
 from stocktree.problem.layout import Layout
 from stocktree.problem.supply import ROOT
 

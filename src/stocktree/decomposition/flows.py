@@ -9,7 +9,7 @@ from functools import cached_property, lru_cache, partial, reduce
 
 import numpy as np
 
-from stocktree.aliases import Array, PeriodNodeArray
+from stocktree.base.aliases import Array, PeriodNodeArray
 from stocktree.decomposition.echelons import Echelons
 from stocktree.decomposition.grid import Grid, joint_echelon_sums
 from stocktree.decomposition.kinds import node_kinds

@@ -8,10 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stocktree.aliases import Array
-from stocktree.errors import require_memory, warn
+from stocktree.base.aliases import Array
+from stocktree.errors import warn
 from stocktree.problem.demand import Demand, Outline, atoms_of, outline_of, outline_of_outcomes
 from stocktree.problem.layout import Layout
+from stocktree.system.machine import require_memory
 
 
 class _Spread(NamedTuple):

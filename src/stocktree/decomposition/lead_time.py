@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from stocktree.aliases import Array, PeriodArray
+from stocktree.base.aliases import Array, PeriodArray
 from stocktree.lattice.convolution import running_sums, window_sums
 from stocktree.lattice.curves import Curves, add, zero
 from stocktree.lattice.masses import Masses, deposit, stack

@@ -8,12 +8,12 @@ import math
 
 import numpy as np
 
-from stocktree.aliases import Array
+from stocktree.base.aliases import Array
 from stocktree.decomposition.stage import FLAT, NodeProblem, Stage
-from stocktree.errors import require_memory
 from stocktree.lattice.convolution import convolve_row
 from stocktree.lattice.curves import Curves
 from stocktree.lattice.masses import Masses
+from stocktree.system.machine import require_memory
 
 
 def solve_long_run(problem: NodeProblem) -> Stage:

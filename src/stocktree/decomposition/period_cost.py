@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stocktree.aliases import Array
+from stocktree.base.aliases import Array
 from stocktree.decomposition.flows import Flows
 from stocktree.lattice import curves
 from stocktree.lattice.curves import Curves

@@ -15,7 +15,7 @@ from functools import cached_property
 
 import numpy as np
 
-from stocktree.aliases import PeriodArray, PeriodNodeArray, Progress
+from stocktree.base.aliases import PeriodArray, PeriodNodeArray, Progress
 from stocktree.decomposition.cyclic import solve_cyclic
 from stocktree.decomposition.finite import solve_finite
 from stocktree.decomposition.flows import Flows
@@ -23,7 +23,7 @@ from stocktree.decomposition.long_run import solve_long_run
 from stocktree.decomposition.period_cost import customer_cost, period_cost
 from stocktree.decomposition.stage import FLAT, NodeProblem, Stage
 from stocktree.errors import InputError
-from stocktree.jit import large_job
+from stocktree.jit.kernels import large_job
 from stocktree.lattice.curves import Curves
 from stocktree.lattice.merge import best_split
 from stocktree.problem.feasible import require_enough_supply, require_usable_lots

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from stocktree.aliases import PeriodArray
+from stocktree.base.aliases import PeriodArray
 from stocktree.decomposition.lead_time import LeadTimeDemand
 from stocktree.lattice.curves import Curves
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stocktree.aliases import Array, Progress
+from stocktree.base.aliases import Array, Progress
 from stocktree.errors import InputError, SolverError
 from stocktree.exact.dynamic_program import Answer, evaluate, on_wide_enough_grid
 from stocktree.exact.period import Period

@@ -9,14 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stocktree.aliases import Array, Progress
+from stocktree.base.aliases import Array, Progress
 from stocktree.decomposition.flows import Flows
 from stocktree.errors import InputError, OutOfTime, SolverError
 from stocktree.exact.period import Period
 from stocktree.exact.result import ExactSolution
 from stocktree.exact.states import States
 from stocktree.exact.uncertainty import Uncertainty
-from stocktree.lost_sales.lone_store import best_orders
+from stocktree.lost_sales.lone_store import optimal_orders
 from stocktree.problem.layout import Layout
 from stocktree.problem.units import to_quantity
 
@@ -45,7 +45,7 @@ def solve_dp(
     _require_costs(layout)
     deadline = np.inf if time_limit is None else time.monotonic() + time_limit
 
-    if layout.size == 1 and layout.shortage.loses[0] and (found := best_orders(Flows(layout))) and found.proved:
+    if layout.size == 1 and layout.shortage.loses[0] and (found := optimal_orders(Flows(layout))) and found.proved:
         state = [layout.on_hand[0], *layout.pipeline[0], *[0] * layout.lead_time[0]][: layout.lead_time[0]]
         first = found.table.shipments[0, np.ravel_multi_index(state, found.table.axes[:, 3], mode="clip"), 0]
         return ExactSolution(

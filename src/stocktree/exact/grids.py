@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from stocktree.aliases import Array
+from stocktree.base.aliases import Array
 from stocktree.exact.uncertainty import Shock
-from stocktree.jit import tight_kernel
+from stocktree.jit.kernels import tight_kernel
 
 
 def extended(values: Array, axis: int, below: int, above: int, toll: float | None) -> Array:

@@ -11,11 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stocktree.aliases import Array
+from stocktree.base.aliases import Array
 from stocktree.exact.grids import expect, extended, multiply, sweep
 from stocktree.exact.states import CAPACITY, States
 from stocktree.exact.uncertainty import Uncertainty, rate
-from stocktree.jit import compiled
+from stocktree.jit.kernels import compiled
 from stocktree.problem.lead_times import hazards_of
 
 

@@ -4,13 +4,13 @@ from functools import cache
 
 import numpy as np
 
-from stocktree.aliases import Array, Progress
+from stocktree.base.aliases import Array, Progress
 from stocktree.exact.dynamic_program import Answer, evaluate, on_wide_enough_grid
 from stocktree.exact.period import Period
 from stocktree.exact.states import CAPACITY
 from stocktree.exact.uncertainty import Uncertainty
 from stocktree.plan.plan import Plan, solution_of
-from stocktree.rationing.engine import Engine
+from stocktree.rationing.compiled_policy import CompiledPolicy
 from stocktree.rationing.stock import Stock
 
 _STATES_AT_ONCE = 200_000
@@ -37,7 +37,7 @@ def exact_cost(plan: Plan, *, progress: Progress | None = None) -> float:
     """
     solution = solution_of(plan)
     layout, uncertainty = solution.layout, Uncertainty(solution.layout)
-    engine, ring = Engine(solution), Stock.blank(layout).ring
+    compiled_policy, ring = CompiledPolicy(solution), Stock.blank(layout).ring
 
     def decide(period: Period, state: list[Array], t: int) -> tuple[Array, Array]:
         """For each state: the cost of its shipments and of the stock that is kept, and the state after."""
@@ -52,7 +52,7 @@ def exact_cost(plan: Plan, *, progress: Progress | None = None) -> float:
             held[:, j] += sum(states.listed(j, later) for later in range(t, layout.lead_time[j]))
             if states.listed(j, t) and j not in layout.random_lead_times:
                 pipelines[:, ring[j] + layout.lead_time[j] - 1] = states.listed(j, t)
-        sent = engine.decide_each(t, t, stock, held, pipelines).astype(np.int64).T
+        sent = compiled_policy.decide_each(t, t, stock, held, pipelines).astype(np.int64).T
 
         cost, after = sum(uncertainty.order_costs(j, t, sent[j]) for j in range(layout.size)), list(state)
         for j in range(layout.size):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stocktree.aliases import Array
+from stocktree.base.aliases import Array
 from stocktree.problem import fields as check
 from stocktree.problem.demand import ByPeriod, Demand, Table, masses_of, outline_of, periods_of
 from stocktree.problem.network import Network, require_network

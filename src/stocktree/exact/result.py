@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from stocktree.text import money, quantity, text_table
+from stocktree.base.text import money, quantity, text_table
 
 
 @dataclass(frozen=True)

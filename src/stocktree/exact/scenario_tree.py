@@ -7,8 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from stocktree.aliases import PathLike
-from stocktree.atomic import replacing
+from stocktree.base.aliases import PathLike
 from stocktree.errors import InputError, OutOfTime, SolverError
 from stocktree.exact.result import ExactSolution
 from stocktree.exact.scenarios import Scenarios
@@ -16,6 +15,7 @@ from stocktree.exact.uncertainty import Uncertainty
 from stocktree.problem.layout import Layout
 from stocktree.problem.network import Network
 from stocktree.problem.units import to_quantity
+from stocktree.system.atomic import replacing
 
 
 def scenario_tree_model(network: Network, *, relax: bool = False) -> Any:
@@ -75,7 +75,7 @@ def solve_tree(uncertainty: Uncertainty, *, relax: bool = False, time_limit: flo
     tree, layout = Scenarios(uncertainty), uncertainty.layout
     # Only now, so that a refusal does not wait for Pyomo to load.
     from stocktree.exact.tree_model import TreeModel
-    from stocktree.highs import Solver
+    from stocktree.highs.solver import Solver
 
     size = {"scenarios": tree.scenarios, "tree_nodes": sum(tree.widths)}
     try:

@@ -6,7 +6,7 @@ from functools import reduce
 
 import numpy as np
 
-from stocktree.aliases import Array
+from stocktree.base.aliases import Array
 from stocktree.errors import InputError
 from stocktree.exact.uncertainty import Shock, TooLarge, Uncertainty, distinct
 

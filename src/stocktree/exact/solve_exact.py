@@ -1,6 +1,6 @@
 """The exact optimum by either method."""
 
-from stocktree.aliases import Progress
+from stocktree.base.aliases import Progress
 from stocktree.errors import InputError, choice
 from stocktree.exact.dynamic_program import solve_dp
 from stocktree.exact.reduction import reduce_demand

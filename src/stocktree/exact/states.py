@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stocktree.aliases import Array
+from stocktree.base.aliases import Array
 from stocktree.exact.uncertainty import TooLarge, Uncertainty
 
 MOST_STATES = 20_000_000

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from stocktree.aliases import Array
+from stocktree.base.aliases import Array
 from stocktree.errors import OutOfTime
 from stocktree.exact.lot_cuts import add_lot_cuts
 from stocktree.exact.scenarios import Scenarios

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stocktree.aliases import Array
+from stocktree.base.aliases import Array
 from stocktree.errors import InputError
 from stocktree.problem.demand import Demand, masses_of, outline_of, periods_of
 from stocktree.problem.feasible import require_enough_supply
@@ -28,7 +28,7 @@ class TooLarge(InputError):
 
 
 class Shock(NamedTuple):
-    """One source of chance, independent of all others. Outcome o takes `drops[o, i]` from `nodes[i]`."""
+    """One source of chance, independent of all others. SolverResult o takes `drops[o, i]` from `nodes[i]`."""
 
     nodes: tuple[int, ...]
     drops: Array

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stocktree.aliases import Array
+from stocktree.base.aliases import Array
 from stocktree.forecasting.smoothing import Forecasts
 
 _MOST_ORIGINS = 400

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stocktree.aliases import Array
+from stocktree.base.aliases import Array
 from stocktree.forecasting.outcomes import outcomes_of
 from stocktree.forecasting.smoothing import forecasts_from_every_origin
 from stocktree.problem.joint_demand import JointDemand

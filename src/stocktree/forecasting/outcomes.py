@@ -7,7 +7,7 @@ stores keep the ranks that they had together.
 
 import numpy as np
 
-from stocktree.aliases import Array
+from stocktree.base.aliases import Array
 from stocktree.forecasting.errors import (
     Errors,
     actual_ahead,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stocktree.aliases import Array
+from stocktree.base.aliases import Array
 
 _FADING = 0.2
 """The share of its weight that a cycle loses with each later one."""

@@ -4,7 +4,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from stocktree.aliases import Array
+from stocktree.base.aliases import Array
 from stocktree.forecasting.errors import weighted_moments
 
 _OUTCOMES = 96

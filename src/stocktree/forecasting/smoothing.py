@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stocktree.aliases import Array
+from stocktree.base.aliases import Array
 from stocktree.forecasting.seasons import seasonal_indices
-from stocktree.jit import compiled, tight_kernel
+from stocktree.jit.kernels import compiled, tight_kernel
 
 _GAINS = (0.0, 0.03, 0.1, 0.25, 0.5, 0.8)
 """A gain of 0 gives the mean of the whole history. It is the first model."""

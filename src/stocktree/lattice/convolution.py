@@ -6,8 +6,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from stocktree.aliases import Array
-from stocktree.jit import fastest, kernel, kernel_compiled_as
+from stocktree.base.aliases import Array
+from stocktree.jit.kernels import fastest, kernel, kernel_compiled_as
 from stocktree.lattice.masses import Masses, at_zero, pad_rows, trim_row
 
 F = TypeVar("F", bound=Callable[..., Any])

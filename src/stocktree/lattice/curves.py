@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stocktree.aliases import Array
-from stocktree.jit import fastest, kernel
+from stocktree.base.aliases import Array
+from stocktree.jit.kernels import fastest, kernel
 from stocktree.lattice.convolution import convolve
 from stocktree.lattice.masses import Masses, at_zero, deposit, overlay, pad_rows
 

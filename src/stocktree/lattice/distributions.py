@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from stocktree.aliases import Array
+from stocktree.base.aliases import Array
 from stocktree.lattice.masses import Masses, deposit, trimmed
 
 _LOG_TAIL = 31.0

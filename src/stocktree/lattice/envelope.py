@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from stocktree.aliases import Array
-from stocktree.jit import compiled, tight_kernel
+from stocktree.base.aliases import Array
+from stocktree.jit.kernels import compiled, tight_kernel
 
 
 def convex_slopes(slopes: Array) -> Array:

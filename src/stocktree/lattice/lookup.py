@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stocktree.aliases import Array
-from stocktree.jit import tight_kernel
+from stocktree.base.aliases import Array
+from stocktree.jit.kernels import tight_kernel
 from stocktree.lattice.curves import Curves
-from stocktree.machine import return_freed_memory
+from stocktree.system.machine import return_freed_memory
 
 
 class Lookup(NamedTuple):

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stocktree.aliases import Array
-from stocktree.jit import fastest, kernel, kernel_compiled_as
+from stocktree.base.aliases import Array
+from stocktree.jit.kernels import fastest, kernel, kernel_compiled_as
 
 TAIL = 1e-13
 """The share of a row's mass, at each end, that is folded into its outermost point."""

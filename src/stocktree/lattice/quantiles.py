@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stocktree.aliases import Array
-from stocktree.jit import tight_kernel
+from stocktree.base.aliases import Array
+from stocktree.jit.kernels import tight_kernel
 from stocktree.lattice.masses import Masses
 
 _BITS = 32

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stocktree.aliases import Array
+from stocktree.base.aliases import Array
 from stocktree.decomposition.flows import Flows
-from stocktree.jit import compiled, tight_kernel
+from stocktree.jit.kernels import compiled, tight_kernel
 from stocktree.lattice.convolution import window_sums
 from stocktree.lattice.masses import Masses
 from stocktree.plan.order_table import OrderTable
@@ -22,7 +22,7 @@ _MOST_STATES, _MOST_WORK = 600_000, 1.5e9
 _SETTLED, _MOST_PASSES, _DAMPING = 1e-7, 2000, 0.9
 
 
-class BestOrders(NamedTuple):
+class OptimalOrders(NamedTuple):
     table: OrderTable
     cost: float
     level: int
@@ -41,7 +41,7 @@ class _Store(NamedTuple):
     """By pipeline: its sum."""
 
 
-def best_orders(flows: Flows) -> BestOrders | None:
+def optimal_orders(flows: Flows) -> OptimalOrders | None:
     """None unless the network is such a store, with few enough states."""
     layout, demand, rules = flows.layout, flows.echelon[ROOT], flows.layout.ordering
     lead_time, holding, price = layout.lead_time[ROOT], layout.holding[0, ROOT], layout.unit_cost[0, ROOT]
@@ -80,7 +80,7 @@ def best_orders(flows: Flows) -> BestOrders | None:
             axes = np.array([(ROOT, wait, 0, count) for wait, count in enumerate((top, *shape))])
             table = OrderTable(axes, np.where(within, orders, 0).astype(np.int16).reshape(1, -1, 1))
             level = ((stock[:, None] + held).ravel() + orders)[within & (orders > 0)].max(initial=0)
-            return BestOrders(table, (low + high) / 2, int(level), lot == 0 and not layout.has_rules)
+            return OptimalOrders(table, (low + high) / 2, int(level), lot == 0 and not layout.has_rules)
         values += _DAMPING * (better - values - (better[0] - values[0]))
     return None
 

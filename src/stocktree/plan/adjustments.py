@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stocktree.aliases import NodeArray, PeriodNodeArray
+from stocktree.base.aliases import NodeArray, PeriodNodeArray
 from stocktree.decomposition.flows import Flows
 
 _CAP_SPREADS = 4

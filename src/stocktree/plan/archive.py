@@ -9,7 +9,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from stocktree.aliases import Array, PathLike
+from stocktree.base.aliases import Array, PathLike
 from stocktree.errors import InputError, located, quietly
 from stocktree.lattice.curves import Curves
 from stocktree.lattice.masses import Masses

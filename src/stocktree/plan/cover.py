@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stocktree.aliases import NodeArray, PeriodNodeArray
+from stocktree.base.aliases import NodeArray, PeriodNodeArray
 from stocktree.plan.policy import Policy
 from stocktree.problem.layout import Layout
 

@@ -5,7 +5,7 @@ from typing import Any, overload
 
 import numpy as np
 
-from stocktree.aliases import Array
+from stocktree.base.aliases import Array
 from stocktree.lattice.curves import Curves
 from stocktree.problem.units import to_quantity
 

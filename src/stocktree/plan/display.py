@@ -4,13 +4,13 @@ import html
 
 import numpy as np
 
+from stocktree.base.text import percent, printable, quantity, text_table
 from stocktree.plan.horizon_end import cut_note, first_cut_rows
 from stocktree.plan.policy import lots_of
 from stocktree.plan.solution import Solution
 from stocktree.plan.summary import figures, guarantee
 from stocktree.plan.targets import targets_of
 from stocktree.problem.layout import Layout
-from stocktree.text import percent, printable, quantity, text_table
 
 _MOST_SHOWN = 200
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from stocktree.aliases import NodeArray
+from stocktree.base.aliases import NodeArray
 from stocktree.errors import listing
 from stocktree.plan.policy import Policy, largest_lot
 from stocktree.problem.layout import Layout

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stocktree.aliases import Array
+from stocktree.base.aliases import Array
 from stocktree.problem.layout import Layout
 
 POSITION = -1

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from stocktree.aliases import PathLike, PeriodNodeArray
-from stocktree.atomic import replacing
+from stocktree.base.aliases import PathLike, PeriodNodeArray
+from stocktree.base.text import level_word
 from stocktree.errors import InputError
 from stocktree.plan import archive, display, summary
 from stocktree.plan.assessment import Assessment
@@ -20,7 +20,7 @@ from stocktree.problem.layout import Layout
 from stocktree.problem.network import Network, settings_of
 from stocktree.problem.timeline import When
 from stocktree.problem.units import to_quantity
-from stocktree.text import level_word
+from stocktree.system.atomic import replacing
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from stocktree.aliases import Array, PeriodArray, PeriodNodeArray
+from stocktree.base.aliases import Array, PeriodArray, PeriodNodeArray
 from stocktree.decomposition.flows import Flows
 from stocktree.decomposition.period_cost import customer_cost
 from stocktree.decomposition.recursion import Decomposition

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-from stocktree.aliases import PeriodNodeArray
+from stocktree.base.aliases import PeriodNodeArray
 from stocktree.decomposition.recursion import Decomposition, decompose_layout
 from stocktree.errors import quietly
 from stocktree.plan.assessment import Assessment

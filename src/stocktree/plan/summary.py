@@ -4,12 +4,12 @@ import math
 from collections.abc import Mapping
 from itertools import compress
 
+from stocktree.base.text import estimate, money, percent
 from stocktree.errors import listing
 from stocktree.plan.assessment import Assessment
 from stocktree.plan.policy import Policy
 from stocktree.plan.targets import missed_targets, misses, targets_of
 from stocktree.problem.layout import Layout
-from stocktree.text import estimate, money, percent
 
 NOTABLE_GAP = 0.02
 

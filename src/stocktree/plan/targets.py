@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from stocktree.base.text import money, percent
 from stocktree.errors import listing
 from stocktree.plan.assessment import Assessment
 from stocktree.plan.policy import Policy
 from stocktree.problem.layout import Layout
-from stocktree.text import money, percent
 
 TOLERANCE = 0.15
 """A target is missed once the share short exceeds what it allows by this much of that."""

@@ -1,6 +1,6 @@
 """The paper's procedure as a plan."""
 
-from stocktree.aliases import Progress
+from stocktree.base.aliases import Progress
 from stocktree.decomposition.recursion import Decomposition, decompose_layout
 from stocktree.errors import InputError, warn
 from stocktree.plan.assessment import Assessment

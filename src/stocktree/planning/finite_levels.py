@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from stocktree.aliases import PeriodNodeArray
+from stocktree.base.aliases import PeriodNodeArray
 from stocktree.plan.policy import Policy
 from stocktree.problem.layout import Layout
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from stocktree.aliases import Progress
+from stocktree.base.aliases import Progress
 from stocktree.plan.solution import Solution
 from stocktree.planning.budget import Budget
 from stocktree.planning.finite_levels import has_finite_levels, with_finite_levels
@@ -41,13 +41,13 @@ def _exact_plan(paper: Solution) -> Solution | None:
     if not paper.layout.is_beyond_paper:
         return None
     # These are compiled, and a plain chain should not wait for their imports.
-    from stocktree.lost_sales.lone_store import best_orders
+    from stocktree.lost_sales.lone_store import optimal_orders
     from stocktree.rules.chain import chain_policy, decomposes_exactly
 
     if decomposes_exactly(paper.decomposition):
         policy, cost = chain_policy(paper.decomposition)
         proved = cost is not None
-    elif found := best_orders(paper.decomposition.flows):
+    elif found := optimal_orders(paper.decomposition.flows):
         level, policy = np.full((1, 1), float(found.level)), _safe_plan(paper).policy
         policy = policy.shifted(level - np.nan_to_num(policy.level, neginf=0.0))
         policy = replace(policy, level=level, reorder=level - 1, order_table=found.table, root_reads_curve=False)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from stocktree.aliases import Progress
+from stocktree.base.aliases import Progress
 from stocktree.bound.ascent import priced_bound
 from stocktree.errors import warn
 from stocktree.exact.best_table import best_table

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stocktree.aliases import Array
+from stocktree.base.aliases import Array
 from stocktree.decomposition.flows import Flows
 from stocktree.plan.adjustments import Adjustments
 from stocktree.plan.policy import Policy, lots_of

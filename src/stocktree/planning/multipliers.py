@@ -11,9 +11,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from stocktree.aliases import Array, Progress
+from stocktree.base.aliases import Array, Progress
 from stocktree.decomposition.recursion import Decomposition, Variation
-from stocktree.jit import large_job
+from stocktree.jit.kernels import large_job
 from stocktree.planning.budget import Budget
 
 _WORK = 4e6

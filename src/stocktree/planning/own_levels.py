@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 import numpy as np
 
-from stocktree.aliases import Array, Progress
+from stocktree.base.aliases import Array, Progress
+from stocktree.base.text import estimate, percent
 from stocktree.errors import InputError, listing
 from stocktree.plan.plan import Plan, solution_of
 from stocktree.plan.policy import Policy, largest_lot
@@ -19,7 +20,6 @@ from stocktree.problem.supply import ROOT
 from stocktree.simulation.result import Simulation, summarise
 from stocktree.simulation.simulate import SIMULATING, replay_policy
 from stocktree.simulation.simulator import Simulator
-from stocktree.text import estimate, percent
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stocktree.aliases import Array, NodeArray, PeriodNodeArray, Progress
+from stocktree.base.aliases import Array, NodeArray, PeriodNodeArray, Progress
 from stocktree.decomposition.flows import Flows
 from stocktree.plan.policy import Policy, largest_lot
 from stocktree.plan.solution import Solution

@@ -3,7 +3,7 @@
 import math
 import time
 
-from stocktree.aliases import Progress
+from stocktree.base.aliases import Progress
 from stocktree.errors import choice
 from stocktree.plan.plan import Plan
 from stocktree.plan.solution import Solution

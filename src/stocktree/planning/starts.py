@@ -11,7 +11,7 @@ from itertools import islice
 
 import numpy as np
 
-from stocktree.aliases import PeriodNodeArray
+from stocktree.base.aliases import PeriodNodeArray
 from stocktree.decomposition.recursion import Decomposition, Variation
 from stocktree.plan.policy import Policy
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stocktree.aliases import Array, NodeArray
+from stocktree.base.aliases import Array, NodeArray
 from stocktree.plan.solution import Solution
 from stocktree.plan.targets import targets_of
 from stocktree.simulation.sample import Sample

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from stocktree.aliases import Array, Progress
+from stocktree.base.aliases import Array, Progress
 from stocktree.errors import quietly
 from stocktree.plan.policy import Policy
 from stocktree.plan.solution import Solution

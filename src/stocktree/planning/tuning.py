@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stocktree.aliases import Array, Progress
+from stocktree.base.aliases import Array, Progress
 from stocktree.decomposition.recursion import Decomposition
 from stocktree.plan.policy import Policy
 from stocktree.planning.budget import WIDE_GAP, Budget

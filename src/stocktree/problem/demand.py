@@ -8,12 +8,12 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from stocktree.aliases import Array
+from stocktree.base.aliases import Array
 from stocktree.errors import InputError
 from stocktree.lattice import distributions
 from stocktree.lattice.masses import Masses, deposit, stack
 from stocktree.problem import fields as check
-from stocktree.problem.fields import Numbers, PerPeriod, Series, assign
+from stocktree.problem.fields import Numbers, PeriodFigure, PerPeriod, assign
 
 _CELLS_PER_SD = 32
 _COUNTED_UP_TO = 256
@@ -88,7 +88,7 @@ def periods_of(demand: Demand) -> int | None:
 
 @dataclass(frozen=True, init=False)
 class _ByMean(Demand):
-    mean: Series
+    mean: PeriodFigure
 
     def __init__(self, mean: PerPeriod | None = None) -> None:
         assign(self, mean=check.series("mean", mean))
@@ -99,8 +99,8 @@ class _ByMean(Demand):
 
 @dataclass(frozen=True, init=False)
 class _ByMeanAndSd(Demand):
-    mean: Series
-    sd: Series
+    mean: PeriodFigure
+    sd: PeriodFigure
 
     def __init__(self, mean: PerPeriod | None = None, sd: PerPeriod | None = None) -> None:
         assign(self, mean=check.series("mean", mean), sd=check.series("sd", sd))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stocktree.aliases import NodeArray
+from stocktree.base.aliases import NodeArray
 from stocktree.errors import InputError, warn
 from stocktree.problem.layout import Layout
 from stocktree.problem.ordering import OrderingRules

@@ -12,19 +12,19 @@ from stocktree.errors import InputError, suggestion
 
 
 class ArrayOfNumbers(Protocol):
-    """A NumPy array or a pandas Series."""
+    """A NumPy array or a pandas PeriodFigure."""
 
     def __len__(self) -> int: ...
 
     def tolist(self) -> Any: ...
 
 
-Series: TypeAlias = float | tuple[float, ...]
+PeriodFigure: TypeAlias = float | tuple[float, ...]
 """One value for all periods, or one for each."""
 
 Numbers: TypeAlias = Sequence[float] | ArrayOfNumbers
 PerPeriod: TypeAlias = float | Numbers
-"""What a user may give for a `Series`."""
+"""What a user may give for a `PeriodFigure`."""
 
 MAX_NODES = 1_000_000
 MAX_HORIZON = 100_000
@@ -116,7 +116,7 @@ def amounts(field: str, value: Any) -> tuple[float, ...]:
         return tuple(amount(f"{field}, entry {place}", entry) for place, entry in enumerate(given, 1))
 
 
-def series(field: str, value: Any) -> Series:
+def series(field: str, value: Any) -> PeriodFigure:
     if not is_list(value):
         return amount(field, value)
     checked = amounts(field, value)

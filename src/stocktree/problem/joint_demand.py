@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from stocktree.aliases import Array
+from stocktree.base.aliases import Array
 from stocktree.errors import InputError, located
 from stocktree.problem import fields as check
 

@@ -6,17 +6,18 @@ from functools import cached_property
 
 import numpy as np
 
-from stocktree.aliases import Array, NodeArray, PeriodNodeArray
-from stocktree.errors import InputError, require_memory
+from stocktree.base.aliases import Array, NodeArray, PeriodNodeArray
+from stocktree.errors import InputError
 from stocktree.problem import fields as check
 from stocktree.problem.demand import outline_of
-from stocktree.problem.fields import Series
+from stocktree.problem.fields import PeriodFigure
 from stocktree.problem.network import Network, require_network
 from stocktree.problem.node import Node, lead_time_chances, longest_lead_time
 from stocktree.problem.ordering import OrderingRules, days_between_orders, review_cycle
 from stocktree.problem.shortage import Shortage, shortage_cost
 from stocktree.problem.supply import Supply
 from stocktree.problem.timeline import Timeline
+from stocktree.system.machine import require_memory
 
 _LONGEST_CYCLE = 1000
 
@@ -135,7 +136,7 @@ class Layout:
         columns = ([usual[f] if getattr(node, f) is None else getattr(node, f) for node in self.nodes] for f in usual)
         return [self._table(column, 1.0) for column in columns]
 
-    def _table(self, columns: Sequence[Series], scale: float | None = None) -> PeriodNodeArray:
+    def _table(self, columns: Sequence[PeriodFigure], scale: float | None = None) -> PeriodNodeArray:
         if all(isinstance(column, float) for column in columns):
             return np.array([columns]) * (scale or self.unit)
         table = np.empty((self.periods, self.size))

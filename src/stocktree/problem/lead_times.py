@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from stocktree.aliases import Array
+from stocktree.base.aliases import Array
 from stocktree.errors import InputError, located, warn
 from stocktree.problem import fields as check
 from stocktree.problem.demand import Demand, Fitted, atoms_of, masses_of, outline_of, periods_of

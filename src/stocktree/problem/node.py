@@ -6,14 +6,14 @@ from dataclasses import dataclass, fields
 from operator import attrgetter
 from typing import Any, Never, TypeAlias, TypedDict, Unpack
 
-from stocktree.aliases import Array
+from stocktree.base.aliases import Array
 from stocktree.errors import InputError, located
 from stocktree.problem import fields as check
 from stocktree.problem import rule_fields
 from stocktree.problem.demand import Demand
 from stocktree.problem.demand_schema import DemandLike, as_demand, warn_if_cut
 from stocktree.problem.echelon_cost import EchelonCost
-from stocktree.problem.fields import Numbers, PerPeriod, Series
+from stocktree.problem.fields import Numbers, PeriodFigure, PerPeriod
 from stocktree.problem.lead_times import chances_of, checked_lead_time
 
 SHORTAGE_FIELDS = ("backorder_cost", "service_level", "fill_rate", "lost_sale_cost")
@@ -117,11 +117,11 @@ class Node:
     name: str
     supplier: str | None
     lead_time: Any
-    holding_cost: Series
-    unit_cost: Series
+    holding_cost: PeriodFigure
+    unit_cost: PeriodFigure
     setup_cost: float
     demand: Demand | None
-    backorder_cost: Series | None
+    backorder_cost: PeriodFigure | None
     service_level: float | None
     fill_rate: float | None
     on_hand: float
@@ -129,12 +129,12 @@ class Node:
     echelon_cost: EchelonCost | None
     repaired_at: tuple[tuple[str, float], ...]
     loss: Demand | None
-    lost_sale_cost: Series | None
+    lost_sale_cost: PeriodFigure | None
     lead_time_sd: float
     pack_size: float | None
     min_shipment: float
-    max_shipment: Series | None
-    capacity: Series | None
+    max_shipment: PeriodFigure | None
+    capacity: PeriodFigure | None
     review_period: int
     first_review: int
     order_days: tuple[str, ...]
@@ -305,7 +305,7 @@ def inputs_of(node: Node) -> tuple[tuple[str, int], ...]:
     return ((node.supplier, 1),) if node.supplier else node.components
 
 
-def _limit(field: str, value: Any) -> Series | None:
+def _limit(field: str, value: Any) -> PeriodFigure | None:
     return None if value is None or (isinstance(value, float) and value == math.inf) else check.series(field, value)
 
 

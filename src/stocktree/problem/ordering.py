@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stocktree.aliases import Array, NodeArray, PeriodNodeArray
+from stocktree.base.aliases import Array, NodeArray, PeriodNodeArray
 from stocktree.errors import InputError
-from stocktree.jit import tight_kernel
+from stocktree.jit.kernels import tight_kernel
 from stocktree.problem.node import Node, states_rules
 from stocktree.problem.rule_fields import WEEKDAYS
 from stocktree.problem.timeline import Timeline

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from stocktree.aliases import Array
+from stocktree.base.aliases import Array
 from stocktree.errors import InputError
 from stocktree.lattice import distributions
 from stocktree.lattice.masses import Masses

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from stocktree.aliases import PeriodNodeArray
+from stocktree.base.aliases import PeriodNodeArray
 from stocktree.errors import InputError
-from stocktree.jit import tight_kernel
+from stocktree.jit.kernels import tight_kernel
 from stocktree.problem.demand import outline_of
-from stocktree.problem.fields import Series
+from stocktree.problem.fields import PeriodFigure
 from stocktree.problem.node import Node
 
 
@@ -46,7 +46,7 @@ class Shortage:
         return [node.name for node, served in pairs if node.loss and not served and outline_of(node.loss).mean.any()]
 
 
-def shortage_cost(node: Node, has_customers: bool) -> Series:
+def shortage_cost(node: Node, has_customers: bool) -> PeriodFigure:
     if node.fill_rate is not None and has_customers:
         raise InputError(
             f"node {node.name!r}: a fill_rate takes simulation to become a backorder cost. "

@@ -6,7 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from stocktree.aliases import Array, NodeArray
+from stocktree.base.aliases import Array, NodeArray
 from stocktree.problem.node import Node, inputs_of, longest_lead_time
 
 T = TypeVar("T")

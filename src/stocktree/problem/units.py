@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from stocktree.aliases import Array
+from stocktree.base.aliases import Array
 from stocktree.errors import InputError, warn
 from stocktree.problem.joint_demand import JointDemand
 from stocktree.problem.node import Node

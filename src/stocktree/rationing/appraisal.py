@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from stocktree.jit import tight_kernel
+from stocktree.jit.kernels import tight_kernel
 from stocktree.lattice.lookup import Lookup, value_at
 from stocktree.rationing.arrays import Allocation, PolicyArrays, customer_entry
-from stocktree.rationing.extras import Extras
+from stocktree.rationing.features import Features
 from stocktree.rationing.marginal import segment_above, slope_of
 from stocktree.rationing.packs import cost_of
 from stocktree.rationing.rules import claim_under_rules, load_curves, ration_stock
@@ -58,7 +58,7 @@ def ration_and_appraise(
 def ration_twice(
     policy: PolicyArrays,
     curves: Lookup,
-    extras: Extras,
+    features: Features,
     allocation: Allocation,
     j: int,
     t: int,
@@ -68,8 +68,8 @@ def ration_twice(
     """Under the rules: the cost of the shortage, that with one more unit, and whether the shipments are proved best."""
     cost, cost_with_more, proved = 0.0, 0.0, True
     for more in (1.0, 0.0):
-        proved = ration_stock(policy, curves, extras, allocation, j, t, t, stock + more)
-        cost, cost_with_more = cost_under_rules(policy, curves, extras, allocation, j, t, stock + more, planned), cost
+        proved = ration_stock(policy, curves, features, allocation, j, t, t, stock + more)
+        cost, cost_with_more = cost_under_rules(policy, curves, features, allocation, j, t, stock + more, planned), cost
     return cost, cost_with_more, proved
 
 
@@ -77,7 +77,7 @@ def ration_twice(
 def cost_under_rules(
     policy: PolicyArrays,
     curves: Lookup,
-    extras: Extras,
+    features: Features,
     allocation: Allocation,
     j: int,
     t: int,
@@ -93,12 +93,12 @@ def cost_under_rules(
     claim_under_rules(
         policy,
         curves,
-        extras,
+        features,
         allocation,
         j,
         t,
         t,
-        min(max(stock, 0.0), extras.rules.capacity[t % len(extras.rules.capacity), j]),
+        min(max(stock, 0.0), features.rules.capacity[t % len(features.rules.capacity), j]),
     )
     cost, own = 0.0, customer_entry(policy, j)
     for i in range(policy.child_count[j]):

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stocktree.aliases import Array, NodeArray, PeriodNodeArray
+from stocktree.base.aliases import Array, NodeArray, PeriodNodeArray
 from stocktree.errors import InputError, choice
-from stocktree.jit import tight_kernel
+from stocktree.jit.kernels import tight_kernel
 from stocktree.lattice.curves import Curves
 from stocktree.plan.cover import Cover, CoverRule
 from stocktree.plan.policy import Policy

@@ -6,21 +6,21 @@ van Jaarsveld and Arts, 2024). Levels, rules and rationing then work on that pos
 
 import numpy as np
 
-from stocktree.jit import tight_kernel
+from stocktree.jit.kernels import tight_kernel
 from stocktree.lattice.lookup import value_at
 from stocktree.rationing.arrays import PolicyArrays
-from stocktree.rationing.extras import Extras, Losses
+from stocktree.rationing.features import Features, Losses
 from stocktree.rationing.stock import Stock, due
 
 
 @tight_kernel
-def correction_for_losses(policy: PolicyArrays, extras: Extras, stock: Stock, j: int, t: int) -> float:
+def correction_for_losses(policy: PolicyArrays, features: Features, stock: Stock, j: int, t: int) -> float:
     """What node j adds to its position, so that it asks for what its `Adjustments` say."""
-    own, level, lost = extras.adjustments, policy.level[t, j], stock.lost[j]
+    own, level, lost = features.adjustments, policy.level[t, j], stock.lost[j]
     if not np.isfinite(level) or policy.reorder[t, j] < level - 1:  # a lot is not to be smoothed
         return float(lost - own.offset[j])
     below_level = level - stock.position[j] + stock.stranded[j]
-    lacking, mean = below_level - lost, extras.losses.mean[_row(extras.losses, t + stock.lead_time[j]), j]
+    lacking, mean = below_level - lost, features.losses.mean[_row(features.losses, t + stock.lead_time[j]), j]
     request = mean + min(own.response[j] * (lacking - mean) + own.offset[j], own.cap[j])
     return float(below_level - (request if lacking > 0 else min(request, lacking + mean)))
 

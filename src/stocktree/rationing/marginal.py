@@ -6,8 +6,8 @@ search is for the one slope at which the stock runs out, so its time does not de
 
 import numpy as np
 
-from stocktree.aliases import Array
-from stocktree.jit import tight_kernel
+from stocktree.base.aliases import Array
+from stocktree.jit.kernels import tight_kernel
 from stocktree.rationing.arrays import Allocation
 
 _GOLDEN = 0.6180339887498949

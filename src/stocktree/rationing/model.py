@@ -13,10 +13,10 @@ from stocktree.lattice.curves import Curves
 from stocktree.plan.plan import Plan, solution_of
 from stocktree.plan.solution import Solution
 from stocktree.problem.timeline import When
-from stocktree.rationing.engine import Engine
-from stocktree.rationing.extras import needs_extras
+from stocktree.rationing.compiled_policy import CompiledPolicy
+from stocktree.rationing.features import needs_features
 from stocktree.rationing.positions import as_policy_reads
-from stocktree.rationing.request import ByNode, Checker, Claims, Limits, Request
+from stocktree.rationing.questions import ByNode, Checker, Claims, Limits, Request
 
 _STEEPEST = 1e4
 """The steepest slope of a scaled objective. HiGHS tells slopes apart down to 1e-7."""
@@ -80,8 +80,8 @@ def rationing_model(
     """
     solution, limits = solution_of(plan), Limits(pack_size, min_shipment, max_shipment, capacity)
     request, claims = Checker(solution.layout).request(node, available, positions, period, limits), None
-    if needs_extras(solution.layout, solution.layout.has_rules):
-        engine = Engine(solution)
+    if needs_features(solution.layout, solution.layout.has_rules):
+        engine = CompiledPolicy(solution)
         request = as_policy_reads(engine, request, in_transit)
         if request.rules is not None and solution.layout.has_rules:
             claims = engine.claims(request)

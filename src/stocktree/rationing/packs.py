@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from stocktree.aliases import Array
-from stocktree.jit import tight_kernel
+from stocktree.base.aliases import Array
+from stocktree.jit.kernels import tight_kernel
 from stocktree.problem.ordering import rounded_down
 from stocktree.rationing.arrays import REACH, Allocation
 from stocktree.rationing.marginal import segment_above, slope_of

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from stocktree.aliases import NodeArray
+from stocktree.base.aliases import NodeArray
 from stocktree.errors import InputError, warn
-from stocktree.jit import compiled
+from stocktree.jit.kernels import compiled
 from stocktree.problem import fields as check
 from stocktree.problem.layout import Layout
+from stocktree.rationing.compiled_policy import CompiledPolicy
 from stocktree.rationing.counting import adjust_positions
-from stocktree.rationing.engine import Engine
-from stocktree.rationing.request import Request, limit_by_name
+from stocktree.rationing.questions import Request, limit_by_name
 from stocktree.rationing.stock import Stock
 
 
@@ -59,15 +59,15 @@ def stock_from(layout: Layout, on_hand: NodeArray, position: NodeArray, in_trans
     return stock
 
 
-def as_policy_reads(engine: Engine, request: Request, in_transit: Mapping[str, Any] | None) -> Request:
+def as_policy_reads(policy: CompiledPolicy, request: Request, in_transit: Mapping[str, Any] | None) -> Request:
     """With the positions of stores that lose sales corrected for their pipelines."""
-    layout = engine.layout
-    if engine.solution.policy.adjustments is None or not any(layout.shortage.loses):
+    layout = policy.layout
+    if policy.solution.policy.adjustments is None or not any(layout.shortage.loses):
         return request
     children, position = layout.supply.children[request.supplier], np.zeros(layout.size)
     position[children] = request.positions
     on_hand = position - echelon_positions(layout, np.zeros(layout.size), in_transit)
     stock = stock_from(layout, np.maximum(on_hand, 0.0), position, in_transit)
-    compiled(adjust_positions)(engine.arrays, engine.curves, engine.extras(), stock, request.row, request.row)
-    is_store = engine.arrays.child_count[children] == 0
+    compiled(adjust_positions)(policy.arrays, policy.curves, policy.features(), stock, request.row, request.row)
+    is_store = policy.arrays.child_count[children] == 0
     return request._replace(positions=request.positions + stock.correction[children] * is_store)

@@ -6,10 +6,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from stocktree.aliases import Array
+from stocktree.base.aliases import Array
 from stocktree.errors import choice, listing, warn
-from stocktree.jit import compiled, compiled_for
-from stocktree.locks import ProcessLock
+from stocktree.jit.kernels import compiled
 from stocktree.plan.horizon_end import first_cut_rows
 from stocktree.plan.plan import Plan, solution_of
 from stocktree.problem import fields as check
@@ -17,16 +16,17 @@ from stocktree.problem.ordering import OrderingRules
 from stocktree.problem.supply import ROOT
 from stocktree.problem.timeline import When
 from stocktree.problem.units import to_quantity, whole_units
-from stocktree.rationing import request as asked
+from stocktree.rationing import questions as asked
 from stocktree.rationing.appraisal import appraise, ration_and_appraise
-from stocktree.rationing.arrays import RULES, new_allocation
-from stocktree.rationing.engine import Engine
-from stocktree.rationing.extras import Extras
+from stocktree.rationing.arrays import RULES
+from stocktree.rationing.compiled_policy import CompiledPolicy
+from stocktree.rationing.features import Features
 from stocktree.rationing.positions import as_policy_reads, echelon_positions, stock_from
-from stocktree.rationing.request import ByNode, Limits, Request
+from stocktree.rationing.questions import ByNode, Limits, Request
 from stocktree.rationing.requests import request_of, ruled_request
 from stocktree.rationing.results import Decision, Rationing
 from stocktree.rationing.top import order_at_top
+from stocktree.system.locks import ProcessLock
 
 if TYPE_CHECKING:
     from stocktree.rationing.resolver import Resolver
@@ -72,10 +72,7 @@ class Rationer:
         self._method = choice("method", method, METHODS)
         self._rule = method if method in RULES else "marginal"
         self._time_limit = None if time_limit is None else check.amount("time_limit", time_limit)
-        self._engine = engine = Engine(solution, self._rule, priority)
-        self._ration_and_appraise = compiled_for(
-            ration_and_appraise, engine.arrays, engine.curves, new_allocation(2), 0, 0, 0.0
-        )
+        self._engine = CompiledPolicy(solution, self._rule, priority)
         self._blanks = {j: dict.fromkeys(self._layout.child_names(j), 0.0) for j in self._layout.supply.suppliers}
         self._first_cut = first_cut_rows(self._layout, solution.policy)
         self._takes_all = (solution.policy.level == np.inf) & self._layout.shares_supplier
@@ -169,7 +166,7 @@ class Rationer:
         if engine.is_plain and not rules.binds[ROOT]:
             decided = order_at_top(engine.arrays, engine.curves, None, state, row, row)
         else:
-            decided = compiled(order_at_top)(engine.arrays, engine.curves, engine.extras(rules), state, row, row)
+            decided = compiled(order_at_top)(engine.arrays, engine.curves, engine.features(rules), state, row, row)
         read = position + state.correction * layout.supply.per_product
         shipments = dict(zip(layout.names, to_quantity(state.shipped[top], unit).tolist(), strict=False))
         requested: dict[str, float] = (
@@ -225,7 +222,7 @@ class Rationer:
         if engine.is_plain:
             wanted = request_of(engine.arrays, j, row, position)
         else:
-            wanted = ruled_request(engine.arrays, engine.curves, engine.extras(rules), j, row, row, position)
+            wanted = ruled_request(engine.arrays, engine.curves, engine.features(rules), j, row, row, position)
         return float(to_quantity(np.array(wanted), self._layout.unit))
 
     def _cut(self, row: int, position: Array) -> tuple[str, ...]:
@@ -242,17 +239,17 @@ class Rationer:
         j, stock, count, unit = request.supplier, request.stock, len(request.positions), self._layout.unit
         allocation = engine.allocation(request.positions, ruled=request.rules is not None)
         # Balance is judged without the rules, so this comes first in any case.
-        cost, value, out_of_balance = self._ration_and_appraise(
+        cost, value, out_of_balance = compiled(ration_and_appraise)(
             engine.arrays, engine.curves, allocation, j, request.row, stock
         )
         wanted = allocation.wanted[:count]
         if request.rules is not None:  # with whole packs, one more unit is worth what a second solve saves
-            wanted, extras = wanted.copy(), engine.extras(request.rules)
+            wanted, features = wanted.copy(), engine.features(request.rules)
             if by_pyomo:
-                cost_with_more, _ = self._by_pyomo(request._replace(stock=stock + 1), extras)
-                cost, proved = self._by_pyomo(request, extras)
+                cost_with_more, _ = self._by_pyomo(request._replace(stock=stock + 1), features)
+                cost, proved = self._by_pyomo(request, features)
             else:
-                cost, cost_with_more, proved = engine.ration_twice(request, extras, allocation)
+                cost, cost_with_more, proved = engine.ration_twice(request, features, allocation)
             value, optimal = max(cost - cost_with_more, 0.0), optimal and proved
             wanted = allocation.over[:count] if self._layout.has_rules else wanted
         elif by_pyomo:
@@ -286,12 +283,12 @@ class Rationer:
         quantities.update(zip(self._blanks[j], to_quantity(cells, self._layout.unit).tolist(), strict=True))
         return quantities
 
-    def _by_pyomo(self, request: Request, extras: Extras) -> tuple[float, bool]:
+    def _by_pyomo(self, request: Request, features: Features) -> tuple[float, bool]:
         """Put the shipments into this thread's allocation. Gives their cost, and whether they are proved the best."""
         engine, count = self._engine, len(request.positions)
         allocation = engine.allocation(request.positions, ruled=True)
         allocation.shipped[:count], proved = self._pyomo().solve(request, engine.claims(request))
-        return engine.cost(request, extras, allocation, planned=self._layout.has_rules), proved
+        return engine.cost(request, features, allocation, planned=self._layout.has_rules), proved
 
     def _pyomo(self) -> "Resolver":
         with self._lock.own():

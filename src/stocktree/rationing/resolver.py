@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from stocktree.aliases import Array
+from stocktree.base.aliases import Array
 from stocktree.errors import SolverError
-from stocktree.highs import Solver
-from stocktree.locks import ProcessLock
+from stocktree.highs.solver import Solver
 from stocktree.plan.solution import Solution
 from stocktree.rationing.model import build, set_state
-from stocktree.rationing.request import Claims, Request
+from stocktree.rationing.questions import Claims, Request
+from stocktree.system.locks import ProcessLock
 
 _MOST_MODELS = 64
 

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any
 
+from stocktree.base.text import level_word, money, printable, quantity, text_table
 from stocktree.plan.horizon_end import cut_note
-from stocktree.text import level_word, money, printable, quantity, text_table
 
 if TYPE_CHECKING:
     import pandas as pd

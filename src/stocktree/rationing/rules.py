@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from stocktree.aliases import Array
-from stocktree.jit import tight_kernel
+from stocktree.base.aliases import Array
+from stocktree.jit.kernels import tight_kernel
 from stocktree.lattice.lookup import Lookup
 from stocktree.problem.ordering import rounded_down
 from stocktree.rationing.arrays import MARGINAL, PROPORTIONAL, Allocation, PolicyArrays, customer_entry
-from stocktree.rationing.extras import Extras
+from stocktree.rationing.features import Features
 from stocktree.rationing.marginal import allocate_marginally
 from stocktree.rationing.packs import allocate_packs, pull_towards
 from stocktree.rationing.requests import request_of, ruled_request
@@ -19,7 +19,7 @@ from stocktree.rationing.top import order_at_top
 def ration_stock(
     policy: PolicyArrays,
     curves: Lookup,
-    extras: Extras | None,
+    features: Features | None,
     allocation: Allocation,
     j: int,
     t: int,
@@ -34,10 +34,10 @@ def ration_stock(
     available = max(stock, 0.0)
     slots, wanted, in_packs = children, 0.0, False
     allocation.position[slots] = stock - available
-    if extras is not None and extras.limited[j]:
-        available = min(available, extras.rules.capacity[day % len(extras.rules.capacity), j])
+    if features is not None and features.limited[j]:
+        available = min(available, features.rules.capacity[day % len(features.rules.capacity), j])
         allocation.position[slots] = stock - available
-        in_packs = claim_under_rules(policy, curves, extras, allocation, j, t, day, available)
+        in_packs = claim_under_rules(policy, curves, features, allocation, j, t, day, available)
     else:
         for i in range(children):
             allocation.wanted[i] = request_of(policy, first + i, t, allocation.position[i])
@@ -52,9 +52,9 @@ def ration_stock(
 
     if policy.rule != MARGINAL:
         _by_rule_of_thumb(policy, allocation, j, t, slots, available, wanted)
-        if extras is not None and extras.limited[j]:
+        if features is not None and features.limited[j]:
             _round_to_rules(
-                extras,
+                features,
                 allocation,
                 first,
                 children,
@@ -63,7 +63,7 @@ def ration_stock(
             )
     elif wanted > available:
         load_curves(policy, curves, allocation, j, t, slots)
-        if extras is not None and in_packs:
+        if features is not None and in_packs:
             for i in range(children):
                 allocation.tilt[i] -= allocation.pull[i]
             return allocate_packs(curves.values, allocation, slots, available, policy.tie[j])
@@ -75,7 +75,7 @@ def ration_stock(
 def claim_under_rules(
     policy: PolicyArrays,
     curves: Lookup,
-    extras: Extras,
+    features: Features,
     allocation: Allocation,
     j: int,
     t: int,
@@ -83,7 +83,7 @@ def claim_under_rules(
     available: float,
 ) -> bool:
     """Set each child's rule and request. Gives whether any is more than a limit."""
-    rules, children, in_packs = extras.rules, policy.child_count[j], False
+    rules, children, in_packs = features.rules, policy.child_count[j], False
     load_curves(policy, curves, allocation, j, t, children)
     allocation.pack[children], allocation.least[children], allocation.setup[children] = 1.0, 1.0, 0.0
     for i in range(children):
@@ -94,7 +94,7 @@ def claim_under_rules(
             rules.setup[k],
             0.0,
         )
-        request = allocation.over[i] = ruled_request(policy, curves, extras, k, t, day, allocation.position[i])
+        request = allocation.over[i] = ruled_request(policy, curves, features, k, t, day, allocation.position[i])
         allocation.wanted[i] = rounded_down(min(request, available), rules.pack[k], rules.least[k])
         if allocation.wanted[i] and rules.binds[k]:
             pull_towards(
@@ -126,9 +126,11 @@ def _by_rule_of_thumb(
 
 
 @tight_kernel
-def _round_to_rules(extras: Extras, allocation: Allocation, first: int, children: int, day: int, spare: float) -> None:
+def _round_to_rules(
+    features: Features, allocation: Allocation, first: int, children: int, day: int, spare: float
+) -> None:
     """Round each share down, and then up where what is left allows, those that lost most first."""
-    most = extras.rules.most[day % len(extras.rules.most)]
+    most = features.rules.most[day % len(features.rules.most)]
     for i in range(children):
         whole = rounded_down(min(allocation.shipped[i], most[first + i]), allocation.pack[i], allocation.least[i])
         allocation.shipped[i], allocation.excess[i], spare = whole, allocation.shipped[i] - whole, spare - whole
@@ -170,7 +172,7 @@ def load_curves(policy: PolicyArrays, curves: Lookup, allocation: Allocation, j:
 def decide_each(
     policy: PolicyArrays,
     curves: Lookup,
-    extras: Extras | None,
+    features: Features | None,
     allocation: Allocation,
     stock: Stock,
     t: int,
@@ -185,14 +187,14 @@ def decide_each(
             stock.on_hand[j], stock.position[j] = states[state, j], states[state, size + j]
         for slot in range(len(stock.pipeline)):
             stock.pipeline[slot] = states[state, 2 * size + slot]
-        decided = order_at_top(policy, curves, extras, stock, t, day)
+        decided = order_at_top(policy, curves, features, stock, t, day)
         for j in range(size):
             first, children = policy.first_child[j], policy.child_count[j]
             if children and not decided:
                 for i in range(children):
                     allocation.position[i] = stock.position[first + i] + stock.correction[first + i]
                 available = stock.on_hand[j] + stock.shipped[j] * (stock.lead_time[j] == 0)
-                ration_stock(policy, curves, extras, allocation, j, t, day, available)
+                ration_stock(policy, curves, features, allocation, j, t, day, available)
                 for i in range(children):
                     stock.shipped[first + i] = allocation.shipped[i]
             shipped[state, j] = stock.shipped[j]

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stocktree.aliases import Array, NodeArray
-from stocktree.jit import tight_kernel
+from stocktree.base.aliases import Array, NodeArray
+from stocktree.jit.kernels import tight_kernel
 from stocktree.problem.layout import Layout
 
 

@@ -2,34 +2,36 @@
 
 import numpy as np
 
-from stocktree.jit import tight_kernel
+from stocktree.jit.kernels import tight_kernel
 from stocktree.lattice.lookup import Lookup
 from stocktree.plan.order_table import POSITION, OrderTable
 from stocktree.problem.ordering import rounded_down
 from stocktree.problem.supply import ROOT
 from stocktree.rationing.arrays import MARGINAL, PolicyArrays
 from stocktree.rationing.counting import adjust_positions, leave_out_surpluses
-from stocktree.rationing.extras import Extras
+from stocktree.rationing.features import Features
 from stocktree.rationing.requests import request_of, ruled_request
 from stocktree.rationing.stock import Stock, due
 
 
 @tight_kernel
-def order_at_top(policy: PolicyArrays, curves: Lookup, extras: Extras | None, stock: Stock, t: int, day: int) -> bool:
+def order_at_top(
+    policy: PolicyArrays, curves: Lookup, features: Features | None, stock: Stock, t: int, day: int
+) -> bool:
     """Set `stock.correction`, and `stock.shipped` for the root, or for every part and the product.
 
     Gives True if the plan's table has decided all the other shipments too.
     """
     leave_out_surpluses(policy, stock, t)
-    if extras is None:
+    if features is None:
         stock.shipped[ROOT] = request_of(policy, ROOT, t, stock.position[ROOT] + stock.correction[ROOT])
         return False
-    table_applies = len(extras.table.axes) > 0 and (policy.rule == MARGINAL or len(stock.shipped) == 1)
-    if table_applies and _look_up(extras.table, stock, t):
+    table_applies = len(features.table.axes) > 0 and (policy.rule == MARGINAL or len(stock.shipped) == 1)
+    if table_applies and _look_up(features.table, stock, t):
         return True
-    if extras.adjusts:
-        adjust_positions(policy, curves, extras, stock, t, day)
-    _order_parts(policy, curves, extras, stock, t, day)
+    if features.adjusts:
+        adjust_positions(policy, curves, features, stock, t, day)
+    _order_parts(policy, curves, features, stock, t, day)
     return False
 
 
@@ -51,16 +53,16 @@ def _look_up(table: OrderTable, stock: Stock, t: int) -> bool:
 
 
 @tight_kernel
-def _order_parts(policy: PolicyArrays, curves: Lookup, extras: Extras, stock: Stock, t: int, day: int) -> None:
+def _order_parts(policy: PolicyArrays, curves: Lookup, features: Features, stock: Stock, t: int, day: int) -> None:
     """Assemble what the scarcest component allows, and order no part beyond what the slower ones will match."""
-    bill, rules = extras.bill, extras.rules
+    bill, rules = features.bill, features.rules
     for wait in range(len(stock.ready)):
         stock.ready[wait] = np.inf
     for j in range(bill.product + 1):
         stock.buildable[j], stock.held_up_by[j] = np.inf, -1
     for j in range(bill.product + 1):
         scale, total, pack = bill.per_product[j], bill.to_product[j], rules.pack[j]
-        wanted = ruled_request(policy, curves, extras, j, t, day, stock.position[j] + stock.correction[j] * scale)
+        wanted = ruled_request(policy, curves, features, j, t, day, stock.position[j] + stock.correction[j] * scale)
         if j < bill.product and (not rules.binds[j] or wanted == np.inf):  # a lot cannot wait for its match
             matched = np.ceil(max(stock.ready[total] * scale - stock.position[j], 0.0) / pack) * pack
             wanted = min(wanted, matched)

@@ -8,14 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from stocktree.aliases import Array, NodeArray, PeriodNodeArray, Progress
+from stocktree.base.aliases import Array, NodeArray, PeriodNodeArray, Progress
 from stocktree.errors import InputError, quietly
-from stocktree.files.dated import LIMITS, Dating, lists_of, undated
-from stocktree.files.history import HistoryRules
-from stocktree.files.options import DEFAULTS, ReadOptions
-from stocktree.files.outlook import reviews_from_today
-from stocktree.files.sales import Sales
-from stocktree.files.sheets import Source
+from stocktree.network_files.dated import LIMITS, Dating, lists_of, undated
 from stocktree.plan.cover import CoverRule
 from stocktree.plan.plan import Plan, solution_of
 from stocktree.plan.solution import Solution
@@ -26,12 +21,17 @@ from stocktree.problem.layout import Layout
 from stocktree.problem.network import Network
 from stocktree.problem.ordering import days_between_orders
 from stocktree.problem.timeline import When
-from stocktree.rationing.engine import Engine
+from stocktree.rationing.compiled_policy import CompiledPolicy
 from stocktree.rationing.rationer import Rationer
 from stocktree.replenishment.catalogue import Catalogue, Item
 from stocktree.replenishment.ledger import Books, Conditions, Ledger
 from stocktree.replenishment.results import Backtest, Chart, ItemResult, Run
 from stocktree.replenishment.today import mean_demand, todays_plan
+from stocktree.sales.history import HistoryRules
+from stocktree.sales.item_sales import Sales
+from stocktree.stages.outlook import reviews_from_today
+from stocktree.tables.options import DEFAULTS, ReadOptions
+from stocktree.tables.sheets import Source
 
 _TESTED = {"day": 91, "week": 26, "month": 24, None: 26}
 _MOST_TESTED_SHARE = 0.4
@@ -145,7 +145,7 @@ def _test_item(item: Item, known: list[Sales], cover: float, effort: float) -> I
             "static": _opened(conditions, static),
             "cover": Ledger(conditions, _cover_levels(layout, usual, cover), usual),
         }
-        by_static, by_cover = Engine(solution_of(static)), _cover_engine(solution_of(plan))
+        by_static, by_cover = CompiledPolicy(solution_of(static)), _cover_engine(solution_of(plan))
         forecasts, decisions = [], []
         for day, sales in enumerate(known):
             plan = todays_plan(item._replace(sales=sales), effort) if day else plan
@@ -228,22 +228,22 @@ def _cover_levels(layout: Layout, usual: NodeArray, cover: float) -> NodeArray:
     return layout.supply.echelon_totals(np.ceil(local / layout.unit - 1e-9) * layout.unit)
 
 
-def _cover_engine(solution: Solution) -> Engine:
+def _cover_engine(solution: Solution) -> CompiledPolicy:
     """A short supplier shares in proportion to the requests."""
     policy = solution.policy
     level = np.zeros(policy.level.shape)
     plain = replace(
         policy, level=level, reorder=level.copy(), knows_rules=True, root_reads_curve=False, adjustments=None
     )
-    return Engine(solution.revised(plain), "proportional")
+    return CompiledPolicy(solution.revised(plain), "proportional")
 
 
-def _set_levels(engine: Engine, levels: NodeArray) -> None:
+def _set_levels(compiled_policy: CompiledPolicy, levels: NodeArray) -> None:
     """Below its level a node orders up to it, rounded up to whole packs."""
-    layout, arrays = engine.layout, engine.arrays
+    layout, arrays = compiled_policy.layout, compiled_policy.arrays
     arrays.reorder[:] = np.rint(levels / layout.unit) - 1
     arrays.level[:] = arrays.aim[:] = arrays.reorder + np.ceil(layout.ordering.pack / layout.supply.per_product)
-    policy = replace(engine.solution.policy, level=arrays.level, reorder=arrays.reorder)
+    policy = replace(compiled_policy.solution.policy, level=arrays.level, reorder=arrays.reorder)
     for table, anew in zip(arrays.cover, CoverRule(layout).of(policy), strict=True):
         table[:] = anew
 

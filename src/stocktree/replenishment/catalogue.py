@@ -5,22 +5,22 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from stocktree.aliases import Progress
-from stocktree.batch.executor import run_jobs
-from stocktree.batch.jobs import Job, Outcome, attempt
+from stocktree.base.aliases import Progress
 from stocktree.errors import InputError, listing, warn
-from stocktree.files.dated import Dating, lists_of
-from stocktree.files.draft import Draft
-from stocktree.files.forecast import Forecast
-from stocktree.files.history import HistoryRules, sales_of
-from stocktree.files.inputs import Inputs
-from stocktree.files.item_costs import read_item_costs, with_changes
-from stocktree.files.options import ReadOptions
-from stocktree.files.sales import Sales
-from stocktree.files.sheets import Source
+from stocktree.network_files.dated import Dating, lists_of
+from stocktree.network_files.draft import Draft
+from stocktree.network_files.item_costs import read_item_costs, with_changes
+from stocktree.parallel.executor import run_jobs
+from stocktree.parallel.jobs import Job, Outcome, attempt
 from stocktree.problem.network import Network
 from stocktree.problem.timeline import periods_between
 from stocktree.problem.tree import supply_tree
+from stocktree.sales.history import HistoryRules, sales_of
+from stocktree.sales.item_sales import Sales
+from stocktree.sales.own_forecast import Forecast
+from stocktree.stages.inputs import Inputs
+from stocktree.tables.options import ReadOptions
+from stocktree.tables.sheets import Source
 
 _WORTH_WORKERS = 2500
 """Plans times nodes, below which starting processes takes longer than the work."""

@@ -4,13 +4,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stocktree.aliases import NodeArray, PeriodNodeArray
+from stocktree.base.aliases import NodeArray, PeriodNodeArray
 from stocktree.decomposition.flows import Flows
-from stocktree.jit import compiled
+from stocktree.jit.kernels import compiled
 from stocktree.plan.policy import Policy
 from stocktree.problem.layout import Layout
-from stocktree.rationing.engine import Engine
-from stocktree.rationing.extras import extras_of
+from stocktree.rationing.compiled_policy import CompiledPolicy
+from stocktree.rationing.features import features_of
 from stocktree.rationing.stock import Stock, due
 from stocktree.simulation.kernel import play_period
 from stocktree.simulation.records import NetworkArrays, Results
@@ -37,7 +37,7 @@ class Conditions:
         flows, network = Flows(layout), NetworkArrays.of(layout)
         self.layout, self.watch = layout, Watch.of(flows).arrays
         self.network = network._replace(opening_pipeline=0 * network.opening_pipeline)
-        self.extras = extras_of(layout, None, policy, layout.ordering)
+        self.features = features_of(layout, None, policy, layout.ordering)
         demand = np.round(sales / layout.unit, 9)[None]
         self.paths = Sampler(flows, policy).complete(demand, np.arange(len(sales)), np.random.default_rng(0))
 
@@ -58,14 +58,14 @@ class Ledger:
             "in_transit": {name: np.round(np.array(own) * layout.unit, 9).tolist() for name, own in on_the_way.items()},
         }
 
-    def decided_by(self, engine: Engine) -> NodeArray:
+    def decided_by(self, policy: CompiledPolicy) -> NodeArray:
         """The shipments of a plan that was made before the first period, under today's rules."""
         layout, stock = self._layout, self._stock
         on_hand = np.floor(stock.on_hand + 1e-9)
         pipelines = np.rint([[quantity for j in range(layout.size) for quantity in self._on_the_way(j)]])
         rules = layout.rules_in(np.array([self._period])) if layout.has_rules else None
-        row = engine.solution.time.row(self._period + 1)
-        shipped = engine.decide_each(row, 0, on_hand[None], (on_hand + np.rint(stock.transit))[None], pipelines, rules)
+        row = policy.solution.time.row(self._period + 1)
+        shipped = policy.decide_each(row, 0, on_hand[None], (on_hand + np.rint(stock.transit))[None], pipelines, rules)
         return np.asarray(shipped[0] * layout.unit)
 
     def play(self, shipments: NodeArray) -> None:
@@ -73,7 +73,7 @@ class Ledger:
         stock.shipped[:] = self._results.trace.shipped[0, self._period] = np.round(shipments / self._layout.unit, 9)
         compiled(play_period)(
             conditions.network,
-            conditions.extras,
+            conditions.features,
             conditions.watch,
             conditions.paths,
             stock,

@@ -6,13 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from stocktree.aliases import Array, NodeArray, Progress
+from stocktree.base.aliases import Array, NodeArray, Progress
 from stocktree.errors import InputError, listing, located, quietly, warn
-from stocktree.files.history import HistoryRules
-from stocktree.files.names import Names
-from stocktree.files.options import DEFAULTS, ReadOptions
-from stocktree.files.sheets import Source
-from stocktree.files.stock import StockTable
+from stocktree.network_files.stock import StockTable
 from stocktree.plan.plan import solution_of
 from stocktree.plan.solution import Solution
 from stocktree.problem import fields as check
@@ -26,6 +22,10 @@ from stocktree.rationing.results import Rationing
 from stocktree.replenishment.catalogue import Catalogue, Item, source_name
 from stocktree.replenishment.results import Chart, ItemResult, Orders, Run
 from stocktree.replenishment.today import mean_demand, todays_plan
+from stocktree.sales.history import HistoryRules
+from stocktree.tables.names import Names
+from stocktree.tables.options import DEFAULTS, ReadOptions
+from stocktree.tables.sheets import Source
 
 _CHARTED = 60
 """Past periods that a report draws."""

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from stocktree.aliases import Array
-from stocktree.batch.jobs import Outcome
-from stocktree.files.periods import Calendar
-from stocktree.text import level_word, money, percent, quantity, text_table
+from stocktree.base.aliases import Array
+from stocktree.base.text import level_word, money, percent, quantity, text_table
+from stocktree.calendars.periods import Calendar
+from stocktree.parallel.jobs import Outcome
 
 ORDER_COLUMNS = (
     *("name", "supplier", "quantity", "forecast", "safety_stock", "position", "level"),

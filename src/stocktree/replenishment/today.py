@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from stocktree.aliases import PeriodNodeArray
-from stocktree.files.outlook import outlook
-from stocktree.jit import large_job
+from stocktree.base.aliases import PeriodNodeArray
+from stocktree.jit.kernels import large_job
 from stocktree.plan.plan import Plan
 from stocktree.plan.solution import Solution
 from stocktree.planning.solve import plan_to_act_on
 from stocktree.replenishment.catalogue import Item
+from stocktree.stages.outlook import outlook
 
 
 def todays_plan(item: Item, effort: float) -> Plan:

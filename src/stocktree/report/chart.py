@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stocktree.files.periods import Calendar
+from stocktree.base.text import quantity
+from stocktree.calendars.periods import Calendar
 from stocktree.replenishment.results import Chart
-from stocktree.text import quantity
 
 WIDTH, HEIGHT = 420, 170
 _LEFT, _TOP, _BOTTOM = 56, 8, 148

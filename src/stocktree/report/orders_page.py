@@ -4,7 +4,8 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from stocktree.aliases import PathLike
+from stocktree.base.aliases import PathLike
+from stocktree.base.text import money, percent, quantity
 from stocktree.replenishment.results import (
     Backtest,
     Orders,
@@ -18,7 +19,6 @@ from stocktree.replenishment.results import (
 )
 from stocktree.report.chart import HEIGHT, WIDTH, Drawing, drawing_of
 from stocktree.report.rendering import write_page
-from stocktree.text import money, percent, quantity
 
 Row = Mapping[str, Any]
 _MOST_CHARTED = 300

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from stocktree.aliases import PathLike, Progress
+from stocktree.base.aliases import PathLike, Progress
 from stocktree.errors import InputError
 from stocktree.plan.plan import Plan
 

@@ -10,7 +10,8 @@ from markupsafe import Markup
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from stocktree.aliases import PathLike, Progress
+from stocktree.base.aliases import PathLike, Progress
+from stocktree.base.text import estimate, money, percent, quantity
 from stocktree.plan import summary
 from stocktree.plan.plan import Plan, solution_of
 from stocktree.plan.solution import Solution
@@ -19,7 +20,6 @@ from stocktree.report.rendering import write_page
 from stocktree.simulation.history_check import HistoryCheck
 from stocktree.simulation.result import Simulation
 from stocktree.simulation.simulate import simulate
-from stocktree.text import estimate, money, percent, quantity
 
 _WIDTH = 5.2
 """Inches. Narrow enough that a figure's text can still be read on a phone."""

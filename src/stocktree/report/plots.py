@@ -8,11 +8,11 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.ticker import MaxNLocator
 
+from stocktree.base.text import estimate, printable, quantity
 from stocktree.plan.curve import Curve
 from stocktree.plan.plan import Plan, solution_of
 from stocktree.problem.layout import Layout
 from stocktree.problem.timeline import When
-from stocktree.text import estimate, printable, quantity
 
 if TYPE_CHECKING:
     from stocktree.comparison.compare import Comparison

@@ -5,9 +5,9 @@ from typing import Any
 
 import jinja2
 
-from stocktree.aliases import PathLike
-from stocktree.atomic import write_text
-from stocktree.text import printable
+from stocktree.base.aliases import PathLike
+from stocktree.base.text import printable
+from stocktree.system.atomic import write_text
 
 
 def write_page(template: str, path: PathLike, **content: Any) -> None:

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from stocktree.aliases import NodeArray
+from stocktree.base.aliases import NodeArray
 from stocktree.decomposition.flows import Flows
 from stocktree.decomposition.stage import Stage
 from stocktree.plan.policy import Policy

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stocktree.aliases import Array
+from stocktree.base.aliases import Array
 from stocktree.decomposition.recursion import Decomposition, solve_stage, split_penalty, total_of
 from stocktree.decomposition.stage import NodeProblem
 from stocktree.lattice.curves import Curves

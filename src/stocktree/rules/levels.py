@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stocktree.aliases import PeriodArray
+from stocktree.base.aliases import PeriodArray
 from stocktree.decomposition.flows import Flows
 from stocktree.decomposition.period_cost import column
 from stocktree.decomposition.recursion import Decomposition, solve_stage, split_penalty

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stocktree.aliases import Array, PeriodArray
+from stocktree.base.aliases import Array, PeriodArray
 from stocktree.decomposition.stage import NodeProblem, Stage
-from stocktree.jit import compiled
+from stocktree.jit.kernels import compiled
 from stocktree.lattice.curves import Curves, through_slopes, through_values
 from stocktree.lattice.envelope import convex_slopes
 from stocktree.lattice.masses import Masses, deposit

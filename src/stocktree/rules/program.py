@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from stocktree.aliases import Array
+from stocktree.base.aliases import Array
 from stocktree.decomposition.stage import NodeProblem
 from stocktree.lattice.curves import Curves, table_of
 from stocktree.rules.rule import Rule

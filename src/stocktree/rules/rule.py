@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stocktree.aliases import Array, PeriodArray
+from stocktree.base.aliases import Array, PeriodArray
 from stocktree.problem.layout import Layout
 from stocktree.problem.supply import ROOT
 

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stocktree.aliases import PeriodArray
+from stocktree.base.aliases import PeriodArray
 from stocktree.decomposition.recursion import Decomposition, Variation, node_problem
 from stocktree.decomposition.stage import FLAT, NodeProblem, Stage
-from stocktree.jit import large_job
+from stocktree.jit.kernels import large_job
 from stocktree.lattice.curves import Curves
 from stocktree.plan.policy import Policy
 from stocktree.problem.supply import ROOT

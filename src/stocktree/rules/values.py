@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stocktree.aliases import Array
-from stocktree.jit import tight_kernel
+from stocktree.base.aliases import Array
+from stocktree.jit.kernels import tight_kernel
 
 _DAMPING = 0.7
 """Orders in packs keep a rhythm of their own, and full steps would never settle."""

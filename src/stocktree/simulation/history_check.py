@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from stocktree.base.text import money, percent
 from stocktree.plan.plan import Plan, solution_of
 from stocktree.problem.joint_demand import JointDemand
 from stocktree.simulation.simulate import SCREENING, replay
 from stocktree.simulation.simulator import Simulator
-from stocktree.text import money, percent
 
 _PATHS = 400
 _LEAST_PATHS = 100

@@ -6,13 +6,13 @@ the decomposition's curves: for any policy, expected cost = lower bound + expect
 
 from typing import NamedTuple
 
-from stocktree.jit import tight_kernel
+from stocktree.jit.kernels import tight_kernel
 from stocktree.lattice.lookup import Lookup, value_at
 from stocktree.problem.ordering import unit_price
 from stocktree.problem.shortage import meet_demand
 from stocktree.problem.supply import ROOT
 from stocktree.rationing.arrays import Allocation, PolicyArrays
-from stocktree.rationing.extras import Extras
+from stocktree.rationing.features import Features
 from stocktree.rationing.rules import ration_stock
 from stocktree.rationing.stock import Stock
 from stocktree.rationing.top import order_at_top
@@ -32,7 +32,7 @@ def run_paths(
     net: NetworkArrays,
     policy: PolicyArrays,
     curves: Lookup,
-    extras: Extras | None,
+    features: Features | None,
     certificate: Certificate,
     watch: WatchArrays,
     paths: Paths,
@@ -45,24 +45,30 @@ def run_paths(
         weight = 1.0
         for period in range(paths.start[path], paths.demand.shape[1]):
             now = _Now(path, period, paths.rows[period], weight if period >= paths.warm_up else 0.0)
-            _add_up_echelons(extras, stock)
-            _ship(net, policy, curves, extras, certificate, stock, allocation, results, now)
-            _sell(net, extras, watch, paths, stock, results, now)
+            _add_up_echelons(features, stock)
+            _ship(net, policy, curves, features, certificate, stock, allocation, results, now)
+            _sell(net, features, watch, paths, stock, results, now)
             weight *= net.discount
         if len(certificate.closing.which):
-            _add_up_echelons(extras, stock)
+            _add_up_echelons(features, stock)
             results.costs.closing[path] = _closing_charge(certificate.closing, stock)
 
 
 @tight_kernel
 def play_period(
-    net: NetworkArrays, extras: Extras, watch: WatchArrays, paths: Paths, stock: Stock, results: Results, period: int
+    net: NetworkArrays,
+    features: Features,
+    watch: WatchArrays,
+    paths: Paths,
+    stock: Stock,
+    results: Results,
+    period: int,
 ) -> None:
     """One period of the first path, with the shipments in `stock.shipped`, which were decided elsewhere."""
-    _send_to_top(extras, stock)
-    for j in range(extras.bill.product + 1, len(stock.supplier)):
+    _send_to_top(features, stock)
+    for j in range(features.bill.product + 1, len(stock.supplier)):
         _send_down(stock, j, stock.shipped[j])
-    _sell(net, extras, watch, paths, stock, results, _Now(0, period, paths.rows[period], 1.0))
+    _sell(net, features, watch, paths, stock, results, _Now(0, period, paths.rows[period], 1.0))
 
 
 @tight_kernel
@@ -90,16 +96,16 @@ def _open(net: NetworkArrays, stock: Stock) -> None:
 
 
 @tight_kernel
-def _add_up_echelons(extras: Extras | None, stock: Stock) -> None:
+def _add_up_echelons(features: Features | None, stock: Stock) -> None:
     product = ROOT
-    if extras is not None:
-        product = extras.bill.product
+    if features is not None:
+        product = features.bill.product
     for j in range(len(stock.supplier) - 1, product, -1):
         stock.position[stock.supplier[j]] += stock.position[j]
-    if extras is not None:
+    if features is not None:
         for j in range(product - 1, -1, -1):
-            into = extras.bill.goes_into[j]
-            stock.position[j] += stock.position[into] * (extras.bill.per_product[j] / extras.bill.per_product[into])
+            into = features.bill.goes_into[j]
+            stock.position[j] += stock.position[into] * (features.bill.per_product[j] / features.bill.per_product[into])
 
 
 @tight_kernel
@@ -113,11 +119,11 @@ def _send(stock: Stock, j: int, quantity: float) -> None:
 
 
 @tight_kernel
-def _send_to_top(extras: Extras | None, stock: Stock) -> None:
+def _send_to_top(features: Features | None, stock: Stock) -> None:
     """The root's order. Each assembly takes its components."""
     _send(stock, ROOT, stock.shipped[ROOT])
-    if extras is not None:
-        bill = extras.bill
+    if features is not None:
+        bill = features.bill
         for j in range(bill.product):
             into = bill.goes_into[j]
             stock.on_hand[j] -= stock.shipped[into] * (bill.per_product[j] / bill.per_product[into])
@@ -151,7 +157,7 @@ def _ship(
     net: NetworkArrays,
     policy: PolicyArrays,
     curves: Lookup,
-    extras: Extras | None,
+    features: Features | None,
     certificate: Certificate,
     stock: Stock,
     allocation: Allocation,
@@ -162,19 +168,19 @@ def _ship(
     path, period, t, weight = now
     papers, tallies, trace = certificate.curves, results.tallies, results.trace
     prices, before = min(t, len(net.unit_cost) - 1), stock.position[ROOT]
-    decided = order_at_top(policy, curves if curves.which[ROOT] >= 0 else papers, extras, stock, t, period)
+    decided = order_at_top(policy, curves if curves.which[ROOT] >= 0 else papers, features, stock, t, period)
     order, price = stock.shipped[ROOT], net.unit_cost[prices, ROOT]
     ordering = setups = echelon = regret = 0.0
-    _send_to_top(extras, stock)
-    if extras is not None:
-        price = unit_price(extras.rules.breaks, price, order)
-        regret = (price - extras.root_price[prices]) * order
-        for j in range(1, extras.bill.product + 1):
+    _send_to_top(features, stock)
+    if features is not None:
+        price = unit_price(features.rules.breaks, price, order)
+        regret = (price - features.root_price[prices]) * order
+        for j in range(1, features.bill.product + 1):
             ordering += net.unit_cost[prices, j] * stock.shipped[j]
             setups += net.setup[j] * (stock.shipped[j] > 0)
     ordering, setups = ordering + price * order, setups + net.setup[ROOT] * (order > 0)
     regret += (
-        0.0 if net.stationary and extras is None else _order_regret(net, certificate, ROOT, t, before, before + order)
+        0.0 if net.stationary and features is None else _order_regret(net, certificate, ROOT, t, before, before + order)
     )
     tallies.order_regret[ROOT] += weight * regret
 
@@ -191,7 +197,7 @@ def _ship(
             ration_stock(
                 policy,
                 curves if curves.which[first] >= 0 else papers,
-                extras,
+                features,
                 allocation,
                 j,
                 t,
@@ -217,7 +223,7 @@ def _ship(
 
     for j in range(len(stock.supplier) if len(trace.shipped) else 0):
         trace.shipped[path, period, j] = stock.shipped[j]
-        may_order = extras is None or extras.rules.most[period % len(extras.rules.most), j] > 0
+        may_order = features is None or features.rules.most[period % len(features.rules.most), j] > 0
         trace.replenished[path, period, j] = (
             may_order and stock.position[j] + stock.correction[j] > policy.reorder[t, j]
         )
@@ -230,7 +236,7 @@ def _ship(
 @tight_kernel
 def _sell(
     net: NetworkArrays,
-    extras: Extras | None,
+    features: Features | None,
     watch: WatchArrays,
     paths: Paths,
     stock: Stock,
@@ -243,7 +249,7 @@ def _sell(
     held, owed = min(t, len(net.holding) - 1), min(t, len(net.backorder) - 1)
     holding = in_transit = backorder = lost_sales = 0.0
     for j in range(len(stock.supplier)):
-        demand, loses = paths.demand[path, period, j], extras is not None and net.loses[j]
+        demand, loses = paths.demand[path, period, j], features is not None and net.loses[j]
         returned = paths.returns[path, period, j] if len(paths.returns) else 0.0
         left, short, filled = meet_demand(stock.on_hand[j] + returned, demand, loses)
         on_hand, shortage = max(left, 0.0), net.backorder[owed, j] * short
@@ -272,7 +278,7 @@ def _sell(
             trace.stock[path, period, j] = left
             trace.transit[path, period, j] = stock.transit[j]
         stock.position[j] = left + stock.transit[j]
-        if extras is not None and net.random[j] >= 0:
+        if features is not None and net.random[j] >= 0:
             left += _receive_by_chance(net, stock, j, period, paths.delays[path, period, net.random[j]])
         stock.on_hand[j] = left + _receive(stock, j)
     results.costs.holding[path] += weight * holding

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stocktree.aliases import Array, NodeArray, PeriodNodeArray
+from stocktree.base.aliases import Array, NodeArray, PeriodNodeArray
 from stocktree.lattice.lookup import Lookup
 from stocktree.problem.layout import Layout
 from stocktree.problem.lead_times import hazards_of

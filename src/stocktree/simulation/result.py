@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any
 
-from stocktree.aliases import NodeArray
+from stocktree.base.aliases import NodeArray
+from stocktree.base.text import estimate, money, percent, quantity, text_table
 from stocktree.problem.layout import Layout
 from stocktree.simulation.sample import Sample
-from stocktree.text import estimate, money, percent, quantity, text_table
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from stocktree.aliases import Array
+from stocktree.base.aliases import Array
 from stocktree.simulation.records import Costs, Tallies, Trace
 
 

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from stocktree.aliases import Array
+from stocktree.base.aliases import Array
 from stocktree.decomposition.flows import Distributions, Flows
-from stocktree.errors import require_memory
-from stocktree.jit import compiled, tight_kernel
+from stocktree.jit.kernels import compiled, tight_kernel
 from stocktree.lattice.quantiles import Quantiles, quantile, quantile_table
 from stocktree.plan.policy import Policy, lots_of
 from stocktree.simulation.records import Paths
+from stocktree.system.machine import require_memory
 
 
 class Sampler:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stocktree.aliases import NodeArray
+from stocktree.base.aliases import NodeArray
 from stocktree.decomposition.flows import Flows
 from stocktree.lattice.curves import Curves, expected_shortfall
 from stocktree.lattice.lookup import curve_lookup

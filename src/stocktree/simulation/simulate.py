@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from stocktree.aliases import Array, Progress
+from stocktree.base.aliases import Array, Progress
 from stocktree.errors import InputError, listing
 from stocktree.plan.plan import Plan, solution_of
 from stocktree.plan.policy import Policy

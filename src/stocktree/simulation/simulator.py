@@ -10,27 +10,27 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from stocktree.aliases import NodeArray, Progress
+from stocktree.base.aliases import NodeArray, Progress
 from stocktree.decomposition.flows import Flows
 from stocktree.decomposition.long_run import lot_cost
 from stocktree.decomposition.period_cost import customer_cost, echelon_cost
 from stocktree.decomposition.recursion import Decomposition, is_large
-from stocktree.jit import compiled, large_job
+from stocktree.jit.kernels import compiled, large_job
 from stocktree.lattice.curves import Curves
 from stocktree.lattice.lookup import Lookup, curve_lookup
-from stocktree.machine import return_freed_memory, usable_cores
 from stocktree.plan.cover import CoverRule
 from stocktree.plan.policy import Policy
 from stocktree.problem.supply import ROOT
 from stocktree.rationing.arrays import PolicyArrays, curve_entries, new_allocation, policy_arrays
-from stocktree.rationing.extras import Extras, extras_of, for_policy, needs_extras
+from stocktree.rationing.features import Features, features_of, for_policy, needs_features
 from stocktree.rationing.stock import Stock
-from stocktree.simulation import kernel
+from stocktree.simulation.kernel import run_paths
 from stocktree.simulation.rare import unseen_costs
 from stocktree.simulation.records import Certificate, Costs, NetworkArrays, Paths, Results, Tallies
 from stocktree.simulation.sample import Sample
 from stocktree.simulation.sampling import Sampler
 from stocktree.simulation.service import Watch
+from stocktree.system.machine import return_freed_memory, usable_cores
 
 Job = TypeVar("Job")
 Done = TypeVar("Done")
@@ -50,7 +50,7 @@ class Runnable(NamedTuple):
     policy: PolicyArrays
     curves: Lookup
     """Only the claims on suppliers at which the curves differ from the certificate's."""
-    extras: Extras | None
+    features: Features | None
 
 
 class Simulator:
@@ -89,7 +89,7 @@ class Simulator:
         if layout.time.continues and periods:  # a replay may outlast the horizon
             rules = layout.rules_in(np.arange(max(periods, layout.periods)))
         self._rules = rules
-        self._extras: Extras | None = None
+        self._features: Features | None = None
         self._solved_to = np.stack([stage.solved_to for stage in stages], axis=1)
         self._certificate = _certificate(decomposition) if certifies else _without_regrets(decomposition.flows)
         self._cover = CoverRule(layout)
@@ -110,17 +110,17 @@ class Simulator:
             ):
                 for entry in (*layout.supply.children[j], layout.size + j):
                     changed[entry] = entries[entry]
-        extras = None
+        features = None
         # Repairs can lift a store above its level, and the root's position then depends on what lies below it.
         strands = any(layout.repairs) and not layout.is_chain
-        if policy.order_table or strands or needs_extras(layout, layout.rules_can_bind):
-            self._extras = self._extras or extras_of(layout, self.decomposition.flows, policy, self._rules)
-            extras = for_policy(self._extras, policy)
+        if policy.order_table or strands or needs_features(layout, layout.rules_can_bind):
+            self._features = self._features or features_of(layout, self.decomposition.flows, policy, self._rules)
+            features = for_policy(self._features, policy)
             # Only a rule makes the root read its curve.
             if not self._certificate.in_use or policy.curves[ROOT] is not stages[ROOT].cost:
                 changed[ROOT] = policy.curves[ROOT]
         table = curve_lookup(changed, layout.periods)
-        return Runnable(policy_arrays(self.layout, policy, rule, priority), table, extras)
+        return Runnable(policy_arrays(self.layout, policy, rule, priority), table, features)
 
     def retuned(self, runnable: Runnable, policy: Policy) -> Runnable:
         """For a policy with the same curves, under marginal allocation."""
@@ -132,7 +132,7 @@ class Simulator:
             holdback=policy.holdback,
             cover=self._cover.of(policy),
         )
-        return Runnable(arrays, runnable.curves, runnable.extras and for_policy(runnable.extras, policy))
+        return Runnable(arrays, runnable.curves, runnable.features and for_policy(runnable.features, policy))
 
     def batch_sizes(self, paths: int) -> list[int]:
         """Equal batches, in a multiple of four so that they keep threads evenly busy."""
@@ -190,8 +190,7 @@ class Simulator:
 
     def _run(self, runnable: Runnable, paths: Paths, trace: bool) -> Results:
         net, results = self._network, Results.blank(paths, trace)
-        run_paths = compiled(kernel.run_paths)
-        run_paths(
+        compiled(run_paths)(
             net,
             *runnable,
             self._certificate,
@@ -234,7 +233,7 @@ class Simulator:
         root, demand = self.decomposition.stages[ROOT], self.decomposition.flows.echelon[ROOT]
         mean, price = float(demand.mean()[0]), self.decomposition.flows.echelons.unit_cost[0, ROOT]
         reorder, level = runnable.policy.reorder[0, ROOT], runnable.policy.level[0, ROOT]
-        if runnable.extras:
+        if runnable.features:
             return float(root.least[0] + self.layout.ordering.setup[ROOT] + price * mean - root.total)
         if (reorder, level) == (root.reorder[0], root.level[0]):
             return 0.0

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stocktree.aliases import Array, NodeArray, PeriodNodeArray
-from stocktree.jit import compiled, tight_kernel
+from stocktree.base.aliases import Array, NodeArray, PeriodNodeArray
+from stocktree.jit.kernels import compiled, tight_kernel
 from stocktree.lattice.curves import expected_shortfall
 from stocktree.lattice.lookup import Lookup, curve_lookup, value_at
 from stocktree.plan.levels import local_levels

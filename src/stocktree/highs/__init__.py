@@ -1,0 +1,1 @@
+"""Solving a Pyomo model with HiGHS."""

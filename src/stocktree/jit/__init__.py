@@ -1,0 +1,1 @@
+"""Compiling with Numba, through its public interface."""

@@ -1,0 +1,120 @@
+"""A network as a file states it, before any history or forecast gives it demand."""
+
+import json
+import os
+import re
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from stocktree.base.aliases import PathLike
+from stocktree.errors import InputError, listing, located, warn
+from stocktree.network_files.dated import Dating
+from stocktree.problem import fields as check
+from stocktree.problem.joint_demand import JointDemand
+from stocktree.problem.network import Network, parts_of, settings_of
+from stocktree.problem.node import SHORTAGE_FIELDS, Node
+from stocktree.tables.decoding import decode, read_bytes
+
+
+class Sites(NamedTuple):
+    """The nodes of a network, and those of them that are expected to have customers."""
+
+    names: list[str]
+    stores: list[str]
+
+
+def expected_stores(names: list[str], suppliers: list[str | None], priced: list[bool]) -> list[str]:
+    """The nodes that put a price on shortage or, if none does, those that supply no other."""
+    supplying = set(suppliers)
+    return [name for name, own in zip(names, priced, strict=True) if own] or [n for n in names if n not in supplying]
+
+
+@dataclass(frozen=True)
+class Draft:
+    place: str
+    nodes: tuple[Node, ...]
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    distributions: Mapping[str, str] = field(default_factory=dict)
+    """The family named for a node whose figures are to come from a forecast."""
+    dating: Dating | None = None
+    """Where a plan is made afresh each period. Otherwise lists are for the horizon, as it is stated."""
+
+    @classmethod
+    def of(cls, network: Network) -> "Draft":
+        return cls("the network", network.nodes, settings_of(network))
+
+    @property
+    def sites(self) -> Sites:
+        names = [node.name for node in self.nodes]
+        priced = [any(getattr(node, field) is not None for field in SHORTAGE_FIELDS) for node in self.nodes]
+        return Sites(names, expected_stores(names, [node.supplier for node in self.nodes], priced))
+
+    def draft(self, period: str | None) -> "Draft":
+        """As `NodeTable.draft`. These figures count in periods already."""
+        return self.with_settings(period=period)
+
+    def with_settings(self, **settings: Any) -> "Draft":
+        return replace(
+            self, settings={**self.settings, **{key: value for key, value in settings.items() if value is not None}}
+        )
+
+    def with_demand(self, own: Mapping[str, Any], joint: JointDemand | None) -> "Draft":
+        """Demand from a history or a forecast, in place of any that these nodes had."""
+        given = {*own, *(joint.nodes if joint else ())}
+        replaced = [node.name for node in self.nodes if node.name in given and node.demand is not None]
+        if "joint_demand" in self.settings:
+            replaced.append("joint_demand")
+        if replaced:
+            warn(f"{self.place}: the demand stated for {listing(replaced)} gives way to the history or forecast.")
+        nodes = [
+            node.replace(demand=own.get(node.name))
+            if node.name in own or (node.name in given and node.demand)
+            else node
+            for node in self.nodes
+        ]
+        return replace(self, nodes=tuple(nodes), settings={**self.settings, "joint_demand": joint})
+
+    def network(self) -> Network:
+        with located(self.place):
+            network = Network(self.nodes, **self.settings)
+        served = {node.name for node in network if node.demand} | set(
+            network.joint_demand.nodes if network.joint_demand else ()
+        )
+        idle = [node.name for node in network if node.name not in served and not network.children(node.name)]
+        if idle:
+            warn(f"{self.place}: there is no history or demand for {listing(idle)}, so no stock is planned there.")
+        return network
+
+
+def open_instance(source: object, encoding: str | None) -> Draft | None:
+    """A network, or a TOML or JSON file. None for anything else, which may be a table."""
+    if isinstance(source, Network):
+        return Draft.of(source)
+    is_instance = isinstance(source, str | os.PathLike) and Path(source).suffix.lower() in (".toml", ".json")
+    return _read_instance(str(source), encoding) if is_instance else None
+
+
+def _read_instance(path: PathLike, encoding: str | None) -> Draft:
+    text = re.sub("\r\n?", "\n", decode(read_bytes(path), str(path), encoding))
+    is_json = str(path).lower().endswith(".json")
+    with located(str(path)):
+        try:
+            instance = json.loads(text, object_pairs_hook=_without_repeats) if is_json else tomllib.loads(text)
+        except InputError:
+            raise
+        except (ValueError, RecursionError) as error:
+            raise InputError(f"this is not valid {'JSON' if is_json else 'TOML'}: {error}. Correct it there.") from None
+        nodes, settings = parts_of(instance)
+        return Draft(str(path), tuple(map(Node.from_dict, check.node_entries(nodes))), settings)
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    table: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in table:
+            raise InputError(f"{key!r} is given twice, as {table[key]!r:.40} and {value!r:.40}. Keep one.")
+        table[key] = value
+    return table

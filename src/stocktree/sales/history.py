@@ -1,0 +1,248 @@
+"""A sales history as demand."""
+
+import re
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from stocktree.base.aliases import Array
+from stocktree.calendars.periods import Wanted
+from stocktree.errors import InputError, choice, listing, warn
+from stocktree.network_files.draft import Sites
+from stocktree.problem.demand import Demand, Fitted, Gamma
+from stocktree.problem.joint_demand import JointDemand
+from stocktree.problem.layout import Layout
+from stocktree.problem.network import Network
+from stocktree.problem.timeline import LENGTHS, Timeline, When, periods_between
+from stocktree.problem.units import decimal_places
+from stocktree.sales.item_sales import Sales, before_first_sales, name_stopped_stores
+from stocktree.sales.movements import demand_lines
+from stocktree.sales.series import Records, Series
+from stocktree.tables.cells import as_flag, without_noise
+from stocktree.tables.columns import words_of
+from stocktree.tables.headers import Kind
+from stocktree.tables.options import DEFAULTS, ReadOptions
+from stocktree.tables.sheets import Source
+from stocktree.tables.table import InputTable
+
+HISTORY = Kind(
+    "history",
+    ("location", "item", "period", "year", "quantity", "movement", "status", "uom", "out_of_stock", "in_stock"),
+    ("history", "sales", "saleshistory", "demand"),
+)
+_KEEPABLE = ("before-first-sale", "part-periods", "out-of-stock", "cancelled", "stray-dates")
+_STRONG_CORRELATION = 0.3
+
+
+class HistoryRules(NamedTuple):
+    missing: str = "zero"
+    since: When | None = None
+    keep: frozenset[str] = frozenset()
+
+    @classmethod
+    def checked(cls, missing: str, since: When | None, keep: str | Iterable[str]) -> "HistoryRules":
+        words = [keep] if isinstance(keep, str) else list(keep)
+        kept = {choice("thing to keep", str(word).replace("_", "-"), (*_KEEPABLE, "all")) for word in words}
+        return cls(choice("missing", missing, ("zero", "fill")), since, frozenset(_KEEPABLE if "all" in kept else kept))
+
+
+def read_history(
+    source: Source,
+    network: Network,
+    *,
+    item: str | int | None = None,
+    missing: str = "zero",
+    period: str | None = None,
+    since: When | None = None,
+    keep: str | Iterable[str] = (),
+    options: ReadOptions = DEFAULTS,
+) -> JointDemand:
+    """Read the sales at a network's nodes, in order, for `replay`.
+
+    Args:
+        source: A file or DataFrame of location, period and quantity, long or wide.
+        network: Gives the names of the locations, and perhaps the period, the start and the item.
+        item: Which item, if there are several.
+        missing: A period without a figure has no demand ("zero"), or the location's mean ("fill").
+        period: Adds dated sales up by "day", "week" or "month". By default the network's.
+        since: The first date, or number, of the history that is used.
+        keep: What to count although it is seldom demand: "before-first-sale", "part-periods", "out-of-stock",
+            "cancelled", "stray-dates", or "all".
+        options: Settles what is ambiguous in a file.
+
+    Returns:
+        The demand, with a row for each period.
+
+    Raises:
+        InputError: If the table is unreadable, wrong or ambiguous.
+
+    Example:
+        >>> import pandas as pd
+        >>> shop = st.Node("Shop", lead_time=1, holding_cost=1, backorder_cost=9, demand=st.Poisson(4))
+        >>> st.read_history(pd.DataFrame({"week": [2, 1], "qty": [5, 3]}), st.Network([shop])).values.tolist()
+        [[3.0], [5.0]]
+    """
+    layout, rules = Layout(network), HistoryRules.checked(missing, since, keep)
+    stores = [name for name, served in zip(layout.names, layout.has_customers, strict=True) if served]
+    wanted = Wanted(agreed_period(period, network.period), since, network.start, rules.keep)
+    history = open_history(source, Sites(layout.names, stores), wanted, options, item or network.item)
+    sales = sales_of(history, network.item if item is None and len(history.items) > 1 else item, rules)
+    return _from_plans_start(sales, layout.time, history.place).joint_demand()
+
+
+def agreed_period(asked: str | None, stated: str | None) -> str | None:
+    if asked is not None and stated not in (None, choice("period", asked, LENGTHS)):
+        raise InputError(
+            f"period is {asked!r}, but the network's lead times and costs count in {stated}s. Drop --period."
+        )
+    return asked or stated
+
+
+def _from_plans_start(sales: Sales, time: Timeline, place: str) -> Sales:
+    """Where both have dates, each period of the history meets the plan's own for that date."""
+    calendar = sales.calendar
+    if time.stationary or not (time.start and time.length and calendar.start):
+        return sales
+    skipped = -periods_between(time.start, time.length, calendar.start)
+    skipped = skipped % time.periods if time.cyclic else skipped
+    if not 0 <= skipped < calendar.size:
+        warn(f"{place} does not hold the plan's first {time.length}, {time.start}. Its own first stands in for it.")
+    elif skipped:
+        warn(f"{place}: the {skipped:,} {time.length}s before the plan's period 1 were left out.")
+        return Sales(sales.stores, sales.values[skipped:], calendar)
+    return sales
+
+
+def open_history(source: Source, sites: Sites, wanted: Wanted, options: ReadOptions, item: object = None) -> Series:
+    table = InputTable(source, HISTORY, options, sites.names)
+    for field in ("out_of_stock", "in_stock"):
+        if field in table.fields and not table.profiles[table.fields[field]].holds_flags:
+            del table.fields[field]
+    if "quantity" in table.fields and "quantity" not in options.columns:
+        _check_not_money(table)
+    return Series(table, ["quantity"], sites, wanted, item)
+
+
+def _check_not_money(table: InputTable) -> None:
+    column = table.profiles[table.fields["quantity"]]
+    insist = f"If it does count units, give --column 'quantity={column.title}'."
+    if column.shows_currency or table.measure(table.fields["quantity"]).money:
+        raise InputError(
+            f"{table.place}: {column.title!r} holds money, and a plan needs units. Add a quantity. {insist}"
+        )
+    if words_of(column.title) == "sales" and column.has_cents:
+        warn(f"{table.place}: {column.title!r} has cents, like money, but is read as units. {insist}")
+    if re.search(r"(?<!\d)000s?\b|thousand|million", column.title, re.IGNORECASE):
+        warn(
+            f"{table.place}: {column.title!r} is read as it stands, so stock and costs must count in the same multiple."
+        )
+
+
+def sales_of(history: Series, item: object, rules: HistoryRules, until: int | None = None) -> Sales:
+    """With `until`, as they were known when only so many periods had passed."""
+    place = history.place if item is None else f"{history.place}, item {item!r}"
+    records, calendar = history.of(item), history.calendar
+    if until is not None:
+        records, calendar = records.take(records.period < until), calendar._replace(size=until)
+    records = demand_lines(history, records, rules.keep)
+    if (negative := records.values[0] < 0).any():
+        first = int(negative.argmax())
+        warn(
+            f"{history.cell(records, first)}: negative sales, here {records.values[0, first]:g}, in {negative.sum():,} "
+            "cells. They count against the same period's sales, and a period's total below zero counts as zero."
+        )
+    flagged = None if "out-of-stock" in rules.keep else _out_of_stock(history, records)
+    if (blank := np.isnan(records.values[0])).any():
+        kept = ~blank if flagged is None else ~blank | flagged
+        records, flagged = records.take(kept), None if flagged is None else flagged[kept]
+    if not len(records.period):
+        raise InputError(f"{place} has no figures. Fill in its quantities.")
+
+    present = np.bincount(records.location) > 0
+    shape = (calendar.size, int(present.sum()))
+    cells = records.period * shape[1] + (present.cumsum() - 1)[records.location]
+    sold = records.values[0] if flagged is None else np.where(flagged, 0.0, records.values[0])
+    totals = np.maximum(without_noise(np.bincount(cells, sold, shape[0] * shape[1])), 0.0).reshape(shape)
+    gaps = np.bincount(cells, minlength=totals.size).reshape(shape) == 0
+    if flagged is not None:
+        totals = _without_stock_outs(history, records, flagged, cells, totals)
+        totals = _above_floors(totals, np.bincount(cells, np.nan_to_num(records.values[0]), totals.size).reshape(shape))
+    if rules.missing == "fill":
+        totals[gaps] = np.nan
+    sales = Sales(tuple(history.sites.names[j] for j in np.flatnonzero(present)), totals, calendar)
+    if "before-first-sale" not in rules.keep:
+        unopened = before_first_sales(sales, place)
+        totals[unopened], gaps = np.nan, gaps & ~unopened
+    if np.isnan(totals).all(axis=0).any():
+        store = sales.stores[np.isnan(totals).all(axis=0).argmax()]
+        raise InputError(f"{place}: {store!r} was out of stock in every period. Give more, or --keep out-of-stock.")
+    name_stopped_stores(sales, place)
+    if gaps.any():
+        _close_gaps(totals, gaps, rules.missing, place)
+    return sales
+
+
+def _close_gaps(totals: Array, gaps: Array, missing: str, place: str) -> None:
+    done = "count as no demand; --missing fill uses the mean"
+    if missing == "fill":
+        scale, known = 10 ** decimal_places(np.nan_to_num(totals)), (~np.isnan(totals)).sum(axis=0)
+        np.copyto(totals, np.floor(np.nansum(totals, axis=0) * scale / known + 0.5) / scale, where=gaps)
+        done = "were filled with each location's mean"
+    warn(f"{place}: {gaps.sum():,} of {gaps.size:,} location-periods have no figure, and {done}.")
+
+
+def _out_of_stock(history: Series, records: Records) -> Array | None:
+    """By record, or None if no record is flagged."""
+    flagged = np.zeros(len(records.period), bool)
+    for field, marks in (("out_of_stock", True), ("in_stock", False)):
+        if field in history.table.fields:
+            codes, labels = history.texts(field, records)
+            flagged |= np.array([bool(label) and as_flag(label) is marks for label in labels])[codes]
+    return flagged if flagged.any() else None
+
+
+def _without_stock_outs(history: Series, records: Records, flagged: Array, cells: Array, totals: Array) -> Array:
+    """A period is scaled up from its days in stock if those are most of them, and is otherwise unknown."""
+    days = np.bincount(cells, minlength=totals.size).reshape(totals.shape)
+    out = np.bincount(cells, flagged, totals.size).reshape(totals.shape)
+    warn(
+        f"{history.cell(records, int(flagged.argmax()))}: {flagged.sum():,} rows are flagged as out of stock, so their "
+        "sales are only a floor on the demand. --keep out-of-stock takes them as they are."
+    )
+    scaled = np.round(totals * days / np.maximum(days - out, 1), decimal_places(totals))
+    return np.where(out == 0, totals, np.where(2 * out < days, scaled, np.nan))
+
+
+def _above_floors(totals: Array, sold: Array) -> Array:
+    """What was sold in a period that ran out is a floor on its demand.
+
+    Such periods take evenly spread values among the store's others that lie at or above that floor, the highest floors
+    first, which is Kaplan and Meier's estimate. A period that sold nothing stays unknown.
+    """
+    totals = np.where(totals < sold, sold, totals)
+    for store in np.flatnonzero((np.isnan(totals) & (sold > 0)).any(axis=0)):
+        own, floors = totals[:, store], sold[:, store]
+        cut = np.flatnonzero(np.isnan(own) & (floors > 0))
+        for turn, period in enumerate(cut[np.argsort(-floors[cut], kind="stable")]):
+            higher = np.sort(own[own >= floors[period]])
+            own[period] = higher[int((0.5 + 0.618034 * turn) % 1 * len(higher))] if len(higher) else floors[period]
+    return totals
+
+
+def fitted(history: JointDemand) -> dict[str, Demand]:
+    """Independent distributions with each location's mean and sample sd."""
+    values = history.values
+    if len(values) < 2:
+        raise InputError("the history has one period, which is too few to fit. Give more, or drop --fit.")
+    means, sds = values.mean(axis=0), values.std(axis=0, ddof=1)
+    pairs = sds.sum() ** 2 - (sds**2).sum()
+    if pairs > 1e-9 * (sds**2).sum():
+        correlation = (values.sum(axis=1).var(ddof=1) - (sds**2).sum()) / pairs
+        if abs(correlation) > _STRONG_CORRELATION:
+            warn(
+                f"fitting discards a correlation of {correlation:.2f} on average between {listing(history.nodes, 3)}, "
+                f"so suppliers will hold too {'little' if correlation > 0 else 'much'}. Drop --fit to keep it."
+            )
+    family = Gamma if decimal_places(values) else Fitted
+    return {name: family(mean, sd) for name, mean, sd in zip(history.nodes, means, sds, strict=True)}

@@ -1,0 +1,50 @@
+"""What this process may use, within a container's limits."""
+
+import ctypes
+import os
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+
+from stocktree.errors import InputError
+
+_MEMORY_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_WORKER_BYTES, _LARGE_ARRAY_BYTES = 6e8, 1e8
+
+
+@cache
+def memory_limit() -> float:
+    """Bytes that one job may take: half of what there is."""
+    limits = []
+    with suppress(AttributeError, ValueError, OSError):
+        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+    for path in _MEMORY_LIMITS:
+        with suppress(ValueError, OSError):
+            limits.append(int(Path(path).read_text(encoding="ascii")))
+    return min(limits, default=16e9) / 2
+
+
+@cache
+def usable_cores() -> int:
+    from loky import cpu_count
+
+    return int(cpu_count())
+
+
+def usable_workers() -> int:
+    return max(min(usable_cores(), int(2 * memory_limit() / _WORKER_BYTES)), 1)
+
+
+def return_freed_memory(*, beside: int) -> None:
+    """glibc keeps what small arrays have freed, and cannot use it for one of so many bytes. Others need no help."""
+    if beside > _LARGE_ARRAY_BYTES:
+        with suppress(AttributeError, OSError, TypeError):
+            ctypes.CDLL(None).malloc_trim(0)
+
+
+def require_memory(needed: float, job: str, remedy: str) -> None:
+    if needed > memory_limit():
+        raise InputError(
+            f"{job} would need about {needed / 1e9:,.0f} GB of memory, and the limit here "
+            f"is {memory_limit() / 1e9:,.0f} GB. {remedy}"
+        )

@@ -1,0 +1,174 @@
+"""What a column is, from its cells as well as its name."""
+
+import re
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from stocktree.base.aliases import Array
+from stocktree.errors import InputError, listing
+from stocktree.tables.cells import BLANKS, as_flag, as_text, readings
+from stocktree.tables.dates import is_date
+from stocktree.tables.headers import LAST_RANK, Kind, field_of, normal_form
+from stocktree.tables.measures import split_cell, split_header
+from stocktree.tables.names import Names
+from stocktree.tables.sheets import Column
+
+_SAMPLE = 300
+_COUNTS = re.compile(r"\b(qty|quantity|quantities|units|unit sales|pcs|pieces)\b")
+_NOT_SOLD = re.compile(r"\b(stock|hand|inventory|return\w*|receiv\w*|receipts?|forecast|open|per|min|max|pack|case)\b")
+_MONEY = re.compile(r"\b(revenue|amount|amt|value|turnover|price|cost|profit|margin|discount|tax|umsatz|preis|gmv)\b")
+_IDENTIFIER = re.compile(r"\b(id|no|nr|nbr|num|number|code|key|index|row|unnamed|invoice|document|zip|year)\b|#")
+
+
+def words_of(title: str) -> str:
+    return " ".join(re.findall(r"[^\W_]+|#", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", title).casefold()))
+
+
+class Profile:
+    """Each question is put to a sample of the column's distinct cells."""
+
+    def __init__(self, title: str, column: Column) -> None:
+        self.title, self._column = title, column
+
+    @cached_property
+    def _sample(self) -> list[str]:
+        labels = self._column.labels
+        texts = map(as_text, labels[:: len(labels) // _SAMPLE + 1].tolist())
+        return [text for text in texts if text.casefold() not in BLANKS]
+
+    def _mostly(self, flags: Sequence[bool]) -> bool:
+        return bool(flags) and sum(flags) >= 0.8 * len(flags)
+
+    @cached_property
+    def holds_numbers(self) -> bool:
+        return self._mostly([readings(split_cell(text)[0]) != (None, None) for text in self._sample])
+
+    @cached_property
+    def holds_dates(self) -> bool:
+        return self._mostly(list(map(is_date, self._sample)))
+
+    @property
+    def holds_flags(self) -> bool:
+        return all(as_flag(text) is not None for text in self._sample)
+
+    @property
+    def has_cents(self) -> bool:
+        decimals = [len(found[1]) for text in self._sample if (found := re.search(r"[.,](\d+)$", text))]
+        return len(decimals) > len(self._sample) / 2 and max(decimals) == 2
+
+    @cached_property
+    def shows_currency(self) -> bool:
+        return split_header(self.title)[1].money or any(split_cell(text)[1].money for text in self._sample)
+
+    @property
+    def is_money(self) -> bool:
+        words = words_of(self.title)
+        return self.shows_currency or bool(_MONEY.search(words) and not _COUNTS.search(words))
+
+    @cached_property
+    def is_identifier(self) -> bool:
+        if _IDENTIFIER.search(words_of(self.title)) or not self.title:
+            return True
+        steps = np.diff(self.first_values)
+        return len(steps) > 3 and bool((steps == 1).all())
+
+    @property
+    def may_be_quantity(self) -> bool:
+        return self.holds_numbers and not self.is_money and not self.is_identifier
+
+    @property
+    def counts_units(self) -> bool:
+        words = words_of(self.title)
+        return bool(_COUNTS.search(words)) and not _NOT_SOLD.search(words) and self.may_be_quantity
+
+    @cached_property
+    def first_values(self) -> Array:
+        """The numbers in the first rows, and NaN where there is none."""
+        codes, labels = self._column
+        read = (readings(split_cell(as_text(label))[0]) for label in labels[codes[:_SAMPLE]].tolist())
+        return np.array([with_comma if with_point is None else with_point for with_point, with_comma in read], float)
+
+    @cached_property
+    def distinct(self) -> int:
+        return int(np.count_nonzero(np.bincount(self._column.codes)))
+
+    def count_of(self, names: Names) -> int:
+        """How many of the names stand in the column."""
+        labels = self._column.labels
+        return 0 if len(labels) > 10 * len(names.index) + 5000 else sum(map(names.knows, map(as_text, labels.tolist())))
+
+    def pairs_with(self, other: "Profile") -> bool:
+        """Whether each cell here goes with one cell there, as a code does with its name."""
+        pairs = len(np.unique(self._column.codes * len(other._column.labels) + other._column.codes))
+        return pairs == self.distinct == other.distinct
+
+
+def match_columns(profiles: Sequence[Profile], kind: Kind, chosen: dict[str, str], names: Names) -> dict[str, int]:
+    """The column of each field that is there. `chosen` names the headers of some, and `names` are the nodes."""
+    header = [profile.title for profile in profiles]
+    words, forms = kind.vocabulary(), [normal_form(cell) for cell in header]
+    columns = {}
+    for field, title in chosen.items():
+        if normal_form(field) in words and normal_form(title) in forms:
+            exact = [c for c, cell in enumerate(header) if cell == title]
+            columns[words[normal_form(field)][0]] = exact[0] if exact else forms.index(normal_form(title))
+    ranks: dict[str, dict[int, int]] = {}
+    for c, profile in enumerate(profiles):
+        found = field_of(profile.title, words) if profile.title else None
+        if found is None and "quantity" in kind.fields and _COUNTS.search(words_of(profile.title)):
+            found = ("quantity", LAST_RANK) if profile.counts_units else None
+        if found and found[0] not in columns and c not in columns.values():
+            ranks.setdefault(found[0], {})[c] = found[1]
+    for field, ranked in ranks.items():
+        likely = _likely(field, list(ranked), profiles, names)
+        best = [c for c in likely if ranked[c] == min(ranked[other] for other in likely)]
+        if len(best) > 1 and not _interchangeable(field, [profiles[c] for c in best]):
+            raise _ambiguity(field, [header[c] for c in best])
+        columns[field] = best[0]
+    return columns
+
+
+def _likely(field: str, candidates: list[int], profiles: Sequence[Profile], names: Names) -> list[int]:
+    """Those of the candidates that their cells speak for."""
+    if len(candidates) == 1:
+        return candidates
+    if field in ("name", "location"):
+        counts = {c: profiles[c].count_of(names) for c in candidates}
+        return [c for c in candidates if counts[c] == max(counts.values())]
+    if field == "period":
+        return _likely_periods({c: profiles[c] for c in candidates})
+    if field == "quantity":
+        counted = [profiles[c] for c in candidates if profiles[c].counts_units]
+        return [c for c in candidates if not _is_takings(profiles[c], counted)] or candidates
+    return candidates
+
+
+def _likely_periods(columns: dict[int, Profile]) -> list[int]:
+    """Dates, unless another column is finer. A day of the month is read together with the month."""
+    titles = {normal_form(column.title): c for c, column in columns.items()}
+    if "period" in titles or (titles.keys() == {"month", "day"} and columns[titles["day"]].holds_numbers):
+        return [titles.get("period", titles.get("day", 0))]
+    most = max(column.distinct for column in columns.values())
+    return [c for c, column in columns.items() if column.holds_dates and 2 * column.distinct > most] or list(columns)
+
+
+def _interchangeable(field: str, columns: list[Profile]) -> bool:
+    """An item's code and its name will do alike, and all columns of lots are read."""
+    return field == "lot" or (field == "item" and all(columns[0].pairs_with(other) for other in columns[1:]))
+
+
+def _is_takings(column: Profile, counted: list[Profile]) -> bool:
+    """Whether a column such as Sales is money: it says so, or it has a figure wherever the units have one."""
+    if column.is_money or column.counts_units or not counted:
+        return column.is_money
+    units, values = counted[0].first_values, column.first_values
+    sold = units > 0
+    return column.has_cents or (sold.sum() >= 3 and (values[sold] > 0).mean() > 0.8)
+
+
+def _ambiguity(field: str, titles: list[str]) -> InputError:
+    options = " or ".join(f"--column '{field}={title}'" for title in titles[:3])
+    remedy = "Remove or rename one" if len(set(titles)) == 1 else f"Choose with {options}"
+    return InputError(f"the columns {listing(titles)} could each be the {field}. {remedy}.")

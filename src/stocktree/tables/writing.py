@@ -1,0 +1,92 @@
+"""Tables out, as CSV, TSV, xlsx or JSON. Users' text stays text."""
+
+import csv
+import io
+import json
+import math
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from stocktree.base.aliases import PathLike
+from stocktree.base.text import level_word
+from stocktree.errors import InputError
+from stocktree.system.atomic import write_bytes, write_text
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+ENDINGS = (".csv", ".tsv", ".xlsx", ".json")
+_MOST_SHEET_ROWS, _MOST_SHEET_COLUMNS, _LONGEST_TEXT = 1_048_575, 16_384, 32_767
+
+
+def require_table_ending(path: PathLike) -> str:
+    ending = Path(path).suffix.lower()
+    if ending not in ENDINGS:
+        raise InputError(f"{path} has no known ending. Use one of {', '.join(ENDINGS)}.")
+    return ending
+
+
+def write_table(frame: "pd.DataFrame", path: PathLike) -> None:
+    """Write a table atomically. Infinite levels become "none" and "all", and no name can become a formula.
+
+    Args:
+        frame: A result's `to_frame()`.
+        path: Its ending gives the format: .csv, .tsv, .xlsx or .json.
+
+    Raises:
+        InputError: If the ending is unknown, or the file cannot be written.
+
+    Example:
+        >>> plan = st.decompose(st.load(st.example_path("paper_fork")))
+        >>> st.write_table(plan.to_frame(), "levels.xlsx")
+    """
+    ending, header = require_table_ending(path), [str(title) for title in frame.columns]
+    rows = (list(map(_plain, row)) for row in frame.astype(object).where(frame.notna(), None).itertuples(index=False))
+    if ending == ".xlsx":
+        if len(frame) > _MOST_SHEET_ROWS:
+            raise InputError(f"{path}: {len(frame):,} rows are more than a sheet holds. Write a .csv file.")
+        if len(header) > _MOST_SHEET_COLUMNS:
+            raise InputError(f"{path}: {len(header):,} columns are more than a sheet holds. Write a .csv file.")
+        _write_workbook(header, rows, path)
+    elif ending == ".json":
+        write_text(path, json.dumps([dict(zip(header, row, strict=True)) for row in rows], indent=1) + "\n")
+    else:
+        text = io.StringIO()
+        csv.writer(text, delimiter="," if ending == ".csv" else "\t").writerows(
+            map(_defused, row) for row in (header, *rows)
+        )
+        # Excel takes a file for UTF-8 only if it is marked so.
+        write_text(path, text.getvalue(), "utf-8" if text.getvalue().isascii() else "utf-8-sig")
+
+
+def _plain(cell: Any) -> Any:
+    if isinstance(cell, float):
+        return level_word(cell) if math.isinf(cell) or abs(cell) < 1e15 else cell
+    return cell if cell is None or isinstance(cell, int) else str(cell)
+
+
+def _defused(cell: Any) -> Any:
+    """A leading apostrophe, which the table reader takes off again, keeps a spreadsheet from running a cell."""
+    return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")) else cell
+
+
+def _write_workbook(header: Sequence[str], rows: Iterable[list[Any]], path: PathLike) -> None:
+    import xlsxwriter
+
+    content = io.BytesIO()
+    with xlsxwriter.Workbook(content, {"in_memory": True}) as book:
+        sheet = book.add_worksheet()
+        sheet.freeze_panes(1, 0)
+        sheet.set_column(0, len(header), 16)
+        for number, row in enumerate((header, *rows)):
+            for column, cell in enumerate(row):
+                if isinstance(cell, int) and abs(cell) >= 10**15:  # a sheet's numbers would lose its last digits
+                    cell = str(cell)
+                if isinstance(cell, str) and len(cell) > _LONGEST_TEXT:
+                    raise InputError(
+                        f"{path}: row {number + 1}, column {header[column]!r:.40} has {len(cell):,} characters, which "
+                        "is more than a cell holds. Write a .csv file."
+                    )
+                (sheet.write_string if isinstance(cell, str) else sheet.write)(number, column, cell)
+    write_bytes(path, content.getvalue())
