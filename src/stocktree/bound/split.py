@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stocktree.base.aliases import Array
-from stocktree.jit.kernels import compiled, tight_kernel
+from stocktree.jit.kernels import compiled, kernel
 
 
 class Split(NamedTuple):
@@ -43,7 +43,7 @@ def chances_filled(split: Split, beyond: Array) -> tuple[Array, Array]:
     return filled, lent
 
 
-@tight_kernel
+@kernel
 def _sweep(split: Split, values: Array) -> None:
     cells = split.slopes.shape[1]
     for row in range(len(values)):
@@ -64,7 +64,7 @@ def _sweep(split: Split, values: Array) -> None:
             values[row, point] = value + onwards * (target - stock)
 
 
-@tight_kernel
+@kernel
 def _excess(split: Split, beyond: Array, row: int, stock: float) -> float:
     last = beyond.shape[1] - 1.0
     at = min((stock - split.low) / split.step, last)
@@ -72,7 +72,7 @@ def _excess(split: Split, beyond: Array, row: int, stock: float) -> float:
     return float(beyond[row, below] + (at - below) * (beyond[row, below + 1] - beyond[row, below])) * split.step
 
 
-@tight_kernel
+@kernel
 def _fill(split: Split, beyond: Array, filled: Array, lent: Array) -> None:
     """Cells of equal slope share their chance, so that a claim ends only at corners of its envelope."""
     cells = split.slopes.shape[1]

@@ -8,7 +8,7 @@ def compile_ahead() -> None:
     """Compile now what would otherwise be compiled on first use, as when an image is built."""
     import pandas as pd
 
-    from stocktree.compiling.cache import folders
+    from stocktree.jit.cache import folders
     from stocktree.jit.kernels import large_job
 
     demand = st.Table([0, 3], [0.8, 0.2])

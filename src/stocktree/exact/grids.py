@@ -6,7 +6,7 @@ import numpy as np
 
 from stocktree.base.aliases import Array
 from stocktree.exact.uncertainty import Shock
-from stocktree.jit.kernels import tight_kernel
+from stocktree.jit.kernels import kernel
 
 
 def extended(values: Array, axis: int, below: int, above: int, toll: float | None) -> Array:
@@ -41,7 +41,7 @@ def multiply(values: Array, axis: int, matrix: Array, tolls: Array) -> Array:
     return product.reshape(values.shape)
 
 
-@tight_kernel
+@kernel
 def sweep(after: Array, before: Array, sending: Array, empty: int, cost: float, setup: float) -> None:
     """Minimise over the units moved from axis 1, which is empty at index `empty`, to axis 3.
 

@@ -37,7 +37,7 @@ def exact_cost(plan: Plan, *, progress: Progress | None = None) -> float:
     """
     solution = solution_of(plan)
     layout, uncertainty = solution.layout, Uncertainty(solution.layout)
-    compiled_policy, ring = CompiledPolicy(solution), Stock.blank(layout).ring
+    compiled_policy, ring = CompiledPolicy(solution), Stock.blank(layout).nodes["ring"]
 
     def decide(period: Period, state: list[Array], t: int) -> tuple[Array, Array]:
         """For each state: the cost of its shipments and of the stock that is kept, and the state after."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from stocktree.base.aliases import Array
 from stocktree.forecasting.seasons import seasonal_indices
-from stocktree.jit.kernels import compiled, tight_kernel
+from stocktree.jit.kernels import compiled, kernel
 
 _GAINS = (0.0, 0.03, 0.1, 0.25, 0.5, 0.8)
 """A gain of 0 gives the mean of the whole history. It is the first model."""
@@ -102,7 +102,7 @@ def _seasons(sales: Array, season: int, ahead: int) -> tuple[Array, Array]:
     return indices, by_phase[:, min(season, len(sales))]
 
 
-@tight_kernel
+@kernel
 def _smooth(
     sales: Array,
     indices: Array,
@@ -126,7 +126,7 @@ def _smooth(
                 _learn(sales[t, store], means[t, 0, store], indices, models, state, t, store)
 
 
-@tight_kernel
+@kernel
 def _weigh(models: _Models, state: _State, pooled: Array) -> None:
     weight, window, judged = state.weight, len(state.window_sums), 0
     stores, count = weight.shape
@@ -151,7 +151,7 @@ def _weigh(models: _Models, state: _State, pooled: Array) -> None:
             weight[store, k] /= total
 
 
-@tight_kernel
+@kernel
 def _forecast(indices: Array, models: _Models, state: _State, t: int, store: int, means: Array) -> None:
     window = len(state.window_sums)
     for k in range(len(models.gain)):
@@ -170,7 +170,7 @@ def _forecast(indices: Array, models: _Models, state: _State, t: int, store: int
                 state.window_sums[t % window, store, k] = total
 
 
-@tight_kernel
+@kernel
 def _judge(sales: Array, state: _State, t: int, store: int) -> None:
     """Charge each model for the forecasts whose window ends with period t."""
     window = len(state.window_sums)
@@ -195,7 +195,7 @@ def _judge(sales: Array, state: _State, t: int, store: int) -> None:
         state.variance[store, k] += max(0.01, 1 / count) * (error * error - state.variance[store, k])
 
 
-@tight_kernel
+@kernel
 def _learn(sold: float, expected: float, indices: Array, models: _Models, state: _State, t: int, store: int) -> None:
     state.seen[store] += 1
     seen, usual_level = state.seen[store], state.level[store, 0]

@@ -1,6 +1,6 @@
-"""Numba, loaded only when a kernel is first compiled.
+"""Kernels: plain Python functions that Numba can compile.
 
-A kernel stays a plain Python function. Loading Numba takes longer than solving a small network, so
+Loading Numba takes longer than solving a small network, so it is loaded only when a kernel is first compiled, and
 vectorised kernels run as they are unless the caller says that the work is large.
 """
 
@@ -8,50 +8,59 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
-from typing import Any, TypeVar, cast
-
-from stocktree.jit.stamp import KERNELS, Kernel
+from typing import Any, NamedTuple, TypeVar, cast
 
 F = TypeVar("F", bound=Callable[..., Any])
+
+
+class Kernel(NamedTuple):
+    body: Callable[..., Any]
+    """What compiled code runs."""
+    may_fuse: bool = False
+    """Whether a product and a sum may be rounded once."""
+
+
+KERNELS: dict[Any, Kernel] = {}
+"""By the function that callers name."""
 
 _large_job = ContextVar("large_job", default=False)
 
 
-def _declare(function: F, source: Kernel) -> F:
-    KERNELS[function] = source
+def kernel(function: F) -> F:
+    """Make `function` callable from compiled code."""
+    KERNELS[function] = Kernel(function)
     return function
 
 
-def kernel(function: F) -> F:
-    """Make `function` callable from compiled code."""
-    return _declare(function, Kernel(function, allocates=True))
+def kernel_compiled_as(loop: Callable[..., Any]) -> Callable[[F], F]:
+    """A vectorised kernel, for which compiled code runs `loop` instead."""
+
+    def declare(function: F) -> F:
+        KERNELS[function] = Kernel(loop, may_fuse=True)
+        return function
+
+    return declare
 
 
-def tight_kernel(function: F) -> F:
-    """A faster kernel, which may not allocate, use a negative index, or unpack a named tuple of arrays."""
-    return _declare(function, Kernel(function, allocates=False))
+@kernel
+def keep_alive(*tables: object) -> None:
+    """Call this at the one exit of a kernel, with the tables that it last uses inside a branch.
 
-
-def kernel_compiled_as(body: Callable[..., Any]) -> Callable[[F], F]:
-    """A kernel for which compiled code runs `body` instead."""
-    return lambda function: _declare(function, Kernel(body, allocates=True, may_fuse=True))
+    Numba leaves out its counting of references only if a table is let go in one place. It changes no result, and
+    makes a simulation several times faster.
+    """
 
 
 @cache
-def _dispatcher(function: Any) -> Any:
-    from stocktree.compiling.dispatch import Dispatcher
+def _compiled(function: Any) -> Any:
+    from stocktree.jit.compiler import compiled_kernel
 
-    return Dispatcher(function)
+    return compiled_kernel(function)
 
 
 def compiled(function: F) -> F:
     """The compiled form of a kernel. It is cached on disk, and releases the GIL."""
-    return cast(F, _dispatcher(function))
-
-
-def compiled_for(function: F, *arguments: Any) -> F:
-    """The compiled kernel for exactly these types. Looking at them on each call can outlast a short kernel."""
-    return cast(F, _dispatcher(function).entry_for(arguments))
+    return cast(F, _compiled(function))
 
 
 @contextmanager

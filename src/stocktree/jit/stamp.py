@@ -1,36 +1,26 @@
-"""Every kernel's source, and a digest of it."""
+"""A digest of all that goes into a kernel's machine code. Numba's own cache sees only the kernel's own file."""
 
 import hashlib
-from collections.abc import Callable
 from types import CodeType, FunctionType
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-
-class Kernel(NamedTuple):
-    body: Callable[..., Any]
-    allocates: bool
-    may_fuse: bool = False
-    """Whether a product and a sum may be rounded once."""
-
-
-KERNELS: dict[Any, Kernel] = {}
-"""By the function that callers name."""
+from stocktree.jit.kernels import KERNELS
 
 
 def stamp(function: Any) -> str:
-    """A digest of the kernel, of those that it calls, and of the constants that Numba freezes into them."""
+    """Covers the kernel, those that it calls, and the constants that Numba freezes into them."""
     kernels = [function]
     parts: list[Any] = []
     for each in kernels:  # grows as it is read
-        body, *options = KERNELS[each]
-        parts.append([body.__module__, *map(_frozen_form, body.__annotations__.values())])
+        body, may_fuse = KERNELS[each]
+        parts.append([body.__module__, body.__defaults__, may_fuse, *map(_frozen_form, body.__annotations__.values())])
         codes = [body.__code__]
-        for code in codes:
+        for code in codes:  # and so does this
             codes += [constant for constant in code.co_consts if isinstance(constant, CodeType)]
-            constants = [constant for constant in code.co_consts if not isinstance(constant, CodeType | str)]
-            parts.append((code.co_code, code.co_names, constants, options))
+            constants = [constant for constant in code.co_consts if not isinstance(constant, CodeType)]
+            parts.append((code.co_code, code.co_names, constants))
             for value in (body.__globals__[name] for name in code.co_names if name in body.__globals__):
                 if not isinstance(value, FunctionType):
                     parts.append(_frozen_form(value))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from stocktree.base.aliases import Array
-from stocktree.jit.kernels import compiled, tight_kernel
+from stocktree.jit.kernels import compiled, kernel
 
 
 def convex_slopes(slopes: Array) -> Array:
@@ -13,7 +13,7 @@ def convex_slopes(slopes: Array) -> Array:
     return rows.reshape(slopes.shape)
 
 
-@tight_kernel
+@kernel
 def _pool(rows: Array, sums: Array, sizes: Array) -> None:
     """Pool neighbours whose slopes fall."""
     for row in range(len(rows)):

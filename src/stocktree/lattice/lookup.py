@@ -6,41 +6,40 @@ from typing import NamedTuple
 import numpy as np
 
 from stocktree.base.aliases import Array
-from stocktree.jit.kernels import tight_kernel
+from stocktree.jit.kernels import kernel
+from stocktree.jit.records import Record
 from stocktree.lattice.curves import Curves
 from stocktree.system.machine import return_freed_memory
 
 
-class Lookup(NamedTuple):
-    """Entry e is item `which[e]`, or absent at -1. The two-dimensional arrays are [period, item]."""
+class PackedCurve(Record):
+    """Its rise from the first knot lies in the lookup's values, with an extra knot at each end for the asymptotes."""
 
-    which: Array
-    step: Array
-    offset: Array
-    knots: Array
-    origin: Array
-    base: Array
+    origin: float
+    """The first knot."""
+    height: float
+    """The curve's value there."""
+    step: float
+    offset: int
+    """Where its values begin."""
+    knots: int
+    """0 if the entry has no curve."""
+
+
+class Lookup(NamedTuple):
+    curves: Array
+    """A `PackedCurve` by [period, entry]."""
     values: Array
 
 
 def curve_lookup(entries: Sequence[Curves | None], periods: int) -> Lookup:
-    """Each row holds the rise from its first knot, with an extra knot at each end for the asymptotes."""
     # The widest take the most working space, and come while the table is still empty.
     widest_first = sorted((entry for entry in entries if entry is not None), key=lambda curves: -curves.kinks.width)
     items = {id(curves): curves for curves in widest_first}
-    place, shape = {key: number for number, key in enumerate(items)}, (periods, len(items))
     counts = [np.maximum(curves.kinks.size, 1) for curves in items.values()]
     size = sum(int((count + 2).sum()) for count in counts)
     return_freed_memory(beside=8 * size)
-    table = Lookup(
-        which=np.array([place.get(id(entry), -1) for entry in entries], np.int64),
-        step=np.array([curves.kinks.step for curves in items.values()], float),
-        offset=np.empty(shape, np.int64),
-        knots=np.empty(shape, np.int64),
-        origin=np.empty(shape),
-        base=np.empty(shape),
-        values=np.empty(size),
-    )
+    all_values, packed = np.empty(size), PackedCurve.table((periods if items else 1, len(items) + 1))
     filled = 0
     for number, (curves, count) in enumerate(zip(items.values(), counts, strict=True)):
         kinks, lengths = curves.kinks, count + 2
@@ -48,20 +47,26 @@ def curve_lookup(entries: Sequence[Curves | None], periods: int) -> Lookup:
         rise[:, 0] = -curves.left * kinks.step
         (curves.slopes() * kinks.step).cumsum(axis=1, out=rise[:, 2:])
         values = rise[np.arange(kinks.width + 2) < lengths[:, None]]
-        table.values[filled : filled + len(values)] = values
-        table.offset[:, number] = filled + lengths.cumsum() - lengths
-        table.knots[:, number] = count
-        table.origin[:, number] = kinks.start * kinks.step
-        table.base[:, number] = curves.intercept + curves.left * kinks.start * kinks.step
+        all_values[filled : filled + len(values)] = values
+        column = packed[:, number]
+        column["offset"] = filled + lengths.cumsum() - lengths
+        column["knots"], column["step"] = count, kinks.step
+        column["origin"] = kinks.start * kinks.step
+        column["height"] = curves.intercept + curves.left * kinks.start * kinks.step
         filled += len(values)
-    return table
+    place = {key: number for number, key in enumerate(items)}
+    return Lookup(packed.take([place.get(id(entry), len(items)) for entry in entries], axis=1), all_values)
 
 
-@tight_kernel
+@kernel
+def has_curve(table: Lookup, entry: int) -> bool:
+    return bool(table.curves[0, entry].knots > 0)
+
+
+@kernel
 def value_at(table: Lookup, entry: int, period: int, x: float) -> float:
-    item = table.which[entry]
-    cells = (x - table.origin[period, item]) / table.step[item]
-    cell = int(min(max(cells + 1.0, 0.0), table.knots[period, item]))
-    at = table.offset[period, item] + cell
-    lower = table.values[at]
-    return float(table.base[period, item] + lower + (table.values[at + 1] - lower) * (cells + 1.0 - cell))
+    curve = table.curves[period, entry]
+    cells = (x - curve.origin) / curve.step
+    cell = int(min(max(cells + 1.0, 0.0), curve.knots))
+    lower, upper = table.values[curve.offset + cell], table.values[curve.offset + cell + 1]
+    return float(curve.height + lower + (upper - lower) * (cells + 1.0 - cell))

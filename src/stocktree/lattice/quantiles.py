@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stocktree.base.aliases import Array
-from stocktree.jit.kernels import tight_kernel
+from stocktree.jit.kernels import kernel
 from stocktree.lattice.masses import Masses
 
 _BITS = 32
@@ -53,7 +53,7 @@ def _rows(masses: Masses, marks: Array) -> Array:
     return dense[np.hstack([column < size, column < marks])].astype(np.uint32)
 
 
-@tight_kernel
+@kernel
 def quantile(table: Quantiles, entry: int, period: int, probability: float) -> float:
     item, fraction = table.which[entry], min(int(probability * 2**_BITS), _CERTAIN - 1)
     first = table.offset[period, item]

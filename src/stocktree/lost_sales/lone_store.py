@@ -11,7 +11,7 @@ import numpy as np
 
 from stocktree.base.aliases import Array
 from stocktree.decomposition.flows import Flows
-from stocktree.jit.kernels import compiled, tight_kernel
+from stocktree.jit.kernels import compiled, kernel
 from stocktree.lattice.convolution import window_sums
 from stocktree.lattice.masses import Masses
 from stocktree.plan.order_table import OrderTable
@@ -89,7 +89,7 @@ def _quantile(demand: Masses, share: float) -> int:
     return int((demand.start[0] + min((demand.weights[0].cumsum() <= share).sum(), demand.size[0] - 1)) * demand.step)
 
 
-@tight_kernel
+@kernel
 def _improve(store: _Store, values: Array, better: Array, orders: Array, ahead: Array) -> tuple[float, float]:
     """One period more. Gives the least and the greatest rise of a value."""
     top, most, pipelines = len(store.chances), len(store.order_cost), len(store.held)

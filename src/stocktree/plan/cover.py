@@ -62,7 +62,7 @@ class CoverRule:
         safety = reorder + 1 - layout.supply.children_totals(later)[:, self._supplier] - self._suppliers_demand
         allowance = np.maximum(later + self._demand + self._share_of_risk * _finite(safety) - now, 0.0)
         ceiling = np.where(layout.shares_supplier, level, np.inf)
-        return Cover._make(map(np.ascontiguousarray, (ceiling, allowance, self._share)))
+        return Cover(ceiling, allowance, self._share)
 
 
 def _finite(table: PeriodNodeArray) -> PeriodNodeArray:

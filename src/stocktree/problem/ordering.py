@@ -8,7 +8,7 @@ import numpy as np
 
 from stocktree.base.aliases import Array, NodeArray, PeriodNodeArray
 from stocktree.errors import InputError
-from stocktree.jit.kernels import tight_kernel
+from stocktree.jit.kernels import kernel
 from stocktree.problem.node import Node, states_rules
 from stocktree.problem.rule_fields import WEEKDAYS
 from stocktree.problem.timeline import Timeline
@@ -147,19 +147,19 @@ def _by_period(limits: list[float | tuple[float, ...] | None], time: Timeline, p
     return np.column_stack([np.broadcast_to(column, time.periods)[rows] for column in columns])
 
 
-@tight_kernel
+@kernel
 def order_size(position: float, reorder_point: float, level: float) -> float:
     """The (s, S) rule. A base stock is the case s = S - 1."""
     return max(level - position, 0.0) if position <= reorder_point else 0.0
 
 
-@tight_kernel
+@kernel
 def rounded_down(quantity: float, pack: float, least: float) -> float:
     whole = float(np.floor(quantity / pack) * pack)
     return whole if whole >= least else 0.0
 
 
-@tight_kernel
+@kernel
 def unit_price(breaks: Array, unit_cost: float, quantity: float) -> float:
     for tier in range(len(breaks)):
         if quantity >= breaks[tier, 0]:

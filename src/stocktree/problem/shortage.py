@@ -6,7 +6,7 @@ from functools import cached_property
 
 from stocktree.base.aliases import PeriodNodeArray
 from stocktree.errors import InputError
-from stocktree.jit.kernels import tight_kernel
+from stocktree.jit.kernels import kernel
 from stocktree.problem.demand import outline_of
 from stocktree.problem.fields import PeriodFigure
 from stocktree.problem.node import Node
@@ -59,7 +59,7 @@ def shortage_cost(node: Node, has_customers: bool) -> PeriodFigure:
     return tuple(rate * odds for rate in holding) if isinstance(holding, tuple) else holding * odds
 
 
-@tight_kernel
+@kernel
 def meet_demand(stock: float, demand: float, loses: bool) -> tuple[float, float, float]:
     """The stock that is carried on, the units short at the end of the period, and the demand met at once."""
     left = stock - demand

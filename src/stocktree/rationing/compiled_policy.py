@@ -1,9 +1,7 @@
 """A policy in the form that the compiled rules take, for everything that decides outside a simulation."""
 
-import threading
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -13,11 +11,13 @@ from stocktree.lattice.lookup import curve_lookup
 from stocktree.plan.order_table import NO_TABLE
 from stocktree.plan.solution import Solution
 from stocktree.problem.ordering import OrderingRules
-from stocktree.rationing.appraisal import cost_under_rules, ration_twice
-from stocktree.rationing.arrays import Allocation, curve_entries, new_allocation, policy_arrays
-from stocktree.rationing.features import Features, features_of, limited_suppliers, needs_features
-from stocktree.rationing.questions import Claims, Request
-from stocktree.rationing.rules import decide_each
+from stocktree.rationing.appraisal import appraise, cost_beyond_requests
+from stocktree.rationing.arrays import curve_entries, policy_arrays
+from stocktree.rationing.checks import SupplierState
+from stocktree.rationing.claims import Claim, blank_claims
+from stocktree.rationing.decision import decide_each
+from stocktree.rationing.features import Features, features_of, needs_features, rule_tables
+from stocktree.rationing.rules import ration_stock
 from stocktree.rationing.stock import Stock
 
 
@@ -27,44 +27,41 @@ class CompiledPolicy:
         self.arrays = policy_arrays(self.layout, solution.policy, rule, priority)
         self.curves = curve_lookup(curve_entries(solution.policy), self.layout.periods)
         self.is_plain = not (solution.policy.order_table or needs_features(self.layout, self.layout.has_rules))
-        self._per_thread = threading.local()
+        self._overridden: tuple[OrderingRules, Features] | None = None
 
     @cached_property
     def _features(self) -> Features:
         flows = self.solution.decomposition.flows if any(self.layout.shortage.loses) else None
         return features_of(self.layout, flows, self.solution.policy, self.layout.ordering)
 
-    def features(self, rules: OrderingRules | None = None) -> Features:
-        """With other rules than the network's, if they are given."""
-        if rules is None or rules is self.layout.ordering:
+    def features(self, ordering: OrderingRules | None = None) -> Features:
+        """With other rules than the network's, if they are given. A service gives the same again and again."""
+        if ordering is None or ordering is self.layout.ordering:
             return self._features
-        return self._features._replace(rules=rules, limited=limited_suppliers(self.layout, rules), table=NO_TABLE)
+        last = self._overridden
+        if last is None or last[0] is not ordering:
+            rules = rule_tables(self.layout, self.solution.policy, ordering)
+            last = self._overridden = ordering, self._features._replace(rules=rules, table=NO_TABLE)
+        return last[1]
 
-    def allocation(self, positions: Array, *, ruled: bool) -> Allocation:
-        """This thread's working space."""
-        allocation: Allocation | None = getattr(self._per_thread, "allocation", None)
-        if allocation is None or len(allocation.position) <= len(positions) or (ruled and not allocation.costs.size):
-            allocation = self._per_thread.allocation = new_allocation(len(positions) + 1, ruled=ruled)
-        allocation.position[: len(positions)] = positions
-        return allocation
+    def ration(self, state: SupplierState, claims: Array) -> bool:
+        """Set what the claims are shipped. Gives whether that is proved the best."""
+        rules = None if state.rules is None else self.features(state.rules).rules
+        j, row = state.supplier, state.row
+        return compiled(ration_stock)(self.arrays, self.curves, rules, claims, j, row, row, state.stock)
 
-    def claims(self, request: Request) -> Claims:
-        count, allocation = len(request.positions), new_allocation(len(request.positions) + 1, ruled=True)
-        allocation.position[:count] = request.positions
-        self.cost(request, self.features(request.rules), allocation._replace(shipped=np.zeros(count + 1)), planned=True)
-        return Claims(allocation.wanted[:count], allocation.pull[:count])
+    def appraise(self, state: SupplierState, claims: Array) -> tuple[float, float, bool]:
+        return compiled(appraise)(self.arrays, self.curves, claims, state.supplier, state.row, state.stock)
 
-    def ration_twice(self, request: Request, features: Features, allocation: Allocation) -> tuple[float, float, bool]:
-        arguments = self._arguments(request, features, allocation, self.layout.has_rules)
-        return compiled(ration_twice)(*arguments)
+    def cost_beyond_requests(self, state: SupplierState, claims: Array) -> float:
+        rules, j = self.features(state.rules).rules, state.supplier
+        return compiled(cost_beyond_requests)(self.arrays, self.curves, rules, claims, j, state.row, state.stock)
 
-    def cost(self, request: Request, features: Features, allocation: Allocation, *, planned: bool) -> float:
-        return compiled(cost_under_rules)(*self._arguments(request, features, allocation, planned))
-
-    def _arguments(
-        self, request: Request, features: Features, allocation: Allocation, planned: bool
-    ) -> tuple[Any, ...]:
-        return self.arrays, self.curves, features, allocation, request.supplier, request.row, request.stock, planned
+    def claims_under_rules(self, state: SupplierState) -> Array:
+        """The children's, with what each wants and its `pull`."""
+        claims = claims_of(state)
+        self.cost_beyond_requests(state, claims)
+        return claims[:-1]
 
     def decide_each(
         self, row: int, day: int, on_hand: Array, held: Array, pipelines: Array, rules: OrderingRules | None = None
@@ -73,8 +70,12 @@ class CompiledPolicy:
         layout, shipped = self.layout, np.empty(on_hand.shape)
         states = np.hstack([on_hand, layout.supply.positions(held), pipelines], dtype=float)
         features = None if self.is_plain and rules is None else self.features(rules)
-        allocation = new_allocation(max(map(len, layout.supply.children)) + 1, ruled=features is not None)
-        compiled(decide_each)(
-            self.arrays, self.curves, features, allocation, Stock.blank(layout), row, day, states, shipped
-        )
+        stock, claims = Stock.blank(layout), blank_claims(layout)
+        compiled(decide_each)(self.arrays, self.curves, features, stock, claims, row, day, states, shipped)
         return shipped
+
+
+def claims_of(state: SupplierState) -> Array:
+    claims = Claim.table(len(state.positions) + 1)
+    claims["position"][:-1] = state.positions
+    return claims

@@ -1,76 +1,157 @@
-"""What compiled code needs for ordering rules, lost sales and a bill of materials. A plain network does without."""
+"""What compiled code needs beyond the paper's model: ordering rules, lost sales, a bill of materials and a table.
 
-from typing import Any, NamedTuple
+Kernels take them as one argument. For a plain network that is None, and none of their code is compiled.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from stocktree.base.aliases import Array, NodeArray, PeriodNodeArray
+from stocktree.base.aliases import Array
 from stocktree.decomposition.flows import Flows
+from stocktree.jit.kernels import kernel
+from stocktree.jit.records import Record
 from stocktree.lattice.curves import Curves, expected_shortfall, through_values
 from stocktree.lattice.lookup import Lookup, curve_lookup
 from stocktree.lattice.masses import Masses
-from stocktree.plan.adjustments import Adjustments
 from stocktree.plan.order_table import NO_TABLE, OrderTable
 from stocktree.plan.policy import Policy
 from stocktree.problem.layout import Layout
 from stocktree.problem.ordering import OrderingRules
+from stocktree.problem.supply import ROOT
 
 
-class Bill(NamedTuple):
-    """As in `Supply`."""
+class NodeRule(Record):
+    # As in `OrderingRules`.
+    pack: float
+    least: float
+    setup: float
+    binds: bool
+    is_planned: bool
+    """Whether the plan's reorder point allows for the rule."""
+    reads_curve: bool
+    """Whether the root looks for its order along its cost curve, as it must with price breaks."""
+    limited: bool
+    """Whether a supplier has a capacity, or a child with a rule."""
+    above_lost_sales: bool
+    """Whether sales are lost at a store in the node's echelon."""
 
-    product: int
-    goes_into: NodeArray
-    per_product: NodeArray
-    to_product: NodeArray
+    # As in `Supply`.
+    is_part: bool
+    goes_into: int
+    per_product: float
+    to_product: int
+
+    # As in `Adjustments`.
+    loss_weight: float
+    response: float
+    offset: float
+    cap: float
+    request_weight: float
+    look_ahead: float
+
+
+class DayLimits(Record):
+    """As in `OrderingRules`."""
+
+    most: float
+    capacity: float
 
 
 class Losses(NamedTuple):
     """What it takes to expect lost sales."""
 
-    occur: NodeArray
-    """Whether sales are lost at a store in the node's echelon."""
-    mean: PeriodNodeArray
+    demand: Array
+    """Its mean, by [period, node]."""
     outcomes: Lookup
     """By stock. Entry 2j is the mean of what node j loses in a period, and 2j + 1 the variance of what is left."""
     cyclic: bool
 
 
+class Prices(NamedTuple):
+    """At the root."""
+
+    breaks: Array
+    by_period: Array
+    """Rows of the stated unit cost, and the lowest, which the root's curve includes."""
+
+
+class Rules(NamedTuple):
+    nodes: Array
+    """A `NodeRule` for each."""
+    limits: Array
+    """`DayLimits` by [day, node]. They start again after their last row."""
+    product: int
+    """The node that the parts, which come before it, are assembled into. Without parts it is the root."""
+
+
 class Features(NamedTuple):
-    rules: OrderingRules
-    limited: NodeArray
-    """Whether a supplier has a capacity, or a child with a rule."""
-    knows_rules: bool
-    root_reads_curve: bool
-    root_price: Array
-    """By period, the unit cost that the root's curve includes."""
-    stated_price: Array
-    bill: Bill
+    rules: Rules
+    prices: Prices
     losses: Losses
-    adjusts: bool
-    adjustments: Adjustments
     table: OrderTable
+    adjusts: bool
+    """Whether the plan has `Adjustments`."""
+
+
+@kernel
+def rules_of(features: Features | None) -> Rules | None:
+    return None if features is None else features.rules
+
+
+@kernel
+def limits_on(limits: Array, day: int, j: int) -> DayLimits:
+    return limits[day % len(limits), j]  # type: ignore[no-any-return]
 
 
 def needs_features(layout: Layout, ruled: bool) -> bool:
     return bool(ruled or layout.supply.product or any(layout.shortage.loses) or layout.random_lead_times)
 
 
-def features_of(layout: Layout, flows: Flows | None, policy: Policy, rules: OrderingRules) -> Features:
+def features_of(layout: Layout, flows: Flows | None, policy: Policy, ordering: OrderingRules) -> Features:
     """`flows` is needed only with lost sales."""
+    price = layout.unit_cost[:, ROOT]
+    lowest = np.minimum(price, ordering.breaks[:, 1].min(initial=np.inf))
+    prices = Prices(ordering.breaks, np.column_stack([price, lowest]))
+    rules, table = rule_tables(layout, policy, ordering), policy.order_table or NO_TABLE
+    return Features(rules, prices, _losses(layout, flows), table, policy.adjustments is not None)
+
+
+def with_policy(features: Features, policy: Policy) -> Features:
+    """For another policy under the same rules, which no caller has overridden."""
+    rules = features.rules._replace(nodes=features.rules.nodes.copy())
+    _set_policy(rules.nodes, policy)
+    return features._replace(rules=rules, table=policy.order_table or NO_TABLE, adjusts=policy.adjustments is not None)
+
+
+def rule_tables(layout: Layout, policy: Policy, ordering: OrderingRules) -> Rules:
     supply = layout.supply
-    bill = Bill(supply.product, np.array(supply.goes_into), supply.per_product, np.array(supply.to_product))
-    price = np.ascontiguousarray(layout.unit_cost[:, 0])
-    lowest = np.minimum(price, rules.breaks[:, 1].min(initial=np.inf))
-    return Features(
-        rules=rules,
-        limited=limited_suppliers(layout, rules),
-        root_price=lowest,
-        stated_price=price,
-        bill=bill,
-        losses=_losses(layout, flows),
-        **_of_policy(policy),
+    nodes = NodeRule.table(
+        layout.size,
+        pack=ordering.pack,
+        least=ordering.least,
+        setup=ordering.setup,
+        binds=ordering.binds,
+        limited=ordering.capacity.min(axis=0) < np.inf,
+        above_lost_sales=layout.above_lost_sales,
+        is_part=np.arange(layout.size) < supply.product,
+        goes_into=supply.goes_into,
+        per_product=supply.per_product,
+        to_product=supply.to_product,
     )
+    nodes["limited"][supply.supplier_array[1:][ordering.binds[1:]]] = True
+    _set_policy(nodes, policy)
+    nodes["is_planned"] &= ~ordering.overridden
+    days = max(len(ordering.most), len(ordering.capacity))
+    limits = DayLimits.table((days, layout.size), most=ordering.most, capacity=ordering.capacity)
+    return Rules(nodes, limits, supply.product)
+
+
+def _set_policy(nodes: Array, policy: Policy) -> None:
+    for field, column in policy.adjustments_or_neutral._asdict().items():
+        nodes[field] = column
+    nodes["is_planned"] = policy.knows_rules
+    nodes["reads_curve"][ROOT] = policy.root_reads_curve and nodes["binds"][ROOT]
 
 
 def _losses(layout: Layout, flows: Flows | None) -> Losses:
@@ -81,28 +162,7 @@ def _losses(layout: Layout, flows: Flows | None) -> Losses:
         outcomes = {kind: _outcomes(flows.own[kind]) for kind in {flows.kinds[j] for j in losing}}
         for j in losing:
             curves[2 * j : 2 * j + 2] = outcomes[flows.kinds[j]]
-    table = curve_lookup(curves, layout.periods)
-    return Losses(layout.above_lost_sales, mean, table, layout.time.cyclic)
-
-
-def for_policy(features: Features, policy: Policy) -> Features:
-    return features._replace(**_of_policy(policy))
-
-
-def _of_policy(policy: Policy) -> dict[str, Any]:
-    return {
-        "knows_rules": policy.knows_rules,
-        "root_reads_curve": policy.root_reads_curve,
-        "adjusts": policy.adjustments is not None,
-        "adjustments": policy.adjustments_or_neutral,
-        "table": policy.order_table or NO_TABLE,
-    }
-
-
-def limited_suppliers(layout: Layout, rules: OrderingRules) -> NodeArray:
-    limited: NodeArray = rules.capacity.min(axis=0) < np.inf
-    limited[layout.supply.supplier_array[1:][rules.binds[1:]]] = True
-    return limited
+    return Losses(np.ascontiguousarray(mean), curve_lookup(curves, layout.periods), layout.time.cyclic)
 
 
 def _outcomes(demand: Masses) -> list[Curves]:

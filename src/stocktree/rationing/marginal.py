@@ -7,8 +7,8 @@ search is for the one slope at which the stock runs out, so its time does not de
 import numpy as np
 
 from stocktree.base.aliases import Array
-from stocktree.jit.kernels import tight_kernel
-from stocktree.rationing.arrays import Allocation
+from stocktree.jit.kernels import keep_alive, kernel
+from stocktree.rationing.claims import Claim, segment_above, slope_of
 
 _GOLDEN = 0.6180339887498949
 _GUESSES = 10
@@ -17,169 +17,153 @@ _FEW = 64
 """Up to this many units short, among this many claims, going unit by unit is quicker than the search."""
 
 
-@tight_kernel
-def slope_of(values: Array, allocation: Allocation, i: int, segment: int) -> float:
-    at = allocation.offset[i] + segment
-    return float((values[at + 1] - values[at]) / allocation.step[i] + allocation.tilt[i])
-
-
-@tight_kernel
-def segment_above(allocation: Allocation, i: int, position: float) -> int:
-    """The segment that holds the unit just above `position`."""
-    return int(min(max((position - allocation.origin[i]) / allocation.step[i] + 1.0, 0.0), allocation.knots[i]))
-
-
-@tight_kernel
-def _position_after(allocation: Allocation, i: int, segments: int) -> float:
-    if segments == 0:
-        return float(allocation.low[i])
-    if segments > allocation.knots[i]:
-        return float(allocation.high[i])
-    return float(
-        min(max(allocation.origin[i] + (segments - 1) * allocation.step[i], allocation.low[i]), allocation.high[i])
-    )
-
-
-@tight_kernel
-def _first_reaching(values: Array, allocation: Allocation, i: int, first: int, last: int, slope: float) -> int:
-    """The first segment from `first` to `last` whose slope is at least `slope`, or else `last`."""
-    rise, offset = (slope - allocation.tilt[i]) * allocation.step[i], allocation.offset[i]
-    while first < last:  # by quarters, since three looks at once take little longer than one
-        count, steeper = last - first, 0
-        for quarter in range(1, 4):
-            at = offset + first + (quarter * count >> 2)
-            steeper += values[at + 1] - values[at] < rise
-        first, last = first + (steeper * count >> 2) + (steeper > 0), first + ((steeper + 1) * count >> 2)
-    return first
-
-
-@tight_kernel
-def allocate_marginally(
-    values: Array, allocation: Allocation, slots: int, available: float, wanted: float, tie: float
-) -> None:
-    """Fill `allocation.shipped`, where the claims want more in total than is available."""
+@kernel
+def allocate_marginally(values: Array, claims: Array, count: int, available: float, wanted: float, tie: float) -> None:
+    """Set `shipped` of the first `count` claims, which want more in total than is available."""
     if available == 0:
-        for i in range(slots):
-            allocation.shipped[i] = 0.0
-    elif wanted - available <= _FEW and slots <= _FEW and tie > 0:
-        _take_back(values, allocation, slots, int(wanted - available), tie)
+        for i in range(count):
+            claims[i].shipped = 0.0
+    elif wanted - available <= _FEW and count <= _FEW and tie > 0:
+        _take_back(values, claims, count, int(wanted - available), tie)
     else:
-        _search(values, allocation, slots, available, wanted, tie)
+        _search(values, claims, count, available, wanted, tie)
+    keep_alive(values, claims)
 
 
-@tight_kernel
-def _rank_last_unit(values: Array, allocation: Allocation, i: int, taken: int, per_tie: float) -> int:
-    """One integer that orders claims by the slope of their last unit, then by units taken back, then by slot."""
-    if taken >= allocation.wanted[i]:
-        return -(2**62)
-    slope = slope_of(
-        values, allocation, i, segment_above(allocation, i, allocation.position[i] + allocation.wanted[i] - taken - 1)
-    )
-    return (int(slope * per_tie) - 2 * taken) * _FEW + i
-
-
-@tight_kernel
-def _take_back(values: Array, allocation: Allocation, slots: int, short: int, tie: float) -> None:
+@kernel
+def _take_back(values: Array, claims: Array, count: int, short: int, tie: float) -> None:
     """From claims met in full, take back the least useful unit, `short` times. Tied claims take turns."""
-    ranks, next_ranks, taken, per_tie = allocation.first_open, allocation.past_open, allocation.first_tied, 1 / tie
-    for i in range(slots):
-        ranks[i] = _rank_last_unit(values, allocation, i, 0, per_tie)
-        next_ranks[i], taken[i] = _rank_last_unit(values, allocation, i, 1, per_tie), 0
+    per_tie = 1 / tie
+    for i in range(count):
+        claims[i].taken_back = 0
+        claims[i].rank = _rank_last_unit(values, claims[i], i, per_tie)
     for _ in range(short):
-        top = ranks[0]
-        for i in range(slots):
-            top = max(top, ranks[i])
-        giver = top & (_FEW - 1)
-        taken[giver] += 1
-        # Ranks are computed a turn ahead, so that the next scan need not wait for them.
-        ranks[giver] = next_ranks[giver]
-        next_ranks[giver] = _rank_last_unit(values, allocation, giver, taken[giver] + 1, per_tie)
-    for i in range(slots):
-        allocation.shipped[i] -= taken[i]
+        top = claims[0].rank
+        for i in range(count):
+            top = max(top, claims[i].rank)
+        giver = top % _FEW
+        claims[giver].taken_back += 1
+        claims[giver].rank = _rank_last_unit(values, claims[giver], giver, per_tie)
+    for i in range(count):
+        claims[i].shipped -= claims[i].taken_back
 
 
-@tight_kernel
-def _search(values: Array, allocation: Allocation, slots: int, available: float, wanted: float, tie: float) -> None:
-    first_open, past_open = allocation.first_open, allocation.past_open
-    first_tied, past_tied = allocation.first_tied, allocation.past_tied
+@kernel
+def _rank_last_unit(values: Array, claim: Claim, i: int, per_tie: float) -> int:
+    """One integer that orders claims by the slope of their last unit, then by units taken back, then by number."""
+    rank = -(2**62)
+    if claim.taken_back < claim.wanted:
+        slope = slope_of(values, claim, segment_above(claim, claim.position + claim.wanted - claim.taken_back - 1))
+        rank = (int(slope * per_tie) - 2 * claim.taken_back) * _FEW + i
+    keep_alive(values)
+    return rank
+
+
+@kernel
+def _search(values: Array, claims: Array, count: int, available: float, wanted: float, tie: float) -> None:
+    """As in quickselect: one segment's slope is the pivot, and tells on which side of it the stock runs out."""
     goal, floor, in_doubt = available, 0.0, 0
-    for i in range(slots):
-        allocation.high[i] = allocation.position[i] + allocation.wanted[i]
-        allocation.low[i] = max(allocation.position[i], allocation.high[i] - (wanted - available))
-        goal += allocation.position[i]
-        floor += allocation.low[i]
-        first_open[i] = past_open[i] = segment_above(allocation, i, allocation.low[i])
-        if allocation.high[i] > allocation.low[i]:
-            past_open[i] = segment_above(allocation, i, allocation.high[i] - 1) + 1
-        in_doubt += past_open[i] - first_open[i]
+    for i in range(count):
+        claim = claims[i]
+        claim.high = claim.position + claim.wanted
+        claim.low = max(claim.position, claim.high - (wanted - available))
+        goal += claim.position
+        floor += claim.low
+        claim.first_open = claim.past_open = segment_above(claim, claim.low)
+        if claim.high > claim.low:
+            claim.past_open = segment_above(claim, claim.high - 1) + 1
+        in_doubt += claim.past_open - claim.first_open
 
     draw, rounds, ceiling = 0.5, 0, goal + wanted - available
     while floor < goal and in_doubt > 0:
         # Pivots follow the golden ratio through the segments in doubt, which no order of children defeats.
         pick, owner = min(int(draw * in_doubt), in_doubt - 1), 0
         draw += _GOLDEN if draw < 1 - _GOLDEN else _GOLDEN - 1
-        while pick >= past_open[owner] - first_open[owner]:
-            pick -= past_open[owner] - first_open[owner]
+        while pick >= claims[owner].past_open - claims[owner].first_open:
+            pick -= claims[owner].past_open - claims[owner].first_open
             owner += 1
         rounds += 1
         if rounds <= _GUESSES:  # the owner probably ends about as far through its doubt as all do together
-            count = past_open[owner] - first_open[owner]
-            pick = min(int((goal - floor) / (ceiling - floor) * count), count - 1)
-        pick += first_open[owner]
-        pivot = slope_of(values, allocation, owner, pick)
+            own_doubt = claims[owner].past_open - claims[owner].first_open
+            pick = min(int((goal - floor) / (ceiling - floor) * own_doubt), own_doubt - 1)
+        pick += claims[owner].first_open
+        pivot = slope_of(values, claims[owner], pick)
 
         without_ties = with_ties = 0.0
-        for i in range(slots):
-            last = past_open[i]
-            first = past = _first_reaching(values, allocation, i, first_open[i], last, pivot - tie)
-            if past < last and slope_of(values, allocation, i, past) <= pivot + tie:
+        for i in range(count):
+            claim = claims[i]
+            last = claim.past_open
+            first = past = _first_reaching(values, claim, claim.first_open, last, pivot - tie)
+            if past < last and slope_of(values, claim, past) <= pivot + tie:
                 past += 1
-                if past < last and slope_of(values, allocation, i, past) <= pivot + tie:
-                    past = _first_reaching(values, allocation, i, past + 1, last, pivot + tie)
+                if past < last and slope_of(values, claim, past) <= pivot + tie:
+                    past = _first_reaching(values, claim, past + 1, last, pivot + tie)
             if i == owner:  # whatever the rounding, the pivot leaves the doubt
                 first, past = min(first, pick), max(past, pick + 1)
-            first_tied[i], past_tied[i] = first, past
-            without_ties += _position_after(allocation, i, first)
-            with_ties += _position_after(allocation, i, past)
+            claim.first_tied, claim.past_tied = first, past
+            without_ties += _position_after(claim, first)
+            with_ties += _position_after(claim, past)
 
         if without_ties <= goal <= with_ties:
-            _spread_ties(allocation, slots, goal)
+            _spread_ties(claims, count, goal)
             break
         too_much, in_doubt = without_ties > goal, 0
         floor, ceiling = (floor, without_ties) if too_much else (with_ties, ceiling)
-        for i in range(slots):
+        for i in range(count):
+            claim = claims[i]
             if too_much:
-                past_open[i] = first_tied[i]
+                claim.past_open = claim.first_tied
             else:
-                first_open[i] = past_tied[i]
-            in_doubt += past_open[i] - first_open[i]
-    for i in range(slots):
-        allocation.shipped[i] = allocation.low[i] - allocation.position[i]
+                claim.first_open = claim.past_tied
+            in_doubt += claim.past_open - claim.first_open
+    for i in range(count):
+        claims[i].shipped = claims[i].low - claims[i].position
+    keep_alive(values)
 
 
-@tight_kernel
-def _spread_ties(allocation: Allocation, slots: int, goal: float) -> None:
-    """Raise `allocation.low` to the goal, so that tied claims end equally far from the top of their tie."""
+@kernel
+def _position_after(claim: Claim, segments: int) -> float:
+    if segments == 0:
+        return claim.low
+    if segments > claim.knots:
+        return claim.high
+    return min(max(claim.origin + (segments - 1) * claim.step, claim.low), claim.high)
+
+
+@kernel
+def _first_reaching(values: Array, claim: Claim, first: int, last: int, slope: float) -> int:
+    """The first segment from `first` to `last` whose slope is at least `slope`, or else `last`."""
+    rise = (slope - claim.tilt) * claim.step
+    while first < last:  # by quarters, since three looks at once take little longer than one
+        count, steeper = last - first, 0
+        for quarter in range(1, 4):
+            at = claim.offset + first + (quarter * count >> 2)
+            steeper += values[at + 1] - values[at] < rise
+        first, last = first + (steeper * count >> 2) + (steeper > 0), first + ((steeper + 1) * count >> 2)
+    return first
+
+
+@kernel
+def _spread_ties(claims: Array, count: int, goal: float) -> None:
+    """Raise the claims' `low` to the goal, so that tied claims end equally far from the top of their tie."""
     fits, overflows = np.inf, -np.inf
-    for i in range(slots):
-        past = allocation.past_tied[i]
-        low, high = _position_after(allocation, i, allocation.first_tied[i]), _position_after(allocation, i, past)
-        allocation.low[i], allocation.high[i] = low, high
-        allocation.anchor[i] = allocation.origin[i] + (min(past, allocation.knots[i]) - 1) * allocation.step[i]
-        if high > low:
-            fits, overflows = min(fits, low - allocation.anchor[i]), max(overflows, high - allocation.anchor[i])
-    if overflows < fits:
-        return
+    for i in range(count):
+        claim = claims[i]
+        claim.low, claim.high = _position_after(claim, claim.first_tied), _position_after(claim, claim.past_tied)
+        claim.top_of_tie = claim.origin + (min(claim.past_tied, claim.knots) - 1) * claim.step
+        if claim.high > claim.low:
+            fits, overflows = min(fits, claim.low - claim.top_of_tie), max(overflows, claim.high - claim.top_of_tie)
     while overflows - fits > 1:
-        middle = np.floor((fits + overflows) / 2)
-        total = 0.0
-        for i in range(slots):
-            total += min(max(allocation.anchor[i] + middle, allocation.low[i]), allocation.high[i])
+        middle, total = np.floor((fits + overflows) / 2), 0.0
+        for i in range(count):
+            total += min(max(claims[i].top_of_tie + middle, claims[i].low), claims[i].high)
         fits, overflows = (middle, overflows) if total <= goal else (fits, middle)
-    for i in range(slots):
-        allocation.low[i] = min(max(allocation.anchor[i] + fits, allocation.low[i]), allocation.high[i])
-        goal -= allocation.low[i]
-    for i in range(slots):
-        if goal >= 1 and allocation.low[i] < min(allocation.anchor[i] + fits + 1, allocation.high[i]):
-            allocation.low[i] += 1
+    for i in range(count):
+        claim = claims[i]
+        claim.low = min(max(claim.top_of_tie + fits, claim.low), claim.high)
+        goal -= claim.low
+    for i in range(count):
+        claim = claims[i]
+        if goal >= 1 and claim.low < min(claim.top_of_tie + fits + 1, claim.high):
+            claim.low += 1
             goal -= 1

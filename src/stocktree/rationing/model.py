@@ -9,14 +9,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyomo.environ as pyo
 
+from stocktree.base.aliases import Array
 from stocktree.lattice.curves import Curves
 from stocktree.plan.plan import Plan, solution_of
 from stocktree.plan.solution import Solution
 from stocktree.problem.timeline import When
+from stocktree.rationing.checks import ByNode, Checker, Limits, SupplierState
 from stocktree.rationing.compiled_policy import CompiledPolicy
 from stocktree.rationing.features import needs_features
 from stocktree.rationing.positions import as_policy_reads
-from stocktree.rationing.questions import ByNode, Checker, Claims, Limits, Request
 
 _STEEPEST = 1e4
 """The steepest slope of a scaled objective. HiGHS tells slopes apart down to 1e-7."""
@@ -79,16 +80,14 @@ def rationing_model(
         5
     """
     solution, limits = solution_of(plan), Limits(pack_size, min_shipment, max_shipment, capacity)
-    request, claims = Checker(solution.layout).request(node, available, positions, period, limits), None
+    state, claims = Checker(solution).supplier_state(node, available, positions, period, limits), None
     if needs_features(solution.layout, solution.layout.has_rules):
-        engine = CompiledPolicy(solution)
-        request = as_policy_reads(engine, request, in_transit)
-        if request.rules is not None and solution.layout.has_rules:
-            claims = engine.claims(request)
-    model = build(
-        solution, request.supplier, request.row, integer=whole_units or request.rules is not None, scaled=False
-    )
-    set_state(model, solution, request, claims)
+        policy = CompiledPolicy(solution)
+        state = as_policy_reads(policy, state, in_transit)
+        if state.rules is not None and solution.layout.has_rules:
+            claims = policy.claims_under_rules(state)
+    model = build(solution, state.supplier, state.row, integer=whole_units or state.rules is not None, scaled=False)
+    set_state(model, solution, state, claims)
     return model
 
 
@@ -125,27 +124,27 @@ def build(solution: Solution, j: int, row: int, *, integer: bool, scaled: bool) 
     return model
 
 
-def set_state(model: Any, solution: Solution, request: Request, claims: Claims | None) -> None:
+def set_state(model: Any, solution: Solution, state: SupplierState, claims: Array | None) -> None:
     """Without `claims`, only the rules and the stock limit a shipment."""
-    layout, unit, j = solution.layout, solution.layout.unit, request.supplier
-    names, available = layout.child_names(j), max(request.stock, 0.0)
+    layout, unit, j = solution.layout, solution.layout.unit, state.supplier
+    names, available = layout.child_names(j), max(state.stock, 0.0)
 
     def store(parameter: Any, cells: Any) -> None:
         parameter.store_values(dict(zip(names, (cells * unit).tolist(), strict=True)), check=False)
 
     model.available.value = available * unit
-    store(model.position, request.positions)
+    store(model.position, state.positions)
     if layout.names[j] in model.claims:
-        model.position[layout.names[j]].value = min(request.stock, 0.0) * unit
+        model.position[layout.names[j]].value = min(state.stock, 0.0) * unit
     if hasattr(model, "packs"):
-        rules, children = request.rules or layout.ordering, layout.supply.children[j]
-        pack, room = rules.pack[children], min(available, rules.capacity[request.row % len(rules.capacity), j])
-        most = np.minimum(rules.most[request.row % len(rules.most), children], np.floor(room / pack) * pack)
+        rules, children = state.rules or layout.ordering, layout.supply.children[j]
+        pack, room = rules.pack[children], min(available, rules.capacity[state.row % len(rules.capacity), j])
+        most = np.minimum(rules.most[state.row % len(rules.most), children], np.floor(room / pack) * pack)
         model.capacity.value = room * unit
         store(model.pack_size, pack)
         store(model.min_shipment, rules.least[children])
-        store(model.max_shipment, most if claims is None else claims.most)
-        store(model.pull, 0 * pack if claims is None else claims.pull / unit**2)
+        store(model.max_shipment, most if claims is None else claims["wanted"])
+        store(model.pull, 0 * pack if claims is None else claims["pull"] / unit**2)
 
 
 def _pieces(curve: Curves, shift: float, level: float, unit: float) -> _Pieces:

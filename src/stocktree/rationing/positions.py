@@ -10,9 +10,9 @@ from stocktree.errors import InputError, warn
 from stocktree.jit.kernels import compiled
 from stocktree.problem import fields as check
 from stocktree.problem.layout import Layout
+from stocktree.rationing.checks import SupplierState, limit_by_name
 from stocktree.rationing.compiled_policy import CompiledPolicy
 from stocktree.rationing.counting import adjust_positions
-from stocktree.rationing.questions import Request, limit_by_name
 from stocktree.rationing.stock import Stock
 
 
@@ -51,23 +51,26 @@ def _cover_upstream(layout: Layout, position: NodeArray, node: int, orders: list
 def stock_from(layout: Layout, on_hand: NodeArray, position: NodeArray, in_transit: Mapping[str, Any] | None) -> Stock:
     """For goods in transit that have been checked. A total without dates arrives next period."""
     stock = Stock.blank(layout)
-    stock.on_hand[:], stock.position[:] = on_hand, position
+    stock.nodes["on_hand"], stock.nodes["position"] = on_hand, position
     for name, due in () if in_transit is None else in_transit.items():
         j = layout.index[name]
         listed = np.rint(np.array(due, float, ndmin=1)[: layout.lead_time[j]] / layout.unit)
-        stock.pipeline[stock.ring[j] : stock.ring[j] + len(listed)] = listed
+        stock.pipeline[stock.nodes["ring"][j] :][: len(listed)] = listed
     return stock
 
 
-def as_policy_reads(policy: CompiledPolicy, request: Request, in_transit: Mapping[str, Any] | None) -> Request:
+def as_policy_reads(
+    policy: CompiledPolicy, state: SupplierState, in_transit: Mapping[str, Any] | None
+) -> SupplierState:
     """With the positions of stores that lose sales corrected for their pipelines."""
     layout = policy.layout
     if policy.solution.policy.adjustments is None or not any(layout.shortage.loses):
-        return request
-    children, position = layout.supply.children[request.supplier], np.zeros(layout.size)
-    position[children] = request.positions
+        return state
+    children, position = layout.supply.children[state.supplier], np.zeros(layout.size)
+    position[children] = state.positions
     on_hand = position - echelon_positions(layout, np.zeros(layout.size), in_transit)
     stock = stock_from(layout, np.maximum(on_hand, 0.0), position, in_transit)
-    compiled(adjust_positions)(policy.arrays, policy.curves, policy.features(), stock, request.row, request.row)
-    is_store = policy.arrays.child_count[children] == 0
-    return request._replace(positions=request.positions + stock.correction[children] * is_store)
+    features, row = policy.features(), state.row
+    compiled(adjust_positions)(policy.arrays, policy.curves, features.rules, features.losses, stock, row, row)
+    is_store = policy.arrays.families["child_count"][children] == 0
+    return state._replace(positions=state.positions + stock.nodes["correction"][children] * is_store)

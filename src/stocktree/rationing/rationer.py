@@ -12,20 +12,16 @@ from stocktree.jit.kernels import compiled
 from stocktree.plan.horizon_end import first_cut_rows
 from stocktree.plan.plan import Plan, solution_of
 from stocktree.problem import fields as check
-from stocktree.problem.ordering import OrderingRules
 from stocktree.problem.supply import ROOT
 from stocktree.problem.timeline import When
 from stocktree.problem.units import to_quantity, whole_units
-from stocktree.rationing import questions as asked
-from stocktree.rationing.appraisal import appraise, ration_and_appraise
 from stocktree.rationing.arrays import RULES
-from stocktree.rationing.compiled_policy import CompiledPolicy
-from stocktree.rationing.features import Features
+from stocktree.rationing.checks import ByNode, Checker, Limits, SupplierState, figures_by_name, touching
+from stocktree.rationing.compiled_policy import CompiledPolicy, claims_of
+from stocktree.rationing.decision import order_at_top
 from stocktree.rationing.positions import as_policy_reads, echelon_positions, stock_from
-from stocktree.rationing.questions import ByNode, Limits, Request
-from stocktree.rationing.requests import request_of, ruled_request
+from stocktree.rationing.requests import plain_request
 from stocktree.rationing.results import Decision, Rationing
-from stocktree.rationing.top import order_at_top
 from stocktree.system.locks import ProcessLock
 
 if TYPE_CHECKING:
@@ -68,11 +64,11 @@ class Rationer:
     ) -> None:
         self._solution = solution = solution_of(plan)
         self._layout = solution.layout
-        self._checker = asked.Checker(self._layout)
+        self._checker = Checker(solution)
         self._method = choice("method", method, METHODS)
         self._rule = method if method in RULES else "marginal"
         self._time_limit = None if time_limit is None else check.amount("time_limit", time_limit)
-        self._engine = CompiledPolicy(solution, self._rule, priority)
+        self._policy = CompiledPolicy(solution, self._rule, priority)
         self._blanks = {j: dict.fromkeys(self._layout.child_names(j), 0.0) for j in self._layout.supply.suppliers}
         self._first_cut = first_cut_rows(self._layout, solution.policy)
         self._takes_all = (solution.policy.level == np.inf) & self._layout.shares_supplier
@@ -118,10 +114,8 @@ class Rationer:
             {'A1': 3.0, 'A2': 3.0}
         """
         limits = Limits(pack_size, min_shipment, max_shipment, capacity)
-        request = self._checker.request(node, available, positions, period, limits)
-        if self._solution.policy.cycle > 1:
-            request = request._replace(row=self._solution.time.row(period))
-        return self._ration(as_policy_reads(self._engine, request, in_transit))
+        state = self._checker.supplier_state(node, available, positions, period, limits)
+        return self._ration(as_policy_reads(self._policy, state, in_transit))
 
     def decide(
         self,
@@ -154,32 +148,31 @@ class Rationer:
             SolverError: If HiGHS fails, or finds nothing within the time limit.
         """
         layout, unit, row = self._layout, self._layout.unit, self._solution.time.row(period)
-        stock = asked.figures_by_name("on_hand", on_hand, layout.names)
+        stock = figures_by_name("on_hand", on_hand, layout.names)
         for j in np.flatnonzero(stock < 0).tolist():
             layout.shortage.require_possible(j, "on_hand", stock[j])
         stock = whole_units(stock, unit)
         position = echelon_positions(layout, stock, in_transit)
         limits = Limits(pack_size, min_shipment, max_shipment, capacity)
         rules = limits.on_day(layout, period, range(layout.size), layout.supply.suppliers)
-        engine, top = self._engine, range(layout.supply.product + 1)
-        state = stock_from(layout, stock, position, None if engine.is_plain else in_transit)
-        if engine.is_plain and not rules.binds[ROOT]:
-            decided = order_at_top(engine.arrays, engine.curves, None, state, row, row)
-        else:
-            decided = compiled(order_at_top)(engine.arrays, engine.curves, engine.features(rules), state, row, row)
-        read = position + state.correction * layout.supply.per_product
-        shipments = dict(zip(layout.names, to_quantity(state.shipped[top], unit).tolist(), strict=False))
-        requested: dict[str, float] = (
-            dict(shipments) if decided else {layout.names[j]: self._requested(j, row, read[j], rules) for j in top}
-        )
-        held_up_by = {layout.names[j]: layout.names[state.held_up_by[j]] for j in top if state.held_up_by[j] >= 0}
+        policy, top = self._policy, range(layout.supply.product + 1)
+        counted = stock_from(layout, stock, position, None if policy.is_plain else in_transit)
+        features = None if policy.is_plain and not rules.binds[ROOT] else policy.features(rules)
+        decided = compiled(order_at_top)(policy.arrays, policy.curves, features, counted, row, row)
+        nodes = counted.nodes
+        read = position + nodes["correction"] * layout.supply.per_product
+        if policy.is_plain:  # a limit of the caller's does not change what the plan asks for
+            nodes["requested"][ROOT] = plain_request(policy.arrays.levels[row, ROOT], read[ROOT])
+        shipments = dict(zip(layout.names, to_quantity(nodes["shipped"][top], unit).tolist(), strict=False))
+        asked = nodes["shipped" if decided else "requested"][top]
+        requested = dict(zip(layout.names, to_quantity(asked, unit).tolist(), strict=False))
+        held_up_by = {layout.names[j]: layout.names[k] for j, k in enumerate(nodes["held_up_by"][top]) if k >= 0}
         suppliers = {}
         for j in layout.supply.suppliers[layout.supply.product :]:
             arriving = round(shipments[layout.names[j]] / unit) if layout.lead_time[j] == 0 else 0
-            request = Request(
-                j, row, float(stock[j] + arriving), read[layout.supply.children[j]], asked.touching(rules, layout, j)
-            )
-            rationing = self._as_decided(request, state.shipped) if decided else self._ration(request)
+            children = layout.supply.children[j]
+            state = SupplierState(j, row, float(stock[j] + arriving), read[children], touching(rules, layout, j))
+            rationing = self._as_decided(state, nodes["shipped"]) if decided else self._ration(state)
             suppliers[layout.names[j]] = rationing
             shipments |= rationing.shipments
             requested |= rationing.requested
@@ -192,7 +185,7 @@ class Rationer:
             suppliers,
             number,
             held_up_by=held_up_by,
-            surplus={} if decided else self._surpluses(state.surplus),
+            surplus={} if decided else self._surpluses(nodes["surplus"]),
             _assembled=tuple(layout.names[j] for j in top if layout.supply.sources[j]),
         )
         if time.stationary:
@@ -216,15 +209,6 @@ class Rationer:
                 "can use, all of which its supplier counts as cover. Solve again, which gives it a level."
             )
 
-    def _requested(self, j: int, row: int, position: float, rules: OrderingRules) -> float:
-        """What the plan's own rule asks for, or else what the node lacks."""
-        engine = self._engine
-        if engine.is_plain:
-            wanted = request_of(engine.arrays, j, row, position)
-        else:
-            wanted = ruled_request(engine.arrays, engine.curves, engine.features(rules), j, row, row, position)
-        return float(to_quantity(np.array(wanted), self._layout.unit))
-
     def _cut(self, row: int, position: Array) -> tuple[str, ...]:
         """The nodes that would ask for more at their last level that the horizon's end leaves whole."""
         level = self._solution.policy.level
@@ -234,29 +218,23 @@ class Rationer:
             if self._first_cut[j] == 0 or level[self._first_cut[j] - 1, j] > max(level[row, j], position[j])
         )
 
-    def _ration(self, request: Request) -> Rationing:
-        engine, by_pyomo, optimal = self._engine, self._method == "pyomo", self._rule == "marginal"
-        j, stock, count, unit = request.supplier, request.stock, len(request.positions), self._layout.unit
-        allocation = engine.allocation(request.positions, ruled=request.rules is not None)
+    def _ration(self, state: SupplierState) -> Rationing:
+        policy, by_pyomo, optimal = self._policy, self._method == "pyomo", self._rule == "marginal"
+        j, stock, unit, claims = state.supplier, state.stock, self._layout.unit, claims_of(state)
         # Balance is judged without the rules, so this comes first in any case.
-        cost, value, out_of_balance = compiled(ration_and_appraise)(
-            engine.arrays, engine.curves, allocation, j, request.row, stock
-        )
-        wanted = allocation.wanted[:count]
-        if request.rules is not None:  # with whole packs, one more unit is worth what a second solve saves
-            wanted, features = wanted.copy(), engine.features(request.rules)
-            if by_pyomo:
-                cost_with_more, _ = self._by_pyomo(request._replace(stock=stock + 1), features)
-                cost, proved = self._by_pyomo(request, features)
-            else:
-                cost, cost_with_more, proved = engine.ration_twice(request, features, allocation)
+        policy.ration(state if state.rules is None else state._replace(rules=None), claims)
+        cost, value, out_of_balance = policy.appraise(state, claims)
+        wanted = claims["wanted"][:-1].copy()
+        if state.rules is not None:  # with whole packs, one more unit is worth what a second solve saves
+            cost_with_more, _ = self._under_rules(state._replace(stock=stock + 1), claims)
+            cost, proved = self._under_rules(state, claims)
             value, optimal = max(cost - cost_with_more, 0.0), optimal and proved
-            wanted = allocation.over[:count] if self._layout.has_rules else wanted
+            wanted = claims["requested"][:-1] if self._layout.has_rules else wanted
         elif by_pyomo:
-            allocation.shipped[:count], optimal = self._pyomo().solve(request, None)
-            cost, value, _ = compiled(appraise)(engine.arrays, engine.curves, allocation, j, request.row, stock)
+            claims["shipped"][:-1], optimal = self._pyomo().solve(state, None)
+            cost, value, _ = policy.appraise(state, claims)
 
-        sent = allocation.shipped[:count]
+        sent = claims["shipped"][:-1]
         return Rationing(
             shipments=self._by_child(j, sent),
             requested=self._by_child(j, wanted),
@@ -268,13 +246,13 @@ class Rationer:
             method="pyomo" if by_pyomo else self._rule,
         )
 
-    def _as_decided(self, request: Request, shipped: Array) -> Rationing:
+    def _as_decided(self, state: SupplierState, shipped: Array) -> Rationing:
         """The plan's table asks for nothing that is not there."""
-        j, sent = request.supplier, shipped[self._layout.supply.children[request.supplier]]
-        kept = float(to_quantity(request.stock - sent.sum(), self._layout.unit))
+        j, sent = state.supplier, shipped[self._layout.supply.children[state.supplier]]
+        kept = float(to_quantity(state.stock - sent.sum(), self._layout.unit))
         shipments, requested = self._by_child(j, sent), self._by_child(j, sent)
         return replace(
-            self._ration(request), shipments=shipments, requested=requested, kept=kept, cost=0.0, method="table"
+            self._ration(state), shipments=shipments, requested=requested, kept=kept, cost=0.0, method="table"
         )
 
     def _by_child(self, j: int, cells: Array) -> dict[str, float]:
@@ -283,12 +261,16 @@ class Rationer:
         quantities.update(zip(self._blanks[j], to_quantity(cells, self._layout.unit).tolist(), strict=True))
         return quantities
 
-    def _by_pyomo(self, request: Request, features: Features) -> tuple[float, bool]:
-        """Put the shipments into this thread's allocation. Gives their cost, and whether they are proved the best."""
-        engine, count = self._engine, len(request.positions)
-        allocation = engine.allocation(request.positions, ruled=True)
-        allocation.shipped[:count], proved = self._pyomo().solve(request, engine.claims(request))
-        return engine.cost(request, features, allocation, planned=self._layout.has_rules), proved
+    def _under_rules(self, state: SupplierState, claims: Array) -> tuple[float, bool]:
+        """Set what the claims are shipped. Gives its cost, and whether it is proved the best."""
+        policy = self._policy
+        if self._method == "pyomo":
+            claims["shipped"][:-1], proved = self._pyomo().solve(state, policy.claims_under_rules(state))
+        else:
+            proved = policy.ration(state, claims)
+        if self._layout.has_rules:
+            return policy.cost_beyond_requests(state, claims), proved
+        return policy.appraise(state, claims)[0], proved
 
     def _pyomo(self) -> "Resolver":
         with self._lock.own():

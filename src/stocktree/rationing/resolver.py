@@ -14,8 +14,8 @@ from stocktree.base.aliases import Array
 from stocktree.errors import SolverError
 from stocktree.highs.solver import Solver
 from stocktree.plan.solution import Solution
+from stocktree.rationing.checks import SupplierState
 from stocktree.rationing.model import build, set_state
-from stocktree.rationing.questions import Claims, Request
 from stocktree.system.locks import ProcessLock
 
 _MOST_MODELS = 64
@@ -27,27 +27,27 @@ class Resolver:
         self._models: OrderedDict[tuple[int, int, int, bool], Future[tuple[Any, Solver]]] = OrderedDict()
         self._lock = ProcessLock()
 
-    def solve(self, request: Request, claims: Claims | None) -> tuple[Array, bool]:
+    def solve(self, state: SupplierState, claims: Array | None) -> tuple[Array, bool]:
         """The shipments in units, and whether they are proved optimal."""
         deadline = time.monotonic() + (math.inf if self._time_limit is None else self._time_limit)
         with self._lock.own():  # a model holds one state at a time
-            model, solver = self._model(request, claims is not None, deadline)
-            set_state(model, self._solution, request, claims)
+            model, solver = self._model(state, claims is not None, deadline)
+            set_state(model, self._solution, state, claims)
             # No relative gap: a deep backlog puts a huge constant into the objective.
             outcome = solver.solve(deadline - time.monotonic(), gap=0.0)
             if outcome.objective is None:
                 raise SolverError(f"HiGHS found no shipments within {self._time_limit:g} s. Raise time_limit.")
             quantities = solver.values_of(model.ship.values()) / self._solution.layout.unit
         shipped = np.rint(quantities) + 0.0
-        _verify(request, self._solution.layout.supply.children[request.supplier], shipped)
+        _verify(state, self._solution.layout.supply.children[state.supplier], shipped)
         return shipped, outcome.optimal
 
-    def _model(self, request: Request, integer: bool, deadline: float) -> tuple[Any, Solver]:
+    def _model(self, state: SupplierState, integer: bool, deadline: float) -> tuple[Any, Solver]:
         """It is built in a thread. If the time runs out first, that goes on, and a later call finds it ready."""
-        key = (os.getpid(), request.supplier, request.row, integer)  # after a fork, the parent's may be in mid-solve
+        key = (os.getpid(), state.supplier, state.row, integer)  # after a fork, the parent's may be in mid-solve
         if key not in self._models:
             building: Future[tuple[Any, Solver]] = Future()
-            threading.Thread(target=self._build, args=(request, integer, building), daemon=True).start()
+            threading.Thread(target=self._build, args=(state, integer, building), daemon=True).start()
             self._models[key] = building
             if len(self._models) > _MOST_MODELS:
                 self._models.popitem(last=False)
@@ -60,19 +60,19 @@ class Resolver:
             wait([self._models[key]], min(deadline - time.monotonic(), 0.1))
         return self._models[key].result()
 
-    def _build(self, request: Request, integer: bool, building: Future[tuple[Any, Solver]]) -> None:
+    def _build(self, state: SupplierState, integer: bool, building: Future[tuple[Any, Solver]]) -> None:
         try:
-            model = build(self._solution, request.supplier, request.row, integer=integer, scaled=True)
+            model = build(self._solution, state.supplier, state.row, integer=integer, scaled=True)
             building.set_result((model, Solver(model)))
         except Exception as error:
             building.set_exception(error)
 
 
-def _verify(request: Request, children: list[int], shipped: Array) -> None:
+def _verify(state: SupplierState, children: list[int], shipped: Array) -> None:
     """HiGHS has been seen to drop rows with extreme coefficients, and still report an optimum."""
-    valid, rules = shipped.min() >= 0 and shipped.sum() <= max(request.stock, 0.0), request.rules
+    valid, rules = shipped.min() >= 0 and shipped.sum() <= max(state.stock, 0.0), state.rules
     if rules is not None:
-        valid &= shipped.sum() <= rules.capacity[request.row % len(rules.capacity), request.supplier]
-        valid &= rules.allow(children, request.row, shipped)
+        valid &= shipped.sum() <= rules.capacity[state.row % len(rules.capacity), state.supplier]
+        valid &= rules.allow(children, state.row, shipped)
     if not valid:
         raise SolverError("HiGHS returned shipments that break the limits. Try a coarser unit, or smaller numbers.")

@@ -3,198 +3,129 @@
 import numpy as np
 
 from stocktree.base.aliases import Array
-from stocktree.jit.kernels import tight_kernel
-from stocktree.lattice.lookup import Lookup
+from stocktree.jit.kernels import keep_alive, kernel
+from stocktree.lattice.lookup import Lookup, has_curve
 from stocktree.problem.ordering import rounded_down
-from stocktree.rationing.arrays import MARGINAL, PROPORTIONAL, Allocation, PolicyArrays, customer_entry
-from stocktree.rationing.features import Features
+from stocktree.rationing.arrays import MARGINAL, PROPORTIONAL, PolicyArrays, customer_entry
+from stocktree.rationing.claims import load_curves
+from stocktree.rationing.features import Rules, limits_on
 from stocktree.rationing.marginal import allocate_marginally
 from stocktree.rationing.packs import allocate_packs, pull_towards
-from stocktree.rationing.requests import request_of, ruled_request
-from stocktree.rationing.stock import Stock
-from stocktree.rationing.top import order_at_top
+from stocktree.rationing.requests import plain_request, ruled_request
 
 
-@tight_kernel
+@kernel
 def ration_stock(
-    policy: PolicyArrays,
-    curves: Lookup,
-    features: Features | None,
-    allocation: Allocation,
-    j: int,
-    t: int,
-    day: int,
-    stock: float,
+    policy: PolicyArrays, curves: Lookup, rules: Rules | None, claims: Array, j: int, t: int, day: int, stock: float
 ) -> bool:
-    """Fill `allocation.shipped` for supplier j, whose children's positions are in `allocation.position`.
+    """Set `shipped` of the claims on supplier j, which hold its children's positions.
 
     Gives False if marginal allocation could not prove its answer the best.
     """
-    first, children = policy.first_child[j], policy.child_count[j]
-    available = max(stock, 0.0)
-    slots, wanted, in_packs = children, 0.0, False
-    allocation.position[slots] = stock - available
-    if features is not None and features.limited[j]:
-        available = min(available, features.rules.capacity[day % len(features.rules.capacity), j])
-        allocation.position[slots] = stock - available
-        in_packs = claim_under_rules(policy, curves, features, allocation, j, t, day, available)
+    family = policy.families[j]
+    first, children = family.first_child, family.child_count
+    available, in_packs = max(stock, 0.0), False
+    if rules is not None and rules.nodes[j].limited:
+        available = min(available, limits_on(rules.limits, day, j).capacity)
+        in_packs = claim_under_rules(policy, curves, rules, claims, j, t, day, available)
     else:
         for i in range(children):
-            allocation.wanted[i] = request_of(policy, first + i, t, allocation.position[i])
-    if curves.which[customer_entry(policy, j)] >= 0:
-        allocation.wanted[slots] = max(policy.own_aim[t, j] - allocation.position[slots], 0.0)
-        slots += 1
-    for i in range(slots):
+            claims[i].wanted = plain_request(policy.levels[t, first + i], claims[i].position)
+    count, customers = children, claims[children]
+    customers.position, customers.shipped = stock - available, 0.0
+    if has_curve(curves, customer_entry(policy, j)):
+        customers.wanted = max(policy.levels[t, j].own_aim - customers.position, 0.0)
+        count += 1
+    wanted = 0.0
+    for i in range(count):
+        claim = claims[i]
         if policy.rule == MARGINAL:
-            allocation.wanted[i] = min(allocation.wanted[i], available)
-        allocation.shipped[i] = allocation.wanted[i]
-        wanted += allocation.wanted[i]
+            claim.wanted = min(claim.wanted, available)
+        claim.shipped = claim.wanted
+        wanted += claim.wanted
 
+    proved = True
     if policy.rule != MARGINAL:
-        _by_rule_of_thumb(policy, allocation, j, t, slots, available, wanted)
-        if features is not None and features.limited[j]:
-            _round_to_rules(
-                features,
-                allocation,
-                first,
-                children,
-                day,
-                available - (allocation.shipped[children] if slots > children else 0.0),
-            )
+        _by_rule_of_thumb(policy, claims, j, t, count, available, wanted)
+        if rules is not None and rules.nodes[j].limited:
+            _round_to_rules(rules.limits, claims, first, children, day, available - customers.shipped)
     elif wanted > available:
-        load_curves(policy, curves, allocation, j, t, slots)
-        if features is not None and in_packs:
+        load_curves(policy, curves, claims, j, t, count)
+        if rules is not None and in_packs:
             for i in range(children):
-                allocation.tilt[i] -= allocation.pull[i]
-            return allocate_packs(curves.values, allocation, slots, available, policy.tie[j])
-        allocate_marginally(curves.values, allocation, slots, available, wanted, policy.tie[j])
-    return True
+                claims[i].tilt -= claims[i].pull
+            proved = allocate_packs(curves.values, claims, count, available, family.tie)
+        else:
+            allocate_marginally(curves.values, claims, count, available, wanted, family.tie)
+    keep_alive(policy, curves, rules, claims)
+    return proved
 
 
-@tight_kernel
+@kernel
 def claim_under_rules(
-    policy: PolicyArrays,
-    curves: Lookup,
-    features: Features,
-    allocation: Allocation,
-    j: int,
-    t: int,
-    day: int,
-    available: float,
+    policy: PolicyArrays, curves: Lookup, rules: Rules, claims: Array, j: int, t: int, day: int, available: float
 ) -> bool:
     """Set each child's rule and request. Gives whether any is more than a limit."""
-    rules, children, in_packs = features.rules, policy.child_count[j], False
-    load_curves(policy, curves, allocation, j, t, children)
-    allocation.pack[children], allocation.least[children], allocation.setup[children] = 1.0, 1.0, 0.0
-    for i in range(children):
-        k = policy.first_child[j] + i
-        allocation.pack[i], allocation.least[i], allocation.setup[i], allocation.pull[i] = (
-            rules.pack[k],
-            rules.least[k],
-            rules.setup[k],
-            0.0,
-        )
-        request = allocation.over[i] = ruled_request(policy, curves, features, k, t, day, allocation.position[i])
-        allocation.wanted[i] = rounded_down(min(request, available), rules.pack[k], rules.least[k])
-        if allocation.wanted[i] and rules.binds[k]:
-            pull_towards(
-                curves.values, allocation, i, request if request < np.inf else allocation.wanted[i], policy.tie[j]
-            )
-            in_packs |= rules.least[k] > 1 or rules.setup[k] > 0 or allocation.pull[i] > 0
+    family, in_packs = policy.families[j], False
+    load_curves(policy, curves, claims, j, t, family.child_count)
+    customers = claims[family.child_count]
+    customers.pack, customers.least, customers.setup = 1.0, 1.0, 0.0
+    for i in range(family.child_count):
+        claim, k = claims[i], family.first_child + i
+        rule, most = rules.nodes[k], limits_on(rules.limits, day, k).most
+        claim.pack, claim.least, claim.setup, claim.pull = rule.pack, rule.least, rule.setup, 0.0
+        claim.requested = ruled_request(policy.levels[t, k], rule, most, curves, k, t, claim.position)
+        claim.wanted = rounded_down(min(claim.requested, available), rule.pack, rule.least)
+        if claim.wanted and rule.binds:
+            request = claim.requested if claim.requested < np.inf else claim.wanted
+            pull_towards(curves.values, claim, request, family.tie)
+            in_packs |= rule.least > 1 or rule.setup > 0 or claim.pull > 0
     return in_packs
 
 
-@tight_kernel
+@kernel
 def _by_rule_of_thumb(
-    policy: PolicyArrays, allocation: Allocation, j: int, t: int, slots: int, available: float, wanted: float
+    policy: PolicyArrays, claims: Array, j: int, t: int, count: int, available: float, wanted: float
 ) -> None:
-    first, children = policy.first_child[j], policy.child_count[j]
-    if wanted <= available:
-        _pass_on(policy, allocation, j, t, available - wanted)
+    first, children = policy.families[j].first_child, policy.families[j].child_count
+    if wanted <= available:  # what is left is spread evenly over the children whose level is "all"
+        spare, takers = available - wanted, 0
+        for i in range(children):
+            takers += policy.levels[t, first + i].level == np.inf
+        for i in range(children):
+            if policy.levels[t, first + i].level == np.inf:
+                share = np.ceil(spare / takers)
+                claims[i].shipped += share
+                spare, takers = spare - share, takers - 1
     elif policy.rule == PROPORTIONAL:
         asked = given = 0.0
-        for i in range(slots):  # rounding the running total keeps each share within a unit
-            asked += allocation.wanted[i]
-            due = available if i == slots - 1 else np.floor(asked / wanted * available + 0.5)
-            allocation.shipped[i] = min(due - given, allocation.wanted[i])
-            given += allocation.shipped[i]
+        for i in range(count):  # rounding the running total keeps each share within a unit
+            asked += claims[i].wanted
+            due = available if i == count - 1 else np.floor(asked / wanted * available + 0.5)
+            claims[i].shipped = min(due - given, claims[i].wanted)
+            given += claims[i].shipped
     else:
-        for turn in range(children - slots, children):  # the supplier's own customers come first
-            i = children if turn < 0 else policy.by_priority[first + turn] - first
-            allocation.shipped[i] = min(allocation.wanted[i], available)
-            available -= allocation.shipped[i]
+        for turn in range(children - count, children):  # the supplier's own customers come first, in turn -1
+            claim = claims[children if turn < 0 else policy.families[first + turn].by_priority - first]
+            claim.shipped = min(claim.wanted, available)
+            available -= claim.shipped
+    keep_alive(policy, claims)
 
 
-@tight_kernel
-def _round_to_rules(
-    features: Features, allocation: Allocation, first: int, children: int, day: int, spare: float
-) -> None:
+@kernel
+def _round_to_rules(limits: Array, claims: Array, first: int, children: int, day: int, spare: float) -> None:
     """Round each share down, and then up where what is left allows, those that lost most first."""
-    most = features.rules.most[day % len(features.rules.most)]
     for i in range(children):
-        whole = rounded_down(min(allocation.shipped[i], most[first + i]), allocation.pack[i], allocation.least[i])
-        allocation.shipped[i], allocation.excess[i], spare = whole, allocation.shipped[i] - whole, spare - whole
+        claim = claims[i]
+        whole = rounded_down(min(claim.shipped, limits_on(limits, day, first + i).most), claim.pack, claim.least)
+        claim.shipped, claim.rounding = whole, claim.shipped - whole
+        spare -= whole
     for _ in range(children):
         i = 0
         for other in range(children):
-            i = other if allocation.excess[other] > allocation.excess[i] else i
-        more = max(allocation.shipped[i] + allocation.pack[i], allocation.least[i])
-        if more <= min(allocation.wanted[i], allocation.shipped[i] + spare):
-            allocation.shipped[i], spare = more, spare - more + allocation.shipped[i]
-        allocation.excess[i] = -1.0
-
-
-@tight_kernel
-def _pass_on(policy: PolicyArrays, allocation: Allocation, j: int, t: int, spare: float) -> None:
-    """Spread what is left evenly over the children whose level is "all"."""
-    first, takers = policy.first_child[j], 0
-    for i in range(policy.child_count[j]):
-        takers += policy.level[t, first + i] == np.inf
-    for i in range(policy.child_count[j]):
-        if policy.level[t, first + i] == np.inf:
-            share = np.ceil(spare / takers)
-            allocation.shipped[i] += share
-            spare, takers = spare - share, takers - 1
-
-
-@tight_kernel
-def load_curves(policy: PolicyArrays, curves: Lookup, allocation: Allocation, j: int, t: int, slots: int) -> None:
-    for i in range(slots):
-        own, k = i == policy.child_count[j], policy.first_child[j] + i
-        item = curves.which[customer_entry(policy, j) if own else k]
-        allocation.offset[i], allocation.knots[i] = curves.offset[t, item], curves.knots[t, item]
-        allocation.origin[i] = curves.origin[t, item] + (0.0 if own else policy.shift[t, k])
-        allocation.step[i] = curves.step[item]
-        allocation.tilt[i] = 0.0 if own else policy.holdback[t, k]
-
-
-@tight_kernel
-def decide_each(
-    policy: PolicyArrays,
-    curves: Lookup,
-    features: Features | None,
-    allocation: Allocation,
-    stock: Stock,
-    t: int,
-    day: int,
-    states: Array,
-    shipped: Array,
-) -> None:
-    """The whole network's shipments in many states, each a row of stocks, positions and pipelines."""
-    size = len(stock.on_hand)
-    for state in range(len(states)):
-        for j in range(size):
-            stock.on_hand[j], stock.position[j] = states[state, j], states[state, size + j]
-        for slot in range(len(stock.pipeline)):
-            stock.pipeline[slot] = states[state, 2 * size + slot]
-        decided = order_at_top(policy, curves, features, stock, t, day)
-        for j in range(size):
-            first, children = policy.first_child[j], policy.child_count[j]
-            if children and not decided:
-                for i in range(children):
-                    allocation.position[i] = stock.position[first + i] + stock.correction[first + i]
-                available = stock.on_hand[j] + stock.shipped[j] * (stock.lead_time[j] == 0)
-                ration_stock(policy, curves, features, allocation, j, t, day, available)
-                for i in range(children):
-                    stock.shipped[first + i] = allocation.shipped[i]
-            shipped[state, j] = stock.shipped[j]
+            i = other if claims[other].rounding > claims[i].rounding else i
+        claim = claims[i]
+        more = max(claim.shipped + claim.pack, claim.least)
+        if more <= min(claim.wanted, claim.shipped + spare):
+            claim.shipped, spare = more, spare - more + claim.shipped
+        claim.rounding = -1.0

@@ -4,37 +4,45 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stocktree.base.aliases import Array, NodeArray
-from stocktree.jit.kernels import tight_kernel
+from stocktree.base.aliases import Array
+from stocktree.jit.kernels import kernel
+from stocktree.jit.records import Record
 from stocktree.problem.layout import Layout
 
 
-class Stock(NamedTuple):
-    """Node j's pipeline is the ring of `lead_time[j]` slots from `ring[j]` on."""
-
-    supplier: NodeArray
-    lead_time: NodeArray
-    ring: NodeArray
-    slot: NodeArray
-    """Where in its ring a node's next shipment goes."""
-    pipeline: Array
-    on_hand: NodeArray
-    transit: NodeArray
-    position: NodeArray
-    """By echelon."""
-    surplus: NodeArray
+class NodeStock(Record):
+    supplier: int
+    lead_time: int
+    ring: int
+    """The node's pipeline is a ring of `lead_time` slots, from this one on."""
+    slot: int
+    """Where in its ring the next shipment goes."""
+    on_hand: float
+    transit: float
+    position: float
+    """Of the echelon."""
+    surplus: float
     """What the node holds that its supplier does not count as cover."""
-    stranded: NodeArray
+    stranded: float
     """What the node does not count of the stock below it."""
-    lost: NodeArray
+    lost: float
     """The sales that the echelon expects to lose, as far as it counts them."""
-    correction: NodeArray
-    """All that the policy adds to a position."""
-    shipped: NodeArray
-    buildable: NodeArray
+    correction: float
+    """All that the policy adds to the position."""
+    requested: float
+    """What the root, or a part, asks for."""
+    shipped: float
+    buildable: float
     """The most of an assembly that its components allow."""
-    held_up_by: NodeArray
+    held_up_by: int
     """The part that kept an assembly from its request, or -1."""
+
+
+class Stock(NamedTuple):
+    nodes: Array
+    """A `NodeStock` for each."""
+    pipeline: Array
+    """By slot."""
     ready: Array
     """By periods from now: the most products that the parts so far allow."""
 
@@ -43,14 +51,19 @@ class Stock(NamedTuple):
         """Slot w of a ring holds what arrives w + 1 periods from now."""
         lead_time = np.array(layout.lead_time, np.int64)
         ring = lead_time.cumsum() - lead_time
-        pipeline, ready = np.zeros(lead_time.sum()), np.zeros(layout.supply.to_product[0] + 1)
-        by_node = np.zeros((9, layout.size))
-        wiring = layout.supply.supplier_array, lead_time, ring, ring + lead_time - 1
-        return cls._make([*wiring, pipeline, *by_node, np.full(layout.size, -1), ready])
+        nodes = NodeStock.table(
+            layout.size,
+            supplier=layout.supply.supplier_array,
+            lead_time=lead_time,
+            ring=ring,
+            slot=ring + lead_time - 1,
+            held_up_by=-1,
+        )
+        return cls(nodes, np.zeros(lead_time.sum()), np.zeros(layout.supply.to_product[0] + 1))
 
 
-@tight_kernel
-def due(stock: Stock, j: int, wait: int) -> float:
-    """What reaches node j in `wait` periods, from 1 to its lead time."""
-    slot = stock.slot[j] + wait
-    return float(stock.pipeline[slot - stock.lead_time[j] if slot >= stock.ring[j] + stock.lead_time[j] else slot])
+@kernel
+def slot_due(node: NodeStock, wait: int) -> int:
+    """The slot of what reaches the node in `wait` periods, from 1 to its lead time."""
+    slot = node.slot + wait
+    return slot - node.lead_time if slot >= node.ring + node.lead_time else slot

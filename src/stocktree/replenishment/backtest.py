@@ -21,6 +21,7 @@ from stocktree.problem.layout import Layout
 from stocktree.problem.network import Network
 from stocktree.problem.ordering import days_between_orders
 from stocktree.problem.timeline import When
+from stocktree.rationing.arrays import level_table
 from stocktree.rationing.compiled_policy import CompiledPolicy
 from stocktree.rationing.rationer import Rationer
 from stocktree.replenishment.catalogue import Catalogue, Item
@@ -240,12 +241,11 @@ def _cover_engine(solution: Solution) -> CompiledPolicy:
 
 def _set_levels(compiled_policy: CompiledPolicy, levels: NodeArray) -> None:
     """Below its level a node orders up to it, rounded up to whole packs."""
-    layout, arrays = compiled_policy.layout, compiled_policy.arrays
-    arrays.reorder[:] = np.rint(levels / layout.unit) - 1
-    arrays.level[:] = arrays.aim[:] = arrays.reorder + np.ceil(layout.ordering.pack / layout.supply.per_product)
-    policy = replace(compiled_policy.solution.policy, level=arrays.level, reorder=arrays.reorder)
-    for table, anew in zip(arrays.cover, CoverRule(layout).of(policy), strict=True):
-        table[:] = anew
+    layout, table = compiled_policy.layout, compiled_policy.arrays.levels
+    reorder = np.broadcast_to(np.rint(levels / layout.unit) - 1, table.shape)
+    level = reorder + np.ceil(layout.ordering.pack / layout.supply.per_product)
+    policy = replace(compiled_policy.solution.policy, level=level, reorder=reorder)
+    table[:] = level_table(policy, CoverRule(layout).of(policy), level, table["own_aim"])
 
 
 def _rows(policy: str, books: Books, sales: PeriodNodeArray, layout: Layout, item: Item) -> list[dict[str, Any]]:

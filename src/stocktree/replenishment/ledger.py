@@ -10,8 +10,8 @@ from stocktree.jit.kernels import compiled
 from stocktree.plan.policy import Policy
 from stocktree.problem.layout import Layout
 from stocktree.rationing.compiled_policy import CompiledPolicy
-from stocktree.rationing.features import features_of
-from stocktree.rationing.stock import Stock, due
+from stocktree.rationing.features import rule_tables
+from stocktree.rationing.stock import Stock, slot_due
 from stocktree.simulation.kernel import play_period
 from stocktree.simulation.records import NetworkArrays, Results
 from stocktree.simulation.sampling import Sampler
@@ -34,10 +34,11 @@ class Conditions:
 
     def __init__(self, layout: Layout, policy: Policy, sales: PeriodNodeArray) -> None:
         """The layout has a row for each period of the sales. Any policy of the network will do."""
-        flows, network = Flows(layout), NetworkArrays.of(layout)
+        flows = Flows(layout)
         self.layout, self.watch = layout, Watch.of(flows).arrays
-        self.network = network._replace(opening_pipeline=0 * network.opening_pipeline)
-        self.features = features_of(layout, None, policy, layout.ordering)
+        self.network = NetworkArrays.of(layout)
+        self.network.slots["opening"] = 0.0
+        self.rules = rule_tables(layout, policy, layout.ordering)
         demand = np.round(sales / layout.unit, 9)[None]
         self.paths = Sampler(flows, policy).complete(demand, np.arange(len(sales)), np.random.default_rng(0))
 
@@ -54,37 +55,41 @@ class Ledger:
         layout, stock = self._layout, self._stock
         on_the_way = {name: self._on_the_way(j)[:-1] for j, name in enumerate(layout.names) if layout.lead_time[j] > 1}
         return {
-            "on_hand": dict(zip(layout.names, np.round(stock.on_hand * layout.unit, 9).tolist(), strict=True)),
+            "on_hand": dict(zip(layout.names, np.round(stock.nodes["on_hand"] * layout.unit, 9).tolist(), strict=True)),
             "in_transit": {name: np.round(np.array(own) * layout.unit, 9).tolist() for name, own in on_the_way.items()},
         }
 
     def decided_by(self, policy: CompiledPolicy) -> NodeArray:
         """The shipments of a plan that was made before the first period, under today's rules."""
         layout, stock = self._layout, self._stock
-        on_hand = np.floor(stock.on_hand + 1e-9)
+        on_hand = np.floor(stock.nodes["on_hand"] + 1e-9)
         pipelines = np.rint([[quantity for j in range(layout.size) for quantity in self._on_the_way(j)]])
         rules = layout.rules_in(np.array([self._period])) if layout.has_rules else None
         row = policy.solution.time.row(self._period + 1)
-        shipped = policy.decide_each(row, 0, on_hand[None], (on_hand + np.rint(stock.transit))[None], pipelines, rules)
+        shipped = policy.decide_each(
+            row, 0, on_hand[None], (on_hand + np.rint(stock.nodes["transit"]))[None], pipelines, rules
+        )
         return np.asarray(shipped[0] * layout.unit)
 
     def play(self, shipments: NodeArray) -> None:
         conditions, stock = self._conditions, self._stock
-        stock.shipped[:] = self._results.trace.shipped[0, self._period] = np.round(shipments / self._layout.unit, 9)
+        stock.nodes["shipped"] = self._results.trace["shipped"][0, self._period] = (
+            shipments / self._layout.unit
+        ).round(9)
         compiled(play_period)(
             conditions.network,
-            conditions.features,
+            conditions.rules,
             conditions.watch,
             conditions.paths,
             stock,
             self._results,
             self._period,
         )
-        stock.on_hand[:] = np.round(stock.on_hand, 9)  # sales may be finer than the unit
+        stock.nodes["on_hand"] = np.round(stock.nodes["on_hand"], 9)  # sales may be finer than the unit
         self._period += 1
 
     def books(self) -> Books:
-        layout, paths, trace = self._layout, self._conditions.paths, self._results.trace
+        layout, paths, trace = self._layout, self._conditions.paths, self._results.traced()
         stock, wanted = trace.stock[0], paths.demand[0]
         short = np.where(layout.shortage.loses, wanted - trace.available[0], -stock).round(9).clip(min=0)
         holding, shortage, in_transit = (
@@ -95,7 +100,8 @@ class Ledger:
         return Books(stock * layout.unit, wanted * layout.unit, short * layout.unit, cost)
 
     def _on_the_way(self, j: int) -> list[float]:
-        return [due(self._stock, j, wait) for wait in range(1, self._layout.lead_time[j] + 1)]
+        node, pipeline = self._stock.nodes[j], self._stock.pipeline
+        return [float(pipeline[slot_due(node, wait)]) for wait in range(1, self._layout.lead_time[j] + 1)]
 
 
 def _opening_stock(layout: Layout, levels: NodeArray, usual: NodeArray) -> Stock:
@@ -104,12 +110,12 @@ def _opening_stock(layout: Layout, levels: NodeArray, usual: NodeArray) -> Stock
     for j, lead_time in enumerate(layout.lead_time):
         chances = layout.random_lead_times.get(j)
         still_due = np.ones(max(lead_time - 1, 0)) if chances is None else 1 - chances.cumsum()[-2:0:-1]
-        pipeline = stock.pipeline[stock.ring[j] :][: len(still_due)]
+        pipeline = stock.pipeline[stock.nodes["ring"][j] :][: len(still_due)]
         pipeline[:] = np.rint(flow[j] * still_due)
-        stock.transit[j] = pipeline.sum()
+        stock.nodes["transit"][j] = pipeline.sum()
     position = np.where(np.isfinite(levels), np.rint(levels / layout.unit), 0.0) * supply.per_product - flow
     below = supply.children_totals(position)
     for j, into in enumerate(supply.goes_into[: supply.product]):
         below[j] = position[into] * supply.per_product[j] / supply.per_product[into]
-    stock.on_hand[:] = np.maximum(position - below - stock.transit, 0.0)
+    stock.nodes["on_hand"] = np.maximum(position - below - stock.nodes["transit"], 0.0)
     return stock

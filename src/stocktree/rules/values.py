@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stocktree.base.aliases import Array
-from stocktree.jit.kernels import tight_kernel
+from stocktree.jit.kernels import kernel
 
 _DAMPING = 0.7
 """Orders in packs keep a rhythm of their own, and full steps would never settle."""
@@ -55,7 +55,7 @@ class Tables(NamedTuple):
         )
 
 
-@tight_kernel
+@kernel
 def best_orders(
     ahead: Array, pack: int, tiers: Array, setup: float, values: Array, orders: Array, queue: Array
 ) -> None:
@@ -78,7 +78,7 @@ def best_orders(
                     values[cell], orders[cell] = cost, queue[front] - cell
 
 
-@tight_kernel
+@kernel
 def _expect(program: Program, t: int, following: Array, tables: Tables) -> None:
     pack, width, cells = program.pack, program.demand.shape[1], len(following)
     shift, fall, wide, ahead = (
@@ -104,7 +104,7 @@ def _expect(program: Program, t: int, following: Array, tables: Tables) -> None:
             ahead[cell] += chance * source[cell]
 
 
-@tight_kernel
+@kernel
 def run_backward(program: Program, tables: Tables, most_cycles: int, tolerance: float) -> None:
     """One pass over the periods, or relative value iteration from cycle to cycle until v's rise stops changing."""
     values, rise, periods = tables.values, tables.rise, len(program.cost)
@@ -130,7 +130,7 @@ def run_backward(program: Program, tables: Tables, most_cycles: int, tolerance: 
             values[periods, cell] += _DAMPING * (rise[cell] - low)
 
 
-@tight_kernel
+@kernel
 def run_forward(program: Program, orders: Array, before: Array, after: Array, cycles: int) -> None:
     """From the chances of each position `before` the first order, those `after` each period's."""
     cells = len(before)

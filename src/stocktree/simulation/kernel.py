@@ -6,17 +6,17 @@ the decomposition's curves: for any policy, expected cost = lower bound + expect
 
 from typing import NamedTuple
 
-from stocktree.jit.kernels import tight_kernel
-from stocktree.lattice.lookup import Lookup, value_at
+from stocktree.base.aliases import Array
+from stocktree.jit.kernels import keep_alive, kernel
+from stocktree.lattice.lookup import Lookup, has_curve, value_at
 from stocktree.problem.ordering import unit_price
 from stocktree.problem.shortage import meet_demand
 from stocktree.problem.supply import ROOT
-from stocktree.rationing.arrays import Allocation, PolicyArrays
-from stocktree.rationing.features import Features
-from stocktree.rationing.rules import ration_stock
-from stocktree.rationing.stock import Stock
-from stocktree.rationing.top import order_at_top
-from stocktree.simulation.records import Certificate, NetworkArrays, Paths, Results, Tallies, WatchArrays
+from stocktree.rationing.arrays import PolicyArrays
+from stocktree.rationing.decision import order_at_top, ration_downwards
+from stocktree.rationing.features import Features, Rules, limits_on, rules_of
+from stocktree.rationing.stock import NodeStock, Stock, slot_due
+from stocktree.simulation.records import Certificate, NetworkArrays, Paths, Results, WatchArrays
 
 
 class _Now(NamedTuple):
@@ -27,298 +27,272 @@ class _Now(NamedTuple):
     """The period's discount factor, or 0 during the warm-up."""
 
 
-@tight_kernel
+@kernel
 def run_paths(
     net: NetworkArrays,
+    certificate: Certificate,
+    closing: Lookup,
+    watch: WatchArrays,
     policy: PolicyArrays,
     curves: Lookup,
     features: Features | None,
-    certificate: Certificate,
-    watch: WatchArrays,
     paths: Paths,
     stock: Stock,
-    allocation: Allocation,
+    claims: Array,
     results: Results,
 ) -> None:
+    rules = rules_of(features)
     for path in range(len(paths.start)):
         _open(net, stock)
         weight = 1.0
         for period in range(paths.start[path], paths.demand.shape[1]):
             now = _Now(path, period, paths.rows[period], weight if period >= paths.warm_up else 0.0)
-            _add_up_echelons(features, stock)
-            _ship(net, policy, curves, features, certificate, stock, allocation, results, now)
-            _sell(net, features, watch, paths, stock, results, now)
+            _add_up_echelons(rules, stock.nodes)
+            decided = order_at_top(policy, curves, features, stock, now.row, period)
+            if not decided and len(stock.nodes) > 1:
+                ration_downwards(policy, curves, rules, stock.nodes, claims, now.row, period)
+            _ship(net, features, certificate, stock, results, now)
+            if len(results.trace):
+                _trace_shipments(policy.levels, rules, stock.nodes, results.trace, now)
+            _sell(net, watch, paths, stock, results, now)
             weight *= net.discount
-        if len(certificate.closing.which):
-            _add_up_echelons(features, stock)
-            results.costs.closing[path] = _closing_charge(certificate.closing, stock)
+        if closing.curves.size:
+            _add_up_echelons(rules, stock.nodes)
+            results.costs[path].closing = _closing_charge(closing, stock)
 
 
-@tight_kernel
+@kernel
 def play_period(
-    net: NetworkArrays,
-    features: Features,
-    watch: WatchArrays,
-    paths: Paths,
-    stock: Stock,
-    results: Results,
-    period: int,
+    net: NetworkArrays, rules: Rules, watch: WatchArrays, paths: Paths, stock: Stock, results: Results, period: int
 ) -> None:
-    """One period of the first path, with the shipments in `stock.shipped`, which were decided elsewhere."""
-    _send_to_top(features, stock)
-    for j in range(features.bill.product + 1, len(stock.supplier)):
-        _send_down(stock, j, stock.shipped[j])
-    _sell(net, features, watch, paths, stock, results, _Now(0, period, paths.rows[period], 1.0))
+    """One period of the first path, in which each node's `shipped` was decided elsewhere."""
+    _send_to_top(rules, stock)
+    for j in range(rules.product + 1, len(stock.nodes)):
+        _send_down(stock, j)
+    _sell(net, watch, paths, stock, results, _Now(0, period, paths.rows[period], 1.0))
 
 
-@tight_kernel
-def _closing_charge(closing: Lookup, stock: Stock) -> float:
-    charge = 0.0
-    for j in range(len(stock.supplier)):
-        for wait in range(stock.lead_time[j] + 1):
-            charge += value_at(closing, stock.ring[j] + j + wait, 0, stock.position[j] - stock.transit[j])
-            _receive(stock, j)
-    return charge
-
-
-@tight_kernel
+@kernel
 def _open(net: NetworkArrays, stock: Stock) -> None:
-    for j in range(len(stock.supplier)):
-        stock.on_hand[j], stock.transit[j], stock.slot[j] = (
-            net.opening_stock[j],
-            0.0,
-            stock.ring[j] + stock.lead_time[j] - 1,
-        )
-        for slot in range(stock.ring[j], stock.slot[j] + 1):
-            stock.pipeline[slot] = net.opening_pipeline[slot] if net.random[j] < 0 else 0.0
-            stock.transit[j] += net.opening_pipeline[slot]
-        stock.position[j] = stock.on_hand[j] + stock.transit[j]
+    for j in range(len(stock.nodes)):
+        node, facts = stock.nodes[j], net.nodes[j]
+        node.on_hand, node.transit, node.slot = facts.opening_stock, 0.0, node.ring + node.lead_time - 1
+        for slot in range(node.ring, node.slot + 1):
+            # Under a random lead time the opening goods come as listed, so they stay out of the ring.
+            stock.pipeline[slot] = net.slots[slot].opening if facts.delay_column < 0 else 0.0
+            node.transit += net.slots[slot].opening
+        node.position = node.on_hand + node.transit
 
 
-@tight_kernel
-def _add_up_echelons(features: Features | None, stock: Stock) -> None:
-    product = ROOT
-    if features is not None:
-        product = features.bill.product
-    for j in range(len(stock.supplier) - 1, product, -1):
-        stock.position[stock.supplier[j]] += stock.position[j]
-    if features is not None:
+@kernel
+def _add_up_echelons(rules: Rules | None, nodes: Array) -> None:
+    """From each node's own position to its echelon's."""
+    product = ROOT if rules is None else rules.product
+    for j in range(len(nodes) - 1, product, -1):
+        nodes[nodes[j].supplier].position += nodes[j].position
+    if rules is not None:
         for j in range(product - 1, -1, -1):
-            into = features.bill.goes_into[j]
-            stock.position[j] += stock.position[into] * (features.bill.per_product[j] / features.bill.per_product[into])
+            into = rules.nodes[j].goes_into
+            nodes[j].position += nodes[into].position * (rules.nodes[j].per_product / rules.nodes[into].per_product)
+    keep_alive(rules, nodes)
 
 
-@tight_kernel
-def _send(stock: Stock, j: int, quantity: float) -> None:
-    stock.position[j] += quantity
-    if stock.lead_time[j] == 0:
-        stock.on_hand[j] += quantity
+@kernel
+def _send(node: NodeStock, pipeline: Array) -> None:
+    node.position += node.shipped
+    if node.lead_time == 0:
+        node.on_hand += node.shipped
     else:
-        stock.pipeline[stock.slot[j]] += quantity
-        stock.transit[j] += quantity
+        pipeline[node.slot] += node.shipped
+        node.transit += node.shipped
+    keep_alive(pipeline)
 
 
-@tight_kernel
-def _send_to_top(features: Features | None, stock: Stock) -> None:
+@kernel
+def _send_to_top(rules: Rules | None, stock: Stock) -> None:
     """The root's order. Each assembly takes its components."""
-    _send(stock, ROOT, stock.shipped[ROOT])
-    if features is not None:
-        bill = features.bill
-        for j in range(bill.product):
-            into = bill.goes_into[j]
-            stock.on_hand[j] -= stock.shipped[into] * (bill.per_product[j] / bill.per_product[into])
-            _send(stock, j + 1, stock.shipped[j + 1])
+    nodes = stock.nodes
+    _send(nodes[ROOT], stock.pipeline)
+    if rules is not None:
+        for j in range(rules.product):
+            into = rules.nodes[j].goes_into
+            nodes[j].on_hand -= nodes[into].shipped * (rules.nodes[j].per_product / rules.nodes[into].per_product)
+            _send(nodes[j + 1], stock.pipeline)
 
 
-@tight_kernel
-def _send_down(stock: Stock, j: int, quantity: float) -> None:
-    stock.on_hand[stock.supplier[j]] -= quantity
-    stock.shipped[j] = quantity
-    _send(stock, j, quantity)
+@kernel
+def _send_down(stock: Stock, j: int) -> None:
+    node = stock.nodes[j]
+    stock.nodes[node.supplier].on_hand -= node.shipped
+    _send(node, stock.pipeline)
 
 
-@tight_kernel
-def _order_regret(net: NetworkArrays, certificate: Certificate, j: int, t: int, before: float, after: float) -> float:
-    """G at the position reached, less G at the best position that the node could order up to; and so for setups."""
-    if not certificate.in_use:
-        return 0.0
-    should_wait = not net.stationary and before > certificate.reorder[t, j]
-    setups = net.setup[j] * (after > before) - certificate.setup[j] * (not should_wait)
+@kernel
+def _order_regret(certificate: Certificate, stationary: bool, node: NodeStock, setup: float, j: int, t: int) -> float:
+    """G at the position that the shipment reaches, less G at the best one within reach; and so for setups."""
+    best, before, after = certificate.best[t, j], node.position, node.position + node.shipped
+    should_wait = not stationary and before > best.reorder
+    regret = (setup if after > before else 0.0) - (0.0 if should_wait else best.setup)
     # With a setup cost the level need not be where G is least.
-    at_minimum = after == certificate.level[t, j] and not certificate.setup[j]
-    if (after == before) if should_wait else at_minimum:
-        return float(setups)
-    best = value_at(certificate.curves, j, t, before) if should_wait else certificate.least[t, j]
-    return float(value_at(certificate.curves, j, t, after) - best + setups)
+    at_minimum = after == best.level and not best.setup
+    if not (after == before if should_wait else at_minimum):
+        least = value_at(certificate.curves, j, t, before) if should_wait else best.least
+        regret = value_at(certificate.curves, j, t, after) - least + regret
+    keep_alive(certificate)
+    return float(regret)
 
 
-@tight_kernel
+@kernel
 def _ship(
-    net: NetworkArrays,
-    policy: PolicyArrays,
-    curves: Lookup,
-    features: Features | None,
-    certificate: Certificate,
-    stock: Stock,
-    allocation: Allocation,
-    results: Results,
-    now: _Now,
+    net: NetworkArrays, features: Features | None, certificate: Certificate, stock: Stock, results: Results, now: _Now
 ) -> None:
-    """Step 2 of a period: from the root down, each node orders."""
-    path, period, t, weight = now
-    papers, tallies, trace = certificate.curves, results.tallies, results.trace
-    prices, before = min(t, len(net.unit_cost) - 1), stock.position[ROOT]
-    decided = order_at_top(policy, curves if curves.which[ROOT] >= 0 else papers, features, stock, t, period)
-    order, price = stock.shipped[ROOT], net.unit_cost[prices, ROOT]
+    """Step 2 of a period: from the root down, the shipments leave and are charged."""
+    nodes, size, t, curves = stock.nodes, len(stock.nodes), now.row, certificate.curves
+    row, root = min(t, len(net.rates) - 1), nodes[ROOT]
+    price, product = net.rates[row, ROOT].unit_cost, ROOT
     ordering = setups = echelon = regret = 0.0
-    _send_to_top(features, stock)
     if features is not None:
-        price = unit_price(features.rules.breaks, price, order)
-        regret = (price - features.root_price[prices]) * order
-        for j in range(1, features.bill.product + 1):
-            ordering += net.unit_cost[prices, j] * stock.shipped[j]
-            setups += net.setup[j] * (stock.shipped[j] > 0)
-    ordering, setups = ordering + price * order, setups + net.setup[ROOT] * (order > 0)
-    regret += (
-        0.0 if net.stationary and features is None else _order_regret(net, certificate, ROOT, t, before, before + order)
-    )
-    tallies.order_regret[ROOT] += weight * regret
+        prices, product = features.prices, features.rules.product
+        price = unit_price(prices.breaks, price, root.shipped)
+        regret = (price - prices.by_period[min(t, len(prices.by_period) - 1), 1]) * root.shipped
+    # In the long run, a plain root's regret is known without simulation.
+    if certificate.in_use and not (net.stationary and features is None):
+        regret += _order_regret(certificate, net.stationary, root, net.nodes[ROOT].setup, ROOT, t)
+    results.tallies[ROOT].order_regret += now.weight * regret
+    _send_to_top(rules_of(features), stock)
+    for j in range(1, product + 1):
+        ordering += net.rates[row, j].unit_cost * nodes[j].shipped
+        setups += net.nodes[j].setup if nodes[j].shipped > 0 else 0.0
+    ordering += price * root.shipped
+    setups += net.nodes[ROOT].setup if root.shipped > 0 else 0.0
 
-    for j in range(len(stock.supplier)):
-        echelon_stock = stock.position[j] - stock.transit[j]
-        if papers.which[certificate.first_echelon_cost + j] >= 0:
-            echelon += value_at(papers, certificate.first_echelon_cost + j, t, echelon_stock)
-        first, children = policy.first_child[j], policy.child_count[j]
-        if children == 0:
-            continue
-        for i in range(children):
-            allocation.position[i] = stock.position[first + i] + stock.correction[first + i]
-        if not decided:
-            ration_stock(
-                policy,
-                curves if curves.which[first] >= 0 else papers,
-                features,
-                allocation,
-                j,
-                t,
-                period,
-                stock.on_hand[j],
-            )
-        for i in range(children):
-            k = first + i
-            quantity = stock.shipped[k] if decided else allocation.shipped[i]
-            lost = _order_regret(net, certificate, k, t, stock.position[k], stock.position[k] + quantity)
-            tallies.order_regret[k] += weight * lost
+    k = product + 1  # nodes are numbered level by level, so each supplier's children come next
+    for j in range(size):
+        echelon_stock = nodes[j].position - nodes[j].transit
+        if has_curve(curves, 3 * size + j):
+            echelon += value_at(curves, 3 * size + j, t, echelon_stock)
+        while k < size and nodes[k].supplier == j:
+            if certificate.in_use:
+                lost = _order_regret(certificate, net.stationary, nodes[k], net.nodes[k].setup, k, t)
+                results.tallies[k].order_regret += now.weight * lost
+                regret += lost
+            ordering += net.rates[row, k].unit_cost * nodes[k].shipped
+            setups += net.nodes[k].setup if nodes[k].shipped > 0 else 0.0
+            _send_down(stock, k)
+            k += 1
+        if certificate.in_use and j >= product and net.nodes[j].supplies:
+            lost = -value_at(curves, 2 * size + j, t, echelon_stock)
+            if has_curve(curves, size + j):
+                lost += value_at(curves, size + j, t, nodes[j].on_hand)
+            results.tallies[j].supply_regret += now.weight * lost
             regret += lost
-            ordering += net.unit_cost[prices, k] * quantity
-            setups += net.setup[k] * (quantity > 0)
-            _send_down(stock, k, quantity)
-        if not certificate.in_use:
-            continue
-        lost = -value_at(papers, certificate.first_penalty + j, t, echelon_stock)
-        if papers.which[certificate.first_customer_cost + j] >= 0:
-            lost += value_at(papers, certificate.first_customer_cost + j, t, stock.on_hand[j])
-        tallies.supply_regret[j] += weight * lost
-        regret += lost
 
-    for j in range(len(stock.supplier) if len(trace.shipped) else 0):
-        trace.shipped[path, period, j] = stock.shipped[j]
-        may_order = features is None or features.rules.most[period % len(features.rules.most), j] > 0
-        trace.replenished[path, period, j] = (
-            may_order and stock.position[j] + stock.correction[j] > policy.reorder[t, j]
-        )
-    results.costs.ordering[path] += weight * ordering
-    results.costs.setup[path] += weight * setups
-    results.costs.echelon[path] += weight * echelon
-    results.regret[path] += weight * regret
+    costs = results.costs[now.path]
+    costs.ordering += now.weight * ordering
+    costs.setup += now.weight * setups
+    costs.echelon += now.weight * echelon
+    costs.regret += now.weight * regret
+    keep_alive(net, features, certificate, stock)
 
 
-@tight_kernel
-def _sell(
-    net: NetworkArrays,
-    features: Features | None,
-    watch: WatchArrays,
-    paths: Paths,
-    stock: Stock,
-    results: Results,
-    now: _Now,
-) -> None:
+@kernel
+def _trace_shipments(levels: Array, rules: Rules | None, nodes: Array, trace: Array, now: _Now) -> None:
+    for j in range(len(nodes)):
+        node, traced = nodes[j], trace[now.path, now.period, j]
+        may_order = rules is None or limits_on(rules.limits, now.period, j).most > 0
+        traced.shipped = node.shipped
+        traced.replenished = may_order and node.position + node.correction > levels[now.row, j].reorder
+
+
+@kernel
+def _sell(net: NetworkArrays, watch: WatchArrays, paths: Paths, stock: Stock, results: Results, now: _Now) -> None:
     """Steps 3 and 4, demand and costs, and then the next period's arrivals."""
     path, period, t, weight = now
-    tallies, trace = results.tallies, results.trace
-    held, owed = min(t, len(net.holding) - 1), min(t, len(net.backorder) - 1)
+    row = min(t, len(net.rates) - 1)
     holding = in_transit = backorder = lost_sales = 0.0
-    for j in range(len(stock.supplier)):
-        demand, loses = paths.demand[path, period, j], features is not None and net.loses[j]
+    for j in range(len(stock.nodes)):
+        node, facts, rates = stock.nodes[j], net.nodes[j], net.rates[row, j]
+        demand = paths.demand[path, period, j]
         returned = paths.returns[path, period, j] if len(paths.returns) else 0.0
-        left, short, filled = meet_demand(stock.on_hand[j] + returned, demand, loses)
-        on_hand, shortage = max(left, 0.0), net.backorder[owed, j] * short
-        holding += net.holding[held, j] * on_hand
-        in_transit += net.transit_holding[held, j] * stock.transit[j]
-        backorder, lost_sales = (backorder, lost_sales + shortage) if loses else (backorder + shortage, lost_sales)
+        left, short, filled = meet_demand(node.on_hand + returned, demand, facts.loses)
+        holding += rates.holding * max(left, 0.0)
+        in_transit += rates.transit_holding * node.transit
+        if facts.loses:
+            lost_sales += rates.backorder * short
+        else:
+            backorder += rates.backorder * short
         if period >= paths.warm_up:
-            tallies.demanded[j] += demand
-            tallies.filled[j] += filled
-            tallies.served[j] += short == 0
-            tallies.stock[j] += on_hand
-            tallies.backorders[j] += short
-            tallies.position[j] += stock.position[j]
-            if watch.first[j] <= period < watch.stop[j]:
-                _watch(
-                    watch,
-                    tallies,
-                    j,
-                    t,
-                    stock.on_hand[j] if net.supplies[j] else stock.position[j],
-                    demand - filled,
-                    short,
-                )
-        if len(trace.stock):
-            trace.available[path, period, j] = stock.on_hand[j]
-            trace.stock[path, period, j] = left
-            trace.transit[path, period, j] = stock.transit[j]
-        stock.position[j] = left + stock.transit[j]
-        if features is not None and net.random[j] >= 0:
-            left += _receive_by_chance(net, stock, j, period, paths.delays[path, period, net.random[j]])
-        stock.on_hand[j] = left + _receive(stock, j)
-    results.costs.holding[path] += weight * holding
-    results.costs.in_transit[path] += weight * in_transit
-    results.costs.backorder[path] += weight * backorder
-    results.costs.lost_sales[path] += weight * lost_sales
+            tally = results.tallies[j]
+            tally.demanded += demand
+            tally.filled += filled
+            tally.served += short == 0
+            tally.stock += max(left, 0.0)
+            tally.backorders += short
+            tally.position += node.position
+            if watch.spans[j, 0] <= period < watch.spans[j, 1]:
+                deciding = node.on_hand if facts.supplies else node.position
+                unmet, chance = _shortage(watch.backorders, j, t, deciding, demand - filled, short)
+                tally.target_unmet += unmet
+                tally.target_short += chance
+        if len(results.trace):
+            traced = results.trace[path, period, j]
+            traced.available, traced.stock, traced.transit = node.on_hand, left, node.transit
+        node.position = left + node.transit
+        if facts.delay_column >= 0:
+            uniform = paths.delays[path, period, facts.delay_column]
+            left += _receive_by_chance(net.slots, node, stock.pipeline, period, uniform)
+        node.on_hand = left + _receive(node, stock.pipeline)
+    costs = results.costs[path]
+    costs.holding += weight * holding
+    costs.in_transit += weight * in_transit
+    costs.backorder += weight * backorder
+    costs.lost_sales += weight * lost_sales
 
 
-@tight_kernel
-def _watch(watch: WatchArrays, tallies: Tallies, j: int, t: int, deciding: float, unmet: float, short: float) -> None:
-    chance = 1.0 * (short > 0)
-    if watch.backorders.which[2 * j] >= 0:
-        owed = value_at(watch.backorders, 2 * j, t, deciding)
-        unmet = owed - value_at(watch.backorders, 2 * j + 1, t, deciding)
-        chance = owed - value_at(watch.backorders, 2 * j, t, deciding + 1)
-    tallies.target_unmet[j] += unmet
-    tallies.target_short[j] += chance
+@kernel
+def _shortage(backorders: Lookup, j: int, t: int, deciding: float, unmet: float, short: float) -> tuple[float, float]:
+    """Unmet demand and the chance of being short, as a target counts them: expected if possible, or else as seen."""
+    chance = 1.0 if short > 0 else 0.0
+    if has_curve(backorders, 2 * j):
+        owed = value_at(backorders, 2 * j, t, deciding)
+        unmet = owed - value_at(backorders, 2 * j + 1, t, deciding)
+        chance = owed - value_at(backorders, 2 * j, t, deciding + 1)
+    keep_alive(backorders)
+    return unmet, chance
 
 
-@tight_kernel
-def _receive(stock: Stock, j: int) -> float:
-    """Take what arrives at the start of the next period out of node j's pipeline."""
-    if stock.lead_time[j] == 0:
-        return 0.0
-    slot = stock.slot[j] + 1
-    slot = stock.ring[j] if slot == stock.ring[j] + stock.lead_time[j] else slot
-    arriving = float(stock.pipeline[slot])
-    stock.transit[j] -= arriving
-    stock.pipeline[slot], stock.slot[j] = 0.0, slot
+@kernel
+def _receive(node: NodeStock, pipeline: Array) -> float:
+    """Take what arrives at the start of the next period out of the node's pipeline."""
+    arriving = 0.0
+    if node.lead_time:
+        node.slot = slot_due(node, 1)
+        arriving, pipeline[node.slot] = pipeline[node.slot], 0.0
+        node.transit -= arriving
+    keep_alive(pipeline)
     return arriving
 
 
-@tight_kernel
-def _receive_by_chance(net: NetworkArrays, stock: Stock, j: int, period: int, uniform: float) -> float:
+@kernel
+def _receive_by_chance(slots: Array, node: NodeStock, pipeline: Array, period: int, uniform: float) -> float:
     """What comes before its longest lead time, and the opening goods as they are listed."""
-    ring, longest = stock.ring[j], stock.lead_time[j]
-    arriving = float(net.opening_pipeline[ring + period]) if period < longest else 0.0
+    longest = node.lead_time
+    arriving = float(slots[node.ring + period].opening) if period < longest else 0.0
     for age in range(1, longest):
-        if net.hazards[ring + age - 1] > uniform:
-            slot = ring + (stock.slot[j] - ring + 1 - age + longest) % longest
-            arriving, stock.pipeline[slot] = arriving + stock.pipeline[slot], 0.0
-    stock.transit[j] -= arriving
+        if slots[node.ring + age - 1].hazard > uniform:
+            slot = slot_due(node, longest + 1 - age)
+            arriving += pipeline[slot]
+            pipeline[slot] = 0.0
+    node.transit -= arriving
     return arriving
+
+
+@kernel
+def _closing_charge(closing: Lookup, stock: Stock) -> float:
+    charge = 0.0
+    for j in range(len(stock.nodes)):
+        node = stock.nodes[j]
+        for wait in range(node.lead_time + 1):
+            charge += value_at(closing, node.ring + j + wait, 0, node.position - node.transit)
+            _receive(node, stock.pipeline)
+    return charge

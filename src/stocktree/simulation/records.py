@@ -2,85 +2,103 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
-from stocktree.base.aliases import Array, NodeArray, PeriodNodeArray
+from stocktree.base.aliases import Array, NodeArray
+from stocktree.jit.records import Record, float_table
 from stocktree.lattice.lookup import Lookup
 from stocktree.problem.layout import Layout
 from stocktree.problem.lead_times import hazards_of
 from stocktree.rationing.stock import Stock
 
 
-class NetworkArrays(NamedTuple):
-    """Arrays by slot are laid out as `Stock.pipeline`."""
+class NodeFacts(Record):
+    setup: float
+    supplies: bool
+    loses: bool
+    opening_stock: float
+    delay_column: int
+    """The node's column of `Paths.delays`, or -1 if its lead time is fixed."""
 
+
+class Rates(Record):
+    """A node's costs in one period, for each unit."""
+
+    holding: float
+    transit_holding: float
+    backorder: float
+    unit_cost: float
+
+
+class Slot(Record):
+    """Of a node's ring in `Stock.pipeline`. Its slot w is about w + 1 periods."""
+
+    opening: float
+    """What the opening pipeline brings after so many periods."""
+    hazard: float
+    """The chance that a shipment arrives at that age, if it has not yet."""
+
+
+class NetworkArrays(NamedTuple):
     stationary: bool
     discount: float
-    setup: NodeArray
-    supplies: NodeArray
-    loses: NodeArray
-    holding: PeriodNodeArray
-    transit_holding: PeriodNodeArray
-    backorder: PeriodNodeArray
-    unit_cost: PeriodNodeArray
-    opening_stock: NodeArray
-    opening_pipeline: Array
-    """By slot: what arrives in period 2, 3, and so on."""
-    random: NodeArray
-    """The node's column of `Paths.delays`, or -1."""
-    hazards: Array
-    """By slot: the chance that a shipment arrives at the age of 1, 2, and so on."""
+    nodes: Array
+    """`NodeFacts` for each."""
+    rates: Array
+    """`Rates` by [period, node], or one row for all periods."""
+    slots: Array
 
     @classmethod
     def of(cls, layout: Layout) -> "NetworkArrays":
-        blank, random = Stock.blank(layout), np.full(layout.size, -1)
-        pipeline, hazards = np.zeros((2, len(blank.pipeline)))
-        for j, due in enumerate([] if layout.time.averaged else layout.pipeline):
-            pipeline[blank.ring[j] : blank.ring[j] + len(due)] = due
-        for column, (j, chances) in enumerate(layout.random_lead_times.items()):
-            random[j], hazards[blank.ring[j] : blank.slot[j] + 1] = column, hazards_of(chances)[1:]
-        return cls(
-            stationary=layout.time.stationary,
-            discount=layout.time.discount,
+        nodes = NodeFacts.table(
+            layout.size,
             setup=layout.ordering.setup,
-            supplies=np.array([bool(children) for children in layout.supply.children]),
-            loses=np.array(layout.shortage.loses),
-            holding=layout.holding,
-            transit_holding=layout.transit_holding,
-            backorder=layout.shortage.charged,
-            unit_cost=layout.unit_cost,
-            opening_stock=np.array(layout.on_hand, float) * (not layout.time.averaged),
-            opening_pipeline=pipeline,
-            random=random,
-            hazards=hazards,
+            supplies=[bool(children) for children in layout.supply.children],
+            loses=layout.shortage.loses,
+            opening_stock=0.0 if layout.time.averaged else layout.on_hand,
+            delay_column=-1,
         )
+        rings, slots = Stock.blank(layout).nodes["ring"], Slot.table(sum(layout.lead_time))
+        for j, due in enumerate([] if layout.time.averaged else layout.pipeline):
+            slots["opening"][rings[j] :][: len(due)] = due
+        for column, (j, chances) in enumerate(layout.random_lead_times.items()):
+            nodes["delay_column"][j] = column
+            slots["hazard"][rings[j] :][: layout.lead_time[j]] = hazards_of(chances)[1:]
+        tables = {
+            "holding": layout.holding,
+            "transit_holding": layout.transit_holding,
+            "backorder": layout.shortage.charged,
+            "unit_cost": layout.unit_cost,
+        }
+        rates = Rates.table((max(map(len, tables.values())), layout.size), **tables)
+        return cls(layout.time.stationary, layout.time.discount, nodes, rates, slots)
+
+
+class BestOrder(Record):
+    """What the decomposition does at a node in one period."""
+
+    level: float
+    reorder: float
+    least: float
+    """G at the level."""
+    setup: float
+    """The setup cost that G allows for."""
 
 
 class Certificate(NamedTuple):
-    """The decomposition. Node j's G is entry j of `curves`, and its other curves are j after their first."""
+    """The decomposition, against which regrets are counted."""
 
     in_use: bool
-    """Otherwise it holds only the echelon costs, and no regrets are counted."""
+    """Otherwise it holds only the echelon costs."""
     curves: Lookup
-    first_customer_cost: int
-    first_penalty: int
-    first_echelon_cost: int
-    level: PeriodNodeArray
-    least: PeriodNodeArray
-    reorder: PeriodNodeArray
-    setup: NodeArray
-    """Those that the curves allow for."""
-    closing: Lookup
-    """Node by node, the curves of `Stage.closing`. Empty unless the horizon continues."""
+    """Four blocks, each with an entry for every node: G, R, Λ and the echelon cost."""
+    best: Array
+    """A `BestOrder` by [period, node]."""
 
 
 class WatchArrays(NamedTuple):
-    """Node j's service counts in the periods from `first[j]` up to `stop[j]`."""
-
     backorders: Lookup
     """Entries 2j and 2j + 1 are those expected after and before a period's demand, if they can be."""
-    first: NodeArray
-    stop: NodeArray
+    spans: Array
+    """By node: the first period in which its service counts, and the first in which it no longer does."""
 
 
 class Paths(NamedTuple):
@@ -142,18 +160,20 @@ class Trace(NamedTuple):
 
 
 class Results(NamedTuple):
-    costs: Costs
-    regret: Array
-    """By path."""
-    tallies: Tallies
-    trace: Trace
+    """Tables of records with the fields of `Costs` and "regret", of `Tallies`, and of `Trace`."""
+
+    costs: Array
+    tallies: Array
+    trace: Array
 
     @classmethod
     def blank(cls, paths: Paths, trace: bool) -> "Results":
         count, _, nodes = paths.demand.shape
         return cls(
-            Costs._make(np.zeros((len(Costs._fields), count))),
-            np.zeros(count),
-            Tallies._make(np.zeros((len(Tallies._fields), nodes))),
-            Trace._make(np.zeros((len(Trace._fields), *(paths.demand.shape if trace else (0, 0, 0))))),
+            float_table((*Costs._fields, "regret"), count),
+            float_table(Tallies._fields, nodes),
+            float_table(Trace._fields, paths.demand.shape if trace else (0, 0, 0)),
         )
+
+    def traced(self) -> Trace:
+        return Trace._make(self.trace[field] for field in Trace._fields)

@@ -6,7 +6,7 @@ import numpy as np
 
 from stocktree.base.aliases import Array
 from stocktree.decomposition.flows import Distributions, Flows
-from stocktree.jit.kernels import compiled, tight_kernel
+from stocktree.jit.kernels import compiled, kernel
 from stocktree.lattice.quantiles import Quantiles, quantile, quantile_table
 from stocktree.plan.policy import Policy, lots_of
 from stocktree.simulation.records import Paths
@@ -80,7 +80,7 @@ def _quantiles(flows: Flows, stated: Distributions) -> tuple[Array, Quantiles]:
     return np.array(list(stated), np.int64), table
 
 
-@tight_kernel
+@kernel
 def _add_quantiles(demand: Array, nodes: Array, rows: Array, table: Quantiles, uniform: Array) -> None:
     for period in range(demand.shape[1]):
         t = rows[period]

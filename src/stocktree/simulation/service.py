@@ -40,7 +40,7 @@ class Watch(NamedTuple):
             stop[j] = 2**62 if layout.time.averaged else layout.periods - ahead
             if foreseen and first[j] < stop[j]:
                 curves[2 * j : 2 * j + 2] = _backorders(flows, j)
-        return cls(flows, nodes, WatchArrays(curve_lookup(curves, layout.periods), first, stop))
+        return cls(flows, nodes, WatchArrays(curve_lookup(curves, layout.periods), np.column_stack([first, stop])))
 
     def shares(self, sample: Sample) -> tuple[NodeArray, NodeArray, NodeArray]:
         """For each watched node: the share of demand unmet, the share of periods short, and the demand a period."""

@@ -16,17 +16,17 @@ from stocktree.decomposition.long_run import lot_cost
 from stocktree.decomposition.period_cost import customer_cost, echelon_cost
 from stocktree.decomposition.recursion import Decomposition, is_large
 from stocktree.jit.kernels import compiled, large_job
-from stocktree.lattice.curves import Curves
 from stocktree.lattice.lookup import Lookup, curve_lookup
 from stocktree.plan.cover import CoverRule
 from stocktree.plan.policy import Policy
 from stocktree.problem.supply import ROOT
-from stocktree.rationing.arrays import PolicyArrays, curve_entries, new_allocation, policy_arrays
-from stocktree.rationing.features import Features, features_of, for_policy, needs_features
+from stocktree.rationing.arrays import PolicyArrays, curve_entries, level_table, policy_arrays
+from stocktree.rationing.claims import blank_claims
+from stocktree.rationing.features import Features, features_of, needs_features, with_policy
 from stocktree.rationing.stock import Stock
 from stocktree.simulation.kernel import run_paths
 from stocktree.simulation.rare import unseen_costs
-from stocktree.simulation.records import Certificate, Costs, NetworkArrays, Paths, Results, Tallies
+from stocktree.simulation.records import BestOrder, Certificate, Costs, NetworkArrays, Paths, Results, Tallies
 from stocktree.simulation.sample import Sample
 from stocktree.simulation.sampling import Sampler
 from stocktree.simulation.service import Watch
@@ -49,7 +49,6 @@ class Runnable(NamedTuple):
 
     policy: PolicyArrays
     curves: Lookup
-    """Only the claims on suppliers at which the curves differ from the certificate's."""
     features: Features | None
 
 
@@ -84,7 +83,6 @@ class Simulator:
         self._pool = None if threads == 1 else ThreadPoolExecutor(threads)  # its threads end when it is collected
         self._network = NetworkArrays.of(layout)
         self._least_paths = least_paths
-        self._slots = max(map(len, layout.supply.children)) + 1
         self._has_bound = certifies and flows.echelons.is_relaxation and not layout.supply.product
         if layout.time.continues and periods:  # a replay may outlast the horizon
             rules = layout.rules_in(np.arange(max(periods, layout.periods)))
@@ -92,47 +90,36 @@ class Simulator:
         self._features: Features | None = None
         self._solved_to = np.stack([stage.solved_to for stage in stages], axis=1)
         self._certificate = _certificate(decomposition) if certifies else _without_regrets(decomposition.flows)
+        self._closing = _closing_curves(decomposition) if certifies else curve_lookup([], 1)
         self._cover = CoverRule(layout)
         return_freed_memory(beside=self._certificate.curves.values.nbytes)
 
     def open_with(self, on_hand: NodeArray) -> None:
         """Start each path from this stock and empty pipelines, and weigh all its periods alike."""
-        pipeline = np.zeros(len(self._network.opening_pipeline))
-        self._network = self._network._replace(opening_stock=on_hand, opening_pipeline=pipeline, discount=1.0)
+        self._network.nodes["opening_stock"], self._network.slots["opening"] = on_hand, 0.0
+        self._network = self._network._replace(discount=1.0)
 
     def prepare(self, policy: Policy, rule: str = "marginal", priority: Sequence[str] | None = None) -> Runnable:
         layout, stages = self.layout, self.decomposition.stages
-        entries = curve_entries(policy)
-        changed: list[Curves | None] = [None] * len(entries)
-        for j in layout.supply.suppliers:
-            if not self._certificate.in_use or any(
-                policy.curves[k] is not stages[k].cost for k in layout.supply.children[j]
-            ):
-                for entry in (*layout.supply.children[j], layout.size + j):
-                    changed[entry] = entries[entry]
         features = None
         # Repairs can lift a store above its level, and the root's position then depends on what lies below it.
         strands = any(layout.repairs) and not layout.is_chain
         if policy.order_table or strands or needs_features(layout, layout.rules_can_bind):
             self._features = self._features or features_of(layout, self.decomposition.flows, policy, self._rules)
-            features = for_policy(self._features, policy)
-            # Only a rule makes the root read its curve.
-            if not self._certificate.in_use or policy.curves[ROOT] is not stages[ROOT].cost:
-                changed[ROOT] = policy.curves[ROOT]
-        table = curve_lookup(changed, layout.periods)
-        return Runnable(policy_arrays(self.layout, policy, rule, priority), table, features)
+            features = with_policy(self._features, policy)
+        first_read = ROOT if features else ROOT + 1  # only a rule makes the root read its curve
+        curves = self._certificate.curves  # its entries begin as those of `curve_entries` do
+        if not self._certificate.in_use or any(
+            policy.curves[j] is not stages[j].cost for j in range(first_read, layout.size)
+        ):
+            curves = curve_lookup(curve_entries(policy), layout.periods)
+        return Runnable(policy_arrays(layout, policy, rule, priority), curves, features)
 
     def retuned(self, runnable: Runnable, policy: Policy) -> Runnable:
         """For a policy with the same curves, under marginal allocation."""
-        arrays = runnable.policy._replace(
-            level=policy.level,
-            aim=policy.level,
-            reorder=policy.reorder,
-            shift=policy.shift,
-            holdback=policy.holdback,
-            cover=self._cover.of(policy),
-        )
-        return Runnable(arrays, runnable.curves, runnable.features and for_policy(runnable.features, policy))
+        levels = level_table(policy, self._cover.of(policy), policy.level, runnable.policy.levels["own_aim"])
+        features = runnable.features and with_policy(runnable.features, policy)
+        return Runnable(runnable.policy._replace(levels=levels), runnable.curves, features)
 
     def batch_sizes(self, paths: int) -> list[int]:
         """Equal batches, in a multiple of four so that they keep threads evenly busy."""
@@ -189,25 +176,20 @@ class Simulator:
         return map(work, jobs)
 
     def _run(self, runnable: Runnable, paths: Paths, trace: bool) -> Results:
-        net, results = self._network, Results.blank(paths, trace)
-        compiled(run_paths)(
-            net,
-            *runnable,
-            self._certificate,
-            self.watch.arrays,
-            paths,
-            Stock.blank(self.layout),
-            new_allocation(self._slots, ruled=self.layout.has_rules),
-            results,
-        )
+        results, stock, claims = Results.blank(paths, trace), Stock.blank(self.layout), blank_claims(self.layout)
+        fixed = self._network, self._certificate, self._closing, self.watch.arrays
+        compiled(run_paths)(*fixed, *runnable, paths, stock, claims, results)
         return results
 
     def _sample(self, runnable: Runnable, batches: list[Results], periods: int) -> Sample:
-        policy, time = runnable.policy, self.layout.time
+        level, time = runnable.policy.levels["level"], self.layout.time
         scale = periods if time.averaged else 1
-        costs = Costs._make(np.hstack([batch.costs for batch in batches]) / scale)
-        regret = np.concatenate([batch.regret for batch in batches]) / scale
-        tallies = Tallies._make(np.sum([batch.tallies for batch in batches], axis=0) / len(regret))
+        # All fields of these records are floats, so a table of them is a matrix.
+        by_path = np.concatenate([batch.costs.view(float) for batch in batches]).reshape(-1, len(Costs._fields) + 1)
+        *by_kind, regret = np.ascontiguousarray(by_path.T) / scale
+        costs = Costs._make(by_kind)
+        by_node = np.sum([batch.tallies.view(float) for batch in batches], axis=0).reshape(self.layout.size, -1)
+        tallies = Tallies._make(np.ascontiguousarray(by_node.T) / len(regret))
         tallies.order_regret[:] /= scale
         tallies.supply_regret[:] /= scale
         if time.stationary:
@@ -218,11 +200,11 @@ class Simulator:
             costs=costs,
             regret=regret,
             tallies=tallies,
-            certified=self._has_bound and bool((policy.level + self._overshoot <= self._solved_to).all()),
+            certified=self._has_bound and bool((level + self._overshoot <= self._solved_to).all()),
             bound=self.decomposition.total,
             periods=periods,
             is_certain=self.sampler.is_certain and not time.averaged,
-            trace=batches[0].trace,
+            trace=batches[0].traced(),
         )
 
     def _root_regret(self, runnable: Runnable) -> float:
@@ -232,7 +214,7 @@ class Simulator:
         """
         root, demand = self.decomposition.stages[ROOT], self.decomposition.flows.echelon[ROOT]
         mean, price = float(demand.mean()[0]), self.decomposition.flows.echelons.unit_cost[0, ROOT]
-        reorder, level = runnable.policy.reorder[0, ROOT], runnable.policy.level[0, ROOT]
+        reorder, level = (runnable.policy.levels[field][0, ROOT] for field in ("reorder", "level"))
         if runnable.features:
             return float(root.least[0] + self.layout.ordering.setup[ROOT] + price * mean - root.total)
         if (reorder, level) == (root.reorder[0], root.level[0]):
@@ -244,9 +226,9 @@ class Simulator:
 
 
 def _without_regrets(flows: Flows) -> Certificate:
-    layout, nothing = flows.layout, np.zeros((0, 0))
-    costs = curve_lookup([echelon_cost(flows, j) for j in range(layout.size)], layout.periods)
-    return Certificate(False, costs, 0, 0, 0, nothing, nothing, nothing, flows.echelons.setup, curve_lookup([], 1))
+    layout = flows.layout
+    entries = [*[None] * (3 * layout.size), *(echelon_cost(flows, j) for j in range(layout.size))]
+    return Certificate(False, curve_lookup(entries, layout.periods), BestOrder.table((0, 0)))
 
 
 def _certificate(decomposition: Decomposition) -> Certificate:
@@ -260,18 +242,14 @@ def _certificate(decomposition: Decomposition) -> Certificate:
         *(penalties.get(flows.kinds[j]) for j in nodes),
         *(echelon_cost(flows, j) for j in nodes),
     ]
-    closing = {
-        stage: stage.closing() for stage in dict.fromkeys(stages) if stage.closing and layout.charges_closing_stock
-    }
-    return Certificate(
-        in_use=True,
-        curves=curve_lookup(entries, layout.periods),
-        first_customer_cost=layout.size,
-        first_penalty=2 * layout.size,
-        first_echelon_cost=3 * layout.size,
-        level=np.stack([stage.level for stage in stages], axis=1),
-        least=np.stack([stage.least for stage in stages], axis=1),
-        reorder=np.stack([stage.reorder for stage in stages], axis=1),
-        setup=flows.echelons.setup,
-        closing=curve_lookup([curve for stage in stages for curve in closing.get(stage, ())], 1),
-    )
+    best = BestOrder.table((layout.periods, layout.size), setup=flows.echelons.setup)
+    for field in ("level", "reorder", "least"):
+        best[field] = np.stack([getattr(stage, field) for stage in stages], axis=1)
+    return Certificate(True, curve_lookup(entries, layout.periods), best)
+
+
+def _closing_curves(decomposition: Decomposition) -> Lookup:
+    """Node by node, the curves of `Stage.closing`. There are none unless the horizon continues."""
+    stages = decomposition.stages if decomposition.layout.charges_closing_stock else []
+    closing = {stage: stage.closing() for stage in dict.fromkeys(stages) if stage.closing}
+    return curve_lookup([curve for stage in stages for curve in closing.get(stage, ())], 1)

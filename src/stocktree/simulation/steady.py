@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stocktree.base.aliases import Array, NodeArray, PeriodNodeArray
-from stocktree.jit.kernels import compiled, tight_kernel
+from stocktree.jit.kernels import compiled, kernel
 from stocktree.lattice.curves import expected_shortfall
 from stocktree.lattice.lookup import Lookup, curve_lookup, value_at
 from stocktree.plan.levels import local_levels
@@ -121,7 +121,7 @@ class SteadyPath:
         return float((flows + at_nodes.sum()) / sample.periods)
 
 
-@tight_kernel
+@kernel
 def _replay_stores(stores: _Stores, paths: Paths, trace: Trace, shifts: Array, asked: Array, totals: Array) -> None:
     """Under lost sales the extra stock is gone once it is sold, until a shipment in full has replaced it."""
     for i in range(len(shifts)):

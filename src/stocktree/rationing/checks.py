@@ -11,6 +11,7 @@ import numpy as np
 
 from stocktree.base.aliases import Array
 from stocktree.errors import InputError, listing, suggestion
+from stocktree.plan.solution import Solution
 from stocktree.problem import fields as check
 from stocktree.problem.layout import Layout
 from stocktree.problem.ordering import OrderingRules, allowed_sizes
@@ -21,20 +22,13 @@ ByNode: TypeAlias = float | Mapping[str, float] | None
 """One figure for every node, or one for each of some nodes."""
 
 
-class Request(NamedTuple):
+class SupplierState(NamedTuple):
     supplier: int
     row: int
     stock: float
     positions: Array
     rules: OrderingRules | None = None
     """The whole network's, if any touches this supplier's shipments."""
-
-
-class Claims(NamedTuple):
-    """By child, under the rules: the most that it gets, and the price that makes its request its best shipment."""
-
-    most: Array
-    pull: Array
 
 
 def figures_by_name(field: str, given: Any, names: Sequence[str], default: float | None = None) -> Array:
@@ -116,13 +110,13 @@ class Limits(NamedTuple):
 class Checker:
     """Checks the requests to one network. A service gives the same limits again and again, so it keeps the last."""
 
-    def __init__(self, layout: Layout) -> None:
-        self._layout = layout
+    def __init__(self, solution: Solution) -> None:
+        self._layout, self._time = solution.layout, solution.time
         self._last: tuple[object, OrderingRules | None] = None, None
 
-    def request(
+    def supplier_state(
         self, node: str, available: float, positions: Mapping[str, float], period: When, limits: Limits
-    ) -> Request:
+    ) -> SupplierState:
         layout = self._layout
         j, unit = layout.number(node), layout.unit
         names = layout.child_names(j)
@@ -136,7 +130,7 @@ class Checker:
         rules = None
         if layout.has_rules or not limits.are_none():
             rules = self._rules(j, period, limits)
-        return Request(j, layout.time.row(period), float(whole_units(stock, unit)), cells, rules)
+        return SupplierState(j, self._time.row(period), float(whole_units(stock, unit)), cells, rules)
 
     def _rules(self, j: int, period: When, limits: Limits) -> OrderingRules | None:
         layout, (known, rules) = self._layout, self._last

@@ -1,0 +1,108 @@
+"""The claims on one supplier's stock: one for each child, and then one for its own customers."""
+
+from stocktree.base.aliases import Array
+from stocktree.jit.kernels import kernel
+from stocktree.jit.records import Record
+from stocktree.lattice.lookup import Lookup
+from stocktree.problem.layout import Layout
+from stocktree.rationing.arrays import PolicyArrays, customer_entry
+
+
+class Claim(Record):
+    position: float
+    requested: float
+    """What the claim's ordering rule asks for."""
+    wanted: float
+    """The most that it can be sent."""
+    shipped: float
+
+    # Its cost curve, as in `PackedCurve`.
+    origin: float
+    step: float
+    offset: int
+    knots: int
+    tilt: float
+    """Added to every slope: the holdback price, less `pull`."""
+
+    # Its ordering rule.
+    pack: float
+    least: float
+    setup: float
+    pull: float
+    """The discount a unit that makes the request the claim's best shipment."""
+
+    # Working space of marginal allocation.
+    low: float
+    high: float
+    """The claim is known to end at a position from `low` to `high`."""
+    first_open: int
+    past_open: int
+    """The segments of which the search does not yet know whether they are filled."""
+    first_tied: int
+    past_tied: int
+    """The segments whose slope equals the pivot."""
+    top_of_tie: float
+    taken_back: int
+    rank: int
+
+    # Working space under ordering rules.
+    under: float
+    over: float
+    """All claims' `under` together take too little, and their `over` too much."""
+    trial: float
+    best_cost: float
+    """Of the claim's best shipment, at the price of stock."""
+    excess: float
+    """The least by which another shipment is dearer at that price."""
+    takes_turn: int
+    """The claim that the dynamic program visits in this one's place."""
+    rounding: float
+    """What a rule of thumb's share lost by being rounded down."""
+
+
+def blank_claims(layout: Layout) -> Array:
+    """Enough for any supplier of the network."""
+    return Claim.table(max(map(len, layout.supply.children)) + 1)
+
+
+@kernel
+def load_curves(policy: PolicyArrays, curves: Lookup, claims: Array, j: int, t: int, count: int) -> None:
+    """Give the first `count` claims on supplier j their curves."""
+    family = policy.families[j]
+    for i in range(count):
+        if i == family.child_count:
+            entry, shift, holdback = customer_entry(policy, j), 0.0, 0.0
+        else:
+            entry = family.first_child + i
+            shift, holdback = policy.levels[t, entry].shift, policy.levels[t, entry].holdback
+        claim, curve = claims[i], curves.curves[t, entry]
+        claim.offset, claim.knots, claim.step = curve.offset, curve.knots, curve.step
+        claim.origin, claim.tilt = curve.origin + shift, holdback
+
+
+@kernel
+def segment_above(claim: Claim, position: float) -> int:
+    """The segment of the claim's curve that holds the unit just above `position`."""
+    return int(min(max((position - claim.origin) / claim.step + 1.0, 0.0), claim.knots))
+
+
+@kernel
+def slope_of(values: Array, claim: Claim, segment: int) -> float:
+    at = claim.offset + segment
+    return float((values[at + 1] - values[at]) / claim.step + claim.tilt)
+
+
+@kernel
+def last_knot(claim: Claim) -> float:
+    """The position beyond which the claim's curve is straight."""
+    return claim.origin + (claim.knots - 1) * claim.step
+
+
+@kernel
+def cost_of(values: Array, claim: Claim, quantity: float) -> float:
+    """Of a shipment to the claim, up to a constant."""
+    position = claim.position + quantity
+    segment = segment_above(claim, position)
+    at = claim.offset + segment
+    height = values[at] + (values[at + 1] - values[at]) * ((position - claim.origin) / claim.step + 1 - segment)
+    return float(height + claim.tilt * quantity + (claim.setup if quantity else 0.0))
