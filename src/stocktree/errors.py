@@ -8,6 +8,9 @@ import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from typing import TypeVar
+
+T = TypeVar("T")
 
 _PACKAGE = os.path.dirname(__file__) + os.sep
 _notices: ContextVar[list[str] | None] = ContextVar("notices", default=None)
@@ -90,6 +93,14 @@ def suggestion(word: object, known: Iterable[str]) -> str:
     if near:
         return f"Did you mean {folded[near[0]]!r}?"
     return f"Choose from {listing(folded.values(), 16)}."
+
+
+def either(**one_argument: T | None) -> T | None:
+    """The value of an argument that has two names."""
+    (name, value), (alias, other) = one_argument.items()
+    if value is not None and other is not None and value != other:
+        raise InputError(f"{name} is {value!r}, and {alias}, its other name, is {other!r}. Give one of them.")
+    return other if value is None else value
 
 
 def choice(field: str, value: object, known: Iterable[str]) -> str:

@@ -5,9 +5,9 @@ from functools import partial
 import numpy as np
 import pandas as pd
 import pytest
+from stocktree.parallel.executor import run_jobs
 
 import stocktree as st
-from stocktree.parallel.executor import run_jobs
 from tests.networks import fork
 
 NODES = pd.DataFrame(

@@ -1,14 +1,14 @@
 """`compare` over many networks."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from functools import partial
 from typing import Any
 
 from stocktree.base.aliases import PathLike, Progress
 from stocktree.batch.result import BatchResult, row_of
 from stocktree.comparison.compare import FIGURES, STEPS, compare
-from stocktree.parallel.executor import run_jobs
-from stocktree.parallel.jobs import Job, Outcome, attempt
+from stocktree.parallel.jobs import Outcome
+from stocktree.parallel.workers import open_workers
 from stocktree.problem.network import Network
 from stocktree.stages.load import load
 
@@ -55,24 +55,21 @@ def compare_many(
         named = [((n.name or str(i)) if isinstance(n, Network) else str(n), n) for i, n in enumerate(networks, 1)]
     work = partial(compare, seed=seed, method=method, points=points, time_limit=time_limit, effort=effort)
     outcomes: dict[int, Outcome] = {}
-
-    def jobs() -> Iterator[Job]:
-        for number, (_, source) in enumerate(named):
-            read = Outcome(source) if isinstance(source, Network) else attempt(partial(load, source))
-            if read.error:
-                outcomes[number] = read
-            else:
-                yield (number, read.notes), partial(work, read.value)
-
-    for (number, notes), outcome in run_jobs(jobs(), workers, scheduler):
-        outcomes[number] = outcome._replace(notes=notes + outcome.notes)
-        if progress:
-            progress("Networks", len(outcomes), len(named))
+    with open_workers(workers, scheduler) as pool:
+        read = pool.map_here(_network_of, ((number, Outcome(source)) for number, (_, source) in enumerate(named)))
+        for number, outcome in pool.map(work, read):
+            outcomes[number] = outcome
+            if progress:
+                progress("Networks", len(outcomes), len(named))
     rows = (
         row_of({"network": name}, _figures(outcomes[number]), outcomes[number])
         for number, (name, _) in enumerate(named)
     )
     return BatchResult(tuple(rows), 0, all(outcome.bad_input for outcome in outcomes.values() if outcome.error))
+
+
+def _network_of(source: PathLike | Network) -> Network:
+    return source if isinstance(source, Network) else load(source)
 
 
 def _figures(outcome: Outcome) -> dict[str, Any]:

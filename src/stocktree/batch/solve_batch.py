@@ -1,10 +1,9 @@
 """One network, many items: a plan for each, and one summary table."""
 
-import io
 import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from contextlib import closing
-from functools import partial
+from dataclasses import asdict
 from importlib.metadata import version
 from typing import Any
 
@@ -13,27 +12,20 @@ import pandas as pd
 from stocktree.base.aliases import PathLike, Progress
 from stocktree.batch.journal import Journal, digest, plan_file
 from stocktree.batch.result import BatchResult, row_of
-from stocktree.errors import InputError, choice
-from stocktree.network_files.draft import Draft
-from stocktree.network_files.item_costs import Change, read_item_costs, with_changes
-from stocktree.parallel.executor import run_jobs
-from stocktree.parallel.jobs import Job, Outcome, attempt
-from stocktree.plan import archive
-from stocktree.plan.plan import solution_of
-from stocktree.planning.solve import METHODS, solve
+from stocktree.errors import InputError, either
+from stocktree.parallel.jobs import Outcome, Outcomes
+from stocktree.parallel.workers import open_workers
 from stocktree.problem import fields as check
-from stocktree.problem.joint_demand import JointDemand
 from stocktree.problem.network import Network
 from stocktree.problem.timeline import When
-from stocktree.problem.tree import supply_tree
-from stocktree.sales.history import HistoryRules, sales_of
-from stocktree.stages.inputs import Inputs, with_history
+from stocktree.sales.history import HistoryRules
+from stocktree.stages.catalogue import Catalogue
+from stocktree.stages.forecast import forecast_items, take_as_stated
+from stocktree.stages.inputs import Item, Sources
+from stocktree.stages.plan import FIGURES, Planning, plan_to_save
 from stocktree.tables.options import DEFAULTS, ReadOptions
 from stocktree.tables.sheets import Source
 from stocktree.tables.writing import write_table
-
-_FIGURES = ("lower_bound", "cost", "cost_error", "gap", "optimal")
-_NO_FIGURES = dict.fromkeys((*_FIGURES, "plan"))
 
 
 def solve_batch(
@@ -56,6 +48,10 @@ def solve_batch(
     after_horizon: str | None = None,
     since: When | None = None,
     keep: str | Iterable[str] = (),
+    forecast: Source | None = None,
+    item: str | int | None = None,
+    bill: Source | None = None,
+    period_length: str | None = None,
     options: ReadOptions = DEFAULTS,
     progress: Progress | None = None,
 ) -> BatchResult:
@@ -84,6 +80,10 @@ def solve_batch(
         since: The first date, or number, of the history that is used.
         keep: What to count although it is seldom demand: "before-first-sale", "part-periods", "out-of-stock",
             "cancelled", "stray-dates", or "all".
+        forecast: Your own, by item, location and period, or "auto" for stocktree's, as in `load`.
+        item: One item only. The two tables then list it alone, and the other items' plans stay.
+        bill: A bill of materials for a table of nodes, with a row for each parent, component and quantity.
+        period_length: Another name for `period`, which elsewhere means a day.
         options: Settles what is ambiguous in a file.
         progress: Called now and then with a task's name, the steps done and the steps in all.
 
@@ -100,91 +100,90 @@ def solve_batch(
         >>> [row["plan"] for row in st.solve_batch(nodes, sales, "plans", workers=1).rows]
         ['bolt.plan', 'nut.plan']
     """
+    planning, rules = Planning.checked(effort, seed, method), HistoryRules.checked(missing, since, keep)
+    period = either(period=period, period_length=period_length)
     settings = {
-        "seed": check.seed(seed),
-        "method": choice("method", method, METHODS),
-        "effort": check.amount("effort", effort),
+        "horizon": horizon,
+        "discount": discount,
+        "unit": unit,
+        "period": period,
+        "after_horizon": after_horizon,
     }
-    stated = {"horizon": horizon, "discount": discount, "unit": unit, "period": period, "after_horizon": after_horizon}
-    inputs = Inputs(network, history, None, stated, HistoryRules.checked(missing, since, keep), options)
-    draft, sales = inputs.draft, inputs.history
-    supply_tree(draft.nodes)  # a broken tree is no fault of any item
-    if sales is None:
-        raise InputError("history is missing. Give the sales of every item.")
-    if not sales.items:
-        raise InputError(f"{sales.place} has no item column. Add one, or name it with --column item=HEADER.")
-    sales.index_items()
-    changes = {} if costs is None else read_item_costs(costs, draft, sales.items, options)
-    shared = json.dumps(
-        [version("stocktree"), settings, fit, draft.settings, draft.nodes], default=check.plain
-    ).encode()
-
-    journal = Journal(out)
-    rows: dict[str, dict[str, Any]] = {}
-    failures: list[Outcome] = []
-    reused = 0
-
-    def finish(item: str, row: dict[str, Any]) -> None:
-        rows[item] = row
-        if progress:
-            progress("Items", len(rows), len(sales.items))
-
-    def fail(item: str, outcome: Outcome) -> None:
-        failures.append(outcome)
-        finish(item, row_of({"item": item}, _NO_FIGURES, outcome))
-
-    def jobs() -> Iterator[Job]:
-        nonlocal reused
-        for item in sales.items:
-            read, own = attempt(partial(sales_of, sales, item, inputs.rules)), changes.get(item, [])
-            if read.error:
-                fail(item, read)
-                continue
-            demand: JointDemand = read.value.joint_demand()
-            fingerprint = digest(
-                shared, json.dumps([demand.nodes, [change[1:] for change in own]]).encode(), demand.values.tobytes()
-            )
-            if (row := journal.finished(item, fingerprint)) is not None:
-                reused += 1
-                finish(item, row)
-            else:
-                yield (
-                    (item, fingerprint, read.notes),
-                    partial(_solve_item, draft.with_settings(item=item), own, demand, fit, settings),
-                )
-
-    try:
-        for (item, fingerprint, notes), outcome in run_jobs(jobs(), workers, scheduler):
-            outcome = outcome._replace(notes=notes + outcome.notes)
-            if outcome.error:
-                fail(item, outcome)
-                continue
-            figures, plan, levels = outcome.value
-            row = row_of({"item": item}, figures | {"plan": plan_file(item)}, outcome)
-            journal.record(row, fingerprint, plan, levels)
-            finish(item, row)
-    finally:
-        result = BatchResult(
-            tuple(rows[item] for item in sales.items if item in rows), reused, all(f.bad_input for f in failures)
+    sources = Sources(network, history, forecast, costs, bill, item, rules, settings, options)
+    catalogue = Catalogue(sources)
+    if not catalogue.history.items:
+        raise InputError(
+            f"{catalogue.history.place} has no item column. Add one, or name it with --column item=HEADER."
         )
-        with closing(journal):
-            if rows:
-                _write_tables(result, journal)
+    if sources.is_auto:
+        catalogue.inputs.require_forecastable(fit)
+
+    with closing(Journal(out)) as journal:
+        batch = _Batch(catalogue, journal, [asdict(planning), fit, sources.is_auto], progress)
+        try:
+            with open_workers(workers, scheduler) as pool:
+                items = batch.unfinished(catalogue.read(pool))
+                networks = forecast_items(items, pool) if sources.is_auto else take_as_stated(items, pool, fit)
+                for name, outcome in plan_to_save(networks, planning, pool):
+                    batch.record(name, outcome)
+        finally:  # an interrupted run still lists what it has finished
+            result = batch.write_tables()
     return result
 
 
-def _write_tables(result: BatchResult, journal: Journal) -> None:
-    write_table(result.to_frame(), journal.folder / "summary.csv")
-    solved = [row["item"] for row in result.rows if not row["error"]]
-    levels = [{"item": item, **row} for item in solved for row in journal.levels(item)]
-    write_table(pd.DataFrame(levels, columns=None if levels else ["item"]), journal.folder / "levels.csv")
+class _Batch:
+    """The rows so far, and the journal that tells which items an earlier run has finished."""
 
+    def __init__(self, catalogue: Catalogue, journal: Journal, arguments: list[Any], progress: Progress | None) -> None:
+        self._catalogue, self._journal, self._progress = catalogue, journal, progress
+        shared = [version("stocktree"), arguments, catalogue.draft.settings, catalogue.draft.nodes]
+        self._shared = json.dumps(shared, default=check.plain).encode()
+        self._digests: dict[str, str] = {}
+        self._rows: dict[str | None, dict[str, Any]] = {}
+        self._reused, self._only_bad_input = 0, True
 
-def _solve_item(
-    draft: Draft, changes: list[Change], demand: JointDemand, fit: bool, settings: dict[str, Any]
-) -> tuple[dict[str, Any], bytes, list[Any]]:
-    """The plan comes back as bytes, since a cluster's workers may not see the output folder."""
-    plan = solve(with_history(with_changes(draft, changes), demand, fit, {}), **settings)
-    content = io.BytesIO()
-    archive.write(content, solution_of(plan))
-    return {name: getattr(plan, name) for name in _FIGURES}, content.getvalue(), plan.to_frame().to_dict("records")
+    def unfinished(self, items: Outcomes) -> Outcomes:
+        for name, read in items:
+            if not read.error:
+                self._digests[name] = self._digest(name, read.value)
+                if (row := self._journal.finished(name, self._digests[name])) is not None:
+                    self._reused += 1
+                    self._add(name, row)
+                    continue
+            yield name, read
+
+    def record(self, name: str, planned: Outcome) -> None:
+        if planned.error:
+            self._only_bad_input &= planned.bad_input
+            row = row_of({"item": name}, dict.fromkeys((*FIGURES, "plan")), planned)
+        else:
+            figures, content, levels = planned.value
+            row = row_of({"item": name}, figures | {"plan": plan_file(name)}, planned)
+            self._journal.record(row, self._digests[name], content, levels)
+        self._add(name, row)
+
+    def write_tables(self) -> BatchResult:
+        rows = tuple(self._rows[name] for name in self._catalogue.names if name in self._rows)
+        result, journal = BatchResult(rows, self._reused, self._only_bad_input), self._journal
+        if rows:
+            write_table(result.to_frame(), journal.folder / "summary.csv")
+            solved = [row["item"] for row in rows if not row["error"]]
+            levels = [{"item": item, **row} for item in solved for row in journal.levels(item)]
+            write_table(pd.DataFrame(levels, columns=None if levels else ["item"]), journal.folder / "levels.csv")
+        return result
+
+    def _add(self, name: str, row: dict[str, Any]) -> None:
+        self._rows[name] = row
+        if self._progress:
+            self._progress("Items", len(self._rows), len(self._catalogue.names))
+
+    def _digest(self, name: str, item: Item) -> str:
+        """Of all that the item's plan depends on."""
+        _, sales, own = item
+        assert sales is not None
+        changes = [change[1:] for change in self._catalogue.changes.get(name, [])]
+        labels, tables = [changes, sales.stores, sales.calendar], [sales.values]
+        if own is not None:
+            labels += [own.stores, own.calendar]
+            tables += [own.mean, own.sd, own.actual]
+        return digest(self._shared, json.dumps(labels, default=str).encode(), *(table.tobytes() for table in tables))

@@ -26,10 +26,19 @@ Horizon = Annotated[int | None, Option(help="The number of periods. Without one,
 Discount = Annotated[float | None, Option(help="The discount factor a period.")]
 Unit = Annotated[float | None, Option(help="The step of all quantities.")]
 
+ForecastOrAuto = Annotated[
+    Path | None, Option(metavar="FILE|auto", help="A mean, and an sd or interval, by location and period.")
+]
 Item = Annotated[str | None, Option(metavar="ID", help="Which item of the history.")]
 Missing = Annotated[str, Option(metavar="zero|fill", help="A period without a figure: no demand, or the mean.")]
 Period = Annotated[
-    str | None, Option(metavar="day|week|month", help="How long a period is. Dated figures are added up to it.")
+    str | None,
+    Option(
+        "--period",
+        "--period-length",
+        metavar="day|week|month",
+        help="How long a period is. Dated figures are added up to it.",
+    ),
 ]
 Start = Annotated[str | None, Option(metavar="DATE", help="The first day to plan.")]
 AfterHorizon = Annotated[str | None, Option(metavar="stop|continue|repeat", help="What follows the last period.")]

@@ -1,88 +1,41 @@
 """`stocktree orders` and `stocktree backtest`, which share their options."""
 
-from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated, NamedTuple
+from typing import Annotated
 
 from typer import Option
 
 import stocktree as st
 from stocktree.cli import options as o
+from stocktree.cli.catalogue_flags import CatalogueFlags, with_catalogue_flags
 from stocktree.cli.output import check_outputs, end_with_errors, progress_bar, say, show, tell_notes
 from stocktree.errors import InputError, quietly
-from stocktree.tables.options import ReadOptions
 from stocktree.tables.writing import require_table_ending
 
 History = Annotated[Path | None, Option(metavar="FILE", help="Sales by location and period, and perhaps item.")]
 Forecast = Annotated[Path | None, Option(metavar="FILE", help="Your own, with intervals or past periods.")]
-Costs = Annotated[Path | None, Option(metavar="FILE", help="Costs and lead times by item.")]
 Out = Annotated[Path | None, Option(metavar="FILE", help="Write the table as CSV, xlsx or JSON.")]
 Report = Annotated[Path | None, Option(metavar="FILE.html", help="Write a page that works offline.")]
 Periods = Annotated[int | None, Option(help="The last periods to test on. By default 91 days, 26 weeks or 24 months.")]
 Effort = Annotated[float, Option(help="Above 0, tunes each plan as `solve` does. It takes far longer.")]
 
 
-class _Shared(NamedTuple):
-    """The arguments that `orders` and `backtest` both take."""
-
-    history: Path | None
-    forecast: Path | str | None
-    costs: Path | None
-    item: str | None
-    workers: int | None
-    scheduler: str | None
-    effort: float
-    missing: str
-    period: str | None
-    since: str | None
-    keep: Sequence[str]
-    bill: Path | None
-    options: ReadOptions
-
-
+@with_catalogue_flags
 def orders(
+    flags: CatalogueFlags,
     network: o.NetworkFile,
     stock: Annotated[Path, Option(metavar="FILE", help="Each node's on_hand and in_transit, after today's arrivals.")],
     history: History = None,
     forecast: Forecast = None,
-    costs: Costs = None,
-    item: o.Item = None,
     out: Out = None,
     report: Report = None,
     periods: Annotated[int | None, Option(help="The periods of the report's backtest. 0 leaves it out.")] = None,
-    workers: o.Workers = None,
-    scheduler: o.Scheduler = None,
     as_json: o.AsJson = False,
     effort: Effort = 0.0,
-    missing: o.Missing = "zero",
-    period: o.Period = None,
-    since: o.Since = None,
-    keep: o.Keep = None,
-    bill: o.Bill = None,
-    interval: o.Interval = None,
-    column: o.Column = None,
-    encoding: o.Encoding = None,
-    decimal: o.Decimal = None,
-    date_order: o.DateOrder = None,
 ) -> None:
     """From sales and stock to today's shipments and purchases, for every item."""
-    _check_files(out, report, [network, history, forecast, costs, bill, stock])
-    options = o.read_options(column, encoding, decimal, date_order, interval)
-    shared = _Shared(
-        history,
-        forecast and str(forecast),
-        costs,
-        item,
-        workers,
-        scheduler,
-        effort,
-        missing,
-        period,
-        since,
-        keep or (),
-        bill,
-        options,
-    )._asdict()
+    _check_files(out, report, [network, history, forecast, flags.costs, flags.bill, stock])
+    shared = flags.arguments() | {"history": history, "forecast": forecast and str(forecast), "effort": effort}
     with progress_bar() as progress:
         today, past = st.orders(network, stock=stock, **shared, progress=progress), None
         if out:
@@ -98,49 +51,22 @@ def orders(
     _finish(today, as_json)
 
 
+@with_catalogue_flags
 def backtest(
+    flags: CatalogueFlags,
     network: o.NetworkFile,
     history: History = None,
     forecast: Forecast = None,
-    costs: Costs = None,
-    item: o.Item = None,
     out: Out = None,
     report: Report = None,
     periods: Periods = None,
     cover: Annotated[float | None, Option(help="The periods of safety stock under the rule of cover.")] = None,
-    workers: o.Workers = None,
-    scheduler: o.Scheduler = None,
     as_json: o.AsJson = False,
     effort: Effort = 0.0,
-    missing: o.Missing = "zero",
-    period: o.Period = None,
-    since: o.Since = None,
-    keep: o.Keep = None,
-    bill: o.Bill = None,
-    interval: o.Interval = None,
-    column: o.Column = None,
-    encoding: o.Encoding = None,
-    decimal: o.Decimal = None,
-    date_order: o.DateOrder = None,
 ) -> None:
     """Run `orders` over the past, beside the static plan and a rule of periods of cover."""
-    _check_files(out, report, [network, history, forecast, costs, bill])
-    options = o.read_options(column, encoding, decimal, date_order, interval)
-    shared = _Shared(
-        history,
-        forecast and str(forecast),
-        costs,
-        item,
-        workers,
-        scheduler,
-        effort,
-        missing,
-        period,
-        since,
-        keep or (),
-        bill,
-        options,
-    )._asdict()
+    _check_files(out, report, [network, history, forecast, flags.costs, flags.bill])
+    shared = flags.arguments() | {"history": history, "forecast": forecast and str(forecast), "effort": effort}
     with progress_bar() as progress:
         past = st.backtest(network, periods=periods, cover=cover, **shared, progress=progress)
     if out:

@@ -1,6 +1,7 @@
 """Results go to standard output, and progress and notices to standard error."""
 
 import json
+import logging
 import sys
 import time
 from collections.abc import Iterable, Iterator, Mapping
@@ -13,12 +14,26 @@ import typer
 from stocktree.base.aliases import Progress
 from stocktree.base.text import printable
 from stocktree.errors import InputError
+from stocktree.jit.kernels import COMPILE_LOG
 
 _QUIET_SECONDS = 0.5
 
 
 def say(message: str) -> None:
     print(printable(message), file=sys.stderr)
+
+
+def announce_compiling() -> None:
+    """Say so when this process, or one of its workers, first compiles."""
+    log = logging.getLogger(COMPILE_LOG)
+
+    def tell(_: logging.LogRecord) -> bool:
+        say("Compiling code for this machine. That can take a minute, and later runs reuse it.")
+        log.setLevel(logging.WARNING)
+        return False
+
+    log.setLevel(logging.INFO)
+    log.addFilter(tell)
 
 
 def show(result: Any, as_json: bool) -> None:

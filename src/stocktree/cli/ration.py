@@ -19,7 +19,9 @@ from stocktree.tables.writing import require_table_ending
 def ration(
     plan: Annotated[Path, Argument(metavar="PLAN", help="A plan from `solve --save`, or the folder of a batch.")],
     stock: Annotated[Path, Option(metavar="FILE", help="Each node's on_hand and in_transit, after today's arrivals.")],
-    period: Annotated[str, Option(metavar="N|DATE|today", help="The period of the plan that today is.")] = "1",
+    period: Annotated[
+        str, Option("--period", "--today", metavar="N|DATE|today", help="The period of the plan that today is.")
+    ] = "1",
     item: Annotated[str | None, Option(metavar="ID", help="Which item of the stock file.")] = None,
     method: Annotated[str, Option(metavar="auto|marginal|pyomo|proportional|priority")] = "auto",
     priority: o.Priority = None,

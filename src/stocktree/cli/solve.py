@@ -19,9 +19,7 @@ if TYPE_CHECKING:
 def solve(
     network: o.NetworkFile,
     history: Annotated[Path | None, Option(metavar="FILE", help="Sales by location and period.")] = None,
-    forecast: Annotated[
-        Path | None, Option(metavar="FILE|auto", help="A mean, and an sd or interval, by location and period.")
-    ] = None,
+    forecast: o.ForecastOrAuto = None,
     item: o.Item = None,
     missing: o.Missing = "zero",
     period: o.Period = None,

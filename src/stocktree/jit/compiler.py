@@ -15,7 +15,7 @@ import numba
 from numba.extending import overload
 
 from stocktree.jit import cache as disk
-from stocktree.jit.kernels import KERNELS, Kernel
+from stocktree.jit.kernels import COMPILE_LOG, KERNELS, Kernel
 from stocktree.jit.stamp import stamp
 
 _lock = threading.RLock()
@@ -55,7 +55,7 @@ def _machine_code(function: Any, types: tuple[Any, ...]) -> Any:
             numba.config.CACHE_DIR = usual
         folder = Path(code.stats.cache_path)
         if not disk.restore(name, folder):
-            logging.getLogger("stocktree.jit").info("compiling %s", function.__name__)
+            logging.getLogger(COMPILE_LOG).info("compiling %s", function.__name__)
         code.compile(types)
         code.disable_compile()
         if code.stats.cache_misses:

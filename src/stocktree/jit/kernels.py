@@ -23,6 +23,9 @@ class Kernel(NamedTuple):
 KERNELS: dict[Any, Kernel] = {}
 """By the function that callers name."""
 
+COMPILE_LOG = "stocktree.compile"
+"""The logger that is told, at the level INFO, when compiling begins."""
+
 _large_job = ContextVar("large_job", default=False)
 
 

@@ -1,21 +1,21 @@
 """Running jobs on a Dask cluster."""
 
-import functools
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
+from functools import partial
 from importlib.metadata import version
 from typing import Any
 
 from stocktree.errors import InputError
-from stocktree.parallel.jobs import AHEAD, Bundles, Job, Outcome, attempt, run_bundle
+from stocktree.parallel.jobs import Outcome, Work, attempt, run_bundle
 
 _PATIENCE = 20.0
 """Seconds for which a scheduler may be without workers."""
 
 
 @contextmanager
-def _client(address: str) -> Iterator[Any]:
+def cluster_at(address: str) -> Iterator["Cluster"]:
     try:
         from distributed import Client
     except ImportError:
@@ -31,7 +31,7 @@ def _client(address: str) -> Iterator[Any]:
             if found != _own_version():
                 has = f"stocktree {found}" if isinstance(found, str) else "no stocktree"
                 raise InputError(f"the worker at {worker} has {has}. Install version {_own_version()} there.")
-        yield client
+        yield Cluster(client, address)
 
 
 def _own_version() -> str:
@@ -46,34 +46,26 @@ def _require_workers(client: Any, address: str) -> None:
         time.sleep(0.2)
 
 
-def on_cluster(bundles: Bundles, address: str) -> Iterator[tuple[Any, Outcome]]:
-    """Dask itself runs a lost worker's jobs again."""
-    with _client(address) as client:
-        from distributed import as_completed
+class Cluster:
+    """A `Pool`. Dask itself runs a lost worker's jobs again, and gives up only on a bundle that kills several."""
 
-        running: dict[Any, list[Job]] = {}
-        finished = as_completed(loop=client.loop)
+    def __init__(self, client: Any, address: str) -> None:
+        self._client, self._address = client, address
+        self.size = max(sum(client.nthreads().values()), 16)  # more workers may join
 
-        def submit(some: Iterable[list[Job]]) -> None:
-            for bundle in some:
-                future = client.submit(functools.partial(run_bundle, bundle), pure=False)
-                running[future] = bundle
-                finished.add(future)
+    def submit(self, work: Work, values: list[Any]) -> Any:
+        return self._client.submit(partial(run_bundle, work, values), pure=False)
 
-        submit(bundles.take(AHEAD * max(sum(client.nthreads().values()), 16)))
-        while running:
-            waited = time.monotonic()
-            while not finished.has_ready():
-                time.sleep(0.01)
-                if time.monotonic() > waited + 1:
-                    _require_workers(client, address)
-                    waited = time.monotonic()
-            future = next(finished)
-            bundle, fetched = running.pop(future), attempt(future.result)
-            if not fetched.error:
-                yield from bundles.unpack(bundle, *fetched.value)
-            elif len(bundle) == 1:
-                yield bundle[0][0], fetched
-            else:  # Dask gave up, and one job may be to blame
-                submit([job] for job in bundle)
-            submit(bundles.take(1))
+    def finished(self, futures: Collection[Any]) -> list[Any]:
+        checked = time.monotonic()
+        while not (done := [future for future in futures if future.done()]):
+            time.sleep(0.01)
+            if time.monotonic() > checked + 1:
+                _require_workers(self._client, self._address)
+                checked = time.monotonic()
+        return done
+
+    def run_alone(self, work: Work, value: Any) -> Outcome:
+        (future,) = self.finished([self.submit(work, [value])])
+        fetched = attempt(future.result)
+        return fetched if fetched.error else fetched.value[0][0]

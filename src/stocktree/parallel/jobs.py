@@ -1,28 +1,26 @@
-"""Jobs, bundles of them, and what comes of one that fails."""
+"""What comes of a job, and bundles of jobs for a worker."""
 
 import functools
 import time
-from collections.abc import Callable, Iterable, Iterator
-from itertools import islice
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple, TypeAlias
 
 from stocktree.errors import InputError, SolverError, quietly
 from stocktree.simulation.simulator import default_threads
 
-Job = tuple[Any, Callable[[], Any]]
-"""A key, and work that can be pickled."""
-
-AHEAD = 4
-"""Bundles handed out for each worker. More would only hold their inputs in memory."""
-_BUNDLE_SECONDS = 0.1
-_MOST_BUNDLED = 16
-
 
 class Outcome(NamedTuple):
+    """A value or an error, with the notices of all the work that led to it."""
+
     value: Any = None
     error: str = ""
     bad_input: bool = False
     notes: tuple[str, ...] = ()
+
+
+Outcomes: TypeAlias = Iterable[tuple[Any, Outcome]]
+"""Each with its key, such as an item's name."""
+Work: TypeAlias = Callable[[Any], Any]
 
 
 def attempt(work: Callable[[], Any], *, raising: bool = False) -> Outcome:
@@ -39,18 +37,13 @@ def attempt(work: Callable[[], Any], *, raising: bool = False) -> Outcome:
     return outcome._replace(notes=tuple(dict.fromkeys(notes)))
 
 
-class Bundles:
-    """Jobs in groups that grow while they are quick, since handing one out costs as much as a small job."""
+def following(earlier: Outcome, later: Outcome) -> Outcome:
+    return later._replace(notes=tuple(dict.fromkeys(earlier.notes + later.notes)))
 
-    def __init__(self, jobs: Iterable[Job], most: int = _MOST_BUNDLED) -> None:
-        self._jobs, self._most, self._size = iter(jobs), most, 1
 
-    def take(self, count: int) -> Iterator[list[Job]]:
-        return islice(iter(lambda: list(islice(self._jobs, self._size)), []), count)
-
-    def unpack(self, bundle: list[Job], outcomes: list[Outcome], seconds: float) -> Iterator[tuple[Any, Outcome]]:
-        self._size = min(2 * len(bundle), self._most, 1 + int(_BUNDLE_SECONDS * len(bundle) / (seconds + 1e-6)))
-        return zip((key for key, _ in bundle), outcomes, strict=True)
+def with_keys(outcomes: Outcomes) -> Outcomes:
+    """Each value becomes a pair with its key, for work that has to know whose value it is."""
+    return ((key, outcome._replace(value=(key, outcome.value))) for key, outcome in outcomes)
 
 
 @functools.cache
@@ -60,16 +53,17 @@ def _thread_pools() -> Any:
     return ThreadpoolController()
 
 
-def on_one_core(work: Callable[[], Any]) -> Outcome:
+def on_one_core(work: Work, value: Any) -> Outcome:
     """One thread everywhere: the workers fill the cores, and BLAS then rounds alike however many there are."""
     token = default_threads.set(1)
     try:
         with _thread_pools().limit(limits=1):
-            return attempt(work)
+            return attempt(functools.partial(work, value))
     finally:
         default_threads.reset(token)
 
 
-def run_bundle(bundle: list[Job]) -> tuple[list[Outcome], float]:
+def run_bundle(work: Work, values: list[Any]) -> tuple[list[Outcome], float]:
+    """What a worker runs. Gives the outcomes, and the seconds that they took."""
     began = time.monotonic()
-    return [on_one_core(work) for _, work in bundle], time.monotonic() - began
+    return [on_one_core(work, value) for value in values], time.monotonic() - began

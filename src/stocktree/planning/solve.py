@@ -69,15 +69,15 @@ def solve(
     return Plan(Planner(seed, budget, threads, progress).finish(first))
 
 
-def plan_to_act_on(network: Network, effort: float) -> Plan:
+def plan_to_act_on(network: Network, effort: float, seed: int) -> Plan:
     """The plan of `solve` for a horizon that continues, without the simulation that only tells its cost."""
     budget = Budget(effort, math.inf)
-    first = _first(network, 0, budget, None, None)
+    first = _first(network, seed, budget, None, None)
     if not effort or first.known.cost is not None or first.is_settled:
         return Plan(first)
     from stocktree.planning.improve import Planner
 
-    return Plan(Planner(0, budget, None, None).finish(first))
+    return Plan(Planner(seed, budget, None, None).finish(first))
 
 
 def _first(

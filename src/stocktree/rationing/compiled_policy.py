@@ -6,6 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from stocktree.base.aliases import Array
+from stocktree.decomposition.flows import Flows
+from stocktree.errors import quietly
 from stocktree.jit.kernels import compiled
 from stocktree.lattice.lookup import curve_lookup
 from stocktree.plan.order_table import NO_TABLE
@@ -31,7 +33,10 @@ class CompiledPolicy:
 
     @cached_property
     def _features(self) -> Features:
-        flows = self.solution.decomposition.flows if any(self.layout.shortage.loses) else None
+        flows = None
+        if any(self.layout.shortage.loses):
+            with quietly():  # planning has given the notices
+                flows = self.solution.solved.flows if self.solution.solved else Flows(self.layout)
         return features_of(self.layout, flows, self.solution.policy, self.layout.ordering)
 
     def features(self, ordering: OrderingRules | None = None) -> Features:

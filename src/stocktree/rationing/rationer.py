@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from stocktree.base.aliases import Array
-from stocktree.errors import choice, listing, warn
+from stocktree.errors import choice, either, listing, warn
 from stocktree.jit.kernels import compiled
 from stocktree.plan.horizon_end import first_cut_rows
 from stocktree.plan.plan import Plan, solution_of
@@ -87,6 +87,7 @@ class Rationer:
         max_shipment: ByNode = None,
         capacity: float | None = None,
         in_transit: Mapping[str, float | Sequence[float]] | None = None,
+        today: When | None = None,
     ) -> Rationing:
         """Share one supplier's stock among its children.
 
@@ -100,6 +101,7 @@ class Rationer:
             max_shipment: A shipment is at most this.
             capacity: The most that all shipments may add up to.
             in_transit: For children with lost sales, how much of the position arrives in each coming period.
+            today: Another name for `period`, which elsewhere means a length.
 
         Returns:
             The shipments, and what the shortage costs.
@@ -113,7 +115,7 @@ class Rationer:
             >>> st.Rationer(plan).ration("B", 6, {"A1": 2, "A2": -1}, pack_size=3).shipments
             {'A1': 3.0, 'A2': 3.0}
         """
-        limits = Limits(pack_size, min_shipment, max_shipment, capacity)
+        period, limits = _period(period, today), Limits(pack_size, min_shipment, max_shipment, capacity)
         state = self._checker.supplier_state(node, available, positions, period, limits)
         return self._ration(as_policy_reads(self._policy, state, in_transit))
 
@@ -127,6 +129,7 @@ class Rationer:
         min_shipment: ByNode = None,
         max_shipment: ByNode = None,
         capacity: ByNode = None,
+        today: When | None = None,
     ) -> Decision:
         """Every node's shipment, from the root down.
 
@@ -139,6 +142,7 @@ class Rationer:
             min_shipment: A shipment is 0, or at least this.
             max_shipment: A shipment is at most this.
             capacity: The most that a supplier ships in all: one number, or a mapping by supplier.
+            today: Another name for `period`, which elsewhere means a length.
 
         Returns:
             The root's order, and the shipment to every other node.
@@ -147,6 +151,7 @@ class Rationer:
             InputError: If a node is missing, the period is past the horizon, or the limits contradict each other.
             SolverError: If HiGHS fails, or finds nothing within the time limit.
         """
+        period = _period(period, today)
         layout, unit, row = self._layout, self._layout.unit, self._solution.time.row(period)
         stock = figures_by_name("on_hand", on_hand, layout.names)
         for j in np.flatnonzero(stock < 0).tolist():
@@ -279,3 +284,10 @@ class Rationer:
 
                 self._resolver = Resolver(self._solution, self._time_limit)
         return self._resolver
+
+
+def _period(period: When, today: When | None) -> When:
+    if today is None:
+        return period
+    either(period=None if period == 1 else period, today=today)  # 1 is the default, so it may not have been given
+    return today

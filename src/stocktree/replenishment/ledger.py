@@ -8,6 +8,7 @@ from stocktree.base.aliases import NodeArray, PeriodNodeArray
 from stocktree.decomposition.flows import Flows
 from stocktree.jit.kernels import compiled
 from stocktree.plan.policy import Policy
+from stocktree.plan.solution import Solution
 from stocktree.problem.layout import Layout
 from stocktree.rationing.compiled_policy import CompiledPolicy
 from stocktree.rationing.features import rule_tables
@@ -33,22 +34,26 @@ class Conditions:
     """What every policy meets: the sales, and the same draws of spoilage, repairs and delays."""
 
     def __init__(self, layout: Layout, policy: Policy, sales: PeriodNodeArray) -> None:
-        """The layout has a row for each period of the sales. Any policy of the network will do."""
+        """The layout has a row for each period of the sales. NaN counts as none. Any policy of the network will do."""
         flows = Flows(layout)
-        self.layout, self.watch = layout, Watch.of(flows).arrays
+        self.layout, self.sales, self.watch = layout, sales, Watch.of(flows).arrays
         self.network = NetworkArrays.of(layout)
         self.network.slots["opening"] = 0.0
         self.rules = rule_tables(layout, policy, layout.ordering)
-        demand = np.round(sales / layout.unit, 9)[None]
+        demand = np.round(np.nan_to_num(sales) / layout.unit, 9)[None]
         self.paths = Sampler(flows, policy).complete(demand, np.arange(len(sales)), np.random.default_rng(0))
 
 
 class Ledger:
     def __init__(self, conditions: Conditions, levels: NodeArray, usual: NodeArray) -> None:
         """It opens as if each node had been at its echelon level a period ago, with the `usual` demand since."""
-        self._conditions, self._layout, self._period = conditions, conditions.layout, 0
+        self.conditions, self._layout, self._period = conditions, conditions.layout, 0
         self._stock = _opening_stock(conditions.layout, levels, usual)
         self._results = Results.blank(conditions.paths, trace=True)
+
+    @classmethod
+    def at_levels_of(cls, conditions: Conditions, solution: Solution, usual: NodeArray) -> "Ledger":
+        return cls(conditions, solution.policy.working_levels()[0] * solution.layout.unit, usual)
 
     def state(self) -> dict[str, Any]:
         """The arguments of `Rationer.decide`."""
@@ -72,7 +77,7 @@ class Ledger:
         return np.asarray(shipped[0] * layout.unit)
 
     def play(self, shipments: NodeArray) -> None:
-        conditions, stock = self._conditions, self._stock
+        conditions, stock = self.conditions, self._stock
         stock.nodes["shipped"] = self._results.trace["shipped"][0, self._period] = (
             shipments / self._layout.unit
         ).round(9)
@@ -89,7 +94,7 @@ class Ledger:
         self._period += 1
 
     def books(self) -> Books:
-        layout, paths, trace = self._layout, self._conditions.paths, self._results.traced()
+        layout, paths, trace = self._layout, self.conditions.paths, self._results.traced()
         stock, wanted = trace.stock[0], paths.demand[0]
         short = np.where(layout.shortage.loses, wanted - trace.available[0], -stock).round(9).clip(min=0)
         holding, shortage, in_transit = (

@@ -1,34 +1,25 @@
 """Today's shipments and purchases for every item, each with its reasons."""
 
-from collections.abc import Callable, Iterable, Mapping
-from functools import partial
+from collections.abc import Iterable
 from typing import Any
 
-import numpy as np
-
-from stocktree.base.aliases import Array, NodeArray, Progress
-from stocktree.errors import InputError, listing, located, quietly, warn
+from stocktree.base.aliases import Progress
+from stocktree.errors import InputError, either, listing, warn
 from stocktree.network_files.stock import StockTable
-from stocktree.plan.plan import solution_of
-from stocktree.plan.solution import Solution
-from stocktree.problem import fields as check
-from stocktree.problem.layout import Layout
+from stocktree.parallel.jobs import Outcome, with_keys
 from stocktree.problem.network import Network
 from stocktree.problem.timeline import When
-from stocktree.problem.units import whole_units
-from stocktree.rationing.positions import echelon_positions
-from stocktree.rationing.rationer import Rationer
-from stocktree.rationing.results import Rationing
-from stocktree.replenishment.catalogue import Catalogue, Item, source_name
-from stocktree.replenishment.results import Chart, ItemResult, Orders, Run
-from stocktree.replenishment.today import mean_demand, todays_plan
+from stocktree.replenishment.reasons import explained
+from stocktree.replenishment.results import Orders, finished_run
 from stocktree.sales.history import HistoryRules
+from stocktree.stages.catalogue import DailyCatalogue
+from stocktree.stages.decide import decide_items
+from stocktree.stages.forecast import forecast_items
+from stocktree.stages.inputs import Item, Sources
+from stocktree.stages.plan import Planning, plan_for_today
 from stocktree.tables.names import Names
 from stocktree.tables.options import DEFAULTS, ReadOptions
 from stocktree.tables.sheets import Source
-
-_CHARTED = 60
-"""Past periods that a report draws."""
 
 
 def orders(
@@ -47,6 +38,10 @@ def orders(
     workers: int | None = None,
     scheduler: str | None = None,
     bill: Source | None = None,
+    seed: int = 0,
+    unit: float | None = None,
+    discount: float | None = None,
+    period_length: str | None = None,
     options: ReadOptions = DEFAULTS,
     progress: Progress | None = None,
 ) -> Orders:
@@ -71,6 +66,10 @@ def orders(
         workers: Local processes. By default one for each core, if there is enough to do.
         scheduler: The address of a Dask cluster to use instead.
         bill: A bill of materials for a table of nodes, with a row for each parent, component and quantity.
+        seed: Fixes the random numbers of the plans that are found by simulation.
+        unit: The step of all quantities, in place of the network's.
+        discount: In place of the network's.
+        period_length: Another name for `period`, which elsewhere means a day.
         options: Settles what is ambiguous in a file.
         progress: Called now and then with a task's name, the steps done and the steps in all.
 
@@ -87,115 +86,38 @@ def orders(
         >>> today.to_frame()[["name", "supplier"]].values.tolist()[:2]
         [['Warehouse', ''], ['City hub', 'Warehouse']]
     """
-    effort, rules = check.amount("effort", effort), HistoryRules.checked(missing, since, keep)
-    catalogue = Catalogue(network, history, forecast, costs, item, period, rules, options, bill)
+    planning, rules = Planning.checked(effort, seed), HistoryRules.checked(missing, since, keep)
+    settings = {"period": either(period=period, period_length=period_length), "unit": unit, "discount": discount}
+    catalogue = DailyCatalogue(Sources(network, history, forecast, costs, bill, item, rules, settings, options))
     table, calendar = StockTable(stock, catalogue.draft.nodes, options), catalogue.calendar
     _check_items(catalogue, table)
+    stocks: dict[str | None, dict[str, Any]] = {}
 
-    def prepare(name: str | None) -> Callable[[], ItemResult]:
-        state = table.state(name, calendar.length, calendar.date(calendar.size))
-        return partial(_order_item, catalogue.item(name), state, effort, table.place)
+    def read(name: str | None) -> Item:
+        stocks[name] = table.state(name, calendar.length, calendar.date(calendar.size))
+        return catalogue.item(name)
 
-    outcomes = catalogue.run(prepare, 1, workers, scheduler, progress)
-    return Orders(Run(outcomes, calendar, catalogue.sources | {"Stock": source_name(stock)}))
+    outcomes: dict[str | None, Outcome] = {}
+    with catalogue.workers(workers, scheduler) as pool:
+        items = dict(pool.map_here(read, ((name, Outcome(name)) for name in catalogue.names)))
+        networks = forecast_items(items.items(), pool)
+        plans = plan_for_today(networks, planning, pool)
+        decisions = decide_items(plans, stocks, pool, table.place)
+        results = pool.map_here(lambda named: explained(named[1], items[named[0]].value.sales), with_keys(decisions))
+        for name, outcome in results:
+            outcomes[name] = outcome
+            if progress:
+                progress("Items", len(outcomes), len(items))
+    return Orders(finished_run(catalogue, outcomes, Stock=stock))
 
 
-def _check_items(catalogue: Catalogue, table: StockTable) -> None:
-    if len(catalogue.items) > 1:
+def _check_items(catalogue: DailyCatalogue, table: StockTable) -> None:
+    if len(catalogue.names) > 1:
         if not table.items:
             raise InputError(
-                f"{table.place} has no item column, but the history holds {len(catalogue.items):,} items. "
+                f"{table.place} has no item column, but the history holds {len(catalogue.names):,} items. "
                 "Add one, or choose an item with --item."
             )
         known = Names(catalogue.history.items)
         if unsold := [name for name in table.items if not known.knows(name)]:
             warn(f"{table.place}: there are no sales of {listing(unsold)}, so nothing is ordered for them.")
-
-
-def _order_item(item: Item, state: dict[str, Any], effort: float, place: str) -> ItemResult:
-    plan = todays_plan(item, effort)
-    with located(place):
-        decision = Rationer(plan).decide(**state)
-    solution = solution_of(plan)
-    layout, supply = solution.layout, solution.layout.supply
-    arrival = np.array(supply.arrival)
-    means = mean_demand(solution, int(arrival.max()) + 1 + layout.periods)
-    forecast = _covered_demand(solution, means, arrival) * supply.per_product
-    ordering = layout.ordering.most[0] > 0
-    on_hand = np.array([state["on_hand"][name] for name in layout.names])
-    with quietly():  # the decision has given its notices
-        position = echelon_positions(layout, whole_units(on_hand, layout.unit), state.get("in_transit")) * layout.unit
-    projected = _projected_stock(solution, state, decision.shipments, means)
-    rows = []
-    for j, node in enumerate(layout.nodes):
-        level, reorder = plan.order_up_to(node.name), plan.reorder_point(node.name)
-        rationing = decision.suppliers.get(node.supplier or "")
-        short = np.flatnonzero(projected[: layout.lead_time[j] + 1, j] < -0.5 * layout.unit)
-        rows.append(
-            {
-                "name": node.name,
-                "supplier": node.supplier or ("(assemble)" if node.components else ""),
-                "quantity": decision.shipments[node.name],
-                "forecast": round(float(forecast[j]), 3),
-                "safety_stock": round(float(reorder + layout.unit - forecast[j]), 3) if np.isfinite(reorder) else None,
-                "position": round(float(position[j]), 9),
-                "level": level,
-                "requested": decision.requested[node.name],
-                "supplier_short": node.name in decision.held_up_by
-                or (rationing is not None and _is_short(rationing, node.name)),
-                "held_up_by": decision.held_up_by.get(node.name, ""),
-                "order_day": bool(ordering[j]),
-                "runs_out_in": int(short[0]) + 1 if len(short) and layout.has_customers[j] else None,
-                "surplus": decision.surplus.get(node.name, 0.0),
-            }
-        )
-    stores = np.array(layout.has_customers)
-    sold = np.nansum(item.sales.values[-_CHARTED:], axis=1)
-    future = np.concatenate([np.full(len(sold), np.nan), means[: layout.periods].sum(axis=1)])
-    stock = np.concatenate(
-        [np.full(len(sold), np.nan), projected[: int(min(np.array(layout.lead_time)[stores])) + 1, stores].sum(axis=1)]
-    )
-    lines = {"Sales": sold, "Forecast": future, "Stock at the stores": stock}
-    return ItemResult(rows, Chart(len(item.sales.values) - len(sold), lines))
-
-
-def _is_short(rationing: Rationing, name: str) -> bool:
-    """Whether the node gets less than it could use, because too little is there. "All" is never met in full."""
-    enough = sum(rationing.requested.values()) <= sum(rationing.shipments.values()) + rationing.kept
-    return not enough and rationing.shipments[name] < rationing.requested[name] and rationing.cost > 1e-9
-
-
-def _covered_demand(solution: Solution, means: Array, arrival: NodeArray) -> NodeArray:
-    """The forecast at and below each node, up to the period in which goods sent to it today reach each store."""
-    layout, so_far = solution.layout, means.cumsum(axis=0)
-    covered, early = np.zeros(layout.size), np.zeros(layout.size)
-    for j, chances in layout.random_lead_times.items():  # `arrival` counts the longest lead times
-        early[j] = layout.lead_time[j] - np.arange(len(chances)) @ chances
-    for store in np.flatnonzero(layout.has_customers).tolist():
-        sooner = 0.0
-        for j in layout.supply.path_up(store):
-            sooner += early[j]
-            last = arrival[store] - arrival[j] + layout.supply.delay[j] + _wait_for_next(layout, j) - sooner
-            covered[j] += np.interp(last, np.arange(len(so_far)), so_far[:, store])
-    return covered
-
-
-def _wait_for_next(layout: Layout, j: int) -> int:
-    """The periods beyond today before node j's next order day."""
-    later = np.flatnonzero(layout.ordering.most[1:, j])
-    return int(later[0]) if len(later) else 0
-
-
-def _projected_stock(
-    solution: Solution, state: Mapping[str, Any], shipments: Mapping[str, float], means: Array
-) -> Array:
-    """By [period, node]: the stock at the period's end if the forecast comes true, and nothing more is sent."""
-    layout, change = solution.layout, -means
-    for j, name in enumerate(layout.names):
-        due = state.get("in_transit", {}).get(name, [])[: len(means) - 1]
-        change[0, j] += state["on_hand"][name] - sum(
-            shipments[child] for child in layout.child_names(j) if j >= layout.supply.product
-        )
-        change[1 : len(due) + 1, j] += due
-        change[layout.lead_time[j], j] += shipments[name]
-    return change.cumsum(axis=0)

@@ -1,38 +1,58 @@
 """A network's files, opened once and put on one time axis. Each item's network follows from them."""
 
 from collections.abc import Mapping
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 from stocktree.calendars.periods import Wanted
-from stocktree.errors import InputError, listing, located, warn
+from stocktree.errors import InputError, warn
 from stocktree.network_files.bill import BILL
 from stocktree.network_files.draft import Draft, open_instance
 from stocktree.network_files.node_table import NodeTable
-from stocktree.problem import fields as check
-from stocktree.problem.joint_demand import JointDemand
 from stocktree.problem.network import Network
 from stocktree.problem.timeline import as_date, periods_between
-from stocktree.sales.history import HISTORY, HistoryRules, agreed_period, fitted, open_history, sales_of
+from stocktree.sales.history import HISTORY, HistoryRules, agreed_period, open_history, sales_of
 from stocktree.sales.item_sales import Sales
-from stocktree.sales.own_forecast import FORECAST, Forecast, ForecastTable, forecast_demands
+from stocktree.sales.own_forecast import FORECAST, Forecast, ForecastTable
 from stocktree.tables.options import ReadOptions
 from stocktree.tables.sheets import Source, has_sheet
 
 
-class Inputs:
-    """`settings` are arguments of `Network` that override its file. `item` helps to find a column of items."""
+@dataclass(frozen=True)
+class Sources:
+    """The user's tables and how to read them, as `load`, `orders`, `backtest` and `solve_batch` take them."""
 
-    def __init__(
-        self,
-        network: Source | Network,
-        history: Source | None,
-        forecast: Source | None,
-        settings: Mapping[str, Any],
-        rules: HistoryRules,
-        options: ReadOptions,
-        item: object = None,
-        bill: Source | None = None,
-    ) -> None:
+    network: Source | Network
+    history: Source | None
+    forecast: Source | None
+    """The user's own, or "auto" for stocktree's."""
+    costs: Source | None
+    bill: Source | None
+    item: object
+    rules: HistoryRules
+    settings: Mapping[str, Any]
+    """Arguments of `Network`. Those that are not None override its file."""
+    options: ReadOptions
+
+    @property
+    def is_auto(self) -> bool:
+        return isinstance(self.forecast, str) and self.forecast == "auto"
+
+    @property
+    def own_forecast(self) -> Source | None:
+        return None if self.is_auto else self.forecast
+
+
+class Item(NamedTuple):
+    draft: Draft
+    sales: Sales | None
+    own_forecast: Forecast | None
+
+
+class Inputs:
+    def __init__(self, sources: Sources) -> None:
+        network, history, forecast, bill = sources.network, sources.history, sources.own_forecast, sources.bill
+        settings, rules, options, item = sources.settings, sources.rules, sources.options, sources.item
         stated: Draft | NodeTable | None = open_instance(network, options.encoding)
         if stated is None:
             bill = network if bill is None and has_sheet(network, BILL) else bill  # type: ignore[arg-type, assignment]
@@ -63,19 +83,26 @@ class Inputs:
         self.is_dated = self._start is not None
         self.draft = stated.draft(period).with_settings(**{**settings, "period": None, "start": self.today})
 
-    def require_start_after_history(self) -> None:
-        follows = None if self.history is None else self.history.calendar.date(self.history.calendar.size)
+    def require_forecastable(self, fit: bool) -> None:
+        """For the forecast "auto" on the network as it is stated."""
+        if self.history is None or fit:
+            raise InputError(
+                "forecast 'auto' is made from a history, and in place of a fit. Give --history, and no --fit."
+            )
+        follows = self.history.calendar.date(self.history.calendar.size)
         if follows and self.today != follows:
             raise InputError(
                 f"start is {self.today}, but a forecast from this history starts on {follows}. Drop start."
             )
 
-    def sales(self, item: object) -> Sales | None:
-        return None if self.history is None else sales_of(self.history, item, self.rules)
-
-    def item_named(self, item: object) -> str | None:
+    def item(self, name: object) -> Item:
+        """With the user's forecast from the first period to plan on."""
+        future = self.future(name)
+        sales = None if self.history is None else sales_of(self.history, name, self.rules)
         series = self.history or (self.forecast and self.forecast.series)
-        return series.item_named(item) if series and series.items else None
+        return Item(
+            self.draft.with_settings(item=series.item_named(name) if series and series.items else None), sales, future
+        )
 
     def future(self, item: object) -> Forecast | None:
         """The user's forecast, from the first period to plan on."""
@@ -101,40 +128,10 @@ class Inputs:
         )
         return forecast.since(past)
 
-    def own_forecast(self, item: object) -> Forecast | None:
-        """The user's forecast with its past. One without items is for a history without them."""
-        if self.forecast is None or self.history is None:
-            return None
-        if len(self.history.items) > 1 and not self.forecast.series.items and self._item is None:
+    def require_forecast_by_item(self) -> None:
+        """A forecast without items is for a history without them, or for the one item that is asked for."""
+        has_several = self.history is not None and len(self.history.items) > 1 and self._item is None
+        if has_several and self.forecast is not None and not self.forecast.series.items:
             raise InputError(
                 f"{self.forecast.series.place} has no item column, but the history has several items. Add one."
             )
-        return self.forecast.of(item)
-
-    def network(self, item: object, fit: bool) -> Network:
-        draft, demands = self.draft, {}
-        if (forecast := self.future(item)) is not None:
-            periods = check.whole(
-                "horizon", draft.settings.get("horizon", forecast.calendar.size), 1, check.MAX_HORIZON
-            )
-            draft = draft.with_settings(horizon=periods, start=forecast.calendar.start)
-            demands = forecast_demands(forecast, periods, draft.distributions)
-        sales = self.sales(item)
-        if sales is None and forecast is None:
-            return draft.network()
-        joint = None if sales is None else sales.joint_demand()
-        return with_history(draft.with_settings(item=self.item_named(item)), joint, fit, demands)
-
-
-def with_history(draft: Draft, history: JointDemand | None, fit: bool, forecasts: dict[str, Any]) -> Network:
-    both = [name for name in (history.nodes if history else ()) if name in forecasts]
-    if history and both:
-        warn(f"there is both a forecast and a history for {listing(both)}. The forecast is used.")
-        rest = [column for column, name in enumerate(history.nodes) if name not in forecasts]
-        history = JointDemand([history.nodes[column] for column in rest], history.values[:, rest]) if rest else None
-    if history and fit:
-        forecasts = fitted(history) | forecasts
-        history = None
-    with located(draft.place):
-        draft = draft.with_demand(forecasts, history)
-    return draft.network()

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
-from stocktree.errors import InputError
+from stocktree.errors import InputError, either
 from stocktree.network_files.draft import open_instance
 from stocktree.problem.network import Network
 from stocktree.problem.timeline import DateLike, When
@@ -30,6 +30,7 @@ def load(
     since: When | None = None,
     keep: str | Iterable[str] = (),
     bill: "Source | None" = None,
+    period_length: str | None = None,
     options: ReadOptions = DEFAULTS,
 ) -> Network:
     """Read a network, and perhaps its demand, from files or DataFrames.
@@ -54,6 +55,7 @@ def load(
         keep: What to count although it is seldom demand: "before-first-sale", "part-periods", "out-of-stock",
             "cancelled", "stray-dates", or "all".
         bill: A bill of materials for a table of nodes, with a row for each parent, component and quantity.
+        period_length: Another name for `period`, which elsewhere means a day.
         options: Settles what is ambiguous in a file.
 
     Returns:
@@ -68,6 +70,7 @@ def load(
         >>> network.root.name, len(network.joint_demand.nodes)
         ('Warehouse', 5)
     """
+    period = either(period=period, period_length=period_length)
     settings = {"horizon": horizon, "discount": discount, "unit": unit, "start": start, "after_horizon": after_horizon}
     if (
         history is None
@@ -81,24 +84,20 @@ def load(
 
     # The table readers are imported only now, so that an instance file never waits for pandas.
     from stocktree.sales.history import HistoryRules
-    from stocktree.stages.inputs import Inputs
+    from stocktree.stages.forecast import as_stated, from_today
+    from stocktree.stages.inputs import Inputs, Sources
 
     rules = HistoryRules.checked(missing, since, keep)
-    automatic = isinstance(forecast, str) and forecast == "auto"
-    inputs = Inputs(
-        path, history, None if automatic else forecast, settings | {"period": period}, rules, options, item, bill
-    )
+    sources = Sources(path, history, forecast, None, bill, item, rules, settings | {"period": period}, options)
+    inputs = Inputs(sources)
     if inputs.history is None:
         _require_history(fit, None if inputs.forecast else item, since)
-    if not automatic:
-        return inputs.network(item, fit)
-    from stocktree.stages.outlook import outlook
-
-    sales = inputs.sales(item)
-    if sales is None or fit:
-        raise InputError("forecast 'auto' is made from a history, and in place of a fit. Give --history, and no --fit.")
-    inputs.require_start_after_history()
-    return outlook(inputs.draft.with_settings(item=inputs.item_named(item)), sales)
+    if sources.is_auto:
+        inputs.require_forecastable(fit)
+        return from_today(inputs.item(item))
+    if inputs.history is None and inputs.forecast is None:
+        return inputs.draft.network()
+    return as_stated(inputs.item(item), fit)
 
 
 def _require_history(fit: bool, item: object, since: object) -> None:

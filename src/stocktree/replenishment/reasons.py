@@ -1,0 +1,107 @@
+"""The last stage of `orders`: an item's decision as rows that give its reasons, and as the lines of a chart."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from stocktree.base.aliases import Array, NodeArray
+from stocktree.errors import quietly
+from stocktree.plan.solution import Solution
+from stocktree.problem.layout import Layout
+from stocktree.problem.units import whole_units
+from stocktree.rationing.positions import echelon_positions
+from stocktree.rationing.results import Rationing
+from stocktree.replenishment.results import Chart, ItemResult
+from stocktree.sales.item_sales import Sales
+from stocktree.stages.decide import Decided
+
+_CHARTED = 60
+"""Past periods that a report draws."""
+
+
+def explained(decided: Decided, sales: Sales) -> ItemResult:
+    today, state, decision = decided
+    plan, solution = today.plan, today.solution
+    layout, supply = solution.layout, solution.layout.supply
+    arrival = np.array(supply.arrival)
+    means = today.demand[layout.time.rows(int(arrival.max()) + 1 + layout.periods)]
+    forecast = _covered_demand(solution, means, arrival) * supply.per_product
+    ordering = layout.ordering.most[0] > 0
+    on_hand = np.array([state["on_hand"][name] for name in layout.names])
+    with quietly():  # the decision has given its notices
+        position = echelon_positions(layout, whole_units(on_hand, layout.unit), state.get("in_transit")) * layout.unit
+    projected = _projected_stock(solution, state, decision.shipments, means)
+    rows = []
+    for j, node in enumerate(layout.nodes):
+        level, reorder = plan.order_up_to(node.name), plan.reorder_point(node.name)
+        rationing = decision.suppliers.get(node.supplier or "")
+        short = np.flatnonzero(projected[: layout.lead_time[j] + 1, j] < -0.5 * layout.unit)
+        rows.append(
+            {
+                "name": node.name,
+                "supplier": node.supplier or ("(assemble)" if node.components else ""),
+                "quantity": decision.shipments[node.name],
+                "forecast": round(float(forecast[j]), 3),
+                "safety_stock": round(float(reorder + layout.unit - forecast[j]), 3) if np.isfinite(reorder) else None,
+                "position": round(float(position[j]), 9),
+                "level": level,
+                "requested": decision.requested[node.name],
+                "supplier_short": node.name in decision.held_up_by
+                or (rationing is not None and _is_short(rationing, node.name)),
+                "held_up_by": decision.held_up_by.get(node.name, ""),
+                "order_day": bool(ordering[j]),
+                "runs_out_in": int(short[0]) + 1 if len(short) and layout.has_customers[j] else None,
+                "surplus": decision.surplus.get(node.name, 0.0),
+            }
+        )
+    stores = np.array(layout.has_customers)
+    sold = np.nansum(sales.values[-_CHARTED:], axis=1)
+    future = np.concatenate([np.full(len(sold), np.nan), means[: layout.periods].sum(axis=1)])
+    stock = np.concatenate(
+        [np.full(len(sold), np.nan), projected[: int(min(np.array(layout.lead_time)[stores])) + 1, stores].sum(axis=1)]
+    )
+    lines = {"Sales": sold, "Forecast": future, "Stock at the stores": stock}
+    return ItemResult(rows, Chart(len(sales.values) - len(sold), lines))
+
+
+def _is_short(rationing: Rationing, name: str) -> bool:
+    """Whether the node gets less than it could use, because too little is there. "All" is never met in full."""
+    enough = sum(rationing.requested.values()) <= sum(rationing.shipments.values()) + rationing.kept
+    return not enough and rationing.shipments[name] < rationing.requested[name] and rationing.cost > 1e-9
+
+
+def _covered_demand(solution: Solution, means: Array, arrival: NodeArray) -> NodeArray:
+    """The forecast at and below each node, up to the period in which goods sent to it today reach each store."""
+    layout, so_far = solution.layout, means.cumsum(axis=0)
+    covered, early = np.zeros(layout.size), np.zeros(layout.size)
+    for j, chances in layout.random_lead_times.items():  # `arrival` counts the longest lead times
+        early[j] = layout.lead_time[j] - np.arange(len(chances)) @ chances
+    for store in np.flatnonzero(layout.has_customers).tolist():
+        sooner = 0.0
+        for j in layout.supply.path_up(store):
+            sooner += early[j]
+            last = arrival[store] - arrival[j] + layout.supply.delay[j] + _wait_for_next(layout, j) - sooner
+            covered[j] += np.interp(last, np.arange(len(so_far)), so_far[:, store])
+    return covered
+
+
+def _wait_for_next(layout: Layout, j: int) -> int:
+    """The periods beyond today before node j's next order day."""
+    later = np.flatnonzero(layout.ordering.most[1:, j])
+    return int(later[0]) if len(later) else 0
+
+
+def _projected_stock(
+    solution: Solution, state: Mapping[str, Any], shipments: Mapping[str, float], means: Array
+) -> Array:
+    """By [period, node]: the stock at the period's end if the forecast comes true, and nothing more is sent."""
+    layout, change = solution.layout, -means
+    for j, name in enumerate(layout.names):
+        due = state.get("in_transit", {}).get(name, [])[: len(means) - 1]
+        change[0, j] += state["on_hand"][name] - sum(
+            shipments[child] for child in layout.child_names(j) if j >= layout.supply.product
+        )
+        change[1 : len(due) + 1, j] += due
+        change[layout.lead_time[j], j] += shipments[name]
+    return change.cumsum(axis=0)

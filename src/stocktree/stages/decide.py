@@ -1,0 +1,33 @@
+"""The fourth stage: from each item's plan and its stock to today's shipments.
+
+It runs in the caller's process and is handed all items of a period, so whatever they share belongs here.
+"""
+
+from collections.abc import Mapping
+from contextlib import nullcontext
+from typing import Any, NamedTuple
+
+from stocktree.errors import located
+from stocktree.parallel.jobs import Outcomes, with_keys
+from stocktree.parallel.workers import Workers
+from stocktree.rationing.results import Decision
+from stocktree.stages.plan import TodaysPlan
+
+
+class Decided(NamedTuple):
+    today: TodaysPlan
+    stock: Mapping[str, Any]
+    decision: Decision
+
+
+def decide_items(
+    plans: Outcomes, stock: Mapping[Any, Mapping[str, Any]], workers: Workers, place: str = ""
+) -> Outcomes:
+    """A `Decided` for each item. Its `stock` is the arguments of `Rationer.decide`, as they were read from `place`."""
+
+    def decide(named: tuple[Any, TodaysPlan]) -> Decided:
+        name, today = named
+        with located(place) if place else nullcontext():
+            return Decided(today, stock[name], today.rationer.decide(**stock[name]))
+
+    return workers.map_here(decide, with_keys(plans))

@@ -1,0 +1,55 @@
+"""The second stage: from each `Item` to a `Network` with the demand to come.
+
+It is handed all items of a period, so whatever they are to learn from each other belongs here.
+"""
+
+from functools import partial
+from typing import Any
+
+from stocktree.errors import listing, located, warn
+from stocktree.parallel.jobs import Outcomes
+from stocktree.parallel.workers import Workers
+from stocktree.problem import fields as check
+from stocktree.problem.joint_demand import JointDemand
+from stocktree.problem.network import Network
+from stocktree.sales.history import fitted
+from stocktree.sales.own_forecast import forecast_demands
+from stocktree.stages.inputs import Item
+from stocktree.stages.outlook import outlook
+
+
+def forecast_items(items: Outcomes, workers: Workers) -> Outcomes:
+    """From the period after each item's sales on, with the forecast's own past errors as its uncertainty."""
+    return workers.map(from_today, items)
+
+
+def take_as_stated(items: Outcomes, workers: Workers, fit: bool) -> Outcomes:
+    """No forecast is made. Demand is as it was in the history, or as the user's own forecast says."""
+    return workers.map(partial(as_stated, fit=fit), items)
+
+
+def from_today(item: Item) -> Network:
+    draft, sales, own = item
+    assert sales is not None
+    draft = draft.with_settings(start=sales.calendar.date(sales.calendar.size))
+    return outlook(draft, sales, own, own.row_after(sales.calendar) if own else 0)
+
+
+def as_stated(item: Item, fit: bool) -> Network:
+    """Each past period is one outcome of the demand, or with `fit` each store has a distribution of its own."""
+    draft, sales, own = item
+    demands: dict[str, Any] = {}
+    if own is not None:
+        periods = check.whole("horizon", draft.settings.get("horizon", own.calendar.size), 1, check.MAX_HORIZON)
+        draft = draft.with_settings(horizon=periods, start=own.calendar.start)
+        demands = forecast_demands(own, periods, draft.distributions)
+    history = None if sales is None else sales.joint_demand()
+    if history and (both := [name for name in history.nodes if name in demands]):
+        warn(f"there is both a forecast and a history for {listing(both)}. The forecast is used.")
+        rest = [column for column, name in enumerate(history.nodes) if name not in demands]
+        history = JointDemand([history.nodes[column] for column in rest], history.values[:, rest]) if rest else None
+    if history and fit:
+        demands, history = fitted(history) | demands, None
+    with located(draft.place):
+        draft = draft.with_demand(demands, history)
+    return draft.network()
