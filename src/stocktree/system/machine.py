@@ -1,7 +1,6 @@
 """What this process may use, within a container's limits."""
 
 import ctypes
-import os
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -10,14 +9,18 @@ from stocktree.errors import InputError
 
 _MEMORY_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 _WORKER_BYTES, _LARGE_ARRAY_BYTES = 6e8, 1e8
+_SMALL_JOB_BYTES = 5e7
+"""Less than Python takes with NumPy and Numba, so it fits wherever they do. It saves importing psutil."""
 
 
 @cache
 def memory_limit() -> float:
     """Bytes that one job may take: half of what there is."""
-    limits = []
-    with suppress(AttributeError, ValueError, OSError):
-        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+    import psutil  # type: ignore[import-untyped]
+
+    limits: list[int] = []
+    with suppress(OSError):  # as on a Linux without /proc
+        limits.append(psutil.virtual_memory().total)
     for path in _MEMORY_LIMITS:
         with suppress(ValueError, OSError):
             limits.append(int(Path(path).read_text(encoding="ascii")))
@@ -43,7 +46,7 @@ def return_freed_memory(*, beside: int) -> None:
 
 
 def require_memory(needed: float, job: str, remedy: str) -> None:
-    if needed > memory_limit():
+    if needed > _SMALL_JOB_BYTES and needed > memory_limit():
         raise InputError(
             f"{job} would need about {needed / 1e9:,.0f} GB of memory, and the limit here "
             f"is {memory_limit() / 1e9:,.0f} GB. {remedy}"
