@@ -1,1 +1,1 @@
-"""What depends on the operating system: memory and cores, locks, and replacing a file."""
+"""What depends on the operating system: memory and cores, processes, locks, and replacing a file."""
