@@ -85,3 +85,10 @@ def test_links_and_names_lead_somewhere(page):
 def test_the_reference_lists_every_public_name():
     text = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
     assert [name for name in st.__all__ if not re.search(rf"`{name}\b", text)] == []
+
+
+def test_the_tutorial_shows_its_network_as_the_file_has_it():
+    lines = (ROOT / "docs" / "tutorial.md").read_text(encoding="utf-8").splitlines()
+    shown = [",".join(cell.strip() for cell in line.split("|")[1:-1]) for line in lines]
+    stated = (st.example_path("tutorial") / "network.csv").read_text(encoding="utf-8").splitlines()
+    assert [row for row in stated if row not in shown] == []
