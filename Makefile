@@ -5,13 +5,16 @@ LOWEST := .venv-lowest/.ready
 PEER := .venv-peer/.ready
 FORECASTER := .venv-forecaster/.ready
 
-.PHONY: demo test test-lowest lint docs bench study
+.PHONY: demo test test-thorough test-lowest lint docs bench study
 
 demo: $(READY)
 	$(BIN)/stocktree solve instances/paper_tree.toml
 
 test: $(READY)
-	$(BIN)/python -m pytest -n auto --maxprocesses 4
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 -m "not thorough"
+
+test-thorough: $(READY)
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 -m thorough
 
 test-lowest: $(LOWEST)
 	.venv-lowest/bin/python -m pytest -n auto --maxprocesses 4

@@ -48,7 +48,6 @@ def private_names(part):
 
 def test_no_package_reaches_into_anothers_private_names():
     pythons_own = {"_replace", "_make", "_asdict", "_fields", "_getframe", "_exit"}
-    numbas_own = {"_final_module", "_dispatcher"}
     for part in [*PACKAGE.glob("*.py"), *(path.parent for path in PACKAGE.glob("*/__init__.py"))]:
         defined, used = private_names(part)
-        assert used - defined - pythons_own - numbas_own == set(), part.name
+        assert used - defined - pythons_own == set(), part.name

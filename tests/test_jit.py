@@ -1,23 +1,28 @@
 """Compiled code does what its Python does, and is never taken from the cache after its source has changed."""
 
 import os
+import re
 import subprocess
 import sys
+from typing import NamedTuple
 
 import numpy as np
+import pytest
 
 import stocktree as st
 from stocktree.errors import quietly
+from stocktree.jit.kernels import compiled, kernel
 from stocktree.jit.stamp import stamp
 from stocktree.rationing import rules
-from stocktree.simulation import kernel, simulator
-from tests.networks import random_network, seeds
+from stocktree.simulation import simulator
+from stocktree.simulation.kernel import run_paths
+from tests.networks import ROOT, random_network, seeds
 from tests.rules.networks import bill, with_rules
 from tests.tracing import trace
 
 
 class Strict(np.ndarray):
-    """Refuses the negative indices that compiled code would take for memory before the array."""
+    """Refuses negative indices too, which in a kernel are always a slip."""
 
     def __getitem__(self, index):
         assert np.min(index) >= 0
@@ -48,47 +53,139 @@ def test_the_simulator_ships_the_same_when_python_runs_it(seed, monkeypatch):
     assert (by_python.shipped == by_machine.shipped).all() and (by_python.stock == by_machine.stock).all()
 
 
+def test_only_numbas_public_modules_are_used():
+    code = "".join(path.read_text(encoding="utf-8") for path in ROOT.glob("src/**/*.py"))
+    assert set(re.findall(r"(?:import|from) ((?:numba|llvmlite)[\w.]*)", code)) == {"numba", "numba.extending"}
+    assert not re.search(r"numba\.(core|_)", code)
+
+
 def test_a_constant_in_another_file_is_part_of_the_caches_name(monkeypatch):
-    before = stamp(kernel.run_paths)
-    assert stamp(kernel.run_paths) == before
+    before = stamp(run_paths)
+    assert stamp(run_paths) == before
     monkeypatch.setattr(rules, "PROPORTIONAL", 2)
-    assert stamp(kernel.run_paths) != before
+    assert stamp(run_paths) != before
 
 
-def compiled_in_a_new_process(folder):
-    """A kernel's answer, and whether it came from the cache."""
+class Box(NamedTuple):
+    number: float
+    table: np.ndarray
+
+
+@kernel
+def add_up(box, more):
+    return box.number + box.table[-1] + more
+
+
+def test_code_for_whole_numbers_is_never_used_for_fractions():
+    whole, halves, add = np.array([0, 1]), np.array([0, 0.5]), compiled(add_up)
+    calls = [(Box(1, whole), 1), (Box(1, whole), 0.5), (Box(0.5, whole), 1), (Box(1, halves), 1), (Box(1, whole), 1)]
+    assert [add(*arguments) for arguments in calls] == [3, 2.5, 2.5, 2.5, 3]
+
+
+def python(program, folder, **environment):
+    environment = os.environ | {"STOCKTREE_CACHE_DIR": str(folder), "PYTHONDONTWRITEBYTECODE": "1"} | environment
+    ran = subprocess.run([sys.executable, "-c", program], env=environment, capture_output=True, text=True, cwd=ROOT)
+    assert ran.returncode == 0, ran.stderr
+    return ran
+
+
+@pytest.fixture
+def two_files(tmp_path):
+    """Runs a kernel that calls one in another file. Gives its answer, and whether it had to be compiled."""
+    declared = "from stocktree.jit.kernels import kernel\n{}\n@kernel\ndef {}(x):\n    return {}\n"
+    (tmp_path / "outer.py").write_text(declared.format("from inner import inner", "outer", "inner(x) + 1"))
+
+    def run(inner="2 * x", folder=tmp_path / "cache", first=""):
+        (tmp_path / "inner.py").write_text(declared.format("", "inner", inner))
+        ran = python(
+            f"""
+import sys; sys.path.insert(0, {str(tmp_path)!r})
+from stocktree.cli.output import announce_compiling
+from stocktree.jit.kernels import compiled
+from outer import outer
+{first}
+announce_compiling()
+print(compiled(outer)(10))
+""",
+            folder,
+        )
+        return int(ran.stdout), ran.stderr.count("Compiling")
+
+    return run
+
+
+def test_the_cache_is_used_unless_it_is_stale_or_damaged_and_compiling_is_announced_once(two_files, tmp_path):
+    assert [two_files(), two_files()] == [(21, 1), (21, 0)]
+    (file,) = tmp_path.glob("cache/*.kernel")
+    content = bytearray(file.read_bytes())
+    content[len(content) // 2] ^= 1
+    file.write_bytes(content)
+    assert [two_files(), two_files("3 * x")] == [(21, 1), (31, 1)]
+
+
+def test_a_read_only_cache_is_used_and_none_is_needed(two_files, tmp_path):
+    two_files()
+    # Permissions do not bind the superuser, so writing is made to fail.
+    refusing = f"""
+def refuse(event, arguments):
+    if event in ("open", "os.mkdir") and "{tmp_path.name}" in str(arguments[0]) and arguments[1] not in ("r", "rb"):
+        raise PermissionError(13, "Permission denied")
+sys.addaudithook(refuse)
+"""
+    assert two_files(first=refusing) == (21, 0)
+    assert two_files("3 * x", first=refusing) == (31, 1)
+    assert len(list(tmp_path.glob("cache/*"))) == 1
+    assert two_files(first="import tempfile; tempfile.tempdir = 'absent'") == (21, 1)
+
+
+def test_a_worker_that_compiles_is_announced_by_its_parent_once(tmp_path):
     program = """
 import numpy as np
-from stocktree.compiling import dispatch
-from stocktree.lattice import envelope
-print(envelope.convex_slopes(np.array([3.0, 1.0])).tolist(), not dispatch._registered)
+from stocktree.cli.output import announce_compiling
+from stocktree.lattice.envelope import convex_slopes
+from stocktree.parallel.jobs import Outcome
+from stocktree.parallel.workers import open_workers
+announce_compiling()
+with open_workers(2, None) as pool:
+    print([done.value.tolist() for _, done in pool.map(convex_slopes, [(0, Outcome(np.array([3.0, 1.0])))] * 2)])
 """
-    environment = os.environ | {"STOCKTREE_CACHE_DIR": str(folder)}
-    return subprocess.check_output([sys.executable, "-c", program], env=environment, text=True).strip()
+    ran = python(program, tmp_path)
+    assert (ran.stdout, ran.stderr.count("Compiling")) == ("[[2.0, 2.0], [2.0, 2.0]]\n", 1)
 
 
-def test_a_damaged_file_is_compiled_again_and_a_read_only_one_is_used(tmp_path):
-    assert compiled_in_a_new_process(tmp_path) == "[2.0, 2.0] False"
-    (file,) = tmp_path.glob("*.kernel")
-    for damaged in (b"", file.read_bytes()[:-9] + b"123456789"):
-        file.write_bytes(damaged)
-        assert compiled_in_a_new_process(tmp_path) == "[2.0, 2.0] False"
-    tmp_path.chmod(0o555)
-    assert compiled_in_a_new_process(tmp_path) == "[2.0, 2.0] True"
-    assert compiled_in_a_new_process(file / "no folder") == "[2.0, 2.0] False"
-
-
-def test_code_for_other_types_of_field_is_never_mistaken_for_it(tmp_path):
-    """Two processes compile one kernel as the first thing they do, and a third loads both."""
+def test_orders_are_the_same_with_compiling_turned_off(tmp_path):
     program = """
-import sys, numpy as np
-from stocktree.jit.kernels import compiled
-from stocktree.rationing.stock import Stock, due
-for kind in sys.argv[1:]:
-    stock = Stock._make([np.array([0, 1])] * len(Stock._fields))
-    stock = stock._replace(pipeline=np.array([5, 7], kind), lead_time=np.array([2, 2]))
-    assert compiled(due)(stock, 0, 1) == 7
+import warnings, pandas as pd, stocktree as st
+warnings.simplefilter("ignore", st.InputWarning)
+nodes = pd.DataFrame({"name": list("WAB"), "supplier": [None, "W", "W"], "holding_cost": [0.5, 1, 1], "lead_time": 1})
+nodes = nodes.assign(backorder_cost=[None, 9, None], lost_sale_cost=[None, None, 9], pack_size=[None, 3, 2])
+sales = pd.DataFrame({"week": range(9), "A": [3, 5, 2, 4, 6, 1, 3, 4, 5], "B": [1, 0, 2, 1, 3, 0, 1, 2, 1]})
+print(st.orders(nodes, history=sales, stock=pd.DataFrame({"name": list("WAB"), "on_hand": [7, 1, 0]})))
 """
-    for kinds in (["f8"], ["i8"], ["f8", "i8"]):
-        environment = os.environ | {"STOCKTREE_CACHE_DIR": str(tmp_path)}
-        subprocess.run([sys.executable, "-c", program, *kinds], env=environment, check=True)
+    by_python = python(program, tmp_path, NUMBA_DISABLE_JIT="1")
+    printed = []
+    exec(program, {"print": printed.append})
+    assert by_python.stdout == f"{printed[0]}\n" and by_python.stderr == ""
+    assert list(tmp_path.iterdir()) == []
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="there is no fork")
+def test_a_child_that_is_forked_in_mid_compile_can_compile(tmp_path):
+    program = """
+import logging, os, signal, threading, time
+import numpy as np
+from stocktree.jit.kernels import COMPILE_LOG, compiled
+from stocktree.problem.ordering import order_size, rounded_down
+from stocktree.rationing.requests import plain_request
+from stocktree.rationing.arrays import Levels
+deep, log = threading.Event(), logging.getLogger(COMPILE_LOG)
+log.setLevel(logging.DEBUG)
+log.addFilter(lambda record: "order_size" in record.args and (deep.set() or time.sleep(0.3)))
+threading.Thread(target=compiled(plain_request), args=(Levels.table(1)[0], 1.0)).start()
+deep.wait()
+if (child := os.fork()) == 0:
+    signal.alarm(60)
+    os._exit(compiled(rounded_down)(7.0, 3.0, 3.0) != 6)
+print(os.waitpid(child, 0)[1])
+"""
+    assert python(program, tmp_path).stdout == "0\n"

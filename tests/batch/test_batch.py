@@ -1,13 +1,13 @@
 import os
 import warnings
-from functools import partial
 
 import numpy as np
 import pandas as pd
 import pytest
-from stocktree.parallel.executor import run_jobs
 
 import stocktree as st
+from stocktree.parallel.jobs import Outcome
+from stocktree.parallel.workers import open_workers
 from tests.networks import fork
 
 NODES = pd.DataFrame(
@@ -93,8 +93,42 @@ def test_costs_by_item_apply_to_all_nodes_or_to_one(tmp_path):
     assert [node.backorder_cost for node in plain] == [None, 9, 4]
 
 
-def dying_work(marker):
-    """A job that kills its process, unless the marker says that it has done so before."""
+@pytest.mark.parametrize("forecast", ["auto", "own"])
+def test_a_forecast_gives_the_plan_that_load_and_solve_give(tmp_path, forecast):
+    history = sales("a", "b")
+    if forecast == "own":
+        rows = [(item, store, week, mean) for item, mean in (("a", 2), ("b", 7)) for store in "AB" for week in (12, 13)]
+        forecast = pd.DataFrame(rows, columns=["item", "store", "week", "mean"]).assign(sd=3)
+    result = batch(history, tmp_path, forecast=forecast, effort=0)
+    with warnings.catch_warnings(action="ignore"):
+        alone = st.solve(st.load(NODES, history=history, forecast=forecast, item="b"), effort=0)
+    assert alone.network.horizon and st.Plan.load(tmp_path / result.rows[1]["plan"]).to_dict() == alone.to_dict()
+    assert batch(history, tmp_path, forecast=forecast, effort=0).reused == 2
+    if not isinstance(forecast, str):
+        forecast.loc[0, "mean"] += 1
+        assert batch(history, tmp_path, forecast=forecast, effort=0).reused == 1
+    assert batch(history, tmp_path, effort=0).reused == 0
+
+
+def test_one_item_is_solved_alone_and_the_others_stay_up_to_date(tmp_path):
+    history = sales("a", "b", "c")
+    batch(history, tmp_path, effort=0)
+    history.loc[history.item == "b", "quantity"] += 1
+    assert [row["item"] for row in batch(history, tmp_path, item="b", effort=0).rows] == ["b"]
+    assert batch(history, tmp_path, effort=0).reused == 3
+
+
+def test_a_bill_of_materials_reaches_every_item(tmp_path):
+    nodes = pd.DataFrame(
+        {"name": ["Wheel", "A"], "lead_time": 1, "holding_cost": [0.2, 1], "backorder_cost": [None, 9]}
+    )
+    bill, history = pd.DataFrame({"parent": ["A"], "component": "Wheel", "quantity": 2}), sales("a", "b")
+    st.solve_batch(nodes, history[history.store == "A"], tmp_path, bill=bill, effort=0, workers=1)
+    assert dict(st.Plan.load(tmp_path / "b.plan").network["A"].components) == {"Wheel": 2}
+
+
+def squares_of_dying_work(marker):
+    """Two chained steps. A job of the second kills its worker, unless the marker says that it has done so before."""
 
     def work(number):
         if number == 40 and not (marker and marker.exists()):
@@ -103,17 +137,18 @@ def dying_work(marker):
             os._exit(1)
         return number * number
 
-    return [(number, partial(work, number)) for number in range(50)]
+    with open_workers(2, None) as pool:
+        return dict(pool.map(work, pool.map(abs, [(number, Outcome(-number)) for number in range(50)])))
 
 
 def test_a_killed_worker_loses_no_job(tmp_path):
-    outcomes = dict(run_jobs(dying_work(tmp_path / "died"), 2, None))
+    outcomes = squares_of_dying_work(tmp_path / "died")
     assert {number: outcome.value for number, outcome in outcomes.items()} == {n: n * n for n in range(50)}
     assert (tmp_path / "died").exists()
 
 
 def test_a_job_that_always_kills_its_worker_fails_alone():
-    outcomes = dict(run_jobs(dying_work(None), 2, None))
+    outcomes = squares_of_dying_work(None)
     assert {number: bool(outcome.error) for number, outcome in outcomes.items()} == {n: n == 40 for n in range(50)}
 
 

@@ -154,6 +154,7 @@ def test_a_small_chain_loads_no_slow_library():
     assert not loaded & {"numba", "pandas", "pyomo", "scipy", "matplotlib"}
 
 
+@pytest.mark.thorough
 def test_compile_says_where_the_code_is(command):
     ran = command("compile")
     folder = Path(ran.out.removeprefix("The compiled code is in ").split(" and ")[0].rstrip(".\n"))

@@ -8,7 +8,7 @@ def compile_ahead() -> None:
     """Compile now what would otherwise be compiled on first use, as when an image is built."""
     import pandas as pd
 
-    from stocktree.jit.cache import folders
+    from stocktree.jit.cache import ENDING, folders
     from stocktree.jit.kernels import large_job
 
     demand = st.Table([0, 3], [0.8, 0.2])
@@ -28,7 +28,7 @@ def compile_ahead() -> None:
         st.solve(st.Network([alone]))
         st.Rationer(st.decompose(st.Network([warehouse, alone.replace(supplier="W")]))).ration("W", 1, {"A": 0})
         st.backtest(st.Network([warehouse, store]), history=pd.DataFrame({"period": range(1, 9), "A": range(1, 9)}))
-    holding = [str(folder) for folder in folders() if any(folder.glob("*.kernel"))]
+    holding = [str(folder) for folder in folders() if any(folder.glob(f"*{ENDING}"))]
     if not holding:
         raise st.InputError(f"{folders()[0]} cannot be written. Set STOCKTREE_CACHE_DIR to a folder that can.")
     print(f"The compiled code is in {' and '.join(holding)}.")

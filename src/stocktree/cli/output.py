@@ -15,6 +15,7 @@ from stocktree.base.aliases import Progress
 from stocktree.base.text import printable
 from stocktree.errors import InputError
 from stocktree.jit.kernels import COMPILE_LOG
+from stocktree.system.atomic import require_replaceable
 
 _QUIET_SECONDS = 0.5
 
@@ -32,7 +33,7 @@ def announce_compiling() -> None:
         log.setLevel(logging.WARNING)
         return False
 
-    log.setLevel(logging.INFO)
+    log.setLevel(logging.DEBUG)
     log.addFilter(tell)
 
 
@@ -48,6 +49,7 @@ def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | None])
             raise InputError(f"{path} is already read or written by this command. Choose another name for the output.")
         if path.is_dir() or not path.resolve().parent.is_dir():
             raise InputError(f"{path} cannot be written. Name a file in a folder that exists.")
+        require_replaceable(path)
         taken.add(path.resolve())
 
 

@@ -47,15 +47,20 @@ def _machine_code(function: Any, types: tuple[Any, ...]) -> Any:
     for each in list(KERNELS):
         _let_kernels_call(each)
     kernel, name = KERNELS[function], _archive_name(function, types)
-    with tempfile.TemporaryDirectory() as scratch:
-        usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, scratch
+    try:
+        scratch = tempfile.TemporaryDirectory()
+    except OSError:  # with nowhere to write, Numba can read no cache either
+        _tell_of_compiling(kernel)
+        return numba.njit(types, nogil=True, **_options(kernel))(kernel.body)
+    with scratch:
+        usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, scratch.name
         try:
             code = numba.njit(cache=True, nogil=True, **_options(kernel))(kernel.body)
         finally:
             numba.config.CACHE_DIR = usual
         folder = Path(code.stats.cache_path)
         if not disk.restore(name, folder):
-            logging.getLogger(COMPILE_LOG).info("compiling %s", function.__name__)
+            _tell_of_compiling(kernel)
         code.compile(types)
         code.disable_compile()
         if code.stats.cache_misses:
@@ -66,7 +71,15 @@ def _machine_code(function: Any, types: tuple[Any, ...]) -> Any:
 @cache
 def _let_kernels_call(function: Any) -> None:
     kernel = KERNELS[function]
-    overload(function, jit_options={"forceinline": True, **_options(kernel)}, strict=False)(lambda *_: kernel.body)
+
+    @overload(function, jit_options={"forceinline": True, **_options(kernel)}, strict=False)  # type: ignore[untyped-decorator]
+    def implementation(*_: Any) -> Any:
+        _tell_of_compiling(kernel)  # an archive may be whole, and yet for another processor
+        return kernel.body
+
+
+def _tell_of_compiling(kernel: Kernel) -> None:
+    logging.getLogger(COMPILE_LOG).debug("compiling %s", kernel.body.__name__)
 
 
 def _options(kernel: Kernel) -> dict[str, Any]:

@@ -24,7 +24,7 @@ KERNELS: dict[Any, Kernel] = {}
 """By the function that callers name."""
 
 COMPILE_LOG = "stocktree.compile"
-"""The logger that is told, at the level INFO, when compiling begins."""
+"""The logger that is told, at the level DEBUG, when compiling begins."""
 
 _large_job = ContextVar("large_job", default=False)
 

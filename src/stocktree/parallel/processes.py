@@ -48,7 +48,7 @@ class Processes:
         while not (done := wait(futures, 0.5, FIRST_COMPLETED).done):
             if self._compiling.is_set():
                 self._compiling.clear()
-                logging.getLogger(COMPILE_LOG).info("a worker is compiling")
+                logging.getLogger(COMPILE_LOG).debug("a worker is compiling")
         return list(done)
 
     def run_alone(self, work: Work, value: Any) -> Outcome:
@@ -71,5 +71,5 @@ class Processes:
 def _start_worker(parent_pid: int, compiling: Any) -> None:
     end_with_parent(parent_pid)
     log = logging.getLogger(COMPILE_LOG)
-    log.setLevel(logging.INFO)
+    log.setLevel(logging.DEBUG)
     log.addFilter(lambda _: compiling.set())  # it passes nothing, so that only the parent speaks

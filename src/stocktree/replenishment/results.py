@@ -99,8 +99,9 @@ class Orders(_ByItem):
     A row has `item` if there are several, `name`, `supplier`, and the `quantity` to send, or at the root to buy.
     Its reasons count the node together with all below it: `forecast` is the demand until the next order can reach
     the customers, `safety_stock` what is kept beyond that, `level` the two together with any lot, `position` what
-    is there or on its way, and `requested` the difference. `supplier_short` says whether the supplier could not
-    send that much. `runs_out_in` is the period, with today as 1, in which a store is expected to have no stock
+    is there or on its way, and `requested` the difference as the node's ordering rule rounds it.
+    `supplier_short` says whether the supplier could not send that much.
+    `runs_out_in` is the period, with today as 1, in which a store is expected to have no stock
     left although today's shipment is made. `held_up_by` is the component that an assembly lacks, and `order_day`
     whether the node may order today. `surplus` is what the node holds beyond its needs, which its supplier does not
     count as cover. `error` and `notes` are the item's.

@@ -48,6 +48,6 @@ def return_freed_memory(*, beside: int) -> None:
 def require_memory(needed: float, job: str, remedy: str) -> None:
     if needed > _SMALL_JOB_BYTES and needed > memory_limit():
         raise InputError(
-            f"{job} would need about {needed / 1e9:,.0f} GB of memory, and the limit here "
-            f"is {memory_limit() / 1e9:,.0f} GB. {remedy}"
+            f"{job} would need about {needed / 1e9:,.1f} GB of memory, and the limit here "
+            f"is {memory_limit() / 1e9:,.1f} GB. {remedy}"
         )
