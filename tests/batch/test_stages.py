@@ -77,7 +77,7 @@ def test_a_unit_makes_every_order_a_multiple_of_it():
 
 def test_the_seed_and_the_discount_reach_the_plan():
     given = {"history": SALES.assign(quantity=SALES.quantity * 9), "stock": STOCK, "item": "a"}
-    packed = NODES.assign(pack_size=[None, 20, 30], unit_cost=[40, 0, 0])
+    packed = NODES.assign(pack_size=[None, 20, 30], unit_cost=[10, 0, 0])
     levels = [st.orders(packed, **given, **own).to_frame().level for own in ({}, {"seed": 1}, {"discount": 0.9})]
     assert not levels[1].equals(levels[0])
     assert levels[2][0] < levels[0][0]  # money that is spent early now costs interest
