@@ -73,7 +73,7 @@ class Policy:
         return self.adjustments or Adjustments.neutral(len(self.curves))
 
     @property
-    def knobs(self) -> tuple[Array, ...]:
+    def parameters(self) -> tuple[Array, ...]:
         """All that tuning changes."""
         return self.level, self.reorder, self.shift, self.holdback, *(self.adjustments or ())
 

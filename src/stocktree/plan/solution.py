@@ -21,7 +21,7 @@ class Solution:
     policy: Policy
     known: Assessment
     solved: Decomposition | None = None
-    rivals: Sequence[Policy] = ()
+    alternatives: Sequence[Policy] = ()
     """Other policies that came up on the way, for a search to try."""
     is_settled: bool = False
     """Whether the levels come from simulating the steady state."""

@@ -4,6 +4,7 @@ import time
 from dataclasses import dataclass, replace
 
 WIDE_GAP = 0.03
+"""The gap from which a search gets its full effort."""
 
 
 @dataclass(frozen=True)
@@ -12,7 +13,7 @@ class Budget:
     deadline: float
 
     def for_gap(self, gap: float) -> "Budget":
-        """A narrow gap has less to gain. Both the trials and their size shrink in proportion."""
+        """A narrow gap has less to gain, so the number and the length of the trials shrink in proportion to it."""
         return replace(self, effort=self.effort * min(gap / WIDE_GAP, 1.0) ** 2)
 
     @property

@@ -49,7 +49,7 @@ def decompose(network: Network, *, progress: Progress | None = None) -> Plan:
 def papers_solution(network: Network, progress: Progress | None = None) -> Solution:
     layout = Layout(network)
     decomposition = decompose_layout(layout, progress)
-    bound = bound_of(decomposition)
+    bound = _lower_bound(decomposition)
     optimal = bound is not None and layout.is_chain and decomposition.flows.echelons.is_faithful
     known = Assessment(
         lower_bound=bound,
@@ -61,10 +61,11 @@ def papers_solution(network: Network, progress: Progress | None = None) -> Solut
     return Solution(layout, Policy.of(decomposition), known, decomposition)
 
 
-def bound_of(decomposition: Decomposition) -> float | None:
+def _lower_bound(decomposition: Decomposition) -> float | None:
     layout = decomposition.layout
     if not decomposition.flows.echelons.is_relaxation:
         return None
     # Only a cost through points, or a credit for closing stock, can be negative.
-    signed = layout.time.continues or any(node.echelon_cost and node.echelon_cost.points for node in layout.nodes)
-    return decomposition.total if signed else max(decomposition.total, 0.0)
+    if layout.time.continues or any(node.echelon_cost and node.echelon_cost.points for node in layout.nodes):
+        return decomposition.total
+    return max(decomposition.total, 0.0)

@@ -1,4 +1,8 @@
-"""A level in place of "all", wherever "all" could send a node far more than it can use."""
+"""Finite levels in place of "all".
+
+The recursion gives the level "all" to a node at which stock costs no more than at its supplier. On real stock, that
+could send the node far more than it can use.
+"""
 
 from dataclasses import replace
 
@@ -15,11 +19,14 @@ _SHARED_PRICE = 0.05
 
 
 def has_finite_levels(layout: Layout, policy: Policy) -> bool:
-    return not (_prices(layout, policy).any() if layout.time.stops else (policy.level == np.inf).any())
+    """On a horizon that stops, a cheaper only child may keep "all"."""
+    if layout.time.stops:
+        return not _holdback_prices(layout, policy).any()
+    return not (policy.level == np.inf).any()
 
 
 def with_finite_levels(layout: Layout, policy: Policy) -> Policy:
-    if (prices := _prices(layout, policy)).any():
+    if (prices := _holdback_prices(layout, policy)).any():
         held = policy.held_back(np.where(prices > 0, prices, policy.holdback))
         # A request is rounded down to whole packs, so the level leaves room for one.
         room = np.ceil(layout.ordering.pack / layout.supply.per_product) - 1
@@ -28,7 +35,7 @@ def with_finite_levels(layout: Layout, policy: Policy) -> Policy:
 
 
 def _within_suppliers_levels(layout: Layout, policy: Policy) -> Policy:
-    """A cheaper only child still takes all that the plan itself buys or opens with, so its cost stays the same."""
+    """Cap each "all" at the most that the supplier buys or opens with, so that the plan's cost stays the same."""
     level, reorder = policy.level.copy(), policy.reorder.copy()
     for j in np.flatnonzero((level == np.inf).any(axis=0)).tolist():
         supplier, takes_all = layout.supply.supplier[j], level[:, j] == np.inf
@@ -38,15 +45,16 @@ def _within_suppliers_levels(layout: Layout, policy: Policy) -> Policy:
     return replace(policy, level=level, reorder=reorder)
 
 
-def _prices(layout: Layout, policy: Policy) -> PeriodNodeArray:
-    """The holdback that ends each "all". An only child that is cheaper than its supplier gets none."""
+def _holdback_prices(layout: Layout, policy: Policy) -> PeriodNodeArray:
+    """The price that gives each "all" a finite level. An only child that is cheaper than its supplier gets none."""
     prices = np.zeros(policy.level.shape)
     for j in np.flatnonzero((policy.level == np.inf).any(axis=0)).tolist():
         curve, takes_all = policy.curves[j], policy.level[:, j] == np.inf
-        gain_for_ever, least = np.maximum(-curve.right, 0.0), _NO_GAIN * np.abs(curve.left).max()
+        lasting_gain = np.maximum(-curve.right, 0.0)  # of one more unit, however many the node has
+        negligible = _NO_GAIN * np.abs(curve.left).max()
         if layout.shares_supplier[j]:
             holding = np.maximum(layout.holding[:, j], layout.transit_holding[:, j])
-            prices[:, j] = takes_all * (gain_for_ever + np.maximum(_SHARED_PRICE * holding, least))
+            prices[:, j] = np.where(takes_all, lasting_gain + np.maximum(_SHARED_PRICE * holding, negligible), 0.0)
         else:
-            prices[:, j] = takes_all * (gain_for_ever < least / 2) * least
+            prices[takes_all & (lasting_gain < negligible / 2), j] = negligible
     return prices

@@ -11,10 +11,10 @@ from stocktree.planning.finite_levels import has_finite_levels, with_finite_leve
 
 
 def first_plan(paper: Solution, seed: int, budget: Budget, progress: Progress | None) -> Solution:
-    """The computed plan, settled by simulation where the recursion is only a guide."""
+    """The computed plan, with its levels settled by simulation where the recursion is only approximate."""
     layout, settles = paper.layout, needs_settling(paper, budget)
     if not (budget.is_spent or layout.is_beyond_paper or settles) and has_finite_levels(layout, paper.policy):
-        return paper  # tuning tries safe levels too, and tells how much they gain on the paper's
+        return paper  # tuning tries floors itself, and can then report what it saves over the paper's plan
     solution = computed_plan(paper)
     if not settles or solution.known.cost is not None:
         return solution
@@ -25,10 +25,10 @@ def first_plan(paper: Solution, seed: int, budget: Budget, progress: Progress | 
 
 def needs_settling(paper: Solution, budget: Budget) -> bool:
     layout = paper.layout
-    only_a_guide = any(layout.shortage.loses) or (layout.rules_can_bind and layout.size > 1)
-    # Without a closing charge, no other search could tell a good plan from one that runs its stock down.
-    no_other_search = layout.time.continues and not layout.charges_closing_stock and layout.size > 1
-    return layout.has_steady_state and (only_a_guide or (no_other_search and budget.effort > 0))
+    is_approximate = any(layout.shortage.loses) or (layout.rules_can_bind and layout.size > 1)
+    # Without a closing charge, tuning over the horizon would favour a plan that runs its stock down.
+    cannot_tune = layout.time.continues and not layout.charges_closing_stock and layout.size > 1
+    return layout.has_steady_state and (is_approximate or (cannot_tune and budget.effort > 0))
 
 
 def computed_plan(paper: Solution) -> Solution:
@@ -61,6 +61,6 @@ def _exact_plan(paper: Solution) -> Solution | None:
 def _safe_plan(paper: Solution) -> Solution:
     from stocktree.rules.levels import safe_policy
 
-    policy, rivals = safe_policy(paper.decomposition)
-    rivals = [with_finite_levels(paper.layout, rival) for rival in rivals]
-    return replace(paper, rivals=rivals).revised(policy, method="improved")
+    policy, alternatives = safe_policy(paper.decomposition)
+    alternatives = [with_finite_levels(paper.layout, other) for other in alternatives]
+    return replace(paper, alternatives=alternatives).revised(policy, method="improved")

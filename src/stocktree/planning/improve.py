@@ -15,10 +15,10 @@ from stocktree.plan.policy import Policy
 from stocktree.plan.solution import Solution
 from stocktree.plan.targets import missed_targets
 from stocktree.planning.budget import Budget
-from stocktree.planning.multipliers import tighter_bound
-from stocktree.planning.starts import FLOOR_WINDOWS, adapted, far_starts, floored, floored_starts
-from stocktree.planning.targets import trimmed
-from stocktree.planning.tuning import Search
+from stocktree.planning.multipliers import lagrangian_bound
+from stocktree.planning.starts import FLOOR_WINDOWS, floored, floored_starts, other_starts, with_rules_of
+from stocktree.planning.targets import policy_on_target
+from stocktree.planning.tuning import Tuner
 from stocktree.rules.bound import ruled_bound
 from stocktree.simulation.result import summarise
 from stocktree.simulation.service import Watch, targeted
@@ -56,11 +56,10 @@ class Planner:
         """The first plan, improved as far as the effort goes, and evaluated."""
         solution = self._improved(first)
         # Without effort, the plan for a horizon that continues stays as `orders` has it.
-        may_trim = self.budget.effort > 0 or not solution.layout.time.continues
-        if may_trim and (policy := trimmed(solution, self.seed, self.threads)):
-            solution = self._evaluated(
-                solution.revised(policy, optimal=False, method="improved", decomposition_cost=None)
-            )
+        may_adjust = self.budget.effort > 0 or not solution.layout.time.continues
+        if may_adjust and (policy := policy_on_target(solution, self.seed, self.threads)):
+            solution = solution.revised(policy, optimal=False, method="improved", decomposition_cost=None)
+            solution = self._evaluated(solution)
         if solution.known.fill_rate_target:
             for miss in missed_targets(solution.layout, solution.policy, solution.known):
                 warn(miss)
@@ -69,9 +68,9 @@ class Planner:
     def _improved(self, solution: Solution) -> Solution:
         layout, simulator = solution.layout, self._simulator(solution)
         solution = replace(solution, solved=simulator.decomposition)  # its wider curves serve the later simulators too
-        # The closing charge knows no rules, so tuning on the horizon would run down the stock that they call for.
-        ends_blind = layout.time.continues and (layout.rules_can_bind or not layout.charges_closing_stock)
-        if solution.known.cost is not None or ends_blind or self.budget.is_spent:
+        # The closing charge ignores ordering rules, so tuning would run down the stock that the rules need.
+        cannot_tune = layout.time.continues and (layout.rules_can_bind or not layout.charges_closing_stock)
+        if solution.known.cost is not None or cannot_tune or self.budget.is_spent:
             return self._evaluated(solution, simulator)
         if solution.policy.knows_rules and (best := self._best_table(solution)):
             # The levels still serve outside the table and in `Rationer.ration`, so they get a little tuning.
@@ -79,7 +78,7 @@ class Planner:
         if layout.rules_can_bind and solution.known.lower_bound is not None:
             bound = max(solution.known.lower_bound, ruled_bound(solution.decomposition))
             solution = solution.revised(lower_bound=bound)
-        # Tuning goes by the price of shortage, and settling by the fill rate itself.
+        # Settling has met the fill rates themselves, and tuning knows only the shortage costs that stand for them.
         if solution.is_settled and (layout.size > _SMALL or solution.known.fill_rate_target):
             return self._evaluated(solution, simulator)
         gap = self._rough_gap(solution, simulator)
@@ -91,44 +90,42 @@ class Planner:
         tuned, suggested = self._tightened(tuned)
         best = self._best_table(tuned) if _gap(tuned) > _AIM and not tuned.policy.knows_rules else None
         if best is None:
-            return self._started_afresh(solution, tuned, suggested, _AIM)
-        tuned = tuned.revised(lower_bound=max(tuned.known.lower_bound or -np.inf, best[1] - _GRID_ERROR * abs(best[1])))
-        tuned = self._started_afresh(solution, tuned, suggested, _NEGLIGIBLE_GAP)
-        return tuned if _gap(tuned) <= _AIM else self._with_table(tuned, *best)
+            return self._restarted(solution, tuned, suggested, _AIM)
+        table, optimum = best
+        tuned = tuned.revised(lower_bound=max(tuned.known.lower_bound or -np.inf, optimum - _GRID_ERROR * abs(optimum)))
+        tuned = self._restarted(solution, tuned, suggested, _NEGLIGIBLE_GAP)
+        return tuned if _gap(tuned) <= _AIM else self._with_table(tuned, table, optimum)
 
-    def _started_afresh(self, first: Solution, tuned: Solution, suggested: list[Policy], aim: float) -> Solution:
+    def _restarted(self, first: Solution, tuned: Solution, suggested: list[Policy], aim: float) -> Solution:
+        """If the gap is still wider than `aim`, race policies of other kinds against the tuned one."""
         layout, paper = first.layout, first.decomposition
-        # Where no gap is known, this is kept for networks with rules, or in which stock is cheaper further down.
-        usual = any(layout.shortage.loses) and not layout.rules_can_bind and not (first.policy.level == np.inf).any()
-        if _gap(tuned) <= aim or self.budget.is_spent or layout.size == 1 or usual:
+        if _gap(tuned) <= aim or self.budget.is_spent or layout.size == 1:
             return tuned
-        starts = [adapted(start, first.policy, paper) for start in (*suggested, *far_starts(paper))]
-        starts += [Policy.of(paper), first.policy, *_rivals(first)] if first.policy.knows_rules else []
-        search = self._search(tuned, [tuned.policy, *starts], self.budget.for_gap(_gap(tuned)), 1)
-        return self._better_of(tuned, search.from_afar(starts), 1) or tuned
+        # Lost sales give no gap to go by. They get a race only under rules, or where stock is cheaper downstream.
+        if any(layout.shortage.loses) and not layout.rules_can_bind and not (first.policy.level == np.inf).any():
+            return tuned
+        starts = [with_rules_of(first.policy, start, paper) for start in (*suggested, *other_starts(paper))]
+        if first.policy.knows_rules:
+            starts += [Policy.of(paper), first.policy, *_alternatives(first)]
+        tuner = self._tuner(tuned, [tuned.policy, *starts], _gap(tuned), 1)
+        return self._better_of(tuned, tuner.race(starts), 1) or tuned
 
     def _best_table(self, solution: Solution) -> tuple[OrderTable, float] | None:
-        """A table could not be moved to meet a fill rate, and its program takes no time limit."""
+        """The joint optimum. Its table cannot be shifted to meet a fill rate, and its program takes no time limit."""
         if solution.known.fill_rate_target or self.budget.deadline < np.inf or solution.layout.shortage.unserved_losses:
             return None
         return best_table(solution.layout, _TABLE_WORK * self.budget.effort, self.progress)
 
     def _with_table(self, solution: Solution, table: OrderTable, cost: float) -> Solution:
-        known: dict[str, Any] = {
-            "lower_bound": cost,
-            "cost": cost,
-            "cost_error": 0.0,
-            "regret": {},
-            "beyond_sample": {},
-        }
-        policy = replace(solution.policy, order_table=table)
-        return self._evaluated(solution.revised(policy, optimal=True, method="improved", **known))
+        solution = solution.revised(replace(solution.policy, order_table=table), optimal=True, method="improved")
+        solution = solution.revised(lower_bound=cost, cost=cost, cost_error=0.0, regret={}, beyond_sample={})
+        return self._evaluated(solution)
 
     def _tuned(self, solution: Solution, gap: float) -> Policy:
         starts = floored_starts(solution.decomposition, solution.policy, lambda: self.budget.is_spent)
         tightest = next(starts, solution.policy)
-        search = self._search(solution, [solution.policy, tightest], self.budget.for_gap(gap), 0)
-        return search.from_nearby(_rivals(solution), chain([tightest], starts), solution.known.lower_bound)
+        tuner = self._tuner(solution, [solution.policy, tightest], gap, 0)
+        return tuner.tune(_alternatives(solution), chain([tightest], starts), solution.known.lower_bound)
 
     def _tightened(self, solution: Solution) -> tuple[Solution, list[Policy]]:
         """With a higher bound, and any policy that its prices suggest."""
@@ -139,21 +136,20 @@ class Planner:
         def enough(found: float) -> bool:
             return self.budget.is_spent or cost - found <= _NEGLIGIBLE_GAP * abs(cost)
 
-        if bound > decomposition.total + 3 * _AIM * abs(bound):  # the rules count for more than prices could
+        if bound > decomposition.total + 3 * _AIM * abs(bound):  # prices would not beat the bound under the rules
             return solution, []
         suggested, effort = [], self.budget.for_gap(_gap(solution)).effort
         if _gap(solution) > _AIM and (priced := priced_bound(decomposition, effort, enough, self.progress)):
             if priced.bound > bound:
                 return solution.revised(lower_bound=float(priced.bound)), [priced.policy]
-            suggested = [priced.policy]  # its windows can lose more than its prices gain, where stock is bought early
+            suggested = [priced.policy]  # the priced bound can be the weaker one where stock is bought early
         if solution.layout.time.stops and not solution.layout.supply.product:
-            bound = max(bound, tighter_bound(decomposition, self.budget, self.progress))
+            bound = max(bound, lagrangian_bound(decomposition, self.budget, self.progress))
         return solution.revised(lower_bound=bound), suggested
 
-    def _search(self, solution: Solution, starts: list[Policy], budget: Budget, stage: int) -> Search:
-        return Search(
-            solution.decomposition, starts, (self.seed, TUNING + stage * _STREAMS), budget, self.threads, self.progress
-        )
+    def _tuner(self, solution: Solution, starts: list[Policy], gap: float, stage: int) -> Tuner:
+        key = (self.seed, TUNING + stage * _STREAMS)
+        return Tuner(solution.decomposition, starts, key, self.budget.for_gap(gap), self.threads, self.progress)
 
     def _simulator(self, solution: Solution) -> Simulator:
         watch = Watch.of(solution.decomposition.flows, targeted(solution.layout, solution.known))
@@ -178,12 +174,12 @@ class Planner:
         """The policy's plan, if on fresh random numbers it is significantly better than the solution's."""
         if policy is solution.policy:
             return None
-        rival = solution.revised(policy, method="improved")
-        simulator = self._simulator(rival)
+        challenger = solution.revised(policy, method="improved")
+        simulator = self._simulator(challenger)
         saving, error = self._saving(simulator, solution, policy, (self.seed, CHOOSING + stage * _STREAMS))
         if saving <= error + 1e-9 * abs(solution.decomposition.total):
             return None
-        improved = self._evaluated(rival, simulator)
+        improved = self._evaluated(challenger, simulator)
         papers_cost = solution.known.decomposition_cost
         if solution.known.method == "decomposition":
             papers_cost = (improved.known.cost or 0.0) + saving
@@ -211,7 +207,8 @@ class Planner:
             most_work=_REPORTING_WORK / (20 if _is_costly(solution) else 1),
             progress=self.progress,
         )
-        found, (fill_rate, service_level) = summarise(layout, sample), simulator.watch.reached(sample)
+        found = summarise(layout, sample)
+        fill_rate, service_level = simulator.watch.reached(sample)
         known: dict[str, Any] = {
             "fill_rate": {**found.fill_rate, **fill_rate},
             "service_level": {**found.service_level, **service_level},
@@ -234,14 +231,14 @@ class Planner:
 
 
 def _is_costly(solution: Solution) -> bool:
-    """To evaluate precisely: under rules or lost sales, regrets do not steady the estimate."""
+    """Whether a precise cost takes long: under rules or lost sales, regret does not reduce the estimate's variance."""
     return solution.policy.knows_rules and solution.layout.size > _LARGE and not solution.layout.time.stops
 
 
-def _rivals(solution: Solution) -> list[Policy]:
+def _alternatives(solution: Solution) -> list[Policy]:
     paper = solution.decomposition
-    tightest = floored(paper, FLOOR_WINDOWS[0]) if solution.rivals else solution.policy
-    return [*solution.rivals, *(adapted(tightest, rival, paper) for rival in solution.rivals)]
+    tightest = floored(paper, FLOOR_WINDOWS[0]) if solution.alternatives else solution.policy
+    return [*solution.alternatives, *(with_rules_of(other, tightest, paper) for other in solution.alternatives)]
 
 
 def _gap(solution: Solution) -> float:

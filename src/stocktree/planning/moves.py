@@ -24,47 +24,46 @@ _MOST_APART = 6
 
 class Move(NamedTuple):
     nodes: Array
-    judges: Array
-    """For each node, the supplier whose echelon's regret says which way it should go."""
     sizes: Array
     """A full step for each node: about one standard deviation of demand, or one period's holding cost."""
-    knob: str = "shift"
+    parameter: str = "shift"
     """What changes: "shift", "holdback", "reorder" or "level"; or a field of `Adjustments`."""
     carried_up: bool = False
     """Whether the nodes' suppliers shift too, so that the stock is bought and not merely moved."""
+    judged_by: Array | None = None
+    """For each node, the supplier whose echelon's regret says which way it should go. If None, all go the same way."""
 
     def step(self, share: float) -> Array:
-        in_units = self.knob in ("shift", "reorder", "level", "look_ahead")
+        in_units = self.parameter in ("shift", "reorder", "level", "look_ahead")
         return np.maximum(np.rint(share * self.sizes), 1) if in_units else share * self.sizes
 
 
 def tier_moves(flows: Flows, spread: Array) -> tuple[list[Move], list[Move]]:
-    """The moves that treat a supplier's children alike, and those that treat them apart."""
+    """The moves that change all of a supplier's children alike, and those that change one group of them apart."""
     layout = flows.layout
-    supplier, depth = np.array(layout.supply.supplier), np.array(layout.supply.depth)
-    price = np.maximum(
-        layout.holding.mean(axis=0) * layout.supply.per_product, 0.01 * layout.shortage.cost.mean(axis=0)
-    )
-    is_supplier = np.array([bool(children) for children in layout.supply.children])
+    supplier, depth = layout.supply.supplier_array, np.array(layout.supply.depth)
+    holding = layout.holding.mean(axis=0) * layout.supply.per_product
+    price = np.maximum(holding, 0.01 * layout.shortage.cost.mean(axis=0))
 
     def of_children(nodes: Array) -> Iterator[Move]:
         if len(nodes):
-            yield Move(nodes, supplier[nodes], price[nodes], knob="holdback")
-            yield Move(nodes, supplier[nodes], spread[nodes])
-            yield Move(nodes, supplier[nodes], spread[nodes], carried_up=True)
+            yield Move(nodes, price[nodes], "holdback", judged_by=supplier[nodes])
+            yield Move(nodes, spread[nodes], judged_by=supplier[nodes])
+            yield Move(nodes, spread[nodes], carried_up=True, judged_by=supplier[nodes])
 
-    alike = [Move(np.zeros(1, int), np.zeros(1, int), spread[:1])]
+    alike = [Move(np.array([ROOT]), spread[:1])]
     apart: list[Move] = []
     tier = np.where(depth > _MOST_TIERS, (depth - 1) % _MOST_TIERS + 1, depth)
     group = _sibling_groups(flows)
     for number in range(1, tier.max() + 1):
         nodes = np.flatnonzero(tier == number)
         alike += of_children(nodes)
-        inner = nodes[is_supplier[nodes]]
-        if len(inner) > 1:
-            alike += [Move(inner, inner, spread[inner]), Move(inner, inner, spread[inner], carried_up=True)]
-        for member in range(group[nodes].max() + 1 if group[nodes].any() else 0):
-            apart += of_children(nodes[group[nodes] == member])
+        hubs = np.intersect1d(nodes, layout.supply.suppliers)
+        if len(hubs) > 1:
+            alike += [Move(hubs, spread[hubs], carried_up=up, judged_by=hubs) for up in (False, True)]
+        if group[nodes].any():
+            for member in range(group[nodes].max() + 1):
+                apart += of_children(nodes[group[nodes] == member])
     return alike, apart
 
 
@@ -77,7 +76,7 @@ def supplier_moves(flows: Flows, spread: Array, leave_out: Array) -> tuple[list[
     singles = [nodes[[place]] for nodes in tiers if 1 < len(nodes) <= _MOST_APART for place in range(len(nodes))]
     # Where it orders in lots, a supplier chooses how much earlier to run out, and that goes by the mean demand.
     sizes = 0.7 * spread + 0.25 * flows.means.mean(axis=0)
-    alike, apart = ([Move(nodes, nodes, sizes[nodes], carried_up=True) for nodes in some] for some in (tiers, singles))
+    alike, apart = ([Move(nodes, sizes[nodes], carried_up=True) for nodes in some] for some in (tiers, singles))
     return alike, apart
 
 
@@ -87,59 +86,58 @@ def lot_moves(layout: Layout, policy: Policy, spread: Array) -> list[Move]:
     nodes = np.flatnonzero((lots > 1) | (layout.ordering.setup > 0) | (layout.ordering.least > 1))
     groups = np.split(nodes, len(nodes)) if 0 < len(nodes) <= _MOST_APART else [nodes[:1], nodes[1:]]
     sizes = np.maximum(spread, lots / 2)
-    return [Move(some, some, sizes[some], knob) for some in groups if len(some) for knob in ("reorder", "level")]
+    return [
+        Move(some, sizes[some], name, judged_by=some) for some in filter(len, groups) for name in ("reorder", "level")
+    ]
 
 
-def lost_sales_moves(flows: Flows, spread: Array) -> list[Move]:
-    reading, supplies = flows.layout.above_lost_sales, np.array([bool(below) for below in flows.layout.supply.children])
+def lost_sales_moves(layout: Layout, spread: Array) -> list[Move]:
+    """The `Adjustments` of the stores that lose sales, and then of the suppliers above them."""
+    affected, suppliers = np.flatnonzero(layout.above_lost_sales), layout.supply.suppliers
+    is_supplier = np.isin(affected, suppliers)
     moves = []
-    for nodes in filter(len, (np.flatnonzero(reading & ~supplies), np.flatnonzero(reading & supplies))):
-        one = np.ones(len(nodes))
-        sizes = {
-            "offset": 0.4 * spread[nodes],
-            "cap": 2 * spread[nodes],
-            "response": 0.4 * one,
-            "loss_weight": 0.8 * one,
-        }
-        moves += [Move(nodes, 0 * nodes, size, knob) for knob, size in sizes.items()]
+    for nodes in filter(len, (affected[~is_supplier], affected[is_supplier])):
+        moves += [
+            Move(nodes, 0.4 * spread[nodes], "offset"),
+            Move(nodes, 2 * spread[nodes], "cap"),
+            Move(nodes, np.full(len(nodes), 0.4), "response"),
+            Move(nodes, np.full(len(nodes), 0.8), "loss_weight"),
+        ]
     return moves
 
 
-def request_moves(flows: Flows, policy: Policy, spread: Array) -> list[Move]:
-    """How far suppliers go by their children's requests, and how far ahead they look at each."""
-    layout = flows.layout
+def request_moves(layout: Layout, policy: Policy, spread: Array) -> list[Move]:
+    """How much weight suppliers give to their children's requests, and how far ahead they predict each."""
     ruled = np.flatnonzero(layout.ordering.binds)
     ruled = ruled[ruled > layout.supply.product]
     if not policy.knows_rules or not len(ruled):
         return []
     suppliers = np.unique(layout.supply.supplier_array[ruled])
     groups = np.split(ruled, len(ruled)) if len(ruled) <= _MOST_APART else [ruled]
-    return [
-        Move(suppliers, 0 * suppliers, np.full(len(suppliers), 0.7), "request_weight"),
-        *(Move(some, 0 * some, spread[some], "look_ahead") for some in groups),
-    ]
+    weights = Move(suppliers, np.full(len(suppliers), 0.7), "request_weight")
+    return [weights, *(Move(some, spread[some], "look_ahead") for some in groups)]
 
 
 def moved(layout: Layout, policy: Policy, move: Move, window: slice, change: Array) -> Policy | None:
-    """None if the move changes nothing, or leaves no sound policy."""
-    if move.knob in Adjustments._fields:
+    """The policy after a move in a window of periods. None if nothing changes, or if the result cannot be used."""
+    if move.parameter in Adjustments._fields:
         return _adjusted(policy, move, change) if window == slice(None) else None
     by_node, by = np.zeros(layout.size), np.zeros(policy.level.shape)
     by_node[move.nodes] = change
     by[window] = layout.supply.echelon_totals(by_node) if move.carried_up else by_node
-    if move.knob == "holdback":
+    if move.parameter == "holdback":
         price = np.maximum(policy.holdback + by, np.minimum(policy.holdback, 0.0))
         after = policy.held_back(np.where(np.abs(price) > 1e-9 * move.sizes.max(), price, 0.0))
-    elif move.knob == "reorder":
+    elif move.parameter == "reorder":
         after = replace(policy, reorder=np.minimum(policy.reorder + by, policy.level - 1))
-    elif move.knob == "level":
+    elif move.parameter == "level":
         after = policy.shifted(by)
         after = replace(after, reorder=np.minimum(policy.reorder, after.level - 1))
     else:
         after = policy.shifted(by)
     own = (slice(None), move.nodes[change != 0])
     same = (after.level[own] == policy.level[own]).all() and (after.reorder[own] == policy.reorder[own]).all()
-    return after if is_sound(layout, after) and has_finite_levels(layout, after) and not same else None
+    return after if has_finite_cost(layout, after) and has_finite_levels(layout, after) and not same else None
 
 
 def shifted_at(layout: Layout, policy: Policy, nodes: Array, shifts: Array) -> Policy:
@@ -151,19 +149,17 @@ def shifted_at(layout: Layout, policy: Policy, nodes: Array, shifts: Array) -> P
 
 def _adjusted(policy: Policy, move: Move, change: Array) -> Policy | None:
     before = policy.adjustments_or_neutral
-    if move.knob == "look_ahead" and not before.request_weight.any():
+    if move.parameter == "look_ahead" and not before.request_weight.any():
         return None
-    after = before.changed(move.knob, move.nodes, getattr(before, move.knob)[move.nodes] + change)
-    sound = after.response.min() > 0 and min(after.cap.min(), after.request_weight.min(), after.look_ahead.min()) >= 0
-    return replace(policy, adjustments=after) if sound else None
+    after = before.changed(move.parameter, move.nodes, getattr(before, move.parameter)[move.nodes] + change)
+    valid = after.response.min() > 0 and min(after.cap.min(), after.request_weight.min(), after.look_ahead.min()) >= 0
+    return replace(policy, adjustments=after) if valid else None
 
 
-def is_sound(layout: Layout, policy: Policy) -> bool:
-    """In the long run, a node that never orders has backorders without end."""
-    never_orders = (
-        layout.time.averaged and ((policy.level == -np.inf).all(axis=0) & ~np.array(layout.shortage.loses)).any()
-    )
-    return not never_orders and bool((policy.level[:, ROOT] < np.inf).all())
+def has_finite_cost(layout: Layout, policy: Policy) -> bool:
+    """The root must not buy without limit, and in the long run each node with backorders has to order at some time."""
+    never_orders = (policy.level == -np.inf).all(axis=0) & ~np.array(layout.shortage.loses)
+    return not (layout.time.averaged and never_orders.any()) and bool((policy.level[:, ROOT] < np.inf).all())
 
 
 def period_windows(time: Timeline) -> list[slice]:

@@ -25,7 +25,7 @@ _RAMP_LENGTHS = (8, 4, 2)
 """Periods over which a multiplier builds up."""
 
 
-def tighter_bound(decomposition: Decomposition, budget: Budget, progress: Progress | None) -> float:
+def lagrangian_bound(decomposition: Decomposition, budget: Budget, progress: Progress | None) -> float:
     layout = decomposition.layout
     base, best, rebates = decomposition, decomposition.total, np.zeros((layout.periods, layout.size))
     moves = list(_moves(decomposition))
@@ -37,9 +37,8 @@ def tighter_bound(decomposition: Decomposition, budget: Budget, progress: Progre
         if spent >= allowed or budget.is_spent or (trial == rebates).all():
             return False
         with large_job(layout.periods > 20):
-            varied = base.varied(
-                Variation(rebates={j: trial[:, j] for j in np.flatnonzero(trial.any(axis=0)).tolist()})
-            )
+            by_node = {j: trial[:, j] for j in np.flatnonzero(trial.any(axis=0)).tolist()}
+            varied = base.varied(Variation(rebates=by_node))
         spent += _size(varied, base)
         if progress:
             progress("Tightening the bound", min(int(100 * spent / allowed), 99), 100)
@@ -68,6 +67,7 @@ def tighter_bound(decomposition: Decomposition, budget: Budget, progress: Progre
 
 
 def _size(decomposition: Decomposition, earlier: Decomposition | None = None) -> float:
+    """The work of solving it, without the nodes that it shares with an `earlier` one."""
     fresh = (stage for key, stage in decomposition.solved.items() if earlier is None or key not in earlier.solved)
     return sum(_CELLS_PER_NODE + stage.cost.kinks.weights.size / 10 for stage in fresh) + 30 * decomposition.layout.size
 
@@ -82,14 +82,10 @@ def _price(decomposition: Decomposition, nodes: list[int]) -> Array:
 def _moves(decomposition: Decomposition) -> Iterator[tuple[list[int], Array]]:
     """Groups of nodes, each with a profile over time. Lending is cheapest where a node no longer orders."""
     layout = decomposition.layout
-    lenders = [
-        j
-        for j in range(1, layout.size)
-        if len(layout.supply.siblings(j)) > 1 or layout.has_customers[layout.supply.supplier[j]]
-    ]
-    few = len({decomposition.flows.kinds[j] for j in lenders}) <= 8
+    lending = np.flatnonzero(layout.shares_supplier).tolist()
+    few = len({decomposition.flows.kinds[j] for j in lending}) <= 8
     groups: dict[object, list[int]] = defaultdict(list)
-    for j in lenders:
+    for j in lending:
         groups[decomposition.flows.kinds[j] if few else (layout.supply.depth[j], layout.lead_time[j])].append(j)
     ordered = sorted(groups.values(), key=lambda nodes: -layout.lead_time[nodes[0]])
     periods = np.arange(layout.periods)
@@ -100,11 +96,10 @@ def _moves(decomposition: Decomposition) -> Iterator[tuple[list[int], Array]]:
             last = layout.periods - 1 - min(layout.lead_time[k] for k in layout.supply.siblings(nodes[0])) - before_end
             if last >= 0:
                 # A multiplier that jumps between periods lets a node buy and sell at a profit, so ramps come first.
-                for length in _RAMP_LENGTHS if before_end < 3 * block else ():
-                    yield (
-                        nodes,
-                        np.where(periods <= last, np.maximum(1 - (last - periods) / length, 0.0), 0.0) * length / 4,
-                    )
-                yield nodes, 1.0 * ((periods <= last) & (periods > last - block))
+                if before_end < 3 * block:
+                    for length in _RAMP_LENGTHS:
+                        ramp = np.maximum(1 - (last - periods) / length, 0.0) * length / 4
+                        yield nodes, np.where(periods <= last, ramp, 0.0)
+                yield nodes, np.where((last - block < periods) & (periods <= last), 1.0, 0.0)
     for nodes in ordered:
         yield nodes, np.ones(layout.periods)

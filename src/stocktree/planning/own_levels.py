@@ -116,9 +116,8 @@ def price_levels(
     longer = max(own, planned, key=largest_lot) if layout.time.averaged else own
     simulator = Simulator(solution.decomposition, longer)
     key, paths = (check.seed(seed), SIMULATING), check.replications(replications)
-    theirs = simulator.measure(
-        simulator.prepare(own, rule, priority), key, paths=paths, books_only=True, progress=progress
-    )
+    prepared = simulator.prepare(own, rule, priority)
+    theirs = simulator.measure(prepared, key, paths=paths, books_only=True, progress=progress)
     ours = simulator.measure(simulator.prepare(planned), key, paths=theirs.paths, progress=progress)
     difference = theirs.physical - ours.physical
     return Saving(summarise(layout, theirs), summarise(layout, ours), float(difference.mean()), ours.error(difference))
@@ -165,9 +164,8 @@ def _policy_at(solution: Solution, levels: Any, local: bool, reorder_point: Any)
     if reorder_point is not None:
         points[:, ROOT] = np.floor(_by_period(layout, "reorder_point", reorder_point) / layout.supply.per_product[ROOT])
     reorder = points[:, ROOT]
-    if (level[:, ROOT] == np.inf).any() or (
-        layout.time.averaged and -np.inf in (level.max(axis=0).min(), reorder.max())
-    ):
+    never_orders = (level == -np.inf).all(axis=0).any() or (reorder == -np.inf).all()
+    if (level[:, ROOT] == np.inf).any() or (layout.time.averaged and never_orders):
         raise InputError(
             "a level of 'all' at the root, or of 'none' in the long run, has no finite cost. Give a number."
         )

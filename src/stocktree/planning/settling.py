@@ -1,4 +1,4 @@
-"""Levels settled by simulating the steady state, where the recursion is only a guide.
+"""Levels set by simulating the steady state, where the recursion is only approximate.
 
 The search moves the suppliers' levels and the lots. After each move the stores take their best levels at once, which
 keeps the trials few enough for every plan of `orders`. Effort adds trials, and makes each of them longer.
@@ -37,17 +37,17 @@ from stocktree.simulation.simulator import Runnable
 from stocktree.simulation.steady import SteadyPath
 
 _PERIODS, _WORK = 900, 3000
-"""A trial without effort has so many periods, and as many more as this work in node-periods buys."""
-_TURNS = 40
-"""If it takes more for so many of the root's lead times and order cycles, it has up to four times as many."""
+"""At an effort of 0, a trial simulates `_PERIODS + _WORK / nodes` periods."""
+_CYCLES = 40
+"""A trial grows up to fourfold, so as to cover this many of the root's lead times and order cycles."""
 _TRIALS = 12
 _MORE_PERIODS, _MORE_TRIALS = 6, 130
-"""What an effort of 1 adds: times the periods of a trial, and trials."""
+"""What an effort of 1 adds: to a trial's length, as a multiple of it, and to the number of trials."""
 _USUAL_SIZE = 20
 """Beyond so many nodes the stores even each other out, and effort adds less and less."""
 _LEAST_GAIN = 2e-4
 _MOST_SCALED = 2.0
-"""A shift that was found for the lasting periods grows at most so much in an earlier, busier one."""
+"""A shift that was found for the steady state is scaled up by at most this in an earlier, busier period."""
 
 
 class Settled(NamedTuple):
@@ -61,20 +61,20 @@ class _Trial(NamedTuple):
     """The computed policy from which it descends, and whose curves are in `runnable`."""
     runnable: Runnable
     policy: Policy
-    """One whose `cost` the path has shown."""
+    """A policy whose `cost` on the path can be relied on."""
     cost: float
     fitted: Policy
-    """With the stores at the levels that seem best, and at `fitted_cost` if they are."""
+    """The same with each store at its best level. `fitted_cost` may be only an estimate."""
     fitted_cost: float
     prices: Array
 
 
 def settle(solution: Solution, seed: int, budget: Budget, progress: Progress | None) -> Settled:
-    """For a network that has a steady state. The search also tries the solution's rivals."""
-    return _Search(solution, seed, budget, progress).run()
+    """For a network that has a steady state. The search also tries the solution's alternatives."""
+    return _Settler(solution, seed, budget, progress).run()
 
 
-class _Search:
+class _Settler:
     def __init__(self, solution: Solution, seed: int, budget: Budget, progress: Progress | None) -> None:
         self._solution, self._budget, self._progress = solution, budget, progress
         layout = self._layout = solution.layout
@@ -116,14 +116,15 @@ class _Search:
         layout, flows, policy, spread = self._layout, self._flows, self._solution.policy, self._spread
         tiers, apart = supplier_moves(flows, spread, leave_out=self._stores)
         lots = lot_moves(layout, policy, spread)
-        finer = [*request_moves(flows, policy, spread), *lost_sales_moves(flows, spread), *apart]
+        finer = [*request_moves(layout, policy, spread), *lost_sales_moves(layout, spread), *apart]
         self._sweep(tiers, 1.0)
-        for rival in self._solution.rivals[: None if self._budget.effort else 1]:
+        alternatives = self._solution.alternatives
+        for start in alternatives if self._budget.effort else alternatives[:1]:
             if not self._is_over:
-                self._consider(self._started(rival, rival.shifted(self._best.policy.shift - self._best.start.shift)))
+                self._consider(self._started(start, start.shifted(self._best.policy.shift - self._best.start.shift)))
         self._sweep(tiers + lots, 0.5)
         self._sweep(tiers + finer, 0.5)
-        stores = [Move(self._stores, self._stores, spread[self._stores])] if len(self._stores) else []
+        stores = [Move(self._stores, spread[self._stores])] if len(self._stores) else []
         # In a cycle, the best levels differ from day to day, or with the season.
         windows = period_windows(layout.time) if layout.time.cyclic else []
         roots_lots = [move for move in lots if ROOT in move.nodes and layout.ordering.setup[ROOT]]
@@ -176,11 +177,12 @@ class _Search:
         if self._fit_is_exact:
             policy, cost = fitted, fitted_cost
         else:
-            policy, cost = shifted_at(self._layout, policy, self._stores, fit.needed), fit.sure_cost + elsewhere
+            policy = shifted_at(self._layout, policy, self._stores, fit.target_shifts)
+            cost = fit.cautious_cost + elsewhere
         return _Trial(start, runnable, policy, cost, fitted, fitted_cost, fit.prices)
 
     def _over_the_horizon(self, trial: _Trial) -> Policy:
-        """Before the lasting periods, each shift is in proportion to the spread of that time's demand."""
+        """Carry the steady state's shifts to the earlier periods, in proportion to the spread of their demand."""
         supply, found = self._layout.supply, trial.policy.shift - trial.start.shift
         if self._layout.time.averaged:
             return trial.policy
@@ -192,8 +194,8 @@ def _trial_periods(solution: Solution) -> float:
     layout, usual = solution.layout, _PERIODS + _WORK / solution.layout.size
     lot = max(largest_lot(solution.policy), layout.ordering.least[ROOT] / layout.supply.per_product[ROOT])
     mean = layout.mean_demand[solution.time.first_lasting_row :, ROOT].mean()
-    turn = layout.lead_time[ROOT] + max(layout.days_between_orders[ROOT], lot / mean if mean > 0 else 0.0)
-    return float(np.clip(_TURNS * turn, usual, 4 * usual))
+    cycle = layout.lead_time[ROOT] + max(layout.days_between_orders[ROOT], lot / mean if mean > 0 else 0.0)
+    return float(np.clip(_CYCLES * cycle, usual, 4 * usual))
 
 
 def _relative_spreads(flows: Flows, time: Timeline) -> PeriodNodeArray:

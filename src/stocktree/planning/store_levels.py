@@ -13,18 +13,17 @@ from stocktree.simulation.steady import AtLevels, SteadyPath
 
 _STEP_SIZES = 4
 """The longest is about half a standard deviation of the store's demand, and each is half the one before."""
-_MOST_STRIDES = 24
-"""How often the longest step is taken."""
+_MOST_LONG_STEPS = 24
 
 
 class Fit(NamedTuple):
     shifts: Array
     cost: float
     """Of all the stores at those shifts, without shortages where a fill rate stands for them."""
-    needed: Array
+    target_shifts: Array
     """The shifts of the stores that have a target, and 0 at the others."""
-    sure_cost: float
-    """With only those. A rise that the path has not tried is charged twice, since it may be too little."""
+    cautious_cost: float
+    """At `target_shifts`. The holding cost of a rise that was not simulated counts twice, as it may fall short."""
     prices: Array
     """By store with a fill rate, the cost of a unit short at which its level would be the cheapest."""
 
@@ -44,21 +43,21 @@ class StoreLevels:
         """A search of all stores at once, since none of them changes another's figures."""
         shifts, everywhere = np.zeros(len(self._allowed)), np.ones(len(self._allowed), bool)
         unshifted = self._path.at_levels(sample, shifts, everywhere)
-        shifts, here = self._walk(sample, shifts, unshifted, self._steps[0], everywhere, _MOST_STRIDES)
+        shifts, here = self._walk(sample, shifts, unshifted, self._steps[0], everywhere, _MOST_LONG_STEPS)
         for longer, step in pairwise(self._steps):
-            shifts, here = self._walk(sample, shifts, here, step, step < longer, 1)  # a slow mover's are all 1
+            shifts, here = self._walk(sample, shifts, here, step, step < longer, 1)  # a step of 1 is not tried again
 
         below = self._path.at_levels(sample, shifts - self._steps[-1], self._has_fill_rate)
         last_step_cost = here.holding_cost - below.holding_cost
         # Levels are whole units. Crediting the part of the last step that a target does not need keeps the cost smooth.
-        spare = _ratio(self._allowed - self._missed(here), self._missed(below) - self._missed(here))
+        spare = _ratio(self._allowed - self._share_short(here), self._share_short(below) - self._share_short(here))
         for_target = here.holding_cost - spare.clip(0, 1) * last_step_cost
         cost = np.where(self._has_fill_rate, for_target, here.holding_cost + here.shortage_cost)
         cost[self._misses(here)] = np.inf
-        untried = np.maximum(here.holding_cost - unshifted.holding_cost, 0.0) * (shifts > self._steps[-1])
-        sure = np.where(self._has_target, cost + untried, unshifted.holding_cost + unshifted.shortage_cost)
+        untried = np.where(shifts > self._steps[-1], np.maximum(here.holding_cost - unshifted.holding_cost, 0.0), 0.0)
+        cautious = np.where(self._has_target, cost + untried, unshifted.holding_cost + unshifted.shortage_cost)
         prices = _ratio(last_step_cost, below.short - here.short)
-        return Fit(shifts, float(cost.sum()), shifts * self._has_target, float(sure.sum()), prices)
+        return Fit(shifts, float(cost.sum()), np.where(self._has_target, shifts, 0.0), float(cautious.sum()), prices)
 
     def _walk(
         self, sample: Sample, shifts: Array, here: AtLevels, step: Array, stores: Array, most: int
@@ -72,19 +71,20 @@ class StoreLevels:
                     break
                 there = self._path.at_levels(sample, shifts + direction * step, moving)
                 moving &= self._is_better(there, here) | (self._misses(here) & (direction > 0))
-                shifts, here = shifts + moving * direction * step, AtLevels._make(np.where(moving, there, here))
+                shifts = np.where(moving, shifts + direction * step, shifts)
+                here = AtLevels._make(np.where(moving, there, here))
         return shifts, here
 
-    def _missed(self, found: AtLevels) -> Array:
-        """The share of demand, or of periods."""
+    def _share_short(self, found: AtLevels) -> Array:
+        """Of demand at a store with a fill rate, and otherwise of periods."""
         return np.where(self._has_fill_rate, _ratio(found.unmet, self._demand), found.chance_short)
 
     def _misses(self, found: AtLevels) -> Array:
-        return self._missed(found) > self._allowed + 1e-12
+        return self._share_short(found) > self._allowed + 1e-12
 
     def _is_better(self, there: AtLevels, here: AtLevels) -> Array:
-        """Cheaper, and on target."""
-        cost, cost_here = (found.holding_cost + found.shortage_cost * ~self._has_target for found in (there, here))
+        """Cheaper, and on target. A target takes the place of the shortage cost."""
+        cost, cost_here = (at.holding_cost + np.where(self._has_target, 0.0, at.shortage_cost) for at in (there, here))
         return np.asarray(~self._misses(there) & (cost < cost_here - 1e-9 * np.abs(cost)))
 
 

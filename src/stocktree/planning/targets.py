@@ -23,42 +23,41 @@ from stocktree.simulation.simulator import Simulator
 _FREE_ROUNDS = 9
 """Rounds in which a price may fall as well as rise."""
 _MOST_ROUNDS = 24
-_TRIMS = 16
+_LEVEL_ROUNDS = 16
 """Rounds of moving levels after tuning."""
 _LOWEST_RATIO = 0.05
 """Of a backorder cost to the holding cost."""
 _HIGHEST_RATIO = 100
-"""Over the share of demand that may go unmet. Past this, stock that arrives in time is not what is missing."""
+"""Times 1 / (1 - target). A target that needs a higher ratio cannot be met by more stock."""
 _WORK = 1.5e6
 """Node-periods simulated for each measurement."""
 _SLACK = 0.03
-"""A share unmet that is below the target's by only this much of it needs no trimming."""
+"""The search stops once the share unmet is within this fraction of what the target allows."""
 
 
 def priced_plan(
     network: Network, seed: int, budget: Budget, threads: int | None, progress: Progress | None, *, by_paper: bool
 ) -> Solution:
-    """The first plan of a network in which each fill rate has given way to a cost of shortage."""
+    """The first plan of a network with fill rates, each of which is replaced by a cost of shortage."""
     wanted = fill_rate_targets(network)
     allowed = 1 - np.array(list(wanted.values()))
     guess = np.maximum(0.4 / allowed - 1, 0.1)
 
     def paper_at(ratios: Array) -> Solution:
         with quietly():
-            return papers_solution(_priced(network, dict(zip(wanted, ratios.tolist(), strict=True)))).revised(
-                fill_rate_target=wanted
-            )
+            priced = _with_shortage_costs(network, dict(zip(wanted, ratios.tolist(), strict=True)))
+            return papers_solution(priced).revised(fill_rate_target=wanted)
 
     def plan_at(ratios: Array) -> Solution:
         return paper_at(ratios) if by_paper else first_plan(paper_at(ratios), seed, budget, None)
 
     paper = paper_at(guess)
     layout = paper.layout
-    # Prices alone keep a plain plan's proof and narrow gap, but on a tree they take many long rounds.
+    # A search of the shortage costs keeps a plan's proof and narrow gap, but on a tree it takes many long rounds.
     is_quick = layout.time.continues or not (budget.effort or layout.is_chain)
     by_levels = is_quick or (layout.size > 1 and needs_settling(paper, budget))
     if by_paper or not (by_levels and layout.has_steady_state):
-        return _by_prices(
+        return _search_ratios(
             plan_at, guess, allowed, lambda plan: _measure(plan, list(wanted), seed, threads)[0], progress
         )
 
@@ -67,13 +66,12 @@ def priced_plan(
     if budget.effort:
         prices = settle(solution, seed, Budget(0.0, budget.deadline), progress).prices
         found = np.array([prices.get(name, 0.0) / layout.holding[:, layout.index[name]].mean() for name in wanted])
-        solution = computed_plan(
-            paper_at(np.where(found > 0, found.clip(_LOWEST_RATIO, _HIGHEST_RATIO / allowed), guess))
-        )
+        ratios = np.where(found > 0, found.clip(_LOWEST_RATIO, _HIGHEST_RATIO / allowed), guess)
+        solution = computed_plan(paper_at(ratios))
     return settle(solution, seed, budget, progress).solution
 
 
-def _by_prices(
+def _search_ratios(
     plan_at: Callable[[Array], Solution],
     guess: Array,
     allowed: Array,
@@ -86,7 +84,8 @@ def _by_prices(
     some free rounds the ratios only rise, until no target is missed.
     """
     best: tuple[float, Array, Solution] | None = None
-    ratios, highest, gain, earlier = guess, _HIGHEST_RATIO / allowed, np.ones(len(guess)), np.zeros(len(guess))
+    ratios, highest = guess, _HIGHEST_RATIO / allowed
+    gain, earlier = np.ones(len(guess)), np.zeros(len(guess))
     for round_number in range(_MOST_ROUNDS):
         if progress:
             progress("Meeting fill rates", round_number, _MOST_ROUNDS)
@@ -100,18 +99,19 @@ def _by_prices(
         if best is not None and (not free or best[0] < _SLACK * len(ratios)):
             break
         error = np.log(np.clip(unmet / allowed, 0.25, 4.0)) + _SLACK / 2
+        # Take shorter steps after overshooting, and longer ones while the error hardly shrinks.
         gain *= np.where(error * earlier < 0, 0.5, np.where(error * earlier > 0.4 * earlier**2, 1.6, 1.0))
         step = np.clip(gain * error, -1.5, 1.5) if free else missed * 0.03 * 1.5 ** (round_number - _FREE_ROUNDS)
         ratios, earlier = np.clip(ratios * np.exp(step), _LOWEST_RATIO, highest), error
     if progress:
         progress("Meeting fill rates", _MOST_ROUNDS, _MOST_ROUNDS)
     _, ratios, solution = best or (0.0, ratios, solution)
-    # A price that has not bought its target would only swell the stock and the cost.
+    # Where even the highest ratio misses the target, it would only raise the stock and the cost.
     out_of_reach = ratios >= highest
     return plan_at(np.where(out_of_reach, guess, ratios)) if out_of_reach.any() else solution
 
 
-def trimmed(solution: Solution, seed: int, threads: int | None) -> Policy | None:
+def policy_on_target(solution: Solution, seed: int, threads: int | None) -> Policy | None:
     """The policy with each node at the lowest level that meets its fill rate, and with missed service levels made good.
 
     Tuning moves service, and no price takes a store much below its median demand. None if nothing has to change.
@@ -128,18 +128,17 @@ def trimmed(solution: Solution, seed: int, threads: int | None) -> Policy | None
     spread = np.ceil(demand_spreads(solution.decomposition.flows)[nodes])
 
     shift, too_low = np.zeros(len(nodes)), np.full(len(nodes), -np.inf)
-    for round_number in range(_TRIMS):
-        unmet, per_unit = _measure(
-            solution.revised(shifted_at(layout, solution.policy, np.array(nodes), shift)), list(wanted), seed, threads
-        )
+    for round_number in range(_LEVEL_ROUNDS):
+        policy = shifted_at(layout, solution.policy, np.array(nodes), shift)
+        unmet, per_unit = _measure(solution.revised(policy), list(wanted), seed, threads)
         # The share unmet falls about geometrically with stock.
         ratio = np.maximum(unmet / allowed, 1e-12)
         short = ratio > 1 + 1e-9
         units = np.clip(np.log(ratio) * unmet / per_unit, -spread, spread)
-        settled = (ratio > 1 - 1e-3) | (round_number >= _TRIMS - 4)
+        settled = (ratio > 1 - 1e-3) | (round_number >= _LEVEL_ROUNDS - 4)
         change = np.where(short, np.ceil(units), np.where(settled, 0, np.minimum(np.ceil(units), -1)))
         too_low = np.where(short, shift, too_low)
-        following = np.maximum(shift + change * np.isfinite(per_unit), too_low + 1)
+        following = np.maximum(np.where(np.isfinite(per_unit), shift + change, shift), too_low + 1)
         if (following == shift).all():
             break
         shift = following
@@ -147,7 +146,7 @@ def trimmed(solution: Solution, seed: int, threads: int | None) -> Policy | None
     return shifted_at(layout, solution.policy, np.array(nodes), shift) if shift.any() else None
 
 
-def _priced(network: Network, ratios: dict[str, float]) -> Network:
+def _with_shortage_costs(network: Network, ratios: dict[str, float]) -> Network:
     def priced(node: Node) -> Node:
         if node.name not in ratios:
             return node
@@ -167,9 +166,8 @@ def _measure(solution: Solution, names: list[str], seed: int, threads: int | Non
         solution.decomposition, solution.policy, threads=threads, watch=watch, brief=True, certifies=False
     )
     work, periods = simulator.sampler.work, simulator.sampler.periods
-    paths = max(
-        int(min(_WORK, 1e5 * solution.layout.size**2) / work), min(30_000 // periods, int(5 * _WORK / work)), 32
-    )
+    usual_paths = int(min(_WORK, 1e5 * solution.layout.size**2) / work)
+    paths = max(usual_paths, min(30_000 // periods, int(5 * _WORK / work)), 32)
     sample = simulator.measure(simulator.prepare(solution.policy), (seed, CALIBRATING), paths=paths)
     unmet, short, demand = watch.shares(sample)
     per_unit = np.divide(np.maximum(short, 1e-12), demand, out=np.full(len(demand), np.inf), where=demand > 0)

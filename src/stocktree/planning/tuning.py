@@ -15,7 +15,7 @@ from stocktree.planning.finite_levels import with_finite_levels
 from stocktree.planning.moves import (
     Move,
     demand_spreads,
-    is_sound,
+    has_finite_cost,
     lost_sales_moves,
     lot_moves,
     moved,
@@ -62,25 +62,17 @@ def _schedule(alike: list[Move], apart: list[Move]) -> list[_Sweep]:
     ]
 
 
-def _rounds(alike: list[Move], apart: list[Move]) -> list[tuple[int, float, float, list[_Sweep]]]:
-    """By round of a race: the policies kept, how far behind they may be, their share of the trials, and the sweeps."""
-    return [
-        (6, 0.6, 0.15, [_Sweep(alike[:1], 0.5), _Sweep(alike[:1], 0.4, by_period=True), _Sweep(alike, 0.5)]),
-        (3, 0.06, 0.35, [_Sweep(alike + apart, 0.5), _Sweep(alike, 0.2)]),
-    ]
-
-
-class _Trial(NamedTuple):
+class _Candidate(NamedTuple):
     policy: Policy
     runnable: Runnable
     start: int
     """The number of the start from which it descends, and whose curves it has."""
-    glimpse: Sample
-    """On the first quarter of the paths."""
+    pilot: Sample
+    """The first quarter of the paths, on which a clear loser is dropped."""
     sample: Sample
 
 
-class Search:
+class Tuner:
     """A pattern search: try each move both ways, follow it while it pays, then halve the step."""
 
     def __init__(
@@ -99,22 +91,22 @@ class Search:
         self._alike, self._apart = tier_moves(decomposition.flows, spread)
         self._alike[2:2] = [
             *lot_moves(self._layout, first, spread),
-            *lost_sales_moves(decomposition.flows, spread),
-            *request_moves(decomposition.flows, first, spread),
+            *lost_sales_moves(self._layout, spread),
+            *request_moves(self._layout, first, spread),
         ]
         # Regrets need the decomposition's curves wherever a supplier's level may go.
         highest = np.max([np.where(np.isfinite(p.level), p.level, 0.0) for p in starts], axis=0)
         highest[:, ROOT] += 2 * spread[ROOT]
         self._simulator = Simulator(decomposition.covering(highest), first, threads=threads, brief=True)
         work = self._simulator.sampler.work
-        # Reading a long pipeline takes several times as long as the rest of a period.
-        reading = 1 + np.dot(self._layout.lead_time, self._layout.shortage.loses) / self._layout.size / 6
+        # Under lost sales, predicting the losses over a long lead time makes each period several times as slow.
+        slowdown = 1 + np.dot(self._layout.lead_time, self._layout.shortage.loses) / self._layout.size / 6
         usual = _TRIAL_WORK + _WINDOW_WORK * len(period_windows(self._layout.time))
-        size = usual * min(budget.effort, 100) ** 0.5 / reading
+        size = usual * min(budget.effort, 100) ** 0.5 / slowdown
         paths = max(_LEAST_PATHS, int(size / work), min(24, int(4 * size / work)))
         batches = self._simulator.draw(paths, key)
-        cut = len(batches) // 4 if paths >= 16 else len(batches)  # too few paths give no glimpse
-        self._first, self._rest = batches[:cut], batches[cut:]
+        cut = len(batches) // 4 if paths >= 16 else len(batches)  # too few paths give no pilot
+        self._pilot_paths, self._other_paths = batches[:cut], batches[cut:]
         self._trials = math.ceil(_TRIALS * budget.effort**0.5 * _share(_TRIAL_WORK, paths * work)) + _LEAST_TRIALS
         self._trials_for_wide_gap = _TRIALS * _share(usual, paths * work)
         self._done = 0
@@ -122,34 +114,47 @@ class Search:
         self._starts = count()
         self._best = self._started(first)
 
-    def from_nearby(self, rivals: Iterable[Policy], starts: Iterable[Policy], bound: float | None) -> Policy:
-        """The starts lead back towards the first, so a loss after a gain ends the search for one."""
+    def tune(self, alternatives: Iterable[Policy], starts: Iterable[Policy], bound: float | None) -> Policy:
+        """Tune the best of these. `starts` have ever looser floors, so a loss after a gain rules out the rest."""
         first = self._best
         for trial in map(self._started, starts):
             if _saving(self._best, trial) > 0:
                 self._best = trial
             elif self._best is not first and _saving(trial, self._best) > 0:
                 break
-        self._best = max([self._best, *map(self._started, rivals)], key=lambda trial: _saving(self._best, trial))
+        self._best = max([self._best, *map(self._started, alternatives)], key=lambda trial: _saving(self._best, trial))
         if bound:
             gap = max(self._best.sample.best_estimate()[0] - bound, 0.0) / abs(bound)
             self._trials = min(self._trials, self._done + math.ceil(self._trials_for_wide_gap * gap / WIDE_GAP))
         return self._finish()
 
-    def from_afar(self, starts: Iterable[Policy]) -> Policy:
-        """A race: each round tunes the policies a little further, and drops the dearer ones."""
-        field = [self._started(start) for start in starts if is_sound(self._layout, start) and not self._is_over]
+    def race(self, starts: Iterable[Policy]) -> Policy:
+        """Each round drops the dearer starts, and tunes the others a little. The winner is then tuned in full."""
+        runners = [self._started(one) for one in starts if has_finite_cost(self._layout, one) and not self._is_over]
         incumbent, whole = self._best, self._trials
         cost = abs(incumbent.sample.best_estimate()[0])
-        for kept, behind, share, sweeps in _rounds(self._alike, self._apart):
-            field = sorted(field, key=lambda trial: -incumbent.sample.saving_by(trial.sample)[0])[:kept]
-            field = [trial for trial in field if incumbent.sample.saving_by(trial.sample)[0] > -behind * cost]
-            for place, self._best in enumerate(field):
-                self._trials = min(self._done + math.ceil(share * whole / kept), whole)
-                for sweep in sweeps:
-                    self._sweep(sweep)
-                field[place] = self._best
-        self._best = max([incumbent, *field], key=lambda trial: incumbent.sample.saving_by(trial.sample)[0])
+
+        def saving(runner: _Candidate) -> float:
+            return incumbent.sample.saving_by(runner.sample)[0]
+
+        def one_round(sweeps: list[_Sweep], *, kept: int, most_behind: float, share_of_trials: float) -> None:
+            leaders = sorted(runners, key=saving, reverse=True)[:kept]
+            runners.clear()
+            for runner in leaders:
+                if saving(runner) > -most_behind * cost:
+                    self._best = runner
+                    self._trials = min(self._done + math.ceil(share_of_trials * whole / kept), whole)
+                    for sweep in sweeps:
+                        self._sweep(sweep)
+                    runners.append(self._best)
+
+        alike, root = self._alike, self._alike[:1]
+        coarse = [_Sweep(root, 0.5), _Sweep(root, 0.4, by_period=True), _Sweep(alike, 0.5)]
+        one_round(coarse, kept=6, most_behind=0.6, share_of_trials=0.15)
+        one_round(
+            [_Sweep(alike + self._apart, 0.5), _Sweep(alike, 0.2)], kept=3, most_behind=0.06, share_of_trials=0.35
+        )
+        self._best = max([incumbent, *runners], key=saving)
         self._trials = whole
         return self._finish()
 
@@ -175,8 +180,8 @@ class Search:
     def _follow(self, move: Move, window: slice, step: float) -> bool:
         """Try a move both ways, and each supplier's better way; go on in the best direction while it pays."""
         sizes = move.step(step)
-        tried: list[tuple[Array, _Trial]] = []
-        separable = len(np.unique(move.judges)) > 1
+        tried: list[tuple[Array, _Candidate]] = []
+        separable = move.judged_by is not None and len(np.unique(move.judged_by)) > 1
         for change in (sizes, -sizes):
             trial = self._apply(move, window, change, in_full=separable)
             tried.append((change, trial))
@@ -185,7 +190,7 @@ class Search:
         if separable:
             (_, up), (_, down) = tried
             scores = np.array([self._scores(trial) for trial in (self._best, up, down)])
-            change = sizes * np.array([0, 1, -1])[scores[:, move.judges].argmin(axis=0)]
+            change = sizes * np.array([0, 1, -1])[scores[:, move.judged_by].argmin(axis=0)]
             if all((change != other).any() for other, _ in tried):
                 tried.append((change, self._apply(move, window, change)))
 
@@ -197,7 +202,7 @@ class Search:
                 trial = self._apply(move, window, change * 2 ** max(gains - 2, 0))
         return gains > 0
 
-    def _apply(self, move: Move, window: slice, change: Array, *, in_full: bool = False) -> _Trial:
+    def _apply(self, move: Move, window: slice, change: Array, *, in_full: bool = False) -> _Candidate:
         """The best policy so far after a move, or that policy itself if the move changes nothing or plainly loses."""
         best = self._best
         policy = moved(self._layout, best.policy, move, window, change)
@@ -206,35 +211,33 @@ class Search:
         # Moves leave the packed curves as they are.
         return self._try(policy, self._simulator.retuned(best.runnable, policy), best.start, None if in_full else best)
 
-    def _started(self, start: Policy) -> _Trial:
+    def _started(self, start: Policy) -> _Candidate:
         policy = with_finite_levels(self._layout, start)
         return self._try(policy, self._simulator.prepare(policy), next(self._starts))
 
-    def _try(self, policy: Policy, runnable: Runnable, start: int, to_beat: _Trial | None = None) -> _Trial:
-        """Gives `to_beat` if a glimpse shows that it wins."""
+    def _try(self, policy: Policy, runnable: Runnable, start: int, to_beat: _Candidate | None = None) -> _Candidate:
+        """Simulate a policy. If it clearly loses to `to_beat` on the pilot paths, that is returned instead."""
         # Small steps often lead back to a policy that has been run.
-        knobs = hash((start, *(knob.tobytes() for knob in policy.knobs)))
-        if knobs not in self._seen:
+        parameters = hash((start, *(parameter.tobytes() for parameter in policy.parameters)))
+        if parameters not in self._seen:
             self._done += 1
             if self._progress:
                 self._progress("Tuning", min(self._done, self._trials - 1), self._trials)
-        glimpse, sample = self._seen.get(knobs) or (self._simulator.run(runnable, self._first), None)
-        saving, error = to_beat.glimpse.saving_by(glimpse) if to_beat and self._rest else (1.0, 0.0)
+        pilot, sample = self._seen.get(parameters) or (self._simulator.run(runnable, self._pilot_paths), None)
+        saving, error = to_beat.pilot.saving_by(pilot) if to_beat and self._other_paths else (1.0, 0.0)
         if sample is None and saving + _CAUTION * error > 0:
-            sample = glimpse.joined(self._simulator.run(runnable, self._rest)) if self._rest else glimpse
-        if len(self._seen) * (4 * glimpse.paths + self._layout.size) < _REMEMBERED:
-            self._seen[knobs] = glimpse, sample
-        return _Trial(policy, runnable, start, glimpse, sample) if sample else to_beat or self._best
+            sample = pilot.joined(self._simulator.run(runnable, self._other_paths)) if self._other_paths else pilot
+        if len(self._seen) * (4 * pilot.paths + self._layout.size) < _REMEMBERED:
+            self._seen[parameters] = pilot, sample
+        return _Candidate(policy, runnable, start, pilot, sample) if sample else to_beat or self._best
 
-    def _scores(self, trial: _Trial) -> Array:
+    def _scores(self, trial: _Candidate) -> Array:
         """The regret that arises in each node's echelon, or else the cost of its stock."""
         tallies, layout = trial.sample.tallies, self._layout
         if not trial.sample.certified:
-            costs = (
-                layout.holding.mean(axis=0) * tallies.stock + layout.shortage.charged.mean(axis=0) * tallies.backorders
-            )
-            return layout.supply.echelon_totals(costs)
-        return self._layout.supply.echelon_totals(tallies.order_regret + tallies.supply_regret)
+            holding = layout.holding.mean(axis=0) * tallies.stock
+            return layout.supply.echelon_totals(holding + layout.shortage.charged.mean(axis=0) * tallies.backorders)
+        return layout.supply.echelon_totals(tallies.order_regret + tallies.supply_regret)
 
 
 def _share(usual: float, work: float) -> float:
@@ -242,7 +245,7 @@ def _share(usual: float, work: float) -> float:
     return min(max(usual / work, 0.2), 1)
 
 
-def _saving(before: _Trial, after: _Trial) -> float:
+def _saving(before: _Candidate, after: _Candidate) -> float:
     """The saving, less enough of its error that noise is seldom followed."""
     if after is before:
         return 0.0
