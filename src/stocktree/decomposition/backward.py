@@ -3,7 +3,7 @@
     G_t(y) = c_t y + α^L E H_(t+L)(y - demand in the lead time) + α E f_(t+1)(y - D_t)
     f_t(u) = min over y >= u of { K [y > u] + G_t(y) } - c_t u
 
-Demand only lowers a position, so G below some top never depends on anything above it. The top is
+Demand only lowers a position, so G up to some cell, the top, never depends on anything above it. The top is
 guessed, and raised until every level is proved to lie below it.
 """
 
@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stocktree.base.aliases import Array, PeriodArray
-from stocktree.decomposition.stage import FLAT, NodeProblem, Stage
+from stocktree.decomposition.stage import FLAT, NodeProblem, Stage, cost_at_levels
 from stocktree.jit.kernels import kernel
 from stocktree.lattice.convolution import convolve_row, kernel_for
 from stocktree.lattice.curves import Curves
@@ -47,7 +47,7 @@ class Row(NamedTuple):
     right: float
     start: int
     kinks: Array
-    whole: bool
+    is_complete: bool
     """Whether no kink was cut off at the top."""
 
 
@@ -115,8 +115,7 @@ def pass_backward(recursion: Recursion, top: PeriodArray, following: Row, next_u
         return None
     intercept, left, right, level, reorder, solved_to = figures
     cost = Curves(intercept, left, right, Masses(demand.step, start, size, weights))
-    least = cost.at(np.where(np.isfinite(level), level, cost.kinks.ends()))
-    return Pass(Stage(cost, level, reorder, least, solved_to, total=math.nan), first)
+    return Pass(Stage(cost, level, reorder, cost_at_levels(cost, level), solved_to, total=math.nan), first)
 
 
 def _guess_tops(arrival: Curves, useful: int, periods: int, opening: int, reach: Array | None) -> Array:
@@ -143,10 +142,9 @@ def _backward(
         if not choice.proved:
             return False, following, figures, starts, starts, figures
         following, next_unit_cost = choice.best, recursion.unit_cost[t]
-        solved_to = np.inf if cost.whole else float(top[t]) * recursion.demand.step
-        for column, figure in enumerate(
-            (cost.intercept, cost.left, cost.right, choice.level, choice.reorder, solved_to)
-        ):
+        solved_to = np.inf if cost.is_complete else float(top[t]) * recursion.demand.step
+        found = (cost.intercept, cost.left, cost.right, choice.level, choice.reorder, solved_to)
+        for column, figure in enumerate(found):
             figures[t, column] = figure
         starts[t] = cost.start
         rows.append(cost.kinks)
@@ -168,12 +166,12 @@ def _cost_of_positions(recursion: Recursion, t: int, following: Row, next_unit_c
         intercept, left, right = intercept + arrival.intercept[a], left + arrival.left[a], right + arrival.right[a]
         own_start, own = arrival.kinks.start[a], arrival.kinks.weights[a, : arrival.kinks.size[a]]
     outcomes, later_start = demand.weights[d, : demand.size[d]], following.start + demand.start[d]
-    start, kinks, whole = _gather(own_start, own, later_start, following.kinks, outcomes, discount, top)
-    whole = whole and following.whole
-    if whole and recursion.setup == 0:
+    start, kinks, is_complete = _gather(own_start, own, later_start, following.kinks, outcomes, discount, top)
+    is_complete = is_complete and following.is_complete
+    if is_complete and recursion.setup == 0:
         dropped, kinks = trim_row(kinks)
         start += dropped
-    return Row(intercept, left, right, start, kinks, whole)
+    return Row(intercept, left, right, start, kinks, is_complete)
 
 
 @kernel
@@ -185,7 +183,7 @@ def _choose_level(recursion: Recursion, cost: Row) -> _Choice:
     if cost.right < -flat or (cost.right <= flat and not recursion.is_root):
         end = float(cost.start + max(len(cost.kinks), 1) - 1)
         at_end = cost.intercept + step * (cost.left * end + _rise_at(cost.kinks, len(cost.kinks) - 1))
-        return _Choice(cost.whole, np.inf, np.inf, Row(at_end, 0.0, 0.0, cost.start, np.zeros(0), True))
+        return _Choice(cost.is_complete, np.inf, np.inf, Row(at_end, 0.0, 0.0, cost.start, np.zeros(0), True))
     if len(cost.kinks) == 0:
         return _Choice(False, np.inf, np.inf, cost)
     if recursion.setup > 0:
@@ -202,8 +200,8 @@ def _order_up_to(cost: Row, step: int, flat: float) -> _Choice:
     least = cost.intercept + cost.left * level + step * _rise_at(cost.kinks, best)
     above = cost.kinks[best:].copy()
     above[0] = max(slopes[best], 0.0)
-    proved = cost.whole or slopes[best] >= -flat
-    return _Choice(proved, level, level - 1, Row(least, 0.0, cost.right, cost.start + best, above, cost.whole))
+    proved = cost.is_complete or slopes[best] >= -flat
+    return _Choice(proved, level, level - 1, Row(least, 0.0, cost.right, cost.start + best, above, cost.is_complete))
 
 
 @kernel
@@ -212,18 +210,18 @@ def _gather(
 ) -> tuple[int, Array, bool]:
     """The kinks of G up to the cell `top`: the first cell, the kinks, and whether they are all there."""
     own_end, later_end = own_start + len(own) - 1, later_start + len(later) + len(outcomes) - 2
-    start, end, whole = top + 1, top - 2**40, True
+    start, end, is_complete = top + 1, top - 2**40, True
     if len(own):
-        start, end, whole = min(start, own_start), own_end, own_end <= top
+        start, end, is_complete = min(start, own_start), own_end, own_end <= top
     if len(later):
-        start, end, whole = min(start, later_start), max(end, later_end), whole and later_end <= top
+        start, end, is_complete = min(start, later_start), max(end, later_end), is_complete and later_end <= top
     kinks = np.zeros(max(min(end, top) - start + 1, 0))
     if len(own) and own_start <= top:
         add_into(kinks, own_start - start, own[: top - own_start + 1], 1.0)
     if len(later) and later_start <= top:
         room = top - later_start + 1
         add_into(kinks, later_start - start, convolve_row(later[:room], outcomes[:room])[:room], discount)
-    return start, kinks, whole
+    return start, kinks, is_complete
 
 
 @kernel
@@ -235,7 +233,7 @@ def _rise_at(kinks: Array, cell: int) -> float:
 @kernel
 def _order_lots(cost: Row, step: int, setup: float, lowest: int, flat: float) -> _Choice:
     """The (s, S) rule of a K-convex G."""
-    intercept, left, right, start, kinks, whole = cost
+    intercept, left, right, start, kinks, is_complete = cost
     slopes = left + kinks.cumsum()
     base = intercept + left * start * step
     values = (slopes.cumsum() - slopes) * step
@@ -244,8 +242,9 @@ def _order_lots(cost: Row, step: int, setup: float, lowest: int, flat: float) ->
     worth = values[best] + setup + noise
     level = float(start + best) * step
     # Once G has risen by K above its minimum, K-convexity rules out a lower value further right.
-    proved = whole or values[best:].max() > worth
+    proved = is_complete or values[best:].max() > worth
 
+    # s is where G falls through G(S) + K: among the kinks, or else on the line to their left.
     above = np.flatnonzero(values[: best + 1] > worth)
     if len(above):
         last = above[-1]
@@ -262,4 +261,4 @@ def _order_lots(cost: Row, step: int, setup: float, lowest: int, flat: float) ->
     kept[0] = (after - values[best] - setup) / step
     kept[1] = slope_after - kept[0]
     ordering = base + values[best] + setup
-    return _Choice(proved, level, np.ceil(crossing) - 1, Row(ordering, 0.0, right, start + last, kept, whole))
+    return _Choice(proved, level, np.ceil(crossing) - 1, Row(ordering, 0.0, right, start + last, kept, is_complete))

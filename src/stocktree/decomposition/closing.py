@@ -52,7 +52,7 @@ def closing_of(problem: NodeProblem) -> Closing:
         excess = [decided.row(t).plus_line(np.array([-long_run.total]), np.zeros(1)) for t in range(lead_time)]
         position = value.plus_line(np.zeros(1), np.array([-unit_cost]))
         discounts = [*weights[:-1], weights[0]]
-        return [curve.times(weight) for curve, weight in zip([*excess, position], discounts, strict=True)]
+        return [curve.scaled(weight) for curve, weight in zip([*excess, position], discounts, strict=True)]
 
     kinks = value.kinks
     row = Row(float(value.intercept[0]), 0.0, float(value.right[0]), int(kinks.start[0]), kinks.weights[0], True)

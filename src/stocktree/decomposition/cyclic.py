@@ -21,18 +21,18 @@ from stocktree.decomposition.backward import (
 from stocktree.decomposition.stage import NodeProblem, Stage
 from stocktree.errors import SolverError
 
-_SETTLED = 1e-9
+_CONVERGED = 1e-9
 _MOST_PERIODS = 400_000
 _DAMPING = 0.5
-"""With a setup cost and steady demand, orders keep a rhythm of their own, and full steps would never settle."""
+"""With a setup cost and steady demand, orders are periodic, and undamped value iteration would never converge."""
 
 
 def solve_cyclic(problem: NodeProblem) -> Stage:
     recursion = recursion_of(problem)
-    return solve_below_tops(recursion, 0, problem.reach, lambda top: _settle(recursion, top, problem.reach)).stage
+    return solve_below_tops(recursion, 0, problem.reach, lambda top: _iterate(recursion, top, problem.reach)).stage
 
 
-def _settle(recursion: Recursion, tops: PeriodArray, reach: PeriodArray | None) -> Pass | None:
+def _iterate(recursion: Recursion, tops: PeriodArray, reach: PeriodArray | None) -> Pass | None:
     periods, step, following = len(tops), recursion.demand.step, NOTHING_FOLLOWS
     top = np.full(periods, tops.max())  # the last period leads into the first
     for _ in range(max(_MOST_PERIODS // periods, 100)):
@@ -47,7 +47,7 @@ def _settle(recursion: Recursion, tops: PeriodArray, reach: PeriodArray | None) 
         rise = _values(first, cells, step) - _values(following, cells, step)
         noise = recursion.flat * step * len(cells) * periods
         # A node that never orders has no finite cost, and is refused by the caller.
-        if np.ptp(rise) <= _SETTLED * np.abs(rise).max() + noise or levels.max() == -np.inf:
+        if np.ptp(rise) <= _CONVERGED * np.abs(rise).max() + noise or levels.max() == -np.inf:
             return Pass(replace(found.stage, total=float(rise.min()) / periods), first)
         following = _between(following, first) if recursion.setup else first
         following = following._replace(intercept=0.0)
@@ -69,7 +69,6 @@ def _between(old: Row, new: Row) -> Row:
     kinks = np.zeros(max((row.start + len(row.kinks) - start for row, _ in shares), default=0))
     for row, share in shares:
         kinks[row.start - start :][: len(row.kinks)] += share * row.kinks
-    left, right = (
-        before + _DAMPING * (after - before) for before, after in ((old.left, new.left), (old.right, new.right))
-    )
-    return Row(0.0, left, right, start, kinks, old.whole and new.whole)
+    left = old.left + _DAMPING * (new.left - old.left)
+    right = old.right + _DAMPING * (new.right - old.right)
+    return Row(0.0, left, right, start, kinks, old.is_complete and new.is_complete)

@@ -11,7 +11,8 @@ from stocktree.problem.layout import Layout
 from stocktree.problem.supply import ROOT
 
 _LOST_SALE_POWER = 0.6
-"""A backorder can wait through the whole lead time, and a sale is lost once."""
+"""A backorder is charged in each period that it waits, and a lost sale once. So the cost of a lost sale is divided by
+this power of the lead time plus one."""
 
 
 class Echelons:
@@ -28,8 +29,8 @@ class Echelons:
         self.is_relaxation = not any(layout.shortage.loses) and not layout.shortage.unserved_losses
         """Whether the recursion's total is a bound."""
         self.is_relaxation &= layout.charges_closing_stock or not layout.time.continues
-        self.is_faithful = not layout.rules_can_bind
-        """Whether nothing but the balance assumption then lies between that bound and the optimum."""
+        self.is_tight_on_a_chain = not layout.rules_can_bind
+        """Whether that bound relaxes nothing but the balance assumption, which a chain does not need."""
         self._own_holding = self.added_holding
         if supply.product:
             self._delay_holding()
@@ -41,7 +42,8 @@ class Echelons:
         layout, cost = self._layout, self._layout.shortage.cost + np.zeros((self._layout.periods, 1))
         bought = np.array([layout.supply.totals_from_root(row.tolist()) for row in self.unit_cost])
         saved = layout.time.discount * np.roll(np.broadcast_to(bought, cost.shape), -1, axis=0)
-        saved[-1] *= not layout.time.stops
+        if layout.time.stops:
+            saved[-1] = 0.0
         for j in np.flatnonzero(layout.shortage.loses).tolist():
             margin = np.maximum(cost[:, j] - saved[:, j], 0.01 * layout.holding[:, j].mean() + 1e-12)
             waits = np.minimum(layout.lead_time[j] + 1, [layout.time.periods_left(t) for t in range(len(cost))])
@@ -57,11 +59,14 @@ class Echelons:
             lead_time, delay = layout.lead_time[j], layout.supply.delay[j]
             real = np.arange(layout.periods) + lead_time - delay
             rate = own[time.rows(real[-1] + 1)[real], j] * time.discount ** (lead_time - delay)
-            self.added_holding[:, j] = rate * ((real >= lead_time) & (real < layout.periods) if time.stops else 1)
-            # Holding back what cannot be matched must never cost more.
             price = np.broadcast_to(self.unit_cost[:, j], layout.periods)
-            later = time.discount * np.roll(price, -1) * (np.arange(layout.periods) < layout.periods - time.stops)
-            arriving = np.roll(self.added_holding[:, j], -delay) * time.discount**delay
+            later = time.discount * np.roll(price, -1)
+            if time.stops:
+                rate[(real < lead_time) | (real >= layout.periods)] = 0.0
+                later[-1] = 0.0
+            self.added_holding[:, j] = rate
+            # The chain buys a part only once the slower ones can match it. It is a bound if waiting never costs more.
+            arriving = np.roll(rate, -delay) * time.discount**delay
             self.is_relaxation &= j == ROOT or bool((price - later + arriving >= -1e-12).all())
 
     def _match_opening_stock(self) -> None:
@@ -74,7 +79,7 @@ class Echelons:
             ready[span] = np.minimum(ready[span], self._real_stock(j) // scale)
             matched = ready[total - supply.delay[j] : total + 1]
             self.opening[j], self.pipeline[j] = int(matched[-1]), np.diff(matched).astype(int).tolist()
-            self.is_faithful &= self.opening[j] * int(scale) == layout.opening_position[j]
+            self.is_tight_on_a_chain &= self.opening[j] * int(scale) == layout.opening_position[j]
 
     def _real_stock(self, j: int) -> Array:
         """Part j's echelon stock in each period up to its lead time, before any demand or order."""
@@ -87,11 +92,10 @@ class Echelons:
         layout, time, supply, offset = self._layout, self._layout.time, self._layout.supply, 0.0
         rows = time.rows(layout.periods + max(layout.lead_time))
         sold = np.append(0.0, np.broadcast_to(mean, layout.periods)[rows].cumsum())
+        discounts = time.discount ** np.arange(len(rows))
         for j in range(supply.product):
             lead_time, delay = layout.lead_time[j], supply.delay[j]
-            rate = np.broadcast_to(self._own_holding[:, j], layout.periods)[rows] * time.discount ** np.arange(
-                len(rows)
-            )
+            rate = np.broadcast_to(self._own_holding[:, j], layout.periods)[rows] * discounts
             due = np.arange(lead_time, layout.periods + (0 if time.stops else lead_time))
             offset -= rate[due] @ (sold[due + 1] - sold[due + 1 - lead_time + delay])
             if not time.averaged:

@@ -73,7 +73,7 @@ class Flows:
             if not children:
                 self.own[j] = self.echelon[j]
             elif layout.has_customers[j]:
-                shares = {source: (source == j) - share for source, share in returned.items()}
+                shares = {source: 1 - share if source == j else -share for source, share in returned.items()}
                 plain_joint = j in layout.joint_column and not layout.repairs[j]
                 joint = layout.joint_values[..., layout.joint_column[j]] if plain_joint else None
                 self.own[j] = self._flow(stated, shares, joint, self.grid.own_step[j])
@@ -82,7 +82,7 @@ class Flows:
 
     @cached_property
     def means(self) -> PeriodNodeArray:
-        """Of `echelon`."""
+        """Of `echelon`. They can differ from `Layout.mean_demand` in the last digits, since tails are cut."""
         by_kind = {kind: np.broadcast_to(self.echelon[kind].mean(), self.layout.periods) for kind in set(self.kinds)}
         return np.stack([by_kind[kind] for kind in self.kinds], axis=1)
 
@@ -92,7 +92,7 @@ class Flows:
         return LeadTimeDemand(self.echelon[j], layout.supply.delay[j], layout.time, chances, self.echelons.pipeline[j])
 
     def _forget_stores_if_many(self) -> None:
-        """The simulator keeps its own form of them, and a large network has no room for both."""
+        """Keep only a way to compute each store's demand. The simulator has its own copy, and both may not fit."""
         stores = [j for j in self.demand if self.echelon[j] is self.demand[j]]
         if sum(self.demand[j].weights.size for j in stores if self.kinds[j] == j) > _MOST_KEPT:
             anew = lru_cache(maxsize=16)(masses_of)
@@ -107,7 +107,8 @@ class Flows:
         stated = []
         if node.demand is not None:
             self.demand[j] = masses_of(node.demand, unit, 1 if repairable else step)
-            stated += [] if repairable else [self.demand[j]]
+            if not repairable:
+                stated.append(self.demand[j])
         if node.loss is not None:
             self.loss[j] = masses_of(node.loss, unit, step)
             stated.append(self.loss[j])

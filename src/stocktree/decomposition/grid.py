@@ -12,10 +12,11 @@ from stocktree.base.aliases import Array
 from stocktree.errors import warn
 from stocktree.problem.demand import Demand, Outline, atoms_of, outline_of, outline_of_outcomes
 from stocktree.problem.layout import Layout
+from stocktree.problem.lead_times import mean_and_variance
 from stocktree.system.machine import require_memory
 
 
-class _Spread(NamedTuple):
+class _DemandSize(NamedTuple):
     """The size of a demand, in units. Independent demands add up field by field."""
 
     spacing: int
@@ -27,7 +28,7 @@ class _Spread(NamedTuple):
 
 _CELLS_PER_DELAY = 64
 """For one standard deviation of the demand that comes with a random lead time's delays."""
-_NOTHING = _Spread(0, np.zeros(1), np.zeros(1), 0.0, 0.0)
+_NOTHING = _DemandSize(0, np.zeros(1), np.zeros(1), 0.0, 0.0)
 
 
 class Grid:
@@ -43,9 +44,9 @@ class Grid:
         """Whether every demand is held as it is, with no rounding to a grid."""
         self._too_coarse: str | None = None
 
-        independent: dict[int, _Spread] = {}
+        independent: dict[int, _DemandSize] = {}
         extent: dict[int, float] = {}
-        joint_sums = layout.joint_values if not layout.joint_column else joint_echelon_sums(layout)
+        joint_sums = joint_echelon_sums(layout) if layout.joint_column else layout.joint_values
         repair_sites = {site for sites in layout.repairs for site in sites}
         cells = 0.0
         for j in reversed(range(layout.size)):
@@ -54,23 +55,23 @@ class Grid:
                 self.step[j], self.own_step[j] = self.step[kind], self.own_step[kind]
                 continue
             node, children = layout.nodes[j], layout.supply.children[j]
-            own = _total([self._spread(demand) for demand in (node.demand, node.loss) if demand is not None])
+            own = _total([self._size_of(demand) for demand in (node.demand, node.loss) if demand is not None])
             if layout.repairs[j] or (j in repair_sites and layout.has_customers[j]):  # items come back one by one
                 own = own._replace(spacing=1)
-            spread = independent[j] = _total([own, *(independent[kinds[k]] for k in children)])
+            size = independent[j] = _total([own, *(independent[kinds[k]] for k in children)])
             if j in layout.joint_column:
-                own = _total([own, self._joint_spread(layout.joint_values[..., layout.joint_column[j]])])
+                own = _total([own, self._joint_size(layout.joint_values[..., layout.joint_column[j]])])
             if j in layout.joint_column and not children:
-                spread = own
+                size = own
             elif layout.joint_column:
-                spread = _total([spread, self._joint_spread(joint_sums[..., j])])
+                size = _total([size, self._joint_size(joint_sums[..., j])])
 
-            extent[j] = self._extent(j, spread) + sum(extent[kinds[k]] for k in children) / 2
+            extent[j] = self._extent(j, size) + sum(extent[kinds[k]] for k in children) / 2
             spacings = [self.step[k] for k in children] + self._exact_positions(j)
             if children and own.spacing:
                 self.own_step[j] = self._choose(j, own, own.spacing, 0.0)
             spacings.append(self.own_step[j] if children and own.spacing else own.spacing)
-            self.step[j] = self._choose(j, spread, math.gcd(*spacings) or 1, extent[j])
+            self.step[j] = self._choose(j, size, math.gcd(*spacings) or 1, extent[j])
             if not children:
                 self.own_step[j] = self.step[j]
             cells += layout.periods * extent[j] / self.step[j]
@@ -82,13 +83,13 @@ class Grid:
                 "demand's spread, and costs may be off by more than 0.05%."
             )
 
-    def _spread(self, demand: Demand) -> _Spread:
+    def _size_of(self, demand: Demand) -> _DemandSize:
         unit = self._layout.unit
         self.exact &= not demand.continuous
         spacing = 1 if demand.continuous else _common_divisor(atoms_of(demand) / unit)
         return _from_outline(outline_of(demand), spacing, unit)
 
-    def _joint_spread(self, values: Array) -> _Spread:
+    def _joint_size(self, values: Array) -> _DemandSize:
         return _from_outline(outline_of_outcomes(values, self._layout.joint_weights), _common_divisor(values), 1.0)
 
     def _exact_positions(self, j: int) -> list[int]:
@@ -97,11 +98,11 @@ class Grid:
         kinks = [round(stock / layout.unit) for stock, _ in cost.points] if cost else []
         return [*kinks, layout.opening_position[j]] if layout.ordering.setup[j] and not layout.time.averaged else kinks
 
-    def _extent(self, j: int, spread: _Spread) -> float:
+    def _extent(self, j: int, size: _DemandSize) -> float:
         """About how wide the window of node j's own curves will be."""
         layout = self._layout
-        cover, peak = layout.supply.delay[j] + 1, float(spread.mean.max())
-        extent = math.sqrt(spread.width_squared * cover)
+        cover, peak = layout.supply.delay[j] + 1, float(size.mean.max())
+        extent = math.sqrt(size.width_squared * cover)
         if layout.nodes[j].echelon_cost:
             extent += peak * cover + max(map(abs, self._exact_positions(j)), default=0)
         holding = float(layout.holding[:, j].min())
@@ -114,35 +115,34 @@ class Grid:
         if not layout.time.stationary:
             added = holding - float(layout.transit_holding[:, j].max())
             saving = float(np.ptp(layout.unit_cost[:, j]))
-            periods_ahead = saving / added if added > 0 else layout.periods * bool(layout.unit_cost[0, j] or saving)
+            periods_ahead = 0.0
+            if added > 0:  # it pays to buy early until holding has eaten up the change in price
+                periods_ahead = saving / added
+            elif layout.unit_cost[0, j] or saving:
+                periods_ahead = layout.periods
             ahead = max(periods_ahead * peak, layout.opening_position[j] - cover * peak)
-            extent += min(ahead, layout.periods * peak) + cover * float(np.ptp(spread.mean))
+            extent += min(ahead, layout.periods * peak) + cover * float(np.ptp(size.mean))
         return extent
 
-    def _step_for_delays(self, j: int, spread: _Spread) -> float:
+    def _step_for_delays(self, j: int, size: _DemandSize) -> float:
         """A random lead time smooths an echelon's curves, and widens them in every period of a horizon."""
         chances = self._layout.random_lead_times.get(j)
         if chances is None or self._layout.time.stationary:
             return 0.0
-        lengths = np.arange(len(chances))
-        usual = lengths @ chances
-        scatter = math.sqrt((lengths - usual) ** 2 @ chances) * float(spread.mean.mean())
-        return scatter / max(_CELLS_PER_DELAY, 10 * math.sqrt(usual))  # each period on a coarser grid adds variance
+        usual, variance = mean_and_variance(chances)
+        sd = math.sqrt(variance) * float(size.mean.mean())
+        return sd / max(_CELLS_PER_DELAY, 10 * math.sqrt(usual))  # each period on a coarser grid adds variance
 
-    def _choose(self, j: int, spread: _Spread, spacing: int, extent: float) -> int:
-        widest_steps = [
-            widest_step
-            for widest_step, mean in zip(spread.widest_step_squared.tolist(), spread.mean.tolist(), strict=True)
-            if mean
-        ]
-        widest_step = max(
-            math.sqrt(min(widest_steps, default=0.0)), self._step_for_delays(j, spread) if extent else 0.0
-        )
-        affordable = max(math.sqrt(spread.width_squared) / self._demand_cells, extent / self._window_cells)
+    def _choose(self, j: int, size: _DemandSize, spacing: int, extent: float) -> int:
+        """A multiple of `spacing`: as wide as accuracy allows, or wider if the cells would not fit otherwise."""
+        widest_step = math.sqrt(min(size.widest_step_squared[size.mean != 0], default=0.0))
+        if extent:
+            widest_step = max(widest_step, self._step_for_delays(j, size))
+        affordable = max(math.sqrt(size.width_squared) / self._demand_cells, extent / self._window_cells)
         step = spacing * _round_down(max(widest_step, affordable) / spacing)
         if step > spacing:
             self.exact = False
-            if step > max(3 * widest_step, math.sqrt(spread.variance) / 500):
+            if step > max(3 * widest_step, math.sqrt(size.variance) / 500):
                 self._too_coarse = self._layout.names[j]
         return step
 
@@ -155,18 +155,15 @@ def joint_echelon_sums(layout: Layout, leave_out: list[int] | None = None) -> Ar
     return layout.supply.echelon_totals(local)
 
 
-def _from_outline(outline: Outline, spacing: int, unit: float) -> _Spread:
+def _from_outline(outline: Outline, spacing: int, unit: float) -> _DemandSize:
     width, sd = float((outline.high - outline.low).max()) / unit, float(outline.sd.max()) / unit
-    return _Spread(spacing, outline.mean / unit, (outline.widest_step / unit) ** 2, sd * sd, width * width)
+    return _DemandSize(spacing, outline.mean / unit, (outline.widest_step / unit) ** 2, sd * sd, width * width)
 
 
-def _total(spreads: list[_Spread]) -> _Spread:
-    spreads = [spread for spread in spreads if spread is not _NOTHING]
-    if len(spreads) <= 1:
-        return spreads[0] if spreads else _NOTHING
-    spacings, *others = zip(*spreads, strict=True)
+def _total(sizes: list[_DemandSize]) -> _DemandSize:
+    spacings, *others = zip(_NOTHING, *sizes, strict=True)
     sums: list[Any] = [sum(column) for column in others]
-    return _Spread(math.gcd(*spacings), *sums)
+    return _DemandSize(math.gcd(*spacings), *sums)
 
 
 def _common_divisor(values: Array) -> int:

@@ -9,6 +9,7 @@ from stocktree.base.aliases import Array, PeriodArray
 from stocktree.lattice.convolution import running_sums, window_sums
 from stocktree.lattice.curves import Curves, add, zero
 from stocktree.lattice.masses import Masses, deposit, stack
+from stocktree.problem.lead_times import mean_and_variance
 from stocktree.problem.timeline import Timeline
 
 
@@ -42,7 +43,7 @@ class LeadTimeDemand:
         cost = period_cost.take(rows[self.lead_time :])
         if self.lead_time:
             cost = cost.expected_after(window_sums(self.demand.take(rows), self.lead_time, self.useful_periods))
-        return cost.times(self.time.discount**self.lead_time)
+        return cost.scaled(self.time.discount**self.lead_time)
 
     def _mixed_cost(self, period_cost: Curves, chances: Array) -> Curves:
         """From the longest lead time back to the shortest, so that each adds only one period's demand to the sum."""
@@ -54,7 +55,7 @@ class LeadTimeDemand:
         for length in range(self.lead_time, self._shortest - 1, -1):
             on_arrival = rows[length : length + count]
             in_time = np.arange(length, length + count) < time.periods_left(0)
-            own = period_cost.take(on_arrival).scaled(chances[length] * time.discount**length * in_time)
+            own = period_cost.take(on_arrival).scaled(np.where(in_time, chances[length] * time.discount**length, 0.0))
             cost = add([own, cost.expected_after(self.demand.take(on_arrival))], step)
         return cost.expected_after(window_sums(self.demand.take(rows), self._shortest, count))
 
@@ -96,10 +97,6 @@ class LeadTimeDemand:
 
     def spread(self) -> float:
         """About the standard deviation of the demand that a level covers, and never quite 0 where there is any."""
-        mean, variance = self.demand.mean(), self.demand.variance().mean()
-        lengths, chances = np.arange(self.lead_time + 1), self.chances
-        usual, scatter = float(self.lead_time), 0.0
-        if chances is not None:
-            usual = float(lengths @ chances)
-            scatter = (lengths - usual) ** 2 @ chances * mean.mean() ** 2
-        return float(max(np.sqrt(variance * (usual + 1) + scatter), 0.05 * mean.mean()))
+        mean, variance = self.demand.mean().mean(), self.demand.variance().mean()
+        lead_time, its_variance = (self.lead_time, 0.0) if self.chances is None else mean_and_variance(self.chances)
+        return float(max(np.sqrt(variance * (lead_time + 1) + its_variance * mean**2), 0.05 * mean))

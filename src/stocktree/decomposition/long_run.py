@@ -21,26 +21,23 @@ def solve_long_run(problem: NodeProblem) -> Stage:
     cost = problem.protection.cost_on_arrival(problem.period_cost)
     left, right, mean = float(cost.left[0]), float(cost.right[0]), float(demand.mean()[0])
     flat = FLAT * max(abs(left), abs(right))
-    lots = setup > 0 and mean > 0
-    slopes, step = left + cost.kinks.weights[0].cumsum(), demand.step
-    takes_all = right < -flat or (right <= flat and (lots or not problem.is_root))
+    in_lots = setup > 0 and mean > 0
+    slopes, step = cost.slopes()[0], demand.step
+    takes_all = right < -flat or (right <= flat and (in_lots or not problem.is_root))
     cell = len(slopes) - 1 if takes_all else min(int(slopes.searchsorted(-flat)), len(slopes) - 1)
-    # Stock that goes where nothing is sold stays for ever, however cheap it is there.
-    takes_all &= not problem.idles
     first = int(cost.kinks.start[0]) * step
     least = average = float(cost.intercept[0]) + left * first + step * float(slopes[:cell].sum())
-    level = -np.inf if left >= -flat else np.inf if takes_all else float(first + cell * step)
+    if left >= -flat:
+        level = -np.inf
+    elif takes_all and not problem.idles:  # stock that goes where nothing is sold stays for ever, however cheap it is
+        level = np.inf
+    else:
+        level = float(first + cell * step)
     reorder = level - 1
-    if lots and math.isfinite(level):
+    if in_lots and math.isfinite(level):
         reorder, level, average = best_lots(cost, demand, setup, level, least)
-    return Stage(
-        cost=cost,
-        level=np.array([level]),
-        reorder=np.array([float(reorder)]),
-        least=np.array([least]),
-        solved_to=np.array([np.inf]),
-        total=average + float(problem.unit_cost[0]) * mean,
-    )
+    total = average + float(problem.unit_cost[0]) * mean
+    return Stage(cost, np.array([level]), np.array([float(reorder)]), np.array([least]), np.array([np.inf]), total)
 
 
 def lot_cost(cost: Curves, demand: Masses, setup: float, reorder: float, level: float) -> float:
@@ -51,7 +48,10 @@ def lot_cost(cost: Curves, demand: Masses, setup: float, reorder: float, level: 
 
 
 def renewal_density(demand: Masses, count: int) -> Array:
-    """How many periods of a cycle find j steps sold, for j below `count`: 1 / (1 - P(z)), by squaring."""
+    """m(j), for j below `count`: the mean number of periods in which the demand since an order is j steps.
+
+    It is the series of 1 / (1 - P(z)), which is found by repeated squaring.
+    """
     start, weights = int(demand.start[0]), demand.weights[0]
     moving = weights[1:].sum() if start == 0 else 1.0
     power = np.zeros(count)

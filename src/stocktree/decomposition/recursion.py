@@ -36,7 +36,7 @@ _COMPILE_FROM = 3000
 
 @dataclass(frozen=True)
 class Variation:
-    """Departures from the paper's recursion. Each maps a node to an array with an entry a period."""
+    """Departures from the paper's recursion. Each maps a node to an array by period."""
 
     floors: Mapping[int, PeriodArray] = field(default_factory=dict)
     """The lowest position to which its supplier's Λ may take a node. The total is then no bound."""
@@ -176,11 +176,8 @@ def _most_stock(flows: Flows) -> float:
     """A position that an optimal policy never exceeds: it buys nothing that no one could want."""
     layout = flows.layout
     opening = sum(map(abs, layout.on_hand)) + sum(map(sum, layout.pipeline))
-    wanted = sum(
-        max(node.echelon_cost.points[-1][0], 0)
-        for node in layout.nodes
-        if node.echelon_cost and node.echelon_cost.points
-    )
+    costs = [node.echelon_cost for node in layout.nodes if node.echelon_cost]
+    wanted = sum(max(cost.points[-1][0], 0) for cost in costs if cost.points)
     peak = flows.echelon[ROOT].ends().max()
     if any(layout.repairs):  # what comes back may arrive too late, or in the wrong place
         peak += sum(flows.demand[j].ends().max() for j in flows.demand) + layout.joint_values.sum(axis=-1).max()

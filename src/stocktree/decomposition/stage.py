@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from stocktree.base.aliases import PeriodArray
+from stocktree.base.aliases import Array, PeriodArray
 from stocktree.decomposition.lead_time import LeadTimeDemand
 from stocktree.lattice.curves import Curves
 
@@ -20,6 +20,7 @@ class NodeProblem:
     period_cost: Curves
     """H."""
     protection: LeadTimeDemand
+    """The demand over the protection interval."""
     unit_cost: PeriodArray
     setup: float
     opening: int
@@ -49,14 +50,25 @@ class Stage:
     total: float
     """This node's term in the lower bound."""
     closing: Callable[[], list[Curves]] | None = None
-    """Where the horizon continues: the charge on the echelon's stock in each period of one more lead time,
-    before any demand, and then that on its position."""
+    """Gives the closing charge, where the horizon continues: a curve of the echelon's stock for each period of one
+    more lead time, and last a curve of its position."""
 
     def shortfall_cost(self) -> Curves:
         """F: what the node loses when it is brought only to a lower position (Equation 25)."""
         return self.cost.flat_beyond(self.level, self.least)
 
     def held_back(self, price: PeriodArray) -> "Stage":
+        """With each level lowered to where one more unit gains no more than the price."""
         level = np.minimum(self.cost.first_with_slope(FLAT * self.cost.left - price), self.level)
-        least = self.cost.at(np.where(np.isfinite(level), level, self.cost.kinks.ends()))
-        return replace(self, level=level, reorder=level - 1, least=least)
+        return replace(self, level=level, reorder=level - 1, least=cost_at_levels(self.cost, level))
+
+
+def cost_at_levels(cost: Curves, level: PeriodArray) -> PeriodArray:
+    """As `Stage.least`."""
+    return cost.at(np.where(np.isfinite(level), level, cost.kinks.ends()))
+
+
+def lot_size(level: Array, reorder: Array) -> Array:
+    """The largest S - s over the first axis, which is the period. It is 0 where they are never both finite."""
+    finite = np.isfinite(level) & np.isfinite(reorder)
+    return np.asarray(np.subtract(level, reorder, out=np.zeros(level.shape), where=finite).max(axis=0))

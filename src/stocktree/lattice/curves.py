@@ -66,15 +66,10 @@ class Curves(NamedTuple):
         own = self.repeated(max(self.rows, len(intercept), len(slope)))
         return Curves(own.intercept + intercept, own.left + slope, own.right + slope, own.kinks)
 
-    def times(self, factor: float) -> "Curves":
-        if factor == 1:
-            return self
-        kinks = self.kinks._replace(weights=self.kinks.weights * factor)
-        return Curves(self.intercept * factor, self.left * factor, self.right * factor, kinks)
-
-    def scaled(self, factors: Array) -> "Curves":
-        """Each row times its own factor."""
-        own = self.repeated(len(factors))
+    def scaled(self, factor: Array | float) -> "Curves":
+        """Times one factor, or one for each row."""
+        factors = np.array(factor, ndmin=1)
+        own = self.repeated(max(self.rows, len(factors)))
         return Curves(own.intercept * factors, own.left * factors, own.right * factors, own.kinks.scaled(factors))
 
     def regridded(self, step: int) -> "Curves":
@@ -161,6 +156,5 @@ def table_of(curves: Curves, positions: Array) -> Array:
     cell = ((positions - first) // kinks.step).clip(0, kinks.width - 1).astype(np.int64)
     at_knots = np.take_along_axis(slopes.cumsum(axis=1) - slopes, cell, axis=1) * kinks.step
     beyond = np.take_along_axis(slopes, cell, axis=1) * np.maximum(positions - first - cell * kinks.step, 0.0)
-    return np.asarray(
-        curves.intercept[:, None] + curves.left[:, None] * np.minimum(positions, first) + at_knots + beyond
-    )
+    line = curves.intercept[:, None] + curves.left[:, None] * np.minimum(positions, first)
+    return np.asarray(line + at_knots + beyond)

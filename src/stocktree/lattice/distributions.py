@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from stocktree.base.aliases import Array
-from stocktree.lattice.masses import Masses, deposit, trimmed
+from stocktree.lattice.masses import Masses, deposit, without_tails
 
 _LOG_TAIL = 31.0
 _MOST_COUNTED = 8192
@@ -30,7 +30,8 @@ def count_span(mean: Array, sd: Array) -> tuple[Array, Array]:
     ratio = dispersion(mean, sd)
     low, high = span(mean, sd, np.maximum(ratio - 2 / 3, 1 / 3))
     # A binomial has a long tail to the left as well.
-    return np.floor(np.maximum(low - (ratio < 1 - 1e-9) * _LOG_TAIL / 3, 0.0)), np.ceil(high)
+    low = np.where(ratio < 1 - 1e-9, low - _LOG_TAIL / 3, low)
+    return np.floor(np.maximum(low, 0.0)), np.ceil(high)
 
 
 def binned(cdf: Callable[[Array], Array], low: Array, high: Array, mean: Array, unit: float, step: int) -> Masses:
@@ -42,10 +43,10 @@ def binned(cdf: Callable[[Array], Array], low: Array, high: Array, mean: Array, 
     weights /= weights.sum(axis=1, keepdims=True)
     error = mean / pitch - (weights * cells).sum(axis=1)
     if np.abs(error).max() < 1e-7 * min(1.0, mean.min() / pitch):
-        return trimmed(step, first, weights)
+        return without_tails(step, first, weights)
     movable = (cells > 0) | (error[:, None] > 0)
-    nudge = error / np.maximum((weights * movable).sum(axis=1), 1e-300)
-    return deposit(step, np.maximum(cells + movable * nudge[:, None], 0.0) * step, weights)
+    nudge = error / np.maximum(np.where(movable, weights, 0.0).sum(axis=1), 1e-300)
+    return deposit(step, np.maximum(np.where(movable, cells + nudge[:, None], cells), 0.0) * step, weights)
 
 
 def _standard_normal_cdf(z: Array) -> Array:
@@ -100,7 +101,7 @@ def counts(mean: Array, sd: Array, unit: float, step: int) -> Masses:
     weights = _panjer(values, mean, np.where(narrow, 1.0, ratio))
     if narrow.any():
         weights[narrow] = _binomial_mixture(values[narrow], mean[narrow], ratio[narrow])
-    return trimmed(step, low, weights) if unit * step == 1 else deposit(step, values / unit, weights)
+    return without_tails(step, low, weights) if unit * step == 1 else deposit(step, values / unit, weights)
 
 
 def _panjer(values: Array, mean: Array, ratio: Array) -> Array:
@@ -169,7 +170,7 @@ def thinned(masses: Masses, share: float) -> Masses:
         cells = places[some, None] + np.arange(kept.width)
         mass = kept.weights[some] * masses.weights[row, :, None]
         dense[row] = np.bincount(cells.ravel(), mass.ravel(), dense.shape[1])
-    return trimmed(1, np.full(masses.rows, kept.start.min()), dense)
+    return without_tails(1, np.full(masses.rows, kept.start.min()), dense)
 
 
 def binomial(trials: Array, share: float) -> Masses:
@@ -178,5 +179,5 @@ def binomial(trials: Array, share: float) -> Masses:
     mean = trials * share
     low, high = count_span(mean, np.sqrt(mean * (1 - share)))
     values = low[:, None] + np.arange(int((high - low).max()) + 1)
-    weights = _panjer(values, mean, np.full(len(trials), 1 - share)) * (values <= trials[:, None])
-    return trimmed(1, values[:, 0], weights)
+    weights = np.where(values <= trials[:, None], _panjer(values, mean, np.full(len(trials), 1 - share)), 0.0)
+    return without_tails(1, values[:, 0], weights)

@@ -15,7 +15,7 @@ def convex_slopes(slopes: Array) -> Array:
 
 @tight_kernel
 def _pool(rows: Array, sums: Array, sizes: Array) -> None:
-    """Pool neighbours whose slopes fall."""
+    """Pool adjacent violators: neighbours whose slopes fall are both given their mean."""
     for row in range(len(rows)):
         top = -1
         for cell in range(rows.shape[1]):

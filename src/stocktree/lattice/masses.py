@@ -14,7 +14,6 @@ from stocktree.jit.kernels import fastest, kernel, kernel_compiled_as
 
 TAIL = 1e-13
 """The share of a row's mass, at each end, that is folded into its outermost point."""
-_KEPT_SHARES = np.array([TAIL, 1 - TAIL])
 
 
 class Masses(NamedTuple):
@@ -41,8 +40,7 @@ class Masses(NamedTuple):
         return (self.start + np.maximum(self.size, 1) - 1) * float(self.step)
 
     def mean(self) -> Array:
-        cells: Array = self.start + self.weights.dot(np.arange(float(self.weights.shape[1])))
-        return cells if self.step == 1 else cells * self.step
+        return np.asarray((self.start + self.weights.dot(np.arange(float(self.width)))) * self.step)
 
     def variance(self) -> Array:
         return np.asarray((self.weights * (self.positions() - self.mean()[:, None]) ** 2).sum(axis=1))
@@ -73,7 +71,7 @@ def at_zero(step: int, mass: float = 1.0) -> Masses:
     return Masses(step, np.zeros(1, np.int64), np.full(1, int(mass != 0)), np.full((1, 1), mass))
 
 
-def trimmed(step: int, start: Array, weights: Array) -> Masses:
+def without_tails(step: int, start: Array, weights: Array) -> Masses:
     """The masses of dense, non-negative rows, without their negligible tails."""
     return Masses(step, *fastest(_trim_rows)(start.astype(np.int64), np.ascontiguousarray(weights)))
 
@@ -85,9 +83,7 @@ def deposit(step: int, positions: Array, weights: Array) -> Masses:
     """
     cells = positions / step
     nearest = np.rint(cells)
-    are_whole = (cells == nearest).all()
-    if not are_whole:
-        cells = np.where(np.abs(cells - nearest) < 1e-9 + 1e-15 * np.abs(cells), nearest, cells)
+    cells = np.where(np.abs(cells - nearest) < 1e-9 + 1e-15 * np.abs(cells), nearest, cells)
     held = weights > 0
     first = np.floor(np.where(held, cells, np.inf).min(axis=1))
     first[np.isinf(first)] = 0
@@ -95,12 +91,10 @@ def deposit(step: int, positions: Array, weights: Array) -> Masses:
     below = cells.astype(np.int64)
     rows, width = len(first), int(below.max()) + 2
     index = (below + np.arange(rows)[:, None] * width).ravel()
-    if are_whole:
-        return trimmed(step, first, np.bincount(index, weights.ravel(), rows * width).reshape(rows, width))
     upper_share = weights * (cells - below)
     dense = np.bincount(index, (weights - upper_share).ravel(), rows * width)
     dense += np.bincount(index + 1, upper_share.ravel(), rows * width)
-    return trimmed(step, first, dense.reshape(rows, width))
+    return without_tails(step, first, dense.reshape(rows, width))
 
 
 def overlay(parts: Sequence[Masses], step: int) -> Masses:
@@ -112,8 +106,6 @@ def overlay(parts: Sequence[Masses], step: int) -> Masses:
 
 def stack(parts: Sequence[Masses]) -> Masses:
     """The rows of several parts on one grid, one below the other."""
-    if len(parts) == 1:
-        return parts[0]
     start = np.concatenate([masses.start for masses in parts])
     weights = np.zeros((len(start), max(masses.width for masses in parts)))
     row = 0
@@ -130,8 +122,7 @@ def trim_row(weights: Array) -> tuple[int, Array]:
     if len(running) == 0 or running[-1] <= 0:
         return 0, np.zeros(0)
     total = running[-1]
-    ends = np.searchsorted(running, total * _KEPT_SHARES)
-    first, last = ends[0], ends[1]
+    first, last = np.searchsorted(running, total * TAIL), np.searchsorted(running, total * (1 - TAIL))
     kept = weights[first : last + 1].copy()
     kept[0] = running[first]
     kept[-1] += total - running[last]
@@ -141,8 +132,6 @@ def trim_row(weights: Array) -> tuple[int, Array]:
 @kernel
 def pad_rows(rows: list[Array]) -> tuple[Array, Array]:
     size = np.array([len(row) for row in rows])
-    if len(rows) == 1 and size[0]:
-        return size, rows[0].reshape(1, -1)
     weights = np.zeros((len(rows), max(size.max(), 1)))
     for index, row in enumerate(rows):
         add_into(weights[index], 0, row, 1.0)
@@ -156,7 +145,7 @@ def _add_by_loop(target: Array, offset: int, source: Array, factor: float) -> No
 
 @kernel_compiled_as(_add_by_loop)
 def add_into(target: Array, offset: int, source: Array, factor: float) -> None:
-    target[offset : offset + len(source)] += source if factor == 1 else factor * source
+    target[offset : offset + len(source)] += factor * source
 
 
 @kernel

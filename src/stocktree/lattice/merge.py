@@ -47,10 +47,11 @@ def _merge(parts: list[Curves], step: int, cap: Callable[[], float], floors: lis
 
     # Each part has a segment left of its points, one between each two, and one right of them.
     slopes = [lefts.T, rights.T]
-    widths = [np.maximum(starts - lowest, 0.0).T, (capped * np.maximum((cap() if capped.any() else 0.0) - ends, 0.0)).T]
+    up_to_cap = np.maximum((cap() if capped.any() else 0.0) - ends, 0.0)
+    widths = [np.maximum(starts - lowest, 0.0).T, np.where(capped, up_to_cap, 0.0).T]
     for part, floor in zip(parts, lowest, strict=True):
         kinks = part.kinks
-        width = (np.arange(kinks.width) < kinks.size[:, None] - 1) * float(kinks.step)
+        width = np.where(np.arange(kinks.width) < kinks.size[:, None] - 1, float(kinks.step), 0.0)
         if floors is not None:
             width = np.clip(kinks.positions() + kinks.step - floor[:, None], 0.0, width)
         slopes.append(part.slopes())

@@ -19,7 +19,7 @@ from stocktree.problem.ordering import unit_price
 from stocktree.problem.supply import ROOT
 
 _MOST_STATES, _MOST_WORK = 600_000, 1.5e9
-_SETTLED, _MOST_PASSES, _DAMPING = 1e-7, 2000, 0.9
+_CONVERGED, _MOST_PASSES, _DAMPING = 1e-7, 2000, 0.9
 
 
 class OptimalOrders(NamedTuple):
@@ -36,9 +36,9 @@ class _Store(NamedTuple):
     beyond: Array
     stock_cost: Array
     order_cost: Array
-    """inf where the rule forbids it."""
-    held: Array
-    """By pipeline: its sum."""
+    """By order size. inf where the rule forbids it."""
+    on_order: Array
+    """For each state of the pipeline, the units in it."""
 
 
 def optimal_orders(flows: Flows) -> OptimalOrders | None:
@@ -52,12 +52,9 @@ def optimal_orders(flows: Flows) -> OptimalOrders | None:
     share = max(penalty - flows.echelons.unit_cost[0, ROOT], 0.0) / (max(penalty - price, 0.0) + holding)
     lot = math.ceil(2 * math.sqrt(2 * rules.setup[ROOT] * mean / holding)) + 2 * rules.largest_step(ROOT)
     top, most = (_quantile(total, share) + lot + 1 for total in (window_sums(demand, lead_time + 1, 1), demand))
-    if (
-        lead_time > 20
-        or top * most ** (lead_time - 1) > _MOST_STATES
-        or top**2 * most**lead_time > _MOST_WORK
-        or not mean
-    ):
+    if lead_time > 20 or not mean:
+        return None
+    if top * most ** (lead_time - 1) > _MOST_STATES or top**2 * most**lead_time > _MOST_WORK:
         return None
 
     chances, stock = np.zeros(top), np.arange(top)
@@ -66,20 +63,19 @@ def optimal_orders(flows: Flows) -> OptimalOrders | None:
     left = np.append(0.0, chances.cumsum().cumsum()[:-1])
     order_cost = np.full(most, np.inf)
     for size in rules.sizes(ROOT, 0, most - 1).tolist():
-        order_cost[size] = unit_price(rules.breaks, price, size) * size + rules.setup[ROOT] * (size > 0)
+        order_cost[size] = unit_price(rules.breaks, price, size) * size + rules.setup[ROOT] if size else 0.0
     shape = (most,) * (lead_time - 1)
-    held = np.indices(shape).sum(axis=0).ravel() if shape else np.zeros(1, np.int64)
-    store = _Store(
-        chances, 1 - chances.cumsum() + chances, holding * left + penalty * (left + mean - stock), order_cost, held
-    )
-    values, better = np.zeros((2, top * len(held)))
-    orders, within = np.zeros(len(values), np.int16), (stock[:, None] + held < top).ravel()
+    on_order = np.indices(shape).sum(axis=0).ravel() if shape else np.zeros(1, np.int64)
+    stock_cost = holding * left + penalty * (left + mean - stock)
+    store = _Store(chances, 1 - chances.cumsum() + chances, stock_cost, order_cost, on_order)
+    values, better = np.zeros((2, top * len(on_order)))
+    orders, within = np.zeros(len(values), np.int16), (stock[:, None] + on_order < top).ravel()
     for _ in range(_MOST_PASSES):
         low, high = compiled(_improve)(store, values, better, orders, np.empty(most))
-        if high - low <= _SETTLED * abs(high):
+        if high - low <= _CONVERGED * abs(high):
             axes = np.array([(ROOT, wait, 0, count) for wait, count in enumerate((top, *shape))])
             table = OrderTable(axes, np.where(within, orders, 0).astype(np.int16).reshape(1, -1, 1))
-            level = ((stock[:, None] + held).ravel() + orders)[within & (orders > 0)].max(initial=0)
+            level = ((stock[:, None] + on_order).ravel() + orders)[within & (orders > 0)].max(initial=0)
             return OptimalOrders(table, (low + high) / 2, int(level), lot == 0 and not layout.has_rules)
         values += _DAMPING * (better - values - (better[0] - values[0]))
     return None
@@ -91,13 +87,13 @@ def _quantile(demand: Masses, share: float) -> int:
 
 @tight_kernel
 def _improve(store: _Store, values: Array, better: Array, orders: Array, ahead: Array) -> tuple[float, float]:
-    """One period more. Gives the least and the greatest rise of a value."""
-    top, most, pipelines = len(store.chances), len(store.order_cost), len(store.held)
+    """One step of value iteration. The least and the greatest rise of a value bracket the optimal average cost."""
+    top, most, pipelines = len(store.chances), len(store.order_cost), len(store.on_order)
     later, low, high = max(pipelines // most, 1), np.inf, -np.inf
     for pipeline in range(pipelines):
         arriving, rest = pipeline // later, pipeline % later * most
-        for stock in range(top - store.held[pipeline]):
-            sizes = min(most, top - stock - store.held[pipeline])
+        for stock in range(top - store.on_order[pipeline]):
+            sizes = min(most, top - stock - store.on_order[pipeline])
             for size in range(sizes):
                 ahead[size] = store.order_cost[size]
             for left in range(stock + 1):

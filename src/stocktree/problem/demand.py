@@ -110,7 +110,8 @@ class _ByMeanAndSd(Demand):
 
     def _moments(self) -> tuple[Array, Array]:
         mean, sd = np.array(self.mean, ndmin=1), np.array(self.sd, ndmin=1)
-        return (mean, sd) if len(mean) == len(sd) else (mean + 0 * sd, sd + 0 * mean)
+        periods = max(len(mean), len(sd))
+        return np.full(periods, mean), np.full(periods, sd)
 
     def _check(self, mean: Array, sd: Array) -> None:
         if (sd[mean == 0] > 0).any():

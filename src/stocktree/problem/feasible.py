@@ -31,7 +31,7 @@ class Bottleneck(NamedTuple):
 def require_enough_supply(layout: Layout) -> None:
     """In the long run, a limit must exceed the mean demand that waits behind it."""
     if layout.time.averaged:
-        for bottleneck in _bottlenecks(layout, layout.ordering, slice(None), waiting_only=True):
+        for bottleneck in _bottlenecks(layout, layout.ordering, slice(None), backorders_only=True):
             raise InputError(f"{bottleneck}, so backorders would grow without end. Raise it, or give a horizon.")
 
 
@@ -73,12 +73,14 @@ def bottlenecks(layout: Layout) -> Iterator[Bottleneck]:
 
 
 def _bottlenecks(
-    layout: Layout, rules: OrderingRules, rows: slice, *, waiting_only: bool = False
+    layout: Layout, rules: OrderingRules, rows: slice, *, backorders_only: bool = False
 ) -> Iterator[Bottleneck]:
     supply = layout.supply
     if not layout.has_rules or min(rules.most.min(), rules.capacity.min()) == np.inf:
         return
-    own = layout.own_mean_demand[rows].mean(axis=0) * ~(np.array(layout.shortage.loses) & waiting_only)
+    own = layout.own_mean_demand[rows].mean(axis=0)
+    if backorders_only:
+        own[layout.shortage.loses] = 0.0
     total = supply.echelon_totals(own)
     # A limit that only equals the mean is enough for certain demand alone.
     margin = 1e-9 * np.where(supply.echelon_totals(layout.own_demand_variance.max(axis=0)) > 1e-12, 1, -1)
@@ -87,9 +89,8 @@ def _bottlenecks(
         capacity, children = rules.capacity[:, j], supply.children[j]
         if (capacity < np.inf).any():
             usable = np.where(capacity[:, None] >= rules.least[children], rules.most[:, children], 0)
-            limits.append(
-                ("its capacity", children, np.minimum(capacity, usable.sum(axis=1)).mean(), total[j] - own[j])
-            )
+            together = np.minimum(capacity, usable.sum(axis=1)).mean()
+            limits.append(("its capacity", children, together, total[j] - own[j]))
             for k, most in zip(children, usable.T, strict=True):
                 packs = np.minimum(most, np.floor(capacity / rules.pack[k]) * rules.pack[k])
                 limits.append((f"its capacity, under the rules of {layout.names[k]!r},", [k], packs.mean(), total[k]))

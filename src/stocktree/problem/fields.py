@@ -12,7 +12,7 @@ from stocktree.errors import InputError, suggestion
 
 
 class ArrayOfNumbers(Protocol):
-    """A NumPy array or a pandas PeriodFigure."""
+    """A NumPy array or a pandas Series."""
 
     def __len__(self) -> int: ...
 
@@ -81,11 +81,8 @@ def replications(value: Any) -> int | None:
 
 
 def is_list(value: Any) -> bool:
-    return (
-        isinstance(value, Iterable)
-        and not isinstance(value, str | bytes | Mapping | set)
-        and (getattr(value, "ndim", 1) > 0)
-    )
+    is_iterable = isinstance(value, Iterable) and getattr(value, "ndim", 1) > 0
+    return is_iterable and not isinstance(value, str | bytes | Mapping | set)
 
 
 def entries(field: str, value: Any) -> list[Any]:

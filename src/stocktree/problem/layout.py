@@ -46,20 +46,14 @@ class Layout:
         self.supply = Supply(nodes)
         self.lead_time = [longest_lead_time(node) for node in nodes]
         """The longest, for the nodes that have `random_lead_times`."""
-        chances = (
-            (j, lead_time_chances(node))
-            for j, node in enumerate(nodes)
-            if node.lead_time_sd or type(node.lead_time) is not int
-        )
-        self.random_lead_times = {j: by_length for j, by_length in chances if by_length[-1] < 1}
+        self.random_lead_times = {j: own for j, own in enumerate(map(lead_time_chances, nodes)) if own[-1] < 1}
 
         joint = network.joint_demand
         self.joint_column = {} if joint is None else {self.index[name]: c for c, name in enumerate(joint.nodes)}
         self.has_customers = [node.demand is not None or j in self.joint_column for j, node in enumerate(nodes)]
         self.repairs = [{self.index[site]: share for site, share in node.repaired_at if share} for node in nodes]
-        self.shortage = Shortage(
-            nodes, self.has_customers, self._table(list(map(shortage_cost, nodes, self.has_customers)))
-        )
+        shortage_costs = self._table(list(map(shortage_cost, nodes, self.has_customers)))
+        self.shortage = Shortage(nodes, self.has_customers, shortage_costs)
 
         self.holding = self._table([node.holding_cost for node in nodes])
         self.transit_holding = self.supply.of_sources(self.holding)
@@ -86,12 +80,12 @@ class Layout:
 
     @cached_property
     def has_steady_state(self) -> bool:
-        """Whether there are rows that go on for ever. After a horizon, that takes a level last cycle of order days."""
+        """Whether some rows repeat for ever. After a horizon, its last cycle of order days must have constant rates."""
         if not self.time.continues or self.order_cycle == 1:
             return not self.time.stops
         tables = self.own_mean_demand, self.own_demand_variance, self.holding, self.shortage.cost, self.unit_cost
-        level = all(np.allclose(table[-self.order_cycle :], table[-1]) for table in tables)
-        return level and self.order_cycle <= self.periods
+        is_constant = all(np.allclose(table[-self.order_cycle :], table[-1]) for table in tables)
+        return is_constant and self.order_cycle <= self.periods
 
     @cached_property
     def is_beyond_paper(self) -> bool:
@@ -101,29 +95,18 @@ class Layout:
     def rules_can_bind(self) -> bool:
         """False if the only rules are limits far above anything that the network could want."""
         rules = self.ordering
-        if (
-            not self.has_rules
-            or self.order_cycle > 1
-            or (rules.least > 1).any()
-            or rules.setup[1:].any()
-            or len(rules.breaks)
-        ):
-            return self.has_rules
-        peak = (
-            sum(float(outline_of(d).high.max()) for node in self.nodes for d in (node.demand, node.loss) if d)
-            / self.unit
-        )
+        if not self.has_rules:
+            return False
+        has_lots = (rules.least > 1).any() or rules.setup[1:].any() or len(rules.breaks)
+        if has_lots or self.order_cycle > 1 or any(node.echelon_cost for node in self.nodes):
+            return True
+        demands = [demand for node in self.nodes for demand in (node.demand, node.loss) if demand]
+        peak = sum(float(outline_of(demand).high.max()) for demand in demands) / self.unit
         peak += float(self.joint_values.sum(axis=-1).max())
-        holding = max(float(self.holding.min()), 1e-300)
-        covered = max(self.supply.arrival) + self.periods + 1
-        most = (
-            peak * covered
-            + 3 * (2 * rules.setup[0] * peak / holding) ** 0.5
-            + sum(map(abs, self.on_hand))
-            + sum(map(sum, self.pipeline))
-        )
-        bounded = not any(node.echelon_cost for node in self.nodes)
-        return not (bounded and min(rules.most.min(), rules.capacity.min()) > 2 * most * self.supply.per_product.max())
+        lot = 3 * (2 * rules.setup[0] * peak / max(float(self.holding.min()), 1e-300)) ** 0.5
+        opening = sum(map(abs, self.on_hand)) + sum(map(sum, self.pipeline))
+        most = peak * (max(self.supply.arrival) + self.periods + 1) + lot + opening
+        return bool(min(rules.most.min(), rules.capacity.min()) <= 2 * most * self.supply.per_product.max())
 
     @cached_property
     def has_rules(self) -> bool:
@@ -214,9 +197,8 @@ class Layout:
     @cached_property
     def above_lost_sales(self) -> Array:
         """Whether a node of the distribution tree is, or supplies, a store that loses sales."""
-        stores = np.array(
-            [loses and not below for loses, below in zip(self.shortage.loses, self.supply.children, strict=True)]
-        )
+        stores = np.array(self.shortage.loses)
+        stores[self.supply.suppliers] = False
         return np.asarray((self.supply.echelon_totals(stores) > 0) & (np.arange(self.size) >= self.supply.product))
 
     @property

@@ -45,20 +45,21 @@ def chances_of(lead_time: float | Demand, sd: float) -> Array:
                 f"lead_time_sd is {sd:g}, but lead times of 1 or more with a mean of {lead_time:g} allow at most "
                 f"{widest:.3g} unless shipments overtake each other. Lower it, or use a shorter period."
             )
-    law = lead_time if isinstance(lead_time, Demand) else Fitted(lead_time - 1, sd)
-    if outline_of(law).high.max() > check.MAX_LEAD_TIME:
+    distribution = lead_time if isinstance(lead_time, Demand) else Fitted(lead_time - 1, sd)
+    if outline_of(distribution).high.max() > check.MAX_LEAD_TIME:
         raise InputError(f"lead_time can exceed {check.MAX_LEAD_TIME:,} periods. Use a longer period.")
-    masses = masses_of(law, 1.0, 1)
-    chances = np.append(np.zeros(masses.start[0] + (law is not lead_time)), masses.weights[0, : masses.size[0]])
+    masses = masses_of(distribution, 1.0, 1)
+    shortest = masses.start[0] if distribution is lead_time else masses.start[0] + 1
+    chances = np.append(np.zeros(shortest), masses.weights[0, : masses.size[0]])
     if chances[0] > 100 * _NEGLIGIBLE and len(chances) > 1:
         raise InputError(f"lead_time is 0 with a chance of {chances[0]:.3g}. A random one starts at 1: raise it.")
     if len(chances) > 1:
         chances[:2] = 0.0, chances[:2].sum()
-    if not law.bounded:
+    if not distribution.bounded:
         last = int((chances[::-1].cumsum()[::-1] > _NEGLIGIBLE).sum()) - 1
         chances = np.append(chances[:last], chances[last:].sum())
     nearest = _without_overtaking(chances)
-    if law is lead_time and np.abs(nearest - chances).max() > 2e-4:  # the table offered below is rounded
+    if distribution is lead_time and np.abs(nearest - chances).max() > 2e-4:  # the table offered below is rounded
         values, rounded = np.flatnonzero(nearest), np.diff(nearest[nearest > 0].cumsum().round(4), prepend=0.0)
         raise InputError(
             "under this lead_time an older shipment is at times less likely to arrive than a younger one, which would "
@@ -68,13 +69,19 @@ def chances_of(lead_time: float | Demand, sd: float) -> Array:
     return nearest
 
 
+def mean_and_variance(chances: Array) -> tuple[float, float]:
+    lengths = np.arange(len(chances))
+    mean = float(lengths @ chances)
+    return mean, float((lengths - mean) ** 2 @ chances)
+
+
 def hazards_of(chances: Array) -> Array:
     """Entry i is the chance that a shipment of age i arrives, if it has not yet."""
     return np.asarray(chances / chances[::-1].cumsum()[::-1])
 
 
 def _without_overtaking(chances: Array) -> Array:
-    """Pool the ages at which the chance of arriving falls."""
+    """The nearest chances whose hazard rate never falls, by pooling adjacent violators."""
     blocks: list[tuple[float, float, int]] = []
     for arriving, waiting in zip(chances.tolist(), chances[::-1].cumsum()[::-1].tolist(), strict=True):
         block = (arriving, waiting, 1)

@@ -257,9 +257,8 @@ class Network:
         """A new directed graph, in the form that `from_networkx` takes."""
         graph: nx.DiGraph[str] = nx.DiGraph(**settings_of(self))
         for node in self.nodes:
-            graph.add_node(
-                node.name, **{k: v for k, v in node.to_dict().items() if k not in ("name", "supplier", "components")}
-            )
+            edges = ("name", "supplier", "components")
+            graph.add_node(node.name, **{key: value for key, value in node.to_dict().items() if key not in edges})
         graph.add_edges_from(self._graph.edges(data=True))
         return graph
 
@@ -372,16 +371,8 @@ def require_network(network: object) -> None:
 
 
 def _check_lengths(node: Node, horizon: int | None) -> None:
-    for name in (
-        "holding_cost",
-        "unit_cost",
-        "backorder_cost",
-        "lost_sale_cost",
-        "max_shipment",
-        "capacity",
-        "demand",
-        "loss",
-    ):
+    costs = ("holding_cost", "unit_cost", "backorder_cost", "lost_sale_cost")
+    for name in (*costs, "max_shipment", "capacity", "demand", "loss"):
         value = getattr(node, name)
         if value is None or isinstance(value, float):
             continue

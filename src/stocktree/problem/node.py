@@ -27,10 +27,6 @@ RULE_FIELDS = (
     "order_days",
     "price_breaks",
 )
-_USUAL = dict.fromkeys(("unit_cost", "setup_cost", "on_hand", "lead_time_sd", "min_shipment"), 0) | {
-    "review_period": 1,
-    "first_review": 1,
-}
 Components: TypeAlias = Mapping[str, int] | tuple[tuple[str, int], ...]
 RepairSites: TypeAlias = Mapping[str, float] | tuple[tuple[str, float], ...]
 
@@ -216,7 +212,7 @@ class Node:
         if self.lost_sale_cost == 0 and (self.service_level or self.fill_rate):
             given.remove("lost_sale_cost")
         if len(given) > 1:
-            advice = " For a target with lost sales, set lost_sale_cost to 0." * (given[1] == "lost_sale_cost")
+            advice = " For a target with lost sales, set lost_sale_cost to 0." if given[1] == "lost_sale_cost" else ""
             raise InputError(f"it has both {given[0]} and {given[1]}. Keep one of them.{advice}")
         if given and given[0] in ("service_level", "fill_rate") and self.holding_cost == 0:
             raise InputError(f"{given[0]} needs a holding_cost above 0. Give one, or a backorder_cost instead.")
@@ -277,7 +273,7 @@ class Node:
         table = {}
         for field in NODE_FIELDS:
             value = getattr(self, field)
-            if value not in (None, ()) and value != _USUAL.get(field):
+            if value not in (None, ()) and value != _DEFAULTS.get(field):
                 table[field] = dict(value) if field in ("repaired_at", "components") else check.plain(value)
         return table
 
@@ -293,7 +289,7 @@ def lead_time_chances(node: Node) -> Array:
 
 
 def longest_lead_time(node: Node) -> int:
-    return node.lead_time if type(node.lead_time) is int and not node.lead_time_sd else len(lead_time_chances(node)) - 1
+    return len(lead_time_chances(node)) - 1
 
 
 def states_rules(node: Node) -> bool:
@@ -338,5 +334,6 @@ def _repair_sites(value: Any) -> tuple[tuple[str, float], ...]:
     return tuple(sorted(sites))
 
 
+_DEFAULTS = Node.__init__.__kwdefaults__ or {}
 _rules_of = attrgetter(*RULE_FIELDS)
 _NO_RULES = _rules_of(Node("plain", lead_time=0, holding_cost=0))

@@ -43,7 +43,7 @@ class Supply:
         self.delay = [
             self.to_product[j] - self.to_product[j + 1] if j < self.product else own for j, own in enumerate(lead_time)
         ]
-        """The longest lead time, or for a part that in the chain."""
+        """The longest lead time. For a part, it is the lead time of its stage in the chain."""
         self.size = len(supplier)
         self.children: list[list[int]] = [[] for _ in supplier]
         for j in range(1, self.size):
@@ -66,7 +66,7 @@ class Supply:
 
     def tier(self, j: int) -> int:
         """How far a list indents node j. Parts stand level with each other, above their product."""
-        return self.depth[j] - self.product + bool(self.product) if j >= self.product else 0
+        return max(self.depth[j] - self.product + 1, 0) if self.product else self.depth[j]
 
     def siblings(self, j: int) -> list[int]:
         """The nodes that draw on the same stock as node j, itself included."""
@@ -85,10 +85,6 @@ class Supply:
             order.append(waiting.pop())
             waiting.extend(k for k in reversed(self.children[order[-1]]) if most is None or k < most)
         return order
-
-    def upstream(self, table: Array, j: int) -> Array:
-        """The supplier's column of a table by [..., node]. Outside, all is 0."""
-        return np.zeros(table.shape[:-1]) if j == ROOT else table[..., self.supplier[j]]
 
     def echelon_totals(self, local: Array) -> Array:
         """Add up the last axis over each node and all below it."""

@@ -50,7 +50,7 @@ def periods_between(start: datetime.date, length: str, date: datetime.date) -> i
     if length != "month":
         return (date - start).days // _DAYS[length]
     months = 12 * (date.year - start.year) + date.month - start.month
-    return months - (date < date_after(start, length, months))
+    return months - 1 if date < date_after(start, length, months) else months
 
 
 @dataclass(frozen=True)

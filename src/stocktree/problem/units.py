@@ -27,8 +27,6 @@ def whole_units(quantity: Any, unit: float) -> Any:
 
 def to_quantity(cells: Array, unit: float) -> Array:
     """Whole units as real quantities, so that 3 units of 0.1 are 0.3 and not 0.30000000000000004."""
-    if unit == 1:
-        return cells + 0.0
     per_one = round(1 / unit)
     return (cells / per_one if per_one and per_one * unit == 1 else cells * unit) + 0.0
 
