@@ -22,17 +22,18 @@ from stocktree.problem.supply import ROOT
 _WORK = 1.2e7
 """Cells that all passes together may visit, at an effort of 1."""
 _FAMILY_CELLS = 3000
-"""What a family, and a third of it what a period of the root, costs a pass beside its cells."""
+"""A pass's overhead for each family, counted in cells. Each period of the root adds a third of this."""
 _PASSES, _LEAST_PASSES = 200, 20
 _MOST_FINE_CELLS = 6e6
 _MOST_SIGNALS = 1024
-_MOMENTUM, _RATE, _LAST_SHARE = 0.9, 3.0, 0.03
-"""The rate counts in holding costs, and falls to a share of itself."""
+_MOMENTUM, _RATE, _RATE_DECAY = 0.9, 3.0, 0.03
+"""The step size starts at `_RATE` holding costs, and ends at `_RATE_DECAY` times that."""
 
 
 class Priced(NamedTuple):
     bound: float
     policy: Policy
+    """The one that the best prices suggest."""
 
 
 def priced_bound(
@@ -52,7 +53,7 @@ def priced_bound(
     for family in coarse.families:
         _start_from_decomposition(family, decomposition)
     rates = [_rates(family, decomposition) for family in coarse.families]
-    speeds = [np.zeros(family.steps.shape) for family in coarse.families]
+    velocities = [np.zeros(family.steps.shape) for family in coarse.families]
     best, best_steps = -np.inf, [family.steps.copy() for family in coarse.families]
     for number in range(passes):
         root = coarse.solve()
@@ -63,13 +64,14 @@ def priced_bound(
         if enough(best):
             break
         coarse.families[0].trace(root.positions)
-        for family, speed, rate in zip(coarse.families, speeds, rates, strict=True):
-            speed += (1 - _MOMENTUM) * (family.ascent.clip(-1, 1) - speed)
-            family.steps = np.maximum(family.steps + rate * _LAST_SHARE ** (number / passes) * speed, 0.0)
+        for family, velocity, rate in zip(coarse.families, velocities, rates, strict=True):
+            velocity += (1 - _MOMENTUM) * (family.ascent.clip(-1, 1) - velocity)
+            family.steps = np.maximum(family.steps + rate * _RATE_DECAY ** (number / passes) * velocity, 0.0)
 
     for family, steps in zip(coarse.families, best_steps, strict=True):
         family.steps = steps
     policy = _policy(coarse.solve(), coarse.families, decomposition, paper)
+    # The bound itself is taken on the nodes' own grids, with each coarse step of a price spread over its cells.
     fine = Relaxation(flows, partial(ranges.windows, fine=True), signals)
     for family, found in zip(fine.families, coarse.families, strict=True):
         factors = np.rint(found.children.windows.step / family.children.windows.step).astype(int)
@@ -97,9 +99,8 @@ def _plan_work(decomposition: Decomposition, ranges: Ranges, effort: float) -> t
     coarse, fine = cells.sum(axis=0)
     most = min(_WORK * math.sqrt(effort) / _PASSES / coarse, _MOST_FINE_CELLS / fine, _MOST_SIGNALS)
     signals = {j: signal_within(flows, j, most) for j in suppliers}
-    each_pass = float(cells[:, 0] @ [signals[j].size for j in suppliers]) + _FAMILY_CELLS * (
-        len(suppliers) + periods / 3
-    )
+    overhead = _FAMILY_CELLS * (len(suppliers) + periods / 3)
+    each_pass = float(cells[:, 0] @ [signals[j].size for j in suppliers]) + overhead
     passes = int(min(_WORK * effort / each_pass, 1.5 * _PASSES * math.sqrt(effort)))
     return (signals, passes) if passes >= _LEAST_PASSES and fine <= _MOST_FINE_CELLS else None
 
@@ -110,19 +111,18 @@ def _start_from_decomposition(family: Family, decomposition: Decomposition) -> N
         return
     for i, k in enumerate(family.children.members):
         stage, positions = decomposition.stages[k], family.children.windows.positions(i)
-        rises = np.diff(table_of(stage.cost, positions)) * (positions[1:] > stage.level[:, None])
+        rises = np.where(positions[1:] > stage.level[:, None], np.diff(table_of(stage.cost, positions)), 0.0)
         family.steps[i] = np.maximum(rises, 0.0)[:, None]
 
 
 def _rates(family: Family, decomposition: Decomposition) -> Array:
-    """A surplus at a slow mover lasts longer, so its price has further to go."""
+    """The ascent's step size, by member. A surplus at a slow mover lasts longer, so its price has further to go."""
     layout, members, step = decomposition.layout, family.children.members, family.children.windows.step
     holding = layout.holding.mean(axis=0)
     scale = np.maximum(holding[members], max(holding[family.supplier], 0.1 * holding.max()))
-    selling = []
-    for demand in (decomposition.flows.echelon[k] for k in members):
-        selling.append(1 - float((demand.weights[:, 0] * (demand.start == 0)).mean()))
-    return np.asarray(_RATE * scale * step / np.sqrt(np.maximum(selling, 0.01)))[:, None, None, None]
+    demands = [decomposition.flows.echelon[k] for k in members]
+    chance_of_sale = [1 - np.where(demand.start == 0, demand.weights[:, 0], 0.0).mean() for demand in demands]
+    return np.asarray(_RATE * scale * step / np.sqrt(np.maximum(chance_of_sale, 0.01)))[:, None, None, None]
 
 
 def _policy(root: RootPlan, families: list[Family], decomposition: Decomposition, paper: Policy) -> Policy:
@@ -130,7 +130,7 @@ def _policy(root: RootPlan, families: list[Family], decomposition: Decomposition
     curves, level, kinds = {}, paper.level.copy(), decomposition.flows.kinds
     for family in families:
         chances = family.chances.reshape(len(level), family.signal.bins, -1).sum(axis=1)
-        slopes = convex_slopes(np.diff((family.ahead * chances[..., None]).sum(axis=2)))
+        slopes = convex_slopes(np.diff((family.position_cost * chances[..., None]).sum(axis=2)))
         for k, rises, low, step in zip(family.children.members, slopes, *family.children.windows[:2], strict=True):
             curves[k] = through_slopes(int(step), np.full(len(level), low / step), rises / step)
     for j, kind in enumerate(kinds[1:], 1):
@@ -140,6 +140,5 @@ def _policy(root: RootPlan, families: list[Family], decomposition: Decomposition
     movable = np.isfinite(root.level) & np.isfinite(paper.level[:, ROOT])
     shift[movable, ROOT] = root.level[movable] - paper.level[movable, ROOT]
     by_node = [paper.curves[ROOT], *(curves[kind] for kind in kinds[1:])]
-    return replace(
-        paper, curves=by_node, level=level, reorder=reorder_points(level, root.reorder), shift=shift, holdback=0 * shift
-    )
+    reorder = reorder_points(level, root.reorder)
+    return replace(paper, curves=by_node, level=level, reorder=reorder, shift=shift, holdback=np.zeros(shift.shape))

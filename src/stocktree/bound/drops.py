@@ -1,9 +1,11 @@
 """Expectations after demand, for many functions at once.
 
-A function is its values on a window of cells, and continues left along its first cell. A measure is the adjoint:
-mass below the window appears as extrapolating weights on the first two points. So no position is ever cut off.
+A function is held as its values on a window of cells, and is extended to the left at the slope of its first cell.
+To match, a distribution holds its mass below the window as weights on the first two points that keep its mean,
+one of them negative. So no position is ever cut off.
 """
 
+import math
 from functools import cached_property
 
 import numpy as np
@@ -13,16 +15,19 @@ from stocktree.base.aliases import Array
 
 
 class Drop:
-    """Demand together with a class that it falls in, by [member, period, class]. One period may stand for all."""
+    """The fall of a position through demand, jointly with the signal's value, which is here called its class.
+
+    Arrays are by [member, period, class]. One period may stand for all.
+    """
 
     def __init__(self, chance: Array, moment: Array, near: Array) -> None:
         self.chance = chance
         self.moment = moment
         """The mean of demand in cells, times the chance."""
         self.near = near
-        """The chance of each cell, for those that stay within the window."""
+        """The chance of each demand that is smaller than the window, in cells."""
         self._cells = np.arange(float(near.shape[-1]))
-        self._padded = _quick_length(2 * near.shape[-1] - 2)
+        self._padded = _fft_length(2 * near.shape[-1] - 2)
 
     @classmethod
     def of(cls, cells: Array, weights: Array, count: int) -> "Drop":
@@ -43,7 +48,7 @@ class Drop:
             return product.reshape(*product.shape[:2], -1, *product.shape[4:])
 
         moment = crossed(self.moment, later.chance) + crossed(self.chance, later.moment)
-        size = _quick_length(2 * len(self._cells))
+        size = _fft_length(2 * len(self._cells))
         near = fft.irfft(crossed(fft.rfft(self.near, size), fft.rfft(later.near, size)), size)
         return Drop(crossed(self.chance, later.chance), moment, near[..., : len(self._cells)])
 
@@ -85,8 +90,9 @@ class Drop:
         return after
 
 
-def _quick_length(least: int) -> int:
-    return min(odd << (-(-least // odd) - 1).bit_length() for odd in (1, 3, 5, 9, 15))
+def _fft_length(least: int) -> int:
+    """The next length that is a power of 2 times a small factor, for which the FFT is fast."""
+    return min(odd << (math.ceil(least / odd) - 1).bit_length() for odd in (1, 3, 5, 9, 15))
 
 
 def on_cells(cells: Array, weights: Array, count: int) -> Array:

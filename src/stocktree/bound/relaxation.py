@@ -1,6 +1,7 @@
 """The relaxed problem at given prices: its cost, which is a bound, and the direction in which that rises.
 
-A price v(u, s) rises in the position u, and is held as its steps. It is flat above its window, and straight below.
+`docs/method.md` derives it. A price v(u, s) depends on a child's position u and on the signal s. It rises in u, and is
+held as its steps from cell to cell. It is flat above its window, and straight below.
 """
 
 from collections import Counter
@@ -22,7 +23,7 @@ from stocktree.lattice.envelope import convex_slopes
 from stocktree.problem.supply import ROOT
 
 WindowsOf = Callable[[list[int]], Windows]
-_MOST_REPAIRS = 200
+_MOST_RAISES = 200
 
 
 def kinds_below(flows: Flows, j: int) -> Counter[int]:
@@ -115,14 +116,14 @@ class Family:
     def _next(self, table: Array) -> Array:
         """The next period's, by [member, period, older digits, newest digit, ...]."""
         if not self._time.stationary:
-            table = self._time.discount * np.concatenate([table[:, 1:], 0 * table[:, :1]], axis=1)
+            table = self._time.discount * np.concatenate([table[:, 1:], np.zeros_like(table[:, :1])], axis=1)
         return table.reshape(*table.shape[:2], -1, self.signal.bins, *table.shape[3:])
 
     def _keep_bounded(self, costs: Array, right: Array) -> bool:
         """Raise the prices' first steps until no member gains by lending without end."""
         spare = (costs[..., 1] - costs[..., 0] - np.outer(self.children.windows.step, right))[..., None]
         first = self.steps[..., 0]
-        for _ in range(_MOST_REPAIRS + self._time.periods):
+        for _ in range(_MOST_RAISES + self._time.periods):
             later = (self._next(first) * self._demand.chance[:, :, None]).sum(axis=-1)
             needed = np.tile(later, self.signal.bins) + spare
             if (first >= needed - 1e-13 * np.abs(spare).max()).all():
@@ -136,16 +137,23 @@ class Family:
         costs, constants = self.children.costs()
         right = np.minimum(((costs[..., -1] - costs[..., -2]) / windows.step[:, None]).min(axis=0), 0.0)
         valid = self._keep_bounded(costs, right)
+
+        # Each child's priced cost, A = g + E v(next period) - v.
         prices = np.zeros((*self.steps.shape[:-1], windows.points))
         self.steps.cumsum(axis=-1, out=prices[..., 1:])
-        self.ahead = costs[:, :, None] + self._demand.expect(self._next(prices))
+        self.position_cost = costs[:, :, None] + self._demand.expect(self._next(prices))
         """g and the next period's v, by [member, period, the signal without its oldest digit, point]."""
-        priced = np.tile(self.ahead, (1, 1, self.signal.bins, 1)) - prices
+        priced = np.tile(self.position_cost, (1, 1, self.signal.bins, 1)) - prices
+
+        # The cheapest split of the supplier's stock, Λ, as a merge of the slopes of their convex envelopes.
         slopes = (np.diff(priced) / windows.step[:, None, None, None]).reshape(len(costs), -1, windows.points - 1)
-        base, self._lenders = self._counts @ priced[..., 0].reshape(len(costs), -1), slopes[..., 0]
-        left, parts = self._lenders.max(axis=0), list(convex_slopes(slopes))
+        base = self._counts @ priced[..., 0].reshape(len(costs), -1)
+        self._lending_slopes = slopes[..., 0]
+        left, parts = self._lending_slopes.max(axis=0), list(convex_slopes(slopes))
         if self._own is not None:
-            base, left, parts = base + self._own[0], np.maximum(left, self._own[1][:, 0]), [*parts, self._own[1]]
+            own_base, own_slopes = self._own
+            base, left = base + own_base, np.maximum(left, own_slopes[:, 0])
+            parts.append(own_slopes)
         merged, right = np.hstack(parts), right.repeat(signals)
         valid &= bool((left <= right + 1e-9 * np.abs(merged).max()).all())
         window = (float(self._window.low[0]), float(self._window.step[0]))
@@ -160,25 +168,28 @@ class Family:
         constant += float(self._counts @ (prices[:, 0, 0] * self.children.opening).sum(axis=1))
         lead_time = self._lead_time
         constant += (expected[:lead_time] * self._opening_stock).sum(axis=1) @ time.discount ** np.arange(lead_time)
-        return time.discount**lead_time * np.vstack([expected[lead_time:], 0 * expected[:lead_time]]), constant
+        return time.discount**lead_time * np.pad(expected[lead_time:], ((0, lead_time), (0, 0))), constant
 
     def trace(self, positions: Array) -> None:
-        """From the supplier's positions by [period, point], set `ascent` here and below."""
+        """The forward pass: from the supplier's chance of each [period, position], set `ascent` here and below."""
         time, windows, split = self._time, self.children.windows, self._split
         if not time.stationary:
             positions = np.vstack([self._opening_stock, positions])[: time.periods]
+        # The supplier's stock after its lead time, and from that the chance that the split fills each child's cells.
         stock = self._in_lead_time.spread(positions[None, :, None]).reshape(len(split.left), -1)
         mass = stock.sum(axis=1)
         beyond = stock[:, :0:-1].cumsum(axis=1).cumsum(axis=1)[:, ::-1]
-        beyond = np.column_stack([beyond[:, 0] + mass, beyond, 0 * mass])
+        beyond = np.column_stack([beyond[:, 0] + mass, beyond, np.zeros_like(mass)])
         filled, lent = chances_filled(split._replace(low=split.low - split.step), beyond)
         members, cells = len(self._counts), windows.points - 1
         passed = filled[:, : members * cells].reshape(-1, members, cells).transpose(1, 0, 2).copy()
-        cheapest = self._lenders >= split.left - 1e-12 * np.abs(split.left)
-        passed[..., 0] -= cheapest * lent / np.maximum(self._counts @ cheapest, 1) / windows.step[:, None]
+        cheapest = self._lending_slopes >= split.left - 1e-12 * np.abs(split.left)
+        lenders = np.maximum(self._counts @ cheapest, 1)
+        passed[..., 0] -= np.where(cheapest, lent / lenders, 0.0) / windows.step[:, None]
+
+        # The children's positions y after the split, and u after the next demand.
         after = -np.diff(passed, prepend=np.broadcast_to(mass[:, None], (members, len(mass), 1)), append=0.0)
         after = after.reshape(members, time.periods, self.signal.bins, -1, windows.points).sum(axis=2)
-
         before = self._demand.spread(after).reshape(members, time.periods, -1, windows.points)
         if not time.stationary:
             before = np.roll(before, 1, axis=1)

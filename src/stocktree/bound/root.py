@@ -22,7 +22,7 @@ class RootPlan(NamedTuple):
 
 
 def long_run_root(cost: Array, window: Windows, demand: Masses, setup: float) -> RootPlan:
-    """`cost` is convex, so its end cells carry on below it."""
+    """`cost` is convex, so outside the window the lines through its end cells lie below it."""
     positions, best = window.positions(0), int(cost.argmin())
     level, total = float(positions[best]), float(cost[best])
     reorder, visited, visits = level - 1, np.array([level]), np.ones(1)

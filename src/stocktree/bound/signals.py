@@ -36,7 +36,7 @@ class Binned(NamedTuple):
 
 
 def signal_within(flows: Flows, j: int, most: float) -> Signal:
-    """The finest with at most so many values. A long lead time keeps only its newest periods."""
+    """The finest signal with at most `most` values. Of a long lead time it keeps only the newest periods."""
     layout = flows.layout
     mixed = layout.joint_column and (flows.demand or flows.loss)
     claims = len(layout.supply.children[j]) + layout.has_customers[j]
@@ -58,8 +58,8 @@ def binned_demands(flows: Flows, j: int, members: list[int], counts: list[int], 
         weights = _in_bin(sums[..., j], edges) * layout.joint_weights
         return [Binned(sums[..., k], weights) for k in (j, *members)]
     own = Binned(total.positions(), _in_bin(total.positions(), edges) * total.weights[:, None])
-    rests = _rests(flows, j, members, counts)
-    return [own, *(_beside(flows.echelon[k], rest, edges) for k, rest in zip(members, rests, strict=True))]
+    pairs = zip(members, _other_demands(flows, j, members, counts), strict=True)
+    return [own, *(_with_bin_of_total(flows.echelon[k], rest, edges) for k, rest in pairs)]
 
 
 def _edges(total: Masses, bins: int) -> Array:
@@ -72,11 +72,11 @@ def _edges(total: Masses, bins: int) -> Array:
 
 
 def _in_bin(units: Array, edges: Array) -> Array:
-    below: Array = np.diff(1.0 * (units[:, None] < edges[..., None]), axis=1, prepend=0.0, append=1.0)
-    return below
+    """By [period, bin, outcome]: 1 where the outcome lies in the bin."""
+    return np.diff(np.where(units[:, None] < edges[..., None], 1.0, 0.0), axis=1, prepend=0.0, append=1.0)
 
 
-def _rests(flows: Flows, j: int, members: list[int], counts: list[int]) -> list[Masses]:
+def _other_demands(flows: Flows, j: int, members: list[int], counts: list[int]) -> list[Masses]:
     """For each member, the echelon's demand without its own. Running sums from both ends keep the work linear."""
     step = flows.grid.step[j]
 
@@ -91,7 +91,7 @@ def _rests(flows: Flows, j: int, members: list[int], counts: list[int]) -> list[
     return [plus(*terms) for terms in zip(before, twins, after, strict=True)]
 
 
-def _beside(demand: Masses, rest: Masses, edges: Array) -> Binned:
+def _with_bin_of_total(demand: Masses, rest: Masses, edges: Array) -> Binned:
     demand, rest = demand.repeated(len(edges)), rest.repeated(len(edges))
     units, below = demand.positions(), []
     for t, row in enumerate(edges):

@@ -57,7 +57,9 @@ def _sweep(split: Split, values: Array) -> None:
                 if slope >= split.right[row] and not steep:
                     rank = cells
                 elif steep or stock + split.widths[cell] <= target:
-                    stock, value, rank = stock + split.widths[cell], value + slope * split.widths[cell], rank + 1
+                    stock += split.widths[cell]
+                    value += slope * split.widths[cell]
+                    rank += 1
                 else:
                     break
             onwards = split.left[row] if target < stock else slope if rank < cells else split.right[row]

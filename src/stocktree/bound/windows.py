@@ -7,11 +7,12 @@ import numpy as np
 
 from stocktree.base.aliases import Array, PeriodNodeArray
 from stocktree.decomposition.recursion import Decomposition
+from stocktree.decomposition.stage import lot_size
 from stocktree.lattice.masses import Masses
 from stocktree.problem.supply import ROOT
 
 _STORE_CELLS, _SUPPLIER_CELLS = 72, 200
-_RARE = 1e-3
+_TAIL = 1e-3
 
 
 class Windows(NamedTuple):
@@ -26,6 +27,8 @@ class Windows(NamedTuple):
 
 
 class Ranges:
+    """The lowest and highest position that each kind of node is likely to have."""
+
     def __init__(self, decomposition: Decomposition, levels: PeriodNodeArray) -> None:
         """`levels` has a number in place of each "all"."""
         self._decomposition, self._flows, self._levels = decomposition, decomposition.flows, levels
@@ -49,31 +52,30 @@ class Ranges:
         spread = flows.lead_time_demand(j).spread() + flows.grid.step[j]
         marks = self._levels[np.isfinite(self._levels[:, j]), j].tolist() or [0.0]
         opening = [] if layout.time.averaged else [layout.opening_position[j]]
-        orders = np.isfinite(stage.reorder)
-        lot = float((stage.level[orders] - stage.reorder[orders]).max(initial=0.0))
+        lot = float(lot_size(stage.level, stage.reorder))
         high = max(marks + opening) + lot + spread * (4 if (stage.level == np.inf).any() else 2)
         waiting = layout.lead_time[layout.supply.supplier[j]] if j != ROOT else 0
         below = [self._of_kind[flows.kinds[k]] for k in layout.supply.children[j]]
         if not below:
-            low = min(marks + opening) - lot - _rare_total(flows.echelon[j], waiting + 1)
+            low = min(marks + opening) - lot - _high_demand(flows.echelon[j], waiting + 1)
             return min(low, _low_end(stage.cost.kinks)), high
-        arriving = _rare_total(flows.echelon[j], layout.lead_time[j] + waiting + 1)
+        arriving = _high_demand(flows.echelon[j], layout.lead_time[j] + waiting + 1)
         stock = [position - sum(layout.pipeline[j]) for position in opening]
         low = min(min(marks) - lot - arriving, min(stock, default=np.inf) - arriving) - spread
         # A cheap store or one that lends freely can put the paper's level far too low.
         needed = sum(top for _, top in below) + layout.lead_time[j] * float(flows.echelon[j].mean().max())
-        needed += _rare_total(flows.own[j], 1) if layout.has_customers[j] else 0.0
+        needed += _high_demand(flows.own[j], 1) if layout.has_customers[j] else 0.0
         return low, max(high, min(needed + 2 * spread + lot, high + 6 * spread))
 
 
-def _rare_total(demand: Masses, periods: int) -> float:
+def _high_demand(demand: Masses, periods: int) -> float:
     """About a high quantile of the demand of several periods."""
     mean = demand.mean()
-    high = (demand.start + (demand.weights.cumsum(axis=1) < 1 - _RARE).sum(axis=1)) * demand.step
+    high = (demand.start + (demand.weights.cumsum(axis=1) < 1 - _TAIL).sum(axis=1)) * demand.step
     return float((periods * mean + np.maximum(high - mean, 0) * periods**0.35).max()) + demand.step
 
 
 def _low_end(kinks: Masses) -> float:
     running = kinks.weights.cumsum(axis=1)
-    first = kinks.start + (running < _RARE * running[:, -1:]).sum(axis=1)
+    first = kinks.start + (running < _TAIL * running[:, -1:]).sum(axis=1)
     return float(first[kinks.size > 0].min(initial=2**60)) * kinks.step

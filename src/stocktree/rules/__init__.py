@@ -1,5 +1,5 @@
-"""The recursion of real stock: under ordering rules, and with limits on what siblings lend each other.
+"""The recursion under ordering rules, and with limits on what siblings are assumed to lend each other.
 
-One node is solved in `node.py`, and `upwards.py` takes that through the tree for three purposes: `levels.py` for a
-plan, `chain.py` for a proved optimum, and `bound.py` for a lower bound.
+`node.py` solves one node. `upwards.py` does so for each node of the tree, for one of three purposes: a plan
+(`levels.py`), the proved optimum of a chain (`chain.py`), or a lower bound (`bound.py`).
 """

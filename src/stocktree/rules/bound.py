@@ -1,4 +1,4 @@
-"""A lower bound that charges for the rules. Each child tells its supplier the least that it can lose."""
+"""A lower bound under ordering rules. A short supplier is charged only the least that each child can lose."""
 
 import math
 
@@ -14,7 +14,7 @@ from stocktree.rules.rule import Rule, stated_rule
 from stocktree.rules.upwards import Solved, flat_beyond_minimum, solve_upwards
 
 _MOST_FINE = 10
-"""Nodes up to which each is solved to its last digits."""
+"""Networks of up to this many nodes are solved at full accuracy."""
 
 
 def ruled_bound(paper: Decomposition) -> float:
@@ -22,26 +22,27 @@ def ruled_bound(paper: Decomposition) -> float:
     layout = paper.layout
     if layout.time.continues or layout.supply.product or not paper.flows.echelons.is_relaxation:
         return -math.inf
-    sound = True
+    all_order = True
 
     def solve(j: int, problem: NodeProblem) -> Solved:
-        nonlocal sound
-        sound &= not layout.time.averaged or problem.period_cost.left.mean() < 0  # or the node would never order
+        nonlocal all_order
+        if layout.time.averaged and problem.period_cost.left.mean() >= 0:  # shortage costs it nothing
+            all_order = False
         rule, plain = _relaxed_rule(layout, j), paper.stages[j]
-        if not sound:
+        if not all_order:
             return Solved(plain)
         if rule.binds and (plain.level < np.inf).all():
             node = solve_ruled(problem, rule, plain.level, fine=layout.size <= _MOST_FINE)
-            if node.sound:
+            if node.is_exact:
                 return Solved(node.stage, node)
         return Solved(solve_stage(problem))
 
     stages = [own.stage for own in solve_upwards(paper, solve, _penalty)]
-    return total_of(paper.flows, stages) if sound and (stages[ROOT].level < np.inf).all() else -math.inf
+    return total_of(paper.flows, stages) if all_order and (stages[ROOT].level < np.inf).all() else -math.inf
 
 
 def _relaxed_rule(layout: Layout, j: int) -> Rule:
-    """A maximum would let a child lend for nothing, so it keeps only the days on which all siblings are closed."""
+    """Without a child's maximum, under which it would lend for nothing. Days on which no sibling may order stay."""
     rule = stated_rule(layout, j)
     if j == ROOT:
         return rule

@@ -1,4 +1,4 @@
-"""The optimum of a chain whose root has any rule, and whose packs each hold whole smaller ones (Chen, 2000)."""
+"""The optimum of a chain with any rule at the root, and nested pack sizes below it (Chen, 2000)."""
 
 import numpy as np
 
@@ -42,7 +42,7 @@ def chain_policy(paper: Decomposition) -> tuple[Policy, float | None]:
         return Solved(node.stage, node)
 
     solved = solve_upwards(paper, solve, _penalty)
-    proved = all(_is_exact(own.ruled, j == ROOT) for j, own in enumerate(solved) if own.ruled)
+    proved = all(_is_proved(own.ruled, j == ROOT) for j, own in enumerate(solved) if own.ruled)
     cost = total_of(paper.flows, [own.stage for own in solved]) if proved else None
     return policy_of(paper, solved, exact=True), cost
 
@@ -54,15 +54,15 @@ def _penalty(paper: Decomposition, j: int, children: list[Solved]) -> Curves:
     return split_penalty(paper.flows, j, [child.stage.shortfall_cost() for child in children], None)
 
 
-def _is_exact(node: RuledNode, is_root: bool) -> bool:
+def _is_proved(node: RuledNode, is_root: bool) -> bool:
     rise = node.tables.rise
-    settled = not node.problem.protection.time.averaged or np.ptp(rise) <= 1e-6 * np.abs(rise).max()
-    if is_root or not (node.sound and settled):
-        return bool(node.sound and settled)
+    converged = not node.problem.protection.time.averaged or np.ptp(rise) <= 1e-6 * np.abs(rise).max()
+    if is_root or not (node.is_exact and converged):
+        return bool(node.is_exact and converged)
     # A short supplier sends as many packs as it has, which is best only if each of them gains.
     loss, pack = _loss_below_level(node), node.program.pack
     return node.levels_are_best and bool((loss[:, pack:] <= loss[:, :-pack] + 1e-9 * np.abs(loss).max()).all())
 
 
 def _loss_below_level(node: RuledNode) -> Array:
-    return np.asarray(node.tables.ahead - node.tables.values[:-1])
+    return np.asarray(node.tables.position_cost - node.tables.values[:-1])

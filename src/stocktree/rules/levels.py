@@ -22,7 +22,7 @@ from stocktree.plan.policy import Policy
 from stocktree.problem.feasible import behind_bottlenecks
 from stocktree.problem.layout import Layout
 from stocktree.problem.supply import ROOT
-from stocktree.rules.by_requests import can_buy_requests, has_long_lots, variants_by_requests, with_needed_requests
+from stocktree.rules.by_requests import can_cross_dock, has_long_lots, variants_by_requests, with_needed_requests
 from stocktree.rules.node import RuledNode, solve_ruled
 from stocktree.rules.rule import rule_within_capacity
 from stocktree.rules.upwards import Solved, flat_beyond_minimum, policy_of, solve_upwards
@@ -33,8 +33,8 @@ _LEAST_ADDED, _LEAST_ADDED_IN_LOTS = 0.5, 1.0
 """The share of its holding cost that a child with siblings pays at least. A lot stays longer than safety stock does."""
 
 
-class _Claim(NamedTuple):
-    """What a child tells its supplier."""
+class _Lender(NamedTuple):
+    """A child, as its supplier's induced penalty sees it."""
 
     loss: Curves
     """At each position below its level."""
@@ -43,19 +43,19 @@ class _Claim(NamedTuple):
 
 
 def safe_policy(paper: Decomposition) -> tuple[Policy, list[Policy]]:
-    """The policy, and variants in which suppliers go by their children's requests."""
+    """The policy, and variants of it in which suppliers count their children's requests."""
     layout = paper.layout
     time = replace(layout.time, cycle=layout.order_cycle if layout.time.continues and layout.has_steady_state else 1)
-    buys_requests = can_buy_requests(layout)
+    cross_docks = can_cross_dock(layout)
     blocked = behind_bottlenecks(layout)
 
     def solve(j: int, problem: NodeProblem) -> Solved:
         rule, plain = rule_within_capacity(layout, j), paper.stages[j]
         if blocked[j] and j != ROOT:  # no level would be high enough, and the root would buy stock that cannot get here
             rule = rule.unlimited()
-        bought_directly = buys_requests and layout.supply.supplier[j] == ROOT
+        bought_directly = cross_docks and layout.supply.supplier[j] == ROOT
         extra = column(layout.holding, ROOT) if bought_directly else np.zeros(1)
-        extra = np.maximum(extra, _price_of_commitment(paper.flows, j))
+        extra = np.maximum(extra, _commitment_cost(paper.flows, j))
         problem = replace(
             problem,
             period_cost=problem.period_cost.plus_line(np.zeros(1), extra),
@@ -64,7 +64,7 @@ def safe_policy(paper: Decomposition) -> tuple[Policy, list[Policy]]:
         )
         sells = problem.protection.demand.mean().any()
         if layout.rules_can_bind and rule.binds and (sells or j == ROOT or not time.averaged):
-            # The paper's levels place the window. With the extra cost the node no longer takes all.
+            # The paper's levels say where to look. With the extra holding cost, "all" becomes some unknown level.
             guess = np.where(plain.level == np.inf, np.nan, plain.level) if extra.any() else plain.level
             node = solve_ruled(problem, rule, guess, fine=False)
             return Solved(node.stage, node)
@@ -79,8 +79,8 @@ def safe_policy(paper: Decomposition) -> tuple[Policy, list[Policy]]:
     return policy, variants_by_requests(paper.flows, policy, solved)
 
 
-def _price_of_commitment(flows: Flows, j: int) -> PeriodArray:
-    """What is added to the holding cost of a child whose stock is lost to its siblings."""
+def _commitment_cost(flows: Flows, j: int) -> PeriodArray:
+    """The extra holding cost of a child with siblings, since they can no longer have the stock that it is sent."""
     layout = flows.layout
     if not layout.shares_supplier[j]:
         return np.zeros(1)
@@ -96,30 +96,31 @@ def _direct_price(layout: Layout, j: int) -> PeriodArray:
 
 def _penalty(paper: Decomposition, j: int, children: list[Solved]) -> Curves:
     flows, numbers = paper.flows, paper.layout.supply.children[j]
-    # Siblings' positions partly cancel, and a supplier that goes by requests need not allow for them at all.
+    # The swings of siblings' positions partly cancel. A supplier that counts requests need not allow for them at all.
     with_rules = sum(child.ruled is not None for child in children)
     scatter = 1 / math.sqrt(with_rules) if with_rules and not has_long_lots(flows, j, children) else 0.0
-    claims: dict[Stage, _Claim] = {}
+    lenders: dict[Stage, _Lender] = {}
     for k, (stage, node) in zip(numbers, children, strict=True):
-        if stage not in claims:
+        if stage not in lenders:
             lending = _LENDING * flows.echelon[k].mean() + flows.lead_time_demand(k).spread()
-            claims[stage] = _ruled_claim(node, lending, scatter) if node else _plain_claim(stage, lending)
-    losses, floors = [claims[child.stage].loss for child in children], [claims[child.stage].floor for child in children]
+            lenders[stage] = _ruled_lender(node, lending, scatter) if node else _plain_lender(stage, lending)
+    losses = [lenders[child.stage].loss for child in children]
+    floors = [lenders[child.stage].floor for child in children]
     shared = bool(numbers) and paper.layout.shares_supplier[numbers[0]]
     return split_penalty(flows, j, losses, floors if shared else None)
 
 
-def _plain_claim(stage: Stage, lending: PeriodArray) -> _Claim:
+def _plain_lender(stage: Stage, lending: PeriodArray) -> _Lender:
     kinks = stage.cost.kinks
-    return _Claim(stage.shortfall_cost(), np.clip(stage.level, kinks.start * kinks.step, kinks.ends()) - lending)
+    return _Lender(stage.shortfall_cost(), np.clip(stage.level, kinks.start * kinks.step, kinks.ends()) - lending)
 
 
-def _ruled_claim(node: RuledNode, lending: PeriodArray, scatter: float) -> _Claim:
-    """Its loss at the positions in which its rule usually leaves it. Between order days it neither claims nor lends."""
+def _ruled_lender(node: RuledNode, lending: PeriodArray, scatter: float) -> _Lender:
+    """The loss is averaged over the positions that the rule leads to. Between order days there is none, nor lending."""
     loss, bottom = flat_beyond_minimum(node.stage.cost)
-    usual, orders = node.usual_positions, 1.0 * (node.rule.most > 0)
+    usual, may_order = node.usual_positions, node.rule.most > 0
     mean = usual.mean()
     around_mean = scatter * (usual.positions() - mean[:, None])
     above_bottom = around_mean + (mean - np.where(np.isfinite(bottom), bottom, 0.0))[:, None]
     loss = loss.expected_after(deposit(node.step, above_bottom, usual.weights))
-    return _Claim(loss if orders.all() else loss.scaled(orders), mean - lending * orders)
+    return _Lender(loss.scaled(np.where(may_order, 1.0, 0.0)), np.where(may_order, mean - lending, mean))

@@ -1,4 +1,4 @@
-"""One node under its ordering rule, with an ample supplier: its program, and the levels that follow from it."""
+"""One node under its ordering rule, with an ample supplier: its dynamic program, and the levels that follow."""
 
 import math
 from dataclasses import dataclass
@@ -25,7 +25,7 @@ class _Accuracy(NamedTuple):
     work: float
     tolerance: float
     tail: float
-    """The share of the cost's bends that may lie below the window."""
+    """The share of the cost curve's kinks that may lie below the window."""
 
 
 _ROUGH = _Accuracy(cells=400, work=3e6, tolerance=1e-3, tail=1e-3)
@@ -41,19 +41,18 @@ class RuledNode:
     program: Program
     tables: Tables
     takes_all: Array
-    """By period, whether it would without its rule."""
-    sound: bool
-    """Whether the window holds the rule as it is, and every best order."""
+    """By period, whether its level would be "all" without the rule."""
+    is_exact: bool
+    """Whether the rule's quantities lie on the window's grid, and every best order ends inside the window."""
 
     @property
     def total(self) -> float:
-        """Over a cycle, v rises by no less than the least cost. Its term of the bound is that."""
+        """The node's term in the lower bound. In the long run, the least rise of v over a cycle bounds its cost."""
         problem, time = self.problem, self.problem.protection.time
         if time.averaged:
             return float(self.tables.rise.min()) / time.periods
-        first = (
-            np.interp(problem.opening, self.positions, self.tables.values[0]) - problem.unit_cost[0] * problem.opening
-        )
+        first = np.interp(problem.opening, self.positions, self.tables.values[0])
+        first -= problem.unit_cost[0] * problem.opening
         decided = (
             sign * problem.protection.decided_cost(part, problem.opening, problem.pipeline)
             for sign, part in convex_parts(problem.period_cost)
@@ -64,14 +63,15 @@ class RuledNode:
     def levels(self) -> tuple[PeriodArray, PeriodArray]:
         """S and s of the rule: at or below s, order the packs that fit under S, and at least the minimum."""
         orders, cells = self.tables.orders, np.arange(len(self.positions))
-        ordering = np.logical_and.accumulate(orders > 0, axis=1)
-        if len(self.rule.breaks):  # it may wait for a discount at one position, and yet order at a higher one
+        if len(self.rule.breaks):  # it may wait for a discount at one position, so s is the last of all that order
             ordering = np.logical_or.accumulate(orders[:, ::-1] > 0, axis=1)[:, ::-1]
+        else:  # s comes just before the first position that waits
+            ordering = np.logical_and.accumulate(orders > 0, axis=1)
         last = ordering.sum(axis=1) - 1
-        # An order of just the minimum may overshoot, so the larger ones tell the level.
-        unforced = ordering & (orders > self.program.tiers[:, :1, 0])
-        telling = np.where(unforced.any(axis=1, keepdims=True), unforced, ordering)
-        top = (telling * (cells + orders)).max(axis=1)
+        # An order of just the minimum may overshoot S, so S is read from the larger orders if there are any.
+        above_minimum = ordering & (orders > self.program.tiers[:, :1, 0])
+        counted = np.where(above_minimum.any(axis=1, keepdims=True), above_minimum, ordering)
+        top = np.where(counted, cells + orders, 0).max(axis=1)
         level = self.positions[np.maximum(top, last + 1)] + (self.step // 2 if self.program.pack > 1 else 0)
         reorder = np.where(top == last + 1, level - 1, self.positions[last] + self.step // 2)
         level, reorder = np.where(last < 0, -np.inf, [level, np.minimum(reorder, level - 1)])
@@ -89,23 +89,20 @@ class RuledNode:
 
     @property
     def levels_are_best(self) -> bool:
-        """Whether that rule orders as well as the program does, from every position."""
+        """Whether the (s, S) rule orders as well as the program does, from every position. It knows no price breaks."""
         (level, reorder), tiers, pack = self.levels, self.program.tiers, self.program.pack
-        if len(self.rule.breaks):
-            return False
         lacking = (np.maximum(level, self.positions[0])[:, None] - self.positions) // self.step // pack * pack
-        orders = np.minimum(np.maximum(lacking, tiers[:, :1, 0]), tiers[:, :1, 1]) * (
-            self.positions <= reorder[:, None]
-        )
+        orders = np.where(self.positions <= reorder[:, None], lacking.clip(tiers[:, :1, 0], tiers[:, :1, 1]), 0.0)
         reached = (np.arange(len(self.positions)) + orders).clip(max=len(self.positions) - 1).astype(int)
-        costs = np.take_along_axis(self.tables.ahead, reached, axis=1) + self.rule.setup * (orders > 0)
+        costs = np.take_along_axis(self.tables.position_cost, reached, axis=1)
+        costs[orders > 0] += self.rule.setup
         return bool((costs <= self.tables.values[:-1] + 1e-10 * np.abs(costs).max()).all())
 
     def curve(self, table: Array) -> Curves:
         return through_values(self.step, np.full(len(table), self.positions[0] / self.step), table)
 
     def envelope(self, table: Array) -> Curves:
-        """The greatest convex curve below a table that goes on to the left as it begins."""
+        """The convex envelope of a table's rows, each extended to the left at its slope over the first pack."""
         pack = self.program.pack
         left = (table[:, pack, None] - table[:, :1]) / pack
         slopes = convex_slopes(np.diff(table))
@@ -116,34 +113,34 @@ class RuledNode:
 
     @cached_property
     def stage(self) -> Stage:
-        """Its curve is for rationing: convex, and without the ripple, which no shipment in packs can feel."""
-        ahead, pack = self.tables.ahead, self.program.pack
-        ripple = ahead[:, :pack] - ahead[:, :1] - np.outer(ahead[:, pack] - ahead[:, 0], np.arange(pack) / pack)
-        cost = self.envelope(ahead - ripple[:, np.arange(ahead.shape[1]) % pack])
+        """With a convex curve, for rationing. G's ripple is left out, since it is the same after any whole pack."""
+        table, pack = self.tables.position_cost, self.program.pack
+        ripple = table[:, :pack] - table[:, :1] - np.outer(table[:, pack] - table[:, 0], np.arange(pack) / pack)
+        cost = self.envelope(table - ripple[:, np.arange(table.shape[1]) % pack])
         level, reorder = self.levels
-        if not self.rule.setup:  # a node that takes all that it can get has only the window's top for a level
+        if not self.rule.setup:  # the program shows "all" as the window's top
             level, reorder = np.where(self.takes_all & (level > -np.inf), np.inf, [level, reorder])
-        return Stage(cost, level, reorder, ahead.min(axis=1), np.full(len(ahead), np.inf), self.total)
+        return Stage(cost, level, reorder, table.min(axis=1), np.full(len(table), np.inf), self.total)
 
     def shortfall(self) -> Array:
         """F: the least that the node loses at each position, over the positions from which it can come there."""
-        values, mirrored = self.tables.values[:-1], np.empty(self.tables.ahead.shape)
+        values, mirrored = self.tables.values[:-1], np.empty(self.tables.position_cost.shape)
         program = self.program
         for t, row in enumerate(values):
-            # Those may lie below the window, where v is as at its beginning.
+            # Those may lie below the window, where v repeats its first pack. Mirrored, this is a choice of order.
             reach = program.pack * math.ceil(program.tiers[t, 0, 0] / program.pack)
             wide = np.append(np.resize(row[: program.pack], reach), row)[::-1] * -1.0
             found, orders, queue = np.empty(len(wide)), *np.empty((2, len(wide)), np.int64)
             compiled(best_orders)(wide, program.pack, program.tiers[t], program.setup, found, orders, queue)
             mirrored[t] = found[: len(row)]
-        return np.asarray(self.tables.ahead + mirrored[:, ::-1])
+        return np.asarray(self.tables.position_cost + mirrored[:, ::-1])
 
     @cached_property
     def usual_positions(self) -> Masses:
-        """After ordering, by period."""
+        """The distribution of the position after ordering, by period."""
         time, before = self.problem.protection.time, self._first_positions()
-        after = np.empty((8 if time.averaged else 1, *self.tables.ahead.shape))
-        for number, table in enumerate(after):  # at uneven intervals, or they could keep step with the orders
+        after = np.empty((8 if time.averaged else 1, *self.tables.position_cost.shape))
+        for number, table in enumerate(after):  # sampled at uneven intervals, so as not to follow the order cycle
             cycles = math.ceil((3 + number) / time.periods) if time.averaged else 1
             compiled(run_forward)(self.program, self.tables.orders, before, table, cycles)
         chances = after[len(after) // 2 :].sum(axis=0)
@@ -152,19 +149,19 @@ class RuledNode:
         )
 
     def _first_positions(self) -> Array:
-        """The chance of each position before the first order. Only a plan that stops is for its opening stock alone."""
+        """Weights of the positions before the first order: the opening one if the horizon stops, or else s to S."""
         time, chances = self.problem.protection.time, np.zeros(len(self.positions))
         level, reorder = (levels[0] for levels in self.levels)
         if time.stops or level == -np.inf:
             lowest = highest = float(self.problem.opening)
         else:
-            sold = self._days_since_order() * float(self.problem.protection.demand.mean()[0])
+            sold = self._periods_since_order() * float(self.problem.protection.demand.mean()[0])
             lowest, highest = reorder + 1 - sold, level - sold
         cells = np.rint((np.array([lowest, highest]) - self.positions[0]) / self.step).clip(0, len(chances) - 1)
         chances[int(cells[0]) : int(cells[1]) + 1] = 1.0
         return chances
 
-    def _days_since_order(self) -> int:
+    def _periods_since_order(self) -> int:
         """In the first period, if the cycle of order days has been going on."""
         time, rule = self.problem.protection.time, self.rule
         cycle = np.roll(rule.most_after, time.periods) if time.continues else rule.most
@@ -172,9 +169,9 @@ class RuledNode:
 
 
 def solve_ruled(problem: NodeProblem, rule: Rule, plain: PeriodArray, *, fine: bool, depth: float = 0.0) -> RuledNode:
-    """`plain` are the node's levels without the rule. `depth` is how much lower its supplier needs the window.
+    """Solve on a window of positions around `plain`, the levels without the rule, and widen it until it is enough.
 
-    `fine` is for a cost that is to be exact. Levels alone take less.
+    `fine` is for an exact cost, which takes more work than levels do. `depth` extends the window downwards.
     """
     protection, time, accuracy = problem.protection, problem.protection.time, _FINE if fine else _ROUGH
     arrivals = [(sign, protection.cost_on_arrival(part)) for sign, part in convex_parts(problem.period_cost)]
@@ -197,35 +194,31 @@ def solve_ruled(problem: NodeProblem, rule: Rule, plain: PeriodArray, *, fine: b
         sinks = limited and _reaches_bottom(node, accuracy.tolerance)
         if fits and not sinks:
             break
-        low, high = low - (high - low) * sinks, high + (0.0 if fits else 0.6 * (high - low))
+        width = high - low
+        low -= width if sinks else 0.0
+        high += 0.0 if fits else 0.6 * width
     return node
 
 
 def _tables(problem: NodeProblem, rule: Rule, program: Program, positions: Array, accuracy: _Accuracy) -> Tables:
     time, step = problem.protection.time, int(positions[1] - positions[0])
     if time.averaged:
-        return _repeated(program, accuracy)
+        return _value_iteration(program, accuracy)
     tables = Tables.blank(program)
     if time.continues:
-        values = _repeated(program_after(problem, rule, program, step), accuracy).values[0]
+        values = _value_iteration(program_after(problem, rule, program, step), accuracy).values[0]
         tables.values[-1] = values - values.min()
-        if len(rule.breaks) and not problem.protection.demand.take(slice(-1, None)).mean().any():
-            tables.values[-1] += _end_of_sales(problem, rule, positions)
+        if len(rule.breaks) and not problem.protection.demand.mean()[-1]:
+            # Closing stock is credited at the lowest price, so with no sales to come any discount would pay. Instead,
+            # a safety stock is credited at the full price, and the rest is written off.
+            credited = np.minimum(positions, 3 * problem.protection.spread())
+            tables.values[-1] += problem.unit_cost[-1] * positions - rule.price[-1] * credited
     compiled(run_backward)(program, tables, 1, accuracy.tolerance)
     return tables
 
 
-def _end_of_sales(problem: NodeProblem, rule: Rule, positions: Array) -> Array:
-    """Closing stock is valued at the lowest price. With no sales to come, that would make any discount a bargain.
-
-    So up to a safety stock it counts at the full price, and the rest is written off.
-    """
-    lowest, safety = problem.unit_cost[-1], 3 * problem.protection.spread()
-    return np.asarray(lowest * positions - rule.price[-1] * np.minimum(positions, safety))
-
-
-def _repeated(program: Program, accuracy: _Accuracy) -> Tables:
-    """The program's periods, repeated until its values settle."""
+def _value_iteration(program: Program, accuracy: _Accuracy) -> Tables:
+    """Repeat the program's periods until its relative values converge."""
     tables = Tables.blank(program)
     cycles = int(max(accuracy.work / program.cost.size / (program.demand.shape[1] + 10), 30))
     compiled(run_backward)(program, tables, cycles, accuracy.tolerance)
@@ -233,7 +226,7 @@ def _repeated(program: Program, accuracy: _Accuracy) -> Tables:
 
 
 def _reaches_bottom(node: RuledNode, tolerance: float) -> bool:
-    """By the geometric tail of a queue's length."""
+    """Whether the position may fall below the window. Its shortfall under a maximum has a queue's geometric tail."""
     demand, most = node.problem.protection.demand, node.rule.most
     mean, variance = demand.mean(), demand.variance().mean()
     depth = float(np.max(node.levels[0])) - node.positions[0] - node.rule.least - mean.max() * (most == 0).sum()

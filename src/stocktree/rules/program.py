@@ -14,13 +14,13 @@ SignedCurves = list[tuple[int, Curves]]
 
 
 def convex_parts(cost: Curves) -> SignedCurves:
-    """A curve as a signed sum of convex ones, since only those have expectations here."""
+    """A curve as a difference of convex ones, since `Curves.expected_after` takes only those."""
     weights = cost.kinks.weights
     if weights.min() >= 0:
         return [(1, cost)]
     rising, falling = (cost.kinks._replace(weights=np.maximum(sign * weights, 0.0)) for sign in (1, -1))
-    lost = falling.weights.sum(axis=1)
-    return [(1, cost._replace(right=cost.right + lost, kinks=rising)), (-1, Curves(0 * lost, 0 * lost, lost, falling))]
+    fall, zero = falling.weights.sum(axis=1), np.zeros(len(weights))
+    return [(1, cost._replace(right=cost.right + fall, kinks=rising)), (-1, Curves(zero, zero, fall, falling))]
 
 
 def first_window(problem: NodeProblem, rule: Rule, arrival: Curves, levels: Array, tail: float) -> tuple[float, float]:
@@ -60,7 +60,9 @@ def program_of(problem: NodeProblem, rule: Rule, arrivals: SignedCurves, positio
     protection, time, price = problem.protection, problem.protection.time, problem.unit_cost
     demand = protection.demand.regridded(step).repeated(time.periods)
     # Stock that is bought now saves buying it in the next period.
-    later = time.discount * (np.roll(price, -1) if time.averaged else np.append(price[1:], price[-1] * time.continues))
+    later = time.discount * np.roll(price, -1)
+    if not time.averaged:
+        later[-1] = time.discount * price[-1] if time.continues else 0.0
     cost = np.outer(price - later, positions) + (later * demand.mean())[:, None]
     if protection.useful_periods:
         cost[: protection.useful_periods] += sum(sign * table_of(curves, positions) for sign, curves in arrivals)
@@ -87,7 +89,8 @@ def _tiers(rule: Rule, most: Array, price: Array, step: int) -> Array:
     pack = _pack_cells(rule, step)
     quantities = np.maximum(np.append(rule.least, rule.breaks[:, 0]), rule.least)
     firsts = pack * np.ceil(quantities / step / pack - 1e-9)
-    highest = np.floor(most / step / pack + 0.5 * (rule.pack < step)) * pack
+    rounding = 0.5 if rule.pack < step else 0.0  # to the nearest cell on a coarse window, and otherwise down
+    highest = np.floor(most / step / pack + rounding) * pack
     tiers = np.zeros((len(most), len(firsts), 3))
     tiers[..., 0], tiers[..., 1] = firsts, np.minimum(highest[:, None], np.append(firsts[1:] - pack, np.inf))
     if len(rule.breaks):

@@ -61,7 +61,7 @@ def rule_within_capacity(layout: Layout, j: int) -> Rule:
     enough = (own.mean() + for_closed_days) // rule.pack * rule.pack + rule.pack
 
     def limited(most: Array, capacity: Array) -> Array:
-        # Siblings seldom need what is spare even at the peak on the same day, so each gets more than its share of it.
+        # Siblings seldom all need the capacity beyond their peak mean demand at once, so each gets more of that.
         spare = np.maximum(capacity - together.max(), 0.0)
         part = (capacity - spare) * share + spare * math.sqrt(share) + for_closed_days
         allowed = np.maximum(np.rint(part / rule.pack) * rule.pack, np.maximum(rule.least, enough))

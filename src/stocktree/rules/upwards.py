@@ -1,4 +1,4 @@
-"""The walk from the stores to the root. Each purpose says how a node is solved, and what it tells its supplier."""
+"""Solving each node in turn, from the stores to the root. The caller says how, and what penalty the children induce."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -45,10 +45,13 @@ def solve_upwards(
 
 
 def policy_of(paper: Decomposition, solved: list[Solved], *, exact: bool = False) -> Policy:
+    """Where no (s, S) rule is as good, as under price breaks, the root orders by its cost curve."""
     policy = Policy.from_stages(paper.flows, [own.stage for own in solved])
-    policy, root = replace(policy, holdback=np.zeros(policy.level.shape), knows_rules=True), solved[ROOT].ruled
+    policy = replace(policy, holdback=np.zeros(policy.level.shape), knows_rules=True)
+    root = solved[ROOT].ruled
     if root and not paper.layout.supply.product and (len(root.rule.breaks) or (exact and not root.levels_are_best)):
-        return replace(policy, curves=[root.curve(root.tables.ahead), *policy.curves[1:]], root_reads_curve=True)
+        curves = [root.curve(root.tables.position_cost), *policy.curves[1:]]
+        return replace(policy, curves=curves, root_reads_curve=True)
     return policy
 
 

@@ -2,7 +2,8 @@
 
     G_t(y) = g_t(y) + α E v_(t+1)(y - D_t)        v_t(u) = min over allowed q of { cost of q + G_t(u + q) }
 
-Below the window v goes on as it begins: along a line, with a ripple that repeats with each pack.
+g is one period's cost of the position y after ordering, and v the cost to go from the position u before it. Below
+the window, v is extended along a line, with a ripple that repeats with each pack.
 """
 
 from typing import NamedTuple
@@ -13,7 +14,7 @@ from stocktree.base.aliases import Array
 from stocktree.jit.kernels import tight_kernel
 
 _DAMPING = 0.7
-"""Orders in packs keep a rhythm of their own, and full steps would never settle."""
+"""Orders in packs can make the positions periodic, and undamped value iteration would then never converge."""
 
 
 class Program(NamedTuple):
@@ -22,16 +23,17 @@ class Program(NamedTuple):
     cost: Array
     """g."""
     demand: Array
+    """The chance of each demand, from `first_demand` on."""
     first_demand: Array
     pack: int
     tiers: Array
-    """By [period, tier]: the least and the most that may be ordered at one price, and what that adds to a cell's."""
+    """By [period, price tier]: the smallest order, the largest, and the price of a cell beyond what g includes."""
     setup: float
     discount: float
 
 
 class Tables(NamedTuple):
-    ahead: Array
+    position_cost: Array
     """G."""
     values: Array
     """v, with one more row for what follows the last period."""
@@ -57,23 +59,27 @@ class Tables(NamedTuple):
 
 @tight_kernel
 def best_orders(
-    ahead: Array, pack: int, tiers: Array, setup: float, values: Array, orders: Array, queue: Array
+    position_cost: Array, pack: int, tiers: Array, setup: float, values: Array, orders: Array, queue: Array
 ) -> None:
-    """The least of G after an allowed order. A queue holds the candidates of one remainder, the best in front."""
-    cells = len(ahead)
+    """v and the best order from each cell, as a sliding-window minimum of G over cells that are whole packs apart."""
+    cells = len(position_cost)
     for cell in range(cells):
-        values[cell], orders[cell] = ahead[cell], 0
+        values[cell], orders[cell] = position_cost[cell], 0
     for tier in range(len(tiers)):
         least, most, extra = int(tiers[tier, 0]), int(min(tiers[tier, 1], cells)), tiers[tier, 2]
         for remainder in range(min(pack, cells) if least <= most else 0):
             front = back = 0
             for cell in range(cells - 1 - least - remainder, -1, -pack):
                 target = cell + least
-                while back > front and ahead[queue[back - 1]] + extra * (queue[back - 1] - target) >= ahead[target]:
+                while (
+                    back > front
+                    and position_cost[queue[back - 1]] + extra * (queue[back - 1] - target) >= position_cost[target]
+                ):
                     back -= 1
                 queue[back], back = target, back + 1
-                front += queue[front] > cell + most
-                cost = ahead[queue[front]] + extra * (queue[front] - cell) + setup
+                if queue[front] > cell + most:
+                    front += 1
+                cost = position_cost[queue[front]] + extra * (queue[front] - cell) + setup
                 if cost < values[cell] - 1e-12 * abs(cost):
                     values[cell], orders[cell] = cost, queue[front] - cell
 
@@ -81,12 +87,9 @@ def best_orders(
 @tight_kernel
 def _expect(program: Program, t: int, following: Array, tables: Tables) -> None:
     pack, width, cells = program.pack, program.demand.shape[1], len(following)
-    shift, fall, wide, ahead = (
-        program.first_demand[t] + width - 1,
-        following[0] - following[pack],
-        tables.wide,
-        tables.ahead[t],
-    )
+    shift = program.first_demand[t] + width - 1
+    fall = following[0] - following[pack]
+    wide, position_cost = tables.wide, tables.position_cost[t]
     for place in range(cells + width - 1):
         cell = place - shift
         if cell < 0:
@@ -97,11 +100,11 @@ def _expect(program: Program, t: int, following: Array, tables: Tables) -> None:
         else:  # repairs can raise a position
             wide[place] = following[cells - 1] + (cell - cells + 1) * (following[cells - 1] - following[cells - 2])
     for cell in range(cells):
-        ahead[cell] = program.cost[t, cell]
+        position_cost[cell] = program.cost[t, cell]
     for outcome in range(width):
         chance, source = program.discount * program.demand[t, outcome], wide[width - 1 - outcome :]
         for cell in range(cells if chance else 0):
-            ahead[cell] += chance * source[cell]
+            position_cost[cell] += chance * source[cell]
 
 
 @tight_kernel
@@ -111,19 +114,13 @@ def run_backward(program: Program, tables: Tables, most_cycles: int, tolerance: 
     for cycle in range(most_cycles):
         for t in range(periods - 1, -1, -1):
             _expect(program, t, values[t + 1], tables)
-            best_orders(
-                tables.ahead[t],
-                program.pack,
-                program.tiers[t],
-                program.setup,
-                values[t],
-                tables.orders[t],
-                tables.queue,
-            )
+            cost, tiers = tables.position_cost[t], program.tiers[t]
+            best_orders(cost, program.pack, tiers, program.setup, values[t], tables.orders[t], tables.queue)
         change, low, high = 0.0, np.inf, -np.inf
         for cell in range(len(rise)):
             gain = values[0, cell] - values[periods, cell]
-            change, low, high, rise[cell] = max(change, abs(gain - rise[cell])), min(low, gain), max(high, gain), gain
+            change = max(change, abs(gain - rise[cell]))
+            low, high, rise[cell] = min(low, gain), max(high, gain), gain
         if cycle == most_cycles - 1 or min(high - low, 1e4 * change) <= tolerance * abs(high):
             return
         for cell in range(len(rise)):
