@@ -25,6 +25,8 @@ from stocktree.problem.supply import ROOT
 KIND = "stocktree plan"
 FORMAT = 1
 _BY_NODE = ("level", "shift", "holdback")
+_ADJUSTMENTS = "foresight"
+"""Their name in the released format."""
 _FLAGS = ("knows_rules", "root_reads_curve")
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, LookupError, ValueError, TypeError, AttributeError, RuntimeError)
 
@@ -51,14 +53,13 @@ def write(file: IO[bytes], solution: Solution) -> None:
     if (policy.reorder != reorder_points(policy.level, policy.reorder[:, ROOT])).any():
         arrays["reorders"] = policy.reorder
     if policy.adjustments is not None:
-        arrays["foresight"] = np.array(policy.adjustments)
+        arrays[_ADJUSTMENTS] = np.array(policy.adjustments)
     if policy.order_table is not None:
         arrays["table_axes"], arrays["table"] = policy.order_table
     arrays["lines"] = np.hstack([item.line for item in curves])
     arrays["windows"] = np.hstack([(item.kinks.start, item.kinks.size) for item in curves])
-    arrays["bends"] = np.concatenate(
-        [item.kinks.weights[_in_use(item.kinks.size, item.kinks.width)] for item in curves]
-    )
+    kinks = [item.kinks for item in curves]
+    arrays["bends"] = np.concatenate([own.weights[_in_use(own.size, own.width)] for own in kinks])
     with zipfile.ZipFile(file, "w") as archive:
         # A bare ZipInfo has a fixed date, so that the same plan gives the same bytes.
         text = json.dumps(manifest, allow_nan=False)
@@ -133,6 +134,7 @@ def _policy(layout: Layout, manifest: dict[str, Any], arrays: dict[str, Array]) 
     cycle = manifest.get("cycle", 1)
     if type(cycle) is not int or not 1 <= cycle <= layout.periods:
         raise ValueError("the cycle does not fit the network")
+    adjustments = by_node(_ADJUSTMENTS, len(Adjustments._fields)) if _ADJUSTMENTS in arrays else None
     return Policy(
         curves=[curves[manifest["curve_of_node"][place]] for place in order],
         customer_costs={layout.index[name]: curves[at] for name, at in manifest["customer_curve_of_node"].items()},
@@ -142,9 +144,7 @@ def _policy(layout: Layout, manifest: dict[str, Any], arrays: dict[str, Array]) 
         holdback=by_node("holdback"),
         knows_rules=manifest.get("knows_rules") is True,
         root_reads_curve=manifest.get("root_reads_curve") is True,
-        adjustments=Adjustments._make(by_node("foresight", len(Adjustments._fields)))
-        if "foresight" in arrays
-        else None,
+        adjustments=None if adjustments is None else Adjustments._make(adjustments),
         cycle=cycle,
         order_table=_order_table(layout, manifest, arrays) if "table" in arrays else None,
     )
@@ -170,11 +170,8 @@ def _curves(layout: Layout, manifest: dict[str, Any], arrays: dict[str, Array]) 
 
 
 def _order_table(layout: Layout, manifest: dict[str, Any], arrays: dict[str, Array]) -> OrderTable:
-    axes, shipments = (
-        np.ascontiguousarray(arrays["table_axes"], np.int64),
-        np.ascontiguousarray(arrays["table"], np.int16),
-    )
-    table = OrderTable(axes, shipments)
+    axes = np.ascontiguousarray(arrays["table_axes"], np.int64)
+    table = OrderTable(axes, np.ascontiguousarray(arrays["table"], np.int16))
     if manifest["nodes"] != layout.names or not table.fits(layout):
         raise ValueError("the table of orders does not fit the network")
     return table

@@ -15,7 +15,7 @@ from stocktree.problem.layout import Layout
 _MOST_SHOWN = 200
 
 
-def as_text(solution: Solution) -> str:
+def plan_text(solution: Solution) -> str:
     layout, known = solution.layout, solution.known
     totals = figures(layout, known)
     width = max(len(label) for label, _ in totals)
@@ -29,7 +29,7 @@ def as_text(solution: Solution) -> str:
     return "\n\n".join(filter(None, parts))
 
 
-def as_html(solution: Solution) -> str:
+def plan_html(solution: Solution) -> str:
     layout, known = solution.layout, solution.known
 
     def row(tag: str, cells: list[str]) -> str:

@@ -12,15 +12,16 @@ from stocktree.problem.supply import ROOT
 
 
 def first_cut_rows(layout: Layout, policy: Policy) -> NodeArray:
-    """For each node, the first row whose level the end has cut. It is the horizon where there is none."""
+    """For each node, the first row whose level is lowered by the horizon's end, or the number of rows if none is."""
     periods, supply = layout.periods, layout.supply
     if not layout.time.stops:
         return np.full(layout.size, periods)
-    # An order is cut if it cannot reach every customer below, or is the last that can and has to be paid for.
+    # That is an order too late to reach every customer below. With a unit cost it is also the last one in time,
+    # since what is left of it is wasted.
     arrival = supply.arrival
     to_customers = np.array(supply.gathered(arrival, max)) - arrival + supply.delay
     paid_for = np.array(supply.gathered([bool(costs.any()) for costs in layout.unit_cost.T], max))
-    first = periods - to_customers - paid_for
+    first = periods - to_customers - np.where(paid_for, 1, 0)
     first[ROOT] -= _periods_in_a_lot(layout, policy)
     never_again = np.logical_and.accumulate(policy.level[::-1] == -np.inf, axis=0).sum(axis=0)
     cut: NodeArray = np.clip(np.minimum(first, periods - never_again), 0, periods)

@@ -25,7 +25,7 @@ from stocktree.system.atomic import replacing
 if TYPE_CHECKING:
     import pandas as pd
 
-_TOLD = ("item", "period", "after_horizon")
+_REPORTED_SETTINGS = ("item", "period", "after_horizon")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -135,12 +135,9 @@ class Plan:
         Raises:
             InputError: If there is no such node or period.
         """
-        row, j = self._solution.time.row(period), self._layout.number(node)
-        return curve_of(
-            self._solution.policy.curve(j, row),
-            self._layout.unit * self._layout.supply.per_product[j],
-            self._solution.policy.shift[row, j],
-        )
+        layout, policy = self._layout, self._solution.policy
+        row, j = self._solution.time.row(period), layout.number(node)
+        return curve_of(policy.curve(j, row), layout.unit * layout.supply.per_product[j], policy.shift[row, j])
 
     def penalty_curve(self, node: str, period: When = 1) -> Curve:
         """What the decomposition expects to be lost at and below a node, at each value of its echelon stock.
@@ -155,11 +152,9 @@ class Plan:
         Raises:
             InputError: If there is no such node or period.
         """
-        penalty = self._solution.decomposition.penalty(self._layout.number(node))
-        return curve_of(
-            penalty.row(self._solution.time.row(period)),
-            self._layout.unit * self._layout.supply.per_product[self._layout.number(node)],
-        )
+        layout, j = self._layout, self._layout.number(node)
+        penalty = self._solution.decomposition.penalty(j).row(self._solution.time.row(period))
+        return curve_of(penalty, layout.unit * layout.supply.per_product[j])
 
     def to_frame(self) -> "pd.DataFrame":
         """A row for each node and period, with any date, echelon and local levels, reorder points and safety stock."""
@@ -188,7 +183,7 @@ class Plan:
         figures = {
             key: getattr(self, key) for key in ("optimal", "lower_bound", "cost", "cost_error", "gap", "guarantee")
         }
-        settings = {key: value for key, value in settings_of(self.network).items() if key in _TOLD}
+        settings = {key: value for key, value in settings_of(self.network).items() if key in _REPORTED_SETTINGS}
         dated = {"dates": list(map(str, self._dates()))} if self._dates() else {}
         return {"format": 1, "horizon": self.network.horizon, **settings, **dated, **figures, "nodes": nodes}
 
@@ -220,14 +215,14 @@ class Plan:
         return cls(archive.read(path))
 
     def __str__(self) -> str:
-        return display.as_text(self._solution)
+        return display.plan_text(self._solution)
 
     def __repr__(self) -> str:
         figures = ", ".join(f"{label.lower()} {value}" for label, value in summary.figures(self._layout, self._known))
         return f"<Plan for {self._layout.size} nodes: {figures}>"
 
     def _repr_html_(self) -> str:
-        return display.as_html(self._solution)
+        return display.plan_html(self._solution)
 
     @property
     def _layout(self) -> Layout:
@@ -242,13 +237,10 @@ class Plan:
         return [] if time.stationary or not time.start else [time.date(t + 1) for t in range(time.periods)]
 
     def _quantity(self, table: PeriodNodeArray, node: str, period: When, below: int) -> float:
-        """In the node's own units. A reorder point lies one of those `below` a whole product."""
+        """A part's levels count in products. Its reorder point lies one of its own units `below` a whole product."""
         layout, j = self._layout, self._layout.number(node)
-        return float(
-            to_quantity(
-                (table[self._solution.time.row(period), j] + below) * layout.supply.per_product[j] - below, layout.unit
-            )
-        )
+        products = table[self._solution.time.row(period), j] + below
+        return float(to_quantity(products * layout.supply.per_product[j] - below, layout.unit))
 
 
 def solution_of(plan: Plan) -> Solution:

@@ -12,7 +12,7 @@ from stocktree.base.aliases import Array, PeriodArray, PeriodNodeArray
 from stocktree.decomposition.flows import Flows
 from stocktree.decomposition.period_cost import customer_cost
 from stocktree.decomposition.recursion import Decomposition
-from stocktree.decomposition.stage import FLAT, Stage
+from stocktree.decomposition.stage import FLAT, Stage, lot_size
 from stocktree.lattice.curves import Curves
 from stocktree.plan.adjustments import Adjustments, for_lost_sales
 from stocktree.plan.order_table import OrderTable
@@ -42,7 +42,7 @@ class Policy:
     """Whether the root orders what its curve makes cheapest, since no (s, S) rule is as good."""
     adjustments: Adjustments | None = None
     order_table: OrderTable | None = None
-    """It decides wherever it has an answer."""
+    """The optimal shipments of a small network. They replace the levels in every state that the table holds."""
     cycle: int = 1
     """After a horizon that continues, so many of the last rows repeat. That keeps levels in step with order days."""
 
@@ -52,18 +52,18 @@ class Policy:
 
     @classmethod
     def from_stages(cls, flows: Flows, stages: list[Stage]) -> "Policy":
-        level = np.array([stage.level for stage in stages]).T.copy()
-        reorder = np.array([stage.reorder for stage in stages]).T.copy()
+        level = np.stack([stage.level for stage in stages], axis=1)
+        reorder = np.stack([stage.reorder for stage in stages], axis=1)
         costs = {j: customer_cost(flows, j) for j in flows.layout.supply.suppliers}
         # A level on a curve that falls for ever needs a price to make it the minimum.
-        falling = np.array([np.maximum(-stage.cost.right, 0.0) for stage in stages]).T
+        falling = np.maximum(-np.stack([stage.cost.right for stage in stages], axis=1), 0.0)
         return cls(
             curves=[stage.cost for stage in stages],
             customer_costs={j: curves for j, curves in costs.items() if curves is not None},
             level=level,
             reorder=reorder,
             shift=np.zeros(level.shape),
-            holdback=np.ascontiguousarray(np.where(np.isfinite(level), 2 * falling, 0.0)),
+            holdback=np.where(np.isfinite(level), 2 * falling, 0.0),
             adjustments=for_lost_sales(flows, level) if any(flows.layout.shortage.loses) else None,
         )
 
@@ -110,7 +110,7 @@ class Policy:
 
 
 def reorder_points(level: PeriodNodeArray, at_root: PeriodArray) -> PeriodNodeArray:
-    """Those of base stocks below a root that has its own."""
+    """The root's as given, and a unit below the level at every other node."""
     points = level - 1
     points[:, ROOT] = at_root
     return points
@@ -122,5 +122,4 @@ def largest_lot(policy: Policy) -> float:
 
 
 def lots_of(policy: Policy) -> Array:
-    orders = np.isfinite(policy.reorder) & np.isfinite(policy.level)
-    return np.asarray((np.where(orders, policy.level, 0.0) - np.where(orders, policy.reorder, 0.0)).max(axis=0))
+    return lot_size(policy.level, policy.reorder)

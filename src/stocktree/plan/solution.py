@@ -21,6 +21,7 @@ class Solution:
     policy: Policy
     known: Assessment
     solved: Decomposition | None = None
+    """None in a loaded plan. Read `decomposition` instead."""
     alternatives: Sequence[Policy] = ()
     """Other policies that came up on the way, for a search to try."""
     is_settled: bool = False

@@ -50,7 +50,7 @@ def _cost_guarantee(layout: Layout, known: Assessment) -> str:
         )
     if known.lower_bound is None:
         cost = "has not been evaluated" if known.cost is None else "is simulated" if known.cost_error else "is exact"
-        return f"The cost {cost}, and {_why_unbounded(layout)}."
+        return f"The cost {cost}, and {_why_no_bound(layout)}."
     grid = "" if known.exact_grid else ", to within the grid's 0.05%"
     if known.optimal:
         return f"This plan is optimal{grid}: no policy has a lower expected cost."
@@ -68,7 +68,7 @@ def _cost_guarantee(layout: Layout, known: Assessment) -> str:
     return f"{sentence} The gap arises at {listing(sources, 5)}." if sources else sentence
 
 
-def _why_unbounded(layout: Layout) -> str:
+def _why_no_bound(layout: Layout) -> str:
     if losing := layout.shortage.unserved_losses:
         return f"no lower bound holds, because the loss at {listing(losing, 3)} can exceed the stock on hand"
     if any(layout.shortage.loses):

@@ -1,5 +1,8 @@
 """From when a service target counts, which targets a plan misses, and why."""
 
+from collections import defaultdict
+from typing import NamedTuple
+
 import numpy as np
 
 from stocktree.base.text import money, percent
@@ -9,13 +12,22 @@ from stocktree.plan.policy import Policy
 from stocktree.problem.layout import Layout
 
 TOLERANCE = 0.15
-"""A target is missed once the share short exceeds what it allows by this much of that."""
+"""A target is missed once the share short is this fraction above what it allows: 5.75% under a target of 95%."""
+
+
+class Miss(NamedTuple):
+    name: str
+    field: str
+    target: float
+    reached: float
 
 
 def first_deliveries(layout: Layout) -> list[int]:
     """For each node, the first row in which a shipment could arrive."""
     first = [0] * layout.size
-    for j in range(0 if layout.time.averaged else layout.size):
+    if layout.time.averaged:
+        return first
+    for j in range(layout.size):
         stocked = 0
         for k, _ in layout.supply.sources[j]:
             held = np.cumsum([layout.on_hand[k], *layout.pipeline[k]]) > 0
@@ -32,27 +44,23 @@ def targets_of(layout: Layout, known: Assessment) -> dict[str, tuple[str, float]
     return targets | {name: ("fill_rate", target) for name, target in known.fill_rate_target.items()}
 
 
-def misses(layout: Layout, known: Assessment) -> list[tuple[str, str, float, float]]:
-    """The name, field, target and share reached, the worst first."""
-    found = [
-        (name, field, target, getattr(known, field).get(name, 1.0))
-        for name, (field, target) in targets_of(layout, known).items()
-    ]
-    missed = [miss for miss in found if 1 - miss[3] > (1 + TOLERANCE) * (1 - miss[2])]
-    return sorted(missed, key=lambda miss: miss[3] - miss[2])
+def misses(layout: Layout, known: Assessment) -> list[Miss]:
+    """The worst first."""
+    targets = targets_of(layout, known).items()
+    found = [Miss(name, field, target, getattr(known, field).get(name, 1.0)) for name, (field, target) in targets]
+    missed = [miss for miss in found if 1 - miss.reached > (1 + TOLERANCE) * (1 - miss.target)]
+    return sorted(missed, key=lambda miss: miss.reached - miss.target)
 
 
 def missed_targets(layout: Layout, policy: Policy, known: Assessment) -> list[str]:
     """A sentence for each reason."""
-    by_reason: dict[tuple[str, str], list[tuple[str, float, float]]] = {}
-    for name, field, target, reached in misses(layout, known):
-        by_reason.setdefault((field, _reason(layout, policy, layout.index[name], field)), []).append(
-            (name, target, reached)
-        )
+    by_reason = defaultdict(list)
+    for miss in misses(layout, known):
+        by_reason[miss.field, _reason(layout, policy, layout.index[miss.name], miss.field)].append(miss)
     return [
-        f"The {field} of {listing([name for name, _, _ in nodes], 5)} is not reached: {percent(nodes[0][2])} against "
-        f"{percent(nodes[0][1])}{' at worst' * (len(nodes) > 1)}. {reason}"
-        for (field, reason), nodes in by_reason.items()
+        f"The {field} of {listing([miss.name for miss in group], 5)} is not reached: {percent(group[0].reached)} "
+        f"against {percent(group[0].target)}{' at worst' if len(group) > 1 else ''}. {reason}"
+        for (field, reason), group in by_reason.items()
     ]
 
 

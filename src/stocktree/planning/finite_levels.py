@@ -30,7 +30,7 @@ def with_finite_levels(layout: Layout, policy: Policy) -> Policy:
         held = policy.held_back(np.where(prices > 0, prices, policy.holdback))
         # A request is rounded down to whole packs, so the level leaves room for one.
         room = np.ceil(layout.ordering.pack / layout.supply.per_product) - 1
-        policy = replace(held, level=held.level + room * (prices > 0))
+        policy = replace(held, level=np.where(prices > 0, held.level + room, held.level))
     return policy if has_finite_levels(layout, policy) else _within_suppliers_levels(layout, policy)
 
 

@@ -92,7 +92,7 @@ def _search_ratios(
         solution = plan_at(ratios)
         unmet = unmet_by(solution)
         missed = (unmet > allowed * (1 + 1e-9)) & (ratios < highest)
-        excess = np.maximum(1 - unmet / allowed, 0.0) * (ratios > _LOWEST_RATIO)
+        excess = np.where(ratios > _LOWEST_RATIO, np.maximum(1 - unmet / allowed, 0.0), 0.0)
         if not missed.any() and (best is None or excess.sum() < best[0]):
             best = excess.sum(), ratios, solution
         free = round_number < _FREE_ROUNDS
@@ -101,7 +101,8 @@ def _search_ratios(
         error = np.log(np.clip(unmet / allowed, 0.25, 4.0)) + _SLACK / 2
         # Take shorter steps after overshooting, and longer ones while the error hardly shrinks.
         gain *= np.where(error * earlier < 0, 0.5, np.where(error * earlier > 0.4 * earlier**2, 1.6, 1.0))
-        step = np.clip(gain * error, -1.5, 1.5) if free else missed * 0.03 * 1.5 ** (round_number - _FREE_ROUNDS)
+        rise = np.where(missed, 0.03 * 1.5 ** (round_number - _FREE_ROUNDS), 0.0)
+        step = np.clip(gain * error, -1.5, 1.5) if free else rise
         ratios, earlier = np.clip(ratios * np.exp(step), _LOWEST_RATIO, highest), error
     if progress:
         progress("Meeting fill rates", _MOST_ROUNDS, _MOST_ROUNDS)
@@ -119,7 +120,7 @@ def policy_on_target(solution: Solution, seed: int, threads: int | None) -> Poli
     layout, known = solution.layout, solution.known
     # An optimal plan is the best at the cost that a service level stands for, and is left as it is.
     fixed = known.optimal or solution.policy.order_table or layout.time.stops
-    missed = {} if fixed else {name: target for name, _, target, _ in misses(layout, known)}
+    missed = {} if fixed else {miss.name: miss.target for miss in misses(layout, known)}
     # A horizon that continues was settled for its steady state, which its opening stock should not undo.
     wanted = missed if layout.time.continues else missed | dict(known.fill_rate_target)
     if not wanted:
