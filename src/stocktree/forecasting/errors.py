@@ -1,33 +1,35 @@
-"""What a forecast's past errors say of today's: their size, their growth over a window, and their shape."""
+"""A forecast's past errors, standardised and weighted so that they can stand for today's."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from stocktree.base.aliases import Array
+from stocktree.forecasting.seasons import totals_before
 from stocktree.forecasting.smoothing import Forecasts
 
 _MOST_ORIGINS = 400
 _LEAST_SEEN = 3
-"""A forecast from fewer sales says nothing of later errors."""
+"""The errors of a forecast that was made from fewer sales are left out."""
 _SCALE_POWER = 0.25
 """Errors grow with this power of the forecast. Higher ones blow up where the forecast falls near zero."""
-_FADING = 0.995
+_FORGETTING = 0.995
+"""The weight of an origin beside the next one."""
 _RECENT, _RECENT_POWER = 0.05, 0.5
-"""The weight of the latest error in the recent ones, and how far today's size follows those."""
-_LAG_GAIN, _LAG_GROWTH, _LAG_PERIODS = 0.1, 0.5, 4
-"""The weight of the latest error in the forecast's lag, and how that lag grows with each of the first periods ahead."""
-_CERTAIN_LAG = 2.5
-"""From so many standard errors on, a lag lasts beyond those periods even in sales that have never drifted."""
-_LIKENESS = 0.4
-"""An origin counts less as the log of its forecast lies this far from today's."""
+"""The smoothing constant for the size of recent errors, and the power of that size by which today's are scaled."""
+_BIAS_GAIN, _BIAS_GROWTH, _BIAS_PERIODS = 0.1, 0.5, 4
+"""The smoothing constant for the recent bias, and the share by which it grows in each of the first periods ahead."""
+_CERTAIN_BIAS = 2.5
+"""A bias of more standard errors than this lasts beyond those periods, even in sales that have never drifted."""
+_BANDWIDTH = 0.4
+"""Of the Gaussian weight that favours origins whose forecast was like today's, in logs."""
 _BEFORE_SEASON = 0.8
 """The weight that an origin loses if it did not yet know the season on which today's forecast rests."""
 
 
 class Errors(NamedTuple):
-    standard: Array
-    """By [origin, period ahead, store], over the scale that they had. NaN where they are not known."""
+    standardised: Array
+    """By [origin, period ahead, store], each divided by its scale at the time. NaN where they are not known."""
     weights: Array
     """By origin. They add up to 1."""
     scale: Array
@@ -44,7 +46,9 @@ def past_errors(sales: Array, forecasts: Forecasts, season: int) -> Errors:
 
     origins = np.arange(max(count - _MOST_ORIGINS, 0), count)
     level = np.log(means.mean(axis=1).sum(axis=1) + 0.2 * usual.sum(axis=1) + 1e-9)
-    weights = _FADING ** (count - 1 - origins) * (0.05 + np.exp(-0.5 * ((level[origins] - level[-1]) / _LIKENESS) ** 2))
+    weights = _FORGETTING ** (count - 1 - origins) * (
+        0.05 + np.exp(-0.5 * ((level[origins] - level[-1]) / _BANDWIDTH) ** 2)
+    )
     if count > season + 8:
         weights[origins < season] *= 1 - _BEFORE_SEASON * max(2 * forecasts.seasonal_share - 1, 0.0)
     return Errors((errors / size)[origins], weights / weights.sum(), (scale * size)[-1], origins)
@@ -52,9 +56,7 @@ def past_errors(sales: Array, forecasts: Forecasts, season: int) -> Errors:
 
 def running_means(sales: Array) -> tuple[Array, Array]:
     """By [origin, store]: how many sales are known, and their mean."""
-    seen, total = (
-        np.vstack([0 * part[:1], part.cumsum(axis=0)]) for part in (1 - np.isnan(sales), np.nan_to_num(sales))
-    )
+    seen, total = totals_before(1 - np.isnan(sales)), totals_before(np.nan_to_num(sales))
     return seen, total / np.maximum(seen, 1)
 
 
@@ -65,7 +67,7 @@ def actual_ahead(sales: Array, periods: int) -> Array:
 
 
 def _recent_size(errors: Array) -> Array:
-    """By origin: how the latest shortfalls of all stores compare with those before. One spike moves it little."""
+    """By origin: the size of all stores' recent under-forecasts, over their usual size. One spike moves it little."""
     above = np.maximum(errors, 0.0)
     _, usual = running_means(np.abs(errors))
     relative = np.minimum(above / (usual[1:] + 1e-9), 3.0)
@@ -81,27 +83,27 @@ def _recent_size(errors: Array) -> Array:
     return size
 
 
-def recent_lag(errors: Errors, variance: Array) -> Array:
+def recent_bias(errors: Errors, variance: Array) -> Array:
     """By [period ahead, store]: how far all stores' forecasts have lately been too low, beyond chance.
 
     Forecasts that were too high are left alone, since a shortage costs far more than a surplus.
     """
-    scores = np.clip(errors.standard[:, 0] / np.sqrt(variance + 1e-300), -2, 2)
+    scores = np.clip(errors.standardised[:, 0] / np.sqrt(variance + 1e-300), -2, 2)
     scores -= np.minimum(weighted_moments(scores, errors.weights)[0], 0)  # clipping lowers a skewed mean
     stores = (~np.isnan(scores)).sum(axis=1)
     pooled = np.nansum(scores, axis=1)[stores > 0] / stores[stores > 0]
     if len(pooled) <= 8:
         return np.zeros(errors.scale.shape)
-    weights = (1 - _LAG_GAIN) ** np.arange(len(pooled))[::-1]
+    weights = (1 - _BIAS_GAIN) ** np.arange(len(pooled))[::-1]
     weights /= weights.sum()
-    lag, noise = weights @ pooled, np.mean(np.diff(pooled) ** 2) / 2 * (weights @ weights) + 1e-300
-    # On steady sales a run of high days says nothing of the weeks to come. Earlier lags tell whether these drift.
+    bias, noise = weights @ pooled, np.mean(np.diff(pooled) ** 2) / 2 * (weights @ weights) + 1e-300
+    # On steady sales a run of high days says nothing of the weeks to come. Earlier biases show whether sales drift.
     earlier = np.convolve(pooled, weights[::-1])[: len(pooled)]
     drifts = np.mean(earlier**2) / noise - 1
-    lasts = np.clip(max(drifts, 1 - _CERTAIN_LAG**2 * noise / (lag**2 + 1e-300)), 0.0, 1.0)
+    lasts = np.clip(max(drifts, 1 - _CERTAIN_BIAS**2 * noise / (bias**2 + 1e-300)), 0.0, 1.0)
     ahead = np.arange(len(errors.scale))
-    growth = np.where(ahead < _LAG_PERIODS, 1 + _LAG_GROWTH * ahead, lasts * (1 + _LAG_GROWTH * _LAG_PERIODS))
-    return np.asarray(max(shrunk(lag, noise), 0) * np.sqrt(variance) * errors.scale * growth[:, None])
+    growth = np.where(ahead < _BIAS_PERIODS, 1 + _BIAS_GROWTH * ahead, lasts * (1 + _BIAS_GROWTH * _BIAS_PERIODS))
+    return np.asarray(max(shrunk(bias, noise), 0) * np.sqrt(variance) * errors.scale * growth[:, None])
 
 
 def weighted_moments(values: Array, weights: Array) -> tuple[Array, Array, Array]:

@@ -12,7 +12,7 @@ from stocktree.forecasting.errors import (
     Errors,
     actual_ahead,
     past_errors,
-    recent_lag,
+    recent_bias,
     running_means,
     shrunk,
     weighted_moments,
@@ -21,10 +21,10 @@ from stocktree.forecasting.shapes import joint_shapes
 from stocktree.forecasting.smoothing import Forecasts
 
 _PRIOR_ERRORS = 2.0
-"""How many errors a guess counts for, in a store's variance and in the stores' correlation."""
+"""The weight of the prior for a store's variance, and for the stores' correlation, as a number of errors."""
 _GUESSED_VARIATION, _GUESSED_CORRELATION = 0.4, 0.3
 _POOLED_SHARE = 0.7
-"""Of a store's persistence, that which is all stores'."""
+"""The weight of all stores together in one store's persistence of errors."""
 _WIDE, _WIDE_SHARE = 1.4, 0.15
 """A share of the outcomes is this much wider, since the worst error has seldom been seen yet."""
 _FALLBACK_SHARPNESS, _FALLBACK_MARGIN = 12.0, 0.1
@@ -37,15 +37,16 @@ def outcomes_of(
     """Values by [period, outcome, store], and their probabilities. `echelons` is a mask by [supplier, store]."""
     errors = past_errors(sales, forecasts, season)
     mean, variances, cumulative = _store_moments(errors, forecasts.means[-1], unit)
-    shape, origins = joint_shapes(errors.standard[:, 0], errors.weights)
-    spread = shape * np.sqrt(variances)[:, None]
-    for stores in [*echelons[::-1], *echelons]:
+    shape, origins = joint_shapes(errors.standardised[:, 0], errors.weights)
+    deviations = shape * np.sqrt(variances)[:, None]
+    for stores in [*echelons[::-1], *echelons]:  # up the tree and down again, since each echelon disturbs the others
         if stores.sum() > 1:
-            spread[..., stores] = _with_variance(spread[..., stores], _echelon_variances(errors, cumulative, stores))
+            wanted = _echelon_variances(errors, cumulative, stores)
+            deviations[..., stores] = _with_variance(deviations[..., stores], wanted)
 
     narrow = np.sqrt((1 - _WIDE_SHARE * _WIDE**2) / (1 - _WIDE_SHARE))
     weights = np.repeat([1 - _WIDE_SHARE, _WIDE_SHARE], len(shape)) / len(shape)
-    values = np.maximum(mean[:, None] + np.hstack([narrow * spread, _WIDE * spread]), 0.0)
+    values = np.maximum(mean[:, None] + np.hstack([narrow * deviations, _WIDE * deviations]), 0.0)
     values *= (mean / np.maximum(weights @ values, 1e-300))[:, None]
     history = np.tile(sales[errors.origins[origins]], (2, 1))
     if may_fall_back:
@@ -55,8 +56,8 @@ def outcomes_of(
 
 def _store_moments(errors: Errors, forecast: Array, unit: float) -> tuple[Array, Array, Array]:
     """By [period, store]: the mean, the variance, and the variance of the sum up to the period."""
-    standard, weights, scale = errors.standard, errors.weights, errors.scale
-    bias, variance, count = weighted_moments(standard[:, 0], weights)
+    standardised, weights, scale = errors.standardised, errors.weights, errors.scale
+    bias, variance, count = weighted_moments(standardised[:, 0], weights)
     # A new store borrows the others' errors, and a new item a cautious guess.
     guess = (forecast[0] * unit + (_GUESSED_VARIATION * forecast[0]) ** 2) / scale[0] ** 2
     if (count > 8).any():
@@ -64,8 +65,7 @@ def _store_moments(errors: Errors, forecast: Array, unit: float) -> tuple[Array,
     variance = (count * variance + _PRIOR_ERRORS * guess) / np.maximum(count + _PRIOR_ERRORS - 2, _PRIOR_ERRORS)
     variance = np.where(count > 8, variance * (count / (count + _PRIOR_ERRORS)), variance)
     mean = np.maximum(forecast + shrunk(bias, 2 * variance / np.maximum(count, 1)) * scale, 0.0)
-
-    mean += recent_lag(errors, variance)
+    mean += recent_bias(errors, variance)
 
     independent = (variance * scale**2).cumsum(axis=0)
     growth = np.diff(independent * np.exp(_persistence(errors)), axis=0, prepend=0.0)
@@ -75,9 +75,9 @@ def _store_moments(errors: Errors, forecast: Array, unit: float) -> tuple[Array,
 
 def _persistence(errors: Errors) -> Array:
     """By [period, store]: the log of the summed error's variance, over what independent one-step errors would give."""
-    standard, weights, scale = errors.standard, errors.weights, errors.scale
-    _, one_step, _ = weighted_moments(standard[:, 0], weights)
-    _, summed, count = weighted_moments((standard * scale).cumsum(axis=1), weights)
+    standardised, weights, scale = errors.standardised, errors.weights, errors.scale
+    _, one_step, _ = weighted_moments(standardised[:, 0], weights)
+    _, summed, count = weighted_moments((standardised * scale).cumsum(axis=1), weights)
     usable = (count > 4) & (summed > 0) & (one_step > 0)
     own = np.log(np.where(usable, summed / np.maximum((one_step * scale**2).cumsum(axis=0), 1e-300), 1.0))
     stores = usable.sum(axis=1, keepdims=True)
@@ -88,17 +88,18 @@ def _persistence(errors: Errors) -> Array:
     noise = 2 * (2 * k - 1) * (k - 1) / (3 * k * np.maximum(count.max(axis=1, keepdims=True), 1))
     found = shrunk(mixed, noise * (independent_share + (1 - independent_share) / np.maximum(stores, 1)))
     # A window too long to have been seen keeps the persistence of the longest that was.
-    return found[np.maximum.accumulate(np.arange(len(found)) * (stores[:, 0] > 0))]
+    return found[np.maximum.accumulate(np.where(stores[:, 0] > 0, np.arange(len(found)), 0))]
 
 
 def _echelon_variances(errors: Errors, cumulative: Array, stores: Array) -> Array:
     """By period, from the correlation of the stores' summed errors."""
-    summed = (errors.standard * errors.scale)[..., stores].cumsum(axis=1)
+    summed = (errors.standardised * errors.scale)[..., stores].cumsum(axis=1)
     filled = np.where(np.isnan(summed).all(axis=2, keepdims=True), np.nan, np.nan_to_num(summed))
     _, each, _ = weighted_moments(filled, errors.weights)
     _, together, count = weighted_moments(filled.sum(axis=2), errors.weights)
     pairs = np.sqrt(each).sum(axis=1) ** 2 - each.sum(axis=1)
-    found, prior = (together - each.sum(axis=1)) / np.maximum(pairs, 1e-300), _PRIOR_ERRORS * (count < 8)
+    found = (together - each.sum(axis=1)) / np.maximum(pairs, 1e-300)
+    prior = np.where(count < 8, _PRIOR_ERRORS, 0.0)
     correlation = (count * found + prior * _GUESSED_CORRELATION) / (count + prior)
 
     alone = cumulative[:, stores].sum(axis=1) + 1e-300
@@ -108,15 +109,15 @@ def _echelon_variances(errors: Errors, cumulative: Array, stores: Array) -> Arra
     return np.diff(alone * np.exp(widening[0] + shrunk(widening - widening[0], noise)), prepend=0.0)
 
 
-def _with_variance(spread: Array, wanted: Array) -> Array:
+def _with_variance(deviations: Array, wanted: Array) -> Array:
     """Strengthen or weaken what the stores have in common, and leave each its own variance."""
-    sd = spread.std(axis=1, keepdims=True)
+    sd = deviations.std(axis=1, keepdims=True)
     for _ in range(2):
-        total = spread.sum(axis=2, keepdims=True)
+        total = deviations.sum(axis=2, keepdims=True)
         change = np.sqrt(np.clip(wanted[:, None, None] / (total.var(axis=1, keepdims=True) + 1e-300), 0.5, 3.0)) - 1
-        spread = spread + change * total * sd / (sd.sum(axis=2, keepdims=True) + 1e-300)
-        spread *= sd / (spread.std(axis=1, keepdims=True) + 1e-300)
-    return spread
+        deviations = deviations + change * total * sd / (sd.sum(axis=2, keepdims=True) + 1e-300)
+        deviations *= sd / (deviations.std(axis=1, keepdims=True) + 1e-300)
+    return deviations
 
 
 def _share_of_history(sales: Array, means: Array, window: int) -> float:
@@ -132,7 +133,8 @@ def _share_of_history(sales: Array, means: Array, window: int) -> float:
         errors = (actual - forecast)[:, stores]
         rank = (0.95 * (known[:, stores].sum(axis=0) - 1)).astype(int)
         spare = np.take_along_axis(np.sort(errors, axis=0), rank[None], axis=0) - errors
-        costs.append(np.nansum(np.maximum(spare, -19 * spare), axis=1) @ 0.995 ** np.arange(len(errors))[::-1])
+        loss = np.nansum(np.maximum(spare, -19 * spare), axis=1)  # the newsvendor's cost at 95% service
+        costs.append(loss @ 0.995 ** np.arange(len(errors))[::-1])
     if costs[0] == 0 or costs[1] == 0:
         return float(costs[0] > 0)
     return 0.5 + 0.5 * float(np.tanh(_FALLBACK_SHARPNESS / 2 * (np.log(costs[0] / costs[1]) - _FALLBACK_MARGIN)))
@@ -141,5 +143,5 @@ def _share_of_history(sales: Array, means: Array, window: int) -> float:
 def _rounded(values: Array, weights: Array) -> Array:
     """To whole units. Where demand varies by less than one, rounding up and down in turn keeps its mean."""
     variance = weights @ values**2 - (weights @ values) ** 2
-    in_turn = (np.arange(len(weights)) * 0.6180339887 + 0.5) % 1
+    in_turn = (np.arange(len(weights)) * 0.6180339887 + 0.5) % 1  # the golden ratio spreads these evenly
     return np.floor(values + np.where(variance[:, None] < 1, in_turn[:, None].clip(1e-6, 1 - 1e-6), 0.5))  # type: ignore[no-any-return]

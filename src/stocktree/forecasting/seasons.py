@@ -4,13 +4,13 @@ import numpy as np
 
 from stocktree.base.aliases import Array
 
-_FADING = 0.2
+_DECAY = 0.2
 """The share of its weight that a cycle loses with each later one."""
 _LOWEST_INDEX = 0.15
 
 
 def seasonal_indices(sales: Array, season: int, periods: int) -> tuple[Array, Array]:
-    """Of all stores together by [origin, phase], and of each by [origin, period ahead, store].
+    """The pooled indices of all stores by [origin, phase], and each store's own by [origin, period ahead, store].
 
     A sale counts as its ratio to the mean of the cycle around it, so it is known half a cycle later.
     """
@@ -23,52 +23,53 @@ def seasonal_indices(sales: Array, season: int, periods: int) -> tuple[Array, Ar
     # Large stores have the steadier ratios, but must not drown the others.
     weight = np.sqrt(size) * known
     together = _divided((np.nan_to_num(ratios) * weight).sum(axis=1), weight.sum(axis=1), np.nan)
-    means, cycles = _faded_means(np.column_stack([ratios, together]), season)
+    means, cycles = _discounted_means(np.column_stack([ratios, together]), season)
 
     # By [origin, phase]: the latest period of that phase whose ratio is known.
     origins = np.arange(season, count + 1)
     newest = origins[:, None] - 1 - season // 2
     latest = newest - (newest - np.arange(season)) % season
     seen, latest = (latest >= 0)[..., None], np.maximum(latest, 0)
-    index, cycles = np.where(seen, means[latest], 1.0), cycles[latest] * seen
+    index, cycles = np.where(seen, means[latest], 1.0), np.where(seen, cycles[latest], 0.0)
     common, size = index[..., -1], size[newest[:, 0]]
-    apart = np.where(cycles[..., :-1] > 0, index[..., :-1] - common[..., None], 0.0)
-    scatter, observed = (apart**2).mean(axis=1), size * np.maximum(cycles[..., -1].mean(axis=1), 1.0)[:, None]
+    deviation = np.where(cycles[..., :-1] > 0, index[..., :-1] - common[..., None], 0.0)
+    scatter, observed = (deviation**2).mean(axis=1), size * np.maximum(cycles[..., -1].mean(axis=1), 1.0)[:, None]
 
-    # Noise is at least that of counting, and at least what the stores' disagreement shows.
+    # The noise in the pooled index is at least Poisson noise, and at least what the stores' disagreement shows.
     disagreement = _divided((size * scatter).sum(axis=1), np.sqrt(size).sum(axis=1) ** 2) * stores / max(stores - 1, 1)
     noise = np.maximum(_divided(1.0, observed.sum(axis=1)), disagreement)
     signal = np.maximum(1 - _divided(noise, common.var(axis=1)), 0.0)
     pooled[season:] = 1 + signal[:, None] * (common - 1)
     own_signal = np.maximum(1 - _divided(1.0, observed * scatter, np.inf), 0.0)[:, None]
-    by_phase = pooled[season:, :, None] + own_signal * apart * cycles[..., :-1] / (cycles[..., :-1] + 1)
+    by_phase = pooled[season:, :, None] + own_signal * deviation * cycles[..., :-1] / (cycles[..., :-1] + 1)
     phases = (origins[:, None] + np.arange(periods)) % season
     own[season:] = np.take_along_axis(by_phase, phases[..., None], axis=1)
     return np.maximum(pooled, _LOWEST_INDEX), np.maximum(own, _LOWEST_INDEX)
 
 
+def totals_before(values: Array) -> Array:
+    """Row t is the sum of the rows before t. There is one row more, for the sum of all."""
+    return np.vstack([np.zeros_like(values[:1]), values.cumsum(axis=0)])
+
+
 def _divided(top: Array | float, bottom: Array, otherwise: float = 0.0) -> Array:
-    quotient = np.full(bottom.shape, otherwise)
-    np.divide(top, bottom, out=quotient, where=bottom > 0)
-    return quotient
+    return np.asarray(np.divide(top, bottom, out=np.full(bottom.shape, otherwise), where=bottom > 0))
 
 
 def _ratios(sales: Array, season: int) -> tuple[Array, Array]:
     """By [period, store]: each sale over the mean around it, and that mean."""
-    sums, counts = (
-        np.vstack([0 * part[:1], part.cumsum(axis=0)]) for part in (np.nan_to_num(sales), 1 - np.isnan(sales))
-    )
+    sums, counts = totals_before(np.nan_to_num(sales)), totals_before(1 - np.isnan(sales))
     stop = np.maximum(np.arange(len(sales) - season // 2) + season // 2 + 1, season)
     known = counts[stop] - counts[stop - season]
-    size = _divided(sums[stop] - sums[stop - season], known * (known > 0.75 * season))
+    size = _divided(sums[stop] - sums[stop - season], np.where(known > 0.75 * season, known, 0))
     return _divided(sales[: len(stop)], size, np.nan), size
 
 
-def _faded_means(values: Array, season: int) -> tuple[Array, Array]:
+def _discounted_means(values: Array, season: int) -> tuple[Array, Array]:
     """The mean of each value and those whole cycles before it, and how many cycles that is worth."""
     sums, weights = np.nan_to_num(values), 1.0 - np.isnan(values)
     for first in range(season, len(values), season):
         for table in (sums, weights):
             cycle = table[first : first + season]
-            cycle += (1 - _FADING) * table[first - season :][: len(cycle)]
+            cycle += (1 - _DECAY) * table[first - season :][: len(cycle)]
     return _divided(sums, weights, 1.0), weights

@@ -13,19 +13,20 @@ from stocktree.forecasting.seasons import seasonal_indices
 from stocktree.jit.kernels import compiled, tight_kernel
 
 _GAINS = (0.0, 0.03, 0.1, 0.25, 0.5, 0.8)
-"""A gain of 0 gives the mean of the whole history. It is the first model."""
+"""The level's smoothing constants. A gain of 0 gives the mean of the whole history, and is the first model."""
 _TREND_GAIN, _DAMPING = 0.1, 0.9
-_PLAINNESS = 0.7
-"""The log of the odds, before any evidence, against a trend, against a season, and for the plain mean."""
+_PRIOR_LOG_ODDS = 0.7
+"""Against a trend, against a season, and for the plain mean."""
 _SHARPNESS = 2.0
-"""How fast the weights follow the evidence."""
+"""How fast the models' weights follow their losses."""
 _OWN_SHARE = 0.4
-"""Of the evidence, beside that of all stores."""
-_FADING = 0.98
+"""The weight of a model's loss at the store itself. The rest is that of its mean loss over all stores."""
+_FORGETTING = 0.98
+"""The weight of a period's loss beside the next period's."""
 _SPIKE = 4.0
-"""A sale moves a level by no more than an error of this many usual ones would."""
+"""An error counts as at most this many usual ones when it updates a level."""
 _SHORTAGE_SHARE = 0.3
-"""Of the evidence, that which comes from the cost of a stock level set for 95% service."""
+"""The weight of the pinball loss at 95%, which is a stock level's cost. The rest is that of the absolute error."""
 
 
 class Forecasts(NamedTuple):
@@ -48,10 +49,10 @@ class _State(NamedTuple):
 
     level: Array
     trend: Array
-    evidence: Array
-    """The faded sum of the seasonal indices seen, by which an error is divided."""
+    index_sum: Array
+    """The discounted sum of the seasonal indices seen. An error over this is the level's update."""
     error_loss: Array
-    stock_loss: Array
+    pinball_loss: Array
     variance: Array
     weight: Array
     next_period: Array
@@ -59,27 +60,27 @@ class _State(NamedTuple):
     window_sums: Array
     seen: Array
     """This and the next two are by store."""
-    judged: Array
+    scored: Array
     usual_error: Array
 
 
 def forecasts_from_every_origin(sales: Array, season: int, periods: int, window: int) -> Forecasts:
-    """`sales` is by [period, store], with NaN where unknown. Models are judged on sums of `window` periods."""
+    """`sales` is by [period, store], with NaN where unknown. Models are scored on sums of `window` periods."""
     count, stores = sales.shape
     ahead = max(periods, window)
     indices, rescaling = _seasons(sales, season, ahead)
     kinds = [(gain, trend, kind) for kind in range(len(indices)) for trend in (0, 1) for gain in _GAINS[trend:]]
     gain, trend, kind = np.array(kinds).T
-    models = _Models(gain, _TREND_GAIN * trend, kind.astype(np.int64), _PLAINNESS * ((gain == 0) - trend - (kind > 0)))
-    # The level that a model has learned in the first cycle still holds the season of its last periods.
+    simplicity = np.where(gain == 0, 1, 0) - trend - np.where(kind > 0, 1, 0)
+    models = _Models(gain, _TREND_GAIN * trend, kind.astype(np.int64), _PRIOR_LOG_ODDS * simplicity)
+    # No index is known in the first cycle, so the level learned there includes the season. This is divided out later.
     recency = (1 - np.where(gain > 0, np.maximum(gain, 1 / season), 0.0))[:, None] ** np.arange(season)[::-1]
-    embedded = np.maximum((recency * rescaling[models.season]).sum(axis=1) / recency.sum(axis=1), 0.2)
+    first_season = np.maximum((recency * rescaling[models.season]).sum(axis=1) / recency.sum(axis=1), 0.2)
 
-    state = _State._make(
-        [*np.zeros((8, stores, len(gain))), *np.zeros((2, window, stores, len(gain))), *np.zeros((3, stores))]
-    )
-    means = np.zeros((count + 1, ahead, stores))
-    compiled(_smooth)(np.ascontiguousarray(sales), indices, embedded, season, models, state, np.zeros(len(gain)), means)
+    by_model = (stores, len(gain))
+    state = _State._make([*np.zeros((8, *by_model)), *np.zeros((2, window, *by_model)), *np.zeros((3, stores))])
+    sales, means = np.ascontiguousarray(sales), np.zeros((count + 1, ahead, stores))
+    compiled(_smooth)(sales, indices, first_season, season, models, state, np.zeros(len(gain)), means)
     return Forecasts(means[:, :periods], float(state.weight[:, kind > 0].sum() / stores))
 
 
@@ -106,7 +107,7 @@ def _seasons(sales: Array, season: int, ahead: int) -> tuple[Array, Array]:
 def _smooth(
     sales: Array,
     indices: Array,
-    embedded: Array,
+    first_season: Array,
     season: int,
     models: _Models,
     state: _State,
@@ -116,9 +117,9 @@ def _smooth(
     for t in range(len(means)):
         _weigh(models, state, pooled)
         for store in range(sales.shape[1]):
-            for k in range(len(embedded) if t == season else 0):
-                if models.season[k]:
-                    state.level[store, k] /= embedded[k]
+            for k in range(len(first_season)):
+                if t == season and models.season[k]:
+                    state.level[store, k] /= first_season[k]
                     state.trend[store, k] = 0.0
             _forecast(indices, models, state, t, store, means)
             if t < len(sales) and not np.isnan(sales[t, store]):
@@ -128,21 +129,22 @@ def _smooth(
 
 @tight_kernel
 def _weigh(models: _Models, state: _State, pooled: Array) -> None:
-    weight, window, judged = state.weight, len(state.window_sums), 0
+    weight, window, scored = state.weight, len(state.window_sums), 0
     stores, count = weight.shape
     for k in range(count):
         pooled[k] = 0.0
     for store in range(stores):
-        judged += state.judged[store] > 0
+        if state.scored[store] > 0:
+            scored += 1
         for k in range(count):
             weight[store, k] = (1 - _SHORTAGE_SHARE) * np.log(state.error_loss[store, k] + 1e-9)
-            weight[store, k] += _SHORTAGE_SHARE * np.log(state.stock_loss[store, k] + 1e-9)
+            weight[store, k] += _SHORTAGE_SHARE * np.log(state.pinball_loss[store, k] + 1e-9)
             pooled[k] += weight[store, k]
     for store in range(stores):
         best, total = -np.inf, 0.0
         for k in range(count):
-            loss = _OWN_SHARE * weight[store, k] + (1 - _OWN_SHARE) * pooled[k] / max(judged, 1)
-            weight[store, k] = models.prior[k] - _SHARPNESS * state.judged[store] / max(window, 4) * loss
+            loss = _OWN_SHARE * weight[store, k] + (1 - _OWN_SHARE) * pooled[k] / max(scored, 1)
+            weight[store, k] = models.prior[k] - _SHARPNESS * state.scored[store] / max(window, 4) * loss
             best = max(best, weight[store, k])
         for k in range(count):
             weight[store, k] = np.exp(weight[store, k] - best)
@@ -182,16 +184,16 @@ def _judge(sales: Array, state: _State, t: int, store: int) -> None:
         over_half += sales[t - back, store] if back < half else 0.0
     if np.isnan(over_window):
         return
-    state.judged[store] = _FADING * state.judged[store] + 1
+    state.scored[store] = _FORGETTING * state.scored[store] + 1
     scale, count = np.sqrt(state.level[store, 0] + state.level[store, 2] + 1), state.seen[store] - window
     for k in range(state.level.shape[1]):
-        missed = abs(over_window - state.window_sums[(t + 1) % window, store, k]) / np.sqrt(window)
-        missed += abs(sales[t, store] - state.next_period[store, k])
-        state.error_loss[store, k] = _FADING * state.error_loss[store, k] + missed / scale
+        absolute_error = abs(over_window - state.window_sums[(t + 1) % window, store, k]) / np.sqrt(window)
+        absolute_error += abs(sales[t, store] - state.next_period[store, k])
+        state.error_loss[store, k] = _FORGETTING * state.error_loss[store, k] + absolute_error / scale
         error = over_half - state.half_window_sums[(t + 1 - half) % window, store, k]
         spare = 1.64 * np.sqrt(state.variance[store, k]) - error
         if count > 5:
-            state.stock_loss[store, k] = _FADING * state.stock_loss[store, k] + max(spare, -19 * spare)
+            state.pinball_loss[store, k] = _FORGETTING * state.pinball_loss[store, k] + max(spare, -19 * spare)
         state.variance[store, k] += max(0.01, 1 / count) * (error * error - state.variance[store, k])
 
 
@@ -203,11 +205,11 @@ def _learn(sold: float, expected: float, indices: Array, models: _Models, state:
         index, gain = indices[models.season[k], t, 0, store], models.gain[k]
         state.trend[store, k] *= _DAMPING
         level = state.level[store, k] + state.trend[store, k]
-        state.evidence[store, k] = (1 - gain) * state.evidence[store, k] + index
+        state.index_sum[store, k] = (1 - gain) * state.index_sum[store, k] + index
         error = sold - level * index
         if gain > 0 and seen > 6:  # a return to the usual level is no spike
             error = min(error, max(_SPIKE * state.usual_error[store] * max(index, 1.0), (usual_level - level) * index))
-        step = error / state.evidence[store, k]
+        step = error / state.index_sum[store, k]
         state.level[store, k] = max(level + step, 0.0)
         state.trend[store, k] += models.trend_gain[k] * step if seen > 3 else 0.0
     if seen > 1:
