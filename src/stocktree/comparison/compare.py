@@ -91,16 +91,10 @@ class Comparison:
         return asdict(self) | {name: getattr(self, name) for name in _GAPS}
 
     def __str__(self) -> str:
-        times = [self.seconds[step] for step in STEPS]
-        rows = [
-            [
-                label,
-                "–" if cost is None else estimate(cost, error),
-                percent(_share(cost, self.optimum, self.optimum)),
-                f"{taken:.2f}",
-            ]
-            for (label, (cost, error)), taken in zip(labelled_costs(self).items(), times, strict=True)
-        ]
+        rows = []
+        for step, (label, (cost, error)) in zip(STEPS, labelled_costs(self).items(), strict=True):
+            excess = percent(_share(cost, self.optimum, self.optimum))
+            rows.append([label, "–" if cost is None else estimate(cost, error), excess, f"{self.seconds[step]:.2f}"])
         parts = [text_table(["", "Cost", "Against the optimum", "Seconds"], rows)]
         if self.optimum is None:
             parts.append("The time ran out before the optimum was proved.")
@@ -169,7 +163,7 @@ def compare(
         seconds[step] = seconds.get(step, 0.0) + time.perf_counter() - began
         return result
 
-    def priced(plan: Plan) -> tuple[float, float]:
+    def cost_of(plan: Plan) -> tuple[float, float]:
         if not plan.optimal:
             try:
                 return exact_cost(plan, progress=progress), 0.0
@@ -180,9 +174,9 @@ def compare(
 
     paper = timed("lower_bound", lambda: Plan(papers_solution(network)))
     exact = timed("optimum", lambda: _optimum(network, method, time_limit, progress))
-    paper_cost = timed("decomposition", lambda: priced(paper))
+    paper_cost = timed("decomposition", lambda: cost_of(paper))
     best = timed("plan", lambda: solve(network, seed, effort=effort, progress=progress))
-    best_cost = timed("plan", lambda: priced(best)) if solution_of(best).known.method == "improved" else paper_cost
+    best_cost = timed("plan", lambda: cost_of(best)) if solution_of(best).known.method == "improved" else paper_cost
 
     on_hand, in_transit = ({node.name: getattr(node, field) for node in network} for field in ("on_hand", "in_transit"))
     decided = [exact.shipments, *(Rationer(plan).decide(on_hand, in_transit).shipments for plan in (paper, best))]
@@ -200,7 +194,8 @@ def compare(
 
 
 def _optimum(network: Network, method: str, time_limit: float | None, progress: Progress | None) -> ExactSolution:
-    refusals, possible = [], ["dp", "scenario_tree"] if network.horizon else ["dp"]
+    refusals = []
+    possible = ["dp", "scenario_tree"] if network.horizon else ["dp"]
     for candidate in possible if method == "auto" else [method]:
         try:
             return solve_exact(network, candidate, time_limit=time_limit, progress=progress)

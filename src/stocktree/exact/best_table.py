@@ -12,15 +12,15 @@ from stocktree.plan.order_table import POSITION, OrderTable
 from stocktree.problem.layout import Layout
 
 _PASSES = 40
-"""About what the long run takes."""
+"""About how many iterations the long run takes."""
 _GRIDS = 10
+"""All the grids that are tried may together take this many times the work allowed for one."""
 
 
 def best_table(layout: Layout, work: float, progress: Progress | None) -> tuple[OrderTable, float] | None:
-    """With its cost. None if a grid takes more `work`, in states times periods, or a runtime state cannot be placed."""
-    periods, solved = layout.periods * (_PASSES if layout.time.averaged else 1), {}
-
-    spent = 0
+    """With its cost. None if a grid takes more `work`, in states times periods, or the table could not be looked up."""
+    periods = layout.periods * (_PASSES if layout.time.averaged else 1)
+    solved, spent = {}, 0
 
     def optimum(period: Period) -> Answer:
         states = period.states
@@ -41,7 +41,7 @@ def best_table(layout: Layout, work: float, progress: Progress | None) -> tuple[
         cost, following = evaluate(period, backup, progress)
         kept: list[Array] = []
         last = period.best(following, 0, kept)
-        solved[states.count] = period, last if layout.time.averaged else 0 * last
+        solved[states.count] = period, last if layout.time.averaged else np.zeros(last.shape)
         return Answer(cost, states.count, *period.first_shipments(kept))
 
     if layout.size > 6 or not layout.holding.all():
@@ -63,11 +63,8 @@ def best_table(layout: Layout, work: float, progress: Progress | None) -> tuple[
 def _every_state(states: States) -> tuple[Array, list[Array]]:
     """The table's axes, and each of its states on the grid's. Today's shipment and the capacity are no part of one."""
     layout = states.layout
-    used = [
-        a
-        for a, (j, wait, _, _) in enumerate(states.axes)
-        if wait != CAPACITY and (wait == 0 or wait < layout.lead_time[j])
-    ]
+    last_wait = [max(lead_time - 1, 0) for lead_time in layout.lead_time]
+    used = [a for a, axis in enumerate(states.axes) if axis.wait != CAPACITY and axis.wait <= last_wait[axis.node]]
     shape = [count if a in used else 1 for a, count in enumerate(states.shape)]
     state = [cells.ravel() + axis.low for cells, axis in zip(np.indices(shape), states.axes, strict=True)]
     axes = [

@@ -21,11 +21,11 @@ from stocktree.problem.layout import Layout
 from stocktree.problem.units import to_quantity
 
 _WIDER = 1.3
-_SETTLED = 2e-8
-_SETTLED_LONG_RUN = 1e-6
+_CONVERGED = 2e-8
+_CONVERGED_LONG_RUN = 1e-6
 _MOST_ITERATIONS = 20_000
 _DAMPING = 0.85
-"""Full steps would never settle where orders come in a fixed cycle."""
+"""Undamped value iteration would never converge where orders come in a fixed cycle."""
 
 Backup = Callable[[Array, int], Array]
 """From the next period's values and the period, to this period's values."""
@@ -48,14 +48,8 @@ def solve_dp(
     if layout.size == 1 and layout.shortage.loses[0] and (found := optimal_orders(Flows(layout))) and found.proved:
         state = [layout.on_hand[0], *layout.pipeline[0], *[0] * layout.lead_time[0]][: layout.lead_time[0]]
         first = found.table.shipments[0, np.ravel_multi_index(state, found.table.axes[:, 3], mode="clip"), 0]
-        return ExactSolution(
-            found.cost,
-            found.cost,
-            True,
-            {layout.names[0]: float(first * layout.unit)},
-            "dp",
-            {"states": found.table.shipments.size},
-        )
+        shipments = {layout.names[0]: float(first * layout.unit)}
+        return ExactSolution(found.cost, found.cost, True, shipments, "dp", {"states": found.table.shipments.size})
 
     def optimum(period: Period) -> Answer:
         def backup(following: Array, t: int) -> Array:
@@ -83,7 +77,7 @@ def require_room(uncertainty: Uncertainty) -> int:
 
 def on_wide_enough_grid(uncertainty: Uncertainty, solve: Callable[[Period], Answer]) -> Answer:
     require_room(uncertainty)
-    tolerance = _SETTLED_LONG_RUN if uncertainty.layout.time.averaged else _SETTLED
+    tolerance = _CONVERGED_LONG_RUN if uncertainty.layout.time.averaged else _CONVERGED
     floor = 1e-3 * float(uncertainty.layout.holding.max())
     reach = [1.0, 1.0]
     answer = solve(Period(uncertainty, States(uncertainty, *reach)))
@@ -116,7 +110,7 @@ def evaluate(period: Period, backup: Backup, progress: Progress | None) -> tuple
             following = backup(following, t)
         gain = (backup(following, 0) - values) / layout.periods
         low, high = float(gain.min()), float(gain.max())
-        tolerance = 0.2 * _SETTLED_LONG_RUN * max(abs(float(gain[opening])), 1e-3 * float(layout.holding.max()))
+        tolerance = 0.2 * _CONVERGED_LONG_RUN * max(abs(float(gain[opening])), 1e-3 * float(layout.holding.max()))
         if high - low <= tolerance:
             return (low + high) / 2, following
         # Under packs an odd unit can stay for ever, so that the cost depends on the state.
@@ -133,12 +127,8 @@ def _require_costs(layout: Layout) -> None:
     if not layout.time.averaged:
         return
     for j, node in enumerate(layout.nodes):
-        if (
-            node.echelon_cost is None
-            and layout.has_customers[j]
-            and layout.shortage.cost[0, j] == 0
-            and not layout.shortage.loses[j]
-        ):
+        has_backorders = layout.has_customers[j] and not layout.shortage.loses[j]
+        if has_backorders and layout.shortage.cost[0, j] == 0 and node.echelon_cost is None:
             raise InputError(
                 f"node {node.name!r}: backorder_cost is 0, so the long run has no finite optimum. Raise it."
             )

@@ -9,22 +9,22 @@ from stocktree.exact.uncertainty import Shock
 from stocktree.jit.kernels import tight_kernel
 
 
-def extended(values: Array, axis: int, below: int, above: int, toll: float | None) -> Array:
-    """The values beyond the grid's edges: rising by `toll` a unit, or without one continued linearly."""
+def extended(values: Array, axis: int, below: int, above: int, edge_cost: float | None) -> Array:
+    """The values beyond the grid's edges: rising by `edge_cost` a unit, or without one continued linearly."""
     if below == above == 0:
         return values
     shape = [-1 if a == axis else 1 for a in range(values.ndim)]
     first, second, before_last, last = (values.take([i], axis) for i in (0, 1, -2, -1))
-    lower = first + (first - second if toll is None else toll) * np.arange(below, 0, -1).reshape(shape)
-    upper = last + (last - before_last if toll is None else toll) * np.arange(1, above + 1).reshape(shape)
+    lower = first + (first - second if edge_cost is None else edge_cost) * np.arange(below, 0, -1).reshape(shape)
+    upper = last + (last - before_last if edge_cost is None else edge_cost) * np.arange(1, above + 1).reshape(shape)
     return np.concatenate([lower, values, upper], axis)
 
 
-def expect(values: Array, axes: list[int], shock: Shock, tolls: list[float | None]) -> Array:
+def expect(values: Array, axes: list[int], shock: Shock, edge_costs: list[float | None]) -> Array:
     below, above = np.maximum(shock.drops.max(axis=0), 0), np.maximum(-shock.drops.min(axis=0), 0)
     wide, window = values, [slice(None)] * values.ndim
-    for axis, lower, upper, toll in zip(axes, below, above, tolls, strict=True):
-        wide = extended(wide, axis, lower, upper, toll)
+    for axis, lower, upper, edge_cost in zip(axes, below, above, edge_costs, strict=True):
+        wide = extended(wide, axis, lower, upper, edge_cost)
     total = np.zeros(values.shape)
     for starts, probability in zip(below - shock.drops, shock.probabilities, strict=True):
         for axis, start in zip(axes, starts, strict=True):
@@ -33,11 +33,11 @@ def expect(values: Array, axes: list[int], shock: Shock, tolls: list[float | Non
     return total
 
 
-def multiply(values: Array, axis: int, matrix: Array, tolls: Array) -> Array:
+def multiply(values: Array, axis: int, matrix: Array, edge_costs: Array) -> Array:
     if axis == values.ndim - 1:
-        product: Array = values.reshape(-1, len(matrix)) @ matrix.T + tolls.T
+        product: Array = values.reshape(-1, len(matrix)) @ matrix.T + edge_costs.T
     else:
-        product = matrix @ values.reshape(math.prod(values.shape[:axis]), len(matrix), -1) + tolls
+        product = matrix @ values.reshape(math.prod(values.shape[:axis]), len(matrix), -1) + edge_costs
     return product.reshape(values.shape)
 
 
@@ -59,7 +59,5 @@ def sweep(after: Array, before: Array, sending: Array, empty: int, cost: float, 
                     else:
                         for c in range(inner):
                             least = cost + min(after[a, source, b, k + 1, c], sending[source, b, k + 1, c])
-                            sending[i, b, k, c], before[a, i, b, k, c] = (
-                                least,
-                                min(after[a, i, b, k, c], setup + least),
-                            )
+                            sending[i, b, k, c] = least
+                            before[a, i, b, k, c] = min(after[a, i, b, k, c], setup + least)

@@ -27,10 +27,9 @@ def add_lot_cuts(model: Any, tree: Scenarios, check_time: Callable[[], None]) ->
         shares = layout.supply.supplier[j] in counted and layout.shortage.may_owe(layout.supply.supplier[j])
         if not tree.deciding[j] or not (layout.ordering.setup[j] or shares):
             continue
-        groups = [
-            tree.uncertainty.below[j],
-            *([[j]] if layout.supply.children[j] and layout.shortage.may_owe(j) else []),
-        ]
+        groups = [tree.uncertainty.below[j]]
+        if layout.supply.children[j] and layout.shortage.may_owe(j):
+            groups.append([j])
         needs = [_Need(tree, group, t) for t in range(tree.deciding[j]) for group in groups]
         units = range(1, max(int(need.so_far.max() + need.to_come.values[-1]) for need in needs) + 1)
         if units and len(units) * sum(tree.widths[: tree.deciding[j]]) <= _MOST_VARIABLES:
@@ -96,9 +95,8 @@ class _Need:
         self.so_far = tree.path_totals(t, lambda drops: drops[:, list(self._due)].sum(axis=1)) - opening
         self.to_come: Distribution = NOTHING
         for u in range(t, max(self._due.values()) + 1):
-            self.to_come = self.to_come.plus(
-                tree.uncertainty.outflow([k for k, due in self._due.items() if due >= u], u, u + 1)
-            )
+            waiting = [k for k, due in self._due.items() if due >= u]
+            self.to_come = self.to_come.plus(tree.uncertainty.outflow(waiting, u, u + 1))
 
     def add_cuts(self, model: Any, name: str, units: range) -> None:
         for s, so_far in enumerate(self.so_far):
@@ -112,9 +110,9 @@ class _Need:
         tree, layout, terms = self._tree, self._tree.uncertainty.layout, []
         for k, due in self._due.items():
             if layout.shortage.may_owe(k):
-                settled = tree.settled_in(k, due)
-                count = tree.widths[settled] // tree.widths[self._t]
-                weights = tree.probabilities[settled][s * count : (s + 1) * count] / tree.probabilities[self._t][s]
+                decided = tree.decided_in(k, due)
+                count = tree.widths[decided] // tree.widths[self._t]
+                weights = tree.probabilities[decided][s * count : (s + 1) * count] / tree.probabilities[self._t][s]
                 terms += [
                     p * model.backorders[layout.names[k], due + 1, s * count + i]
                     for i, p in enumerate(weights.tolist())

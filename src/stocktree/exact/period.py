@@ -33,17 +33,18 @@ class Period:
         self._steps = [_Step(ships=True, node=j) for j in range(layout.size) if layout.lead_time[j] == 0]
         """In the order of time."""
         for j in reversed(range(layout.size)):
-            self._steps += [_Step(ships=False, node=j)] * states.keeps_stock[j] + [_Step(True, j)] * bool(
-                layout.lead_time[j]
-            )
+            if states.keeps_stock[j]:
+                self._steps.append(_Step(ships=False, node=j))
+            if layout.lead_time[j]:
+                self._steps.append(_Step(ships=True, node=j))
         steady = not uncertainty.varies and max(len(layout.holding), len(layout.shortage.cost)) == 1
         steady &= not layout.random_lead_times or layout.time.averaged
         self._row: Callable[[int], int] = (lambda t: 0) if steady else (lambda t: t)
         self._committed = cache(self._make_committed) if steady else self._make_committed
         self._transitions = cache(self._make_transitions)
-        # Value iteration can diverge on extrapolated values, so in the long run each unit off the grid pays a toll.
+        # Value iteration can diverge on extrapolated values, so in the long run each unit off the grid has a cost.
         waiting = (layout.shortage.cost.max() + layout.holding.max()) * (sum(layout.lead_time) + layout.periods)
-        self._toll = float(waiting + layout.unit_cost.sum()) if layout.time.averaged else None
+        self._edge_cost = float(waiting + layout.unit_cost.sum()) if layout.time.averaged else None
 
     def after_decisions(self, following: Array, t: int) -> Array:
         """The cost to go once all have shipped, given the next period's values."""
@@ -87,24 +88,25 @@ class Period:
     def best_shipments(self, kept: list[Array], t: int, state: list[Array]) -> tuple[Array, Array]:
         """The smallest optimal ones by [state, node], for states that are given by axis."""
         states, layout, rules = self.states, self.layout, self.layout.ordering
-        state = [0 * values + self._capacities(t).get(a, values) for a, values in enumerate(state)]
+        state = list(state)
+        for a, capacity in self._capacities(t).items():
+            state[a] = np.full_like(state[a], capacity)
         shipped, at_edge = np.zeros((len(state[0]), layout.size), np.int64), np.zeros(len(state[0]), bool)
         for ships, j in self._steps:
             stock, target, sources = states.axis(j), states.target(j), dict(states.sources(j))
             if not ships:
                 if not states.receives_late[j]:
-                    due = [*state[stock + 1 : target + 1], 0 * state[stock] + states.listed(j, t)]
+                    due = [*state[stock + 1 : target + 1], np.full_like(state[stock], states.listed(j, t))]
                     state[stock : target + 1] = [state[stock] + due[0], *due[1:]]
                 continue
             room = np.maximum(states.axes[target].high - state[target], 0)
             most = np.min([room, *(np.maximum(state[a], 0) // each for a, each in sources.items())], axis=0)
-            sizes, steps = rules.sizes(j, t, most.max()), [(a == target) - sources.get(a, 0) for a in range(len(state))]
+            sizes = rules.sizes(j, t, most.max())
+            steps = [1 if a == target else -sources.get(a, 0) for a in range(len(state))]
             after, least = kept.pop(), np.full(len(most), np.inf)
             for size, price in zip(sizes, self.uncertainty.order_costs(j, t, sizes), strict=True):
-                cost = (
-                    after[states.index([values + size * step for values, step in zip(state, steps, strict=True)])]
-                    + price
-                )
+                reached = [values + size * step for values, step in zip(state, steps, strict=True)]
+                cost = after[states.index(reached)] + price
                 better = (size <= most) & (cost + 1e-9 * np.abs(cost) < least)
                 least[better], shipped[better, j] = cost[better], size
             state = [values + shipped[:, j] * step for values, step in zip(state, steps, strict=True)]
@@ -141,14 +143,14 @@ class Period:
         transitions: list[Callable[[Array], Array]] = []
         for shock in self.uncertainty.shocks(t):
             axes = [self.states.axis(j) for j in shock.nodes]
-            tolls = [0.0 if self.layout.shortage.loses[j] else self._toll for j in shock.nodes]  # lost demand just goes
+            edge_costs = [0.0 if self.layout.shortage.loses[j] else self._edge_cost for j in shock.nodes]
             if len(axes) == 1:
                 size = self.states.shape[axes[0]]
-                paid = expect(np.zeros((size, 1)), [0], shock, tolls)
-                matrix = expect(np.eye(size), [0], shock, tolls) - paid
-                transitions.append(partial(multiply, axis=axes[0], matrix=matrix, tolls=paid))
+                paid = expect(np.zeros((size, 1)), [0], shock, edge_costs)
+                matrix = expect(np.eye(size), [0], shock, edge_costs) - paid
+                transitions.append(partial(multiply, axis=axes[0], matrix=matrix, edge_costs=paid))
             else:
-                transitions.append(partial(expect, axes=axes, shock=shock, tolls=tolls))
+                transitions.append(partial(expect, axes=axes, shock=shock, edge_costs=edge_costs))
         return transitions
 
     def _before_shipping(self, values: Array, j: int, t: int) -> Array:
@@ -179,10 +181,8 @@ class Period:
             here, there = [slice(None)] * after.ndim, [slice(None)] * after.ndim
             here[target], there[target] = slice(-size), slice(size, None)
             for a, each in sources:
-                here[a], there[a] = (
-                    slice(size * each - states.axes[a].low, None),
-                    slice(-states.axes[a].low, -size * each),
-                )
+                empty = -states.axes[a].low
+                here[a], there[a] = slice(empty + size * each, None), slice(empty, -size * each)
             np.minimum(before[tuple(here)], after[tuple(there)] + cost, out=before[tuple(here)])
         return before
 
@@ -190,13 +190,10 @@ class Period:
         stock, last = self.states.axis(j), self.states.target(j)
         size = values.shape[stock]
         if last == stock:
-            return (
-                extended(values, stock, 0, listed, self._toll).take(np.arange(size) + listed, stock)
-                if listed
-                else values
-            )
+            wide = extended(values, stock, 0, listed, self._edge_cost)
+            return wide.take(np.arange(size) + listed, stock) if listed else values
         arrivals = values.shape[stock + 1]
-        rest = extended(values.take(listed, last), stock, 0, arrivals - 1, self._toll)
+        rest = extended(values.take(listed, last), stock, 0, arrivals - 1, self._edge_cost)
         return rest.take(np.add.outer(np.arange(size), np.arange(arrivals)), stock)
 
     def _before_late_arrival(self, values: Array, j: int, t: int) -> Array:
@@ -207,11 +204,10 @@ class Period:
         total = np.zeros(values.shape)
         for count, chance in enumerate(-np.diff(hazards, append=0.0), 1):
             if chance > 0:
-                later = values[
-                    (slice(None),) * (stock + 1) + (0,) * (count - 1) + (slice(None),) * (last - stock - count) + (0,)
-                ]
+                index: list[slice | int] = [slice(None)] * (last + 1)
+                for emptied in (*range(stock + 1, stock + count), last):
+                    index[emptied] = 0
                 reached = np.indices(values.shape[stock : stock + count + 1]).sum(axis=0) + listed
-                total += chance * extended(later, stock, 0, reached.max() + 1 - values.shape[stock], self._toll).take(
-                    reached, stock
-                )
+                beyond = reached.max() + 1 - values.shape[stock]
+                total += chance * extended(values[tuple(index)], stock, 0, beyond, self._edge_cost).take(reached, stock)
         return total

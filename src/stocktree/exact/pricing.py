@@ -45,7 +45,8 @@ def exact_cost(plan: Plan, *, progress: Progress | None = None) -> float:
         stock = np.stack([state[states.axis(j)] for j in range(layout.size)], axis=1)
         held, pipelines = np.zeros(stock.shape), np.zeros((count, sum(layout.lead_time)))
         for values, (j, wait, _, _) in zip(state, states.axes, strict=True):
-            held[:, j] += values * (wait != CAPACITY)
+            if wait != CAPACITY:
+                held[:, j] += values
             if wait > 0:
                 pipelines[:, ring[j] + wait - 1] = values
         for j in range(layout.size):
@@ -59,9 +60,10 @@ def exact_cost(plan: Plan, *, progress: Progress | None = None) -> float:
             for k, each in layout.supply.sources[j]:
                 after[states.axis(k)] = after[states.axis(k)] - each * sent[j]
         for j in range(layout.size):
-            first, last, at_once = states.axis(j), states.target(j), layout.lead_time[j] == 0
+            first, last = states.axis(j), states.target(j)
             if states.keeps_stock[j]:
-                cost = cost + uncertainty.stock_cost(j, t, t, after[first] + sent[j] * at_once)
+                on_hand = after[first] if layout.lead_time[j] else after[first] + sent[j]
+                cost = cost + uncertainty.stock_cost(j, t, t, on_hand)
                 if not states.receives_late[j]:
                     due = [*after[first + 1 : last + 1], np.full(count, states.listed(j, t))]
                     after[first : last + 1] = [after[first] + due[0], *due[1:]]
@@ -75,9 +77,8 @@ def exact_cost(plan: Plan, *, progress: Progress | None = None) -> float:
             blocks = []
             for first in range(0, states.count, _STATES_AT_ONCE):
                 cells = np.unravel_index(np.arange(first, min(first + _STATES_AT_ONCE, states.count)), states.shape)
-                blocks.append(
-                    decide(period, [cell + axis.low for cell, axis in zip(cells, states.axes, strict=True)], t)
-                )
+                state = [cell + axis.low for cell, axis in zip(cells, states.axes, strict=True)]
+                blocks.append(decide(period, state, t))
             return [np.concatenate(part).reshape(states.shape) for part in zip(*blocks, strict=True)]
 
         known_moves = cache(moves) if layout.time.averaged else moves

@@ -89,31 +89,19 @@ def solve_tree(uncertainty: Uncertainty, *, relax: bool = False, time_limit: flo
     if cost is not None:
         solver.load()
         _verify(model)
-        first = np.array(
-            [model.ship[name, 1, 0].value or 0.0 if (name, 1, 0) in model.ship else 0.0 for name in layout.names]
-        )
-        shipments = dict(
-            zip(layout.names, to_quantity(first if relax else np.rint(first), layout.unit).tolist(), strict=True)
-        )
-    size |= {
-        "variables": model.nvariables(),
-        "constraints": model.nconstraints(),
-    }
-    return ExactSolution(
-        cost, cost if outcome.optimal else bound, outcome.optimal, shipments, "scenario_tree", size, relax
-    )
+        keys = [(name, 1, 0) for name in layout.names]
+        first = np.array([(model.ship[key].value or 0.0) if key in model.ship else 0.0 for key in keys])
+        quantities = to_quantity(first if relax else np.rint(first), layout.unit)
+        shipments = dict(zip(layout.names, quantities.tolist(), strict=True))
+    size |= {"variables": model.nvariables(), "constraints": model.nconstraints()}
+    bound = cost if outcome.optimal else bound
+    return ExactSolution(cost, bound, outcome.optimal, shipments, "scenario_tree", size, relax)
 
 
 def _verify(model: Any) -> None:
     """HiGHS has been seen to drop rows with extreme coefficients, and still report an optimum."""
-    for family in (
-        model.balance,
-        model.setup,
-        model.keeps_stock,
-        model.ships_nothing,
-        model.rules,
-        model.loses_exactly,
-    ):
+    supply = (model.balance, model.keeps_stock, model.ships_nothing, model.loses_exactly)
+    for family in (*supply, model.setup, model.rules):
         for row in family.values():
             if row.slack() < -1e-4:
                 raise SolverError(f"HiGHS returned a solution that breaks {row.name}. Try a coarser unit.")

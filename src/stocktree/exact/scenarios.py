@@ -29,14 +29,9 @@ class Scenarios:
         self.uncertainty = uncertainty
         self.deciding = [max(layout.periods - lead_time, 0) for lead_time in layout.lead_time]
         """For each node, the number of periods in which a shipment to it can still matter."""
-        root = layout.nodes[0]
-        if (
-            layout.supply.children[0]
-            and not layout.has_customers[0]
-            and root.echelon_cost is None
-            and not layout.supply.product
-        ):
-            self.deciding[0] = max(max(self.deciding[k] for k in layout.supply.children[0]) - root.lead_time, 0)
+        root, children = layout.nodes[0], layout.supply.children[0]
+        if children and not (layout.has_customers[0] or root.echelon_cost or layout.supply.product):
+            self.deciding[0] = max(max(self.deciding[k] for k in children) - root.lead_time, 0)
         # What is lost in one period changes the next, so then every period has its branches.
         self.depth = layout.periods if any(layout.shortage.loses) else max(*self.deciding, 1)
 
@@ -57,13 +52,12 @@ class Scenarios:
     def ancestor(self, t: int, s: int, earlier: int) -> int:
         return s // (self.widths[t] // self.widths[earlier])
 
-    def settled_in(self, j: int, due: int) -> int:
-        """The period whose tree nodes settle location j's stock in period `due`, but for demand."""
+    def decided_in(self, j: int, due: int) -> int:
+        """The period whose tree nodes decide location j's stock in period `due`, but for demand."""
         layout = self.uncertainty.layout
-        return min(
-            due if layout.supply.children[j] or layout.shortage.loses[j] else max(due - layout.lead_time[j], 0),
-            self.depth - 1,
-        )
+        if not (layout.supply.children[j] or layout.shortage.loses[j]):
+            due = max(due - layout.lead_time[j], 0)
+        return min(due, self.depth - 1)
 
     def arrivals(self, j: int, t: int) -> dict[int, int]:
         """The first period in which a shipment to location j in period t can be at each one in its echelon."""
@@ -86,11 +80,8 @@ class Scenarios:
 
     def largest_shipments(self, j: int, t: int) -> Array:
         """For each tree node of period t, a shipment to location j that some optimal policy never exceeds."""
-        layout, rules, scale = (
-            self.uncertainty.layout,
-            self.uncertainty.layout.ordering,
-            self.uncertainty.layout.supply.per_product,
-        )
+        layout = self.uncertainty.layout
+        rules, scale = layout.ordering, layout.supply.per_product
         rounding = sum(math.ceil(rules.largest_step(k) / scale[k]) for k in range(layout.size))
         if j <= layout.supply.product > 0:  # a surplus of one part may be worth matching
             needed = self._most_wanted(0, 0, everyone=True).item() + max(map(abs, layout.opening_position))

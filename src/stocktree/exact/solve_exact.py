@@ -51,11 +51,9 @@ def solve_exact(
         raise InputError("relax is set, but the dynamic program ships whole units. Use method 'scenario_tree'.")
     uncertainty = Uncertainty(Layout(network if points is None else reduce_demand(network, points)))
     _require_rising_costs(uncertainty.layout)
-    return (
-        solve_dp(uncertainty, limit, progress)
-        if method == "dp"
-        else solve_tree(uncertainty, relax=relax, time_limit=limit)
-    )
+    if method == "dp":
+        return solve_dp(uncertainty, limit, progress)
+    return solve_tree(uncertainty, relax=relax, time_limit=limit)
 
 
 def _require_rising_costs(layout: Layout) -> None:

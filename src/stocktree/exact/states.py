@@ -17,8 +17,6 @@ from stocktree.exact.uncertainty import TooLarge, Uncertainty
 MOST_STATES = 20_000_000
 MOST_STATE_PERIODS = 2e9
 _USUAL_ITERATIONS = 100
-
-
 CAPACITY = -1
 
 
@@ -36,7 +34,6 @@ class States:
     def __init__(self, uncertainty: Uncertainty, down: float, up: float) -> None:
         layout = self.layout = uncertainty.layout
         self._uncertainty = uncertainty
-        self._upstream = layout.supply.arrival
         self._passes = _USUAL_ITERATIONS if layout.time.averaged else layout.periods
         self.keeps_stock = [
             bool(children) or loses
@@ -54,8 +51,9 @@ class States:
         for j in range(layout.size):
             low, high = self._range(j, down, up)
             self.axes.append(Axis(j, 0, low, high))
-            waits = range(1, (layout.lead_time[j] + self.receives_late[j]) * self.keeps_stock[j])
-            self.axes.extend(Axis(j, wait, 0, self._largest_shipment(j, high, up)) for wait in waits)
+            if self.keeps_stock[j]:
+                longest = layout.lead_time[j] if self.receives_late[j] else layout.lead_time[j] - 1
+                self.axes += [Axis(j, wait, 0, self._largest_shipment(j, high, up)) for wait in range(1, longest + 1)]
             if (capacity := layout.ordering.capacity[:, j].max()) < np.inf:
                 self.axes.append(Axis(j, CAPACITY, 0, int(min(capacity, high))))
         self.shape = tuple(axis.high - axis.low + 1 for axis in self.axes)
@@ -97,14 +95,10 @@ class States:
         layout, state = self.layout, []
         for j, wait, _, _ in self.axes:
             due = [layout.on_hand[j], *layout.pipeline[j], *[0] * (layout.lead_time[j] + 1)]
-            listed = wait and j in layout.random_lead_times
-            state.append(
-                0
-                if listed or (layout.time.averaged and layout.has_rules)
-                else due[wait]
-                if self.keeps_stock[j]
-                else sum(due)
-            )
+            if (wait and j in layout.random_lead_times) or (layout.time.averaged and layout.has_rules):
+                state.append(0)
+            else:
+                state.append(due[wait] if self.keeps_stock[j] else sum(due))
         return state
 
     def listed(self, j: int, t: int) -> int:
@@ -119,10 +113,8 @@ class States:
     def _largest_shipment(self, j: int, high: int, up: float) -> int:
         layout, pipeline = self.layout, self.layout.pipeline[j]
         if self.receives_late[j] and not layout.supply.children[j]:  # lost sales are not made up for
-            high = min(
-                high,
-                self._demand([j], 1 + self._lot(j), up) + layout.ordering.largest_step(j) + max(pipeline, default=0),
-            )
+            useful = self._demand([j], 1 + self._periods_in_a_lot(j), up) + layout.ordering.largest_step(j)
+            high = min(high, useful + max(pipeline, default=0))
         return int(max(min(high, layout.ordering.most[:, j].max() + max(pipeline, default=0)), 1))
 
     def _demand(self, nodes: list[int], periods: int, reach: float) -> int:
@@ -141,36 +133,34 @@ class States:
         below, owes = uncertainty.below[j], layout.shortage.may_owe(j)
         above = [k for k in range(layout.size) if j in uncertainty.below[k]]
         cheaper = j > 0 and layout.holding[:, j].min() <= layout.transit_holding[:, j].max()
-        waiting = self._upstream[j] + 1 + max(map(self._lot, above))
-        low = (
-            min(layout.on_hand[j], 0) - self._demand([j], waiting, down) - layout.ordering.largest_step(j) // 2
-            if owes
-            else 0
-        )
+        waiting = layout.supply.arrival[j] + 1 + max(map(self._periods_in_a_lot, above))
+        low = 0
+        if owes:
+            low = min(layout.on_hand[j], 0) - self._demand([j], waiting, down) - layout.ordering.largest_step(j) // 2
 
         # A supplier's own stock covers its lead time and a period; a lead time of 0 passes it all through.
         filling = {*below, *(above if cheaper or j <= layout.supply.product else ())}
         rounding = sum(math.ceil(layout.ordering.largest_step(k) / layout.supply.per_product[k]) for k in filling)
-        high = self._demand(below, layout.lead_time[j] + 1 + max(map(self._lot, filling)), up)
+        high = self._demand(below, layout.lead_time[j] + 1 + max(map(self._periods_in_a_lot, filling)), up)
         high += max(max(uncertainty.echelon_knots(k)) for k in below)
         if layout.supply.children[j]:
             high += sum(max(-layout.on_hand[k], 0) for k in below)
         high = (high + rounding) * round(layout.supply.per_product[j])
         opening = [max(layout.on_hand[k], 0) + sum(layout.pipeline[k]) for k in above]
-        return low, max(high + sum(opening[:-1]) * bool(cheaper), opening[-1] + math.ceil(8 * (up - 1))) + 1
+        if cheaper:  # it may take all the stock that is above it
+            high += sum(opening[:-1])
+        return low, max(high, opening[-1] + math.ceil(8 * (up - 1))) + 1
 
-    def _lot(self, j: int) -> int:
+    def _periods_in_a_lot(self, j: int) -> int:
         """The periods of demand that one order of node j may cover."""
-        layout = self.layout
-        rules = layout.ordering
+        layout, rules = self.layout, self.layout.ordering
         limited = (rules.most[:, j][rules.most[:, j] > 0] < np.inf).any() or (rules.capacity[:, j] < np.inf).any()
-        waiting = rules.longest_wait(j) + bool(limited)
+        waiting = rules.longest_wait(j) + (1 if limited else 0)
         if not rules.setup[j]:
             return waiting
         mean = max(self._uncertainty.outflow(self._uncertainty.below[j], 0, 1).mean, 0.1)
-        return waiting + math.ceil(
-            min(math.sqrt(2 * layout.ordering.setup[j] / (mean * max(layout.holding[:, j].min(), 1e-300))), 1e6)
-        )
+        economic = math.sqrt(2 * rules.setup[j] / (mean * max(layout.holding[:, j].min(), 1e-300)))
+        return waiting + math.ceil(min(economic, 1e6))
 
     def _refusal(self, count: str) -> TooLarge:
         limit = min(MOST_STATES, int(MOST_STATE_PERIODS / self._passes))

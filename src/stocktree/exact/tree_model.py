@@ -106,9 +106,8 @@ class TreeModel:
         """`stock` is what a node has after a period's arrivals and shipments, and before its demand."""
         model, layout, tree = self.model, self.layout, self.tree
         drops = [outcome.drops.tolist() for outcome in tree.outcomes]
-        model.states = pyo.Set(
-            dimen=3, initialize=[key for j in range(layout.size) for key in self._keys(j, tree.depth)]
-        )
+        keys = [key for j in range(layout.size) for key in self._keys(j, tree.depth)]
+        model.states = pyo.Set(dimen=3, initialize=keys)
         model.stock = pyo.Var(model.states)
         losing = [key for key in model.states if key[1] > 1 and layout.shortage.loses[layout.index[key[0]]]]
         model.lost = pyo.Var(losing, within=pyo.NonNegativeReals, doc="in the period before")
@@ -145,7 +144,8 @@ class TreeModel:
         deepest: dict[Key, int] = {}
         for j in layout.supply.suppliers:
             for t in range(max(self.tree.deciding[k] for k, _ in self._takers[j])):
-                owed = max(-layout.on_hand[j], 0) + self.tree.drops_so_far(t, j) * (not layout.shortage.loses[j])
+                drops = self.tree.drops_so_far(t, j)
+                owed = np.zeros_like(drops) if layout.shortage.loses[j] else max(-layout.on_hand[j], 0) + drops
                 for s, depth in enumerate(owed.tolist()):
                     model.stock[layout.names[j], t + 1, s].setlb(-depth)
                     if depth:
@@ -168,9 +168,8 @@ class TreeModel:
     def _add_setups(self) -> None:
         model, layout = self.model, self.layout
         all_or_nothing = (layout.ordering.setup > 0) | (layout.ordering.least > layout.ordering.pack)
-        model.setups = pyo.Set(
-            dimen=3, initialize=[key for key in model.decisions if all_or_nothing[layout.index[key[0]]]]
-        )
+        keys = [key for key in model.decisions if all_or_nothing[layout.index[key[0]]]]
+        model.setups = pyo.Set(dimen=3, initialize=keys)
         model.orders = pyo.Var(model.setups, within=self._binary)
         model.setup = pyo.Constraint(
             model.setups, rule=lambda _, *key: model.ship[key] <= model.ship[key].ub * model.orders[key]
@@ -184,7 +183,7 @@ class TreeModel:
         model.backorders = pyo.Var(pyo.Any, dense=False, within=pyo.NonNegativeReals)
         for j, name in enumerate(layout.names):
             for due in range(layout.periods):
-                t = tree.settled_in(j, due)
+                t = tree.decided_in(j, due)
                 drop, discount = self.uncertainty.outflow([j], t, due + 1), layout.time.discount ** (due - t)
                 holding = discount * rate(layout.holding, due, j)
                 backorder = discount * rate(layout.shortage.cost, due, j) * layout.has_customers[j]
@@ -219,9 +218,8 @@ class TreeModel:
     def _echelon_slope(self, j: int) -> float:
         knots = self.uncertainty.echelon_knots(j)
         far = np.array([min(knots) - 1e5, max(knots) + 1e5])
-        return float(
-            np.abs(self.uncertainty.echelon_cost(j, 0, 0, far + 1) - self.uncertainty.echelon_cost(j, 0, 0, far)).max()
-        )
+        cost = partial(self.uncertainty.echelon_cost, j, 0, 0)
+        return float(np.abs(cost(far + 1) - cost(far)).max())
 
 
 def _pieces(convex: Callable[[Array], Array], kinks: Array, money: float = 1.0) -> list[tuple[float, float]]:

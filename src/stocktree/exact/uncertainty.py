@@ -28,7 +28,7 @@ class TooLarge(InputError):
 
 
 class Shock(NamedTuple):
-    """One source of chance, independent of all others. SolverResult o takes `drops[o, i]` from `nodes[i]`."""
+    """One source of chance, independent of all others. Outcome o takes `drops[o, i]` from `nodes[i]`."""
 
     nodes: tuple[int, ...]
     drops: Array
@@ -107,18 +107,16 @@ class Uncertainty:
     def lead_times(self, j: int) -> list[tuple[int, float]]:
         """Each length, with its chance."""
         chances = self.layout.random_lead_times.get(j)
-        return (
-            [(self.layout.lead_time[j], 1.0)]
-            if chances is None
-            else [(m, p) for m, p in enumerate(chances.tolist()) if p]
-        )
+        if chances is None:
+            return [(self.layout.lead_time[j], 1.0)]
+        return [(length, chance) for length, chance in enumerate(chances.tolist()) if chance]
 
     def order_costs(self, j: int, t: int, sizes: Array) -> Array:
         """Of shipments to node j, with their setup and their holding in transit."""
         costs = np.full(sizes.shape, self.shipping_cost(j, t))
         for quantity, price in self.layout.ordering.breaks if j == 0 else ():
             costs[sizes >= quantity] = price
-        return np.asarray(costs * sizes + self.layout.ordering.setup[j] * (sizes > 0))
+        return np.where(sizes > 0, costs * sizes + self.layout.ordering.setup[j], 0.0)
 
     def shocks(self, t: int) -> list[Shock]:
         return self._shocks(self.row(t))

@@ -39,7 +39,7 @@ class SolverResult(NamedTuple):
     bound: float | None
 
 
-class _Figures:
+class _Coefficients:
     """Numbers, of which some are linear in mutable parameters. Pyomo would evaluate those slowly."""
 
     def __init__(self, terms: Sequence[Any], parameters: dict[int, int], missing: float = 0.0) -> None:
@@ -93,11 +93,11 @@ class Solver:
             each for table in model.component_objects(pyo.Param) if table.mutable for each in table.values()
         ]
         places = {id(parameter): place for place, parameter in enumerate(self._parameters)}
-        self._matrix, self._costs = _Figures(coefficients, places), _Figures(costs, places)
-        self._lower, self._upper = _Figures(lower, places, -math.inf), _Figures(upper, places, math.inf)
+        self._matrix, self._costs = _Coefficients(coefficients, places), _Coefficients(costs, places)
+        self._lower, self._upper = _Coefficients(lower, places, -math.inf), _Coefficients(upper, places, math.inf)
         bounds = [variable.bounds for variable in self._variables]
         self._bounds = [
-            _Figures([pair[side] for pair in bounds], places, end).values
+            _Coefficients([pair[side] for pair in bounds], places, end).values
             for side, end in enumerate((-math.inf, math.inf))
         ]
         self._integer = np.array([variable.is_integer() for variable in self._variables], np.int32)
@@ -141,14 +141,15 @@ class Solver:
         parts = (self._matrix, self._costs, self._lower, self._upper)
         parameters = np.array([parameter.value for parameter in self._parameters], float)
         coefficients, costs, floors, ceilings = (part.refresh(parameters) for part in parts)
-        rows, lower, upper = np.flatnonzero(floors | ceilings).astype(np.int32), self._lower.values, self._upper.values
-        anew = highs is None or coefficients.any() or costs.any() or self._is_mip
-        figures = np.concatenate([lower, upper, *([self._matrix.values, *self._bounds] if anew else [])])
+        lower, upper = self._lower.values, self._upper.values
+        rebuild = highs is None or coefficients.any() or costs.any() or self._is_mip
+        figures = np.concatenate([lower, upper, *([self._matrix.values, *self._bounds] if rebuild else [])])
         if (largest := np.abs(figures[np.isfinite(figures)]).max(initial=0.0)) > _LARGEST:
             raise InputError(
                 f"a quantity of {largest:.3g} is more than HiGHS can take, {_LARGEST:g}. Count in larger units."
             )
-        if not anew:
+        if not rebuild:
+            rows = np.flatnonzero(floors | ceilings).astype(np.int32)
             highs.changeRowsBounds(len(rows), rows, lower[rows], upper[rows])
             return highs
         highs = highs or highspy.Highs()  # type: ignore[no-untyped-call]
@@ -157,10 +158,8 @@ class Solver:
         sizes = len(self._variables), len(lower), len(self._columns)
         form = int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize), 0.0
         matrix = self._starts, self._columns, self._matrix.values
-        if (
-            highs.passModel(*sizes, *form, self._costs.values[:-1], *self._bounds, lower, upper, *matrix, self._integer)
-            == highspy.HighsStatus.kError
-        ):
+        columns = self._costs.values[:-1], *self._bounds
+        if highs.passModel(*sizes, *form, *columns, lower, upper, *matrix, self._integer) == highspy.HighsStatus.kError:
             raise SolverError("HiGHS refused the model. Try a coarser unit, or less extreme numbers.")
         return highs
 
