@@ -1,4 +1,4 @@
-"""From a table's moments to consecutive periods of one length."""
+"""From a table's timestamps to consecutive periods of one length."""
 
 import datetime
 import math
@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stocktree.base.aliases import Array
-from stocktree.calendars.moments import Labels, Moments, read_moments
+from stocktree.calendars.timestamps import Labels, Timestamps, read_timestamps
 from stocktree.errors import InputError, warn
 from stocktree.problem.timeline import LENGTHS, When, as_date, date_after
 
@@ -46,31 +46,31 @@ class Calendar(NamedTuple):
 class Periods(NamedTuple):
     of_row: Array
     """From 0, or -1 for a row that is left out."""
-    moment_of_row: Array
+    timestamp_of_row: Array
     """Tells the days of one period apart, in their order."""
     calendar: Calendar
 
 
 def read_periods(labels: Labels, wanted: Wanted, date_order: str | None) -> Periods:
-    moments = read_moments(labels, date_order, wanted.length is not None)
-    place = _Places(labels, moments)
-    used = _since(moments, wanted.since, place)
+    stamps = read_timestamps(labels, date_order, wanted.length is not None)
+    place = _Places(labels, stamps)
+    used = _since(stamps, wanted.since, place)
     if "stray-dates" not in wanted.keep:
-        used &= ~_strays(moments, used, place)
-    distinct = np.unique(moments.values[used])
-    own, stride = (moments.length, 1) if moments.length or not moments.dated else _spacing(distinct, wanted, place)
+        used &= ~_strays(stamps, used, place)
+    distinct = np.unique(stamps.values[used])
+    own, stride = (stamps.length, 1) if stamps.length or not stamps.dated else _spacing(distinct, wanted, place)
     if own and wanted.length and LENGTHS.index(own) > LENGTHS.index(wanted.length):
         raise InputError(
             f"{place.of(distinct[0])}: these figures are by {own}, but a period is a {wanted.length}. "
             f"Give figures by {wanted.length}, or plan with --period {own}."
         )
     length = wanted.length or own
-    if moments.dated:
-        numbers, start = _calendar_periods(moments.values, distinct, own, length or "day", wanted.start)
+    if stamps.dated:
+        numbers, start = _calendar_periods(stamps.values, distinct, own, length or "day", wanted.start)
         if own and own != length and "part-periods" not in wanted.keep:
-            used &= ~_in_part_periods(moments.values, numbers, used, own, length or "day", place, wanted.start)
+            used &= ~_in_part_periods(stamps.values, numbers, used, own, length or "day", place, wanted.start)
     else:
-        numbers, start = _numbered_periods(moments, distinct, used, length, wanted, place), None
+        numbers, start = _numbered_periods(stamps, distinct, used, length, wanted, place), None
     first = int(numbers[used].min())
     offsets = numbers - first
     if length is None and len(distinct) > 2:  # 10, 20 and 40 are periods 0, 1 and 3
@@ -82,17 +82,16 @@ def read_periods(labels: Labels, wanted: Wanted, date_order: str | None) -> Peri
     if stride > 1:
         length = None
     begins = date_after(start, length, first) if start and length else None
-    return Periods(
-        np.where(used, offsets, -1)[moments.codes], moments.values[moments.codes], Calendar(size, length, begins, first)
-    )
+    of_row = np.where(used, offsets, -1)[stamps.codes]
+    return Periods(of_row, stamps.values[stamps.codes], Calendar(size, length, begins, first))
 
 
 class _Places(NamedTuple):
     labels: Labels
-    moments: Moments
+    stamps: Timestamps
 
     def row(self, value: int) -> int:
-        return int((self.moments.values == value)[self.moments.codes].argmax())
+        return int((self.stamps.values == value)[self.stamps.codes].argmax())
 
     def of(self, value: int) -> str:
         return self.labels.cell(self.row(value))
@@ -101,35 +100,35 @@ class _Places(NamedTuple):
         return self.labels.texts[int(self.labels.codes[self.row(value)])]
 
 
-def _since(moments: Moments, since: When | None, place: _Places) -> Array:
+def _since(stamps: Timestamps, since: When | None, place: _Places) -> Array:
     if since is None:
-        return np.ones(len(moments.values), bool)
-    if moments.dated:
+        return np.ones(len(stamps.values), bool)
+    if stamps.dated:
         first = (as_date("--since", since) - _EPOCH).days
     elif str(since).isdecimal():
         first = int(str(since))
     else:
         raise InputError(f"{place.labels.cell(0)}: the periods have no dates, so none is since {since}. Give a number.")
-    if moments.values.max() < first:
-        raise InputError(f"{place.of(moments.values.max())}: the last period is before {since}. Give an earlier one.")
-    return moments.values >= first
+    if stamps.values.max() < first:
+        raise InputError(f"{place.of(stamps.values.max())}: the last period is before {since}. Give an earlier one.")
+    return stamps.values >= first
 
 
-def _strays(moments: Moments, used: Array, place: _Places) -> Array:
-    """The few moments at either end that lie far from all others, as a mistyped year does."""
-    distinct, stray = np.unique(moments.values[used]), np.zeros(len(used), bool)
+def _strays(stamps: Timestamps, used: Array, place: _Places) -> Array:
+    """The few timestamps at either end that lie far from all others, as a mistyped year does."""
+    distinct, stray = np.unique(stamps.values[used]), np.zeros(len(used), bool)
     few = max(1, len(distinct) // 50)
     if len(distinct) < 2 * few + 5:
         return stray
     gaps, core = np.diff(distinct), distinct[-few - 1] - distinct[few]
-    far = np.flatnonzero(gaps > max(core / 2, 10 * np.median(gaps), 180 if moments.dated else 26))
+    far = np.flatnonzero(gaps > max(core / 2, 10 * np.median(gaps), 180 if stamps.dated else 26))
     early, late = far[far < few], far[far >= len(gaps) - few]
     if len(early):
-        stray |= used & (moments.values <= distinct[early[-1]])
+        stray |= used & (stamps.values <= distinct[early[-1]])
     if len(late):
-        stray |= used & (moments.values > distinct[late[0]])
+        stray |= used & (stamps.values > distinct[late[0]])
     if stray.any():
-        value, rows = moments.values[stray][0], int(stray[moments.codes].sum())
+        value, rows = stamps.values[stray][0], int(stray[stamps.codes].sum())
         warn(
             f"{place.of(value)}: {place.label(value)!r} lies far from the other dates, so "
             f"{'its row was' if rows == 1 else f'{rows:,} such rows were'} left out. Correct it, or give --keep "
@@ -224,18 +223,18 @@ def _report_parts(firsts: list[int], length: str, place: _Places) -> None:
 
 
 def _numbered_periods(
-    moments: Moments, distinct: Array, used: Array, length: str | None, wanted: Wanted, place: _Places
+    stamps: Timestamps, distinct: Array, used: Array, length: str | None, wanted: Wanted, place: _Places
 ) -> Array:
     """Numbered days add up to weeks from the first on. `used` loses a last week that is not whole."""
-    if moments.length in (None, length):
-        return moments.values
+    if stamps.length in (None, length):
+        return stamps.values
     if length != "week":
         raise InputError(
             f"{place.of(distinct[0])}: {place.label(distinct[0])!r} is no date, so it cannot be added up by {length}. "
-            f"Give dates, or --period {moments.length}."
+            f"Give dates, or --period {stamps.length}."
         )
-    weeks, whole = (moments.values - distinct[0]) // 7 + 1, (distinct[-1] - distinct[0] + 1) // 7
+    weeks, whole = (stamps.values - distinct[0]) // 7 + 1, (distinct[-1] - distinct[0] + 1) // 7
     if whole and weeks[used].max() > whole and "part-periods" not in wanted.keep:
-        _report_parts([moments.values[used & (weeks > whole)].min()], length, place)
+        _report_parts([stamps.values[used & (weeks > whole)].min()], length, place)
         used &= weeks <= whole
     return weeks  # type: ignore[no-any-return]

@@ -34,7 +34,7 @@ class Labels(NamedTuple):
         return self.cell(int((self.codes == label).argmax()))
 
 
-class Moments(NamedTuple):
+class Timestamps(NamedTuple):
     """Row r is at `values[codes[r]]`. If `dated`, those are days since 1970, and otherwise they count in `length`."""
 
     codes: Array
@@ -44,7 +44,7 @@ class Moments(NamedTuple):
     dated: bool
 
 
-def read_moments(labels: Labels, order: str | None, length_is_given: bool) -> Moments:
+def read_timestamps(labels: Labels, order: str | None, length_is_given: bool) -> Timestamps:
     texts = [dates.without_time(label) for label in labels.texts]
     titled = _length_in(labels.title)
     numbered = [found for text in texts if (found := dates.NUMBERED.fullmatch(text))]
@@ -72,23 +72,23 @@ def _length_in(title: str) -> str | None:
     return next((length for length, pattern in _LENGTH_WORDS.items() if re.search(rf"\b({pattern})\b", words)), None)
 
 
-def _dated(labels: Labels, texts: list[str], order: str | None, titled: str | None) -> Moments:
+def _dated(labels: Labels, texts: list[str], order: str | None, titled: str | None) -> Timestamps:
     year_and_number = all(re.fullmatch(r"\d{4}-\d\d", text) for text in texts)
     if year_and_number and (titled == "week" or max(text[5:] for text in texts) > "12"):
         texts = [text.replace("-", "-W") for text in texts]
     days = np.array(dates.parse_dates(texts, labels.where, order), "datetime64[D]").astype(np.int64)
     if all(map(dates.ISO_WEEK.fullmatch, texts)):
-        return Moments(labels.codes, days, "week", True)
+        return Timestamps(labels.codes, days, "week", True)
     if re.search(r"\bweek end", words_of(labels.title)):
-        return Moments(labels.codes, days - 6, "week", True)
-    return Moments(labels.codes, days, "month" if dates.states_months(texts) else None, True)
+        return Timestamps(labels.codes, days - 6, "week", True)
+    return Timestamps(labels.codes, days, "month" if dates.states_months(texts) else None, True)
 
 
-def _numbered(labels: Labels, numbers: Array, length: str | None) -> Moments:
+def _numbered(labels: Labels, numbers: Array, length: str | None) -> Timestamps:
     cycle = _IN_A_YEAR.get(length or "") or (12 if numbers.max() <= 13 else 53)
     cycle = 13 if length is None and numbers.max() == 13 else cycle
     if numbers.max() > cycle or (length is None and labels.years is None and numbers.max() < cycle - 1):
-        return Moments(labels.codes, numbers, length, False)
+        return Timestamps(labels.codes, numbers, length, False)
     by_row = numbers[labels.codes]
     if labels.years is None:
         years = _inferred_years(labels, by_row, cycle)
@@ -97,16 +97,16 @@ def _numbered(labels: Labels, numbers: Array, length: str | None) -> Moments:
         if calendar := _by_calendar(by_row, years, length):
             return calendar
     if not np.ptp(years):
-        return Moments(labels.codes, numbers, length, False)
+        return Timestamps(labels.codes, numbers, length, False)
     years = years - years.min()
     # A year has a 53rd week only if the file shows one.
     lengths = np.full(years.max() + 1, cycle - 1 if cycle in (53, 366) else cycle)
-    np.maximum.at(lengths, years, by_row + (numbers.min() == 0))
+    np.maximum.at(lengths, years, by_row + 1 if numbers.min() == 0 else by_row)
     values, codes = np.unique((lengths.cumsum() - lengths)[years] + by_row, return_inverse=True)
-    return Moments(codes, values, length, False)
+    return Timestamps(codes, values, length, False)
 
 
-def _by_calendar(numbers: Array, years: Array, length: str | None) -> Moments | None:
+def _by_calendar(numbers: Array, years: Array, length: str | None) -> Timestamps | None:
     """None if the calendar has no such weeks or months."""
     if length not in ("week", "month") or years.min() < 1900:
         return None
@@ -118,7 +118,7 @@ def _by_calendar(numbers: Array, years: Array, length: str | None) -> Moments | 
         ]
     except ValueError:
         return None
-    return Moments(codes, np.array(days, "datetime64[D]").astype(np.int64), length, True)
+    return Timestamps(codes, np.array(days, "datetime64[D]").astype(np.int64), length, True)
 
 
 def _inferred_years(labels: Labels, by_row: Array, cycle: int) -> Array:
@@ -132,7 +132,7 @@ def _inferred_years(labels: Labels, by_row: Array, cycle: int) -> Array:
     return years
 
 
-def _days_without_years(labels: Labels, pairs: Sequence[tuple[int, int]]) -> Moments:
+def _days_without_years(labels: Labels, pairs: Sequence[tuple[int, int]]) -> Timestamps:
     place = np.array([31 * (month - 1) + day - 1 for month, day in pairs])[labels.codes]
     years = _inferred_years(labels, place, 372) if labels.years is None else labels.years
     keys, codes = np.unique(years * 372 + place, return_inverse=True)
@@ -149,16 +149,16 @@ def _days_without_years(labels: Labels, pairs: Sequence[tuple[int, int]]) -> Mom
         )
     values = min(readings, key=lambda days: np.count_nonzero(np.diff(days) % 7))
     if labels.years is not None:
-        return Moments(codes, values, None, True)
+        return Timestamps(codes, values, None, True)
     gaps = np.diff(values)
     if len(gaps) and not (gaps % 7).any():
-        return Moments(codes, (values - values[0]) // 7 + 1, "week", False)
+        return Timestamps(codes, (values - values[0]) // 7 + 1, "week", False)
     if len(gaps) and gaps.min() >= 28:
-        return Moments(codes, keys // 31 + 1, "month", False)
-    return Moments(codes, values - values[0] + 1, "day", False)
+        return Timestamps(codes, keys // 31 + 1, "month", False)
+    return Timestamps(codes, values - values[0] + 1, "day", False)
 
 
-def _in_files_order(labels: Labels) -> Moments:
+def _in_files_order(labels: Labels) -> Timestamps:
     warn(
         f"{labels.cell(0)}: periods such as {labels.texts[labels.codes[0]]!r} are neither numbers nor dates, and are "
         "taken in the file's order."
@@ -169,4 +169,4 @@ def _in_files_order(labels: Labels) -> Moments:
         years_by_order(by_row, labels.series(), count) if labels.years is None else labels.years - labels.years.min()
     )
     values, codes = np.unique(years * count + by_row + 1, return_inverse=True)
-    return Moments(codes, values, None, False)
+    return Timestamps(codes, values, None, False)

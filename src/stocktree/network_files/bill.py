@@ -3,13 +3,15 @@
 import math
 
 from stocktree.errors import InputError, suggestion
-from stocktree.tables.headers import Kind
+from stocktree.tables.headers import TableKind
 from stocktree.tables.names import Names
 from stocktree.tables.options import ReadOptions
 from stocktree.tables.sheets import Source
 from stocktree.tables.table import InputTable
 
-BILL = Kind("bill of materials", ("parent", "component", "quantity"), ("bom", "billofmaterials", "components", "bill"))
+BILL = TableKind(
+    "bill of materials", ("parent", "component", "quantity"), ("bom", "billofmaterials", "components", "bill")
+)
 
 
 def read_bill(source: Source, nodes: list[str], options: ReadOptions) -> dict[str, dict[str, float]]:

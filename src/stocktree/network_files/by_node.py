@@ -10,14 +10,14 @@ from stocktree.errors import InputError, listing, located, suggestion, warn
 from stocktree.problem.network import Network, require_network, timeline_of
 from stocktree.tables.cells import BLANKS
 from stocktree.tables.dates import dates_in_numbers, parse_dates, without_time
-from stocktree.tables.headers import Kind
+from stocktree.tables.headers import TableKind
 from stocktree.tables.names import Names
 from stocktree.tables.options import DEFAULTS, ReadOptions
 from stocktree.tables.sheets import Source
 from stocktree.tables.table import InputTable
 
 _LEVEL_FIELDS = ("order_up_to", "local_level", "level")
-LEVELS = Kind("levels", ("name", "period", *_LEVEL_FIELDS, "reorder_point", "safety_stock"), ("levels", "level"))
+LEVELS = TableKind("levels", ("name", "period", *_LEVEL_FIELDS, "reorder_point", "safety_stock"), ("levels", "level"))
 
 
 def read_levels(source: Source, network: Network, *, options: ReadOptions = DEFAULTS) -> dict[str, Any]:
@@ -67,14 +67,9 @@ def read_levels(source: Source, network: Network, *, options: ReadOptions = DEFA
             raise InputError(f"{table.cell(row, table.fields[field])}: the level is empty. Give a number, none or all.")
     reorder = columns.get("reorder_point", np.full(table.size, np.nan))
     at_root = reorder[rows[network.root.name]]
-    below = [
-        name
-        for name, own in rows.items()
-        if network[name].supplier
-        and field != "local_level"
-        and (reorder[own] < columns[field][own] - 1.5 * network.unit).any()
-    ]
-    if below:
+    has_own_point = reorder < columns[field] - 1.5 * network.unit
+    below = [name for name, own in rows.items() if network[name].supplier and has_own_point[own].any()]
+    if below and field != "local_level":
         warn(f"{table.place}: only the root has a reorder point, so those of {listing(below)} are not used.")
     return {
         "levels": {name: columns[field][own].tolist() for name, own in rows.items()},
@@ -99,9 +94,8 @@ def dates_in(table: InputTable, field: str) -> list[datetime.date | None]:
     filled = [texts[row] for row in rows]
     if filled and all(text.isdecimal() for text in filled):
         filled = dates_in_numbers(list(map(int, filled)), serials=True) or filled
-    dates = dict(
-        zip(rows, parse_dates(filled, lambda i: table.cell(rows[i], c), table.options.date_order), strict=True)
-    )
+    parsed = parse_dates(filled, lambda i: table.cell(rows[i], c), table.options.date_order)
+    dates = dict(zip(rows, parsed, strict=True))
     return [dates.get(row) for row in range(table.size)]
 
 

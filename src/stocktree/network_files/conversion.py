@@ -10,16 +10,9 @@ from stocktree.errors import InputError, warn
 from stocktree.tables.measures import Measure
 
 DURATIONS = ("lead_time", "lead_time_sd", "review_period")
-_RATES = {
-    "holding_cost": 1,
-    "backorder_cost": 1,
-    "demand": 1,
-    "demand_mean": 1,
-    "loss": 1,
-    "capacity": 1,
-    "demand_sd": 0.5,
-}
+_RATES = dict.fromkeys(("holding_cost", "backorder_cost", "demand", "demand_mean", "loss", "capacity"), 1.0)
 """With the power of the period's length by which each grows."""
+_RATES["demand_sd"] = 0.5
 _SHARES = ("service_level", "fill_rate")
 _DAYS = {"hour": 1 / 24, "day": 1, "working day": 7 / 5, "week": 7}
 _A_YEAR = {"hour": 8760, "day": 365, "working day": 260, "week": 52, "month": 12, "quarter": 4, "year": 1}

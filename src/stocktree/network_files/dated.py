@@ -9,7 +9,7 @@ from stocktree.problem.node import Node
 
 LIMITS = ("max_shipment", "capacity")
 _COSTS = ("holding_cost", "unit_cost", "backorder_cost", "lost_sale_cost")
-_NOTICE = 14
+_LOOK_AHEAD = 14
 """Periods beyond the usual horizon in which a change of a limit is already planned for."""
 
 
@@ -26,7 +26,7 @@ class Dating:
         changes = {}
         for field, listed in lists_of(node).items():
             values = self._values(field, listed, today, periods)
-            # The last period goes on, so it must not be a holiday, nor the tight part of a pattern.
+            # The last period goes on for ever, so it must not be a holiday, nor the lowest limit of a pattern.
             if field in LIMITS and periods > 1 and (self.repeats or values[-1] == 0):
                 values[-1] = max(listed) if self.repeats else listed[-1]
             changes[field] = np.pad(values, (0, more), mode="edge").tolist()
@@ -34,7 +34,7 @@ class Dating:
 
     def horizon(self, nodes: tuple[Node, ...], today: int, usual: int) -> int:
         """Long enough to see the `usual` periods after each limit that changes soon, and after a holiday's end."""
-        last_change, soon = 0, usual + _NOTICE
+        last_change, soon = 0, usual + _LOOK_AHEAD
         for field, listed in (pair for node in nodes for pair in lists_of(node).items() if pair[0] in LIMITS):
             values = self._values(field, listed, today, soon + len(listed))
             changes = np.flatnonzero(np.diff(values)) + 1

@@ -57,9 +57,8 @@ class Draft:
         return self.with_settings(period=period)
 
     def with_settings(self, **settings: Any) -> "Draft":
-        return replace(
-            self, settings={**self.settings, **{key: value for key, value in settings.items() if value is not None}}
-        )
+        given = {key: value for key, value in settings.items() if value is not None}
+        return replace(self, settings={**self.settings, **given})
 
     def with_demand(self, own: Mapping[str, Any], joint: JointDemand | None) -> "Draft":
         """Demand from a history or a forecast, in place of any that these nodes had."""
@@ -69,21 +68,15 @@ class Draft:
             replaced.append("joint_demand")
         if replaced:
             warn(f"{self.place}: the demand stated for {listing(replaced)} gives way to the history or forecast.")
-        nodes = [
-            node.replace(demand=own.get(node.name))
-            if node.name in own or (node.name in given and node.demand)
-            else node
-            for node in self.nodes
-        ]
+        changed = {*own, *(node.name for node in self.nodes if node.name in given and node.demand)}
+        nodes = [node.replace(demand=own.get(node.name)) if node.name in changed else node for node in self.nodes]
         return replace(self, nodes=tuple(nodes), settings={**self.settings, "joint_demand": joint})
 
     def network(self) -> Network:
         with located(self.place):
             network = Network(self.nodes, **self.settings)
-        served = {node.name for node in network if node.demand} | set(
-            network.joint_demand.nodes if network.joint_demand else ()
-        )
-        idle = [node.name for node in network if node.name not in served and not network.children(node.name)]
+        joint = set(network.joint_demand.nodes if network.joint_demand else ())
+        idle = [n.name for n in network if not (n.demand or n.name in joint or network.children(n.name))]
         if idle:
             warn(f"{self.place}: there is no history or demand for {listing(idle)}, so no stock is planned there.")
         return network

@@ -39,10 +39,8 @@ def example_path(name: str) -> Path:
 
 def copy_example(name: str, folder: Path) -> list[Path]:
     source = example_path(name)
-    copies = {
-        folder / path.name: path.read_bytes()
-        for path in (sorted(source.glob("*.csv")) if source.is_dir() else [source])
-    }
+    files = sorted(source.glob("*.csv")) if source.is_dir() else [source]
+    copies = {folder / path.name: path.read_bytes() for path in files}
     for target, content in copies.items():
         if target.exists() and (not target.is_file() or target.read_bytes() != content):
             raise InputError(f"{target} exists already. Move it, or choose another folder with --out.")

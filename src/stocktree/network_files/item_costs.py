@@ -9,7 +9,7 @@ from stocktree.network_files.conversion import Converter
 from stocktree.network_files.draft import Draft
 from stocktree.network_files.node_table import row_figures
 from stocktree.problem.node import RULE_FIELDS, SHORTAGE_FIELDS
-from stocktree.tables.headers import Kind
+from stocktree.tables.headers import TableKind
 from stocktree.tables.names import Names
 from stocktree.tables.options import ReadOptions
 from stocktree.tables.sheets import Source
@@ -17,7 +17,7 @@ from stocktree.tables.table import InputTable
 
 _FIELDS = ["lead_time", "holding_cost", "unit_cost", "setup_cost", *SHORTAGE_FIELDS, "on_hand", "in_transit"]
 _FIELDS += ["lead_time_sd", *(field for field in RULE_FIELDS if field != "order_days")]
-COSTS = Kind("costs", ("item", "name", *_FIELDS), ("costs", "itemcosts", "items"))
+COSTS = TableKind("costs", ("item", "name", *_FIELDS), ("costs", "itemcosts", "items"))
 
 Change = tuple[str, str, dict[str, Any]]
 """A row's place, its node (empty for all), and its fields."""
@@ -30,9 +30,8 @@ def read_item_costs(source: Source, draft: Draft, items: list[str], options: Rea
     nodes = node_of_each_row(table, [node.name for node in draft.nodes], optional=True)
     known, unknown, converter = Names(items), [], Converter(draft.settings.get("period"))
     changes: dict[str, list[Change]] = {}
-    for row, (text, node, figures) in enumerate(
-        zip(table.text_list("item"), nodes, row_figures(table, _FIELDS), strict=True)
-    ):
+    rows = zip(table.text_list("item"), nodes, row_figures(table, _FIELDS), strict=True)
+    for row, (text, node, figures) in enumerate(rows):
         item = known.find(text)
         if item is None:
             unknown.append(text)

@@ -16,7 +16,7 @@ from stocktree.network_files.draft import Draft, Sites, expected_stores
 from stocktree.problem import fields as check
 from stocktree.problem.node import NODE_FIELDS, SHORTAGE_FIELDS, Node
 from stocktree.tables.cells import BLANKS
-from stocktree.tables.headers import Kind
+from stocktree.tables.headers import TableKind
 from stocktree.tables.measures import Measure, split_cell
 from stocktree.tables.names import Names
 from stocktree.tables.options import ReadOptions
@@ -24,7 +24,7 @@ from stocktree.tables.sheets import Source
 from stocktree.tables.table import InputTable
 
 _PARAMETERS = {"demand_mean": "mean", "demand_sd": "sd", "demand_low": "low", "demand_high": "high"}
-NETWORK = Kind("network", (*NODE_FIELDS, *_PARAMETERS, "distribution"), ("network", "nodes", "locations", "sites"))
+NETWORK = TableKind("network", (*NODE_FIELDS, *_PARAMETERS, "distribution"), ("network", "nodes", "locations", "sites"))
 _TEXT_FIELDS = ("name", "supplier", "distribution", "order_days")
 _COMPOUND = re.compile(r"[\[{].*|.*[;|].*|[^#=:]+[:=] *[\d.]+", re.DOTALL)
 
@@ -34,12 +34,9 @@ class NodeTable:
 
     def __init__(self, source: Source, options: ReadOptions, bill: Source | None = None) -> None:
         table = self._table = InputTable(source, NETWORK, options)
-        table.require(
-            "name",
-            "lead_time",
-            "holding_cost",
-            *(["supplier"] if table.size > 1 and bill is None and "components" not in table.fields else []),
-        )
+        table.require("name", "lead_time", "holding_cost")
+        if table.size > 1 and bill is None and "components" not in table.fields:
+            table.require("supplier")
         with located(table.place):
             check.node_count(table.size)
         table.leave_out(table.other_columns)
@@ -67,9 +64,8 @@ class NodeTable:
         converter, nodes, waiting = Converter(period), [], {}
         guessed: dict[str, list[str]] = {"poisson": [], "certain": []}
         unit_costs, order_days = self._unit_costs(), table.text_list("order_days")
-        for row, (name, supplier, text) in enumerate(
-            zip(self._names, self._suppliers, table.text_list("distribution"), strict=True)
-        ):
+        rows = zip(self._names, self._suppliers, table.text_list("distribution"), strict=True)
+        for row, (name, supplier, text) in enumerate(rows):
             fields = converter.row(self._rows[row], unit_costs[row])
             family = "" if text.lower() in BLANKS else "_".join(re.split(r"[ -]+", text.lower()))
             if (days := order_days[row]).lower() not in BLANKS:
@@ -104,9 +100,8 @@ class NodeTable:
                 if at is None or ("unit_cost" in self._rows[at] and self._rows[at]["unit_cost"].value):
                     break
                 at = row_of.get(self._suppliers[at] or "")
-            costs.append(
-                self._rows[at]["unit_cost"].value if at is not None and "unit_cost" in self._rows[at] else None
-            )
+            found = None if at is None else self._rows[at].get("unit_cost")
+            costs.append(found.value if found else None)
         return costs
 
 
@@ -156,11 +151,10 @@ def _compound_value(text: str, table: InputTable, row: int, field: str) -> Any:
             return {key.strip() if key else value.strip(): float(value) if key else 1 for key, value in parts}
         if field in ("price_breaks", "lead_time") and parts[0][0]:
             pairs = [(float(key or ""), float(value)) for key, value in parts]
-            return (
-                pairs
-                if field == "price_breaks"
-                else dict(zip(("values", "probabilities"), zip(*pairs, strict=True), strict=True))
-            )
+            if field == "price_breaks":
+                return pairs
+            values, probabilities = zip(*pairs, strict=True)
+            return {"values": values, "probabilities": probabilities}
         return [float(part) for part in re.split("[;|]", text)]
     except (ValueError, RecursionError):
         raise InputError(

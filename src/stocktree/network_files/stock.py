@@ -14,7 +14,7 @@ from stocktree.problem.node import Node, longest_lead_time
 from stocktree.problem.timeline import DateLike, as_date, periods_between
 from stocktree.tables.cells import as_text
 from stocktree.tables.columns import words_of
-from stocktree.tables.headers import Kind, field_of
+from stocktree.tables.headers import TableKind, field_of
 from stocktree.tables.names import Names
 from stocktree.tables.options import DEFAULTS, ReadOptions
 from stocktree.tables.sheets import Source
@@ -23,7 +23,7 @@ from stocktree.tables.table import InputTable
 _HELD = ("on_hand", "backorders", "reserved")
 _DUE = ("in_transit", "on_order")
 _LIMITS = ("pack_size", "min_shipment", "max_shipment", "capacity")
-STOCK = Kind("stock", ("name", "item", "lot", "due", *_HELD, *_DUE, *_LIMITS), ("stock", "inventory", "onhand"))
+STOCK = TableKind("stock", ("name", "item", "lot", "due", *_HELD, *_DUE, *_LIMITS), ("stock", "inventory", "onhand"))
 
 
 def read_stock(
@@ -72,12 +72,12 @@ class StockTable:
         table.adopt_nodes("name")
         table.require(*(["name"] if len(nodes) > 1 else []), "on_hand")
         words = STOCK.vocabulary()
-        lots = [c for c, title in enumerate(table.header) if (field_of(title, words) or "_")[0] == "lot"]
+        lots = [c for c, title in enumerate(table.header) if (found := field_of(title, words)) and found[0] == "lot"]
         self._lots = [c for c in sorted({*lots, table.fields.get("lot", -1)} - {-1}) if c != table.fields.get("name")]
         table.set_aside(self._lots)
         table.leave_out(table.other_columns)
         if re.search(r"\b(available|free|net)\b", words_of(table.header[table.fields["on_hand"]])):
-            table.fields.pop("reserved", None)  # it has been taken off
+            table.fields.pop("reserved", None)  # such a figure is already net of what is reserved
         for field in {"name", "item"} & set(table.fields):
             table.drop_totals(table.fields[field], lambda text, _: text in nodes)
         self._nodes = node_of_each_row(table, list(nodes)) if "name" in table.fields else [nodes[0]] * table.size

@@ -33,7 +33,9 @@ def write_plan_page(
     costs = {kind.replace("_", " ").capitalize(): cost for kind, cost in found.breakdown.items() if cost}
     regret = {name: lost for name, lost in sorted(found.regret.items(), key=lambda pair: -pair[1])[:10] if lost}
     figures = {
-        "network": _svg("network", lambda ax: plots.plot_network(plan, ax), 0.26 * len(plots.outline(layout)) + 0.5),
+        "network": _svg(
+            "network", lambda ax: plots.plot_network(plan, ax), 0.26 * len(plots.drawn_nodes(layout)) + 0.5
+        ),
         "levels": _svg("levels", lambda ax: plots.plot_levels(plan, ax), 3.8) if layout.periods > 1 else "",
         "curve": _svg("curve", lambda ax: plots.plot_cost_curve(plan, layout.names[0], ax), 2.8),
         "costs": _bars("costs", costs),
@@ -95,9 +97,8 @@ def _svg(name: str, draw: Callable[[Axes], object], height: float) -> Markup:
         figure = Figure(figsize=(_WIDTH, height), layout="constrained")
         draw(figure.subplots())
         text = io.StringIO()
-        figure.savefig(
-            text, format="svg", transparent=True, metadata=dict.fromkeys(["Date", "Creator", "Format", "Type"])
-        )
+        no_metadata = dict.fromkeys(["Date", "Creator", "Format", "Type"])
+        figure.savefig(text, format="svg", transparent=True, metadata=no_metadata)
     drawing = text.getvalue()[text.getvalue().index("<svg") :]
     # Group ids would repeat from figure to figure, and HTML needs no namespaces.
     return Markup(re.sub(r'(?<=<g) id="[^"]*"| xmlns(:xlink)?="http[^"]*"', "", drawing))

@@ -41,7 +41,7 @@ def plot_network(plan: Plan, ax: Axes | None = None, *, period: When = 1) -> Axe
         >>> st.plot_network(plan).figure.savefig("plot.png")
     """
     layout, ax = solution_of(plan).layout, _axes(ax)
-    shown = outline(layout)
+    shown = drawn_nodes(layout)
     levels = [plan.order_up_to(layout.names[j], period) for j in shown]
     longest = max([abs(level) for level in levels if np.isfinite(level)] + [1e-9])
     below = layout.supply.echelon_totals(np.ones(layout.size))
@@ -50,18 +50,12 @@ def plot_network(plan: Plan, ax: Axes | None = None, *, period: When = 1) -> Axe
     for j, level in zip(shown, levels, strict=True):
         x, y, colour = 0.02 + indent * layout.supply.depth[j], row[j], BLUE if layout.supply.children[j] else ORANGE
         if j:
-            ax.plot(
-                [x - indent, x - indent, x], [row[layout.supply.supplier[j]], y, y], color=GREY, linewidth=0.8, zorder=1
-            )
+            above = row[layout.supply.supplier[j]]
+            ax.plot([x - indent, x - indent, x], [above, y, y], color=GREY, linewidth=0.8, zorder=1)
         hidden = sum(below[k] for k in layout.supply.children[j] if k not in row)
         ax.plot(x, y, "s" if layout.supply.children[j] else "o", color=colour, markersize=6)
-        ax.text(
-            x + 0.025,
-            y,
-            _label(layout.names[j], 17) + (f"  +{hidden:,.0f}" if hidden else ""),
-            va="center",
-            parse_math=False,
-        )
+        label = _label(layout.names[j], 17) + (f"  +{hidden:,.0f}" if hidden else "")
+        ax.text(x + 0.025, y, label, va="center", parse_math=False)
         length = 0.28 * max(level, 0) / longest if np.isfinite(level) else 0.0
         ax.barh(y, length, left=0.56, height=0.6, color=colour)
         ax.text(0.57 + length, y, quantity(level), va="center")
@@ -77,7 +71,7 @@ def _short_name(layout: Layout, period: When) -> str:
     return str(layout.time.date(number) or f"period {number}")
 
 
-def outline(layout: Layout) -> list[int]:
+def drawn_nodes(layout: Layout) -> list[int]:
     """The nodes that `plot_network` draws: whole tiers, while they fit."""
     if layout.size <= _MOST_ROWS:
         return layout.supply.depth_first()
@@ -107,27 +101,17 @@ def plot_levels(plan: Plan, ax: Axes | None = None, *, nodes: Sequence[str] | No
     names = layout.names[:_MOST_LINES] if nodes is None else list(nodes)
     levels = solution_of(plan).columns["order_up_to"][:, [layout.number(name) for name in names]]
     levels = np.where(np.isfinite(levels), levels, np.nan)
-    lines = [
-        ax.stairs(column, np.arange(layout.periods + 1) + 0.5, baseline=None, linewidth=1.6) for column in levels.T
-    ]
-    legend = ax.legend(
-        lines,
-        [_label(name, 14) for name in names],
-        frameon=False,
-        ncols=3,
-        loc="upper center",
-        bbox_to_anchor=(0.5, -0.2),
-    )
+    edges = np.arange(layout.periods + 1) + 0.5
+    lines = [ax.stairs(column, edges, baseline=None, linewidth=1.6) for column in levels.T]
+    labels = [_label(name, 14) for name in names]
+    legend = ax.legend(lines, labels, frameon=False, ncols=3, loc="upper center", bbox_to_anchor=(0.5, -0.2))
     for text in legend.get_texts():
         text.set_parse_math(False)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     _mark_numbers(ax.yaxis)
     time = layout.time
-    ax.set(
-        xlabel=f"Period, from the {time.length} of {time.start}" if time.start else "Period",
-        ylabel="Echelon level",
-        xlim=(0.5, layout.periods + 0.5),
-    )
+    xlabel = f"Period, from the {time.length} of {time.start}" if time.start else "Period"
+    ax.set(xlabel=xlabel, ylabel="Echelon level", xlim=(edges[0], edges[-1]))
     return _tidy(ax)
 
 

@@ -21,12 +21,12 @@ from stocktree.sales.movements import demand_lines
 from stocktree.sales.series import Records, Series
 from stocktree.tables.cells import as_flag, without_noise
 from stocktree.tables.columns import words_of
-from stocktree.tables.headers import Kind
+from stocktree.tables.headers import TableKind
 from stocktree.tables.options import DEFAULTS, ReadOptions
 from stocktree.tables.sheets import Source
 from stocktree.tables.table import InputTable
 
-HISTORY = Kind(
+HISTORY = TableKind(
     "history",
     ("location", "item", "period", "year", "quantity", "movement", "status", "uom", "out_of_stock", "in_stock"),
     ("history", "sales", "saleshistory", "demand"),
@@ -152,38 +152,38 @@ def sales_of(history: Series, item: object, rules: HistoryRules, until: int | No
             f"{history.cell(records, first)}: negative sales, here {records.values[0, first]:g}, in {negative.sum():,} "
             "cells. They count against the same period's sales, and a period's total below zero counts as zero."
         )
-    flagged = None if "out-of-stock" in rules.keep else _out_of_stock(history, records)
-    if (blank := np.isnan(records.values[0])).any():
-        kept = ~blank if flagged is None else ~blank | flagged
-        records, flagged = records.take(kept), None if flagged is None else flagged[kept]
+    flagged = np.zeros(len(records.period), bool) if "out-of-stock" in rules.keep else _out_of_stock(history, records)
+    if (blank := np.isnan(records.values[0]) & ~flagged).any():
+        records, flagged = records.take(~blank), flagged[~blank]
     if not len(records.period):
         raise InputError(f"{place} has no figures. Fill in its quantities.")
 
     present = np.bincount(records.location) > 0
     shape = (calendar.size, int(present.sum()))
     cells = records.period * shape[1] + (present.cumsum() - 1)[records.location]
-    sold = records.values[0] if flagged is None else np.where(flagged, 0.0, records.values[0])
+    sold = np.where(flagged, 0.0, records.values[0])
     totals = np.maximum(without_noise(np.bincount(cells, sold, shape[0] * shape[1])), 0.0).reshape(shape)
     gaps = np.bincount(cells, minlength=totals.size).reshape(shape) == 0
-    if flagged is not None:
+    if flagged.any():
         totals = _without_stock_outs(history, records, flagged, cells, totals)
-        totals = _above_floors(totals, np.bincount(cells, np.nan_to_num(records.values[0]), totals.size).reshape(shape))
+        totals = _uncensored(totals, np.bincount(cells, np.nan_to_num(records.values[0]), totals.size).reshape(shape))
     if rules.missing == "fill":
         totals[gaps] = np.nan
     sales = Sales(tuple(history.sites.names[j] for j in np.flatnonzero(present)), totals, calendar)
     if "before-first-sale" not in rules.keep:
         unopened = before_first_sales(sales, place)
-        totals[unopened], gaps = np.nan, gaps & ~unopened
+        totals[unopened] = np.nan
+        gaps &= ~unopened
     if np.isnan(totals).all(axis=0).any():
         store = sales.stores[np.isnan(totals).all(axis=0).argmax()]
         raise InputError(f"{place}: {store!r} was out of stock in every period. Give more, or --keep out-of-stock.")
     name_stopped_stores(sales, place)
     if gaps.any():
-        _close_gaps(totals, gaps, rules.missing, place)
+        _fill_gaps(totals, gaps, rules.missing, place)
     return sales
 
 
-def _close_gaps(totals: Array, gaps: Array, missing: str, place: str) -> None:
+def _fill_gaps(totals: Array, gaps: Array, missing: str, place: str) -> None:
     done = "count as no demand; --missing fill uses the mean"
     if missing == "fill":
         scale, known = 10 ** decimal_places(np.nan_to_num(totals)), (~np.isnan(totals)).sum(axis=0)
@@ -192,14 +192,14 @@ def _close_gaps(totals: Array, gaps: Array, missing: str, place: str) -> None:
     warn(f"{place}: {gaps.sum():,} of {gaps.size:,} location-periods have no figure, and {done}.")
 
 
-def _out_of_stock(history: Series, records: Records) -> Array | None:
-    """By record, or None if no record is flagged."""
+def _out_of_stock(history: Series, records: Records) -> Array:
+    """Whether each record is flagged so."""
     flagged = np.zeros(len(records.period), bool)
     for field, marks in (("out_of_stock", True), ("in_stock", False)):
         if field in history.table.fields:
             codes, labels = history.texts(field, records)
             flagged |= np.array([bool(label) and as_flag(label) is marks for label in labels])[codes]
-    return flagged if flagged.any() else None
+    return flagged
 
 
 def _without_stock_outs(history: Series, records: Records, flagged: Array, cells: Array, totals: Array) -> Array:
@@ -214,19 +214,20 @@ def _without_stock_outs(history: Series, records: Records, flagged: Array, cells
     return np.where(out == 0, totals, np.where(2 * out < days, scaled, np.nan))
 
 
-def _above_floors(totals: Array, sold: Array) -> Array:
-    """What was sold in a period that ran out is a floor on its demand.
+def _uncensored(totals: Array, sold: Array) -> Array:
+    """Demand in a period that ran out is censored: it is at least what was sold.
 
-    Such periods take evenly spread values among the store's others that lie at or above that floor, the highest floors
-    first, which is Kaplan and Meier's estimate. A period that sold nothing stays unknown.
+    Such periods take evenly spread values among the store's others that are at least as high, the best sellers first.
+    That follows Kaplan and Meier's estimate. A period that sold nothing stays unknown.
     """
     totals = np.where(totals < sold, sold, totals)
     for store in np.flatnonzero((np.isnan(totals) & (sold > 0)).any(axis=0)):
-        own, floors = totals[:, store], sold[:, store]
-        cut = np.flatnonzero(np.isnan(own) & (floors > 0))
-        for turn, period in enumerate(cut[np.argsort(-floors[cut], kind="stable")]):
-            higher = np.sort(own[own >= floors[period]])
-            own[period] = higher[int((0.5 + 0.618034 * turn) % 1 * len(higher))] if len(higher) else floors[period]
+        own, least = totals[:, store], sold[:, store]
+        censored = np.flatnonzero(np.isnan(own) & (least > 0))
+        for turn, period in enumerate(censored[np.argsort(-least[censored], kind="stable")]):
+            higher = np.sort(own[own >= least[period]])
+            quantile = (0.5 + 0.618034 * turn) % 1  # the golden ratio spreads these evenly
+            own[period] = higher[int(quantile * len(higher))] if len(higher) else least[period]
     return totals
 
 

@@ -25,8 +25,8 @@ class Sales:
     def joint_demand(self) -> JointDemand:
         """A row for each period in which any store's demand is known.
 
-        A store's unknown periods borrow its known ones, busy for busy, which keeps its distribution and
-        its correlation with the others.
+        A store's unknown periods are imputed from its known ones, matched by how busy the other stores were. That
+        keeps its distribution, and its correlation with them.
         """
         values = self.values[~np.isnan(self.values).all(axis=1)]
         unknown = np.isnan(values)
@@ -35,15 +35,15 @@ class Sales:
             sums, counts = np.nansum(relative, axis=1), (~unknown).sum(axis=1)
             for store in np.flatnonzero(unknown.any(axis=0)):
                 own = ~unknown[:, store]
-                others = (sums - np.nan_to_num(relative[:, store])) / np.maximum(counts - own, 1)
+                others = (sums - np.nan_to_num(relative[:, store])) / np.maximum(np.where(own, counts - 1, counts), 1)
                 order = np.argsort(others, kind="stable")
-                lenders, borrowers = order[own[order]], order[~own[order]]
-                picks = ((np.arange(len(borrowers)) + 0.5) * len(lenders) / len(borrowers)).astype(int)
-                values[borrowers, store] = values[lenders[picks], store]
+                donors, recipients = order[own[order]], order[~own[order]]
+                picks = ((np.arange(len(recipients)) + 0.5) * len(donors) / len(recipients)).astype(int)
+                values[recipients, store] = values[donors[picks], store]
         return JointDemand(self.stores, values)
 
 
-def idle_start(sold: Array) -> int:
+def _idle_start(sold: Array) -> int:
     """The periods before the first sale, if chance cannot explain so many. Otherwise 0."""
     if sold[0] or not sold.any():
         return 0
@@ -56,10 +56,8 @@ def idle_start(sold: Array) -> int:
 
 
 def _idle_periods(values: Array) -> int:
-    if values[0] > 0:
-        return 0
     known = np.flatnonzero(~np.isnan(values))
-    idle = idle_start(values[known] > 0) if len(known) else 0
+    idle = _idle_start(values[known] > 0) if len(known) else 0
     return int(known[idle]) if idle else 0
 
 
@@ -78,10 +76,8 @@ def before_first_sales(sales: Sales, place: str) -> Array:
 def name_stopped_stores(sales: Sales, place: str) -> None:
     stopped = []
     for store, values in zip(sales.stores, sales.values.T, strict=True):
-        if values[-1] > 0:
-            continue
         known = np.flatnonzero(~np.isnan(values))
-        if len(known) and (idle := idle_start(values[known][::-1] > 0)):
+        if len(known) and (idle := _idle_start(values[known][::-1] > 0)):
             last = sales.calendar.name(int(known[-idle - 1]))
             stopped.append(
                 f"{store!r} for {idle:,} {sales.calendar.length or 'period'}s, since its last sale in {last}"

@@ -82,7 +82,7 @@ def _by_sign(history: Series, records: Records) -> Records:
     """A ledger books what goes out as negative."""
     quantity = records.values[0]
     negative = np.count_nonzero(quantity < 0)
-    positive = np.count_nonzero(quantity > 0) if negative else 0
+    positive = np.count_nonzero(quantity > 0)
     if not negative or (positive and (negative < 4 or negative <= 1.5 * positive)):
         return records
     receipts = f", and the {positive:,} positive ones as receipts, which were left out" if positive else ""
@@ -98,7 +98,7 @@ def _without_later_cancellations(history: Series, records: Records) -> Records:
     quantity, taken_back = records.values[0].copy(), []
     for location in np.unique(records.location[quantity < 0]):
         lines = np.flatnonzero((records.location == location) & ~np.isnan(quantity))
-        lines = lines[np.argsort(records.moment[lines], kind="stable")]
+        lines = lines[np.argsort(records.timestamp[lines], kind="stable")]
         sold = quantity[lines][quantity[lines] > 0]
         usual = float(np.median(sold)) if len(sold) else 0.0
         totals = np.bincount(records.period[lines], quantity[lines])
@@ -108,7 +108,8 @@ def _without_later_cancellations(history: Series, records: Records) -> Records:
                 order = _order_cancelled(records, quantity, lines[:place], line, usual)
                 if order is not None:
                     quantity[order], quantity[line] = quantity[order] - size, 0.0
-                    taken_back += [(line, size)] if records.period[order] < records.period[line] else []
+                    if records.period[order] < records.period[line]:
+                        taken_back.append((line, size))
     if taken_back:
         line, size = max(taken_back, key=lambda pair: pair[1])
         others = f", as were {len(taken_back) - 1:,} more" if len(taken_back) > 1 else ""

@@ -13,12 +13,12 @@ from stocktree.errors import InputError, listing, warn
 from stocktree.network_files.draft import Sites
 from stocktree.problem.timeline import periods_between
 from stocktree.sales.series import Records, Series
-from stocktree.tables.headers import Kind, normal_form
+from stocktree.tables.headers import TableKind, normal_form
 from stocktree.tables.options import ReadOptions
 from stocktree.tables.sheets import Source
 from stocktree.tables.table import InputTable
 
-FORECAST = Kind(
+FORECAST = TableKind(
     "forecast",
     ("location", "item", "period", "year", "mean", "sd", "lower", "upper", "actual"),
     ("forecast", "forecasts"),
@@ -60,11 +60,11 @@ class ForecastTable:
     def __init__(self, source: Source, sites: Sites, wanted: Wanted, options: ReadOptions, item: object = None) -> None:
         table = InputTable(source, FORECAST, options, sites.names)
         self._interval = _find_interval(table)
-        self._is_models_output = "period" in table.fields and normal_form(table.header[table.fields["period"]]) == "ds"
+        self._is_models_output = _is_models_output(table)
         self._fields = [field for field in _FIGURES if field in table.fields] if "mean" in table.fields else ["mean"]
         self._trend = [c for c in table.other_columns if table.header[c] in ("trend_lower", "trend_upper")]
         self.is_prophets = "mean" in table.fields and table.header[table.fields["mean"]] == "yhat"
-        if self.is_prophets:  # its components are no news
+        if self.is_prophets:  # its many columns of components need no notice that they are unused
             table.set_aside([c for c in table.other_columns if table.profiles[c].holds_numbers])
         self.series = Series(table, self._fields, sites, wanted, item)
 
@@ -91,11 +91,12 @@ class ForecastTable:
 
         stores = tuple(series.sites.names[j] for j in present)
         mean, sd, actual = added_up(mean), np.sqrt(added_up(sd * sd)), added_up(given.get("actual", blank))
-        sd = np.where((mean == 0) & self._is_models_output, 0 * sd, sd)
+        if self._is_models_output:
+            sd[(mean == 0) & (sd > 0)] = 0.0
         return Forecast(stores, mean, sd, actual, series.calendar, series.place)
 
     def _refuse_repeats(self, records: Records) -> None:
-        cells = records.moment * len(self.series.sites.names) + records.location
+        cells = records.timestamp * len(self.series.sites.names) + records.location
         _, place, counts = np.unique(cells, return_inverse=True, return_counts=True)
         for entry in np.flatnonzero(counts[place] > 1)[-1:]:
             cell = self.series.cell(records, entry)
@@ -133,20 +134,18 @@ class ForecastTable:
                 )
 
 
+def _is_models_output(table: InputTable) -> bool:
+    """Forecasting libraries call their column of dates "ds"."""
+    return "period" in table.fields and normal_form(table.header[table.fields["period"]]) == "ds"
+
+
 def _find_interval(table: InputTable) -> float | None:
     """Find the columns of the forecast's interval, and give the probability that it covers."""
     bounds = {c: found for c in table.other_columns if (found := _BOUND.fullmatch(table.header[c]))}
     table.set_aside(bounds)
-    if (
-        "mean" not in table.fields
-        and "period" in table.fields
-        and normal_form(table.header[table.fields["period"]]) == "ds"
-    ):
-        models = [
-            c
-            for c in table.other_columns
-            if table.profiles[c].may_be_quantity and not table.names.knows(table.header[c])
-        ]
+    if "mean" not in table.fields and _is_models_output(table):
+        numeric = [c for c in table.other_columns if table.profiles[c].may_be_quantity]
+        models = [c for c in numeric if not table.names.knows(table.header[c])]
         if len(models) > 1:
             titles = [table.header[c] for c in models]
             raise InputError(

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from stocktree.base.aliases import Array
-from stocktree.calendars.moments import Labels
+from stocktree.calendars.timestamps import Labels
 from stocktree.errors import warn
 from stocktree.sales.shape import Shape
 from stocktree.tables.columns import words_of
@@ -23,9 +23,8 @@ def period_labels(table: InputTable, shape: Shape, location: Array, items: Colum
         texts, codes = np.unique(np.array(titles, object), return_inverse=True)
         groups = items.codes[:: table.size] if items else np.zeros(len(titles), int)
         years = np.array(list(map(_year_in, above))) if are_years(above) else None
-        return Labels(
-            codes, texts.tolist(), "", lambda i: f"{table.place}, column {titles[i]!r}", lambda: groups, years
-        )
+        cells = [f"{table.place}, column {title!r}" for title in titles]
+        return Labels(codes, texts.tolist(), "", lambda i: cells[i], lambda: groups, years)
 
     def series() -> Array:
         both = location if items is None else items.codes * len(table.names.index) + location

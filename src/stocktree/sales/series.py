@@ -23,14 +23,14 @@ class Records(NamedTuple):
 
     location: Array
     period: Array
-    moment: Array
+    timestamp: Array
     values: Array
     entries: Array
     """Each one's place among the table's cells of figures, column after column."""
 
     def take(self, chosen: Array) -> "Records":
-        location, period, moment, values, entries = self
-        return Records(location[chosen], period[chosen], moment[chosen], values[:, chosen], entries[chosen])
+        location, period, timestamp, values, entries = self
+        return Records(location[chosen], period[chosen], timestamp[chosen], values[:, chosen], entries[chosen])
 
 
 class Series:
@@ -45,17 +45,16 @@ class Series:
         periods = read_periods(labels, wanted, table.options.date_order)
         self.calendar = periods.calendar
         by_entry = self._by_column if shape.across == "period" else self._by_row
-        period, moment = by_entry(periods.of_row), by_entry(periods.moment_of_row)
+        period, timestamp = by_entry(periods.of_row), by_entry(periods.timestamp_of_row)
         table.names.report(self.place)
         values = table.numbers(shape.figures, {"nan": np.nan}, strict=False).reshape(-1, len(location))
-        self._all = Records(location, period, moment, values, np.arange(len(location)))
+        self._all = Records(location, period, timestamp, values, np.arange(len(location)))
         self.items: list[str] = items.labels.tolist() if items else []
         self._item_of: Array = items.codes if items else np.zeros(0, int)
         if period.min() < 0:
-            self._all, self._item_of = (
-                self._all.take(period >= 0),
-                self._item_of[period >= 0] if items else self._item_of,
-            )
+            self._all = self._all.take(period >= 0)
+            if items:
+                self._item_of = self._item_of[period >= 0]
         self._item_names = Names(self.items)
         self._by_item: list[Array] | None = None
         self._report_unused()
@@ -66,9 +65,8 @@ class Series:
         records = self._all
         if len(self.items) > 1:
             code = self._item_names.index[name or ""]
-            records = records.take(
-                np.flatnonzero(self._item_of == code) if self._by_item is None else self._by_item[code]
-            )
+            entries = np.flatnonzero(self._item_of == code) if self._by_item is None else self._by_item[code]
+            records = records.take(entries)
         for field, entry in np.argwhere(np.isinf(records.values))[:1].tolist():
             column, row = divmod(int(records.entries[entry]), self.table.size)
             raise self.table.not_a_number(row, self._shape.figures[column + field])
@@ -120,11 +118,9 @@ class Series:
 
     def _is_real(self, field: str, text: str, rows: Array) -> bool:
         """Whether a label such as "Total Care" names a location or an item."""
-        return (
-            text in self.table.names.index
-            if field == "location"
-            else field == "item" and not is_total(text.split()[-1])
-        )
+        if field == "location":
+            return text in self.table.names.index
+        return field == "item" and not is_total(text.split()[-1])
 
     def _locations_and_items(self) -> tuple[Array, Column | None]:
         """By entry. Rows of locations that are not in the network are dropped from the table."""
@@ -141,9 +137,8 @@ class Series:
             codes, labels = table.labelled(table.fields["item"], "item")
         elif key is not None:
             codes, labels = table.texts(key)
-            codes, labels = in_use(
-                Column(codes, np.array([(split_key(t, table.names) or "?")[0] for t in labels], object))
-            )
+            items = [parts[0] if (parts := split_key(label, table.names)) else "?" for label in labels]
+            codes, labels = in_use(Column(codes, np.array(items, object)))
         elif across == "item" or (len(set(titles)) < len(titles) and len(set(above)) > 1 and not are_years(above)):
             labels, codes = np.unique(np.array(titles if across == "item" else above, object), return_inverse=True)
             return location, Column(self._by_column(codes), labels)
@@ -189,13 +184,13 @@ class Series:
             table.leave_out(rest)
 
     def _column_of_items(self, columns: list[int]) -> int | None:
-        """A column of few names or codes that best tells apart the rows of one location and moment."""
+        """A column of few names or codes that best tells apart the rows of one location and timestamp."""
         table, records = self.table, self._all
         coded = [c for c in columns if not table.profiles[c].holds_dates and not table.profiles[c].is_money]
         coded = [c for c in coded if 1 < table.profiles[c].distinct <= max(len(records.entries) / 2, 3)]
         if not coded:
             return None
-        cells = np.unique(records.moment * len(self.sites.names) + records.location, return_inverse=True)[1]
+        cells = np.unique(records.timestamp * len(self.sites.names) + records.location, return_inverse=True)[1]
         rows = records.entries % table.size
         told_apart = {c: len(np.unique(cells * len(table.texts(c).labels) + table.texts(c).codes[rows])) for c in coded}
         best = max(coded, key=lambda c: (not table.profiles[c].may_be_quantity, told_apart[c]))

@@ -10,7 +10,7 @@ from stocktree.base.aliases import Array
 from stocktree.errors import InputError, listing
 from stocktree.tables.cells import BLANKS, as_flag, as_text, readings
 from stocktree.tables.dates import is_date
-from stocktree.tables.headers import LAST_RANK, Kind, field_of, normal_form
+from stocktree.tables.headers import LAST_RANK, TableKind, field_of, normal_form
 from stocktree.tables.measures import split_cell, split_header
 from stocktree.tables.names import Names
 from stocktree.tables.sheets import Column
@@ -105,7 +105,7 @@ class Profile:
         return pairs == self.distinct == other.distinct
 
 
-def match_columns(profiles: Sequence[Profile], kind: Kind, chosen: dict[str, str], names: Names) -> dict[str, int]:
+def match_columns(profiles: Sequence[Profile], kind: TableKind, chosen: dict[str, str], names: Names) -> dict[str, int]:
     """The column of each field that is there. `chosen` names the headers of some, and `names` are the nodes."""
     header = [profile.title for profile in profiles]
     words, forms = kind.vocabulary(), [normal_form(cell) for cell in header]
@@ -141,7 +141,7 @@ def _likely(field: str, candidates: list[int], profiles: Sequence[Profile], name
         return _likely_periods({c: profiles[c] for c in candidates})
     if field == "quantity":
         counted = [profiles[c] for c in candidates if profiles[c].counts_units]
-        return [c for c in candidates if not _is_takings(profiles[c], counted)] or candidates
+        return [c for c in candidates if not _is_revenue(profiles[c], counted)] or candidates
     return candidates
 
 
@@ -159,7 +159,7 @@ def _interchangeable(field: str, columns: list[Profile]) -> bool:
     return field == "lot" or (field == "item" and all(columns[0].pairs_with(other) for other in columns[1:]))
 
 
-def _is_takings(column: Profile, counted: list[Profile]) -> bool:
+def _is_revenue(column: Profile, counted: list[Profile]) -> bool:
     """Whether a column such as Sales is money: it says so, or it has a figure wherever the units have one."""
     if column.is_money or column.counts_units or not counted:
         return column.is_money

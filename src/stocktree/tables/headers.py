@@ -94,7 +94,7 @@ def normal_form(header: object) -> str:
     return "".join(filter(str.isalnum, re.sub(r"(?<=.)[(\[].*?[)\]]", "", text)))
 
 
-class Kind(NamedTuple):
+class TableKind(NamedTuple):
     """A kind of table: its fields, and the names that its sheet may have in a workbook."""
 
     title: str

@@ -67,6 +67,5 @@ def split_cell(text: str) -> tuple[str, Measure]:
         number = re.sub(_MONEY, "", text, flags=re.IGNORECASE)
         return number.strip(), Measure(money=number != text)
     number = re.sub(_MONEY, "", parts[1], flags=re.IGNORECASE)
-    return number.strip() + ("%" if measure.percent else ""), measure._replace(
-        money=measure.money or number != parts[1]
-    )
+    measure = measure._replace(money=measure.money or number != parts[1])
+    return number.strip() + ("%" if measure.percent else ""), measure

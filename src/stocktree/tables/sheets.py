@@ -16,7 +16,7 @@ from stocktree.errors import InputError, listing
 from stocktree.tables.cells import as_text
 from stocktree.tables.dates import is_date
 from stocktree.tables.decoding import decode, read_bytes
-from stocktree.tables.headers import Kind, normal_form
+from stocktree.tables.headers import TableKind, normal_form
 from stocktree.tables.measures import split_header
 from stocktree.tables.options import ReadOptions
 from stocktree.tables.workbook import Workbook, is_workbook
@@ -44,7 +44,7 @@ class Sheet(NamedTuple):
     """The row above the header, with each label carried to the right, as a pivot table has it."""
 
 
-def read_sheet(source: Source, kind: Kind, options: ReadOptions, names: Sequence[str] = ()) -> Sheet:
+def read_sheet(source: Source, kind: TableKind, options: ReadOptions, names: Sequence[str] = ()) -> Sheet:
     """`names` are further words that may be headers."""
     words = {form: field for form, (field, _) in kind.vocabulary().items()}
     words |= {normal_form(title): title for title in (*options.columns.values(), *names[:1000])}
@@ -58,7 +58,7 @@ def read_sheet(source: Source, kind: Kind, options: ReadOptions, names: Sequence
     return _from_text(content, str(source), options, words)
 
 
-def has_sheet(source: Source, kind: Kind) -> bool:
+def has_sheet(source: Source, kind: TableKind) -> bool:
     """Whether this is a workbook with several sheets, one of them named for the kind."""
     content = b"" if isinstance(source, pd.DataFrame) else read_bytes(source)
     names = Workbook(content, str(source)).sheet_names if is_workbook(content) else []
@@ -68,12 +68,13 @@ def has_sheet(source: Source, kind: Kind) -> bool:
 def _column(cells: Any) -> Column:
     codes, labels = pd.factorize(cells)
     is_long_code = labels.dtype.kind in "iu" and len(labels) and labels.max() > 2**53
+    codes = np.where(codes < 0, len(labels), codes)  # an empty cell gets a label of its own
     if labels.dtype.kind in "fiu" and not is_long_code:
-        return Column(np.where(codes < 0, len(labels), codes), np.append(np.asarray(labels, float), np.nan))
-    return Column(np.where(codes < 0, len(labels), codes), np.append(np.asarray(labels, object), ""))
+        return Column(codes, np.append(np.asarray(labels, float), np.nan))
+    return Column(codes, np.append(np.asarray(labels, object), ""))
 
 
-def _from_frame(frame: pd.DataFrame, kind: Kind) -> Sheet:
+def _from_frame(frame: pd.DataFrame, kind: TableKind) -> Sheet:
     above: list[str] = []
     if frame.columns.nlevels > 1:
         above = [" ".join(map(as_text, titles[:-1])) for titles in frame.columns]
@@ -92,7 +93,7 @@ def _header_score(row: list[str], words: dict[str, str]) -> int:
     return len(fields - {None}) + (2 if dates >= max(3, len(row) / 2) else 0)
 
 
-def _carried(row: Sequence[object]) -> list[str]:
+def _filled_right(row: Sequence[object]) -> list[str]:
     texts = list(map(as_text, row))
     for c in range(1, len(texts)):
         texts[c] = texts[c] or texts[c - 1]
@@ -107,13 +108,12 @@ def _header_row(rows: Sequence[Sequence[object]], words: dict[str, str]) -> tupl
     if max(known, default=0) >= 2:
         row = known.index(max(known))
     else:
-        row = next(
-            (place for place, cells in enumerate(filled) if len(cells) >= max(widest - 1, min(widest, 2), 1)), -1
-        )
+        enough = max(widest - 1, min(widest, 2), 1)
+        row = next((place for place, cells in enumerate(filled) if len(cells) >= enough), -1)
     return (known[row], len(filled[row]), row) if row >= 0 else (-1, 0, 0)
 
 
-def _from_workbook(content: bytes, place: str, kind: Kind, words: dict[str, str]) -> Sheet:
+def _from_workbook(content: bytes, place: str, kind: TableKind, words: dict[str, str]) -> Sheet:
     book = Workbook(content, place)
     named = [name for name in book.sheet_names if normal_form(name) in kind.sheets]
     sheets = {name: book.rows(name) for name in named or book.sheet_names}
@@ -129,7 +129,7 @@ def _from_workbook(content: bytes, place: str, kind: Kind, words: dict[str, str]
     header = found[best[0]][2]
     rows = book.with_merges_filled(best[0], sheets[best[0]], header)
     cells = np.array(rows[header + 1 :], object).reshape(-1, len(rows[header]))
-    titles, above = list(map(as_text, rows[header])), _carried(rows[header - 1]) if header else []
+    titles, above = list(map(as_text, rows[header])), _filled_right(rows[header - 1]) if header else []
     return Sheet(f"{place}, sheet {best[0]!r}", titles, list(map(_column, cells.T)), header + 2, "", above)
 
 
@@ -171,7 +171,7 @@ def _from_text(content: bytes, place: str, options: ReadOptions, words: dict[str
                 f"{place}, row {line + row + 2}: it has more cells than the header. "
                 f"Put quotes around cells that hold a {delimiter!r}."
             )
-    return Sheet(place, header, columns, row + 2, delimiter, _carried(rows[row - 1]) if row else [])
+    return Sheet(place, header, columns, row + 2, delimiter, _filled_right(rows[row - 1]) if row else [])
 
 
 def _first_rows(head: str, delimiter: str) -> tuple[list[list[str]], list[int]]:

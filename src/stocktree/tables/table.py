@@ -10,7 +10,7 @@ from stocktree.base.aliases import Array
 from stocktree.errors import InputError, listing, located, warn
 from stocktree.tables.cells import BLANKS, as_text, is_total, readings, without_noise
 from stocktree.tables.columns import Profile, match_columns
-from stocktree.tables.headers import Kind, normal_form, refuse_misspelling
+from stocktree.tables.headers import TableKind, normal_form, refuse_misspelling
 from stocktree.tables.measures import Measure, as_unit, split_cell, split_header
 from stocktree.tables.names import Names
 from stocktree.tables.options import ReadOptions
@@ -21,7 +21,7 @@ from stocktree.tables.workbook import UNCALCULATED
 class InputTable:
     """The rows of a sheet that hold anything, with each field's column found."""
 
-    def __init__(self, source: Source, kind: Kind, options: ReadOptions, names: Sequence[str] = ()) -> None:
+    def __init__(self, source: Source, kind: TableKind, options: ReadOptions, names: Sequence[str] = ()) -> None:
         self._sheet = sheet = read_sheet(source, kind, options, names)
         self.kind, self.options, self.place, self.header = kind, options, sheet.place, list(sheet.header)
         self.above = [*sheet.above, *[""] * len(self.header)]
@@ -47,9 +47,7 @@ class InputTable:
         filled = np.zeros(len(columns[0].codes) if columns else 0, bool)
         self._in_use = []
         for c, (codes, labels) in enumerate(columns):
-            has_text = (
-                ~np.isnan(labels) if labels.dtype == float else np.array([bool(text) for text in self._labels(c)])
-            )
+            has_text = ~np.isnan(labels) if labels.dtype == float else np.array(list(map(bool, self._labels(c))))
             if has_text.any() and not filled.all():
                 filled |= has_text[codes]
             if self.header[c] or has_text.any():
@@ -176,9 +174,8 @@ class InputTable:
 
         `words` gives the values of cells that are not numbers. Unless `strict`, any other such cell is inf.
         """
-        known: dict[str, Any] = {
-            word: (value, value) for word, value in (dict.fromkeys(BLANKS, np.nan) | dict(words or {})).items()
-        }
+        meanings = dict.fromkeys(BLANKS, np.nan) | dict(words or {})
+        known: dict[str, Any] = {word: (value, value) for word, value in meanings.items()}
         both = [self._readings(c, known) for c in columns]
         mark = self._decimal_mark(columns, both)
         values = np.empty((len(columns), self.size))
@@ -186,9 +183,8 @@ class InputTable:
             if strict and not valid[mark].all():
                 raise self.not_a_number(self._first(c, ~valid[mark])[0], c)
             self._name_lookup_failure(c)
-            values[place] = np.where(valid[mark], without_noise(read[mark]), np.inf)[
-                self._sheet.columns[c].codes[self._rows]
-            ]
+            by_label = np.where(valid[mark], without_noise(read[mark]), np.inf)
+            values[place] = by_label[self._sheet.columns[c].codes[self._rows]]
         return values
 
     def _name_lookup_failure(self, c: int) -> None:

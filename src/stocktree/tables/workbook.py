@@ -63,10 +63,8 @@ class Workbook:
         with zipfile.ZipFile(io.BytesIO(self._content)) as archive:
             if "xl/workbook.xml" not in archive.namelist():
                 return
-            book, links = (
-                ElementTree.fromstring(archive.read(f"xl/{part}"))
-                for part in ("workbook.xml", "_rels/workbook.xml.rels")
-            )
+            book = ElementTree.fromstring(archive.read("xl/workbook.xml"))
+            links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
             sheet = next(sheet for sheet in book.iterfind(".//{*}sheet") if sheet.get("name") == name)
             key = next(value for attribute, value in sheet.items() if attribute.endswith("}id"))
             target = next(link.attrib["Target"] for link in links if link.get("Id") == key)
@@ -79,11 +77,10 @@ class Workbook:
         never_calculated = book.find("{*}calcPr[@fullCalcOnLoad='1']") is not None
         for cell in cells:
             value, formula = cell.findtext("{*}v"), cell.findtext("{*}f")
+            lacks_value = (not value and cell.get("t") != "str") or (never_calculated and value == "0")
             if cell.get("t") == "e":
                 yield _place_of(cell), value or "#ERROR"
-            elif formula is not None and (
-                (not value and cell.get("t") != "str") or (never_calculated and value == "0")
-            ):
+            elif formula is not None and lacks_value:
                 yield _place_of(cell), f"{UNCALCULATED}{formula}"
             elif value and cell.get("t", "n") == "n" and cell.get("s") in percentages:
                 yield _place_of(cell), f"{100 * float(value):.13g}%"

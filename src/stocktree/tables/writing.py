@@ -53,9 +53,8 @@ def write_table(frame: "pd.DataFrame", path: PathLike) -> None:
         write_text(path, json.dumps([dict(zip(header, row, strict=True)) for row in rows], indent=1) + "\n")
     else:
         text = io.StringIO()
-        csv.writer(text, delimiter="," if ending == ".csv" else "\t").writerows(
-            map(_defused, row) for row in (header, *rows)
-        )
+        writer = csv.writer(text, delimiter="," if ending == ".csv" else "\t")
+        writer.writerows(map(_escaped, row) for row in (header, *rows))
         # Excel takes a file for UTF-8 only if it is marked so.
         write_text(path, text.getvalue(), "utf-8" if text.getvalue().isascii() else "utf-8-sig")
 
@@ -66,7 +65,7 @@ def _plain(cell: Any) -> Any:
     return cell if cell is None or isinstance(cell, int) else str(cell)
 
 
-def _defused(cell: Any) -> Any:
+def _escaped(cell: Any) -> Any:
     """A leading apostrophe, which the table reader takes off again, keeps a spreadsheet from running a cell."""
     return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")) else cell
 
