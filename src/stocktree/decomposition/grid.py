@@ -161,6 +161,8 @@ def _from_outline(outline: Outline, spacing: int, unit: float) -> _DemandSize:
 
 
 def _total(sizes: list[_DemandSize]) -> _DemandSize:
+    if len(sizes) == 1:  # as at each store
+        return sizes[0]
     spacings, *others = zip(_NOTHING, *sizes, strict=True)
     sums: list[Any] = [sum(column) for column in others]
     return _DemandSize(math.gcd(*spacings), *sums)

@@ -43,7 +43,7 @@ class LeadTimeDemand:
         cost = period_cost.take(rows[self.lead_time :])
         if self.lead_time:
             cost = cost.expected_after(window_sums(self.demand.take(rows), self.lead_time, self.useful_periods))
-        return cost.scaled(self.time.discount**self.lead_time)
+        return cost.scaled(self.time.discount**self.lead_time) if self.time.discount < 1 else cost
 
     def _mixed_cost(self, period_cost: Curves, chances: Array) -> Curves:
         """From the longest lead time back to the shortest, so that each adds only one period's demand to the sum."""

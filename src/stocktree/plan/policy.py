@@ -52,11 +52,11 @@ class Policy:
 
     @classmethod
     def from_stages(cls, flows: Flows, stages: list[Stage]) -> "Policy":
-        level = np.stack([stage.level for stage in stages], axis=1)
-        reorder = np.stack([stage.reorder for stage in stages], axis=1)
+        level = np.array([stage.level for stage in stages]).T.copy()
+        reorder = np.array([stage.reorder for stage in stages]).T.copy()
         costs = {j: customer_cost(flows, j) for j in flows.layout.supply.suppliers}
         # A level on a curve that falls for ever needs a price to make it the minimum.
-        falling = np.maximum(-np.stack([stage.cost.right for stage in stages], axis=1), 0.0)
+        falling = np.maximum(-np.array([stage.cost.right for stage in stages]).T.copy(), 0.0)
         return cls(
             curves=[stage.cost for stage in stages],
             customer_costs={j: curves for j, curves in costs.items() if curves is not None},
