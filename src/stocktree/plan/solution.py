@@ -21,7 +21,8 @@ class Solution:
     policy: Policy
     known: Assessment
     solved: Decomposition | None = None
-    rivals: Sequence[Policy] = ()
+    """None in a loaded plan. Read `decomposition` instead."""
+    alternatives: Sequence[Policy] = ()
     """Other policies that came up on the way, for a search to try."""
     is_settled: bool = False
     """Whether the levels come from simulating the steady state."""
