@@ -81,6 +81,8 @@ def test_the_seed_and_the_discount_reach_the_plan():
     levels = [st.orders(packed, **given, **own).to_frame().level for own in ({}, {"seed": 1}, {"discount": 0.9})]
     assert not levels[1].equals(levels[0])
     assert levels[2][0] < levels[0][0]  # money that is spent early now costs interest
+    with pytest.raises(st.InputError, match="discount of 0.5, the interest on a unit's price is more"):
+        st.orders(packed.assign(unit_cost=[40, 0, 0]), **given, discount=0.5)
 
 
 def test_period_has_another_name_for_each_of_its_meanings(command):

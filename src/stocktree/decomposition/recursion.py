@@ -189,6 +189,11 @@ def _require_finite_optimum(decomposition: Decomposition) -> None:
     lasting = slice(None) if layout.time.cyclic else slice(-1, None)
     if not layout.time.stops and root.level[lasting].max() == -np.inf:
         free = [j for j in range(layout.size) if layout.has_customers[j] and not layout.shortage.cost[lasting, j].any()]
+        if not free and layout.time.discount < 1:
+            raise InputError(
+                f"with a discount of {layout.time.discount:g}, the interest on a unit's price is more than its "
+                "backorder cost, so nothing would ever be bought. Give a discount nearer to 1, or a higher cost."
+            )
         raise InputError(
             f"node {layout.names[free[0] if free else 0]!r}: backorder_cost is 0, so in the long run backorders "
             "would grow without end, and there is no finite optimum. Give a positive cost, or a horizon that stops."

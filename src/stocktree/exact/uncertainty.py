@@ -86,7 +86,9 @@ class Uncertainty:
             raise InputError("the exact models take no echelon_cost beside lost sales or random lead times. Remove it.")
         require_enough_supply(layout)
         self.layout = layout
-        self.below: list[list[int]] = layout.supply.gathered([[j] for j in range(layout.size)], operator.iadd)
+        self.below: list[list[int]] = layout.supply.combined_over_echelons(
+            [[j] for j in range(layout.size)], operator.iadd
+        )
         """Each node's echelon: itself and all below it."""
         demands = [demand for node in layout.nodes for demand in (node.demand, node.loss) if demand is not None]
         self.varies = any(periods_of(demand) for demand in demands) or len(layout.joint_values) > 1

@@ -98,9 +98,10 @@ def _improve(store: _Store, values: Array, better: Array, orders: Array, ahead: 
                 ahead[size] = store.order_cost[size]
             for left in range(stock + 1):
                 chance = store.chances[stock - left] if left else store.beyond[stock]
-                following = values[(left + arriving) * pipelines + rest :]
+                # `max` tells the compiler that no index is negative, and it then adds several numbers at once.
+                following = max((left + arriving) * pipelines + rest, 0)
                 for size in range(sizes):
-                    ahead[size] += chance * following[size]
+                    ahead[size] += chance * values[following + size]
             best, state = 0, stock * pipelines + pipeline
             for size in range(sizes):
                 best = size if ahead[size] < ahead[best] - 1e-11 else best

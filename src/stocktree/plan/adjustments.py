@@ -27,7 +27,10 @@ class Adjustments(NamedTuple):
     cap: NodeArray
     """The most by which a request exceeds the mean demand."""
     request_weight: NodeArray
-    """At 0 a supplier counts each child at its position, and at 1 at its level less its request."""
+    """At 0 a supplier orders to cover what its children lack of their levels, and at 1 what they really ask for.
+
+    A child that lacks 2 and gets packs of 12 asks for 0 or 12.
+    """
     look_ahead: NodeArray
     """The child's request is taken after so much more demand."""
 

@@ -5,8 +5,8 @@ import html
 import numpy as np
 
 from stocktree.base.text import percent, printable, quantity, text_table
-from stocktree.plan.horizon_end import cut_note, first_cut_rows
-from stocktree.plan.policy import lots_of
+from stocktree.plan.horizon_end import first_rows_lowered_by_end, horizon_end_note
+from stocktree.plan.policy import lot_sizes
 from stocktree.plan.solution import Solution
 from stocktree.plan.summary import figures, guarantee
 from stocktree.plan.targets import targets_of
@@ -50,7 +50,7 @@ def _table(solution: Solution) -> tuple[list[str], list[list[str]]]:
     cells = {"Node": ["  " * min(layout.supply.tier(j), 8) + layout.names[j] for j in shown]}
     titles = {"order_up_to": "Echelon level", "reorder_point": "Reorder point", "local_level": "Local level"}
     for key, title in titles.items():
-        if key != "reorder_point" or layout.ordering.setup.any() or (lots_of(solution.policy) > 1).any():
+        if key != "reorder_point" or layout.ordering.setup.any() or (lot_sizes(solution.policy) > 1).any():
             cells[title] = [quantity(float(levels[key][0, j])) for j in shown]
     targets = {name: target for name, (_, target) in targets_of(layout, known).items()}
     service = {"Fill rate": known.fill_rate, "Service": known.service_level, "Target": targets}
@@ -81,8 +81,8 @@ def _table_note(solution: Solution) -> str:
 
 def _horizon_note(solution: Solution) -> str:
     layout = solution.layout
-    cut = [layout.names[j] for j in np.flatnonzero(first_cut_rows(layout, solution.policy) == 0)]
-    return cut_note("first level", cut) if cut else ""
+    cut = [layout.names[j] for j in np.flatnonzero(first_rows_lowered_by_end(layout, solution.policy) == 0)]
+    return horizon_end_note("first level", cut) if cut else ""
 
 
 def _what_is_shown(layout: Layout) -> str:

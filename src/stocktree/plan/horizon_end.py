@@ -11,7 +11,7 @@ from stocktree.problem.layout import Layout
 from stocktree.problem.supply import ROOT
 
 
-def first_cut_rows(layout: Layout, policy: Policy) -> NodeArray:
+def first_rows_lowered_by_end(layout: Layout, policy: Policy) -> NodeArray:
     """For each node, the first row whose level is lowered by the horizon's end, or the number of rows if none is."""
     periods, supply = layout.periods, layout.supply
     if not layout.time.stops:
@@ -19,8 +19,8 @@ def first_cut_rows(layout: Layout, policy: Policy) -> NodeArray:
     # That is an order too late to reach every customer below. With a unit cost it is also the last one in time,
     # since what is left of it is wasted.
     arrival = supply.arrival
-    to_customers = np.array(supply.gathered(arrival, max)) - arrival + supply.delay
-    paid_for = np.array(supply.gathered([bool(costs.any()) for costs in layout.unit_cost.T], max))
+    to_customers = np.array(supply.combined_over_echelons(arrival, max)) - arrival + supply.delay
+    paid_for = np.array(supply.combined_over_echelons([bool(costs.any()) for costs in layout.unit_cost.T], max))
     first = periods - to_customers - np.where(paid_for, 1, 0)
     first[ROOT] -= _periods_in_a_lot(layout, policy)
     never_again = np.logical_and.accumulate(policy.level[::-1] == -np.inf, axis=0).sum(axis=0)
@@ -35,7 +35,7 @@ def _periods_in_a_lot(layout: Layout, policy: Policy) -> int:
     return min(math.floor(periods), layout.periods)
 
 
-def cut_note(what: str, names: list[str]) -> str:
+def horizon_end_note(what: str, names: list[str]) -> str:
     return (
         f"The horizon's end has cut the {what} of {listing(names, 5)}: the plan expects no demand after it. "
         "If business goes on, solve with --after-horizon continue, or with a longer horizon."

@@ -118,8 +118,8 @@ def reorder_points(level: PeriodNodeArray, at_root: PeriodArray) -> PeriodNodeAr
 
 def largest_lot(policy: Policy) -> float:
     """S - s at the root, in the period in which that is most."""
-    return float(lots_of(policy)[ROOT])
+    return float(lot_sizes(policy)[ROOT])
 
 
-def lots_of(policy: Policy) -> Array:
+def lot_sizes(policy: Policy) -> Array:
     return lot_size(policy.level, policy.reorder)

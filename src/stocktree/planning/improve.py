@@ -21,7 +21,7 @@ from stocktree.planning.targets import policy_on_target
 from stocktree.planning.tuning import Tuner
 from stocktree.rules.bound import ruled_bound
 from stocktree.simulation.result import summarise
-from stocktree.simulation.service import Watch, targeted
+from stocktree.simulation.service import TargetService, targeted
 from stocktree.simulation.simulate import CHOOSING, REPORTING, SCREENING, TUNING
 from stocktree.simulation.simulator import Simulator
 
@@ -152,12 +152,12 @@ class Planner:
         return Tuner(solution.decomposition, starts, key, self.budget.for_gap(gap), self.threads, self.progress)
 
     def _simulator(self, solution: Solution) -> Simulator:
-        watch = Watch.of(solution.decomposition.flows, targeted(solution.layout, solution.known))
+        targets = TargetService.of(solution.decomposition.flows, targeted(solution.layout, solution.known))
         return Simulator(
             solution.decomposition,
             solution.policy,
             threads=self.threads,
-            watch=watch,
+            targets=targets,
             brief=True,
             least_paths=10 if _is_costly(solution) else 32,
         )
@@ -208,7 +208,7 @@ class Planner:
             progress=self.progress,
         )
         found = summarise(layout, sample)
-        fill_rate, service_level = simulator.watch.reached(sample)
+        fill_rate, service_level = simulator.targets.reached(sample)
         known: dict[str, Any] = {
             "fill_rate": {**found.fill_rate, **fill_rate},
             "service_level": {**found.service_level, **service_level},

@@ -10,7 +10,7 @@ import numpy as np
 from stocktree.base.aliases import Array
 from stocktree.decomposition.flows import Flows
 from stocktree.plan.adjustments import Adjustments
-from stocktree.plan.policy import Policy, lots_of
+from stocktree.plan.policy import Policy, lot_sizes
 from stocktree.planning.finite_levels import has_finite_levels
 from stocktree.problem.layout import Layout
 from stocktree.problem.supply import ROOT
@@ -82,7 +82,7 @@ def supplier_moves(flows: Flows, spread: Array, leave_out: Array) -> tuple[list[
 
 def lot_moves(layout: Layout, policy: Policy, spread: Array) -> list[Move]:
     """At nodes that order in lots: the reorder point alone, and the level alone."""
-    lots = lots_of(policy)
+    lots = lot_sizes(policy)
     nodes = np.flatnonzero((lots > 1) | (layout.ordering.setup > 0) | (layout.ordering.least > 1))
     groups = np.split(nodes, len(nodes)) if 0 < len(nodes) <= _MOST_APART else [nodes[:1], nodes[1:]]
     sizes = np.maximum(spread, lots / 2)

@@ -90,9 +90,9 @@ def _first(
     by_paper: bool = False,
 ) -> Solution:
     if fill_rate_targets(network):
-        from stocktree.planning.targets import priced_plan
+        from stocktree.planning.targets import fill_rate_plan
 
-        solution = priced_plan(network, seed, budget, threads, progress, by_paper=by_paper)
+        solution = fill_rate_plan(network, seed, budget, threads, progress, by_paper=by_paper)
     else:
         solution = papers_solution(network, progress)
         solution = solution if by_paper else first_plan(solution, seed, budget, progress)

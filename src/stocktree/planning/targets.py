@@ -16,7 +16,7 @@ from stocktree.planning.moves import demand_spreads, shifted_at
 from stocktree.planning.settling import settle
 from stocktree.problem.network import Network, fill_rate_targets
 from stocktree.problem.node import Node
-from stocktree.simulation.service import Watch
+from stocktree.simulation.service import TargetService
 from stocktree.simulation.simulate import CALIBRATING
 from stocktree.simulation.simulator import Simulator
 
@@ -35,7 +35,7 @@ _SLACK = 0.03
 """The search stops once the share unmet is within this fraction of what the target allows."""
 
 
-def priced_plan(
+def fill_rate_plan(
     network: Network, seed: int, budget: Budget, threads: int | None, progress: Progress | None, *, by_paper: bool
 ) -> Solution:
     """The first plan of a network with fill rates, each of which is replaced by a cost of shortage."""
@@ -162,15 +162,15 @@ def _with_shortage_costs(network: Network, ratios: dict[str, float]) -> Network:
 def _measure(solution: Solution, names: list[str], seed: int, threads: int | None) -> tuple[Array, Array]:
     """Each node's share unmet, as its target counts that, and about how much one more unit of stock lowers it."""
     flows, nodes = solution.decomposition.flows, [solution.layout.index[name] for name in names]
-    watch = Watch.of(flows, nodes)
+    targets = TargetService.of(flows, nodes)
     simulator = Simulator(
-        solution.decomposition, solution.policy, threads=threads, watch=watch, brief=True, certifies=False
+        solution.decomposition, solution.policy, threads=threads, targets=targets, brief=True, certifies=False
     )
     work, periods = simulator.sampler.work, simulator.sampler.periods
     usual_paths = int(min(_WORK, 1e5 * solution.layout.size**2) / work)
     paths = max(usual_paths, min(30_000 // periods, int(5 * _WORK / work)), 32)
     sample = simulator.measure(simulator.prepare(solution.policy), (seed, CALIBRATING), paths=paths)
-    unmet, short, demand = watch.shares(sample)
+    unmet, short, demand = targets.shares(sample)
     per_unit = np.divide(np.maximum(short, 1e-12), demand, out=np.full(len(demand), np.inf), where=demand > 0)
     by_demand = np.isin(names, list(solution.known.fill_rate_target))
     spread = np.maximum(demand_spreads(flows)[nodes], 1.0)

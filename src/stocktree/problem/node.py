@@ -292,10 +292,6 @@ def longest_lead_time(node: Node) -> int:
     return len(lead_time_chances(node)) - 1
 
 
-def states_rules(node: Node) -> bool:
-    return bool(_rules_of(node) != _NO_RULES)
-
-
 def inputs_of(node: Node) -> tuple[tuple[str, int], ...]:
     """The nodes from whose stock a shipment to this one is taken, and how many units of each."""
     return ((node.supplier, 1),) if node.supplier else node.components

@@ -9,7 +9,7 @@ import numpy as np
 from stocktree.base.aliases import Array, NodeArray, PeriodNodeArray
 from stocktree.errors import InputError
 from stocktree.jit.kernels import kernel
-from stocktree.problem.node import Node, states_rules
+from stocktree.problem.node import Node
 from stocktree.problem.rule_fields import WEEKDAYS
 from stocktree.problem.timeline import Timeline
 from stocktree.problem.units import on_grid, whole_units
@@ -40,8 +40,6 @@ class OrderingRules(NamedTuple):
     def stated_by(cls, nodes: Sequence[Node], unit: float, time: Timeline, periods: Array) -> "OrderingRules":
         """For the periods with these numbers, counted from 0."""
         setup = np.array([node.setup_cost for node in nodes])
-        if not any(map(states_rules, nodes)):  # the arithmetic below would be a fifth of solving a small chain
-            return cls._of_setups_alone(setup)
         names = [node.name for node in nodes]
         breaks = np.array(nodes[0].price_breaks).reshape(-1, 2)
         breaks = np.column_stack([-whole_units(-breaks[:, 0], unit), breaks[:, 1] * unit])
@@ -61,13 +59,6 @@ class OrderingRules(NamedTuple):
         binds[0] |= bool(len(breaks))
         binds[reviewed] |= time.continues  # its closed days may all lie after the horizon
         return cls(setup, pack, least, most, whole_units(capacity, unit), breaks, binds, np.zeros(len(nodes), bool))
-
-    @classmethod
-    def _of_setups_alone(cls, setup: NodeArray) -> "OrderingRules":
-        (pack, least), (most, capacity) = np.ones((2, len(setup))), np.full((2, 1, len(setup)), np.inf)
-        binds = setup > 0
-        binds[0] = False
-        return cls(setup, pack, least, most, capacity, np.empty((0, 2)), binds, np.zeros(len(setup), bool))
 
     @property
     def go_beyond_paper(self) -> bool:

@@ -118,7 +118,7 @@ class Supply:
             totals[..., j] = sum(quantity * table[..., k] for k, quantity in self.sources[j])
         return np.ascontiguousarray(totals)
 
-    def gathered(self, local: Sequence[T], combine: Callable[[T, T], T]) -> list[T]:
+    def combined_over_echelons(self, local: Sequence[T], combine: Callable[[T, T], T]) -> list[T]:
         """Each node's entry, combined with those of all below it."""
         entries = list(local)
         for j in range(self.size - 1, ROOT, -1):

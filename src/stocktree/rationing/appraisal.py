@@ -7,7 +7,7 @@ from stocktree.jit.kernels import kernel
 from stocktree.lattice.lookup import Lookup, has_curve, value_at
 from stocktree.rationing.arrays import PolicyArrays, customer_entry
 from stocktree.rationing.claims import cost_of, last_knot, load_curves, segment_above, slope_of
-from stocktree.rationing.features import Rules, limits_on
+from stocktree.rationing.features import RuleTables, limits_on
 from stocktree.rationing.rules import claim_under_rules
 
 
@@ -19,13 +19,13 @@ def appraise(
 
     Each child's `wanted` becomes what it lacks of its level.
     """
-    family, own = policy.families[j], customer_entry(policy, j)
-    count = family.child_count + 1 if has_curve(curves, own) else family.child_count
+    branch, own = policy.branches[j], customer_entry(policy, j)
+    count = branch.child_count + 1 if has_curve(curves, own) else branch.child_count
     load_curves(policy, curves, claims, j, t, count)
     cost, best_use, least_use, kept = 0.0, 0.0, np.inf, stock
     for i in range(count):
-        claim, k = claims[i], family.first_child + i
-        if i < family.child_count:
+        claim, k = claims[i], branch.first_child + i
+        if i < branch.child_count:
             levels = policy.levels[t, k]
             before, after = claim.position, claim.position + claim.shipped
             kept -= claim.shipped
@@ -36,23 +36,23 @@ def appraise(
         else:
             before, after = min(stock, 0.0), kept
             cost += value_at(curves, own, t, kept)
-        if stock >= 0 or i == family.child_count:  # a supplier's own backorders take the next unit
+        if stock >= 0 or i == branch.child_count:  # a supplier's own backorders take the next unit
             best_use = max(best_use, -slope_of(curves.values, claim, segment_above(claim, after)))
         if after == before:
             least_use = min(least_use, max(-slope_of(curves.values, claim, segment_above(claim, after - 1)), 0.0))
-    best_use = best_use if best_use > family.tie else 0.0
-    return cost, best_use, best_use > least_use + 100 * family.tie
+    best_use = best_use if best_use > branch.tie else 0.0
+    return cost, best_use, best_use > least_use + 100 * branch.tie
 
 
 @kernel
 def cost_beyond_requests(
-    policy: PolicyArrays, curves: Lookup, rules: Rules, claims: Array, j: int, t: int, stock: float
+    policy: PolicyArrays, curves: Lookup, rules: RuleTables, claims: Array, j: int, t: int, stock: float
 ) -> float:
     """What the claims' shipments cost beyond their requests under the rules, which this sets."""
     available = min(max(stock, 0.0), limits_on(rules.limits, t, j).capacity)
     claim_under_rules(policy, curves, rules, claims, j, t, t, available)
     cost, own = 0.0, customer_entry(policy, j)
-    for i in range(policy.families[j].child_count):
+    for i in range(policy.branches[j].child_count):
         claim = claims[i]
         full = claim.requested if claim.requested < np.inf else max(last_knot(claim) - claim.position, 0.0)
         cost += cost_of(curves.values, claim, claim.shipped) - cost_of(curves.values, claim, full)

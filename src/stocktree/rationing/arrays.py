@@ -22,7 +22,7 @@ TIE = 1e-11
 """Marginal values count as equal within this share of the steepest slope among the claims."""
 
 
-class Family(Record):
+class Branch(Record):
     """A node and its children."""
 
     first_child: int
@@ -52,8 +52,8 @@ class Levels(Record):
 
 class PolicyArrays(NamedTuple):
     rule: int
-    families: Array
-    """A `Family` for each node."""
+    branches: Array
+    """A `Branch` for each node."""
     levels: Array
     """`Levels` by [period, node]."""
 
@@ -74,7 +74,7 @@ def level_table(policy: Policy, cover: Cover, aim: PeriodNodeArray, own_aim: Per
 @kernel
 def customer_entry(policy: PolicyArrays, j: int) -> int:
     """Where `curve_entries` has node j's R."""
-    return len(policy.families) + j
+    return len(policy.branches) + j
 
 
 def curve_entries(policy: Policy) -> list[Curves | None]:
@@ -98,7 +98,7 @@ def policy_arrays(
             own_aim[:, j] = own.kinks.ends() if code == MARGINAL else np.minimum(newsvendor, own.kinks.ends())
         tie[j] = TIE * np.abs(np.concatenate([curves.left for curves in claims])).max()
     supply = layout.supply
-    families = Family.table(
+    branches = Branch.table(
         layout.size,
         first_child=[children[0] if children else 0 for children in supply.children],
         child_count=[len(children) if j >= supply.product else 0 for j, children in enumerate(supply.children)],
@@ -106,12 +106,12 @@ def policy_arrays(
         tie=tie,
     )
     aim = policy.level if code == MARGINAL else policy.working_levels()
-    return PolicyArrays(code, families, level_table(policy, CoverRule(layout).of(policy), aim, own_aim))
+    return PolicyArrays(code, branches, level_table(policy, CoverRule(layout).of(policy), aim, own_aim))
 
 
 def _priority_order(layout: Layout, first: Sequence[str]) -> Array:
     """Named nodes first, then by the highest backorder cost at or below a node, then as listed."""
-    urgency = np.array(layout.supply.gathered(layout.shortage.cost.max(axis=0).tolist(), max))
+    urgency = np.array(layout.supply.combined_over_echelons(layout.shortage.cost.max(axis=0).tolist(), max))
     rank = np.full(layout.size, np.inf)
     for place, name in enumerate(check.entries("priority", first)):
         rank[layout.number(name)] = place

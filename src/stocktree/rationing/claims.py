@@ -68,12 +68,12 @@ def blank_claims(layout: Layout) -> Array:
 @kernel
 def load_curves(policy: PolicyArrays, curves: Lookup, claims: Array, j: int, t: int, count: int) -> None:
     """Give the first `count` claims on supplier j their curves."""
-    family = policy.families[j]
+    branch = policy.branches[j]
     for i in range(count):
-        if i == family.child_count:
+        if i == branch.child_count:
             entry, shift, holdback = customer_entry(policy, j), 0.0, 0.0
         else:
-            entry = family.first_child + i
+            entry = branch.first_child + i
             shift, holdback = policy.levels[t, entry].shift, policy.levels[t, entry].holdback
         claim, curve = claims[i], curves.curves[t, entry]
         claim.offset, claim.knots, claim.step = curve.offset, curve.knots, curve.step

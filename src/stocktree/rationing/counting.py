@@ -7,7 +7,7 @@ from stocktree.jit.kernels import kernel
 from stocktree.lattice.lookup import Lookup
 from stocktree.problem.supply import OUTSIDE, ROOT
 from stocktree.rationing.arrays import PolicyArrays
-from stocktree.rationing.features import Losses, Rules, limits_on
+from stocktree.rationing.features import Losses, RuleTables, limits_on
 from stocktree.rationing.lost_sales import correction_for_losses, expected_loss, row_of
 from stocktree.rationing.requests import ruled_request
 from stocktree.rationing.stock import Stock
@@ -33,7 +33,7 @@ def leave_out_surpluses(levels: Array, nodes: Array, t: int) -> None:
 
 @kernel
 def adjust_positions(
-    policy: PolicyArrays, curves: Lookup, rules: Rules, losses: Losses, stock: Stock, t: int, day: int
+    policy: PolicyArrays, curves: Lookup, rules: RuleTables, losses: Losses, stock: Stock, t: int, day: int
 ) -> None:
     """Apply the plan's `Adjustments` to each node's `correction`, from the stores up."""
     nodes = stock.nodes
@@ -46,7 +46,7 @@ def adjust_positions(
             by_requests = _correction_for_requests(policy, curves, rules, nodes, j, t, day)
             correction = node.lost + rule.request_weight * by_requests + max(1 - rule.request_weight, 0.0) * correction
         elif rule.above_lost_sales:
-            lost = node.lost if policy.families[j].child_count else expected_loss(losses, stock, j, t)
+            lost = node.lost if policy.branches[j].child_count else expected_loss(losses, stock, j, t)
             node.lost = rule.loss_weight * lost
             demand = losses.demand[row_of(t + node.lead_time, len(losses.demand), losses.cyclic), j]
             correction += correction_for_losses(policy.levels[t, j], rule, node, demand)
@@ -59,12 +59,12 @@ def adjust_positions(
 
 @kernel
 def _correction_for_requests(
-    policy: PolicyArrays, curves: Lookup, rules: Rules, nodes: Array, j: int, t: int, day: int
+    policy: PolicyArrays, curves: Lookup, rules: RuleTables, nodes: Array, j: int, t: int, day: int
 ) -> float:
     """What supplier j's children lack of their levels, less what they will draw. That leaves out any surplus too."""
-    family, arrival = policy.families[j], day + nodes[j].lead_time
+    branch, arrival = policy.branches[j], day + nodes[j].lead_time
     lacking = drawn = 0.0
-    for k in range(family.first_child, family.first_child + family.child_count):
+    for k in range(branch.first_child, branch.first_child + branch.child_count):
         child, levels, rule = nodes[k], policy.levels[t, k], rules.nodes[k]
         if levels.level == np.inf:
             continue

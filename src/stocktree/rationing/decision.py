@@ -10,7 +10,7 @@ from stocktree.problem.ordering import rounded_down
 from stocktree.problem.supply import ROOT
 from stocktree.rationing.arrays import MARGINAL, PolicyArrays
 from stocktree.rationing.counting import adjust_positions, leave_out_surpluses
-from stocktree.rationing.features import Features, Prices, Rules, limits_on, rules_of
+from stocktree.rationing.features import Features, Prices, RuleTables, limits_on, rules_of
 from stocktree.rationing.requests import cheapest_order, lacking_of, plain_request, ruled_request
 from stocktree.rationing.rules import ration_stock
 from stocktree.rationing.stock import Stock, slot_due
@@ -41,11 +41,11 @@ def order_at_top(
 
 @kernel
 def ration_downwards(
-    policy: PolicyArrays, curves: Lookup, rules: Rules | None, nodes: Array, claims: Array, t: int, day: int
+    policy: PolicyArrays, curves: Lookup, rules: RuleTables | None, nodes: Array, claims: Array, t: int, day: int
 ) -> None:
     """After `order_at_top`, set `shipped` for all other nodes. No stock is moved."""
     for j in range(len(nodes)):
-        first, children = policy.families[j].first_child, policy.families[j].child_count
+        first, children = policy.branches[j].first_child, policy.branches[j].child_count
         if children:
             for i in range(children):
                 claims[i].position = nodes[first + i].position + nodes[first + i].correction
@@ -106,7 +106,9 @@ def _look_up(table: OrderTable, stock: Stock, t: int) -> bool:
 
 
 @kernel
-def _order_parts(levels: Array, curves: Lookup, rules: Rules, prices: Prices, stock: Stock, t: int, day: int) -> None:
+def _order_parts(
+    levels: Array, curves: Lookup, rules: RuleTables, prices: Prices, stock: Stock, t: int, day: int
+) -> None:
     """Assemble what the scarcest component allows, and order no part beyond what the slower ones will match.
 
     Without a bill of materials, the root is the product and the only node here.

@@ -76,7 +76,7 @@ class Prices(NamedTuple):
     """Rows of the stated unit cost, and the lowest, which the root's curve includes."""
 
 
-class Rules(NamedTuple):
+class RuleTables(NamedTuple):
     nodes: Array
     """A `NodeRule` for each."""
     limits: Array
@@ -86,7 +86,7 @@ class Rules(NamedTuple):
 
 
 class Features(NamedTuple):
-    rules: Rules
+    rules: RuleTables
     prices: Prices
     losses: Losses
     table: OrderTable
@@ -95,7 +95,7 @@ class Features(NamedTuple):
 
 
 @kernel
-def rules_of(features: Features | None) -> Rules | None:
+def rules_of(features: Features | None) -> RuleTables | None:
     return None if features is None else features.rules
 
 
@@ -124,7 +124,7 @@ def with_policy(features: Features, policy: Policy) -> Features:
     return features._replace(rules=rules, table=policy.order_table or NO_TABLE, adjusts=policy.adjustments is not None)
 
 
-def rule_tables(layout: Layout, policy: Policy, ordering: OrderingRules) -> Rules:
+def rule_tables(layout: Layout, policy: Policy, ordering: OrderingRules) -> RuleTables:
     supply = layout.supply
     nodes = NodeRule.table(
         layout.size,
@@ -144,7 +144,7 @@ def rule_tables(layout: Layout, policy: Policy, ordering: OrderingRules) -> Rule
     nodes["is_planned"] &= ~ordering.overridden
     days = max(len(ordering.most), len(ordering.capacity))
     limits = DayLimits.table((days, layout.size), most=ordering.most, capacity=ordering.capacity)
-    return Rules(nodes, limits, supply.product)
+    return RuleTables(nodes, limits, supply.product)
 
 
 def _set_policy(nodes: Array, policy: Policy) -> None:

@@ -72,5 +72,5 @@ def as_policy_reads(
     stock = stock_from(layout, np.maximum(on_hand, 0.0), position, in_transit)
     features, row = policy.features(), state.row
     compiled(adjust_positions)(policy.arrays, policy.curves, features.rules, features.losses, stock, row, row)
-    is_store = policy.arrays.families["child_count"][children] == 0
+    is_store = policy.arrays.branches["child_count"][children] == 0
     return state._replace(positions=state.positions + stock.nodes["correction"][children] * is_store)

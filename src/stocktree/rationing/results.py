@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from stocktree.base.text import level_word, money, printable, quantity, text_table
-from stocktree.plan.horizon_end import cut_note
+from stocktree.plan.horizon_end import horizon_end_note
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -131,7 +131,7 @@ class Decision:
         proof = "are the best for this plan's cost curves" if self.optimal else "are not proved the best for this plan"
         table = text_table(["Node", "From", "Requested", "Shipment"], rows)
         if self.cut_by_horizon:
-            notes.insert(0, cut_note("order", list(self.cut_by_horizon)))
+            notes.insert(0, horizon_end_note("order", list(self.cut_by_horizon)))
         heading = [self._heading, ""] if self._heading else []
         return "\n".join([*heading, table, "", *map(printable, notes), f"These shipments {proof}."])
 

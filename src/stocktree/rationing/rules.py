@@ -8,7 +8,7 @@ from stocktree.lattice.lookup import Lookup, has_curve
 from stocktree.problem.ordering import rounded_down
 from stocktree.rationing.arrays import MARGINAL, PROPORTIONAL, PolicyArrays, customer_entry
 from stocktree.rationing.claims import load_curves
-from stocktree.rationing.features import Rules, limits_on
+from stocktree.rationing.features import RuleTables, limits_on
 from stocktree.rationing.marginal import allocate_marginally
 from stocktree.rationing.packs import allocate_packs, pull_towards
 from stocktree.rationing.requests import plain_request, ruled_request
@@ -16,14 +16,21 @@ from stocktree.rationing.requests import plain_request, ruled_request
 
 @kernel
 def ration_stock(
-    policy: PolicyArrays, curves: Lookup, rules: Rules | None, claims: Array, j: int, t: int, day: int, stock: float
+    policy: PolicyArrays,
+    curves: Lookup,
+    rules: RuleTables | None,
+    claims: Array,
+    j: int,
+    t: int,
+    day: int,
+    stock: float,
 ) -> bool:
     """Set `shipped` of the claims on supplier j, which hold its children's positions.
 
     Gives False if marginal allocation could not prove its answer the best.
     """
-    family = policy.families[j]
-    first, children = family.first_child, family.child_count
+    branch = policy.branches[j]
+    first, children = branch.first_child, branch.child_count
     available, in_packs = max(stock, 0.0), False
     if rules is not None and rules.nodes[j].limited:
         available = min(available, limits_on(rules.limits, day, j).capacity)
@@ -54,31 +61,31 @@ def ration_stock(
         if rules is not None and in_packs:
             for i in range(children):
                 claims[i].tilt -= claims[i].pull
-            proved = allocate_packs(curves.values, claims, count, available, family.tie)
+            proved = allocate_packs(curves.values, claims, count, available, branch.tie)
         else:
-            allocate_marginally(curves.values, claims, count, available, wanted, family.tie)
+            allocate_marginally(curves.values, claims, count, available, wanted, branch.tie)
     keep_alive(policy, curves, rules, claims)
     return proved
 
 
 @kernel
 def claim_under_rules(
-    policy: PolicyArrays, curves: Lookup, rules: Rules, claims: Array, j: int, t: int, day: int, available: float
+    policy: PolicyArrays, curves: Lookup, rules: RuleTables, claims: Array, j: int, t: int, day: int, available: float
 ) -> bool:
     """Set each child's rule and request. Gives whether any is more than a limit."""
-    family, in_packs = policy.families[j], False
-    load_curves(policy, curves, claims, j, t, family.child_count)
-    customers = claims[family.child_count]
+    branch, in_packs = policy.branches[j], False
+    load_curves(policy, curves, claims, j, t, branch.child_count)
+    customers = claims[branch.child_count]
     customers.pack, customers.least, customers.setup = 1.0, 1.0, 0.0
-    for i in range(family.child_count):
-        claim, k = claims[i], family.first_child + i
+    for i in range(branch.child_count):
+        claim, k = claims[i], branch.first_child + i
         rule, most = rules.nodes[k], limits_on(rules.limits, day, k).most
         claim.pack, claim.least, claim.setup, claim.pull = rule.pack, rule.least, rule.setup, 0.0
         claim.requested = ruled_request(policy.levels[t, k], rule, most, curves, k, t, claim.position)
         claim.wanted = rounded_down(min(claim.requested, available), rule.pack, rule.least)
         if claim.wanted and rule.binds:
             request = claim.requested if claim.requested < np.inf else claim.wanted
-            pull_towards(curves.values, claim, request, family.tie)
+            pull_towards(curves.values, claim, request, branch.tie)
             in_packs |= rule.least > 1 or rule.setup > 0 or claim.pull > 0
     return in_packs
 
@@ -87,7 +94,7 @@ def claim_under_rules(
 def _by_rule_of_thumb(
     policy: PolicyArrays, claims: Array, j: int, t: int, count: int, available: float, wanted: float
 ) -> None:
-    first, children = policy.families[j].first_child, policy.families[j].child_count
+    first, children = policy.branches[j].first_child, policy.branches[j].child_count
     if wanted <= available:  # what is left is spread evenly over the children whose level is "all"
         spare, takers = available - wanted, 0
         for i in range(children):
@@ -106,7 +113,7 @@ def _by_rule_of_thumb(
             given += claims[i].shipped
     else:
         for turn in range(children - count, children):  # the supplier's own customers come first, in turn -1
-            claim = claims[children if turn < 0 else policy.families[first + turn].by_priority - first]
+            claim = claims[children if turn < 0 else policy.branches[first + turn].by_priority - first]
             claim.shipped = min(claim.wanted, available)
             available -= claim.shipped
     keep_alive(policy, claims)

@@ -16,7 +16,7 @@ from stocktree.rationing.stock import Stock, slot_due
 from stocktree.simulation.kernel import play_period
 from stocktree.simulation.records import NetworkArrays, Results
 from stocktree.simulation.sampling import Sampler
-from stocktree.simulation.service import Watch
+from stocktree.simulation.service import TargetService
 
 
 class Books(NamedTuple):
@@ -36,7 +36,7 @@ class Conditions:
     def __init__(self, layout: Layout, policy: Policy, sales: PeriodNodeArray) -> None:
         """The layout has a row for each period of the sales. NaN counts as none. Any policy of the network will do."""
         flows = Flows(layout)
-        self.layout, self.sales, self.watch = layout, sales, Watch.of(flows).arrays
+        self.layout, self.sales, self.targets = layout, sales, TargetService.of(flows).arrays
         self.network = NetworkArrays.of(layout)
         self.network.slots["opening"] = 0.0
         self.rules = rule_tables(layout, policy, layout.ordering)
@@ -84,7 +84,7 @@ class Ledger:
         compiled(play_period)(
             conditions.network,
             conditions.rules,
-            conditions.watch,
+            conditions.targets,
             conditions.paths,
             stock,
             self._results,

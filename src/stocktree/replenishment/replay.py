@@ -11,7 +11,7 @@ from stocktree.parallel.workers import Workers
 from stocktree.problem.feasible import warn_of_bottlenecks
 from stocktree.replenishment.ledger import Ledger
 from stocktree.replenishment.results import Chart, ItemResult
-from stocktree.replenishment.rivals import Past, play_rivals, usual_demand
+from stocktree.replenishment.rivals import TestedItem, play_rivals, usual_demand
 from stocktree.replenishment.scores import scored
 from stocktree.stages.catalogue import DailyCatalogue
 from stocktree.stages.decide import Decided, decide_items
@@ -26,7 +26,7 @@ class Replay:
         self._catalogue, self._pool, self._planning = catalogue, pool, planning
         names = ((name, Outcome(name)) for name in catalogue.names)
         self.outcomes = dict(pool.map_here(partial(_past_of, catalogue, first), names))
-        """By item: its `Past` or its error, and in the end its `ItemResult`."""
+        """By item: its `TestedItem` or its error, and in the end its `ItemResult`."""
         self._books: dict[str | None, _ItemBooks] = {}
 
     def open_books(self, now: int, cover: float) -> None:
@@ -57,7 +57,7 @@ class Replay:
         self.outcomes[name] = outcome._replace(notes=self.outcomes[name].notes + outcome.notes)
 
 
-def _past_of(catalogue: DailyCatalogue, first: int, name: str | None) -> Past:
+def _past_of(catalogue: DailyCatalogue, first: int, name: str | None) -> TestedItem:
     (draft, sales, own), size = catalogue.item(name), catalogue.calendar.size
     assert sales is not None
     first_figure = int(catalogue.history.of(name).period.min())
@@ -72,13 +72,13 @@ def _past_of(catalogue: DailyCatalogue, first: int, name: str | None) -> Past:
         raise InputError(
             f"{own.place} does not reach back over the {len(tested)} periods that are tested. Add its past."
         )
-    return Past(draft, sales, before, usual)
+    return TestedItem(draft, sales, before, usual)
 
 
 class _ItemBooks:
     """One item's stock and decisions under `orders`, beside its rivals' results."""
 
-    def __init__(self, opening: tuple[Past, TodaysPlan], cover: float, seed: int) -> None:
+    def __init__(self, opening: tuple[TestedItem, TodaysPlan], cover: float, seed: int) -> None:
         past, today = opening
         conditions, self._rival_rows = play_rivals(past, today, cover, seed)
         self._draft, self._first = past.draft, past.first

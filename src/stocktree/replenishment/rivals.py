@@ -30,7 +30,7 @@ _RECENT = {"day": 28, "week": 8, "month": 6, None: 8}
 """The periods whose mean the rule of cover takes for the usual demand."""
 
 
-class Past(NamedTuple):
+class TestedItem(NamedTuple):
     """What is tested of an item."""
 
     draft: Draft
@@ -52,7 +52,9 @@ def usual_demand(sales: Sales) -> dict[str, float]:
     return dict(zip(sales.stores, means.tolist(), strict=True))
 
 
-def play_rivals(past: Past, first: TodaysPlan, cover: float, seed: int) -> tuple[Conditions, list[dict[str, Any]]]:
+def play_rivals(
+    past: TestedItem, first: TodaysPlan, cover: float, seed: int
+) -> tuple[Conditions, list[dict[str, Any]]]:
     """The conditions that every policy meets, and the rivals' rows. `first` is the first plan of `orders`."""
     static = solution_of(_static_plan(past.draft, past.before, first.plan.network, seed))
     layout = _tested_layout(past.draft, static.layout.network, past.first, len(past.usual))

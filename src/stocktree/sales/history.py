@@ -8,7 +8,7 @@ import numpy as np
 
 from stocktree.base.aliases import Array
 from stocktree.calendars.periods import Wanted
-from stocktree.errors import InputError, choice, listing, warn
+from stocktree.errors import InputError, choice, either, listing, warn
 from stocktree.network_files.draft import Sites
 from stocktree.problem.demand import Demand, Fitted, Gamma
 from stocktree.problem.joint_demand import JointDemand
@@ -56,6 +56,7 @@ def read_history(
     period: str | None = None,
     since: When | None = None,
     keep: str | Iterable[str] = (),
+    period_length: str | None = None,
     options: ReadOptions = DEFAULTS,
 ) -> JointDemand:
     """Read the sales at a network's nodes, in order, for `replay`.
@@ -69,6 +70,7 @@ def read_history(
         since: The first date, or number, of the history that is used.
         keep: What to count although it is seldom demand: "before-first-sale", "part-periods", "out-of-stock",
             "cancelled", "stray-dates", or "all".
+        period_length: Another name for `period`, which elsewhere means a day.
         options: Settles what is ambiguous in a file.
 
     Returns:
@@ -85,6 +87,7 @@ def read_history(
     """
     layout, rules = Layout(network), HistoryRules.checked(missing, since, keep)
     stores = [name for name, served in zip(layout.names, layout.has_customers, strict=True) if served]
+    period = either(period=period, period_length=period_length)
     wanted = Wanted(agreed_period(period, network.period), since, network.start, rules.keep)
     history = open_history(source, Sites(layout.names, stores), wanted, options, item or network.item)
     sales = sales_of(history, network.item if item is None and len(history.items) > 1 else item, rules)

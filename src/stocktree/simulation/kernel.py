@@ -14,9 +14,9 @@ from stocktree.problem.shortage import meet_demand
 from stocktree.problem.supply import ROOT
 from stocktree.rationing.arrays import PolicyArrays
 from stocktree.rationing.decision import order_at_top, ration_downwards
-from stocktree.rationing.features import Features, Rules, limits_on, rules_of
+from stocktree.rationing.features import Features, RuleTables, limits_on, rules_of
 from stocktree.rationing.stock import NodeStock, Stock, slot_due
-from stocktree.simulation.records import Certificate, NetworkArrays, Paths, Results, WatchArrays
+from stocktree.simulation.records import Certificate, NetworkArrays, Paths, Results, TargetArrays
 
 
 class _Now(NamedTuple):
@@ -32,7 +32,7 @@ def run_paths(
     net: NetworkArrays,
     certificate: Certificate,
     closing: Lookup,
-    watch: WatchArrays,
+    targets: TargetArrays,
     policy: PolicyArrays,
     curves: Lookup,
     features: Features | None,
@@ -54,7 +54,7 @@ def run_paths(
             _ship(net, features, certificate, stock, results, now)
             if len(results.trace):
                 _trace_shipments(policy.levels, rules, stock.nodes, results.trace, now)
-            _sell(net, watch, paths, stock, results, now)
+            _sell(net, targets, paths, stock, results, now)
             weight *= net.discount
         if closing.curves.size:
             _add_up_echelons(rules, stock.nodes)
@@ -63,13 +63,19 @@ def run_paths(
 
 @kernel
 def play_period(
-    net: NetworkArrays, rules: Rules, watch: WatchArrays, paths: Paths, stock: Stock, results: Results, period: int
+    net: NetworkArrays,
+    rules: RuleTables,
+    targets: TargetArrays,
+    paths: Paths,
+    stock: Stock,
+    results: Results,
+    period: int,
 ) -> None:
     """One period of the first path, in which each node's `shipped` was decided elsewhere."""
     _send_to_top(rules, stock)
     for j in range(rules.product + 1, len(stock.nodes)):
         _send_down(stock, j)
-    _sell(net, watch, paths, stock, results, _Now(0, period, paths.rows[period], 1.0))
+    _sell(net, targets, paths, stock, results, _Now(0, period, paths.rows[period], 1.0))
 
 
 @kernel
@@ -85,7 +91,7 @@ def _open(net: NetworkArrays, stock: Stock) -> None:
 
 
 @kernel
-def _add_up_echelons(rules: Rules | None, nodes: Array) -> None:
+def _add_up_echelons(rules: RuleTables | None, nodes: Array) -> None:
     """From each node's own position to its echelon's."""
     product = ROOT if rules is None else rules.product
     for j in range(len(nodes) - 1, product, -1):
@@ -109,7 +115,7 @@ def _send(node: NodeStock, pipeline: Array) -> None:
 
 
 @kernel
-def _send_to_top(rules: Rules | None, stock: Stock) -> None:
+def _send_to_top(rules: RuleTables | None, stock: Stock) -> None:
     """The root's order. Each assembly takes its components."""
     nodes = stock.nodes
     _send(nodes[ROOT], stock.pipeline)
@@ -196,7 +202,7 @@ def _ship(
 
 
 @kernel
-def _trace_shipments(levels: Array, rules: Rules | None, nodes: Array, trace: Array, now: _Now) -> None:
+def _trace_shipments(levels: Array, rules: RuleTables | None, nodes: Array, trace: Array, now: _Now) -> None:
     for j in range(len(nodes)):
         node, traced = nodes[j], trace[now.path, now.period, j]
         may_order = rules is None or limits_on(rules.limits, now.period, j).most > 0
@@ -205,7 +211,7 @@ def _trace_shipments(levels: Array, rules: Rules | None, nodes: Array, trace: Ar
 
 
 @kernel
-def _sell(net: NetworkArrays, watch: WatchArrays, paths: Paths, stock: Stock, results: Results, now: _Now) -> None:
+def _sell(net: NetworkArrays, targets: TargetArrays, paths: Paths, stock: Stock, results: Results, now: _Now) -> None:
     """Steps 3 and 4, demand and costs, and then the next period's arrivals."""
     path, period, t, weight = now
     row = min(t, len(net.rates) - 1)
@@ -229,9 +235,9 @@ def _sell(net: NetworkArrays, watch: WatchArrays, paths: Paths, stock: Stock, re
             tally.stock += max(left, 0.0)
             tally.backorders += short
             tally.position += node.position
-            if watch.spans[j, 0] <= period < watch.spans[j, 1]:
+            if targets.spans[j, 0] <= period < targets.spans[j, 1]:
                 deciding = node.on_hand if facts.supplies else node.position
-                unmet, chance = _shortage(watch.backorders, j, t, deciding, demand - filled, short)
+                unmet, chance = _shortage(targets.backorders, j, t, deciding, demand - filled, short)
                 tally.target_unmet += unmet
                 tally.target_short += chance
         if len(results.trace):

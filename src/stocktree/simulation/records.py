@@ -94,7 +94,7 @@ class Certificate(NamedTuple):
     """A `BestOrder` by [period, node]."""
 
 
-class WatchArrays(NamedTuple):
+class TargetArrays(NamedTuple):
     backorders: Lookup
     """Entries 2j and 2j + 1 are those expected after and before a period's demand, if they can be."""
     spans: Array

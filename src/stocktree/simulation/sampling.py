@@ -8,7 +8,7 @@ from stocktree.base.aliases import Array
 from stocktree.decomposition.flows import Distributions, Flows
 from stocktree.jit.kernels import compiled, kernel
 from stocktree.lattice.quantiles import Quantiles, quantile, quantile_table
-from stocktree.plan.policy import Policy, lots_of
+from stocktree.plan.policy import Policy, lot_sizes
 from stocktree.simulation.records import Paths
 from stocktree.system.machine import require_memory
 
@@ -97,7 +97,7 @@ def _settling_time(flows: Flows, policy: Policy) -> tuple[int, int]:
     layout = flows.layout
     delay = layout.supply.arrival
     means = [float(flows.echelon[j].mean().mean()) for j in dict.fromkeys([0, *flows.kinds])]
-    lots = np.maximum(lots_of(policy), layout.ordering.least / layout.supply.per_product)
+    lots = np.maximum(lot_sizes(policy), layout.ordering.least / layout.supply.per_product)
     by_lot = ((lots[j], float(flows.echelon[j].mean().mean())) for j in np.flatnonzero(lots > 1).tolist())
     cycle = min(max((lot / mean + 1 for lot, mean in by_lot if mean), default=0.0), 1e5)
     turnover = min(3 / min((mean for mean in means if mean), default=1.0), 1000)

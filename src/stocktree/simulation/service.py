@@ -18,17 +18,17 @@ from stocktree.lattice.masses import at_zero
 from stocktree.plan.assessment import Assessment
 from stocktree.plan.targets import first_deliveries
 from stocktree.problem.layout import Layout
-from stocktree.simulation.records import WatchArrays
+from stocktree.simulation.records import TargetArrays
 from stocktree.simulation.sample import Sample
 
 
-class Watch(NamedTuple):
+class TargetService(NamedTuple):
     flows: Flows
     nodes: Sequence[int]
-    arrays: WatchArrays
+    arrays: TargetArrays
 
     @classmethod
-    def of(cls, flows: Flows, nodes: Sequence[int] = ()) -> "Watch":
+    def of(cls, flows: Flows, nodes: Sequence[int] = ()) -> "TargetService":
         layout = flows.layout
         first, stop = np.zeros((2, layout.size), np.int64)
         curves: list[Curves | None] = [None] * (2 * layout.size)
@@ -40,10 +40,10 @@ class Watch(NamedTuple):
             stop[j] = 2**62 if layout.time.averaged else layout.periods - ahead
             if foreseen and first[j] < stop[j]:
                 curves[2 * j : 2 * j + 2] = _backorders(flows, j)
-        return cls(flows, nodes, WatchArrays(curve_lookup(curves, layout.periods), np.column_stack([first, stop])))
+        return cls(flows, nodes, TargetArrays(curve_lookup(curves, layout.periods), np.column_stack([first, stop])))
 
     def shares(self, sample: Sample) -> tuple[NodeArray, NodeArray, NodeArray]:
-        """For each watched node: the share of demand unmet, the share of periods short, and the demand a period."""
+        """By node with a target: the share of demand unmet, the share of periods short, and the demand a period."""
         layout, deliveries = self.flows.layout, first_deliveries(self.flows.layout)
         rows = [layout.time.rows(sample.periods)[deliveries[j] :] for j in self.nodes]
         pairs = zip(self.nodes, rows, strict=True)

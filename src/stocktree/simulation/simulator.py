@@ -29,7 +29,7 @@ from stocktree.simulation.rare import unseen_costs
 from stocktree.simulation.records import BestOrder, Certificate, Costs, NetworkArrays, Paths, Results, Tallies
 from stocktree.simulation.sample import Sample
 from stocktree.simulation.sampling import Sampler
-from stocktree.simulation.service import Watch
+from stocktree.simulation.service import TargetService
 from stocktree.system.machine import return_freed_memory, usable_cores
 
 Job = TypeVar("Job")
@@ -62,7 +62,7 @@ class Simulator:
         *,
         periods: int | None = None,
         threads: int | None = None,
-        watch: Watch | None = None,
+        targets: TargetService | None = None,
         brief: bool = False,
         least_paths: int = 32,
         certifies: bool = True,
@@ -77,7 +77,7 @@ class Simulator:
             reach = np.maximum(np.where(np.isfinite(reach), reach, 0.0), policy.order_table.axes[:, 2:].sum())
         self.decomposition = decomposition = decomposition.covering(reach) if certifies else decomposition
         layout, flows, stages = decomposition.layout, decomposition.flows, decomposition.stages
-        self.layout, self.watch = layout, watch or Watch.of(flows)
+        self.layout, self.targets = layout, targets or TargetService.of(flows)
         self.sampler = Sampler(flows, policy, periods, brief=brief)
         threads = threads or default_threads.get() or usable_cores()
         self._pool = None if threads == 1 else ThreadPoolExecutor(threads)  # its threads end when it is collected
@@ -177,7 +177,7 @@ class Simulator:
 
     def _run(self, runnable: Runnable, paths: Paths, trace: bool) -> Results:
         results, stock, claims = Results.blank(paths, trace), Stock.blank(self.layout), blank_claims(self.layout)
-        fixed = self._network, self._certificate, self._closing, self.watch.arrays
+        fixed = self._network, self._certificate, self._closing, self.targets.arrays
         compiled(run_paths)(*fixed, *runnable, paths, stock, claims, results)
         return results
 

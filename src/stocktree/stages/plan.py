@@ -69,7 +69,7 @@ def plan_to_save(networks: Outcomes, planning: Planning, workers: Workers) -> Ou
 def todays_plan(network: Network, planning: Planning) -> TodaysPlan:
     with large_job():
         solution = solution_of(plan_to_act_on(network, planning.effort, planning.seed))
-    plan = Plan(replace(solution, solved=None, rivals=()))
+    plan = Plan(replace(solution, solved=None, alternatives=()))
     return TodaysPlan(plan, Rationer(plan), customers_demand(solution))
 
 
