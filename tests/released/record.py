@@ -1,19 +1,26 @@
 """Records what a release promises: `python tests/released/record.py FOLDER`, run with that release installed.
 
-A folder is written once. Every later release has to pass `test_released.py` on it as it is.
+A file is written once: a second run adds only what the folder lacks. Every later release has to pass
+`test_released.py` on these files as they are.
 """
 
+import contextlib
 import dataclasses
 import inspect
+import io
 import json
 import sys
+import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import typer.main
 
 import stocktree as st
 from stocktree.cli import app
+from stocktree.cli import main as run_command
 
 
 def parameters(function):
@@ -51,7 +58,53 @@ def commands():
     }
 
 
+def key_paths(content):
+    """Every key of nested mappings, such as "totals.static.cost"."""
+    if isinstance(content, list):
+        return sorted({path for entry in content for path in key_paths(entry)})
+    pairs = content.items() if isinstance(content, dict) else ()
+    return [path for key, value in pairs for path in [key, *(f"{key}.{inner}" for inner in key_paths(value))]]
+
+
+def printed(*arguments):
+    with contextlib.redirect_stdout(io.StringIO()) as out, contextlib.suppress(SystemExit):
+        run_command([str(argument) for argument in arguments])
+    return out.getvalue()
+
+
+def columns(folder):
+    """Of each table, and the keys of each mapping, that a run over two items gives. Its files go to `folder`."""
+    network, sales, stock = (folder / f"{name}.csv" for name in ("network", "sales", "stock"))
+    network.write_text("name,supplier,lead_time,holding_cost,backorder_cost\nW,,1,0.5,\nA,W,1,1,9\nB,W,1,1,9\n")
+    stock.write_text("item,name,on_hand\n" + "".join(f"{item},{name},5\n" for item in "xy" for name in "WAB"))
+    weeks = pd.DataFrame({"date": pd.date_range("2025-01-06", periods=12, freq="7D"), "A": [3, 5, 4] * 4, "B": 2})
+    pd.concat([weeks.assign(item=item) for item in "xy"]).to_csv(sales, index=False)
+
+    today, past = st.orders(network, history=sales, stock=stock), st.backtest(network, history=sales, periods=2)
+    batch = st.solve_batch(network, sales, folder / "plans", effort=0, workers=1)
+    plan = st.Plan.load(folder / "plans" / "x.plan")
+    decision = st.Rationer(plan).decide({"W": 5, "A": 5, "B": 5})
+    frames = {"Backtest.summary": past.summary(), "Backtest.decisions": past.decisions()}
+    mappings = {"Orders.rows": today.rows, "Backtest.rows": past.rows, "BatchResult.rows": list(batch.rows)}
+    for result in (today, past, batch, plan, decision, st.simulate(plan, replications=2)):
+        frames[f"{type(result).__name__}.to_frame"] = result.to_frame()
+        if result is not batch:
+            mappings[f"{type(result).__name__}.to_dict"] = result.to_dict()
+    frames |= {f"batch {name}": pd.read_csv(folder / "plans" / name) for name in ("summary.csv", "levels.csv")}
+    for command, *arguments in [
+        ("orders", network, "--history", sales, "--stock", stock),
+        ("backtest", network, "--history", sales, "--periods", 2),
+        ("ration", folder / "plans", "--stock", stock),
+    ]:
+        out = folder / f"{command}.csv"
+        mappings[f"{command} --json"] = json.loads(printed(command, *arguments, "--out", out, "--json"))
+        frames[f"{command} --out"] = pd.read_csv(out)
+    return {name: list(frame) for name, frame in frames.items()} | {n: key_paths(m) for n, m in mappings.items()}
+
+
 def plans():
+    """A function that makes each."""
+
     def example(name, **settings):
         return st.load(st.example_path(name), **settings)
 
@@ -66,44 +119,72 @@ def plans():
     packed = [st.Node(name, demand=st.Poisson(3), backorder_cost=9, pack_size=6, **store) for name in "AB"]
     losing = [st.Node(name, demand=st.Poisson(3), lost_sale_cost=19, **store) for name in "AB"]
     in_turn = [node.replace(review_period=2, first_review=first) for first, node in enumerate(packed, 1)]
-    levels_alone = {"effort": 0.3, "time_limit": 1e6}  # a time limit rules out a table
+    weekly = [
+        st.Node(name, demand=st.Poisson([2, 2, 2, 3, 5, 8, 1]), backorder_cost=9, order_days=days, **store)
+        for name, days in {"A": "Mon;Thu", "B": "Fri"}.items()
+    ]
+    week = {"period": "day", "start": "2025-01-06", "horizon": 7, "after_horizon": "repeat"}
+    limited = [
+        warehouse.replace(unit_cost=2, price_breaks=[[20, 1.5]], capacity=12),
+        packed[0].replace(pack_size=None, min_shipment=4, max_shipment=8),
+        packed[1].replace(pack_size=None, lead_time=st.Table([1, 2])),
+    ]
+    rising = st.JointDemand(["A", "B"], np.array([[[1, 2], [3, 5]], [[2, 2], [6, 7]], [[4, 3], [8, 9]]]))
+    forecast = [warehouse, *(node.replace(demand=None) for node in lumpy[:2])]
+    levels_alone = partial(st.solve, effort=0.3, time_limit=1e6)  # a time limit rules out a table
+    first = partial(st.solve, effort=0)
     return {
-        "packs": st.solve(st.Network([warehouse.replace(setup_cost=20), *packed]), **levels_alone),
-        "lost_sales": st.solve(st.Network([warehouse, *losing]), **levels_alone),
-        "order_days": st.solve(st.Network([warehouse, *in_turn]), **levels_alone),
-        "table": st.solve(st.Network([losing[0].replace(supplier=None)])),
-        "assembly": st.solve(example("bicycle"), effort=0),
-        "chain": st.decompose(example("shang_song")),
-        "lots": st.decompose(example("zheng_federgruen")),
-        "repair": st.decompose(example("depot_and_bases")),
-        "no_bound": st.solve(example("production_line"), effort=0),
-        "tuned": st.solve(st.Network([warehouse, *lumpy]), effort=0.2),
-        "fill_rates": st.solve(st.Network([warehouse, *continuous], unit=0.1), effort=0.05),
-        "all_and_none": st.solve(st.Network(cheap, horizon=5), effort=0.05),
+        "packs": partial(levels_alone, st.Network([warehouse.replace(setup_cost=20), *packed])),
+        "lost_sales": partial(levels_alone, st.Network([warehouse, *losing])),
+        "order_days": partial(levels_alone, st.Network([warehouse, *in_turn])),
+        "table": partial(st.solve, st.Network([losing[0].replace(supplier=None)])),
+        "assembly": partial(first, example("bicycle")),
+        "chain": partial(st.decompose, example("shang_song")),
+        "lots": partial(st.decompose, example("zheng_federgruen")),
+        "repair": partial(st.decompose, example("depot_and_bases")),
+        "no_bound": partial(first, example("production_line")),
+        "tuned": partial(st.solve, st.Network([warehouse, *lumpy]), effort=0.2),
+        "fill_rates": partial(st.solve, st.Network([warehouse, *continuous], unit=0.1), effort=0.05),
+        "all_and_none": partial(st.solve, st.Network(cheap, horizon=5), effort=0.05),
+        "cycle": partial(first, st.Network([warehouse, *weekly], **week)),
+        "continues": partial(first, st.Network(forecast, joint_demand=rising, horizon=3, after_horizon="continue")),
+        "limits": partial(first, st.Network(limited)),
     }
 
 
 def decisions(plan, rng):
-    recorded = []
+    recorded, horizon = [], plan.network.horizon or 1
+    periods = horizon if plan.network.after_horizon == "stop" else 3 * horizon
     for method, limits in [("auto", {}), ("proportional", {}), ("priority", {}), ("auto", {"pack_size": 2})] * 3:
         on_hand = {node.name: int(rng.integers(12)) for node in plan.network}
-        arguments = {"on_hand": on_hand, "period": int(rng.integers(plan.network.horizon or 1)) + 1, **limits}
+        arguments = {"on_hand": on_hand, "period": int(rng.integers(periods)) + 1, **limits}
         decided = st.Rationer(plan, method).decide(**arguments)
         recorded.append([method, arguments, decided.shipments, decided.cost])
     return recorded
 
 
-def main(folder):
-    folder.mkdir()
-    saved = {}
-    for name, plan in plans().items():
-        plan.save(folder / f"{name}.plan")
-        figures = {key: value for key, value in plan.to_dict().items() if key != "guarantee"}
-        ration = decisions(plan, np.random.default_rng(0))
-        saved[name] = {"network": plan.network.to_dict(), "figures": figures, "decisions": ration}
-    for name, content in {"interface": interface(), "commands": commands(), "plans": saved}.items():
+def write_once(path, content):
+    if content and not path.exists():
         lines = [f"{json.dumps(key)}: {json.dumps(value)}" for key, value in content.items()]
-        (folder / f"{name}.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
+        path.write_text("{\n" + ",\n".join(lines) + "\n}\n")
+
+
+def main(folder):
+    folder.mkdir(exist_ok=True)
+    saved = {}
+    for name, make in plans().items():
+        if not (folder / f"{name}.plan").exists():
+            plan = make()
+            plan.save(folder / f"{name}.plan")
+            figures = {key: value for key, value in plan.to_dict().items() if key != "guarantee"}
+            ration = decisions(plan, np.random.default_rng(0))
+            saved[name] = {"network": plan.network.to_dict(), "figures": figures, "decisions": ration}
+    earlier = len(list(folder.glob("plans*.json")))
+    write_once(folder / (f"plans_{earlier + 1}.json" if earlier else "plans.json"), saved)
+    write_once(folder / "interface.json", interface())
+    write_once(folder / "commands.json", commands())
+    with tempfile.TemporaryDirectory() as scratch:
+        write_once(folder / "columns.json", columns(Path(scratch)))
 
 
 if __name__ == "__main__":

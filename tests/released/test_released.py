@@ -13,7 +13,8 @@ each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda folder: f
 
 
 def recorded(release, name):
-    return json.loads((release / f"{name}.json").read_text())
+    """A part that was recorded later has a file of its own, such as plans_2.json."""
+    return {key: value for path in release.glob(f"{name}*.json") for key, value in json.loads(path.read_text()).items()}
 
 
 @each_release
@@ -35,6 +36,13 @@ def test_every_command_keeps_its_flags_and_defaults(release):
         typed = {flag: [default.strip("'"), required] for flag, (default, required) in now[command].items()}
         assert {flag: typed.get(flag) for flag in before} == {f: [d.strip("'"), r] for f, (d, r) in before.items()}
         assert [flag for flag, (_, required) in now[command].items() if required and flag not in before] == []
+
+
+@pytest.mark.parametrize("release", [r for r in RELEASES if recorded(r, "columns")], ids=lambda folder: folder.name)
+def test_every_table_keeps_its_columns_and_every_mapping_its_keys(release, tmp_path):
+    now = record.columns(tmp_path)
+    for name, before in recorded(release, "columns").items():
+        assert [column for column in before if column not in now[name]] == [], name
 
 
 @pytest.mark.parametrize(
