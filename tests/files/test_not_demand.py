@@ -57,3 +57,9 @@ def test_a_week_with_a_day_out_of_stock_is_scaled_up_from_the_others(loaded):
 def test_a_cancellation_takes_back_its_order_and_an_everyday_return_does_not(lines, sold, kept, loaded):
     assert loaded(SHOP, history=f"week,qty / {lines}").sales == {"North": sold}
     assert loaded(SHOP, history=f"week,qty / {lines}", keep="cancelled").sales == {"North": kept}
+
+
+@pytest.mark.parametrize("word", ["Return", "Sales return", "Credit note"])
+def test_a_return_is_taken_off_the_sales_and_a_transfer_is_left_out(word, loaded):
+    history = f"week,movement type,qty / 1,Sale,8 / 2,Sale,9 / 2,{word},2 / 3,Sale,6 / 3,Transfer,40"
+    assert loaded(SHOP, history=history).sales == {"North": [8, 9 - 2, 6]}

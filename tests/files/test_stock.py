@@ -14,6 +14,7 @@ WEEKLY = shop(10, lead_time=3).replace(period="week")
     ("lines", "on_hand", "in_transit"),
     [
         ("Site,On hand,Backorders,Allocated / Shop,20,30,4", -14, None),
+        ("Site,On hand,Reserved / Shop,20,4", 16, None),
         ("Site,On hand,Backorders / Shop,-30,30", -30, None),
         ("Site,On hand,In transit,On order / Shop,1,5,15", 1, [20]),
         ("Site,On hand,Open qty,ETA / Shop,7,5,2025-03-12 / Shop,7,6,2025-03-24 / Shop,,2,2025-01-01", 7, [7, 0, 6]),
@@ -25,6 +26,13 @@ WEEKLY = shop(10, lead_time=3).replace(period="week")
 def test_a_stock_list_gives_net_stock_and_what_is_due_when(lines, on_hand, in_transit, source):
     state = st.read_stock(source(lines), WEEKLY, today="2025-03-03")
     assert (state["on_hand"]["Shop"], state.get("in_transit", {}).get("Shop")) == (on_hand, in_transit)
+
+
+def test_reserved_stock_is_not_taken_off_what_is_available_a_second_time(source):
+    options = st.ReadOptions(columns={"on_hand": "Available"})
+    assert st.read_stock(source("Site,Available,Reserved / Shop,16,4"), WEEKLY, options=options)["on_hand"] == {
+        "Shop": 16
+    }
 
 
 def test_two_different_stocks_for_one_lot_are_refused(source):

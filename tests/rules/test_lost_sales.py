@@ -23,6 +23,17 @@ def test_a_long_lead_time_beats_the_capped_base_stock():
     assert "no lower bound is proved" in plan.guarantee
 
 
+def test_a_lost_sale_is_not_priced_like_a_backorder_that_waits_through_the_lead_time():
+    """On a horizon no simulation mends the first level. The books here hold every level from 0 to 39 at once."""
+    levels, stock, cost, due = np.arange(40), np.zeros(40), np.zeros(40), [np.zeros(40)] * 4
+    for demand in np.random.default_rng(0).poisson(5, 5000):
+        due.append(levels - stock - sum(due))
+        left = stock + due.pop(0) - demand
+        stock, cost = np.maximum(left, 0), cost + np.maximum(left, -4 * left)
+    plan = st.solve(shop(st.Poisson(5), 30, lead_time=4, backorder_cost=None, lost_sale_cost=4), effort=0)
+    assert cost[int(plan.order_up_to("Shop"))] < 1.03 * cost.min()
+
+
 @pytest.mark.parametrize("lead_time", [3, 9])
 def test_the_order_depends_on_when_goods_arrive(lead_time, tmp_path):
     st.solve(shop(st.Poisson(5), lead_time=lead_time, **LOSING), effort=0).save(tmp_path / "plan")
