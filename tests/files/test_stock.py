@@ -20,6 +20,8 @@ WEEKLY = shop(10, lead_time=3).replace(period="week")
         ("Site,On hand,Open qty,ETA / Shop,7,5,2025-03-12 / Shop,7,6,2025-03-24 / Shop,,2,2025-01-01", 7, [7, 0, 6]),
         ("Plant,SLoc,Batch,Unrestricted,Blocked / Shop,1,A,4,9 / Shop,1,B,4,0 / Shop,2,A,3,0", 11, None),
         ("Site,Lot,Stock,On order,Due / Shop,A,4,1,2025-03-10 / Shop,A,4,2,2025-03-17 / Shop,B,4,,", 8, [1, 2]),
+        ("Site,On hand / Shop,12-", -12, None),
+        ("Site,On hand / Shop,(12)", -12, None),
         ("On hand / 6", 6, None),
     ],
 )

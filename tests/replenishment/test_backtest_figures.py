@@ -24,6 +24,13 @@ def test_the_static_plan_knows_only_the_sales_before_the_test():
     assert (row["demand"], row["service_level"], row["fill_rate"]) == (200, 0, pytest.approx(10 / 200))
 
 
+def test_a_lost_sale_is_charged_once_and_never_owed():
+    """The static plan goes on buying 10 a day, so each day loses 8."""
+    network = shop(1, lead_time=1, backorder_cost=None, lost_sale_cost=7)
+    row = row_of("static", network, [10] * 40 + [18] * 3, periods=3)
+    assert (row["cost"], row["fill_rate"]) == pytest.approx((7 * 8, 10 / 18))
+
+
 def test_the_rule_of_cover_holds_recent_sales_until_its_next_order_arrives():
     """Its level is 10 a day for the lead time, three days between orders and one of cover. Days end at 30, 20, 10."""
     row = row_of("cover", shop(1, lead_time=1, review_period=3), [30] * 20 + [10] * 41, periods=6, cover=1)
