@@ -2,6 +2,7 @@
 
 import json
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -19,13 +20,27 @@ def case(file, name):
     return next(entry for entry in cases(file) if entry["name"] == name)
 
 
-def each_case(*files, having="name"):
+def thorough(*values, where=True, id=None):
+    """Parameters of a test that the default run leaves out."""
+    return pytest.param(*values, marks=[pytest.mark.thorough] if where else [], id=id)
+
+
+def each_case(*files, having="name", slow=()):
     chosen = [entry for file in files for entry in cases(file) if having in entry]
-    return pytest.mark.parametrize("case", chosen, ids=lambda entry: entry["name"])
+    assert set(slow) <= {entry["name"] for entry in chosen}
+    return pytest.mark.parametrize("case", [thorough(c, where=c["name"] in slow, id=c["name"]) for c in chosen])
 
 
-def seeds(count):
-    return pytest.mark.parametrize("seed", range(count))
+def seeds(count, quick=None, slow=()):
+    """The default run takes the first `quick` of them, without the `slow` ones."""
+    marked = [thorough(seed, where=seed >= (quick or count) or seed in slow) for seed in range(count)]
+    return pytest.mark.parametrize("seed", marked)
+
+
+def solve_roughly(network, **options):
+    """For tests that read levels, shipments or bounds. Most of a small solve's time goes to a precise cost."""
+    with mock.patch.multiple("stocktree.planning.improve", _REPORTING_WORK=0, _CHOOSING_WORK=0):
+        return st.solve(network, **options)
 
 
 def shop(demand, horizon=None, **fields):

@@ -28,7 +28,7 @@ def test_a_cycle_has_its_known_optimum(case):
     assert (plan.optimal, plan.cost) == (True, pytest.approx(case["optimum"], rel=1e-5))
 
 
-@seeds(15)
+@seeds(15, quick=6)
 def test_a_cycle_costs_what_a_long_horizon_of_it_grows_by(seed):
     network = random_network(seed, horizon=4, size=3, chain=seed % 2).replace(discount=1, after_horizon="repeat")
     shorter, longer = (st.decompose(written_out(network, cycles)).lower_bound for cycles in (40, 100))
@@ -40,7 +40,7 @@ def test_certain_demand_with_lots_settles_on_the_economic_order_quantity():
     assert st.decompose(network).cost == pytest.approx(125 / 5 + 20)
 
 
-@seeds(25)
+@seeds(25, quick=14)
 @pytest.mark.parametrize("after", ["continue", "repeat"])
 def test_constant_data_give_the_long_run_levels_in_every_period(seed, after):
     network = random_network(seed, horizon=None, extras=seed % 2)
@@ -49,7 +49,7 @@ def test_constant_data_give_the_long_run_levels_in_every_period(seed, after):
         assert plan.to_frame()[column].tolist() == long_run.to_frame()[column].repeat(1 + seed % 7).tolist()
 
 
-@seeds(24)
+@seeds(24, quick=12)
 def test_both_estimates_agree_with_the_bound_for_the_same_objective(seed):
     after, chain = ("continue", "repeat")[seed % 2], seed % 4 < 2
     network = random_network(seed, horizon=5, chain=chain, extras=seed % 3 == 0)

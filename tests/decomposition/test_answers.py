@@ -20,7 +20,7 @@ def test_published_and_enumerated_bounds_and_levels_are_matched(case):
             assert [getattr(plan, figure)(node, period + 1) for period in range(len(levels))] == levels
 
 
-@seeds(25)
+@seeds(25, quick=12)
 def test_on_a_chain_the_total_is_the_optimum(seed):
     network = random_network(seed, chain=True, tiny=True, horizon=3)
     plan = st.decompose(network)
@@ -138,7 +138,7 @@ def test_problems_without_an_answer_are_refused(network, message):
 
 
 def test_what_would_not_fit_in_memory_is_refused(monkeypatch):
-    monkeypatch.setattr("stocktree.errors.memory_limit", lambda: 1e9)
+    monkeypatch.setattr("stocktree.system.machine.memory_limit", lambda: 1e9)
     with pytest.raises(st.InputError, match="GB of memory"):
         st.decompose(fork(*(st.Poisson(1000 + i) for i in range(50)), horizon=10_000))
 

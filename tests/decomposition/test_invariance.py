@@ -7,7 +7,7 @@ from stocktree.plan.plan import solution_of
 from tests.networks import fork, random_network, seeds, with_costs_times
 
 
-@seeds(40)
+@seeds(40, quick=16)
 def test_reordering_and_renaming_change_no_bound(seed):
     network = random_network(seed)
     instance = network.to_dict()
@@ -18,7 +18,7 @@ def test_reordering_and_renaming_change_no_bound(seed):
     assert st.decompose(renamed).lower_bound == pytest.approx(st.decompose(network).lower_bound, rel=1e-10)
 
 
-@seeds(40)
+@seeds(40, quick=12)
 @pytest.mark.parametrize("factor", [1e-6, 7, 1e6])
 def test_scaling_all_costs_scales_the_total_and_moves_no_level(seed, factor):
     network = random_network(seed, extras=True)
@@ -27,7 +27,7 @@ def test_scaling_all_costs_scales_the_total_and_moves_no_level(seed, factor):
     assert scaled.to_frame().equals(plan.to_frame())
 
 
-@seeds(20)
+@seeds(20, quick=10)
 def test_compiled_and_vectorised_kernels_agree(seed):
     network = random_network(seed, horizon=9, extras=True)
     with large_job():
@@ -37,7 +37,7 @@ def test_compiled_and_vectorised_kernels_agree(seed):
     assert compiled.to_frame().order_up_to.equals(plain.to_frame().order_up_to)
 
 
-@seeds(12)
+@seeds(12, quick=4)
 def test_a_long_horizon_approaches_the_long_run(seed):
     network = random_network(seed, horizon=None, chain=True, size=3)
     shorter, longer = (st.decompose(network.replace(horizon=horizon)).cost for horizon in (150, 300))

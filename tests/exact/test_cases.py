@@ -4,12 +4,12 @@ import pytest
 
 import stocktree as st
 from tests import enumeration
-from tests.networks import case, each_case, fork, random_network, seeds, with_costs_times
+from tests.networks import case, each_case, fork, random_network, seeds, thorough, with_costs_times
 
 both_methods = pytest.mark.parametrize("method", ["scenario_tree", "dp"])
 
 
-@each_case("small")
+@each_case("small", slow=["fork-5", "fork-8", "chain2-inner_demand-2"])
 @both_methods
 def test_both_methods_match_the_enumerated_optima(case, method):
     found = st.solve_exact(st.Network.from_dict(case["instance"]), method)
@@ -31,14 +31,14 @@ def test_the_root_may_need_to_order_although_its_echelon_holds_all_that_can_stil
     assert found.cost == pytest.approx(stuck + serving_n2) == lopsided["optimum"]
 
 
-@seeds(40)
+@seeds(40, quick=8, slow=[0, 2])
 def test_both_methods_equal_enumeration_with_setups_anywhere(seed):
     network = random_network(seed, tiny=True, horizon=3 - seed % 2, setups_anywhere=True)
     expected = enumeration.optimum(network.to_dict())
     assert [st.solve_exact(network, method).cost for method in ("scenario_tree", "dp")] == pytest.approx([expected] * 2)
 
 
-@seeds(30)
+@seeds(30, quick=12)
 def test_on_chains_both_methods_equal_the_decomposition(seed):
     network = random_network(seed, tiny=True, chain=True, extras=True)
     plan = st.decompose(network)
@@ -46,7 +46,7 @@ def test_on_chains_both_methods_equal_the_decomposition(seed):
     assert costs == pytest.approx([plan.cost] * 3)
 
 
-@seeds(40)
+@seeds(40, quick=12)
 def test_on_trees_the_optimum_lies_between_the_bound_and_the_plans_cost(seed):
     network = random_network(seed, tiny=True, size=3, extras=seed % 2)
     plan, optimum = st.decompose(network), st.solve_exact(network, "dp").cost
@@ -55,7 +55,7 @@ def test_on_trees_the_optimum_lies_between_the_bound_and_the_plans_cost(seed):
     assert st.solve_exact(network, relax=True).cost <= optimum + 1e-7
 
 
-@seeds(10)
+@seeds(10, slow=[4, 5])
 def test_the_exact_cost_of_a_plan_is_what_simulation_finds(seed):
     plan = st.decompose(random_network(seed, tiny=True, size=3, horizon=[None, 6][seed % 2], extras=True))
     found = st.simulate(plan, replications=20_000 if seed % 2 else 200)
@@ -99,7 +99,9 @@ def test_both_methods_agree_with_a_loss_at_a_supplier():
     assert st.solve_exact(network).cost == pytest.approx(st.solve_exact(network, "dp").cost)
 
 
-@pytest.mark.parametrize("name", ["fork-5", "chain2-echelon_cost-1", "chain2-inner_demand-3", "chain3-repairs-1"])
+@pytest.mark.parametrize(
+    "name", ["fork-1", thorough("fork-5"), "chain2-echelon_cost-1", "chain2-inner_demand-3", "chain3-repairs-1"]
+)
 @pytest.mark.parametrize("factor", [1e-6, 1e6])
 @both_methods
 def test_the_currency_changes_no_answer(name, factor, method):

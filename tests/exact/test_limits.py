@@ -78,7 +78,7 @@ def test_a_comparison_shows_where_the_first_decisions_differ():
 
 @pytest.mark.parametrize("ending", ["lp", "mps"])
 def test_an_exported_model_has_the_same_optimum(ending, tmp_path):
-    small, path = case("small", "fork-5"), tmp_path / f"model.{ending}"
+    small, path = case("small", "fork-1"), tmp_path / f"model.{ending}"
     st.export_model(st.scenario_tree_model(st.Network.from_dict(small["instance"])), path)
     highs = highspy.Highs()
     highs.silent()

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import stocktree as st
-from tests.networks import fork, random_network, seeds, shop
+from tests.networks import fork, random_network, seeds, shop, solve_roughly
 
 HERE = Path(__file__).parent
 
@@ -47,9 +47,9 @@ def test_names_stay_text_in_a_notebook_and_a_terminal():
     assert "<b>\\x1b[2J" in str(plan)
 
 
-@seeds(10)
+@seeds(10, quick=3)
 def test_a_saved_plan_comes_back_whole(seed, tmp_path):
-    plan = st.solve(random_network(seed, extras=True), effort=0.01)
+    plan = solve_roughly(random_network(seed, extras=True), effort=0.01)
     plan.save(tmp_path / "plan")
     loaded = st.Plan.load(tmp_path / "plan")
     assert (loaded.network, loaded.to_dict(), str(loaded)) == (plan.network, plan.to_dict(), str(plan))
@@ -57,7 +57,7 @@ def test_a_saved_plan_comes_back_whole(seed, tmp_path):
 
 
 def test_a_plan_loaded_in_a_new_process_decides_as_the_original_did(tmp_path):
-    plan, rng = st.solve(st.load(st.example_path("seasonal_retail")), effort=0.02), np.random.default_rng(0)
+    plan, rng = solve_roughly(st.load(st.example_path("seasonal_retail")), effort=0.02), np.random.default_rng(0)
     plan.save(tmp_path / "plan")
     states = [
         [{node.name: int(rng.integers(60)) for node in plan.network}, {}, period % 13 + 1] for period in range(200)

@@ -5,7 +5,7 @@ import pytest
 
 import stocktree as st
 from tests import mixed
-from tests.networks import fork, shop
+from tests.networks import fork, shop, solve_roughly, thorough
 
 pytestmark = pytest.mark.filterwarnings("ignore::stocktree.InputWarning")
 
@@ -14,7 +14,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::stocktree.InputWarning")
 def test_without_effort_a_plan_matches_a_tuned_rule_and_recovers_from_a_surplus(seed):
     nodes = mixed.mixed_nodes(seed)
     demand = mixed.demand_of(nodes, 400, 2)
-    ours = mixed.by_plan(nodes, st.solve(mixed.network_of(nodes), effort=0))
+    ours = mixed.by_plan(nodes, solve_roughly(mixed.network_of(nodes), effort=0))
     rival = mixed.tuned_rival(mixed.Terms.of(nodes), mixed.demand_of(nodes, 800, 1))
     costs = []
     for policy in (ours, rival):
@@ -27,7 +27,7 @@ def test_without_effort_a_plan_matches_a_tuned_rule_and_recovers_from_a_surplus(
 def test_orders_from_sales_come_close_to_a_plan_that_knows_the_demand(seed):
     nodes = mixed.mixed_nodes(seed)
     demand = mixed.demand_of(nodes, 168, 2)
-    knowing = mixed.by_plan(nodes, st.solve(mixed.network_of(nodes), effort=0))
+    knowing = mixed.by_plan(nodes, solve_roughly(mixed.network_of(nodes), effort=0))
     knowing(known := mixed.Books.blank(demand), demand, 0, 140)
     learned = known.copy()
     knowing(known, demand, 140, 168)
@@ -54,7 +54,7 @@ def test_a_fill_rate_with_setups_at_both_levels_costs_little_beyond_its_stock():
     assert found.breakdown["backorder"] < 0.2 * found.cost
 
 
-@pytest.mark.parametrize("horizon", [None, 12])
+@pytest.mark.parametrize("horizon", [None, thorough(12)])
 def test_a_target_out_of_reach_is_named_and_buys_no_stock(horizon):
     store = {"demand": st.Poisson(10), "backorder_cost": None, "lost_sale_cost": 0, "fill_rate": 0.95}
     plan = st.solve(fork(store, store, capacity=12, horizon=horizon), effort=0.01)
@@ -67,13 +67,13 @@ def test_lost_sales_with_order_days_order_for_the_whole_week():
     network = shop(
         st.Poisson(20), backorder_cost=None, lost_sale_cost=19, holding_cost=0.1, lead_time=1, review_period=7
     )
-    assert 140 < st.Rationer(st.solve(network, effort=0)).decide({"Shop": 20}).shipments["Shop"] < 175
+    assert 140 < st.Rationer(solve_roughly(network, effort=0)).decide({"Shop": 20}).shipments["Shop"] < 175
 
 
 def test_a_horizon_that_continues_keeps_to_its_order_days_after_its_end():
     weekly = fork(*[{"demand": st.Poisson(20), "review_period": 7}] * 2, lead_time=2)
     cycle, going_on = (
-        st.solve(weekly.replace(**t), effort=0) for t in ({}, {"horizon": 25, "after_horizon": "continue"})
+        solve_roughly(weekly.replace(**t), effort=0) for t in ({}, {"horizon": 25, "after_horizon": "continue"})
     )
     for period in range(71, 78):
         bought = [
@@ -105,7 +105,7 @@ def test_only_the_last_periods_demand_goes_on_beside_order_days():
     network = fork(st.Poisson([50] * 7 + [2]), st.Poisson(2), horizon=8, review_period=4).replace(
         after_horizon="continue"
     )
-    rationer = st.Rationer(st.solve(network, effort=0))
+    rationer = st.Rationer(solve_roughly(network, effort=0))
     assert all(rationer.decide({"W": 500, "S0": 0, "S1": 0}, period=t).shipments["S0"] < 15 for t in range(8, 14))
 
 

@@ -2,10 +2,15 @@ import pytest
 
 import stocktree as st
 from stocktree.plan.plan import solution_of
-from tests.networks import case, cases, each_case, fork, random_network, seeds
+from tests.networks import case, cases, each_case, fork, random_network, seeds, solve_roughly, thorough
+
+SLOW = [
+    *("low-priority-store", "season-ends", "slow-movers", "cheap-store", "ten-slow-movers", "eight-lumpy"),
+    *("equal-holding", "volatile-five", "warehouse-with-customers"),
+]
 
 
-@each_case("hard")
+@each_case("hard", slow=SLOW)
 def test_hard_cases_are_solved_as_well_as_is_known(case):
     plan = st.solve(st.Network.from_dict(case["instance"]))
     assert plan.cost <= 1.005 * case["best_known"]
@@ -23,14 +28,19 @@ def test_five_gamma_stores_cost_less_than_the_best_published_policy():
 
 
 @pytest.mark.parametrize(
-    "small", [c for c in cases("small") if c["lower_bound"] < c["optimum"]], ids=lambda c: c["name"]
+    "small",
+    [
+        thorough(c, where=not c["name"].endswith("-1"), id=c["name"])
+        for c in cases("small")
+        if c["lower_bound"] < c["optimum"]
+    ],
 )
 def test_the_tighter_bound_stays_below_the_optimum_on_small_cases(small):
-    plan = st.solve(st.Network.from_dict(small["instance"]), effort=0.05)
+    plan = solve_roughly(st.Network.from_dict(small["instance"]), effort=0.05)
     assert small["lower_bound"] - 1e-6 <= plan.lower_bound <= small["optimum"] + 1e-6
 
 
-@seeds(25)
+@seeds(25, quick=5)
 def test_on_random_trees_the_bound_is_valid_and_the_plan_no_worse(seed):
     network = random_network(seed, tiny=True, size=3, horizon=5 - seed % 2, extras=seed % 2)
     plan = st.solve(network, seed, effort=0.05)
@@ -47,7 +57,7 @@ def test_every_supplier_of_a_deep_tree_is_mended():
             st.Node(f"{hub}{i}", hub, lead_time=0, holding_cost=1, backorder_cost=4, demand=lumpy) for i in (1, 2)
         ]
     network = st.Network(nodes)
-    before, after = st.simulate(st.decompose(network)), st.simulate(st.solve(network))
+    before, after = st.simulate(st.decompose(network)), st.simulate(solve_roughly(network))
     assert after.cost + 10 * after.cost_error < before.cost
     assert all(after.regret[hub] < 0.7 * before.regret[hub] for hub in "AB")
 
@@ -65,7 +75,8 @@ def test_chains_and_balanced_trees_are_not_tuned(network, tasks):
 def test_the_seed_decides_the_plan_and_the_threads_do_not():
     network = st.Network.from_dict(case("hard", "slow-movers")["instance"])
     assert (
-        st.solve(network, 3, effort=0.05, threads=1).to_dict() == st.solve(network, 3, effort=0.05, threads=3).to_dict()
+        solve_roughly(network, 3, effort=0.05, threads=1).to_dict()
+        == solve_roughly(network, 3, effort=0.05, threads=3).to_dict()
     )
 
 
@@ -79,7 +90,7 @@ def test_certain_demand_in_balance_is_proved_optimal():
     assert (plan.optimal, plan.cost, plan.cost_error) == (True, pytest.approx(0), 0)
 
 
-@pytest.mark.parametrize("targets", [(0.9, 0.95, 0.99, 0.95), (0.99, 0.9, 0.9, 0.99)])
+@pytest.mark.parametrize("targets", [(0.9, 0.95, 0.99, 0.95), thorough((0.99, 0.9, 0.9, 0.99))])
 def test_fill_rates_are_met_on_three_levels(targets):
     nodes = [st.Node("Plant", lead_time=2, holding_cost=0.2)]
     nodes += [st.Node(hub, "Plant", lead_time=1, holding_cost=0.5) for hub in "AB"]

@@ -38,7 +38,7 @@ def objective(plan, node, available, positions, period):
     )
 
 
-@seeds(30)
+@seeds(30, quick=4)
 def test_pyomo_and_marginal_allocation_reach_the_same_objective(seed):
     plan, rng = st.decompose(random_network(seed, extras=True)), np.random.default_rng(seed)
     marginal, pyomo = st.Rationer(plan, "marginal"), st.Rationer(plan, "pyomo")
@@ -48,7 +48,7 @@ def test_pyomo_and_marginal_allocation_reach_the_same_objective(seed):
         assert quick.marginal_value == pytest.approx(modelled.marginal_value, abs=1e-6), state
 
 
-@seeds(12)
+@seeds(12, quick=4)
 def test_both_equal_enumeration_and_pyomo_does_with_side_constraints(seed):
     plan, rng = st.decompose(random_network(seed, size=4)), np.random.default_rng(seed)
     rationers = {method: st.Rationer(plan, method) for method in ("marginal", "pyomo", "auto")}
@@ -72,7 +72,7 @@ def test_both_equal_enumeration_and_pyomo_does_with_side_constraints(seed):
         assert cost(sent) == pytest.approx(min(map(cost, allowed)))
 
 
-@seeds(24)
+@seeds(24, quick=12)
 def test_decide_makes_the_simulators_decisions(seed):
     rule = ("marginal", "proportional", "priority")[seed % 3]
     plan = st.decompose(random_network(seed, horizon=8, extras=True))

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import stocktree as st
-from tests.networks import ROOT, fork
+from tests.networks import ROOT, fork, solve_roughly
 
 STORE = {"lead_time": 1, "holding_cost": 1, "backorder_cost": 9}
 
@@ -69,7 +69,7 @@ def test_a_pack_that_lasts_for_years_is_no_cover_for_the_sibling():
 
 def test_a_cheaper_only_store_takes_what_the_plan_buys_and_no_more():
     network = fork(st.Poisson(4), holding_cost=1.2, setup_cost=200)
-    plan = st.solve(network)
+    plan = solve_roughly(network)
     assert st.Rationer(plan).decide({"W": 5000, "S0": 0}).shipments["S0"] == plan.order_up_to("W")
     assert st.exact_cost(plan) == pytest.approx(st.decompose(network).cost, rel=1e-5)
 
@@ -93,7 +93,7 @@ def test_a_plan_from_the_first_release_buys_beside_a_surplus():
 @pytest.mark.parametrize("rules", [{}, {"pack_size": 6}, {"backorder_cost": None, "lost_sale_cost": 9}], ids=str)
 def test_a_store_that_is_no_dearer_than_its_supplier_gets_only_what_it_can_use(holding, rules, effort):
     stores = [{"demand": st.Poisson(mean)} | rules for mean in (1, 4, 4, 20)]
-    plan = st.solve(fork(*stores, holding_cost=holding), effort=effort)
+    plan = solve_roughly(fork(*stores, holding_cost=holding), effort=effort)
     sent = st.Rationer(plan).decide({"W": 5000, "S0": 0, "S1": 0, "S2": 0, "S3": 0}).shipments
     assert np.less_equal([sent[f"S{i}"] for i in range(4)], 10 * np.array([1, 4, 4, 20]) + 6).all()
 

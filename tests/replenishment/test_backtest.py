@@ -4,6 +4,7 @@ import pytest
 
 import stocktree as st
 from stocktree.forecasting.smoothing import forecasts_from_every_origin
+from tests.networks import thorough
 from tests.replenishment.sales import rising_sales
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*each day counts as a period")
@@ -46,9 +47,10 @@ def test_its_figures_follow_from_its_decisions(network, sales):
     assert own.cost.sum() == pytest.approx((np.maximum(left, -19 * left).sum(axis=1) + 0.5 * made.on_hand.W).mean())
 
 
-def test_on_rising_sales_it_beats_the_static_plan_in_cost_and_service(network):
-    """One history's service varies by 4 points, so twelve are averaged."""
-    runs = [st.backtest(network, history=rising_sales(seed), periods=45).summary() for seed in range(12)]
+@pytest.mark.parametrize("histories", [3, thorough(12)])
+def test_on_rising_sales_it_beats_the_static_plan_in_cost_and_service(network, histories):
+    """One history's service varies by 4 points, so several are averaged."""
+    runs = [st.backtest(network, history=rising_sales(seed), periods=45).summary() for seed in range(histories)]
     summary = pd.concat(runs).groupby("policy")[["cost", "service_level"]].mean()
     assert summary.cost["orders"] < 0.5 * summary.cost["static"]
     assert summary.service_level["orders"] > 0.88 > summary.service_level["static"]

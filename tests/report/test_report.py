@@ -7,7 +7,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import stocktree as st
-from tests.networks import fork
+from tests.networks import fork, solve_roughly
 
 NAMES = ["<b>bold</b>", "$x$ and $\\nosuch{$", "</svg><script>alert(1)</script>", "_under", "東京"]
 
@@ -16,7 +16,7 @@ NAMES = ["<b>bold</b>", "$x$ and $\\nosuch{$", "</svg><script>alert(1)</script>"
 def plan():
     costs = {"lead_time": 1, "holding_cost": 1, "backorder_cost": 9, "demand": st.NegativeBinomial(3, 3)}
     nodes = [st.Node("$W$", lead_time=1, holding_cost=0.5, on_hand=30), *(st.Node(n, "$W$", **costs) for n in NAMES)]
-    return st.solve(st.Network(nodes, horizon=6, name="<i>Plan</i>"), effort=0)
+    return solve_roughly(st.Network(nodes, horizon=6, name="<i>Plan</i>"), effort=0)
 
 
 @pytest.fixture(scope="module")
@@ -56,7 +56,7 @@ def test_the_report_works_offline_and_keeps_names_as_text(browser, plan, tmp_pat
 
 
 def test_a_large_report_stays_short_and_still_lists_every_node(browser, tmp_path):
-    page = opened(browser, st.solve(fork(*[st.Poisson(3)] * 999), effort=0), tmp_path / "report.html")
+    page = opened(browser, solve_roughly(fork(*[st.Poisson(3)] * 999), effort=0), tmp_path / "report.html")
     assert page.evaluate("document.documentElement.scrollHeight") < 5000
     assert page.locator("td:text-is('S998')").count() == 2
 
@@ -110,7 +110,7 @@ def test_the_reports_of_orders_and_backtests_put_exceptions_first(browser, items
 
 def test_the_assumptions_are_those_of_the_network(tmp_path):
     losing = {"demand": st.Poisson(2), "backorder_cost": None, "lost_sale_cost": 9, "lead_time": st.Table([1, 2])}
-    st.write_report(st.solve(fork(losing, st.Poisson(3)), effort=0), tmp_path / "report.html")
+    st.write_report(solve_roughly(fork(losing, st.Poisson(3)), effort=0), tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "lost at 1 of the 2 nodes" in page and "no shipment overtakes" in page
     assert "No sale is lost" not in page and "Lead times are fixed" not in page

@@ -6,13 +6,13 @@ import pytest
 import stocktree as st
 from stocktree.plan.plan import solution_of
 from stocktree.simulation.simulator import Simulator
-from tests.networks import fork, seeds
+from tests.networks import fork, seeds, solve_roughly
 from tests.rules.networks import bill
 
 
-@seeds(12)
+@seeds(12, quick=4)
 def test_stock_is_conserved_and_no_component_goes_below_zero(seed):
-    solution = solution_of(st.solve(bill(seed, 12, rules=seed % 2), effort=0))
+    solution = solution_of(solve_roughly(bill(seed, 12, rules=seed % 2), effort=0))
     simulator = Simulator(solution.decomposition, solution.policy)
     paths = simulator.sampler.draw(5, (1,))
     trace, names = simulator.run(simulator.prepare(solution.policy), [paths], trace=True).trace, solution.layout.names
@@ -28,7 +28,7 @@ def test_stock_is_conserved_and_no_component_goes_below_zero(seed):
         assert names[j] == "bike" or trace.stock[..., j].min() >= 0
 
 
-@seeds(24)
+@seeds(24, quick=4)
 def test_no_bound_exceeds_the_optimum_and_what_is_called_optimal_is(seed):
     network = bill(seed, 4, rules=seed % 4 == 1)
     plan, optimum = st.solve(network, effort=0.003), st.solve_exact(network).cost

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import stocktree as st
-from tests.networks import case, fork, shop
+from tests.networks import case, fork, shop, solve_roughly
 
 LOSING = {"backorder_cost": None, "lost_sale_cost": 9}
 
@@ -30,13 +30,13 @@ def test_a_lost_sale_is_not_priced_like_a_backorder_that_waits_through_the_lead_
         due.append(levels - stock - sum(due))
         left = stock + due.pop(0) - demand
         stock, cost = np.maximum(left, 0), cost + np.maximum(left, -4 * left)
-    plan = st.solve(shop(st.Poisson(5), 30, lead_time=4, backorder_cost=None, lost_sale_cost=4), effort=0)
+    plan = solve_roughly(shop(st.Poisson(5), 30, lead_time=4, backorder_cost=None, lost_sale_cost=4), effort=0)
     assert cost[int(plan.order_up_to("Shop"))] < 1.03 * cost.min()
 
 
 @pytest.mark.parametrize("lead_time", [3, 9])
 def test_the_order_depends_on_when_goods_arrive(lead_time, tmp_path):
-    st.solve(shop(st.Poisson(5), lead_time=lead_time, **LOSING), effort=0).save(tmp_path / "plan")
+    solve_roughly(shop(st.Poisson(5), lead_time=lead_time, **LOSING), effort=0).save(tmp_path / "plan")
     rationer, waits, total = st.Rationer(st.Plan.load(tmp_path / "plan")), [0] * (lead_time - 2), 5 * lead_time
     early, late = rationer.decide({"Shop": total}), rationer.decide({"Shop": 0}, {"Shop": [*waits, total]})
     assert early.shipments["Shop"] > late.shipments["Shop"]
@@ -44,7 +44,7 @@ def test_the_order_depends_on_when_goods_arrive(lead_time, tmp_path):
 
 def test_a_short_supplier_reads_the_pipelines_by_both_methods():
     store = {"demand": st.Poisson(5), "lead_time": 3} | LOSING
-    plan = st.solve(fork(store, store), effort=0)
+    plan = solve_roughly(fork(store, store), effort=0)
     for method in ("marginal", "pyomo"):
         found = st.Rationer(plan, method).ration("W", 6, {"S0": 14, "S1": 14}, in_transit={"S1": [0, 14]})
         assert found.shipments["S0"] > found.shipments["S1"]
@@ -62,7 +62,7 @@ def test_targets_work_with_lost_sales(field):
 
 def test_nothing_can_be_owed():
     with pytest.raises(st.InputError, match="its unmet demand is lost"):
-        st.Rationer(st.solve(shop(st.Poisson(2), **LOSING), effort=0)).decide({"Shop": -1})
+        st.Rationer(solve_roughly(shop(st.Poisson(2), **LOSING), effort=0)).decide({"Shop": -1})
 
 
 @pytest.mark.filterwarnings("ignore::stocktree.InputWarning")

@@ -8,17 +8,10 @@ import pytest
 import stocktree as st
 from stocktree.plan.plan import solution_of
 from stocktree.simulation.simulator import Simulator
-from tests.networks import fork, random_network, seeds, shop
+from tests.networks import fork, random_network, seeds, shop, solve_roughly
 from tests.rules.networks import with_rules
 
 pytestmark = pytest.mark.filterwarnings("ignore::stocktree.InputWarning")
-
-
-@pytest.fixture
-def rough_costs(monkeypatch):
-    """For tests that read shipments, and need no precise cost."""
-    monkeypatch.setattr("stocktree.planning.improve._REPORTING_WORK", 0)
-    monkeypatch.setattr("stocktree.planning.improve._CHOOSING_WORK", 0)
 
 
 def traced(plan, rule="marginal"):
@@ -29,10 +22,10 @@ def traced(plan, rule="marginal"):
     return solution.layout, paths, trace
 
 
-@seeds(24)
+@seeds(24, quick=8)
 @pytest.mark.parametrize("rule", ["marginal", "proportional"])
-def test_no_shipment_breaks_a_rule(seed, rule, rough_costs):
-    layout, _, trace = traced(st.solve(with_rules(seed, tiny=False, lost_sales=seed % 3 == 0), effort=0), rule)
+def test_no_shipment_breaks_a_rule(seed, rule):
+    layout, _, trace = traced(solve_roughly(with_rules(seed, tiny=False, lost_sales=seed % 3 == 0), effort=0), rule)
     for j, node in enumerate(layout.nodes):
         sent, since = trace.shipped[..., j], np.arange(trace.shipped.shape[1]) + 1 - node.first_review
         assert not (sent % (node.pack_size or 1)).any()
@@ -42,11 +35,11 @@ def test_no_shipment_breaks_a_rule(seed, rule, rough_costs):
         assert trace.stock[..., j].min() >= 0 or (node.demand and node.lost_sale_cost is None)
 
 
-@seeds(20)
-def test_the_simulator_and_a_reopened_plans_rationer_ship_alike(seed, tmp_path, rough_costs):
+@seeds(20, quick=4)
+def test_the_simulator_and_a_reopened_plans_rationer_ship_alike(seed, tmp_path):
     network = with_rules(seed, tiny=False, horizon=7, lost_sales=seed % 2)
     fixed = [node if isinstance(node.lead_time, int) else node.replace(lead_time=2) for node in network]
-    plan = st.solve(network.replace(nodes=fixed), effort=0.001)
+    plan = solve_roughly(network.replace(nodes=fixed), effort=0.001)
     plan.save(tmp_path / "plan")
     layout, paths, trace = traced(plan)
     rationer, pyomo = (st.Rationer(st.Plan.load(tmp_path / "plan"), method) for method in ("auto", "pyomo"))
@@ -83,7 +76,7 @@ def test_a_table_is_followed_by_the_simulator_and_the_rationer(horizon):
     assert st.Rationer(plan).decide({"W": 10**4, "S0": -500, "S1": 0}).shipments["S0"] >= 500
 
 
-@seeds(40)
+@seeds(40, quick=8, slow=[4])
 def test_no_bound_exceeds_the_optimum_and_the_costs_agree(seed):
     network = with_rules(seed, horizon="any", lost_sales=seed % 4 == 0)
     optimum, plan = st.solve_exact(network, "dp").cost, st.solve(network, effort=0.003)
@@ -95,7 +88,7 @@ def test_no_bound_exceeds_the_optimum_and_the_costs_agree(seed):
         assert st.solve_exact(network).cost == pytest.approx(optimum, abs=1e-6)
 
 
-@seeds(8)
+@seeds(8, quick=6)
 def test_in_the_long_run_too(seed):
     network = with_rules(seed + 100, horizon=None)
     network = network.replace(nodes=[node.replace(holding_cost=0.5 + j) for j, node in enumerate(network)])
@@ -103,17 +96,17 @@ def test_in_the_long_run_too(seed):
     assert plan.lower_bound <= optimum * (1 + 1e-5) <= (plan.cost + 2.5 * plan.cost_error) * (1 + 2e-5)
 
 
-@seeds(10)
+@seeds(10, quick=5)
 def test_a_rule_that_cannot_bind_changes_nothing(seed):
     network = random_network(seed)
     idle = {"pack_size": 1, "min_shipment": 1, "max_shipment": 1e9, "review_period": 1}
     loose = [node.replace(**idle, capacity=1e9 if network.children(node.name) else None) for node in network]
-    plain, ruled = (st.solve(each, effort=0.003) for each in (network, network.replace(nodes=loose)))
+    plain, ruled = (solve_roughly(each, effort=0.003) for each in (network, network.replace(nodes=loose)))
     assert ruled.to_frame().equals(plain.to_frame())
     assert (ruled.cost, ruled.lower_bound) == (plain.cost, plain.lower_bound)
 
 
-@seeds(30)
+@seeds(30, quick=4)
 def test_rationing_in_packs_finds_the_best_of_all_shipments(seed):
     rng = np.random.default_rng(seed)
     plan = st.decompose(fork(*map(st.Poisson, rng.uniform(2, 9, 4))))
@@ -133,7 +126,7 @@ def test_rationing_in_packs_finds_the_best_of_all_shipments(seed):
 
 def test_arguments_override_the_plans_rules_but_not_its_order_days():
     store = {"demand": st.Poisson(9), "pack_size": 12}
-    rationer = st.Rationer(st.solve(fork(store, store | {"review_period": 2}), effort=0))
+    rationer = st.Rationer(solve_roughly(fork(store, store | {"review_period": 2}), effort=0))
     state = ("W", 100, {"S0": -3, "S1": -3})
     assert [q % 12 for q in rationer.ration(*state).shipments.values()] == [0, 0]
     assert [q % 5 for q in rationer.ration(*state, pack_size=5).shipments.values()] == [0, 0]

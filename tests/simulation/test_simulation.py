@@ -17,7 +17,7 @@ def simulated(plan, seed, **options):
     return st.simulate(plan, seed, replications=4000 if plan.network.horizon else 60, **options)
 
 
-@seeds(40)
+@seeds(40, quick=16)
 def test_on_a_chain_the_simulated_cost_is_the_computed_one(seed):
     plan = st.decompose(random_network(seed, chain=True, extras=seed % 2))
     found = simulated(plan, seed)
@@ -25,7 +25,7 @@ def test_on_a_chain_the_simulated_cost_is_the_computed_one(seed):
     assert found.regret_cost == pytest.approx(plan.cost)
 
 
-@seeds(60)
+@seeds(60, quick=24)
 def test_on_a_tree_both_books_agree_and_stay_above_the_bound(seed):
     plan = st.decompose(random_network(seed, extras=seed % 2))
     found = simulated(plan, seed, rule=("marginal", "proportional", "priority")[seed % 3])
