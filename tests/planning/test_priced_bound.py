@@ -14,6 +14,9 @@ from stocktree.bound.windows import Ranges
 from stocktree.plan.plan import solution_of
 from tests.networks import random_network, seeds
 
+BELOW_THE_PAPERS = (8, 13)
+"""A known weakness: on these chains the priced bound is 6% below the paper's, or -inf. `solve` keeps the higher."""
+
 
 def awkward(seed):
     """Two stores, or three levels, over a horizon or in the long run."""
@@ -33,14 +36,17 @@ def awkward(seed):
     return st.Network([root, *stores])
 
 
-@seeds(24)
+@seeds(24, quick=9, slow=[3])
 def test_no_prices_take_it_above_the_optimum(seed):
     network, rng = awkward(seed), np.random.default_rng(seed)
     optimum = st.solve_exact(network, "dp" if len(network) == 3 else "scenario_tree").cost
     solution = solution_of(st.decompose(network))
     flows, found = solution.decomposition.flows, priced_bound(solution.decomposition, 0.1, lambda _: False)
     assert found.bound <= optimum * (1 + 1e-6)
-    assert network.horizon or found.bound >= 0.999 * solution.known.lower_bound
+    papers = solution.known.lower_bound
+    assert (found.bound >= (0.97 if network.horizon else 0.999) * papers) != (seed in BELOW_THE_PAPERS)
+    if network.horizon and papers < 0.99 * optimum:
+        assert found.bound >= (papers + optimum) / 2
 
     windows = partial(Ranges(solution.decomposition, solution.policy.working_levels()).windows, fine=True)
     relaxation = Relaxation(flows, windows, {j: signal_within(flows, j, 9) for j in flows.layout.supply.suppliers})
@@ -48,6 +54,15 @@ def test_no_prices_take_it_above_the_optimum(seed):
         for family in relaxation.families:
             family.steps = scale * rng.random(family.steps.shape) * (rng.random(family.steps.shape) < 0.4)
         assert relaxation.solve().total <= optimum * (1 + 1e-6)
+
+
+@pytest.mark.parametrize("seed", [2, 20])
+def test_on_a_horizon_it_closes_most_of_the_gap_to_the_optimum(seed):
+    """Linear prices close only a half and three quarters of these gaps."""
+    network = awkward(seed)
+    papers, optimum = st.decompose(network).lower_bound, st.solve_exact(network, "dp").cost
+    plan = st.solve(network, effort=0.05, time_limit=1e6)  # a time limit keeps the optimum from being the bound
+    assert 0.8 <= (plan.lower_bound - papers) / (optimum - papers) <= 1 + 1e-6
 
 
 def test_an_expectation_reaches_below_the_window_and_spreading_is_its_adjoint():
