@@ -57,7 +57,7 @@ def test_every_supplier_of_a_deep_tree_is_mended():
             st.Node(f"{hub}{i}", hub, lead_time=0, holding_cost=1, backorder_cost=4, demand=lumpy) for i in (1, 2)
         ]
     network = st.Network(nodes)
-    before, after = st.simulate(st.decompose(network)), st.simulate(solve_roughly(network))
+    before, after = st.simulate(st.decompose(network)), st.simulate(st.solve(network))
     assert after.cost + 10 * after.cost_error < before.cost
     assert all(after.regret[hub] < 0.7 * before.regret[hub] for hub in "AB")
 
@@ -75,8 +75,7 @@ def test_chains_and_balanced_trees_are_not_tuned(network, tasks):
 def test_the_seed_decides_the_plan_and_the_threads_do_not():
     network = st.Network.from_dict(case("hard", "slow-movers")["instance"])
     assert (
-        solve_roughly(network, 3, effort=0.05, threads=1).to_dict()
-        == solve_roughly(network, 3, effort=0.05, threads=3).to_dict()
+        st.solve(network, 3, effort=0.05, threads=1).to_dict() == st.solve(network, 3, effort=0.05, threads=3).to_dict()
     )
 
 
