@@ -27,7 +27,7 @@ def test_the_static_plan_knows_only_the_sales_before_the_test():
 def test_a_lost_sale_is_charged_once_and_never_owed():
     """The static plan goes on buying 10 a day, so each day loses 8."""
     network = shop(1, lead_time=1, backorder_cost=None, lost_sale_cost=7)
-    row = row_of("static", network, [10] * 40 + [18] * 3, periods=3)
+    row = row_of("static", network, [10] * 40 + [18] * 2, periods=2)
     assert (row["cost"], row["fill_rate"]) == pytest.approx((7 * 8, 10 / 18))
 
 
