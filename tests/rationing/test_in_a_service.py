@@ -79,6 +79,7 @@ finally:
 def test_a_child_that_is_forked_in_mid_compile_can_load_code():
     run("""
 from numba.core.compiler_lock import global_compiler_lock
+st.simulate(plan, replications=2)  # stocktree guards the lock from its first compiled call on
 compiling = threading.Event()
 def compile_slowly():
     with global_compiler_lock:
