@@ -16,7 +16,7 @@ from pathlib import Path
 import pytest
 
 import stocktree as st
-from tests.networks import ROOT
+from tests.networks import ROOT, thorough
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *sorted(ROOT.glob("models/*.md"))]
 BLOCK = re.compile(r'^```(\w*)(?: title="(.*?)")?\n(.*?)^```$', re.MULTILINE | re.DOTALL)
@@ -49,7 +49,11 @@ def run_line(line, command, background):
     return ran.err + ran.out * (not target)
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page",
+    [thorough(page, where=page.name == "tutorial.md") for page in PAGES if blocks(page)],  # it backtests three items
+    ids=lambda page: page.name,
+)
 def test_the_examples_run(page, command):
     names, port = {}, free_port()
     with ExitStack() as background:

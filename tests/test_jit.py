@@ -56,7 +56,7 @@ def test_the_simulator_ships_the_same_when_python_runs_it(seed, monkeypatch):
 def test_only_numbas_public_modules_are_used():
     code = "".join(path.read_text(encoding="utf-8") for path in ROOT.glob("src/**/*.py"))
     assert set(re.findall(r"(?:import|from) ((?:numba|llvmlite)[\w.]*)", code)) == {"numba", "numba.extending"}
-    assert not re.search(r"numba\.(core|_)", code)
+    assert not re.search(r"numba\.(core|_[a-z])", code)
 
 
 def test_a_constant_in_another_file_is_part_of_the_caches_name(monkeypatch):
@@ -128,7 +128,7 @@ def test_a_read_only_cache_is_used_and_none_is_needed(two_files, tmp_path):
     # Permissions do not bind the superuser, so writing is made to fail.
     refusing = f"""
 def refuse(event, arguments):
-    if event in ("open", "os.mkdir") and "{tmp_path.name}" in str(arguments[0]) and arguments[1] not in ("r", "rb"):
+    if event in ("open", "os.mkdir") and {str(tmp_path)!r} in str(arguments[0]) and arguments[1] not in ("r", "rb"):
         raise PermissionError(13, "Permission denied")
 sys.addaudithook(refuse)
 """
@@ -136,6 +136,20 @@ sys.addaudithook(refuse)
     assert two_files("3 * x", first=refusing) == (31, 1)
     assert len(list(tmp_path.glob("cache/*"))) == 1
     assert two_files(first="import tempfile; tempfile.tempdir = 'absent'") == (21, 1)
+
+
+@pytest.mark.thorough
+def test_code_for_another_processor_is_compiled_once_more_and_then_kept(two_files, tmp_path):
+    installed, users = str(tmp_path / "cache"), str(tmp_path / "users")
+    two_files(first="import os; os.environ['NUMBA_CPU_NAME'] = 'generic'")
+    read_only_install = f"""
+from pathlib import Path
+from stocktree.jit import cache
+replacing = cache.replacing
+cache.folders = lambda: [Path({installed!r}), Path({users!r})]
+cache.replacing = lambda path: replacing(path if str(path).startswith({users!r}) else path / "absent" / "file")
+"""
+    assert [two_files(first=read_only_install) for _ in range(2)] == [(21, 1), (21, 0)]
 
 
 def test_a_worker_that_compiles_is_announced_by_its_parent_once(tmp_path):
@@ -153,19 +167,23 @@ with open_workers(2, None) as pool:
     assert (ran.stdout, ran.stderr.count("Compiling")) == ("[[2.0, 2.0], [2.0, 2.0]]\n", 1)
 
 
-def test_orders_are_the_same_with_compiling_turned_off(tmp_path):
+def test_results_are_the_same_with_compiling_turned_off(tmp_path):
     program = """
 import warnings, pandas as pd, stocktree as st
 warnings.simplefilter("ignore", st.InputWarning)
 nodes = pd.DataFrame({"name": list("WAB"), "supplier": [None, "W", "W"], "holding_cost": [0.5, 1, 1], "lead_time": 1})
-nodes = nodes.assign(backorder_cost=[None, 9, None], lost_sale_cost=[None, None, 9], pack_size=[None, 3, 2])
+nodes = nodes.assign(backorder_cost=[None, 9, 4])
 sales = pd.DataFrame({"week": range(9), "A": [3, 5, 2, 4, 6, 1, 3, 4, 5], "B": [1, 0, 2, 1, 3, 0, 1, 2, 1]})
 print(st.orders(nodes, history=sales, stock=pd.DataFrame({"name": list("WAB"), "on_hand": [7, 1, 0]})))
+mixed = nodes.assign(backorder_cost=[None, 9, None], lost_sale_cost=[None, None, 9], pack_size=[None, 3, 2])
+plan = st.decompose(st.load(mixed, history=sales, horizon=5))
+print(st.simulate(plan, replications=4).cost)
+print(st.Rationer(plan).decide({"W": 7, "A": 1, "B": 0}))
 """
     by_python = python(program, tmp_path, NUMBA_DISABLE_JIT="1")
     printed = []
     exec(program, {"print": printed.append})
-    assert by_python.stdout == f"{printed[0]}\n" and by_python.stderr == ""
+    assert by_python.stdout == "".join(f"{each}\n" for each in printed) and by_python.stderr == ""
     assert list(tmp_path.iterdir()) == []
 
 

@@ -107,6 +107,8 @@ def test_a_forecast_gives_the_plan_that_load_and_solve_give(tmp_path, forecast):
     if not isinstance(forecast, str):
         forecast.loc[0, "mean"] += 1
         assert batch(history, tmp_path, forecast=forecast, effort=0).reused == 1
+        named = NODES.assign(distribution=[None, "gamma", "gamma"])
+        assert st.solve_batch(named, history, tmp_path, forecast=forecast, effort=0, workers=1).reused == 0
     assert batch(history, tmp_path, effort=0).reused == 0
 
 

@@ -53,7 +53,7 @@ def test_a_backtest_hands_all_items_of_a_period_to_the_forecast_and_no_later_sal
 
     monkeypatch.setattr(replay, "forecast_items", watching)
     st.backtest(NODES, history=SALES, periods=2, workers=1)
-    assert [period for period in seen if period] == [dict.fromkeys("abc", known) for known in (14, 14, 15)]
+    assert seen == [dict.fromkeys("abc", known) for known in (14, 15)]
 
 
 def test_an_item_that_fails_in_mid_backtest_drops_out_alone(monkeypatch):

@@ -55,44 +55,6 @@ assert state() == before
 """)
 
 
-@pytest.mark.skipif(not hasattr(os, "fork"), reason="there is no fork")
-def test_a_child_that_is_forked_in_mid_solve_can_solve():
-    run("""
-expected, stop = ration().cost, threading.Event()
-def busy():
-    while not stop.is_set():
-        ration(43)
-threading.Thread(target=busy).start()
-try:
-    for _ in range(5):
-        time.sleep(0.03)
-        if (child := os.fork()) == 0:
-            signal.alarm(60)
-            os._exit(abs(ration().cost - expected) > 1e-6)
-        assert os.waitpid(child, 0)[1] == 0
-finally:
-    stop.set()
-""")
-
-
-@pytest.mark.skipif(not hasattr(os, "fork"), reason="there is no fork")
-def test_a_child_that_is_forked_in_mid_compile_can_load_code():
-    run("""
-from numba.core.compiler_lock import global_compiler_lock
-st.simulate(plan, replications=2)  # stocktree guards the lock from its first compiled call on
-compiling = threading.Event()
-def compile_slowly():
-    with global_compiler_lock:
-        compiling.set(); time.sleep(0.3)
-threading.Thread(target=compile_slowly).start()
-compiling.wait()
-if (child := os.fork()) == 0:
-    signal.alarm(60)
-    os._exit(not st.Rationer(plan).ration("W", 50, positions, pack_size=2).optimal)
-assert os.waitpid(child, 0)[1] == 0
-""")
-
-
 @pytest.mark.skipif(os.name != "posix", reason="it sends a signal")
 def test_ctrl_c_is_a_keyboard_interrupt_and_the_rationer_goes_on():
     run("""

@@ -30,7 +30,7 @@ def test_a_job_may_take_half_of_the_memory_without_sysconf_or_cgroups(monkeypatc
     monkeypatch.delattr(os, "sysconf", raising=False)
     install_memory(monkeypatch, total)
     machine.require_memory(limit * 1e9, "The plan", "Shorten the horizon.")
-    with pytest.raises(st.InputError, match=f"the limit here is {limit} GB. Shorten the horizon."):
+    with pytest.raises(st.InputError, match=f"the limit here is {limit}.0 GB. Shorten the horizon."):
         machine.require_memory(limit * 1.01e9, "The plan", "Shorten the horizon.")
 
 

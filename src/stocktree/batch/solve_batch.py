@@ -136,8 +136,7 @@ class _Batch:
 
     def __init__(self, catalogue: Catalogue, journal: Journal, arguments: list[Any], progress: Progress | None) -> None:
         self._catalogue, self._journal, self._progress = catalogue, journal, progress
-        shared = [version("stocktree"), arguments, catalogue.draft.settings, catalogue.draft.nodes]
-        self._shared = json.dumps(shared, default=check.plain).encode()
+        self._arguments = [version("stocktree"), *arguments]
         self._digests: dict[str, str] = {}
         self._rows: dict[str | None, dict[str, Any]] = {}
         self._reused, self._only_bad_input = 0, True
@@ -145,7 +144,7 @@ class _Batch:
     def unfinished(self, items: Outcomes) -> Outcomes:
         for name, read in items:
             if not read.error:
-                self._digests[name] = self._digest(name, read.value)
+                self._digests[name] = self._digest(read.value)
                 if (row := self._journal.finished(name, self._digests[name])) is not None:
                     self._reused += 1
                     self._add(name, row)
@@ -177,13 +176,13 @@ class _Batch:
         if self._progress:
             self._progress("Items", len(self._rows), len(self._catalogue.names))
 
-    def _digest(self, name: str, item: Item) -> str:
+    def _digest(self, item: Item) -> str:
         """Of all that the item's plan depends on."""
-        _, sales, own = item
+        draft, sales, own = item
         assert sales is not None
-        changes = [change[1:] for change in self._catalogue.changes.get(name, [])]
-        labels, tables = [changes, sales.stores, sales.calendar], [sales.values]
+        stated = [self._arguments, draft.settings, draft.nodes, draft.distributions, sales.stores, str(sales.calendar)]
+        tables = [sales.values]
         if own is not None:
-            labels += [own.stores, own.calendar]
+            stated += [own.stores, str(own.calendar)]
             tables += [own.mean, own.sd, own.actual]
-        return digest(self._shared, json.dumps(labels, default=str).encode(), *(table.tobytes() for table in tables))
+        return digest(json.dumps(stated, default=check.plain).encode(), *(table.tobytes() for table in tables))

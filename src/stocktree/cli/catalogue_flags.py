@@ -31,6 +31,11 @@ class CatalogueFlags:
     decimal: o.Decimal = None
     date_order: o.DateOrder = None
 
+    @property
+    def files(self) -> list[Path | None]:
+        """Those that are read, so that no output replaces one."""
+        return [value for value in vars(self).values() if isinstance(value, Path)]
+
     def arguments(self) -> dict[str, Any]:
         """As the three functions take them."""
         given = vars(self) | {"keep": self.keep or ()}

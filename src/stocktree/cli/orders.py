@@ -34,7 +34,7 @@ def orders(
     effort: Effort = 0.0,
 ) -> None:
     """From sales and stock to today's shipments and purchases, for every item."""
-    _check_files(out, report, [network, history, forecast, flags.costs, flags.bill, stock])
+    _check_files(out, report, [network, history, forecast, *flags.files, stock])
     shared = flags.arguments() | {"history": history, "forecast": forecast and str(forecast), "effort": effort}
     with progress_bar() as progress:
         today, past = st.orders(network, stock=stock, **shared, progress=progress), None
@@ -65,7 +65,7 @@ def backtest(
     effort: Effort = 0.0,
 ) -> None:
     """Run `orders` over the past, beside the static plan and a rule of periods of cover."""
-    _check_files(out, report, [network, history, forecast, flags.costs, flags.bill])
+    _check_files(out, report, [network, history, forecast, *flags.files])
     shared = flags.arguments() | {"history": history, "forecast": forecast and str(forecast), "effort": effort}
     with progress_bar() as progress:
         past = st.backtest(network, periods=periods, cover=cover, **shared, progress=progress)

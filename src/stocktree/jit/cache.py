@@ -24,16 +24,19 @@ def folders() -> list[Path]:
 
 
 def restore(name: str, scratch: Path) -> bool:
-    """Copy every whole archive of this name into `scratch`. Gives whether there was one."""
-    found = False
-    for folder in reversed(folders()):
+    """Unpack the newest whole archive of this name into `scratch`. Gives whether there was one.
+
+    An older one may be for another processor, in a folder that cannot be written.
+    """
+    found = [path for folder in folders() if os.path.isfile(path := folder / (name + ENDING))]
+    for path in sorted(found, key=os.path.getmtime, reverse=True):
         # A damaged archive fails its checksum, or else in any of several other ways.
-        with suppress(Exception), zipfile.ZipFile(folder / (name + ENDING)) as archive:
+        with suppress(Exception), zipfile.ZipFile(path) as archive:
             files = {Path(member).name: archive.read(member) for member in archive.namelist()}
             for file, content in files.items():
                 (scratch / file).write_bytes(content)
-            found = True
-    return found
+            return True
+    return False
 
 
 def save(name: str, scratch: Path) -> None:

@@ -7,6 +7,7 @@ import sys
 import tempfile
 import threading
 from collections.abc import Callable
+from contextlib import ExitStack
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,9 @@ from numba.extending import overload
 from stocktree.jit import cache as disk
 from stocktree.jit.kernels import COMPILE_LOG, KERNELS, Kernel
 from stocktree.jit.stamp import stamp
+
+_WHEN_CALLED = {"forceinline": True}
+"""Numba leaves out its counting of references only within one function."""
 
 _lock = threading.RLock()
 if hasattr(os, "register_at_fork"):  # a child that is forked in mid-compile would wait for Numba's lock for ever
@@ -47,15 +51,14 @@ def _machine_code(function: Any, types: tuple[Any, ...]) -> Any:
     for each in list(KERNELS):
         _let_kernels_call(each)
     kernel, name = KERNELS[function], _archive_name(function, types)
-    try:
-        scratch = tempfile.TemporaryDirectory()
-    except OSError:  # with nowhere to write, Numba can read no cache either
-        _tell_of_compiling(kernel)
-        return numba.njit(types, nogil=True, **_options(kernel))(kernel.body)
-    with scratch:
-        usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, scratch.name
+    with ExitStack() as stack:
+        usual = numba.config.CACHE_DIR
         try:
+            numba.config.CACHE_DIR = stack.enter_context(tempfile.TemporaryDirectory())
             code = numba.njit(cache=True, nogil=True, **_options(kernel))(kernel.body)
+        except (OSError, RuntimeError):  # Numba has no cache without a folder to write to, or without the source
+            _tell_of_compiling(kernel)
+            return numba.njit(types, nogil=True, **_options(kernel))(kernel.body)
         finally:
             numba.config.CACHE_DIR = usual
         folder = Path(code.stats.cache_path)
@@ -72,7 +75,7 @@ def _machine_code(function: Any, types: tuple[Any, ...]) -> Any:
 def _let_kernels_call(function: Any) -> None:
     kernel = KERNELS[function]
 
-    @overload(function, jit_options={"forceinline": True, **_options(kernel)}, strict=False)  # type: ignore[untyped-decorator]
+    @overload(function, jit_options=_options(kernel) | _WHEN_CALLED, strict=False)  # type: ignore[untyped-decorator]
     def implementation(*_: Any) -> Any:
         _tell_of_compiling(kernel)  # an archive may be whole, and yet for another processor
         return kernel.body
@@ -87,5 +90,6 @@ def _options(kernel: Kernel) -> dict[str, Any]:
 
 
 def _archive_name(function: Any, types: tuple[Any, ...]) -> str:
-    key = stamp(function), str(types), numba.__version__, numba.config.BOUNDSCHECK, sys.version_info[:2]
+    options = _options(KERNELS[function]), _WHEN_CALLED, numba.config.BOUNDSCHECK
+    key = stamp(function), str(types), options, numba.__version__, sys.version_info[:2]
     return f"{function.__name__}-{hashlib.sha256(repr(key).encode()).hexdigest()[:24]}"

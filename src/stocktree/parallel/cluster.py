@@ -47,7 +47,7 @@ def _require_workers(client: Any, address: str) -> None:
 
 
 class Cluster:
-    """A `Pool`. Dask itself runs a lost worker's jobs again, and gives up only on a bundle that kills several."""
+    """A `Backend`. Dask itself runs a lost worker's jobs again, and gives up only on a bundle that kills several."""
 
     def __init__(self, client: Any, address: str) -> None:
         self._client, self._address = client, address

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple, TypeAlias
 
 from stocktree.errors import InputError, SolverError, quietly
-from stocktree.simulation.simulator import default_threads
+from stocktree.system.machine import default_threads
 
 
 class Outcome(NamedTuple):

@@ -22,7 +22,7 @@ def local_processes(count: int) -> Iterator["Processes"]:
 
 
 class Processes:
-    """A `Pool`. loky starts clean processes: a fork after a HiGHS solve hangs, and spawn needs a guard in a script."""
+    """A `Backend`. loky starts clean processes. A fork after a HiGHS solve hangs, and spawn reruns a script."""
 
     def __init__(self, size: int) -> None:
         from loky.backend import get_context

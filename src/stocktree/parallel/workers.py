@@ -19,7 +19,7 @@ _BUNDLE_SECONDS = 0.1
 _MOST_BUNDLED = 16
 
 
-class Pool(Protocol):
+class Backend(Protocol):
     size: int
 
     def submit(self, work: Work, values: list[Any]) -> Any:
@@ -35,14 +35,14 @@ class Pool(Protocol):
 class Workers:
     """Steps may be chained, so that one's results are the next one's inputs. An error passes through all later ones."""
 
-    def __init__(self, pool: Pool | None = None, *, raising: bool = False) -> None:
+    def __init__(self, backend: Backend | None = None, *, raising: bool = False) -> None:
         """With `raising`, all work is done here, on every core, and an error is not caught."""
-        self._pool, self._raising = pool, raising
+        self._backend, self._raising = backend, raising
 
     def map(self, work: Work, inputs: Outcomes) -> Outcomes:
         """The outcome of `work` for each input's value, in the order in which they finish."""
-        if self._pool is not None:
-            return _in_bundles(self._pool, work, iter(inputs))
+        if self._backend is not None:
+            return _in_bundles(self._backend, work, iter(inputs))
         if self._raising:
             return self.map_here(work, inputs)
         return ((key, old if old.error else following(old, on_one_core(work, old.value))) for key, old in inputs)
@@ -70,21 +70,21 @@ def open_workers(count: int | None, scheduler: str | None) -> Iterator[Workers]:
             yield Workers(processes)
 
 
-def _in_bundles(pool: Pool, work: Work, inputs: Iterator[tuple[Any, Outcome]]) -> Outcomes:
+def _in_bundles(backend: Backend, work: Work, inputs: Iterator[tuple[Any, Outcome]]) -> Outcomes:
     """Bundles grow while their jobs are quick, since handing one out costs as much as a small job."""
     running: dict[Any, list[tuple[Any, Outcome]]] = {}
     size = 1
     while True:
-        while len(running) < _AHEAD * pool.size and (taken := list(islice(inputs, size))):
+        while len(running) < _AHEAD * backend.size and (taken := list(islice(inputs, size))):
             yield from ((key, old) for key, old in taken if old.error)
             if bundle := [(key, old) for key, old in taken if not old.error]:
-                running[pool.submit(work, [old.value for _, old in bundle])] = bundle
+                running[backend.submit(work, [old.value for _, old in bundle])] = bundle
         if not running:
             return
-        for future in pool.finished(running):
+        for future in backend.finished(running):
             bundle, fetched = running.pop(future), attempt(future.result)
             if fetched.error:
-                outcomes = [pool.run_alone(work, old.value) for _, old in bundle]
+                outcomes = [backend.run_alone(work, old.value) for _, old in bundle]
             else:
                 outcomes, seconds = fetched.value
                 size = min(2 * len(bundle), _MOST_BUNDLED, 1 + int(_BUNDLE_SECONDS * len(bundle) / (seconds + 1e-6)))

@@ -35,7 +35,7 @@ class Branch(Record):
 
 
 class Levels(Record):
-    """A node's policy in one period. The last three are its `Cover`."""
+    """A node's policy in one period."""
 
     level: float
     aim: float
@@ -44,10 +44,14 @@ class Levels(Record):
     """What a supplier would keep for its own customers."""
     reorder: float
     shift: float
+    """How far tuning has moved the node's cost curve."""
     holdback: float
+    """What a unit must gain at the node before its supplier lets it go."""
     ceiling: float
     allowance: float
+    """The node's supplier counts its position as cover up to `ceiling`, and this much more."""
     share: float
+    """Of its supplier's demand."""
 
 
 class PolicyArrays(NamedTuple):

@@ -55,7 +55,7 @@ class Claim(Record):
     excess: float
     """The least by which another shipment is dearer at that price."""
     takes_turn: int
-    """The claim that the dynamic program visits in this one's place."""
+    """At claim number n: the number of the claim that the dynamic program takes in its turn n."""
     rounding: float
     """What a rule of thumb's share lost by being rounded down."""
 

@@ -8,7 +8,7 @@ from stocktree.lattice.lookup import Lookup
 from stocktree.problem.supply import OUTSIDE, ROOT
 from stocktree.rationing.arrays import PolicyArrays
 from stocktree.rationing.features import Losses, RuleTables, limits_on
-from stocktree.rationing.lost_sales import correction_for_losses, expected_loss, row_of
+from stocktree.rationing.lost_sales import correction_for_losses, expected_loss, row_within
 from stocktree.rationing.requests import ruled_request
 from stocktree.rationing.stock import Stock
 
@@ -48,7 +48,7 @@ def adjust_positions(
         elif rule.above_lost_sales:
             lost = node.lost if policy.branches[j].child_count else expected_loss(losses, stock, j, t)
             node.lost = rule.loss_weight * lost
-            demand = losses.demand[row_of(t + node.lead_time, len(losses.demand), losses.cyclic), j]
+            demand = losses.demand[row_within(t + node.lead_time, len(losses.demand), losses.cyclic), j]
             correction += correction_for_losses(policy.levels[t, j], rule, node, demand)
         else:
             correction += node.lost

@@ -28,7 +28,7 @@ def correction_for_losses(levels: Levels, rule: NodeRule, node: NodeStock, deman
 
 
 @kernel
-def row_of(t: int, rows: int, cyclic: bool) -> int:
+def row_within(t: int, rows: int, cyclic: bool) -> int:
     return t % rows if cyclic else min(t, rows - 1)
 
 
@@ -39,7 +39,7 @@ def expected_loss(losses: Losses, stock: Stock, j: int, t: int) -> float:
     low = high = node.on_hand
     chance, total = 1.0, 0.0  # the chance is that of `high`
     for wait in range(1, node.lead_time + 1):
-        row = row_of(t + wait - 1, len(losses.demand), losses.cyclic)
+        row = row_within(t + wait - 1, len(losses.demand), losses.cyclic)
         lost = lost_high = value_at(losses.outcomes, 2 * j, row, high)
         variance = value_at(losses.outcomes, 2 * j + 1, row, high)
         if low < high:

@@ -8,7 +8,8 @@ from stocktree.problem import fields as check
 from stocktree.problem.network import Network
 from stocktree.problem.timeline import When
 from stocktree.replenishment.replay import Replay
-from stocktree.replenishment.results import Backtest, finished_run
+from stocktree.replenishment.results import Backtest
+from stocktree.replenishment.run import finished_run
 from stocktree.sales.history import HistoryRules
 from stocktree.stages.catalogue import DailyCatalogue
 from stocktree.stages.inputs import Sources
@@ -99,9 +100,8 @@ def backtest(
     cover = _COVER[length] if cover is None else check.amount("cover", cover)
 
     with catalogue.workers(workers, scheduler, tested) as pool:
-        replay = Replay(catalogue, pool, planning, size - tested)
+        replay = Replay(catalogue, pool, planning, cover, size - tested)
         for done, now in enumerate(range(size - tested, size), 1):
-            replay.open_books(now, cover)
             replay.play(now)
             if progress:
                 progress("Periods", done, tested)

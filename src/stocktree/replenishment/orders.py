@@ -1,21 +1,22 @@
 """Today's shipments and purchases for every item, each with its reasons."""
 
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Iterable, Mapping
+from functools import partial
 
 from stocktree.base.aliases import Progress
 from stocktree.errors import InputError, either, listing, warn
 from stocktree.network_files.stock import StockTable
-from stocktree.parallel.jobs import Outcome, with_keys
+from stocktree.parallel.jobs import Outcome, following, with_keys
 from stocktree.problem.network import Network
 from stocktree.problem.timeline import When
 from stocktree.replenishment.reasons import explained
-from stocktree.replenishment.results import Orders, finished_run
+from stocktree.replenishment.results import Orders
+from stocktree.replenishment.run import ItemResult, finished_run
 from stocktree.sales.history import HistoryRules
 from stocktree.stages.catalogue import DailyCatalogue
-from stocktree.stages.decide import decide_items
+from stocktree.stages.decide import Decided, decide_items
 from stocktree.stages.forecast import forecast_items
-from stocktree.stages.inputs import Item, Sources
+from stocktree.stages.inputs import Sources
 from stocktree.stages.plan import Planning, plan_for_today
 from stocktree.tables.names import Names
 from stocktree.tables.options import DEFAULTS, ReadOptions
@@ -91,24 +92,28 @@ def orders(
     catalogue = DailyCatalogue(Sources(network, history, forecast, costs, bill, item, rules, settings, options))
     table, calendar = StockTable(stock, catalogue.draft.nodes, options), catalogue.calendar
     _check_items(catalogue, table)
-    stocks: dict[str | None, dict[str, Any]] = {}
-
-    def read(name: str | None) -> Item:
-        stocks[name] = table.state(name, calendar.length, calendar.date(calendar.size))
-        return catalogue.item(name)
+    stock_of = partial(table.state, length=calendar.length, today=calendar.date(calendar.size))
 
     outcomes: dict[str | None, Outcome] = {}
     with catalogue.workers(workers, scheduler) as pool:
-        items = dict(pool.map_here(read, ((name, Outcome(name)) for name in catalogue.names)))
+        stocks, items = dict(pool.map_here(stock_of, catalogue.named())), dict(catalogue.read(pool))
         networks = forecast_items(items.items(), pool)
+        # An item whose stock is at fault still takes part in the forecast, and goes no further.
+        networks = (
+            (name, stocks[name] if stocks[name].error else following(stocks[name], own)) for name, own in networks
+        )
         plans = plan_for_today(networks, planning, pool)
-        decisions = decide_items(plans, stocks, pool, table.place)
-        results = pool.map_here(lambda named: explained(named[1], items[named[0]].value.sales), with_keys(decisions))
-        for name, outcome in results:
+        decisions = decide_items(plans, lambda name: stocks[name].value, pool, table.place)
+        for name, outcome in pool.map_here(partial(_explained, items), with_keys(decisions)):
             outcomes[name] = outcome
             if progress:
                 progress("Items", len(outcomes), len(items))
     return Orders(finished_run(catalogue, outcomes, Stock=stock))
+
+
+def _explained(items: Mapping[str | None, Outcome], named: tuple[str | None, Decided]) -> ItemResult:
+    name, decided = named
+    return explained(decided, items[name].value.sales)
 
 
 def _check_items(catalogue: DailyCatalogue, table: StockTable) -> None:

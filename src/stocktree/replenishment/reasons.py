@@ -12,7 +12,7 @@ from stocktree.problem.layout import Layout
 from stocktree.problem.units import whole_units
 from stocktree.rationing.positions import echelon_positions
 from stocktree.rationing.results import Rationing
-from stocktree.replenishment.results import Chart, ItemResult
+from stocktree.replenishment.run import Chart, ItemResult
 from stocktree.sales.item_sales import Sales
 from stocktree.stages.decide import Decided
 
@@ -21,11 +21,11 @@ _CHARTED = 60
 
 
 def explained(decided: Decided, sales: Sales) -> ItemResult:
-    today, state, decision = decided
-    plan, solution = today.plan, today.solution
+    planned, state, decision = decided
+    plan, solution = planned.plan, planned.solution
     layout, supply = solution.layout, solution.layout.supply
     arrival = np.array(supply.arrival)
-    means = today.demand[layout.time.rows(int(arrival.max()) + 1 + layout.periods)]
+    means = planned.demand[layout.time.rows(int(arrival.max()) + 1 + layout.periods)]
     forecast = _covered_demand(solution, means, arrival) * supply.per_product
     ordering = layout.ordering.most[0] > 0
     on_hand = np.array([state["on_hand"][name] for name in layout.names])

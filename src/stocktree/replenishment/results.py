@@ -4,17 +4,13 @@ import datetime
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import pandas as pd
 
-from stocktree.base.aliases import Array
 from stocktree.base.text import level_word, money, percent, quantity, text_table
 from stocktree.calendars.periods import Calendar
-from stocktree.errors import warn
-from stocktree.parallel.jobs import Outcome
-from stocktree.stages.catalogue import Catalogue
+from stocktree.replenishment.run import Run
 
 ORDER_COLUMNS = (
     *("name", "supplier", "quantity", "forecast", "safety_stock", "position", "level"),
@@ -25,54 +21,6 @@ _TEST_COLUMNS = (
     *("demand", "periods", "target", "missed"),
 )
 _MOST_SHOWN = 60
-
-
-class Chart(NamedTuple):
-    first: int
-    """The period of the history, from 0, at which the lines begin."""
-    lines: Mapping[str, Array]
-
-
-class ItemResult(NamedTuple):
-    rows: list[dict[str, Any]]
-    chart: Chart
-    decisions: Sequence[Mapping[str, Any]] = ()
-
-
-class Run(NamedTuple):
-    """Each item's outcome, whose value is an `ItemResult`, and where it all came from."""
-
-    outcomes: Mapping[str | None, Outcome]
-    calendar: Calendar
-    sources: Mapping[str, str]
-
-    @property
-    def several(self) -> bool:
-        return len(self.outcomes) > 1
-
-    def rows(self, columns: Sequence[str]) -> list[dict[str, Any]]:
-        rows = []
-        for item, outcome in self.outcomes.items():
-            own = [dict.fromkeys(columns)] if outcome.error else outcome.value.rows
-            for place, row in enumerate(own):
-                notes = "" if place else " ".join(outcome.notes)
-                rows.append(({"item": item} if self.several else {}) | row | {"error": outcome.error, "notes": notes})
-        return rows
-
-
-def finished_run(catalogue: Catalogue, outcomes: Mapping[str | None, Outcome], **more_sources: object) -> Run:
-    """In the catalogue's order. A single item's notices are given as warnings too."""
-    if len(outcomes) == 1:
-        for note in outcomes[catalogue.names[0]].notes:
-            warn(note)
-    own = catalogue.sources
-    given = {"Network": own.network, "History": own.history, "Forecast": own.own_forecast, "Costs": own.costs}
-    names = {
-        kind: Path(source).name if isinstance(source, str | Path) else f"a {type(source).__name__}"
-        for kind, source in (given | more_sources).items()
-        if source is not None
-    }
-    return Run({name: outcomes[name] for name in catalogue.names}, catalogue.calendar, names)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

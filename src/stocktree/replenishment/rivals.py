@@ -53,13 +53,13 @@ def usual_demand(sales: Sales) -> dict[str, float]:
 
 
 def play_rivals(
-    past: TestedItem, first: TodaysPlan, cover: float, seed: int
+    item: TestedItem, first: TodaysPlan, cover: float, seed: int
 ) -> tuple[Conditions, list[dict[str, Any]]]:
     """The conditions that every policy meets, and the rivals' rows. `first` is the first plan of `orders`."""
-    static = solution_of(_static_plan(past.draft, past.before, first.plan.network, seed))
-    layout = _tested_layout(past.draft, static.layout.network, past.first, len(past.usual))
-    conditions = Conditions(layout, static.policy, _by_node(layout, past.sales)[past.first :])
-    usual = np.array([[by_store.get(name, 0.0) for name in layout.names] for by_store in past.usual])
+    static = solution_of(_static_plan(item.draft, item.before, first.plan.network, seed))
+    layout = _tested_layout(item.draft, static.layout.network, item.first, len(item.usual))
+    conditions = Conditions(layout, static.policy, _by_node(layout, item.sales)[item.first :])
+    usual = np.array([[by_store.get(name, 0.0) for name in layout.names] for by_store in item.usual])
 
     by_static, static_policy = (
         Ledger.at_levels_of(conditions, static, customers_demand(static)[0]),
@@ -73,7 +73,7 @@ def play_rivals(
         _set_levels(cover_policy, _cover_levels(layout, demand, cover))
         by_static.play(by_static.decided_by(static_policy))
         by_cover.play(by_cover.decided_by(cover_policy))
-    return conditions, scored("static", by_static, past.draft) + scored("cover", by_cover, past.draft)
+    return conditions, scored("static", by_static, item.draft) + scored("cover", by_cover, item.draft)
 
 
 def _tested_layout(draft: Draft, static: Network, first: int, periods: int) -> Layout:

@@ -6,7 +6,7 @@ import numpy as np
 
 from stocktree.base.text import quantity
 from stocktree.calendars.periods import Calendar
-from stocktree.replenishment.results import Chart
+from stocktree.replenishment.run import Chart
 
 WIDTH, HEIGHT = 420, 170
 _LEFT, _TOP, _BOTTOM = 56, 8, 148

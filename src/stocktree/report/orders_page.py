@@ -9,7 +9,6 @@ from stocktree.base.text import money, percent, quantity
 from stocktree.replenishment.results import (
     Backtest,
     Orders,
-    Run,
     has_notable_surplus,
     policy_title,
     policy_totals,
@@ -17,6 +16,7 @@ from stocktree.replenishment.results import (
     total_cells,
     warning_of,
 )
+from stocktree.replenishment.run import Run
 from stocktree.report.chart import HEIGHT, WIDTH, Drawing, drawing_of
 from stocktree.report.rendering import write_page
 

@@ -16,7 +16,16 @@ from stocktree.rationing.arrays import PolicyArrays
 from stocktree.rationing.decision import order_at_top, ration_downwards
 from stocktree.rationing.features import Features, RuleTables, limits_on, rules_of
 from stocktree.rationing.stock import NodeStock, Stock, slot_due
-from stocktree.simulation.records import Certificate, NetworkArrays, Paths, Results, TargetArrays
+from stocktree.simulation.records import (
+    CUSTOMER_COST,
+    ECHELON_COST,
+    PENALTY,
+    Certificate,
+    NetworkArrays,
+    Paths,
+    Results,
+    TargetArrays,
+)
 
 
 class _Now(NamedTuple):
@@ -175,23 +184,23 @@ def _ship(
     k = product + 1  # nodes are numbered level by level, so each supplier's children come next
     for j in range(size):
         echelon_stock = nodes[j].position - nodes[j].transit
-        if has_curve(curves, 3 * size + j):
-            echelon += value_at(curves, 3 * size + j, t, echelon_stock)
+        if has_curve(curves, ECHELON_COST * size + j):
+            echelon += value_at(curves, ECHELON_COST * size + j, t, echelon_stock)
         while k < size and nodes[k].supplier == j:
             if certificate.in_use:
-                lost = _order_regret(certificate, net.stationary, nodes[k], net.nodes[k].setup, k, t)
-                results.tallies[k].order_regret += now.weight * lost
-                regret += lost
+                own_regret = _order_regret(certificate, net.stationary, nodes[k], net.nodes[k].setup, k, t)
+                results.tallies[k].order_regret += now.weight * own_regret
+                regret += own_regret
             ordering += net.rates[row, k].unit_cost * nodes[k].shipped
             setups += net.nodes[k].setup if nodes[k].shipped > 0 else 0.0
             _send_down(stock, k)
             k += 1
         if certificate.in_use and j >= product and net.nodes[j].supplies:
-            lost = -value_at(curves, 2 * size + j, t, echelon_stock)
-            if has_curve(curves, size + j):
-                lost += value_at(curves, size + j, t, nodes[j].on_hand)
-            results.tallies[j].supply_regret += now.weight * lost
-            regret += lost
+            own_regret = -value_at(curves, PENALTY * size + j, t, echelon_stock)
+            if has_curve(curves, CUSTOMER_COST * size + j):
+                own_regret += value_at(curves, CUSTOMER_COST * size + j, t, nodes[j].on_hand)
+            results.tallies[j].supply_regret += now.weight * own_regret
+            regret += own_regret
 
     costs = results.costs[now.path]
     costs.ordering += now.weight * ordering

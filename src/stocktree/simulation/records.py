@@ -29,12 +29,12 @@ class Rates(Record):
 
 
 class Slot(Record):
-    """Of a node's ring in `Stock.pipeline`. Its slot w is about w + 1 periods."""
+    """Laid out as `Stock.pipeline`. These are the figures at slot w of a node's ring, from 0."""
 
     opening: float
-    """What the opening pipeline brings after so many periods."""
+    """The goods on their way at the start that arrive after w + 1 periods."""
     hazard: float
-    """The chance that a shipment arrives at that age, if it has not yet."""
+    """The chance that a shipment arrives w + 1 periods after it left, if it has not yet."""
 
 
 class NetworkArrays(NamedTuple):
@@ -83,13 +83,16 @@ class BestOrder(Record):
     """The setup cost that G allows for."""
 
 
+CUSTOMER_COST, PENALTY, ECHELON_COST = 1, 2, 3
+
+
 class Certificate(NamedTuple):
     """The decomposition, against which regrets are counted."""
 
     in_use: bool
     """Otherwise it holds only the echelon costs."""
     curves: Lookup
-    """Four blocks, each with an entry for every node: G, R, Λ and the echelon cost."""
+    """Four blocks, each with an entry for every node: G, and then the three that are numbered above."""
     best: Array
     """A `BestOrder` by [period, node]."""
 

@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from contextvars import ContextVar
 from dataclasses import replace
 from typing import NamedTuple, TypeVar
 
@@ -26,17 +25,23 @@ from stocktree.rationing.features import Features, features_of, needs_features, 
 from stocktree.rationing.stock import Stock
 from stocktree.simulation.kernel import run_paths
 from stocktree.simulation.rare import unseen_costs
-from stocktree.simulation.records import BestOrder, Certificate, Costs, NetworkArrays, Paths, Results, Tallies
+from stocktree.simulation.records import (
+    ECHELON_COST,
+    BestOrder,
+    Certificate,
+    Costs,
+    NetworkArrays,
+    Paths,
+    Results,
+    Tallies,
+)
 from stocktree.simulation.sample import Sample
 from stocktree.simulation.sampling import Sampler
 from stocktree.simulation.service import TargetService
-from stocktree.system.machine import return_freed_memory, usable_cores
+from stocktree.system.machine import default_threads, return_freed_memory, usable_cores
 
 Job = TypeVar("Job")
 Done = TypeVar("Done")
-
-default_threads: ContextVar[int | None] = ContextVar("default_threads", default=None)
-"""Set where the cores are already shared out among processes."""
 
 _BATCH_WORK = 100_000
 """Node-periods that one thread runs at a time."""
@@ -227,7 +232,7 @@ class Simulator:
 
 def _without_regrets(flows: Flows) -> Certificate:
     layout = flows.layout
-    entries = [*[None] * (3 * layout.size), *(echelon_cost(flows, j) for j in range(layout.size))]
+    entries = [*[None] * (ECHELON_COST * layout.size), *(echelon_cost(flows, j) for j in range(layout.size))]
     return Certificate(False, curve_lookup(entries, layout.periods), BestOrder.table((0, 0)))
 
 

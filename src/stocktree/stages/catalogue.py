@@ -37,15 +37,18 @@ class Catalogue:
         self.names: list[str | None] = [*items] if every else [self.history.item_named(sources.item)]
         self.history.index_items()
         costs = sources.costs
-        self.changes = {} if costs is None else read_item_costs(costs, self.draft, items, sources.options)
+        self._changes = {} if costs is None else read_item_costs(costs, self.draft, items, sources.options)
 
     def read(self, workers: Workers, names: Iterable[str | None] | None = None, until: int | None = None) -> Outcomes:
         """Each `Item`, by its name. With `until`, as it was known when only so many periods had passed."""
-        chosen = self.names if names is None else names
-        return workers.map_here(partial(self.item, until=until), ((name, Outcome(name)) for name in chosen))
+        return workers.map_here(partial(self.item, until=until), self.named(names))
+
+    def named(self, names: Iterable[str | None] | None = None) -> Outcomes:
+        """The start of a stream: each item's name as its value. By default, of all items."""
+        return ((name, Outcome(name)) for name in (self.names if names is None else names))
 
     def item(self, name: str | None, until: int | None = None) -> Item:
-        draft = with_changes(self.draft, self.changes.get(name or "", [])).with_settings(item=name)
+        draft = with_changes(self.draft, self._changes.get(name or "", [])).with_settings(item=name)
         return Item(draft, self.sales(name, until), self._own_forecast(name))
 
     def sales(self, name: str | None, until: int | None = None) -> Sales:

@@ -3,7 +3,7 @@
 It runs in the caller's process and is handed all items of a period, so whatever they share belongs here.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import nullcontext
 from typing import Any, NamedTuple
 
@@ -15,19 +15,20 @@ from stocktree.stages.plan import TodaysPlan
 
 
 class Decided(NamedTuple):
-    today: TodaysPlan
+    planned: TodaysPlan
     stock: Mapping[str, Any]
     decision: Decision
 
 
 def decide_items(
-    plans: Outcomes, stock: Mapping[Any, Mapping[str, Any]], workers: Workers, place: str = ""
+    plans: Outcomes, stock_of: Callable[[Any], Mapping[str, Any]], workers: Workers, place: str = ""
 ) -> Outcomes:
-    """A `Decided` for each item. Its `stock` is the arguments of `Rationer.decide`, as they were read from `place`."""
+    """A `Decided` for each item. `stock_of` its name is the arguments of `Rationer.decide`, as read from `place`."""
 
     def decide(named: tuple[Any, TodaysPlan]) -> Decided:
-        name, today = named
+        name, planned = named
+        stock = stock_of(name)
         with located(place) if place else nullcontext():
-            return Decided(today, stock[name], today.rationer.decide(**stock[name]))
+            return Decided(planned, stock, planned.rationer.decide(**stock))
 
     return workers.map_here(decide, with_keys(plans))

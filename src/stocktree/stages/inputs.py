@@ -39,7 +39,7 @@ class Sources:
         return isinstance(self.forecast, str) and self.forecast == "auto"
 
     @property
-    def own_forecast(self) -> Source | None:
+    def forecast_table(self) -> Source | None:
         return None if self.is_auto else self.forecast
 
 
@@ -47,11 +47,12 @@ class Item(NamedTuple):
     draft: Draft
     sales: Sales | None
     own_forecast: Forecast | None
+    """The user's. For a daily plan it keeps its past periods, from which its errors are measured."""
 
 
 class Inputs:
     def __init__(self, sources: Sources) -> None:
-        network, history, forecast, bill = sources.network, sources.history, sources.own_forecast, sources.bill
+        network, history, forecast, bill = sources.network, sources.history, sources.forecast_table, sources.bill
         settings, rules, options, item = sources.settings, sources.rules, sources.options, sources.item
         stated: Draft | NodeTable | None = open_instance(network, options.encoding)
         if stated is None:

@@ -23,8 +23,8 @@ _LONGEST_WRITTEN_CYCLE = 120
 
 def outlook(draft: Draft, sales: Sales, own: Forecast | None = None, first: int = 0) -> Network:
     """`first` is the row of `own` that follows the history's last period."""
-    today = len(sales.values)
-    draft, dating = reviews_from_today(draft, today), draft.dating or Dating(today)
+    elapsed = len(sales.values)
+    draft, dating = reviews_from_today(draft, elapsed), draft.dating or Dating(elapsed)
     expected = [node.name for node in draft.nodes if node.demand is None and node.name in draft.sites.stores]
     with_sd = () if own is None else tuple(np.array(own.stores)[~np.isnan(own.sd[first:]).all(axis=0)].tolist())
     stores = [
@@ -50,13 +50,13 @@ def outlook(draft: Draft, sales: Sales, own: Forecast | None = None, first: int 
         values = _by_store(sales.values, sales.stores, stores)
         given = None if own is None else _aligned(own, first, stores, len(values))
         past, goes_on = Past(stores, values, sales.calendar.length, given), horizon is None
-        horizon = horizon or dating.horizon(draft.nodes, today, usual_horizon(draft.nodes, past))
+        horizon = horizon or dating.horizon(draft.nodes, elapsed, usual_horizon(draft.nodes, past))
         joint = demand_to_come(draft.nodes, past, horizon, draft.settings.get("unit"), goes_on=goes_on)
     if horizon and not stated:
         # The last period is written out past any holiday, and over a cycle of order days, to make a steady state.
-        horizon = max(horizon, dating.horizon(draft.nodes, today, 1))
+        horizon = max(horizon, dating.horizon(draft.nodes, elapsed, 1))
         cycle = min(review_cycle(draft.nodes, Timeline(length=sales.calendar.length)), _LONGEST_WRITTEN_CYCLE)
-        draft = replace(draft, nodes=tuple(dating.node_from(node, today, horizon, cycle - 1) for node in draft.nodes))
+        draft = replace(draft, nodes=tuple(dating.node_from(node, elapsed, horizon, cycle - 1) for node in draft.nodes))
         horizon += cycle - 1
         demands, joint = _written_out(demands, joint, horizon)
     settings: dict[str, Any] = {"horizon": horizon, "after_horizon": draft.settings.get("after_horizon", "continue")}

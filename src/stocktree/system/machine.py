@@ -2,6 +2,7 @@
 
 import ctypes
 from contextlib import suppress
+from contextvars import ContextVar
 from functools import cache
 from pathlib import Path
 
@@ -11,6 +12,9 @@ _MEMORY_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.lim
 _WORKER_BYTES, _LARGE_ARRAY_BYTES = 6e8, 1e8
 _SMALL_JOB_BYTES = 5e7
 """Less than Python takes with NumPy and Numba, so it fits wherever they do. It saves importing psutil."""
+
+default_threads: ContextVar[int | None] = ContextVar("default_threads", default=None)
+"""For a simulation. It is set where the cores are already shared out among processes."""
 
 
 @cache
