@@ -4,6 +4,8 @@ READY := .venv/.ready
 LOWEST := .venv-lowest/.ready
 PEER := .venv-peer/.ready
 FORECASTER := .venv-forecaster/.ready
+# The tests fill the cores, so BLAS's own threads would only wait for them.
+PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 4
 
 .PHONY: demo test test-thorough test-lowest lint docs bench study
 
@@ -11,10 +13,10 @@ demo: $(READY)
 	$(BIN)/stocktree solve instances/paper_tree.toml
 
 test: $(READY)
-	$(BIN)/python -m pytest -n auto --maxprocesses 4 -m "not thorough"
+	$(PYTEST) -m "not thorough"
 
 test-thorough: $(READY)
-	$(BIN)/python -m pytest -n auto --maxprocesses 4 -m thorough
+	$(PYTEST) -m thorough
 
 test-lowest: $(LOWEST)
 	.venv-lowest/bin/python -m pytest -n auto --maxprocesses 4

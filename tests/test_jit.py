@@ -169,7 +169,7 @@ with open_workers(2, None) as pool:
 
 def test_results_are_the_same_with_compiling_turned_off(tmp_path):
     program = """
-import warnings, pandas as pd, stocktree as st
+import json, warnings, pandas as pd, stocktree as st
 warnings.simplefilter("ignore", st.InputWarning)
 nodes = pd.DataFrame({"name": list("WAB"), "supplier": [None, "W", "W"], "holding_cost": [0.5, 1, 1], "lead_time": 1})
 nodes = nodes.assign(backorder_cost=[None, 9, 4])
@@ -178,7 +178,7 @@ print(st.orders(nodes, history=sales, stock=pd.DataFrame({"name": list("WAB"), "
 mixed = nodes.assign(backorder_cost=[None, 9, None], lost_sale_cost=[None, None, 9], pack_size=[None, 3, 2])
 plan = st.decompose(st.load(mixed, history=sales, horizon=5))
 print(st.simulate(plan, replications=4).cost)
-print(st.Rationer(plan).decide({"W": 7, "A": 1, "B": 0}))
+print(json.dumps(st.Rationer(plan).decide({"W": 7, "A": 1, "B": 0}).to_dict()))
 """
     by_python = python(program, tmp_path, NUMBA_DISABLE_JIT="1")
     printed = []

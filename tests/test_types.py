@@ -2,6 +2,7 @@
 
 import re
 
+import pytest
 from mypy import api
 
 from stocktree.problem.network import SETTINGS, Settings
@@ -32,6 +33,7 @@ st.solve(shop)  # wrong
 """
 
 
+@pytest.mark.thorough
 def test_mypy_finds_exactly_the_mistakes(tmp_path):
     (tmp_path / "program.py").write_text(PROGRAM)
     options = ["--config-file", str(ROOT / "pyproject.toml"), "--cache-dir", str(ROOT / ".mypy_cache")]

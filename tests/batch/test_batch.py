@@ -112,12 +112,20 @@ def test_a_forecast_gives_the_plan_that_load_and_solve_give(tmp_path, forecast):
     assert batch(history, tmp_path, effort=0).reused == 0
 
 
-def test_one_item_is_solved_alone_and_the_others_stay_up_to_date(tmp_path):
+def test_one_item_is_solved_alone_and_the_others_stay_as_they_were(tmp_path):
     history = sales("a", "b", "c")
-    batch(history, tmp_path, effort=0)
+    history.loc[3, "quantity"] = "many"
+    batch(history, tmp_path / "one", effort=0)
     history.loc[history.item == "b", "quantity"] += 1
-    assert [row["item"] for row in batch(history, tmp_path, item="b", effort=0).rows] == ["b"]
-    assert batch(history, tmp_path, effort=0).reused == 3
+    assert [row["item"] for row in batch(history, tmp_path / "one", item="b", effort=0).rows] == ["b"]
+    batch(history, tmp_path / "all", effort=0)
+    assert files(tmp_path / "one") == files(tmp_path / "all")
+
+
+def test_shipments_from_a_folder_say_when_the_horizon_has_cut_them(command):
+    batch(sales("a", "b"), "plans", horizon=4, effort=0)
+    pd.DataFrame({"item": list("aaabbb"), "name": list("WAB") * 2, "on_hand": 0}).to_csv("stock.csv", index=False)
+    assert "horizon's end has cut the order" in command("ration", "plans", "--stock", "stock.csv", "--today", 4).err
 
 
 def test_a_bill_of_materials_reaches_every_item(tmp_path):
@@ -154,6 +162,7 @@ def test_a_job_that_always_kills_its_worker_fails_alone():
     assert {number: bool(outcome.error) for number, outcome in outcomes.items()} == {n: n == 40 for n in range(50)}
 
 
+@pytest.mark.thorough
 def test_a_dask_cluster_gives_the_same_results_and_survives_the_loss_of_a_worker(tmp_path):
     distributed = pytest.importorskip("distributed")
     import psutil

@@ -73,6 +73,20 @@ def test_a_unit_makes_every_order_a_multiple_of_it():
     given = {"history": SALES.assign(quantity=SALES.quantity * 7), "stock": STOCK.assign(on_hand=35), "item": "a"}
     fine, coarse = (st.orders(NODES, **given, unit=unit).to_frame().quantity for unit in (None, 5))
     assert (fine % 5).any() and coarse.any() and not (coarse % 5).any()
+    with pytest.warns(st.InputWarning, match="coarser than the sales.*pack_size"):
+        st.orders(NODES, **given, unit=5)
+
+
+def test_the_seed_draws_a_backtests_delays():
+    late = NODES.assign(lead_time=["1:0.5;3:0.5", 1, 1])
+    first, again, other = (st.backtest(late, history=SALES, item="a", seed=seed).decisions() for seed in (0, 0, 1))
+    assert first.equals(again) and not first.on_hand.equals(other.on_hand)
+
+
+def test_an_item_that_is_only_in_the_forecast_is_named():
+    own = pd.MultiIndex.from_product([list("abcd"), list("AB"), range(17, 22)], names=["item", "store", "week"])
+    with pytest.warns(st.InputWarning, match="no sales of 'd', so they are not planned"):
+        st.orders(NODES, history=SALES, stock=STOCK, forecast=own.to_frame(index=False).assign(mean=5, sd=3))
 
 
 def test_the_seed_and_the_discount_reach_the_plan():

@@ -70,6 +70,7 @@ def test_continuing_gives_the_levels_of_a_horizon_that_is_padded_with_its_last_p
 
 
 @pytest.mark.parametrize("after", ["continue", "repeat"])
+@pytest.mark.thorough
 def test_a_tuned_plan_is_saved_and_rations_past_its_horizon(after, tmp_path):
     lumpy = {"demand": st.Fitted([1, 3, 2], [2, 5, 4]), "lead_time": 0}
     network = fork(lumpy, lumpy, horizon=3, holding_cost=0.8, on_hand=9)

@@ -55,6 +55,7 @@ def test_a_fill_rate_with_setups_at_both_levels_costs_little_beyond_its_stock():
 
 
 @pytest.mark.parametrize("horizon", [None, thorough(12)])
+@pytest.mark.thorough
 def test_a_target_out_of_reach_is_named_and_buys_no_stock(horizon):
     store = {"demand": st.Poisson(10), "backorder_cost": None, "lost_sale_cost": 0, "fill_rate": 0.95}
     plan = st.solve(fork(store, store, capacity=12, horizon=horizon), effort=0.01)

@@ -21,6 +21,7 @@ def test_hard_cases_are_solved_as_well_as_is_known(case):
     assert abs(check.cost - plan.cost) <= 2.2 * (check.cost_error + plan.cost_error)
 
 
+@pytest.mark.thorough
 def test_five_gamma_stores_cost_less_than_the_best_published_policy():
     found = st.simulate(st.solve(st.Network.from_dict(cases("five_gamma_stores"))), replications=80_000)
     assert found.regret_cost - found.breakdown["in_transit"] < 2676.4
@@ -118,6 +119,7 @@ def test_a_service_level_is_reported_even_on_a_chain():
     assert st.solve(network).service_level["Shop"] == pytest.approx(0.9513, abs=0.002)
 
 
+@pytest.mark.thorough
 def test_where_no_levels_come_close_a_small_network_ships_by_the_optimum():
     cheap = {"demand": st.Table([0, 1, 2, 3]), "lead_time": 0, "holding_cost": 0.35}
     network = fork(cheap, {"demand": st.Table([1, 2]), "lead_time": 0}, lead_time=2)

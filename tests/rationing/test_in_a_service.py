@@ -44,6 +44,7 @@ while other.is_alive():
     assert ran.stderr.splitlines() == [f"log {line}" for line in range(500)]
 
 
+@pytest.mark.thorough
 def test_no_stream_handler_or_filter_changes_and_no_stdout_is_needed():
     run("""
 def state():
@@ -56,6 +57,7 @@ assert state() == before
 
 
 @pytest.mark.skipif(os.name != "posix", reason="it sends a signal")
+@pytest.mark.thorough
 def test_ctrl_c_is_a_keyboard_interrupt_and_the_rationer_goes_on():
     run("""
 signal.signal(signal.SIGINT, signal.default_int_handler)
@@ -70,6 +72,7 @@ for turn in range(15):
 """)
 
 
+@pytest.mark.thorough
 def test_an_interruption_at_any_call_leaves_no_lock_held_and_no_stale_model():
     run("""
 import faulthandler, itertools
@@ -92,6 +95,7 @@ assert moment > 50
 """)
 
 
+@pytest.mark.thorough
 def test_a_thread_can_solve_after_the_main_one_has_ended():
     ran = run("""
 st.simulate(plan, replications=2), st.Rationer(plan, "pyomo").ration("W", 9, positions)

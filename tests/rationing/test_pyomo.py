@@ -91,6 +91,7 @@ def test_a_time_limit_does_not_add_up_over_re_solves(plan):
     assert solver._highs.getOptionValue("time_limit")[1] == 0.5 + used > 0.5
 
 
+@pytest.mark.thorough
 def test_the_user_may_have_fixed_the_thread_count_before():
     program = """
 import highspy, stocktree as st

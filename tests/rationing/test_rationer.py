@@ -143,6 +143,7 @@ def test_ties_are_spread_evenly(demand, available, position):
     assert (sum(sent), max(sent) - min(sent)) == (available, 1)
 
 
+@pytest.mark.thorough
 def test_ten_thousand_children_get_a_split_that_no_swap_improves():
     rng = np.random.default_rng(0)
     plan = st.decompose(fork(*(st.Poisson(mean) for mean in rng.choice(np.linspace(1, 9, 50), 10_000))))

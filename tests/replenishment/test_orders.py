@@ -60,6 +60,7 @@ def by_item(sales, stock):
     return history, pd.concat([stock.assign(item="bolt"), stock.assign(item="nut")])
 
 
+@pytest.mark.thorough
 def test_items_are_planned_alike_alone_and_on_workers(network, sales, stock):
     history, stocks = by_item(sales, stock)
     frame = st.orders(network, history=history, stock=stocks, workers=2).to_frame()

@@ -55,6 +55,7 @@ def test_the_report_works_offline_and_keeps_names_as_text(browser, plan, tmp_pat
     assert {"$W$", "<b>bold</b>"} <= set(page.locator("#network-figure text").all_text_contents())
 
 
+@pytest.mark.thorough
 def test_a_large_report_stays_short_and_still_lists_every_node(browser, tmp_path):
     page = opened(browser, solve_roughly(fork(*[st.Poisson(3)] * 999), effort=0), tmp_path / "report.html")
     assert page.evaluate("document.documentElement.scrollHeight") < 5000

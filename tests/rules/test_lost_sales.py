@@ -15,6 +15,7 @@ def test_the_joint_program_agrees_with_the_lone_stores(monkeypatch):
     assert st.solve_exact(network, "dp").cost == pytest.approx(lone.cost, rel=1e-5)
 
 
+@pytest.mark.thorough
 def test_a_long_lead_time_beats_the_capped_base_stock():
     published = case("lost_sales", "poisson-p4-L6")
     plan = st.solve(st.Network.from_dict(published["instance"]), effort=0.1)

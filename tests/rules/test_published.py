@@ -32,6 +32,7 @@ def test_both_exact_models_find_the_enumerated_optimum(case):
 
 @pytest.mark.parametrize("left_out", [pytest.param(SLOW, id="quick"), thorough([], id="all")])
 @pytest.mark.parametrize("field", dict.fromkeys(case["uses"] for case in cases("rules")))
+@pytest.mark.thorough
 def test_levels_alone_come_close_to_it_and_claim_no_more_than_is_so(field, left_out, monkeypatch):
     monkeypatch.setattr("stocktree.planning.improve._TABLE_WORK", 0)
     excess = []

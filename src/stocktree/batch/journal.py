@@ -6,11 +6,13 @@ import re
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
 from filelock import FileLock, Timeout
 
 from stocktree.base.aliases import PathLike
 from stocktree.errors import InputError
 from stocktree.system.atomic import write_bytes, write_text
+from stocktree.tables.cells import as_text
 
 _PLAIN_NAME = re.compile(r"(?!(con|prn|aux|nul|com\d|lpt\d)$)[a-z0-9][a-z0-9_-]{0,59}")
 
@@ -24,6 +26,15 @@ def plan_file(item: str) -> str:
     if _PLAIN_NAME.fullmatch(item):
         return f"{item}.plan"
     return f"{re.sub(r'[^A-Za-z0-9_-]', '_', item)[:60]}~{digest(item.encode())[:12]}.plan"
+
+
+def listed_items(folder: Path) -> dict[str, str]:
+    """Each item of the last run with its error, so that a plan left from an earlier run is not used."""
+    try:
+        summary = pd.read_csv(folder / "summary.csv", dtype=str, keep_default_na=False)
+        return dict(zip(map(as_text, summary["item"]), summary["error"], strict=True))
+    except (OSError, ValueError, KeyError):
+        raise InputError(f"{folder} has no readable summary.csv. Give the --out folder of `stocktree batch`.") from None
 
 
 class Journal:
@@ -61,6 +72,10 @@ class Journal:
         entry, path = self._entries.get(item, {}), self.folder / plan_file(item)
         intact = entry.get("inputs") == inputs and path.is_file() and digest(path.read_bytes()) == entry.get("plan")
         return entry["row"] if intact and "levels" in entry else None
+
+    def row(self, item: str) -> dict[str, Any] | None:
+        """As it was last solved, from whatever inputs."""
+        return self._entries.get(item, {}).get("row")  # type: ignore[no-any-return]
 
     def levels(self, item: str) -> list[dict[str, Any]]:
         return list(self._entries[item]["levels"])

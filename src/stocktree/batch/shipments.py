@@ -5,18 +5,16 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
-from stocktree.batch.journal import plan_file
+from stocktree.batch.journal import listed_items, plan_file
 from stocktree.batch.result import BatchResult, row_of
 from stocktree.errors import InputError, listing, located, warn
 from stocktree.network_files.stock import StockTable
 from stocktree.parallel.jobs import attempt
+from stocktree.plan.horizon_end import horizon_end_note
 from stocktree.plan.plan import Plan
 from stocktree.problem.network import timeline_of
 from stocktree.problem.timeline import When
 from stocktree.rationing.rationer import Rationer
-from stocktree.tables.cells import as_text
 from stocktree.tables.names import Names
 from stocktree.tables.options import ReadOptions
 from stocktree.tables.sheets import Source
@@ -28,7 +26,7 @@ def ration_folder(
     folder: Path, stock: Source, item: str | None, period: When, rationer: Mapping[str, Any], options: ReadOptions
 ) -> BatchResult:
     """A row for each item and node. `rationer` holds the further arguments of `Rationer`."""
-    errors = _planned_items(folder)
+    errors = listed_items(folder)
     if item is not None:
         item = Names(errors).find(item)
         if item is None:
@@ -44,7 +42,10 @@ def ration_folder(
             f"{table.place} has no item column, but {folder} has {len(names):,} items. Add one, or give --item."
         )
     if item is None and (unplanned := [name for name in table.items if not planned.knows(name)]):
-        warn(f"{table.place}: {folder} has no plan for {listing(unplanned)}, so nothing is shipped of them.")
+        warn(
+            f"{table.place}: {folder} lists no plan for {listing(unplanned)}, so nothing is shipped of them. "
+            "Run the batch for all items."
+        )
     today = timeline_of(first.network).day_of(period) or table.likely_today(first.network)
 
     def decide(name: str) -> list[Any]:
@@ -53,7 +54,10 @@ def ration_folder(
         plan = Plan.load(folder / plan_file(name))
         state = table.state(name, plan.network.period, today)
         with located(table.place):
-            return Rationer(plan, **rationer).decide(period=period, **state).to_frame().to_dict("records")
+            decision = Rationer(plan, **rationer).decide(period=period, **state)
+        if decision.cut_by_horizon:
+            warn(horizon_end_note("order", list(decision.cut_by_horizon)))
+        return decision.to_frame().to_dict("records")
 
     outcomes = {name: attempt(partial(decide, name)) for name in names}
     rows = (
@@ -62,12 +66,3 @@ def ration_folder(
         for place, shipment in enumerate(outcome.value or [_NO_SHIPMENT])
     )
     return BatchResult(tuple(rows), 0, all(outcome.bad_input for outcome in outcomes.values() if outcome.error))
-
-
-def _planned_items(folder: Path) -> dict[str, str]:
-    """Each item of the last run with its error, so that a plan left from an earlier run is not used."""
-    try:
-        summary = pd.read_csv(folder / "summary.csv", dtype=str, keep_default_na=False)
-        return dict(zip(map(as_text, summary["item"]), summary["error"], strict=True))
-    except (OSError, ValueError, KeyError):
-        raise InputError(f"{folder} has no readable summary.csv. Give the --out folder of `stocktree batch`.") from None

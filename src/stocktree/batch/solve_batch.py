@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from stocktree.base.aliases import PathLike, Progress
-from stocktree.batch.journal import Journal, digest, plan_file
+from stocktree.batch.journal import Journal, digest, listed_items, plan_file
 from stocktree.batch.result import BatchResult, row_of
 from stocktree.errors import InputError, either
 from stocktree.parallel.jobs import Outcome, Outcomes
@@ -81,7 +81,7 @@ def solve_batch(
         keep: What to count although it is seldom demand: "before-first-sale", "part-periods", "out-of-stock",
             "cancelled", "stray-dates", or "all".
         forecast: Your own, by item, location and period, or "auto" for stocktree's, as in `load`.
-        item: One item only. The two tables then list it alone, and the other items' plans stay.
+        item: One item only. The others stay in the folder and in its tables as they were.
         bill: A bill of materials for a table of nodes, with a row for each parent, component and quantity.
         period_length: Another name for `period`, which elsewhere means a day.
         options: Settles what is ambiguous in a file.
@@ -131,6 +131,10 @@ def solve_batch(
     return result
 
 
+def _failed(name: str, outcome: Outcome) -> dict[str, Any]:
+    return row_of({"item": name}, dict.fromkeys((*FIGURES, "plan")), outcome)
+
+
 class _Batch:
     """The rows so far, and the journal that tells which items an earlier run has finished."""
 
@@ -154,7 +158,7 @@ class _Batch:
     def record(self, name: str, planned: Outcome) -> None:
         if planned.error:
             self._only_bad_input &= planned.bad_input
-            row = row_of({"item": name}, dict.fromkeys((*FIGURES, "plan")), planned)
+            row = _failed(name, planned)
         else:
             figures, content, levels = planned.value
             row = row_of({"item": name}, figures | {"plan": plan_file(name)}, planned)
@@ -163,13 +167,24 @@ class _Batch:
 
     def write_tables(self) -> BatchResult:
         rows = tuple(self._rows[name] for name in self._catalogue.names if name in self._rows)
-        result, journal = BatchResult(rows, self._reused, self._only_bad_input), self._journal
+        listed = list((self._earlier_rows() | {row["item"]: row for row in rows}).values())
         if rows:
-            write_table(result.to_frame(), journal.folder / "summary.csv")
-            solved = [row["item"] for row in rows if not row["error"]]
+            journal = self._journal
+            write_table(pd.DataFrame(listed), journal.folder / "summary.csv")
+            solved = [row["item"] for row in listed if not row["error"]]
             levels = [{"item": item, **row} for item in solved for row in journal.levels(item)]
             write_table(pd.DataFrame(levels, columns=None if levels else ["item"]), journal.folder / "levels.csv")
-        return result
+        return BatchResult(rows, self._reused, self._only_bad_input)
+
+    def _earlier_rows(self) -> dict[str, dict[str, Any]]:
+        """A run for one item leaves the others in the tables as they were."""
+        journal = self._journal
+        if self._catalogue.sources.item is None or not (journal.folder / "summary.csv").exists():
+            return {}
+        return {
+            name: (None if error else journal.row(name)) or _failed(name, Outcome(error=error or "its record is lost."))
+            for name, error in listed_items(journal.folder).items()
+        }
 
     def _add(self, name: str, row: dict[str, Any]) -> None:
         self._rows[name] = row

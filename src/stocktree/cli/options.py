@@ -24,7 +24,7 @@ Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Use this Dask 
 
 Horizon = Annotated[int | None, Option(help="The number of periods. Without one, the long run.")]
 Discount = Annotated[float | None, Option(help="The discount factor a period.")]
-Unit = Annotated[float | None, Option(help="The step of all quantities.")]
+Unit = Annotated[float | None, Option(help="The step in which stock is counted. A case is a node's pack_size.")]
 
 ForecastOrAuto = Annotated[
     Path | None, Option(metavar="FILE|auto", help="A mean, and an sd or interval, by location and period.")

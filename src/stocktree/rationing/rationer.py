@@ -243,10 +243,10 @@ class Rationer:
             shipments=self._by_child(j, sent),
             requested=self._by_child(j, wanted),
             kept=float(to_quantity(stock - np.add.reduce(sent), unit)),
-            cost=cost,
-            marginal_value=value / unit,
-            out_of_balance=out_of_balance,
-            optimal=optimal,
+            cost=float(cost),
+            marginal_value=float(value / unit),
+            out_of_balance=bool(out_of_balance),
+            optimal=bool(optimal),
             method="pyomo" if by_pyomo else self._rule,
         )
 

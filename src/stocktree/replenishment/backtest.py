@@ -69,7 +69,7 @@ def backtest(
         workers: Local processes. By default one for each core, if there is enough to do.
         scheduler: The address of a Dask cluster to use instead.
         bill: A bill of materials for a table of nodes, with a row for each parent, component and quantity.
-        seed: Fixes the random numbers of the plans that are found by simulation.
+        seed: Fixes the draws of delays, spoilage and repairs, and the plans that are found by simulation.
         unit: The step of all quantities, in place of the network's.
         discount: In place of the network's.
         period_length: Another name for `period`, which elsewhere means a day.

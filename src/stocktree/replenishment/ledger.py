@@ -33,7 +33,7 @@ class Books(NamedTuple):
 class Conditions:
     """What every policy meets: the sales, and the same draws of spoilage, repairs and delays."""
 
-    def __init__(self, layout: Layout, policy: Policy, sales: PeriodNodeArray) -> None:
+    def __init__(self, layout: Layout, policy: Policy, sales: PeriodNodeArray, seed: int) -> None:
         """The layout has a row for each period of the sales. NaN counts as none. Any policy of the network will do."""
         flows = Flows(layout)
         self.layout, self.sales, self.targets = layout, sales, TargetService.of(flows).arrays
@@ -41,7 +41,7 @@ class Conditions:
         self.network.slots["opening"] = 0.0
         self.rules = rule_tables(layout, policy, layout.ordering)
         demand = np.round(np.nan_to_num(sales) / layout.unit, 9)[None]
-        self.paths = Sampler(flows, policy).complete(demand, np.arange(len(sales)), np.random.default_rng(0))
+        self.paths = Sampler(flows, policy).complete(demand, np.arange(len(sales)), np.random.default_rng(seed))
 
 
 class Ledger:

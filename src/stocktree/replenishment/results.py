@@ -119,7 +119,9 @@ def has_notable_surplus(row: Mapping[str, Any]) -> bool:
 
 
 def warning_of(row: Mapping[str, Any], calendar: Calendar) -> str:
-    warnings = [f"held up by {row['held_up_by']}" if row["held_up_by"] else "supplier short"] * row["supplier_short"]
+    warnings = []
+    if row["supplier_short"]:
+        warnings.append(f"held up by {row['held_up_by']}" if row["held_up_by"] else "supplier short")
     if row["runs_out_in"]:
         period = calendar.size + row["runs_out_in"] - 1
         warnings.append(f"runs out {calendar.date(period) or 'in ' + calendar.name(period)}")

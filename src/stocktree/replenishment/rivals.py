@@ -58,7 +58,7 @@ def play_rivals(
     """The conditions that every policy meets, and the rivals' rows. `first` is the first plan of `orders`."""
     static = solution_of(_static_plan(item.draft, item.before, first.plan.network, seed))
     layout = _tested_layout(item.draft, static.layout.network, item.first, len(item.usual))
-    conditions = Conditions(layout, static.policy, _by_node(layout, item.sales)[item.first :])
+    conditions = Conditions(layout, static.policy, _by_node(layout, item.sales)[item.first :], seed)
     usual = np.array([[by_store.get(name, 0.0) for name in layout.names] for by_store in item.usual])
 
     by_static, static_policy = (

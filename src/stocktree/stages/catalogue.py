@@ -17,6 +17,7 @@ from stocktree.sales.history import sales_of
 from stocktree.sales.item_sales import Sales
 from stocktree.sales.own_forecast import Forecast
 from stocktree.stages.inputs import Inputs, Item, Sources
+from stocktree.tables.names import Names
 
 _WORTH_WORKERS = 2500
 """Plans times nodes, below which starting processes takes longer than the work."""
@@ -36,6 +37,12 @@ class Catalogue:
         every = sources.item is None and len(items) > 1
         self.names: list[str | None] = [*items] if every else [self.history.item_named(sources.item)]
         self.history.index_items()
+        if every and inputs.forecast is not None:
+            known = Names(items)
+            if unsold := [name for name in inputs.forecast.series.items if not known.knows(name)]:
+                warn(
+                    f"{inputs.forecast.series.place}: there are no sales of {listing(unsold)}, so they are not planned."
+                )
         costs = sources.costs
         self._changes = {} if costs is None else read_item_costs(costs, self.draft, items, sources.options)
 

@@ -14,6 +14,7 @@ from stocktree.problem.joint_demand import JointDemand
 from stocktree.problem.network import Network
 from stocktree.problem.ordering import review_cycle
 from stocktree.problem.timeline import Timeline
+from stocktree.problem.units import on_grid
 from stocktree.sales.item_sales import Sales
 from stocktree.sales.own_forecast import Forecast, forecast_demands
 
@@ -36,6 +37,12 @@ def outlook(draft: Draft, sales: Sales, own: Forecast | None = None, first: int 
     if stores and len(sales.values) < _FEW_PERIODS:
         warn(
             f"the history has only {len(sales.values)} periods, so the uncertainty of the forecast is a cautious guess."
+        )
+
+    if (unit := draft.settings.get("unit")) and not on_grid(np.nan_to_num(sales.values), unit).all():
+        warn(
+            f"the unit is {unit:g}, which is coarser than the sales. Stock below one unit counts as none, and demand "
+            "is rounded. For goods that come in cases, give each node a pack_size instead."
         )
 
     stated, demands, joint = draft.settings.get("horizon"), {}, None
