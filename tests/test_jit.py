@@ -39,7 +39,7 @@ def strict(value):
     return value.view(Strict) if isinstance(value, np.ndarray) else value
 
 
-@seeds(12)
+@seeds(12, quick=4)
 def test_the_simulator_ships_the_same_when_python_runs_it(seed, monkeypatch):
     ruled = with_rules(seed, tiny=False, horizon=6, lost_sales=seed % 2)
     network = [random_network(seed, horizon=6, extras=True), ruled, ruled, bill(seed, 6, rules=True)][seed % 4]
@@ -123,6 +123,7 @@ def test_the_cache_is_used_unless_it_is_stale_or_damaged_and_compiling_is_announ
     assert [two_files(), two_files("3 * x")] == [(21, 1), (31, 1)]
 
 
+@pytest.mark.thorough
 def test_a_read_only_cache_is_used_and_none_is_needed(two_files, tmp_path):
     two_files()
     # Permissions do not bind the superuser, so writing is made to fail.
@@ -152,6 +153,7 @@ cache.replacing = lambda path: replacing(path if str(path).startswith({users!r})
     assert [two_files(first=read_only_install) for _ in range(2)] == [(21, 1), (21, 0)]
 
 
+@pytest.mark.thorough
 def test_a_worker_that_compiles_is_announced_by_its_parent_once(tmp_path):
     program = """
 import numpy as np
@@ -188,6 +190,7 @@ print(json.dumps(st.Rationer(plan).decide({"W": 7, "A": 1, "B": 0}).to_dict()))
 
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="there is no fork")
+@pytest.mark.thorough
 def test_a_child_that_is_forked_in_mid_compile_can_compile(tmp_path):
     program = """
 import logging, os, signal, threading, time

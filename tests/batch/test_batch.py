@@ -30,6 +30,7 @@ def files(folder):
     return {path.name: path.read_bytes() for path in folder.iterdir() if path.suffix != ".jsonl"}
 
 
+@pytest.mark.thorough
 def test_each_plan_is_the_one_that_solve_gives_on_any_number_of_workers(tmp_path):
     history = sales("a", "b", "c")
     result = batch(history, tmp_path / "one")

@@ -29,6 +29,7 @@ def test_a_second_run_into_the_same_folder_is_refused(tmp_path):
 
 @pytest.mark.skipif(os.name != "posix", reason="it sends signals")
 @pytest.mark.parametrize("ending", ["SIGTERM", "SIGKILL"])
+@pytest.mark.thorough
 def test_workers_end_with_the_command(tmp_path, ending):
     SHOP.to_csv(tmp_path / "shop.csv", index=False)
     pd.DataFrame({"item": range(20_000), "2025-01": 4, "2025-02": 7}).to_csv(tmp_path / "sales.csv", index=False)
@@ -71,6 +72,7 @@ def test_nodes_are_counted_before_they_are_read():
 
 
 @pytest.mark.parametrize("frame", [pd.DataFrame({"a": ["x" * 40_000]}), pd.DataFrame([range(16_385)])])
+@pytest.mark.thorough
 def test_a_workbook_that_cannot_hold_a_table_says_so(tmp_path, frame):
     with pytest.raises(st.InputError, match=r"more than a \w+ holds"):
         st.write_table(frame, tmp_path / "table.xlsx")

@@ -78,7 +78,7 @@ def test_a_unit_makes_every_order_a_multiple_of_it():
 
 
 def test_the_seed_draws_a_backtests_delays():
-    late = NODES.assign(lead_time=["1:0.5;3:0.5", 1, 1])
+    late = NODES.assign(lead_time=["1:0.5;2:0.5", 1, 1])
     first, again, other = (st.backtest(late, history=SALES, item="a", seed=seed).decisions() for seed in (0, 0, 1))
     assert first.equals(again) and not first.on_hand.equals(other.on_hand)
 

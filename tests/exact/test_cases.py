@@ -62,6 +62,7 @@ def test_the_exact_cost_of_a_plan_is_what_simulation_finds(seed):
     assert abs(st.exact_cost(plan) - found.regret_cost) <= 2.2 * found.regret_cost_error + 1e-5
 
 
+@pytest.mark.thorough
 def test_both_inequalities_can_be_strict():
     found = st.compare(st.Network.from_dict(case("hard", "lumpy-pair")["instance"]))
     assert (found.lower_bound, found.optimum) == pytest.approx((3.82797, 4.12715), abs=1e-4)
@@ -104,6 +105,7 @@ def test_both_methods_agree_with_a_loss_at_a_supplier():
 )
 @pytest.mark.parametrize("factor", [1e-6, 1e6])
 @both_methods
+@pytest.mark.thorough
 def test_the_currency_changes_no_answer(name, factor, method):
     small = case("small", name)
     network = with_costs_times(st.Network.from_dict(small["instance"]), factor)

@@ -42,6 +42,7 @@ def test_a_time_limit_gives_no_claim_of_optimality(method):
     assert "time ran out" in str(found)
 
 
+@pytest.mark.thorough
 def test_a_scenario_tree_cut_short_brackets_the_optimum(monkeypatch):
     """Stopping at the first solution stands in for the clock, so that no machine finishes or finds nothing."""
     monkeypatch.setitem(_OPTIONS, "mip_max_improving_sols", 1)

@@ -56,6 +56,7 @@ def test_a_saved_plan_comes_back_whole(seed, tmp_path):
     assert st.simulate(loaded, replications=8) == st.simulate(plan, replications=8)
 
 
+@pytest.mark.thorough
 def test_a_plan_loaded_in_a_new_process_decides_as_the_original_did(tmp_path):
     plan, rng = solve_roughly(st.load(st.example_path("seasonal_retail")), effort=0.02), np.random.default_rng(0)
     plan.save(tmp_path / "plan")

@@ -11,6 +11,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::stocktree.InputWarning")
 
 
 @pytest.mark.parametrize("seed", [5, 10, 14, 18])
+@pytest.mark.thorough
 def test_without_effort_a_plan_matches_a_tuned_rule_and_recovers_from_a_surplus(seed):
     nodes = mixed.mixed_nodes(seed)
     demand = mixed.demand_of(nodes, 400, 2)
@@ -44,6 +45,7 @@ def test_targets_are_met_below_a_warehouse_that_orders_weekly(target, lost):
     assert list(reached.values()) == pytest.approx([0.905] * 3, abs=0.025)
 
 
+@pytest.mark.thorough
 def test_a_fill_rate_with_setups_at_both_levels_costs_little_beyond_its_stock():
     stores = [
         {"demand": st.Poisson(m), "backorder_cost": None, "fill_rate": 0.95, "setup_cost": 30} for m in (1, 4, 16)

@@ -36,12 +36,14 @@ def test_five_gamma_stores_cost_less_than_the_best_published_policy():
         if c["lower_bound"] < c["optimum"]
     ],
 )
+@pytest.mark.thorough
 def test_the_tighter_bound_stays_below_the_optimum_on_small_cases(small):
     plan = solve_roughly(st.Network.from_dict(small["instance"]), effort=0.05)
     assert small["lower_bound"] - 1e-6 <= plan.lower_bound <= small["optimum"] + 1e-6
 
 
 @seeds(25, quick=5)
+@pytest.mark.thorough
 def test_on_random_trees_the_bound_is_valid_and_the_plan_no_worse(seed):
     network = random_network(seed, tiny=True, size=3, horizon=5 - seed % 2, extras=seed % 2)
     plan = st.solve(network, seed, effort=0.05)
@@ -49,6 +51,7 @@ def test_on_random_trees_the_bound_is_valid_and_the_plan_no_worse(seed):
     assert st.exact_cost(plan) <= st.exact_cost(st.decompose(network)) + 1e-7
 
 
+@pytest.mark.thorough
 def test_every_supplier_of_a_deep_tree_is_mended():
     lumpy = st.Table([0, 1, 2, 3], [0.78, 0.07, 0.07, 0.08])
     nodes = [st.Node("Plant", lead_time=1, holding_cost=0.05)]
@@ -91,6 +94,7 @@ def test_certain_demand_in_balance_is_proved_optimal():
 
 
 @pytest.mark.parametrize("targets", [(0.9, 0.95, 0.99, 0.95), thorough((0.99, 0.9, 0.9, 0.99))])
+@pytest.mark.thorough
 def test_fill_rates_are_met_on_three_levels(targets):
     nodes = [st.Node("Plant", lead_time=2, holding_cost=0.2)]
     nodes += [st.Node(hub, "Plant", lead_time=1, holding_cost=0.5) for hub in "AB"]
@@ -108,6 +112,7 @@ def test_a_slow_mover_gets_the_lowest_level_that_meets_its_fill_rate():
     assert st.solve(network).order_up_to("Shop") == 3
 
 
+@pytest.mark.thorough
 def test_a_fill_rate_out_of_reach_is_reported():
     store = {"demand": st.Poisson(5), "backorder_cost": None, "fill_rate": 0.95, "max_shipment": 3}
     with pytest.warns(st.InputWarning, match="fill_rate of 'S0' is not reached"):
@@ -129,6 +134,7 @@ def test_where_no_levels_come_close_a_small_network_ships_by_the_optimum():
     assert found.regret_cost == pytest.approx(found.cost, abs=2 * (found.cost_error + found.regret_cost_error))
 
 
+@pytest.mark.thorough
 def test_the_ways_of_saving_memory_give_as_good_a_plan(monkeypatch):
     stores = [{"demand": st.Poisson([3, 9, 6, 2] * 3), "lead_time": 1 + i % 3, "on_hand": 5 * i} for i in range(6)]
     network = fork(*stores, horizon=12, on_hand=60)

@@ -29,6 +29,7 @@ def run(program):
     return ran
 
 
+@pytest.mark.thorough
 def test_another_threads_log_lines_and_prints_all_arrive():
     ran = run("""
 logging.basicConfig(level=logging.INFO, format="%(message)s")

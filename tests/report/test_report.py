@@ -109,6 +109,7 @@ def test_the_reports_of_orders_and_backtests_put_exceptions_first(browser, items
     assert text.index("run out") < text.index("safety stock")
 
 
+@pytest.mark.thorough
 def test_the_assumptions_are_those_of_the_network(tmp_path):
     losing = {"demand": st.Poisson(2), "backorder_cost": None, "lost_sale_cost": 9, "lead_time": st.Table([1, 2])}
     st.write_report(solve_roughly(fork(losing, st.Poisson(3)), effort=0), tmp_path / "report.html")

@@ -29,6 +29,7 @@ def test_stock_is_conserved_and_no_component_goes_below_zero(seed):
 
 
 @seeds(24, quick=4)
+@pytest.mark.thorough
 def test_no_bound_exceeds_the_optimum_and_what_is_called_optimal_is(seed):
     network = bill(seed, 4, rules=seed % 4 == 1)
     plan, optimum = st.solve(network, effort=0.003), st.solve_exact(network).cost

@@ -52,6 +52,7 @@ def test_a_short_supplier_reads_the_pipelines_by_both_methods():
 
 
 @pytest.mark.parametrize("field", ["fill_rate", "service_level"])
+@pytest.mark.thorough
 def test_targets_work_with_lost_sales(field):
     plan = st.solve(
         shop(st.Poisson(20), lead_time=2, backorder_cost=None, lost_sale_cost=0, **{field: 0.95}), effort=0.05

@@ -36,6 +36,7 @@ def test_no_shipment_breaks_a_rule(seed, rule):
 
 
 @seeds(20, quick=4)
+@pytest.mark.thorough
 def test_the_simulator_and_a_reopened_plans_rationer_ship_alike(seed, tmp_path):
     network = with_rules(seed, tiny=False, horizon=7, lost_sales=seed % 2)
     fixed = [node if isinstance(node.lead_time, int) else node.replace(lead_time=2) for node in network]
@@ -60,6 +61,7 @@ def test_the_simulator_and_a_reopened_plans_rationer_ship_alike(seed, tmp_path):
 
 
 @pytest.mark.parametrize("horizon", [None, 6])
+@pytest.mark.thorough
 def test_a_table_is_followed_by_the_simulator_and_the_rationer(horizon):
     store = {"demand": st.Table([0, 1, 2]), "pack_size": 3, "lead_time": 0}
     plan = st.solve(fork(store, store | {"review_period": 2}, horizon=horizon, min_shipment=4))
@@ -97,6 +99,7 @@ def test_in_the_long_run_too(seed):
 
 
 @seeds(10, quick=5)
+@pytest.mark.thorough
 def test_a_rule_that_cannot_bind_changes_nothing(seed):
     network = random_network(seed)
     idle = {"pack_size": 1, "min_shipment": 1, "max_shipment": 1e9, "review_period": 1}

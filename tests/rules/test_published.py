@@ -48,6 +48,7 @@ def test_levels_alone_come_close_to_it_and_claim_no_more_than_is_so(field, left_
 
 
 @each_case("rules", slow=SLOW)
+@pytest.mark.thorough
 def test_a_small_networks_table_reaches_it(case, tmp_path):
     st.solve(network_of(case)).save(tmp_path / "plan")
     plan = st.Plan.load(tmp_path / "plan")

@@ -14,6 +14,7 @@ def lumpy_pair():
     return fork(store, store | {"backorder_cost": 2}, horizon=6, holding_cost=0.8, on_hand=4)
 
 
+@pytest.mark.thorough
 def test_a_plans_cost_error_is_the_spread_of_its_cost_over_seeds():
     plans = [st.solve(lumpy_pair(), seed, method="decomposition") for seed in range(12)]
     truth = st.exact_cost(plans[0])

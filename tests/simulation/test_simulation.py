@@ -73,6 +73,7 @@ def test_a_loss_among_customers_counts_as_demand():
 
 
 @each_case("hard", having="decomposition_cost")
+@pytest.mark.thorough
 def test_the_decomposition_has_its_known_cost_on_hard_trees(case, monkeypatch):
     """The known costs are of the paper's own policy, which counts a surplus as cover."""
     monkeypatch.setattr(CoverRule, "of", lambda rule, _: rule._everything)
@@ -90,6 +91,7 @@ def test_service_matches_the_closed_form():
 
 
 @pytest.mark.parametrize("network", [shop(st.Poisson(2), lead_time=40, setup_cost=400), shop(7, setup_cost=500)])
+@pytest.mark.thorough
 def test_long_run_intervals_cover_the_truth_as_often_as_they_claim(network):
     plan = st.decompose(network)
     runs = [st.simulate(plan, seed, replications=30, periods=100) for seed in range(200)]
