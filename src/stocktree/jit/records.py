@@ -6,7 +6,7 @@ columns with the same index share one array. A single record costs nothing to ha
 
 from collections.abc import Sequence
 from functools import cache
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -19,10 +19,15 @@ class Record:
     Kernels read `table[i].field`, and other code reads whole columns as `table["field"]`.
     """
 
+    _type: ClassVar[np.dtype[Any]]
+
+    def __init_subclass__(cls) -> None:
+        cls._type = _record_type(tuple(cls.__annotations__.items()))
+
     @classmethod
     def table(cls, shape: int | tuple[int, ...], **columns: Any) -> Array:
         """Each column is broadcast to the shape, and those that are not given are 0."""
-        table = np.zeros(shape, _record_type(tuple(cls.__annotations__.items())))
+        table = np.zeros(shape, cls._type)
         for field, column in columns.items():
             table[field] = column
         return table

@@ -89,6 +89,7 @@ def _quantile(demand: Masses, share: float) -> int:
 def _improve(store: _Store, values: Array, better: Array, orders: Array, ahead: Array) -> tuple[float, float]:
     """One step of value iteration. The least and the greatest rise of a value bracket the optimal average cost."""
     top, most, pipelines = len(store.chances), len(store.order_cost), len(store.on_order)
+    chances, beyond = store.chances, store.beyond  # fetched in the loop, each would have its references counted
     later, low, high = max(pipelines // most, 1), np.inf, -np.inf
     for pipeline in range(pipelines):
         arriving, rest = pipeline // later, pipeline % later * most
@@ -97,7 +98,7 @@ def _improve(store: _Store, values: Array, better: Array, orders: Array, ahead: 
             for size in range(sizes):
                 ahead[size] = store.order_cost[size]
             for left in range(stock + 1):
-                chance = store.chances[stock - left] if left else store.beyond[stock]
+                chance = chances[stock - left] if left else beyond[stock]
                 # `max` tells the compiler that no index is negative, and it then adds several numbers at once.
                 following = max((left + arriving) * pipelines + rest, 0)
                 for size in range(sizes):

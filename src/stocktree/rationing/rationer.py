@@ -69,6 +69,7 @@ class Rationer:
         self._rule = method if method in RULES else "marginal"
         self._time_limit = None if time_limit is None else check.amount("time_limit", time_limit)
         self._policy = CompiledPolicy(solution, self._rule, priority)
+        self._blanks = {j: dict.fromkeys(self._layout.child_names(j), 0.0) for j in self._layout.supply.suppliers}
         self._first_cut = first_rows_lowered_by_end(self._layout, solution.policy)
         self._takes_all = (solution.policy.level == np.inf) & self._layout.shares_supplier
         self._resolver: Resolver | None = None
@@ -260,7 +261,10 @@ class Rationer:
         )
 
     def _by_child(self, j: int, cells: Array) -> dict[str, float]:
-        return dict(zip(self._layout.child_names(j), to_quantity(cells, self._layout.unit).tolist(), strict=True))
+        """Filling a copy is quicker than growing a new dict, and results take longer than the rationing."""
+        quantities = self._blanks[j].copy()
+        quantities.update(zip(self._blanks[j], to_quantity(cells, self._layout.unit).tolist(), strict=True))
+        return quantities
 
     def _under_rules(self, state: SupplierState, claims: Array) -> tuple[float, bool]:
         """Set what the claims are shipped. Gives its cost, and whether it is proved the best."""
