@@ -5,7 +5,7 @@ LOWEST := .venv-lowest/.ready
 PEER := .venv-peer/.ready
 FORECASTER := .venv-forecaster/.ready
 # The tests fill the cores, so BLAS's own threads would only wait for them.
-PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 4
+PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
 
 .PHONY: demo test test-thorough test-lowest lint docs bench study
 

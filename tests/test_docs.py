@@ -19,6 +19,7 @@ import stocktree as st
 from tests.networks import ROOT, thorough
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *sorted(ROOT.glob("models/*.md"))]
+LONG_BACKTESTS = ("README.md", "tutorial.md")
 BLOCK = re.compile(r'^```(\w*)(?: title="(.*?)")?\n(.*?)^```$', re.MULTILINE | re.DOTALL)
 FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
 
@@ -51,7 +52,7 @@ def run_line(line, command, background):
 
 @pytest.mark.parametrize(
     "page",
-    [thorough(page, where=page.name == "tutorial.md") for page in PAGES if blocks(page)],  # it backtests three items
+    [thorough(page, where=page.name in LONG_BACKTESTS) for page in PAGES if blocks(page)],
     ids=lambda page: page.name,
 )
 def test_the_examples_run(page, command):

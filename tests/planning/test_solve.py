@@ -6,7 +6,7 @@ from tests.networks import case, cases, each_case, fork, random_network, seeds, 
 
 SLOW = [
     *("low-priority-store", "season-ends", "slow-movers", "cheap-store", "ten-slow-movers", "eight-lumpy"),
-    *("equal-holding", "volatile-five", "warehouse-with-customers"),
+    *("equal-holding", "volatile-five", "warehouse-with-customers", "unequal-lead-times"),
 ]
 
 
