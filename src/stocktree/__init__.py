@@ -30,7 +30,7 @@ _NAMES_BY_MODULE = {
     "exact.scenario_tree": "export_model scenario_tree_model",
     "exact.solve_exact": "solve_exact",
     "network_files.by_node": "read_levels",
-    "network_files.stock": "read_stock",
+    "holdings.read_stock": "read_stock",
     "network_files.examples": "example_path",
     "sales.history": "read_history",
     "stages.load": "load",
@@ -51,7 +51,8 @@ _NAMES_BY_MODULE = {
     "rationing.results": "Decision Rationing",
     "replenishment.backtest": "backtest",
     "replenishment.orders": "orders",
-    "replenishment.results": "Backtest Orders",
+    "replenishment.backtest_result": "Backtest",
+    "replenishment.orders_result": "Orders",
     "report.page": "write_report",
     "report.plots": "plot_comparison plot_cost_curve plot_levels plot_network plot_penalty_curve",
     "simulation.result": "Simulation",
@@ -74,9 +75,9 @@ if TYPE_CHECKING:
     from stocktree.exact.scenario_tree import export_model as export_model
     from stocktree.exact.scenario_tree import scenario_tree_model as scenario_tree_model
     from stocktree.exact.solve_exact import solve_exact as solve_exact
+    from stocktree.holdings.read_stock import read_stock as read_stock
     from stocktree.network_files.by_node import read_levels as read_levels
     from stocktree.network_files.examples import example_path as example_path
-    from stocktree.network_files.stock import read_stock as read_stock
     from stocktree.plan.curve import Curve as Curve
     from stocktree.plan.plan import Plan as Plan
     from stocktree.planning.decompose import decompose as decompose
@@ -100,9 +101,9 @@ if TYPE_CHECKING:
     from stocktree.rationing.results import Decision as Decision
     from stocktree.rationing.results import Rationing as Rationing
     from stocktree.replenishment.backtest import backtest as backtest
+    from stocktree.replenishment.backtest_result import Backtest as Backtest
     from stocktree.replenishment.orders import orders as orders
-    from stocktree.replenishment.results import Backtest as Backtest
-    from stocktree.replenishment.results import Orders as Orders
+    from stocktree.replenishment.orders_result import Orders as Orders
     from stocktree.report.page import write_report as write_report
     from stocktree.report.plots import plot_comparison as plot_comparison
     from stocktree.report.plots import plot_cost_curve as plot_cost_curve

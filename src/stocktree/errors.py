@@ -72,6 +72,17 @@ def quietly() -> Iterator[list[str]]:
 
 
 @contextmanager
+def recording() -> Iterator[list[str]]:
+    """Collect the notices of this block in a list, and give them too once it ends."""
+    try:
+        with quietly() as collected:
+            yield collected
+    finally:
+        for message in collected:
+            warn(message)
+
+
+@contextmanager
 def located(place: str) -> Iterator[None]:
     """Put `place` before the message of any InputError raised inside."""
     try:

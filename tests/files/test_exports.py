@@ -48,7 +48,7 @@ def test_money_or_an_identifier_is_no_quantity(header, cell, loaded):
 
 
 def test_mixed_units_of_measure_and_rounded_codes_are_refused(loaded):
-    with pytest.raises(st.InputError, match="'CS', 'EA'"):
+    with pytest.raises(st.InputError, match="'CASE', 'EA'"):
         loaded(SHOP, history="week,qty,UoM / 1,4,EA / 2,1,CS")
     with pytest.raises(st.InputError, match="spreadsheet has rounded"):
         loaded(SHOP, history="week,qty,EAN / 1,4,4.00638E+12 / 1,1,4.00638E+12")

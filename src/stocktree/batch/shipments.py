@@ -8,7 +8,7 @@ from typing import Any
 from stocktree.batch.journal import listed_items, plan_file
 from stocktree.batch.result import BatchResult, row_of
 from stocktree.errors import InputError, listing, located, warn
-from stocktree.network_files.stock import StockTable
+from stocktree.holdings.read_stock import likely_today, open_stock, stock_for
 from stocktree.parallel.jobs import attempt
 from stocktree.plan.horizon_end import horizon_end_note
 from stocktree.plan.plan import Plan
@@ -36,7 +36,8 @@ def ration_folder(
     first = next(filter(None, plans), None)
     if first is None:
         raise InputError(f"{folder} has no plan that can be used. See its summary.csv, and run the batch again.")
-    table, planned = StockTable(stock, first.network.nodes, options), Names(errors)
+    room, planned = open_stock(stock, first.network, list(errors), options), Names(errors)
+    table = room.stock[0].rows
     if len(names) > 1 and not table.items:
         raise InputError(
             f"{table.place} has no item column, but {folder} has {len(names):,} items. Add one, or give --item."
@@ -46,13 +47,15 @@ def ration_folder(
             f"{table.place}: {folder} lists no plan for {listing(unplanned)}, so nothing is shipped of them. "
             "Run the batch for all items."
         )
-    today = timeline_of(first.network).day_of(period) or table.likely_today(first.network)
+    today = timeline_of(first.network).day_of(period) or likely_today(room, first.network)
 
     def decide(name: str) -> list[Any]:
         if errors[name]:
             raise InputError(f"the batch made no plan: {errors[name]}")
         plan = Plan.load(folder / plan_file(name))
-        state = table.state(name, plan.network.period, today)
+        if not any(map(planned.knows, table.items)):  # otherwise it is sold out, and the export leaves it out
+            table.require(name)
+        state = stock_for(room, plan.network, name, today)
         with located(table.place):
             decision = Rationer(plan, **rationer).decide(period=period, **state)
         if decision.cut_by_horizon:

@@ -19,7 +19,7 @@ from stocktree.problem import fields as check
 from stocktree.problem.network import Network
 from stocktree.problem.timeline import When
 from stocktree.sales.history import HistoryRules
-from stocktree.stages.catalogue import Catalogue
+from stocktree.stages.catalogue import BatchCatalogue
 from stocktree.stages.forecast import forecast_items, take_as_stated
 from stocktree.stages.inputs import Item, Sources
 from stocktree.stages.plan import FIGURES, Planning, plan_to_save
@@ -52,6 +52,8 @@ def solve_batch(
     item: str | int | None = None,
     bill: Source | None = None,
     period_length: str | None = None,
+    items: Source | None = None,
+    in_stock: Source | None = None,
     options: ReadOptions = DEFAULTS,
     progress: Progress | None = None,
 ) -> BatchResult:
@@ -84,6 +86,8 @@ def solve_batch(
         item: One item only. The others stay in the folder and in its tables as they were.
         bill: A bill of materials for a table of nodes, with a row for each parent, component and quantity.
         period_length: Another name for `period`, which elsewhere means a day.
+        items: The item table, as in `orders`. An item that is discontinued or replaced gets no plan.
+        in_stock: Whether each store had each item in each period, where the history does not say.
         options: Settles what is ambiguous in a file.
         progress: Called now and then with a task's name, the steps done and the steps in all.
 
@@ -109,8 +113,8 @@ def solve_batch(
         "period": period,
         "after_horizon": after_horizon,
     }
-    sources = Sources(network, history, forecast, costs, bill, item, rules, settings, options)
-    catalogue = Catalogue(sources)
+    sources = Sources(network, history, forecast, costs, bill, item, rules, settings, options, items, in_stock)
+    catalogue = BatchCatalogue(sources)
     if not catalogue.history.items:
         raise InputError(
             f"{catalogue.history.place} has no item column. Add one, or name it with --column item=HEADER."
@@ -122,8 +126,8 @@ def solve_batch(
         batch = _Batch(catalogue, journal, [asdict(planning), fit, sources.is_auto], progress)
         try:
             with open_workers(workers, scheduler) as pool:
-                items = batch.unfinished(catalogue.read(pool))
-                networks = forecast_items(items, pool) if sources.is_auto else take_as_stated(items, pool, fit)
+                due = batch.unfinished(catalogue.read(pool))
+                networks = forecast_items(due, pool) if sources.is_auto else take_as_stated(due, pool, fit)
                 for name, outcome in plan_to_save(networks, planning, pool):
                     batch.record(name, outcome)
         finally:  # an interrupted run still lists what it has finished
@@ -138,7 +142,9 @@ def _failed(name: str, outcome: Outcome) -> dict[str, Any]:
 class _Batch:
     """The rows so far, and the journal that tells which items an earlier run has finished."""
 
-    def __init__(self, catalogue: Catalogue, journal: Journal, arguments: list[Any], progress: Progress | None) -> None:
+    def __init__(
+        self, catalogue: BatchCatalogue, journal: Journal, arguments: list[Any], progress: Progress | None
+    ) -> None:
         self._catalogue, self._journal, self._progress = catalogue, journal, progress
         self._arguments = [version("stocktree"), *arguments]
         self._digests: dict[str, str] = {}
@@ -193,7 +199,7 @@ class _Batch:
 
     def _digest(self, item: Item) -> str:
         """Of all that the item's plan depends on."""
-        draft, sales, own = item
+        draft, sales, own, _ = item
         assert sales is not None
         stated = [self._arguments, draft.settings, draft.nodes, draft.distributions, sales.stores, str(sales.calendar)]
         tables = [sales.values]

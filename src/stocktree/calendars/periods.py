@@ -2,14 +2,18 @@
 
 import datetime
 import math
+import re
 from typing import NamedTuple
 
 import numpy as np
 
 from stocktree.base.aliases import Array
-from stocktree.calendars.timestamps import Labels, Timestamps, read_timestamps
+from stocktree.calendars.ends import dated_ahead, part_day, strays
+from stocktree.calendars.timestamps import Labels, Places, Timestamps, read_timestamps
 from stocktree.errors import InputError, warn
 from stocktree.problem.timeline import LENGTHS, When, as_date, date_after
+from stocktree.tables.columns import words_of
+from stocktree.tables.options import ReadOptions
 
 _MOST_PERIODS = 1_000_000
 _EPOCH = datetime.date(1970, 1, 1)
@@ -25,6 +29,8 @@ class Wanted(NamedTuple):
     start: datetime.date | None = None
     """A day on which a period begins. By default, weeks that are added up begin on Monday."""
     keep: frozenset[str] = frozenset()
+    is_past: bool = False
+    """Whether the figures are of what has happened, so that none can lie ahead."""
 
 
 class Calendar(NamedTuple):
@@ -51,12 +57,16 @@ class Periods(NamedTuple):
     calendar: Calendar
 
 
-def read_periods(labels: Labels, wanted: Wanted, date_order: str | None) -> Periods:
-    stamps = read_timestamps(labels, date_order, wanted.length is not None)
-    place = _Places(labels, stamps)
+def read_periods(labels: Labels, wanted: Wanted, options: ReadOptions) -> Periods:
+    stamps = read_timestamps(labels, options, wanted.length is not None)
+    place = Places(labels, stamps)
     used = _since(stamps, wanted.since, place)
     if "stray-dates" not in wanted.keep:
-        used &= ~_strays(stamps, used, place)
+        used &= ~strays(stamps, used, place)
+        if wanted.is_past and stamps.dated:
+            used &= ~dated_ahead(stamps, used, place)
+    if wanted.is_past and "part-periods" not in wanted.keep:
+        used &= ~part_day(stamps, used, place)
     distinct = np.unique(stamps.values[used])
     own, stride = (stamps.length, 1) if stamps.length or not stamps.dated else _spacing(distinct, wanted, place)
     if own and wanted.length and LENGTHS.index(own) > LENGTHS.index(wanted.length):
@@ -65,6 +75,9 @@ def read_periods(labels: Labels, wanted: Wanted, date_order: str | None) -> Peri
             f"Give figures by {wanted.length}, or plan with --period {own}."
         )
     length = wanted.length or own
+    if own == "week" and not stamps.length and _label_last_days(distinct, wanted, options.week_label, place):
+        stamps, distinct = stamps._replace(values=stamps.values - 6), distinct - 6
+        place = Places(labels, stamps)
     if stamps.dated:
         numbers, start = _calendar_periods(stamps.values, distinct, own, length or "day", wanted.start)
         if own and own != length and "part-periods" not in wanted.keep:
@@ -82,25 +95,11 @@ def read_periods(labels: Labels, wanted: Wanted, date_order: str | None) -> Peri
     if stride > 1:
         length = None
     begins = date_after(start, length, first) if start and length else None
-    of_row = np.where(used, offsets, -1)[stamps.codes]
-    return Periods(of_row, stamps.values[stamps.codes], Calendar(size, length, begins, first))
+    of_row = np.where(used, offsets, -1).astype(np.int32)[stamps.codes]
+    return Periods(of_row, stamps.values.astype(np.int32)[stamps.codes], Calendar(size, length, begins, first))
 
 
-class _Places(NamedTuple):
-    labels: Labels
-    stamps: Timestamps
-
-    def row(self, value: int) -> int:
-        return int((self.stamps.values == value)[self.stamps.codes].argmax())
-
-    def of(self, value: int) -> str:
-        return self.labels.cell(self.row(value))
-
-    def label(self, value: int) -> str:
-        return self.labels.texts[int(self.labels.codes[self.row(value)])]
-
-
-def _since(stamps: Timestamps, since: When | None, place: _Places) -> Array:
+def _since(stamps: Timestamps, since: When | None, place: Places) -> Array:
     if since is None:
         return np.ones(len(stamps.values), bool)
     if stamps.dated:
@@ -114,30 +113,7 @@ def _since(stamps: Timestamps, since: When | None, place: _Places) -> Array:
     return stamps.values >= first
 
 
-def _strays(stamps: Timestamps, used: Array, place: _Places) -> Array:
-    """The few timestamps at either end that lie far from all others, as a mistyped year does."""
-    distinct, stray = np.unique(stamps.values[used]), np.zeros(len(used), bool)
-    few = max(1, len(distinct) // 50)
-    if len(distinct) < 2 * few + 5:
-        return stray
-    gaps, core = np.diff(distinct), distinct[-few - 1] - distinct[few]
-    far = np.flatnonzero(gaps > max(core / 2, 10 * np.median(gaps), 180 if stamps.dated else 26))
-    early, late = far[far < few], far[far >= len(gaps) - few]
-    if len(early):
-        stray |= used & (stamps.values <= distinct[early[-1]])
-    if len(late):
-        stray |= used & (stamps.values > distinct[late[0]])
-    if stray.any():
-        value, rows = stamps.values[stray][0], int(stray[stamps.codes].sum())
-        warn(
-            f"{place.of(value)}: {place.label(value)!r} lies far from the other dates, so "
-            f"{'its row was' if rows == 1 else f'{rows:,} such rows were'} left out. Correct it, or give --keep "
-            "stray-dates."
-        )
-    return stray
-
-
-def _spacing(days: Array, wanted: Wanted, place: _Places) -> tuple[str | None, int]:
+def _spacing(days: Array, wanted: Wanted, place: Places) -> tuple[str | None, int]:
     """What each date stands for, and how many of those make one of the file's periods."""
     gaps, months = np.diff(days), _months(days)
     too_few_to_overrule = wanted.length is not None and len(days) < 4
@@ -173,6 +149,22 @@ def _spacing(days: Array, wanted: Wanted, place: _Places) -> tuple[str | None, i
     return own, 1
 
 
+def _label_last_days(days: Array, wanted: Wanted, week_label: str | None, place: Places) -> bool:
+    """Whether the dates of weeks are their last days. pandas labels a week by its Sunday, which may also start one."""
+    if week_label or days[0] % 7 != _MONDAY - 1:
+        return week_label == "last"
+    says_first = re.search(
+        r"start|begin|commenc|\bw c\b|week of", words_of(f"{place.labels.title} {place.label(days[0])}")
+    )
+    if says_first or (wanted.start and wanted.start.weekday() == 6):
+        return False
+    warn(
+        f"{place.of(days[0])}: the weeks are labelled by Sundays, which are taken as their last days. If they are the "
+        "first, give --week-label first."
+    )
+    return True
+
+
 def _months(days: Array) -> Array:
     return days.astype("datetime64[D]").astype("datetime64[M]").astype(np.int64)
 
@@ -190,7 +182,7 @@ def _calendar_periods(
 
 
 def _in_part_periods(
-    days: Array, numbers: Array, used: Array, own: str, length: str, place: _Places, start: datetime.date | None
+    days: Array, numbers: Array, used: Array, own: str, length: str, place: Places, start: datetime.date | None
 ) -> Array:
     """The first and last period, if the file begins or ends inside them on a day that usually has sales."""
     distinct = np.unique(days[used])
@@ -213,7 +205,7 @@ def _in_part_periods(
     return dropped
 
 
-def _report_parts(firsts: list[int], length: str, place: _Places) -> None:
+def _report_parts(firsts: list[int], length: str, place: Places) -> None:
     if firsts:
         named = " and ".join(repr(place.label(first)) for first in firsts)
         warn(
@@ -223,7 +215,7 @@ def _report_parts(firsts: list[int], length: str, place: _Places) -> None:
 
 
 def _numbered_periods(
-    stamps: Timestamps, distinct: Array, used: Array, length: str | None, wanted: Wanted, place: _Places
+    stamps: Timestamps, distinct: Array, used: Array, length: str | None, wanted: Wanted, place: Places
 ) -> Array:
     """Numbered days add up to weeks from the first on. `used` loses a last week that is not whole."""
     if stamps.length in (None, length):

@@ -8,11 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from stocktree.base.aliases import Array
+from stocktree.calendars.clock import local_times
 from stocktree.calendars.yearless import years_by_order
 from stocktree.errors import InputError, warn
 from stocktree.tables import dates
 from stocktree.tables.columns import words_of
 from stocktree.tables.dates import Where
+from stocktree.tables.options import ReadOptions
 
 _LENGTH_WORDS = {"week": r"w|wk|weeks?|kw|cw|woche", "day": r"d|days?", "month": r"m|months?|monat"}
 _IN_A_YEAR = {"month": 12, "week": 53, "day": 366}
@@ -42,9 +44,28 @@ class Timestamps(NamedTuple):
     length: str | None
     """What each label covers, where the labels or their header say so."""
     dated: bool
+    minutes: Array | None = None
+    """The time of day of each value, where the labels have one."""
 
 
-def read_timestamps(labels: Labels, order: str | None, length_is_given: bool) -> Timestamps:
+class Places(NamedTuple):
+    """Names the first cell that has a timestamp."""
+
+    labels: Labels
+    stamps: Timestamps
+
+    def row(self, value: int) -> int:
+        return int((self.stamps.values == value)[self.stamps.codes].argmax())
+
+    def of(self, value: int) -> str:
+        return self.labels.cell(self.row(value))
+
+    def label(self, value: int) -> str:
+        return self.labels.texts[int(self.labels.codes[self.row(value)])]
+
+
+def read_timestamps(labels: Labels, options: ReadOptions, length_is_given: bool) -> Timestamps:
+    order = options.date_order
     texts = [dates.without_time(label) for label in labels.texts]
     titled = _length_in(labels.title)
     numbered = [found for text in texts if (found := dates.NUMBERED.fullmatch(text))]
@@ -64,7 +85,7 @@ def read_timestamps(labels: Labels, order: str | None, length_is_given: bool) ->
         titled = "month"
     elif not any(map(dates.is_period, texts)):
         return _in_files_order(labels)
-    return _dated(labels, texts, order, titled)
+    return _dated(labels, texts, options, titled)
 
 
 def _length_in(title: str) -> str | None:
@@ -72,16 +93,17 @@ def _length_in(title: str) -> str | None:
     return next((length for length, pattern in _LENGTH_WORDS.items() if re.search(rf"\b({pattern})\b", words)), None)
 
 
-def _dated(labels: Labels, texts: list[str], order: str | None, titled: str | None) -> Timestamps:
+def _dated(labels: Labels, texts: list[str], options: ReadOptions, titled: str | None) -> Timestamps:
     year_and_number = all(re.fullmatch(r"\d{4}-\d\d", text) for text in texts)
     if year_and_number and (titled == "week" or max(text[5:] for text in texts) > "12"):
         texts = [text.replace("-", "-W") for text in texts]
-    days = np.array(dates.parse_dates(texts, labels.where, order), "datetime64[D]").astype(np.int64)
+    days = np.array(dates.parse_dates(texts, labels.where, options.date_order), "datetime64[D]").astype(np.int64)
     if all(map(dates.ISO_WEEK.fullmatch, texts)):
         return Timestamps(labels.codes, days, "week", True)
-    if re.search(r"\bweek end", words_of(labels.title)):
+    if re.search(r"\bweek end", words_of(labels.title)) and options.week_label != "first":
         return Timestamps(labels.codes, days - 6, "week", True)
-    return Timestamps(labels.codes, days, "month" if dates.states_months(texts) else None, True)
+    days, minutes = local_times(labels.texts, days, options.timezone, labels.where)
+    return Timestamps(labels.codes, days, "month" if dates.states_months(texts) else None, True, minutes)
 
 
 def _numbered(labels: Labels, numbers: Array, length: str | None) -> Timestamps:

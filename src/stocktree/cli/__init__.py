@@ -13,6 +13,7 @@ import typer
 
 import stocktree as st
 from stocktree.cli import batch, compare, example, orders, ration, simulate, solve
+from stocktree.cli.command import Command
 from stocktree.cli.compile import compile_ahead
 from stocktree.cli.output import say
 from stocktree.errors import InputError, InputWarning, SolverError
@@ -34,7 +35,7 @@ for command in (
     batch.batch,
     example.example,
 ):
-    app.command()(command)
+    app.command(cls=Command)(command)
 app.command("compile")(compile_ahead)
 
 

@@ -8,13 +8,14 @@ from typer import Option
 import stocktree as st
 from stocktree.base.text import printable
 from stocktree.cli import options as o
-from stocktree.cli.catalogue_flags import CatalogueFlags, with_catalogue_flags
+from stocktree.cli.flags import CatalogueFlags, ReadingFlags, with_flag_groups
 from stocktree.cli.output import end_batch, progress_bar, tell_notes
 
 
-@with_catalogue_flags
+@with_flag_groups
 def batch(
     flags: CatalogueFlags,
+    reading: ReadingFlags,
     network: o.NetworkFile,
     history: Annotated[Path, Option(metavar="FILE", help="Sales by item, location and period.")],
     out: Annotated[Path, Option(metavar="DIR", help="The folder for the plans, summary.csv and levels.csv.")],
@@ -38,7 +39,7 @@ def batch(
             method=method,
             effort=effort,
             progress=progress,
-            **flags.arguments(),
+            **flags.arguments(reading),
         )
     tell_notes(result.rows)
     solved = len(result.rows) - result.reused - result.failed

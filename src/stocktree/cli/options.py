@@ -5,10 +5,6 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from stocktree.errors import InputError, choice
-from stocktree.tables.headers import ALL_FIELDS, normal_form
-from stocktree.tables.options import ReadOptions
-
 NetworkFile = Annotated[Path, Argument(metavar="NETWORK", help="A TOML or JSON instance, or a node table.")]
 PlanFile = Annotated[Path, Argument(metavar="PLAN", help="A plan from `solve --save`.")]
 AsJson = Annotated[bool, Option("--json", help="Print strict JSON.")]
@@ -48,34 +44,8 @@ Keep = Annotated[
     list[str] | None,
     Option(
         metavar="WHAT",
-        help="Count as demand: before-first-sale, part-periods, out-of-stock, cancelled, stray-dates, or all.",
+        help="Count as demand: before-first-sale, part-periods, out-of-stock, cancelled, stray-dates, overdue, or all.",
     ),
 ]
 Interval = Annotated[float | None, Option(metavar="PERCENT", help="What a forecast's lower and upper bounds cover.")]
 Fit = Annotated[bool, Option("--fit", help="Replace the history with fitted distributions.")]
-
-Column = Annotated[list[str] | None, Option(metavar="FIELD=HEADER", help="Name a column that is not recognised.")]
-Encoding = Annotated[str | None, Option(help="The code page of files that are not Unicode, such as cp1250.")]
-Decimal = Annotated[str | None, Option(metavar=".|,", help="The decimal mark, where the numbers do not show it.")]
-DateOrder = Annotated[
-    str | None, Option(metavar="dmy|mdy", help="Whether dates such as 03/04/2025 start with the day.")
-]
-
-
-def read_options(
-    column: list[str] | None,
-    encoding: str | None,
-    decimal: str | None,
-    date_order: str | None = None,
-    interval: float | None = None,
-) -> ReadOptions:
-    columns = {}
-    for pair in column or []:
-        field, equals, header = pair.partition("=")
-        if not equals or not header:
-            raise InputError(f"--column is {pair!r}. Give FIELD=HEADER, such as 'quantity=Units sold'.")
-        fields = {normal_form(word): name for name, words in ALL_FIELDS.items() for word in words.split()}
-        fields |= {normal_form(name): name for name in ALL_FIELDS}
-        columns[fields.get(normal_form(field)) or choice("field in --column", field, ALL_FIELDS)] = header.strip()
-    share = interval / 100 if interval and interval >= 1 else interval
-    return ReadOptions(columns=columns, encoding=encoding, decimal=decimal, date_order=date_order, interval=share)

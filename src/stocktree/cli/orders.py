@@ -7,8 +7,8 @@ from typer import Option
 
 import stocktree as st
 from stocktree.cli import options as o
-from stocktree.cli.catalogue_flags import CatalogueFlags, with_catalogue_flags
-from stocktree.cli.output import check_outputs, end_with_errors, progress_bar, say, show, tell_notes
+from stocktree.cli.flags import CatalogueFlags, ReadingFlags, with_flag_groups
+from stocktree.cli.output import check_outputs, end_with_errors, progress_bar, say, show, tell_each_kind
 from stocktree.errors import InputError, quietly
 from stocktree.tables.writing import require_table_ending
 
@@ -20,55 +20,78 @@ Periods = Annotated[int | None, Option(help="The last periods to test on. By def
 Effort = Annotated[float, Option(help="Above 0, tunes each plan as `solve` does. It takes far longer.")]
 
 
-@with_catalogue_flags
+@with_flag_groups
 def orders(
     flags: CatalogueFlags,
+    reading: ReadingFlags,
     network: o.NetworkFile,
-    stock: Annotated[Path, Option(metavar="FILE", help="Each node's on_hand and in_transit, after today's arrivals.")],
+    stock: Annotated[list[Path], Option(metavar="FILE", help="The stock after today's arrivals. It may be repeated.")],
     history: History = None,
     forecast: Forecast = None,
+    open_orders: Annotated[Path | None, Option(metavar="FILE", help="Purchase orders that are still to come.")] = None,
+    customer_orders: Annotated[
+        Path | None, Option(metavar="FILE", help="What customers have ordered, by due date.")
+    ] = None,
+    today: Annotated[
+        str | None, Option(metavar="DATE|N|today", help="By default the stock's date, or the first after the sales.")
+    ] = None,
+    sold_out: Annotated[
+        list[str] | None, Option(metavar="ITEM|all", help="Its sales have stopped for lack of stock. Repeat it.")
+    ] = None,
     out: Out = None,
+    purchases: Annotated[
+        Path | None, Option(metavar="FILE", help="Write purchase orders: xlsx by vendor, or one table as CSV.")
+    ] = None,
     report: Report = None,
     periods: Annotated[int | None, Option(help="The periods of the report's backtest. 0 leaves it out.")] = None,
     as_json: o.AsJson = False,
     effort: Effort = 0.0,
 ) -> None:
     """From sales and stock to today's shipments and purchases, for every item."""
-    _check_files(out, report, [network, history, forecast, *flags.files, stock])
-    shared = flags.arguments() | {"history": history, "forecast": forecast and str(forecast), "effort": effort}
+    _check_files(
+        [out, purchases], report, [network, history, forecast, *flags.files, *stock, open_orders, customer_orders]
+    )
+    held = {"stock": stock, "open_orders": open_orders, "customer_orders": customer_orders, "sold_out": sold_out or ()}
+    shared = flags.arguments(reading) | {"history": history, "forecast": forecast and str(forecast), "effort": effort}
     with progress_bar() as progress:
-        today, past = st.orders(network, stock=stock, **shared, progress=progress), None
+        result, past = st.orders(network, today=today, **shared | held, progress=progress), None
         if out:
-            st.write_table(today.to_frame(), out)
+            st.write_table(result.to_frame(), out)
+        if purchases:
+            result.write_purchases(purchases)
         if report and periods != 0:
             try:
                 with quietly():
-                    past = st.backtest(network, periods=periods, **shared, progress=progress)
+                    past = st.backtest(
+                        network, periods=periods, today=today or result.date, **shared, progress=progress
+                    )
             except InputError as error:
                 say(f"Note: the report has no backtest, because {error}")
     if report:
-        st.write_report(today, report, backtest=past)
-    _finish(today, as_json)
+        st.write_report(result, report, backtest=past)
+    _finish(result, as_json)
 
 
-@with_catalogue_flags
+@with_flag_groups
 def backtest(
     flags: CatalogueFlags,
+    reading: ReadingFlags,
     network: o.NetworkFile,
     history: History = None,
     forecast: Forecast = None,
     out: Out = None,
     report: Report = None,
     periods: Periods = None,
+    today: Annotated[str | None, Option(metavar="DATE|N", help="The test ends with the period before this.")] = None,
     cover: Annotated[float | None, Option(help="The periods of safety stock under the rule of cover.")] = None,
     as_json: o.AsJson = False,
     effort: Effort = 0.0,
 ) -> None:
     """Run `orders` over the past, beside the static plan and a rule of periods of cover."""
-    _check_files(out, report, [network, history, forecast, *flags.files])
-    shared = flags.arguments() | {"history": history, "forecast": forecast and str(forecast), "effort": effort}
+    _check_files([out], report, [network, history, forecast, *flags.files])
+    shared = flags.arguments(reading) | {"history": history, "forecast": forecast and str(forecast), "effort": effort}
     with progress_bar() as progress:
-        past = st.backtest(network, periods=periods, cover=cover, **shared, progress=progress)
+        past = st.backtest(network, periods=periods, cover=cover, today=today, **shared, progress=progress)
     if out:
         st.write_table(past.to_frame(), out)
     if report:
@@ -76,10 +99,10 @@ def backtest(
     _finish(past, as_json)
 
 
-def _check_files(out: Path | None, report: Path | None, inputs: list[Path | None]) -> None:
-    check_outputs([out, report], inputs)
-    if out:
-        require_table_ending(out)
+def _check_files(tables: list[Path | None], report: Path | None, inputs: list[Path | None]) -> None:
+    check_outputs([*tables, report], inputs)
+    for path in filter(None, tables):
+        require_table_ending(path)
 
 
 def _finish(result: "st.Orders | st.Backtest", as_json: bool) -> None:
@@ -87,7 +110,7 @@ def _finish(result: "st.Orders | st.Backtest", as_json: bool) -> None:
 
     run = run_of(result)
     if run.several:
-        tell_notes(result.rows)
+        tell_each_kind({name: outcome.notes for name, outcome in run.outcomes.items()})
     show(result, as_json)
     failures = {name: outcome for name, outcome in run.outcomes.items() if outcome.error}
     errors = [(name, outcome.error) for name, outcome in failures.items()]

@@ -2,6 +2,7 @@
 
 import json
 import logging
+import re
 import sys
 import time
 from collections.abc import Iterable, Iterator, Mapping
@@ -18,6 +19,9 @@ from stocktree.jit.kernels import COMPILE_LOG
 from stocktree.system.atomic import require_replaceable
 
 _QUIET_SECONDS = 0.5
+_MOST_KINDS = 12
+_KIND_WORDS = 5
+"""Notices are of one kind if they end in so many of the same words, leaving out names and figures."""
 
 
 def say(message: str) -> None:
@@ -57,6 +61,21 @@ def tell_notes(rows: Iterable[Mapping[str, Any]]) -> None:
     noted = [row["notes"] for row in rows if row["notes"]]
     if noted:
         say(f"Note: {len(noted):,} items have notes in their table. The first: {noted[0]}")
+
+
+def tell_each_kind(notes: Mapping[str | None, Iterable[str]]) -> None:
+    """One of each kind of the items' notices, the rarest first, so that a common one hides none."""
+    kinds: dict[str, dict[str | None, str]] = {}
+    for item, own in notes.items():
+        for note in own:
+            words = re.sub(r"'[^']*'|\"[^\"]*\"|\S*\d\S*", "", note).replace(",", " ").split()
+            kinds.setdefault(" ".join(words[-_KIND_WORDS:]), {}).setdefault(item, note)
+    for by_item in sorted(kinds.values(), key=len)[:_MOST_KINDS]:
+        item, note = next(iter(by_item.items()))
+        others = f" and {len(by_item) - 1:,} more" if len(by_item) > 1 else ""
+        say(f"Note: item {item!r}{others}: {note.replace(f', item {item!r}', '', 1)}")
+    if len(kinds) > _MOST_KINDS:
+        say(f"Note: there are {len(kinds) - _MOST_KINDS:,} more kinds of notes. --out and --json give all.")
 
 
 def end_batch(result: Any, label: str) -> None:

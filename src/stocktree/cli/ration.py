@@ -10,13 +10,16 @@ from typer import Argument, Option
 import stocktree as st
 from stocktree.base.text import level_word, quantity, text_table
 from stocktree.cli import options as o
+from stocktree.cli.flags import ReadingFlags, with_flag_groups
 from stocktree.cli.output import check_outputs, end_batch, show, tell_notes
 from stocktree.errors import located
 from stocktree.problem.network import timeline_of
 from stocktree.tables.writing import require_table_ending
 
 
+@with_flag_groups
 def ration(
+    reading: ReadingFlags,
     plan: Annotated[Path, Argument(metavar="PLAN", help="A plan from `solve --save`, or the folder of a batch.")],
     stock: Annotated[Path, Option(metavar="FILE", help="Each node's on_hand and in_transit, after today's arrivals.")],
     period: Annotated[
@@ -28,17 +31,13 @@ def ration(
     time_limit: o.TimeLimit = None,
     out: Annotated[Path | None, Option(metavar="FILE", help="Write the shipments as CSV or xlsx.")] = None,
     as_json: o.AsJson = False,
-    column: o.Column = None,
-    encoding: o.Encoding = None,
-    decimal: o.Decimal = None,
-    date_order: o.DateOrder = None,
 ) -> None:
     """Decide today's shipments from the stock that is there."""
     check_outputs([out], [plan, stock])
     if out:
         require_table_ending(out)
     period = str(datetime.date.today()) if period == "today" else period
-    options = o.read_options(column, encoding, decimal, date_order)
+    options = reading.options()
     settings: dict[str, Any] = {"method": method, "priority": priority or None, "time_limit": time_limit}
     if plan.is_dir():
         from stocktree.batch.shipments import ration_folder

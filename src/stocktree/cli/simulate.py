@@ -7,11 +7,14 @@ from typer import Option
 
 import stocktree as st
 from stocktree.cli import options as o
+from stocktree.cli.flags import ReadingFlags, with_flag_groups
 from stocktree.cli.output import progress_bar, show
 from stocktree.errors import InputError
 
 
+@with_flag_groups
 def simulate(
+    reading: ReadingFlags,
     plan: o.PlanFile,
     replay: Annotated[Path | None, Option(metavar="FILE", help="Run over this history, not random demand.")] = None,
     levels: Annotated[Path | None, Option(metavar="FILE", help="Price these levels, echelon or local.")] = None,
@@ -27,17 +30,13 @@ def simulate(
     since: o.Since = None,
     keep: o.Keep = None,
     as_json: o.AsJson = False,
-    column: o.Column = None,
-    encoding: o.Encoding = None,
-    decimal: o.Decimal = None,
-    date_order: o.DateOrder = None,
 ) -> None:
     """Measure the cost and service of a plan, or of your own levels beside it."""
     if not replay and (item or period or since or missing != "zero"):
         raise InputError(
             "--item, --period, --since and --missing apply to a history, but there is none. Give --replay."
         )
-    saved, options = st.Plan.load(plan), o.read_options(column, encoding, decimal, date_order)
+    saved, options = st.Plan.load(plan), reading.options()
     common: dict[str, Any] = {"seed": seed, "rule": rule, "priority": priority or None}
     if replay:
         common["demand"] = st.read_history(

@@ -8,6 +8,7 @@ from typer import Option
 
 import stocktree as st
 from stocktree.cli import options as o
+from stocktree.cli.flags import ReadingFlags, with_flag_groups
 from stocktree.cli.output import check_outputs, progress_bar
 from stocktree.errors import quietly
 from stocktree.tables.writing import require_table_ending
@@ -16,7 +17,9 @@ if TYPE_CHECKING:
     from stocktree.simulation.history_check import HistoryCheck
 
 
+@with_flag_groups
 def solve(
+    flags: ReadingFlags,
     network: o.NetworkFile,
     history: Annotated[Path | None, Option(metavar="FILE", help="Sales by location and period.")] = None,
     forecast: o.ForecastOrAuto = None,
@@ -43,17 +46,13 @@ def solve(
     ] = None,
     report: Annotated[Path | None, Option(metavar="FILE.html", help="Write a page that works offline.")] = None,
     as_json: o.AsJson = False,
-    column: o.Column = None,
-    encoding: o.Encoding = None,
-    decimal: o.Decimal = None,
-    date_order: o.DateOrder = None,
 ) -> None:
     """Find a network's levels, a lower bound, and the plan's cost."""
     check_outputs([save, levels, report], [network, history, forecast, bill])
     if levels:
         require_table_ending(levels)
     reading: dict[str, Any] = {"item": item, "missing": missing, "period": period, "since": since, "keep": keep or ()}
-    reading["options"] = o.read_options(column, encoding, decimal, date_order, interval)
+    reading["options"] = flags.options(interval)
     problem = st.load(
         network,
         history=history,

@@ -11,7 +11,7 @@ from stocktree.base.aliases import PathLike
 from stocktree.errors import InputError, OutOfTime, SolverError
 from stocktree.exact.result import ExactSolution
 from stocktree.exact.scenarios import Scenarios
-from stocktree.exact.uncertainty import Uncertainty
+from stocktree.exact.uncertainty import Uncertainty, require_no_stock_limits
 from stocktree.problem.layout import Layout
 from stocktree.problem.network import Network
 from stocktree.problem.units import to_quantity
@@ -38,7 +38,9 @@ def scenario_tree_model(network: Network, *, relax: bool = False) -> Any:
         >>> list(model.ship)
         [('Shop', 1, 0)]
     """
-    tree = Scenarios(Uncertainty(Layout(network)))
+    layout = Layout(network)
+    require_no_stock_limits(layout)
+    tree = Scenarios(Uncertainty(layout))
     from stocktree.exact.tree_model import TreeModel
 
     return TreeModel(tree, relax=relax, scaled=False).model

@@ -6,7 +6,7 @@ from stocktree.exact.dynamic_program import solve_dp
 from stocktree.exact.reduction import reduce_demand
 from stocktree.exact.result import ExactSolution
 from stocktree.exact.scenario_tree import solve_tree
-from stocktree.exact.uncertainty import Uncertainty
+from stocktree.exact.uncertainty import Uncertainty, require_no_stock_limits
 from stocktree.problem import fields as check
 from stocktree.problem.layout import Layout
 from stocktree.problem.network import Network
@@ -50,6 +50,7 @@ def solve_exact(
     if relax and method == "dp":
         raise InputError("relax is set, but the dynamic program ships whole units. Use method 'scenario_tree'.")
     uncertainty = Uncertainty(Layout(network if points is None else reduce_demand(network, points)))
+    require_no_stock_limits(uncertainty.layout)
     _require_rising_costs(uncertainty.layout)
     if method == "dp":
         return solve_dp(uncertainty, limit, progress)

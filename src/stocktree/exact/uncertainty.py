@@ -239,3 +239,11 @@ def _splits(units: int, shares: list[float], rest: float) -> list[tuple[tuple[in
         for first in range(units + 1)
         for others, chance in _splits(units - first, shares[1:], rest - shares[0])
     ]
+
+
+def require_no_stock_limits(layout: Layout) -> None:
+    for j in layout.limited_stores[:1]:
+        raise InputError(
+            f"node {layout.names[j]!r}: the exact models know neither min_stock nor max_stock. "
+            "Remove them, or use solve."
+        )

@@ -13,7 +13,7 @@ from stocktree.problem.joint_demand import JointDemand
 from stocktree.problem.node import Node
 from stocktree.problem.ordering import days_between_orders
 from stocktree.problem.supply import Supply
-from stocktree.problem.tree import supply_tree
+from stocktree.problem.tree import separate_trees, supply_tree
 from stocktree.problem.units import decimal_places
 
 _SEASONS = {"day": 7, "week": 52, "month": 12}
@@ -42,8 +42,6 @@ def demand_to_come(
     nodes: Sequence[Node], past: Past, periods: int, unit: float | None, *, goes_on: bool
 ) -> JointDemand:
     """A table of outcomes for each period. The last that `goes_on` stands for all later ones."""
-    supply, by_number = _supply_of(nodes)
-    number = {node.name: j for j, node in enumerate(by_number)}
     window = periods_needed(nodes, past.length)
     season = _SEASONS.get(past.length or "", 1)
     forecasts = forecasts_from_every_origin(past.sales, season, periods, window)
@@ -53,9 +51,7 @@ def demand_to_come(
     if past.own_forecast is not None:
         _put_in_place(forecasts.means, past.own_forecast)
 
-    below = np.zeros((len(past.stores), supply.size))
-    below[np.arange(len(past.stores)), [number[store] for store in past.stores]] = 1
-    echelons = supply.echelon_totals(below).T[supply.suppliers] > 0
+    echelons = np.vstack([_echelons(tree, past.stores) for tree in separate_trees(nodes)])
     unit = unit or 10.0 ** -min(decimal_places(np.nan_to_num(past.sales)), _FINEST_DECIMAL)
     values, weights = outcomes_of(
         past.sales, forecasts, season, min(window, periods), echelons, unit, past.own_forecast is None
@@ -65,7 +61,18 @@ def demand_to_come(
 
 def periods_needed(nodes: Sequence[Node], length: str | None) -> int:
     """The periods of demand that today's orders cover, with the wait for each node's next order day."""
-    supply, by_number = _supply_of(nodes)
+    return max(_periods_needed(tree, length) for tree in separate_trees(nodes))
+
+
+def _echelons(tree: Sequence[Node], stores: Sequence[str]) -> Array:
+    """By [supplier, store]: whether the store is at or below it."""
+    supply, by_number = _supply_of(tree)
+    is_node = np.array(stores, object)[:, None] == np.array([node.name for node in by_number], object)
+    return supply.echelon_totals(is_node).T[supply.suppliers] > 0
+
+
+def _periods_needed(tree: Sequence[Node], length: str | None) -> int:
+    supply, by_number = _supply_of(tree)
     waits = [days_between_orders(node, length) - 1 + delay for node, delay in zip(by_number, supply.delay, strict=True)]
     return max(supply.totals_from_root(waits)) + 1
 

@@ -9,12 +9,12 @@ from stocktree.base.aliases import Array
 from stocktree.errors import InputError, listing, located, suggestion, warn
 from stocktree.problem.network import Network, require_network, timeline_of
 from stocktree.tables.cells import BLANKS
-from stocktree.tables.dates import dates_in_numbers, parse_dates, without_time
+from stocktree.tables.dates import dates_in_numbers, is_readable, parse_dates, without_time
 from stocktree.tables.headers import TableKind
 from stocktree.tables.names import Names
 from stocktree.tables.options import DEFAULTS, ReadOptions
 from stocktree.tables.sheets import Source
-from stocktree.tables.table import InputTable
+from stocktree.tables.table import InputTable, RowFaults, in_use
 
 _LEVEL_FIELDS = ("order_up_to", "local_level", "level")
 LEVELS = TableKind("levels", ("name", "period", *_LEVEL_FIELDS, "reorder_point", "safety_stock"), ("levels", "level"))
@@ -88,35 +88,47 @@ def _periods(table: InputTable, network: Network) -> Array:
         return np.array([timeline_of(network).number(date or 0) for date in dates])
 
 
-def dates_in(table: InputTable, field: str) -> list[datetime.date | None]:
-    c, texts = table.fields[field], [without_time(text) for text in table.text_list(field)]
-    rows = [row for row, text in enumerate(texts) if text.casefold() not in BLANKS]
-    filled = [texts[row] for row in rows]
-    if filled and all(text.isdecimal() for text in filled):
-        filled = dates_in_numbers(list(map(int, filled)), serials=True) or filled
-    parsed = parse_dates(filled, lambda i: table.cell(rows[i], c), table.options.date_order)
-    dates = dict(zip(rows, parsed, strict=True))
-    return [dates.get(row) for row in range(table.size)]
-
-
-def node_of_each_row(table: InputTable, names: list[str], *, optional: bool = False) -> list[str]:
-    known, found = Names(names), []
-    for row, text in enumerate(table.text_list("name")):
-        name = known.find(text) if text else None
-        if name is None and (text or not optional):
-            raise InputError(
-                f"{table.cell(row, table.fields['name'])}: unknown node {text!r}. {suggestion(text, names)}"
+def dates_in(table: InputTable, field: str, faults: RowFaults | None = None) -> list[datetime.date | None]:
+    """By row. With `faults`, a cell that is no date is put there, and counts as empty."""
+    if field not in table.fields:
+        return [None] * table.size
+    c = table.fields[field]
+    codes, labels = in_use(table.texts(c))
+    texts = {code: without_time(text) for code, text in enumerate(labels)}
+    texts = {code: text for code, text in texts.items() if text.casefold() not in BLANKS and text.strip("0-./")}
+    if texts and all(text.isdecimal() for text in texts.values()):
+        spelled = dates_in_numbers(list(map(int, texts.values())), serials=True)
+        texts = dict(zip(texts, spelled or texts.values(), strict=True))
+    if faults is not None and (bad := [code for code, text in texts.items() if not is_readable(text)]):
+        for row in np.flatnonzero(np.isin(codes, bad)).tolist():
+            text = labels[codes[row]]
+            faults.setdefault(
+                row, InputError(f"{table.cell(row, c)}: {text!r} is not a date. Write it like 2025-03-31.")
             )
-        found.append(name or "")
-    known.report(table.place)
-    return found
+            texts.pop(codes[row], None)
+
+    def cell(place: int) -> str:
+        return table.cell(int((codes == list(texts)[place]).argmax()), c)
+
+    dates = dict(zip(texts, parse_dates(list(texts.values()), cell, table.options.date_order), strict=True))
+    return list(map(dates.get, codes.tolist()))
+
+
+def unknown_node(table: InputTable, row: int, text: str, nodes: Names) -> InputError:
+    return InputError(
+        f"{table.cell(row, table.fields['name'])}: unknown node {text!r}. {suggestion(text, nodes.index)}"
+    )
 
 
 def _every_node(table: InputTable, network: Network) -> list[str]:
     table.drop_totals(table.fields["name"], lambda text, _: text in network)
-    names = node_of_each_row(table, [node.name for node in network])
+    known, names = Names(node.name for node in network), []
+    for row, text in enumerate(table.text_list("name")):
+        if not known.knows(text):
+            raise unknown_node(table, row, text, known)
+        names.append(known.find(text) or text)
+    known.report(table.place)
     listed = set(names)
-    missing = [node.name for node in network if node.name not in listed]
-    if missing:
+    if missing := [node.name for node in network if node.name not in listed]:
         raise InputError(f"{table.place} has no row for {listing(missing)}. Give every node one.")
     return names

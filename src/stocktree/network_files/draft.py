@@ -16,6 +16,7 @@ from stocktree.problem import fields as check
 from stocktree.problem.joint_demand import JointDemand
 from stocktree.problem.network import Network, parts_of, settings_of
 from stocktree.problem.node import SHORTAGE_FIELDS, Node
+from stocktree.problem.tree import separate_trees, supply_tree
 from stocktree.tables.decoding import decode, read_bytes
 
 
@@ -55,6 +56,23 @@ class Draft:
     def draft(self, period: str | None) -> "Draft":
         """As `NodeTable.draft`. These figures count in periods already."""
         return self.with_settings(period=period)
+
+    def trees(self) -> list["Draft"]:
+        """One for each node without a supplier. Several must each have a store, or a link has been forgotten."""
+        trees, stores = separate_trees(self.nodes), set(self.sites.stores)
+        has_stores = all(any(node.name in stores for node in tree) for tree in trees)
+        with located(self.place):
+            for nodes in trees if has_stores else [self.nodes]:
+                supply_tree(nodes)
+        return [replace(self, nodes=tree) for tree in trees]
+
+    def as_one_tree(self) -> "Draft":
+        with located(self.place):
+            supply_tree(self.nodes)
+        return self
+
+    def with_nodes(self, changed: Mapping[str, Node]) -> "Draft":
+        return replace(self, nodes=tuple(changed.get(node.name, node) for node in self.nodes))
 
     def with_settings(self, **settings: Any) -> "Draft":
         given = {key: value for key, value in settings.items() if value is not None}

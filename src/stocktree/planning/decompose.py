@@ -8,6 +8,7 @@ from stocktree.plan.plan import Plan
 from stocktree.plan.policy import Policy
 from stocktree.plan.solution import Solution
 from stocktree.plan.summary import beyond_paper
+from stocktree.planning.stock_limits import within_stock_limits
 from stocktree.problem.layout import Layout
 from stocktree.problem.network import Network, require_network
 
@@ -43,7 +44,7 @@ def decompose(network: Network, *, progress: Progress | None = None) -> Plan:
     solution = papers_solution(network, progress)
     if beyond := beyond_paper(solution.layout):
         warn(beyond)
-    return Plan(solution)
+    return Plan(within_stock_limits(solution))
 
 
 def papers_solution(network: Network, progress: Progress | None = None) -> Solution:

@@ -17,6 +17,7 @@ from stocktree.plan.targets import missed_targets
 from stocktree.planning.budget import Budget
 from stocktree.planning.multipliers import lagrangian_bound
 from stocktree.planning.starts import FLOOR_WINDOWS, floored, floored_starts, other_starts, with_rules_of
+from stocktree.planning.stock_limits import within_stock_limits
 from stocktree.planning.targets import policy_on_target
 from stocktree.planning.tuning import Tuner
 from stocktree.rules.bound import ruled_bound
@@ -60,6 +61,8 @@ class Planner:
         if may_adjust and (policy := policy_on_target(solution, self.seed, self.threads)):
             solution = solution.revised(policy, optimal=False, method="improved", decomposition_cost=None)
             solution = self._evaluated(solution)
+        if (limited := within_stock_limits(solution)) is not solution:
+            solution = self._evaluated(limited)
         if solution.known.fill_rate_target:
             for miss in missed_targets(solution.layout, solution.policy, solution.known):
                 warn(miss)

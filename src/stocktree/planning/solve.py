@@ -10,6 +10,7 @@ from stocktree.plan.solution import Solution
 from stocktree.planning.budget import Budget
 from stocktree.planning.decompose import papers_solution
 from stocktree.planning.first import first_plan
+from stocktree.planning.stock_limits import within_stock_limits
 from stocktree.problem import fields as check
 from stocktree.problem.feasible import warn_of_bottlenecks
 from stocktree.problem.network import Network, fill_rate_targets, require_network
@@ -62,7 +63,7 @@ def solve(
 
     first = _first(network, seed, budget, threads, progress, by_paper=by_paper)
     has_targets = first.known.fill_rate_target or any(node.service_level for node in network)
-    if first.known.cost is not None and not has_targets:
+    if first.known.cost is not None and not has_targets and within_stock_limits(first) is first:
         return Plan(first)
     from stocktree.planning.improve import Planner  # a chain has returned by now, without loading the simulator
 
@@ -74,7 +75,7 @@ def plan_to_act_on(network: Network, effort: float, seed: int) -> Plan:
     budget = Budget(effort, math.inf)
     first = _first(network, seed, budget, None, None)
     if not effort or first.known.cost is not None or first.is_settled:
-        return Plan(first)
+        return Plan(within_stock_limits(first))
     from stocktree.planning.improve import Planner
 
     return Plan(Planner(seed, budget, None, None).finish(first))

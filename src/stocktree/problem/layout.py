@@ -12,7 +12,7 @@ from stocktree.problem import fields as check
 from stocktree.problem.demand import outline_of
 from stocktree.problem.fields import PeriodFigure
 from stocktree.problem.network import Network, require_network
-from stocktree.problem.node import Node, lead_time_chances, longest_lead_time
+from stocktree.problem.node import Node, has_stock_limits, lead_time_chances, longest_lead_time
 from stocktree.problem.ordering import OrderingRules, days_between_orders, review_cycle
 from stocktree.problem.shortage import Shortage, shortage_cost
 from stocktree.problem.supply import Supply
@@ -119,6 +119,11 @@ class Layout:
         columns = ([usual[f] if getattr(node, f) is None else getattr(node, f) for node in self.nodes] for f in usual)
         return [self._table(column, 1.0) for column in columns]
 
+    @cached_property
+    def limited_stores(self) -> list[int]:
+        """Those with a `min_stock` or a `max_stock`."""
+        return [j for j, node in enumerate(self.nodes) if has_stock_limits(node) and not self.supply.children[j]]
+
     def _table(self, columns: Sequence[PeriodFigure], scale: float | None = None) -> PeriodNodeArray:
         if all(isinstance(column, float) for column in columns):
             return np.array([columns]) * (scale or self.unit)
@@ -205,6 +210,12 @@ class Layout:
     def charges_closing_stock(self) -> bool:
         """Whether the horizon continues, and positions alone tell what the closing stock will cost."""
         return self.time.continues and not (self.random_lead_times or self.supply.product or any(self.shortage.loses))
+
+
+def rough_layout(network: Network) -> Layout:
+    """For questions that do not depend on the cost of a shortage. Each fill rate stands as a service level."""
+    priced = [node.replace(fill_rate=None, service_level=node.fill_rate or node.service_level) for node in network]
+    return Layout(network.replace(nodes=priced))
 
 
 def _with_review_cycle(time: Timeline, nodes: Sequence[Node]) -> Timeline:

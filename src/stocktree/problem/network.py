@@ -11,7 +11,7 @@ import numpy as np
 from stocktree.errors import InputError, choice, listing, located, suggestion, warn
 from stocktree.problem import fields as check
 from stocktree.problem.joint_demand import JointDemand
-from stocktree.problem.node import SHORTAGE_FIELDS, Node
+from stocktree.problem.node import SHORTAGE_FIELDS, Node, has_stock_limits
 from stocktree.problem.ordering import OrderingRules
 from stocktree.problem.timeline import ENDINGS, LENGTHS, DateLike, Timeline, as_date
 from stocktree.problem.tree import supply_tree
@@ -280,6 +280,8 @@ class Network:
             unserved = (node for node in self.nodes if node.demand is None and node.name not in joint)
             if idle := [node.name for node in unserved if getattr(node, name)]:
                 warn(f"the {name} of {listing(idle)} has no effect, since there is no demand there.")
+        if named := [node.name for node in self.nodes if has_stock_limits(node) and self._graph.out_degree(node.name)]:
+            warn(f"the min_stock and max_stock of {listing(named)} have no effect, since they are for stores.")
         for node in self.nodes:
             with located(f"node {node.name!r}"):
                 _check_lengths(node, self.horizon)

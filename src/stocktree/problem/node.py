@@ -27,6 +27,7 @@ RULE_FIELDS = (
     "order_days",
     "price_breaks",
 )
+STOCK_LIMITS = ("min_stock", "max_stock")
 Components: TypeAlias = Mapping[str, int] | tuple[tuple[str, int], ...]
 RepairSites: TypeAlias = Mapping[str, float] | tuple[tuple[str, float], ...]
 
@@ -60,6 +61,9 @@ class NodeChanges(TypedDict, total=False):
     order_days: str | Sequence[str]
     price_breaks: Sequence[Numbers]
     components: Components
+    vendor: str | None
+    min_stock: float
+    max_stock: float | None
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -100,6 +104,9 @@ class Node:
         order_days: The weekdays on which it orders, such as "Mon;Thu". The network needs days and a `start`.
         price_breaks: At the root, pairs of a quantity and the cost of every unit in an order of that or more.
         components: In place of `supplier`: the nodes that it is assembled from, and how many of each it takes.
+        vendor: Whom it buys from, if that is from outside. Purchase orders are grouped by this name.
+        min_stock: At a store, the least safety stock, as for a display.
+        max_stock: At a store, the position above which no shipment takes it, as for a shelf.
 
     Raises:
         InputError: If a field is missing, unknown or out of range.
@@ -136,6 +143,9 @@ class Node:
     order_days: tuple[str, ...]
     price_breaks: tuple[tuple[float, float], ...]
     components: tuple[tuple[str, int], ...]
+    vendor: str | None
+    min_stock: float
+    max_stock: float | None
 
     def __init__(
         self,
@@ -166,6 +176,9 @@ class Node:
         order_days: str | Sequence[str] = (),
         price_breaks: Sequence[Numbers] = (),
         components: Components = (),
+        vendor: str | None = None,
+        min_stock: float = 0,
+        max_stock: float | None = None,
         **unknown: Never,
     ) -> None:
         name = check.text("a node's name", name)
@@ -199,6 +212,9 @@ class Node:
                 order_days=rule_fields.order_days(order_days),
                 price_breaks=rule_fields.price_breaks(price_breaks),
                 components=rule_fields.components(components),
+                vendor=None if vendor is None or vendor == "" else check.text("vendor", vendor),
+                min_stock=check.amount("min_stock", min_stock),
+                max_stock=None if max_stock in (None, math.inf) else check.amount("max_stock", max_stock),
             )
             self._check()
 
@@ -227,6 +243,9 @@ class Node:
             raise InputError("it has both order_days and a review_period or first_review. Keep one of them.")
         if self.price_breaks and (self.supplier or self.components):
             raise InputError("it has price_breaks, but does not buy from outside. Put them on the root.")
+        for field in ("min_stock", "pack_size", "min_shipment") if self.max_stock else ():
+            if (least := getattr(self, field) or 0) > (self.max_stock or 0):
+                raise InputError(f"{field} is {least:g}, which is above max_stock, {self.max_stock:g}. Change one.")
 
     def replace(self, **changes: Unpack[NodeChanges]) -> "Node":
         """A copy with other values for some fields.
@@ -295,6 +314,10 @@ def longest_lead_time(node: Node) -> int:
 def inputs_of(node: Node) -> tuple[tuple[str, int], ...]:
     """The nodes from whose stock a shipment to this one is taken, and how many units of each."""
     return ((node.supplier, 1),) if node.supplier else node.components
+
+
+def has_stock_limits(node: Node) -> bool:
+    return bool(node.min_stock) or node.max_stock is not None
 
 
 def _limit(field: str, value: Any) -> PeriodFigure | None:

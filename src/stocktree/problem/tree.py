@@ -22,7 +22,7 @@ def supply_tree(nodes: Sequence[Node]) -> "tuple[nx.DiGraph[str], list[str]]":
     elif len(order) > 1:
         raise InputError(
             f"nodes {listing(order)} have no supplier, but a network has one root. "
-            "Give the others a supplier, or solve them as separate networks."
+            "Give the others a supplier, or solve them as separate networks. `orders` takes stores that have none."
         )
     order, below = order[:-1], order[-1:]
     for name in below:  # grows as it is read: breadth first, so that siblings stay together
@@ -34,6 +34,16 @@ def supply_tree(nodes: Sequence[Node]) -> "tuple[nx.DiGraph[str], list[str]]":
             f"{listing(apart)} neither go into {below[0]!r} nor come from it. Link them, or plan them apart."
         )
     return nx.freeze(graph), order + below
+
+
+def separate_trees(nodes: Sequence[Node]) -> list[tuple[Node, ...]]:
+    """The groups of nodes that supply each other, all in the order given."""
+    groups = nx.weakly_connected_components(_graph_of(nodes))
+    tree_of = {name: number for number, group in enumerate(groups) for name in group}
+    trees: dict[int, list[Node]] = {}
+    for node in nodes:
+        trees.setdefault(tree_of[node.name], []).append(node)
+    return list(map(tuple, trees.values()))
 
 
 def _graph_of(nodes: Sequence[Node]) -> "nx.DiGraph[str]":

@@ -22,6 +22,7 @@ from stocktree.rationing.decision import order_at_top
 from stocktree.rationing.positions import as_policy_reads, echelon_positions, stock_from
 from stocktree.rationing.requests import plain_request
 from stocktree.rationing.results import Decision, Rationing
+from stocktree.rationing.shelves import cut_to_fit, with_cuts
 from stocktree.system.locks import ProcessLock
 
 if TYPE_CHECKING:
@@ -117,7 +118,11 @@ class Rationer:
         """
         period, limits = _period(period, today), Limits(pack_size, min_shipment, max_shipment, capacity)
         state = self._checker.supplier_state(node, available, positions, period, limits)
-        return self._ration(as_policy_reads(self._policy, state, in_transit))
+        layout, rationing = self._layout, self._ration(as_policy_reads(self._policy, state, in_transit))
+        if not layout.limited_stores:
+            return rationing
+        stated = dict(zip(layout.supply.children[state.supplier], state.positions, strict=True))
+        return with_cuts(rationing, cut_to_fit(layout, state.rules or layout.ordering, stated, rationing.shipments))
 
     def decide(
         self,
@@ -181,6 +186,9 @@ class Rationer:
             suppliers[layout.names[j]] = rationing
             shipments |= rationing.shipments
             requested |= rationing.requested
+        if layout.limited_stores and (cuts := cut_to_fit(layout, rules, dict(enumerate(position)), shipments)):
+            suppliers = {name: with_cuts(rationing, cuts) for name, rationing in suppliers.items()}
+            shipments, requested = shipments | cuts, requested | cuts
         if self._takes_all[row].any() and not decided:
             self._warn_of_floods(row, position, shipments)
         time, number = layout.time, layout.time.number(period)

@@ -7,8 +7,8 @@ from stocktree.errors import InputError, either
 from stocktree.problem import fields as check
 from stocktree.problem.network import Network
 from stocktree.problem.timeline import When
+from stocktree.replenishment.backtest_result import Backtest
 from stocktree.replenishment.replay import Replay
-from stocktree.replenishment.results import Backtest
 from stocktree.replenishment.run import finished_run
 from stocktree.sales.history import HistoryRules
 from stocktree.stages.catalogue import DailyCatalogue
@@ -43,6 +43,9 @@ def backtest(
     unit: float | None = None,
     discount: float | None = None,
     period_length: str | None = None,
+    items: Source | None = None,
+    in_stock: Source | None = None,
+    today: When | None = None,
     options: ReadOptions = DEFAULTS,
     progress: Progress | None = None,
 ) -> Backtest:
@@ -73,6 +76,10 @@ def backtest(
         unit: The step of all quantities, in place of the network's.
         discount: In place of the network's.
         period_length: Another name for `period`, which elsewhere means a day.
+        items: The item table, as in `orders`. An item that is now discontinued is tested as if it were not, and one
+            that is replaced as a part of its successor.
+        in_stock: Whether each store had each item in each period, where the history does not say.
+        today: The test ends with the period before this one. By default, with the history's last.
         options: Settles what is ambiguous in a file.
         progress: Called now and then with a task's name, the steps done and the steps in all.
 
@@ -91,7 +98,8 @@ def backtest(
     """
     planning, rules = Planning.checked(effort, seed), HistoryRules.checked(missing, since, keep)
     settings = {"period": either(period=period, period_length=period_length), "unit": unit, "discount": discount}
-    catalogue = DailyCatalogue(Sources(network, history, forecast, costs, bill, item, rules, settings, options))
+    sources = Sources(network, history, forecast, costs, bill, item, rules, settings, options, items, in_stock)
+    catalogue = DailyCatalogue(sources, today)
     size, length = catalogue.calendar.size, catalogue.calendar.length
     if size < 5:
         raise InputError(f"{catalogue.history.place} has {size} periods, which is too few to test on. Give 5 or more.")

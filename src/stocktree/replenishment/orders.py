@@ -1,33 +1,35 @@
 """Today's shipments and purchases for every item, each with its reasons."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
+from typing import Any
 
 from stocktree.base.aliases import Progress
-from stocktree.errors import InputError, either, listing, warn
-from stocktree.network_files.stock import StockTable
-from stocktree.parallel.jobs import Outcome, following, with_keys
+from stocktree.errors import either, recording
+from stocktree.parallel.jobs import Outcome, with_keys
 from stocktree.problem.network import Network
 from stocktree.problem.timeline import When
+from stocktree.replenishment.orders_result import Orders, purchase_orders
+from stocktree.replenishment.purchases import warn_below_minimums
 from stocktree.replenishment.reasons import explained
-from stocktree.replenishment.results import Orders
 from stocktree.replenishment.run import ItemResult, finished_run
+from stocktree.replenishment.successors import by_member
 from stocktree.sales.history import HistoryRules
-from stocktree.stages.catalogue import DailyCatalogue
 from stocktree.stages.decide import Decided, decide_items
 from stocktree.stages.forecast import forecast_items
 from stocktree.stages.inputs import Sources
 from stocktree.stages.plan import Planning, plan_for_today
-from stocktree.tables.names import Names
+from stocktree.stages.stocked import StockedCatalogue, StockSources
 from stocktree.tables.options import DEFAULTS, ReadOptions
 from stocktree.tables.sheets import Source
+from stocktree.tables.unread import checking_named_columns
 
 
 def orders(
     network: Source | Network,
     *,
     history: Source | None = None,
-    stock: Source,
+    stock: Source | Sequence[Source],
     forecast: Source | None = None,
     costs: Source | None = None,
     item: str | int | None = None,
@@ -43,18 +45,26 @@ def orders(
     unit: float | None = None,
     discount: float | None = None,
     period_length: str | None = None,
+    items: Source | None = None,
+    in_stock: Source | None = None,
+    today: When | None = None,
+    open_orders: Source | None = None,
+    customer_orders: Source | None = None,
+    sold_out: str | Iterable[str] = (),
     options: ReadOptions = DEFAULTS,
     progress: Progress | None = None,
 ) -> Orders:
-    """What to ship to each node and buy from outside, in the period after the history's last.
+    """What to ship to each node and buy from outside today.
 
     Each store's sales are forecast, and the forecast's own past errors give the safety stock. `backtest` shows
     what this would have achieved.
 
     Args:
-        network: A table with a node on each row, an instance, or a `Network`, as `load` takes it.
+        network: A table with a node on each row, an instance, or a `Network`, as `load` takes it. Each node
+            without a supplier is the root of a tree. A table with an `item` column gives each item its own.
         history: Sales by location and period, and perhaps by item.
         stock: Each node's stock after today's arrivals, and what is on its way, as `read_stock` takes it.
+            Or a list of such tables.
         forecast: Your own, in place of stocktree's: a mean by location and period, with an sd or an interval, or
             with the past periods from which its errors can be measured.
         costs: A table of `item`, perhaps `name`, and the costs or lead times that differ by item.
@@ -62,7 +72,7 @@ def orders(
         missing: A period without a figure has no demand ("zero"), or the location's mean ("fill").
         period: How long a period is: "day", "week" or "month". By default the history's own.
         since: The first date, or number, of the history that is used.
-        keep: What to count although it is seldom demand, as in `load`.
+        keep: What to count although it is seldom demand, as in `load`. "overdue" counts orders however late.
         effort: Above 0, each plan is tuned as in `solve`, which takes far longer.
         workers: Local processes. By default one for each core, if there is enough to do.
         scheduler: The address of a Dask cluster to use instead.
@@ -71,6 +81,16 @@ def orders(
         unit: The step of all quantities, in place of the network's.
         discount: In place of the network's.
         period_length: Another name for `period`, which elsewhere means a day.
+        items: The item table. By `item`: its `vendor`, with terms such as `lead_time`, `unit_cost`, `min_shipment`,
+            `pack_size` and `order_days`, which bind the purchase alone; its `status`; and what it `replaces` or is
+            `like`.
+        in_stock: Whether each store had each item in each period, where the history does not say.
+        today: The period to decide: a date in it, its number, or "today". By default the stock's date, or else the
+            first period after the sales on which anything is ever sold.
+        open_orders: Purchases still to come: `item`, `quantity`, and perhaps `name`, `received`, `due` and `status`.
+        customer_orders: The same of customers. An order takes the place of its period's forecast if it is larger.
+        sold_out: Items, or "all", whose sales have stopped for lack of stock and not of demand. That holds at each
+            store that has none.
         options: Settles what is ambiguous in a file.
         progress: Called now and then with a task's name, the steps done and the steps in all.
 
@@ -89,40 +109,37 @@ def orders(
     """
     planning, rules = Planning.checked(effort, seed), HistoryRules.checked(missing, since, keep)
     settings = {"period": either(period=period, period_length=period_length), "unit": unit, "discount": discount}
-    catalogue = DailyCatalogue(Sources(network, history, forecast, costs, bill, item, rules, settings, options))
-    table, calendar = StockTable(stock, catalogue.draft.nodes, options), catalogue.calendar
-    _check_items(catalogue, table)
-    stock_of = partial(table.state, length=calendar.length, today=calendar.date(calendar.size))
+    sources = Sources(network, history, forecast, costs, bill, item, rules, settings, options, items, in_stock)
+    stocks: list[Any] = list(stock) if isinstance(stock, list | tuple) else [stock]
+    held = StockSources(stocks, open_orders, customer_orders, [sold_out] if isinstance(sold_out, str) else [*sold_out])
+    with recording() as notices, checking_named_columns(options):
+        catalogue = StockedCatalogue(sources, held, today)
+        asked_for = catalogue.asked_for
 
-    outcomes: dict[str | None, Outcome] = {}
+    families: dict[str | None, Outcome] = {}
     with catalogue.workers(workers, scheduler) as pool:
-        stocks, items = dict(pool.map_here(stock_of, catalogue.named())), dict(catalogue.read(pool))
-        networks = forecast_items(items.items(), pool)
-        # An item whose stock is at fault still takes part in the forecast, and goes no further.
-        networks = (
-            (name, stocks[name] if stocks[name].error else following(stocks[name], own)) for name, own in networks
+        stocked = dict(pool.map_here(catalogue.stocked_item, catalogue.named()))
+        read = ((name, own._replace(value=own.value and own.value.item)) for name, own in stocked.items())
+        plans = plan_for_today(forecast_items(read, pool), planning, pool)
+        decisions = decide_items(
+            plans, lambda name, tree: stocked[name].value.arguments(tree), pool, catalogue.room.place
         )
-        plans = plan_for_today(networks, planning, pool)
-        decisions = decide_items(plans, lambda name: stocks[name].value, pool, table.place)
-        for name, outcome in pool.map_here(partial(_explained, items), with_keys(decisions)):
-            outcomes[name] = outcome
+        for name, outcome in pool.map_here(partial(_explained, catalogue, stocked), with_keys(decisions)):
+            families[name] = outcome
             if progress:
-                progress("Items", len(outcomes), len(items))
-    return Orders(finished_run(catalogue, outcomes, Stock=stock))
+                progress("Items", len(families), len(stocked))
+
+    outcomes = {}
+    for name in asked_for:
+        family = families[name and catalogue.assortment.succession.planned_as(name)]
+        outcomes[name] = family._replace(value=family.value and family.value[name])
+    run = finished_run(catalogue, outcomes, Stock=stocks, Open_orders=open_orders, Customer_orders=customer_orders)
+    warn_below_minimums(purchase_orders(run))
+    return Orders(run._replace(notices=notices), catalogue.today.reason)
 
 
-def _explained(items: Mapping[str | None, Outcome], named: tuple[str | None, Decided]) -> ItemResult:
-    name, decided = named
-    return explained(decided, items[name].value.sales)
-
-
-def _check_items(catalogue: DailyCatalogue, table: StockTable) -> None:
-    if len(catalogue.names) > 1:
-        if not table.items:
-            raise InputError(
-                f"{table.place} has no item column, but the history holds {len(catalogue.names):,} items. "
-                "Add one, or choose an item with --item."
-            )
-        known = Names(catalogue.history.items)
-        if unsold := [name for name in table.items if not known.knows(name)]:
-            warn(f"{table.place}: there are no sales of {listing(unsold)}, so nothing is ordered for them.")
+def _explained(
+    catalogue: StockedCatalogue, stocked: Mapping[str | None, Outcome], named: tuple[str | None, list[Decided]]
+) -> dict[str | None, ItemResult]:
+    name, trees = named
+    return by_member(name, explained(trees, stocked[name].value, catalogue.today), stocked[name].value)

@@ -6,21 +6,61 @@ from typing import Any
 import numpy as np
 
 from stocktree.base.aliases import Array, NodeArray
-from stocktree.errors import quietly
+from stocktree.calendars.today import Today
+from stocktree.errors import quietly, warn
+from stocktree.holdings.position import Position
 from stocktree.plan.solution import Solution
 from stocktree.problem.layout import Layout
+from stocktree.problem.node import Node
 from stocktree.problem.units import whole_units
 from stocktree.rationing.positions import echelon_positions
 from stocktree.rationing.results import Rationing
+from stocktree.replenishment.purchases import purchase_lines
 from stocktree.replenishment.run import Chart, ItemResult
 from stocktree.sales.item_sales import Sales
 from stocktree.stages.decide import Decided
+from stocktree.stages.stocked import StockedItem
 
 _CHARTED = 60
 """Past periods that a report draws."""
+_OVERSTOCKED = 2
+"""Times its level, from which a tree holds too much."""
 
 
-def explained(decided: Decided, sales: Sales) -> ItemResult:
+def explained(trees: list[Decided], stocked: StockedItem, today: Today) -> ItemResult:
+    assert stocked.item.sales is not None
+    rows, charts, purchases = [], [], []
+    for decided in trees:
+        own, chart = _explained_tree(decided, stocked.item.sales.among(decided.planned.solution.layout.index))
+        _add_concerns(own, decided, stocked)
+        rows += own
+        charts.append(chart)
+        purchases += purchase_lines(decided, stocked, today)
+    return ItemResult(rows, Chart.total(charts), purchases=purchases)
+
+
+def _add_concerns(rows: list[dict[str, Any]], decided: Decided, stocked: StockedItem) -> None:
+    expiring = stocked.usable(decided.planned)[1]
+    for row, node in zip(rows, decided.planned.solution.layout.nodes, strict=True):
+        position, needed = stocked.positions[node.name], max(row["level"], row["forecast"])
+        is_overstocked = node.name in stocked.buyers and row["position"] > _OVERSTOCKED * needed
+        row["limited_by"] = _limit(node, position, stocked, row["level"])
+        row["unusable"], row["expiring"] = position.unusable, expiring.get(node.name, 0.0)
+        row["overstock"] = round(row["position"] - needed, 3) if is_overstocked else 0.0
+        row["may_be_sold_out"] = node.name in stocked.may_be_sold_out
+    for name, quantity in expiring.items():
+        warn(f"{quantity:g} at {name!r} are forecast to expire unsold.")
+
+
+def _limit(node: Node, position: Position, stocked: StockedItem, level: float) -> str:
+    if node.name in stocked.not_bought:
+        return "discontinued"
+    if position.limits.get("max_shipment", node.max_shipment) == 0:
+        return "max order 0"
+    return "max stock" if node.max_stock is not None and level >= node.max_stock else ""
+
+
+def _explained_tree(decided: Decided, sales: Sales) -> tuple[list[dict[str, Any]], Chart]:
     planned, state, decision = decided
     plan, solution = planned.plan, planned.solution
     layout, supply = solution.layout, solution.layout.supply
@@ -62,7 +102,7 @@ def explained(decided: Decided, sales: Sales) -> ItemResult:
         [np.full(len(sold), np.nan), projected[: int(min(np.array(layout.lead_time)[stores])) + 1, stores].sum(axis=1)]
     )
     lines = {"Sales": sold, "Forecast": future, "Stock at the stores": stock}
-    return ItemResult(rows, Chart(len(sales.values) - len(sold), lines))
+    return rows, Chart(len(sales.values) - len(sold), lines)
 
 
 def _is_short(rationing: Rationing, name: str) -> bool:

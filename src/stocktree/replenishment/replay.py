@@ -1,11 +1,12 @@
 """The stages of `orders`, run for each past period in turn, with the stock that the earlier ones have left."""
 
+from collections import ChainMap
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from stocktree.errors import InputError, quietly
+from stocktree.errors import InputError, listing, quietly, warn
 from stocktree.parallel.jobs import Outcome, Outcomes, following, with_keys
 from stocktree.parallel.workers import Workers
 from stocktree.problem.feasible import warn_of_bottlenecks
@@ -24,23 +25,27 @@ class Replay:
 
     def __init__(self, catalogue: DailyCatalogue, pool: Workers, planning: Planning, cover: float, first: int) -> None:
         self._catalogue, self._pool, self._planning, self._cover = catalogue, pool, planning, cover
-        self._waiting: dict[str | None, TestedItem] = {}
+        self._waiting: dict[str | None, list[TestedItem]] = {}
         self._books: dict[str | None, _ItemBooks] = {}
         self.outcomes: dict[str | None, Outcome] = {}
         """By item: the notices of reading it, and in the end its `ItemResult` or its error."""
         for name, read in pool.map_here(partial(_tested_item, catalogue, first), catalogue.named()):
-            self.outcomes[name] = read._replace(value=None)
-            if not read.error:
+            if read.error or read.value:
+                self.outcomes[name] = read._replace(value=None)
+            if read.value:
                 self._waiting[name] = read.value
+        if len(self.outcomes) < len(catalogue.names):
+            unsold = [name for name in catalogue.names if name not in self.outcomes]
+            warn(f"there are no sales of {listing(unsold)}, so they are not tested.")
 
     def play(self, now: int) -> None:
-        joining = {name: self._waiting.pop(name) for name, item in list(self._waiting.items()) if item.first == now}
+        joining = {name: self._waiting.pop(name) for name, own in list(self._waiting.items()) if own[0].first == now}
         pool, books = self._pool, self._books
         items = self._catalogue.read(pool, [*books, *joining], until=now)
         plans = plan_for_today(forecast_items(items, pool), self._planning, pool)
         if joining:
             plans = self._opening_books(plans, joining)
-        decisions = decide_items(plans, lambda name: books[name].ledger.state(), pool)
+        decisions = decide_items(plans, lambda name, planned: books[name].of(planned).ledger.state(), pool)
         # Each period would repeat the notices of the whole history.
         unnoted = ((name, outcome._replace(notes=())) for name, outcome in with_keys(decisions))
         for name, played in pool.map_here(self._play_item, unnoted):
@@ -48,7 +53,7 @@ class Replay:
                 self.outcomes[name] = following(self.outcomes[name], played)
                 books.pop(name, None)
 
-    def _opening_books(self, plans: Outcomes, joining: dict[str | None, TestedItem]) -> Outcomes:
+    def _opening_books(self, plans: Outcomes, joining: dict[str | None, list[TestedItem]]) -> Outcomes:
         """Passes the plans on. A joining item's books open at the levels of its plan, which takes a job of its own."""
         paired = ((name, plan._replace(value=(joining.pop(name, None), plan.value))) for name, plan in plans)
         for name, opened in self._pool.map(partial(_opened, cover=self._cover, seed=self._planning.seed), paired):
@@ -57,38 +62,64 @@ class Replay:
                 self._books[name] = books
             yield name, opened._replace(value=planned)
 
-    def _play_item(self, named: tuple[str | None, Decided]) -> ItemResult | None:
+    def _play_item(self, named: tuple[str | None, list[Decided]]) -> ItemResult | None:
         name, decided = named
         return self._books[name].play(decided)
 
 
-def _tested_item(catalogue: DailyCatalogue, first: int, name: str | None) -> TestedItem:
-    (draft, sales, own), size = catalogue.item(name), catalogue.calendar.size
+def _tested_item(catalogue: DailyCatalogue, first: int, name: str | None) -> list[TestedItem]:
+    """One for each of its trees, or none if it is one of several items and has no sales."""
+    (draft, sales, own, _), size = catalogue.item(name), catalogue.calendar.size
     assert sales is not None
-    first_figure = int(catalogue.history.of(name).period.min())
-    if first_figure >= size - 1:
+    if not sales.stores and len(catalogue.names) > 1:
+        return []
+    with quietly():  # each earlier reading would repeat the notices of the whole
+        pasts = [past for now in range(first, size) if (past := catalogue.sales(name, now).among(sales.stores)).stores]
+    if not pasts:
         raise InputError(
             f"{catalogue.history.place}: the sales begin in the last period, so there is no past to test on."
         )
-    tested = range(max(first, first_figure + 1), size)
-    with quietly():  # each earlier reading would repeat the notices of the whole
-        before, usual = catalogue.sales(name, tested[0]), [usual_demand(catalogue.sales(name, now)) for now in tested]
-    if own is not None and own.row_after(sales.calendar) < len(tested):
+    if own is not None and own.row_after(sales.calendar) < len(pasts):
         raise InputError(
-            f"{own.place} does not reach back over the {len(tested)} periods that are tested. Add its past."
+            f"{own.place} does not reach back over the {len(pasts)} periods that are tested. Add its past."
         )
-    return TestedItem(draft, sales, before, usual)
+    usual = list(map(usual_demand, pasts))
+    trees = [(tree, tree.sites.names) for tree in draft.trees()]
+    return [TestedItem(tree, sales.among(nodes), pasts[0].among(nodes), usual) for tree, nodes in trees]
 
 
 def _opened(
-    pair: tuple[TestedItem | None, TodaysPlan], cover: float, seed: int
-) -> tuple["_ItemBooks | None", TodaysPlan]:
-    item, planned = pair
-    return None if item is None else _ItemBooks(item, planned, cover, seed), planned
+    pair: tuple[list[TestedItem] | None, list[TodaysPlan]], cover: float, seed: int
+) -> tuple["_ItemBooks | None", list[TodaysPlan]]:
+    trees, plans = pair
+    return None if trees is None else _ItemBooks(trees, plans, cover, seed), plans
 
 
 class _ItemBooks:
-    """One item's stock and decisions under `orders`, beside its rivals' results."""
+    def __init__(self, trees: list[TestedItem], plans: list[TodaysPlan], cover: float, seed: int) -> None:
+        pairs = zip(trees, plans, strict=True)
+        self._by_root = {
+            planned.plan.network.root.name: _TreeBooks(tree, planned, cover, seed) for tree, planned in pairs
+        }
+
+    def of(self, planned: TodaysPlan) -> "_TreeBooks":
+        return self._by_root[planned.plan.network.root.name]
+
+    def play(self, trees: list[Decided]) -> ItemResult | None:
+        """Gives the result once the last period has been played."""
+        results = [result for decided in trees if (result := self.of(decided.planned).play(decided))]
+        if not results:
+            return None
+        decisions = [
+            {key: dict(ChainMap(*(made[key] for made in reversed(period)))) for key in period[0]}
+            for period in zip(*(result.decisions for result in results), strict=True)
+        ]
+        rows = [row for result in results for row in result.rows]
+        return ItemResult(rows, Chart.total([result.chart for result in results]), decisions)
+
+
+class _TreeBooks:
+    """One tree's stock and decisions under `orders`, beside its rivals' results."""
 
     def __init__(self, item: TestedItem, planned: TodaysPlan, cover: float, seed: int) -> None:
         conditions, self._rival_rows = play_rivals(item, planned, cover, seed)
@@ -98,7 +129,6 @@ class _ItemBooks:
         self._decisions: list[dict[str, Any]] = []
 
     def play(self, decided: Decided) -> ItemResult | None:
-        """Gives the result once the last period has been played."""
         layout, sales = self.ledger.conditions.layout, self.ledger.conditions.sales
         shipments = decided.decision.shipments
         self._forecasts.append(decided.planned.demand[0].sum())

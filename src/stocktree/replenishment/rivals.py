@@ -16,7 +16,7 @@ from stocktree.plan.plan import Plan, solution_of
 from stocktree.plan.solution import Solution
 from stocktree.planning.solve import plan_to_act_on
 from stocktree.problem.feasible import bottlenecks
-from stocktree.problem.layout import Layout
+from stocktree.problem.layout import Layout, rough_layout
 from stocktree.problem.network import Network
 from stocktree.rationing.arrays import level_table
 from stocktree.rationing.compiled_policy import CompiledPolicy
@@ -103,7 +103,8 @@ def _static_plan(draft: Draft, sales: Sales, forecast: Network, seed: int) -> Pl
     draft = reviews_from_today(draft, len(sales.values)).with_settings(
         discount=1, start=forecast.start, unit=forecast.unit
     )
-    network = replace(draft, nodes=tuple(map(undated, draft.nodes))).with_demand(idle, sales.joint_demand()).network()
+    joint = sales.joint_demand() if sales.stores else None
+    network = replace(draft, nodes=tuple(map(undated, draft.nodes))).with_demand(idle, joint).network()
     # A limit below the mean demand leaves no long run. The plan then ignores it, and only its shipments keep to it.
     if _has_bottleneck(network):
         network = network.replace(nodes=[node.replace(max_shipment=None, capacity=None) for node in network])
@@ -113,8 +114,7 @@ def _static_plan(draft: Draft, sales: Sales, forecast: Network, seed: int) -> Pl
 def _has_bottleneck(network: Network) -> bool:
     if all(node.max_shipment is None and node.capacity is None for node in network):
         return False
-    priced = [node.replace(fill_rate=None, service_level=node.fill_rate or node.service_level) for node in network]
-    return any(bottlenecks(Layout(network.replace(nodes=priced))))
+    return any(bottlenecks(rough_layout(network)))
 
 
 def _cover_levels(layout: Layout, usual: NodeArray, cover: float) -> NodeArray:

@@ -4,6 +4,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from stocktree.base.aliases import Array
 from stocktree.calendars.periods import Calendar
 from stocktree.errors import warn
@@ -16,11 +18,21 @@ class Chart(NamedTuple):
     """The period of the history, from 0, at which the lines begin."""
     lines: Mapping[str, Array]
 
+    @classmethod
+    def total(cls, charts: Sequence["Chart"]) -> "Chart":
+        """Of an item's trees. Each line is as long as the shortest."""
+        lines = {}
+        for name in charts[0].lines:
+            length = min(len(chart.lines[name]) for chart in charts)
+            lines[name] = np.sum([chart.lines[name][:length] for chart in charts], axis=0)
+        return cls(charts[0].first, lines)
+
 
 class ItemResult(NamedTuple):
     rows: list[dict[str, Any]]
     chart: Chart
     decisions: Sequence[Mapping[str, Any]] = ()
+    purchases: Sequence[dict[str, Any]] = ()
 
 
 class Run(NamedTuple):
@@ -29,6 +41,8 @@ class Run(NamedTuple):
     outcomes: Mapping[str | None, Outcome]
     calendar: Calendar
     sources: Mapping[str, str]
+    notices: Sequence[str] = ()
+    """Those of reading the tables, which are no one item's."""
 
     @property
     def several(self) -> bool:
@@ -45,15 +59,21 @@ class Run(NamedTuple):
 
 
 def finished_run(catalogue: Catalogue, outcomes: Mapping[str | None, Outcome], **more_sources: object) -> Run:
-    """In the catalogue's order. A single item's notices are given as warnings too."""
-    if len(outcomes) == 1:
-        for note in outcomes[catalogue.names[0]].notes:
-            warn(note)
+    """A single item's notices are given as warnings too."""
+    for note in next(iter(outcomes.values())).notes if len(outcomes) == 1 else ():
+        warn(note)
     own = catalogue.sources
-    given = {"Network": own.network, "History": own.history, "Forecast": own.forecast_table, "Costs": own.costs}
+    given = {"Network": own.network, "History": own.history, "Forecast": own.forecast_table, "Items": own.items}
+    given |= {"Costs": own.costs, "In stock": own.in_stock}
     names = {
-        kind: Path(source).name if isinstance(source, str | Path) else f"a {type(source).__name__}"
+        kind.replace("_", " "): _name_of(source)
         for kind, source in (given | more_sources).items()
         if source is not None
     }
-    return Run({name: outcomes[name] for name in catalogue.names}, catalogue.calendar, names)
+    return Run(outcomes, catalogue.calendar, names)
+
+
+def _name_of(source: object) -> str:
+    if isinstance(source, list):
+        return ", ".join(map(_name_of, source))
+    return Path(source).name if isinstance(source, str | Path) else f"a {type(source).__name__}"

@@ -6,16 +6,17 @@ from typing import Any, NamedTuple
 
 from stocktree.base.aliases import PathLike
 from stocktree.base.text import money, percent, quantity
-from stocktree.replenishment.results import (
-    Backtest,
+from stocktree.replenishment.backtest_result import Backtest, policy_title, policy_totals, total_cells
+from stocktree.replenishment.orders_result import (
+    SOLD_OUT_ADVICE,
     Orders,
     has_notable_surplus,
-    policy_title,
-    policy_totals,
-    run_of,
-    total_cells,
+    purchase_orders,
+    vendor_cells,
     warning_of,
 )
+from stocktree.replenishment.purchases import PurchaseOrder
+from stocktree.replenishment.results import run_of
 from stocktree.replenishment.run import Run
 from stocktree.report.chart import HEIGHT, WIDTH, Drawing, drawing_of
 from stocktree.report.rendering import write_page
@@ -49,12 +50,20 @@ def write_orders_page(today: Orders | None, past: Backtest | None, path: PathLik
         (r for r in every_test if r["missed"] and r["policy"] == "orders"), key=lambda r: r["service_level"]
     )
     surplus = sorted(filter(has_notable_surplus, every_order), key=lambda row: -row["surplus"])
+    expiring, overstock, sold_out = (
+        sorted((row for row in every_order if row[key]), key=lambda row: -row[key])
+        for key in ("expiring", "overstock", "may_be_sold_out")
+    )
+    purchases = purchase_orders(run)
     errors = [[item or "", outcome.error] for item, outcome in run.outcomes.items() if outcome.error]
     concerns: dict[str | None, list[str]] = {}
     for concern, rows in {
         "runs out": running_out,
         "supplier short": short,
+        "may be sold out": sold_out,
+        "expiring": expiring,
         "surplus": surplus,
+        "overstock": overstock,
         "missed its target": missed,
     }.items():
         for item in dict.fromkeys(row["item"] for row in rows):
@@ -93,7 +102,7 @@ def write_orders_page(today: Orders | None, past: Backtest | None, path: PathLik
         path,
         title=f"Orders for {calendar.name(calendar.size)}" if today else "Backtest",
         totals=_headlines(run, len(running_out) if today else None, len(short), every_test, past),
-        today=today is not None,
+        today=today,
         past=past,
         calendar=calendar,
         word=calendar.length or "period",
@@ -106,9 +115,14 @@ def write_orders_page(today: Orders | None, past: Backtest | None, path: PathLik
         short=[[*label(row), row["supplier"], quantity(row["requested"]), quantity(row["quantity"])] for row in short],
         surplus=[[*label(row), *(quantity(row[key]) for key in ("surplus", "position", "level"))] for row in surplus],
         missed=[[*label(row), *_service_cells(row)] for row in missed],
-        purchases=[
-            [*label(row), quantity(row["quantity"])] for row in every_order if not row["supplier"] and row["quantity"]
+        sold_out=[label(row) for row in sold_out],
+        sold_out_advice=SOLD_OUT_ADVICE,
+        expiring=[[*label(row), quantity(row["expiring"]), quantity(row["unusable"])] for row in expiring],
+        overstock=[
+            [*label(row), *(quantity(row[key], 0) for key in ("overstock", "position", "level"))] for row in overstock
         ],
+        purchases=[(vendor_cells(order), _purchase_cells(order)) for order in purchases],
+        notices=run.notices,
         policies=_policy_cells(past, every_test),
         sections=[section(item, place < _MOST_CHARTED) for place, item in enumerate(items)],
         most_charted=_MOST_CHARTED,
@@ -129,6 +143,8 @@ def _headlines(
     lines = [("Items", f"{len(run.outcomes):,}")] if run.several else []
     if running_out is not None:
         lines += [("Will run out", f"{running_out:,}"), ("Short of supply", f"{short:,}")]
+    if value := sum(order.value for order in purchase_orders(run)):
+        lines.append(("To buy", f"{value:,.2f}"))
     if past is not None and tested:
         totals = policy_totals(tested)
         ours, static = totals["orders"]["cost"] or 0.0, totals["static"]["cost"]
@@ -141,6 +157,20 @@ def _order_cells(row: Row, run: Run) -> list[str]:
     safety = math.nan if row["safety_stock"] is None else row["safety_stock"]
     reasons = [quantity(row["forecast"], 1), quantity(safety, 1), quantity(row["position"]), quantity(row["level"])]
     return [row["name"], row["supplier"] or "(buy)", quantity(row["quantity"]), *reasons, warning_of(row, run.calendar)]
+
+
+def _purchase_cells(order: PurchaseOrder) -> list[list[str]]:
+    return [
+        [
+            line["item"],
+            line["name"],
+            quantity(line["quantity"]),
+            f"{quantity(line['packs'])}\u00a0×\u00a0{quantity(line['pack_size'])}" if line["packs"] else "–",
+            *("–" if line[key] is None else f"{line[key]:,.2f}" for key in ("unit_cost", "value")),
+            line["due_date"] or "–",
+        ]
+        for line in order.lines
+    ]
 
 
 def _service_cells(row: Row) -> list[str]:

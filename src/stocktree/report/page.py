@@ -7,7 +7,8 @@ from stocktree.errors import InputError
 from stocktree.plan.plan import Plan
 
 if TYPE_CHECKING:
-    from stocktree.replenishment.results import Backtest, Orders
+    from stocktree.replenishment.backtest_result import Backtest
+    from stocktree.replenishment.orders_result import Orders
 
 
 def write_report(
@@ -38,7 +39,8 @@ def write_report(
         from stocktree.report.plan_page import write_plan_page
 
         return write_plan_page(plan, path, seed, progress)
-    from stocktree.replenishment.results import Backtest, Orders
+    from stocktree.replenishment.backtest_result import Backtest
+    from stocktree.replenishment.orders_result import Orders
     from stocktree.report.orders_page import write_orders_page
 
     if isinstance(plan, Orders):

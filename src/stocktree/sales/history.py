@@ -1,7 +1,6 @@
 """A sales history as demand."""
 
-import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -16,22 +15,14 @@ from stocktree.problem.layout import Layout
 from stocktree.problem.network import Network
 from stocktree.problem.timeline import LENGTHS, Timeline, When, periods_between
 from stocktree.problem.units import decimal_places
-from stocktree.sales.item_sales import Sales, before_first_sales, name_stopped_stores
-from stocktree.sales.movements import demand_lines
-from stocktree.sales.series import Records, Series
-from stocktree.tables.cells import as_flag, without_noise
-from stocktree.tables.columns import words_of
-from stocktree.tables.headers import TableKind
+from stocktree.sales.history_table import History
+from stocktree.sales.item_sales import Sales, before_first_sales, name_stopped_stores, since_sold_out
+from stocktree.sales.stock_outs import demand_despite_stock_outs
+from stocktree.tables.cells import without_noise
 from stocktree.tables.options import DEFAULTS, ReadOptions
 from stocktree.tables.sheets import Source
-from stocktree.tables.table import InputTable
 
-HISTORY = TableKind(
-    "history",
-    ("location", "item", "period", "year", "quantity", "movement", "status", "uom", "out_of_stock", "in_stock"),
-    ("history", "sales", "saleshistory", "demand"),
-)
-_KEEPABLE = ("before-first-sale", "part-periods", "out-of-stock", "cancelled", "stray-dates")
+_KEEPABLE = ("before-first-sale", "part-periods", "out-of-stock", "cancelled", "stray-dates", "overdue")
 _STRONG_CORRELATION = 0.3
 
 
@@ -89,8 +80,8 @@ def read_history(
     stores = [name for name, served in zip(layout.names, layout.has_customers, strict=True) if served]
     period = either(period=period, period_length=period_length)
     wanted = Wanted(agreed_period(period, network.period), since, network.start, rules.keep)
-    history = open_history(source, Sites(layout.names, stores), wanted, options, item or network.item)
-    sales = sales_of(history, network.item if item is None and len(history.items) > 1 else item, rules)
+    history = History(source, Sites(layout.names, stores), wanted, options, item or network.item)
+    sales = stated_sales(history, network.item if item is None and len(history.items) > 1 else item, rules)
     return _from_plans_start(sales, layout.time, history.place).joint_demand()
 
 
@@ -117,72 +108,78 @@ def _from_plans_start(sales: Sales, time: Timeline, place: str) -> Sales:
     return sales
 
 
-def open_history(source: Source, sites: Sites, wanted: Wanted, options: ReadOptions, item: object = None) -> Series:
-    table = InputTable(source, HISTORY, options, sites.names)
-    for field in ("out_of_stock", "in_stock"):
-        if field in table.fields and not table.profiles[table.fields[field]].holds_flags:
-            del table.fields[field]
-    if "quantity" in table.fields and "quantity" not in options.columns:
-        _check_not_money(table)
-    return Series(table, ["quantity"], sites, wanted, item)
+def sales_of(
+    history: History,
+    item: object,
+    rules: HistoryRules,
+    until: int | None = None,
+    *,
+    case_size: float | None = None,
+    sold_out: Collection[str] = (),
+) -> Sales:
+    """With `until`, as they were known when only so many periods had passed.
 
-
-def _check_not_money(table: InputTable) -> None:
-    column = table.profiles[table.fields["quantity"]]
-    insist = f"If it does count units, give --column 'quantity={column.title}'."
-    if column.shows_currency or table.measure(table.fields["quantity"]).money:
-        raise InputError(
-            f"{table.place}: {column.title!r} holds money, and a plan needs units. Add a quantity. {insist}"
-        )
-    if words_of(column.title) == "sales" and column.has_cents:
-        warn(f"{table.place}: {column.title!r} has cents, like money, but is read as units. {insist}")
-    if re.search(r"(?<!\d)000s?\b|thousand|million", column.title, re.IGNORECASE):
-        warn(
-            f"{table.place}: {column.title!r} is read as it stands, so stock and costs must count in the same multiple."
-        )
-
-
-def sales_of(history: Series, item: object, rules: HistoryRules, until: int | None = None) -> Sales:
-    """With `until`, as they were known when only so many periods had passed."""
+    The stores that are `sold_out` have been so since their sales stopped.
+    """
     place = history.place if item is None else f"{history.place}, item {item!r}"
-    records, calendar = history.of(item), history.calendar
-    if until is not None:
-        records, calendar = records.take(records.period < until), calendar._replace(size=until)
-    records = demand_lines(history, records, rules.keep)
+    calendar = history.calendar if until is None else history.calendar._replace(size=until)
+    records = history.demand_lines(item, calendar.size, case_size)
+    if not len(records.period):
+        return Sales.none(calendar)
     if (negative := records.values[0] < 0).any():
         first = int(negative.argmax())
         warn(
             f"{history.cell(records, first)}: negative sales, here {records.values[0, first]:g}, in {negative.sum():,} "
             "cells. They count against the same period's sales, and a period's total below zero counts as zero."
         )
-    flagged = np.zeros(len(records.period), bool) if "out-of-stock" in rules.keep else _out_of_stock(history, records)
+    flagged = history.sold_out(records)
     if (blank := np.isnan(records.values[0]) & ~flagged).any():
         records, flagged = records.take(~blank), flagged[~blank]
     if not len(records.period):
         raise InputError(f"{place} has no figures. Fill in its quantities.")
 
-    present = np.bincount(records.location) > 0
-    shape = (calendar.size, int(present.sum()))
-    cells = records.period * shape[1] + (present.cumsum() - 1)[records.location]
-    sold = np.where(flagged, 0.0, records.values[0])
-    totals = np.maximum(without_noise(np.bincount(cells, sold, shape[0] * shape[1])), 0.0).reshape(shape)
-    gaps = np.bincount(cells, minlength=totals.size).reshape(shape) == 0
+    locations, columns = np.unique(records.location, return_inverse=True)
+
+    def by_cell(values: Array | None) -> Array:
+        cells = records.period * len(locations) + columns
+        return np.bincount(cells, values, calendar.size * len(locations)).reshape(calendar.size, -1)
+
+    totals, lines = np.maximum(without_noise(by_cell(np.where(flagged, 0.0, records.values[0]))), 0.0), by_cell(None)
+    share_out = by_cell(flagged) / np.maximum(lines, 1)
     if flagged.any():
-        totals = _without_stock_outs(history, records, flagged, cells, totals)
-        totals = _uncensored(totals, np.bincount(cells, np.nan_to_num(records.values[0]), totals.size).reshape(shape))
+        warn(
+            f"{history.cell(records, int(flagged.argmax()))}: {flagged.sum():,} rows are flagged as out of stock, so "
+            "their sales are only a floor on the demand. --keep out-of-stock takes them as they are."
+        )
+    if history.in_stock and "out-of-stock" not in rules.keep:
+        share_out = np.maximum(
+            share_out, history.in_stock.share_out(history.item_named(item), calendar.size, locations)
+        )
+    if share_out.any():
+        totals = demand_despite_stock_outs(totals, by_cell(np.nan_to_num(records.values[0])), share_out)
+    gaps = (lines == 0) & (share_out == 0)
     if rules.missing == "fill":
         totals[gaps] = np.nan
-    sales = Sales(tuple(history.sites.names[j] for j in np.flatnonzero(present)), totals, calendar)
+    sales = Sales(tuple(history.sites.names[j] for j in locations), totals, calendar)
+    unknown = since_sold_out(sales, sold_out, place)
     if "before-first-sale" not in rules.keep:
-        unopened = before_first_sales(sales, place)
-        totals[unopened] = np.nan
-        gaps &= ~unopened
+        unknown |= before_first_sales(sales, place)
+    totals[unknown] = np.nan
+    gaps &= ~unknown
     if np.isnan(totals).all(axis=0).any():
         store = sales.stores[np.isnan(totals).all(axis=0).argmax()]
         raise InputError(f"{place}: {store!r} was out of stock in every period. Give more, or --keep out-of-stock.")
     name_stopped_stores(sales, place)
     if gaps.any():
         _fill_gaps(totals, gaps, rules.missing, place)
+    return sales
+
+
+def stated_sales(history: History, item: object, rules: HistoryRules) -> Sales:
+    """For a plan that has nothing else to go by."""
+    sales = sales_of(history, item, rules)
+    if not sales.stores:
+        raise InputError(f"{history.place} has no sales{'' if item is None else f' of {item!r}'}. Give some.")
     return sales
 
 
@@ -193,45 +190,6 @@ def _fill_gaps(totals: Array, gaps: Array, missing: str, place: str) -> None:
         np.copyto(totals, np.floor(np.nansum(totals, axis=0) * scale / known + 0.5) / scale, where=gaps)
         done = "were filled with each location's mean"
     warn(f"{place}: {gaps.sum():,} of {gaps.size:,} location-periods have no figure, and {done}.")
-
-
-def _out_of_stock(history: Series, records: Records) -> Array:
-    """Whether each record is flagged so."""
-    flagged = np.zeros(len(records.period), bool)
-    for field, marks in (("out_of_stock", True), ("in_stock", False)):
-        if field in history.table.fields:
-            codes, labels = history.texts(field, records)
-            flagged |= np.array([bool(label) and as_flag(label) is marks for label in labels])[codes]
-    return flagged
-
-
-def _without_stock_outs(history: Series, records: Records, flagged: Array, cells: Array, totals: Array) -> Array:
-    """A period is scaled up from its days in stock if those are most of them, and is otherwise unknown."""
-    days = np.bincount(cells, minlength=totals.size).reshape(totals.shape)
-    out = np.bincount(cells, flagged, totals.size).reshape(totals.shape)
-    warn(
-        f"{history.cell(records, int(flagged.argmax()))}: {flagged.sum():,} rows are flagged as out of stock, so their "
-        "sales are only a floor on the demand. --keep out-of-stock takes them as they are."
-    )
-    scaled = np.round(totals * days / np.maximum(days - out, 1), decimal_places(totals))
-    return np.where(out == 0, totals, np.where(2 * out < days, scaled, np.nan))
-
-
-def _uncensored(totals: Array, sold: Array) -> Array:
-    """Demand in a period that ran out is censored: it is at least what was sold.
-
-    Such periods take evenly spread values among the store's others that are at least as high, the best sellers first.
-    That follows Kaplan and Meier's estimate. A period that sold nothing stays unknown.
-    """
-    totals = np.where(totals < sold, sold, totals)
-    for store in np.flatnonzero((np.isnan(totals) & (sold > 0)).any(axis=0)):
-        own, least = totals[:, store], sold[:, store]
-        censored = np.flatnonzero(np.isnan(own) & (least > 0))
-        for turn, period in enumerate(censored[np.argsort(-least[censored], kind="stable")]):
-            higher = np.sort(own[own >= least[period]])
-            quantile = (0.5 + 0.618034 * turn) % 1  # the golden ratio spreads these evenly
-            own[period] = higher[int(quantile * len(higher))] if len(higher) else least[period]
-    return totals
 
 
 def fitted(history: JointDemand) -> dict[str, Demand]:

@@ -1,6 +1,7 @@
 """One item's sales by period and store, and what among them is not known."""
 
 import math
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,6 +22,31 @@ class Sales:
     values: Array
     """By [period, store]. NaN where demand is not known."""
     calendar: Calendar
+
+    @classmethod
+    def none(cls, calendar: Calendar) -> "Sales":
+        return cls((), np.zeros((calendar.size, 0)), calendar)
+
+    def at(self, stores: Sequence[str]) -> "Sales":
+        """With a column for each of these. Nothing is known of one that has no sales."""
+        column = {name: place for place, name in enumerate(self.stores)}
+        padded = np.hstack([self.values, np.full((len(self.values), 1), np.nan)])
+        return Sales(tuple(stores), padded[:, [column.get(name, -1) for name in stores]], self.calendar)
+
+    def among(self, nodes: Collection[str]) -> "Sales":
+        return self.at([name for name in self.stores if name in nodes])
+
+    def plus(self, other: "Sales") -> "Sales":
+        """Of two items that meet the same demand. It is known where that of either is."""
+        stores = list(dict.fromkeys(self.stores + other.stores))
+        both = np.array([self.at(stores).values, other.at(stores).values])
+        return Sales(tuple(stores), np.where(np.isnan(both).all(axis=0), np.nan, np.nansum(both, 0)), self.calendar)
+
+    def preceded_by(self, other: "Sales") -> "Sales":
+        """With another item's sales in the periods before its own first."""
+        stores, selling = list(dict.fromkeys(self.stores + other.stores)), (self.values > 0).any(axis=1)
+        begun = np.logical_or.accumulate(selling)[:, None]
+        return Sales(tuple(stores), np.where(begun, self.at(stores).values, other.at(stores).values), self.calendar)
 
     def joint_demand(self) -> JointDemand:
         """A row for each period in which any store's demand is known.
@@ -73,19 +99,36 @@ def before_first_sales(sales: Sales, place: str) -> Array:
     return np.arange(len(sales.values))[:, None] < idle
 
 
-def name_stopped_stores(sales: Sales, place: str) -> None:
-    stopped = []
+def last_sales(sales: Sales) -> dict[str, int]:
+    """For each store whose sales have stopped for longer than chance explains, the period of its last."""
+    last = {}
     for store, values in zip(sales.stores, sales.values.T, strict=True):
         known = np.flatnonzero(~np.isnan(values))
         if len(known) and (idle := _idle_start(values[known][::-1] > 0)):
-            last = sales.calendar.name(int(known[-idle - 1]))
-            stopped.append(
-                f"{store!r} for {idle:,} {sales.calendar.length or 'period'}s, since its last sale in {last}"
-            )
+            last[store] = int(known[-idle - 1])
+    return last
+
+
+def since_sold_out(sales: Sales, stores: Collection[str], place: str) -> Array:
+    """By [period, store]: the time since the sales of these stores stopped."""
+    last = {store: period for store, period in last_sales(sales).items() if store in stores} if stores else {}
+    if last:
+        named = _named([f"{store!r} since {sales.calendar.name(period)}" for store, period in last.items()])
+        warn(f"{place}: it is taken to have been sold out at {named}, so the demand of that time is unknown.")
+    return np.arange(len(sales.values))[:, None] > [last.get(store, len(sales.values)) for store in sales.stores]
+
+
+def name_stopped_stores(sales: Sales, place: str) -> None:
+    calendar = sales.calendar
+    stopped = [
+        f"{store!r} for {calendar.size - 1 - last:,} {calendar.length or 'period'}s, since its last sale in "
+        f"{calendar.name(last)}"
+        for store, last in last_sales(sales).items()
+    ]
     if stopped:
         warn(
-            f"{place}: nothing was sold at {_named(stopped)}. That counts as no demand. If a store has closed, remove "
-            "it."
+            f"{place}: nothing was sold at {_named(stopped)}. That counts as no demand, unless it is marked as out "
+            "of stock."
         )
 
 

@@ -143,9 +143,12 @@ def _find_interval(table: InputTable) -> float | None:
     """Find the columns of the forecast's interval, and give the probability that it covers."""
     bounds = {c: found for c in table.other_columns if (found := _BOUND.fullmatch(table.header[c]))}
     table.set_aside(bounds)
-    if "mean" not in table.fields and _is_models_output(table):
+    bounded = {found[1] for found in bounds.values()}
+    if "mean" not in table.fields and (_is_models_output(table) or bounded & set(table.header)):
         numeric = [c for c in table.other_columns if table.profiles[c].may_be_quantity]
         models = [c for c in numeric if not table.names.knows(table.header[c])]
+        if not _is_models_output(table):
+            models = [c for c in models if table.header[c] in bounded]
         if len(models) > 1:
             titles = [table.header[c] for c in models]
             raise InputError(
@@ -180,7 +183,8 @@ def forecast_demands(forecast: Forecast, horizon: int, distributions: Mapping[st
         family = distributions.get(name)
         counted = np.isnan(sd).all() or family == "poisson"
         for period in np.flatnonzero(np.isnan(mean if counted else mean + sd))[:1]:
-            raise InputError(f"{forecast.place}: {name!r} lacks a mean or sd for period {period + 1}. Fill it in.")
+            when = forecast.calendar.name(period) if forecast.calendar.start else f"period {period + 1}"
+            raise InputError(f"{forecast.place}: {name!r} lacks a mean or sd for {when}. Fill it in.")
         if counted:
             demands[name] = {"distribution": family or "poisson", "mean": mean}
         else:

@@ -1,6 +1,6 @@
 """Figures by item, location and period, from a long or a wide table. Histories and forecasts share this."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -10,6 +10,7 @@ from stocktree.base.aliases import Array
 from stocktree.calendars.periods import Wanted, read_periods
 from stocktree.errors import InputError, listing, suggestion, warn
 from stocktree.network_files.draft import Sites
+from stocktree.sales.bad_rows import complete_orders, drop_bad_rows
 from stocktree.sales.period_labels import are_years, period_labels
 from stocktree.sales.shape import find_shape, split_key
 from stocktree.tables.cells import as_text, is_total
@@ -34,34 +35,46 @@ class Records(NamedTuple):
 
 
 class Series:
-    """`fields` are the columns of figures. A wide table gives only the first of them."""
+    """`fields` are the columns of figures. A wide table gives only the first of them.
 
-    def __init__(self, table: InputTable, fields: Sequence[str], sites: Sites, wanted: Wanted, item: object) -> None:
+    `words` are the values of cells that are no numbers. A bad row stops only its own item.
+    """
+
+    def __init__(
+        self,
+        table: InputTable,
+        fields: Sequence[str],
+        sites: Sites,
+        wanted: Wanted,
+        item: object,
+        words: Mapping[str, float] | None = None,
+    ) -> None:
         self.table, self.place, self.sites = table, table.place, sites
         self._shape = shape = find_shape(table, fields, sites, item)
         self._drop_totals()
+        complete_orders(table)
+        self._faults = {} if shape.joined_key is not None else drop_bad_rows(table, len(sites.stores))
         location, items = self._locations_and_items()
         labels = period_labels(table, shape, location, items)
-        periods = read_periods(labels, wanted, table.options.date_order)
+        periods = read_periods(labels, wanted, table.options)
         self.calendar = periods.calendar
         by_entry = self._by_column if shape.across == "period" else self._by_row
         period, timestamp = by_entry(periods.of_row), by_entry(periods.timestamp_of_row)
         table.names.report(self.place)
-        values = table.numbers(shape.figures, {"nan": np.nan}, strict=False).reshape(-1, len(location))
-        self._all = Records(location, period, timestamp, values, np.arange(len(location)))
-        self.items: list[str] = items.labels.tolist() if items else []
+        values = table.numbers(shape.figures, {"nan": np.nan, **(words or {})}, strict=False).reshape(-1, len(location))
+        self._all = Records(location, period, timestamp, values, np.arange(len(location), dtype=np.int32))
+        self.items: list[str] = list(dict.fromkeys([*items.labels.tolist(), *self._faults])) if items else []
         self._item_of: Array = items.codes if items else np.zeros(0, int)
-        if period.min() < 0:
-            self._all = self._all.take(period >= 0)
-            if items:
-                self._item_of = self._item_of[period >= 0]
+        self._keep_entries(period >= 0)
         self._item_names = Names(self.items)
         self._by_item: list[Array] | None = None
         self._report_unused()
 
     def of(self, item: object) -> Records:
-        """The entries of one item. None will do if there is only one. A bad cell stops only its own item."""
+        """The entries of one item. None will do if there is only one."""
         name = self.item_named(item)
+        if name in self._faults:
+            raise InputError(self._faults[name])
         records = self._all
         if len(self.items) > 1:
             code = self._item_names.index[name or ""]
@@ -70,7 +83,11 @@ class Series:
         for field, entry in np.argwhere(np.isinf(records.values))[:1].tolist():
             column, row = divmod(int(records.entries[entry]), self.table.size)
             raise self.table.not_a_number(row, self._shape.figures[column + field])
-        return records
+        # The whole table's are half as wide, which products of them could overflow.
+        return Records._make(own if own.dtype == float else own.astype(np.int64) for own in records)
+
+    def has(self, item: str) -> bool:
+        return self._item_names.knows(item)
 
     def item_named(self, item: object) -> str | None:
         """The item as this table spells it."""
@@ -92,17 +109,17 @@ class Series:
 
     def index_items(self) -> None:
         """Make `of` quick for many items."""
-        order = np.argsort(self._item_of, kind="stable")
+        order = np.argsort(self._item_of, kind="stable").astype(np.int32)
         self._by_item = np.split(order, np.bincount(self._item_of, minlength=len(self.items)).cumsum()[:-1])
 
     def cell(self, records: Records, entry: int) -> str:
         column, row = divmod(int(records.entries[entry]), self.table.size)
         return self.table.cell(row, self._shape.figures[column])
 
-    def texts(self, field: str, records: Records) -> Column:
-        """A further column's cell for each entry."""
-        codes, labels = self.table.texts(self.table.fields[field])
-        return Column(codes[records.entries % self.table.size], labels)
+    def _keep_entries(self, kept: Array) -> None:
+        if not kept.all():
+            self._all = self._all.take(kept)
+            self._item_of = self._item_of[kept] if self.items else self._item_of
 
     def _by_row(self, values: Array) -> Array:
         return np.tile(values, len(self._shape.figures)) if self._shape.across else values
@@ -131,7 +148,7 @@ class Series:
         elif key is not None or "location" in table.fields:
             location = self._by_row(self._row_locations())
         else:
-            location = self._by_row(np.full(table.size, table.names.index[self.sites.stores[0]]))
+            location = self._by_row(np.full(table.size, table.names.index[self.sites.stores[0]], np.int32))
 
         if "item" in table.fields and table.fields["item"] != key:
             codes, labels = table.labelled(table.fields["item"], "item")
@@ -149,9 +166,13 @@ class Series:
     def _row_locations(self) -> Array:
         table, key = self.table, self._shape.joined_key
         c = table.fields["location"] if key is None else key
-        codes, labels = table.labelled(c, "location")
+        if len(self.sites.stores) == 1:  # an empty cell can mean no other
+            codes, labels = table.texts(c)
+            codes, labels = in_use(Column(codes, np.where(labels == "", self.sites.stores[0], labels)))
+        else:
+            codes, labels = table.labelled(c, "location")
         texts = labels if key is None else [(split_key(label, table.names) or (label, label))[1] for label in labels]
-        numbers = np.array([table.names.index.get(table.names.find(text) or "", -1) for text in texts])
+        numbers = np.array([table.names.index.get(table.names.find(text) or "", -1) for text in texts], np.int32)
         if len(labels) == len(self.sites.stores) == 1 and numbers[0] < 0:
             warn(f"{self.place}: took its only location, {labels[0]!r}, to mean {self.sites.stores[0]!r}.")
             numbers[0] = table.names.index[self.sites.stores[0]]

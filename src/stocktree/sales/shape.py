@@ -67,7 +67,7 @@ def _item_columns(table: InputTable, field: str) -> list[int]:
 
 
 def _find_locations(table: InputTable, sites: Sites) -> int | None:
-    table.adopt_nodes("location")
+    table.adopt_names("location", table.names)
     if "location" in table.fields:
         column = table.profiles[table.fields["location"]]
         if normal_form(column.title) != "name" or column.count_of(table.names) or len(sites.stores) > 1:

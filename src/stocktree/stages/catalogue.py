@@ -1,22 +1,25 @@
 """The first stage: the user's files, read once, as items that each have all that planning them needs."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 
-from stocktree.errors import InputError, listing, warn
+from stocktree.calendars.today import find_today
+from stocktree.errors import InputError, listing, suggestion, warn
+from stocktree.items.changes import Change, without_base_price
+from stocktree.items.item_table import Entry
 from stocktree.network_files.dated import Dating, lists_of
 from stocktree.network_files.draft import Draft
-from stocktree.network_files.item_costs import read_item_costs, with_changes
-from stocktree.parallel.jobs import Outcome, Outcomes
+from stocktree.parallel.jobs import Outcome, Outcomes, attempt
 from stocktree.parallel.workers import Workers, open_workers
-from stocktree.problem.timeline import periods_between
-from stocktree.problem.tree import supply_tree
+from stocktree.problem.timeline import When, periods_between
 from stocktree.sales.history import sales_of
 from stocktree.sales.item_sales import Sales
 from stocktree.sales.own_forecast import Forecast
+from stocktree.stages.assortment import Assortment, carrying
 from stocktree.stages.inputs import Inputs, Item, Sources
+from stocktree.tables.cells import as_text
 from stocktree.tables.names import Names
 
 _WORTH_WORKERS = 2500
@@ -24,27 +27,41 @@ _WORTH_WORKERS = 2500
 
 
 class Catalogue:
-    """Every item of the history, or the one that is asked for, on the network as its file states it."""
+    """Every item, or the one that is asked for, on the network as its file states it."""
 
     def __init__(self, sources: Sources) -> None:
         inputs = self.inputs = Inputs(sources)
-        supply_tree(inputs.draft.nodes)  # a broken tree is no fault of any item
+        if inputs.draft.nodes:
+            inputs.draft.trees()  # a broken tree is no fault of any item
         if inputs.history is None:
             raise InputError("there is no history. Give --history, or a workbook with a sheet named Sales.")
         self.sources, self.history, self.calendar = sources, inputs.history, inputs.history.calendar
-        self.draft = self._draft()
-        items = self.history.items
-        every = sources.item is None and len(items) > 1
-        self.names: list[str | None] = [*items] if every else [self.history.item_named(sources.item)]
         self.history.index_items()
-        if every and inputs.forecast is not None:
-            known = Names(items)
-            if unsold := [name for name in inputs.forecast.series.items if not known.knows(name)]:
-                warn(
-                    f"{inputs.forecast.series.place}: there are no sales of {listing(unsold)}, so they are not planned."
-                )
-        costs = sources.costs
-        self._changes = {} if costs is None else read_item_costs(costs, self.draft, items, sources.options)
+        self.assortment = Assortment(inputs, sources, self.history.items)
+        stated = {node.name for node in inputs.draft.nodes if node.demand}
+        if inputs.forecast is None and (
+            silent := [name for name in self.history.silent_stores() if name not in stated]
+        ):
+            warn(f"there are no sales at {listing(silent)}, so no stock is planned there.")
+
+    @cached_property
+    def asked_for(self) -> list[str | None]:
+        """With those that others replace."""
+        item, items = self.sources.item, self._items()
+        if not self.history.items:
+            return [self.history.item_named(item)]
+        if item is None:
+            return [*items]
+        known = Names(items)
+        if (name := known.find(as_text(item))) is None:
+            raise InputError(f"{self.history.place} has no item {item!r}. {suggestion(item, items)}")
+        known.report(self.history.place)
+        return [name]
+
+    @cached_property
+    def names(self) -> list[str | None]:
+        """Of the items that are planned."""
+        return list(dict.fromkeys(name and self.assortment.succession.planned_as(name) for name in self.asked_for))
 
     def read(self, workers: Workers, names: Iterable[str | None] | None = None, until: int | None = None) -> Outcomes:
         """Each `Item`, by its name. With `until`, as it was known when only so many periods had passed."""
@@ -55,38 +72,103 @@ class Catalogue:
         return ((name, Outcome(name)) for name in (self.names if names is None else names))
 
     def item(self, name: str | None, until: int | None = None) -> Item:
-        draft = with_changes(self.draft, self._changes.get(name or "", [])).with_settings(item=name)
-        return Item(draft, self.sales(name, until), self._own_forecast(name))
+        entry = self.assortment.entry(name)
+        return self.on_its_trees(name, entry, self.draft(name, entry), self.sales(name, until), set())
 
-    def sales(self, name: str | None, until: int | None = None) -> Sales:
-        return sales_of(self.history, name, self.sources.rules, until)
+    def draft(self, name: str | None, entry: Entry, more: Sequence[Change] = ()) -> Draft:
+        return self.assortment.draft(name, entry, more)
 
-    def _draft(self) -> Draft:
-        return self.inputs.draft
+    def sales(self, name: str | None, until: int | None = None, sold_out: Collection[str] = ()) -> Sales:
+        """With those that it inherits."""
+        calendar = self.calendar if until is None else self.calendar._replace(size=until)
+
+        def own(item: str | None) -> Sales:
+            if item is not None and item not in self.assortment.sold.index:
+                return Sales.none(calendar)
+            rules, stores = self.sources.rules, sold_out if item == name else ()
+            return sales_of(self.history, item, rules, calendar.size, case_size=self.case_size(item), sold_out=stores)
+
+        return own(None) if name is None else self.assortment.succession.sales(name, own)
+
+    def case_size(self, name: str | None) -> float | None:
+        return self.assortment.entry(name).case_size
+
+    def on_its_trees(self, name: str | None, entry: Entry, draft: Draft, sales: Sales, held: set[str]) -> Item:
+        """A store carries the item if it has sales of it, a forecast, a minimum of its own, or has `held` it."""
+        own, nodes = self._own_forecast(name), {node.name for node in draft.nodes}
+        if outside := [store for store in (*sales.stores, *(own.stores if own else ())) if store not in nodes]:
+            warn(f"{listing(dict.fromkeys(outside))} not in the item's tree, so the demand there was left out.")
+        nodes -= {node.name for node in draft.nodes if node.name in entry.discontinued_at and node.supplier}
+        own = own and own.only(tuple(store for store in own.stores if store in nodes))
+        displayed = [change.node for change in entry.changes if change.fields.get("min_stock")]
+        carried = {*self._stores(name), *(own.stores if own else ()), *displayed, *held} & nodes
+        draft = carrying(without_base_price(draft) if entry.price else draft, carried)
+        return Item(draft, sales.among(nodes), own if own and own.stores else None)
+
+    def _stores(self, name: str | None) -> list[str]:
+        """Those with sales at any time, so that a backtest plays the same trees throughout."""
+        if name is None:
+            return self.history.stores_of(None)
+        succession = self.assortment.succession
+        family = [name, *succession.replaced_by(name), *succession.donors(name)]
+        return [
+            store for item in family if item in self.assortment.sold.index for store in self.history.stores_of(item)
+        ]
+
+    def _items(self) -> list[str]:
+        assortment = self.assortment
+        return list(dict.fromkeys([*self.history.items, *assortment.only_forecast, *assortment.succession.heirs]))
 
     def _own_forecast(self, name: str | None) -> Forecast | None:
         self.inputs.require_forecast_by_item()
         return self.inputs.future(name)
 
 
+class BatchCatalogue(Catalogue):
+    """For plans that are saved. Such a plan is for one tree, and would go on buying what is discontinued."""
+
+    @cached_property
+    def names(self) -> list[str | None]:
+        names = super().names
+        entries = {name: attempt(partial(self.assortment.entry, name)).value for name in names}
+        ended = [name for name, entry in entries.items() if entry and "" in entry.discontinued_at]
+        if ended:
+            warn(f"{listing(ended)} discontinued, and not planned. `stocktree orders` sends out what is left.")
+        return [name for name in names if name not in set(ended)]
+
+    def item(self, name: str | None, until: int | None = None) -> Item:
+        item = super().item(name, until)
+        item.draft.as_one_tree()
+        return item
+
+
 class DailyCatalogue(Catalogue):
     """For a plan that is made afresh each period, whatever the network's file says of a horizon."""
+
+    def __init__(self, sources: Sources, today: When | None = None) -> None:
+        """The history ends before `today`."""
+        super().__init__(sources)
+        self.periods = self.history.periods()
+        last = self.periods.calendar.size if today is None else find_today(self.periods, today, None).calendar.size
+        self.calendar = self.calendar._replace(size=min(last, self.periods.calendar.size))
 
     @contextmanager
     def workers(self, count: int | None, scheduler: str | None, plans_each: int = 1) -> Iterator[Workers]:
         """A single item is planned in this process, and its error is raised."""
-        if scheduler is None and len(self.names) == 1:
+        _ = self._dating  # its notice is no one item's
+        if scheduler is None and len(self.asked_for) == 1:
             yield Workers(raising=True)
             return
-        is_little = len(self.names) * plans_each * len(self.draft.nodes) < _WORTH_WORKERS
+        is_little = len(self.names) * plans_each * len(self.inputs.sites.names) < _WORTH_WORKERS
         with open_workers(1 if is_little and count is None and scheduler is None else count, scheduler) as workers:
             yield workers
 
-    def _draft(self) -> Draft:
-        stated = self.inputs.draft
+    def draft(self, name: str | None, entry: Entry, more: Sequence[Change] = ()) -> Draft:
+        stated = super().draft(name, entry, more)
         lasting = {key: own for key, own in stated.settings.items() if key not in ("horizon", "after_horizon", "start")}
-        return replace(stated, settings=lasting, dating=self._dating())
+        return replace(stated, settings=lasting, dating=self._dating)
 
+    @cached_property
     def _dating(self) -> Dating:
         """Lists by period are read from the network's start, or else from today."""
         inputs, calendar = self.inputs, self.calendar
@@ -103,4 +185,8 @@ class DailyCatalogue(Catalogue):
     def _own_forecast(self, name: str | None) -> Forecast | None:
         """With its past, from which its errors are measured."""
         self.inputs.require_forecast_by_item()
-        return None if self.inputs.forecast is None else self.inputs.forecast.of(name)
+        table = self.inputs.forecast
+        if table and name and table.series.items and not table.series.has(name):
+            warn(f"{table.series.place} has no rows for this item, so stocktree's own forecast is used.")
+            return None
+        return table.of(name) if table else None

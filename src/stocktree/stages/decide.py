@@ -21,14 +21,16 @@ class Decided(NamedTuple):
 
 
 def decide_items(
-    plans: Outcomes, stock_of: Callable[[Any], Mapping[str, Any]], workers: Workers, place: str = ""
+    plans: Outcomes, stock_of: Callable[[Any, TodaysPlan], Mapping[str, Any]], workers: Workers, place: str = ""
 ) -> Outcomes:
-    """A `Decided` for each item. `stock_of` its name is the arguments of `Rationer.decide`, as read from `place`."""
+    """For each item, a `Decided` for each tree.
 
-    def decide(named: tuple[Any, TodaysPlan]) -> Decided:
-        name, planned = named
-        stock = stock_of(name)
+    `stock_of` an item's name and a tree's plan is the arguments of `Rationer.decide`, as read from `place`.
+    """
+
+    def decide(name: Any, planned: TodaysPlan) -> Decided:
+        stock = stock_of(name, planned)
         with located(place) if place else nullcontext():
             return Decided(planned, stock, planned.rationer.decide(**stock))
 
-    return workers.map_here(decide, with_keys(plans))
+    return workers.map_here(lambda named: [decide(named[0], planned) for planned in named[1]], with_keys(plans))

@@ -1,4 +1,4 @@
-"""The second stage: from each `Item` to a `Network` with the demand to come.
+"""The second stage: from each `Item` to a `Network` for each of its trees, with the demand to come.
 
 It is handed all items of a period, so whatever they are to learn from each other belongs here.
 """
@@ -28,22 +28,22 @@ def take_as_stated(items: Outcomes, workers: Workers, fit: bool) -> Outcomes:
     return workers.map(partial(as_stated, fit=fit), items)
 
 
-def from_today(item: Item) -> Network:
-    draft, sales, own = item
+def from_today(item: Item) -> list[Network]:
+    draft, sales, own, known = item
     assert sales is not None
     draft = draft.with_settings(start=sales.calendar.date(sales.calendar.size))
-    return outlook(draft, sales, own, own.row_after(sales.calendar) if own else 0)
+    return outlook(draft, sales, own, own.row_after(sales.calendar) if own else 0, known or {})
 
 
-def as_stated(item: Item, fit: bool) -> Network:
+def as_stated(item: Item, fit: bool) -> list[Network]:
     """Each past period is one outcome of the demand, or with `fit` each store has a distribution of its own."""
-    draft, sales, own = item
+    draft, sales, own, _ = item
     demands: dict[str, Any] = {}
     if own is not None:
         periods = check.whole("horizon", draft.settings.get("horizon", own.calendar.size), 1, check.MAX_HORIZON)
         draft = draft.with_settings(horizon=periods, start=own.calendar.start)
         demands = forecast_demands(own, periods, draft.distributions)
-    history = None if sales is None else sales.joint_demand()
+    history = None if sales is None or not sales.stores else sales.joint_demand()
     if history and (both := [name for name in history.nodes if name in demands]):
         warn(f"there is both a forecast and a history for {listing(both)}. The forecast is used.")
         rest = [column for column, name in enumerate(history.nodes) if name not in demands]
@@ -52,4 +52,4 @@ def as_stated(item: Item, fit: bool) -> Network:
         demands, history = fitted(history) | demands, None
     with located(draft.place):
         draft = draft.with_demand(demands, history)
-    return draft.network()
+    return [draft.network()]

@@ -1,7 +1,7 @@
 """A network's files, opened once and put on one time axis. Each item's network follows from them."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from stocktree.calendars.periods import Wanted
@@ -11,9 +11,12 @@ from stocktree.network_files.draft import Draft, open_instance
 from stocktree.network_files.node_table import NodeTable
 from stocktree.problem.network import Network
 from stocktree.problem.timeline import as_date, periods_between
-from stocktree.sales.history import HISTORY, HistoryRules, agreed_period, open_history, sales_of
+from stocktree.sales.history import HistoryRules, agreed_period, stated_sales
+from stocktree.sales.history_table import HISTORY, History
 from stocktree.sales.item_sales import Sales
 from stocktree.sales.own_forecast import FORECAST, Forecast, ForecastTable
+from stocktree.sales.stock_outs import InStockTable
+from stocktree.stages.known_demand import KnownDemand
 from stocktree.tables.options import ReadOptions
 from stocktree.tables.sheets import Source, has_sheet
 
@@ -33,6 +36,8 @@ class Sources:
     settings: Mapping[str, Any]
     """Arguments of `Network`. Those that are not None override its file."""
     options: ReadOptions
+    items: Source | None = None
+    in_stock: Source | None = None
 
     @property
     def is_auto(self) -> bool:
@@ -48,6 +53,7 @@ class Item(NamedTuple):
     sales: Sales | None
     own_forecast: Forecast | None
     """The user's. For a daily plan it keeps its past periods, from which its errors are measured."""
+    known_demand: KnownDemand | None = None
 
 
 class Inputs:
@@ -71,8 +77,10 @@ class Inputs:
         begins = self._start
         if history is not None:
             wanted = Wanted(period, rules.since, begins, rules.keep)
-            self.history = open_history(history, stated.sites, wanted, options, item)
+            self.history = History(history, stated.sites, wanted, options, item)
             calendar = self.history.calendar
+            if sources.in_stock is not None:
+                self.history.in_stock = InStockTable(sources.in_stock, stated.sites, calendar, options)
             period, begins = period or calendar.length, calendar.date(calendar.size) or begins
         if forecast is not None:
             self.forecast = ForecastTable(
@@ -82,7 +90,21 @@ class Inputs:
         self.today = self._start or begins
         """The first day of the first period to plan, if anything says so."""
         self.is_dated = self._start is not None
-        self.draft = stated.draft(period).with_settings(**{**settings, "period": None, "start": self.today})
+        self.sites, self._table = stated.sites, stated if isinstance(stated, NodeTable) else None
+        self._has_prices = sources.items is not None or sources.costs is not None
+        # With a table of items, each takes its own price in place of this one.
+        draft = (
+            self._table.draft(period, price=1.0 if self._has_prices else None) if self._table else stated.draft(period)
+        )
+        self.draft = draft.with_settings(**{**settings, "period": None, "start": self.today})
+        """The settings, and the tree of every item that has none of its own."""
+
+    def draft_of(self, item: str | None, price: float | None = None) -> Draft:
+        if self._table is None or not (
+            (tree := self._table.tree_of(item)) or (self._has_prices and self._table.needs_price)
+        ):
+            return self.draft
+        return replace(self._table.draft(self.draft.settings.get("period"), tree, price), settings=self.draft.settings)
 
     def require_forecastable(self, fit: bool) -> None:
         """For the forecast "auto" on the network as it is stated."""
@@ -99,11 +121,10 @@ class Inputs:
     def item(self, name: object) -> Item:
         """With the user's forecast from the first period to plan on."""
         future = self.future(name)
-        sales = None if self.history is None else sales_of(self.history, name, self.rules)
+        sales = None if self.history is None else stated_sales(self.history, name, self.rules)
         series = self.history or (self.forecast and self.forecast.series)
-        return Item(
-            self.draft.with_settings(item=series.item_named(name) if series and series.items else None), sales, future
-        )
+        spelled = series.item_named(name) if series and series.items else None
+        return Item(self.draft_of(spelled).with_settings(item=spelled).as_one_tree(), sales, future)
 
     def future(self, item: object) -> Forecast | None:
         """The user's forecast, from the first period to plan on."""

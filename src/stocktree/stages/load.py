@@ -91,13 +91,13 @@ def load(
     sources = Sources(path, history, forecast, None, bill, item, rules, settings | {"period": period}, options)
     inputs = Inputs(sources)
     if inputs.history is None:
-        _require_history(fit, None if inputs.forecast else item, since)
+        _require_history(fit, None if inputs.forecast or not inputs.draft.nodes else item, since)
     if sources.is_auto:
         inputs.require_forecastable(fit)
-        return from_today(inputs.item(item))
+        return from_today(inputs.item(item))[0]
     if inputs.history is None and inputs.forecast is None:
-        return inputs.draft.network()
-    return as_stated(inputs.item(item), fit)
+        return inputs.draft_of(None if item is None else str(item)).network()
+    return as_stated(inputs.item(item), fit)[0]
 
 
 def _require_history(fit: bool, item: object, since: object) -> None:

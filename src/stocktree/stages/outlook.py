@@ -1,4 +1,4 @@
-"""One item's network for the periods to come, from its sales and perhaps a user's own forecast."""
+"""One item's networks for the periods to come, from its sales and perhaps a user's own forecast."""
 
 from dataclasses import replace
 from typing import Any
@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from stocktree.base.aliases import Array
-from stocktree.errors import InputError, listing, located, warn
+from stocktree.errors import InputError, located, warn
 from stocktree.forecasting.network import Past, demand_to_come, periods_needed, usual_horizon
 from stocktree.network_files.dated import Dating
 from stocktree.network_files.draft import Draft
@@ -17,24 +17,27 @@ from stocktree.problem.timeline import Timeline
 from stocktree.problem.units import on_grid
 from stocktree.sales.item_sales import Sales
 from stocktree.sales.own_forecast import Forecast, forecast_demands
+from stocktree.stages.known_demand import KnownDemand, with_known_demand
 
 _FEW_PERIODS = 8
 _LONGEST_WRITTEN_CYCLE = 120
 
 
-def outlook(draft: Draft, sales: Sales, own: Forecast | None = None, first: int = 0) -> Network:
-    """`first` is the row of `own` that follows the history's last period."""
+def outlook(draft: Draft, sales: Sales, own: Forecast | None, first: int, known: KnownDemand) -> list[Network]:
+    """One for each tree. `first` is the row of `own` that follows the history's last period."""
     elapsed = len(sales.values)
     draft, dating = reviews_from_today(draft, elapsed), draft.dating or Dating(elapsed)
-    expected = [node.name for node in draft.nodes if node.demand is None and node.name in draft.sites.stores]
+    priced = set(draft.sites.stores)
+    expected = [
+        node.name for node in draft.nodes if node.name in known or (node.demand is None and node.name in priced)
+    ]
     with_sd = () if own is None else tuple(np.array(own.stores)[~np.isnan(own.sd[first:]).all(axis=0)].tolist())
+    if own is not None and not sales.stores:  # there are no errors to measure
+        with_sd = own.stores
     stores = [
         name for name in dict.fromkeys([*sales.stores, *expected, *(own.stores if own else ())]) if name not in with_sd
     ]
-    idle = [name for name in stores if name not in sales.stores and not (own and name in own.stores)]
-    if idle:
-        warn(f"there are no sales at {listing(idle)}, so no stock is planned there.")
-    if stores and len(sales.values) < _FEW_PERIODS:
+    if sales.stores and len(sales.values) < _FEW_PERIODS:
         warn(
             f"the history has only {len(sales.values)} periods, so the uncertainty of the forecast is a cautious guess."
         )
@@ -54,22 +57,34 @@ def outlook(draft: Draft, sales: Sales, own: Forecast | None = None, first: int 
         horizon = horizon or future.calendar.size
         demands = forecast_demands(future, horizon, draft.distributions)
     if stores:
-        values = _by_store(sales.values, sales.stores, stores)
+        values = sales.at(stores).values
         given = None if own is None else _aligned(own, first, stores, len(values))
         past, goes_on = Past(stores, values, sales.calendar.length, given), horizon is None
         horizon = horizon or dating.horizon(draft.nodes, elapsed, usual_horizon(draft.nodes, past))
         joint = demand_to_come(draft.nodes, past, horizon, draft.settings.get("unit"), goes_on=goes_on)
     if horizon and not stated:
         # The last period is written out past any holiday, and over a cycle of order days, to make a steady state.
-        horizon = max(horizon, dating.horizon(draft.nodes, elapsed, 1))
+        due = min(max(map(len, known.values()), default=0), periods_needed(draft.nodes, sales.calendar.length) + 1)
+        horizon = max(horizon, dating.horizon(draft.nodes, elapsed, 1), due + 1)
+        known = {name: own[: horizon - 1] for name, own in known.items()}
         cycle = min(review_cycle(draft.nodes, Timeline(length=sales.calendar.length)), _LONGEST_WRITTEN_CYCLE)
         draft = replace(draft, nodes=tuple(dating.node_from(node, elapsed, horizon, cycle - 1) for node in draft.nodes))
         horizon += cycle - 1
         demands, joint = _written_out(demands, joint, horizon)
     settings: dict[str, Any] = {"horizon": horizon, "after_horizon": draft.settings.get("after_horizon", "continue")}
-    with located(draft.place):
-        draft = draft.with_settings(**settings).with_demand(demands, joint)
-    return draft.network()
+    demands, joint = with_known_demand(demands, joint, known)
+    return [_network(tree.with_settings(**settings), demands, joint) for tree in draft.trees()]
+
+
+def _network(tree: Draft, demands: dict[str, Any], joint: JointDemand | None) -> Network:
+    names = {node.name for node in tree.nodes}
+    if joint and not names.issuperset(joint.nodes):
+        columns = [column for column, name in enumerate(joint.nodes) if name in names]
+        stores = [joint.nodes[column] for column in columns]
+        joint = JointDemand(stores, joint.values[..., columns], joint.probabilities) if stores else None
+    with located(tree.place):
+        tree = tree.with_demand({name: own for name, own in demands.items() if name in names}, joint)
+    return tree.network()
 
 
 def _written_out(
@@ -110,15 +125,9 @@ def _check_reach(own: Forecast, first: int, needed: int) -> None:
         )
 
 
-def _by_store(values: Array, columns: tuple[str, ...], stores: list[str]) -> Array:
-    place = {name: column for column, name in enumerate(columns)}
-    padded = np.hstack([values, np.full((len(values), 1), np.nan)])
-    return padded[:, [place.get(name, -1) for name in stores]]
-
-
 def _aligned(own: Forecast, first: int, stores: list[str], past: int) -> Array:
     """By [period from the history's first, store]."""
-    means = _by_store(own.mean, own.stores, stores)
+    means = Sales(own.stores, own.mean, own.calendar).at(stores).values
     for column in np.flatnonzero(np.isnan(means[first:]).any(axis=0)).tolist():
         if stores[column] in own.stores:
             raise InputError(f"{own.place}: {stores[column]!r} lacks a figure for a period to come. Fill it in.")

@@ -1,4 +1,4 @@
-"""The third stage: a plan for each item's `Network`. Items do not meet here, so it runs on any number of workers."""
+"""The third stage: a plan for each tree of each item. Items do not meet here, so it runs on any number of workers."""
 
 import io
 from dataclasses import dataclass, replace
@@ -57,13 +57,17 @@ class SavedPlan(NamedTuple):
 
 
 def plan_for_today(networks: Outcomes, planning: Planning, workers: Workers) -> Outcomes:
-    """A `TodaysPlan` for each."""
-    return workers.map(partial(todays_plan, planning=planning), networks)
+    """For each item, a list of `TodaysPlan`."""
+    return workers.map(partial(_todays_plans, planning=planning), networks)
 
 
 def plan_to_save(networks: Outcomes, planning: Planning, workers: Workers) -> Outcomes:
-    """A `SavedPlan` for each, which also has its cost."""
+    """A `SavedPlan` for each item of one tree, which also has its cost."""
     return workers.map(partial(_saved_plan, planning=planning), networks)
+
+
+def _todays_plans(networks: list[Network], planning: Planning) -> list[TodaysPlan]:
+    return [todays_plan(network, planning) for network in networks]
 
 
 def todays_plan(network: Network, planning: Planning) -> TodaysPlan:
@@ -81,7 +85,8 @@ def customers_demand(solution: Solution) -> PeriodNodeArray:
     return means
 
 
-def _saved_plan(network: Network, planning: Planning) -> SavedPlan:
+def _saved_plan(networks: list[Network], planning: Planning) -> SavedPlan:
+    (network,) = networks
     plan, content = solve(network, planning.seed, method=planning.method, effort=planning.effort), io.BytesIO()
     archive.write(content, solution_of(plan))
     figures = {name: getattr(plan, name) for name in FIGURES}

@@ -12,6 +12,7 @@ from stocktree.base.aliases import Array
 BLANKS = frozenset(["", "-", "–", "—", "n/a", "na", "null", "none", "#n/a"])
 _YES = frozenset(["1", "1.0", "true", "t", "yes", "y", "x", "ja", "oos"])
 _NO = frozenset(["0", "0.0", "false", "f", "no", "n", "nein"])
+FLAGS = dict.fromkeys(_YES - {"oos"}, 1.0) | dict.fromkeys(_NO, 0.0)
 _POWERS = 10.0 ** np.arange(15)
 _TOTAL = re.compile(
     r"(grand |sub ?-?)?(totals?|sum|summe|gesamt|totaal|totale|overall|result)\b.*|.* total", re.IGNORECASE
@@ -42,6 +43,11 @@ def as_flag(text: str) -> bool | None:
     """Yes or no, or None for anything else."""
     word = text.casefold()
     return True if word in _YES else False if word in _NO or word in BLANKS else None
+
+
+def is_marked(text: str) -> bool:
+    """Whether a cell under a header such as "Cancelled" says so, by a flag, a date or a reason."""
+    return as_flag(text) is not False and bool(text.strip("0-:. "))
 
 
 def is_total(text: str) -> bool:

@@ -10,12 +10,14 @@ from stocktree.base.aliases import Array
 from stocktree.errors import InputError, listing
 from stocktree.tables.cells import BLANKS, as_flag, as_text, readings
 from stocktree.tables.dates import is_date
-from stocktree.tables.headers import LAST_RANK, TableKind, field_of, normal_form
+from stocktree.tables.headers import TableKind, field_of, normal_form
 from stocktree.tables.measures import split_cell, split_header
 from stocktree.tables.names import Names
 from stocktree.tables.sheets import Column
 
 _SAMPLE = 300
+_BY_CELLS = 100
+"""The rank of a column whose header is no synonym."""
 _COUNTS = re.compile(r"\b(qty|quantity|quantities|units|unit sales|pcs|pieces)\b")
 _NOT_SOLD = re.compile(r"\b(stock|hand|inventory|return\w*|receiv\w*|receipts?|forecast|open|per|min|max|pack|case)\b")
 _MONEY = re.compile(r"\b(revenue|amount|amt|value|turnover|price|cost|profit|margin|discount|tax|umsatz|preis|gmv)\b")
@@ -52,6 +54,11 @@ class Profile:
     @property
     def holds_flags(self) -> bool:
         return all(as_flag(text) is not None for text in self._sample)
+
+    @property
+    def is_idle(self) -> bool:
+        """Whether it holds nothing but blanks, zeros and "no"."""
+        return all(as_flag(text) is False or readings(text)[0] == 0 for text in self._sample)
 
     @property
     def has_cents(self) -> bool:
@@ -101,25 +108,40 @@ class Profile:
 
     def pairs_with(self, other: "Profile") -> bool:
         """Whether each cell here goes with one cell there, as a code does with its name."""
-        pairs = len(np.unique(self._column.codes * len(other._column.labels) + other._column.codes))
+        pairs = len(np.unique(self._column.codes.astype(np.int64) * len(other._column.labels) + other._column.codes))
         return pairs == self.distinct == other.distinct
 
 
-def match_columns(profiles: Sequence[Profile], kind: TableKind, chosen: dict[str, str], names: Names) -> dict[str, int]:
-    """The column of each field that is there. `chosen` names the headers of some, and `names` are the nodes."""
-    header = [profile.title for profile in profiles]
-    words, forms = kind.vocabulary(), [normal_form(cell) for cell in header]
+def named_columns(header: Sequence[str], kind: TableKind, chosen: dict[str, list[str]]) -> dict[str, list[int]]:
+    """For each field, and for "ignore", the columns that the user has named and that are there."""
+    words, forms = kind.vocabulary() | {"ignore": ("ignore", 0)}, [normal_form(cell) for cell in header]
     columns = {}
-    for field, title in chosen.items():
-        if normal_form(field) in words and normal_form(title) in forms:
-            exact = [c for c, cell in enumerate(header) if cell == title]
-            columns[words[normal_form(field)][0]] = exact[0] if exact else forms.index(normal_form(title))
+    # What is named for a field itself comes last, so that it overrides what is named for a synonym.
+    for word, titles in sorted(chosen.items(), key=lambda pair: pair[0] in kind.fields):
+        there = [title for title in titles if normal_form(title) in forms]
+        found = [header.index(title) if title in header else forms.index(normal_form(title)) for title in there]
+        if normal_form(word) in words and found:
+            columns[words[normal_form(word)][0]] = list(dict.fromkeys(found))
+    for field, found in columns.items():
+        if len(found) > 1 and field not in (*kind.several, "ignore"):
+            both = listing(header[c] for c in found)
+            raise InputError(f"--column names {both} as the {field}, which can only be one of them. Keep one.")
+    return columns
+
+
+def match_columns(
+    profiles: Sequence[Profile], kind: TableKind, named: dict[str, list[int]], names: Names
+) -> dict[str, int]:
+    """The column of each field that is there. `named` are those that the user has chosen, and `names` the nodes."""
+    header, words = [profile.title for profile in profiles], kind.vocabulary()
+    columns = {field: found[0] for field, found in named.items() if field != "ignore"}
+    taken = {c for found in named.values() for c in found}
     ranks: dict[str, dict[int, int]] = {}
     for c, profile in enumerate(profiles):
         found = field_of(profile.title, words) if profile.title else None
         if found is None and "quantity" in kind.fields and _COUNTS.search(words_of(profile.title)):
-            found = ("quantity", LAST_RANK) if profile.counts_units else None
-        if found and found[0] not in columns and c not in columns.values():
+            found = ("quantity", _BY_CELLS) if profile.counts_units else None
+        if found and found[0] not in columns and c not in taken:
             ranks.setdefault(found[0], {})[c] = found[1]
     for field, ranked in ranks.items():
         likely = _likely(field, list(ranked), profiles, names)

@@ -1,5 +1,6 @@
 """One label of a period: a date in any usual spelling, a number, or a date without its year."""
 
+import contextlib
 import datetime
 import re
 from collections.abc import Callable, Sequence
@@ -98,6 +99,14 @@ def parse_dates(texts: Sequence[str], where: Where, order: str | None) -> list[d
                 "or check --date-order."
             ) from None
     return [dates[text] for text in texts]
+
+
+def is_readable(text: str) -> bool:
+    """Whether it is a date, with the day or with the month first."""
+    for order in ("dmy", "mdy"):
+        with contextlib.suppress(ValueError, OverflowError):
+            return bool(_date(text, order))
+    return False
 
 
 def _day_or_month_first(texts: Sequence[str], where: Where) -> str:

@@ -9,83 +9,11 @@ from typing import NamedTuple
 
 from stocktree.errors import InputError, suggestion
 from stocktree.tables.measures import Measure, split_header
+from stocktree.tables.synonyms import BY_TABLE, FURTHER_SYNONYMS, SYNONYMS
 
-_LOCATION = "name node location store site shop branch outlet facility loc warehouse"
-SYNONYMS = {
-    "name": f"{_LOCATION} id code",
-    "location": _LOCATION,
-    "supplier": "parent source supplied_by upstream supplier_name parent_name parent_id supplier_id",
-    "item": "sku part product article material",
-    "period": "week date month day time t wk week_start week_ending order_date sale_date transaction_date timestamp",
-    "year": "",
-    "quantity": "qty sales demand units sold units_sold quantity_sold qty_sold sales_qty sales_units volume",
-    "mean": "forecast demand_mean mean_demand average expected demand quantity qty",
-    "sd": "std stdev std_dev sigma standard_deviation demand_sd",
-    "lead_time": "lead lt lead_time_periods",
-    "holding_cost": "holding carrying_cost",
-    "backorder_cost": "backorder backlog_cost shortage_cost stockout_cost penalty penalty_cost",
-    "unit_cost": "purchase_cost shipping_cost",
-    "setup_cost": "setup fixed_cost order_cost",
-    "service_level": "service",
-    "demand_mean": "mean mean_demand average_demand avg_demand",
-    "demand_sd": "sd std stdev std_dev sigma standard_deviation demand_std sd_demand",
-    "distribution": "demand_distribution dist",
-    "on_hand": "stock inventory stock_on_hand soh qty_on_hand quantity qty",
-    "in_transit": "transit pipeline",
-    "pack_size": "pack case_pack case_size multiple",
-    "min_shipment": "min minimum moq minimum_shipment min_order",
-    "max_shipment": "max maximum maximum_shipment max_order",
-    "order_up_to": "echelon_level echelon echelon_base_stock order_up_to_level",
-    "local_level": "local local_base_stock",
-    "level": "base_stock base_stock_level target target_level",
-    "fill_rate": "fill",
-    "capacity": "",
-    "lost_sale_cost": "lost_sales_cost lost_sale lost_sales lost_margin",
-    "lead_time_sd": "lead_time_std lead_time_stdev lt_sd lt_std sd_lead_time",
-    "review_period": "review review_interval order_interval order_every",
-    "order_days": "order_day ordering_days order_weekdays",
-    "price_breaks": "discounts quantity_discounts",
-    "components": "bom",
-    "parent": "assembly parent_item parent_part product material",
-    "component": "child part component_item child_item",
-    "demand": "",
-    "loss": "spoilage",
-    "reorder_point": "rop reorder reorder_level",
-}
-_FURTHER_LOCATIONS = "plant werks depot dc"
-FURTHER_SYNONYMS = {
-    "name": _FURTHER_LOCATIONS,
-    "location": _FURTHER_LOCATIONS,
-    "item": "stock_code matnr ean upc gtin asin barcode variant_sku lineitem_sku",
-    "period": "ds posting_date pstng_date budat invoice_date sales_date week_commencing week_beginning week_end kw "
-    "quarter",
-    "year": "yr fiscal_year fy calendar_year jahr",
-    "quantity": "y consumption usage",
-    "mean": "yhat fcst prediction predicted point_forecast",
-    "lower": "yhat_lower lo lower_bound",
-    "upper": "yhat_upper hi upper_bound",
-    "actual": "y actuals",
-    "movement": "movement_type mvt mvt_type mv_type bwart transaction_type",
-    "status": "order_status line_status",
-    "uom": "unit_of_measure base_unit_of_measure bun meins unit_of_entry eun",
-    "out_of_stock": "oos stockout stocked_out sold_out is_oos is_stockout oos_flag stockout_flag out_of_stock_flag",
-    "in_stock": "is_in_stock in_stock_flag",
-    "on_hand": "unrestricted unrestricted_use unrestricted_stock labst on_hand_qty quantity_on_hand physical_stock",
-    "in_transit": "stock_in_transit in_transit_qty",
-    "on_order": "open_orders open_order open_po open_qty open_quantity po_qty incoming inbound ordered",
-    "backorders": "backorder backordered backlog backorder_qty owed",
-    "reserved": "allocated committed reserved_qty reserved_stock allocated_qty",
-    "due": "due_date eta delivery_date expected_date arrival arrival_date expected_delivery",
-    "lot": "batch charg storage_location sloc lgort bin",
-    "holding_cost": "holding_rate carrying_rate holding_cost_rate",
-}
-"""These give way to any of `SYNONYMS`."""
 _ENDINGS = ("id", "code", "name", "no", "nr", "number", "nbr", "num")
 _NUMBERED = ("name", "location", "supplier", "item", "period", "lot")
 LAST_RANK = 4
-ALL_FIELDS = {
-    field: f"{SYNONYMS.get(field, '')} {FURTHER_SYNONYMS.get(field, '')}" for field in SYNONYMS | FURTHER_SYNONYMS
-}
 
 
 def normal_form(header: object) -> str:
@@ -100,6 +28,8 @@ class TableKind(NamedTuple):
     title: str
     fields: tuple[str, ...]
     sheets: tuple[str, ...]
+    several: tuple[str, ...] = ()
+    """The fields that may have more than one column."""
 
     @cache  # noqa: B019 (the kinds are constants)
     def vocabulary(self) -> dict[str, tuple[str, int]]:
@@ -111,7 +41,10 @@ class TableKind(NamedTuple):
             words |= {normal_form(name + ending): (field, LAST_RANK) for name in further for ending in ("", *endings)}
             words |= {normal_form(name + ending): (field, 2) for name in names for ending in endings}
             words |= {normal_form(name): (field, 3 if name in ("id", "code", "time") else 1) for name in names}
-        return words | {normal_form(field): (field, 0) for field in self.fields}
+        words |= {normal_form(field): (field, 0) for field in self.fields}
+        for field, listed in BY_TABLE.get(self.title, {}).items():
+            words |= {normal_form(name): (field, rank) for rank, name in enumerate(listed.split(), LAST_RANK + 1)}
+        return words
 
 
 def field_of(title: str, words: dict[str, tuple[str, int]]) -> tuple[str, int] | None:
@@ -120,11 +53,12 @@ def field_of(title: str, words: dict[str, tuple[str, int]]) -> tuple[str, int] |
         return words[normal_form(title)]
     bare, measure = split_header(title)
     found = words.get(normal_form(bare)) if measure != Measure() else None
-    return found and (found[0], LAST_RANK)
+    return found and (found[0], max(found[1], LAST_RANK))
 
 
 def refuse_misspelling(title: str, absent: Sequence[str]) -> None:
-    forms = {normal_form(field): field for field in absent}
+    # The other fields are plain words, such as "received", which many a header is near by chance.
+    forms = {normal_form(field): field for field in absent if field in SYNONYMS or field in FURTHER_SYNONYMS}
     for near in difflib.get_close_matches(normal_form(title), forms, n=1, cutoff=0.85):
         raise InputError(
             f"unknown column {title!r}. {suggestion(forms[near], absent)} Rename it, or give --column "

@@ -1,10 +1,15 @@
 """What settles an ambiguous file."""
 
 import codecs
-from collections.abc import Mapping
+import datetime
+import re
+import zoneinfo
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from stocktree.errors import InputError, choice
+
+MEANINGS = ("sale", "return", "no-sale", "usable", "unusable", "open", "closed", "active", "discontinued")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -12,11 +17,17 @@ class ReadOptions:
     """What settles an ambiguous file. An error says which of these it needs.
 
     Args:
-        columns: For a field whose column is not recognised, the header that it has.
+        columns: For a field whose column is not recognised, the header that it has. Or a list of headers, of
+            which each table takes those that it has: quantities of stock then add up. Headers under "ignore" are
+            never read.
         encoding: The code page of files that are not Unicode, such as "cp1250".
         decimal: The decimal mark, "." or ",", where the numbers do not show it.
         date_order: "dmy" or "mdy", for dates such as 03/04/2025.
         interval: The probability between a forecast's lower and upper bounds, where their headers do not say.
+        timezone: Where the business is, such as "Europe/Berlin" or "UTC-7". Times that state a zone are moved to it.
+        week_label: Whether a week's date is its "first" or its "last" day. By default only a Sunday is the last.
+        labels: For a meaning, the statuses or types that have it. In a history: "sale", "return" or "no-sale". Of
+            stock: "usable" or "unusable". Of orders: "open" or "closed". Of items: "active" or "discontinued".
 
     Raises:
         InputError: If a value is unknown.
@@ -26,11 +37,14 @@ class ReadOptions:
         ','
     """
 
-    columns: Mapping[str, str] = field(default_factory=dict)
+    columns: Mapping[str, str | Sequence[str]] = field(default_factory=dict)
     encoding: str | None = None
     decimal: str | None = None
     date_order: str | None = None
     interval: float | None = None
+    timezone: str | None = None
+    week_label: str | None = None
+    labels: Mapping[str, str | Sequence[str]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if self.decimal is not None:
@@ -39,10 +53,30 @@ class ReadOptions:
             choice("date order", self.date_order, ("dmy", "mdy"))
         if self.interval is not None and not 0 < self.interval < 1:
             raise InputError(f"interval is {self.interval:g}. Give a fraction above 0 and below 1, such as 0.95.")
+        if self.week_label is not None:
+            choice("week label", self.week_label, ("first", "last"))
+        if self.timezone is not None:
+            zone_named(self.timezone)
+        for meaning in self.labels:
+            choice("meaning of a label", meaning, MEANINGS)
         try:
             "".encode(codecs.lookup(self.encoding or "utf-8").name)
         except LookupError:
             raise InputError(f"unknown encoding {self.encoding!r}. Give one such as utf-8 or cp1252.") from None
+
+
+def as_lists(named: Mapping[str, str | Sequence[str]]) -> dict[str, list[str]]:
+    return {key: list(map(str, own)) if isinstance(own, list | tuple) else [str(own)] for key, own in named.items()}
+
+
+def zone_named(name: str) -> datetime.tzinfo:
+    if offset := re.fullmatch(r"(?:UTC|GMT)? ?([+-])(1[0-4]|0?\d)(?::?([0-5]\d))?", str(name), re.IGNORECASE):
+        ahead = datetime.timedelta(hours=int(offset[2]), minutes=int(offset[3] or 0))
+        return datetime.timezone(ahead if offset[1] == "+" else -ahead)
+    try:
+        return zoneinfo.ZoneInfo(name)
+    except (zoneinfo.ZoneInfoNotFoundError, ValueError, TypeError, OSError):
+        raise InputError(f"unknown timezone {name!r}. Give one such as Europe/Berlin or UTC-7.") from None
 
 
 DEFAULTS = ReadOptions()

@@ -18,12 +18,13 @@ from stocktree.tables.dates import is_date
 from stocktree.tables.decoding import decode, read_bytes
 from stocktree.tables.headers import TableKind, normal_form
 from stocktree.tables.measures import split_header
-from stocktree.tables.options import ReadOptions
+from stocktree.tables.options import ReadOptions, as_lists
 from stocktree.tables.workbook import Workbook, is_workbook
 
 Source: TypeAlias = PathLike | pd.DataFrame
 
 _HEAD_ROWS = 40
+_CHUNK_ROWS = 500_000
 
 
 class Column(NamedTuple):
@@ -47,7 +48,9 @@ class Sheet(NamedTuple):
 def read_sheet(source: Source, kind: TableKind, options: ReadOptions, names: Sequence[str] = ()) -> Sheet:
     """`names` are further words that may be headers."""
     words = {form: field for form, (field, _) in kind.vocabulary().items()}
-    words |= {normal_form(title): title for title in (*options.columns.values(), *names[:1000])}
+    words |= {normal_form(title): title for titles in as_lists(options.columns).values() for title in titles}
+    # A row of figures holds the names of numbered nodes too, so together they count as one.
+    words |= {normal_form(name): "0" if normal_form(name).isdecimal() else name for name in names[:1000]}
     if isinstance(source, pd.DataFrame):
         return _from_frame(source, kind)
     if not isinstance(source, str | os.PathLike):
@@ -68,7 +71,7 @@ def has_sheet(source: Source, kind: TableKind) -> bool:
 def _column(cells: Any) -> Column:
     codes, labels = pd.factorize(cells)
     is_long_code = labels.dtype.kind in "iu" and len(labels) and labels.max() > 2**53
-    codes = np.where(codes < 0, len(labels), codes)  # an empty cell gets a label of its own
+    codes = np.where(codes < 0, len(labels), codes).astype(np.int32)  # an empty cell gets a label of its own
     if labels.dtype.kind in "fiu" and not is_long_code:
         return Column(codes, np.append(np.asarray(labels, float), np.nan))
     return Column(codes, np.append(np.asarray(labels, object), ""))
@@ -152,7 +155,7 @@ def _from_text(content: bytes, place: str, options: ReadOptions, words: dict[str
     header = list(map(as_text, rows[row]))
     # One spare column catches cells beyond the header's end.
     header += [""] * (max(map(len, rows[row:])) + 1 - len(header))
-    body = content[len(head[: ends[row]].encode()) :]
+    body = memoryview(content)[len(head[: ends[row]].encode()) :]
     fractions = [
         c for c in range(len(header)) if delimiter == "," and _holds_fractions([r[c : c + 1] for r in rows[row + 1 :]])
     ]
@@ -191,12 +194,13 @@ def _holds_fractions(cells: list[list[str]]) -> bool:
     return len({cell[0] for cell in cells if cell and re.fullmatch(r"\d+\.\d{2,}", cell[0])}) > _HEAD_ROWS // 2
 
 
-def _parse(body: bytes, delimiter: str, width: int, fractions: list[int]) -> list[Column]:
+def _parse(body: memoryview, delimiter: str, width: int, fractions: list[int]) -> list[Column]:
+    """In chunks, since pandas needs many times a text's size to parse it."""
     blanks: Any = dict.fromkeys(fractions, ("",))
     # A first row of full width keeps pandas from judging the width by the data.
-    padded = delimiter.encode() * (width - 1) + b"\n" + body
+    padded = b"".join([delimiter.encode() * (width - 1) + b"\n", body])
     try:
-        frame = pd.read_csv(
+        with pd.read_csv(
             io.BytesIO(padded),
             sep=delimiter,
             header=None,
@@ -206,17 +210,28 @@ def _parse(body: bytes, delimiter: str, width: int, fractions: list[int]) -> lis
             skip_blank_lines=False,
             skipinitialspace=True,
             low_memory=False,
-        )
+            chunksize=_CHUNK_ROWS,
+        ) as reader:
+            chunks = list(reader)
     except ValueError:
         if not fractions:
             raise
         return _parse(body, delimiter, width, [])
+    del padded
     columns = []
     for c in range(width):
-        cells: Any = frame[c].array[1:]
         if c in fractions:
-            columns.append(Column(np.arange(len(cells)), np.asarray(cells)))
+            values = np.concatenate([chunk[c] for chunk in chunks])[1:]
+            columns.append(Column(np.arange(len(values)), values))
         else:
-            labels = np.append(np.asarray(cells.categories, object), "")
-            columns.append(Column(np.where(cells.codes < 0, len(labels) - 1, cells.codes.astype(np.intp)), labels))
+            columns.append(_joined([chunk[c].array for chunk in chunks]))
     return columns
+
+
+def _joined(parts: list[Any]) -> Column:
+    """One column from its categorical chunks, without the row that was put first."""
+    own = [np.append(np.asarray(part.categories, object), "") for part in parts]  # the code -1 is an empty cell
+    recoded, labels = pd.factorize(np.concatenate(own))
+    recodings = np.split(recoded.astype(np.int32), np.cumsum(list(map(len, own)))[:-1])
+    codes = np.concatenate([recoding[part.codes] for recoding, part in zip(recodings, parts, strict=True)])
+    return Column(codes[1:], np.asarray(labels, object))

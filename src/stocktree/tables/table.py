@@ -2,20 +2,28 @@
 
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from stocktree.base.aliases import Array
 from stocktree.errors import InputError, listing, located, warn
 from stocktree.tables.cells import BLANKS, as_text, is_total, readings, without_noise
-from stocktree.tables.columns import Profile, match_columns
-from stocktree.tables.headers import TableKind, normal_form, refuse_misspelling
+from stocktree.tables.columns import Profile, match_columns, named_columns
+from stocktree.tables.headers import TableKind, field_of, normal_form, refuse_misspelling
 from stocktree.tables.measures import Measure, as_unit, split_cell, split_header
 from stocktree.tables.names import Names
-from stocktree.tables.options import ReadOptions
+from stocktree.tables.options import ReadOptions, as_lists
 from stocktree.tables.sheets import Column, Source, read_sheet
+from stocktree.tables.unread import doubt_about, is_descriptive, record_named
 from stocktree.tables.workbook import UNCALCULATED
+
+RowFaults: TypeAlias = dict[int, InputError]
+"""By row. A reader raises one only when it comes to that row's item."""
+
+
+class NoRows(InputError):
+    """A table has only its header."""
 
 
 class InputTable:
@@ -33,12 +41,16 @@ class InputTable:
             Profile(title, Column(codes[self._rows], labels))
             for title, (codes, labels) in zip(self.header, sheet.columns, strict=True)
         ]
+        chosen = as_lists(options.columns)
         with located(self.place):
-            self.fields = match_columns(self.profiles, kind, dict(options.columns), self.names)
-        for field, title in options.columns.items():
-            if field in self.fields and normal_form(self.header[self.fields[field]]) != normal_form(title):
+            self.named = named_columns(self.header, kind, chosen)
+            self.fields = match_columns(self.profiles, kind, self.named, self.names)
+        named = [c for found in self.named.values() for c in found]
+        self.set_aside(named)
+        if not record_named([self.header[c] for c in named]):
+            for field in (field for field in chosen if field in self.fields and field not in self.named):
                 warn(
-                    f"{self.place} has no column {title!r}, so its {field} is read from "
+                    f"{self.place} has no column {listing(chosen[field])}, so its {field} is read from "
                     f"{self.header[self.fields[field]]!r}."
                 )
 
@@ -55,7 +67,7 @@ class InputTable:
         self._rows: Array | slice = slice(None) if filled.all() else np.flatnonzero(filled)
         self.size = int(filled.sum())
         if not self.size:
-            raise InputError(f"{self.place} has no rows of data below its header. Add some.")
+            raise NoRows(f"{self.place} has no rows of data below its header. Add some.")
 
     def _read_second_header(self) -> dict[int, Measure]:
         """Take off a first row that holds units, or the names of a pivot table's leading columns."""
@@ -84,13 +96,13 @@ class InputTable:
         if len(fitting) == 1:
             self.fields[field] = fitting[0]
 
-    def adopt_nodes(self, field: str) -> None:
-        """Take the column that holds the nodes' names, whatever its header, unless the user has named one."""
+    def adopt_names(self, field: str, names: Names) -> None:
+        """Take the column that holds these names, whatever its header, unless the user has named one."""
         found = self.fields.get(field)
-        if field in self.options.columns or (found is not None and self.profiles[found].count_of(self.names)):
+        if field in self.named or (found is not None and self.profiles[found].count_of(names)):
             return
-        counts = {c: self.profiles[c].count_of(self.names) for c in self.other_columns}
-        # Nodes may be numbered, and a column of quantities holds such numbers too.
+        counts = {c: self.profiles[c].count_of(names) for c in self.other_columns}
+        # Names may be numbers, and a column of quantities holds such numbers too.
         fitting = [
             c
             for c, count in counts.items()
@@ -98,6 +110,22 @@ class InputTable:
         ]
         if fitting:
             self.fields[field] = max(fitting, key=counts.__getitem__)
+
+    def fitting(self, field: str) -> list[int]:
+        """The other columns whose headers fit a field."""
+        words = self.kind.vocabulary()
+        return [c for c in self.other_columns if (field_of(self.header[c], words) or [""])[0] == field]
+
+    def columns_of(self, field: str) -> list[int]:
+        """All that the user has named for a field, or else all that fit it. They count as read."""
+        first = [self.fields[field]] if field in self.fields else []
+        columns = self.named.get(field) or first + self.fitting(field)
+        self.set_aside(columns)
+        return columns
+
+    def title(self, field: str) -> str:
+        """The header of a field's column. It is empty if there is none."""
+        return self.header[self.fields[field]] if field in self.fields else ""
 
     @property
     def other_columns(self) -> list[int]:
@@ -122,25 +150,49 @@ class InputTable:
 
     def leave_out(self, columns: Iterable[int]) -> None:
         """Say which columns are not read, and refuse one that looks like a misspelt field."""
-        titles = [self.header[c] or f"column {_letters(c)}" for c in columns]
-        with located(self.place):
-            for title in titles:
+        unused = []
+        for c in columns:
+            title = self.header[c] or f"column {_letters(c)}"
+            with located(self.place):
                 refuse_misspelling(title, [field for field in self.kind.fields if field not in self.fields])
-        if titles:
-            warn(f"{self.place}: not used: {listing(titles)}. If one matters, name it with --column FIELD=HEADER.")
+            if (doubt := doubt_about(title, self.kind.fields)) and not self.profiles[c].is_idle:
+                warn(f"{self.place}: {doubt}")
+            elif not is_descriptive(title):
+                unused.append(title)
+        if unused:
+            warn(f"{self.place}: not used: {listing(unused)}. If one matters, name it with --column FIELD=HEADER.")
 
     def keep(self, rows: Array) -> None:
         """Drop the rows where `rows` is false."""
-        self._rows = np.arange(len(self._sheet.columns[0].codes))[self._rows][rows]
+        self._rows = np.arange(len(self._sheet.columns[0].codes), dtype=np.int32)[self._rows][rows]
         self.size = len(self._rows)
         if not self.size:
             raise InputError(f"{self.place} has no rows left that can be used. Check its names against the network's.")
+
+    def fill_down(self, c: int, key: int) -> None:
+        """An empty cell takes that of the first row above it with the same key, as the lines of one order do."""
+        (codes, labels), (keys, key_labels) = self.texts(c), self.texts(key)
+        if (empty := (labels == "")[codes] & (key_labels != "")[keys]).any():
+            starts = np.flatnonzero(np.diff(keys, prepend=-1))
+            first = np.repeat(starts, np.diff(starts, append=self.size))
+            self._sheet.columns[c].codes[self._rows] = np.where(empty, codes[first], codes)
 
     def drop_totals(self, c: int, is_real: Callable[[str, Array], bool] = lambda text, rows: False) -> None:
         for code, text in enumerate(self._labels(c)):
             if is_total(text) and (rows := self.texts(c)[0] == code).any() and not is_real(text, rows):
                 warn(f"{self.cell(int(rows.argmax()), c)}: {text!r} looks like a totals row, and was left out.")
                 self.keep(~rows)
+
+    def drop_rows_without_item(self) -> None:
+        """A few are tips, fees and the like. Many may each repeat the item above them, and are refused."""
+        c = self.fields["item"]
+        if (empty := ~self.filled(c)).any():
+            if empty.sum() > max(self.size / 4, 1) or empty.all():
+                self.labelled(c, "item")
+            warn(
+                f"{self.cell(int(empty.argmax()), c)}: the item is empty in {empty.sum():,} rows, which were left out."
+            )
+            self.keep(~empty)
 
     def row_name(self, row: int) -> str:
         return f"{self.place}, row {self._row_number(row)}"
@@ -160,6 +212,11 @@ class InputTable:
                 f"{self.cell(int((codes == 0).argmax()), c)}: the {field} is empty. Fill it in, or remove the row."
             )
         return Column(codes, labels)
+
+    def filled(self, c: int) -> Array:
+        """Whether each row has any text in the column."""
+        codes, labels = self.texts(c)
+        return (labels != "")[codes]  # type: ignore[no-any-return]
 
     def text_list(self, field: str) -> list[str]:
         if field not in self.fields:
@@ -264,7 +321,7 @@ class InputTable:
 def in_use(column: Column) -> Column:
     used = np.bincount(column.codes, minlength=len(column.labels)) > 0
     labels, place = np.unique(column.labels[used], return_inverse=True)
-    recode = np.zeros(len(used), np.intp)
+    recode = np.zeros(len(used), np.int32)
     recode[used] = place
     return Column(recode[column.codes], labels)
 

@@ -2,9 +2,11 @@
 
 import csv
 import io
+import itertools
 import json
 import math
-from collections.abc import Iterable, Sequence
+import re
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -18,6 +20,7 @@ if TYPE_CHECKING:
 
 ENDINGS = (".csv", ".tsv", ".xlsx", ".json")
 _MOST_SHEET_ROWS, _MOST_SHEET_COLUMNS, _LONGEST_TEXT = 1_048_575, 16_384, 32_767
+_LONGEST_SHEET_NAME = 31
 
 
 def require_table_ending(path: PathLike) -> str:
@@ -41,22 +44,53 @@ def write_table(frame: "pd.DataFrame", path: PathLike) -> None:
         >>> plan = st.decompose(st.load(st.example_path("paper_fork")))
         >>> st.write_table(plan.to_frame(), "levels.xlsx")
     """
-    ending, header = require_table_ending(path), [str(title) for title in frame.columns]
-    rows = (list(map(_plain, row)) for row in frame.astype(object).where(frame.notna(), None).itertuples(index=False))
+    ending = require_table_ending(path)
     if ending == ".xlsx":
+        return write_sheets([("Sheet1", frame)], path)
+    header, *rows = _cells(frame)
+    if ending == ".json":
+        return write_text(path, json.dumps([dict(zip(header, row, strict=True)) for row in rows], indent=1) + "\n")
+    text = io.StringIO()
+    csv.writer(text, delimiter="," if ending == ".csv" else "\t").writerows(
+        map(_escaped, row) for row in (header, *rows)
+    )
+    # Excel takes a file for UTF-8 only if it is marked so.
+    return write_text(path, text.getvalue(), "utf-8" if text.getvalue().isascii() else "utf-8-sig")
+
+
+def write_sheets(sheets: "Sequence[tuple[str, pd.DataFrame]]", path: PathLike) -> None:
+    """A workbook, in which each sheet has as much of its title as a spreadsheet allows."""
+    import xlsxwriter
+
+    for _, frame in sheets:
         if len(frame) > _MOST_SHEET_ROWS:
             raise InputError(f"{path}: {len(frame):,} rows are more than a sheet holds. Write a .csv file.")
-        if len(header) > _MOST_SHEET_COLUMNS:
-            raise InputError(f"{path}: {len(header):,} columns are more than a sheet holds. Write a .csv file.")
-        _write_workbook(header, rows, path)
-    elif ending == ".json":
-        write_text(path, json.dumps([dict(zip(header, row, strict=True)) for row in rows], indent=1) + "\n")
-    else:
-        text = io.StringIO()
-        writer = csv.writer(text, delimiter="," if ending == ".csv" else "\t")
-        writer.writerows(map(_escaped, row) for row in (header, *rows))
-        # Excel takes a file for UTF-8 only if it is marked so.
-        write_text(path, text.getvalue(), "utf-8" if text.getvalue().isascii() else "utf-8-sig")
+        if frame.shape[1] > _MOST_SHEET_COLUMNS:
+            raise InputError(f"{path}: {frame.shape[1]:,} columns are more than a sheet holds. Write a .csv file.")
+    content, taken = io.BytesIO(), {"history"}  # Excel keeps that name for itself
+    with xlsxwriter.Workbook(content, {"in_memory": True}) as book:
+        for title, frame in sheets:
+            name = _sheet_name(title, taken)
+            taken.add(name.lower())
+            _fill(book.add_worksheet(name), frame, path)
+    write_bytes(path, content.getvalue())
+
+
+def _sheet_name(title: str, taken: set[str]) -> str:
+    plain = re.sub(r"[][:*?/\\\x00-\x1f]", " ", title)
+    for number in itertools.count(1):
+        ending = f" ({number})" if number > 1 else ""
+        name = (plain[: _LONGEST_SHEET_NAME - len(ending)].strip("' ") or "Sheet") + ending
+        if name.lower() not in taken:
+            break
+    return name
+
+
+def _cells(frame: "pd.DataFrame") -> Iterator[list[Any]]:
+    """The header, and then each row."""
+    yield [str(title) for title in frame.columns]
+    for row in frame.astype(object).where(frame.notna(), None).itertuples(index=False):
+        yield list(map(_plain, row))
 
 
 def _plain(cell: Any) -> Any:
@@ -70,22 +104,16 @@ def _escaped(cell: Any) -> Any:
     return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")) else cell
 
 
-def _write_workbook(header: Sequence[str], rows: Iterable[list[Any]], path: PathLike) -> None:
-    import xlsxwriter
-
-    content = io.BytesIO()
-    with xlsxwriter.Workbook(content, {"in_memory": True}) as book:
-        sheet = book.add_worksheet()
-        sheet.freeze_panes(1, 0)
-        sheet.set_column(0, len(header), 16)
-        for number, row in enumerate((header, *rows)):
-            for column, cell in enumerate(row):
-                if isinstance(cell, int) and abs(cell) >= 10**15:  # a sheet's numbers would lose its last digits
-                    cell = str(cell)
-                if isinstance(cell, str) and len(cell) > _LONGEST_TEXT:
-                    raise InputError(
-                        f"{path}: row {number + 1}, column {header[column]!r:.40} has {len(cell):,} characters, which "
-                        "is more than a cell holds. Write a .csv file."
-                    )
-                (sheet.write_string if isinstance(cell, str) else sheet.write)(number, column, cell)
-    write_bytes(path, content.getvalue())
+def _fill(sheet: Any, frame: "pd.DataFrame", path: PathLike) -> None:
+    sheet.freeze_panes(1, 0)
+    sheet.set_column(0, frame.shape[1], 16)
+    for number, row in enumerate(_cells(frame)):
+        for column, cell in enumerate(row):
+            if isinstance(cell, int) and abs(cell) >= 10**15:  # a sheet's numbers would lose its last digits
+                cell = str(cell)
+            if isinstance(cell, str) and len(cell) > _LONGEST_TEXT:
+                raise InputError(
+                    f"{path}: row {number + 1}, column {str(frame.columns[column])!r:.40} has {len(cell):,} "
+                    "characters, which is more than a cell holds. Write a .csv file."
+                )
+            (sheet.write_string if isinstance(cell, str) else sheet.write)(number, column, cell)

@@ -1,0 +1,1 @@
+"""What is there today and what is due: stock by lot and status, open purchase orders and customers' orders."""

@@ -1,0 +1,126 @@
+"""All tables of stock and of orders together."""
+
+import datetime
+from collections.abc import Collection, Sequence
+from contextlib import suppress
+
+from stocktree.errors import InputError, listing, warn
+from stocktree.holdings.holding import Due, Holding, Holdings, total
+from stocktree.holdings.order_table import CUSTOMERS, OPEN, OrderTable
+from stocktree.holdings.stock_table import STOCK, StockTable
+from stocktree.network_files.draft import Draft
+from stocktree.parallel.jobs import attempt
+from stocktree.problem.node import Node, inputs_of, longest_lead_time
+from stocktree.tables.headers import TableKind, normal_form
+from stocktree.tables.names import Names
+from stocktree.tables.options import ReadOptions
+from stocktree.tables.sheets import Source, has_sheet
+from stocktree.tables.table import InputTable, NoRows
+
+
+class Stockroom:
+    """A workbook of stock brings its own sheets of orders. A list of stock that has none on hand lists open orders."""
+
+    def __init__(
+        self,
+        stock: Sequence[Source],
+        open_orders: Source | None,
+        customer_orders: Source | None,
+        nodes: list[str],
+        items: Names,
+        near: datetime.date | None,
+        options: ReadOptions,
+    ) -> None:
+        self.stock: list[StockTable] = []
+        self._orders: dict[TableKind, list[OrderTable]] = {OPEN: [], CUSTOMERS: []}
+        listed = [(kind, own) for kind, own in ((OPEN, open_orders), (CUSTOMERS, customer_orders)) if own is not None]
+        given = [kind for kind, _ in listed]
+        for source in stock:
+            table = InputTable(source, STOCK, options, nodes)
+            if len(stock) > 1 and _lists_orders(table):
+                listed.append((OPEN, source))
+            else:
+                self.stock.append(StockTable(table, items, near))
+                listed += [(kind, source) for kind in self._orders if kind not in given and has_sheet(source, kind)]
+        if not self.stock:
+            raise InputError(
+                "no table of stock has an on_hand column. Add one, or name it with --column on_hand=HEADER."
+            )
+        for kind, source in listed:
+            with suppress(NoRows):  # on some days nothing is open
+                self._orders[kind].append(OrderTable(source, kind, nodes, items, options))
+        self.place = self.stock[0].place
+        self.date = max(filter(None, (table.date for table in self.stock)), default=None)
+        self._listed = {name for table in self.stock for name in table.listed}
+        self._has_arrivals = any(kind is OPEN for kind, _ in listed) or any(table.has_arrivals for table in self.stock)
+        self.rows = [table.rows for table in self.stock] + [
+            table.rows for own in self._orders.values() for table in own
+        ]
+
+    def warn_without_arrivals(self, nodes: Sequence[Node]) -> None:
+        if not self._has_arrivals and any(longest_lead_time(node) > 1 for node in nodes):
+            warn(f"{self.place} has no in_transit column, so nothing is taken to be on its way.")
+
+    def check_listed(self, listed: Collection[str], needed: list[str]) -> None:
+        """A list of many items leaves out what is not in stock, but not a whole location."""
+        missing = [name for name in needed if name not in listed]
+        if absent := [name for name in missing if name not in self._listed]:
+            raise InputError(f"{self.place} has no row for {listing(absent)}. Give every node one.")
+        if missing:
+            warn(f"{self.place} has no row for this item at {listing(missing)}, so there is taken to be none.")
+
+    def case_size(self, item: str | None) -> float | None:
+        return next(filter(None, (rows.case_size(rows.of(item)) for rows in self.rows)), None)
+
+    def is_owed(self, item: str) -> bool:
+        """Whether customers wait for it. If its rows are at fault, that is left for its planning to say."""
+        if any(item in table.rows.by_item for table in self._orders[CUSTOMERS]):
+            return True
+        outcome = attempt(lambda: any(holding.is_owed for holding in self.on_shelves(item, None).values()))
+        return bool(outcome.value)
+
+    def on_shelves(self, item: str | None, case_size: float | None) -> Holdings:
+        """What the lists of stock say, at the nodes for which they have a row."""
+        holdings: Holdings = {}
+        for table in self.stock:
+            own = table.holdings(item, case_size)
+            if twice := [name for name in own if name in holdings]:
+                raise InputError(f"{table.place}: another table has the stock at {listing(twice)} too. Keep one.")
+            holdings |= own
+        return holdings
+
+    def add_orders(self, holdings: Holdings, item: str | None, case_size: float | None, draft: Draft) -> None:
+        """The lines of a table of orders are those that the stock's own columns add up, so they count once."""
+        buyers = [node.name for node in draft.nodes if not inputs_of(node)]
+        for name, lines in self._lines(OPEN, item, case_size, buyers).items():
+            holding = holdings.setdefault(name, Holding())
+            if total(holding.on_order) not in (0, total(lines)):
+                warn(
+                    f"the stock has {total(holding.on_order):g} on order at {name!r}, and the open orders "
+                    f"{total(lines):g}. Only those count."
+                )
+            if total(holding.in_transit) == total(lines):
+                holding.in_transit = []
+            elif total(holding.in_transit) and total(lines):
+                warn(f"the {total(holding.in_transit):g} in transit to {name!r} count beside its open orders.")
+            holding.on_order = lines
+        for name, lines in self._lines(CUSTOMERS, item, case_size, draft.sites.stores).items():
+            holding = holdings.setdefault(name, Holding())
+            holding.reserved = max(holding.reserved - total(lines), 0.0)
+            holding.customer_orders = lines
+
+    def _lines(
+        self, kind: TableKind, item: str | None, case_size: float | None, usual: list[str]
+    ) -> dict[str, list[Due]]:
+        by_node: dict[str, list[Due]] = {}
+        for table in self._orders[kind]:
+            for name, lines in table.lines(item, case_size, usual).items():
+                by_node.setdefault(name, []).extend(lines)
+        return by_node
+
+
+def _lists_orders(table: InputTable) -> bool:
+    """A plain quantity beside a due date is that of an order."""
+    if "on_hand" not in table.fields:
+        return True
+    return "due" in table.fields and normal_form(table.title("on_hand")) in ("quantity", "qty")

@@ -1,0 +1,74 @@
+"""Items that inherit another's history."""
+
+from collections.abc import Callable, Iterable
+
+from stocktree.errors import InputError, listing, warn
+from stocktree.items.item_table import ItemTable
+from stocktree.sales.item_sales import Sales
+from stocktree.tables.names import Names
+
+
+class Succession:
+    """An item that `replaces` another takes over its sales and its stock. One that is `like` another borrows sales."""
+
+    def __init__(self, tables: Iterable[ItemTable], items: Names) -> None:
+        self._successors: dict[str, list[str]] = {}
+        self._replaced: dict[str, list[str]] = {}
+        self._like: dict[str, str] = {}
+        for table in tables:
+            pairs = [(items.find(old) or old, new) for new, old in table.links("replaces")]
+            pairs += [(old, items.find(new) or new) for old, new in table.links("replaced_by")]
+            for old, new in pairs:
+                if old != new and new not in self._successors.setdefault(old, []):
+                    self._successors[old].append(new)
+                    self._replaced.setdefault(new, []).append(old)
+            self._like |= {new: items.find(model) or model for new, model in table.links("like") if model != new}
+
+    @property
+    def heirs(self) -> list[str]:
+        return [*self._replaced, *self._like]
+
+    def planned_as(self, item: str) -> str:
+        """The last of its successors. In a circle, or with two, it is itself, and is then refused."""
+        line = [item]
+        while len(later := self._successors.get(line[-1], [])) == 1 and later[0] not in line:
+            line += later
+        return item if later else line[-1]
+
+    def replaced_by(self, item: str) -> list[str]:
+        """All that it replaces, the oldest first."""
+        if item in self._successors:
+            raise InputError(
+                f"it is replaced by {listing(self._successors[item])}, which leads to no one last item. Give each item "
+                "one successor, and none its own."
+            )
+        family = [item]
+        for own in family:  # grows as it is read
+            for old in self._replaced.get(own, []):
+                if len(self._successors[old]) > 1:
+                    raise InputError(f"{old!r} is replaced by {listing(self._successors[old])}. Keep one, or use like.")
+                family.append(old)
+        return family[:0:-1]
+
+    def donors(self, item: str) -> list[str]:
+        """The item that it is like, the one that this is like, and so on."""
+        line = [item]
+        while line[-1] in self._like and self._like[line[-1]] not in line:
+            line.append(self._like[line[-1]])
+        return line[1:]
+
+    def sales(self, item: str, sales_of: Callable[[str], Sales]) -> Sales:
+        sales, replaced, donors = sales_of(item), self.replaced_by(item), self.donors(item)
+        for old in replaced:
+            sales = sales.plus(sales_of(old))
+        for donor in donors:
+            sales = sales.preceded_by(sales_of(donor))
+        if (replaced or donors) and not sales.stores:
+            raise InputError(
+                f"it is to inherit the sales of {listing(replaced + donors)}, but there are none. Check it."
+            )
+        if replaced:
+            warn(f"it replaces {listing(replaced)}, whose sales and stock count as its own.")
+        if donors:
+            warn(f"until its own first sale, it takes the sales of {donors[0]!r}, which it is like.")
+        return sales

@@ -1,0 +1,185 @@
+"""What `orders` answers."""
+
+import datetime
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from stocktree.base.aliases import PathLike
+from stocktree.base.text import level_word, quantity, text_table
+from stocktree.calendars.periods import Calendar
+from stocktree.replenishment.purchases import COLUMNS, NO_VENDOR, PurchaseOrder, as_frame, by_vendor, write_purchases
+from stocktree.replenishment.results import MOST_SHOWN, ByItem
+from stocktree.replenishment.run import Run
+
+ORDER_COLUMNS = (
+    *("name", "supplier", "quantity", "forecast", "safety_stock", "position", "level"),
+    *("requested", "supplier_short", "runs_out_in", "held_up_by", "order_day", "surplus"),
+    *("limited_by", "unusable", "expiring", "overstock", "may_be_sold_out"),
+)
+SOLD_OUT_ADVICE = (
+    "Where there is no stock and the sales have stopped, an item may be sold out, not unwanted. If so, --sold-out ITEM "
+    "or --sold-out all plans it from its earlier sales."
+)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Orders(ByItem):
+    """Today's orders, from `orders`. Print them, or pass them to `write_report`.
+
+    A row has `item` if there are several, `name`, `supplier`, and the `quantity` to send, or at the root to buy.
+    Its reasons count the node together with all below it: `forecast` is the demand until the next order can reach
+    the customers, `safety_stock` what is kept beyond that, `level` the two together with any lot, `position` what
+    is there or on its way, and `requested` the difference as the node's ordering rule rounds it.
+    `supplier_short` says whether the supplier could not send that much.
+    `runs_out_in` is the period, with today as 1, in which a store is expected to have no stock
+    left although today's shipment is made. `held_up_by` is the component that an assembly lacks, and `order_day`
+    whether the node may order today. `surplus` is what the node holds beyond its needs, which its supplier does not
+    count as cover. `limited_by` says why no more is sent: "discontinued", "replaced by ...", "max order 0" or
+    "max stock". `unusable` is the node's blocked and expired stock, and `expiring` what is forecast to expire unsold.
+    `overstock` is what a tree holds above its level, once that is as much again. `may_be_sold_out` marks a store that
+    has no stock and whose sales have stopped. `error` and `notes` are the item's.
+
+    Attributes:
+        date_reason: Why this period was planned, such as "by the stock's date".
+
+    Example:
+        >>> folder = st.example_path("tutorial")
+        >>> files = dict(history=folder / "sales.csv", item="Tea")
+        >>> today = st.orders(folder / "network.csv", stock=folder / "stock.csv", **files)
+        >>> str(today.date), today.failed
+        ('2026-01-05', 0)
+    """
+
+    date_reason: str = ""
+
+    @property
+    def date(self) -> datetime.date | None:
+        """The first day of the period that the orders are for, if the history has dates."""
+        return self._run.calendar.date(self._run.calendar.size)
+
+    @property
+    def rows(self) -> list[dict[str, Any]]:
+        """The table as a list of mappings."""
+        dated = {"date": str(self.date)} if self.date else {}
+        return [row | dated for row in self._run.rows(ORDER_COLUMNS)]
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each item and node."""
+        return pd.DataFrame(self.rows)
+
+    def purchases(self) -> pd.DataFrame:
+        """What to buy, by vendor.
+
+        A row has `vendor`, `item`, `vendor_item`, `description`, the `name` of the node that buys, `quantity`, `packs`
+        of `pack_size`, the `unit_cost` after any price break, `value`, `order_date` and `due_date`. What is not known
+        is empty. An item that has failed has no row, so look at `failed` first.
+        """
+        return as_frame(purchase_orders(self._run))
+
+    def write_purchases(self, path: PathLike) -> None:
+        """Write the purchase orders, atomically.
+
+        Args:
+            path: An .xlsx file gets a sheet for each vendor, with its total. A .csv, .tsv or .json file gets the one
+                table of `purchases`, for an ERP to import.
+
+        Raises:
+            InputError: If the ending is unknown, or the file cannot be written.
+        """
+        errors = {item: outcome.error for item, outcome in self._run.outcomes.items() if outcome.error}
+        write_purchases(purchase_orders(self._run), errors, path)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The table as strict JSON holds it, with "none" and "all" for those levels."""
+        rows = [{k: level_word(v) if isinstance(v, float) else v for k, v in row.items()} for row in self.rows]
+        when = {
+            "date": self.date and str(self.date),
+            "date_reason": self.date_reason,
+            "period": self._run.calendar.length,
+        }
+        lines = [line for order in purchase_orders(self._run) for line in order.lines]
+        return {
+            "format": 1,
+            **when,
+            "orders": rows,
+            "purchases": [{key: line[key] for key in COLUMNS} for line in lines],
+        }
+
+    def __str__(self) -> str:
+        run = self._run
+        good = [row for row in self.rows if not row["error"]]
+        labels = ["Item"] if run.several else []
+        lines = [
+            [
+                *([row["item"]] if run.several else []),
+                row["name"],
+                row["supplier"] or "(buy)",
+                quantity(row["quantity"] if may_order(row) else math.nan),
+                quantity(row["forecast"], 1),
+                quantity(math.nan if row["safety_stock"] is None else row["safety_stock"], 1),
+                *(quantity(row[key]) for key in ("position", "level")),
+                warning_of(row, run.calendar),
+            ]
+            for row in good[:MOST_SHOWN]
+        ]
+        header = [*labels, "Node", "From", "Quantity", "Forecast", "Safety stock", "Position", "Level", "Watch"]
+        parts = [f"Orders for {run.calendar.name(run.calendar.size)}, {self.date_reason}", text_table(header, lines)]
+        if len(good) > MOST_SHOWN:
+            parts.append(f"Shown: {MOST_SHOWN} of {len(good):,} rows. --out, --json and to_frame() give all.")
+        if not all(map(may_order, good)):
+            parts.append("A node without a quantity has no order day today.")
+        if any(map(has_notable_surplus, good)):
+            parts.append("A surplus can serve no other node, so its suppliers order as if it were not there.")
+        if any(row["may_be_sold_out"] for row in good):
+            parts.append(SOLD_OUT_ADVICE)
+        orders = purchase_orders(run)
+        if any(order.vendor or order.value for order in orders):
+            parts.append(text_table(["Vendor", "Lines", "Value", ""], list(map(vendor_cells, orders[:MOST_SHOWN]))))
+        parts.append(
+            "The levels rest on the forecast and its past errors. `stocktree backtest` shows what they have achieved."
+        )
+        return "\n\n".join(parts)
+
+
+def purchase_orders(run: Run) -> list[PurchaseOrder]:
+    return by_vendor(line for outcome in run.outcomes.values() if outcome.value for line in outcome.value.purchases)
+
+
+def vendor_cells(order: PurchaseOrder) -> list[str]:
+    return [
+        order.vendor or NO_VENDOR,
+        f"{len(order.lines):,}",
+        f"{order.value:,.2f}" if order.value else "–",
+        order.remark,
+    ]
+
+
+def may_order(row: Mapping[str, Any]) -> bool:
+    """A maximum of 0 closes every day, which is no matter of order days."""
+    return bool(row["order_day"] or row["limited_by"] == "max order 0")
+
+
+def has_notable_surplus(row: Mapping[str, Any]) -> bool:
+    """Levels move a little from day to day, so a few units above one are no news."""
+    return bool(row["surplus"] > 0.5 * max(row["level"], 0.0))
+
+
+def warning_of(row: Mapping[str, Any], calendar: Calendar) -> str:
+    warnings = [row["limited_by"]] if row["limited_by"] else []
+    if row["may_be_sold_out"]:
+        warnings.append("may be sold out")
+    if row["supplier_short"]:
+        warnings.append(f"held up by {row['held_up_by']}" if row["held_up_by"] else "supplier short")
+    if row["runs_out_in"]:
+        period = calendar.size + row["runs_out_in"] - 1
+        warnings.append(f"runs out {calendar.date(period) or 'in ' + calendar.name(period)}")
+    if has_notable_surplus(row):
+        warnings.append(f"surplus {quantity(row['surplus'])}")
+    warnings += [
+        f"{key} {quantity(row[key], 0 if key == 'overstock' else 9)}" for key in ("expiring", "overstock") if row[key]
+    ]
+    return ", ".join(warnings)

@@ -1,0 +1,123 @@
+"""What is bought today, as purchase orders by vendor."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from stocktree.base.aliases import PathLike
+from stocktree.base.text import money
+from stocktree.calendars.today import Today
+from stocktree.errors import warn
+from stocktree.problem.node import Node, lead_time_chances
+from stocktree.problem.timeline import date_after
+from stocktree.stages.decide import Decided
+from stocktree.stages.stocked import StockedItem
+from stocktree.tables.writing import require_table_ending, write_sheets, write_table
+
+COLUMNS = (
+    *("vendor", "item", "vendor_item", "description", "name", "quantity", "packs", "pack_size"),
+    *("unit_cost", "value", "order_date", "due_date"),
+)
+NO_VENDOR = "No vendor"
+_TITLES = {"name": "Deliver to", "vendor_item": "Vendor's item"}
+
+
+class PurchaseOrder(NamedTuple):
+    vendor: str
+    lines: list[Mapping[str, Any]]
+
+    @property
+    def value(self) -> float:
+        """Of the lines that have a price."""
+        return round(float(sum(line["value"] or 0.0 for line in self.lines)), 2)
+
+    @property
+    def remark(self) -> str:
+        unpriced, least = sum(line["value"] is None for line in self.lines), self.minimum
+        if unpriced:
+            return "no prices" if unpriced == len(self.lines) else f"{unpriced:,} without a price"
+        return f"below the minimum of {money(least)}" if self.value < least else ""
+
+    @property
+    def minimum(self) -> float:
+        return float(max(line["min_value"] or 0.0 for line in self.lines))
+
+
+def purchase_lines(decided: Decided, stocked: StockedItem, today: Today) -> list[dict[str, Any]]:
+    """One for each node of the tree that buys something."""
+    lines, entry, length = [], stocked.entry, today.calendar.length
+    for name, quantity in decided.decision.shipments.items():
+        if name in stocked.buyers and quantity:
+            node = stocked.buyers[name]
+            pack, price = stocked.positions[name].limits.get("pack_size", node.pack_size), price_of(node, quantity)
+            chances = lead_time_chances(node)
+            lead_time = math.ceil(np.arange(len(chances)) @ chances - 1e-6)
+            line = {
+                "vendor": node.vendor or "",
+                "item": decided.planned.plan.network.item or "",
+                "vendor_item": entry.vendor_item,
+                "description": entry.description,
+                "name": name,
+                "quantity": quantity,
+                "packs": pack and round(quantity / pack, 6),
+                "pack_size": pack,
+                "unit_cost": price and round(price, 6),
+                "value": price and round(quantity * price, 2),
+                "order_date": today.day and str(today.day),
+                "due_date": str(date_after(today.day, length, lead_time)) if today.day and length else None,
+                "min_value": entry.min_value,
+            }
+            lines.append(line)
+    return lines
+
+
+def price_of(node: Node, quantity: float) -> float | None:
+    """Today's, for each unit of an order of that size. None if no price is known."""
+    prices = [float(np.ravel(node.unit_cost)[0]), *(price for least, price in node.price_breaks if quantity >= least)]
+    return prices[-1] or None
+
+
+def by_vendor(lines: Iterable[Mapping[str, Any]]) -> list[PurchaseOrder]:
+    """In the order of the alphabet, with the lines that have no vendor last."""
+    grouped: dict[str, list[Mapping[str, Any]]] = {}
+    for line in lines:
+        grouped.setdefault(line["vendor"], []).append(line)
+    return [
+        PurchaseOrder(name, grouped[name]) for name in sorted(grouped, key=lambda name: (not name, name.casefold()))
+    ]
+
+
+def warn_below_minimums(orders: Sequence[PurchaseOrder]) -> None:
+    for order in orders:
+        if order.remark.startswith("below"):
+            warn(
+                f"the order to {order.vendor or NO_VENDOR!r} is worth {money(order.value)}, which is {order.remark}. "
+                "It has not been raised: add to it, or hold it back."
+            )
+
+
+def as_frame(orders: Sequence[PurchaseOrder]) -> pd.DataFrame:
+    return pd.DataFrame([line for order in orders for line in order.lines], columns=list(COLUMNS))
+
+
+def write_purchases(orders: Sequence[PurchaseOrder], errors: Mapping[str | None, str], path: PathLike) -> None:
+    """A workbook has a sheet for each vendor, and one for the items that failed. Any other file is one table."""
+    if require_table_ending(path) != ".xlsx":
+        return write_table(as_frame(orders), path)
+    sheets = [(order.vendor or NO_VENDOR, _sheet(order)) for order in orders] or [("Nothing to buy", as_frame([]))]
+    if errors:
+        sheets.append(("Not planned", pd.DataFrame({"Item": list(errors), "Error": list(errors.values())})))
+    return write_sheets(sheets, path)
+
+
+def _sheet(order: PurchaseOrder) -> pd.DataFrame:
+    """Without the columns that are empty, and with a total."""
+    frame = as_frame([order])
+    frame = frame[[column for column in frame if frame[column].replace("", None).notna().any()]]
+    if "value" in frame:
+        total = "Total" + (f", {order.remark}" if order.remark else "")
+        frame = pd.concat([frame, pd.DataFrame([{frame.columns[0]: total, "value": order.value}])], ignore_index=True)
+    return frame.rename(columns=lambda column: _TITLES.get(column, column.replace("_", " ").capitalize()))

@@ -1,0 +1,78 @@
+"""Columns that are not read: those that could change an order, and those that plainly could not."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import NamedTuple
+
+from stocktree.errors import listing, warn
+from stocktree.tables.columns import words_of
+from stocktree.tables.headers import normal_form
+from stocktree.tables.options import ReadOptions, as_lists
+
+
+class _Suspicion(NamedTuple):
+    words: str
+    holds: str
+    fields: tuple[str, ...]
+
+
+_SUSPICIONS = (
+    _Suspicion(r"expir|best before|use by|shelf life", "when stock expires", ("expiry",)),
+    _Suspicion(r"block|damag|quarant|defect|inspect|hold$|unsell|scrap", "stock that cannot be sold", ("unusable",)),
+    _Suspicion(r"discontinu|obsolete|block|end of life|\beol\b", "what is no longer bought", ("discontinued",)),
+    _Suspicion(r"cancel|void|refund|return", "lines that were taken back", ("cancelled",)),
+    _Suspicion(r"reserv|allocat|commit|sales ord|outgoing|backord", "stock that is promised", ("reserved",)),
+    _Suspicion(r"receiv|deliver(ed|y qty)|shipped", "what has been delivered already", ("received",)),
+    _Suspicion(r"\b(due|eta|arriv\w*|expected|promised|deliver\w*)\b", "when goods are due", ("due",)),
+    _Suspicion(r"\b(min|minimum|moq|safety)\b", "a lower limit", ("min_stock", "min_shipment")),
+    _Suspicion(r"\b(max|maximum)\b", "an upper limit", ("max_stock", "max_shipment")),
+    _Suspicion(r"transit|incoming|inbound|ordered|on order|purch|\bpo\b", "goods on their way", ("on_order",)),
+    _Suspicion(r"lead|deliv\w* time", "a lead time", ("lead_time",)),
+    _Suspicion(r"\b(cases?|packs?|cartons?|multiple)\b", "the size of a case", ("units_per_case", "pack_size")),
+    _Suspicion(r"\b(stock|inventory|hand)\b", "the stock, where 0 means sold out", ("in_stock",)),
+    _Suspicion(r"status", "which rows count", ("status",)),
+    _Suspicion(r"\b(vendor|supplier)$", "the vendor", ("vendor",)),
+    _Suspicion(r"^date$", "the day of the stock, or when goods are due", ("as_of", "due")),
+)
+_DESCRIPTIVE = re.compile(r"description|\b(desc|title|handle|comments?|notes?|remarks?)\b|(item|product) name")
+_headers: ContextVar[set[str] | None] = ContextVar("headers", default=None)
+
+
+def doubt_about(title: str, fields: tuple[str, ...]) -> str | None:
+    """Why a column could change an order, and how to settle that. `fields` are those of its kind of table."""
+    for words, holds, suspected in _SUSPICIONS:
+        if (offered := [field for field in suspected if field in fields]) and re.search(words, words_of(title)):
+            options = " or ".join(f"--column '{field}={title}'" for field in offered)
+            return (
+                f"{title!r} is not read, but could change an order, since it may hold {holds}. If so, give {options}, "
+                f"and otherwise --column 'ignore={title}'."
+            )
+    return None
+
+
+def is_descriptive(title: str) -> bool:
+    return bool(_DESCRIPTIVE.search(words_of(title)))
+
+
+@contextmanager
+def checking_named_columns(options: ReadOptions) -> Iterator[None]:
+    """Around the reading of several tables. Each lacks the others' columns, so only one that all lack is news."""
+    seen: set[str] = set()
+    token = _headers.set(seen)
+    try:
+        yield
+    finally:
+        _headers.reset(token)
+    named = (title for titles in as_lists(options.columns).values() for title in titles)
+    if unused := [title for title in named if normal_form(title) not in seen]:
+        warn(f"--column names {listing(unused)}, but no table that can have that field has such a column. Check it.")
+
+
+def record_named(titles: list[str]) -> bool:
+    """Note the named columns that a table has. Gives whether anything is checking them."""
+    seen = _headers.get()
+    if seen is not None:
+        seen.update(map(normal_form, titles))
+    return seen is not None
