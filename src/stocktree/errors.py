@@ -1,18 +1,18 @@
 """What stocktree raises and warns of."""
 
+import contextlib
 import difflib
 import os
 import sys
 import traceback
 import warnings
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import TypeVar
 
 T = TypeVar("T")
 
-_PACKAGE = os.path.dirname(__file__) + os.sep
+_OUR_FILES = (os.path.dirname(__file__) + os.sep, contextlib.__file__)
 _notices: ContextVar[list[str] | None] = ContextVar("notices", default=None)
 
 
@@ -56,11 +56,11 @@ def warn(message: str) -> None:
         collected.append(message)
     else:
         frames = enumerate(traceback.walk_stack(sys._getframe()), 1)
-        callers = (level for level, (frame, _) in frames if not frame.f_code.co_filename.startswith(_PACKAGE))
+        callers = (level for level, (frame, _) in frames if not frame.f_code.co_filename.startswith(_OUR_FILES))
         warnings.warn(message, InputWarning, stacklevel=next(callers, 1))
 
 
-@contextmanager
+@contextlib.contextmanager
 def quietly() -> Iterator[list[str]]:
     """Collect the notices of this block in a list, and give no InputWarning. Other threads are not affected."""
     collected: list[str] = []
@@ -71,7 +71,7 @@ def quietly() -> Iterator[list[str]]:
         _notices.reset(token)
 
 
-@contextmanager
+@contextlib.contextmanager
 def recording() -> Iterator[list[str]]:
     """Collect the notices of this block in a list, and give them too once it ends."""
     try:
@@ -82,7 +82,7 @@ def recording() -> Iterator[list[str]]:
             warn(message)
 
 
-@contextmanager
+@contextlib.contextmanager
 def located(place: str) -> Iterator[None]:
     """Put `place` before the message of any InputError raised inside."""
     try:

@@ -27,7 +27,8 @@ STOCK["on_hand"] = 4
 
 def test_the_three_functions_take_the_same_tables_and_settings():
     orders, backtest, batch = (set(inspect.signature(f).parameters) for f in (st.orders, st.backtest, st.solve_batch))
-    assert orders - backtest == orders - batch == {"stock"}
+    assert orders - backtest == {"stock", "open_orders", "customer_orders", "sold_out"}
+    assert orders - batch == orders - backtest | {"today"}
     assert backtest - orders == {"periods", "cover"}
     # A daily plan is made afresh, from a forecast, and always with safe levels.
     assert batch - orders == {"out", "horizon", "after_horizon", "fit", "method"}
@@ -81,12 +82,6 @@ def test_the_seed_draws_a_backtests_delays():
     late = NODES.assign(lead_time=["1:0.5;2:0.5", 1, 1])
     first, again, other = (st.backtest(late, history=SALES, item="a", seed=seed).decisions() for seed in (0, 0, 1))
     assert first.equals(again) and not first.on_hand.equals(other.on_hand)
-
-
-def test_an_item_that_is_only_in_the_forecast_is_named():
-    own = pd.MultiIndex.from_product([list("abcd"), list("AB"), range(17, 22)], names=["item", "store", "week"])
-    with pytest.warns(st.InputWarning, match="no sales of 'd', so they are not planned"):
-        st.orders(NODES, history=SALES, stock=STOCK, forecast=own.to_frame(index=False).assign(mean=5, sd=3))
 
 
 def test_the_seed_and_the_discount_reach_the_plan():

@@ -7,7 +7,19 @@ import os
 import platform
 import sys
 
-from tests.benchmarks import against_peer, bulk, catalogue, features, gauntlet, measure, quality, reach, runtime, scale
+from tests.benchmarks import (
+    against_peer,
+    bulk,
+    catalogue,
+    features,
+    gauntlet,
+    large,
+    measure,
+    quality,
+    reach,
+    runtime,
+    scale,
+)
 
 GROUPS = {
     "peer": against_peer,
@@ -16,6 +28,7 @@ GROUPS = {
     "reach": reach,
     "bulk": bulk,
     "orders": catalogue,
+    "large": large,
     "features": features,
     "quality": quality,
     "gauntlet": gauntlet,

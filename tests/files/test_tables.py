@@ -43,7 +43,7 @@ def file(tmp_path):
         ("stock", "name,on_hand / W,1 / S0,1", "no row for 'S1'"),
         ("stock", "name,on_hand / W,1 / S0,1 / S1,", "B4.*empty"),
         ("stock", "name,on_hand / W,1 / S0,1 / S1,1 / S1,2", "row 5.*twice"),
-        ("stock", "name,on_hand / W,1 / S0,1 / S1,1 / S9,2", "A5.*unknown node 'S9'"),
+        ("stock", "name,on_hand / W,1 / S0,1 / S1,1 / SS1,2", "A5.*unknown node 'SS1'"),
         ("levels", "name,period,level / W,1,9 / S0,1,4 / S1,2,4", "row 4.*skips"),
         ("levels", "name,level / W,9 / S0, / S1,4", "B3.*empty"),
     ],

@@ -70,14 +70,14 @@ def test_items_are_planned_alike_alone_and_on_workers(network, sales, stock):
 
 def test_a_bad_item_is_a_row_and_sets_the_exit_status(command, network, sales, stock):
     history, stocks = by_item(sales, stock)
-    stocks["on_hand"] = [400, 40, 70, -5, 40, 70]
+    stocks["on_hand"] = [400, 40, 70, "few", 40, 70]
     for name, frame in {"network": network, "sales": history, "stock": stocks}.items():
         frame.to_csv(f"{name}.csv", index=False)
     ran = command("orders", "network.csv", "--history", "sales.csv", "--stock", "stock.csv", "--out", "o.csv", "--json")
     rows = json.loads(ran.out)["orders"]
     assert ran.code == 2
     assert [(row["item"], bool(row["error"])) for row in rows] == [("bolt", False)] * 3 + [("nut", True)]
-    assert "no customers to be owed" in pd.read_csv("o.csv").error[3]
+    assert "'few' is not a number" in pd.read_csv("o.csv").error[3]
 
 
 @pytest.mark.filterwarnings("ignore::stocktree.InputWarning")

@@ -1,14 +1,16 @@
 """Open purchase orders, or customers' orders, in a table of their own."""
 
+import re
 from dataclasses import replace
 from functools import partial
 
 from stocktree.errors import InputError, listing
 from stocktree.holdings.holding import Due
 from stocktree.holdings.rows import Rows, drop_received_if_net
-from stocktree.holdings.statuses import CUSTOMER_ORDERS, PURCHASES, meanings_by_row
+from stocktree.holdings.statuses import CUSTOMER_ORDERS, PURCHASES, adopt_status, meanings_by_row
 from stocktree.network_files.by_item import find_items_and_nodes
 from stocktree.tables.cells import is_marked
+from stocktree.tables.columns import words_of
 from stocktree.tables.headers import TableKind
 from stocktree.tables.names import Names
 from stocktree.tables.options import ReadOptions
@@ -18,6 +20,8 @@ from stocktree.tables.table import InputTable
 _FIELDS = ("item", "name", "quantity", "received", "due", "status", "cancelled", "order", "uom", "units_per_case")
 OPEN = TableKind("open orders", _FIELDS, ("openorders", "purchaseorders", "purchases", "openpos"))
 CUSTOMERS = TableKind("customer orders", _FIELDS, ("customerorders", "customersorders", "salesorders"))
+_PLACED = re.compile(r"^date$|order|\b(po|so)\b|creat|placed|document|posting|issue|modif|updat|cancel")
+"""In the header of a date that is not when the goods are due."""
 
 
 class OrderTable:
@@ -29,11 +33,14 @@ class OrderTable:
         find_items_and_nodes(table, items)
         table.require("quantity")
         drop_received_if_net(table, "quantity")
+        words = PURCHASES if kind is OPEN else CUSTOMER_ORDERS
+        adopt_status(table, words)
+        table.adopt("due", lambda column: column.holds_dates and not _PLACED.search(words_of(column.title)))
         table.leave_out(table.other_columns)
         self.rows = Rows(
             table, items, [table.fields[field] for field in ("quantity", "received") if field in table.fields]
         )
-        meanings = meanings_by_row(table, PURCHASES if kind is OPEN else CUSTOMER_ORDERS, ("open", "closed"))
+        meanings = meanings_by_row(table, words, ("open", "closed"))
         cancelled = map(is_marked, table.text_list("cancelled"))
         self._is_closed = [meaning == "closed" or marked for meaning, marked in zip(meanings, cancelled, strict=True)]
 

@@ -43,7 +43,8 @@ class Rows:
             rows = next(iter(self.by_item.values()))
         elif item is None:
             raise InputError(
-                f"{self.place} holds {len(self.items):,} items: {listing(self.items, 5)}. Choose one with --item."
+                f"{self.place} holds {len(self.items):,} items: {listing(self.items, 5)}. Choose one with --item, "
+                "or name the history's column of items with --column item=HEADER."
             )
         else:
             rows = self.by_item.get(item, [])
@@ -54,7 +55,8 @@ class Rows:
         if self.items and item not in self.by_item:
             advice = suggestion(item, self.items) if len(self.items) > 1 else "Give that item's stock."
             raise InputError(
-                f"{self.place} holds the stock of {listing(self.items, 3)}, and none of item {item!r}. {advice}"
+                f"{self.place} holds the stock of {listing(self.items, 3)}, and none of item {item!r}. {advice} "
+                "If the tables name items differently, choose the columns with --column item=HEADER."
             )
 
     def case_size(self, rows: list[int]) -> float | None:

@@ -1,9 +1,12 @@
 """What the status of a row of stock, or of an order, means."""
 
+import re
+
 from stocktree.errors import listing, warn
 from stocktree.items.status import DISCONTINUED
+from stocktree.tables.columns import words_of
 from stocktree.tables.labels import Vocabulary
-from stocktree.tables.table import InputTable
+from stocktree.tables.table import InputTable, in_use
 
 _STILL_OPEN = ("open", r"\bpart|\b(not|un|to|to be|awaiting|pending|waiting) ?(receiv|deliver|ship|fulfil|d[ie]spatch)")
 _WILL_NOT_COME = r"cancel|void|delet|storn|draft|quot|\brfq\b|planned|propos|suggest|requisition|to approve|unapproved"
@@ -31,6 +34,29 @@ STOCK = Vocabulary(
     ("usable", r"\bok\b|availab|good|releas|active|stock|sell|sale|usable|free|frei|normal|hand|passed"),
     ("open", rf"{_OPEN}|ship"),
 )
+
+
+def adopt_status(table: InputTable, words: Vocabulary) -> None:
+    """Take a column such as "Hold code" for the status, if it marks rows that do not count."""
+    stated = words.stated_in(table.options)
+    for c in (c for c in table.other_columns if not table.profiles[c].holds_numbers):
+        if "status" not in table.fields and re.search(r"\b(status|state|hold|quality)\b", words_of(table.header[c])):
+            meanings = {words.meaning(label, stated) for label in in_use(table.texts(c)).labels if label}
+            if meanings & {"unusable", "closed"}:
+                table.fields["status"] = c
+
+
+def doubt_places(table: InputTable, columns: list[int]) -> None:
+    """A bin may be where damaged goods are kept."""
+    for c in columns:
+        labels = in_use(table.texts(c)).labels
+        if named := [
+            label for label in labels if re.search(r"quarant|damag|scrap|blocked|returns|defect", label.lower())
+        ]:
+            warn(
+                f"{table.place}: the stock in {listing(named)} counts, which could change an order. If it cannot be "
+                f"sold, give --column 'status={table.header[c]}'."
+            )
 
 
 def meanings_by_row(table: InputTable, words: Vocabulary, doubt: tuple[str, str]) -> list[str | None]:

@@ -12,7 +12,7 @@ from stocktree.holdings.holding import Due, Holding, Holdings, Lot
 from stocktree.holdings.rows import Rows, drop_received_if_net
 from stocktree.holdings.snapshots import keep_latest
 from stocktree.holdings.statuses import STOCK as STATUSES
-from stocktree.holdings.statuses import meanings_by_row
+from stocktree.holdings.statuses import adopt_status, doubt_places, meanings_by_row
 from stocktree.network_files.by_item import find_items_and_nodes
 from stocktree.network_files.by_node import dates_in
 from stocktree.network_files.figures import leave_bare_limits_unread
@@ -32,6 +32,7 @@ STOCK = TableKind(
     ("stock", "inventory", "onhand"),
     several=("lot", *_HELD, *_DUE),
 )
+_DIGIT = re.compile(r"\d")
 _WAIT = re.compile(r"\+ ?(\d+)")
 """In a header such as "In transit W+2"."""
 
@@ -49,7 +50,9 @@ class StockTable:
         date = keep_latest(table, near)
         self.date = StockDate(date, self._is_closing, table.place) if date else None
         leave_bare_limits_unread(table)
+        adopt_status(table, STATUSES)
         self._lots = [c for c in table.columns_of("lot") if c != table.fields.get("name")]
+        doubt_places(table, self._lots)
         self._columns = _quantity_columns(table, title)
         table.leave_out(table.other_columns)
         limits = [table.fields[field] for field in (*SHIPMENT_LIMITS, *STOCK_LIMITS) if field in table.fields]
@@ -195,7 +198,7 @@ def _quantity_columns(table: InputTable, on_hand: str) -> dict[str, list[int]]:
     table.set_aside(staged)
     if "unusable" not in table.named:
         table.fields.pop("unusable", None)
-        fitting = [c for c in table.fitting("unusable") if table.profiles[c].holds_numbers]
+        fitting = [c for c in table.fitting("unusable") if any(map(_DIGIT.search, table.texts(c).labels))]
         table.set_aside(fitting)
         # A web shop lists the parts of what is unavailable beside it.
         columns["unusable"] = [c for c in fitting if normal_form(table.header[c]) == "unavailable"] or fitting

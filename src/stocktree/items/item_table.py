@@ -157,6 +157,11 @@ class ItemTable:
             if self._texts["order_days"][row]:
                 rows[-1]["order_days"] = self._texts["order_days"][row]
         converter.report(table.place)
+        closed = [fields for fields in rows if fields.get("max_shipment") == 0]
+        if self.is_of_vendors and len(closed) > max(len(rows) / 2, 1):
+            warn(f"{table.place}: {table.title('max_shipment')!r} is mostly 0, which is taken to mean no limit.")
+            for fields in closed:
+                del fields["max_shipment"]
         if by_the_case:
             warn(f"{table.place}: {listing(sorted(map(table.title, by_the_case)))} count in cases, and became units.")
         if len(self._faults) == table.size:

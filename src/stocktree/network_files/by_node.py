@@ -115,9 +115,11 @@ def dates_in(table: InputTable, field: str, faults: RowFaults | None = None) -> 
 
 
 def unknown_node(table: InputTable, row: int, text: str, nodes: Names) -> InputError:
-    return InputError(
-        f"{table.cell(row, table.fields['name'])}: unknown node {text!r}. {suggestion(text, nodes.index)}"
+    c = table.fields["name"]
+    other = (
+        "" if table.profiles[c].count_of(nodes) else f" If it holds no nodes, give --column 'ignore={table.header[c]}'."
     )
+    return InputError(f"{table.cell(row, c)}: unknown node {text!r}. {suggestion(text, nodes.index)}{other}")
 
 
 def _every_node(table: InputTable, network: Network) -> list[str]:

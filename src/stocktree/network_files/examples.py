@@ -39,7 +39,7 @@ def example_path(name: str) -> Path:
 
 def copy_example(name: str, folder: Path) -> list[Path]:
     source = example_path(name)
-    files = sorted(source.glob("*.csv")) if source.is_dir() else [source]
+    files = sorted([*source.glob("*.csv"), *source.glob("*.toml")]) if source.is_dir() else [source]
     copies = {folder / path.name: path.read_bytes() for path in files}
     for target, content in copies.items():
         if target.exists() and (not target.is_file() or target.read_bytes() != content):

@@ -10,7 +10,6 @@ import numpy as np
 
 from stocktree.errors import InputError, warn
 from stocktree.network_files.conversion import Figure
-from stocktree.tables.headers import normal_form
 from stocktree.tables.measures import Measure, split_cell
 from stocktree.tables.table import InputTable, RowFaults
 
@@ -53,18 +52,17 @@ def row_figures(table: InputTable, fields: list[str], faults: RowFaults | None =
 def leave_bare_limits_unread(table: InputTable, *, only_as_a_pair: bool = False) -> None:
     """In an ERP, "Min" and "Max" are levels of stock. A limit in money is no quantity either."""
     fields = [field for field in ("min_shipment", "max_shipment") if field in table.fields and field not in table.named]
-    bare = [field for field in fields if normal_form(table.title(field)) in ("min", "minimum", "max", "maximum")]
+    bare = [field for field in fields if table.profiles[table.fields[field]].is_bare_limit]
     for field in fields:
-        if field in bare and only_as_a_pair and len(bare) == 1:
+        if bare == [field] and only_as_a_pair:
             title = table.title(field)
             warn(
                 f"{table.place}: {title!r} is read as a limit on each shipment. If it is one on the stock, give "
                 f"--column '{field[:3]}_stock={title}'."
             )
-        elif field in bare:
+        elif field in bare or table.profiles[table.fields[field]].shows_currency:
             del table.fields[field]
-        elif table.profiles[table.fields[field]].shows_currency:
-            c = table.fields.pop(field)
+        for c in (c for c in table.fitting(field) if table.profiles[c].shows_currency):
             if field == "min_shipment" and "min_value" in table.kind.fields:
                 table.fields.setdefault("min_value", c)
             else:

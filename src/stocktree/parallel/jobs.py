@@ -43,7 +43,7 @@ def following(earlier: Outcome, later: Outcome) -> Outcome:
 
 def with_keys(outcomes: Outcomes) -> Outcomes:
     """Each value becomes a pair with its key, for work that has to know whose value it is."""
-    return ((key, outcome._replace(value=(key, outcome.value))) for key, outcome in outcomes)
+    return ((key, own if own.error else own._replace(value=(key, own.value))) for key, own in outcomes)
 
 
 @functools.cache

@@ -6,7 +6,7 @@ SALE, RETURN, NO_SALE = "sale", "return", "no-sale"
 
 STATUSES = Vocabulary(
     (SALE, r"^(part|not cancel)"),
-    (NO_SALE, r"cancel|void|delet|reject|storn|annul|draft|entwurf|quot|angebot|estimate|pro ?forma"),
+    (NO_SALE, r"cancel|void|delet|reject|storn|annul|draft|entwurf|quot|angebot|estimat|pro ?forma"),
     (NO_SALE, r"fail|declin|denied|abandon|expired|\blost\b|\btest\b|trash|fraud"),
     (RETURN, r"refund|return|retour|charge ?back|revers|restock"),
     (SALE, r"deliver|ship|d[ie]spatch|complet|closed|paid|fulfil|invoic|bill|post|confirm|process|pending|open|new"),

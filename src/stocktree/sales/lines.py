@@ -17,7 +17,7 @@ from stocktree.tables.table import InputTable, in_use
 _MATTERS = 0.05
 """The share of the sales from which a label that is not known is asked about."""
 _MOST_LABELS = 60
-_STATUS = re.compile(r"(?!.*\b(item|product|customer|store|stock|inventory|tax)\b).*\b(status|state)")
+_OF_SOMETHING_ELSE = re.compile(r"\b(item|product|customer|store|stock|inventory|tax|description|category)\b")
 _TYPE = re.compile(r"((line|record|order|posting|operation|sales?|ledger|reference) )?type|activity|reason")
 
 
@@ -33,16 +33,19 @@ def line_columns(table: InputTable) -> LineColumns:
     def meanings(c: int, words: Vocabulary) -> set[str | None]:
         stated = words.stated_in(table.options)
         labels = in_use(table.texts(c)).labels if table.profiles[c].distinct <= _MOST_LABELS else ()
-        return {words.meaning(label, stated) for label in labels if not label.isdecimal()}
+        return {words.meaning(label, stated) for label in labels if label and not label.isdecimal()}
 
     statuses = table.columns_of("status")
     for c in table.other_columns:
         title = words_of(table.header[c])
-        if _STATUS.fullmatch(title) and meanings(c, STATUSES) & {NO_SALE, RETURN}:
-            statuses.append(c)
-        elif _TYPE.fullmatch(title) and "movement" not in table.fields:
-            found = meanings(c, TYPES) - {None}
-            if RETURN in found or (SALE in found and (len(found) > 1 or table.profiles[c].distinct <= len(STAGES))):
+        if _OF_SOMETHING_ELSE.search(title):
+            continue
+        if re.search(r"\b(status|state)$", title):
+            statuses += [c] if meanings(c, STATUSES) & {NO_SALE, RETURN} else []
+        elif "movement" not in table.fields and not re.search(r"pay|tender|method", title):
+            found = meanings(c, TYPES)
+            is_titled = _TYPE.fullmatch(title) and (RETURN in found or SALE in found)
+            if is_titled or (found >= {SALE, NO_SALE} and None not in found):
                 table.fields["movement"] = c
     table.set_aside(statuses)
     return LineColumns(statuses, table.fields.get("movement"), table.fields.get("cancelled"))

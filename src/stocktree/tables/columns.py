@@ -16,7 +16,7 @@ from stocktree.tables.names import Names
 from stocktree.tables.sheets import Column
 
 _SAMPLE = 300
-_BY_CELLS = 100
+_BY_CELLS = 1000
 """The rank of a column whose header is no synonym."""
 _COUNTS = re.compile(r"\b(qty|quantity|quantities|units|unit sales|pcs|pieces)\b")
 _NOT_SOLD = re.compile(r"\b(stock|hand|inventory|return\w*|receiv\w*|receipts?|forecast|open|per|min|max|pack|case)\b")
@@ -68,6 +68,10 @@ class Profile:
     @cached_property
     def shows_currency(self) -> bool:
         return split_header(self.title)[1].money or any(split_cell(text)[1].money for text in self._sample)
+
+    @property
+    def is_bare_limit(self) -> bool:
+        return normal_form(self.title) in ("min", "minimum", "max", "maximum")
 
     @property
     def is_money(self) -> bool:
@@ -159,6 +163,9 @@ def _likely(field: str, candidates: list[int], profiles: Sequence[Profile], name
     if field in ("name", "location"):
         counts = {c: profiles[c].count_of(names) for c in candidates}
         return [c for c in candidates if counts[c] == max(counts.values())]
+    if field in ("min_shipment", "max_shipment"):
+        proper = [c for c in candidates if not (profiles[c].shows_currency or profiles[c].is_bare_limit)]
+        return proper or candidates[:1]
     if field == "period":
         return _likely_periods({c: profiles[c] for c in candidates})
     if field == "quantity":

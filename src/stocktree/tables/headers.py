@@ -14,6 +14,9 @@ from stocktree.tables.synonyms import BY_TABLE, FURTHER_SYNONYMS, SYNONYMS
 _ENDINGS = ("id", "code", "name", "no", "nr", "number", "nbr", "num")
 _NUMBERED = ("name", "location", "supplier", "item", "period", "lot")
 LAST_RANK = 4
+_WITHOUT_FILLER = 100
+_FILLERS = (r"^(total|location|physical|current)?(quantity|qty|units|stock)?", r"(quantity|qty|units|stock)$")
+_QUANTITIES = ("on_hand", "in_transit", "on_order", "received", "reserved", "backorders", "unusable", "customer_orders")
 
 
 def normal_form(header: object) -> str:
@@ -48,12 +51,17 @@ class TableKind(NamedTuple):
 
 
 def field_of(title: str, words: dict[str, tuple[str, int]]) -> tuple[str, int] | None:
-    """The field and rank of a header, as it stands or without its unit."""
+    """The field and rank of a header, as it stands, without its unit, or without a word such as "qty"."""
     if normal_form(title) in words:
         return words[normal_form(title)]
     bare, measure = split_header(title)
-    found = words.get(normal_form(bare)) if measure != Measure() else None
-    return found and (found[0], max(found[1], LAST_RANK))
+    if found := words.get(normal_form(bare)) if measure != Measure() else None:
+        return found[0], max(found[1], LAST_RANK)
+    for filler in _FILLERS:
+        found = words.get(re.sub(filler, "", normal_form(title)))
+        if found and found[0] in _QUANTITIES:
+            return found[0], _WITHOUT_FILLER + found[1]
+    return None
 
 
 def refuse_misspelling(title: str, absent: Sequence[str]) -> None:

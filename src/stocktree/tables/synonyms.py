@@ -101,7 +101,8 @@ _ITEM_FACTS = _STOCK_LIMITS | {
 }
 _DUE = (
     "expected_receipt_date expected_delivery_date expected_arrival promised_date promise_date planned_receipt_date "
-    "scheduled_date schedule_date required_by required_date need_by_date expected_on expected deliv_date "
+    "scheduled_date schedule_date required_by required_date need_by_date need_by needed_by "
+    "expected_arrival_date expected_on expected deliv_date "
     "requested_delivery_date requested_date requested_ship_date shipment_date ship_date ship_by delivery"
 )
 _OUTSTANDING = (
@@ -111,11 +112,14 @@ _OUTSTANDING = (
 )
 _ORDERED = "ordered ordered_qty ordered_quantity qty_ordered quantity_ordered order_qty order_quantity po_qty"
 _RECEIVED = "received_qty received_quantity qty_received quantity_received delivered delivered_qty qty_delivered"
-_CANCELLED = "cancelled_at canceled_at canceled is_cancelled is_canceled cancelled_on cancellation_date voided is_void"
+_CANCELLED = (
+    "cancelled_at canceled_at canceled is_cancelled is_canceled cancelled_on cancellation_date voided "
+    "is_void deletion_indicator"
+)
 _ORDER_LINES = _CASES | {
     "name": "ship_to deliver_to destination ship_to_location delivery_location",
     "due": _DUE,
-    "status": "po_status document_status state",
+    "status": "po_status purchase_order_status sales_order_status document_status state",
     "order": "po po_number po_no po_id purchase_order sales_order so so_number order_no order_number order_id "
     "document_no purchasing_document order_reference reference",
     "cancelled": _CANCELLED,
@@ -124,6 +128,7 @@ BY_TABLE = {
     "network": _STOCK_LIMITS | {"vendor": "vendor_name"},
     "history": _CASES
     | {
+        "period": "created_at purchase_date",
         "movement": "entry_type voucher_type document_type doc_type trans_type txn_type",
         "in_stock": _STOCK_LEVEL,
         "cancelled": _CANCELLED,
@@ -134,14 +139,15 @@ BY_TABLE = {
     | {
         "on_hand": f"{_STOCK_LEVEL} actual_qty units_in_stock in_stock available available_qty qty_available",
         "on_order": f"{_OUTSTANDING} qty_on_order quantity_on_order on_order_qty units_on_order qty_on_purch_order "
-        f"qty_on_purchase_order on_purchase_order quantity_on_po qty_on_po on_po incoming_qty {_ORDERED}",
+        f"qty_on_purchase_order on_purchase_order on_purchase quantity_on_po qty_on_po on_po incoming_qty {_ORDERED}",
         "received": _RECEIVED,
         "reserved": "qty_on_sales_order quantity_on_sales_order on_sales_order qty_on_so outgoing outgoing_qty "
         "reserved_quantity quantity_reserved qty_reserved committed_qty quantity_committed qty_committed qty_allocated",
         "backorders": "back_ordered quantity_backordered qty_backordered",
         "customer_orders": "sales_orders open_sales_orders customer_order",
         "unusable": "unavailable blocked blocked_stock blocked_qty damaged damaged_qty quarantined quarantine expired "
-        "expired_qty on_hold quality_inspection in_quality_insp in_inspection quality_control defective unsellable",
+        "expired_qty on_hold quality_inspection in_quality_insp in_inspection quality_control defective "
+        "unsellable not_available",
         "status": "stock_status lot_status batch_status inventory_status quality_status stock_type disposition "
         "po_status condition",
         "expiry": "expiry_date expiration_date expiration expires expires_on exp_date exp best_before "

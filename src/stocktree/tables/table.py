@@ -15,7 +15,7 @@ from stocktree.tables.measures import Measure, as_unit, split_cell, split_header
 from stocktree.tables.names import Names
 from stocktree.tables.options import ReadOptions, as_lists
 from stocktree.tables.sheets import Column, Source, read_sheet
-from stocktree.tables.unread import doubt_about, is_descriptive, record_named
+from stocktree.tables.unread import doubt_about, is_descriptive, may_be_stock, record_named
 from stocktree.tables.workbook import UNCALCULATED
 
 RowFaults: TypeAlias = dict[int, InputError]
@@ -150,15 +150,23 @@ class InputTable:
 
     def leave_out(self, columns: Iterable[int]) -> None:
         """Say which columns are not read, and refuse one that looks like a misspelt field."""
-        unused = []
+        unused, quantities = [], []
         for c in columns:
             title = self.header[c] or f"column {_letters(c)}"
             with located(self.place):
                 refuse_misspelling(title, [field for field in self.kind.fields if field not in self.fields])
             if (doubt := doubt_about(title, self.kind.fields)) and not self.profiles[c].is_idle:
                 warn(f"{self.place}: {doubt}")
+            elif "reserved" in self.kind.fields and may_be_stock(self.profiles[c]):
+                quantities.append(title)
             elif not is_descriptive(title):
                 unused.append(title)
+        if quantities:
+            warn(
+                f"{self.place}: {listing(quantities)} not read, but could change an order, if that is stock on "
+                "its way, "
+                f"promised or unusable. Give --column 'on_order={quantities[0]}', or reserved=, unusable= or ignore=."
+            )
         if unused:
             warn(f"{self.place}: not used: {listing(unused)}. If one matters, name it with --column FIELD=HEADER.")
 

@@ -7,7 +7,7 @@ from contextvars import ContextVar
 from typing import NamedTuple
 
 from stocktree.errors import listing, warn
-from stocktree.tables.columns import words_of
+from stocktree.tables.columns import Profile, words_of
 from stocktree.tables.headers import normal_form
 from stocktree.tables.options import ReadOptions, as_lists
 
@@ -20,9 +20,9 @@ class _Suspicion(NamedTuple):
 
 _SUSPICIONS = (
     _Suspicion(r"expir|best before|use by|shelf life", "when stock expires", ("expiry",)),
-    _Suspicion(r"block|damag|quarant|defect|inspect|hold$|unsell|scrap", "stock that cannot be sold", ("unusable",)),
+    _Suspicion(r"block|damag|quarant|defect|inspect|\bhold\b|unsell|scrap", "stock that cannot be sold", ("unusable",)),
     _Suspicion(r"discontinu|obsolete|block|end of life|\beol\b", "what is no longer bought", ("discontinued",)),
-    _Suspicion(r"cancel|void|refund|return", "lines that were taken back", ("cancelled",)),
+    _Suspicion(r"cancel|void|delet|refund|return", "lines that were taken back", ("cancelled",)),
     _Suspicion(r"reserv|allocat|commit|sales ord|outgoing|backord", "stock that is promised", ("reserved",)),
     _Suspicion(r"receiv|deliver(ed|y qty)|shipped", "what has been delivered already", ("received",)),
     _Suspicion(r"\b(due|eta|arriv\w*|expected|promised|deliver\w*)\b", "when goods are due", ("due",)),
@@ -37,6 +37,10 @@ _SUSPICIONS = (
     _Suspicion(r"^date$", "the day of the stock, or when goods are due", ("as_of", "due")),
 )
 _DESCRIPTIVE = re.compile(r"description|\b(desc|title|handle|comments?|notes?|remarks?)\b|(item|product) name")
+_HARMLESS = re.compile(
+    r"availab|free|project|forecast|reorder|sales|sold|start|opening|plann|request|weight|volume|days|weeks|\bage\b|"
+    r"cover|alert|low stock|publish|allowed|new$|group|level|\bpar\b"
+)
 _headers: ContextVar[set[str] | None] = ContextVar("headers", default=None)
 
 
@@ -50,6 +54,11 @@ def doubt_about(title: str, fields: tuple[str, ...]) -> str | None:
                 f"and otherwise --column 'ignore={title}'."
             )
     return None
+
+
+def may_be_stock(column: Profile) -> bool:
+    """Whether a column of a list of stock holds quantities of which nothing says that they do not matter."""
+    return column.may_be_quantity and not column.is_idle and not _HARMLESS.search(words_of(column.title))
 
 
 def is_descriptive(title: str) -> bool:
