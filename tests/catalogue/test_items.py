@@ -25,6 +25,12 @@ DIRECT = "Location,Lead time,Holding cost,Backorder cost / East,1,0.02,1 / West,
         ("Item,Vendor,Min order (€),Min,Max / Mug,Ash,900,3,4", 23),
         ("Item,Vendor,Min order / Mug,Ash,$900.00", 23),
         ("Item,Vendor,Status / Mug,Ash,End of life", 0),
+        ("Item,Vendor,Status,Discontinued,Replaced by / Mug,Ash,Not discontinued,1900-01-01,No", 23),
+        ("Item,Vendor,Discontinued / Mug,Ash,2026-03-30", 0),
+        ("Item,Location,Vendor,Status / Mug,East,Ash,Obsolete / Mug,West,Ash,Obsolete", 0),
+        ("Item,Vendor,Units per case,Order multiple (cases) / Mug,Ash,5,5", 25),
+        ("Item,Vendor,Lead time,Status / Mug,Ash,40,Obsolete / Mug,Ash,13,Active", 300 - 77),
+        ("Item,Vendor,Lead time,Valid to / Mug,Ash,40,2025-12-31 / Mug,Ash,13,", 300 - 77),
         ("Item,Vendor,Active / Mug,Ash,FALSE", 0),
         ("Item,Vendor,Discontinued / Mug,Ash,2026-12-31", 23),
     ],
@@ -53,6 +59,7 @@ def test_a_table_of_costs_keeps_its_meaning_and_says_so(ordered):
         ("Item,Vendor,Lead time / Jug,Ash,3 / Jug,Ash,9 / Mug,Ash,3", "listed again"),
         ("Item,Vendor,Lead time / Jug,Ash,ask / Mug,Ash,3", "'ask' is not a number"),
         ("Item,MOQ (cases) / Jug,3 / Mug,", "no known size"),
+        ("Item,Replaced by / Jug,TBD / Mug,", "no one item that is known"),
         ("Item,Like / Jug,Jug / Pot,Pan / Mug,", ""),
     ],
 )
@@ -70,6 +77,42 @@ def test_why_nothing_is_bought_is_said(ordered):
     assert "no order day" not in str(found.result)
 
 
+def test_an_item_that_one_store_drops_is_still_bought_for_the_other(ordered):
+    stock = "Location,On hand,Status / Depot,20,OK / East,12,OK / West,15,{}"
+    for given in (
+        {"stock": stock.format("Discontinued")},
+        {"stock": stock.format("OK"), "items": "Item,Location,Status / Mug,West,EOL"},
+    ):
+        found = ordered(**IN_TREE | given)
+        assert found.quantity == {"Depot": 50 - 32, "East": 8, "West": 0}
+        assert found.rows["West"]["limited_by"] == "discontinued"
+
+
+def test_a_discontinuation_date_counts_from_the_day_that_is_planned(ordered):
+    items = "Item,Discontinued / Mug,2026-04-01"
+    assert [ordered(history=MUGS, items=items, today=day).quantity["Shop"] for day in ("2026-03-31", "2026-04-01")] == [
+        15,
+        0,
+    ]
+
+
+def test_terms_that_bind_nothing_are_named(ordered):
+    assert "this vendor is not used" in ordered(**IN_TREE, items="Item,Location,Vendor / Mug,East,A baker").notes
+    network = "name,components,lead_time,holding_cost,backorder_cost / Kit,Bolt:2,1,1,9 / Bolt,,2,0.1,"
+    items = "Item,Location,Vendor,Price / Mug,,Ash,20 / Mug,Bolt,Elm,0.5"
+    found = ordered(network, history=MUGS, stock="name,on_hand / Kit,20 / Bolt,0", items=items)
+    assert found.result.purchases()[["vendor", "item", "quantity", "value"]].values.tolist() == [
+        ["Elm", "Bolt", 40, 20]
+    ]
+    assert "the item is assembled" in found.notes
+
+
+def test_a_short_depot_serves_an_empty_store_before_it_fills_a_display(ordered):
+    stock = "Location,On hand,Min stock / Depot,25,0 / East,20,60 / West,0,0"
+    assert list(ordered(**IN_TREE | {"stock": stock}).quantity.values())[1:] == [5, 20]
+    assert ordered(history=MUGS, stock="On hand,Min stock,Pack size / 40,30,6").quantity == {"Shop": 30}
+
+
 def test_a_price_gives_the_holding_cost_and_stops_no_shop_that_loses_sales(ordered):
     sales = pd.DataFrame({"date": DAYS, "item": "Mug", "qty": np.random.default_rng(0).poisson(10, 56)})
     network = "Location,Lead time,Holding cost,Lost sale cost / Shop,3,{},2"
@@ -80,7 +123,7 @@ def test_a_price_gives_the_holding_cost_and_stops_no_shop_that_loses_sales(order
     assert ordered(network.format("36.5%"), **given, items="Item,Price / Mug,500").quantity == dear
 
 
-@pytest.mark.parametrize("table", ["Item,Replaces / Mug 2,Mug", "Item,Replaced by / Mug,Mug 2"])
+@pytest.mark.parametrize("table", ["Item,Replaces / Mug 2,Mug", "Item,Replaced by / Mug,Mug 2 / Mug 2,0"])
 def test_a_successor_inherits_the_sales_and_the_old_stock_goes_first(table, ordered):
     stock = "Item,Location,On hand / Mug,Depot,10 / Mug,East,12 / Mug,West,9 / Mug 2,Depot,40 / Mug 2,West,6"
     found = ordered(TREE, history=TREE_SALES, stock=stock, items=table)

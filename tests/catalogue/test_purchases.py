@@ -32,10 +32,21 @@ def test_a_price_break_is_taken_and_paid(ordered):
         assert line.quantity >= 50 and (line.unit_cost, line.value) == (4, 4 * line.quantity)
 
 
+@pytest.mark.parametrize(
+    "table",
+    [
+        "Item,Vendor,Units per case,Case price,Price breaks / Mug,Ash,5,20,2:10",
+        "Item,Vendor,Net price,Price unit / Mug,Ash,200,100",
+    ],
+)
+def test_a_price_for_many_becomes_that_of_one(table, ordered):
+    assert ordered(history=MUGS, items=table).result.purchases().unit_cost.tolist() == [2]
+
+
 def test_purchases_that_have_been_written_are_tomorrows_open_orders(ordered, tmp_path):
     ordered(items=ITEMS).result.write_purchases(tmp_path / "bought.csv")
-    again = ordered(items=ITEMS, open_orders=tmp_path / "bought.csv").result
-    assert again.purchases().empty and "value" in again.purchases()
+    again = ordered(items=ITEMS, open_orders=tmp_path / "bought.csv")
+    assert again.result.purchases().empty and "value" in again.result.purchases() and "bought.csv" not in again.notes
 
 
 def test_a_workbook_has_a_sheet_for_each_vendor_and_names_what_is_missing(ordered, tmp_path):

@@ -28,6 +28,8 @@ ISSUE = "{day},{item},-{sold}"
         ("Transaction type", ["{day},{item},0,Cash sale", f"{SALE},Credit sale"], ""),
         ("Type", [f"{SALE},Invoice", "{day},{item},2,Invoice", "{day},{item},2,Credit memo"], "'Credit memo'"),
         ("Type", [f"{SALE},Ceramic"], ""),
+        ("Promotion status", ["{day},{item},0,Active", f"{SALE},Expired"], ""),
+        ("Document type", ["{day},{item},0,RV", f"{SALE},DR"], ""),
     ],
 )
 def test_only_sales_count_and_signs_are_kept(header, forms, named, ordered):
@@ -99,6 +101,7 @@ def test_an_item_without_stock_whose_sales_have_stopped_may_be_sold_out(ordered)
     assert "may be sold out" in str(found.result) and found.quantity["Mug"] < 10
     for word in ("Mug", "all"):
         assert ordered(**given, sold_out=word).quantity == {"Mug": 40, "Jug": 10}
+    assert ordered(history=history, sold_out="Mug").quantity == RIGHT
     assert not ordered(history=history, sold_out="all").rows["Mug"]["may_be_sold_out"]
 
 
@@ -149,3 +152,23 @@ def test_a_column_with_an_interval_is_the_forecast(saved):
 
 def test_a_named_column_that_no_table_has_is_named(ordered):
     assert "'Exp dat', but no table" in ordered(history=MUGS, columns={"expiry": "Exp dat"}).notes
+    assert "--label names 'Parkd'" in ordered(history=MUGS, labels={"no-sale": "Parkd"}).notes
+
+
+def test_a_receipt_beside_invoices_may_be_a_tills(ordered):
+    with pytest.raises(st.InputError, match="are the lines with 'Receipt' sales"):
+        ordered(history=lines("Date,Item,Qty,Document type", f"{SALE},Invoice", f"{SALE},Receipt"))
+
+
+def test_wide_tables_of_numbered_stores_and_a_closing_stock_need_no_reshaping(ordered):
+    """The layout of the VN2 contest's files."""
+    weeks = ",".join(map(str, DAYS[::7]))
+    found = ordered(
+        "name,lead_time,holding_cost,backorder_cost / 0,2,0.2,1 / 1,2,0.2,1",
+        history=f"Store,Product,{weeks} / 0,126,{'3,' * 7}0 / 1,126,{'1,' * 7}1 / 1,182,{'2,' * 7}2",
+        in_stock=f"Store,Product,{weeks},2026-03-30 / 0,126,{'True,' * 7}False,True",
+        stock="Store,Product,End Inventory,In Transit W+1,In Transit W+2 / 0,126,0,1,2 / 1,126,1,0,0 / 1,182,0,0,4",
+        period=None,
+    )
+    rows = {key: (row["position"], round(row["forecast"])) for key, row in found.rows.items()}
+    assert rows == {("126", "0"): (3, 9), ("126", "1"): (1, 3), ("182", "1"): (4, 6)}

@@ -26,4 +26,4 @@ def test_without_any_one_of_those_they_are_right_or_refused_or_doubted(system, o
             assert re.search("--column|--label", str(error))
         else:
             is_doubted = re.search(f"{re.escape(reading[option][key])}'[^.]* could change an order", found.notes)
-            assert found.quantity == RIGHT or found.errors or is_doubted, key
+            assert found.quantity == RIGHT or is_doubted or "--column" in " ".join(found.errors.values()), key

@@ -110,6 +110,15 @@ def test_what_a_date_in_the_stock_says_of_today(stock, period, planned, ordered)
     assert str(ordered(history=MUGS, stock=stock, period=period).result.date) == planned
 
 
+def test_the_stocks_time_falls_on_the_local_day(ordered):
+    found = ordered(history=MUGS, stock="As of,On hand / 2026-03-29T20:00:00Z,25", timezone="Australia/Sydney")
+    assert found.result.date == TODAY
+
+
+def test_a_last_line_after_a_short_break_is_named(ordered):
+    assert "If it is dated ahead, give --today" in ordered(history=f"{MUGS} / 2026-04-01,Mug,200").notes
+
+
 def test_a_day_that_the_sales_do_not_fit_is_refused(ordered):
     with pytest.raises(st.InputError, match="dated 2026-03-01, but the sales go on.*--today 2026-03-30"):
         ordered(history=MUGS, stock="As of,On hand / 2026-03-01,25")

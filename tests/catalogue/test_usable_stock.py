@@ -18,6 +18,14 @@ LOSING = "Location,Lead time,Holding cost,Lost sale cost / Shop,3,0.02,2"
         ("Expiry,On hand / 2026-03-30,4 / 2026-03-31,90 / ,5", 4 + 16 + 5, "74 at 'Shop'"),
         ("Status,On hand / Blocked,50 / QC hold,9 / Unrestricted,20 / OK,5", 25, "'Blocked', 'QC hold' is no cover"),
         ("Status,On hand / Available,15 / In transit,6 / In transit to shop,4 / Allocated,8", 25, "'Allocated'"),
+        ("Status,On hand / Undamaged,10 / QC passed,5 / No hold,5 / Unallocated,5 / Not released,9", 25, ""),
+        ("Expiry,On hand / 03/2026,20 / 1900-01-01,5", 25, ""),
+        ("Lot,On hand / a,20 / b,5 / Subtotal,25", 25, "totals row"),
+        ("Lot,On hand,On order / a,10,5 / b,5,5", 25, "If that is one order"),
+        ("Bin,On hand / A1,20 / Damaged,5", 25, "--column 'status=Bin'"),
+        ("On hand,On order / 8,5;0;12", 25, ""),
+        ("On hand,Unit,Units per case / 5,Case,5", 25, "cases count as 5"),
+        ("On hand,UoM / 25,Dozen", 25, "count in 'DOZEN'"),
         ("Status,On hand / X7,25", 25, "'X7' is not known"),
         ("On hand,Unavailable,Damaged,Committed,Incoming / 60,40,30,5,10", 25, "'Unavailable', 'Committed' is taken"),
         ("On hand,Damaged,Quarantine / 60,30,5", 25, "'Damaged', 'Quarantine'"),
@@ -115,6 +123,60 @@ def test_open_orders_count_once_wherever_they_are_listed(ordered, tmp_path):
         {"stock": tmp_path / "book.xlsx"},
     ):
         assert ordered(history=MUGS, **given).quantity == {"Shop": 15}, given
+
+
+@pytest.mark.parametrize(
+    "orders",
+    [
+        "Qty,Status / 4,Not yet received / 6,Incomplete / 70,Fully received",
+        "Document type,Qty / Order,10 / Blanket Order,900 / Return Order,30 / Quote,8",
+        "Qty,Status,Payment status / 10,Open,Completed / 50,Open,Voided",
+        "Qty,Cancelled / 12,2",
+        "Qty,Received / 10,No / 70,Yes",
+        "Qty,Received date / 10, / 70,2026-03-20",
+        "Qty,Delivery completed / 10, / 70,X",
+        "Qty,Requested date,Confirmed date / 10,2026-04-01, / 70,2026-04-01,2026-05-20",
+        "Item,Qty / Mug,4 / MUG,6",
+    ],
+)
+def test_only_what_will_come_in_time_is_on_order(orders, ordered):
+    assert ordered(history=MUGS, stock="On hand / 15", open_orders=orders).quantity == {"Shop": 15}
+
+
+def test_an_order_that_cannot_be_counted_is_refused(ordered):
+    for orders, words in (("Qty,UoM / 5,DZ", "'DZ', 'EA'"), ("PO,Qty / 7,", "the quantity is empty")):
+        with pytest.raises(st.InputError, match=words):
+            ordered(history=MUGS, stock="On hand,UoM / 15,EA", open_orders=orders)
+
+
+def test_a_transfer_goes_to_its_destination(ordered):
+    found = ordered(TREE, history=TREE_SALES, stock=TREE_STOCK, open_orders="From,To,Qty / Depot,East,8")
+    assert found.quantity == {"Depot": 15, "East": 0, "West": 5}
+
+
+@pytest.mark.parametrize(
+    "stock",
+    ["On hand,Backorders / 0,30", "On hand / -30", "Available,Reserved / -30,30", "Available / -30", "On hand / 0"],
+)
+def test_what_customers_are_owed_counts_once(stock, ordered):
+    orders = "Qty,Due,Financial status,Fulfillment status / 30,2026-03-25,paid,unfulfilled"
+    orders += " / 7,2026-03-25,paid,fulfilled / 9,2026-03-25,refunded,unfulfilled"
+    assert ordered(history=MUGS, stock=stock, customer_orders=orders).quantity == {"Shop": 70}
+
+
+def test_an_order_that_fell_due_earlier_this_week_is_owed(ordered):
+    given = {"history": MUGS, "period": "week", "today": "2026-04-03"}
+    assert (
+        ordered(**given, customer_orders="Qty,Due / 9,2026-03-31").quantity["Shop"]
+        == ordered(**given).quantity["Shop"] + 9
+    )
+
+
+def test_an_item_that_the_last_snapshot_leaves_out_is_sold_out(ordered):
+    stock = "Item,As of,On hand / Mug,2026-03-01,90 / Jug,2026-03-01,200 / Mug,2026-03-30,25"
+    assert ordered(stock=stock).quantity == {"Mug": 15, "Jug": 16}
+    counted = ordered(stock="Item,As of,On hand / Jug,2026-03-01,6 / Mug,2026-03-30,25")
+    assert counted.quantity == {"Mug": 15, "Jug": 10} and "as early as 2026-03-01" in counted.notes
 
 
 def test_an_open_order_without_a_location_is_for_the_node_that_buys(ordered):

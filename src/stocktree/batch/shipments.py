@@ -45,15 +45,17 @@ def ration_folder(
     if item is None and (unplanned := [name for name in table.items if not planned.knows(name)]):
         warn(
             f"{table.place}: {folder} lists no plan for {listing(unplanned)}, so nothing is shipped of them. "
-            "Run the batch for all items."
+            "Unless they are discontinued or replaced, run the batch for all items."
         )
     today = timeline_of(first.network).day_of(period) or likely_today(room, first.network)
+
+    lists_any = any(map(planned.knows, table.items))
 
     def decide(name: str) -> list[Any]:
         if errors[name]:
             raise InputError(f"the batch made no plan: {errors[name]}")
         plan = Plan.load(folder / plan_file(name))
-        if not any(map(planned.knows, table.items)):  # otherwise it is sold out, and the export leaves it out
+        if not lists_any:  # otherwise the item is sold out, and the export leaves it out
             table.require(name)
         state = stock_for(room, plan.network, name, today)
         with located(table.place):

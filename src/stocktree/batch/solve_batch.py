@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 
 from stocktree.base.aliases import PathLike, Progress
+from stocktree.batch.catalogue import BatchCatalogue
 from stocktree.batch.journal import Journal, digest, listed_items, plan_file
 from stocktree.batch.result import BatchResult, row_of
 from stocktree.errors import InputError, either
@@ -19,7 +20,6 @@ from stocktree.problem import fields as check
 from stocktree.problem.network import Network
 from stocktree.problem.timeline import When
 from stocktree.sales.history import HistoryRules
-from stocktree.stages.catalogue import BatchCatalogue
 from stocktree.stages.forecast import forecast_items, take_as_stated
 from stocktree.stages.inputs import Item, Sources
 from stocktree.stages.plan import FIGURES, Planning, plan_to_save

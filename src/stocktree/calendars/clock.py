@@ -40,6 +40,10 @@ def local_times(texts: list[str], days: Array, timezone: str | None, where: Wher
     return stamps // _DAY, stamps % _DAY
 
 
+def states_zone(text: str) -> bool:
+    return not np.isnan(_minute_and_offset(text)[1])
+
+
 def _minute_and_offset(text: str) -> tuple[float, float]:
     """The offset from UTC is in minutes, and NaN if none is stated."""
     found = _TIME.search(text)

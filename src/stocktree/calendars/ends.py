@@ -51,6 +51,12 @@ def dated_ahead(stamps: Timestamps, used: Array, place: Places) -> Array:
             f"{'line is' if count == 1 else 'lines are'} dated later, up to {place.label(dates[-1])!r}. That was left "
             "out. Give orders for later delivery as --customer-orders, or count them with --keep stray-dates."
         )
+    elif np.diff(dates)[-1] > 2 * np.diff(dates)[:-1].max():
+        warn(
+            f"{place.of(dates[-1])}: {place.label(dates[-1])!r} follows the longest break in the sales, and is "
+            "taken as "
+            "their last date. If it is dated ahead, give --today."
+        )
     return ahead
 
 

@@ -1,5 +1,6 @@
 """A settings file, which holds what the flags hold."""
 
+import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
@@ -27,7 +28,7 @@ def read_settings(path: Path, command: str, flags: Mapping[str, Mapping[str, Fla
     A key at the top is for every command that has it, and one under a command's name is for that alone.
     """
     try:
-        stated = tomllib.loads(decode(read_bytes(path), str(path)).replace("\r\n", "\n"))
+        stated = tomllib.loads(re.sub("\r\n?", "\n", decode(read_bytes(path), str(path))))
     except tomllib.TOMLDecodeError as error:
         raise InputError(
             f"{path}: this is not valid TOML: {error}. Correct it there. A path with backslashes needs 'single quotes'."

@@ -26,13 +26,13 @@ def without_expiring(
         return dict(zip(layout.names, own, strict=True)), {}
     so_far = np.vstack([np.zeros(layout.size), demand[layout.time.rows(int(max(lasting)) + 1)].cumsum(axis=0)])
     supply, expiring = layout.supply, {}
+    farthest = supply.combined_over_echelons(supply.arrival, max)
     drawn = np.zeros(so_far.shape)  # by [period, node]: all that it will have asked of its supplier
     held = np.zeros(layout.size)  # the echelon's position
     for j in reversed(range(layout.size)):
         position, children = own[j], supply.children[j]
         wanted = so_far[:, j] + drawn[:, children].sum(axis=1) * supply.per_product[j] / _per_child(layout, j)
-        covered = max(supply.arrival[k] for k in range(layout.size) if j in supply.path_up(k)) - supply.arrival[j]
-        covered += supply.delay[j] + layout.days_between_orders[j]
+        covered = farthest[j] - supply.arrival[j] + supply.delay[j] + layout.days_between_orders[j]
         soon, later = _unsold(position, wanted, covered)
         held[j] = position.on_hand + sum(position.in_transit or ()) - soon - later + held[children].sum()
         still_cover = min(later, max(levels[j] - held[j], 0.0))

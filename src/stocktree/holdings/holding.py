@@ -33,6 +33,8 @@ class Holding:
     customer_orders: list[Due] = field(default_factory=list)
     limits: dict[str, float] = field(default_factory=dict)
     is_discontinued: bool = False
+    may_be_net: bool = False
+    """Whether the stock is what is available, with no word of how much is reserved."""
 
     @property
     def is_owed(self) -> bool:

@@ -4,11 +4,14 @@ import re
 from dataclasses import replace
 from functools import partial
 
-from stocktree.errors import InputError, listing
+import numpy as np
+
+from stocktree.errors import InputError, listing, warn
 from stocktree.holdings.holding import Due
-from stocktree.holdings.rows import Rows, drop_received_if_net
-from stocktree.holdings.statuses import CUSTOMER_ORDERS, PURCHASES, adopt_status, meanings_by_row
+from stocktree.holdings.rows import Rows, is_net
+from stocktree.holdings.statuses import CUSTOMER_ORDERS, PURCHASES, closed_orders
 from stocktree.network_files.by_item import find_items_and_nodes
+from stocktree.network_files.by_node import dates_in
 from stocktree.tables.cells import is_marked
 from stocktree.tables.columns import words_of
 from stocktree.tables.headers import TableKind
@@ -18,10 +21,11 @@ from stocktree.tables.sheets import Source
 from stocktree.tables.table import InputTable
 
 _FIELDS = ("item", "name", "quantity", "received", "due", "status", "cancelled", "order", "uom", "units_per_case")
-OPEN = TableKind("open orders", _FIELDS, ("openorders", "purchaseorders", "purchases", "openpos"))
-CUSTOMERS = TableKind("customer orders", _FIELDS, ("customerorders", "customersorders", "salesorders"))
+OPEN = TableKind("open orders", _FIELDS, ("openorders", "purchaseorders", "purchases", "openpos"), ("cancelled",))
+CUSTOMERS = TableKind("customer orders", _FIELDS, ("customerorders", "customersorders", "salesorders"), ("cancelled",))
 _PLACED = re.compile(r"^date$|order|\b(po|so)\b|creat|placed|document|posting|issue|modif|updat|cancel")
 """In the header of a date that is not when the goods are due."""
+_OF_NO_USE = re.compile(r"vendor|supplier|customer$|price|cost|value|amount|currency|^packs$|^pack size$|^order date$")
 
 
 class OrderTable:
@@ -32,17 +36,37 @@ class OrderTable:
         table = InputTable(source, kind, options, nodes)
         find_items_and_nodes(table, items)
         table.require("quantity")
-        drop_received_if_net(table, "quantity")
-        words = PURCHASES if kind is OPEN else CUSTOMER_ORDERS
-        adopt_status(table, words)
+        self._is_closed = closed_orders(table, PURCHASES if kind is OPEN else CUSTOMER_ORDERS)
+        self._taken_off = self._read_marks(table)
         table.adopt("due", lambda column: column.holds_dates and not _PLACED.search(words_of(column.title)))
+        # Of a date that was asked for and one that is confirmed, the later is safe.
+        further = table.fitting("due") if kind is OPEN and "due" not in table.named else []
+        table.set_aside([*further, *(c for c in table.other_columns if _OF_NO_USE.search(words_of(table.header[c])))])
         table.leave_out(table.other_columns)
-        self.rows = Rows(
-            table, items, [table.fields[field] for field in ("quantity", "received") if field in table.fields]
-        )
-        meanings = meanings_by_row(table, words, ("open", "closed"))
-        cancelled = map(is_marked, table.text_list("cancelled"))
-        self._is_closed = [meaning == "closed" or marked for meaning, marked in zip(meanings, cancelled, strict=True)]
+        self.rows = rows = Rows(table, items, [table.fields["quantity"], *self._taken_off])
+        for c in further:
+            table.fields["due"] = c
+            pairs = zip(rows.due, dates_in(table, "due", rows.faults), strict=True)
+            rows.due = [max(filter(None, pair), default=None) for pair in pairs]
+
+    def _read_marks(self, table: InputTable) -> list[int]:
+        """A flag or a date under "Received" or "Cancelled" closes its line. Gives the columns that hold quantities."""
+        received, counted = table.fields.pop("received", None), []
+        for c in [*table.columns_of("cancelled"), *([] if received is None else [received])]:
+            column = table.profiles[c]
+            table.set_aside([c])
+            is_count = c == received or not column.holds_flags or re.search("qty|quantity", words_of(column.title))
+            if column.holds_numbers and is_count and not re.search(r"date|\b(at|on)$", words_of(column.title)):
+                counted += [] if is_net(table.title("quantity")) else [c]
+                continue
+            codes, labels = table.texts(c)
+            if (marked := np.array(list(map(is_marked, labels)))[codes]).any():
+                warn(
+                    f"{table.place}: the {marked.sum():,} lines that are marked under {column.title!r} are not "
+                    "still due."
+                )
+                self._is_closed |= marked
+        return counted
 
     def lines(self, item: str | None, case_size: float | None, usual: list[str]) -> dict[str, list[Due]]:
         """By node, and 0 for one that is closed. A line that names no node is for the one that is `usual`."""
@@ -53,8 +77,14 @@ class OrderTable:
                     f"{self.rows.order_name(row)}: it could be for any of {listing(usual)}. Give its location, or name "
                     "that column with --column name=HEADER."
                 )
-            ordered = 0.0 if self._is_closed[row] else self.rows.quantity(row, table.fields["quantity"], case_size)
-            left = self.rows.still_due(row, ordered, case_size) if ordered else 0.0
+            left = 0.0
+            if not self._is_closed[row]:
+                ordered = self.rows.quantity(row, table.fields["quantity"], case_size)
+                if ordered is None:
+                    raise InputError(
+                        f"{self.rows.order_name(row)}: the quantity is empty. Fill it in, or remove the row."
+                    )
+                left = self.rows.still_due(row, ordered, self._taken_off, case_size)
             due = Due(left, self.rows.due[row], partial(self.rows.order_name, row))
             by_node.setdefault(self.rows.nodes[row] or usual[0], []).append(due)
         return by_node

@@ -7,29 +7,27 @@ from typing import Any, NamedTuple
 from stocktree.errors import warn
 from stocktree.holdings.holding import Due, Holding, Holdings
 from stocktree.holdings.stock_table import SHIPMENT_LIMITS
+from stocktree.network_files.conversion import periods_in
 from stocktree.problem.fields import MAX_LEAD_TIME
 from stocktree.problem.node import Node, longest_lead_time
 from stocktree.problem.timeline import periods_between
 
-DAYS = {"day": 1.0, "week": 7.0, "month": 365 / 12}
 _LATE, _GIVEN_UP = 14, 90
 """Days after its due date from which an order is named, and from which it may be given up."""
 
 
-class Clock(NamedTuple):
+class Dates(NamedTuple):
     length: str | None
     start: datetime.date | None
     """The day from which periods count."""
     day: datetime.date | None
     keeps_overdue: bool = False
 
-    def wait(self, due: Due, soonest: int) -> int:
-        """The periods until it is due, with today as 0."""
-        if not (self.start and self.length and due.date):
-            return due.wait if soonest else 0
-        return min(max(periods_between(self.start, self.length, due.date), soonest), MAX_LEAD_TIME) + max(
-            due.wait - 1, 0
-        )
+    def wait(self, due: Due) -> int:
+        """The periods until its date, with today as 0. Without a date, 0."""
+        if self.start and self.length and due.date:
+            return min(periods_between(self.start, self.length, due.date), MAX_LEAD_TIME)
+        return 0
 
     def days_late(self, due: Due) -> int:
         return (self.day - due.date).days if self.day and due.date else 0
@@ -51,11 +49,11 @@ class Position(NamedTuple):
     limits: dict[str, float]
 
 
-def positions_of(holdings: Holdings, nodes: Sequence[Node], clock: Clock) -> dict[str, Position]:
+def positions_of(holdings: Holdings, nodes: Sequence[Node], dates: Dates) -> dict[str, Position]:
     dues = (due for own in holdings.values() for due in own.in_transit + own.on_order + own.customer_orders)
-    if not (clock.length and clock.start) and any(due.date for due in dues):
+    if not (dates.length and dates.start) and any(due.date for due in dues):
         warn("the plan has no dates, so every open order counts, whenever it is due.")
-    return {node.name: _position(holdings.get(node.name, Holding()), node, clock) for node in nodes}
+    return {node.name: _position(holdings.get(node.name, Holding()), node, dates) for node in nodes}
 
 
 def arguments_of(positions: dict[str, Position]) -> dict[str, Any]:
@@ -69,56 +67,56 @@ def arguments_of(positions: dict[str, Position]) -> dict[str, Any]:
     return {field: by_name for field, by_name in arguments.items() if by_name}
 
 
-def _position(holding: Holding, node: Node, clock: Clock) -> Position:
+def _position(holding: Holding, node: Node, dates: Dates) -> Position:
     on_hand, expired, perishable = 0.0, 0.0, []
     for quantity, expiry in holding.lots:
-        days_left = (expiry - clock.day).days + 1 if expiry and clock.day and quantity > 0 else None
+        days_left = (expiry - dates.day).days + 1 if expiry and dates.day and quantity > 0 else None
         if days_left is not None and days_left <= 0:
             expired += quantity
             continue
         on_hand += quantity
-        if days_left and clock.length:
-            perishable.append((days_left / DAYS[clock.length], quantity))
+        if days_left and dates.length:
+            perishable.append((days_left * periods_in("day", dates.length), quantity))
     if expired:
         warn(f"{expired:g} at {node.name!r} have expired, and are no cover.")
     if on_hand < 0 and not holding.backorders:
         warn(f"the stock at {node.name!r} is {on_hand:g}. If that is an error in the books, and not owed, correct it.")
 
-    arriving = [due for due in holding.in_transit + holding.on_order if _counts(due, node, clock)]
-    wanted = [due for due in holding.customer_orders if _counts(due, node, clock)]
+    arriving = [due for due in holding.in_transit + holding.on_order if _counts(due, node, dates)]
+    wanted = [due for due in holding.customer_orders if _counts(due, node, dates)]
     # What has no date is promised like reserved stock, and what is overdue is owed.
-    is_owed = [not (due.date and clock.start) or due.date < clock.start for due in wanted]
+    is_owed = [not (due.date and dates.day) or due.date < dates.day for due in wanted]
     owed = holding.backorders + holding.reserved
     owed += sum(due.quantity for due, own in zip(wanted, is_owed, strict=True) if own)
     return Position(
         on_hand=on_hand - owed,
         owed=owed,
-        in_transit=_by_period(arriving, clock, 1) if holding.in_transit or holding.on_order else None,
-        known_demand=_by_period([due for due, own in zip(wanted, is_owed, strict=True) if not own], clock, 0),
+        in_transit=_by_period(arriving, dates, 1) if holding.in_transit or holding.on_order else None,
+        known_demand=_by_period([due for due, own in zip(wanted, is_owed, strict=True) if not own], dates, 0),
         perishable=sorted(perishable),
         unusable=holding.unusable + expired,
         limits=holding.limits,
     )
 
 
-def _counts(due: Due, node: Node, clock: Clock) -> bool:
-    late = clock.days_late(due)
+def _counts(due: Due, node: Node, dates: Dates) -> bool:
+    late = dates.days_late(due)
     if not due.quantity or late <= _LATE:
         return True
-    lead_time = longest_lead_time(node) * DAYS[clock.length or "day"]
+    lead_time = longest_lead_time(node) / periods_in("day", dates.length or "day")
     order = f"{due.place()}: {due.quantity:g} were due on {due.date}, {late:,} days ago"
-    if late > max(_GIVEN_UP, 3 * lead_time) and not clock.keeps_overdue:
+    if late > max(_GIVEN_UP, 3 * lead_time) and not dates.keeps_overdue:
         warn(f"{order}, and were left out. If they are still due, give a new date, or --keep overdue.")
         return False
     warn(f"{order}, and still count. If they are no longer due, close the order.")
     return True
 
 
-def _by_period(dues: list[Due], clock: Clock, soonest: int) -> list[float]:
+def _by_period(dues: list[Due], dates: Dates, soonest: int) -> list[float]:
     """From the `soonest` period on, in which whatever is overdue comes too."""
     quantities: list[float] = []
     for due in (due for due in dues if due.quantity):
-        place = clock.wait(due, soonest) - soonest
+        place = max(dates.wait(due) - soonest, 0) + max(due.wait - 1, 0)
         quantities += [0.0] * (place + 1 - len(quantities))
         quantities[place] += due.quantity
     return quantities

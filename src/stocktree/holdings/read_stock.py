@@ -7,12 +7,13 @@ import numpy as np
 
 from stocktree.errors import InputError, listing, warn
 from stocktree.holdings.expiry import without_expiring
-from stocktree.holdings.position import Clock, arguments_of, positions_of
+from stocktree.holdings.position import Dates, arguments_of, positions_of
 from stocktree.holdings.stockroom import Stockroom
+from stocktree.items.status import run_out
 from stocktree.network_files.draft import Draft
 from stocktree.problem.layout import rough_layout
 from stocktree.problem.network import Network, require_network
-from stocktree.problem.node import STOCK_LIMITS, inputs_of, longest_lead_time
+from stocktree.problem.node import STOCK_LIMITS, longest_lead_time
 from stocktree.problem.timeline import DateLike, as_date
 from stocktree.tables.cells import as_text
 from stocktree.tables.names import Names
@@ -83,8 +84,9 @@ def stock_for(room: Stockroom, network: Network, item: str | None, today: dateti
     """The arguments of `Rationer.decide`. The plan is fixed, so customers' orders are taken off the stock."""
     holdings = room.on_shelves(item, None)
     room.check_listed(holdings, [node.name for node in network])
-    room.add_orders(holdings, item, None, Draft.of(network))
-    positions = positions_of(holdings, network.nodes, Clock(network.period, today, today))
+    draft = Draft.of(network)
+    room.add_orders(holdings, item, None, draft)
+    positions = positions_of(holdings, network.nodes, Dates(network.period, today, today))
     if any(position.perishable for position in positions.values()):
         layout = rough_layout(network)
         row = layout.time.row(today) if today and network.start else 0
@@ -94,9 +96,10 @@ def stock_for(room: Stockroom, network: Network, item: str | None, today: dateti
         position = positions[node.name]
         soon = position.known_demand[: longest_lead_time(node) + 1]
         positions[node.name] = position._replace(on_hand=position.on_hand - sum(soon))
-        if not inputs_of(node) and any(holding.is_discontinued for holding in holdings.values()):
-            warn(f"{room.place}: the item is discontinued, so nothing is bought.")
-            position.limits["max_shipment"] = 0.0
+    ended = run_out(draft, [name for name, holding in holdings.items() if holding.is_discontinued], draft.sites.stores)
+    for name in sorted(ended.not_bought | ended.not_sent):
+        warn(f"{room.place}: the item is discontinued, so {name!r} gets no more.")
+        positions[name].limits["max_shipment"] = 0.0
     if limited := [name for name, own in positions.items() if own.limits.keys() & STOCK_LIMITS]:
         warn(
             f"{room.place}: min_stock and max_stock of {listing(limited)} are no part of this plan. "

@@ -12,16 +12,17 @@ from stocktree.tables.columns import words_of
 from stocktree.tables.names import Names
 from stocktree.tables.table import InputTable, RowFaults
 
-_IS_NET = re.compile(r"\b(open|outstanding|remaining|balance|pending|still)\b")
-"""Of the header of an order's quantity, where what has been delivered is already taken off."""
-
 
 class Rows:
     def __init__(self, table: InputTable, items: Names, quantities: Sequence[int], lists: Sequence[int] = ()) -> None:
         """`quantities` are columns. In those that are also in `lists`, a cell may be one such as 5;0;12."""
         self.table, self.place = table, table.place
         self.faults: RowFaults = {}
-        self.nodes, self.by_item = nodes_by_row(table, self.faults), rows_by_item(table, items)
+        self.nodes, self.by_item = (
+            nodes_by_row(table, self.faults),
+            rows_by_item(table, items, apart="on_hand" in table.fields),
+        )
+        self.items = [item for item in self.by_item if item]
         self.due = dates_in(table, "due", self.faults)
         self._order_names, self._measures = table.text_list("order"), table.text_list("uom")
         sizes = [table.fields[field] for field in [case_size_field(table)] if field]
@@ -32,10 +33,6 @@ class Rows:
         self._sizes = self._values[sizes[0]] if sizes else [math.nan] * table.size
         self._units = {c: units_by_row(table, c) for c in quantities}
         self._texts = {c: table.texts(c) for c in self._lists if self._lists[c]}
-
-    @property
-    def items(self) -> list[str]:
-        return [item for item in self.by_item if item]
 
     def of(self, item: str | None) -> list[int]:
         """The rows of an item, which may be none. A table without items is for whichever is asked for."""
@@ -62,11 +59,8 @@ class Rows:
     def case_size(self, rows: list[int]) -> float | None:
         return next((self._sizes[row] for row in rows if 0 < self._sizes[row] < math.inf), None)
 
-    def require_one_unit(self, rows: list[int], case_size: float | None) -> None:
-        units = {unit_of(self._measures[row]) for row in rows} - {"", *([CASE] if case_size else [])}
-        if len(units) > 1:
-            advice = "Add a column units_per_case" if CASE in units else "Convert them to one unit"
-            raise InputError(f"{self.table.row_name(rows[0])}: the item counts in {listing(sorted(units))}. {advice}.")
+    def units(self, rows: list[int]) -> set[str]:
+        return {unit_of(self._measures[row]) for row in rows} - {""}
 
     def number(self, row: int, c: int) -> float | None:
         """As it is written. None for an empty cell."""
@@ -91,10 +85,9 @@ class Rows:
         name = self._order_names[row]
         return f"{self.table.row_name(row)}{f', order {name!r}' if name else ''}"
 
-    def still_due(self, row: int, ordered: float, case_size: float | None) -> float:
-        """What was ordered, less what has come."""
-        c = self.table.fields.get("received")
-        left = ordered - (0.0 if c is None else self.quantity(row, c, case_size) or 0.0)
+    def still_due(self, row: int, ordered: float, taken_off: list[int], case_size: float | None) -> float:
+        """What was ordered, less what these columns say has come or is cancelled."""
+        left = ordered - sum(self.quantity(row, c, case_size) or 0.0 for c in taken_off)
         if left < 0:
             warn(
                 f"{self.order_name(row)}: {left:g} are on order, as after a delivery of too much. That counts as none."
@@ -115,18 +108,13 @@ class Rows:
         return size or 1.0
 
 
-def drop_received_if_net(table: InputTable, field: str) -> None:
-    if "received" in table.fields and _IS_NET.search(words_of(table.title(field))):
-        table.set_aside([table.fields.pop("received")])
+def is_net(title: str) -> bool:
+    """Whether the header of an order's quantity says that what has been delivered is already taken off."""
+    return bool(re.search(r"\b(open|outstanding|remaining|balance|pending|still)\b", words_of(title)))
 
 
 def _lists_in(table: InputTable, c: int) -> dict[str, list[float]]:
     number = r"\s*\d+(\.\d*)?\s*"
-    labels = [
-        label
-        for label in table.texts(c).labels
-        if re.fullmatch(rf"{number}([;|]{number})+|\[{number}(,{number})*\]", label)
-    ]
-    return {label: list(map(float, re.findall(r"[\d.]+", label))) for label in labels} | (
-        {"[]": []} if "[]" in table.texts(c).labels else {}
-    )
+    form = re.compile(rf"{number}([;|]{number})+|\[({number}(,{number})*)?\]")
+    lists = filter(form.fullmatch, table.texts(c).labels)
+    return {label: list(map(float, re.findall(r"[\d.]+", label))) for label in lists}

@@ -15,6 +15,7 @@ from stocktree.tables.table import InputTable
 
 _EVEN = 0.7
 """The share of equal steps from which dates are those of regular snapshots, and not those of deliveries."""
+_OLD = np.timedelta64(7, "D")
 
 
 def keep_latest(table: InputTable, near: datetime.date | None) -> datetime.date | None:
@@ -35,14 +36,23 @@ def keep_latest(table: InputTable, near: datetime.date | None) -> datetime.date 
         return None
     if is_lot:
         del table.fields["lot"], table.named["lot"]
-    latest = pd.Series(days).groupby(_keys(table, ("item", "name"))).transform("max").to_numpy()
-    if (earlier := dated & (days < latest)).any():
-        warn(
-            f"{table.place} lists the stock of {len(distinct):,} days. Only the last of each item and location counts."
-        )
+    if (earlier := _earlier_rows(table, days)).any():
+        warn(f"{table.place} lists the stock of {len(distinct):,} days. Only each location's last counts.")
         table.keep(~earlier)
+    oldest = days[dated & ~earlier].min()
+    if distinct[-1] - oldest > _OLD:
+        warn(f"{table.place}: some stock is dated as early as {oldest}, and counts as that of {distinct[-1]}.")
     date: datetime.date = distinct[-1].item()
     return date
+
+
+def _earlier_rows(table: InputTable, days: Array) -> Array:
+    """A snapshot leaves out what is sold out. In a list of changes, the last day has only a few items."""
+    rows = pd.DataFrame({"day": days, "node": _keys(table, ("name",)), "pair": _keys(table, ("item", "name"))})
+    superseded = rows.day < rows.groupby("pair").day.transform("max")
+    before_last = rows.day < rows.groupby("node").day.transform("max")
+    is_snapshot = superseded.any() and 2 * rows.pair[~before_last].nunique() >= rows.pair.nunique()
+    return (before_last if is_snapshot else superseded).to_numpy()
 
 
 def _holds_dates(table: InputTable, c: int) -> bool:

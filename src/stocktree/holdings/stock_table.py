@@ -9,14 +9,14 @@ import numpy as np
 from stocktree.calendars.today import StockDate
 from stocktree.errors import InputError, listing, warn
 from stocktree.holdings.holding import Due, Holding, Holdings, Lot
-from stocktree.holdings.rows import Rows, drop_received_if_net
+from stocktree.holdings.rows import Rows, is_net
 from stocktree.holdings.snapshots import keep_latest
-from stocktree.holdings.statuses import STOCK as STATUSES
-from stocktree.holdings.statuses import adopt_status, doubt_places, meanings_by_row
+from stocktree.holdings.statuses import STOCK_STATUSES, adopt_status, doubt_places, meanings_by_row
 from stocktree.network_files.by_item import find_items_and_nodes
 from stocktree.network_files.by_node import dates_in
 from stocktree.network_files.figures import leave_bare_limits_unread
 from stocktree.problem.node import STOCK_LIMITS
+from stocktree.tables.cells import is_total
 from stocktree.tables.columns import words_of
 from stocktree.tables.headers import TableKind, normal_form
 from stocktree.tables.names import Names
@@ -47,19 +47,22 @@ class StockTable:
         _drop_not_stocked(table)
         title = words_of(table.title("on_hand"))
         self._is_closing = bool(re.search(r"\b(closing|end|ending)\b", title))
+        self._is_available = bool(re.search(r"\b(available|free|net)\b", title))
         date = keep_latest(table, near)
         self.date = StockDate(date, self._is_closing, table.place) if date else None
         leave_bare_limits_unread(table)
-        adopt_status(table, STATUSES)
+        adopt_status(table)
         self._lots = [c for c in table.columns_of("lot") if c != table.fields.get("name")]
+        for c in self._lots:
+            table.drop_totals(c, lambda text, _: not is_total(text.split()[-1]))
         doubt_places(table, self._lots)
         self._columns = _quantity_columns(table, title)
         table.leave_out(table.other_columns)
         limits = [table.fields[field] for field in (*SHIPMENT_LIMITS, *STOCK_LIMITS) if field in table.fields]
         figures = [c for own in self._columns.values() for c in own]
-        self.rows = Rows(table, items, [*figures, *limits], self._columns["in_transit"])
+        self.rows = Rows(table, items, [*figures, *limits], self._columns["in_transit"] + self._columns["on_order"])
         self._expiry = dates_in(table, "expiry", self.rows.faults)
-        self._status = meanings_by_row(table, STATUSES, ("usable", "unusable"))
+        self._status = meanings_by_row(table, STOCK_STATUSES, ("usable", "unusable"))
         keys = [table.texts(c).codes.tolist() for c in self._lots]
         # Without due dates, no status is an order's, so rows that differ in it are separate stock.
         keys += [table.text_list("uom"), *([] if "due" in table.fields else [table.text_list("status")])]
@@ -73,7 +76,6 @@ class StockTable:
         """At the nodes that have a row for it."""
         rows, nodes = self.rows.of(item), self._table.names.index
         case_size = self.rows.case_size(rows) or case_size
-        self.rows.require_one_unit(rows, case_size)
         by_node: dict[str, list[int]] = {}
         for row in rows:
             if not self.rows.nodes[row] and len(nodes) > 1:
@@ -83,7 +85,7 @@ class StockTable:
 
     def _holding(self, name: str, rows: list[int], case_size: float | None) -> Holding:
         """Lots add up. The rows of one lot are its open orders, and repeat its stock or leave it empty."""
-        table, holding = self._table, Holding()
+        table, holding = self._table, Holding(may_be_net=self._is_available and not self._columns["reserved"])
         lots: dict[object, list[int]] = {}
         for row in rows:
             lots.setdefault((self._lot_of[row], self._kind_of_stock(row)), []).append(row)
@@ -104,6 +106,12 @@ class StockTable:
             limit = self._agreed(name, field, table.fields[field], rows, case_size)
             if limit is not None and (limit or field not in ("pack_size", *STOCK_LIMITS)):  # an ERP's 0 is none
                 holding.limits[field] = limit
+        ordered = [due.quantity for due in holding.on_order if due.quantity and not due.date]
+        if len(lots) > 1 and len(ordered) == len(rows) and len(set(ordered)) == 1 and "order" not in table.fields:
+            warn(
+                f"{ordered[0]:g} are on order in each lot's row at {name!r}, and add up. If that is one order, "
+                "list it once."
+            )
         holding.is_discontinued = any(self._status[row] == "discontinued" for row in rows)
         return holding
 
@@ -114,6 +122,7 @@ class StockTable:
         }
         on_hand, (unusable, owed, reserved) = sum(figures["on_hand"]), (sum(map(abs, figures[f])) for f in _HELD[1:])
         on_hand = 0.0 if owed and on_hand == -owed else on_hand  # such a figure is already net of the backorders
+        on_hand += reserved if self._is_available else 0.0
         kind = self._kind_of_stock(rows[0])
         holding.backorders += owed
         holding.reserved += reserved + (on_hand if kind == "reserved" else 0.0)
@@ -137,13 +146,14 @@ class StockTable:
         for field in _DUE:
             for c in self._columns[field]:
                 stated = _WAIT.search(self._table.header[c])
-                # After a period's closing stock, the next period is today.
-                first = int(stated[1]) - self._is_closing if stated else 1
+                first = int(stated[1]) if stated else 1
+                if stated and self._is_closing:  # the period after it is today
+                    first -= 1
                 for wait, quantity in enumerate(rows.quantities(row, c, case_size), first):
                     if self._status[row] == "closed":
                         quantity = 0.0
                     elif field == "on_order" or quantity < 0:
-                        quantity = rows.still_due(row, quantity, case_size)
+                        quantity = rows.still_due(row, quantity, self._columns["received"], case_size)
                     if wait or field == "customer_orders":
                         getattr(holding, field).append(Due(quantity, rows.due[row], place, wait))
                     else:
@@ -164,6 +174,7 @@ class StockTable:
 
     def _report_columns(self) -> None:
         titles = {field: [self._table.header[c] for c in own] for field, own in self._columns.items()}
+        titles["reserved"] = [] if self._is_available else titles["reserved"]
         if taken_off := [title for field in _HELD[1:] for title in titles[field]]:
             warn(f"{self.place}: what is under {listing(taken_off)} is taken off the stock on hand.")
         if titles["in_transit"] and titles["on_order"]:
@@ -186,7 +197,8 @@ def _quantity_columns(table: InputTable, on_hand: str) -> dict[str, list[int]]:
     is_orders_line = table.fields.keys() & {"due", "order"} or "ordered" in words_of(table.title("on_order"))
     if "received" not in table.named and not ("on_order" in table.fields and is_orders_line):
         table.fields.pop("received", None)
-    drop_received_if_net(table, "on_order")
+    if "received" in table.fields and is_net(table.title("on_order")):
+        table.set_aside([table.fields.pop("received")])
     columns = {
         field: table.named.get(field) or ([table.fields[field]] if field in table.fields else [])
         for field in (*_HELD, *_DUE, "received")
@@ -204,6 +216,4 @@ def _quantity_columns(table: InputTable, on_hand: str) -> dict[str, list[int]]:
         columns["unusable"] = [c for c in fitting if normal_form(table.header[c]) == "unavailable"] or fitting
         if re.search(r"\b(available|free|net|unrestricted|labst|usable|sellable|saleable|good)\b", on_hand):
             columns["unusable"] = []
-    if re.search(r"\b(available|free|net)\b", on_hand):
-        columns["reserved"] = []
     return columns

@@ -5,12 +5,13 @@ from collections.abc import Collection, Sequence
 from contextlib import suppress
 
 from stocktree.errors import InputError, listing, warn
-from stocktree.holdings.holding import Due, Holding, Holdings, total
+from stocktree.holdings.holding import Due, Holding, Holdings, Lot, total
 from stocktree.holdings.order_table import CUSTOMERS, OPEN, OrderTable
 from stocktree.holdings.stock_table import STOCK, StockTable
 from stocktree.network_files.draft import Draft
 from stocktree.parallel.jobs import attempt
 from stocktree.problem.node import Node, inputs_of, longest_lead_time
+from stocktree.tables.cases import CASE, is_bulk
 from stocktree.tables.headers import TableKind, normal_form
 from stocktree.tables.names import Names
 from stocktree.tables.options import ReadOptions
@@ -72,7 +73,34 @@ class Stockroom:
     def case_size(self, item: str | None) -> float | None:
         return next(filter(None, (rows.case_size(rows.of(item)) for rows in self.rows)), None)
 
-    def is_owed(self, item: str) -> bool:
+    def only_owed(self, planned: Collection[str]) -> list[str]:
+        """The other items for which customers wait."""
+        listed = dict.fromkeys(item for rows in self.rows for item in rows.items)
+        return [item for item in listed if item not in planned and self._is_owed(item)]
+
+    def require_any(self, items: Collection[str], example: str) -> None:
+        """A list that has none of the items is another's, or names them otherwise."""
+        stocked = {item for table in self.stock for item in table.rows.items}
+        if stocked.isdisjoint(items):
+            self.stock[0].rows.require(example)
+
+    def check_items(self, planned: Collection[str], sold: Sequence[str]) -> None:
+        """For a run of all items."""
+        for rows in self.rows:
+            if not rows.items and len(planned) > 1:
+                raise InputError(
+                    f"{rows.place} has no item column, but the history holds {len(planned):,} items. "
+                    "Add one, or choose an item with --item."
+                )
+            if unsold := [item for item in rows.items if item not in planned]:
+                are_parts = any(map(rows.table.names.knows, unsold))
+                advice = " List a part as the location, with its product as the item." if are_parts else ""
+                warn(f"{rows.place}: there are no sales of {listing(unsold)}, so those rows were left out.{advice}")
+        stocked = {item for table in self.stock for item in table.rows.items}
+        if stocked and (absent := [item for item in sold if item not in stocked]):
+            warn(f"{self.place} has no row for {listing(absent)}, so there is taken to be none in stock.")
+
+    def _is_owed(self, item: str) -> bool:
         """Whether customers wait for it. If its rows are at fault, that is left for its planning to say."""
         if any(item in table.rows.by_item for table in self._orders[CUSTOMERS]):
             return True
@@ -93,21 +121,20 @@ class Stockroom:
         """The lines of a table of orders are those that the stock's own columns add up, so they count once."""
         buyers = [node.name for node in draft.nodes if not inputs_of(node)]
         for name, lines in self._lines(OPEN, item, case_size, buyers).items():
-            holding = holdings.setdefault(name, Holding())
-            if total(holding.on_order) not in (0, total(lines)):
-                warn(
-                    f"the stock has {total(holding.on_order):g} on order at {name!r}, and the open orders "
-                    f"{total(lines):g}. Only those count."
-                )
-            if total(holding.in_transit) == total(lines):
-                holding.in_transit = []
-            elif total(holding.in_transit) and total(lines):
-                warn(f"the {total(holding.in_transit):g} in transit to {name!r} count beside its open orders.")
-            holding.on_order = lines
+            _add_purchases(holdings.setdefault(name, Holding()), lines, name)
         for name, lines in self._lines(CUSTOMERS, item, case_size, draft.sites.stores).items():
-            holding = holdings.setdefault(name, Holding())
-            holding.reserved = max(holding.reserved - total(lines), 0.0)
-            holding.customer_orders = lines
+            _add_customer_orders(holdings.setdefault(name, Holding()), lines, name)
+        self._check_units(item, case_size)
+
+    def _check_units(self, item: str | None, case_size: float | None) -> None:
+        units = {unit for rows in self.rows for unit in rows.units(rows.of(item))}
+        if CASE in units and (case_size or self.case_size(item)):
+            units = units - {CASE} | {"EA"}
+        if len(units) > 1:
+            advice = "Add a column units_per_case" if CASE in units else "Convert them to one unit"
+            raise InputError(f"the item's stock and orders count in {listing(sorted(units))}. {advice}.")
+        if any(map(is_bulk, units)):
+            warn(f"stock or orders count in {listing(units)}, so the sales must too. Otherwise convert them.")
 
     def _lines(
         self, kind: TableKind, item: str | None, case_size: float | None, usual: list[str]
@@ -117,6 +144,36 @@ class Stockroom:
             for name, lines in table.lines(item, case_size, usual).items():
                 by_node.setdefault(name, []).extend(lines)
         return by_node
+
+
+def _add_purchases(holding: Holding, lines: list[Due], node: str) -> None:
+    if total(holding.on_order) not in (0, total(lines)):
+        warn(
+            f"the stock has {total(holding.on_order):g} on order at {node!r}, and the open orders {total(lines):g}. "
+            "Only those count."
+        )
+    if total(holding.in_transit) == total(lines):
+        holding.in_transit = []
+    elif total(holding.in_transit) and total(lines):
+        warn(f"the {total(holding.in_transit):g} in transit to {node!r} count beside its open orders.")
+    holding.on_order = lines
+
+
+def _add_customer_orders(holding: Holding, lines: list[Due], node: str) -> None:
+    """They are what the stock shows as reserved, as backorders or as a figure below zero."""
+    holding.customer_orders, left = lines, total(lines)
+    deficit = max(-sum(lot.quantity for lot in holding.lots), 0.0)
+    if holding.may_be_net and deficit:
+        holding.lots.append(Lot(left))
+        return
+    if holding.may_be_net and left:
+        warn(
+            f"the {left:g} that customers have ordered at {node!r} are taken off a stock that is headed as available. "
+            "If it is net of them already, give the stock on hand, or a column reserved."
+        )
+    holding.reserved, left = max(holding.reserved - left, 0.0), max(left - holding.reserved, 0.0)
+    holding.backorders, left = max(holding.backorders - left, 0.0), max(left - holding.backorders, 0.0)
+    holding.lots.append(Lot(min(deficit, left)))
 
 
 def _lists_orders(table: InputTable) -> bool:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stocktree.errors import located
+from stocktree.errors import located, warn
 from stocktree.network_files.draft import Draft
 from stocktree.problem.node import SHORTAGE_FIELDS, STOCK_LIMITS, Node, inputs_of
 
@@ -20,8 +20,7 @@ class Change(NamedTuple):
     node: str
     """Empty for every node that can take the field."""
     fields: dict[str, Any]
-    is_vendors: bool = False
-    """Whether its terms bind the purchase alone."""
+    binds_purchase_only: bool = False
 
 
 def with_changes(draft: Draft, changes: Sequence[Change]) -> Draft:
@@ -30,18 +29,37 @@ def with_changes(draft: Draft, changes: Sequence[Change]) -> Draft:
         return draft
     nodes, stores = {node.name: node for node in draft.nodes}, set(draft.sites.stores)
     supplying = {node.supplier for node in draft.nodes}
+    is_assembled = any(node.components for node in draft.nodes)
     for change in sorted(changes, key=lambda change: bool(change.node)):
         for name in [name for name in nodes if change.node in ("", name)]:
-            barred = _barred(change, nodes[name], name in stores, name in supplying)
+            barred = _barred(change, nodes[name], name in stores, name in supplying, is_assembled)
             if given := {field: value for field, value in change.fields.items() if field not in barred}:
                 with located(change.place):
                     nodes[name] = nodes[name].replace(**_cleared(nodes[name], given) | given)
+    _report_unused_terms(changes, nodes, is_assembled)
     return draft.with_nodes(nodes)
 
 
-def _barred(change: Change, node: Node, is_store: bool, supplies: bool) -> list[str]:
+def _report_unused_terms(changes: Sequence[Change], nodes: dict[str, Node], is_assembled: bool) -> None:
+    vendors = {node.vendor for node in nodes.values() if not inputs_of(node)}
+    for change in (
+        change for change in changes if change.binds_purchase_only and change.fields.keys() & PURCHASE_TERMS
+    ):
+        if is_assembled and not change.node:
+            warn(
+                f"{change.place}: the item is assembled, so these terms bind nothing. Give each part a row, as "
+                "its name."
+            )
+        elif change.node in nodes and change.fields.get("vendor") not in vendors:
+            warn(
+                f"{change.place}: {change.node!r} is supplied from within the network, so this vendor is not used. If "
+                "it buys there itself, give the item a tree of its own."
+            )
+
+
+def _barred(change: Change, node: Node, is_store: bool, supplies: bool, is_assembled: bool) -> list[str]:
     barred: list[str] = []
-    if change.is_vendors and inputs_of(node):
+    if change.binds_purchase_only and (inputs_of(node) or (is_assembled and not change.node)):
         barred += PURCHASE_TERMS
     if not change.node:
         barred += () if is_store else SHORTAGE_FIELDS

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 
-from stocktree.errors import InputError, listing, warn
+from stocktree.errors import InputError, listing, quietly, warn
 from stocktree.items.item_table import ItemTable
 from stocktree.sales.item_sales import Sales
 from stocktree.tables.names import Names
@@ -15,6 +15,7 @@ class Succession:
         self._successors: dict[str, list[str]] = {}
         self._replaced: dict[str, list[str]] = {}
         self._like: dict[str, str] = {}
+        self._known = items
         for table in tables:
             pairs = [(items.find(old) or old, new) for new, old in table.links("replaces")]
             pairs += [(old, items.find(new) or new) for old, new in table.links("replaced_by")]
@@ -26,21 +27,25 @@ class Succession:
 
     @property
     def heirs(self) -> list[str]:
-        return [*self._replaced, *self._like]
+        return [item for item in (*self._replaced, *self._like) if item in self._known.index]
 
     def planned_as(self, item: str) -> str:
-        """The last of its successors. In a circle, or with two, it is itself, and is then refused."""
-        line = [item]
-        while len(later := self._successors.get(line[-1], [])) == 1 and later[0] not in line:
-            line += later
-        return item if later else line[-1]
+        """The last of its successors. Where they lead to no one known item, it is itself, and is then refused."""
+        last, seen = item, {item}
+        while last in self._successors:
+            successor, *others = self._successors[last]
+            if others or successor in seen or successor not in self._known.index:
+                return item
+            last = successor
+            seen.add(last)
+        return last
 
-    def replaced_by(self, item: str) -> list[str]:
+    def predecessors(self, item: str) -> list[str]:
         """All that it replaces, the oldest first."""
         if item in self._successors:
             raise InputError(
-                f"it is replaced by {listing(self._successors[item])}, which leads to no one last item. Give each item "
-                "one successor, and none its own."
+                f"it is replaced by {listing(self._successors[item])}, which leads to no one item that is known. Give "
+                "each item one successor, with a row of its own in the item table."
             )
         family = [item]
         for own in family:  # grows as it is read
@@ -48,7 +53,7 @@ class Succession:
                 if len(self._successors[old]) > 1:
                     raise InputError(f"{old!r} is replaced by {listing(self._successors[old])}. Keep one, or use like.")
                 family.append(old)
-        return family[:0:-1]
+        return list(reversed(family[1:]))
 
     def donors(self, item: str) -> list[str]:
         """The item that it is like, the one that this is like, and so on."""
@@ -58,11 +63,12 @@ class Succession:
         return line[1:]
 
     def sales(self, item: str, sales_of: Callable[[str], Sales]) -> Sales:
-        sales, replaced, donors = sales_of(item), self.replaced_by(item), self.donors(item)
-        for old in replaced:
-            sales = sales.plus(sales_of(old))
-        for donor in donors:
-            sales = sales.preceded_by(sales_of(donor))
+        sales, replaced, donors = sales_of(item), self.predecessors(item), self.donors(item)
+        with quietly():  # that an older item's sales have stopped is no news
+            for old in replaced:
+                sales = sales.plus(sales_of(old))
+            for donor in donors:
+                sales = sales.preceded_by(sales_of(donor))
         if (replaced or donors) and not sales.stores:
             raise InputError(
                 f"it is to inherit the sales of {listing(replaced + donors)}, but there are none. Check it."

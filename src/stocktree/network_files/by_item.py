@@ -7,6 +7,7 @@ import numpy as np
 
 from stocktree.errors import listing, warn
 from stocktree.network_files.by_node import unknown_node
+from stocktree.tables.cases import adopt_units
 from stocktree.tables.cells import is_total
 from stocktree.tables.headers import normal_form
 from stocktree.tables.names import Names
@@ -15,7 +16,12 @@ from stocktree.tables.table import InputTable, RowFaults, in_use
 
 def find_items_and_nodes(table: InputTable, items: Names) -> None:
     """Settle which columns hold them, and leave out the rows that are for no item or no node."""
+    table.set_aside(
+        c for c in table.other_columns if re.fullmatch(r"(ship)?from\w*|source", normal_form(table.header[c]))
+    )
     table.adopt_names("name", table.names)
+    if "uom" in table.kind.fields:
+        adopt_units(table)
     is_vague = normal_form(table.title("name")) in ("name", "id", "code") and "name" not in table.named
     vague = table.fields.pop("name") if is_vague and not _may_hold_nodes(table) else None
     table.adopt_names("item", items)
@@ -45,15 +51,18 @@ def nodes_by_row(table: InputTable, faults: RowFaults) -> list[str]:
     return [found[text] for text in texts]
 
 
-def rows_by_item(table: InputTable, items: Names) -> dict[str, list[int]]:
-    """An item that is known is spelled as it is there. Without a column of items, all rows are under ""."""
+def rows_by_item(table: InputTable, items: Names, *, apart: bool = False) -> dict[str, list[int]]:
+    """An item that is known is spelled as it is there. Without a column of items, all rows are under "".
+
+    With `apart`, two spellings in this one table, such as 7 and 007, are two items.
+    """
     own: dict[str, list[int]] = {}
     for row, text in enumerate(table.text_list("item")):
         own.setdefault(text, []).append(row)
     rows: dict[str, list[int]] = {}
     for text, listed in own.items():
         name = items.find(text) if text else None
-        rows.setdefault(text if name is None or name in own else name, []).extend(listed)
+        rows.setdefault(text if name is None or (apart and name in own) else name, []).extend(listed)
     items.report(table.place)
     return rows
 

@@ -1,15 +1,17 @@
 """Tables with rows for the nodes of a known network, such as a user's own levels."""
 
+import calendar
 import datetime
 from typing import Any
 
 import numpy as np
 
 from stocktree.base.aliases import Array
+from stocktree.calendars.clock import local_times, states_zone
 from stocktree.errors import InputError, listing, located, suggestion, warn
 from stocktree.problem.network import Network, require_network, timeline_of
 from stocktree.tables.cells import BLANKS
-from stocktree.tables.dates import dates_in_numbers, is_readable, parse_dates, without_time
+from stocktree.tables.dates import dates_in_numbers, is_readable, parse_dates, states_months, without_time
 from stocktree.tables.headers import TableKind
 from stocktree.tables.names import Names
 from stocktree.tables.options import DEFAULTS, ReadOptions
@@ -18,6 +20,8 @@ from stocktree.tables.table import InputTable, RowFaults, in_use
 
 _LEVEL_FIELDS = ("order_up_to", "local_level", "level")
 LEVELS = TableKind("levels", ("name", "period", *_LEVEL_FIELDS, "reorder_point", "safety_stock"), ("levels", "level"))
+_NO_YEAR = 1901
+"""Systems write a date up to this year where there is none."""
 
 
 def read_levels(source: Source, network: Network, *, options: ReadOptions = DEFAULTS) -> dict[str, Any]:
@@ -111,7 +115,18 @@ def dates_in(table: InputTable, field: str, faults: RowFaults | None = None) -> 
         return table.cell(int((codes == list(texts)[place]).argmax()), c)
 
     dates = dict(zip(texts, parse_dates(list(texts.values()), cell, table.options.date_order), strict=True))
+    dates = {code: date for code, date in dates.items() if date.year > _NO_YEAR}
+    if field == "expiry":  # a month lasts to its end
+        dates |= {code: _months_end(date) for code, date in dates.items() if states_months([texts[code]])}
+    if table.options.timezone and (zoned := [code for code in dates if states_zone(labels[code])]):
+        days = np.array([dates[code] for code in zoned], "datetime64[D]").astype(np.int64)
+        local = local_times(labels[zoned].tolist(), days, table.options.timezone, cell)[0]
+        dates.update(zip(zoned, local.astype("datetime64[D]").tolist(), strict=True))
     return list(map(dates.get, codes.tolist()))
+
+
+def _months_end(date: datetime.date) -> datetime.date:
+    return date.replace(day=calendar.monthrange(date.year, date.month)[1])
 
 
 def unknown_node(table: InputTable, row: int, text: str, nodes: Names) -> InputError:

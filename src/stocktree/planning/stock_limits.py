@@ -54,7 +54,11 @@ def _above_minimum(layout: Layout, policy: Policy, j: int, may_order: Array) -> 
         level[idle, k], reorder[idle, k] = layout.ordering.least[k] - 1, -1
     lift = np.zeros(level.shape)
     lift[rows, j] = np.maximum(lowest[rows] - reorder[rows, j], 0)
-    policy = replace(policy, level=level, reorder=reorder).shifted(lift)
+    # The store's curve stays, so that a short supplier serves empty shelves before it fills a display. But where a
+    # request is read off that curve, it has to move too.
+    reads_curve = (layout.ordering.binds[j] and not policy.knows_rules) or (j == ROOT and policy.root_reads_curve)
+    shift = policy.shift + lift if reads_curve else policy.shift
+    policy = replace(policy, level=level + lift, reorder=reorder + lift, shift=shift)
     if policy.adjustments is not None:  # a cap on requests would take many periods to fill the display
         path = list(layout.supply.path_up(j))
         caps = policy.adjustments.cap[path] + lift.max()

@@ -89,8 +89,8 @@ def orders(
             first period after the sales on which anything is ever sold.
         open_orders: Purchases still to come: `item`, `quantity`, and perhaps `name`, `received`, `due` and `status`.
         customer_orders: The same of customers. An order takes the place of its period's forecast if it is larger.
-        sold_out: Items, or "all", whose sales have stopped for lack of stock and not of demand. That holds at each
-            store that has none.
+        sold_out: Items, or "all", whose sales have stopped for lack of stock and not of demand. "all" holds only at
+            the stores that have none today.
         options: Settles what is ambiguous in a file.
         progress: Called now and then with a task's name, the steps done and the steps in all.
 
@@ -131,7 +131,10 @@ def orders(
 
     outcomes = {}
     for name in asked_for:
-        family = families[name and catalogue.assortment.succession.planned_as(name)]
+        planned_as = name and catalogue.assortment.succession.planned_as(name)
+        family = families[planned_as]
+        if name != planned_as and len(asked_for) > 1:  # the notices are given once, with the successor
+            family = family._replace(notes=())
         outcomes[name] = family._replace(value=family.value and family.value[name])
     run = finished_run(catalogue, outcomes, Stock=stocks, Open_orders=open_orders, Customer_orders=customer_orders)
     warn_below_minimums(purchase_orders(run))

@@ -11,7 +11,8 @@ import pandas as pd
 from stocktree.base.aliases import PathLike
 from stocktree.base.text import level_word, quantity, text_table
 from stocktree.calendars.periods import Calendar
-from stocktree.replenishment.purchases import COLUMNS, NO_VENDOR, PurchaseOrder, as_frame, by_vendor, write_purchases
+from stocktree.replenishment.purchase_files import write_purchases
+from stocktree.replenishment.purchases import COLUMNS, NO_VENDOR, PurchaseOrder, as_frame, by_vendor
 from stocktree.replenishment.results import MOST_SHOWN, ByItem
 from stocktree.replenishment.run import Run
 

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from stocktree.base.aliases import PathLike
 from stocktree.base.text import money
 from stocktree.calendars.today import Today
 from stocktree.errors import warn
@@ -15,14 +14,12 @@ from stocktree.problem.node import Node, lead_time_chances
 from stocktree.problem.timeline import date_after
 from stocktree.stages.decide import Decided
 from stocktree.stages.stocked import StockedItem
-from stocktree.tables.writing import require_table_ending, write_sheets, write_table
 
 COLUMNS = (
     *("vendor", "item", "vendor_item", "description", "name", "quantity", "packs", "pack_size"),
     *("unit_cost", "value", "order_date", "due_date"),
 )
 NO_VENDOR = "No vendor"
-_TITLES = {"name": "Deliver to", "vendor_item": "Vendor's item"}
 
 
 class PurchaseOrder(NamedTuple):
@@ -36,10 +33,13 @@ class PurchaseOrder(NamedTuple):
 
     @property
     def remark(self) -> str:
-        unpriced, least = sum(line["value"] is None for line in self.lines), self.minimum
-        if unpriced:
+        if unpriced := sum(line["value"] is None for line in self.lines):
             return "no prices" if unpriced == len(self.lines) else f"{unpriced:,} without a price"
-        return f"below the minimum of {money(least)}" if self.value < least else ""
+        return f"below the minimum of {money(self.minimum)}" if self.is_below_minimum else ""
+
+    @property
+    def is_below_minimum(self) -> bool:
+        return self.value < self.minimum and all(line["value"] is not None for line in self.lines)
 
     @property
     def minimum(self) -> float:
@@ -49,6 +49,7 @@ class PurchaseOrder(NamedTuple):
 def purchase_lines(decided: Decided, stocked: StockedItem, today: Today) -> list[dict[str, Any]]:
     """One for each node of the tree that buys something."""
     lines, entry, length = [], stocked.entry, today.calendar.length
+    is_part = decided.planned.solution.layout.supply.product > 0  # of an assembly, only parts are bought
     for name, quantity in decided.decision.shipments.items():
         if name in stocked.buyers and quantity:
             node = stocked.buyers[name]
@@ -57,9 +58,9 @@ def purchase_lines(decided: Decided, stocked: StockedItem, today: Today) -> list
             lead_time = math.ceil(np.arange(len(chances)) @ chances - 1e-6)
             line = {
                 "vendor": node.vendor or "",
-                "item": decided.planned.plan.network.item or "",
-                "vendor_item": entry.vendor_item,
-                "description": entry.description,
+                "item": name if is_part else decided.planned.plan.network.item or "",
+                "vendor_item": "" if is_part else entry.vendor_item,
+                "description": "" if is_part else entry.description,
                 "name": name,
                 "quantity": quantity,
                 "packs": pack and round(quantity / pack, 6),
@@ -92,7 +93,7 @@ def by_vendor(lines: Iterable[Mapping[str, Any]]) -> list[PurchaseOrder]:
 
 def warn_below_minimums(orders: Sequence[PurchaseOrder]) -> None:
     for order in orders:
-        if order.remark.startswith("below"):
+        if order.is_below_minimum:
             warn(
                 f"the order to {order.vendor or NO_VENDOR!r} is worth {money(order.value)}, which is {order.remark}. "
                 "It has not been raised: add to it, or hold it back."
@@ -101,23 +102,3 @@ def warn_below_minimums(orders: Sequence[PurchaseOrder]) -> None:
 
 def as_frame(orders: Sequence[PurchaseOrder]) -> pd.DataFrame:
     return pd.DataFrame([line for order in orders for line in order.lines], columns=list(COLUMNS))
-
-
-def write_purchases(orders: Sequence[PurchaseOrder], errors: Mapping[str | None, str], path: PathLike) -> None:
-    """A workbook has a sheet for each vendor, and one for the items that failed. Any other file is one table."""
-    if require_table_ending(path) != ".xlsx":
-        return write_table(as_frame(orders), path)
-    sheets = [(order.vendor or NO_VENDOR, _sheet(order)) for order in orders] or [("Nothing to buy", as_frame([]))]
-    if errors:
-        sheets.append(("Not planned", pd.DataFrame({"Item": list(errors), "Error": list(errors.values())})))
-    return write_sheets(sheets, path)
-
-
-def _sheet(order: PurchaseOrder) -> pd.DataFrame:
-    """Without the columns that are empty, and with a total."""
-    frame = as_frame([order])
-    frame = frame[[column for column in frame if frame[column].replace("", None).notna().any()]]
-    if "value" in frame:
-        total = "Total" + (f", {order.remark}" if order.remark else "")
-        frame = pd.concat([frame, pd.DataFrame([{frame.columns[0]: total, "value": order.value}])], ignore_index=True)
-    return frame.rename(columns=lambda column: _TITLES.get(column, column.replace("_", " ").capitalize()))

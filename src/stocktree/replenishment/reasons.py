@@ -43,7 +43,7 @@ def _add_concerns(rows: list[dict[str, Any]], decided: Decided, stocked: Stocked
     expiring = stocked.usable(decided.planned)[1]
     for row, node in zip(rows, decided.planned.solution.layout.nodes, strict=True):
         position, needed = stocked.positions[node.name], max(row["level"], row["forecast"])
-        is_overstocked = node.name in stocked.buyers and row["position"] > _OVERSTOCKED * needed
+        is_overstocked = node.name in stocked.buyers and not row["quantity"] and row["position"] > _OVERSTOCKED * needed
         row["limited_by"] = _limit(node, position, stocked, row["level"])
         row["unusable"], row["expiring"] = position.unusable, expiring.get(node.name, 0.0)
         row["overstock"] = round(row["position"] - needed, 3) if is_overstocked else 0.0
@@ -53,11 +53,13 @@ def _add_concerns(rows: list[dict[str, Any]], decided: Decided, stocked: Stocked
 
 
 def _limit(node: Node, position: Position, stocked: StockedItem, level: float) -> str:
-    if node.name in stocked.not_bought:
+    if node.name in stocked.run_out.not_bought | stocked.run_out.not_sent:
         return "discontinued"
     if position.limits.get("max_shipment", node.max_shipment) == 0:
         return "max order 0"
-    return "max stock" if node.max_stock is not None and level >= node.max_stock else ""
+    if node.max_stock is None or any(other.supplier == node.name for other in stocked.item.draft.nodes):
+        return ""
+    return "max stock" if level >= node.max_stock else ""
 
 
 def _explained_tree(decided: Decided, sales: Sales) -> tuple[list[dict[str, Any]], Chart]:

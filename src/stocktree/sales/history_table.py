@@ -10,6 +10,7 @@ from stocktree.calendars.today import SalesPeriods
 from stocktree.errors import InputError, listing, warn
 from stocktree.network_files.draft import Sites
 from stocktree.sales.cancellations import without_later_cancellations
+from stocktree.sales.item_sales import BY_CHANCE
 from stocktree.sales.lines import by_sign, line_columns, line_signs
 from stocktree.sales.series import Records, Series
 from stocktree.sales.stock_outs import InStockTable
@@ -28,7 +29,6 @@ HISTORY = TableKind(
     ("history", "sales", "saleshistory", "demand"),
     several=("status",),
 )
-_BY_CHANCE = 0.001
 _COUNTS_STOCK = re.compile(r"closing|end|hand|level|qty|quantity|soh|current")
 
 
@@ -158,7 +158,7 @@ def _shut_weekdays(has_lines: Array, first_weekday: int) -> frozenset[int]:
     shut = set(range(7)) - set(weekdays[has_lines].tolist())
     is_open = ~np.isin(weekdays, list(shut))
     idle = ((~has_lines[is_open]).sum() + 1) / (is_open.sum() + 2)
-    return frozenset(day for day in shut if idle ** (weekdays == day).sum() < _BY_CHANCE)
+    return frozenset(day for day in shut if idle ** (weekdays == day).sum() < BY_CHANCE)
 
 
 def _check_not_money(table: InputTable) -> None:

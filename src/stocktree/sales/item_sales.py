@@ -11,7 +11,7 @@ from stocktree.calendars.periods import Calendar
 from stocktree.errors import warn
 from stocktree.problem.joint_demand import JointDemand
 
-_BY_CHANCE = 0.001
+BY_CHANCE = 0.001
 """A run without sales is no accident if its probability is below this."""
 _MOST_NAMED = 4
 
@@ -78,7 +78,7 @@ def _idle_start(sold: Array) -> int:
     # The chance of so many idle periods in a row, where their share is known only from the later ones.
     zeros, count = len(after) - int(after.sum()) + 1, len(after) + 2
     log_chance = math.lgamma(zeros + idle) - math.lgamma(zeros) - math.lgamma(count + idle) + math.lgamma(count)
-    return idle if log_chance < math.log(_BY_CHANCE) and idle > pauses[:-1].max(initial=0) else 0
+    return idle if log_chance < math.log(BY_CHANCE) and idle > pauses[:-1].max(initial=0) else 0
 
 
 def _idle_periods(values: Array) -> int:

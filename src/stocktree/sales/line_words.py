@@ -5,13 +5,13 @@ from stocktree.tables.labels import Vocabulary
 SALE, RETURN, NO_SALE = "sale", "return", "no-sale"
 
 STATUSES = Vocabulary(
-    (SALE, r"^(part|not cancel)"),
+    (SALE, r"^(part|not (cancel|void|refund|return))"),
     (NO_SALE, r"cancel|void|delet|reject|storn|annul|draft|entwurf|quot|angebot|estimat|pro ?forma"),
     (NO_SALE, r"fail|declin|denied|abandon|expired|\blost\b|\btest\b|trash|fraud"),
     (RETURN, r"refund|return|retour|charge ?back|revers|restock"),
     (SALE, r"deliver|ship|d[ie]spatch|complet|closed|paid|fulfil|invoic|bill|post|confirm|process|pending|open|new"),
     (SALE, r"approv|authori|accept|done|\bok\b|sold|sale|success|settled|active|releas|pick|pack|sent|transit|hold"),
-    (SALE, r"await|ready|receiv|collect|finish|final|submit|book|order|resolved|disputed|placed|captured|overdue"),
+    (SALE, r"await|ready|receiv|collect|finish|final|submit|book|order|resolved|disputed|placed|captured|due"),
     (SALE, r"schedul|normal|^valid|geliefert|abgeschlossen|bezahlt|versendet"),
 )
 

@@ -17,7 +17,9 @@ from stocktree.tables.table import InputTable, in_use
 _MATTERS = 0.05
 """The share of the sales from which a label that is not known is asked about."""
 _MOST_LABELS = 60
-_OF_SOMETHING_ELSE = re.compile(r"\b(item|product|customer|store|stock|inventory|tax|description|category)\b")
+_STATUS = re.compile(r"((order|line|sale|pay|financ|fulfil|ship|deliver|invoic|doc|trans)\w* )*(status|state)")
+_OF_SOMETHING_ELSE = re.compile(r"item|product|customer|store|stock|description|category|status|pay|tender|method")
+_VAGUE_TYPES = ("entry type", "voucher type", "document type", "doc type", "trans type", "txn type")
 _TYPE = re.compile(r"((line|record|order|posting|operation|sales?|ledger|reference) )?type|activity|reason")
 
 
@@ -31,24 +33,29 @@ def line_columns(table: InputTable) -> LineColumns:
     """Beside those with known headers, a column of some status or type counts if it marks lines that are no sales."""
 
     def meanings(c: int, words: Vocabulary) -> set[str | None]:
-        stated = words.stated_in(table.options)
-        labels = in_use(table.texts(c)).labels if table.profiles[c].distinct <= _MOST_LABELS else ()
-        return {words.meaning(label, stated) for label in labels if label and not label.isdecimal()}
+        by_label = words.meanings_in(table, c) if table.profiles[c].distinct <= _MOST_LABELS else {}
+        return {meaning for label, meaning in by_label.items() if not label.isdecimal()}
 
+    is_vague = "movement" not in table.named and words_of(table.title("movement")) in _VAGUE_TYPES
+    if is_vague and not any(TYPES.meanings_in(table, table.fields["movement"]).values()):
+        del table.fields["movement"]
     statuses = table.columns_of("status")
     for c in table.other_columns:
         title = words_of(table.header[c])
-        if _OF_SOMETHING_ELSE.search(title):
-            continue
-        if re.search(r"\b(status|state)$", title):
+        if _STATUS.fullmatch(title):
             statuses += [c] if meanings(c, STATUSES) & {NO_SALE, RETURN} else []
-        elif "movement" not in table.fields and not re.search(r"pay|tender|method", title):
+        elif "movement" not in table.fields and not _OF_SOMETHING_ELSE.search(title):
             found = meanings(c, TYPES)
             is_titled = _TYPE.fullmatch(title) and (RETURN in found or SALE in found)
-            if is_titled or (found >= {SALE, NO_SALE} and None not in found):
+            is_stated = TYPES.stated_for(table).keys() & set(map(plain, _few_labels(table, c)))
+            if is_titled or is_stated or (found >= {SALE, NO_SALE} and None not in found):
                 table.fields["movement"] = c
     table.set_aside(statuses)
     return LineColumns(statuses, table.fields.get("movement"), table.fields.get("cancelled"))
+
+
+def _few_labels(table: InputTable, c: int) -> list[str]:
+    return in_use(table.texts(c)).labels.tolist() if table.profiles[c].distinct <= _MOST_LABELS else []
 
 
 class LineSigns(NamedTuple):
@@ -85,9 +92,10 @@ class _Labels:
     """One column's labels, each with its meaning and its quantities of either sign."""
 
     def __init__(self, table: InputTable, c: int, words: Vocabulary, quantity: Array) -> None:
-        self._place, self._stated = f"{table.place}, column {table.header[c]!r}", words.stated_in(table.options)
+        self._place, self._stated = f"{table.place}, column {table.header[c]!r}", words.stated_for(table)
         self._codes, self._labels = in_use(table.texts(c))
-        self._meanings = np.array([words.meaning(label, self._stated) or "" for label in self._labels], object)
+        known = words.meanings_in(table, c)
+        self._meanings = np.array([known.get(label) or "" for label in self._labels], object)
         self._plus, self._minus = (self._by_label(np.maximum(sign * quantity, 0)) for sign in (1, -1))
         self._mostly_negative = self._by_label(np.sign(quantity)) < 0
 
@@ -111,6 +119,9 @@ class _Labels:
                 return None
             raise self._no_sales()
         self._count_one_stage()
+        words = list(map(plain, self._labels))
+        if "receipt" not in self._stated and "invoice" in words:  # it may be a till's
+            meanings[np.isin(words, "receipt")] = ""
         # What moves the other way than the sales do is none of them.
         self._ask((meanings == "") & np.isin(signs, signs[meanings == SALE]))
         directions = (meanings == SALE).astype(int) - (meanings == RETURN)

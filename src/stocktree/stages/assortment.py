@@ -1,5 +1,6 @@
 """Which items there are, and each one's nodes under its own terms."""
 
+import datetime
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 
@@ -21,25 +22,26 @@ class Assortment:
         self.only_forecast = [item for item in forecast if not self.sold.knows(item)]
         known, period = Names([*sold, *self.only_forecast]), inputs.draft.settings.get("period")
         self._tables = [
-            ItemTable(source, kind, inputs.sites, known, period, inputs.today, sources.options)
+            ItemTable(source, kind, inputs.sites, known, period, sources.options)
             for source, kind in ((sources.items, ITEMS), (sources.costs, COSTS))
             if source is not None
         ]
         listed = [item for table in self._tables for item in table.items]
-        self.succession = Succession(self._tables, Names(dict.fromkeys([*known.index, *listed])))
-        self.known = Names(dict.fromkeys([*known.index, *listed, *self.succession.heirs]))
+        self.known = Names(dict.fromkeys([*known.index, *listed]))
+        self.succession = Succession(self._tables, self.known)
         self._only_listed = listed[0] if len(set(listed)) == 1 and not sold else None
         wanted = {*known.index, *self.succession.heirs, self._only_listed}
         for table in self._tables if sources.item is None else ():
             if unsold := [item for item in table.items if item not in wanted]:
                 warn(f"{table.place}: {listing(unsold)} not in the history, and left out.")
-            if unlisted := table.is_of_vendors and [item for item in sold if item not in table.items]:
+            unlisted = [item for item in sold if item not in table.items]
+            if unlisted and table.is_of_vendors:
                 warn(f"{table.place} has no row for {listing(unlisted)}, so the network's terms hold for them.")
 
-    def entry(self, item: str | None) -> Entry:
+    def entry(self, item: str | None, day: datetime.date) -> Entry:
         entry = Entry()
         for table in self._tables:
-            table.add_to(entry, item or self._only_listed or "")
+            table.add_to(entry, item or self._only_listed or "", day)
         return entry
 
     def draft(self, item: str | None, entry: Entry, more: Sequence[Change] = ()) -> Draft:

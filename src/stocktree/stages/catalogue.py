@@ -1,5 +1,6 @@
 """The first stage: the user's files, read once, as items that each have all that planning them needs."""
 
+import datetime
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -11,7 +12,7 @@ from stocktree.items.changes import Change, without_base_price
 from stocktree.items.item_table import Entry
 from stocktree.network_files.dated import Dating, lists_of
 from stocktree.network_files.draft import Draft
-from stocktree.parallel.jobs import Outcome, Outcomes, attempt
+from stocktree.parallel.jobs import Outcome, Outcomes
 from stocktree.parallel.workers import Workers, open_workers
 from stocktree.problem.timeline import When, periods_between
 from stocktree.sales.history import sales_of
@@ -39,10 +40,12 @@ class Catalogue:
         self.history.index_items()
         self.assortment = Assortment(inputs, sources, self.history.items)
         stated = {node.name for node in inputs.draft.nodes if node.demand}
-        if inputs.forecast is None and (
-            silent := [name for name in self.history.silent_stores() if name not in stated]
-        ):
-            warn(f"there are no sales at {listing(silent)}, so no stock is planned there.")
+        silent = [name for name in self.history.silent_stores() if name not in stated]
+        if silent and inputs.forecast is None:
+            warn(
+                f"there are no sales at {listing(silent)}, so no stock is planned there unless another table "
+                "asks for some."
+            )
 
     @cached_property
     def asked_for(self) -> list[str | None]:
@@ -72,8 +75,12 @@ class Catalogue:
         return ((name, Outcome(name)) for name in (self.names if names is None else names))
 
     def item(self, name: str | None, until: int | None = None) -> Item:
-        entry = self.assortment.entry(name)
-        return self.on_its_trees(name, entry, self.draft(name, entry), self.sales(name, until), set())
+        entry = self.entry(name)
+        return self.on_its_trees(name, entry, self.draft(name, entry), self.sales(name, until))
+
+    def entry(self, name: str | None) -> Entry:
+        """As it stands in the first period to plan, or by the clock if that has no date."""
+        return self.assortment.entry(name, self.calendar.date(self.calendar.size) or datetime.date.today())
 
     def draft(self, name: str | None, entry: Entry, more: Sequence[Change] = ()) -> Draft:
         return self.assortment.draft(name, entry, more)
@@ -82,35 +89,47 @@ class Catalogue:
         """With those that it inherits."""
         calendar = self.calendar if until is None else self.calendar._replace(size=until)
 
-        def own(item: str | None) -> Sales:
+        def of_one(item: str | None) -> Sales:
             if item is not None and item not in self.assortment.sold.index:
                 return Sales.none(calendar)
             rules, stores = self.sources.rules, sold_out if item == name else ()
             return sales_of(self.history, item, rules, calendar.size, case_size=self.case_size(item), sold_out=stores)
 
-        return own(None) if name is None else self.assortment.succession.sales(name, own)
+        return of_one(None) if name is None else self.assortment.succession.sales(name, of_one)
 
     def case_size(self, name: str | None) -> float | None:
-        return self.assortment.entry(name).case_size
+        return self.entry(name).case_size
 
-    def on_its_trees(self, name: str | None, entry: Entry, draft: Draft, sales: Sales, held: set[str]) -> Item:
-        """A store carries the item if it has sales of it, a forecast, a minimum of its own, or has `held` it."""
-        own, nodes = self._own_forecast(name), {node.name for node in draft.nodes}
-        if outside := [store for store in (*sales.stores, *(own.stores if own else ())) if store not in nodes]:
-            warn(f"{listing(dict.fromkeys(outside))} not in the item's tree, so the demand there was left out.")
-        nodes -= {node.name for node in draft.nodes if node.name in entry.discontinued_at and node.supplier}
-        own = own and own.only(tuple(store for store in own.stores if store in nodes))
+    def on_its_trees(
+        self,
+        name: str | None,
+        entry: Entry,
+        draft: Draft,
+        sales: Sales,
+        held: Collection[str] = (),
+        dropped: Collection[str] = (),
+    ) -> Item:
+        """A store carries the item if it has sales of it, a forecast, a minimum of its own, or has `held` it.
+
+        One that has `dropped` it does not.
+        """
+        forecast, nodes = self._own_forecast(name), {node.name for node in draft.nodes}
+        foreseen = forecast.stores if forecast else ()
+        if outside := [store for store in dict.fromkeys([*sales.stores, *foreseen]) if store not in nodes]:
+            warn(f"{listing(outside)} not in the item's tree, so the demand there was left out.")
+        nodes.difference_update(dropped)
+        foreseen = tuple(store for store in foreseen if store in nodes)
         displayed = [change.node for change in entry.changes if change.fields.get("min_stock")]
-        carried = {*self._stores(name), *(own.stores if own else ()), *displayed, *held} & nodes
+        carried = {*self._stores(name), *foreseen, *displayed, *held} & nodes
         draft = carrying(without_base_price(draft) if entry.price else draft, carried)
-        return Item(draft, sales.among(nodes), own if own and own.stores else None)
+        return Item(draft, sales.among(nodes), forecast.only(foreseen) if forecast and foreseen else None)
 
     def _stores(self, name: str | None) -> list[str]:
         """Those with sales at any time, so that a backtest plays the same trees throughout."""
         if name is None:
             return self.history.stores_of(None)
         succession = self.assortment.succession
-        family = [name, *succession.replaced_by(name), *succession.donors(name)]
+        family = [name, *succession.predecessors(name), *succession.donors(name)]
         return [
             store for item in family if item in self.assortment.sold.index for store in self.history.stores_of(item)
         ]
@@ -122,24 +141,6 @@ class Catalogue:
     def _own_forecast(self, name: str | None) -> Forecast | None:
         self.inputs.require_forecast_by_item()
         return self.inputs.future(name)
-
-
-class BatchCatalogue(Catalogue):
-    """For plans that are saved. Such a plan is for one tree, and would go on buying what is discontinued."""
-
-    @cached_property
-    def names(self) -> list[str | None]:
-        names = super().names
-        entries = {name: attempt(partial(self.assortment.entry, name)).value for name in names}
-        ended = [name for name, entry in entries.items() if entry and "" in entry.discontinued_at]
-        if ended:
-            warn(f"{listing(ended)} discontinued, and not planned. `stocktree orders` sends out what is left.")
-        return [name for name in names if name not in set(ended)]
-
-    def item(self, name: str | None, until: int | None = None) -> Item:
-        item = super().item(name, until)
-        item.draft.as_one_tree()
-        return item
 
 
 class DailyCatalogue(Catalogue):

@@ -9,10 +9,12 @@ from stocktree.calendars.today import find_today
 from stocktree.errors import InputError, listing, quietly, suggestion, warn
 from stocktree.holdings.expiry import without_expiring
 from stocktree.holdings.holding import Holding, Holdings
-from stocktree.holdings.position import Clock, Position, arguments_of, positions_of
+from stocktree.holdings.position import Dates, Position, arguments_of, positions_of
+from stocktree.holdings.stock_table import SHIPMENT_LIMITS
 from stocktree.holdings.stockroom import Stockroom
-from stocktree.items.changes import Change
+from stocktree.items.changes import Change, with_changes
 from stocktree.items.item_table import Entry
+from stocktree.items.status import RunOut, run_out
 from stocktree.network_files.draft import Draft
 from stocktree.problem.node import SHORTAGE_FIELDS, STOCK_LIMITS, Node, inputs_of
 from stocktree.problem.timeline import When
@@ -37,8 +39,7 @@ class StockedItem(NamedTuple):
     entry: Entry
     buyers: dict[str, Node]
     """The nodes that buy from outside, at the prices that they pay."""
-    not_bought: set[str]
-    """Those of them at which it is discontinued."""
+    run_out: RunOut
     positions: dict[str, Position]
     replaced: dict[str, dict[str, Position]]
     """The part of these that is of each item that it replaces."""
@@ -53,7 +54,7 @@ class StockedItem(NamedTuple):
     def arguments(self, planned: TodaysPlan) -> Mapping[str, Any]:
         """Those of `Rationer.decide` in one tree."""
         positions = self.usable(planned)[0]
-        for name in self.not_bought & positions.keys():
+        for name in self.run_out.not_bought & positions.keys():
             positions[name] = positions[name]._replace(limits=positions[name].limits | {"max_shipment": 0.0})
         return arguments_of(positions)
 
@@ -61,43 +62,55 @@ class StockedItem(NamedTuple):
 class StockedCatalogue(DailyCatalogue):
     def __init__(self, sources: Sources, stock: StockSources, today: When | None) -> None:
         super().__init__(sources)
-        calendar, known = self.calendar, self.assortment.known
-        tables, near = stock[:3], calendar.date(calendar.size)
-        self.room = Stockroom(*tables, self.inputs.sites.names, known, near, sources.options)
+        nodes, near = self.inputs.sites.names, self.calendar.date(self.calendar.size)
+        self.room = Stockroom(
+            stock.stock, stock.open_orders, stock.customer_orders, nodes, self.assortment.known, near, sources.options
+        )
         self.room.warn_without_arrivals(self.inputs.draft.nodes)
         self.today = find_today(self.periods, today, self.room.date)
         self.calendar = calendar = self.today.calendar
-        self._clock = Clock(
+        self._dates = Dates(
             calendar.length, calendar.date(calendar.size), self.today.day, "overdue" in sources.rules.keep
         )
         self._sold_out = {"all" if item == "all" else self._known(item) for item in stock.sold_out}
 
     def stocked_item(self, name: str | None) -> StockedItem:
-        entry = self.assortment.entry(name)
-        holdings = self.room.on_shelves(name, entry.case_size)
+        entry = self.entry(name)
+        case_size = self.room.case_size(name) or entry.case_size
+        holdings = self.room.on_shelves(name, case_size)
         listed = set(holdings)
-        limits = [Change(self.room.place, node, _stock_limits(own)) for node, own in holdings.items()]
-        draft = self.draft(name, entry, [change for change in limits if change.fields])
-        self.room.add_orders(holdings, name, self.case_size(name), draft)
-        is_discontinued = "" in entry.discontinued_at or any(own.is_discontinued for own in holdings.values())
-        replaced = {old: self._take_over(holdings, old, draft) for old in self._replaced_by(name)}
-        positions = positions_of(holdings, draft.nodes, self._clock)
-        held = {node for node, own in holdings.items() if not own.is_empty}
+        draft = self._draft_with_limits(name, entry, holdings)
+        self.room.add_orders(holdings, name, case_size, draft)
+        predecessors = self.assortment.succession.predecessors(name) if name else []
+        replaced = {old: self._take_over(holdings, old, draft) for old in predecessors}
+        positions = positions_of(holdings, draft.nodes, self._dates)
+        held = {node for node, holding in holdings.items() if not holding.is_empty}
         if outside := sorted(held - positions.keys()):
             warn(f"{listing(outside)} not in the item's tree, so the stock and the orders there were left out.")
 
-        empty = [node for node, own in positions.items() if own.on_hand <= 0]
-        sales = self.sales(name, sold_out=empty if self._sold_out & {"all", name} else ())
-        item = self.on_its_trees(name, entry, draft, sales, held)
+        empty = [node for node, position in positions.items() if position.on_hand <= 0]
+        sold_out = list(positions) if name in self._sold_out else empty if "all" in self._sold_out else []
+        sales = self.sales(name, sold_out=sold_out)
+        ended_at = entry.discontinued_at | {node for node, holding in holdings.items() if holding.is_discontinued}
+        ended = run_out(draft, ended_at, sales.stores)
+        item = self.on_its_trees(name, entry, draft, sales, held, ended.not_sent)
         nodes = [node.name for node in item.draft.nodes]
         if name in self.assortment.sold.index or name is None:
             idle = set(item.draft.sites.stores) - set(sales.stores)
             self.room.check_listed(listed, [node for node in nodes if node not in idle])
         item, positions = _with_known_demand(item, {node: positions[node] for node in nodes})
         buyers = {node.name: node for node in draft.nodes if not inputs_of(node)}
-        not_bought = set(buyers) if is_discontinued else entry.discontinued_at & buyers.keys()
-        stopped = [] if is_discontinued else list(last_sales(sales.among(empty)))
-        return StockedItem(item, entry, buyers, not_bought, positions, replaced, stopped)
+        stopped = [] if "" in ended_at else [store for store in last_sales(sales.among(empty)) if store not in ended_at]
+        return StockedItem(item, entry, buyers, ended, positions, replaced, stopped)
+
+    def _draft_with_limits(self, name: str | None, entry: Entry, holdings: Holdings) -> Draft:
+        """The stock's limits on shipments are today's, and are left to the decision. That would not fill a display."""
+        on_stock = [Change(self.room.place, node, _limits(holdings[node], STOCK_LIMITS)) for node in holdings]
+        draft = self.draft(name, entry, [change for change in on_stock if change.fields])
+        displays = [node.name for node in draft.nodes if node.min_stock and node.name in holdings]
+        return with_changes(
+            draft, [Change(self.room.place, node, _limits(holdings[node], SHIPMENT_LIMITS)) for node in displays]
+        )
 
     def sales(self, name: str | None, until: int | None = None, sold_out: Collection[str] = ()) -> Sales:
         """Up to today. Between the history's end and today nothing is known, unless the business was shut."""
@@ -110,17 +123,15 @@ class StockedCatalogue(DailyCatalogue):
     def case_size(self, name: str | None) -> float | None:
         return self.room.case_size(name) or super().case_size(name)
 
-    def _replaced_by(self, name: str | None) -> list[str]:
-        return self.assortment.succession.replaced_by(name) if name else []
-
     def _take_over(self, holdings: Holdings, old: str, draft: Draft) -> dict[str, Position]:
         """Add an older item's stock and orders. Gives its own positions."""
-        own = self.room.on_shelves(old, self.case_size(old))
-        self.room.add_orders(own, old, self.case_size(old), draft)
+        case_size = self.case_size(old)
+        own = self.room.on_shelves(old, case_size)
+        self.room.add_orders(own, old, case_size, draft)
         for node, holding in own.items():
             holdings.setdefault(node, Holding()).take_over(holding)
         with quietly():  # the notices come with the whole
-            return positions_of(own, draft.nodes, self._clock)
+            return positions_of(own, draft.nodes, self._dates)
 
     def _known(self, item: object) -> str:
         name = self.assortment.known.find(as_text(item))
@@ -132,32 +143,17 @@ class StockedCatalogue(DailyCatalogue):
 
     def _items(self) -> list[str]:
         """With those that have no sales, but for which customers wait."""
-        items, room = super()._items(), self.room
-        if not self.history.items:
-            return items
-        planned = set(items)
-        others = [
-            item for item in dict.fromkeys(item for rows in room.rows for item in rows.items) if item not in planned
-        ]
-        owed = {item for item in others if room.is_owed(item)}
-        stocked = {item for table in room.stock for item in table.rows.items}
-        if stocked and not stocked & (planned | owed):
-            room.stock[0].rows.require(as_text(self.sources.item or items[0]))
-        if self.sources.item is None:
-            for rows in (rows for rows in room.rows if not rows.items and len(items) > 1):
-                raise InputError(
-                    f"{rows.place} has no item column, but the history holds {len(items):,} items. "
-                    "Add one, or choose an item with --item."
-                )
-            if unsold := [item for item in others if item not in owed]:
-                warn(f"{room.place}: there are no sales of {listing(unsold)}, so nothing is ordered for them.")
-            if absent := stocked and len(items) > 1 and [item for item in self.history.items if item not in stocked]:
-                warn(f"{room.place} has no row for {listing(absent)}, so they are taken to be sold out.")
-        return [*items, *(item for item in others if item in owed)]
+        items, asked = super()._items(), self.sources.item
+        if self.history.items:
+            items += self.room.only_owed(set(items))
+            self.room.require_any(items, items[0] if asked is None else as_text(asked))
+            if asked is None:
+                self.room.check_items(set(items), self.history.items)
+        return items
 
 
-def _stock_limits(holding: Holding) -> dict[str, float]:
-    return {field: holding.limits[field] for field in STOCK_LIMITS if field in holding.limits}
+def _limits(holding: Holding, fields: Collection[str]) -> dict[str, float]:
+    return {field: limit for field, limit in holding.limits.items() if field in fields}
 
 
 def _with_known_demand(item: Item, positions: dict[str, Position]) -> tuple[Item, dict[str, Position]]:

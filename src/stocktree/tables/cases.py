@@ -6,8 +6,21 @@ from stocktree.tables.columns import words_of
 from stocktree.tables.table import InputTable
 
 CASE = "CASE"
-_CASE = re.compile(r"(cases?|cs|cse|cartons?|ctn|ct|box|boxes|bx|outers?|kartons?|kar)\b.*")
+_CASE = re.compile(r"(cases?|cs|cse|cartons?|ctn|box|boxes|bx|outers?|kartons?|kar)\b.*")
 _EACH = re.compile(r"each|ea|pcs?|pce|pieces?|units?|nos?|st|stk|stück|items?")
+
+
+def is_bulk(unit: str) -> bool:
+    """Whether a unit of measure holds several pieces, though it is no case."""
+    return bool(re.fullmatch(r"dozens?|doz|dz|pallets?|pal|plt|packs?|pk|bundles?|layers?|gross", words_of(unit)))
+
+
+def adopt_units(table: InputTable) -> None:
+    """A column that is headed "Unit" may hold anything, so its cells decide."""
+    for c in (c for c in table.other_columns if words_of(table.header[c]) in ("unit", "units", "um", "u m")):
+        units = map(unit_of, table.texts(c).labels)
+        if "uom" not in table.fields and any(unit in (CASE, "EA") or is_bulk(unit) for unit in units):
+            table.fields["uom"] = c
 
 
 def unit_of(label: str) -> str:

@@ -100,7 +100,8 @@ _ITEM_FACTS = _STOCK_LIMITS | {
     "like": "like_item like_sku similar_to similar_item reference_item modelled_on",
 }
 _DUE = (
-    "expected_receipt_date expected_delivery_date expected_arrival promised_date promise_date planned_receipt_date "
+    "confirmed_date confirmed_delivery_date expected_receipt_date expected_delivery_date expected_arrival "
+    "promised_date promise_date planned_receipt_date "
     "scheduled_date schedule_date required_by required_date need_by_date need_by needed_by "
     "expected_arrival_date expected_on expected deliv_date "
     "requested_delivery_date requested_date requested_ship_date shipment_date ship_date ship_by delivery"
@@ -111,18 +112,18 @@ _OUTSTANDING = (
     "still_to_be_delivered"
 )
 _ORDERED = "ordered ordered_qty ordered_quantity qty_ordered quantity_ordered order_qty order_quantity po_qty"
-_RECEIVED = "received_qty received_quantity qty_received quantity_received delivered delivered_qty qty_delivered"
-_CANCELLED = (
-    "cancelled_at canceled_at canceled is_cancelled is_canceled cancelled_on cancellation_date voided "
-    "is_void deletion_indicator"
+_RECEIVED = (
+    "received_qty received_quantity qty_received quantity_received received_date date_received "
+    "received_on delivered delivered_qty qty_delivered"
 )
+_CANCELLED = "cancelled_at canceled_at canceled is_cancelled is_canceled cancelled_on cancellation_date voided is_void"
 _ORDER_LINES = _CASES | {
-    "name": "ship_to deliver_to destination ship_to_location delivery_location",
+    "name": "to to_location ship_to deliver_to destination ship_to_location delivery_location",
     "due": _DUE,
     "status": "po_status purchase_order_status sales_order_status document_status state",
     "order": "po po_number po_no po_id purchase_order sales_order so so_number order_no order_number order_id "
     "document_no purchasing_document order_reference reference",
-    "cancelled": _CANCELLED,
+    "cancelled": f"{_CANCELLED} qty_cancelled cancelled_qty qty_canceled deletion_indicator delivery_completed closed",
 }
 BY_TABLE = {
     "network": _STOCK_LIMITS | {"vendor": "vendor_name"},
@@ -179,6 +180,8 @@ BY_TABLE = {
         "pack_size": "order_multiple multiple_of rounding_value pack_qty pack_quantity",
         "min_value": "min_order_value minimum_order_value minimum_value min_order_amount minimum_order_amount mov",
         "uom": "purchase_uom purch_unit_of_measure purchase_unit order_unit order_uom",
+        "price_unit": "price_per per peinh",
+        "valid_to": "valid_until ending_date end_date",
         "priority": "rank sequence vendor_priority supplier_priority vendor_rank preference",
         "preferred": "is_preferred primary is_primary default is_default main",
         "description": "item_description product_description material_description desc title",

@@ -24,14 +24,15 @@ _SUSPICIONS = (
     _Suspicion(r"discontinu|obsolete|block|end of life|\beol\b", "what is no longer bought", ("discontinued",)),
     _Suspicion(r"cancel|void|delet|refund|return", "lines that were taken back", ("cancelled",)),
     _Suspicion(r"reserv|allocat|commit|sales ord|outgoing|backord", "stock that is promised", ("reserved",)),
+    _Suspicion(r"lead|deliv\w* (time|days)", "a lead time", ("lead_time",)),
     _Suspicion(r"receiv|deliver(ed|y qty)|shipped", "what has been delivered already", ("received",)),
     _Suspicion(r"\b(due|eta|arriv\w*|expected|promised|deliver\w*)\b", "when goods are due", ("due",)),
     _Suspicion(r"\b(min|minimum|moq|safety)\b", "a lower limit", ("min_stock", "min_shipment")),
     _Suspicion(r"\b(max|maximum)\b", "an upper limit", ("max_stock", "max_shipment")),
     _Suspicion(r"transit|incoming|inbound|ordered|on order|purch|\bpo\b", "goods on their way", ("on_order",)),
-    _Suspicion(r"lead|deliv\w* time", "a lead time", ("lead_time",)),
-    _Suspicion(r"\b(cases?|packs?|cartons?|multiple)\b", "the size of a case", ("units_per_case", "pack_size")),
+    _Suspicion(r"\b(cases?|pack|cartons?|multiple)\b", "the size of a case", ("units_per_case", "pack_size")),
     _Suspicion(r"\b(stock|inventory|hand)\b", "the stock, where 0 means sold out", ("in_stock",)),
+    _Suspicion(r"^((entry|voucher|doc\w*|trans|txn) )?type$", "which lines are sales", ("movement",)),
     _Suspicion(r"status", "which rows count", ("status",)),
     _Suspicion(r"\b(vendor|supplier)$", "the vendor", ("vendor",)),
     _Suspicion(r"^date$", "the day of the stock, or when goods are due", ("as_of", "due")),
@@ -74,13 +75,14 @@ def checking_named_columns(options: ReadOptions) -> Iterator[None]:
         yield
     finally:
         _headers.reset(token)
-    named = (title for titles in as_lists(options.columns).values() for title in titles)
-    if unused := [title for title in named if normal_form(title) not in seen]:
-        warn(f"--column names {listing(unused)}, but no table that can have that field has such a column. Check it.")
+    for flag, named in (("--column", options.columns), ("--label", options.labels)):
+        texts = [text for listed in as_lists(named).values() for text in listed]
+        if unused := [text for text in texts if normal_form(text) not in seen]:
+            warn(f"{flag} names {listing(unused)}, but no table has that where it could apply. Check its spelling.")
 
 
 def record_named(titles: list[str]) -> bool:
-    """Note the named columns that a table has. Gives whether anything is checking them."""
+    """Note the named columns or labels that a table has. Gives whether anything is checking them."""
     seen = _headers.get()
     if seen is not None:
         seen.update(map(normal_form, titles))
