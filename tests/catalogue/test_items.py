@@ -96,6 +96,11 @@ def test_a_discontinuation_date_counts_from_the_day_that_is_planned(ordered):
     ]
 
 
+def test_a_vendors_lead_time_without_a_unit_is_named_unless_periods_are_days(ordered):
+    assert "so it counts in weeks" in ordered(items="Item,Lead time / Mug,14", period="week").notes
+    assert "has no unit" not in ordered(items="Item,Lead time / Mug,14").notes
+
+
 def test_terms_that_bind_nothing_are_named(ordered):
     assert "this vendor is not used" in ordered(**IN_TREE, items="Item,Location,Vendor / Mug,East,A baker").notes
     network = "name,components,lead_time,holding_cost,backorder_cost / Kit,Bolt:2,1,1,9 / Bolt,,2,0.1,"

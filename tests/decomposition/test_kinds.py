@@ -41,7 +41,15 @@ def stores(field, *values):
 
 
 def test_every_field_that_reaches_the_recursion_is_tried_here():
-    assert set(NODE_FIELDS) - set(PAIRS) == {"name", "supplier", "fill_rate", "capacity", "price_breaks", "components"}
+    imposed_later = {"vendor", "min_stock", "max_stock"}
+    assert set(NODE_FIELDS) - set(PAIRS) - imposed_later == {
+        "name",
+        "supplier",
+        "fill_rate",
+        "capacity",
+        "price_breaks",
+        "components",
+    }
 
 
 @pytest.mark.parametrize("field", PAIRS)

@@ -21,7 +21,14 @@ def figures_by_row(table: InputTable, fields: list[str], period: str | None, fau
     """Only a table that can hold the size of a case is one of vendors' terms. Any other is read as it stands."""
     converter, rows = Converter(period), []
     vendors = _VendorsFigures(table) if "units_per_case" in table.kind.fields else None
-    for row, figures in enumerate(row_figures(table, fields, faults)):
+    stated = row_figures(table, fields, faults)
+    bare = (row for row in stated if "lead_time" in row and not row["lead_time"].measure.time)
+    if vendors and period in ("week", "month") and next(bare, None):
+        title = table.title("lead_time")
+        warn(
+            f"{table.place}: {title!r} has no unit, so it counts in {period}s. If it is days, head it '{title} (days)'."
+        )
+    for row, figures in enumerate(stated):
         try:
             figures = vendors.in_units(row, figures) if vendors else figures
             rows.append(converter.row(figures, figures["unit_cost"].value if "unit_cost" in figures else None))

@@ -160,10 +160,11 @@ def _order_cells(row: Row, run: Run) -> list[str]:
 
 
 def _purchase_cells(order: PurchaseOrder) -> list[list[str]]:
+    """The place is named only where there are several, so that the table fits a phone."""
+    places = {line["name"] for line in order.lines}
     return [
         [
-            line["item"],
-            line["name"],
+            " to ".join(filter(None, [line["item"], line["name"] if len(places) > 1 else ""])) or line["name"],
             quantity(line["quantity"]),
             f"{quantity(line['packs'])}\u00a0×\u00a0{quantity(line['pack_size'])}" if line["packs"] else "–",
             *("–" if line[key] is None else f"{line[key]:,.2f}" for key in ("unit_cost", "value")),
