@@ -54,6 +54,7 @@ def solve_batch(
     period_length: str | None = None,
     items: Source | None = None,
     in_stock: Source | None = None,
+    events: Source | None = None,
     options: ReadOptions = DEFAULTS,
     progress: Progress | None = None,
 ) -> BatchResult:
@@ -88,6 +89,8 @@ def solve_batch(
         period_length: Another name for `period`, which elsewhere means a day.
         items: The item table, as in `orders`. An item that is discontinued or replaced gets no plan.
         in_stock: Whether each store had each item in each period, where the history does not say.
+        events: What is known ahead, by period and perhaps by item and location: `price`, `open`, and any other
+            numbers or flags, such as promotions and holidays. Their effects are learned from their past.
         options: Settles what is ambiguous in a file.
         progress: Called now and then with a task's name, the steps done and the steps in all.
 
@@ -113,8 +116,8 @@ def solve_batch(
         "period": period,
         "after_horizon": after_horizon,
     }
-    sources = Sources(network, history, forecast, costs, bill, item, rules, settings, options, items, in_stock)
-    catalogue = BatchCatalogue(sources)
+    sources = Sources(network, history, forecast, costs, bill, item, rules, settings, options, items, in_stock, events)
+    catalogue = BatchCatalogue(sources, forecasts=sources.is_auto)
     if not catalogue.history.items:
         raise InputError(
             f"{catalogue.history.place} has no item column. Add one, or name it with --column item=HEADER."
@@ -199,11 +202,17 @@ class _Batch:
 
     def _digest(self, item: Item) -> str:
         """Of all that the item's plan depends on."""
-        draft, sales, own, _ = item
+        draft, sales, own = item.draft, item.sales, item.own_forecast
         assert sales is not None
         stated = [self._arguments, draft.settings, draft.nodes, draft.distributions, sales.stores, str(sales.calendar)]
         tables = [sales.values]
         if own is not None:
             stated += [own.stores, str(own.calendar)]
             tables += [own.mean, own.sd, own.actual]
+        if item.events:
+            stated.append(list(item.events.by_name))
+            tables += item.events.by_name.values()
+        if item.lessons:
+            stated.append(str(item.lessons.effects))
+            tables += [item.lessons.shared.season.by_phase, item.lessons.shared.losses] if item.lessons.shared else []
         return digest(json.dumps(stated, default=check.plain).encode(), *(table.tobytes() for table in tables))

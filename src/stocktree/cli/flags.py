@@ -64,6 +64,9 @@ class CatalogueFlags:
     )
     costs: Annotated[Path | None, Option(metavar="FILE", help="Costs and lead times by item.")] = None
     in_stock: Annotated[Path | None, Option(metavar="FILE", help="Whether each store had each item, by period.")] = None
+    events: Annotated[
+        Path | None, Option(metavar="FILE", help="Prices, promotions and closures, past and to come.")
+    ] = None
     bill: o.Bill = None
     item: o.Item = None
     workers: o.Workers = None

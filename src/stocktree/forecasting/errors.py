@@ -13,6 +13,11 @@ _LEAST_SEEN = 3
 """The errors of a forecast that was made from fewer sales are left out."""
 _SCALE_POWER = 0.25
 """Errors grow with this power of the forecast. Higher ones blow up where the forecast falls near zero."""
+_FACTOR_POWER = 0.5
+"""And with this power of what events and growth multiply it by."""
+_POWERS, _EVIDENCE = np.linspace(0, 1, 9), 6.0
+"""The further powers that are tried, and the log likelihood that one has to gain."""
+_WHEN_SHUT = 1e-4
 _FORGETTING = 0.995
 """The weight of an origin beside the next one."""
 _RECENT, _RECENT_POWER = 0.05, 0.5
@@ -37,11 +42,23 @@ class Errors(NamedTuple):
     origins: Array
 
 
-def past_errors(sales: Array, forecasts: Forecasts, season: int) -> Errors:
-    means, count = forecasts.means, len(sales)
+def past_errors(sales: Array, forecasts: Forecasts, season: int, factors: Array, swings: bool) -> Errors:
+    """`factors` are those in the forecasts, in their shape, and 0 where a store is shut.
+
+    A forecast `swings` if it follows what is known ahead, so that few past ones need be like today's.
+    """
+    means, count, is_open = forecasts.means, len(sales), factors > 0
     seen, usual = running_means(sales)
-    scale = (means + usual[:, None] + 0.3) ** _SCALE_POWER
+    scale = (means + usual[:, None] + 0.3) ** _SCALE_POWER * np.where(is_open, factors, 1.0) ** _FACTOR_POWER
     errors = np.where((seen >= _LEAST_SEEN)[:, None], (actual_ahead(sales, means.shape[1]) - means) / scale, np.nan)
+    errors[:, 0][~is_open[:, 0]] = np.nan
+    # Shut days add no error to a sum, so the others stand for them.
+    errors[:, 1:] *= is_open[:, 1:] / np.sqrt(np.maximum(is_open[:, 0].mean(axis=0), 0.1))
+    if swings:
+        relative = (means + 0.2 * usual[:, None] + 0.3) / (1.2 * usual[:, None] + 0.3)
+        wider = relative ** _further_power(errors[-_MOST_ORIGINS:, 0], relative[-_MOST_ORIGINS:, 0])
+        errors, scale = errors / wider, scale * wider
+    scale[-1][~is_open[-1]] *= _WHEN_SHUT
     size = _recent_size(errors[:-1, 0])[:, None, None]
 
     origins = np.arange(max(count - _MOST_ORIGINS, 0), count)
@@ -52,6 +69,19 @@ def past_errors(sales: Array, forecasts: Forecasts, season: int) -> Errors:
     if count > season + 8:
         weights[origins < season] *= 1 - _BEFORE_SEASON * max(2 * forecasts.seasonal_share - 1, 0.0)
     return Errors((errors / size)[origins], weights / weights.sum(), (scale * size)[-1], origins)
+
+
+def _further_power(errors: Array, relative: Array) -> float:
+    """Of the forecast over its usual size, by which these errors still grow. It is 0 unless they clearly do."""
+    known = ~np.isnan(errors)
+    count, sizes, logs = known.sum(axis=0), np.abs(np.nan_to_num(errors)), np.log(relative) * known
+    # The log likelihood of Laplace errors, where each store has its own size. Stores repeat each other's evidence.
+    likelihoods = [
+        -count @ np.log((sizes / relative**power).sum(axis=0) + 1e-9) - power * logs.sum() for power in _POWERS
+    ]
+    gains = (np.array(likelihoods) - likelihoods[0]) / np.sqrt(max(int(np.count_nonzero(count)), 1))
+    weights = np.exp(gains - gains.max() - _EVIDENCE * (_POWERS > 0))
+    return float(weights @ _POWERS / weights.sum()) if gains.max() > _EVIDENCE / 2 else 0.0
 
 
 def running_means(sales: Array) -> tuple[Array, Array]:

@@ -7,8 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from stocktree.base.aliases import Array
+from stocktree.forecasting.effects import effects_of
+from stocktree.forecasting.errors import past_errors
+from stocktree.forecasting.events import Events, features_of
+from stocktree.forecasting.growth import steady_growth
+from stocktree.forecasting.lessons import SEASONS, Lessons
 from stocktree.forecasting.outcomes import outcomes_of
-from stocktree.forecasting.smoothing import forecasts_from_every_origin
+from stocktree.forecasting.smoothing import forecasts_from_every_origin, without
 from stocktree.problem.joint_demand import JointDemand
 from stocktree.problem.node import Node
 from stocktree.problem.ordering import days_between_orders
@@ -16,11 +21,14 @@ from stocktree.problem.supply import Supply
 from stocktree.problem.tree import separate_trees, supply_tree
 from stocktree.problem.units import decimal_places
 
-_SEASONS = {"day": 7, "week": 52, "month": 12}
 _LOOK_AHEAD = 2
 """Periods beyond those that today's orders cover, so that a fall in demand is seen coming."""
 _LONGEST_LOT = 26
 _FINEST_DECIMAL = 3
+_GROWTH_OPTIMISM = 1.1
+"""Future errors over past ones, to which the rate of growth was fitted."""
+_GROWTH_LIMITS = -2.0, 0.5
+"""In logs, how far steady growth is followed into the past and into the future."""
 
 
 class Past(NamedTuple):
@@ -31,6 +39,17 @@ class Past(NamedTuple):
     length: str | None
     own_forecast: Array | None = None
     """A user's, for these periods and those that follow."""
+    events: Events | None = None
+    lessons: Lessons | None = None
+
+
+class Demand(NamedTuple):
+    joint: JointDemand
+    """A table of outcomes for each period."""
+    from_events: Array
+    """By [period, store]: what events add to its mean."""
+    heeded: set[str]
+    """The events that were given any weight."""
 
 
 def usual_horizon(nodes: Sequence[Node], past: Past) -> int:
@@ -38,25 +57,35 @@ def usual_horizon(nodes: Sequence[Node], past: Past) -> int:
     return periods_needed(nodes, past.length) + _LOOK_AHEAD + _periods_in_a_lot(nodes, past)
 
 
-def demand_to_come(
-    nodes: Sequence[Node], past: Past, periods: int, unit: float | None, *, goes_on: bool
-) -> JointDemand:
-    """A table of outcomes for each period. The last that `goes_on` stands for all later ones."""
-    window = periods_needed(nodes, past.length)
-    season = _SEASONS.get(past.length or "", 1)
-    forecasts = forecasts_from_every_origin(past.sales, season, periods, window)
-    if goes_on and past.length == "day":
-        # The last period goes on for ever, so it must not be a Sunday.
-        forecasts.means[-1, -1] = forecasts.means[-1, -season:].mean(axis=0)
+def demand_to_come(nodes: Sequence[Node], past: Past, periods: int, unit: float | None, *, goes_on: bool) -> Demand:
+    """The last period that `goes_on` stands for all later ones."""
+    window, season, count = periods_needed(nodes, past.length), SEASONS.get(past.length or "", 1), len(past.sales)
+    lessons, reach = past.lessons or Lessons({}, None), count + max(periods, window) + 1
+    features = features_of(past.events if past.own_forecast is None else None, past.sales, reach, past.length)
+    effects = effects_of(past.sales, features, past.length, lessons.effects)
+    growth = steady_growth(without(effects.factors, past.sales), season)
+    factors = effects.factors * np.exp((growth * (np.arange(reach) - count)).clip(*_GROWTH_LIMITS))[:, None]
+    forecasts = forecasts_from_every_origin(past.sales, season, periods, window, factors, lessons.shared)
+
+    means, lift = forecasts.means[-1], effects.factors[count : count + periods]
+    factors = factors[np.arange(count + 1)[:, None] + np.arange(periods)]
+    from_events = means - means / np.where(lift > 0, lift, 1.0)
+    if goes_on:  # so it must be neither a Sunday nor a promotion
+        ordinary = (means - from_events) * features.is_open[count : count + periods]
+        means[-1] = ordinary[-season if past.length == "day" else -1 :].mean(axis=0)
+        factors[-1, -1], from_events[-1] = 1.0, 0.0
     if past.own_forecast is not None:
         _put_in_place(forecasts.means, past.own_forecast)
+        factors = np.where((factors > 0) | (forecasts.means > 0), 1.0, 0.0)
+    errors = past_errors(past.sales, forecasts, season, factors, bool(effects.heeded) or past.own_forecast is not None)
+    errors = errors._replace(scale=errors.scale * effects.optimism * (_GROWTH_OPTIMISM if growth else 1.0))
 
     echelons = np.vstack([_echelons(tree, past.stores) for tree in separate_trees(nodes)])
     unit = unit or 10.0 ** -min(decimal_places(np.nan_to_num(past.sales)), _FINEST_DECIMAL)
     values, weights = outcomes_of(
-        past.sales, forecasts, season, min(window, periods), echelons, unit, past.own_forecast is None
+        past.sales, forecasts, errors, min(window, periods), echelons, unit, past.own_forecast is None, factors[-1] > 0
     )
-    return JointDemand(past.stores, values, weights)
+    return Demand(JointDemand(past.stores, values, weights), from_events, effects.heeded)
 
 
 def periods_needed(nodes: Sequence[Node], length: str | None) -> int:

@@ -11,7 +11,6 @@ from stocktree.base.aliases import Array
 from stocktree.forecasting.errors import (
     Errors,
     actual_ahead,
-    past_errors,
     recent_bias,
     running_means,
     shrunk,
@@ -32,10 +31,16 @@ _FALLBACK_SHARPNESS, _FALLBACK_MARGIN = 12.0, 0.1
 
 
 def outcomes_of(
-    sales: Array, forecasts: Forecasts, season: int, window: int, echelons: Array, unit: float, may_fall_back: bool
+    sales: Array,
+    forecasts: Forecasts,
+    errors: Errors,
+    window: int,
+    echelons: Array,
+    unit: float,
+    may_fall_back: bool,
+    is_open: Array,
 ) -> tuple[Array, Array]:
     """Values by [period, outcome, store], and their probabilities. `echelons` is a mask by [supplier, store]."""
-    errors = past_errors(sales, forecasts, season)
     mean, variances, cumulative = _store_moments(errors, forecasts.means[-1], unit)
     shape, origins = joint_shapes(errors.standardised[:, 0], errors.weights)
     deviations = shape * np.sqrt(variances)[:, None]
@@ -51,7 +56,7 @@ def outcomes_of(
     history = np.tile(sales[errors.origins[origins]], (2, 1))
     if may_fall_back:
         values += _share_of_history(sales, forecasts.means, (window + 1) // 2) * np.nan_to_num(history - values)
-    return _rounded(values / unit, weights) * unit, weights
+    return _rounded(values * is_open[:, None] / unit, weights) * unit, weights
 
 
 def _store_moments(errors: Errors, forecast: Array, unit: float) -> tuple[Array, Array, Array]:

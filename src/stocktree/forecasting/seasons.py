@@ -1,5 +1,7 @@
 """Seasonal indices as they could have been known at each origin, shrunk by how much of them is noise."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from stocktree.base.aliases import Array
@@ -7,6 +9,34 @@ from stocktree.base.aliases import Array
 _DECAY = 0.2
 """The share of its weight that a cycle loses with each later one."""
 _LOWEST_INDEX = 0.15
+_WEEKS = 52
+
+
+class Season(NamedTuple):
+    """Of many stores together."""
+
+    by_phase: Array
+    """By [origin, phase]."""
+    by_week: Array | None
+    """For days, once there is over a year of them: by [origin's week, week of the year]."""
+
+    def milder(self) -> Array:
+        """Smoothed, or for a short season halved."""
+        return _smoothed(self.by_phase) if self.by_phase.shape[1] > 24 else (1 + self.by_phase) / 2
+
+
+def yearly_indices(days: Array) -> Array | None:
+    """Weeks count from the first day."""
+    weeks = days[: len(days) // 7 * 7].reshape(-1, 7, days.shape[1])
+    if len(weeks) <= _WEEKS + 1:
+        return None
+    known = (~np.isnan(weeks)).sum(axis=1)
+    totals = 7 * _divided(np.nansum(weeks, axis=1), np.where(known > 3, known, 0), np.nan)
+    return _smoothed(seasonal_indices(totals, _WEEKS, 1)[0])
+
+
+def _smoothed(by_phase: Array) -> Array:
+    return np.sum([(3 - abs(shift)) / 9 * np.roll(by_phase, shift, axis=1) for shift in range(-2, 3)], axis=0)  # type: ignore[no-any-return]
 
 
 def seasonal_indices(sales: Array, season: int, periods: int) -> tuple[Array, Array]:

@@ -1,7 +1,7 @@
 """Forecasts from every past origin, each made from the sales before it alone.
 
 A forecast is the weighted mean of many exponential-smoothing models, which differ in their gain, in having a
-damped trend, and in their season. Each is weighted by its past loss, at the store and at all stores together.
+trend, and in their season. Each is weighted by its past loss: at the store, at all stores, and among other items.
 """
 
 from typing import NamedTuple
@@ -9,18 +9,16 @@ from typing import NamedTuple
 import numpy as np
 
 from stocktree.base.aliases import Array
-from stocktree.forecasting.seasons import seasonal_indices
+from stocktree.forecasting.models import Models, Shared, by_kind, models_for
 from stocktree.jit.kernels import compiled, kernel
 
-_GAINS = (0.0, 0.03, 0.1, 0.25, 0.5, 0.8)
-"""The level's smoothing constants. A gain of 0 gives the mean of the whole history, and is the first model."""
-_TREND_GAIN, _DAMPING = 0.1, 0.9
-_PRIOR_LOG_ODDS = 0.7
-"""Against a trend, against a season, and for the plain mean."""
+_DAMPING = 0.9
 _SHARPNESS = 2.0
 """How fast the models' weights follow their losses."""
 _OWN_SHARE = 0.4
 """The weight of a model's loss at the store itself. The rest is that of its mean loss over all stores."""
+_PEERS_WORTH = 10
+"""In that mean, other items together count for so many stores."""
 _FORGETTING = 0.98
 """The weight of a period's loss beside the next period's."""
 _SPIKE = 4.0
@@ -34,14 +32,8 @@ class Forecasts(NamedTuple):
     """By [origin, period ahead, store]. The last origin is today."""
     seasonal_share: float
     """The weight that models with a season have today."""
-
-
-class _Models(NamedTuple):
-    gain: Array
-    trend_gain: Array
-    season: Array
-    """0 for none, or else which of the seasonal indices."""
-    prior: Array
+    shared: Shared
+    """What these stores have to tell others."""
 
 
 class _State(NamedTuple):
@@ -64,78 +56,63 @@ class _State(NamedTuple):
     usual_error: Array
 
 
-def forecasts_from_every_origin(sales: Array, season: int, periods: int, window: int) -> Forecasts:
-    """`sales` is by [period, store], with NaN where unknown. Models are scored on sums of `window` periods."""
+def forecasts_from_every_origin(
+    sales: Array, season: int, periods: int, window: int, factors: Array | None = None, shared: Shared | None = None
+) -> Forecasts:
+    """`sales` is by [period, store], with NaN where unknown. Models are scored on sums of `window` periods.
+
+    `factors` multiply the sales of those periods and the ones that follow, as events do.
+    """
     count, stores = sales.shape
     ahead = max(periods, window)
-    indices, rescaling = _seasons(sales, season, ahead)
-    kinds = [(gain, trend, kind) for kind in range(len(indices)) for trend in (0, 1) for gain in _GAINS[trend:]]
-    gain, trend, kind = np.array(kinds).T
-    simplicity = np.where(gain == 0, 1, 0) - trend - np.where(kind > 0, 1, 0)
-    models = _Models(gain, _TREND_GAIN * trend, kind.astype(np.int64), _PRIOR_LOG_ODDS * simplicity)
-    # No index is known in the first cycle, so the level learned there includes the season. This is divided out later.
-    recency = (1 - np.where(gain > 0, np.maximum(gain, 1 / season), 0.0))[:, None] ** np.arange(season)[::-1]
-    first_season = np.maximum((recency * rescaling[models.season]).sum(axis=1) / recency.sum(axis=1), 0.2)
+    models, indices, found = models_for(sales if factors is None else without(factors, sales), season, ahead, shared)
+    if factors is not None:
+        indices *= factors[np.arange(count + 1)[:, None] + np.arange(ahead)]
 
-    by_model = (stores, len(gain))
+    by_model = (stores, len(models.gain))
     state = _State._make([*np.zeros((8, *by_model)), *np.zeros((2, window, *by_model)), *np.zeros((3, stores))])
-    sales, means = np.ascontiguousarray(sales), np.zeros((count + 1, ahead, stores))
-    compiled(_smooth)(sales, indices, first_season, season, models, state, np.zeros(len(gain)), means)
-    return Forecasts(means[:, :periods], float(state.weight[:, kind > 0].sum() / stores))
+    sales, means, losses = (
+        np.ascontiguousarray(sales),
+        np.zeros((count + 1, ahead, stores)),
+        np.zeros(models.rescaling.shape),
+    )
+    peers_share = (1 - _OWN_SHARE) * _PEERS_WORTH / (_PEERS_WORTH + stores) if shared else 0.0
+    compiled(_smooth)(sales, indices, models, state, peers_share, losses, means)
+    seasonal_share = float(state.weight[:, models.season > 0].sum() / stores)
+    return Forecasts(means[:, :periods], seasonal_share, Shared(found, by_kind(losses)))
 
 
-def _seasons(sales: Array, season: int, ahead: int) -> tuple[Array, Array]:
-    """Indices by [kind, origin, period ahead, store], and each kind's first cycle by [kind, phase].
-
-    The kinds are none, all stores', the store's own, and a smoothed or halved form of the second.
-    """
-    pooled, own = seasonal_indices(sales, season, ahead)
-    if season == 1:
-        return own[None], np.ones((1, 1))
-    if season > 24:
-        milder = sum((3 - abs(shift)) / 9 * np.roll(pooled, shift, axis=1) for shift in range(-2, 3))
-    else:
-        milder = (1 + pooled) / 2
-    by_phase = np.array([np.ones(pooled.shape), pooled, pooled, milder])
-    phases = (np.arange(len(pooled))[:, None] + np.arange(ahead)) % season
-    indices = np.repeat(np.take_along_axis(by_phase, phases[None], axis=2)[..., None], sales.shape[1], axis=3)
-    indices[2] = own
-    return indices, by_phase[:, min(season, len(sales))]
+def without(factors: Array, sales: Array) -> Array:
+    """The sales as they would have been in ordinary periods. NaN where a store was shut."""
+    return sales / np.where(factors > 0, factors, np.nan)[: len(sales)]
 
 
 @kernel
 def _smooth(
-    sales: Array,
-    indices: Array,
-    first_season: Array,
-    season: int,
-    models: _Models,
-    state: _State,
-    pooled: Array,
-    means: Array,
+    sales: Array, indices: Array, models: Models, state: _State, peers_share: float, losses: Array, means: Array
 ) -> None:
     for t in range(len(means)):
-        _weigh(models, state, pooled)
+        _weigh(models, state, t, peers_share, losses[t])
         for store in range(sales.shape[1]):
-            for k in range(len(first_season)):
-                if t == season and models.season[k]:
-                    state.level[store, k] /= first_season[k]
+            for k in range(len(models.gain)):
+                if models.rescaling[t, k] != 1:
+                    state.level[store, k] /= models.rescaling[t, k]
                     state.trend[store, k] = 0.0
             _forecast(indices, models, state, t, store, means)
             if t < len(sales) and not np.isnan(sales[t, store]):
                 _judge(sales, state, t, store)
-                _learn(sales[t, store], means[t, 0, store], indices, models, state, t, store)
+                if indices[0, t, 0, store] > 0:
+                    _learn(sales[t, store], means[t, 0, store], indices, models, state, t, store)
 
 
 @kernel
-def _weigh(models: _Models, state: _State, pooled: Array) -> None:
-    weight, window, scored = state.weight, len(state.window_sums), 0
+def _weigh(models: Models, state: _State, t: int, peers_share: float, pooled: Array) -> None:
+    """Also leaves in `pooled` what speaks against each model at all stores together."""
+    weight, sharpness, scored, evidence = state.weight, _SHARPNESS / max(len(state.window_sums), 4), 0, 0.0
     stores, count = weight.shape
-    for k in range(count):
-        pooled[k] = 0.0
     for store in range(stores):
         if state.scored[store] > 0:
-            scored += 1
+            scored, evidence = scored + 1, evidence + state.scored[store]
         for k in range(count):
             weight[store, k] = (1 - _SHORTAGE_SHARE) * np.log(state.error_loss[store, k] + 1e-9)
             weight[store, k] += _SHORTAGE_SHARE * np.log(state.pinball_loss[store, k] + 1e-9)
@@ -143,18 +120,21 @@ def _weigh(models: _Models, state: _State, pooled: Array) -> None:
     for store in range(stores):
         best, total = -np.inf, 0.0
         for k in range(count):
-            loss = _OWN_SHARE * weight[store, k] + (1 - _OWN_SHARE) * pooled[k] / max(scored, 1)
-            weight[store, k] = models.prior[k] - _SHARPNESS * state.scored[store] / max(window, 4) * loss
+            loss = _OWN_SHARE * weight[store, k] + (1 - _OWN_SHARE - peers_share) * pooled[k] / max(scored, 1)
+            weight[store, k] = models.prior[k] - sharpness * state.scored[store] * loss
+            weight[store, k] -= peers_share * models.shared_losses[t, k]
             best = max(best, weight[store, k])
         for k in range(count):
             weight[store, k] = np.exp(weight[store, k] - best)
             total += weight[store, k]
         for k in range(count):
             weight[store, k] /= total
+    for k in range(count):
+        pooled[k] *= sharpness * evidence / max(scored, 1) ** 2
 
 
 @kernel
-def _forecast(indices: Array, models: _Models, state: _State, t: int, store: int, means: Array) -> None:
+def _forecast(indices: Array, models: Models, state: _State, t: int, store: int, means: Array) -> None:
     window = len(state.window_sums)
     for k in range(len(models.gain)):
         level, trend, total = state.level[store, k], state.trend[store, k], 0.0
@@ -198,7 +178,7 @@ def _judge(sales: Array, state: _State, t: int, store: int) -> None:
 
 
 @kernel
-def _learn(sold: float, expected: float, indices: Array, models: _Models, state: _State, t: int, store: int) -> None:
+def _learn(sold: float, expected: float, indices: Array, models: Models, state: _State, t: int, store: int) -> None:
     state.seen[store] += 1
     seen, usual_level = state.seen[store], state.level[store, 0]
     for k in range(len(models.gain)):

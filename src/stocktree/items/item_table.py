@@ -24,7 +24,19 @@ from stocktree.tables.table import InputTable, RowFaults
 
 _COSTS = ("holding_cost", "unit_cost", "setup_cost", *SHORTAGE_FIELDS)
 _OF_NODES = ("lead_time", "lead_time_sd", *_COSTS, *STOCK_LIMITS, *(own for own in RULE_FIELDS if own != "order_days"))
-_TEXTS = ("item", "name", "vendor", "order_days", "status", "active", "discontinued", "replaces", "replaced_by", "like")
+_TEXTS = (
+    "item",
+    "name",
+    "vendor",
+    "order_days",
+    "status",
+    "active",
+    "discontinued",
+    "replaces",
+    "replaced_by",
+    "like",
+    "category",
+)
 _OF_VENDORS = ("units_per_case", "min_value", "priority", "price_unit")
 _VENDORS_TEXTS = ("uom", "preferred", "valid_to", "description", "vendor_item")
 _SHEETS = ("items", "itemmaster", "products", "costs", "itemcosts")
@@ -80,7 +92,7 @@ class ItemTable:
         self._report_reach(sites)
 
     def links(self, name: str) -> list[tuple[str, str]]:
-        """Each item with the one that it names under "replaces", "replaced_by" or "like"."""
+        """Each item with what it names under "replaces", "replaced_by", "like" or "category"."""
         texts = self._texts[name]
         return [
             (item, texts[row]) for item, rows in self._rows.items() for row in rows if as_flag(texts[row]) is not False

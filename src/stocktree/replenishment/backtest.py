@@ -45,6 +45,7 @@ def backtest(
     period_length: str | None = None,
     items: Source | None = None,
     in_stock: Source | None = None,
+    events: Source | None = None,
     today: When | None = None,
     options: ReadOptions = DEFAULTS,
     progress: Progress | None = None,
@@ -79,6 +80,8 @@ def backtest(
         items: The item table, as in `orders`. An item that is now discontinued is tested as if it were not, and one
             that is replaced as a part of its successor.
         in_stock: Whether each store had each item in each period, where the history does not say.
+        events: What is known ahead, by period and perhaps by item and location: `price`, `open`, and any other
+            numbers or flags, such as promotions and holidays. Their effects are learned from their past.
         today: The test ends with the period before this one. By default, with the history's last.
         options: Settles what is ambiguous in a file.
         progress: Called now and then with a task's name, the steps done and the steps in all.
@@ -98,7 +101,7 @@ def backtest(
     """
     planning, rules = Planning.checked(effort, seed), HistoryRules.checked(missing, since, keep)
     settings = {"period": either(period=period, period_length=period_length), "unit": unit, "discount": discount}
-    sources = Sources(network, history, forecast, costs, bill, item, rules, settings, options, items, in_stock)
+    sources = Sources(network, history, forecast, costs, bill, item, rules, settings, options, items, in_stock, events)
     catalogue = DailyCatalogue(sources, today)
     size, length = catalogue.calendar.size, catalogue.calendar.length
     if size < 5:

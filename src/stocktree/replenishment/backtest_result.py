@@ -8,10 +8,11 @@ import pandas as pd
 
 from stocktree.base.text import money, percent, quantity, text_table
 from stocktree.replenishment.results import MOST_SHOWN, ByItem
+from stocktree.replenishment.scores import ERRORS
 
 _TEST_COLUMNS = (
     *("name", "policy", "cost", "service_level", "fill_rate", "mean_stock"),
-    *("demand", "periods", "target", "missed"),
+    *("demand", "periods", "target", "missed", *ERRORS),
 )
 
 
@@ -21,7 +22,9 @@ class Backtest(ByItem):
 
     A row has `item` if there are several, `name`, and a `policy`: "orders", "static" or "cover". `cost` and
     `mean_stock` are a period's. A store's `service_level` and `fill_rate` are over its `periods` and its `demand`,
-    and `missed` says whether it fell short of its `target` by more than chance. `error` and `notes` are the item's.
+    and `missed` says whether it fell short of its `target` by more than chance. Under "orders", `forecast_error` and
+    `forecast_bias` are the absolute and the signed errors a period ahead, as shares of the demand. `naive_error` and
+    `naive_bias` are those of repeating the last period, or for days the last week. `error` and `notes` are the item's.
 
     Attributes:
         periods: How many were tested.
@@ -86,7 +89,21 @@ class Backtest(ByItem):
                 )
             )
         parts.append(f"{len(missed):,} of {len(stores):,} stores missed their target by more than chance.")
+        parts += [accuracy] if (accuracy := accuracy_of(rows)) else []
         return "\n\n".join(parts)
+
+
+def accuracy_of(rows: Sequence[Mapping[str, Any]]) -> str:
+    """A sentence on the forecast's errors over all stores. It is empty if nothing was sold."""
+    scored = [row for row in rows if row["forecast_error"] is not None]
+    if not scored:
+        return ""
+    sold = sum(row["demand"] for row in scored)
+    error, bias, naive_error, naive_bias = (sum(row[key] * row["demand"] for row in scored) / sold for key in ERRORS)
+    return (
+        f"A period ahead, the forecast is off by {error:.1%} of the sales, with a bias of {bias:+.1%}. "
+        f"A naive one is off by {naive_error:.1%}, with a bias of {naive_bias:+.1%}."
+    )
 
 
 def _store_cells(row: Mapping[str, Any]) -> list[str]:

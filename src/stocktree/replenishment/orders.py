@@ -47,6 +47,7 @@ def orders(
     period_length: str | None = None,
     items: Source | None = None,
     in_stock: Source | None = None,
+    events: Source | None = None,
     today: When | None = None,
     open_orders: Source | None = None,
     customer_orders: Source | None = None,
@@ -85,6 +86,8 @@ def orders(
             `pack_size` and `order_days`, which bind the purchase alone; its `status`; and what it `replaces` or is
             `like`.
         in_stock: Whether each store had each item in each period, where the history does not say.
+        events: What is known ahead, by period and perhaps by item and location: `price`, `open`, and any other
+            numbers or flags, such as promotions and holidays. Their effects are learned from their past.
         today: The period to decide: a date in it, its number, or "today". By default the stock's date, or else the
             first period after the sales on which anything is ever sold.
         open_orders: Purchases still to come: `item`, `quantity`, and perhaps `name`, `received`, `due` and `status`.
@@ -109,7 +112,7 @@ def orders(
     """
     planning, rules = Planning.checked(effort, seed), HistoryRules.checked(missing, since, keep)
     settings = {"period": either(period=period, period_length=period_length), "unit": unit, "discount": discount}
-    sources = Sources(network, history, forecast, costs, bill, item, rules, settings, options, items, in_stock)
+    sources = Sources(network, history, forecast, costs, bill, item, rules, settings, options, items, in_stock, events)
     stocks: list[Any] = list(stock) if isinstance(stock, list | tuple) else [stock]
     held = StockSources(stocks, open_orders, customer_orders, [sold_out] if isinstance(sold_out, str) else [*sold_out])
     with recording() as notices, checking_named_columns(options):

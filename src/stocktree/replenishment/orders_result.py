@@ -19,8 +19,10 @@ from stocktree.replenishment.run import Run
 ORDER_COLUMNS = (
     *("name", "supplier", "quantity", "forecast", "safety_stock", "position", "level"),
     *("requested", "supplier_short", "runs_out_in", "held_up_by", "order_day", "surplus"),
-    *("limited_by", "unusable", "expiring", "overstock", "may_be_sold_out"),
+    *("limited_by", "unusable", "expiring", "overstock", "may_be_sold_out", "from_events"),
 )
+_NOTABLE_EVENTS = 0.05
+"""Of the forecast."""
 SOLD_OUT_ADVICE = (
     "Where there is no stock and the sales have stopped, an item may be sold out, not unwanted. If so, --sold-out ITEM "
     "or --sold-out all plans it from its earlier sales."
@@ -35,6 +37,7 @@ class Orders(ByItem):
     Its reasons count the node together with all below it: `forecast` is the demand until the next order can reach
     the customers, `safety_stock` what is kept beyond that, `level` the two together with any lot, `position` what
     is there or on its way, and `requested` the difference as the node's ordering rule rounds it.
+    `from_events` is the part of the forecast that events add, or take away.
     `supplier_short` says whether the supplier could not send that much.
     `runs_out_in` is the period, with today as 1, in which a store is expected to have no stock
     left although today's shipment is made. `held_up_by` is the component that an assembly lacks, and `order_day`
@@ -171,6 +174,8 @@ def has_notable_surplus(row: Mapping[str, Any]) -> bool:
 
 def warning_of(row: Mapping[str, Any], calendar: Calendar) -> str:
     warnings = [row["limited_by"]] if row["limited_by"] else []
+    if abs(row["from_events"]) > max(_NOTABLE_EVENTS * row["forecast"], 0.5):
+        warnings.append(f"events {row['from_events']:+,.0f}")
     if row["may_be_sold_out"]:
         warnings.append("may be sold out")
     if row["supplier_short"]:

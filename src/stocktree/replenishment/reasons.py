@@ -67,7 +67,11 @@ def _explained_tree(decided: Decided, sales: Sales) -> tuple[list[dict[str, Any]
     plan, solution = planned.plan, planned.solution
     layout, supply = solution.layout, solution.layout.supply
     arrival = np.array(supply.arrival)
-    means = planned.demand[layout.time.rows(int(arrival.max()) + 1 + layout.periods)]
+    ahead = layout.time.rows(int(arrival.max()) + 1 + layout.periods)
+    means, added = planned.demand[ahead], planned.from_events[ahead]
+    from_events = (
+        _covered_demand(solution, added, arrival) * supply.per_product if added.any() else np.zeros(layout.size)
+    )
     forecast = _covered_demand(solution, means, arrival) * supply.per_product
     ordering = layout.ordering.most[0] > 0
     on_hand = np.array([state["on_hand"][name] for name in layout.names])
@@ -85,6 +89,7 @@ def _explained_tree(decided: Decided, sales: Sales) -> tuple[list[dict[str, Any]
                 "supplier": node.supplier or ("(assemble)" if node.components else ""),
                 "quantity": decision.shipments[node.name],
                 "forecast": round(float(forecast[j]), 3),
+                "from_events": round(float(from_events[j]), 3) + 0.0,
                 "safety_stock": round(float(reorder + layout.unit - forecast[j]), 3) if np.isfinite(reorder) else None,
                 "position": round(float(position[j]), 9),
                 "level": level,

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from stocktree.base.aliases import NodeArray
 from stocktree.errors import InputError, listing, quietly, warn
 from stocktree.parallel.jobs import Outcome, Outcomes, following, with_keys
 from stocktree.parallel.workers import Workers
@@ -13,7 +14,7 @@ from stocktree.problem.feasible import warn_of_bottlenecks
 from stocktree.replenishment.ledger import Ledger
 from stocktree.replenishment.rivals import TestedItem, play_rivals, usual_demand
 from stocktree.replenishment.run import Chart, ItemResult
-from stocktree.replenishment.scores import scored
+from stocktree.replenishment.scores import ERRORS, forecast_errors, naive_forecasts, scored
 from stocktree.stages.catalogue import DailyCatalogue
 from stocktree.stages.decide import Decided, decide_items
 from stocktree.stages.forecast import forecast_items
@@ -69,7 +70,8 @@ class Replay:
 
 def _tested_item(catalogue: DailyCatalogue, first: int, name: str | None) -> list[TestedItem]:
     """One for each of its trees, or none if it is one of several items and has no sales."""
-    (draft, sales, own, _), size = catalogue.item(name), catalogue.calendar.size
+    item, size = catalogue.item(name), catalogue.calendar.size
+    draft, sales, own = item.draft, item.sales, item.own_forecast
     assert sales is not None
     if not sales.stores and len(catalogue.names) > 1:
         return []
@@ -125,19 +127,26 @@ class _TreeBooks:
         conditions, self._rival_rows = play_rivals(item, planned, cover, seed)
         self._draft, self._first = item.draft, item.first
         self.ledger = Ledger.at_levels_of(conditions, planned.solution, planned.demand[0])
-        self._forecasts: list[float] = []
+        self._forecasts: list[NodeArray] = []
+        self._naive = naive_forecasts(item.sales.at(conditions.layout.names), item.first)
         self._decisions: list[dict[str, Any]] = []
 
     def play(self, decided: Decided) -> ItemResult | None:
         layout, sales = self.ledger.conditions.layout, self.ledger.conditions.sales
         shipments = decided.decision.shipments
-        self._forecasts.append(decided.planned.demand[0].sum())
+        self._forecasts.append(decided.planned.demand[0])
         self._decisions.append({**decided.stock, "shipments": shipments})
         self.ledger.play(np.array([shipments[name] for name in layout.names]))
         if len(self._decisions) < len(sales):
             return None
         warn_of_bottlenecks(decided.planned.solution.layout)
         stock = self.ledger.books().stock[:, layout.has_customers].sum(axis=1)
-        lines = {"Sales": np.nansum(sales, axis=1), "Forecast": np.array(self._forecasts), "Stock at the stores": stock}
-        rows = scored("orders", self.ledger, self._draft) + self._rival_rows
+        lines = {
+            "Sales": np.nansum(sales, axis=1),
+            "Forecast": np.sum(self._forecasts, axis=1),
+            "Stock at the stores": stock,
+        }
+        errors = forecast_errors(sales, np.array(self._forecasts), self._naive)
+        rows = [row | own for row, own in zip(scored("orders", self.ledger, self._draft), errors, strict=True)]
+        rows += [row | dict.fromkeys(ERRORS) for row in self._rival_rows]
         return ItemResult(rows, Chart(self._first, lines), self._decisions)

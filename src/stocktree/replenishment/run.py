@@ -64,7 +64,7 @@ def finished_run(catalogue: Catalogue, outcomes: Mapping[str | None, Outcome], *
         warn(note)
     own = catalogue.sources
     given = {"Network": own.network, "History": own.history, "Forecast": own.forecast_table, "Items": own.items}
-    given |= {"Costs": own.costs, "In stock": own.in_stock}
+    given |= {"Costs": own.costs, "In stock": own.in_stock, "Events": own.events}
     names = {
         kind.replace("_", " "): _name_of(source)
         for kind, source in (given | more_sources).items()

@@ -5,8 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from stocktree.base.aliases import Array
 from stocktree.network_files.draft import Draft
 from stocktree.replenishment.ledger import Ledger
+from stocktree.sales.item_sales import Sales
+
+ERRORS = ("forecast_error", "forecast_bias", "naive_error", "naive_bias")
 
 
 def scored(policy: str, ledger: Ledger, draft: Draft) -> list[dict[str, Any]]:
@@ -37,6 +41,24 @@ def scored(policy: str, ledger: Ledger, draft: Draft) -> list[dict[str, Any]]:
             }
         )
     return rows
+
+
+def naive_forecasts(sales: Sales, first: int) -> Array:
+    """By [period from `first` on, store]: the last sales that are known, for days those of the same weekday."""
+    step, last = 7 if sales.calendar.length == "day" else 1, np.zeros(sales.values.shape)
+    for t in range(step, len(last)):
+        last[t] = np.where(np.isnan(sales.values[t - step]), last[t - step], sales.values[t - step])
+    return last[first:]
+
+
+def forecast_errors(sales: Array, forecasts: Array, naive: Array) -> list[dict[str, float | None]]:
+    """For each node, `ERRORS` as shares of its sales, a period ahead. None where it has sold nothing."""
+    misses = [own - sales for own in (forecasts, naive)]
+    totals = np.nansum([figure for miss in misses for figure in (np.abs(miss), miss)], axis=1).T
+    return [
+        dict(zip(ERRORS, (own / sold).tolist(), strict=True)) if sold else dict.fromkeys(ERRORS)
+        for own, sold in zip(totals, np.nansum(sales, axis=0), strict=True)
+    ]
 
 
 def _beyond_chance(reached: float, target: float, periods: int) -> bool:

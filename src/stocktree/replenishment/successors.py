@@ -9,6 +9,7 @@ from stocktree.stages.stocked import StockedItem
 
 _NOTHING: dict[str, Any] = {
     "forecast": 0.0,
+    "from_events": 0.0,
     "safety_stock": None,
     "level": 0.0,
     "supplier_short": False,

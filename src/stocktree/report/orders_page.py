@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from stocktree.base.aliases import PathLike
 from stocktree.base.text import money, percent, quantity
-from stocktree.replenishment.backtest_result import Backtest, policy_title, policy_totals, total_cells
+from stocktree.replenishment.backtest_result import Backtest, accuracy_of, policy_title, policy_totals, total_cells
 from stocktree.replenishment.orders_result import (
     SOLD_OUT_ADVICE,
     Orders,
@@ -124,6 +124,7 @@ def write_orders_page(today: Orders | None, past: Backtest | None, path: PathLik
         purchases=[(vendor_cells(order), _purchase_cells(order)) for order in purchases],
         notices=run.notices,
         policies=_policy_cells(past, every_test),
+        accuracy=accuracy_of(every_test),
         sections=[section(item, place < _MOST_CHARTED) for place, item in enumerate(items)],
         most_charted=_MOST_CHARTED,
         box=(WIDTH, HEIGHT),

@@ -10,6 +10,7 @@ from stocktree.calendars.today import SalesPeriods
 from stocktree.errors import InputError, listing, warn
 from stocktree.network_files.draft import Sites
 from stocktree.sales.cancellations import without_later_cancellations
+from stocktree.sales.event_table import EventTable, event_columns
 from stocktree.sales.item_sales import BY_CHANCE
 from stocktree.sales.lines import by_sign, line_columns, line_signs
 from stocktree.sales.series import Records, Series
@@ -18,6 +19,7 @@ from stocktree.tables.cases import CASE, unit_in_header, unit_of
 from stocktree.tables.cells import as_flag
 from stocktree.tables.columns import words_of
 from stocktree.tables.headers import TableKind
+from stocktree.tables.names import Names
 from stocktree.tables.options import ReadOptions
 from stocktree.tables.sheets import Column, Source
 from stocktree.tables.table import InputTable, in_use
@@ -33,12 +35,23 @@ _COUNTS_STOCK = re.compile(r"closing|end|hand|level|qty|quantity|soh|current")
 
 
 class History(Series):
-    def __init__(self, source: Source, sites: Sites, wanted: Wanted, options: ReadOptions, item: object = None) -> None:
+    def __init__(
+        self,
+        source: Source,
+        sites: Sites,
+        wanted: Wanted,
+        options: ReadOptions,
+        item: object = None,
+        *,
+        reads_events: bool = False,
+    ) -> None:
         table = InputTable(source, HISTORY, options, sites.names)
         _drop_unfit_marks(table)
         if "quantity" in table.fields and "quantity" not in options.columns:
             _check_not_money(table)
         columns = line_columns(table)
+        self._event_columns = event_columns(table) if reads_events and "quantity" in table.fields else []
+        table.set_aside(self._event_columns)
         super().__init__(table, ["quantity"], sites, wanted._replace(is_past=True), item)
         self.in_stock: InStockTable | None = None
         self._keep, self._is_typed = wanted.keep, False
@@ -61,6 +74,12 @@ class History(Series):
             records = without_later_cancellations(self, records)
         return records
 
+    def events(self, items: Names) -> EventTable | None:
+        """Those in its own columns, if it has any."""
+        if not self._event_columns:
+            return None
+        return EventTable(self.table, self._event_columns, self._all.entries, self._all.period, items)
+
     def stores_of(self, item: object) -> list[str]:
         return [self.sites.names[j] for j in np.unique(self.of(item).location)]
 
@@ -82,7 +101,9 @@ class History(Series):
         """Without the last periods if they are only a form that is still to be filled in."""
         records, calendar, shut = self._all, self.calendar, frozenset[int]()
         filled = np.flatnonzero(np.bincount(records.period[~np.isnan(records.values[0])], minlength=calendar.size))
-        if len(filled) and filled[-1] < calendar.size - 2 and self._marked is None:
+        if len(filled) and self._event_columns:  # blank periods at the end are there for their events
+            calendar = calendar._replace(size=int(filled[-1]) + 1)
+        elif len(filled) and filled[-1] < calendar.size - 2 and self._marked is None:
             calendar = calendar._replace(size=int(filled[-1]) + 1)
             warn(f"{self.place}: the periods after {calendar.name(calendar.size - 1)} are blank, and were left out.")
         if calendar.start and calendar.length == "day":

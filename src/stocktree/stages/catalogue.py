@@ -6,8 +6,10 @@ from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property, partial
 
+from stocktree.base.aliases import Array
 from stocktree.calendars.today import find_today
 from stocktree.errors import InputError, listing, suggestion, warn
+from stocktree.forecasting.events import Events
 from stocktree.items.changes import Change, without_base_price
 from stocktree.items.item_table import Entry
 from stocktree.network_files.dated import Dating, lists_of
@@ -15,11 +17,13 @@ from stocktree.network_files.draft import Draft
 from stocktree.parallel.jobs import Outcome, Outcomes
 from stocktree.parallel.workers import Workers, open_workers
 from stocktree.problem.timeline import When, periods_between
+from stocktree.sales.event_table import EventTable
 from stocktree.sales.history import sales_of
 from stocktree.sales.item_sales import Sales
 from stocktree.sales.own_forecast import Forecast
 from stocktree.stages.assortment import Assortment, carrying
 from stocktree.stages.inputs import Inputs, Item, Sources
+from stocktree.stages.peers import Peers
 from stocktree.tables.cells import as_text
 from stocktree.tables.names import Names
 
@@ -30,8 +34,9 @@ _WORTH_WORKERS = 2500
 class Catalogue:
     """Every item, or the one that is asked for, on the network as its file states it."""
 
-    def __init__(self, sources: Sources) -> None:
-        inputs = self.inputs = Inputs(sources)
+    def __init__(self, sources: Sources, *, forecasts: bool) -> None:
+        """`forecasts` says whether stocktree is to forecast, so that events and other items matter."""
+        inputs = self.inputs = Inputs(sources, forecasts=forecasts)
         if inputs.draft.nodes:
             inputs.draft.trees()  # a broken tree is no fault of any item
         if inputs.history is None:
@@ -39,6 +44,15 @@ class Catalogue:
         self.sources, self.history, self.calendar = sources, inputs.history, inputs.history.calendar
         self.history.index_items()
         self.assortment = Assortment(inputs, sources, self.history.items)
+        self.events, self._peers = self.history.events(self.assortment.known), None
+        if sources.events is not None and not forecasts:
+            raise InputError("events go into stocktree's own forecast. Give --forecast auto, or drop them.")
+        if sources.events is not None:
+            known = self.assortment.known if self.history.items else Names([])
+            self.events = EventTable.read(sources.events, inputs.sites.names, known, self.calendar, sources.options)
+        if forecasts:
+            sold = dict.fromkeys(map(self.assortment.succession.planned_as, self.history.items))
+            self._peers = Peers(list(sold), self.assortment.categories, self.calendar.length)
         stated = {node.name for node in inputs.draft.nodes if node.demand}
         silent = [name for name in self.history.silent_stores() if name not in stated]
         if silent and inputs.forecast is None:
@@ -122,17 +136,28 @@ class Catalogue:
         displayed = [change.node for change in entry.changes if change.fields.get("min_stock")]
         carried = {*self._stores(name), *foreseen, *displayed, *held} & nodes
         draft = carrying(without_base_price(draft) if entry.price else draft, carried)
-        return Item(draft, sales.among(nodes), forecast.only(foreseen) if forecast and foreseen else None)
+        sales, periods = sales.among(nodes), len(sales.values)
+        lessons = self._peers.lessons(name, periods, partial(self._past, periods)) if self._peers and name else None
+        forecast = forecast.only(foreseen) if forecast and foreseen else None
+        return Item(draft, sales, forecast, events=self._events_of(name, sales), lessons=lessons)
+
+    def _past(self, periods: int, name: str) -> tuple[Array, Events | None]:
+        sales = self.sales(name, periods)
+        return sales.values, self._events_of(name, sales)
+
+    def _events_of(self, name: str | None, sales: Sales) -> Events | None:
+        by_name = self.events and self.events.of(self._family(name), sales.stores)
+        return Events(by_name, self.calendar.start) if by_name else None
+
+    def _family(self, name: str | None) -> list[str | None]:
+        """With the items whose history it inherits."""
+        succession = self.assortment.succession
+        return [name, *succession.predecessors(name), *succession.donors(name)] if name else [name]
 
     def _stores(self, name: str | None) -> list[str]:
         """Those with sales at any time, so that a backtest plays the same trees throughout."""
-        if name is None:
-            return self.history.stores_of(None)
-        succession = self.assortment.succession
-        family = [name, *succession.predecessors(name), *succession.donors(name)]
-        return [
-            store for item in family if item in self.assortment.sold.index for store in self.history.stores_of(item)
-        ]
+        sold = [item for item in self._family(name) if item is None or item in self.assortment.sold.index]
+        return [store for item in sold for store in self.history.stores_of(item)]
 
     def _items(self) -> list[str]:
         assortment = self.assortment
@@ -148,7 +173,7 @@ class DailyCatalogue(Catalogue):
 
     def __init__(self, sources: Sources, today: When | None = None) -> None:
         """The history ends before `today`."""
-        super().__init__(sources)
+        super().__init__(sources, forecasts=True)
         self.periods = self.history.periods()
         last = self.periods.calendar.size if today is None else find_today(self.periods, today, None).calendar.size
         self.calendar = self.calendar._replace(size=min(last, self.periods.calendar.size))

@@ -11,11 +11,10 @@ from stocktree.parallel.jobs import Outcomes
 from stocktree.parallel.workers import Workers
 from stocktree.problem import fields as check
 from stocktree.problem.joint_demand import JointDemand
-from stocktree.problem.network import Network
 from stocktree.sales.history import fitted
 from stocktree.sales.own_forecast import forecast_demands
 from stocktree.stages.inputs import Item
-from stocktree.stages.outlook import outlook
+from stocktree.stages.outlook import Tree, outlook
 
 
 def forecast_items(items: Outcomes, workers: Workers) -> Outcomes:
@@ -28,16 +27,15 @@ def take_as_stated(items: Outcomes, workers: Workers, fit: bool) -> Outcomes:
     return workers.map(partial(as_stated, fit=fit), items)
 
 
-def from_today(item: Item) -> list[Network]:
-    draft, sales, own, known = item
+def from_today(item: Item) -> list[Tree]:
+    sales = item.sales
     assert sales is not None
-    draft = draft.with_settings(start=sales.calendar.date(sales.calendar.size))
-    return outlook(draft, sales, own, own.row_after(sales.calendar) if own else 0, known or {})
+    return outlook(item._replace(draft=item.draft.with_settings(start=sales.calendar.date(sales.calendar.size))))
 
 
-def as_stated(item: Item, fit: bool) -> list[Network]:
+def as_stated(item: Item, fit: bool) -> list[Tree]:
     """Each past period is one outcome of the demand, or with `fit` each store has a distribution of its own."""
-    draft, sales, own, _ = item
+    draft, sales, own = item.draft, item.sales, item.own_forecast
     demands: dict[str, Any] = {}
     if own is not None:
         periods = check.whole("horizon", draft.settings.get("horizon", own.calendar.size), 1, check.MAX_HORIZON)
@@ -52,4 +50,4 @@ def as_stated(item: Item, fit: bool) -> list[Network]:
         demands, history = fitted(history) | demands, None
     with located(draft.place):
         draft = draft.with_demand(demands, history)
-    return [draft.network()]
+    return [Tree(draft.network(), {})]

@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 
 from stocktree.calendars.periods import Wanted
 from stocktree.errors import InputError, warn
+from stocktree.forecasting.events import Events
+from stocktree.forecasting.lessons import Lessons
 from stocktree.network_files.bill import BILL
 from stocktree.network_files.draft import Draft, open_instance
 from stocktree.network_files.node_table import NodeTable
@@ -38,6 +40,7 @@ class Sources:
     options: ReadOptions
     items: Source | None = None
     in_stock: Source | None = None
+    events: Source | None = None
 
     @property
     def is_auto(self) -> bool:
@@ -54,10 +57,14 @@ class Item(NamedTuple):
     own_forecast: Forecast | None
     """The user's. For a daily plan it keeps its past periods, from which its errors are measured."""
     known_demand: KnownDemand | None = None
+    events: Events | None = None
+    """By the stores of its sales."""
+    lessons: Lessons | None = None
 
 
 class Inputs:
-    def __init__(self, sources: Sources) -> None:
+    def __init__(self, sources: Sources, *, forecasts: bool = False) -> None:
+        """`forecasts` says whether stocktree is to make a forecast of its own."""
         network, history, forecast, bill = sources.network, sources.history, sources.forecast_table, sources.bill
         settings, rules, options, item = sources.settings, sources.rules, sources.options, sources.item
         stated: Draft | NodeTable | None = open_instance(network, options.encoding)
@@ -77,7 +84,9 @@ class Inputs:
         begins = self._start
         if history is not None:
             wanted = Wanted(period, rules.since, begins, rules.keep)
-            self.history = History(history, stated.sites, wanted, options, item)
+            self.history = History(
+                history, stated.sites, wanted, options, item, reads_events=forecasts and sources.events is None
+            )
             calendar = self.history.calendar
             if sources.in_stock is not None:
                 self.history.in_stock = InStockTable(sources.in_stock, stated.sites, calendar, options)

@@ -94,10 +94,10 @@ def load(
         _require_history(fit, None if inputs.forecast or not inputs.draft.nodes else item, since)
     if sources.is_auto:
         inputs.require_forecastable(fit)
-        return from_today(inputs.item(item))[0]
+        return from_today(inputs.item(item))[0].network
     if inputs.history is None and inputs.forecast is None:
         return inputs.draft_of(None if item is None else str(item)).network()
-    return as_stated(inputs.item(item), fit)[0]
+    return as_stated(inputs.item(item), fit)[0].network
 
 
 def _require_history(fit: bool, item: object, since: object) -> None:

@@ -1,12 +1,14 @@
 """One item's networks for the periods to come, from its sales and perhaps a user's own forecast."""
 
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from stocktree.base.aliases import Array
-from stocktree.errors import InputError, located, warn
+from stocktree.errors import InputError, listing, located, warn
+from stocktree.forecasting.events import OPEN, Events
 from stocktree.forecasting.network import Past, demand_to_come, periods_needed, usual_horizon
 from stocktree.network_files.dated import Dating
 from stocktree.network_files.draft import Draft
@@ -17,14 +19,23 @@ from stocktree.problem.timeline import Timeline
 from stocktree.problem.units import on_grid
 from stocktree.sales.item_sales import Sales
 from stocktree.sales.own_forecast import Forecast, forecast_demands
-from stocktree.stages.known_demand import KnownDemand, with_known_demand
+from stocktree.stages.inputs import Item
+from stocktree.stages.known_demand import with_known_demand
 
 _FEW_PERIODS = 8
 _LONGEST_WRITTEN_CYCLE = 120
 
 
-def outlook(draft: Draft, sales: Sales, own: Forecast | None, first: int, known: KnownDemand) -> list[Network]:
-    """One for each tree. `first` is the row of `own` that follows the history's last period."""
+class Tree(NamedTuple):
+    network: Network
+    from_events: Mapping[str, Array]
+    """By store: what events add to the mean demand of the first periods."""
+
+
+def outlook(item: Item) -> list[Tree]:
+    draft, sales, own, known = item.draft, item.sales, item.own_forecast, item.known_demand or {}
+    assert sales is not None
+    first = own.row_after(sales.calendar) if own else 0
     elapsed = len(sales.values)
     draft, dating = reviews_from_today(draft, elapsed), draft.dating or Dating(elapsed)
     priced = set(draft.sites.stores)
@@ -49,7 +60,7 @@ def outlook(draft: Draft, sales: Sales, own: Forecast | None, first: int, known:
         )
 
     stated, demands, joint = draft.settings.get("horizon"), {}, None
-    horizon = stated
+    horizon, from_events = stated, {}
     if own is not None:
         _check_reach(own, first, periods_needed(draft.nodes, sales.calendar.length))
     if own is not None and with_sd:
@@ -59,9 +70,15 @@ def outlook(draft: Draft, sales: Sales, own: Forecast | None, first: int, known:
     if stores:
         values = sales.at(stores).values
         given = None if own is None else _aligned(own, first, stores, len(values))
-        past, goes_on = Past(stores, values, sales.calendar.length, given), horizon is None
+        past, goes_on = (
+            Past(stores, values, sales.calendar.length, given, _events_at(item, stores), item.lessons),
+            horizon is None,
+        )
         horizon = horizon or dating.horizon(draft.nodes, elapsed, usual_horizon(draft.nodes, past))
-        joint = demand_to_come(draft.nodes, past, horizon, draft.settings.get("unit"), goes_on=goes_on)
+        joint, added, heeded = demand_to_come(draft.nodes, past, horizon, draft.settings.get("unit"), goes_on=goes_on)
+        from_events = dict(zip(stores, added.T, strict=True)) if heeded else {}
+        if past.events and own is None and (idle := sorted(past.events.by_name.keys() - heeded - {OPEN})):
+            warn(f"the sales show no effect of {listing(idle)}, so that has no weight in the forecast.")
     if horizon and not stated:
         # The last period is written out past any holiday, and over a cycle of order days, to make a steady state.
         due = min(max(map(len, known.values()), default=0), periods_needed(draft.nodes, sales.calendar.length) + 1)
@@ -73,7 +90,16 @@ def outlook(draft: Draft, sales: Sales, own: Forecast | None, first: int, known:
         demands, joint = _written_out(demands, joint, horizon)
     settings: dict[str, Any] = {"horizon": horizon, "after_horizon": draft.settings.get("after_horizon", "continue")}
     demands, joint = with_known_demand(demands, joint, known)
-    return [_network(tree.with_settings(**settings), demands, joint) for tree in draft.trees()]
+    return [Tree(_network(tree.with_settings(**settings), demands, joint), from_events) for tree in draft.trees()]
+
+
+def _events_at(item: Item, stores: list[str]) -> Events | None:
+    if item.events is None or item.sales is None:
+        return None
+    by_name = {
+        name: replace(item.sales, values=values).at(stores).values for name, values in item.events.by_name.items()
+    }
+    return item.events._replace(by_name=by_name)
 
 
 def _network(tree: Draft, demands: dict[str, Any], joint: JointDemand | None) -> Network:

@@ -17,8 +17,8 @@ from stocktree.plan.plan import Plan, solution_of
 from stocktree.plan.solution import Solution
 from stocktree.planning.solve import METHODS, plan_to_act_on, solve
 from stocktree.problem import fields as check
-from stocktree.problem.network import Network
 from stocktree.rationing.rationer import Rationer
+from stocktree.stages.outlook import Tree
 
 FIGURES = ("lower_bound", "cost", "cost_error", "gap", "optimal")
 
@@ -43,6 +43,8 @@ class TodaysPlan(NamedTuple):
     rationer: Rationer
     demand: PeriodNodeArray
     """The mean of each node's own customers, in real quantities."""
+    from_events: PeriodNodeArray
+    """The part of that which events add."""
 
     @property
     def solution(self) -> Solution:
@@ -66,15 +68,19 @@ def plan_to_save(networks: Outcomes, planning: Planning, workers: Workers) -> Ou
     return workers.map(partial(_saved_plan, planning=planning), networks)
 
 
-def _todays_plans(networks: list[Network], planning: Planning) -> list[TodaysPlan]:
-    return [todays_plan(network, planning) for network in networks]
+def _todays_plans(trees: list[Tree], planning: Planning) -> list[TodaysPlan]:
+    return [todays_plan(tree, planning) for tree in trees]
 
 
-def todays_plan(network: Network, planning: Planning) -> TodaysPlan:
+def todays_plan(tree: Tree, planning: Planning) -> TodaysPlan:
     with large_job():
-        solution = solution_of(plan_to_act_on(network, planning.effort, planning.seed))
+        solution = solution_of(plan_to_act_on(tree.network, planning.effort, planning.seed))
     plan = Plan(replace(solution, solved=None, alternatives=()))
-    return TodaysPlan(plan, Rationer(plan), customers_demand(solution))
+    from_events = np.zeros((solution.layout.periods, solution.layout.size))
+    for j, name in enumerate(solution.layout.names):
+        added = tree.from_events.get(name, ())
+        from_events[: len(added), j] = added
+    return TodaysPlan(plan, Rationer(plan), customers_demand(solution), from_events)
 
 
 def customers_demand(solution: Solution) -> PeriodNodeArray:
@@ -85,8 +91,8 @@ def customers_demand(solution: Solution) -> PeriodNodeArray:
     return means
 
 
-def _saved_plan(networks: list[Network], planning: Planning) -> SavedPlan:
-    (network,) = networks
+def _saved_plan(trees: list[Tree], planning: Planning) -> SavedPlan:
+    ((network, _),) = trees
     plan, content = solve(network, planning.seed, method=planning.method, effort=planning.effort), io.BytesIO()
     archive.write(content, solution_of(plan))
     figures = {name: getattr(plan, name) for name in FIGURES}

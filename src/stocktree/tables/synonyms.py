@@ -97,6 +97,8 @@ _ITEM_FACTS = _STOCK_LIMITS | {
     "discontinued": "is_discontinued inactive disabled obsolete archived purchasing_blocked do_not_reorder",
     "replaces": "replaces_item replaces_sku supersedes predecessor",
     "replaced_by": "superseded_by successor replacement replacement_item replacement_sku",
+    "category": "item_category product_category item_category_code product_group item_group material_group group "
+    "product_type family class department",
     "like": "like_item like_sku similar_to similar_item reference_item modelled_on",
 }
 _DUE = (
@@ -166,6 +168,7 @@ BY_TABLE = {
         "received": f"{_RECEIVED} shipped shipped_qty qty_shipped quantity_shipped fulfilled quantity_fulfilled",
         "due": f"{_DUE} date",
     },
+    "events": {"period": "start start_date from from_date valid_from", "until": "end end_date to to_date valid_to"},
     "costs": _ITEM_FACTS,
     "item table": _ITEM_FACTS
     | _CASES
