@@ -6,7 +6,7 @@ import pytest
 import stocktree as st
 from tests.catalogue.shop import SALES, SHOP, STOCK
 
-_TABLES = ("history", "stock", "items", "costs", "forecast", "in_stock", "open_orders", "customer_orders")
+_TABLES = ("history", "events", "stock", "items", "costs", "forecast", "in_stock", "open_orders", "customer_orders")
 
 
 @pytest.fixture

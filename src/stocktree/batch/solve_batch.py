@@ -118,6 +118,8 @@ def solve_batch(
     }
     sources = Sources(network, history, forecast, costs, bill, item, rules, settings, options, items, in_stock, events)
     catalogue = BatchCatalogue(sources, forecasts=sources.is_auto)
+    if catalogue.events:
+        catalogue.events.drop_those_that_end(catalogue.calendar.size)
     if not catalogue.history.items:
         raise InputError(
             f"{catalogue.history.place} has no item column. Add one, or name it with --column item=HEADER."

@@ -23,7 +23,7 @@ _SIGNIFICANT, _CLEAR = 2.0, 3.0
 _STORES_DIFFER, _ITEMS_DIFFER = 0.1, 0.2
 """The standard deviation of a store's effect as a share of the item's, and the least of an item's among its peers."""
 _FEWEST_PEERS = 3
-_EXTRAPOLATION = 0.4
+_EXTRAPOLATION = 0.7
 """In logs, how far beyond all that has been seen an effect may go."""
 
 
@@ -94,7 +94,7 @@ class Regression:
         by_store = weights[kept] + np.linalg.solve(own, score[:, kept, None])[..., 0]
         effect = (features.values[..., kept] * by_store).sum(axis=2)
         seen = effect[: len(self._sales)][self._exposure > 0]
-        if len(seen) and np.ptp(seen) > _EXTRAPOLATION / 4:
+        if len(seen) and np.ptp(seen) > 0.1:
             effect = effect.clip(seen.min() - _EXTRAPOLATION, seen.max() + _EXTRAPOLATION)
         # Each feature counts twice, since it was chosen as well as fitted.
         fitted = min(2 * len(features.names) / max(self._exposure.any(axis=1).sum(), 1), 0.4)

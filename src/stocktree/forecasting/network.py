@@ -77,13 +77,14 @@ def demand_to_come(nodes: Sequence[Node], past: Past, periods: int, unit: float 
     if past.own_forecast is not None:
         _put_in_place(forecasts.means, past.own_forecast)
         factors = np.where((factors > 0) | (forecasts.means > 0), 1.0, 0.0)
-    errors = past_errors(past.sales, forecasts, season, factors, bool(effects.heeded) or past.own_forecast is not None)
+    swings = bool(effects.heeded) or past.own_forecast is not None
+    errors = past_errors(past.sales, forecasts, season, factors, swings)
     errors = errors._replace(scale=errors.scale * effects.optimism * (_GROWTH_OPTIMISM if growth else 1.0))
 
     echelons = np.vstack([_echelons(tree, past.stores) for tree in separate_trees(nodes)])
     unit = unit or 10.0 ** -min(decimal_places(np.nan_to_num(past.sales)), _FINEST_DECIMAL)
     values, weights = outcomes_of(
-        past.sales, forecasts, errors, min(window, periods), echelons, unit, past.own_forecast is None, factors[-1] > 0
+        past.sales, forecasts, errors, min(window, periods), echelons, unit, not swings, factors[-1] > 0
     )
     return Demand(JointDemand(past.stores, values, weights), from_events, effects.heeded)
 

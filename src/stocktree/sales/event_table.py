@@ -28,6 +28,8 @@ _MOST_KINDS = 6
 """A column of text with more labels than this is one event, which is on wherever it has any."""
 _FARTHEST = 400
 """Periods beyond the history."""
+_DENSE = 0.7
+"""The share of periods in which a history must have a line. A shop that shuts at weekends has 5 in 7."""
 _EVERY = -1
 
 
@@ -53,7 +55,7 @@ class EventTable:
 
     def __init__(self, table: InputTable, columns: Sequence[int], rows: Array, period: Array, items: Names) -> None:
         """The table's row `rows[k]` holds in `period[k]`, counted from the history's first."""
-        self.place, self._nodes = table.place, table.names
+        self.place, self._nodes, self._in_history = table.place, table.names, table.kind is not EVENTS
         self._values = _events_in(table, columns)
         item, location = _numbered(table, "item", items)[rows], _numbered(table, "location", table.names)[rows]
         order = np.flatnonzero((period >= 0) & (item >= _EVERY) & (location >= _EVERY))
@@ -91,6 +93,8 @@ class EventTable:
         found = {name: np.full((self.size, len(stores)), np.nan) for name in self._values}
         for number in [*numbers, _EVERY]:
             own = slice(*np.searchsorted(self._item, [number, number + 1]))
+            if own.start == own.stop or (self._in_history and self._is_patchy(own)):
+                continue
             cells = self._period[own] * (len(self._nodes.index) + 1) + self._location[own] + 1
             for name, values in self._values.items():
                 means = _means(cells, values[self._rows[own]], (self.size, len(self._nodes.index) + 1))
@@ -98,13 +102,29 @@ class EventTable:
                     found[name] = np.where(np.isnan(found[name]), stated, found[name])
         return {name: values for name, values in found.items() if not np.isnan(values).all()}
 
-    def warn_without_future(self, today: int) -> None:
+    def drop_those_that_end(self, today: int) -> None:
+        """An event that may be on today cannot be taken to be off. A mere list of occasions has no more to come."""
         ahead = self._rows[self._period >= today]
-        if past := [name for name, values in self._values.items() if np.isnan(values[ahead]).all()]:
+        ended = [name for name, values in self._values.items() if np.isnan(values[ahead]).all() and name != OPEN]
+        lists = [name for name in ended if not self._in_history and set(_stated(self._values[name])) <= {1.0}]
+        if lists:
+            warn(f"{self.place} lists no {listing(lists)} from today on. If any is planned, add it.")
+        if unknown := [name for name in ended if name not in lists]:
+            self._values = {name: values for name, values in self._values.items() if name not in unknown}
             warn(
-                f"{self.place} has no figures of {listing(past)} from today on, so the periods to come are taken to be "
-                "ordinary ones. Add rows for them."
+                f"{self.place} has no figures of {listing(unknown)} from today on, so the forecast does without. "
+                "Add rows for the periods to come, with 0 where nothing is planned."
             )
+
+    def _is_patchy(self, own: slice) -> bool:
+        """Where a history has lines only when something is sold, its events would give the sales away."""
+        cells = np.unique([self._location[own], self._period[own]], axis=1)
+        _, first, count = np.unique(cells[0], return_index=True, return_counts=True)
+        return bool(count.sum() < _DENSE * (cells[1][first + count - 1] - cells[1][first] + 1).sum())
+
+
+def _stated(values: Array) -> list[float]:
+    return [*np.unique(values[~np.isnan(values)])]
 
 
 def _means(cells: Array, values: Array, shape: tuple[int, int]) -> Array:

@@ -1,0 +1,152 @@
+"""Events, on sales whose effects are known because they were made so."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.stats import norm
+
+import stocktree as st
+
+pytestmark = pytest.mark.filterwarnings("ignore::stocktree.InputWarning")
+
+SHOP = pd.DataFrame({"name": ["Shop"], "lead_time": 0, "holding_cost": 1, "backorder_cost": 19})
+WEEKS = pd.date_range("2024-01-01", periods=110, freq="7D")
+PAST = 104
+IS_ON = np.arange(len(WEEKS)) % 13 % 5 == 0
+"""Today is one of these weeks."""
+PROMOTIONS = pd.DataFrame({"date": WEEKS, "promo": IS_ON * 1})
+
+
+def sales(means, item="Tea", seed=0, dates=WEEKS[:PAST]):
+    sold = np.random.default_rng(seed).poisson(np.resize(means, len(dates)))
+    return pd.DataFrame({"date": dates, "item": item, "quantity": sold})
+
+
+def rows(history, network=SHOP, **arguments):
+    stock = pd.DataFrame({"item": history["item"].unique(), "on_hand": 0, "in_transit": 0})
+    found = st.orders(network, history=history, stock=stock, workers=1, **arguments)
+    assert not found.failed
+    return {row.get("item", stock["item"][0]): row for row in found.rows}
+
+
+PROMOTED = sales(np.where(IS_ON, 300, 100))
+
+
+@pytest.mark.parametrize(
+    "events",
+    [
+        PROMOTIONS,
+        PROMOTIONS.assign(promo=np.where(IS_ON, "yes", "no")),
+        PROMOTIONS.assign(item="Tea", store="Shop"),
+        pd.DataFrame({"date": WEEKS[IS_ON]}),
+        pd.DataFrame({"Start": WEEKS[IS_ON], "End": WEEKS[IS_ON] + pd.Timedelta(days=6), "Kind": "Leaflet"}),
+        pd.DataFrame({"date": WEEKS, "price": np.where(IS_ON, 1.5, 2.0)}),
+    ],
+)
+def test_a_promotion_that_trebles_sales_is_learned_and_shown(events):
+    row = rows(PROMOTED, events=events)["Tea"]
+    assert row["forecast"] == pytest.approx(300, rel=0.1)
+    assert row["from_events"] == pytest.approx(row["forecast"] - 100, rel=0.2)
+
+
+def test_events_may_be_columns_of_the_history():
+    history = PROMOTIONS.assign(item="Tea").merge(PROMOTED, how="left")
+    assert rows(history)["Tea"]["quantity"] == rows(PROMOTED, events=PROMOTIONS)["Tea"]["quantity"]
+
+
+def test_lines_that_exist_only_when_something_is_sold_hold_no_events():
+    history = sales(0.6).assign(promo=IS_ON[:PAST] * 1).query("quantity > 0")
+    with_flags, without = (st.backtest(SHOP, history=own, period="week") for own in (history, history.iloc[:, :3]))
+    assert with_flags.rows == without.rows
+
+
+def test_another_items_promotion_is_not_this_ones():
+    history = pd.concat([PROMOTED, sales(100, "Jam")])
+    found = rows(history, events=PROMOTIONS.assign(item="Tea"))
+    assert (found["Jam"]["from_events"], found["Jam"]["forecast"]) == (0, pytest.approx(100, rel=0.05))
+
+
+def test_an_event_that_does_not_help_has_no_weight():
+    row = rows(sales(100), events=PROMOTIONS)["Tea"]
+    assert (row["from_events"], row["quantity"]) == (0, rows(sales(100))["Tea"]["quantity"])
+    assert "no effect of 'promo'" in row["notes"]
+
+
+def test_an_event_without_future_values_is_not_taken_to_be_off():
+    with pytest.warns(st.InputWarning, match="no figures of 'promo' from today on"):
+        row = rows(PROMOTED, events=PROMOTIONS[:PAST])["Tea"]
+    assert row["quantity"] == rows(PROMOTED)["Tea"]["quantity"]
+
+
+def test_a_list_of_past_promotions_leaves_an_ordinary_week():
+    with pytest.warns(st.InputWarning, match="lists no 'promo' from today on"):
+        row = rows(PROMOTED, events=PROMOTIONS[:PAST].query("promo == 1"))["Tea"]
+    assert row["forecast"] == pytest.approx(100, rel=0.05)
+
+
+def test_an_items_first_promotion_has_the_effect_of_the_others():
+    history = pd.concat([sales(100, "New"), *(sales(np.where(IS_ON, 200, 100), f"Old {k}", k) for k in range(4))])
+    events = pd.concat([PROMOTIONS[PAST:].assign(item="New"), *(PROMOTIONS.assign(item=f"Old {k}") for k in range(4))])
+    assert rows(history, events=events)["New"]["forecast"] == pytest.approx(200, rel=0.1)
+
+
+def test_a_closure_has_no_demand():
+    row = rows(sales(100), events=pd.DataFrame({"date": WEEKS[[PAST]], "open": 0}))["Tea"]
+    assert (row["forecast"], row["quantity"]) == (0, 0)
+
+
+def test_a_day_on_which_the_shop_is_always_shut_has_no_demand():
+    days = pd.date_range("2025-01-06", periods=7 * 20 + 6)
+    row = rows(sales([80] * 6 + [0], dates=days), today="2025-06-01")["Tea"]
+    assert (row["forecast"], row["quantity"]) == (0, 0)
+
+
+def test_the_errors_of_a_users_forecast_grow_with_it():
+    means = np.where(IS_ON, 800.0, 100.0)
+    history = sales(0).assign(quantity=np.random.default_rng(3).normal(means, 0.25 * means)[:PAST].round())
+    row = rows(history, forecast=pd.DataFrame({"date": WEEKS, "item": "Tea", "forecast": means}))["Tea"]
+    assert 0.91 < norm.cdf(row["level"], 800, 200) < 0.99
+
+
+def test_the_forecast_keeps_up_with_steady_growth():
+    means = 30 * 1.003 ** np.arange(422)
+    history = sales(means[:400], dates=pd.date_range("2025-01-01", periods=400))
+    row = rows(history, SHOP.assign(lead_time=21))["Tea"]
+    assert row["forecast"] == pytest.approx(means[400:].sum(), rel=0.015)
+
+
+def catalogue(categories=("Cards",)):
+    """Slow items, whose sales treble in the first weeks of each year if they are cards."""
+    peak = np.where(np.arange(PAST) % 52 < 4, 3.0, 1.0)
+    items = pd.DataFrame([(f"{name} {k}", name) for name in categories for k in range(30)], columns=["item", "category"])
+    means = [peak if name == "Cards" else 1.0 for name in items["category"]]
+    return pd.concat(map(sales, means, items["item"], items.index)), items
+
+
+def test_slow_items_learn_the_season_of_their_category():
+    history, items = catalogue(("Cards", "Soap"))
+    found = pd.DataFrame(rows(history, items=items).values()).groupby(lambda k: items["category"][k])["forecast"].mean()
+    assert found["Cards"] > 1.8
+    assert found["Soap"] == pytest.approx(1, rel=0.15)
+
+
+def test_an_order_depends_on_neither_the_items_asked_for_nor_their_order():
+    history, _ = catalogue()
+    whole = rows(history, events=PROMOTIONS)
+    assert rows(history[::-1], events=PROMOTIONS) == whole
+    (alone,) = rows(history, events=PROMOTIONS, item="Cards 7").values()
+    assert alone | {"item": "Cards 7"} == whole["Cards 7"]
+
+
+def test_a_backtest_sees_events_ahead_and_no_items_sales_ahead():
+    history = pd.concat(sales(np.where(IS_ON, 30, 10), f"Tea {k}", k) for k in range(6))
+    changed = history.assign(quantity=history["quantity"].where(history["date"] < WEEKS[PAST - 4], 500))
+    tests = [st.backtest(SHOP, history=own, events=PROMOTIONS, periods=6, workers=1) for own in (history, changed)]
+    before, after = (test.decisions().query("item == 'Tea 0'")["quantity"].tolist() for test in tests)
+    assert before[:3] == after[:3]
+    assert before[3] != after[3]
+    (row, *_) = tests[0].rows
+    sold = history.query("item == 'Tea 0'")["quantity"]
+    assert row["naive_error"] == pytest.approx(sold.diff().abs()[-6:].sum() / sold[-6:].sum())
+    assert row["naive_bias"] == pytest.approx(-sold.diff()[-6:].sum() / sold[-6:].sum())
+    assert row["forecast_error"] < row["naive_error"] / 2
