@@ -102,7 +102,7 @@ def test_a_day_on_which_the_shop_is_always_shut_has_no_demand():
 
 
 def test_the_errors_of_a_users_forecast_grow_with_it():
-    means = np.where(IS_ON, 800.0, 100.0)
+    means = np.where(IS_ON | (WEEKS >= WEEKS[PAST]), 800.0, 100.0)  # or stock left over would lower the level
     history = sales(0).assign(quantity=np.random.default_rng(3).normal(means, 0.25 * means)[:PAST].round())
     row = rows(history, forecast=pd.DataFrame({"date": WEEKS, "item": "Tea", "forecast": means}))["Tea"]
     assert 0.91 < norm.cdf(row["level"], 800, 200) < 0.99

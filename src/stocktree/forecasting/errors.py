@@ -55,7 +55,7 @@ def past_errors(sales: Array, forecasts: Forecasts, season: int, factors: Array,
     # Shut days add no error to a sum, so the others stand for them.
     errors[:, 1:] *= is_open[:, 1:] / np.sqrt(np.maximum(is_open[:, 0].mean(axis=0), 0.1))
     if swings:
-        relative = (means + 0.2 * usual[:, None] + 0.3) / (1.2 * usual[:, None] + 0.3)
+        relative = (means + 0.05 * usual[:, None] + 0.3) / (usual[:, None] + 0.3)
         wider = relative ** _further_power(errors[-_MOST_ORIGINS:, 0], relative[-_MOST_ORIGINS:, 0])
         errors, scale = errors / wider, scale * wider
     scale[-1][~is_open[-1]] *= _WHEN_SHUT
