@@ -102,7 +102,7 @@ def test_a_day_on_which_the_shop_is_always_shut_has_no_demand():
 
 
 def test_the_errors_of_a_users_forecast_grow_with_it():
-    means = np.where(IS_ON | (WEEKS >= WEEKS[PAST]), 800.0, 100.0)  # or stock left over would lower the level
+    means = np.where(IS_ON | (np.arange(len(WEEKS)) >= PAST), 800.0, 100.0)  # or stock left over would lower the level
     history = sales(0).assign(quantity=np.random.default_rng(3).normal(means, 0.25 * means)[:PAST].round())
     row = rows(history, forecast=pd.DataFrame({"date": WEEKS, "item": "Tea", "forecast": means}))["Tea"]
     assert 0.91 < norm.cdf(row["level"], 800, 200) < 0.99
@@ -118,7 +118,9 @@ def test_the_forecast_keeps_up_with_steady_growth():
 def catalogue(categories=("Cards",)):
     """Slow items, whose sales treble in the first weeks of each year if they are cards."""
     peak = np.where(np.arange(PAST) % 52 < 4, 3.0, 1.0)
-    items = pd.DataFrame([(f"{name} {k}", name) for name in categories for k in range(30)], columns=["item", "category"])
+    items = pd.DataFrame(
+        [(f"{name} {k}", name) for name in categories for k in range(30)], columns=["item", "category"]
+    )
     means = [peak if name == "Cards" else 1.0 for name in items["category"]]
     return pd.concat(map(sales, means, items["item"], items.index)), items
 
@@ -150,3 +152,73 @@ def test_a_backtest_sees_events_ahead_and_no_items_sales_ahead():
     assert row["naive_error"] == pytest.approx(sold.diff().abs()[-6:].sum() / sold[-6:].sum())
     assert row["naive_bias"] == pytest.approx(-sold.diff()[-6:].sum() / sold[-6:].sum())
     assert row["forecast_error"] < row["naive_error"] / 2
+
+
+def test_spoilage_is_no_part_of_the_forecasts_error():
+    shop = st.Node("Shop", lead_time=1, holding_cost=1, backorder_cost=9, loss=st.Poisson(5), demand=st.Poisson(1))
+    history = sales(0)[:30].assign(quantity=10)
+    (row, *_) = st.backtest(st.Network([shop]), history=history, periods=3, workers=1).rows
+    assert row["forecast_error"] == pytest.approx(0, abs=0.02)
+
+
+def day(count):
+    return WEEKS[PAST] + pd.Timedelta(days=count)
+
+
+@pytest.mark.parametrize(
+    ("events", "forecast"),
+    [
+        (pd.DataFrame({"date": [day(4)], "open": 0}), 600 / 7),
+        (pd.DataFrame({"date": [day(3)], "until": day(4), "closed": "Refit"}), 500 / 7),
+        (pd.DataFrame({"date": map(day, range(7)), "open": [1, 1, 1, 1, 0, 1, 1]}), 600 / 7),
+    ],
+)
+def test_a_closure_of_some_days_is_a_part_of_their_week(events, forecast):
+    assert rows(sales(0).assign(quantity=100), events=events)["Tea"]["forecast"] == pytest.approx(forecast, abs=1)
+
+
+@pytest.mark.parametrize(
+    "events",
+    [
+        PROMOTIONS.assign(display=IS_ON * 1),
+        PROMOTIONS[IS_ON].assign(status=lambda own: np.where(own["date"] < day(0), "Done", "Planned")),
+        pd.DataFrame({"date": WEEKS[IS_ON]}).assign(offer=lambda own: np.where(own["date"] < day(0), "BOGOF", "3for2")),
+        pd.DataFrame({"date": WEEKS, "description": np.where(IS_ON, "Sale", "")}),
+        pd.DataFrame({"date": WEEKS, "price": np.where(IS_ON, 1.5, 2.0)}).loc[lambda own: own["price"].diff() != 0],
+        pd.concat(
+            [
+                pd.DataFrame({"date": WEEKS[:1], "price": 2.0}),
+                pd.DataFrame({"date": WEEKS[IS_ON], "until": WEEKS[IS_ON] + pd.Timedelta(days=6), "price": 1.5}),
+            ]
+        ),
+    ],
+)
+def test_other_columns_new_labels_and_lists_of_changes_hide_no_promotion(events):
+    assert rows(PROMOTED, events=events)["Tea"]["forecast"] == pytest.approx(300, rel=0.1)
+
+
+def test_a_week_of_events_holds_on_each_of_its_days():
+    history = sales(np.repeat(np.where(IS_ON, 60, 20), 7), dates=pd.date_range(WEEKS[0], day(-1)))
+    row = rows(history, SHOP.assign(lead_time=3), events=PROMOTIONS.rename(columns={"date": "Week commencing"}))["Tea"]
+    assert (row["forecast"], row["level"]) == pytest.approx((240, 266), rel=0.06)
+
+
+@pytest.mark.parametrize(
+    ("columns", "message"),
+    [
+        ({"until": day(-1), "promo": 1}, "ends before it begins"),
+        ({"category": "Drinks", "promo": 1}, "'category' says where"),
+        ({"Tea": 1}, "'Tea' says where"),
+        ({"location": "Depot", "promo": 1}, "'Depot' has no customers"),
+    ],
+)
+def test_events_that_cannot_be_placed_are_refused(columns, message):
+    depot = pd.DataFrame({"name": ["Depot"], "lead_time": 1, "holding_cost": 0.5})
+    network, events = pd.concat([depot, SHOP.assign(supplier="Depot")]), pd.DataFrame({"date": [day(0)], **columns})
+    with pytest.raises(st.InputError, match=message):
+        st.backtest(network, history=PROMOTED, events=events, periods=1)
+
+
+def test_a_price_in_cents_among_dollars_gets_a_notice():
+    events = pd.DataFrame({"date": WEEKS, "price": np.where(IS_ON, 1.5, 2.0) * np.where(day(0) == WEEKS, 100, 1)})
+    assert "'price' will be 150" in rows(PROMOTED, events=events)["Tea"]["notes"]

@@ -78,13 +78,9 @@ class Regression:
         prior = [beliefs.get(name, otherwise) for name, otherwise in zip(features.names, vague, strict=True)]
         means, variances, trusted = np.array(prior, float).reshape(-1, 3).T
         precision, pull = self._precision + np.diag(1 / variances), self._precision @ self.weights + means / variances
-        covariance = np.linalg.inv(precision)
-        scores = np.abs(covariance @ pull) / np.sqrt(covariance.diagonal())
-        events = np.array([event for event, _ in features.names])
-        is_main = np.array([part == "" or event in (OPEN, MONTH) for event, part in features.names])
-        heeded = set(events[(scores > np.where(is_main, _SIGNIFICANT, _CLEAR)) | (trusted > 0)].tolist())
-        kept = np.flatnonzero(np.isin(events, list(heeded)) & (scores > 1))
-        if not len(kept):
+        kept = _worth_keeping(features.names, precision, pull, trusted > 0)
+        heeded = {features.names[k][0] for k in kept}
+        if heeded <= {MONTH}:
             return Effects(features.is_open, set())
         weights = np.zeros(len(features.names))
         weights[kept] = np.linalg.solve(precision[np.ix_(kept, kept)], pull[kept])
@@ -130,6 +126,20 @@ class Regression:
     @staticmethod
     def _on_weekday(values: Array) -> Array:
         return np.array([values[day::7].sum(axis=0) for day in range(7)])[np.arange(len(values)) % 7]
+
+
+def _worth_keeping(names: list[tuple[str, str]], precision: Array, pull: Array, trusted: Array) -> Array:
+    """Events go one at a time, the last first: of two that come together, each hides the other's effect."""
+    events, kept = np.array([event for event, _ in names]), np.arange(len(names))
+    needed = np.array([_SIGNIFICANT if not part or event in (OPEN, MONTH) else _CLEAR for event, part in names])
+    while len(kept):
+        covariance = np.linalg.inv(precision[np.ix_(kept, kept)])
+        scores = np.abs(covariance @ pull[kept]) / np.sqrt(covariance.diagonal())
+        idle = kept[~np.isin(events[kept], events[kept[(scores > needed[kept]) | trusted[kept]]])]
+        if not len(idle):
+            return kept[scores > 1]
+        kept = kept[events[kept] != events[idle[-1]]]
+    return kept
 
 
 def effects_of(sales: Array, features: Features, length: str | None, beliefs: Beliefs) -> Effects:

@@ -83,8 +83,9 @@ def demand_to_come(nodes: Sequence[Node], past: Past, periods: int, unit: float 
 
     echelons = np.vstack([_echelons(tree, past.stores) for tree in separate_trees(nodes)])
     unit = unit or 10.0 ** -min(decimal_places(np.nan_to_num(past.sales)), _FINEST_DECIMAL)
+    may_fall_back = not swings and not (lift % 1).any()  # plain history knows of no day's closure within a week
     values, weights = outcomes_of(
-        past.sales, forecasts, errors, min(window, periods), echelons, unit, not swings, factors[-1] > 0
+        past.sales, forecasts, errors, min(window, periods), echelons, unit, may_fall_back, factors[-1] > 0
     )
     return Demand(JointDemand(past.stores, values, weights), from_events, effects.heeded)
 

@@ -167,15 +167,19 @@ class Layout:
         return np.array([days_between_orders(node, self.time.length) for node in self.nodes])
 
     @cached_property
-    def own_mean_demand(self) -> PeriodNodeArray:
-        """What leaves each node: its demand and spoilage, less what comes back to it repaired."""
+    def mean_sales(self) -> PeriodNodeArray:
         sold = np.zeros((self.periods, self.size))
         for j, column in self.joint_column.items():
             sold[:, j] = self.joint_values[..., column] @ self.joint_weights
         for j, node in enumerate(self.nodes):
             if node.demand:
                 sold[:, j] = outline_of(node.demand).mean / self.unit
-        mean = sold.copy()
+        return sold
+
+    @cached_property
+    def own_mean_demand(self) -> PeriodNodeArray:
+        """What leaves each node: its demand and spoilage, less what comes back to it repaired."""
+        sold, mean = self.mean_sales, self.mean_sales.copy()
         for j, node in enumerate(self.nodes):
             if node.loss:
                 mean[:, j] += outline_of(node.loss).mean / self.unit

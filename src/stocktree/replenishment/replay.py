@@ -133,13 +133,13 @@ class _TreeBooks:
 
     def play(self, decided: Decided) -> ItemResult | None:
         layout, sales = self.ledger.conditions.layout, self.ledger.conditions.sales
-        shipments = decided.decision.shipments
-        self._forecasts.append(decided.planned.demand[0])
+        shipments, planned = decided.decision.shipments, decided.planned.solution.layout
+        self._forecasts.append(planned.mean_sales[0] * planned.unit)
         self._decisions.append({**decided.stock, "shipments": shipments})
         self.ledger.play(np.array([shipments[name] for name in layout.names]))
         if len(self._decisions) < len(sales):
             return None
-        warn_of_bottlenecks(decided.planned.solution.layout)
+        warn_of_bottlenecks(planned)
         stock = self.ledger.books().stock[:, layout.has_customers].sum(axis=1)
         lines = {
             "Sales": np.nansum(sales, axis=1),

@@ -10,7 +10,9 @@ from stocktree.calendars.today import SalesPeriods
 from stocktree.errors import InputError, listing, warn
 from stocktree.network_files.draft import Sites
 from stocktree.sales.cancellations import without_later_cancellations
-from stocktree.sales.event_table import EventTable, event_columns
+from stocktree.sales.event_columns import columns_in_history
+from stocktree.sales.event_periods import Spans
+from stocktree.sales.event_table import EventTable
 from stocktree.sales.item_sales import BY_CHANCE
 from stocktree.sales.lines import by_sign, line_columns, line_signs
 from stocktree.sales.series import Records, Series
@@ -50,7 +52,7 @@ class History(Series):
         if "quantity" in table.fields and "quantity" not in options.columns:
             _check_not_money(table)
         columns = line_columns(table)
-        self._event_columns = event_columns(table) if reads_events and "quantity" in table.fields else []
+        self._event_columns = columns_in_history(table) if reads_events and "quantity" in table.fields else []
         table.set_aside(self._event_columns)
         super().__init__(table, ["quantity"], sites, wanted._replace(is_past=True), item)
         self.in_stock: InStockTable | None = None
@@ -78,7 +80,9 @@ class History(Series):
         """Those in its own columns, if it has any."""
         if not self._event_columns:
             return None
-        return EventTable(self.table, self._event_columns, self._all.entries, self._all.period, items)
+        whole = np.ones(len(self._all.period), bool)
+        spans = Spans(self._all.entries, self._all.period, whole, whole)
+        return EventTable(self.table, self._event_columns, spans, items)
 
     def stores_of(self, item: object) -> list[str]:
         return [self.sites.names[j] for j in np.unique(self.of(item).location)]

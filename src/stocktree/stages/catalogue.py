@@ -49,7 +49,7 @@ class Catalogue:
             raise InputError("events go into stocktree's own forecast. Give --forecast auto, or drop them.")
         if sources.events is not None:
             known = self.assortment.known if self.history.items else Names([])
-            self.events = EventTable.read(sources.events, inputs.sites.names, known, self.calendar, sources.options)
+            self.events = EventTable.read(sources.events, inputs.sites, known, self.calendar, sources.options)
         if forecasts:
             sold = dict.fromkeys(map(self.assortment.succession.planned_as, self.history.items))
             self._peers = Peers(list(sold), self.assortment.categories, self.calendar.length)

@@ -8,7 +8,7 @@ import numpy as np
 
 from stocktree.base.aliases import Array
 from stocktree.errors import InputError, listing, located, warn
-from stocktree.forecasting.events import OPEN, Events
+from stocktree.forecasting.events import OPEN, PRICE, Events
 from stocktree.forecasting.network import Past, demand_to_come, periods_needed, usual_horizon
 from stocktree.network_files.dated import Dating
 from stocktree.network_files.draft import Draft
@@ -23,6 +23,8 @@ from stocktree.stages.inputs import Item
 from stocktree.stages.known_demand import with_known_demand
 
 _FEW_PERIODS = 8
+_UNHEARD_OF = 3
+"""Times an event's most extreme past figure."""
 _LONGEST_WRITTEN_CYCLE = 120
 
 
@@ -77,8 +79,8 @@ def outlook(item: Item) -> list[Tree]:
         horizon = horizon or dating.horizon(draft.nodes, elapsed, usual_horizon(draft.nodes, past))
         joint, added, heeded = demand_to_come(draft.nodes, past, horizon, draft.settings.get("unit"), goes_on=goes_on)
         from_events = dict(zip(stores, added.T, strict=True)) if heeded else {}
-        if past.events and own is None and (idle := sorted(past.events.by_name.keys() - heeded - {OPEN})):
-            warn(f"the sales show no effect of {listing(idle)}, so that has no weight in the forecast.")
+        if past.events and own is None:
+            _report_events(past.events, heeded, elapsed)
     if horizon and not stated:
         # The last period is written out past any holiday, and over a cycle of order days, to make a steady state.
         due = min(max(map(len, known.values()), default=0), periods_needed(draft.nodes, sales.calendar.length) + 1)
@@ -91,6 +93,19 @@ def outlook(item: Item) -> list[Tree]:
     settings: dict[str, Any] = {"horizon": horizon, "after_horizon": draft.settings.get("after_horizon", "continue")}
     demands, joint = with_known_demand(demands, joint, known)
     return [Tree(_network(tree.with_settings(**settings), demands, joint), from_events) for tree in draft.trees()]
+
+
+def _report_events(events: Events, heeded: set[str], today: int) -> None:
+    if idle := sorted(name for name in events.by_name.keys() - heeded - {OPEN} if name.split(": ")[0] not in heeded):
+        advice = " A price needs its regular figure too." if PRICE in idle else ""
+        warn(f"the past sales show no effect of {listing(idle)}, so that has no weight in the forecast.{advice}")
+    for name in sorted(heeded & events.by_name.keys()):
+        past, ahead = (own[own > 0] for own in np.split(events.by_name[name], [today]))
+        if len(past) and len(ahead):
+            is_high, is_low = ahead.max() > _UNHEARD_OF * past.max(), ahead.min() < past.min() / _UNHEARD_OF
+            if (is_high and ahead.max() > 1) or (is_low and name == PRICE):
+                figure = ahead.max() if is_high else ahead.min()
+                warn(f"{name!r} will be {figure:g}, far from its past {past.min():g} to {past.max():g}. Check it.")
 
 
 def _events_at(item: Item, stores: list[str]) -> Events | None:
