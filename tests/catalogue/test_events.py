@@ -6,6 +6,8 @@ import pytest
 from scipy.stats import norm
 
 import stocktree as st
+from stocktree.forecasting.events import Events
+from stocktree.forecasting.network import Past, demand_to_come
 
 pytestmark = pytest.mark.filterwarnings("ignore::stocktree.InputWarning")
 
@@ -110,9 +112,21 @@ def test_the_errors_of_a_users_forecast_grow_with_it():
 
 def test_the_forecast_keeps_up_with_steady_growth():
     means = 30 * 1.003 ** np.arange(422)
-    history = sales(means[:400], dates=pd.date_range("2025-01-01", periods=400))
-    row = rows(history, SHOP.assign(lead_time=21))["Tea"]
-    assert row["forecast"] == pytest.approx(means[400:].sum(), rel=0.015)
+    histories = [sales(means[:400], seed=seed, dates=pd.date_range("2025-01-01", periods=400)) for seed in range(5)]
+    forecasts = [rows(history, SHOP.assign(lead_time=21))["Tea"]["forecast"] for history in histories]
+    assert np.mean(forecasts) == pytest.approx(means[400:].sum(), rel=0.012)
+
+
+def test_a_closure_at_the_horizons_end_does_not_last():
+    events = Events({"open": np.where(np.arange(PAST + 3) == PAST + 2, 0.0, 1.0)[:, None]})
+    shop = st.Node("Shop", lead_time=0, holding_cost=1, backorder_cost=19)
+    past = Past(["Shop"], np.full((PAST, 1), 100.0), "week", events=events)
+    assert np.mean(demand_to_come([shop], past, 3, None, goes_on=True).joint.values[-1]) == pytest.approx(100, abs=1)
+
+
+def test_an_item_table_may_have_several_kinds_of_group():
+    items = pd.DataFrame({"item": ["Tea"], "Group": "Hot", "Class": "A", "Department": "Food", "lead_time": 1})
+    assert rows(sales(0).assign(quantity=10), items=items)["Tea"]["quantity"] == 20
 
 
 def catalogue(categories=("Cards",)):
@@ -222,3 +236,9 @@ def test_events_that_cannot_be_placed_are_refused(columns, message):
 def test_a_price_in_cents_among_dollars_gets_a_notice():
     events = pd.DataFrame({"date": WEEKS, "price": np.where(IS_ON, 1.5, 2.0) * np.where(day(0) == WEEKS, 100, 1)})
     assert "'price' will be 150" in rows(PROMOTED, events=events)["Tea"]["notes"]
+
+
+def test_weeks_out_of_stock_at_the_end_are_not_taken_for_future_events():
+    history = PROMOTED.assign(promo=IS_ON[:PAST] * 1, out_of_stock=np.arange(PAST) >= PAST - 2)
+    history["quantity"] = history["quantity"].mask(history["out_of_stock"])
+    assert rows(history)["Tea"]["date"] == f"{WEEKS[PAST]:%Y-%m-%d}"

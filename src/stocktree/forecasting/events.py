@@ -43,9 +43,9 @@ def features_of(events: Events | None, sales: Array, periods: int, length: str |
         if name == PRICE:
             columns[name, ""] = _against_usual_price(values, _USUAL_PRICE.get(length or "", 4))
             columns[name, "after"] = _shifted(columns[name, ""], 1)
-        elif np.nanmin(values, initial=np.inf) == 0 or np.isnan(values[: len(sales)]).mean() > 0.5:
+        elif _is_on_or_off(values[: len(sales)]):
             columns |= _around(name, np.nan_to_num(values), length)
-        elif not np.isnan(values[: len(sales)]).all():  # such as a temperature
+        else:  # such as a temperature
             columns[name, ""] = np.nan_to_num(values - np.nanmean(values[: len(sales)]))
     if events and length == "day":
         closures = _around(OPEN, (is_open == 0) * usually_open, length)
@@ -53,6 +53,12 @@ def features_of(events: Events | None, sales: Array, periods: int, length: str |
         columns |= _turn_of_month(events.first_day, is_open.shape) if events.first_day else {}
     values = np.stack(list(columns.values()), axis=2) if columns else np.zeros((*is_open.shape, 0))
     return Features(list(columns), values, is_open)
+
+
+def _is_on_or_off(past: Array) -> bool:
+    """A flag, or a figure such as a discount that is often 0 or not stated."""
+    past = np.nan_to_num(past)
+    return bool(np.isin(past, (0, 1)).all() or (past == 0).mean() > 0.2)
 
 
 def _padded(values: Array, periods: int) -> Array:

@@ -71,8 +71,7 @@ def demand_to_come(nodes: Sequence[Node], past: Past, periods: int, unit: float 
     factors = factors[np.arange(count + 1)[:, None] + np.arange(periods)]
     from_events = means - means / np.where(lift > 0, lift, 1.0)
     if goes_on:  # so it must be neither a Sunday nor a promotion
-        ordinary = (means - from_events) * features.is_open[count : count + periods]
-        means[-1] = ordinary[-season if past.length == "day" else -1 :].mean(axis=0)
+        means[-1] = _lasting(means - from_events, lift > 0, past.length)
         factors[-1, -1], from_events[-1] = 1.0, 0.0
     if past.own_forecast is not None:
         _put_in_place(forecasts.means, past.own_forecast)
@@ -88,6 +87,14 @@ def demand_to_come(nodes: Sequence[Node], past: Past, periods: int, unit: float 
         past.sales, forecasts, errors, min(window, periods), echelons, unit, may_fall_back, factors[-1] > 0
     )
     return Demand(JointDemand(past.stores, values, weights), from_events, effects.heeded)
+
+
+def _lasting(ordinary: Array, is_open: Array, length: str | None) -> Array:
+    """By store: the mean of the last week's days, or else the last period in which it is open."""
+    if length == "day":
+        return np.asarray(ordinary[-7:].mean(axis=0))
+    last_open = (is_open * np.arange(len(ordinary))[:, None]).max(axis=0)
+    return np.asarray(ordinary[last_open, np.arange(ordinary.shape[1])])
 
 
 def periods_needed(nodes: Sequence[Node], length: str | None) -> int:

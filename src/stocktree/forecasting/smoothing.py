@@ -1,4 +1,4 @@
-"""Forecasts from every past origin, each made from the sales before it alone.
+"""Forecasts from every past origin, each made from the sales before it and the factors given.
 
 A forecast is the weighted mean of many exponential-smoothing models, which differ in their gain, in having a
 trend, and in their season. Each is weighted by its past loss: at the store, at all stores, and among other items.

@@ -106,7 +106,8 @@ class History(Series):
         records, calendar, shut = self._all, self.calendar, frozenset[int]()
         filled = np.flatnonzero(np.bincount(records.period[~np.isnan(records.values[0])], minlength=calendar.size))
         if len(filled) and self._event_columns:  # blank periods at the end are there for their events
-            calendar = calendar._replace(size=int(filled[-1]) + 1)
+            marked = records.period[self._marked[records.entries]] if self._marked is not None else filled
+            calendar = calendar._replace(size=int(marked.max(initial=filled[-1])) + 1)
         elif len(filled) and filled[-1] < calendar.size - 2 and self._marked is None:
             calendar = calendar._replace(size=int(filled[-1]) + 1)
             warn(f"{self.place}: the periods after {calendar.name(calendar.size - 1)} are blank, and were left out.")
