@@ -7,6 +7,7 @@ from scipy.stats import norm
 
 import stocktree as st
 from stocktree.forecasting.events import Events
+from stocktree.forecasting.growth import steady_growth
 from stocktree.forecasting.network import Past, demand_to_come
 
 pytestmark = pytest.mark.filterwarnings("ignore::stocktree.InputWarning")
@@ -242,3 +243,50 @@ def test_weeks_out_of_stock_at_the_end_are_not_taken_for_future_events():
     history = PROMOTED.assign(promo=IS_ON[:PAST] * 1, out_of_stock=np.arange(PAST) >= PAST - 2)
     history["quantity"] = history["quantity"].mask(history["out_of_stock"])
     assert rows(history)["Tea"]["date"] == f"{WEEKS[PAST]:%Y-%m-%d}"
+
+
+def test_a_new_item_starts_from_the_middling_item_of_its_category():
+    history = pd.concat(sales(0, name).assign(quantity=sold) for name, sold in [("A", 5), ("B", 20), ("C", 900)])
+    items = pd.DataFrame({"item": [*"ABC", "New"], "category": "Teas", "like": [None] * 3 + ["Teas"]})
+    stock = pd.DataFrame({"item": items["item"], "on_hand": 0})
+    (row,) = st.orders(SHOP, history=history, stock=stock, items=items, item="New").rows
+    assert row["quantity"] == 20
+
+
+def test_one_items_figures_that_end_early_are_not_taken_to_be_off():
+    history = pd.concat([PROMOTED, PROMOTED.assign(item="Jam")])
+    found = rows(history, events=pd.concat([PROMOTIONS.assign(item="Tea"), PROMOTIONS[:PAST].assign(item="Jam")]))
+    assert "no figures of 'promo' from today on" in found["Jam"]["notes"]
+    assert found["Jam"]["quantity"] == rows(history)["Jam"]["quantity"]
+    assert found["Tea"]["forecast"] == pytest.approx(300, rel=0.1)
+
+
+def test_a_list_of_past_discounts_leaves_an_ordinary_week():
+    events = pd.DataFrame({"date": WEEKS, "promo discount": 20})[:PAST][IS_ON[:PAST]]
+    assert rows(PROMOTED, events=events)["Tea"]["forecast"] == pytest.approx(100, rel=0.05)
+
+
+def test_an_order_does_not_depend_on_the_workers():
+    history, items = catalogue()
+    history, stock = history[history["item"] < "Cards 15"], items[["item"]].assign(on_hand=0)
+    here, apart = (st.orders(SHOP, history=history, stock=stock, events=PROMOTIONS, workers=k).rows for k in (1, 2))
+    assert here == apart
+
+
+def test_a_run_of_chance_does_not_raise_a_slow_items_forecast():
+    history = pd.concat(sales(2, f"Tea {k}", k) for k in range(60))
+    assert np.mean([row["forecast"] for row in rows(history).values()]) < 1.04 * history["quantity"].mean()
+
+
+def test_a_slow_items_growth_is_seen_through_the_chance_of_counting():
+    def share_found(growth):
+        means = 1.5 * growth ** np.arange(300)[:, None]
+        return np.mean([steady_growth(np.random.default_rng(seed).poisson(means) * 1.0, 7) > 0 for seed in range(100)])
+
+    assert share_found(1.003) > 0.9
+    assert share_found(1.0) < 0.03
+
+
+def test_a_users_forecast_that_has_always_been_too_high_is_lowered():
+    row = rows(sales(100), forecast=pd.DataFrame({"date": WEEKS, "item": "Tea", "forecast": 130}))["Tea"]
+    assert row["forecast"] == pytest.approx(100, rel=0.06)

@@ -118,8 +118,6 @@ def solve_batch(
     }
     sources = Sources(network, history, forecast, costs, bill, item, rules, settings, options, items, in_stock, events)
     catalogue = BatchCatalogue(sources, forecasts=sources.is_auto)
-    if catalogue.events:
-        catalogue.events.drop_those_that_end(catalogue.calendar.size)
     if not catalogue.history.items:
         raise InputError(
             f"{catalogue.history.place} has no item column. Add one, or name it with --column item=HEADER."
@@ -216,5 +214,6 @@ class _Batch:
             tables += item.events.by_name.values()
         if item.lessons:
             stated.append(str(item.lessons.effects))
-            tables += [item.lessons.shared.season.by_phase, item.lessons.shared.losses] if item.lessons.shared else []
+            if shared := item.lessons.shared:
+                tables += [own for own in (*shared.season, shared.losses, item.lessons.scores) if own is not None]
         return digest(json.dumps(stated, default=check.plain).encode(), *(table.tobytes() for table in tables))

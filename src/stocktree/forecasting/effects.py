@@ -12,6 +12,7 @@ import numpy as np
 
 from stocktree.base.aliases import Array
 from stocktree.forecasting.events import MONTH, OPEN, Features
+from stocktree.forecasting.seasons import divided
 
 _LEVEL_SPAN = {"day": 29, "week": 27}
 """The periods on either side from which a period's level is taken."""
@@ -22,7 +23,7 @@ _SIGNIFICANT, _CLEAR = 2.0, 3.0
 """Standard errors from which an event counts: by its own effect, or by the periods around it or its peers'."""
 _STORES_DIFFER, _ITEMS_DIFFER = 0.1, 0.2
 """The standard deviation of a store's effect as a share of the item's, and the least of an item's among its peers."""
-_FEWEST_PEERS = 3
+_FEWEST_ESTIMATES = 3
 _EXTRAPOLATION = 0.7
 """In logs, how far beyond all that has been seen an effect may go."""
 
@@ -56,7 +57,12 @@ class Regression:
         # Before any sales, a feature at its largest may multiply them by e or so.
         self._vague = np.maximum(np.abs(features.values).max(axis=(0, 1), initial=0.0), 1e-9) ** 2 / 4
         self.weights = np.zeros(len(features.names))
-        for _ in range(_ROUNDS if features.names else 0):
+        self._precision = np.zeros((0, 0))
+        if features.names:
+            self._fit()
+
+    def _fit(self) -> None:
+        for _ in range(_ROUNDS):
             information, score, _ = self._fit_at(self.weights)
             pull = score.sum(axis=0) - 0.1 * self._vague * self.weights
             step = np.linalg.solve(information.sum(axis=0) + 0.1 * np.diag(self._vague), pull)
@@ -101,13 +107,13 @@ class Regression:
         expected = self._exposure * np.exp(self._values @ weights)
         is_daily = self._length == "day"
         for mean_of in (self._near, self._on_weekday, self._near) if is_daily else (self._near,):
-            expected = expected * _ratio(mean_of(self._sales), mean_of(expected))
+            expected = expected * divided(mean_of(self._sales), mean_of(expected))
         weight = expected / (1 + _DISPERSION * expected)
-        surprise = np.minimum(_ratio(self._sales - expected, expected), _LARGEST_SURPRISE)
+        surprise = np.minimum(divided(self._sales - expected, expected), _LARGEST_SURPRISE)
         # Only what the level and the weekday cannot explain says anything of an effect.
         values, by_feature = self._values, weight[..., None]
         for mean_of in (self._near, self._on_weekday) if is_daily else (self._near,):
-            values = values - _ratio(mean_of(by_feature * values), mean_of(by_feature))
+            values = values - divided(mean_of(by_feature * values), mean_of(by_feature))
         errors = np.sqrt(weight) * surprise
         squares = (errors**2).sum() + 1e-9
         noise = max(squares / max(np.count_nonzero(weight), 1), 1e-4)
@@ -142,10 +148,6 @@ def _worth_keeping(names: list[tuple[str, str]], precision: Array, pull: Array, 
     return kept
 
 
-def effects_of(sales: Array, features: Features, length: str | None, beliefs: Beliefs) -> Effects:
-    return Regression(sales, features, length).effects(beliefs) if features.names else Effects(features.is_open, set())
-
-
 def beliefs_from(regressions: Sequence[Regression]) -> Beliefs:
     """The mean effect among peers, and how much they differ beyond chance (DerSimonian and Laird, 1986)."""
     by_feature: dict[tuple[str, str], list[tuple[float, float]]] = {}
@@ -154,7 +156,7 @@ def beliefs_from(regressions: Sequence[Regression]) -> Beliefs:
             by_feature.setdefault(name, []).append(estimate)
     beliefs = {}
     for name, estimates in by_feature.items():
-        if len(estimates) >= _FEWEST_PEERS:
+        if len(estimates) >= _FEWEST_ESTIMATES:
             effects, variances = np.array(estimates).T
             weights = 1 / variances
             excess = weights @ (effects - np.average(effects, weights=weights)) ** 2 - (len(effects) - 1)
@@ -164,7 +166,3 @@ def beliefs_from(regressions: Sequence[Regression]) -> Beliefs:
             spread = between + doubt + (_ITEMS_DIFFER * mean) ** 2
             beliefs[name] = Belief(mean, spread, mean**2 > _CLEAR**2 * doubt)
     return beliefs
-
-
-def _ratio(top: Array, bottom: Array) -> Array:
-    return np.asarray(np.divide(top, bottom, out=np.zeros(top.shape), where=bottom > 1e-9))

@@ -22,13 +22,9 @@ _FORGETTING = 0.995
 """The weight of an origin beside the next one."""
 _RECENT, _RECENT_POWER = 0.05, 0.5
 """The smoothing constant for the size of recent errors, and the power of that size by which today's are scaled."""
-_BIAS_GAIN, _BIAS_GROWTH, _BIAS_PERIODS = 0.1, 0.5, 4
-"""The smoothing constant for the recent bias, and the share by which it grows in each of the first periods ahead."""
-_CERTAIN_BIAS = 2.5
-"""A bias of more standard errors than this lasts beyond those periods, even in sales that have never drifted."""
 _BANDWIDTH = 0.4
 """Of the Gaussian weight that favours origins whose forecast was like today's, in logs."""
-_BEFORE_SEASON = 0.8
+_BEFORE_SEASON = 0.95
 """The weight that an origin loses if it did not yet know the season on which today's forecast rests."""
 
 
@@ -111,29 +107,6 @@ def _recent_size(errors: Array) -> Array:
         doubt = overall * (0.1 + 1.5 / max(stores, 1)) + 1e-9  # few stores give little evidence
         size[t + 1] = ((recent + doubt) / (overall + doubt)) ** _RECENT_POWER
     return size
-
-
-def recent_bias(errors: Errors, variance: Array) -> Array:
-    """By [period ahead, store]: how far all stores' forecasts have lately been too low, beyond chance.
-
-    Forecasts that were too high are left alone, since a shortage costs far more than a surplus.
-    """
-    scores = np.clip(errors.standardised[:, 0] / np.sqrt(variance + 1e-300), -2, 2)
-    scores -= np.minimum(weighted_moments(scores, errors.weights)[0], 0)  # clipping lowers a skewed mean
-    stores = (~np.isnan(scores)).sum(axis=1)
-    pooled = np.nansum(scores, axis=1)[stores > 0] / stores[stores > 0]
-    if len(pooled) <= 8:
-        return np.zeros(errors.scale.shape)
-    weights = (1 - _BIAS_GAIN) ** np.arange(len(pooled))[::-1]
-    weights /= weights.sum()
-    bias, noise = weights @ pooled, np.mean(np.diff(pooled) ** 2) / 2 * (weights @ weights) + 1e-300
-    # On steady sales a run of high days says nothing of the weeks to come. Earlier biases show whether sales drift.
-    earlier = np.convolve(pooled, weights[::-1])[: len(pooled)]
-    drifts = np.mean(earlier**2) / noise - 1
-    lasts = np.clip(max(drifts, 1 - _CERTAIN_BIAS**2 * noise / (bias**2 + 1e-300)), 0.0, 1.0)
-    ahead = np.arange(len(errors.scale))
-    growth = np.where(ahead < _BIAS_PERIODS, 1 + _BIAS_GROWTH * ahead, lasts * (1 + _BIAS_GROWTH * _BIAS_PERIODS))
-    return np.asarray(max(shrunk(bias, noise), 0) * np.sqrt(variance) * errors.scale * growth[:, None])
 
 
 def weighted_moments(values: Array, weights: Array) -> tuple[Array, Array, Array]:

@@ -52,11 +52,12 @@ def models_for(sales: Array, season: int, ahead: int, shared: Shared | None) -> 
     The kinds are none, all stores', the store's own, a milder form of the second, the second with a year's, and those
     three again from many items.
     """
-    pooled, own = seasonal_indices(sales, season, ahead)
+    pooled, own = seasonal_indices(sales, season, ahead, shared and shared.season.by_phase)
     found = Season(pooled, yearly_indices(sales) if season == 7 else None)
     kinds = [_Kind(np.ones(pooled.shape), None, (0,))]
     if season > 1:
-        kinds += [_Kind(by_phase, None, (0, 2)) for by_phase in (pooled, pooled, found.milder())]
+        own_kind = _Kind(shared.season.by_phase if shared else pooled, None, (2,))
+        kinds += [_Kind(pooled, None, (0, 2)), own_kind, _Kind(found.milder(), None, (0, 2))]
         kinds += [] if found.by_week is None else [_Kind(pooled, found.by_week, (2, 4))]
     if season > 1 and shared:
         by_phase, by_week = shared.season

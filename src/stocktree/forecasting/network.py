@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from stocktree.base.aliases import Array
-from stocktree.forecasting.effects import effects_of
+from stocktree.forecasting.effects import Regression
 from stocktree.forecasting.errors import past_errors
 from stocktree.forecasting.events import Events, features_of
 from stocktree.forecasting.growth import steady_growth
 from stocktree.forecasting.lessons import SEASONS, Lessons
-from stocktree.forecasting.outcomes import outcomes_of
-from stocktree.forecasting.smoothing import forecasts_from_every_origin, without
+from stocktree.forecasting.outcomes import Purpose, outcomes_of
+from stocktree.forecasting.smoothing import USUAL_ODDS, forecasts_from_every_origin, without
 from stocktree.problem.joint_demand import JointDemand
 from stocktree.problem.node import Node
 from stocktree.problem.ordering import days_between_orders
@@ -25,6 +25,8 @@ _LOOK_AHEAD = 2
 """Periods beyond those that today's orders cover, so that a fall in demand is seen coming."""
 _LONGEST_LOT = 26
 _FINEST_DECIMAL = 3
+_TARGET_LIMITS = 0.5, 0.98
+"""Models are judged at a service within these. Beyond, a history has too few shortages to judge by."""
 _GROWTH_OPTIMISM = 1.1
 """Future errors over past ones, to which the rate of growth was fitted."""
 _GROWTH_LIMITS = -2.0, 0.5
@@ -60,33 +62,46 @@ def usual_horizon(nodes: Sequence[Node], past: Past) -> int:
 def demand_to_come(nodes: Sequence[Node], past: Past, periods: int, unit: float | None, *, goes_on: bool) -> Demand:
     """The last period that `goes_on` stands for all later ones."""
     window, season, count = periods_needed(nodes, past.length), SEASONS.get(past.length or "", 1), len(past.sales)
-    lessons, reach = past.lessons or Lessons({}, None), count + max(periods, window) + 1
-    features = features_of(past.events if past.own_forecast is None else None, past.sales, reach, past.length)
-    effects = effects_of(past.sales, features, past.length, lessons.effects)
+    lessons, odds, has_own = past.lessons or Lessons({}), _odds(nodes), past.own_forecast is not None
+    reach = count + max(periods, window) + 1
+    features = features_of(None if has_own else past.events, past.sales, reach, past.length)
+    effects = Regression(past.sales, features, past.length).effects(lessons.effects)
     growth = steady_growth(without(effects.factors, past.sales), season)
     factors = effects.factors * np.exp((growth * (np.arange(reach) - count)).clip(*_GROWTH_LIMITS))[:, None]
-    forecasts = forecasts_from_every_origin(past.sales, season, periods, window, factors, lessons.shared)
+    forecasts = forecasts_from_every_origin(past.sales, season, periods, window, factors, lessons.shared, odds)
 
     means, lift = forecasts.means[-1], effects.factors[count : count + periods]
     factors = factors[np.arange(count + 1)[:, None] + np.arange(periods)]
-    from_events = means - means / np.where(lift > 0, lift, 1.0)
+    from_events, is_open = means - means / np.where(lift > 0, lift, 1.0), features.is_open[count : count + periods]
     if goes_on:  # so it must be neither a Sunday nor a promotion
         means[-1] = _lasting(means - from_events, lift > 0, past.length)
-        factors[-1, -1], from_events[-1] = 1.0, 0.0
+        factors[-1, -1], from_events[-1], is_open = 1.0, 0.0, np.vstack([is_open[:-1], np.ones(len(past.stores))])
     if past.own_forecast is not None:
         _put_in_place(forecasts.means, past.own_forecast)
         factors = np.where((factors > 0) | (forecasts.means > 0), 1.0, 0.0)
-    swings = bool(effects.heeded) or past.own_forecast is not None
+        is_open = factors[-1]
+    swings = bool(effects.heeded) or has_own
     errors = past_errors(past.sales, forecasts, season, factors, swings)
     errors = errors._replace(scale=errors.scale * effects.optimism * (_GROWTH_OPTIMISM if growth else 1.0))
 
     echelons = np.vstack([_echelons(tree, past.stores) for tree in separate_trees(nodes)])
     unit = unit or 10.0 ** -min(decimal_places(np.nan_to_num(past.sales)), _FINEST_DECIMAL)
-    may_fall_back = not swings and not (lift % 1).any()  # plain history knows of no day's closure within a week
+    purpose, peers_scores = Purpose(min(window, periods), echelons, unit, odds), None if has_own else lessons.scores
     values, weights = outcomes_of(
-        past.sales, forecasts, errors, min(window, periods), echelons, unit, may_fall_back, factors[-1] > 0
+        past.sales, forecasts, errors, purpose, is_open, peers_scores, may_fall_back=not (swings or growth)
     )
     return Demand(JointDemand(past.stores, values, weights), from_events, effects.heeded)
+
+
+def _odds(nodes: Sequence[Node]) -> float:
+    """Against a shortage, as the stores' costs or targets have it on average."""
+    targets = []
+    for node in nodes:
+        shortage, holding = np.mean(node.backorder_cost or node.lost_sale_cost or 0.0), np.mean(node.holding_cost)
+        if target := node.service_level or node.fill_rate or (shortage and shortage / (shortage + holding)):
+            targets.append(float(target))
+    mean = float(np.clip(np.mean(targets), *_TARGET_LIMITS)) if targets else 0.0
+    return mean / (1 - mean) or USUAL_ODDS
 
 
 def _lasting(ordinary: Array, is_open: Array, length: str | None) -> Array:

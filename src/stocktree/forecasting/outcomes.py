@@ -5,17 +5,13 @@ That is matched for each store and for each echelon. The outcomes have the shape
 stores keep the ranks that they had together.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from stocktree.base.aliases import Array
-from stocktree.forecasting.errors import (
-    Errors,
-    actual_ahead,
-    recent_bias,
-    running_means,
-    shrunk,
-    weighted_moments,
-)
+from stocktree.forecasting.bias import lasting_bias, recent_bias
+from stocktree.forecasting.errors import Errors, actual_ahead, running_means, shrunk, weighted_moments
 from stocktree.forecasting.shapes import joint_shapes
 from stocktree.forecasting.smoothing import Forecasts
 
@@ -30,52 +26,67 @@ _FALLBACK_SHARPNESS, _FALLBACK_MARGIN = 12.0, 0.1
 """How fast plain history takes over, once its log cost has been lower than the forecast's by the margin."""
 
 
+class Purpose(NamedTuple):
+    """What the plan needs of the outcomes."""
+
+    window: int
+    """The periods that today's orders cover."""
+    echelons: Array
+    """A mask by [supplier, store]."""
+    unit: float
+    odds: float
+    """Against a shortage."""
+
+
 def outcomes_of(
     sales: Array,
     forecasts: Forecasts,
     errors: Errors,
-    window: int,
-    echelons: Array,
-    unit: float,
-    may_fall_back: bool,
+    purpose: Purpose,
     is_open: Array,
+    peers_scores: Array | None,
+    *,
+    may_fall_back: bool,
 ) -> tuple[Array, Array]:
-    """Values by [period, outcome, store], and their probabilities. `echelons` is a mask by [supplier, store]."""
-    mean, variances, cumulative = _store_moments(errors, forecasts.means[-1], unit)
+    """Values by [period, outcome, store], and their probabilities. `is_open` is a share, by [period, store]."""
+    window, echelons, unit, odds = purpose
+    variance = _one_step_variance(errors, forecasts.means[-1], unit)
+    mean = forecasts.means[-1] + lasting_bias(errors) + recent_bias(errors, variance, peers_scores, odds)
+    mean = np.maximum(mean, 0.0)
+    variances = _variances_by_period(errors, variance)
     shape, origins = joint_shapes(errors.standardised[:, 0], errors.weights)
     deviations = shape * np.sqrt(variances)[:, None]
     for stores in [*echelons[::-1], *echelons]:  # up the tree and down again, since each echelon disturbs the others
         if stores.sum() > 1:
-            wanted = _echelon_variances(errors, cumulative, stores)
+            wanted = _echelon_variances(errors, variances.cumsum(axis=0), stores)
             deviations[..., stores] = _with_variance(deviations[..., stores], wanted)
 
     narrow = np.sqrt((1 - _WIDE_SHARE * _WIDE**2) / (1 - _WIDE_SHARE))
     weights = np.repeat([1 - _WIDE_SHARE, _WIDE_SHARE], len(shape)) / len(shape)
     values = np.maximum(mean[:, None] + np.hstack([narrow * deviations, _WIDE * deviations]), 0.0)
     values *= (mean / np.maximum(weights @ values, 1e-300))[:, None]
-    history = np.tile(sales[errors.origins[origins]], (2, 1))
+    history = np.tile(sales[errors.origins[origins]], (2, 1)) * is_open[:, None]
     if may_fall_back:
-        values += _share_of_history(sales, forecasts.means, (window + 1) // 2) * np.nan_to_num(history - values)
-    return _rounded(values * is_open[:, None] / unit, weights) * unit, weights
+        values += _share_of_history(sales, forecasts.means, (window + 1) // 2, odds) * np.nan_to_num(history - values)
+    return _rounded(values * (is_open > 0)[:, None] / unit, weights) * unit, weights
 
 
-def _store_moments(errors: Errors, forecast: Array, unit: float) -> tuple[Array, Array, Array]:
-    """By [period, store]: the mean, the variance, and the variance of the sum up to the period."""
-    standardised, weights, scale = errors.standardised, errors.weights, errors.scale
-    bias, variance, count = weighted_moments(standardised[:, 0], weights)
+def _one_step_variance(errors: Errors, forecast: Array, unit: float) -> Array:
+    """Of each store's standardised errors."""
+    _, variance, count = weighted_moments(errors.standardised[:, 0], errors.weights)
     # A new store borrows the others' errors, and a new item a cautious guess.
-    guess = (forecast[0] * unit + (_GUESSED_VARIATION * forecast[0]) ** 2) / scale[0] ** 2
+    guess = (forecast[0] * unit + (_GUESSED_VARIATION * forecast[0]) ** 2) / errors.scale[0] ** 2
     if (count > 8).any():
         guess = np.where(count > 8, variance, guess * np.median((variance / (guess + 1e-300))[count > 8]))
     variance = (count * variance + _PRIOR_ERRORS * guess) / np.maximum(count + _PRIOR_ERRORS - 2, _PRIOR_ERRORS)
-    variance = np.where(count > 8, variance * (count / (count + _PRIOR_ERRORS)), variance)
-    mean = np.maximum(forecast + shrunk(bias, 2 * variance / np.maximum(count, 1)) * scale, 0.0)
-    mean += recent_bias(errors, variance)
+    return np.asarray(np.where(count > 8, variance * (count / (count + _PRIOR_ERRORS)), variance))
 
-    independent = (variance * scale**2).cumsum(axis=0)
-    growth = np.diff(independent * np.exp(_persistence(errors)), axis=0, prepend=0.0)
-    variances = np.maximum(growth, 0.5 * variance * scale**2)
-    return mean, variances, variances.cumsum(axis=0)
+
+def _variances_by_period(errors: Errors, one_step: Array) -> Array:
+    """By [period, store]."""
+    alone = one_step * errors.scale**2
+    growth = np.diff(alone.cumsum(axis=0) * np.exp(_persistence(errors)), axis=0, prepend=0.0)
+    return np.asarray(np.maximum(growth, 0.5 * alone))
 
 
 def _persistence(errors: Errors) -> Array:
@@ -125,7 +136,7 @@ def _with_variance(deviations: Array, wanted: Array) -> Array:
     return deviations
 
 
-def _share_of_history(sales: Array, means: Array, window: int) -> float:
+def _share_of_history(sales: Array, means: Array, window: int, odds: float) -> float:
     """Near 1 where levels set from plain history would have cost less than those set from the forecast."""
     seen, usual = running_means(sales)
     actual = np.where(seen > 2, actual_ahead(sales, window).sum(axis=1), np.nan)
@@ -136,9 +147,9 @@ def _share_of_history(sales: Array, means: Array, window: int) -> float:
     costs = []
     for forecast in (means[:, :window].sum(axis=1), window * usual):
         errors = (actual - forecast)[:, stores]
-        rank = (0.95 * (known[:, stores].sum(axis=0) - 1)).astype(int)
+        rank = (odds / (1 + odds) * (known[:, stores].sum(axis=0) - 1)).astype(int)
         spare = np.take_along_axis(np.sort(errors, axis=0), rank[None], axis=0) - errors
-        loss = np.nansum(np.maximum(spare, -19 * spare), axis=1)  # the newsvendor's cost at 95% service
+        loss = np.nansum(np.maximum(spare, -odds * spare), axis=1)  # the newsvendor's cost
         costs.append(loss @ 0.995 ** np.arange(len(errors))[::-1])
     if costs[0] == 0 or costs[1] == 0:
         return float(costs[0] > 0)

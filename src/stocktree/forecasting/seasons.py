@@ -31,7 +31,7 @@ def yearly_indices(days: Array) -> Array | None:
     if len(weeks) <= _WEEKS + 1:
         return None
     known = (~np.isnan(weeks)).sum(axis=1)
-    totals = 7 * _divided(np.nansum(weeks, axis=1), np.where(known > 3, known, 0), np.nan)
+    totals = 7 * divided(np.nansum(weeks, axis=1), np.where(known > 3, known, 0), np.nan)
     return _smoothed(seasonal_indices(totals, _WEEKS, 1)[0])
 
 
@@ -39,10 +39,11 @@ def _smoothed(by_phase: Array) -> Array:
     return np.sum([(3 - abs(shift)) / 9 * np.roll(by_phase, shift, axis=1) for shift in range(-2, 3)], axis=0)  # type: ignore[no-any-return]
 
 
-def seasonal_indices(sales: Array, season: int, periods: int) -> tuple[Array, Array]:
+def seasonal_indices(sales: Array, season: int, periods: int, peers: Array | None = None) -> tuple[Array, Array]:
     """The pooled indices of all stores by [origin, phase], and each store's own by [origin, period ahead, store].
 
-    A sale counts as its ratio to the mean of the cycle around it, so it is known half a cycle later.
+    A sale counts as its ratio to the mean of the cycle around it, so it is known half a cycle later. A store's own
+    indices are shrunk towards the pooled ones of its `peers`, or else of these stores.
     """
     count, stores = sales.shape
     pooled, own = np.ones((count + 1, season)), np.ones((count + 1, periods, stores))
@@ -52,7 +53,7 @@ def seasonal_indices(sales: Array, season: int, periods: int) -> tuple[Array, Ar
     known = ~np.isnan(ratios)
     # Large stores have the steadier ratios, but must not drown the others.
     weight = np.sqrt(size) * known
-    together = _divided((np.nan_to_num(ratios) * weight).sum(axis=1), weight.sum(axis=1), np.nan)
+    together = divided((np.nan_to_num(ratios) * weight).sum(axis=1), weight.sum(axis=1), np.nan)
     means, cycles = _discounted_means(np.column_stack([ratios, together]), season)
 
     # By [origin, phase]: the latest period of that phase whose ratio is known.
@@ -62,16 +63,23 @@ def seasonal_indices(sales: Array, season: int, periods: int) -> tuple[Array, Ar
     seen, latest = (latest >= 0)[..., None], np.maximum(latest, 0)
     index, cycles = np.where(seen, means[latest], 1.0), np.where(seen, cycles[latest], 0.0)
     common, size = index[..., -1], size[newest[:, 0]]
-    deviation = np.where(cycles[..., :-1] > 0, index[..., :-1] - common[..., None], 0.0)
-    scatter, observed = (deviation**2).mean(axis=1), size * np.maximum(cycles[..., -1].mean(axis=1), 1.0)[:, None]
+    observed = size * np.maximum(cycles[..., -1].mean(axis=1), 1.0)[:, None]
 
+    def deviation_from(centre: Array) -> tuple[Array, Array]:
+        deviation = np.where(cycles[..., :-1] > 0, index[..., :-1] - centre[..., None], 0.0)
+        return deviation, (deviation**2).mean(axis=1)
+
+    deviation, scatter = deviation_from(common)
     # The noise in the pooled index is at least Poisson noise, and at least what the stores' disagreement shows.
-    disagreement = _divided((size * scatter).sum(axis=1), np.sqrt(size).sum(axis=1) ** 2) * stores / max(stores - 1, 1)
-    noise = np.maximum(_divided(1.0, observed.sum(axis=1)), disagreement)
-    signal = np.maximum(1 - _divided(noise, common.var(axis=1)), 0.0)
+    disagreement = divided((size * scatter).sum(axis=1), np.sqrt(size).sum(axis=1) ** 2) * stores / max(stores - 1, 1)
+    noise = np.maximum(divided(1.0, observed.sum(axis=1)), disagreement)
+    signal = np.maximum(1 - divided(noise, common.var(axis=1)), 0.0)
     pooled[season:] = 1 + signal[:, None] * (common - 1)
-    own_signal = np.maximum(1 - _divided(1.0, observed * scatter, np.inf), 0.0)[:, None]
-    by_phase = pooled[season:, :, None] + own_signal * deviation * cycles[..., :-1] / (cycles[..., :-1] + 1)
+    centre = pooled[season:] if peers is None else peers[season:]
+    if peers is not None:
+        deviation, scatter = deviation_from(centre)
+    own_signal = np.maximum(1 - divided(1.0, observed * scatter, np.inf), 0.0)[:, None]
+    by_phase = centre[..., None] + own_signal * deviation * cycles[..., :-1] / (cycles[..., :-1] + 1)
     phases = (origins[:, None] + np.arange(periods)) % season
     own[season:] = np.take_along_axis(by_phase, phases[..., None], axis=1)
     return np.maximum(pooled, _LOWEST_INDEX), np.maximum(own, _LOWEST_INDEX)
@@ -82,8 +90,10 @@ def totals_before(values: Array) -> Array:
     return np.vstack([np.zeros_like(values[:1]), values.cumsum(axis=0)])
 
 
-def _divided(top: Array | float, bottom: Array, otherwise: float = 0.0) -> Array:
-    return np.asarray(np.divide(top, bottom, out=np.full(bottom.shape, otherwise), where=bottom > 0))
+def divided(top: Array | float, bottom: Array, otherwise: float = 0.0) -> Array:
+    """`otherwise` stands where the bottom is 0, or so small that it may be a rounding error."""
+    shape = np.broadcast_shapes(np.shape(top), bottom.shape)
+    return np.asarray(np.divide(top, bottom, out=np.full(shape, otherwise), where=bottom > 1e-9))
 
 
 def _ratios(sales: Array, season: int) -> tuple[Array, Array]:
@@ -91,8 +101,8 @@ def _ratios(sales: Array, season: int) -> tuple[Array, Array]:
     sums, counts = totals_before(np.nan_to_num(sales)), totals_before(1 - np.isnan(sales))
     stop = np.maximum(np.arange(len(sales) - season // 2) + season // 2 + 1, season)
     known = counts[stop] - counts[stop - season]
-    size = _divided(sums[stop] - sums[stop - season], np.where(known > 0.75 * season, known, 0))
-    return _divided(sales[: len(stop)], size, np.nan), size
+    size = divided(sums[stop] - sums[stop - season], np.where(known > 0.75 * season, known, 0))
+    return divided(sales[: len(stop)], size, np.nan), size
 
 
 def _discounted_means(values: Array, season: int) -> tuple[Array, Array]:
@@ -102,4 +112,4 @@ def _discounted_means(values: Array, season: int) -> tuple[Array, Array]:
         for table in (sums, weights):
             cycle = table[first : first + season]
             cycle += (1 - _DECAY) * table[first - season :][: len(cycle)]
-    return _divided(sums, weights, 1.0), weights
+    return divided(sums, weights, 1.0), weights

@@ -4,6 +4,7 @@ A forecast is the weighted mean of many exponential-smoothing models, which diff
 trend, and in their season. Each is weighted by its past loss: at the store, at all stores, and among other items.
 """
 
+from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
@@ -17,14 +18,16 @@ _SHARPNESS = 2.0
 """How fast the models' weights follow their losses."""
 _OWN_SHARE = 0.4
 """The weight of a model's loss at the store itself. The rest is that of its mean loss over all stores."""
-_PEERS_WORTH = 10
+_PEERS_WORTH = 100
 """In that mean, other items together count for so many stores."""
 _FORGETTING = 0.98
 """The weight of a period's loss beside the next period's."""
 _SPIKE = 4.0
 """An error counts as at most this many usual ones when it updates a level."""
 _SHORTAGE_SHARE = 0.3
-"""The weight of the pinball loss at 95%, which is a stock level's cost. The rest is that of the absolute error."""
+"""The weight of the pinball loss, which is a stock level's cost. The rest is that of the absolute error."""
+USUAL_ODDS = 19.0
+"""The cost of a shortage over that of a surplus, at 95% service."""
 
 
 class Forecasts(NamedTuple):
@@ -56,12 +59,24 @@ class _State(NamedTuple):
     usual_error: Array
 
 
+class _Scoring(NamedTuple):
+    peers_share: float
+    odds: float
+    safety_factor: float
+
+
 def forecasts_from_every_origin(
-    sales: Array, season: int, periods: int, window: int, factors: Array | None = None, shared: Shared | None = None
+    sales: Array,
+    season: int,
+    periods: int,
+    window: int,
+    factors: Array | None = None,
+    shared: Shared | None = None,
+    odds: float = USUAL_ODDS,
 ) -> Forecasts:
     """`sales` is by [period, store], with NaN where unknown. Models are scored on sums of `window` periods.
 
-    `factors` multiply the sales of those periods and the ones that follow, as events do.
+    `factors` multiply the sales of those periods and later ones, as events do. `odds` are those against a shortage.
     """
     count, stores = sales.shape
     ahead = max(periods, window)
@@ -77,7 +92,8 @@ def forecasts_from_every_origin(
         np.zeros(models.rescaling.shape),
     )
     peers_share = (1 - _OWN_SHARE) * _PEERS_WORTH / (_PEERS_WORTH + stores) if shared else 0.0
-    compiled(_smooth)(sales, indices, models, state, peers_share, losses, means)
+    scoring = _Scoring(peers_share, odds, NormalDist().inv_cdf(odds / (1 + odds)))
+    compiled(_smooth)(sales, indices, models, state, scoring, losses, means)
     seasonal_share = float(state.weight[:, models.season > 0].sum() / stores)
     return Forecasts(means[:, :periods], seasonal_share, Shared(found, by_kind(losses)))
 
@@ -89,10 +105,10 @@ def without(factors: Array, sales: Array) -> Array:
 
 @kernel
 def _smooth(
-    sales: Array, indices: Array, models: Models, state: _State, peers_share: float, losses: Array, means: Array
+    sales: Array, indices: Array, models: Models, state: _State, scoring: _Scoring, losses: Array, means: Array
 ) -> None:
     for t in range(len(means)):
-        _weigh(models, state, t, peers_share, losses[t])
+        _weigh(models, state, t, scoring.peers_share, losses[t])
         for store in range(sales.shape[1]):
             for k in range(len(models.gain)):
                 if models.rescaling[t, k] != 1:
@@ -100,7 +116,7 @@ def _smooth(
                     state.trend[store, k] = 0.0
             _forecast(indices, models, state, t, store, means)
             if t < len(sales) and not np.isnan(sales[t, store]):
-                _judge(sales, state, t, store)
+                _judge(sales, state, scoring, t, store)
                 if indices[0, t, 0, store] > 0:
                     _learn(sales[t, store], means[t, 0, store], indices, models, state, t, store)
 
@@ -153,7 +169,7 @@ def _forecast(indices: Array, models: Models, state: _State, t: int, store: int,
 
 
 @kernel
-def _judge(sales: Array, state: _State, t: int, store: int) -> None:
+def _judge(sales: Array, state: _State, scoring: _Scoring, t: int, store: int) -> None:
     """Charge each model for the forecasts whose window ends with period t."""
     window = len(state.window_sums)
     half, over_half, over_window = (window + 1) // 2, 0.0, 0.0
@@ -171,9 +187,11 @@ def _judge(sales: Array, state: _State, t: int, store: int) -> None:
         absolute_error += abs(sales[t, store] - state.next_period[store, k])
         state.error_loss[store, k] = _FORGETTING * state.error_loss[store, k] + absolute_error / scale
         error = over_half - state.half_window_sums[(t + 1 - half) % window, store, k]
-        spare = 1.64 * np.sqrt(state.variance[store, k]) - error
+        spare = scoring.safety_factor * np.sqrt(state.variance[store, k]) - error
         if count > 5:
-            state.pinball_loss[store, k] = _FORGETTING * state.pinball_loss[store, k] + max(spare, -19 * spare)
+            state.pinball_loss[store, k] = _FORGETTING * state.pinball_loss[store, k] + max(
+                spare, -scoring.odds * spare
+            )
         state.variance[store, k] += max(0.01, 1 / count) * (error * error - state.variance[store, k])
 
 

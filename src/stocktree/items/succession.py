@@ -1,21 +1,27 @@
 """Items that inherit another's history."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
+
+import numpy as np
 
 from stocktree.errors import InputError, listing, quietly, warn
 from stocktree.items.item_table import ItemTable
 from stocktree.sales.item_sales import Sales
 from stocktree.tables.names import Names
 
+_MOST_MEMBERS = 25
+"""Of a category, among which its middling item is sought."""
+
 
 class Succession:
     """An item that `replaces` another takes over its sales and its stock. One that is `like` another borrows sales."""
 
-    def __init__(self, tables: Iterable[ItemTable], items: Names) -> None:
+    def __init__(self, tables: Sequence[ItemTable], items: Names) -> None:
         self._successors: dict[str, list[str]] = {}
         self._replaced: dict[str, list[str]] = {}
         self._like: dict[str, str] = {}
         self._known = items
+        self.categories = {item: name for table in tables for item, name in table.links("category")}
         for table in tables:
             pairs = [(items.find(old) or old, new) for new, old in table.links("replaces")]
             pairs += [(old, items.find(new) or new) for old, new in table.links("replaced_by")]
@@ -56,19 +62,33 @@ class Succession:
         return list(reversed(family[1:]))
 
     def donors(self, item: str) -> list[str]:
-        """The item that it is like, the one that this is like, and so on."""
+        """All from which it may borrow."""
+        return [member for model in self._models(item) for member in self._members(model)]
+
+    def _models(self, item: str) -> list[str]:
+        """The item or category that it is like, the one that this is like, and so on."""
         line = [item]
         while line[-1] in self._like and self._like[line[-1]] not in line:
             line.append(self._like[line[-1]])
         return line[1:]
 
+    def _members(self, model: str) -> list[str]:
+        members = [] if model in self._known.index else [own for own, name in self.categories.items() if name == model]
+        return sorted(own for own in members if own not in self._like)[:_MOST_MEMBERS] or [model]
+
+    def _middling(self, model: str, sales_of: Callable[[str], Sales]) -> Sales:
+        """A category's mean would be steadier than any item is, so its median item stands for it."""
+        members = [sales_of(member) for member in self._members(model)]
+        selling = sorted((own for own in members if own.stores), key=lambda own: np.nansum(own.values[-13:]))
+        return selling[(len(selling) - 1) // 2] if selling else members[0]
+
     def sales(self, item: str, sales_of: Callable[[str], Sales]) -> Sales:
-        sales, replaced, donors = sales_of(item), self.predecessors(item), self.donors(item)
+        sales, replaced, donors = sales_of(item), self.predecessors(item), self._models(item)
         with quietly():  # that an older item's sales have stopped is no news
             for old in replaced:
                 sales = sales.plus(sales_of(old))
             for donor in donors:
-                sales = sales.preceded_by(sales_of(donor))
+                sales = sales.preceded_by(self._middling(donor, sales_of))
         if (replaced or donors) and not sales.stores:
             raise InputError(
                 f"it is to inherit the sales of {listing(replaced + donors)}, but there are none. Check it."

@@ -36,6 +36,10 @@ class EventTable:
         order = order[np.argsort(item[order], kind="stable")]
         self._spans, self._location, self._item = Spans(*(own[order] for own in spans)), location[order], item[order]
         self._items = items
+        self._last_period = {
+            name: self._spans.period[~np.isnan(values[self._spans.row])].max(initial=-1)
+            for name, values in self._values.items()
+        }
         self._shape = int(self._spans.period.max(initial=-1)) + 1, len(self._nodes.index) + 1
 
     @classmethod
@@ -56,7 +60,7 @@ class EventTable:
             )
         return events
 
-    def of(self, items: Sequence[str | None], stores: Sequence[str]) -> dict[str, Array]:
+    def of(self, items: Sequence[str | None], stores: Sequence[str], today: int) -> dict[str, Array]:
         """By [period, store]. Where the first item has no figure, those of the others stand in."""
         columns = [self._nodes.index[store] for store in stores]
         numbers = [self._items.index[item] for item in items if item in self._items.index]
@@ -69,21 +73,20 @@ class EventTable:
                 figures = self._figures(name, own)
                 for stated in (figures[:, 1:][:, columns], figures[:, :1]):
                     found[name] = np.where(np.isnan(found[name]), stated, found[name])
-        return {name: values for name, values in found.items() if not np.isnan(values).all()}
+        return self._known_ahead({name: own for name, own in found.items() if not np.isnan(own).all()}, today)
 
-    def drop_those_that_end(self, today: int) -> None:
-        """An event that may be on today cannot be taken to be off. A mere list of occasions has no more to come."""
-        ahead = self._spans.row[self._spans.period >= today]
-        ended = [name for name, values in self._values.items() if np.isnan(values[ahead]).all() and name != OPEN]
-        lists = [name for name in ended if not self._in_history and _is_list(self._values[name])]
-        if lists:
+    def _known_ahead(self, stated: dict[str, Array], today: int) -> dict[str, Array]:
+        """An event that may be on today cannot be taken to be off, but a list of occasions has no more to come."""
+        ended = [name for name, values in stated.items() if np.isnan(values[today:]).all() and name != OPEN]
+        unknown = [name for name in ended if self._in_history or not _is_list(stated[name])]
+        if lists := [name for name in ended if name not in unknown and self._last_period[name] < today]:
             warn(f"{self.place} lists no {listing(lists)} from today on. If any is planned, add it.")
-        if unknown := [name for name in ended if name not in lists]:
-            self._values = {name: values for name, values in self._values.items() if name not in unknown}
+        if unknown:
             warn(
                 f"{self.place} has no figures of {listing(unknown)} from today on, so the forecast does without. "
                 "Add rows for the periods to come, even if nothing is planned."
             )
+        return {name: values for name, values in stated.items() if name not in unknown}
 
     def _figures(self, name: str, entries: Array) -> Array:
         """By [period, location], of which the first stands for all."""
@@ -114,7 +117,10 @@ class EventTable:
 
 
 def _is_list(values: Array) -> bool:
-    return bool((np.isnan(values) | (values == 1)).all())
+    """Whether figures by [period, store] are stated only when the event is on."""
+    stated = np.flatnonzero(~np.isnan(values).all(axis=1))
+    is_sparse = len(stated) < _DENSE * (stated[-1] - stated[0] + 1)
+    return not (values == 0).any() and (is_sparse or bool(np.nanmax(values) <= 1))
 
 
 def _numbered(table: InputTable, field: str, names: Names) -> Array:

@@ -29,7 +29,6 @@ class Assortment:
         listed = [item for table in self._tables for item in table.items]
         self.known = Names(dict.fromkeys([*known.index, *listed]))
         self.succession = Succession(self._tables, self.known)
-        self.categories = {item: name for table in self._tables for item, name in table.links("category")}
         self._only_listed = listed[0] if len(set(listed)) == 1 and not sold else None
         wanted = {*known.index, *self.succession.heirs, self._only_listed}
         for table in self._tables if sources.item is None else ():

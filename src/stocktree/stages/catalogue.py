@@ -52,7 +52,7 @@ class Catalogue:
             self.events = EventTable.read(sources.events, inputs.sites, known, self.calendar, sources.options)
         if forecasts:
             sold = dict.fromkeys(map(self.assortment.succession.planned_as, self.history.items))
-            self._peers = Peers(list(sold), self.assortment.categories, self.calendar.length)
+            self._peers = Peers(list(sold), self.assortment.succession.categories, self.calendar.length)
         stated = {node.name for node in inputs.draft.nodes if node.demand}
         silent = [name for name in self.history.silent_stores() if name not in stated]
         if silent and inputs.forecast is None:
@@ -137,16 +137,16 @@ class Catalogue:
         carried = {*self._stores(name), *foreseen, *displayed, *held} & nodes
         draft = carrying(without_base_price(draft) if entry.price else draft, carried)
         sales, periods = sales.among(nodes), len(sales.values)
-        lessons = self._peers.lessons(name, periods, partial(self._past, periods)) if self._peers and name else None
+        lessons = self._peers.lessons(name, periods, self._past) if self._peers and name else None
         forecast = forecast.only(foreseen) if forecast and foreseen else None
         return Item(draft, sales, forecast, events=self._events_of(name, sales), lessons=lessons)
 
-    def _past(self, periods: int, name: str) -> tuple[Array, Events | None]:
+    def _past(self, name: str, periods: int) -> tuple[Array, Events | None]:
         sales = self.sales(name, periods)
         return sales.values, self._events_of(name, sales)
 
     def _events_of(self, name: str | None, sales: Sales) -> Events | None:
-        by_name = self.events and self.events.of(self._family(name), sales.stores)
+        by_name = self.events and self.events.of(self._family(name), sales.stores, len(sales.values))
         return Events(by_name, self.calendar.start) if by_name else None
 
     def _family(self, name: str | None) -> list[str | None]:

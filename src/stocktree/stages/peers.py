@@ -3,6 +3,7 @@
 import zlib
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
+from typing import TypeAlias
 
 from stocktree.base.aliases import Array
 from stocktree.forecasting.events import Events
@@ -11,6 +12,8 @@ from stocktree.parallel.jobs import attempt
 
 _SAMPLE, _MOST_PEERS = 80_000, 400
 """The periods times stores up to which a sample grows, and the items."""
+_PastOf: TypeAlias = Callable[[str, int], tuple[Array, Events | None]]
+"""A peer's sales and events, as they were known when so many periods had passed."""
 
 
 class Peers:
@@ -25,8 +28,7 @@ class Peers:
         self._learned: dict[str | None, Lessons | None] = {}
         self._periods = 0
 
-    def lessons(self, item: str, periods: int, past_of: Callable[[str], tuple[Array, Events | None]]) -> Lessons | None:
-        """`past_of` a peer is its sales and events, as they were known when so many periods had passed."""
+    def lessons(self, item: str, periods: int, past_of: _PastOf) -> Lessons | None:
         group = self._categories.get(item)
         group = group if len(self._groups.get(group, ())) >= FEWEST_PEERS else None
         if periods != self._periods:
@@ -35,10 +37,10 @@ class Peers:
             self._learned[group] = self._learn(self._groups[group][:_MOST_PEERS], past_of)
         return self._learned[group]
 
-    def _learn(self, items: list[str], past_of: Callable[[str], tuple[Array, Events | None]]) -> Lessons | None:
+    def _learn(self, items: list[str], past_of: _PastOf) -> Lessons | None:
         sample, size = [], 0
         for item in items if len(items) > 1 else ():
-            past = attempt(partial(past_of, item)).value  # a peer's faults and notices are its own
+            past = attempt(partial(past_of, item, self._periods)).value  # a peer's faults and notices are its own
             if past and (past[0] > 0).any():
                 sample.append(past)
                 size += past[0].size

@@ -72,8 +72,6 @@ class StockedCatalogue(DailyCatalogue):
         self._dates = Dates(
             calendar.length, calendar.date(calendar.size), self.today.day, "overdue" in sources.rules.keep
         )
-        if self.events:
-            self.events.drop_those_that_end(calendar.size)
         self._sold_out = {"all" if item == "all" else self._known(item) for item in stock.sold_out}
 
     def stocked_item(self, name: str | None) -> StockedItem:

@@ -168,7 +168,10 @@ BY_TABLE = {
         "received": f"{_RECEIVED} shipped shipped_qty qty_shipped quantity_shipped fulfilled quantity_fulfilled",
         "due": f"{_DUE} date",
     },
-    "events": {"period": "start start_date from from_date valid_from", "until": "end end_date to to_date valid_to"},
+    "events": {
+        "period": "start start_date from from_date valid_from promo_start promotion_start event_start",
+        "until": "end end_date to to_date valid_to promo_end promotion_end event_end",
+    },
     "costs": _ITEM_FACTS,
     "item table": _ITEM_FACTS
     | _CASES

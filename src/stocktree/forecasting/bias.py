@@ -1,0 +1,57 @@
+"""How far today's forecast is likely to be off, as its past errors show."""
+
+import numpy as np
+
+from stocktree.base.aliases import Array
+from stocktree.forecasting.errors import Errors, shrunk, weighted_moments
+
+_GAIN, _GROWTH, _PERIODS = 0.1, 0.5, 4
+"""The smoothing constant for the recent bias, and the share by which it grows in each of the first periods ahead."""
+_PEERS_WORTH = 10
+"""In the recent bias, other items together count for so many stores. An item may well drift alone."""
+_CERTAIN = 2.5
+"""The standard errors beyond which a bias is no accident."""
+
+
+def lasting_bias(errors: Errors) -> Array:
+    """By [period ahead, store]: how far each store's forecasts have always been off, where that is certain."""
+    bias, variance, count = weighted_moments(errors.standardised[:, 0], errors.weights)
+    # Errors come in runs, so two count as one.
+    return np.asarray(bias * _beyond_chance(bias, 2 * variance / np.maximum(count, 1)) * errors.scale)
+
+
+def scores_of(errors: Errors) -> Array:
+    """By [origin, store]: the next period's error in standard deviations. A spike counts for little."""
+    _, variance, _ = weighted_moments(errors.standardised[:, 0], errors.weights)
+    scores = np.clip(errors.standardised[:, 0] / np.sqrt(variance + 1e-300), -2, 2)
+    return np.asarray(scores - np.minimum(weighted_moments(scores, errors.weights)[0], 0))  # clipping lowers a mean
+
+
+def recent_bias(errors: Errors, variance: Array, peers_scores: Array | None, odds: float) -> Array:
+    """By [period ahead, store]: how far all stores' forecasts, and the peers', have lately been off beyond chance.
+
+    A surplus costs less than a shortage by the `odds`, so forecasts that were too high are lowered by that much less.
+    """
+    scores = scores_of(errors)
+    total, stores = np.nansum(scores, axis=1), (~np.isnan(scores)).sum(axis=1)
+    if peers_scores is None:
+        pooled = total[stores > 0] / stores[stores > 0]
+    else:
+        pooled = ((total + _PEERS_WORTH * peers_scores) / (stores + _PEERS_WORTH))[stores > 0]
+    if len(pooled) <= 8:
+        return np.zeros(errors.scale.shape)
+    weights = (1 - _GAIN) ** np.arange(len(pooled))[::-1]
+    weights /= weights.sum()
+    bias, noise = weights @ pooled, np.mean(np.diff(pooled) ** 2) / 2 * (weights @ weights) + 1e-300
+    # On steady sales a run of high days says nothing of the weeks to come. Earlier biases show whether sales drift.
+    earlier = np.convolve(pooled, weights[::-1])[: len(pooled)]
+    lasts = np.clip(max(np.mean(earlier**2) / noise - 1, _beyond_chance(bias, noise)), 0.0, 1.0)
+    ahead = np.arange(len(errors.scale))
+    growth = np.where(ahead < _PERIODS, 1 + _GROWTH * ahead, lasts * (1 + _GROWTH * _PERIODS))
+    bias = shrunk(bias, noise) / (1.0 if bias > 0 else max(odds, 1.0))
+    return np.asarray(bias * np.sqrt(variance) * errors.scale * growth[:, None])
+
+
+def _beyond_chance(estimate: Array, noise: Array) -> Array:
+    """From 0 to 1."""
+    return np.asarray(np.maximum(1 - _CERTAIN**2 * noise / (estimate**2 + 1e-300), 0.0))
