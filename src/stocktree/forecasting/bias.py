@@ -4,6 +4,7 @@ import numpy as np
 
 from stocktree.base.aliases import Array
 from stocktree.forecasting.errors import Errors, shrunk, weighted_moments
+from stocktree.forecasting.smoothing import USUAL_ODDS
 
 _GAIN, _GROWTH, _PERIODS = 0.1, 0.5, 4
 """The smoothing constant for the recent bias, and the share by which it grows in each of the first periods ahead."""
@@ -13,11 +14,16 @@ _CERTAIN = 2.5
 """The standard errors beyond which a bias is no accident."""
 
 
-def lasting_bias(errors: Errors) -> Array:
-    """By [period ahead, store]: how far each store's forecasts have always been off, where that is certain."""
+def lasting_bias(errors: Errors, odds: float) -> Array:
+    """By [period ahead, store]: how far each store's forecasts have always been off.
+
+    One that was too high is lowered only where that is certain. One that was too low is raised on less evidence, the
+    higher the `odds` against a shortage.
+    """
     bias, variance, count = weighted_moments(errors.standardised[:, 0], errors.weights)
-    # Errors come in runs, so two count as one.
-    return np.asarray(bias * _beyond_chance(bias, 2 * variance / np.maximum(count, 1)) * errors.scale)
+    noise = 2 * variance / np.maximum(count, 1)  # errors come in runs, so two count as one
+    found = np.where(bias > 0, shrunk(bias, noise * USUAL_ODDS / odds), bias * _beyond_chance(bias, noise))
+    return np.asarray(found * errors.scale)
 
 
 def scores_of(errors: Errors) -> Array:

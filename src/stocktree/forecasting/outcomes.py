@@ -51,7 +51,7 @@ def outcomes_of(
     """Values by [period, outcome, store], and their probabilities. `is_open` is a share, by [period, store]."""
     window, echelons, unit, odds = purpose
     variance = _one_step_variance(errors, forecasts.means[-1], unit)
-    mean = forecasts.means[-1] + lasting_bias(errors) + recent_bias(errors, variance, peers_scores, odds)
+    mean = forecasts.means[-1] + lasting_bias(errors, odds) + recent_bias(errors, variance, peers_scores, odds)
     mean = np.maximum(mean, 0.0)
     variances = _variances_by_period(errors, variance)
     shape, origins = joint_shapes(errors.standardised[:, 0], errors.weights)
