@@ -46,3 +46,13 @@ def test_the_shipping_capacity_gives_the_enumerated_optimum():
     assert ran["plain"] == pytest.approx(st.solve_exact(ran["network"], "dp").cost)
     assert ran["with_capacity"] == pytest.approx(best(3, 3, 1, 1))
     assert ran["with_capacity"] > ran["plain"] + 0.1
+
+
+def test_a_promise_changes_the_load_within_the_lanes_terms():
+    ran = runpy.run_path(ROOT / "models" / "loading.py")
+    plain, promised = ran["plain"], ran["with_promise"]
+    assert plain == {
+        item: sent["Shop"] for item, sent in st.Rationer(ran["plan"]).decide(ran["stock"]).shipments.items()
+    }
+    assert plain["Coffee"] < promised["Coffee"] == 20
+    assert promised["Tea"] % 6 == 0

@@ -36,11 +36,13 @@ _NAMES_BY_MODULE = {
     "stages.load": "load",
     "tables.options": "ReadOptions",
     "tables.writing": "write_table",
+    "lanes.loads": "Load",
     "plan.curve": "Curve",
     "plan.plan": "Plan",
     "planning.decompose": "decompose",
     "planning.own_levels": "Saving price_levels",
-    "planning.solve": "solve",
+    "problem.catalogue": "Catalogue",
+    "problem.lane": "Lane",
     "problem.demand": "Demand Fitted Gamma NegativeBinomial Normal Poisson Table Uniform",
     "problem.echelon_cost": "EchelonCost",
     "problem.joint_demand": "JointDemand",
@@ -57,6 +59,11 @@ _NAMES_BY_MODULE = {
     "report.plots": "plot_comparison plot_cost_curve plot_levels plot_network plot_penalty_curve",
     "simulation.result": "Simulation",
     "simulation.simulate": "replay simulate",
+    "together.model": "loading_model",
+    "together.plan": "CataloguePlan",
+    "together.rationer": "CatalogueDecision",
+    "together.simulation": "CatalogueSimulation",
+    "together.solve": "solve",
 }
 _MODULES = {name: module for module, names in _NAMES_BY_MODULE.items() for name in names.split()}
 
@@ -76,6 +83,7 @@ if TYPE_CHECKING:
     from stocktree.exact.scenario_tree import scenario_tree_model as scenario_tree_model
     from stocktree.exact.solve_exact import solve_exact as solve_exact
     from stocktree.holdings.read_stock import read_stock as read_stock
+    from stocktree.lanes.loads import Load as Load
     from stocktree.network_files.by_node import read_levels as read_levels
     from stocktree.network_files.examples import example_path as example_path
     from stocktree.plan.curve import Curve as Curve
@@ -83,7 +91,7 @@ if TYPE_CHECKING:
     from stocktree.planning.decompose import decompose as decompose
     from stocktree.planning.own_levels import Saving as Saving
     from stocktree.planning.own_levels import price_levels as price_levels
-    from stocktree.planning.solve import solve as solve
+    from stocktree.problem.catalogue import Catalogue as Catalogue
     from stocktree.problem.demand import Demand as Demand
     from stocktree.problem.demand import Fitted as Fitted
     from stocktree.problem.demand import Gamma as Gamma
@@ -94,6 +102,7 @@ if TYPE_CHECKING:
     from stocktree.problem.demand import Uniform as Uniform
     from stocktree.problem.echelon_cost import EchelonCost as EchelonCost
     from stocktree.problem.joint_demand import JointDemand as JointDemand
+    from stocktree.problem.lane import Lane as Lane
     from stocktree.problem.network import Network as Network
     from stocktree.problem.node import Node as Node
     from stocktree.rationing.model import rationing_model as rationing_model
@@ -117,6 +126,11 @@ if TYPE_CHECKING:
     from stocktree.stages.load import load as load
     from stocktree.tables.options import ReadOptions as ReadOptions
     from stocktree.tables.writing import write_table as write_table
+    from stocktree.together.model import loading_model as loading_model
+    from stocktree.together.plan import CataloguePlan as CataloguePlan
+    from stocktree.together.rationer import CatalogueDecision as CatalogueDecision
+    from stocktree.together.simulation import CatalogueSimulation as CatalogueSimulation
+    from stocktree.together.solve import solve as solve
 
     __version__: str
 else:

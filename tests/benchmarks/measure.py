@@ -42,7 +42,7 @@ def memory(kind="VmRSS"):
 
 
 def report(what, value, *, least=None, most=None, detail=""):
-    target = f">= {least:,}" if least else f"<= {most:,}" if most else ""
+    target = f">= {least:,}" if least else f"<= {most:,}" if most is not None else ""
     met = (least is None or value >= least) and (most is None or value <= most)
     misses.extend([] if met else [what])
     print(

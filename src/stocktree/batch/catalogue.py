@@ -5,11 +5,11 @@ from functools import cached_property, partial
 from stocktree.errors import listing, warn
 from stocktree.items.status import run_out
 from stocktree.parallel.jobs import attempt
-from stocktree.stages.catalogue import Catalogue
+from stocktree.stages.catalogue import ItemSource
 from stocktree.stages.inputs import Item
 
 
-class BatchCatalogue(Catalogue):
+class BatchCatalogue(ItemSource):
     """A saved plan is for one tree, and would go on buying what is discontinued."""
 
     @cached_property

@@ -28,6 +28,7 @@ def compile_ahead() -> None:
         st.solve(st.Network([alone]))
         st.Rationer(st.decompose(st.Network([warehouse, alone.replace(supplier="W")]))).ration("W", 1, {"A": 0})
         st.backtest(st.Network([warehouse, store]), history=pd.DataFrame({"period": range(1, 9), "A": range(1, 9)}))
+        st.simulate(st.solve(st.load(st.example_path("one_vendor")), effort=0), replications=2, periods=1)
     holding = [str(folder) for folder in folders() if any(folder.glob(f"*{ENDING}"))]
     if not holding:
         raise st.InputError(f"{folders()[0]} cannot be written. Set STOCKTREE_CACHE_DIR to a folder that can.")

@@ -17,6 +17,8 @@ Forecast = Annotated[Path | None, Option(metavar="FILE", help="Your own, with in
 Out = Annotated[Path | None, Option(metavar="FILE", help="Write the table as CSV, xlsx or JSON.")]
 Report = Annotated[Path | None, Option(metavar="FILE.html", help="Write a page that works offline.")]
 Periods = Annotated[int | None, Option(help="The last periods to test on. By default 91 days, 26 weeks or 24 months.")]
+Lanes = Annotated[Path | None, Option(metavar="FILE", help="Vendors' minimums, order costs and trucks.")]
+Budget = Annotated[float | None, Option(help="The most that a period's purchases may be worth.")]
 Effort = Annotated[float, Option(help="Above 0, tunes each plan as `solve` does. It takes far longer.")]
 
 
@@ -46,15 +48,23 @@ def orders(
     periods: Annotated[int | None, Option(help="The periods of the report's backtest. 0 leaves it out.")] = None,
     as_json: o.AsJson = False,
     effort: Effort = 0.0,
+    lanes: Lanes = None,
+    budget: Budget = None,
+    time_limit: Annotated[
+        float | None, Option(help="Seconds for HiGHS to prove the lanes' loads, or better them.")
+    ] = None,
 ) -> None:
     """From sales and stock to today's shipments and purchases, for every item."""
     _check_files(
-        [out, purchases], report, [network, history, forecast, *flags.files, *stock, open_orders, customer_orders]
+        [out, purchases],
+        report,
+        [network, history, forecast, lanes, *flags.files, *stock, open_orders, customer_orders],
     )
     held = {"stock": stock, "open_orders": open_orders, "customer_orders": customer_orders, "sold_out": sold_out or ()}
     shared = flags.arguments(reading) | {"history": history, "forecast": forecast and str(forecast), "effort": effort}
+    shared |= {"lanes": lanes, "budget": budget}
     with progress_bar() as progress:
-        result, past = st.orders(network, today=today, **shared | held, progress=progress), None
+        result, past = st.orders(network, today=today, time_limit=time_limit, **shared | held, progress=progress), None
         if out:
             st.write_table(result.to_frame(), out)
         if purchases:
@@ -86,10 +96,13 @@ def backtest(
     cover: Annotated[float | None, Option(help="The periods of safety stock under the rule of cover.")] = None,
     as_json: o.AsJson = False,
     effort: Effort = 0.0,
+    lanes: Lanes = None,
+    budget: Budget = None,
 ) -> None:
     """Run `orders` over the past, beside the static plan and a rule of periods of cover."""
-    _check_files([out], report, [network, history, forecast, *flags.files])
+    _check_files([out], report, [network, history, forecast, lanes, *flags.files])
     shared = flags.arguments(reading) | {"history": history, "forecast": forecast and str(forecast), "effort": effort}
+    shared |= {"lanes": lanes, "budget": budget}
     with progress_bar() as progress:
         past = st.backtest(network, periods=periods, cover=cover, today=today, **shared, progress=progress)
     if out:

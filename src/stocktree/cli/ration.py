@@ -45,6 +45,10 @@ def ration(
         _show_shipments(ration_folder(plan, stock, item, period, settings, options), out, as_json)
         return
     saved = st.Plan.load(plan)
+    if not isinstance(saved, st.Plan):
+        raise st.InputError(
+            "this is a catalogue's plan. Give it to a Rationer in Python, or use `stocktree orders --lanes`."
+        )
     today = timeline_of(saved.network).day_of(period)
     state = st.read_stock(stock, saved.network, item=item, today=today, options=options)
     rationer = st.Rationer(saved, **settings)

@@ -37,6 +37,8 @@ def simulate(
             "--item, --period, --since and --missing apply to a history, but there is none. Give --replay."
         )
     saved, options = st.Plan.load(plan), reading.options()
+    if (replay or levels) and not isinstance(saved, st.Plan):
+        raise InputError("a catalogue's plan is simulated on random demand only. Drop --replay and --levels.")
     common: dict[str, Any] = {"seed": seed, "rule": rule, "priority": priority or None}
     if replay:
         common["demand"] = st.read_history(

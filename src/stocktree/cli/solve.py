@@ -66,6 +66,8 @@ def solve(
         unit=unit,
         **reading,
     )
+    if report and not isinstance(problem, st.Network):
+        raise st.InputError("a catalogue's plan has no page. Drop --report, or give --levels for a table.")
     with progress_bar() as progress:
         plan = st.solve(problem, seed, method=method, effort=effort, time_limit=time_limit, progress=progress)
         replayed = _replayed(plan, history, reading, seed) if history and not forecast else None

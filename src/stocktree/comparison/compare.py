@@ -15,9 +15,9 @@ from stocktree.exact.solve_exact import METHODS, solve_exact
 from stocktree.exact.uncertainty import TooLarge
 from stocktree.plan.plan import Plan, solution_of
 from stocktree.planning.decompose import papers_solution
-from stocktree.planning.solve import solve
 from stocktree.problem.network import Network
 from stocktree.rationing.rationer import Rationer
+from stocktree.together.solve import solve
 
 T = TypeVar("T")
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 from stocktree.errors import listing, warn
 from stocktree.items.changes import Change
+from stocktree.items.lane_table import unit_of
 from stocktree.items.status import discontinued_since
 from stocktree.items.terms import figures_by_row
 from stocktree.items.vendors import Offer, preferred
@@ -37,7 +38,8 @@ _TEXTS = (
     "like",
     "category",
 )
-_OF_VENDORS = ("units_per_case", "min_value", "priority", "price_unit")
+_MEASURES = ("weight", "volume")
+_OF_VENDORS = ("units_per_case", "min_value", "priority", "price_unit", *_MEASURES)
 _VENDORS_TEXTS = ("uom", "preferred", "valid_to", "description", "vendor_item")
 _SHEETS = ("items", "itemmaster", "products", "costs", "itemcosts")
 COSTS = TableKind("costs", (*_TEXTS, *_OF_NODES, "on_hand", "in_transit"), _SHEETS[3:] + _SHEETS[:1])
@@ -54,6 +56,8 @@ class Entry:
     price: float | None = None
     case_size: float | None = None
     min_value: float | None = None
+    measures: dict[str, float] = field(default_factory=dict)
+    """Its weight and its volume, where they are known."""
     description: str = ""
     vendor_item: str = ""
 
@@ -88,7 +92,7 @@ class ItemTable:
         self._fields = figures_by_row(table, figures, period, self._faults)
         for fields, days in zip(self._fields, self._texts["order_days"], strict=True):
             fields |= {"order_days": days} if days else {}
-        self.items = self._rows.keys()
+        self.items, self.units = self._rows.keys(), {measure: unit_of(table, measure) for measure in _MEASURES}
         self._report_reach(sites)
 
     def links(self, name: str) -> list[tuple[str, str]]:
@@ -132,6 +136,7 @@ class ItemTable:
         is_internal = self._table.names.knows(offer.vendor) if offer.vendor else bool(node)
         if offer.vendor and not is_internal:
             fields["vendor"] = offer.vendor
+        entry.measures |= {measure: fields.pop(measure) for measure in _MEASURES if measure in fields}
         entry.min_value = fields.pop("min_value", entry.min_value)
         entry.changes.append(Change(offer.place, node, fields, binds_purchase_only=not (node and is_internal)))
         entry.case_size = entry.case_size or case_size

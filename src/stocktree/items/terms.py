@@ -13,7 +13,10 @@ from stocktree.tables.table import InputTable, RowFaults
 
 _BY_THE_CASE = {"min_shipment": 1, "max_shipment": 1, "pack_size": 1, "unit_cost": -1, "price_breaks": (1, -1)}
 """The power of a case's size that turns each into units."""
-_UNSET_AT_ZERO = ("pack_size", "units_per_case", "max_stock", "unit_cost", "review_period", "priority", "price_unit")
+_UNSET_AT_ZERO = (
+    *("pack_size", "units_per_case", "max_stock", "unit_cost", "review_period"),
+    *("priority", "price_unit", "weight", "volume"),
+)
 """An ERP writes 0 where nobody has entered one of these."""
 
 

@@ -13,6 +13,7 @@ from stocktree.base.aliases import PathLike
 from stocktree.errors import InputError, listing, located, warn
 from stocktree.network_files.dated import Dating
 from stocktree.problem import fields as check
+from stocktree.problem.catalogue import Catalogue
 from stocktree.problem.joint_demand import JointDemand
 from stocktree.problem.network import Network, parts_of, settings_of
 from stocktree.problem.node import SHORTAGE_FIELDS, Node
@@ -102,13 +103,23 @@ class Draft:
 
 def open_instance(source: object, encoding: str | None) -> Draft | None:
     """A network, or a TOML or JSON file. None for anything else, which may be a table."""
-    if isinstance(source, Network):
-        return Draft.of(source)
+    found = open_problem(source, encoding)
+    if isinstance(found, Catalogue):
+        raise InputError(
+            "a catalogue states its items' demand, and is for solve alone. To plan from sales, give a network, with "
+            "--items and --lanes."
+        )
+    return found
+
+
+def open_problem(source: object, encoding: str | None) -> Draft | Catalogue | None:
+    if isinstance(source, Network | Catalogue):
+        return Draft.of(source) if isinstance(source, Network) else source
     is_instance = isinstance(source, str | os.PathLike) and Path(source).suffix.lower() in (".toml", ".json")
     return _read_instance(str(source), encoding) if is_instance else None
 
 
-def _read_instance(path: PathLike, encoding: str | None) -> Draft:
+def _read_instance(path: PathLike, encoding: str | None) -> Draft | Catalogue:
     text = re.sub("\r\n?", "\n", decode(read_bytes(path), str(path), encoding))
     is_json = str(path).lower().endswith(".json")
     with located(str(path)):
@@ -118,6 +129,8 @@ def _read_instance(path: PathLike, encoding: str | None) -> Draft:
             raise
         except (ValueError, RecursionError) as error:
             raise InputError(f"this is not valid {'JSON' if is_json else 'TOML'}: {error}. Correct it there.") from None
+        if isinstance(instance, dict) and "items" in instance and "nodes" not in instance:
+            return Catalogue.from_dict(instance)
         nodes, settings = parts_of(instance)
         return Draft(str(path), tuple(map(Node.from_dict, check.node_entries(nodes))), settings)
 

@@ -4,7 +4,10 @@ import io
 import json
 import zipfile
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import asdict
+from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
@@ -22,7 +25,7 @@ from stocktree.problem.layout import Layout
 from stocktree.problem.network import Network
 from stocktree.problem.supply import ROOT
 
-KIND = "stocktree plan"
+KIND, OF_CATALOGUE = "stocktree plan", "stocktree catalogue plan"
 FORMAT = 1
 _BY_NODE = ("level", "shift", "holdback")
 _ADJUSTMENTS = "foresight"
@@ -71,33 +74,48 @@ def write(file: IO[bytes], solution: Solution) -> None:
                 np.save(member, array, allow_pickle=False)
 
 
-def read(path: PathLike) -> Solution:
+def read(path: PathLike, content: bytes | None = None) -> Solution:
+    with opened(path, KIND, FORMAT, content) as (archive, manifest):
+        arrays = {
+            name.removesuffix(".npy"): np.load(io.BytesIO(archive.read(name)), allow_pickle=False)
+            for name in archive.namelist()
+            if name.endswith(".npy")
+        }
+        return _assemble(manifest, arrays)
+
+
+def is_of_catalogue(path: PathLike) -> bool:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return "items/0.plan" in archive.namelist()
+    except (OSError, *_DAMAGE):  # reading it will say what is wrong
+        return False
+
+
+@contextmanager
+def opened(
+    path: PathLike, kind: str, newest: int, content: bytes | None = None
+) -> Iterator[tuple[zipfile.ZipFile, dict[str, Any]]]:
+    """With its manifest. Whatever does not fit, here or in the caller's block, is told as damage."""
     with located(str(path)):
         try:
-            with open(path, "rb") as file:
-                content = file.read()
+            content = Path(path).read_bytes() if content is None else content
         except OSError as error:
             raise InputError(f"cannot be read ({error.strerror}). Check the path.") from None
-        foreign = InputError("this is not a stocktree plan. Make one with `stocktree solve --save`, or Plan.save.")
+        foreign = InputError(f"this is not a {kind}. Make one with `stocktree solve --save`, or Plan.save.")
         if content and not content.startswith(b"PK"):
             raise foreign
         try:
             with zipfile.ZipFile(io.BytesIO(content)) as archive:
-                names = archive.namelist()
-                manifest = json.loads(archive.read("manifest.json")) if "manifest.json" in names else None
-                if not isinstance(manifest, dict) or manifest.get("kind") != KIND:
+                manifest = json.loads(archive.read("manifest.json")) if "manifest.json" in archive.namelist() else None
+                if not isinstance(manifest, dict) or manifest.get("kind") != kind:
                     raise foreign
-                if manifest["format"] > FORMAT:
+                if manifest["format"] > newest:
                     raise InputError(
                         f"this plan has format {manifest['format']}, from a newer stocktree; this one reads up "
-                        f"to format {FORMAT}. Upgrade stocktree."
+                        f"to format {newest}. Upgrade stocktree."
                     )
-                arrays = {
-                    name.removesuffix(".npy"): np.load(io.BytesIO(archive.read(name)), allow_pickle=False)
-                    for name in names
-                    if name.endswith(".npy")
-                }
-            return _assemble(manifest, arrays)
+                yield archive, manifest
         except InputError:
             raise
         except _DAMAGE:

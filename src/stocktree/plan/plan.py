@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+import stocktree
 from stocktree.base.aliases import PathLike, PeriodNodeArray
 from stocktree.base.text import level_word
 from stocktree.errors import InputError
@@ -207,11 +208,13 @@ class Plan:
             path: A file from `save` or `stocktree solve --save`.
 
         Returns:
-            The plan.
+            The plan. A catalogue's file gives a `CataloguePlan`.
 
         Raises:
             InputError: If the file is missing, damaged, foreign or from a newer release.
         """
+        if archive.is_of_catalogue(path):
+            return stocktree.CataloguePlan.load(path)  # type: ignore[return-value]
         return cls(archive.read(path))
 
     def __str__(self) -> str:

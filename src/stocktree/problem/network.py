@@ -18,7 +18,10 @@ from stocktree.problem.tree import supply_tree
 from stocktree.problem.units import choose_unit
 
 FORMAT = 1
-SETTINGS = ("name", "horizon", "discount", "unit", "joint_demand", "period", "start", "after_horizon", "item")
+SETTINGS = (
+    *("name", "horizon", "discount", "unit", "joint_demand", "period", "start", "after_horizon"),
+    *("item", "weight", "volume"),
+)
 MAX_REPAIRABLE_DEMAND = 20_000
 
 
@@ -34,6 +37,8 @@ class Settings(TypedDict, total=False):
     start: DateLike | None
     after_horizon: str
     item: str | None
+    weight: float | None
+    volume: float | None
 
 
 class NetworkChanges(Settings, total=False):
@@ -60,6 +65,8 @@ class Network:
             "continue" the last period's rates go on, and the total includes what the closing stock will
             cost beyond the usual. With "repeat" the horizon is a cycle, and costs are averages a period.
         item: What is stocked. `read_stock` then refuses the stock of another item.
+        weight: Of a quantity of 1, for the trucks of a `Lane`.
+        volume: The same.
 
     Raises:
         InputError: If the nodes form no tree, none has demand, or a list does not fit the horizon.
@@ -87,6 +94,8 @@ class Network:
     start: datetime.date | None
     after_horizon: str
     item: str | None
+    weight: float | None
+    volume: float | None
     _time: Timeline = field(compare=False)
     _stated_unit: float | None = field(compare=False)
     _graph: "nx.DiGraph[str]" = field(compare=False)
@@ -105,6 +114,8 @@ class Network:
         start: DateLike | None = None,
         after_horizon: str = "stop",
         item: str | None = None,
+        weight: float | None = None,
+        volume: float | None = None,
         **unknown: Never,
     ) -> None:
         check.known_fields(unknown, SETTINGS)
@@ -124,6 +135,8 @@ class Network:
             start=None if start is None else as_date("start", start),
             after_horizon=choice("after_horizon", after_horizon, ENDINGS),
             item=None if item is None else check.text("item", item),
+            weight=None if weight is None else check.amount("weight", weight),
+            volume=None if volume is None else check.amount("volume", volume),
             _stated_unit=None if unit is None else check.number("unit", unit),
         )
         self._check_unit()
@@ -327,11 +340,15 @@ class Network:
             )
 
 
-def parts_of(instance: Any) -> tuple[Any, dict[str, Any]]:
-    """The nodes and the settings of an instance."""
+def require_format(instance: Any) -> None:
     version = instance.get("format", FORMAT) if isinstance(instance, Mapping) else FORMAT
     if version != FORMAT:
         raise InputError(f"format is {version!r}, but this stocktree reads format {FORMAT}. Upgrade stocktree.")
+
+
+def parts_of(instance: Any) -> tuple[Any, dict[str, Any]]:
+    """The nodes and the settings of an instance."""
+    require_format(instance)
     given = check.known_fields(instance, ("nodes", "format", *SETTINGS))
     if "nodes" not in given:
         raise InputError("nodes is missing. Give a list of nodes.")
@@ -361,6 +378,8 @@ def settings_of(network: Network) -> dict[str, Any]:
         "start": network.start and network.start.isoformat(),
         "after_horizon": None if network.after_horizon == "stop" else network.after_horizon,
         "item": network.item,
+        "weight": network.weight,
+        "volume": network.volume,
     }
     return {key: value for key, value in settings.items() if value is not None}
 

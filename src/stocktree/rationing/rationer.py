@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -21,7 +21,7 @@ from stocktree.rationing.compiled_policy import CompiledPolicy, claims_of
 from stocktree.rationing.decision import order_at_top
 from stocktree.rationing.positions import as_policy_reads, echelon_positions, stock_from
 from stocktree.rationing.requests import plain_request
-from stocktree.rationing.results import Decision, Rationing
+from stocktree.rationing.results import Decision, Rationing, Reading
 from stocktree.rationing.shelves import cut_to_fit, with_cuts
 from stocktree.system.locks import ProcessLock
 
@@ -33,11 +33,19 @@ _FLOOD = 3
 """Times the position from which more stock hardly helps."""
 
 
+@runtime_checkable
+class _PlanOfMany(Protocol):
+    def _rationer(self, method: str, time_limit: float | None) -> Any: ...
+
+
 class Rationer:
     """Decides today's shipments by a plan, from the stock that is really there. Threads may share one.
 
     `decide` answers for the whole tree, and `ration` for one supplier. Both keep to the network's ordering rules,
     and their arguments override those.
+
+    With a catalogue's plan there is only `decide(on_hand, in_transit, period)`. It takes the stock by item and then by
+    node, and gives a `CatalogueDecision`. The method "pyomo" then also proves the loads of the lanes, or betters them.
 
     Args:
         plan: From `solve`, `decompose` or `Plan.load`.
@@ -54,6 +62,11 @@ class Rationer:
         >>> st.Rationer(plan).decide(on_hand={"B": 6, "A1": 2, "A2": -1}).shipments
         {'B': 13.0, 'A1': 2.0, 'A2': 4.0}
     """
+
+    def __new__(cls, plan: Any = None, method: str = "auto", *, priority: Any = None, time_limit: Any = None) -> Any:
+        if not isinstance(plan, Plan) and isinstance(plan, _PlanOfMany):
+            return plan._rationer(method, time_limit)
+        return super().__new__(cls)
 
     def __init__(
         self,
@@ -200,6 +213,7 @@ class Rationer:
             held_up_by=held_up_by,
             surplus={} if decided else self._surpluses(nodes["surplus"]),
             _assembled=tuple(layout.names[j] for j in top if layout.supply.sources[j]),
+            _reading=Reading(rules, row, stock, position, read - position),
         )
         if time.stationary:
             return decision

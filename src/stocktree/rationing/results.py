@@ -3,10 +3,12 @@
 import datetime
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
+from stocktree.base.aliases import NodeArray
 from stocktree.base.text import level_word, money, printable, quantity, text_table
 from stocktree.plan.horizon_end import horizon_end_note
+from stocktree.problem.ordering import OrderingRules
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -43,6 +45,16 @@ class Rationing:
     method: str
 
 
+class Reading(NamedTuple):
+    """What a decision was taken from, in units."""
+
+    rules: OrderingRules
+    row: int
+    on_hand: NodeArray
+    position: NodeArray
+    correction: NodeArray
+
+
 @dataclass(frozen=True)
 class Decision:
     """The whole tree's shipments in one period, from `Rationer.decide`.
@@ -75,6 +87,7 @@ class Decision:
     surplus: Mapping[str, float] = field(default_factory=dict, kw_only=True)
     _assembled: tuple[str, ...] = field(default=(), repr=False, compare=False)
     _heading: str = field(default="", repr=False, compare=False)
+    _reading: Reading | None = field(default=None, repr=False, compare=False)
 
     @property
     def cost(self) -> float:
@@ -134,6 +147,11 @@ class Decision:
             notes.insert(0, horizon_end_note("order", list(self.cut_by_horizon)))
         heading = [self._heading, ""] if self._heading else []
         return "\n".join([*heading, table, "", *map(printable, notes), f"These shipments {proof}."])
+
+
+def reading_of(decision: Decision) -> Reading:
+    assert decision._reading is not None
+    return decision._reading
 
 
 def _shortage_note(name: str, short: Rationing) -> str:

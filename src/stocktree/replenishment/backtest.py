@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 from stocktree.base.aliases import Progress
 from stocktree.errors import InputError, either
+from stocktree.items.lane_table import Lanes
 from stocktree.problem import fields as check
 from stocktree.problem.network import Network
 from stocktree.problem.timeline import When
@@ -47,6 +48,8 @@ def backtest(
     in_stock: Source | None = None,
     events: Source | None = None,
     today: When | None = None,
+    lanes: Lanes | None = None,
+    budget: float | None = None,
     options: ReadOptions = DEFAULTS,
     progress: Progress | None = None,
 ) -> Backtest:
@@ -54,6 +57,9 @@ def backtest(
 
     Beside it run the static plan, made once from the periods before, and a rule of periods of cover. Costs are
     those of holding, shortages and setups. Purchases are left out, since all three buy what is sold.
+
+    Those two know no lanes. With `lanes` or a `budget`, the one rival is "padded": it plans each item alone, and brings
+    an order within the terms by days of cover. Both policies then pay for their orders and trucks.
 
     Args:
         network: A table with a node on each row, an instance, or a `Network`, as `load` takes it.
@@ -83,6 +89,9 @@ def backtest(
         events: What is known ahead, by period and perhaps by item and location: `price`, `open`, and any other
             numbers or flags, such as promotions and holidays. Their effects are learned from their past.
         today: The test ends with the period before this one. By default, with the history's last.
+        lanes: The terms that items share, as a table or as `Lane`s: by `source` and perhaps `to`, an `order_cost`,
+            minimums and trucks. The item table then gives each item's `weight` and `volume`, where trucks limit them.
+        budget: The most that all purchases of a period may be worth.
         options: Settles what is ambiguous in a file.
         progress: Called now and then with a task's name, the steps done and the steps in all.
 
@@ -101,7 +110,9 @@ def backtest(
     """
     planning, rules = Planning.checked(effort, seed), HistoryRules.checked(missing, since, keep)
     settings = {"period": either(period=period, period_length=period_length), "unit": unit, "discount": discount}
-    sources = Sources(network, history, forecast, costs, bill, item, rules, settings, options, items, in_stock, events)
+    sources = Sources(
+        network, history, forecast, costs, bill, item, rules, settings, options, items, in_stock, events, lanes, budget
+    )
     catalogue = DailyCatalogue(sources, today)
     size, length = catalogue.calendar.size, catalogue.calendar.length
     if size < 5:

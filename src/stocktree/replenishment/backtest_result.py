@@ -20,7 +20,8 @@ _TEST_COLUMNS = (
 class Backtest(ByItem):
     """What `backtest` found. Print it, or pass it to `write_report`.
 
-    A row has `item` if there are several, `name`, and a `policy`: "orders", "static" or "cover". `cost` and
+    A row has `item` if there are several, `name`, and a `policy`: "orders", "static" or "cover". With lanes or a
+    budget it is "orders" or "padded", and a node bears a part of its lane's costs by its quantities. `cost` and
     `mean_stock` are a period's. A store's `service_level` and `fill_rate` are over its `periods` and its `demand`,
     and `missed` says whether it fell short of its `target` by more than chance. Under "orders", `forecast_error` and
     `forecast_bias` are the absolute and the signed errors a period ahead, as shares of the demand. `naive_error` and
@@ -118,7 +119,9 @@ def _store_cells(row: Mapping[str, Any]) -> list[str]:
 def policy_title(test: Backtest, policy: str) -> str:
     word = test._run.calendar.length or "period"
     cover = f"{test.cover:g} {word}{'' if test.cover == 1 else 's'} of cover"
-    return {"orders": "stocktree orders", "static": "Static plan", "cover": cover}[policy]
+    return {"orders": "stocktree orders", "static": "Static plan", "cover": cover, "padded": "Each item alone, padded"}[
+        policy
+    ]
 
 
 def total_cells(total: Mapping[str, Any]) -> list[str]:

@@ -49,7 +49,7 @@ class Ledger:
         """It opens as if each node had been at its echelon level a period ago, with the `usual` demand since."""
         self.conditions, self._layout, self._period = conditions, conditions.layout, 0
         self._stock = _opening_stock(conditions.layout, levels, usual)
-        self._results = Results.blank(conditions.paths, trace=True)
+        self._results, self._freight = Results.blank(conditions.paths, trace=True), np.zeros(conditions.sales.shape)
 
     @classmethod
     def at_levels_of(cls, conditions: Conditions, solution: Solution, usual: NodeArray) -> "Ledger":
@@ -76,7 +76,9 @@ class Ledger:
         )
         return np.asarray(shipped[0] * layout.unit)
 
-    def play(self, shipments: NodeArray) -> None:
+    def play(self, shipments: NodeArray, freight: NodeArray | float = 0.0) -> None:
+        """`freight` is each node's part of what its lane is paid."""
+        self._freight[self._period] = freight
         conditions, stock = self.conditions, self._stock
         stock.nodes["shipped"] = self._results.trace["shipped"][0, self._period] = (
             shipments / self._layout.unit
@@ -101,7 +103,7 @@ class Ledger:
             rates[: len(stock)] for rates in (layout.holding, layout.shortage.charged, layout.transit_holding)
         )
         cost = holding * stock.clip(min=0) + shortage * short
-        cost += in_transit * trace.transit[0] + layout.ordering.setup * (trace.shipped[0] > 0)
+        cost += in_transit * trace.transit[0] + layout.ordering.setup * (trace.shipped[0] > 0) + self._freight
         return Books(stock * layout.unit, wanted * layout.unit, short * layout.unit, cost)
 
     def _on_the_way(self, j: int) -> list[float]:

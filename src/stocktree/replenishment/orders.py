@@ -6,7 +6,9 @@ from typing import Any
 
 from stocktree.base.aliases import Progress
 from stocktree.errors import either, recording
+from stocktree.items.lane_table import Lanes
 from stocktree.parallel.jobs import Outcome, with_keys
+from stocktree.problem import fields as check
 from stocktree.problem.network import Network
 from stocktree.problem.timeline import When
 from stocktree.replenishment.orders_result import Orders, purchase_orders
@@ -18,6 +20,7 @@ from stocktree.sales.history import HistoryRules
 from stocktree.stages.decide import Decided, decide_items
 from stocktree.stages.forecast import forecast_items
 from stocktree.stages.inputs import Sources
+from stocktree.stages.load_lanes import LaneStage
 from stocktree.stages.plan import Planning, plan_for_today
 from stocktree.stages.stocked import StockedCatalogue, StockSources
 from stocktree.tables.options import DEFAULTS, ReadOptions
@@ -52,6 +55,9 @@ def orders(
     open_orders: Source | None = None,
     customer_orders: Source | None = None,
     sold_out: str | Iterable[str] = (),
+    lanes: Lanes | None = None,
+    budget: float | None = None,
+    time_limit: float | None = None,
     options: ReadOptions = DEFAULTS,
     progress: Progress | None = None,
 ) -> Orders:
@@ -94,6 +100,10 @@ def orders(
         customer_orders: The same of customers. An order takes the place of its period's forecast if it is larger.
         sold_out: Items, or "all", whose sales have stopped for lack of stock and not of demand. "all" holds only at
             the stores that have none today.
+        lanes: The terms that items share, as a table or as `Lane`s: by `source` and perhaps `to`, an `order_cost`,
+            minimums and trucks. The item table then gives each item's `weight` and `volume`, where trucks limit them.
+        budget: The most that all purchases of a period may be worth.
+        time_limit: Seconds that HiGHS may take to prove the loads of the lanes, or to better them. By default none.
         options: Settles what is ambiguous in a file.
         progress: Called now and then with a task's name, the steps done and the steps in all.
 
@@ -112,21 +122,30 @@ def orders(
     """
     planning, rules = Planning.checked(effort, seed), HistoryRules.checked(missing, since, keep)
     settings = {"period": either(period=period, period_length=period_length), "unit": unit, "discount": discount}
-    sources = Sources(network, history, forecast, costs, bill, item, rules, settings, options, items, in_stock, events)
+    sources = Sources(
+        network, history, forecast, costs, bill, item, rules, settings, options, items, in_stock, events, lanes, budget
+    )
+    time_limit = None if time_limit is None else check.amount("time_limit", time_limit)
     stocks: list[Any] = list(stock) if isinstance(stock, list | tuple) else [stock]
     held = StockSources(stocks, open_orders, customer_orders, [sold_out] if isinstance(sold_out, str) else [*sold_out])
     with recording() as notices, checking_named_columns(options):
         catalogue = StockedCatalogue(sources, held, today)
         asked_for = catalogue.asked_for
 
-    families: dict[str | None, Outcome] = {}
+    families, loading = dict[str | None, Outcome](), None
     with catalogue.workers(workers, scheduler) as pool:
         stocked = dict(pool.map_here(catalogue.stocked_item, catalogue.named()))
         read = ((name, own._replace(value=own.value and own.value.item)) for name, own in stocked.items())
-        plans = plan_for_today(forecast_items(read, pool), planning, pool)
+        plans = plan_for_today(forecast_items(read, pool), planning, catalogue.sharing, pool)
         decisions = decide_items(
             plans, lambda name, tree: stocked[name].value.arguments(tree), pool, catalogue.room.place
         )
+        if catalogue.sharing:
+            with recording() as of_lanes:
+                stage = LaneStage(decisions, catalogue.sharing)
+                loading, decisions = stage.best(time_limit), stage.outcomes.items()
+                stage.report()
+            notices += of_lanes
         for name, outcome in pool.map_here(partial(_explained, catalogue, stocked), with_keys(decisions)):
             families[name] = outcome
             if progress:
@@ -141,7 +160,8 @@ def orders(
         outcomes[name] = family._replace(value=family.value and family.value[name])
     run = finished_run(catalogue, outcomes, Stock=stocks, Open_orders=open_orders, Customer_orders=customer_orders)
     warn_below_minimums(purchase_orders(run))
-    return Orders(run._replace(notices=notices), catalogue.today.reason)
+    loads, is_proved = (tuple(loading.loads), loading.optimal) if loading else ((), False)
+    return Orders(run._replace(notices=notices), catalogue.today.reason, loads, is_proved)
 
 
 def _explained(

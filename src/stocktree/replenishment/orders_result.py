@@ -3,7 +3,7 @@
 import datetime
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import pandas as pd
@@ -11,8 +11,10 @@ import pandas as pd
 from stocktree.base.aliases import PathLike
 from stocktree.base.text import level_word, quantity, text_table
 from stocktree.calendars.periods import Calendar
+from stocktree.lanes.loads import Load, loads_text
+from stocktree.problem.sharing import NO_VENDOR
 from stocktree.replenishment.purchase_files import write_purchases
-from stocktree.replenishment.purchases import COLUMNS, NO_VENDOR, PurchaseOrder, as_frame, by_vendor
+from stocktree.replenishment.purchases import PurchaseOrder, as_frame, by_vendor, columns_of
 from stocktree.replenishment.results import MOST_SHOWN, ByItem
 from stocktree.replenishment.run import Run
 
@@ -23,6 +25,7 @@ ORDER_COLUMNS = (
 )
 _NOTABLE_EVENTS = 0.05
 """Of the forecast."""
+_LANES_WORDS = {"added": "raised to fill the order", "cut": "cut to fit the order", "waits": "waits for the next order"}
 SOLD_OUT_ADVICE = (
     "Where there is no stock and the sales have stopped, an item may be sold out, not unwanted. If so, --sold-out ITEM "
     "or --sold-out all plans it from its earlier sales."
@@ -46,9 +49,12 @@ class Orders(ByItem):
     "max stock". `unusable` is the node's blocked and expired stock, and `expiring` what is forecast to expire unsold.
     `overstock` is what a tree holds above its level, once that is as much again. `may_be_sold_out` marks a store that
     has no stock and whose sales have stopped. `error` and `notes` are the item's.
+    With lanes, `on_lane` is "needed" until the lane's next order, "added" to fill it, "cut" to fit it, or "waits".
 
     Attributes:
         date_reason: Why this period was planned, such as "by the stock's date".
+        loads: Each lane's order, with its value, its trucks, and what another truck or more budget would save.
+        loads_are_optimal: Whether HiGHS has proved them the best for the items' cost curves, within `time_limit`.
 
     Example:
         >>> folder = st.example_path("tutorial")
@@ -59,6 +65,8 @@ class Orders(ByItem):
     """
 
     date_reason: str = ""
+    loads: tuple[Load, ...] = ()
+    loads_are_optimal: bool = False
 
     @property
     def date(self) -> datetime.date | None:
@@ -69,7 +77,8 @@ class Orders(ByItem):
     def rows(self) -> list[dict[str, Any]]:
         """The table as a list of mappings."""
         dated = {"date": str(self.date)} if self.date else {}
-        return [row | dated for row in self._run.rows(ORDER_COLUMNS)]
+        on_lanes = ["on_lane"] if self.loads else []
+        return [row | {key: row.get(key, "") for key in on_lanes} | dated for row in self._run.rows(ORDER_COLUMNS)]
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each item and node."""
@@ -80,7 +89,8 @@ class Orders(ByItem):
 
         A row has `vendor`, `item`, `vendor_item`, `description`, the `name` of the node that buys, `quantity`, `packs`
         of `pack_size`, the `unit_cost` after any price break, `value`, `order_date` and `due_date`. What is not known
-        is empty. An item that has failed has no row, so look at `failed` first.
+        is empty. On lanes it also has `on_lane`, and its `Load`'s `trucks`, `fill`, `truck_saving` and `budget_saving`.
+        An item that has failed has no row, so look at `failed` first.
         """
         return as_frame(purchase_orders(self._run))
 
@@ -105,12 +115,17 @@ class Orders(ByItem):
             "date_reason": self.date_reason,
             "period": self._run.calendar.length,
         }
-        lines = [line for order in purchase_orders(self._run) for line in order.lines]
+        orders = purchase_orders(self._run)
+        columns = columns_of(orders)
+        loads = (
+            {"loads": list(map(asdict, self.loads)), "loads_are_optimal": self.loads_are_optimal} if self.loads else {}
+        )
         return {
             "format": 1,
             **when,
             "orders": rows,
-            "purchases": [{key: line[key] for key in COLUMNS} for line in lines],
+            "purchases": [{key: line.get(key) for key in columns} for order in orders for line in order.lines],
+            **loads,
         }
 
     def __str__(self) -> str:
@@ -143,6 +158,7 @@ class Orders(ByItem):
         orders = purchase_orders(run)
         if any(order.vendor or order.value for order in orders):
             parts.append(text_table(["Vendor", "Lines", "Value", ""], list(map(vendor_cells, orders[:MOST_SHOWN]))))
+        parts += loads_text(self.loads, optimal=self.loads_are_optimal)
         parts.append(
             "The levels rest on the forecast and its past errors. `stocktree backtest` shows what they have achieved."
         )
@@ -174,6 +190,8 @@ def has_notable_surplus(row: Mapping[str, Any]) -> bool:
 
 def warning_of(row: Mapping[str, Any], calendar: Calendar) -> str:
     warnings = [row["limited_by"]] if row["limited_by"] else []
+    if row.get("on_lane") in _LANES_WORDS:
+        warnings.append(_LANES_WORDS[row["on_lane"]])
     if abs(row["from_events"]) > max(_NOTABLE_EVENTS * row["forecast"], 0.5):
         warnings.append(f"events {row['from_events']:+,.0f}")
     if row["may_be_sold_out"]:

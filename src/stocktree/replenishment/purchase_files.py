@@ -5,7 +5,8 @@ from collections.abc import Mapping, Sequence
 import pandas as pd
 
 from stocktree.base.aliases import PathLike
-from stocktree.replenishment.purchases import NO_VENDOR, PurchaseOrder, as_frame
+from stocktree.problem.sharing import NO_VENDOR
+from stocktree.replenishment.purchases import LANE_COLUMNS, PurchaseOrder, as_frame
 from stocktree.tables.writing import require_table_ending, write_sheets, write_table
 
 _TITLES = {"name": "Deliver to", "vendor_item": "Vendor's item"}
@@ -22,8 +23,8 @@ def write_purchases(orders: Sequence[PurchaseOrder], errors: Mapping[str | None,
 
 
 def _sheet(order: PurchaseOrder) -> pd.DataFrame:
-    """Without the columns that are empty, and with a total."""
-    frame = as_frame([order])
+    """Without the columns that are empty or are not for the vendor, and with a total."""
+    frame = as_frame([order]).drop(columns=list(LANE_COLUMNS), errors="ignore")
     frame = frame[[column for column in frame if frame[column].replace("", None).notna().any()]]
     if "value" in frame:
         total = "Total" + (f", {order.remark}" if order.remark else "")

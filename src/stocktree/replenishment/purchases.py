@@ -10,7 +10,9 @@ import pandas as pd
 from stocktree.base.text import money
 from stocktree.calendars.today import Today
 from stocktree.errors import warn
+from stocktree.lanes.loads import trucks_of
 from stocktree.problem.node import Node, lead_time_chances
+from stocktree.problem.sharing import NO_VENDOR
 from stocktree.problem.timeline import date_after
 from stocktree.stages.decide import Decided
 from stocktree.stages.stocked import StockedItem
@@ -19,7 +21,7 @@ COLUMNS = (
     *("vendor", "item", "vendor_item", "description", "name", "quantity", "packs", "pack_size"),
     *("unit_cost", "value", "order_date", "due_date"),
 )
-NO_VENDOR = "No vendor"
+LANE_COLUMNS = ("on_lane", "trucks", "fill", "truck_saving", "budget_saving")
 
 
 class PurchaseOrder(NamedTuple):
@@ -33,6 +35,12 @@ class PurchaseOrder(NamedTuple):
 
     @property
     def remark(self) -> str:
+        loads = dict.fromkeys(line["load"] for line in self.lines if "load" in line)
+        trucks = [trucks_of(load) + f" to {load.to}" * (len(loads) > 1) for load in loads if load.trucks]
+        return "; ".join(filter(None, [self._doubt, *trucks]))
+
+    @property
+    def _doubt(self) -> str:
         if unpriced := sum(line["value"] is None for line in self.lines):
             return "no prices" if unpriced == len(self.lines) else f"{unpriced:,} without a price"
         return f"below the minimum of {money(self.minimum)}" if self.is_below_minimum else ""
@@ -56,7 +64,7 @@ def purchase_lines(decided: Decided, stocked: StockedItem, today: Today) -> list
             pack, price = stocked.positions[name].limits.get("pack_size", node.pack_size), price_of(node, quantity)
             chances = lead_time_chances(node)
             lead_time = math.ceil(np.arange(len(chances)) @ chances - 1e-6)
-            line = {
+            line: dict[str, Any] = {
                 "vendor": node.vendor or "",
                 "item": name if is_part else decided.planned.plan.network.item or "",
                 "vendor_item": "" if is_part else entry.vendor_item,
@@ -71,6 +79,9 @@ def purchase_lines(decided: Decided, stocked: StockedItem, today: Today) -> list
                 "due_date": str(date_after(today.day, length, lead_time)) if today.day and length else None,
                 "min_value": entry.min_value,
             }
+            if on_lane := decided.on_lanes.get(name):
+                line |= {key: getattr(on_lane.load, key) for key in LANE_COLUMNS[1:]}
+                line |= {"on_lane": on_lane.reason, "load": on_lane.load}
             lines.append(line)
     return lines
 
@@ -95,10 +106,16 @@ def warn_below_minimums(orders: Sequence[PurchaseOrder]) -> None:
     for order in orders:
         if order.is_below_minimum:
             warn(
-                f"the order to {order.vendor or NO_VENDOR!r} is worth {money(order.value)}, which is {order.remark}. "
-                "It has not been raised: add to it, or hold it back."
+                f"the order to {order.vendor or NO_VENDOR!r} is worth {money(order.value)}, which is below the "
+                f"minimum of {money(order.minimum)}. "
+                "It has not been raised: give that minimum in --lanes, add to it, or hold it back."
             )
 
 
+def columns_of(orders: Sequence[PurchaseOrder]) -> list[str]:
+    is_on_lanes = any("load" in line for order in orders for line in order.lines)
+    return [*COLUMNS, *LANE_COLUMNS] if is_on_lanes else list(COLUMNS)
+
+
 def as_frame(orders: Sequence[PurchaseOrder]) -> pd.DataFrame:
-    return pd.DataFrame([line for order in orders for line in order.lines], columns=list(COLUMNS))
+    return pd.DataFrame([line for order in orders for line in order.lines], columns=columns_of(orders))

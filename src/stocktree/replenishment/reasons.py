@@ -47,6 +47,8 @@ def _add_concerns(rows: list[dict[str, Any]], decided: Decided, stocked: Stocked
         row["limited_by"] = _limit(node, position, stocked, row["level"])
         row["unusable"], row["expiring"] = position.unusable, expiring.get(node.name, 0.0)
         row["overstock"] = round(row["position"] - needed, 3) if is_overstocked else 0.0
+        if line := decided.on_lanes.get(node.name):
+            row["on_lane"] = line.reason
         row["may_be_sold_out"] = node.name in stocked.may_be_sold_out
     for name, quantity in expiring.items():
         warn(f"{quantity:g} at {name!r} are forecast to expire unsold.")
@@ -63,7 +65,7 @@ def _limit(node: Node, position: Position, stocked: StockedItem, level: float) -
 
 
 def _explained_tree(decided: Decided, sales: Sales) -> tuple[list[dict[str, Any]], Chart]:
-    planned, state, decision = decided
+    planned, state, decision, _ = decided
     plan, solution = planned.plan, planned.solution
     layout, supply = solution.layout, solution.layout.supply
     arrival = np.array(supply.arrival)

@@ -18,6 +18,7 @@ from stocktree.replenishment.scores import ERRORS, forecast_errors, naive_foreca
 from stocktree.stages.catalogue import DailyCatalogue
 from stocktree.stages.decide import Decided, decide_items
 from stocktree.stages.forecast import forecast_items
+from stocktree.stages.load_lanes import LaneStage
 from stocktree.stages.plan import Planning, TodaysPlan, plan_for_today
 
 
@@ -25,7 +26,12 @@ class Replay:
     """All items go through a period together. One joins once it has sales, and drops out if it fails."""
 
     def __init__(self, catalogue: DailyCatalogue, pool: Workers, planning: Planning, cover: float, first: int) -> None:
-        self._catalogue, self._pool, self._planning, self._cover = catalogue, pool, planning, cover
+        self._catalogue, self._pool, self._planning, self._cover = (
+            catalogue,
+            pool,
+            planning,
+            None if catalogue.sharing else cover,
+        )
         self._waiting: dict[str | None, list[TestedItem]] = {}
         self._books: dict[str | None, _ItemBooks] = {}
         self.outcomes: dict[str | None, Outcome] = {}
@@ -41,18 +47,33 @@ class Replay:
 
     def play(self, now: int) -> None:
         joining = {name: self._waiting.pop(name) for name, own in list(self._waiting.items()) if own[0].first == now}
-        pool, books = self._pool, self._books
+        pool, books, sharing = self._pool, self._books, self._catalogue.sharing
         items = self._catalogue.read(pool, [*books, *joining], until=now)
-        plans = plan_for_today(forecast_items(items, pool), self._planning, pool)
+        plans = plan_for_today(forecast_items(items, pool), self._planning, sharing, pool)
         if joining:
             plans = self._opening_books(plans, joining)
-        decisions = decide_items(plans, lambda name, planned: books[name].of(planned).ledger.state(), pool)
+        decisions = self._on_lanes(list(plans), now) if sharing else self._decided(plans, "orders")
         # Each period would repeat the notices of the whole history.
         unnoted = ((name, outcome._replace(notes=())) for name, outcome in with_keys(decisions))
         for name, played in pool.map_here(self._play_item, unnoted):
             if played.error or played.value:
                 self.outcomes[name] = following(self.outcomes[name], played)
                 books.pop(name, None)
+
+    def _decided(self, plans: Outcomes, policy: str) -> Outcomes:
+        return decide_items(plans, lambda name, own: self._books[name].of(own).ledgers[policy].state(), self._pool)
+
+    def _on_lanes(self, plans: Outcomes, now: int) -> Outcomes:
+        """The rival has the same forecasts and the same plans for single items, and is played here."""
+        ours, rival = (LaneStage(self._decided(plans, own), self._catalogue.sharing) for own in ("orders", "padded"))
+        ours.best(appraises=False)
+        rival.padded()
+        if now == self._catalogue.calendar.size - 1:
+            ours.report()
+        for name, outcome in rival.outcomes.items():
+            for tree in outcome.value or ():
+                self._books[name].of(tree.planned).ship("padded", tree)
+        return ours.outcomes.items()
 
     def _opening_books(self, plans: Outcomes, joining: dict[str | None, list[TestedItem]]) -> Outcomes:
         """Passes the plans on. A joining item's books open at the levels of its plan, which takes a job of its own."""
@@ -91,14 +112,14 @@ def _tested_item(catalogue: DailyCatalogue, first: int, name: str | None) -> lis
 
 
 def _opened(
-    pair: tuple[list[TestedItem] | None, list[TodaysPlan]], cover: float, seed: int
+    pair: tuple[list[TestedItem] | None, list[TodaysPlan]], cover: float | None, seed: int
 ) -> tuple["_ItemBooks | None", list[TodaysPlan]]:
     trees, plans = pair
     return None if trees is None else _ItemBooks(trees, plans, cover, seed), plans
 
 
 class _ItemBooks:
-    def __init__(self, trees: list[TestedItem], plans: list[TodaysPlan], cover: float, seed: int) -> None:
+    def __init__(self, trees: list[TestedItem], plans: list[TodaysPlan], cover: float | None, seed: int) -> None:
         pairs = zip(trees, plans, strict=True)
         self._by_root = {
             planned.plan.network.root.name: _TreeBooks(tree, planned, cover, seed) for tree, planned in pairs
@@ -123,30 +144,39 @@ class _ItemBooks:
 class _TreeBooks:
     """One tree's stock and decisions under `orders`, beside its rivals' results."""
 
-    def __init__(self, item: TestedItem, planned: TodaysPlan, cover: float, seed: int) -> None:
+    def __init__(self, item: TestedItem, planned: TodaysPlan, cover: float | None, seed: int) -> None:
         conditions, self._rival_rows = play_rivals(item, planned, cover, seed)
         self._draft, self._first = item.draft, item.first
-        self.ledger = Ledger.at_levels_of(conditions, planned.solution, planned.demand[0])
+        policies = ["orders", "padded"] if cover is None else ["orders"]
+        self.ledgers = {own: Ledger.at_levels_of(conditions, planned.solution, planned.demand[0]) for own in policies}
         self._forecasts: list[NodeArray] = []
         self._naive = naive_forecasts(item.sales.at(conditions.layout.names), item.first)
         self._decisions: list[dict[str, Any]] = []
 
+    def ship(self, policy: str, decided: Decided) -> None:
+        ledger, on_lanes = self.ledgers[policy], decided.on_lanes
+        names = ledger.conditions.layout.names
+        freight = np.array([on_lanes[name].cost if name in on_lanes else 0.0 for name in names])
+        ledger.play(np.array([decided.decision.shipments[name] for name in names]), freight)
+
     def play(self, decided: Decided) -> ItemResult | None:
-        layout, sales = self.ledger.conditions.layout, self.ledger.conditions.sales
+        ledger = self.ledgers["orders"]
+        layout, sales = ledger.conditions.layout, ledger.conditions.sales
         shipments, planned = decided.decision.shipments, decided.planned.solution.layout
         self._forecasts.append(planned.mean_sales[0] * planned.unit)
         self._decisions.append({**decided.stock, "shipments": shipments})
-        self.ledger.play(np.array([shipments[name] for name in layout.names]))
+        self.ship("orders", decided)
         if len(self._decisions) < len(sales):
             return None
         warn_of_bottlenecks(planned)
-        stock = self.ledger.books().stock[:, layout.has_customers].sum(axis=1)
+        stock = ledger.books().stock[:, layout.has_customers].sum(axis=1)
         lines = {
             "Sales": np.nansum(sales, axis=1),
             "Forecast": np.sum(self._forecasts, axis=1),
             "Stock at the stores": stock,
         }
         errors = forecast_errors(sales, np.array(self._forecasts), self._naive)
-        rows = [row | own for row, own in zip(scored("orders", self.ledger, self._draft), errors, strict=True)]
-        rows += [row | dict.fromkeys(ERRORS) for row in self._rival_rows]
+        rows = [row | own for row, own in zip(scored("orders", ledger, self._draft), errors, strict=True)]
+        rivals = self._rival_rows or scored("padded", self.ledgers["padded"], self._draft)
+        rows += [row | dict.fromkeys(ERRORS) for row in rivals]
         return ItemResult(rows, Chart(self._first, lines), self._decisions)

@@ -53,12 +53,17 @@ def usual_demand(sales: Sales) -> dict[str, float]:
 
 
 def play_rivals(
-    item: TestedItem, first: TodaysPlan, cover: float, seed: int
+    item: TestedItem, first: TodaysPlan, cover: float | None, seed: int
 ) -> tuple[Conditions, list[dict[str, Any]]]:
-    """The conditions that every policy meets, and the rivals' rows. `first` is the first plan of `orders`."""
+    """The conditions that every policy meets, and the rivals' rows. `first` is the first plan of `orders`.
+
+    Without a `cover`, they are not played.
+    """
     static = solution_of(_static_plan(item.draft, item.before, first.plan.network, seed))
     layout = _tested_layout(item.draft, static.layout.network, item.first, len(item.usual))
     conditions = Conditions(layout, static.policy, _by_node(layout, item.sales)[item.first :], seed)
+    if cover is None:
+        return conditions, []
     usual = np.array([[by_store.get(name, 0.0) for name in layout.names] for by_store in item.usual])
 
     by_static, static_policy = (

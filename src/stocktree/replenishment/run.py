@@ -10,7 +10,7 @@ from stocktree.base.aliases import Array
 from stocktree.calendars.periods import Calendar
 from stocktree.errors import warn
 from stocktree.parallel.jobs import Outcome
-from stocktree.stages.catalogue import Catalogue
+from stocktree.stages.catalogue import ItemSource
 
 
 class Chart(NamedTuple):
@@ -58,13 +58,18 @@ class Run(NamedTuple):
         return rows
 
 
-def finished_run(catalogue: Catalogue, outcomes: Mapping[str | None, Outcome], **more_sources: object) -> Run:
+def finished_run(catalogue: ItemSource, outcomes: Mapping[str | None, Outcome], **more_sources: object) -> Run:
     """A single item's notices are given as warnings too."""
     for note in next(iter(outcomes.values())).notes if len(outcomes) == 1 else ():
         warn(note)
     own = catalogue.sources
-    given = {"Network": own.network, "History": own.history, "Forecast": own.forecast_table, "Items": own.items}
-    given |= {"Costs": own.costs, "In stock": own.in_stock, "Events": own.events}
+    given: dict[str, object] = {
+        "Network": own.network,
+        "History": own.history,
+        "Forecast": own.forecast_table,
+        "Items": own.items,
+    }
+    given |= {"Costs": own.costs, "In stock": own.in_stock, "Events": own.events, "Lanes": own.lanes}
     names = {
         kind.replace("_", " "): _name_of(source)
         for kind, source in (given | more_sources).items()
@@ -74,6 +79,6 @@ def finished_run(catalogue: Catalogue, outcomes: Mapping[str | None, Outcome], *
 
 
 def _name_of(source: object) -> str:
-    if isinstance(source, list):
-        return ", ".join(map(_name_of, source))
+    if isinstance(source, list | tuple):
+        return ", ".join(dict.fromkeys(map(_name_of, source)))
     return Path(source).name if isinstance(source, str | Path) else f"a {type(source).__name__}"

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from stocktree.base.aliases import PathLike
 from stocktree.base.text import money, percent, quantity
+from stocktree.lanes.loads import LOAD_HEADER, load_cells, loads_verdict
 from stocktree.replenishment.backtest_result import Backtest, accuracy_of, policy_title, policy_totals, total_cells
 from stocktree.replenishment.orders_result import (
     SOLD_OUT_ADVICE,
@@ -122,6 +123,14 @@ def write_orders_page(today: Orders | None, past: Backtest | None, path: PathLik
             [*label(row), *(quantity(row[key], 0) for key in ("overstock", "position", "level"))] for row in overstock
         ],
         purchases=[(vendor_cells(order), _purchase_cells(order)) for order in purchases],
+        loads=(
+            LOAD_HEADER,
+            list(map(load_cells, today.loads)),
+            loads_verdict(today.loads, optimal=today.loads_are_optimal),
+        )
+        if today and today.loads
+        else None,
+        is_padded=any(row["policy"] == "padded" for row in every_test),
         notices=run.notices,
         policies=_policy_cells(past, every_test),
         accuracy=accuracy_of(every_test),
@@ -148,9 +157,10 @@ def _headlines(
         lines.append(("To buy", f"{value:,.2f}"))
     if past is not None and tested:
         totals = policy_totals(tested)
-        ours, static = totals["orders"]["cost"] or 0.0, totals["static"]["cost"]
+        rival, title = ("static", "the static plan") if "static" in totals else ("padded", "padding")
+        ours, theirs = totals["orders"]["cost"] or 0.0, totals[rival]["cost"]
         lines.append(("Service in the backtest", percent(totals["orders"]["service_level"])))
-        lines.append(("Cost against the static plan", f"{ours / static - 1:+.0%}" if static else money(ours)))
+        lines.append((f"Cost against {title}", f"{ours / theirs - 1:+.0%}" if theirs else money(ours)))
     return lines
 
 

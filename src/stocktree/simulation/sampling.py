@@ -48,7 +48,7 @@ class Sampler:
         """Paths whose periods have the demand of these rows, with no warm-up."""
         layout = self._layout
         demand = np.zeros((count, len(rows), layout.size))
-        _add(demand, rows, *self._demand, rng)
+        add_draws(demand, rows, *self._demand, rng)
         if layout.joint_column:
             outcomes = rng.choice(len(layout.joint_weights), demand.shape[:2], p=layout.joint_weights)
             tables = np.minimum(rows, len(layout.joint_values) - 1)
@@ -62,12 +62,12 @@ class Sampler:
             if sites:
                 shares = np.array([*sites.values(), 0.0]) / max(sum(sites.values()), 1.0)
                 returns[..., list(sites)] += rng.multinomial(demand[..., j].astype(np.int64), shares)[..., :-1]
-        _add(demand, rows, *self._loss, rng)
+        add_draws(demand, rows, *self._loss, rng)
         delays = rng.random((*demand.shape[:2], len(self._layout.random_lead_times)))
         return Paths(demand, returns, delays, rows, start=np.zeros(len(demand), np.int64), warm_up=0)
 
 
-def _add(demand: Array, rows: Array, nodes: Array, table: Quantiles, rng: np.random.Generator) -> None:
+def add_draws(demand: Array, rows: Array, nodes: Array, table: Quantiles, rng: np.random.Generator) -> None:
     if len(nodes):
         compiled(_add_quantiles)(demand, nodes, rows, table, rng.random((*demand.shape[:2], len(nodes))))
 

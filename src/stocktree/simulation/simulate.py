@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
 from stocktree.base.aliases import Array, Progress
-from stocktree.errors import InputError, listing
+from stocktree.errors import InputError, choice, listing
 from stocktree.plan.plan import Plan, solution_of
 from stocktree.plan.policy import Policy
 from stocktree.plan.solution import Solution
@@ -19,6 +20,11 @@ from stocktree.simulation.simulator import Simulator
 
 SIMULATING, SCREENING, TUNING, CHOOSING, REPORTING, CALIBRATING, SETTLING = range(7)
 """Each use of a seed has a stream of its own, so that no estimate shares its numbers with a choice."""
+
+
+@runtime_checkable
+class _PlanOfMany(Protocol):
+    def _simulate(self, seed: int, replications: int | None, periods: int | None, progress: Progress | None) -> Any: ...
 
 
 def simulate(
@@ -45,7 +51,7 @@ def simulate(
         progress: Called now and then with a task's name, the steps done and the steps in all.
 
     Returns:
-        The cost with its error, and service and stock by node.
+        The cost with its error, and service and stock by node. For a catalogue's plan, a `CatalogueSimulation`.
 
     Raises:
         InputError: If an argument is out of range, or `periods` is given with a horizon.
@@ -56,13 +62,17 @@ def simulate(
         >>> round(found.cost, 1), round(found.fill_rate["A1"], 2)
         (10.7, 0.9...)
     """
+    periods = None if periods is None else check.whole("periods", periods, 1, 1e9)
+    if isinstance(plan, _PlanOfMany):
+        choice("rule for a catalogue", rule, ["marginal"])
+        return plan._simulate(check.seed(seed), check.replications(replications), periods, progress)  # type: ignore[no-any-return]
     solution = solution_of(plan)
     if periods is not None and not solution.layout.time.averaged:
         raise InputError(f"periods is {periods}, but the plan has a horizon. Leave periods out.")
     simulator = Simulator(
         solution.decomposition,
         solution.policy,
-        periods=None if periods is None else solution.layout.time.whole_cycles(check.whole("periods", periods, 1, 1e9)),
+        periods=None if periods is None else solution.layout.time.whole_cycles(periods),
         threads=check.threads(threads),
     )
     sample = simulator.measure(

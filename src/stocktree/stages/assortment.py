@@ -29,6 +29,7 @@ class Assortment:
         listed = [item for table in self._tables for item in table.items]
         self.known = Names(dict.fromkeys([*known.index, *listed]))
         self.succession = Succession(self._tables, self.known)
+        self.units = {measure: unit for table in self._tables for measure, unit in table.units.items()}
         self._only_listed = listed[0] if len(set(listed)) == 1 and not sold else None
         wanted = {*known.index, *self.succession.heirs, self._only_listed}
         for table in self._tables if sources.item is None else ():
@@ -46,7 +47,7 @@ class Assortment:
 
     def draft(self, item: str | None, entry: Entry, more: Sequence[Change] = ()) -> Draft:
         draft = self._inputs.draft_of(item, entry.price)
-        return with_changes(draft, [*entry.changes, *more]).with_settings(item=item)
+        return with_changes(draft, [*entry.changes, *more]).with_settings(item=item, **entry.measures)
 
 
 def carrying(draft: Draft, nodes: Collection[str]) -> Draft:

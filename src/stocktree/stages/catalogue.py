@@ -12,10 +12,12 @@ from stocktree.errors import InputError, listing, suggestion, warn
 from stocktree.forecasting.events import Events
 from stocktree.items.changes import Change, without_base_price
 from stocktree.items.item_table import Entry
+from stocktree.items.lane_table import read_lanes
 from stocktree.network_files.dated import Dating, lists_of
 from stocktree.network_files.draft import Draft
 from stocktree.parallel.jobs import Outcome, Outcomes
 from stocktree.parallel.workers import Workers, open_workers
+from stocktree.problem.sharing import Sharing
 from stocktree.problem.timeline import When, periods_between
 from stocktree.sales.event_table import EventTable
 from stocktree.sales.history import sales_of
@@ -31,7 +33,7 @@ _WORTH_WORKERS = 2500
 """Plans times nodes, below which starting processes takes longer than the work."""
 
 
-class Catalogue:
+class ItemSource:
     """Every item, or the one that is asked for, on the network as its file states it."""
 
     def __init__(self, sources: Sources, *, forecasts: bool) -> None:
@@ -168,12 +170,16 @@ class Catalogue:
         return self.inputs.future(name)
 
 
-class DailyCatalogue(Catalogue):
+class DailyCatalogue(ItemSource):
     """For a plan that is made afresh each period, whatever the network's file says of a horizon."""
 
     def __init__(self, sources: Sources, today: When | None = None) -> None:
         """The history ends before `today`."""
         super().__init__(sources, forecasts=True)
+        lanes = [] if sources.lanes is None else read_lanes(sources.lanes, sources.options, self.assortment.units)
+        self.sharing = Sharing(lanes, sources.budget)
+        if self.sharing and sources.item is not None and len(self.history.items) > 1:
+            raise InputError("on lanes and under a budget, an item's order depends on all the others. Drop --item.")
         self.periods = self.history.periods()
         last = self.periods.calendar.size if today is None else find_today(self.periods, today, None).calendar.size
         self.calendar = self.calendar._replace(size=min(last, self.periods.calendar.size))

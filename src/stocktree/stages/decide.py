@@ -1,13 +1,15 @@
 """The fourth stage: from each item's plan and its stock to today's shipments.
 
-It runs in the caller's process and is handed all items of a period, so whatever they share belongs here.
+It runs in the caller's process and is handed all items of a period. `load_lanes.py` then settles what they share.
 """
 
 from collections.abc import Callable, Mapping
 from contextlib import nullcontext
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 from stocktree.errors import located
+from stocktree.lanes.today import OnLane
 from stocktree.parallel.jobs import Outcomes, with_keys
 from stocktree.parallel.workers import Workers
 from stocktree.rationing.results import Decision
@@ -18,6 +20,8 @@ class Decided(NamedTuple):
     planned: TodaysPlan
     stock: Mapping[str, Any]
     decision: Decision
+    on_lanes: Mapping[str, OnLane] = MappingProxyType({})
+    """By node."""
 
 
 def decide_items(

@@ -8,6 +8,7 @@ from stocktree.calendars.periods import Wanted
 from stocktree.errors import InputError, warn
 from stocktree.forecasting.events import Events
 from stocktree.forecasting.lessons import Lessons
+from stocktree.items.lane_table import Lanes
 from stocktree.network_files.bill import BILL
 from stocktree.network_files.draft import Draft, open_instance
 from stocktree.network_files.node_table import NodeTable
@@ -41,6 +42,8 @@ class Sources:
     items: Source | None = None
     in_stock: Source | None = None
     events: Source | None = None
+    lanes: Lanes | None = None
+    budget: float | None = None
 
     @property
     def is_auto(self) -> bool:

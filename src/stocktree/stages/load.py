@@ -4,7 +4,8 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from stocktree.errors import InputError, either
-from stocktree.network_files.draft import open_instance
+from stocktree.network_files.draft import open_problem
+from stocktree.problem.catalogue import Catalogue
 from stocktree.problem.network import Network
 from stocktree.problem.timeline import DateLike, When
 from stocktree.tables.options import DEFAULTS, ReadOptions
@@ -59,7 +60,8 @@ def load(
         options: Settles what is ambiguous in a file.
 
     Returns:
-        The network. What was left out or assumed is told by an `InputWarning`.
+        The network, or the `Catalogue` of an instance with `items`. What was left out or assumed is told by
+        an `InputWarning`.
 
     Raises:
         InputError: If a file is unreadable, wrong or ambiguous. The message names the cell and the remedy.
@@ -77,9 +79,13 @@ def load(
         and forecast is None
         and period is None
         and bill is None
-        and (draft := open_instance(path, options.encoding))
+        and (draft := open_problem(path, options.encoding))
     ):
         _require_history(fit, item, since)
+        if isinstance(draft, Catalogue):
+            if given := [name for name, value in settings.items() if value is not None]:
+                raise InputError(f"in a catalogue, each item has its own {given[0]}. Give it in the file.")
+            return draft  # type: ignore[return-value]
         return draft.with_settings(**settings).network()
 
     # The table readers are imported only now, so that an instance file never waits for pandas.

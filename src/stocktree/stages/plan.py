@@ -10,15 +10,18 @@ import numpy as np
 from stocktree.base.aliases import PeriodNodeArray
 from stocktree.errors import choice
 from stocktree.jit.kernels import large_job
+from stocktree.lanes.lines import Echelon, echelons_on_lanes
 from stocktree.parallel.jobs import Outcomes
 from stocktree.parallel.workers import Workers
 from stocktree.plan import archive
 from stocktree.plan.plan import Plan, solution_of
 from stocktree.plan.solution import Solution
-from stocktree.planning.solve import METHODS, plan_to_act_on, solve
+from stocktree.planning.solve import METHODS, plan_to_act_on
 from stocktree.problem import fields as check
+from stocktree.problem.sharing import Sharing
 from stocktree.rationing.rationer import Rationer
 from stocktree.stages.outlook import Tree
+from stocktree.together.solve import solve
 
 FIGURES = ("lower_bound", "cost", "cost_error", "gap", "optimal")
 
@@ -45,6 +48,8 @@ class TodaysPlan(NamedTuple):
     """The mean of each node's own customers, in real quantities."""
     from_events: PeriodNodeArray
     """The part of that which events add."""
+    echelons: dict[int, Echelon]
+    """Of the nodes on lanes."""
 
     @property
     def solution(self) -> Solution:
@@ -58,9 +63,9 @@ class SavedPlan(NamedTuple):
     levels: list[Any]
 
 
-def plan_for_today(networks: Outcomes, planning: Planning, workers: Workers) -> Outcomes:
+def plan_for_today(networks: Outcomes, planning: Planning, sharing: Sharing, workers: Workers) -> Outcomes:
     """For each item, a list of `TodaysPlan`."""
-    return workers.map(partial(_todays_plans, planning=planning), networks)
+    return workers.map(partial(_todays_plans, planning=planning, sharing=sharing), networks)
 
 
 def plan_to_save(networks: Outcomes, planning: Planning, workers: Workers) -> Outcomes:
@@ -68,19 +73,20 @@ def plan_to_save(networks: Outcomes, planning: Planning, workers: Workers) -> Ou
     return workers.map(partial(_saved_plan, planning=planning), networks)
 
 
-def _todays_plans(trees: list[Tree], planning: Planning) -> list[TodaysPlan]:
-    return [todays_plan(tree, planning) for tree in trees]
+def _todays_plans(trees: list[Tree], planning: Planning, sharing: Sharing) -> list[TodaysPlan]:
+    return [_todays_plan(tree, planning, sharing) for tree in trees]
 
 
-def todays_plan(tree: Tree, planning: Planning) -> TodaysPlan:
+def _todays_plan(tree: Tree, planning: Planning, sharing: Sharing) -> TodaysPlan:
     with large_job():
         solution = solution_of(plan_to_act_on(tree.network, planning.effort, planning.seed))
+        echelons = echelons_on_lanes(solution, sharing) if sharing else {}
     plan = Plan(replace(solution, solved=None, alternatives=()))
     from_events = np.zeros((solution.layout.periods, solution.layout.size))
     for j, name in enumerate(solution.layout.names):
         added = tree.from_events.get(name, ())
         from_events[: len(added), j] = added
-    return TodaysPlan(plan, Rationer(plan), customers_demand(solution), from_events)
+    return TodaysPlan(plan, Rationer(plan), customers_demand(solution), from_events, echelons)
 
 
 def customers_demand(solution: Solution) -> PeriodNodeArray:

@@ -172,6 +172,19 @@ BY_TABLE = {
         "period": "start start_date from from_date valid_from promo_start promotion_start event_start",
         "until": "end end_date to to_date valid_to promo_end promotion_end event_end",
     },
+    "lanes": {
+        "source": "vendor supplier from origin vendor_name supplier_name vendor_no vendor_id supplier_id ship_from",
+        "to": "destination ship_to deliver_to location store warehouse node name",
+        "order_cost": "delivery_cost delivery_charge delivery_fee cost_per_order fixed_cost order_fee setup_cost",
+        "min_value": "min_order_value minimum_order_value minimum_value min_order_amount minimum_order_amount mov",
+        "min_units": "minimum_units min_quantity minimum_quantity min_order_quantity minimum_order_quantity moq",
+        "truck_units": "units_per_truck",
+        "truck_weight": "max_weight payload truck_weight_kg max_weight_kg",
+        "truck_volume": "max_volume truck_volume_m3 max_volume_m3",
+        "truck_cost": "cost_per_truck",
+        "max_trucks": "maximum_trucks trucks",
+        "min_fill": "minimum_fill min_load minimum_load",
+    },
     "costs": _ITEM_FACTS,
     "item table": _ITEM_FACTS
     | _CASES
@@ -185,6 +198,8 @@ BY_TABLE = {
         "max_shipment": "maximum_order_quantity maximum_order_qty max_order_quantity max_order_qty maximum_order",
         "pack_size": "order_multiple multiple_of rounding_value pack_qty pack_quantity",
         "min_value": "min_order_value minimum_order_value minimum_value min_order_amount minimum_order_amount mov",
+        "weight": "unit_weight weight_per_unit weight_kg gross_weight",
+        "volume": "unit_volume volume_per_unit volume_m3 cube",
         "uom": "purchase_uom purch_unit_of_measure purchase_unit order_unit order_uom",
         "price_unit": "price_per per peinh",
         "valid_to": "valid_until ending_date end_date",

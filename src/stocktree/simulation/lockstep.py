@@ -1,0 +1,77 @@
+"""Many paths of one network, a period at a time, so that a caller can change the shipments before they leave."""
+
+import numpy as np
+
+from stocktree.base.aliases import Array
+from stocktree.jit.kernels import compiled, kernel
+from stocktree.lattice.lookup import Lookup
+from stocktree.plan.solution import Solution
+from stocktree.rationing.arrays import PolicyArrays
+from stocktree.rationing.claims import blank_claims
+from stocktree.rationing.decision import order_at_top, ration_downwards
+from stocktree.rationing.features import Features, rules_of
+from stocktree.rationing.stock import Stock
+from stocktree.simulation.kernel import _add_up_echelons, _Now, _sell, _ship
+from stocktree.simulation.records import Certificate, NetworkArrays, Paths, Results, TargetArrays
+from stocktree.simulation.sample import Sample
+from stocktree.simulation.simulator import Simulator
+
+
+class Lockstep:
+    """In the long run. Each path opens at the plan's levels, and `nodes` has its `NodeStock` by [path, node]."""
+
+    def __init__(self, solution: Solution, paths: int, warm_up: int, periods: int, rng: np.random.Generator) -> None:
+        layout, policy = solution.layout, solution.policy
+        self._simulator = Simulator(solution.decomposition, policy, threads=1, certifies=False)
+        self._runnable, self._periods = self._simulator.prepare(policy), periods
+        drawn = self._simulator.sampler.draw_rows(layout.time.rows(warm_up + periods), paths, rng)
+        self._paths, self._results = drawn._replace(warm_up=warm_up), Results.blank(drawn, trace=False)
+        stock, levels = Stock.blank(layout), policy.working_levels().max(axis=0).clip(min=0)
+        stock.nodes["on_hand"] = stock.nodes["position"] = (levels - layout.supply.children_totals(levels)).clip(min=0)
+        self.nodes = np.tile(stock.nodes, (paths, 1))
+        self._stocks, self._claims = (
+            Stock(self.nodes, np.tile(stock.pipeline, (paths, 1)), stock.ready),
+            blank_claims(layout),
+        )
+
+    def decide(self, period: int) -> None:
+        """Set each node's `shipped`, as the plan has it."""
+        compiled(_decide)(*self._runnable, self._stocks, self._claims, int(self._paths.rows[period]), period)
+
+    def play(self, period: int) -> None:
+        simulator, features = self._simulator, self._runnable.features
+        fixed = simulator._network, features, simulator._certificate, simulator.targets.arrays
+        compiled(_play)(*fixed, self._paths, self._stocks, self._results, period)
+
+    def sample(self) -> Sample:
+        return self._simulator._sample(self._runnable, [self._results], self._periods)
+
+
+@kernel
+def _decide(
+    policy: PolicyArrays, curves: Lookup, features: Features | None, stocks: Stock, claims: Array, row: int, day: int
+) -> None:
+    rules = rules_of(features)
+    for path in range(len(stocks.nodes)):
+        stock = Stock(stocks.nodes[path], stocks.pipeline[path], stocks.ready)
+        _add_up_echelons(rules, stock.nodes)
+        if not order_at_top(policy, curves, features, stock, row, day) and len(stock.nodes) > 1:
+            ration_downwards(policy, curves, rules, stock.nodes, claims, row, day)
+
+
+@kernel
+def _play(
+    net: NetworkArrays,
+    features: Features | None,
+    certificate: Certificate,
+    targets: TargetArrays,
+    paths: Paths,
+    stocks: Stock,
+    results: Results,
+    period: int,
+) -> None:
+    for path in range(len(stocks.nodes)):
+        stock = Stock(stocks.nodes[path], stocks.pipeline[path], stocks.ready)
+        now = _Now(path, period, paths.rows[period], 1.0 if period >= paths.warm_up else 0.0)
+        _ship(net, features, certificate, stock, results, now)
+        _sell(net, targets, paths, stock, results, now)
