@@ -1,8 +1,11 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import stocktree as st
+from stocktree.plan.plan import solution_of
 from tests.networks import case, fork, shop, solve_roughly
 
 LOSING = {"backorder_cost": None, "lost_sale_cost": 9}
@@ -89,3 +92,19 @@ def test_a_backtest_loses_sales_and_keeps_to_the_rules():
     assert not (made.quantity % 6).any()
     assert made.quantity[made.period % 2 == 0].sum() == 0 < made.quantity.sum()
     assert past.summary().fill_rate.min() > 0.85
+
+
+@pytest.mark.parametrize("weeks", range(58, 64))
+def test_an_empty_store_orders_more_than_a_periods_demand(weeks):
+    # Nothing will be left when the order arrives, so it alone has to meet that period's demand, at odds of 40 to 1.
+    shop = pd.DataFrame({"name": ["Shop"], "lead_time": 1, "holding_cost": 0.1, "lost_sale_cost": 4})
+    sales = pd.DataFrame({"period": range(1, weeks + 1), "Shop": np.random.default_rng(1).poisson(10, weeks)})
+    (row,) = st.orders(shop, history=sales, stock=pd.DataFrame({"name": ["Shop"], "on_hand": 0})).rows
+    assert 13 <= row["quantity"] <= 22
+
+
+def test_no_weight_on_losses_keeps_an_empty_store_from_ordering():
+    shop = st.Node("Shop", lead_time=1, holding_cost=0.1, lost_sale_cost=4, demand=st.Poisson(10))
+    solution = solution_of(st.decompose(st.Network([shop])))
+    overrated = replace(solution.policy, adjustments=solution.policy.adjustments.changed("loss_weight", [0], 2.6))
+    assert st.Rationer(st.Plan(solution.revised(overrated))).decide({"Shop": 0}).shipments["Shop"] >= 13

@@ -12,6 +12,9 @@ from stocktree.rationing.lost_sales import correction_for_losses, expected_loss,
 from stocktree.rationing.requests import ruled_request
 from stocktree.rationing.stock import Stock
 
+_MOST_OVERRATED = 0.25
+"""Of a period's demand. A weight above 1 is tuned on small losses, and would leave an empty store ordering nothing."""
+
 
 @kernel
 def leave_out_surpluses(levels: Array, nodes: Array, t: int) -> None:
@@ -46,9 +49,12 @@ def adjust_positions(
             by_requests = _correction_for_requests(policy, curves, rules, nodes, j, t, day)
             correction = node.lost + rule.request_weight * by_requests + max(1 - rule.request_weight, 0.0) * correction
         elif rule.above_lost_sales:
-            lost = node.lost if policy.branches[j].child_count else expected_loss(losses, stock, j, t)
-            node.lost = rule.loss_weight * lost
             demand = losses.demand[row_within(t + node.lead_time, len(losses.demand), losses.cyclic), j]
+            if policy.branches[j].child_count:
+                node.lost *= rule.loss_weight
+            else:
+                lost = expected_loss(losses, stock, j, t)
+                node.lost = min(rule.loss_weight * lost, lost + _MOST_OVERRATED * demand)
             correction += correction_for_losses(policy.levels[t, j], rule, node, demand)
         else:
             correction += node.lost
