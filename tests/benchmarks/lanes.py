@@ -8,6 +8,7 @@ import pandas as pd
 
 import stocktree as st
 from stocktree.jit.kernels import compiled
+from stocktree.lanes.records import Day, Offer
 from stocktree.lanes.timing import decide_in_each
 from tests.benchmarks.catalogue import STORES, tables
 from tests.benchmarks.measure import report, span, timed
@@ -21,14 +22,13 @@ def discounted(plan, unit_costs):
     shops, rng = [tree.root for tree in plan.catalogue.items.values()], np.random.default_rng(0)
     holding, backorder, mean = np.array([(own.holding_cost, own.backorder_cost, own.demand.mean) for own in shops]).T
     extra = np.array([getattr(own.demand, "sd", 0) ** 2 for own in shops]) / mean - 1
-    lane, states = plan._policy.tables[0][0].copy(), np.zeros((3, PATHS, len(shops)))
-    states[1], states[2], stock = np.inf, -1, states[0]
-    money, sent, outcomes, totals = np.zeros((3, PATHS)), np.zeros(stock.shape), np.zeros((3, PATHS)), np.zeros(PATHS)
-    money[0], scale = np.inf, extra.clip(min=1e-9)
+    lane, offers = plan._policy.tables[0][0].copy(), Offer.table((PATHS, len(shops)), most=np.inf, own=-1)
+    stock, sent, days = offers["position"], offers["quantity"], Day.table(PATHS, budget=np.inf)
+    totals, scale = np.zeros(PATHS), extra.clip(min=1e-9)
     for week in range(WEEKS):
-        compiled(decide_in_each)(lane, states, money, sent, outcomes)
+        compiled(decide_in_each)(lane, offers, days)
         stock += sent - rng.poisson(np.where(extra > 0, rng.gamma(mean / scale, scale, stock.shape), mean))
-        cost = outcomes[2] + sent @ unit_costs + np.maximum(holding * stock, -backorder * stock).sum(axis=1)
+        cost = days["charge"] + sent @ unit_costs + np.maximum(holding * stock, -backorder * stock).sum(axis=1)
         totals += DISCOUNT**week * cost
     return totals
 

@@ -28,7 +28,8 @@ def test_every_example_is_listed_written_out_and_solved(command, name):
     Path("example.toml").write_text(command("example", name).out, encoding="utf-8")
     solved = command("solve", "example.toml", "--effort", 0)
     assert (solved.code, solved.err) == (0, "")
-    assert all(word in solved.out for word in ("Echelon level", "Local level", "Lower bound", "Cost", "Gap"))
+    of_its_kind = ("Lane from", "Level") if name == "one_vendor" else ("Echelon level", "Local level", "Gap")
+    assert all(word in solved.out for word in (*of_its_kind, "Lower bound", "Cost"))
 
 
 def test_the_version_printed_is_the_packages(command):

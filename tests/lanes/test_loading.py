@@ -87,3 +87,29 @@ def test_a_lane_that_is_far_behind_does_not_wait():
     lane = st.Lane("Acme", "Shop", order_cost=500, truck_units=20, max_trucks=1)
     plan = st.solve(st.Catalogue({"Tea": shop(2, backorder_cost=2)}, [lane]), effort=0)
     assert st.Rationer(plan).decide({"Tea": {"Shop": -200}}).shipments["Tea"]["Shop"] == 20
+
+
+def sent(item, stock, lanes=(), budget=None):
+    plan = st.solve(st.Catalogue({"Tea": item}, lanes, budget), effort=0)
+    return st.Rationer(plan).decide({"Tea": {"Shop": stock}}).shipments["Tea"]["Shop"]
+
+
+def test_a_discount_that_does_not_fit_is_done_without():
+    item = shop(holding_cost=0.05, unit_cost=10, price_breaks=[(100, 8)])
+    assert sent(item, -80, [st.Lane("Acme", truck_units=60, max_trucks=1)]) == 60
+    assert sent(item, -80, budget=300) == 30
+
+
+def test_cheap_stock_on_dear_trucks_fills_whole_ones():
+    lane = st.Lane("Acme", min_units=50, truck_units=20, truck_cost=100)
+    assert sent(shop(holding_cost=0.01, backorder_cost=1), 0, [lane]) == 60
+
+
+def test_a_store_may_have_more_than_its_part_to_meet_a_minimum():
+    stores = [
+        st.Node(name, "Depot", holding_cost=1, backorder_cost=9, lead_time=1, demand=st.Poisson(10)) for name in "ABCD"
+    ]
+    tree = st.Network([st.Node("Depot", lead_time=1, holding_cost=0.5), *stores])
+    plan = st.solve(st.Catalogue({"Tea": tree}, [st.Lane("Depot", min_units=25)]), effort=0)
+    shipments = st.Rationer(plan).decide({"Tea": {"Depot": 28, "A": -5, "B": -5, "C": -5, "D": -5}}).shipments["Tea"]
+    assert sorted(shipments[name] for name in "ABCD") == [0, 0, 0, 28]

@@ -23,10 +23,12 @@ TREE = pd.DataFrame(
 )
 
 
-def today(tea=0, jam=0, items=ITEMS, budget=None, time_limit=None, **terms):
+def today(tea=0, jam=0, items=ITEMS, budget=None, time_limit=None, network=SHOP, **terms):
     stock = pd.DataFrame({"item": ["Tea", "Jam"], "on_hand": [tea, jam]})
     lanes = pd.DataFrame([{"Vendor": "ACME", **terms}]) if terms else None
-    return st.orders(SHOP, history=STEADY, stock=stock, items=items, lanes=lanes, budget=budget, time_limit=time_limit)
+    return st.orders(
+        network, history=STEADY, stock=stock, items=items, lanes=lanes, budget=budget, time_limit=time_limit
+    )
 
 
 def row(result, item):
@@ -86,10 +88,45 @@ def test_weights_in_different_units_are_refused():
         today(**{"Truck weight (t)": 12})
 
 
-def test_a_minimum_beyond_the_budget_fails_its_items():
-    found = today(min_value=500, budget=100)
-    assert found.failed == 2
-    assert "min_value within the budget" in row(found, "Tea")["error"]
+def test_a_minimum_beyond_the_budget_buys_nothing_and_says_so():
+    with pytest.warns(st.InputWarning, match="cannot be bought.*min_value within the budget"):
+        found = today(min_value=500, budget=100)
+    assert (quantities(found), row(found, "Tea")["on_lane"]) == ([0, 0], "cut")
+
+
+def test_a_minimum_beyond_the_trucks_fails_its_items():
+    found = today(min_value=500, truck_weight=20, max_trucks=1)
+    assert "min_value within max_trucks" in row(found, "Tea")["error"]
+
+
+def test_with_lost_sales_a_purchase_has_its_whole_price():
+    shop = SHOP.rename(columns={"backorder_cost": "lost_sale_cost"})
+    found = today(network=shop, budget=30, order_cost=1)
+    assert found.loads[0].value == found.purchases()["value"].sum() == 30
+
+
+@pytest.mark.parametrize("weeks", [39, 40])
+def test_an_empty_shop_that_loses_sales_does_not_wait(weeks):
+    shop = pd.DataFrame({"name": ["Shop"], "vendor": "Acme", "lead_time": 1, "holding_cost": 0.1, "lost_sale_cost": 4})
+    history = pd.DataFrame({"date": WEEKS, "quantity": np.random.default_rng(0).poisson(10, 40)})[:weeks]
+    stock = pd.DataFrame({"name": ["Shop"], "on_hand": 0})
+    assert (
+        60
+        <= st.orders(shop, history=history, stock=stock, lanes=[st.Lane("Acme", min_units=60)]).rows[0]["quantity"]
+        < 75
+    )
+
+
+def test_an_older_items_stock_is_loaded_by_its_own_weight():
+    items = pd.DataFrame({"item": ["Tea", "Jam"], "weight": [5, 1], "replaced_by": ["Jam", None]})
+    stock = pd.DataFrame({"item": "Tea", "name": TREE["name"], "on_hand": [200, 0, 0], "in_transit": 0})
+    lanes = [st.Lane("Depot", truck_weight=60, max_trucks=1)]
+    found = st.orders(TREE, history=STEADY.assign(store="North"), stock=stock, items=items, lanes=lanes).to_frame()
+    assert found.query("name == 'North'").set_index("item")["quantity"].to_dict() == {"Tea": 12, "Jam": 0}
+
+
+def test_weights_are_not_read_without_lanes():
+    assert quantities(today(items=ITEMS.assign(**{"Weight (kg)": ["500 g", "heavy"]}))) == [10, 4]
 
 
 def random_sales():

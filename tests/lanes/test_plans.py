@@ -105,7 +105,10 @@ def test_a_plan_whose_tables_are_cut_short_is_refused(plan, tmp_path):
         (shop(), {"min_value": 90}, 50, "reach its min_value within the budget"),
         (shop(), {"min_value": 90, "truck_volume": 20, "max_trucks": 1}, None, "min_value within max_trucks"),
         (shop(pack_size=12), {"truck_units": 10, "max_trucks": 1}, None, "does not fit the trucks"),
-        (shop(), {"truck_units": 3, "max_trucks": 1}, None, "133% of the lane.*Raise max_trucks"),
+        (shop(), {"truck_units": 3, "max_trucks": 1}, None, "133% of max_trucks of the lane"),
+        (shop(review_period=3), {"truck_units": 8, "max_trucks": 1}, None, "150% of max_trucks"),
+        (shop(max_stock=20), {"min_units": 30}, None, "min_units within the items' max_shipment and max_stock"),
+        (shop(pack_size=12), {"truck_units": 100, "max_trucks": 1, "min_fill": 1}, None, "Lower its min_fill"),
         (shop().replace(horizon=5), {"order_cost": 3}, None, "use orders"),
     ],
 )

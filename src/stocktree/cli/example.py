@@ -17,7 +17,8 @@ def example(
     """List the bundled instances, or write one out."""
     if name is None:
         for stem, path in example_files().items():
-            print(f"{stem:<24}{tomllib.loads(path.read_text(encoding='utf-8'))['name']}")
+            text = path.read_text(encoding="utf-8")  # a catalogue has no name, so its first comment stands in
+            print(f"{stem:<24}{tomllib.loads(text).get('name') or text.splitlines()[0].strip('# .')}")
     elif out or example_path(name).is_dir():
         print(printable("\n".join(map(str, copy_example(name, out or Path())))))
     else:

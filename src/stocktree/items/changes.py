@@ -79,17 +79,17 @@ def _cleared(node: Node, given: dict[str, Any]) -> dict[str, Any]:
     return cleared
 
 
-def without_base_price(draft: Draft) -> Draft:
-    """Prices less the lowest, which every unit that is sold pays anyway.
+def without_base_price(draft: Draft) -> tuple[Draft, dict[str, float]]:
+    """Prices less the lowest, which every unit that is sold pays anyway; and that price by node.
 
     The model saves a unit's cost when its sale is lost. A cost of lost sales that is a margin would then be less
     than the price, and nothing would be bought.
     """
     if all(node.lost_sale_cost is None for node in draft.nodes):
-        return draft
-    changed = {}
+        return draft, {}
+    changed, bases = {}, {}
     for node in (node for node in draft.nodes if not inputs_of(node)):
-        lowest = float(min([np.min(node.unit_cost), *(price for _, price in node.price_breaks)]))
+        lowest = bases[node.name] = float(min([np.min(node.unit_cost), *(price for _, price in node.price_breaks)]))
         breaks = [(quantity, price - lowest) for quantity, price in node.price_breaks]
         changed[node.name] = node.replace(unit_cost=np.subtract(node.unit_cost, lowest).tolist(), price_breaks=breaks)
-    return draft.with_nodes(changed)
+    return draft.with_nodes(changed), bases

@@ -73,7 +73,10 @@ class ItemTable:
         items: Names,
         period: str | None,
         options: ReadOptions,
+        *,
+        measured: bool,
     ) -> None:
+        """Weights and volumes are read only if they are to be `measured` against trucks."""
         table = InputTable(source, kind, options, sites.names)
         if kind is COSTS and "vendor" in table.fields:
             table = InputTable(source, ITEMS, options, sites.names)
@@ -88,7 +91,9 @@ class ItemTable:
         self._ends = discontinued_since(table, self._faults)
         self._valid_to = dates_in(table, "valid_to", self._faults)
         self._texts = {name: _filled(table, name) for name in (*_TEXTS, *_VENDORS_TEXTS)}
-        figures = [name for name in table.kind.fields if name not in self._texts]
+        figures = [
+            name for name in table.kind.fields if name not in self._texts and (measured or name not in _MEASURES)
+        ]
         self._fields = figures_by_row(table, figures, period, self._faults)
         for fields, days in zip(self._fields, self._texts["order_days"], strict=True):
             fields |= {"order_days": days} if days else {}

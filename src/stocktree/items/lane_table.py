@@ -24,6 +24,7 @@ def read_lanes(source: Lanes, options: ReadOptions, item_units: dict[str, str]) 
         return [lane if isinstance(lane, Lane) else Lane.from_dict(lane) for lane in source]
     table = InputTable(source, LANES, options)  # type: ignore[arg-type]
     table.require("source")
+    table.adopt("min_value", lambda column: column.shows_currency and "min" in column.title.casefold())
     table.leave_out(table.other_columns)
     for measure, theirs in item_units.items():
         if (ours := unit_of(table, f"truck_{measure}")) and theirs and ours != theirs:
@@ -33,10 +34,13 @@ def read_lanes(source: Lanes, options: ReadOptions, item_units: dict[str, str]) 
     figures = table.number_fields([field for field in LANE_FIELDS[2:] if field in table.fields])
     if len(figures) == 0:
         raise InputError(f"{table.place} has no terms. Add a column such as order_cost, min_value or truck_units.")
+    for field in (field for field in figures if field != "min_fill"):
+        for row in (row for row, text in enumerate(table.text_list(field)) if "%" in text):
+            raise InputError(f"{table.cell(row, table.fields[field])}: {field} cannot be a share. Give an amount.")
     lanes = []
     for row, (name, to) in enumerate(zip(table.text_list("source"), table.text_list("to"), strict=True)):
         terms = {field: float(values[row]) for field, values in figures.items() if not math.isnan(values[row])}
-        if terms.get("min_fill", 0) > 1:
+        if terms.get("min_fill", 0) >= 10:  # in percent
             terms["min_fill"] /= 100
         with located(table.row_name(row)):
             lanes.append(Lane.from_dict({"source": name, "to": None if to.casefold() in _EVERY else to, **terms}))

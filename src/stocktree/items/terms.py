@@ -43,6 +43,10 @@ def figures_by_row(table: InputTable, fields: list[str], period: str | None, fau
     converter.report(table.place)
     if vendors and vendors.converted:
         warn(f"{table.place}: what is by the case under {listing(sorted(vendors.converted))} became units.")
+        if measures := [
+            table.title(field) for field in ("weight", "volume") if field in fields and field in table.fields
+        ]:
+            warn(f"{table.place}: {listing(measures)} is taken to be that of one unit. If it is a case's, divide it.")
     closed = [row for row in rows if row.get("max_shipment") == 0]
     if vendors and len(closed) > max(len(rows) / 2, 1):
         warn(f"{table.place}: {table.title('max_shipment')!r} is mostly 0, which is taken to mean no limit.")

@@ -50,18 +50,18 @@ class Design:
             cost, ending = (
                 costs.over(length) if cycle.seen is None else (costs.given(cycle.seen[i][0]), cycle.seen[i][1])
             )
-            gain, reorder, at_order = renewal_of(cost, ending, line.least / costs.step, line.setup)
+            gain, reorder, at_order = renewal_of(cost, ending, line.least_lot / costs.step, line.setup)
             own_waits = np.minimum(line.next_order[np.minimum(waits, FARTHEST)], costs.reach)
             later = expected_after(at_order, np.vstack([ending, costs.demand_in(own_waits)]))
             waiting = costs.so_far[own_waits] - gain * own_waits[:, None] / length + later[1:]
             values.append(np.vstack([cost - gain + later[0], at_order[costs.cells :], waiting]))
             ageing = line.mean * (length - line.next_order[1]) / 2
             extra.append((reorder - self._alone[i]) * costs.step - ageing + self.reserve[i])
-        savings = cycle.excess / cycle.length * np.array([cycle.length, 0.0, *waits])
+        lengths = np.array([cycle.length, 0.0, *waits])
         is_free = not (self.lane.order_cost or self.lane.truck_cost or self.reserve.any()) and cycle.length == 1
         steps = np.array([costs.step for costs in self.costs])
         tables = self.traffic.tables(
-            self._origins + self.reserve, steps, values, savings, cycle=cycle.length, keeps_own=is_free
+            self._origins + self.reserve, steps, values, lengths, cycle.excess, keeps_own=is_free
         )
         return tables, np.maximum(extra, 0.0)
 
@@ -71,7 +71,7 @@ class Design:
         holding = sum(line.holding * line.mean for line in self.lines) + 1e-300
         for_trucks = min(math.sqrt(2 * (lane.order_cost + lane.truck_cost) / holding), 1 / max(traffic.load, 1e-300))
         cycle = max(
-            math.sqrt(2 * lane.order_cost / holding), for_trucks * (lane.truck_cost > 0), traffic.shortest_cycle
+            math.sqrt(2 * lane.order_cost / holding), for_trucks if lane.truck_cost else 0, traffic.shortest_cycle
         )
         return math.ceil(min(1.6 * float(cycle) + 1, FARTHEST))
 
@@ -101,7 +101,7 @@ class Design:
 def _reorder_alone(costs: ComingCosts) -> float:
     """In cells, if the line could order on any of its days for nothing."""
     line = costs.line
-    cost, lot = costs.so_far[min(line.next_order[1], costs.reach)], line.least / costs.step
+    cost, lot = costs.so_far[min(line.next_order[1], costs.reach)], line.least_lot / costs.step
     if not line.setup:
         return reorder_for_lots(cost, lot)
     return renewal_of(*costs.over(line.next_order[1]), lot, line.setup).reorder
@@ -126,5 +126,5 @@ def _least_average_costs(costs: ComingCosts) -> Array:
     line, lengths = costs.line, np.arange(1, costs.reach + 1)
     average = (costs.so_far[1:].min(axis=1) + line.setup) / lengths
     best = np.minimum.accumulate(average[::-1])[::-1]
-    lot_lasts = min(line.least / max(line.mean, 1e-300), costs.reach)
+    lot_lasts = min(line.least_lot / max(line.mean, 1e-300), costs.reach)
     return np.asarray(np.interp(np.maximum(line.next_order[lengths], lot_lasts), lengths, best))

@@ -7,8 +7,8 @@ import numpy as np
 
 from stocktree.base.aliases import Array
 from stocktree.jit.kernels import compiled
-from stocktree.lanes.fleet import Fleet, Route
-from stocktree.lanes.records import AFTER_ORDER, LaneTables
+from stocktree.lanes.fleet import Fleet
+from stocktree.lanes.records import AFTER_ORDER, Day, LaneTables, Offer
 from stocktree.lanes.timing import decide_in_each
 from stocktree.problem.layout import Layout
 from stocktree.problem.ordering import OrderingRules
@@ -23,7 +23,7 @@ class Standing(NamedTuple):
 
     on_hand: Array
     position: Array
-    """As the item's plan reads it."""
+    """With the sales that will be lost, and without the surplus below."""
     own: Array
     """What the item would send alone."""
     most: Array
@@ -39,7 +39,7 @@ class Standing(NamedTuple):
         day: int,
         on_hand: Array,
         position: Array,
-        correction: Array,
+        uncounted: Array,
         own: Array,
     ) -> "Standing":
         most = np.broadcast_to(rules.most[day % len(rules.most)], own.shape).copy()
@@ -49,7 +49,7 @@ class Standing(NamedTuple):
                 most[:, j] = np.minimum(most[:, j], np.floor(room.clip(min=0) / rules.pack[j]) * rules.pack[j])
         by_node = (rules.pack, rules.least, rules.capacity[day % len(rules.capacity)])
         own_rules = (np.broadcast_to(figures, own.shape) for figures in by_node)
-        return cls(on_hand, position + correction, own, np.maximum(most, own), *own_rules)
+        return cls(on_hand, position + uncounted, own, np.maximum(most, own), *own_rules)
 
     @classmethod
     def joined(cls, members: Sequence["Standing"]) -> "Standing":
@@ -64,27 +64,30 @@ class Dispatch:
     ) -> None:
         self.fleet, self.standing, self.shipped = fleet, standing, standing.own.copy()
         self.tables, self.budget = [own.copy() for own in tables], fleet.budget if budget is None else budget
-        self.costs, self.values, self.charges = self._outcomes = np.zeros((3, len(tables), len(self.shipped)))
-        """By [route, state]: the cost to come, the order's value, and what the lane itself is paid."""
-        for route, own in zip(fleet.routes, self.tables, strict=True):
-            pack = own.lines["pack"] = standing.pack[0, route.nodes]
-            own.lines["least"] = np.ceil(np.maximum(own.lines["least"], standing.least[0, route.nodes]) / pack) * pack
-            is_out_of_reach = own.lines["least"] > standing.most[:, route.nodes].max(axis=0)  # as a discount may be
-            own.lines["least"][is_out_of_reach] = standing.least[0, route.nodes][is_out_of_reach]
+        self.days = Day.table((len(tables), len(self.shipped)))
+        """By [route, state]."""
+        for route, copy in zip(fleet.routes, self.tables, strict=True):
+            copy.lines["pack"], copy.lines["smallest"] = standing.pack[0, route.nodes], standing.least[0, route.nodes]
         self._buy([place for place, route in enumerate(fleet.routes) if route.is_purchase])
         self.spare = self._spare()
-        at_first = self.spare.copy()
-        for place, route in enumerate(fleet.routes):
-            if not route.is_purchase:
-                self._send(place, route, at_first)
+        at_first, everywhere = self.spare.copy(), np.arange(len(self.shipped))
+        between_nodes = [place for place, route in enumerate(fleet.routes) if not route.is_purchase]
+        for place in between_nodes:
+            nodes = fleet.routes[place].nodes
+            part = np.minimum(fleet.share[nodes] * (self.tables[place].terms["cycle"][0] + 1), 1.0)
+            self._send(place, everywhere, part * at_first[:, fleet.supplier[nodes]])
+        for place in between_nodes:  # one that could not meet its terms may have all that the others have left
+            if (states := np.flatnonzero(self.days["is_stuck"][place])).size:
+                self._send(place, states, np.inf)
 
     def _buy(self, places: list[int]) -> None:
         """Where the orders exceed the budget, money gets the least price that holds them to it."""
         everywhere = np.arange(len(self.shipped))
         for place in places:
             self._load(place, everywhere, self.budget)
-        states = everywhere[self.values[places].sum(axis=0) > self.budget]
+        states = everywhere[self.days["value"][places].sum(axis=0) > self.budget]
         if len(states):
+            would_send = self.days["value"] > 0
             high = np.full(len(states), 2 * max(_highest_gain(self.tables[place]) for place in places))
             low = high * 1e-7
             for _ in range(_HALVINGS):
@@ -93,27 +96,25 @@ class Dispatch:
                 low, high = np.where(fits, low, middle), np.where(fits, middle, high)
             self._spending(places, states, high)
             for place in places:  # each in turn may have what the others have left
-                others = self.values[places][:, states].sum(axis=0) - self.values[place, states]
+                others = self.days["value"][places][:, states].sum(axis=0) - self.days["value"][place, states]
                 self._load(place, states, np.maximum(self.budget - others, 0.0), is_rationed=others > 0)
+            self.days["is_stuck"] |= would_send & (self.days["value"] == 0)
         for place in places:
             self._keep_to_arrivals(self.fleet.routes[place].nodes)
 
     def _spending(self, places: list[int], states: Array, price: Array) -> Array:
         for place in places:
             self._load(place, states, self.budget, price, is_rationed=True)
-        return np.asarray(self.values[places][:, states].sum(axis=0))
+        return np.asarray(self.days["value"][places][:, states].sum(axis=0))
 
-    def _send(self, place: int, route: Route, at_first: Array) -> None:
-        """A line may have its ration, and of what its supplier has to spare a part that lasts it a cycle."""
-        nodes, suppliers = route.nodes, self.fleet.supplier[route.nodes]
-        part = np.minimum(self.fleet.share[nodes] * (self.tables[place].terms["cycle"][0] + 1), 1.0)
-        rations, pack = self.shipped[:, nodes], self.standing.pack[:, nodes]
-        fair = np.maximum(part * at_first[:, suppliers], self.standing.least[:, nodes])
-        most = np.floor((rations + np.minimum(self.spare[:, suppliers], np.ceil(fair / pack) * pack)) / pack) * pack
-        self._load(
-            place, np.arange(len(rations)), np.inf, most=np.minimum(most, self.standing.most[:, nodes]), own=rations
-        )
-        self.spare[:, suppliers] += rations - self.shipped[:, nodes]
+    def _send(self, place: int, states: Array, fair: Array | float) -> None:
+        """A line may have its ration, and its `fair` part of what its supplier has to spare."""
+        nodes, standing = self.fleet.routes[place].nodes, self.standing
+        cells, suppliers = np.ix_(states, nodes), np.ix_(states, self.fleet.supplier[nodes])
+        rations, pack = self.shipped[cells], standing.pack[cells]
+        more = np.minimum(self.spare[suppliers], np.ceil(np.maximum(fair, standing.least[cells]) / pack) * pack)
+        self._load(place, states, np.inf, most=np.floor((rations + more) / pack) * pack)
+        self.spare[suppliers] += rations - self.shipped[cells]
         if self._keep_to_arrivals(nodes):
             self.spare = self._spare()
 
@@ -125,19 +126,16 @@ class Dispatch:
         price: float | Array = 0.0,
         *,
         is_rationed: bool | Array = False,
-        most: Array | None = None,
-        own: Array | None = None,
+        most: Array | float = np.inf,
     ) -> None:
         cells, standing = np.ix_(states, self.fleet.routes[place].nodes), self.standing
-        lines = (
-            standing.position[cells],
-            standing.most[cells] if most is None else most,
-            standing.own[cells] if own is None else own,
-        )
-        money = np.array(np.broadcast_arrays(budget, price, is_rationed, states)[:3], float)
-        quantities, outcomes = np.empty(lines[0].shape), np.empty((3, len(states)))
-        compiled(decide_in_each)(self.tables[place], np.array(lines), money, quantities, outcomes)
-        self.shipped[cells], self._outcomes[:, place, states] = quantities, outcomes
+        position, most = standing.position[cells], np.minimum(standing.most[cells], most)
+        own = np.minimum(standing.own[cells], most)
+        own[own < standing.least[cells]] = 0.0
+        offers = Offer.table(position.shape, position=position, most=most, own=own)
+        days = Day.table(len(states), budget=budget, price_of_money=price, is_rationed=is_rationed)
+        compiled(decide_in_each)(self.tables[place], offers, days)
+        self.shipped[cells], self.days[place, states] = offers["quantity"], days
 
     def _spare(self) -> Array:
         """By [state, supplier]: what it could send beyond what it does."""

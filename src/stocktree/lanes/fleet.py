@@ -5,15 +5,17 @@ from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
+import networkx as nx
 import numpy as np
 
 from stocktree.base.aliases import Array
+from stocktree.errors import InputError
 from stocktree.lanes.design import Design
-from stocktree.lanes.lines import Line, Member
+from stocktree.lanes.lines import VALUE, Line, Member
 from stocktree.lanes.records import LaneTables
 from stocktree.lanes.traffic import Traffic
+from stocktree.plan.solution import Solution
 from stocktree.problem.lane import Lane
-from stocktree.problem.supply import ROOT
 
 _RESERVED_SDS = 2
 """A supplier keeps its own customers' mean demand and so many standard deviations from filling a truck."""
@@ -48,15 +50,7 @@ class Fleet:
         flow = np.concatenate([layout.supply.echelon_totals(layout.own_mean_demand.mean(axis=0)) for layout in layouts])
         self.share = flow / np.maximum(flow[self.supplier], 1e-300)
         """Of its supplier's demand."""
-        depth = np.concatenate([layout.supply.depth for layout in layouts])
-
-        by_lane: dict[tuple[bool, str, str], tuple[Lane, list[int]]] = {}
-        for member, first in zip(members, self.first.tolist(), strict=True):
-            for j, (lane, *_) in member.echelons.items():
-                key = bool(self.supplier[first + j] >= 0), lane.source.casefold(), (lane.to or "").casefold()
-                by_lane.setdefault(key, (lane, []))[1].append(first + j)
-        routes = [Route(lane, np.array(nodes), not key[0]) for key, (lane, nodes) in sorted(by_lane.items())]
-        self.routes = sorted(routes, key=lambda route: depth[route.nodes].max())
+        self.routes = self._routes()
         """From the vendors' down."""
 
     def nodes_of(self, member: int) -> slice:
@@ -74,32 +68,25 @@ class Fleet:
 
     def traffic_in(self, period: int) -> list[Traffic]:
         """Each vendor's part of the budget is in proportion to what is usually bought there."""
-        found = []
-        for route in self.routes:
-            members, money = self.member_of[route.nodes], np.inf
+        by_route, bought = [], np.zeros(len(self.routes))
+        for place, route in enumerate(self.routes):
+            members, budget = self.member_of[route.nodes], self.budget if route.is_purchase else np.inf
             places = zip(members.tolist(), (route.nodes - self.first[members]).tolist(), strict=True)
-            lines = [Line(self.members[member], j, period) for member, j in places]
-            if route.is_purchase and (bought := sum(line.mean * line.measures[-1] for line in lines)):
-                money = self.budget * min(bought / self.usual_spending, 1.0)
-            found.append(Traffic(route.lane, lines, money))
-        return found
+            lines = [Line(self.members[member], j, period, budget) for member, j in places]
+            by_route.append((route.lane, lines, budget))
+            bought[place] = sum(line.mean * line.measures[VALUE] for line in lines if route.is_purchase)
+        return [Traffic(*own, part / bought.sum() if part else 1.0) for own, part in zip(by_route, bought, strict=True)]
 
-    def obstacles(self) -> dict[int, str]:
+    def obstacles(self, *, within_budget: bool) -> dict[int, str]:
         """By member: why it can never be sent on one of its lanes."""
         return {
             int(self.member_of[route.nodes[i]]): fault
             for route, traffic in zip(self.routes, self.traffic, strict=True)
-            for i, fault in traffic.obstacles(self.budget if route.is_purchase else np.inf).items()
+            for i, fault in traffic.obstacles(traffic.budget if within_budget else np.inf).items()
         }
 
-    @cached_property
-    def usual_spending(self) -> float:
-        """On all purchases, a period."""
-        roots = [(own.solution.layout, own.echelons[ROOT]) for own in self.members if ROOT in own.echelons]
-        return sum(float(layout.unit_cost[0, ROOT] * root.demand.mean().mean()) for layout, root in roots)
-
-    def first_tables(self) -> list[LaneTables]:
-        """By route. From the stores up, each lane also raises the levels of the nodes that supply it, in `members`."""
+    def designed(self) -> tuple[list[LaneTables], dict[int, Solution]]:
+        """The tables by route. From the stores up, each lane raises its suppliers' levels: those plans, by member."""
         tables, lifts, swing = [], np.zeros(len(self.supplier)), np.zeros((2, len(self.supplier)))
         for route, traffic in zip(self.routes[::-1], self.traffic[::-1], strict=True):
             design = Design(traffic, lifts[route.nodes])
@@ -115,12 +102,34 @@ class Fleet:
                     swing[:, nodes] += falls / 2, falls**2 / 12
                     extra, is_first = extra + _for_swings(swing[:, nodes]) - before, False
                 lifts[nodes] += extra
+        raised = {}
         for place, member in enumerate(self.members):
             if (lift := np.rint(lifts[self.nodes_of(place)])).any():
-                solution = member.solution
-                lifted = replace(solution.policy.shifted(lift[None]), order_table=None)
-                self.members[place] = replace(member, solution=solution.revised(lifted))
-        return tables[::-1]
+                policy = replace(member.solution.policy.shifted(lift[None]), order_table=None)
+                raised[place] = member.solution.revised(policy)
+        return tables[::-1], raised
+
+    def _routes(self) -> list[Route]:
+        by_ends: dict[tuple[str, str], tuple[Lane, list[int]]] = {}
+        for member, first in zip(self.members, self.first.tolist(), strict=True):
+            for j, (lane, *_) in member.echelons.items():
+                by_ends.setdefault((lane.source.casefold(), str(lane.to).casefold()), (lane, []))[1].append(first + j)
+        routes = {}
+        supplies: nx.DiGraph[tuple[str, str]] = nx.DiGraph()
+        for ends, (lane, nodes) in by_ends.items():
+            from_outside = self.supplier[nodes] < 0
+            if from_outside.any() != from_outside.all():
+                raise InputError(f"{lane.source!r} is both a vendor and a node that supplies {lane.to!r}. Rename one.")
+            routes[ends] = Route(lane, np.array(nodes), bool(from_outside[0]))
+            supplies.add_node(ends)
+            if not routes[ends].is_purchase:
+                supplies.add_edges_from((earlier, ends) for earlier in by_ends if earlier[1] == ends[0])
+        if not nx.is_directed_acyclic_graph(supplies):
+            raise InputError(
+                "the lanes between nodes lead round in a circle, as some items' trees are others' reversed. "
+                "Drop one of them."
+            )
+        return [routes[ends] for ends in nx.lexicographical_topological_sort(supplies)]
 
 
 def _for_swings(swing: Array) -> Array:

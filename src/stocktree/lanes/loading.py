@@ -23,9 +23,12 @@ _TINY = 1e-9
 def best_load(terms: Terms, lines: Array, breaks: Array, values: Array) -> float:
     """Set each `quantity`. Gives their cost with the lane's, or inf if none were found that meet the terms."""
     for i in range(len(lines)):
-        lines[i].quantity = lines[i].wanted
-    start, best, least, needed = np.zeros(len(lines)), np.zeros(len(lines)), np.inf, 0.0
-    # First without trucks. Then with as many as that takes, and fewer while it pays; with one more if nothing fits.
+        line = lines[i]
+        by_trucks = terms.max_trucks / load_of(terms, line.units, line.weight, line.volume)
+        line.quantity = min(line.wanted, max(np.ceil(by_trucks / line.pack) * line.pack, line.least))
+    start, best, lowest, needed = np.zeros(len(lines)), np.zeros(len(lines)), np.inf, 0.0
+    # One loop serves all searches, since each call of `_search` is compiled anew. The first has no trucks. Then come
+    # as many as that order takes, and fewer while it pays. If neither that many nor two fewer fit, one more is tried.
     terms.trucks = 0.0
     while terms.trucks <= terms.max_trucks:
         cost = _search(terms, lines, breaks, values) + terms.truck_cost * terms.trucks + terms.order_cost
@@ -37,16 +40,16 @@ def best_load(terms: Terms, lines: Array, breaks: Array, values: Array) -> float
             terms.trucks = needed = min(needed, terms.max_trucks)
             _copy(lines, start)
             continue
-        if cost < least:
-            least = cost
+        if cost < lowest:
+            lowest = cost
             _copy(lines, best)
         is_last = terms.trucks in (1.0, needed - 2)
-        if cost > least or terms.trucks > needed or (terms.trucks == 1 and least < np.inf):
+        if cost > lowest or terms.trucks > needed or (terms.trucks == 1 and lowest < np.inf):
             break
-        terms.trucks = needed + 1 if is_last and least == np.inf else terms.trucks - 1
+        terms.trucks = needed + 1 if is_last and lowest == np.inf else terms.trucks - 1
         _put(lines, start)
     _put(lines, best)
-    return least
+    return lowest
 
 
 @kernel
@@ -67,7 +70,8 @@ def breach(terms: Terms, totals: Totals) -> float:
 @kernel
 def line_cost(terms: Terms, breaks: Array, values: Array, i: int, line: Cargo, quantity: float) -> float:
     cost = value_at(values, AFTER_ORDER, line, line.position + quantity) + (line.setup if quantity else 0.0)
-    return cost + terms.price_of_money * worth(breaks, i, line, quantity) - line.credit * quantity
+    credit = line.credit * quantity if terms.trucks else 0.0
+    return cost + terms.price_of_money * worth(breaks, i, line, quantity) - credit
 
 
 @kernel

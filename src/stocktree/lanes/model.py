@@ -90,7 +90,7 @@ def solve_loading(dispatch: Dispatch, time_limit: float | None) -> bool:
     except OutOfTime:
         return False
     found = solver.solve(None if time_limit is None else deadline - time.monotonic(), gap=1e-7)
-    if found.objective is not None and (found.optimal or found.objective < dispatch.costs.sum()):
+    if found.objective is not None and (found.optimal or found.objective < dispatch.days["cost"].sum()):
         for route, tables in zip(fleet.routes, dispatch.tables, strict=True):
             sent = solver.values_of(model.ship[fleet.label(node)] for node in route.nodes)
             dispatch.shipped[0, route.nodes] = tables.lines["quantity"] = np.rint(sent / tables.lines["units"]) + 0.0
@@ -106,7 +106,8 @@ def _largest(tables: LaneTables, i: int) -> float:
 
 def _pieces(tables: LaneTables, i: int) -> list[_Piece]:
     """The first is that of sending nothing."""
-    line, terms, largest = tables.lines[i], tables.terms[0], _largest(tables, i)
+    line, terms, largest = tables.lines[i], tables.terms.copy()[0], _largest(tables, i)
+    terms.trucks = 1.0  # so that the cost has the credit
     bends = np.append(line.origin + line.step * np.arange(1, line.cells - 1) - line.position, tables.breaks[i, :, 0])
     firsts: Array = np.unique(np.append(np.ceil(bends / line.pack) * line.pack, line.least))
     firsts = firsts[(firsts >= line.least) & (firsts <= largest)]
@@ -162,7 +163,7 @@ def _add_terms(model: Any, key: tuple[str, str | None], lane: Lane, most_trucks:
 
 
 def _add_supply(model: Any, dispatch: Dispatch) -> None:
-    """Equation 32. Shipments that are on no lane stand as they are."""
+    """No supplier sends more than it has. Shipments that are on no lane stand as they are."""
     fleet, shipped = dispatch.fleet, dispatch.shipped[0]
     taken: dict[int, list[Any]] = {}
     sent: dict[int, list[Any]] = {}

@@ -3,7 +3,10 @@
 import numpy as np
 
 from stocktree.base.aliases import Array
-from stocktree.lanes.records import LaneTables
+from stocktree.jit.kernels import compiled
+from stocktree.lanes.lines import UNITS, VALUE
+from stocktree.lanes.records import Day, LaneTables, Offer
+from stocktree.lanes.timing import decide_in_each
 from stocktree.lanes.traffic import Traffic
 
 _CELLS = 64
@@ -23,7 +26,7 @@ def padding_tables(traffic: Traffic, reached: Array) -> LaneTables:
     positions = reached[:, None] + steps[:, None] * np.arange(-_CELLS, _CELLS)
     cover = ((positions + steps[:, None] / 2) / np.maximum(means, 1e-9)[:, None]).clip(0, _MOST_COVER)
     measures = np.array([line.measures for line in lines])
-    sizes = measures[:, 3] if lane.min_value else traffic.truck_share if traffic.load else measures[:, 0]
+    sizes = measures[:, VALUE] if lane.min_value else traffic.truck_share if traffic.load else measures[:, UNITS]
     scale = (
         1e3
         * (1 + lane.truck_cost + lane.order_cost + sum(line.setup for line in lines))
@@ -35,4 +38,15 @@ def padding_tables(traffic: Traffic, reached: Array) -> LaneTables:
     values = np.hstack([np.zeros((len(lines), 1)), slopes.cumsum(axis=1)])
     values -= values[:, [_CELLS]]
     rows = [np.array([own, own]) for own in values]
-    return traffic.tables(positions[:, 0], steps, rows, np.zeros(2), cycle=1.0, patience=-np.inf, keeps_own=True)
+    return traffic.tables(positions[:, 0], steps, rows, np.array([1.0, 0.0]), 0.0, patience=-np.inf, keeps_own=True)
+
+
+def can_be_loaded(traffic: Traffic) -> bool:
+    """Whether any order is found that meets the terms, in whole packs."""
+    most, smallest = np.array([(line.most, line.smallest) for line in traffic.lines]).T
+    offers, days = (
+        Offer.table((1, len(most)), most=most, own=np.minimum(smallest, most)),
+        Day.table(1, budget=traffic.budget),
+    )
+    compiled(decide_in_each)(padding_tables(traffic, smallest), offers, days)
+    return not days["is_stuck"][0]

@@ -7,6 +7,7 @@ import numpy as np
 from stocktree.base.aliases import Array
 from stocktree.jit.kernels import kernel
 from stocktree.jit.records import Record
+from stocktree.problem.ordering import unit_price
 
 AFTER_ORDER, AT_ORDER, FIRST_WAIT = range(3)
 """The rows of `LaneTables.values`: by the position that an order leaves, by the one that it finds, and of waits."""
@@ -24,6 +25,8 @@ class Terms(Record):
     truck_cost: float
     max_trucks: float
     min_fill: float
+    shortest_cycle: float
+    """The periods whose mean demand meets the minimums."""
     cycle: float
     """The mean periods between orders."""
     patience: float
@@ -61,16 +64,44 @@ class Cargo(Record):
     weight: float
     volume: float
     price: float
+    """Before any break."""
     pack: float
+    smallest: float
+    """The least that its rules allow."""
+    discount_size: float
+    """The quantity of the price break that it takes, or 0."""
     least: float
-    most: float
     """This and the rest are today's."""
+    most: float
     position: float
     own: float
     """What the item would send alone, or -1."""
     wanted: float
     """What it would send if the lane had no limits."""
     quantity: float
+
+
+class Offer(Record):
+    """A line in one state, as `Cargo` has it."""
+
+    position: float
+    most: float
+    own: float
+    quantity: float
+
+
+class Day(Record):
+    """A lane in one state: the money that it has, as in `Terms`, and what comes of it."""
+
+    budget: float
+    price_of_money: float
+    is_rationed: bool
+    cost: float
+    """To come, by the tables."""
+    value: float
+    charge: float
+    """For the order and its trucks."""
+    is_stuck: bool
 
 
 class LaneTables(NamedTuple):
@@ -84,6 +115,8 @@ class LaneTables(NamedTuple):
     """By [row, cell]: the cost to come beyond the average. Each line has its own cells."""
     savings: Array
     """By row: what the lane saves by going so long without an order."""
+    waits: Array
+    """By row: how long that is."""
 
     def copy(self) -> "LaneTables":
         """With records of its own, which the kernels write to."""
@@ -101,11 +134,7 @@ def value_at(values: Array, row: int, line: Cargo, position: float) -> float:
 
 @kernel
 def worth(breaks: Array, i: int, line: Cargo, quantity: float) -> float:
-    price = line.price
-    for tier in range(breaks.shape[1]):
-        if quantity >= breaks[i, tier, 0]:
-            price = breaks[i, tier, 1]
-    return price * quantity
+    return unit_price(breaks[i], line.price, quantity) * quantity
 
 
 @kernel

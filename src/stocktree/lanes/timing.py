@@ -19,21 +19,28 @@ from stocktree.lanes.records import (
 
 
 @kernel
-def send_or_wait(terms: Terms, lines: Array, breaks: Array, values: Array, savings: Array) -> float:
+def send_or_wait(terms: Terms, lines: Array, breaks: Array, values: Array, savings: Array, waits: Array) -> float:
     """Set each line's `wanted` and `quantity`. Gives the cost of what was chosen."""
     for i in range(len(lines)):
         line = lines[i]
+        takes_discount = line.smallest < line.discount_size <= line.most
+        line.least = np.ceil(line.discount_size / line.pack) * line.pack if takes_discount else line.smallest
+        line.most = line.most if line.most >= line.least else 0.0
         size = best_size(values, line)
         gain = value_at(values, AFTER_ORDER, line, line.position) - value_at(
             values, AFTER_ORDER, line, line.position + size
         )
         line.wanted = size if gain > line.setup else 0.0
         line.wanted = line.quantity = line.own if terms.keeps_own and line.own >= 0 else line.wanted
-    terms.waiting, terms.is_stuck = waiting_cost(terms, lines, values, savings), False
+    terms.trucks, terms.is_stuck = 0.0, False
+    as_wanted, missing = total_cost(terms, lines, breaks, values), _share_missing(terms, lines, breaks)
     if terms.keeps_own and not terms.price_of_money and _meets_terms(terms, lines, breaks):
-        return total_cost(terms, lines, breaks, values)
+        terms.waiting = idle_cost(lines, values)
+        return as_wanted
     sending = best_load(terms, lines, breaks, values)
     terms.is_stuck = sending == np.inf
+    padding = max(sending - as_wanted - terms.order_cost, 0.0) if missing and not terms.is_stuck else 0.0
+    terms.waiting = _waiting_cost(terms, lines, values, savings, waits, padding, missing * terms.shortest_cycle)
     if sending < terms.waiting:
         return sending
     for i in range(len(lines)):
@@ -52,14 +59,21 @@ def surely_waits(terms: Terms, lines: Array, values: Array, savings: Array) -> b
 
 
 @kernel
-def waiting_cost(terms: Terms, lines: Array, values: Array, savings: Array) -> float:
-    """Of the best length of waiting, on the scale of a load's cost."""
+def _waiting_cost(
+    terms: Terms, lines: Array, values: Array, savings: Array, waits: Array, padding: float, until_met: float
+) -> float:
+    """Of the best length of waiting, on the scale of a load's cost.
+
+    An order that is short of a minimum costs some `padding`. So will a later one, `until_met` by the demand.
+    """
     if _is_behind(terms, lines):
         return idle_cost(lines, values) + (0.0 if terms.is_rationed else terms.order_cost + terms.truck_cost)
-    least = _after_waiting(lines, values, AFTER_ORDER)
-    for row in range(FIRST_WAIT, len(values)):
-        least = min(least, _after_waiting(lines, values, row) + savings[AFTER_ORDER] - savings[row])
-    return least - terms.patience
+    lowest = np.inf
+    for row in range(len(values)):
+        if row != AT_ORDER:
+            later = padding * max(1 - waits[row] / max(until_met, 1.0), 0.0) ** 2
+            lowest = min(lowest, _after_waiting(lines, values, row) + savings[AFTER_ORDER] - savings[row] + later)
+    return lowest - terms.patience
 
 
 @kernel
@@ -71,22 +85,19 @@ def idle_cost(lines: Array, values: Array) -> float:
 
 
 @kernel
-def decide_in_each(tables: LaneTables, states: Array, money: Array, quantities: Array, outcomes: Array) -> None:
-    """`states` has each position, most and own by [state, line], and `money` each budget, its price and `is_rationed`.
-
-    `outcomes` gets each cost, value, and what the lane itself is paid.
-    """
-    terms, lines = tables.terms[0], tables.lines
-    for state in range(len(quantities)):
-        terms.budget, terms.price_of_money, terms.is_rationed = money[0, state], money[1, state], money[2, state] > 0
+def decide_in_each(tables: LaneTables, offers: Array, days: Array) -> None:
+    """`offers` has an `Offer` by [state, line], and `days` a `Day` by state."""
+    terms, lines, breaks = tables.terms[0], tables.lines, tables.breaks
+    for state in range(len(days)):
+        day = days[state]
+        terms.budget, terms.price_of_money, terms.is_rationed = day.budget, day.price_of_money, day.is_rationed
         for i in range(len(lines)):
-            line = lines[i]
-            line.position, line.most, line.own = states[0, state, i], states[1, state, i], states[2, state, i]
-            line.most = line.most if line.most >= line.least else 0.0
-        outcomes[0, state] = send_or_wait(terms, lines, tables.breaks, tables.values, tables.savings)
+            offer = offers[state, i]
+            lines[i].position, lines[i].most, lines[i].own = offer.position, offer.most, offer.own
+        day.cost = send_or_wait(terms, lines, breaks, tables.values, tables.savings, tables.waits)
+        day.value, day.charge, day.is_stuck = totals_of(lines, breaks)[3], charge(terms, lines, breaks), terms.is_stuck
         for i in range(len(lines)):
-            quantities[state, i] = lines[i].quantity
-        outcomes[1, state], outcomes[2, state] = totals_of(lines, tables.breaks)[3], charge(terms, lines, tables.breaks)
+            offers[state, i].quantity = lines[i].quantity
 
 
 @kernel
@@ -121,6 +132,20 @@ def _is_behind(terms: Terms, lines: Array) -> bool:
         units, weight = units + lacking * line.units, weight + lacking * line.weight
         volume, value = volume + lacking * line.volume, value + lacking * line.price
     return load_of(terms, units, weight, volume) > terms.max_trucks or (value > terms.budget and not terms.is_rationed)
+
+
+@kernel
+def _share_missing(terms: Terms, lines: Array, breaks: Array) -> float:
+    """Of the minimum that the quantities are furthest from."""
+    units, weight, volume, value = totals_of(lines, breaks)
+    missing = 0.0
+    for reached, least in (
+        (units, terms.min_units),
+        (value, terms.min_value),
+        (load_of(terms, units, weight, volume), terms.min_fill),
+    ):
+        missing = max(missing, 1 - reached / least if least else 0.0)
+    return missing
 
 
 @kernel

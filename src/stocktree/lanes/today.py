@@ -7,14 +7,16 @@ from typing import NamedTuple
 import numpy as np
 
 from stocktree.base.aliases import Array
+from stocktree.jit.kernels import compiled
 from stocktree.lanes.dispatch import Dispatch, Standing
 from stocktree.lanes.fleet import Fleet, Route
 from stocktree.lanes.loads import Load
-from stocktree.lanes.records import LaneTables, load_of, trucks_for
+from stocktree.lanes.records import LaneTables, load_of, totals_of, trucks_for
 from stocktree.problem.layout import Layout
 from stocktree.problem.units import to_quantity
 from stocktree.rationing.results import Decision, reading_of
 
+STUCK = "no order fits the terms, stock and budget"
 _MORE_BUDGET = 1.1
 
 
@@ -63,10 +65,13 @@ def load_together(
 
         optimal = solve_loading(dispatch, time_limit)
     loads, lines = [], [dict[str, OnLane]() for _ in decisions]
-    for route, own, truck_saving in zip(fleet.routes, dispatch.tables, truck_savings, strict=True):
+    for place, (route, own) in enumerate(zip(fleet.routes, dispatch.tables, strict=True)):
         alone, sent = standing.own[0, route.nodes], dispatch.shipped[0, route.nodes]
+        load, is_stuck = _load(route, own), bool(dispatch.days["is_stuck"][place, 0])
+        if not load.lines and alone.any():
+            load = replace(load, remark=STUCK if is_stuck else "waiting costs less")
         load = replace(
-            _load(route, own, alone), truck_saving=truck_saving, budget_saving=budget_saving * route.is_purchase
+            load, truck_saving=truck_savings[place], budget_saving=budget_saving if route.is_purchase else 0.0
         )
         loads.append(load)
         parts = sent * own.lines["units"] * load.cost / (load.units or 1.0)
@@ -88,49 +93,42 @@ def _savings(dispatch: Dispatch, tables: Sequence[LaneTables]) -> tuple[list[flo
             own.terms["max_trucks"] += 1
         then = Dispatch(fleet, larger, standing)
         for place, (route, own) in enumerate(zip(fleet.routes, then.tables, strict=True)):
-            if (_load(route, own, np.zeros(0)).trucks or 0) > (route.lane.max_trucks or np.inf):
-                by_lane[place] = dispatch.costs[place, 0] - then.costs[place, 0]
+            if (_load(route, own).trucks or 0) > (route.lane.max_trucks or np.inf):
+                by_lane[place] = dispatch.days["cost"][place, 0] - then.days["cost"][place, 0]
     saving = 0.0
     if fleet.budget < np.inf:
         richer, is_purchase = (
             Dispatch(fleet, tables, standing, _MORE_BUDGET * fleet.budget),
             [route.is_purchase for route in fleet.routes],
         )
-        if richer.values[is_purchase].sum() > fleet.budget:
-            saving = float((dispatch.costs - richer.costs)[is_purchase].sum())
+        if richer.days["value"][is_purchase].sum() > fleet.budget:
+            saving = float((dispatch.days["cost"] - richer.days["cost"])[is_purchase].sum())
     return (by_lane.clip(min=0).round(6) + 0.0).tolist(), round(max(saving, 0.0), 6)
 
 
-def _load(route: Route, tables: LaneTables, alone: Array) -> Load:
-    lane, terms, sent = route.lane, tables.terms[0], tables.lines["quantity"]
-    units, weight, volume = (float(sent @ tables.lines[measure]) for measure in ("units", "weight", "volume"))
-    prices = tables.lines["price"]
-    for least, price in tables.breaks.transpose(1, 2, 0):
-        prices = np.where(sent >= least, price, prices)
+def _load(route: Route, tables: LaneTables) -> Load:
+    terms, (units, weight, volume, value) = tables.terms[0], compiled(totals_of)(tables.lines, tables.breaks)
     load, has_trucks = float(load_of(terms, units, weight, volume)), bool(load_of(terms, 1.0, 1.0, 1.0))
-    trucks, remark = int(trucks_for(load)), ""
-    if not units and alone.any():
-        remark = "no order within the terms" if terms.is_stuck else "waiting costs less"
+    trucks, lane = int(trucks_for(load)), route.lane
     return Load(
         source=lane.source,
         to=lane.to or "",
-        lines=int(np.count_nonzero(sent)),
+        lines=int(np.count_nonzero(tables.lines["quantity"])),
         units=round(units, 9),
-        value=round(float(sent @ prices), 6),
+        value=round(value, 6),
         trucks=trucks if has_trucks else None,
         fill=round(load / trucks, 6) if trucks else None,
         cost=lane.order_cost + lane.truck_cost * trucks if units else 0.0,
-        remark=remark,
     )
 
 
 def _reason(load: Load, alone: float, wanted: float, sent: float) -> str:
-    """What is `wanted` lasts until the lane's next order."""
+    """What is needed lies between the item's order alone and what is `wanted` to last until the lane's next."""
     if not load.lines:
-        return "" if not alone else "waits" if load.remark == "waiting costs less" else "cut"
-    if sent == wanted:
-        return "needed" if sent else ""
-    return "added" if sent > wanted else "cut"
+        return "" if not alone else "cut" if load.remark == STUCK else "waits"
+    if sent > max(alone, wanted):
+        return "added"
+    return "cut" if sent < min(alone, wanted) else "needed" if sent else "waits" if alone else ""
 
 
 def _revised(decision: Decision, layout: Layout, shipped: Array) -> Decision:
@@ -141,7 +139,7 @@ def _revised(decision: Decision, layout: Layout, shipped: Array) -> Decision:
     suppliers = {}
     for name, rationing in decision.suppliers.items():
         sent = {child: shipments[child] for child in rationing.shipments}
-        arriving = (shipments[name] - decision.shipments[name]) * (layout.lead_time[layout.index[name]] == 0)
+        arriving = 0.0 if layout.lead_time[layout.index[name]] else shipments[name] - decision.shipments[name]
         kept = round(rationing.kept + arriving + sum(rationing.shipments.values()) - sum(sent.values()), 9)
         suppliers[name] = replace(
             rationing, shipments=sent, kept=kept, optimal=rationing.optimal and sent == rationing.shipments

@@ -8,7 +8,7 @@ from stocktree.base.aliases import Array
 from stocktree.jit.kernels import compiled, kernel
 from stocktree.lanes.design import Cycle, Design
 from stocktree.lanes.loading import MOST_KICKED
-from stocktree.lanes.records import LaneTables, Terms, totals_of, value_at
+from stocktree.lanes.records import LaneTables, totals_of, value_at
 from stocktree.lanes.timing import charge, send_or_wait, surely_waits
 from stocktree.lattice.quantiles import quantile_table
 from stocktree.planning.budget import Budget
@@ -31,6 +31,14 @@ class Trial(NamedTuple):
     cycle: Cycle
 
 
+class _Step(NamedTuple):
+    patience: float = 0.0
+    credit: float = 0.0
+    """A share of it."""
+    shifts: Array | float = 0.0
+    """Of each line's tables."""
+
+
 class Tuner:
     def __init__(self, design: Design, seed: int, effort: float) -> None:
         self._design, self._seed, lines = design, seed, design.lines
@@ -39,7 +47,7 @@ class Tuner:
         self._origins = np.array([costs.origin for costs in design.costs], float)
         lane, length = design.lane, design.cycle.length
         can_bind = design.traffic.use or design.traffic.load or lane.min_value or lane.min_units
-        work = len(lines) * (1 + _loading_work(len(lines)) / length * bool(can_bind))
+        work = len(lines) * (1 + _loading_work(len(lines)) / length) if can_bind else len(lines)
         self._periods = int(max(effort * _WORK / work, 30 * length))
 
     @property
@@ -85,25 +93,26 @@ class Tuner:
         return np.asarray(demand[0])
 
     def _searched(self, best: LaneTables, lowest: float, demand: Array, budget: Budget) -> LaneTables:
-        """A step that pays is taken again, twice as long. One that does not is turned round, and then halved."""
+        """A step that pays is taken again, and longer. One that does not is turned round, and then halved."""
         lines, length = self._design.lines, best.terms["cycle"][0]
         shifts = np.maximum([0.25 * line.sd * np.sqrt(length) for line in lines], 1.0)
-        singly = np.eye(len(lines))[: len(lines) * (1 < len(lines) <= _MOST_TUNED_SINGLY)]
-        steps = [np.r_[0.05 * abs(lowest), 0, 0 * shifts]]
-        steps += [np.r_[0, 0, shifts * which] for which in (np.ones(len(lines)), *singly)]
-        steps += [np.r_[0, 0.2, 0 * shifts]] if self._design.lane.truck_cost else []
-        failures = np.zeros(len(steps), int)
+        steps = [_Step(patience=0.05 * abs(lowest)), _Step(shifts=shifts)]
+        if 1 < len(lines) <= _MOST_TUNED_SINGLY:
+            steps += [_Step(shifts=one) for one in np.diag(shifts)]
+        if self._design.lane.truck_cost:
+            steps.append(_Step(credit=0.2))
+        failures, lengths = np.zeros(len(steps), int), np.ones(len(steps))
         for trial in range(_TRIALS_OF_A_STEP * len(steps)):
             k = trial // 2 % len(steps)
             if budget.is_spent:
                 break
-            tables = _moved(best, steps[k])
+            tables = _moved(best, steps[k], lengths[k])
             if (cost := self._run(tables, demand).cost) < lowest:
                 best, lowest, failures[k] = tables, cost, 0
-                steps[k] = 1.5 * steps[k]
+                lengths[k] *= 1.5
             else:
                 failures[k] += 1
-                steps[k] = -steps[k] / (1 if failures[k] % 2 else 2)
+                lengths[k] *= -1 if failures[k] % 2 else -0.5
         return best
 
     def _run(self, tables: LaneTables, demand: Array) -> Trial:
@@ -125,12 +134,11 @@ def _loading_work(lines: int) -> float:
     return 30 * (lines + 7) if _MOST_TUNED_SINGLY < lines <= MOST_KICKED else 100
 
 
-def _moved(tables: LaneTables, step: Array) -> LaneTables:
-    """A step has more patience, a share more of credit, and a shift for each line."""
-    tables, shifts = tables.copy(), np.sign(step[2:]) * np.ceil(np.abs(step[2:]))
-    tables.terms["patience"] += step[0]
+def _moved(tables: LaneTables, step: _Step, length: float) -> LaneTables:
+    tables, shifts = tables.copy(), np.sign(length) * np.ceil(abs(length) * step.shifts)
+    tables.terms["patience"] += length * step.patience
     tables.terms["keeps_own"] = False
-    tables.lines["credit"] *= max(1 + step[1], 0.0)
+    tables.lines["credit"] *= max(1 + length * step.credit, 0.0)
     tables.lines["origin"] += shifts
     tables.lines["target"] += shifts
     return tables
@@ -146,7 +154,7 @@ def _simulate(
     memory = np.full((2, _REMEMBERED if len(lines) <= _MOST_TUNED_SINGLY else 1, len(lines)), np.nan)
     for period in range(len(demand)):
         if not surely_waits(terms, lines, values, savings):
-            _decide(terms, lines, breaks, values, savings, memory)
+            _decide(tables, memory)
             if totals_of(lines, breaks)[0]:
                 paid = charge(terms, lines, breaks)
                 cost, orders, excess = cost + paid, orders + 1, excess + paid
@@ -166,15 +174,15 @@ def _simulate(
 
 
 @kernel
-def _decide(terms: Terms, lines: Array, breaks: Array, values: Array, savings: Array, memory: Array) -> None:
+def _decide(tables: LaneTables, memory: Array) -> None:
     """`memory` has positions, and then their quantities, by [slot, line]."""
-    slot, is_known = 0, True
+    lines, slot, is_known = tables.lines, 0, True
     for i in range(len(lines)):
         slot = (61 * slot + int(lines[i].position)) % memory.shape[1]
     for i in range(len(lines)):
         is_known &= memory[0, slot, i] == lines[i].position
         lines[i].quantity = memory[1, slot, i]
     if not is_known:
-        send_or_wait(terms, lines, breaks, values, savings)
+        send_or_wait(tables.terms[0], lines, tables.breaks, tables.values, tables.savings, tables.waits)
         for i in range(len(lines)):
             memory[0, slot, i], memory[1, slot, i] = lines[i].position, lines[i].quantity

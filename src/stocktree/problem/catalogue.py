@@ -50,7 +50,10 @@ class Catalogue:
             name = check.text("item", key)
             with located(f"item {name!r}"):
                 networks[name] = stated if isinstance(stated, Network) else Network.from_dict(stated)
-                sharing.require_measures(networks[name])
+                for node in networks[name]:
+                    sharing.require_measures(networks[name], node)
+        if sharing and len({(network.period, network.start) for network in networks.values()}) > 1:
+            raise InputError("the items differ in their period or their start. Give the same to all that share lanes.")
         sharing.report_unused(node for network in networks.values() for node in network)
         check.assign(self, items=MappingProxyType(networks), lanes=sharing.lanes, budget=sharing.budget)
 

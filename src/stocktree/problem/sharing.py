@@ -32,32 +32,31 @@ class Sharing:
             return Lane(node.vendor or NO_VENDOR, node.name) if is_budgeted else None
         return stated if stated.to == node.name else Lane.from_dict(stated.to_dict() | {"to": node.name})
 
-    def require_measures(self, network: Network) -> None:
-        """Whatever a lane limits has to be known of each item on it."""
-        for node in network:
-            if (lane := self.lane_to(node)) is None:
-                continue
-            if not node.supplier and any(other.components for other in network):
-                raise InputError(
-                    f"{node.name!r} is a part of an assembly, and parts can be neither on a lane nor under a budget. "
-                    "Order this item in a run without them."
-                )
-            for measure in ("weight", "volume"):
-                if getattr(lane, f"truck_{measure}") and getattr(network, measure) is None:
-                    raise InputError(
-                        f"{title_of(lane)} limits the {measure}, but the item has none. Give its {measure}."
-                    )
-            is_budgeted = self.budget is not None and not node.supplier
-            if (lane.min_value or is_budgeted) and not network.root.unit_cost:
-                limit = f"{title_of(lane)} has a min_value" if lane.min_value else "there is a budget"
-                raise InputError(f"{limit}, but the item has no price. Give {network.root.name!r} a unit_cost.")
+    def require_measures(self, network: Network, node: Node, base_price: float = 0.0) -> None:
+        """Whatever the node's lane limits has to be known of the item."""
+        if (lane := self.lane_to(node)) is None:
+            return
+        if not node.supplier and any(other.components for other in network):
+            raise InputError(
+                f"{node.name!r} is a part of an assembly, and parts can be neither on a lane nor under a budget. "
+                "Order this item in a run without them."
+            )
+        for measure in ("weight", "volume"):
+            if getattr(lane, f"truck_{measure}") and getattr(network, measure) is None:
+                raise InputError(f"{title_of(lane)} limits the {measure}, but the item has none. Give its {measure}.")
+        is_budgeted = self.budget is not None and not node.supplier
+        if (lane.min_value or is_budgeted) and not (network.root.unit_cost or base_price):
+            limit = f"{title_of(lane)} has a min_value" if lane.min_value else "there is a budget"
+            raise InputError(f"{limit}, but the item has no price. Give {network.root.name!r} a unit_cost.")
 
     def report_unused(self, nodes: Iterable[Node]) -> None:
         ways = {(_source_of(node), node.name): node for node in nodes if _source_of(node)}
         used, sources = set(map(self._stated, ways.values())), dict.fromkeys(source for source, _ in ways)
         for lane in (lane for lane in dict.fromkeys(self.lanes) if lane not in used):
             ends = [to for source, to in ways if _ends(source, None) == _ends(lane.source, None)]
-            if ends:
+            if ends and not lane.to:
+                remedy = "Each node that its source serves has a lane of its own. Add these terms to those."
+            elif ends:
                 remedy = f"Its source serves other nodes. {suggestion(lane.to, ends)}"
             else:
                 remedy = "A source is a node's vendor or its supplier. "

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import wraps
 from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
 
 import numpy as np
@@ -21,7 +22,7 @@ from stocktree.rationing.compiled_policy import CompiledPolicy, claims_of
 from stocktree.rationing.decision import order_at_top
 from stocktree.rationing.positions import as_policy_reads, echelon_positions, stock_from
 from stocktree.rationing.requests import plain_request
-from stocktree.rationing.results import Decision, Rationing, Reading
+from stocktree.rationing.results import Decision, Rationing, Reading, with_reading
 from stocktree.rationing.shelves import cut_to_fit, with_cuts
 from stocktree.system.locks import ProcessLock
 
@@ -34,8 +35,8 @@ _FLOOD = 3
 
 
 @runtime_checkable
-class _PlanOfMany(Protocol):
-    def _rationer(self, method: str, time_limit: float | None) -> Any: ...
+class _MakesItsRationer(Protocol):
+    def _rationer(self, *arguments: Any, **keywords: Any) -> Any: ...
 
 
 class Rationer:
@@ -63,11 +64,6 @@ class Rationer:
         {'B': 13.0, 'A1': 2.0, 'A2': 4.0}
     """
 
-    def __new__(cls, plan: Any = None, method: str = "auto", *, priority: Any = None, time_limit: Any = None) -> Any:
-        if not isinstance(plan, Plan) and isinstance(plan, _PlanOfMany):
-            return plan._rationer(method, time_limit)
-        return super().__new__(cls)
-
     def __init__(
         self,
         plan: Plan,
@@ -88,6 +84,12 @@ class Rationer:
         self._takes_all = (solution.policy.level == np.inf) & self._layout.shares_supplier
         self._resolver: Resolver | None = None
         self._lock = ProcessLock()
+
+    @wraps(__init__)  # so that its signature is the one that help shows
+    def __new__(cls, plan: Any = None, *arguments: Any, **keywords: Any) -> Any:
+        if not isinstance(plan, Plan) and isinstance(plan, _MakesItsRationer):
+            return plan._rationer(*arguments, **keywords)
+        return super().__new__(cls)
 
     def ration(
         self,
@@ -213,13 +215,11 @@ class Rationer:
             held_up_by=held_up_by,
             surplus={} if decided else self._surpluses(nodes["surplus"]),
             _assembled=tuple(layout.names[j] for j in top if layout.supply.sources[j]),
-            _reading=Reading(rules, row, stock, position, read - position),
         )
-        if time.stationary:
-            return decision
-        heading = f"Shipments for {time.name(number)}"
-        cut = self._cut(row, read / layout.supply.per_product)
-        return replace(decision, date=time.date(number), cut_by_horizon=cut, _heading=heading)
+        if not time.stationary:
+            heading, cut = f"Shipments for {time.name(number)}", self._cut(row, read / layout.supply.per_product)
+            decision = replace(decision, date=time.date(number), cut_by_horizon=cut, _heading=heading)
+        return with_reading(decision, Reading(rules, row, stock, position, nodes["lost"] - nodes["stranded"]))
 
     def _surpluses(self, surplus: Array) -> dict[str, float]:
         layout = self._layout

@@ -52,7 +52,8 @@ class Reading(NamedTuple):
     row: int
     on_hand: NodeArray
     position: NodeArray
-    correction: NodeArray
+    uncounted: NodeArray
+    """What is to be added to the position: the sales that will be lost, less the surplus below."""
 
 
 @dataclass(frozen=True)
@@ -87,7 +88,6 @@ class Decision:
     surplus: Mapping[str, float] = field(default_factory=dict, kw_only=True)
     _assembled: tuple[str, ...] = field(default=(), repr=False, compare=False)
     _heading: str = field(default="", repr=False, compare=False)
-    _reading: Reading | None = field(default=None, repr=False, compare=False)
 
     @property
     def cost(self) -> float:
@@ -149,9 +149,15 @@ class Decision:
         return "\n".join([*heading, table, "", *map(printable, notes), f"These shipments {proof}."])
 
 
+def with_reading(decision: Decision, reading: Reading) -> Decision:
+    """It is no field, so that a decision stays plain data."""
+    vars(decision)["_reading"] = reading
+    return decision
+
+
 def reading_of(decision: Decision) -> Reading:
-    assert decision._reading is not None
-    return decision._reading
+    reading: Reading = vars(decision)["_reading"]
+    return reading
 
 
 def _shortage_note(name: str, short: Rationing) -> str:

@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 from stocktree.base.aliases import Progress
-from stocktree.errors import either, recording
+from stocktree.errors import InputError, either, recording
 from stocktree.items.lane_table import Lanes
 from stocktree.parallel.jobs import Outcome, with_keys
 from stocktree.problem import fields as check
@@ -146,6 +146,8 @@ def orders(
                 loading, decisions = stage.best(time_limit), stage.outcomes.items()
                 stage.report()
             notices += of_lanes
+            if len(stocked) == 1 and (error := next(iter(stage.outcomes.values())).error):
+                raise InputError(error)
         for name, outcome in pool.map_here(partial(_explained, catalogue, stocked), with_keys(decisions)):
             families[name] = outcome
             if progress:

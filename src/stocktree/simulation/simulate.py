@@ -23,7 +23,7 @@ SIMULATING, SCREENING, TUNING, CHOOSING, REPORTING, CALIBRATING, SETTLING = rang
 
 
 @runtime_checkable
-class _PlanOfMany(Protocol):
+class _SimulatesItself(Protocol):
     def _simulate(self, seed: int, replications: int | None, periods: int | None, progress: Progress | None) -> Any: ...
 
 
@@ -63,8 +63,8 @@ def simulate(
         (10.7, 0.9...)
     """
     periods = None if periods is None else check.whole("periods", periods, 1, 1e9)
-    if isinstance(plan, _PlanOfMany):
-        choice("rule for a catalogue", rule, ["marginal"])
+    if isinstance(plan, _SimulatesItself):
+        choice("rule for a catalogue", "priority" if priority else rule, ["marginal"])
         return plan._simulate(check.seed(seed), check.replications(replications), periods, progress)  # type: ignore[no-any-return]
     solution = solution_of(plan)
     if periods is not None and not solution.layout.time.averaged:

@@ -22,7 +22,7 @@ class Assortment:
         self.only_forecast = [item for item in forecast if not self.sold.knows(item)]
         known, period = Names([*sold, *self.only_forecast]), inputs.draft.settings.get("period")
         self._tables = [
-            ItemTable(source, kind, inputs.sites, known, period, sources.options)
+            ItemTable(source, kind, inputs.sites, known, period, sources.options, measured=sources.lanes is not None)
             for source, kind in ((sources.items, ITEMS), (sources.costs, COSTS))
             if source is not None
         ]

@@ -13,6 +13,7 @@ from stocktree.forecasting.events import Events
 from stocktree.items.changes import Change, without_base_price
 from stocktree.items.item_table import Entry
 from stocktree.items.lane_table import read_lanes
+from stocktree.lanes.lines import Goods
 from stocktree.network_files.dated import Dating, lists_of
 from stocktree.network_files.draft import Draft
 from stocktree.parallel.jobs import Outcome, Outcomes
@@ -137,11 +138,14 @@ class ItemSource:
         foreseen = tuple(store for store in foreseen if store in nodes)
         displayed = [change.node for change in entry.changes if change.fields.get("min_stock")]
         carried = {*self._stores(name), *foreseen, *displayed, *held} & nodes
-        draft = carrying(without_base_price(draft) if entry.price else draft, carried)
+        draft, base_prices = without_base_price(draft) if entry.price else (draft, {})
+        draft = carrying(draft, carried)
         sales, periods = sales.among(nodes), len(sales.values)
         lessons = self._peers.lessons(name, periods, self._past) if self._peers and name else None
         forecast = forecast.only(foreseen) if forecast and foreseen else None
-        return Item(draft, sales, forecast, events=self._events_of(name, sales), lessons=lessons)
+        return Item(
+            draft, sales, forecast, events=self._events_of(name, sales), lessons=lessons, goods=Goods(base_prices)
+        )
 
     def _past(self, name: str, periods: int) -> tuple[Array, Events | None]:
         sales = self.sales(name, periods)

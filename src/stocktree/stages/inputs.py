@@ -9,6 +9,7 @@ from stocktree.errors import InputError, warn
 from stocktree.forecasting.events import Events
 from stocktree.forecasting.lessons import Lessons
 from stocktree.items.lane_table import Lanes
+from stocktree.lanes.lines import Goods
 from stocktree.network_files.bill import BILL
 from stocktree.network_files.draft import Draft, open_instance
 from stocktree.network_files.node_table import NodeTable
@@ -63,6 +64,7 @@ class Item(NamedTuple):
     events: Events | None = None
     """By the stores of its sales."""
     lessons: Lessons | None = None
+    goods: Goods = Goods()
 
 
 class Inputs:

@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from typing import Any
 
-from stocktree.errors import InputError, listing, quietly, warn
+from stocktree.errors import listing, quietly, warn
 from stocktree.lanes.fleet import Fleet
 from stocktree.lanes.lines import Member
 from stocktree.lanes.padding import padding_tables
-from stocktree.lanes.today import Loading, load_together, standing_of
+from stocktree.lanes.today import STUCK, Loading, load_together, standing_of
 from stocktree.parallel.jobs import Outcome, Outcomes
 from stocktree.plan.plan import Plan
 from stocktree.problem.sharing import Sharing
@@ -20,21 +20,19 @@ class LaneStage:
 
     def __init__(self, decisions: Outcomes, sharing: Sharing) -> None:
         self.outcomes: dict[Any, Outcome] = dict(decisions)
+        self._stuck: list[str] = []
         self._sharing, self._fleet = sharing, self._possible_fleet(sharing.budget)
-        if len(self.outcomes) == 1 and (error := next(iter(self.outcomes.values())).error):
-            raise InputError(error)
 
     def best(self, time_limit: float | None = None, *, appraises: bool = True) -> Loading | None:
         """HiGHS may take so long to prove the loads, or to better them."""
         if (fleet := self._fleet) is None:
             return None
-        tables, trees = fleet.first_tables(), self._trees()
-        for place, (member, tree) in enumerate(zip(fleet.members, trees, strict=True)):
-            if member.solution is not tree.planned.solution:  # a lane below has raised its levels
-                plan = Plan(member.solution)
-                planned = tree.planned._replace(plan=plan, rationer=Rationer(plan))
-                with quietly():
-                    trees[place] = Decided(planned, tree.stock, planned.rationer.decide(**tree.stock))
+        (tables, raised), trees = fleet.designed(), self._trees()
+        for place, solution in raised.items():
+            plan, stock = Plan(solution), trees[place].stock
+            planned = trees[place].planned._replace(plan=plan, rationer=Rationer(plan))
+            with quietly():
+                trees[place] = Decided(planned, stock, planned.rationer.decide(**stock))
         alone = [tree.decision for tree in trees]
         return self._settled(
             trees,
@@ -55,6 +53,8 @@ class LaneStage:
 
     def report(self) -> None:
         """What a planner should know of the lanes as a whole."""
+        if self._stuck:
+            warn(f"nothing goes from {listing(self._stuck)}, although it is needed: {STUCK}. Loosen one of these.")
         if failed := [name for name, outcome in self.outcomes.items() if outcome.error]:
             warn(
                 f"the lanes were loaded without {listing(failed)}, which failed. An order that should hold them may "
@@ -63,6 +63,12 @@ class LaneStage:
         else:
             trees = (tree for outcome in self.outcomes.values() for tree in outcome.value)
             self._sharing.report_unused(node for tree in trees for node in tree.planned.plan.network)
+        if self._fleet and self._sharing.budget is not None:
+            by_fault: dict[str, list[str | None]] = {}
+            for member, fault in self._fleet.obstacles(within_budget=True).items():
+                by_fault.setdefault(fault, []).append(self._fleet.members[member].item)
+            for fault, items in by_fault.items():
+                warn(f"{listing(items)} cannot be bought: {fault}")
         traffics = self._fleet.traffic if self._fleet else []
         for overload in filter(None, dict.fromkeys(traffic.overload() for traffic in traffics)):
             warn(overload)
@@ -82,7 +88,7 @@ class LaneStage:
             fleet = Fleet(
                 [Member(name, own.solution, own.echelons) for (name, _), own in zip(places, plans, strict=True)], budget
             )
-            if not (faults := fleet.obstacles()):
+            if not (faults := fleet.obstacles(within_budget=False)):
                 return fleet
             for member, fault in faults.items():
                 name = places[member][0]
@@ -94,4 +100,5 @@ class LaneStage:
             self._places(), trees, loading.decisions, loading.lines, strict=True
         ):
             self.outcomes[name].value[k] = tree._replace(decision=decision, on_lanes=lines)
+        self._stuck = [f"{load.source} to {load.to}" for load in loading.loads if load.remark == STUCK]
         return loading

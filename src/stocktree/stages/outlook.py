@@ -10,6 +10,7 @@ from stocktree.base.aliases import Array
 from stocktree.errors import InputError, listing, located, warn
 from stocktree.forecasting.events import OPEN, PRICE, Events
 from stocktree.forecasting.network import Past, demand_to_come, periods_needed, usual_horizon
+from stocktree.lanes.lines import Goods
 from stocktree.network_files.dated import Dating
 from stocktree.network_files.draft import Draft
 from stocktree.problem.joint_demand import JointDemand
@@ -32,6 +33,7 @@ class Tree(NamedTuple):
     network: Network
     from_events: Mapping[str, Array]
     """By store: what events add to the mean demand of the first periods."""
+    goods: Goods = Goods()
 
 
 def outlook(item: Item) -> list[Tree]:
@@ -92,7 +94,10 @@ def outlook(item: Item) -> list[Tree]:
         demands, joint = _written_out(demands, joint, horizon)
     settings: dict[str, Any] = {"horizon": horizon, "after_horizon": draft.settings.get("after_horizon", "continue")}
     demands, joint = with_known_demand(demands, joint, known)
-    return [Tree(_network(tree.with_settings(**settings), demands, joint), from_events) for tree in draft.trees()]
+    return [
+        Tree(_network(tree.with_settings(**settings), demands, joint), from_events, item.goods)
+        for tree in draft.trees()
+    ]
 
 
 def _report_events(events: Events, heeded: set[str], today: int) -> None:

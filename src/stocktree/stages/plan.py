@@ -80,7 +80,7 @@ def _todays_plans(trees: list[Tree], planning: Planning, sharing: Sharing) -> li
 def _todays_plan(tree: Tree, planning: Planning, sharing: Sharing) -> TodaysPlan:
     with large_job():
         solution = solution_of(plan_to_act_on(tree.network, planning.effort, planning.seed))
-        echelons = echelons_on_lanes(solution, sharing) if sharing else {}
+        echelons = echelons_on_lanes(solution, sharing, tree.goods) if sharing else {}
     plan = Plan(replace(solution, solved=None, alternatives=()))
     from_events = np.zeros((solution.layout.periods, solution.layout.size))
     for j, name in enumerate(solution.layout.names):
@@ -98,7 +98,7 @@ def customers_demand(solution: Solution) -> PeriodNodeArray:
 
 
 def _saved_plan(trees: list[Tree], planning: Planning) -> SavedPlan:
-    ((network, _),) = trees
+    (network,) = (tree.network for tree in trees)
     plan, content = solve(network, planning.seed, method=planning.method, effort=planning.effort), io.BytesIO()
     archive.write(content, solution_of(plan))
     figures = {name: getattr(plan, name) for name in FIGURES}

@@ -94,6 +94,12 @@ class StockedCatalogue(DailyCatalogue):
         ended_at = entry.discontinued_at | {node for node, holding in holdings.items() if holding.is_discontinued}
         ended = run_out(draft, ended_at, sales.stores)
         item = self.on_its_trees(name, entry, draft, sales, held, ended.not_sent)
+        stocked = [
+            entry,
+            *(self.entry(old) for old, own in replaced.items() if any(at.on_hand > 0 for at in own.values())),
+        ]
+        largest = {size: max(own.measures.get(size, 0.0) for own in stocked) for size in entry.measures}
+        item = item._replace(goods=item.goods._replace(in_stock=largest, not_bought=ended.not_bought))
         nodes = [node.name for node in item.draft.nodes]
         if name in self.assortment.sold.index or name is None:
             idle = set(item.draft.sites.stores) - set(sales.stores)

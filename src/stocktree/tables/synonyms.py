@@ -175,8 +175,10 @@ BY_TABLE = {
     "lanes": {
         "source": "vendor supplier from origin vendor_name supplier_name vendor_no vendor_id supplier_id ship_from",
         "to": "destination ship_to deliver_to location store warehouse node name",
-        "order_cost": "delivery_cost delivery_charge delivery_fee cost_per_order fixed_cost order_fee setup_cost",
-        "min_value": "min_order_value minimum_order_value minimum_value min_order_amount minimum_order_amount mov",
+        "order_cost": "delivery_cost delivery_charge delivery_fee cost_per_order fixed_cost order_fee setup_cost "
+        "freight freight_per_order shipping_cost",
+        "min_value": "min_order_value minimum_order_value minimum_value min_order_amount minimum_order_amount mov "
+        "min_spend minimum_spend",
         "min_units": "minimum_units min_quantity minimum_quantity min_order_quantity minimum_order_quantity moq",
         "truck_units": "units_per_truck",
         "truck_weight": "max_weight payload truck_weight_kg max_weight_kg",

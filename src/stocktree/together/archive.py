@@ -17,36 +17,14 @@ from stocktree.problem.catalogue import Catalogue
 from stocktree.together.policy import SharedPolicy
 
 FORMAT = 1
-_TERMS = [
-    "order_cost",
-    "min_value",
-    "min_units",
-    "truck_units",
-    "truck_weight",
-    "truck_volume",
-    "truck_cost",
-    "max_trucks",
-    "min_fill",
-    "cycle",
-    "patience",
-    "keeps_own",
-]
-_CARGO = [
-    "offset",
-    "cells",
-    "origin",
-    "step",
-    "target",
-    "setup",
-    "credit",
-    "bulk",
-    "units",
-    "weight",
-    "volume",
-    "price",
-    "pack",
-    "least",
-]
+_TERMS = (
+    *("order_cost", "min_value", "min_units", "truck_units", "truck_weight", "truck_volume", "truck_cost"),
+    *("max_trucks", "min_fill", "shortest_cycle", "cycle", "patience", "keeps_own"),
+)
+_CARGO = (
+    *("offset", "cells", "origin", "step", "target", "setup", "credit", "bulk"),
+    *("units", "weight", "volume", "price", "pack", "smallest", "discount_size"),
+)
 
 
 def write(file: IO[bytes], policy: SharedPolicy, figures: dict[str, Any]) -> None:
@@ -84,11 +62,11 @@ def read(path: PathLike) -> tuple[SharedPolicy, dict[str, Any]]:
         return policy, {name: manifest["figures"][name] for name in ("cost", "cost_error", "lower_bound")}
 
 
-def _columns(records: Array, names: list[str]) -> Array:
+def _columns(records: Array, names: tuple[str, ...]) -> Array:
     return np.array([records[name] for name in names], float)
 
 
-def _records(kind: type[Record], columns: Array, names: list[str]) -> Array:
+def _records(kind: type[Record], columns: Array, names: tuple[str, ...]) -> Array:
     return kind.table(columns.shape[1], **dict(zip(names, columns, strict=True)))
 
 
@@ -97,13 +75,14 @@ def _tables(zipped: zipfile.ZipFile, folder: str, lines: int) -> LaneTables:
     stored = (
         np.load(io.BytesIO(zipped.read(f"{folder}/{name}.npy")), allow_pickle=False) for name in LaneTables._fields
     )
-    terms, cargo, breaks, values, savings = (np.ascontiguousarray(array, float) for array in stored)
-    tables = LaneTables(_records(Terms, terms, _TERMS), _records(Cargo, cargo, _CARGO), breaks, values, savings)
+    terms, cargo, breaks, values, savings, waits = (np.ascontiguousarray(array, float) for array in stored)
+    tables = LaneTables(_records(Terms, terms, _TERMS), _records(Cargo, cargo, _CARGO), breaks, values, savings, waits)
     first, cells = tables.lines["offset"], tables.lines["cells"]
     fits = len(tables.terms) == 1 and len(first) == len(breaks) == lines and breaks.shape[2] == 2
     fits &= first.min() >= 0 and cells.min() >= 2 and (first + cells).max() <= values.shape[1]
     fits &= (
-        len(savings) == len(values) > FIRST_WAIT and min(tables.lines["step"].min(), tables.lines["pack"].min()) >= 1
+        len(savings) == len(waits) == len(values) > FIRST_WAIT
+        and min(tables.lines["step"].min(), tables.lines["pack"].min()) >= 1
     )
     if not (fits and np.isfinite(cargo).all() and np.isfinite(values).all()):
         raise ValueError("a lane's tables do not fit its lines")

@@ -36,4 +36,4 @@ def loading_model(plan: CataloguePlan, on_hand: OnHand, in_transit: InTransit = 
     """
     if not isinstance(plan, CataloguePlan):
         raise InputError(f"a CataloguePlan is needed, not a {type(plan).__name__}. Get one from solve on a Catalogue.")
-    return build_model(plan._rationer("auto", None)._dispatch(on_hand, in_transit, period))
+    return build_model(plan._rationer()._dispatch(on_hand, in_transit, period))

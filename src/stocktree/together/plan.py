@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from stocktree.base.aliases import PathLike, Progress
 from stocktree.base.text import estimate, level_word, money, percent, quantity, text_table
+from stocktree.errors import InputError
 from stocktree.plan.plan import Plan
 from stocktree.problem.catalogue import Catalogue
 from stocktree.system.atomic import replacing
@@ -140,7 +141,11 @@ class CataloguePlan:
     def __repr__(self) -> str:
         return f"<CataloguePlan for {len(self.items)} items: cost {estimate(self.cost, self.cost_error)}>"
 
-    def _rationer(self, method: str, time_limit: float | None) -> CatalogueRationer:
+    def _rationer(
+        self, method: str = "auto", *, priority: object = None, time_limit: float | None = None
+    ) -> CatalogueRationer:
+        if priority:
+            raise InputError("a catalogue's stock is shared by its cost curves alone. Leave priority out.")
         return CatalogueRationer(self._policy, method, time_limit)
 
     def _simulate(

@@ -1,6 +1,7 @@
 """A catalogue's plan: each item's own, and then the tables of the lanes that they share."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,12 +9,14 @@ from stocktree.base.aliases import Progress
 from stocktree.errors import InputError, located, warn
 from stocktree.lanes.design import Design
 from stocktree.lanes.fleet import Fleet
+from stocktree.lanes.padding import can_be_loaded
 from stocktree.lanes.records import LaneTables
 from stocktree.lanes.tuning import Tuner
 from stocktree.plan.plan import Plan
 from stocktree.planning.budget import Budget
 from stocktree.planning.solve import plan_to_act_on, solve_network
 from stocktree.problem.catalogue import Catalogue
+from stocktree.problem.lane import title_of
 from stocktree.problem.network import timeline_of
 from stocktree.simulation.simulate import REPORTING
 from stocktree.together.bound import lower_bound
@@ -25,13 +28,15 @@ _LONGEST_CYCLE = 400
 
 
 def solve_catalogue(
-    catalogue: Catalogue, seed: int, method: str, budget: Budget, threads: int | None, progress: Progress | None
+    catalogue: Catalogue, seed: int, method: str, search: Budget, threads: int | None, progress: Progress | None
 ) -> CataloguePlan:
+    if len({timeline_of(network).averaged for network in catalogue.items.values()}) > 1:
+        raise InputError("some items' costs are totals over a horizon, and others' are averages. Give all one kind.")
     plans, figures = {}, []
     for item, network in catalogue.items.items():
         with located(f"item {item!r}"):
             if not shares_a_lane(catalogue, network):
-                plans[item] = plan = solve_network(network, seed, method, budget, threads, progress)
+                plans[item] = plan = solve_network(network, seed, method, search, threads, progress)
                 figures.append((plan.cost, plan.cost_error, plan.lower_bound))
             elif timeline_of(network).averaged and method == "best":
                 plans[item] = plan_to_act_on(network, 0.0, seed)
@@ -42,54 +47,58 @@ def solve_catalogue(
                 )
     tables: list[list[LaneTables]] = []
     if fleet := fleet_of(catalogue, plans):
-        tables, cost, error = _planned(fleet, seed, budget, progress)
-        figures.append(
-            (cost, error, lower_bound(fleet, [catalogue.items[member.item or ""] for member in fleet.members]))
-        )
+        _require_possible(fleet)
+        first, raised = fleet.designed()
+        members = [replace(own, solution=raised.get(place, own.solution)) for place, own in enumerate(fleet.members)]
+        fleet = Fleet(members, catalogue.budget)
+        tables, cost, error = _planned(fleet, first, seed, search, progress)
+        figures.append((cost, error, lower_bound(fleet, [catalogue.items[member.item or ""] for member in members])))
         unknown = {"cost": None, "cost_error": None, "optimal": False}
-        plans |= {member.item or "": Plan(member.solution.revised(None, **unknown)) for member in fleet.members}
-    if len({timeline_of(network).averaged for network in catalogue.items.values()}) > 1:
-        raise InputError("some items' costs are totals over a horizon, and others' are averages. Give all one kind.")
+        plans |= {member.item or "": Plan(member.solution.revised(None, **unknown)) for member in members}
     costs, errors, bounds = zip(*figures, strict=True)
     bound = None if None in bounds else sum(bounds)
     return CataloguePlan(SharedPolicy(catalogue, plans, tables), sum(costs), math.hypot(*errors), bound)
 
 
 def _planned(
-    fleet: Fleet, seed: int, budget: Budget, progress: Progress | None
+    fleet: Fleet, first: list[LaneTables], seed: int, search: Budget, progress: Progress | None
 ) -> tuple[list[list[LaneTables]], float, float]:
     """The tables by [period of the cycle, route], their cost and its error."""
-    _require_possible(fleet)
     phases = math.lcm(*(member.solution.layout.periods for member in fleet.members))
     if phases > _LONGEST_CYCLE:
         raise InputError(
             f"the items' order days and seasons repeat together only after {phases:,} periods, and the limit is "
             f"{_LONGEST_CYCLE}. Choose cycles that divide each other."
         )
-    tables = [fleet.first_tables()]
+    tables = [first]
     for period in range(1, phases):
         designs = map(Design, fleet.traffic_in(period))
         tables.append([design.tables(design.cycle)[0] for design in designs])
     lone = [place for place in range(len(fleet.routes)) if phases == 1 and _is_of_lone_stores(fleet, place)]
     measured = []
     for place in lone:
-        tuner = Tuner(Design(fleet.traffic[place]), seed, budget.effort or 0.1)
-        tables[0][place] = tuner.tuned(tables[0][place], budget)
+        tuner = Tuner(Design(fleet.traffic[place]), seed, search.effort or 0.1)
+        tables[0][place] = tuner.tuned(tables[0][place], search)
         if len(lone) == len(fleet.routes) and (len(lone) == 1 or fleet.budget == np.inf) and tuner.is_exact:
             measured.append(tuner.measured(tables[0][place]))
         if progress:
             progress("Tuning", place + 1, len(fleet.routes))
     if len(measured) == len(fleet.routes):
         costs, errors = zip(*measured, strict=True)
-        return tables, sum(costs) + fleet.usual_spending, math.hypot(*errors)
+        bought = sum(line.mean * line.list_price for traffic in fleet.traffic for line in traffic.lines)
+        return tables, sum(costs) + bought, math.hypot(*errors)
     items, lanes, error = simulate_fleet(fleet, tables, (seed, REPORTING), progress=progress)
     return tables, lanes + sum(found.cost for found in items.values()), error
 
 
 def _require_possible(fleet: Fleet) -> None:
-    for member, fault in fleet.obstacles().items():
+    for member, fault in fleet.obstacles(within_budget=True).items():
         raise InputError(f"item {fleet.members[member].item!r}: {fault}")
     for route, traffic in zip(fleet.routes, fleet.traffic, strict=True):
+        if route.lane.min_fill and not can_be_loaded(traffic):
+            raise InputError(
+                f"no order in whole packs was found that meets the terms of {title_of(route.lane)}. Lower its min_fill."
+            )
         if overload := traffic.overload():
             if not any(
                 any(fleet.members[member].solution.layout.shortage.loses) for member in fleet.member_of[route.nodes]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from stocktree.lanes.fleet import Fleet
-from stocktree.lanes.lines import Member, echelons_on_lanes
+from stocktree.lanes.lines import Goods, Member, echelons_on_lanes
 from stocktree.lanes.records import LaneTables
 from stocktree.plan.plan import Plan, solution_of
 from stocktree.problem.catalogue import Catalogue
@@ -35,6 +35,8 @@ def fleet_of(catalogue: Catalogue, plans: Mapping[str, Plan]) -> Fleet | None:
         Sharing(catalogue.lanes, catalogue.budget),
         {item: solution_of(plan) for item, plan in plans.items()},
     )
-    members = [Member(item, solution, echelons_on_lanes(solution, sharing)) for item, solution in solutions.items()]
+    members = [
+        Member(item, solution, echelons_on_lanes(solution, sharing, Goods())) for item, solution in solutions.items()
+    ]
     on_lanes = [member for member in members if member.echelons]
     return Fleet(on_lanes, catalogue.budget) if on_lanes else None

@@ -118,10 +118,12 @@ def simulate_fleet(
         standings = []
         for layout, run in zip(layouts, runs, strict=True):
             run.decide(period)
-            stock = (run.nodes[field] for field in ("on_hand", "position", "correction", "shipped"))
+            nodes = run.nodes
+            stock = nodes["on_hand"], nodes["position"], nodes["lost"] - nodes["stranded"], nodes["shipped"]
             standings.append(Standing.of(layout, layout.ordering, period, *stock))
         dispatch = Dispatch(fleet, tables[period % phases], Standing.joined(standings))
-        charges += dispatch.charges.sum(axis=0) * (period >= warm_up) / periods
+        if period >= warm_up:
+            charges += dispatch.days["charge"].sum(axis=0) / periods
         for place, run in enumerate(runs):
             run.nodes["shipped"] = dispatch.shipped[:, fleet.nodes_of(place)]
             run.play(period)
