@@ -8,7 +8,7 @@ from stocktree.base.aliases import Array
 from stocktree.jit.kernels import compiled, kernel
 from stocktree.lanes.design import Cycle, Design
 from stocktree.lanes.loading import MOST_KICKED
-from stocktree.lanes.records import LaneTables, totals_of, value_at
+from stocktree.lanes.records import Cargo, LaneTables, totals_of, value_at
 from stocktree.lanes.timing import charge, send_or_wait, surely_waits
 from stocktree.lattice.quantiles import quantile_table
 from stocktree.planning.budget import Budget
@@ -18,7 +18,7 @@ from stocktree.simulation.simulate import REPORTING, TUNING
 
 _WORK = 1.2e6
 """The periods times lines of one trial, at an effort of 1."""
-_LEARNING_ROUNDS, _TRIALS_OF_A_STEP, _FINAL_TRIALS = 12, 6, 40
+_LEARNING_ROUNDS, _TRIALS_OF_A_STEP, _FINAL_TRIALS = 12, 6, 32
 _MOST_TUNED_SINGLY = 4
 _PRECISION = 0.001
 _REMEMBERED = 4096
@@ -68,7 +68,7 @@ class Tuner:
                 if budget.is_spent:
                     break
                 tables = self._design.tables(cycle)[0]
-                cost, cycle = self._run(tables, demand)
+                cost, cycle = self._run(tables, demand, learns=True)
                 best, lowest = (tables, cost) if cost < lowest else (best, lowest)
                 if abs(cost - before) < 1e-4 * abs(cost):
                     break
@@ -115,13 +115,13 @@ class Tuner:
                 lengths[k] *= -1 if failures[k] % 2 else -0.5
         return best
 
-    def _run(self, tables: LaneTables, demand: Array) -> Trial:
+    def _run(self, tables: LaneTables, demand: Array, *, learns: bool = False) -> Trial:
         tables, periods, lines = tables.copy(), len(demand), self._design.lines
         tables.terms["budget"] = self._design.traffic.money
         tables.lines["most"], tables.lines["position"] = [line.most for line in lines], tables.lines["target"]
-        seen = np.zeros((2, tables.values.shape[1]))
+        seen = np.zeros((2, tables.values.shape[1] if learns else 0))
         cost, orders, excess = compiled(_simulate)(tables, self._one_period, self._origins, demand, seen)
-        if not orders:
+        if not (orders and learns):
             return Trial(cost / periods, self._design.cycle)
         by_line = np.split(seen / orders, tables.lines["offset"][1:], axis=1)
         return Trial(
@@ -148,7 +148,7 @@ def _moved(tables: LaneTables, step: _Step, length: float) -> LaneTables:
 def _simulate(
     tables: LaneTables, one_period: Array, origins: Array, demand: Array, seen: Array
 ) -> tuple[float, int, float]:
-    """The total cost, the orders, and what the lane was paid beyond its credits. `seen` gets the cycles' demand."""
+    """The total cost, the orders, and what the lane was paid beyond its credits. `seen` may count cycles' demand."""
     terms, lines, breaks, values, savings = tables.terms[0], tables.lines, tables.breaks, tables.values, tables.savings
     since, cost, orders, excess = np.zeros(len(lines)), 0.0, 0, 0.0
     memory = np.full((2, _REMEMBERED if len(lines) <= _MOST_TUNED_SINGLY else 1, len(lines)), np.nan)
@@ -160,17 +160,24 @@ def _simulate(
                 cost, orders, excess = cost + paid, orders + 1, excess + paid
                 for i in range(len(lines)):
                     line = lines[i]
-                    seen[1, line.offset + min(max(int(since[i] / line.step + 0.5), 0), line.cells - 1)] += 1
+                    if seen.size:
+                        seen[1, _cell_of(line, since[i])] += 1
                     cost += line.setup if line.quantity else 0.0
                     excess -= line.credit * line.quantity
                     line.position, since[i] = line.position + line.quantity, 0.0
         for i in range(len(lines)):
             line = lines[i]
-            seen[0, line.offset + min(max(int(since[i] / line.step + 0.5), 0), line.cells - 1)] += 1
+            if seen.size:
+                seen[0, _cell_of(line, since[i])] += 1
             cost += value_at(one_period, 0, line, line.position + line.origin - origins[i])
             sold = demand[period, i]
             line.position, since[i] = line.position - sold, since[i] + sold
     return cost, orders, excess
+
+
+@kernel
+def _cell_of(line: Cargo, demand: float) -> int:
+    return line.offset + min(max(int(demand / line.step + 0.5), 0), line.cells - 1)
 
 
 @kernel

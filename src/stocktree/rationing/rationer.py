@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import wraps
+from functools import update_wrapper
 from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
 
 import numpy as np
@@ -64,6 +64,11 @@ class Rationer:
         {'B': 13.0, 'A1': 2.0, 'A2': 4.0}
     """
 
+    def __new__(cls, plan: Any = None, *arguments: Any, **keywords: Any) -> Any:
+        if not isinstance(plan, Plan) and isinstance(plan, _MakesItsRationer):
+            return plan._rationer(*arguments, **keywords)
+        return super().__new__(cls)
+
     def __init__(
         self,
         plan: Plan,
@@ -84,12 +89,6 @@ class Rationer:
         self._takes_all = (solution.policy.level == np.inf) & self._layout.shares_supplier
         self._resolver: Resolver | None = None
         self._lock = ProcessLock()
-
-    @wraps(__init__)  # so that its signature is the one that help shows
-    def __new__(cls, plan: Any = None, *arguments: Any, **keywords: Any) -> Any:
-        if not isinstance(plan, Plan) and isinstance(plan, _MakesItsRationer):
-            return plan._rationer(*arguments, **keywords)
-        return super().__new__(cls)
 
     def ration(
         self,
@@ -306,6 +305,9 @@ class Rationer:
 
                 self._resolver = Resolver(self._solution, self._time_limit)
         return self._resolver
+
+
+update_wrapper(Rationer.__new__, Rationer.__init__)  # so that help shows the real arguments
 
 
 def _period(period: When, today: When | None) -> When:
