@@ -43,6 +43,7 @@ _NAMES_BY_MODULE = {
     "planning.own_levels": "Saving price_levels",
     "problem.catalogue": "Catalogue",
     "problem.lane": "Lane",
+    "problem.transfers": "Transfer",
     "problem.demand": "Demand Fitted Gamma NegativeBinomial Normal Poisson Table Uniform",
     "problem.echelon_cost": "EchelonCost",
     "problem.joint_demand": "JointDemand",
@@ -105,6 +106,7 @@ if TYPE_CHECKING:
     from stocktree.problem.lane import Lane as Lane
     from stocktree.problem.network import Network as Network
     from stocktree.problem.node import Node as Node
+    from stocktree.problem.transfers import Transfer as Transfer
     from stocktree.rationing.model import rationing_model as rationing_model
     from stocktree.rationing.rationer import Rationer as Rationer
     from stocktree.rationing.results import Decision as Decision

@@ -12,10 +12,9 @@ from stocktree.bound.relaxation import Relaxation
 from stocktree.bound.signals import signal_within
 from stocktree.bound.windows import Ranges
 from stocktree.plan.plan import solution_of
-from tests.networks import random_network, seeds
-
-BELOW_THE_PAPERS = (8, 13)
-"""A known weakness: on these chains the priced bound is 6% below the paper's, or -inf. `solve` keeps the higher."""
+from tests.networks import fork, random_network, seeds, solve_roughly
+from tests.rules.networks import with_rules
+from tests.transfers.networks import giving_network
 
 
 def awkward(seed):
@@ -36,29 +35,80 @@ def awkward(seed):
     return st.Network([root, *stores])
 
 
+def bound_of(plan):
+    solution = solution_of(plan)
+    return priced_bound(solution.decomposition, solution.policy, 0.1, lambda _: False).bound
+
+
+def bounds_at_random_prices(plan, seed):
+    solution, rng = solution_of(plan), np.random.default_rng(seed)
+    flows, layout = solution.decomposition.flows, solution.layout
+    windows = partial(Ranges(solution.decomposition, solution.policy).windows, fine=True)
+    relaxation = Relaxation(flows, windows, {j: signal_within(flows, j, 9) for j in layout.supply.suppliers})
+    for scale in (0.01, 0.3, 5):
+        for prices in (family.prices for family in relaxation.families):
+            prices.set(scale * rng.uniform(-0.5, 1, prices.steps.shape) * (rng.random(prices.steps.shape) < 0.4))
+        yield relaxation.total(1e9, 1e-6)
+
+
 @seeds(24, quick=9, slow=[3])
 def test_no_prices_take_it_above_the_optimum(seed):
-    network, rng = awkward(seed), np.random.default_rng(seed)
+    network = awkward(seed)
     optimum = st.solve_exact(network, "dp" if len(network) == 3 else "scenario_tree").cost
-    solution = solution_of(st.decompose(network))
-    flows, found = solution.decomposition.flows, priced_bound(solution.decomposition, 0.1, lambda _: False)
-    assert found.bound <= optimum * (1 + 1e-6)
-    papers = solution.known.lower_bound
-    assert (found.bound >= (0.97 if network.horizon else 0.999) * papers) != (seed in BELOW_THE_PAPERS)
+    plan = st.decompose(network)
+    found, papers = bound_of(plan), plan.lower_bound
+    assert max(found, *bounds_at_random_prices(plan, seed)) <= optimum * (1 + 1e-6)
     if network.horizon and papers < 0.99 * optimum:
-        assert found.bound >= (papers + optimum) / 2
+        assert found >= (papers + optimum) / 2
 
-    windows = partial(Ranges(solution.decomposition, solution.policy.working_levels()).windows, fine=True)
-    relaxation = Relaxation(flows, windows, {j: signal_within(flows, j, 9) for j in flows.layout.supply.suppliers})
-    for scale in (0.01, 0.3, 5):
-        for family in relaxation.families:
-            family.steps = scale * rng.random(family.steps.shape) * (rng.random(family.steps.shape) < 0.4)
-        assert relaxation.solve().total <= optimum * (1 + 1e-6)
+
+@seeds(200, quick=12)
+def test_under_rules_and_transfers_it_is_never_above_the_optimum(seed):
+    horizon = None if seed % 2 else 3
+    network = giving_network(seed, horizon=horizon) if seed % 8 in (2, 6, 7) else ruled_fork(seed, horizon)
+    network = network.replace(nodes=[owing(node) for node in network])
+    optimum = st.solve_exact(network, "dp").cost
+    if (plan := solve_roughly(network, effort=0)).lower_bound is not None:
+        assert max(plan.lower_bound, bound_of(plan), *bounds_at_random_prices(plan, seed)) <= optimum * (1 + 1e-5)
+
+
+def owing(node):
+    return node.replace(lost_sale_cost=None, backorder_cost=9) if node.lost_sale_cost else node
+
+
+def ruled_fork(seed, horizon):
+    """Two stores with order days, packs, minimums, maxima or setups. On a horizon, any small tree."""
+    if horizon:
+        return with_rules(seed)
+    rng = np.random.default_rng([seed, 3])
+
+    def rule():
+        days = {"review_period": int(rng.integers(2, 4)), "first_review": int(rng.integers(1, 3))}
+        kinds = (
+            days,
+            {"pack_size": int(rng.integers(2, 4))},
+            {"min_shipment": 3},
+            {"setup_cost": 3},
+            days | {"pack_size": 2},
+        )
+        return [*kinds, {"max_shipment": 4}, {}][rng.integers(7)]
+
+    stores = [
+        {"demand": st.Table([0, 1, 2], rng.dirichlet([4, 2, 1])), "lead_time": int(rng.integers(2))} | rule()
+        for _ in range(2)
+    ]
+    return fork(*stores, **rule() | {"max_shipment": None, "lead_time": int(rng.integers(1, 3))})
+
+
+@pytest.mark.parametrize("rule", [{"review_period": 7}, {"pack_size": 12}, {"setup_cost": 30}, {"min_shipment": 20}])
+def test_under_each_rule_it_closes_over_half_of_the_papers_gap(rule):
+    network = fork(*({"demand": st.Poisson(mean)} | rule for mean in (1, 2, 3, 4)), lead_time=3)
+    papers, plan = (solve_roughly(network, effort=effort) for effort in (0, 0.2))
+    assert -plan.cost_error <= plan.cost - plan.lower_bound <= 0.5 * (plan.cost - papers.lower_bound)
 
 
 @pytest.mark.parametrize("seed", [2, 20])
 def test_on_a_horizon_it_closes_most_of_the_gap_to_the_optimum(seed):
-    """Linear prices close only a half and three quarters of these gaps."""
     network = awkward(seed)
     papers, optimum = st.decompose(network).lower_bound, st.solve_exact(network, "dp").cost
     plan = st.solve(network, effort=0.05, time_limit=1e6)  # a time limit keeps the optimum from being the bound

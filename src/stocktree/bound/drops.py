@@ -12,6 +12,7 @@ import numpy as np
 from numpy import fft
 
 from stocktree.base.aliases import Array
+from stocktree.problem.timeline import Timeline
 
 
 class Drop:
@@ -52,14 +53,12 @@ class Drop:
         near = fft.irfft(crossed(fft.rfft(self.near, size), fft.rfft(later.near, size)), size)
         return Drop(crossed(self.chance, later.chance), moment, near[..., : len(self._cells)])
 
-    def unclassed(self) -> "Drop":
-        return Drop(*(part.sum(axis=2, keepdims=True) for part in (self.chance, self.moment, self.near)))
-
-    def delayed(self, lag: int, periods: int) -> "Drop":
-        """For each period, the demand of `lag` periods before. Before the first there is none, in class 0."""
+    def delayed(self, lag: int, time: Timeline) -> "Drop":
+        """For each period, the demand of `lag` periods before. Before a horizon there is none, in class 0."""
         nothing = [np.zeros(part[:, :1].shape) for part in (self.chance, self.moment, self.near)]
         nothing[0][:, :, 0] = nothing[2][:, :, 0, 0] = 1.0
-        rows = np.clip(np.arange(periods) - lag + 1, 0, self.chance.shape[1])
+        earlier = np.arange(time.periods) - lag
+        rows = np.where(time.averaged | (earlier >= 0), 1 + earlier % self.chance.shape[1], 0)
         parts = zip(nothing, (self.chance, self.moment, self.near), strict=True)
         return Drop(*(np.concatenate(pair, axis=1)[:, rows] for pair in parts))
 

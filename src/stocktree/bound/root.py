@@ -1,64 +1,45 @@
-"""The root's own problem under the prices, which keeps its rule y >= u, and the positions that it leads to."""
-
-from typing import NamedTuple
+"""The root's own problem under the prices, which keeps its whole rule, and the positions that it leads to."""
 
 import numpy as np
 
 from stocktree.base.aliases import Array, PeriodArray
-from stocktree.bound.drops import Drop, on_cells
-from stocktree.bound.windows import Windows
-from stocktree.decomposition.long_run import best_lots, renewal_density
-from stocktree.lattice.curves import through_values
-from stocktree.lattice.masses import Masses
+from stocktree.jit.kernels import compiled
+from stocktree.problem.timeline import Timeline
+from stocktree.rules.values import Program, Tables, run_backward, run_forward
+
+_FOLLOWED = 12
+"""In the long run, each pass follows the root's position for about so many more periods."""
 
 
-class RootPlan(NamedTuple):
-    total: float
-    """-inf if the window is too low to be sure of it."""
-    positions: Array
-    """After ordering, by [period, point]."""
-    level: PeriodArray
-    reorder: PeriodArray
+class Root:
+    """Each solution starts from the one before, since the prices have moved only a little."""
 
+    def __init__(self, program: Program, time: Timeline, opening: Array) -> None:
+        self._program, self._time, self._opening = program, time, opening
+        self._tables, self._before = Tables.blank(program), opening.clip(min=0)
 
-def long_run_root(cost: Array, window: Windows, demand: Masses, setup: float) -> RootPlan:
-    """`cost` is convex, so outside the window the lines through its end cells lie below it."""
-    positions, best = window.positions(0), int(cost.argmin())
-    level, total = float(positions[best]), float(cost[best])
-    reorder, visited, visits = level - 1, np.array([level]), np.ones(1)
-    if cost[0] <= cost[1] or cost[-1] <= cost[-2]:
-        total = -np.inf
-    elif setup and demand.mean()[0] > 0:
-        curve = through_values(demand.step, np.rint(window.low / demand.step), cost[None])
-        reorder, level, total = best_lots(curve, demand, setup, level, total)
-        visits = renewal_density(demand, int(np.ceil((level - reorder) / demand.step)))
-        visited = level - demand.step * np.arange(len(visits))
-    cells = np.minimum((visited - positions[0]) / window.step[0], window.points - 1)
-    return RootPlan(total, on_cells(cells, visits / visits.sum(), window.points)[None], np.r_[level], np.r_[reorder])
+    def solve(self, costs: Array, most_work: float, tolerance: float) -> float:
+        """The least cost, or -inf if the window is too low to be sure of it. Too little work only lowers it."""
+        program, tables, time = self._program._replace(cost=costs), self._tables, self._time
+        cycles = int(most_work / costs.size / (program.demand.shape[1] + 10)) + 2 if time.averaged else 1
+        compiled(run_backward)(program, tables, cycles, tolerance)
+        reached = (np.arange(costs.shape[1]) + tables.orders)[tables.orders > 0].max(initial=0)
+        sinks = time.averaged and costs[:, 0].sum() <= costs[:, 1].sum()
+        if sinks or reached >= costs.shape[1] - program.pack:
+            return -np.inf
+        return float(tables.rise.min() / time.periods if time.averaged else tables.values[0] @ self._opening)
 
+    def positions(self) -> Array:
+        """The chance of each after ordering, by [period, point]."""
+        if not self._time.averaged:
+            self._before = self._opening.clip(min=0)
+        after = np.empty((-(-_FOLLOWED // self._time.periods) if self._time.averaged else 1, *self._program.cost.shape))
+        for chances in after:
+            compiled(run_forward)(self._program, self._tables.orders, self._before, chances, 1)
+        return np.asarray(after.sum(axis=0) / after.sum(axis=(0, 2))[:, None])
 
-def horizon_root(
-    costs: Array, window: Windows, demands: list[Drop], setup: float, discount: float, opening: Array
-) -> RootPlan:
-    """Above the window G is at least its last value, less one setup, provided that the period's cost rises there."""
-    following, targets, valid = np.zeros(window.points), [], True
-    cells, flat = np.arange(window.points), 1e-9 * np.abs(costs).max()
-    for cost, demand in zip(costs[::-1], demands[::-1], strict=True):
-        ahead = cost + discount * demand.expect(following[None, None, None, None])[0, 0, 0]
-        rising = cost if setup else ahead
-        valid &= bool(rising[-1] >= rising[-2] - flat)
-        least = np.minimum.accumulate(ahead[::-1])[::-1]
-        following = np.minimum(ahead, np.minimum(least + setup, ahead[-1]))
-        best = np.minimum.accumulate(np.where(ahead <= least, cells, window.points)[::-1])[::-1]
-        targets.append(np.where(least + setup + flat < ahead, best, cells))
-        # Left of the window f is flat where G falls, and where G rises it is no steeper than G.
-        following[0] = min(following[:2].min(), following[1] - max(ahead[1] - ahead[0], 0.0))
-
-    measure, reached = opening, []
-    for target, demand in zip(targets[::-1], demands, strict=True):
-        reached.append(np.bincount(target, measure, window.points))
-        measure = demand.spread(reached[-1][None, None, None])[0, 0, 0, 0]
-    firsts, positions = np.array(targets[::-1]), window.positions(0)
-    level = np.where(firsts[:, 0] > 0, positions[firsts[:, 0]], -np.inf)
-    reorder = np.where(firsts[:, 0] > 0, positions[(firsts == cells).argmax(axis=1)] - 1, -np.inf)
-    return RootPlan(float(following @ opening) if valid else -np.inf, np.array(reached), level, reorder)
+    def levels(self, positions: Array) -> tuple[PeriodArray, PeriodArray]:
+        """S and s, for a root without a rule."""
+        orders = self._tables.orders
+        level, reorder = positions[orders[:, 0]], positions[(orders == 0).argmax(axis=1)] - 1
+        return np.where(orders[:, 0] > 0, level, -np.inf), np.where(orders[:, 0] > 0, reorder, -np.inf)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stocktree.base.aliases import Array
+from stocktree.bound.lags import lags_below
 from stocktree.decomposition.flows import Flows
 from stocktree.decomposition.grid import joint_echelon_sums
 from stocktree.lattice.convolution import independent_sum
@@ -40,8 +41,8 @@ def signal_within(flows: Flows, j: int, most: float) -> Signal:
     layout = flows.layout
     mixed = layout.joint_column and (flows.demand or flows.loss)
     claims = len(layout.supply.children[j]) + layout.has_customers[j]
-    periods = min(layout.lead_time[j], int(np.log2(max(most, 1))))
-    if mixed or claims == 1 or periods == 0:
+    periods = min(layout.shortest_lead_time[j], int(np.log2(max(most, 1))))
+    if mixed or claims <= 1 or periods == 0 or lags_below(layout, j, layout.supply.children[j]).any():
         return NO_SIGNAL
     likely = int((flows.echelon[j].weights > 2e-3).sum(axis=1).max()) or _MOST_BINS
     return Signal(min(int(most ** (1 / periods) + 1e-9), _MOST_BINS, likely), periods)

@@ -44,6 +44,9 @@ def orders(
     purchases: Annotated[
         Path | None, Option(metavar="FILE", help="Write purchase orders: xlsx by vendor, or one table as CSV.")
     ] = None,
+    transfers: Annotated[
+        Path | None, Option(metavar="FILE", help="Write the transfers between stores as CSV, xlsx or JSON.")
+    ] = None,
     report: Report = None,
     periods: Annotated[int | None, Option(help="The periods of the report's backtest. 0 leaves it out.")] = None,
     as_json: o.AsJson = False,
@@ -56,7 +59,7 @@ def orders(
 ) -> None:
     """From sales and stock to today's shipments and purchases, for every item."""
     _check_files(
-        [out, purchases],
+        [out, purchases, transfers],
         report,
         [network, history, forecast, lanes, *flags.files, *stock, open_orders, customer_orders],
     )
@@ -69,6 +72,8 @@ def orders(
             st.write_table(result.to_frame(), out)
         if purchases:
             result.write_purchases(purchases)
+        if transfers:
+            st.write_table(result.transfers(), transfers)
         if report and periods != 0:
             try:
                 with quietly():

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 import stocktree as st
-from stocktree.base.text import level_word, quantity, text_table
+from stocktree.base.text import level_word, printable, quantity, text_table
 from stocktree.cli import options as o
 from stocktree.cli.flags import ReadingFlags, with_flag_groups
 from stocktree.cli.output import check_outputs, end_batch, show, tell_notes
@@ -79,4 +79,6 @@ def _show_shipments(result: "st.BatchResult", out: Path | None, as_json: bool) -
             for row in good
         ]
         print(text_table(["Item", "Node", "From", "Requested", "Shipment"], cells))
+        for row in (row for row in good if row.get("transfer_from")):
+            print(printable(f"{row['item']}: of the shipment to {row['node']}, {row['transfer_from']}."))
     end_batch(result, "item")

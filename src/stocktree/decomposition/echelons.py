@@ -29,6 +29,7 @@ class Echelons:
         self.is_relaxation = not any(layout.shortage.loses) and not layout.shortage.unserved_losses
         """Whether the recursion's total is a bound."""
         self.is_relaxation &= layout.charges_closing_stock or not layout.time.continues
+        self.is_relaxation &= bool(layout.transfers.least_price.min() >= 0)
         self.is_tight_on_a_chain = not layout.rules_can_bind
         """Whether that bound relaxes nothing but the balance assumption, which a chain does not need."""
         self._own_holding = self.added_holding

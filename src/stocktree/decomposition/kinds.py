@@ -18,5 +18,6 @@ def node_kinds(layout: Layout) -> list[int]:
             continue
         upstream_holding = layout.nodes[supply.supplier[j]].holding_cost
         below = tuple(sorted(kinds[k] for k in supply.children[j]))
-        kinds[j] = seen.setdefault((_description(layout.nodes[j]), upstream_holding, below), j)
+        giving = layout.transfers.least_price[j]  # it depends on the siblings
+        kinds[j] = seen.setdefault((_description(layout.nodes[j]), upstream_holding, below, giving), j)
     return kinds

@@ -40,8 +40,6 @@ class Variation:
 
     floors: Mapping[int, PeriodArray] = field(default_factory=dict)
     """The lowest position to which its supplier's Λ may take a node. The total is then no bound."""
-    rebates: Mapping[int, PeriodArray] = field(default_factory=dict)
-    """Taken off unit costs. The total is a bound for any rebates of 0 or more."""
     holdbacks: Mapping[int, PeriodArray] = field(default_factory=dict)
     """A node's level ends where a unit gains no more than this. The total is then no bound."""
     reach: Mapping[int, PeriodArray] = field(default_factory=dict)
@@ -111,7 +109,7 @@ def _solve(
     for j in reversed(range(layout.size)):
         below = [(stages[k], _fingerprint(variation.floors, k)) for k in layout.supply.children[j]]
         below.sort(key=lambda pair: (id(pair[0]), pair[1]))
-        own = (_fingerprint(arrays, j) for arrays in (variation.rebates, variation.holdbacks, variation.reach))
+        own = (_fingerprint(arrays, j) for arrays in (variation.holdbacks, variation.reach))
         key = (flows.kinds[j], *own, *below)
         stages[j] = solved[key] = solved.get(key) or earlier.get(key) or _solve_node(flows, stages, j, variation)
         if progress:
@@ -133,7 +131,7 @@ def node_problem(flows: Flows, j: int, penalty: Curves, variation: Variation) ->
     return NodeProblem(
         period_cost=period_cost(flows, j, penalty),
         protection=flows.lead_time_demand(j),
-        unit_cost=echelons.unit_cost[:, j] - variation.rebates.get(j, np.zeros(layout.periods)),
+        unit_cost=echelons.unit_cost[:, j] + np.zeros(layout.periods),
         setup=float(echelons.setup[j]),
         opening=echelons.opening[j],
         pipeline=echelons.pipeline[j],

@@ -5,7 +5,7 @@ import numpy as np
 from stocktree.base.aliases import Array, Progress
 from stocktree.errors import InputError, SolverError
 from stocktree.exact.dynamic_program import Answer, evaluate, on_wide_enough_grid
-from stocktree.exact.period import Period
+from stocktree.exact.period import Kept, Period
 from stocktree.exact.states import CAPACITY, States
 from stocktree.exact.uncertainty import TooLarge, Uncertainty
 from stocktree.plan.order_table import POSITION, OrderTable
@@ -39,12 +39,12 @@ def best_table(layout: Layout, work: float, progress: Progress | None) -> tuple[
         if states.count * max(periods, 10) > work or max(states.shape) > 30_000 or overtaken or any(unplaced):
             raise TooLarge
         cost, following = evaluate(period, backup, progress)
-        kept: list[Array] = []
+        kept: list[Kept] = []
         last = period.best(following, 0, kept)
         solved[states.count] = period, last if layout.time.averaged else np.zeros(last.shape)
-        return Answer(cost, states.count, *period.first_shipments(kept))
+        return Answer(cost, states.count, period.first_shipments(kept))
 
-    if layout.size > 6 or not layout.holding.all():
+    if layout.size > 6 or not layout.holding.all() or layout.transfers:
         return None
     try:
         answer = on_wide_enough_grid(Uncertainty(layout), optimum)
@@ -54,9 +54,9 @@ def best_table(layout: Layout, work: float, progress: Progress | None) -> tuple[
     axes, state = _every_state(period.states)
     shipments = np.empty((layout.periods, len(state[0]), layout.size), np.int16)
     for t in reversed(range(layout.periods)):
-        kept: list[Array] = []
+        kept: list[Kept] = []
         values = period.best(values, t, kept)
-        shipments[t] = period.best_shipments(kept, t, state)[0]
+        shipments[t] = period.best_shipments(kept[0], t, state).quantities
     return OrderTable(axes, shipments), answer.cost
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from stocktree.base.aliases import Array, Progress
 from stocktree.decomposition.flows import Flows
 from stocktree.errors import InputError, OutOfTime, SolverError
-from stocktree.exact.period import Period
+from stocktree.exact.period import Kept, Period, Shipped
 from stocktree.exact.result import ExactSolution
 from stocktree.exact.states import States
 from stocktree.exact.uncertainty import Uncertainty
@@ -34,8 +34,7 @@ Backup = Callable[[Array, int], Array]
 class Answer(NamedTuple):
     cost: float
     states: int
-    shipments: list[int]
-    at_edge: bool = False
+    first: Shipped | None = None
 
 
 def solve_dp(
@@ -58,16 +57,18 @@ def solve_dp(
             return period.best(following, t)
 
         cost, following = evaluate(period, backup, progress)
-        kept: list[Array] = []
+        kept: list[Kept] = []
         period.best(following, 0, kept)
-        return Answer(cost, period.states.count, *period.first_shipments(kept))
+        return Answer(cost, period.states.count, period.first_shipments(kept))
 
     try:
         answer = on_wide_enough_grid(uncertainty, optimum)
     except OutOfTime:
         return ExactSolution(None, None, False, {}, "dp", {"states": States(uncertainty, 1, 1).count})
-    shipments = dict(zip(layout.names, to_quantity(np.array(answer.shipments), layout.unit).tolist(), strict=True))
-    return ExactSolution(answer.cost, answer.cost, True, shipments, "dp", {"states": answer.states})
+    assert answer.first is not None
+    shipments = dict(zip(layout.names, to_quantity(answer.first.quantities[0], layout.unit).tolist(), strict=True))
+    moves = layout.transfers.listed(answer.first.moves)
+    return ExactSolution(answer.cost, answer.cost, True, shipments, "dp", {"states": answer.states}, transfers=moves)
 
 
 def require_room(uncertainty: Uncertainty) -> int:
@@ -85,7 +86,8 @@ def on_wide_enough_grid(uncertainty: Uncertainty, solve: Callable[[Period], Answ
     while settled_sides < 2:
         wider = [factor * (_WIDER if which == side else 1) for which, factor in enumerate(reach)]
         trial = solve(Period(uncertainty, States(uncertainty, *wider)))
-        if abs(trial.cost - answer.cost) > tolerance * max(abs(trial.cost), floor) or (side == 1 and answer.at_edge):
+        at_edge = side == 1 and answer.first is not None and answer.first.at_edge[0]
+        if abs(trial.cost - answer.cost) > tolerance * max(abs(trial.cost), floor) or at_edge:
             reach, answer, settled_sides = wider, trial, 0
         else:
             side, settled_sides = 1 - side, settled_sides + 1

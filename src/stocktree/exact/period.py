@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stocktree.base.aliases import Array
+from stocktree.exact.giving import before_receiving, best_parts, choices_of_givers, sources_of
 from stocktree.exact.grids import expect, extended, multiply, sweep
 from stocktree.exact.states import CAPACITY, States
 from stocktree.exact.uncertainty import Uncertainty, rate
@@ -25,18 +26,41 @@ class _Step(NamedTuple):
     node: int
 
 
+class Kept(NamedTuple):
+    """What it takes to find a period's best shipments, if these nodes give."""
+
+    givers: tuple[int, ...]
+    after: list[Array]
+    """The values after each shipment, the last first."""
+    before: Array
+
+
+class Shipped(NamedTuple):
+    quantities: Array
+    """By [state, node]."""
+    at_edge: Array
+    moves: list[tuple[int, int, int]]
+    """Giver, receiver and quantity."""
+
+
+def _steps_of(states: States, givers: tuple[int, ...]) -> list[_Step]:
+    """In the order of time. Goods with a lead time of 0 arrive before a node ships on, and all others after."""
+    layout = states.layout
+    steps = [_Step(ships=True, node=j) for j in range(layout.size) if layout.lead_time[j] == 0 and j not in givers]
+    for j in reversed(range(layout.size)):
+        steps += [_Step(ships=False, node=k) for k in givers if layout.supply.supplier[k] == j]
+        if states.keeps_stock[j] and j not in givers:
+            steps.append(_Step(ships=False, node=j))
+        if layout.lead_time[j] and j not in givers:
+            steps.append(_Step(ships=True, node=j))
+    return steps
+
+
 class Period:
     def __init__(self, uncertainty: Uncertainty, states: States) -> None:
         self.uncertainty, self.states, self.layout = uncertainty, states, uncertainty.layout
         layout = self.layout
-        # Goods with a lead time of 0 arrive before a node ships on, and all others after.
-        self._steps = [_Step(ships=True, node=j) for j in range(layout.size) if layout.lead_time[j] == 0]
-        """In the order of time."""
-        for j in reversed(range(layout.size)):
-            if states.keeps_stock[j]:
-                self._steps.append(_Step(ships=False, node=j))
-            if layout.lead_time[j]:
-                self._steps.append(_Step(ships=True, node=j))
+        self._steps = {givers: _steps_of(states, givers) for givers in choices_of_givers(layout)}
         steady = not uncertainty.varies and max(len(layout.holding), len(layout.shortage.cost)) == 1
         steady &= not layout.random_lead_times or layout.time.averaged
         self._row: Callable[[int], int] = (lambda t: 0) if steady else (lambda t: t)
@@ -57,17 +81,29 @@ class Period:
         horizon = min(left, max(self.layout.lead_time) + 1)
         return self.layout.time.discount * values + self._committed(self._row(t), horizon)
 
-    def best(self, following: Array, t: int, kept: list[Array] | None = None) -> Array:
-        """This period's optimal values. `kept` receives the values after each shipment, the last first."""
-        states, values = self.states, self.after_decisions(following, t)
-        for ships, j in reversed(self._steps):
-            if ships:
-                if kept is not None:
-                    kept.append(values)
-                values = self._before_shipping(values, j, t)
-            else:
+    def best(self, following: Array, t: int, kept: list[Kept] | None = None) -> Array:
+        """This period's optimal values. `kept` receives an entry for each choice of givers."""
+        after, best = self.after_decisions(following, t), None
+        for givers in self._steps:
+            on_the_way: list[Array] | None = None if kept is None else []
+            values = self._before_decisions(after, t, givers, on_the_way)
+            best = values if best is None else np.minimum(best, values)
+            if kept is not None:
+                kept.append(Kept(givers, on_the_way or [], values))
+        return np.asarray(best)
+
+    def _before_decisions(self, values: Array, t: int, givers: tuple[int, ...], kept: list[Array] | None) -> Array:
+        uncertainty, states = self.uncertainty, self.states
+        for ships, j in reversed(self._steps[givers]):
+            if ships and kept is not None:
+                kept.append(values)
+            if not ships:
                 values = values if states.receives_late[j] else self._before_arrival(values, j, states.listed(j, t))
-                values = values + self.uncertainty.stock_cost(j, t, t, states.values(states.axis(j)))
+                values = values + uncertainty.stock_cost(j, t, t, states.values(states.axis(j)))
+            elif sources := sources_of(uncertainty, states, j, givers, t):
+                values = before_receiving(uncertainty, states, np.broadcast_to(values, states.shape), j, t, sources)
+            else:
+                values = self._before_shipping(values, j, t)
         for a, left in self._capacities(t).items():
             values = np.broadcast_to(values.take([left], a), states.shape)
         return values
@@ -80,38 +116,51 @@ class Period:
             if axis.wait == CAPACITY
         }
 
-    def first_shipments(self, kept: list[Array]) -> tuple[list[int], bool]:
-        """From the opening state, and whether one reaches the grid's edge."""
-        shipped, at_edge = self.best_shipments(kept, 0, [np.array([value]) for value in self.states.opening()])
-        return shipped[0].tolist(), bool(at_edge[0])
+    def first_shipments(self, kept: list[Kept]) -> Shipped:
+        """From the opening state. Nobody gives unless that pays."""
+        opening = [np.array([value]) for value in self.states.opening()]
+        costs = np.array([own.before[self.states.index(opening)].item() for own in kept])
+        return self.best_shipments(kept[int(np.argmax(costs <= costs.min() + 1e-9 * abs(costs.min())))], 0, opening)
 
-    def best_shipments(self, kept: list[Array], t: int, state: list[Array]) -> tuple[Array, Array]:
-        """The smallest optimal ones by [state, node], for states that are given by axis."""
+    def best_shipments(self, kept: Kept, t: int, state: list[Array]) -> Shipped:
+        """The smallest optimal ones, for states that are given by axis. With givers there is only one state."""
+        moves = []
         states, layout, rules = self.states, self.layout, self.layout.ordering
         state = list(state)
         for a, capacity in self._capacities(t).items():
             state[a] = np.full_like(state[a], capacity)
         shipped, at_edge = np.zeros((len(state[0]), layout.size), np.int64), np.zeros(len(state[0]), bool)
-        for ships, j in self._steps:
-            stock, target, sources = states.axis(j), states.target(j), dict(states.sources(j))
+        for ships, j in self._steps[kept.givers]:
+            stock, target = states.axis(j), states.target(j)
             if not ships:
                 if not states.receives_late[j]:
                     due = [*state[stock + 1 : target + 1], np.full_like(state[stock], states.listed(j, t))]
                     state[stock : target + 1] = [state[stock] + due[0], *due[1:]]
                 continue
             room = np.maximum(states.axes[target].high - state[target], 0)
-            most = np.min([room, *(np.maximum(state[a], 0) // each for a, each in sources.items())], axis=0)
-            sizes = rules.sizes(j, t, most.max())
-            steps = [1 if a == target else -sources.get(a, 0) for a in range(len(state))]
-            after, least = kept.pop(), np.full(len(most), np.inf)
-            for size, price in zip(sizes, self.uncertainty.order_costs(j, t, sizes), strict=True):
-                reached = [values + size * step for values, step in zip(state, steps, strict=True)]
-                cost = after[states.index(reached)] + price
-                better = (size <= most) & (cost + 1e-9 * np.abs(cost) < least)
-                least[better], shipped[better, j] = cost[better], size
-            state = [values + shipped[:, j] * step for values, step in zip(state, steps, strict=True)]
+            after = kept.after.pop()
+            if giving := sources_of(self.uncertainty, states, j, kept.givers, t):
+                parts, state = best_parts(self.uncertainty, states, after, j, t, giving, state)
+                shipped[:, j] = sum(parts)
+                moves += [(k, j, part) for (k, _, _), part in zip(giving, parts, strict=True) if k is not None and part]
+            else:
+                shipped[:, j], state = self._best_size(after, j, t, room, state)
             at_edge |= (shipped[:, j] == room) & (room < rate(rules.most, t, j))
-        return shipped, at_edge
+        return Shipped(shipped, at_edge, moves)
+
+    def _best_size(self, after: Array, j: int, t: int, room: Array, state: list[Array]) -> tuple[Array, list[Array]]:
+        """By state, with the states after it."""
+        states, target, sources = self.states, self.states.target(j), dict(self.states.sources(j))
+        most = np.min([room, *(np.maximum(state[a], 0) // each for a, each in sources.items())], axis=0)
+        sizes = self.layout.ordering.sizes(j, t, most.max())
+        steps = [1 if a == target else -sources.get(a, 0) for a in range(len(state))]
+        least, best = np.full(len(most), np.inf), np.zeros(len(most), np.int64)
+        for size, price in zip(sizes, self.uncertainty.order_costs(j, t, sizes), strict=True):
+            reached = [values + size * step for values, step in zip(state, steps, strict=True)]
+            cost = after[states.index(reached)] + price
+            better = (size <= most) & (cost + 1e-9 * np.abs(cost) < least)
+            least[better], best[better] = cost[better], size
+        return best, [values + best * step for values, step in zip(state, steps, strict=True)]
 
     def opening_cost(self) -> float:
         """What no shipment can change any more."""

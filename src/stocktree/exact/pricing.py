@@ -53,9 +53,16 @@ def exact_cost(plan: Plan, *, progress: Progress | None = None) -> float:
             held[:, j] += sum(states.listed(j, later) for later in range(t, layout.lead_time[j]))
             if states.listed(j, t) and j not in layout.random_lead_times:
                 pipelines[:, ring[j] + layout.lead_time[j] - 1] = states.listed(j, t)
-        sent = compiled_policy.decide_each(t, t, stock, held, pipelines).astype(np.int64).T
+        shipped, moves = compiled_policy.decide_each(t, t, stock, held, pipelines)
+        sent = shipped.astype(np.int64).T
 
         cost, after = sum(uncertainty.order_costs(j, t, sent[j]) for j in range(layout.size)), list(state)
+        for k in layout.transfers.givers:
+            giver, supplier = states.axis(k), states.axis(layout.supply.supplier[k])
+            for j in layout.supply.siblings(k):
+                given = (moves["quantity"] * (moves["giver"] == k) * (moves["receiver"] == j)).sum(axis=1).astype(int)
+                after[giver], after[supplier] = after[giver] - given, after[supplier] + given
+                cost = cost + given * uncertainty.transfer_cost(k, j, t)
         for j in range(layout.size):
             for k, each in layout.supply.sources[j]:
                 after[states.axis(k)] = after[states.axis(k)] - each * sent[j]
@@ -87,6 +94,6 @@ def exact_cost(plan: Plan, *, progress: Progress | None = None) -> float:
             cost, after = known_moves(t)
             return cost + period.after_decisions(following, t).take(after)
 
-        return Answer(evaluate(period, backup, progress)[0], states.count, [])
+        return Answer(evaluate(period, backup, progress)[0], states.count)
 
     return on_wide_enough_grid(uncertainty, price).cost

@@ -14,6 +14,7 @@ from stocktree.exact.scenarios import Scenarios
 from stocktree.exact.uncertainty import Uncertainty, require_no_stock_limits
 from stocktree.problem.layout import Layout
 from stocktree.problem.network import Network
+from stocktree.problem.transfers import Transfer
 from stocktree.problem.units import to_quantity
 from stocktree.system.atomic import replacing
 
@@ -27,7 +28,8 @@ def scenario_tree_model(network: Network, *, relax: bool = False) -> Any:
 
     Returns:
         A `ConcreteModel`. `ship[node, period, s]` is the shipment to a node at tree node s, counted in the
-        network's unit, and `objective` is the expected cost.
+        network's unit, and `objective` is the expected cost. `transfer[giver, node, period, s]` is the part of it
+        that a sibling gives.
 
     Raises:
         InputError: If there is no horizon, or the tree would not fit.
@@ -87,7 +89,7 @@ def solve_tree(uncertainty: Uncertainty, *, relax: bool = False, time_limit: flo
         return ExactSolution(None, None, False, {}, "scenario_tree", size | {"variables": 0, "constraints": 0}, relax)
     model, outcome = built.model, solver.solve(deadline - time.monotonic())
     cost, bound = (None if value is None else value / built.scale for value in (outcome.objective, outcome.bound))
-    shipments = {}
+    shipments, moves = {}, []
     if cost is not None:
         solver.load()
         _verify(model)
@@ -95,14 +97,24 @@ def solve_tree(uncertainty: Uncertainty, *, relax: bool = False, time_limit: flo
         first = np.array([(model.ship[key].value or 0.0) if key in model.ship else 0.0 for key in keys])
         quantities = to_quantity(first if relax else np.rint(first), layout.unit)
         shipments = dict(zip(layout.names, quantities.tolist(), strict=True))
+        for (giver, name, period, _), moved in model.transfer.items():
+            if period == 1 and (cells := round(moved.value or 0.0, 6 if relax else 0)):
+                moves.append(Transfer(giver, name, float(to_quantity(np.array(cells), layout.unit))))
     size |= {"variables": model.nvariables(), "constraints": model.nconstraints()}
     bound = cost if outcome.optimal else bound
-    return ExactSolution(cost, bound, outcome.optimal, shipments, "scenario_tree", size, relax)
+    return ExactSolution(cost, bound, outcome.optimal, shipments, "scenario_tree", size, relax, transfers=tuple(moves))
 
 
 def _verify(model: Any) -> None:
     """HiGHS has been seen to drop rows with extreme coefficients, and still report an optimum."""
-    supply = (model.balance, model.keeps_stock, model.ships_nothing, model.loses_exactly)
+    supply = (
+        model.balance,
+        model.keeps_stock,
+        model.ships_nothing,
+        model.loses_exactly,
+        model.no_returns,
+        model.one_way,
+    )
     for family in (*supply, model.setup, model.rules):
         for row in family.values():
             if row.slack() < -1e-4:

@@ -55,7 +55,7 @@ class Scenarios:
     def decided_in(self, j: int, due: int) -> int:
         """The period whose tree nodes decide location j's stock in period `due`, but for demand."""
         layout = self.uncertainty.layout
-        if not (layout.supply.children[j] or layout.shortage.loses[j]):
+        if not (layout.supply.children[j] or layout.shortage.loses[j] or layout.transfers.gives[j]):
             due = max(due - layout.lead_time[j], 0)
         return min(due, self.depth - 1)
 
@@ -94,7 +94,7 @@ class Scenarios:
         layout, below = self.uncertainty.layout, self.uncertainty.below[j]
         valued = [k for k in below if layout.nodes[k].echelon_cost is not None]
         cheaper = j > 0 and (layout.holding[:, below] < layout.transit_holding[:, [j]]).any()
-        if cheaper:  # any stock at all may be pushed down to here
+        if cheaper or layout.transfers:  # any stock at all may be pushed down to here
             at_hand = sum(max(stock, 0) for stock in layout.on_hand) + sum(map(sum, layout.pipeline))
             returns = sum(int(np.maximum(-outcome.drops, 0).sum(axis=1).max()) for outcome in self.outcomes[:t])
             return np.full(self.widths[t], at_hand + returns + self._most_wanted(0, 0, everyone=True).item())

@@ -1,8 +1,9 @@
 """The grid of the joint dynamic program: one axis for each stock and each stage of a pipeline.
 
 A leaf with backorders needs only its position, since nothing but demand acts on what is on its way to it. A
-supplier needs its stock, and what arrives 1 to L - 1 periods from now. Where arrivals have to wait until demand is
-known, under lost sales or a random lead time, today's shipment has an axis too. So has the capacity that is left.
+supplier or a giver needs its stock, and what arrives 1 to L - 1 periods from now. Where arrivals have to wait
+until demand is known, under lost sales or a random lead time, today's shipment has an axis too. So has the capacity
+that is left.
 """
 
 import math
@@ -36,8 +37,8 @@ class States:
         self._uncertainty = uncertainty
         self._passes = _USUAL_ITERATIONS if layout.time.averaged else layout.periods
         self.keeps_stock = [
-            bool(children) or loses
-            for children, loses in zip(layout.supply.children, layout.shortage.loses, strict=True)
+            bool(layout.supply.children[j] or layout.shortage.loses[j] or layout.transfers.gives[j])
+            for j in range(layout.size)
         ]
         """Whether the node's first axis is its stock, and not its position."""
         self.receives_late = [
@@ -112,7 +113,9 @@ class States:
 
     def _largest_shipment(self, j: int, high: int, up: float) -> int:
         layout, pipeline = self.layout, self.layout.pipeline[j]
-        if self.receives_late[j] and not layout.supply.children[j]:  # lost sales are not made up for
+        if self.receives_late[j] and not (
+            layout.supply.children[j] or layout.transfers
+        ):  # lost sales are not made up for
             useful = self._demand([j], 1 + self._periods_in_a_lot(j), up) + layout.ordering.largest_step(j)
             high = min(high, useful + max(pipeline, default=0))
         return int(max(min(high, layout.ordering.most[:, j].max() + max(pipeline, default=0)), 1))
@@ -149,6 +152,8 @@ class States:
         opening = [max(layout.on_hand[k], 0) + sum(layout.pipeline[k]) for k in above]
         if cheaper:  # it may take all the stock that is above it
             high += sum(opening[:-1])
+        if layout.transfers:  # or all that its siblings open with
+            high += sum(max(layout.opening_position[k], 0) for k in layout.supply.siblings(j) if k != j)
         return low, max(high, opening[-1] + math.ceil(8 * (up - 1))) + 1
 
     def _periods_in_a_lot(self, j: int) -> int:

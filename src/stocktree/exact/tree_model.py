@@ -43,14 +43,16 @@ class TreeModel:
 
         self.model = pyo.ConcreteModel(name="scenario_tree")
         self._add_shipments(relax)
+        self._add_transfers(relax)
         self._add_balances()
         self._add_supply_limits()
         self._add_setups()
+        self._add_one_way()
         add_rules(self.model, tree, self._charge, relax=relax)
         self.model.above_piece = pyo.ConstraintList()
         self._add_stock_costs()
         self._add_echelon_costs()
-        if not (any(layout.shortage.loses) or layout.supply.product):
+        if not (any(layout.shortage.loses) or layout.supply.product or layout.transfers):
             add_lot_cuts(self.model, tree, self._check_time)
         self.model.objective = pyo.Objective(expr=pyo.quicksum(self._terms))
 
@@ -84,6 +86,42 @@ class TreeModel:
         ]
         for (name, t, s), ship in model.ship.items():
             self._charge(costs[layout.index[name]][t - 1], t - 1, s, ship)
+
+    def _add_transfers(self, relax: bool) -> None:
+        """`from_supplier` is what is left of a shipment."""
+        model, layout = self.model, self.layout
+        givers = {
+            name: [layout.names[k] for k in layout.transfers.givers_below(layout.supply.supplier[j]) if k != j]
+            for j, name in enumerate(layout.names)
+        }
+        model.moves = pyo.Set(dimen=4, initialize=[(k, *key) for key in model.decisions for k in givers[key[0]]])
+        domain = pyo.NonNegativeReals if relax else pyo.NonNegativeIntegers
+        model.transfer = pyo.Var(model.moves, within=domain, bounds=lambda _, giver, *key: (0, model.ship[key].ub))
+        model.from_supplier = pyo.Expression(
+            model.decisions, rule=lambda _, *key: model.ship[key] - sum(model.transfer[k, *key] for k in givers[key[0]])
+        )
+        receiving = [key for key in model.decisions if givers[key[0]]]
+        model.no_returns = pyo.Constraint(receiving, rule=lambda _, *key: model.from_supplier[key] >= 0)
+        self._given: dict[Key, list[Any]] = {}
+        for (giver, name, t, s), moved in model.transfer.items():
+            self._charge(
+                self.uncertainty.transfer_cost(layout.index[giver], layout.index[name], t - 1), t - 1, s, moved
+            )
+            self._given.setdefault((giver, t, s), []).append(moved)
+
+    def _add_one_way(self) -> None:
+        """A node that gives is sent nothing, and gives only what it has."""
+        model, layout = self.model, self.layout
+        model.gives = pyo.Var(list(self._given), within=self._binary)
+        model.one_way = pyo.ConstraintList()
+        for key, moved in self._given.items():
+            j, gives = layout.index[key[0]], model.gives[key]
+            owed = max(-layout.on_hand[j], 0) + int(self.tree.drops_so_far(key[1] - 1, j)[key[2]])
+            model.one_way.add(model.stock[key] >= -owed * (1 - gives))
+            for own in moved:
+                model.one_way.add(own <= own.ub * gives)
+            if key in model.ship:
+                model.one_way.add(model.ship[key] <= model.ship[key].ub * (1 - gives))
 
     def _shipment(self, j: int, sent: int, t: int, s: int) -> Any:
         """What was shipped to node j in period `sent`, on the way to tree node s of period t."""
@@ -133,7 +171,9 @@ class TreeModel:
                     model.loses_exactly.add(before >= 0)
                     model.loses_exactly.add(before <= most_stock[j] * (1 - sold_out))
                     model.loses_exactly.add(lost <= drops[t - 1][outcome][j] * sold_out)
-            sent_on = sum(each * self._shipment(k, t, t, s) for k, each in self._takers[j])
+            takers = [((layout.names[k], period, s), each) for k, each in self._takers[j] if t < tree.deciding[k]]
+            sent_on = sum(each * model.from_supplier[key] for key, each in takers)
+            sent_on += sum(self._given.get((name, period, s), ()))
             return model.stock[name, period, s] == before + self._arrival(j, t, t, s) - sent_on
 
         model.balance = pyo.Constraint(model.states, rule=balance)
@@ -162,7 +202,7 @@ class TreeModel:
         model.may_wait = pyo.Set(dimen=3, initialize=[key for key in model.decisions if at_supplier(key) in deepest])
         model.ships_nothing = pyo.Constraint(
             model.may_wait,
-            rule=lambda _, *key: model.ship[key] <= model.ship[key].ub * (1 - model.owes[at_supplier(key)]),
+            rule=lambda _, *key: model.from_supplier[key] <= model.ship[key].ub * (1 - model.owes[at_supplier(key)]),
         )
 
     def _add_setups(self) -> None:

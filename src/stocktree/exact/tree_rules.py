@@ -35,7 +35,9 @@ def add_rules(model: Any, tree: Scenarios, charge: Charge, *, relax: bool) -> No
         for t in range(max(tree.deciding[k] for k in layout.supply.children[j])):
             names = [layout.names[k] for k in layout.supply.children[j] if t < tree.deciding[k]]
             for s in range(tree.widths[t]):
-                model.rules.add(sum(model.ship[name, t + 1, s] for name in names) <= rate(rules.capacity, t, j))
+                model.rules.add(
+                    sum(model.from_supplier[name, t + 1, s] for name in names) <= rate(rules.capacity, t, j)
+                )
 
 
 def _by_tier(model: Any, ship: Any, breaks: list[float]) -> list[Any]:

@@ -84,6 +84,10 @@ class Uncertainty:
             )
         if (any(layout.shortage.loses) or layout.random_lead_times) and any(node.echelon_cost for node in layout.nodes):
             raise InputError("the exact models take no echelon_cost beside lost sales or random lead times. Remove it.")
+        if any(layout.nodes[j].echelon_cost and layout.lead_time[j] for j in layout.transfers.givers):
+            raise InputError(
+                "the exact models take a giver's echelon_cost only at a lead time of 0. Remove one of them."
+            )
         require_enough_supply(layout)
         self.layout = layout
         self.below: list[list[int]] = layout.supply.combined_over_echelons(
@@ -159,6 +163,15 @@ class Uncertainty:
     def shipping_cost(self, j: int, t: int) -> float:
         """The cost of a unit shipped to node j in period t, with its holding in transit."""
         return rate(self.layout.unit_cost, t, j) + sum(p * self._transit_cost(j, t, m) for m, p in self.lead_times(j))
+
+    def transfer_cost(self, giver: int, j: int, t: int) -> float:
+        """What a unit of node j's shipment in period t costs more if a sibling gives it."""
+        layout, cost = self.layout, float(self.layout.transfers.cost[giver])
+        for length, chance in self.lead_times(j):
+            for i in range(int(min(length, layout.time.periods_left(t)))):
+                added = rate(layout.holding, t + i, giver) - rate(layout.transit_holding, t + i, j)
+                cost += chance * layout.time.discount**i * added
+        return cost
 
     def opening_transit_cost(self) -> float:
         pipelines = enumerate(self.layout.pipeline)

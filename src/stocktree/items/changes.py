@@ -65,6 +65,7 @@ def _barred(change: Change, node: Node, is_store: bool, supplies: bool, is_assem
         barred += () if is_store else SHORTAGE_FIELDS
         barred += ("setup_cost", "price_breaks", "order_days") if node.supplier else ()
         barred += STOCK_LIMITS if supplies else ("capacity",)
+        barred += ("transfer_cost",) if supplies or not node.supplier else ()
     return barred
 
 

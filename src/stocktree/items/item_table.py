@@ -23,7 +23,7 @@ from stocktree.tables.options import ReadOptions
 from stocktree.tables.sheets import Source
 from stocktree.tables.table import InputTable, RowFaults
 
-_COSTS = ("holding_cost", "unit_cost", "setup_cost", *SHORTAGE_FIELDS)
+_COSTS = ("holding_cost", "unit_cost", "setup_cost", "transfer_cost", *SHORTAGE_FIELDS)
 _OF_NODES = ("lead_time", "lead_time_sd", *_COSTS, *STOCK_LIMITS, *(own for own in RULE_FIELDS if own != "order_days"))
 _TEXTS = (
     "item",

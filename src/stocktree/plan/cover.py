@@ -11,6 +11,7 @@ import numpy as np
 from stocktree.base.aliases import NodeArray, PeriodNodeArray
 from stocktree.plan.policy import Policy
 from stocktree.problem.layout import Layout
+from stocktree.problem.transfers import LONGEST_WAIT
 
 
 class Cover(NamedTuple):
@@ -20,16 +21,19 @@ class Cover(NamedTuple):
     """What counts above that."""
     share: PeriodNodeArray
     """Of the supplier's demand."""
+    worth_keeping: PeriodNodeArray
+    """Of a surplus: what will be sold before holding it costs more than giving it away. The rest is cover again."""
 
 
 class CoverRule:
     """Holds what does not depend on the levels, since tuning asks for the cover of each policy that it tries."""
 
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: Layout, *, transfers: bool = True) -> None:
         self._layout, supply = layout, layout.supply
         shape, nodes = (layout.periods, layout.size), np.arange(layout.size)
         self._supplier = np.maximum(supply.supplier_array, 0)
-        self._everything = Cover(np.full(shape, np.inf), np.zeros(shape), np.ones(shape))
+        self._everything = Cover(np.full(shape, np.inf), np.zeros(shape), np.ones(shape), np.full(shape, np.inf))
+        self._kept = _worth_keeping(layout) if transfers and layout.transfers else self._everything.worth_keeping
         if not layout.shares_supplier.any():
             return
         # What a supplier orders today has to last until its next order arrives.
@@ -62,7 +66,13 @@ class CoverRule:
         safety = reorder + 1 - layout.supply.children_totals(later)[:, self._supplier] - self._suppliers_demand
         allowance = np.maximum(later + self._demand + self._share_of_risk * _finite(safety) - now, 0.0)
         ceiling = np.where(layout.shares_supplier, level, np.inf)
-        return Cover(ceiling, allowance, self._share)
+        return Cover(ceiling, allowance, self._share, self._kept)
+
+
+def _worth_keeping(layout: Layout) -> PeriodNodeArray:
+    periods = layout.transfers.usual_price / np.maximum(layout.holding.mean(axis=0), 1e-12)
+    left = np.array([[min(layout.time.periods_left(t), LONGEST_WAIT)] for t in range(layout.periods)])
+    return np.where(periods < left, np.minimum(periods, left) * layout.mean_demand.mean(axis=0).clip(min=0), np.inf)
 
 
 def _finite(table: PeriodNodeArray) -> PeriodNodeArray:

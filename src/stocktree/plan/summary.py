@@ -63,7 +63,7 @@ def _cost_guarantee(layout: Layout, known: Assessment) -> str:
         return f"{sentence}, so it is within about {percent(known.gap)} of the optimum."
     sentence += ", so the optimum lies between the bound and the cost."
     if layout.rules_can_bind:
-        return f"{sentence} The bound is loose under ordering rules, so the gap does not tell how close the plan is."
+        return f"{sentence} Under ordering rules, much of a gap can be the bound's."
     sources = gap_sources(known.regret)
     return f"{sentence} The gap arises at {listing(sources, 5)}." if sources else sentence
 
@@ -73,6 +73,10 @@ def _why_no_bound(layout: Layout) -> str:
         return f"no lower bound holds, because the loss at {listing(losing, 3)} can exceed the stock on hand"
     if any(layout.shortage.loses):
         return "with lost sales no lower bound is proved, so how far the plan is from the optimum is not known"
+    if layout.transfers.least_price.min() < 0:
+        return "no lower bound is proved, because a transfer can save more holding on the way than it costs"
+    if layout.transfers:
+        return "no lower bound is proved for transfers in this network, since a giver may be rid of a surplus"
     if layout.time.continues:
         return "no lower bound is given, since the closing stock is not charged for with random lead times or parts"
     return "no lower bound is proved, because a part is cheaper to hold than its components, or rises in price"

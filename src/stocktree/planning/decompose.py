@@ -1,5 +1,7 @@
 """The paper's procedure as a plan."""
 
+import math
+
 from stocktree.base.aliases import Progress
 from stocktree.decomposition.recursion import Decomposition, decompose_layout
 from stocktree.errors import InputError, warn
@@ -66,7 +68,21 @@ def _lower_bound(decomposition: Decomposition) -> float | None:
     layout = decomposition.layout
     if not decomposition.flows.echelons.is_relaxation:
         return None
+    bound = decomposition.total
+    if _may_count_a_givers_surplus(decomposition):
+        from stocktree.bound.ascent import priced_bound  # it is compiled, and a chain should not wait for that
+
+        bound = priced_bound(decomposition, Policy.of(decomposition), 0.0, lambda _: True).bound
+        if bound == -math.inf:
+            return None
     # Only a cost through points, or a credit for closing stock, can be negative.
     if layout.time.continues or any(node.echelon_cost and node.echelon_cost.points for node in layout.nodes):
-        return decomposition.total
-    return max(decomposition.total, 0.0)
+        return bound
+    return max(bound, 0.0)
+
+
+def _may_count_a_givers_surplus(decomposition: Decomposition) -> bool:
+    """The recursion has a node wait until it has sold what it holds above its level, but a giver need not."""
+    layout = decomposition.layout
+    levels = (decomposition.stages[j].level for j in layout.transfers.givers)
+    return any(not layout.time.averaged or (level != level[0]).any() for level in levels)

@@ -15,12 +15,10 @@ from stocktree.plan.policy import Policy
 from stocktree.plan.solution import Solution
 from stocktree.plan.targets import missed_targets
 from stocktree.planning.budget import Budget
-from stocktree.planning.multipliers import lagrangian_bound
 from stocktree.planning.starts import FLOOR_WINDOWS, floored, floored_starts, other_starts, with_rules_of
 from stocktree.planning.stock_limits import within_stock_limits
 from stocktree.planning.targets import policy_on_target
 from stocktree.planning.tuning import Tuner
-from stocktree.rules.bound import ruled_bound
 from stocktree.simulation.result import summarise
 from stocktree.simulation.service import TargetService, targeted
 from stocktree.simulation.simulate import CHOOSING, REPORTING, SCREENING, TUNING
@@ -43,7 +41,7 @@ _SMALL = 4
 _LARGE = 20
 """Nodes beyond which the cost of a plan under rules is simulated less precisely."""
 _AIM = 0.01
-"""A wider gap calls for the priced bound, and then for starts of other kinds."""
+"""A wider gap calls for starts of other kinds."""
 
 
 @dataclass(frozen=True)
@@ -79,8 +77,7 @@ class Planner:
             # The levels still serve outside the table and in `Rationer.ration`, so they get a little tuning.
             return self._with_table(solution.revised(self._tuned(solution, _AIM / 2)), *best)
         if layout.rules_can_bind and solution.known.lower_bound is not None:
-            bound = max(solution.known.lower_bound, ruled_bound(solution.decomposition))
-            solution = solution.revised(lower_bound=bound)
+            solution, _ = self._tightened(solution)  # the decomposition's says too little to spend the effort by
         # Settling has met the fill rates themselves, and tuning knows only the shortage costs that stand for them.
         if solution.is_settled and (layout.size > _SMALL or solution.known.fill_rate_target):
             return self._evaluated(solution, simulator)
@@ -90,7 +87,7 @@ class Planner:
         del simulator  # its tables are large
 
         tuned = self._better_of(solution, self._tuned(solution, gap), 0) or self._evaluated(solution)
-        tuned, suggested = self._tightened(tuned)
+        tuned, suggested = (tuned, []) if layout.rules_can_bind else self._tightened(tuned)
         best = self._best_table(tuned) if _gap(tuned) > _AIM and not tuned.policy.knows_rules else None
         if best is None:
             return self._restarted(solution, tuned, suggested, _AIM)
@@ -132,23 +129,16 @@ class Planner:
 
     def _tightened(self, solution: Solution) -> tuple[Solution, list[Policy]]:
         """With a higher bound, and any policy that its prices suggest."""
-        bound, cost, decomposition = solution.known.lower_bound, solution.known.cost or 0.0, solution.decomposition
-        if bound is None or _gap(solution) <= _NEGLIGIBLE_GAP or self.budget.is_spent:
+        bound, cost, gap = solution.known.lower_bound, solution.known.cost, _gap(solution)
+        if bound is None or gap <= _NEGLIGIBLE_GAP or self.budget.is_spent:
             return solution, []
 
         def enough(found: float) -> bool:
-            return self.budget.is_spent or cost - found <= _NEGLIGIBLE_GAP * abs(cost)
+            return self.budget.is_spent or (cost is not None and cost - found <= _NEGLIGIBLE_GAP * abs(cost))
 
-        if bound > decomposition.total + 3 * _AIM * abs(bound):  # prices would not beat the bound under the rules
-            return solution, []
-        suggested, effort = [], self.budget.for_gap(_gap(solution)).effort
-        if _gap(solution) > _AIM and (priced := priced_bound(decomposition, effort, enough, self.progress)):
-            if priced.bound > bound:
-                return solution.revised(lower_bound=float(priced.bound)), [priced.policy]
-            suggested = [priced.policy]  # the priced bound can be the weaker one where stock is bought early
-        if solution.layout.time.stops and not solution.layout.supply.product:
-            bound = max(bound, lagrangian_bound(decomposition, self.budget, self.progress))
-        return solution.revised(lower_bound=bound), suggested
+        effort = self.budget.for_gap(gap).effort
+        priced = priced_bound(solution.decomposition, solution.policy, effort, enough, self.progress)
+        return solution.revised(lower_bound=max(bound, priced.bound)), priced.policies
 
     def _tuner(self, solution: Solution, starts: list[Policy], gap: float, stage: int) -> Tuner:
         key = (self.seed, TUNING + stage * _STREAMS)

@@ -88,8 +88,9 @@ class _Settler:
         self._path = SteadyPath(solution, self._stores, periods, (seed, SETTLING))
         self._levels = StoreLevels(solution, self._stores, self._path, self._spread)
         self._trials, self._done = _TRIALS + int(_MORE_TRIALS * more), 0
-        # Lost sales and a supplier's own customers change the shipments, so a fit there is only an estimate.
+        # Lost sales, transfers and a supplier's own customers change the shipments, so a fit is then only an estimate.
         self._fit_is_exact = not any(layout.shortage.loses[j] or layout.supply.children[j] for j in self._stores)
+        self._fit_is_exact &= not layout.transfers
         self._best = self._confirmed(self._started(solution.policy, solution.policy))
 
     def _fitted_nodes(self) -> NodeArray:

@@ -17,6 +17,7 @@ from stocktree.problem.ordering import OrderingRules, days_between_orders, revie
 from stocktree.problem.shortage import Shortage, shortage_cost
 from stocktree.problem.supply import Supply
 from stocktree.problem.timeline import Timeline
+from stocktree.problem.transfers import Transfers
 from stocktree.system.machine import require_memory
 
 _LONGEST_CYCLE = 1000
@@ -26,7 +27,7 @@ class Layout:
     """Quantities count in units, and costs are per unit.
 
     A cost table has a column for each node, and a row for each period or one for all. `time`, `supply`,
-    `ordering` and `shortage` each answer one kind of question about the network.
+    `ordering`, `shortage` and `transfers` each answer one kind of question about the network.
     """
 
     def __init__(self, network: Network) -> None:
@@ -67,6 +68,15 @@ class Layout:
     def rules_in(self, periods: Array) -> OrderingRules:
         """Order days go on where a horizon continues, so they are not among its rows."""
         return OrderingRules.stated_by(self.nodes, self.unit, self.time, periods)
+
+    @cached_property
+    def transfers(self) -> Transfers:
+        return Transfers(self)
+
+    @cached_property
+    def shortest_lead_time(self) -> list[int]:
+        random = {j: int(np.flatnonzero(chances)[0]) for j, chances in self.random_lead_times.items()}
+        return [random.get(j, longest) for j, longest in enumerate(self.lead_time)]
 
     @cached_property
     def order_cycle(self) -> int:

@@ -64,6 +64,7 @@ class NodeChanges(TypedDict, total=False):
     vendor: str | None
     min_stock: float
     max_stock: float | None
+    transfer_cost: float | None
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -107,6 +108,7 @@ class Node:
         vendor: Whom it buys from, if that is from outside. Purchase orders are grouped by this name.
         min_stock: At a store, the least safety stock, as for a display.
         max_stock: At a store, the position above which no shipment takes it, as for a shelf.
+        transfer_cost: Lets it give stock on hand to the other nodes of its supplier, at this cost a unit.
 
     Raises:
         InputError: If a field is missing, unknown or out of range.
@@ -146,6 +148,7 @@ class Node:
     vendor: str | None
     min_stock: float
     max_stock: float | None
+    transfer_cost: float | None
 
     def __init__(
         self,
@@ -179,6 +182,7 @@ class Node:
         vendor: str | None = None,
         min_stock: float = 0,
         max_stock: float | None = None,
+        transfer_cost: float | None = None,
         **unknown: Never,
     ) -> None:
         name = check.text("a node's name", name)
@@ -215,6 +219,9 @@ class Node:
                 vendor=None if vendor is None or vendor == "" else check.text("vendor", vendor),
                 min_stock=check.amount("min_stock", min_stock),
                 max_stock=None if max_stock in (None, math.inf) else check.amount("max_stock", max_stock),
+                transfer_cost=None
+                if transfer_cost in (None, math.inf)
+                else check.amount("transfer_cost", transfer_cost),
             )
             self._check()
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 
-from stocktree.errors import InputError, suggestion, warn
+from stocktree.errors import InputError, listing, suggestion, warn
 from stocktree.problem import fields as check
 from stocktree.problem.lane import Lane, title_of
 from stocktree.problem.network import Network
@@ -31,6 +31,29 @@ class Sharing:
             is_budgeted = self.budget is not None and not inputs_of(node)
             return Lane(node.vendor or NO_VENDOR, node.name) if is_budgeted else None
         return stated if stated.to == node.name else Lane.from_dict(stated.to_dict() | {"to": node.name})
+
+    def without_clashing_transfers(self, network: Network) -> Network:
+        """Lanes change shipments after the transfers are decided, so no shipment may be open to both."""
+        if not self or all(node.transfer_cost is None for node in network):
+            return network
+
+        def is_changed(node: Node) -> bool:
+            supplier = network[node.supplier] if node.supplier else None
+            passed_on = supplier is not None and supplier.lead_time == 0 and is_changed(supplier)
+            return bool(self.lane_to(node)) or passed_on
+
+        suppliers = {node.supplier for node in network if node.supplier and is_changed(node)}
+        clashing = [
+            own.name for own in network if own.transfer_cost is not None and {own.supplier, own.name} & suppliers
+        ]
+        if clashing:
+            warn(
+                f"the transfer_cost of {listing(clashing, 5)} is not used, because lanes load the shipments that a "
+                "transfer would be part of. For transfers, drop the lanes from the warehouse, and give it a lead time."
+            )
+        return network.replace(
+            nodes=[own.replace(transfer_cost=None) if own.name in clashing else own for own in network]
+        )
 
     def require_measures(self, network: Network, node: Node, base_price: float = 0.0) -> None:
         """Whatever the node's lane limits has to be known of the item."""

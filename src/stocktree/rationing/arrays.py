@@ -52,6 +52,8 @@ class Levels(Record):
     """The node's supplier counts its position as cover up to `ceiling`, and this much more."""
     share: float
     """Of its supplier's demand."""
+    worth_keeping: float
+    """As in `Cover`."""
 
 
 class PolicyArrays(NamedTuple):
@@ -110,7 +112,9 @@ def policy_arrays(
         tie=tie,
     )
     aim = policy.level if code == MARGINAL else policy.working_levels()
-    return PolicyArrays(code, branches, level_table(policy, CoverRule(layout).of(policy), aim, own_aim))
+    return PolicyArrays(
+        code, branches, level_table(policy, CoverRule(layout, transfers=code == MARGINAL).of(policy), aim, own_aim)
+    )
 
 
 def _priority_order(layout: Layout, first: Sequence[str]) -> Array:

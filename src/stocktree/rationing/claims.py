@@ -1,4 +1,4 @@
-"""The claims on one supplier's stock: one for each child, and then one for its own customers."""
+"""The claims on one supplier's stock: one for each child, one for its own customers, and any offers."""
 
 from stocktree.base.aliases import Array
 from stocktree.jit.kernels import kernel
@@ -6,6 +6,9 @@ from stocktree.jit.records import Record
 from stocktree.lattice.lookup import Lookup
 from stocktree.problem.layout import Layout
 from stocktree.rationing.arrays import PolicyArrays, customer_entry
+
+TIERS = 6
+"""The most offers of one giver: its free surplus, its other surplus, and the rest in equal parts."""
 
 
 class Claim(Record):
@@ -29,7 +32,16 @@ class Claim(Record):
     least: float
     setup: float
     pull: float
-    """The discount a unit that makes the request the claim's best shipment."""
+    """The discount a unit that makes the request the claim's best shipment. An offer's is its price."""
+
+    # Transfers.
+    spare: float
+    """The most that it could give."""
+    given: float
+    owner: int
+    """Of an offer: the claim whose stock it is."""
+    is_averaged: bool
+    """Of an offer: whether its price is the mean of several."""
 
     # Working space of marginal allocation.
     low: float
@@ -62,7 +74,7 @@ class Claim(Record):
 
 def blank_claims(layout: Layout) -> Array:
     """Enough for any supplier of the network."""
-    return Claim.table(max(map(len, layout.supply.children)) + 1)
+    return Claim.table(max(map(len, layout.supply.children)) + 1 + TIERS * len(layout.transfers.givers))
 
 
 @kernel

@@ -20,7 +20,7 @@ from stocktree.rationing.claims import Claim, blank_claims
 from stocktree.rationing.decision import decide_each
 from stocktree.rationing.features import Features, features_of, needs_features, rule_tables
 from stocktree.rationing.rules import ration_stock
-from stocktree.rationing.stock import Stock
+from stocktree.rationing.stock import Move, Stock
 
 
 class CompiledPolicy:
@@ -34,10 +34,11 @@ class CompiledPolicy:
     @cached_property
     def _features(self) -> Features:
         flows = None
-        if any(self.layout.shortage.loses):
+        if any(self.layout.shortage.loses) or self.layout.transfers:
             with quietly():  # planning has given the notices
                 flows = self.solution.solved.flows if self.solution.solved else Flows(self.layout)
-        return features_of(self.layout, flows, self.solution.policy, self.layout.ordering)
+        policy, ordering = self.solution.policy, self.layout.ordering
+        return features_of(self.layout, flows, policy, ordering, lambda j: self.solution.decomposition.penalty(j))
 
     def features(self, ordering: OrderingRules | None = None) -> Features:
         """With other rules than the network's, if they are given. A service gives the same again and again."""
@@ -70,14 +71,18 @@ class CompiledPolicy:
 
     def decide_each(
         self, row: int, day: int, on_hand: Array, held: Array, pipelines: Array, rules: OrderingRules | None = None
-    ) -> Array:
-        """By [state, node]. `held` includes goods in transit, and `pipelines` has those by slot of `Stock`."""
+    ) -> tuple[Array, Array]:
+        """The shipments by [state, node], and each state's `Move`s, filled up with moves of nothing.
+
+        `held` includes goods in transit, and `pipelines` has those by slot of `Stock`.
+        """
         layout, shipped = self.layout, np.empty(on_hand.shape)
         states = np.hstack([on_hand, layout.supply.positions(held), pipelines], dtype=float)
         features = None if self.is_plain and rules is None else self.features(rules)
         stock, claims = Stock.blank(layout), blank_claims(layout)
-        compiled(decide_each)(self.arrays, self.curves, features, stock, claims, row, day, states, shipped)
-        return shipped
+        moves = Move.table((len(states), len(stock.moves)))
+        compiled(decide_each)(self.arrays, self.curves, features, stock, claims, row, day, states, shipped, moves)
+        return shipped, moves
 
 
 def claims_of(state: SupplierState) -> Array:

@@ -25,6 +25,7 @@ def leave_out_surpluses(levels: Array, nodes: Array, t: int) -> None:
         node = nodes[j]
         node.correction = -node.stranded
         excess, share, k = node.position - node.stranded - levels[t, j].ceiling, 1.0, j
+        excess = min(excess, levels[t, j].allowance + levels[t, j].worth_keeping)  # its siblings will be given the rest
         # A supplier further up orders for a later time, by which more of the surplus will have been sold.
         while excess >= 1 and nodes[k].supplier != OUTSIDE:
             excess -= share * levels[t, k].allowance

@@ -13,7 +13,8 @@ from stocktree.rationing.counting import adjust_positions, leave_out_surpluses
 from stocktree.rationing.features import Features, Prices, RuleTables, limits_on, rules_of
 from stocktree.rationing.requests import cheapest_order, lacking_of, plain_request, ruled_request
 from stocktree.rationing.rules import ration_stock
-from stocktree.rationing.stock import Stock, slot_due
+from stocktree.rationing.stock import Stock, pair_up, slot_due
+from stocktree.rationing.transfers import transfer_stock
 
 
 @kernel
@@ -40,19 +41,53 @@ def order_at_top(
 
 
 @kernel
-def ration_downwards(
-    policy: PolicyArrays, curves: Lookup, rules: RuleTables | None, nodes: Array, claims: Array, t: int, day: int
+def decide_network(
+    policy: PolicyArrays, curves: Lookup, features: Features | None, stock: Stock, claims: Array, t: int, day: int
 ) -> None:
-    """After `order_at_top`, set `shipped` for all other nodes. No stock is moved."""
+    """Set every node's `shipped`, and the moves between siblings. No stock is moved."""
+    if not order_at_top(policy, curves, features, stock, t, day) and len(stock.nodes) > 1:
+        if features is not None and len(stock.moves) and policy.rule == MARGINAL:
+            _ration_and_transfer(policy, curves, features, stock, claims, t, day)
+        else:
+            for j in range(len(stock.nodes)):
+                if policy.branches[j].child_count:
+                    _ration_at(policy, curves, rules_of(features), stock.nodes, claims, j, t, day)
+    keep_alive(policy, curves, features, stock, claims)
+
+
+@kernel
+def _ration_at(
+    policy: PolicyArrays,
+    curves: Lookup,
+    rules: RuleTables | None,
+    nodes: Array,
+    claims: Array,
+    j: int,
+    t: int,
+    day: int,
+) -> None:
+    node, first, children = nodes[j], policy.branches[j].first_child, policy.branches[j].child_count
+    for i in range(children):
+        claims[i].position = nodes[first + i].position + nodes[first + i].correction
+    node.to_ration = node.on_hand - node.given + (node.shipped if node.lead_time == 0 else 0.0)
+    ration_stock(policy, curves, rules, claims, j, t, day, node.to_ration)
+    for i in range(children):
+        nodes[first + i].shipped = claims[i].shipped
+
+
+@kernel
+def _ration_and_transfer(
+    policy: PolicyArrays, curves: Lookup, features: Features, stock: Stock, claims: Array, t: int, day: int
+) -> None:
+    nodes, moves = stock.nodes, 0
     for j in range(len(nodes)):
         first, children = policy.branches[j].first_child, policy.branches[j].child_count
         if children:
+            _ration_at(policy, curves, features.rules, nodes, claims, j, t, day)
+            transfer_stock(policy, curves, features, stock, claims, j, t, day)
             for i in range(children):
-                claims[i].position = nodes[first + i].position + nodes[first + i].correction
-            available = nodes[j].on_hand + (nodes[j].shipped if nodes[j].lead_time == 0 else 0.0)
-            ration_stock(policy, curves, rules, claims, j, t, day, available)
-            for i in range(children):
-                nodes[first + i].shipped = claims[i].shipped
+                nodes[first + i].shipped, nodes[first + i].given = claims[i].shipped, claims[i].given
+            moves = pair_up(stock, first, children, moves)
 
 
 @kernel
@@ -66,6 +101,7 @@ def decide_each(
     day: int,
     states: Array,
     shipped: Array,
+    moves: Array,
 ) -> None:
     """The whole network's shipments in many states, each a row of stocks, positions and pipelines."""
     nodes, size = stock.nodes, len(stock.nodes)
@@ -74,10 +110,13 @@ def decide_each(
             nodes[j].on_hand, nodes[j].position = states[state, j], states[state, size + j]
         for slot in range(len(stock.pipeline)):
             stock.pipeline[slot] = states[state, 2 * size + slot]
-        if not order_at_top(policy, curves, features, stock, t, day):
-            ration_downwards(policy, curves, rules_of(features), nodes, claims, t, day)
+        decide_network(policy, curves, features, stock, claims, t, day)
         for j in range(size):
             shipped[state, j] = nodes[j].shipped
+        for number in range(len(stock.moves)):
+            if not stock.moves[number].quantity:
+                break
+            moves[state, number] = stock.moves[number]
 
 
 @kernel

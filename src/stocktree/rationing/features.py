@@ -1,8 +1,9 @@
-"""What compiled code needs beyond the paper's model: ordering rules, lost sales, a bill of materials and a table.
+"""What compiled code needs beyond the paper's model: ordering rules, lost sales, assembly, transfers and a table.
 
 Kernels take them as one argument. For a plain network that is None, and none of their code is compiled.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ from stocktree.plan.policy import Policy
 from stocktree.problem.layout import Layout
 from stocktree.problem.ordering import OrderingRules
 from stocktree.problem.supply import ROOT
+from stocktree.rationing.offers import NO_GIVING, Giving, giving_of
 
 
 class NodeRule(Record):
@@ -89,6 +91,7 @@ class Features(NamedTuple):
     rules: RuleTables
     prices: Prices
     losses: Losses
+    giving: Giving
     table: OrderTable
     adjusts: bool
     """Whether the plan has `Adjustments`."""
@@ -105,16 +108,21 @@ def limits_on(limits: Array, day: int, j: int) -> DayLimits:
 
 
 def needs_features(layout: Layout, ruled: bool) -> bool:
-    return bool(ruled or layout.supply.product or any(layout.shortage.loses) or layout.random_lead_times)
+    return bool(
+        ruled or layout.supply.product or any(layout.shortage.loses) or layout.random_lead_times or layout.transfers
+    )
 
 
-def features_of(layout: Layout, flows: Flows | None, policy: Policy, ordering: OrderingRules) -> Features:
-    """`flows` is needed only with lost sales."""
+def features_of(
+    layout: Layout, flows: Flows | None, policy: Policy, ordering: OrderingRules, penalty_at: Callable[[int], Curves]
+) -> Features:
+    """`flows` is needed only with lost sales or transfers, and `penalty_at` a supplier only if that gives."""
     price = layout.unit_cost[:, ROOT]
     lowest = np.minimum(price, ordering.breaks[:, 1].min(initial=np.inf))
     prices = Prices(ordering.breaks, np.column_stack([price, lowest]))
     rules, table = rule_tables(layout, policy, ordering), policy.order_table or NO_TABLE
-    return Features(rules, prices, _losses(layout, flows), table, policy.adjustments is not None)
+    giving = giving_of(layout, flows, penalty_at) if flows and layout.transfers else NO_GIVING
+    return Features(rules, prices, _losses(layout, flows), giving, table, policy.adjustments is not None)
 
 
 def with_policy(features: Features, policy: Policy) -> Features:

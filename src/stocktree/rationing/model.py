@@ -15,14 +15,17 @@ from stocktree.plan.plan import Plan, solution_of
 from stocktree.plan.solution import Solution
 from stocktree.problem.timeline import When
 from stocktree.rationing.checks import ByNode, Checker, Limits, SupplierState
+from stocktree.rationing.claims import TIERS, Claim
 from stocktree.rationing.compiled_policy import CompiledPolicy
 from stocktree.rationing.features import needs_features
-from stocktree.rationing.positions import as_policy_reads
+from stocktree.rationing.giving import offers_in
+from stocktree.rationing.positions import as_policy_reads, stock_of_children
 
 _STEEPEST = 1e4
 """The steepest slope of a scaled objective. HiGHS tells slopes apart down to 1e-7."""
 _NUDGE = 1e-10
 """Where a curve is flat, this share of the steepest slope leads the solver to the level."""
+NO_OFFERS = Claim.table(0)
 
 
 class _Pieces(NamedTuple):
@@ -62,10 +65,11 @@ def rationing_model(
         max_shipment: A shipment is at most this.
         capacity: The most that all shipments may add up to.
         whole_units: If false, and there are no limits, the model is an LP.
-        in_transit: For children with lost sales, how much of the position arrives in each coming period.
+        in_transit: How much of a position arrives in each coming period, for stores that lose sales or give stock.
 
     Returns:
-        A `ConcreteModel`. `ship[child]` is a shipment, and `objective` the expected cost.
+        A `ConcreteModel`. `ship[child]` is a shipment, and `objective` the expected cost. `given[child]` is what a
+        store with a `transfer_cost` gives to its siblings, whose shipments include it.
 
     Raises:
         InputError: If a child is missing, or the limits contradict each other.
@@ -81,13 +85,17 @@ def rationing_model(
     """
     solution, limits = solution_of(plan), Limits(pack_size, min_shipment, max_shipment, capacity)
     state, claims = Checker(solution).supplier_state(node, available, positions, period, limits), None
-    if needs_features(solution.layout, solution.layout.has_rules):
-        policy = CompiledPolicy(solution)
+    layout, offers = solution.layout, NO_OFFERS
+    if needs_features(layout, layout.has_rules):
+        policy, stock = CompiledPolicy(solution), stock_of_children(layout, state, in_transit)
         state = as_policy_reads(policy, state, in_transit)
-        if state.rules is not None and solution.layout.has_rules:
+        if layout.transfers.givers_below(state.supplier):
+            claims, offers = offers_in(policy, state, stock)
+        elif state.rules is not None:
             claims = policy.claims_under_rules(state)
+        claims = claims if state.rules is not None and layout.has_rules else None
     model = build(solution, state.supplier, state.row, integer=whole_units or state.rules is not None, scaled=False)
-    set_state(model, solution, state, claims)
+    set_state(model, solution, state, claims, offers)
     return model
 
 
@@ -104,7 +112,8 @@ def build(solution: Solution, j: int, row: int, *, integer: bool, scaled: bool) 
     }
     if j in policy.customer_costs:
         pieces[supplier] = _pieces(policy.customer_costs[j].row(row), 0.0, np.inf, unit)
-    if scaled and not integer:
+    givers = [layout.names[k] for k in layout.transfers.givers_below(j)]
+    if scaled and not integer and not givers:
         pieces = {name: _until_rising(curve) for name, curve in pieces.items()}
 
     model = pyo.ConcreteModel(name="rationing")
@@ -113,7 +122,8 @@ def build(solution: Solution, j: int, row: int, *, integer: bool, scaled: bool) 
     model.available = pyo.Param(mutable=True, initialize=0.0)
     model.position = pyo.Param(model.claims, mutable=True, initialize=0.0)
     model.ship = pyo.Var(model.children, within=pyo.NonNegativeReals, doc="y - u")
-    model.supply = pyo.Constraint(expr=pyo.quicksum(model.ship.values()) <= model.available, doc="Equation 32")
+    _add_offers(model, givers)
+    model.supply = pyo.Constraint(expr=model.from_supplier <= model.available, doc="Equation 32")
     _add_curves(model, pieces, supplier)
     if integer:
         _add_side_constraints(
@@ -124,7 +134,7 @@ def build(solution: Solution, j: int, row: int, *, integer: bool, scaled: bool) 
     return model
 
 
-def set_state(model: Any, solution: Solution, state: SupplierState, claims: Array | None) -> None:
+def set_state(model: Any, solution: Solution, state: SupplierState, claims: Array | None, offers: Array) -> None:
     """Without `claims`, only the rules and the stock limit a shipment."""
     layout, unit, j = solution.layout, solution.layout.unit, state.supplier
     names, available = layout.child_names(j), max(state.stock, 0.0)
@@ -136,15 +146,42 @@ def set_state(model: Any, solution: Solution, state: SupplierState, claims: Arra
     store(model.position, state.positions)
     if layout.names[j] in model.claims:
         model.position[layout.names[j]].value = min(state.stock, 0.0) * unit
+    if model.givers:
+        for parameter, figures in (model.offered, offers["wanted"] * unit), (model.price, offers["pull"] / unit):
+            stated = dict(zip(offer_keys(model, offers), figures.tolist(), strict=True))
+            parameter.store_values(dict.fromkeys(model.offers, 0.0) | stated, check=False)
     if hasattr(model, "packs"):
         rules, children = state.rules or layout.ordering, layout.supply.children[j]
         pack, room = rules.pack[children], min(available, rules.capacity[state.row % len(rules.capacity), j])
-        most = np.minimum(rules.most[state.row % len(rules.most), children], np.floor(room / pack) * pack)
+        most = np.minimum(
+            rules.most[state.row % len(rules.most), children], np.floor((room + offers["wanted"].sum()) / pack) * pack
+        )
         model.capacity.value = room * unit
         store(model.pack_size, pack)
         store(model.min_shipment, rules.least[children])
         store(model.max_shipment, most if claims is None else claims["wanted"])
         store(model.pull, 0 * pack if claims is None else claims["pull"] / unit**2)
+
+
+def offer_keys(model: Any, offers: Array) -> list[tuple[str, int]]:
+    """Each offer's giver and tier. A giver's offers follow each other."""
+    owners = offers["owner"]
+    tiers = np.arange(len(owners)) - np.searchsorted(owners, owners)
+    return [(model.children.at(owner + 1), tier) for owner, tier in zip(owners.tolist(), tiers.tolist(), strict=True)]
+
+
+def _add_offers(model: Any, givers: list[str]) -> None:
+    """They turn the rule y ≥ u into a price."""
+    model.givers = pyo.Set(initialize=givers)
+    model.offers = pyo.Set(dimen=2, initialize=[(k, tier) for k in givers for tier in range(TIERS)])
+    model.offered = pyo.Param(model.offers, mutable=True, initialize=0.0)
+    model.price = pyo.Param(model.offers, mutable=True, initialize=0.0)
+    model.give = pyo.Var(model.offers, within=pyo.NonNegativeReals)
+    model.on_offer = pyo.Constraint(model.offers, rule=lambda m, *offer: m.give[offer] <= m.offered[offer])
+    model.given = pyo.Expression(model.givers, rule=lambda m, k: sum(m.give[k, tier] for tier in range(TIERS)))
+    model.from_supplier = pyo.Expression(expr=pyo.quicksum(model.ship.values()) - pyo.quicksum(model.give.values()))
+    if givers:
+        model.no_returns = pyo.Constraint(expr=model.from_supplier >= 0)
 
 
 def _pieces(curve: Curves, shift: float, level: float, unit: float) -> _Pieces:
@@ -178,7 +215,8 @@ def _add_curves(model: Any, pieces: dict[str, _Pieces], supplier: str) -> None:
     model.deficit = pyo.Var(model.claims, within=pyo.NonNegativeReals)
 
     def on_curve(_: Any, k: str) -> Any:
-        received = model.available - pyo.quicksum(model.ship.values()) if k == supplier else model.ship[k]
+        received = model.available - model.from_supplier if k == supplier else model.ship[k]
+        received = received - model.given[k] if k in model.givers else received
         filled = pyo.quicksum(model.fill[k, i] for i in range(len(pieces[k].widths)))
         return pieces[k].origin - model.deficit[k] + filled == model.position[k] + received
 
@@ -197,6 +235,7 @@ def _add_objective(model: Any, pieces: dict[str, _Pieces], supplier: str, scaled
         )
         terms.append(-left * model.deficit[k])
         terms.extend(slope * model.fill[k, i] for i, slope in enumerate(slopes))
+    terms.extend((scale * model.price[offer] + 3 * nudge) * give for offer, give in model.give.items())
     if hasattr(model, "sends"):
         terms.extend(
             scale * (model.setup_cost[k] * model.sends[k] - model.pull[k] * model.ship[k]) for k in model.children
@@ -218,4 +257,7 @@ def _add_side_constraints(model: Any, setups: dict[str, float]) -> None:
     model.whole_packs = pyo.Constraint(children, rule=lambda m, k: m.ship[k] == m.pack_size[k] * m.packs[k])
     model.at_least = pyo.Constraint(children, rule=lambda m, k: m.ship[k] >= m.min_shipment[k] * m.sends[k])
     model.at_most = pyo.Constraint(children, rule=lambda m, k: m.ship[k] <= m.max_shipment[k] * m.sends[k])
-    model.within_capacity = pyo.Constraint(expr=pyo.quicksum(model.ship.values()) <= model.capacity)
+    model.within_capacity = pyo.Constraint(expr=model.from_supplier <= model.capacity)
+    model.one_way = pyo.Constraint(
+        model.offers, rule=lambda m, k, i: m.give[k, i] <= m.offered[k, i] * (1 - m.sends[k])
+    )

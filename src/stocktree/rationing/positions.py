@@ -59,6 +59,15 @@ def stock_from(layout: Layout, on_hand: NodeArray, position: NodeArray, in_trans
     return stock
 
 
+def stock_of_children(layout: Layout, state: SupplierState, in_transit: Mapping[str, Any] | None) -> Stock:
+    """As far as their positions tell it: a store has on hand what is not in transit, and a supplier nothing."""
+    position = np.zeros(layout.size)
+    position[layout.supply.children[state.supplier]] = state.positions
+    on_hand = position - echelon_positions(layout, np.zeros(layout.size), in_transit) if in_transit else position.copy()
+    on_hand[layout.supply.suppliers] = 0.0
+    return stock_from(layout, np.maximum(on_hand, 0.0), position, in_transit)
+
+
 def as_policy_reads(
     policy: CompiledPolicy, state: SupplierState, in_transit: Mapping[str, Any] | None
 ) -> SupplierState:
@@ -66,10 +75,7 @@ def as_policy_reads(
     layout = policy.layout
     if policy.solution.policy.adjustments is None or not any(layout.shortage.loses):
         return state
-    children, position = layout.supply.children[state.supplier], np.zeros(layout.size)
-    position[children] = state.positions
-    on_hand = position - echelon_positions(layout, np.zeros(layout.size), in_transit)
-    stock = stock_from(layout, np.maximum(on_hand, 0.0), position, in_transit)
+    children, stock = layout.supply.children[state.supplier], stock_of_children(layout, state, in_transit)
     features, row = policy.features(), state.row
     compiled(adjust_positions)(policy.arrays, policy.curves, features.rules, features.losses, stock, row, row)
     is_store = policy.arrays.branches["child_count"][children] == 0

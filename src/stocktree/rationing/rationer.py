@@ -20,10 +20,12 @@ from stocktree.rationing.arrays import RULES
 from stocktree.rationing.checks import ByNode, Checker, Limits, SupplierState, figures_by_name, touching
 from stocktree.rationing.compiled_policy import CompiledPolicy, claims_of
 from stocktree.rationing.decision import order_at_top
-from stocktree.rationing.positions import as_policy_reads, echelon_positions, stock_from
+from stocktree.rationing.giving import with_transfers
+from stocktree.rationing.positions import as_policy_reads, echelon_positions, stock_from, stock_of_children
 from stocktree.rationing.requests import plain_request
 from stocktree.rationing.results import Decision, Rationing, Reading, with_reading
 from stocktree.rationing.shelves import cut_to_fit, with_cuts
+from stocktree.rationing.stock import Stock
 from stocktree.system.locks import ProcessLock
 
 if TYPE_CHECKING:
@@ -51,7 +53,7 @@ class Rationer:
     Args:
         plan: From `solve`, `decompose` or `Plan.load`.
         method: "marginal" and "pyomo" both find the shipments of least expected cost. "auto" is "marginal", which
-            is far quicker. "proportional" and "priority" are rules of thumb.
+            is far quicker. "proportional" and "priority" are rules of thumb, which make no transfers.
         priority: The nodes that the method "priority" serves first.
         time_limit: Seconds for each solve by Pyomo, with the building of its model.
 
@@ -115,7 +117,8 @@ class Rationer:
             min_shipment: A shipment is 0, or at least this.
             max_shipment: A shipment is at most this.
             capacity: The most that all shipments may add up to.
-            in_transit: For children with lost sales, how much of the position arrives in each coming period.
+            in_transit: How much of a position arrives in each coming period. It matters for a store that loses sales,
+                and for one with a `transfer_cost`, which can give only the rest. A supplier gives only in `decide`.
             today: Another name for `period`, which elsewhere means a length.
 
         Returns:
@@ -132,7 +135,10 @@ class Rationer:
         """
         period, limits = _period(period, today), Limits(pack_size, min_shipment, max_shipment, capacity)
         state = self._checker.supplier_state(node, available, positions, period, limits)
-        layout, rationing = self._layout, self._ration(as_policy_reads(self._policy, state, in_transit))
+        layout, read = self._layout, as_policy_reads(self._policy, state, in_transit)
+        rationing = self._ration(read)
+        if self._may_transfer(state.supplier):
+            rationing = self._with_transfers(read, stock_of_children(layout, state, in_transit), rationing)
         if not layout.limited_stores:
             return rationing
         stated = dict(zip(layout.supply.children[state.supplier], state.positions, strict=True))
@@ -195,8 +201,12 @@ class Rationer:
         for j in layout.supply.suppliers[layout.supply.product :]:
             arriving = round(shipments[layout.names[j]] / unit) if layout.lead_time[j] == 0 else 0
             children = layout.supply.children[j]
-            state = SupplierState(j, row, float(stock[j] + arriving), read[children], touching(rules, layout, j))
+            state = SupplierState(
+                j, row, float(stock[j] + arriving - nodes["given"][j]), read[children], touching(rules, layout, j)
+            )
             rationing = self._as_decided(state, nodes["shipped"]) if decided else self._ration(state)
+            if self._may_transfer(j):
+                rationing = self._with_transfers(state, counted, rationing)
             suppliers[layout.names[j]] = rationing
             shipments |= rationing.shipments
             requested |= rationing.requested
@@ -257,7 +267,7 @@ class Rationer:
             value, optimal = max(cost - cost_with_more, 0.0), optimal and proved
             wanted = claims["requested"][:-1] if self._layout.has_rules else wanted
         elif by_pyomo:
-            claims["shipped"][:-1], optimal = self._pyomo().solve(state, None)
+            claims["shipped"][:-1], _, optimal = self._pyomo().solve(state, None)
             cost, value, _ = policy.appraise(state, claims)
 
         sent = claims["shipped"][:-1]
@@ -270,6 +280,14 @@ class Rationer:
             out_of_balance=bool(out_of_balance),
             optimal=bool(optimal),
             method="pyomo" if by_pyomo else self._rule,
+        )
+
+    def _may_transfer(self, j: int) -> bool:
+        return self._rule == "marginal" and bool(self._layout.transfers.givers_below(j))
+
+    def _with_transfers(self, state: SupplierState, stock: Stock, alone: Rationing) -> Rationing:
+        return with_transfers(
+            self._policy, state, stock, alone, self._pyomo().solve if self._method == "pyomo" else None
         )
 
     def _as_decided(self, state: SupplierState, shipped: Array) -> Rationing:
@@ -291,7 +309,7 @@ class Rationer:
         """Set what the claims are shipped. Gives its cost, and whether it is proved the best."""
         policy = self._policy
         if self._method == "pyomo":
-            claims["shipped"][:-1], proved = self._pyomo().solve(state, policy.claims_under_rules(state))
+            claims["shipped"][:-1], _, proved = self._pyomo().solve(state, policy.claims_under_rules(state))
         else:
             proved = policy.ration(state, claims)
         if self._layout.has_rules:

@@ -15,7 +15,7 @@ from stocktree.errors import SolverError
 from stocktree.highs.solver import Solver
 from stocktree.plan.solution import Solution
 from stocktree.rationing.checks import SupplierState
-from stocktree.rationing.model import build, set_state
+from stocktree.rationing.model import NO_OFFERS, build, offer_keys, set_state
 from stocktree.system.locks import ProcessLock
 
 _MOST_MODELS = 64
@@ -27,20 +27,21 @@ class Resolver:
         self._models: OrderedDict[tuple[int, int, int, bool], Future[tuple[Any, Solver]]] = OrderedDict()
         self._lock = ProcessLock()
 
-    def solve(self, state: SupplierState, claims: Array | None) -> tuple[Array, bool]:
-        """The shipments in units, and whether they are proved optimal."""
+    def solve(self, state: SupplierState, claims: Array | None, offers: Array = NO_OFFERS) -> tuple[Array, Array, bool]:
+        """In units, the shipments and what is taken of each offer; and whether they are proved optimal."""
         deadline = time.monotonic() + (math.inf if self._time_limit is None else self._time_limit)
         with self._lock.own():  # a model holds one state at a time
             model, solver = self._model(state, claims is not None, deadline)
-            set_state(model, self._solution, state, claims)
+            set_state(model, self._solution, state, claims, offers)
             # No relative gap: a deep backlog puts a huge constant into the objective.
             outcome = solver.solve(deadline - time.monotonic(), gap=0.0)
             if outcome.objective is None:
                 raise SolverError(f"HiGHS found no shipments within {self._time_limit:g} s. Raise time_limit.")
             quantities = solver.values_of(model.ship.values()) / self._solution.layout.unit
-        shipped = np.rint(quantities) + 0.0
-        _verify(state, self._solution.layout.supply.children[state.supplier], shipped)
-        return shipped, outcome.optimal
+            given = solver.values_of(model.give[key] for key in offer_keys(model, offers)) / self._solution.layout.unit
+        shipped, taken = np.rint(quantities) + 0.0, np.rint(given) + 0.0
+        _verify(state, self._solution.layout.supply.children[state.supplier], shipped, taken.sum())
+        return shipped, taken, outcome.optimal
 
     def _model(self, state: SupplierState, integer: bool, deadline: float) -> tuple[Any, Solver]:
         """It is built in a thread. If the time runs out first, that goes on, and a later call finds it ready."""
@@ -68,11 +69,11 @@ class Resolver:
             building.set_exception(error)
 
 
-def _verify(state: SupplierState, children: list[int], shipped: Array) -> None:
+def _verify(state: SupplierState, children: list[int], shipped: Array, given: float) -> None:
     """HiGHS has been seen to drop rows with extreme coefficients, and still report an optimum."""
-    valid, rules = shipped.min() >= 0 and shipped.sum() <= max(state.stock, 0.0), state.rules
+    valid, rules = shipped.min() >= 0 and 0 <= shipped.sum() - given <= max(state.stock, 0.0), state.rules
     if rules is not None:
-        valid &= shipped.sum() <= rules.capacity[state.row % len(rules.capacity), state.supplier]
+        valid &= shipped.sum() - given <= rules.capacity[state.row % len(rules.capacity), state.supplier]
         valid &= rules.allow(children, state.row, shipped)
     if not valid:
         raise SolverError("HiGHS returned shipments that break the limits. Try a coarser unit, or smaller numbers.")

@@ -9,6 +9,7 @@ from stocktree.base.aliases import NodeArray
 from stocktree.base.text import level_word, money, printable, quantity, text_table
 from stocktree.plan.horizon_end import horizon_end_note
 from stocktree.problem.ordering import OrderingRules
+from stocktree.problem.transfers import Transfer, transfer_columns, transfer_text
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -19,14 +20,16 @@ class Rationing:
     """One supplier's shipments, from `Rationer.ration`.
 
     Attributes:
-        shipments: What each child gets.
+        shipments: What each child gets, with what its siblings give it.
         requested: What each child lacked to reach its level; inf at the level "all".
         kept: What stays at the supplier.
         cost: The expected cost of these shipments beyond that of meeting every request, by the plan's curves.
+            It includes the price of transfers.
         marginal_value: How much `cost` would fall, per unit of quantity, with one more unit available.
         out_of_balance: Whether it would pay to move stock from a child that got nothing to one that is still short.
         optimal: Whether the shipments are proved to minimise `cost`.
         method: The method that decided.
+        transfers: What the children give each other.
 
     Example:
         >>> plan = st.decompose(st.load(st.example_path("paper_fork")))
@@ -43,6 +46,7 @@ class Rationing:
     out_of_balance: bool
     optimal: bool
     method: str
+    transfers: tuple[Transfer, ...] = field(default=(), kw_only=True)
 
 
 class Reading(NamedTuple):
@@ -61,7 +65,7 @@ class Decision:
     """The whole tree's shipments in one period, from `Rationer.decide`.
 
     Attributes:
-        shipments: To every node. The root's entry is its order.
+        shipments: To every node, with what its siblings give it. The root's entry is its order.
         requested: What each node lacked to reach its level.
         suppliers: Each supplier's `Rationing`.
         period: The period of the plan that was taken.
@@ -95,6 +99,11 @@ class Decision:
         return sum(rationing.cost for rationing in self.suppliers.values())
 
     @property
+    def transfers(self) -> tuple[Transfer, ...]:
+        """Each giver, receiver and quantity. A supplier sends only the rest of a receiver's shipment."""
+        return tuple(move for rationing in self.suppliers.values() for move in rationing.transfers)
+
+    @property
     def optimal(self) -> bool:
         """Whether each supplier's rationing is proved optimal for the plan's curves."""
         return all(rationing.optimal for rationing in self.suppliers.values())
@@ -105,18 +114,21 @@ class Decision:
         return [(name, source.get(name, ""), self.requested[name], sent) for name, sent in self.shipments.items()]
 
     def to_frame(self) -> "pd.DataFrame":
-        """A row for each node, with its supplier, request and shipment."""
+        """A row for each node, with its supplier, request and shipment, and any transfers as in `Orders`."""
         import pandas as pd
 
         frame = pd.DataFrame(self._rows(), columns=["node", "supplier", "requested", "shipment"])
+        if self.transfers:
+            frame = frame.join(pd.DataFrame([transfer_columns(self.transfers, name) for name in frame.node]))
         frame = frame.assign(date=str(self.date)) if self.date else frame
         frame = frame.assign(surplus=[self.surplus.get(name, 0.0) for name in frame.node]) if self.surplus else frame
         return frame.assign(cut_by_horizon=frame.node.isin(self.cut_by_horizon)) if self.cut_by_horizon else frame
 
     def to_dict(self) -> dict[str, Any]:
         """The shipments and figures as strict JSON holds them."""
+        listed_apart = ("shipments", "requested", "transfers")
         suppliers = {
-            name: {key: value for key, value in asdict(rationing).items() if key not in ("shipments", "requested")}
+            name: {key: value for key, value in asdict(rationing).items() if key not in listed_apart}
             for name, rationing in self.suppliers.items()
         }
         words = {
@@ -129,6 +141,7 @@ class Decision:
             "cut_by_horizon": list(self.cut_by_horizon),
         } | ({"held_up_by": dict(self.held_up_by)} if self.held_up_by else {})
         when |= {"surplus": dict(self.surplus)} if self.surplus else {}
+        when |= {"transfers": [move._asdict() for move in self.transfers]} if self.transfers else {}
         return {"format": 1, **when, "optimal": self.optimal, "cost": self.cost, **words, "suppliers": suppliers}
 
     def __str__(self) -> str:
@@ -136,6 +149,7 @@ class Decision:
             [name, source or "(order)", quantity(asked), quantity(sent)] for name, source, asked, sent in self._rows()
         ]
         notes = [_shortage_note(name, short) for name, short in self.suppliers.items() if short.cost >= 1e-9]
+        notes += map(transfer_text, self.transfers)
         notes += [f"{name} is held up by {part}." for name, part in self.held_up_by.items()]
         notes += [
             f"{name} has a surplus of {quantity(excess)}, which its supplier does not count as cover."

@@ -30,6 +30,17 @@ def with_cuts(rationing: Rationing, cuts: Mapping[str, float]) -> Rationing:
     own = {name: sent for name, sent in cuts.items() if name in rationing.shipments}
     if not own:
         return rationing
-    kept = rationing.kept + sum(rationing.shipments[name] - sent for name, sent in own.items())
+    kept, room, moves = (
+        rationing.kept + sum(rationing.shipments[name] - sent for name, sent in own.items()),
+        dict(own),
+        [],
+    )
+    for move in rationing.transfers:  # the supplier's part gives way first
+        fitting = min(move.quantity, room.get(move.receiver, np.inf))
+        room[move.receiver] = round(room.get(move.receiver, np.inf) - fitting, 9)
+        kept -= move.quantity - fitting
+        moves += [move._replace(quantity=fitting)] if fitting else []
     shipments, requested = {**rationing.shipments, **own}, {**rationing.requested, **own}
-    return replace(rationing, shipments=shipments, requested=requested, kept=kept, optimal=False)
+    return replace(
+        rationing, shipments=shipments, requested=requested, kept=kept, optimal=False, transfers=tuple(moves)
+    )

@@ -32,10 +32,22 @@ class NodeStock(Record):
     requested: float
     """What the root, or a part, asks for."""
     shipped: float
+    """All that it is sent, by its siblings too."""
+    given: float
+    to_ration: float
+    """A supplier's stock for its children and its own customers."""
     buildable: float
     """The most of an assembly that its components allow."""
     held_up_by: int
     """The part that kept an assembly from its request, or -1."""
+
+
+class Move(Record):
+    """A transfer."""
+
+    giver: int
+    receiver: int
+    quantity: float
 
 
 class Stock(NamedTuple):
@@ -45,6 +57,8 @@ class Stock(NamedTuple):
     """By slot."""
     ready: Array
     """By periods from now: the most products that the parts so far allow."""
+    moves: Array
+    """Today's, up to the first `Move` of nothing."""
 
     @classmethod
     def blank(cls, layout: Layout) -> "Stock":
@@ -59,7 +73,8 @@ class Stock(NamedTuple):
             slot=ring + lead_time - 1,
             held_up_by=-1,
         )
-        return cls(nodes, np.zeros(lead_time.sum()), np.zeros(layout.supply.to_product[0] + 1))
+        ready, moves = np.zeros(layout.supply.to_product[0] + 1), Move.table(layout.size if layout.transfers else 0)
+        return cls(nodes, np.zeros(lead_time.sum()), ready, moves)
 
 
 @kernel
@@ -67,3 +82,28 @@ def slot_due(node: NodeStock, wait: int) -> int:
     """The slot of what reaches the node in `wait` periods, from 1 to its lead time."""
     slot = node.slot + wait
     return slot - node.lead_time if slot >= node.ring + node.lead_time else slot
+
+
+@kernel
+def pair_up(stock: Stock, first: int, children: int, count: int) -> int:
+    """Add these siblings' moves to the `count` that there are, and give the new count.
+
+    The supplier sends whole shipments as far as it can, so that there are few moves.
+    """
+    nodes, giver, left, from_supplier = stock.nodes, first - 1, 0.0, 0.0
+    for k in range(first, first + children):
+        from_supplier += nodes[k].shipped - nodes[k].given
+    for k in range(first, first + children):
+        lacking = nodes[k].shipped
+        if lacking <= from_supplier:
+            from_supplier, lacking = from_supplier - lacking, 0.0
+        while lacking and (left or giver < first + children - 1):
+            if left:
+                move = stock.moves[count]
+                move.giver, move.receiver, move.quantity = giver, k, min(left, lacking)
+                left, lacking, count = left - move.quantity, lacking - move.quantity, count + 1
+            else:
+                giver += 1
+                left = nodes[giver].given
+    stock.moves[count].quantity = 0.0
+    return count

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from stocktree.base.text import money, percent, quantity, text_table
+from stocktree.problem.transfers import Transfer, transfer_columns
 from stocktree.replenishment.results import MOST_SHOWN, ByItem
 from stocktree.replenishment.scores import ERRORS
 
@@ -56,14 +57,19 @@ class Backtest(ByItem):
         return pd.DataFrame([{"policy": policy, **figures} for policy, figures in policy_totals(self.rows).items()])
 
     def decisions(self) -> pd.DataFrame:
-        """A row for each item, period and node: the stock that the policy "orders" found, and what it sent."""
+        """A row for each item, period and node: the stock that the policy "orders" found, and what it sent.
+
+        With a `transfer_cost` it also has the transfers, as in `Orders`.
+        """
         calendar, rows = self._run.calendar, []
         for item, outcome in self._run.outcomes.items():
             for t, made in enumerate(outcome.value.decisions, outcome.value.chart.first) if outcome.value else ():
                 when = {"item": item, "period": t + 1, "date": calendar.date(t)}
+                moves = [Transfer(giver, taker, given) for (giver, taker), given in made.get("transfers", {}).items()]
                 for name, sent in made["shipments"].items():
                     found = {"on_hand": made["on_hand"][name], "in_transit": made["in_transit"].get(name, [])}
-                    rows.append({**when, "name": name, **found, "quantity": sent})
+                    moved = transfer_columns(moves, name) if "transfers" in made else {}
+                    rows.append({**when, "name": name, **found, "quantity": sent, **moved})
         return pd.DataFrame(rows)
 
     def to_dict(self) -> dict[str, Any]:

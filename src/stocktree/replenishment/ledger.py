@@ -1,5 +1,6 @@
 """A network's stock under decisions that are made outside, moved by the simulator's own step on actual demand."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from stocktree.jit.kernels import compiled
 from stocktree.plan.policy import Policy
 from stocktree.plan.solution import Solution
 from stocktree.problem.layout import Layout
+from stocktree.problem.transfers import Transfer
 from stocktree.rationing.compiled_policy import CompiledPolicy
 from stocktree.rationing.features import rule_tables
 from stocktree.rationing.stock import Stock, slot_due
@@ -64,22 +66,27 @@ class Ledger:
             "in_transit": {name: np.round(np.array(own) * layout.unit, 9).tolist() for name, own in on_the_way.items()},
         }
 
-    def decided_by(self, policy: CompiledPolicy) -> NodeArray:
-        """The shipments of a plan that was made before the first period, under today's rules."""
+    def decided_by(self, policy: CompiledPolicy) -> tuple[NodeArray, Sequence[Transfer]]:
+        """The shipments and transfers of a plan that was made before the first period, under today's rules."""
         layout, stock = self._layout, self._stock
         on_hand = np.floor(stock.nodes["on_hand"] + 1e-9)
         pipelines = np.rint([[quantity for j in range(layout.size) for quantity in self._on_the_way(j)]])
         rules = layout.rules_in(np.array([self._period])) if layout.has_rules else None
         row = policy.solution.time.row(self._period + 1)
-        shipped = policy.decide_each(
+        shipped, moves = policy.decide_each(
             row, 0, on_hand[None], (on_hand + np.rint(stock.nodes["transit"]))[None], pipelines, rules
         )
-        return np.asarray(shipped[0] * layout.unit)
+        return shipped[0] * layout.unit, layout.transfers.listed(moves[moves["quantity"] > 0].tolist())
 
-    def play(self, shipments: NodeArray, freight: NodeArray | float = 0.0) -> None:
+    def play(self, shipments: NodeArray, transfers: Sequence[Transfer], freight: NodeArray | float = 0.0) -> None:
         """`freight` is each node's part of what its lane is paid."""
         self._freight[self._period] = freight
-        conditions, stock = self.conditions, self._stock
+        conditions, stock, layout = self.conditions, self._stock, self._layout
+        stock.moves["quantity"] = 0.0
+        for number, move in enumerate(transfers):
+            giver, receiver, cells = layout.index[move.giver], layout.index[move.receiver], move.quantity / layout.unit
+            stock.moves[number] = giver, receiver, round(cells, 9)
+            self._freight[self._period, giver] += cells * layout.transfers.price(self._period, giver, receiver)
         stock.nodes["shipped"] = self._results.trace["shipped"][0, self._period] = (
             shipments / self._layout.unit
         ).round(9)

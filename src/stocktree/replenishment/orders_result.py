@@ -13,6 +13,8 @@ from stocktree.base.text import level_word, quantity, text_table
 from stocktree.calendars.periods import Calendar
 from stocktree.lanes.loads import Load, loads_text
 from stocktree.problem.sharing import NO_VENDOR
+from stocktree.problem.transfers import transfer_columns
+from stocktree.replenishment.moves import has_notable_surplus, moves_frame, moves_table, planned_lines, suggested_lines
 from stocktree.replenishment.purchase_files import write_purchases
 from stocktree.replenishment.purchases import PurchaseOrder, as_frame, by_vendor, columns_of
 from stocktree.replenishment.results import MOST_SHOWN, ByItem
@@ -26,6 +28,11 @@ ORDER_COLUMNS = (
 _NOTABLE_EVENTS = 0.05
 """Of the forecast."""
 _LANES_WORDS = {"added": "raised to fill the order", "cut": "cut to fit the order", "waits": "waits for the next order"}
+_MOST_SUGGESTED = 10
+TRANSFERS_NOTE = "These transfers are part of the receivers' quantities, so their suppliers send only the rest."
+SUGGESTIONS_NOTE = (
+    "These moves would save most, before their own cost. Give a giver a transfer_cost, and the orders will plan them."
+)
 SOLD_OUT_ADVICE = (
     "Where there is no stock and the sales have stopped, an item may be sold out, not unwanted. If so, --sold-out ITEM "
     "or --sold-out all plans it from its earlier sales."
@@ -50,6 +57,8 @@ class Orders(ByItem):
     `overstock` is what a tree holds above its level, once that is as much again. `may_be_sold_out` marks a store that
     has no stock and whose sales have stopped. `error` and `notes` are the item's.
     With lanes, `on_lane` is "needed" until the lane's next order, "added" to fill it, "cut" to fit it, or "waits".
+    With a `transfer_cost`, `transfer_in` is the part of `quantity` that siblings give, `transfer_from` says who,
+    and `transfer_out` is what the node gives them.
 
     Attributes:
         date_reason: Why this period was planned, such as "by the stock's date".
@@ -77,8 +86,10 @@ class Orders(ByItem):
     def rows(self) -> list[dict[str, Any]]:
         """The table as a list of mappings."""
         dated = {"date": str(self.date)} if self.date else {}
-        on_lanes = ["on_lane"] if self.loads else []
-        return [row | {key: row.get(key, "") for key in on_lanes} | dated for row in self._run.rows(ORDER_COLUMNS)]
+        rows, usual = self._run.rows(ORDER_COLUMNS), dict[str, Any]({"on_lane": ""} if self.loads else {})
+        if any("transfer_in" in row for row in rows):
+            usual |= transfer_columns((), "")
+        return [row | {key: row.get(key, value) for key, value in usual.items()} | dated for row in rows]
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each item and node."""
@@ -93,6 +104,22 @@ class Orders(ByItem):
         An item that has failed has no row, so look at `failed` first.
         """
         return as_frame(purchase_orders(self._run))
+
+    def transfers(self) -> pd.DataFrame:
+        """What nodes with a `transfer_cost` give today.
+
+        A row has `item` if there are several, `giver`, `receiver` and `quantity`. That is part of the receiver's
+        `quantity` in `to_frame`, so its supplier sends only the rest.
+        """
+        return moves_frame(self._run, planned_lines(self._run))
+
+    def suggested_transfers(self) -> pd.DataFrame:
+        """The surpluses most worth moving from nodes without a `transfer_cost`. The orders do not count on them.
+
+        The columns are those of `transfers`, and `saving`: the holding of these units until the giver would have sold
+        them, for at most a year, and the receiver's shortage in one period. The cost of the move is not taken off.
+        """
+        return moves_frame(self._run, suggested_lines(self._run), "saving")
 
     def write_purchases(self, path: PathLike) -> None:
         """Write the purchase orders, atomically.
@@ -120,12 +147,14 @@ class Orders(ByItem):
         loads = (
             {"loads": list(map(asdict, self.loads)), "loads_are_optimal": self.loads_are_optimal} if self.loads else {}
         )
+        moves = {"transfers": planned_lines(self._run), "suggested_transfers": suggested_lines(self._run)}
         return {
             "format": 1,
             **when,
             "orders": rows,
             "purchases": [{key: line.get(key) for key in columns} for order in orders for line in order.lines],
             **loads,
+            **{key: lines for key, lines in moves.items() if lines},
         }
 
     def __str__(self) -> str:
@@ -152,7 +181,11 @@ class Orders(ByItem):
         if not all(map(may_order, good)):
             parts.append("A node without a quantity has no order day today.")
         if any(map(has_notable_surplus, good)):
-            parts.append("A surplus can serve no other node, so its suppliers order as if it were not there.")
+            parts.append("A surplus stays where it is, so its suppliers order as if it were not there.")
+        if moves := planned_lines(run):
+            parts += [TRANSFERS_NOTE, text_table(*moves_table(moves[:MOST_SHOWN]))]
+        if moves := suggested_lines(run):
+            parts += [SUGGESTIONS_NOTE, text_table(*moves_table(moves[:_MOST_SUGGESTED]))]
         if any(row["may_be_sold_out"] for row in good):
             parts.append(SOLD_OUT_ADVICE)
         orders = purchase_orders(run)
@@ -183,15 +216,13 @@ def may_order(row: Mapping[str, Any]) -> bool:
     return bool(row["order_day"] or row["limited_by"] == "max order 0")
 
 
-def has_notable_surplus(row: Mapping[str, Any]) -> bool:
-    """Levels move a little from day to day, so a few units above one are no news."""
-    return bool(row["surplus"] > 0.5 * max(row["level"], 0.0))
-
-
 def warning_of(row: Mapping[str, Any], calendar: Calendar) -> str:
     warnings = [row["limited_by"]] if row["limited_by"] else []
     if row.get("on_lane") in _LANES_WORDS:
         warnings.append(_LANES_WORDS[row["on_lane"]])
+    for key, words in ("transfer_in", "{} by transfer"), ("transfer_out", "gives {}"):
+        if row.get(key):
+            warnings.append(words.format(quantity(row[key])))
     if abs(row["from_events"]) > max(_NOTABLE_EVENTS * row["forecast"], 0.5):
         warnings.append(f"events {row['from_events']:+,.0f}")
     if row["may_be_sold_out"]:

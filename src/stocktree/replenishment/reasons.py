@@ -12,9 +12,11 @@ from stocktree.holdings.position import Position
 from stocktree.plan.solution import Solution
 from stocktree.problem.layout import Layout
 from stocktree.problem.node import Node
+from stocktree.problem.transfers import transfer_columns
 from stocktree.problem.units import whole_units
 from stocktree.rationing.positions import echelon_positions
-from stocktree.rationing.results import Rationing
+from stocktree.rationing.results import Decision, Rationing
+from stocktree.replenishment.moves import suggested_moves
 from stocktree.replenishment.purchases import purchase_lines
 from stocktree.replenishment.run import Chart, ItemResult
 from stocktree.sales.item_sales import Sales
@@ -29,14 +31,16 @@ _OVERSTOCKED = 2
 
 def explained(trees: list[Decided], stocked: StockedItem, today: Today) -> ItemResult:
     assert stocked.item.sales is not None
-    rows, charts, purchases = [], [], []
+    rows, charts, purchases, suggested = [], [], [], []
     for decided in trees:
         own, chart = _explained_tree(decided, stocked.item.sales.among(decided.planned.solution.layout.index))
         _add_concerns(own, decided, stocked)
         rows += own
         charts.append(chart)
         purchases += purchase_lines(decided, stocked, today)
-    return ItemResult(rows, Chart.total(charts), purchases=purchases)
+        suggested += suggested_moves(decided, own)
+    moves = [move for decided in trees for move in decided.decision.transfers]
+    return ItemResult(rows, Chart.total(charts), purchases=purchases, transfers=moves, suggested=suggested)
 
 
 def _add_concerns(rows: list[dict[str, Any]], decided: Decided, stocked: StockedItem) -> None:
@@ -49,6 +53,8 @@ def _add_concerns(rows: list[dict[str, Any]], decided: Decided, stocked: Stocked
         row["overstock"] = round(row["position"] - needed, 3) if is_overstocked else 0.0
         if line := decided.on_lanes.get(node.name):
             row["on_lane"] = line.reason
+        if decided.planned.solution.layout.transfers:
+            row |= transfer_columns(decided.decision.transfers, node.name)
         row["may_be_sold_out"] = node.name in stocked.may_be_sold_out
     for name, quantity in expiring.items():
         warn(f"{quantity:g} at {name!r} are forecast to expire unsold.")
@@ -79,7 +85,7 @@ def _explained_tree(decided: Decided, sales: Sales) -> tuple[list[dict[str, Any]
     on_hand = np.array([state["on_hand"][name] for name in layout.names])
     with quietly():  # the decision has given its notices
         position = echelon_positions(layout, whole_units(on_hand, layout.unit), state.get("in_transit")) * layout.unit
-    projected = _projected_stock(solution, state, decision.shipments, means)
+    projected = _projected_stock(solution, state, decision, means)
     rows = []
     for j, node in enumerate(layout.nodes):
         level, reorder = plan.order_up_to(node.name), plan.reorder_point(node.name)
@@ -141,11 +147,12 @@ def _wait_for_next(layout: Layout, j: int) -> int:
     return int(later[0]) if len(later) else 0
 
 
-def _projected_stock(
-    solution: Solution, state: Mapping[str, Any], shipments: Mapping[str, float], means: Array
-) -> Array:
+def _projected_stock(solution: Solution, state: Mapping[str, Any], decision: Decision, means: Array) -> Array:
     """By [period, node]: the stock at the period's end if the forecast comes true, and nothing more is sent."""
-    layout, change = solution.layout, -means
+    layout, change, shipments = solution.layout, -means, decision.shipments
+    for giver, _, given in decision.transfers:
+        change[0, layout.index[giver]] -= given
+        change[0, layout.supply.supplier[layout.index[giver]]] += given
     for j, name in enumerate(layout.names):
         due = state.get("in_transit", {}).get(name, [])[: len(means) - 1]
         change[0, j] += state["on_hand"][name] - sum(

@@ -134,7 +134,7 @@ class _ItemBooks:
         if not results:
             return None
         decisions = [
-            {key: dict(ChainMap(*(made[key] for made in reversed(period)))) for key in period[0]}
+            {key: dict(ChainMap(*(made.get(key, {}) for made in reversed(period)))) for key in ChainMap(*period)}
             for period in zip(*(result.decisions for result in results), strict=True)
         ]
         rows = [row for result in results for row in result.rows]
@@ -157,14 +157,17 @@ class _TreeBooks:
         ledger, on_lanes = self.ledgers[policy], decided.on_lanes
         names = ledger.conditions.layout.names
         freight = np.array([on_lanes[name].cost if name in on_lanes else 0.0 for name in names])
-        ledger.play(np.array([decided.decision.shipments[name] for name in names]), freight)
+        ledger.play(np.array([decided.decision.shipments[name] for name in names]), decided.decision.transfers, freight)
 
     def play(self, decided: Decided) -> ItemResult | None:
         ledger = self.ledgers["orders"]
         layout, sales = ledger.conditions.layout, ledger.conditions.sales
         shipments, planned = decided.decision.shipments, decided.planned.solution.layout
         self._forecasts.append(planned.mean_sales[0] * planned.unit)
-        self._decisions.append({**decided.stock, "shipments": shipments})
+        moves = {(giver, receiver): given for giver, receiver, given in decided.decision.transfers}
+        self._decisions.append(
+            {**decided.stock, "shipments": shipments} | ({"transfers": moves} if layout.transfers else {})
+        )
         self.ship("orders", decided)
         if len(self._decisions) < len(sales):
             return None

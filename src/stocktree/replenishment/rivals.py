@@ -76,8 +76,8 @@ def play_rivals(
     )
     for demand in usual:
         _set_levels(cover_policy, _cover_levels(layout, demand, cover))
-        by_static.play(by_static.decided_by(static_policy))
-        by_cover.play(by_cover.decided_by(cover_policy))
+        by_static.play(*by_static.decided_by(static_policy))
+        by_cover.play(*by_cover.decided_by(cover_policy))
     return conditions, scored("static", by_static, item.draft) + scored("cover", by_cover, item.draft)
 
 
@@ -145,4 +145,4 @@ def _set_levels(compiled_policy: CompiledPolicy, levels: NodeArray) -> None:
     reorder = np.broadcast_to(np.rint(levels / layout.unit) - 1, table.shape)
     level = reorder + np.ceil(layout.ordering.pack / layout.supply.per_product)
     policy = replace(compiled_policy.solution.policy, level=level, reorder=reorder)
-    table[:] = level_table(policy, CoverRule(layout).of(policy), level, table["own_aim"])
+    table[:] = level_table(policy, CoverRule(layout, transfers=False).of(policy), level, table["own_aim"])

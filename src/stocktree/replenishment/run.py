@@ -10,6 +10,7 @@ from stocktree.base.aliases import Array
 from stocktree.calendars.periods import Calendar
 from stocktree.errors import warn
 from stocktree.parallel.jobs import Outcome
+from stocktree.problem.transfers import Transfer
 from stocktree.stages.catalogue import ItemSource
 
 
@@ -33,6 +34,9 @@ class ItemResult(NamedTuple):
     chart: Chart
     decisions: Sequence[Mapping[str, Any]] = ()
     purchases: Sequence[dict[str, Any]] = ()
+    transfers: Sequence[Transfer] = ()
+    suggested: Sequence[dict[str, Any]] = ()
+    """Transfers that are not planned, each with its saving."""
 
 
 class Run(NamedTuple):
@@ -47,6 +51,10 @@ class Run(NamedTuple):
     @property
     def several(self) -> bool:
         return len(self.outcomes) > 1
+
+    def results(self) -> dict[str | None, ItemResult]:
+        """Of the items that have not failed."""
+        return {item: outcome.value for item, outcome in self.outcomes.items() if outcome.value}
 
     def rows(self, columns: Sequence[str]) -> list[dict[str, Any]]:
         rows = []

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from stocktree.holdings.position import Position
+from stocktree.problem.transfers import Transfer, transfer_columns
 from stocktree.replenishment.run import ItemResult
 from stocktree.stages.stocked import StockedItem
 
@@ -23,22 +24,49 @@ def by_member(name: str | None, whole: ItemResult, stocked: StockedItem) -> dict
     rows, results = [dict(row) for row in whole.rows], dict[str | None, ItemResult]()
     packs = {node.name: node.pack_size for node in stocked.item.draft.nodes}
     others = {node: position.on_hand for node, position in stocked.positions.items()}
+    moves = list(whole.transfers)
+    _count_moves(rows, moves, -1)
     for old, positions in stocked.replaced.items():
         others = {node: held - positions[node].on_hand for node, held in others.items()}
-        sent = _sent_first(rows, positions, packs)
-        if any(_sent_from(node, rows, sent) > max(held, 0.0) for node, held in others.items()):
-            sent = _sent_first(rows, positions, {})  # a pack has to hold some of each
-        results[old] = ItemResult([_old_row(row, rows, positions, sent, name) for row in rows], whole.chart)
+        left = {node: max(position.on_hand, 0.0) for node, position in positions.items()}
+        given, moves = _given_first(moves, left)
+        sent = _sent_first(rows, dict(left), packs)
+        needed = {node: _sent_from(node, rows, sent) + transfer_columns(moves, node)["transfer_out"] for node in others}
+        if any(needed[node] > max(held, 0.0) for node, held in others.items()):
+            sent = _sent_first(rows, left, {})  # a pack has to hold some of each
+        own = [_old_row(row, rows, positions, sent, name) for row in rows]
+        _count_moves(own, given, 1)
+        results[old] = ItemResult(own, whole.chart, transfers=given)
         for row in rows:
             row["quantity"] = round(row["quantity"] - sent[row["name"]], 9)
             row["unusable"] -= positions[row["name"]].unusable
-    return results | {name: whole._replace(rows=rows)}
+    _count_moves(rows, moves, 1)
+    return results | {name: whole._replace(rows=rows, transfers=moves)}
+
+
+def _count_moves(rows: list[dict[str, Any]], moves: list[Transfer], sign: int) -> None:
+    """Put them into the rows' quantities, or take them out."""
+    for row in rows:
+        if "transfer_in" in row:
+            row |= transfer_columns(moves, row["name"])
+            row["quantity"] = round(row["quantity"] + sign * row["transfer_in"], 9)
+
+
+def _given_first(moves: list[Transfer], left: dict[str, float]) -> tuple[list[Transfer], list[Transfer]]:
+    """The part of the moves that is taken from the stock that is `left`, and the rest."""
+    given, rest = [], []
+    for move in moves:
+        part = min(move.quantity, left[move.giver])
+        left[move.giver] -= part
+        given.append(move._replace(quantity=part))
+        rest.append(move._replace(quantity=round(move.quantity - part, 9)))
+    return [move for move in given if move.quantity], [move for move in rest if move.quantity]
 
 
 def _sent_first(
-    rows: list[dict[str, Any]], positions: Mapping[str, Position], packs: Mapping[str, float | None]
+    rows: list[dict[str, Any]], left: dict[str, float], packs: Mapping[str, float | None]
 ) -> dict[str, float]:
-    left, sent = {node: max(position.on_hand, 0.0) for node, position in positions.items()}, {}
+    sent = {}
     for row in rows:
         name, quantity = row["name"], min(row["quantity"], left.get(row["supplier"], 0.0))
         sent[name] = quantity - quantity % pack if (pack := packs.get(name)) else quantity

@@ -8,10 +8,12 @@ from stocktree.base.aliases import PathLike
 from stocktree.base.text import money, percent, quantity
 from stocktree.lanes.loads import LOAD_HEADER, load_cells, loads_verdict
 from stocktree.replenishment.backtest_result import Backtest, accuracy_of, policy_title, policy_totals, total_cells
+from stocktree.replenishment.moves import has_notable_surplus, moves_table, planned_lines, suggested_lines
 from stocktree.replenishment.orders_result import (
     SOLD_OUT_ADVICE,
+    SUGGESTIONS_NOTE,
+    TRANSFERS_NOTE,
     Orders,
-    has_notable_surplus,
     purchase_orders,
     vendor_cells,
     warning_of,
@@ -115,6 +117,8 @@ def write_orders_page(today: Orders | None, past: Backtest | None, path: PathLik
         ],
         short=[[*label(row), row["supplier"], quantity(row["requested"]), quantity(row["quantity"])] for row in short],
         surplus=[[*label(row), *(quantity(row[key]) for key in ("surplus", "position", "level"))] for row in surplus],
+        transfers=(TRANSFERS_NOTE, *moves_table(planned_lines(run))),
+        suggested=(SUGGESTIONS_NOTE, *moves_table(suggested_lines(run))),
         missed=[[*label(row), *_service_cells(row)] for row in missed],
         sold_out=[label(row) for row in sold_out],
         sold_out_advice=SOLD_OUT_ADVICE,

@@ -15,7 +15,7 @@ from stocktree.lattice.envelope import convex_slopes
 from stocktree.lattice.masses import Masses, deposit
 from stocktree.rules.program import convex_parts, first_window, program_after, program_of, window_step
 from stocktree.rules.rule import Rule
-from stocktree.rules.values import Program, Tables, best_orders, run_backward, run_forward
+from stocktree.rules.values import Program, Tables, run_backward, run_forward
 
 _WIDENINGS = 5
 
@@ -121,19 +121,6 @@ class RuledNode:
         if not self.rule.setup:  # the program shows "all" as the window's top
             level, reorder = np.where(self.takes_all & (level > -np.inf), np.inf, [level, reorder])
         return Stage(cost, level, reorder, table.min(axis=1), np.full(len(table), np.inf), self.total)
-
-    def shortfall(self) -> Array:
-        """F: the least that the node loses at each position, over the positions from which it can come there."""
-        values, mirrored = self.tables.values[:-1], np.empty(self.tables.position_cost.shape)
-        program = self.program
-        for t, row in enumerate(values):
-            # Those may lie below the window, where v repeats its first pack. Mirrored, this is a choice of order.
-            reach = program.pack * math.ceil(program.tiers[t, 0, 0] / program.pack)
-            wide = np.append(np.resize(row[: program.pack], reach), row)[::-1] * -1.0
-            found, orders, queue = np.empty(len(wide)), *np.empty((2, len(wide)), np.int64)
-            compiled(best_orders)(wide, program.pack, program.tiers[t], program.setup, found, orders, queue)
-            mirrored[t] = found[: len(row)]
-        return np.asarray(self.tables.position_cost + mirrored[:, ::-1])
 
     @cached_property
     def usual_positions(self) -> Masses:

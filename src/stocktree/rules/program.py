@@ -66,7 +66,7 @@ def program_of(problem: NodeProblem, rule: Rule, arrivals: SignedCurves, positio
     cost = np.outer(price - later, positions) + (later * demand.mean())[:, None]
     if protection.useful_periods:
         cost[: protection.useful_periods] += sum(sign * table_of(curves, positions) for sign, curves in arrivals)
-    pack, tiers = _pack_cells(rule, step), _tiers(rule, rule.most, price, step)
+    pack, tiers = pack_cells(rule, step), tiers_of(rule, rule.most, price, step)
     return Program(cost, np.ascontiguousarray(demand.weights), demand.start, pack, tiers, rule.setup, time.discount)
 
 
@@ -74,19 +74,19 @@ def program_after(problem: NodeProblem, rule: Rule, program: Program, step: int)
     """One cycle of order days after a horizon that continues."""
     time = problem.protection.time
     rows = time.rows(time.periods + len(rule.most_after))[time.periods :]
-    tiers = _tiers(rule._replace(price=rule.price[-1:]), rule.most_after, problem.unit_cost[-1:], step)
+    tiers = tiers_of(rule._replace(price=rule.price[-1:]), rule.most_after, problem.unit_cost[-1:], step)
     return program._replace(
         cost=program.cost[rows], demand=program.demand[rows], first_demand=program.first_demand[rows], tiers=tiers
     )
 
 
-def _pack_cells(rule: Rule, step: int) -> int:
+def pack_cells(rule: Rule, step: int) -> int:
     return max(round(rule.pack / step), 1)
 
 
-def _tiers(rule: Rule, most: Array, price: Array, step: int) -> Array:
+def tiers_of(rule: Rule, most: Array, price: Array, step: int) -> Array:
     """As `Program.tiers`. `price` is the unit cost that the program's cost already includes."""
-    pack = _pack_cells(rule, step)
+    pack = pack_cells(rule, step)
     quantities = np.maximum(np.append(rule.least, rule.breaks[:, 0]), rule.least)
     firsts = pack * np.ceil(quantities / step / pack - 1e-9)
     rounding = 0.5 if rule.pack < step else 0.0  # to the nearest cell on a coarse window, and otherwise down

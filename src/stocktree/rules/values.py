@@ -30,6 +30,8 @@ class Program(NamedTuple):
     """By [period, price tier]: the smallest order, the largest, and the price of a cell beyond what g includes."""
     setup: float
     discount: float
+    is_for_bound: bool = False
+    """Whether v is flat below the window wherever an order with a setup could cap it, so that it is never too high."""
 
 
 class Tables(NamedTuple):
@@ -116,6 +118,8 @@ def run_backward(program: Program, tables: Tables, most_cycles: int, tolerance: 
             _expect(program, t, values[t + 1], tables)
             cost, tiers = tables.position_cost[t], program.tiers[t]
             best_orders(cost, program.pack, tiers, program.setup, values[t], tables.orders[t], tables.queue)
+            if program.is_for_bound and program.setup and tiers[-1, 1] == np.inf:
+                values[t, 0] = min(values[t, 0], values[t, program.pack])
         change, low, high = 0.0, np.inf, -np.inf
         for cell in range(len(rise)):
             gain = values[0, cell] - values[periods, cell]

@@ -12,9 +12,11 @@ from stocktree.lattice.lookup import Lookup, has_curve, value_at
 from stocktree.problem.ordering import unit_price
 from stocktree.problem.shortage import meet_demand
 from stocktree.problem.supply import ROOT
+from stocktree.problem.transfers import transfer_price
 from stocktree.rationing.arrays import PolicyArrays
-from stocktree.rationing.decision import order_at_top, ration_downwards
+from stocktree.rationing.decision import decide_network
 from stocktree.rationing.features import Features, RuleTables, limits_on, rules_of
+from stocktree.rationing.offers import Giving
 from stocktree.rationing.stock import NodeStock, Stock, slot_due
 from stocktree.simulation.records import (
     CUSTOMER_COST,
@@ -57,9 +59,7 @@ def run_paths(
         for period in range(paths.start[path], paths.demand.shape[1]):
             now = _Now(path, period, paths.rows[period], weight if period >= paths.warm_up else 0.0)
             _add_up_echelons(rules, stock.nodes)
-            decided = order_at_top(policy, curves, features, stock, now.row, period)
-            if not decided and len(stock.nodes) > 1:
-                ration_downwards(policy, curves, rules, stock.nodes, claims, now.row, period)
+            decide_network(policy, curves, features, stock, claims, now.row, period)
             _ship(net, features, certificate, stock, results, now)
             if len(results.trace):
                 _trace_shipments(policy.levels, rules, stock.nodes, results.trace, now)
@@ -80,7 +80,8 @@ def play_period(
     results: Results,
     period: int,
 ) -> None:
-    """One period of the first path, in which each node's `shipped` was decided elsewhere."""
+    """One period of the first path, in which each node's `shipped` and the moves were decided elsewhere."""
+    _give(stock)
     _send_to_top(rules, stock)
     for j in range(rules.product + 1, len(stock.nodes)):
         _send_down(stock, j)
@@ -136,6 +137,30 @@ def _send_to_top(rules: RuleTables | None, stock: Stock) -> None:
 
 
 @kernel
+def _give(stock: Stock) -> None:
+    """What siblings give passes through their supplier's books, and leaves as part of its shipments."""
+    for move in stock.moves:
+        if not move.quantity:
+            break
+        giver = stock.nodes[move.giver]
+        giver.on_hand -= move.quantity
+        giver.position -= move.quantity
+        stock.nodes[giver.supplier].on_hand += move.quantity
+
+
+@kernel
+def _cost_of_moves(giving: Giving, moves: Array, t: int) -> float:
+    cost = 0.0
+    for move in moves:
+        if not move.quantity:
+            break
+        cost += move.quantity * transfer_price(
+            giving.cost, giving.held, giving.on_the_way, t, move.giver, move.receiver
+        )
+    return cost
+
+
+@kernel
 def _send_down(stock: Stock, j: int) -> None:
     node = stock.nodes[j]
     stock.nodes[node.supplier].on_hand -= node.shipped
@@ -170,6 +195,9 @@ def _ship(
         prices, product = features.prices, features.rules.product
         price = unit_price(prices.breaks, price, root.shipped)
         regret = (price - prices.by_period[min(t, len(prices.by_period) - 1), 1]) * root.shipped
+        if len(stock.moves):
+            results.costs[now.path].transfers += now.weight * _cost_of_moves(features.giving, stock.moves, t)
+            _give(stock)
     # In the long run, a plain root's regret is known without simulation.
     if certificate.in_use and not (net.stationary and features is None):
         regret += _order_regret(certificate, net.stationary, root, net.nodes[ROOT].setup, ROOT, t)

@@ -8,7 +8,7 @@ from stocktree.lattice.lookup import Lookup
 from stocktree.plan.solution import Solution
 from stocktree.rationing.arrays import PolicyArrays
 from stocktree.rationing.claims import blank_claims
-from stocktree.rationing.decision import order_at_top, ration_downwards
+from stocktree.rationing.decision import decide_network
 from stocktree.rationing.features import Features, rules_of
 from stocktree.rationing.stock import Stock
 from stocktree.simulation.kernel import _add_up_echelons, _Now, _sell, _ship
@@ -30,7 +30,7 @@ class Lockstep:
         stock.nodes["on_hand"] = stock.nodes["position"] = (levels - layout.supply.children_totals(levels)).clip(min=0)
         self.nodes = np.tile(stock.nodes, (paths, 1))
         self._stocks, self._claims = (
-            Stock(self.nodes, np.tile(stock.pipeline, (paths, 1)), stock.ready),
+            Stock(self.nodes, np.tile(stock.pipeline, (paths, 1)), stock.ready, np.tile(stock.moves, (paths, 1))),
             blank_claims(layout),
         )
 
@@ -53,10 +53,9 @@ def _decide(
 ) -> None:
     rules = rules_of(features)
     for path in range(len(stocks.nodes)):
-        stock = Stock(stocks.nodes[path], stocks.pipeline[path], stocks.ready)
+        stock = Stock(stocks.nodes[path], stocks.pipeline[path], stocks.ready, stocks.moves[path])
         _add_up_echelons(rules, stock.nodes)
-        if not order_at_top(policy, curves, features, stock, row, day) and len(stock.nodes) > 1:
-            ration_downwards(policy, curves, rules, stock.nodes, claims, row, day)
+        decide_network(policy, curves, features, stock, claims, row, day)
 
 
 @kernel
@@ -71,7 +70,7 @@ def _play(
     period: int,
 ) -> None:
     for path in range(len(stocks.nodes)):
-        stock = Stock(stocks.nodes[path], stocks.pipeline[path], stocks.ready)
+        stock = Stock(stocks.nodes[path], stocks.pipeline[path], stocks.ready, stocks.moves[path])
         now = _Now(path, period, paths.rows[period], 1.0 if period >= paths.warm_up else 0.0)
         _ship(net, features, certificate, stock, results, now)
         _sell(net, targets, paths, stock, results, now)

@@ -128,6 +128,8 @@ class Costs(NamedTuple):
     lost_sales: Array
     echelon: Array
     closing: Array
+    transfers: Array
+    """Their price, and their holding in transit beyond the supplier's rate."""
 
 
 class Tallies(NamedTuple):

@@ -106,6 +106,8 @@ def summarise(layout: Layout, sample: Sample) -> Simulation:
         del breakdown["closing"]
     if not any(layout.shortage.loses):
         del breakdown["lost_sales"]
+    if not layout.transfers:
+        del breakdown["transfers"]
     return Simulation(
         cost=float(sample.physical.mean()),
         cost_error=sample.physical_estimate()[1],

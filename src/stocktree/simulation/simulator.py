@@ -88,7 +88,7 @@ class Simulator:
         self._pool = None if threads == 1 else ThreadPoolExecutor(threads)  # its threads end when it is collected
         self._network = NetworkArrays.of(layout)
         self._least_paths = least_paths
-        self._has_bound = certifies and flows.echelons.is_relaxation and not layout.supply.product
+        self._has_bound = certifies and flows.echelons.is_relaxation and not (layout.supply.product or layout.transfers)
         if layout.time.continues and periods:  # a replay may outlast the horizon
             rules = layout.rules_in(np.arange(max(periods, layout.periods)))
         self._rules = rules
@@ -110,7 +110,8 @@ class Simulator:
         # Repairs can lift a store above its level, and the root's position then depends on what lies below it.
         strands = any(layout.repairs) and not layout.is_chain
         if policy.order_table or strands or needs_features(layout, layout.rules_can_bind):
-            self._features = self._features or features_of(layout, self.decomposition.flows, policy, self._rules)
+            flows, penalty_at = self.decomposition.flows, self.decomposition.penalty
+            self._features = self._features or features_of(layout, flows, policy, self._rules, penalty_at)
             features = with_policy(self._features, policy)
         first_read = ROOT if features else ROOT + 1  # only a rule makes the root read its curve
         curves = self._certificate.curves  # its entries begin as those of `curve_entries` do

@@ -74,6 +74,11 @@ class SteadyPath:
 
         self._holding, self._shortage = by_row(layout.holding), by_row(layout.shortage.charged)
         self._price = by_row(flows.echelons.unit_cost)[self.rows].mean(axis=0)
+        # The path is not discounted, so money that lies in stock is charged its interest instead.
+        interest = (1 - layout.time.discount) * np.array(layout.supply.totals_from_root(self._price.tolist()))
+        interest[: layout.supply.product] = 0.0
+        self._holding = self._holding + interest
+        self._shortage = (self._shortage - interest * ~np.array(layout.shortage.loses)).clip(min=0)
         on_the_way = (
             by_row(layout.transit_holding)[self.rows].mean(axis=0) * layout.lead_time * layout.supply.per_product
         )
@@ -110,7 +115,7 @@ class SteadyPath:
     def cost_elsewhere(self, sample: Sample) -> float:
         """A period's cost, without what `at_levels` counts."""
         layout, costs, tallies, trace = self._layout, sample.costs, sample.tallies, sample.trace
-        flows = float((costs.ordering + costs.setup + costs.in_transit + costs.echelon)[0])
+        flows = float((costs.ordering + costs.setup + costs.in_transit + costs.echelon + costs.transfers)[0])
         flows *= sample.periods if layout.time.averaged else 1
         # Stock that is left at the end is not spent. Its price would drown the differences between two policies.
         before, after = ((trace.stock + trace.transit)[0, period] for period in (self._paths.warm_up - 1, -1))

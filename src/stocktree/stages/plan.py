@@ -79,7 +79,8 @@ def _todays_plans(trees: list[Tree], planning: Planning, sharing: Sharing) -> li
 
 def _todays_plan(tree: Tree, planning: Planning, sharing: Sharing) -> TodaysPlan:
     with large_job():
-        solution = solution_of(plan_to_act_on(tree.network, planning.effort, planning.seed))
+        network = sharing.without_clashing_transfers(tree.network)
+        solution = solution_of(plan_to_act_on(network, planning.effort, planning.seed))
         echelons = echelons_on_lanes(solution, sharing, tree.goods) if sharing else {}
     plan = Plan(replace(solution, solved=None, alternatives=()))
     from_events = np.zeros((solution.layout.periods, solution.layout.size))

@@ -86,7 +86,14 @@ def _from_frame(frame: pd.DataFrame, kind: TableKind) -> Sheet:
         frame = frame.reset_index(names=[name or "" for name in frame.index.names], allow_duplicates=True)
     above = [""] * (frame.shape[1] - len(above)) + above
     columns = [_column(frame.iloc[:, place]) for place in range(frame.shape[1])]
-    return Sheet(f"the {kind.title} table", [as_text(title) for title in frame.columns], columns, 1, "", above)
+    return Sheet(
+        f"the {kind.title.removesuffix(' table')} table",
+        [as_text(title) for title in frame.columns],
+        columns,
+        1,
+        "",
+        above,
+    )
 
 
 def _header_score(row: list[str], words: dict[str, str]) -> int:

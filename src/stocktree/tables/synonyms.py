@@ -16,6 +16,7 @@ SYNONYMS = {
     "backorder_cost": "backorder backlog_cost shortage_cost stockout_cost penalty penalty_cost",
     "unit_cost": "purchase_cost shipping_cost",
     "setup_cost": "setup fixed_cost order_cost",
+    "transfer_cost": "transshipment_cost transhipment_cost transfer_cost_per_unit",
     "service_level": "service",
     "demand_mean": "mean mean_demand average_demand avg_demand",
     "demand_sd": "sd std stdev std_dev sigma standard_deviation demand_std sd_demand",

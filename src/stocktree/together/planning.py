@@ -18,6 +18,7 @@ from stocktree.planning.solve import plan_to_act_on, solve_network
 from stocktree.problem.catalogue import Catalogue
 from stocktree.problem.lane import title_of
 from stocktree.problem.network import timeline_of
+from stocktree.problem.sharing import Sharing
 from stocktree.simulation.simulate import REPORTING
 from stocktree.together.bound import lower_bound
 from stocktree.together.plan import CataloguePlan
@@ -39,7 +40,8 @@ def solve_catalogue(
                 plans[item] = plan = solve_network(network, seed, method, search, threads, progress)
                 figures.append((plan.cost, plan.cost_error, plan.lower_bound))
             elif timeline_of(network).averaged and method == "best":
-                plans[item] = plan_to_act_on(network, 0.0, seed)
+                sharing = Sharing(catalogue.lanes, catalogue.budget)
+                plans[item] = plan_to_act_on(sharing.without_clashing_transfers(network), 0.0, seed)
             else:
                 raise InputError(
                     "items on lanes are planned for the long run, by the method 'best'. Drop the horizon or let it "
