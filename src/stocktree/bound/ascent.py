@@ -146,6 +146,7 @@ def _rates(family: Family, decomposition: Decomposition) -> Array:
     scale = np.maximum(holding[members], max(holding[family.supplier], 0.1 * holding.max()))
     demands = [decomposition.flows.echelon[k] for k in members]
     chance_of_sale = [1 - np.where(demand.start == 0, demand.weights[:, 0], 0.0).mean() for demand in demands]
+    scale *= 1 if layout.time.averaged else 2  # an opening surplus can be far larger than any in the long run
     return np.asarray(_RATE * scale * step / np.sqrt(np.maximum(chance_of_sale, 0.01)))[:, None, None, None]
 
 

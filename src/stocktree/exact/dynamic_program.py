@@ -67,7 +67,7 @@ def solve_dp(
         return ExactSolution(None, None, False, {}, "dp", {"states": States(uncertainty, 1, 1).count})
     assert answer.first is not None
     shipments = dict(zip(layout.names, to_quantity(answer.first.quantities[0], layout.unit).tolist(), strict=True))
-    moves = layout.transfers.listed(answer.first.moves)
+    moves = layout.transfers.listed(*np.array(answer.first.moves, int).reshape(-1, 3).T)
     return ExactSolution(answer.cost, answer.cost, True, shipments, "dp", {"states": answer.states}, transfers=moves)
 
 

@@ -70,11 +70,10 @@ class Transfers:
     def __bool__(self) -> bool:
         return bool(self.givers)
 
-    def listed(self, moves: Sequence[tuple[int, int, float]]) -> tuple[Transfer, ...]:
+    def listed(self, givers: Array, receivers: Array, cells: Array) -> tuple[Transfer, ...]:
         """From the numbers of the nodes, and quantities in units."""
-        names, quantities = self._layout.names, to_quantity(np.array([move[2] for move in moves]), self._layout.unit)
-        pairs = zip(moves, quantities.tolist(), strict=True)
-        return tuple(Transfer(names[giver], names[receiver], sent) for (giver, receiver, _), sent in pairs)
+        name, sent = self._layout.names.__getitem__, to_quantity(cells, self._layout.unit).tolist()
+        return tuple(map(Transfer, map(name, givers.tolist()), map(name, receivers.tolist()), sent))
 
     def price(self, t: int, giver: int, receiver: int) -> float:
         return transfer_price(self.cost, self.held, self.on_the_way, t, giver, receiver)

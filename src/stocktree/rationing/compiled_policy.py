@@ -16,7 +16,7 @@ from stocktree.problem.ordering import OrderingRules
 from stocktree.rationing.appraisal import appraise, cost_beyond_requests
 from stocktree.rationing.arrays import curve_entries, policy_arrays
 from stocktree.rationing.checks import SupplierState
-from stocktree.rationing.claims import Claim, blank_claims
+from stocktree.rationing.claims import TIERS, Claim, blank_claims
 from stocktree.rationing.decision import decide_each
 from stocktree.rationing.features import Features, features_of, needs_features, rule_tables
 from stocktree.rationing.rules import ration_stock
@@ -40,6 +40,14 @@ class CompiledPolicy:
         policy, ordering = self.solution.policy, self.layout.ordering
         return features_of(self.layout, flows, policy, ordering, lambda j: self.solution.decomposition.penalty(j))
 
+    @cached_property
+    def _blank(self) -> Stock:
+        return Stock.blank(self.layout)
+
+    def blank_stock(self) -> Stock:
+        """Copying bytes is far quicker than copying records, or building them."""
+        return Stock._make(table.view(np.uint8).copy().view(table.dtype) for table in self._blank)
+
     def features(self, ordering: OrderingRules | None = None) -> Features:
         """With other rules than the network's, if they are given. A service gives the same again and again."""
         if ordering is None or ordering is self.layout.ordering:
@@ -49,6 +57,13 @@ class CompiledPolicy:
             rules = rule_tables(self.layout, self.solution.policy, ordering)
             last = self._overridden = ordering, self._features._replace(rules=rules, table=NO_TABLE)
         return last[1]
+
+    def claims_of(self, state: SupplierState) -> Array:
+        """The children's, with room for the supplier's own customers and for offers."""
+        count = len(state.positions)
+        claims = Claim.table(count + 1 + TIERS * len(self.layout.transfers.givers_below(state.supplier)))
+        claims["position"][:count] = state.positions
+        return claims
 
     def ration(self, state: SupplierState, claims: Array) -> bool:
         """Set what the claims are shipped. Gives whether that is proved the best."""
@@ -65,9 +80,9 @@ class CompiledPolicy:
 
     def claims_under_rules(self, state: SupplierState) -> Array:
         """The children's, with what each wants and its `pull`."""
-        claims = claims_of(state)
+        claims = self.claims_of(state)
         self.cost_beyond_requests(state, claims)
-        return claims[:-1]
+        return claims[: len(state.positions)]
 
     def decide_each(
         self, row: int, day: int, on_hand: Array, held: Array, pipelines: Array, rules: OrderingRules | None = None
@@ -79,13 +94,7 @@ class CompiledPolicy:
         layout, shipped = self.layout, np.empty(on_hand.shape)
         states = np.hstack([on_hand, layout.supply.positions(held), pipelines], dtype=float)
         features = None if self.is_plain and rules is None else self.features(rules)
-        stock, claims = Stock.blank(layout), blank_claims(layout)
+        stock, claims = self.blank_stock(), blank_claims(layout)
         moves = Move.table((len(states), len(stock.moves)))
         compiled(decide_each)(self.arrays, self.curves, features, stock, claims, row, day, states, shipped, moves)
         return shipped, moves
-
-
-def claims_of(state: SupplierState) -> Array:
-    claims = Claim.table(len(state.positions) + 1)
-    claims["position"][:-1] = state.positions
-    return claims

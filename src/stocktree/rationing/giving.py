@@ -2,16 +2,19 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from stocktree.base.aliases import Array
-from stocktree.jit.kernels import compiled
+from stocktree.jit.kernels import compiled, kernel
+from stocktree.lattice.lookup import Lookup
 from stocktree.problem.units import to_quantity
+from stocktree.rationing.appraisal import appraise, cost_beyond_requests
+from stocktree.rationing.arrays import PolicyArrays
 from stocktree.rationing.checks import SupplierState
-from stocktree.rationing.claims import blank_claims
 from stocktree.rationing.compiled_policy import CompiledPolicy
+from stocktree.rationing.features import Features
 from stocktree.rationing.results import Rationing
 from stocktree.rationing.stock import Stock, pair_up
 from stocktree.rationing.transfers import state_offers, transfer_stock
@@ -20,61 +23,93 @@ Solve = Callable[[SupplierState, Array | None, Array], tuple[Array, Array, bool]
 """As `Resolver.solve`."""
 
 
+class _Found(NamedTuple):
+    cost: float
+    value: float
+    """Of one more unit, if there are no rules."""
+    proved: bool
+    moves: int
+
+
 def with_transfers(
-    policy: CompiledPolicy, state: SupplierState, stock: Stock, alone: Rationing, solve: Solve | None
+    policy: CompiledPolicy, state: SupplierState, stock: Stock, claims: Array, alone: Rationing, solve: Solve | None
 ) -> Rationing:
-    """`alone` is the answer without them. Without `solve` they are found by marginal allocation."""
-    layout, children = policy.layout, policy.layout.supply.children[state.supplier]
-    claims, cost, proved = _best(policy, state, stock, solve)
-    if not claims["given"].any():
-        return replace(alone, optimal=alone.optimal and proved)
-    value = max(cost - _best(policy, state._replace(stock=state.stock + 1), stock, solve)[1], 0.0)
-    stock.nodes["shipped"][children], stock.nodes["given"][children] = claims["shipped"], claims["given"]
-    moves = stock.moves[: compiled(pair_up)(stock, children[0], len(children), 0)]
-    sent = to_quantity(claims["shipped"], layout.unit).tolist()
+    """`alone` and `claims` are the answer without them. Without `solve` they are found by marginal allocation."""
+    layout, first = policy.layout, policy.layout.supply.children[state.supplier][0]
+    more = None
+    if solve or state.rules is not None:  # one more unit is then worth what a second solve saves
+        richer = state._replace(stock=state.stock + 1)
+        more = _best(policy, richer, stock, _rationed(policy, richer), solve)
+    found = _best(policy, state, stock, claims, solve)
+    if not found.moves:
+        return replace(alone, optimal=alone.optimal and found.proved)
+    sent, moves = stock.nodes["shipped"][first : first + len(state.positions)], stock.moves[: found.moves]
+    kept = state.stock - np.add.reduce(sent) + np.add.reduce(moves["quantity"])
     return replace(
         alone,
-        shipments=dict(zip(alone.shipments, sent, strict=True)),
-        kept=float(to_quantity(state.stock - (claims["shipped"] - claims["given"]).sum(), layout.unit)),
-        cost=cost,
-        marginal_value=value / layout.unit,
-        optimal=proved,
-        transfers=layout.transfers.listed(moves.tolist()),
+        shipments=dict(zip(alone.shipments, to_quantity(sent, layout.unit).tolist(), strict=True)),
+        kept=float(to_quantity(kept, layout.unit)),
+        cost=found.cost,
+        marginal_value=(found.value if more is None else max(found.cost - more.cost, 0.0)) / layout.unit,
+        optimal=found.proved,
+        transfers=layout.transfers.listed(moves["giver"], moves["receiver"], moves["quantity"]),
     )
 
 
 def offers_in(policy: CompiledPolicy, state: SupplierState, stock: Stock) -> tuple[Array, Array]:
     """The children's claims on all that there is, and all that they could offer."""
-    claims, arguments = _rationed(policy, state, stock)
-    count, end, _ = compiled(state_offers)(*[*arguments, True])
+    claims, j, row = _rationed(policy, state), state.supplier, state.row
+    stock.nodes["to_ration"][j] = state.stock
+    features = policy.features(state.rules)
+    count, end, _ = compiled(state_offers)(policy.arrays, policy.curves, features, stock, claims, j, row, row, True)
     return claims[: len(state.positions)], claims[count:end]
 
 
-def _rationed(policy: CompiledPolicy, state: SupplierState, stock: Stock) -> tuple[Array, list[Any]]:
-    """The claims after the supplier's own stock is shared, and the arguments of the kernels that go on from there."""
-    claims = blank_claims(policy.layout)
-    claims["position"][: len(state.positions)], stock.nodes["to_ration"][state.supplier] = state.positions, state.stock
+def _rationed(policy: CompiledPolicy, state: SupplierState) -> Array:
+    claims = policy.claims_of(state)
     policy.ration(state, claims)
-    features = policy.features(state.rules)
-    return claims, [policy.arrays, policy.curves, features, stock, claims, state.supplier, state.row, state.row]
+    return claims
 
 
-def _best(policy: CompiledPolicy, state: SupplierState, stock: Stock, solve: Solve | None) -> tuple[Array, float, bool]:
-    """The children's claims, their cost with the price of what is given, and whether that is proved the least."""
-    count = len(state.positions)
-    if solve is None:
-        claims, arguments = _rationed(policy, state, stock)
-        price, proved = compiled(transfer_stock)(*arguments)
-    else:
+def _best(policy: CompiledPolicy, state: SupplierState, stock: Stock, claims: Array, solve: Solve | None) -> _Found:
+    """The shipments and the moves are left in `stock`."""
+    count, price, proved = len(state.positions), 0.0, True
+    stock.nodes["to_ration"][state.supplier] = state.stock
+    if solve:
         own, offers = offers_in(policy, state, stock)
-        claims = np.concatenate([own, own[:1]])
-        claims["shipped"][:count], taken, proved = solve(state, None if state.rules is None else own, offers)
+        sent, taken, proved = solve(state, None if state.rules is None else own, offers)
         given = np.bincount(offers["owner"], taken, count)
-        both = np.minimum(given, claims["shipped"][:count])  # at no price, an LP may send a giver its own stock
-        claims["given"][:count], claims["shipped"][:count] = given - both, claims["shipped"][:count] - both
+        both = np.minimum(given, sent)  # at no price, an LP may send a giver its own stock
+        claims["given"][:count], claims["shipped"][:count] = given - both, sent - both
         price, proved = float(taken @ offers["pull"]), proved and not offers["is_averaged"].any()
-    claims["position"][:count] -= claims["given"][:count]
-    after = state._replace(stock=state.stock + claims["given"][:count].sum())
+    fixed = policy.arrays, policy.curves, policy.features(state.rules)
     under_rules = state.rules is not None and policy.layout.has_rules
-    cost = policy.cost_beyond_requests(after, claims) if under_rules else policy.appraise(after, claims)[0]
-    return claims[:count], cost + price, proved
+    found = _Found(*compiled(_conclude)(*fixed, stock, claims, state.supplier, state.row, not solve, under_rules))
+    return found._replace(cost=found.cost + price, proved=proved) if solve else found
+
+
+@kernel
+def _conclude(
+    policy: PolicyArrays,
+    curves: Lookup,
+    features: Features,
+    stock: Stock,
+    claims: Array,
+    j: int,
+    t: int,
+    allocates: bool,
+    under_rules: bool,
+) -> tuple[float, float, bool, int]:
+    """A `_Found`. It is one kernel because handing the tables over takes longer than a small allocation."""
+    first, children, pool = policy.branches[j].first_child, policy.branches[j].child_count, stock.nodes[j].to_ration
+    price, dearest, proved = 0.0, 0.0, True
+    if allocates:
+        price, dearest, proved = transfer_stock(policy, curves, features, stock, claims, j, t, t)
+    for i in range(children):
+        claim, node = claims[i], stock.nodes[first + i]
+        node.shipped, node.given = claim.shipped, claim.given
+        claim.position, pool = claim.position - claim.given, pool + claim.given
+    cost, value, _ = appraise(policy, curves, claims, j, t, pool)
+    if under_rules:
+        cost = cost_beyond_requests(policy, curves, features.rules, claims, j, t, pool)
+    return cost + price, max(value, dearest), proved, pair_up(stock, first, children, 0)

@@ -87,8 +87,8 @@ def rationing_model(
     state, claims = Checker(solution).supplier_state(node, available, positions, period, limits), None
     layout, offers = solution.layout, NO_OFFERS
     if needs_features(layout, layout.has_rules):
-        policy, stock = CompiledPolicy(solution), stock_of_children(layout, state, in_transit)
-        state = as_policy_reads(policy, state, in_transit)
+        policy = CompiledPolicy(solution)
+        stock, state = stock_of_children(policy, state, in_transit), as_policy_reads(policy, state, in_transit)
         if layout.transfers.givers_below(state.supplier):
             claims, offers = offers_in(policy, state, stock)
         elif state.rules is not None:

@@ -48,9 +48,11 @@ def _cover_upstream(layout: Layout, position: NodeArray, node: int, orders: list
         position[j] += round(sum(quantity for wait, quantity in orders if wait <= lead_time) / layout.unit)
 
 
-def stock_from(layout: Layout, on_hand: NodeArray, position: NodeArray, in_transit: Mapping[str, Any] | None) -> Stock:
+def stock_from(
+    policy: CompiledPolicy, on_hand: NodeArray, position: NodeArray, in_transit: Mapping[str, Any] | None
+) -> Stock:
     """For goods in transit that have been checked. A total without dates arrives next period."""
-    stock = Stock.blank(layout)
+    layout, stock = policy.layout, policy.blank_stock()
     stock.nodes["on_hand"], stock.nodes["position"] = on_hand, position
     for name, due in () if in_transit is None else in_transit.items():
         j = layout.index[name]
@@ -59,13 +61,14 @@ def stock_from(layout: Layout, on_hand: NodeArray, position: NodeArray, in_trans
     return stock
 
 
-def stock_of_children(layout: Layout, state: SupplierState, in_transit: Mapping[str, Any] | None) -> Stock:
+def stock_of_children(policy: CompiledPolicy, state: SupplierState, in_transit: Mapping[str, Any] | None) -> Stock:
     """As far as their positions tell it: a store has on hand what is not in transit, and a supplier nothing."""
-    position = np.zeros(layout.size)
-    position[layout.supply.children[state.supplier]] = state.positions
-    on_hand = position - echelon_positions(layout, np.zeros(layout.size), in_transit) if in_transit else position.copy()
-    on_hand[layout.supply.suppliers] = 0.0
-    return stock_from(layout, np.maximum(on_hand, 0.0), position, in_transit)
+    layout, position = policy.layout, np.zeros(policy.layout.size)
+    first = layout.supply.children[state.supplier][0]
+    position[first : first + len(state.positions)] = state.positions
+    held = position if in_transit is None else position - echelon_positions(layout, np.zeros(layout.size), in_transit)
+    is_store = policy.arrays.branches["child_count"] == 0
+    return stock_from(policy, np.maximum(held, 0.0) * is_store, position, in_transit)
 
 
 def as_policy_reads(
@@ -75,7 +78,7 @@ def as_policy_reads(
     layout = policy.layout
     if policy.solution.policy.adjustments is None or not any(layout.shortage.loses):
         return state
-    children, stock = layout.supply.children[state.supplier], stock_of_children(layout, state, in_transit)
+    children, stock = layout.supply.children[state.supplier], stock_of_children(policy, state, in_transit)
     features, row = policy.features(), state.row
     compiled(adjust_positions)(policy.arrays, policy.curves, features.rules, features.losses, stock, row, row)
     is_store = policy.arrays.branches["child_count"][children] == 0

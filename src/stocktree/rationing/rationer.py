@@ -18,7 +18,7 @@ from stocktree.problem.timeline import When
 from stocktree.problem.units import to_quantity, whole_units
 from stocktree.rationing.arrays import RULES
 from stocktree.rationing.checks import ByNode, Checker, Limits, SupplierState, figures_by_name, touching
-from stocktree.rationing.compiled_policy import CompiledPolicy, claims_of
+from stocktree.rationing.compiled_policy import CompiledPolicy
 from stocktree.rationing.decision import order_at_top
 from stocktree.rationing.giving import with_transfers
 from stocktree.rationing.positions import as_policy_reads, echelon_positions, stock_from, stock_of_children
@@ -136,9 +136,8 @@ class Rationer:
         period, limits = _period(period, today), Limits(pack_size, min_shipment, max_shipment, capacity)
         state = self._checker.supplier_state(node, available, positions, period, limits)
         layout, read = self._layout, as_policy_reads(self._policy, state, in_transit)
-        rationing = self._ration(read)
-        if self._may_transfer(state.supplier):
-            rationing = self._with_transfers(read, stock_of_children(layout, state, in_transit), rationing)
+        gives = layout.transfers.givers_below(state.supplier)
+        rationing = self._ration(read, stock_of_children(self._policy, state, in_transit) if gives else None)
         if not layout.limited_stores:
             return rationing
         stated = dict(zip(layout.supply.children[state.supplier], state.positions, strict=True))
@@ -186,7 +185,7 @@ class Rationer:
         limits = Limits(pack_size, min_shipment, max_shipment, capacity)
         rules = limits.on_day(layout, period, range(layout.size), layout.supply.suppliers)
         policy, top = self._policy, range(layout.supply.product + 1)
-        counted = stock_from(layout, stock, position, None if policy.is_plain else in_transit)
+        counted = stock_from(policy, stock, position, None if policy.is_plain else in_transit)
         features = None if policy.is_plain and not rules.binds[ROOT] else policy.features(rules)
         decided = compiled(order_at_top)(policy.arrays, policy.curves, features, counted, row, row)
         nodes = counted.nodes
@@ -204,9 +203,7 @@ class Rationer:
             state = SupplierState(
                 j, row, float(stock[j] + arriving - nodes["given"][j]), read[children], touching(rules, layout, j)
             )
-            rationing = self._as_decided(state, nodes["shipped"]) if decided else self._ration(state)
-            if self._may_transfer(j):
-                rationing = self._with_transfers(state, counted, rationing)
+            rationing = self._as_decided(state, nodes["shipped"]) if decided else self._ration(state, counted)
             suppliers[layout.names[j]] = rationing
             shipments |= rationing.shipments
             requested |= rationing.requested
@@ -254,24 +251,26 @@ class Rationer:
             if self._first_cut[j] == 0 or level[self._first_cut[j] - 1, j] > max(level[row, j], position[j])
         )
 
-    def _ration(self, state: SupplierState) -> Rationing:
+    def _ration(self, state: SupplierState, network: Stock | None = None) -> Rationing:
+        """With transfers, if the `network`'s stock is known."""
         policy, by_pyomo, optimal = self._policy, self._method == "pyomo", self._rule == "marginal"
-        j, stock, unit, claims = state.supplier, state.stock, self._layout.unit, claims_of(state)
+        j, stock, unit, claims = state.supplier, state.stock, self._layout.unit, policy.claims_of(state)
+        children = claims[: len(state.positions)]
         # Balance is judged without the rules, so this comes first in any case.
         policy.ration(state if state.rules is None else state._replace(rules=None), claims)
         cost, value, out_of_balance = policy.appraise(state, claims)
-        wanted = claims["wanted"][:-1].copy()
+        wanted = children["wanted"].copy()
         if state.rules is not None:  # with whole packs, one more unit is worth what a second solve saves
             cost_with_more, _ = self._under_rules(state._replace(stock=stock + 1), claims)
             cost, proved = self._under_rules(state, claims)
             value, optimal = max(cost - cost_with_more, 0.0), optimal and proved
-            wanted = claims["requested"][:-1] if self._layout.has_rules else wanted
+            wanted = children["requested"] if self._layout.has_rules else wanted
         elif by_pyomo:
-            claims["shipped"][:-1], _, optimal = self._pyomo().solve(state, None)
+            children["shipped"], _, optimal = self._pyomo().solve(state, None)
             cost, value, _ = policy.appraise(state, claims)
 
-        sent = claims["shipped"][:-1]
-        return Rationing(
+        sent = children["shipped"]
+        alone = Rationing(
             shipments=self._by_child(j, sent),
             requested=self._by_child(j, wanted),
             kept=float(to_quantity(stock - np.add.reduce(sent), unit)),
@@ -281,14 +280,9 @@ class Rationer:
             optimal=bool(optimal),
             method="pyomo" if by_pyomo else self._rule,
         )
-
-    def _may_transfer(self, j: int) -> bool:
-        return self._rule == "marginal" and bool(self._layout.transfers.givers_below(j))
-
-    def _with_transfers(self, state: SupplierState, stock: Stock, alone: Rationing) -> Rationing:
-        return with_transfers(
-            self._policy, state, stock, alone, self._pyomo().solve if self._method == "pyomo" else None
-        )
+        if network is None or self._rule != "marginal" or not self._layout.transfers.givers_below(j):
+            return alone
+        return with_transfers(policy, state, network, claims, alone, self._pyomo().solve if by_pyomo else None)
 
     def _as_decided(self, state: SupplierState, shipped: Array) -> Rationing:
         """The plan's table asks for nothing that is not there."""
@@ -309,7 +303,9 @@ class Rationer:
         """Set what the claims are shipped. Gives its cost, and whether it is proved the best."""
         policy = self._policy
         if self._method == "pyomo":
-            claims["shipped"][:-1], _, proved = self._pyomo().solve(state, policy.claims_under_rules(state))
+            claims["shipped"][: len(state.positions)], _, proved = self._pyomo().solve(
+                state, policy.claims_under_rules(state)
+            )
         else:
             proved = policy.ration(state, claims)
         if self._layout.has_rules:

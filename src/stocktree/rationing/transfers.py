@@ -20,15 +20,16 @@ from stocktree.rationing.stock import Stock, slot_due
 @kernel
 def transfer_stock(
     policy: PolicyArrays, curves: Lookup, features: Features, stock: Stock, claims: Array, j: int, t: int, day: int
-) -> tuple[float, bool]:
+) -> tuple[float, float, bool]:
     """After `ration_stock`: set what each child has `given`, and `shipped` with that included.
 
-    Gives the price of the offers that are taken, and whether the answer is proved the best.
+    Gives the price of the offers that are taken, what the dearest unit of them costs its giver, and whether the answer
+    is proved the best.
     """
     branch, children = policy.branches[j], policy.branches[j].child_count
     count, end, in_packs = state_offers(policy, curves, features, stock, claims, j, t, day, False)
     if end == count:
-        return 0.0, True
+        return 0.0, 0.0, True
     available, proved, is_settled = _available(features, stock, j, day), not in_packs, False
     for i in range(children):
         claims[i].tilt -= claims[i].pull
@@ -38,10 +39,15 @@ def transfer_stock(
         _share_pool(curves.values, claims, count, end, available, in_packs, branch.tie)
         _take_offers(curves.values, claims, children, count, end, available, branch.tie)
         is_settled = _one_way_each(claims, count, end)
-    price = 0.0
+    price = dearest = 0.0
     for i in range(count, end):
-        price += claims[i].pull * (claims[i].wanted - claims[i].shipped)
-    return price, proved
+        offer = claims[i]
+        if offer.shipped < offer.wanted:
+            price += offer.pull * (offer.wanted - offer.shipped)
+            dearest = max(
+                dearest, -slope_of(curves.values, offer, segment_above(offer, offer.position + offer.shipped))
+            )
+    return price, dearest, proved
 
 
 @kernel

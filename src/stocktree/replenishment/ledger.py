@@ -76,7 +76,8 @@ class Ledger:
         shipped, moves = policy.decide_each(
             row, 0, on_hand[None], (on_hand + np.rint(stock.nodes["transit"]))[None], pipelines, rules
         )
-        return shipped[0] * layout.unit, layout.transfers.listed(moves[moves["quantity"] > 0].tolist())
+        made = moves[moves["quantity"] > 0]
+        return shipped[0] * layout.unit, layout.transfers.listed(made["giver"], made["receiver"], made["quantity"])
 
     def play(self, shipments: NodeArray, transfers: Sequence[Transfer], freight: NodeArray | float = 0.0) -> None:
         """`freight` is each node's part of what its lane is paid."""
