@@ -1,13 +1,15 @@
-"""Regenerates results.csv, the figure, and the table in ../study.md. Run it with `make study`."""
+"""Regenerates results.csv, the figure, and the tables in ../study.md. Run it with `make study`."""
 
 import re
 import sys
+from concurrent.futures import ProcessPoolExecutor
 from itertools import product
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from stores import rules_table, transfers_table, without_table
 
 import stocktree as st
 
@@ -28,6 +30,8 @@ FACTORS = {
 FAMILIES = ["long run", "horizon", "cheap store", "slow movers"]
 
 EXCESSES = {"decomposition_excess": "Decomposition", "plan_excess": "`solve`"}
+BOUNDS = {"lower_bound": "Decomposition", "priced_bound": "Priced", "best_bound": "`solve`"}
+COSTS = {"decomposition_excess": "Decomposition", "levels_excess": "Levels alone", "plan_excess": "`solve`"}
 
 
 def grid():
@@ -77,14 +81,25 @@ def table(results):
     groups = [("all", "", results)]
     values = {"family": FAMILIES} | FACTORS
     groups += [(factor, value, results[results[factor] == value]) for factor in values for value in values[factor]]
-    header = ["Factor", "Value", "Instances", "Decomposition's bound below", "`solve`'s bound below"]
-    header += [f"{name} above, {statistic}" for name in EXCESSES.values() for statistic in ("mean", "worst")]
-    rows = [header, ["---"] * 2 + ["---:"] * 7]
+    rows = [["Factor", "Value", "Instances", *(f"Bound: {name}" for name in BOUNDS.values())]]
+    rows[0] += [f"Cost: {name}" for name in COSTS.values()]
     for factor, value, some in groups:
-        shares = [(1 - some[column] / some.optimum).mean() for column in ("lower_bound", "best_bound")]
-        shares += [figure for column in EXCESSES for figure in (some[column].mean(), some[column].max())]
-        rows.append([factor, str(value), str(len(some)), *(f"{max(share, 0):.2%}" for share in shares)])
-    return "\n".join(f"| {' | '.join(row)} |" for row in rows)
+        below = [f"{max((1 - some[column] / some.optimum).mean(), 0):.2%}" for column in BOUNDS]
+        above = [f"{max(some[column].mean(), 0):.2%} ({some[column].max():.1%})" for column in COSTS]
+        rows.append([factor, str(value), str(len(some)), *below, *above])
+    return rows
+
+
+def write_table(name, rows):
+    """Between its markers in the page. Two columns of words come first."""
+    lines = [rows[0], ["---"] * 2 + ["---:"] * (len(rows[0]) - 2), *rows[1:]]
+    page, text = HERE.parent / "study.md", "\n".join(f"| {' | '.join(row)} |" for row in lines)
+    page.write_text(re.sub(rf"(?s)(?<=<!-- {name} -->\n).*?(?=\n<!-- end -->)", text, page.read_text()))
+
+
+def levels_alone(point):
+    plan = without_table(instance(*point))
+    return plan.lower_bound, st.exact_cost(plan)
 
 
 def figure(results):
@@ -113,10 +128,14 @@ def main():
     inexact = (found.error != "") | (found.plan_cost_error > 0) | (found.decomposition_cost_error > 0)
     if inexact.any():
         sys.exit(f"These have no exact figures:\n{results[inexact].to_string()}\n{found.error[inexact].to_string()}")
+    with ProcessPoolExecutor() as pool:
+        bounds, costs = np.transpose(list(pool.map(levels_alone, points)))
+        results = results.assign(priced_bound=bounds.round(6), levels_excess=(costs / results.optimum - 1).round(6) + 0)
+        write_table("transfers", transfers_table(pool))
+        write_table("rules", rules_table(pool))
     results.to_csv(HERE / "results.csv", index=False)
     figure(results).savefig(HERE / "excess.png", dpi=130)
-    page = HERE.parent / "study.md"
-    page.write_text(re.sub(r"(?s)(?<=<!-- table -->\n).*(?=\n<!-- end -->)", table(results), page.read_text()))
+    write_table("table", table(results))
 
 
 if __name__ == "__main__":

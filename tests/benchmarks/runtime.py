@@ -5,6 +5,7 @@ import numpy as np
 import stocktree as st
 from tests.benchmarks.measure import agree, memory, report, span, timed
 from tests.networks import fork
+from tests.transfers.networks import with_transfer_cost
 
 
 def states(children, count):
@@ -41,6 +42,13 @@ def main():
     report("Marginal allocation, times faster than a Pyomo re-solve", kept / quick, detail=detail)
     detail = f"{span(kept)} against {span(anew)}"
     report("A Pyomo re-solve, times faster than a new model", anew / kept, least=3, detail=detail)
+
+    giving = st.Rationer(st.decompose(with_transfer_cost(plan.network, 0.5))).ration
+    scarce = [(node, available // 4, positions) for node, available, positions in some]
+    without, with_them = in_turns((marginal, scarce * 20), (giving, scarce * 20))
+    made = np.mean([len(giving(*state).transfers) for state in scarce])
+    detail = f"{span(with_them)}, {made:.0f} transfers a call"
+    report("Marginal allocation with transfers, over without", with_them / without, most=3, detail=detail)
 
     plan, some = st.decompose(fork(*map(st.Poisson, range(3, 13)))), states(10, 20)
     worn, fresh = (st.Rationer(plan, "pyomo").ration for _ in range(2))

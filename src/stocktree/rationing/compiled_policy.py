@@ -20,7 +20,7 @@ from stocktree.rationing.claims import TIERS, Claim, blank_claims
 from stocktree.rationing.decision import decide_each
 from stocktree.rationing.features import Features, features_of, needs_features, rule_tables
 from stocktree.rationing.rules import ration_stock
-from stocktree.rationing.stock import Move, Stock
+from stocktree.rationing.stock import Stock, TransferRow
 
 
 class CompiledPolicy:
@@ -87,7 +87,7 @@ class CompiledPolicy:
     def decide_each(
         self, row: int, day: int, on_hand: Array, held: Array, pipelines: Array, rules: OrderingRules | None = None
     ) -> tuple[Array, Array]:
-        """The shipments by [state, node], and each state's `Move`s, filled up with moves of nothing.
+        """The shipments by [state, node], and each state's `TransferRow`s, filled up with moves of nothing.
 
         `held` includes goods in transit, and `pipelines` has those by slot of `Stock`.
         """
@@ -95,6 +95,6 @@ class CompiledPolicy:
         states = np.hstack([on_hand, layout.supply.positions(held), pipelines], dtype=float)
         features = None if self.is_plain and rules is None else self.features(rules)
         stock, claims = self.blank_stock(), blank_claims(layout)
-        moves = Move.table((len(states), len(stock.moves)))
+        moves = TransferRow.table((len(states), len(stock.transfers)))
         compiled(decide_each)(self.arrays, self.curves, features, stock, claims, row, day, states, shipped, moves)
         return shipped, moves

@@ -46,7 +46,7 @@ def decide_network(
 ) -> None:
     """Set every node's `shipped`, and the moves between siblings. No stock is moved."""
     if not order_at_top(policy, curves, features, stock, t, day) and len(stock.nodes) > 1:
-        if features is not None and len(stock.moves) and policy.rule == MARGINAL:
+        if features is not None and len(stock.transfers) and policy.rule == MARGINAL:
             _ration_and_transfer(policy, curves, features, stock, claims, t, day)
         else:
             for j in range(len(stock.nodes)):
@@ -113,10 +113,10 @@ def decide_each(
         decide_network(policy, curves, features, stock, claims, t, day)
         for j in range(size):
             shipped[state, j] = nodes[j].shipped
-        for number in range(len(stock.moves)):
-            if not stock.moves[number].quantity:
+        for number in range(len(stock.transfers)):
+            if not stock.transfers[number].quantity:
                 break
-            moves[state, number] = stock.moves[number]
+            moves[state, number] = stock.transfers[number]
 
 
 @kernel

@@ -43,7 +43,7 @@ def with_transfers(
     found = _best(policy, state, stock, claims, solve)
     if not found.moves:
         return replace(alone, optimal=alone.optimal and found.proved)
-    sent, moves = stock.nodes["shipped"][first : first + len(state.positions)], stock.moves[: found.moves]
+    sent, moves = stock.nodes["shipped"][first : first + len(state.positions)], stock.transfers[: found.moves]
     kept = state.stock - np.add.reduce(sent) + np.add.reduce(moves["quantity"])
     return replace(
         alone,

@@ -42,9 +42,7 @@ class NodeStock(Record):
     """The part that kept an assembly from its request, or -1."""
 
 
-class Move(Record):
-    """A transfer."""
-
+class TransferRow(Record):
     giver: int
     receiver: int
     quantity: float
@@ -57,8 +55,8 @@ class Stock(NamedTuple):
     """By slot."""
     ready: Array
     """By periods from now: the most products that the parts so far allow."""
-    moves: Array
-    """Today's, up to the first `Move` of nothing."""
+    transfers: Array
+    """Today's, up to the first `TransferRow` of nothing."""
 
     @classmethod
     def blank(cls, layout: Layout) -> "Stock":
@@ -73,7 +71,10 @@ class Stock(NamedTuple):
             slot=ring + lead_time - 1,
             held_up_by=-1,
         )
-        ready, moves = np.zeros(layout.supply.to_product[0] + 1), Move.table(layout.size if layout.transfers else 0)
+        ready, moves = (
+            np.zeros(layout.supply.to_product[0] + 1),
+            TransferRow.table(layout.size if layout.transfers else 0),
+        )
         return cls(nodes, np.zeros(lead_time.sum()), ready, moves)
 
 
@@ -99,11 +100,11 @@ def pair_up(stock: Stock, first: int, children: int, count: int) -> int:
             from_supplier, lacking = from_supplier - lacking, 0.0
         while lacking and (left or giver < first + children - 1):
             if left:
-                move = stock.moves[count]
+                move = stock.transfers[count]
                 move.giver, move.receiver, move.quantity = giver, k, min(left, lacking)
                 left, lacking, count = left - move.quantity, lacking - move.quantity, count + 1
             else:
                 giver += 1
                 left = nodes[giver].given
-    stock.moves[count].quantity = 0.0
+    stock.transfers[count].quantity = 0.0
     return count

@@ -83,10 +83,10 @@ class Ledger:
         """`freight` is each node's part of what its lane is paid."""
         self._freight[self._period] = freight
         conditions, stock, layout = self.conditions, self._stock, self._layout
-        stock.moves["quantity"] = 0.0
+        stock.transfers["quantity"] = 0.0
         for number, move in enumerate(transfers):
             giver, receiver, cells = layout.index[move.giver], layout.index[move.receiver], move.quantity / layout.unit
-            stock.moves[number] = giver, receiver, round(cells, 9)
+            stock.transfers[number] = giver, receiver, round(cells, 9)
             self._freight[self._period, giver] += cells * layout.transfers.price(self._period, giver, receiver)
         stock.nodes["shipped"] = self._results.trace["shipped"][0, self._period] = (
             shipments / self._layout.unit

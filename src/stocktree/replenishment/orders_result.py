@@ -14,11 +14,17 @@ from stocktree.calendars.periods import Calendar
 from stocktree.lanes.loads import Load, loads_text
 from stocktree.problem.sharing import NO_VENDOR
 from stocktree.problem.transfers import transfer_columns
-from stocktree.replenishment.moves import has_notable_surplus, moves_frame, moves_table, planned_lines, suggested_lines
 from stocktree.replenishment.purchase_files import write_purchases
 from stocktree.replenishment.purchases import PurchaseOrder, as_frame, by_vendor, columns_of
 from stocktree.replenishment.results import MOST_SHOWN, ByItem
 from stocktree.replenishment.run import Run
+from stocktree.replenishment.transfer_lines import (
+    has_notable_surplus,
+    moves_frame,
+    moves_table,
+    planned_lines,
+    suggested_lines,
+)
 
 ORDER_COLUMNS = (
     *("name", "supplier", "quantity", "forecast", "safety_stock", "position", "level"),

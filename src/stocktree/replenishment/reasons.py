@@ -16,9 +16,9 @@ from stocktree.problem.transfers import transfer_columns
 from stocktree.problem.units import whole_units
 from stocktree.rationing.positions import echelon_positions
 from stocktree.rationing.results import Decision, Rationing
-from stocktree.replenishment.moves import suggested_moves
 from stocktree.replenishment.purchases import purchase_lines
 from stocktree.replenishment.run import Chart, ItemResult
+from stocktree.replenishment.transfer_lines import suggested_moves
 from stocktree.sales.item_sales import Sales
 from stocktree.stages.decide import Decided
 from stocktree.stages.stocked import StockedItem

@@ -8,7 +8,6 @@ from stocktree.base.aliases import PathLike
 from stocktree.base.text import money, percent, quantity
 from stocktree.lanes.loads import LOAD_HEADER, load_cells, loads_verdict
 from stocktree.replenishment.backtest_result import Backtest, accuracy_of, policy_title, policy_totals, total_cells
-from stocktree.replenishment.moves import has_notable_surplus, moves_table, planned_lines, suggested_lines
 from stocktree.replenishment.orders_result import (
     SOLD_OUT_ADVICE,
     SUGGESTIONS_NOTE,
@@ -21,6 +20,7 @@ from stocktree.replenishment.orders_result import (
 from stocktree.replenishment.purchases import PurchaseOrder
 from stocktree.replenishment.results import run_of
 from stocktree.replenishment.run import Run
+from stocktree.replenishment.transfer_lines import has_notable_surplus, moves_table, planned_lines, suggested_lines
 from stocktree.report.chart import HEIGHT, WIDTH, Drawing, drawing_of
 from stocktree.report.rendering import write_page
 

@@ -139,7 +139,7 @@ def _send_to_top(rules: RuleTables | None, stock: Stock) -> None:
 @kernel
 def _give(stock: Stock) -> None:
     """What siblings give passes through their supplier's books, and leaves as part of its shipments."""
-    for move in stock.moves:
+    for move in stock.transfers:
         if not move.quantity:
             break
         giver = stock.nodes[move.giver]
@@ -195,8 +195,8 @@ def _ship(
         prices, product = features.prices, features.rules.product
         price = unit_price(prices.breaks, price, root.shipped)
         regret = (price - prices.by_period[min(t, len(prices.by_period) - 1), 1]) * root.shipped
-        if len(stock.moves):
-            results.costs[now.path].transfers += now.weight * _cost_of_moves(features.giving, stock.moves, t)
+        if len(stock.transfers):
+            results.costs[now.path].transfers += now.weight * _cost_of_moves(features.giving, stock.transfers, t)
             _give(stock)
     # In the long run, a plain root's regret is known without simulation.
     if certificate.in_use and not (net.stationary and features is None):

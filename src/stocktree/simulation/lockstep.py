@@ -30,7 +30,7 @@ class Lockstep:
         stock.nodes["on_hand"] = stock.nodes["position"] = (levels - layout.supply.children_totals(levels)).clip(min=0)
         self.nodes = np.tile(stock.nodes, (paths, 1))
         self._stocks, self._claims = (
-            Stock(self.nodes, np.tile(stock.pipeline, (paths, 1)), stock.ready, np.tile(stock.moves, (paths, 1))),
+            Stock(self.nodes, np.tile(stock.pipeline, (paths, 1)), stock.ready, np.tile(stock.transfers, (paths, 1))),
             blank_claims(layout),
         )
 
@@ -53,7 +53,7 @@ def _decide(
 ) -> None:
     rules = rules_of(features)
     for path in range(len(stocks.nodes)):
-        stock = Stock(stocks.nodes[path], stocks.pipeline[path], stocks.ready, stocks.moves[path])
+        stock = Stock(stocks.nodes[path], stocks.pipeline[path], stocks.ready, stocks.transfers[path])
         _add_up_echelons(rules, stock.nodes)
         decide_network(policy, curves, features, stock, claims, row, day)
 
@@ -70,7 +70,7 @@ def _play(
     period: int,
 ) -> None:
     for path in range(len(stocks.nodes)):
-        stock = Stock(stocks.nodes[path], stocks.pipeline[path], stocks.ready, stocks.moves[path])
+        stock = Stock(stocks.nodes[path], stocks.pipeline[path], stocks.ready, stocks.transfers[path])
         now = _Now(path, period, paths.rows[period], 1.0 if period >= paths.warm_up else 0.0)
         _ship(net, features, certificate, stock, results, now)
         _sell(net, targets, paths, stock, results, now)
