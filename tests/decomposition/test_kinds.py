@@ -29,6 +29,7 @@ PAIRS = {
     "review_period": (1, 2),
     "first_review": (1, 2),
     "order_days": ("Mon", "Tue"),
+    "transfer_cost": (0.5, 1),
 }
 
 

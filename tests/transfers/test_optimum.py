@@ -49,6 +49,15 @@ def test_a_transfer_that_saves_holding_beats_the_papers_total_so_no_bound_is_giv
     assert "a transfer can save more holding" in " ".join(str(plan).split())
 
 
+def test_in_a_season_a_giver_need_not_wait_to_sell_its_leftovers():
+    giver = {"demand": [st.Table([0, 1]), *[0] * 7], "transfer_cost": 0.1, "lead_time": 0, "backorder_cost": 3}
+    network = fork(giver, {"demand": 1, "lead_time": 0, "backorder_cost": 3}, horizon=8, lead_time=0)
+    network = network.replace(after_horizon="repeat")
+    # Half of the time its one unit is left over, is held for a period and is then given away.
+    assert st.solve_exact(network, "dp").cost == pytest.approx(0.5 * (1 + 0.1) / 8)
+    assert st.decompose(network).lower_bound <= 0.5 * (1 + 0.1) / 8 + 1e-9
+
+
 def test_free_transfers_without_lead_times_reach_the_bound():
     store = {"demand": st.NegativeBinomial(2, 5), "lead_time": 0, "transfer_cost": 0}
     plan = st.solve(fork(*[store] * 20, lead_time=4, holding_cost=0.9))

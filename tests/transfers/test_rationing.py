@@ -104,6 +104,27 @@ def test_a_dear_transfer_pays_only_if_the_shortage_would_last():
     assert rationer.decide(stock, {"W": [50]}).transfers == ()
 
 
+@pytest.mark.parametrize("field", ["backorder_cost", "lost_sale_cost"])
+def test_a_giver_keeps_what_it_will_need_more_before_the_supplier_has_stock_again(field):
+    giver = {"demand": st.Poisson(8), "transfer_cost": 0.3, "backorder_cost": None} | {field: 20}
+    network = fork(giver, {"demand": st.Poisson(10), "backorder_cost": None} | {field: 3}, lead_time=7)
+    rationer, stock = st.Rationer(solve_roughly(network, effort=0)), {"W": 0, "S0": 50, "S1": 0}
+    assert rationer.decide(stock).transfers == ()
+    assert rationer.decide(stock, {"W": [200]}).transfers != ()
+
+
+def test_a_surplus_is_no_cover_for_those_that_it_cannot_reach():
+    """Neither for the supplier's own customers, nor for a store below another hub."""
+    store = {"lead_time": 1, "holding_cost": 1, "backorder_cost": 9}
+    slow = [st.Node(name, "H", demand=st.Poisson(0.5), transfer_cost=0.3, **store) for name in "AB"]
+    hub = st.Node("H", "W", lead_time=1, holding_cost=0.7, transfer_cost=0.3)
+    busy, top = st.Node("C", "W", demand=st.Poisson(10), **store), st.Node("W", lead_time=5, holding_cost=0.5)
+    selling = top.replace(demand=st.Poisson(10), backorder_cost=9)
+    for nodes in [top, hub, busy, *slow], [selling, *(node.replace(supplier="W") for node in slow)]:
+        stock = {node.name: 0 for node in nodes} | {"A": 400}
+        assert st.Rationer(solve_roughly(st.Network(nodes), effort=0)).decide(stock).shipments["W"] > 50
+
+
 def test_a_full_shelf_cuts_the_transfer():
     stores = {"demand": st.Poisson(4), "transfer_cost": 0}, {"demand": st.Poisson(4), "max_stock": 14}
     rationer = st.Rationer(solve_roughly(fork(*stores), effort=0))

@@ -33,10 +33,10 @@ def own_costs(flows: Flows, j: int, positions: Array) -> tuple[Array, float]:
     cost = period_cost(flows, j, customers or zero(flows.grid.step[j]))
     if protection.useful_periods:
         costs[: protection.useful_periods] += table_of(protection.cost_on_arrival(cost), positions)
+    if time.averaged:
+        return costs, 0.0
     opening = layout.opening_position[j]
-    return costs, 0.0 if time.averaged else protection.decided_cost(cost, opening, layout.pipeline[j]) - price[
-        0
-    ] * opening
+    return costs, protection.decided_cost(cost, opening, layout.pipeline[j]) - price[0] * opening
 
 
 def opening_chances(flows: Flows, members: list[int], windows: Windows) -> Array:
@@ -84,7 +84,7 @@ class Prices:
                 values, pack, is_open = tables.values[:-1], program.pack, is_unlimited(program)
                 # The program's v has a ripple below the window, and the line has to pass under that.
                 values[is_open, : max(pack, 2)] = values[is_open, : max(pack, 2)].min(axis=1, keepdims=True)
-                # Those alone would let it lend for nothing between its order days.
+                # At its full cost to go a child would lend for nothing between its order days, so it gets half.
                 self.steps[i] = np.diff(values)[:, None] * (1.0 if program.tiers[:, 0, 1].all() else 0.5)
         self.set(self.steps)
 

@@ -45,7 +45,7 @@ def orders(
         Path | None, Option(metavar="FILE", help="Write purchase orders: xlsx by vendor, or one table as CSV.")
     ] = None,
     transfers: Annotated[
-        Path | None, Option(metavar="FILE", help="Write the transfers between stores as CSV, xlsx or JSON.")
+        Path | None, Option(metavar="FILE", help="Write the planned transfers as CSV, xlsx or JSON.")
     ] = None,
     report: Report = None,
     periods: Annotated[int | None, Option(help="The periods of the report's backtest. 0 leaves it out.")] = None,

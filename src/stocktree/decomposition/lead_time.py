@@ -1,6 +1,6 @@
 """The demand that a level protects against: what leaves an echelon while a shipment is on its way."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -59,15 +59,14 @@ class LeadTimeDemand:
             cost = add([own, cost.expected_after(self.demand.take(on_arrival))], step)
         return cost.expected_after(window_sums(self.demand.take(rows), self._shortest, count))
 
-    def costs_before_arrival(self, period_cost: Curves) -> Iterator[Curves]:
-        """For each wait w within the lead time: x -> α^w E H_(t+w)(x - demand in w periods), for every period t."""
+    def cost_after(self, wait: int, period_cost: Curves) -> Curves:
+        """x -> α^w E H_(t+w)(x - demand in w periods), for every period t."""
         time = self.time
-        for wait in range(self.lead_time):
-            rows = time.rows(time.periods + wait)
-            cost = period_cost.take(rows[wait:])
-            if wait:
-                cost = cost.expected_after(window_sums(self.demand.take(rows), wait, time.periods))
-            yield cost.scaled(time.discount**wait * (np.arange(time.periods) + wait < time.periods_left(0)))
+        rows = time.rows(time.periods + wait)
+        cost = period_cost.take(rows[wait:])
+        if wait:
+            cost = cost.expected_after(window_sums(self.demand.take(rows), wait, time.periods))
+        return cost.scaled(time.discount**wait * (np.arange(time.periods) + wait < time.periods_left(0)))
 
     def costs_until_arrival(self, period_cost: Curves) -> Curves:
         """x -> E H_t(x - demand before t), for each period t before the first shipment can arrive."""

@@ -113,9 +113,8 @@ class States:
 
     def _largest_shipment(self, j: int, high: int, up: float) -> int:
         layout, pipeline = self.layout, self.layout.pipeline[j]
-        if self.receives_late[j] and not (
-            layout.supply.children[j] or layout.transfers
-        ):  # lost sales are not made up for
+        only_replaces_sales = self.receives_late[j] and not (layout.supply.children[j] or layout.transfers)
+        if only_replaces_sales:  # lost sales are not made up for
             useful = self._demand([j], 1 + self._periods_in_a_lot(j), up) + layout.ordering.largest_step(j)
             high = min(high, useful + max(pipeline, default=0))
         return int(max(min(high, layout.ordering.most[:, j].max() + max(pipeline, default=0)), 1))

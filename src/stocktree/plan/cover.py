@@ -22,7 +22,7 @@ class Cover(NamedTuple):
     share: PeriodNodeArray
     """Of the supplier's demand."""
     worth_keeping: PeriodNodeArray
-    """Of a surplus: what will be sold before holding it costs more than giving it away. The rest is cover again."""
+    """Of a surplus: what will be sold before holding it costs more than giving it away. The rest is given away."""
 
 
 class CoverRule:

@@ -69,7 +69,8 @@ def _lower_bound(decomposition: Decomposition) -> float | None:
     if not decomposition.flows.echelons.is_relaxation:
         return None
     bound = decomposition.total
-    if _may_count_a_givers_surplus(decomposition):
+    # Where figures change or a surplus opens, the recursion has a node wait until that is sold, but a giver need not.
+    if layout.transfers and layout.network.horizon:
         from stocktree.bound.ascent import priced_bound  # it is compiled, and a chain should not wait for that
 
         bound = priced_bound(decomposition, Policy.of(decomposition), 0.0, lambda _: True).bound
@@ -79,10 +80,3 @@ def _lower_bound(decomposition: Decomposition) -> float | None:
     if layout.time.continues or any(node.echelon_cost and node.echelon_cost.points for node in layout.nodes):
         return bound
     return max(bound, 0.0)
-
-
-def _may_count_a_givers_surplus(decomposition: Decomposition) -> bool:
-    """The recursion has a node wait until it has sold what it holds above its level, but a giver need not."""
-    layout = decomposition.layout
-    levels = (decomposition.stages[j].level for j in layout.transfers.givers)
-    return any(not layout.time.averaged or (level != level[0]).any() for level in levels)

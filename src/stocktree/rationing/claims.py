@@ -25,14 +25,14 @@ class Claim(Record):
     offset: int
     knots: int
     tilt: float
-    """Added to every slope: the holdback price, less `pull`."""
+    """Added to every slope: the holdback price, less `pull` or an offer's `price`."""
 
     # Its ordering rule.
     pack: float
     least: float
     setup: float
     pull: float
-    """The discount a unit that makes the request the claim's best shipment. An offer's is its price."""
+    """The discount a unit that makes the request the claim's best shipment."""
 
     # Transfers.
     spare: float
@@ -40,6 +40,8 @@ class Claim(Record):
     given: float
     owner: int
     """Of an offer: the claim whose stock it is."""
+    price: float
+    """Of an offer: for each unit that is given."""
     is_averaged: bool
     """Of an offer: whether its price is the mean of several."""
 

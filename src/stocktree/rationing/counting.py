@@ -21,11 +21,16 @@ def leave_out_surpluses(levels: Array, nodes: Array, t: int) -> None:
     """Set each node's `surplus` and `stranded`, and take the second off its position by `correction`."""
     for j in range(len(nodes)):
         nodes[j].surplus, nodes[j].stranded = 0.0, 0.0
+    family, room = OUTSIDE, 0.0
     for j in range(len(nodes) - 1, -1, -1):
         node = nodes[j]
         node.correction = -node.stranded
         excess, share, k = node.position - node.stranded - levels[t, j].ceiling, 1.0, j
-        excess = min(excess, levels[t, j].allowance + levels[t, j].worth_keeping)  # its siblings will be given the rest
+        free = min(excess - levels[t, j].allowance - levels[t, j].worth_keeping, node.on_hand)
+        if free > 0:  # it will be given away, so it is cover as far as the siblings have room for it
+            if family != node.supplier:
+                family, room = node.supplier, _room_below(levels, nodes, t, node.supplier)
+            excess, room = excess - min(free, room), room - min(free, room)
         # A supplier further up orders for a later time, by which more of the surplus will have been sold.
         while excess >= 1 and nodes[k].supplier != OUTSIDE:
             excess -= share * levels[t, k].allowance
@@ -33,6 +38,16 @@ def leave_out_surpluses(levels: Array, nodes: Array, t: int) -> None:
             node.surplus = max(node.surplus, left)
             share, k = share * levels[t, k].share, nodes[k].supplier
             nodes[k].stranded += left
+
+
+@kernel
+def _room_below(levels: Array, nodes: Array, t: int, j: int) -> float:
+    """What supplier j's children lack of all that it would count as cover."""
+    room = 0.0
+    for k in range(j + 1, len(nodes)):
+        if nodes[k].supplier == j:
+            room += max(levels[t, k].ceiling + levels[t, k].allowance - nodes[k].position + nodes[k].stranded, 0.0)
+    return room
 
 
 @kernel

@@ -10,7 +10,7 @@ from stocktree.problem.ordering import rounded_down
 from stocktree.problem.supply import ROOT
 from stocktree.rationing.arrays import MARGINAL, PolicyArrays
 from stocktree.rationing.counting import adjust_positions, leave_out_surpluses
-from stocktree.rationing.features import Features, Prices, RuleTables, limits_on, rules_of
+from stocktree.rationing.features import Features, PriceTiers, RuleTables, limits_on, rules_of
 from stocktree.rationing.requests import cheapest_order, lacking_of, plain_request, ruled_request
 from stocktree.rationing.rules import ration_stock
 from stocktree.rationing.stock import Stock, pair_up, slot_due
@@ -146,7 +146,7 @@ def _look_up(table: OrderTable, stock: Stock, t: int) -> bool:
 
 @kernel
 def _order_parts(
-    levels: Array, curves: Lookup, rules: RuleTables, prices: Prices, stock: Stock, t: int, day: int
+    levels: Array, curves: Lookup, rules: RuleTables, prices: PriceTiers, stock: Stock, t: int, day: int
 ) -> None:
     """Assemble what the scarcest component allows, and order no part beyond what the slower ones will match.
 

@@ -20,7 +20,7 @@ from stocktree.plan.policy import Policy
 from stocktree.problem.layout import Layout
 from stocktree.problem.ordering import OrderingRules
 from stocktree.problem.supply import ROOT
-from stocktree.rationing.offers import NO_GIVING, Giving, giving_of
+from stocktree.rationing.offers import NO_GIVERS, OfferTables, offer_tables
 
 
 class NodeRule(Record):
@@ -70,7 +70,7 @@ class Losses(NamedTuple):
     cyclic: bool
 
 
-class Prices(NamedTuple):
+class PriceTiers(NamedTuple):
     """At the root."""
 
     breaks: Array
@@ -89,9 +89,9 @@ class RuleTables(NamedTuple):
 
 class Features(NamedTuple):
     rules: RuleTables
-    prices: Prices
+    prices: PriceTiers
     losses: Losses
-    giving: Giving
+    offers: OfferTables
     table: OrderTable
     adjusts: bool
     """Whether the plan has `Adjustments`."""
@@ -119,10 +119,10 @@ def features_of(
     """`flows` is needed only with lost sales or transfers, and `penalty_at` a supplier only if that gives."""
     price = layout.unit_cost[:, ROOT]
     lowest = np.minimum(price, ordering.breaks[:, 1].min(initial=np.inf))
-    prices = Prices(ordering.breaks, np.column_stack([price, lowest]))
+    prices = PriceTiers(ordering.breaks, np.column_stack([price, lowest]))
     rules, table = rule_tables(layout, policy, ordering), policy.order_table or NO_TABLE
-    giving = giving_of(layout, flows, penalty_at) if flows and layout.transfers else NO_GIVING
-    return Features(rules, prices, _losses(layout, flows), giving, table, policy.adjustments is not None)
+    offers = offer_tables(layout, flows, penalty_at) if flows and layout.transfers else NO_GIVERS
+    return Features(rules, prices, _losses(layout, flows), offers, table, policy.adjustments is not None)
 
 
 def with_policy(features: Features, policy: Policy) -> Features:

@@ -81,7 +81,7 @@ def _best(policy: CompiledPolicy, state: SupplierState, stock: Stock, claims: Ar
         given = np.bincount(offers["owner"], taken, count)
         both = np.minimum(given, sent)  # at no price, an LP may send a giver its own stock
         claims["given"][:count], claims["shipped"][:count] = given - both, sent - both
-        price, proved = float(taken @ offers["pull"]), proved and not offers["is_averaged"].any()
+        price, proved = float(taken @ offers["price"]), proved and not offers["is_averaged"].any()
     fixed = policy.arrays, policy.curves, policy.features(state.rules)
     under_rules = state.rules is not None and policy.layout.has_rules
     found = _Found(*compiled(_conclude)(*fixed, stock, claims, state.supplier, state.row, not solve, under_rules))

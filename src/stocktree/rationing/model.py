@@ -147,7 +147,7 @@ def set_state(model: Any, solution: Solution, state: SupplierState, claims: Arra
     if layout.names[j] in model.claims:
         model.position[layout.names[j]].value = min(state.stock, 0.0) * unit
     if model.givers:
-        for parameter, figures in (model.offered, offers["wanted"] * unit), (model.price, offers["pull"] / unit):
+        for parameter, figures in (model.offered, offers["wanted"] * unit), (model.price, offers["price"] / unit):
             stated = dict(zip(offer_keys(model, offers), figures.tolist(), strict=True))
             parameter.store_values(dict.fromkeys(model.offers, 0.0) | stated, check=False)
     if hasattr(model, "packs"):

@@ -1,6 +1,6 @@
 """What a child offers its siblings: its stock in a few tiers, each a claim to keep it, at a price for letting it go.
 
-The price is the `transfer_cost`, and the shortage that the giver risks before its own next shipment can arrive.
+The price is the `transfer_cost`, and the shortage that the giver risks until its supplier can send it more.
 """
 
 from collections.abc import Callable
@@ -20,96 +20,142 @@ from stocktree.rationing.arrays import Levels
 from stocktree.rationing.claims import TIERS, Claim, segment_above, slope_of
 from stocktree.rationing.stock import Stock, slot_due
 
+_MOST_LATER = 8
+"""The periods after a giver's lead time for which its shortage is tabled. Each may stand for several."""
 
-class Giver(Record):
+
+class GiverFacts(Record):
     price: float
     """As in `Transfers.usual_price`. inf at a node that gives nothing."""
     min_stock: float
     is_store: bool
+    loses: bool
+    later_share: float
+    """Of its shortage after its lead time: the part that a sibling with the same unit would not be spared."""
+    first_curve: int
+    """In `shortage`. It has one for each period of its lead time, and then one for every `stride` periods."""
+    stride: int
+    longest_outage: int
+    """Of its supplier, as far as it is tabled."""
 
 
-class Giving(NamedTuple):
+class OfferTables(NamedTuple):
     givers: Array
-    """A `Giver` by [period, node], or empty."""
+    """`GiverFacts` by [period, node], or empty."""
     shortage: Lookup
-    """By slot of a giver's pipeline: the cost of its shortage so many periods from now, by its echelon stock."""
+    """The cost of a giver's shortage some periods from now, by its echelon stock."""
     cost: Array
     held: Array
     on_the_way: Array
     """These three are those of `Transfers`."""
 
 
-NO_GIVING = Giving(Giver.table((0, 0)), curve_lookup([], 1), np.zeros(0), np.zeros((0, 0, 0)), np.zeros((0, 0)))
+NO_GIVERS = OfferTables(
+    GiverFacts.table((0, 0)), curve_lookup([], 1), np.zeros(0), np.zeros((0, 0, 0)), np.zeros((0, 0))
+)
 
 
-def giving_of(layout: Layout, flows: Flows, penalty_at: Callable[[int], Curves]) -> Giving:
+def offer_tables(layout: Layout, flows: Flows, penalty_at: Callable[[int], Curves]) -> OfferTables:
     """`penalty_at` a supplier is its Λ."""
-    transfers, children = layout.transfers, layout.supply.children
-    by_kind: dict[int, list[Curves | None]] = {}
-    for kind in {flows.kinds[j] for j in transfers.givers}:
-        cost = penalty_at(kind) if children[kind] else customer_cost(flows, kind)
-        assert cost is not None
-        by_kind[kind] = list(flows.lead_time_demand(kind).costs_before_arrival(cost))
-    entries = [
-        curve
-        for j, lead_time in enumerate(layout.lead_time)
-        for curve in (by_kind[flows.kinds[j]] if transfers.gives[j] else [None] * lead_time)
-    ]
-    givers = Giver.table(
+    transfers, supply = layout.transfers, layout.supply
+    outage = np.maximum(layout.lead_time + layout.days_between_orders - 1, 1)[supply.supplier_array]
+    later_share = np.where(layout.above_lost_sales, 1.0, _share_above_siblings(layout))
+    outage[later_share == 0] = 1
+    givers = GiverFacts.table(
         (layout.periods, layout.size),
         price=transfers.usual_price,
-        min_stock=[np.ceil((node.min_stock or 0.0) / layout.unit - 1e-9) for node in layout.nodes],
-        is_store=[not own for own in children],
+        min_stock=[np.ceil(node.min_stock / layout.unit - 1e-9) for node in layout.nodes],
+        is_store=[not own for own in supply.children],
+        loses=layout.above_lost_sales,
+        later_share=later_share,
+        stride=np.ceil(outage / _MOST_LATER),
+        longest_outage=outage,
     )
-    return Giving(givers, curve_lookup(entries, layout.periods), transfers.cost, transfers.held, transfers.on_the_way)
+    curves: list[Curves] = []
+    first_curves: dict[tuple[int, int], int] = {}
+    for j in transfers.givers:
+        kind, stride, lead_time = flows.kinds[j], int(givers["stride"][0, j]), layout.lead_time[j]
+        if (kind, outage[j]) not in first_curves:
+            first_curves[kind, outage[j]] = len(curves)
+            cost = penalty_at(kind) if supply.children[kind] else customer_cost(flows, kind)
+            assert cost is not None
+            later = range(lead_time + stride, lead_time + outage[j] - 1 + stride, stride)
+            curves += [flows.lead_time_demand(kind).cost_after(wait, cost) for wait in (*range(lead_time), *later)]
+        givers["first_curve"][:, j] = first_curves[kind, outage[j]]
+    return OfferTables(
+        givers, curve_lookup(curves, layout.periods), transfers.cost, transfers.held, transfers.on_the_way
+    )
 
 
-class Donor(NamedTuple):
-    """One giver today."""
+def _share_above_siblings(layout: Layout) -> Array:
+    """Of each echelon's highest shortage cost, the share by which it exceeds the lowest in its family."""
+    supply = layout.supply
+    own = np.array(supply.combined_over_echelons(layout.shortage.cost.max(axis=0).tolist(), max))
+    lowest = np.full(layout.size, np.inf)
+    np.minimum.at(lowest, supply.supplier_array[1:], np.where(own > 0, own, np.inf)[1:])
+    return np.asarray(1 - np.minimum(lowest[supply.supplier_array], own) / np.maximum(own, 1e-300))
+
+
+class Giver(NamedTuple):
+    """One node today."""
 
     node: int
-    price: float
     surplus: float
-    """The units that it will not need before its supplier's order arrives."""
+    """The units that it will not need before its supplier's next order arrives."""
     free: float
     """Those of them that would cost more to hold until they are sold than to move."""
-    shortage_lasts: int
-    """The periods for which a unit of surplus would go on relieving a sibling."""
+    outage: int
+    """The periods until its supplier can meet all requests again."""
+    relieves_for: int
+    """The periods for which a unit goes on saving a sibling something."""
 
 
 @kernel
-def donor_of(giver: Giver, levels: Levels, k: int, position: float, shortage_lasts: int) -> Donor:
+def giver_at(k: int, levels: Levels, position: float, outage: int, relieves_for: int) -> Giver:
     surplus = max(np.floor(position - levels.ceiling - levels.allowance), 0.0)
-    return Donor(k, giver.price, surplus, max(surplus - np.ceil(levels.worth_keeping), 0.0), shortage_lasts)
+    return Giver(k, surplus, max(np.floor(surplus - levels.worth_keeping), 0.0), outage, relieves_for)
 
 
 @kernel
-def price_of_giving(giving: Giving, stock: Stock, donor: Donor, t: int, quantity: float) -> float:
-    """For a period, beyond the giver's cost curve, and up to a constant."""
-    node = stock.nodes[donor.node]
-    spared = min(max(quantity, donor.free), donor.surplus) - donor.free
-    price = donor.price * (spared / donor.shortage_lasts + max(quantity - donor.surplus, 0.0))
+def price_of_giving(tables: OfferTables, stock: Stock, giver: Giver, t: int, quantity: float) -> float:
+    """Beyond the giver's cost curve, and up to a constant. Like that curve, it counts one period's part."""
+    node, facts = stock.nodes[giver.node], tables.givers[t, giver.node]
+    of_surplus = min(max(quantity, giver.free), giver.surplus) - giver.free
+    price = facts.price * (of_surplus / giver.relieves_for + max(quantity - giver.surplus, 0.0))
     left = node.on_hand - quantity
-    if not giving.givers[t, donor.node].is_store:
+    if not facts.is_store:
         left = node.position - quantity
         for slot in range(node.ring, node.ring + node.lead_time):
             left -= stock.pipeline[slot]
     for wait in range(node.lead_time):
-        price += value_at(giving.shortage, node.ring + wait, t, left)
+        price += value_at(tables.shortage, facts.first_curve + wait, t, left)
         left += stock.pipeline[slot_due(node, wait + 1)]
+    # The cost curve has the period of the lead time itself. A sale is lost once, but a backorder costs in each period.
+    curve, periods = facts.first_curve + node.lead_time, min(giver.outage, facts.longest_outage) - 1
+    while periods > 0:
+        weight = float(periods <= facts.stride if facts.loses else min(periods, facts.stride))
+        price += weight * facts.later_share / giver.relieves_for * value_at(tables.shortage, curve, t, left)
+        curve, periods = curve + 1, periods - facts.stride
     return float(price)
 
 
 @kernel
+def _price_between(tables: OfferTables, stock: Stock, giver: Giver, t: int, fewer: float, more: float) -> float:
+    """The mean for a unit."""
+    rise = price_of_giving(tables, stock, giver, t, more) - price_of_giving(tables, stock, giver, t, fewer)
+    return rise / (more - fewer)
+
+
+@kernel
 def most_offered(
-    values: Array, giving: Giving, stock: Stock, donor: Donor, claim: Claim, t: int, most: float, worth: float
+    values: Array, tables: OfferTables, stock: Stock, giver: Giver, claim: Claim, t: int, most: float, worth: float
 ) -> float:
     """Up to `most`: the units that cost the giver less to give than they are `worth` to a sibling."""
     low, high = 0.0, most
     while low < high:
         unit = np.ceil((low + high) / 2) if low else 1.0  # the first unit mostly settles it
-        price = price_of_giving(giving, stock, donor, t, unit) - price_of_giving(giving, stock, donor, t, unit - 1)
-        if price - slope_of(values, claim, segment_above(claim, claim.position - unit)) < worth:
+        loss = -slope_of(values, claim, segment_above(claim, claim.position - unit)) - claim.pull
+        if loss < worth and loss + _price_between(tables, stock, giver, t, unit - 1, unit) < worth:
             low = unit
         else:
             high = unit - 1
@@ -118,25 +164,21 @@ def most_offered(
 
 @kernel
 def write_offers(
-    giving: Giving, stock: Stock, donor: Donor, claims: Array, owner: int, end: int, t: int, offered: float
+    tables: OfferTables, stock: Stock, giver: Giver, claims: Array, owner: int, end: int, t: int, offered: float
 ) -> int:
     """Add the offers of claim `owner` from number `end` on. Gives their new end."""
-    own, above = claims[owner], 0.0
+    own, so_far = claims[owner], 0.0
     for tier in range(TIERS):
+        width = np.ceil((offered - so_far) / (TIERS - tier))
         if tier < 2:
-            below = min(donor.surplus if tier else donor.free, offered)
-        else:
-            below = above + np.ceil((offered - above) / (TIERS - tier))
-        if below > above:
-            offer, width = claims[end], below - above
-            price = price_of_giving(giving, stock, donor, t, below) - price_of_giving(giving, stock, donor, t, above)
-            first = price_of_giving(giving, stock, donor, t, above + 1) - price_of_giving(
-                giving, stock, donor, t, above
-            )
+            width = min(giver.surplus if tier else giver.free, offered) - so_far
+        if width:
+            offer, price = claims[end], _price_between(tables, stock, giver, t, so_far, so_far + width)
+            first_price = _price_between(tables, stock, giver, t, so_far, so_far + 1) if width > 1 else price
             offer.origin, offer.step, offer.offset, offer.knots = own.origin, own.step, own.offset, own.knots
-            offer.position, offer.wanted, offer.owner = own.position - below, width, owner
-            offer.pull, offer.tilt = price / width, own.tilt - price / width
-            offer.is_averaged = price / width > first + 1e-9 * (1 + abs(first))
+            offer.position, offer.wanted, offer.owner = own.position - so_far - width, width, owner
+            offer.price, offer.tilt = price, own.tilt + own.pull - price
+            offer.is_averaged = price > first_price + 1e-9 * (1 + abs(first_price))
             offer.pack, offer.least, offer.setup = 1.0, 1.0, 0.0
-            above, end = below, end + 1
+            so_far, end = so_far + width, end + 1
     return end

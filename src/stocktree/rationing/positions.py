@@ -68,7 +68,10 @@ def stock_of_children(policy: CompiledPolicy, state: SupplierState, in_transit: 
     position[first : first + len(state.positions)] = state.positions
     held = position if in_transit is None else position - echelon_positions(layout, np.zeros(layout.size), in_transit)
     is_store = policy.arrays.branches["child_count"] == 0
-    return stock_from(policy, np.maximum(held, 0.0) * is_store, position, in_transit)
+    stock = stock_from(policy, np.maximum(held, 0.0) * is_store, position, in_transit)
+    if layout.lead_time[state.supplier] and (in_transit is None or layout.names[state.supplier] not in in_transit):
+        stock.pipeline[stock.nodes["ring"][state.supplier]] = np.inf  # for all that is known, it has plenty tomorrow
+    return stock
 
 
 def as_policy_reads(

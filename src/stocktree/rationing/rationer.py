@@ -251,8 +251,8 @@ class Rationer:
             if self._first_cut[j] == 0 or level[self._first_cut[j] - 1, j] > max(level[row, j], position[j])
         )
 
-    def _ration(self, state: SupplierState, network: Stock | None = None) -> Rationing:
-        """With transfers, if the `network`'s stock is known."""
+    def _ration(self, state: SupplierState, whole: Stock | None = None) -> Rationing:
+        """With transfers, if the `whole` network's stock is known."""
         policy, by_pyomo, optimal = self._policy, self._method == "pyomo", self._rule == "marginal"
         j, stock, unit, claims = state.supplier, state.stock, self._layout.unit, policy.claims_of(state)
         children = claims[: len(state.positions)]
@@ -280,9 +280,9 @@ class Rationer:
             optimal=bool(optimal),
             method="pyomo" if by_pyomo else self._rule,
         )
-        if network is None or self._rule != "marginal" or not self._layout.transfers.givers_below(j):
+        if whole is None or self._rule != "marginal" or not self._layout.transfers.givers_below(j):
             return alone
-        return with_transfers(policy, state, network, claims, alone, self._pyomo().solve if by_pyomo else None)
+        return with_transfers(policy, state, whole, claims, alone, self._pyomo().solve if by_pyomo else None)
 
     def _as_decided(self, state: SupplierState, shipped: Array) -> Rationing:
         """The plan's table asks for nothing that is not there."""

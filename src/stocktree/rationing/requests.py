@@ -7,7 +7,7 @@ from stocktree.lattice.lookup import Lookup, value_at
 from stocktree.problem.ordering import order_size, rounded_down, unit_price
 from stocktree.problem.supply import ROOT
 from stocktree.rationing.arrays import Levels
-from stocktree.rationing.features import NodeRule, Prices
+from stocktree.rationing.features import NodeRule, PriceTiers
 
 
 @kernel
@@ -58,7 +58,7 @@ def _cost_at(levels: Levels, curves: Lookup, j: int, t: int, position: float) ->
 
 @kernel
 def cheapest_order(
-    levels: Levels, rule: NodeRule, most: float, curves: Lookup, prices: Prices, t: int, position: float
+    levels: Levels, rule: NodeRule, most: float, curves: Lookup, prices: PriceTiers, t: int, position: float
 ) -> float:
     """At the root. Each price's range of orders is tried from its ends, and at every point of the curve between."""
     curve, pack, breaks = curves.curves[t, ROOT], rule.pack, prices.breaks

@@ -30,11 +30,8 @@ def with_cuts(rationing: Rationing, cuts: Mapping[str, float]) -> Rationing:
     own = {name: sent for name, sent in cuts.items() if name in rationing.shipments}
     if not own:
         return rationing
-    kept, room, moves = (
-        rationing.kept + sum(rationing.shipments[name] - sent for name, sent in own.items()),
-        dict(own),
-        [],
-    )
+    kept = rationing.kept + sum(rationing.shipments[name] - sent for name, sent in own.items())
+    room, moves = dict(own), []
     for move in rationing.transfers:  # the supplier's part gives way first
         fitting = min(move.quantity, room.get(move.receiver, np.inf))
         room[move.receiver] = round(room.get(move.receiver, np.inf) - fitting, 9)

@@ -71,11 +71,8 @@ class Stock(NamedTuple):
             slot=ring + lead_time - 1,
             held_up_by=-1,
         )
-        ready, moves = (
-            np.zeros(layout.supply.to_product[0] + 1),
-            TransferRow.table(layout.size if layout.transfers else 0),
-        )
-        return cls(nodes, np.zeros(lead_time.sum()), ready, moves)
+        transfers = TransferRow.table(layout.size if layout.transfers else 0)
+        return cls(nodes, np.zeros(lead_time.sum()), np.zeros(layout.supply.to_product[0] + 1), transfers)
 
 
 @kernel

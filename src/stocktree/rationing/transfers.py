@@ -10,7 +10,7 @@ from stocktree.rationing.arrays import PolicyArrays, customer_entry
 from stocktree.rationing.claims import Claim, load_curves, segment_above, slope_of
 from stocktree.rationing.features import Features, limits_on
 from stocktree.rationing.marginal import allocate_marginally
-from stocktree.rationing.offers import donor_of, most_offered, write_offers
+from stocktree.rationing.offers import giver_at, most_offered, write_offers
 from stocktree.rationing.packs import allocate_packs
 from stocktree.rationing.requests import plain_request
 from stocktree.rationing.rules import claim_under_rules
@@ -31,8 +31,6 @@ def transfer_stock(
     if end == count:
         return 0.0, 0.0, True
     available, proved, is_settled = _available(features, stock, j, day), not in_packs, False
-    for i in range(children):
-        claims[i].tilt -= claims[i].pull
     for i in range(count, end):
         proved &= not claims[i].is_averaged
     while not is_settled:
@@ -43,7 +41,7 @@ def transfer_stock(
     for i in range(count, end):
         offer = claims[i]
         if offer.shipped < offer.wanted:
-            price += offer.pull * (offer.wanted - offer.shipped)
+            price += offer.price * (offer.wanted - offer.shipped)
             dearest = max(
                 dearest, -slope_of(curves.values, offer, segment_above(offer, offer.position + offer.shipped))
             )
@@ -66,44 +64,39 @@ def state_offers(
 
     Gives the number of claims without and with the offers, and whether any has a rule that is more than a limit.
     """
-    branch, giving, values = policy.branches[j], features.giving, curves.values
+    branch, tables, values = policy.branches[j], features.offers, curves.values
     first, children, in_packs = branch.first_child, branch.child_count, False
     count = children + 1 if has_curve(curves, customer_entry(policy, j)) else children
     most = _available(features, stock, j, day)
     for i in range(children):
-        giver = giving.givers[t, first + i]
-        claims[i].given = 0.0
-        claims[i].spare = max(stock.nodes[first + i].on_hand - giver.min_stock, 0.0) if giver.price < np.inf else 0.0
+        facts, claims[i].given = tables.givers[t, first + i], 0.0
+        claims[i].spare = max(stock.nodes[first + i].on_hand - facts.min_stock, 0.0) if facts.price < np.inf else 0.0
         most += claims[i].spare
     load_curves(policy, curves, claims, j, t, count)
     if features.rules.nodes[j].limited:
         in_packs = claim_under_rules(policy, curves, features.rules, claims, j, t, day, most)
     else:
         for i in range(children):
-            claims[i].wanted, claims[i].pull = (
-                min(plain_request(policy.levels[t, first + i], claims[i].position), most),
-                0.0,
-            )
+            claims[i].wanted = min(plain_request(policy.levels[t, first + i], claims[i].position), most)
+            claims[i].pull = 0.0
 
     worth = wanted = unmet = 0.0
     for i in range(count):
         claim = claims[i]
         wanted += claim.wanted if i < children else 0.0
-        claim.tilt += claim.pull if i < children else 0.0
         if claim.wanted > claim.shipped:
             unmet += claim.wanted - claim.shipped
-            gain = -slope_of(values, claim, segment_above(claim, claim.position + claim.shipped))
-            worth = max(worth, gain + (claim.pull if i < children else 0.0))
-    lasts = 1 if features.rules.nodes[j].above_lost_sales else _periods_until(stock, j, unmet)
+            worth = max(worth, -slope_of(values, claim, segment_above(claim, claim.position + claim.shipped)))
+    outage = _periods_until(features.rules.limits, stock, j, day, unmet)
+    relieves_for = 1 if features.rules.nodes[j].above_lost_sales else outage
     worth, end = np.inf if at_any_price else worth - 100 * branch.tie, count
     for i in range(children):
         claim, k = claims[i], first + i
         if claim.spare and wanted > claim.wanted and (at_any_price or not claim.shipped):
-            donor = donor_of(giving.givers[t, k], policy.levels[t, k], k, claim.position, lasts)
-            offered = most_offered(
-                values, giving, stock, donor, claim, t, min(claim.spare, wanted - claim.wanted), worth
-            )
-            end = write_offers(giving, stock, donor, claims, i, end, t, offered) if offered else end
+            giver = giver_at(k, policy.levels[t, k], claim.position, outage, relieves_for)
+            most = min(claim.spare, wanted - claim.wanted)
+            offered = most_offered(values, tables, stock, giver, claim, t, most, worth)
+            end = write_offers(tables, stock, giver, claims, i, end, t, offered) if offered else end
     return count, end, in_packs
 
 
@@ -113,13 +106,15 @@ def _available(features: Features, stock: Stock, j: int, day: int) -> float:
 
 
 @kernel
-def _periods_until(stock: Stock, j: int, unmet: float) -> int:
-    """Until supplier j has that much more."""
-    node, wait = stock.nodes[j], 0
+def _periods_until(limits: Array, stock: Stock, j: int, day: int, unmet: float) -> int:
+    """Until supplier j has that much more: from its pipeline, or else from its next order."""
+    node, wait, closed = stock.nodes[j], 0, 0
     while unmet > 0 and wait < node.lead_time:
         wait += 1
         unmet -= stock.pipeline[slot_due(node, wait)]
-    return max(wait, 1)
+    while unmet > 0 and closed < len(limits) - 1 and limits_on(limits, day + closed, j).most == 0:
+        closed += 1
+    return max(wait + closed, 1)
 
 
 @kernel

@@ -36,9 +36,7 @@ _NOTABLE_EVENTS = 0.05
 _LANES_WORDS = {"added": "raised to fill the order", "cut": "cut to fit the order", "waits": "waits for the next order"}
 _MOST_SUGGESTED = 10
 TRANSFERS_NOTE = "These transfers are part of the receivers' quantities, so their suppliers send only the rest."
-SUGGESTIONS_NOTE = (
-    "These moves would save most, before their own cost. Give a giver a transfer_cost, and the orders will plan them."
-)
+SUGGESTIONS_NOTE = "These moves would save most, before their own cost. No transfer_cost applies, so none is planned."
 SOLD_OUT_ADVICE = (
     "Where there is no stock and the sales have stopped, an item may be sold out, not unwanted. If so, --sold-out ITEM "
     "or --sold-out all plans it from its earlier sales."
@@ -187,11 +185,9 @@ class Orders(ByItem):
         if not all(map(may_order, good)):
             parts.append("A node without a quantity has no order day today.")
         if any(map(has_notable_surplus, good)):
-            parts.append("A surplus stays where it is, so its suppliers order as if it were not there.")
-        if moves := planned_lines(run):
-            parts += [TRANSFERS_NOTE, text_table(*moves_table(moves[:MOST_SHOWN]))]
-        if moves := suggested_lines(run):
-            parts += [SUGGESTIONS_NOTE, text_table(*moves_table(moves[:_MOST_SUGGESTED]))]
+            parts.append("A surplus is no cover for any other node, so its suppliers order as if it were not there.")
+        parts += _transfers_text(TRANSFERS_NOTE, planned_lines(run), MOST_SHOWN)
+        parts += _transfers_text(SUGGESTIONS_NOTE, suggested_lines(run), _MOST_SUGGESTED)
         if any(row["may_be_sold_out"] for row in good):
             parts.append(SOLD_OUT_ADVICE)
         orders = purchase_orders(run)
@@ -202,6 +198,11 @@ class Orders(ByItem):
             "The levels rest on the forecast and its past errors. `stocktree backtest` shows what they have achieved."
         )
         return "\n\n".join(parts)
+
+
+def _transfers_text(note: str, lines: list[dict[str, Any]], most: int) -> list[str]:
+    more = [f"Shown: {most} of {len(lines):,}. --json and --report give all."] if len(lines) > most else []
+    return [note, text_table(*moves_table(lines[:most])), *more] if lines else []
 
 
 def purchase_orders(run: Run) -> list[PurchaseOrder]:

@@ -25,13 +25,13 @@ def has_notable_surplus(row: Mapping[str, Any]) -> bool:
 
 
 def suggested_moves(decided: Decided, rows: Sequence[Mapping[str, Any]]) -> list[Line]:
-    """From each surplus that has no `transfer_cost` to the siblings that ask for stock, the shortest of it first."""
+    """From each surplus that no `transfer_cost` moves, to the siblings that ask for stock, the shortest of it first."""
     layout, rules, lines = decided.planned.solution.layout, decided.planned.solution.layout.ordering, []
     asked = whole_units(np.array([row["requested"] if row["requested"] < np.inf else 0.0 for row in rows]), layout.unit)
     unmet = (asked - whole_units(np.array([row["quantity"] for row in rows]), layout.unit)).clip(min=0)
     for j in sorted(range(layout.size), key=lambda j: -rows[j]["surplus"]):
         node, row = layout.nodes[j], rows[j]
-        if node.transfer_cost is not None or not has_notable_surplus(row):
+        if layout.transfers.gives[j] or not has_notable_surplus(row):
             continue
         kept = node.min_stock + sum(rows[k]["quantity"] for k in layout.supply.children[j])
         spare, above_level = (

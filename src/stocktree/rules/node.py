@@ -101,7 +101,7 @@ class RuledNode:
     def curve(self, table: Array) -> Curves:
         return through_values(self.step, np.full(len(table), self.positions[0] / self.step), table)
 
-    def envelope(self, table: Array) -> Curves:
+    def _envelope(self, table: Array) -> Curves:
         """The convex envelope of a table's rows, each extended to the left at its slope over the first pack."""
         pack = self.program.pack
         left = (table[:, pack, None] - table[:, :1]) / pack
@@ -116,7 +116,7 @@ class RuledNode:
         """With a convex curve, for rationing. G's ripple is left out, since it is the same after any whole pack."""
         table, pack = self.tables.position_cost, self.program.pack
         ripple = table[:, :pack] - table[:, :1] - np.outer(table[:, pack] - table[:, 0], np.arange(pack) / pack)
-        cost = self.envelope(table - ripple[:, np.arange(table.shape[1]) % pack])
+        cost = self._envelope(table - ripple[:, np.arange(table.shape[1]) % pack])
         level, reorder = self.levels
         if not self.rule.setup:  # the program shows "all" as the window's top
             level, reorder = np.where(self.takes_all & (level > -np.inf), np.inf, [level, reorder])

@@ -31,7 +31,8 @@ class Program(NamedTuple):
     setup: float
     discount: float
     is_for_bound: bool = False
-    """Whether v is flat below the window wherever an order with a setup could cap it, so that it is never too high."""
+    """Below the window v goes on along its first slope, but with a setup the true v levels off there. A bound must not
+    overstate it, so it takes v as flat."""
 
 
 class Tables(NamedTuple):

@@ -16,7 +16,7 @@ from stocktree.problem.transfers import transfer_price
 from stocktree.rationing.arrays import PolicyArrays
 from stocktree.rationing.decision import decide_network
 from stocktree.rationing.features import Features, RuleTables, limits_on, rules_of
-from stocktree.rationing.offers import Giving
+from stocktree.rationing.offers import OfferTables
 from stocktree.rationing.stock import NodeStock, Stock, slot_due
 from stocktree.simulation.records import (
     CUSTOMER_COST,
@@ -149,13 +149,13 @@ def _give(stock: Stock) -> None:
 
 
 @kernel
-def _cost_of_moves(giving: Giving, moves: Array, t: int) -> float:
+def _cost_of_moves(tables: OfferTables, moves: Array, t: int) -> float:
     cost = 0.0
     for move in moves:
         if not move.quantity:
             break
         cost += move.quantity * transfer_price(
-            giving.cost, giving.held, giving.on_the_way, t, move.giver, move.receiver
+            tables.cost, tables.held, tables.on_the_way, t, move.giver, move.receiver
         )
     return cost
 
@@ -196,7 +196,7 @@ def _ship(
         price = unit_price(prices.breaks, price, root.shipped)
         regret = (price - prices.by_period[min(t, len(prices.by_period) - 1), 1]) * root.shipped
         if len(stock.transfers):
-            results.costs[now.path].transfers += now.weight * _cost_of_moves(features.giving, stock.transfers, t)
+            results.costs[now.path].transfers += now.weight * _cost_of_moves(features.offers, stock.transfers, t)
             _give(stock)
     # In the long run, a plain root's regret is known without simulation.
     if certificate.in_use and not (net.stationary and features is None):

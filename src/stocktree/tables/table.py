@@ -154,7 +154,7 @@ class InputTable:
         for c in columns:
             title = self.header[c] or f"column {_letters(c)}"
             with located(self.place):
-                refuse_misspelling(title, [field for field in self.kind.fields if field not in self.fields])
+                refuse_misspelling(title, [own for own in self.kind.fields if own not in (*self.fields, title)])
             if (doubt := doubt_about(title, self.kind.fields)) and not self.profiles[c].is_idle:
                 warn(f"{self.place}: {doubt}")
             elif "reserved" in self.kind.fields and may_be_stock(self.profiles[c]):
