@@ -72,6 +72,19 @@ def test_under_rules_and_transfers_it_is_never_above_the_optimum(seed):
         assert max(plan.lower_bound, bound_of(plan), *bounds_at_random_prices(plan, seed)) <= optimum * (1 + 1e-5)
 
 
+@seeds(24, quick=3)
+def test_with_order_days_under_joint_demand_it_is_never_above_the_optimum(seed):
+    rng, network = np.random.default_rng(seed), ruled_fork(seed, None)
+    days = {"review_period": 2, "demand": None, "on_hand": 2}
+    stores = [network[f"S{i}"].replace(**days, first_review=1 + i * (seed % 2)) for i in range(2)]
+    joint = st.JointDemand(["S0", "S1"], [[0, 0], *rng.integers(3, size=(3, 2)).tolist(), [1, 1]])
+    network = st.Network(
+        [network.root.replace(review_period=1), *stores], joint_demand=joint, horizon=None if seed % 3 else 5
+    )
+    plan, optimum = solve_roughly(network, effort=0), st.solve_exact(network, "dp").cost
+    assert max(bound_of(plan), *bounds_at_random_prices(plan, seed)) <= optimum * (1 + 1e-5)
+
+
 def owing(node):
     return node.replace(lost_sale_cost=None, backorder_cost=9) if node.lost_sale_cost else node
 

@@ -10,8 +10,9 @@ import numpy as np
 
 from stocktree.base.aliases import Array
 from stocktree.decomposition.flows import Flows
+from stocktree.decomposition.grid import joint_echelon_sums
 from stocktree.lattice.convolution import independent_sum
-from stocktree.lattice.masses import Masses, stack
+from stocktree.lattice.masses import Masses, deposit, stack
 from stocktree.problem.layout import Layout
 
 
@@ -19,7 +20,8 @@ def lags_below(layout: Layout, j: int, members: list[int]) -> Array:
     """By [member, period]: the periods since its last order day, up to the lead time of its supplier j."""
     lags, longest = np.zeros((len(members), layout.periods), int), layout.shortest_lead_time[j]
     is_closed = (layout.ordering.most[:, members] == 0) & ~layout.transfers.gives[members]
-    if is_closed.any() and not layout.joint_column:
+    is_mixed = layout.joint_column and any(node.demand or node.loss for node in layout.nodes)
+    if is_closed.any() and not is_mixed:
         for t in range(1, layout.periods + (longest + 1 if layout.time.averaged else 0)):
             row = t % layout.periods
             lags[:, row] = is_closed[row % len(is_closed)] * np.minimum(lags[:, row - 1] + 1, longest)
@@ -49,7 +51,24 @@ def demand_on_the_way(flows: Flows, j: int, lead_time: int, lags: dict[int, Arra
     layout = flows.layout
     if not any(own.any() for own in lags.values()):
         return demand_between(flows, flows.echelon[j], lead_time, left_out + 1)
+    if layout.joint_column:
+        return _joint_demand_on_the_way(flows, j, lead_time, lags)
     by_kind = {k: demand_between(flows, flows.echelon[k], lead_time, own + 1) for k, own in lags.items()}
     parts = [by_kind[flows.kinds[k]] for k in layout.supply.children[j]]
     parts += [demand_between(flows, own[j], lead_time, 1) for own in (flows.demand, flows.loss) if j in own]
     return independent_sum(parts, flows.grid.step[j])
+
+
+def _joint_demand_on_the_way(flows: Flows, j: int, lead_time: int, lags: dict[int, Array]) -> Masses:
+    """Period by period, since the children's demands depend on each other."""
+    layout, step, sums = flows.layout, flows.grid.step[j], joint_echelon_sums(flows.layout)
+    totals = []
+    for t in range(layout.periods):
+        parts = []
+        for age in range(1, 1 + (lead_time if layout.time.averaged else min(lead_time, t))):
+            outcomes = sums[(t - age) % len(sums)]
+            left_out = [k for k in layout.supply.children[j] if age <= lags[flows.kinds[k]][t]]
+            counted = outcomes[:, j] - outcomes[:, left_out].sum(axis=1)
+            parts.append(deposit(step, counted[None], layout.joint_weights[None]))
+        totals.append(independent_sum(parts, step))
+    return stack(totals)
