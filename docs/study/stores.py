@@ -66,5 +66,5 @@ def rules_row(case):
 
 def rules_table(pool):
     header = ["Rule", "Stores", "Gap to the decomposition's bound", "Gap to the priced bound"]
-    header += ["Levels above the optimum", "Priced bound below it", "Gap with the table"]
+    header += ["Levels above the optimum", "Priced bound below it", "Gap with a table allowed"]
     return [header, *pool.map(rules_row, product(RULES, COUNTS))]

@@ -23,8 +23,11 @@ def compile_ahead() -> None:
             for method in ("marginal", "pyomo"):
                 st.Rationer(plan, method).decide({"W": 1, "A": 0, "B": 0})
             st.Rationer(plan).decide({"W": 1, "A": 0, "B": 0}, pack_size=3)
-        st.solve(plan.network, effort=0.1, time_limit=1e6)  # with no table, the rules are bounded
+        st.solve(plan.network, effort=0.1, time_limit=1e6)  # with no table, the bound is priced
         st.solve(plan.network.replace(horizon=None), effort=0)  # the long run is settled
+        giving = st.decompose(st.Network([warehouse, store.replace(transfer_cost=1), store.replace(name="B")]))
+        for method in ("marginal", "pyomo"):
+            st.Rationer(giving, method).decide({"W": 0, "A": 20, "B": 0})
         st.solve(st.Network([alone]))
         st.Rationer(st.decompose(st.Network([warehouse, alone.replace(supplier="W")]))).ration("W", 1, {"A": 0})
         st.backtest(st.Network([warehouse, store]), history=pd.DataFrame({"period": range(1, 9), "A": range(1, 9)}))
