@@ -159,4 +159,4 @@ def test_a_small_chain_loads_no_slow_library():
 def test_compile_says_where_the_code_is(command):
     ran = command("compile")
     folder = Path(ran.out.removeprefix("The compiled code is in ").split(" and ")[0].rstrip(".\n"))
-    assert ran.code == 0 and {"run_paths", "best_orders"} <= {file.name.split("-")[0] for file in folder.iterdir()}
+    assert ran.code == 0 and {"run_paths", "run_backward"} <= {file.name.split("-")[0] for file in folder.iterdir()}

@@ -43,6 +43,9 @@ def random_catalogue(seed):
             nodes.append(st.Node(store, "Depot", lead_time=int(rng.integers(2)), holding_cost=1, **own))
         items[f"Item {k}"] = st.Network(nodes, weight=float(rng.integers(1, 4)), volume=float(rng.integers(1, 3)))
     lanes = [random_lane(rng, *ends) for ends in [("A", "Depot"), ("B", "Depot"), ("Depot", "North")]]
+    for place, lane in enumerate(lanes[:2]):  # a maximum on each of a vendor's items could leave its truck too empty
+        if all(tree.root.max_shipment for tree in items.values() if tree.root.vendor == lane.source):
+            lanes[place] = st.Lane.from_dict(lane.to_dict() | {"min_fill": 0})
     return st.Catalogue(items, lanes, budget=rng.choice([None, 170]))
 
 
