@@ -93,3 +93,15 @@ def test_the_command_writes_them_and_the_page_lists_them(sales, tmp_path, comman
     done = command("orders", "tree.csv", *flags.split())
     assert pd.read_csv("moves.csv").to_dict("records") == json.loads(done.out)["transfers"] != []
     assert '<h2 id="transfers">' in (tmp_path / "page.html").read_text()
+
+
+def test_the_settings_file_holds_the_transfers_the_lanes_and_the_budget(sales, tmp_path, command):
+    lanes, network = pd.DataFrame([{"source": "Acme", "order_cost": 1}]), tree(0.5, vendor="Acme", unit_cost=1)
+    stock = STRANDED.assign(on_hand=[0, 0, 30])
+    for name, table in {"network": network, "history": sales, "stock": stock, "lanes": lanes}.items():
+        table.to_csv(f"{name}.csv", index=False)
+    files = "".join(f'{name} = "{name}.csv"\n' for name in ("network", "history", "stock", "lanes", "transfers"))
+    (tmp_path / "stocktree.toml").write_text(files + "budget = 40\n")
+    (load,) = json.loads(command("orders", "--json").out)["loads"]
+    assert (load["source"], load["value"]) == ("Acme", 40)
+    assert pd.read_csv("transfers.csv").giver.tolist() == ["South"]

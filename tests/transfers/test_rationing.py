@@ -149,3 +149,15 @@ def test_a_saved_plan_makes_the_same_transfers(tmp_path):
 def test_a_transfer_cost_without_a_sibling_gets_a_notice():
     with pytest.warns(st.InputWarning, match="transfer_cost of 'S0' has no effect"):
         fork({"demand": 1, "transfer_cost": 1})
+
+
+def test_a_catalogue_on_a_vendors_lane_makes_and_pays_for_them(tmp_path):
+    stores = [{"demand": st.NegativeBinomial(3, 5), "transfer_cost": 0.2}] * 2
+    items = dict.fromkeys("xy", fork(*stores, vendor="Acme", lead_time=3, holding_cost=0.9))
+    st.solve(st.Catalogue(items, [st.Lane("Acme", order_cost=30)]), effort=0).save(tmp_path / "a.plan")
+    plan = st.Plan.load(tmp_path / "a.plan")
+    decision = st.Rationer(plan).decide({"x": {"W": 0, "S0": 200, "S1": 0}, "y": {"W": 0, "S0": 0, "S1": 0}})
+    sent = decision.shipments["x"]["S1"]
+    assert decision.to_dict()["transfers"] == [{"item": "x", "giver": "S0", "receiver": "S1", "quantity": sent}]
+    assert "x: S0 gives S1" in str(decision)
+    assert st.simulate(plan, replications=4, periods=300).items["x"].breakdown["transfers"] > 0

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any
 
-from stocktree.base.text import quantity, text_table
+from stocktree.base.text import printable, quantity, text_table
 from stocktree.errors import InputError, choice, listing, located
 from stocktree.lanes.dispatch import Dispatch
 from stocktree.lanes.loads import Load, loads_text
@@ -12,6 +12,7 @@ from stocktree.lanes.records import LaneTables
 from stocktree.lanes.today import load_together, standing_of
 from stocktree.problem import fields as check
 from stocktree.problem.timeline import When
+from stocktree.problem.transfers import transfer_text
 from stocktree.rationing.rationer import Rationer
 from stocktree.rationing.results import Decision
 from stocktree.together.policy import SharedPolicy
@@ -48,7 +49,7 @@ class CatalogueDecision:
 
     @property
     def shipments(self) -> dict[str, Mapping[str, float]]:
-        """By item and node. A root's entry is its order."""
+        """By item and node. A root's entry is its order. Each of `items` lists the transfers that they include."""
         return {item: decision.shipments for item, decision in self.items.items()}
 
     def to_frame(self) -> "pd.DataFrame":
@@ -60,19 +61,22 @@ class CatalogueDecision:
     def to_dict(self) -> dict[str, Any]:
         """The shipments and loads as strict JSON holds them."""
         loads = list(map(asdict, self.loads))
+        moves = [{"item": item} | move._asdict() for item, own in self.items.items() for move in own.transfers]
         return {
             "format": 1,
             "optimal": self.optimal,
             "shipments": self.shipments,
             "reasons": self.reasons,
             "loads": loads,
-        }
+        } | ({"transfers": moves} if moves else {})
 
     def __str__(self) -> str:
         rows = [[item, node, quantity(sent), reason] for item, node, sent, reason in self._rows()]
-        return "\n\n".join(
-            [text_table(["Item", "Node", "Shipment", ""], rows), *loads_text(self.loads, optimal=self.optimal)]
-        )
+        table = text_table(["Item", "Node", "Shipment", ""], rows)
+        moves = [
+            printable(f"{item}: {transfer_text(move)}") for item, own in self.items.items() for move in own.transfers
+        ]
+        return "\n\n".join([table, *moves, *loads_text(self.loads, optimal=self.optimal)])
 
     def _rows(self) -> list[tuple[str, str, float, str]]:
         return [
