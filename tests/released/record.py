@@ -85,8 +85,11 @@ def columns(folder):
     plan = st.Plan.load(folder / "plans" / "x.plan")
     decision = st.Rationer(plan).decide({"W": 5, "A": 5, "B": 5})
     frames = {"Backtest.summary": past.summary(), "Backtest.decisions": past.decisions()}
+    frames |= {f"Orders.{name}": getattr(today, name)() for name in ("purchases", "transfers", "suggested_transfers")}
     mappings = {"Orders.rows": today.rows, "Backtest.rows": past.rows, "BatchResult.rows": list(batch.rows)}
-    for result in (today, past, batch, plan, decision, st.simulate(plan, replications=2)):
+    joint_plan = st.solve(st.load(st.example_path("one_vendor")), effort=0)
+    joint_decision = st.Rationer(joint_plan).decide({"Tea": {"Shop": 2}, "Coffee": {"Shop": 3}})
+    for result in (today, past, batch, plan, decision, st.simulate(plan, replications=2), joint_plan, joint_decision):
         frames[f"{type(result).__name__}.to_frame"] = result.to_frame()
         if result is not batch:
             mappings[f"{type(result).__name__}.to_dict"] = result.to_dict()
@@ -149,7 +152,50 @@ def plans():
         "cycle": partial(first, st.Network([warehouse, *weekly], **week)),
         "continues": partial(first, st.Network(forecast, joint_demand=rising, horizon=3, after_horizon="continue")),
         "limits": partial(first, st.Network(limited)),
+        "transfers": partial(first, st.Network([warehouse, *(node.replace(transfer_cost=0.5) for node in lumpy)])),
     }
+
+
+def catalogues():
+    """Return the catalogues whose plans are recorded, by name."""
+
+    def tree(mean, unit_cost):
+        depot = st.Node("Depot", vendor="Acme", lead_time=2, holding_cost=0.2, unit_cost=unit_cost, pack_size=4)
+        shop = st.Node("Shop", "Depot", lead_time=1, holding_cost=0.5, backorder_cost=9, demand=st.Poisson(mean))
+        return st.Network([depot, shop])
+
+    items = {"Tea": tree(5, 3), "Coffee": tree(2, 8)}
+    lanes = [st.Lane("Acme", order_cost=30, min_value=60), st.Lane("Depot", truck_units=20, truck_cost=5)]
+    return {
+        "one_vendor": st.load(st.example_path("one_vendor")),
+        "lanes_and_budget": st.Catalogue(items, lanes, budget=200),
+        "no_lanes": st.Catalogue(items),
+    }
+
+
+def catalogue_decisions(plan, rng):
+    """Return random stocks by item and node, each with the shipments that the plan decides for it."""
+    recorded = []
+    for _ in range(8):
+        items = plan.catalogue.items
+        on_hand = {item: {node.name: int(rng.integers(15)) for node in network} for item, network in items.items()}
+        recorded.append([on_hand, st.Rationer(plan).decide(on_hand).shipments])
+    return recorded
+
+
+def save_catalogue_plans(folder):
+    """Save a plan for each catalogue that the folder lacks, and return what later releases must find in it."""
+    saved = {}
+    for name, catalogue in catalogues().items():
+        if not (folder / f"{name}.catalogue").exists():
+            plan = st.solve(catalogue, effort=0.1)
+            plan.save(folder / f"{name}.catalogue")
+            saved[name] = {
+                "catalogue": catalogue.to_dict(),
+                "figures": [plan.cost, plan.cost_error, plan.lower_bound],
+                "decisions": catalogue_decisions(plan, np.random.default_rng(0)),
+            }
+    return saved
 
 
 def decisions(plan, rng):
@@ -181,6 +227,7 @@ def main(folder):
             saved[name] = {"network": plan.network.to_dict(), "figures": figures, "decisions": ration}
     earlier = len(list(folder.glob("plans*.json")))
     write_once(folder / (f"plans_{earlier + 1}.json" if earlier else "plans.json"), saved)
+    write_once(folder / "catalogues.json", save_catalogue_plans(folder))
     write_once(folder / "interface.json", interface())
     write_once(folder / "commands.json", commands())
     with tempfile.TemporaryDirectory() as scratch:

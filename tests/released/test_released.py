@@ -9,6 +9,7 @@ import stocktree as st
 from tests.released import record
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/interface.json"))
+COUNTED_SURPLUS_AS_COVER = ("125d300", "4f4b9cf")
 each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
 
 
@@ -56,10 +57,21 @@ def test_a_saved_plan_opens_whole_and_rations_alike(path):
     assert {name: {key: figures["nodes"][name][key] for key in node} for name, node in nodes.items()} == nodes
     for method, arguments, shipments, cost in expected["decisions"]:
         decided = st.Rationer(plan, method).decide(**arguments)
-        if decided.surplus:  # it was once counted as cover, so the root may now buy that much more
+        if decided.surplus and path.parent.name in COUNTED_SURPLUS_AS_COVER:  # the root may now buy that much more
             root, period = plan.network.root.name, arguments["period"]
             assert all(arguments["on_hand"][name] > plan.order_up_to(name, period) for name in decided.surplus)
             lot = plan.order_up_to(root, period) - plan.reorder_point(root, period)
             assert 0 <= decided.shipments[root] - shipments[root] <= sum(decided.surplus.values()) + lot
             shipments[root] = decided.shipments[root]
         assert (decided.shipments, decided.cost) == (shipments, pytest.approx(cost, abs=1e-9))
+
+
+@pytest.mark.parametrize(
+    "path", [path for release in RELEASES for path in sorted(release.glob("*.catalogue"))], ids=lambda path: path.stem
+)
+def test_a_saved_catalogue_plan_opens_whole_and_decides_alike(path):
+    plan, expected = st.CataloguePlan.load(path), recorded(path.parent, "catalogues")[path.stem]
+    assert plan.catalogue == st.Catalogue.from_dict(expected["catalogue"])
+    assert [plan.cost, plan.cost_error, plan.lower_bound] == expected["figures"]
+    for on_hand, shipments in expected["decisions"]:
+        assert st.Rationer(plan).decide(on_hand).shipments == shipments
