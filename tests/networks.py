@@ -39,7 +39,7 @@ def seeds(count, quick=None, slow=()):
 
 def solve_roughly(network, **options):
     """For tests that read levels, shipments or bounds. Most of a small solve's time goes to a precise cost."""
-    with mock.patch.multiple("stocktree.planning.improve", _REPORTING_WORK=0, _CHOOSING_WORK=0):
+    with mock.patch.multiple("stocktree.solvers.planning.improve", _REPORTING_WORK=0, _CHOOSING_WORK=0):
         return st.solve(network, **options)
 
 

@@ -5,8 +5,8 @@ import re
 import pytest
 from mypy import api
 
-from stocktree.problem.network import SETTINGS, Settings
-from stocktree.problem.node import NODE_FIELDS, NodeChanges
+from stocktree.model.network import SETTINGS, Settings
+from stocktree.model.node import NODE_FIELDS, NodeChanges
 from tests.networks import ROOT
 
 PROGRAM = """

@@ -2,8 +2,8 @@
 
 from types import SimpleNamespace
 
-from stocktree.plan.plan import solution_of
-from stocktree.simulation.simulator import Simulator
+from stocktree.engine.simulation.simulator import Simulator
+from stocktree.policy.plan.plan import solution_of
 
 
 def trace(plan, paths, rule="marginal"):

@@ -6,8 +6,8 @@ import gc
 def run() -> None:
     # Imports and compiling make millions of objects that last, and the collector would look at them again and again.
     gc.set_threshold(500_000)
-    from stocktree.cli import main
-    from stocktree.cli.output import announce_compiling
+    from stocktree.interfaces.cli import main
+    from stocktree.interfaces.cli.output import announce_compiling
 
     announce_compiling()
     try:

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 import stocktree as st
-from stocktree.jit.kernels import compiled
-from stocktree.lanes.records import Day, Offer
-from stocktree.lanes.timing import decide_in_each
+from stocktree._support.jit.kernels import compiled
+from stocktree.engine.lanes.records import Day, Offer
+from stocktree.engine.lanes.timing import decide_in_each
 from tests.benchmarks.catalogue import STORES, tables
 from tests.benchmarks.measure import report, span, timed
 from tests.networks import ROOT

@@ -5,7 +5,7 @@ import numpy as np
 import stocktree as st
 from tests.benchmarks.measure import agree, memory, report, span, timed
 from tests.networks import fork
-from tests.transfers.networks import with_transfer_cost
+from tests.transfer_networks import with_transfer_cost
 
 
 def states(children, count):

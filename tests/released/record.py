@@ -19,8 +19,8 @@ import pandas as pd
 import typer.main
 
 import stocktree as st
-from stocktree.cli import app
-from stocktree.cli import main as run_command
+from stocktree.interfaces.cli import app
+from stocktree.interfaces.cli import main as run_command
 
 
 def parameters(function):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stocktree.base.aliases import Array
+from stocktree._support.aliases import Array
 from stocktree.forecasting.errors import Errors, shrunk, weighted_moments
 from stocktree.forecasting.smoothing import USUAL_ODDS
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stocktree.base.aliases import Array
+from stocktree._support.aliases import Array
 from stocktree.forecasting.seasons import totals_before
 from stocktree.forecasting.smoothing import Forecasts
 

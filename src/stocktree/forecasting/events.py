@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stocktree.base.aliases import Array
+from stocktree._support.aliases import Array
 
 PRICE, OPEN, MONTH = "price", "open", "turn of the month"
 _USUAL_PRICE = {"day": 182, "week": 26}

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stocktree.base.aliases import Array
+from stocktree._support.aliases import Array
 
 _SPELLS = 7
 _LONGEST_SPELL = {7: 56, 52: 13}

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stocktree.base.aliases import Array
+from stocktree._support.aliases import Array
 from stocktree.forecasting.seasons import Season, seasonal_indices, yearly_indices
 
 _GAINS = (0.0, 0.03, 0.1, 0.25, 0.5, 0.8)

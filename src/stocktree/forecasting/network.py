@@ -6,20 +6,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stocktree.base.aliases import Array
+from stocktree._support.aliases import Array
 from stocktree.forecasting.effects import Regression
 from stocktree.forecasting.errors import past_errors
 from stocktree.forecasting.events import Events, features_of
 from stocktree.forecasting.growth import steady_growth
-from stocktree.forecasting.lessons import SEASONS, Lessons
 from stocktree.forecasting.outcomes import Purpose, outcomes_of
+from stocktree.forecasting.pooling import SEASONS, Lessons
 from stocktree.forecasting.smoothing import USUAL_ODDS, forecasts_from_every_origin, without
-from stocktree.problem.joint_demand import JointDemand
-from stocktree.problem.node import Node
-from stocktree.problem.ordering import days_between_orders
-from stocktree.problem.supply import Supply
-from stocktree.problem.tree import separate_trees, supply_tree
-from stocktree.problem.units import decimal_places
+from stocktree.model.joint_demand import JointDemand
+from stocktree.model.node import Node
+from stocktree.model.ordering import days_between_orders
+from stocktree.model.supply import Supply
+from stocktree.model.tree import separate_trees, supply_tree
+from stocktree.model.units import decimal_places
 
 _LOOK_AHEAD = 2
 """Periods beyond those that today's orders cover, so that a fall in demand is seen coming."""

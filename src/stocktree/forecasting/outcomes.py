@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stocktree.base.aliases import Array
+from stocktree._support.aliases import Array
 from stocktree.forecasting.bias import lasting_bias, recent_bias
 from stocktree.forecasting.errors import Errors, actual_ahead, running_means, shrunk, weighted_moments
 from stocktree.forecasting.shapes import joint_shapes

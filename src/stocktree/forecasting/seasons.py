@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stocktree.base.aliases import Array
+from stocktree._support.aliases import Array
 
 _DECAY = 0.2
 """The share of its weight that a cycle loses with each later one."""

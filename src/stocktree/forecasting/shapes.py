@@ -4,7 +4,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from stocktree.base.aliases import Array
+from stocktree._support.aliases import Array
 from stocktree.forecasting.errors import weighted_moments
 from stocktree.forecasting.seasons import totals_before
 

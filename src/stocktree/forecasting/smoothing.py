@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stocktree.base.aliases import Array
+from stocktree._support.aliases import Array
+from stocktree._support.jit.kernels import compiled, kernel
 from stocktree.forecasting.models import Models, Shared, by_kind, models_for
-from stocktree.jit.kernels import compiled, kernel
 
 _DAMPING = 0.9
 _SHARPNESS = 2.0

@@ -1,0 +1,72 @@
+"""Many curves packed into flat arrays, for compiled code to look up."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from stocktree._support.aliases import Array
+from stocktree._support.jit.kernels import kernel
+from stocktree._support.jit.records import Record
+from stocktree._support.lattice.curves import Curves
+from stocktree._support.system import return_freed_memory
+
+
+class PackedCurve(Record):
+    """Its rise from the first knot lies in the lookup's values, with an extra knot at each end for the asymptotes."""
+
+    origin: float
+    """The first knot."""
+    height: float
+    """The curve's value there."""
+    step: float
+    offset: int
+    """Where its values begin."""
+    knots: int
+    """0 if the entry has no curve."""
+
+
+class Lookup(NamedTuple):
+    curves: Array
+    """A `PackedCurve` by [period, entry]."""
+    values: Array
+
+
+def curve_lookup(entries: Sequence[Curves | None], periods: int) -> Lookup:
+    # The widest take the most working space, and come while the table is still empty.
+    widest_first = sorted((entry for entry in entries if entry is not None), key=lambda curves: -curves.kinks.width)
+    items = {id(curves): curves for curves in widest_first}
+    counts = [np.maximum(curves.kinks.size, 1) for curves in items.values()]
+    size = sum(int((count + 2).sum()) for count in counts)
+    return_freed_memory(beside=8 * size)
+    all_values, packed = np.empty(size), PackedCurve.table((periods if items else 1, len(items) + 1))
+    filled = 0
+    for number, (curves, count) in enumerate(zip(items.values(), counts, strict=True)):
+        kinks, lengths = curves.kinks, count + 2
+        rise = np.zeros((curves.rows, kinks.width + 2))
+        rise[:, 0] = -curves.left * kinks.step
+        (curves.slopes() * kinks.step).cumsum(axis=1, out=rise[:, 2:])
+        values = rise[np.arange(kinks.width + 2) < lengths[:, None]]
+        all_values[filled : filled + len(values)] = values
+        column = packed[:, number]
+        column["offset"] = filled + lengths.cumsum() - lengths
+        column["knots"], column["step"] = count, kinks.step
+        column["origin"] = kinks.start * kinks.step
+        column["height"] = curves.intercept + curves.left * kinks.start * kinks.step
+        filled += len(values)
+    place = {key: number for number, key in enumerate(items)}
+    return Lookup(packed.take([place.get(id(entry), len(items)) for entry in entries], axis=1), all_values)
+
+
+@kernel
+def has_curve(table: Lookup, entry: int) -> bool:
+    return bool(table.curves[0, entry].knots > 0)
+
+
+@kernel
+def value_at(table: Lookup, entry: int, period: int, x: float) -> float:
+    curve = table.curves[period, entry]
+    cells = (x - curve.origin) / curve.step
+    cell = int(min(max(cells + 1.0, 0.0), curve.knots))
+    lower, upper = table.values[curve.offset + cell], table.values[curve.offset + cell + 1]
+    return float(curve.height + lower + (upper - lower) * (cells + 1.0 - cell))

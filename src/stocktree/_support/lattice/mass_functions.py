@@ -1,0 +1,159 @@
+"""Rows of point masses on a grid.
+
+The masses are probabilities, or a piecewise-linear curve's kinks: its rises in slope. There is a row for each
+period, or a single row that stands for every period.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from stocktree._support.aliases import Array
+from stocktree._support.jit.kernels import fastest, kernel, kernel_compiled_as
+
+TAIL = 1e-13
+"""The share of a row's mass, at each end, that is folded into its outermost point."""
+
+
+class Masses(NamedTuple):
+    """Row r has mass `weights[r, i]` at position `(start[r] + i) * step`, for i below `size[r]`."""
+
+    step: int
+    start: Array
+    size: Array
+    weights: Array
+
+    @property
+    def rows(self) -> int:
+        return len(self.start)
+
+    @property
+    def width(self) -> int:
+        return int(self.weights.shape[1])
+
+    def positions(self) -> Array:
+        return (self.start[:, None] + np.arange(self.width)) * float(self.step)
+
+    def ends(self) -> Array:
+        """The position of each row's last point."""
+        return (self.start + np.maximum(self.size, 1) - 1) * float(self.step)
+
+    def mean(self) -> Array:
+        return np.asarray((self.start + self.weights.dot(np.arange(float(self.width)))) * self.step)
+
+    def variance(self) -> Array:
+        return np.asarray((self.weights * (self.positions() - self.mean()[:, None]) ** 2).sum(axis=1))
+
+    def take(self, rows: slice | Array) -> "Masses":
+        if self.rows == 1:
+            return self
+        return Masses(self.step, self.start[rows], self.size[rows], self.weights[rows])
+
+    def repeated(self, rows: int) -> "Masses":
+        """The same, with a row of its own for each of `rows` periods."""
+        if self.rows == rows:
+            return self
+        return Masses(self.step, *(np.repeat(part, rows, axis=0) for part in (self.start, self.size, self.weights)))
+
+    def scaled(self, factor: Array) -> "Masses":
+        masses = self.repeated(max(self.rows, len(factor)))
+        return Masses(masses.step, masses.start, masses.size, masses.weights * factor[:, None])
+
+    def mirrored(self) -> "Masses":
+        return deposit(self.step, -self.positions(), self.weights)
+
+    def regridded(self, step: int) -> "Masses":
+        return self if step == self.step else deposit(step, self.positions(), self.weights)
+
+
+def at_zero(step: int, mass: float = 1.0) -> Masses:
+    return Masses(step, np.zeros(1, np.int64), np.full(1, int(mass != 0)), np.full((1, 1), mass))
+
+
+def without_tails(step: int, start: Array, weights: Array) -> Masses:
+    """The masses of dense, non-negative rows, without their negligible tails."""
+    return Masses(step, *fastest(_trim_rows)(start.astype(np.int64), np.ascontiguousarray(weights)))
+
+
+def deposit(step: int, positions: Array, weights: Array) -> Masses:
+    """Share each mass between the two grid points beside it, so that each row keeps its mean.
+
+    Applied to a curve's kinks, this keeps the curve's value at every grid point.
+    """
+    cells = positions / step
+    nearest = np.rint(cells)
+    cells = np.where(np.abs(cells - nearest) < 1e-9 + 1e-15 * np.abs(cells), nearest, cells)
+    held = weights > 0
+    first = np.floor(np.where(held, cells, np.inf).min(axis=1))
+    first[np.isinf(first)] = 0
+    cells = np.where(held, cells - first[:, None], 0.0)
+    below = cells.astype(np.int64)
+    rows, width = len(first), int(below.max()) + 2
+    index = (below + np.arange(rows)[:, None] * width).ravel()
+    upper_share = weights * (cells - below)
+    dense = np.bincount(index, (weights - upper_share).ravel(), rows * width)
+    dense += np.bincount(index + 1, upper_share.ravel(), rows * width)
+    return without_tails(step, first, dense.reshape(rows, width))
+
+
+def overlay(parts: Sequence[Masses], step: int) -> Masses:
+    """The masses of all the parts, on one grid."""
+    rows = max(masses.rows for masses in parts)
+    full = [masses.repeated(rows) for masses in parts]
+    return deposit(step, np.hstack([c.positions() for c in full]), np.hstack([c.weights for c in full]))
+
+
+def stack(parts: Sequence[Masses]) -> Masses:
+    """The rows of several parts on one grid, one below the other."""
+    start = np.concatenate([masses.start for masses in parts])
+    weights = np.zeros((len(start), max(masses.width for masses in parts)))
+    row = 0
+    for masses in parts:
+        weights[row : row + masses.rows, : masses.width] = masses.weights
+        row += masses.rows
+    return Masses(parts[0].step, start, np.concatenate([masses.size for masses in parts]), weights)
+
+
+@kernel
+def trim_row(weights: Array) -> tuple[int, Array]:
+    """How many points go from the left, and those that stay."""
+    running = weights.cumsum()
+    if len(running) == 0 or running[-1] <= 0:
+        return 0, np.zeros(0)
+    total = running[-1]
+    first, last = np.searchsorted(running, total * TAIL), np.searchsorted(running, total * (1 - TAIL))
+    kept = weights[first : last + 1].copy()
+    kept[0] = running[first]
+    kept[-1] += total - running[last]
+    return int(first), kept
+
+
+@kernel
+def pad_rows(rows: list[Array]) -> tuple[Array, Array]:
+    size = np.array([len(row) for row in rows])
+    weights = np.zeros((len(rows), max(size.max(), 1)))
+    for index, row in enumerate(rows):
+        add_into(weights[index], 0, row, 1.0)
+    return size, weights
+
+
+def _add_by_loop(target: Array, offset: int, source: Array, factor: float) -> None:
+    for i in range(len(source)):
+        target[offset + i] += factor * source[i]
+
+
+@kernel_compiled_as(_add_by_loop)
+def add_into(target: Array, offset: int, source: Array, factor: float) -> None:
+    target[offset : offset + len(source)] += factor * source
+
+
+@kernel
+def _trim_rows(start: Array, weights: Array) -> tuple[Array, Array, Array]:
+    rows = []
+    for row in range(len(start)):
+        dropped, kept = trim_row(weights[row])
+        start[row] += dropped
+        rows.append(kept)
+    size, padded = pad_rows(rows)
+    return start, size, padded

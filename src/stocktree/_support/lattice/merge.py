@@ -1,0 +1,68 @@
+"""The cheapest way to split a total among convex functions, as a merge of their sorted slopes."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from stocktree._support.aliases import Array
+from stocktree._support.lattice.curves import Curves
+from stocktree._support.lattice.mass_functions import deposit, stack
+
+_CELLS_AT_ONCE = 1_000_000
+
+
+def best_split(
+    parts: Sequence[Curves], step: int, cap: Callable[[], float], floors: Sequence[Array] | None = None
+) -> Curves:
+    """x -> the least sum of parts[k](y_k) over y that add up to at most x. No part may rise.
+
+    A part that falls for ever, and faster than another rises to the left, would make the minimum
+    infinite; its y is held to `cap()`. With `floors`, y_k >= floors[k], the result continues to the
+    left at the steepest slope, and only its slopes have a meaning.
+    """
+    if len(parts) == 1:
+        return parts[0].regridded(step)
+    rows = max(part.rows for part in parts)
+    if floors is not None:
+        rows = max(rows, *map(len, floors))
+    block = max(1, _CELLS_AT_ONCE // sum(part.kinks.width + 1 for part in parts))
+    merged = []
+    for first in range(0, rows, block):
+        span = slice(first, min(first + block, rows))
+        some = [part.take(span).repeated(span.stop - first) for part in parts]
+        lowest = None if floors is None else [np.broadcast_to(floor, rows)[span] for floor in floors]
+        merged.append(_merge(some, step, cap, lowest))
+    intercept, left, right = np.hstack([curves.line for curves in merged])
+    return Curves(intercept, left, right, stack([curves.kinks for curves in merged]))
+
+
+def _merge(parts: list[Curves], step: int, cap: Callable[[], float], floors: list[Array] | None) -> Curves:
+    lefts, rights = np.array([part.left for part in parts]), np.array([part.right for part in parts])
+    starts = np.array([part.kinks.start * float(part.kinks.step) for part in parts])
+    ends = np.array([part.kinks.ends() for part in parts])
+    left = lefts.max(axis=0) if floors is None else lefts.min(axis=0)
+    capped = rights < left + 1e-12 * lefts.min(axis=0)
+    right = np.maximum(np.where(capped, 0.0, rights).min(axis=0), left)
+    lowest = starts if floors is None else np.array(floors)
+
+    # Each part has a segment left of its points, one between each two, and one right of them.
+    slopes = [lefts.T, rights.T]
+    up_to_cap = np.maximum((cap() if capped.any() else 0.0) - ends, 0.0)
+    widths = [np.maximum(starts - lowest, 0.0).T, np.where(capped, up_to_cap, 0.0).T]
+    for part, floor in zip(parts, lowest, strict=True):
+        kinks = part.kinks
+        width = np.where(np.arange(kinks.width) < kinks.size[:, None] - 1, float(kinks.step), 0.0)
+        if floors is not None:
+            width = np.clip(kinks.positions() + kinks.step - floor[:, None], 0.0, width)
+        slopes.append(part.slopes())
+        widths.append(width)
+    slope, width = np.hstack(slopes), np.hstack(widths)
+
+    intercept = sum(part.intercept for part in parts) + ((lefts - left) * starts).sum(axis=0)
+    intercept += (np.minimum(slope - left[:, None], 0.0) * width).sum(axis=1)
+    slope = np.where(width > 0, np.clip(slope, left[:, None], right[:, None]), right[:, None])
+    bending = int((slope < right[:, None]).sum(axis=1).max())  # the others only prolong the last segment
+    order = slope.argsort(axis=1)[:, :bending] + slope.shape[1] * np.arange(len(slope))[:, None]
+    jumps = np.diff(slope.take(order), prepend=left[:, None], append=right[:, None])
+    knots = np.hstack([lowest.sum(axis=0)[:, None], width.take(order)]).cumsum(axis=1)
+    return Curves(intercept, left, right, deposit(step, knots, jumps))

@@ -1,0 +1,71 @@
+"""Running jobs on a Dask cluster."""
+
+import time
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from functools import partial
+from importlib.metadata import version
+from typing import Any
+
+from stocktree._support.parallel.jobs import Outcome, Work, attempt, run_bundle
+from stocktree.errors import InputError
+
+_PATIENCE = 20.0
+"""Seconds for which a scheduler may be without workers."""
+
+
+@contextmanager
+def cluster_at(address: str) -> Iterator["Cluster"]:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("a scheduler needs Dask. Install stocktree with its extra 'dask'.") from None
+    try:
+        client = Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError):
+        raise InputError(f"no Dask scheduler answers at {address!r}. Start one, or check the address.") from None
+    with client:
+        _require_workers(client, address)
+        versions = client.run(version, "stocktree", on_error="return")
+        for worker, found in versions.items():
+            if found != _own_version():
+                has = f"stocktree {found}" if isinstance(found, str) else "no stocktree"
+                raise InputError(f"the worker at {worker} has {has}. Install version {_own_version()} there.")
+        yield Cluster(client, address)
+
+
+def _own_version() -> str:
+    return version("stocktree")
+
+
+def _require_workers(client: Any, address: str) -> None:
+    deadline = time.monotonic() + _PATIENCE
+    while not client.nthreads():
+        if time.monotonic() > deadline:
+            raise InputError(f"the scheduler at {address!r} has had no workers for {_PATIENCE:g} s. Start some.")
+        time.sleep(0.2)
+
+
+class Cluster:
+    """A `Backend`. Dask itself runs a lost worker's jobs again, and gives up only on a bundle that kills several."""
+
+    def __init__(self, client: Any, address: str) -> None:
+        self._client, self._address = client, address
+        self.size = max(sum(client.nthreads().values()), 16)  # more workers may join
+
+    def submit(self, work: Work, values: list[Any]) -> Any:
+        return self._client.submit(partial(run_bundle, work, values), pure=False)
+
+    def finished(self, futures: Collection[Any]) -> list[Any]:
+        checked = time.monotonic()
+        while not (done := [future for future in futures if future.done()]):
+            time.sleep(0.01)
+            if time.monotonic() > checked + 1:
+                _require_workers(self._client, self._address)
+                checked = time.monotonic()
+        return done
+
+    def run_alone(self, work: Work, value: Any) -> Outcome:
+        (future,) = self.finished([self.submit(work, [value])])
+        fetched = attempt(future.result)
+        return fetched if fetched.error else fetched.value[0][0]

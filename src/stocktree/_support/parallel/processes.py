@@ -1,0 +1,75 @@
+"""Running jobs on local processes, which are started again if one dies."""
+
+import logging
+import os
+from collections.abc import Collection, Iterator
+from concurrent.futures import FIRST_COMPLETED, wait
+from contextlib import closing, contextmanager
+from typing import Any
+
+from stocktree._support.jit.kernels import COMPILE_LOG
+from stocktree._support.parallel.jobs import Outcome, Work, run_bundle
+from stocktree._support.processes import end_with_parent
+
+_KEEP_MEMORY = {"MALLOC_TRIM_THRESHOLD_": str(2**26), "MALLOC_MMAP_THRESHOLD_": str(2**25)}
+"""Or glibc would hand each batch of paths back to the system, which clears it again for the next."""
+
+
+@contextmanager
+def local_processes(count: int) -> Iterator["Processes"]:
+    with closing(Processes(count)) as processes:
+        yield processes
+
+
+class Processes:
+    """A `Backend`. loky starts clean processes. A fork after a HiGHS solve hangs, and spawn reruns a script."""
+
+    def __init__(self, size: int) -> None:
+        from loky.backend import get_context
+
+        self.size = size
+        self._compiling = get_context().Event()
+        self._executor: Any = None
+        self._spare: Processes | None = None
+
+    def submit(self, work: Work, values: list[Any]) -> Any:
+        from loky import BrokenProcessPool, ProcessPoolExecutor
+
+        if self._executor is not None:
+            try:
+                return self._executor.submit(run_bundle, work, values)
+            except BrokenProcessPool:
+                self._executor.shutdown(kill_workers=True)
+        starting = {"initializer": _start_worker, "initargs": (os.getpid(), self._compiling), "env": _KEEP_MEMORY}
+        self._executor = ProcessPoolExecutor(self.size, **starting)
+        return self._executor.submit(run_bundle, work, values)
+
+    def finished(self, futures: Collection[Any]) -> list[Any]:
+        while not (done := wait(futures, 0.5, FIRST_COMPLETED).done):
+            if self._compiling.is_set():
+                self._compiling.clear()
+                logging.getLogger(COMPILE_LOG).debug("a worker is compiling")
+        return list(done)
+
+    def run_alone(self, work: Work, value: Any) -> Outcome:
+        from loky import BrokenProcessPool
+
+        self._spare = self._spare or Processes(1)
+        try:
+            (outcome,), _ = self._spare.submit(work, [value]).result()
+        except BrokenProcessPool:
+            return Outcome(error="its worker died twice, perhaps for lack of memory.")
+        return outcome  # type: ignore[no-any-return]
+
+    def close(self) -> None:
+        if self._executor is not None:
+            self._executor.shutdown(kill_workers=True)
+        if self._spare is not None:
+            self._spare.close()
+
+
+def _start_worker(parent_pid: int, compiling: Any) -> None:
+    end_with_parent(parent_pid)
+    log = logging.getLogger(COMPILE_LOG)
+    log.setLevel(logging.DEBUG)
+    log.addFilter(lambda _: compiling.set())  # it passes nothing, so that only the parent speaks

@@ -1,1 +1,0 @@
-"""The type aliases and the ways to show a number that every package uses."""

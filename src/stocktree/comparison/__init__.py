@@ -1,1 +1,0 @@
-"""The plans and bounds beside the exact optimum."""

@@ -1,0 +1,130 @@
+"""From a lane's lines to its tables: how often it should order, and what each position is then worth."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from stocktree._support.aliases import Array
+from stocktree.engine.lanes.coming_costs import ComingCosts
+from stocktree.engine.lanes.lines import FARTHEST, Line
+from stocktree.engine.lanes.records import LaneTables
+from stocktree.engine.lanes.renewal import expected_after, renewal_of, reorder_for_lots
+from stocktree.engine.lanes.utilisation import Traffic
+
+_WAITS = 8
+"""The lengths of waiting that are compared."""
+_BUSIEST = 0.97
+"""The share of a limit up to which the reserve against it grows."""
+
+
+class Cycle(NamedTuple):
+    """From one order to the next."""
+
+    length: float
+    excess: float
+    """What the lane is paid for an order, beyond its share of full trucks."""
+    seen: Sequence[tuple[Array, Array]] | None = None
+    """By line, if it was simulated: the periods spent at each cell of demand, and the chance of ending there."""
+
+
+class Design:
+    def __init__(self, traffic: Traffic, lift: Array | float = 0.0) -> None:
+        """`lift` is what the lanes further down add to each line's levels."""
+        self.lane, self.lines, self.traffic = traffic.lane, traffic.lines, traffic
+        self._reach = self._periods_ahead()
+        self.costs = [ComingCosts(line, min(int(line.next_order[self._reach]), FARTHEST)) for line in self.lines]
+        self._alone = np.array(list(map(_reorder_alone, self.costs)))
+        self._origins = np.rint(lift) + [_origin(*own) for own in zip(self.costs, self._alone, strict=True)]
+        self.cycle = self._best_cycle()
+        self.reserve = self._reserve()
+
+    def tables(self, cycle: Cycle) -> tuple[LaneTables, Array]:
+        """With what each line holds on average beyond its own plan."""
+        open_days = np.unique(np.min([line.next_order[1 : self._reach + 1] for line in self.lines], axis=0))
+        waits = open_days[np.unique(np.geomspace(1, len(open_days), _WAITS).round().astype(int)) - 1]
+        values, extra = [], []
+        for i, (line, costs) in enumerate(zip(self.lines, self.costs, strict=True)):
+            length = _own_length(line, cycle.length)
+            cost, ending = (
+                costs.over(length) if cycle.seen is None else (costs.given(cycle.seen[i][0]), cycle.seen[i][1])
+            )
+            gain, reorder, at_order = renewal_of(cost, ending, line.least_lot / costs.step, line.setup)
+            own_waits = np.minimum(line.next_order[np.minimum(waits, FARTHEST)], costs.reach)
+            later = expected_after(at_order, np.vstack([ending, costs.demand_in(own_waits)]))
+            waiting = costs.so_far[own_waits] - gain * own_waits[:, None] / length + later[1:]
+            values.append(np.vstack([cost - gain + later[0], at_order[costs.cells :], waiting]))
+            ageing = line.mean * (length - line.next_order[1]) / 2
+            extra.append((reorder - self._alone[i]) * costs.step - ageing + self.reserve[i])
+        lengths = np.array([cycle.length, 0.0, *waits])
+        is_free = not (self.lane.order_cost or self.lane.truck_cost or self.reserve.any()) and cycle.length == 1
+        steps = np.array([costs.step for costs in self.costs])
+        tables = self.traffic.tables(
+            self._origins + self.reserve, steps, values, lengths, cycle.excess, keeps_own=is_free
+        )
+        return tables, np.maximum(extra, 0.0)
+
+    def _periods_ahead(self) -> int:
+        """Well beyond the economic cycle."""
+        lane, traffic = self.lane, self.traffic
+        holding = sum(line.holding * line.mean for line in self.lines) + 1e-300
+        for_trucks = min(math.sqrt(2 * (lane.order_cost + lane.truck_cost) / holding), 1 / max(traffic.load, 1e-300))
+        cycle = max(
+            math.sqrt(2 * lane.order_cost / holding), for_trucks if lane.truck_cost else 0, traffic.shortest_cycle
+        )
+        return math.ceil(min(1.6 * float(cycle) + 1, FARTHEST))
+
+    def _best_cycle(self) -> Cycle:
+        lane, traffic, whole = self.lane, self.traffic, np.arange(1, self._reach + 1)
+        shortest = min(traffic.shortest_cycle, self._reach)
+        longest = max(min(1 / max(traffic.use, 1e-300), self._reach), shortest)
+        lengths = np.unique(np.append(whole, [shortest, 1 / max(traffic.load, 1e-300)]).clip(shortest, longest))
+        stock = np.interp(lengths, whole, sum(_least_average_costs(costs)[: self._reach] for costs in self.costs))
+        stock += sum(
+            line.holding_above * line.mean * np.maximum(lengths - line.next_order[1], 0) / 2 for line in self.lines
+        )
+        excess = lane.order_cost + lane.truck_cost * np.maximum(1 - traffic.load * lengths, 0.0)
+        best = int((stock + excess / lengths).argmin())
+        return Cycle(float(lengths[best]), float(excess[best]))
+
+    def _reserve(self) -> Array:
+        """By line: its share of the mean backlog behind a limit, by Siegmund's corrected diffusion approximation."""
+        sds, traffic = np.array([line.sd for line in self.lines]), self.traffic
+        spread, slack = float(np.linalg.norm(sds * traffic.limit_share)), 1 - min(traffic.use, _BUSIEST)
+        if not spread:
+            return np.zeros(len(sds))
+        backlog = spread**2 / (2 * slack) * math.exp(-1.166 * slack / spread)
+        return np.asarray(np.rint(backlog * sds / (sds @ traffic.limit_share)))
+
+
+def _reorder_alone(costs: ComingCosts) -> float:
+    """In cells, if the line could order on any of its days for nothing."""
+    line = costs.line
+    cost, lot = costs.so_far[min(line.next_order[1], costs.reach)], line.least_lot / costs.step
+    if not line.setup:
+        return reorder_for_lots(cost, lot)
+    return renewal_of(*costs.over(line.next_order[1]), lot, line.setup).reorder
+
+
+def _origin(costs: ComingCosts, reorder_alone: float) -> float:
+    """The item's own plan knows of rules, lost sales and targets below it, so the tables move to agree with it."""
+    line = costs.line
+    is_known = line.is_open and np.isfinite(line.reorder)
+    return float(np.rint(line.reorder + 0.5 - reorder_alone * costs.step) if is_known else costs.origin)
+
+
+def _own_length(line: Line, length: float) -> float:
+    """A line with order days of its own waits for the next."""
+    next_order = int(line.next_order[math.ceil(length)])
+    is_any_day = next_order == math.ceil(length) and line.next_order[int(length)] == int(length)
+    return length if is_any_day else float(next_order)
+
+
+def _least_average_costs(costs: ComingCosts) -> Array:
+    """By the lane's cycle, from 1 period on. A line may skip orders, and has to if its lot lasts longer."""
+    line, lengths = costs.line, np.arange(1, costs.reach + 1)
+    average = (costs.so_far[1:].min(axis=1) + line.setup) / lengths
+    best = np.minimum.accumulate(average[::-1])[::-1]
+    lot_lasts = min(line.least_lot / max(line.mean, 1e-300), costs.reach)
+    return np.asarray(np.interp(np.maximum(line.next_order[lengths], lot_lasts), lengths, best))

@@ -1,0 +1,137 @@
+"""All lanes of a catalogue, with all items' nodes in one numbering."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
+
+import networkx as nx
+import numpy as np
+
+from stocktree._support.aliases import Array
+from stocktree.engine.lanes.design import Design
+from stocktree.engine.lanes.lines import VALUE, Line, Member
+from stocktree.engine.lanes.records import LaneTables
+from stocktree.engine.lanes.utilisation import Traffic
+from stocktree.errors import InputError
+from stocktree.model.lane import Lane
+from stocktree.policy.plan.solution import Solution
+
+_RESERVED_SDS = 2
+"""A supplier keeps its own customers' mean demand and so many standard deviations from filling a truck."""
+
+
+class Route(NamedTuple):
+    lane: Lane
+    nodes: Array
+    """Those that it delivers to, one for each line."""
+    is_purchase: bool
+
+
+class Fleet:
+    def __init__(self, members: Sequence[Member], budget: float | None) -> None:
+        self.members, self.budget = list(members), np.inf if budget is None else budget
+        layouts = [member.solution.layout for member in members]
+        sizes = np.array([layout.size for layout in layouts])
+        self.first = sizes.cumsum() - sizes
+        self.member_of = np.repeat(np.arange(len(sizes)), sizes)
+        """This and the next five are by node."""
+        self.supplier = np.concatenate(
+            [
+                np.where(np.arange(layout.size) > layout.supply.product, layout.supply.supplier_array + first, -1)
+                for layout, first in zip(layouts, self.first, strict=True)
+            ]
+        )
+        self.passes_on_at_once = np.concatenate([np.equal(layout.lead_time, 0) for layout in layouts])
+        self.passes_on_at_once &= np.isin(np.arange(sizes.sum()), self.supplier)
+        self.reserved = np.concatenate(
+            [layout.own_mean_demand[0] + _RESERVED_SDS * np.sqrt(layout.own_demand_variance[0]) for layout in layouts]
+        )
+        flow = np.concatenate([layout.supply.echelon_totals(layout.own_mean_demand.mean(axis=0)) for layout in layouts])
+        self.share = flow / np.maximum(flow[self.supplier], 1e-300)
+        """Of its supplier's demand."""
+        self.routes = self._routes()
+        """From the vendors' down."""
+
+    def nodes_of(self, member: int) -> slice:
+        return slice(self.first[member], self.first[member] + self.members[member].solution.layout.size)
+
+    def label(self, node: int) -> tuple[str, str]:
+        """Its item and its name."""
+        member = self.member_of[node]
+        return self.members[member].item or "", self.members[member].solution.layout.names[node - self.first[member]]
+
+    @cached_property
+    def traffic(self) -> list[Traffic]:
+        """By route, in the first period."""
+        return self.traffic_in(0)
+
+    def traffic_in(self, period: int) -> list[Traffic]:
+        """Each vendor's part of the budget is in proportion to what is usually bought there."""
+        by_route, bought = [], np.zeros(len(self.routes))
+        for place, route in enumerate(self.routes):
+            members, budget = self.member_of[route.nodes], self.budget if route.is_purchase else np.inf
+            places = zip(members.tolist(), (route.nodes - self.first[members]).tolist(), strict=True)
+            lines = [Line(self.members[member], j, period, budget) for member, j in places]
+            by_route.append((route.lane, lines, budget))
+            bought[place] = sum(line.mean * line.measures[VALUE] for line in lines if route.is_purchase)
+        return [Traffic(*own, part / bought.sum() if part else 1.0) for own, part in zip(by_route, bought, strict=True)]
+
+    def obstacles(self, *, within_budget: bool) -> dict[int, str]:
+        """By member: why it can never be sent on one of its lanes."""
+        return {
+            int(self.member_of[route.nodes[i]]): fault
+            for route, traffic in zip(self.routes, self.traffic, strict=True)
+            for i, fault in traffic.obstacles(traffic.budget if within_budget else np.inf).items()
+        }
+
+    def designed(self) -> tuple[list[LaneTables], dict[int, Solution]]:
+        """The tables by route. From the stores up, each lane raises its suppliers' levels: those plans, by member."""
+        tables, lifts, swing = [], np.zeros(len(self.supplier)), np.zeros((2, len(self.supplier)))
+        for route, traffic in zip(self.routes[::-1], self.traffic[::-1], strict=True):
+            design = Design(traffic, lifts[route.nodes])
+            found, extra = design.tables(design.cycle)
+            tables.append(found)
+            # Between its orders a line's position falls, and its supplier has to hold what the next one takes.
+            falls = np.array([line.mean * max(design.cycle.length - line.next_order[1], 0) for line in design.lines])
+            nodes, is_first = route.nodes, True
+            while (has_supplier := self.supplier[nodes] >= 0).any():
+                nodes, extra, falls = self.supplier[nodes][has_supplier], extra[has_supplier], falls[has_supplier]
+                if is_first:
+                    before = _for_swings(swing[:, nodes])
+                    swing[:, nodes] += falls / 2, falls**2 / 12
+                    extra, is_first = extra + _for_swings(swing[:, nodes]) - before, False
+                lifts[nodes] += extra
+        raised = {}
+        for place, member in enumerate(self.members):
+            if (lift := np.rint(lifts[self.nodes_of(place)])).any():
+                policy = replace(member.solution.policy.shifted(lift[None]), order_table=None)
+                raised[place] = member.solution.revised(policy)
+        return tables[::-1], raised
+
+    def _routes(self) -> list[Route]:
+        by_ends: dict[tuple[str, str], tuple[Lane, list[int]]] = {}
+        for member, first in zip(self.members, self.first.tolist(), strict=True):
+            for j, (lane, *_) in member.echelons.items():
+                by_ends.setdefault((lane.source.casefold(), str(lane.to).casefold()), (lane, []))[1].append(first + j)
+        routes = {}
+        supplies: nx.DiGraph[tuple[str, str]] = nx.DiGraph()
+        for ends, (lane, nodes) in by_ends.items():
+            from_outside = self.supplier[nodes] < 0
+            if from_outside.any() != from_outside.all():
+                raise InputError(f"{lane.source!r} is both a vendor and a node that supplies {lane.to!r}. Rename one.")
+            routes[ends] = Route(lane, np.array(nodes), bool(from_outside[0]))
+            supplies.add_node(ends)
+            if not routes[ends].is_purchase:
+                supplies.add_edges_from((earlier, ends) for earlier in by_ends if earlier[1] == ends[0])
+        if not nx.is_directed_acyclic_graph(supplies):
+            raise InputError(
+                "the lanes between nodes lead round in a circle, as some items' trees are others' reversed. "
+                "Drop one of them."
+            )
+        return [routes[ends] for ends in nx.lexicographical_topological_sort(supplies)]
+
+
+def _for_swings(swing: Array) -> Array:
+    """From the sums of the children's mean falls and of their variances: what it takes to meet most days."""
+    return np.asarray(np.minimum(swing[0], np.sqrt(3 * swing[1])))

@@ -1,0 +1,136 @@
+"""A line is one item on one lane. The lane sees of it only its echelon: what a position costs, and what leaves."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from stocktree._support.aliases import Array
+from stocktree._support.lattice.curves import Curves
+from stocktree._support.lattice.mass_functions import Masses
+from stocktree.model.lane import TRUCK_LIMITS, Lane
+from stocktree.model.ordering import unit_price
+from stocktree.model.sharing import Sharing
+from stocktree.model.supply import ROOT
+from stocktree.policy.decomposition.recursion import Variation, node_problem
+from stocktree.policy.plan.solution import Solution
+
+UNITS, WEIGHT, VOLUME, VALUE = range(4)
+"""The places of the measures."""
+FARTHEST = 200
+"""The most periods that a lane looks ahead."""
+_LEAST_ADDED_HOLDING = 0.2
+"""Of a node's holding cost. The recursion thinks that stock sent early could come back, so it may charge it nothing."""
+
+
+class Goods(NamedTuple):
+    """What the lanes have to know of an item beyond its network."""
+
+    base_prices: Mapping[str, float] | None = None
+    """By root: what its network leaves out of each price."""
+    in_stock: Mapping[str, float] | None = None
+    """The weight and volume of what its suppliers send, where older items that it replaces have more."""
+    not_bought: Collection[str] = ()
+    """Nodes."""
+
+
+class Echelon(NamedTuple):
+    lane: Lane
+    cost: Curves
+    """Of one period, by the position after its order."""
+    demand: Masses
+    measures: Array
+    """Of one unit: its quantity, weight, volume and price."""
+    breaks: Array
+
+
+def echelons_on_lanes(solution: Solution, sharing: Sharing, goods: Goods) -> dict[int, Echelon]:
+    """By node."""
+    layout, network, echelons = solution.layout, solution.layout.network, {}
+    base_price = (goods.base_prices or {}).get(network.root.name, 0.0)
+    base = base_price * layout.unit
+    for j, node in enumerate(layout.nodes):
+        if node.name not in goods.not_bought and (lane := sharing.lane_to(node)):
+            sharing.require_measures(network, node, base_price)
+            decomposition = solution.decomposition
+            problem = node_problem(decomposition.flows, j, decomposition.penalty(j), Variation())
+            cost = problem.protection.cost_on_arrival(problem.period_cost)
+            tilt = np.maximum(_LEAST_ADDED_HOLDING * layout.holding[0, j] - cost.right, 0.0)
+            sizes = {"weight": network.weight or 0.0, "volume": network.volume or 0.0} | dict(
+                (j != ROOT and goods.in_stock) or {}
+            )
+            measures = np.append(layout.unit * np.array([1.0, *sizes.values()]), layout.unit_cost[0, ROOT] + base)
+            breaks = layout.ordering.breaks + np.array([0.0, base]) if j == ROOT else np.zeros((0, 2))
+            echelons[j] = Echelon(lane, cost.plus_line(np.zeros(1), tilt), problem.protection.demand, measures, breaks)
+    return echelons
+
+
+@dataclass(frozen=True, eq=False)
+class Member:
+    """One tree of one item."""
+
+    item: str | None
+    solution: Solution
+    echelons: dict[int, Echelon]
+
+    @cached_property
+    def order_days(self) -> Array:
+        """By [period, node], over a cycle and as far beyond as a lane looks."""
+        layout = self.solution.layout
+        shape = layout.periods + FARTHEST + 1, layout.size
+        is_ever_closed = layout.order_cycle > 1 or not layout.ordering.most.all()
+        return np.broadcast_to(layout.rules_in(np.arange(shape[0])).most > 0 if is_ever_closed else True, shape)
+
+
+class Line:
+    """As it stands in one period. Quantities count in the item's units."""
+
+    def __init__(self, member: Member, j: int, period: int, budget: float) -> None:
+        solution, layout = member.solution, member.solution.layout
+        self.lane, self.cost, self.demand, measures, self.breaks = member.echelons[j]
+        period %= layout.periods
+        self.time, self.period, rules = layout.time, period, layout.ordering
+        row = solution.time.row(period + 1)
+        self.level, self.reorder = solution.policy.level[row, j], solution.policy.reorder[row, j]
+        self.setup, self.pack, self.smallest = float(rules.setup[j]), float(rules.pack[j]), float(rules.least[j])
+        shelf = layout.nodes[j].max_stock if j in layout.limited_stores else None
+        self.most = float(rules.most[:, j].max())
+        self.largest = self.most if shelf is None else min(self.most, shelf / layout.unit)
+        self.list_price, self.discount_size = float(measures[VALUE]), self._discount_size(measures, budget)
+        self.least_lot = max(self.smallest, self.discount_size)
+
+        means, variances = self.demand.mean(), self.demand.variance()
+        self.mean, self.sd = max(float(means.mean()), 0.0), float(np.sqrt(variances.mean()))
+        self.measures = np.append(
+            measures[:VALUE], unit_price(self.breaks, self.list_price, max(self.least_lot, self.mean))
+        )
+        """With the price that it usually pays."""
+        self.holding = float(self.cost.right.mean())
+        above = layout.transit_holding[0, j] * (1 + 1 / len(layout.supply.siblings(j))) if j != ROOT else 0.0
+        self.holding_above = float(above)
+        """What its suppliers pay for each unit of its cycle's stock: their levels rise by it, and by its swings."""
+        days = member.order_days[period : period + FARTHEST + 1, j]
+        self.is_open, self.days_apart = bool(days[0]), len(days) / max(int(days.sum()), 1)
+        self.next_order = np.minimum.accumulate(np.where(days, np.arange(len(days)), FARTHEST)[::-1])[::-1]
+        """By periods from now: the first, from then on, in which it may order."""
+        if not days[1:].any():  # it is no longer ordered, so no cycle has to last until it is
+            self.next_order = np.arange(len(days))
+
+    def _discount_size(self, measures: Array, budget: float) -> float:
+        """A price break that the item takes alone it also takes on its lane, if it fits there."""
+        if not len(self.breaks) or not np.isfinite([self.level, self.reorder]).all():
+            return 0.0
+        sizes, lane = np.ceil(self.breaks[:, 0] / self.pack) * self.pack, self.lane
+        load = max(measures[k] / (getattr(lane, limit) or np.inf) for k, limit in enumerate(TRUCK_LIMITS))
+        is_taken = self.breaks[:, 0] <= self.level - self.reorder + self.pack
+        fits = (sizes * load <= (lane.max_trucks or np.inf)) & (sizes * self.breaks[:, 1] <= budget)
+        if (is_taken & ~fits).any():  # its own reorder point is that of a larger lot
+            self.reorder = np.nan
+        return float(sizes[is_taken & fits].max(initial=0))
+
+    @property
+    def lot(self) -> float:
+        """About the least that it orders at a time."""
+        return float(max(self.least_lot, np.sqrt(2 * self.setup * self.mean / self.holding) if self.setup else 0.0))

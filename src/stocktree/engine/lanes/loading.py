@@ -1,0 +1,203 @@
+"""A good order on one lane, found greedily. `model.py` states the same problem for HiGHS.
+
+Each line starts at what it wants. The order is then brought within the terms by the steps that cost least for the
+breach that they mend, and bettered by steps that keep it there.
+"""
+
+import heapq
+from typing import TypeAlias
+
+import numpy as np
+
+from stocktree._support.aliases import Array
+from stocktree._support.jit.kernels import kernel
+from stocktree.engine.lanes.records import AFTER_ORDER, Cargo, Terms, load_of, totals_of, trucks_for, value_at, worth
+
+Totals: TypeAlias = tuple[float, float, float, float]
+MOST_KICKED = 30
+"""Lines, up to which each is also forced a step off the best order so far, to see how the others make up for it."""
+_TINY = 1e-9
+
+
+@kernel
+def best_load(terms: Terms, lines: Array, breaks: Array, values: Array) -> float:
+    """Set each `quantity`. Gives their cost with the lane's, or inf if none were found that meet the terms."""
+    for i in range(len(lines)):
+        line = lines[i]
+        by_trucks = terms.max_trucks / load_of(terms, line.units, line.weight, line.volume)
+        line.quantity = min(line.wanted, max(np.ceil(by_trucks / line.pack) * line.pack, line.least))
+    start, best, lowest, needed = np.zeros(len(lines)), np.zeros(len(lines)), np.inf, 0.0
+    # One loop serves all searches, since each call of `_search` is compiled anew. The first has no trucks. Then come
+    # as many as that order takes, and fewer while it pays. If neither that many nor two fewer fit, one more is tried.
+    terms.trucks = 0.0
+    while terms.trucks <= terms.max_trucks:
+        cost = _search(terms, lines, breaks, values) + terms.truck_cost * terms.trucks + terms.order_cost
+        if not terms.trucks:
+            units, weight, volume, _ = totals_of(lines, breaks)
+            needed = max(trucks_for(load_of(terms, units, weight, volume)), 1.0)
+            if not (terms.truck_cost or terms.min_fill or needed > terms.max_trucks):
+                return cost
+            terms.trucks = needed = min(needed, terms.max_trucks)
+            _copy(lines, start)
+            continue
+        if cost < lowest:
+            lowest = cost
+            _copy(lines, best)
+        is_last = terms.trucks in (1.0, needed - 2)
+        if cost > lowest or terms.trucks > needed or (terms.trucks == 1 and lowest < np.inf):
+            break
+        terms.trucks = needed + 1 if is_last and lowest == np.inf else terms.trucks - 1
+        _put(lines, start)
+    _put(lines, best)
+    return lowest
+
+
+@kernel
+def breach(terms: Terms, totals: Totals) -> float:
+    """The shares by which an order misses the terms, added up. It is 0 if it meets them."""
+    units, weight, volume, value = totals
+    missed = max(value - terms.budget, 0.0) / max(terms.budget, _TINY)
+    missed += max(terms.min_value - value, 0.0) / max(terms.min_value, _TINY)
+    missed += max(terms.min_units - units, 0.0) / max(terms.min_units, _TINY)
+    if terms.trucks:
+        shares = units / terms.truck_units, weight / terms.truck_weight, volume / terms.truck_volume
+        missed += max(terms.min_fill - max(shares) / terms.trucks, 0.0)
+        for share in shares:
+            missed += max(share / terms.trucks - 1, 0.0)
+    return missed if missed > 1e-12 else 0.0
+
+
+@kernel
+def line_cost(terms: Terms, breaks: Array, values: Array, i: int, line: Cargo, quantity: float) -> float:
+    cost = value_at(values, AFTER_ORDER, line, line.position + quantity) + (line.setup if quantity else 0.0)
+    credit = line.credit * quantity if terms.trucks else 0.0
+    return cost + terms.price_of_money * worth(breaks, i, line, quantity) - credit
+
+
+@kernel
+def best_size(values: Array, line: Cargo) -> float:
+    """Of those that are not 0, if there is any: the one that comes nearest to the target."""
+    low = max(np.floor((line.target - line.position) / line.pack) * line.pack, line.least)
+    low, high = min(low, line.most), min(low + line.pack, line.most)
+    costs = (
+        value_at(values, AFTER_ORDER, line, line.position + low),
+        value_at(values, AFTER_ORDER, line, line.position + high),
+    )
+    return float(high if costs[1] < costs[0] else low)
+
+
+@kernel
+def _search(terms: Terms, lines: Array, breaks: Array, values: Array) -> float:
+    """From the present quantities, with the present trucks. A kick forces a line to 0, or a pack down or up."""
+    if not (terms.trucks or terms.price_of_money or breach(terms, totals_of(lines, breaks))):
+        return total_cost(terms, lines, breaks, values)
+    best, missed, cost = np.zeros(len(lines)), np.inf, np.inf
+    kicks, kick, in_vain, kicked = 3 * min(len(lines), MOST_KICKED), 0, 0, -1
+    while in_vain < kicks and (missed or len(lines) <= MOST_KICKED):
+        if missed < np.inf:
+            kick, in_vain = (kick + 1) % kicks, in_vain + 1
+            kicked = kick // 3 * max(len(lines) // MOST_KICKED, 1)
+            line = lines[kicked]
+            forced = _stepped(line, line.pack if kick % 3 == 2 else -line.pack) if kick % 3 else 0.0
+            if forced == line.quantity or (kick % 3 and not forced):
+                continue
+            line.quantity = forced
+        then_missed = _settle(terms, lines, breaks, values, kicked)
+        then_cost = total_cost(terms, lines, breaks, values)
+        if then_missed < missed - _TINY or (not then_missed and (missed or then_cost < cost - _TINY)):
+            missed, cost, in_vain = then_missed, then_cost, 0
+            _copy(lines, best)
+        _put(lines, best)
+    return np.inf if missed else cost
+
+
+@kernel
+def _settle(terms: Terms, lines: Array, breaks: Array, values: Array, frozen: int) -> float:
+    """Take steps until none helps: first of a cell of the tables, and in the end of one pack. Gives the breach."""
+    coarsest = 1.0
+    for i in range(len(lines)):
+        coarsest = max(coarsest, lines[i].step / lines[i].pack)
+    scale = 1.0
+    while True:
+        if not _take_steps(terms, lines, breaks, values, frozen, scale):
+            if scale * coarsest < 2:
+                return breach(terms, totals_of(lines, breaks))
+            scale /= 8
+
+
+@kernel
+def _take_steps(terms: Terms, lines: Array, breaks: Array, values: Array, frozen: int, scale: float) -> bool:
+    """The best first. It stops when the terms are met, since steps are then judged in another way."""
+    totals, has_moved = totals_of(lines, breaks), False
+    was_breached = breach(terms, totals) > 0
+    queue = [(-np.inf, i) for i in range(len(lines)) if i != frozen]
+    while queue and was_breached == (breach(terms, totals) > 0):
+        i = heapq.heappop(queue)[1]
+        rate, quantity = _best_step(terms, breaks, values, i, lines[i], totals, scale)
+        if rate < np.inf:
+            if not queue or rate <= queue[0][0]:
+                totals = _changed(totals, breaks, i, lines[i], quantity)
+                lines[i].quantity, has_moved = quantity, True
+            heapq.heappush(queue, (rate, i))
+    return has_moved
+
+
+@kernel
+def _best_step(
+    terms: Terms, breaks: Array, values: Array, i: int, line: Cargo, totals: Totals, scale: float
+) -> tuple[float, float]:
+    """Its cost for each part of the breach that it mends, or else for the room that it takes; and the quantity."""
+    stride = max(np.floor(scale * line.step / line.pack), 1.0) * line.pack
+    missed, cost = breach(terms, totals), line_cost(terms, breaks, values, i, line, line.quantity)
+    best, chosen = np.inf, line.quantity
+    for quantity in (
+        _stepped(line, stride),
+        _stepped(line, -stride),
+        0.0 if line.quantity else best_size(values, line),
+    ):
+        if quantity != line.quantity:
+            then_missed = breach(terms, _changed(totals, breaks, i, line, quantity))
+            rise, rate = line_cost(terms, breaks, values, i, line, quantity) - cost, np.inf
+            if then_missed < missed - 1e-13:
+                rate = rise / (missed - then_missed)
+            elif then_missed == 0 and rise < -_TINY:
+                rate = rise / max((quantity - line.quantity) * line.bulk, _TINY)
+            if rate < best:
+                best, chosen = rate, quantity
+    return best, chosen
+
+
+@kernel
+def _stepped(line: Cargo, by: float) -> float:
+    quantity = line.quantity + by
+    if by < 0 and quantity < line.least:
+        return line.least if line.quantity > line.least else 0.0
+    return min(max(quantity, line.least), line.most)
+
+
+@kernel
+def _changed(totals: Totals, breaks: Array, i: int, line: Cargo, quantity: float) -> Totals:
+    units, weight, volume, value = totals
+    more = quantity - line.quantity
+    value += worth(breaks, i, line, quantity) - worth(breaks, i, line, line.quantity)
+    return units + more * line.units, weight + more * line.weight, volume + more * line.volume, value
+
+
+@kernel
+def total_cost(terms: Terms, lines: Array, breaks: Array, values: Array) -> float:
+    total = 0.0
+    for i in range(len(lines)):
+        total += line_cost(terms, breaks, values, i, lines[i], lines[i].quantity)
+    return total
+
+
+@kernel
+def _copy(lines: Array, quantities: Array) -> None:
+    for i in range(len(lines)):
+        quantities[i] = lines[i].quantity
+
+
+@kernel
+def _put(lines: Array, quantities: Array) -> None:
+    for i in range(len(lines)):
+        lines[i].quantity = quantities[i]

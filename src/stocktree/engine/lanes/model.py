@@ -1,0 +1,181 @@
+"""One period's orders on shared lanes as a Pyomo model. `models/loading.md` gives its algebra."""
+
+import math
+import time
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyomo.environ as pyo
+
+from stocktree._support.aliases import Array
+from stocktree._support.highs import Solver
+from stocktree.engine.lanes.dispatch import Dispatch
+from stocktree.engine.lanes.loading import line_cost
+from stocktree.engine.lanes.records import LaneTables, load_of, worth
+from stocktree.errors import OutOfTime
+from stocktree.model.lane import TRUCK_LIMITS, Lane
+
+_MEASURES = ("units", "weight", "volume")
+
+
+class _Piece(NamedTuple):
+    """A run of a line's sizes, a pack apart, over which its cost and its value are straight."""
+
+    first: float
+    more_packs: int
+    cost: float
+    cost_a_pack: float
+    price: float
+
+
+def build_model(dispatch: Dispatch, deadline: float = math.inf) -> Any:
+    """For the one state of the dispatch."""
+    fleet, model = dispatch.fleet, pyo.ConcreteModel("loading")
+    lanes = [(route.lane.source, route.lane.to) for route in fleet.routes]
+    lines = {
+        fleet.label(node): (place, i) for place, route in enumerate(fleet.routes) for i, node in enumerate(route.nodes)
+    }
+    pieces = {line: _pieces(dispatch.tables[place], i) for line, (place, i) in lines.items()}
+    model.lanes, model.lines = pyo.Set(initialize=lanes, dimen=2), pyo.Set(initialize=list(lines), dimen=2)
+    model.pieces = pyo.Set(initialize=[(*line, k) for line in lines for k in range(len(pieces[line]))], dimen=3)
+    model.ship = pyo.Var(model.lines, domain=pyo.NonNegativeReals)
+    model.sends, model.trucks = (
+        pyo.Var(model.lanes, domain=pyo.Binary),
+        pyo.Var(model.lanes, domain=pyo.NonNegativeIntegers),
+    )
+    model.picks, model.more_packs = (
+        pyo.Var(model.pieces, domain=pyo.Binary),
+        pyo.Var(model.pieces, domain=pyo.NonNegativeIntegers),
+    )
+    model.is_fullest = pyo.Var(model.lanes, _MEASURES, domain=pyo.Binary)
+    model.total = pyo.Expression(model.lanes, (*_MEASURES, "value"), initialize=0.0)
+    model.one_size, model.terms, model.supply = pyo.ConstraintList(), pyo.ConstraintList(), pyo.ConstraintList()
+
+    costs, values = [], {lane: list[Any]() for lane in lanes}
+    for line, (place, i) in lines.items():
+        if time.monotonic() > deadline:
+            raise OutOfTime
+        cost, value = _add_line(model, line, lanes[place], dispatch.tables[place], i, pieces[line])
+        costs.append(cost)
+        values[lanes[place]].append(value)
+    for key, route, tables in zip(lanes, fleet.routes, dispatch.tables, strict=True):
+        labels, cargo, terms = list(map(fleet.label, route.nodes)), tables.lines, tables.terms[0]
+        for measure in _MEASURES:
+            each = (cargo[measure] / cargo["units"]).tolist()
+            model.total[*key, measure] = sum(size * model.ship[line] for size, line in zip(each, labels, strict=True))
+        model.total[*key, "value"] = pyo.quicksum(values[key])
+        largest = [_largest(tables, i) for i in range(len(cargo))]
+        _add_terms(
+            model, key, route.lane, math.ceil(load_of(terms, *(float(cargo[own] @ largest) for own in _MEASURES)))
+        )
+        costs += [terms.order_cost * model.sends[key], terms.truck_cost * model.trucks[key]]
+        costs.append(float(terms.waiting) * (1 - model.sends[key]))
+    if fleet.budget < np.inf:
+        bought = (
+            model.total[*key, "value"] for key, route in zip(lanes, fleet.routes, strict=True) if route.is_purchase
+        )
+        model.spending = pyo.Var(bounds=(0, fleet.budget))
+        model.within_budget = pyo.Constraint(expr=model.spending == pyo.quicksum(bought))
+    _add_supply(model, dispatch)
+    model.objective = pyo.Objective(expr=pyo.quicksum(costs))
+    return model
+
+
+def solve_loading(dispatch: Dispatch, time_limit: float | None) -> bool:
+    """Put HiGHS's shipments in place of the dispatch's, unless they are worse. Gives whether they are the best."""
+    deadline, fleet = time.monotonic() + (math.inf if time_limit is None else time_limit), dispatch.fleet
+    try:
+        model = build_model(dispatch, deadline)
+        solver = Solver(model, deadline)
+    except OutOfTime:
+        return False
+    found = solver.solve(None if time_limit is None else deadline - time.monotonic(), gap=1e-7)
+    if found.objective is not None and (found.optimal or found.objective < dispatch.days["cost"].sum()):
+        for route, tables in zip(fleet.routes, dispatch.tables, strict=True):
+            sent = solver.values_of(model.ship[fleet.label(node)] for node in route.nodes)
+            dispatch.shipped[0, route.nodes] = tables.lines["quantity"] = np.rint(sent / tables.lines["units"]) + 0.0
+    return found.optimal
+
+
+def _largest(tables: LaneTables, i: int) -> float:
+    """Up to the table's end, which lies far beyond any cycle."""
+    line = tables.lines[i]
+    to_the_end = (line.origin + line.cells * line.step - line.position) // line.pack * line.pack
+    return float(min(line.most, max(to_the_end, line.quantity, line.least)))
+
+
+def _pieces(tables: LaneTables, i: int) -> list[_Piece]:
+    """The first is that of sending nothing."""
+    line, terms, largest = tables.lines[i], tables.terms.copy()[0], _largest(tables, i)
+    terms.trucks = 1.0  # so that the cost has the credit
+    bends = np.append(line.origin + line.step * np.arange(1, line.cells - 1) - line.position, tables.breaks[i, :, 0])
+    firsts: Array = np.unique(np.append(np.ceil(bends / line.pack) * line.pack, line.least))
+    firsts = firsts[(firsts >= line.least) & (firsts <= largest)]
+    counts = np.diff(firsts, append=largest + line.pack) / line.pack - 1
+
+    def cost(quantity: float) -> float:
+        return float(line_cost(terms, tables.breaks, tables.values, i, line, quantity))
+
+    return [_Piece(0.0, 0, cost(0.0), 0.0, 0.0)] + [
+        _Piece(
+            first,
+            round(count),
+            cost(first),
+            cost(first + line.pack) - cost(first),
+            float(worth(tables.breaks, i, line, first) / first),
+        )
+        for first, count in zip(firsts.tolist(), counts.tolist(), strict=True)
+    ]
+
+
+def _add_line(
+    model: Any, line: tuple[str, str], lane: tuple[str, str | None], tables: LaneTables, i: int, pieces: list[_Piece]
+) -> tuple[Any, Any]:
+    """Gives its cost and its value. A lane that waits has a cost of its own in place of its lines'."""
+    pack, unit = float(tables.lines[i].pack), float(tables.lines[i].units)
+    picks, more = ([variable[*line, k] for k in range(len(pieces))] for variable in (model.picks, model.more_packs))
+    sizes, costs = [], []
+    for piece, picked, packs in zip(pieces, picks, more, strict=True):
+        packs.setub(piece.more_packs)
+        if piece.more_packs:
+            model.one_size.add(packs <= piece.more_packs * picked)
+        sizes.append(piece.first * picked + pack * packs)
+        costs.append(piece.cost * picked + piece.cost_a_pack * packs)
+    model.one_size.add(pyo.quicksum(picks) == model.sends[lane])
+    model.one_size.add(model.ship[line] == unit * pyo.quicksum(sizes))
+    return pyo.quicksum(costs), pyo.quicksum(piece.price * size for piece, size in zip(pieces, sizes, strict=True))
+
+
+def _add_terms(model: Any, key: tuple[str, str | None], lane: Lane, most_trucks: int) -> None:
+    sends, trucks = model.sends[key], model.trucks[key]
+    trucks.setub(min(lane.max_trucks or most_trucks, most_trucks))
+    for measure, least in (("value", lane.min_value), ("units", lane.min_units)):
+        if least:
+            model.terms.add(model.total[*key, measure] >= least * sends)
+    limits = {measure: getattr(lane, name) for measure, name in zip(_MEASURES, TRUCK_LIMITS, strict=True)}
+    loads = {measure: model.total[*key, measure] / limit for measure, limit in limits.items() if limit}
+    for measure, load in loads.items():
+        model.terms.add(load <= trucks)
+        if lane.min_fill:
+            model.terms.add(load >= lane.min_fill * trucks - most_trucks * (1 - model.is_fullest[*key, measure]))
+    if lane.min_fill:
+        model.terms.add(sum(model.is_fullest[*key, measure] for measure in loads) == 1)
+
+
+def _add_supply(model: Any, dispatch: Dispatch) -> None:
+    """No supplier sends more than it has. Shipments that are on no lane stand as they are."""
+    fleet, shipped = dispatch.fleet, dispatch.shipped[0]
+    taken: dict[int, list[Any]] = {}
+    sent: dict[int, list[Any]] = {}
+    for route, tables in zip(fleet.routes, dispatch.tables, strict=True):
+        for node, unit in zip(route.nodes.tolist(), tables.lines["units"].tolist(), strict=True):
+            more = model.ship[fleet.label(node)] / unit - float(shipped[node])
+            if not route.is_purchase:
+                taken.setdefault(int(fleet.supplier[node]), []).append(more)
+                sent.setdefault(int(fleet.supplier[node]), []).append(more)
+            if fleet.passes_on_at_once[node]:
+                taken.setdefault(node, []).append(-more)
+    for supplier, changes in taken.items():
+        model.supply.add(sum(changes) <= float(dispatch.spare[0, supplier]))
+        if supplier in sent and dispatch.standing.capacity[0, supplier] < np.inf:
+            model.supply.add(sum(sent[supplier]) <= float(dispatch.spare[0, supplier]))

@@ -1,0 +1,147 @@
+"""One period's loads, from the decisions that the items would take alone."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from stocktree._support.aliases import Array
+from stocktree._support.jit.kernels import compiled
+from stocktree.engine.lanes.dispatch import Dispatch, Standing
+from stocktree.engine.lanes.joint_problem import Fleet, Route
+from stocktree.engine.lanes.loads import Load
+from stocktree.engine.lanes.records import LaneTables, load_of, totals_of, trucks_for
+from stocktree.engine.rationing.results import Decision, reading_of
+from stocktree.model.network_arrays import Layout
+from stocktree.model.units import to_quantity
+
+STUCK = "no order fits the terms, stock and budget"
+_MORE_BUDGET = 1.1
+
+
+class OnLane(NamedTuple):
+    """One line."""
+
+    reason: str
+    """One of "needed", "added", "cut", "waits", or nothing for one that neither wants nor gets any."""
+    load: Load
+    cost: float
+    """Its part of the load's, by its quantity."""
+
+
+class Loading(NamedTuple):
+    decisions: list[Decision]
+    """This and the next are by member."""
+    lines: list[dict[str, OnLane]]
+    loads: list[Load]
+    optimal: bool
+
+
+def standing_of(fleet: Fleet, decisions: Sequence[Decision]) -> Standing:
+    standings = []
+    for member, decision in zip(fleet.members, decisions, strict=True):
+        layout, (rules, row, *stock) = member.solution.layout, reading_of(decision)
+        own = np.rint(np.array([decision.shipments[name] for name in layout.names]) / layout.unit)
+        standings.append(Standing.of(layout, rules, row, *(figures[None] for figures in (*stock, own))))
+    return Standing.joined(standings)
+
+
+def load_together(
+    fleet: Fleet,
+    tables: Sequence[LaneTables],
+    decisions: Sequence[Decision],
+    *,
+    by_pyomo: bool = False,
+    time_limit: float | None = None,
+    appraises: bool = True,
+) -> Loading:
+    """`appraises` says whether to find what more trucks or budget would save."""
+    standing, optimal = standing_of(fleet, decisions), False
+    dispatch = Dispatch(fleet, tables, standing)
+    truck_savings, budget_saving = _savings(dispatch, tables) if appraises else ([0.0] * len(tables), 0.0)
+    if by_pyomo:
+        from stocktree.engine.lanes.model import solve_loading  # Pyomo is slow to import
+
+        optimal = solve_loading(dispatch, time_limit)
+    loads, lines = [], [dict[str, OnLane]() for _ in decisions]
+    for place, (route, own) in enumerate(zip(fleet.routes, dispatch.tables, strict=True)):
+        alone, sent = standing.own[0, route.nodes], dispatch.shipped[0, route.nodes]
+        load, is_stuck = _load(route, own), bool(dispatch.days["is_stuck"][place, 0])
+        if not load.lines and alone.any():
+            load = replace(load, remark=STUCK if is_stuck else "waiting costs less")
+        load = replace(
+            load, truck_saving=truck_savings[place], budget_saving=budget_saving if route.is_purchase else 0.0
+        )
+        loads.append(load)
+        parts = sent * own.lines["units"] * load.cost / (load.units or 1.0)
+        for node, *quantities, part in zip(route.nodes, alone, own.lines["wanted"], sent, parts.tolist(), strict=True):
+            lines[fleet.member_of[node]][fleet.label(node)[1]] = OnLane(_reason(load, *quantities), load, part)
+    revised = [
+        _revised(decision, member.solution.layout, dispatch.shipped[0, fleet.nodes_of(place)])
+        for place, (member, decision) in enumerate(zip(fleet.members, decisions, strict=True))
+    ]
+    return Loading(revised, lines, loads, optimal)
+
+
+def _savings(dispatch: Dispatch, tables: Sequence[LaneTables]) -> tuple[list[float], float]:
+    """Of another truck on each lane, and of more budget. Each is found by loading again."""
+    fleet, standing, by_lane = dispatch.fleet, dispatch.standing, np.zeros(len(tables))
+    if any(route.lane.max_trucks for route in fleet.routes):
+        larger = [own.copy() for own in tables]
+        for own in larger:
+            own.terms["max_trucks"] += 1
+        then = Dispatch(fleet, larger, standing)
+        for place, (route, own) in enumerate(zip(fleet.routes, then.tables, strict=True)):
+            if (_load(route, own).trucks or 0) > (route.lane.max_trucks or np.inf):
+                by_lane[place] = dispatch.days["cost"][place, 0] - then.days["cost"][place, 0]
+    saving = 0.0
+    if fleet.budget < np.inf:
+        richer, is_purchase = (
+            Dispatch(fleet, tables, standing, _MORE_BUDGET * fleet.budget),
+            [route.is_purchase for route in fleet.routes],
+        )
+        if richer.days["value"][is_purchase].sum() > fleet.budget:
+            saving = float((dispatch.days["cost"] - richer.days["cost"])[is_purchase].sum())
+    return (by_lane.clip(min=0).round(6) + 0.0).tolist(), round(max(saving, 0.0), 6)
+
+
+def _load(route: Route, tables: LaneTables) -> Load:
+    terms, (units, weight, volume, value) = tables.terms[0], compiled(totals_of)(tables.lines, tables.breaks)
+    load, has_trucks = float(load_of(terms, units, weight, volume)), bool(load_of(terms, 1.0, 1.0, 1.0))
+    trucks, lane = int(trucks_for(load)), route.lane
+    return Load(
+        source=lane.source,
+        to=lane.to or "",
+        lines=int(np.count_nonzero(tables.lines["quantity"])),
+        units=round(units, 9),
+        value=round(value, 6),
+        trucks=trucks if has_trucks else None,
+        fill=round(load / trucks, 6) if trucks else None,
+        cost=lane.order_cost + lane.truck_cost * trucks if units else 0.0,
+    )
+
+
+def _reason(load: Load, alone: float, wanted: float, sent: float) -> str:
+    """What is needed lies between the item's order alone and what is `wanted` to last until the lane's next."""
+    if not load.lines:
+        return "" if not alone else "cut" if load.remark == STUCK else "waits"
+    if sent > max(alone, wanted):
+        return "added"
+    return "cut" if sent < min(alone, wanted) else "needed" if sent else "waits" if alone else ""
+
+
+def _revised(decision: Decision, layout: Layout, shipped: Array) -> Decision:
+    shipments = {
+        **decision.shipments,
+        **dict(zip(layout.names, to_quantity(shipped, layout.unit).tolist(), strict=True)),
+    }
+    suppliers = {}
+    for name, rationing in decision.suppliers.items():
+        sent = {child: shipments[child] for child in rationing.shipments}
+        arriving = 0.0 if layout.lead_time[layout.index[name]] else shipments[name] - decision.shipments[name]
+        kept = round(rationing.kept + arriving + sum(rationing.shipments.values()) - sum(sent.values()), 9)
+        suppliers[name] = replace(
+            rationing, shipments=sent, kept=kept, optimal=rationing.optimal and sent == rationing.shipments
+        )
+    return replace(decision, shipments=shipments, suppliers=suppliers)

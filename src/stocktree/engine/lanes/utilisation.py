@@ -1,0 +1,106 @@
+"""What flows on a lane in a mean period, against its terms."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from stocktree._support.aliases import Array
+from stocktree.engine.lanes.lines import UNITS, VALUE, Line
+from stocktree.engine.lanes.records import Cargo, LaneTables, Terms
+from stocktree.model.lane import TRUCK_LIMITS, Lane, title_of
+from stocktree.model.ordering import unit_price
+
+_AMOUNTS = ("order_cost", "min_value", "min_units", "truck_cost", "min_fill")
+
+
+class Traffic:
+    def __init__(self, lane: Lane, lines: Sequence[Line], budget: float, share: float) -> None:
+        """`share` is that of the budget which the lane can usually have."""
+        self.lane, self.lines, self.budget, self.money = lane, lines, budget, budget * share
+        self._measures = measures = np.array([line.measures for line in lines])
+        self._truck = truck = np.array([getattr(lane, limit) or np.inf for limit in TRUCK_LIMITS])
+        flows = np.array([line.mean for line in lines]) @ measures
+        binding = int((flows[:VALUE] / truck).argmax())
+        self.load, self.truck_share = flows[binding] / truck[binding], measures[:, binding] / truck[binding]
+        """In trucks, by the measure that fills them first: the mean flow, and each line's unit."""
+        most = np.append(truck * (lane.max_trucks or np.inf), max(self.money, 1e-9))
+        tightest = int((flows / most).argmax())
+        self.use, self.limit_share = flows[tightest] / most[tightest], measures[:, tightest] / most[tightest]
+        """The same, as shares of the limit that binds most."""
+        days_apart = min(line.days_apart for line in lines)
+        money_use = max(flows[VALUE] / most[VALUE], days_apart * flows[VALUE] / max(budget, 1e-9))
+        self._uses = {"max_trucks": days_apart * self.load / (lane.max_trucks or np.inf), "the budget": money_use}
+        minimums = (lane.min_units, flows[UNITS]), (lane.min_value, flows[VALUE]), (lane.min_fill, self.load)
+        self.shortest_cycle = max(1.0, *(least / max(flow, 1e-9) for least, flow in minimums))
+
+    def overload(self) -> str:
+        """Empty if the lane can carry the mean demand."""
+        for limit in (limit for limit, use in self._uses.items() if use >= 1):
+            whose = f" of {title_of(self.lane)}" if limit == "max_trucks" else ""
+            share = f"{self._uses[limit]:.0%}" if self._uses[limit] < 10 else "far more than all"
+            return f"the mean demand takes {share} of {limit}{whose}, so shortages will grow. Raise that."
+        return ""
+
+    def obstacles(self, budget: float) -> dict[int, str]:
+        """By line: why it can never be sent, with so much money."""
+        lane, title, measures = self.lane, title_of(self.lane), self._measures
+        trucks, loads = lane.max_trucks or np.inf, (measures[:, :VALUE] / self._truck).max(axis=1)
+        found = {}
+        for i, line in enumerate(self.lines):
+            if line.smallest * loads[i] > trucks + 1e-9:
+                found[i] = f"its least shipment does not fit the trucks of {title}. Allow more, or smaller packs."
+            elif line.smallest * unit_price(line.breaks, line.list_price, line.smallest) > budget:
+                found[i] = "its smallest order is worth more than the budget. Raise that, or lower its pack or minimum."
+        largest, prices = np.array([(line.largest, line.list_price) for line in self.lines]).T
+        for name, measure in {"min_units": measures[:, UNITS], "min_value": prices, "min_fill": loads}.items():
+            reaches = {
+                "the items' max_shipment and max_stock": largest[measure > 0] @ measure[measure > 0],
+                "max_trucks": _most_within(trucks, self.truck_share, measure),
+                "the budget": budget if name == "min_value" else _most_within(budget, measures[:, VALUE], measure),
+            }
+            for limit in (limit for limit, reach in reaches.items() if reach < getattr(lane, name) - 1e-9):
+                fault = f"no order on {title} can reach its {name} within {limit}. Lower the one, or raise the other."
+                return dict.fromkeys(range(len(self.lines)), fault)
+        return found
+
+    def tables(
+        self, origins: Array, steps: Array, values: Sequence[Array], waits: Array, excess: float, **terms: float
+    ) -> LaneTables:
+        """Each line has an origin, a step and values. `waits` begin with the cycle, whose order costs `excess`."""
+        lane, lines, cells = self.lane, self.lines, np.array([own.shape[1] for own in values])
+        units, weight, volume, _ = self._measures.T
+        cargo = Cargo.table(
+            len(lines),
+            offset=cells.cumsum() - cells,
+            cells=cells,
+            origin=origins,
+            step=steps,
+            target=origins + steps * [int(own[0].argmin()) for own in values],
+            credit=lane.truck_cost * self.truck_share,
+            bulk=next(share for share in (self.truck_share, self.limit_share, units) if share.any()),
+            units=units,
+            weight=weight,
+            volume=volume,
+            price=[line.list_price for line in lines],
+            own=-1.0,
+            **{
+                field: [getattr(line, field) for line in lines]
+                for field in ("setup", "pack", "smallest", "discount_size")
+            },
+        )
+        breaks = np.full((len(lines), max(len(line.breaks) for line in lines), 2), np.inf)
+        for own, line in zip(breaks, lines, strict=True):
+            own[: len(line.breaks)] = line.breaks
+        stated = {name: getattr(lane, name) or np.inf for name in (*TRUCK_LIMITS, "max_trucks")}
+        stated |= {name: getattr(lane, name) for name in _AMOUNTS}
+        found = Terms.table(1, **stated, **terms, cycle=waits[0], shortest_cycle=self.shortest_cycle)
+        return LaneTables(found, cargo, breaks, np.hstack(values), excess / waits[0] * waits, waits)
+
+
+def _most_within(limit: float, use: Array, measure: Array) -> float:
+    """Of a measure, where each line's unit takes so much of a limit."""
+    return (
+        np.inf
+        if (use[measure > 0] == 0).any() or limit == np.inf
+        else limit * float((measure / use.clip(1e-300)).max())
+    )

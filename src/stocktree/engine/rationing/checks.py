@@ -1,0 +1,149 @@
+"""One supplier's rationing problem, checked and counted in units."""
+
+import struct
+from collections.abc import Mapping, Sequence
+from copy import copy
+from operator import itemgetter
+from types import NoneType
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from stocktree._support import checks as check
+from stocktree._support.aliases import Array
+from stocktree.errors import InputError, listing, suggestion
+from stocktree.model.network_arrays import Layout
+from stocktree.model.ordering import OrderingRules, allowed_sizes
+from stocktree.model.timeline import When
+from stocktree.model.units import whole_units
+from stocktree.policy.plan.solution import Solution
+
+ByNode: TypeAlias = float | Mapping[str, float] | None
+"""One figure for every node, or one for each of some nodes."""
+
+
+class SupplierState(NamedTuple):
+    supplier: int
+    row: int
+    stock: float
+    positions: Array
+    rules: OrderingRules | None = None
+    """The whole network's, if any touches this supplier's shipments."""
+
+
+def figures_by_name(field: str, given: Any, names: Sequence[str], default: float | None = None) -> Array:
+    """The finite number of each name. Without a default, every name must be there."""
+    if not hasattr(given, "items"):
+        raise InputError(f"{field} is {given!r:.60}. Give a mapping from node names to numbers.")
+    if len(given) == len(names) > 1:
+        try:  # the quickest way in that still refuses text
+            values = np.frombuffer(struct.pack(f"{len(names)}d", *itemgetter(*names)(given)))
+            if abs(values[np.abs(values).argmax()]) <= check.MAX_VALUE:  # argmax is quicker than max, and finds NaN
+                return values
+        except (KeyError, struct.error):
+            pass
+    table, known = dict(given.items()), set(names)
+    for name in table:
+        if name not in known:
+            raise InputError(f"{field} names {name!r}, which does not belong here. {suggestion(name, names)}")
+    missing = [name for name in names if name not in table]
+    if missing and default is None:
+        raise InputError(f"{field} lacks {listing(missing)}. Give a figure for each, even if it is 0.")
+    return np.array([check.number(f"{field} of {name!r}", table[name]) if name in table else default for name in names])
+
+
+def limit_by_name(field: str, given: Any, names: Sequence[str], default: float) -> Array:
+    if given is None:
+        return np.full(len(names), default)
+    if not hasattr(given, "items"):
+        return np.full(len(names), given if given == np.inf else check.amount(f"{field} of {names[0]!r}", given), float)
+    may_be_inf = field in ("max_shipment", "capacity")
+    unlimited = [name for name, value in given.items() if value == np.inf] if may_be_inf else []
+    values = figures_by_name(field, {**given, **dict.fromkeys(unlimited, 0.0)} if unlimited else given, names, default)
+    for place in np.flatnonzero(values < 0)[:1]:
+        check.amount(f"{field} of {names[place]!r}", values[place])
+    values = values.copy()
+    values[[names.index(name) for name in unlimited]] = np.inf
+    return values
+
+
+class Limits(NamedTuple):
+    """What a caller says of shipments, by receiving node, and of `capacity` by supplier. It overrides the network."""
+
+    pack_size: ByNode = None
+    min_shipment: ByNode = None
+    max_shipment: ByNode = None
+    capacity: ByNode = None
+
+    def are_none(self) -> bool:
+        pack, least, most, capacity = self
+        return pack is None and least is None and most is None and capacity is None
+
+    def on_day(self, layout: Layout, period: When, nodes: Sequence[int], suppliers: Sequence[int]) -> OrderingRules:
+        """The rules of that period, with these limits at those nodes, which are consecutive."""
+        number = layout.time.number(period)
+        rules = (
+            layout.ordering
+            if number <= layout.periods or not layout.time.continues
+            else layout.rules_in(np.array([number - 1]))
+        )
+        if self.are_none():
+            return rules
+        row, unit, span = layout.time.row(period), layout.unit, slice(nodes[0], nodes[-1] + 1)
+        most, capacity = (table[row % len(table), None].copy() for table in (rules.most, rules.capacity))
+        pack, least, names = rules.pack.copy(), rules.least.copy(), layout.names[span]
+        stated = [column[min(row, len(column) - 1), span] for column in layout.stated_limits]
+        given = [
+            limit_by_name(field, limit, names, np.nan) for field, limit in zip(self._fields[:3], self, strict=False)
+        ]
+        packs, lows, highs = (np.where(np.isnan(own), usual, own) for own, usual in zip(given, stated, strict=True))
+        highs[(most[0, span] == 0) & (stated[2] > 0)] = 0.0  # it is no order day
+        pack[span], least[span], most[:, span] = allowed_sizes(names, unit, packs, lows, highs[None])
+        if self.capacity is not None:
+            own = limit_by_name("capacity", self.capacity, [layout.names[j] for j in suppliers], np.nan)
+            capacity[0, suppliers] = np.where(np.isnan(own), capacity[0, suppliers], whole_units(own, unit))
+        overridden = (pack != rules.pack) | (least != rules.least)
+        binds = rules.binds | (least > 1) | (most[0] < np.inf)
+        return rules._replace(pack=pack, least=least, most=most, capacity=capacity, binds=binds, overridden=overridden)
+
+
+class Checker:
+    """Checks the requests to one network. A service gives the same limits again and again, so it keeps the last."""
+
+    def __init__(self, solution: Solution) -> None:
+        self._layout, self._time = solution.layout, solution.time
+        self._last: tuple[object, OrderingRules | None] = None, None
+
+    def supplier_state(
+        self, node: str, available: float, positions: Mapping[str, float], period: When, limits: Limits
+    ) -> SupplierState:
+        layout = self._layout
+        j, unit = layout.number(node), layout.unit
+        names = layout.child_names(j)
+        if j < layout.supply.product:
+            raise InputError(f"node {node!r} is a component, so it has nothing to ration. Use decide.")
+        if not names:
+            raise InputError(f"node {node!r} supplies no other node, so it has nothing to ration. Name a supplier.")
+        stock = check.number("available", available)
+        layout.shortage.require_possible(j, "available", stock)
+        cells = np.rint(figures_by_name("positions", positions, names) / unit)
+        rules = None
+        if layout.has_rules or not limits.are_none():
+            rules = self._rules(j, period, limits)
+        return SupplierState(j, self._time.row(period), float(whole_units(stock, unit)), cells, rules)
+
+    def _rules(self, j: int, period: When, limits: Limits) -> OrderingRules | None:
+        layout, (known, rules) = self._layout, self._last
+        asked = j, layout.time.number(period), limits
+        is_plain = all(type(limit) in (dict, int, float, NoneType) for limit in limits)
+        if is_plain and asked == known:
+            return rules
+        rules = touching(limits.on_day(layout, period, layout.supply.children[j], [j]), layout, j)
+        if is_plain:
+            self._last = (*asked[:2], tuple(map(copy, limits))), rules
+        return rules
+
+
+def touching(rules: OrderingRules, layout: Layout, j: int) -> OrderingRules | None:
+    children = layout.supply.children[j]
+    return rules if rules.binds[children[0] : children[-1] + 1].any() or rules.capacity[:, j].min() < np.inf else None

@@ -1,0 +1,43 @@
+"""The last word of a store's `max_stock`. A plan's levels keep to it, but a caller's packs could round past it."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from stocktree.engine.rationing.results import Rationing
+from stocktree.model.network_arrays import Layout
+from stocktree.model.ordering import OrderingRules, rounded_down
+from stocktree.model.units import to_quantity, whole_units
+
+
+def cut_to_fit(
+    layout: Layout, rules: OrderingRules, positions: Mapping[int, float], shipments: Mapping[str, float]
+) -> dict[str, float]:
+    """In place of each shipment that would not fit, the largest that does. `positions` count in units."""
+    fitting = {}
+    for j in layout.limited_stores:
+        node = layout.nodes[j]
+        if node.max_stock is not None and shipments.get(node.name):
+            room = whole_units(node.max_stock, layout.unit) - positions[j]
+            if round(shipments[node.name] / layout.unit) > room:
+                cells = rounded_down(room, rules.pack[j], rules.least[j])
+                fitting[node.name] = float(to_quantity(np.array(cells), layout.unit))
+    return fitting
+
+
+def with_cuts(rationing: Rationing, cuts: Mapping[str, float]) -> Rationing:
+    own = {name: sent for name, sent in cuts.items() if name in rationing.shipments}
+    if not own:
+        return rationing
+    kept = rationing.kept + sum(rationing.shipments[name] - sent for name, sent in own.items())
+    room, moves = dict(own), []
+    for move in rationing.transfers:  # the supplier's part gives way first
+        fitting = min(move.quantity, room.get(move.receiver, np.inf))
+        room[move.receiver] = round(room.get(move.receiver, np.inf) - fitting, 9)
+        kept -= move.quantity - fitting
+        moves += [move._replace(quantity=fitting)] if fitting else []
+    shipments, requested = {**rationing.shipments, **own}, {**rationing.requested, **own}
+    return replace(
+        rationing, shipments=shipments, requested=requested, kept=kept, optimal=False, transfers=tuple(moves)
+    )

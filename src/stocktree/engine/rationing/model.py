@@ -1,0 +1,263 @@
+"""Equations 32 and 33 as a Pyomo model. `models/rationing.md` gives its algebra.
+
+A convex curve enters as its segments. Their slopes rise, so the solver fills them in order by itself.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyomo.environ as pyo
+
+from stocktree._support.aliases import Array
+from stocktree._support.lattice.curves import Curves
+from stocktree.engine.rationing.allocation_requests import TIERS, Claim
+from stocktree.engine.rationing.checks import ByNode, Checker, Limits, SupplierState
+from stocktree.engine.rationing.compiled_policy import CompiledPolicy
+from stocktree.engine.rationing.features import needs_features
+from stocktree.engine.rationing.positions import as_policy_reads, stock_of_children
+from stocktree.engine.rationing.transfer_results import offers_in
+from stocktree.model.timeline import When
+from stocktree.policy.plan.plan import Plan, solution_of
+from stocktree.policy.plan.solution import Solution
+
+_STEEPEST = 1e4
+"""The steepest slope of a scaled objective. HiGHS tells slopes apart down to 1e-7."""
+_NUDGE = 1e-10
+"""Where a curve is flat, this share of the steepest slope leads the solver to the level."""
+NO_OFFERS = Claim.table(0)
+
+
+class _Pieces(NamedTuple):
+    """A curve in real quantities. It has `value` at `origin`; `slopes` has one more entry, for the left."""
+
+    origin: float
+    value: float
+    slopes: list[float]
+    widths: list[float | None]
+    below_level: list[bool]
+
+
+def rationing_model(
+    plan: Plan,
+    node: str,
+    available: float,
+    positions: Mapping[str, float],
+    period: When = 1,
+    *,
+    pack_size: ByNode = None,
+    min_shipment: ByNode = None,
+    max_shipment: ByNode = None,
+    capacity: float | None = None,
+    whole_units: bool = True,
+    in_transit: Mapping[str, float | Sequence[float]] | None = None,
+) -> Any:
+    """One rationing as a Pyomo model, to extend and solve with any Pyomo solver.
+
+    Args:
+        plan: Gives the cost curves.
+        node: The supplier.
+        available: Its stock on hand.
+        positions: Each child's echelon position.
+        period: Counted from 1, or any date in it if the network has a start.
+        pack_size: A shipment is a multiple of this. Each limit is one number for all, or a mapping by node.
+        min_shipment: A shipment is 0, or at least this.
+        max_shipment: A shipment is at most this.
+        capacity: The most that all shipments may add up to.
+        whole_units: If false, and there are no limits, the model is an LP.
+        in_transit: How much of a position arrives in each coming period, for stores that lose sales or give stock.
+
+    Returns:
+        A `ConcreteModel`. `ship[child]` is a shipment, and `objective` the expected cost. `given[child]` is what a
+        store with a `transfer_cost` gives to its siblings, whose shipments include it.
+
+    Raises:
+        InputError: If a child is missing, or the limits contradict each other.
+
+    Example:
+        >>> import pyomo.environ as pyo
+        >>> plan = st.decompose(st.load(st.example_path("paper_fork")))
+        >>> model = st.rationing_model(plan, "B", 6, {"A1": 2, "A2": -1})
+        >>> model.truck = pyo.Constraint(expr=model.ship["A2"] <= 1)
+        >>> _ = pyo.SolverFactory("highs").solve(model)
+        >>> round(model.ship["A1"].value)
+        5
+    """
+    solution, limits = solution_of(plan), Limits(pack_size, min_shipment, max_shipment, capacity)
+    state, claims = Checker(solution).supplier_state(node, available, positions, period, limits), None
+    layout, offers = solution.layout, NO_OFFERS
+    if needs_features(layout, layout.has_rules):
+        policy = CompiledPolicy(solution)
+        stock, state = stock_of_children(policy, state, in_transit), as_policy_reads(policy, state, in_transit)
+        if layout.transfers.givers_below(state.supplier):
+            claims, offers = offers_in(policy, state, stock)
+        elif state.rules is not None:
+            claims = policy.claims_under_rules(state)
+        claims = claims if state.rules is not None and layout.has_rules else None
+    model = build(solution, state.supplier, state.row, integer=whole_units or state.rules is not None, scaled=False)
+    set_state(model, solution, state, claims, offers)
+    return model
+
+
+def build(solution: Solution, j: int, row: int, *, integer: bool, scaled: bool) -> Any:
+    """The model of supplier j, in which the state and the limits are mutable parameters.
+
+    A `scaled` one has the same best shipments, but its objective is no cost.
+    """
+    layout, policy, unit = solution.layout, solution.policy, solution.layout.unit
+    supplier = layout.names[j]
+    pieces = {
+        layout.names[k]: _pieces(policy.curve(k, row), policy.shift[row, k], policy.level[row, k], unit)
+        for k in layout.supply.children[j]
+    }
+    if j in policy.customer_costs:
+        pieces[supplier] = _pieces(policy.customer_costs[j].row(row), 0.0, np.inf, unit)
+    givers = [layout.names[k] for k in layout.transfers.givers_below(j)]
+    if scaled and not integer and not givers:
+        pieces = {name: _until_rising(curve) for name, curve in pieces.items()}
+
+    model = pyo.ConcreteModel(name="rationing")
+    model.children = pyo.Set(initialize=layout.child_names(j))
+    model.claims = pyo.Set(initialize=list(pieces), doc="the children, and the supplier if it has customers")
+    model.available = pyo.Param(mutable=True, initialize=0.0)
+    model.position = pyo.Param(model.claims, mutable=True, initialize=0.0)
+    model.ship = pyo.Var(model.children, within=pyo.NonNegativeReals, doc="y - u")
+    _add_offers(model, givers)
+    model.supply = pyo.Constraint(expr=model.from_supplier <= model.available, doc="Equation 32")
+    _add_curves(model, pieces, supplier)
+    if integer:
+        _add_side_constraints(
+            model,
+            dict(zip(layout.child_names(j), layout.ordering.setup[layout.supply.children[j]].tolist(), strict=True)),
+        )
+    _add_objective(model, pieces, supplier, scaled)
+    return model
+
+
+def set_state(model: Any, solution: Solution, state: SupplierState, claims: Array | None, offers: Array) -> None:
+    """Without `claims`, only the rules and the stock limit a shipment."""
+    layout, unit, j = solution.layout, solution.layout.unit, state.supplier
+    names, available = layout.child_names(j), max(state.stock, 0.0)
+
+    def store(parameter: Any, cells: Any) -> None:
+        parameter.store_values(dict(zip(names, (cells * unit).tolist(), strict=True)), check=False)
+
+    model.available.value = available * unit
+    store(model.position, state.positions)
+    if layout.names[j] in model.claims:
+        model.position[layout.names[j]].value = min(state.stock, 0.0) * unit
+    if model.givers:
+        for parameter, figures in (model.offered, offers["wanted"] * unit), (model.price, offers["price"] / unit):
+            stated = dict(zip(offer_keys(model, offers), figures.tolist(), strict=True))
+            parameter.store_values(dict.fromkeys(model.offers, 0.0) | stated, check=False)
+    if hasattr(model, "packs"):
+        rules, children = state.rules or layout.ordering, layout.supply.children[j]
+        pack, room = rules.pack[children], min(available, rules.capacity[state.row % len(rules.capacity), j])
+        most = np.minimum(
+            rules.most[state.row % len(rules.most), children], np.floor((room + offers["wanted"].sum()) / pack) * pack
+        )
+        model.capacity.value = room * unit
+        store(model.pack_size, pack)
+        store(model.min_shipment, rules.least[children])
+        store(model.max_shipment, most if claims is None else claims["wanted"])
+        store(model.pull, 0 * pack if claims is None else claims["pull"] / unit**2)
+
+
+def offer_keys(model: Any, offers: Array) -> list[tuple[str, int]]:
+    """Each offer's giver and tier. A giver's offers follow each other."""
+    owners = offers["owner"]
+    tiers = np.arange(len(owners)) - np.searchsorted(owners, owners)
+    return [(model.children.at(owner + 1), tier) for owner, tier in zip(owners.tolist(), tiers.tolist(), strict=True)]
+
+
+def _add_offers(model: Any, givers: list[str]) -> None:
+    """They turn the rule y ≥ u into a price."""
+    model.givers = pyo.Set(initialize=givers)
+    model.offers = pyo.Set(dimen=2, initialize=[(k, tier) for k in givers for tier in range(TIERS)])
+    model.offered = pyo.Param(model.offers, mutable=True, initialize=0.0)
+    model.price = pyo.Param(model.offers, mutable=True, initialize=0.0)
+    model.give = pyo.Var(model.offers, within=pyo.NonNegativeReals)
+    model.on_offer = pyo.Constraint(model.offers, rule=lambda m, *offer: m.give[offer] <= m.offered[offer])
+    model.given = pyo.Expression(model.givers, rule=lambda m, k: sum(m.give[k, tier] for tier in range(TIERS)))
+    model.from_supplier = pyo.Expression(expr=pyo.quicksum(model.ship.values()) - pyo.quicksum(model.give.values()))
+    if givers:
+        model.no_returns = pyo.Constraint(expr=model.from_supplier >= 0)
+
+
+def _pieces(curve: Curves, shift: float, level: float, unit: float) -> _Pieces:
+    size = max(int(curve.kinks.size[0]), 1)
+    knots, slopes = curve.kinks.positions()[0, :size], curve.slopes()[0, :size]
+    # Neighbouring segments with the same slope are one, unless the level lies between them.
+    corner = (np.diff(slopes, prepend=-np.inf) > 0) | (knots + shift == level)
+    knots, slopes = knots[corner], slopes[corner]
+    return _Pieces(
+        origin=float(knots[0] + shift) * unit,
+        value=float(curve.at(knots[:1])[0]),
+        slopes=(np.concatenate([curve.left, slopes]) / unit).tolist(),
+        widths=[*(np.diff(knots) * unit).tolist(), None],
+        below_level=[level > -np.inf, *(knots + shift < level).tolist()],
+    )
+
+
+def _until_rising(curve: _Pieces) -> _Pieces:
+    """Without rules no shipment goes where the curve rises, so the segments there only slow the solver."""
+    kept = next((i for i, slope in enumerate(curve.slopes) if slope > 0 and i), len(curve.widths))
+    widths = [*curve.widths[: kept - 1], None]
+    return curve._replace(slopes=curve.slopes[: kept + 1], widths=widths, below_level=curve.below_level[: kept + 1])
+
+
+def _add_curves(model: Any, pieces: dict[str, _Pieces], supplier: str) -> None:
+    """A claim's position after shipping is its curve's origin, less a deficit, plus the segments filled."""
+    model.segments = pyo.Set(
+        dimen=2, initialize=[(k, i) for k, curve in pieces.items() for i in range(len(curve.widths))]
+    )
+    model.fill = pyo.Var(model.segments, bounds=lambda _, k, i: (0.0, pieces[k].widths[i]))
+    model.deficit = pyo.Var(model.claims, within=pyo.NonNegativeReals)
+
+    def on_curve(_: Any, k: str) -> Any:
+        received = model.available - model.from_supplier if k == supplier else model.ship[k]
+        received = received - model.given[k] if k in model.givers else received
+        filled = pyo.quicksum(model.fill[k, i] for i in range(len(pieces[k].widths)))
+        return pieces[k].origin - model.deficit[k] + filled == model.position[k] + received
+
+    model.on_curve = pyo.Constraint(model.claims, rule=on_curve)
+
+
+def _add_objective(model: Any, pieces: dict[str, _Pieces], supplier: str, scaled: bool) -> None:
+    """Equation 33."""
+    steepest = max(abs(curve.slopes[0]) for curve in pieces.values()) or 1.0
+    scale, nudge = (_STEEPEST / steepest, _NUDGE * _STEEPEST) if scaled else (1.0, 0.0)
+    terms: list[Any] = [] if scaled else [sum(curve.value for curve in pieces.values())]
+    for k, curve in pieces.items():
+        pull = 0.0 if k == supplier else nudge
+        left, *slopes = (
+            scale * s + (-pull if below else pull) for s, below in zip(curve.slopes, curve.below_level, strict=True)
+        )
+        terms.append(-left * model.deficit[k])
+        terms.extend(slope * model.fill[k, i] for i, slope in enumerate(slopes))
+    terms.extend((scale * model.price[offer] + 3 * nudge) * give for offer, give in model.give.items())
+    if hasattr(model, "sends"):
+        terms.extend(
+            scale * (model.setup_cost[k] * model.sends[k] - model.pull[k] * model.ship[k]) for k in model.children
+        )
+    model.objective = pyo.Objective(expr=pyo.quicksum(terms), doc="Equation 33")
+
+
+def _add_side_constraints(model: Any, setups: dict[str, float]) -> None:
+    """A shipment is whole packs, and either nothing or between its limits; all together fit the capacity."""
+    children = model.children
+    model.pack_size = pyo.Param(children, mutable=True, initialize=1.0)
+    model.min_shipment = pyo.Param(children, mutable=True, initialize=0.0)
+    model.max_shipment = pyo.Param(children, mutable=True, initialize=0.0)
+    model.capacity = pyo.Param(mutable=True, initialize=0.0)
+    model.setup_cost = pyo.Param(children, initialize=setups)
+    model.pull = pyo.Param(children, mutable=True, initialize=0.0, doc="makes a request the best shipment")
+    model.packs = pyo.Var(children, within=pyo.NonNegativeIntegers)
+    model.sends = pyo.Var(children, within=pyo.Binary)
+    model.whole_packs = pyo.Constraint(children, rule=lambda m, k: m.ship[k] == m.pack_size[k] * m.packs[k])
+    model.at_least = pyo.Constraint(children, rule=lambda m, k: m.ship[k] >= m.min_shipment[k] * m.sends[k])
+    model.at_most = pyo.Constraint(children, rule=lambda m, k: m.ship[k] <= m.max_shipment[k] * m.sends[k])
+    model.within_capacity = pyo.Constraint(expr=model.from_supplier <= model.capacity)
+    model.one_way = pyo.Constraint(
+        model.offers, rule=lambda m, k, i: m.give[k, i] <= m.offered[k, i] * (1 - m.sends[k])
+    )

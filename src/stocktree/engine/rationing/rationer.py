@@ -1,0 +1,331 @@
+"""What to ship today, from the stock that is really there."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import update_wrapper
+from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
+
+import numpy as np
+
+from stocktree._support import checks as check
+from stocktree._support.aliases import Array
+from stocktree._support.jit.kernels import compiled
+from stocktree._support.locks import ProcessLock
+from stocktree.engine.rationing.arrays import RULES
+from stocktree.engine.rationing.checks import ByNode, Checker, Limits, SupplierState, figures_by_name, touching
+from stocktree.engine.rationing.compiled_policy import CompiledPolicy
+from stocktree.engine.rationing.decision import order_at_top
+from stocktree.engine.rationing.max_stock import cut_to_fit, with_cuts
+from stocktree.engine.rationing.order_quantity import plain_request
+from stocktree.engine.rationing.positions import as_policy_reads, echelon_positions, stock_from, stock_of_children
+from stocktree.engine.rationing.results import Decision, Rationing, Reading, with_reading
+from stocktree.engine.rationing.stock import Stock
+from stocktree.engine.rationing.transfer_results import with_transfers
+from stocktree.errors import choice, either, listing, warn
+from stocktree.model.supply import ROOT
+from stocktree.model.timeline import When
+from stocktree.model.units import to_quantity, whole_units
+from stocktree.policy.plan.horizon_end import first_rows_lowered_by_end
+from stocktree.policy.plan.plan import Plan, solution_of
+
+if TYPE_CHECKING:
+    from stocktree.engine.rationing.resolver import Resolver
+
+METHODS = ("auto", "pyomo", *RULES)
+_FLOOD = 3
+"""Times the position from which more stock hardly helps."""
+
+
+@runtime_checkable
+class _MakesItsRationer(Protocol):
+    def _rationer(self, *arguments: Any, **keywords: Any) -> Any: ...
+
+
+class Rationer:
+    """Decides today's shipments by a plan, from the stock that is really there. Threads may share one.
+
+    `decide` answers for the whole tree, and `ration` for one supplier. Both keep to the network's ordering rules,
+    and their arguments override those.
+
+    With a catalogue's plan there is only `decide(on_hand, in_transit, period)`. It takes the stock by item and then by
+    node, and gives a `CatalogueDecision`. The method "pyomo" then also proves the loads of the lanes, or betters them.
+
+    Args:
+        plan: From `solve`, `decompose` or `Plan.load`.
+        method: "marginal" and "pyomo" both find the shipments of least expected cost. "auto" is "marginal", which
+            is far quicker. "proportional" and "priority" are rules of thumb, which make no transfers.
+        priority: The nodes that the method "priority" serves first.
+        time_limit: Seconds for each solve by Pyomo, with the building of its model.
+
+    Raises:
+        InputError: If the method or a node is unknown.
+
+    Example:
+        >>> plan = st.decompose(st.load(st.example_path("paper_fork")))
+        >>> st.Rationer(plan).decide(on_hand={"B": 6, "A1": 2, "A2": -1}).shipments
+        {'B': 13.0, 'A1': 2.0, 'A2': 4.0}
+    """
+
+    def __new__(cls, plan: Any = None, *arguments: Any, **keywords: Any) -> Any:
+        if not isinstance(plan, Plan) and isinstance(plan, _MakesItsRationer):
+            return plan._rationer(*arguments, **keywords)
+        return super().__new__(cls)
+
+    def __init__(
+        self,
+        plan: Plan,
+        method: str = "auto",
+        *,
+        priority: Sequence[str] | None = None,
+        time_limit: float | None = None,
+    ) -> None:
+        self._solution = solution = solution_of(plan)
+        self._layout = solution.layout
+        self._checker = Checker(solution)
+        self._method = choice("method", method, METHODS)
+        self._rule = method if method in RULES else "marginal"
+        self._time_limit = None if time_limit is None else check.amount("time_limit", time_limit)
+        self._policy = CompiledPolicy(solution, self._rule, priority)
+        self._blanks = {j: dict.fromkeys(self._layout.child_names(j), 0.0) for j in self._layout.supply.suppliers}
+        self._first_cut = first_rows_lowered_by_end(self._layout, solution.policy)
+        self._takes_all = (solution.policy.level == np.inf) & self._layout.shares_supplier
+        self._resolver: Resolver | None = None
+        self._lock = ProcessLock()
+
+    def ration(
+        self,
+        node: str,
+        available: float,
+        positions: Mapping[str, float],
+        period: When = 1,
+        *,
+        pack_size: ByNode = None,
+        min_shipment: ByNode = None,
+        max_shipment: ByNode = None,
+        capacity: float | None = None,
+        in_transit: Mapping[str, float | Sequence[float]] | None = None,
+        today: When | None = None,
+    ) -> Rationing:
+        """Share one supplier's stock among its children.
+
+        Args:
+            node: The supplier.
+            available: Its stock on hand, after this period's arrivals.
+            positions: Each child's echelon position: the stock at it, on its way to it and below it, less backorders.
+            period: Counted from 1, or any date in it if the network has a start.
+            pack_size: A shipment is a multiple of this. Each limit is one number for all, or a mapping by node.
+            min_shipment: A shipment is 0, or at least this.
+            max_shipment: A shipment is at most this.
+            capacity: The most that all shipments may add up to.
+            in_transit: How much of a position arrives in each coming period. It matters for a store that loses sales,
+                and for one with a `transfer_cost`, which can give only the rest. A supplier gives only in `decide`.
+            today: Another name for `period`, which elsewhere means a length.
+
+        Returns:
+            The shipments, and what the shortage costs.
+
+        Raises:
+            InputError: If a child is missing, the period is past the horizon, or the limits contradict each other.
+            SolverError: If HiGHS fails, or finds nothing within the time limit.
+
+        Example:
+            >>> plan = st.decompose(st.load(st.example_path("paper_fork")))
+            >>> st.Rationer(plan).ration("B", 6, {"A1": 2, "A2": -1}, pack_size=3).shipments
+            {'A1': 3.0, 'A2': 3.0}
+        """
+        period, limits = _period(period, today), Limits(pack_size, min_shipment, max_shipment, capacity)
+        state = self._checker.supplier_state(node, available, positions, period, limits)
+        layout, read = self._layout, as_policy_reads(self._policy, state, in_transit)
+        gives = layout.transfers.givers_below(state.supplier)
+        rationing = self._ration(read, stock_of_children(self._policy, state, in_transit) if gives else None)
+        if not layout.limited_stores:
+            return rationing
+        stated = dict(zip(layout.supply.children[state.supplier], state.positions, strict=True))
+        return with_cuts(rationing, cut_to_fit(layout, state.rules or layout.ordering, stated, rationing.shipments))
+
+    def decide(
+        self,
+        on_hand: Mapping[str, float],
+        in_transit: Mapping[str, float | Sequence[float]] | None = None,
+        period: When = 1,
+        *,
+        pack_size: ByNode = None,
+        min_shipment: ByNode = None,
+        max_shipment: ByNode = None,
+        capacity: ByNode = None,
+        today: When | None = None,
+    ) -> Decision:
+        """Every node's shipment, from the root down.
+
+        Args:
+            on_hand: Every node's stock after this period's arrivals, negative for backorders.
+            in_transit: A total, or a list by period of arrival, for the nodes that have goods on the way. What
+                is due after the node's lead time is no cover for today, and is left out with a warning.
+            period: Counted from 1, or any date in it if the network has a start.
+            pack_size: A shipment is a multiple of this. Each limit is one number for all, or a mapping by node.
+            min_shipment: A shipment is 0, or at least this.
+            max_shipment: A shipment is at most this.
+            capacity: The most that a supplier ships in all: one number, or a mapping by supplier.
+            today: Another name for `period`, which elsewhere means a length.
+
+        Returns:
+            The root's order, and the shipment to every other node.
+
+        Raises:
+            InputError: If a node is missing, the period is past the horizon, or the limits contradict each other.
+            SolverError: If HiGHS fails, or finds nothing within the time limit.
+        """
+        period = _period(period, today)
+        layout, unit, row = self._layout, self._layout.unit, self._solution.time.row(period)
+        stock = figures_by_name("on_hand", on_hand, layout.names)
+        for j in np.flatnonzero(stock < 0).tolist():
+            layout.shortage.require_possible(j, "on_hand", stock[j])
+        stock = whole_units(stock, unit)
+        position = echelon_positions(layout, stock, in_transit)
+        limits = Limits(pack_size, min_shipment, max_shipment, capacity)
+        rules = limits.on_day(layout, period, range(layout.size), layout.supply.suppliers)
+        policy, top = self._policy, range(layout.supply.product + 1)
+        counted = stock_from(policy, stock, position, None if policy.is_plain else in_transit)
+        features = None if policy.is_plain and not rules.binds[ROOT] else policy.features(rules)
+        decided = compiled(order_at_top)(policy.arrays, policy.curves, features, counted, row, row)
+        nodes = counted.nodes
+        read = position + nodes["correction"] * layout.supply.per_product
+        if policy.is_plain:  # a limit of the caller's does not change what the plan asks for
+            nodes["requested"][ROOT] = plain_request(policy.arrays.levels[row, ROOT], read[ROOT])
+        shipments = dict(zip(layout.names, to_quantity(nodes["shipped"][top], unit).tolist(), strict=False))
+        asked = nodes["shipped" if decided else "requested"][top]
+        requested = dict(zip(layout.names, to_quantity(asked, unit).tolist(), strict=False))
+        held_up_by = {layout.names[j]: layout.names[k] for j, k in enumerate(nodes["held_up_by"][top]) if k >= 0}
+        suppliers = {}
+        for j in layout.supply.suppliers[layout.supply.product :]:
+            arriving = round(shipments[layout.names[j]] / unit) if layout.lead_time[j] == 0 else 0
+            children = layout.supply.children[j]
+            state = SupplierState(
+                j, row, float(stock[j] + arriving - nodes["given"][j]), read[children], touching(rules, layout, j)
+            )
+            rationing = self._as_decided(state, nodes["shipped"]) if decided else self._ration(state, counted)
+            suppliers[layout.names[j]] = rationing
+            shipments |= rationing.shipments
+            requested |= rationing.requested
+        if layout.limited_stores and (cuts := cut_to_fit(layout, rules, dict(enumerate(position)), shipments)):
+            suppliers = {name: with_cuts(rationing, cuts) for name, rationing in suppliers.items()}
+            shipments, requested = shipments | cuts, requested | cuts
+        if self._takes_all[row].any() and not decided:
+            self._warn_of_floods(row, position, shipments)
+        time, number = layout.time, layout.time.number(period)
+        decision = Decision(
+            shipments,
+            requested,
+            suppliers,
+            number,
+            held_up_by=held_up_by,
+            surplus={} if decided else self._surpluses(nodes["surplus"]),
+            _assembled=tuple(layout.names[j] for j in top if layout.supply.sources[j]),
+        )
+        if not time.stationary:
+            heading, cut = f"Shipments for {time.name(number)}", self._cut(row, read / layout.supply.per_product)
+            decision = replace(decision, date=time.date(number), cut_by_horizon=cut, _heading=heading)
+        return with_reading(decision, Reading(rules, row, stock, position, nodes["lost"] - nodes["stranded"]))
+
+    def _surpluses(self, surplus: Array) -> dict[str, float]:
+        layout = self._layout
+        return {layout.names[j]: float(to_quantity(surplus[j], layout.unit)) for j in np.flatnonzero(surplus).tolist()}
+
+    def _warn_of_floods(self, row: int, position: Array, shipments: Mapping[str, float]) -> None:
+        """The paper's plans, and those of earlier releases, can have the level "all" beside a sibling."""
+        layout, policy = self._layout, self._solution.policy
+        usable = policy.working_levels()[row]
+        reached = position + np.array([shipments[name] for name in layout.names]) / layout.unit
+        if flooded := np.flatnonzero(self._takes_all[row] & (reached > _FLOOD * usable.clip(min=1))).tolist():
+            warn(
+                f"{listing([layout.names[j] for j in flooded], 5)} has the level 'all', and ends with far more than it "
+                "can use, all of which its supplier counts as cover. Solve again, which gives it a level."
+            )
+
+    def _cut(self, row: int, position: Array) -> tuple[str, ...]:
+        """The nodes that would ask for more at their last level that the horizon's end leaves whole."""
+        level = self._solution.policy.level
+        return tuple(
+            self._layout.names[j]
+            for j in np.flatnonzero(self._first_cut <= row).tolist()
+            if self._first_cut[j] == 0 or level[self._first_cut[j] - 1, j] > max(level[row, j], position[j])
+        )
+
+    def _ration(self, state: SupplierState, whole: Stock | None = None) -> Rationing:
+        """With transfers, if the `whole` network's stock is known."""
+        policy, by_pyomo, optimal = self._policy, self._method == "pyomo", self._rule == "marginal"
+        j, stock, unit, claims = state.supplier, state.stock, self._layout.unit, policy.claims_of(state)
+        children = claims[: len(state.positions)]
+        # Balance is judged without the rules, so this comes first in any case.
+        policy.ration(state if state.rules is None else state._replace(rules=None), claims)
+        cost, value, out_of_balance = policy.appraise(state, claims)
+        wanted = children["wanted"].copy()
+        if state.rules is not None:  # with whole packs, one more unit is worth what a second solve saves
+            cost_with_more, _ = self._under_rules(state._replace(stock=stock + 1), claims)
+            cost, proved = self._under_rules(state, claims)
+            value, optimal = max(cost - cost_with_more, 0.0), optimal and proved
+            wanted = children["requested"] if self._layout.has_rules else wanted
+        elif by_pyomo:
+            children["shipped"], _, optimal = self._pyomo().solve(state, None)
+            cost, value, _ = policy.appraise(state, claims)
+
+        sent = children["shipped"]
+        alone = Rationing(
+            shipments=self._by_child(j, sent),
+            requested=self._by_child(j, wanted),
+            kept=float(to_quantity(stock - np.add.reduce(sent), unit)),
+            cost=float(cost),
+            marginal_value=float(value / unit),
+            out_of_balance=bool(out_of_balance),
+            optimal=bool(optimal),
+            method="pyomo" if by_pyomo else self._rule,
+        )
+        if whole is None or self._rule != "marginal" or not self._layout.transfers.givers_below(j):
+            return alone
+        return with_transfers(policy, state, whole, claims, alone, self._pyomo().solve if by_pyomo else None)
+
+    def _as_decided(self, state: SupplierState, shipped: Array) -> Rationing:
+        """The plan's table asks for nothing that is not there."""
+        j, sent = state.supplier, shipped[self._layout.supply.children[state.supplier]]
+        kept = float(to_quantity(state.stock - sent.sum(), self._layout.unit))
+        shipments, requested = self._by_child(j, sent), self._by_child(j, sent)
+        return replace(
+            self._ration(state), shipments=shipments, requested=requested, kept=kept, cost=0.0, method="table"
+        )
+
+    def _by_child(self, j: int, cells: Array) -> dict[str, float]:
+        """Filling a copy is quicker than growing a new dict, and results take longer than the rationing."""
+        quantities = self._blanks[j].copy()
+        quantities.update(zip(self._blanks[j], to_quantity(cells, self._layout.unit).tolist(), strict=True))
+        return quantities
+
+    def _under_rules(self, state: SupplierState, claims: Array) -> tuple[float, bool]:
+        """Set what the claims are shipped. Gives its cost, and whether it is proved the best."""
+        policy = self._policy
+        if self._method == "pyomo":
+            claims["shipped"][: len(state.positions)], _, proved = self._pyomo().solve(
+                state, policy.claims_under_rules(state)
+            )
+        else:
+            proved = policy.ration(state, claims)
+        if self._layout.has_rules:
+            return policy.cost_beyond_requests(state, claims), proved
+        return policy.appraise(state, claims)[0], proved
+
+    def _pyomo(self) -> "Resolver":
+        with self._lock.own():
+            if self._resolver is None:
+                from stocktree.engine.rationing.resolver import Resolver  # Pyomo is slow to import
+
+                self._resolver = Resolver(self._solution, self._time_limit)
+        return self._resolver
+
+
+update_wrapper(Rationer.__new__, Rationer.__init__)  # so that help shows the real arguments
+
+
+def _period(period: When, today: When | None) -> When:
+    if today is None:
+        return period
+    either(period=None if period == 1 else period, today=today)  # 1 is the default, so it may not have been given
+    return today

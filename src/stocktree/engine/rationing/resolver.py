@@ -1,0 +1,79 @@
+"""Pyomo models kept alive between calls, so that a new state changes only their data."""
+
+import math
+import os
+import threading
+import time
+from collections import OrderedDict
+from concurrent.futures import Future, wait
+from typing import Any
+
+import numpy as np
+
+from stocktree._support.aliases import Array
+from stocktree._support.highs import Solver
+from stocktree._support.locks import ProcessLock
+from stocktree.engine.rationing.checks import SupplierState
+from stocktree.engine.rationing.model import NO_OFFERS, build, offer_keys, set_state
+from stocktree.errors import SolverError
+from stocktree.policy.plan.solution import Solution
+
+_MOST_MODELS = 64
+
+
+class Resolver:
+    def __init__(self, solution: Solution, time_limit: float | None) -> None:
+        self._solution, self._time_limit = solution, time_limit
+        self._models: OrderedDict[tuple[int, int, int, bool], Future[tuple[Any, Solver]]] = OrderedDict()
+        self._lock = ProcessLock()
+
+    def solve(self, state: SupplierState, claims: Array | None, offers: Array = NO_OFFERS) -> tuple[Array, Array, bool]:
+        """In units, the shipments and what is taken of each offer; and whether they are proved optimal."""
+        deadline = time.monotonic() + (math.inf if self._time_limit is None else self._time_limit)
+        with self._lock.own():  # a model holds one state at a time
+            model, solver = self._model(state, claims is not None, deadline)
+            set_state(model, self._solution, state, claims, offers)
+            # No relative gap: a deep backlog puts a huge constant into the objective.
+            outcome = solver.solve(deadline - time.monotonic(), gap=0.0)
+            if outcome.objective is None:
+                raise SolverError(f"HiGHS found no shipments within {self._time_limit:g} s. Raise time_limit.")
+            quantities = solver.values_of(model.ship.values()) / self._solution.layout.unit
+            given = solver.values_of(model.give[key] for key in offer_keys(model, offers)) / self._solution.layout.unit
+        shipped, taken = np.rint(quantities) + 0.0, np.rint(given) + 0.0
+        _verify(state, self._solution.layout.supply.children[state.supplier], shipped, taken.sum())
+        return shipped, taken, outcome.optimal
+
+    def _model(self, state: SupplierState, integer: bool, deadline: float) -> tuple[Any, Solver]:
+        """It is built in a thread. If the time runs out first, that goes on, and a later call finds it ready."""
+        key = (os.getpid(), state.supplier, state.row, integer)  # after a fork, the parent's may be in mid-solve
+        if key not in self._models:
+            building: Future[tuple[Any, Solver]] = Future()
+            threading.Thread(target=self._build, args=(state, integer, building), daemon=True).start()
+            self._models[key] = building
+            if len(self._models) > _MOST_MODELS:
+                self._models.popitem(last=False)
+        self._models.move_to_end(key)
+        while not self._models[key].done():
+            if time.monotonic() >= deadline:
+                raise SolverError(
+                    f"the model was not built within {self._time_limit:g} s. Call again, or raise time_limit."
+                )
+            wait([self._models[key]], min(deadline - time.monotonic(), 0.1))
+        return self._models[key].result()
+
+    def _build(self, state: SupplierState, integer: bool, building: Future[tuple[Any, Solver]]) -> None:
+        try:
+            model = build(self._solution, state.supplier, state.row, integer=integer, scaled=True)
+            building.set_result((model, Solver(model)))
+        except Exception as error:
+            building.set_exception(error)
+
+
+def _verify(state: SupplierState, children: list[int], shipped: Array, given: float) -> None:
+    """HiGHS has been seen to drop rows with extreme coefficients, and still report an optimum."""
+    valid, rules = shipped.min() >= 0 and 0 <= shipped.sum() - given <= max(state.stock, 0.0), state.rules
+    if rules is not None:
+        valid &= shipped.sum() - given <= rules.capacity[state.row % len(rules.capacity), state.supplier]
+        valid &= rules.allow(children, state.row, shipped)
+    if not valid:
+        raise SolverError("HiGHS returned shipments that break the limits. Try a coarser unit, or smaller numbers.")

@@ -1,0 +1,115 @@
+"""One supplier's `Rationing`, with what its children give each other."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from stocktree._support.aliases import Array
+from stocktree._support.jit.kernels import compiled, kernel
+from stocktree._support.lattice.lookup import Lookup
+from stocktree.engine.rationing.appraisal import appraise, cost_beyond_requests
+from stocktree.engine.rationing.arrays import PolicyArrays
+from stocktree.engine.rationing.checks import SupplierState
+from stocktree.engine.rationing.compiled_policy import CompiledPolicy
+from stocktree.engine.rationing.features import Features
+from stocktree.engine.rationing.results import Rationing
+from stocktree.engine.rationing.stock import Stock, pair_up
+from stocktree.engine.rationing.transfers import state_offers, transfer_stock
+from stocktree.model.units import to_quantity
+
+Solve = Callable[[SupplierState, Array | None, Array], tuple[Array, Array, bool]]
+"""As `Resolver.solve`."""
+
+
+class _Found(NamedTuple):
+    cost: float
+    value: float
+    """Of one more unit, if there are no rules."""
+    proved: bool
+    moves: int
+
+
+def with_transfers(
+    policy: CompiledPolicy, state: SupplierState, stock: Stock, claims: Array, alone: Rationing, solve: Solve | None
+) -> Rationing:
+    """`alone` and `claims` are the answer without them. Without `solve` they are found by marginal allocation."""
+    layout, first = policy.layout, policy.layout.supply.children[state.supplier][0]
+    more = None
+    if solve or state.rules is not None:  # one more unit is then worth what a second solve saves
+        richer = state._replace(stock=state.stock + 1)
+        more = _best(policy, richer, stock, _rationed(policy, richer), solve)
+    found = _best(policy, state, stock, claims, solve)
+    if not found.moves:
+        return replace(alone, optimal=alone.optimal and found.proved)
+    sent, moves = stock.nodes["shipped"][first : first + len(state.positions)], stock.transfers[: found.moves]
+    kept = state.stock - np.add.reduce(sent) + np.add.reduce(moves["quantity"])
+    return replace(
+        alone,
+        shipments=dict(zip(alone.shipments, to_quantity(sent, layout.unit).tolist(), strict=True)),
+        kept=float(to_quantity(kept, layout.unit)),
+        cost=found.cost,
+        marginal_value=(found.value if more is None else max(found.cost - more.cost, 0.0)) / layout.unit,
+        optimal=found.proved,
+        transfers=layout.transfers.listed(moves["giver"], moves["receiver"], moves["quantity"]),
+    )
+
+
+def offers_in(policy: CompiledPolicy, state: SupplierState, stock: Stock) -> tuple[Array, Array]:
+    """The children's claims on all that there is, and all that they could offer."""
+    claims, j, row = _rationed(policy, state), state.supplier, state.row
+    stock.nodes["to_ration"][j] = state.stock
+    features = policy.features(state.rules)
+    count, end, _ = compiled(state_offers)(policy.arrays, policy.curves, features, stock, claims, j, row, row, True)
+    return claims[: len(state.positions)], claims[count:end]
+
+
+def _rationed(policy: CompiledPolicy, state: SupplierState) -> Array:
+    claims = policy.claims_of(state)
+    policy.ration(state, claims)
+    return claims
+
+
+def _best(policy: CompiledPolicy, state: SupplierState, stock: Stock, claims: Array, solve: Solve | None) -> _Found:
+    """The shipments and the moves are left in `stock`."""
+    count, price, proved = len(state.positions), 0.0, True
+    stock.nodes["to_ration"][state.supplier] = state.stock
+    if solve:
+        own, offers = offers_in(policy, state, stock)
+        sent, taken, proved = solve(state, None if state.rules is None else own, offers)
+        given = np.bincount(offers["owner"], taken, count)
+        both = np.minimum(given, sent)  # at no price, an LP may send a giver its own stock
+        claims["given"][:count], claims["shipped"][:count] = given - both, sent - both
+        price, proved = float(taken @ offers["price"]), proved and not offers["is_averaged"].any()
+    fixed = policy.arrays, policy.curves, policy.features(state.rules)
+    under_rules = state.rules is not None and policy.layout.has_rules
+    found = _Found(*compiled(_conclude)(*fixed, stock, claims, state.supplier, state.row, not solve, under_rules))
+    return found._replace(cost=found.cost + price, proved=proved) if solve else found
+
+
+@kernel
+def _conclude(
+    policy: PolicyArrays,
+    curves: Lookup,
+    features: Features,
+    stock: Stock,
+    claims: Array,
+    j: int,
+    t: int,
+    allocates: bool,
+    under_rules: bool,
+) -> tuple[float, float, bool, int]:
+    """A `_Found`. It is one kernel because handing the tables over takes longer than a small allocation."""
+    first, children, pool = policy.branches[j].first_child, policy.branches[j].child_count, stock.nodes[j].to_ration
+    price, dearest, proved = 0.0, 0.0, True
+    if allocates:
+        price, dearest, proved = transfer_stock(policy, curves, features, stock, claims, j, t, t)
+    for i in range(children):
+        claim, node = claims[i], stock.nodes[first + i]
+        node.shipped, node.given = claim.shipped, claim.given
+        claim.position, pool = claim.position - claim.given, pool + claim.given
+    cost, value, _ = appraise(policy, curves, claims, j, t, pool)
+    if under_rules:
+        cost = cost_beyond_requests(policy, curves, features.rules, claims, j, t, pool)
+    return cost + price, max(value, dearest), proved, pair_up(stock, first, children, 0)

@@ -1,0 +1,341 @@
+"""The compiled period loop. It estimates the cost in two ways that share no arithmetic.
+
+The physical costs are the model's, charged on actual stock. The certificate adds up regrets against
+the decomposition's curves: for any policy, expected cost = lower bound + expected regret.
+"""
+
+from typing import NamedTuple
+
+from stocktree._support.aliases import Array
+from stocktree._support.jit.kernels import keep_alive, kernel
+from stocktree._support.lattice.lookup import Lookup, has_curve, value_at
+from stocktree.engine.rationing.arrays import PolicyArrays
+from stocktree.engine.rationing.decision import decide_network
+from stocktree.engine.rationing.features import Features, RuleTables, limits_on, rules_of
+from stocktree.engine.rationing.stock import NodeStock, Stock, slot_due
+from stocktree.engine.rationing.transfer_tiers import OfferTables
+from stocktree.engine.simulation.records import (
+    CUSTOMER_COST,
+    ECHELON_COST,
+    PENALTY,
+    Certificate,
+    NetworkArrays,
+    Paths,
+    Results,
+    TargetArrays,
+)
+from stocktree.model.ordering import unit_price
+from stocktree.model.shortage import meet_demand
+from stocktree.model.supply import ROOT
+from stocktree.model.transfers import transfer_price
+
+
+class _Now(NamedTuple):
+    path: int
+    period: int
+    row: int
+    weight: float
+    """The period's discount factor, or 0 during the warm-up."""
+
+
+@kernel
+def run_paths(
+    net: NetworkArrays,
+    certificate: Certificate,
+    closing: Lookup,
+    targets: TargetArrays,
+    policy: PolicyArrays,
+    curves: Lookup,
+    features: Features | None,
+    paths: Paths,
+    stock: Stock,
+    claims: Array,
+    results: Results,
+) -> None:
+    rules = rules_of(features)
+    for path in range(len(paths.start)):
+        _open(net, stock)
+        weight = 1.0
+        for period in range(paths.start[path], paths.demand.shape[1]):
+            now = _Now(path, period, paths.rows[period], weight if period >= paths.warm_up else 0.0)
+            _add_up_echelons(rules, stock.nodes)
+            decide_network(policy, curves, features, stock, claims, now.row, period)
+            _ship(net, features, certificate, stock, results, now)
+            if len(results.trace):
+                _trace_shipments(policy.levels, rules, stock.nodes, results.trace, now)
+            _sell(net, targets, paths, stock, results, now)
+            weight *= net.discount
+        if closing.curves.size:
+            _add_up_echelons(rules, stock.nodes)
+            results.costs[path].closing = _closing_charge(closing, stock)
+
+
+@kernel
+def play_period(
+    net: NetworkArrays,
+    rules: RuleTables,
+    targets: TargetArrays,
+    paths: Paths,
+    stock: Stock,
+    results: Results,
+    period: int,
+) -> None:
+    """One period of the first path, in which each node's `shipped` and the moves were decided elsewhere."""
+    _give(stock)
+    _send_to_top(rules, stock)
+    for j in range(rules.product + 1, len(stock.nodes)):
+        _send_down(stock, j)
+    _sell(net, targets, paths, stock, results, _Now(0, period, paths.rows[period], 1.0))
+
+
+@kernel
+def _open(net: NetworkArrays, stock: Stock) -> None:
+    for j in range(len(stock.nodes)):
+        node, facts = stock.nodes[j], net.nodes[j]
+        node.on_hand, node.transit, node.slot = facts.opening_stock, 0.0, node.ring + node.lead_time - 1
+        for slot in range(node.ring, node.slot + 1):
+            # Under a random lead time the opening goods come as listed, so they stay out of the ring.
+            stock.pipeline[slot] = net.slots[slot].opening if facts.delay_column < 0 else 0.0
+            node.transit += net.slots[slot].opening
+        node.position = node.on_hand + node.transit
+
+
+@kernel
+def _add_up_echelons(rules: RuleTables | None, nodes: Array) -> None:
+    """From each node's own position to its echelon's."""
+    product = ROOT if rules is None else rules.product
+    for j in range(len(nodes) - 1, product, -1):
+        nodes[nodes[j].supplier].position += nodes[j].position
+    if rules is not None:
+        for j in range(product - 1, -1, -1):
+            into = rules.nodes[j].goes_into
+            nodes[j].position += nodes[into].position * (rules.nodes[j].per_product / rules.nodes[into].per_product)
+    keep_alive(rules, nodes)
+
+
+@kernel
+def _send(node: NodeStock, pipeline: Array) -> None:
+    node.position += node.shipped
+    if node.lead_time == 0:
+        node.on_hand += node.shipped
+    else:
+        pipeline[node.slot] += node.shipped
+        node.transit += node.shipped
+    keep_alive(pipeline)
+
+
+@kernel
+def _send_to_top(rules: RuleTables | None, stock: Stock) -> None:
+    """The root's order. Each assembly takes its components."""
+    nodes = stock.nodes
+    _send(nodes[ROOT], stock.pipeline)
+    if rules is not None:
+        for j in range(rules.product):
+            into = rules.nodes[j].goes_into
+            nodes[j].on_hand -= nodes[into].shipped * (rules.nodes[j].per_product / rules.nodes[into].per_product)
+            _send(nodes[j + 1], stock.pipeline)
+
+
+@kernel
+def _give(stock: Stock) -> None:
+    """What siblings give passes through their supplier's books, and leaves as part of its shipments."""
+    for move in stock.transfers:
+        if not move.quantity:
+            break
+        giver = stock.nodes[move.giver]
+        giver.on_hand -= move.quantity
+        giver.position -= move.quantity
+        stock.nodes[giver.supplier].on_hand += move.quantity
+
+
+@kernel
+def _cost_of_moves(tables: OfferTables, moves: Array, t: int) -> float:
+    cost = 0.0
+    for move in moves:
+        if not move.quantity:
+            break
+        cost += move.quantity * transfer_price(
+            tables.cost, tables.held, tables.on_the_way, t, move.giver, move.receiver
+        )
+    return cost
+
+
+@kernel
+def _send_down(stock: Stock, j: int) -> None:
+    node = stock.nodes[j]
+    stock.nodes[node.supplier].on_hand -= node.shipped
+    _send(node, stock.pipeline)
+
+
+@kernel
+def _order_regret(certificate: Certificate, stationary: bool, node: NodeStock, setup: float, j: int, t: int) -> float:
+    """G at the position that the shipment reaches, less G at the best one within reach; and so for setups."""
+    best, before, after = certificate.best[t, j], node.position, node.position + node.shipped
+    should_wait = not stationary and before > best.reorder
+    regret = (setup if after > before else 0.0) - (0.0 if should_wait else best.setup)
+    # With a setup cost the level need not be where G is least.
+    at_minimum = after == best.level and not best.setup
+    if not (after == before if should_wait else at_minimum):
+        least = value_at(certificate.curves, j, t, before) if should_wait else best.least
+        regret = value_at(certificate.curves, j, t, after) - least + regret
+    keep_alive(certificate)
+    return float(regret)
+
+
+@kernel
+def _ship(
+    net: NetworkArrays, features: Features | None, certificate: Certificate, stock: Stock, results: Results, now: _Now
+) -> None:
+    """Step 2 of a period: from the root down, the shipments leave and are charged."""
+    nodes, size, t, curves = stock.nodes, len(stock.nodes), now.row, certificate.curves
+    row, root = min(t, len(net.rates) - 1), nodes[ROOT]
+    price, product = net.rates[row, ROOT].unit_cost, ROOT
+    ordering = setups = echelon = regret = 0.0
+    if features is not None:
+        prices, product = features.prices, features.rules.product
+        price = unit_price(prices.breaks, price, root.shipped)
+        regret = (price - prices.by_period[min(t, len(prices.by_period) - 1), 1]) * root.shipped
+        if len(stock.transfers):
+            results.costs[now.path].transfers += now.weight * _cost_of_moves(features.offers, stock.transfers, t)
+            _give(stock)
+    # In the long run, a plain root's regret is known without simulation.
+    if certificate.in_use and not (net.stationary and features is None):
+        regret += _order_regret(certificate, net.stationary, root, net.nodes[ROOT].setup, ROOT, t)
+    results.tallies[ROOT].order_regret += now.weight * regret
+    _send_to_top(rules_of(features), stock)
+    for j in range(1, product + 1):
+        ordering += net.rates[row, j].unit_cost * nodes[j].shipped
+        setups += net.nodes[j].setup if nodes[j].shipped > 0 else 0.0
+    ordering += price * root.shipped
+    setups += net.nodes[ROOT].setup if root.shipped > 0 else 0.0
+
+    k = product + 1  # nodes are numbered level by level, so each supplier's children come next
+    for j in range(size):
+        echelon_stock = nodes[j].position - nodes[j].transit
+        if has_curve(curves, ECHELON_COST * size + j):
+            echelon += value_at(curves, ECHELON_COST * size + j, t, echelon_stock)
+        while k < size and nodes[k].supplier == j:
+            if certificate.in_use:
+                own_regret = _order_regret(certificate, net.stationary, nodes[k], net.nodes[k].setup, k, t)
+                results.tallies[k].order_regret += now.weight * own_regret
+                regret += own_regret
+            ordering += net.rates[row, k].unit_cost * nodes[k].shipped
+            setups += net.nodes[k].setup if nodes[k].shipped > 0 else 0.0
+            _send_down(stock, k)
+            k += 1
+        if certificate.in_use and j >= product and net.nodes[j].supplies:
+            own_regret = -value_at(curves, PENALTY * size + j, t, echelon_stock)
+            if has_curve(curves, CUSTOMER_COST * size + j):
+                own_regret += value_at(curves, CUSTOMER_COST * size + j, t, nodes[j].on_hand)
+            results.tallies[j].supply_regret += now.weight * own_regret
+            regret += own_regret
+
+    costs = results.costs[now.path]
+    costs.ordering += now.weight * ordering
+    costs.setup += now.weight * setups
+    costs.echelon += now.weight * echelon
+    costs.regret += now.weight * regret
+    keep_alive(net, features, certificate, stock)
+
+
+@kernel
+def _trace_shipments(levels: Array, rules: RuleTables | None, nodes: Array, trace: Array, now: _Now) -> None:
+    for j in range(len(nodes)):
+        node, traced = nodes[j], trace[now.path, now.period, j]
+        may_order = rules is None or limits_on(rules.limits, now.period, j).most > 0
+        traced.shipped = node.shipped
+        traced.replenished = may_order and node.position + node.correction > levels[now.row, j].reorder
+
+
+@kernel
+def _sell(net: NetworkArrays, targets: TargetArrays, paths: Paths, stock: Stock, results: Results, now: _Now) -> None:
+    """Steps 3 and 4, demand and costs, and then the next period's arrivals."""
+    path, period, t, weight = now
+    row = min(t, len(net.rates) - 1)
+    holding = in_transit = backorder = lost_sales = 0.0
+    for j in range(len(stock.nodes)):
+        node, facts, rates = stock.nodes[j], net.nodes[j], net.rates[row, j]
+        demand = paths.demand[path, period, j]
+        returned = paths.returns[path, period, j] if len(paths.returns) else 0.0
+        left, short, filled = meet_demand(node.on_hand + returned, demand, facts.loses)
+        holding += rates.holding * max(left, 0.0)
+        in_transit += rates.transit_holding * node.transit
+        if facts.loses:
+            lost_sales += rates.backorder * short
+        else:
+            backorder += rates.backorder * short
+        if period >= paths.warm_up:
+            tally = results.tallies[j]
+            tally.demanded += demand
+            tally.filled += filled
+            tally.served += short == 0
+            tally.stock += max(left, 0.0)
+            tally.backorders += short
+            tally.position += node.position
+            if targets.spans[j, 0] <= period < targets.spans[j, 1]:
+                deciding = node.on_hand if facts.supplies else node.position
+                unmet, chance = _shortage(targets.backorders, j, t, deciding, demand - filled, short)
+                tally.target_unmet += unmet
+                tally.target_short += chance
+        if len(results.trace):
+            traced = results.trace[path, period, j]
+            traced.available, traced.stock, traced.transit = node.on_hand, left, node.transit
+        node.position = left + node.transit
+        if facts.delay_column >= 0:
+            uniform = paths.delays[path, period, facts.delay_column]
+            left += _receive_by_chance(net.slots, node, stock.pipeline, period, uniform)
+        node.on_hand = left + _receive(node, stock.pipeline)
+    costs = results.costs[path]
+    costs.holding += weight * holding
+    costs.in_transit += weight * in_transit
+    costs.backorder += weight * backorder
+    costs.lost_sales += weight * lost_sales
+
+
+@kernel
+def _shortage(backorders: Lookup, j: int, t: int, deciding: float, unmet: float, short: float) -> tuple[float, float]:
+    """Unmet demand and the chance of being short, as a target counts them: expected if possible, or else as seen."""
+    chance = 1.0 if short > 0 else 0.0
+    if has_curve(backorders, 2 * j):
+        owed = value_at(backorders, 2 * j, t, deciding)
+        unmet = owed - value_at(backorders, 2 * j + 1, t, deciding)
+        chance = owed - value_at(backorders, 2 * j, t, deciding + 1)
+    keep_alive(backorders)
+    return unmet, chance
+
+
+@kernel
+def _receive(node: NodeStock, pipeline: Array) -> float:
+    """Take what arrives at the start of the next period out of the node's pipeline."""
+    arriving = 0.0
+    if node.lead_time:
+        node.slot = slot_due(node, 1)
+        arriving, pipeline[node.slot] = pipeline[node.slot], 0.0
+        node.transit -= arriving
+    keep_alive(pipeline)
+    return arriving
+
+
+@kernel
+def _receive_by_chance(slots: Array, node: NodeStock, pipeline: Array, period: int, uniform: float) -> float:
+    """What comes before its longest lead time, and the opening goods as they are listed."""
+    longest = node.lead_time
+    arriving = float(slots[node.ring + period].opening) if period < longest else 0.0
+    for age in range(1, longest):
+        if slots[node.ring + age - 1].hazard > uniform:
+            slot = slot_due(node, longest + 1 - age)
+            arriving += pipeline[slot]
+            pipeline[slot] = 0.0
+    node.transit -= arriving
+    return arriving
+
+
+@kernel
+def _closing_charge(closing: Lookup, stock: Stock) -> float:
+    charge = 0.0
+    for j in range(len(stock.nodes)):
+        node = stock.nodes[j]
+        for wait in range(node.lead_time + 1):
+            charge += value_at(closing, node.ring + j + wait, 0, node.position - node.transit)
+            _receive(node, stock.pipeline)
+    return charge

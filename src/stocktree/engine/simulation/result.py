@@ -1,0 +1,124 @@
+"""What a simulation found."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from typing import TYPE_CHECKING, Any
+
+from stocktree._support.aliases import NodeArray
+from stocktree._support.text import estimate, money, percent, quantity, text_table
+from stocktree.engine.simulation.sample import Sample
+from stocktree.model.network_arrays import Layout
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_BY_NODE = ("fill_rate", "service_level", "mean_stock", "mean_backorders", "regret")
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """What `simulate` or `replay` found. Costs are totals over the horizon, or averages a period in the long run.
+
+    Attributes:
+        cost: As charged on the simulated stock.
+        cost_error: Its 95% half-width.
+        breakdown: `cost` by kind.
+        regret_cost: A second estimate: the decomposition's bound plus the mean regret. None without a bound.
+        regret_cost_error: Its 95% half-width.
+        fill_rate: By node with customers, the share of demand met in its own period.
+        service_level: By node with customers, the share of periods that end without backorders.
+        mean_stock: By node, stock on hand at the end of a period.
+        mean_backorders: By node, what is owed at the end of a period, or lost in it.
+        regret: By node, what its shipments, and the root's orders, cost beyond the decomposition's bound.
+        replications: The number of paths.
+        periods: The periods counted on each.
+
+    Example:
+        >>> plan = st.decompose(st.load(st.example_path("paper_fork")))
+        >>> found = st.simulate(plan, replications=20)
+        >>> round(sum(found.breakdown.values()) - found.cost, 9) == 0
+        True
+    """
+
+    cost: float
+    cost_error: float
+    breakdown: Mapping[str, float]
+    regret_cost: float | None
+    regret_cost_error: float | None
+    fill_rate: Mapping[str, float]
+    service_level: Mapping[str, float]
+    mean_stock: Mapping[str, float]
+    mean_backorders: Mapping[str, float]
+    regret: Mapping[str, float]
+    replications: int
+    periods: int
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A row for each node."""
+        import pandas as pd
+
+        frame = pd.DataFrame({key: pd.Series(getattr(self, key), dtype=float) for key in _BY_NODE})
+        return frame.reindex(list(self.mean_stock)).rename_axis("node").reset_index()
+
+    def to_dict(self) -> dict[str, Any]:
+        """The figures as JSON holds them."""
+        figures = asdict(self)
+        by_node = {key: figures.pop(key) for key in _BY_NODE}
+        nodes = {name: {key: values.get(name) for key, values in by_node.items()} for name in self.mean_stock}
+        return {"format": 1, **figures, "nodes": nodes}
+
+    def __str__(self) -> str:
+        rows = [
+            [
+                name,
+                percent(self.fill_rate.get(name)),
+                percent(self.service_level.get(name)),
+                quantity(stock, 2),
+                quantity(self.mean_backorders[name], 2),
+                money(self.regret[name]) if self.regret.get(name) else "–",
+            ]
+            for name, stock in self.mean_stock.items()
+        ]
+        nodes = text_table(["Node", "Fill rate", "Service", "Mean stock", "Mean backorders", "Regret"], rows)
+        kinds = [[f"  {kind.replace('_', ' ')}", money(cost)] for kind, cost in self.breakdown.items() if cost]
+        if self.replications == 1:
+            basis = f"This is the cost on one path of {self.periods:,} periods, not an expected cost."
+        else:
+            basis = f"Estimated from {self.replications:,} paths of {self.periods:,} periods, with 95% confidence."
+        return "\n\n".join([nodes, text_table(["Cost", estimate(self.cost, self.cost_error)], kinds), basis])
+
+
+def summarise(layout: Layout, sample: Sample) -> Simulation:
+    tallies = sample.tallies
+    customers = [(j, name) for j, name in enumerate(layout.names) if layout.has_customers[j]]
+    demanded, filled = tallies.demanded, tallies.filled
+
+    # A supplier answers for its children's positions, and the root for its own as well.
+    regret = tallies.supply_regret + layout.supply.charged_to_suppliers(tallies.order_regret)
+    regret[regret < 1e-9 * abs(sample.bound)] = 0.0
+    regret_cost, regret_error = sample.regret_estimate() if sample.certified else (None, None)
+
+    def a_period(tally: NodeArray) -> dict[str, float]:
+        return dict(zip(layout.names, (tally * layout.unit / sample.periods).tolist(), strict=True))
+
+    breakdown = {kind: float(by_path.mean()) for kind, by_path in sample.costs._asdict().items()}
+    if not layout.charges_closing_stock:
+        del breakdown["closing"]
+    if not any(layout.shortage.loses):
+        del breakdown["lost_sales"]
+    if not layout.transfers:
+        del breakdown["transfers"]
+    return Simulation(
+        cost=float(sample.physical.mean()),
+        cost_error=sample.physical_estimate()[1],
+        breakdown=breakdown,
+        regret_cost=regret_cost,
+        regret_cost_error=regret_error,
+        fill_rate={name: float(filled[j] / demanded[j]) if demanded[j] else 1.0 for j, name in customers},
+        service_level={name: float(tallies.served[j] / sample.periods) for j, name in customers},
+        mean_stock=a_period(tallies.stock),
+        mean_backorders=a_period(tallies.backorders),
+        regret=dict(zip(layout.names, regret.tolist(), strict=True)) if sample.certified else {},
+        replications=sample.paths,
+        periods=sample.periods,
+    )

@@ -1,0 +1,117 @@
+"""Random demand paths. Each batch has a generator of its own, so threads cannot change a result."""
+
+import math
+
+import numpy as np
+
+from stocktree._support.aliases import Array
+from stocktree._support.jit.kernels import compiled, kernel
+from stocktree._support.lattice.quantiles import Quantiles, quantile, quantile_table
+from stocktree._support.system import require_memory
+from stocktree.engine.simulation.records import Paths
+from stocktree.policy.decomposition.flows import Distributions, Flows
+from stocktree.policy.plan.policy import Policy, lot_sizes
+
+
+class Sampler:
+    """Draws paths with `periods` counted periods, which in the long run follow a warm-up."""
+
+    def __init__(self, flows: Flows, policy: Policy, periods: int | None = None, *, brief: bool = False) -> None:
+        """`brief` paths spend more on warming up, but a small sample has enough of them to tell its error."""
+        layout = self._layout = flows.layout
+        self._demand, self._loss = _quantiles(flows, flows.demand), _quantiles(flows, flows.loss)
+        self.warm_up, self._stagger = _settling_time(flows, policy) if layout.time.averaged else (0, 0)
+        self.warm_up = layout.time.whole_cycles(self.warm_up)
+        usual = min(1000, (25_000 if brief and policy.knows_rules else 100_000) // layout.size)  # rules take longer
+        long_enough = layout.time.whole_cycles(max(2 * self.warm_up, min(usual, 6 * self.warm_up) if brief else usual))
+        self.periods = (periods or long_enough) if layout.time.averaged else layout.periods
+        self.work = layout.size * (self.warm_up + self.periods)
+        """Node-periods in a path."""
+        require_memory(
+            50.0 * (self.work + sum(layout.lead_time)),
+            f"a simulated path of {self.warm_up + self.periods:,} periods",
+            "Use decompose, which needs no simulation.",
+        )
+        self.is_certain = (
+            all((table.cells == 1).all() for _, table in (self._demand, self._loss))
+            and len(layout.joint_weights) == 1
+            and not any(layout.repairs)
+            and not layout.random_lead_times
+        )
+
+    def draw(self, count: int, key: tuple[int, ...]) -> Paths:
+        rng = np.random.Generator(np.random.SFC64(key))
+        paths = self.draw_rows(self._layout.time.rows(self.warm_up + self.periods), count, rng)
+        return paths._replace(start=rng.integers(0, self._stagger + 1, count), warm_up=self.warm_up)
+
+    def draw_rows(self, rows: Array, count: int, rng: np.random.Generator) -> Paths:
+        """Paths whose periods have the demand of these rows, with no warm-up."""
+        layout = self._layout
+        demand = np.zeros((count, len(rows), layout.size))
+        add_draws(demand, rows, *self._demand, rng)
+        if layout.joint_column:
+            outcomes = rng.choice(len(layout.joint_weights), demand.shape[:2], p=layout.joint_weights)
+            tables = np.minimum(rows, len(layout.joint_values) - 1)
+            demand[..., list(layout.joint_column)] = layout.joint_values[tables, outcomes]
+        return self.complete(demand, rows, rng)
+
+    def complete(self, demand: Array, rows: Array, rng: np.random.Generator) -> Paths:
+        """Add repairs and losses to customers' demand."""
+        returns = np.zeros(demand.shape if any(self._layout.repairs) else (0, 0, 0))
+        for j, sites in enumerate(self._layout.repairs):
+            if sites:
+                shares = np.array([*sites.values(), 0.0]) / max(sum(sites.values()), 1.0)
+                returns[..., list(sites)] += rng.multinomial(demand[..., j].astype(np.int64), shares)[..., :-1]
+        add_draws(demand, rows, *self._loss, rng)
+        delays = rng.random((*demand.shape[:2], len(self._layout.random_lead_times)))
+        return Paths(demand, returns, delays, rows, start=np.zeros(len(demand), np.int64), warm_up=0)
+
+
+def add_draws(demand: Array, rows: Array, nodes: Array, table: Quantiles, rng: np.random.Generator) -> None:
+    if len(nodes):
+        compiled(_add_quantiles)(demand, nodes, rows, table, rng.random((*demand.shape[:2], len(nodes))))
+
+
+def _quantiles(flows: Flows, stated: Distributions) -> tuple[Array, Quantiles]:
+    """The nodes that have such a distribution, and its table."""
+    kinds = [flows.kinds[j] for j in stated]
+    place = {kind: number for number, kind in enumerate(dict.fromkeys(kinds))}
+    table = quantile_table((stated[kind] for kind in place), [place[kind] for kind in kinds], flows.layout.periods)
+    return np.array(list(stated), np.int64), table
+
+
+@kernel
+def _add_quantiles(demand: Array, nodes: Array, rows: Array, table: Quantiles, uniform: Array) -> None:
+    for period in range(demand.shape[1]):
+        t = rows[period]
+        for path in range(len(demand)):
+            for entry in range(len(nodes)):
+                demand[path, period, nodes[entry]] += quantile(table, entry, t, uniform[path, period, entry])
+
+
+def _settling_time(flows: Flows, policy: Policy) -> tuple[int, int]:
+    """The warm-up from an empty network, and the range of periods over which paths start.
+
+    Starts are staggered over several order cycles, or steady demand would keep every path in step.
+    """
+    layout = flows.layout
+    delay = layout.supply.arrival
+    means = [float(flows.echelon[j].mean().mean()) for j in dict.fromkeys([0, *flows.kinds])]
+    lots = np.maximum(lot_sizes(policy), layout.ordering.least / layout.supply.per_product)
+    by_lot = ((lots[j], float(flows.echelon[j].mean().mean())) for j in np.flatnonzero(lots > 1).tolist())
+    cycle = min(max((lot / mean + 1 for lot, mean in by_lot if mean), default=0.0), 1e5)
+    turnover = min(3 / min((mean for mean in means if mean), default=1.0), 1000)
+    stagger = math.ceil(10 * cycle)
+    return _queueing_time(flows) + 20 + 2 * max(delay) + math.ceil(turnover + 2 * cycle) + stagger, stagger
+
+
+def _queueing_time(flows: Flows) -> int:
+    """Behind a limit, the backlog of an empty start takes long to clear, and its size is slow to forget."""
+    layout, rules, longest = flows.layout, flows.layout.ordering, 0.0
+    limits = np.minimum(rules.most.mean(axis=0) / layout.supply.per_product, rules.capacity.mean(axis=0))
+    for j in np.flatnonzero((limits < np.inf) & layout.rules_can_bind).tolist():
+        mean, spread = float(flows.echelon[j].mean().mean()), flows.lead_time_demand(j).spread()
+        if (spare := limits[j] - mean) > 0:
+            clearing = (mean * (max(layout.supply.arrival) + 2) + 4 * spread) / spare
+            longest = max(longest, 2 * clearing + 8 * (spread / spare) ** 2 / (layout.lead_time[j] + 1))
+    return math.ceil(min(longest, 20_000))

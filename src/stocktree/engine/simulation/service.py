@@ -1,0 +1,84 @@
+"""Service at the nodes that have a target, from the first period in which a delivery could arrive.
+
+A period's shortage is not counted but expected, from the position that decides it. That is exact at a lone node,
+and resolves a target of 99.99% in a small sample.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from stocktree._support.aliases import NodeArray
+from stocktree._support.lattice.curves import Curves, expected_shortfall
+from stocktree._support.lattice.lookup import curve_lookup
+from stocktree._support.lattice.mass_functions import at_zero
+from stocktree.engine.simulation.records import TargetArrays
+from stocktree.engine.simulation.sample import Sample
+from stocktree.model.network_arrays import Layout
+from stocktree.policy.decomposition.flows import Flows
+from stocktree.policy.plan.assessment import Assessment
+from stocktree.policy.plan.targets import first_deliveries
+
+
+class TargetService(NamedTuple):
+    flows: Flows
+    nodes: Sequence[int]
+    arrays: TargetArrays
+
+    @classmethod
+    def of(cls, flows: Flows, nodes: Sequence[int] = ()) -> "TargetService":
+        layout = flows.layout
+        first, stop = np.zeros((2, layout.size), np.int64)
+        curves: list[Curves | None] = [None] * (2 * layout.size)
+        deliveries = first_deliveries(layout) if nodes else []
+        for j in nodes:
+            foreseen = _foreseen(flows, j)
+            ahead = layout.lead_time[j] if foreseen and not layout.supply.children[j] else 0
+            first[j] = deliveries[j] - ahead
+            stop[j] = 2**62 if layout.time.averaged else layout.periods - ahead
+            if foreseen and first[j] < stop[j]:
+                curves[2 * j : 2 * j + 2] = _backorders(flows, j)
+        return cls(flows, nodes, TargetArrays(curve_lookup(curves, layout.periods), np.column_stack([first, stop])))
+
+    def shares(self, sample: Sample) -> tuple[NodeArray, NodeArray, NodeArray]:
+        """By node with a target: the share of demand unmet, the share of periods short, and the demand a period."""
+        layout, deliveries = self.flows.layout, first_deliveries(self.flows.layout)
+        rows = [layout.time.rows(sample.periods)[deliveries[j] :] for j in self.nodes]
+        pairs = zip(self.nodes, rows, strict=True)
+        demand = np.array([np.broadcast_to(self.flows.own[j].mean(), layout.periods)[some].sum() for j, some in pairs])
+        periods, nodes = np.maximum([len(some) for some in rows], 1), list(self.nodes)
+        unmet = sample.tallies.target_unmet[nodes] / np.where(demand > 0, demand, np.inf)
+        return unmet.clip(0, 1), (sample.tallies.target_short[nodes] / periods).clip(0, 1), demand / periods
+
+    def reached(self, sample: Sample) -> tuple[dict[str, float], dict[str, float]]:
+        """Fill rates and service levels by name."""
+        if not self.nodes:
+            return {}, {}
+        names, (unmet, short, _) = [self.flows.layout.names[j] for j in self.nodes], self.shares(sample)
+        return dict(zip(names, (1 - unmet).tolist(), strict=True)), dict(zip(names, (1 - short).tolist(), strict=True))
+
+
+def targeted(layout: Layout, known: Assessment) -> list[int]:
+    has_target = [bool(node.service_level) or node.name in known.fill_rate_target for node in layout.nodes]
+    return [j for j in range(layout.size) if has_target[j] and layout.has_customers[j]]
+
+
+def _foreseen(flows: Flows, j: int) -> bool:
+    """Whether a position decides the shortage. Otherwise it is counted as it happens."""
+    layout = flows.layout
+    return not (
+        any(layout.repairs) or layout.shortage.loses[j] or (j in layout.random_lead_times and not layout.time.averaged)
+    )
+
+
+def _backorders(flows: Flows, j: int) -> list[Curves]:
+    """After and before a period's demand: at a supplier by the stock kept, and at a store by its position."""
+    own, time = flows.own[j], flows.layout.time
+    curves = [expected_shortfall(demand, np.ones(1)) for demand in (own, at_zero(own.step))]
+    if flows.layout.supply.children[j]:
+        return curves
+    protection = replace(flows.lead_time_demand(j), time=replace(time, discount=1.0))
+    expected = [protection.cost_on_arrival(curve) for curve in curves]
+    return [curve.take(np.arange(time.periods).clip(max=curve.rows - 1)) for curve in expected]

@@ -1,0 +1,166 @@
+"""The public face of the simulator."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, Protocol, runtime_checkable
+
+import numpy as np
+
+from stocktree._support import checks as check
+from stocktree._support.aliases import Array, Progress
+from stocktree._support.checks import Numbers
+from stocktree.engine.simulation.result import Simulation, summarise
+from stocktree.engine.simulation.simulator import Simulator
+from stocktree.errors import InputError, choice, listing
+from stocktree.model.joint_demand import JointDemand
+from stocktree.model.network_arrays import Layout
+from stocktree.policy.plan.plan import Plan, solution_of
+from stocktree.policy.plan.policy import Policy
+from stocktree.policy.plan.solution import Solution
+
+SIMULATING, SCREENING, TUNING, CHOOSING, REPORTING, CALIBRATING, SETTLING = range(7)
+"""Each use of a seed has a stream of its own, so that no estimate shares its numbers with a choice."""
+
+
+@runtime_checkable
+class _SimulatesItself(Protocol):
+    def _simulate(self, seed: int, replications: int | None, periods: int | None, progress: Progress | None) -> Any: ...
+
+
+def simulate(
+    plan: Plan,
+    seed: int = 0,
+    *,
+    rule: str = "marginal",
+    priority: Sequence[str] | None = None,
+    replications: int | None = None,
+    periods: int | None = None,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> Simulation:
+    """Estimate a plan's cost and service on random demand.
+
+    Args:
+        plan: The plan to follow.
+        seed: Fixes the random numbers.
+        rule: How a short supplier shares its stock: "marginal", "proportional" or "priority".
+        priority: The nodes that the rule "priority" serves first.
+        replications: Paths to run. By default, enough for a half-width of about 0.1%, within a limit on the work.
+        periods: The length of a long-run path after its warm-up, rounded up to whole cycles.
+        threads: One for each core by default. They change no result.
+        progress: Called now and then with a task's name, the steps done and the steps in all.
+
+    Returns:
+        The cost with its error, and service and stock by node. For a catalogue's plan, a `CatalogueSimulation`.
+
+    Raises:
+        InputError: If an argument is out of range, or `periods` is given with a horizon.
+
+    Example:
+        >>> plan = st.decompose(st.load(st.example_path("paper_fork")))
+        >>> found = st.simulate(plan)
+        >>> round(found.cost, 1), round(found.fill_rate["A1"], 2)
+        (10.7, 0.9...)
+    """
+    periods = None if periods is None else check.whole("periods", periods, 1, 1e9)
+    if isinstance(plan, _SimulatesItself):
+        choice("rule for a catalogue", "priority" if priority else rule, ["marginal"])
+        return plan._simulate(check.seed(seed), check.replications(replications), periods, progress)  # type: ignore[no-any-return]
+    solution = solution_of(plan)
+    if periods is not None and not solution.layout.time.averaged:
+        raise InputError(f"periods is {periods}, but the plan has a horizon. Leave periods out.")
+    simulator = Simulator(
+        solution.decomposition,
+        solution.policy,
+        periods=None if periods is None else solution.layout.time.whole_cycles(periods),
+        threads=check.threads(threads),
+    )
+    sample = simulator.measure(
+        simulator.prepare(solution.policy, rule, priority),
+        (check.seed(seed), SIMULATING),
+        paths=check.replications(replications),
+        books_only=True,
+        progress=progress,
+    )
+    return summarise(solution.layout, sample)
+
+
+def replay(
+    plan: Plan,
+    demand: JointDemand | Mapping[str, Numbers],
+    seed: int = 0,
+    *,
+    rule: str = "marginal",
+    priority: Sequence[str] | None = None,
+) -> Simulation:
+    """Run a plan over actual demand.
+
+    A plan with a horizon starts from the network's opening stock. A long-run plan first warms up on random demand.
+
+    Args:
+        plan: The plan to follow.
+        demand: A history from `read_history`, or a list of quantities for each node with customers.
+        seed: Drives only the warm-up, losses and repairs.
+        rule: How a short supplier shares its stock: "marginal", "proportional" or "priority".
+        priority: The nodes that the rule "priority" serves first.
+
+    Returns:
+        The cost and service on that one path.
+
+    Raises:
+        InputError: If a node's demand is missing, or runs past the horizon.
+
+    Example:
+        >>> shop = st.Node("Shop", lead_time=1, holding_cost=1, backorder_cost=9, demand=st.Poisson(4))
+        >>> plan = st.decompose(st.Network([shop.replace(on_hand=5)], horizon=2))
+        >>> st.replay(plan, {"Shop": [8, 2]}).service_level
+        {'Shop': 0.5}
+    """
+    solution = solution_of(plan)
+    return replay_policy(solution, solution.policy, demand, seed, rule, priority)
+
+
+def replay_policy(
+    solution: Solution,
+    policy: Policy,
+    demand: JointDemand | Mapping[str, Numbers],
+    seed: int,
+    rule: str,
+    priority: Sequence[str] | None,
+) -> Simulation:
+    layout, key = solution.layout, (check.seed(seed), SIMULATING)
+    actual = _demand_path(layout, demand)
+    simulator = Simulator(solution.decomposition, solution.policy, periods=len(actual))
+    paths = simulator.sampler.complete(actual[None], solution.time.rows(len(actual)), np.random.default_rng(key))
+    if layout.time.averaged:
+        warm = simulator.sampler.draw(1, key)
+        warm.demand[:, warm.warm_up :], warm.returns[:, warm.warm_up :] = paths.demand, paths.returns
+        paths = warm
+    sample = simulator.run(simulator.prepare(policy, rule, priority), [paths])
+    actual_costs = sample.costs._replace(closing=np.zeros(1))
+    return summarise(layout, replace(sample, costs=actual_costs, certified=False))
+
+
+def _demand_path(layout: Layout, demand: JointDemand | Mapping[str, Numbers]) -> Array:
+    if isinstance(demand, JointDemand) and demand.values.ndim > 2:
+        raise InputError("the demand has several outcomes for each period, and is no history. Use simulate.")
+    given = dict(zip(demand.nodes, demand.values.T, strict=True) if isinstance(demand, JointDemand) else demand.items())
+    columns = {layout.number(name): check.amounts(f"the demand of {name!r}", values) for name, values in given.items()}
+    for j in columns:
+        if not layout.has_customers[j]:
+            raise InputError(f"there is demand for {layout.names[j]!r}, which has no customers in the plan. Remove it.")
+    missing = [name for j, name in enumerate(layout.names) if layout.has_customers[j] and j not in columns]
+    if missing:
+        raise InputError(f"there is no demand to replay for {listing(missing)}. Add it, as zeros if there was none.")
+    lengths = {len(values) for values in columns.values()}
+    if len(lengths) > 1 or 0 in lengths:
+        raise InputError(
+            f"the demands to replay cover {listing(sorted(lengths))} periods. Give each the same, 1 or more."
+        )
+    periods = lengths.pop()
+    if not layout.time.covers(periods):
+        raise InputError(f"the demand covers {periods} periods, past the horizon of {layout.periods}. Give fewer.")
+    path = np.zeros((periods, layout.size))
+    for j, values in columns.items():
+        path[:, j] = np.rint(np.array(values) / layout.unit)
+    return path

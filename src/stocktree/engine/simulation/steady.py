@@ -1,0 +1,154 @@
+"""One long path in a network's steady state, and what each store would have had on it with another level.
+
+If a store's level and those above it all rise by one, every shipment stays as it was, and the store holds one more.
+So one run gives each store's cost and service at every level, with its suppliers' shortages counted.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from stocktree._support.aliases import Array, NodeArray, PeriodNodeArray
+from stocktree._support.jit.kernels import compiled, kernel
+from stocktree._support.lattice.curves import expected_shortfall
+from stocktree._support.lattice.lookup import Lookup, curve_lookup, value_at
+from stocktree.engine.simulation.records import Paths, Trace
+from stocktree.engine.simulation.sample import Sample
+from stocktree.engine.simulation.simulator import Runnable, Simulator
+from stocktree.policy.plan.levels import local_levels
+from stocktree.policy.plan.solution import Solution
+
+
+class AtLevels(NamedTuple):
+    """By store, a period's means. Each period's demand is not counted but expected, from the stock that it finds."""
+
+    holding_cost: Array
+    shortage_cost: Array
+    """Less what a lost sale saves."""
+    short: Array
+    """Units owed or lost."""
+    unmet: Array
+    chance_short: Array
+    """Only where there is a service level."""
+
+
+class _Stores(NamedTuple):
+    node: Array
+    shortfall: Lookup
+    """By store and stock: the demand that is expected to go unmet."""
+    mean: Array
+    holding: Array
+    shortage: Array
+    """These three are by [period, store]."""
+    loses: Array
+    has_service_level: Array
+    lead_time: Array
+
+
+class SteadyPath:
+    """Over the rows that last: the long run, a cycle, or what follows a horizon that continues."""
+
+    def __init__(self, solution: Solution, stores: NodeArray, periods: int, key: tuple[int, ...]) -> None:
+        layout, policy, flows = solution.layout, solution.policy, solution.decomposition.flows
+        self._layout, self._nodes, time = layout, stores, solution.time
+        self.rows = slice(time.first_lasting_row, None)
+        cycle = time.periods - time.first_lasting_row
+        start = 0 if time.averaged else time.periods
+        warm_up = (
+            start
+            + 20
+            + 3 * max(layout.supply.totals_from_root((layout.lead_time + layout.days_between_orders).tolist()))
+        )
+        length = warm_up + cycle * max(periods // cycle, 3)
+
+        # Opening at the levels spares the long warm-up that a backlog behind a capacity would take.
+        levels = local_levels(layout, policy.working_levels()[self.rows][:1])[0]
+        opening = np.nan_to_num(levels, neginf=0.0).clip(min=0) * (np.arange(layout.size) >= layout.supply.product)
+        self.simulator = Simulator(solution.decomposition, policy, periods=length, threads=1, certifies=False)
+        self.simulator.open_with(opening)
+        drawn = self.simulator.sampler.draw_rows(time.rows(length), 1, np.random.default_rng(key))
+        self._paths = drawn._replace(start=np.array([start]), warm_up=warm_up)
+
+        def by_row(table: PeriodNodeArray) -> PeriodNodeArray:
+            return np.broadcast_to(table, (layout.periods, layout.size))
+
+        self._holding, self._shortage = by_row(layout.holding), by_row(layout.shortage.charged)
+        self._price = by_row(flows.echelons.unit_cost)[self.rows].mean(axis=0)
+        # The path is not discounted, so money that lies in stock is charged its interest instead.
+        interest = (1 - layout.time.discount) * np.array(layout.supply.totals_from_root(self._price.tolist()))
+        interest[: layout.supply.product] = 0.0
+        self._holding = self._holding + interest
+        self._shortage = (self._shortage - interest * ~np.array(layout.shortage.loses)).clip(min=0)
+        on_the_way = (
+            by_row(layout.transit_holding)[self.rows].mean(axis=0) * layout.lead_time * layout.supply.per_product
+        )
+        delivered = np.array(layout.supply.totals_from_root((self._price + on_the_way).tolist()))
+        self._saved_by_loss = delivered * layout.shortage.loses
+        shortfalls = {
+            kind: expected_shortfall(flows.own[kind], np.ones(1)) for kind in {flows.kinds[j] for j in stores}
+        }
+        means = np.zeros((layout.periods, len(stores)))
+        for i, j in enumerate(stores):
+            means[:, i] = flows.own[j].mean()
+        self.demand: Array = means[self.rows].mean(axis=0)
+        """By store, a period's."""
+        self._stores = _Stores(
+            node=stores,
+            shortfall=curve_lookup([shortfalls[flows.kinds[j]] for j in stores], layout.periods),
+            mean=means,
+            holding=np.ascontiguousarray(self._holding[:, stores]),
+            shortage=np.ascontiguousarray((self._shortage - self._saved_by_loss)[:, stores]),
+            loses=np.array(layout.shortage.loses)[stores],
+            has_service_level=np.array([bool(layout.nodes[j].service_level) for j in stores], bool),
+            lead_time=np.array(layout.lead_time)[stores],
+        )
+
+    def run(self, runnable: Runnable) -> Sample:
+        return self.simulator.run(runnable, [self._paths], trace=True)
+
+    def at_levels(self, sample: Sample, shifts: Array, asked: Array) -> AtLevels:
+        """Had each store's level been higher by its shift. Those that are not `asked` for get zeros."""
+        totals = np.zeros((len(AtLevels._fields), len(shifts)))
+        compiled(_replay_stores)(self._stores, self._paths, sample.trace, shifts, asked, totals)
+        return AtLevels._make(totals / sample.periods)
+
+    def cost_elsewhere(self, sample: Sample) -> float:
+        """A period's cost, without what `at_levels` counts."""
+        layout, costs, tallies, trace = self._layout, sample.costs, sample.tallies, sample.trace
+        flows = float((costs.ordering + costs.setup + costs.in_transit + costs.echelon + costs.transfers)[0])
+        flows *= sample.periods if layout.time.averaged else 1
+        # Stock that is left at the end is not spent. Its price would drown the differences between two policies.
+        before, after = ((trace.stock + trace.transit)[0, period] for period in (self._paths.warm_up - 1, -1))
+        flows -= self._price @ (layout.supply.positions(after - before) / layout.supply.per_product)
+        at_nodes = self._holding[self.rows].mean(axis=0) * tallies.stock
+        at_nodes += self._shortage[self.rows].mean(axis=0) * tallies.backorders
+        at_nodes[self._nodes] = (self._saved_by_loss * tallies.backorders)[self._nodes]
+        return float((flows + at_nodes.sum()) / sample.periods)
+
+
+@kernel
+def _replay_stores(stores: _Stores, paths: Paths, trace: Trace, shifts: Array, asked: Array, totals: Array) -> None:
+    """Under lost sales the extra stock is gone once it is sold, until a shipment in full has replaced it."""
+    for i in range(len(shifts)):
+        if not asked[i]:
+            continue
+        j, extra, last_change = stores.node[i], shifts[i], 0
+        holding = shortage = short = owed_before = chance = 0.0
+        for period in range(paths.warm_up, len(paths.rows)):
+            t, sent, real = paths.rows[period], period - stores.lead_time[i], trace.available[0, period, j]
+            if extra != shifts[i] and sent > last_change and trace.replenished[0, sent, j]:
+                extra = shifts[i]
+            stock = real + extra
+            if stores.loses[i]:
+                stock, demand = max(stock, 0.0), paths.demand[0, period, j]
+                left_over = max(stock - demand, 0.0) - max(real - demand, 0.0)
+                if left_over != extra:
+                    extra, last_change = left_over, period
+            expected = value_at(stores.shortfall, i, t, stock)
+            holding += stores.holding[t, i] * (stock - stores.mean[t, i] + expected)
+            shortage += stores.shortage[t, i] * expected
+            short, owed_before = short + expected, owed_before + max(-stock, 0.0)
+            if stores.has_service_level[i]:
+                chance += expected - value_at(stores.shortfall, i, t, stock + 1)
+        for row, total in enumerate((holding, shortage, short, short - owed_before, chance)):
+            totals[row, i] = total

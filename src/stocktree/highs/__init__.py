@@ -1,1 +1,0 @@
-"""Solving a Pyomo model with HiGHS."""

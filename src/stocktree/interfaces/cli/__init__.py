@@ -1,0 +1,82 @@
+"""The `stocktree` command. Each command imports what it uses when it runs, so that all start quickly."""
+
+import io
+import signal
+import sys
+import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Annotated
+
+import typer
+
+import stocktree as st
+from stocktree.errors import InputError, InputWarning, SolverError
+from stocktree.interfaces.cli import batch, compare, example, orders, ration, simulate, solve
+from stocktree.interfaces.cli.command import Command
+from stocktree.interfaces.cli.compile import compile_ahead
+from stocktree.interfaces.cli.output import say
+
+app = typer.Typer(
+    help="Multi-echelon inventory optimisation after Clark and Scarf (1960).",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for command in (
+    orders.orders,
+    orders.backtest,
+    solve.solve,
+    ration.ration,
+    simulate.simulate,
+    compare.compare,
+    batch.batch,
+    example.example,
+):
+    app.command(cls=Command)(command)
+app.command("compile")(compile_ahead)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"stocktree {st.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
+) -> None:
+    """Holds the options that come before a command."""
+
+
+@contextmanager
+def _ending_tidily() -> Iterator[None]:
+    """SIGTERM would skip the blocks that end workers, remove scratch files and write a batch's summary."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)
+
+
+def main(arguments: list[str] | None = None) -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    with warnings.catch_warnings(), _ending_tidily():
+        warnings.simplefilter("default", InputWarning)
+        warnings.showwarning = lambda message, *_, **__: say(f"Note: {message}")
+        try:
+            app(arguments, prog_name="stocktree")
+        except (InputError, SolverError) as error:
+            say(f"Error: {error}")
+            sys.exit(2 if isinstance(error, InputError) else 1)
+        except MemoryError:
+            say("Error: the memory ran out. Shorten the horizon, or choose a coarser unit.")
+            sys.exit(1)

@@ -1,0 +1,50 @@
+"""What every command does with its flags before it runs."""
+
+from pathlib import Path
+from typing import Any
+
+from typer.core import TyperCommand
+
+from stocktree.errors import InputError
+from stocktree.interfaces.cli.settings import USUAL_FILE, Flag, read_settings
+
+_PATHS = ("FILE", "DIR", "NETWORK")
+
+
+class Command(TyperCommand):
+    """A flag that takes one value is refused if it is given two. A settings file fills in those that are not given."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        given, _, order = self.make_parser(ctx).parse_args(args=list(args))
+        for flag in order:
+            if order.count(flag) > 1 and not (flag.multiple or getattr(flag, "is_flag", False)):
+                raise InputError(f"{flag.opts[0]} is given twice, but takes one value. Keep one.")
+        path = self._settings_file(given)
+        if path is not None:
+            commands = {
+                name: _flags(own) for name, own in ctx.parent.command.commands.items() if "settings" in _flags(own)
+            }
+            settings = read_settings(path, str(self.name), commands)
+            ctx.default_map = settings
+            # These name one thing each, so the command line adds to the file's.
+            for name in (name for name in ("column", "label") if given.get(name)):
+                named = {pair.partition("=")[0] for pair in given[name]} - {"ignore"} if name == "column" else set()
+                kept = [pair for pair in settings.get(name, []) if pair.partition("=")[0] not in named]
+                args = [*(f"--{name}={pair}" for pair in kept), *args]
+        return super().parse_args(ctx, args)
+
+    def _settings_file(self, given: dict[str, Any]) -> Path | None:
+        if isinstance(given.get("settings"), str):
+            return Path(given["settings"])
+        is_wanted = "settings" in _flags(self) and not isinstance(given.get("network"), str) and not given.get("help")
+        return USUAL_FILE if is_wanted and USUAL_FILE.is_file() else None
+
+
+def _flags(command: Any) -> dict[str, Flag]:
+    return {
+        spelling.lstrip("-").lower(): Flag(
+            own.name, (own.metavar or "").startswith(_PATHS), own.multiple, getattr(own, "is_flag", False)
+        )
+        for own in command.params
+        for spelling in own.opts
+    }

@@ -1,0 +1,58 @@
+"""`stocktree compare`."""
+
+import json
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+import stocktree as st
+from stocktree._support.text import money, percent, text_table
+from stocktree.interfaces.cli import options as o
+from stocktree.interfaces.cli.output import check_outputs, end_batch, progress_bar, show
+from stocktree.io.tables.writing import require_table_ending
+
+_COSTS = {"lower_bound": "Bound", "optimum": "Optimum", "plan_cost": "Best plan", "decomposition_cost": "Decomposition"}
+_SHARES = {"loose_bound": "Loose bound", "poor_policy": "Poor policy"}
+
+
+def compare(
+    networks: Annotated[list[Path], Argument(metavar="NETWORK...", help="Small instances.")],
+    method: Annotated[str, Option(metavar="auto|dp|scenario_tree", help="The exact method.")] = "auto",
+    points: Annotated[int | None, Option(help="Reduce each demand to this many values, for every method.")] = None,
+    time_limit: o.TimeLimit = None,
+    effort: o.Effort = 1.0,
+    seed: o.Seed = 0,
+    workers: o.Workers = None,
+    scheduler: o.Scheduler = None,
+    out: Annotated[Path | None, Option(metavar="FILE", help="Write the table as CSV, xlsx or JSON.")] = None,
+    as_json: Annotated[bool, Option("--json", help="Print an object for one network, or a list for a table.")] = False,
+) -> None:
+    """Set the bound, the exact optimum and the plans' costs side by side."""
+    check_outputs([out], networks)
+    if out:
+        require_table_ending(out)
+    settings: dict[str, Any] = {"method": method, "points": points, "time_limit": time_limit, "effort": effort}
+    if len(networks) == 1 and not out and not scheduler:
+        with progress_bar() as progress:
+            comparison = st.compare(st.load(networks[0]), seed, **settings, progress=progress)
+        show(comparison, as_json)
+        return
+    with progress_bar() as progress:
+        table = st.compare_many(networks, seed, **settings, workers=workers, scheduler=scheduler, progress=progress)
+    if out:
+        st.write_table(table.to_frame(), out)
+    rows = [
+        [
+            row["network"],
+            *("–" if row[key] is None else money(row[key]) for key in _COSTS),
+            *(percent(row[key]) for key in _SHARES),
+        ]
+        for row in table.rows
+    ]
+    print(
+        json.dumps(table.rows, allow_nan=False)
+        if as_json
+        else text_table(["Network", *_COSTS.values(), *_SHARES.values()], rows)
+    )
+    end_batch(table, "network")

@@ -1,0 +1,198 @@
+"""The page of today's orders, of a backtest, or of both. What needs action comes first."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+from stocktree._support.aliases import PathLike
+from stocktree._support.text import money, percent, quantity
+from stocktree.engine.lanes.loads import LOAD_HEADER, load_cells, loads_verdict
+from stocktree.interfaces.report.chart import HEIGHT, WIDTH, Drawing, drawing_of
+from stocktree.interfaces.report.rendering import write_page
+from stocktree.workflows.daily.backtest_result import Backtest, accuracy_of, policy_title, policy_totals, total_cells
+from stocktree.workflows.daily.orders_result import (
+    SOLD_OUT_ADVICE,
+    SUGGESTIONS_NOTE,
+    TRANSFERS_NOTE,
+    Orders,
+    purchase_orders,
+    vendor_cells,
+    warning_of,
+)
+from stocktree.workflows.daily.purchases import PurchaseOrder
+from stocktree.workflows.daily.results import run_of
+from stocktree.workflows.daily.run import Run
+from stocktree.workflows.daily.transfer_lines import has_notable_surplus, moves_table, planned_lines, suggested_lines
+
+Row = Mapping[str, Any]
+_MOST_CHARTED = 300
+
+
+class _Section(NamedTuple):
+    """One item."""
+
+    title: str
+    remark: str
+    charts: list[tuple[str, Drawing]]
+    orders: list[list[str]]
+    policies: list[list[str]]
+    stores: list[list[str]]
+    notes: str
+
+
+def write_orders_page(today: Orders | None, past: Backtest | None, path: PathLike) -> None:
+    runs = [run_of(result) for result in (today, past) if result is not None]
+    run, calendar = runs[0], runs[0].calendar
+    orders, tested = (_rows_by_item(result) for result in (today, past))
+    every_order, every_test = ([row for rows in by_item.values() for row in rows] for by_item in (orders, tested))
+    running_out = sorted(
+        (row for row in every_order if row["runs_out_in"]), key=lambda r: (r["runs_out_in"], -r["forecast"])
+    )
+    short = sorted((row for row in every_order if row["supplier_short"]), key=lambda r: r["quantity"] - r["requested"])
+    missed = sorted(
+        (r for r in every_test if r["missed"] and r["policy"] == "orders"), key=lambda r: r["service_level"]
+    )
+    surplus = sorted(filter(has_notable_surplus, every_order), key=lambda row: -row["surplus"])
+    expiring, overstock, sold_out = (
+        sorted((row for row in every_order if row[key]), key=lambda row: -row[key])
+        for key in ("expiring", "overstock", "may_be_sold_out")
+    )
+    purchases = purchase_orders(run)
+    errors = [[item or "", outcome.error] for item, outcome in run.outcomes.items() if outcome.error]
+    concerns: dict[str | None, list[str]] = {}
+    for concern, rows in {
+        "runs out": running_out,
+        "supplier short": short,
+        "may be sold out": sold_out,
+        "expiring": expiring,
+        "surplus": surplus,
+        "overstock": overstock,
+        "missed its target": missed,
+    }.items():
+        for item in dict.fromkeys(row["item"] for row in rows):
+            concerns.setdefault(item, []).append(concern)
+    items = [item for item in dict.fromkeys([*concerns, *run.outcomes]) if item in (orders or tested)]
+
+    def label(row: Row) -> list[str]:
+        return [row["item"], row["name"]] if run.several else [row["name"]]
+
+    def when(row: Row) -> str:
+        period = calendar.size + row["runs_out_in"] - 1
+        return str(calendar.date(period) or calendar.name(period))
+
+    def section(item: str | None, charted: bool) -> _Section:
+        charts = [
+            (caption, drawing_of(outcome.value.chart, calendar))
+            for caption, result in (("All stores together, now and ahead", today), ("In the backtest", past))
+            if charted and result and (outcome := run_of(result).outcomes.get(item)) and outcome.value
+        ]
+        return _Section(
+            title=item or "",
+            remark=", ".join(concerns.get(item, [])),
+            charts=charts,
+            orders=[_order_cells(row, run) for row in orders.get(item, [])],
+            policies=_policy_cells(past, tested.get(item, [])) if run.several else [],
+            stores=[
+                [row["name"], *_service_cells(row)]
+                for row in tested.get(item, [])
+                if row["policy"] == "orders" and row["periods"]
+            ],
+            notes=" ".join(run.outcomes[item].notes),
+        )
+
+    write_page(
+        "orders.html",
+        path,
+        title=f"Orders for {calendar.name(calendar.size)}" if today else "Backtest",
+        totals=_headlines(run, len(running_out) if today else None, len(short), every_test, past),
+        today=today,
+        past=past,
+        calendar=calendar,
+        word=calendar.length or "period",
+        sources=run.sources,
+        label=["Item", "Location"] if run.several else ["Location"],
+        errors=errors,
+        running_out=[
+            [*label(row), when(row), quantity(row["position"]), quantity(row["quantity"])] for row in running_out
+        ],
+        short=[[*label(row), row["supplier"], quantity(row["requested"]), quantity(row["quantity"])] for row in short],
+        surplus=[[*label(row), *(quantity(row[key]) for key in ("surplus", "position", "level"))] for row in surplus],
+        transfers=(TRANSFERS_NOTE, *moves_table(planned_lines(run))),
+        suggested=(SUGGESTIONS_NOTE, *moves_table(suggested_lines(run))),
+        missed=[[*label(row), *_service_cells(row)] for row in missed],
+        sold_out=[label(row) for row in sold_out],
+        sold_out_advice=SOLD_OUT_ADVICE,
+        expiring=[[*label(row), quantity(row["expiring"]), quantity(row["unusable"])] for row in expiring],
+        overstock=[
+            [*label(row), *(quantity(row[key], 0) for key in ("overstock", "position", "level"))] for row in overstock
+        ],
+        purchases=[(vendor_cells(order), _purchase_cells(order)) for order in purchases],
+        loads=(
+            LOAD_HEADER,
+            list(map(load_cells, today.loads)),
+            loads_verdict(today.loads, optimal=today.loads_are_optimal),
+        )
+        if today and today.loads
+        else None,
+        is_padded=any(row["policy"] == "padded" for row in every_test),
+        notices=run.notices,
+        policies=_policy_cells(past, every_test),
+        accuracy=accuracy_of(every_test),
+        sections=[section(item, place < _MOST_CHARTED) for place, item in enumerate(items)],
+        most_charted=_MOST_CHARTED,
+        box=(WIDTH, HEIGHT),
+    )
+
+
+def _rows_by_item(result: Orders | Backtest | None) -> dict[str | None, list[Row]]:
+    outcomes = {} if result is None else run_of(result).outcomes
+    return {
+        item: [{"item": item, "error": "", **row} for row in o.value.rows] for item, o in outcomes.items() if o.value
+    }
+
+
+def _headlines(
+    run: Run, running_out: int | None, short: int, tested: Sequence[Row], past: Backtest | None
+) -> list[tuple[str, str]]:
+    lines = [("Items", f"{len(run.outcomes):,}")] if run.several else []
+    if running_out is not None:
+        lines += [("Will run out", f"{running_out:,}"), ("Short of supply", f"{short:,}")]
+    if value := sum(order.value for order in purchase_orders(run)):
+        lines.append(("To buy", f"{value:,.2f}"))
+    if past is not None and tested:
+        totals = policy_totals(tested)
+        rival, title = ("static", "the static plan") if "static" in totals else ("padded", "padding")
+        ours, theirs = totals["orders"]["cost"] or 0.0, totals[rival]["cost"]
+        lines.append(("Service in the backtest", percent(totals["orders"]["service_level"])))
+        lines.append((f"Cost against {title}", f"{ours / theirs - 1:+.0%}" if theirs else money(ours)))
+    return lines
+
+
+def _order_cells(row: Row, run: Run) -> list[str]:
+    safety = math.nan if row["safety_stock"] is None else row["safety_stock"]
+    reasons = [quantity(row["forecast"], 1), quantity(safety, 1), quantity(row["position"]), quantity(row["level"])]
+    return [row["name"], row["supplier"] or "(buy)", quantity(row["quantity"]), *reasons, warning_of(row, run.calendar)]
+
+
+def _purchase_cells(order: PurchaseOrder) -> list[list[str]]:
+    """The place is named only where there are several, so that the table fits a phone."""
+    places = {line["name"] for line in order.lines}
+    return [
+        [
+            " to ".join(filter(None, [line["item"], line["name"] if len(places) > 1 else ""])) or line["name"],
+            quantity(line["quantity"]),
+            f"{quantity(line['packs'])}\u00a0×\u00a0{quantity(line['pack_size'])}" if line["packs"] else "–",
+            *("–" if line[key] is None else f"{line[key]:,.2f}" for key in ("unit_cost", "value")),
+            line["due_date"] or "–",
+        ]
+        for line in order.lines
+    ]
+
+
+def _service_cells(row: Row) -> list[str]:
+    return [*(percent(row[key]) for key in ("target", "service_level", "fill_rate")), quantity(row["mean_stock"], 1)]
+
+
+def _policy_cells(past: Backtest | None, rows: Sequence[Row]) -> list[list[str]]:
+    totals = policy_totals(rows) if past else {}
+    return [[policy_title(past, policy), *total_cells(total)] for policy, total in totals.items() if past]

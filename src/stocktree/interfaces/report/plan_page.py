@@ -1,0 +1,104 @@
+"""The page of one plan: its levels, service and costs."""
+
+import io
+import re
+import warnings
+from collections.abc import Callable
+
+import matplotlib
+from markupsafe import Markup
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from stocktree._support.aliases import PathLike, Progress
+from stocktree._support.text import estimate, money, percent, quantity
+from stocktree.engine.simulation.history_check import HistoryCheck
+from stocktree.engine.simulation.result import Simulation
+from stocktree.engine.simulation.simulate import simulate
+from stocktree.interfaces.report import plots
+from stocktree.interfaces.report.rendering import write_page
+from stocktree.policy.plan import summary
+from stocktree.policy.plan.plan import Plan, solution_of
+from stocktree.policy.plan.solution import Solution
+
+_WIDTH = 5.2
+"""Inches. Narrow enough that a figure's text can still be read on a phone."""
+
+
+def write_plan_page(
+    plan: Plan, path: PathLike, seed: int, progress: Progress | None, replayed: HistoryCheck | None = None
+) -> None:
+    solution = solution_of(plan)
+    layout, found = solution.layout, simulate(plan, seed, progress=progress)
+    costs = {kind.replace("_", " ").capitalize(): cost for kind, cost in found.breakdown.items() if cost}
+    regret = {name: lost for name, lost in sorted(found.regret.items(), key=lambda pair: -pair[1])[:10] if lost}
+    figures = {
+        "network": _svg(
+            "network", lambda ax: plots.plot_network(plan, ax), 0.26 * len(plots.drawn_nodes(layout)) + 0.5
+        ),
+        "levels": _svg("levels", lambda ax: plots.plot_levels(plan, ax), 3.8) if layout.periods > 1 else "",
+        "curve": _svg("curve", lambda ax: plots.plot_cost_curve(plan, layout.names[0], ax), 2.8),
+        "costs": _bars("costs", costs),
+        "regret": "" if plan.optimal else _bars("regret", regret),
+    }
+    write_page(
+        "plan.html",
+        path,
+        replayed=replayed,
+        title=plan.network.name or f"Stock plan for {layout.names[0]}",
+        plan=plan,
+        layout=layout,
+        by_table=solution.policy.order_table is not None,
+        totals=summary.figures(layout, solution.known),
+        figures=figures,
+        levels=_level_rows(solution),
+        service=_service_rows(solution, found),
+        simulated=estimate(found.cost, found.cost_error),
+        found=found,
+    )
+
+
+def _level_rows(solution: Solution) -> list[list[str]]:
+    columns = [
+        solution.columns[key][0].tolist() for key in ("order_up_to", "reorder_point", "local_level", "safety_stock")
+    ]
+    places = [9, 9, 9, 1 if solution.layout.unit >= 1 else 3]
+    return [
+        [name, *map(quantity, figures, places)] for name, *figures in zip(solution.layout.names, *columns, strict=True)
+    ]
+
+
+def _service_rows(solution: Solution, found: Simulation) -> list[list[str]]:
+    def target(name: str) -> str:
+        fill, service = solution.known.fill_rate_target.get(name), solution.layout.network[name].service_level
+        return f"fill {percent(fill)}" if fill else f"service {percent(service)}" if service else "–"
+
+    return [
+        [
+            name,
+            percent(solution.known.fill_rate.get(name, found.fill_rate[name])),
+            percent(solution.known.service_level.get(name, found.service_level[name])),
+            target(name),
+            quantity(found.mean_stock[name], 1),
+        ]
+        for name in sorted(found.fill_rate, key=lambda name: found.fill_rate[name])
+    ]
+
+
+def _bars(name: str, values: dict[str, float]) -> str:
+    texts = list(map(money, values.values()))
+    return _svg(name, lambda ax: plots.plot_bars(values, texts, ax), 0.32 * len(values) + 0.6) if values else ""
+
+
+def _svg(name: str, draw: Callable[[Axes], object], height: float) -> Markup:
+    style = {"svg.fonttype": "none", "svg.hashsalt": name, "font.size": 11, "text.usetex": False}
+    with matplotlib.rc_context(style), warnings.catch_warnings():  # type: ignore[arg-type]
+        warnings.filterwarnings("ignore", "Glyph")  # the browser draws the text, in its own fonts
+        figure = Figure(figsize=(_WIDTH, height), layout="constrained")
+        draw(figure.subplots())
+        text = io.StringIO()
+        no_metadata = dict.fromkeys(["Date", "Creator", "Format", "Type"])
+        figure.savefig(text, format="svg", transparent=True, metadata=no_metadata)
+    drawing = text.getvalue()[text.getvalue().index("<svg") :]
+    # Group ids would repeat from figure to figure, and HTML needs no namespaces.
+    return Markup(re.sub(r'(?<=<g) id="[^"]*"| xmlns(:xlink)?="http[^"]*"', "", drawing))

@@ -1,0 +1,55 @@
+"""The time of day in a timestamp, and the local day on which it falls."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from stocktree._support.aliases import Array
+from stocktree.errors import warn
+from stocktree.io.tables.dates import Where
+from stocktree.io.tables.options import zone_named
+
+_TIME = re.compile(
+    r"[T ,](\d\d?):(\d\d)(?::\d\d(?:[.,]\d+)?)? ?([ap]m)? ?(z|utc|gmt)? ?(?:([+-])(\d\d?):?(\d\d)?)?", re.IGNORECASE
+)
+_DAY = 24 * 60
+
+
+def local_times(texts: list[str], days: Array, timezone: str | None, where: Where) -> tuple[Array, Array | None]:
+    """For labels that state these days: each one's local day, and its minute of that day if they have times."""
+    minutes, offsets = np.array(list(map(_minute_and_offset, texts))).T
+    # One time for all is how some systems write a plain date.
+    if not np.ptp(minutes) and not (timezone and minutes.any()):
+        return days, None
+    zoned = ~np.isnan(offsets)
+    stamps = days * _DAY + minutes.astype(np.int64)
+    if timezone and zoned.any():
+        universal = pd.DatetimeIndex(
+            (stamps[zoned] - offsets[zoned].astype(np.int64)).astype("datetime64[m]"), tz="UTC"
+        )
+        local = universal.tz_convert(zone_named(timezone)).tz_localize(None)
+        stamps[zoned] = local.to_numpy().astype("datetime64[m]").astype(np.int64)
+    elif zoned.any() and not offsets[zoned].any():
+        warn(
+            f"{where(int(zoned.argmax()))}: the times are in UTC, so a sale may fall on another day than the shop's. "
+            "Give its --timezone, such as Europe/Berlin, or UTC."
+        )
+    elif timezone:
+        warn(f"{where(0)}: the times state no zone, so they are taken to be those of {timezone} already.")
+    return stamps // _DAY, stamps % _DAY
+
+
+def states_zone(text: str) -> bool:
+    return not np.isnan(_minute_and_offset(text)[1])
+
+
+def _minute_and_offset(text: str) -> tuple[float, float]:
+    """The offset from UTC is in minutes, and NaN if none is stated."""
+    found = _TIME.search(text)
+    if found is None:
+        return 0, np.nan
+    hour, minute, half, universal, sign, hours_ahead, minutes_ahead = found.groups()
+    hours = int(hour) % 12 + (12 if half.lower() == "pm" else 0) if half else int(hour)
+    offset = 60 * int(sign + hours_ahead) + int(sign + (minutes_ahead or "0")) if sign else 0 if universal else np.nan
+    return 60 * hours + int(minute), offset

@@ -1,0 +1,102 @@
+"""Timestamps at a table's ends that do not belong to it: mistyped ones, lines dated ahead, and a day under way."""
+
+import numpy as np
+
+from stocktree._support.aliases import Array
+from stocktree.errors import warn
+from stocktree.io.calendars.timestamps import Places, Timestamps
+
+_FEWEST_DATES = 8
+_BUSY = 8
+"""Lines a date, from which a date with a fifth of the usual number is no accident."""
+_LONGEST_BREAK = 14
+"""Days for which a business with one line a date may have been shut."""
+
+
+def strays(stamps: Timestamps, used: Array, place: Places) -> Array:
+    """The few timestamps at either end that lie far from all others, as a mistyped year does."""
+    distinct, stray = np.unique(stamps.values[used]), np.zeros(len(used), bool)
+    few = max(1, len(distinct) // 50)
+    if len(distinct) < 2 * few + 5:
+        return stray
+    gaps, core = np.diff(distinct), distinct[-few - 1] - distinct[few]
+    far = np.flatnonzero(gaps > max(core / 2, 10 * np.median(gaps), 180 if stamps.dated else 26))
+    early, late = far[far < few], far[far >= len(gaps) - few]
+    if len(early):
+        stray |= used & (stamps.values <= distinct[early[-1]])
+    if len(late):
+        stray |= used & (stamps.values > distinct[late[0]])
+    if stray.any():
+        value, rows = stamps.values[stray][0], int(stray[stamps.codes].sum())
+        warn(
+            f"{place.of(value)}: {place.label(value)!r} lies far from the other dates, so "
+            f"{'its row was' if rows == 1 else f'{rows:,} such rows were'} left out. Correct it, or give --keep "
+            "stray-dates."
+        )
+    return stray
+
+
+def dated_ahead(stamps: Timestamps, used: Array, place: Places) -> Array:
+    """The last dates, if they have too few lines to be whole days of sales, as orders for later delivery have."""
+    dates, of_value = np.unique(stamps.values[used], return_inverse=True)
+    if len(dates) < _FEWEST_DATES:
+        return np.zeros(len(used), bool)
+    lines = np.bincount(of_value, np.bincount(stamps.codes, minlength=len(used))[used])
+    whole = min(_before_thin_dates(dates, lines), _before_late_gap(dates, lines))
+    ahead: Array = used & (stamps.values > dates[whole - 1])
+    if ahead.any():
+        count = int(lines[whole:].sum())
+        warn(
+            f"{place.of(dates[-1])}: the sales end on {place.label(dates[whole - 1])!r}, and only {count:,} "
+            f"{'line is' if count == 1 else 'lines are'} dated later, up to {place.label(dates[-1])!r}. That was left "
+            "out. Give orders for later delivery as --customer-orders, or count them with --keep stray-dates."
+        )
+    elif np.diff(dates)[-1] > 2 * np.diff(dates)[:-1].max():
+        warn(
+            f"{place.of(dates[-1])}: {place.label(dates[-1])!r} follows the longest break in the sales, and is "
+            "taken as "
+            "their last date. If it is dated ahead, give --today."
+        )
+    return ahead
+
+
+def _before_thin_dates(dates: Array, lines: Array) -> int:
+    """How many dates come before the lines suddenly fall to a fraction of the usual, and stay there."""
+    usual = np.full(len(dates), np.median(lines))
+    for weekday in range(7):
+        if (same := dates % 7 == weekday).sum() >= 4:
+            usual[same] = np.median(lines[same])
+    whole = int(np.flatnonzero((lines > usual / 5) | (usual < _BUSY))[-1]) + 1
+    is_sudden = lines[whole - 1] >= usual[whole - 1] / 2 and whole > 2 * len(dates) / 3
+    return whole if is_sudden else len(dates)
+
+
+def _before_late_gap(dates: Array, lines: Array) -> int:
+    """How many dates come before a gap like none before it, after which there is hardly anything."""
+    gaps, usual = np.diff(dates), np.median(lines)
+    for whole in range(len(dates) - max(2, len(dates) // 20), len(dates)):
+        is_unheard_of = gaps[whole - 1] > 3 * gaps[: whole - 1].max()
+        is_thin = lines[whole:].max() <= usual / 2
+        is_lone = lines[whole:].sum() <= 2 and gaps[whole - 1 :].min() > max(_LONGEST_BREAK, np.median(gaps))
+        if is_unheard_of and (is_thin or is_lone):
+            return whole
+    return len(dates)
+
+
+def part_day(stamps: Timestamps, used: Array, place: Places) -> Array:
+    """The last day, if its lines stop over an hour before those of nearly every other day do."""
+    dates, of_value = np.unique(stamps.values[used], return_inverse=True)
+    if stamps.minutes is None or len(dates) < _FEWEST_DATES:
+        return np.zeros(len(used), bool)
+    closing = np.zeros(len(dates), int)
+    np.maximum.at(closing, of_value, stamps.minutes[used])
+    later, alike = closing[:-1] > closing[-1] + 60, dates[:-1] % 7 == dates[-1] % 7
+    # Other weekdays may close earlier, but must not be all that speaks for it.
+    if not alike.any() or later[alike].mean() < 0.95 or later.mean() < (0.7 if alike.sum() >= 8 else 0.95):
+        return np.zeros(len(used), bool)
+    warn(
+        f"{place.of(dates[-1])}: the lines of {np.datetime64(int(dates[-1]), 'D')} stop at {closing[-1] // 60:02}:"
+        f"{closing[-1] % 60:02}, so that day is not over, and was left out. "
+        "--keep part-periods counts it as a whole one."
+    )
+    return used & (stamps.values == dates[-1])  # type: ignore[no-any-return]

@@ -1,0 +1,194 @@
+"""The labels of a table's periods, as points on one axis of days, weeks, months or plain numbers."""
+
+import datetime
+import re
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from stocktree._support.aliases import Array
+from stocktree.errors import InputError, warn
+from stocktree.io.calendars.clock import local_times
+from stocktree.io.calendars.yearless import years_by_order
+from stocktree.io.tables import dates
+from stocktree.io.tables.columns import words_of
+from stocktree.io.tables.dates import Where
+from stocktree.io.tables.options import ReadOptions
+
+_LENGTH_WORDS = {"week": r"w|wk|weeks?|kw|cw|woche", "day": r"d|days?", "month": r"m|months?|monat"}
+_IN_A_YEAR = {"month": 12, "week": 53, "day": 366}
+
+
+class Labels(NamedTuple):
+    """Row r, or column r of a wide table, has the label `texts[codes[r]]`."""
+
+    codes: Array
+    texts: list[str]
+    title: str
+    cell: Where
+    """Names a row's cell."""
+    series: Callable[[], Array]
+    """For each row, a number that tells its store and item from others."""
+    years: Array | None = None
+
+    def where(self, label: int) -> str:
+        return self.cell(int((self.codes == label).argmax()))
+
+
+class Timestamps(NamedTuple):
+    """Row r is at `values[codes[r]]`. If `dated`, those are days since 1970, and otherwise they count in `length`."""
+
+    codes: Array
+    values: Array
+    length: str | None
+    """What each label covers, where the labels or their header say so."""
+    dated: bool
+    minutes: Array | None = None
+    """The time of day of each value, where the labels have one."""
+
+
+class Places(NamedTuple):
+    """Names the first cell that has a timestamp."""
+
+    labels: Labels
+    stamps: Timestamps
+
+    def row(self, value: int) -> int:
+        return int((self.stamps.values == value)[self.stamps.codes].argmax())
+
+    def of(self, value: int) -> str:
+        return self.labels.cell(self.row(value))
+
+    def label(self, value: int) -> str:
+        return self.labels.texts[int(self.labels.codes[self.row(value)])]
+
+
+def read_timestamps(labels: Labels, options: ReadOptions, length_is_given: bool) -> Timestamps:
+    order = options.date_order
+    texts = [dates.without_time(label) for label in labels.texts]
+    titled = _length_in(labels.title)
+    numbered = [found for text in texts if (found := dates.NUMBERED.fullmatch(text))]
+    if len(numbered) == len(texts):
+        numbers = [int(found[2]) for found in numbered]
+        spelled = dates.dates_in_numbers(numbers, length_is_given or "date" in words_of(labels.title))
+        if spelled is None:
+            return _numbered(labels, np.array(numbers), _length_in(numbered[0][1]) or titled)
+        texts = spelled
+    elif all(months := [dates.month_number(text) for text in texts]):
+        return _numbered(labels, np.array(months), "month")
+    elif found_pairs := dates.months_and_numbers(texts, order):
+        pairs, are_years = found_pairs
+        if not are_years or labels.years is not None:
+            return _days_without_years(labels, pairs)
+        texts = [f"{dates.full_year(year)}-{month}" for month, year in pairs]
+        titled = "month"
+    elif not any(map(dates.is_period, texts)):
+        return _in_files_order(labels)
+    return _dated(labels, texts, options, titled)
+
+
+def _length_in(title: str) -> str | None:
+    words = words_of(title)
+    return next((length for length, pattern in _LENGTH_WORDS.items() if re.search(rf"\b({pattern})\b", words)), None)
+
+
+def _dated(labels: Labels, texts: list[str], options: ReadOptions, titled: str | None) -> Timestamps:
+    year_and_number = all(re.fullmatch(r"\d{4}-\d\d", text) for text in texts)
+    if year_and_number and (titled == "week" or max(text[5:] for text in texts) > "12"):
+        texts = [text.replace("-", "-W") for text in texts]
+    days = np.array(dates.parse_dates(texts, labels.where, options.date_order), "datetime64[D]").astype(np.int64)
+    if all(map(dates.ISO_WEEK.fullmatch, texts)):
+        return Timestamps(labels.codes, days, "week", True)
+    if re.search(r"\bweek end", words_of(labels.title)) and options.week_label != "first":
+        return Timestamps(labels.codes, days - 6, "week", True)
+    days, minutes = local_times(labels.texts, days, options.timezone, labels.where)
+    return Timestamps(labels.codes, days, "month" if dates.states_months(texts) else None, True, minutes)
+
+
+def _numbered(labels: Labels, numbers: Array, length: str | None) -> Timestamps:
+    cycle = _IN_A_YEAR.get(length or "") or (12 if numbers.max() <= 13 else 53)
+    cycle = 13 if length is None and numbers.max() == 13 else cycle
+    if numbers.max() > cycle or (length is None and labels.years is None and numbers.max() < cycle - 1):
+        return Timestamps(labels.codes, numbers, length, False)
+    by_row = numbers[labels.codes]
+    if labels.years is None:
+        years = _inferred_years(labels, by_row, cycle)
+    else:
+        years = labels.years
+        if calendar := _by_calendar(by_row, years, length):
+            return calendar
+    if not np.ptp(years):
+        return Timestamps(labels.codes, numbers, length, False)
+    years = years - years.min()
+    # A year has a 53rd week only if the file shows one.
+    lengths = np.full(years.max() + 1, cycle - 1 if cycle in (53, 366) else cycle)
+    np.maximum.at(lengths, years, by_row + 1 if numbers.min() == 0 else by_row)
+    values, codes = np.unique((lengths.cumsum() - lengths)[years] + by_row, return_inverse=True)
+    return Timestamps(codes, values, length, False)
+
+
+def _by_calendar(numbers: Array, years: Array, length: str | None) -> Timestamps | None:
+    """None if the calendar has no such weeks or months."""
+    if length not in ("week", "month") or years.min() < 1900:
+        return None
+    pairs, codes = np.unique(years * 100 + numbers, return_inverse=True)
+    try:
+        days = [
+            datetime.date.fromisocalendar(year, number, 1) if length == "week" else datetime.date(year, number, 1)
+            for year, number in (divmod(pair, 100) for pair in pairs.tolist())
+        ]
+    except ValueError:
+        return None
+    return Timestamps(codes, np.array(days, "datetime64[D]").astype(np.int64), length, True)
+
+
+def _inferred_years(labels: Labels, by_row: Array, cycle: int) -> Array:
+    years = years_by_order(by_row, labels.series(), cycle)
+    if years.any():
+        row = int((np.diff(years) != 0).argmax()) + 1
+        warn(
+            f"{labels.cell(row)}: the periods have no year, and start again at {labels.texts[labels.codes[row]]!r}. "
+            f"They are taken in the file's order, over {years.max() + 1} calendar years."
+        )
+    return years
+
+
+def _days_without_years(labels: Labels, pairs: Sequence[tuple[int, int]]) -> Timestamps:
+    place = np.array([31 * (month - 1) + day - 1 for month, day in pairs])[labels.codes]
+    years = _inferred_years(labels, place, 372) if labels.years is None else labels.years
+    keys, codes = np.unique(years * 372 + place, return_inverse=True)
+    readings = []
+    for first_year in (2001, 2002, 2003, 2004) if labels.years is None else (0,):  # a leap day may be in any year
+        try:
+            days = [datetime.date(first_year + key // 372, key % 372 // 31 + 1, key % 31 + 1) for key in keys.tolist()]
+        except ValueError:
+            continue
+        readings.append(np.array(days, "datetime64[D]").astype(np.int64))
+    if not readings or not all(1 <= month <= 12 and 1 <= day <= 31 for month, day in pairs):
+        raise InputError(
+            f"{labels.cell(0)}: labels such as {labels.texts[0]!r} are not all dates. Write them like 2025-03-31."
+        )
+    values = min(readings, key=lambda days: np.count_nonzero(np.diff(days) % 7))
+    if labels.years is not None:
+        return Timestamps(codes, values, None, True)
+    gaps = np.diff(values)
+    if len(gaps) and not (gaps % 7).any():
+        return Timestamps(codes, (values - values[0]) // 7 + 1, "week", False)
+    if len(gaps) and gaps.min() >= 28:
+        return Timestamps(codes, keys // 31 + 1, "month", False)
+    return Timestamps(codes, values - values[0] + 1, "day", False)
+
+
+def _in_files_order(labels: Labels) -> Timestamps:
+    warn(
+        f"{labels.cell(0)}: periods such as {labels.texts[labels.codes[0]]!r} are neither numbers nor dates, and are "
+        "taken in the file's order."
+    )
+    count = len(labels.texts)
+    by_row = np.argsort(np.argsort(np.unique(labels.codes, return_index=True)[1]))[labels.codes]
+    years = (
+        years_by_order(by_row, labels.series(), count) if labels.years is None else labels.years - labels.years.min()
+    )
+    values, codes = np.unique(years * count + by_row + 1, return_inverse=True)
+    return Timestamps(codes, values, None, False)

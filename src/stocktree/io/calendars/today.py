@@ -1,0 +1,95 @@
+"""Which period is to be decided, and why."""
+
+import datetime
+from typing import NamedTuple
+
+from stocktree.errors import InputError, warn
+from stocktree.io.calendars.periods import Calendar
+from stocktree.model.timeline import When, as_date, periods_between
+
+_STALE = {"day": 7, "week": 2, "month": 2}
+"""Periods of sales after a stock's date, beyond which it cannot be today's stock."""
+
+
+class StockDate(NamedTuple):
+    date: datetime.date
+    is_closing: bool
+    """Whether the stock is that at the end of the date's period."""
+    place: str
+
+
+class SalesPeriods(NamedTuple):
+    calendar: Calendar
+    """It ends with the last whole period of sales."""
+    shut: frozenset[int]
+    """The weekdays that the history always leaves out, with Monday as 0."""
+    place: str
+
+    def is_shut(self, period: int) -> bool:
+        date = self.calendar.date(period)
+        return date is not None and date.weekday() in self.shut
+
+
+class Today(NamedTuple):
+    calendar: Calendar
+    """The periods before today, from the history's first."""
+    day: datetime.date | None
+    """It may lie inside a week or a month."""
+    reason: str
+
+
+def find_today(sales: SalesPeriods, asked: When | None, stock: StockDate | None) -> Today:
+    """The period that is asked for, or else the stock's, or else the next on which anything is ever sold."""
+    calendar, period = sales.calendar, sales.calendar.size
+    if asked is not None:
+        today = _asked_for(sales, asked)
+        if stock and today.day and abs((stock.date - today.day).days) > 1:
+            warn(f"{stock.place} is dated {stock.date}, but is taken as the stock of {today.day}.")
+    elif stock and calendar.start and calendar.length:
+        today = _by_stock(sales, stock)
+    else:
+        while sales.is_shut(period):
+            period += 1
+        reason = "the first after the sales" + (" on which anything is ever sold" if period > calendar.size else "")
+        today = Today(calendar._replace(size=period), calendar.date(period), reason)
+    _check_gap(sales, today)
+    return today
+
+
+def _asked_for(sales: SalesPeriods, asked: When) -> Today:
+    calendar = sales.calendar
+    if calendar.start and calendar.length:
+        day = datetime.date.today() if asked == "today" else as_date("today", asked)
+        return Today(calendar._replace(size=periods_between(calendar.start, calendar.length, day)), day, "as asked for")
+    if not str(asked).isdecimal():
+        raise InputError(f"today is {asked}, but the periods of {sales.place} have no dates. Give a period's number.")
+    return Today(calendar._replace(size=int(str(asked)) - calendar.first_number), None, "as asked for")
+
+
+def _by_stock(sales: SalesPeriods, stock: StockDate) -> Today:
+    calendar, today = sales.calendar, _asked_for(sales, stock.date)
+    period = today.calendar.size
+    if period < calendar.size - _STALE[calendar.length or "day"]:
+        raise InputError(
+            f"{stock.place} is dated {stock.date}, but the sales go on to {calendar.name(calendar.size - 1)}. Give "
+            f"today's stock, or say which day to plan, as with --today {calendar.date(calendar.size)}."
+        )
+    ends_period = calendar.length != "day" and calendar.date(period + 1) == stock.date + datetime.timedelta(1)
+    if stock.is_closing or ends_period:
+        period += 1
+        while sales.is_shut(period):
+            period += 1
+        return Today(calendar._replace(size=period), calendar.date(period), "which follows the stock's closing date")
+    return today._replace(reason="by the stock's date")
+
+
+def _check_gap(sales: SalesPeriods, today: Today) -> None:
+    calendar, period = sales.calendar, today.calendar.size
+    name, word = calendar.name(period), calendar.length or "period"
+    span = f"the sales in {sales.place} run from {calendar.name(0)} to {calendar.name(calendar.size - 1)}"
+    if not 0 < period <= 2 * calendar.size + 7:
+        raise InputError(f"today is {name}, {today.reason}, but {span}. Give sales up to then, or another --today.")
+    if period < calendar.size:
+        warn(f"today is {name}, {today.reason}, but {span}. Those from today on were left out. --today names another.")
+    elif unknown := sum(not sales.is_shut(missing) for missing in range(calendar.size, period)):
+        warn(f"today is {name}, but {span}. What was sold in the {unknown:,} {word}s between is taken as unknown.")

@@ -1,0 +1,61 @@
+"""Whether, and where, an item is no longer bought."""
+
+import datetime
+from collections.abc import Collection
+from typing import NamedTuple
+
+from stocktree.errors import listing, warn
+from stocktree.io.networks.by_node import dates_in
+from stocktree.io.networks.specification import Draft
+from stocktree.io.tables.cells import as_flag, is_marked
+from stocktree.io.tables.labels import Vocabulary
+from stocktree.io.tables.table import InputTable, RowFaults
+from stocktree.model.node import inputs_of
+
+DISCONTINUED = r"discontinu|obsolete|end of life|\beol\b|phas\w* ?out|de ?list|retired|do not (re ?)?(order|buy)"
+_STATUSES = Vocabulary(
+    ("active", r"^active\b|^(not?|non|un) ?(discontinu|obsolete|block|delet|archiv|stopp)"),
+    ("discontinued", rf"{DISCONTINUED}|inactive|not active|delet|archiv|block|disabled|stopped|dropped|withdrawn"),
+    ("discontinued", r"run ?(out|down)|sell ?(through|off)|supersed|replaced|auslauf|gesperrt"),
+    ("active", r"active|aktiv|new|live|current|releas|stock|availab|enabled|\bok\b|approv|core|season|regular|normal"),
+)
+
+
+def discontinued_since(table: InputTable, faults: RowFaults) -> list[datetime.date]:
+    """By row. A status or a flag gives the earliest date that there is, and a row that is active the latest."""
+    meanings = _STATUSES.meanings_in(table, table.fields.get("status"))
+    if unknown := [label for label, meaning in meanings.items() if meaning is None]:
+        warn(
+            f"{table.place}: items with the status {listing(unknown)} are bought as usual. If they should not be, give "
+            f"--label 'discontinued={unknown[0]}', and otherwise --label 'active={unknown[0]}'."
+        )
+    if "discontinued" in table.fields and table.profiles[table.fields["discontinued"]].holds_dates:
+        since = [date or datetime.date.max for date in dates_in(table, "discontinued", faults)]
+    else:
+        since = [
+            datetime.date.min if is_marked(text) else datetime.date.max for text in table.text_list("discontinued")
+        ]
+    for row, (status, active) in enumerate(zip(table.text_list("status"), table.text_list("active"), strict=True)):
+        if meanings.get(status) == "discontinued" or (active and as_flag(active) is False):
+            since[row] = datetime.date.min
+    return since
+
+
+class RunOut(NamedTuple):
+    not_bought: set[str]
+    """Nodes that buy from outside. What they have left is still sent out."""
+    not_sent: set[str]
+    """Stores that are sent no more, while others go on selling it."""
+
+
+def run_out(draft: Draft, discontinued_at: Collection[str], selling: Collection[str]) -> RunOut:
+    """A tree buys no more once the item is discontinued for all (""), at its root, or at each store that sells it."""
+    found = RunOut(set(), set())
+    for tree in draft.trees() if discontinued_at else ():
+        buyers = {node.name for node in tree.nodes if not inputs_of(node)}
+        stores = {node.name for node in tree.nodes if node.name in selling}
+        if {"", *buyers}.intersection(discontinued_at) or (stores and stores.issubset(discontinued_at)):
+            found.not_bought.update(buyers)
+        else:
+            found.not_sent.update(name for name in tree.sites.stores if name in discontinued_at)
+    return found

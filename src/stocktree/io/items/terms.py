@@ -1,0 +1,96 @@
+"""The figures of an item table, in periods and in the units that are sold."""
+
+from typing import Any
+
+import numpy as np
+
+from stocktree.errors import InputError, listing, warn
+from stocktree.io.networks.conversion import Converter, Figure
+from stocktree.io.networks.figures import row_figures
+from stocktree.io.tables.cases import CASE, case_size_field, unit_in_header, units_by_row
+from stocktree.io.tables.columns import words_of
+from stocktree.io.tables.table import InputTable, RowFaults
+
+_BY_THE_CASE = {"min_shipment": 1, "max_shipment": 1, "pack_size": 1, "unit_cost": -1, "price_breaks": (1, -1)}
+"""The power of a case's size that turns each into units."""
+_UNSET_AT_ZERO = (
+    *("pack_size", "units_per_case", "max_stock", "unit_cost", "review_period"),
+    *("priority", "price_unit", "weight", "volume"),
+)
+"""An ERP writes 0 where nobody has entered one of these."""
+
+
+def figures_by_row(table: InputTable, fields: list[str], period: str | None, faults: RowFaults) -> list[dict[str, Any]]:
+    """Only a table that can hold the size of a case is one of vendors' terms. Any other is read as it stands."""
+    converter, rows = Converter(period), []
+    vendors = _VendorsFigures(table) if "units_per_case" in table.kind.fields else None
+    stated = row_figures(table, fields, faults)
+    bare = (row for row in stated if "lead_time" in row and not row["lead_time"].measure.time)
+    if vendors and period in ("week", "month") and next(bare, None):
+        title = table.title("lead_time")
+        warn(
+            f"{table.place}: {title!r} has no unit, so it counts in {period}s. If it is days, head it '{title} (days)'."
+        )
+    for row, figures in enumerate(stated):
+        try:
+            figures = vendors.in_units(row, figures) if vendors else figures
+            rows.append(converter.row(figures, figures["unit_cost"].value if "unit_cost" in figures else None))
+        except InputError as error:
+            faults.setdefault(row, error)
+            rows.append({})
+    if len(faults) == table.size:
+        raise faults[0]
+    converter.report(table.place)
+    if vendors and vendors.converted:
+        warn(f"{table.place}: what is by the case under {listing(sorted(vendors.converted))} became units.")
+        if measures := [
+            table.title(field) for field in ("weight", "volume") if field in fields and field in table.fields
+        ]:
+            warn(f"{table.place}: {listing(measures)} is taken to be that of one unit. If it is a case's, divide it.")
+    closed = [row for row in rows if row.get("max_shipment") == 0]
+    if vendors and len(closed) > max(len(rows) / 2, 1):
+        warn(f"{table.place}: {table.title('max_shipment')!r} is mostly 0, which is taken to mean no limit.")
+        for row_of_zero in closed:
+            del row_of_zero["max_shipment"]
+    return rows
+
+
+class _VendorsFigures:
+    def __init__(self, table: InputTable) -> None:
+        self._size_field = case_size_field(table) or ""
+        self._units = {
+            field: units_by_row(table, table.fields[field]) for field in _BY_THE_CASE if field in table.fields
+        }
+        if "price_breaks" in self._units and not unit_in_header(table.title("price_breaks")):
+            self._units["price_breaks"] = self._units.get("unit_cost", self._units["price_breaks"])
+        # "Case size" is the size of a case, and only "Multiple (cases)" counts in them.
+        if self._size_field == "pack_size" or "cases" not in words_of(table.title("pack_size")):
+            self._units.pop("pack_size", None)
+        self.converted: set[str] = set()
+
+    def in_units(self, row: int, figures: dict[str, Figure]) -> dict[str, Figure]:
+        figures = {field: figure for field, figure in figures.items() if figure.value or field not in _UNSET_AT_ZERO}
+        size, per = figures.get(self._size_field), figures.pop("price_unit", None)
+        for field in [field for field in figures if field in self._units and self._units[field][row] == CASE]:
+            figure = figures[field]
+            # Without a size, a unit of measure such as "Box" is the one in which the item is sold.
+            if size is None and unit_in_header(figure.title):
+                raise InputError(
+                    f"{figure.cell()}: this counts in cases of no known size. Add a column units_per_case."
+                )
+            if size is not None:
+                figures[field] = _scaled(figure, size, _BY_THE_CASE[field])
+                self.converted.add(figure.title)
+        for field, power in (("unit_cost", -1), ("price_breaks", (0, -1))):
+            if per and field in figures:
+                figures[field] = _scaled(figures[field], per, power)
+        return figures
+
+
+def _scaled(figure: Figure, by: Figure, power: Any) -> Figure:
+    if not isinstance(by.value, float) or by.value < 0:
+        raise InputError(f"{by.cell()}: this is no size. Give one number above 0.")
+    try:
+        return figure._replace(value=(np.array(figure.value, float) * np.power(by.value, power)).tolist())
+    except (TypeError, ValueError):
+        raise InputError(f"{figure.cell()}: this cannot be turned into units. Give it in units.") from None

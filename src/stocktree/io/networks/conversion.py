@@ -1,0 +1,104 @@
+"""Figures in days, years or percent, as figures in the network's periods."""
+
+import math
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from stocktree.errors import InputError, warn
+from stocktree.io.tables.measures import Measure
+
+DURATIONS = ("lead_time", "lead_time_sd", "review_period")
+_RATES = dict.fromkeys(("holding_cost", "backorder_cost", "demand", "demand_mean", "loss", "capacity"), 1.0)
+"""With the power of the period's length by which each grows."""
+_RATES["demand_sd"] = 0.5
+_SHARES = ("service_level", "fill_rate")
+_DAYS = {"hour": 1 / 24, "day": 1, "working day": 7 / 5, "week": 7}
+_A_YEAR = {"hour": 8760, "day": 365, "working day": 260, "week": 52, "month": 12, "quarter": 4, "year": 1}
+
+
+class Figure(NamedTuple):
+    """A cell's value as it is written: a number, a list or a mapping."""
+
+    value: Any
+    measure: Measure
+    cell: Callable[[], str]
+    title: str
+
+
+def implied_period(rows: Iterable[dict[str, Figure]]) -> str | None:
+    """The one length that a table speaks of. Days are not enough, since they are the usual unit whatever the period."""
+    stated = {(field, time) for row in rows for field, figure in row.items() if (time := _time_of(field, figure))}
+    times = {time for _, time in stated} - {"year"}
+    has_rate = any(field in _RATES and time != "year" for field, time in stated)
+    return times.pop() if times in ({"week"}, {"month"}) or (times == {"day"} and has_rate) else None
+
+
+def _time_of(field: str, figure: Figure) -> str | None:
+    time = figure.measure.time or ("year" if field == "holding_cost" and figure.measure.percent else None)
+    return time if time != "period" and (field in DURATIONS or field in _RATES) else None
+
+
+def periods_in(time: str, period: str) -> float:
+    """How many periods one unit of time has."""
+    return _DAYS[time] / _DAYS[period] if time in _DAYS and period in _DAYS else _A_YEAR[period] / _A_YEAR[time]
+
+
+class Converter:
+    """Converts one table's figures, and says so once for each column."""
+
+    def __init__(self, period: str | None) -> None:
+        self._period = period
+        self._notes: dict[str, str] = {}
+
+    def row(self, figures: dict[str, Figure], unit_cost: Any) -> dict[str, Any]:
+        """`unit_cost` is what a holding cost in percent is a share of."""
+        return {field: self._converted(field, figure, unit_cost) for field, figure in figures.items()}
+
+    def report(self, place: str) -> None:
+        if self._notes:
+            warn(f"{place}: {'; '.join(self._notes.values())}.")
+
+    def _converted(self, field: str, figure: Figure, unit_cost: Any) -> Any:
+        time, percent = _time_of(field, figure), figure.measure.percent
+        if not time and (not percent or field in _SHARES):
+            return figure.value
+        if percent and field != "holding_cost":
+            raise InputError(f"{figure.cell()}: {field} cannot be a percentage. Give an amount.")
+        if not time or self._period is None:
+            raise InputError(
+                f"{figure.cell()}: this counts in {time or 'percent'}s, but how long a period is, is not known. "
+                "Give --period day, week or month."
+            )
+        try:
+            value, ratio = np.array(figure.value, float), periods_in(time, self._period)
+        except (TypeError, ValueError):
+            raise InputError(f"{figure.cell()}: this cannot be converted from {time}s. Give a plain number.") from None
+        if field in DURATIONS and value.ndim:
+            return figure.value
+        if field == "lead_time_sd":
+            return float(value) * ratio
+        if field in DURATIONS:
+            return self._rounded_up(field, figure, time, float(value) * ratio)
+        if percent and not np.any(unit_cost):
+            raise InputError(
+                f"{figure.cell()}: a percentage is a yearly share of the unit cost, which is missing. Add it."
+            )
+        converted = value * (np.array(unit_cost) if percent else 1) / ratio ** _RATES[field]
+        if percent or ratio != 1:
+            given = f"{100 * value.flat[0]:.4g}% of the unit cost" if percent else f"{value.flat[0]:.6g}"
+            note = f"{figure.title!r} of {given} a {time} is {converted.flat[0]:.4g} a {self._period}"
+            self._notes.setdefault(field, note)
+        return converted.tolist()
+
+    def _rounded_up(self, field: str, figure: Figure, time: str, periods: float) -> float:
+        # 31 days are a month.
+        whole = math.ceil(periods * (0.98 if self._period == "month" and time in _DAYS else 1) - 1e-9)
+        note = f"{figure.title!r} of {figure.value:g} {time}s is {whole} {self._period}{'' if whole == 1 else 's'}"
+        if whole > periods + 1e-9:
+            self._notes.setdefault(f"{field}, rounded", f"{note}, rounded up")
+            self._notes.pop(field, None)
+        elif time != self._period and f"{field}, rounded" not in self._notes:
+            self._notes.setdefault(field, note)
+        return whole if periods >= 0 else periods

@@ -1,0 +1,91 @@
+"""The figures in a table's rows, each with the unit that its cell or its column states."""
+
+import json
+import math
+import re
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from stocktree.errors import InputError, warn
+from stocktree.io.networks.conversion import Figure
+from stocktree.io.tables.measures import Measure, split_cell
+from stocktree.io.tables.table import InputTable, RowFaults
+
+_COMPOUND = re.compile(r"[\[{].*|.*[;|].*|[^#=:]+[:=] *[\d.]+", re.DOTALL)
+
+
+def row_figures(table: InputTable, fields: list[str], faults: RowFaults | None = None) -> list[dict[str, Figure]]:
+    """Each row's filled cells, by field: a number, a list such as 5;0;12, or JSON.
+
+    With `faults`, a cell that is none of these is put there, and counts as empty.
+    """
+    present = [field for field in fields if field in table.fields]
+    columns = [table.fields[field] for field in present]
+    compound = {text for c in columns for text in table.texts(c).labels if _COMPOUND.fullmatch(text)}
+    numbers = table.numbers(columns, dict.fromkeys(compound, np.nan), strict=faults is None)
+    rows: list[dict[str, Figure]] = [{} for _ in range(table.size)]
+    for field, c, values in zip(present, columns, numbers, strict=True):
+        general, own = table.measure(c), {text: split_cell(text)[1] for text in table.texts(c).labels}
+        for row, (number, text) in enumerate(zip(values.tolist(), table.text_list(field), strict=True)):
+            try:
+                if text in compound:
+                    value = _compound_value(text, table, row, field)
+                elif math.isnan(number):
+                    continue
+                elif math.isinf(number) and faults is not None:
+                    raise table.not_a_number(row, c)
+                elif field == "in_transit":
+                    value = [number] if number else []
+                else:  # under a percent sign, 95 and 0.95 mean the same
+                    value = number / 100 if general.percent and own[text] == Measure() and number >= 1 else number
+            except InputError as error:
+                if faults is None:
+                    raise
+                faults.setdefault(row, error)
+                continue
+            rows[row][field] = Figure(value, own[text].over(general), partial(table.cell, row, c), table.header[c])
+    return rows
+
+
+def leave_bare_limits_unread(table: InputTable, *, only_as_a_pair: bool = False) -> None:
+    """In an ERP, "Min" and "Max" are levels of stock. A limit in money is no quantity either."""
+    fields = [field for field in ("min_shipment", "max_shipment") if field in table.fields and field not in table.named]
+    bare = [field for field in fields if table.profiles[table.fields[field]].is_bare_limit]
+    for field in fields:
+        if bare == [field] and only_as_a_pair:
+            title = table.title(field)
+            warn(
+                f"{table.place}: {title!r} is read as a limit on each shipment. If it is one on the stock, give "
+                f"--column '{field[:3]}_stock={title}'."
+            )
+        elif field in bare or table.profiles[table.fields[field]].shows_currency:
+            del table.fields[field]
+        for c in (c for c in table.fitting(field) if table.profiles[c].shows_currency):
+            if field == "min_shipment" and "min_value" in table.kind.fields:
+                table.fields.setdefault("min_value", c)
+            else:
+                table.set_aside([c])
+                warn(f"{table.place}: {table.header[c]!r} holds money, which is no quantity, so it limits no order.")
+
+
+def _compound_value(text: str, table: InputTable, row: int, field: str) -> Any:
+    try:
+        if text[0] in "[{":
+            return json.loads(text)
+        parts = [re.fullmatch(r"(?:(.*)[:=])?(.*)", part, re.DOTALL).groups() for part in re.split("[;|]", text)]  # type: ignore[union-attr]
+        if field == "components":
+            return {key.strip() if key else value.strip(): float(value) if key else 1 for key, value in parts}
+        if field in ("price_breaks", "lead_time") and parts[0][0]:
+            pairs = [(float(key or ""), float(value)) for key, value in parts]
+            if field == "price_breaks":
+                return pairs
+            values, probabilities = zip(*pairs, strict=True)
+            return {"values": values, "probabilities": probabilities}
+        return [float(part) for part in re.split("[;|]", text)]
+    except (ValueError, RecursionError):
+        raise InputError(
+            f"{table.cell(row, table.fields[field])}: {text!r} cannot be read. Write a list like 5;0;12, or pairs "
+            "like 100:4.5;500:4."
+        ) from None

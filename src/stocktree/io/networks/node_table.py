@@ -1,0 +1,172 @@
+"""A network with a node on each row."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from stocktree._support import checks as check
+from stocktree.errors import InputError, listing, located, warn
+from stocktree.io.networks.bill import read_bill
+from stocktree.io.networks.conversion import Converter, implied_period
+from stocktree.io.networks.figures import leave_bare_limits_unread, row_figures
+from stocktree.io.networks.specification import Draft, Sites, expected_stores
+from stocktree.io.tables.cells import BLANKS
+from stocktree.io.tables.headers import TableKind
+from stocktree.io.tables.names import Names
+from stocktree.io.tables.options import ReadOptions
+from stocktree.io.tables.sheets import Source
+from stocktree.io.tables.table import InputTable, RowFaults
+from stocktree.model.node import NODE_FIELDS, SHORTAGE_FIELDS, Node
+
+_PARAMETERS = {"demand_mean": "mean", "demand_sd": "sd", "demand_low": "low", "demand_high": "high"}
+NETWORK = TableKind(
+    "network", (*NODE_FIELDS, *_PARAMETERS, "distribution", "item"), ("network", "nodes", "locations", "sites")
+)
+_TEXT_FIELDS = ("name", "supplier", "distribution", "order_days", "vendor", "item")
+
+
+class NodeTable:
+    """Its figures become nodes once it is known how long a period is.
+
+    The rows of an item are its own tree. Those without an item serve every other.
+    """
+
+    def __init__(self, source: Source, options: ReadOptions, bill: Source | None = None) -> None:
+        table = self._table = InputTable(source, NETWORK, options)
+        table.require("name", "lead_time", "holding_cost")
+        leave_bare_limits_unread(table, only_as_a_pair=True)
+        if table.size > 1 and bill is None and "components" not in table.fields and not _lists_only_stores(table):
+            table.require("supplier")
+        if "item" in table.fields and not _has_trees_by_item(table):
+            del table.fields["item"]
+        table.leave_out(table.other_columns)
+        table.drop_totals(table.fields["name"], lambda _, rows: _is_in_tree(table, int(rows.argmax())))
+        self._texts = {field: table.text_list(field) for field in _TEXT_FIELDS}
+        self._trees: dict[str, list[int]] = {"": []}
+        for row, item in enumerate(self._texts["item"]):
+            self._trees.setdefault(item, []).append(row)
+        with located(table.place):
+            check.node_count(max(map(len, self._trees.values())))
+        self._items, self._names = Names(filter(None, self._trees)), self._texts["name"]
+        known = Names(dict.fromkeys(self._names))
+        self._suppliers = [
+            known.find(text) or (None if text.casefold() in BLANKS else text) if text else None
+            for text in self._texts["supplier"]
+        ]
+        known.report(table.place)
+        self._faults: RowFaults = {}
+        figures = [field for field in NETWORK.fields if field not in _TEXT_FIELDS]
+        self._rows = row_figures(table, figures, self._faults if self._items.index else None)
+        self._components = {} if bill is None else read_bill(bill, self._names, options)
+        priced = [any(field in row for field in SHORTAGE_FIELDS) for row in self._rows]
+        stores = expected_stores(self._names, self._suppliers, priced)
+        self.sites = Sites(list(known.index), list(dict.fromkeys(stores)))
+        self.settings: Mapping[str, Any] = {}
+        self.needs_price = any(map(self._holds_in_percent, range(table.size)))
+        self._has_reported = False
+
+    def tree_of(self, item: str | None) -> str:
+        """The item as its own rows name it, and empty if it has none."""
+        own = self._items.find(item) if item else None
+        if own is None and not self._trees[""]:
+            lacks = "several items. Choose one with --item" if item is None else f"no tree for {item!r}. Add its rows"
+            raise InputError(f"{self._table.place} has {lacks}, or add rows without an item for all others.")
+        return own or ""
+
+    def draft(self, period: str | None, tree: str = "", price: float | None = None) -> Draft:
+        """A holding cost in percent is a share of the `price`, if there is one."""
+        table, rows = self._table, self._trees[tree]
+        if period is None and (period := implied_period(self._rows)):
+            warn(
+                f"{table.place}: its figures count in {period}s, so a period is taken to be a {period}. Otherwise "
+                "give --period."
+            )
+        converter, nodes, waiting = Converter(period), [], {}
+        guessed: dict[str, list[str]] = {"poisson": [], "certain": []}
+        row_of = {self._names[row]: row for row in rows}
+        for row in rows:
+            if row in self._faults:
+                raise self._faults[row]
+            name, text = self._names[row], self._texts["distribution"][row]
+            fields = converter.row(self._rows[row], self._unit_cost(row, row_of, price))
+            family = "" if text.lower() in BLANKS else "_".join(re.split(r"[ -]+", text.lower()))
+            for field in ("order_days", "vendor"):
+                if self._texts[field][row].lower() not in BLANKS:
+                    fields[field] = self._texts[field][row]
+            if name in self._components:
+                fields["components"] = self._components[name]
+            with located(table.row_name(row)):
+                if guess := _gather_demand(fields, family):
+                    guessed[guess].append(name)
+                if family and "demand" not in fields:
+                    waiting[name] = family
+                nodes.append(Node(name, self._suppliers[row], **fields))
+        if rows and not self._has_reported:  # every item would repeat it
+            self._has_reported = True
+            converter.report(table.place)
+            _report_guesses(table.place, guessed)
+        return Draft(table.place, tuple(nodes), {"period": period} if period else {}, waiting)
+
+    def _holds_in_percent(self, row: int) -> bool:
+        return "holding_cost" in self._rows[row] and self._rows[row]["holding_cost"].measure.percent
+
+    def _unit_cost(self, row: int, row_of: Mapping[str, int], price: float | None) -> Any:
+        """The row's own, or else that of the nearest supplier that has one. The price is that at the root."""
+        at = row if self._holds_in_percent(row) else None
+        for _ in row_of:  # a cycle is refused later
+            if at is None or (price and not self._suppliers[at]):
+                break
+            if (figure := self._rows[at].get("unit_cost")) and figure.value:
+                return figure.value
+            at = row_of.get(self._suppliers[at] or "")
+        return price
+
+
+def _lists_only_stores(table: InputTable) -> bool:
+    """Whether every row has a price on shortage, and no column could hold their suppliers."""
+    priced = [table.filled(table.fields[field]) for field in SHORTAGE_FIELDS if field in table.fields]
+    names = Names(table.text_list("name"))
+    linked = (table.profiles[c].count_of(names) for c in table.other_columns if not table.profiles[c].holds_numbers)
+    return bool(priced) and bool(np.any(priced, axis=0).all()) and not any(linked)
+
+
+def _has_trees_by_item(table: InputTable) -> bool:
+    """Otherwise the column only says what each node holds, as in a bill of materials."""
+    items, names, suppliers = (table.text_list(field) for field in ("item", "name", "supplier"))
+    if len(set(names)) < len(names):
+        return len(set(items)) > 1
+    item_at = dict(zip(names, items, strict=True))
+    is_linked = any(item_at.get(supplier, item) != item for item, supplier in zip(items, suppliers, strict=True))
+    is_assembled = "components" in table.fields or (not _lists_only_stores(table) and "supplier" not in table.fields)
+    return len(set(items)) > 1 and not is_linked and not is_assembled
+
+
+def _report_guesses(place: str, guessed: Mapping[str, list[str]]) -> None:
+    if guessed["poisson"]:
+        warn(f"{place}: {listing(guessed['poisson'])} has a demand_mean alone, so its demand is taken as Poisson.")
+    if guessed["certain"]:
+        warn(
+            f"{place}: the demand of {listing(guessed['certain'])} is a bare number, so it is taken as "
+            "certain and gets no safety stock. If it varies, add a column demand_sd or distribution."
+        )
+
+
+def _gather_demand(fields: dict[str, Any], family: str) -> str | None:
+    """Put the columns of a distribution together as `demand`. Gives the family, if it had to be guessed."""
+    parameters = {short: fields.pop(field) for field, short in _PARAMETERS.items() if field in fields}
+    if "demand" in fields and "mean" in parameters:
+        raise InputError("it has both demand and demand_mean. Keep one.")
+    if "demand" in fields and (family or parameters):
+        parameters["mean"] = fields.pop("demand")
+    if not parameters:
+        return "certain" if fields.get("demand") and not isinstance(fields["demand"], dict) else None
+    guess = "poisson" if not family and list(parameters) == ["mean"] else None
+    fields["demand"] = {"distribution": family or guess, **parameters}
+    return guess
+
+
+def _is_in_tree(table: InputTable, row: int) -> bool:
+    suppliers = table.text_list("supplier")
+    return bool(suppliers[row]) or table.text_list("name")[row] in suppliers or table.size == 1

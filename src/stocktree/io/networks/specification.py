@@ -1,0 +1,144 @@
+"""A network as a file states it, before any history or forecast gives it demand."""
+
+import json
+import os
+import re
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from stocktree._support import checks as check
+from stocktree._support.aliases import PathLike
+from stocktree.errors import InputError, listing, located, warn
+from stocktree.io.networks.dated import Dating
+from stocktree.io.tables.decoding import decode, read_bytes
+from stocktree.model.catalogue import Catalogue
+from stocktree.model.joint_demand import JointDemand
+from stocktree.model.network import Network, parts_of, settings_of
+from stocktree.model.node import SHORTAGE_FIELDS, Node
+from stocktree.model.tree import separate_trees, supply_tree
+
+
+class Sites(NamedTuple):
+    """The nodes of a network, and those of them that are expected to have customers."""
+
+    names: list[str]
+    stores: list[str]
+
+
+def expected_stores(names: list[str], suppliers: list[str | None], priced: list[bool]) -> list[str]:
+    """The nodes that put a price on shortage or, if none does, those that supply no other."""
+    supplying = set(suppliers)
+    return [name for name, own in zip(names, priced, strict=True) if own] or [n for n in names if n not in supplying]
+
+
+@dataclass(frozen=True)
+class Draft:
+    place: str
+    nodes: tuple[Node, ...]
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    distributions: Mapping[str, str] = field(default_factory=dict)
+    """The family named for a node whose figures are to come from a forecast."""
+    dating: Dating | None = None
+    """Where a plan is made afresh each period. Otherwise lists are for the horizon, as it is stated."""
+
+    @classmethod
+    def of(cls, network: Network) -> "Draft":
+        return cls("the network", network.nodes, settings_of(network))
+
+    @property
+    def sites(self) -> Sites:
+        names = [node.name for node in self.nodes]
+        priced = [any(getattr(node, field) is not None for field in SHORTAGE_FIELDS) for node in self.nodes]
+        return Sites(names, expected_stores(names, [node.supplier for node in self.nodes], priced))
+
+    def draft(self, period: str | None) -> "Draft":
+        """As `NodeTable.draft`. These figures count in periods already."""
+        return self.with_settings(period=period)
+
+    def trees(self) -> list["Draft"]:
+        """One for each node without a supplier. Several must each have a store, or a link has been forgotten."""
+        trees, stores = separate_trees(self.nodes), set(self.sites.stores)
+        has_stores = all(any(node.name in stores for node in tree) for tree in trees)
+        with located(self.place):
+            for nodes in trees if has_stores else [self.nodes]:
+                supply_tree(nodes)
+        return [replace(self, nodes=tree) for tree in trees]
+
+    def as_one_tree(self) -> "Draft":
+        with located(self.place):
+            supply_tree(self.nodes)
+        return self
+
+    def with_nodes(self, changed: Mapping[str, Node]) -> "Draft":
+        return replace(self, nodes=tuple(changed.get(node.name, node) for node in self.nodes))
+
+    def with_settings(self, **settings: Any) -> "Draft":
+        given = {key: value for key, value in settings.items() if value is not None}
+        return replace(self, settings={**self.settings, **given})
+
+    def with_demand(self, own: Mapping[str, Any], joint: JointDemand | None) -> "Draft":
+        """Demand from a history or a forecast, in place of any that these nodes had."""
+        given = {*own, *(joint.nodes if joint else ())}
+        replaced = [node.name for node in self.nodes if node.name in given and node.demand is not None]
+        if "joint_demand" in self.settings:
+            replaced.append("joint_demand")
+        if replaced:
+            warn(f"{self.place}: the demand stated for {listing(replaced)} gives way to the history or forecast.")
+        changed = {*own, *(node.name for node in self.nodes if node.name in given and node.demand)}
+        nodes = [node.replace(demand=own.get(node.name)) if node.name in changed else node for node in self.nodes]
+        return replace(self, nodes=tuple(nodes), settings={**self.settings, "joint_demand": joint})
+
+    def network(self) -> Network:
+        with located(self.place):
+            network = Network(self.nodes, **self.settings)
+        joint = set(network.joint_demand.nodes if network.joint_demand else ())
+        idle = [n.name for n in network if not (n.demand or n.name in joint or network.children(n.name))]
+        if idle:
+            warn(f"{self.place}: there is no history or demand for {listing(idle)}, so no stock is planned there.")
+        return network
+
+
+def open_instance(source: object, encoding: str | None) -> Draft | None:
+    """A network, or a TOML or JSON file. None for anything else, which may be a table."""
+    found = open_problem(source, encoding)
+    if isinstance(found, Catalogue):
+        raise InputError(
+            "a catalogue states its items' demand, and is for solve alone. To plan from sales, give a network, with "
+            "--items and --lanes."
+        )
+    return found
+
+
+def open_problem(source: object, encoding: str | None) -> Draft | Catalogue | None:
+    if isinstance(source, Network | Catalogue):
+        return Draft.of(source) if isinstance(source, Network) else source
+    is_instance = isinstance(source, str | os.PathLike) and Path(source).suffix.lower() in (".toml", ".json")
+    return _read_instance(str(source), encoding) if is_instance else None
+
+
+def _read_instance(path: PathLike, encoding: str | None) -> Draft | Catalogue:
+    text = re.sub("\r\n?", "\n", decode(read_bytes(path), str(path), encoding))
+    is_json = str(path).lower().endswith(".json")
+    with located(str(path)):
+        try:
+            instance = json.loads(text, object_pairs_hook=_without_repeats) if is_json else tomllib.loads(text)
+        except InputError:
+            raise
+        except (ValueError, RecursionError) as error:
+            raise InputError(f"this is not valid {'JSON' if is_json else 'TOML'}: {error}. Correct it there.") from None
+        if isinstance(instance, dict) and "items" in instance and "nodes" not in instance:
+            return Catalogue.from_dict(instance)
+        nodes, settings = parts_of(instance)
+        return Draft(str(path), tuple(map(Node.from_dict, check.node_entries(nodes))), settings)
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    table: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in table:
+            raise InputError(f"{key!r} is given twice, as {table[key]!r:.40} and {value!r:.40}. Keep one.")
+        table[key] = value
+    return table

@@ -1,0 +1,84 @@
+"""Which columns of a table are events, and their figures by row."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from stocktree._support.aliases import Array
+from stocktree.errors import InputError
+from stocktree.forecasting.events import OPEN, PRICE
+from stocktree.io.tables.cells import BLANKS, FLAGS
+from stocktree.io.tables.columns import words_of
+from stocktree.io.tables.names import Names
+from stocktree.io.tables.table import InputTable, in_use
+from stocktree.io.tables.unread import is_descriptive
+
+_PRICE = re.compile(r"((sell|selling|sales?|unit|shelf|retail|promo|promotion) )?price")
+_OPEN, _CLOSED = re.compile(r"(is |store )?open"), re.compile(r"(is |store )?(closed|closure|shut)")
+_EVENT = re.compile(r"promo|holiday|\b(deal|feature|display|advert\w*|campaign|event)\b")
+_GROUP = re.compile(r"((item|product|store) )?(category|group|family|department|brand|region)")
+_MOST_KINDS = 6
+"""Of the labels in a column of text that each get an effect of their own."""
+
+
+def columns_in_history(table: InputTable) -> list[int]:
+    """A price alone is that of each sale, and is an event only beside others."""
+    titles = {c: words_of(table.header[c]) for c in table.other_columns if _holds_figures(table, c)}
+    found = [c for c, title in titles.items() if _names_an_event(title) and not table.profiles[c].is_identifier]
+    prices = [c for c, title in titles.items() if _PRICE.fullmatch(title) and c not in found]
+    has_future = "quantity" in table.fields and not table.filled(table.fields["quantity"]).all()
+    return found + prices[:1] if found or has_future else []
+
+
+def columns_in_table(table: InputTable, items: Names) -> list[int]:
+    """Beside figures, text such as a status or a buyer's name is no event."""
+    others = [c for c in table.other_columns if not table.profiles[c].holds_dates]
+    for c in others:
+        header = table.header[c]
+        if table.names.knows(header) or items.knows(header) or _GROUP.fullmatch(words_of(header)):
+            raise InputError(
+                f"{table.place}: the column {header!r} says where an event holds, in a way that is not read. Give a "
+                "row for each item or store, named in a column 'item' or 'location'."
+            )
+    figures = [c for c in others if _holds_figures(table, c) and not is_descriptive(table.header[c])]
+    texts = [c for c in others if not _holds_figures(table, c)]
+    return figures + [c for c in texts if not figures or _names_an_event(words_of(table.header[c]))]
+
+
+def events_in(table: InputTable, columns: Sequence[int], *, strict: bool) -> dict[str, Array]:
+    """By row. A table that has only dates lists one event."""
+    events: dict[str, Array] = {} if columns else {"event": np.ones(table.size)}
+    for c in columns:
+        title = words_of(table.header[c])
+        if not _holds_figures(table, c):
+            events |= _labelled(table, c)
+            continue
+        values = table.numbers([c], FLAGS | {"nan": np.nan}, strict=strict)[0]
+        values[np.isinf(values)] = np.nan
+        if _CLOSED.fullmatch(title) or _OPEN.fullmatch(title):
+            events[OPEN] = values if _OPEN.fullmatch(title) else 1 - values
+        else:
+            events[PRICE if _PRICE.fullmatch(title) and PRICE not in events else table.header[c]] = values
+    return events
+
+
+def _labelled(table: InputTable, column: int) -> dict[str, Array]:
+    """One event wherever there is any label, so that a new label has an effect, and one more for each label."""
+    header, (codes, labels) = table.header[column], in_use(table.texts(column))
+    kinds = [label for label in labels if label.casefold() not in BLANKS and FLAGS.get(label.casefold()) != 0]
+    kinds = [label for label in kinds if not _OPEN.fullmatch(words_of(label))]
+    shut = [label for label in kinds if _CLOSED.fullmatch(words_of(label)) or _CLOSED.fullmatch(words_of(header))]
+    kinds = [label for label in kinds if label not in shut]
+    groups = {header: kinds} if kinds else {}
+    groups |= {f"{header}: {kind}": [kind] for kind in kinds if 1 < len(kinds) <= _MOST_KINDS}
+    events = {name: np.where(np.isin(labels, group), 1.0, np.nan)[codes] for name, group in groups.items()}
+    return events | ({OPEN: np.where(np.isin(labels, shut), 0.0, np.nan)[codes]} if shut else {})
+
+
+def _holds_figures(table: InputTable, column: int) -> bool:
+    return table.profiles[column].holds_flags or table.profiles[column].holds_numbers
+
+
+def _names_an_event(title: str) -> bool:
+    return bool(_EVENT.search(title) or _OPEN.fullmatch(title) or _CLOSED.fullmatch(title))

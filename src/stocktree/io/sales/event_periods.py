@@ -1,0 +1,62 @@
+"""The periods in which each row of a table of events holds."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from stocktree._support.aliases import Array
+from stocktree.errors import InputError
+from stocktree.io.calendars.periods import Calendar
+from stocktree.io.networks.by_node import dates_in
+from stocktree.io.tables.columns import words_of
+from stocktree.io.tables.table import InputTable
+
+_FARTHEST = 400
+"""Periods beyond the history."""
+
+
+class Spans(NamedTuple):
+    """An entry for each row and period in which it holds."""
+
+    row: Array
+    period: Array
+    """Counted from the history's first."""
+    share: Array
+    """Of the period."""
+    has_end: Array
+    """Whether its row says until when."""
+
+
+def spans_of(table: InputTable, sales: Calendar) -> Spans:
+    starts = np.arange(sales.size + _FARTHEST + 1) + sales.first_number
+    if sales.start and sales.length:
+        starts = np.array([day.toordinal() for day in map(sales.date, range(len(starts))) if day])
+    first = _times(table, "period", sales)
+    last = _times(table, "until", sales) if "until" in table.fields else np.full(table.size, np.nan)
+    for row in np.flatnonzero(np.isnan(first))[:1].tolist():
+        raise InputError(f"{table.cell(row, table.fields['period'])}: the period is empty. Fill it in.")
+    for row in np.flatnonzero(last < first)[:1].tolist():
+        raise InputError(f"{table.cell(row, table.fields['until'])}: the event ends before it begins. Correct that.")
+
+    has_end, begins = ~np.isnan(last), np.searchsorted(starts, first, "right") - 1
+    inside = (begins >= 0) & (begins < len(starts) - 1)
+    if sales.length == "day" and "week" in words_of(table.header[table.fields["period"]]).split():
+        first = first - 6 * ("end" in table.header[table.fields["period"]].casefold())
+        last = np.where(has_end, last, first + 6)
+    elif not has_end.any() and (starts[begins] == first)[inside].all():  # the dates name whole periods
+        last = np.where(inside, starts[(begins + 1).clip(max=len(starts) - 1)] - 1, first)
+    stop = np.fmax(last, first) + 1
+
+    begins = (np.searchsorted(starts, first, "right") - 1).clip(min=0)
+    counts = np.maximum(np.searchsorted(starts[:-1], stop) - begins, 0)
+    row = np.repeat(np.arange(table.size), counts)
+    period = begins[row] + np.arange(len(row)) - (counts.cumsum() - counts)[row]
+    overlap = np.minimum(stop[row], starts[period + 1]) - np.maximum(first[row], starts[period])
+    return Spans(row, period, overlap / np.diff(starts)[period], has_end[row])
+
+
+def _times(table: InputTable, field: str, sales: Calendar) -> Array:
+    """Days by their ordinals, or periods by their numbers."""
+    if not (sales.start and sales.length):
+        return table.number_fields([field])[field]
+    return np.array([date.toordinal() if date else np.nan for date in dates_in(table, field)])

@@ -1,0 +1,138 @@
+"""Prices, promotions, holidays and closures, from a table of their own or from the columns of a history."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from stocktree._support.aliases import Array
+from stocktree.errors import InputError, listing, warn
+from stocktree.forecasting.events import OPEN, PRICE
+from stocktree.io.calendars.periods import Calendar
+from stocktree.io.networks.specification import Sites
+from stocktree.io.sales.event_columns import columns_in_table, events_in
+from stocktree.io.sales.event_periods import Spans, spans_of
+from stocktree.io.tables.cells import BLANKS
+from stocktree.io.tables.headers import TableKind
+from stocktree.io.tables.names import Names
+from stocktree.io.tables.options import ReadOptions
+from stocktree.io.tables.sheets import Source
+from stocktree.io.tables.table import InputTable, in_use
+
+EVENTS = TableKind("events", ("location", "item", "period", "until", "quantity"), ("events", "promotions", "prices"))
+_DENSE = 0.7
+"""The share of periods in which a history must have a line. A shop that shuts at weekends has 5 in 7."""
+_EVERY = -1
+
+
+class EventTable:
+    """A row holds for every item or store unless it names one. One that does overrides those that do not."""
+
+    def __init__(self, table: InputTable, columns: Sequence[int], spans: Spans, items: Names) -> None:
+        self.place, self._nodes, self._in_history = table.place, table.names, table.kind is not EVENTS
+        self._values = events_in(table, columns, strict=not self._in_history)
+        item = _numbered(table, "item", items)[spans.row]
+        location = _numbered(table, "location", table.names)[spans.row]
+        order = np.flatnonzero((spans.period >= 0) & (item >= _EVERY) & (location >= _EVERY))
+        order = order[np.argsort(item[order], kind="stable")]
+        self._spans, self._location, self._item = Spans(*(own[order] for own in spans)), location[order], item[order]
+        self._items = items
+        self._last_period = {
+            name: self._spans.period[~np.isnan(values[self._spans.row])].max(initial=-1)
+            for name, values in self._values.items()
+        }
+        self._shape = int(self._spans.period.max(initial=-1)) + 1, len(self._nodes.index) + 1
+
+    @classmethod
+    def read(cls, source: Source, sites: Sites, items: Names, sales: Calendar, options: ReadOptions) -> "EventTable":
+        table = InputTable(source, EVENTS, options, sites.names)
+        table.adopt("period", lambda column: column.holds_dates)
+        if not any(map(str.isdecimal, sites.names)):  # a column of flags holds the names 0 and 1
+            table.adopt_names("location", table.names)
+        table.require("period")
+        if not items.index:
+            table.fields.pop("item", None)
+        events = cls(table, columns_in_table(table, items), spans_of(table, sales), items)
+        named = {sites.names[j] for j in np.unique(events._location).tolist() if j != _EVERY}
+        if suppliers := sorted(named - set(sites.stores)):
+            raise InputError(
+                f"{table.place}: {listing(suppliers)} has no customers of its own, so an event there moves no sales. "
+                "Name its stores, or leave the location blank for all."
+            )
+        return events
+
+    def of(self, items: Sequence[str | None], stores: Sequence[str], today: int) -> dict[str, Array]:
+        """By [period, store]. Where the first item has no figure, those of the others stand in."""
+        columns = [self._nodes.index[store] for store in stores]
+        numbers = [self._items.index[item] for item in items if item in self._items.index]
+        found = {name: np.full((self._shape[0], len(stores)), np.nan) for name in self._values}
+        for number in [*numbers, _EVERY]:
+            own = np.arange(*np.searchsorted(self._item, [number, number + 1]))
+            if not len(own) or (self._in_history and self._is_patchy(own)):
+                continue
+            for name in found:
+                figures = self._figures(name, own)
+                for stated in (figures[:, 1:][:, columns], figures[:, :1]):
+                    found[name] = np.where(np.isnan(found[name]), stated, found[name])
+        return self._known_ahead({name: own for name, own in found.items() if not np.isnan(own).all()}, today)
+
+    def _known_ahead(self, stated: dict[str, Array], today: int) -> dict[str, Array]:
+        """An event that may be on today cannot be taken to be off, but a list of occasions has no more to come."""
+        ended = [name for name, values in stated.items() if np.isnan(values[today:]).all() and name != OPEN]
+        unknown = [name for name in ended if self._in_history or not _is_list(stated[name])]
+        if lists := [name for name in ended if name not in unknown and self._last_period[name] < today]:
+            warn(f"{self.place} lists no {listing(lists)} from today on. If any is planned, add it.")
+        if unknown:
+            warn(
+                f"{self.place} has no figures of {listing(unknown)} from today on, so the forecast does without. "
+                "Add rows for the periods to come, even if nothing is planned."
+            )
+        return {name: values for name, values in stated.items() if name not in unknown}
+
+    def _figures(self, name: str, entries: Array) -> Array:
+        """By [period, location], of which the first stands for all."""
+        if name != PRICE or self._in_history:
+            return self._means(name, entries, {OPEN: 1.0, PRICE: None}.get(name, 0.0))
+        # A price without an end holds until the next, and comes back after one that has an end.
+        has_end = self._spans.has_end[entries]
+        lasting, passing = self._means(name, entries[~has_end], None), self._means(name, entries[has_end], None)
+        latest = np.maximum.accumulate(np.where(np.isnan(lasting), 0, np.arange(len(lasting))[:, None]))
+        return np.where(np.isnan(passing), np.take_along_axis(lasting, latest, axis=0), passing)
+
+    def _means(self, name: str, entries: Array, otherwise: float | None) -> Array:
+        """`otherwise` holds in the part of a period that no row covers."""
+        entries = entries[~np.isnan(self._values[name][self._spans.row[entries]])]
+        values, share = self._values[name][self._spans.row[entries]], self._spans.share[entries]
+        cells = self._spans.period[entries] * self._shape[1] + self._location[entries] + 1
+        sums, covered = (np.bincount(cells, own, self._shape[0] * self._shape[1]) for own in (values * share, share))
+        means = sums / np.where(covered > 0, covered, np.nan)
+        if otherwise is not None:
+            means += (otherwise - means) * (1.0 - covered).round(9).clip(min=0)
+        return means.reshape(self._shape)
+
+    def _is_patchy(self, entries: Array) -> bool:
+        """Where a history has lines only when something is sold, its events would give the sales away."""
+        cells = np.unique([self._location[entries], self._spans.period[entries]], axis=1)
+        _, first, count = np.unique(cells[0], return_index=True, return_counts=True)
+        return bool(count.sum() < _DENSE * (cells[1][first + count - 1] - cells[1][first] + 1).sum())
+
+
+def _is_list(values: Array) -> bool:
+    """Whether figures by [period, store] are stated only when the event is on."""
+    stated = np.flatnonzero(~np.isnan(values).all(axis=1))
+    is_sparse = len(stated) < _DENSE * (stated[-1] - stated[0] + 1)
+    return not (values == 0).any() and (is_sparse or bool(np.nanmax(values) <= 1))
+
+
+def _numbered(table: InputTable, field: str, names: Names) -> Array:
+    """By row: the name's number, `_EVERY` where there is none, and less than that for one that is not known."""
+    if field not in table.fields or not names.index:
+        return np.full(table.size, _EVERY, np.int32)
+    codes, labels = in_use(table.texts(table.fields[field]))
+    every = (*BLANKS, "*", "all", "all stores", "all items")
+    numbers = [
+        _EVERY if label.casefold() in every and not names.knows(label) else names.index.get(names.find(label) or "", -2)
+        for label in labels
+    ]
+    if table.kind is EVENTS and (unknown := labels[np.less(numbers, _EVERY)].tolist()):
+        warn(f"{table.place}: the {field} {listing(unknown)} is not known, so its events were left out.")
+    return np.array(numbers, np.int32)[codes]

@@ -1,0 +1,202 @@
+"""A table of sales, with what its further columns say of each line."""
+
+import re
+
+import numpy as np
+
+from stocktree._support.aliases import Array
+from stocktree.errors import InputError, listing, warn
+from stocktree.io.calendars.periods import Wanted
+from stocktree.io.calendars.today import SalesPeriods
+from stocktree.io.networks.specification import Sites
+from stocktree.io.sales.cancellations import without_later_cancellations
+from stocktree.io.sales.event_columns import columns_in_history
+from stocktree.io.sales.event_periods import Spans
+from stocktree.io.sales.event_table import EventTable
+from stocktree.io.sales.item_sales import BY_CHANCE
+from stocktree.io.sales.lines import by_sign, line_columns, line_signs
+from stocktree.io.sales.series import Records, Series
+from stocktree.io.sales.stock_outs import InStockTable
+from stocktree.io.tables.cases import CASE, unit_in_header, unit_of
+from stocktree.io.tables.cells import as_flag
+from stocktree.io.tables.columns import words_of
+from stocktree.io.tables.headers import TableKind
+from stocktree.io.tables.names import Names
+from stocktree.io.tables.options import ReadOptions
+from stocktree.io.tables.sheets import Column, Source
+from stocktree.io.tables.table import InputTable, in_use
+
+_OF_LINES = ("movement", "status", "cancelled", "uom", "units_per_case", "out_of_stock", "in_stock")
+HISTORY = TableKind(
+    "history",
+    ("location", "item", "period", "year", "quantity", *_OF_LINES),
+    ("history", "sales", "saleshistory", "demand"),
+    several=("status",),
+)
+_COUNTS_STOCK = re.compile(r"closing|end|hand|level|qty|quantity|soh|current")
+
+
+class History(Series):
+    def __init__(
+        self,
+        source: Source,
+        sites: Sites,
+        wanted: Wanted,
+        options: ReadOptions,
+        item: object = None,
+        *,
+        reads_events: bool = False,
+    ) -> None:
+        table = InputTable(source, HISTORY, options, sites.names)
+        _drop_unfit_marks(table)
+        if "quantity" in table.fields and "quantity" not in options.columns:
+            _check_not_money(table)
+        columns = line_columns(table)
+        self._event_columns = columns_in_history(table) if reads_events and "quantity" in table.fields else []
+        table.set_aside(self._event_columns)
+        super().__init__(table, ["quantity"], sites, wanted._replace(is_past=True), item)
+        self.in_stock: InStockTable | None = None
+        self._keep, self._is_typed = wanted.keep, False
+        if columns != ([], None, None):
+            records = self._all
+            rows = records.entries % table.size
+            quantity = np.bincount(rows, np.nan_to_num(records.values[0], posinf=0.0), table.size)
+            signs, self._is_typed = line_signs(table, columns, quantity, wanted.keep)
+            self._apply(signs[rows])
+        self._units = self._read_units()
+        self._per_case = table.number_fields(["units_per_case"]).get("units_per_case")
+        self._marked, self._without_stock = self._read_marks()
+
+    def demand_lines(self, item: object, until: int, case_size: float | None) -> Records:
+        """The item's lines before a period, in units, and without the orders that a later one takes back."""
+        records = self.of(item)
+        records = self._in_units(records.take(records.period < until), case_size)
+        records = records if self._is_typed else by_sign(self, records)
+        if "cancelled" not in self._keep and (records.values[0] < 0).any():
+            records = without_later_cancellations(self, records)
+        return records
+
+    def events(self, items: Names) -> EventTable | None:
+        """Those in its own columns, if it has any."""
+        if not self._event_columns:
+            return None
+        whole = np.ones(len(self._all.period), bool)
+        spans = Spans(self._all.entries, self._all.period, whole, whole)
+        return EventTable(self.table, self._event_columns, spans, items)
+
+    def stores_of(self, item: object) -> list[str]:
+        return [self.sites.names[j] for j in np.unique(self.of(item).location)]
+
+    def silent_stores(self) -> list[str]:
+        """Those without a line for any item."""
+        lines = np.bincount(self._all.location, minlength=len(self.sites.names))
+        return [name for name in self.sites.stores if not lines[self.table.names.index[name]]]
+
+    def sold_out(self, records: Records) -> Array:
+        """Whether each is flagged so, or shows no stock. A store that never shows any is taken not to count it."""
+        rows = records.entries % self.table.size
+        flagged = np.zeros(len(rows), bool) if self._marked is None else self._marked[rows]
+        if self._without_stock is not None:
+            empty = self._without_stock[rows]
+            flagged = flagged | empty & np.isin(records.location, records.location[~empty])
+        return flagged
+
+    def periods(self) -> SalesPeriods:
+        """Without the last periods if they are only a form that is still to be filled in."""
+        records, calendar, shut = self._all, self.calendar, frozenset[int]()
+        filled = np.flatnonzero(np.bincount(records.period[~np.isnan(records.values[0])], minlength=calendar.size))
+        if len(filled) and self._event_columns:  # blank periods at the end are there for their events
+            marked = records.period[self._marked[records.entries]] if self._marked is not None else filled
+            calendar = calendar._replace(size=int(marked.max(initial=filled[-1])) + 1)
+        elif len(filled) and filled[-1] < calendar.size - 2 and self._marked is None:
+            calendar = calendar._replace(size=int(filled[-1]) + 1)
+            warn(f"{self.place}: the periods after {calendar.name(calendar.size - 1)} are blank, and were left out.")
+        if calendar.start and calendar.length == "day":
+            shut = _shut_weekdays(np.bincount(records.period, minlength=calendar.size) > 0, calendar.start.weekday())
+        return SalesPeriods(calendar, shut, self.place)
+
+    def _apply(self, signs: Array) -> None:
+        """A line that is no sale leaves a 0 at a store. Elsewhere it leaves nothing, since that would be demand."""
+        values = self._all.values[0]
+        np.multiply(values, signs, out=values, where=np.isfinite(values))
+        values[signs == 0] = 0.0
+        stores = [self.table.names.index[name] for name in self.sites.stores]
+        self._keep_entries((signs != 0) | np.isin(self._all.location, stores))
+
+    def _read_units(self) -> Column | None:
+        """What each row counts in."""
+        table = self.table
+        if unit_in_header(table.title("quantity")) == CASE:
+            return Column(np.zeros(table.size, np.int8), np.array([CASE], object))
+        if "uom" not in table.fields:
+            return None
+        codes, labels = table.texts(table.fields["uom"])
+        return in_use(Column(codes, np.array(list(map(unit_of, labels)), object)))
+
+    def _in_units(self, records: Records, case_size: float | None) -> Records:
+        if self._units is None:
+            return records
+        rows = records.entries % self.table.size
+        units = self._units.labels[self._units.codes[rows]]
+        sizes = np.full(len(rows), case_size or np.nan)
+        if self._per_case is not None:
+            sizes = np.where(self._per_case[rows] > 0, self._per_case[rows], sizes)
+        converted = (units == CASE) & (sizes > 0)
+        units[converted] = "EA"
+        if len(left := sorted(set(units[records.values[0] != 0]) - {""})) > 1:
+            advice = "Give its units_per_case in the item table" if CASE in left else "Convert them to one unit"
+            raise InputError(f"{self.place}: its quantities count in {listing(left)}. {advice}.")
+        if converted.any():
+            warn(f"{self.place}: cases count as {sizes[converted][0]:g} units.")
+        return records._replace(values=np.where(converted, records.values * sizes, records.values))
+
+    def _read_marks(self) -> tuple[Array | None, Array | None]:
+        """By row: whether it is flagged as out of stock, and whether its stock is 0."""
+        table, marked, without_stock = self.table, None, None
+        for field, mark in (("out_of_stock", True), ("in_stock", False)):
+            if field not in table.fields or "out-of-stock" in self._keep:
+                continue
+            c = table.fields[field]
+            if table.profiles[c].holds_flags and not _COUNTS_STOCK.search(words_of(table.header[c])):
+                codes, labels = table.texts(c)
+                own = np.array([bool(label) and as_flag(label) is mark for label in labels])[codes]
+                marked = own if marked is None else marked | own
+            elif field == "in_stock":
+                without_stock = table.numbers([c], strict=False)[0] <= 0
+        return marked, without_stock
+
+
+def _drop_unfit_marks(table: InputTable) -> None:
+    for field, may_count in (("out_of_stock", False), ("in_stock", True)):
+        column = table.profiles[table.fields[field]] if field in table.fields else None
+        if column and not (column.holds_flags or (may_count and column.holds_numbers)):
+            if field in table.named:
+                raise InputError(
+                    f"{table.place}: {column.title!r} is named as {field}, but does not hold yes or no. A column of "
+                    "stock figures can be named as in_stock."
+                )
+            del table.fields[field]
+
+
+def _shut_weekdays(has_lines: Array, first_weekday: int) -> frozenset[int]:
+    """The weekdays without any line, if the others have lines so often that this is no accident."""
+    weekdays = (first_weekday + np.arange(len(has_lines))) % 7
+    shut = set(range(7)) - set(weekdays[has_lines].tolist())
+    is_open = ~np.isin(weekdays, list(shut))
+    idle = ((~has_lines[is_open]).sum() + 1) / (is_open.sum() + 2)
+    return frozenset(day for day in shut if idle ** (weekdays == day).sum() < BY_CHANCE)
+
+
+def _check_not_money(table: InputTable) -> None:
+    column = table.profiles[table.fields["quantity"]]
+    insist = f"If it does count units, give --column 'quantity={column.title}'."
+    if column.shows_currency or table.measure(table.fields["quantity"]).money:
+        raise InputError(
+            f"{table.place}: {column.title!r} holds money, and a plan needs units. Add a quantity. {insist}"
+        )
+    if words_of(column.title) == "sales" and column.has_cents:
+        warn(f"{table.place}: {column.title!r} has cents, like money, but is read as units. {insist}")
+    if re.search(r"(?<!\d)000s?\b|thousand|million", column.title, re.IGNORECASE):
+        warn(
+            f"{table.place}: {column.title!r} is read as it stands, so stock and costs must count in the same multiple."
+        )

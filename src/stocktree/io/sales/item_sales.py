@@ -1,0 +1,137 @@
+"""One item's sales by period and store, and what among them is not known."""
+
+import math
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from stocktree._support.aliases import Array
+from stocktree.errors import warn
+from stocktree.io.calendars.periods import Calendar
+from stocktree.model.joint_demand import JointDemand
+
+BY_CHANCE = 0.001
+"""A run without sales is no accident if its probability is below this."""
+_MOST_NAMED = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Sales:
+    stores: tuple[str, ...]
+    values: Array
+    """By [period, store]. NaN where demand is not known."""
+    calendar: Calendar
+
+    @classmethod
+    def none(cls, calendar: Calendar) -> "Sales":
+        return cls((), np.zeros((calendar.size, 0)), calendar)
+
+    def at(self, stores: Sequence[str]) -> "Sales":
+        """With a column for each of these. Nothing is known of one that has no sales."""
+        column = {name: place for place, name in enumerate(self.stores)}
+        padded = np.hstack([self.values, np.full((len(self.values), 1), np.nan)])
+        return Sales(tuple(stores), padded[:, [column.get(name, -1) for name in stores]], self.calendar)
+
+    def among(self, nodes: Collection[str]) -> "Sales":
+        return self.at([name for name in self.stores if name in nodes])
+
+    def plus(self, other: "Sales") -> "Sales":
+        """Of two items that meet the same demand. It is known where that of either is."""
+        stores = list(dict.fromkeys(self.stores + other.stores))
+        both = np.array([self.at(stores).values, other.at(stores).values])
+        return Sales(tuple(stores), np.where(np.isnan(both).all(axis=0), np.nan, np.nansum(both, 0)), self.calendar)
+
+    def preceded_by(self, other: "Sales") -> "Sales":
+        """With another item's sales in the periods before its own first."""
+        stores, selling = list(dict.fromkeys(self.stores + other.stores)), (self.values > 0).any(axis=1)
+        begun = np.logical_or.accumulate(selling)[:, None]
+        return Sales(tuple(stores), np.where(begun, self.at(stores).values, other.at(stores).values), self.calendar)
+
+    def joint_demand(self) -> JointDemand:
+        """A row for each period in which any store's demand is known.
+
+        A store's unknown periods are imputed from its known ones, matched by how busy the other stores were. That
+        keeps its distribution, and its correlation with them.
+        """
+        values = self.values[~np.isnan(self.values).all(axis=1)]
+        unknown = np.isnan(values)
+        if unknown.any():
+            relative = values / np.maximum(np.nanmean(values, axis=0), 1e-300)
+            sums, counts = np.nansum(relative, axis=1), (~unknown).sum(axis=1)
+            for store in np.flatnonzero(unknown.any(axis=0)):
+                own = ~unknown[:, store]
+                others = (sums - np.nan_to_num(relative[:, store])) / np.maximum(np.where(own, counts - 1, counts), 1)
+                order = np.argsort(others, kind="stable")
+                donors, recipients = order[own[order]], order[~own[order]]
+                picks = ((np.arange(len(recipients)) + 0.5) * len(donors) / len(recipients)).astype(int)
+                values[recipients, store] = values[donors[picks], store]
+        return JointDemand(self.stores, values)
+
+
+def _idle_start(sold: Array) -> int:
+    """The periods before the first sale, if chance cannot explain so many. Otherwise 0."""
+    if sold[0] or not sold.any():
+        return 0
+    idle, after = int(sold.argmax()), sold[sold.argmax() :]
+    pauses = np.diff(np.flatnonzero(np.append(after, True))) - 1
+    # The chance of so many idle periods in a row, where their share is known only from the later ones.
+    zeros, count = len(after) - int(after.sum()) + 1, len(after) + 2
+    log_chance = math.lgamma(zeros + idle) - math.lgamma(zeros) - math.lgamma(count + idle) + math.lgamma(count)
+    return idle if log_chance < math.log(BY_CHANCE) and idle > pauses[:-1].max(initial=0) else 0
+
+
+def _idle_periods(values: Array) -> int:
+    known = np.flatnonzero(~np.isnan(values))
+    idle = _idle_start(values[known] > 0) if len(known) else 0
+    return int(known[idle]) if idle else 0
+
+
+def before_first_sales(sales: Sales, place: str) -> Array:
+    """By [period, store]: the time before a store opened or took the item on."""
+    idle = np.array([_idle_periods(values) for values in sales.values.T])
+    if idle.any():
+        named = _named([f"{sales.stores[s]!r} in {sales.calendar.name(int(idle[s]))}" for s in np.flatnonzero(idle)])
+        warn(
+            f"{place}: sales begin late at {named}. The time before was left out; "
+            "--keep before-first-sale counts it as no demand."
+        )
+    return np.arange(len(sales.values))[:, None] < idle
+
+
+def last_sales(sales: Sales) -> dict[str, int]:
+    """For each store whose sales have stopped for longer than chance explains, the period of its last."""
+    last = {}
+    for store, values in zip(sales.stores, sales.values.T, strict=True):
+        known = np.flatnonzero(~np.isnan(values))
+        if len(known) and (idle := _idle_start(values[known][::-1] > 0)):
+            last[store] = int(known[-idle - 1])
+    return last
+
+
+def since_sold_out(sales: Sales, stores: Collection[str], place: str) -> Array:
+    """By [period, store]: the time since the sales of these stores stopped."""
+    last = {store: period for store, period in last_sales(sales).items() if store in stores} if stores else {}
+    if last:
+        named = _named([f"{store!r} since {sales.calendar.name(period)}" for store, period in last.items()])
+        warn(f"{place}: it is taken to have been sold out at {named}, so the demand of that time is unknown.")
+    return np.arange(len(sales.values))[:, None] > [last.get(store, len(sales.values)) for store in sales.stores]
+
+
+def name_stopped_stores(sales: Sales, place: str) -> None:
+    calendar = sales.calendar
+    stopped = [
+        f"{store!r} for {calendar.size - 1 - last:,} {calendar.length or 'period'}s, since its last sale in "
+        f"{calendar.name(last)}"
+        for store, last in last_sales(sales).items()
+    ]
+    if stopped:
+        warn(
+            f"{place}: nothing was sold at {_named(stopped)}. That counts as no demand, unless it is marked as out "
+            "of stock."
+        )
+
+
+def _named(phrases: list[str]) -> str:
+    rest = f", and at {len(phrases) - _MOST_NAMED:,} more" if len(phrases) > _MOST_NAMED else ""
+    return ", at ".join(phrases[:_MOST_NAMED]) + rest

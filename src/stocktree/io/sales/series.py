@@ -1,0 +1,218 @@
+"""Figures by item, location and period, from a long or a wide table. Histories and forecasts share this."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from stocktree._support.aliases import Array
+from stocktree.errors import InputError, listing, suggestion, warn
+from stocktree.io.calendars.periods import Wanted, read_periods
+from stocktree.io.networks.specification import Sites
+from stocktree.io.sales.bad_rows import complete_orders, drop_bad_rows
+from stocktree.io.sales.period_labels import are_years, period_labels
+from stocktree.io.sales.shape import find_shape, split_key
+from stocktree.io.tables.cells import as_text, is_total
+from stocktree.io.tables.names import Names
+from stocktree.io.tables.sheets import Column
+from stocktree.io.tables.table import InputTable, in_use
+
+
+class Records(NamedTuple):
+    """One entry for each cell of figures. `values` is by [field, entry], and NaN where blank."""
+
+    location: Array
+    period: Array
+    timestamp: Array
+    values: Array
+    entries: Array
+    """Each one's place among the table's cells of figures, column after column."""
+
+    def take(self, chosen: Array) -> "Records":
+        location, period, timestamp, values, entries = self
+        return Records(location[chosen], period[chosen], timestamp[chosen], values[:, chosen], entries[chosen])
+
+
+class Series:
+    """`fields` are the columns of figures. A wide table gives only the first of them.
+
+    `words` are the values of cells that are no numbers. A bad row stops only its own item.
+    """
+
+    def __init__(
+        self,
+        table: InputTable,
+        fields: Sequence[str],
+        sites: Sites,
+        wanted: Wanted,
+        item: object,
+        words: Mapping[str, float] | None = None,
+    ) -> None:
+        self.table, self.place, self.sites = table, table.place, sites
+        self._shape = shape = find_shape(table, fields, sites, item)
+        self._drop_totals()
+        complete_orders(table)
+        self._faults = {} if shape.joined_key is not None else drop_bad_rows(table, len(sites.stores))
+        location, items = self._locations_and_items()
+        labels = period_labels(table, shape, location, items)
+        periods = read_periods(labels, wanted, table.options)
+        self.calendar = periods.calendar
+        by_entry = self._by_column if shape.across == "period" else self._by_row
+        period, timestamp = by_entry(periods.of_row), by_entry(periods.timestamp_of_row)
+        table.names.report(self.place)
+        values = table.numbers(shape.figures, {"nan": np.nan, **(words or {})}, strict=False).reshape(-1, len(location))
+        self._all = Records(location, period, timestamp, values, np.arange(len(location), dtype=np.int32))
+        self.items: list[str] = list(dict.fromkeys([*items.labels.tolist(), *self._faults])) if items else []
+        self._item_of: Array = items.codes if items else np.zeros(0, int)
+        self._keep_entries(period >= 0)
+        self._item_names = Names(self.items)
+        self._by_item: list[Array] | None = None
+        self._report_unused()
+
+    def of(self, item: object) -> Records:
+        """The entries of one item. None will do if there is only one."""
+        name = self.item_named(item)
+        if name in self._faults:
+            raise InputError(self._faults[name])
+        records = self._all
+        if len(self.items) > 1:
+            code = self._item_names.index[name or ""]
+            entries = np.flatnonzero(self._item_of == code) if self._by_item is None else self._by_item[code]
+            records = records.take(entries)
+        for field, entry in np.argwhere(np.isinf(records.values))[:1].tolist():
+            column, row = divmod(int(records.entries[entry]), self.table.size)
+            raise self.table.not_a_number(row, self._shape.figures[column + field])
+        # The whole table's are half as wide, which products of them could overflow.
+        return Records._make(own if own.dtype == float else own.astype(np.int64) for own in records)
+
+    def has(self, item: str) -> bool:
+        return self._item_names.knows(item)
+
+    def item_named(self, item: object) -> str | None:
+        """The item as this table spells it."""
+        if not self.items and item is not None:
+            raise InputError(
+                f"{self.place} has no item column. Drop --item, or name the column with --column item=HEADER."
+            )
+        if item is None and len(self.items) > 1:
+            raise InputError(
+                f"{self.place} holds {len(self.items):,} items: {listing(self.items, 5)}. Choose one with --item."
+            )
+        if item is None:
+            return self.items[0] if self.items else None
+        name = self._item_names.find(as_text(item))
+        if name is None:
+            raise InputError(f"{self.place} has no item {item!r}. {suggestion(item, self.items)}")
+        self._item_names.report(self.place)
+        return name
+
+    def index_items(self) -> None:
+        """Make `of` quick for many items."""
+        order = np.argsort(self._item_of, kind="stable").astype(np.int32)
+        self._by_item = np.split(order, np.bincount(self._item_of, minlength=len(self.items)).cumsum()[:-1])
+
+    def cell(self, records: Records, entry: int) -> str:
+        column, row = divmod(int(records.entries[entry]), self.table.size)
+        return self.table.cell(row, self._shape.figures[column])
+
+    def _keep_entries(self, kept: Array) -> None:
+        if not kept.all():
+            self._all = self._all.take(kept)
+            self._item_of = self._item_of[kept] if self.items else self._item_of
+
+    def _by_row(self, values: Array) -> Array:
+        return np.tile(values, len(self._shape.figures)) if self._shape.across else values
+
+    def _by_column(self, values: Array) -> Array:
+        return np.repeat(values, self.table.size)
+
+    def _drop_totals(self) -> None:
+        table = self.table
+        for field in ("location", "period", "item", "year"):
+            if field in table.fields:
+                table.drop_totals(table.fields[field], partial(self._is_real, field))
+
+    def _is_real(self, field: str, text: str, rows: Array) -> bool:
+        """Whether a label such as "Total Care" names a location or an item."""
+        if field == "location":
+            return text in self.table.names.index
+        return field == "item" and not is_total(text.split()[-1])
+
+    def _locations_and_items(self) -> tuple[Array, Column | None]:
+        """By entry. Rows of locations that are not in the network are dropped from the table."""
+        table, (across, figures, key) = self.table, self._shape
+        titles, above = ([row[c] for c in figures] for row in (table.header, table.above))
+        if across == "location":
+            location = self._by_column(np.array([table.names.index[table.names.find(t) or ""] for t in titles]))
+        elif key is not None or "location" in table.fields:
+            location = self._by_row(self._row_locations())
+        else:
+            location = self._by_row(np.full(table.size, table.names.index[self.sites.stores[0]], np.int32))
+
+        if "item" in table.fields and table.fields["item"] != key:
+            codes, labels = table.labelled(table.fields["item"], "item")
+        elif key is not None:
+            codes, labels = table.texts(key)
+            items = [parts[0] if (parts := split_key(label, table.names)) else "?" for label in labels]
+            codes, labels = in_use(Column(codes, np.array(items, object)))
+        elif across == "item" or (len(set(titles)) < len(titles) and len(set(above)) > 1 and not are_years(above)):
+            labels, codes = np.unique(np.array(titles if across == "item" else above, object), return_inverse=True)
+            return location, Column(self._by_column(codes), labels)
+        else:
+            return location, None
+        return location, Column(self._by_row(codes), labels)
+
+    def _row_locations(self) -> Array:
+        table, key = self.table, self._shape.joined_key
+        c = table.fields["location"] if key is None else key
+        if len(self.sites.stores) == 1:  # an empty cell can mean no other
+            codes, labels = table.texts(c)
+            codes, labels = in_use(Column(codes, np.where(labels == "", self.sites.stores[0], labels)))
+        else:
+            codes, labels = table.labelled(c, "location")
+        texts = labels if key is None else [(split_key(label, table.names) or (label, label))[1] for label in labels]
+        numbers = np.array([table.names.index.get(table.names.find(text) or "", -1) for text in texts], np.int32)
+        if len(labels) == len(self.sites.stores) == 1 and numbers[0] < 0:
+            warn(f"{self.place}: took its only location, {labels[0]!r}, to mean {self.sites.stores[0]!r}.")
+            numbers[0] = table.names.index[self.sites.stores[0]]
+        if numbers.min() < 0:
+            rows, unknown = numbers[codes] < 0, labels[numbers < 0]
+            warn(
+                f"{table.cell(int(rows.argmax()), c)}: {listing(unknown)} not in the "
+                f"network, so {rows.sum():,} rows were left out. {suggestion(unknown[0], self.sites.names)}"
+            )
+            table.keep(~rows)
+            codes = codes[~rows]
+        return numbers[codes]
+
+    def _report_unused(self) -> None:
+        table, rest = self.table, self.table.other_columns
+        suspect = None if self.items else self._column_of_items(rest)
+        if suspect is not None:
+            title = table.header[suspect]
+            warn(
+                f"{self.place}: rows for the same location and period were added up, although {title!r} tells them "
+                f"apart. If it names different items, give --column 'item={title}' and choose one with --item."
+            )
+            rest.remove(suspect)
+        if self._shape.across == "location" and rest:
+            warn(
+                f"{self.place}: the columns {listing(table.header[c] for c in rest)} are not nodes of the network, "
+                "and were left out."
+            )
+        else:
+            table.leave_out(rest)
+
+    def _column_of_items(self, columns: list[int]) -> int | None:
+        """A column of few names or codes that best tells apart the rows of one location and timestamp."""
+        table, records = self.table, self._all
+        coded = [c for c in columns if not table.profiles[c].holds_dates and not table.profiles[c].is_money]
+        coded = [c for c in coded if 1 < table.profiles[c].distinct <= max(len(records.entries) / 2, 3)]
+        if not coded:
+            return None
+        cells = np.unique(records.timestamp * len(self.sites.names) + records.location, return_inverse=True)[1]
+        rows = records.entries % table.size
+        told_apart = {c: len(np.unique(cells * len(table.texts(c).labels) + table.texts(c).codes[rows])) for c in coded}
+        best = max(coded, key=lambda c: (not table.profiles[c].may_be_quantity, told_apart[c]))
+        return best if told_apart[best] > cells.max() + 1 else None

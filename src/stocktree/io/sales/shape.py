@@ -1,0 +1,117 @@
+"""Whether a table of figures is long or wide, and which columns say where, when and what."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from stocktree.errors import InputError, listing, warn
+from stocktree.io.networks.specification import Sites
+from stocktree.io.tables.cells import as_text, is_total
+from stocktree.io.tables.columns import Profile, words_of
+from stocktree.io.tables.dates import is_period
+from stocktree.io.tables.headers import normal_form
+from stocktree.io.tables.names import Names
+from stocktree.io.tables.table import InputTable
+
+_NO_ITEM = re.compile(r"promo|holiday|flag|temp|stock|weekday|\b(day|week|month|time|hour|open|customers?)\b")
+
+
+class Shape(NamedTuple):
+    across: str | None
+    """"location", "period" or "item" if there is a column for each. None for a long table."""
+    figures: list[int]
+    joined_key: int | None = None
+    """A column that holds item and location in one, such as A100_North."""
+
+
+def find_shape(table: InputTable, fields: Sequence[str], sites: Sites, item: object) -> Shape:
+    """Completes `table.fields` too. `item`, if one is asked for, helps to find its column."""
+    located = [c for c, title in enumerate(table.header) if title and table.names.find(title)]
+    if "period" in table.fields and fields[0] not in table.fields and located:
+        # Here a header such as "Store" is a node's name, and not the title of a column of names.
+        table.fields = {field: c for field, c in table.fields.items() if c not in located}
+    dated = [c for c in table.other_columns if is_period(table.header[c])]
+    if fields[0] in table.fields or not dated or (located and "location" not in table.fields):
+        table.adopt("period", lambda column: column.holds_dates)
+    if fields[0] in table.fields:
+        table.require("period")
+        shape = Shape(None, [table.fields[field] for field in fields if field in table.fields])
+    elif located and "location" not in table.fields and ("period" in table.fields or "item" not in table.fields):
+        shape = Shape("location", [c for c in table.other_columns if c in located])
+        table.adopt("period", lambda column: column is table.profiles[0] and not column.title)
+    elif dated and "period" not in table.fields:
+        shape = Shape("period", dated)
+    else:
+        shape = Shape("item", _item_columns(table, fields[0]))
+    table.set_aside(shape.figures)
+    if shape.across != "location":
+        shape = shape._replace(joined_key=_find_locations(table, sites))
+    if shape.across != "item" and shape.joined_key is None:
+        _find_items(table, item)
+    return shape
+
+
+def _item_columns(table: InputTable, field: str) -> list[int]:
+    def is_item(column: Profile) -> bool:
+        named_otherwise = is_total(column.title) or _NO_ITEM.search(words_of(column.title))
+        is_code = bool(re.search(r"\d", column.title)) and not column.title.startswith("Unnamed")
+        return not named_otherwise and (column.may_be_quantity or (is_code and column.holds_numbers))
+
+    columns = [c for c in table.other_columns if is_item(table.profiles[c])]
+    if len(columns) < 2 or "item" in table.fields or "period" not in table.fields or field != "quantity":
+        table.require(field)
+    warn(f"{table.place}: the columns {listing((table.header[c] for c in columns), 4)} are read as items.")
+    return columns
+
+
+def _find_locations(table: InputTable, sites: Sites) -> int | None:
+    table.adopt_names("location", table.names)
+    if "location" in table.fields:
+        column = table.profiles[table.fields["location"]]
+        if normal_form(column.title) != "name" or column.count_of(table.names) or len(sites.stores) > 1:
+            return None
+        del table.fields["location"]  # of an order or a customer
+    for c in [*table.other_columns, *(table.fields[field] for field in ("item",) if field in table.fields)]:
+        if not table.profiles[c].holds_numbers and _joins_item_and_node(table, c):
+            table.set_aside([c])
+            return c
+    if len(sites.stores) != 1 or "location" in table.options.columns:
+        table.adopt("location", lambda column: column is table.profiles[0] and not column.title)
+        table.require("location")
+    return None
+
+
+def split_key(text: str, names: Names) -> tuple[str, str] | None:
+    """The item and the node of a key such as A100_North, North/A100 or A100_North_validation."""
+    text = re.sub(r"_(validation|evaluation)$", "", text)
+    for cut in re.finditer(r"[_/|:-]", text):
+        before, after = text[: cut.start()].strip(), text[cut.end() :].strip()
+        if names.knows(after):
+            return before, after
+        if names.knows(before):
+            return after, before
+    return None
+
+
+def _joins_item_and_node(table: InputTable, c: int) -> bool:
+    codes, labels = table.texts(c)
+    is_key = normal_form(table.header[c]) in ("uniqueid", "id", "key", "series", "seriesid")
+    return is_key and any(split_key(label, table.names) for label in labels[np.unique(codes)])
+
+
+def _find_items(table: InputTable, item: object) -> None:
+    wanted = Names([as_text(item)])
+    if item is not None:
+        table.adopt("item", lambda column: not column.may_be_quantity and column.count_of(wanted))
+    table.adopt("item", lambda column: normal_form(column.title) in ("uniqueid", "series", "seriesid"))
+    untitled = [c for c in table.other_columns if not table.header[c] and not table.profiles[c].holds_numbers]
+    if "item" not in table.fields and untitled and "period" not in table.fields:
+        table.fields["item"] = untitled[0]
+    for label in table.texts(table.fields["item"]).labels if "item" in table.fields else ():
+        if re.fullmatch(r"\d[.,]\d+E\+\d\d", label):
+            raise InputError(
+                f"{table.place}: the item {label!r} is a long code that a spreadsheet has rounded, so different items "
+                "may have merged. Export the column as text."
+            )

@@ -1,0 +1,108 @@
+"""Today's stock for a plan that was made earlier."""
+
+import datetime
+from typing import Any
+
+import numpy as np
+
+from stocktree.errors import InputError, listing, warn
+from stocktree.io.items.status import run_out
+from stocktree.io.networks.specification import Draft
+from stocktree.io.stock.expiry import without_expiring
+from stocktree.io.stock.position import Dates, arguments_of, positions_of
+from stocktree.io.stock.stockroom import Stockroom
+from stocktree.io.tables.cells import as_text
+from stocktree.io.tables.names import Names
+from stocktree.io.tables.options import DEFAULTS, ReadOptions
+from stocktree.io.tables.sheets import Source
+from stocktree.model.network import Network, require_network
+from stocktree.model.network_arrays import rough_layout
+from stocktree.model.node import STOCK_LIMITS, longest_lead_time
+from stocktree.model.timeline import DateLike, as_date
+
+
+def read_stock(
+    source: Source,
+    network: Network,
+    *,
+    item: str | int | None = None,
+    today: DateLike | None = None,
+    options: ReadOptions = DEFAULTS,
+) -> dict[str, Any]:
+    """Read today's stock, for `Rationer.decide`.
+
+    Args:
+        source: A file or DataFrame with `name`, `on_hand` and `in_transit`. It may also have `item`, `lot`,
+            `status`, `expiry`, `backorders`, `reserved`, `on_order`, a `due` date, and limits such as `pack_size`.
+        network: Every node of it needs a row.
+        item: Which item, if there are several. By default the network's.
+        today: The day from which due dates and expiry dates count. By default the table's own date.
+        options: Settles what is ambiguous in a file.
+
+    Returns:
+        The arguments of `decide`, to be passed with `**`.
+
+    Raises:
+        InputError: If the table is unreadable or wrong, lacks a node, or is for another item.
+
+    Example:
+        >>> import pandas as pd
+        >>> shop = st.Node("Shop", lead_time=1, holding_cost=1, backorder_cost=9, demand=st.Poisson(4))
+        >>> st.read_stock(pd.DataFrame({"name": ["Shop"], "on_hand": [3]}), st.Network([shop]))
+        {'on_hand': {'Shop': 3.0}}
+    """
+    require_network(network)
+    if item is not None and network.item is not None and not Names([network.item]).knows(as_text(item)):
+        raise InputError(f"item is {item!r}, but the plan is for {network.item!r}. Take that item's plan.")
+    name = network.item if item is None else as_text(item)
+    room = open_stock(source, network, [name] if name else [], options)
+    if name is not None:
+        room.stock[0].rows.require(name)
+    return stock_for(room, network, name, likely_today(room, network) if today is None else as_date("today", today))
+
+
+def open_stock(source: Source, network: Network, items: list[str], options: ReadOptions) -> Stockroom:
+    room = Stockroom([source], None, None, [node.name for node in network], Names(items), network.start, options)
+    room.warn_without_arrivals(network.nodes)
+    return room
+
+
+def likely_today(room: Stockroom, network: Network) -> datetime.date | None:
+    """The day from which dates count, where the user has named none."""
+    due, clock = [date for rows in room.rows for date in rows.due if date], datetime.date.today()
+    if room.date or not ((due and network.period) or room.stock[0].has_expiry):
+        return room.date.date if room.date else None
+    today = network.start if network.start and (network.horizon or (due and max(due) < clock)) else clock
+    warn(
+        f"{room.place}: {'due' if due else 'expiry'} dates are counted from {today}. "
+        "For another day, give --period DATE."
+    )
+    return today
+
+
+def stock_for(room: Stockroom, network: Network, item: str | None, today: datetime.date | None) -> dict[str, Any]:
+    """The arguments of `Rationer.decide`. The plan is fixed, so customers' orders are taken off the stock."""
+    holdings = room.on_shelves(item, None)
+    room.check_listed(holdings, [node.name for node in network])
+    draft = Draft.of(network)
+    room.add_orders(holdings, item, None, draft)
+    positions = positions_of(holdings, network.nodes, Dates(network.period, today, today))
+    if any(position.perishable for position in positions.values()):
+        layout = rough_layout(network)
+        row = layout.time.row(today) if today and network.start else 0
+        demand = layout.own_mean_demand[layout.time.rows(row + layout.periods)[row:]] * layout.unit
+        positions = without_expiring(positions, layout, demand, np.full(layout.size, np.inf))[0]
+    for node in network:
+        position = positions[node.name]
+        soon = position.known_demand[: longest_lead_time(node) + 1]
+        positions[node.name] = position._replace(on_hand=position.on_hand - sum(soon))
+    ended = run_out(draft, [name for name, holding in holdings.items() if holding.is_discontinued], draft.sites.stores)
+    for name in sorted(ended.not_bought | ended.not_sent):
+        warn(f"{room.place}: the item is discontinued, so {name!r} gets no more.")
+        positions[name].limits["max_shipment"] = 0.0
+    if limited := [name for name, own in positions.items() if own.limits.keys() & STOCK_LIMITS]:
+        warn(
+            f"{room.place}: min_stock and max_stock of {listing(limited)} are no part of this plan. "
+            "Put them in its network."
+        )
+    return arguments_of(positions)

@@ -1,0 +1,93 @@
+"""The date of a list of stock. Of a list for many days, only the last counts."""
+
+import datetime
+import re
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from stocktree._support.aliases import Array
+from stocktree.errors import InputError, warn
+from stocktree.io.networks.by_node import dates_in
+from stocktree.io.tables.headers import normal_form
+from stocktree.io.tables.table import InputTable
+
+_EVEN = 0.7
+"""The share of equal steps from which dates are those of regular snapshots, and not those of deliveries."""
+_OLD = np.timedelta64(7, "D")
+
+
+def keep_latest(table: InputTable, near: datetime.date | None) -> datetime.date | None:
+    """Gives the stock's date, if the table has one. Where 03/04 could be either, it is the one `near` to that day."""
+    is_lot = "lot" in table.named and "as_of" not in table.fields and normal_form(table.title("lot")) == "date"
+    c = table.fields.get("lot" if is_lot else "as_of")
+    if c is None or ("as_of" not in table.named and not _holds_dates(table, c)):
+        table.fields.pop("as_of", None)
+        return None
+    table.fields["as_of"] = c
+    days = np.array(_dates(table, near), "datetime64[D]")
+    dated = ~np.isnat(days)
+    distinct = np.unique(days[dated])
+    is_vague = "as_of" not in table.named and normal_form(table.header[c]) == "date"
+    is_in_doubt = is_lot or (is_vague and len(distinct) > 1)
+    if not len(distinct) or (is_in_doubt and not _are_snapshots(table, distinct, 7 if is_lot else 3)):
+        del table.fields["as_of"]
+        return None
+    if is_lot:
+        del table.fields["lot"], table.named["lot"]
+    if (earlier := _earlier_rows(table, days)).any():
+        warn(f"{table.place} lists the stock of {len(distinct):,} days. Only each location's last counts.")
+        table.keep(~earlier)
+    oldest = days[dated & ~earlier].min()
+    if distinct[-1] - oldest > _OLD:
+        warn(f"{table.place}: some stock is dated as early as {oldest}, and counts as that of {distinct[-1]}.")
+    date: datetime.date = distinct[-1].item()
+    return date
+
+
+def _earlier_rows(table: InputTable, days: Array) -> Array:
+    """A snapshot leaves out what is sold out. In a list of changes, the last day has only a few items."""
+    rows = pd.DataFrame({"day": days, "node": _keys(table, ("name",)), "pair": _keys(table, ("item", "name"))})
+    superseded = rows.day < rows.groupby("pair").day.transform("max")
+    before_last = rows.day < rows.groupby("node").day.transform("max")
+    is_snapshot = superseded.any() and 2 * rows.pair[~before_last].nunique() >= rows.pair.nunique()
+    return (before_last if is_snapshot else superseded).to_numpy()
+
+
+def _holds_dates(table: InputTable, c: int) -> bool:
+    is_number = all(re.fullmatch(r"(\d{5}|\d{8})?", label) for label in table.texts(c).labels)
+    return table.profiles[c].holds_dates or is_number
+
+
+def _dates(table: InputTable, near: datetime.date | None) -> list[datetime.date | None]:
+    options = table.options
+    try:
+        return dates_in(table, "as_of")
+    except InputError:
+        if near is None or options.date_order:
+            raise
+    readings = []
+    for order in ("dmy", "mdy"):
+        table.options = replace(options, date_order=order)
+        readings.append(dates_in(table, "as_of"))
+    table.options = options
+    return min(readings, key=lambda dates: abs(max(filter(None, dates)) - near))
+
+
+def _are_snapshots(table: InputTable, distinct: Array, fewest: int) -> bool:
+    """A plain "Date" may also be that of a lot, a count or a delivery."""
+    steps = np.diff(distinct)
+    is_even = len(distinct) >= fewest and (steps == steps.min()).mean() >= _EVEN
+    fields = ("item", "name") if table.fields.get("lot") == table.fields["as_of"] else ("item", "name", "lot")
+    # Rows that repeat one figure of stock are its open orders.
+    repeats = len(np.unique(_keys(table, (*fields, "on_hand")))) > len(np.unique(_keys(table, fields)))
+    return bool(is_even and repeats)
+
+
+def _keys(table: InputTable, fields: tuple[str, ...]) -> Array:
+    """By row, a number for its cells in these fields."""
+    keys = np.zeros(table.size, np.int64)
+    for codes, labels in (table.texts(table.fields[field]) for field in fields if field in table.fields):
+        keys = keys * len(labels) + codes
+    return keys

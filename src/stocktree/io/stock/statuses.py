@@ -1,0 +1,106 @@
+"""What the status of a row of stock, or of an order, means."""
+
+import re
+
+import numpy as np
+
+from stocktree._support.aliases import Array
+from stocktree.errors import listing, warn
+from stocktree.io.items.status import DISCONTINUED
+from stocktree.io.tables.columns import words_of
+from stocktree.io.tables.labels import Vocabulary
+from stocktree.io.tables.table import InputTable, in_use
+
+_STILL_OPEN = (
+    "open",
+    r"\b(part|incomplete|unfinished)|"
+    r"\b(not|un|to|awaiting|pending|waiting) ?(yet |fully |be )?(receiv|deliver|ship|fulfil|d[ie]spatch|complet|"
+    r"closed)",
+)
+_NO_ORDER = r"blanket|contract|agreement|return|credit|reject"
+_WILL_NOT_COME = r"cancel|void|delet|storn|draft|quot|\brfq\b|planned|propos|suggest|requisition|to approve|unapproved"
+_WILL_NOT_COME += (
+    r"|(pending|awaiting|for|not) approv|closed|complete|\bdone\b|finished|fully|received|delivered|^to bill"
+)
+_OPEN = r"open|confirm|order|approv|releas|sent|issued|submit|pending|transit|acknowledg|accept|process|await|waiting"
+_OPEN += r"|new|active|late|overdue|due|ready|pick|pack|paid|authori|placed|hold|schedul|progress|\bok\b"
+
+PURCHASES = Vocabulary(
+    _STILL_OPEN, ("closed", rf"{_WILL_NOT_COME}|{_NO_ORDER}"), ("open", rf"{_OPEN}|ship|d[ie]spatch")
+)
+CUSTOMER_ORDERS = Vocabulary(
+    _STILL_OPEN,
+    ("closed", rf"{_WILL_NOT_COME}|{_NO_ORDER}|shipped|d[ie]spatched|fulfil+ed|invoiced|refund|fail|collected"),
+    ("open", _OPEN),
+)
+STOCK_STATUSES = Vocabulary(
+    ("usable", r"^(not?|non|un) ?(restrict|block|lock|damag|expired|hold|on hold|allocat|reserv|commit|discontinu)"),
+    ("unusable", r"(not|un) ?(releas|passed|inspected)|failed"),
+    ("usable", r"passed|released$|^inspected|(near|soon|short)\w* ?(to )?(expir|dated)|expiring"),
+    ("unusable", r"block|quarant|damag|expired|hold\b|inspect|quality|\bq[cai]\b|scrap|defect|recall|reject|restrict"),
+    ("unusable", r"(un|non|not) ?(sell|sale|us|avail|fulfil)|return|broken|spoil|lost|missing|lock|gesperrt|faulty"),
+    ("reserved", r"reserv|allocat|commit|picked"),
+    ("coming", r"transit|incoming|inbound|on order"),
+    ("discontinued", DISCONTINUED),
+    _STILL_OPEN,
+    ("closed", _WILL_NOT_COME),
+    ("usable", r"\bok\b|availab|good|releas|active|stock|sell|sale|usable|free|frei|normal|hand"),
+    ("open", rf"{_OPEN}|ship"),
+)
+
+
+def adopt_status(table: InputTable) -> None:
+    """Take a column such as "Hold code" for the stock's status, if it marks rows that do not count."""
+    for c in (c for c in table.other_columns if not table.profiles[c].holds_numbers):
+        is_titled = re.search(r"\b(status|state|hold|quality)\b", words_of(table.header[c]))
+        if is_titled and {"unusable", "closed"}.intersection(STOCK_STATUSES.meanings_in(table, c).values()):
+            table.fields.setdefault("status", c)
+
+
+def closed_orders(table: InputTable, words: Vocabulary) -> Array:
+    """By row: whether any status or type says that the line is not still due. That it is paid says nothing."""
+    closed = np.array(meanings_by_row(table, words, ("open", "closed"))) == "closed"
+    for c in table.other_columns:
+        title = words_of(table.header[c])
+        if re.search(r"\b(status|state)$|^((document|doc|order|po) )?type$", title):
+            labels = [label for label, meaning in words.meanings_in(table, c).items() if meaning == "closed"]
+            if re.search(r"pay|financ|bill|invoic|approv", title):
+                labels = [label for label in labels if re.search(r"refund|void|cancel|reject", label.lower())]
+            _report(table, labels, "is not still due", "open")
+            codes, texts = table.texts(c)
+            closed |= np.isin(texts, labels)[codes]
+            table.set_aside([c])
+    return np.asarray(closed)
+
+
+def doubt_places(table: InputTable, columns: list[int]) -> None:
+    """A bin may be where damaged goods are kept."""
+    for c in columns:
+        labels = in_use(table.texts(c)).labels
+        if named := [
+            label for label in labels if re.search(r"quarant|damag|scrap|blocked|returns|defect", label.lower())
+        ]:
+            warn(
+                f"{table.place}: the stock in {listing(named)} counts, which could change an order. If it cannot be "
+                f"sold, give --column 'status={table.header[c]}'."
+            )
+
+
+def meanings_by_row(table: InputTable, words: Vocabulary, doubt: tuple[str, str]) -> list[str | None]:
+    """Says once which labels leave a row out, and which are not known. `doubt` is what counts, and what does not."""
+    meanings = words.meanings_in(table, table.fields.get("status"))
+    _report(
+        table, [label for label in meanings if meanings[label] in ("unusable", "reserved")], "is no cover", "usable"
+    )
+    _report(table, [label for label in meanings if meanings[label] == "closed"], "is not still due", "open")
+    if unknown := [label for label, meaning in meanings.items() if meaning is None]:
+        warn(
+            f"{table.place}: the status {listing(unknown)} is not known, and counts as {doubt[0]}. That could change "
+            f"an order, so give --label '{doubt[0]}={unknown[0]}' or --label '{doubt[1]}={unknown[0]}'."
+        )
+    return [meanings.get(label) for label in table.text_list("status")]
+
+
+def _report(table: InputTable, labels: list[str], effect: str, counting: str) -> None:
+    if labels:
+        warn(f"{table.place}: what has the status {listing(labels)} {effect}. --label {counting}=TEXT counts one.")

@@ -1,0 +1,219 @@
+"""Today's stock, from a list by node, item, lot or open order."""
+
+import datetime
+import re
+from functools import partial
+
+import numpy as np
+
+from stocktree.errors import InputError, listing, warn
+from stocktree.io.calendars.today import StockDate
+from stocktree.io.networks.by_item import find_items_and_nodes
+from stocktree.io.networks.by_node import dates_in
+from stocktree.io.networks.figures import leave_bare_limits_unread
+from stocktree.io.stock.holding import Due, Holding, Holdings, Lot
+from stocktree.io.stock.rows import Rows, is_net
+from stocktree.io.stock.snapshots import keep_latest
+from stocktree.io.stock.statuses import STOCK_STATUSES, adopt_status, doubt_places, meanings_by_row
+from stocktree.io.tables.cells import is_total
+from stocktree.io.tables.columns import words_of
+from stocktree.io.tables.headers import TableKind, normal_form
+from stocktree.io.tables.names import Names
+from stocktree.io.tables.table import InputTable
+from stocktree.model.node import STOCK_LIMITS
+
+SHIPMENT_LIMITS = ("pack_size", "min_shipment", "max_shipment", "capacity")
+_HELD = ("on_hand", "unusable", "backorders", "reserved")
+_DUE = ("in_transit", "on_order", "customer_orders")
+_KEYS = ("name", "item", "lot", "status", "expiry", "as_of", "due", "order", "uom", "units_per_case", "received")
+STOCK = TableKind(
+    "stock",
+    (*_KEYS, *_HELD, *_DUE, *SHIPMENT_LIMITS, *STOCK_LIMITS),
+    ("stock", "inventory", "onhand"),
+    several=("lot", *_HELD, *_DUE),
+)
+_DIGIT = re.compile(r"\d")
+_WAIT = re.compile(r"\+ ?(\d+)")
+"""In a header such as "In transit W+2"."""
+
+
+class StockTable:
+    """`near` is about the day that the stock should be of."""
+
+    def __init__(self, table: InputTable, items: Names, near: datetime.date | None = None) -> None:
+        self._table, self.place, nodes = table, table.place, list(table.names.index)
+        find_items_and_nodes(table, items)
+        table.require(*(["name"] if len(nodes) > 1 else []), "on_hand")
+        _drop_not_stocked(table)
+        title = words_of(table.title("on_hand"))
+        self._is_closing = bool(re.search(r"\b(closing|end|ending)\b", title))
+        self._is_available = bool(re.search(r"\b(available|free|net)\b", title))
+        date = keep_latest(table, near)
+        self.date = StockDate(date, self._is_closing, table.place) if date else None
+        leave_bare_limits_unread(table)
+        adopt_status(table)
+        self._lots = [c for c in table.columns_of("lot") if c != table.fields.get("name")]
+        for c in self._lots:
+            table.drop_totals(c, lambda text, _: not is_total(text.split()[-1]))
+        doubt_places(table, self._lots)
+        self._columns = _quantity_columns(table, title)
+        table.leave_out(table.other_columns)
+        limits = [table.fields[field] for field in (*SHIPMENT_LIMITS, *STOCK_LIMITS) if field in table.fields]
+        figures = [c for own in self._columns.values() for c in own]
+        self.rows = Rows(table, items, [*figures, *limits], self._columns["in_transit"] + self._columns["on_order"])
+        self._expiry = dates_in(table, "expiry", self.rows.faults)
+        self._status = meanings_by_row(table, STOCK_STATUSES, ("usable", "unusable"))
+        keys = [table.texts(c).codes.tolist() for c in self._lots]
+        # Without due dates, no status is an order's, so rows that differ in it are separate stock.
+        keys += [table.text_list("uom"), *([] if "due" in table.fields else [table.text_list("status")])]
+        self._lot_of = list(zip(self._expiry, *keys, strict=True))
+        self.listed = set(self.rows.nodes) if len(nodes) > 1 else set(nodes)
+        self.has_arrivals = bool(self._columns["in_transit"] or self._columns["on_order"] or "coming" in self._status)
+        self.has_expiry = any(self._expiry)
+        self._report_columns()
+
+    def holdings(self, item: str | None, case_size: float | None) -> Holdings:
+        """At the nodes that have a row for it."""
+        rows, nodes = self.rows.of(item), self._table.names.index
+        case_size = self.rows.case_size(rows) or case_size
+        by_node: dict[str, list[int]] = {}
+        for row in rows:
+            if not self.rows.nodes[row] and len(nodes) > 1:
+                raise InputError(f"{self._table.row_name(row)}: the location is empty. Fill it in, or remove the row.")
+            by_node.setdefault(self.rows.nodes[row] or next(iter(nodes)), []).append(row)
+        return {name: self._holding(name, own, case_size) for name, own in by_node.items()}
+
+    def _holding(self, name: str, rows: list[int], case_size: float | None) -> Holding:
+        """Lots add up. The rows of one lot are its open orders, and repeat its stock or leave it empty."""
+        table, holding = self._table, Holding(may_be_net=self._is_available and not self._columns["reserved"])
+        lots: dict[object, list[int]] = {}
+        for row in rows:
+            lots.setdefault((self._lot_of[row], self._kind_of_stock(row)), []).append(row)
+            self._add_orders(holding, row, case_size)
+        for same in lots.values():
+            if len(same) > 1 and not table.fields.keys() & {"due", "order"}:
+                raise InputError(
+                    f"{table.row_name(same[1])}: {name!r} is listed twice. Keep one row, or name the column that tells "
+                    "them apart with --column lot=HEADER, due=HEADER or, for the stock of several days, as_of=HEADER."
+                )
+            self._add_lot(holding, name, same, case_size)
+        if all(self.rows.number(row, c) is None for row in rows for c in self._columns["on_hand"]):
+            raise InputError(
+                f"{table.cell(rows[0], table.fields['on_hand'])}: on_hand of {name!r} is empty. Give 0 if there is "
+                "none."
+            )
+        for field in (field for field in (*SHIPMENT_LIMITS, *STOCK_LIMITS) if field in table.fields):
+            limit = self._agreed(name, field, table.fields[field], rows, case_size)
+            if limit is not None and (limit or field not in ("pack_size", *STOCK_LIMITS)):  # an ERP's 0 is none
+                holding.limits[field] = limit
+        ordered = [due.quantity for due in holding.on_order if due.quantity and not due.date]
+        if len(lots) > 1 and len(ordered) == len(rows) and len(set(ordered)) == 1 and "order" not in table.fields:
+            warn(
+                f"{ordered[0]:g} are on order in each lot's row at {name!r}, and add up. If that is one order, "
+                "list it once."
+            )
+        holding.is_discontinued = any(self._status[row] == "discontinued" for row in rows)
+        return holding
+
+    def _add_lot(self, holding: Holding, name: str, rows: list[int], case_size: float | None) -> None:
+        figures = {
+            field: [self._agreed(name, field, c, rows, case_size) or 0.0 for c in self._columns[field]]
+            for field in _HELD
+        }
+        on_hand, (unusable, owed, reserved) = sum(figures["on_hand"]), (sum(map(abs, figures[f])) for f in _HELD[1:])
+        on_hand = 0.0 if owed and on_hand == -owed else on_hand  # such a figure is already net of the backorders
+        on_hand += reserved if self._is_available else 0.0
+        kind = self._kind_of_stock(rows[0])
+        holding.backorders += owed
+        holding.reserved += reserved + (on_hand if kind == "reserved" else 0.0)
+        unusable = max(on_hand, 0.0) if kind == "unusable" else min(unusable, max(on_hand, 0.0))
+        holding.unusable += unusable
+        if kind == "coming":
+            holding.in_transit.append(Due(on_hand, self.rows.due[rows[0]], partial(self.rows.order_name, rows[0])))
+        else:
+            holding.lots.append(Lot(on_hand - unusable, self._expiry[rows[0]]))
+
+    def _kind_of_stock(self, row: int) -> str:
+        """Empty for stock that can be sold. In the row of an order, "In transit" and "On hold" are said of that."""
+        status = self._status[row]
+        if status not in ("unusable", "reserved", "coming"):
+            return ""
+        has_order = any(self.rows.quantities(row, c, 1.0) not in ([], [0.0]) for f in _DUE for c in self._columns[f])
+        return "" if has_order and (status == "coming" or (self.rows.due[row] and not self._lots)) else status
+
+    def _add_orders(self, holding: Holding, row: int, case_size: float | None) -> None:
+        rows, place = self.rows, partial(self.rows.order_name, row)
+        for field in _DUE:
+            for c in self._columns[field]:
+                stated = _WAIT.search(self._table.header[c])
+                first = int(stated[1]) if stated else 1
+                if stated and self._is_closing:  # the period after it is today
+                    first -= 1
+                for wait, quantity in enumerate(rows.quantities(row, c, case_size), first):
+                    if self._status[row] == "closed":
+                        quantity = 0.0
+                    elif field == "on_order" or quantity < 0:
+                        quantity = rows.still_due(row, quantity, self._columns["received"], case_size)
+                    if wait or field == "customer_orders":
+                        getattr(holding, field).append(Due(quantity, rows.due[row], place, wait))
+                    else:
+                        holding.lots.append(Lot(quantity))
+
+    def _agreed(self, name: str, field: str, c: int, rows: list[int], case_size: float | None) -> float | None:
+        """The one figure that these rows give. A 0 beside another figure is a row that does not repeat it."""
+        read = self.rows.number if field == "pack_size" else partial(self.rows.quantity, case_size=case_size)
+        figures = {row: figure for row in rows if (figure := read(row, c)) is not None}
+        filled = {row: figure for row, figure in figures.items() if figure} or figures
+        first = next(iter(filled.values()), None)
+        for row, figure in filled.items():
+            if figure != first:
+                raise InputError(
+                    f"{self._table.cell(row, c)}: {name!r} has {field} {first:g} and {figure:g}. Give one."
+                )
+        return first
+
+    def _report_columns(self) -> None:
+        titles = {field: [self._table.header[c] for c in own] for field, own in self._columns.items()}
+        titles["reserved"] = [] if self._is_available else titles["reserved"]
+        if taken_off := [title for field in _HELD[1:] for title in titles[field]]:
+            warn(f"{self.place}: what is under {listing(taken_off)} is taken off the stock on hand.")
+        if titles["in_transit"] and titles["on_order"]:
+            warn(
+                f"{self.place}: {titles['in_transit'][0]!r} and {titles['on_order'][0]!r} are added up. If one "
+                "includes the other, remove that other."
+            )
+
+
+def _drop_not_stocked(table: InputTable) -> None:
+    """That is how a web shop says that a location has none."""
+    codes, labels = table.texts(table.fields["on_hand"])
+    absent = [code for code, label in enumerate(labels) if re.fullmatch(r"not (stocked|carried)", label, re.IGNORECASE)]
+    if absent:
+        table.keep(~np.isin(codes, absent))
+
+
+def _quantity_columns(table: InputTable, on_hand: str) -> dict[str, list[int]]:
+    """By field. `on_hand` is the words of that column's header, which tell what it is already net of."""
+    is_orders_line = table.fields.keys() & {"due", "order"} or "ordered" in words_of(table.title("on_order"))
+    if "received" not in table.named and not ("on_order" in table.fields and is_orders_line):
+        table.fields.pop("received", None)
+    if "received" in table.fields and is_net(table.title("on_order")):
+        table.set_aside([table.fields.pop("received")])
+    columns = {
+        field: table.named.get(field) or ([table.fields[field]] if field in table.fields else [])
+        for field in (*_HELD, *_DUE, "received")
+    }
+    staged = [
+        c for c in table.other_columns if _WAIT.search(table.header[c]) and "transit" in words_of(table.header[c])
+    ]
+    columns["in_transit"] = columns["in_transit"] + staged
+    table.set_aside(staged)
+    if "unusable" not in table.named:
+        table.fields.pop("unusable", None)
+        fitting = [c for c in table.fitting("unusable") if any(map(_DIGIT.search, table.texts(c).labels))]
+        table.set_aside(fitting)
+        # A web shop lists the parts of what is unavailable beside it.
+        columns["unusable"] = [c for c in fitting if normal_form(table.header[c]) == "unavailable"] or fitting
+        if re.search(r"\b(available|free|net|unrestricted|labst|usable|sellable|saleable|good)\b", on_hand):
+            columns["unusable"] = []
+    return columns

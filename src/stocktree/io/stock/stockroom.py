@@ -1,0 +1,183 @@
+"""All tables of stock and of orders together."""
+
+import datetime
+from collections.abc import Collection, Sequence
+from contextlib import suppress
+
+from stocktree._support.parallel.jobs import attempt
+from stocktree.errors import InputError, listing, warn
+from stocktree.io.networks.specification import Draft
+from stocktree.io.stock.holding import Due, Holding, Holdings, Lot, total
+from stocktree.io.stock.order_table import CUSTOMERS, OPEN, OrderTable
+from stocktree.io.stock.stock_table import STOCK, StockTable
+from stocktree.io.tables.cases import CASE, is_bulk
+from stocktree.io.tables.headers import TableKind, normal_form
+from stocktree.io.tables.names import Names
+from stocktree.io.tables.options import ReadOptions
+from stocktree.io.tables.sheets import Source, has_sheet
+from stocktree.io.tables.table import InputTable, NoRows
+from stocktree.model.node import Node, inputs_of, longest_lead_time
+
+
+class Stockroom:
+    """A workbook of stock brings its own sheets of orders. A list of stock that has none on hand lists open orders."""
+
+    def __init__(
+        self,
+        stock: Sequence[Source],
+        open_orders: Source | None,
+        customer_orders: Source | None,
+        nodes: list[str],
+        items: Names,
+        near: datetime.date | None,
+        options: ReadOptions,
+    ) -> None:
+        self.stock: list[StockTable] = []
+        self._orders: dict[TableKind, list[OrderTable]] = {OPEN: [], CUSTOMERS: []}
+        listed = [(kind, own) for kind, own in ((OPEN, open_orders), (CUSTOMERS, customer_orders)) if own is not None]
+        given = [kind for kind, _ in listed]
+        for source in stock:
+            table = InputTable(source, STOCK, options, nodes)
+            if len(stock) > 1 and _lists_orders(table):
+                listed.append((OPEN, source))
+            else:
+                self.stock.append(StockTable(table, items, near))
+                listed += [(kind, source) for kind in self._orders if kind not in given and has_sheet(source, kind)]
+        if not self.stock:
+            raise InputError(
+                "no table of stock has an on_hand column. Add one, or name it with --column on_hand=HEADER."
+            )
+        for kind, source in listed:
+            with suppress(NoRows):  # on some days nothing is open
+                self._orders[kind].append(OrderTable(source, kind, nodes, items, options))
+        self.place = self.stock[0].place
+        self.date = max(filter(None, (table.date for table in self.stock)), default=None)
+        self._listed = {name for table in self.stock for name in table.listed}
+        self._has_arrivals = any(kind is OPEN for kind, _ in listed) or any(table.has_arrivals for table in self.stock)
+        self.rows = [table.rows for table in self.stock] + [
+            table.rows for own in self._orders.values() for table in own
+        ]
+
+    def warn_without_arrivals(self, nodes: Sequence[Node]) -> None:
+        if not self._has_arrivals and any(longest_lead_time(node) > 1 for node in nodes):
+            warn(f"{self.place} has no in_transit column, so nothing is taken to be on its way.")
+
+    def check_listed(self, listed: Collection[str], needed: list[str]) -> None:
+        """A list of many items leaves out what is not in stock, but not a whole location."""
+        missing = [name for name in needed if name not in listed]
+        if absent := [name for name in missing if name not in self._listed]:
+            raise InputError(f"{self.place} has no row for {listing(absent)}. Give every node one.")
+        if missing:
+            warn(f"{self.place} has no row for this item at {listing(missing)}, so there is taken to be none.")
+
+    def case_size(self, item: str | None) -> float | None:
+        return next(filter(None, (rows.case_size(rows.of(item)) for rows in self.rows)), None)
+
+    def only_owed(self, planned: Collection[str]) -> list[str]:
+        """The other items for which customers wait."""
+        listed = dict.fromkeys(item for rows in self.rows for item in rows.items)
+        return [item for item in listed if item not in planned and self._is_owed(item)]
+
+    def require_any(self, items: Collection[str], example: str) -> None:
+        """A list that has none of the items is another's, or names them otherwise."""
+        stocked = {item for table in self.stock for item in table.rows.items}
+        if stocked.isdisjoint(items):
+            self.stock[0].rows.require(example)
+
+    def check_items(self, planned: Collection[str], sold: Sequence[str]) -> None:
+        """For a run of all items."""
+        for rows in self.rows:
+            if not rows.items and len(planned) > 1:
+                raise InputError(
+                    f"{rows.place} has no item column, but the history holds {len(planned):,} items. "
+                    "Add one, or choose an item with --item."
+                )
+            if unsold := [item for item in rows.items if item not in planned]:
+                are_parts = any(map(rows.table.names.knows, unsold))
+                advice = " List a part as the location, with its product as the item." if are_parts else ""
+                warn(f"{rows.place}: there are no sales of {listing(unsold)}, so those rows were left out.{advice}")
+        stocked = {item for table in self.stock for item in table.rows.items}
+        if stocked and (absent := [item for item in sold if item not in stocked]):
+            warn(f"{self.place} has no row for {listing(absent)}, so there is taken to be none in stock.")
+
+    def _is_owed(self, item: str) -> bool:
+        """Whether customers wait for it. If its rows are at fault, that is left for its planning to say."""
+        if any(item in table.rows.by_item for table in self._orders[CUSTOMERS]):
+            return True
+        outcome = attempt(lambda: any(holding.is_owed for holding in self.on_shelves(item, None).values()))
+        return bool(outcome.value)
+
+    def on_shelves(self, item: str | None, case_size: float | None) -> Holdings:
+        """What the lists of stock say, at the nodes for which they have a row."""
+        holdings: Holdings = {}
+        for table in self.stock:
+            own = table.holdings(item, case_size)
+            if twice := [name for name in own if name in holdings]:
+                raise InputError(f"{table.place}: another table has the stock at {listing(twice)} too. Keep one.")
+            holdings |= own
+        return holdings
+
+    def add_orders(self, holdings: Holdings, item: str | None, case_size: float | None, draft: Draft) -> None:
+        """The lines of a table of orders are those that the stock's own columns add up, so they count once."""
+        buyers = [node.name for node in draft.nodes if not inputs_of(node)]
+        for name, lines in self._lines(OPEN, item, case_size, buyers).items():
+            _add_purchases(holdings.setdefault(name, Holding()), lines, name)
+        for name, lines in self._lines(CUSTOMERS, item, case_size, draft.sites.stores).items():
+            _add_customer_orders(holdings.setdefault(name, Holding()), lines, name)
+        self._check_units(item, case_size)
+
+    def _check_units(self, item: str | None, case_size: float | None) -> None:
+        units = {unit for rows in self.rows for unit in rows.units(rows.of(item))}
+        if CASE in units and (case_size or self.case_size(item)):
+            units = units - {CASE} | {"EA"}
+        if len(units) > 1:
+            advice = "Add a column units_per_case" if CASE in units else "Convert them to one unit"
+            raise InputError(f"the item's stock and orders count in {listing(sorted(units))}. {advice}.")
+        if any(map(is_bulk, units)):
+            warn(f"stock or orders count in {listing(units)}, so the sales must too. Otherwise convert them.")
+
+    def _lines(
+        self, kind: TableKind, item: str | None, case_size: float | None, usual: list[str]
+    ) -> dict[str, list[Due]]:
+        by_node: dict[str, list[Due]] = {}
+        for table in self._orders[kind]:
+            for name, lines in table.lines(item, case_size, usual).items():
+                by_node.setdefault(name, []).extend(lines)
+        return by_node
+
+
+def _add_purchases(holding: Holding, lines: list[Due], node: str) -> None:
+    if total(holding.on_order) not in (0, total(lines)):
+        warn(
+            f"the stock has {total(holding.on_order):g} on order at {node!r}, and the open orders {total(lines):g}. "
+            "Only those count."
+        )
+    if total(holding.in_transit) == total(lines):
+        holding.in_transit = []
+    elif total(holding.in_transit) and total(lines):
+        warn(f"the {total(holding.in_transit):g} in transit to {node!r} count beside its open orders.")
+    holding.on_order = lines
+
+
+def _add_customer_orders(holding: Holding, lines: list[Due], node: str) -> None:
+    """They are what the stock shows as reserved, as backorders or as a figure below zero."""
+    holding.customer_orders, left = lines, total(lines)
+    deficit = max(-sum(lot.quantity for lot in holding.lots), 0.0)
+    if holding.may_be_net and deficit:
+        holding.lots.append(Lot(left))
+        return
+    if holding.may_be_net and left:
+        warn(
+            f"the {left:g} that customers have ordered at {node!r} are taken off a stock that is headed as available. "
+            "If it is net of them already, give the stock on hand, or a column reserved."
+        )
+    holding.reserved, left = max(holding.reserved - left, 0.0), max(left - holding.reserved, 0.0)
+    holding.backorders, left = max(holding.backorders - left, 0.0), max(left - holding.backorders, 0.0)
+    holding.lots.append(Lot(min(deficit, left)))
+
+
+def _lists_orders(table: InputTable) -> bool:
+    """A plain quantity beside a due date is that of an order."""
+    if "on_hand" not in table.fields:
+        return True
+    return "due" in table.fields and normal_form(table.title("on_hand")) in ("quantity", "qty")

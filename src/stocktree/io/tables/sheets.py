@@ -1,0 +1,244 @@
+"""The cells of a CSV file, a workbook's sheet or a DataFrame, below the row that is its header."""
+
+import csv
+import io
+import os
+import re
+from collections.abc import Sequence
+from itertools import islice
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from stocktree._support.aliases import Array, PathLike
+from stocktree.errors import InputError, listing
+from stocktree.io.tables.cells import as_text
+from stocktree.io.tables.dates import is_date
+from stocktree.io.tables.decoding import decode, read_bytes
+from stocktree.io.tables.headers import TableKind, normal_form
+from stocktree.io.tables.measures import split_header
+from stocktree.io.tables.options import ReadOptions, as_lists
+from stocktree.io.tables.workbook import Workbook, is_workbook
+
+Source: TypeAlias = PathLike | pd.DataFrame
+
+_HEAD_ROWS = 40
+_CHUNK_ROWS = 500_000
+
+
+class Column(NamedTuple):
+    """Row r holds `labels[codes[r]]`. Each distinct cell is then read once, however long the table."""
+
+    codes: Array
+    labels: Array
+
+
+class Sheet(NamedTuple):
+    place: str
+    header: list[str]
+    columns: list[Column]
+    first_row: int
+    """The number that a spreadsheet shows beside the first row of data."""
+    delimiter: str = ""
+    above: Sequence[str] = ()
+    """The row above the header, with each label carried to the right, as a pivot table has it."""
+
+
+def read_sheet(source: Source, kind: TableKind, options: ReadOptions, names: Sequence[str] = ()) -> Sheet:
+    """`names` are further words that may be headers."""
+    words = {form: field for form, (field, _) in kind.vocabulary().items()}
+    words |= {normal_form(title): title for titles in as_lists(options.columns).values() for title in titles}
+    # A row of figures holds the names of numbered nodes too, so together they count as one.
+    words |= {normal_form(name): "0" if normal_form(name).isdecimal() else name for name in names[:1000]}
+    if isinstance(source, pd.DataFrame):
+        return _from_frame(source, kind)
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"the {kind.title} is a {type(source).__name__}. Give a path or a pandas DataFrame.")
+    content = read_bytes(source)
+    if is_workbook(content):
+        return _from_workbook(content, str(source), kind, words)
+    return _from_text(content, str(source), options, words)
+
+
+def has_sheet(source: Source, kind: TableKind) -> bool:
+    """Whether this is a workbook with several sheets, one of them named for the kind."""
+    content = b"" if isinstance(source, pd.DataFrame) else read_bytes(source)
+    names = Workbook(content, str(source)).sheet_names if is_workbook(content) else []
+    return len(names) > 1 and any(normal_form(name) in kind.sheets for name in names)
+
+
+def _column(cells: Any) -> Column:
+    codes, labels = pd.factorize(cells)
+    is_long_code = labels.dtype.kind in "iu" and len(labels) and labels.max() > 2**53
+    codes = np.where(codes < 0, len(labels), codes).astype(np.int32)  # an empty cell gets a label of its own
+    if labels.dtype.kind in "fiu" and not is_long_code:
+        return Column(codes, np.append(np.asarray(labels, float), np.nan))
+    return Column(codes, np.append(np.asarray(labels, object), ""))
+
+
+def _from_frame(frame: pd.DataFrame, kind: TableKind) -> Sheet:
+    above: list[str] = []
+    if frame.columns.nlevels > 1:
+        above = [" ".join(map(as_text, titles[:-1])) for titles in frame.columns]
+        frame = frame.set_axis([as_text(titles[-1]) or as_text(titles[0]) for titles in frame.columns], axis=1)
+    if any(frame.index.names) or frame.index.dtype.kind != "i":
+        frame = frame.reset_index(names=[name or "" for name in frame.index.names], allow_duplicates=True)
+    above = [""] * (frame.shape[1] - len(above)) + above
+    columns = [_column(frame.iloc[:, place]) for place in range(frame.shape[1])]
+    return Sheet(
+        f"the {kind.title.removesuffix(' table')} table",
+        [as_text(title) for title in frame.columns],
+        columns,
+        1,
+        "",
+        above,
+    )
+
+
+def _header_score(row: list[str], words: dict[str, str]) -> int:
+    """The fields that a row names. A run of dates counts for two."""
+    fields = {words.get(normal_form(text)) or words.get(normal_form(split_header(text)[0])) for text in row}
+    dates = sum(map(is_date, row))
+    return len(fields - {None}) + (2 if dates >= max(3, len(row) / 2) else 0)
+
+
+def _filled_right(row: Sequence[object]) -> list[str]:
+    texts = list(map(as_text, row))
+    for c in range(1, len(texts)):
+        texts[c] = texts[c] or texts[c - 1]
+    return texts
+
+
+def _header_row(rows: Sequence[Sequence[object]], words: dict[str, str]) -> tuple[int, int, int]:
+    """How many fields the header names, how many cells it has, and which row it is. Titles may be above it."""
+    filled = [[text for text in map(as_text, row) if text] for row in rows]
+    widest = max(map(len, filled), default=0)
+    known = [_header_score(row[:200], words) if 2 * len(row) >= widest else 0 for row in filled]
+    if max(known, default=0) >= 2:
+        row = known.index(max(known))
+    else:
+        enough = max(widest - 1, min(widest, 2), 1)
+        row = next((place for place, cells in enumerate(filled) if len(cells) >= enough), -1)
+    return (known[row], len(filled[row]), row) if row >= 0 else (-1, 0, 0)
+
+
+def _from_workbook(content: bytes, place: str, kind: TableKind, words: dict[str, str]) -> Sheet:
+    book = Workbook(content, place)
+    named = [name for name in book.sheet_names if normal_form(name) in kind.sheets]
+    sheets = {name: book.rows(name) for name in named or book.sheet_names}
+    found = {name: _header_row(rows[:_HEAD_ROWS], words) for name, rows in sheets.items()}
+    most = max(known for known, _, _ in found.values())
+    best = [name for name, (known, _, _) in found.items() if known == most]
+    if most < 0:
+        raise InputError(f"{place} is empty. Give a header row, and rows of data below it.")
+    if len(best) > 1:
+        raise InputError(
+            f"{place}: the sheets {listing(best)} could each be the {kind.title}. Name only one {kind.sheets[0]!r}."
+        )
+    header = found[best[0]][2]
+    rows = book.with_merges_filled(best[0], sheets[best[0]], header)
+    cells = np.array(rows[header + 1 :], object).reshape(-1, len(rows[header]))
+    titles, above = list(map(as_text, rows[header])), _filled_right(rows[header - 1]) if header else []
+    return Sheet(f"{place}, sheet {best[0]!r}", titles, list(map(_column, cells.T)), header + 2, "", above)
+
+
+def _from_text(content: bytes, place: str, options: ReadOptions, words: dict[str, str]) -> Sheet:
+    if not content.isascii() or 0 in content[:2000]:
+        content = decode(content, place, options.encoding).encode()
+    content = content.rstrip(b"\x1a\x00")
+    if 0 in content:
+        raise InputError(f"{place} is not a text file or a workbook. Save it as CSV or xlsx.")
+    head = content[:1_000_000].decode(errors="ignore")
+    stated = re.match(r'"?sep=(.)', head)
+    heads = {mark: _first_rows(head, mark) for mark in (stated[1] if stated else ",;\t|")}
+    found = {mark: _header_row(rows, words) for mark, (rows, _) in heads.items()}
+    delimiter = max(found, key=lambda mark: (found[mark][1] > 1, found[mark][0], -found[mark][2], found[mark][1]))
+    known, _, row = found[delimiter]
+    if known < 0:
+        raise InputError(f"{place} is empty, or has a quote that is never closed. Give a header row, and rows of data.")
+
+    rows, ends = heads[delimiter]
+    header = list(map(as_text, rows[row]))
+    # One spare column catches cells beyond the header's end.
+    header += [""] * (max(map(len, rows[row:])) + 1 - len(header))
+    body = memoryview(content)[len(head[: ends[row]].encode()) :]
+    fractions = [
+        c for c in range(len(header)) if delimiter == "," and _holds_fractions([r[c : c + 1] for r in rows[row + 1 :]])
+    ]
+    try:
+        columns = _parse(body, delimiter, len(header), fractions)
+    except pd.errors.ParserError as error:
+        where = re.search(r"line (\d+)", str(error))
+        cause = (
+            f", row {int(where[1]) + row}: it has more cells than the header" if where else ": a quote is never closed"
+        )
+        raise InputError(f"{place}{cause}. Check the quotes around cells that hold a {delimiter!r}.") from None
+    for spare in range(len(rows[row]), len(header)):
+        filled = np.array([bool(as_text(label)) for label in columns[spare].labels])
+        for line in np.flatnonzero(filled[columns[spare].codes])[:1]:
+            raise InputError(
+                f"{place}, row {line + row + 2}: it has more cells than the header. "
+                f"Put quotes around cells that hold a {delimiter!r}."
+            )
+    return Sheet(place, header, columns, row + 2, delimiter, _filled_right(rows[row - 1]) if row else [])
+
+
+def _first_rows(head: str, delimiter: str) -> tuple[list[list[str]], list[int]]:
+    """The rows that this delimiter gives, and where in the text each ends."""
+    text, rows, ends = io.StringIO(head, newline=""), [], []
+    try:
+        for row in islice(csv.reader(iter(text.readline, ""), delimiter=delimiter, skipinitialspace=True), _HEAD_ROWS):
+            rows.append(row)
+            ends.append(text.tell())
+    except csv.Error:
+        return [], []
+    return rows, ends
+
+
+def _holds_fractions(cells: list[list[str]]) -> bool:
+    """Whether a column starts with many different decimals. As text, a million of them would be slow to read."""
+    return len({cell[0] for cell in cells if cell and re.fullmatch(r"\d+\.\d{2,}", cell[0])}) > _HEAD_ROWS // 2
+
+
+def _parse(body: memoryview, delimiter: str, width: int, fractions: list[int]) -> list[Column]:
+    """In chunks, since pandas needs many times a text's size to parse it."""
+    blanks: Any = dict.fromkeys(fractions, ("",))
+    # A first row of full width keeps pandas from judging the width by the data.
+    padded = b"".join([delimiter.encode() * (width - 1) + b"\n", body])
+    try:
+        with pd.read_csv(
+            io.BytesIO(padded),
+            sep=delimiter,
+            header=None,
+            dtype={c: "float64" if c in fractions else "category" for c in range(width)},
+            keep_default_na=False,
+            na_values=blanks,
+            skip_blank_lines=False,
+            skipinitialspace=True,
+            low_memory=False,
+            chunksize=_CHUNK_ROWS,
+        ) as reader:
+            chunks = list(reader)
+    except ValueError:
+        if not fractions:
+            raise
+        return _parse(body, delimiter, width, [])
+    del padded
+    columns = []
+    for c in range(width):
+        if c in fractions:
+            values = np.concatenate([chunk[c] for chunk in chunks])[1:]
+            columns.append(Column(np.arange(len(values)), values))
+        else:
+            columns.append(_joined([chunk[c].array for chunk in chunks]))
+    return columns
+
+
+def _joined(parts: list[Any]) -> Column:
+    """One column from its categorical chunks, without the row that was put first."""
+    own = [np.append(np.asarray(part.categories, object), "") for part in parts]  # the code -1 is an empty cell
+    recoded, labels = pd.factorize(np.concatenate(own))
+    recodings = np.split(recoded.astype(np.int32), np.cumsum(list(map(len, own)))[:-1])
+    codes = np.concatenate([recoding[part.codes] for recoding, part in zip(recodings, parts, strict=True)])
+    return Column(codes[1:], np.asarray(labels, object))

@@ -1,0 +1,352 @@
+"""The one table reader that every command shares."""
+
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from stocktree._support.aliases import Array
+from stocktree.errors import InputError, listing, located, warn
+from stocktree.io.tables.cells import BLANKS, as_text, is_total, readings, without_noise
+from stocktree.io.tables.columns import Profile, match_columns, named_columns
+from stocktree.io.tables.headers import TableKind, field_of, normal_form, refuse_misspelling
+from stocktree.io.tables.measures import Measure, as_unit, split_cell, split_header
+from stocktree.io.tables.names import Names
+from stocktree.io.tables.options import ReadOptions, as_lists
+from stocktree.io.tables.sheets import Column, Source, read_sheet
+from stocktree.io.tables.unread import doubt_about, is_descriptive, may_be_stock, record_named
+from stocktree.io.tables.workbook import UNCALCULATED
+
+RowFaults: TypeAlias = dict[int, InputError]
+"""By row. A reader raises one only when it comes to that row's item."""
+
+
+class NoRows(InputError):
+    """A table has only its header."""
+
+
+class InputTable:
+    """The rows of a sheet that hold anything, with each field's column found."""
+
+    def __init__(self, source: Source, kind: TableKind, options: ReadOptions, names: Sequence[str] = ()) -> None:
+        self._sheet = sheet = read_sheet(source, kind, options, names)
+        self.kind, self.options, self.place, self.header = kind, options, sheet.place, list(sheet.header)
+        self.above = [*sheet.above, *[""] * len(self.header)]
+        self.names = Names(names)
+        self._texts: dict[int, list[str]] = {}
+        self._find_filled()
+        self._units = self._read_second_header()
+        self.profiles = [
+            Profile(title, Column(codes[self._rows], labels))
+            for title, (codes, labels) in zip(self.header, sheet.columns, strict=True)
+        ]
+        chosen = as_lists(options.columns)
+        with located(self.place):
+            self.named = named_columns(self.header, kind, chosen)
+            self.fields = match_columns(self.profiles, kind, self.named, self.names)
+        named = [c for found in self.named.values() for c in found]
+        self.set_aside(named)
+        if not record_named([self.header[c] for c in named]):
+            for field in (field for field in chosen if field in self.fields and field not in self.named):
+                warn(
+                    f"{self.place} has no column {listing(chosen[field])}, so its {field} is read from "
+                    f"{self.header[self.fields[field]]!r}."
+                )
+
+    def _find_filled(self) -> None:
+        columns = self._sheet.columns
+        filled = np.zeros(len(columns[0].codes) if columns else 0, bool)
+        self._in_use = []
+        for c, (codes, labels) in enumerate(columns):
+            has_text = ~np.isnan(labels) if labels.dtype == float else np.array(list(map(bool, self._labels(c))))
+            if has_text.any() and not filled.all():
+                filled |= has_text[codes]
+            if self.header[c] or has_text.any():
+                self._in_use.append(c)
+        self._rows: Array | slice = slice(None) if filled.all() else np.flatnonzero(filled)
+        self.size = int(filled.sum())
+        if not self.size:
+            raise NoRows(f"{self.place} has no rows of data below its header. Add some.")
+
+    def _read_second_header(self) -> dict[int, Measure]:
+        """Take off a first row that holds units, or the names of a pivot table's leading columns."""
+        row = self._row_number(0) - self._sheet.first_row
+        cells = {
+            c: text for c, (codes, labels) in enumerate(self._sheet.columns) if (text := as_text(labels[codes[row]]))
+        }
+        if self.size == 1 or any(self.names.knows(text) or re.search(r"\d", text) for text in cells.values()):
+            return {}
+        words, units = self.kind.vocabulary(), {c: unit for c, text in cells.items() if (unit := as_unit(text))}
+        leading = list(cells) == list(range(len(cells))) and len(cells) < len(self._in_use)
+        if leading and all(normal_form(text) in words for text in cells.values()):
+            self.header[: len(cells)], units = cells.values(), {}
+        elif 2 * len(units) < len(cells) or not (units.keys() - {0}):
+            return {}
+        self.keep(np.arange(self.size) > 0)
+        return units
+
+    def measure(self, c: int) -> Measure:
+        """The unit that a column states for all its cells."""
+        return self._units.get(c, Measure()).over(split_header(self.header[c])[1])
+
+    def adopt(self, field: str, fits: Callable[[Profile], object]) -> None:
+        """Take the one other column that fits for a field whose header was not recognised."""
+        fitting = [c for c in self.other_columns if fits(self.profiles[c])] if field not in self.fields else []
+        if len(fitting) == 1:
+            self.fields[field] = fitting[0]
+
+    def adopt_names(self, field: str, names: Names) -> None:
+        """Take the column that holds these names, whatever its header, unless the user has named one."""
+        found = self.fields.get(field)
+        if field in self.named or (found is not None and self.profiles[found].count_of(names)):
+            return
+        counts = {c: self.profiles[c].count_of(names) for c in self.other_columns}
+        # Names may be numbers, and a column of quantities holds such numbers too.
+        fitting = [
+            c
+            for c, count in counts.items()
+            if count and (count == self.profiles[c].distinct or not self.profiles[c].holds_numbers)
+        ]
+        if fitting:
+            self.fields[field] = max(fitting, key=counts.__getitem__)
+
+    def fitting(self, field: str) -> list[int]:
+        """The other columns whose headers fit a field."""
+        words = self.kind.vocabulary()
+        return [c for c in self.other_columns if (field_of(self.header[c], words) or [""])[0] == field]
+
+    def columns_of(self, field: str) -> list[int]:
+        """All that the user has named for a field, or else all that fit it. They count as read."""
+        first = [self.fields[field]] if field in self.fields else []
+        columns = self.named.get(field) or first + self.fitting(field)
+        self.set_aside(columns)
+        return columns
+
+    def title(self, field: str) -> str:
+        """The header of a field's column. It is empty if there is none."""
+        return self.header[self.fields[field]] if field in self.fields else ""
+
+    @property
+    def other_columns(self) -> list[int]:
+        return [c for c in self._in_use if c not in self.fields.values()]
+
+    def set_aside(self, columns: Iterable[int]) -> None:
+        """Count these as read, though they are no field's."""
+        taken = set(columns)
+        self._in_use = [c for c in self._in_use if c not in taken]
+
+    def require(self, *fields: str) -> None:
+        for field in fields:
+            if field not in self.fields:
+                with located(self.place):
+                    for c in self.other_columns:
+                        refuse_misspelling(self.header[c], [field])
+                fitting = [self.header[c] for c in self.other_columns if _may_be(field, self.profiles[c])]
+                raise InputError(
+                    f"{self.place} has no {field} column; its headers are {listing(filter(None, self.header), 12)}. "
+                    f"Add one, or name it with --column '{field}={fitting[0] if len(fitting) == 1 else 'HEADER'}'."
+                )
+
+    def leave_out(self, columns: Iterable[int]) -> None:
+        """Say which columns are not read, and refuse one that looks like a misspelt field."""
+        unused, quantities = [], []
+        for c in columns:
+            title = self.header[c] or f"column {_letters(c)}"
+            with located(self.place):
+                refuse_misspelling(title, [own for own in self.kind.fields if own not in (*self.fields, title)])
+            if (doubt := doubt_about(title, self.kind.fields)) and not self.profiles[c].is_idle:
+                warn(f"{self.place}: {doubt}")
+            elif "reserved" in self.kind.fields and may_be_stock(self.profiles[c]):
+                quantities.append(title)
+            elif not is_descriptive(title):
+                unused.append(title)
+        if quantities:
+            warn(
+                f"{self.place}: {listing(quantities)} not read, but could change an order, if that is stock on "
+                "its way, "
+                f"promised or unusable. Give --column 'on_order={quantities[0]}', or reserved=, unusable= or ignore=."
+            )
+        if unused:
+            warn(f"{self.place}: not used: {listing(unused)}. If one matters, name it with --column FIELD=HEADER.")
+
+    def keep(self, rows: Array) -> None:
+        """Drop the rows where `rows` is false."""
+        self._rows = np.arange(len(self._sheet.columns[0].codes), dtype=np.int32)[self._rows][rows]
+        self.size = len(self._rows)
+        if not self.size:
+            raise InputError(f"{self.place} has no rows left that can be used. Check its names against the network's.")
+
+    def fill_down(self, c: int, key: int) -> None:
+        """An empty cell takes that of the first row above it with the same key, as the lines of one order do."""
+        (codes, labels), (keys, key_labels) = self.texts(c), self.texts(key)
+        if (empty := (labels == "")[codes] & (key_labels != "")[keys]).any():
+            starts = np.flatnonzero(np.diff(keys, prepend=-1))
+            first = np.repeat(starts, np.diff(starts, append=self.size))
+            self._sheet.columns[c].codes[self._rows] = np.where(empty, codes[first], codes)
+
+    def drop_totals(self, c: int, is_real: Callable[[str, Array], bool] = lambda text, rows: False) -> None:
+        for code, text in enumerate(self._labels(c)):
+            if is_total(text) and (rows := self.texts(c)[0] == code).any() and not is_real(text, rows):
+                warn(f"{self.cell(int(rows.argmax()), c)}: {text!r} looks like a totals row, and was left out.")
+                self.keep(~rows)
+
+    def drop_rows_without_item(self) -> None:
+        """A few are tips, fees and the like. Many may each repeat the item above them, and are refused."""
+        c = self.fields["item"]
+        if (empty := ~self.filled(c)).any():
+            if empty.sum() > max(self.size / 4, 1) or empty.all():
+                self.labelled(c, "item")
+            warn(
+                f"{self.cell(int(empty.argmax()), c)}: the item is empty in {empty.sum():,} rows, which were left out."
+            )
+            self.keep(~empty)
+
+    def row_name(self, row: int) -> str:
+        return f"{self.place}, row {self._row_number(row)}"
+
+    def cell(self, row: int, c: int) -> str:
+        number = self._row_number(row)
+        return f"{self.place}, cell {_letters(c)}{number} (row {number}, column {self.header[c]!r})"
+
+    def texts(self, c: int) -> Column:
+        return Column(self._sheet.columns[c].codes[self._rows], np.array(self._labels(c), object))
+
+    def labelled(self, c: int, field: str) -> Column:
+        """The column with each label that occurs once, in sorted order. None may be empty."""
+        codes, labels = in_use(self.texts(c))
+        if (labels == "").any():
+            raise InputError(
+                f"{self.cell(int((codes == 0).argmax()), c)}: the {field} is empty. Fill it in, or remove the row."
+            )
+        return Column(codes, labels)
+
+    def filled(self, c: int) -> Array:
+        """Whether each row has any text in the column."""
+        codes, labels = self.texts(c)
+        return (labels != "")[codes]  # type: ignore[no-any-return]
+
+    def text_list(self, field: str) -> list[str]:
+        if field not in self.fields:
+            return [""] * self.size
+        codes, labels = self.texts(self.fields[field])
+        return labels[codes].tolist()  # type: ignore[no-any-return]
+
+    def numbers(
+        self, columns: Sequence[int], words: Mapping[str, float] | None = None, *, strict: bool = True
+    ) -> Array:
+        """The numbers by [column, row], and NaN for blanks. All the columns share one decimal mark.
+
+        `words` gives the values of cells that are not numbers. Unless `strict`, any other such cell is inf.
+        """
+        meanings = dict.fromkeys(BLANKS, np.nan) | dict(words or {})
+        known: dict[str, Any] = {word: (value, value) for word, value in meanings.items()}
+        both = [self._readings(c, known) for c in columns]
+        mark = self._decimal_mark(columns, both)
+        values = np.empty((len(columns), self.size))
+        for place, (c, (read, valid)) in enumerate(zip(columns, both, strict=True)):
+            if strict and not valid[mark].all():
+                raise self.not_a_number(self._first(c, ~valid[mark])[0], c)
+            self._name_lookup_failure(c)
+            by_label = np.where(valid[mark], without_noise(read[mark]), np.inf)
+            values[place] = by_label[self._sheet.columns[c].codes[self._rows]]
+        return values
+
+    def _name_lookup_failure(self, c: int) -> None:
+        labels = self._sheet.columns[c].labels
+        if labels.dtype != float and "#N/A" in self._labels(c):
+            failed = np.array(self._labels(c)) == "#N/A"
+            row, text = self._first(c, failed)
+            if text == "#N/A":
+                warn(f"{self.cell(row, c)}: the error #N/A counts as an empty cell. If a figure belongs here, mend it.")
+
+    def not_a_number(self, row: int, c: int) -> InputError:
+        codes, labels = self.texts(c)
+        if labels[codes[row]].startswith(UNCALCULATED):
+            return InputError(
+                f"{self.cell(row, c)}: the formula ={labels[codes[row]].removeprefix(UNCALCULATED)} was saved without "
+                "its value. Open the workbook in a spreadsheet, and save it again."
+            )
+        mixed = readings(labels[codes[row]]) != (None, None)
+        advice = "Use one decimal mark throughout, or check --decimal." if mixed else "Correct it, or leave it empty."
+        what = "a number like the others" if mixed else "a number"
+        return InputError(f"{self.cell(row, c)}: {labels[codes[row]]!r} is not {what}. {advice}")
+
+    def number_fields(self, fields: Iterable[str], words: Mapping[str, float] | None = None) -> dict[str, Array]:
+        present = [field for field in fields if field in self.fields]
+        return dict(zip(present, self.numbers([self.fields[field] for field in present], words), strict=True))
+
+    def _readings(self, c: int, known: dict[str, Any]) -> tuple[Array, Array]:
+        """By [decimal mark, label]: the value, and whether the label can be read so or is not in use."""
+        codes, labels = self._sheet.columns[c]
+        if labels.dtype == float:
+            return np.array([labels, labels]), np.ones((2, len(labels)), bool)
+        pairs = [(0.0, 0.0)] * len(labels)
+        texts = self._labels(c)
+        for code in np.flatnonzero(np.bincount(codes[self._rows])).tolist():
+            text = texts[code]
+            if isinstance(labels[code], float):
+                pairs[code] = labels[code], labels[code]
+            else:
+                pairs[code] = known.get(text) or known.get(text.casefold()) or known.setdefault(text, _readings(text))
+        return np.array(pairs, float).T, np.array([[value is not None for value in pair] for pair in pairs]).T
+
+    def _decimal_mark(self, columns: Sequence[int], both: list[tuple[Array, Array]]) -> int:
+        """0 for a decimal point and 1 for a comma: as stated, or as the cells prove."""
+        if self.options.decimal:
+            return ".,".index(self.options.decimal)
+        votes = [sum(int((valid[mark] & ~valid[1 - mark]).sum()) for _, valid in both) for mark in (0, 1)]
+        if any(votes):
+            return int(votes[1] > votes[0])
+        for c, (read, valid) in zip(columns, both, strict=True):
+            # Where commas part the cells, 1.234 is plainly a decimal, though "1,234" could still be either.
+            doubtful = valid.all(axis=0) & (read[0] != read[1]) & ~np.isnan(read[0])
+            if self._sheet.delimiter in (",", ""):
+                doubtful &= np.abs(read[0]) > np.abs(read[1])
+            if doubtful.any():
+                row, text = self._first(c, doubtful)
+                with_point, with_comma = _readings(text)
+                raise InputError(
+                    f"{self.cell(row, c)}: {text!r} could be {with_point:.10g} or {with_comma:.10g}. "
+                    "Give --decimal . for the first, or --decimal , for the second."
+                )
+        return 0
+
+    def _first(self, c: int, by_label: Array) -> tuple[int, str]:
+        codes, labels = self.texts(c)
+        row = int(by_label[codes].argmax())
+        return row, labels[codes[row]]
+
+    def _labels(self, c: int) -> list[str]:
+        if c not in self._texts:
+            self._texts[c] = list(map(as_text, self._sheet.columns[c].labels.tolist()))
+        return self._texts[c]
+
+    def _row_number(self, row: int) -> int:
+        return self._sheet.first_row + (row if isinstance(self._rows, slice) else int(self._rows[row]))
+
+
+def in_use(column: Column) -> Column:
+    used = np.bincount(column.codes, minlength=len(column.labels)) > 0
+    labels, place = np.unique(column.labels[used], return_inverse=True)
+    recode = np.zeros(len(used), np.int32)
+    recode[used] = place
+    return Column(recode[column.codes], labels)
+
+
+def _readings(text: str) -> tuple[float | None, float | None]:
+    plain = readings(text)
+    return plain if plain != (None, None) else readings(split_cell(text)[0])
+
+
+def _may_be(field: str, column: Profile) -> bool:
+    """Whether an error may suggest the column for the field."""
+    if field in ("quantity", "mean", "on_hand"):
+        return column.may_be_quantity
+    if field in ("name", "location", "supplier", "item"):
+        return bool(column.title) and not column.holds_dates and not column.may_be_quantity
+    return column.holds_dates if field == "period" else bool(column.title) and column.holds_numbers
+
+
+def _letters(c: int) -> str:
+    return (_letters(c // 26 - 1) if c >= 26 else "") + chr(ord("A") + c % 26)

@@ -1,0 +1,119 @@
+"""Tables out, as CSV, TSV, xlsx or JSON. Users' text stays text."""
+
+import csv
+import io
+import itertools
+import json
+import math
+import re
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from stocktree._support.aliases import PathLike
+from stocktree._support.atomic import write_bytes, write_text
+from stocktree._support.text import level_word
+from stocktree.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+ENDINGS = (".csv", ".tsv", ".xlsx", ".json")
+_MOST_SHEET_ROWS, _MOST_SHEET_COLUMNS, _LONGEST_TEXT = 1_048_575, 16_384, 32_767
+_LONGEST_SHEET_NAME = 31
+
+
+def require_table_ending(path: PathLike) -> str:
+    ending = Path(path).suffix.lower()
+    if ending not in ENDINGS:
+        raise InputError(f"{path} has no known ending. Use one of {', '.join(ENDINGS)}.")
+    return ending
+
+
+def write_table(frame: "pd.DataFrame", path: PathLike) -> None:
+    """Write a table atomically. Infinite levels become "none" and "all", and no name can become a formula.
+
+    Args:
+        frame: A result's `to_frame()`.
+        path: Its ending gives the format: .csv, .tsv, .xlsx or .json.
+
+    Raises:
+        InputError: If the ending is unknown, or the file cannot be written.
+
+    Example:
+        >>> plan = st.decompose(st.load(st.example_path("paper_fork")))
+        >>> st.write_table(plan.to_frame(), "levels.xlsx")
+    """
+    ending = require_table_ending(path)
+    if ending == ".xlsx":
+        return write_sheets([("Sheet1", frame)], path)
+    header, *rows = _cells(frame)
+    if ending == ".json":
+        return write_text(path, json.dumps([dict(zip(header, row, strict=True)) for row in rows], indent=1) + "\n")
+    text = io.StringIO()
+    csv.writer(text, delimiter="," if ending == ".csv" else "\t").writerows(
+        map(_escaped, row) for row in (header, *rows)
+    )
+    # Excel takes a file for UTF-8 only if it is marked so.
+    return write_text(path, text.getvalue(), "utf-8" if text.getvalue().isascii() else "utf-8-sig")
+
+
+def write_sheets(sheets: "Sequence[tuple[str, pd.DataFrame]]", path: PathLike) -> None:
+    """A workbook, in which each sheet has as much of its title as a spreadsheet allows."""
+    import xlsxwriter
+
+    for _, frame in sheets:
+        if len(frame) > _MOST_SHEET_ROWS:
+            raise InputError(f"{path}: {len(frame):,} rows are more than a sheet holds. Write a .csv file.")
+        if frame.shape[1] > _MOST_SHEET_COLUMNS:
+            raise InputError(f"{path}: {frame.shape[1]:,} columns are more than a sheet holds. Write a .csv file.")
+    content, taken = io.BytesIO(), {"history"}  # Excel keeps that name for itself
+    with xlsxwriter.Workbook(content, {"in_memory": True}) as book:
+        for title, frame in sheets:
+            name = _sheet_name(title, taken)
+            taken.add(name.lower())
+            _fill(book.add_worksheet(name), frame, path)
+    write_bytes(path, content.getvalue())
+
+
+def _sheet_name(title: str, taken: set[str]) -> str:
+    plain = re.sub(r"[][:*?/\\\x00-\x1f]", " ", title)
+    for number in itertools.count(1):
+        ending = f" ({number})" if number > 1 else ""
+        name = (plain[: _LONGEST_SHEET_NAME - len(ending)].strip("' ") or "Sheet") + ending
+        if name.lower() not in taken:
+            break
+    return name
+
+
+def _cells(frame: "pd.DataFrame") -> Iterator[list[Any]]:
+    """The header, and then each row."""
+    yield [str(title) for title in frame.columns]
+    for row in frame.astype(object).where(frame.notna(), None).itertuples(index=False):
+        yield list(map(_plain, row))
+
+
+def _plain(cell: Any) -> Any:
+    if isinstance(cell, float):
+        return level_word(cell) if math.isinf(cell) or abs(cell) < 1e15 else cell
+    return cell if cell is None or isinstance(cell, int) else str(cell)
+
+
+def _escaped(cell: Any) -> Any:
+    """A leading apostrophe, which the table reader takes off again, keeps a spreadsheet from running a cell."""
+    return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")) else cell
+
+
+def _fill(sheet: Any, frame: "pd.DataFrame", path: PathLike) -> None:
+    sheet.freeze_panes(1, 0)
+    sheet.set_column(0, frame.shape[1], 16)
+    for number, row in enumerate(_cells(frame)):
+        for column, cell in enumerate(row):
+            if isinstance(cell, int) and abs(cell) >= 10**15:  # a sheet's numbers would lose its last digits
+                cell = str(cell)
+            if isinstance(cell, str) and len(cell) > _LONGEST_TEXT:
+                raise InputError(
+                    f"{path}: row {number + 1}, column {str(frame.columns[column])!r:.40} has {len(cell):,} "
+                    "characters, which is more than a cell holds. Write a .csv file."
+                )
+            (sheet.write_string if isinstance(cell, str) else sheet.write)(number, column, cell)

@@ -1,1 +1,0 @@
-"""What is exact under lost sales."""

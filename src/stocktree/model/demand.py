@@ -1,0 +1,405 @@
+"""The distributions of one node's demand in a period."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from stocktree._support import checks as check
+from stocktree._support.aliases import Array
+from stocktree._support.checks import Numbers, PeriodFigure, PerPeriod, assign
+from stocktree._support.lattice import distributions
+from stocktree._support.lattice.mass_functions import Masses, deposit, stack
+from stocktree.errors import InputError
+
+_CELLS_PER_SD = 32
+_COUNTED_UP_TO = 256
+"""Counts are exact on a grid of whole units, so they stay on it up to this sd."""
+
+
+class Outline(NamedTuple):
+    """What the choice of a grid needs to know. Each array has an entry a period, or one for all."""
+
+    mean: Array
+    sd: Array
+    low: Array
+    high: Array
+    widest_step: Array
+    """The widest grid step that moves a cost by well under 0.05%; 0 if single values matter."""
+
+
+class Demand(ABC):
+    """The base class of the distributions of one node's demand in a period. It is not for subclassing.
+
+    Use `Poisson`, `NegativeBinomial`, `Fitted`, `Gamma`, `Normal`, `Uniform` or `Table`. `Node` also takes a
+    number, a frozen `scipy.stats` distribution, or a list with one of all these for each period.
+
+    Example:
+        >>> isinstance(st.Poisson(4), st.Demand)
+        True
+    """
+
+    distribution: ClassVar[str]
+    bounded: bool = False
+    continuous: bool = False
+
+    @abstractmethod
+    def _outline(self) -> Outline: ...
+
+    @abstractmethod
+    def _masses(self, unit: float, step: int) -> Masses:
+        """The distribution on a grid of `step` units."""
+
+    def _atoms(self) -> Array:
+        """Numbers of which every possible demand is a whole combination; none if continuous."""
+        return np.empty(0) if self.continuous else np.ones(1)
+
+    def _periods(self) -> int | None:
+        """The number of periods that it lists, if it lists any."""
+        return None
+
+    def to_dict(self) -> Any:
+        """The form that this demand has in an instance file."""
+        parameters = {field.name: check.plain(getattr(self, field.name)) for field in fields(self)}  # type: ignore[arg-type]
+        return {"distribution": self.distribution, **parameters}
+
+
+# What solvers ask of a demand. These are functions, so that no user comes to rely on them.
+
+
+def outline_of(demand: Demand) -> Outline:
+    return demand._outline()
+
+
+def masses_of(demand: Demand, unit: float, step: int) -> Masses:
+    return demand._masses(unit, step)
+
+
+def atoms_of(demand: Demand) -> Array:
+    return demand._atoms()
+
+
+def periods_of(demand: Demand) -> int | None:
+    return demand._periods()
+
+
+@dataclass(frozen=True, init=False)
+class _ByMean(Demand):
+    mean: PeriodFigure
+
+    def __init__(self, mean: PerPeriod | None = None) -> None:
+        assign(self, mean=check.series("mean", mean))
+
+    def _periods(self) -> int | None:
+        return len(self.mean) if isinstance(self.mean, tuple) else None
+
+
+@dataclass(frozen=True, init=False)
+class _ByMeanAndSd(Demand):
+    mean: PeriodFigure
+    sd: PeriodFigure
+
+    def __init__(self, mean: PerPeriod | None = None, sd: PerPeriod | None = None) -> None:
+        assign(self, mean=check.series("mean", mean), sd=check.series("sd", sd))
+        if isinstance(self.mean, tuple) and isinstance(self.sd, tuple) and len(self.mean) != len(self.sd):
+            raise InputError(f"mean has {len(self.mean)} entries and sd has {len(self.sd)}. Give as many of each.")
+        self._check(*self._moments())
+
+    def _moments(self) -> tuple[Array, Array]:
+        mean, sd = np.array(self.mean, ndmin=1), np.array(self.sd, ndmin=1)
+        periods = max(len(mean), len(sd))
+        return np.full(periods, mean), np.full(periods, sd)
+
+    def _check(self, mean: Array, sd: Array) -> None:
+        if (sd[mean == 0] > 0).any():
+            raise InputError(f"sd is {sd[mean == 0].max():g} where mean is 0. Set sd to 0, or raise the mean.")
+
+    def _periods(self) -> int | None:
+        return next((len(values) for values in (self.mean, self.sd) if isinstance(values, tuple)), None)
+
+    @cached_property
+    def bounded(self) -> bool:  # type: ignore[override]
+        return not np.any(self.sd)
+
+
+def _count_outline(mean: Array, sd: Array) -> Outline:
+    spread = np.minimum(mean, sd)
+    widest_step = spread / np.where(spread < _COUNTED_UP_TO, _COUNTED_UP_TO / 2, _CELLS_PER_SD)
+    return Outline(mean, sd, *distributions.count_span(mean, sd), widest_step)
+
+
+class Poisson(_ByMean):
+    """Whole units, with a variance equal to the mean.
+
+    Args:
+        mean: The mean demand in a period, or a list with one for each period.
+
+    Raises:
+        InputError: If a mean is negative or not a number.
+
+    Example:
+        >>> st.Poisson([4, 6]).to_dict()
+        {'distribution': 'poisson', 'mean': [4.0, 6.0]}
+    """
+
+    distribution = "poisson"
+
+    def _outline(self) -> Outline:
+        mean = np.array(self.mean, ndmin=1)
+        return _count_outline(mean, np.sqrt(mean))
+
+    def _masses(self, unit: float, step: int) -> Masses:
+        mean = np.array(self.mean, ndmin=1)
+        return distributions.counts(mean, np.sqrt(mean), unit, step)
+
+
+class Certain(_ByMean):
+    """Demand that is known beforehand. A bare number stands for it."""
+
+    distribution = "certain"
+    bounded = True
+
+    def __init__(self, mean: PerPeriod | None = None) -> None:
+        assign(self, mean=check.series("quantity", mean))
+
+    def _outline(self) -> Outline:
+        mean = self._atoms()
+        return Outline(mean, 0 * mean, mean, mean, 0 * mean)
+
+    def _atoms(self) -> Array:
+        return np.array(self.mean, ndmin=1)
+
+    def _masses(self, unit: float, step: int) -> Masses:
+        values = self._atoms()[:, None]
+        return deposit(step, values / unit, np.ones(values.shape))
+
+    def to_dict(self) -> Any:
+        return check.plain(self.mean)
+
+
+class Fitted(_ByMeanAndSd):
+    """Whole units with this mean and sd: negative binomial, Poisson, or a mixture of two binomials.
+
+    Args:
+        mean: The mean demand in a period, or a list with one for each period.
+        sd: Its standard deviation, or a list likewise.
+
+    Raises:
+        InputError: If a figure is negative, or there is an sd where the mean is 0.
+
+    Example:
+        >>> st.Fitted(7, 4).to_dict()
+        {'mean': 7.0, 'sd': 4.0}
+    """
+
+    def _outline(self) -> Outline:
+        return _count_outline(*self._moments())
+
+    def _masses(self, unit: float, step: int) -> Masses:
+        return distributions.counts(*self._moments(), unit, step)
+
+    def to_dict(self) -> Any:
+        """The form that this demand has in an instance file."""
+        return {"mean": check.plain(self.mean), "sd": check.plain(self.sd)}
+
+
+class NegativeBinomial(Fitted):
+    """Whole units that vary more than Poisson demand does.
+
+    Args:
+        mean: The mean demand in a period, or a list with one for each period.
+        sd: Its standard deviation, or a list likewise.
+
+    Raises:
+        InputError: If a figure is negative, or the variance is below the mean.
+
+    Example:
+        >>> st.NegativeBinomial(5, 10).to_dict()
+        {'distribution': 'negative_binomial', 'mean': 5.0, 'sd': 10.0}
+    """
+
+    distribution = "negative_binomial"
+
+    def _check(self, mean: Array, sd: Array) -> None:
+        super()._check(mean, sd)
+        for period in np.flatnonzero(sd * sd < mean * (1 - 1e-9))[:1]:
+            raise InputError(
+                f"sd is {sd[period]:g}, but a negative binomial with mean {mean[period]:g} has an sd of at "
+                f"least {math.sqrt(mean[period]):.4g}. Leave out the distribution to have one fitted."
+            )
+
+    def to_dict(self) -> Any:
+        """The form that this demand has in an instance file."""
+        return Demand.to_dict(self)
+
+
+class _Continuous(_ByMeanAndSd):
+    continuous = True
+
+    def _atoms(self) -> Array:
+        mean, sd = self._moments()
+        return mean[sd == 0]  # type: ignore[no-any-return]
+
+
+class Gamma(_Continuous):
+    """Continuous demand that is never negative, and skewed to the right.
+
+    Args:
+        mean: The mean demand in a period, or a list with one for each period.
+        sd: Its standard deviation, or a list likewise.
+
+    Raises:
+        InputError: If a figure is negative, or there is an sd where the mean is 0.
+
+    Example:
+        >>> st.Gamma(40, 20).to_dict()
+        {'distribution': 'gamma', 'mean': 40.0, 'sd': 20.0}
+    """
+
+    distribution = "gamma"
+
+    def _outline(self) -> Outline:
+        mean, sd = self._moments()
+        low, high = distributions.span(mean, sd, distributions.dispersion(mean, sd))
+        return Outline(mean, sd, low, high, np.minimum(mean, sd) / _CELLS_PER_SD)
+
+    def _masses(self, unit: float, step: int) -> Masses:
+        return distributions.gamma(*self._moments(), unit, step)
+
+
+class Normal(_Continuous):
+    """A normal distribution whose negative values count as zero. `Node` warns if that moves the mean by over 1%.
+
+    Args:
+        mean: The mean demand in a period, or a list with one for each period.
+        sd: Its standard deviation, or a list likewise.
+
+    Raises:
+        InputError: If a figure is negative or not a number.
+
+    Example:
+        >>> st.Normal(50, 10).to_dict()
+        {'distribution': 'normal', 'mean': 50.0, 'sd': 10.0}
+    """
+
+    distribution = "normal"
+
+    def _check(self, mean: Array, sd: Array) -> None:
+        """Any mean and sd will do."""
+
+    def _outline(self) -> Outline:
+        mean, sd = self._moments()
+        cut_mean = distributions.cut_normal_mean(mean, sd)
+        return Outline(cut_mean, sd, *distributions.span(mean, sd, 0.0), np.minimum(cut_mean, sd) / _CELLS_PER_SD)
+
+    def _masses(self, unit: float, step: int) -> Masses:
+        return distributions.normal(*self._moments(), unit, step)
+
+
+@dataclass(frozen=True, init=False)
+class Uniform(Demand):
+    """Every whole number in a range, equally likely.
+
+    Args:
+        low: The least demand.
+        high: The greatest, which is included.
+
+    Raises:
+        InputError: If they are not whole numbers with 0 <= low <= high.
+
+    Example:
+        >>> st.Uniform(0, 6).to_dict()
+        {'distribution': 'uniform', 'low': 0, 'high': 6}
+    """
+
+    low: int
+    high: int
+    distribution = "uniform"
+    bounded = True
+
+    def __init__(self, low: int | None = None, high: int | None = None) -> None:
+        assign(self, low=check.whole("low", low, 0, check.MAX_VALUE))
+        assign(self, high=check.whole("high", high, self.low, check.MAX_VALUE))
+
+    def _outline(self) -> Outline:
+        sd = math.sqrt(((self.high - self.low + 1) ** 2 - 1) / 12)
+        return Outline(*np.array([[(self.low + self.high) / 2], [sd], [self.low], [self.high], [0]]))
+
+    def _masses(self, unit: float, step: int) -> Masses:
+        return distributions.uniform(self.low, self.high, unit, step)
+
+
+@dataclass(frozen=True, init=False)
+class Table(Demand):
+    """Listed values with their probabilities.
+
+    Args:
+        values: The possible demands.
+        probabilities: One for each value. Equal by default.
+
+    Raises:
+        InputError: If a figure is negative, or the probabilities do not add up to 1.
+
+    Example:
+        >>> st.Table([0, 3], [0.7, 0.3]).to_dict()
+        {'distribution': 'table', 'values': [0.0, 3.0], 'probabilities': [0.7, 0.3]}
+    """
+
+    values: tuple[float, ...]
+    probabilities: tuple[float, ...]
+    distribution = "table"
+    bounded = True
+
+    def __init__(self, values: Numbers | None = None, probabilities: Numbers | None = None) -> None:
+        assign(self, values=check.amounts("values", values))
+        assign(self, probabilities=check.probabilities(probabilities, len(self.values)))
+
+    def _weights(self) -> Array:
+        return np.array(self.probabilities) / math.fsum(self.probabilities)
+
+    def _atoms(self) -> Array:
+        return np.array(self.values)
+
+    def _outline(self) -> Outline:
+        return outline_of_outcomes(self._atoms()[None], self._weights())
+
+    def _masses(self, unit: float, step: int) -> Masses:
+        return deposit(step, self._atoms()[None] / unit, self._weights()[None])
+
+
+def outline_of_outcomes(values: Array, weights: Array) -> Outline:
+    """`values` is by [period, outcome]. Many outcomes that differ by period stand for a smooth forecast."""
+    mean, possible = values @ weights, values[:, weights > 0]
+    sd = np.sqrt((values - mean[:, None]) ** 2 @ weights)
+    widest_step = sd / _CELLS_PER_SD if len(values) > 1 and len(weights) >= _CELLS_PER_SD else 0 * sd
+    return Outline(mean, sd, possible.min(axis=1), possible.max(axis=1), widest_step)
+
+
+@dataclass(frozen=True)
+class ByPeriod(Demand):
+    """A distribution for each period. A list stands for it."""
+
+    periods: tuple[Demand, ...]
+
+    def __post_init__(self) -> None:
+        bounded = all(demand.bounded for demand in self.periods)
+        assign(self, bounded=bounded, continuous=any(demand.continuous for demand in self.periods))
+
+    def _periods(self) -> int | None:
+        return len(self.periods)
+
+    def _atoms(self) -> Array:
+        return np.concatenate([demand._atoms() for demand in self.periods])
+
+    def _outline(self) -> Outline:
+        return Outline(*np.hstack([demand._outline() for demand in self.periods]))
+
+    def _masses(self, unit: float, step: int) -> Masses:
+        distinct = {demand: demand._masses(unit, step) for demand in set(self.periods)}
+        return stack([distinct[demand] for demand in self.periods])
+
+    def to_dict(self) -> Any:
+        return check.plain(self.periods)

@@ -1,0 +1,84 @@
+"""Every way of writing a demand."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import fields
+from typing import Any, Protocol, TypeAlias
+
+import numpy as np
+
+from stocktree._support import checks as check
+from stocktree.errors import InputError, choice, located, warn
+from stocktree.model import demand as families
+from stocktree.model.scipy_demand import Scipy, from_scipy
+
+
+class ScipyDistribution(Protocol):
+    """A frozen distribution of `scipy.stats`."""
+
+    def ppf(self, q: Any, /) -> Any: ...
+
+
+OneDemand: TypeAlias = float | families.Demand | Mapping[str, Any] | ScipyDistribution
+DemandLike: TypeAlias = OneDemand | Sequence[OneDemand] | check.ArrayOfNumbers
+
+DISTRIBUTIONS: dict[str, Any] = {
+    family.distribution: family
+    for family in (
+        families.Poisson,
+        families.NegativeBinomial,
+        families.Gamma,
+        families.Normal,
+        families.Uniform,
+        families.Table,
+        Scipy,
+    )
+}
+
+
+def as_demand(value: Any) -> families.Demand:
+    if isinstance(value, families.Demand):
+        return value
+    if isinstance(value, Mapping):
+        return _from_table(dict(value))
+    if hasattr(value, "ppf"):
+        return from_scipy(value)
+    if not check.is_list(value):
+        return families.Certain(value)
+    entries = check.entries("demand", value)
+    if not any(isinstance(entry, Mapping | families.Demand) or hasattr(entry, "ppf") for entry in entries):
+        return families.Certain(entries)
+    periods = []
+    for period, entry in enumerate(entries, 1):
+        with located(f"period {period}"):
+            periods.append(as_demand(entry))
+            if periods[-1]._periods() is not None:
+                raise InputError("this entry holds a list of its own. Give one distribution for the period.")
+    return families.ByPeriod(tuple(periods))
+
+
+def _from_table(table: dict[str, Any]) -> families.Demand:
+    name = table.pop("distribution", None)
+    if name is None:
+        check.known_fields(table, ["distribution", "mean", "sd", "values", "probabilities"])
+        if "values" not in table and "sd" not in table:
+            raise InputError("it has neither a distribution nor an sd. Give one, such as distribution = 'poisson'.")
+        family = families.Table if "values" in table else families.Fitted
+    else:
+        spelled = name.strip().lower().replace(" ", "_") if isinstance(name, str) else name
+        family = DISTRIBUTIONS[choice("distribution", spelled, DISTRIBUTIONS)]
+    return family(**check.known_fields(table, [field.name for field in fields(family)], "parameter"))
+
+
+def warn_if_cut(place: str, demand: families.Demand) -> None:
+    """Say so if counting negative values as zero moves a mean by more than 1%."""
+    for part in demand.periods if isinstance(demand, families.ByPeriod) else (demand,):
+        if isinstance(part, families.Normal | Scipy):
+            cut = part._outline().mean
+            stated = part.mean if isinstance(part, families.Normal) else vars(part)["_frozen"].mean()
+            stated = np.broadcast_to(stated, cut.shape)
+            for period in np.flatnonzero(cut > 1.01 * stated)[:1]:
+                warn(
+                    f"{place} is cut at zero, which moves its mean from {stated[period]:.4g} to "
+                    f"{cut[period]:.4g}. A gamma or negative_binomial distribution would keep it."
+                )
+                return

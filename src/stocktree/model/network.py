@@ -1,0 +1,422 @@
+"""A checked, immutable supply tree."""
+
+import datetime
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Never, TypedDict, Unpack
+
+import networkx as nx
+import numpy as np
+
+from stocktree._support import checks as check
+from stocktree.errors import InputError, choice, listing, located, suggestion, warn
+from stocktree.model.joint_demand import JointDemand
+from stocktree.model.node import SHORTAGE_FIELDS, Node, has_stock_limits
+from stocktree.model.ordering import OrderingRules
+from stocktree.model.timeline import ENDINGS, LENGTHS, DateLike, Timeline, as_date
+from stocktree.model.tree import supply_tree
+from stocktree.model.units import choose_unit
+
+FORMAT = 1
+SETTINGS = (
+    *("name", "horizon", "discount", "unit", "joint_demand", "period", "start", "after_horizon"),
+    *("item", "weight", "volume"),
+)
+MAX_REPAIRABLE_DEMAND = 20_000
+
+
+class Settings(TypedDict, total=False):
+    """The arguments of `Network` beside its nodes, for type checkers."""
+
+    name: str
+    horizon: int | None
+    discount: float
+    unit: float | None
+    joint_demand: JointDemand | Mapping[str, Any] | None
+    period: str | None
+    start: DateLike | None
+    after_horizon: str
+    item: str | None
+    weight: float | None
+    volume: float | None
+
+
+class NetworkChanges(Settings, total=False):
+    nodes: Iterable[Node | Mapping[str, Any]]
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class Network:
+    """A tree of nodes, with the settings that they share. It is checked when it is made, and cannot be changed.
+
+    Iterating gives the nodes, and `network[name]` one of them.
+
+    Args:
+        nodes: In any order. Exactly one, the root, has no supplier, unless they are components of one product.
+        name: Free text, for reports.
+        horizon: The number of periods. Costs are then totals from the opening stock. Without a horizon
+            they are long-run averages a period.
+        discount: What a cost one period later counts for, above 0 and at most 1. Below 1 it needs a horizon.
+        unit: The step of all quantities. By default 1, or a smaller power of ten if the data need one.
+        joint_demand: Correlated demand, for nodes that have no `demand` of their own.
+        period: How long a period is: "day", "week" or "month". Dated files are then added up to it.
+        start: The first day of period 1. It needs `period`. Results then carry dates, and take them.
+        after_horizon: What follows the last period. With "stop" nothing does, so stock runs down. With
+            "continue" the last period's rates go on, and the total includes what the closing stock will
+            cost beyond the usual. With "repeat" the horizon is a cycle, and costs are averages a period.
+        item: What is stocked. `read_stock` then refuses the stock of another item.
+        weight: Of a quantity of 1, for the trucks of a `Lane`.
+        volume: The same.
+
+    Raises:
+        InputError: If the nodes form no tree, none has demand, or a list does not fit the horizon.
+
+    Example:
+        >>> store = dict(supplier="DC", lead_time=1, holding_cost=1, backorder_cost=9)
+        >>> network = st.Network([
+        ...     st.Node("DC", lead_time=2, holding_cost=0.5),
+        ...     st.Node("North", demand=st.Poisson(4), **store),
+        ...     st.Node("South", demand=st.Poisson(7), **store),
+        ... ])
+        >>> network.children("DC")
+        ('North', 'South')
+        >>> st.solve(network).order_up_to("North")
+        13.0
+    """
+
+    nodes: tuple[Node, ...]
+    name: str
+    horizon: int | None
+    discount: float
+    unit: float
+    joint_demand: JointDemand | None
+    period: str | None
+    start: datetime.date | None
+    after_horizon: str
+    item: str | None
+    weight: float | None
+    volume: float | None
+    _time: Timeline = field(compare=False)
+    _stated_unit: float | None = field(compare=False)
+    _graph: "nx.DiGraph[str]" = field(compare=False)
+    _from_root: tuple[Node, ...] = field(compare=False)
+
+    def __init__(
+        self,
+        nodes: Iterable[Node | Mapping[str, Any]],
+        *,
+        name: str = "",
+        horizon: int | None = None,
+        discount: float = 1,
+        unit: float | None = None,
+        joint_demand: JointDemand | Mapping[str, Any] | None = None,
+        period: str | None = None,
+        start: DateLike | None = None,
+        after_horizon: str = "stop",
+        item: str | None = None,
+        weight: float | None = None,
+        volume: float | None = None,
+        **unknown: Never,
+    ) -> None:
+        check.known_fields(unknown, SETTINGS)
+        given = check.node_entries(nodes)
+        if joint_demand is not None and not isinstance(joint_demand, JointDemand):
+            with located("joint_demand"):
+                table = check.known_fields(joint_demand, ("nodes", "values", "probabilities"))
+            joint_demand = JointDemand(**table)
+        check.assign(
+            self,
+            nodes=tuple(node if isinstance(node, Node) else Node.from_dict(node) for node in given),
+            name=check.text("name", name) if name else "",
+            horizon=None if horizon is None else check.whole("horizon", horizon, 1, check.MAX_HORIZON),
+            discount=check.number("discount", discount),
+            joint_demand=joint_demand,
+            period=None if period is None else choice("period", period, LENGTHS),
+            start=None if start is None else as_date("start", start),
+            after_horizon=choice("after_horizon", after_horizon, ENDINGS),
+            item=None if item is None else check.text("item", item),
+            weight=None if weight is None else check.amount("weight", weight),
+            volume=None if volume is None else check.amount("volume", volume),
+            _stated_unit=None if unit is None else check.number("unit", unit),
+        )
+        self._check_unit()
+        check.assign(self, _time=Timeline(self.horizon, self.discount, self.after_horizon, self.period, self.start))
+        graph, order = supply_tree(self.nodes)
+        by_name = {node.name: node for node in self.nodes}
+        check.assign(self, _graph=graph, _from_root=tuple(by_name[name] for name in order))
+        check.assign(self, unit=choose_unit(self.nodes, joint_demand, self._stated_unit))
+        self._check_nodes()
+
+    def __len__(self) -> int:
+        return len(self.nodes)
+
+    def __iter__(self) -> Iterator[Node]:
+        return iter(self.nodes)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._graph
+
+    def __getitem__(self, name: str) -> Node:
+        if name not in self._graph:
+            raise InputError(f"unknown node {name!r}. {suggestion(name, self._graph)}")
+        node: Node = self._graph.nodes[name]["node"]
+        return node
+
+    def __repr__(self) -> str:
+        return f"<Network {self.name!r}: {len(self)} nodes, horizon {self.horizon}>"
+
+    @property
+    def root(self) -> Node:
+        """The node that buys from outside. In a bill of materials, the part with the longest total lead time."""
+        return self._from_root[0]
+
+    def children(self, name: str) -> tuple[str, ...]:
+        """The nodes that one supplies.
+
+        Args:
+            name: The supplier.
+
+        Returns:
+            Their names, in the order given.
+
+        Raises:
+            InputError: If there is no such node.
+        """
+        return tuple(self._graph.successors(self[name].name))
+
+    def replace(self, **changes: Unpack[NetworkChanges]) -> "Network":
+        """A copy with other nodes or other settings.
+
+        Args:
+            **changes: Arguments of `Network`.
+
+        Returns:
+            The new network.
+
+        Raises:
+            InputError: If the result is no valid network.
+
+        Example:
+            >>> network = st.load(st.example_path("paper_fork"))
+            >>> slower = network.replace(nodes=[node.replace(lead_time=3) for node in network], horizon=20)
+            >>> slower["A1"].lead_time, slower.horizon
+            (3, 20)
+        """
+        settings: dict[str, Any] = {key: getattr(self, key) for key in ("nodes", *SETTINGS)} | {
+            "unit": self._stated_unit
+        }
+        settings.update(changes)
+        return Network(**settings)
+
+    @classmethod
+    def from_dict(cls, instance: Mapping[str, Any]) -> "Network":
+        """A network as a TOML or JSON instance holds it.
+
+        Args:
+            instance: The arguments of `Network` by name, with each node as a mapping.
+
+        Returns:
+            The network.
+
+        Raises:
+            InputError: If it is no valid network, or of a newer format.
+        """
+        nodes, settings = parts_of(instance)
+        return cls(nodes, **settings)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The network as plain lists, mappings and numbers, in the form that `from_dict` takes."""
+        return {"format": FORMAT, **settings_of(self), "nodes": [node.to_dict() for node in self.nodes]}
+
+    @classmethod
+    def from_networkx(cls, graph: "nx.DiGraph[Any]", **settings: Unpack[Settings]) -> "Network":
+        """A network from a directed graph, whose edges run from supplier to customer.
+
+        Args:
+            graph: Its nodes' attributes are arguments of `Node`, and its own those of `Network`. An edge with a
+                `quantity` leads from a component.
+            **settings: Arguments of `Network`, in place of the graph's.
+
+        Returns:
+            The network.
+
+        Raises:
+            InputError: If it is no valid network.
+        """
+        if not isinstance(graph, nx.DiGraph):
+            raise InputError(
+                "the graph is not directed. Give a networkx.DiGraph, with edges from supplier to customer."
+            )
+        check.node_count(len(graph))
+        nodes = []
+        for name, attributes in graph.nodes(data=True):
+            suppliers = [str(supplier) for supplier in graph.predecessors(name)]
+            parts = {str(part): edge["quantity"] for part, edge in graph.pred[name].items() if "quantity" in edge}
+            if parts and len(parts) == len(suppliers):
+                nodes.append({**attributes, "name": str(name), "components": parts})
+                continue
+            if len(suppliers) > 1:
+                raise InputError(
+                    f"node {name!r} has the suppliers {listing(suppliers)}. Keep one of these edges, or give each a "
+                    "quantity if they are components."
+                )
+            stated = attributes.get("supplier")
+            if stated is not None and [str(stated)] != suppliers:
+                raise InputError(f"node {name!r}: supplier is {stated!r}, but no edge comes from there. Add the edge.")
+            nodes.append({**attributes, "name": str(name), "supplier": suppliers[0] if suppliers else None})
+        return cls.from_dict({**graph.graph, **settings, "nodes": nodes})
+
+    def to_networkx(self) -> "nx.DiGraph[str]":
+        """A new directed graph, in the form that `from_networkx` takes."""
+        graph: nx.DiGraph[str] = nx.DiGraph(**settings_of(self))
+        for node in self.nodes:
+            edges = ("name", "supplier", "components")
+            graph.add_node(node.name, **{key: value for key, value in node.to_dict().items() if key not in edges})
+        graph.add_edges_from(self._graph.edges(data=True))
+        return graph
+
+    def _check_unit(self) -> None:
+        if self._stated_unit is not None and self._stated_unit < 1e-12:
+            raise InputError(f"unit is {self._stated_unit:g}. Give a step of at least 1e-12.")
+
+    def _check_nodes(self) -> None:
+        joint = dict.fromkeys(() if self.joint_demand is None else self.joint_demand.nodes)
+        with located("joint_demand"):
+            if self.joint_demand is not None and self.joint_demand.values.ndim == 3:
+                _check_length("values", len(self.joint_demand.values), self.horizon)
+            for name in joint:
+                if self[name].demand is not None:
+                    raise InputError(f"node {name!r} also has a demand of its own. Keep one of the two.")
+        if not joint and all(node.demand is None for node in self.nodes):
+            raise InputError("no node has demand. Give the nodes that have customers a demand, or a sales history.")
+        for name in SHORTAGE_FIELDS:
+            unserved = (node for node in self.nodes if node.demand is None and node.name not in joint)
+            if idle := [node.name for node in unserved if getattr(node, name)]:
+                warn(f"the {name} of {listing(idle)} has no effect, since there is no demand there.")
+        if named := [node.name for node in self.nodes if has_stock_limits(node) and self._graph.out_degree(node.name)]:
+            warn(f"the min_stock and max_stock of {listing(named)} have no effect, since they are for stores.")
+        givers = (node for node in self.nodes if node.transfer_cost is not None)
+        if alone := [node.name for node in givers if not node.supplier or self._graph.out_degree(node.supplier) < 2]:
+            warn(f"the transfer_cost of {listing(alone)} has no effect, since no other node has the same supplier.")
+        for node in self.nodes:
+            with located(f"node {node.name!r}"):
+                _check_lengths(node, self.horizon)
+                _check_customers(node, node.demand is not None or node.name in joint)
+                if node.repaired_at:
+                    self._check_repair(node)
+                if node.capacity is not None and not self._graph.out_degree(node.name):
+                    raise InputError(
+                        "it has a capacity, but ships to no other node. Give max_shipment to limit what it gets."
+                    )
+                if node.order_days and (self.period is None or (self.period == "day" and self.start is None)):
+                    raise InputError(
+                        "order_days needs to know the weekdays. Give period 'day' and a start, or dated sales."
+                    )
+        if self.period != "day" and (named := [node.name for node in self.nodes if node.order_days]):
+            warn(f"a period is a {self.period}, so the order_days of {listing(named)} come in every one.")
+        self._check_bill(joint)
+        if any(node.pack_size is not None or node.max_shipment is not None for node in self.nodes):
+            OrderingRules.stated_by(self._from_root, self.unit, self._time, np.arange(self._time.periods))
+
+    def _check_bill(self, joint: Mapping[str, None]) -> None:
+        product = max((j for j, node in enumerate(self._from_root) if node.components), default=0)
+        parts = {node.name for node in self._from_root[:product]}
+        repairing = {site for node in self.nodes for site, _ in node.repaired_at}
+        if barred := sorted(parts & {*joint, *repairing}):
+            raise InputError(
+                f"{listing(barred)} is a component, so it can have neither demand nor repairs. List what is sold as a "
+                "spare part apart from the bill of materials."
+            )
+
+    def _check_repair(self, node: Node) -> None:
+        allowed = [node.name, *nx.ancestors(self._graph, node.name)]
+        for site, _ in node.repaired_at:
+            if site not in allowed:
+                raise InputError(
+                    f"repaired_at names {site!r}, which is neither this node nor above it. {suggestion(site, allowed)}"
+                )
+        if self.unit != 1:
+            raise InputError(f"repaired_at counts whole items, but unit is {self.unit:g}. Set unit = 1.")
+        if node.demand is not None and node.demand._outline().high.max() > MAX_REPAIRABLE_DEMAND:
+            raise InputError(
+                f"repaired_at allows a demand of up to {MAX_REPAIRABLE_DEMAND:,} a period. Count in larger packs."
+            )
+
+
+def require_format(instance: Any) -> None:
+    version = instance.get("format", FORMAT) if isinstance(instance, Mapping) else FORMAT
+    if version != FORMAT:
+        raise InputError(f"format is {version!r}, but this stocktree reads format {FORMAT}. Upgrade stocktree.")
+
+
+def parts_of(instance: Any) -> tuple[Any, dict[str, Any]]:
+    """The nodes and the settings of an instance."""
+    require_format(instance)
+    given = check.known_fields(instance, ("nodes", "format", *SETTINGS))
+    if "nodes" not in given:
+        raise InputError("nodes is missing. Give a list of nodes.")
+    return given["nodes"], {key: given[key] for key in SETTINGS if given.get(key) is not None}
+
+
+def fill_rate_targets(network: Network) -> dict[str, float]:
+    """A target where there are no customers means nothing."""
+    joint = set(network.joint_demand.nodes if network.joint_demand else ())
+    return {node.name: node.fill_rate for node in network if node.fill_rate and (node.demand or node.name in joint)}
+
+
+def timeline_of(network: Network) -> Timeline:
+    require_network(network)
+    return network._time
+
+
+def settings_of(network: Network) -> dict[str, Any]:
+    """The settings that are not at their defaults, as an instance holds them."""
+    settings = {
+        "name": network.name or None,
+        "horizon": network.horizon,
+        "discount": None if network.discount == 1 else network.discount,
+        "unit": network._stated_unit,
+        "joint_demand": check.plain(network.joint_demand),
+        "period": network.period,
+        "start": network.start and network.start.isoformat(),
+        "after_horizon": None if network.after_horizon == "stop" else network.after_horizon,
+        "item": network.item,
+        "weight": network.weight,
+        "volume": network.volume,
+    }
+    return {key: value for key, value in settings.items() if value is not None}
+
+
+def require_network(network: object) -> None:
+    if not isinstance(network, Network):
+        raise InputError(
+            f"a Network is needed, not a {type(network).__name__}. Get one from load or Network.from_dict."
+        )
+
+
+def _check_lengths(node: Node, horizon: int | None) -> None:
+    costs = ("holding_cost", "unit_cost", "backorder_cost", "lost_sale_cost")
+    for name in (*costs, "max_shipment", "capacity", "demand", "loss"):
+        value = getattr(node, name)
+        if value is None or isinstance(value, float):
+            continue
+        _check_length(name, len(value) if isinstance(value, tuple) else value._periods(), horizon)
+
+
+def _check_length(name: str, length: int | None, horizon: int | None) -> None:
+    if length is not None and horizon is None:
+        raise InputError(f"{name} lists {length} periods, but there is no horizon. Give one, or a single value.")
+    if length not in (None, horizon):
+        raise InputError(f"{name} lists {length} periods, but horizon is {horizon}. Give one entry a period.")
+
+
+def _check_customers(node: Node, has_customers: bool) -> None:
+    priced = any(getattr(node, name) is not None for name in SHORTAGE_FIELDS)
+    if has_customers and not priced and node.echelon_cost is None:
+        raise InputError(
+            "it has demand but no price on shortage. Give a backorder_cost, lost_sale_cost, service_level or fill_rate."
+        )
+    if not has_customers and node.repaired_at:
+        raise InputError("it has repaired_at but no demand. Put repaired_at on the node whose demand comes back.")
+    if not has_customers and node.on_hand < 0 and node.loss is None:
+        raise InputError(f"on_hand is {node.on_hand:g}, but it has no customers to be owed. Give 0 or more.")

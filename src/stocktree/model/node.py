@@ -1,0 +1,365 @@
+"""One location in a network."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+from operator import attrgetter
+from typing import Any, Never, TypeAlias, TypedDict, Unpack
+
+from stocktree._support import checks as check
+from stocktree._support.aliases import Array
+from stocktree._support.checks import Numbers, PeriodFigure, PerPeriod
+from stocktree.errors import InputError, located
+from stocktree.model import rule_fields
+from stocktree.model.demand import Demand
+from stocktree.model.demand_schema import DemandLike, as_demand, warn_if_cut
+from stocktree.model.echelon_cost import EchelonCost
+from stocktree.model.lead_times import chances_of, checked_lead_time
+
+SHORTAGE_FIELDS = ("backorder_cost", "service_level", "fill_rate", "lost_sale_cost")
+RULE_FIELDS = (
+    "pack_size",
+    "min_shipment",
+    "max_shipment",
+    "capacity",
+    "review_period",
+    "first_review",
+    "order_days",
+    "price_breaks",
+)
+STOCK_LIMITS = ("min_stock", "max_stock")
+Components: TypeAlias = Mapping[str, int] | tuple[tuple[str, int], ...]
+RepairSites: TypeAlias = Mapping[str, float] | tuple[tuple[str, float], ...]
+
+
+class NodeChanges(TypedDict, total=False):
+    """The arguments of `Node`, for type checkers."""
+
+    name: str
+    supplier: str | None
+    lead_time: DemandLike
+    holding_cost: PerPeriod
+    unit_cost: PerPeriod
+    setup_cost: float
+    demand: DemandLike | None
+    backorder_cost: PerPeriod | None
+    service_level: float | None
+    fill_rate: float | None
+    on_hand: float
+    in_transit: Numbers
+    echelon_cost: EchelonCost | Mapping[str, Any] | None
+    repaired_at: RepairSites
+    loss: DemandLike | None
+    lost_sale_cost: PerPeriod | None
+    lead_time_sd: float
+    pack_size: float | None
+    min_shipment: float
+    max_shipment: PerPeriod | None
+    capacity: PerPeriod | None
+    review_period: int
+    first_review: int
+    order_days: str | Sequence[str]
+    price_breaks: Sequence[Numbers]
+    components: Components
+    vendor: str | None
+    min_stock: float
+    max_stock: float | None
+    transfer_cost: float | None
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class Node:
+    """A location that holds stock. It is checked when it is made, and cannot be changed.
+
+    With a horizon, `holding_cost`, `unit_cost`, `backorder_cost`, `lost_sale_cost`, `demand`, `loss`,
+    `max_shipment` and `capacity` may each be a list with an entry for every period. A node with demand needs one of
+    `backorder_cost`, `lost_sale_cost`, `service_level` and `fill_rate`, or an `echelon_cost`.
+
+    Args:
+        name: Unique in its network.
+        supplier: The name of the node that ships to it. The root has none, and buys from outside.
+        lead_time: Whole periods from shipment to arrival, 0 or more, or a distribution on 1 or more. Required.
+        holding_cost: For a unit on hand at the end of a period, or on its way from here. Required.
+        unit_cost: For each unit shipped to this node.
+        setup_cost: For each order.
+        demand: What its customers want in a period: a `Demand` such as `Poisson(4)`, a frozen `scipy.stats`
+            distribution, or a number for certain demand. What stock cannot meet waits as backorders.
+        backorder_cost: For a unit owed at the end of a period.
+        service_level: A share a of periods without backorders. It stands for the backorder cost
+            holding_cost * a / (1 - a).
+        fill_rate: The share of demand to meet at once. `solve` finds the backorder cost that does.
+        on_hand: Opening stock, negative for backorders.
+        in_transit: Opening goods on their way here. The first entry arrives in period 2.
+        echelon_cost: A further cost on all the stock at and below this node.
+        repaired_at: For this node or any above it, the probability that a unit demanded here comes back there.
+        loss: Units spoiled each period, written like a demand.
+        lost_sale_cost: In place of `backorder_cost`: demand that stock cannot meet is gone, at this cost a unit.
+            Beside a `service_level` or `fill_rate` it may be 0, and the target then sets the cost.
+        lead_time_sd: Makes the lead time random, with `lead_time` as its mean.
+        pack_size: A shipment to this node, or at the root an order, is a multiple of this.
+        min_shipment: A shipment is 0, or at least this.
+        max_shipment: A shipment is at most this. In a list by period, 0 is a holiday.
+        capacity: The most that this node ships in a period, to all its children together.
+        review_period: The node orders only once in so many periods.
+        first_review: The first period in which it orders.
+        order_days: The weekdays on which it orders, such as "Mon;Thu". The network needs days and a `start`.
+        price_breaks: At the root, pairs of a quantity and the cost of every unit in an order of that or more.
+        components: In place of `supplier`: the nodes that it is assembled from, and how many of each it takes.
+        vendor: Whom it buys from, if that is from outside. Purchase orders are grouped by this name.
+        min_stock: At a store, the least safety stock, as for a display.
+        max_stock: At a store, the position above which no shipment takes it, as for a shelf.
+        transfer_cost: Lets it give stock on hand to the other nodes of its supplier, at this cost a unit.
+
+    Raises:
+        InputError: If a field is missing, unknown or out of range.
+
+    Example:
+        >>> shop = st.Node("Shop", lead_time=1, holding_cost=1, backorder_cost=9, demand=st.Poisson(4))
+        >>> shop.lead_time, shop.demand
+        (1, Poisson(mean=4.0))
+    """
+
+    name: str
+    supplier: str | None
+    lead_time: Any
+    holding_cost: PeriodFigure
+    unit_cost: PeriodFigure
+    setup_cost: float
+    demand: Demand | None
+    backorder_cost: PeriodFigure | None
+    service_level: float | None
+    fill_rate: float | None
+    on_hand: float
+    in_transit: tuple[float, ...]
+    echelon_cost: EchelonCost | None
+    repaired_at: tuple[tuple[str, float], ...]
+    loss: Demand | None
+    lost_sale_cost: PeriodFigure | None
+    lead_time_sd: float
+    pack_size: float | None
+    min_shipment: float
+    max_shipment: PeriodFigure | None
+    capacity: PeriodFigure | None
+    review_period: int
+    first_review: int
+    order_days: tuple[str, ...]
+    price_breaks: tuple[tuple[float, float], ...]
+    components: tuple[tuple[str, int], ...]
+    vendor: str | None
+    min_stock: float
+    max_stock: float | None
+    transfer_cost: float | None
+
+    def __init__(
+        self,
+        name: str,
+        supplier: str | None = None,
+        *,
+        lead_time: DemandLike | None = None,
+        holding_cost: PerPeriod | None = None,
+        unit_cost: PerPeriod = 0,
+        setup_cost: float = 0,
+        demand: DemandLike | None = None,
+        backorder_cost: PerPeriod | None = None,
+        service_level: float | None = None,
+        fill_rate: float | None = None,
+        on_hand: float = 0,
+        in_transit: Numbers = (),
+        echelon_cost: EchelonCost | Mapping[str, Any] | None = None,
+        repaired_at: RepairSites = (),
+        loss: DemandLike | None = None,
+        lost_sale_cost: PerPeriod | None = None,
+        lead_time_sd: float = 0,
+        pack_size: float | None = None,
+        min_shipment: float = 0,
+        max_shipment: PerPeriod | None = None,
+        capacity: PerPeriod | None = None,
+        review_period: int = 1,
+        first_review: int = 1,
+        order_days: str | Sequence[str] = (),
+        price_breaks: Sequence[Numbers] = (),
+        components: Components = (),
+        vendor: str | None = None,
+        min_stock: float = 0,
+        max_stock: float | None = None,
+        transfer_cost: float | None = None,
+        **unknown: Never,
+    ) -> None:
+        name = check.text("a node's name", name)
+        with located(f"node {name!r}"):
+            check.known_fields(unknown, NODE_FIELDS)
+            check.assign(
+                self,
+                name=name,
+                supplier=None if supplier is None or supplier == "" else check.text("supplier", supplier),
+                lead_time=checked_lead_time(lead_time, check.amount("lead_time_sd", lead_time_sd)),
+                holding_cost=check.series("holding_cost", holding_cost),
+                unit_cost=check.series("unit_cost", unit_cost),
+                setup_cost=check.amount("setup_cost", setup_cost),
+                demand=_optional_demand(name, "demand", demand),
+                backorder_cost=None if backorder_cost is None else check.series("backorder_cost", backorder_cost),
+                service_level=None if service_level is None else check.fraction("service_level", service_level),
+                fill_rate=None if fill_rate is None else check.fraction("fill_rate", fill_rate),
+                on_hand=check.number("on_hand", on_hand),
+                in_transit=check.amounts("in_transit", in_transit),
+                echelon_cost=_optional_echelon_cost(echelon_cost),
+                repaired_at=_repair_sites(repaired_at),
+                loss=_optional_demand(name, "loss", loss),
+                lost_sale_cost=None if lost_sale_cost is None else check.series("lost_sale_cost", lost_sale_cost),
+                lead_time_sd=check.amount("lead_time_sd", lead_time_sd),
+                pack_size=None if pack_size is None else check.amount("pack_size", pack_size),
+                min_shipment=check.amount("min_shipment", min_shipment),
+                max_shipment=_limit("max_shipment", max_shipment),
+                capacity=_limit("capacity", capacity),
+                review_period=check.whole("review_period", review_period, 1, check.MAX_HORIZON),
+                first_review=check.whole("first_review", first_review, 1, check.MAX_HORIZON),
+                order_days=rule_fields.order_days(order_days),
+                price_breaks=rule_fields.price_breaks(price_breaks),
+                components=rule_fields.components(components),
+                vendor=None if vendor is None or vendor == "" else check.text("vendor", vendor),
+                min_stock=check.amount("min_stock", min_stock),
+                max_stock=None if max_stock in (None, math.inf) else check.amount("max_stock", max_stock),
+                transfer_cost=None
+                if transfer_cost in (None, math.inf)
+                else check.amount("transfer_cost", transfer_cost),
+            )
+            self._check()
+
+    def _check(self) -> None:
+        if len(self.in_transit) > longest_lead_time(self):
+            raise InputError(
+                f"in_transit has {len(self.in_transit)} entries, but lead_time is {longest_lead_time(self)}. "
+                "Give no more entries than the lead time, and count what has arrived in on_hand."
+            )
+        given = [field for field in SHORTAGE_FIELDS if getattr(self, field) is not None]
+        if self.lost_sale_cost == 0 and (self.service_level or self.fill_rate):
+            given.remove("lost_sale_cost")
+        if len(given) > 1:
+            advice = " For a target with lost sales, set lost_sale_cost to 0." if given[1] == "lost_sale_cost" else ""
+            raise InputError(f"it has both {given[0]} and {given[1]}. Keep one of them.{advice}")
+        if given and given[0] in ("service_level", "fill_rate") and self.holding_cost == 0:
+            raise InputError(f"{given[0]} needs a holding_cost above 0. Give one, or a backorder_cost instead.")
+        if self.lost_sale_cost is not None and (self.on_hand < 0 or self.loss or self.repaired_at):
+            raise InputError(
+                "it has a lost_sale_cost, which does not go with backorders in on_hand, loss or repaired_at. "
+                "Remove those, or give a backorder_cost."
+            )
+        if self.supplier and self.components:
+            raise InputError("it has both a supplier and components. Keep one, or list the supplier as a component.")
+        if self.order_days and (self.review_period, self.first_review) != (1, 1):
+            raise InputError("it has both order_days and a review_period or first_review. Keep one of them.")
+        if self.price_breaks and (self.supplier or self.components):
+            raise InputError("it has price_breaks, but does not buy from outside. Put them on the root.")
+        for field in ("min_stock", "pack_size", "min_shipment") if self.max_stock else ():
+            if (least := getattr(self, field) or 0) > (self.max_stock or 0):
+                raise InputError(f"{field} is {least:g}, which is above max_stock, {self.max_stock:g}. Change one.")
+
+    def replace(self, **changes: Unpack[NodeChanges]) -> "Node":
+        """A copy with other values for some fields.
+
+        Args:
+            **changes: Arguments of `Node`.
+
+        Returns:
+            The new node. `Network.replace` puts it into a network.
+
+        Raises:
+            InputError: If the result is no valid node.
+
+        Example:
+            >>> shop = st.Node("Shop", lead_time=1, holding_cost=1, backorder_cost=9, demand=st.Poisson(4))
+            >>> shop.replace(lead_time=3).lead_time, shop.lead_time
+            (3, 1)
+        """
+        kept: dict[str, Any] = {field: getattr(self, field) for field in NODE_FIELDS}
+        kept.update(changes)
+        return Node(**kept)
+
+    @classmethod
+    def from_dict(cls, table: Mapping[str, Any]) -> "Node":
+        """A node as an instance file holds it.
+
+        Args:
+            table: The arguments of `Node` by name. None stands for a field that is left out.
+
+        Returns:
+            The node.
+
+        Raises:
+            InputError: If a field is missing, unknown or out of range.
+        """
+        name = table.get("name") if isinstance(table, Mapping) else None
+        with located("a node" if name is None else f"node {name!r}"):
+            given = check.known_fields(table, NODE_FIELDS)
+        stated: dict[str, Any] = {"name": None} | {key: value for key, value in given.items() if value is not None}
+        return cls(**stated)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fields that are not at their defaults, in the form that `from_dict` takes."""
+        table = {}
+        for field in NODE_FIELDS:
+            value = getattr(self, field)
+            if value not in (None, ()) and value != _DEFAULTS.get(field):
+                table[field] = dict(value) if field in ("repaired_at", "components") else check.plain(value)
+        return table
+
+    def __repr__(self) -> str:
+        return f"Node({', '.join(f'{field}={getattr(self, field)!r}' for field in self.to_dict())})"
+
+
+NODE_FIELDS = tuple(field.name for field in fields(Node))
+
+
+def lead_time_chances(node: Node) -> Array:
+    return chances_of(node.lead_time, node.lead_time_sd)
+
+
+def longest_lead_time(node: Node) -> int:
+    return len(lead_time_chances(node)) - 1
+
+
+def inputs_of(node: Node) -> tuple[tuple[str, int], ...]:
+    """The nodes from whose stock a shipment to this one is taken, and how many units of each."""
+    return ((node.supplier, 1),) if node.supplier else node.components
+
+
+def has_stock_limits(node: Node) -> bool:
+    return bool(node.min_stock) or node.max_stock is not None
+
+
+def _limit(field: str, value: Any) -> PeriodFigure | None:
+    return None if value is None or (isinstance(value, float) and value == math.inf) else check.series(field, value)
+
+
+def _optional_demand(name: str, field: str, value: Any) -> Demand | None:
+    if value is None:
+        return None
+    with located(field):
+        demand = as_demand(value)
+    warn_if_cut(f"node {name!r}: {field}", demand)
+    return demand
+
+
+def _optional_echelon_cost(value: Any) -> EchelonCost | None:
+    if value is None or isinstance(value, EchelonCost):
+        return value
+    with located("echelon_cost"):
+        return EchelonCost(**check.known_fields(value, ("holding", "shortage", "points")))
+
+
+def _repair_sites(value: Any) -> tuple[tuple[str, float], ...]:
+    if not isinstance(value, Mapping | tuple):
+        raise InputError(f"repaired_at is {value!r}. Give a table of node names and probabilities.")
+    sites = [
+        (check.text("a site in repaired_at", site), check.amount(f"repaired_at {site!r}", share))
+        for site, share in dict(value).items()
+    ]
+    total = sum(share for _, share in sites)
+    if total > 1 + 1e-9:
+        raise InputError(f"the probabilities in repaired_at add up to {total:.10g}. Make them 1 or less in total.")
+    return tuple(sorted(sites))
+
+
+_DEFAULTS = Node.__init__.__kwdefaults__ or {}
+_rules_of = attrgetter(*RULE_FIELDS)
+_NO_RULES = _rules_of(Node("plain", lead_time=0, holding_cost=0))

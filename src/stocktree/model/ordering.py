@@ -1,0 +1,158 @@
+"""A node's ordering rule: which shipments it may get, what one costs, and when it asks for one."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from stocktree._support.aliases import Array, NodeArray, PeriodNodeArray
+from stocktree._support.jit.kernels import kernel
+from stocktree.errors import InputError
+from stocktree.model.node import Node
+from stocktree.model.rule_fields import WEEKDAYS
+from stocktree.model.timeline import Timeline
+from stocktree.model.units import on_grid, whole_units
+
+
+class OrderingRules(NamedTuple):
+    """In units, by receiving node: a shipment is 0, or a multiple of `pack` from `least` to `most`.
+
+    The tables have a row for each period or one for all, and start again after their last.
+    """
+
+    setup: NodeArray
+    """The cost of each shipment that is not 0."""
+    pack: NodeArray
+    least: NodeArray
+    most: PeriodNodeArray
+    """0 where the node cannot order."""
+    capacity: PeriodNodeArray
+    """By supplier."""
+    breaks: Array
+    """At the root: rows of a quantity, and the unit cost from there up."""
+    binds: NodeArray
+    """Whether the node has a rule that the paper's procedure does not know."""
+    overridden: NodeArray
+    """Whether a caller has changed a limit, so that the plan's reorder point does not allow for it."""
+
+    @classmethod
+    def stated_by(cls, nodes: Sequence[Node], unit: float, time: Timeline, periods: Array) -> "OrderingRules":
+        """For the periods with these numbers, counted from 0."""
+        setup = np.array([node.setup_cost for node in nodes])
+        names = [node.name for node in nodes]
+        breaks = np.array(nodes[0].price_breaks).reshape(-1, 2)
+        breaks = np.column_stack([-whole_units(-breaks[:, 0], unit), breaks[:, 1] * unit])
+        highs, capacity = (
+            _by_period([getattr(node, f) for node in nodes], time, periods) for f in ("max_shipment", "capacity")
+        )
+        if reviewed := [j for j, node in enumerate(nodes) if has_order_days(node, time)]:
+            highs = highs + np.zeros((len(periods), 1))
+            for j in reviewed:
+                highs[~_orders_in(nodes[j], time, periods), j] = 0.0
+        packs = np.array([unit if node.pack_size is None else node.pack_size for node in nodes])
+        lows = np.array([node.min_shipment for node in nodes])
+        pack, least, most = allowed_sizes(names, unit, packs, lows, highs)
+        # A call may leave a node nothing today, with a maximum below one pack. The network itself may not.
+        _refuse_empty_range(names, packs, lows, highs, (least > most) & (highs > 0))
+        binds = (least > 1) | (most < np.inf).any(axis=0) | (setup > 0) & (np.arange(len(nodes)) > 0)
+        binds[0] |= bool(len(breaks))
+        binds[reviewed] |= time.continues  # its closed days may all lie after the horizon
+        return cls(setup, pack, least, most, whole_units(capacity, unit), breaks, binds, np.zeros(len(nodes), bool))
+
+    @property
+    def go_beyond_paper(self) -> bool:
+        return bool(self.binds.any() or (self.capacity < np.inf).any())
+
+    def allow(self, nodes: Sequence[int], day: int, shipped: NodeArray) -> bool:
+        most = self.most[day % len(self.most), nodes]
+        in_range = (shipped == 0) | ((shipped >= self.least[nodes]) & (shipped <= most))
+        return bool((in_range & (shipped % self.pack[nodes] == 0)).all())
+
+    def sizes(self, j: int, day: int, room: float) -> Array:
+        """The shipments to node j that are allowed, from 0 up to `room`."""
+        most = min(self.most[day % len(self.most), j], room)
+        return np.append(0, np.arange(self.least[j], most + 1, self.pack[j])).astype(np.int64)
+
+    def largest_step(self, j: int) -> int:
+        """The most by which a rule can make node j's order exceed its need."""
+        return int(max(self.least[j] - 1, self.breaks[-1, 0] + self.pack[j] if j == 0 and len(self.breaks) else 0))
+
+    def longest_wait(self, j: int) -> int:
+        """The most periods in a row in which node j cannot order."""
+        open_days = np.flatnonzero(np.tile(self.most[:, j], 2))
+        return int(np.diff(open_days).max()) - 1 if len(open_days) else len(self.most)
+
+
+def allowed_sizes(
+    names: Sequence[str], unit: float, packs: Array, lows: Array, highs: Array
+) -> tuple[Array, Array, Array]:
+    """`pack`, `least` and `most`, from real quantities."""
+    pack = np.rint(packs / unit)
+    for i in np.flatnonzero((pack < 1) | ~on_grid(packs, unit))[:1]:
+        raise InputError(f"pack_size of {names[i]!r} is {packs[i]:g}. Give a positive multiple of the unit, {unit:g}.")
+    least = np.ceil(-whole_units(-lows, unit) / pack) * pack
+    most = np.floor(whole_units(highs, unit) / pack) * pack
+    _refuse_empty_range(names, packs, lows, highs, (least > most) & (highs > 0))
+    return pack, np.maximum(least, pack), most
+
+
+def _refuse_empty_range(names: Sequence[str], packs: Array, lows: Array, highs: Array, empty: Array) -> None:
+    for row, i in np.argwhere(empty)[:1]:
+        raise InputError(
+            f"no shipment to {names[i]!r} is a multiple of {packs[i]:g} between min_shipment {lows[i]:g} and "
+            f"max_shipment {highs[row, i]:g}. Loosen one of these limits."
+        )
+
+
+def has_order_days(node: Node, time: Timeline) -> bool:
+    """Every week or month holds each weekday, and in the long run the first review is forgotten."""
+    by_weekday = 0 < len(node.order_days) < 7 and time.length == "day"
+    return by_weekday or node.review_period > 1 or (node.first_review > 1 and not time.averaged)
+
+
+def days_between_orders(node: Node, length: str | None) -> int:
+    """At most."""
+    days = [WEEKDAYS.index(day) for day in node.order_days if length == "day"]
+    return int(np.diff([*days, days[0] + 7]).max()) if days else node.review_period
+
+
+def review_cycle(nodes: Sequence[Node], time: Timeline) -> int:
+    """The periods after which all order days repeat."""
+    return math.lcm(*(7 if node.order_days else node.review_period for node in nodes if has_order_days(node, time)))
+
+
+def _orders_in(node: Node, time: Timeline, periods: Array) -> Array:
+    if node.order_days:
+        weekday = time.start.weekday() if time.start else 0
+        return np.isin((periods + weekday) % 7, [WEEKDAYS.index(day) for day in node.order_days])
+    since = periods + 1 - node.first_review
+    return np.asarray((since % node.review_period == 0) & ((since >= 0) | time.averaged))
+
+
+def _by_period(limits: list[float | tuple[float, ...] | None], time: Timeline, periods: Array) -> PeriodNodeArray:
+    columns = [np.inf if limit is None else limit for limit in limits]
+    if not any(isinstance(column, tuple) for column in columns):
+        return np.array([columns], float)
+    rows = periods % time.periods if time.cyclic else np.minimum(periods, time.periods - 1)
+    return np.column_stack([np.broadcast_to(column, time.periods)[rows] for column in columns])
+
+
+@kernel
+def order_size(position: float, reorder_point: float, level: float) -> float:
+    """The (s, S) rule. A base stock is the case s = S - 1."""
+    return max(level - position, 0.0) if position <= reorder_point else 0.0
+
+
+@kernel
+def rounded_down(quantity: float, pack: float, least: float) -> float:
+    whole = float(np.floor(quantity / pack) * pack)
+    return whole if whole >= least else 0.0
+
+
+@kernel
+def unit_price(breaks: Array, unit_cost: float, quantity: float) -> float:
+    for tier in range(len(breaks)):
+        if quantity >= breaks[tier, 0]:
+            unit_cost = breaks[tier, 1]
+    return unit_cost

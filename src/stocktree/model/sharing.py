@@ -1,0 +1,99 @@
+"""What items share: lanes and a budget. It says which lane a node's shipments take."""
+
+from collections.abc import Iterable, Sequence
+
+from stocktree._support import checks as check
+from stocktree.errors import InputError, listing, suggestion, warn
+from stocktree.model.lane import Lane, title_of
+from stocktree.model.network import Network
+from stocktree.model.node import Node, inputs_of
+
+NO_VENDOR = "No vendor"
+
+
+class Sharing:
+    """It is false if nothing is shared. Names match whatever their case."""
+
+    def __init__(self, lanes: Sequence[Lane] = (), budget: float | None = None) -> None:
+        self.lanes, self.budget = tuple(lanes), None if budget is None else check.amount("budget", budget)
+        self._by_ends: dict[tuple[str, str], Lane] = {}
+        for lane in lanes:
+            if self._by_ends.setdefault(_ends(lane.source, lane.to), lane) != lane:
+                raise InputError(f"{title_of(lane)} is given twice, with different terms. Keep one.")
+
+    def __bool__(self) -> bool:
+        return bool(self.lanes) or self.budget is not None
+
+    def lane_to(self, node: Node) -> Lane | None:
+        """Under a budget every purchase has one, if need be without terms."""
+        stated = self._stated(node)
+        if stated is None:
+            is_budgeted = self.budget is not None and not inputs_of(node)
+            return Lane(node.vendor or NO_VENDOR, node.name) if is_budgeted else None
+        return stated if stated.to == node.name else Lane.from_dict(stated.to_dict() | {"to": node.name})
+
+    def without_clashing_transfers(self, network: Network) -> Network:
+        """Lanes change shipments after the transfers are decided, so no shipment may be open to both."""
+        if not self or all(node.transfer_cost is None for node in network):
+            return network
+
+        def is_changed(node: Node) -> bool:
+            supplier = network[node.supplier] if node.supplier else None
+            passed_on = supplier is not None and supplier.lead_time == 0 and is_changed(supplier)
+            return bool(self.lane_to(node)) or passed_on
+
+        suppliers = {node.supplier for node in network if node.supplier and is_changed(node)}
+        clashing = [
+            own.name for own in network if own.transfer_cost is not None and {own.supplier, own.name} & suppliers
+        ]
+        if clashing:
+            warn(
+                f"the transfer_cost of {listing(clashing, 5)} is not used, because lanes load the shipments that a "
+                "transfer would be part of. For transfers, drop the lanes from the warehouse, and give it a lead time."
+            )
+        return network.replace(
+            nodes=[own.replace(transfer_cost=None) if own.name in clashing else own for own in network]
+        )
+
+    def require_measures(self, network: Network, node: Node, base_price: float = 0.0) -> None:
+        """Whatever the node's lane limits has to be known of the item."""
+        if (lane := self.lane_to(node)) is None:
+            return
+        if not node.supplier and any(other.components for other in network):
+            raise InputError(
+                f"{node.name!r} is a part of an assembly, and parts can be neither on a lane nor under a budget. "
+                "Order this item in a run without them."
+            )
+        for measure in ("weight", "volume"):
+            if getattr(lane, f"truck_{measure}") and getattr(network, measure) is None:
+                raise InputError(f"{title_of(lane)} limits the {measure}, but the item has none. Give its {measure}.")
+        is_budgeted = self.budget is not None and not node.supplier
+        if (lane.min_value or is_budgeted) and not (network.root.unit_cost or base_price):
+            limit = f"{title_of(lane)} has a min_value" if lane.min_value else "there is a budget"
+            raise InputError(f"{limit}, but the item has no price. Give {network.root.name!r} a unit_cost.")
+
+    def report_unused(self, nodes: Iterable[Node]) -> None:
+        ways = {(_source_of(node), node.name): node for node in nodes if _source_of(node)}
+        used, sources = set(map(self._stated, ways.values())), dict.fromkeys(source for source, _ in ways)
+        for lane in (lane for lane in dict.fromkeys(self.lanes) if lane not in used):
+            ends = [to for source, to in ways if _ends(source, None) == _ends(lane.source, None)]
+            if ends and not lane.to:
+                remedy = "Each node that its source serves has a lane of its own. Add these terms to those."
+            elif ends:
+                remedy = f"Its source serves other nodes. {suggestion(lane.to, ends)}"
+            else:
+                remedy = "A source is a node's vendor or its supplier. "
+                remedy += suggestion(lane.source, sources) if sources else "Give the items a vendor."
+            warn(f"no item uses {title_of(lane)}, so its terms bind nothing. {remedy}")
+
+    def _stated(self, node: Node) -> Lane | None:
+        source = _source_of(node)
+        return self._by_ends.get(_ends(source, node.name)) or self._by_ends.get(_ends(source, None))
+
+
+def _source_of(node: Node) -> str:
+    return node.supplier or ("" if node.components else node.vendor or "")
+
+
+def _ends(source: str, to: str | None) -> tuple[str, str]:
+    return source.strip().casefold(), (to or "").strip().casefold()

@@ -1,0 +1,67 @@
+"""What happens to demand that stock cannot meet: it waits as negative stock, at a cost each period, or is lost."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from stocktree._support.aliases import PeriodNodeArray
+from stocktree._support.checks import PeriodFigure
+from stocktree._support.jit.kernels import kernel
+from stocktree.errors import InputError
+from stocktree.model.demand import outline_of
+from stocktree.model.node import Node
+
+
+@dataclass(frozen=True, eq=False)
+class Shortage:
+    nodes: Sequence[Node]
+    has_customers: list[bool]
+    cost: PeriodNodeArray
+    """Of a unit that is lost, or owed at the end of a period, as stated or as a service level implies."""
+
+    @cached_property
+    def loses(self) -> list[bool]:
+        return [
+            own and node.lost_sale_cost is not None for node, own in zip(self.nodes, self.has_customers, strict=True)
+        ]
+
+    @property
+    def charged(self) -> PeriodNodeArray:
+        """`cost` where there are customers. A deficit from spoilage alone is free."""
+        return self.cost * self.has_customers
+
+    def may_owe(self, j: int) -> bool:
+        """Whether node j's stock can fall below zero."""
+        return (self.has_customers[j] and not self.loses[j]) or self.nodes[j].loss is not None
+
+    def require_possible(self, j: int, field: str, stock: float) -> None:
+        if stock < 0 and not self.may_owe(j):
+            reason = "its unmet demand is lost" if self.loses[j] else "it has no customers to be owed"
+            raise InputError(f"{field} of {self.nodes[j].name!r} is {stock:g}, but {reason}. Give 0 or more.")
+
+    @property
+    def unserved_losses(self) -> list[str]:
+        """Nodes that lose stock but have no customers. Their deficits void the bound."""
+        pairs = zip(self.nodes, self.has_customers, strict=True)
+        return [node.name for node, served in pairs if node.loss and not served and outline_of(node.loss).mean.any()]
+
+
+def shortage_cost(node: Node, has_customers: bool) -> PeriodFigure:
+    if node.fill_rate is not None and has_customers:
+        raise InputError(
+            f"node {node.name!r}: a fill_rate takes simulation to become a backorder cost. "
+            "Call solve, and use the network of the plan that it returns."
+        )
+    if node.service_level is None:
+        return node.backorder_cost or node.lost_sale_cost or 0.0
+    odds = node.service_level / (1 - node.service_level)
+    holding = node.holding_cost
+    return tuple(rate * odds for rate in holding) if isinstance(holding, tuple) else holding * odds
+
+
+@kernel
+def meet_demand(stock: float, demand: float, loses: bool) -> tuple[float, float, float]:
+    """The stock that is carried on, the units short at the end of the period, and the demand met at once."""
+    left = stock - demand
+    short = max(-left, 0.0)
+    return (max(left, 0.0) if loses else left), short, max(demand - short, 0.0)

@@ -1,0 +1,66 @@
+"""The step of all quantities in a network."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from stocktree._support.aliases import Array
+from stocktree.errors import InputError, warn
+from stocktree.model.joint_demand import JointDemand
+from stocktree.model.node import Node
+
+_FINEST_DECIMAL = 6
+
+
+def on_grid(values: Array, unit: float) -> Array:
+    cells = values / unit
+    return np.abs(cells - np.rint(cells)) <= 1e-6 + 1e-14 * np.abs(cells)
+
+
+def whole_units(quantity: Any, unit: float) -> Any:
+    """Rounded down, so that no more is shipped than is there; float noise is forgiven."""
+    cells = quantity / unit
+    return np.floor(cells + 1e-9 + 4e-16 * abs(cells))
+
+
+def to_quantity(cells: Array, unit: float) -> Array:
+    """Whole units as real quantities, so that 3 units of 0.1 are 0.3 and not 0.30000000000000004."""
+    per_one = round(1 / unit)
+    return (cells / per_one if per_one and per_one * unit == 1 else cells * unit) + 0.0
+
+
+def decimal_places(values: Array) -> int:
+    return next((places for places in range(_FINEST_DECIMAL) if on_grid(values, 10.0**-places).all()), _FINEST_DECIMAL)
+
+
+def choose_unit(nodes: Sequence[Node], joint: JointDemand | None, stated: float | None) -> float:
+    """The stated unit, or the largest power of ten, up to 1, that is fine enough for all the data."""
+    demands = {demand: node for node in nodes for demand in (node.demand, node.loss) if demand is not None}
+    stock = [quantity for node in nodes for quantity in (node.on_hand, *node.in_transit)]
+    atoms = [demand._atoms() for demand in demands] + ([] if joint is None else [joint.values.ravel()])
+    if stated is not None:
+        _check_stated(nodes, np.array(stock), np.concatenate([[], *atoms]), stated)
+        return stated
+
+    packs = [node.pack_size for node in nodes if node.pack_size]
+    decimals = decimal_places(np.concatenate([stock, packs, *atoms]))
+    for demand in demands:
+        if demand.continuous:
+            widest_step = demand._outline().widest_step
+            decimals = max(decimals, math.ceil(-math.log10(widest_step[widest_step > 0].min(initial=1.0))))
+    return 1 / 10 ** min(decimals, 12)  # type: ignore[no-any-return]
+
+
+def _check_stated(nodes: Sequence[Node], stock: Array, atoms: Array, unit: float) -> None:
+    if not on_grid(stock, unit).all():
+        for node in nodes:
+            for field, values in (("on_hand", [node.on_hand]), ("in_transit", node.in_transit)):
+                for value in np.array(values)[~on_grid(np.array(values), unit)]:
+                    raise InputError(
+                        f"node {node.name!r}: {field} holds {value:g}, which is no multiple of unit {unit:g}. "
+                        "Round it, or choose a finer unit."
+                    )
+    for value in atoms[~on_grid(atoms, unit)][:1]:
+        warn(f"demands such as {value:g} are no multiple of unit {unit:g}, and were moved to the nearest multiples.")

@@ -1,0 +1,170 @@
+"""The search for good prices, by a supergradient ascent, and the policy that they suggest."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from stocktree._support.aliases import Array, Progress
+from stocktree._support.lattice.curves import through_slopes
+from stocktree._support.lattice.envelope import convex_slopes
+from stocktree.model.network_arrays import Layout
+from stocktree.model.supply import ROOT
+from stocktree.policy.bound.demand_states import Signal, signal_within
+from stocktree.policy.bound.relaxation import Family, Relaxation, kinds_below
+from stocktree.policy.bound.windows import Ranges
+from stocktree.policy.decomposition.recursion import Decomposition
+from stocktree.policy.plan.policy import Policy, reorder_points
+
+_WORK = 1.2e7
+"""Cells that all passes together may visit, at an effort of 1."""
+_FOR_SIGNALS_UNDER_RULES = 0.1
+"""The share of that which signals may fill under rules, where they gain little."""
+_FAMILY_CELLS = 3000
+"""A pass's overhead for each family, counted in cells."""
+_PASSES, _LEAST_PASSES = 200, 20
+_MOST_FINE_CELLS, _MOST_UNDER_RULES = 6e6, 1e7
+"""Each takes about 150 bytes. Under rules the paper's bound says so little that more memory is worth it."""
+_MOST_SIGNALS = 1024
+_ROUGHLY, _PRECISELY = (1e6, 1e-4), (1e9, 1e-6)
+"""The work and the tolerance of the root's program: during the search, and for the bound itself."""
+_RATE, _RATE_DECAY = 0.4, 0.08
+"""A price's slope moves by about `_RATE` holding costs at first, and by `_RATE_DECAY` times that in the end."""
+_MOMENTUM, _MEMORY, _SMALL_CHANCE = 0.7, 0.95, 0.01
+"""Those of Adam (Kingma and Ba, 2015), by which prices move in the tails too."""
+
+
+class Priced(NamedTuple):
+    bound: float
+    policies: list[Policy]
+    """The one that the best prices suggest, if the network has no rules."""
+
+
+def priced_bound(
+    decomposition: Decomposition,
+    policy: Policy,
+    effort: float,
+    enough: Callable[[float], bool],
+    progress: Progress | None = None,
+) -> Priced:
+    """-inf where the method does not apply, or the network is too large. It stops early once a bound is `enough`.
+
+    `policy` only tells which positions are likely.
+    """
+    layout, flows = decomposition.layout, decomposition.flows
+    if any(layout.repairs) or layout.supply.product or layout.time.continues or not flows.echelons.is_relaxation:
+        return Priced(-np.inf, [])
+    ranges = Ranges(decomposition, policy)
+    signals, passes = _plan_work(decomposition, ranges, effort)
+    if not passes:
+        return Priced(-np.inf, [])
+    fine = Relaxation(flows, partial(ranges.windows, fine=True), signals)
+    bound = fine.total(*_PRECISELY, afresh=True) if _needs_first_prices(layout) else -np.inf
+    if passes < _LEAST_PASSES or not fine.families:
+        return Priced(bound, [])
+    coarse = Relaxation(flows, partial(ranges.windows, fine=False), signals)
+    _ascend(coarse, decomposition, passes, enough, progress)
+    # The bound itself is taken on the nodes' own grids, with each coarse step of a price spread over its cells.
+    for family, found in zip(fine.families, coarse.families, strict=True):
+        factors = np.rint(found.children.windows.step / family.children.windows.step).astype(int)
+        for steps, wide, factor in zip(family.prices.steps, found.prices.steps, factors, strict=True):
+            steps[...] = 0.0
+            steps[..., : wide.shape[-1] * factor] = wide.repeat(factor, axis=-1) / factor
+    suggested = [] if layout.rules_can_bind else [_policy(coarse, decomposition)]
+    return Priced(max(bound, fine.total(*_PRECISELY)), suggested)
+
+
+def _ascend(
+    relaxation: Relaxation,
+    decomposition: Decomposition,
+    passes: int,
+    enough: Callable[[float], bool],
+    progress: Progress | None,
+) -> None:
+    """Leaves the relaxation solved at the best prices found."""
+    families = relaxation.families
+    rates = [_rates(family, decomposition) for family in families]
+    means, squares = ([np.zeros(family.prices.steps.shape) for family in families] for _ in range(2))
+    best, best_steps = -np.inf, [family.prices.steps for family in families]
+    for number in range(passes):
+        total = relaxation.total(*_ROUGHLY, afresh=number == 0)
+        if total >= best:
+            best, best_steps = total, [family.prices.steps.copy() for family in families]
+        if progress:
+            progress("Tightening the bound", number + 1, passes)
+        if enough(best):
+            break
+        families[0].trace(relaxation.root.positions())
+        for family, mean, square, rate in zip(families, means, squares, rates, strict=True):
+            ascent = family.ascent.clip(-1, 1)
+            mean += (1 - _MOMENTUM) * (ascent - mean)
+            square += (1 - _MEMORY) * (ascent**2 - square)
+            direction = mean / (np.sqrt(square / (1 - _MEMORY ** (number + 1))) + _SMALL_CHANCE)
+            family.prices.set(family.prices.steps + rate * _RATE_DECAY ** (number / passes) * direction)
+    for family, steps in zip(families, best_steps, strict=True):
+        family.prices.steps = steps
+    relaxation.total(*_ROUGHLY)
+
+
+def _plan_work(decomposition: Decomposition, ranges: Ranges, effort: float) -> tuple[dict[int, Signal], int]:
+    """Each supplier's signal, and the number of passes."""
+    flows, layout = decomposition.flows, decomposition.layout
+    families = {ROOT: list(kinds_below(flows, ROOT))} if layout.supply.suppliers else {}
+    waiting = list(families)
+    for j in waiting:  # grows as it is read
+        inner = [k for k in families[j] if layout.supply.children[k]]
+        families |= {k: list(kinds_below(flows, k)) for k in inner}
+        waiting += inner
+    cells = np.zeros((len(families), 2))
+    for (j, members), row in zip(families.items(), cells, strict=True):
+        for fine in (False, True):
+            own, below = (ranges.windows(nodes, fine=fine).points for nodes in ([j], members))
+            row[int(fine)] = layout.periods * (own + len(members) * below)
+    coarse, fine_cells = cells.sum(axis=0) + 1
+    for_signals = _WORK * (_FOR_SIGNALS_UNDER_RULES if layout.rules_can_bind else 1.0)
+    most = min(for_signals * math.sqrt(effort) / _PASSES / coarse, _MOST_FINE_CELLS / fine_cells, _MOST_SIGNALS)
+    signals = {j: signal_within(flows, j, most) for j in families}
+    each_pass = float(cells[:, 0] @ [signal.size for signal in signals.values()]) + _FAMILY_CELLS * (len(families) + 1)
+    passes = int(min(_WORK * effort / each_pass, 1.5 * _PASSES * math.sqrt(effort)))
+    if passes < _LEAST_PASSES:
+        passes = int(_needs_first_prices(layout))
+    return signals, passes if fine_cells <= (_MOST_UNDER_RULES if layout.rules_can_bind else _MOST_FINE_CELLS) else 0
+
+
+def _needs_first_prices(layout: Layout) -> bool:
+    """Whether a bound is worth taking without a search. Otherwise it would be the paper's."""
+    return layout.rules_can_bind or bool(layout.transfers)
+
+
+def _rates(family: Family, decomposition: Decomposition) -> Array:
+    """The ascent's step size, by member. A surplus at a slow mover lasts longer, so its price has further to go."""
+    layout, members, step = decomposition.layout, family.children.members, family.children.windows.step
+    holding = layout.holding.mean(axis=0)
+    scale = np.maximum(holding[members], max(holding[family.supplier], 0.1 * holding.max()))
+    demands = [decomposition.flows.echelon[k] for k in members]
+    chance_of_sale = [1 - np.where(demand.start == 0, demand.weights[:, 0], 0.0).mean() for demand in demands]
+    scale *= 1 if layout.time.averaged else 2  # an opening surplus can be far larger than any in the long run
+    return np.asarray(_RATE * scale * step / np.sqrt(np.maximum(chance_of_sale, 0.01)))[:, None, None, None]
+
+
+def _policy(relaxation: Relaxation, decomposition: Decomposition) -> Policy:
+    """Ration by g and the next period's v, averaged over signals."""
+    paper, (own_level, own_reorder) = Policy.of(decomposition), relaxation.root.levels(relaxation.window.positions(0))
+    curves, level, kinds = {}, paper.level.copy(), decomposition.flows.kinds
+    for family in relaxation.families:
+        chances = family.chances.reshape(len(level), family.signal.bins, -1).sum(axis=1)
+        slopes = convex_slopes(np.diff((family.position_cost * chances[..., None]).sum(axis=2)))
+        for k, rises, low, step in zip(family.children.members, slopes, *family.children.windows[:2], strict=True):
+            curves[k] = through_slopes(int(step), np.full(len(level), low / step), rises / step)
+    for j, kind in enumerate(kinds[1:], 1):
+        own = curves[kind]
+        level[:, j] = own.first_with_slope(np.full(len(level), -1e-9 * np.abs(own.left).max()))
+    level[:, ROOT], shift = own_level, paper.shift.copy()
+    movable = np.isfinite(own_level) & np.isfinite(paper.level[:, ROOT])
+    shift[movable, ROOT] = own_level[movable] - paper.level[movable, ROOT]
+    by_node = [paper.curves[ROOT], *(curves[kind] for kind in kinds[1:])]
+    reorder = reorder_points(level, own_reorder)
+    return replace(paper, curves=by_node, level=level, reorder=reorder, shift=shift, holdback=np.zeros(shift.shape))

@@ -1,0 +1,76 @@
+"""A node's ordering rule on its window: its own dynamic program, and the positions from which it can reach each one."""
+
+import math
+
+import numpy as np
+
+from stocktree._support.aliases import Array
+from stocktree._support.jit.kernels import compiled, kernel
+from stocktree._support.lattice.mass_functions import Masses
+from stocktree.policy.decomposition.flows import Flows
+from stocktree.policy.rules.program import pack_cells, tiers_of
+from stocktree.policy.rules.rule import Rule, stated_rule
+from stocktree.policy.rules.values import Program, best_orders
+
+
+def program_on(flows: Flows, j: int, step: int, points: int, demand: Masses) -> Program:
+    """With no costs yet. On the node's own grid it allows every order that the rule does."""
+    layout, own_step = flows.layout, flows.grid.step[j]
+    rule, demand = _on_grid(stated_rule(layout, j), own_step), demand.regridded(step).repeated(layout.periods)
+    tiers = tiers_of(rule, rule.most, np.broadcast_to(flows.echelons.unit_cost[:, j], layout.periods), step)
+    tiers[..., 1][tiers[..., 1] >= points] = np.inf
+    return Program(
+        cost=np.zeros((layout.periods, points)),
+        demand=np.ascontiguousarray(demand.weights),
+        first_demand=demand.start,
+        pack=min(pack_cells(rule, step), points - 1),
+        tiers=tiers,
+        setup=float(layout.ordering.setup[j]),
+        discount=layout.time.discount,
+        is_for_bound=True,
+    )
+
+
+def _on_grid(rule: Rule, step: int) -> Rule:
+    """Each limit gives way to the next point of the grid. Price breaks that lie between them give way altogether."""
+    return rule._replace(
+        pack=step if rule.pack % step else rule.pack,
+        least=max(rule.least // step, 1) * step,
+        most=np.ceil(rule.most / step) * step,
+        breaks=rule.breaks[:0] if (rule.breaks[:, 0] % step).any() else rule.breaks,
+    )
+
+
+def is_unlimited(program: Program) -> Array:
+    """By period."""
+    return np.asarray(program.tiers[:, -1, 1] == np.inf)
+
+
+def best_origins(program: Program, prices: Array) -> tuple[Array, Array]:
+    """For each position y, the most of v(u) less the setup, over all u from which an order reaches y; and that u.
+
+    All are by [period, signal, point]. Where orders are unlimited, v may not fall in its first cell.
+    """
+    limits = program.tiers[..., :2]
+    below = program.pack * math.ceil(limits[limits < np.inf].max() / program.pack + 1)
+    best, origins = np.empty(prices.shape), np.empty(prices.shape)
+    compiled(_find_origins)(program, prices, below, best, origins)
+    return best, origins
+
+
+@kernel
+def _find_origins(program: Program, prices: Array, below: int, best: Array, origins: Array) -> None:
+    """Mirrored, this is a choice of order. Origins are sought down to `below` points under the window."""
+    periods, signals, points = prices.shape
+    mirrored, found = np.empty(points + below), np.empty(points + below)
+    orders, queue = np.empty(points + below, np.int64), np.empty(points + below, np.int64)
+    for t in range(periods):
+        for signal in range(signals):
+            row = prices[t, signal]
+            for place in range(points + below):
+                point = points - 1 - place
+                mirrored[place] = -row[point] if point >= 0 else -row[0] - point * (row[1] - row[0])
+            best_orders(mirrored, program.pack, program.tiers[t], program.setup, found, orders, queue)
+            for point in range(points):
+                place = points - 1 - point
+                best[t, signal, point], origins[t, signal, point] = -found[place], point - orders[place]

@@ -1,0 +1,231 @@
+"""The relaxed problem at given prices: its cost, which is a bound, and the direction in which that rises.
+
+`docs/method.md` derives it.
+"""
+
+from collections import Counter
+from collections.abc import Callable, Iterator
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from stocktree._support.aliases import Array
+from stocktree._support.lattice.curves import table_of
+from stocktree._support.lattice.envelope import convex_slopes
+from stocktree._support.lattice.mass_functions import Masses
+from stocktree.model.supply import ROOT
+from stocktree.policy.bound.demand_states import Signal, binned_demands
+from stocktree.policy.bound.lags import demand_between, demand_on_the_way, lags_below
+from stocktree.policy.bound.prices import Prices, opening_chances, own_costs
+from stocktree.policy.bound.programs import program_on
+from stocktree.policy.bound.root import Root
+from stocktree.policy.bound.split import Split, chances_filled, penalties
+from stocktree.policy.bound.transitions import Drop
+from stocktree.policy.bound.windows import Windows
+from stocktree.policy.decomposition.flows import Flows
+from stocktree.policy.decomposition.period_cost import customer_cost
+
+WindowsOf = Callable[[list[int]], Windows]
+
+
+def kinds_below(flows: Flows, j: int) -> Counter[int]:
+    return Counter(flows.kinds[k] for k in flows.layout.supply.children[j])
+
+
+class Siblings:
+    """Nodes on windows of one length, with the one-period cost g of each position, by [member, period, point]."""
+
+    def __init__(self, flows: Flows, members: list[int], windows_of: WindowsOf, signals: dict[int, Signal]) -> None:
+        self.members, self.windows = members, windows_of(members)
+        own = [own_costs(flows, j, self.windows.positions(i)) for i, j in enumerate(members)]
+        self._fixed, self._constants = (np.array(part) for part in zip(*own, strict=True))
+        self.families = {
+            i: Family(flows, j, self.windows.of(i), windows_of, signals)
+            for i, j in enumerate(members)
+            if flows.layout.supply.children[j]
+        }
+        self.opening = opening_chances(flows, members, self.windows)
+
+    def costs(self, *, afresh: bool) -> tuple[Array, Array]:
+        """g, and each member's costs that no position changes."""
+        costs, constants = self._fixed.copy(), self._constants.copy()
+        for i, family in self.families.items():
+            below, constant = family.costs(afresh=afresh)
+            costs[i] += below
+            constants[i] += constant
+        return costs, constants
+
+    def all_families(self) -> Iterator["Family"]:
+        for family in self.families.values():
+            yield family
+            yield from family.children.all_families()
+
+
+class _Arrival(NamedTuple):
+    """One length of a supplier's lead time."""
+
+    length: int
+    chance: float
+    demand: Drop
+    """By period: what lies between the position of so long ago and today's stock, together with the signal."""
+
+
+class Family:
+    """A supplier with its children, of whom those of one kind are one member."""
+
+    def __init__(
+        self, flows: Flows, j: int, window: Windows, windows_of: WindowsOf, signals: dict[int, Signal]
+    ) -> None:
+        layout, kinds = flows.layout, kinds_below(flows, j)
+        self.supplier, self.signal, self._window, self._time = j, signals[j], window, layout.time
+        members, self._counts = list(kinds), np.array(list(kinds.values()), float)
+        self.children, lags = Siblings(flows, members, windows_of, signals), lags_below(layout, j, members)
+        windows = self.children.windows
+        self.prices = Prices(flows, members, windows, lags, self.signal.size)
+        total, *demands = binned_demands(flows, j, members, list(kinds.values()), self.signal.bins)
+        pairs = zip(demands, windows.step, strict=True)
+        self._demand = Drop.of_members([Drop.of(d.units / step, d.weights, windows.points) for d, step in pairs])
+        self._in_lag = None
+        if lags.any():
+            self._demand = _drops(self.prices.demands, windows)
+            since = [demand_between(flows, flows.echelon[k], lag, 1) for k, lag in zip(members, lags, strict=True)]
+            self._in_lag = _drops(since, windows)
+        period = Drop.of(total.units / window.step[0], total.weights, window.points)
+        self._arrivals = list(self._each_arrival(flows, period, dict(zip(members, lags, strict=True))))
+        self.chances = self._arrivals[0].demand.chance[0]
+        """Of each signal, by period."""
+        self._opening = opening_chances(flows, [j], window)[0]
+
+        self._widths = np.repeat(self._counts * windows.step, windows.points - 1)
+        self._origin = float(self._counts @ windows.low)
+        self._own: tuple[Array, Array] | None = None
+        if (own := customer_cost(flows, j)) is not None:
+            step = own.kinks.step * max(round(window.step[0] / flows.grid.step[j]), 1)
+            kept = np.arange(own.kinks.start.min() * own.kinks.step - step, own.kinks.ends().max() + step, step)
+            values = np.broadcast_to(table_of(own, kept), (layout.periods, len(kept))).repeat(self.signal.size, 0)
+            self._own = values[:, 0], np.diff(values) / step
+            self._widths, self._origin = np.append(self._widths, [step] * (len(kept) - 1)), self._origin + kept[0]
+
+    def _each_arrival(self, flows: Flows, period: Drop, lags: dict[int, Array]) -> Iterator[_Arrival]:
+        layout, time, j, window = flows.layout, self._time, self.supplier, self._window
+        signalled = [period.delayed(lag, time) for lag in range(self.signal.periods, 0, -1)]
+        # The opening goods count in the position, but are no stock until they arrive.
+        waiting = [[0 if time.averaged else sum(layout.pipeline[j][t:])] for t in range(time.periods)]
+        chances = layout.random_lead_times.get(j)
+        for length, chance in [(layout.lead_time[j], 1.0)] if chances is None else enumerate(chances.tolist()):
+            if chance:
+                older = demand_on_the_way(flows, j, length, lags, self.signal.periods)
+                drop = Drop.of((older.positions() + waiting) / window.step[0], older.weights[:, None], window.points)
+                within = length if time.averaged else min(length, time.periods)
+                yield _Arrival(within, chance, reduce(Drop.then, signalled, drop))
+
+    def costs(self, *, afresh: bool) -> tuple[Array, float]:
+        """What the children add to the supplier's g, and to its costs that no position changes.
+
+        `afresh` first sets the prices to the children's own costs to go.
+        """
+        time, windows = self._time, self.children.windows
+        costs, constants = self.children.costs(afresh=afresh)
+        if self._in_lag:
+            costs = self._in_lag.expect(costs[:, :, None, None])[:, :, 0]
+        if afresh:
+            self.prices.start_alone(costs)
+        right = np.minimum(((costs[..., -1] - costs[..., -2]) / windows.step[:, None]).min(axis=0), 0.0)
+        valid = self.prices.keep_bounded(costs, right, self._demand)
+        values, expected, before = self.prices.charges(self._demand)
+        self.position_cost = costs[:, :, None] + expected
+        """g and the next period's v, by [member, period, the signal without its oldest digit, point]."""
+        penalty, is_bounded = self._cheapest_split(
+            np.tile(self.position_cost, (1, 1, self.signal.bins, 1)) - before, right
+        )
+
+        constant, added = float(self._counts @ constants), np.zeros((time.periods, self._window.points))
+        if not time.averaged:
+            constant += float(self._counts @ (values[:, 0, 0] * self.children.opening).sum(axis=1))
+        for length, chance, demand in self._arrivals:
+            later = chance * demand.expect(penalty)[0, :, 0]
+            if time.averaged:
+                added += np.roll(later, -length, axis=0)
+            else:
+                constant += later[:length] @ self._opening @ time.discount ** np.arange(length)
+                added[: time.periods - length] += time.discount**length * later[length:]
+        return added, constant if valid and is_bounded else -np.inf
+
+    def _cheapest_split(self, priced: Array, right: Array) -> tuple[Array, bool]:
+        """Λ, as a merge of the slopes of the children's convex envelopes, and whether it is finite."""
+        windows, members, signals = self.children.windows, len(priced), self.signal.size
+        slopes = (np.diff(priced) / windows.step[:, None, None, None]).reshape(members, -1, windows.points - 1)
+        base = self._counts @ priced[..., 0].reshape(members, -1)
+        self._lending_slopes = slopes[..., 0]
+        left, parts = self._lending_slopes.max(axis=0), list(convex_slopes(slopes))
+        if self._own is not None:
+            own_base, own_slopes = self._own
+            base, left = base + own_base, np.maximum(left, own_slopes[:, 0])
+            parts.append(own_slopes)
+        merged, right = np.hstack(parts), right.repeat(signals)
+        window = (float(self._window.low[0]), float(self._window.step[0]))
+        order = merged.argsort(axis=1, kind="stable")
+        self._split = Split(merged, order, self._widths, np.minimum(left, right), right, self._origin, *window)
+        penalty = base[:, None] + penalties(self._split, self._window.points)
+        is_bounded = bool((left <= right + 1e-9 * np.abs(merged).max()).all())
+        return penalty.reshape(1, self._time.periods, 1, signals, -1), is_bounded
+
+    def trace(self, positions: Array) -> None:
+        """The forward pass: from the supplier's chance of each [period, position], set `ascent` here and below."""
+        time, windows = self._time, self.children.windows
+        after = self._after_split(np.sum([self._stock_on(arrival, positions) for arrival in self._arrivals], axis=0))
+        origins = self.prices.at_origins(after)
+        after = after.reshape(len(after), time.periods, self.signal.bins, -1, windows.points).sum(axis=2)
+        before = np.roll(self._demand.spread(after).reshape(origins.shape), 1, axis=1)
+        if not time.averaged:
+            before[:, 0], before[:, 0, 0] = 0.0, self.children.opening
+        surplus = (before - origins)[..., :0:-1].cumsum(axis=-1)[..., ::-1]
+        self.ascent = surplus / np.maximum(self.chances, 1e-9)[..., None]
+        """Given the signal: the chance that demand leaves a child above a cell, less that of its origin being there."""
+        after = after.sum(axis=2, keepdims=True)
+        if self._in_lag and self.children.families:
+            after = self._in_lag.spread(after)[:, :, 0]
+        for i, family in self.children.families.items():
+            family.trace(after[i, :, 0])
+
+    def _stock_on(self, arrival: _Arrival, positions: Array) -> Array:
+        """The chance of this lead time together with each stock, by [period and signal, point]."""
+        earlier = np.roll(positions, arrival.length, axis=0)
+        if not self._time.averaged:
+            earlier[: arrival.length] = self._opening
+        return arrival.chance * arrival.demand.spread(earlier[None, :, None]).reshape(-1, self._window.points)
+
+    def _after_split(self, stock: Array) -> Array:
+        """The chances of the children's positions, by [member, period, signal, point]."""
+        windows, split, mass = self.children.windows, self._split, stock.sum(axis=1)
+        beyond = stock[:, :0:-1].cumsum(axis=1).cumsum(axis=1)[:, ::-1]
+        beyond = np.column_stack([beyond[:, 0] + mass, beyond, np.zeros_like(mass)])
+        filled, lent = chances_filled(split._replace(low=split.low - split.step), beyond)
+        members, cells = len(self._counts), windows.points - 1
+        passed = filled[:, : members * cells].reshape(-1, members, cells).transpose(1, 0, 2).copy()
+        cheapest = self._lending_slopes >= split.left - 1e-12 * np.abs(split.left)
+        lenders = np.maximum(self._counts @ cheapest, 1)
+        passed[..., 0] -= np.where(cheapest, lent / lenders, 0.0) / windows.step[:, None]
+        after = -np.diff(passed, prepend=np.broadcast_to(mass[:, None], (members, len(mass), 1)), append=0.0)
+        return after.reshape(members, self._time.periods, -1, windows.points)
+
+
+def _drops(demands: list[Masses], windows: Windows) -> Drop:
+    pairs = zip(demands, windows.step, strict=True)
+    return Drop.of_members(
+        [Drop.of(own.positions() / step, own.weights[:, None], windows.points) for own, step in pairs]
+    )
+
+
+class Relaxation:
+    def __init__(self, flows: Flows, windows_of: WindowsOf, signals: dict[int, Signal]) -> None:
+        self._top, self._time = Siblings(flows, [ROOT], windows_of, signals), flows.layout.time
+        self.families, self.window = list(self._top.all_families()), self._top.windows
+        program = program_on(flows, ROOT, int(self.window.step[0]), self.window.points, flows.echelon[ROOT])
+        self.root = Root(program, self._time, self._top.opening[0])
+
+    def total(self, most_work: float, tolerance: float, *, afresh: bool = False) -> float:
+        """The bound at the families' present prices. The first two arguments are those of `Root.solve`."""
+        (costs,), (constant,) = self._top.costs(afresh=afresh)
+        return self.root.solve(costs, most_work, tolerance) + float(constant)

@@ -1,0 +1,105 @@
+"""Expectations after demand, for many functions at once.
+
+A function is held as its values on a window of cells, and is extended to the left at the slope of its first cell.
+To match, a distribution holds its mass below the window as weights on the first two points that keep its mean,
+one of them negative. So no position is ever cut off.
+"""
+
+import math
+from functools import cached_property
+
+import numpy as np
+from numpy import fft
+
+from stocktree._support.aliases import Array
+from stocktree.model.timeline import Timeline
+
+
+class Drop:
+    """The fall of a position through demand, jointly with the signal's value, which is here called its class.
+
+    Arrays are by [member, period, class]. One period may stand for all.
+    """
+
+    def __init__(self, chance: Array, moment: Array, near: Array) -> None:
+        self.chance = chance
+        self.moment = moment
+        """The mean of demand in cells, times the chance."""
+        self.near = near
+        """The chance of each demand that is smaller than the window, in cells."""
+        self._cells = np.arange(float(near.shape[-1]))
+        self._padded = _fft_length(2 * near.shape[-1] - 2)
+
+    @classmethod
+    def of(cls, cells: Array, weights: Array, count: int) -> "Drop":
+        """For one member, from outcomes by [period, outcome] and their chances by [period, class, outcome]."""
+        near = on_cells(np.minimum(cells, count)[:, None], weights, count + 2)[..., :count]
+        return cls(weights.sum(axis=-1)[None], (weights * cells[:, None]).sum(axis=-1)[None], near[None])
+
+    @classmethod
+    def of_members(cls, members: list["Drop"]) -> "Drop":
+        parts = zip(*((drop.chance, drop.moment, drop.near) for drop in members), strict=True)
+        return cls(*(np.concatenate(np.broadcast_arrays(*part)) for part in parts))
+
+    def then(self, later: "Drop") -> "Drop":
+        """The sum with a later demand, whose class becomes the last digit."""
+
+        def crossed(first: Array, second: Array) -> Array:
+            product = first[:, :, :, None] * second[:, :, None]
+            return product.reshape(*product.shape[:2], -1, *product.shape[4:])
+
+        moment = crossed(self.moment, later.chance) + crossed(self.chance, later.moment)
+        size = _fft_length(2 * len(self._cells))
+        near = fft.irfft(crossed(fft.rfft(self.near, size), fft.rfft(later.near, size)), size)
+        return Drop(crossed(self.chance, later.chance), moment, near[..., : len(self._cells)])
+
+    def delayed(self, lag: int, time: Timeline) -> "Drop":
+        """For each period, the demand of `lag` periods before. Before a horizon there is none, in class 0."""
+        nothing = [np.zeros(part[:, :1].shape) for part in (self.chance, self.moment, self.near)]
+        nothing[0][:, :, 0] = nothing[2][:, :, 0, 0] = 1.0
+        earlier = np.arange(time.periods) - lag
+        rows = np.where(time.averaged | (earlier >= 0), 1 + earlier % self.chance.shape[1], 0)
+        parts = zip(nothing, (self.chance, self.moment, self.near), strict=True)
+        return Drop(*(np.concatenate(pair, axis=1)[:, rows] for pair in parts))
+
+    @cached_property
+    def _spectrum(self) -> Array:
+        return np.asarray(fft.rfft(self.near, self._padded))[:, :, None]
+
+    def expect(self, values: Array) -> Array:
+        """y -> E f(y - demand, class), from [member, period, group, class, point] to [member, period, group, point]."""
+        first, slope = values[..., 0], values[..., 1] - values[..., 0]
+        chance, moment = self.chance[:, :, None], self.moment[:, :, None]
+        bent = values - first[..., None] - slope[..., None] * self._cells
+        spectrum = (fft.rfft(bent, self._padded) * self._spectrum).sum(axis=-2)
+        expected: Array = fft.irfft(spectrum, self._padded)[..., : len(self._cells)]
+        expected[..., :2] = 0.0
+        expected += (chance * slope).sum(axis=-1)[..., None] * self._cells
+        return expected + (chance * first - moment * slope).sum(axis=-1)[..., None]  # type: ignore[no-any-return]
+
+    def spread(self, measure: Array) -> Array:
+        """The adjoint of `expect`: where positions are after demand, and in which class."""
+        spectrum = fft.rfft(measure, self._padded)[..., None, :] * self._spectrum.conj()
+        after: Array = fft.irfft(spectrum, self._padded)[..., : len(self._cells)]
+        after[..., :2] = 0.0
+        mass, mean = measure.sum(axis=-1)[..., None], (measure @ self._cells)[..., None]
+        chance, moment = self.chance[:, :, None], self.moment[:, :, None]
+        after[..., 1] = chance * mean - moment * mass - after @ self._cells
+        after[..., 0] = chance * mass - after.sum(axis=-1)
+        return after
+
+
+def _fft_length(least: int) -> int:
+    """The next length that is a power of 2 times a small factor, for which the FFT is fast."""
+    return min(odd << (math.ceil(least / odd) - 1).bit_length() for odd in (1, 3, 5, 9, 15))
+
+
+def on_cells(cells: Array, weights: Array, count: int) -> Array:
+    """Share the weights of the last axis between the two points beside each. Outside, that extrapolates."""
+    cells, weights = np.broadcast_arrays(cells, weights)
+    below = np.clip(np.floor(cells + 1e-9), 0, count - 2).astype(np.int64)
+    upper, rows = weights * (cells - below), weights[..., 0].size
+    index = (below + count * np.arange(rows).reshape(*weights.shape[:-1], 1)).ravel()
+    dense = np.bincount(index, (weights - upper).ravel(), rows * count)
+    dense += np.bincount(index + 1, upper.ravel(), rows * count)
+    return dense.reshape(*weights.shape[:-1], count)

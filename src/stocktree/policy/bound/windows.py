@@ -1,0 +1,95 @@
+"""The positions at which each node's rule is priced. They decide how tight the bound is, not whether it holds."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from stocktree._support.aliases import Array
+from stocktree._support.lattice.mass_functions import Masses
+from stocktree.model.supply import ROOT
+from stocktree.policy.decomposition.recursion import Decomposition
+from stocktree.policy.plan.policy import Policy, lot_sizes
+
+_STORE_CELLS, _SUPPLIER_CELLS = 72, 200
+"""Of a coarse window. Under rules a store's is twice as long, since its lots take room."""
+_TAIL = 1e-3
+
+
+class Windows(NamedTuple):
+    """Member i has the positions `low[i] + step[i] * range(points)`."""
+
+    low: Array
+    step: Array
+    points: int
+
+    def positions(self, i: int) -> Array:
+        return np.asarray(self.low[i] + self.step[i] * np.arange(self.points))
+
+    def of(self, i: int) -> "Windows":
+        return Windows(self.low[i : i + 1], self.step[i : i + 1], self.points)
+
+
+class Ranges:
+    """The lowest and highest position that each kind of node is likely to have."""
+
+    def __init__(self, decomposition: Decomposition, policy: Policy) -> None:
+        """Those of the paper's plan, and of the `policy`."""
+        self._decomposition, self._flows, paper = decomposition, decomposition.flows, Policy.of(decomposition)
+        self._levels = np.vstack([paper.working_levels(), policy.working_levels()])
+        self._lots = np.maximum(lot_sizes(paper), lot_sizes(policy))
+        self._of_kind: dict[int, tuple[float, float]] = {}
+        for j in sorted(set(self._flows.kinds), reverse=True):
+            self._of_kind[j] = self._range(j)
+
+    def windows(self, members: list[int], *, fine: bool) -> Windows:
+        """Prices are sought on coarse windows, and the bound is taken on the nodes' own grids."""
+        flows = self._flows
+        low, high = np.array([self._of_kind[flows.kinds[j]] for j in members]).T
+        own = np.array([float(flows.grid.step[j]) for j in members])
+        most = _STORE_CELLS * (2 if flows.layout.ordering.binds[members].any() else 1)
+        most = _SUPPLIER_CELLS if any(j == ROOT or flows.layout.supply.children[j] for j in members) else most
+        factors = zip(np.ceil((high - low) / own / most), flows.layout.ordering.pack[members] / own, strict=True)
+        step = own * [_dividing(pack, int(factor)) for factor, pack in factors]
+        low = (np.floor(low / step) - 1) * step
+        cells = math.ceil(((high - low) / step).max())
+        return Windows(low, own, cells * round((step / own).max()) + 1) if fine else Windows(low, step, cells + 1)
+
+    def _range(self, j: int) -> tuple[float, float]:
+        flows, layout, stage = self._flows, self._flows.layout, self._decomposition.stages[j]
+        spread = flows.lead_time_demand(j).spread() + flows.grid.step[j]
+        marks = self._levels[np.isfinite(self._levels[:, j]), j].tolist() or [0.0]
+        opening = [] if layout.time.averaged else [layout.opening_position[j]]
+        rules, closed = layout.ordering, layout.ordering.longest_wait(j)
+        lot = max(self._lots[j], rules.largest_step(j)) + 2 * (rules.pack[j] - 1)
+        high = max(marks + opening) + lot + spread * (4 if (stage.level == np.inf).any() else 2)
+        waiting = closed + (layout.lead_time[layout.supply.supplier[j]] if j != ROOT else 0)
+        below = [self._of_kind[flows.kinds[k]] for k in layout.supply.children[j]]
+        if not below:
+            low = min(marks + opening) - lot - _high_demand(flows.echelon[j], waiting + 1)
+            return min(low, _low_end(stage.cost.kinks)), high
+        arriving = _high_demand(flows.echelon[j], layout.lead_time[j] + waiting + 1)
+        stock = [position - sum(layout.pipeline[j]) for position in opening]
+        low = min(min(marks) - lot - arriving, min(stock, default=np.inf) - arriving) - spread
+        # A cheap store or one that lends freely can put the paper's level far too low.
+        needed = sum(top for _, top in below) + layout.lead_time[j] * float(flows.echelon[j].mean().max())
+        needed += _high_demand(flows.own[j], 1) if layout.has_customers[j] else 0.0
+        return low, max(high, min(needed + 2 * spread + lot, high + 6 * spread))
+
+
+def _dividing(pack: float, least: int) -> int:
+    """A step that fits a pack a whole number of times, if there is one near `least`."""
+    return next((step for step in range(least, 2 * least + 1) if pack % step == 0), least)
+
+
+def _high_demand(demand: Masses, periods: int) -> float:
+    """About a high quantile of the demand of several periods."""
+    mean = demand.mean()
+    high = (demand.start + (demand.weights.cumsum(axis=1) < 1 - _TAIL).sum(axis=1)) * demand.step
+    return float((periods * mean + np.maximum(high - mean, 0) * periods**0.35).max()) + demand.step
+
+
+def _low_end(kinks: Masses) -> float:
+    running = kinks.weights.cumsum(axis=1)
+    first = kinks.start + (running < _TAIL * running[:, -1:]).sum(axis=1)
+    return float(first[kinks.size > 0].min(initial=2**60)) * kinks.step

@@ -1,0 +1,264 @@
+"""One node's recursion, backwards in time (Equations 4, 7 and 26), with c the unit cost and K the setup cost:
+
+    G_t(y) = c_t y + α^L E H_(t+L)(y - demand in the lead time) + α E f_(t+1)(y - D_t)
+    f_t(u) = min over y >= u of { K [y > u] + G_t(y) } - c_t u
+
+Demand only lowers a position, so G up to some cell, the top, never depends on anything above it. The top is
+guessed, and raised until every level is proved to lie below it.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from stocktree._support.aliases import Array, PeriodArray
+from stocktree._support.jit.kernels import kernel
+from stocktree._support.lattice.convolution import convolve_row, kernel_for
+from stocktree._support.lattice.curves import Curves
+from stocktree._support.lattice.mass_functions import Masses, add_into, pad_rows, trim_row
+from stocktree.policy.decomposition.stage import FLAT, NodeProblem, Stage, cost_at_levels
+
+
+class Recursion(NamedTuple):
+    """The data of the recursion, in the form that compiled code takes."""
+
+    arrival: Curves
+    """G's middle term, in the first `useful_periods`."""
+    useful_periods: int
+    demand: Masses
+    mean: PeriodArray
+    unit_cost: PeriodArray
+    discount: float
+    setup: float
+    lowest: int
+    """A cell below which no position ever falls."""
+    flat: float
+    """A slope counts as zero below this."""
+    is_root: bool
+
+
+class Row(NamedTuple):
+    """One period's G, or f + c u: a line, and kinks from the cell `start` on."""
+
+    intercept: float
+    left: float
+    right: float
+    start: int
+    kinks: Array
+    is_complete: bool
+    """Whether no kink was cut off at the top."""
+
+
+class _Choice(NamedTuple):
+    proved: bool
+    """Whether the top was high enough to be sure of the level."""
+    level: float
+    reorder: float
+    best: Row
+    """f + c u."""
+
+
+class Pass(NamedTuple):
+    stage: Stage
+    """All but its total."""
+    first: Row
+    """f + c u of the first period."""
+
+
+NOTHING_FOLLOWS = Row(0.0, 0.0, 0.0, 0, np.zeros(0), True)
+
+
+def recursion_of(problem: NodeProblem) -> Recursion:
+    protection, period_cost = problem.protection, problem.period_cost
+    demand, discount = protection.demand, protection.time.discount
+    steepest = max(float(np.abs(period_cost.left).max()), float(np.abs(period_cost.right).max()))
+    most_demand = np.broadcast_to(demand.ends(), len(problem.unit_cost)).sum()
+    return Recursion(
+        arrival=protection.cost_on_arrival(period_cost),
+        useful_periods=protection.useful_periods,
+        demand=demand,
+        mean=demand.mean(),
+        unit_cost=problem.unit_cost,
+        discount=discount,
+        setup=problem.setup,
+        lowest=int((min(problem.opening, 0) - most_demand) / demand.step) - 1 if protection.time.stops else -(2**40),
+        flat=FLAT * (steepest * discount**protection.lead_time + float(np.abs(problem.unit_cost).max())),
+        is_root=problem.is_root,
+    )
+
+
+def solve_below_tops(
+    recursion: Recursion, opening: int, reach: PeriodArray | None, run: Callable[[PeriodArray], Pass | None]
+) -> Pass:
+    """Call `run` with ever higher tops, in cells, until it proves its levels."""
+    arrival, demand, setup = recursion.arrival, recursion.demand, recursion.setup
+    periods, holding = len(recursion.unit_cost), float(arrival.right.max())
+    guess = _guess_tops(arrival, recursion.useful_periods, periods, opening, reach)
+    lot = math.sqrt(2 * setup * recursion.mean.max() / holding) if setup and holding > 0 else 0.0
+    margin = int(min(2 * lot, periods * float(demand.ends().max())) / demand.step)
+    least_sold = np.concatenate([[0], np.broadcast_to(demand.start, periods)[:-1].cumsum()])
+    # Each top has to cover what the one before can leave over.
+    while (found := run(np.maximum.accumulate(guess + margin + least_sold) - least_sold)) is None:
+        margin = 2 * margin + arrival.kinks.width + demand.width
+    return found
+
+
+def pass_backward(recursion: Recursion, top: PeriodArray, following: Row, next_unit_cost: float) -> Pass | None:
+    """From the f + c u that follows the last period to the first. None if a top was too low."""
+    arrival, demand = recursion.arrival, recursion.demand
+    width = max(arrival.kinks.width, int((top - arrival.kinks.start.max()).max()))
+    backward = kernel_for(_backward, demand.width, width)
+    proved, first, figures, start, size, weights = backward(recursion, top, following, next_unit_cost)
+    if not proved:
+        return None
+    intercept, left, right, level, reorder, solved_to = figures
+    cost = Curves(intercept, left, right, Masses(demand.step, start, size, weights))
+    return Pass(Stage(cost, level, reorder, cost_at_levels(cost, level), solved_to, total=math.nan), first)
+
+
+def _guess_tops(arrival: Curves, useful: int, periods: int, opening: int, reach: Array | None) -> Array:
+    """In cells: where the cost of the arrival period has all but reached its last slope."""
+    kinks = arrival.kinks
+    running = kinks.weights.cumsum(axis=1)
+    nearly = kinks.start + (running < running[:, -1:] * (1 - 1e-4)).sum(axis=1) + 1
+    guess = np.zeros(periods, np.int64)
+    guess[:useful] = np.where(kinks.size > 0, nearly, 0)
+    guess[0] = max(guess[0], -(-opening // kinks.step))
+    return guess if reach is None else np.maximum(guess, np.ceil(reach / kinks.step).astype(np.int64))
+
+
+@kernel
+def _backward(
+    recursion: Recursion, top: PeriodArray, following: Row, next_unit_cost: float
+) -> tuple[bool, Row, Array, Array, Array, Array]:
+    """Whether the tops were high enough; the first f + c u; G's line, S, s and the end of its window; and G's kinks."""
+    periods = len(recursion.unit_cost)
+    figures, starts, rows = np.zeros((periods, 6)), np.zeros(periods, np.int64), []
+    for t in range(periods - 1, -1, -1):
+        cost = _cost_of_positions(recursion, t, following, next_unit_cost, top[t])
+        choice = _choose_level(recursion, cost)
+        if not choice.proved:
+            return False, following, figures, starts, starts, figures
+        following, next_unit_cost = choice.best, recursion.unit_cost[t]
+        solved_to = np.inf if cost.is_complete else float(top[t]) * recursion.demand.step
+        found = (cost.intercept, cost.left, cost.right, choice.level, choice.reorder, solved_to)
+        for column, figure in enumerate(found):
+            figures[t, column] = figure
+        starts[t] = cost.start
+        rows.append(cost.kinks)
+    size, weights = pad_rows(rows[::-1])
+    return True, following, figures.T.copy(), starts, size, weights
+
+
+@kernel
+def _cost_of_positions(recursion: Recursion, t: int, following: Row, next_unit_cost: float, top: int) -> Row:
+    """G_t, from the next period's f + c u."""
+    arrival, demand, discount = recursion.arrival, recursion.demand, recursion.discount
+    d = min(t, len(recursion.mean) - 1)
+    f_left, f_right = following.left - next_unit_cost, following.right - next_unit_cost
+    intercept = discount * (following.intercept - f_left * recursion.mean[d])
+    left, right = recursion.unit_cost[t] + discount * f_left, recursion.unit_cost[t] + discount * f_right
+    own_start, own = 0, np.zeros(0)
+    if t < recursion.useful_periods:
+        a = min(t, len(arrival.left) - 1)
+        intercept, left, right = intercept + arrival.intercept[a], left + arrival.left[a], right + arrival.right[a]
+        own_start, own = arrival.kinks.start[a], arrival.kinks.weights[a, : arrival.kinks.size[a]]
+    outcomes, later_start = demand.weights[d, : demand.size[d]], following.start + demand.start[d]
+    start, kinks, is_complete = _gather(own_start, own, later_start, following.kinks, outcomes, discount, top)
+    is_complete = is_complete and following.is_complete
+    if is_complete and recursion.setup == 0:
+        dropped, kinks = trim_row(kinks)
+        start += dropped
+    return Row(intercept, left, right, start, kinks, is_complete)
+
+
+@kernel
+def _choose_level(recursion: Recursion, cost: Row) -> _Choice:
+    """The minimum over y >= u."""
+    flat, step = recursion.flat, recursion.demand.step
+    if cost.left >= -flat:
+        return _Choice(True, -np.inf, -np.inf, cost)
+    if cost.right < -flat or (cost.right <= flat and not recursion.is_root):
+        end = float(cost.start + max(len(cost.kinks), 1) - 1)
+        at_end = cost.intercept + step * (cost.left * end + _rise_at(cost.kinks, len(cost.kinks) - 1))
+        return _Choice(cost.is_complete, np.inf, np.inf, Row(at_end, 0.0, 0.0, cost.start, np.zeros(0), True))
+    if len(cost.kinks) == 0:
+        return _Choice(False, np.inf, np.inf, cost)
+    if recursion.setup > 0:
+        return _order_lots(cost, step, recursion.setup, recursion.lowest, flat)
+    return _order_up_to(cost, step, flat)
+
+
+@kernel
+def _order_up_to(cost: Row, step: int, flat: float) -> _Choice:
+    """The base stock of a convex G."""
+    slopes = cost.left + cost.kinks.cumsum()
+    best = min(int(np.searchsorted(slopes, -flat)), len(slopes) - 1)
+    level = float(cost.start + best) * step
+    least = cost.intercept + cost.left * level + step * _rise_at(cost.kinks, best)
+    above = cost.kinks[best:].copy()
+    above[0] = max(slopes[best], 0.0)
+    proved = cost.is_complete or slopes[best] >= -flat
+    return _Choice(proved, level, level - 1, Row(least, 0.0, cost.right, cost.start + best, above, cost.is_complete))
+
+
+@kernel
+def _gather(
+    own_start: int, own: Array, later_start: int, later: Array, outcomes: Array, discount: float, top: int
+) -> tuple[int, Array, bool]:
+    """The kinks of G up to the cell `top`: the first cell, the kinks, and whether they are all there."""
+    own_end, later_end = own_start + len(own) - 1, later_start + len(later) + len(outcomes) - 2
+    start, end, is_complete = top + 1, top - 2**40, True
+    if len(own):
+        start, end, is_complete = min(start, own_start), own_end, own_end <= top
+    if len(later):
+        start, end, is_complete = min(start, later_start), max(end, later_end), is_complete and later_end <= top
+    kinks = np.zeros(max(min(end, top) - start + 1, 0))
+    if len(own) and own_start <= top:
+        add_into(kinks, own_start - start, own[: top - own_start + 1], 1.0)
+    if len(later) and later_start <= top:
+        room = top - later_start + 1
+        add_into(kinks, later_start - start, convolve_row(later[:room], outcomes[:room])[:room], discount)
+    return start, kinks, is_complete
+
+
+@kernel
+def _rise_at(kinks: Array, cell: int) -> float:
+    """How far the kinks have lifted the function above its line at a cell, in steps."""
+    return float(kinks[: max(cell, 0)].cumsum().sum())
+
+
+@kernel
+def _order_lots(cost: Row, step: int, setup: float, lowest: int, flat: float) -> _Choice:
+    """The (s, S) rule of a K-convex G."""
+    intercept, left, right, start, kinks, is_complete = cost
+    slopes = left + kinks.cumsum()
+    base = intercept + left * start * step
+    values = (slopes.cumsum() - slopes) * step
+    noise = flat * step * len(kinks)
+    best = (values <= values.min() + noise).argmax()
+    worth = values[best] + setup + noise
+    level = float(start + best) * step
+    # Once G has risen by K above its minimum, K-convexity rules out a lower value further right.
+    proved = is_complete or values[best:].max() > worth
+
+    # s is where G falls through G(S) + K: among the kinks, or else on the line to their left.
+    above = np.flatnonzero(values[: best + 1] > worth)
+    if len(above):
+        last = above[-1]
+        crossing = (start + last) * step + (worth - values[last]) / slopes[last]
+        after, slope_after, kept = values[last + 1], slopes[last + 1], kinks[last:].copy()
+    else:
+        crossing = start * step + worth / left
+        last = math.ceil(max(crossing / step - start, -1e15)) - 1
+        if start + last < lowest - 2**16:  # no position ever falls so low
+            return _Choice(proved, level, np.ceil(crossing) - 1, cost)
+        after, slope_after = left * (last + 1) * step, slopes[0] if last == -1 else left
+        kept = np.zeros(len(kinks) - last)
+        add_into(kept, -last, kinks, 1.0)
+    kept[0] = (after - values[best] - setup) / step
+    kept[1] = slope_after - kept[0]
+    ordering = base + values[best] + setup
+    return _Choice(proved, level, np.ceil(crossing) - 1, Row(ordering, 0.0, right, start + last, kept, is_complete))

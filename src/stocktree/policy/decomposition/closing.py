@@ -1,0 +1,81 @@
+"""What an echelon's stock at the end of a horizon goes on to cost, if the last period's rates continue.
+
+It is the long-run problem's relative value: the cost of the next lead time, which is already decided,
+and that of the position, both beyond what they cost in the long run. The second is, by renewal,
+
+    f(u) = sum over j < u - s of m(j) (G(u - j) - average cost) - c u + a constant
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from stocktree._support.lattice.convolution import convolve_row
+from stocktree._support.lattice.curves import Curves
+from stocktree._support.lattice.mass_functions import Masses
+from stocktree.model.timeline import Timeline
+from stocktree.policy.decomposition.backward import Row
+from stocktree.policy.decomposition.lead_time import LeadTimeDemand
+from stocktree.policy.decomposition.long_run import renewal_density, solve_long_run
+from stocktree.policy.decomposition.stage import NodeProblem, Stage
+
+_MOST_CELLS = 2**18
+
+
+class Closing(NamedTuple):
+    following: Row
+    """f + c u."""
+    usual_cost: float
+    """The discounted long-run cost of the lead time after the horizon, which is not charged."""
+    charges: Callable[[], list[Curves]]
+
+
+def closing_of(problem: NodeProblem) -> Closing:
+    time, lead_time = problem.protection.time, problem.protection.lead_time
+    last = slice(time.periods - 1, time.periods)
+    protection = LeadTimeDemand(problem.protection.demand.take(last), lead_time, Timeline(), problem.protection.chances)
+    steady = replace(problem, period_cost=problem.period_cost.take(last), protection=protection, unit_cost=np.zeros(1))
+    long_run, unit_cost = solve_long_run(steady), float(problem.unit_cost[-1])
+    value = _relative_value(problem, long_run, protection.demand)
+
+    # The constant makes f zero where a period usually leaves the position.
+    level = long_run.level if math.isfinite(long_run.level[0]) else long_run.cost.kinks.ends()
+    usual = level - protection.demand.mean()
+    value = value.plus_line(unit_cost * usual - value.at(usual), np.zeros(1))
+    weights = time.discount ** (time.periods + np.arange(lead_time + 1))
+
+    def charges() -> list[Curves]:
+        decided = protection.costs_until_arrival(steady.period_cost) if lead_time else value
+        excess = [decided.row(t).plus_line(np.array([-long_run.total]), np.zeros(1)) for t in range(lead_time)]
+        position = value.plus_line(np.zeros(1), np.array([-unit_cost]))
+        discounts = [*weights[:-1], weights[0]]
+        return [curve.scaled(weight) for curve, weight in zip([*excess, position], discounts, strict=True)]
+
+    kinks = value.kinks
+    row = Row(float(value.intercept[0]), 0.0, float(value.right[0]), int(kinks.start[0]), kinks.weights[0], True)
+    return Closing(row, long_run.total * float(weights[:-1].sum()), charges)
+
+
+def _relative_value(problem: NodeProblem, long_run: Stage, demand: Masses) -> Curves:
+    """The sum above. It continues straight beyond any position that the horizon could leave."""
+    step, level, reorder = demand.step, float(long_run.level[0]), float(long_run.reorder[0])
+    first, kinks = 0, np.zeros(1)
+    if math.isfinite(level):
+        mean, rising = float(demand.mean()[0]), float(long_run.cost.right[0])
+        bought_early = float(np.ptp(problem.unit_cost)) * mean / rising if rising > 0 else 0.0
+        busiest = (problem.protection.lead_time + 1) * float(problem.protection.demand.ends().max())
+        top = max(problem.opening, problem.period_cost.kinks.ends().max() + busiest, level) + 2 * bought_early
+        first = math.floor(reorder / step)
+        count = min(math.ceil((top + 3 * (level - reorder)) / step) - first + 1, _MOST_CELLS)
+        excess = long_run.cost.along((first + 1 + np.arange(count)) * float(step)) - long_run.total
+        # With no demand a surplus would stay for ever. It is charged for one more horizon.
+        visits = renewal_density(demand, count) if mean else np.array([float(len(problem.unit_cost))])
+        values = convolve_row(visits, excess)[:count]
+        kinks = np.diff(values, 2, prepend=[0.0, 0.0]) / step
+        if not problem.setup:  # it is convex, but for rounding
+            kinks = np.maximum(kinks, 0.0)
+    masses = Masses(step, np.array([first]), np.array([len(kinks)]), kinks[None])
+    return Curves(np.zeros(1), np.zeros(1), kinks.sum(keepdims=True), masses)

@@ -1,0 +1,74 @@
+"""One node over a horizon that repeats without end, by relative value iteration from cycle to cycle.
+
+Whatever f follows a cycle, the cycle's cost in the long run lies between the least and the greatest
+rise of f over it. The iteration ends when those two meet.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from stocktree._support.aliases import Array, PeriodArray
+from stocktree.errors import SolverError
+from stocktree.policy.decomposition.backward import (
+    NOTHING_FOLLOWS,
+    Pass,
+    Recursion,
+    Row,
+    pass_backward,
+    recursion_of,
+    solve_below_tops,
+)
+from stocktree.policy.decomposition.stage import NodeProblem, Stage
+
+_CONVERGED = 1e-9
+_MOST_PERIODS = 400_000
+_DAMPING = 0.5
+"""With a setup cost and steady demand, orders are periodic, and undamped value iteration would never converge."""
+
+
+def solve_cyclic(problem: NodeProblem) -> Stage:
+    recursion = recursion_of(problem)
+    return solve_below_tops(recursion, 0, problem.reach, lambda top: _iterate(recursion, top, problem.reach)).stage
+
+
+def _iterate(recursion: Recursion, tops: PeriodArray, reach: PeriodArray | None) -> Pass | None:
+    periods, step, following = len(tops), recursion.demand.step, NOTHING_FOLLOWS
+    top = np.full(periods, tops.max())  # the last period leads into the first
+    for _ in range(max(_MOST_PERIODS // periods, 100)):
+        found = pass_backward(recursion, top, following, float(recursion.unit_cost[0]))
+        if found is None:
+            return None
+        levels, first = found.stage.level, found.first
+        reached = np.concatenate([levels, [] if reach is None else reach])
+        highest = min(np.max(reached) / step, float(top[0])) if recursion.mean.any() else -np.inf
+        lowest = min(first.start, following.start if len(following.kinks) else first.start) - 1
+        cells = np.arange(lowest, max(highest, lowest + 1) + 1)
+        rise = _values(first, cells, step) - _values(following, cells, step)
+        noise = recursion.flat * step * len(cells) * periods
+        # A node that never orders has no finite cost, and is refused by the caller.
+        if np.ptp(rise) <= _CONVERGED * np.abs(rise).max() + noise or levels.max() == -np.inf:
+            return Pass(replace(found.stage, total=float(rise.min()) / periods), first)
+        following = _between(following, first) if recursion.setup else first
+        following = following._replace(intercept=0.0)
+    raise SolverError("the levels of the cycle did not settle. Give a long horizon with after_horizon 'continue'.")
+
+
+def _values(row: Row, cells: Array, step: int) -> Array:
+    slopes = np.concatenate([[0.0], row.kinks.cumsum()])
+    passed = np.clip(cells - row.start, 0, len(row.kinks)).astype(np.int64)
+    beyond = np.maximum(cells - row.start - len(row.kinks), 0)
+    values: Array = row.intercept + step * (row.left * cells + slopes.cumsum()[passed] + slopes[-1] * beyond)
+    return values
+
+
+def _between(old: Row, new: Row) -> Row:
+    """A weighted mean, which is K-convex if both are."""
+    shares = [(row, share) for row, share in ((old, 1 - _DAMPING), (new, _DAMPING)) if len(row.kinks)]
+    start = min((row.start for row, _ in shares), default=0)
+    kinks = np.zeros(max((row.start + len(row.kinks) - start for row, _ in shares), default=0))
+    for row, share in shares:
+        kinks[row.start - start :][: len(row.kinks)] += share * row.kinks
+    left = old.left + _DAMPING * (new.left - old.left)
+    right = old.right + _DAMPING * (new.right - old.right)
+    return Row(0.0, left, right, start, kinks, old.is_complete and new.is_complete)

@@ -1,0 +1,183 @@
+"""The grid of each node: as fine as its demand needs, and no finer than time and memory allow.
+
+A slow mover keeps whole units while a sibling that sells millions gets a coarse grid.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from stocktree._support.aliases import Array
+from stocktree._support.system import require_memory
+from stocktree.errors import warn
+from stocktree.model.demand import Demand, Outline, atoms_of, outline_of, outline_of_outcomes
+from stocktree.model.lead_times import mean_and_variance
+from stocktree.model.network_arrays import Layout
+
+
+class _DemandSize(NamedTuple):
+    """The size of a demand, in units. Independent demands add up field by field."""
+
+    spacing: int
+    mean: Array
+    widest_step_squared: Array
+    variance: float
+    width_squared: float
+
+
+_CELLS_PER_DELAY = 64
+"""For one standard deviation of the demand that comes with a random lead time's delays."""
+_NOTHING = _DemandSize(0, np.zeros(1), np.zeros(1), 0.0, 0.0)
+
+
+class Grid:
+    """`step[j]` is the step of node j's echelon, and `own_step[j]` that of its own customers."""
+
+    def __init__(self, layout: Layout, kinds: list[int]) -> None:
+        self._layout = layout
+        self._demand_cells = 2**16 if layout.time.stationary else 2**14
+        self._window_cells = min(max(2**24 // layout.periods, 2**17), 2**19)
+        self.step = [1] * layout.size
+        self.own_step = [1] * layout.size
+        self.exact = True
+        """Whether every demand is held as it is, with no rounding to a grid."""
+        self._too_coarse: str | None = None
+
+        independent: dict[int, _DemandSize] = {}
+        extent: dict[int, float] = {}
+        joint_sums = joint_echelon_sums(layout) if layout.joint_column else layout.joint_values
+        repair_sites = {site for sites in layout.repairs for site in sites}
+        cells = 0.0
+        for j in reversed(range(layout.size)):
+            kind = kinds[j]
+            if kind != j:
+                self.step[j], self.own_step[j] = self.step[kind], self.own_step[kind]
+                continue
+            node, children = layout.nodes[j], layout.supply.children[j]
+            own = _total([self._size_of(demand) for demand in (node.demand, node.loss) if demand is not None])
+            if layout.repairs[j] or (j in repair_sites and layout.has_customers[j]):  # items come back one by one
+                own = own._replace(spacing=1)
+            size = independent[j] = _total([own, *(independent[kinds[k]] for k in children)])
+            if j in layout.joint_column:
+                own = _total([own, self._joint_size(layout.joint_values[..., layout.joint_column[j]])])
+            if j in layout.joint_column and not children:
+                size = own
+            elif layout.joint_column:
+                size = _total([size, self._joint_size(joint_sums[..., j])])
+
+            extent[j] = self._extent(j, size) + sum(extent[kinds[k]] for k in children) / 2
+            spacings = [self.step[k] for k in children] + self._exact_positions(j)
+            if children and own.spacing:
+                self.own_step[j] = self._choose(j, own, own.spacing, 0.0)
+            spacings.append(self.own_step[j] if children and own.spacing else own.spacing)
+            self.step[j] = self._choose(j, size, math.gcd(*spacings) or 1, extent[j])
+            if not children:
+                self.own_step[j] = self.step[j]
+            cells += layout.periods * extent[j] / self.step[j]
+
+        require_memory(12 * cells, "the cost curves", "Shorten the horizon, or choose a coarser unit.")
+        if self._too_coarse:
+            warn(
+                f"node {self._too_coarse!r}: its quantities range so widely that its grid is coarse beside its "
+                "demand's spread, and costs may be off by more than 0.05%."
+            )
+
+    def _size_of(self, demand: Demand) -> _DemandSize:
+        unit = self._layout.unit
+        self.exact &= not demand.continuous
+        spacing = 1 if demand.continuous else _common_divisor(atoms_of(demand) / unit)
+        return _from_outline(outline_of(demand), spacing, unit)
+
+    def _joint_size(self, values: Array) -> _DemandSize:
+        return _from_outline(outline_of_outcomes(values, self._layout.joint_weights), _common_divisor(values), 1.0)
+
+    def _exact_positions(self, j: int) -> list[int]:
+        """Further positions that an exact grid has to hold."""
+        layout, cost = self._layout, self._layout.nodes[j].echelon_cost
+        kinks = [round(stock / layout.unit) for stock, _ in cost.points] if cost else []
+        return [*kinks, layout.opening_position[j]] if layout.ordering.setup[j] and not layout.time.averaged else kinks
+
+    def _extent(self, j: int, size: _DemandSize) -> float:
+        """About how wide the window of node j's own curves will be."""
+        layout = self._layout
+        cover, peak = layout.supply.delay[j] + 1, float(size.mean.max())
+        extent = math.sqrt(size.width_squared * cover)
+        if layout.nodes[j].echelon_cost:
+            extent += peak * cover + max(map(abs, self._exact_positions(j)), default=0)
+        holding = float(layout.holding[:, j].min())
+        if layout.ordering.setup[j]:
+            lot = 3 * math.sqrt(2 * layout.ordering.setup[j] * peak / holding) if holding else math.inf
+            if layout.time.stops:
+                extent += min(lot, peak * layout.periods)
+            elif holding:
+                extent += lot
+        if not layout.time.stationary:
+            added = holding - float(layout.transit_holding[:, j].max())
+            saving = float(np.ptp(layout.unit_cost[:, j]))
+            periods_ahead = 0.0
+            if added > 0:  # it pays to buy early until holding has eaten up the change in price
+                periods_ahead = saving / added
+            elif layout.unit_cost[0, j] or saving:
+                periods_ahead = layout.periods
+            ahead = max(periods_ahead * peak, layout.opening_position[j] - cover * peak)
+            extent += min(ahead, layout.periods * peak) + cover * float(np.ptp(size.mean))
+        return extent
+
+    def _step_for_delays(self, j: int, size: _DemandSize) -> float:
+        """A random lead time smooths an echelon's curves, and widens them in every period of a horizon."""
+        chances = self._layout.random_lead_times.get(j)
+        if chances is None or self._layout.time.stationary:
+            return 0.0
+        usual, variance = mean_and_variance(chances)
+        sd = math.sqrt(variance) * float(size.mean.mean())
+        return sd / max(_CELLS_PER_DELAY, 10 * math.sqrt(usual))  # each period on a coarser grid adds variance
+
+    def _choose(self, j: int, size: _DemandSize, spacing: int, extent: float) -> int:
+        """A multiple of `spacing`: as wide as accuracy allows, or wider if the cells would not fit otherwise."""
+        widest_step = math.sqrt(min(size.widest_step_squared[size.mean != 0], default=0.0))
+        if extent:
+            widest_step = max(widest_step, self._step_for_delays(j, size))
+        affordable = max(math.sqrt(size.width_squared) / self._demand_cells, extent / self._window_cells)
+        step = spacing * _round_down(max(widest_step, affordable) / spacing)
+        if step > spacing:
+            self.exact = False
+            if step > max(3 * widest_step, math.sqrt(size.variance) / 500):
+                self._too_coarse = self._layout.names[j]
+        return step
+
+
+def joint_echelon_sums(layout: Layout, leave_out: list[int] | None = None) -> Array:
+    """By [period, outcome, node], the joint demand at and below the node."""
+    local = np.zeros((*layout.joint_values.shape[:2], layout.size))
+    local[..., list(layout.joint_column)] = layout.joint_values
+    local[..., leave_out or []] = 0
+    return layout.supply.echelon_totals(local)
+
+
+def _from_outline(outline: Outline, spacing: int, unit: float) -> _DemandSize:
+    width, sd = float((outline.high - outline.low).max()) / unit, float(outline.sd.max()) / unit
+    return _DemandSize(spacing, outline.mean / unit, (outline.widest_step / unit) ** 2, sd * sd, width * width)
+
+
+def _total(sizes: list[_DemandSize]) -> _DemandSize:
+    if len(sizes) == 1:  # as at each store
+        return sizes[0]
+    spacings, *others = zip(_NOTHING, *sizes, strict=True)
+    sums: list[Any] = [sum(column) for column in others]
+    return _DemandSize(math.gcd(*spacings), *sums)
+
+
+def _common_divisor(values: Array) -> int:
+    whole = np.rint(values)
+    if np.abs(values - whole).max(initial=0.0) > 1e-6 or whole.max(initial=0.0) > 2**62:
+        return 1
+    return int(np.gcd.reduce(whole.astype(np.int64), axis=None))
+
+
+def _round_down(value: float) -> int:
+    """The largest of 1, 2, 5, 10, 20, 50, ... that is at most `value`, or 1."""
+    if value < 2:
+        return 1
+    power: int = 10 ** int(math.log10(value))
+    return power * (5 if value >= 5 * power else 2 if value >= 2 * power else 1)

@@ -1,0 +1,111 @@
+"""The demand that a level protects against: what leaves an echelon while a shipment is on its way."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from stocktree._support.aliases import Array, PeriodArray
+from stocktree._support.lattice.convolution import running_sums, window_sums
+from stocktree._support.lattice.curves import Curves, add, zero
+from stocktree._support.lattice.mass_functions import Masses, deposit, stack
+from stocktree.model.lead_times import mean_and_variance
+from stocktree.model.timeline import Timeline
+
+
+@dataclass(frozen=True, eq=False)
+class LeadTimeDemand:
+    demand: Masses
+    """The echelon's demand in each period."""
+    lead_time: int
+    time: Timeline
+    chances: Array | None = None
+    """Of each length of a random lead time, of which `lead_time` is then the longest."""
+    listed: Sequence[int] = ()
+    """The opening goods in transit."""
+
+    @property
+    def _shortest(self) -> int:
+        return self.lead_time if self.chances is None else int(np.flatnonzero(self.chances)[0])
+
+    @property
+    def useful_periods(self) -> int:
+        """In how many periods, from the first on, a shipment still arrives in time to change a cost."""
+        return int(min(max(self.time.periods_left(0) - self._shortest, 0), self.time.periods))
+
+    def cost_on_arrival(self, period_cost: Curves) -> Curves:
+        """y -> α^L E H_(t+L)(y - demand in the lead time), for each useful period t."""
+        if self.useful_periods == 0:
+            return zero(self.demand.step)
+        if self.chances is not None:
+            return self._mixed_cost(period_cost, self.chances)
+        rows = self.time.rows(self.useful_periods + self.lead_time)
+        cost = period_cost.take(rows[self.lead_time :])
+        if self.lead_time:
+            cost = cost.expected_after(window_sums(self.demand.take(rows), self.lead_time, self.useful_periods))
+        return cost.scaled(self.time.discount**self.lead_time) if self.time.discount < 1 else cost
+
+    def _mixed_cost(self, period_cost: Curves, chances: Array) -> Curves:
+        """From the longest lead time back to the shortest, so that each adds only one period's demand to the sum."""
+        step, time, count = self.demand.step, self.time, self.useful_periods
+        if len(self.listed) > self._shortest and not time.averaged:  # an order can arrive before those
+            waiting = np.array([[float(sum(self.listed[t:]))] for t in range(time.periods)])
+            period_cost = period_cost.expected_after(deposit(step, waiting, np.ones(waiting.shape)))
+        rows, cost = time.rows(count + self.lead_time), zero(step)
+        for length in range(self.lead_time, self._shortest - 1, -1):
+            on_arrival = rows[length : length + count]
+            in_time = np.arange(length, length + count) < time.periods_left(0)
+            own = period_cost.take(on_arrival).scaled(np.where(in_time, chances[length] * time.discount**length, 0.0))
+            cost = add([own, cost.expected_after(self.demand.take(on_arrival))], step)
+        return cost.expected_after(window_sums(self.demand.take(rows), self._shortest, count))
+
+    def cost_after(self, wait: int, period_cost: Curves) -> Curves:
+        """x -> α^w E H_(t+w)(x - demand in w periods), for every period t."""
+        time = self.time
+        rows = time.rows(time.periods + wait)
+        cost = period_cost.take(rows[wait:])
+        if wait:
+            cost = cost.expected_after(window_sums(self.demand.take(rows), wait, time.periods))
+        return cost.scaled(time.discount**wait * (np.arange(time.periods) + wait < time.periods_left(0)))
+
+    def costs_until_arrival(self, period_cost: Curves) -> Curves:
+        """x -> E H_t(x - demand before t), for each period t before the first shipment can arrive."""
+        rows = self.time.rows(int(min(self.lead_time, self.time.periods_left(0))))
+        expected = period_cost.take(rows)
+        if len(rows) == 1:
+            return expected
+        return expected.expected_after(stack(running_sums(self.demand.take(rows), len(rows))))
+
+    def decided_cost(self, period_cost: Curves, opening: int, pipeline: list[int]) -> float:
+        """The cost of those periods, which no order can change (Equation 3)."""
+        if self.lead_time == 0:
+            return 0.0
+        expected = self.costs_until_arrival(period_cost)
+        due = np.zeros(self.lead_time)
+        due[: len(pipeline)] = pipeline
+        still_on_the_way = due[::-1].cumsum()[::-1][: expected.rows]
+        first = len(still_on_the_way)
+        undelivered = 1.0 if self.chances is None else 1 - self.chances.cumsum()[:first]
+        return float(expected.at(opening - still_on_the_way) @ (undelivered * self.time.discount ** np.arange(first)))
+
+    def mean_covered(self, own_mean: PeriodArray) -> PeriodArray:
+        """The mean demand that each period's level covers, with that of the node's own customers on arrival."""
+        if self.chances is not None:
+            lengths = np.flatnonzero(self.chances).tolist()
+            covered = [replace(self, lead_time=length, chances=None).mean_covered(own_mean) for length in lengths]
+            return np.asarray(self.chances[lengths] @ np.array(covered))
+        time, mean = self.time, self.demand.mean()
+        if time.stationary:
+            return self.lead_time * mean + own_mean
+        rows = time.rows(int(min(time.periods + self.lead_time, time.periods_left(0))))
+        so_far = np.concatenate([[0.0], np.broadcast_to(mean, time.periods)[rows].cumsum()])
+        sent = np.arange(time.periods)
+        arrival = np.minimum(sent + self.lead_time, len(rows) - 1)
+        total: PeriodArray = so_far[arrival] - so_far[sent] + np.broadcast_to(own_mean, time.periods)[rows[arrival]]
+        return total
+
+    def spread(self) -> float:
+        """About the standard deviation of the demand that a level covers, and never quite 0 where there is any."""
+        mean, variance = self.demand.mean().mean(), self.demand.variance().mean()
+        lead_time, its_variance = (self.lead_time, 0.0) if self.chances is None else mean_and_variance(self.chances)
+        return float(max(np.sqrt(variance * (lead_time + 1) + its_variance * mean**2), 0.05 * mean))

@@ -1,0 +1,99 @@
+"""One node in the long run, where G(y) = E H(y - demand in the lead time).
+
+With a setup cost K, the pair (s, S) costs (K + sum of m(j) G(S - j)) / sum of m(j) a period, over
+j < S - s, where m is the renewal density of demand (Zheng and Federgruen, 1991).
+"""
+
+import math
+
+import numpy as np
+
+from stocktree._support.aliases import Array
+from stocktree._support.lattice.convolution import convolve_row
+from stocktree._support.lattice.curves import Curves
+from stocktree._support.lattice.mass_functions import Masses
+from stocktree._support.system import require_memory
+from stocktree.policy.decomposition.stage import FLAT, NodeProblem, Stage
+
+
+def solve_long_run(problem: NodeProblem) -> Stage:
+    demand, setup = problem.protection.demand, problem.setup
+    cost = problem.protection.cost_on_arrival(problem.period_cost)
+    left, right, mean = float(cost.left[0]), float(cost.right[0]), float(demand.mean()[0])
+    flat = FLAT * max(abs(left), abs(right))
+    in_lots = setup > 0 and mean > 0
+    slopes, step = cost.slopes()[0], demand.step
+    takes_all = right < -flat or (right <= flat and (in_lots or not problem.is_root))
+    cell = len(slopes) - 1 if takes_all else min(int(slopes.searchsorted(-flat)), len(slopes) - 1)
+    first = int(cost.kinks.start[0]) * step
+    least = average = float(cost.intercept[0]) + left * first + step * float(slopes[:cell].sum())
+    if left >= -flat:
+        level = -np.inf
+    elif takes_all and not problem.idles:  # stock that goes where nothing is sold stays for ever, however cheap it is
+        level = np.inf
+    else:
+        level = float(first + cell * step)
+    reorder = level - 1
+    if in_lots and math.isfinite(level):
+        reorder, level, average = best_lots(cost, demand, setup, level, least)
+    total = average + float(problem.unit_cost[0]) * mean
+    return Stage(cost, np.array([level]), np.array([float(reorder)]), np.array([least]), np.array([np.inf]), total)
+
+
+def lot_cost(cost: Curves, demand: Masses, setup: float, reorder: float, level: float) -> float:
+    """The average cost of ordering up to `level` from `reorder` and below."""
+    count = math.ceil((level - reorder) / demand.step)
+    visits = renewal_density(demand, count)
+    return float((setup + visits @ cost.along(level - np.arange(count) * demand.step)) / visits.sum())
+
+
+def renewal_density(demand: Masses, count: int) -> Array:
+    """m(j), for j below `count`: the mean number of periods in which the demand since an order is j steps.
+
+    It is the series of 1 / (1 - P(z)), which is found by repeated squaring.
+    """
+    start, weights = int(demand.start[0]), demand.weights[0]
+    moving = weights[1:].sum() if start == 0 else 1.0
+    power = np.zeros(count)
+    power[start : start + len(weights)] = weights[: max(count - start, 0)] / moving
+    power[0] = 0.0
+    density = power.copy()
+    density[0] = 1.0
+    reach = 2 * max(start, 1)
+    while reach < count and power.sum() > 1e-30:
+        power = convolve_row(power, power)[:count]
+        density += convolve_row(density, power)[:count]
+        reach *= 2
+    return density / moving
+
+
+def best_lots(cost: Curves, demand: Masses, setup: float, bottom: float, least: float) -> tuple[float, float, float]:
+    """s, S and their average cost, by Dinkelbach's iteration on that ratio."""
+    step, falling, rising = demand.step, -float(cost.left[0]), float(cost.right[0])
+    lot = math.sqrt(2 * setup * float(demand.mean()[0]) * (1 / rising + 1 / falling))
+    require_memory(400 * lot / step, f"an order of about {lot:.3g} units", "Lower setup_cost, or raise holding_cost.")
+    average = least + setup
+    if setup / rising > 4 * lot:  # ordering every period is a poor first guess
+        level = bottom + step * int(lot * falling / (falling + rising) / step)
+        average = min(average, lot_cost(cost, demand, setup, level - max(lot, 1), level))
+
+    # s and S both lie where G is at most the best average, and G lies above its asymptotes.
+    last_knot = cost.kinks.ends()
+    low = min(bottom, (cost.intercept[0] - average) / falling)
+    high = max(bottom, last_knot[0] + (average - cost.at(last_knot)[0]) / rising)
+    positions = np.arange(math.floor(low / step) - 2, math.ceil(high / step) + 2) * float(step)
+    values = cost.along(positions)
+    noise = FLAT * max(falling, rising) * (positions[-1] - positions[0])
+    inside = np.flatnonzero(values <= average + noise)
+    positions, values = (array[inside[0] - 1 : inside[-1] + 1] for array in (positions, values))
+    visits = renewal_density(demand, len(values))
+    while True:
+        first = int((values <= average + noise).argmax())
+        excess = values[first:] - average
+        cycle = setup + convolve_row(visits[: len(excess)], excess)[: len(excess)]
+        best = int((cycle <= cycle.min() + noise).argmax())
+        gain = cycle[best] / visits[: best + 1].sum()
+        if gain >= -noise:
+            share = (values[first - 1] - average - noise) / (values[first - 1] - values[first])
+            return math.ceil(positions[first - 1] + share * step) - 1, positions[first + best], average
+        average += gain

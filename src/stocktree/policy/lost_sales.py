@@ -1,0 +1,111 @@
+"""The best orders of a lone store with lost sales in the long run, by value iteration over its whole pipeline.
+
+Without a rule, no optimal position exceeds the level for backorders at the same cost, and no optimal order that for
+one period (Morton, 1969). So the states are finite, and the answer is proved.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from stocktree._support.aliases import Array
+from stocktree._support.jit.kernels import compiled, kernel
+from stocktree._support.lattice.convolution import window_sums
+from stocktree._support.lattice.mass_functions import Masses
+from stocktree.model.ordering import unit_price
+from stocktree.model.supply import ROOT
+from stocktree.policy.decomposition.flows import Flows
+from stocktree.policy.plan.order_table import OrderTable
+
+_MOST_STATES, _MOST_WORK = 600_000, 1.5e9
+_CONVERGED, _MOST_PASSES, _DAMPING = 1e-7, 2000, 0.9
+
+
+class OptimalOrders(NamedTuple):
+    table: OrderTable
+    cost: float
+    level: int
+    """The highest position that an order leads to."""
+    proved: bool
+
+
+class _Store(NamedTuple):
+    chances: Array
+    """Of each demand, and in `beyond` of that or more."""
+    beyond: Array
+    stock_cost: Array
+    order_cost: Array
+    """By order size. inf where the rule forbids it."""
+    on_order: Array
+    """For each state of the pipeline, the units in it."""
+
+
+def optimal_orders(flows: Flows) -> OptimalOrders | None:
+    """None unless the network is such a store, with few enough states."""
+    layout, demand, rules = flows.layout, flows.echelon[ROOT], flows.layout.ordering
+    lead_time, holding, price = layout.lead_time[ROOT], layout.holding[0, ROOT], layout.unit_cost[0, ROOT]
+    suits = layout.size == 1 and layout.shortage.loses[ROOT] and layout.time.stationary and flows.grid.exact
+    if not suits or lead_time == 0 or holding == 0 or layout.random_lead_times or layout.nodes[ROOT].echelon_cost:
+        return None
+    penalty, mean = layout.shortage.cost[0, ROOT], float(demand.mean()[0])
+    share = max(penalty - flows.echelons.unit_cost[0, ROOT], 0.0) / (max(penalty - price, 0.0) + holding)
+    lot = math.ceil(2 * math.sqrt(2 * rules.setup[ROOT] * mean / holding)) + 2 * rules.largest_step(ROOT)
+    top, most = (_quantile(total, share) + lot + 1 for total in (window_sums(demand, lead_time + 1, 1), demand))
+    if lead_time > 20 or not mean:
+        return None
+    if top * most ** (lead_time - 1) > _MOST_STATES or top**2 * most**lead_time > _MOST_WORK:
+        return None
+
+    chances, stock = np.zeros(top), np.arange(top)
+    positions = demand.positions()[0].astype(int)
+    chances[positions[positions < top]] = demand.weights[0, positions < top]
+    left = np.append(0.0, chances.cumsum().cumsum()[:-1])
+    order_cost = np.full(most, np.inf)
+    for size in rules.sizes(ROOT, 0, most - 1).tolist():
+        order_cost[size] = unit_price(rules.breaks, price, size) * size + rules.setup[ROOT] if size else 0.0
+    shape = (most,) * (lead_time - 1)
+    on_order = np.indices(shape).sum(axis=0).ravel() if shape else np.zeros(1, np.int64)
+    stock_cost = holding * left + penalty * (left + mean - stock)
+    store = _Store(chances, 1 - chances.cumsum() + chances, stock_cost, order_cost, on_order)
+    values, better = np.zeros((2, top * len(on_order)))
+    orders, within = np.zeros(len(values), np.int16), (stock[:, None] + on_order < top).ravel()
+    for _ in range(_MOST_PASSES):
+        low, high = compiled(_improve)(store, values, better, orders, np.empty(most))
+        if high - low <= _CONVERGED * abs(high):
+            axes = np.array([(ROOT, wait, 0, count) for wait, count in enumerate((top, *shape))])
+            table = OrderTable(axes, np.where(within, orders, 0).astype(np.int16).reshape(1, -1, 1))
+            level = ((stock[:, None] + on_order).ravel() + orders)[within & (orders > 0)].max(initial=0)
+            return OptimalOrders(table, (low + high) / 2, int(level), lot == 0 and not layout.has_rules)
+        values += _DAMPING * (better - values - (better[0] - values[0]))
+    return None
+
+
+def _quantile(demand: Masses, share: float) -> int:
+    return int((demand.start[0] + min((demand.weights[0].cumsum() <= share).sum(), demand.size[0] - 1)) * demand.step)
+
+
+@kernel
+def _improve(store: _Store, values: Array, better: Array, orders: Array, ahead: Array) -> tuple[float, float]:
+    """One step of value iteration. The least and the greatest rise of a value bracket the optimal average cost."""
+    top, most, pipelines = len(store.chances), len(store.order_cost), len(store.on_order)
+    chances, beyond = store.chances, store.beyond  # fetched in the loop, each would have its references counted
+    later, low, high = max(pipelines // most, 1), np.inf, -np.inf
+    for pipeline in range(pipelines):
+        arriving, rest = pipeline // later, pipeline % later * most
+        for stock in range(top - store.on_order[pipeline]):
+            sizes = min(most, top - stock - store.on_order[pipeline])
+            for size in range(sizes):
+                ahead[size] = store.order_cost[size]
+            for left in range(stock + 1):
+                chance = chances[stock - left] if left else beyond[stock]
+                # `max` tells the compiler that no index is negative, and it then adds several numbers at once.
+                following = max((left + arriving) * pipelines + rest, 0)
+                for size in range(sizes):
+                    ahead[size] += chance * values[following + size]
+            best, state = 0, stock * pipelines + pipeline
+            for size in range(sizes):
+                best = size if ahead[size] < ahead[best] - 1e-11 else best
+            better[state], orders[state] = store.stock_cost[stock] + ahead[best], best
+            low, high = min(low, better[state] - values[state]), max(high, better[state] - values[state])
+    return low, high

@@ -1,0 +1,195 @@
+"""The file of a saved plan: a zip of one JSON manifest and plain arrays. See `docs/runtime.md`."""
+
+import io
+import json
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from stocktree._support.aliases import Array, PathLike
+from stocktree._support.lattice.curves import Curves
+from stocktree._support.lattice.mass_functions import Masses
+from stocktree.errors import InputError, located, quietly
+from stocktree.model.network import Network
+from stocktree.model.network_arrays import Layout
+from stocktree.model.supply import ROOT
+from stocktree.policy.plan.adjustments import Adjustments
+from stocktree.policy.plan.assessment import Assessment
+from stocktree.policy.plan.order_table import OrderTable
+from stocktree.policy.plan.policy import Policy, reorder_points
+from stocktree.policy.plan.solution import Solution
+
+KIND, OF_CATALOGUE = "stocktree plan", "stocktree catalogue plan"
+FORMAT = 1
+_BY_NODE = ("level", "shift", "holdback")
+_ADJUSTMENTS = "foresight"
+"""Their name in the released format."""
+_FLAGS = ("knows_rules", "root_reads_curve")
+_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, LookupError, ValueError, TypeError, AttributeError, RuntimeError)
+
+
+def write(file: IO[bytes], solution: Solution) -> None:
+    layout, policy, known = solution.layout, solution.policy, solution.known
+    distinct = {id(curves): curves for curves in (*policy.curves, *policy.customer_costs.values())}
+    number = {key: place for place, key in enumerate(distinct)}
+    curves = list(distinct.values())
+    manifest = {
+        "kind": KIND,
+        "format": FORMAT,
+        "network": layout.network.to_dict(),
+        "unit": layout.unit,
+        "assessment": asdict(known),
+        "nodes": layout.names,
+        "curve_of_node": [number[id(item)] for item in policy.curves],
+        "customer_curve_of_node": {layout.names[j]: number[id(item)] for j, item in policy.customer_costs.items()},
+        "curves": [{"rows": item.rows, "step": item.kinks.step} for item in curves],
+    }
+    manifest |= {flag: True for flag in _FLAGS if getattr(policy, flag)}
+    manifest |= {"cycle": policy.cycle} if policy.cycle > 1 else {}
+    arrays = {name: getattr(policy, name) for name in _BY_NODE} | {"reorder": policy.reorder[:, ROOT]}
+    if (policy.reorder != reorder_points(policy.level, policy.reorder[:, ROOT])).any():
+        arrays["reorders"] = policy.reorder
+    if policy.adjustments is not None:
+        arrays[_ADJUSTMENTS] = np.array(policy.adjustments)
+    if policy.order_table is not None:
+        arrays["table_axes"], arrays["table"] = policy.order_table
+    arrays["lines"] = np.hstack([item.line for item in curves])
+    arrays["windows"] = np.hstack([(item.kinks.start, item.kinks.size) for item in curves])
+    kinks = [item.kinks for item in curves]
+    arrays["bends"] = np.concatenate([own.weights[_in_use(own.size, own.width)] for own in kinks])
+    with zipfile.ZipFile(file, "w") as archive:
+        # A bare ZipInfo has a fixed date, so that the same plan gives the same bytes.
+        text = json.dumps(manifest, allow_nan=False)
+        archive.writestr(zipfile.ZipInfo("manifest.json"), text, zipfile.ZIP_DEFLATED)
+        for name, array in arrays.items():
+            entry = zipfile.ZipInfo(f"{name}.npy")
+            entry.compress_type = zipfile.ZIP_DEFLATED if name == "table" else zipfile.ZIP_STORED
+            with archive.open(entry, "w", force_zip64=True) as member:
+                np.save(member, array, allow_pickle=False)
+
+
+def read(path: PathLike, content: bytes | None = None) -> Solution:
+    with opened(path, KIND, FORMAT, content) as (archive, manifest):
+        arrays = {
+            name.removesuffix(".npy"): np.load(io.BytesIO(archive.read(name)), allow_pickle=False)
+            for name in archive.namelist()
+            if name.endswith(".npy")
+        }
+        return _assemble(manifest, arrays)
+
+
+def is_of_catalogue(path: PathLike) -> bool:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return "items/0.plan" in archive.namelist()
+    except (OSError, *_DAMAGE):  # reading it will say what is wrong
+        return False
+
+
+@contextmanager
+def opened(
+    path: PathLike, kind: str, newest: int, content: bytes | None = None
+) -> Iterator[tuple[zipfile.ZipFile, dict[str, Any]]]:
+    """With its manifest. Whatever does not fit, here or in the caller's block, is told as damage."""
+    with located(str(path)):
+        try:
+            content = Path(path).read_bytes() if content is None else content
+        except OSError as error:
+            raise InputError(f"cannot be read ({error.strerror}). Check the path.") from None
+        foreign = InputError(f"this is not a {kind}. Make one with `stocktree solve --save`, or Plan.save.")
+        if content and not content.startswith(b"PK"):
+            raise foreign
+        try:
+            with zipfile.ZipFile(io.BytesIO(content)) as archive:
+                manifest = json.loads(archive.read("manifest.json")) if "manifest.json" in archive.namelist() else None
+                if not isinstance(manifest, dict) or manifest.get("kind") != kind:
+                    raise foreign
+                if manifest["format"] > newest:
+                    raise InputError(
+                        f"this plan has format {manifest['format']}, from a newer stocktree; this one reads up "
+                        f"to format {newest}. Upgrade stocktree."
+                    )
+                yield archive, manifest
+        except InputError:
+            raise
+        except _DAMAGE:
+            raise InputError("this plan is truncated or damaged. Copy it again, or solve and save anew.") from None
+
+
+def _in_use(size: Array, width: int) -> Array:
+    return np.arange(width) < size[:, None]
+
+
+def _assemble(manifest: dict[str, Any], arrays: dict[str, Array]) -> Solution:
+    """Compiled code trusts the shapes and values, so each that does not fit raises one of `_DAMAGE`."""
+    with quietly():  # these warnings were given when the plan was made
+        network = Network.from_dict(manifest["network"])
+        if network.unit != manifest["unit"]:
+            network = network.replace(unit=manifest["unit"])
+    layout = Layout(network)
+    return Solution(layout, _policy(layout, manifest, arrays), Assessment(**manifest["assessment"]))
+
+
+def _policy(layout: Layout, manifest: dict[str, Any], arrays: dict[str, Array]) -> Policy:
+    column = {name: place for place, name in enumerate(manifest["nodes"])}
+    order = [column[name] for name in layout.names]
+
+    def by_node(name: str, rows: int = layout.periods, *, finite: bool = True) -> Array:
+        table = np.ascontiguousarray(arrays[name][:, order], float)
+        if table.shape != (rows, layout.size) or np.isnan(table).any() or (finite and np.isinf(table).any()):
+            raise ValueError(f"{name} does not fit the network")
+        return table
+
+    curves, level = _curves(layout, manifest, arrays), by_node("level", finite=False)
+    if arrays["reorder"].shape != (layout.periods,) or np.isnan(arrays["reorder"]).any():
+        raise ValueError("the root's reorder points do not fit the network")
+    cycle = manifest.get("cycle", 1)
+    if type(cycle) is not int or not 1 <= cycle <= layout.periods:
+        raise ValueError("the cycle does not fit the network")
+    adjustments = by_node(_ADJUSTMENTS, len(Adjustments._fields)) if _ADJUSTMENTS in arrays else None
+    return Policy(
+        curves=[curves[manifest["curve_of_node"][place]] for place in order],
+        customer_costs={layout.index[name]: curves[at] for name, at in manifest["customer_curve_of_node"].items()},
+        level=level,
+        reorder=by_node("reorders", finite=False) if "reorders" in arrays else reorder_points(level, arrays["reorder"]),
+        shift=by_node("shift"),
+        holdback=by_node("holdback"),
+        knows_rules=manifest.get("knows_rules") is True,
+        root_reads_curve=manifest.get("root_reads_curve") is True,
+        adjustments=None if adjustments is None else Adjustments._make(adjustments),
+        cycle=cycle,
+        order_table=_order_table(layout, manifest, arrays) if "table" in arrays else None,
+    )
+
+
+def _curves(layout: Layout, manifest: dict[str, Any], arrays: dict[str, Array]) -> list[Curves]:
+    if not (np.isfinite(arrays["lines"]).all() and np.isfinite(arrays["bends"]).all()):
+        raise ValueError("a number is missing")
+    curves, row, cell = [], 0, 0
+    for entry in manifest["curves"]:
+        rows = slice(row, row + entry["rows"])
+        start, size = np.ascontiguousarray(arrays["windows"][:, rows], np.int64)
+        if len(size) != entry["rows"] or len(size) not in (1, layout.periods) or entry["step"] < 1:
+            raise ValueError("a curve does not fit the network")
+        if size.min() < 0 or cell + size.sum() > len(arrays["bends"]):
+            raise ValueError("a curve does not fit its array")
+        weights = np.zeros((len(size), max(size.max(), 1)))
+        weights[_in_use(size, weights.shape[1])] = arrays["bends"][cell : cell + size.sum()]
+        intercept, left, right = np.ascontiguousarray(arrays["lines"][:, rows], float)
+        curves.append(Curves(intercept, left, right, Masses(int(entry["step"]), start, size, weights)))
+        row, cell = rows.stop, cell + size.sum()
+    return curves
+
+
+def _order_table(layout: Layout, manifest: dict[str, Any], arrays: dict[str, Array]) -> OrderTable:
+    axes = np.ascontiguousarray(arrays["table_axes"], np.int64)
+    table = OrderTable(axes, np.ascontiguousarray(arrays["table"], np.int16))
+    if manifest["nodes"] != layout.names or not table.fits(layout):
+        raise ValueError("the table of orders does not fit the network")
+    return table

@@ -1,0 +1,252 @@
+"""What `decompose` and `solve` return."""
+
+import datetime
+from collections.abc import Mapping
+from dataclasses import dataclass
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+import stocktree
+from stocktree._support.aliases import PathLike, PeriodNodeArray
+from stocktree._support.atomic import replacing
+from stocktree._support.text import level_word
+from stocktree.errors import InputError
+from stocktree.model.network import Network, settings_of
+from stocktree.model.network_arrays import Layout
+from stocktree.model.timeline import When
+from stocktree.model.units import to_quantity
+from stocktree.policy.plan import archive, display, summary
+from stocktree.policy.plan.assessment import Assessment
+from stocktree.policy.plan.curve import Curve, curve_of
+from stocktree.policy.plan.solution import Solution
+from stocktree.policy.plan.targets import targets_of
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_REPORTED_SETTINGS = ("item", "period", "after_horizon")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Plan:
+    """Echelon levels for every node and period, with a lower bound and, once evaluated, a cost.
+
+    Get one from `solve`, `decompose` or `Plan.load`. A node's echelon position counts the stock at it, on its
+    way to it and everywhere below it, less backorders. At or below its reorder point, the node orders up to
+    its level. Costs are totals over the horizon, or averages a period in the long run.
+
+    Example:
+        >>> plan = st.decompose(st.load(st.example_path("paper_fork")))
+        >>> plan.order_up_to("A1"), plan.reorder_point("A1")
+        (8.0, 7.0)
+        >>> plan.save("fork.plan")
+        >>> st.Plan.load("fork.plan").lower_bound == plan.lower_bound
+        True
+    """
+
+    _solution: Solution
+
+    @property
+    def network(self) -> Network:
+        """The network, with any fill-rate target replaced by the backorder cost that meets it."""
+        return self._layout.network
+
+    @property
+    def lower_bound(self) -> float | None:
+        """No policy has a lower expected cost. None where none is proved, and `guarantee` then says why."""
+        return self._known.lower_bound
+
+    @property
+    def cost(self) -> float | None:
+        """The expected cost of following this plan. None if it has not been evaluated."""
+        return self._known.cost
+
+    @property
+    def cost_error(self) -> float | None:
+        """The 95% half-width of `cost`; 0 when the cost is exact."""
+        return self._known.cost_error
+
+    @property
+    def gap(self) -> float | None:
+        """cost / lower_bound - 1. None without both, or if the bound is 0 and the cost is not."""
+        return self._known.gap
+
+    @property
+    def optimal(self) -> bool:
+        """Whether the plan is proved optimal."""
+        return self._known.optimal
+
+    @property
+    def guarantee(self) -> str:
+        """What is guaranteed, in plain words."""
+        return summary.guarantee(self._layout, self._solution.policy, self._known)
+
+    @property
+    def fill_rate(self) -> Mapping[str, float]:
+        """The share of each node's demand met at once, if the plan has been simulated."""
+        return MappingProxyType(self._known.fill_rate)
+
+    @property
+    def service_level(self) -> Mapping[str, float]:
+        """The share of periods that each node ends without backorders, if the plan has been simulated."""
+        return MappingProxyType(self._known.service_level)
+
+    def order_up_to(self, node: str, period: When = 1) -> float:
+        """The echelon position that a node orders up to.
+
+        Args:
+            node: Its name.
+            period: Counted from 1, or any date in it if the network has a start.
+
+        Returns:
+            The level S: -inf if the node orders "none", and inf if it takes "all" that its supplier has.
+
+        Raises:
+            InputError: If there is no such node or period.
+        """
+        return self._quantity(self._solution.policy.level, node, period, 0)
+
+    def reorder_point(self, node: str, period: When = 1) -> float:
+        """The highest echelon position at which a node orders.
+
+        Args:
+            node: Its name.
+            period: Counted from 1, or any date in it if the network has a start.
+
+        Returns:
+            The reorder point s. Without a setup cost, it is a unit below the level.
+
+        Raises:
+            InputError: If there is no such node or period.
+        """
+        return self._quantity(self._solution.policy.reorder, node, period, 1)
+
+    def cost_curve(self, node: str, period: When = 1) -> Curve:
+        """The cost of bringing a node's echelon position to each value.
+
+        Args:
+            node: Its name.
+            period: Counted from 1, or any date in it if the network has a start.
+
+        Returns:
+            The curve G. Its minimum is at the level.
+
+        Raises:
+            InputError: If there is no such node or period.
+        """
+        layout, policy = self._layout, self._solution.policy
+        row, j = self._solution.time.row(period), layout.number(node)
+        return curve_of(policy.curve(j, row), layout.unit * layout.supply.per_product[j], policy.shift[row, j])
+
+    def penalty_curve(self, node: str, period: When = 1) -> Curve:
+        """What the decomposition expects to be lost at and below a node, at each value of its echelon stock.
+
+        Args:
+            node: Its name.
+            period: Counted from 1, or any date in it if the network has a start.
+
+        Returns:
+            The curve Λ.
+
+        Raises:
+            InputError: If there is no such node or period.
+        """
+        layout, j = self._layout, self._layout.number(node)
+        penalty = self._solution.decomposition.penalty(j).row(self._solution.time.row(period))
+        return curve_of(penalty, layout.unit * layout.supply.per_product[j])
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A row for each node and period, with any date, echelon and local levels, reorder points and safety stock."""
+        import pandas as pd
+
+        layout = self._layout
+        columns: dict[str, Any] = {
+            "node": np.repeat(np.array(layout.names, object), layout.periods),
+            "period": np.tile(np.arange(1, layout.periods + 1), layout.size),
+        }
+        if dates := self._dates():
+            columns["date"] = np.tile(np.array(dates, object), layout.size)
+        return pd.DataFrame(columns | {name: values.T.ravel() for name, values in self._solution.columns.items()})
+
+    def to_dict(self) -> dict[str, Any]:
+        """The levels and figures as strict JSON holds them, with "none" and "all" for those levels."""
+        known, nodes = self._known, {}
+        targets = {name: target for name, (_, target) in targets_of(self._layout, known).items()}
+        for j, name in enumerate(self._layout.names):
+            entry: dict[str, Any] = {
+                key: list(map(level_word, by[:, j].tolist())) for key, by in self._solution.columns.items()
+            }
+            reached = {"fill_rate": known.fill_rate, "service_level": known.service_level, "regret": known.regret}
+            reached |= {"target": targets, "usual_position": known.usual_position}
+            nodes[name] = entry | {key: by_node[name] for key, by_node in reached.items() if name in by_node}
+        figures = {
+            key: getattr(self, key) for key in ("optimal", "lower_bound", "cost", "cost_error", "gap", "guarantee")
+        }
+        settings = {key: value for key, value in settings_of(self.network).items() if key in _REPORTED_SETTINGS}
+        dated = {"dates": list(map(str, self._dates()))} if self._dates() else {}
+        return {"format": 1, "horizon": self.network.horizon, **settings, **dated, **figures, "nodes": nodes}
+
+    def save(self, path: PathLike) -> None:
+        """Write the network and all that rationing needs to one file, atomically.
+
+        Args:
+            path: The file. Every later release opens it.
+
+        Raises:
+            InputError: If it cannot be written.
+        """
+        with replacing(path) as scratch, scratch.open("wb") as file:
+            archive.write(file, self._solution)
+
+    @classmethod
+    def load(cls, path: PathLike) -> "Plan":
+        """Open a saved plan.
+
+        Args:
+            path: A file from `save` or `stocktree solve --save`.
+
+        Returns:
+            The plan. A catalogue's file gives a `CataloguePlan`.
+
+        Raises:
+            InputError: If the file is missing, damaged, foreign or from a newer release.
+        """
+        if archive.is_of_catalogue(path):
+            return stocktree.CataloguePlan.load(path)  # type: ignore[return-value]
+        return cls(archive.read(path))
+
+    def __str__(self) -> str:
+        return display.plan_text(self._solution)
+
+    def __repr__(self) -> str:
+        figures = ", ".join(f"{label.lower()} {value}" for label, value in summary.figures(self._layout, self._known))
+        return f"<Plan for {self._layout.size} nodes: {figures}>"
+
+    def _repr_html_(self) -> str:
+        return display.plan_html(self._solution)
+
+    @property
+    def _layout(self) -> Layout:
+        return self._solution.layout
+
+    @property
+    def _known(self) -> Assessment:
+        return self._solution.known
+
+    def _dates(self) -> list[datetime.date | None]:
+        time = self._layout.time
+        return [] if time.stationary or not time.start else [time.date(t + 1) for t in range(time.periods)]
+
+    def _quantity(self, table: PeriodNodeArray, node: str, period: When, below: int) -> float:
+        """A part's levels count in products. Its reorder point lies one of its own units `below` a whole product."""
+        layout, j = self._layout, self._layout.number(node)
+        products = table[self._solution.time.row(period), j] + below
+        return float(to_quantity(products * layout.supply.per_product[j] - below, layout.unit))
+
+
+def solution_of(plan: Plan) -> Solution:
+    if not isinstance(plan, Plan):
+        raise InputError(f"a Plan is needed, not a {type(plan).__name__}. Get one from solve, decompose or Plan.load.")
+    return plan._solution

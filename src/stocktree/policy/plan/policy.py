@@ -1,0 +1,125 @@
+"""The decision rule inside a plan.
+
+Each period a node counts its position, and at or below its reorder point asks for what it lacks of its level. A
+supplier that cannot meet all requests shares its stock by the children's cost curves. `rationing` carries this out.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from stocktree._support.aliases import Array, PeriodArray, PeriodNodeArray
+from stocktree._support.lattice.curves import Curves
+from stocktree.model.supply import ROOT
+from stocktree.policy.decomposition.flows import Flows
+from stocktree.policy.decomposition.period_cost import customer_cost
+from stocktree.policy.decomposition.recursion import Decomposition
+from stocktree.policy.decomposition.stage import FLAT, Stage, lot_size
+from stocktree.policy.plan.adjustments import Adjustments, for_lost_sales
+from stocktree.policy.plan.order_table import OrderTable
+
+_NEARLY_FLAT = 0.02
+"""More stock hardly helps once a curve has this share of its rise in slope left."""
+
+
+@dataclass(frozen=True, eq=False)
+class Policy:
+    """Positions count in units, and those of parts in products."""
+
+    curves: list[Curves]
+    """G, by node. Without rules, a node's level is at the minimum of its curve, once that is shifted and tilted."""
+    customer_costs: dict[int, Curves]
+    """R, at suppliers that have customers of their own."""
+    level: PeriodNodeArray
+    reorder: PeriodNodeArray
+    shift: PeriodNodeArray
+    """How far tuning has moved each curve to the right."""
+    holdback: PeriodNodeArray
+    """A price on each unit shipped, which tilts the curve."""
+    knows_rules: bool = False
+    """Whether levels and reorder points allow for the ordering rules. Otherwise requests are rounded by the curves."""
+    root_reads_curve: bool = False
+    """Whether the root orders what its curve makes cheapest, since no (s, S) rule is as good."""
+    adjustments: Adjustments | None = None
+    order_table: OrderTable | None = None
+    """The optimal shipments of a small network. They replace the levels in every state that the table holds."""
+    cycle: int = 1
+    """After a horizon that continues, so many of the last rows repeat. That keeps levels in step with order days."""
+
+    @classmethod
+    def of(cls, decomposition: Decomposition) -> "Policy":
+        return cls.from_stages(decomposition.flows, decomposition.stages)
+
+    @classmethod
+    def from_stages(cls, flows: Flows, stages: list[Stage]) -> "Policy":
+        level = np.array([stage.level for stage in stages]).T.copy()
+        reorder = np.array([stage.reorder for stage in stages]).T.copy()
+        costs = {j: customer_cost(flows, j) for j in flows.layout.supply.suppliers}
+        # A level on a curve that falls for ever needs a price to make it the minimum.
+        falling = np.maximum(-np.array([stage.cost.right for stage in stages]).T.copy(), 0.0)
+        return cls(
+            curves=[stage.cost for stage in stages],
+            customer_costs={j: curves for j, curves in costs.items() if curves is not None},
+            level=level,
+            reorder=reorder,
+            shift=np.zeros(level.shape),
+            holdback=np.where(np.isfinite(level), 2 * falling, 0.0),
+            adjustments=for_lost_sales(flows, level) if any(flows.layout.shortage.loses) else None,
+        )
+
+    @property
+    def adjustments_or_neutral(self) -> Adjustments:
+        """Its own, or ones that change nothing."""
+        return self.adjustments or Adjustments.neutral(len(self.curves))
+
+    @property
+    def parameters(self) -> tuple[Array, ...]:
+        """All that tuning changes."""
+        return self.level, self.reorder, self.shift, self.holdback, *(self.adjustments or ())
+
+    def shifted(self, by: PeriodNodeArray) -> "Policy":
+        """Move levels and curves by `by[period, node]` whole units."""
+        return replace(self, level=self.level + by, reorder=self.reorder + by, shift=self.shift + by)
+
+    def held_back(self, holdback: PeriodNodeArray) -> "Policy":
+        """Ship a unit only if it gains more than this price. Levels move with the curves' minima."""
+        level, reorder = self.level.copy(), self.reorder.copy()
+        for j in np.flatnonzero((holdback != self.holdback).any(axis=0)):
+            curves, changed = self.curves[j], holdback[:, j] != self.holdback[:, j]
+            noise = FLAT * np.abs(curves.left).max()
+            old, new = (curves.first_with_slope(-noise - prices[:, j]) for prices in (self.holdback, holdback))
+            moves = np.isfinite(old) & np.isfinite(new) & np.isfinite(self.reorder[:, j])
+            by = np.where(moves, new, 0.0) - np.where(moves, old, 0.0)
+            for table, anew in ((level, new), (reorder, new - 1)):
+                table[changed, j] = np.where(moves, table[:, j] + by, anew + self.shift[:, j])[changed]
+        return replace(self, level=level, reorder=reorder, holdback=holdback)
+
+    def curve(self, j: int, row: int) -> Curves:
+        """Node j's curve, tilted, as a function of its position less its shift."""
+        return self.curves[j].row(row).plus_line(np.zeros(1), self.holdback[row, j : j + 1])
+
+    def working_levels(self) -> PeriodNodeArray:
+        """The levels, with each "all" replaced by the position from which more stock hardly helps."""
+        levels = self.level.copy()
+        for j in np.flatnonzero((levels == np.inf).any(axis=0)):
+            curves = self.curves[j]
+            enough = curves.first_with_slope(curves.right - _NEARLY_FLAT * (curves.right - curves.left))
+            enough = np.minimum(enough, curves.kinks.ends()) + self.shift[:, j]
+            levels[:, j] = np.where(levels[:, j] == np.inf, enough, levels[:, j])
+        return levels
+
+
+def reorder_points(level: PeriodNodeArray, at_root: PeriodArray) -> PeriodNodeArray:
+    """The root's as given, and a unit below the level at every other node."""
+    points = level - 1
+    points[:, ROOT] = at_root
+    return points
+
+
+def largest_lot(policy: Policy) -> float:
+    """S - s at the root, in the period in which that is most."""
+    return float(lot_sizes(policy)[ROOT])
+
+
+def lot_sizes(policy: Policy) -> Array:
+    return lot_size(policy.level, policy.reorder)

@@ -1,0 +1,48 @@
+"""The inside of a plan, which the other packages work with. `Plan` is its public face."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+from stocktree._support.aliases import PeriodNodeArray
+from stocktree.errors import quietly
+from stocktree.model.network_arrays import Layout
+from stocktree.model.timeline import Timeline
+from stocktree.policy.decomposition.recursion import Decomposition, decompose_layout
+from stocktree.policy.plan.assessment import Assessment
+from stocktree.policy.plan.levels import level_columns
+from stocktree.policy.plan.policy import Policy
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    layout: Layout
+    policy: Policy
+    known: Assessment
+    solved: Decomposition | None = None
+    """None in a loaded plan. Read `decomposition` instead."""
+    alternatives: Sequence[Policy] = ()
+    """Other policies that came up on the way, for a search to try."""
+    is_settled: bool = False
+    """Whether the levels come from simulating the steady state."""
+
+    @cached_property
+    def decomposition(self) -> Decomposition:
+        """The paper's recursion for this network. A loaded plan solves it again when it is needed."""
+        with quietly():
+            return self.solved or decompose_layout(self.layout)
+
+    @cached_property
+    def columns(self) -> dict[str, PeriodNodeArray]:
+        """The levels in the forms that planners use."""
+        return level_columns(self.decomposition.flows, self.policy)
+
+    @cached_property
+    def time(self) -> Timeline:
+        """The layout's, with the rows that the policy repeats after a horizon that continues."""
+        return replace(self.layout.time, cycle=self.policy.cycle)
+
+    def revised(self, policy: Policy | None = None, **known: Any) -> "Solution":
+        """The same problem with another policy, or with more known of it."""
+        return replace(self, policy=policy or self.policy, known=replace(self.known, **known))

@@ -1,0 +1,68 @@
+"""The optimum of a chain with any rule at the root, and nested pack sizes below it (Chen, 2000)."""
+
+import numpy as np
+
+from stocktree._support.aliases import Array
+from stocktree._support.lattice.curves import Curves
+from stocktree.model.supply import ROOT
+from stocktree.policy.decomposition.recursion import Decomposition, solve_stage, split_penalty, total_of
+from stocktree.policy.decomposition.stage import NodeProblem
+from stocktree.policy.plan.policy import Policy
+from stocktree.policy.rules.node import RuledNode, solve_ruled
+from stocktree.policy.rules.rule import stated_rule
+from stocktree.policy.rules.upwards import Solved, policy_of, solve_upwards
+
+
+def decomposes_exactly(paper: Decomposition) -> bool:
+    layout, rules = paper.layout, paper.layout.ordering
+    if not (layout.is_chain and paper.flows.echelons.is_relaxation) or layout.supply.product or layout.time.continues:
+        return False
+    if (rules.capacity < np.inf).any() or (rules.most[:, 1:] < np.inf).any() or rules.setup[1:].any():
+        return False
+    whole_units = set(paper.flows.grid.step) == {1} and not any(n.echelon_cost or n.repaired_at for n in layout.nodes)
+    for j in (np.flatnonzero(rules.least[1:] > 1) + 1).tolist():
+        opening = [] if layout.time.averaged else [layout.on_hand[j - 1], *layout.pipeline[j - 1]]
+        supplier_holds_whole_packs = not (np.array([rules.pack[j - 1], *opening]) % rules.pack[j]).any()
+        if not (whole_units and rules.least[j] == rules.pack[j] and supplier_holds_whole_packs):
+            return False
+    return True
+
+
+def chain_policy(paper: Decomposition) -> tuple[Policy, float | None]:
+    """For a chain that `decomposes_exactly`: the policy, and its cost if the windows were good enough to prove it."""
+    layout = paper.layout
+    # A short root can leave a child this far below its level.
+    depth = paper.flows.echelon[ROOT].ends().max() * (layout.supply.arrival[-1] + 1) + layout.ordering.least[ROOT]
+
+    def solve(j: int, problem: NodeProblem) -> Solved:
+        rule = stated_rule(layout, j)
+        if not rule.binds or (j != ROOT and layout.time.averaged and not problem.protection.demand.mean().any()):
+            return Solved(solve_stage(problem))
+        node = solve_ruled(problem, rule, paper.stages[j].level, fine=True, depth=0.0 if j == ROOT else depth)
+        return Solved(node.stage, node)
+
+    solved = solve_upwards(paper, solve, _penalty)
+    proved = all(_is_proved(own.ruled, j == ROOT) for j, own in enumerate(solved) if own.ruled)
+    cost = total_of(paper.flows, [own.stage for own in solved]) if proved else None
+    return policy_of(paper, solved, exact=True), cost
+
+
+def _penalty(paper: Decomposition, j: int, children: list[Solved]) -> Curves:
+    """The supplier holds whole packs, so the child ends at the supplier's own echelon stock, or at its level."""
+    if children and (node := children[0].ruled):
+        return node.curve(_loss_below_level(node))
+    return split_penalty(paper.flows, j, [child.stage.shortfall_cost() for child in children], None)
+
+
+def _is_proved(node: RuledNode, is_root: bool) -> bool:
+    rise = node.tables.rise
+    converged = not node.problem.protection.time.averaged or np.ptp(rise) <= 1e-6 * np.abs(rise).max()
+    if is_root or not (node.is_exact and converged):
+        return bool(node.is_exact and converged)
+    # A short supplier sends as many packs as it has, which is best only if each of them gains.
+    loss, pack = _loss_below_level(node), node.program.pack
+    return node.levels_are_best and bool((loss[:, pack:] <= loss[:, :-pack] + 1e-9 * np.abs(loss).max()).all())
+
+
+def _loss_below_level(node: RuledNode) -> Array:
+    return np.asarray(node.tables.position_cost - node.tables.values[:-1])

@@ -1,0 +1,126 @@
+"""Levels that are safe on real stock, without simulation.
+
+The paper's recursion lets siblings lend each other any amount. A supplier's level then comes out too low, and a store
+that is no dearer than its supplier takes all that there is. Here a child lends only what it would sell in a few
+periods, and pays for stock that its siblings can no longer have.
+"""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from stocktree._support.aliases import PeriodArray
+from stocktree._support.lattice.curves import Curves
+from stocktree._support.lattice.mass_functions import deposit
+from stocktree.model.feasible import behind_bottlenecks
+from stocktree.model.network_arrays import Layout
+from stocktree.model.supply import ROOT
+from stocktree.policy.decomposition.flows import Flows
+from stocktree.policy.decomposition.period_cost import column
+from stocktree.policy.decomposition.recursion import Decomposition, solve_stage, split_penalty
+from stocktree.policy.decomposition.stage import NodeProblem, Stage
+from stocktree.policy.plan.policy import Policy
+from stocktree.policy.rules.by_requests import can_cross_dock, has_long_lots, variants_by_requests, with_needed_requests
+from stocktree.policy.rules.node import RuledNode, solve_ruled
+from stocktree.policy.rules.rule import rule_within_capacity
+from stocktree.policy.rules.upwards import Solved, flat_beyond_minimum, policy_of, solve_upwards
+
+_LENDING = 3
+"""The periods of its mean demand that a child lends, beside one standard deviation."""
+_LEAST_ADDED, _LEAST_ADDED_IN_LOTS = 0.5, 1.0
+"""The share of its holding cost that a child with siblings pays at least. A lot stays longer than safety stock does."""
+
+
+class _Lender(NamedTuple):
+    """A child, as its supplier's induced penalty sees it."""
+
+    loss: Curves
+    """At each position below its level."""
+    floor: PeriodArray
+    """The lowest position to which it lends."""
+
+
+def safe_policy(paper: Decomposition) -> tuple[Policy, list[Policy]]:
+    """The policy, and variants of it in which suppliers count their children's requests."""
+    layout = paper.layout
+    time = replace(layout.time, cycle=layout.order_cycle if layout.time.continues and layout.has_steady_state else 1)
+    cross_docks = can_cross_dock(layout)
+    blocked = behind_bottlenecks(layout)
+
+    def solve(j: int, problem: NodeProblem) -> Solved:
+        rule, plain = rule_within_capacity(layout, j), paper.stages[j]
+        if blocked[j] and j != ROOT:  # no level would be high enough, and the root would buy stock that cannot get here
+            rule = rule.unlimited()
+        bought_directly = cross_docks and layout.supply.supplier[j] == ROOT
+        extra = column(layout.holding, ROOT) if bought_directly else np.zeros(1)
+        extra = np.maximum(extra, _commitment_cost(paper.flows, j))
+        problem = replace(
+            problem,
+            period_cost=problem.period_cost.plus_line(np.zeros(1), extra),
+            protection=replace(problem.protection, time=time),
+            unit_cost=problem.unit_cost + _direct_price(layout, j) if bought_directly else problem.unit_cost,
+        )
+        sells = problem.protection.demand.mean().any()
+        if layout.rules_can_bind and rule.binds and (sells or j == ROOT or not time.averaged):
+            # The paper's levels say where to look. With the extra holding cost, "all" becomes some unknown level.
+            guess = np.where(plain.level == np.inf, np.nan, plain.level) if extra.any() else plain.level
+            node = solve_ruled(problem, rule, guess, fine=False)
+            return Solved(node.stage, node)
+        as_in_paper = not (layout.supply.children[j] or extra.any() or bought_directly)
+        return Solved(plain if as_in_paper else solve_stage(problem))
+
+    solved = solve_upwards(paper, solve, _penalty)
+    policy = policy_of(paper, solved)
+    if not layout.is_beyond_paper:
+        return replace(policy, knows_rules=False), []
+    policy = with_needed_requests(paper.flows, replace(policy, cycle=time.cycle), solved, blocked)
+    return policy, variants_by_requests(paper.flows, policy, solved)
+
+
+def _commitment_cost(flows: Flows, j: int) -> PeriodArray:
+    """The extra holding cost of a child with siblings, since they can no longer have the stock that it is sent."""
+    layout = flows.layout
+    if not layout.shares_supplier[j]:
+        return np.zeros(1)
+    share = _LEAST_ADDED_IN_LOTS if layout.ordering.setup[j] else _LEAST_ADDED
+    dearest = np.maximum(layout.holding[:, j], layout.transit_holding[:, j])
+    return column(np.maximum(share * dearest - flows.echelons.added_holding[:, j], 0.0)[:, None], 0)
+
+
+def _direct_price(layout: Layout, j: int) -> PeriodArray:
+    """With no stock at the root, a unit sent costs its purchase and its holding on the way."""
+    return np.asarray(layout.unit_cost[:, ROOT] + layout.holding[:, ROOT] * layout.lead_time[j])
+
+
+def _penalty(paper: Decomposition, j: int, children: list[Solved]) -> Curves:
+    flows, numbers = paper.flows, paper.layout.supply.children[j]
+    # The swings of siblings' positions partly cancel. A supplier that counts requests need not allow for them at all.
+    with_rules = sum(child.ruled is not None for child in children)
+    scatter = 1 / math.sqrt(with_rules) if with_rules and not has_long_lots(flows, j, children) else 0.0
+    lenders: dict[Stage, _Lender] = {}
+    for k, (stage, node) in zip(numbers, children, strict=True):
+        if stage not in lenders:
+            lending = _LENDING * flows.echelon[k].mean() + flows.lead_time_demand(k).spread()
+            lenders[stage] = _ruled_lender(node, lending, scatter) if node else _plain_lender(stage, lending)
+    losses = [lenders[child.stage].loss for child in children]
+    floors = [lenders[child.stage].floor for child in children]
+    shared = bool(numbers) and paper.layout.shares_supplier[numbers[0]]
+    return split_penalty(flows, j, losses, floors if shared else None)
+
+
+def _plain_lender(stage: Stage, lending: PeriodArray) -> _Lender:
+    kinks = stage.cost.kinks
+    return _Lender(stage.shortfall_cost(), np.clip(stage.level, kinks.start * kinks.step, kinks.ends()) - lending)
+
+
+def _ruled_lender(node: RuledNode, lending: PeriodArray, scatter: float) -> _Lender:
+    """The loss is averaged over the positions that the rule leads to. Between order days there is none, nor lending."""
+    loss, bottom = flat_beyond_minimum(node.stage.cost)
+    usual, may_order = node.usual_positions, node.rule.most > 0
+    mean = usual.mean()
+    around_mean = scatter * (usual.positions() - mean[:, None])
+    above_bottom = around_mean + (mean - np.where(np.isfinite(bottom), bottom, 0.0))[:, None]
+    loss = loss.expected_after(deposit(node.step, above_bottom, usual.weights))
+    return _Lender(loss.scaled(np.where(may_order, 1.0, 0.0)), np.where(may_order, mean - lending, mean))

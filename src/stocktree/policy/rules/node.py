@@ -1,0 +1,220 @@
+"""One node under its ordering rule, with an ample supplier: its dynamic program, and the levels that follow."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from stocktree._support.aliases import Array, PeriodArray
+from stocktree._support.jit.kernels import compiled
+from stocktree._support.lattice.curves import Curves, through_slopes, through_values
+from stocktree._support.lattice.envelope import convex_slopes
+from stocktree._support.lattice.mass_functions import Masses, deposit
+from stocktree.policy.decomposition.stage import NodeProblem, Stage
+from stocktree.policy.rules.program import convex_parts, first_window, program_after, program_of, window_step
+from stocktree.policy.rules.rule import Rule
+from stocktree.policy.rules.values import Program, Tables, run_backward, run_forward
+
+_WIDENINGS = 5
+
+
+class _Accuracy(NamedTuple):
+    cells: int
+    work: float
+    tolerance: float
+    tail: float
+    """The share of the cost curve's kinks that may lie below the window."""
+
+
+_ROUGH = _Accuracy(cells=400, work=3e6, tolerance=1e-3, tail=1e-3)
+_FINE = _Accuracy(cells=8000, work=2e9, tolerance=1e-8, tail=1e-9)
+
+
+@dataclass(frozen=True, eq=False)
+class RuledNode:
+    problem: NodeProblem
+    rule: Rule
+    positions: Array
+    step: int
+    program: Program
+    tables: Tables
+    takes_all: Array
+    """By period, whether its level would be "all" without the rule."""
+    is_exact: bool
+    """Whether the rule's quantities lie on the window's grid, and every best order ends inside the window."""
+
+    @property
+    def total(self) -> float:
+        """The node's term in the lower bound. In the long run, the least rise of v over a cycle bounds its cost."""
+        problem, time = self.problem, self.problem.protection.time
+        if time.averaged:
+            return float(self.tables.rise.min()) / time.periods
+        first = np.interp(problem.opening, self.positions, self.tables.values[0])
+        first -= problem.unit_cost[0] * problem.opening
+        decided = (
+            sign * problem.protection.decided_cost(part, problem.opening, problem.pipeline)
+            for sign, part in convex_parts(problem.period_cost)
+        )
+        return float(first + sum(decided))
+
+    @cached_property
+    def levels(self) -> tuple[PeriodArray, PeriodArray]:
+        """S and s of the rule: at or below s, order the packs that fit under S, and at least the minimum."""
+        orders, cells = self.tables.orders, np.arange(len(self.positions))
+        if len(self.rule.breaks):  # it may wait for a discount at one position, so s is the last of all that order
+            ordering = np.logical_or.accumulate(orders[:, ::-1] > 0, axis=1)[:, ::-1]
+        else:  # s comes just before the first position that waits
+            ordering = np.logical_and.accumulate(orders > 0, axis=1)
+        last = ordering.sum(axis=1) - 1
+        # An order of just the minimum may overshoot S, so S is read from the larger orders if there are any.
+        above_minimum = ordering & (orders > self.program.tiers[:, :1, 0])
+        counted = np.where(above_minimum.any(axis=1, keepdims=True), above_minimum, ordering)
+        top = np.where(counted, cells + orders, 0).max(axis=1)
+        level = self.positions[np.maximum(top, last + 1)] + (self.step // 2 if self.program.pack > 1 else 0)
+        reorder = np.where(top == last + 1, level - 1, self.positions[last] + self.step // 2)
+        level, reorder = np.where(last < 0, -np.inf, [level, np.minimum(reorder, level - 1)])
+        rows = self._next_order_days()
+        return level[rows], reorder[rows]
+
+    def _next_order_days(self) -> Array:
+        """For each row, that of the next order day, whose levels the plan shows. Failing that, of the last."""
+        time, days = self.problem.protection.time, np.flatnonzero(self.rule.most > 0)
+        if not len(days):
+            return np.arange(time.periods)
+        lasting = days[days >= time.first_lasting_row]
+        after_last = lasting[0] if len(lasting) and not time.stops else days[-1]
+        return np.asarray(np.append(days, after_last)[np.searchsorted(days, np.arange(time.periods))])
+
+    @property
+    def levels_are_best(self) -> bool:
+        """Whether the (s, S) rule orders as well as the program does, from every position. It knows no price breaks."""
+        (level, reorder), tiers, pack = self.levels, self.program.tiers, self.program.pack
+        lacking = (np.maximum(level, self.positions[0])[:, None] - self.positions) // self.step // pack * pack
+        orders = np.where(self.positions <= reorder[:, None], lacking.clip(tiers[:, :1, 0], tiers[:, :1, 1]), 0.0)
+        reached = (np.arange(len(self.positions)) + orders).clip(max=len(self.positions) - 1).astype(int)
+        costs = np.take_along_axis(self.tables.position_cost, reached, axis=1)
+        costs[orders > 0] += self.rule.setup
+        return bool((costs <= self.tables.values[:-1] + 1e-10 * np.abs(costs).max()).all())
+
+    def curve(self, table: Array) -> Curves:
+        return through_values(self.step, np.full(len(table), self.positions[0] / self.step), table)
+
+    def _envelope(self, table: Array) -> Curves:
+        """The convex envelope of a table's rows, each extended to the left at its slope over the first pack."""
+        pack = self.program.pack
+        left = (table[:, pack, None] - table[:, :1]) / pack
+        slopes = convex_slopes(np.diff(table))
+        first = table[:, :1] + np.minimum(slopes - left, 0.0).sum(axis=1, keepdims=True)
+        rises = np.hstack([left, np.maximum(slopes, left)]) / self.step
+        curves = through_slopes(self.step, np.full(len(table), self.positions[0] / self.step - 1), rises)
+        return curves.plus_line((first - left)[:, 0], np.zeros(1))
+
+    @cached_property
+    def stage(self) -> Stage:
+        """With a convex curve, for rationing. G's ripple is left out, since it is the same after any whole pack."""
+        table, pack = self.tables.position_cost, self.program.pack
+        ripple = table[:, :pack] - table[:, :1] - np.outer(table[:, pack] - table[:, 0], np.arange(pack) / pack)
+        cost = self._envelope(table - ripple[:, np.arange(table.shape[1]) % pack])
+        level, reorder = self.levels
+        if not self.rule.setup:  # the program shows "all" as the window's top
+            level, reorder = np.where(self.takes_all & (level > -np.inf), np.inf, [level, reorder])
+        return Stage(cost, level, reorder, table.min(axis=1), np.full(len(table), np.inf), self.total)
+
+    @cached_property
+    def usual_positions(self) -> Masses:
+        """The distribution of the position after ordering, by period."""
+        time, before = self.problem.protection.time, self._first_positions()
+        after = np.empty((8 if time.averaged else 1, *self.tables.position_cost.shape))
+        for number, table in enumerate(after):  # sampled at uneven intervals, so as not to follow the order cycle
+            cycles = math.ceil((3 + number) / time.periods) if time.averaged else 1
+            compiled(run_forward)(self.program, self.tables.orders, before, table, cycles)
+        chances = after[len(after) // 2 :].sum(axis=0)
+        return deposit(
+            self.step, np.broadcast_to(self.positions, chances.shape), chances / chances.sum(axis=1, keepdims=True)
+        )
+
+    def _first_positions(self) -> Array:
+        """Weights of the positions before the first order: the opening one if the horizon stops, or else s to S."""
+        time, chances = self.problem.protection.time, np.zeros(len(self.positions))
+        level, reorder = (levels[0] for levels in self.levels)
+        if time.stops or level == -np.inf:
+            lowest = highest = float(self.problem.opening)
+        else:
+            sold = self._periods_since_order() * float(self.problem.protection.demand.mean()[0])
+            lowest, highest = reorder + 1 - sold, level - sold
+        cells = np.rint((np.array([lowest, highest]) - self.positions[0]) / self.step).clip(0, len(chances) - 1)
+        chances[int(cells[0]) : int(cells[1]) + 1] = 1.0
+        return chances
+
+    def _periods_since_order(self) -> int:
+        """In the first period, if the cycle of order days has been going on."""
+        time, rule = self.problem.protection.time, self.rule
+        cycle = np.roll(rule.most_after, time.periods) if time.continues else rule.most
+        return int((cycle[::-1] > 0).argmax()) + 1
+
+
+def solve_ruled(problem: NodeProblem, rule: Rule, plain: PeriodArray, *, fine: bool, depth: float = 0.0) -> RuledNode:
+    """Solve on a window of positions around `plain`, the levels without the rule, and widen it until it is enough.
+
+    `fine` is for an exact cost, which takes more work than levels do. `depth` extends the window downwards.
+    """
+    protection, time, accuracy = problem.protection, problem.protection.time, _FINE if fine else _ROUGH
+    arrivals = [(sign, protection.cost_on_arrival(part)) for sign, part in convex_parts(problem.period_cost)]
+    low, high = first_window(problem, rule, arrivals[0][1], plain, accuracy.tail)
+    low, spread = low - depth, protection.spread()
+    for _ in range(_WIDENINGS):
+        # A large lot or price break widens the window, and must not make it too coarse for the safety stock.
+        widest = (high - low) / accuracy.cells
+        step, on_grid = window_step(problem, rule, widest if fine else np.clip(spread / 3, widest / 8, widest))
+        positions = np.arange(math.floor(low / step), math.ceil(high / step) + 3) * float(step)
+        program = program_of(problem, rule, arrivals, positions, step)
+        tables = _tables(problem, rule, program, positions, accuracy)
+        reached = (np.arange(len(positions)) + tables.orders)[tables.orders > 0].max(initial=0)
+        fits = reached < len(positions) - 1 - max(program.pack, len(positions) // 20)
+        node = RuledNode(problem, rule, positions, step, program, tables, plain == np.inf, on_grid and fits)
+        if node.takes_all.any():
+            break
+        # Under a limit the position can sink far below the level, and may not be cut off there.
+        limited = time.averaged and (rule.most[rule.most > 0] < np.inf).any()
+        sinks = limited and _reaches_bottom(node, accuracy.tolerance)
+        if fits and not sinks:
+            break
+        width = high - low
+        low -= width if sinks else 0.0
+        high += 0.0 if fits else 0.6 * width
+    return node
+
+
+def _tables(problem: NodeProblem, rule: Rule, program: Program, positions: Array, accuracy: _Accuracy) -> Tables:
+    time, step = problem.protection.time, int(positions[1] - positions[0])
+    if time.averaged:
+        return _value_iteration(program, accuracy)
+    tables = Tables.blank(program)
+    if time.continues:
+        values = _value_iteration(program_after(problem, rule, program, step), accuracy).values[0]
+        tables.values[-1] = values - values.min()
+        if len(rule.breaks) and not problem.protection.demand.mean()[-1]:
+            # Closing stock is credited at the lowest price, so with no sales to come any discount would pay. Instead,
+            # a safety stock is credited at the full price, and the rest is written off.
+            credited = np.minimum(positions, 3 * problem.protection.spread())
+            tables.values[-1] += problem.unit_cost[-1] * positions - rule.price[-1] * credited
+    compiled(run_backward)(program, tables, 1, accuracy.tolerance)
+    return tables
+
+
+def _value_iteration(program: Program, accuracy: _Accuracy) -> Tables:
+    """Repeat the program's periods until its relative values converge."""
+    tables = Tables.blank(program)
+    cycles = int(max(accuracy.work / program.cost.size / (program.demand.shape[1] + 10), 30))
+    compiled(run_backward)(program, tables, cycles, accuracy.tolerance)
+    return tables
+
+
+def _reaches_bottom(node: RuledNode, tolerance: float) -> bool:
+    """Whether the position may fall below the window. Its shortfall under a maximum has a queue's geometric tail."""
+    demand, most = node.problem.protection.demand, node.rule.most
+    mean, variance = demand.mean(), demand.variance().mean()
+    depth = float(np.max(node.levels[0])) - node.positions[0] - node.rule.least - mean.max() * (most == 0).sum()
+    return bool(depth * 2 * (most.mean() - mean.mean()) < -1.5 * math.log(tolerance) * variance)

@@ -1,0 +1,98 @@
+"""From a node's problem and rule to the tables of its dynamic program, on a window of positions."""
+
+import math
+
+import numpy as np
+
+from stocktree._support.aliases import Array
+from stocktree._support.lattice.curves import Curves, table_of
+from stocktree.policy.decomposition.stage import NodeProblem
+from stocktree.policy.rules.rule import Rule
+from stocktree.policy.rules.values import Program
+
+SignedCurves = list[tuple[int, Curves]]
+
+
+def convex_parts(cost: Curves) -> SignedCurves:
+    """A curve as a difference of convex ones, since `Curves.expected_after` takes only those."""
+    weights = cost.kinks.weights
+    if weights.min() >= 0:
+        return [(1, cost)]
+    rising, falling = (cost.kinks._replace(weights=np.maximum(sign * weights, 0.0)) for sign in (1, -1))
+    fall, zero = falling.weights.sum(axis=1), np.zeros(len(weights))
+    return [(1, cost._replace(right=cost.right + fall, kinks=rising)), (-1, Curves(zero, zero, fall, falling))]
+
+
+def first_window(problem: NodeProblem, rule: Rule, arrival: Curves, levels: Array, tail: float) -> tuple[float, float]:
+    """The lowest and highest position: where the cost bends and the plain `levels` lie, with room for a lot."""
+    protection, kinks = problem.protection, arrival.kinks
+    running = kinks.weights.cumsum(axis=1)
+    ends = [(kinks.start + (running < share * running[:, -1:]).sum(axis=1))[kinks.size > 0] for share in (tail, 0.999)]
+    marks = [*(np.concatenate(ends) * kinks.step), *levels[np.isfinite(levels)]]
+    if protection.time.stops or not marks:
+        marks.append(problem.opening)
+
+    mean, order_days = float(protection.demand.mean().max()), int((rule.most > 0).sum())
+    waiting = len(rule.most) / max(order_days, 1) if order_days < len(rule.most) else 0
+    waiting = max(waiting, (rule.most_after == 0).sum())
+    shortage = max(-float(arrival.left.min()), 1e-300)
+    holding = max(float(arrival.right.max()), 0.0) or 0.02 * shortage
+    economic_lot = min(math.sqrt(2 * rule.setup * mean * (1 / holding + 1 / shortage)), 1e3 * mean)
+    lot = max(economic_lot, rule.least, rule.breaks[:, 0].max(initial=0.0)) + waiting * mean
+    spare = 2 * rule.pack + protection.spread() * (2 + math.sqrt(waiting)) + 2 * protection.demand.step
+    return min(marks) - lot - spare, max(marks) + 1.5 * lot + spare
+
+
+def window_step(problem: NodeProblem, rule: Rule, least: float) -> tuple[int, bool]:
+    """The window's step, and whether the rule and the opening position lie on it."""
+    own = problem.protection.demand.step
+    marks = [rule.pack, rule.least, *rule.most[rule.most < np.inf], *rule.breaks[:, 0]]
+    if problem.protection.time.stops:
+        marks.append(problem.opening)
+    step = math.gcd(own, *(int(mark) for mark in marks))
+    if step >= least:
+        return step, True
+    step = own * math.ceil(least / own) if least > own else math.ceil(least)
+    return next((size for size in range(step, min(2 * step, step + 1000)) if rule.pack % size == 0), step), False
+
+
+def program_of(problem: NodeProblem, rule: Rule, arrivals: SignedCurves, positions: Array, step: int) -> Program:
+    protection, time, price = problem.protection, problem.protection.time, problem.unit_cost
+    demand = protection.demand.regridded(step).repeated(time.periods)
+    # Stock that is bought now saves buying it in the next period.
+    later = time.discount * np.roll(price, -1)
+    if not time.averaged:
+        later[-1] = time.discount * price[-1] if time.continues else 0.0
+    cost = np.outer(price - later, positions) + (later * demand.mean())[:, None]
+    if protection.useful_periods:
+        cost[: protection.useful_periods] += sum(sign * table_of(curves, positions) for sign, curves in arrivals)
+    pack, tiers = pack_cells(rule, step), tiers_of(rule, rule.most, price, step)
+    return Program(cost, np.ascontiguousarray(demand.weights), demand.start, pack, tiers, rule.setup, time.discount)
+
+
+def program_after(problem: NodeProblem, rule: Rule, program: Program, step: int) -> Program:
+    """One cycle of order days after a horizon that continues."""
+    time = problem.protection.time
+    rows = time.rows(time.periods + len(rule.most_after))[time.periods :]
+    tiers = tiers_of(rule._replace(price=rule.price[-1:]), rule.most_after, problem.unit_cost[-1:], step)
+    return program._replace(
+        cost=program.cost[rows], demand=program.demand[rows], first_demand=program.first_demand[rows], tiers=tiers
+    )
+
+
+def pack_cells(rule: Rule, step: int) -> int:
+    return max(round(rule.pack / step), 1)
+
+
+def tiers_of(rule: Rule, most: Array, price: Array, step: int) -> Array:
+    """As `Program.tiers`. `price` is the unit cost that the program's cost already includes."""
+    pack = pack_cells(rule, step)
+    quantities = np.maximum(np.append(rule.least, rule.breaks[:, 0]), rule.least)
+    firsts = pack * np.ceil(quantities / step / pack - 1e-9)
+    rounding = 0.5 if rule.pack < step else 0.0  # to the nearest cell on a coarse window, and otherwise down
+    highest = np.floor(most / step / pack + rounding) * pack
+    tiers = np.zeros((len(most), len(firsts), 3))
+    tiers[..., 0], tiers[..., 1] = firsts, np.minimum(highest[:, None], np.append(firsts[1:] - pack, np.inf))
+    if len(rule.breaks):
+        tiers[:, 0, 2], tiers[:, 1:, 2] = (rule.price - price) * step, (rule.breaks[:, 1] - price[:, None]) * step
+    return tiers

@@ -1,0 +1,71 @@
+"""One node's ordering rule, as its dynamic program takes it."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from stocktree._support.aliases import Array, PeriodArray
+from stocktree.model.network_arrays import Layout
+from stocktree.model.supply import ROOT
+
+
+class Rule(NamedTuple):
+    """In the recursion's units: a part's limits count in products."""
+
+    setup: float
+    pack: int
+    least: int
+    most: PeriodArray
+    """0 where the node cannot order."""
+    most_after: Array
+    """Over one cycle of order days after a horizon that continues. Otherwise empty."""
+    breaks: Array
+    price: PeriodArray
+    """Below the first break."""
+
+    @property
+    def binds(self) -> bool:
+        limited = (np.append(self.most, self.most_after) < np.inf).any()
+        return bool(self.setup or self.least > 1 or limited or len(self.breaks))
+
+    def unlimited(self) -> "Rule":
+        """With the same order days."""
+        most, most_after = (np.where(limit > 0, np.inf, 0.0) for limit in (self.most, self.most_after))
+        return self._replace(most=most, most_after=most_after)
+
+
+def stated_rule(layout: Layout, j: int) -> Rule:
+    rules, scale = layout.ordering, layout.supply.per_product[j]
+    pack, least = (max(round(size / scale), 1) for size in (rules.pack[j], rules.least[j]))
+    after = layout.lasting_rules.most[:, j] if layout.time.continues else np.zeros(0)
+    return Rule(
+        setup=float(rules.setup[j]) if rules.binds[j] else 0.0,  # the paper's recursion knows a setup at the root
+        pack=pack,
+        least=max(least, pack),
+        most=np.broadcast_to(np.ceil(rules.most[:, j] / scale), layout.periods),
+        most_after=np.broadcast_to(np.ceil(after / scale), layout.order_cycle if len(after) else 0),
+        breaks=rules.breaks if j == ROOT else rules.breaks[:0],
+        price=layout.unit_cost[:, j],
+    )
+
+
+def rule_within_capacity(layout: Layout, j: int) -> Rule:
+    """With the node's part of its supplier's capacity as a maximum."""
+    rule, supplier = stated_rule(layout, j), layout.supply.supplier[j]
+    if j == ROOT or (layout.ordering.capacity[:, supplier] == np.inf).all():
+        return rule
+    own, together = layout.mean_demand[:, j], layout.mean_demand[:, layout.supply.siblings(j)].sum(axis=1)
+    share = max(own.mean(), 1e-9) / max(together.mean(), 1e-9)
+    for_closed_days = own.mean() / max((rule.most > 0).mean(), 1e-9) - own.mean()
+    enough = (own.mean() + for_closed_days) // rule.pack * rule.pack + rule.pack
+
+    def limited(most: Array, capacity: Array) -> Array:
+        # Siblings seldom all need the capacity beyond their peak mean demand at once, so each gets more of that.
+        spare = np.maximum(capacity - together.max(), 0.0)
+        part = (capacity - spare) * share + spare * math.sqrt(share) + for_closed_days
+        allowed = np.maximum(np.rint(part / rule.pack) * rule.pack, np.maximum(rule.least, enough))
+        return np.asarray(np.minimum(most, np.minimum(capacity, allowed)))
+
+    capacity = layout.ordering.capacity[:, supplier]
+    return rule._replace(most=limited(rule.most, capacity), most_after=limited(rule.most_after, capacity[-1:]))

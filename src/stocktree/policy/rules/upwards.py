@@ -1,0 +1,62 @@
+"""Solving each node in turn, from the stores to the root. The caller says how, and what penalty the children induce."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from stocktree._support.aliases import PeriodArray
+from stocktree._support.jit.kernels import large_job
+from stocktree._support.lattice.curves import Curves
+from stocktree.model.supply import ROOT
+from stocktree.policy.decomposition.recursion import Decomposition, Variation, node_problem
+from stocktree.policy.decomposition.stage import FLAT, NodeProblem, Stage
+from stocktree.policy.plan.policy import Policy
+from stocktree.policy.rules.node import RuledNode
+
+_COMPILE_FROM = 200
+"""Node-periods from which compiled convolutions pay."""
+
+
+class Solved(NamedTuple):
+    stage: Stage
+    ruled: RuledNode | None = None
+    """None at a node that the paper's recursion could solve."""
+
+
+def solve_upwards(
+    paper: Decomposition,
+    solve: Callable[[int, NodeProblem], Solved],
+    penalty: Callable[[Decomposition, int, list[Solved]], Curves],
+) -> list[Solved]:
+    """`penalty` gives a supplier's Λ from its children. Nodes that are the same problem are solved once."""
+    flows, layout = paper.flows, paper.layout
+    solved: dict[int, Solved] = {}
+    by_problem: dict[tuple[int, int], Solved] = {}
+    for j in reversed(range(layout.size)):
+        problem = flows.kinds[j], layout.supply.supplier[j]  # siblings and a capacity are part of it
+        if problem not in by_problem:
+            with large_job(layout.has_rules and layout.size * layout.periods >= _COMPILE_FROM):
+                below = penalty(paper, j, [solved[k] for k in layout.supply.children[j]])
+                by_problem[problem] = solve(j, node_problem(flows, j, below, Variation()))
+        solved[j] = by_problem[problem]
+    return [solved[j] for j in range(layout.size)]
+
+
+def policy_of(paper: Decomposition, solved: list[Solved], *, exact: bool = False) -> Policy:
+    """Where no (s, S) rule is as good, as under price breaks, the root orders by its cost curve."""
+    policy = Policy.from_stages(paper.flows, [own.stage for own in solved])
+    policy = replace(policy, holdback=np.zeros(policy.level.shape), knows_rules=True)
+    root = solved[ROOT].ruled
+    if root and not paper.layout.supply.product and (len(root.rule.breaks) or (exact and not root.levels_are_best)):
+        curves = [root.curve(root.tables.position_cost), *policy.curves[1:]]
+        return replace(policy, curves=curves, root_reads_curve=True)
+    return policy
+
+
+def flat_beyond_minimum(curves: Curves) -> tuple[Curves, PeriodArray]:
+    """What is lost at each position below a curve's minimum, and where that minimum is."""
+    bottom = curves.first_with_slope(np.full(curves.rows, -1e3 * FLAT * np.abs(curves.left).max()))
+    bottom = np.minimum(bottom, curves.kinks.ends())
+    return curves.flat_beyond(bottom, curves.at(np.maximum(bottom, curves.kinks.start * curves.kinks.step))), bottom

@@ -1,0 +1,149 @@
+"""One node's dynamic program over a window of cells, for any ordering rule.
+
+    G_t(y) = g_t(y) + α E v_(t+1)(y - D_t)        v_t(u) = min over allowed q of { cost of q + G_t(u + q) }
+
+g is one period's cost of the position y after ordering, and v the cost to go from the position u before it. Below
+the window, v is extended along a line, with a ripple that repeats with each pack.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from stocktree._support.aliases import Array
+from stocktree._support.jit.kernels import kernel
+
+_DAMPING = 0.7
+"""Orders in packs can make the positions periodic, and undamped value iteration would then never converge."""
+
+
+class Program(NamedTuple):
+    """In cells. Each table has a row for every period."""
+
+    cost: Array
+    """g."""
+    demand: Array
+    """The chance of each demand, from `first_demand` on."""
+    first_demand: Array
+    pack: int
+    tiers: Array
+    """By [period, price tier]: the smallest order, the largest, and the price of a cell beyond what g includes."""
+    setup: float
+    discount: float
+    is_for_bound: bool = False
+    """Below the window v goes on along its first slope, but with a setup the true v levels off there. A bound must not
+    overstate it, so it takes v as flat."""
+
+
+class Tables(NamedTuple):
+    position_cost: Array
+    """G."""
+    values: Array
+    """v, with one more row for what follows the last period."""
+    orders: Array
+    rise: Array
+    """Of v over the last cycle."""
+    wide: Array
+    """With `queue`: working space."""
+    queue: Array
+
+    @classmethod
+    def blank(cls, program: Program) -> "Tables":
+        periods, cells = program.cost.shape
+        return cls(
+            np.zeros((periods, cells)),
+            np.zeros((periods + 1, cells)),
+            np.zeros((periods, cells), np.int64),
+            np.zeros(cells),
+            np.zeros(cells + program.demand.shape[1]),
+            np.zeros(cells, np.int64),
+        )
+
+
+@kernel
+def best_orders(
+    position_cost: Array, pack: int, tiers: Array, setup: float, values: Array, orders: Array, queue: Array
+) -> None:
+    """v and the best order from each cell, as a sliding-window minimum of G over cells that are whole packs apart."""
+    cells = len(position_cost)
+    for cell in range(cells):
+        values[cell], orders[cell] = position_cost[cell], 0
+    for tier in range(len(tiers)):
+        least, most, extra = int(tiers[tier, 0]), int(min(tiers[tier, 1], cells)), tiers[tier, 2]
+        for remainder in range(min(pack, cells) if least <= most else 0):
+            front = back = 0
+            for cell in range(cells - 1 - least - remainder, -1, -pack):
+                target = cell + least
+                while (
+                    back > front
+                    and position_cost[queue[back - 1]] + extra * (queue[back - 1] - target) >= position_cost[target]
+                ):
+                    back -= 1
+                queue[back], back = target, back + 1
+                if queue[front] > cell + most:
+                    front += 1
+                cost = position_cost[queue[front]] + extra * (queue[front] - cell) + setup
+                if cost < values[cell] - 1e-12 * abs(cost):
+                    values[cell], orders[cell] = cost, queue[front] - cell
+
+
+@kernel
+def _expect(program: Program, t: int, following: Array, tables: Tables) -> None:
+    pack, width, cells = program.pack, program.demand.shape[1], len(following)
+    shift = program.first_demand[t] + width - 1
+    fall = following[0] - following[pack]
+    wide, position_cost = tables.wide, tables.position_cost[t]
+    for place in range(cells + width - 1):
+        cell = place - shift
+        if cell < 0:
+            packs = (pack - 1 - cell) // pack
+            wide[place] = following[cell + packs * pack] + packs * fall
+        elif cell < cells:
+            wide[place] = following[cell]
+        else:  # repairs can raise a position
+            wide[place] = following[cells - 1] + (cell - cells + 1) * (following[cells - 1] - following[cells - 2])
+    for cell in range(cells):
+        position_cost[cell] = program.cost[t, cell]
+    for outcome in range(width):
+        chance, source = program.discount * program.demand[t, outcome], wide[width - 1 - outcome :]
+        for cell in range(cells if chance else 0):
+            position_cost[cell] += chance * source[cell]
+
+
+@kernel
+def run_backward(program: Program, tables: Tables, most_cycles: int, tolerance: float) -> None:
+    """One pass over the periods, or relative value iteration from cycle to cycle until v's rise stops changing."""
+    values, rise, periods = tables.values, tables.rise, len(program.cost)
+    for cycle in range(most_cycles):
+        for t in range(periods - 1, -1, -1):
+            _expect(program, t, values[t + 1], tables)
+            cost, tiers = tables.position_cost[t], program.tiers[t]
+            best_orders(cost, program.pack, tiers, program.setup, values[t], tables.orders[t], tables.queue)
+            if program.is_for_bound and program.setup and tiers[-1, 1] == np.inf:
+                values[t, 0] = min(values[t, 0], values[t, program.pack])
+        change, low, high = 0.0, np.inf, -np.inf
+        for cell in range(len(rise)):
+            gain = values[0, cell] - values[periods, cell]
+            change = max(change, abs(gain - rise[cell]))
+            low, high, rise[cell] = min(low, gain), max(high, gain), gain
+        if cycle == most_cycles - 1 or min(high - low, 1e4 * change) <= tolerance * abs(high):
+            return
+        for cell in range(len(rise)):
+            values[periods, cell] += _DAMPING * (rise[cell] - low)
+
+
+@kernel
+def run_forward(program: Program, orders: Array, before: Array, after: Array, cycles: int) -> None:
+    """From the chances of each position `before` the first order, those `after` each period's."""
+    cells = len(before)
+    for _ in range(cycles):
+        for t in range(len(orders)):
+            for cell in range(cells):
+                after[t, cell] = 0.0
+            for cell in range(cells):
+                after[t, cell + orders[t, cell]] += before[cell]
+                before[cell] = 0.0
+            for cell in range(cells):
+                for outcome in range(program.demand.shape[1] if after[t, cell] > 1e-9 else 0):
+                    lower = min(max(cell - program.first_demand[t] - outcome, 0), cells - 1)
+                    before[lower] += after[t, cell] * program.demand[t, outcome]

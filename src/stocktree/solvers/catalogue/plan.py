@@ -1,0 +1,176 @@
+"""What `solve` returns for a catalogue."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any
+
+from stocktree._support.aliases import PathLike, Progress
+from stocktree._support.atomic import replacing
+from stocktree._support.text import estimate, level_word, money, percent, quantity, text_table
+from stocktree.errors import InputError
+from stocktree.model.catalogue import Catalogue
+from stocktree.policy.plan.plan import Plan
+from stocktree.solvers.catalogue import archive
+from stocktree.solvers.catalogue.policy import SharedPolicy
+from stocktree.solvers.catalogue.rationer import CatalogueRationer
+from stocktree.solvers.catalogue.simulation import CatalogueSimulation, simulate_catalogue
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_MOST_SHOWN = 40
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CataloguePlan:
+    """When each lane of a catalogue gets an order, and what fills it. Pass it to `simulate`, or to a `Rationer`.
+
+    Get one from `solve` or `CataloguePlan.load`.
+
+    Attributes:
+        cost: Of all items and lanes, a period, by simulation.
+        cost_error: Its 95% half-width.
+        lower_bound: No policy has a lower expected cost. None where none is proved.
+
+    Example:
+        >>> plan = st.solve(st.load(st.example_path("one_vendor")), effort=0)
+        >>> plan.save("acme.plan")
+        >>> st.CataloguePlan.load("acme.plan").cost == plan.cost > plan.lower_bound
+        True
+    """
+
+    _policy: SharedPolicy
+    cost: float
+    cost_error: float
+    lower_bound: float | None
+
+    @property
+    def catalogue(self) -> Catalogue:
+        """The problem."""
+        return self._policy.catalogue
+
+    @property
+    def items(self) -> Mapping[str, Plan]:
+        """Each item's own plan. It governs the nodes that are on no lane."""
+        return MappingProxyType(self._policy.plans)
+
+    @property
+    def gap(self) -> float | None:
+        """cost / lower_bound - 1. None without a bound above 0."""
+        return self.cost / self.lower_bound - 1 if self.lower_bound else None
+
+    @property
+    def optimal(self) -> bool:
+        """Whether the plan is proved optimal, which one with lanes never is."""
+        return all(plan.optimal for plan in self.items.values())
+
+    @property
+    def guarantee(self) -> str:
+        """What is guaranteed, in plain words."""
+        if self.optimal:
+            return "No item is on a lane, and each one's plan is optimal."
+        kept = "Every order keeps to its lane's terms and its item's rules. The cost is simulated"
+        if any(node.fill_rate or node.service_level for tree in self.catalogue.items.values() for node in tree):
+            kept = f"Service targets are priced as for each item alone, so see what simulate finds of them. {kept}"
+        if self.gap is None:
+            return f"{kept}, and no lower bound is proved."
+        return (
+            f"{kept}, and is at most {percent(max(self.gap, 0.0))} above the optimum, within its error. The bound "
+            "leaves out minimums and limits, so the optimum may be much nearer."
+        )
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A row for each item and node, with its `lane`, that lane's mean `cycle`, and the `level` that it aims at."""
+        import pandas as pd
+
+        return pd.DataFrame(self._rows())
+
+    def to_dict(self) -> dict[str, Any]:
+        """The figures and levels as strict JSON holds them."""
+        levels = [row | {"level": level_word(row["level"])} for row in self._rows()]
+        return {"format": 1, **self._figures(), "gap": self.gap, "guarantee": self.guarantee, "levels": levels}
+
+    def save(self, path: PathLike) -> None:
+        """Write the plan, atomically.
+
+        Args:
+            path: The file.
+
+        Raises:
+            InputError: If it cannot be written.
+        """
+        with replacing(path) as scratch, scratch.open("wb") as file:
+            archive.write(file, self._policy, self._figures())
+
+    @classmethod
+    def load(cls, path: PathLike) -> "CataloguePlan":
+        """Open a saved plan.
+
+        Args:
+            path: A file from `save` or `stocktree solve --save`.
+
+        Returns:
+            The plan.
+
+        Raises:
+            InputError: If the file is missing, damaged, foreign or from a newer release.
+        """
+        policy, figures = archive.read(path)
+        return cls(policy, **figures)
+
+    def __str__(self) -> str:
+        rows = self._rows()
+        cells = [
+            [
+                row["item"],
+                row["node"],
+                row["lane"] or "–",
+                quantity(row["cycle"], 1) if row["lane"] else "–",
+                quantity(row["level"]),
+            ]
+            for row in rows[:_MOST_SHOWN]
+        ]
+        parts = [text_table(["Item", "Node", "Lane from", "Cycle", "Level"], cells)]
+        parts += (
+            [f"Shown: {_MOST_SHOWN} of {len(rows):,} rows. to_frame() gives all."] if len(rows) > _MOST_SHOWN else []
+        )
+        bound = [["Lower bound", money(self.lower_bound)]] if self.lower_bound is not None else []
+        return "\n\n".join([*parts, text_table(["Cost", estimate(self.cost, self.cost_error)], bound), self.guarantee])
+
+    def __repr__(self) -> str:
+        return f"<CataloguePlan for {len(self.items)} items: cost {estimate(self.cost, self.cost_error)}>"
+
+    def _rationer(
+        self, method: str = "auto", *, priority: object = None, time_limit: float | None = None
+    ) -> CatalogueRationer:
+        if priority:
+            raise InputError("a catalogue's stock is shared by its cost curves alone. Leave priority out.")
+        return CatalogueRationer(self._policy, method, time_limit)
+
+    def _simulate(
+        self, seed: int, replications: int | None, periods: int | None, progress: Progress | None
+    ) -> CatalogueSimulation:
+        return simulate_catalogue(self._policy, seed, replications, periods, progress)
+
+    def _figures(self) -> dict[str, Any]:
+        return {"cost": self.cost, "cost_error": self.cost_error, "lower_bound": self.lower_bound}
+
+    def _rows(self) -> list[dict[str, Any]]:
+        rows = {
+            (item, node.name): {
+                "item": item,
+                "node": node.name,
+                "lane": None,
+                "cycle": None,
+                "level": plan.order_up_to(node.name),
+            }
+            for item, plan in self.items.items()
+            for node in plan.network
+        }
+        if fleet := self._policy.fleet:
+            for route, tables in zip(fleet.routes, self._policy.tables[0], strict=True):
+                for node, line in zip(route.nodes, tables.lines, strict=True):
+                    level, cycle = round(float(line.target * line.units), 9), float(tables.terms["cycle"][0])
+                    rows[fleet.label(node)] |= {"lane": route.lane.source, "cycle": cycle, "level": level}
+        return list(rows.values())

@@ -1,0 +1,119 @@
+"""A catalogue's plan: each item's own, and then the tables of the lanes that they share."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from stocktree._support.aliases import Progress
+from stocktree._support.search import Budget
+from stocktree.engine.lanes.design import Design
+from stocktree.engine.lanes.joint_problem import Fleet
+from stocktree.engine.lanes.records import LaneTables
+from stocktree.engine.lanes.top_up import can_be_loaded
+from stocktree.engine.lanes.tuning import Tuner
+from stocktree.engine.simulation.simulate import REPORTING
+from stocktree.errors import InputError, located, warn
+from stocktree.model.catalogue import Catalogue
+from stocktree.model.lane import title_of
+from stocktree.model.network import timeline_of
+from stocktree.model.sharing import Sharing
+from stocktree.policy.plan.plan import Plan
+from stocktree.solvers.catalogue.bound import lower_bound
+from stocktree.solvers.catalogue.plan import CataloguePlan
+from stocktree.solvers.catalogue.policy import SharedPolicy, fleet_of, shares_a_lane
+from stocktree.solvers.catalogue.simulation import simulate_fleet
+from stocktree.solvers.planning.solve import plan_to_act_on, solve_network
+
+_LONGEST_CYCLE = 400
+
+
+def solve_catalogue(
+    catalogue: Catalogue, seed: int, method: str, search: Budget, threads: int | None, progress: Progress | None
+) -> CataloguePlan:
+    if len({timeline_of(network).averaged for network in catalogue.items.values()}) > 1:
+        raise InputError("some items' costs are totals over a horizon, and others' are averages. Give all one kind.")
+    plans, figures = {}, []
+    for item, network in catalogue.items.items():
+        with located(f"item {item!r}"):
+            if not shares_a_lane(catalogue, network):
+                plans[item] = plan = solve_network(network, seed, method, search, threads, progress)
+                figures.append((plan.cost, plan.cost_error, plan.lower_bound))
+            elif timeline_of(network).averaged and method == "best":
+                sharing = Sharing(catalogue.lanes, catalogue.budget)
+                plans[item] = plan_to_act_on(sharing.without_clashing_transfers(network), 0.0, seed)
+            else:
+                raise InputError(
+                    "items on lanes are planned for the long run, by the method 'best'. Drop the horizon or let it "
+                    "repeat. For demand that follows a forecast, use orders."
+                )
+    tables: list[list[LaneTables]] = []
+    if fleet := fleet_of(catalogue, plans):
+        _require_possible(fleet)
+        first, raised = fleet.designed()
+        members = [replace(own, solution=raised.get(place, own.solution)) for place, own in enumerate(fleet.members)]
+        fleet = Fleet(members, catalogue.budget)
+        tables, cost, error = _planned(fleet, first, seed, search, progress)
+        figures.append((cost, error, lower_bound(fleet, [catalogue.items[member.item or ""] for member in members])))
+        unknown = {"cost": None, "cost_error": None, "optimal": False}
+        plans |= {member.item or "": Plan(member.solution.revised(None, **unknown)) for member in members}
+    costs, errors, bounds = zip(*figures, strict=True)
+    bound = None if None in bounds else sum(bounds)
+    return CataloguePlan(SharedPolicy(catalogue, plans, tables), sum(costs), math.hypot(*errors), bound)
+
+
+def _planned(
+    fleet: Fleet, first: list[LaneTables], seed: int, search: Budget, progress: Progress | None
+) -> tuple[list[list[LaneTables]], float, float]:
+    """The tables by [period of the cycle, route], their cost and its error."""
+    phases = math.lcm(*(member.solution.layout.periods for member in fleet.members))
+    if phases > _LONGEST_CYCLE:
+        raise InputError(
+            f"the items' order days and seasons repeat together only after {phases:,} periods, and the limit is "
+            f"{_LONGEST_CYCLE}. Choose cycles that divide each other."
+        )
+    tables = [first]
+    for period in range(1, phases):
+        designs = map(Design, fleet.traffic_in(period))
+        tables.append([design.tables(design.cycle)[0] for design in designs])
+    lone = [place for place in range(len(fleet.routes)) if phases == 1 and _is_of_lone_stores(fleet, place)]
+    measured = []
+    for place in lone:
+        tuner = Tuner(Design(fleet.traffic[place]), seed, search.effort or 0.1)
+        tables[0][place] = tuner.tuned(tables[0][place], search)
+        if len(lone) == len(fleet.routes) and (len(lone) == 1 or fleet.budget == np.inf) and tuner.is_exact:
+            measured.append(tuner.measured(tables[0][place]))
+        if progress:
+            progress("Tuning", place + 1, len(fleet.routes))
+    if len(measured) == len(fleet.routes):
+        costs, errors = zip(*measured, strict=True)
+        bought = sum(line.mean * line.list_price for traffic in fleet.traffic for line in traffic.lines)
+        return tables, sum(costs) + bought, math.hypot(*errors)
+    items, lanes, error = simulate_fleet(fleet, tables, (seed, REPORTING), progress=progress)
+    return tables, lanes + sum(found.cost for found in items.values()), error
+
+
+def _require_possible(fleet: Fleet) -> None:
+    for member, fault in fleet.obstacles(within_budget=True).items():
+        raise InputError(f"item {fleet.members[member].item!r}: {fault}")
+    for route, traffic in zip(fleet.routes, fleet.traffic, strict=True):
+        if route.lane.min_fill and not can_be_loaded(traffic):
+            raise InputError(
+                f"no order in whole packs was found that meets the terms of {title_of(route.lane)}. Lower its min_fill."
+            )
+        if overload := traffic.overload():
+            if not any(
+                any(fleet.members[member].solution.layout.shortage.loses) for member in fleet.member_of[route.nodes]
+            ):
+                raise InputError(overload)
+            warn(overload)
+
+
+def _is_of_lone_stores(fleet: Fleet, place: int) -> bool:
+    """Then its lines' echelons are the whole truth, and can be tuned by themselves."""
+    layouts = [fleet.members[member].solution.layout for member in fleet.member_of[fleet.routes[place].nodes]]
+    return all(
+        layout.size == 1
+        and not (layout.shortage.loses[0] or layout.limited_stores or layout.network.root.service_level)
+        for layout in layouts
+    ) and not any(member.solution.known.fill_rate_target for member in fleet.members)

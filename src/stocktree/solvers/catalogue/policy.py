@@ -1,0 +1,42 @@
+"""The inside of a catalogue's plan."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from stocktree.engine.lanes.joint_problem import Fleet
+from stocktree.engine.lanes.lines import Goods, Member, echelons_on_lanes
+from stocktree.engine.lanes.records import LaneTables
+from stocktree.model.catalogue import Catalogue
+from stocktree.model.network import Network
+from stocktree.model.sharing import Sharing
+from stocktree.policy.plan.plan import Plan, solution_of
+
+
+@dataclass(frozen=True, eq=False)
+class SharedPolicy:
+    catalogue: Catalogue
+    plans: Mapping[str, Plan]
+    tables: Sequence[Sequence[LaneTables]]
+    """By [period of the cycle, route]."""
+
+    @cached_property
+    def fleet(self) -> Fleet | None:
+        """Of the items that are on any lane."""
+        return fleet_of(self.catalogue, self.plans)
+
+
+def shares_a_lane(catalogue: Catalogue, network: Network) -> bool:
+    return any(map(Sharing(catalogue.lanes, catalogue.budget).lane_to, network))
+
+
+def fleet_of(catalogue: Catalogue, plans: Mapping[str, Plan]) -> Fleet | None:
+    sharing, solutions = (
+        Sharing(catalogue.lanes, catalogue.budget),
+        {item: solution_of(plan) for item, plan in plans.items()},
+    )
+    members = [
+        Member(item, solution, echelons_on_lanes(solution, sharing, Goods())) for item, solution in solutions.items()
+    ]
+    on_lanes = [member for member in members if member.echelons]
+    return Fleet(on_lanes, catalogue.budget) if on_lanes else None

@@ -1,0 +1,137 @@
+"""All items of a catalogue on random demand, with their lanes' orders decided together."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from stocktree._support.aliases import Progress
+from stocktree._support.system import require_memory
+from stocktree._support.text import estimate, money, percent, text_table
+from stocktree.engine.lanes.dispatch import Dispatch, Standing
+from stocktree.engine.lanes.joint_problem import Fleet
+from stocktree.engine.lanes.records import LaneTables
+from stocktree.engine.simulation.lockstep import Lockstep
+from stocktree.engine.simulation.result import Simulation, summarise
+from stocktree.engine.simulation.simulate import simulate
+from stocktree.solvers.catalogue.policy import SharedPolicy
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_WORK, _FEWEST_PATHS, _MOST_PATHS = 1e7, 8, 32
+"""Node-periods of a simulation by default, and the limits of its paths."""
+
+
+@dataclass(frozen=True)
+class CatalogueSimulation:
+    """What `simulate` found for a catalogue's plan.
+
+    Attributes:
+        cost: Of all items and lanes, a period.
+        cost_error: Its 95% half-width.
+        breakdown: `cost` by kind. "lanes" is that of orders and trucks.
+        items: Each one's own costs, service and stock.
+
+    Example:
+        >>> plan = st.solve(st.load(st.example_path("one_vendor")), effort=0)
+        >>> found = st.simulate(plan, replications=8)
+        >>> found.items["Tea"].fill_rate["Shop"] > 0.8, found.breakdown["lanes"] > 0
+        (True, True)
+    """
+
+    cost: float
+    cost_error: float
+    breakdown: Mapping[str, float]
+    items: Mapping[str, Simulation]
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A row for each item and node."""
+        import pandas as pd
+
+        frames = {item: found.to_frame() for item, found in self.items.items()}
+        return pd.concat(frames, names=["item"]).reset_index("item").reset_index(drop=True)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The figures as JSON holds them."""
+        items = {item: found.to_dict() for item, found in self.items.items()}
+        return {
+            "format": 1,
+            "cost": self.cost,
+            "cost_error": self.cost_error,
+            "breakdown": dict(self.breakdown),
+            "items": items,
+        }
+
+    def __str__(self) -> str:
+        rows = [
+            [item, node, percent(found.fill_rate[node]), percent(service)]
+            for item, found in self.items.items()
+            for node, service in found.service_level.items()
+        ]
+        kinds = [[f"  {kind.replace('_', ' ')}", money(cost)] for kind, cost in self.breakdown.items() if cost]
+        costs = text_table(["Cost", estimate(self.cost, self.cost_error)], kinds)
+        return f"{text_table(['Item', 'Node', 'Fill rate', 'Service'], rows)}\n\n{costs}"
+
+
+def simulate_catalogue(
+    policy: SharedPolicy, seed: int, replications: int | None, periods: int | None, progress: Progress | None
+) -> CatalogueSimulation:
+    items, lanes, errors = dict[str, Simulation](), 0.0, []
+    if policy.fleet:
+        items, lanes, error = simulate_fleet(policy.fleet, policy.tables, (seed,), replications, periods, progress)
+        errors.append(error)
+    for place, (item, plan) in enumerate(policy.plans.items()):
+        if item not in items:
+            items[item] = simulate(plan, seed + place, replications=replications, periods=periods, progress=progress)
+            errors.append(items[item].cost_error)
+    kinds = dict.fromkeys(kind for found in items.values() for kind in found.breakdown)
+    breakdown = {kind: sum(found.breakdown.get(kind, 0.0) for found in items.values()) for kind in kinds} | {
+        "lanes": lanes
+    }
+    return CatalogueSimulation(
+        sum(breakdown.values()), math.hypot(*errors), breakdown, {item: items[item] for item in policy.plans}
+    )
+
+
+def simulate_fleet(
+    fleet: Fleet,
+    tables: Sequence[Sequence[LaneTables]],
+    key: tuple[int, ...],
+    paths: int | None = None,
+    periods: int | None = None,
+    progress: Progress | None = None,
+) -> tuple[dict[str, Simulation], float, float]:
+    """Each item's figures, the lanes' cost, and the half-width of all together."""
+    layouts, phases = [member.solution.layout for member in fleet.members], len(tables)
+    cycle = max(float(own.terms["cycle"][0]) for own in tables[0])
+    warm_up = phases * math.ceil((50 + 6 * cycle + 4 * max(max(own.supply.arrival) for own in layouts)) / phases)
+    periods = phases * math.ceil((periods or max(8 * warm_up, 600)) / phases)
+    work = len(fleet.supplier) * (warm_up + periods)
+    paths = paths or int(np.clip(_WORK / work, _FEWEST_PATHS, _MOST_PATHS))
+    require_memory(16.0 * paths * work, f"{paths:,} paths of {periods:,} periods", "Ask for fewer.")
+    rng, charges = np.random.default_rng(key), np.zeros(paths)
+    runs = [Lockstep(member.solution, paths, warm_up, periods, rng) for member in fleet.members]
+    for period in range(warm_up + periods):
+        standings = []
+        for layout, run in zip(layouts, runs, strict=True):
+            run.decide(period)
+            nodes = run.nodes
+            stock = nodes["on_hand"], nodes["position"], nodes["lost"] - nodes["stranded"], nodes["shipped"]
+            standings.append(Standing.of(layout, layout.ordering, period, *stock))
+        dispatch = Dispatch(fleet, tables[period % phases], Standing.joined(standings))
+        if period >= warm_up:
+            charges += dispatch.days["charge"].sum(axis=0) / periods
+        for place, run in enumerate(runs):
+            run.nodes["shipped"] = dispatch.shipped[:, fleet.nodes_of(place)]
+            run.play(period)
+        if progress:
+            progress("Simulating", period + 1, warm_up + periods)
+    samples = [run.sample() for run in runs]
+    items = {
+        member.item or "": summarise(own, sample)
+        for member, own, sample in zip(fleet.members, layouts, samples, strict=True)
+    }
+    return items, float(charges.mean()), samples[0].error(charges + sum(sample.physical for sample in samples))

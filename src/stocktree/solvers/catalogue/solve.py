@@ -1,0 +1,90 @@
+"""The public `solve`, for a network or a catalogue."""
+
+import math
+import time
+from typing import TYPE_CHECKING, overload
+
+from stocktree._support import checks as check
+from stocktree._support.aliases import Progress
+from stocktree._support.search import Budget
+from stocktree.errors import choice
+from stocktree.model.catalogue import Catalogue
+from stocktree.model.network import Network, require_network
+from stocktree.policy.plan.plan import Plan
+from stocktree.solvers.planning.solve import METHODS, solve_network
+
+if TYPE_CHECKING:
+    from stocktree.solvers.catalogue.plan import CataloguePlan
+
+
+@overload
+def solve(
+    network: Network,
+    seed: int = 0,
+    *,
+    method: str = "best",
+    effort: float = 1.0,
+    time_limit: float | None = None,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> Plan: ...
+
+
+@overload
+def solve(
+    network: Catalogue,
+    seed: int = 0,
+    *,
+    method: str = "best",
+    effort: float = 1.0,
+    time_limit: float | None = None,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> "CataloguePlan": ...
+
+
+def solve(
+    network: Network | Catalogue,
+    seed: int = 0,
+    *,
+    method: str = "best",
+    effort: float = 1.0,
+    time_limit: float | None = None,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> "Plan | CataloguePlan":
+    """The best plan that can be found, with its cost and a lower bound.
+
+    It starts from the optimum where a method proves one, and otherwise from levels that are safe on real stock. Unless
+    the gap is negligible, it then tunes the plan by simulation.
+
+    Args:
+        network: The problem: one item, or a `Catalogue` of items that share lanes.
+        seed: Fixes the plan, unless `time_limit` cuts the search short.
+        method: "best", or "decomposition" to price the paper's plan without improving it.
+        effort: Scales the search. At 0 the plan is that of `orders`.
+        time_limit: Seconds for the search. The final evaluation runs in any case.
+        threads: For the simulations. One for each core by default. They change no result.
+        progress: Called now and then with a task's name, the steps done and the steps in all.
+
+    Returns:
+        A `Plan`, or a `CataloguePlan`. Print it, pass it to `simulate`, or to a `Rationer` for today's shipments.
+
+    Raises:
+        InputError: If there is no finite optimum, or the rules contradict each other.
+
+    Example:
+        >>> network = st.load(st.example_path("paper_fork"))
+        >>> plan = st.solve(network)
+        >>> round(plan.lower_bound, 1), round(plan.cost, 1)
+        (10.7, 10.7)
+    """
+    seed, effort, threads = check.seed(seed), check.amount("effort", effort), check.threads(threads)
+    deadline = math.inf if time_limit is None else time.monotonic() + check.amount("time_limit", time_limit)
+    method, budget = choice("method", method, METHODS), Budget(effort, deadline)
+    if isinstance(network, Catalogue):
+        from stocktree.solvers.catalogue.planning import solve_catalogue  # a chain should not wait for its imports
+
+        return solve_catalogue(network, seed, method, budget, threads, progress)
+    require_network(network)
+    return solve_network(network, seed, method, budget, threads, progress)

@@ -1,0 +1,210 @@
+"""The decomposition and the best plan beside the exact optimum."""
+
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass
+from typing import Any, TypeVar
+
+from stocktree._support.aliases import Progress
+from stocktree._support.text import estimate, percent, quantity, text_table
+from stocktree.engine.rationing.rationer import Rationer
+from stocktree.errors import SolverError, choice
+from stocktree.model.network import Network
+from stocktree.policy.plan.plan import Plan, solution_of
+from stocktree.solvers.catalogue.solve import solve
+from stocktree.solvers.exact.pricing import exact_cost
+from stocktree.solvers.exact.reduction import reduce_demand
+from stocktree.solvers.exact.result import ExactSolution
+from stocktree.solvers.exact.solve_exact import METHODS, solve_exact
+from stocktree.solvers.exact.uncertainty import TooLarge
+from stocktree.solvers.planning.decompose import papers_solution
+
+T = TypeVar("T")
+
+_DECIDERS = ("optimum", "decomposition", "plan")
+_GAPS = ("gap", "loose_bound", "poor_policy", "decomposition_excess", "plan_excess")
+_COSTS = ("lower_bound", "best_bound", "optimum", "decomposition_cost", "plan_cost")
+FIGURES = (*_COSTS, *_GAPS, "decomposition_cost_error", "plan_cost_error", "method")
+STEPS = ("lower_bound", "optimum", "plan", "decomposition")
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """What `compare` found. An error of 0 marks an exact cost. Otherwise it is a 95% half-width.
+
+    Attributes:
+        lower_bound: The decomposition's.
+        best_bound: The one that `solve` reports.
+        optimum: None if the time ran out before it was proved.
+        decomposition_cost: Of following the paper's plan.
+        decomposition_cost_error: Its error.
+        plan_cost: Of following the plan of `solve`.
+        plan_cost_error: Its error.
+        method: The exact method used.
+        first_decisions: The first shipments of the optimum and both plans, to each node where they differ.
+        seconds: The time that each step took.
+
+    Example:
+        >>> shop = st.Node("Shop", lead_time=1, holding_cost=1, backorder_cost=9, demand=st.Poisson(4))
+        >>> st.compare(st.Network([shop])).gap
+        0.0
+    """
+
+    lower_bound: float | None
+    best_bound: float | None
+    optimum: float | None
+    decomposition_cost: float
+    decomposition_cost_error: float
+    plan_cost: float
+    plan_cost_error: float
+    method: str
+    first_decisions: Mapping[str, Mapping[str, float]]
+    seconds: Mapping[str, float]
+
+    @property
+    def gap(self) -> float | None:
+        """The decomposition's cost above its bound, as a share of the bound: `loose_bound + poor_policy`."""
+        return _share(self.decomposition_cost, self.lower_bound, self.lower_bound)
+
+    @property
+    def loose_bound(self) -> float | None:
+        """The optimum above the bound, as a share of the bound."""
+        return _share(self.optimum, self.lower_bound, self.lower_bound)
+
+    @property
+    def poor_policy(self) -> float | None:
+        """The decomposition's cost above the optimum, as a share of the bound."""
+        return _share(self.decomposition_cost, self.optimum, self.lower_bound)
+
+    @property
+    def decomposition_excess(self) -> float | None:
+        """The decomposition's cost above the optimum, as a share of the optimum."""
+        return _share(self.decomposition_cost, self.optimum, self.optimum)
+
+    @property
+    def plan_excess(self) -> float | None:
+        """The cost of the plan of `solve` above the optimum, as a share of the optimum."""
+        return _share(self.plan_cost, self.optimum, self.optimum)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The costs and gaps as JSON holds them."""
+        return asdict(self) | {name: getattr(self, name) for name in _GAPS}
+
+    def __str__(self) -> str:
+        rows = []
+        for step, (label, (cost, error)) in zip(STEPS, labelled_costs(self).items(), strict=True):
+            excess = percent(_share(cost, self.optimum, self.optimum))
+            rows.append([label, "–" if cost is None else estimate(cost, error), excess, f"{self.seconds[step]:.2f}"])
+        parts = [text_table(["", "Cost", "Against the optimum", "Seconds"], rows)]
+        if self.optimum is None:
+            parts.append("The time ran out before the optimum was proved.")
+        elif self.gap is not None:
+            parts.append(
+                f"The optimum is exact (method {self.method}). Of the decomposition's gap of {percent(self.gap)}, "
+                f"{percent(self.loose_bound)} is a loose bound and {percent(self.poor_policy)} a poor policy."
+            )
+        if self.first_decisions:
+            rows = [[name, *map(quantity, sent.values())] for name, sent in self.first_decisions.items()]
+            parts.append(text_table(["First shipment to", *map(str.capitalize, _DECIDERS)], rows))
+        return "\n\n".join(parts)
+
+
+def labelled_costs(found: Comparison) -> dict[str, tuple[float | None, float]]:
+    """Each cost with its error, from the lowest to the highest."""
+    return {
+        "Lower bound": (found.lower_bound, 0.0),
+        "Optimum": (found.optimum, 0.0),
+        "Best plan": (found.plan_cost, found.plan_cost_error),
+        "Decomposition": (found.decomposition_cost, found.decomposition_cost_error),
+    }
+
+
+def compare(
+    network: Network,
+    seed: int = 0,
+    *,
+    method: str = "auto",
+    points: int | None = None,
+    time_limit: float | None = None,
+    effort: float = 1.0,
+    progress: Progress | None = None,
+) -> Comparison:
+    """Set the bound, the exact optimum, and the costs of `decompose` and `solve` side by side.
+
+    Args:
+        network: A small one.
+        seed: Fixes the random numbers.
+        method: "dp", "scenario_tree", or "auto" for the first of them that fits.
+        points: Gives every method the same demand, cut to this many values.
+        time_limit: Seconds for the exact method.
+        effort: Scales the search of `solve`.
+        progress: Called now and then with a task's name, the steps done and the steps in all.
+
+    Returns:
+        The costs, and how the gap divides into a loose bound and a poor policy.
+
+    Raises:
+        InputError: If no exact model would fit.
+        SolverError: If the exact method fails.
+
+    Example:
+        >>> network = st.load(st.example_path("paper_fork"))
+        >>> found = st.compare(network)
+        >>> round(found.optimum, 2), round(found.decomposition_cost, 2)
+        (10.68, 10.71)
+    """
+    choice("method", method, ("auto", *METHODS))
+    network = network if points is None else reduce_demand(network, points)
+    seconds: dict[str, float] = {}
+
+    def timed(step: str, work: Callable[[], T]) -> T:
+        began = time.perf_counter()
+        result = work()
+        seconds[step] = seconds.get(step, 0.0) + time.perf_counter() - began
+        return result
+
+    def cost_of(plan: Plan) -> tuple[float, float]:
+        if not plan.optimal:
+            try:
+                return exact_cost(plan, progress=progress), 0.0
+            except (TooLarge, SolverError):
+                if plan.cost is None:
+                    plan = solve(network, seed, method="decomposition", progress=progress)
+        return plan.cost or 0.0, plan.cost_error or 0.0
+
+    paper = timed("lower_bound", lambda: Plan(papers_solution(network)))
+    exact = timed("optimum", lambda: _optimum(network, method, time_limit, progress))
+    paper_cost = timed("decomposition", lambda: cost_of(paper))
+    best = timed("plan", lambda: solve(network, seed, effort=effort, progress=progress))
+    best_cost = timed("plan", lambda: cost_of(best)) if solution_of(best).known.method == "improved" else paper_cost
+
+    on_hand, in_transit = ({node.name: getattr(node, field) for node in network} for field in ("on_hand", "in_transit"))
+    decided = [exact.shipments, *(Rationer(plan).decide(on_hand, in_transit).shipments for plan in (paper, best))]
+    first = {name: {who: sent[name] for who, sent in zip(_DECIDERS, decided, strict=True)} for name in exact.shipments}
+    return Comparison(
+        paper.lower_bound,
+        best.lower_bound,
+        exact.cost if exact.optimal else None,
+        *paper_cost,
+        *best_cost,
+        method=exact.method,
+        first_decisions={name: sent for name, sent in first.items() if len(set(sent.values())) > 1},
+        seconds=seconds,
+    )
+
+
+def _optimum(network: Network, method: str, time_limit: float | None, progress: Progress | None) -> ExactSolution:
+    refusals = []
+    possible = ["dp", "scenario_tree"] if network.horizon else ["dp"]
+    for candidate in possible if method == "auto" else [method]:
+        try:
+            return solve_exact(network, candidate, time_limit=time_limit, progress=progress)
+        except TooLarge as refusal:
+            refusals.append(str(refusal))
+    raise TooLarge(" Also, ".join(dict.fromkeys(refusals)))
+
+
+def _share(high: float | None, low: float | None, base: float | None) -> float | None:
+    if high is None or low is None or base is None:
+        return None
+    return 0.0 if abs(high - low) <= 1e-9 * abs(base) else (high - low) / base if base > 0 else None

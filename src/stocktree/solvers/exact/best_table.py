@@ -1,0 +1,74 @@
+"""The optimal policy itself, as a table, for a network that is small enough."""
+
+import numpy as np
+
+from stocktree._support.aliases import Array, Progress
+from stocktree.errors import InputError, SolverError
+from stocktree.model.network_arrays import Layout
+from stocktree.policy.plan.order_table import POSITION, OrderTable
+from stocktree.solvers.exact.dynamic_program import Answer, evaluate, on_wide_enough_grid
+from stocktree.solvers.exact.period import Kept, Period
+from stocktree.solvers.exact.states import CAPACITY, States
+from stocktree.solvers.exact.uncertainty import TooLarge, Uncertainty
+
+_PASSES = 40
+"""About how many iterations the long run takes."""
+_GRIDS = 10
+"""All the grids that are tried may together take this many times the work allowed for one."""
+
+
+def best_table(layout: Layout, work: float, progress: Progress | None) -> tuple[OrderTable, float] | None:
+    """With its cost. None if a grid takes more `work`, in states times periods, or the table could not be looked up."""
+    periods = layout.periods * (_PASSES if layout.time.averaged else 1)
+    solved, spent = {}, 0
+
+    def optimum(period: Period) -> Answer:
+        states = period.states
+
+        def backup(following: Array, t: int) -> Array:
+            nonlocal spent
+            spent += states.count + 2000
+            if spent > _GRIDS * work:  # some long runs hardly settle
+                raise TooLarge
+            return period.best(following, t)
+
+        unplaced = (
+            states.keeps_stock[j] and (j in layout.random_lead_times or states.listed(j, 0)) for j in range(layout.size)
+        )
+        overtaken = any(layout.pipeline[j] for j in layout.random_lead_times)
+        if states.count * max(periods, 10) > work or max(states.shape) > 30_000 or overtaken or any(unplaced):
+            raise TooLarge
+        cost, following = evaluate(period, backup, progress)
+        kept: list[Kept] = []
+        last = period.best(following, 0, kept)
+        solved[states.count] = period, last if layout.time.averaged else np.zeros(last.shape)
+        return Answer(cost, states.count, period.first_shipments(kept))
+
+    if layout.size > 6 or not layout.holding.all() or layout.transfers:
+        return None
+    try:
+        answer = on_wide_enough_grid(Uncertainty(layout), optimum)
+    except (InputError, SolverError):
+        return None
+    period, values = solved[answer.states]
+    axes, state = _every_state(period.states)
+    shipments = np.empty((layout.periods, len(state[0]), layout.size), np.int16)
+    for t in reversed(range(layout.periods)):
+        kept: list[Kept] = []
+        values = period.best(values, t, kept)
+        shipments[t] = period.best_shipments(kept[0], t, state).quantities
+    return OrderTable(axes, shipments), answer.cost
+
+
+def _every_state(states: States) -> tuple[Array, list[Array]]:
+    """The table's axes, and each of its states on the grid's. Today's shipment and the capacity are no part of one."""
+    layout = states.layout
+    last_wait = [max(lead_time - 1, 0) for lead_time in layout.lead_time]
+    used = [a for a, axis in enumerate(states.axes) if axis.wait != CAPACITY and axis.wait <= last_wait[axis.node]]
+    shape = [count if a in used else 1 for a, count in enumerate(states.shape)]
+    state = [cells.ravel() + axis.low for cells, axis in zip(np.indices(shape), states.axes, strict=True)]
+    axes = [
+        (j, wait if states.keeps_stock[j] else POSITION, low, high - low + 1)
+        for j, wait, low, high in (states.axes[a] for a in used)
+    ]
+    return np.array(axes), state

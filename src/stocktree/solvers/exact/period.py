@@ -1,0 +1,262 @@
+"""One period of the joint dynamic program (Equations 14 and 28), run backwards over a grid of values.
+
+No demand is seen between one shipment and the next, so the minimum over all of them can be taken
+one shipment at a time, each as a sweep along a diagonal of the grid.
+"""
+
+import math
+from collections.abc import Callable
+from functools import cache, partial
+from typing import NamedTuple
+
+import numpy as np
+
+from stocktree._support.aliases import Array
+from stocktree._support.jit.kernels import compiled
+from stocktree.model.lead_times import hazards_of
+from stocktree.solvers.exact.grids import expect, extended, multiply, sweep
+from stocktree.solvers.exact.states import CAPACITY, States
+from stocktree.solvers.exact.transfers import before_receiving, best_parts, choices_of_givers, sources_of
+from stocktree.solvers.exact.uncertainty import Uncertainty, rate
+
+
+class _Step(NamedTuple):
+    ships: bool
+    """Whether this is the shipment to the node. Otherwise the node is charged, and its pipeline moves."""
+    node: int
+
+
+class Kept(NamedTuple):
+    """What it takes to find a period's best shipments, if these nodes give."""
+
+    givers: tuple[int, ...]
+    after: list[Array]
+    """The values after each shipment, the last first."""
+    before: Array
+
+
+class Shipped(NamedTuple):
+    quantities: Array
+    """By [state, node]."""
+    at_edge: Array
+    moves: list[tuple[int, int, int]]
+    """Giver, receiver and quantity."""
+
+
+def _steps_of(states: States, givers: tuple[int, ...]) -> list[_Step]:
+    """In the order of time. Goods with a lead time of 0 arrive before a node ships on, and all others after."""
+    layout = states.layout
+    steps = [_Step(ships=True, node=j) for j in range(layout.size) if layout.lead_time[j] == 0 and j not in givers]
+    for j in reversed(range(layout.size)):
+        steps += [_Step(ships=False, node=k) for k in givers if layout.supply.supplier[k] == j]
+        if states.keeps_stock[j] and j not in givers:
+            steps.append(_Step(ships=False, node=j))
+        if layout.lead_time[j] and j not in givers:
+            steps.append(_Step(ships=True, node=j))
+    return steps
+
+
+class Period:
+    def __init__(self, uncertainty: Uncertainty, states: States) -> None:
+        self.uncertainty, self.states, self.layout = uncertainty, states, uncertainty.layout
+        layout = self.layout
+        self._steps = {givers: _steps_of(states, givers) for givers in choices_of_givers(layout)}
+        steady = not uncertainty.varies and max(len(layout.holding), len(layout.shortage.cost)) == 1
+        steady &= not layout.random_lead_times or layout.time.averaged
+        self._row: Callable[[int], int] = (lambda t: 0) if steady else (lambda t: t)
+        self._committed = cache(self._make_committed) if steady else self._make_committed
+        self._transitions = cache(self._make_transitions)
+        # Value iteration can diverge on extrapolated values, so in the long run each unit off the grid has a cost.
+        waiting = (layout.shortage.cost.max() + layout.holding.max()) * (sum(layout.lead_time) + layout.periods)
+        self._edge_cost = float(waiting + layout.unit_cost.sum()) if layout.time.averaged else None
+
+    def after_decisions(self, following: Array, t: int) -> Array:
+        """The cost to go once all have shipped, given the next period's values."""
+        values = following
+        for j in np.flatnonzero(self.states.receives_late).tolist():
+            values = self._before_late_arrival(values, j, t)
+        for apply in self._transitions(self.uncertainty.row(t)):
+            values = apply(values)
+        left = self.layout.time.periods_left(t)
+        horizon = min(left, max(self.layout.lead_time) + 1)
+        return self.layout.time.discount * values + self._committed(self._row(t), horizon)
+
+    def best(self, following: Array, t: int, kept: list[Kept] | None = None) -> Array:
+        """This period's optimal values. `kept` receives an entry for each choice of givers."""
+        after, best = self.after_decisions(following, t), None
+        for givers in self._steps:
+            on_the_way: list[Array] | None = None if kept is None else []
+            values = self._before_decisions(after, t, givers, on_the_way)
+            best = values if best is None else np.minimum(best, values)
+            if kept is not None:
+                kept.append(Kept(givers, on_the_way or [], values))
+        return np.asarray(best)
+
+    def _before_decisions(self, values: Array, t: int, givers: tuple[int, ...], kept: list[Array] | None) -> Array:
+        uncertainty, states = self.uncertainty, self.states
+        for ships, j in reversed(self._steps[givers]):
+            if ships and kept is not None:
+                kept.append(values)
+            if not ships:
+                values = values if states.receives_late[j] else self._before_arrival(values, j, states.listed(j, t))
+                values = values + uncertainty.stock_cost(j, t, t, states.values(states.axis(j)))
+            elif sources := sources_of(uncertainty, states, j, givers, t):
+                values = before_receiving(uncertainty, states, np.broadcast_to(values, states.shape), j, t, sources)
+            else:
+                values = self._before_shipping(values, j, t)
+        for a, left in self._capacities(t).items():
+            values = np.broadcast_to(values.take([left], a), states.shape)
+        return values
+
+    def _capacities(self, t: int) -> dict[int, int]:
+        limits = self.layout.ordering.capacity
+        return {
+            a: int(min(rate(limits, t, axis.node), axis.high))
+            for a, axis in enumerate(self.states.axes)
+            if axis.wait == CAPACITY
+        }
+
+    def first_shipments(self, kept: list[Kept]) -> Shipped:
+        """From the opening state. Nobody gives unless that pays."""
+        opening = [np.array([value]) for value in self.states.opening()]
+        costs = np.array([own.before[self.states.index(opening)].item() for own in kept])
+        return self.best_shipments(kept[int(np.argmax(costs <= costs.min() + 1e-9 * abs(costs.min())))], 0, opening)
+
+    def best_shipments(self, kept: Kept, t: int, state: list[Array]) -> Shipped:
+        """The smallest optimal ones, for states that are given by axis. With givers there is only one state."""
+        moves = []
+        states, layout, rules = self.states, self.layout, self.layout.ordering
+        state = list(state)
+        for a, capacity in self._capacities(t).items():
+            state[a] = np.full_like(state[a], capacity)
+        shipped, at_edge = np.zeros((len(state[0]), layout.size), np.int64), np.zeros(len(state[0]), bool)
+        for ships, j in self._steps[kept.givers]:
+            stock, target = states.axis(j), states.target(j)
+            if not ships:
+                if not states.receives_late[j]:
+                    due = [*state[stock + 1 : target + 1], np.full_like(state[stock], states.listed(j, t))]
+                    state[stock : target + 1] = [state[stock] + due[0], *due[1:]]
+                continue
+            room = np.maximum(states.axes[target].high - state[target], 0)
+            after = kept.after.pop()
+            if giving := sources_of(self.uncertainty, states, j, kept.givers, t):
+                parts, state = best_parts(self.uncertainty, states, after, j, t, giving, state)
+                shipped[:, j] = sum(parts)
+                moves += [(k, j, part) for (k, _, _), part in zip(giving, parts, strict=True) if k is not None and part]
+            else:
+                shipped[:, j], state = self._best_size(after, j, t, room, state)
+            at_edge |= (shipped[:, j] == room) & (room < rate(rules.most, t, j))
+        return Shipped(shipped, at_edge, moves)
+
+    def _best_size(self, after: Array, j: int, t: int, room: Array, state: list[Array]) -> tuple[Array, list[Array]]:
+        """By state, with the states after it."""
+        states, target, sources = self.states, self.states.target(j), dict(self.states.sources(j))
+        most = np.min([room, *(np.maximum(state[a], 0) // each for a, each in sources.items())], axis=0)
+        sizes = self.layout.ordering.sizes(j, t, most.max())
+        steps = [1 if a == target else -sources.get(a, 0) for a in range(len(state))]
+        least, best = np.full(len(most), np.inf), np.zeros(len(most), np.int64)
+        for size, price in zip(sizes, self.uncertainty.order_costs(j, t, sizes), strict=True):
+            reached = [values + size * step for values, step in zip(state, steps, strict=True)]
+            cost = after[states.index(reached)] + price
+            better = (size <= most) & (cost + 1e-9 * np.abs(cost) < least)
+            least[better], best[better] = cost[better], size
+        return best, [values + best * step for values, step in zip(state, steps, strict=True)]
+
+    def opening_cost(self) -> float:
+        """What no shipment can change any more."""
+        uncertainty, layout = self.uncertainty, self.layout
+        cost = uncertainty.opening_transit_cost()
+        for j in range(layout.size):
+            for t in range(min(layout.lead_time[j], layout.periods)):
+                stock = np.array(layout.opening_position[j] - sum(layout.pipeline[j][t:]))
+                local = 0.0 if self.states.keeps_stock[j] else uncertainty.stock_cost(j, 0, t, stock)
+                undelivered = sum(chance for length, chance in uncertainty.lead_times(j) if length > t)
+                cost += undelivered * layout.time.discount**t * float(local + uncertainty.echelon_cost(j, 0, t, stock))
+        return cost
+
+    def _make_committed(self, t: int, horizon: float) -> Array:
+        """The costs that today's positions decide, a lead time from now: the leaves' and the echelons'."""
+        uncertainty, states, layout = self.uncertainty, self.states, self.layout
+        cost = np.zeros([1] * len(states.shape))
+        for j in range(layout.size):
+            for lead_time, chance in uncertainty.lead_times(j):
+                weight, due = chance * layout.time.discount**lead_time, t + lead_time
+                if lead_time < horizon and not states.keeps_stock[j]:
+                    overtaken = 0 if layout.time.averaged else sum(layout.pipeline[j][due:])
+                    cost = cost + weight * uncertainty.stock_cost(j, t, due, states.total([j]) - overtaken)
+                if lead_time < horizon and layout.nodes[j].echelon_cost is not None:
+                    cost = cost + weight * uncertainty.echelon_cost(j, t, due, states.total(uncertainty.below[j]))
+        return cost
+
+    def _make_transitions(self, t: int) -> list[Callable[[Array], Array]]:
+        transitions: list[Callable[[Array], Array]] = []
+        for shock in self.uncertainty.shocks(t):
+            axes = [self.states.axis(j) for j in shock.nodes]
+            edge_costs = [0.0 if self.layout.shortage.loses[j] else self._edge_cost for j in shock.nodes]
+            if len(axes) == 1:
+                size = self.states.shape[axes[0]]
+                paid = expect(np.zeros((size, 1)), [0], shock, edge_costs)
+                matrix = expect(np.eye(size), [0], shock, edge_costs) - paid
+                transitions.append(partial(multiply, axis=axes[0], matrix=matrix, edge_costs=paid))
+            else:
+                transitions.append(partial(expect, axes=axes, shock=shock, edge_costs=edge_costs))
+        return transitions
+
+    def _before_shipping(self, values: Array, j: int, t: int) -> Array:
+        shape, target, sources = self.states.shape, self.states.target(j), self.states.sources(j)
+        if self.layout.ordering.binds[j] or [each for _, each in sources] not in ([], [1]):
+            return self._size_by_size(np.broadcast_to(values, shape), j, t)
+        source = sources[0][0] if sources else -1
+        blocks = (
+            shape[: max(source, 0)],
+            shape[source : source + 1] if sources else (),
+            shape[source + 1 : target],
+            shape[target : target + 1],
+        )
+        after = np.ascontiguousarray(values).reshape(*map(math.prod, blocks), -1)
+        before = np.empty(after.shape)
+        empty = -self.states.axes[source].low if sources else -1
+        cost = self.uncertainty.shipping_cost(j, t)
+        compiled(sweep)(after, before, np.empty(after.shape[1:]), empty, cost, float(self.layout.ordering.setup[j]))
+        return before.reshape(shape)
+
+    def _size_by_size(self, after: Array, j: int, t: int) -> Array:
+        """Under a rule, or from several components."""
+        states, before = self.states, after.copy()
+        target, sources = states.target(j), states.sources(j)
+        room = min([states.shape[target] - 1, *(states.axes[a].high // each for a, each in sources)])
+        sizes = self.layout.ordering.sizes(j, t, room)[1:]
+        for size, cost in zip(sizes.tolist(), self.uncertainty.order_costs(j, t, sizes).tolist(), strict=True):
+            here, there = [slice(None)] * after.ndim, [slice(None)] * after.ndim
+            here[target], there[target] = slice(-size), slice(size, None)
+            for a, each in sources:
+                empty = -states.axes[a].low
+                here[a], there[a] = slice(empty + size * each, None), slice(empty, -size * each)
+            np.minimum(before[tuple(here)], after[tuple(there)] + cost, out=before[tuple(here)])
+        return before
+
+    def _before_arrival(self, values: Array, j: int, listed: int) -> Array:
+        stock, last = self.states.axis(j), self.states.target(j)
+        size = values.shape[stock]
+        if last == stock:
+            wide = extended(values, stock, 0, listed, self._edge_cost)
+            return wide.take(np.arange(size) + listed, stock) if listed else values
+        arrivals = values.shape[stock + 1]
+        rest = extended(values.take(listed, last), stock, 0, arrivals - 1, self._edge_cost)
+        return rest.take(np.add.outer(np.arange(size), np.arange(arrivals)), stock)
+
+    def _before_late_arrival(self, values: Array, j: int, t: int) -> Array:
+        """The oldest shipments arrive, as many as chance has it, and the others grow older."""
+        stock, last, listed = self.states.axis(j), self.states.target(j), self.states.listed(j, t)
+        chances = self.layout.random_lead_times.get(j)
+        hazards = [1.0] if chances is None else hazards_of(chances)[:0:-1].tolist()
+        total = np.zeros(values.shape)
+        for count, chance in enumerate(-np.diff(hazards, append=0.0), 1):
+            if chance > 0:
+                index: list[slice | int] = [slice(None)] * (last + 1)
+                for emptied in (*range(stock + 1, stock + count), last):
+                    index[emptied] = 0
+                reached = np.indices(values.shape[stock : stock + count + 1]).sum(axis=0) + listed
+                beyond = reached.max() + 1 - values.shape[stock]
+                total += chance * extended(values[tuple(index)], stock, 0, beyond, self._edge_cost).take(reached, stock)
+        return total

@@ -1,0 +1,99 @@
+"""The exact cost of a given plan: the dynamic program with the plan's decisions in place of the best."""
+
+from functools import cache
+
+import numpy as np
+
+from stocktree._support.aliases import Array, Progress
+from stocktree.engine.rationing.compiled_policy import CompiledPolicy
+from stocktree.engine.rationing.stock import Stock
+from stocktree.policy.plan.plan import Plan, solution_of
+from stocktree.solvers.exact.dynamic_program import Answer, evaluate, on_wide_enough_grid
+from stocktree.solvers.exact.period import Period
+from stocktree.solvers.exact.states import CAPACITY
+from stocktree.solvers.exact.uncertainty import Uncertainty
+
+_STATES_AT_ONCE = 200_000
+
+
+def exact_cost(plan: Plan, *, progress: Progress | None = None) -> float:
+    """The expected cost of following a plan, with no simulation.
+
+    Args:
+        plan: Of a small network.
+        progress: Called now and then with a task's name, the steps done and the steps in all.
+
+    Returns:
+        The total over the horizon, or the long-run average a period.
+
+    Raises:
+        InputError: If the network has too many states.
+        SolverError: If the long-run cost does not settle.
+
+    Example:
+        >>> plan = st.decompose(st.load(st.example_path("paper_fork")))
+        >>> round(st.exact_cost(plan), 2)
+        10.71
+    """
+    solution = solution_of(plan)
+    layout, uncertainty = solution.layout, Uncertainty(solution.layout)
+    compiled_policy, ring = CompiledPolicy(solution), Stock.blank(layout).nodes["ring"]
+
+    def decide(period: Period, state: list[Array], t: int) -> tuple[Array, Array]:
+        """For each state: the cost of its shipments and of the stock that is kept, and the state after."""
+        states, count = period.states, len(state[0])
+        stock = np.stack([state[states.axis(j)] for j in range(layout.size)], axis=1)
+        held, pipelines = np.zeros(stock.shape), np.zeros((count, sum(layout.lead_time)))
+        for values, (j, wait, _, _) in zip(state, states.axes, strict=True):
+            if wait != CAPACITY:
+                held[:, j] += values
+            if wait > 0:
+                pipelines[:, ring[j] + wait - 1] = values
+        for j in range(layout.size):
+            held[:, j] += sum(states.listed(j, later) for later in range(t, layout.lead_time[j]))
+            if states.listed(j, t) and j not in layout.random_lead_times:
+                pipelines[:, ring[j] + layout.lead_time[j] - 1] = states.listed(j, t)
+        shipped, moves = compiled_policy.decide_each(t, t, stock, held, pipelines)
+        sent = shipped.astype(np.int64).T
+
+        cost, after = sum(uncertainty.order_costs(j, t, sent[j]) for j in range(layout.size)), list(state)
+        for k in layout.transfers.givers:
+            giver, supplier = states.axis(k), states.axis(layout.supply.supplier[k])
+            for j in layout.supply.siblings(k):
+                given = (moves["quantity"] * (moves["giver"] == k) * (moves["receiver"] == j)).sum(axis=1).astype(int)
+                after[giver], after[supplier] = after[giver] - given, after[supplier] + given
+                cost = cost + given * uncertainty.transfer_cost(k, j, t)
+        for j in range(layout.size):
+            for k, each in layout.supply.sources[j]:
+                after[states.axis(k)] = after[states.axis(k)] - each * sent[j]
+        for j in range(layout.size):
+            first, last = states.axis(j), states.target(j)
+            if states.keeps_stock[j]:
+                on_hand = after[first] if layout.lead_time[j] else after[first] + sent[j]
+                cost = cost + uncertainty.stock_cost(j, t, t, on_hand)
+                if not states.receives_late[j]:
+                    due = [*after[first + 1 : last + 1], np.full(count, states.listed(j, t))]
+                    after[first : last + 1] = [after[first] + due[0], *due[1:]]
+            after[last] = after[last] + sent[j]
+        return np.asarray(cost), np.ravel_multi_index(states.index(after), states.shape)
+
+    def price(period: Period) -> Answer:
+        states = period.states
+
+        def moves(t: int) -> list[Array]:
+            blocks = []
+            for first in range(0, states.count, _STATES_AT_ONCE):
+                cells = np.unravel_index(np.arange(first, min(first + _STATES_AT_ONCE, states.count)), states.shape)
+                state = [cell + axis.low for cell, axis in zip(cells, states.axes, strict=True)]
+                blocks.append(decide(period, state, t))
+            return [np.concatenate(part).reshape(states.shape) for part in zip(*blocks, strict=True)]
+
+        known_moves = cache(moves) if layout.time.averaged else moves
+
+        def backup(following: Array, t: int) -> Array:
+            cost, after = known_moves(t)
+            return cost + period.after_decisions(following, t).take(after)
+
+        return Answer(evaluate(period, backup, progress)[0], states.count)
+
+    return on_wide_enough_grid(uncertainty, price).cost

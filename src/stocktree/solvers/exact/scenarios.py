@@ -1,0 +1,153 @@
+"""The shape of a scenario tree: which periods have decisions, and where the tree must branch."""
+
+import math
+from collections.abc import Callable, Iterable
+from functools import reduce
+
+import numpy as np
+
+from stocktree._support.aliases import Array
+from stocktree.errors import InputError
+from stocktree.solvers.exact.uncertainty import Shock, TooLarge, Uncertainty, distinct
+
+MOST_DECISIONS = 300_000
+"""Tree nodes times locations. Each takes about 10 kB in Pyomo and HiGHS."""
+
+
+class Scenarios:
+    """Tree node s of period t + 1 follows outcome `s % branches` of node `s // branches`.
+
+    Demand that no later decision can react to gets no branch, only its expected cost.
+    """
+
+    def __init__(self, uncertainty: Uncertainty) -> None:
+        layout = uncertainty.layout
+        if layout.time.averaged:
+            raise InputError("the scenario tree needs a horizon. Give one, or use method 'dp' for the long run.")
+        for j in layout.random_lead_times:
+            raise TooLarge(f"node {layout.names[j]!r}: the scenario tree takes no random lead_time. Use method 'dp'.")
+        self.uncertainty = uncertainty
+        self.deciding = [max(layout.periods - lead_time, 0) for lead_time in layout.lead_time]
+        """For each node, the number of periods in which a shipment to it can still matter."""
+        root, children = layout.nodes[0], layout.supply.children[0]
+        if children and not (layout.has_customers[0] or root.echelon_cost or layout.supply.product):
+            self.deciding[0] = max(max(self.deciding[k] for k in children) - root.lead_time, 0)
+        # What is lost in one period changes the next, so then every period has its branches.
+        self.depth = layout.periods if any(layout.shortage.loses) else max(*self.deciding, 1)
+
+        self.widths = [1]
+        while len(self.widths) < min(self.depth, 200) and self.widths[-1] < 1e30:
+            self.widths.append(self.widths[-1] * _branches(uncertainty.each_shock(len(self.widths) - 1), 10**30))
+        self.widths += [self.widths[-1]] * (self.depth - len(self.widths))
+        self._refuse_if_too_large()
+        self.outcomes = [self._outcomes(t) for t in range(self.depth - 1)]
+        self.scenarios = math.prod(_branches(uncertainty.shocks(t)) for t in range(layout.periods))
+        self.widths = [1]
+        self.probabilities = [np.ones(1)]
+        for outcome in self.outcomes:
+            self.probabilities.append(np.outer(self.probabilities[-1], outcome.probabilities).ravel())
+            self.widths.append(len(self.probabilities[-1]))
+        self._refuse_if_too_large()
+
+    def ancestor(self, t: int, s: int, earlier: int) -> int:
+        return s // (self.widths[t] // self.widths[earlier])
+
+    def decided_in(self, j: int, due: int) -> int:
+        """The period whose tree nodes decide location j's stock in period `due`, but for demand."""
+        layout = self.uncertainty.layout
+        if not (layout.supply.children[j] or layout.shortage.loses[j] or layout.transfers.gives[j]):
+            due = max(due - layout.lead_time[j], 0)
+        return min(due, self.depth - 1)
+
+    def arrivals(self, j: int, t: int) -> dict[int, int]:
+        """The first period in which a shipment to location j in period t can be at each one in its echelon."""
+        layout = self.uncertainty.layout
+        arrival = {j: t + layout.lead_time[j]}
+        for k in sorted(self.uncertainty.below[j])[1:]:
+            arrival[k] = arrival[layout.supply.supplier[k]] + layout.lead_time[k]
+        return arrival
+
+    def path_totals(self, t: int, of_drops: Callable[[Array], Array]) -> Array:
+        """For each tree node of period t, the sum of a figure of each outcome on the way to it."""
+        total = np.zeros(1, np.int64)
+        for outcome in self.outcomes[:t]:
+            total = np.add.outer(total, of_drops(outcome.drops)).ravel()
+        return total
+
+    def drops_so_far(self, t: int, j: int) -> Array:
+        """What has left location j before period t, with no credit for returns."""
+        return self.path_totals(t, lambda drops: np.maximum(drops[:, j], 0))
+
+    def largest_shipments(self, j: int, t: int) -> Array:
+        """For each tree node of period t, a shipment to location j that some optimal policy never exceeds."""
+        layout = self.uncertainty.layout
+        rules, scale = layout.ordering, layout.supply.per_product
+        rounding = sum(math.ceil(rules.largest_step(k) / scale[k]) for k in range(layout.size))
+        if j <= layout.supply.product > 0:  # a surplus of one part may be worth matching
+            needed = self._most_wanted(0, 0, everyone=True).item() + max(map(abs, layout.opening_position))
+            useful = np.full(self.widths[t], needed + sum(map(abs, layout.on_hand)))
+        else:
+            useful = self._most_useful(j, t)
+        return np.asarray(np.minimum((useful + rounding) * scale[j], rules.most[t % len(rules.most), j]), np.int64)
+
+    def _most_useful(self, j: int, t: int) -> Array:
+        layout, below = self.uncertainty.layout, self.uncertainty.below[j]
+        valued = [k for k in below if layout.nodes[k].echelon_cost is not None]
+        cheaper = j > 0 and (layout.holding[:, below] < layout.transit_holding[:, [j]]).any()
+        if cheaper or layout.transfers:  # any stock at all may be pushed down to here
+            at_hand = sum(max(stock, 0) for stock in layout.on_hand) + sum(map(sum, layout.pipeline))
+            returns = sum(int(np.maximum(-outcome.drops, 0).sum(axis=1).max()) for outcome in self.outcomes[:t])
+            return np.full(self.widths[t], at_hand + returns + self._most_wanted(0, 0, everyone=True).item())
+        return self._most_wanted(j, t, everyone=bool(valued))
+
+    def _most_wanted(self, j: int, t: int, *, everyone: bool) -> Array:
+        """The most that customers and spoilage can still want, of those that a shipment reaches in time."""
+        uncertainty, layout = self.uncertainty, self.uncertainty.layout
+        wanted = np.zeros(self.widths[t], np.int64)
+        for k, arrival in self.arrivals(j, t).items():
+            if layout.nodes[k].echelon_cost is not None:
+                wanted += max(uncertainty.echelon_knots(k)) + 1
+            if everyone or arrival < layout.periods:
+                to_come = sum(
+                    max(uncertainty.outflow([k], u, u + 1).quantile(0.0), 0) for u in range(t, layout.periods)
+                )
+                # Only a leaf is sure to keep its opening stock for itself.
+                opening = min(layout.on_hand[k], 0) if layout.supply.children[k] or everyone else layout.on_hand[k]
+                wanted += np.maximum(self.drops_so_far(t, k) + to_come - opening, 0)
+        return wanted
+
+    def _outcomes(self, t: int) -> Shock:
+        """All of a period's shocks together, with a column for every location."""
+        size = self.uncertainty.layout.size
+
+        def combine(so_far: Shock, shock: Shock) -> Shock:
+            drops = np.zeros((len(shock.drops), size), np.int64)
+            drops[:, list(shock.nodes)] = shock.drops
+            probabilities = np.outer(so_far.probabilities, shock.probabilities).ravel()
+            return Shock(so_far.nodes, (so_far.drops[:, None] + drops).reshape(-1, size), probabilities)
+
+        certain = Shock(tuple(range(size)), np.zeros((1, size), np.int64), np.ones(1))
+        return distinct(reduce(combine, self.uncertainty.shocks(t), certain))
+
+    def _refuse_if_too_large(self) -> None:
+        layout, nodes = self.uncertainty.layout, sum(self.widths)
+        if nodes * layout.size > MOST_DECISIONS:
+            fitting = sum(
+                sum(self.widths[: t + 1]) * layout.size <= MOST_DECISIONS for t in range(min(self.depth, 200))
+            )
+            count = "over 1e+30" if nodes >= 1e30 else f"{nodes:,}" if nodes < 1e12 else f"{nodes:.1e}"
+            raise TooLarge(
+                f"the scenario tree would have {count} nodes, and the limit for {layout.size:,} locations is "
+                f"{MOST_DECISIONS // layout.size:,}. A horizon of {fitting + layout.periods - self.depth} would fit. "
+                "Or reduce demand to a few points (points=3), or use method 'dp'."
+            )
+
+
+def _branches(shocks: Iterable[Shock], enough: float = math.inf) -> int:
+    """The outcomes of a period, counted only until there are `enough`."""
+    count = 1
+    for shock in shocks:
+        count *= len(shock.drops)
+        if count >= enough:
+            break
+    return count

@@ -1,0 +1,72 @@
+"""The exact optimum by either method."""
+
+from stocktree._support import checks as check
+from stocktree._support.aliases import Progress
+from stocktree.errors import InputError, choice
+from stocktree.model.network import Network
+from stocktree.model.network_arrays import Layout
+from stocktree.solvers.exact.dynamic_program import solve_dp
+from stocktree.solvers.exact.reduction import reduce_demand
+from stocktree.solvers.exact.result import ExactSolution
+from stocktree.solvers.exact.scenario_tree import solve_tree
+from stocktree.solvers.exact.uncertainty import Uncertainty, require_no_stock_limits
+
+METHODS = ("scenario_tree", "dp")
+
+
+def solve_exact(
+    network: Network,
+    method: str = "scenario_tree",
+    *,
+    relax: bool = False,
+    time_limit: float | None = None,
+    points: int | None = None,
+    progress: Progress | None = None,
+) -> ExactSolution:
+    """The true optimum of a small network.
+
+    Args:
+        network: The problem.
+        method: "scenario_tree" suits short horizons. "dp" suits few nodes, over any horizon or the long run.
+        relax: Lets the scenario tree ship fractions, which gives a lower bound.
+        time_limit: Seconds, after which the answer is not called optimal.
+        points: First cuts each demand to this many values, as `reduce_demand` does.
+        progress: Called now and then with a task's name, the steps done and the steps in all.
+
+    Returns:
+        The cost, and the first period's shipments.
+
+    Raises:
+        InputError: At once, with its size, if the model would not fit.
+        SolverError: If the solver fails.
+
+    Example:
+        >>> network = st.load(st.example_path("paper_fork"))
+        >>> round(st.solve_exact(network, "dp").cost, 2)
+        10.68
+    """
+    choice("method", method, METHODS)
+    limit = None if time_limit is None else check.amount("time_limit", time_limit)
+    if relax and method == "dp":
+        raise InputError("relax is set, but the dynamic program ships whole units. Use method 'scenario_tree'.")
+    uncertainty = Uncertainty(Layout(network if points is None else reduce_demand(network, points)))
+    require_no_stock_limits(uncertainty.layout)
+    _require_rising_costs(uncertainty.layout)
+    if method == "dp":
+        return solve_dp(uncertainty, limit, progress)
+    return solve_tree(uncertainty, relax=relax, time_limit=limit)
+
+
+def _require_rising_costs(layout: Layout) -> None:
+    """Both models bound their orders, which is safe only if a further unit of stock ends up costing something."""
+    rewards = [0.0] * layout.size
+    for j, node in enumerate(layout.nodes):
+        rewards[j] = rewards[layout.supply.supplier[j]] if j else 0.0
+        if node.echelon_cost and node.echelon_cost.points:
+            (x0, y0), (x1, y1) = node.echelon_cost.points[-2:]
+            rewards[j] -= (y1 - y0) / (x1 - x0) * layout.unit
+        if rewards[j] > layout.holding[:, j].min():
+            raise InputError(
+                f"node {node.name!r}: an echelon_cost falls faster than its holding cost rises, so more stock is "
+                "always better, and there is no finite optimum. Let the cost rise in the end."
+            )

@@ -1,0 +1,76 @@
+"""Transfers in the joint dynamic program. A shipment is built unit by unit, each from the cheapest source."""
+
+from collections.abc import Iterator, Sequence
+from itertools import combinations, product
+from typing import NamedTuple
+
+import numpy as np
+
+from stocktree._support.aliases import Array
+from stocktree.model.network_arrays import Layout
+from stocktree.solvers.exact.states import States
+from stocktree.solvers.exact.uncertainty import Uncertainty
+
+
+class Source(NamedTuple):
+    giver: int | None
+    """None stands for the supplier."""
+    axes: list[int]
+    extra_cost: float
+
+
+def choices_of_givers(layout: Layout) -> Iterator[tuple[int, ...]]:
+    """Who gives in a period, nobody first. A giver is sent nothing, so some sibling must be left."""
+    for count in range(len(layout.transfers.givers) + 1):
+        for givers in combinations(layout.transfers.givers, count):
+            if not any(set(layout.supply.siblings(j)) <= set(givers) for j in givers):
+                yield givers
+
+
+def sources_of(uncertainty: Uncertainty, states: States, j: int, givers: Sequence[int], t: int) -> list[Source]:
+    """Of a shipment to node j. None at all if no sibling gives."""
+    siblings = [k for k in givers if k in states.layout.supply.siblings(j)]
+    giving = [Source(k, [states.axis(k)], uncertainty.transfer_cost(k, j, t)) for k in siblings]
+    return [Source(None, [a for a, _ in states.sources(j)], 0.0), *giving] if giving else []
+
+
+def before_receiving(
+    uncertainty: Uncertainty, states: States, after: Array, j: int, t: int, sources: list[Source]
+) -> Array:
+    target, before, exactly = states.target(j), after.copy(), after
+    sizes = states.layout.ordering.sizes(j, t, states.shape[target] - 1)
+    costs = dict(zip(sizes.tolist(), uncertainty.order_costs(j, t, sizes).tolist(), strict=True))
+    for size in range(1, int(sizes[-1]) + 1):
+        one_less, exactly = exactly, np.full(after.shape, np.inf)  # the cost to go after a shipment of just this size
+        for _, axes, extra_cost in sources:
+            here, there = [slice(None)] * after.ndim, [slice(None)] * after.ndim
+            here[target], there[target] = slice(-1), slice(1, None)
+            for a in axes:
+                here[a], there[a] = slice(1 - states.axes[a].low, None), slice(-states.axes[a].low, -1)
+            np.minimum(exactly[tuple(here)], one_less[tuple(there)] + extra_cost, out=exactly[tuple(here)])
+        if size in costs:
+            np.minimum(before, exactly + costs[size], out=before)
+    return before
+
+
+def best_parts(
+    uncertainty: Uncertainty, states: States, after: Array, j: int, t: int, sources: list[Source], state: list[Array]
+) -> tuple[list[int], list[Array]]:
+    """In one state: what each source sends, the least in all where several ways are as good; and the state after."""
+    target = states.target(j)
+    room = max(states.axes[target].high - state[target].item(), 0)
+    sizes = states.layout.ordering.sizes(j, t, room)
+    costs = dict(zip(sizes.tolist(), uncertainty.order_costs(j, t, sizes).tolist(), strict=True))
+    amounts = (range(max(min(room, *(state[a].item() for a in source.axes)), 0) + 1) for source in sources)
+    least, best = np.inf, ([0] * len(sources), state)
+    for parts in sorted((own for own in product(*amounts) if sum(own) in costs), key=lambda own: (sum(own), -own[0])):
+        reached, cost = list(state), costs[sum(parts)]
+        reached[target] = state[target] + sum(parts)
+        for part, source in zip(parts, sources, strict=True):
+            cost += part * source.extra_cost
+            for a in source.axes:
+                reached[a] = reached[a] - part
+        cost += after[states.index(reached)].item()
+        if cost + 1e-9 * abs(cost) < least:
+            least, best = cost, (list(parts), reached)
+    return best

@@ -1,0 +1,53 @@
+"""Ordering rules in the scenario tree. A maximum, and a day without orders, are bounds on `ship`."""
+
+from collections.abc import Callable
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from stocktree.model.supply import ROOT
+from stocktree.solvers.exact.scenarios import Scenarios
+from stocktree.solvers.exact.uncertainty import rate
+
+Charge = Callable[[float, int, int, Any], None]
+"""Adds a cost times a quantity to the objective, at a period and tree node."""
+
+
+def add_rules(model: Any, tree: Scenarios, charge: Charge, *, relax: bool) -> None:
+    layout, rules = tree.uncertainty.layout, tree.uncertainty.layout.ordering
+    model.packs = pyo.Var(pyo.Any, dense=False, within=pyo.NonNegativeReals if relax else pyo.NonNegativeIntegers)
+    model.in_tier = pyo.VarList(within=pyo.UnitInterval if relax else pyo.Binary)
+    model.at_price = pyo.VarList(within=pyo.NonNegativeReals)
+    model.rules = pyo.ConstraintList()
+    for key, ship in model.ship.items() if layout.has_rules else ():
+        j, t, s = layout.index[key[0]], key[1] - 1, key[2]
+        if rules.pack[j] > 1:
+            model.rules.add(ship == float(rules.pack[j]) * model.packs[key])
+        if rules.least[j] > rules.pack[j]:
+            model.rules.add(ship >= float(rules.least[j]) * model.orders[key])
+        if j == ROOT and len(rules.breaks):
+            savings = np.append(0.0, rules.breaks[:, 1] - rate(layout.unit_cost, t, j)).tolist()
+            for saving, bought in zip(savings, _by_tier(model, ship, rules.breaks[:, 0].tolist()), strict=True):
+                charge(saving, t, s, bought)
+    for j in np.flatnonzero((rules.capacity < np.inf).any(axis=0)).tolist():
+        for t in range(max(tree.deciding[k] for k in layout.supply.children[j])):
+            names = [layout.names[k] for k in layout.supply.children[j] if t < tree.deciding[k]]
+            for s in range(tree.widths[t]):
+                model.rules.add(
+                    sum(model.from_supplier[name, t + 1, s] for name in names) <= rate(rules.capacity, t, j)
+                )
+
+
+def _by_tier(model: Any, ship: Any, breaks: list[float]) -> list[Any]:
+    """An order lies in one range of quantities, and all of it is bought there."""
+    chosen, bought = [], []
+    for least, following in pairwise([0.0, *breaks, max(ship.ub, breaks[-1]) + 1]):
+        chosen.append(model.in_tier.add())
+        bought.append(model.at_price.add())
+        model.rules.add(bought[-1] >= least * chosen[-1])
+        model.rules.add(bought[-1] <= (following - 1) * chosen[-1])
+    model.rules.add(sum(chosen) == 1)
+    model.rules.add(sum(bought) == ship)
+    return bought

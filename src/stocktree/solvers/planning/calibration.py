@@ -1,0 +1,211 @@
+"""Levels set by simulating the steady state, where the recursion is only approximate.
+
+The search moves the suppliers' levels and the lots. After each move the stores take their best levels at once, which
+keeps the trials few enough for every plan of `orders`. Effort adds trials, and makes each of them longer.
+"""
+
+import math
+from dataclasses import replace
+from operator import attrgetter
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from stocktree._support.aliases import Array, NodeArray, PeriodNodeArray, Progress
+from stocktree._support.search import Budget
+from stocktree.engine.simulation.simulate import SETTLING
+from stocktree.engine.simulation.simulator import Runnable
+from stocktree.engine.simulation.steady import SteadyPath
+from stocktree.model.feasible import behind_bottlenecks
+from stocktree.model.supply import ROOT
+from stocktree.model.timeline import Timeline
+from stocktree.policy.decomposition.flows import Flows
+from stocktree.policy.plan.policy import Policy, largest_lot
+from stocktree.policy.plan.solution import Solution
+from stocktree.policy.plan.targets import targets_of
+from stocktree.solvers.planning.moves import (
+    Move,
+    demand_spreads,
+    lost_sales_moves,
+    lot_moves,
+    moved,
+    period_windows,
+    request_moves,
+    shifted_at,
+    supplier_moves,
+)
+from stocktree.solvers.planning.store_levels import StoreLevels
+
+_PERIODS, _WORK = 900, 3000
+"""At an effort of 0, a trial simulates `_PERIODS + _WORK / nodes` periods."""
+_CYCLES = 40
+"""A trial grows up to fourfold, so as to cover this many of the root's lead times and order cycles."""
+_TRIALS = 12
+_MORE_PERIODS, _MORE_TRIALS = 6, 130
+"""What an effort of 1 adds: to a trial's length, as a multiple of it, and to the number of trials."""
+_USUAL_SIZE = 20
+"""Beyond so many nodes the stores even each other out, and effort adds less and less."""
+_LEAST_GAIN = 2e-4
+_MOST_SCALED = 2.0
+"""A shift that was found for the steady state is scaled up by at most this in an earlier, busier period."""
+
+
+class Settled(NamedTuple):
+    solution: Solution
+    prices: dict[str, float]
+    """By store with a fill rate, the cost of a unit short at which its level would be the cheapest."""
+
+
+class _Trial(NamedTuple):
+    start: Policy
+    """The computed policy from which it descends, and whose curves are in `runnable`."""
+    runnable: Runnable
+    policy: Policy
+    """A policy whose `cost` on the path can be relied on."""
+    cost: float
+    fitted: Policy
+    """The same with each store at its best level. `fitted_cost` may be only an estimate."""
+    fitted_cost: float
+    prices: Array
+
+
+def settle(solution: Solution, seed: int, budget: Budget, progress: Progress | None) -> Settled:
+    """For a network that has a steady state. The search also tries the solution's alternatives."""
+    return _Settler(solution, seed, budget, progress).run()
+
+
+class _Settler:
+    def __init__(self, solution: Solution, seed: int, budget: Budget, progress: Progress | None) -> None:
+        self._solution, self._budget, self._progress = solution, budget, progress
+        layout = self._layout = solution.layout
+        self._flows, self._spread = solution.decomposition.flows, demand_spreads(solution.decomposition.flows)
+        # Behind a limit below the mean demand there is no steady state, and no level would help.
+        self._blocked = behind_bottlenecks(layout)
+        self._stores = self._fitted_nodes()
+
+        more = math.sqrt(min(budget.effort, 100) * min(_USUAL_SIZE / layout.size, 1.0) ** 1.5)
+        periods = int(_trial_periods(solution) * (1 + _MORE_PERIODS * more))
+        self._path = SteadyPath(solution, self._stores, periods, (seed, SETTLING))
+        self._levels = StoreLevels(solution, self._stores, self._path, self._spread)
+        self._trials, self._done = _TRIALS + int(_MORE_TRIALS * more), 0
+        # Lost sales, transfers and a supplier's own customers change the shipments, so a fit is then only an estimate.
+        self._fit_is_exact = not any(layout.shortage.loses[j] or layout.supply.children[j] for j in self._stores)
+        self._fit_is_exact &= not layout.transfers
+        self._best = self._confirmed(self._started(solution.policy, solution.policy))
+
+    def _fitted_nodes(self) -> NodeArray:
+        """The stores, and any supplier whose own customers have a target."""
+        layout, targets = self._layout, targets_of(self._layout, self._solution.known)
+        level, lasting = self._solution.policy.level, self._solution.time
+        has_level = np.isfinite(level[lasting.first_lasting_row :]).any(axis=0)
+        serves = [not layout.supply.children[j] or name in targets for j, name in enumerate(layout.names)]
+        return np.flatnonzero(has_level & np.logical_and(serves, layout.has_customers) & ~self._blocked)
+
+    def run(self) -> Settled:
+        if not self._blocked.any():
+            self._search()
+        best = self._confirmed(self._best)
+        if self._progress:
+            self._progress("Settling levels", self._trials, self._trials)
+        prices = {self._layout.names[j]: price for j, price in zip(self._stores, best.prices.tolist(), strict=True)}
+        unknown: dict[str, Any] = {"optimal": False, "cost": None, "cost_error": None}
+        solution = self._solution.revised(self._over_the_horizon(best), method="improved", **unknown)
+        return Settled(replace(solution, is_settled=True), prices)
+
+    def _search(self) -> None:
+        """What gains most comes first, since the trials may run out."""
+        layout, flows, policy, spread = self._layout, self._flows, self._solution.policy, self._spread
+        tiers, apart = supplier_moves(flows, spread, leave_out=self._stores)
+        lots = lot_moves(layout, policy, spread)
+        finer = [*request_moves(layout, policy, spread), *lost_sales_moves(layout, spread), *apart]
+        self._sweep(tiers, 1.0)
+        alternatives = self._solution.alternatives
+        for start in alternatives if self._budget.effort else alternatives[:1]:
+            if not self._is_over:
+                self._consider(self._started(start, start.shifted(self._best.policy.shift - self._best.start.shift)))
+        self._sweep(tiers + lots, 0.5)
+        self._sweep(tiers + finer, 0.5)
+        stores = [Move(self._stores, spread[self._stores])] if len(self._stores) else []
+        # In a cycle, the best levels differ from day to day, or with the season.
+        windows = period_windows(layout.time) if layout.time.cyclic else []
+        roots_lots = [move for move in lots if ROOT in move.nodes and layout.ordering.setup[ROOT]]
+        for step in (1.0, 0.5):
+            for window in windows:
+                self._sweep(tiers + roots_lots + stores, step, window)
+            self._sweep(tiers + lots + finer, step / 3)
+
+    @property
+    def _is_over(self) -> bool:
+        return self._done >= self._trials or (self._done >= _TRIALS and self._budget.is_spent)
+
+    def _sweep(self, moves: list[Move], step: float, window: slice = slice(None)) -> None:
+        """Try each move both ways, and go on in ever longer steps while it pays."""
+        for move in moves:
+            for change in (-move.step(step), move.step(step)):
+                gains = 0
+                while self._gains(move, window, change * 2 ** max(gains - 1, 0)):
+                    gains += 1
+                if gains:
+                    break
+
+    def _gains(self, move: Move, window: slice, change: Array) -> bool:
+        best = self._best
+        policy = None if self._is_over else moved(self._layout, best.policy, move, window, change)
+        return policy is not None and self._consider(self._tried(best.start, best.runnable, policy))
+
+    def _consider(self, trial: _Trial) -> bool:
+        to_beat = self._best.cost * (1 - math.copysign(_LEAST_GAIN, self._best.cost))
+        if trial.fitted_cost < to_beat and (trial := self._confirmed(trial)).cost < to_beat:
+            self._best = trial
+        return self._best is trial
+
+    def _confirmed(self, trial: _Trial) -> _Trial:
+        """Run the fitted levels where they are only an estimate, and keep them if they are no worse."""
+        if (trial.fitted.shift == trial.policy.shift).all() and trial.cost == trial.fitted_cost:
+            return trial
+        return min(self._tried(trial.start, trial.runnable, trial.fitted), trial, key=attrgetter("cost"))
+
+    def _started(self, start: Policy, policy: Policy) -> _Trial:
+        return self._tried(start, self._path.simulator.prepare(start), policy)
+
+    def _tried(self, start: Policy, runnable: Runnable, policy: Policy) -> _Trial:
+        self._done += 1
+        if self._progress:
+            self._progress("Settling levels", min(self._done, self._trials - 1), self._trials)
+        sample = self._path.run(self._path.simulator.retuned(runnable, policy))
+        fit, elsewhere = self._levels.fit(sample), self._path.cost_elsewhere(sample)
+        fitted, fitted_cost = shifted_at(self._layout, policy, self._stores, fit.shifts), fit.cost + elsewhere
+        if self._fit_is_exact:
+            policy, cost = fitted, fitted_cost
+        else:
+            policy = shifted_at(self._layout, policy, self._stores, fit.target_shifts)
+            cost = fit.cautious_cost + elsewhere
+        return _Trial(start, runnable, policy, cost, fitted, fitted_cost, fit.prices)
+
+    def _over_the_horizon(self, trial: _Trial) -> Policy:
+        """Carry the steady state's shifts to the earlier periods, in proportion to the spread of their demand."""
+        supply, found = self._layout.supply, trial.policy.shift - trial.start.shift
+        if self._layout.time.averaged:
+            return trial.policy
+        local = (found - supply.children_totals(found)) * _relative_spreads(self._flows, self._solution.time)
+        return trial.policy.shifted(supply.echelon_totals(np.rint(local)) - found)
+
+
+def _trial_periods(solution: Solution) -> float:
+    layout, usual = solution.layout, _PERIODS + _WORK / solution.layout.size
+    lot = max(largest_lot(solution.policy), layout.ordering.least[ROOT] / layout.supply.per_product[ROOT])
+    mean = layout.mean_demand[solution.time.first_lasting_row :, ROOT].mean()
+    cycle = layout.lead_time[ROOT] + max(layout.days_between_orders[ROOT], lot / mean if mean > 0 else 0.0)
+    return float(np.clip(_CYCLES * cycle, usual, 4 * usual))
+
+
+def _relative_spreads(flows: Flows, time: Timeline) -> PeriodNodeArray:
+    """The standard deviation of the demand that each period's level covers, over that in the lasting periods."""
+    layout = flows.layout
+    relative, earlier = np.ones((layout.periods, layout.size)), slice(time.first_lasting_row)
+    for j in range(layout.size):
+        variance = flows.echelon[j].variance() + 1e-6 * flows.means[:, j]  # certain demand goes by its size
+        lasting, window = variance[time.first_lasting_row :].mean(), layout.lead_time[j] + layout.days_between_orders[j]
+        ahead = np.convolve(variance[time.rows(layout.periods + window - 1)], np.ones(window) / window, "valid")
+        relative[earlier, j] = np.sqrt(ahead[earlier] / lasting) if lasting > 0 else 0.0
+    return np.minimum(relative, _MOST_SCALED)

@@ -1,0 +1,82 @@
+"""The paper's procedure as a plan."""
+
+import math
+
+from stocktree._support.aliases import Progress
+from stocktree.errors import InputError, warn
+from stocktree.model.network import Network, require_network
+from stocktree.model.network_arrays import Layout
+from stocktree.policy.decomposition.recursion import Decomposition, decompose_layout
+from stocktree.policy.plan.assessment import Assessment
+from stocktree.policy.plan.plan import Plan
+from stocktree.policy.plan.policy import Policy
+from stocktree.policy.plan.solution import Solution
+from stocktree.policy.plan.summary import beyond_paper
+from stocktree.solvers.planning.stock_limits import within_stock_limits
+
+
+def decompose(network: Network, *, progress: Progress | None = None) -> Plan:
+    """Levels by Clark and Scarf's procedure, with no simulation.
+
+    They do not allow for ordering rules, and only roughly for lost sales. A notice says so, and `solve` does better.
+
+    Args:
+        network: The problem.
+        progress: Called now and then with a task's name, the steps done and the steps in all.
+
+    Returns:
+        On a chain, an optimal plan with its exact cost. On a tree, a plan with a lower bound and no cost.
+
+    Raises:
+        InputError: If there is no finite optimum, a `fill_rate`, or a setup cost below the root.
+
+    Example:
+        >>> shop = st.Node("Shop", lead_time=1, holding_cost=1, backorder_cost=9, demand=st.Poisson(4))
+        >>> plan = st.decompose(st.Network([shop]))
+        >>> plan.order_up_to("Shop"), round(plan.cost, 2), plan.optimal
+        (12.0, 5.3, True)
+    """
+    require_network(network)
+    for node in network:
+        if node.setup_cost and node is not network.root:
+            raise InputError(
+                f"node {node.name!r}: setup_cost is {node.setup_cost:g}, but the decomposition allows one only at "
+                "the root (the paper's Assumption 2). Remove it, or use solve."
+            )
+    solution = papers_solution(network, progress)
+    if beyond := beyond_paper(solution.layout):
+        warn(beyond)
+    return Plan(within_stock_limits(solution))
+
+
+def papers_solution(network: Network, progress: Progress | None = None) -> Solution:
+    layout = Layout(network)
+    decomposition = decompose_layout(layout, progress)
+    bound = _lower_bound(decomposition)
+    optimal = bound is not None and layout.is_chain and decomposition.flows.echelons.is_tight_on_a_chain
+    known = Assessment(
+        lower_bound=bound,
+        cost=bound if optimal else None,
+        cost_error=0.0 if optimal else None,
+        optimal=optimal,
+        exact_grid=decomposition.flows.grid.exact,
+    )
+    return Solution(layout, Policy.of(decomposition), known, decomposition)
+
+
+def _lower_bound(decomposition: Decomposition) -> float | None:
+    layout = decomposition.layout
+    if not decomposition.flows.echelons.is_relaxation:
+        return None
+    bound = decomposition.total
+    # Where figures change or a surplus opens, the recursion has a node wait until that is sold, but a giver need not.
+    if layout.transfers and layout.network.horizon:
+        from stocktree.policy.bound.ascent import priced_bound  # it is compiled, and a chain should not wait for that
+
+        bound = priced_bound(decomposition, Policy.of(decomposition), 0.0, lambda _: True).bound
+        if bound == -math.inf:
+            return None
+    # Only a cost through points, or a credit for closing stock, can be negative.
+    if layout.time.continues or any(node.echelon_cost and node.echelon_cost.points for node in layout.nodes):
+        return bound
+    return max(bound, 0.0)

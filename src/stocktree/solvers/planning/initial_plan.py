@@ -1,0 +1,66 @@
+"""The first plan of a network. Without effort it is also the last, in `solve` and `orders` alike."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from stocktree._support.aliases import Progress
+from stocktree._support.search import Budget
+from stocktree.policy.plan.solution import Solution
+from stocktree.solvers.planning.finite_levels import has_finite_levels, with_finite_levels
+
+
+def first_plan(paper: Solution, seed: int, budget: Budget, progress: Progress | None) -> Solution:
+    """The computed plan, with its levels settled by simulation where the recursion is only approximate."""
+    layout, settles = paper.layout, needs_settling(paper, budget)
+    if not (budget.is_spent or layout.is_beyond_paper or settles) and has_finite_levels(layout, paper.policy):
+        return paper  # tuning tries floors itself, and can then report what it saves over the paper's plan
+    solution = computed_plan(paper)
+    if not settles or solution.known.cost is not None:
+        return solution
+    from stocktree.solvers.planning.calibration import settle  # a chain should not wait for the simulator's imports
+
+    return settle(solution, seed, budget, progress).solution
+
+
+def needs_settling(paper: Solution, budget: Budget) -> bool:
+    layout = paper.layout
+    is_approximate = any(layout.shortage.loses) or (layout.rules_can_bind and layout.size > 1)
+    # Without a closing charge, tuning over the horizon would favour a plan that runs its stock down.
+    cannot_tune = layout.time.continues and not layout.charges_closing_stock and layout.size > 1
+    return layout.has_steady_state and (is_approximate or (cannot_tune and budget.effort > 0))
+
+
+def computed_plan(paper: Solution) -> Solution:
+    """The best plan that needs no simulation: the optimum where a method proves one, and otherwise safe levels."""
+    solution = paper if paper.known.optimal else _exact_plan(paper) or _safe_plan(paper)
+    return solution.revised(with_finite_levels(paper.layout, solution.policy))
+
+
+def _exact_plan(paper: Solution) -> Solution | None:
+    if not paper.layout.is_beyond_paper:
+        return None
+    # These are compiled, and a plain chain should not wait for their imports.
+    from stocktree.policy.lost_sales import optimal_orders
+    from stocktree.policy.rules.chain import chain_policy, decomposes_exactly
+
+    if decomposes_exactly(paper.decomposition):
+        policy, cost = chain_policy(paper.decomposition)
+        proved = cost is not None
+    elif found := optimal_orders(paper.decomposition.flows):
+        level, policy = np.full((1, 1), float(found.level)), _safe_plan(paper).policy
+        policy = policy.shifted(level - np.nan_to_num(policy.level, neginf=0.0))
+        policy = replace(policy, level=level, reorder=level - 1, order_table=found.table, root_reads_curve=False)
+        cost, proved = found.cost, found.proved
+    else:
+        return None
+    solution = paper.revised(policy, method="improved", cost=cost, cost_error=None if cost is None else 0.0)
+    return solution.revised(lower_bound=cost, optimal=True) if proved else solution
+
+
+def _safe_plan(paper: Solution) -> Solution:
+    from stocktree.policy.rules.levels import safe_policy
+
+    policy, alternatives = safe_policy(paper.decomposition)
+    alternatives = [with_finite_levels(paper.layout, other) for other in alternatives]
+    return replace(paper, alternatives=alternatives).revised(policy, method="improved")

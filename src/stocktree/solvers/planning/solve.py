@@ -1,0 +1,65 @@
+"""The best plan that the library can find."""
+
+import math
+
+from stocktree._support.aliases import Progress
+from stocktree._support.search import Budget
+from stocktree.model.feasible import warn_of_bottlenecks
+from stocktree.model.network import Network, fill_rate_targets
+from stocktree.policy.plan.plan import Plan
+from stocktree.policy.plan.solution import Solution
+from stocktree.solvers.planning.decompose import papers_solution
+from stocktree.solvers.planning.initial_plan import first_plan
+from stocktree.solvers.planning.stock_limits import within_stock_limits
+
+METHODS = ("best", "decomposition")
+
+
+def solve_network(
+    network: Network,
+    seed: int,
+    method: str,
+    budget: Budget,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> Plan:
+    by_paper = method == "decomposition"
+    budget = Budget(0.0, budget.deadline) if by_paper else budget
+    first = _first(network, seed, budget, threads, progress, by_paper=by_paper)
+    has_targets = first.known.fill_rate_target or any(node.service_level for node in network)
+    if first.known.cost is not None and not has_targets and within_stock_limits(first) is first:
+        return Plan(first)
+    from stocktree.solvers.planning.improve import Planner  # a chain has returned by now, without loading the simulator
+
+    return Plan(Planner(seed, budget, threads, progress).finish(first))
+
+
+def plan_to_act_on(network: Network, effort: float, seed: int) -> Plan:
+    """The plan of `solve` for a horizon that continues, without the simulation that only tells its cost."""
+    budget = Budget(effort, math.inf)
+    first = _first(network, seed, budget, None, None)
+    if not effort or first.known.cost is not None or first.is_settled:
+        return Plan(within_stock_limits(first))
+    from stocktree.solvers.planning.improve import Planner
+
+    return Plan(Planner(seed, budget, None, None).finish(first))
+
+
+def _first(
+    network: Network,
+    seed: int,
+    budget: Budget,
+    threads: int | None,
+    progress: Progress | None,
+    *,
+    by_paper: bool = False,
+) -> Solution:
+    if fill_rate_targets(network):
+        from stocktree.solvers.planning.targets import fill_rate_plan
+
+        solution = fill_rate_plan(network, seed, budget, threads, progress, by_paper=by_paper)
+    else:
+        solution = papers_solution(network, progress)
+        solution = solution if by_paper else first_plan(solution, seed, budget, progress)
+    warn_of_bottlenecks(solution.layout)
+    return solution

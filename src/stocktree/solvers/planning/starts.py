@@ -1,0 +1,88 @@
+"""The policies from which the search starts.
+
+Under the balance assumption a child lends its siblings any amount of stock. One that minds shortage
+little lends for nothing, and its supplier's level comes out far too low. Floors limit that lending.
+The same assumption sees no use in keeping stock back. A holdback price gives it one.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
+
+from stocktree._support.aliases import PeriodNodeArray
+from stocktree.policy.decomposition.recursion import Decomposition, Variation
+from stocktree.policy.plan.policy import Policy
+
+FLOOR_WINDOWS = (1, 2, 3, 5)
+"""The periods of its mean demand that a child may lend, in the order tried."""
+_MOST_WITH_CURVES = 200_000
+"""Node-periods beyond which a start gives only its levels."""
+
+
+def floored(decomposition: Decomposition, window: int, variation: Variation | None = None) -> Policy:
+    """The policy in which a child lends no more than `window` periods of its mean demand."""
+    layout, levels = decomposition.layout, Policy.of(decomposition).working_levels()
+    means = decomposition.flows.means
+    if not layout.time.averaged:
+        # Counted with the mean demand so far added back, a position never falls: it is the highest level yet.
+        sold = means.cumsum(axis=0) - means
+        filled = np.maximum.accumulate(np.vstack([decomposition.flows.echelons.opening, levels + sold]))
+        floors = filled[np.maximum(np.arange(layout.periods) + 1 - window, 0)] - sold
+    elif layout.time.cyclic:
+        before = [np.roll(means, lag, axis=0) for lag in range(1, window + 1)]
+        floors = np.roll(levels, window, axis=0) - sum(before)
+    else:
+        floors = levels - window * means
+    by_node = {j: floors[:, j] for j in range(1, layout.size)}
+    return Policy.of(decomposition.varied(replace(variation or Variation(), floors=by_node)))
+
+
+def floored_starts(decomposition: Decomposition, own: Policy, is_late: Callable[[], bool]) -> Iterator[Policy]:
+    """From the tightest floors to the loosest, with_rules_of to `own`, while there is time."""
+    layout = decomposition.layout
+    windows = (window for window in FLOOR_WINDOWS if not is_late())
+    if layout.size * layout.periods <= _MOST_WITH_CURVES:
+        return (with_rules_of(own, floored(decomposition, window), decomposition) for window in windows)
+    # A large network has no memory for each start's own curves beside a simulator, so it takes only the levels of two.
+    return iter([_moved_like(own, floored(decomposition, window), decomposition) for window in islice(windows, 2)])
+
+
+def with_rules_of(own: Policy, start: Policy, decomposition: Decomposition) -> Policy:
+    """`start` ignores ordering rules, so a policy that allows for them takes over only its change in levels."""
+    return _moved_like(own, start, decomposition) if own.knows_rules else start
+
+
+def _moved_like(own: Policy, start: Policy, decomposition: Decomposition) -> Policy:
+    """`own`, with its levels moved by as much as those of `start` differ from the paper's."""
+    paper = Policy.of(decomposition).held_back(start.holdback)
+    both = np.isfinite(start.level) & np.isfinite(paper.level)
+    moved = own.held_back(start.holdback).shifted(np.where(both, start.level, 0.0) - np.where(both, paper.level, 0.0))
+    # Near the end of a horizon, floors keep a supplier ordering where the paper's has stopped.
+    goes_on = (paper.level == -np.inf) & np.isfinite(start.level) & (moved.level < start.level)
+    level = np.where(goes_on, start.level, moved.level)
+    return replace(moved, level=level, reorder=np.where(goes_on, start.reorder, moved.reorder))
+
+
+def other_starts(decomposition: Decomposition) -> Iterator[Policy]:
+    """Policies that put stock elsewhere than the paper's does, each with the suppliers' levels that suit it."""
+    layout, paper = decomposition.layout, Policy.of(decomposition)
+    upstream = layout.transit_holding * layout.supply.per_product
+    holding = layout.holding * layout.supply.per_product
+    steepest = np.maximum(-np.stack([stage.cost.left for stage in decomposition.stages], axis=1), 0.0)
+    cheaper = np.maximum(upstream - holding, 0.0)
+    stores = np.array([not children for children in layout.supply.children])
+    unstocked = np.where(stores, 0.98 * steepest, 0.0)  # a price at which the stores hold next to nothing
+    prices = [cheaper + 0.25 * upstream, upstream, 3 * upstream, unstocked]  # at `upstream`, a store plans as if alone
+    if cheaper[:, stores].any():
+        prices.append(np.where(cheaper > 0, unstocked, 0.0))
+    for price in prices:
+        holdback: PeriodNodeArray = np.minimum(price, 0.98 * steepest)
+        variation = Variation(holdbacks={j: holdback[:, j] for j in np.flatnonzero(holdback.any(axis=0)).tolist()})
+        held = decomposition.varied(variation)
+        for policy in (Policy.of(held), floored(held, 2, variation)):
+            yield replace(policy, holdback=np.maximum(holdback, policy.holdback))
+    # No stock at the suppliers: it is as if a store added nothing to the holding cost.
+    added = np.where(upstream > 0, np.maximum(holding - upstream, 0.0), 0.0)
+    yield paper.held_back(paper.holdback - added)

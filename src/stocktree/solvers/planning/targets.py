@@ -1,0 +1,177 @@
+"""Fill-rate targets: the cost of shortage that stands for each, and the levels that meet it."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from stocktree._support.aliases import Array, Progress
+from stocktree._support.search import Budget
+from stocktree.engine.simulation.service import TargetService
+from stocktree.engine.simulation.simulate import CALIBRATING
+from stocktree.engine.simulation.simulator import Simulator
+from stocktree.errors import quietly
+from stocktree.model.network import Network, fill_rate_targets
+from stocktree.model.node import Node
+from stocktree.policy.plan.policy import Policy
+from stocktree.policy.plan.solution import Solution
+from stocktree.policy.plan.targets import TOLERANCE, misses
+from stocktree.solvers.planning.calibration import settle
+from stocktree.solvers.planning.decompose import papers_solution
+from stocktree.solvers.planning.initial_plan import computed_plan, first_plan, needs_settling
+from stocktree.solvers.planning.moves import demand_spreads, shifted_at
+
+_FREE_ROUNDS = 9
+"""Rounds in which a price may fall as well as rise."""
+_MOST_ROUNDS = 24
+_LEVEL_ROUNDS = 16
+"""Rounds of moving levels after tuning."""
+_LOWEST_RATIO = 0.05
+"""Of a backorder cost to the holding cost."""
+_HIGHEST_RATIO = 100
+"""Times 1 / (1 - target). A target that needs a higher ratio cannot be met by more stock."""
+_WORK = 1.5e6
+"""Node-periods simulated for each measurement."""
+_SLACK = 0.03
+"""The search stops once the share unmet is within this fraction of what the target allows."""
+
+
+def fill_rate_plan(
+    network: Network, seed: int, budget: Budget, threads: int | None, progress: Progress | None, *, by_paper: bool
+) -> Solution:
+    """The first plan of a network with fill rates, each of which is replaced by a cost of shortage."""
+    wanted = fill_rate_targets(network)
+    allowed = 1 - np.array(list(wanted.values()))
+    guess = np.maximum(0.4 / allowed - 1, 0.1)
+
+    def paper_at(ratios: Array) -> Solution:
+        with quietly():
+            priced = _with_shortage_costs(network, dict(zip(wanted, ratios.tolist(), strict=True)))
+            return papers_solution(priced).revised(fill_rate_target=wanted)
+
+    def plan_at(ratios: Array) -> Solution:
+        return paper_at(ratios) if by_paper else first_plan(paper_at(ratios), seed, budget, None)
+
+    paper = paper_at(guess)
+    layout = paper.layout
+    # A search of the shortage costs keeps a plan's proof and narrow gap, but on a tree it takes many long rounds.
+    is_quick = layout.time.continues or not (budget.effort or layout.is_chain)
+    by_levels = is_quick or (layout.size > 1 and needs_settling(paper, budget))
+    if by_paper or not (by_levels and layout.has_steady_state):
+        return _search_ratios(
+            plan_at, guess, allowed, lambda plan: _measure(plan, list(wanted), seed, threads)[0], progress
+        )
+
+    # The guess shapes the curves and the lots, and settling moves the levels to the targets.
+    solution = computed_plan(paper)
+    if budget.effort:
+        prices = settle(solution, seed, Budget(0.0, budget.deadline), progress).prices
+        found = np.array([prices.get(name, 0.0) / layout.holding[:, layout.index[name]].mean() for name in wanted])
+        ratios = np.where(found > 0, found.clip(_LOWEST_RATIO, _HIGHEST_RATIO / allowed), guess)
+        solution = computed_plan(paper_at(ratios))
+    return settle(solution, seed, budget, progress).solution
+
+
+def _search_ratios(
+    plan_at: Callable[[Array], Solution],
+    guess: Array,
+    allowed: Array,
+    unmet_by: Callable[[Solution], Array],
+    progress: Progress | None,
+) -> Solution:
+    """Seek each node's ratio of shortage cost to holding cost at which the plan meets its target.
+
+    The share of demand unmet is about proportional to 1 / ratio. Levels are whole units and make that jump, so after
+    some free rounds the ratios only rise, until no target is missed.
+    """
+    best: tuple[float, Array, Solution] | None = None
+    ratios, highest = guess, _HIGHEST_RATIO / allowed
+    gain, earlier = np.ones(len(guess)), np.zeros(len(guess))
+    for round_number in range(_MOST_ROUNDS):
+        if progress:
+            progress("Meeting fill rates", round_number, _MOST_ROUNDS)
+        solution = plan_at(ratios)
+        unmet = unmet_by(solution)
+        missed = (unmet > allowed * (1 + 1e-9)) & (ratios < highest)
+        excess = np.where(ratios > _LOWEST_RATIO, np.maximum(1 - unmet / allowed, 0.0), 0.0)
+        if not missed.any() and (best is None or excess.sum() < best[0]):
+            best = excess.sum(), ratios, solution
+        free = round_number < _FREE_ROUNDS
+        if best is not None and (not free or best[0] < _SLACK * len(ratios)):
+            break
+        error = np.log(np.clip(unmet / allowed, 0.25, 4.0)) + _SLACK / 2
+        # Take shorter steps after overshooting, and longer ones while the error hardly shrinks.
+        gain *= np.where(error * earlier < 0, 0.5, np.where(error * earlier > 0.4 * earlier**2, 1.6, 1.0))
+        rise = np.where(missed, 0.03 * 1.5 ** (round_number - _FREE_ROUNDS), 0.0)
+        step = np.clip(gain * error, -1.5, 1.5) if free else rise
+        ratios, earlier = np.clip(ratios * np.exp(step), _LOWEST_RATIO, highest), error
+    if progress:
+        progress("Meeting fill rates", _MOST_ROUNDS, _MOST_ROUNDS)
+    _, ratios, solution = best or (0.0, ratios, solution)
+    # Where even the highest ratio misses the target, it would only raise the stock and the cost.
+    out_of_reach = ratios >= highest
+    return plan_at(np.where(out_of_reach, guess, ratios)) if out_of_reach.any() else solution
+
+
+def policy_on_target(solution: Solution, seed: int, threads: int | None) -> Policy | None:
+    """The policy with each node at the lowest level that meets its fill rate, and with missed service levels made good.
+
+    Tuning moves service, and no price takes a store much below its median demand. None if nothing has to change.
+    """
+    layout, known = solution.layout, solution.known
+    # An optimal plan is the best at the cost that a service level stands for, and is left as it is.
+    fixed = known.optimal or solution.policy.order_table or layout.time.stops
+    missed = {} if fixed else {miss.name: miss.target for miss in misses(layout, known)}
+    # A horizon that continues was settled for its steady state, which its opening stock should not undo.
+    wanted = missed if layout.time.continues else missed | dict(known.fill_rate_target)
+    if not wanted:
+        return None
+    nodes, allowed = [layout.index[name] for name in wanted], 1 - np.array(list(wanted.values()))
+    spread = np.ceil(demand_spreads(solution.decomposition.flows)[nodes])
+
+    shift, too_low = np.zeros(len(nodes)), np.full(len(nodes), -np.inf)
+    for round_number in range(_LEVEL_ROUNDS):
+        policy = shifted_at(layout, solution.policy, np.array(nodes), shift)
+        unmet, per_unit = _measure(solution.revised(policy), list(wanted), seed, threads)
+        # The share unmet falls about geometrically with stock.
+        ratio = np.maximum(unmet / allowed, 1e-12)
+        short = ratio > 1 + 1e-9
+        units = np.clip(np.log(ratio) * unmet / per_unit, -spread, spread)
+        settled = (ratio > 1 - 1e-3) | (round_number >= _LEVEL_ROUNDS - 4)
+        change = np.where(short, np.ceil(units), np.where(settled, 0, np.minimum(np.ceil(units), -1)))
+        too_low = np.where(short, shift, too_low)
+        following = np.maximum(np.where(np.isfinite(per_unit), shift + change, shift), too_low + 1)
+        if (following == shift).all():
+            break
+        shift = following
+    shift[ratio > 1 + TOLERANCE] = 0.0  # more stock has not helped, so it is not kept
+    return shifted_at(layout, solution.policy, np.array(nodes), shift) if shift.any() else None
+
+
+def _with_shortage_costs(network: Network, ratios: dict[str, float]) -> Network:
+    def priced(node: Node) -> Node:
+        if node.name not in ratios:
+            return node
+        cost = np.array(node.holding_cost) * float(f"{ratios[node.name]:.4g}")
+        if node.lost_sale_cost is not None:
+            return node.replace(fill_rate=None, lost_sale_cost=cost.tolist())
+        return node.replace(fill_rate=None, backorder_cost=cost.tolist())
+
+    return network.replace(nodes=[priced(node) for node in network])
+
+
+def _measure(solution: Solution, names: list[str], seed: int, threads: int | None) -> tuple[Array, Array]:
+    """Each node's share unmet, as its target counts that, and about how much one more unit of stock lowers it."""
+    flows, nodes = solution.decomposition.flows, [solution.layout.index[name] for name in names]
+    targets = TargetService.of(flows, nodes)
+    simulator = Simulator(
+        solution.decomposition, solution.policy, threads=threads, targets=targets, brief=True, certifies=False
+    )
+    work, periods = simulator.sampler.work, simulator.sampler.periods
+    usual_paths = int(min(_WORK, 1e5 * solution.layout.size**2) / work)
+    paths = max(usual_paths, min(30_000 // periods, int(5 * _WORK / work)), 32)
+    sample = simulator.measure(simulator.prepare(solution.policy), (seed, CALIBRATING), paths=paths)
+    unmet, short, demand = targets.shares(sample)
+    per_unit = np.divide(np.maximum(short, 1e-12), demand, out=np.full(len(demand), np.inf), where=demand > 0)
+    by_demand = np.isin(names, list(solution.known.fill_rate_target))
+    spread = np.maximum(demand_spreads(flows)[nodes], 1.0)
+    return np.where(by_demand, unmet, short), np.where(by_demand, per_unit, np.maximum(short, 1e-12) / spread)

@@ -1,0 +1,253 @@
+"""The search for a better policy, by simulation on common random numbers."""
+
+import math
+from collections.abc import Iterable, Sequence
+from itertools import count, product
+from typing import NamedTuple
+
+import numpy as np
+
+from stocktree._support.aliases import Array, Progress
+from stocktree._support.search import WIDE_GAP, Budget
+from stocktree.engine.simulation.sample import Sample
+from stocktree.engine.simulation.simulator import Runnable, Simulator
+from stocktree.model.supply import ROOT
+from stocktree.policy.decomposition.recursion import Decomposition
+from stocktree.policy.plan.policy import Policy
+from stocktree.solvers.planning.finite_levels import with_finite_levels
+from stocktree.solvers.planning.moves import (
+    Move,
+    demand_spreads,
+    has_finite_cost,
+    lost_sales_moves,
+    lot_moves,
+    moved,
+    period_windows,
+    request_moves,
+    tier_moves,
+)
+
+_TRIAL_WORK, _WINDOW_WORK = 160_000, 4_000
+"""Node-periods for a trial at an effort of 1. Each window of periods adds some, since its moves save less."""
+_LEAST_PATHS = 6
+_TRIALS, _LEAST_TRIALS = 600, 6
+"""Policies tried, at an effort of 1."""
+_REMEMBERED = 1e6
+"""Paths and nodes of earlier trials whose figures are kept."""
+_FEW_WINDOWS = 6
+"""So short a horizon is swept period by period until nothing pays."""
+_CAUTION = 0.5
+"""The share of its half-width that a saving must exceed, so that noise is seldom followed."""
+
+
+class _Sweep(NamedTuple):
+    moves: Sequence[Move]
+    step: float
+    """As a share of each move's full step."""
+    by_period: bool = False
+    """Whether each window of periods moves by itself, once. Otherwise all move together until nothing pays."""
+
+
+def _schedule(alike: list[Move], apart: list[Move]) -> list[_Sweep]:
+    """What gains most comes first, since the trials may run out."""
+    root_and_first_holdback, other_alike = alike[:2], alike[2:]
+    return [
+        *(_Sweep(alike, step) for step in (0.5, 0.25, 0.12)),
+        *(_Sweep(apart, step) for step in (0.5, 0.2)),
+        _Sweep(alike, step=0.06),
+        _Sweep(root_and_first_holdback, step=0.4, by_period=True),
+        _Sweep(other_alike, step=0.3, by_period=True),
+        _Sweep(alike + apart, step=0.1),
+        _Sweep(alike + apart, step=0.15, by_period=True),
+    ]
+
+
+class _Candidate(NamedTuple):
+    policy: Policy
+    runnable: Runnable
+    start: int
+    """The number of the start from which it descends, and whose curves it has."""
+    pilot: Sample
+    """The first quarter of the paths, on which a clear loser is dropped."""
+    sample: Sample
+
+
+class Tuner:
+    """A pattern search: try each move both ways, follow it while it pays, then halve the step."""
+
+    def __init__(
+        self,
+        decomposition: Decomposition,
+        starts: Sequence[Policy],
+        key: tuple[int, ...],
+        budget: Budget,
+        threads: int | None,
+        progress: Progress | None,
+    ) -> None:
+        """The first of the `starts` is the one to beat."""
+        first = starts[0]
+        self._layout, self._budget, self._progress = decomposition.layout, budget, progress
+        spread = demand_spreads(decomposition.flows)
+        self._alike, self._apart = tier_moves(decomposition.flows, spread)
+        self._alike[2:2] = [
+            *lot_moves(self._layout, first, spread),
+            *lost_sales_moves(self._layout, spread),
+            *request_moves(self._layout, first, spread),
+        ]
+        # Regrets need the decomposition's curves wherever a supplier's level may go.
+        highest = np.max([np.where(np.isfinite(p.level), p.level, 0.0) for p in starts], axis=0)
+        highest[:, ROOT] += 2 * spread[ROOT]
+        self._simulator = Simulator(decomposition.covering(highest), first, threads=threads, brief=True)
+        work = self._simulator.sampler.work
+        # Under lost sales, predicting the losses over a long lead time makes each period several times as slow.
+        slowdown = 1 + np.dot(self._layout.lead_time, self._layout.shortage.loses) / self._layout.size / 6
+        usual = _TRIAL_WORK + _WINDOW_WORK * len(period_windows(self._layout.time))
+        size = usual * min(budget.effort, 100) ** 0.5 / slowdown
+        paths = max(_LEAST_PATHS, int(size / work), min(24, int(4 * size / work)))
+        batches = self._simulator.draw(paths, key)
+        cut = len(batches) // 4 if paths >= 16 else len(batches)  # too few paths give no pilot
+        self._pilot_paths, self._other_paths = batches[:cut], batches[cut:]
+        self._trials = math.ceil(_TRIALS * budget.effort**0.5 * _share(_TRIAL_WORK, paths * work)) + _LEAST_TRIALS
+        self._trials_for_wide_gap = _TRIALS * _share(usual, paths * work)
+        self._done = 0
+        self._seen: dict[int, tuple[Sample, Sample | None]] = {}
+        self._starts = count()
+        self._best = self._started(first)
+
+    def tune(self, alternatives: Iterable[Policy], starts: Iterable[Policy], bound: float | None) -> Policy:
+        """Tune the best of these. `starts` have ever looser floors, so a loss after a gain rules out the rest."""
+        first = self._best
+        for trial in map(self._started, starts):
+            if _saving(self._best, trial) > 0:
+                self._best = trial
+            elif self._best is not first and _saving(trial, self._best) > 0:
+                break
+        self._best = max([self._best, *map(self._started, alternatives)], key=lambda trial: _saving(self._best, trial))
+        if bound:
+            gap = max(self._best.sample.best_estimate()[0] - bound, 0.0) / abs(bound)
+            self._trials = min(self._trials, self._done + math.ceil(self._trials_for_wide_gap * gap / WIDE_GAP))
+        return self._finish()
+
+    def race(self, starts: Iterable[Policy]) -> Policy:
+        """Each round drops the dearer starts, and tunes the others a little. The winner is then tuned in full."""
+        runners = [self._started(one) for one in starts if has_finite_cost(self._layout, one) and not self._is_over]
+        incumbent, whole = self._best, self._trials
+        cost = abs(incumbent.sample.best_estimate()[0])
+
+        def saving(runner: _Candidate) -> float:
+            return incumbent.sample.saving_by(runner.sample)[0]
+
+        def one_round(sweeps: list[_Sweep], *, kept: int, most_behind: float, share_of_trials: float) -> None:
+            leaders = sorted(runners, key=saving, reverse=True)[:kept]
+            runners.clear()
+            for runner in leaders:
+                if saving(runner) > -most_behind * cost:
+                    self._best = runner
+                    self._trials = min(self._done + math.ceil(share_of_trials * whole / kept), whole)
+                    for sweep in sweeps:
+                        self._sweep(sweep)
+                    runners.append(self._best)
+
+        alike, root = self._alike, self._alike[:1]
+        coarse = [_Sweep(root, 0.5), _Sweep(root, 0.4, by_period=True), _Sweep(alike, 0.5)]
+        one_round(coarse, kept=6, most_behind=0.6, share_of_trials=0.15)
+        one_round(
+            [_Sweep(alike + self._apart, 0.5), _Sweep(alike, 0.2)], kept=3, most_behind=0.06, share_of_trials=0.35
+        )
+        self._best = max([incumbent, *runners], key=saving)
+        self._trials = whole
+        return self._finish()
+
+    def _finish(self) -> Policy:
+        for sweep in _schedule(self._alike, self._apart):
+            self._sweep(sweep)
+        if self._progress:
+            self._progress("Tuning", self._trials, self._trials)
+        return self._best.policy
+
+    @property
+    def _is_over(self) -> bool:
+        return self._done >= self._trials or self._budget.is_spent
+
+    def _sweep(self, sweep: _Sweep) -> None:
+        windows = period_windows(self._layout.time) if sweep.by_period else [slice(None)]
+        while True:
+            moves = product(windows, sweep.moves)
+            gained = [self._follow(move, window, sweep.step) for window, move in moves if not self._is_over]
+            if (sweep.by_period and len(windows) > _FEW_WINDOWS) or not any(gained):
+                return
+
+    def _follow(self, move: Move, window: slice, step: float) -> bool:
+        """Try a move both ways, and each supplier's better way; go on in the best direction while it pays."""
+        sizes = move.step(step)
+        tried: list[tuple[Array, _Candidate]] = []
+        separable = move.judged_by is not None and len(np.unique(move.judged_by)) > 1
+        for change in (sizes, -sizes):
+            trial = self._apply(move, window, change, in_full=separable)
+            tried.append((change, trial))
+            if not separable and _saving(self._best, trial) > 0:
+                break
+        if separable:
+            (_, up), (_, down) = tried
+            scores = np.array([self._scores(trial) for trial in (self._best, up, down)])
+            change = sizes * np.array([0, 1, -1])[scores[:, move.judged_by].argmin(axis=0)]
+            if all((change != other).any() for other, _ in tried):
+                tried.append((change, self._apply(move, window, change)))
+
+        change, trial = max(tried, key=lambda pair: _saving(self._best, pair[1]))
+        gains = 0
+        while _saving(self._best, trial) > 0:
+            self._best, gains = trial, gains + 1
+            if not self._is_over:
+                trial = self._apply(move, window, change * 2 ** max(gains - 2, 0))
+        return gains > 0
+
+    def _apply(self, move: Move, window: slice, change: Array, *, in_full: bool = False) -> _Candidate:
+        """The best policy so far after a move, or that policy itself if the move changes nothing or plainly loses."""
+        best = self._best
+        policy = moved(self._layout, best.policy, move, window, change)
+        if policy is None:
+            return best
+        # Moves leave the packed curves as they are.
+        return self._try(policy, self._simulator.retuned(best.runnable, policy), best.start, None if in_full else best)
+
+    def _started(self, start: Policy) -> _Candidate:
+        policy = with_finite_levels(self._layout, start)
+        return self._try(policy, self._simulator.prepare(policy), next(self._starts))
+
+    def _try(self, policy: Policy, runnable: Runnable, start: int, to_beat: _Candidate | None = None) -> _Candidate:
+        """Simulate a policy. If it clearly loses to `to_beat` on the pilot paths, that is returned instead."""
+        # Small steps often lead back to a policy that has been run.
+        parameters = hash((start, *(parameter.tobytes() for parameter in policy.parameters)))
+        if parameters not in self._seen:
+            self._done += 1
+            if self._progress:
+                self._progress("Tuning", min(self._done, self._trials - 1), self._trials)
+        pilot, sample = self._seen.get(parameters) or (self._simulator.run(runnable, self._pilot_paths), None)
+        saving, error = to_beat.pilot.saving_by(pilot) if to_beat and self._other_paths else (1.0, 0.0)
+        if sample is None and saving + _CAUTION * error > 0:
+            sample = pilot.joined(self._simulator.run(runnable, self._other_paths)) if self._other_paths else pilot
+        if len(self._seen) * (4 * pilot.paths + self._layout.size) < _REMEMBERED:
+            self._seen[parameters] = pilot, sample
+        return _Candidate(policy, runnable, start, pilot, sample) if sample else to_beat or self._best
+
+    def _scores(self, trial: _Candidate) -> Array:
+        """The regret that arises in each node's echelon, or else the cost of its stock."""
+        tallies, layout = trial.sample.tallies, self._layout
+        if not trial.sample.certified:
+            holding = layout.holding.mean(axis=0) * tallies.stock
+            return layout.supply.echelon_totals(holding + layout.shortage.charged.mean(axis=0) * tallies.backorders)
+        return layout.supply.echelon_totals(tallies.order_regret + tallies.supply_regret)
+
+
+def _share(usual: float, work: float) -> float:
+    """Of the trials, where each takes this work. A large tree gets fewer, since each of them tunes many suppliers."""
+    return min(max(usual / work, 0.2), 1)
+
+
+def _saving(before: _Candidate, after: _Candidate) -> float:
+    """The saving, less enough of its error that noise is seldom followed."""
+    if after is before:
+        return 0.0
+    saving, error = before.sample.saving_by(after.sample)
+    return saving - _CAUTION * error - 1e-6 * abs(before.sample.bound)

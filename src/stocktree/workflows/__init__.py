@@ -1,0 +1,1 @@
+"""The jobs that run over all items of a business: `orders`, `backtest` and batches."""

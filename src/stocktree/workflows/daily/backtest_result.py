@@ -1,0 +1,159 @@
+"""What `backtest` answers."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from stocktree._support.text import money, percent, quantity, text_table
+from stocktree.model.transfers import Transfer, transfer_columns
+from stocktree.workflows.daily.results import MOST_SHOWN, ByItem
+from stocktree.workflows.daily.scores import ERRORS
+
+_TEST_COLUMNS = (
+    *("name", "policy", "cost", "service_level", "fill_rate", "mean_stock"),
+    *("demand", "periods", "target", "missed", *ERRORS),
+)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Backtest(ByItem):
+    """What `backtest` found. Print it, or pass it to `write_report`.
+
+    A row has `item` if there are several, `name`, and a `policy`: "orders", "static" or "cover". With lanes or a
+    budget it is "orders" or "padded", and a node bears a part of its lane's costs by its quantities. `cost` and
+    `mean_stock` are a period's. A store's `service_level` and `fill_rate` are over its `periods` and its `demand`,
+    and `missed` says whether it fell short of its `target` by more than chance. Under "orders", `forecast_error` and
+    `forecast_bias` are the absolute and the signed errors a period ahead, as shares of the demand. `naive_error` and
+    `naive_bias` are those of repeating the last period, or for days the last week. `error` and `notes` are the item's.
+
+    Attributes:
+        periods: How many were tested.
+        cover: The periods of safety stock under the rule of cover.
+
+    Example:
+        >>> folder = st.example_path("tutorial")
+        >>> files = dict(history=folder / "sales.csv", item="Tea")
+        >>> past = st.backtest(folder / "network.csv", periods=4, **files)
+        >>> len(past.to_frame()), len(past.decisions())
+        (21, 28)
+    """
+
+    periods: int
+    cover: float
+
+    @property
+    def rows(self) -> list[dict[str, Any]]:
+        """The table as a list of mappings."""
+        return self._run.rows(_TEST_COLUMNS)
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each item, policy and node."""
+        return pd.DataFrame(self.rows)
+
+    def summary(self) -> pd.DataFrame:
+        """A row for each policy: its cost a period, service, fill rate and stock, over all items and nodes."""
+        return pd.DataFrame([{"policy": policy, **figures} for policy, figures in policy_totals(self.rows).items()])
+
+    def decisions(self) -> pd.DataFrame:
+        """A row for each item, period and node: the stock that the policy "orders" found, and what it sent.
+
+        With a `transfer_cost` it also has the transfers, as in `Orders`.
+        """
+        calendar, rows = self._run.calendar, []
+        for item, outcome in self._run.outcomes.items():
+            for t, made in enumerate(outcome.value.decisions, outcome.value.chart.first) if outcome.value else ():
+                when = {"item": item, "period": t + 1, "date": calendar.date(t)}
+                moves = [Transfer(giver, taker, given) for (giver, taker), given in made.get("transfers", {}).items()]
+                for name, sent in made["shipments"].items():
+                    found = {"on_hand": made["on_hand"][name], "in_transit": made["in_transit"].get(name, [])}
+                    moved = transfer_columns(moves, name) if "transfers" in made else {}
+                    rows.append({**when, "name": name, **found, "quantity": sent, **moved})
+        return pd.DataFrame(rows)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The totals and the table, as strict JSON holds them."""
+        rows = self.rows
+        return {"format": 1, "periods": self.periods, "cover": self.cover, "totals": policy_totals(rows), "rows": rows}
+
+    def __str__(self) -> str:
+        run, rows = self._run, self.rows
+        word, calendar = run.calendar.length or "period", run.calendar
+        lines = [[policy_title(self, policy), *total_cells(total)] for policy, total in policy_totals(rows).items()]
+        parts = [
+            f"Backtest of {self.periods} {word}s, from {calendar.name(calendar.size - self.periods)}",
+            text_table(["Policy", f"Cost a {word}", "Service", "Fill rate", "Mean stock"], lines),
+        ]
+        stores = [row for row in rows if row["policy"] == "orders" and row["periods"]]
+        missed = sorted((row for row in stores if row["missed"]), key=lambda row: row["service_level"])
+        shown = missed if run.several else stores
+        if shown:
+            parts.append(
+                text_table(
+                    ["Store", "Target", "Service", "Fill rate", "Mean stock"],
+                    list(map(_store_cells, shown[:MOST_SHOWN])),
+                )
+            )
+        parts.append(f"{len(missed):,} of {len(stores):,} stores missed their target by more than chance.")
+        parts += [accuracy] if (accuracy := accuracy_of(rows)) else []
+        return "\n\n".join(parts)
+
+
+def accuracy_of(rows: Sequence[Mapping[str, Any]]) -> str:
+    """A sentence on the forecast's errors over all stores. It is empty if nothing was sold."""
+    scored = [row for row in rows if row["forecast_error"] is not None]
+    if not scored:
+        return ""
+    sold = sum(row["demand"] for row in scored)
+    error, bias, naive_error, naive_bias = (sum(row[key] * row["demand"] for row in scored) / sold for key in ERRORS)
+    return (
+        f"A period ahead, the forecast is off by {error:.1%} of the sales, with a bias of {bias:+.1%}. "
+        f"A naive one is off by {naive_error:.1%}, with a bias of {naive_bias:+.1%}."
+    )
+
+
+def _store_cells(row: Mapping[str, Any]) -> list[str]:
+    name = f"{row['item']} at {row['name']}" if "item" in row else row["name"]
+    return [
+        name,
+        *(percent(row[key]) for key in ("target", "service_level", "fill_rate")),
+        quantity(row["mean_stock"], 1),
+    ]
+
+
+def policy_title(test: Backtest, policy: str) -> str:
+    word = test._run.calendar.length or "period"
+    cover = f"{test.cover:g} {word}{'' if test.cover == 1 else 's'} of cover"
+    return {"orders": "stocktree orders", "static": "Static plan", "cover": cover, "padded": "Each item alone, padded"}[
+        policy
+    ]
+
+
+def total_cells(total: Mapping[str, Any]) -> list[str]:
+    return [
+        money(total["cost"]),
+        percent(total["service_level"]),
+        percent(total["fill_rate"]),
+        quantity(total["mean_stock"], 1),
+    ]
+
+
+def policy_totals(rows: Sequence[Mapping[str, Any]]) -> dict[str, dict[str, float | None]]:
+    def weighted(some: list[Mapping[str, Any]], figure: str, weight: str) -> float | None:
+        total = sum(row[weight] for row in some)
+        return sum(row[figure] * row[weight] for row in some if row[weight]) / total if total else None
+
+    by_policy: dict[str, list[Mapping[str, Any]]] = {}
+    for row in rows:
+        if not row["error"]:
+            by_policy.setdefault(row["policy"], []).append(row)
+    return {
+        policy: {
+            "cost": sum(row["cost"] for row in some),
+            "service_level": weighted(some, "service_level", "periods"),
+            "fill_rate": weighted(some, "fill_rate", "demand"),
+            "mean_stock": sum(row["mean_stock"] for row in some),
+        }
+        for policy, some in by_policy.items()
+    }

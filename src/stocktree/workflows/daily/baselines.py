@@ -1,0 +1,148 @@
+"""The two plainer policies of a backtest: a static plan, and a rule of periods of cover.
+
+Neither looks at other items, so each item's are played from start to end in one job.
+"""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from stocktree._support.aliases import Array, NodeArray
+from stocktree.engine.rationing.arrays import level_table
+from stocktree.engine.rationing.compiled_policy import CompiledPolicy
+from stocktree.io.networks.dated import LIMITS, Dating, lists_of, undated
+from stocktree.io.networks.specification import Draft
+from stocktree.io.sales.item_sales import Sales
+from stocktree.model.feasible import bottlenecks
+from stocktree.model.network import Network
+from stocktree.model.network_arrays import Layout, rough_layout
+from stocktree.policy.plan.cover import CoverRule
+from stocktree.policy.plan.plan import Plan, solution_of
+from stocktree.policy.plan.solution import Solution
+from stocktree.solvers.planning.solve import plan_to_act_on
+from stocktree.workflows.daily.accounts import Conditions, Ledger
+from stocktree.workflows.daily.scores import scored
+from stocktree.workflows.stages.outlook import reviews_from_today
+from stocktree.workflows.stages.plan import TodaysPlan, customers_demand
+
+_RECENT = {"day": 28, "week": 8, "month": 6, None: 8}
+"""The periods whose mean the rule of cover takes for the usual demand."""
+
+
+class TestedItem(NamedTuple):
+    """What is tested of an item."""
+
+    draft: Draft
+    sales: Sales
+    """All of them."""
+    before: Sales
+    """As they were known before the first period that is tested."""
+    usual: list[dict[str, float]]
+    """By store, as it was known before each period that is tested."""
+
+    @property
+    def first(self) -> int:
+        return len(self.before.values)
+
+
+def usual_demand(sales: Sales) -> dict[str, float]:
+    recent = sales.values[-_RECENT[sales.calendar.length] :]
+    means = np.nansum(recent, axis=0) / np.maximum((~np.isnan(recent)).sum(axis=0), 1)
+    return dict(zip(sales.stores, means.tolist(), strict=True))
+
+
+def play_rivals(
+    item: TestedItem, first: TodaysPlan, cover: float | None, seed: int
+) -> tuple[Conditions, list[dict[str, Any]]]:
+    """The conditions that every policy meets, and the rivals' rows. `first` is the first plan of `orders`.
+
+    Without a `cover`, they are not played.
+    """
+    static = solution_of(_static_plan(item.draft, item.before, first.plan.network, seed))
+    layout = _tested_layout(item.draft, static.layout.network, item.first, len(item.usual))
+    conditions = Conditions(layout, static.policy, _by_node(layout, item.sales)[item.first :], seed)
+    if cover is None:
+        return conditions, []
+    usual = np.array([[by_store.get(name, 0.0) for name in layout.names] for by_store in item.usual])
+
+    by_static, static_policy = (
+        Ledger.at_levels_of(conditions, static, customers_demand(static)[0]),
+        CompiledPolicy(static),
+    )
+    by_cover, cover_policy = (
+        Ledger(conditions, _cover_levels(layout, usual[0], cover), usual[0]),
+        _cover_policy(first.solution),
+    )
+    for demand in usual:
+        _set_levels(cover_policy, _cover_levels(layout, demand, cover))
+        by_static.play(*by_static.decided_by(static_policy))
+        by_cover.play(*by_cover.decided_by(cover_policy))
+    return conditions, scored("static", by_static, item.draft) + scored("cover", by_cover, item.draft)
+
+
+def _tested_layout(draft: Draft, static: Network, first: int, periods: int) -> Layout:
+    """With a row for each tested period, which has that date's limits and costs."""
+    dating, stated = draft.dating or Dating(), {node.name: node for node in draft.nodes}
+    nodes = []
+    for node in static:
+        dated = dating.node_from(stated[node.name], first, periods + 1)
+        nodes.append(node.replace(**{field: getattr(dated, field) for field in (*LIMITS, *lists_of(dated))}))
+    return Layout(static.replace(nodes=nodes, horizon=periods + 1, after_horizon="continue"))
+
+
+def _by_node(layout: Layout, sales: Sales) -> Array:
+    values = np.full((len(sales.values), layout.size), np.nan)
+    values[:, [layout.index[store] for store in sales.stores]] = sales.values
+    return values
+
+
+def _static_plan(draft: Draft, sales: Sales, forecast: Network, seed: int) -> Plan:
+    """The plan that needs no simulation, from the history before the test. An unopened store sells nothing."""
+    expected = forecast.joint_demand.nodes if forecast.joint_demand else ()
+    unopened = [
+        node.name for node in forecast if (node.demand or node.name in expected) and node.name not in sales.stores
+    ]
+    stated = {node.name for node in draft.nodes if node.demand}
+    idle = dict.fromkeys((name for name in unopened if name not in stated), 0)
+    draft = reviews_from_today(draft, len(sales.values)).with_settings(
+        discount=1, start=forecast.start, unit=forecast.unit
+    )
+    joint = sales.joint_demand() if sales.stores else None
+    network = replace(draft, nodes=tuple(map(undated, draft.nodes))).with_demand(idle, joint).network()
+    # A limit below the mean demand leaves no long run. The plan then ignores it, and only its shipments keep to it.
+    if _has_bottleneck(network):
+        network = network.replace(nodes=[node.replace(max_shipment=None, capacity=None) for node in network])
+    return plan_to_act_on(network, 0.0, seed)
+
+
+def _has_bottleneck(network: Network) -> bool:
+    if all(node.max_shipment is None and node.capacity is None for node in network):
+        return False
+    return any(bottlenecks(rough_layout(network)))
+
+
+def _cover_levels(layout: Layout, usual: NodeArray, cover: float) -> NodeArray:
+    """A node holds the demand of its lead time and its wait for an order day, and a store `cover` + 1 periods more."""
+    waits = np.array(layout.supply.delay) + layout.days_between_orders - 1
+    local = waits * layout.supply.echelon_totals(usual) + (1 + cover) * usual
+    return layout.supply.echelon_totals(np.ceil(local / layout.unit - 1e-9) * layout.unit)
+
+
+def _cover_policy(solution: Solution) -> CompiledPolicy:
+    """A short supplier shares in proportion to the requests."""
+    policy = solution.policy
+    level = np.zeros(policy.level.shape)
+    plain = replace(
+        policy, level=level, reorder=level.copy(), knows_rules=True, root_reads_curve=False, adjustments=None
+    )
+    return CompiledPolicy(solution.revised(plain), "proportional")
+
+
+def _set_levels(compiled_policy: CompiledPolicy, levels: NodeArray) -> None:
+    """Below its level a node orders up to it, rounded up to whole packs."""
+    layout, table = compiled_policy.layout, compiled_policy.arrays.levels
+    reorder = np.broadcast_to(np.rint(levels / layout.unit) - 1, table.shape)
+    level = reorder + np.ceil(layout.ordering.pack / layout.supply.per_product)
+    policy = replace(compiled_policy.solution.policy, level=level, reorder=reorder)
+    table[:] = level_table(policy, CoverRule(layout, transfers=False).of(policy), level, table["own_aim"])

@@ -1,0 +1,247 @@
+"""What `orders` answers."""
+
+import datetime
+import math
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import pandas as pd
+
+from stocktree._support.aliases import PathLike
+from stocktree._support.text import level_word, quantity, text_table
+from stocktree.engine.lanes.loads import Load, loads_text
+from stocktree.io.calendars.periods import Calendar
+from stocktree.model.sharing import NO_VENDOR
+from stocktree.model.transfers import transfer_columns
+from stocktree.workflows.daily.purchase_files import write_purchases
+from stocktree.workflows.daily.purchases import PurchaseOrder, as_frame, by_vendor, columns_of
+from stocktree.workflows.daily.results import MOST_SHOWN, ByItem
+from stocktree.workflows.daily.run import Run
+from stocktree.workflows.daily.transfer_lines import (
+    has_notable_surplus,
+    moves_frame,
+    moves_table,
+    planned_lines,
+    suggested_lines,
+)
+
+ORDER_COLUMNS = (
+    *("name", "supplier", "quantity", "forecast", "safety_stock", "position", "level"),
+    *("requested", "supplier_short", "runs_out_in", "held_up_by", "order_day", "surplus"),
+    *("limited_by", "unusable", "expiring", "overstock", "may_be_sold_out", "from_events"),
+)
+_NOTABLE_EVENTS = 0.05
+"""Of the forecast."""
+_LANES_WORDS = {"added": "raised to fill the order", "cut": "cut to fit the order", "waits": "waits for the next order"}
+_MOST_SUGGESTED = 10
+TRANSFERS_NOTE = "These transfers are part of the receivers' quantities, so their suppliers send only the rest."
+SUGGESTIONS_NOTE = "These moves would save most, before their own cost. No transfer_cost applies, so none is planned."
+SOLD_OUT_ADVICE = (
+    "Where there is no stock and the sales have stopped, an item may be sold out, not unwanted. If so, --sold-out ITEM "
+    "or --sold-out all plans it from its earlier sales."
+)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Orders(ByItem):
+    """Today's orders, from `orders`. Print them, or pass them to `write_report`.
+
+    A row has `item` if there are several, `name`, `supplier`, and the `quantity` to send, or at the root to buy.
+    Its reasons count the node together with all below it: `forecast` is the demand until the next order can reach
+    the customers, `safety_stock` what is kept beyond that, `level` the two together with any lot, `position` what
+    is there or on its way, and `requested` the difference as the node's ordering rule rounds it.
+    `from_events` is the part of the forecast that events add, or take away.
+    `supplier_short` says whether the supplier could not send that much.
+    `runs_out_in` is the period, with today as 1, in which a store is expected to have no stock
+    left although today's shipment is made. `held_up_by` is the component that an assembly lacks, and `order_day`
+    whether the node may order today. `surplus` is what the node holds beyond its needs, which its supplier does not
+    count as cover. `limited_by` says why no more is sent: "discontinued", "replaced by ...", "max order 0" or
+    "max stock". `unusable` is the node's blocked and expired stock, and `expiring` what is forecast to expire unsold.
+    `overstock` is what a tree holds above its level, once that is as much again. `may_be_sold_out` marks a store that
+    has no stock and whose sales have stopped. `error` and `notes` are the item's.
+    With lanes, `on_lane` is "needed" until the lane's next order, "added" to fill it, "cut" to fit it, or "waits".
+    With a `transfer_cost`, `transfer_in` is the part of `quantity` that siblings give, `transfer_from` says who,
+    and `transfer_out` is what the node gives them.
+
+    Attributes:
+        date_reason: Why this period was planned, such as "by the stock's date".
+        loads: Each lane's order, with its value, its trucks, and what another truck or more budget would save.
+        loads_are_optimal: Whether HiGHS has proved them the best for the items' cost curves, within `time_limit`.
+
+    Example:
+        >>> folder = st.example_path("tutorial")
+        >>> files = dict(history=folder / "sales.csv", item="Tea")
+        >>> today = st.orders(folder / "network.csv", stock=folder / "stock.csv", **files)
+        >>> str(today.date), today.failed
+        ('2026-01-05', 0)
+    """
+
+    date_reason: str = ""
+    loads: tuple[Load, ...] = ()
+    loads_are_optimal: bool = False
+
+    @property
+    def date(self) -> datetime.date | None:
+        """The first day of the period that the orders are for, if the history has dates."""
+        return self._run.calendar.date(self._run.calendar.size)
+
+    @property
+    def rows(self) -> list[dict[str, Any]]:
+        """The table as a list of mappings."""
+        dated = {"date": str(self.date)} if self.date else {}
+        rows, usual = self._run.rows(ORDER_COLUMNS), dict[str, Any]({"on_lane": ""} if self.loads else {})
+        if any("transfer_in" in row for row in rows):
+            usual |= transfer_columns((), "")
+        return [row | {key: row.get(key, value) for key, value in usual.items()} | dated for row in rows]
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each item and node."""
+        return pd.DataFrame(self.rows)
+
+    def purchases(self) -> pd.DataFrame:
+        """What to buy, by vendor.
+
+        A row has `vendor`, `item`, `vendor_item`, `description`, the `name` of the node that buys, `quantity`, `packs`
+        of `pack_size`, the `unit_cost` after any price break, `value`, `order_date` and `due_date`. What is not known
+        is empty. On lanes it also has `on_lane`, and its `Load`'s `trucks`, `fill`, `truck_saving` and `budget_saving`.
+        An item that has failed has no row, so look at `failed` first.
+        """
+        return as_frame(purchase_orders(self._run))
+
+    def transfers(self) -> pd.DataFrame:
+        """What nodes with a `transfer_cost` give today.
+
+        A row has `item` if there are several, `giver`, `receiver` and `quantity`. That is part of the receiver's
+        `quantity` in `to_frame`, so its supplier sends only the rest.
+        """
+        return moves_frame(self._run, planned_lines(self._run))
+
+    def suggested_transfers(self) -> pd.DataFrame:
+        """The surpluses most worth moving from nodes without a `transfer_cost`. The orders do not count on them.
+
+        The columns are those of `transfers`, and `saving`: the holding of these units until the giver would have sold
+        them, for at most a year, and the receiver's shortage in one period. The cost of the move is not taken off.
+        """
+        return moves_frame(self._run, suggested_lines(self._run), "saving")
+
+    def write_purchases(self, path: PathLike) -> None:
+        """Write the purchase orders, atomically.
+
+        Args:
+            path: An .xlsx file gets a sheet for each vendor, with its total. A .csv, .tsv or .json file gets the one
+                table of `purchases`, for an ERP to import.
+
+        Raises:
+            InputError: If the ending is unknown, or the file cannot be written.
+        """
+        errors = {item: outcome.error for item, outcome in self._run.outcomes.items() if outcome.error}
+        write_purchases(purchase_orders(self._run), errors, path)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The table as strict JSON holds it, with "none" and "all" for those levels."""
+        rows = [{k: level_word(v) if isinstance(v, float) else v for k, v in row.items()} for row in self.rows]
+        when = {
+            "date": self.date and str(self.date),
+            "date_reason": self.date_reason,
+            "period": self._run.calendar.length,
+        }
+        orders = purchase_orders(self._run)
+        columns = columns_of(orders)
+        loads = (
+            {"loads": list(map(asdict, self.loads)), "loads_are_optimal": self.loads_are_optimal} if self.loads else {}
+        )
+        moves = {"transfers": planned_lines(self._run), "suggested_transfers": suggested_lines(self._run)}
+        return {
+            "format": 1,
+            **when,
+            "orders": rows,
+            "purchases": [{key: line.get(key) for key in columns} for order in orders for line in order.lines],
+            **loads,
+            **{key: lines for key, lines in moves.items() if lines},
+        }
+
+    def __str__(self) -> str:
+        run = self._run
+        good = [row for row in self.rows if not row["error"]]
+        labels = ["Item"] if run.several else []
+        lines = [
+            [
+                *([row["item"]] if run.several else []),
+                row["name"],
+                row["supplier"] or "(buy)",
+                quantity(row["quantity"] if may_order(row) else math.nan),
+                quantity(row["forecast"], 1),
+                quantity(math.nan if row["safety_stock"] is None else row["safety_stock"], 1),
+                *(quantity(row[key]) for key in ("position", "level")),
+                warning_of(row, run.calendar),
+            ]
+            for row in good[:MOST_SHOWN]
+        ]
+        header = [*labels, "Node", "From", "Quantity", "Forecast", "Safety stock", "Position", "Level", "Watch"]
+        parts = [f"Orders for {run.calendar.name(run.calendar.size)}, {self.date_reason}", text_table(header, lines)]
+        if len(good) > MOST_SHOWN:
+            parts.append(f"Shown: {MOST_SHOWN} of {len(good):,} rows. --out, --json and to_frame() give all.")
+        if not all(map(may_order, good)):
+            parts.append("A node without a quantity has no order day today.")
+        if any(map(has_notable_surplus, good)):
+            parts.append("A surplus is no cover for any other node, so its suppliers order as if it were not there.")
+        parts += _transfers_text(TRANSFERS_NOTE, planned_lines(run), MOST_SHOWN)
+        parts += _transfers_text(SUGGESTIONS_NOTE, suggested_lines(run), _MOST_SUGGESTED)
+        if any(row["may_be_sold_out"] for row in good):
+            parts.append(SOLD_OUT_ADVICE)
+        orders = purchase_orders(run)
+        if any(order.vendor or order.value for order in orders):
+            parts.append(text_table(["Vendor", "Lines", "Value", ""], list(map(vendor_cells, orders[:MOST_SHOWN]))))
+        parts += loads_text(self.loads, optimal=self.loads_are_optimal)
+        parts.append(
+            "The levels rest on the forecast and its past errors. `stocktree backtest` shows what they have achieved."
+        )
+        return "\n\n".join(parts)
+
+
+def _transfers_text(note: str, lines: list[dict[str, Any]], most: int) -> list[str]:
+    more = [f"Shown: {most} of {len(lines):,}. --json and --report give all."] if len(lines) > most else []
+    return [note, text_table(*moves_table(lines[:most])), *more] if lines else []
+
+
+def purchase_orders(run: Run) -> list[PurchaseOrder]:
+    return by_vendor(line for outcome in run.outcomes.values() if outcome.value for line in outcome.value.purchases)
+
+
+def vendor_cells(order: PurchaseOrder) -> list[str]:
+    return [
+        order.vendor or NO_VENDOR,
+        f"{len(order.lines):,}",
+        f"{order.value:,.2f}" if order.value else "–",
+        order.remark,
+    ]
+
+
+def may_order(row: Mapping[str, Any]) -> bool:
+    """A maximum of 0 closes every day, which is no matter of order days."""
+    return bool(row["order_day"] or row["limited_by"] == "max order 0")
+
+
+def warning_of(row: Mapping[str, Any], calendar: Calendar) -> str:
+    warnings = [row["limited_by"]] if row["limited_by"] else []
+    if row.get("on_lane") in _LANES_WORDS:
+        warnings.append(_LANES_WORDS[row["on_lane"]])
+    for key, words in ("transfer_in", "{} by transfer"), ("transfer_out", "gives {}"):
+        if row.get(key):
+            warnings.append(words.format(quantity(row[key])))
+    if abs(row["from_events"]) > max(_NOTABLE_EVENTS * row["forecast"], 0.5):
+        warnings.append(f"events {row['from_events']:+,.0f}")
+    if row["may_be_sold_out"]:
+        warnings.append("may be sold out")
+    if row["supplier_short"]:
+        warnings.append(f"held up by {row['held_up_by']}" if row["held_up_by"] else "supplier short")
+    if row["runs_out_in"]:
+        period = calendar.size + row["runs_out_in"] - 1
+        warnings.append(f"runs out {calendar.date(period) or 'in ' + calendar.name(period)}")
+    if has_notable_surplus(row):
+        warnings.append(f"surplus {quantity(row['surplus'])}")
+    warnings += [
+        f"{key} {quantity(row[key], 0 if key == 'overstock' else 9)}" for key in ("expiring", "overstock") if row[key]
+    ]
+    return ", ".join(warnings)

@@ -1,0 +1,121 @@
+"""What is bought today, as purchase orders by vendor."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from stocktree._support.text import money
+from stocktree.engine.lanes.loads import trucks_of
+from stocktree.errors import warn
+from stocktree.io.calendars.today import Today
+from stocktree.model.node import Node, lead_time_chances
+from stocktree.model.sharing import NO_VENDOR
+from stocktree.model.timeline import date_after
+from stocktree.workflows.stages.decide import Decided
+from stocktree.workflows.stages.stocked import StockedItem
+
+COLUMNS = (
+    *("vendor", "item", "vendor_item", "description", "name", "quantity", "packs", "pack_size"),
+    *("unit_cost", "value", "order_date", "due_date"),
+)
+LANE_COLUMNS = ("on_lane", "trucks", "fill", "truck_saving", "budget_saving")
+
+
+class PurchaseOrder(NamedTuple):
+    vendor: str
+    lines: list[Mapping[str, Any]]
+
+    @property
+    def value(self) -> float:
+        """Of the lines that have a price."""
+        return round(float(sum(line["value"] or 0.0 for line in self.lines)), 2)
+
+    @property
+    def remark(self) -> str:
+        loads = dict.fromkeys(line["load"] for line in self.lines if "load" in line)
+        trucks = [trucks_of(load) + f" to {load.to}" * (len(loads) > 1) for load in loads if load.trucks]
+        return "; ".join(filter(None, [self._doubt, *trucks]))
+
+    @property
+    def _doubt(self) -> str:
+        if unpriced := sum(line["value"] is None for line in self.lines):
+            return "no prices" if unpriced == len(self.lines) else f"{unpriced:,} without a price"
+        return f"below the minimum of {money(self.minimum)}" if self.is_below_minimum else ""
+
+    @property
+    def is_below_minimum(self) -> bool:
+        return self.value < self.minimum and all(line["value"] is not None for line in self.lines)
+
+    @property
+    def minimum(self) -> float:
+        return float(max(line["min_value"] or 0.0 for line in self.lines))
+
+
+def purchase_lines(decided: Decided, stocked: StockedItem, today: Today) -> list[dict[str, Any]]:
+    """One for each node of the tree that buys something."""
+    lines, entry, length = [], stocked.entry, today.calendar.length
+    is_part = decided.planned.solution.layout.supply.product > 0  # of an assembly, only parts are bought
+    for name, quantity in decided.decision.shipments.items():
+        if name in stocked.buyers and quantity:
+            node = stocked.buyers[name]
+            pack, price = stocked.positions[name].limits.get("pack_size", node.pack_size), price_of(node, quantity)
+            chances = lead_time_chances(node)
+            lead_time = math.ceil(np.arange(len(chances)) @ chances - 1e-6)
+            line: dict[str, Any] = {
+                "vendor": node.vendor or "",
+                "item": name if is_part else decided.planned.plan.network.item or "",
+                "vendor_item": "" if is_part else entry.vendor_item,
+                "description": "" if is_part else entry.description,
+                "name": name,
+                "quantity": quantity,
+                "packs": pack and round(quantity / pack, 6),
+                "pack_size": pack,
+                "unit_cost": price and round(price, 6),
+                "value": price and round(quantity * price, 2),
+                "order_date": today.day and str(today.day),
+                "due_date": str(date_after(today.day, length, lead_time)) if today.day and length else None,
+                "min_value": entry.min_value,
+            }
+            if on_lane := decided.on_lanes.get(name):
+                line |= {key: getattr(on_lane.load, key) for key in LANE_COLUMNS[1:]}
+                line |= {"on_lane": on_lane.reason, "load": on_lane.load}
+            lines.append(line)
+    return lines
+
+
+def price_of(node: Node, quantity: float) -> float | None:
+    """Today's, for each unit of an order of that size. None if no price is known."""
+    prices = [float(np.ravel(node.unit_cost)[0]), *(price for least, price in node.price_breaks if quantity >= least)]
+    return prices[-1] or None
+
+
+def by_vendor(lines: Iterable[Mapping[str, Any]]) -> list[PurchaseOrder]:
+    """In the order of the alphabet, with the lines that have no vendor last."""
+    grouped: dict[str, list[Mapping[str, Any]]] = {}
+    for line in lines:
+        grouped.setdefault(line["vendor"], []).append(line)
+    return [
+        PurchaseOrder(name, grouped[name]) for name in sorted(grouped, key=lambda name: (not name, name.casefold()))
+    ]
+
+
+def warn_below_minimums(orders: Sequence[PurchaseOrder]) -> None:
+    for order in orders:
+        if order.is_below_minimum:
+            warn(
+                f"the order to {order.vendor or NO_VENDOR!r} is worth {money(order.value)}, which is below the "
+                f"minimum of {money(order.minimum)}. "
+                "It has not been raised: give that minimum in --lanes, add to it, or hold it back."
+            )
+
+
+def columns_of(orders: Sequence[PurchaseOrder]) -> list[str]:
+    is_on_lanes = any("load" in line for order in orders for line in order.lines)
+    return [*COLUMNS, *LANE_COLUMNS] if is_on_lanes else list(COLUMNS)
+
+
+def as_frame(orders: Sequence[PurchaseOrder]) -> pd.DataFrame:
+    return pd.DataFrame([line for order in orders for line in order.lines], columns=columns_of(orders))

@@ -1,0 +1,92 @@
+"""What the stages leave for each item, from which `Orders` and `Backtest` make their tables."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from stocktree._support.aliases import Array
+from stocktree._support.parallel.jobs import Outcome
+from stocktree.errors import warn
+from stocktree.io.calendars.periods import Calendar
+from stocktree.model.transfers import Transfer
+from stocktree.workflows.stages.catalogue import ItemSource
+
+
+class Chart(NamedTuple):
+    first: int
+    """The period of the history, from 0, at which the lines begin."""
+    lines: Mapping[str, Array]
+
+    @classmethod
+    def total(cls, charts: Sequence["Chart"]) -> "Chart":
+        """Of an item's trees. Each line is as long as the shortest."""
+        lines = {}
+        for name in charts[0].lines:
+            length = min(len(chart.lines[name]) for chart in charts)
+            lines[name] = np.sum([chart.lines[name][:length] for chart in charts], axis=0)
+        return cls(charts[0].first, lines)
+
+
+class ItemResult(NamedTuple):
+    rows: list[dict[str, Any]]
+    chart: Chart
+    decisions: Sequence[Mapping[str, Any]] = ()
+    purchases: Sequence[dict[str, Any]] = ()
+    transfers: Sequence[Transfer] = ()
+    suggested: Sequence[dict[str, Any]] = ()
+    """Transfers that are not planned, each with its saving."""
+
+
+class Run(NamedTuple):
+    """Each item's outcome, whose value is an `ItemResult`, and where it all came from."""
+
+    outcomes: Mapping[str | None, Outcome]
+    calendar: Calendar
+    sources: Mapping[str, str]
+    notices: Sequence[str] = ()
+    """Those of reading the tables, which are no one item's."""
+
+    @property
+    def several(self) -> bool:
+        return len(self.outcomes) > 1
+
+    def results(self) -> dict[str | None, ItemResult]:
+        """Of the items that have not failed."""
+        return {item: outcome.value for item, outcome in self.outcomes.items() if outcome.value}
+
+    def rows(self, columns: Sequence[str]) -> list[dict[str, Any]]:
+        rows = []
+        for item, outcome in self.outcomes.items():
+            own = [dict.fromkeys(columns)] if outcome.error else outcome.value.rows
+            for place, row in enumerate(own):
+                notes = "" if place else " ".join(outcome.notes)
+                rows.append(({"item": item} if self.several else {}) | row | {"error": outcome.error, "notes": notes})
+        return rows
+
+
+def finished_run(catalogue: ItemSource, outcomes: Mapping[str | None, Outcome], **more_sources: object) -> Run:
+    """A single item's notices are given as warnings too."""
+    for note in next(iter(outcomes.values())).notes if len(outcomes) == 1 else ():
+        warn(note)
+    own = catalogue.sources
+    given: dict[str, object] = {
+        "Network": own.network,
+        "History": own.history,
+        "Forecast": own.forecast_table,
+        "Items": own.items,
+    }
+    given |= {"Costs": own.costs, "In stock": own.in_stock, "Events": own.events, "Lanes": own.lanes}
+    names = {
+        kind.replace("_", " "): _name_of(source)
+        for kind, source in (given | more_sources).items()
+        if source is not None
+    }
+    return Run(outcomes, catalogue.calendar, names)
+
+
+def _name_of(source: object) -> str:
+    if isinstance(source, list | tuple):
+        return ", ".join(dict.fromkeys(map(_name_of, source)))
+    return Path(source).name if isinstance(source, str | Path) else f"a {type(source).__name__}"

@@ -1,0 +1,88 @@
+"""The transfers of `orders` as lines of a table: those that are planned, and those that would be worth making."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stocktree._support.text import money, quantity
+from stocktree.model.ordering import rounded_down
+from stocktree.model.transfers import Transfer
+from stocktree.model.units import to_quantity, whole_units
+from stocktree.workflows.daily.run import Run
+from stocktree.workflows.stages.decide import Decided
+
+Line = dict[str, Any]
+
+_A_YEAR = {"day": 365, "week": 52, "month": 12, None: 52}
+"""The most periods of holding that a move is credited with."""
+
+
+def has_notable_surplus(row: Mapping[str, Any]) -> bool:
+    """Levels move a little from day to day, so a few units above one are no news."""
+    return bool(row["surplus"] > 0.5 * max(row["level"], 0.0))
+
+
+def suggested_moves(decided: Decided, rows: Sequence[Mapping[str, Any]]) -> list[Line]:
+    """From each surplus that no `transfer_cost` moves, to the siblings that ask for stock, the shortest of it first."""
+    layout, rules, lines = decided.planned.solution.layout, decided.planned.solution.layout.ordering, []
+    asked = whole_units(np.array([row["requested"] if row["requested"] < np.inf else 0.0 for row in rows]), layout.unit)
+    unmet = (asked - whole_units(np.array([row["quantity"] for row in rows]), layout.unit)).clip(min=0)
+    for j in sorted(range(layout.size), key=lambda j: -rows[j]["surplus"]):
+        node, row = layout.nodes[j], rows[j]
+        if layout.transfers.gives[j] or not has_notable_surplus(row):
+            continue
+        kept = node.min_stock + sum(rows[k]["quantity"] for k in layout.supply.children[j])
+        spare, above_level = (
+            min(row["surplus"], decided.stock["on_hand"][node.name] - kept),
+            row["position"] - max(row["level"], 0.0),
+        )
+        for k in sorted(layout.supply.siblings(j), key=lambda k: (-unmet[k], -asked[k])):
+            cells = rounded_down(min(whole_units(spare, layout.unit), asked[k]), rules.pack[k], rules.least[k])
+            if k != j and cells > 0:
+                moved, relief = float(to_quantity(np.array(cells), layout.unit)), min(cells, unmet[k])
+                saving = _holding_saved(decided, j, above_level, moved)
+                saving += _shortage_saved(decided, rows[k], relief * layout.unit)
+                lines.append(Transfer(node.name, layout.names[k], moved)._asdict() | {"saving": round(saving, 2)})
+                spare, above_level = spare - moved, above_level - moved
+                asked[k], unmet[k] = asked[k] - cells, unmet[k] - relief
+    return lines
+
+
+def _holding_saved(decided: Decided, j: int, above_level: float, moved: float) -> float:
+    """The giver would sell these units last."""
+    layout = decided.planned.solution.layout
+    a_period = float(layout.mean_demand[:, j].mean()) * layout.unit
+    wait = min((above_level - moved / 2) / max(a_period, 1e-12), _A_YEAR[layout.time.length])
+    return float(layout.holding[:, j].mean() / layout.unit * moved * wait)
+
+
+def _shortage_saved(decided: Decided, row: Mapping[str, Any], relief: float) -> float:
+    reached = row["position"] + row["quantity"]
+    before, after = decided.planned.plan.cost_curve(row["name"])(np.array([reached, reached + relief]))
+    return max(float(before - after), 0.0)
+
+
+def planned_lines(run: Run) -> list[Line]:
+    return [_item(run, item) | move._asdict() for item, own in run.results().items() for move in own.transfers]
+
+
+def suggested_lines(run: Run) -> list[Line]:
+    lines = [_item(run, item) | line for item, own in run.results().items() for line in own.suggested]
+    return sorted(lines, key=lambda line: -line["saving"])
+
+
+def _item(run: Run, item: str | None) -> Line:
+    return {"item": item} if run.several else {}
+
+
+def moves_frame(run: Run, lines: list[Line], *more: str) -> pd.DataFrame:
+    return pd.DataFrame(lines, columns=[*_item(run, None), *Transfer._fields, *more])
+
+
+def moves_table(lines: Sequence[Line]) -> tuple[list[str], list[list[str]]]:
+    """The header and the cells."""
+    shown = {"quantity": quantity, "saving": money}
+    cells = [[shown.get(key, str)(value) for key, value in line.items()] for line in lines]
+    return [key.capitalize() for key in lines[0]] if lines else [], cells

@@ -1,0 +1,69 @@
+"""Which items there are, and each one's nodes under its own terms."""
+
+import datetime
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+
+from stocktree.errors import listing, warn
+from stocktree.io.items.changes import Change, with_changes
+from stocktree.io.items.item_table import COSTS, ITEMS, Entry, ItemTable
+from stocktree.io.items.succession import Succession
+from stocktree.io.networks.specification import Draft
+from stocktree.io.tables.names import Names
+from stocktree.workflows.stages.inputs import Inputs, Sources
+
+
+class Assortment:
+    """Each item is spelled as in the first table that has it."""
+
+    def __init__(self, inputs: Inputs, sources: Sources, sold: list[str]) -> None:
+        self._inputs, self.sold = inputs, Names(sold)
+        forecast = inputs.forecast.series.items if inputs.forecast and sold else []
+        self.only_forecast = [item for item in forecast if not self.sold.knows(item)]
+        known, period = Names([*sold, *self.only_forecast]), inputs.draft.settings.get("period")
+        self._tables = [
+            ItemTable(source, kind, inputs.sites, known, period, sources.options, measured=sources.lanes is not None)
+            for source, kind in ((sources.items, ITEMS), (sources.costs, COSTS))
+            if source is not None
+        ]
+        listed = [item for table in self._tables for item in table.items]
+        self.known = Names(dict.fromkeys([*known.index, *listed]))
+        self.succession = Succession(self._tables, self.known)
+        self.units = {measure: unit for table in self._tables for measure, unit in table.units.items()}
+        self._only_listed = listed[0] if len(set(listed)) == 1 and not sold else None
+        wanted = {*known.index, *self.succession.heirs, self._only_listed}
+        for table in self._tables if sources.item is None else ():
+            if unsold := [item for item in table.items if item not in wanted]:
+                warn(f"{table.place}: {listing(unsold)} not in the history, and left out.")
+            unlisted = [item for item in sold if item not in table.items]
+            if unlisted and table.is_of_vendors:
+                warn(f"{table.place} has no row for {listing(unlisted)}, so the network's terms hold for them.")
+
+    def entry(self, item: str | None, day: datetime.date) -> Entry:
+        entry = Entry()
+        for table in self._tables:
+            table.add_to(entry, item or self._only_listed or "", day)
+        return entry
+
+    def draft(self, item: str | None, entry: Entry, more: Sequence[Change] = ()) -> Draft:
+        draft = self._inputs.draft_of(item, entry.price)
+        return with_changes(draft, [*entry.changes, *more]).with_settings(item=item, **entry.measures)
+
+
+def carrying(draft: Draft, nodes: Collection[str]) -> Draft:
+    """Only the trees in which the item is carried, at these nodes. Their other stores want none of it."""
+    carried = {*nodes, *(node.name for node in draft.nodes if node.demand)}
+    idle = set(draft.sites.stores) - carried
+    if not idle:
+        return draft
+    trees = draft.trees()
+    trees = [tree for tree in trees if any(node.name in carried for node in tree.nodes)] or trees[:1]
+    kept = {node.name for tree in trees for node in tree.nodes}
+    return replace(
+        draft,
+        nodes=tuple(
+            node.replace(min_stock=0) if node.name in idle and node.min_stock else node
+            for node in draft.nodes
+            if node.name in kept
+        ),
+    )

@@ -1,0 +1,173 @@
+"""A network's files, opened once and put on one time axis. Each item's network follows from them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+from stocktree.engine.lanes.lines import Goods
+from stocktree.errors import InputError, warn
+from stocktree.forecasting.events import Events
+from stocktree.forecasting.pooling import Lessons
+from stocktree.io.calendars.periods import Wanted
+from stocktree.io.items.lane_table import Lanes
+from stocktree.io.networks.bill import BILL
+from stocktree.io.networks.node_table import NodeTable
+from stocktree.io.networks.specification import Draft, open_instance
+from stocktree.io.sales.history import HistoryRules, agreed_period, stated_sales
+from stocktree.io.sales.history_table import HISTORY, History
+from stocktree.io.sales.item_sales import Sales
+from stocktree.io.sales.stock_outs import InStockTable
+from stocktree.io.sales.user_forecast import FORECAST, Forecast, ForecastTable
+from stocktree.io.tables.options import ReadOptions
+from stocktree.io.tables.sheets import Source, has_sheet
+from stocktree.model.network import Network
+from stocktree.model.timeline import as_date, periods_between
+from stocktree.workflows.stages.known_demand import KnownDemand
+
+
+@dataclass(frozen=True)
+class Sources:
+    """The user's tables and how to read them, as `load`, `orders`, `backtest` and `solve_batch` take them."""
+
+    network: Source | Network
+    history: Source | None
+    forecast: Source | None
+    """The user's own, or "auto" for stocktree's."""
+    costs: Source | None
+    bill: Source | None
+    item: object
+    rules: HistoryRules
+    settings: Mapping[str, Any]
+    """Arguments of `Network`. Those that are not None override its file."""
+    options: ReadOptions
+    items: Source | None = None
+    in_stock: Source | None = None
+    events: Source | None = None
+    lanes: Lanes | None = None
+    budget: float | None = None
+
+    @property
+    def is_auto(self) -> bool:
+        return isinstance(self.forecast, str) and self.forecast == "auto"
+
+    @property
+    def forecast_table(self) -> Source | None:
+        return None if self.is_auto else self.forecast
+
+
+class Item(NamedTuple):
+    draft: Draft
+    sales: Sales | None
+    own_forecast: Forecast | None
+    """The user's. For a daily plan it keeps its past periods, from which its errors are measured."""
+    known_demand: KnownDemand | None = None
+    events: Events | None = None
+    """By the stores of its sales."""
+    lessons: Lessons | None = None
+    goods: Goods = Goods()
+
+
+class Inputs:
+    def __init__(self, sources: Sources, *, forecasts: bool = False) -> None:
+        """`forecasts` says whether stocktree is to make a forecast of its own."""
+        network, history, forecast, bill = sources.network, sources.history, sources.forecast_table, sources.bill
+        settings, rules, options, item = sources.settings, sources.rules, sources.options, sources.item
+        stated: Draft | NodeTable | None = open_instance(network, options.encoding)
+        if stated is None:
+            bill = network if bill is None and has_sheet(network, BILL) else bill  # type: ignore[arg-type, assignment]
+            stated = NodeTable(network, options, bill)  # type: ignore[arg-type]
+        elif bill is not None:
+            raise InputError(
+                "a bill of materials goes with a table of nodes. In an instance, give each its components."
+            )
+        if history is None and forecast is None and not isinstance(network, Network) and isinstance(stated, NodeTable):
+            history, forecast = (network if has_sheet(network, kind) else None for kind in (HISTORY, FORECAST))
+        period = agreed_period(settings.get("period"), stated.settings.get("period"))
+        start = settings.get("start") or stated.settings.get("start")
+        self._start = None if start is None else as_date("start", start)
+        self.rules, self.history, self.forecast, self._item = rules, None, None, item
+        begins = self._start
+        if history is not None:
+            wanted = Wanted(period, rules.since, begins, rules.keep)
+            self.history = History(
+                history, stated.sites, wanted, options, item, reads_events=forecasts and sources.events is None
+            )
+            calendar = self.history.calendar
+            if sources.in_stock is not None:
+                self.history.in_stock = InStockTable(sources.in_stock, stated.sites, calendar, options)
+            period, begins = period or calendar.length, calendar.date(calendar.size) or begins
+        if forecast is not None:
+            self.forecast = ForecastTable(
+                forecast, stated.sites, Wanted(period, None, begins, rules.keep), options, item
+            )
+            period = period or self.forecast.series.calendar.length
+        self.today = self._start or begins
+        """The first day of the first period to plan, if anything says so."""
+        self.is_dated = self._start is not None
+        self.sites, self._table = stated.sites, stated if isinstance(stated, NodeTable) else None
+        self._has_prices = sources.items is not None or sources.costs is not None
+        # With a table of items, each takes its own price in place of this one.
+        draft = (
+            self._table.draft(period, price=1.0 if self._has_prices else None) if self._table else stated.draft(period)
+        )
+        self.draft = draft.with_settings(**{**settings, "period": None, "start": self.today})
+        """The settings, and the tree of every item that has none of its own."""
+
+    def draft_of(self, item: str | None, price: float | None = None) -> Draft:
+        if self._table is None or not (
+            (tree := self._table.tree_of(item)) or (self._has_prices and self._table.needs_price)
+        ):
+            return self.draft
+        return replace(self._table.draft(self.draft.settings.get("period"), tree, price), settings=self.draft.settings)
+
+    def require_forecastable(self, fit: bool) -> None:
+        """For the forecast "auto" on the network as it is stated."""
+        if self.history is None or fit:
+            raise InputError(
+                "forecast 'auto' is made from a history, and in place of a fit. Give --history, and no --fit."
+            )
+        follows = self.history.calendar.date(self.history.calendar.size)
+        if follows and self.today != follows:
+            raise InputError(
+                f"start is {self.today}, but a forecast from this history starts on {follows}. Drop start."
+            )
+
+    def item(self, name: object) -> Item:
+        """With the user's forecast from the first period to plan on."""
+        future = self.future(name)
+        sales = None if self.history is None else stated_sales(self.history, name, self.rules)
+        series = self.history or (self.forecast and self.forecast.series)
+        spelled = series.item_named(name) if series and series.items else None
+        return Item(self.draft_of(spelled).with_settings(item=spelled).as_one_tree(), sales, future)
+
+    def future(self, item: object) -> Forecast | None:
+        """The user's forecast, from the first period to plan on."""
+        if self.forecast is None:
+            return None
+        if self.today is None:
+            return self.forecast.future_of(item)
+        forecast = self.forecast.of(item)
+        calendar = forecast.calendar
+        if not (calendar.start and calendar.length):
+            return forecast
+        past = periods_between(calendar.start, calendar.length, self.today)
+        if self._start is not None and not 0 <= past < calendar.size:
+            raise InputError(
+                f"{forecast.place} runs from {calendar.start} to {calendar.date(calendar.size - 1)}, but the plan "
+                f"starts on {self.today}. Give a forecast for that {calendar.length}, or another --start."
+            )
+        if not 0 < past < calendar.size:
+            return forecast
+        warn(
+            f"{forecast.place}: its {past:,} {calendar.length}s before {calendar.date(past)} are past, and were left "
+            "out."
+        )
+        return forecast.since(past)
+
+    def require_forecast_by_item(self) -> None:
+        """A forecast without items is for a history without them, or for the one item that is asked for."""
+        has_several = self.history is not None and len(self.history.items) > 1 and self._item is None
+        if has_several and self.forecast is not None and not self.forecast.series.items:
+            raise InputError(
+                f"{self.forecast.series.place} has no item column, but the history has several items. Add one."
+            )

@@ -1,0 +1,185 @@
+"""One item's networks for the periods to come, from its sales and perhaps a user's own forecast."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from stocktree._support.aliases import Array
+from stocktree.engine.lanes.lines import Goods
+from stocktree.errors import InputError, listing, located, warn
+from stocktree.forecasting.events import OPEN, PRICE, Events
+from stocktree.forecasting.network import Past, demand_to_come, periods_needed, usual_horizon
+from stocktree.io.networks.dated import Dating
+from stocktree.io.networks.specification import Draft
+from stocktree.io.sales.item_sales import Sales
+from stocktree.io.sales.user_forecast import Forecast, forecast_demands
+from stocktree.model.joint_demand import JointDemand
+from stocktree.model.network import Network
+from stocktree.model.ordering import review_cycle
+from stocktree.model.timeline import Timeline
+from stocktree.model.units import on_grid
+from stocktree.workflows.stages.inputs import Item
+from stocktree.workflows.stages.known_demand import with_known_demand
+
+_FEW_PERIODS = 8
+_UNHEARD_OF = 3
+"""Times an event's most extreme past figure."""
+_LONGEST_WRITTEN_CYCLE = 120
+
+
+class Tree(NamedTuple):
+    network: Network
+    from_events: Mapping[str, Array]
+    """By store: what events add to the mean demand of the first periods."""
+    goods: Goods = Goods()
+
+
+def outlook(item: Item) -> list[Tree]:
+    draft, sales, own, known = item.draft, item.sales, item.own_forecast, item.known_demand or {}
+    assert sales is not None
+    first = own.row_after(sales.calendar) if own else 0
+    elapsed = len(sales.values)
+    draft, dating = reviews_from_today(draft, elapsed), draft.dating or Dating(elapsed)
+    priced = set(draft.sites.stores)
+    expected = [
+        node.name for node in draft.nodes if node.name in known or (node.demand is None and node.name in priced)
+    ]
+    with_sd = () if own is None else tuple(np.array(own.stores)[~np.isnan(own.sd[first:]).all(axis=0)].tolist())
+    if own is not None and not sales.stores:  # there are no errors to measure
+        with_sd = own.stores
+    stores = [
+        name for name in dict.fromkeys([*sales.stores, *expected, *(own.stores if own else ())]) if name not in with_sd
+    ]
+    if sales.stores and len(sales.values) < _FEW_PERIODS:
+        warn(
+            f"the history has only {len(sales.values)} periods, so the uncertainty of the forecast is a cautious guess."
+        )
+
+    if (unit := draft.settings.get("unit")) and not on_grid(np.nan_to_num(sales.values), unit).all():
+        warn(
+            f"the unit is {unit:g}, which is coarser than the sales. Stock below one unit counts as none, and demand "
+            "is rounded. For goods that come in cases, give each node a pack_size instead."
+        )
+
+    stated, demands, joint = draft.settings.get("horizon"), {}, None
+    horizon, from_events = stated, {}
+    if own is not None:
+        _check_reach(own, first, periods_needed(draft.nodes, sales.calendar.length))
+    if own is not None and with_sd:
+        future = own.since(first).only(with_sd)
+        horizon = horizon or future.calendar.size
+        demands = forecast_demands(future, horizon, draft.distributions)
+    if stores:
+        values = sales.at(stores).values
+        given = None if own is None else _aligned(own, first, stores, len(values))
+        past, goes_on = (
+            Past(stores, values, sales.calendar.length, given, _events_at(item, stores), item.lessons),
+            horizon is None,
+        )
+        horizon = horizon or dating.horizon(draft.nodes, elapsed, usual_horizon(draft.nodes, past))
+        joint, added, heeded = demand_to_come(draft.nodes, past, horizon, draft.settings.get("unit"), goes_on=goes_on)
+        from_events = dict(zip(stores, added.T, strict=True)) if heeded else {}
+        if past.events and own is None:
+            _report_events(past.events, heeded, elapsed)
+    if horizon and not stated:
+        # The last period is written out past any holiday, and over a cycle of order days, to make a steady state.
+        due = min(max(map(len, known.values()), default=0), periods_needed(draft.nodes, sales.calendar.length) + 1)
+        horizon = max(horizon, dating.horizon(draft.nodes, elapsed, 1), due + 1)
+        known = {name: own[: horizon - 1] for name, own in known.items()}
+        cycle = min(review_cycle(draft.nodes, Timeline(length=sales.calendar.length)), _LONGEST_WRITTEN_CYCLE)
+        draft = replace(draft, nodes=tuple(dating.node_from(node, elapsed, horizon, cycle - 1) for node in draft.nodes))
+        horizon += cycle - 1
+        demands, joint = _written_out(demands, joint, horizon)
+    settings: dict[str, Any] = {"horizon": horizon, "after_horizon": draft.settings.get("after_horizon", "continue")}
+    demands, joint = with_known_demand(demands, joint, known)
+    return [
+        Tree(_network(tree.with_settings(**settings), demands, joint), from_events, item.goods)
+        for tree in draft.trees()
+    ]
+
+
+def _report_events(events: Events, heeded: set[str], today: int) -> None:
+    if idle := sorted(name for name in events.by_name.keys() - heeded - {OPEN} if name.split(": ")[0] not in heeded):
+        advice = " A price needs its regular figure too." if PRICE in idle else ""
+        warn(f"the past sales show no effect of {listing(idle)}, so that has no weight in the forecast.{advice}")
+    for name in sorted(heeded & events.by_name.keys()):
+        past, ahead = (own[own > 0] for own in np.split(events.by_name[name], [today]))
+        if len(past) and len(ahead):
+            is_high, is_low = ahead.max() > _UNHEARD_OF * past.max(), ahead.min() < past.min() / _UNHEARD_OF
+            if (is_high and ahead.max() > 1) or (is_low and name == PRICE):
+                figure = ahead.max() if is_high else ahead.min()
+                warn(f"{name!r} will be {figure:g}, far from its past {past.min():g} to {past.max():g}. Check it.")
+
+
+def _events_at(item: Item, stores: list[str]) -> Events | None:
+    if item.events is None or item.sales is None:
+        return None
+    by_name = {
+        name: replace(item.sales, values=values).at(stores).values for name, values in item.events.by_name.items()
+    }
+    return item.events._replace(by_name=by_name)
+
+
+def _network(tree: Draft, demands: dict[str, Any], joint: JointDemand | None) -> Network:
+    names = {node.name for node in tree.nodes}
+    if joint and not names.issuperset(joint.nodes):
+        columns = [column for column, name in enumerate(joint.nodes) if name in names]
+        stores = [joint.nodes[column] for column in columns]
+        joint = JointDemand(stores, joint.values[..., columns], joint.probabilities) if stores else None
+    with located(tree.place):
+        tree = tree.with_demand({name: own for name, own in demands.items() if name in names}, joint)
+    return tree.network()
+
+
+def _written_out(
+    demands: dict[str, Any], joint: JointDemand | None, periods: int
+) -> tuple[dict[str, Any], JointDemand | None]:
+    def longer(by_period: Any) -> Any:
+        return by_period.take(range(periods), axis=0, mode="clip") if isinstance(by_period, np.ndarray) else by_period
+
+    demands = {name: {key: longer(value) for key, value in fields.items()} for name, fields in demands.items()}
+    if joint and len(joint.values) < periods:
+        joint = JointDemand(joint.nodes, longer(joint.values), joint.probabilities)
+    return demands, joint
+
+
+def reviews_from_today(draft: Draft, past: int) -> Draft:
+    """`first_review` counts from the history's first period, so that the rhythm holds from day to day."""
+    nodes = [
+        node.replace(
+            first_review=max(node.first_review - past, (node.first_review - 1 - past) % node.review_period + 1)
+        )
+        if node.review_period > 1 or node.first_review > 1
+        else node
+        for node in draft.nodes
+    ]
+    return replace(draft, nodes=tuple(nodes))
+
+
+def _check_reach(own: Forecast, first: int, needed: int) -> None:
+    if not 0 <= first < own.calendar.size:
+        raise InputError(
+            f"{own.place} runs from {own.calendar.name(0)} to {own.calendar.name(own.calendar.size - 1)}, and lacks "
+            "the period after the history's last. Give a forecast from then on."
+        )
+    if own.calendar.size - first < needed:
+        warn(
+            f"{own.place} covers {own.calendar.size - first} of the {needed} periods that today's orders do. Its last "
+            "goes on."
+        )
+
+
+def _aligned(own: Forecast, first: int, stores: list[str], past: int) -> Array:
+    """By [period from the history's first, store]."""
+    means = Sales(own.stores, own.mean, own.calendar).at(stores).values
+    for column in np.flatnonzero(np.isnan(means[first:]).any(axis=0)).tolist():
+        if stores[column] in own.stores:
+            raise InputError(f"{own.place}: {stores[column]!r} lacks a figure for a period to come. Fill it in.")
+    if min(first, past) < _FEW_PERIODS:
+        warn(
+            f"{own.place} has neither intervals nor past periods, so its errors are taken to be those of stocktree's "
+            "own forecast."
+        )
+    return np.vstack([np.full((max(past - first, 0), len(stores)), np.nan), means[max(first - past, 0) :]])

@@ -1,0 +1,185 @@
+"""The first stage of `orders`: each item together with its stock and its orders, on the day that is to be decided."""
+
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from stocktree.errors import InputError, listing, quietly, suggestion, warn
+from stocktree.io.calendars.today import find_today
+from stocktree.io.items.changes import Change, with_changes
+from stocktree.io.items.item_table import Entry
+from stocktree.io.items.status import RunOut, run_out
+from stocktree.io.networks.specification import Draft
+from stocktree.io.sales.item_sales import Sales, last_sales
+from stocktree.io.stock.expiry import without_expiring
+from stocktree.io.stock.holding import Holding, Holdings
+from stocktree.io.stock.position import Dates, Position, arguments_of, positions_of
+from stocktree.io.stock.stock_table import SHIPMENT_LIMITS
+from stocktree.io.stock.stockroom import Stockroom
+from stocktree.io.tables.cells import as_text
+from stocktree.io.tables.sheets import Source
+from stocktree.model.node import SHORTAGE_FIELDS, STOCK_LIMITS, Node, inputs_of
+from stocktree.model.timeline import When
+from stocktree.workflows.stages.catalogue import DailyCatalogue
+from stocktree.workflows.stages.inputs import Item, Sources
+from stocktree.workflows.stages.plan import TodaysPlan
+
+
+class StockSources(NamedTuple):
+    stock: Sequence[Source]
+    open_orders: Source | None
+    customer_orders: Source | None
+    sold_out: Sequence[object]
+    """Items, or "all"."""
+
+
+class StockedItem(NamedTuple):
+    item: Item
+    entry: Entry
+    buyers: dict[str, Node]
+    """The nodes that buy from outside, at the prices that they pay."""
+    run_out: RunOut
+    positions: dict[str, Position]
+    replaced: dict[str, dict[str, Position]]
+    """The part of these that is of each item that it replaces."""
+    may_be_sold_out: list[str]
+
+    def usable(self, planned: TodaysPlan) -> tuple[dict[str, Position], dict[str, float]]:
+        """In one tree: the positions without what will expire unsold, and how much that is."""
+        layout, policy = planned.solution.layout, planned.solution.policy
+        levels = policy.level[0] * layout.supply.per_product * layout.unit
+        return without_expiring(self.positions, layout, planned.demand, levels)
+
+    def arguments(self, planned: TodaysPlan) -> Mapping[str, Any]:
+        """Those of `Rationer.decide` in one tree."""
+        positions = self.usable(planned)[0]
+        for name in self.run_out.not_bought & positions.keys():
+            positions[name] = positions[name]._replace(limits=positions[name].limits | {"max_shipment": 0.0})
+        return arguments_of(positions)
+
+
+class StockedCatalogue(DailyCatalogue):
+    def __init__(self, sources: Sources, stock: StockSources, today: When | None) -> None:
+        super().__init__(sources)
+        nodes, near = self.inputs.sites.names, self.calendar.date(self.calendar.size)
+        self.room = Stockroom(
+            stock.stock, stock.open_orders, stock.customer_orders, nodes, self.assortment.known, near, sources.options
+        )
+        self.room.warn_without_arrivals(self.inputs.draft.nodes)
+        self.today = find_today(self.periods, today, self.room.date)
+        self.calendar = calendar = self.today.calendar
+        self._dates = Dates(
+            calendar.length, calendar.date(calendar.size), self.today.day, "overdue" in sources.rules.keep
+        )
+        self._sold_out = {"all" if item == "all" else self._known(item) for item in stock.sold_out}
+
+    def stocked_item(self, name: str | None) -> StockedItem:
+        entry = self.entry(name)
+        case_size = self.room.case_size(name) or entry.case_size
+        holdings = self.room.on_shelves(name, case_size)
+        listed = set(holdings)
+        draft = self._draft_with_limits(name, entry, holdings)
+        self.room.add_orders(holdings, name, case_size, draft)
+        predecessors = self.assortment.succession.predecessors(name) if name else []
+        replaced = {old: self._take_over(holdings, old, draft) for old in predecessors}
+        positions = positions_of(holdings, draft.nodes, self._dates)
+        held = {node for node, holding in holdings.items() if not holding.is_empty}
+        if outside := sorted(held - positions.keys()):
+            warn(f"{listing(outside)} not in the item's tree, so the stock and the orders there were left out.")
+
+        empty = [node for node, position in positions.items() if position.on_hand <= 0]
+        sold_out = list(positions) if name in self._sold_out else empty if "all" in self._sold_out else []
+        sales = self.sales(name, sold_out=sold_out)
+        ended_at = entry.discontinued_at | {node for node, holding in holdings.items() if holding.is_discontinued}
+        ended = run_out(draft, ended_at, sales.stores)
+        item = self.on_its_trees(name, entry, draft, sales, held, ended.not_sent)
+        stocked = [
+            entry,
+            *(self.entry(old) for old, own in replaced.items() if any(at.on_hand > 0 for at in own.values())),
+        ]
+        largest = {size: max(own.measures.get(size, 0.0) for own in stocked) for size in entry.measures}
+        item = item._replace(goods=item.goods._replace(in_stock=largest, not_bought=ended.not_bought))
+        nodes = [node.name for node in item.draft.nodes]
+        if name in self.assortment.sold.index or name is None:
+            idle = set(item.draft.sites.stores) - set(sales.stores)
+            self.room.check_listed(listed, [node for node in nodes if node not in idle])
+        item, positions = _with_known_demand(item, {node: positions[node] for node in nodes})
+        buyers = {node.name: node for node in draft.nodes if not inputs_of(node)}
+        stopped = [] if "" in ended_at else [store for store in last_sales(sales.among(empty)) if store not in ended_at]
+        return StockedItem(item, entry, buyers, ended, positions, replaced, stopped)
+
+    def _draft_with_limits(self, name: str | None, entry: Entry, holdings: Holdings) -> Draft:
+        """The stock's limits on shipments are today's, and are left to the decision. That would not fill a display."""
+        on_stock = [Change(self.room.place, node, _limits(holdings[node], STOCK_LIMITS)) for node in holdings]
+        draft = self.draft(name, entry, [change for change in on_stock if change.fields])
+        displays = [node.name for node in draft.nodes if node.min_stock and node.name in holdings]
+        return with_changes(
+            draft, [Change(self.room.place, node, _limits(holdings[node], SHIPMENT_LIMITS)) for node in displays]
+        )
+
+    def sales(self, name: str | None, until: int | None = None, sold_out: Collection[str] = ()) -> Sales:
+        """Up to today. Between the history's end and today nothing is known, unless the business was shut."""
+        known = min(self.calendar.size, self.periods.calendar.size)
+        sales = super().sales(name, known, sold_out)
+        gap = [0.0 if self.periods.is_shut(period) else np.nan for period in range(known, self.calendar.size)]
+        values = np.vstack([sales.values, np.outer(gap, np.ones(len(sales.stores)))])
+        return Sales(sales.stores, values, self.calendar)
+
+    def case_size(self, name: str | None) -> float | None:
+        return self.room.case_size(name) or super().case_size(name)
+
+    def _take_over(self, holdings: Holdings, old: str, draft: Draft) -> dict[str, Position]:
+        """Add an older item's stock and orders. Gives its own positions."""
+        case_size = self.case_size(old)
+        own = self.room.on_shelves(old, case_size)
+        self.room.add_orders(own, old, case_size, draft)
+        for node, holding in own.items():
+            holdings.setdefault(node, Holding()).take_over(holding)
+        with quietly():  # the notices come with the whole
+            return positions_of(own, draft.nodes, self._dates)
+
+    def _known(self, item: object) -> str:
+        name = self.assortment.known.find(as_text(item))
+        if name is None:
+            raise InputError(
+                f"--sold-out names {item!r}, which is no item. {suggestion(item, [*self.history.items, 'all'])}"
+            )
+        return name
+
+    def _items(self) -> list[str]:
+        """With those that have no sales, but for which customers wait."""
+        items, asked = super()._items(), self.sources.item
+        if self.history.items:
+            items += self.room.only_owed(set(items))
+            self.room.require_any(items, items[0] if asked is None else as_text(asked))
+            if asked is None:
+                self.room.check_items(set(items), self.history.items)
+        return items
+
+
+def _limits(holding: Holding, fields: Collection[str]) -> dict[str, float]:
+    return {field: limit for field, limit in holding.limits.items() if field in fields}
+
+
+def _with_known_demand(item: Item, positions: dict[str, Position]) -> tuple[Item, dict[str, Position]]:
+    """A node that cannot owe stock has none, and what it has promised beyond that is today's demand."""
+    draft, known, changed = item.draft, {}, {}
+    stores = set(draft.sites.stores)
+    for node in draft.nodes:
+        position = positions[node.name]
+        demand = position.known_demand
+        may_owe = (node.name in stores and node.lost_sale_cost is None) or node.loss
+        if position.on_hand < 0 and not may_owe:
+            demand = [min(position.owed, -position.on_hand) + sum(demand[:1]), *demand[1:]]
+            positions[node.name] = position._replace(on_hand=0.0)
+        if any(demand):
+            known[node.name] = demand
+            if node.name not in stores:
+                changed[node.name] = _with_customers(node, next(own for own in draft.nodes if own.name in stores))
+    return item._replace(draft=draft.with_nodes(changed), known_demand=known), positions
+
+
+def _with_customers(supplier: Node, store: Node) -> Node:
+    """A supplier's own customers are served as a store's are."""
+    return supplier.replace(**{field: getattr(store, field) for field in SHORTAGE_FIELDS})

@@ -1,0 +1,96 @@
+from itertools import product
+
+import numpy as np
+import pytest
+from hypothesis import example, given
+from hypothesis import strategies as some
+from scipy import stats
+
+from stocktree._support.jit.kernels import large_job
+from stocktree._support.lattice import distributions, quantiles
+from stocktree._support.lattice.convolution import convolve_row, window_sums
+from stocktree._support.lattice.curves import expected_shortfall
+from stocktree._support.lattice.mass_functions import deposit
+from stocktree._support.lattice.merge import best_split
+from tests.networks import seeds
+
+
+def counts(mean, sd, step=1):
+    return distributions.counts(np.atleast_1d(mean) * 1.0, np.atleast_1d(sd) * 1.0, 1.0, step)
+
+
+def moments(masses):
+    values, weights = masses.positions()[0], masses.weights[0]
+    return values @ weights, np.sqrt((values - values @ weights) ** 2 @ weights)
+
+
+@pytest.mark.parametrize("law", [stats.poisson(0.01), stats.poisson(300), stats.nbinom(0.3, 0.1), stats.binom(20, 0.4)])
+def test_counts_match_scipy(law):
+    masses = counts(law.mean(), law.std())
+    assert masses.weights[0] == pytest.approx(law.pmf(masses.positions()[0]), abs=1e-9)
+
+
+@given(some.floats(0.05, 500), some.floats(0, 4))
+@example(2.0, 0.0078125)
+@example(4.999999999984666, 0.0115)
+def test_a_fitted_count_has_its_mean_and_any_sd_that_whole_numbers_allow(mean, dispersion):
+    least = np.sqrt(mean % 1 * (1 - mean % 1))
+    sd = np.sqrt(dispersion * mean)
+    assert moments(counts(mean, sd)) == pytest.approx((mean, max(sd, least)), rel=1e-6, abs=1e-6)
+
+
+@pytest.mark.parametrize("sd", [1e4, np.sqrt(1e9), 3e8])
+def test_huge_counts_are_binned_with_their_moments(sd):
+    masses = counts(1e9, sd, step=int(sd / 128))
+    assert masses.width < 5000
+    assert moments(masses) == pytest.approx((1e9, sd), rel=1e-4)
+
+
+def test_a_huge_poisson_is_binned_as_its_exact_distribution_is():
+    masses = distributions.counts(np.array([3e5]), np.sqrt([3e5]), 1, 5)
+    exact = stats.poisson(3e5).cdf(masses.positions()[0] + 2)
+    assert masses.weights[0].cumsum() == pytest.approx(exact, abs=1e-7)
+
+
+def test_thinning_a_poisson_gives_a_poisson():
+    masses = distributions.thinned(counts([40, 3], np.sqrt([40, 3])), 0.3)
+    assert masses.weights == pytest.approx(stats.poisson.pmf(masses.positions(), [[12], [0.9]]), abs=1e-11)
+
+
+@pytest.mark.parametrize(("length", "compile_it"), list(product([0, 1, 3, 6], [False, True])))
+def test_window_sums_of_poissons_are_poissons(length, compile_it):
+    means = np.arange(1.0, 11)
+    with large_job(compile_it):
+        masses = window_sums(counts(means, np.sqrt(means)), length, 4).repeated(4)
+    expected = [[means[t : t + length].sum()] for t in range(4)]
+    assert masses.weights == pytest.approx(stats.poisson.pmf(masses.positions(), expected), abs=1e-11)
+
+
+def test_the_fft_leaves_no_noise_where_there_is_no_mass():
+    a = np.zeros(3000)
+    a[[0, 1000, 2999]] = 0.2, 0.3, 0.5
+    assert np.flatnonzero(convolve_row(a, a)).tolist() == np.flatnonzero(np.convolve(a, a)).tolist()
+
+
+@seeds(30)
+def test_the_merge_equals_the_best_of_all_splits(seed):
+    rng = np.random.default_rng(seed)
+    parts = [
+        expected_shortfall(deposit(1, rng.integers(6, size=(1, 3)) * 1.0, np.full((1, 3), 1 / 3)), rng.uniform(1, 5, 1))
+        for _ in range(2)
+    ]
+    totals, first = np.arange(-5.0, 15), np.arange(-30.0, 30)
+    expected = [(parts[0].along(first) + parts[1].along(total - first)).min() for total in totals]
+    assert best_split(parts, 1, lambda: 0).along(totals) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("most_marked", [0, 10**6])
+def test_a_table_of_quantiles_inverts_each_distribution(most_marked, monkeypatch):
+    monkeypatch.setattr(quantiles, "_MOST_MARKED", most_marked)
+    means, sds = np.array([[0.0, 4], [30, 7]]), np.array([[0.0, 2], [20, 9]])
+    table = quantiles.quantile_table(map(counts, means, sds), [1, 0, 1], 2)
+    chances = np.random.default_rng(0).random(300)
+    laws = {(1, 1): stats.poisson(4), (0, 0): stats.nbinom(900 / 370, 30 / 400), (2, 1): stats.nbinom(49 / 74, 7 / 81)}
+    for (entry, period), law in laws.items():
+        assert [quantiles.quantile(table, entry, period, p) for p in chances] == law.ppf(chances).tolist()
+    assert [quantiles.quantile(table, 1, 0, p) for p in (0.0, 1 - 1e-16)] == [0, 0]
