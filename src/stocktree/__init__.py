@@ -60,9 +60,8 @@ _NAMES_BY_MODULE = {
     "interfaces.report.plots": "plot_comparison plot_cost_curve plot_levels plot_network plot_penalty_curve",
     "engine.simulation.result": "Simulation",
     "engine.simulation.simulate": "replay simulate",
-    "solvers.catalogue.model": "loading_model",
     "solvers.catalogue.plan": "CataloguePlan",
-    "solvers.catalogue.rationer": "CatalogueDecision",
+    "solvers.catalogue.rationer": "CatalogueDecision loading_model",
     "solvers.catalogue.simulation": "CatalogueSimulation",
     "solvers.catalogue.solve": "solve",
 }
@@ -109,9 +108,9 @@ if TYPE_CHECKING:
     from stocktree.model.transfers import Transfer as Transfer
     from stocktree.policy.plan.curve import Curve as Curve
     from stocktree.policy.plan.plan import Plan as Plan
-    from stocktree.solvers.catalogue.model import loading_model as loading_model
     from stocktree.solvers.catalogue.plan import CataloguePlan as CataloguePlan
     from stocktree.solvers.catalogue.rationer import CatalogueDecision as CatalogueDecision
+    from stocktree.solvers.catalogue.rationer import loading_model as loading_model
     from stocktree.solvers.catalogue.simulation import CatalogueSimulation as CatalogueSimulation
     from stocktree.solvers.catalogue.solve import solve as solve
     from stocktree.solvers.comparison import Comparison as Comparison

@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 
 import stocktree as st
+from stocktree._support.jit.cache import stamp
 from stocktree._support.jit.kernels import compiled, kernel
-from stocktree._support.jit.stamp import stamp
 from stocktree.engine.rationing import rules
 from stocktree.engine.simulation import simulator
 from stocktree.engine.simulation.kernel import run_paths
@@ -158,7 +158,7 @@ def test_a_worker_that_compiles_is_announced_by_its_parent_once(tmp_path):
     program = """
 import numpy as np
 from stocktree.interfaces.cli.output import announce_compiling
-from stocktree._support.lattice.envelope import convex_slopes
+from stocktree._support.lattice.curves import convex_slopes
 from stocktree._support.parallel.jobs import Outcome
 from stocktree._support.parallel.workers import open_workers
 announce_compiling()

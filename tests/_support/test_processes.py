@@ -17,7 +17,7 @@ import os, subprocess, sys, time
 
 system, parent, role, *later = sys.argv[1:]
 if role == "worker":
-    from stocktree._support import processes
+    from stocktree._support import system as processes
 
     if system == "windows":
         processes._WINDOWS = True

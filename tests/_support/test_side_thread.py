@@ -2,7 +2,7 @@ import threading
 
 import pytest
 
-from stocktree._support.side_thread import SideThread
+from stocktree._support.highs import SideThread
 
 
 def test_work_runs_elsewhere_and_the_thread_ends_when_idle():

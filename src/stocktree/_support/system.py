@@ -1,6 +1,10 @@
 """What this process may use, within a container's limits."""
 
 import ctypes
+import os
+import sys
+import threading
+import time
 from contextlib import suppress
 from contextvars import ContextVar
 from functools import cache
@@ -55,3 +59,41 @@ def require_memory(needed: float, job: str, remedy: str) -> None:
             f"{job} would need about {needed / 1e9:,.1f} GB of memory, and the limit here "
             f"is {memory_limit() / 1e9:,.1f} GB. {remedy}"
         )
+
+
+class ProcessLock:
+    """Each process has its own. The thread that held the parent's does not exist in a child, and would never let go."""
+
+    def __init__(self) -> None:
+        self._by_process: dict[int, threading.Lock] = {}
+
+    def own(self) -> threading.Lock:
+        """For a `with`. An `__exit__` written in Python could be interrupted before it lets go."""
+        return self._by_process.setdefault(os.getpid(), threading.Lock())
+
+
+_WINDOWS = sys.platform == "win32"
+_POLL_SECONDS = 0.2
+
+
+def end_with_parent(parent_pid: int) -> None:
+    """Call this in a worker, since a parent that is killed cannot end its workers. It returns at once."""
+
+    def watch() -> None:
+        _wait_for_end(parent_pid)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def _wait_for_end(parent_pid: int) -> None:
+    if _WINDOWS:
+        # There getppid() never changes, and may name a virtual environment's launcher.
+        import psutil  # type: ignore[import-untyped]
+
+        with suppress(psutil.NoSuchProcess):
+            psutil.Process(parent_pid).wait()
+    else:
+        # An orphan gets a new parent at once, even while the old one lingers as a zombie.
+        while os.getppid() == parent_pid:
+            time.sleep(_POLL_SECONDS)

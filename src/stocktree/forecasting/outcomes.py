@@ -5,6 +5,7 @@ That is matched for each store and for each echelon. The outcomes have the shape
 stores keep the ranks that they had together.
 """
 
+from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ import numpy as np
 from stocktree._support.aliases import Array
 from stocktree.forecasting.bias import lasting_bias, recent_bias
 from stocktree.forecasting.errors import Errors, actual_ahead, running_means, shrunk, weighted_moments
-from stocktree.forecasting.shapes import joint_shapes
+from stocktree.forecasting.seasons import totals_before
 from stocktree.forecasting.smoothing import Forecasts
 
 _PRIOR_ERRORS = 2.0
@@ -161,3 +162,52 @@ def _rounded(values: Array, weights: Array) -> Array:
     variance = weights @ values**2 - (weights @ values) ** 2
     in_turn = (np.arange(len(weights)) * 0.6180339887 + 0.5) % 1  # the golden ratio spreads these evenly
     return np.floor(values + np.where(variance[:, None] < 1, in_turn[:, None].clip(1e-6, 1 - 1e-6), 0.5))  # type: ignore[no-any-return]
+
+
+_OUTCOMES = 96
+_BORROWED = 0.7
+"""A store's own tail is rough. Even with many errors, it is shrunk by up to this share, at each of the two steps."""
+_NORMAL_SCORES = np.array([NormalDist().inv_cdf((rank + 0.5) / _OUTCOMES) for rank in range(_OUTCOMES)])
+_NORMAL_SCORES /= _NORMAL_SCORES.std()
+
+
+def joint_shapes(errors: Array, weights: Array) -> tuple[Array, Array]:
+    """By [outcome, store], and the origin on which each outcome is modelled. `errors` is by [origin, store]."""
+    any_known = ~np.isnan(errors).all(axis=1)
+    chances = weights * any_known if any_known.any() else weights
+    origins = np.searchsorted(chances.cumsum() / chances.sum(), (np.arange(_OUTCOMES) + 0.5) / _OUTCOMES)
+    # Ties and unknown errors are ranked at random. The seed is fixed, so that the same sales give the same plan.
+    noise = np.random.default_rng(0).standard_normal((errors.shape[1], _OUTCOMES)).T
+    mean, variance, count = weighted_moments(errors, weights)
+    standardised = (errors - mean) / np.sqrt(variance + 1e-300)
+    order = np.argsort(np.where(np.isnan(errors[origins]), noise, standardised[origins] + 1e-6 * noise), axis=0)
+    shapes = np.empty(order.shape)
+    by_rank = _shrunk_shape(_quantiles(standardised, weights), np.where(variance > 0, count, 0.0))
+    np.put_along_axis(shapes, order, by_rank, axis=0)
+    return shapes, origins
+
+
+def _quantiles(standardised: Array, weights: Array) -> Array:
+    """By [rank, store]: the mean of each of equally likely slices."""
+    order, edges = np.argsort(standardised, axis=0), np.linspace(0, 1, _OUTCOMES + 1)
+    ordered = np.take_along_axis(standardised, order, axis=0)
+    mass = np.where(np.isnan(ordered), 0.0, weights[order])
+    mass /= np.maximum(mass.sum(axis=0), 1e-300)
+    below, moment = totals_before(mass).T, totals_before(mass * np.nan_to_num(ordered)).T
+    return _OUTCOMES * np.diff([np.interp(edges, *store) for store in zip(below, moment, strict=True)]).T
+
+
+def _shrunk_shape(own: Array, count: Array) -> Array:
+    """Shrink each store's quantiles towards those of all stores, and then towards a Cornish-Fisher curve."""
+    credibility = count**2 / (count**2 + 8.0**2)
+    skew = (own**3).mean(axis=0)
+    common, common_skew = (part @ credibility / max(credibility.sum(), 1e-300) for part in (own, skew))
+    alike = np.exp(-np.abs(skew - common_skew))
+    shape = own + (1 - credibility * (1 - _BORROWED * alike)) * (common[:, None] - own)
+
+    skew += (1 - credibility * (1 - alike)) * (common_skew - skew)
+    bent = np.clip(skew * credibility.max(), -1.5, 1.5) / 6
+    smooth = (_NORMAL_SCORES[:, None] + bent * (_NORMAL_SCORES[:, None] ** 2 - 1)) / np.sqrt(1 + 2 * bent**2)
+    # No smooth curve follows spiky sales.
+    share = 1 - credibility.max() * (1 - _BORROWED * np.exp(-((skew / 1.5) ** 2)))
+    return shape + share * (smooth - shape)  # type: ignore[no-any-return]

@@ -16,7 +16,7 @@ from stocktree._support.lattice.mass_functions import Masses
 from stocktree.model.ordering import unit_price
 from stocktree.model.supply import ROOT
 from stocktree.policy.decomposition.flows import Flows
-from stocktree.policy.plan.order_table import OrderTable
+from stocktree.policy.plan.policy import OrderTable
 
 _MOST_STATES, _MOST_WORK = 600_000, 1.5e9
 _CONVERGED, _MOST_PASSES, _DAMPING = 1e-7, 2000, 0.9

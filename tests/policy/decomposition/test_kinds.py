@@ -5,7 +5,7 @@ import pytest
 import stocktree as st
 from stocktree.model.network_arrays import Layout
 from stocktree.model.node import NODE_FIELDS
-from stocktree.policy.decomposition.kinds import node_kinds
+from stocktree.policy.decomposition.flows import node_kinds
 from tests.networks import fork
 
 PAIRS = {

@@ -4,12 +4,18 @@ Numba needs a folder that it can write, trusts what it finds there, and can mix 
 gets a scratch folder of its own, which is filled from the archive, and an archive is only ever replaced whole.
 """
 
+import hashlib
 import os
 import zipfile
 from contextlib import suppress
 from pathlib import Path
+from types import CodeType, FunctionType
+from typing import Any
+
+import numpy as np
 
 from stocktree._support.atomic import replacing
+from stocktree._support.jit.kernels import KERNELS
 from stocktree.errors import InputError
 
 ENDING = ".kernel"
@@ -47,3 +53,31 @@ def save(name: str, scratch: Path) -> None:
                 for file in scratch.iterdir():
                     archive.write(file, file.name)
             return
+
+
+def stamp(function: Any) -> str:
+    """Covers the kernel, those that it calls, and the constants that Numba freezes into them."""
+    kernels = [function]
+    parts: list[Any] = []
+    for each in kernels:  # grows as it is read
+        body, may_fuse = KERNELS[each]
+        parts.append([body.__module__, body.__defaults__, may_fuse, *map(_frozen_form, body.__annotations__.values())])
+        codes = [body.__code__]
+        for code in codes:  # and so does this
+            codes += [constant for constant in code.co_consts if isinstance(constant, CodeType)]
+            constants = [constant for constant in code.co_consts if not isinstance(constant, CodeType)]
+            parts.append((code.co_code, code.co_names, constants))
+            for value in (body.__globals__[name] for name in code.co_names if name in body.__globals__):
+                if not isinstance(value, FunctionType):
+                    parts.append(_frozen_form(value))
+                elif value in KERNELS and value not in kernels:
+                    kernels.append(value)
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
+
+
+def _frozen_form(value: Any) -> Any:
+    if isinstance(value, type) and issubclass(value, tuple):  # compiled code reads a named tuple by position
+        return [(field, _frozen_form(kind)) for field, kind in getattr(value, "__annotations__", {}).items()]
+    if isinstance(value, int | float | tuple | np.ndarray):
+        return np.asarray(value).tolist()
+    return getattr(value, "__name__", None)

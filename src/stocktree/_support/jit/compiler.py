@@ -16,8 +16,8 @@ import numba
 from numba.extending import overload
 
 from stocktree._support.jit import cache as disk
+from stocktree._support.jit.cache import stamp
 from stocktree._support.jit.kernels import COMPILE_LOG, KERNELS, Kernel
-from stocktree._support.jit.stamp import stamp
 
 _WHEN_CALLED = {"forceinline": True}
 """Numba leaves out its counting of references only within one function."""

@@ -9,7 +9,7 @@ from typing import Any
 
 from stocktree._support.jit.kernels import COMPILE_LOG
 from stocktree._support.parallel.jobs import Outcome, Work, run_bundle
-from stocktree._support.processes import end_with_parent
+from stocktree._support.system import end_with_parent
 
 _KEEP_MEMORY = {"MALLOC_TRIM_THRESHOLD_": str(2**26), "MALLOC_MMAP_THRESHOLD_": str(2**25)}
 """Or glibc would hand each batch of paths back to the system, which clears it again for the next."""

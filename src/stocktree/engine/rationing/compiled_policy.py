@@ -19,7 +19,7 @@ from stocktree.engine.rationing.stock import Stock, TransferRow
 from stocktree.errors import quietly
 from stocktree.model.ordering import OrderingRules
 from stocktree.policy.decomposition.flows import Flows
-from stocktree.policy.plan.order_table import NO_TABLE
+from stocktree.policy.plan.policy import NO_TABLE
 from stocktree.policy.plan.solution import Solution
 
 

@@ -14,7 +14,7 @@ from stocktree.engine.rationing.stock import Stock, pair_up, slot_due
 from stocktree.engine.rationing.transfers import transfer_stock
 from stocktree.model.ordering import rounded_down
 from stocktree.model.supply import ROOT
-from stocktree.policy.plan.order_table import POSITION, OrderTable
+from stocktree.policy.plan.policy import POSITION, OrderTable
 
 
 @kernel

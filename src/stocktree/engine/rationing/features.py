@@ -19,8 +19,7 @@ from stocktree.model.network_arrays import Layout
 from stocktree.model.ordering import OrderingRules
 from stocktree.model.supply import ROOT
 from stocktree.policy.decomposition.flows import Flows
-from stocktree.policy.plan.order_table import NO_TABLE, OrderTable
-from stocktree.policy.plan.policy import Policy
+from stocktree.policy.plan.policy import NO_TABLE, OrderTable, Policy
 
 
 class NodeRule(Record):

@@ -10,7 +10,7 @@ import numpy as np
 from stocktree._support import checks as check
 from stocktree._support.aliases import Array
 from stocktree._support.jit.kernels import compiled
-from stocktree._support.locks import ProcessLock
+from stocktree._support.system import ProcessLock
 from stocktree.engine.rationing.arrays import RULES
 from stocktree.engine.rationing.checks import ByNode, Checker, Limits, SupplierState, figures_by_name, touching
 from stocktree.engine.rationing.compiled_policy import CompiledPolicy

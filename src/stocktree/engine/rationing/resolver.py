@@ -12,7 +12,7 @@ import numpy as np
 
 from stocktree._support.aliases import Array
 from stocktree._support.highs import Solver
-from stocktree._support.locks import ProcessLock
+from stocktree._support.system import ProcessLock
 from stocktree.engine.rationing.checks import SupplierState
 from stocktree.engine.rationing.model import NO_OFFERS, build, offer_keys, set_state
 from stocktree.errors import SolverError

@@ -18,7 +18,7 @@ from stocktree.engine.simulation.records import TargetArrays
 from stocktree.engine.simulation.sample import Sample
 from stocktree.model.network_arrays import Layout
 from stocktree.policy.decomposition.flows import Flows
-from stocktree.policy.plan.assessment import Assessment
+from stocktree.policy.plan.solution import Assessment
 from stocktree.policy.plan.targets import first_deliveries
 
 

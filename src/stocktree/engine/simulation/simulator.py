@@ -18,7 +18,6 @@ from stocktree.engine.rationing.arrays import PolicyArrays, curve_entries, level
 from stocktree.engine.rationing.features import Features, features_of, needs_features, with_policy
 from stocktree.engine.rationing.stock import Stock
 from stocktree.engine.simulation.kernel import run_paths
-from stocktree.engine.simulation.rare import unseen_costs
 from stocktree.engine.simulation.records import (
     ECHELON_COST,
     BestOrder,
@@ -29,7 +28,7 @@ from stocktree.engine.simulation.records import (
     Results,
     Tallies,
 )
-from stocktree.engine.simulation.sample import Sample
+from stocktree.engine.simulation.sample import Sample, unseen_costs
 from stocktree.engine.simulation.sampling import Sampler
 from stocktree.engine.simulation.service import TargetService
 from stocktree.model.supply import ROOT

@@ -124,7 +124,7 @@ def _check_files(tables: list[Path | None], report: Path | None, inputs: list[Pa
 
 
 def _finish(result: "st.Orders | st.Backtest", as_json: bool) -> None:
-    from stocktree.workflows.daily.results import run_of
+    from stocktree.workflows.daily.run import run_of
 
     run = run_of(result)
     if run.several:

@@ -7,8 +7,7 @@ from typing import Any, NamedTuple
 from stocktree._support.aliases import PathLike
 from stocktree._support.text import money, percent, quantity
 from stocktree.engine.lanes.loads import LOAD_HEADER, load_cells, loads_verdict
-from stocktree.interfaces.report.chart import HEIGHT, WIDTH, Drawing, drawing_of
-from stocktree.interfaces.report.rendering import write_page
+from stocktree.interfaces.report.rendering import HEIGHT, WIDTH, Drawing, drawing_of, write_page
 from stocktree.workflows.daily.backtest_result import Backtest, accuracy_of, policy_title, policy_totals, total_cells
 from stocktree.workflows.daily.orders_result import (
     SOLD_OUT_ADVICE,
@@ -20,8 +19,7 @@ from stocktree.workflows.daily.orders_result import (
     warning_of,
 )
 from stocktree.workflows.daily.purchases import PurchaseOrder
-from stocktree.workflows.daily.results import run_of
-from stocktree.workflows.daily.run import Run
+from stocktree.workflows.daily.run import Run, run_of
 from stocktree.workflows.daily.transfer_lines import has_notable_surplus, moves_table, planned_lines, suggested_lines
 
 Row = Mapping[str, Any]

@@ -2,14 +2,15 @@
 
 import datetime
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
-from stocktree.errors import listing, warn
+from stocktree.errors import InputError, listing, warn
 from stocktree.io.items.changes import Change
 from stocktree.io.items.lane_table import unit_of
 from stocktree.io.items.status import discontinued_since
 from stocktree.io.items.terms import figures_by_row
-from stocktree.io.items.vendors import Offer, preferred
 from stocktree.io.networks.by_item import find_items_and_nodes, nodes_by_row, raise_first, rows_by_item
 from stocktree.io.networks.by_node import dates_in
 from stocktree.io.networks.figures import leave_bare_limits_unread
@@ -22,6 +23,44 @@ from stocktree.io.tables.options import ReadOptions
 from stocktree.io.tables.sheets import Source
 from stocktree.io.tables.table import InputTable, RowFaults
 from stocktree.model.node import RULE_FIELDS, SHORTAGE_FIELDS, STOCK_LIMITS
+
+
+class Offer(NamedTuple):
+    row: int
+    place: str
+    vendor: str
+    rank: tuple[float, ...]
+    """The lowest is preferred."""
+    fields: dict[str, Any]
+
+
+def preferred(offers: Sequence[Offer]) -> Offer:
+    """The preferred vendor's terms. Its rows may each give the price from some quantity on."""
+    best = min(offer.rank for offer in offers)
+    vendors = list(dict.fromkeys(offer.vendor for offer in offers if offer.rank == best and offer.vendor))
+    if len(vendors) > 1:
+        raise InputError(
+            f"{offers[-1].place}: the item has the vendors {listing(vendors)}, and none is preferred. Keep one, or add "
+            "a column priority, with 1 for the first choice, or a column preferred."
+        )
+    own = [offer for offer in offers if offer.vendor in ("", *vendors)]
+    prices = {
+        offer.fields.get("min_shipment", 0): offer.fields["unit_cost"] for offer in own if "unit_cost" in offer.fields
+    }
+    fields: dict[str, Any] = {}
+    if len(prices) == len(own) > 1:
+        (least, price), *breaks = sorted(prices.items())
+        fields = {"min_shipment": least, "unit_cost": price, "price_breaks": breaks}
+    scaled = set(fields)
+    for offer in own:
+        for key, value in offer.fields.items():
+            if key not in scaled and fields.setdefault(key, value) != value:
+                raise InputError(
+                    f"{offer.place}: the item is listed again, with {key} {value!r} in place of {fields[key]!r}. "
+                    "Keep one row, or name the column of locations with --column name=HEADER."
+                )
+    return next((offer for offer in own if offer.vendor), own[0])._replace(fields=fields)
+
 
 _COSTS = ("holding_cost", "unit_cost", "setup_cost", "transfer_cost", *SHORTAGE_FIELDS)
 _OF_NODES = ("lead_time", "lead_time_sd", *_COSTS, *STOCK_LIMITS, *(own for own in RULE_FIELDS if own != "order_days"))

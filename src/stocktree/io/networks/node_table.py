@@ -1,5 +1,6 @@
 """A network with a node on each row."""
 
+import math
 import re
 from collections.abc import Mapping
 from typing import Any
@@ -7,8 +8,7 @@ from typing import Any
 import numpy as np
 
 from stocktree._support import checks as check
-from stocktree.errors import InputError, listing, located, warn
-from stocktree.io.networks.bill import read_bill
+from stocktree.errors import InputError, listing, located, suggestion, warn
 from stocktree.io.networks.conversion import Converter, implied_period
 from stocktree.io.networks.figures import leave_bare_limits_unread, row_figures
 from stocktree.io.networks.specification import Draft, Sites, expected_stores
@@ -170,3 +170,31 @@ def _gather_demand(fields: dict[str, Any], family: str) -> str | None:
 def _is_in_tree(table: InputTable, row: int) -> bool:
     suppliers = table.text_list("supplier")
     return bool(suppliers[row]) or table.text_list("name")[row] in suppliers or table.size == 1
+
+
+BILL = TableKind(
+    "bill of materials", ("parent", "component", "quantity"), ("bom", "billofmaterials", "components", "bill")
+)
+
+
+def read_bill(source: Source, nodes: list[str], options: ReadOptions) -> dict[str, dict[str, float]]:
+    """Each parent's components. Rows for the same pair add up, as positions of one drawing do."""
+    table, known = InputTable(source, BILL, options), Names(nodes)
+    table.require(*BILL.fields)
+    table.leave_out(table.other_columns)
+    table.drop_totals(table.fields["parent"], lambda text, _: known.knows(text))
+    components: dict[str, dict[str, float]] = {}
+    columns = table.text_list("parent"), table.text_list("component"), table.number_fields(["quantity"], {})["quantity"]
+    for row, (*pair, quantity) in enumerate(zip(*columns, strict=True)):
+        for field, text in zip(BILL.fields, pair, strict=False):
+            if not known.knows(text):
+                raise InputError(
+                    f"{table.cell(row, table.fields[field])}: {text!r} is no node. {suggestion(text, nodes)}"
+                )
+        if math.isnan(quantity):
+            raise InputError(f"{table.cell(row, table.fields['quantity'])}: the quantity is empty. Fill it in.")
+        parent, part = (known.find(text) or text for text in pair)
+        own = components.setdefault(parent, {})
+        own[part] = own.get(part, 0.0) + float(quantity)
+    known.report(table.place)
+    return components

@@ -7,12 +7,45 @@ import numpy as np
 
 from stocktree._support.aliases import Array
 from stocktree.errors import InputError, listing, warn
-from stocktree.io.sales.line_words import NO_SALE, RETURN, SALE, STAGES, STATUSES, TYPES
 from stocktree.io.sales.series import Records, Series
 from stocktree.io.tables.cells import is_marked
 from stocktree.io.tables.columns import words_of
 from stocktree.io.tables.labels import Vocabulary, plain
 from stocktree.io.tables.table import InputTable, in_use
+
+SALE, RETURN, NO_SALE = "sale", "return", "no-sale"
+
+STATUSES = Vocabulary(
+    (SALE, r"^(part|not (cancel|void|refund|return))"),
+    (NO_SALE, r"cancel|void|delet|reject|storn|annul|draft|entwurf|quot|angebot|estimat|pro ?forma"),
+    (NO_SALE, r"fail|declin|denied|abandon|expired|\blost\b|\btest\b|trash|fraud"),
+    (RETURN, r"refund|return|retour|charge ?back|revers|restock"),
+    (SALE, r"deliver|ship|d[ie]spatch|complet|closed|paid|fulfil|invoic|bill|post|confirm|process|pending|open|new"),
+    (SALE, r"approv|authori|accept|done|\bok\b|sold|sale|success|settled|active|releas|pick|pack|sent|transit|hold"),
+    (SALE, r"await|ready|receiv|collect|finish|final|submit|book|order|resolved|disputed|placed|captured|due"),
+    (SALE, r"schedul|normal|^valid|geliefert|abgeschlossen|bezahlt|versendet"),
+)
+
+_SAP_ISSUES = (201, 221, 231, 241, 251, 261, 281, 291, 601, 633)
+"""SAP's movement types for goods that are sold or used. The next number reverses each."""
+STAGES = {
+    "order": r"\b(sales|customer) orders?\b|^orders?$",
+    "shipment": r"\b(shipment|delivery note|d[ie]spatch|fulfil+ment)\b",
+    "invoice": r"\binvoice\b",
+}
+"""The documents that one sale may pass through."""
+TYPES = Vocabulary(
+    (SALE, rf"^0*({'|'.join(map(str, _SAP_ISSUES))})$"),
+    (RETURN, rf"^0*({'|'.join(str(issue + 1) for issue in _SAP_ISSUES)})$"),
+    (NO_SALE, r"^\d{3}$|purchase|vendor|supplier|transfer|quot|estimate|draft|pro ?forma"),
+    (RETURN, r"return|revers|cancel|refund|credit(?! (sale|card))"),
+    (SALE, rf"\b(sales?|sold|issue[ds]?|consumption|usage|demand|pos|verkauf)\b|{'|'.join(STAGES.values())}"),
+    (NO_SALE, r"recei[pv]|adjust|adjmt|correct|\bcount|stock ?take|inventory|reconcil|revalu|opening|closing|balance"),
+    (NO_SALE, r"scrap|wast|write ?off|shrink|damage|loss|theft|spoil|expir|sample|donat|internal|\bvoid"),
+    (NO_SALE, r"stock entry|output|production|assembl|\bmove\b|relocat|restock|replenish|inbound|^in$|^grn$|^bill$"),
+    (NO_SALE, r"payment|\bfees?\b|deposit|payout"),
+)
+
 
 _MATTERS = 0.05
 """The share of the sales from which a label that is not known is asked about."""

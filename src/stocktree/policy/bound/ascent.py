@@ -9,8 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stocktree._support.aliases import Array, Progress
-from stocktree._support.lattice.curves import through_slopes
-from stocktree._support.lattice.envelope import convex_slopes
+from stocktree._support.lattice.curves import convex_slopes, through_slopes
 from stocktree.model.network_arrays import Layout
 from stocktree.model.supply import ROOT
 from stocktree.policy.bound.demand_states import Signal, signal_within

@@ -6,6 +6,7 @@ Correlation, spoilage and repair all enter here, and the recursion sees none of 
 from collections import UserDict
 from collections.abc import Callable
 from functools import cached_property, lru_cache, partial, reduce
+from operator import attrgetter
 
 import numpy as np
 
@@ -15,9 +16,9 @@ from stocktree._support.lattice.distributions import binomial, thinned
 from stocktree._support.lattice.mass_functions import Masses, deposit, stack
 from stocktree.model.demand import masses_of
 from stocktree.model.network_arrays import Layout
+from stocktree.model.node import NODE_FIELDS
 from stocktree.policy.decomposition.echelons import Echelons
 from stocktree.policy.decomposition.grid import Grid, joint_echelon_sums
-from stocktree.policy.decomposition.kinds import node_kinds
 from stocktree.policy.decomposition.lead_time import LeadTimeDemand
 
 _MOST_KEPT = 10_000_000
@@ -141,3 +142,21 @@ class Flows:
             given_outcome.append(part if share >= 0 else part.mirrored())
         rows = reduce(convolve, given_outcome).scaled(self.layout.joint_weights)
         return deposit(step, rows.positions().reshape(1, -1), rows.weights.reshape(1, -1))
+
+
+_description = attrgetter(*(field for field in NODE_FIELDS if field not in ("name", "supplier")))
+"""Every field that is not a label, so that a new one cannot be forgotten."""
+
+
+def node_kinds(layout: Layout) -> list[int]:
+    """For each node, the last node whose echelon is the same problem."""
+    kinds, supply = list(range(layout.size)), layout.supply
+    seen: dict[object, int] = {}
+    for j in reversed(range(layout.supply.product + 1, layout.size)):
+        if j in layout.joint_column or layout.repairs[j]:  # its demand is tied to other nodes by name
+            continue
+        upstream_holding = layout.nodes[supply.supplier[j]].holding_cost
+        below = tuple(sorted(kinds[k] for k in supply.children[j]))
+        giving = layout.transfers.least_price[j]  # it depends on the siblings
+        kinds[j] = seen.setdefault((_description(layout.nodes[j]), upstream_holding, below, giving), j)
+    return kinds

@@ -23,9 +23,8 @@ from stocktree.errors import InputError
 from stocktree.model.feasible import require_enough_supply, require_usable_lots
 from stocktree.model.network_arrays import Layout
 from stocktree.model.supply import ROOT
-from stocktree.policy.decomposition.cyclic import solve_cyclic
-from stocktree.policy.decomposition.finite import solve_finite
 from stocktree.policy.decomposition.flows import Flows
+from stocktree.policy.decomposition.horizon import solve_cyclic, solve_finite
 from stocktree.policy.decomposition.long_run import solve_long_run
 from stocktree.policy.decomposition.period_cost import customer_cost, period_cost
 from stocktree.policy.decomposition.stage import FLAT, NodeProblem, Stage

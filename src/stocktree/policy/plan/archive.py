@@ -20,10 +20,8 @@ from stocktree.model.network import Network
 from stocktree.model.network_arrays import Layout
 from stocktree.model.supply import ROOT
 from stocktree.policy.plan.adjustments import Adjustments
-from stocktree.policy.plan.assessment import Assessment
-from stocktree.policy.plan.order_table import OrderTable
-from stocktree.policy.plan.policy import Policy, reorder_points
-from stocktree.policy.plan.solution import Solution
+from stocktree.policy.plan.policy import OrderTable, Policy, reorder_points
+from stocktree.policy.plan.solution import Assessment, Solution
 
 KIND, OF_CATALOGUE = "stocktree plan", "stocktree catalogue plan"
 FORMAT = 1

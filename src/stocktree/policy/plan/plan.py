@@ -18,9 +18,8 @@ from stocktree.model.network_arrays import Layout
 from stocktree.model.timeline import When
 from stocktree.model.units import to_quantity
 from stocktree.policy.plan import archive, display, summary
-from stocktree.policy.plan.assessment import Assessment
 from stocktree.policy.plan.curve import Curve, curve_of
-from stocktree.policy.plan.solution import Solution
+from stocktree.policy.plan.solution import Assessment, Solution
 from stocktree.policy.plan.targets import targets_of
 
 if TYPE_CHECKING:

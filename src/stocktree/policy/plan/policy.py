@@ -5,18 +5,42 @@ supplier that cannot meet all requests shares its stock by the children's cost c
 """
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from stocktree._support.aliases import Array, PeriodArray, PeriodNodeArray
 from stocktree._support.lattice.curves import Curves
+from stocktree.model.network_arrays import Layout
 from stocktree.model.supply import ROOT
 from stocktree.policy.decomposition.flows import Flows
 from stocktree.policy.decomposition.period_cost import customer_cost
 from stocktree.policy.decomposition.recursion import Decomposition
 from stocktree.policy.decomposition.stage import FLAT, Stage, lot_size
 from stocktree.policy.plan.adjustments import Adjustments, for_lost_sales
-from stocktree.policy.plan.order_table import OrderTable
+
+POSITION = -1
+
+
+class OrderTable(NamedTuple):
+    axes: Array
+    """Rows of a node, a wait, the lowest value and the number of values.
+
+    The wait is 0 for the node's stock, the periods until a part of its pipeline arrives, or `POSITION`.
+    """
+    shipments: Array
+    """By [period, state, node]. The last axis varies fastest among the states, and -1 marks one without an answer."""
+
+    def fits(self, layout: Layout) -> bool:
+        nodes, waits, _, counts = self.axes.T
+        if nodes.min() < 0 or nodes.max() >= layout.size or counts.min() < 1:
+            return False
+        known = (waits >= POSITION).all() and (waits <= np.array(layout.lead_time)[nodes]).all()
+        return bool(known and self.shipments.shape == (layout.periods, counts.prod(), layout.size))
+
+
+NO_TABLE = OrderTable(np.zeros((0, 4), np.int64), np.zeros((0, 0, 0), np.int16))
+
 
 _NEARLY_FLAT = 0.02
 """More stock hardly helps once a curve has this share of its rise in slope left."""

@@ -7,8 +7,8 @@ from itertools import compress
 from stocktree._support.text import estimate, money, percent
 from stocktree.errors import listing
 from stocktree.model.network_arrays import Layout
-from stocktree.policy.plan.assessment import Assessment
 from stocktree.policy.plan.policy import Policy
+from stocktree.policy.plan.solution import Assessment
 from stocktree.policy.plan.targets import missed_targets, misses, targets_of
 
 NOTABLE_GAP = 0.02

@@ -8,8 +8,8 @@ import numpy as np
 from stocktree._support.text import money, percent
 from stocktree.errors import listing
 from stocktree.model.network_arrays import Layout
-from stocktree.policy.plan.assessment import Assessment
 from stocktree.policy.plan.policy import Policy
+from stocktree.policy.plan.solution import Assessment
 
 TOLERANCE = 0.15
 """A target is missed once the share short is this fraction above what it allows: 5.75% under a target of 95%."""

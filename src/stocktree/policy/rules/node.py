@@ -9,8 +9,7 @@ import numpy as np
 
 from stocktree._support.aliases import Array, PeriodArray
 from stocktree._support.jit.kernels import compiled
-from stocktree._support.lattice.curves import Curves, through_slopes, through_values
-from stocktree._support.lattice.envelope import convex_slopes
+from stocktree._support.lattice.curves import Curves, convex_slopes, through_slopes, through_values
 from stocktree._support.lattice.mass_functions import Masses, deposit
 from stocktree.policy.decomposition.stage import NodeProblem, Stage
 from stocktree.policy.rules.program import convex_parts, first_window, program_after, program_of, window_step

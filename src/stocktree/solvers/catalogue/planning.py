@@ -13,16 +13,16 @@ from stocktree.engine.lanes.records import LaneTables
 from stocktree.engine.lanes.top_up import can_be_loaded
 from stocktree.engine.lanes.tuning import Tuner
 from stocktree.engine.simulation.simulate import REPORTING
-from stocktree.errors import InputError, located, warn
+from stocktree.errors import InputError, located, quietly, warn
 from stocktree.model.catalogue import Catalogue
 from stocktree.model.lane import title_of
-from stocktree.model.network import timeline_of
+from stocktree.model.network import Network, timeline_of
 from stocktree.model.sharing import Sharing
 from stocktree.policy.plan.plan import Plan
-from stocktree.solvers.catalogue.bound import lower_bound
 from stocktree.solvers.catalogue.plan import CataloguePlan
 from stocktree.solvers.catalogue.policy import SharedPolicy, fleet_of, shares_a_lane
 from stocktree.solvers.catalogue.simulation import simulate_fleet
+from stocktree.solvers.planning.decompose import papers_solution
 from stocktree.solvers.planning.solve import plan_to_act_on, solve_network
 
 _LONGEST_CYCLE = 400
@@ -117,3 +117,25 @@ def _is_of_lone_stores(fleet: Fleet, place: int) -> bool:
         and not (layout.shortage.loses[0] or layout.limited_stores or layout.network.root.service_level)
         for layout in layouts
     ) and not any(member.solution.known.fill_rate_target for member in fleet.members)
+
+
+def lower_bound(fleet: Fleet, networks: list[Network]) -> float | None:
+    """`networks` are the members', as they were stated."""
+    if any(node.fill_rate for network in networks for node in network):
+        return None
+    setups, freight = np.zeros(len(networks)), 0.0
+    for route, traffic in zip(fleet.routes, fleet.traffic, strict=True):
+        members = fleet.member_of[route.nodes]
+        if route.is_purchase:  # these shares give the items the same economic cycle
+            weights = np.array([line.holding * line.mean for line in traffic.lines]) + 1e-300
+            setups[members] += route.lane.order_cost * weights / weights.sum()
+        for line, share, member in zip(traffic.lines, traffic.truck_share, members, strict=True):
+            if not any(fleet.members[member].solution.layout.shortage.loses):  # or less than the demand may flow
+                freight += route.lane.truck_cost * share * line.mean
+    bounds = []
+    for network, setup in zip(networks, setups.tolist(), strict=True):
+        root = network.root
+        nodes = [node.replace(setup_cost=root.setup_cost + setup) if node is root else node for node in network]
+        with quietly():
+            bounds.append(papers_solution(network.replace(nodes=nodes)).known.lower_bound)
+    return None if None in bounds else float(sum(bound or 0.0 for bound in bounds) + freight)

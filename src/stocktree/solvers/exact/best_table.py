@@ -5,7 +5,7 @@ import numpy as np
 from stocktree._support.aliases import Array, Progress
 from stocktree.errors import InputError, SolverError
 from stocktree.model.network_arrays import Layout
-from stocktree.policy.plan.order_table import POSITION, OrderTable
+from stocktree.policy.plan.policy import POSITION, OrderTable
 from stocktree.solvers.exact.dynamic_program import Answer, evaluate, on_wide_enough_grid
 from stocktree.solvers.exact.period import Kept, Period
 from stocktree.solvers.exact.states import CAPACITY, States

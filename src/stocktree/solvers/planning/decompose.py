@@ -7,10 +7,9 @@ from stocktree.errors import InputError, warn
 from stocktree.model.network import Network, require_network
 from stocktree.model.network_arrays import Layout
 from stocktree.policy.decomposition.recursion import Decomposition, decompose_layout
-from stocktree.policy.plan.assessment import Assessment
 from stocktree.policy.plan.plan import Plan
 from stocktree.policy.plan.policy import Policy
-from stocktree.policy.plan.solution import Solution
+from stocktree.policy.plan.solution import Assessment, Solution
 from stocktree.policy.plan.summary import beyond_paper
 from stocktree.solvers.planning.stock_limits import within_stock_limits
 

@@ -14,8 +14,7 @@ from stocktree.engine.simulation.simulate import CHOOSING, REPORTING, SCREENING,
 from stocktree.engine.simulation.simulator import Simulator
 from stocktree.errors import warn
 from stocktree.policy.bound.ascent import priced_bound
-from stocktree.policy.plan.order_table import OrderTable
-from stocktree.policy.plan.policy import Policy
+from stocktree.policy.plan.policy import OrderTable, Policy
 from stocktree.policy.plan.solution import Solution
 from stocktree.policy.plan.targets import missed_targets
 from stocktree.solvers.exact.best_table import best_table

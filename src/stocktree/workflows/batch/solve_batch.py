@@ -4,6 +4,7 @@ import json
 from collections.abc import Iterable
 from contextlib import closing
 from dataclasses import asdict
+from functools import cached_property, partial
 from importlib.metadata import version
 from typing import Any
 
@@ -11,18 +12,19 @@ import pandas as pd
 
 from stocktree._support import checks as check
 from stocktree._support.aliases import PathLike, Progress
-from stocktree._support.parallel.jobs import Outcome, Outcomes
+from stocktree._support.parallel.jobs import Outcome, Outcomes, attempt
 from stocktree._support.parallel.workers import open_workers
-from stocktree.errors import InputError, either
+from stocktree.errors import InputError, either, listing, warn
+from stocktree.io.items.status import run_out
 from stocktree.io.sales.history import HistoryRules
 from stocktree.io.tables.options import DEFAULTS, ReadOptions
 from stocktree.io.tables.sheets import Source
 from stocktree.io.tables.writing import write_table
 from stocktree.model.network import Network
 from stocktree.model.timeline import When
-from stocktree.workflows.batch.catalogue import BatchCatalogue
 from stocktree.workflows.batch.journal import Journal, digest, listed_items, plan_file
 from stocktree.workflows.batch.result import BatchResult, row_of
+from stocktree.workflows.stages.catalogue import ItemSource
 from stocktree.workflows.stages.forecast import forecast_items, take_as_stated
 from stocktree.workflows.stages.inputs import Item, Sources
 from stocktree.workflows.stages.plan import FIGURES, Planning, plan_to_save
@@ -140,6 +142,31 @@ def solve_batch(
 
 def _failed(name: str, outcome: Outcome) -> dict[str, Any]:
     return row_of({"item": name}, dict.fromkeys((*FIGURES, "plan")), outcome)
+
+
+class BatchCatalogue(ItemSource):
+    """A saved plan is for one tree, and would go on buying what is discontinued."""
+
+    @cached_property
+    def names(self) -> list[str | None]:
+        is_ended = {name: attempt(partial(self._is_discontinued, name)).value for name in super().names}
+        if ended := [name for name in is_ended if is_ended[name]]:
+            warn(f"{listing(ended)} discontinued, and not planned. `stocktree orders` sends out what is left.")
+        return [name for name in is_ended if not is_ended[name]]
+
+    def item(self, name: str | None, until: int | None = None) -> Item:
+        entry = self.entry(name)
+        draft, sales = self.draft(name, entry), self.sales(name, until)
+        dropped = run_out(draft, entry.discontinued_at, sales.stores).not_sent
+        item = self.on_its_trees(name, entry, draft, sales, dropped=dropped)
+        item.draft.as_one_tree()
+        return item
+
+    def _is_discontinued(self, name: str | None) -> bool:
+        entry = self.entry(name)
+        if not entry.discontinued_at:
+            return False
+        return bool(run_out(self.draft(name, entry), entry.discontinued_at, self.sales(name).stores).not_bought)
 
 
 class _Batch:

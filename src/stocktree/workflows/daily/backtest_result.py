@@ -8,7 +8,7 @@ import pandas as pd
 
 from stocktree._support.text import money, percent, quantity, text_table
 from stocktree.model.transfers import Transfer, transfer_columns
-from stocktree.workflows.daily.results import MOST_SHOWN, ByItem
+from stocktree.workflows.daily.run import MOST_SHOWN, ByItem
 from stocktree.workflows.daily.scores import ERRORS
 
 _TEST_COLUMNS = (

@@ -14,10 +14,8 @@ from stocktree.engine.lanes.loads import Load, loads_text
 from stocktree.io.calendars.periods import Calendar
 from stocktree.model.sharing import NO_VENDOR
 from stocktree.model.transfers import transfer_columns
-from stocktree.workflows.daily.purchase_files import write_purchases
-from stocktree.workflows.daily.purchases import PurchaseOrder, as_frame, by_vendor, columns_of
-from stocktree.workflows.daily.results import MOST_SHOWN, ByItem
-from stocktree.workflows.daily.run import Run
+from stocktree.workflows.daily.purchases import PurchaseOrder, as_frame, by_vendor, columns_of, write_purchases
+from stocktree.workflows.daily.run import MOST_SHOWN, ByItem, Run
 from stocktree.workflows.daily.transfer_lines import (
     has_notable_surplus,
     moves_frame,

@@ -1,6 +1,7 @@
 """What the stages leave for each item, from which `Orders` and `Backtest` make their tables."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -90,3 +91,23 @@ def _name_of(source: object) -> str:
     if isinstance(source, list | tuple):
         return ", ".join(dict.fromkeys(map(_name_of, source)))
     return Path(source).name if isinstance(source, str | Path) else f"a {type(source).__name__}"
+
+
+MOST_SHOWN = 60
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ByItem:
+    _run: Run
+
+    @property
+    def failed(self) -> int:
+        """How many items have a row with an error, and nothing else."""
+        return sum(bool(outcome.error) for outcome in self._run.outcomes.values())
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: {len(self._run.outcomes):,} items, {self.failed:,} failed>"
+
+
+def run_of(result: ByItem) -> Run:
+    return result._run

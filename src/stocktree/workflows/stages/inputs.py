@@ -1,8 +1,10 @@
 """A network's files, opened once and put on one time axis. Each item's network follows from them."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
 
 from stocktree.engine.lanes.lines import Goods
 from stocktree.errors import InputError, warn
@@ -10,8 +12,7 @@ from stocktree.forecasting.events import Events
 from stocktree.forecasting.pooling import Lessons
 from stocktree.io.calendars.periods import Wanted
 from stocktree.io.items.lane_table import Lanes
-from stocktree.io.networks.bill import BILL
-from stocktree.io.networks.node_table import NodeTable
+from stocktree.io.networks.node_table import BILL, NodeTable
 from stocktree.io.networks.specification import Draft, open_instance
 from stocktree.io.sales.history import HistoryRules, agreed_period, stated_sales
 from stocktree.io.sales.history_table import HISTORY, History
@@ -20,9 +21,31 @@ from stocktree.io.sales.stock_outs import InStockTable
 from stocktree.io.sales.user_forecast import FORECAST, Forecast, ForecastTable
 from stocktree.io.tables.options import ReadOptions
 from stocktree.io.tables.sheets import Source, has_sheet
+from stocktree.model.joint_demand import JointDemand
 from stocktree.model.network import Network
 from stocktree.model.timeline import as_date, periods_between
-from stocktree.workflows.stages.known_demand import KnownDemand
+
+KnownDemand: TypeAlias = Mapping[str, Sequence[float]]
+"""By store, for each period from today on."""
+
+
+def with_known_demand(
+    demands: dict[str, Any], joint: JointDemand | None, known: KnownDemand
+) -> tuple[dict[str, Any], JointDemand | None]:
+    """`demands` are in the schema of an instance. Demand may still turn out above what has been ordered."""
+    demands = dict(demands)
+    for name in known.keys() & demands.keys():
+        own, ordered = demands[name], np.zeros(len(demands[name]["mean"]))
+        ordered[: len(known[name])] = known[name]
+        demands[name] = own | {"mean": np.maximum(own["mean"], ordered)}
+    if joint is None or not known.keys() & set(joint.nodes):
+        return demands, joint
+    values, means = joint.values.copy(), np.average(joint.values, axis=1, weights=joint.probabilities)
+    for column, name in enumerate(joint.nodes):
+        for period, quantity in enumerate(known.get(name, ())):
+            if quantity > means[period, column]:
+                values[period, :, column] = np.maximum(values[period, :, column], quantity)
+    return demands, JointDemand(joint.nodes, values, joint.probabilities)
 
 
 @dataclass(frozen=True)

@@ -20,8 +20,7 @@ from stocktree.model.network import Network
 from stocktree.model.ordering import review_cycle
 from stocktree.model.timeline import Timeline
 from stocktree.model.units import on_grid
-from stocktree.workflows.stages.inputs import Item
-from stocktree.workflows.stages.known_demand import with_known_demand
+from stocktree.workflows.stages.inputs import Item, with_known_demand
 
 _FEW_PERIODS = 8
 _UNHEARD_OF = 3
