@@ -13,4 +13,4 @@ def trace(plan, paths, rule="marginal"):
     drawn = simulator.sampler.draw(paths, (0,))
     traced = simulator.run(simulator.prepare(solution.policy, rule), [drawn], trace=True).trace
     outflow = drawn.demand - (drawn.returns if len(drawn.returns) else 0)
-    return SimpleNamespace(nodes=solution.layout.nodes, outflow=outflow, **traced._asdict())
+    return SimpleNamespace(nodes=solution.arrays.nodes, outflow=outflow, **traced._asdict())

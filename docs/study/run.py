@@ -103,7 +103,7 @@ def levels_alone(point):
 
 
 def figure(results):
-    drawing = Figure(figsize=(7.5, 3.6), layout="constrained")
+    drawing = Figure(figsize=(7.5, 3.6), arrays="constrained")
     ax = drawing.subplots()
     for offset, colour, (column, name) in zip((-0.2, 0.2), ("#d6731d", "#2166ac"), EXCESSES.items(), strict=True):
         place = results.demand.map(list(DEMANDS).index) + offset + np.linspace(-0.14, 0.14, 20)[results.index % 20]

@@ -95,11 +95,11 @@ def coverage(runs=320):
     ]
     books, plans = [], []
     for network in networks:
-        paper = st.decompose(network)
-        truth = st.exact_cost(paper)
+        clark_scarf = st.decompose(network)
+        truth = st.exact_cost(clark_scarf)
         for seed in range(runs // len(networks)):
             found, plan = (
-                st.simulate(paper, seed, replications=100 if network.horizon is None else 2000),
+                st.simulate(clark_scarf, seed, replications=100 if network.horizon is None else 2000),
                 st.solve(network, seed, method="decomposition"),
             )
             books.append(abs(found.cost - truth) <= found.cost_error)

@@ -61,8 +61,8 @@ def main():
     base = cost_of_decomposing(network)
     report("decompose, 1,000 stores, over stockpyl's one node", base[0] / theirs, most=0.2, detail=span(base[0]))
     seconds, plan = timed(lambda: st.solve(network), 1)
-    paper = st.solve(network, method="decomposition")
-    detail = f"{span(seconds)}; gap {plan.gap:.2%}, from {paper.gap:.2%}"
+    clark_scarf = st.solve(network, method="decomposition")
+    detail = f"{span(seconds)}; gap {plan.gap:.2%}, from {clark_scarf.gap:.2%}"
     report("solve, 1,000 stores, over stockpyl's one node", seconds / theirs, most=2, detail=detail)
 
     for title, larger in (("nodes", retailer(10_000)), ("horizon", retailer(1000, 520))):

@@ -9,7 +9,7 @@ import stocktree as st
 from stocktree.policy.bound.ascent import priced_bound
 from stocktree.policy.bound.demand_states import signal_within
 from stocktree.policy.bound.relaxation import Relaxation
-from stocktree.policy.bound.transitions import Drop
+from stocktree.policy.bound.transitions import DemandTransition
 from stocktree.policy.bound.windows import Ranges
 from stocktree.policy.plan.plan import solution_of
 from tests.networks import fork, random_network, seeds, solve_roughly
@@ -42,9 +42,9 @@ def bound_of(plan):
 
 def bounds_at_random_prices(plan, seed):
     solution, rng = solution_of(plan), np.random.default_rng(seed)
-    flows, layout = solution.decomposition.flows, solution.layout
+    flows, arrays = solution.decomposition.flows, solution.arrays
     windows = partial(Ranges(solution.decomposition, solution.policy).windows, fine=True)
-    relaxation = Relaxation(flows, windows, {j: signal_within(flows, j, 9) for j in layout.supply.suppliers})
+    relaxation = Relaxation(flows, windows, {j: signal_within(flows, j, 9) for j in arrays.supply.suppliers})
     for scale in (0.01, 0.3, 5):
         for prices in (family.prices for family in relaxation.families):
             prices.set(scale * rng.uniform(-0.5, 1, prices.steps.shape) * (rng.random(prices.steps.shape) < 0.4))
@@ -131,7 +131,7 @@ def test_on_a_horizon_it_closes_most_of_the_gap_to_the_optimum(seed):
 def test_an_expectation_reaches_below_the_window_and_spreading_is_its_adjoint():
     rng = np.random.default_rng(0)
     demand, chances, values = np.array([0.0, 2, 9]), np.array([0.5, 0.3, 0.2]), rng.random(6)
-    drop, measure = Drop.of(demand[None], chances[None, None], 6), rng.random(6)
+    drop, measure = DemandTransition.of(demand[None], chances[None, None], 6), rng.random(6)
     extended = lambda x: values[x] if x >= 0 else values[0] + x * (values[1] - values[0])  # noqa: E731
     expected = [sum(p * extended(y - int(d)) for d, p in zip(demand, chances, strict=True)) for y in range(6)]
     assert drop.expect(values[None, None, None, None]).ravel() == pytest.approx(expected)

@@ -11,7 +11,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from stocktree._support.aliases import Array
-from stocktree.forecasting.events import MONTH, OPEN, Features
+from stocktree.forecasting.events import MONTH, OPEN, EventFeatures
 from stocktree.forecasting.seasons import divided
 
 _LEVEL_SPAN = {"day": 29, "week": 27}
@@ -49,7 +49,7 @@ class Effects(NamedTuple):
 
 
 class Regression:
-    def __init__(self, sales: Array, features: Features, length: str | None) -> None:
+    def __init__(self, sales: Array, features: EventFeatures, length: str | None) -> None:
         self._features, self._length = features, length
         is_open = features.is_open[: len(sales)]
         self._exposure = np.where(np.isnan(sales), 0.0, is_open)

@@ -21,7 +21,7 @@ class Events(NamedTuple):
     first_day: datetime.date | None = None
 
 
-class Features(NamedTuple):
+class EventFeatures(NamedTuple):
     names: list[tuple[str, str]]
     """Each one's event, and how it stands to that, such as "after"."""
     values: Array
@@ -30,7 +30,7 @@ class Features(NamedTuple):
     """By [period, store], from 0 to 1."""
 
 
-def features_of(events: Events | None, sales: Array, periods: int, length: str | None) -> Features:
+def features_of(events: Events | None, sales: Array, periods: int, length: str | None) -> EventFeatures:
     """For so many periods from the first of the sales on."""
     stated = {name: _padded(values, periods) for name, values in (events.by_name if events else {}).items()}
     usually_open = _usually_open(sales, periods) if length == "day" else np.ones((periods, sales.shape[1]))
@@ -52,7 +52,7 @@ def features_of(events: Events | None, sales: Array, periods: int, length: str |
         columns |= {key: column for key, column in closures.items() if key[1] in ("before", "after")}
         columns |= _turn_of_month(events.first_day, is_open.shape) if events.first_day else {}
     values = np.stack(list(columns.values()), axis=2) if columns else np.zeros((*is_open.shape, 0))
-    return Features(list(columns), values, is_open)
+    return EventFeatures(list(columns), values, is_open)
 
 
 def _is_on_or_off(past: Array) -> bool:

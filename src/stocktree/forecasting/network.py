@@ -11,7 +11,7 @@ from stocktree.forecasting.effects import Regression
 from stocktree.forecasting.errors import past_errors
 from stocktree.forecasting.events import Events, features_of
 from stocktree.forecasting.outcomes import Purpose, outcomes_of
-from stocktree.forecasting.pooling import SEASONS, Lessons
+from stocktree.forecasting.pooling import SEASONS, PooledPriors
 from stocktree.forecasting.smoothing import USUAL_ODDS, forecasts_from_every_origin, without
 from stocktree.model.joint_demand import JointDemand
 from stocktree.model.node import Node
@@ -38,13 +38,13 @@ class Past(NamedTuple):
     stores: Sequence[str]
     sales: Array
     length: str | None
-    own_forecast: Array | None = None
+    user_forecast: Array | None = None
     """A user's, for these periods and those that follow."""
     events: Events | None = None
-    lessons: Lessons | None = None
+    priors: PooledPriors | None = None
 
 
-class Demand(NamedTuple):
+class ForecastDemand(NamedTuple):
     joint: JointDemand
     """A table of outcomes for each period."""
     from_events: Array
@@ -58,16 +58,18 @@ def usual_horizon(nodes: Sequence[Node], past: Past) -> int:
     return periods_needed(nodes, past.length) + _LOOK_AHEAD + _periods_in_a_lot(nodes, past)
 
 
-def demand_to_come(nodes: Sequence[Node], past: Past, periods: int, unit: float | None, *, goes_on: bool) -> Demand:
+def demand_to_come(
+    nodes: Sequence[Node], past: Past, periods: int, unit: float | None, *, goes_on: bool
+) -> ForecastDemand:
     """The last period that `goes_on` stands for all later ones."""
     window, season, count = periods_needed(nodes, past.length), SEASONS.get(past.length or "", 1), len(past.sales)
-    lessons, odds, has_own = past.lessons or Lessons({}), _odds(nodes), past.own_forecast is not None
+    priors, odds, has_own = past.priors or PooledPriors({}), _odds(nodes), past.user_forecast is not None
     reach = count + max(periods, window) + 1
     features = features_of(None if has_own else past.events, past.sales, reach, past.length)
-    effects = Regression(past.sales, features, past.length).effects(lessons.effects)
+    effects = Regression(past.sales, features, past.length).effects(priors.effects)
     growth = steady_growth(without(effects.factors, past.sales), season)
     factors = effects.factors * np.exp((growth * (np.arange(reach) - count)).clip(*_GROWTH_LIMITS))[:, None]
-    forecasts = forecasts_from_every_origin(past.sales, season, periods, window, factors, lessons.shared, odds)
+    forecasts = forecasts_from_every_origin(past.sales, season, periods, window, factors, priors.shared, odds)
 
     means, lift = forecasts.means[-1], effects.factors[count : count + periods]
     factors = factors[np.arange(count + 1)[:, None] + np.arange(periods)]
@@ -75,8 +77,8 @@ def demand_to_come(nodes: Sequence[Node], past: Past, periods: int, unit: float 
     if goes_on:  # so it must be neither a Sunday nor a promotion
         means[-1] = _lasting(means - from_events, lift > 0, past.length)
         factors[-1, -1], from_events[-1], is_open = 1.0, 0.0, np.vstack([is_open[:-1], np.ones(len(past.stores))])
-    if past.own_forecast is not None:
-        _put_in_place(forecasts.means, past.own_forecast)
+    if past.user_forecast is not None:
+        _put_in_place(forecasts.means, past.user_forecast)
         factors = np.where((factors > 0) | (forecasts.means > 0), 1.0, 0.0)
         is_open = factors[-1]
     swings = bool(effects.heeded) or has_own
@@ -85,11 +87,11 @@ def demand_to_come(nodes: Sequence[Node], past: Past, periods: int, unit: float 
 
     echelons = np.vstack([_echelons(tree, past.stores) for tree in separate_trees(nodes)])
     unit = unit or 10.0 ** -min(decimal_places(np.nan_to_num(past.sales)), _FINEST_DECIMAL)
-    purpose, peers_scores = Purpose(min(window, periods), echelons, unit, odds), None if has_own else lessons.scores
+    purpose, peers_scores = Purpose(min(window, periods), echelons, unit, odds), None if has_own else priors.scores
     values, weights = outcomes_of(
         past.sales, forecasts, errors, purpose, is_open, peers_scores, may_fall_back=not (swings or growth)
     )
-    return Demand(JointDemand(past.stores, values, weights), from_events, effects.heeded)
+    return ForecastDemand(JointDemand(past.stores, values, weights), from_events, effects.heeded)
 
 
 def _odds(nodes: Sequence[Node]) -> float:

@@ -21,23 +21,23 @@ _WINDOW = {"day": 7, "week": 3}
 """The periods over whose sum the peers' models are judged. Their own lead times differ."""
 
 
-class Lessons(NamedTuple):
+class PooledPriors(NamedTuple):
     effects: Beliefs
     shared: Shared | None = None
     scores: Array | None = None
     """By origin: the peers' mean error, in standard deviations."""
 
 
-def lessons_of(peers: Sequence[tuple[Array, Events | None]], length: str | None) -> Lessons:
+def pooled_priors(peers: Sequence[tuple[Array, Events | None]], length: str | None) -> PooledPriors:
     """Each peer has its sales by [period, store], over the same periods."""
     window = _WINDOW.get(length or "", 2)
     features = [features_of(events, sales, len(sales) + window + 1, length) for sales, events in peers]
     regressions = [Regression(sales, own, length) for (sales, _), own in zip(peers, features, strict=True)]
     effects = beliefs_from(regressions)
     if len(peers) < FEWEST_PEERS:
-        return Lessons(effects)
+        return PooledPriors(effects)
     factors = np.hstack([regression.effects(effects).factors for regression in regressions])
     sales, season = np.hstack([sales for sales, _ in peers]), SEASONS.get(length or "", 1)
     forecasts = forecasts_from_every_origin(sales, season, 1, window, factors)
     scores = scores_of(past_errors(sales, forecasts, season, factors[: len(sales) + 1, None], swings=False))
-    return Lessons(effects, forecasts.shared, divided(np.nansum(scores, axis=1), np.isfinite(scores).sum(axis=1)))
+    return PooledPriors(effects, forecasts.shared, divided(np.nansum(scores, axis=1), np.isfinite(scores).sum(axis=1)))

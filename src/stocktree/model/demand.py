@@ -12,7 +12,7 @@ from stocktree._support import checks as check
 from stocktree._support.aliases import Array
 from stocktree._support.checks import Numbers, PeriodFigure, PerPeriod, assign
 from stocktree._support.lattice import distributions
-from stocktree._support.lattice.mass_functions import Masses, deposit, stack
+from stocktree._support.lattice.mass_functions import MassFunctions, deposit, stack
 from stocktree.errors import InputError
 
 _CELLS_PER_SD = 32
@@ -50,7 +50,7 @@ class Demand(ABC):
     def _outline(self) -> Outline: ...
 
     @abstractmethod
-    def _masses(self, unit: float, step: int) -> Masses:
+    def _masses(self, unit: float, step: int) -> MassFunctions:
         """The distribution on a grid of `step` units."""
 
     def _atoms(self) -> Array:
@@ -74,7 +74,7 @@ def outline_of(demand: Demand) -> Outline:
     return demand._outline()
 
 
-def masses_of(demand: Demand, unit: float, step: int) -> Masses:
+def mass_functions_of(demand: Demand, unit: float, step: int) -> MassFunctions:
     return demand._masses(unit, step)
 
 
@@ -151,7 +151,7 @@ class Poisson(_ByMean):
         mean = np.array(self.mean, ndmin=1)
         return _count_outline(mean, np.sqrt(mean))
 
-    def _masses(self, unit: float, step: int) -> Masses:
+    def _masses(self, unit: float, step: int) -> MassFunctions:
         mean = np.array(self.mean, ndmin=1)
         return distributions.counts(mean, np.sqrt(mean), unit, step)
 
@@ -172,7 +172,7 @@ class Certain(_ByMean):
     def _atoms(self) -> Array:
         return np.array(self.mean, ndmin=1)
 
-    def _masses(self, unit: float, step: int) -> Masses:
+    def _masses(self, unit: float, step: int) -> MassFunctions:
         values = self._atoms()[:, None]
         return deposit(step, values / unit, np.ones(values.shape))
 
@@ -198,7 +198,7 @@ class Fitted(_ByMeanAndSd):
     def _outline(self) -> Outline:
         return _count_outline(*self._moments())
 
-    def _masses(self, unit: float, step: int) -> Masses:
+    def _masses(self, unit: float, step: int) -> MassFunctions:
         return distributions.counts(*self._moments(), unit, step)
 
     def to_dict(self) -> Any:
@@ -266,7 +266,7 @@ class Gamma(_Continuous):
         low, high = distributions.span(mean, sd, distributions.dispersion(mean, sd))
         return Outline(mean, sd, low, high, np.minimum(mean, sd) / _CELLS_PER_SD)
 
-    def _masses(self, unit: float, step: int) -> Masses:
+    def _masses(self, unit: float, step: int) -> MassFunctions:
         return distributions.gamma(*self._moments(), unit, step)
 
 
@@ -295,7 +295,7 @@ class Normal(_Continuous):
         cut_mean = distributions.cut_normal_mean(mean, sd)
         return Outline(cut_mean, sd, *distributions.span(mean, sd, 0.0), np.minimum(cut_mean, sd) / _CELLS_PER_SD)
 
-    def _masses(self, unit: float, step: int) -> Masses:
+    def _masses(self, unit: float, step: int) -> MassFunctions:
         return distributions.normal(*self._moments(), unit, step)
 
 
@@ -328,7 +328,7 @@ class Uniform(Demand):
         sd = math.sqrt(((self.high - self.low + 1) ** 2 - 1) / 12)
         return Outline(*np.array([[(self.low + self.high) / 2], [sd], [self.low], [self.high], [0]]))
 
-    def _masses(self, unit: float, step: int) -> Masses:
+    def _masses(self, unit: float, step: int) -> MassFunctions:
         return distributions.uniform(self.low, self.high, unit, step)
 
 
@@ -366,7 +366,7 @@ class Table(Demand):
     def _outline(self) -> Outline:
         return outline_of_outcomes(self._atoms()[None], self._weights())
 
-    def _masses(self, unit: float, step: int) -> Masses:
+    def _masses(self, unit: float, step: int) -> MassFunctions:
         return deposit(step, self._atoms()[None] / unit, self._weights()[None])
 
 
@@ -397,7 +397,7 @@ class ByPeriod(Demand):
     def _outline(self) -> Outline:
         return Outline(*np.hstack([demand._outline() for demand in self.periods]))
 
-    def _masses(self, unit: float, step: int) -> Masses:
+    def _masses(self, unit: float, step: int) -> MassFunctions:
         distinct = {demand: demand._masses(unit, step) for demand in set(self.periods)}
         return stack([distinct[demand] for demand in self.periods])
 

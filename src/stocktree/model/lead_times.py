@@ -8,7 +8,7 @@ import numpy as np
 from stocktree._support import checks as check
 from stocktree._support.aliases import Array
 from stocktree.errors import InputError, located, warn
-from stocktree.model.demand import Demand, Fitted, atoms_of, masses_of, outline_of, periods_of
+from stocktree.model.demand import Demand, Fitted, atoms_of, mass_functions_of, outline_of, periods_of
 from stocktree.model.demand_schema import as_demand
 
 _NEGLIGIBLE = 1e-5
@@ -48,7 +48,7 @@ def chances_of(lead_time: float | Demand, sd: float) -> Array:
     distribution = lead_time if isinstance(lead_time, Demand) else Fitted(lead_time - 1, sd)
     if outline_of(distribution).high.max() > check.MAX_LEAD_TIME:
         raise InputError(f"lead_time can exceed {check.MAX_LEAD_TIME:,} periods. Use a longer period.")
-    masses = masses_of(distribution, 1.0, 1)
+    masses = mass_functions_of(distribution, 1.0, 1)
     shortest = masses.start[0] if distribution is lead_time else masses.start[0] + 1
     chances = np.append(np.zeros(shortest), masses.weights[0, : masses.size[0]])
     if chances[0] > 100 * _NEGLIGIBLE and len(chances) > 1:

@@ -295,8 +295,8 @@ class Network:
                 warn(f"the {name} of {listing(idle)} has no effect, since there is no demand there.")
         if named := [node.name for node in self.nodes if has_stock_limits(node) and self._graph.out_degree(node.name)]:
             warn(f"the min_stock and max_stock of {listing(named)} have no effect, since they are for stores.")
-        givers = (node for node in self.nodes if node.transfer_cost is not None)
-        if alone := [node.name for node in givers if not node.supplier or self._graph.out_degree(node.supplier) < 2]:
+        senders = (node for node in self.nodes if node.transfer_cost is not None)
+        if alone := [node.name for node in senders if not node.supplier or self._graph.out_degree(node.supplier) < 2]:
             warn(f"the transfer_cost of {listing(alone)} has no effect, since no other node has the same supplier.")
         for node in self.nodes:
             with located(f"node {node.name!r}"):

@@ -23,7 +23,7 @@ from stocktree.model.transfers import Transfers
 _LONGEST_CYCLE = 1000
 
 
-class Layout:
+class NetworkArrays:
     """Quantities count in units, and costs are per unit.
 
     A cost table has a column for each node, and a row for each period or one for all. `time`, `supply`,
@@ -168,8 +168,8 @@ class Layout:
     @cached_property
     def shares_supplier(self) -> NodeArray:
         """Whether a node has siblings, or a supplier with customers. Stock that it is sent is then lost to others."""
-        claims = np.array([len(children) for children in self.supply.children]) + self.has_customers
-        return np.append(False, claims[self.supply.supplier_array[1:]] > 1)
+        requests = np.array([len(children) for children in self.supply.children]) + self.has_customers
+        return np.append(False, requests[self.supply.supplier_array[1:]] > 1)
 
     @cached_property
     def days_between_orders(self) -> NodeArray:
@@ -226,10 +226,10 @@ class Layout:
         return self.time.continues and not (self.random_lead_times or self.supply.product or any(self.shortage.loses))
 
 
-def rough_layout(network: Network) -> Layout:
+def rough_arrays(network: Network) -> NetworkArrays:
     """For questions that do not depend on the cost of a shortage. Each fill rate stands as a service level."""
     priced = [node.replace(fill_rate=None, service_level=node.fill_rate or node.service_level) for node in network]
-    return Layout(network.replace(nodes=priced))
+    return NetworkArrays(network.replace(nodes=priced))
 
 
 def _with_review_cycle(time: Timeline, nodes: Sequence[Node]) -> Timeline:

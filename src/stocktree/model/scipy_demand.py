@@ -11,7 +11,7 @@ from stocktree._support import checks as check
 from stocktree._support.aliases import Array
 from stocktree._support.checks import assign
 from stocktree._support.lattice import distributions
-from stocktree._support.lattice.mass_functions import Masses
+from stocktree._support.lattice.mass_functions import MassFunctions
 from stocktree.errors import InputError
 from stocktree.model.demand import Demand, Normal, Outline, Poisson, Table
 
@@ -47,7 +47,7 @@ class Scipy(Demand):
     def _outline(self) -> Outline:
         return self._summary
 
-    def _masses(self, unit: float, step: int) -> Masses:
+    def _masses(self, unit: float, step: int) -> MassFunctions:
         outline = self._summary
         return distributions.binned(vars(self)["_frozen"].cdf, outline.low, outline.high, outline.mean, unit, step)
 

@@ -12,18 +12,18 @@ import numpy as np
 from stocktree._support.aliases import Array
 from stocktree._support.jit.kernels import compiled, kernel
 from stocktree._support.lattice.convolution import window_sums
-from stocktree._support.lattice.mass_functions import Masses
+from stocktree._support.lattice.mass_functions import MassFunctions
 from stocktree.model.ordering import unit_price
 from stocktree.model.supply import ROOT
 from stocktree.policy.decomposition.flows import Flows
-from stocktree.policy.plan.policy import OrderTable
+from stocktree.policy.plan.policy import PolicyTable
 
 _MOST_STATES, _MOST_WORK = 600_000, 1.5e9
 _CONVERGED, _MOST_PASSES, _DAMPING = 1e-7, 2000, 0.9
 
 
 class OptimalOrders(NamedTuple):
-    table: OrderTable
+    table: PolicyTable
     cost: float
     level: int
     """The highest position that an order leads to."""
@@ -43,12 +43,12 @@ class _Store(NamedTuple):
 
 def optimal_orders(flows: Flows) -> OptimalOrders | None:
     """None unless the network is such a store, with few enough states."""
-    layout, demand, rules = flows.layout, flows.echelon[ROOT], flows.layout.ordering
-    lead_time, holding, price = layout.lead_time[ROOT], layout.holding[0, ROOT], layout.unit_cost[0, ROOT]
-    suits = layout.size == 1 and layout.shortage.loses[ROOT] and layout.time.stationary and flows.grid.exact
-    if not suits or lead_time == 0 or holding == 0 or layout.random_lead_times or layout.nodes[ROOT].echelon_cost:
+    arrays, demand, rules = flows.arrays, flows.echelon[ROOT], flows.arrays.ordering
+    lead_time, holding, price = arrays.lead_time[ROOT], arrays.holding[0, ROOT], arrays.unit_cost[0, ROOT]
+    suits = arrays.size == 1 and arrays.shortage.loses[ROOT] and arrays.time.stationary and flows.grid.exact
+    if not suits or lead_time == 0 or holding == 0 or arrays.random_lead_times or arrays.nodes[ROOT].echelon_cost:
         return None
-    penalty, mean = layout.shortage.cost[0, ROOT], float(demand.mean()[0])
+    penalty, mean = arrays.shortage.cost[0, ROOT], float(demand.mean()[0])
     share = max(penalty - flows.echelons.unit_cost[0, ROOT], 0.0) / (max(penalty - price, 0.0) + holding)
     lot = math.ceil(2 * math.sqrt(2 * rules.setup[ROOT] * mean / holding)) + 2 * rules.largest_step(ROOT)
     top, most = (_quantile(total, share) + lot + 1 for total in (window_sums(demand, lead_time + 1, 1), demand))
@@ -74,14 +74,14 @@ def optimal_orders(flows: Flows) -> OptimalOrders | None:
         low, high = compiled(_improve)(store, values, better, orders, np.empty(most))
         if high - low <= _CONVERGED * abs(high):
             axes = np.array([(ROOT, wait, 0, count) for wait, count in enumerate((top, *shape))])
-            table = OrderTable(axes, np.where(within, orders, 0).astype(np.int16).reshape(1, -1, 1))
+            table = PolicyTable(axes, np.where(within, orders, 0).astype(np.int16).reshape(1, -1, 1))
             level = ((stock[:, None] + on_order).ravel() + orders)[within & (orders > 0)].max(initial=0)
-            return OptimalOrders(table, (low + high) / 2, int(level), lot == 0 and not layout.has_rules)
+            return OptimalOrders(table, (low + high) / 2, int(level), lot == 0 and not arrays.has_rules)
         values += _DAMPING * (better - values - (better[0] - values[0]))
     return None
 
 
-def _quantile(demand: Masses, share: float) -> int:
+def _quantile(demand: MassFunctions, share: float) -> int:
     return int((demand.start[0] + min((demand.weights[0].cumsum() <= share).sum(), demand.size[0] - 1)) * demand.step)
 
 

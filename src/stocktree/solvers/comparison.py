@@ -17,7 +17,7 @@ from stocktree.solvers.exact.reduction import reduce_demand
 from stocktree.solvers.exact.result import ExactSolution
 from stocktree.solvers.exact.solve_exact import METHODS, solve_exact
 from stocktree.solvers.exact.uncertainty import TooLarge
-from stocktree.solvers.planning.decompose import papers_solution
+from stocktree.solvers.planning.decompose import clark_scarf_solution
 
 T = TypeVar("T")
 
@@ -172,20 +172,22 @@ def compare(
                     plan = solve(network, seed, method="decomposition", progress=progress)
         return plan.cost or 0.0, plan.cost_error or 0.0
 
-    paper = timed("lower_bound", lambda: Plan(papers_solution(network)))
+    clark_scarf = timed("lower_bound", lambda: Plan(clark_scarf_solution(network)))
     exact = timed("optimum", lambda: _optimum(network, method, time_limit, progress))
-    paper_cost = timed("decomposition", lambda: cost_of(paper))
+    clark_scarf_cost = timed("decomposition", lambda: cost_of(clark_scarf))
     best = timed("plan", lambda: solve(network, seed, effort=effort, progress=progress))
-    best_cost = timed("plan", lambda: cost_of(best)) if solution_of(best).known.method == "improved" else paper_cost
+    best_cost = (
+        timed("plan", lambda: cost_of(best)) if solution_of(best).known.method == "improved" else clark_scarf_cost
+    )
 
     on_hand, in_transit = ({node.name: getattr(node, field) for node in network} for field in ("on_hand", "in_transit"))
-    decided = [exact.shipments, *(Rationer(plan).decide(on_hand, in_transit).shipments for plan in (paper, best))]
+    decided = [exact.shipments, *(Rationer(plan).decide(on_hand, in_transit).shipments for plan in (clark_scarf, best))]
     first = {name: {who: sent[name] for who, sent in zip(_DECIDERS, decided, strict=True)} for name in exact.shipments}
     return Comparison(
-        paper.lower_bound,
+        clark_scarf.lower_bound,
         best.lower_bound,
         exact.cost if exact.optimal else None,
-        *paper_cost,
+        *clark_scarf_cost,
         *best_cost,
         method=exact.method,
         first_decisions={name: sent for name, sent in first.items() if len(set(sent.values())) > 1},

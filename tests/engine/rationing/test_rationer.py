@@ -168,7 +168,7 @@ def test_decide_passes_goods_through_and_keeps_to_packs():
 def test_an_improved_plan_rations_alike_by_both_solvers():
     plan = st.solve(st.Network.from_dict(case("hard", "slow-movers")["instance"]), effort=0.05)
     marginal, pyomo = st.Rationer(plan, "marginal"), st.Rationer(plan, "pyomo")
-    assert plan._solution.policy.shift.any() or plan._solution.policy.holdback.any()
+    assert plan._solution.policy.shift.any() or plan._solution.policy.reservation_price.any()
     for state in random_states(plan, np.random.default_rng(0), 200, most=12):
         cost = objective(plan, *state)
         assert cost(marginal.ration(*state).shipments.values()) == pytest.approx(

@@ -12,8 +12,8 @@ from tests.networks import fork, seeds, solve_roughly
 from tests.transfer_networks import giving_network
 
 
-def two_stores(cost=0.5, **giver):
-    stores = {"demand": st.Poisson(4), "transfer_cost": cost} | giver, {"demand": st.Poisson(4)}
+def two_stores(cost=0.5, **sender):
+    stores = {"demand": st.Poisson(4), "transfer_cost": cost} | sender, {"demand": st.Poisson(4)}
     return solve_roughly(fork(*stores, lead_time=3), effort=0)
 
 
@@ -43,8 +43,8 @@ def test_without_lead_times_it_is_equation_32_with_a_price(seed):
             found = st.Rationer(plan, method).ration("W", available, positions)
             after = Counter(positions)
             after.update(found.shipments)
-            for giver, _, quantity in found.transfers:
-                after[giver] -= quantity
+            for sender, _, quantity in found.transfers:
+                after[sender] -= quantity
             assert cost(np.array([[after[name] for name in names]]))[0] == pytest.approx(least)
             assert found.cost == pytest.approx(least - cost(levels[None], levels)[0], abs=1e-9)
             assert found.optimal
@@ -62,11 +62,11 @@ def test_no_decision_breaks_a_rule_or_moves_stock_that_is_not_there(seed, method
         stock = {node.name: int(rng.choice([-2 if node.backorder_cost else 0, 0, 1, 3, 12])) for node in network}
         decision = rationer.decide(stock, period=period)
         sent, given, received = decision.shipments, Counter(), Counter()
-        for giver, receiver, quantity in decision.transfers:
-            assert quantity > 0 == sent[giver]
-            assert network[giver].transfer_cost is not None
-            assert network[giver].supplier == network[receiver].supplier
-            given[giver] += quantity
+        for sender, receiver, quantity in decision.transfers:
+            assert quantity > 0 == sent[sender]
+            assert network[sender].transfer_cost is not None
+            assert network[sender].supplier == network[receiver].supplier
+            given[sender] += quantity
             received[receiver] += quantity
         for node in network:
             own, children = sent[node.name], [child.name for child in network if child.supplier == node.name]
@@ -86,7 +86,7 @@ def test_a_surplus_goes_to_the_empty_store_and_nothing_is_bought_in_its_place():
     assert with_them.transfers == (st.Transfer("S0", "S1", with_them.requested["S1"]),)
     assert with_them.shipments == {"W": 0, "S0": 0, "S1": with_them.requested["S1"]}
     assert without.transfers == () != without.shipments["W"] > 0
-    assert with_them.to_dict()["transfers"][0]["giver"] == "S0"
+    assert with_them.to_dict()["transfers"][0]["sender"] == "S0"
     assert with_them.to_frame().transfer_in.sum() == with_them.to_frame().transfer_out.sum() > 0
     assert "S0 gives S1" in str(with_them)
 
@@ -106,8 +106,8 @@ def test_a_dear_transfer_pays_only_if_the_shortage_would_last():
 
 @pytest.mark.parametrize("field", ["backorder_cost", "lost_sale_cost"])
 def test_a_giver_keeps_what_it_will_need_more_before_the_supplier_has_stock_again(field):
-    giver = {"demand": st.Poisson(8), "transfer_cost": 0.3, "backorder_cost": None} | {field: 20}
-    network = fork(giver, {"demand": st.Poisson(10), "backorder_cost": None} | {field: 3}, lead_time=7)
+    sender = {"demand": st.Poisson(8), "transfer_cost": 0.3, "backorder_cost": None} | {field: 20}
+    network = fork(sender, {"demand": st.Poisson(10), "backorder_cost": None} | {field: 3}, lead_time=7)
     rationer, stock = st.Rationer(solve_roughly(network, effort=0)), {"W": 0, "S0": 50, "S1": 0}
     assert rationer.decide(stock).transfers == ()
     assert rationer.decide(stock, {"W": [200]}).transfers != ()
@@ -158,6 +158,6 @@ def test_a_catalogue_on_a_vendors_lane_makes_and_pays_for_them(tmp_path):
     plan = st.Plan.load(tmp_path / "a.plan")
     decision = st.Rationer(plan).decide({"x": {"W": 0, "S0": 200, "S1": 0}, "y": {"W": 0, "S0": 0, "S1": 0}})
     sent = decision.shipments["x"]["S1"]
-    assert decision.to_dict()["transfers"] == [{"item": "x", "giver": "S0", "receiver": "S1", "quantity": sent}]
+    assert decision.to_dict()["transfers"] == [{"item": "x", "sender": "S0", "receiver": "S1", "quantity": sent}]
     assert "x: S0 gives S1" in str(decision)
     assert st.simulate(plan, replications=4, periods=300).items["x"].breakdown["transfers"] > 0

@@ -3,7 +3,7 @@
 import pytest
 
 import stocktree as st
-from stocktree.model.network_arrays import Layout
+from stocktree.model.network_arrays import NetworkArrays
 from stocktree.model.node import NODE_FIELDS
 from stocktree.policy.decomposition.flows import node_kinds
 from tests.networks import fork
@@ -55,11 +55,11 @@ def test_every_field_that_reaches_the_recursion_is_tried_here():
 
 @pytest.mark.parametrize("field", PAIRS)
 def test_stores_that_differ_in_one_field_are_not_merged(field):
-    assert node_kinds(Layout(stores(field, *PAIRS[field]))) == [0, 1, 2]
+    assert node_kinds(NetworkArrays(stores(field, *PAIRS[field]))) == [0, 1, 2]
 
 
 def test_equal_stores_are_solved_once():
-    assert node_kinds(Layout(stores("on_hand", 2, 2))) == [0, 2, 2]
+    assert node_kinds(NetworkArrays(stores("on_hand", 2, 2))) == [0, 2, 2]
 
 
 def test_each_service_level_gets_the_level_that_it_has_alone():

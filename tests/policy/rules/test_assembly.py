@@ -15,11 +15,11 @@ def test_stock_is_conserved_and_no_component_goes_below_zero(seed):
     solution = solution_of(solve_roughly(bill(seed, 12, rules=seed % 2), effort=0))
     simulator = Simulator(solution.decomposition, solution.policy)
     paths = simulator.sampler.draw(5, (1,))
-    trace, names = simulator.run(simulator.prepare(solution.policy), [paths], trace=True).trace, solution.layout.names
-    for j, node in enumerate(solution.layout.nodes):
+    trace, names = simulator.run(simulator.prepare(solution.policy), [paths], trace=True).trace, solution.arrays.names
+    for j, node in enumerate(solution.arrays.nodes):
         used = sum(
             dict(other.components).get(node.name, 0) * trace.shipped[..., k]
-            for k, other in enumerate(solution.layout.nodes)
+            for k, other in enumerate(solution.arrays.nodes)
         )
         held = (
             node.on_hand + sum(node.in_transit) + (trace.shipped[..., j] - used - paths.demand[..., j]).cumsum(axis=1)

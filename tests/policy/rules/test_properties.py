@@ -19,19 +19,19 @@ def traced(plan, rule="marginal"):
     simulator = Simulator(solution.decomposition, solution.policy, threads=1)
     paths = simulator.sampler.draw(3, (1,))
     trace = simulator.run(simulator.prepare(solution.policy, rule), [paths], trace=True).trace
-    return solution.layout, paths, trace
+    return solution.arrays, paths, trace
 
 
 @seeds(24, quick=8)
 @pytest.mark.parametrize("rule", ["marginal", "proportional"])
 def test_no_shipment_breaks_a_rule(seed, rule):
-    layout, _, trace = traced(solve_roughly(with_rules(seed, tiny=False, lost_sales=seed % 3 == 0), effort=0), rule)
-    for j, node in enumerate(layout.nodes):
+    arrays, _, trace = traced(solve_roughly(with_rules(seed, tiny=False, lost_sales=seed % 3 == 0), effort=0), rule)
+    for j, node in enumerate(arrays.nodes):
         sent, since = trace.shipped[..., j], np.arange(trace.shipped.shape[1]) + 1 - node.first_review
         assert not (sent % (node.pack_size or 1)).any()
         assert ((sent == 0) | ((sent >= node.min_shipment) & (sent <= (node.max_shipment or np.inf)))).all()
-        assert not sent[:, (since % node.review_period > 0) | ((since < 0) & bool(layout.network.horizon))].any()
-        assert trace.shipped[..., layout.supply.children[j]].sum(axis=-1).max() <= (node.capacity or np.inf)
+        assert not sent[:, (since % node.review_period > 0) | ((since < 0) & bool(arrays.network.horizon))].any()
+        assert trace.shipped[..., arrays.supply.children[j]].sum(axis=-1).max() <= (node.capacity or np.inf)
         assert trace.stock[..., j].min() >= 0 or (node.demand and node.lost_sale_cost is None)
 
 
@@ -42,16 +42,16 @@ def test_the_simulator_and_a_reopened_plans_rationer_ship_alike(seed, tmp_path):
     fixed = [node if isinstance(node.lead_time, int) else node.replace(lead_time=2) for node in network]
     plan = solve_roughly(network.replace(nodes=fixed), effort=0.001)
     plan.save(tmp_path / "plan")
-    layout, paths, trace = traced(plan)
+    arrays, paths, trace = traced(plan)
     rationer, pyomo = (st.Rationer(st.Plan.load(tmp_path / "plan"), method) for method in ("auto", "pyomo"))
-    on_hand = {node.name: node.on_hand for node in layout.nodes}
-    due = {node.name: [*node.in_transit, *[0] * (node.lead_time - len(node.in_transit))] for node in layout.nodes}
+    on_hand = {node.name: node.on_hand for node in arrays.nodes}
+    due = {node.name: [*node.in_transit, *[0] * (node.lead_time - len(node.in_transit))] for node in arrays.nodes}
     for t in range(7):
         decision = rationer.decide(on_hand, due, t + 1)
         assert list(decision.shipments.values()) == trace.shipped[0, t].tolist()
-        if len(layout.supply.suppliers) == 1:
+        if len(arrays.supply.suppliers) == 1:
             assert pyomo.decide(on_hand, due, t + 1).cost == pytest.approx(decision.cost, abs=1e-6)
-        for j, name in enumerate(layout.names):
+        for j, name in enumerate(arrays.names):
             on_hand[name] = trace.stock[0, t, j]
             if due[name]:
                 due[name][-1] += decision.shipments[name]
@@ -68,11 +68,11 @@ def test_a_table_is_followed_by_the_simulator_and_the_rationer(horizon):
     found = st.simulate(plan)
     assert plan.optimal
     assert plan.cost == pytest.approx(found.cost, abs=2 * found.cost_error)
-    layout, _, trace = traced(plan)
+    arrays, _, trace = traced(plan)
     for t in range(1, 6) if horizon else range(-20, 0):
         on_hand = trace.stock[0, t - 1] + trace.transit[0, t - 1]
         decision = st.Rationer(plan).decide(
-            dict(zip(layout.names, on_hand, strict=True)), period=t % trace.stock.shape[1] + 1
+            dict(zip(arrays.names, on_hand, strict=True)), period=t % trace.stock.shape[1] + 1
         )
         assert list(decision.shipments.values()) == trace.shipped[0, t].tolist()
     assert st.Rationer(plan).decide({"W": 10**4, "S0": -500, "S1": 0}).shipments["S0"] >= 500
@@ -153,7 +153,7 @@ def test_decompose_says_what_is_beyond_it():
 
 
 def test_a_mean_and_an_sd_give_a_lead_time_that_has_them():
-    chances = solution_of(st.decompose(shop(1, lead_time=4.5, lead_time_sd=1.5))).layout.random_lead_times[0]
+    chances = solution_of(st.decompose(shop(1, lead_time=4.5, lead_time_sd=1.5))).arrays.random_lead_times[0]
     lengths = np.arange(len(chances))
     assert (lengths @ chances, (lengths - 4.5) ** 2 @ chances) == pytest.approx((4.5, 2.25), abs=1e-3)
 

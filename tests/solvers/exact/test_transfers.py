@@ -30,8 +30,8 @@ def test_both_exact_models_agree_and_no_bound_or_plan_beats_them(seed):
 @pytest.mark.parametrize("method", ["dp", "scenario_tree"])
 def test_a_transfer_is_held_at_the_givers_cost_until_it_arrives(method):
     """Nothing else can reach S1 in time. It owes 2 for one period, and S0 holds 3 twice and 2 in transit once."""
-    giver = {"demand": 0, "on_hand": 5, "holding_cost": 2, "transfer_cost": 0.5}
-    network = fork(giver, {"demand": [2, 0], "holding_cost": 3}, horizon=2, lead_time=2)
+    sender = {"demand": 0, "on_hand": 5, "holding_cost": 2, "transfer_cost": 0.5}
+    network = fork(sender, {"demand": [2, 0], "holding_cost": 3}, horizon=2, lead_time=2)
     found = st.solve_exact(network, method)
     assert found.transfers == (("S0", "S1", 2.0),)
     assert found.shipments["S1"] == 2
@@ -41,8 +41,8 @@ def test_a_transfer_is_held_at_the_givers_cost_until_it_arrives(method):
 
 def test_a_transfer_that_saves_holding_beats_the_papers_total_so_no_bound_is_given():
     """A dear store with a long lead time is rid of its stock at once, where the recursion has it wait."""
-    giver = {"demand": 0, "on_hand": 4, "holding_cost": 5, "lead_time": 2, "transfer_cost": 0}
-    network = fork(giver, {"demand": 2, "lead_time": 0}, horizon=2, lead_time=1)
+    sender = {"demand": 0, "on_hand": 4, "holding_cost": 5, "lead_time": 2, "transfer_cost": 0}
+    network = fork(sender, {"demand": 2, "lead_time": 0}, horizon=2, lead_time=1)
     assert st.solve_exact(network, "dp").cost < st.decompose(with_transfer_cost(network, None)).lower_bound
     plan = st.solve(network)
     assert plan.lower_bound is None
@@ -50,8 +50,8 @@ def test_a_transfer_that_saves_holding_beats_the_papers_total_so_no_bound_is_giv
 
 
 def test_in_a_season_a_giver_need_not_wait_to_sell_its_leftovers():
-    giver = {"demand": [st.Table([0, 1]), *[0] * 7], "transfer_cost": 0.1, "lead_time": 0, "backorder_cost": 3}
-    network = fork(giver, {"demand": 1, "lead_time": 0, "backorder_cost": 3}, horizon=8, lead_time=0)
+    sender = {"demand": [st.Table([0, 1]), *[0] * 7], "transfer_cost": 0.1, "lead_time": 0, "backorder_cost": 3}
+    network = fork(sender, {"demand": 1, "lead_time": 0, "backorder_cost": 3}, horizon=8, lead_time=0)
     network = network.replace(after_horizon="repeat")
     # Half of the time its one unit is left over, is held for a period and is then given away.
     assert st.solve_exact(network, "dp").cost == pytest.approx(0.5 * (1 + 0.1) / 8)

@@ -138,11 +138,11 @@ def test_where_no_levels_come_close_a_small_network_ships_by_the_optimum():
 def test_the_ways_of_saving_memory_give_as_good_a_plan(monkeypatch):
     stores = [{"demand": st.Poisson([3, 9, 6, 2] * 3), "lead_time": 1 + i % 3, "on_hand": 5 * i} for i in range(6)]
     network = fork(*stores, horizon=12, on_hand=60)
-    paper, usual = st.solve(network, effort=0), st.solve(network, effort=0.01)
+    clark_scarf, usual = st.solve(network, effort=0), st.solve(network, effort=0.01)
     monkeypatch.setattr("stocktree.policy.decomposition.flows._MOST_KEPT", 0)
     assert callable(solution_of(st.decompose(network)).decomposition.flows.echelon.data[1])
     assert st.solve(network, effort=0.01).to_dict() == usual.to_dict()
     monkeypatch.setattr("stocktree.solvers.planning.starts._MOST_WITH_CURVES", 0)
     monkeypatch.setattr("stocktree.solvers.planning.tuning._schedule", lambda *_: [])
     monkeypatch.setattr("stocktree.solvers.planning.improve._AIM", 1.0)
-    assert st.solve(network, effort=0.01).cost - usual.cost < 0.2 * (paper.cost - usual.cost)
+    assert st.solve(network, effort=0.01).cost - usual.cost < 0.2 * (clark_scarf.cost - usual.cost)

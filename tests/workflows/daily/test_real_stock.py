@@ -130,7 +130,7 @@ def test_orders_meet_a_fill_rate_below_a_warehouse_that_orders_weekly():
     assert list(reached.values()) == pytest.approx([0.9, 0.9], abs=0.03)
 
 
-def own_forecast(means, **columns):
+def user_forecast(means, **columns):
     """It follows 60 days of sales."""
     return pd.DataFrame({"date": pd.date_range("2025-05-02", periods=len(means)), "mean": means, **columns})
 
@@ -140,7 +140,7 @@ def test_a_price_break_is_no_bargain_where_sales_end(days):
     network = shop(
         1, lead_time=2, holding_cost=0.002, backorder_cost=0.5, unit_cost=5, price_breaks=[[100, 4.5], [500, 4]]
     )
-    forecast = own_forecast([10] * 6 + [0] * (days - 6), name="Shop")
+    forecast = user_forecast([10] * 6 + [0] * (days - 6), name="Shop")
     stock = pd.DataFrame({"name": ["Shop"], "on_hand": [20]})
     assert (
         10 <= st.orders(network, history=sales(60, Shop=10), forecast=forecast, stock=stock).rows[0]["quantity"] <= 40
@@ -151,7 +151,7 @@ def test_a_promotion_in_a_forecasts_last_week_does_not_repeat_with_the_order_day
     network = shop(1, lead_time=1, backorder_cost=None, lost_sale_cost=19, review_period=7, first_review=5)
     stock, levels = pd.DataFrame({"name": ["Shop"], "on_hand": [0]}), []
     for means in ([10] * 28, [10] * 25 + [500, 10, 10]):
-        forecast = own_forecast(means, name="Shop", sd=4)
+        forecast = user_forecast(means, name="Shop", sd=4)
         levels.append(st.orders(network, history=sales(60, Shop=10), forecast=forecast, stock=stock).rows[0]["level"])
     assert levels[1] == pytest.approx(levels[0], abs=2)
 

@@ -28,8 +28,8 @@ STRANDED = pd.DataFrame({"name": ["Depot", "North", "South"], "on_hand": [0, 0, 
 
 def test_a_cheap_transfer_sends_the_surplus_and_spares_the_purchase(sales):
     today, alone = (st.orders(tree(cost), history=sales, stock=STRANDED) for cost in (0.5, None))
-    rows, ((giver, receiver, sent),) = today.to_frame().set_index("name"), today.transfers().values
-    assert (giver, receiver, sent) == ("South", "North", rows.requested["North"])
+    rows, ((sender, receiver, sent),) = today.to_frame().set_index("name"), today.transfers().values
+    assert (sender, receiver, sent) == ("South", "North", rows.requested["North"])
     assert rows.quantity["North"] == rows.transfer_in["North"] == rows.transfer_out["South"] == sent > 20
     assert not rows.supplier_short["North"]
     assert rows.quantity["Depot"] == 0 < alone.to_frame().quantity[0]
@@ -40,8 +40,8 @@ def test_a_cheap_transfer_sends_the_surplus_and_spares_the_purchase(sales):
 
 def test_without_the_field_the_move_is_suggested_with_what_it_saves(sales):
     today = st.orders(tree(), history=sales, stock=STRANDED)
-    rows, ((giver, receiver, moved, saving),) = today.to_frame().set_index("name"), today.suggested_transfers().values
-    assert (giver, receiver, moved) == ("South", "North", rows.requested["North"])
+    rows, ((sender, receiver, moved, saving),) = today.to_frame().set_index("name"), today.suggested_transfers().values
+    assert (sender, receiver, moved) == ("South", "North", rows.requested["North"])
     # South would hold these units for over a year, and North is short of about 20 at 19 each.
     assert saving == pytest.approx(moved * 365 + 20 * 19, rel=0.05)
     assert today.transfers().empty
@@ -104,4 +104,4 @@ def test_the_settings_file_holds_the_transfers_the_lanes_and_the_budget(sales, t
     (tmp_path / "stocktree.toml").write_text(files + "budget = 40\n")
     (load,) = json.loads(command("orders", "--json").out)["loads"]
     assert (load["source"], load["value"]) == ("Acme", 40)
-    assert pd.read_csv("transfers.csv").giver.tolist() == ["South"]
+    assert pd.read_csv("transfers.csv").sender.tolist() == ["South"]

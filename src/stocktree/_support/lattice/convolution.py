@@ -8,7 +8,7 @@ import numpy as np
 
 from stocktree._support.aliases import Array
 from stocktree._support.jit.kernels import fastest, kernel, kernel_compiled_as
-from stocktree._support.lattice.mass_functions import Masses, at_zero, pad_rows, trim_row
+from stocktree._support.lattice.mass_functions import MassFunctions, at_zero, pad_rows, trim_row
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -47,7 +47,7 @@ def convolve_row(a: Array, b: Array) -> Array:
 
 
 @kernel
-def _convolve_rows(a: Masses, b: Masses) -> tuple[Array, Array, Array]:
+def _convolve_rows(a: MassFunctions, b: MassFunctions) -> tuple[Array, Array, Array]:
     start = np.zeros(max(len(a.start), len(b.start)), np.int64)
     rows = []
     for row in range(len(start)):
@@ -62,17 +62,17 @@ def _convolve_rows(a: Masses, b: Masses) -> tuple[Array, Array, Array]:
     return start, size, weights
 
 
-def convolve(a: Masses, b: Masses) -> Masses:
+def convolve(a: MassFunctions, b: MassFunctions) -> MassFunctions:
     """Row by row, for masses on the same grid."""
-    return Masses(a.step, *kernel_for(_convolve_rows, a.width, b.width)(a, b))
+    return MassFunctions(a.step, *kernel_for(_convolve_rows, a.width, b.width)(a, b))
 
 
-def independent_sum(parts: Sequence[Masses], step: int) -> Masses:
+def independent_sum(parts: Sequence[MassFunctions], step: int) -> MassFunctions:
     """The distribution of a sum, on the grid `step`.
 
     Moving to a coarser grid adds variance, so terms are first summed on their own fine grids.
     """
-    total: Masses | None = None
+    total: MassFunctions | None = None
     for own_step, group in groupby(sorted(parts, key=lambda masses: masses.step), lambda masses: masses.step):
         terms = list(group)
         while len(terms) > 1:
@@ -86,7 +86,7 @@ def independent_sum(parts: Sequence[Masses], step: int) -> Masses:
     return at_zero(step) if total is None else total.regridded(step)
 
 
-def running_sums(masses: Masses, count: int) -> list[Masses]:
+def running_sums(masses: MassFunctions, count: int) -> list[MassFunctions]:
     """The sums of the first 0, 1, ..., count - 1 rows."""
     sums = [at_zero(masses.step)]
     for row in range(count - 1):
@@ -95,9 +95,9 @@ def running_sums(masses: Masses, count: int) -> list[Masses]:
     return sums
 
 
-def window_sums(masses: Masses, length: int, count: int) -> Masses:
+def window_sums(masses: MassFunctions, length: int, count: int) -> MassFunctions:
     """Row t is the sum of rows t to t + length - 1, for t below `count`; by repeated doubling."""
-    total: Masses | None = None
+    total: MassFunctions | None = None
     block, span, used = masses, 1, 0
     while span <= length:
         if length & span:

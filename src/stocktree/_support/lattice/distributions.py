@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from stocktree._support.aliases import Array
-from stocktree._support.lattice.mass_functions import Masses, deposit, without_tails
+from stocktree._support.lattice.mass_functions import MassFunctions, deposit, without_tails
 
 _LOG_TAIL = 31.0
 _MOST_COUNTED = 8192
@@ -34,7 +34,9 @@ def count_span(mean: Array, sd: Array) -> tuple[Array, Array]:
     return np.floor(np.maximum(low, 0.0)), np.ceil(high)
 
 
-def binned(cdf: Callable[[Array], Array], low: Array, high: Array, mean: Array, unit: float, step: int) -> Masses:
+def binned(
+    cdf: Callable[[Array], Array], low: Array, high: Array, mean: Array, unit: float, step: int
+) -> MassFunctions:
     """Round a distribution to the nearest grid point, then nudge it so that it has exactly this mean."""
     pitch = unit * step
     first = np.floor(low / pitch)
@@ -63,7 +65,7 @@ def cut_normal_mean(mean: Array, sd: Array) -> Array:
     return mean * _standard_normal_cdf(z) + sd * np.exp(-z * z / 2) / math.sqrt(2 * math.pi)
 
 
-def normal(mean: Array, sd: Array, unit: float, step: int) -> Masses:
+def normal(mean: Array, sd: Array, unit: float, step: int) -> MassFunctions:
     """Negative values count as zero."""
 
     def cdf(x: Array) -> Array:
@@ -72,7 +74,7 @@ def normal(mean: Array, sd: Array, unit: float, step: int) -> Masses:
     return binned(cdf, *span(mean, sd, 0.0), cut_normal_mean(mean, sd), unit, step)
 
 
-def gamma(mean: Array, sd: Array, unit: float, step: int) -> Masses:
+def gamma(mean: Array, sd: Array, unit: float, step: int) -> MassFunctions:
     """Each cell's mass is put at its own mean, since the density may be infinite at zero."""
     from scipy.special import gammainc
 
@@ -89,7 +91,7 @@ def gamma(mean: Array, sd: Array, unit: float, step: int) -> Masses:
     return deposit(step, centres / unit, mass / mass.sum(axis=1, keepdims=True))
 
 
-def counts(mean: Array, sd: Array, unit: float, step: int) -> Masses:
+def counts(mean: Array, sd: Array, unit: float, step: int) -> MassFunctions:
     """Whole numbers with this mean and sd: negative binomial, Poisson, or a mixture of two binomials."""
     low, high = count_span(mean, sd)
     width = int((high - low).max()) + 1
@@ -149,7 +151,7 @@ def _count_cdf(mean: Array, sd: Array, k: Array) -> Array:
     return cdf
 
 
-def uniform(low: int, high: int, unit: float, step: int) -> Masses:
+def uniform(low: int, high: int, unit: float, step: int) -> MassFunctions:
     count = high - low + 1
     if count <= _MOST_COUNTED or unit * step <= 1:
         return deposit(step, np.arange(low, high + 1)[None] / unit, np.full((1, count), 1 / count))
@@ -157,7 +159,7 @@ def uniform(low: int, high: int, unit: float, step: int) -> Masses:
     return binned(lambda x: np.clip((np.floor(x) - low + 1) / count, 0, 1), *ends, unit, step)  # type: ignore[call-arg]
 
 
-def thinned(masses: Masses, share: float) -> Masses:
+def thinned(masses: MassFunctions, share: float) -> MassFunctions:
     """What is left when each unit is kept with probability `share`. The grid's step must be 1."""
     if share >= 1:
         return masses
@@ -173,7 +175,7 @@ def thinned(masses: Masses, share: float) -> Masses:
     return without_tails(1, np.full(masses.rows, kept.start.min()), dense)
 
 
-def binomial(trials: Array, share: float) -> Masses:
+def binomial(trials: Array, share: float) -> MassFunctions:
     if not 1e-12 < share < 1 - 1e-12:
         return deposit(1, trials[:, None] * float(round(share)), np.ones((len(trials), 1)))
     mean = trials * share

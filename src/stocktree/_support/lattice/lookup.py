@@ -34,25 +34,27 @@ class Lookup(NamedTuple):
 
 def curve_lookup(entries: Sequence[Curves | None], periods: int) -> Lookup:
     # The widest take the most working space, and come while the table is still empty.
-    widest_first = sorted((entry for entry in entries if entry is not None), key=lambda curves: -curves.kinks.width)
+    widest_first = sorted(
+        (entry for entry in entries if entry is not None), key=lambda curves: -curves.breakpoints.width
+    )
     items = {id(curves): curves for curves in widest_first}
-    counts = [np.maximum(curves.kinks.size, 1) for curves in items.values()]
+    counts = [np.maximum(curves.breakpoints.size, 1) for curves in items.values()]
     size = sum(int((count + 2).sum()) for count in counts)
     return_freed_memory(beside=8 * size)
     all_values, packed = np.empty(size), PackedCurve.table((periods if items else 1, len(items) + 1))
     filled = 0
     for number, (curves, count) in enumerate(zip(items.values(), counts, strict=True)):
-        kinks, lengths = curves.kinks, count + 2
-        rise = np.zeros((curves.rows, kinks.width + 2))
-        rise[:, 0] = -curves.left * kinks.step
-        (curves.slopes() * kinks.step).cumsum(axis=1, out=rise[:, 2:])
-        values = rise[np.arange(kinks.width + 2) < lengths[:, None]]
+        breakpoints, lengths = curves.breakpoints, count + 2
+        rise = np.zeros((curves.rows, breakpoints.width + 2))
+        rise[:, 0] = -curves.left * breakpoints.step
+        (curves.slopes() * breakpoints.step).cumsum(axis=1, out=rise[:, 2:])
+        values = rise[np.arange(breakpoints.width + 2) < lengths[:, None]]
         all_values[filled : filled + len(values)] = values
         column = packed[:, number]
         column["offset"] = filled + lengths.cumsum() - lengths
-        column["knots"], column["step"] = count, kinks.step
-        column["origin"] = kinks.start * kinks.step
-        column["height"] = curves.intercept + curves.left * kinks.start * kinks.step
+        column["knots"], column["step"] = count, breakpoints.step
+        column["origin"] = breakpoints.start * breakpoints.step
+        column["height"] = curves.intercept + curves.left * breakpoints.start * breakpoints.step
         filled += len(values)
     place = {key: number for number, key in enumerate(items)}
     return Lookup(packed.take([place.get(id(entry), len(items)) for entry in entries], axis=1), all_values)

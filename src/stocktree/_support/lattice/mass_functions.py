@@ -16,7 +16,7 @@ TAIL = 1e-13
 """The share of a row's mass, at each end, that is folded into its outermost point."""
 
 
-class Masses(NamedTuple):
+class MassFunctions(NamedTuple):
     """Row r has mass `weights[r, i]` at position `(start[r] + i) * step`, for i below `size[r]`."""
 
     step: int
@@ -45,38 +45,40 @@ class Masses(NamedTuple):
     def variance(self) -> Array:
         return np.asarray((self.weights * (self.positions() - self.mean()[:, None]) ** 2).sum(axis=1))
 
-    def take(self, rows: slice | Array) -> "Masses":
+    def take(self, rows: slice | Array) -> "MassFunctions":
         if self.rows == 1:
             return self
-        return Masses(self.step, self.start[rows], self.size[rows], self.weights[rows])
+        return MassFunctions(self.step, self.start[rows], self.size[rows], self.weights[rows])
 
-    def repeated(self, rows: int) -> "Masses":
+    def repeated(self, rows: int) -> "MassFunctions":
         """The same, with a row of its own for each of `rows` periods."""
         if self.rows == rows:
             return self
-        return Masses(self.step, *(np.repeat(part, rows, axis=0) for part in (self.start, self.size, self.weights)))
+        return MassFunctions(
+            self.step, *(np.repeat(part, rows, axis=0) for part in (self.start, self.size, self.weights))
+        )
 
-    def scaled(self, factor: Array) -> "Masses":
+    def scaled(self, factor: Array) -> "MassFunctions":
         masses = self.repeated(max(self.rows, len(factor)))
-        return Masses(masses.step, masses.start, masses.size, masses.weights * factor[:, None])
+        return MassFunctions(masses.step, masses.start, masses.size, masses.weights * factor[:, None])
 
-    def mirrored(self) -> "Masses":
+    def mirrored(self) -> "MassFunctions":
         return deposit(self.step, -self.positions(), self.weights)
 
-    def regridded(self, step: int) -> "Masses":
+    def regridded(self, step: int) -> "MassFunctions":
         return self if step == self.step else deposit(step, self.positions(), self.weights)
 
 
-def at_zero(step: int, mass: float = 1.0) -> Masses:
-    return Masses(step, np.zeros(1, np.int64), np.full(1, int(mass != 0)), np.full((1, 1), mass))
+def at_zero(step: int, mass: float = 1.0) -> MassFunctions:
+    return MassFunctions(step, np.zeros(1, np.int64), np.full(1, int(mass != 0)), np.full((1, 1), mass))
 
 
-def without_tails(step: int, start: Array, weights: Array) -> Masses:
+def without_tails(step: int, start: Array, weights: Array) -> MassFunctions:
     """The masses of dense, non-negative rows, without their negligible tails."""
-    return Masses(step, *fastest(_trim_rows)(start.astype(np.int64), np.ascontiguousarray(weights)))
+    return MassFunctions(step, *fastest(_trim_rows)(start.astype(np.int64), np.ascontiguousarray(weights)))
 
 
-def deposit(step: int, positions: Array, weights: Array) -> Masses:
+def deposit(step: int, positions: Array, weights: Array) -> MassFunctions:
     """Share each mass between the two grid points beside it, so that each row keeps its mean.
 
     Applied to a curve's kinks, this keeps the curve's value at every grid point.
@@ -97,14 +99,14 @@ def deposit(step: int, positions: Array, weights: Array) -> Masses:
     return without_tails(step, first, dense.reshape(rows, width))
 
 
-def overlay(parts: Sequence[Masses], step: int) -> Masses:
+def overlay(parts: Sequence[MassFunctions], step: int) -> MassFunctions:
     """The masses of all the parts, on one grid."""
     rows = max(masses.rows for masses in parts)
     full = [masses.repeated(rows) for masses in parts]
     return deposit(step, np.hstack([c.positions() for c in full]), np.hstack([c.weights for c in full]))
 
 
-def stack(parts: Sequence[Masses]) -> Masses:
+def stack(parts: Sequence[MassFunctions]) -> MassFunctions:
     """The rows of several parts on one grid, one below the other."""
     start = np.concatenate([masses.start for masses in parts])
     weights = np.zeros((len(start), max(masses.width for masses in parts)))
@@ -112,7 +114,7 @@ def stack(parts: Sequence[Masses]) -> Masses:
     for masses in parts:
         weights[row : row + masses.rows, : masses.width] = masses.weights
         row += masses.rows
-    return Masses(parts[0].step, start, np.concatenate([masses.size for masses in parts]), weights)
+    return MassFunctions(parts[0].step, start, np.concatenate([masses.size for masses in parts]), weights)
 
 
 @kernel

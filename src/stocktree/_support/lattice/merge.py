@@ -25,7 +25,7 @@ def best_split(
     rows = max(part.rows for part in parts)
     if floors is not None:
         rows = max(rows, *map(len, floors))
-    block = max(1, _CELLS_AT_ONCE // sum(part.kinks.width + 1 for part in parts))
+    block = max(1, _CELLS_AT_ONCE // sum(part.breakpoints.width + 1 for part in parts))
     merged = []
     for first in range(0, rows, block):
         span = slice(first, min(first + block, rows))
@@ -33,13 +33,13 @@ def best_split(
         lowest = None if floors is None else [np.broadcast_to(floor, rows)[span] for floor in floors]
         merged.append(_merge(some, step, cap, lowest))
     intercept, left, right = np.hstack([curves.line for curves in merged])
-    return Curves(intercept, left, right, stack([curves.kinks for curves in merged]))
+    return Curves(intercept, left, right, stack([curves.breakpoints for curves in merged]))
 
 
 def _merge(parts: list[Curves], step: int, cap: Callable[[], float], floors: list[Array] | None) -> Curves:
     lefts, rights = np.array([part.left for part in parts]), np.array([part.right for part in parts])
-    starts = np.array([part.kinks.start * float(part.kinks.step) for part in parts])
-    ends = np.array([part.kinks.ends() for part in parts])
+    starts = np.array([part.breakpoints.start * float(part.breakpoints.step) for part in parts])
+    ends = np.array([part.breakpoints.ends() for part in parts])
     left = lefts.max(axis=0) if floors is None else lefts.min(axis=0)
     capped = rights < left + 1e-12 * lefts.min(axis=0)
     right = np.maximum(np.where(capped, 0.0, rights).min(axis=0), left)
@@ -50,10 +50,10 @@ def _merge(parts: list[Curves], step: int, cap: Callable[[], float], floors: lis
     up_to_cap = np.maximum((cap() if capped.any() else 0.0) - ends, 0.0)
     widths = [np.maximum(starts - lowest, 0.0).T, np.where(capped, up_to_cap, 0.0).T]
     for part, floor in zip(parts, lowest, strict=True):
-        kinks = part.kinks
-        width = np.where(np.arange(kinks.width) < kinks.size[:, None] - 1, float(kinks.step), 0.0)
+        breakpoints = part.breakpoints
+        width = np.where(np.arange(breakpoints.width) < breakpoints.size[:, None] - 1, float(breakpoints.step), 0.0)
         if floors is not None:
-            width = np.clip(kinks.positions() + kinks.step - floor[:, None], 0.0, width)
+            width = np.clip(breakpoints.positions() + breakpoints.step - floor[:, None], 0.0, width)
         slopes.append(part.slopes())
         widths.append(width)
     slope, width = np.hstack(slopes), np.hstack(widths)

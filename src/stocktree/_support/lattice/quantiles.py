@@ -7,7 +7,7 @@ import numpy as np
 
 from stocktree._support.aliases import Array
 from stocktree._support.jit.kernels import kernel
-from stocktree._support.lattice.mass_functions import Masses
+from stocktree._support.lattice.mass_functions import MassFunctions
 
 _BITS = 32
 _CERTAIN = 2**_BITS - 1
@@ -28,7 +28,7 @@ class Quantiles(NamedTuple):
     """A row's cumulative probabilities as 32-bit fractions. Then its marks: where to start in equal parts of them."""
 
 
-def quantile_table(items: Iterable[Masses], which: Sequence[int], periods: int) -> Quantiles:
+def quantile_table(items: Iterable[MassFunctions], which: Sequence[int], periods: int) -> Quantiles:
     """The items are read one at a time, so they need never all be in memory."""
     steps, figures, values, filled = [], [], [np.zeros(0, np.uint32)], 0
     for masses in items:
@@ -43,7 +43,7 @@ def quantile_table(items: Iterable[Masses], which: Sequence[int], periods: int) 
     return Quantiles(np.array(which, np.int64), np.array(steps), origin, offset, cells, counts, np.concatenate(values))
 
 
-def _rows(masses: Masses, marks: Array) -> Array:
+def _rows(masses: MassFunctions, marks: Array) -> Array:
     row, column, size = np.arange(masses.rows)[:, None], np.arange(masses.width), masses.size[:, None]
     fractions = np.minimum(np.rint(masses.weights.cumsum(axis=1) * 2**_BITS), _CERTAIN)
     cumulative = np.where(column < size - 1, fractions, _CERTAIN).astype(np.int64)

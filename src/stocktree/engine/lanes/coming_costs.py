@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from stocktree._support.aliases import Array
-from stocktree._support.lattice.mass_functions import Masses
+from stocktree._support.lattice.mass_functions import MassFunctions
 from stocktree.engine.lanes.lines import Line
 
 _CELLS_TO_AN_SD = 6
@@ -20,8 +20,8 @@ class ComingCosts:
         rows = line.time.rows(line.period + reach)[line.period :]
         cost, demand = line.cost.take(rows), line.demand.take(rows)
         means = np.broadcast_to(demand.mean(), reach)
-        low = float(cost.kinks.start.min() * cost.kinks.step)
-        best = np.minimum(cost.first_with_slope(np.zeros(cost.rows)), cost.kinks.ends()).max()
+        low = float(cost.breakpoints.start.min() * cost.breakpoints.step)
+        best = np.minimum(cost.first_with_slope(np.zeros(cost.rows)), cost.breakpoints.ends()).max()
         high = max(best, low) + means.clip(min=0).sum() + 4 * line.sd * math.sqrt(reach) + 2 * line.lot + 2
         self.origin = math.floor(low - max(line.lot, 0.1 * (high - low)) - 2)
         span = high - self.origin
@@ -29,16 +29,16 @@ class ComingCosts:
         self.cells = max(2 ** math.ceil(math.log2(span / self.step)), _FEWEST_CELLS)
 
         # An expectation is a convolution, so all periods' are products of spectra.
-        kinks = self._on_cells(cost.kinks, self.origin)
-        kinks[:, self.cells :] = 0.0
-        self._kinks, self._left = np.fft.rfft(kinks), cost.left
+        breakpoints = self._on_cells(cost.breakpoints, self.origin)
+        breakpoints[:, self.cells :] = 0.0
+        self._breakpoints, self._left = np.fft.rfft(breakpoints), cost.left
         self._at_origin = cost.intercept + cost.left * self.origin
-        self.one_period = self._integrated(kinks, self._at_origin, self._left)
+        self.one_period = self._integrated(breakpoints, self._at_origin, self._left)
         self._at_origin = self._at_origin - self.one_period.min(axis=1)
         each = np.broadcast_to(np.fft.rfft(self._on_cells(demand, 0)), (reach, self.cells + 1))
         self._sums = np.vstack([np.ones(self.cells + 1), each.cumprod(axis=0)])
         at_origin = self._at_origin - self._left * (means.cumsum() - means)
-        by_period = self._integrated(np.fft.irfft(self._kinks * self._sums[:-1]), at_origin, self._left)
+        by_period = self._integrated(np.fft.irfft(self._breakpoints * self._sums[:-1]), at_origin, self._left)
         self.so_far = np.vstack([np.zeros(self.cells), by_period.cumsum(axis=0)])
         """By [periods, cell]."""
 
@@ -55,15 +55,15 @@ class ComingCosts:
     def given(self, visits: Array) -> Array:
         """The cost of a cycle that spends so many periods at each cell of demand since its order."""
         length, moment = visits.sum(), self.step * visits @ np.arange(self.cells)
-        kinks = np.fft.irfft(self._kinks[:1] * np.fft.rfft(visits, 2 * self.cells))
+        breakpoints = np.fft.irfft(self._breakpoints[:1] * np.fft.rfft(visits, 2 * self.cells))
         left = self._left[:1]
-        return np.asarray(self._integrated(kinks, length * self._at_origin[:1] - left * moment, length * left)[0])
+        return np.asarray(self._integrated(breakpoints, length * self._at_origin[:1] - left * moment, length * left)[0])
 
-    def _integrated(self, kinks: Array, at_origin: Array, left: Array) -> Array:
-        slopes = left[:, None] + kinks[:, : self.cells].cumsum(axis=1)
+    def _integrated(self, breakpoints: Array, at_origin: Array, left: Array) -> Array:
+        slopes = left[:, None] + breakpoints[:, : self.cells].cumsum(axis=1)
         return np.asarray(at_origin[:, None] + self.step * (slopes.cumsum(axis=1) - slopes))
 
-    def _on_cells(self, masses: Masses, origin: float) -> Array:
+    def _on_cells(self, masses: MassFunctions, origin: float) -> Array:
         """Twice as many cells, so that sums do not wrap around. What lies beyond them changes no table."""
         size, cells = 2 * self.cells, (masses.positions() - origin) / self.step
         weights, below = masses.weights * (cells < size - 1), np.floor(cells).astype(np.int64)

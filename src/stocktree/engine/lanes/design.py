@@ -11,7 +11,7 @@ from stocktree.engine.lanes.coming_costs import ComingCosts
 from stocktree.engine.lanes.lines import FARTHEST, Line
 from stocktree.engine.lanes.records import LaneTables
 from stocktree.engine.lanes.renewal import expected_after, renewal_of, reorder_for_lots
-from stocktree.engine.lanes.utilisation import Traffic
+from stocktree.engine.lanes.utilisation import LaneUtilisation
 
 _WAITS = 8
 """The lengths of waiting that are compared."""
@@ -30,9 +30,9 @@ class Cycle(NamedTuple):
 
 
 class Design:
-    def __init__(self, traffic: Traffic, lift: Array | float = 0.0) -> None:
+    def __init__(self, utilisation: LaneUtilisation, lift: Array | float = 0.0) -> None:
         """`lift` is what the lanes further down add to each line's levels."""
-        self.lane, self.lines, self.traffic = traffic.lane, traffic.lines, traffic
+        self.lane, self.lines, self.utilisation = utilisation.lane, utilisation.lines, utilisation
         self._reach = self._periods_ahead()
         self.costs = [ComingCosts(line, min(int(line.next_order[self._reach]), FARTHEST)) for line in self.lines]
         self._alone = np.array(list(map(_reorder_alone, self.costs)))
@@ -60,42 +60,44 @@ class Design:
         lengths = np.array([cycle.length, 0.0, *waits])
         is_free = not (self.lane.order_cost or self.lane.truck_cost or self.reserve.any()) and cycle.length == 1
         steps = np.array([costs.step for costs in self.costs])
-        tables = self.traffic.tables(
+        tables = self.utilisation.tables(
             self._origins + self.reserve, steps, values, lengths, cycle.excess, keeps_own=is_free
         )
         return tables, np.maximum(extra, 0.0)
 
     def _periods_ahead(self) -> int:
         """Well beyond the economic cycle."""
-        lane, traffic = self.lane, self.traffic
+        lane, utilisation = self.lane, self.utilisation
         holding = sum(line.holding * line.mean for line in self.lines) + 1e-300
-        for_trucks = min(math.sqrt(2 * (lane.order_cost + lane.truck_cost) / holding), 1 / max(traffic.load, 1e-300))
+        for_trucks = min(
+            math.sqrt(2 * (lane.order_cost + lane.truck_cost) / holding), 1 / max(utilisation.load, 1e-300)
+        )
         cycle = max(
-            math.sqrt(2 * lane.order_cost / holding), for_trucks if lane.truck_cost else 0, traffic.shortest_cycle
+            math.sqrt(2 * lane.order_cost / holding), for_trucks if lane.truck_cost else 0, utilisation.shortest_cycle
         )
         return math.ceil(min(1.6 * float(cycle) + 1, FARTHEST))
 
     def _best_cycle(self) -> Cycle:
-        lane, traffic, whole = self.lane, self.traffic, np.arange(1, self._reach + 1)
-        shortest = min(traffic.shortest_cycle, self._reach)
-        longest = max(min(1 / max(traffic.use, 1e-300), self._reach), shortest)
-        lengths = np.unique(np.append(whole, [shortest, 1 / max(traffic.load, 1e-300)]).clip(shortest, longest))
+        lane, utilisation, whole = self.lane, self.utilisation, np.arange(1, self._reach + 1)
+        shortest = min(utilisation.shortest_cycle, self._reach)
+        longest = max(min(1 / max(utilisation.use, 1e-300), self._reach), shortest)
+        lengths = np.unique(np.append(whole, [shortest, 1 / max(utilisation.load, 1e-300)]).clip(shortest, longest))
         stock = np.interp(lengths, whole, sum(_least_average_costs(costs)[: self._reach] for costs in self.costs))
         stock += sum(
             line.holding_above * line.mean * np.maximum(lengths - line.next_order[1], 0) / 2 for line in self.lines
         )
-        excess = lane.order_cost + lane.truck_cost * np.maximum(1 - traffic.load * lengths, 0.0)
+        excess = lane.order_cost + lane.truck_cost * np.maximum(1 - utilisation.load * lengths, 0.0)
         best = int((stock + excess / lengths).argmin())
         return Cycle(float(lengths[best]), float(excess[best]))
 
     def _reserve(self) -> Array:
         """By line: its share of the mean backlog behind a limit, by Siegmund's corrected diffusion approximation."""
-        sds, traffic = np.array([line.sd for line in self.lines]), self.traffic
-        spread, slack = float(np.linalg.norm(sds * traffic.limit_share)), 1 - min(traffic.use, _BUSIEST)
+        sds, utilisation = np.array([line.sd for line in self.lines]), self.utilisation
+        spread, slack = float(np.linalg.norm(sds * utilisation.limit_share)), 1 - min(utilisation.use, _BUSIEST)
         if not spread:
             return np.zeros(len(sds))
         backlog = spread**2 / (2 * slack) * math.exp(-1.166 * slack / spread)
-        return np.asarray(np.rint(backlog * sds / (sds @ traffic.limit_share)))
+        return np.asarray(np.rint(backlog * sds / (sds @ utilisation.limit_share)))
 
 
 def _reorder_alone(costs: ComingCosts) -> float:

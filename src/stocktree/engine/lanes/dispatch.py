@@ -7,10 +7,10 @@ import numpy as np
 
 from stocktree._support.aliases import Array
 from stocktree._support.jit.kernels import compiled
-from stocktree.engine.lanes.joint_problem import Fleet
-from stocktree.engine.lanes.records import AFTER_ORDER, Day, LaneTables, Offer
+from stocktree.engine.lanes.joint_problem import JointReplenishment
+from stocktree.engine.lanes.records import AFTER_ORDER, Day, LaneTables, LineState
 from stocktree.engine.lanes.timing import decide_in_each
-from stocktree.model.network_arrays import Layout
+from stocktree.model.network_arrays import NetworkArrays
 from stocktree.model.ordering import OrderingRules
 from stocktree.model.units import whole_units
 
@@ -18,7 +18,7 @@ _HALVINGS = 14
 """Of the range of the budget's price, in logs."""
 
 
-class Standing(NamedTuple):
+class InventoryState(NamedTuple):
     """By [state, node], in units."""
 
     on_hand: Array
@@ -34,25 +34,25 @@ class Standing(NamedTuple):
     @classmethod
     def of(
         cls,
-        layout: Layout,
+        arrays: NetworkArrays,
         rules: OrderingRules,
         day: int,
         on_hand: Array,
         position: Array,
         uncounted: Array,
         own: Array,
-    ) -> "Standing":
+    ) -> "InventoryState":
         most = np.broadcast_to(rules.most[day % len(rules.most)], own.shape).copy()
-        for j in layout.limited_stores:
-            if (max_stock := layout.nodes[j].max_stock) is not None:
-                room = whole_units(max_stock, layout.unit) - position[:, j]
+        for j in arrays.limited_stores:
+            if (max_stock := arrays.nodes[j].max_stock) is not None:
+                room = whole_units(max_stock, arrays.unit) - position[:, j]
                 most[:, j] = np.minimum(most[:, j], np.floor(room.clip(min=0) / rules.pack[j]) * rules.pack[j])
         by_node = (rules.pack, rules.least, rules.capacity[day % len(rules.capacity)])
         own_rules = (np.broadcast_to(figures, own.shape) for figures in by_node)
         return cls(on_hand, position + uncounted, own, np.maximum(most, own), *own_rules)
 
     @classmethod
-    def joined(cls, members: Sequence["Standing"]) -> "Standing":
+    def joined(cls, members: Sequence["InventoryState"]) -> "InventoryState":
         return cls._make(np.hstack(parts) for parts in zip(*members, strict=True))
 
 
@@ -60,22 +60,26 @@ class Dispatch:
     """`shipped` is by [state, node]. Each of `tables` is left with the last state that it was loaded in."""
 
     def __init__(
-        self, fleet: Fleet, tables: Sequence[LaneTables], standing: Standing, budget: float | None = None
+        self,
+        joint: JointReplenishment,
+        tables: Sequence[LaneTables],
+        standing: InventoryState,
+        budget: float | None = None,
     ) -> None:
-        self.fleet, self.standing, self.shipped = fleet, standing, standing.own.copy()
-        self.tables, self.budget = [own.copy() for own in tables], fleet.budget if budget is None else budget
+        self.joint, self.standing, self.shipped = joint, standing, standing.own.copy()
+        self.tables, self.budget = [own.copy() for own in tables], joint.budget if budget is None else budget
         self.days = Day.table((len(tables), len(self.shipped)))
         """By [route, state]."""
-        for route, copy in zip(fleet.routes, self.tables, strict=True):
+        for route, copy in zip(joint.routes, self.tables, strict=True):
             copy.lines["pack"], copy.lines["smallest"] = standing.pack[0, route.nodes], standing.least[0, route.nodes]
-        self._buy([place for place, route in enumerate(fleet.routes) if route.is_purchase])
+        self._buy([place for place, route in enumerate(joint.routes) if route.is_purchase])
         self.spare = self._spare()
         at_first, everywhere = self.spare.copy(), np.arange(len(self.shipped))
-        between_nodes = [place for place, route in enumerate(fleet.routes) if not route.is_purchase]
+        between_nodes = [place for place, route in enumerate(joint.routes) if not route.is_purchase]
         for place in between_nodes:
-            nodes = fleet.routes[place].nodes
-            part = np.minimum(fleet.share[nodes] * (self.tables[place].terms["cycle"][0] + 1), 1.0)
-            self._send(place, everywhere, part * at_first[:, fleet.supplier[nodes]])
+            nodes = joint.routes[place].nodes
+            part = np.minimum(joint.share[nodes] * (self.tables[place].terms["cycle"][0] + 1), 1.0)
+            self._send(place, everywhere, part * at_first[:, joint.supplier[nodes]])
         for place in between_nodes:  # one that could not meet its terms may have all that the others have left
             if (states := np.flatnonzero(self.days["is_stuck"][place])).size:
                 self._send(place, states, np.inf)
@@ -100,7 +104,7 @@ class Dispatch:
                 self._load(place, states, np.maximum(self.budget - others, 0.0), is_rationed=others > 0)
             self.days["is_stuck"] |= would_send & (self.days["value"] == 0)
         for place in places:
-            self._keep_to_arrivals(self.fleet.routes[place].nodes)
+            self._keep_to_arrivals(self.joint.routes[place].nodes)
 
     def _spending(self, places: list[int], states: Array, price: Array) -> Array:
         for place in places:
@@ -109,8 +113,8 @@ class Dispatch:
 
     def _send(self, place: int, states: Array, fair: Array | float) -> None:
         """A line may have its ration, and its `fair` part of what its supplier has to spare."""
-        nodes, standing = self.fleet.routes[place].nodes, self.standing
-        cells, suppliers = np.ix_(states, nodes), np.ix_(states, self.fleet.supplier[nodes])
+        nodes, standing = self.joint.routes[place].nodes, self.standing
+        cells, suppliers = np.ix_(states, nodes), np.ix_(states, self.joint.supplier[nodes])
         rations, pack = self.shipped[cells], standing.pack[cells]
         more = np.minimum(self.spare[suppliers], np.ceil(np.maximum(fair, standing.least[cells]) / pack) * pack)
         self._load(place, states, np.inf, most=np.floor((rations + more) / pack) * pack)
@@ -128,29 +132,29 @@ class Dispatch:
         is_rationed: bool | Array = False,
         most: Array | float = np.inf,
     ) -> None:
-        cells, standing = np.ix_(states, self.fleet.routes[place].nodes), self.standing
+        cells, standing = np.ix_(states, self.joint.routes[place].nodes), self.standing
         position, most = standing.position[cells], np.minimum(standing.most[cells], most)
         own = np.minimum(standing.own[cells], most)
         own[own < standing.least[cells]] = 0.0
-        offers = Offer.table(position.shape, position=position, most=most, own=own)
+        offers = LineState.table(position.shape, position=position, most=most, own=own)
         days = Day.table(len(states), budget=budget, price_of_money=price, is_rationed=is_rationed)
         compiled(decide_in_each)(self.tables[place], offers, days)
         self.shipped[cells], self.days[place, states] = offers["quantity"], days
 
     def _spare(self) -> Array:
         """By [state, supplier]: what it could send beyond what it does."""
-        fleet, sent = self.fleet, np.zeros(self.shipped.shape)
-        children = np.flatnonzero(fleet.supplier >= 0)
-        np.add.at(sent.T, fleet.supplier[children], self.shipped.T[children])
-        there = self.standing.on_hand + self.shipped * fleet.passes_on_at_once - np.ceil(fleet.reserved)
+        joint, sent = self.joint, np.zeros(self.shipped.shape)
+        children = np.flatnonzero(joint.supplier >= 0)
+        np.add.at(sent.T, joint.supplier[children], self.shipped.T[children])
+        there = self.standing.on_hand + self.shipped * joint.passes_on_at_once - np.ceil(joint.reserved)
         return np.asarray(np.maximum(np.minimum(there, self.standing.capacity) - sent, 0.0))
 
     def _keep_to_arrivals(self, nodes: Array) -> bool:
         """A supplier with a lead time of 0 was counting on today's goods. Gives whether there is any."""
-        fleet, standing, suppliers = self.fleet, self.standing, nodes[self.fleet.passes_on_at_once[nodes]]
+        joint, standing, suppliers = self.joint, self.standing, nodes[self.joint.passes_on_at_once[nodes]]
         for j in suppliers.tolist():
-            own = fleet.nodes_of(fleet.member_of[j])
-            children = own.start + np.flatnonzero(fleet.supplier[own] == j)
+            own = joint.nodes_of(joint.member_of[j])
+            children = own.start + np.flatnonzero(joint.supplier[own] == j)
             there, asked = np.maximum(standing.on_hand[:, j] + self.shipped[:, j], 0.0), self.shipped[:, children]
             share, pack = np.minimum(there / np.maximum(asked.sum(axis=1), 1e-300), 1.0), standing.pack[:, children]
             sent = np.floor(asked * share[:, None] / pack) * pack

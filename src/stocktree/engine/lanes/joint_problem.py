@@ -12,7 +12,7 @@ from stocktree._support.aliases import Array
 from stocktree.engine.lanes.design import Design
 from stocktree.engine.lanes.lines import VALUE, Line, Member
 from stocktree.engine.lanes.records import LaneTables
-from stocktree.engine.lanes.utilisation import Traffic
+from stocktree.engine.lanes.utilisation import LaneUtilisation
 from stocktree.errors import InputError
 from stocktree.model.lane import Lane
 from stocktree.policy.plan.solution import Solution
@@ -28,45 +28,50 @@ class Route(NamedTuple):
     is_purchase: bool
 
 
-class Fleet:
+class JointReplenishment:
     def __init__(self, members: Sequence[Member], budget: float | None) -> None:
         self.members, self.budget = list(members), np.inf if budget is None else budget
-        layouts = [member.solution.layout for member in members]
-        sizes = np.array([layout.size for layout in layouts])
+        item_arrays = [member.solution.arrays for member in members]
+        sizes = np.array([arrays.size for arrays in item_arrays])
         self.first = sizes.cumsum() - sizes
         self.member_of = np.repeat(np.arange(len(sizes)), sizes)
         """This and the next five are by node."""
         self.supplier = np.concatenate(
             [
-                np.where(np.arange(layout.size) > layout.supply.product, layout.supply.supplier_array + first, -1)
-                for layout, first in zip(layouts, self.first, strict=True)
+                np.where(np.arange(arrays.size) > arrays.supply.product, arrays.supply.supplier_array + first, -1)
+                for arrays, first in zip(item_arrays, self.first, strict=True)
             ]
         )
-        self.passes_on_at_once = np.concatenate([np.equal(layout.lead_time, 0) for layout in layouts])
+        self.passes_on_at_once = np.concatenate([np.equal(arrays.lead_time, 0) for arrays in item_arrays])
         self.passes_on_at_once &= np.isin(np.arange(sizes.sum()), self.supplier)
         self.reserved = np.concatenate(
-            [layout.own_mean_demand[0] + _RESERVED_SDS * np.sqrt(layout.own_demand_variance[0]) for layout in layouts]
+            [
+                arrays.own_mean_demand[0] + _RESERVED_SDS * np.sqrt(arrays.own_demand_variance[0])
+                for arrays in item_arrays
+            ]
         )
-        flow = np.concatenate([layout.supply.echelon_totals(layout.own_mean_demand.mean(axis=0)) for layout in layouts])
+        flow = np.concatenate(
+            [arrays.supply.echelon_totals(arrays.own_mean_demand.mean(axis=0)) for arrays in item_arrays]
+        )
         self.share = flow / np.maximum(flow[self.supplier], 1e-300)
         """Of its supplier's demand."""
         self.routes = self._routes()
         """From the vendors' down."""
 
     def nodes_of(self, member: int) -> slice:
-        return slice(self.first[member], self.first[member] + self.members[member].solution.layout.size)
+        return slice(self.first[member], self.first[member] + self.members[member].solution.arrays.size)
 
     def label(self, node: int) -> tuple[str, str]:
         """Its item and its name."""
         member = self.member_of[node]
-        return self.members[member].item or "", self.members[member].solution.layout.names[node - self.first[member]]
+        return self.members[member].item or "", self.members[member].solution.arrays.names[node - self.first[member]]
 
     @cached_property
-    def traffic(self) -> list[Traffic]:
+    def utilisation(self) -> list[LaneUtilisation]:
         """By route, in the first period."""
-        return self.traffic_in(0)
+        return self.utilisation_in(0)
 
-    def traffic_in(self, period: int) -> list[Traffic]:
+    def utilisation_in(self, period: int) -> list[LaneUtilisation]:
         """Each vendor's part of the budget is in proportion to what is usually bought there."""
         by_route, bought = [], np.zeros(len(self.routes))
         for place, route in enumerate(self.routes):
@@ -75,21 +80,24 @@ class Fleet:
             lines = [Line(self.members[member], j, period, budget) for member, j in places]
             by_route.append((route.lane, lines, budget))
             bought[place] = sum(line.mean * line.measures[VALUE] for line in lines if route.is_purchase)
-        return [Traffic(*own, part / bought.sum() if part else 1.0) for own, part in zip(by_route, bought, strict=True)]
+        return [
+            LaneUtilisation(*own, part / bought.sum() if part else 1.0)
+            for own, part in zip(by_route, bought, strict=True)
+        ]
 
     def obstacles(self, *, within_budget: bool) -> dict[int, str]:
         """By member: why it can never be sent on one of its lanes."""
         return {
             int(self.member_of[route.nodes[i]]): fault
-            for route, traffic in zip(self.routes, self.traffic, strict=True)
-            for i, fault in traffic.obstacles(traffic.budget if within_budget else np.inf).items()
+            for route, utilisation in zip(self.routes, self.utilisation, strict=True)
+            for i, fault in utilisation.obstacles(utilisation.budget if within_budget else np.inf).items()
         }
 
     def designed(self) -> tuple[list[LaneTables], dict[int, Solution]]:
         """The tables by route. From the stores up, each lane raises its suppliers' levels: those plans, by member."""
         tables, lifts, swing = [], np.zeros(len(self.supplier)), np.zeros((2, len(self.supplier)))
-        for route, traffic in zip(self.routes[::-1], self.traffic[::-1], strict=True):
-            design = Design(traffic, lifts[route.nodes])
+        for route, utilisation in zip(self.routes[::-1], self.utilisation[::-1], strict=True):
+            design = Design(utilisation, lifts[route.nodes])
             found, extra = design.tables(design.cycle)
             tables.append(found)
             # Between its orders a line's position falls, and its supplier has to hold what the next one takes.

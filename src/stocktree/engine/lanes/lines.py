@@ -9,7 +9,7 @@ import numpy as np
 
 from stocktree._support.aliases import Array
 from stocktree._support.lattice.curves import Curves
-from stocktree._support.lattice.mass_functions import Masses
+from stocktree._support.lattice.mass_functions import MassFunctions
 from stocktree.model.lane import TRUCK_LIMITS, Lane
 from stocktree.model.ordering import unit_price
 from stocktree.model.sharing import Sharing
@@ -40,7 +40,7 @@ class Echelon(NamedTuple):
     lane: Lane
     cost: Curves
     """Of one period, by the position after its order."""
-    demand: Masses
+    demand: MassFunctions
     measures: Array
     """Of one unit: its quantity, weight, volume and price."""
     breaks: Array
@@ -48,21 +48,21 @@ class Echelon(NamedTuple):
 
 def echelons_on_lanes(solution: Solution, sharing: Sharing, goods: Goods) -> dict[int, Echelon]:
     """By node."""
-    layout, network, echelons = solution.layout, solution.layout.network, {}
+    arrays, network, echelons = solution.arrays, solution.arrays.network, {}
     base_price = (goods.base_prices or {}).get(network.root.name, 0.0)
-    base = base_price * layout.unit
-    for j, node in enumerate(layout.nodes):
+    base = base_price * arrays.unit
+    for j, node in enumerate(arrays.nodes):
         if node.name not in goods.not_bought and (lane := sharing.lane_to(node)):
             sharing.require_measures(network, node, base_price)
             decomposition = solution.decomposition
             problem = node_problem(decomposition.flows, j, decomposition.penalty(j), Variation())
             cost = problem.protection.cost_on_arrival(problem.period_cost)
-            tilt = np.maximum(_LEAST_ADDED_HOLDING * layout.holding[0, j] - cost.right, 0.0)
+            tilt = np.maximum(_LEAST_ADDED_HOLDING * arrays.holding[0, j] - cost.right, 0.0)
             sizes = {"weight": network.weight or 0.0, "volume": network.volume or 0.0} | dict(
                 (j != ROOT and goods.in_stock) or {}
             )
-            measures = np.append(layout.unit * np.array([1.0, *sizes.values()]), layout.unit_cost[0, ROOT] + base)
-            breaks = layout.ordering.breaks + np.array([0.0, base]) if j == ROOT else np.zeros((0, 2))
+            measures = np.append(arrays.unit * np.array([1.0, *sizes.values()]), arrays.unit_cost[0, ROOT] + base)
+            breaks = arrays.ordering.breaks + np.array([0.0, base]) if j == ROOT else np.zeros((0, 2))
             echelons[j] = Echelon(lane, cost.plus_line(np.zeros(1), tilt), problem.protection.demand, measures, breaks)
     return echelons
 
@@ -78,26 +78,26 @@ class Member:
     @cached_property
     def order_days(self) -> Array:
         """By [period, node], over a cycle and as far beyond as a lane looks."""
-        layout = self.solution.layout
-        shape = layout.periods + FARTHEST + 1, layout.size
-        is_ever_closed = layout.order_cycle > 1 or not layout.ordering.most.all()
-        return np.broadcast_to(layout.rules_in(np.arange(shape[0])).most > 0 if is_ever_closed else True, shape)
+        arrays = self.solution.arrays
+        shape = arrays.periods + FARTHEST + 1, arrays.size
+        is_ever_closed = arrays.order_cycle > 1 or not arrays.ordering.most.all()
+        return np.broadcast_to(arrays.rules_in(np.arange(shape[0])).most > 0 if is_ever_closed else True, shape)
 
 
 class Line:
     """As it stands in one period. Quantities count in the item's units."""
 
     def __init__(self, member: Member, j: int, period: int, budget: float) -> None:
-        solution, layout = member.solution, member.solution.layout
+        solution, arrays = member.solution, member.solution.arrays
         self.lane, self.cost, self.demand, measures, self.breaks = member.echelons[j]
-        period %= layout.periods
-        self.time, self.period, rules = layout.time, period, layout.ordering
+        period %= arrays.periods
+        self.time, self.period, rules = arrays.time, period, arrays.ordering
         row = solution.time.row(period + 1)
         self.level, self.reorder = solution.policy.level[row, j], solution.policy.reorder[row, j]
         self.setup, self.pack, self.smallest = float(rules.setup[j]), float(rules.pack[j]), float(rules.least[j])
-        shelf = layout.nodes[j].max_stock if j in layout.limited_stores else None
+        shelf = arrays.nodes[j].max_stock if j in arrays.limited_stores else None
         self.most = float(rules.most[:, j].max())
-        self.largest = self.most if shelf is None else min(self.most, shelf / layout.unit)
+        self.largest = self.most if shelf is None else min(self.most, shelf / arrays.unit)
         self.list_price, self.discount_size = float(measures[VALUE]), self._discount_size(measures, budget)
         self.least_lot = max(self.smallest, self.discount_size)
 
@@ -108,7 +108,7 @@ class Line:
         )
         """With the price that it usually pays."""
         self.holding = float(self.cost.right.mean())
-        above = layout.transit_holding[0, j] * (1 + 1 / len(layout.supply.siblings(j))) if j != ROOT else 0.0
+        above = arrays.transit_holding[0, j] * (1 + 1 / len(arrays.supply.siblings(j))) if j != ROOT else 0.0
         self.holding_above = float(above)
         """What its suppliers pay for each unit of its cycle's stock: their levels rise by it, and by its swings."""
         days = member.order_days[period : period + FARTHEST + 1, j]

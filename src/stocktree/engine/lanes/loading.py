@@ -11,7 +11,16 @@ import numpy as np
 
 from stocktree._support.aliases import Array
 from stocktree._support.jit.kernels import kernel
-from stocktree.engine.lanes.records import AFTER_ORDER, Cargo, Terms, load_of, totals_of, trucks_for, value_at, worth
+from stocktree.engine.lanes.records import (
+    AFTER_ORDER,
+    OrderLine,
+    Terms,
+    load_of,
+    totals_of,
+    trucks_for,
+    value_at,
+    worth,
+)
 
 Totals: TypeAlias = tuple[float, float, float, float]
 MOST_KICKED = 30
@@ -68,14 +77,14 @@ def breach(terms: Terms, totals: Totals) -> float:
 
 
 @kernel
-def line_cost(terms: Terms, breaks: Array, values: Array, i: int, line: Cargo, quantity: float) -> float:
+def line_cost(terms: Terms, breaks: Array, values: Array, i: int, line: OrderLine, quantity: float) -> float:
     cost = value_at(values, AFTER_ORDER, line, line.position + quantity) + (line.setup if quantity else 0.0)
     credit = line.credit * quantity if terms.trucks else 0.0
     return cost + terms.price_of_money * worth(breaks, i, line, quantity) - credit
 
 
 @kernel
-def best_size(values: Array, line: Cargo) -> float:
+def best_size(values: Array, line: OrderLine) -> float:
     """Of those that are not 0, if there is any: the one that comes nearest to the target."""
     low = max(np.floor((line.target - line.position) / line.pack) * line.pack, line.least)
     low, high = min(low, line.most), min(low + line.pack, line.most)
@@ -144,7 +153,7 @@ def _take_steps(terms: Terms, lines: Array, breaks: Array, values: Array, frozen
 
 @kernel
 def _best_step(
-    terms: Terms, breaks: Array, values: Array, i: int, line: Cargo, totals: Totals, scale: float
+    terms: Terms, breaks: Array, values: Array, i: int, line: OrderLine, totals: Totals, scale: float
 ) -> tuple[float, float]:
     """Its cost for each part of the breach that it mends, or else for the room that it takes; and the quantity."""
     stride = max(np.floor(scale * line.step / line.pack), 1.0) * line.pack
@@ -168,7 +177,7 @@ def _best_step(
 
 
 @kernel
-def _stepped(line: Cargo, by: float) -> float:
+def _stepped(line: OrderLine, by: float) -> float:
     quantity = line.quantity + by
     if by < 0 and quantity < line.least:
         return line.least if line.quantity > line.least else 0.0
@@ -176,7 +185,7 @@ def _stepped(line: Cargo, by: float) -> float:
 
 
 @kernel
-def _changed(totals: Totals, breaks: Array, i: int, line: Cargo, quantity: float) -> Totals:
+def _changed(totals: Totals, breaks: Array, i: int, line: OrderLine, quantity: float) -> Totals:
     units, weight, volume, value = totals
     more = quantity - line.quantity
     value += worth(breaks, i, line, quantity) - worth(breaks, i, line, line.quantity)

@@ -30,10 +30,10 @@ class _Piece(NamedTuple):
 
 def build_model(dispatch: Dispatch, deadline: float = math.inf) -> Any:
     """For the one state of the dispatch."""
-    fleet, model = dispatch.fleet, pyo.ConcreteModel("loading")
-    lanes = [(route.lane.source, route.lane.to) for route in fleet.routes]
+    joint, model = dispatch.joint, pyo.ConcreteModel("loading")
+    lanes = [(route.lane.source, route.lane.to) for route in joint.routes]
     lines = {
-        fleet.label(node): (place, i) for place, route in enumerate(fleet.routes) for i, node in enumerate(route.nodes)
+        joint.label(node): (place, i) for place, route in enumerate(joint.routes) for i, node in enumerate(route.nodes)
     }
     pieces = {line: _pieces(dispatch.tables[place], i) for line, (place, i) in lines.items()}
     model.lanes, model.lines = pyo.Set(initialize=lanes, dimen=2), pyo.Set(initialize=list(lines), dimen=2)
@@ -58,8 +58,8 @@ def build_model(dispatch: Dispatch, deadline: float = math.inf) -> Any:
         cost, value = _add_line(model, line, lanes[place], dispatch.tables[place], i, pieces[line])
         costs.append(cost)
         values[lanes[place]].append(value)
-    for key, route, tables in zip(lanes, fleet.routes, dispatch.tables, strict=True):
-        labels, cargo, terms = list(map(fleet.label, route.nodes)), tables.lines, tables.terms[0]
+    for key, route, tables in zip(lanes, joint.routes, dispatch.tables, strict=True):
+        labels, cargo, terms = list(map(joint.label, route.nodes)), tables.lines, tables.terms[0]
         for measure in _MEASURES:
             each = (cargo[measure] / cargo["units"]).tolist()
             model.total[*key, measure] = sum(size * model.ship[line] for size, line in zip(each, labels, strict=True))
@@ -70,11 +70,11 @@ def build_model(dispatch: Dispatch, deadline: float = math.inf) -> Any:
         )
         costs += [terms.order_cost * model.sends[key], terms.truck_cost * model.trucks[key]]
         costs.append(float(terms.waiting) * (1 - model.sends[key]))
-    if fleet.budget < np.inf:
+    if joint.budget < np.inf:
         bought = (
-            model.total[*key, "value"] for key, route in zip(lanes, fleet.routes, strict=True) if route.is_purchase
+            model.total[*key, "value"] for key, route in zip(lanes, joint.routes, strict=True) if route.is_purchase
         )
-        model.spending = pyo.Var(bounds=(0, fleet.budget))
+        model.spending = pyo.Var(bounds=(0, joint.budget))
         model.within_budget = pyo.Constraint(expr=model.spending == pyo.quicksum(bought))
     _add_supply(model, dispatch)
     model.objective = pyo.Objective(expr=pyo.quicksum(costs))
@@ -83,7 +83,7 @@ def build_model(dispatch: Dispatch, deadline: float = math.inf) -> Any:
 
 def solve_loading(dispatch: Dispatch, time_limit: float | None) -> bool:
     """Put HiGHS's shipments in place of the dispatch's, unless they are worse. Gives whether they are the best."""
-    deadline, fleet = time.monotonic() + (math.inf if time_limit is None else time_limit), dispatch.fleet
+    deadline, joint = time.monotonic() + (math.inf if time_limit is None else time_limit), dispatch.joint
     try:
         model = build_model(dispatch, deadline)
         solver = Solver(model, deadline)
@@ -91,8 +91,8 @@ def solve_loading(dispatch: Dispatch, time_limit: float | None) -> bool:
         return False
     found = solver.solve(None if time_limit is None else deadline - time.monotonic(), gap=1e-7)
     if found.objective is not None and (found.optimal or found.objective < dispatch.days["cost"].sum()):
-        for route, tables in zip(fleet.routes, dispatch.tables, strict=True):
-            sent = solver.values_of(model.ship[fleet.label(node)] for node in route.nodes)
+        for route, tables in zip(joint.routes, dispatch.tables, strict=True):
+            sent = solver.values_of(model.ship[joint.label(node)] for node in route.nodes)
             dispatch.shipped[0, route.nodes] = tables.lines["quantity"] = np.rint(sent / tables.lines["units"]) + 0.0
     return found.optimal
 
@@ -164,16 +164,16 @@ def _add_terms(model: Any, key: tuple[str, str | None], lane: Lane, most_trucks:
 
 def _add_supply(model: Any, dispatch: Dispatch) -> None:
     """No supplier sends more than it has. Shipments that are on no lane stand as they are."""
-    fleet, shipped = dispatch.fleet, dispatch.shipped[0]
+    joint, shipped = dispatch.joint, dispatch.shipped[0]
     taken: dict[int, list[Any]] = {}
     sent: dict[int, list[Any]] = {}
-    for route, tables in zip(fleet.routes, dispatch.tables, strict=True):
+    for route, tables in zip(joint.routes, dispatch.tables, strict=True):
         for node, unit in zip(route.nodes.tolist(), tables.lines["units"].tolist(), strict=True):
-            more = model.ship[fleet.label(node)] / unit - float(shipped[node])
+            more = model.ship[joint.label(node)] / unit - float(shipped[node])
             if not route.is_purchase:
-                taken.setdefault(int(fleet.supplier[node]), []).append(more)
-                sent.setdefault(int(fleet.supplier[node]), []).append(more)
-            if fleet.passes_on_at_once[node]:
+                taken.setdefault(int(joint.supplier[node]), []).append(more)
+                sent.setdefault(int(joint.supplier[node]), []).append(more)
+            if joint.passes_on_at_once[node]:
                 taken.setdefault(node, []).append(-more)
     for supplier, changes in taken.items():
         model.supply.add(sum(changes) <= float(dispatch.spare[0, supplier]))

@@ -46,7 +46,7 @@ class Terms(Record):
     """Whether no order was found that meets the terms."""
 
 
-class Cargo(Record):
+class OrderLine(Record):
     """One line. Quantities count in its item's units."""
 
     offset: int
@@ -81,8 +81,8 @@ class Cargo(Record):
     quantity: float
 
 
-class Offer(Record):
-    """A line in one state, as `Cargo` has it."""
+class LineState(Record):
+    """A line in one state, as `OrderLine` has it."""
 
     position: float
     most: float
@@ -108,7 +108,7 @@ class LaneTables(NamedTuple):
     terms: Array
     """One `Terms`."""
     lines: Array
-    """A `Cargo` for each."""
+    """A `OrderLine` for each."""
     breaks: Array
     """By [line, tier]: a quantity, and the price from there up."""
     values: Array
@@ -124,7 +124,7 @@ class LaneTables(NamedTuple):
 
 
 @kernel
-def value_at(values: Array, row: int, line: Cargo, position: float) -> float:
+def value_at(values: Array, row: int, line: OrderLine, position: float) -> float:
     """Straight on beyond both ends."""
     place = (position - line.origin) / line.step
     cell = min(max(int(place), 0), line.cells - 2)
@@ -133,7 +133,7 @@ def value_at(values: Array, row: int, line: Cargo, position: float) -> float:
 
 
 @kernel
-def worth(breaks: Array, i: int, line: Cargo, quantity: float) -> float:
+def worth(breaks: Array, i: int, line: OrderLine, quantity: float) -> float:
     return unit_price(breaks[i], line.price, quantity) * quantity
 
 

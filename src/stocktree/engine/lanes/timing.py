@@ -86,7 +86,7 @@ def idle_cost(lines: Array, values: Array) -> float:
 
 @kernel
 def decide_in_each(tables: LaneTables, offers: Array, days: Array) -> None:
-    """`offers` has an `Offer` by [state, line], and `days` a `Day` by state."""
+    """`offers` has an `LineState` by [state, line], and `days` a `Day` by state."""
     terms, lines, breaks = tables.terms[0], tables.lines, tables.breaks
     for state in range(len(days)):
         day = days[state]

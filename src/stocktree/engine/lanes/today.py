@@ -8,12 +8,12 @@ import numpy as np
 
 from stocktree._support.aliases import Array
 from stocktree._support.jit.kernels import compiled
-from stocktree.engine.lanes.dispatch import Dispatch, Standing
-from stocktree.engine.lanes.joint_problem import Fleet, Route
+from stocktree.engine.lanes.dispatch import Dispatch, InventoryState
+from stocktree.engine.lanes.joint_problem import JointReplenishment, Route
 from stocktree.engine.lanes.loads import Load
 from stocktree.engine.lanes.records import LaneTables, load_of, totals_of, trucks_for
 from stocktree.engine.rationing.results import Decision, reading_of
-from stocktree.model.network_arrays import Layout
+from stocktree.model.network_arrays import NetworkArrays
 from stocktree.model.units import to_quantity
 
 STUCK = "no order fits the terms, stock and budget"
@@ -38,17 +38,17 @@ class Loading(NamedTuple):
     optimal: bool
 
 
-def standing_of(fleet: Fleet, decisions: Sequence[Decision]) -> Standing:
+def inventory_state_of(joint: JointReplenishment, decisions: Sequence[Decision]) -> InventoryState:
     standings = []
-    for member, decision in zip(fleet.members, decisions, strict=True):
-        layout, (rules, row, *stock) = member.solution.layout, reading_of(decision)
-        own = np.rint(np.array([decision.shipments[name] for name in layout.names]) / layout.unit)
-        standings.append(Standing.of(layout, rules, row, *(figures[None] for figures in (*stock, own))))
-    return Standing.joined(standings)
+    for member, decision in zip(joint.members, decisions, strict=True):
+        arrays, (rules, row, *stock) = member.solution.arrays, reading_of(decision)
+        own = np.rint(np.array([decision.shipments[name] for name in arrays.names]) / arrays.unit)
+        standings.append(InventoryState.of(arrays, rules, row, *(figures[None] for figures in (*stock, own))))
+    return InventoryState.joined(standings)
 
 
 def load_together(
-    fleet: Fleet,
+    joint: JointReplenishment,
     tables: Sequence[LaneTables],
     decisions: Sequence[Decision],
     *,
@@ -57,15 +57,15 @@ def load_together(
     appraises: bool = True,
 ) -> Loading:
     """`appraises` says whether to find what more trucks or budget would save."""
-    standing, optimal = standing_of(fleet, decisions), False
-    dispatch = Dispatch(fleet, tables, standing)
+    standing, optimal = inventory_state_of(joint, decisions), False
+    dispatch = Dispatch(joint, tables, standing)
     truck_savings, budget_saving = _savings(dispatch, tables) if appraises else ([0.0] * len(tables), 0.0)
     if by_pyomo:
         from stocktree.engine.lanes.model import solve_loading  # Pyomo is slow to import
 
         optimal = solve_loading(dispatch, time_limit)
     loads, lines = [], [dict[str, OnLane]() for _ in decisions]
-    for place, (route, own) in enumerate(zip(fleet.routes, dispatch.tables, strict=True)):
+    for place, (route, own) in enumerate(zip(joint.routes, dispatch.tables, strict=True)):
         alone, sent = standing.own[0, route.nodes], dispatch.shipped[0, route.nodes]
         load, is_stuck = _load(route, own), bool(dispatch.days["is_stuck"][place, 0])
         if not load.lines and alone.any():
@@ -76,32 +76,32 @@ def load_together(
         loads.append(load)
         parts = sent * own.lines["units"] * load.cost / (load.units or 1.0)
         for node, *quantities, part in zip(route.nodes, alone, own.lines["wanted"], sent, parts.tolist(), strict=True):
-            lines[fleet.member_of[node]][fleet.label(node)[1]] = OnLane(_reason(load, *quantities), load, part)
+            lines[joint.member_of[node]][joint.label(node)[1]] = OnLane(_reason(load, *quantities), load, part)
     revised = [
-        _revised(decision, member.solution.layout, dispatch.shipped[0, fleet.nodes_of(place)])
-        for place, (member, decision) in enumerate(zip(fleet.members, decisions, strict=True))
+        _revised(decision, member.solution.arrays, dispatch.shipped[0, joint.nodes_of(place)])
+        for place, (member, decision) in enumerate(zip(joint.members, decisions, strict=True))
     ]
     return Loading(revised, lines, loads, optimal)
 
 
 def _savings(dispatch: Dispatch, tables: Sequence[LaneTables]) -> tuple[list[float], float]:
     """Of another truck on each lane, and of more budget. Each is found by loading again."""
-    fleet, standing, by_lane = dispatch.fleet, dispatch.standing, np.zeros(len(tables))
-    if any(route.lane.max_trucks for route in fleet.routes):
+    joint, standing, by_lane = dispatch.joint, dispatch.standing, np.zeros(len(tables))
+    if any(route.lane.max_trucks for route in joint.routes):
         larger = [own.copy() for own in tables]
         for own in larger:
             own.terms["max_trucks"] += 1
-        then = Dispatch(fleet, larger, standing)
-        for place, (route, own) in enumerate(zip(fleet.routes, then.tables, strict=True)):
+        then = Dispatch(joint, larger, standing)
+        for place, (route, own) in enumerate(zip(joint.routes, then.tables, strict=True)):
             if (_load(route, own).trucks or 0) > (route.lane.max_trucks or np.inf):
                 by_lane[place] = dispatch.days["cost"][place, 0] - then.days["cost"][place, 0]
     saving = 0.0
-    if fleet.budget < np.inf:
+    if joint.budget < np.inf:
         richer, is_purchase = (
-            Dispatch(fleet, tables, standing, _MORE_BUDGET * fleet.budget),
-            [route.is_purchase for route in fleet.routes],
+            Dispatch(joint, tables, standing, _MORE_BUDGET * joint.budget),
+            [route.is_purchase for route in joint.routes],
         )
-        if richer.days["value"][is_purchase].sum() > fleet.budget:
+        if richer.days["value"][is_purchase].sum() > joint.budget:
             saving = float((dispatch.days["cost"] - richer.days["cost"])[is_purchase].sum())
     return (by_lane.clip(min=0).round(6) + 0.0).tolist(), round(max(saving, 0.0), 6)
 
@@ -131,15 +131,15 @@ def _reason(load: Load, alone: float, wanted: float, sent: float) -> str:
     return "cut" if sent < min(alone, wanted) else "needed" if sent else "waits" if alone else ""
 
 
-def _revised(decision: Decision, layout: Layout, shipped: Array) -> Decision:
+def _revised(decision: Decision, arrays: NetworkArrays, shipped: Array) -> Decision:
     shipments = {
         **decision.shipments,
-        **dict(zip(layout.names, to_quantity(shipped, layout.unit).tolist(), strict=True)),
+        **dict(zip(arrays.names, to_quantity(shipped, arrays.unit).tolist(), strict=True)),
     }
     suppliers = {}
     for name, rationing in decision.suppliers.items():
         sent = {child: shipments[child] for child in rationing.shipments}
-        arriving = 0.0 if layout.lead_time[layout.index[name]] else shipments[name] - decision.shipments[name]
+        arriving = 0.0 if arrays.lead_time[arrays.index[name]] else shipments[name] - decision.shipments[name]
         kept = round(rationing.kept + arriving + sum(rationing.shipments.values()) - sum(sent.values()), 9)
         suppliers[name] = replace(
             rationing, shipments=sent, kept=kept, optimal=rationing.optimal and sent == rationing.shipments

@@ -5,28 +5,30 @@ import numpy as np
 from stocktree._support.aliases import Array
 from stocktree._support.jit.kernels import compiled
 from stocktree.engine.lanes.lines import UNITS, VALUE
-from stocktree.engine.lanes.records import Day, LaneTables, Offer
+from stocktree.engine.lanes.records import Day, LaneTables, LineState
 from stocktree.engine.lanes.timing import decide_in_each
-from stocktree.engine.lanes.utilisation import Traffic
+from stocktree.engine.lanes.utilisation import LaneUtilisation
 
 _CELLS = 64
 """On either side of a line's own order."""
 _MOST_COVER = 1000.0
 
 
-def padding_tables(traffic: Traffic, reached: Array) -> LaneTables:
+def top_up_tables(utilisation: LaneUtilisation, reached: Array) -> LaneTables:
     """Tables under which the line with the least cover is raised first, and the one with the most is cut first.
 
     `reached` has the positions after the items' own orders. Any cut costs more than any padding, and either far more
     than a truck.
     """
-    lane, lines = traffic.lane, traffic.lines
+    lane, lines = utilisation.lane, utilisation.lines
     means, packs = np.array([(line.mean, line.pack) for line in lines]).T
-    steps = np.maximum(packs, np.ceil(means * min(traffic.shortest_cycle, _MOST_COVER) * 4 / _CELLS))
+    steps = np.maximum(packs, np.ceil(means * min(utilisation.shortest_cycle, _MOST_COVER) * 4 / _CELLS))
     positions = reached[:, None] + steps[:, None] * np.arange(-_CELLS, _CELLS)
     cover = ((positions + steps[:, None] / 2) / np.maximum(means, 1e-9)[:, None]).clip(0, _MOST_COVER)
     measures = np.array([line.measures for line in lines])
-    sizes = measures[:, VALUE] if lane.min_value else traffic.truck_share if traffic.load else measures[:, UNITS]
+    sizes = (
+        measures[:, VALUE] if lane.min_value else utilisation.truck_share if utilisation.load else measures[:, UNITS]
+    )
     scale = (
         1e3
         * (1 + lane.truck_cost + lane.order_cost + sum(line.setup for line in lines))
@@ -38,15 +40,15 @@ def padding_tables(traffic: Traffic, reached: Array) -> LaneTables:
     values = np.hstack([np.zeros((len(lines), 1)), slopes.cumsum(axis=1)])
     values -= values[:, [_CELLS]]
     rows = [np.array([own, own]) for own in values]
-    return traffic.tables(positions[:, 0], steps, rows, np.array([1.0, 0.0]), 0.0, patience=-np.inf, keeps_own=True)
+    return utilisation.tables(positions[:, 0], steps, rows, np.array([1.0, 0.0]), 0.0, patience=-np.inf, keeps_own=True)
 
 
-def can_be_loaded(traffic: Traffic) -> bool:
+def can_be_loaded(utilisation: LaneUtilisation) -> bool:
     """Whether any order is found that meets the terms, in whole packs."""
-    most, smallest = np.array([(line.most, line.smallest) for line in traffic.lines]).T
+    most, smallest = np.array([(line.most, line.smallest) for line in utilisation.lines]).T
     offers, days = (
-        Offer.table((1, len(most)), most=most, own=np.minimum(smallest, most)),
-        Day.table(1, budget=traffic.budget),
+        LineState.table((1, len(most)), most=most, own=np.minimum(smallest, most)),
+        Day.table(1, budget=utilisation.budget),
     )
-    compiled(decide_in_each)(padding_tables(traffic, smallest), offers, days)
+    compiled(decide_in_each)(top_up_tables(utilisation, smallest), offers, days)
     return not days["is_stuck"][0]

@@ -10,7 +10,7 @@ from stocktree._support.lattice.quantiles import quantile_table
 from stocktree._support.search import Budget
 from stocktree.engine.lanes.design import Cycle, Design
 from stocktree.engine.lanes.loading import MOST_KICKED
-from stocktree.engine.lanes.records import Cargo, LaneTables, totals_of, value_at
+from stocktree.engine.lanes.records import LaneTables, OrderLine, totals_of, value_at
 from stocktree.engine.lanes.timing import charge, send_or_wait, surely_waits
 from stocktree.engine.simulation.sample import students_factor
 from stocktree.engine.simulation.sampling import add_draws
@@ -25,13 +25,13 @@ _REMEMBERED = 4096
 """States, with their orders. Few lines come back to the same ones, and loading them again is slow."""
 
 
-class Trial(NamedTuple):
+class LaneTrial(NamedTuple):
     cost: float
     """A period, without the lines' unit costs."""
     cycle: Cycle
 
 
-class _Step(NamedTuple):
+class _TableChange(NamedTuple):
     patience: float = 0.0
     credit: float = 0.0
     """A share of it."""
@@ -39,14 +39,14 @@ class _Step(NamedTuple):
     """Of each line's tables."""
 
 
-class Tuner:
+class LaneTuner:
     def __init__(self, design: Design, seed: int, effort: float) -> None:
         self._design, self._seed, lines = design, seed, design.lines
         self._demand = quantile_table((line.demand for line in lines), range(len(lines)), 1)
         self._one_period = np.hstack([costs.one_period for costs in design.costs])
         self._origins = np.array([costs.origin for costs in design.costs], float)
         lane, length = design.lane, design.cycle.length
-        can_bind = design.traffic.use or design.traffic.load or lane.min_value or lane.min_units
+        can_bind = design.utilisation.use or design.utilisation.load or lane.min_value or lane.min_units
         work = len(lines) * (1 + _loading_work(len(lines)) / length) if can_bind else len(lines)
         self._periods = int(max(effort * _WORK / work, 30 * length))
 
@@ -96,11 +96,11 @@ class Tuner:
         """A step that pays is taken again, and longer. One that does not is turned round, and then halved."""
         lines, length = self._design.lines, best.terms["cycle"][0]
         shifts = np.maximum([0.25 * line.sd * np.sqrt(length) for line in lines], 1.0)
-        steps = [_Step(patience=0.05 * abs(lowest)), _Step(shifts=shifts)]
+        steps = [_TableChange(patience=0.05 * abs(lowest)), _TableChange(shifts=shifts)]
         if 1 < len(lines) <= _MOST_TUNED_SINGLY:
-            steps += [_Step(shifts=one) for one in np.diag(shifts)]
+            steps += [_TableChange(shifts=one) for one in np.diag(shifts)]
         if self._design.lane.truck_cost:
-            steps.append(_Step(credit=0.2))
+            steps.append(_TableChange(credit=0.2))
         failures, lengths = np.zeros(len(steps), int), np.ones(len(steps))
         for trial in range(_TRIALS_OF_A_STEP * len(steps)):
             k = trial // 2 % len(steps)
@@ -115,16 +115,16 @@ class Tuner:
                 lengths[k] *= -1 if failures[k] % 2 else -0.5
         return best
 
-    def _run(self, tables: LaneTables, demand: Array, *, learns: bool = False) -> Trial:
+    def _run(self, tables: LaneTables, demand: Array, *, learns: bool = False) -> LaneTrial:
         tables, periods, lines = tables.copy(), len(demand), self._design.lines
-        tables.terms["budget"] = self._design.traffic.money
+        tables.terms["budget"] = self._design.utilisation.money
         tables.lines["most"], tables.lines["position"] = [line.most for line in lines], tables.lines["target"]
         seen = np.zeros((2, tables.values.shape[1] if learns else 0))
         cost, orders, excess = compiled(_simulate)(tables, self._one_period, self._origins, demand, seen)
         if not (orders and learns):
-            return Trial(cost / periods, self._design.cycle)
+            return LaneTrial(cost / periods, self._design.cycle)
         by_line = np.split(seen / orders, tables.lines["offset"][1:], axis=1)
-        return Trial(
+        return LaneTrial(
             cost / periods, Cycle(max(periods / orders, 1.0), excess / orders, [(own[0], own[1]) for own in by_line])
         )
 
@@ -134,7 +134,7 @@ def _loading_work(lines: int) -> float:
     return 30 * (lines + 7) if _MOST_TUNED_SINGLY < lines <= MOST_KICKED else 100
 
 
-def _moved(tables: LaneTables, step: _Step, length: float) -> LaneTables:
+def _moved(tables: LaneTables, step: _TableChange, length: float) -> LaneTables:
     tables, shifts = tables.copy(), np.sign(length) * np.ceil(abs(length) * step.shifts)
     tables.terms["patience"] += length * step.patience
     tables.terms["keeps_own"] = False
@@ -176,7 +176,7 @@ def _simulate(
 
 
 @kernel
-def _cell_of(line: Cargo, demand: float) -> int:
+def _cell_of(line: OrderLine, demand: float) -> int:
     return line.offset + min(max(int(demand / line.step + 0.5), 0), line.cells - 1)
 
 

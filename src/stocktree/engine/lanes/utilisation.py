@@ -6,14 +6,14 @@ import numpy as np
 
 from stocktree._support.aliases import Array
 from stocktree.engine.lanes.lines import UNITS, VALUE, Line
-from stocktree.engine.lanes.records import Cargo, LaneTables, Terms
+from stocktree.engine.lanes.records import LaneTables, OrderLine, Terms
 from stocktree.model.lane import TRUCK_LIMITS, Lane, title_of
 from stocktree.model.ordering import unit_price
 
 _AMOUNTS = ("order_cost", "min_value", "min_units", "truck_cost", "min_fill")
 
 
-class Traffic:
+class LaneUtilisation:
     def __init__(self, lane: Lane, lines: Sequence[Line], budget: float, share: float) -> None:
         """`share` is that of the budget which the lane can usually have."""
         self.lane, self.lines, self.budget, self.money = lane, lines, budget, budget * share
@@ -69,7 +69,7 @@ class Traffic:
         """Each line has an origin, a step and values. `waits` begin with the cycle, whose order costs `excess`."""
         lane, lines, cells = self.lane, self.lines, np.array([own.shape[1] for own in values])
         units, weight, volume, _ = self._measures.T
-        cargo = Cargo.table(
+        cargo = OrderLine.table(
             len(lines),
             offset=cells.cumsum() - cells,
             cells=cells,

@@ -5,13 +5,13 @@ from stocktree._support.jit.kernels import kernel
 from stocktree._support.jit.records import Record
 from stocktree._support.lattice.lookup import Lookup
 from stocktree.engine.rationing.arrays import PolicyArrays, customer_entry
-from stocktree.model.network_arrays import Layout
+from stocktree.model.network_arrays import NetworkArrays
 
 TIERS = 6
 """The most offers of one giver: its free surplus, its other surplus, and the rest in equal parts."""
 
 
-class Claim(Record):
+class AllocationRequest(Record):
     position: float
     requested: float
     """What the claim's ordering rule asks for."""
@@ -74,49 +74,49 @@ class Claim(Record):
     """What a rule of thumb's share lost by being rounded down."""
 
 
-def blank_claims(layout: Layout) -> Array:
+def blank_requests(arrays: NetworkArrays) -> Array:
     """Enough for any supplier of the network."""
-    return Claim.table(max(map(len, layout.supply.children)) + 1 + TIERS * len(layout.transfers.givers))
+    return AllocationRequest.table(max(map(len, arrays.supply.children)) + 1 + TIERS * len(arrays.transfers.senders))
 
 
 @kernel
-def load_curves(policy: PolicyArrays, curves: Lookup, claims: Array, j: int, t: int, count: int) -> None:
+def load_curves(policy: PolicyArrays, curves: Lookup, requests: Array, j: int, t: int, count: int) -> None:
     """Give the first `count` claims on supplier j their curves."""
     branch = policy.branches[j]
     for i in range(count):
         if i == branch.child_count:
-            entry, shift, holdback = customer_entry(policy, j), 0.0, 0.0
+            entry, shift, reservation_price = customer_entry(policy, j), 0.0, 0.0
         else:
             entry = branch.first_child + i
-            shift, holdback = policy.levels[t, entry].shift, policy.levels[t, entry].holdback
-        claim, curve = claims[i], curves.curves[t, entry]
-        claim.offset, claim.knots, claim.step = curve.offset, curve.knots, curve.step
-        claim.origin, claim.tilt = curve.origin + shift, holdback
+            shift, reservation_price = policy.levels[t, entry].shift, policy.levels[t, entry].reservation_price
+        request, curve = requests[i], curves.curves[t, entry]
+        request.offset, request.knots, request.step = curve.offset, curve.knots, curve.step
+        request.origin, request.tilt = curve.origin + shift, reservation_price
 
 
 @kernel
-def segment_above(claim: Claim, position: float) -> int:
+def segment_above(request: AllocationRequest, position: float) -> int:
     """The segment of the claim's curve that holds the unit just above `position`."""
-    return int(min(max((position - claim.origin) / claim.step + 1.0, 0.0), claim.knots))
+    return int(min(max((position - request.origin) / request.step + 1.0, 0.0), request.knots))
 
 
 @kernel
-def slope_of(values: Array, claim: Claim, segment: int) -> float:
-    at = claim.offset + segment
-    return float((values[at + 1] - values[at]) / claim.step + claim.tilt)
+def slope_of(values: Array, request: AllocationRequest, segment: int) -> float:
+    at = request.offset + segment
+    return float((values[at + 1] - values[at]) / request.step + request.tilt)
 
 
 @kernel
-def last_knot(claim: Claim) -> float:
+def last_knot(request: AllocationRequest) -> float:
     """The position beyond which the claim's curve is straight."""
-    return claim.origin + (claim.knots - 1) * claim.step
+    return request.origin + (request.knots - 1) * request.step
 
 
 @kernel
-def cost_of(values: Array, claim: Claim, quantity: float) -> float:
+def cost_of(values: Array, request: AllocationRequest, quantity: float) -> float:
     """Of a shipment to the claim, up to a constant."""
-    position = claim.position + quantity
-    segment = segment_above(claim, position)
-    at = claim.offset + segment
-    height = values[at] + (values[at + 1] - values[at]) * ((position - claim.origin) / claim.step + 1 - segment)
-    return float(height + claim.tilt * quantity + (claim.setup if quantity else 0.0))
+    position = request.position + quantity
+    segment = segment_above(request, position)
+    at = request.offset + segment
+    height = values[at] + (values[at + 1] - values[at]) * ((position - request.origin) / request.step + 1 - segment)
+    return float(height + request.tilt * quantity + (request.setup if quantity else 0.0))

@@ -8,12 +8,12 @@ from stocktree._support.lattice.lookup import Lookup, has_curve, value_at
 from stocktree.engine.rationing.allocation_requests import cost_of, last_knot, load_curves, segment_above, slope_of
 from stocktree.engine.rationing.arrays import PolicyArrays, customer_entry
 from stocktree.engine.rationing.features import RuleTables, limits_on
-from stocktree.engine.rationing.rules import claim_under_rules
+from stocktree.engine.rationing.rules import request_under_rules
 
 
 @kernel
 def appraise(
-    policy: PolicyArrays, curves: Lookup, claims: Array, j: int, t: int, stock: float
+    policy: PolicyArrays, curves: Lookup, requests: Array, j: int, t: int, stock: float
 ) -> tuple[float, float, bool]:
     """For what the claims are shipped: the shortage's cost, the value of one more unit, and whether out of balance.
 
@@ -21,40 +21,40 @@ def appraise(
     """
     branch, own = policy.branches[j], customer_entry(policy, j)
     count = branch.child_count + 1 if has_curve(curves, own) else branch.child_count
-    load_curves(policy, curves, claims, j, t, count)
+    load_curves(policy, curves, requests, j, t, count)
     cost, best_use, least_use, kept = 0.0, 0.0, np.inf, stock
     for i in range(count):
-        claim, k = claims[i], branch.first_child + i
+        request, k = requests[i], branch.first_child + i
         if i < branch.child_count:
             levels = policy.levels[t, k]
-            before, after = claim.position, claim.position + claim.shipped
-            kept -= claim.shipped
-            claim.wanted = max(levels.level - before, 0.0)
-            full = max(before, last_knot(claim) if levels.level == np.inf else levels.level)
-            cost += value_at(curves, k, t, after - levels.shift) + claim.tilt * (after - full)
+            before, after = request.position, request.position + request.shipped
+            kept -= request.shipped
+            request.wanted = max(levels.level - before, 0.0)
+            full = max(before, last_knot(request) if levels.level == np.inf else levels.level)
+            cost += value_at(curves, k, t, after - levels.shift) + request.tilt * (after - full)
             cost -= value_at(curves, k, t, full - levels.shift)
         else:
             before, after = min(stock, 0.0), kept
             cost += value_at(curves, own, t, kept)
         if stock >= 0 or i == branch.child_count:  # a supplier's own backorders take the next unit
-            best_use = max(best_use, -slope_of(curves.values, claim, segment_above(claim, after)))
+            best_use = max(best_use, -slope_of(curves.values, request, segment_above(request, after)))
         if after == before:
-            least_use = min(least_use, max(-slope_of(curves.values, claim, segment_above(claim, after - 1)), 0.0))
+            least_use = min(least_use, max(-slope_of(curves.values, request, segment_above(request, after - 1)), 0.0))
     best_use = best_use if best_use > branch.tie else 0.0
     return cost, best_use, best_use > least_use + 100 * branch.tie
 
 
 @kernel
 def cost_beyond_requests(
-    policy: PolicyArrays, curves: Lookup, rules: RuleTables, claims: Array, j: int, t: int, stock: float
+    policy: PolicyArrays, curves: Lookup, rules: RuleTables, requests: Array, j: int, t: int, stock: float
 ) -> float:
     """What the claims' shipments cost beyond their requests under the rules, which this sets."""
     available = min(max(stock, 0.0), limits_on(rules.limits, t, j).capacity)
-    claim_under_rules(policy, curves, rules, claims, j, t, t, available)
+    request_under_rules(policy, curves, rules, requests, j, t, t, available)
     cost, own = 0.0, customer_entry(policy, j)
     for i in range(policy.branches[j].child_count):
-        claim = claims[i]
-        full = claim.requested if claim.requested < np.inf else max(last_knot(claim) - claim.position, 0.0)
-        cost += cost_of(curves.values, claim, claim.shipped) - cost_of(curves.values, claim, full)
-        stock -= claim.shipped
+        request = requests[i]
+        full = request.requested if request.requested < np.inf else max(last_knot(request) - request.position, 0.0)
+        cost += cost_of(curves.values, request, request.shipped) - cost_of(curves.values, request, full)
+        stock -= request.shipped
     return cost + (value_at(curves, own, t, stock) if has_curve(curves, own) else 0.0)

@@ -11,7 +11,7 @@ from stocktree._support.jit.kernels import kernel
 from stocktree._support.jit.records import Record
 from stocktree._support.lattice.curves import Curves
 from stocktree.errors import InputError, choice
-from stocktree.model.network_arrays import Layout
+from stocktree.model.network_arrays import NetworkArrays
 from stocktree.policy.plan.cover import Cover, CoverRule
 from stocktree.policy.plan.policy import Policy
 
@@ -45,7 +45,7 @@ class Levels(Record):
     reorder: float
     shift: float
     """How far tuning has moved the node's cost curve."""
-    holdback: float
+    reservation_price: float
     """What a unit must gain at the node before its supplier lets it go."""
     ceiling: float
     allowance: float
@@ -72,7 +72,7 @@ def level_table(policy: Policy, cover: Cover, aim: PeriodNodeArray, own_aim: Per
         own_aim=own_aim,
         reorder=policy.reorder,
         shift=policy.shift,
-        holdback=policy.holdback,
+        reservation_price=policy.reservation_price,
         **cover._asdict(),
     )
 
@@ -89,38 +89,40 @@ def curve_entries(policy: Policy) -> list[Curves | None]:
 
 
 def policy_arrays(
-    layout: Layout, policy: Policy, rule: str = "marginal", priority: Sequence[str] | None = None
+    arrays: NetworkArrays, policy: Policy, rule: str = "marginal", priority: Sequence[str] | None = None
 ) -> PolicyArrays:
     code = RULES.index(choice("rule", rule, RULES))
     if priority is not None and code != PRIORITY:
         raise InputError(f"priority is given, but the rule is {rule!r}. Choose the rule 'priority'.")
-    tie, own_aim = np.zeros(layout.size), np.zeros(policy.level.shape)
-    for j in layout.supply.suppliers:
-        claims = [policy.curves[k] for k in layout.supply.children[j]]
+    tie, own_aim = np.zeros(arrays.size), np.zeros(policy.level.shape)
+    for j in arrays.supply.suppliers:
+        requests = [policy.curves[k] for k in arrays.supply.children[j]]
         own = policy.customer_costs.get(j)
         if own is not None:
-            claims.append(own)
-            newsvendor = np.maximum(own.repeated(layout.periods).first_with_slope(-layout.holding[:, j]), 0.0)
-            own_aim[:, j] = own.kinks.ends() if code == MARGINAL else np.minimum(newsvendor, own.kinks.ends())
-        tie[j] = TIE * np.abs(np.concatenate([curves.left for curves in claims])).max()
-    supply = layout.supply
+            requests.append(own)
+            newsvendor = np.maximum(own.repeated(arrays.periods).first_with_slope(-arrays.holding[:, j]), 0.0)
+            own_aim[:, j] = (
+                own.breakpoints.ends() if code == MARGINAL else np.minimum(newsvendor, own.breakpoints.ends())
+            )
+        tie[j] = TIE * np.abs(np.concatenate([curves.left for curves in requests])).max()
+    supply = arrays.supply
     branches = Branch.table(
-        layout.size,
+        arrays.size,
         first_child=[children[0] if children else 0 for children in supply.children],
         child_count=[len(children) if j >= supply.product else 0 for j, children in enumerate(supply.children)],
-        by_priority=_priority_order(layout, priority or ()) if code == PRIORITY else np.arange(layout.size),
+        by_priority=_priority_order(arrays, priority or ()) if code == PRIORITY else np.arange(arrays.size),
         tie=tie,
     )
     aim = policy.level if code == MARGINAL else policy.working_levels()
     return PolicyArrays(
-        code, branches, level_table(policy, CoverRule(layout, transfers=code == MARGINAL).of(policy), aim, own_aim)
+        code, branches, level_table(policy, CoverRule(arrays, transfers=code == MARGINAL).of(policy), aim, own_aim)
     )
 
 
-def _priority_order(layout: Layout, first: Sequence[str]) -> Array:
+def _priority_order(arrays: NetworkArrays, first: Sequence[str]) -> Array:
     """Named nodes first, then by the highest backorder cost at or below a node, then as listed."""
-    urgency = np.array(layout.supply.combined_over_echelons(layout.shortage.cost.max(axis=0).tolist(), max))
-    rank = np.full(layout.size, np.inf)
+    urgency = np.array(arrays.supply.combined_over_echelons(arrays.shortage.cost.max(axis=0).tolist(), max))
+    rank = np.full(arrays.size, np.inf)
     for place, name in enumerate(check.entries("priority", first)):
-        rank[layout.number(name)] = place
-    return np.lexsort((-urgency, rank, np.array(layout.supply.supplier)))
+        rank[arrays.number(name)] = place
+    return np.lexsort((-urgency, rank, np.array(arrays.supply.supplier)))

@@ -12,7 +12,7 @@ import numpy as np
 from stocktree._support import checks as check
 from stocktree._support.aliases import Array
 from stocktree.errors import InputError, listing, suggestion
-from stocktree.model.network_arrays import Layout
+from stocktree.model.network_arrays import NetworkArrays
 from stocktree.model.ordering import OrderingRules, allowed_sizes
 from stocktree.model.timeline import When
 from stocktree.model.units import whole_units
@@ -79,20 +79,22 @@ class Limits(NamedTuple):
         pack, least, most, capacity = self
         return pack is None and least is None and most is None and capacity is None
 
-    def on_day(self, layout: Layout, period: When, nodes: Sequence[int], suppliers: Sequence[int]) -> OrderingRules:
+    def on_day(
+        self, arrays: NetworkArrays, period: When, nodes: Sequence[int], suppliers: Sequence[int]
+    ) -> OrderingRules:
         """The rules of that period, with these limits at those nodes, which are consecutive."""
-        number = layout.time.number(period)
+        number = arrays.time.number(period)
         rules = (
-            layout.ordering
-            if number <= layout.periods or not layout.time.continues
-            else layout.rules_in(np.array([number - 1]))
+            arrays.ordering
+            if number <= arrays.periods or not arrays.time.continues
+            else arrays.rules_in(np.array([number - 1]))
         )
         if self.are_none():
             return rules
-        row, unit, span = layout.time.row(period), layout.unit, slice(nodes[0], nodes[-1] + 1)
+        row, unit, span = arrays.time.row(period), arrays.unit, slice(nodes[0], nodes[-1] + 1)
         most, capacity = (table[row % len(table), None].copy() for table in (rules.most, rules.capacity))
-        pack, least, names = rules.pack.copy(), rules.least.copy(), layout.names[span]
-        stated = [column[min(row, len(column) - 1), span] for column in layout.stated_limits]
+        pack, least, names = rules.pack.copy(), rules.least.copy(), arrays.names[span]
+        stated = [column[min(row, len(column) - 1), span] for column in arrays.stated_limits]
         given = [
             limit_by_name(field, limit, names, np.nan) for field, limit in zip(self._fields[:3], self, strict=False)
         ]
@@ -100,7 +102,7 @@ class Limits(NamedTuple):
         highs[(most[0, span] == 0) & (stated[2] > 0)] = 0.0  # it is no order day
         pack[span], least[span], most[:, span] = allowed_sizes(names, unit, packs, lows, highs[None])
         if self.capacity is not None:
-            own = limit_by_name("capacity", self.capacity, [layout.names[j] for j in suppliers], np.nan)
+            own = limit_by_name("capacity", self.capacity, [arrays.names[j] for j in suppliers], np.nan)
             capacity[0, suppliers] = np.where(np.isnan(own), capacity[0, suppliers], whole_units(own, unit))
         overridden = (pack != rules.pack) | (least != rules.least)
         binds = rules.binds | (least > 1) | (most[0] < np.inf)
@@ -111,39 +113,39 @@ class Checker:
     """Checks the requests to one network. A service gives the same limits again and again, so it keeps the last."""
 
     def __init__(self, solution: Solution) -> None:
-        self._layout, self._time = solution.layout, solution.time
+        self._arrays, self._time = solution.arrays, solution.time
         self._last: tuple[object, OrderingRules | None] = None, None
 
     def supplier_state(
         self, node: str, available: float, positions: Mapping[str, float], period: When, limits: Limits
     ) -> SupplierState:
-        layout = self._layout
-        j, unit = layout.number(node), layout.unit
-        names = layout.child_names(j)
-        if j < layout.supply.product:
+        arrays = self._arrays
+        j, unit = arrays.number(node), arrays.unit
+        names = arrays.child_names(j)
+        if j < arrays.supply.product:
             raise InputError(f"node {node!r} is a component, so it has nothing to ration. Use decide.")
         if not names:
             raise InputError(f"node {node!r} supplies no other node, so it has nothing to ration. Name a supplier.")
         stock = check.number("available", available)
-        layout.shortage.require_possible(j, "available", stock)
+        arrays.shortage.require_possible(j, "available", stock)
         cells = np.rint(figures_by_name("positions", positions, names) / unit)
         rules = None
-        if layout.has_rules or not limits.are_none():
+        if arrays.has_rules or not limits.are_none():
             rules = self._rules(j, period, limits)
         return SupplierState(j, self._time.row(period), float(whole_units(stock, unit)), cells, rules)
 
     def _rules(self, j: int, period: When, limits: Limits) -> OrderingRules | None:
-        layout, (known, rules) = self._layout, self._last
-        asked = j, layout.time.number(period), limits
+        arrays, (known, rules) = self._arrays, self._last
+        asked = j, arrays.time.number(period), limits
         is_plain = all(type(limit) in (dict, int, float, NoneType) for limit in limits)
         if is_plain and asked == known:
             return rules
-        rules = touching(limits.on_day(layout, period, layout.supply.children[j], [j]), layout, j)
+        rules = touching(limits.on_day(arrays, period, arrays.supply.children[j], [j]), arrays, j)
         if is_plain:
             self._last = (*asked[:2], tuple(map(copy, limits))), rules
         return rules
 
 
-def touching(rules: OrderingRules, layout: Layout, j: int) -> OrderingRules | None:
-    children = layout.supply.children[j]
+def touching(rules: OrderingRules, arrays: NetworkArrays, j: int) -> OrderingRules | None:
+    children = arrays.supply.children[j]
     return rules if rules.binds[children[0] : children[-1] + 1].any() or rules.capacity[:, j].min() < np.inf else None

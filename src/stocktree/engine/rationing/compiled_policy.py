@@ -8,7 +8,7 @@ import numpy as np
 from stocktree._support.aliases import Array
 from stocktree._support.jit.kernels import compiled
 from stocktree._support.lattice.lookup import curve_lookup
-from stocktree.engine.rationing.allocation_requests import TIERS, Claim, blank_claims
+from stocktree.engine.rationing.allocation_requests import TIERS, AllocationRequest, blank_requests
 from stocktree.engine.rationing.appraisal import appraise, cost_beyond_requests
 from stocktree.engine.rationing.arrays import curve_entries, policy_arrays
 from stocktree.engine.rationing.checks import SupplierState
@@ -25,24 +25,24 @@ from stocktree.policy.plan.solution import Solution
 
 class CompiledPolicy:
     def __init__(self, solution: Solution, rule: str = "marginal", priority: Sequence[str] | None = None) -> None:
-        self.solution, self.layout = solution, solution.layout
-        self.arrays = policy_arrays(self.layout, solution.policy, rule, priority)
-        self.curves = curve_lookup(curve_entries(solution.policy), self.layout.periods)
-        self.is_plain = not (solution.policy.order_table or needs_features(self.layout, self.layout.has_rules))
+        self.solution, self.arrays = solution, solution.arrays
+        self.policy_arrays = policy_arrays(self.arrays, solution.policy, rule, priority)
+        self.curves = curve_lookup(curve_entries(solution.policy), self.arrays.periods)
+        self.is_plain = not (solution.policy.order_table or needs_features(self.arrays, self.arrays.has_rules))
         self._overridden: tuple[OrderingRules, Features] | None = None
 
     @cached_property
     def _features(self) -> Features:
         flows = None
-        if any(self.layout.shortage.loses) or self.layout.transfers:
+        if any(self.arrays.shortage.loses) or self.arrays.transfers:
             with quietly():  # planning has given the notices
-                flows = self.solution.solved.flows if self.solution.solved else Flows(self.layout)
-        policy, ordering = self.solution.policy, self.layout.ordering
-        return features_of(self.layout, flows, policy, ordering, lambda j: self.solution.decomposition.penalty(j))
+                flows = self.solution.solved.flows if self.solution.solved else Flows(self.arrays)
+        policy, ordering = self.solution.policy, self.arrays.ordering
+        return features_of(self.arrays, flows, policy, ordering, lambda j: self.solution.decomposition.penalty(j))
 
     @cached_property
     def _blank(self) -> Stock:
-        return Stock.blank(self.layout)
+        return Stock.blank(self.arrays)
 
     def blank_stock(self) -> Stock:
         """Copying bytes is far quicker than copying records, or building them."""
@@ -50,39 +50,41 @@ class CompiledPolicy:
 
     def features(self, ordering: OrderingRules | None = None) -> Features:
         """With other rules than the network's, if they are given. A service gives the same again and again."""
-        if ordering is None or ordering is self.layout.ordering:
+        if ordering is None or ordering is self.arrays.ordering:
             return self._features
         last = self._overridden
         if last is None or last[0] is not ordering:
-            rules = rule_tables(self.layout, self.solution.policy, ordering)
+            rules = rule_tables(self.arrays, self.solution.policy, ordering)
             last = self._overridden = ordering, self._features._replace(rules=rules, table=NO_TABLE)
         return last[1]
 
-    def claims_of(self, state: SupplierState) -> Array:
+    def requests_of(self, state: SupplierState) -> Array:
         """The children's, with room for the supplier's own customers and for offers."""
         count = len(state.positions)
-        claims = Claim.table(count + 1 + TIERS * len(self.layout.transfers.givers_below(state.supplier)))
-        claims["position"][:count] = state.positions
-        return claims
+        requests = AllocationRequest.table(count + 1 + TIERS * len(self.arrays.transfers.senders_below(state.supplier)))
+        requests["position"][:count] = state.positions
+        return requests
 
-    def ration(self, state: SupplierState, claims: Array) -> bool:
+    def ration(self, state: SupplierState, requests: Array) -> bool:
         """Set what the claims are shipped. Gives whether that is proved the best."""
         rules = None if state.rules is None else self.features(state.rules).rules
         j, row = state.supplier, state.row
-        return compiled(ration_stock)(self.arrays, self.curves, rules, claims, j, row, row, state.stock)
+        return compiled(ration_stock)(self.policy_arrays, self.curves, rules, requests, j, row, row, state.stock)
 
-    def appraise(self, state: SupplierState, claims: Array) -> tuple[float, float, bool]:
-        return compiled(appraise)(self.arrays, self.curves, claims, state.supplier, state.row, state.stock)
+    def appraise(self, state: SupplierState, requests: Array) -> tuple[float, float, bool]:
+        return compiled(appraise)(self.policy_arrays, self.curves, requests, state.supplier, state.row, state.stock)
 
-    def cost_beyond_requests(self, state: SupplierState, claims: Array) -> float:
+    def cost_beyond_requests(self, state: SupplierState, requests: Array) -> float:
         rules, j = self.features(state.rules).rules, state.supplier
-        return compiled(cost_beyond_requests)(self.arrays, self.curves, rules, claims, j, state.row, state.stock)
+        return compiled(cost_beyond_requests)(
+            self.policy_arrays, self.curves, rules, requests, j, state.row, state.stock
+        )
 
-    def claims_under_rules(self, state: SupplierState) -> Array:
+    def requests_under_rules(self, state: SupplierState) -> Array:
         """The children's, with what each wants and its `pull`."""
-        claims = self.claims_of(state)
-        self.cost_beyond_requests(state, claims)
-        return claims[: len(state.positions)]
+        requests = self.requests_of(state)
+        self.cost_beyond_requests(state, requests)
+        return requests[: len(state.positions)]
 
     def decide_each(
         self, row: int, day: int, on_hand: Array, held: Array, pipelines: Array, rules: OrderingRules | None = None
@@ -91,10 +93,12 @@ class CompiledPolicy:
 
         `held` includes goods in transit, and `pipelines` has those by slot of `Stock`.
         """
-        layout, shipped = self.layout, np.empty(on_hand.shape)
-        states = np.hstack([on_hand, layout.supply.positions(held), pipelines], dtype=float)
+        arrays, shipped = self.arrays, np.empty(on_hand.shape)
+        states = np.hstack([on_hand, arrays.supply.positions(held), pipelines], dtype=float)
         features = None if self.is_plain and rules is None else self.features(rules)
-        stock, claims = self.blank_stock(), blank_claims(layout)
+        stock, requests = self.blank_stock(), blank_requests(arrays)
         moves = TransferRow.table((len(states), len(stock.transfers)))
-        compiled(decide_each)(self.arrays, self.curves, features, stock, claims, row, day, states, shipped, moves)
+        compiled(decide_each)(
+            self.policy_arrays, self.curves, features, stock, requests, row, day, states, shipped, moves
+        )
         return shipped, moves

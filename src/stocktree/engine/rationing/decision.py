@@ -14,7 +14,7 @@ from stocktree.engine.rationing.stock import Stock, pair_up, slot_due
 from stocktree.engine.rationing.transfers import transfer_stock
 from stocktree.model.ordering import rounded_down
 from stocktree.model.supply import ROOT
-from stocktree.policy.plan.policy import POSITION, OrderTable
+from stocktree.policy.plan.policy import POSITION, PolicyTable
 
 
 @kernel
@@ -42,17 +42,17 @@ def order_at_top(
 
 @kernel
 def decide_network(
-    policy: PolicyArrays, curves: Lookup, features: Features | None, stock: Stock, claims: Array, t: int, day: int
+    policy: PolicyArrays, curves: Lookup, features: Features | None, stock: Stock, requests: Array, t: int, day: int
 ) -> None:
     """Set every node's `shipped`, and the moves between siblings. No stock is moved."""
     if not order_at_top(policy, curves, features, stock, t, day) and len(stock.nodes) > 1:
         if features is not None and len(stock.transfers) and policy.rule == MARGINAL:
-            _ration_and_transfer(policy, curves, features, stock, claims, t, day)
+            _ration_and_transfer(policy, curves, features, stock, requests, t, day)
         else:
             for j in range(len(stock.nodes)):
                 if policy.branches[j].child_count:
-                    _ration_at(policy, curves, rules_of(features), stock.nodes, claims, j, t, day)
-    keep_alive(policy, curves, features, stock, claims)
+                    _ration_at(policy, curves, rules_of(features), stock.nodes, requests, j, t, day)
+    keep_alive(policy, curves, features, stock, requests)
 
 
 @kernel
@@ -61,32 +61,32 @@ def _ration_at(
     curves: Lookup,
     rules: RuleTables | None,
     nodes: Array,
-    claims: Array,
+    requests: Array,
     j: int,
     t: int,
     day: int,
 ) -> None:
     node, first, children = nodes[j], policy.branches[j].first_child, policy.branches[j].child_count
     for i in range(children):
-        claims[i].position = nodes[first + i].position + nodes[first + i].correction
+        requests[i].position = nodes[first + i].position + nodes[first + i].correction
     node.to_ration = node.on_hand - node.given + (node.shipped if node.lead_time == 0 else 0.0)
-    ration_stock(policy, curves, rules, claims, j, t, day, node.to_ration)
+    ration_stock(policy, curves, rules, requests, j, t, day, node.to_ration)
     for i in range(children):
-        nodes[first + i].shipped = claims[i].shipped
+        nodes[first + i].shipped = requests[i].shipped
 
 
 @kernel
 def _ration_and_transfer(
-    policy: PolicyArrays, curves: Lookup, features: Features, stock: Stock, claims: Array, t: int, day: int
+    policy: PolicyArrays, curves: Lookup, features: Features, stock: Stock, requests: Array, t: int, day: int
 ) -> None:
     nodes, moves = stock.nodes, 0
     for j in range(len(nodes)):
         first, children = policy.branches[j].first_child, policy.branches[j].child_count
         if children:
-            _ration_at(policy, curves, features.rules, nodes, claims, j, t, day)
-            transfer_stock(policy, curves, features, stock, claims, j, t, day)
+            _ration_at(policy, curves, features.rules, nodes, requests, j, t, day)
+            transfer_stock(policy, curves, features, stock, requests, j, t, day)
             for i in range(children):
-                nodes[first + i].shipped, nodes[first + i].given = claims[i].shipped, claims[i].given
+                nodes[first + i].shipped, nodes[first + i].given = requests[i].shipped, requests[i].given
             moves = pair_up(stock, first, children, moves)
 
 
@@ -96,7 +96,7 @@ def decide_each(
     curves: Lookup,
     features: Features | None,
     stock: Stock,
-    claims: Array,
+    requests: Array,
     t: int,
     day: int,
     states: Array,
@@ -110,7 +110,7 @@ def decide_each(
             nodes[j].on_hand, nodes[j].position = states[state, j], states[state, size + j]
         for slot in range(len(stock.pipeline)):
             stock.pipeline[slot] = states[state, 2 * size + slot]
-        decide_network(policy, curves, features, stock, claims, t, day)
+        decide_network(policy, curves, features, stock, requests, t, day)
         for j in range(size):
             shipped[state, j] = nodes[j].shipped
         for number in range(len(stock.transfers)):
@@ -120,7 +120,7 @@ def decide_each(
 
 
 @kernel
-def _look_up(table: OrderTable, stock: Stock, t: int) -> bool:
+def _look_up(table: PolicyTable, stock: Stock, t: int) -> bool:
     """Set every node's `shipped` from the table. Gives False if it does not hold this state."""
     state, is_known = 0, True
     for axis in range(len(table.axes)):

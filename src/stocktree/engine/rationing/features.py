@@ -13,13 +13,13 @@ from stocktree._support.jit.kernels import kernel
 from stocktree._support.jit.records import Record
 from stocktree._support.lattice.curves import Curves, expected_shortfall, through_values
 from stocktree._support.lattice.lookup import Lookup, curve_lookup
-from stocktree._support.lattice.mass_functions import Masses
-from stocktree.engine.rationing.transfer_tiers import NO_GIVERS, OfferTables, offer_tables
-from stocktree.model.network_arrays import Layout
+from stocktree._support.lattice.mass_functions import MassFunctions
+from stocktree.engine.rationing.transfer_tiers import NO_SENDERS, TransferTierTables, offer_tables
+from stocktree.model.network_arrays import NetworkArrays
 from stocktree.model.ordering import OrderingRules
 from stocktree.model.supply import ROOT
 from stocktree.policy.decomposition.flows import Flows
-from stocktree.policy.plan.policy import NO_TABLE, OrderTable, Policy
+from stocktree.policy.plan.policy import NO_TABLE, Policy, PolicyTable
 
 
 class NodeRule(Record):
@@ -90,8 +90,8 @@ class Features(NamedTuple):
     rules: RuleTables
     prices: PriceTiers
     losses: Losses
-    offers: OfferTables
-    table: OrderTable
+    offers: TransferTierTables
+    table: PolicyTable
     adjusts: bool
     """Whether the plan has `Adjustments`."""
 
@@ -106,22 +106,26 @@ def limits_on(limits: Array, day: int, j: int) -> DayLimits:
     return limits[day % len(limits), j]  # type: ignore[no-any-return]
 
 
-def needs_features(layout: Layout, ruled: bool) -> bool:
+def needs_features(arrays: NetworkArrays, ruled: bool) -> bool:
     return bool(
-        ruled or layout.supply.product or any(layout.shortage.loses) or layout.random_lead_times or layout.transfers
+        ruled or arrays.supply.product or any(arrays.shortage.loses) or arrays.random_lead_times or arrays.transfers
     )
 
 
 def features_of(
-    layout: Layout, flows: Flows | None, policy: Policy, ordering: OrderingRules, penalty_at: Callable[[int], Curves]
+    arrays: NetworkArrays,
+    flows: Flows | None,
+    policy: Policy,
+    ordering: OrderingRules,
+    penalty_at: Callable[[int], Curves],
 ) -> Features:
     """`flows` is needed only with lost sales or transfers, and `penalty_at` a supplier only if that gives."""
-    price = layout.unit_cost[:, ROOT]
+    price = arrays.unit_cost[:, ROOT]
     lowest = np.minimum(price, ordering.breaks[:, 1].min(initial=np.inf))
     prices = PriceTiers(ordering.breaks, np.column_stack([price, lowest]))
-    rules, table = rule_tables(layout, policy, ordering), policy.order_table or NO_TABLE
-    offers = offer_tables(layout, flows, penalty_at) if flows and layout.transfers else NO_GIVERS
-    return Features(rules, prices, _losses(layout, flows), offers, table, policy.adjustments is not None)
+    rules, table = rule_tables(arrays, policy, ordering), policy.order_table or NO_TABLE
+    offers = offer_tables(arrays, flows, penalty_at) if flows and arrays.transfers else NO_SENDERS
+    return Features(rules, prices, _losses(arrays, flows), offers, table, policy.adjustments is not None)
 
 
 def with_policy(features: Features, policy: Policy) -> Features:
@@ -131,17 +135,17 @@ def with_policy(features: Features, policy: Policy) -> Features:
     return features._replace(rules=rules, table=policy.order_table or NO_TABLE, adjusts=policy.adjustments is not None)
 
 
-def rule_tables(layout: Layout, policy: Policy, ordering: OrderingRules) -> RuleTables:
-    supply = layout.supply
+def rule_tables(arrays: NetworkArrays, policy: Policy, ordering: OrderingRules) -> RuleTables:
+    supply = arrays.supply
     nodes = NodeRule.table(
-        layout.size,
+        arrays.size,
         pack=ordering.pack,
         least=ordering.least,
         setup=ordering.setup,
         binds=ordering.binds,
         limited=ordering.capacity.min(axis=0) < np.inf,
-        above_lost_sales=layout.above_lost_sales,
-        is_part=np.arange(layout.size) < supply.product,
+        above_lost_sales=arrays.above_lost_sales,
+        is_part=np.arange(arrays.size) < supply.product,
         goes_into=supply.goes_into,
         per_product=supply.per_product,
         to_product=supply.to_product,
@@ -150,7 +154,7 @@ def rule_tables(layout: Layout, policy: Policy, ordering: OrderingRules) -> Rule
     _set_policy(nodes, policy)
     nodes["is_planned"] &= ~ordering.overridden
     days = max(len(ordering.most), len(ordering.capacity))
-    limits = DayLimits.table((days, layout.size), most=ordering.most, capacity=ordering.capacity)
+    limits = DayLimits.table((days, arrays.size), most=ordering.most, capacity=ordering.capacity)
     return RuleTables(nodes, limits, supply.product)
 
 
@@ -161,18 +165,18 @@ def _set_policy(nodes: Array, policy: Policy) -> None:
     nodes["reads_curve"][ROOT] = policy.root_reads_curve and nodes["binds"][ROOT]
 
 
-def _losses(layout: Layout, flows: Flows | None) -> Losses:
-    mean = np.zeros((layout.periods, layout.size))
-    curves: list[Curves | None] = [None] * (2 * layout.size)
-    if flows is not None and any(layout.shortage.loses):
-        mean, losing = flows.means, np.flatnonzero(layout.shortage.loses).tolist()
+def _losses(arrays: NetworkArrays, flows: Flows | None) -> Losses:
+    mean = np.zeros((arrays.periods, arrays.size))
+    curves: list[Curves | None] = [None] * (2 * arrays.size)
+    if flows is not None and any(arrays.shortage.loses):
+        mean, losing = flows.means, np.flatnonzero(arrays.shortage.loses).tolist()
         outcomes = {kind: _outcomes(flows.own[kind]) for kind in {flows.kinds[j] for j in losing}}
         for j in losing:
             curves[2 * j : 2 * j + 2] = outcomes[flows.kinds[j]]
-    return Losses(np.ascontiguousarray(mean), curve_lookup(curves, layout.periods), layout.time.cyclic)
+    return Losses(np.ascontiguousarray(mean), curve_lookup(curves, arrays.periods), arrays.time.cyclic)
 
 
-def _outcomes(demand: Masses) -> list[Curves]:
+def _outcomes(demand: MassFunctions) -> list[Curves]:
     cells = np.arange(-1.0, demand.width + 1) * demand.step
     weights = np.pad(demand.weights, ((0, 0), (1, 1)))
     chance, first, second = ((weights * cells**power).cumsum(axis=1) for power in range(3))

@@ -6,23 +6,23 @@ from dataclasses import replace
 import numpy as np
 
 from stocktree.engine.rationing.results import Rationing
-from stocktree.model.network_arrays import Layout
+from stocktree.model.network_arrays import NetworkArrays
 from stocktree.model.ordering import OrderingRules, rounded_down
 from stocktree.model.units import to_quantity, whole_units
 
 
 def cut_to_fit(
-    layout: Layout, rules: OrderingRules, positions: Mapping[int, float], shipments: Mapping[str, float]
+    arrays: NetworkArrays, rules: OrderingRules, positions: Mapping[int, float], shipments: Mapping[str, float]
 ) -> dict[str, float]:
     """In place of each shipment that would not fit, the largest that does. `positions` count in units."""
     fitting = {}
-    for j in layout.limited_stores:
-        node = layout.nodes[j]
+    for j in arrays.limited_stores:
+        node = arrays.nodes[j]
         if node.max_stock is not None and shipments.get(node.name):
-            room = whole_units(node.max_stock, layout.unit) - positions[j]
-            if round(shipments[node.name] / layout.unit) > room:
+            room = whole_units(node.max_stock, arrays.unit) - positions[j]
+            if round(shipments[node.name] / arrays.unit) > room:
                 cells = rounded_down(room, rules.pack[j], rules.least[j])
-                fitting[node.name] = float(to_quantity(np.array(cells), layout.unit))
+                fitting[node.name] = float(to_quantity(np.array(cells), arrays.unit))
     return fitting
 
 

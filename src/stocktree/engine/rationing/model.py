@@ -11,7 +11,7 @@ import pyomo.environ as pyo
 
 from stocktree._support.aliases import Array
 from stocktree._support.lattice.curves import Curves
-from stocktree.engine.rationing.allocation_requests import TIERS, Claim
+from stocktree.engine.rationing.allocation_requests import TIERS, AllocationRequest
 from stocktree.engine.rationing.checks import ByNode, Checker, Limits, SupplierState
 from stocktree.engine.rationing.compiled_policy import CompiledPolicy
 from stocktree.engine.rationing.features import needs_features
@@ -25,7 +25,7 @@ _STEEPEST = 1e4
 """The steepest slope of a scaled objective. HiGHS tells slopes apart down to 1e-7."""
 _NUDGE = 1e-10
 """Where a curve is flat, this share of the steepest slope leads the solver to the level."""
-NO_OFFERS = Claim.table(0)
+NO_TRANSFER_TIERS = AllocationRequest.table(0)
 
 
 class _Pieces(NamedTuple):
@@ -84,18 +84,18 @@ def rationing_model(
         5
     """
     solution, limits = solution_of(plan), Limits(pack_size, min_shipment, max_shipment, capacity)
-    state, claims = Checker(solution).supplier_state(node, available, positions, period, limits), None
-    layout, offers = solution.layout, NO_OFFERS
-    if needs_features(layout, layout.has_rules):
+    state, requests = Checker(solution).supplier_state(node, available, positions, period, limits), None
+    arrays, offers = solution.arrays, NO_TRANSFER_TIERS
+    if needs_features(arrays, arrays.has_rules):
         policy = CompiledPolicy(solution)
         stock, state = stock_of_children(policy, state, in_transit), as_policy_reads(policy, state, in_transit)
-        if layout.transfers.givers_below(state.supplier):
-            claims, offers = offers_in(policy, state, stock)
+        if arrays.transfers.senders_below(state.supplier):
+            requests, offers = offers_in(policy, state, stock)
         elif state.rules is not None:
-            claims = policy.claims_under_rules(state)
-        claims = claims if state.rules is not None and layout.has_rules else None
+            requests = policy.requests_under_rules(state)
+        requests = requests if state.rules is not None and arrays.has_rules else None
     model = build(solution, state.supplier, state.row, integer=whole_units or state.rules is not None, scaled=False)
-    set_state(model, solution, state, claims, offers)
+    set_state(model, solution, state, requests, offers)
     return model
 
 
@@ -104,54 +104,54 @@ def build(solution: Solution, j: int, row: int, *, integer: bool, scaled: bool) 
 
     A `scaled` one has the same best shipments, but its objective is no cost.
     """
-    layout, policy, unit = solution.layout, solution.policy, solution.layout.unit
-    supplier = layout.names[j]
+    arrays, policy, unit = solution.arrays, solution.policy, solution.arrays.unit
+    supplier = arrays.names[j]
     pieces = {
-        layout.names[k]: _pieces(policy.curve(k, row), policy.shift[row, k], policy.level[row, k], unit)
-        for k in layout.supply.children[j]
+        arrays.names[k]: _pieces(policy.curve(k, row), policy.shift[row, k], policy.level[row, k], unit)
+        for k in arrays.supply.children[j]
     }
     if j in policy.customer_costs:
         pieces[supplier] = _pieces(policy.customer_costs[j].row(row), 0.0, np.inf, unit)
-    givers = [layout.names[k] for k in layout.transfers.givers_below(j)]
-    if scaled and not integer and not givers:
+    senders = [arrays.names[k] for k in arrays.transfers.senders_below(j)]
+    if scaled and not integer and not senders:
         pieces = {name: _until_rising(curve) for name, curve in pieces.items()}
 
     model = pyo.ConcreteModel(name="rationing")
-    model.children = pyo.Set(initialize=layout.child_names(j))
-    model.claims = pyo.Set(initialize=list(pieces), doc="the children, and the supplier if it has customers")
+    model.children = pyo.Set(initialize=arrays.child_names(j))
+    model.requests = pyo.Set(initialize=list(pieces), doc="the children, and the supplier if it has customers")
     model.available = pyo.Param(mutable=True, initialize=0.0)
-    model.position = pyo.Param(model.claims, mutable=True, initialize=0.0)
+    model.position = pyo.Param(model.requests, mutable=True, initialize=0.0)
     model.ship = pyo.Var(model.children, within=pyo.NonNegativeReals, doc="y - u")
-    _add_offers(model, givers)
+    _add_offers(model, senders)
     model.supply = pyo.Constraint(expr=model.from_supplier <= model.available, doc="Equation 32")
     _add_curves(model, pieces, supplier)
     if integer:
         _add_side_constraints(
             model,
-            dict(zip(layout.child_names(j), layout.ordering.setup[layout.supply.children[j]].tolist(), strict=True)),
+            dict(zip(arrays.child_names(j), arrays.ordering.setup[arrays.supply.children[j]].tolist(), strict=True)),
         )
     _add_objective(model, pieces, supplier, scaled)
     return model
 
 
-def set_state(model: Any, solution: Solution, state: SupplierState, claims: Array | None, offers: Array) -> None:
-    """Without `claims`, only the rules and the stock limit a shipment."""
-    layout, unit, j = solution.layout, solution.layout.unit, state.supplier
-    names, available = layout.child_names(j), max(state.stock, 0.0)
+def set_state(model: Any, solution: Solution, state: SupplierState, requests: Array | None, offers: Array) -> None:
+    """Without `requests`, only the rules and the stock limit a shipment."""
+    arrays, unit, j = solution.arrays, solution.arrays.unit, state.supplier
+    names, available = arrays.child_names(j), max(state.stock, 0.0)
 
     def store(parameter: Any, cells: Any) -> None:
         parameter.store_values(dict(zip(names, (cells * unit).tolist(), strict=True)), check=False)
 
     model.available.value = available * unit
     store(model.position, state.positions)
-    if layout.names[j] in model.claims:
-        model.position[layout.names[j]].value = min(state.stock, 0.0) * unit
-    if model.givers:
+    if arrays.names[j] in model.requests:
+        model.position[arrays.names[j]].value = min(state.stock, 0.0) * unit
+    if model.senders:
         for parameter, figures in (model.offered, offers["wanted"] * unit), (model.price, offers["price"] / unit):
             stated = dict(zip(offer_keys(model, offers), figures.tolist(), strict=True))
             parameter.store_values(dict.fromkeys(model.offers, 0.0) | stated, check=False)
     if hasattr(model, "packs"):
-        rules, children = state.rules or layout.ordering, layout.supply.children[j]
+        rules, children = state.rules or arrays.ordering, arrays.supply.children[j]
         pack, room = rules.pack[children], min(available, rules.capacity[state.row % len(rules.capacity), j])
         most = np.minimum(
             rules.most[state.row % len(rules.most), children], np.floor((room + offers["wanted"].sum()) / pack) * pack
@@ -159,8 +159,8 @@ def set_state(model: Any, solution: Solution, state: SupplierState, claims: Arra
         model.capacity.value = room * unit
         store(model.pack_size, pack)
         store(model.min_shipment, rules.least[children])
-        store(model.max_shipment, most if claims is None else claims["wanted"])
-        store(model.pull, 0 * pack if claims is None else claims["pull"] / unit**2)
+        store(model.max_shipment, most if requests is None else requests["wanted"])
+        store(model.pull, 0 * pack if requests is None else requests["pull"] / unit**2)
 
 
 def offer_keys(model: Any, offers: Array) -> list[tuple[str, int]]:
@@ -170,23 +170,23 @@ def offer_keys(model: Any, offers: Array) -> list[tuple[str, int]]:
     return [(model.children.at(owner + 1), tier) for owner, tier in zip(owners.tolist(), tiers.tolist(), strict=True)]
 
 
-def _add_offers(model: Any, givers: list[str]) -> None:
+def _add_offers(model: Any, senders: list[str]) -> None:
     """They turn the rule y ≥ u into a price."""
-    model.givers = pyo.Set(initialize=givers)
-    model.offers = pyo.Set(dimen=2, initialize=[(k, tier) for k in givers for tier in range(TIERS)])
+    model.senders = pyo.Set(initialize=senders)
+    model.offers = pyo.Set(dimen=2, initialize=[(k, tier) for k in senders for tier in range(TIERS)])
     model.offered = pyo.Param(model.offers, mutable=True, initialize=0.0)
     model.price = pyo.Param(model.offers, mutable=True, initialize=0.0)
     model.give = pyo.Var(model.offers, within=pyo.NonNegativeReals)
     model.on_offer = pyo.Constraint(model.offers, rule=lambda m, *offer: m.give[offer] <= m.offered[offer])
-    model.given = pyo.Expression(model.givers, rule=lambda m, k: sum(m.give[k, tier] for tier in range(TIERS)))
+    model.given = pyo.Expression(model.senders, rule=lambda m, k: sum(m.give[k, tier] for tier in range(TIERS)))
     model.from_supplier = pyo.Expression(expr=pyo.quicksum(model.ship.values()) - pyo.quicksum(model.give.values()))
-    if givers:
+    if senders:
         model.no_returns = pyo.Constraint(expr=model.from_supplier >= 0)
 
 
 def _pieces(curve: Curves, shift: float, level: float, unit: float) -> _Pieces:
-    size = max(int(curve.kinks.size[0]), 1)
-    knots, slopes = curve.kinks.positions()[0, :size], curve.slopes()[0, :size]
+    size = max(int(curve.breakpoints.size[0]), 1)
+    knots, slopes = curve.breakpoints.positions()[0, :size], curve.slopes()[0, :size]
     # Neighbouring segments with the same slope are one, unless the level lies between them.
     corner = (np.diff(slopes, prepend=-np.inf) > 0) | (knots + shift == level)
     knots, slopes = knots[corner], slopes[corner]
@@ -212,15 +212,15 @@ def _add_curves(model: Any, pieces: dict[str, _Pieces], supplier: str) -> None:
         dimen=2, initialize=[(k, i) for k, curve in pieces.items() for i in range(len(curve.widths))]
     )
     model.fill = pyo.Var(model.segments, bounds=lambda _, k, i: (0.0, pieces[k].widths[i]))
-    model.deficit = pyo.Var(model.claims, within=pyo.NonNegativeReals)
+    model.deficit = pyo.Var(model.requests, within=pyo.NonNegativeReals)
 
     def on_curve(_: Any, k: str) -> Any:
         received = model.available - model.from_supplier if k == supplier else model.ship[k]
-        received = received - model.given[k] if k in model.givers else received
+        received = received - model.given[k] if k in model.senders else received
         filled = pyo.quicksum(model.fill[k, i] for i in range(len(pieces[k].widths)))
         return pieces[k].origin - model.deficit[k] + filled == model.position[k] + received
 
-    model.on_curve = pyo.Constraint(model.claims, rule=on_curve)
+    model.on_curve = pyo.Constraint(model.requests, rule=on_curve)
 
 
 def _add_objective(model: Any, pieces: dict[str, _Pieces], supplier: str, scaled: bool) -> None:

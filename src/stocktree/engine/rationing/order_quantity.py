@@ -53,7 +53,7 @@ def ruled_request(
 
 @kernel
 def _cost_at(levels: Levels, curves: Lookup, j: int, t: int, position: float) -> float:
-    return value_at(curves, j, t, position - levels.shift) + levels.holdback * position
+    return value_at(curves, j, t, position - levels.shift) + levels.reservation_price * position
 
 
 @kernel

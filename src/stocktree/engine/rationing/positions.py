@@ -13,10 +13,10 @@ from stocktree.engine.rationing.compiled_policy import CompiledPolicy
 from stocktree.engine.rationing.ordering_position import adjust_positions
 from stocktree.engine.rationing.stock import Stock
 from stocktree.errors import InputError, warn
-from stocktree.model.network_arrays import Layout
+from stocktree.model.network_arrays import NetworkArrays
 
 
-def echelon_positions(layout: Layout, stock: NodeArray, in_transit: Mapping[str, Any] | None) -> NodeArray:
+def echelon_positions(arrays: NetworkArrays, stock: NodeArray, in_transit: Mapping[str, Any] | None) -> NodeArray:
     """In units. Goods that are due after a shipment made today would arrive are no cover for today."""
     if in_transit is not None and not hasattr(in_transit, "items"):
         raise InputError(f"in_transit is {in_transit!r:.60}. Give a mapping from node names to quantities.")
@@ -26,50 +26,50 @@ def echelon_positions(layout: Layout, stock: NodeArray, in_transit: Mapping[str,
         if check.is_list(due):
             listed = check.amounts(f"in_transit of {name!r}", due)
             # A single entry is a total with no date, so it counts even at a lead time of 0.
-            covered = max(layout.lead_time[layout.index[name]], 1) if name in layout.index else len(listed)
+            covered = max(arrays.lead_time[arrays.index[name]], 1) if name in arrays.index else len(listed)
             in_time[name] = sum(listed[:covered])
             if any(listed[covered:]):
                 late[name] = [(wait, quantity) for wait, quantity in enumerate(listed, 1) if wait > covered]
-    due_in_time = np.rint(limit_by_name("in_transit", in_time, layout.names, 0.0) / layout.unit)
-    position = layout.supply.positions(stock + due_in_time)
+    due_in_time = np.rint(limit_by_name("in_transit", in_time, arrays.names, 0.0) / arrays.unit)
+    position = arrays.supply.positions(stock + due_in_time)
     for name, orders in late.items():
-        _cover_upstream(layout, position, layout.index[name], orders)
+        _cover_upstream(arrays, position, arrays.index[name], orders)
     if late:
         listed_late = ", ".join(f"{sum(q for _, q in orders):g} at {name!r}" for name, orders in list(late.items())[:5])
         warn(f"goods that are due after the lead time are no cover for today, and were not counted: {listed_late}.")
     return position
 
 
-def _cover_upstream(layout: Layout, position: NodeArray, node: int, orders: list[tuple[int, float]]) -> None:
+def _cover_upstream(arrays: NetworkArrays, position: NodeArray, node: int, orders: list[tuple[int, float]]) -> None:
     """Late goods still count for a supplier whose own order could not get there sooner."""
-    lead_time = layout.lead_time[node]
-    for j in [j for j in layout.supply.path_up(node) if layout.supply.product <= j < node]:
-        lead_time += layout.lead_time[j]
-        position[j] += round(sum(quantity for wait, quantity in orders if wait <= lead_time) / layout.unit)
+    lead_time = arrays.lead_time[node]
+    for j in [j for j in arrays.supply.path_up(node) if arrays.supply.product <= j < node]:
+        lead_time += arrays.lead_time[j]
+        position[j] += round(sum(quantity for wait, quantity in orders if wait <= lead_time) / arrays.unit)
 
 
 def stock_from(
     policy: CompiledPolicy, on_hand: NodeArray, position: NodeArray, in_transit: Mapping[str, Any] | None
 ) -> Stock:
     """For goods in transit that have been checked. A total without dates arrives next period."""
-    layout, stock = policy.layout, policy.blank_stock()
+    arrays, stock = policy.arrays, policy.blank_stock()
     stock.nodes["on_hand"], stock.nodes["position"] = on_hand, position
     for name, due in () if in_transit is None else in_transit.items():
-        j = layout.index[name]
-        listed = np.rint(np.array(due, float, ndmin=1)[: layout.lead_time[j]] / layout.unit)
+        j = arrays.index[name]
+        listed = np.rint(np.array(due, float, ndmin=1)[: arrays.lead_time[j]] / arrays.unit)
         stock.pipeline[stock.nodes["ring"][j] :][: len(listed)] = listed
     return stock
 
 
 def stock_of_children(policy: CompiledPolicy, state: SupplierState, in_transit: Mapping[str, Any] | None) -> Stock:
     """As far as their positions tell it: a store has on hand what is not in transit, and a supplier nothing."""
-    layout, position = policy.layout, np.zeros(policy.layout.size)
-    first = layout.supply.children[state.supplier][0]
+    arrays, position = policy.arrays, np.zeros(policy.arrays.size)
+    first = arrays.supply.children[state.supplier][0]
     position[first : first + len(state.positions)] = state.positions
-    held = position if in_transit is None else position - echelon_positions(layout, np.zeros(layout.size), in_transit)
-    is_store = policy.arrays.branches["child_count"] == 0
+    held = position if in_transit is None else position - echelon_positions(arrays, np.zeros(arrays.size), in_transit)
+    is_store = policy.policy_arrays.branches["child_count"] == 0
     stock = stock_from(policy, np.maximum(held, 0.0) * is_store, position, in_transit)
-    if layout.lead_time[state.supplier] and (in_transit is None or layout.names[state.supplier] not in in_transit):
+    if arrays.lead_time[state.supplier] and (in_transit is None or arrays.names[state.supplier] not in in_transit):
         stock.pipeline[stock.nodes["ring"][state.supplier]] = np.inf  # for all that is known, it has plenty tomorrow
     return stock
 
@@ -78,11 +78,11 @@ def as_policy_reads(
     policy: CompiledPolicy, state: SupplierState, in_transit: Mapping[str, Any] | None
 ) -> SupplierState:
     """With the positions of stores that lose sales corrected for their pipelines."""
-    layout = policy.layout
-    if policy.solution.policy.adjustments is None or not any(layout.shortage.loses):
+    arrays = policy.arrays
+    if policy.solution.policy.adjustments is None or not any(arrays.shortage.loses):
         return state
-    children, stock = layout.supply.children[state.supplier], stock_of_children(policy, state, in_transit)
+    children, stock = arrays.supply.children[state.supplier], stock_of_children(policy, state, in_transit)
     features, row = policy.features(), state.row
-    compiled(adjust_positions)(policy.arrays, policy.curves, features.rules, features.losses, stock, row, row)
-    is_store = policy.arrays.branches["child_count"][children] == 0
+    compiled(adjust_positions)(policy.policy_arrays, policy.curves, features.rules, features.losses, stock, row, row)
+    is_store = policy.policy_arrays.branches["child_count"][children] == 0
     return state._replace(positions=state.positions + stock.nodes["correction"][children] * is_store)

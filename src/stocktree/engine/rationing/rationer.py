@@ -80,15 +80,15 @@ class Rationer:
         time_limit: float | None = None,
     ) -> None:
         self._solution = solution = solution_of(plan)
-        self._layout = solution.layout
+        self._arrays = solution.arrays
         self._checker = Checker(solution)
         self._method = choice("method", method, METHODS)
         self._rule = method if method in RULES else "marginal"
         self._time_limit = None if time_limit is None else check.amount("time_limit", time_limit)
         self._policy = CompiledPolicy(solution, self._rule, priority)
-        self._blanks = {j: dict.fromkeys(self._layout.child_names(j), 0.0) for j in self._layout.supply.suppliers}
-        self._first_cut = first_rows_lowered_by_end(self._layout, solution.policy)
-        self._takes_all = (solution.policy.level == np.inf) & self._layout.shares_supplier
+        self._blanks = {j: dict.fromkeys(self._arrays.child_names(j), 0.0) for j in self._arrays.supply.suppliers}
+        self._first_cut = first_rows_lowered_by_end(self._arrays, solution.policy)
+        self._takes_all = (solution.policy.level == np.inf) & self._arrays.shares_supplier
         self._resolver: Resolver | None = None
         self._lock = ProcessLock()
 
@@ -135,13 +135,13 @@ class Rationer:
         """
         period, limits = _period(period, today), Limits(pack_size, min_shipment, max_shipment, capacity)
         state = self._checker.supplier_state(node, available, positions, period, limits)
-        layout, read = self._layout, as_policy_reads(self._policy, state, in_transit)
-        gives = layout.transfers.givers_below(state.supplier)
+        arrays, read = self._arrays, as_policy_reads(self._policy, state, in_transit)
+        gives = arrays.transfers.senders_below(state.supplier)
         rationing = self._ration(read, stock_of_children(self._policy, state, in_transit) if gives else None)
-        if not layout.limited_stores:
+        if not arrays.limited_stores:
             return rationing
-        stated = dict(zip(layout.supply.children[state.supplier], state.positions, strict=True))
-        return with_cuts(rationing, cut_to_fit(layout, state.rules or layout.ordering, stated, rationing.shipments))
+        stated = dict(zip(arrays.supply.children[state.supplier], state.positions, strict=True))
+        return with_cuts(rationing, cut_to_fit(arrays, state.rules or arrays.ordering, stated, rationing.shipments))
 
     def decide(
         self,
@@ -176,43 +176,43 @@ class Rationer:
             SolverError: If HiGHS fails, or finds nothing within the time limit.
         """
         period = _period(period, today)
-        layout, unit, row = self._layout, self._layout.unit, self._solution.time.row(period)
-        stock = figures_by_name("on_hand", on_hand, layout.names)
+        arrays, unit, row = self._arrays, self._arrays.unit, self._solution.time.row(period)
+        stock = figures_by_name("on_hand", on_hand, arrays.names)
         for j in np.flatnonzero(stock < 0).tolist():
-            layout.shortage.require_possible(j, "on_hand", stock[j])
+            arrays.shortage.require_possible(j, "on_hand", stock[j])
         stock = whole_units(stock, unit)
-        position = echelon_positions(layout, stock, in_transit)
+        position = echelon_positions(arrays, stock, in_transit)
         limits = Limits(pack_size, min_shipment, max_shipment, capacity)
-        rules = limits.on_day(layout, period, range(layout.size), layout.supply.suppliers)
-        policy, top = self._policy, range(layout.supply.product + 1)
+        rules = limits.on_day(arrays, period, range(arrays.size), arrays.supply.suppliers)
+        policy, top = self._policy, range(arrays.supply.product + 1)
         counted = stock_from(policy, stock, position, None if policy.is_plain else in_transit)
         features = None if policy.is_plain and not rules.binds[ROOT] else policy.features(rules)
-        decided = compiled(order_at_top)(policy.arrays, policy.curves, features, counted, row, row)
+        decided = compiled(order_at_top)(policy.policy_arrays, policy.curves, features, counted, row, row)
         nodes = counted.nodes
-        read = position + nodes["correction"] * layout.supply.per_product
+        read = position + nodes["correction"] * arrays.supply.per_product
         if policy.is_plain:  # a limit of the caller's does not change what the plan asks for
-            nodes["requested"][ROOT] = plain_request(policy.arrays.levels[row, ROOT], read[ROOT])
-        shipments = dict(zip(layout.names, to_quantity(nodes["shipped"][top], unit).tolist(), strict=False))
+            nodes["requested"][ROOT] = plain_request(policy.policy_arrays.levels[row, ROOT], read[ROOT])
+        shipments = dict(zip(arrays.names, to_quantity(nodes["shipped"][top], unit).tolist(), strict=False))
         asked = nodes["shipped" if decided else "requested"][top]
-        requested = dict(zip(layout.names, to_quantity(asked, unit).tolist(), strict=False))
-        held_up_by = {layout.names[j]: layout.names[k] for j, k in enumerate(nodes["held_up_by"][top]) if k >= 0}
+        requested = dict(zip(arrays.names, to_quantity(asked, unit).tolist(), strict=False))
+        held_up_by = {arrays.names[j]: arrays.names[k] for j, k in enumerate(nodes["held_up_by"][top]) if k >= 0}
         suppliers = {}
-        for j in layout.supply.suppliers[layout.supply.product :]:
-            arriving = round(shipments[layout.names[j]] / unit) if layout.lead_time[j] == 0 else 0
-            children = layout.supply.children[j]
+        for j in arrays.supply.suppliers[arrays.supply.product :]:
+            arriving = round(shipments[arrays.names[j]] / unit) if arrays.lead_time[j] == 0 else 0
+            children = arrays.supply.children[j]
             state = SupplierState(
-                j, row, float(stock[j] + arriving - nodes["given"][j]), read[children], touching(rules, layout, j)
+                j, row, float(stock[j] + arriving - nodes["given"][j]), read[children], touching(rules, arrays, j)
             )
             rationing = self._as_decided(state, nodes["shipped"]) if decided else self._ration(state, counted)
-            suppliers[layout.names[j]] = rationing
+            suppliers[arrays.names[j]] = rationing
             shipments |= rationing.shipments
             requested |= rationing.requested
-        if layout.limited_stores and (cuts := cut_to_fit(layout, rules, dict(enumerate(position)), shipments)):
+        if arrays.limited_stores and (cuts := cut_to_fit(arrays, rules, dict(enumerate(position)), shipments)):
             suppliers = {name: with_cuts(rationing, cuts) for name, rationing in suppliers.items()}
             shipments, requested = shipments | cuts, requested | cuts
         if self._takes_all[row].any() and not decided:
             self._warn_of_floods(row, position, shipments)
-        time, number = layout.time, layout.time.number(period)
+        time, number = arrays.time, arrays.time.number(period)
         decision = Decision(
             shipments,
             requested,
@@ -220,25 +220,25 @@ class Rationer:
             number,
             held_up_by=held_up_by,
             surplus={} if decided else self._surpluses(nodes["surplus"]),
-            _assembled=tuple(layout.names[j] for j in top if layout.supply.sources[j]),
+            _assembled=tuple(arrays.names[j] for j in top if arrays.supply.sources[j]),
         )
         if not time.stationary:
-            heading, cut = f"Shipments for {time.name(number)}", self._cut(row, read / layout.supply.per_product)
+            heading, cut = f"Shipments for {time.name(number)}", self._cut(row, read / arrays.supply.per_product)
             decision = replace(decision, date=time.date(number), cut_by_horizon=cut, _heading=heading)
         return with_reading(decision, Reading(rules, row, stock, position, nodes["lost"] - nodes["stranded"]))
 
     def _surpluses(self, surplus: Array) -> dict[str, float]:
-        layout = self._layout
-        return {layout.names[j]: float(to_quantity(surplus[j], layout.unit)) for j in np.flatnonzero(surplus).tolist()}
+        arrays = self._arrays
+        return {arrays.names[j]: float(to_quantity(surplus[j], arrays.unit)) for j in np.flatnonzero(surplus).tolist()}
 
     def _warn_of_floods(self, row: int, position: Array, shipments: Mapping[str, float]) -> None:
         """The paper's plans, and those of earlier releases, can have the level "all" beside a sibling."""
-        layout, policy = self._layout, self._solution.policy
+        arrays, policy = self._arrays, self._solution.policy
         usable = policy.working_levels()[row]
-        reached = position + np.array([shipments[name] for name in layout.names]) / layout.unit
+        reached = position + np.array([shipments[name] for name in arrays.names]) / arrays.unit
         if flooded := np.flatnonzero(self._takes_all[row] & (reached > _FLOOD * usable.clip(min=1))).tolist():
             warn(
-                f"{listing([layout.names[j] for j in flooded], 5)} has the level 'all', and ends with far more than it "
+                f"{listing([arrays.names[j] for j in flooded], 5)} has the level 'all', and ends with far more than it "
                 "can use, all of which its supplier counts as cover. Solve again, which gives it a level."
             )
 
@@ -246,7 +246,7 @@ class Rationer:
         """The nodes that would ask for more at their last level that the horizon's end leaves whole."""
         level = self._solution.policy.level
         return tuple(
-            self._layout.names[j]
+            self._arrays.names[j]
             for j in np.flatnonzero(self._first_cut <= row).tolist()
             if self._first_cut[j] == 0 or level[self._first_cut[j] - 1, j] > max(level[row, j], position[j])
         )
@@ -254,20 +254,20 @@ class Rationer:
     def _ration(self, state: SupplierState, whole: Stock | None = None) -> Rationing:
         """With transfers, if the `whole` network's stock is known."""
         policy, by_pyomo, optimal = self._policy, self._method == "pyomo", self._rule == "marginal"
-        j, stock, unit, claims = state.supplier, state.stock, self._layout.unit, policy.claims_of(state)
-        children = claims[: len(state.positions)]
+        j, stock, unit, requests = state.supplier, state.stock, self._arrays.unit, policy.requests_of(state)
+        children = requests[: len(state.positions)]
         # Balance is judged without the rules, so this comes first in any case.
-        policy.ration(state if state.rules is None else state._replace(rules=None), claims)
-        cost, value, out_of_balance = policy.appraise(state, claims)
+        policy.ration(state if state.rules is None else state._replace(rules=None), requests)
+        cost, value, out_of_balance = policy.appraise(state, requests)
         wanted = children["wanted"].copy()
         if state.rules is not None:  # with whole packs, one more unit is worth what a second solve saves
-            cost_with_more, _ = self._under_rules(state._replace(stock=stock + 1), claims)
-            cost, proved = self._under_rules(state, claims)
+            cost_with_more, _ = self._under_rules(state._replace(stock=stock + 1), requests)
+            cost, proved = self._under_rules(state, requests)
             value, optimal = max(cost - cost_with_more, 0.0), optimal and proved
-            wanted = children["requested"] if self._layout.has_rules else wanted
+            wanted = children["requested"] if self._arrays.has_rules else wanted
         elif by_pyomo:
             children["shipped"], _, optimal = self._pyomo().solve(state, None)
-            cost, value, _ = policy.appraise(state, claims)
+            cost, value, _ = policy.appraise(state, requests)
 
         sent = children["shipped"]
         alone = Rationing(
@@ -280,14 +280,14 @@ class Rationer:
             optimal=bool(optimal),
             method="pyomo" if by_pyomo else self._rule,
         )
-        if whole is None or self._rule != "marginal" or not self._layout.transfers.givers_below(j):
+        if whole is None or self._rule != "marginal" or not self._arrays.transfers.senders_below(j):
             return alone
-        return with_transfers(policy, state, whole, claims, alone, self._pyomo().solve if by_pyomo else None)
+        return with_transfers(policy, state, whole, requests, alone, self._pyomo().solve if by_pyomo else None)
 
     def _as_decided(self, state: SupplierState, shipped: Array) -> Rationing:
         """The plan's table asks for nothing that is not there."""
-        j, sent = state.supplier, shipped[self._layout.supply.children[state.supplier]]
-        kept = float(to_quantity(state.stock - sent.sum(), self._layout.unit))
+        j, sent = state.supplier, shipped[self._arrays.supply.children[state.supplier]]
+        kept = float(to_quantity(state.stock - sent.sum(), self._arrays.unit))
         shipments, requested = self._by_child(j, sent), self._by_child(j, sent)
         return replace(
             self._ration(state), shipments=shipments, requested=requested, kept=kept, cost=0.0, method="table"
@@ -296,21 +296,21 @@ class Rationer:
     def _by_child(self, j: int, cells: Array) -> dict[str, float]:
         """Filling a copy is quicker than growing a new dict, and results take longer than the rationing."""
         quantities = self._blanks[j].copy()
-        quantities.update(zip(self._blanks[j], to_quantity(cells, self._layout.unit).tolist(), strict=True))
+        quantities.update(zip(self._blanks[j], to_quantity(cells, self._arrays.unit).tolist(), strict=True))
         return quantities
 
-    def _under_rules(self, state: SupplierState, claims: Array) -> tuple[float, bool]:
+    def _under_rules(self, state: SupplierState, requests: Array) -> tuple[float, bool]:
         """Set what the claims are shipped. Gives its cost, and whether it is proved the best."""
         policy = self._policy
         if self._method == "pyomo":
-            claims["shipped"][: len(state.positions)], _, proved = self._pyomo().solve(
-                state, policy.claims_under_rules(state)
+            requests["shipped"][: len(state.positions)], _, proved = self._pyomo().solve(
+                state, policy.requests_under_rules(state)
             )
         else:
-            proved = policy.ration(state, claims)
-        if self._layout.has_rules:
-            return policy.cost_beyond_requests(state, claims), proved
-        return policy.appraise(state, claims)[0], proved
+            proved = policy.ration(state, requests)
+        if self._arrays.has_rules:
+            return policy.cost_beyond_requests(state, requests), proved
+        return policy.appraise(state, requests)[0], proved
 
     def _pyomo(self) -> "Resolver":
         with self._lock.own():

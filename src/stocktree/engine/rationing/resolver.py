@@ -14,7 +14,7 @@ from stocktree._support.aliases import Array
 from stocktree._support.highs import Solver
 from stocktree._support.system import ProcessLock
 from stocktree.engine.rationing.checks import SupplierState
-from stocktree.engine.rationing.model import NO_OFFERS, build, offer_keys, set_state
+from stocktree.engine.rationing.model import NO_TRANSFER_TIERS, build, offer_keys, set_state
 from stocktree.errors import SolverError
 from stocktree.policy.plan.solution import Solution
 
@@ -27,20 +27,22 @@ class Resolver:
         self._models: OrderedDict[tuple[int, int, int, bool], Future[tuple[Any, Solver]]] = OrderedDict()
         self._lock = ProcessLock()
 
-    def solve(self, state: SupplierState, claims: Array | None, offers: Array = NO_OFFERS) -> tuple[Array, Array, bool]:
+    def solve(
+        self, state: SupplierState, requests: Array | None, offers: Array = NO_TRANSFER_TIERS
+    ) -> tuple[Array, Array, bool]:
         """In units, the shipments and what is taken of each offer; and whether they are proved optimal."""
         deadline = time.monotonic() + (math.inf if self._time_limit is None else self._time_limit)
         with self._lock.own():  # a model holds one state at a time
-            model, solver = self._model(state, claims is not None, deadline)
-            set_state(model, self._solution, state, claims, offers)
+            model, solver = self._model(state, requests is not None, deadline)
+            set_state(model, self._solution, state, requests, offers)
             # No relative gap: a deep backlog puts a huge constant into the objective.
             outcome = solver.solve(deadline - time.monotonic(), gap=0.0)
             if outcome.objective is None:
                 raise SolverError(f"HiGHS found no shipments within {self._time_limit:g} s. Raise time_limit.")
-            quantities = solver.values_of(model.ship.values()) / self._solution.layout.unit
-            given = solver.values_of(model.give[key] for key in offer_keys(model, offers)) / self._solution.layout.unit
+            quantities = solver.values_of(model.ship.values()) / self._solution.arrays.unit
+            given = solver.values_of(model.give[key] for key in offer_keys(model, offers)) / self._solution.arrays.unit
         shipped, taken = np.rint(quantities) + 0.0, np.rint(given) + 0.0
-        _verify(state, self._solution.layout.supply.children[state.supplier], shipped, taken.sum())
+        _verify(state, self._solution.arrays.supply.children[state.supplier], shipped, taken.sum())
         return shipped, taken, outcome.optimal
 
     def _model(self, state: SupplierState, integer: bool, deadline: float) -> tuple[Any, Solver]:

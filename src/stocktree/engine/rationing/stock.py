@@ -7,7 +7,7 @@ import numpy as np
 from stocktree._support.aliases import Array
 from stocktree._support.jit.kernels import kernel
 from stocktree._support.jit.records import Record
-from stocktree.model.network_arrays import Layout
+from stocktree.model.network_arrays import NetworkArrays
 
 
 class NodeStock(Record):
@@ -43,7 +43,7 @@ class NodeStock(Record):
 
 
 class TransferRow(Record):
-    giver: int
+    sender: int
     receiver: int
     quantity: float
 
@@ -59,20 +59,20 @@ class Stock(NamedTuple):
     """Today's, up to the first `TransferRow` of nothing."""
 
     @classmethod
-    def blank(cls, layout: Layout) -> "Stock":
+    def blank(cls, arrays: NetworkArrays) -> "Stock":
         """Slot w of a ring holds what arrives w + 1 periods from now."""
-        lead_time = np.array(layout.lead_time, np.int64)
+        lead_time = np.array(arrays.lead_time, np.int64)
         ring = lead_time.cumsum() - lead_time
         nodes = NodeStock.table(
-            layout.size,
-            supplier=layout.supply.supplier_array,
+            arrays.size,
+            supplier=arrays.supply.supplier_array,
             lead_time=lead_time,
             ring=ring,
             slot=ring + lead_time - 1,
             held_up_by=-1,
         )
-        transfers = TransferRow.table(layout.size if layout.transfers else 0)
-        return cls(nodes, np.zeros(lead_time.sum()), np.zeros(layout.supply.to_product[0] + 1), transfers)
+        transfers = TransferRow.table(arrays.size if arrays.transfers else 0)
+        return cls(nodes, np.zeros(lead_time.sum()), np.zeros(arrays.supply.to_product[0] + 1), transfers)
 
 
 @kernel
@@ -88,20 +88,20 @@ def pair_up(stock: Stock, first: int, children: int, count: int) -> int:
 
     The supplier sends whole shipments as far as it can, so that there are few moves.
     """
-    nodes, giver, left, from_supplier = stock.nodes, first - 1, 0.0, 0.0
+    nodes, sender, left, from_supplier = stock.nodes, first - 1, 0.0, 0.0
     for k in range(first, first + children):
         from_supplier += nodes[k].shipped - nodes[k].given
     for k in range(first, first + children):
         lacking = nodes[k].shipped
         if lacking <= from_supplier:
             from_supplier, lacking = from_supplier - lacking, 0.0
-        while lacking and (left or giver < first + children - 1):
+        while lacking and (left or sender < first + children - 1):
             if left:
                 move = stock.transfers[count]
-                move.giver, move.receiver, move.quantity = giver, k, min(left, lacking)
+                move.sender, move.receiver, move.quantity = sender, k, min(left, lacking)
                 left, lacking, count = left - move.quantity, lacking - move.quantity, count + 1
             else:
-                giver += 1
-                left = nodes[giver].given
+                sender += 1
+                left = nodes[sender].given
     stock.transfers[count].quantity = 0.0
     return count

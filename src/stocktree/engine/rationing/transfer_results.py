@@ -32,46 +32,48 @@ class _Found(NamedTuple):
 
 
 def with_transfers(
-    policy: CompiledPolicy, state: SupplierState, stock: Stock, claims: Array, alone: Rationing, solve: Solve | None
+    policy: CompiledPolicy, state: SupplierState, stock: Stock, requests: Array, alone: Rationing, solve: Solve | None
 ) -> Rationing:
-    """`alone` and `claims` are the answer without them. Without `solve` they are found by marginal allocation."""
-    layout, first = policy.layout, policy.layout.supply.children[state.supplier][0]
+    """`alone` and `requests` are the answer without them. Without `solve` they are found by marginal allocation."""
+    arrays, first = policy.arrays, policy.arrays.supply.children[state.supplier][0]
     more = None
     if solve or state.rules is not None:  # one more unit is then worth what a second solve saves
         richer = state._replace(stock=state.stock + 1)
         more = _best(policy, richer, stock, _rationed(policy, richer), solve)
-    found = _best(policy, state, stock, claims, solve)
+    found = _best(policy, state, stock, requests, solve)
     if not found.moves:
         return replace(alone, optimal=alone.optimal and found.proved)
     sent, moves = stock.nodes["shipped"][first : first + len(state.positions)], stock.transfers[: found.moves]
     kept = state.stock - np.add.reduce(sent) + np.add.reduce(moves["quantity"])
     return replace(
         alone,
-        shipments=dict(zip(alone.shipments, to_quantity(sent, layout.unit).tolist(), strict=True)),
-        kept=float(to_quantity(kept, layout.unit)),
+        shipments=dict(zip(alone.shipments, to_quantity(sent, arrays.unit).tolist(), strict=True)),
+        kept=float(to_quantity(kept, arrays.unit)),
         cost=found.cost,
-        marginal_value=(found.value if more is None else max(found.cost - more.cost, 0.0)) / layout.unit,
+        marginal_value=(found.value if more is None else max(found.cost - more.cost, 0.0)) / arrays.unit,
         optimal=found.proved,
-        transfers=layout.transfers.listed(moves["giver"], moves["receiver"], moves["quantity"]),
+        transfers=arrays.transfers.listed(moves["sender"], moves["receiver"], moves["quantity"]),
     )
 
 
 def offers_in(policy: CompiledPolicy, state: SupplierState, stock: Stock) -> tuple[Array, Array]:
     """The children's claims on all that there is, and all that they could offer."""
-    claims, j, row = _rationed(policy, state), state.supplier, state.row
+    requests, j, row = _rationed(policy, state), state.supplier, state.row
     stock.nodes["to_ration"][j] = state.stock
     features = policy.features(state.rules)
-    count, end, _ = compiled(state_offers)(policy.arrays, policy.curves, features, stock, claims, j, row, row, True)
-    return claims[: len(state.positions)], claims[count:end]
+    count, end, _ = compiled(state_offers)(
+        policy.policy_arrays, policy.curves, features, stock, requests, j, row, row, True
+    )
+    return requests[: len(state.positions)], requests[count:end]
 
 
 def _rationed(policy: CompiledPolicy, state: SupplierState) -> Array:
-    claims = policy.claims_of(state)
-    policy.ration(state, claims)
-    return claims
+    requests = policy.requests_of(state)
+    policy.ration(state, requests)
+    return requests
 
 
-def _best(policy: CompiledPolicy, state: SupplierState, stock: Stock, claims: Array, solve: Solve | None) -> _Found:
+def _best(policy: CompiledPolicy, state: SupplierState, stock: Stock, requests: Array, solve: Solve | None) -> _Found:
     """The shipments and the moves are left in `stock`."""
     count, price, proved = len(state.positions), 0.0, True
     stock.nodes["to_ration"][state.supplier] = state.stock
@@ -80,11 +82,11 @@ def _best(policy: CompiledPolicy, state: SupplierState, stock: Stock, claims: Ar
         sent, taken, proved = solve(state, None if state.rules is None else own, offers)
         given = np.bincount(offers["owner"], taken, count)
         both = np.minimum(given, sent)  # at no price, an LP may send a giver its own stock
-        claims["given"][:count], claims["shipped"][:count] = given - both, sent - both
+        requests["given"][:count], requests["shipped"][:count] = given - both, sent - both
         price, proved = float(taken @ offers["price"]), proved and not offers["is_averaged"].any()
-    fixed = policy.arrays, policy.curves, policy.features(state.rules)
-    under_rules = state.rules is not None and policy.layout.has_rules
-    found = _Found(*compiled(_conclude)(*fixed, stock, claims, state.supplier, state.row, not solve, under_rules))
+    fixed = policy.policy_arrays, policy.curves, policy.features(state.rules)
+    under_rules = state.rules is not None and policy.arrays.has_rules
+    found = _Found(*compiled(_conclude)(*fixed, stock, requests, state.supplier, state.row, not solve, under_rules))
     return found._replace(cost=found.cost + price, proved=proved) if solve else found
 
 
@@ -94,7 +96,7 @@ def _conclude(
     curves: Lookup,
     features: Features,
     stock: Stock,
-    claims: Array,
+    requests: Array,
     j: int,
     t: int,
     allocates: bool,
@@ -104,12 +106,12 @@ def _conclude(
     first, children, pool = policy.branches[j].first_child, policy.branches[j].child_count, stock.nodes[j].to_ration
     price, dearest, proved = 0.0, 0.0, True
     if allocates:
-        price, dearest, proved = transfer_stock(policy, curves, features, stock, claims, j, t, t)
+        price, dearest, proved = transfer_stock(policy, curves, features, stock, requests, j, t, t)
     for i in range(children):
-        claim, node = claims[i], stock.nodes[first + i]
-        node.shipped, node.given = claim.shipped, claim.given
-        claim.position, pool = claim.position - claim.given, pool + claim.given
-    cost, value, _ = appraise(policy, curves, claims, j, t, pool)
+        request, node = requests[i], stock.nodes[first + i]
+        node.shipped, node.given = request.shipped, request.given
+        request.position, pool = request.position - request.given, pool + request.given
+    cost, value, _ = appraise(policy, curves, requests, j, t, pool)
     if under_rules:
-        cost = cost_beyond_requests(policy, curves, features.rules, claims, j, t, pool)
+        cost = cost_beyond_requests(policy, curves, features.rules, requests, j, t, pool)
     return cost + price, max(value, dearest), proved, pair_up(stock, first, children, 0)

@@ -13,10 +13,10 @@ from stocktree._support.jit.kernels import kernel
 from stocktree._support.jit.records import Record
 from stocktree._support.lattice.curves import Curves
 from stocktree._support.lattice.lookup import Lookup, curve_lookup, value_at
-from stocktree.engine.rationing.allocation_requests import TIERS, Claim, segment_above, slope_of
+from stocktree.engine.rationing.allocation_requests import TIERS, AllocationRequest, segment_above, slope_of
 from stocktree.engine.rationing.arrays import Levels
 from stocktree.engine.rationing.stock import Stock, slot_due
-from stocktree.model.network_arrays import Layout
+from stocktree.model.network_arrays import NetworkArrays
 from stocktree.policy.decomposition.flows import Flows
 from stocktree.policy.decomposition.period_cost import customer_cost
 
@@ -24,7 +24,7 @@ _MOST_LATER = 8
 """The periods after a giver's lead time for which its shortage is tabled. Each may stand for several."""
 
 
-class GiverFacts(Record):
+class SenderFacts(Record):
     price: float
     """As in `Transfers.usual_price`. inf at a node that gives nothing."""
     min_stock: float
@@ -39,9 +39,9 @@ class GiverFacts(Record):
     """Of its supplier, as far as it is tabled."""
 
 
-class OfferTables(NamedTuple):
-    givers: Array
-    """`GiverFacts` by [period, node], or empty."""
+class TransferTierTables(NamedTuple):
+    senders: Array
+    """`SenderFacts` by [period, node], or empty."""
     shortage: Lookup
     """The cost of a giver's shortage some periods from now, by its echelon stock."""
     cost: Array
@@ -50,53 +50,53 @@ class OfferTables(NamedTuple):
     """These three are those of `Transfers`."""
 
 
-NO_GIVERS = OfferTables(
-    GiverFacts.table((0, 0)), curve_lookup([], 1), np.zeros(0), np.zeros((0, 0, 0)), np.zeros((0, 0))
+NO_SENDERS = TransferTierTables(
+    SenderFacts.table((0, 0)), curve_lookup([], 1), np.zeros(0), np.zeros((0, 0, 0)), np.zeros((0, 0))
 )
 
 
-def offer_tables(layout: Layout, flows: Flows, penalty_at: Callable[[int], Curves]) -> OfferTables:
+def offer_tables(arrays: NetworkArrays, flows: Flows, penalty_at: Callable[[int], Curves]) -> TransferTierTables:
     """`penalty_at` a supplier is its Λ."""
-    transfers, supply = layout.transfers, layout.supply
-    outage = np.maximum(layout.lead_time + layout.days_between_orders - 1, 1)[supply.supplier_array]
-    later_share = np.where(layout.above_lost_sales, 1.0, _share_above_siblings(layout))
+    transfers, supply = arrays.transfers, arrays.supply
+    outage = np.maximum(arrays.lead_time + arrays.days_between_orders - 1, 1)[supply.supplier_array]
+    later_share = np.where(arrays.above_lost_sales, 1.0, _share_above_siblings(arrays))
     outage[later_share == 0] = 1
-    givers = GiverFacts.table(
-        (layout.periods, layout.size),
+    senders = SenderFacts.table(
+        (arrays.periods, arrays.size),
         price=transfers.usual_price,
-        min_stock=[np.ceil(node.min_stock / layout.unit - 1e-9) for node in layout.nodes],
+        min_stock=[np.ceil(node.min_stock / arrays.unit - 1e-9) for node in arrays.nodes],
         is_store=[not own for own in supply.children],
-        loses=layout.above_lost_sales,
+        loses=arrays.above_lost_sales,
         later_share=later_share,
         stride=np.ceil(outage / _MOST_LATER),
         longest_outage=outage,
     )
     curves: list[Curves] = []
     first_curves: dict[tuple[int, int], int] = {}
-    for j in transfers.givers:
-        kind, stride, lead_time = flows.kinds[j], int(givers["stride"][0, j]), layout.lead_time[j]
+    for j in transfers.senders:
+        kind, stride, lead_time = flows.kinds[j], int(senders["stride"][0, j]), arrays.lead_time[j]
         if (kind, outage[j]) not in first_curves:
             first_curves[kind, outage[j]] = len(curves)
             cost = penalty_at(kind) if supply.children[kind] else customer_cost(flows, kind)
             assert cost is not None
             later = range(lead_time + stride, lead_time + outage[j] - 1 + stride, stride)
             curves += [flows.lead_time_demand(kind).cost_after(wait, cost) for wait in (*range(lead_time), *later)]
-        givers["first_curve"][:, j] = first_curves[kind, outage[j]]
-    return OfferTables(
-        givers, curve_lookup(curves, layout.periods), transfers.cost, transfers.held, transfers.on_the_way
+        senders["first_curve"][:, j] = first_curves[kind, outage[j]]
+    return TransferTierTables(
+        senders, curve_lookup(curves, arrays.periods), transfers.cost, transfers.held, transfers.on_the_way
     )
 
 
-def _share_above_siblings(layout: Layout) -> Array:
+def _share_above_siblings(arrays: NetworkArrays) -> Array:
     """Of each echelon's highest shortage cost, the share by which it exceeds the lowest in its family."""
-    supply = layout.supply
-    own = np.array(supply.combined_over_echelons(layout.shortage.cost.max(axis=0).tolist(), max))
-    lowest = np.full(layout.size, np.inf)
+    supply = arrays.supply
+    own = np.array(supply.combined_over_echelons(arrays.shortage.cost.max(axis=0).tolist(), max))
+    lowest = np.full(arrays.size, np.inf)
     np.minimum.at(lowest, supply.supplier_array[1:], np.where(own > 0, own, np.inf)[1:])
     return np.asarray(1 - np.minimum(lowest[supply.supplier_array], own) / np.maximum(own, 1e-300))
 
 
-class Giver(NamedTuple):
+class TransferSource(NamedTuple):
     """One node today."""
 
     node: int
@@ -111,17 +111,17 @@ class Giver(NamedTuple):
 
 
 @kernel
-def giver_at(k: int, levels: Levels, position: float, outage: int, relieves_for: int) -> Giver:
+def sender_at(k: int, levels: Levels, position: float, outage: int, relieves_for: int) -> TransferSource:
     surplus = max(np.floor(position - levels.ceiling - levels.allowance), 0.0)
-    return Giver(k, surplus, max(np.floor(surplus - levels.worth_keeping), 0.0), outage, relieves_for)
+    return TransferSource(k, surplus, max(np.floor(surplus - levels.worth_keeping), 0.0), outage, relieves_for)
 
 
 @kernel
-def price_of_giving(tables: OfferTables, stock: Stock, giver: Giver, t: int, quantity: float) -> float:
+def price_of_giving(tables: TransferTierTables, stock: Stock, sender: TransferSource, t: int, quantity: float) -> float:
     """Beyond the giver's cost curve, and up to a constant. Like that curve, it counts one period's part."""
-    node, facts = stock.nodes[giver.node], tables.givers[t, giver.node]
-    of_surplus = min(max(quantity, giver.free), giver.surplus) - giver.free
-    price = facts.price * (of_surplus / giver.relieves_for + max(quantity - giver.surplus, 0.0))
+    node, facts = stock.nodes[sender.node], tables.senders[t, sender.node]
+    of_surplus = min(max(quantity, sender.free), sender.surplus) - sender.free
+    price = facts.price * (of_surplus / sender.relieves_for + max(quantity - sender.surplus, 0.0))
     left = node.on_hand - quantity
     if not facts.is_store:
         left = node.position - quantity
@@ -131,31 +131,40 @@ def price_of_giving(tables: OfferTables, stock: Stock, giver: Giver, t: int, qua
         price += value_at(tables.shortage, facts.first_curve + wait, t, left)
         left += stock.pipeline[slot_due(node, wait + 1)]
     # The cost curve has the period of the lead time itself. A sale is lost once, but a backorder costs in each period.
-    curve, periods = facts.first_curve + node.lead_time, min(giver.outage, facts.longest_outage) - 1
+    curve, periods = facts.first_curve + node.lead_time, min(sender.outage, facts.longest_outage) - 1
     while periods > 0:
         weight = float(periods <= facts.stride if facts.loses else min(periods, facts.stride))
-        price += weight * facts.later_share / giver.relieves_for * value_at(tables.shortage, curve, t, left)
+        price += weight * facts.later_share / sender.relieves_for * value_at(tables.shortage, curve, t, left)
         curve, periods = curve + 1, periods - facts.stride
     return float(price)
 
 
 @kernel
-def _price_between(tables: OfferTables, stock: Stock, giver: Giver, t: int, fewer: float, more: float) -> float:
+def _price_between(
+    tables: TransferTierTables, stock: Stock, sender: TransferSource, t: int, fewer: float, more: float
+) -> float:
     """The mean for a unit."""
-    rise = price_of_giving(tables, stock, giver, t, more) - price_of_giving(tables, stock, giver, t, fewer)
+    rise = price_of_giving(tables, stock, sender, t, more) - price_of_giving(tables, stock, sender, t, fewer)
     return rise / (more - fewer)
 
 
 @kernel
 def most_offered(
-    values: Array, tables: OfferTables, stock: Stock, giver: Giver, claim: Claim, t: int, most: float, worth: float
+    values: Array,
+    tables: TransferTierTables,
+    stock: Stock,
+    sender: TransferSource,
+    request: AllocationRequest,
+    t: int,
+    most: float,
+    worth: float,
 ) -> float:
     """Up to `most`: the units that cost the giver less to give than they are `worth` to a sibling."""
     low, high = 0.0, most
     while low < high:
         unit = np.ceil((low + high) / 2) if low else 1.0  # the first unit mostly settles it
-        loss = -slope_of(values, claim, segment_above(claim, claim.position - unit)) - claim.pull
-        if loss < worth and loss + _price_between(tables, stock, giver, t, unit - 1, unit) < worth:
+        loss = -slope_of(values, request, segment_above(request, request.position - unit)) - request.pull
+        if loss < worth and loss + _price_between(tables, stock, sender, t, unit - 1, unit) < worth:
             low = unit
         else:
             high = unit - 1
@@ -164,17 +173,24 @@ def most_offered(
 
 @kernel
 def write_offers(
-    tables: OfferTables, stock: Stock, giver: Giver, claims: Array, owner: int, end: int, t: int, offered: float
+    tables: TransferTierTables,
+    stock: Stock,
+    sender: TransferSource,
+    requests: Array,
+    owner: int,
+    end: int,
+    t: int,
+    offered: float,
 ) -> int:
     """Add the offers of claim `owner` from number `end` on. Gives their new end."""
-    own, so_far = claims[owner], 0.0
+    own, so_far = requests[owner], 0.0
     for tier in range(TIERS):
         width = np.ceil((offered - so_far) / (TIERS - tier))
         if tier < 2:
-            width = min(giver.surplus if tier else giver.free, offered) - so_far
+            width = min(sender.surplus if tier else sender.free, offered) - so_far
         if width:
-            offer, price = claims[end], _price_between(tables, stock, giver, t, so_far, so_far + width)
-            first_price = _price_between(tables, stock, giver, t, so_far, so_far + 1) if width > 1 else price
+            offer, price = requests[end], _price_between(tables, stock, sender, t, so_far, so_far + width)
+            first_price = _price_between(tables, stock, sender, t, so_far, so_far + 1) if width > 1 else price
             offer.origin, offer.step, offer.offset, offer.knots = own.origin, own.step, own.offset, own.knots
             offer.position, offer.wanted, offer.owner = own.position - so_far - width, width, owner
             offer.price, offer.tilt = price, own.tilt + own.pull - price

@@ -48,9 +48,9 @@ class HistoryCheck:
 def check_history(plan: Plan, history: JointDemand, seed: int = 0) -> HistoryCheck | None:
     """None for a history that is shorter than the plan's horizon. Of a longer one, the last periods are taken."""
     solution = solution_of(plan)
-    layout = solution.layout
-    periods = len(history.values) if layout.time.averaged else layout.periods
-    stores = [name for name, served in zip(layout.names, layout.has_customers, strict=True) if served]
+    arrays = solution.arrays
+    periods = len(history.values) if arrays.time.averaged else arrays.periods
+    stores = [name for name, served in zip(arrays.names, arrays.has_customers, strict=True) if served]
     if len(history.values) < periods or set(history.nodes) != set(stores):
         return None
     found = replay(plan, JointDemand(history.nodes, history.values[-periods:]), seed)
@@ -63,8 +63,8 @@ def check_history(plan: Plan, history: JointDemand, seed: int = 0) -> HistoryChe
     )
     samples = [simulator.run(runnable, [simulator.sampler.draw(1, (seed, SCREENING, path))]) for path in range(count)]
     costs = np.array([sample.physical[0] - sample.costs.closing[0] for sample in samples])
-    services = np.array([sample.tallies.served[layout.has_customers].mean() / periods for sample in samples])
+    services = np.array([sample.tallies.served[arrays.has_customers].mean() / periods for sample in samples])
     worse = found.cost > np.quantile(costs, 0.995) * (1 + 1e-9) or service < np.quantile(services, 0.005) - 1e-9
-    promised_cost = plan.cost if plan.cost is not None and not layout.time.continues else float(costs.mean())
+    promised_cost = plan.cost if plan.cost is not None and not arrays.time.continues else float(costs.mean())
     promised = np.mean(list(plan.service_level.values())) if plan.service_level else services.mean()
     return HistoryCheck(periods, promised_cost, float(promised), found.cost, service, bool(worse))

@@ -13,15 +13,15 @@ from stocktree.engine.rationing.arrays import PolicyArrays
 from stocktree.engine.rationing.decision import decide_network
 from stocktree.engine.rationing.features import Features, RuleTables, limits_on, rules_of
 from stocktree.engine.rationing.stock import NodeStock, Stock, slot_due
-from stocktree.engine.rationing.transfer_tiers import OfferTables
+from stocktree.engine.rationing.transfer_tiers import TransferTierTables
 from stocktree.engine.simulation.records import (
     CUSTOMER_COST,
     ECHELON_COST,
     PENALTY,
     Certificate,
-    NetworkArrays,
     Paths,
     Results,
+    SimulationArrays,
     TargetArrays,
 )
 from stocktree.model.ordering import unit_price
@@ -40,7 +40,7 @@ class _Now(NamedTuple):
 
 @kernel
 def run_paths(
-    net: NetworkArrays,
+    net: SimulationArrays,
     certificate: Certificate,
     closing: Lookup,
     targets: TargetArrays,
@@ -49,7 +49,7 @@ def run_paths(
     features: Features | None,
     paths: Paths,
     stock: Stock,
-    claims: Array,
+    requests: Array,
     results: Results,
 ) -> None:
     rules = rules_of(features)
@@ -59,7 +59,7 @@ def run_paths(
         for period in range(paths.start[path], paths.demand.shape[1]):
             now = _Now(path, period, paths.rows[period], weight if period >= paths.warm_up else 0.0)
             _add_up_echelons(rules, stock.nodes)
-            decide_network(policy, curves, features, stock, claims, now.row, period)
+            decide_network(policy, curves, features, stock, requests, now.row, period)
             _ship(net, features, certificate, stock, results, now)
             if len(results.trace):
                 _trace_shipments(policy.levels, rules, stock.nodes, results.trace, now)
@@ -72,7 +72,7 @@ def run_paths(
 
 @kernel
 def play_period(
-    net: NetworkArrays,
+    net: SimulationArrays,
     rules: RuleTables,
     targets: TargetArrays,
     paths: Paths,
@@ -89,7 +89,7 @@ def play_period(
 
 
 @kernel
-def _open(net: NetworkArrays, stock: Stock) -> None:
+def _open(net: SimulationArrays, stock: Stock) -> None:
     for j in range(len(stock.nodes)):
         node, facts = stock.nodes[j], net.nodes[j]
         node.on_hand, node.transit, node.slot = facts.opening_stock, 0.0, node.ring + node.lead_time - 1
@@ -142,20 +142,20 @@ def _give(stock: Stock) -> None:
     for move in stock.transfers:
         if not move.quantity:
             break
-        giver = stock.nodes[move.giver]
-        giver.on_hand -= move.quantity
-        giver.position -= move.quantity
-        stock.nodes[giver.supplier].on_hand += move.quantity
+        sender = stock.nodes[move.sender]
+        sender.on_hand -= move.quantity
+        sender.position -= move.quantity
+        stock.nodes[sender.supplier].on_hand += move.quantity
 
 
 @kernel
-def _cost_of_moves(tables: OfferTables, moves: Array, t: int) -> float:
+def _cost_of_moves(tables: TransferTierTables, moves: Array, t: int) -> float:
     cost = 0.0
     for move in moves:
         if not move.quantity:
             break
         cost += move.quantity * transfer_price(
-            tables.cost, tables.held, tables.on_the_way, t, move.giver, move.receiver
+            tables.cost, tables.held, tables.on_the_way, t, move.sender, move.receiver
         )
     return cost
 
@@ -184,7 +184,12 @@ def _order_regret(certificate: Certificate, stationary: bool, node: NodeStock, s
 
 @kernel
 def _ship(
-    net: NetworkArrays, features: Features | None, certificate: Certificate, stock: Stock, results: Results, now: _Now
+    net: SimulationArrays,
+    features: Features | None,
+    certificate: Certificate,
+    stock: Stock,
+    results: Results,
+    now: _Now,
 ) -> None:
     """Step 2 of a period: from the root down, the shipments leave and are charged."""
     nodes, size, t, curves = stock.nodes, len(stock.nodes), now.row, certificate.curves
@@ -248,7 +253,9 @@ def _trace_shipments(levels: Array, rules: RuleTables | None, nodes: Array, trac
 
 
 @kernel
-def _sell(net: NetworkArrays, targets: TargetArrays, paths: Paths, stock: Stock, results: Results, now: _Now) -> None:
+def _sell(
+    net: SimulationArrays, targets: TargetArrays, paths: Paths, stock: Stock, results: Results, now: _Now
+) -> None:
     """Steps 3 and 4, demand and costs, and then the next period's arrivals."""
     path, period, t, weight = now
     row = min(t, len(net.rates) - 1)

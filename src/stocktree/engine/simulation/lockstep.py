@@ -5,13 +5,13 @@ import numpy as np
 from stocktree._support.aliases import Array
 from stocktree._support.jit.kernels import compiled, kernel
 from stocktree._support.lattice.lookup import Lookup
-from stocktree.engine.rationing.allocation_requests import blank_claims
+from stocktree.engine.rationing.allocation_requests import blank_requests
 from stocktree.engine.rationing.arrays import PolicyArrays
 from stocktree.engine.rationing.decision import decide_network
 from stocktree.engine.rationing.features import Features, rules_of
 from stocktree.engine.rationing.stock import Stock
 from stocktree.engine.simulation.kernel import _add_up_echelons, _Now, _sell, _ship
-from stocktree.engine.simulation.records import Certificate, NetworkArrays, Paths, Results, TargetArrays
+from stocktree.engine.simulation.records import Certificate, Paths, Results, SimulationArrays, TargetArrays
 from stocktree.engine.simulation.sample import Sample
 from stocktree.engine.simulation.simulator import Simulator
 from stocktree.policy.plan.solution import Solution
@@ -21,22 +21,22 @@ class Lockstep:
     """In the long run. Each path opens at the plan's levels, and `nodes` has its `NodeStock` by [path, node]."""
 
     def __init__(self, solution: Solution, paths: int, warm_up: int, periods: int, rng: np.random.Generator) -> None:
-        layout, policy = solution.layout, solution.policy
+        arrays, policy = solution.arrays, solution.policy
         self._simulator = Simulator(solution.decomposition, policy, threads=1, certifies=False)
         self._runnable, self._periods = self._simulator.prepare(policy), periods
-        drawn = self._simulator.sampler.draw_rows(layout.time.rows(warm_up + periods), paths, rng)
+        drawn = self._simulator.sampler.draw_rows(arrays.time.rows(warm_up + periods), paths, rng)
         self._paths, self._results = drawn._replace(warm_up=warm_up), Results.blank(drawn, trace=False)
-        stock, levels = Stock.blank(layout), policy.working_levels().max(axis=0).clip(min=0)
-        stock.nodes["on_hand"] = stock.nodes["position"] = (levels - layout.supply.children_totals(levels)).clip(min=0)
+        stock, levels = Stock.blank(arrays), policy.working_levels().max(axis=0).clip(min=0)
+        stock.nodes["on_hand"] = stock.nodes["position"] = (levels - arrays.supply.children_totals(levels)).clip(min=0)
         self.nodes = np.tile(stock.nodes, (paths, 1))
-        self._stocks, self._claims = (
+        self._stocks, self._requests = (
             Stock(self.nodes, np.tile(stock.pipeline, (paths, 1)), stock.ready, np.tile(stock.transfers, (paths, 1))),
-            blank_claims(layout),
+            blank_requests(arrays),
         )
 
     def decide(self, period: int) -> None:
         """Set each node's `shipped`, as the plan has it."""
-        compiled(_decide)(*self._runnable, self._stocks, self._claims, int(self._paths.rows[period]), period)
+        compiled(_decide)(*self._runnable, self._stocks, self._requests, int(self._paths.rows[period]), period)
 
     def play(self, period: int) -> None:
         simulator, features = self._simulator, self._runnable.features
@@ -49,18 +49,18 @@ class Lockstep:
 
 @kernel
 def _decide(
-    policy: PolicyArrays, curves: Lookup, features: Features | None, stocks: Stock, claims: Array, row: int, day: int
+    policy: PolicyArrays, curves: Lookup, features: Features | None, stocks: Stock, requests: Array, row: int, day: int
 ) -> None:
     rules = rules_of(features)
     for path in range(len(stocks.nodes)):
         stock = Stock(stocks.nodes[path], stocks.pipeline[path], stocks.ready, stocks.transfers[path])
         _add_up_echelons(rules, stock.nodes)
-        decide_network(policy, curves, features, stock, claims, row, day)
+        decide_network(policy, curves, features, stock, requests, row, day)
 
 
 @kernel
 def _play(
-    net: NetworkArrays,
+    net: SimulationArrays,
     features: Features | None,
     certificate: Certificate,
     targets: TargetArrays,

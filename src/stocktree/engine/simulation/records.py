@@ -7,7 +7,7 @@ from stocktree._support.jit.records import Record, float_table
 from stocktree._support.lattice.lookup import Lookup
 from stocktree.engine.rationing.stock import Stock
 from stocktree.model.lead_times import hazards_of
-from stocktree.model.network_arrays import Layout
+from stocktree.model.network_arrays import NetworkArrays
 
 
 class NodeFacts(Record):
@@ -37,7 +37,7 @@ class Slot(Record):
     """The chance that a shipment arrives w + 1 periods after it left, if it has not yet."""
 
 
-class NetworkArrays(NamedTuple):
+class SimulationArrays(NamedTuple):
     stationary: bool
     discount: float
     nodes: Array
@@ -47,29 +47,29 @@ class NetworkArrays(NamedTuple):
     slots: Array
 
     @classmethod
-    def of(cls, layout: Layout) -> "NetworkArrays":
+    def of(cls, arrays: NetworkArrays) -> "SimulationArrays":
         nodes = NodeFacts.table(
-            layout.size,
-            setup=layout.ordering.setup,
-            supplies=[bool(children) for children in layout.supply.children],
-            loses=layout.shortage.loses,
-            opening_stock=0.0 if layout.time.averaged else layout.on_hand,
+            arrays.size,
+            setup=arrays.ordering.setup,
+            supplies=[bool(children) for children in arrays.supply.children],
+            loses=arrays.shortage.loses,
+            opening_stock=0.0 if arrays.time.averaged else arrays.on_hand,
             delay_column=-1,
         )
-        rings, slots = Stock.blank(layout).nodes["ring"], Slot.table(sum(layout.lead_time))
-        for j, due in enumerate([] if layout.time.averaged else layout.pipeline):
+        rings, slots = Stock.blank(arrays).nodes["ring"], Slot.table(sum(arrays.lead_time))
+        for j, due in enumerate([] if arrays.time.averaged else arrays.pipeline):
             slots["opening"][rings[j] :][: len(due)] = due
-        for column, (j, chances) in enumerate(layout.random_lead_times.items()):
+        for column, (j, chances) in enumerate(arrays.random_lead_times.items()):
             nodes["delay_column"][j] = column
-            slots["hazard"][rings[j] :][: layout.lead_time[j]] = hazards_of(chances)[1:]
+            slots["hazard"][rings[j] :][: arrays.lead_time[j]] = hazards_of(chances)[1:]
         tables = {
-            "holding": layout.holding,
-            "transit_holding": layout.transit_holding,
-            "backorder": layout.shortage.charged,
-            "unit_cost": layout.unit_cost,
+            "holding": arrays.holding,
+            "transit_holding": arrays.transit_holding,
+            "backorder": arrays.shortage.charged,
+            "unit_cost": arrays.unit_cost,
         }
-        rates = Rates.table((max(map(len, tables.values())), layout.size), **tables)
-        return cls(layout.time.stationary, layout.time.discount, nodes, rates, slots)
+        rates = Rates.table((max(map(len, tables.values())), arrays.size), **tables)
+        return cls(arrays.time.stationary, arrays.time.discount, nodes, rates, slots)
 
 
 class BestOrder(Record):

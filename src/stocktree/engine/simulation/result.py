@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from stocktree._support.aliases import NodeArray
 from stocktree._support.text import estimate, money, percent, quantity, text_table
 from stocktree.engine.simulation.sample import Sample
-from stocktree.model.network_arrays import Layout
+from stocktree.model.network_arrays import NetworkArrays
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -88,25 +88,25 @@ class Simulation:
         return "\n\n".join([nodes, text_table(["Cost", estimate(self.cost, self.cost_error)], kinds), basis])
 
 
-def summarise(layout: Layout, sample: Sample) -> Simulation:
+def summarise(arrays: NetworkArrays, sample: Sample) -> Simulation:
     tallies = sample.tallies
-    customers = [(j, name) for j, name in enumerate(layout.names) if layout.has_customers[j]]
+    customers = [(j, name) for j, name in enumerate(arrays.names) if arrays.has_customers[j]]
     demanded, filled = tallies.demanded, tallies.filled
 
     # A supplier answers for its children's positions, and the root for its own as well.
-    regret = tallies.supply_regret + layout.supply.charged_to_suppliers(tallies.order_regret)
+    regret = tallies.supply_regret + arrays.supply.charged_to_suppliers(tallies.order_regret)
     regret[regret < 1e-9 * abs(sample.bound)] = 0.0
     regret_cost, regret_error = sample.regret_estimate() if sample.certified else (None, None)
 
     def a_period(tally: NodeArray) -> dict[str, float]:
-        return dict(zip(layout.names, (tally * layout.unit / sample.periods).tolist(), strict=True))
+        return dict(zip(arrays.names, (tally * arrays.unit / sample.periods).tolist(), strict=True))
 
     breakdown = {kind: float(by_path.mean()) for kind, by_path in sample.costs._asdict().items()}
-    if not layout.charges_closing_stock:
+    if not arrays.charges_closing_stock:
         del breakdown["closing"]
-    if not any(layout.shortage.loses):
+    if not any(arrays.shortage.loses):
         del breakdown["lost_sales"]
-    if not layout.transfers:
+    if not arrays.transfers:
         del breakdown["transfers"]
     return Simulation(
         cost=float(sample.physical.mean()),
@@ -118,7 +118,7 @@ def summarise(layout: Layout, sample: Sample) -> Simulation:
         service_level={name: float(tallies.served[j] / sample.periods) for j, name in customers},
         mean_stock=a_period(tallies.stock),
         mean_backorders=a_period(tallies.backorders),
-        regret=dict(zip(layout.names, regret.tolist(), strict=True)) if sample.certified else {},
+        regret=dict(zip(arrays.names, regret.tolist(), strict=True)) if sample.certified else {},
         replications=sample.paths,
         periods=sample.periods,
     )

@@ -18,52 +18,52 @@ class Sampler:
 
     def __init__(self, flows: Flows, policy: Policy, periods: int | None = None, *, brief: bool = False) -> None:
         """`brief` paths spend more on warming up, but a small sample has enough of them to tell its error."""
-        layout = self._layout = flows.layout
+        arrays = self._arrays = flows.arrays
         self._demand, self._loss = _quantiles(flows, flows.demand), _quantiles(flows, flows.loss)
-        self.warm_up, self._stagger = _settling_time(flows, policy) if layout.time.averaged else (0, 0)
-        self.warm_up = layout.time.whole_cycles(self.warm_up)
-        usual = min(1000, (25_000 if brief and policy.knows_rules else 100_000) // layout.size)  # rules take longer
-        long_enough = layout.time.whole_cycles(max(2 * self.warm_up, min(usual, 6 * self.warm_up) if brief else usual))
-        self.periods = (periods or long_enough) if layout.time.averaged else layout.periods
-        self.work = layout.size * (self.warm_up + self.periods)
+        self.warm_up, self._stagger = _settling_time(flows, policy) if arrays.time.averaged else (0, 0)
+        self.warm_up = arrays.time.whole_cycles(self.warm_up)
+        usual = min(1000, (25_000 if brief and policy.knows_rules else 100_000) // arrays.size)  # rules take longer
+        long_enough = arrays.time.whole_cycles(max(2 * self.warm_up, min(usual, 6 * self.warm_up) if brief else usual))
+        self.periods = (periods or long_enough) if arrays.time.averaged else arrays.periods
+        self.work = arrays.size * (self.warm_up + self.periods)
         """Node-periods in a path."""
         require_memory(
-            50.0 * (self.work + sum(layout.lead_time)),
+            50.0 * (self.work + sum(arrays.lead_time)),
             f"a simulated path of {self.warm_up + self.periods:,} periods",
             "Use decompose, which needs no simulation.",
         )
         self.is_certain = (
             all((table.cells == 1).all() for _, table in (self._demand, self._loss))
-            and len(layout.joint_weights) == 1
-            and not any(layout.repairs)
-            and not layout.random_lead_times
+            and len(arrays.joint_weights) == 1
+            and not any(arrays.repairs)
+            and not arrays.random_lead_times
         )
 
     def draw(self, count: int, key: tuple[int, ...]) -> Paths:
         rng = np.random.Generator(np.random.SFC64(key))
-        paths = self.draw_rows(self._layout.time.rows(self.warm_up + self.periods), count, rng)
+        paths = self.draw_rows(self._arrays.time.rows(self.warm_up + self.periods), count, rng)
         return paths._replace(start=rng.integers(0, self._stagger + 1, count), warm_up=self.warm_up)
 
     def draw_rows(self, rows: Array, count: int, rng: np.random.Generator) -> Paths:
         """Paths whose periods have the demand of these rows, with no warm-up."""
-        layout = self._layout
-        demand = np.zeros((count, len(rows), layout.size))
+        arrays = self._arrays
+        demand = np.zeros((count, len(rows), arrays.size))
         add_draws(demand, rows, *self._demand, rng)
-        if layout.joint_column:
-            outcomes = rng.choice(len(layout.joint_weights), demand.shape[:2], p=layout.joint_weights)
-            tables = np.minimum(rows, len(layout.joint_values) - 1)
-            demand[..., list(layout.joint_column)] = layout.joint_values[tables, outcomes]
+        if arrays.joint_column:
+            outcomes = rng.choice(len(arrays.joint_weights), demand.shape[:2], p=arrays.joint_weights)
+            tables = np.minimum(rows, len(arrays.joint_values) - 1)
+            demand[..., list(arrays.joint_column)] = arrays.joint_values[tables, outcomes]
         return self.complete(demand, rows, rng)
 
     def complete(self, demand: Array, rows: Array, rng: np.random.Generator) -> Paths:
         """Add repairs and losses to customers' demand."""
-        returns = np.zeros(demand.shape if any(self._layout.repairs) else (0, 0, 0))
-        for j, sites in enumerate(self._layout.repairs):
+        returns = np.zeros(demand.shape if any(self._arrays.repairs) else (0, 0, 0))
+        for j, sites in enumerate(self._arrays.repairs):
             if sites:
                 shares = np.array([*sites.values(), 0.0]) / max(sum(sites.values()), 1.0)
                 returns[..., list(sites)] += rng.multinomial(demand[..., j].astype(np.int64), shares)[..., :-1]
         add_draws(demand, rows, *self._loss, rng)
-        delays = rng.random((*demand.shape[:2], len(self._layout.random_lead_times)))
+        delays = rng.random((*demand.shape[:2], len(self._arrays.random_lead_times)))
         return Paths(demand, returns, delays, rows, start=np.zeros(len(demand), np.int64), warm_up=0)
 
 
@@ -76,7 +76,7 @@ def _quantiles(flows: Flows, stated: Distributions) -> tuple[Array, Quantiles]:
     """The nodes that have such a distribution, and its table."""
     kinds = [flows.kinds[j] for j in stated]
     place = {kind: number for number, kind in enumerate(dict.fromkeys(kinds))}
-    table = quantile_table((stated[kind] for kind in place), [place[kind] for kind in kinds], flows.layout.periods)
+    table = quantile_table((stated[kind] for kind in place), [place[kind] for kind in kinds], flows.arrays.periods)
     return np.array(list(stated), np.int64), table
 
 
@@ -94,10 +94,10 @@ def _settling_time(flows: Flows, policy: Policy) -> tuple[int, int]:
 
     Starts are staggered over several order cycles, or steady demand would keep every path in step.
     """
-    layout = flows.layout
-    delay = layout.supply.arrival
+    arrays = flows.arrays
+    delay = arrays.supply.arrival
     means = [float(flows.echelon[j].mean().mean()) for j in dict.fromkeys([0, *flows.kinds])]
-    lots = np.maximum(lot_sizes(policy), layout.ordering.least / layout.supply.per_product)
+    lots = np.maximum(lot_sizes(policy), arrays.ordering.least / arrays.supply.per_product)
     by_lot = ((lots[j], float(flows.echelon[j].mean().mean())) for j in np.flatnonzero(lots > 1).tolist())
     cycle = min(max((lot / mean + 1 for lot, mean in by_lot if mean), default=0.0), 1e5)
     turnover = min(3 / min((mean for mean in means if mean), default=1.0), 1000)
@@ -107,11 +107,11 @@ def _settling_time(flows: Flows, policy: Policy) -> tuple[int, int]:
 
 def _queueing_time(flows: Flows) -> int:
     """Behind a limit, the backlog of an empty start takes long to clear, and its size is slow to forget."""
-    layout, rules, longest = flows.layout, flows.layout.ordering, 0.0
-    limits = np.minimum(rules.most.mean(axis=0) / layout.supply.per_product, rules.capacity.mean(axis=0))
-    for j in np.flatnonzero((limits < np.inf) & layout.rules_can_bind).tolist():
+    arrays, rules, longest = flows.arrays, flows.arrays.ordering, 0.0
+    limits = np.minimum(rules.most.mean(axis=0) / arrays.supply.per_product, rules.capacity.mean(axis=0))
+    for j in np.flatnonzero((limits < np.inf) & arrays.rules_can_bind).tolist():
         mean, spread = float(flows.echelon[j].mean().mean()), flows.lead_time_demand(j).spread()
         if (spare := limits[j] - mean) > 0:
-            clearing = (mean * (max(layout.supply.arrival) + 2) + 4 * spread) / spare
-            longest = max(longest, 2 * clearing + 8 * (spread / spare) ** 2 / (layout.lead_time[j] + 1))
+            clearing = (mean * (max(arrays.supply.arrival) + 2) + 4 * spread) / spare
+            longest = max(longest, 2 * clearing + 8 * (spread / spare) ** 2 / (arrays.lead_time[j] + 1))
     return math.ceil(min(longest, 20_000))

@@ -16,7 +16,7 @@ from stocktree._support.lattice.lookup import curve_lookup
 from stocktree._support.lattice.mass_functions import at_zero
 from stocktree.engine.simulation.records import TargetArrays
 from stocktree.engine.simulation.sample import Sample
-from stocktree.model.network_arrays import Layout
+from stocktree.model.network_arrays import NetworkArrays
 from stocktree.policy.decomposition.flows import Flows
 from stocktree.policy.plan.solution import Assessment
 from stocktree.policy.plan.targets import first_deliveries
@@ -29,25 +29,25 @@ class TargetService(NamedTuple):
 
     @classmethod
     def of(cls, flows: Flows, nodes: Sequence[int] = ()) -> "TargetService":
-        layout = flows.layout
-        first, stop = np.zeros((2, layout.size), np.int64)
-        curves: list[Curves | None] = [None] * (2 * layout.size)
-        deliveries = first_deliveries(layout) if nodes else []
+        arrays = flows.arrays
+        first, stop = np.zeros((2, arrays.size), np.int64)
+        curves: list[Curves | None] = [None] * (2 * arrays.size)
+        deliveries = first_deliveries(arrays) if nodes else []
         for j in nodes:
             foreseen = _foreseen(flows, j)
-            ahead = layout.lead_time[j] if foreseen and not layout.supply.children[j] else 0
+            ahead = arrays.lead_time[j] if foreseen and not arrays.supply.children[j] else 0
             first[j] = deliveries[j] - ahead
-            stop[j] = 2**62 if layout.time.averaged else layout.periods - ahead
+            stop[j] = 2**62 if arrays.time.averaged else arrays.periods - ahead
             if foreseen and first[j] < stop[j]:
                 curves[2 * j : 2 * j + 2] = _backorders(flows, j)
-        return cls(flows, nodes, TargetArrays(curve_lookup(curves, layout.periods), np.column_stack([first, stop])))
+        return cls(flows, nodes, TargetArrays(curve_lookup(curves, arrays.periods), np.column_stack([first, stop])))
 
     def shares(self, sample: Sample) -> tuple[NodeArray, NodeArray, NodeArray]:
         """By node with a target: the share of demand unmet, the share of periods short, and the demand a period."""
-        layout, deliveries = self.flows.layout, first_deliveries(self.flows.layout)
-        rows = [layout.time.rows(sample.periods)[deliveries[j] :] for j in self.nodes]
+        arrays, deliveries = self.flows.arrays, first_deliveries(self.flows.arrays)
+        rows = [arrays.time.rows(sample.periods)[deliveries[j] :] for j in self.nodes]
         pairs = zip(self.nodes, rows, strict=True)
-        demand = np.array([np.broadcast_to(self.flows.own[j].mean(), layout.periods)[some].sum() for j, some in pairs])
+        demand = np.array([np.broadcast_to(self.flows.own[j].mean(), arrays.periods)[some].sum() for j, some in pairs])
         periods, nodes = np.maximum([len(some) for some in rows], 1), list(self.nodes)
         unmet = sample.tallies.target_unmet[nodes] / np.where(demand > 0, demand, np.inf)
         return unmet.clip(0, 1), (sample.tallies.target_short[nodes] / periods).clip(0, 1), demand / periods
@@ -56,28 +56,28 @@ class TargetService(NamedTuple):
         """Fill rates and service levels by name."""
         if not self.nodes:
             return {}, {}
-        names, (unmet, short, _) = [self.flows.layout.names[j] for j in self.nodes], self.shares(sample)
+        names, (unmet, short, _) = [self.flows.arrays.names[j] for j in self.nodes], self.shares(sample)
         return dict(zip(names, (1 - unmet).tolist(), strict=True)), dict(zip(names, (1 - short).tolist(), strict=True))
 
 
-def targeted(layout: Layout, known: Assessment) -> list[int]:
-    has_target = [bool(node.service_level) or node.name in known.fill_rate_target for node in layout.nodes]
-    return [j for j in range(layout.size) if has_target[j] and layout.has_customers[j]]
+def targeted(arrays: NetworkArrays, known: Assessment) -> list[int]:
+    has_target = [bool(node.service_level) or node.name in known.fill_rate_target for node in arrays.nodes]
+    return [j for j in range(arrays.size) if has_target[j] and arrays.has_customers[j]]
 
 
 def _foreseen(flows: Flows, j: int) -> bool:
     """Whether a position decides the shortage. Otherwise it is counted as it happens."""
-    layout = flows.layout
+    arrays = flows.arrays
     return not (
-        any(layout.repairs) or layout.shortage.loses[j] or (j in layout.random_lead_times and not layout.time.averaged)
+        any(arrays.repairs) or arrays.shortage.loses[j] or (j in arrays.random_lead_times and not arrays.time.averaged)
     )
 
 
 def _backorders(flows: Flows, j: int) -> list[Curves]:
     """After and before a period's demand: at a supplier by the stock kept, and at a store by its position."""
-    own, time = flows.own[j], flows.layout.time
+    own, time = flows.own[j], flows.arrays.time
     curves = [expected_shortfall(demand, np.ones(1)) for demand in (own, at_zero(own.step))]
-    if flows.layout.supply.children[j]:
+    if flows.arrays.supply.children[j]:
         return curves
     protection = replace(flows.lead_time_demand(j), time=replace(time, discount=1.0))
     expected = [protection.cost_on_arrival(curve) for curve in curves]

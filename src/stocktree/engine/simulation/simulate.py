@@ -13,7 +13,7 @@ from stocktree.engine.simulation.result import Simulation, summarise
 from stocktree.engine.simulation.simulator import Simulator
 from stocktree.errors import InputError, choice, listing
 from stocktree.model.joint_demand import JointDemand
-from stocktree.model.network_arrays import Layout
+from stocktree.model.network_arrays import NetworkArrays
 from stocktree.policy.plan.plan import Plan, solution_of
 from stocktree.policy.plan.policy import Policy
 from stocktree.policy.plan.solution import Solution
@@ -67,12 +67,12 @@ def simulate(
         choice("rule for a catalogue", "priority" if priority else rule, ["marginal"])
         return plan._simulate(check.seed(seed), check.replications(replications), periods, progress)  # type: ignore[no-any-return]
     solution = solution_of(plan)
-    if periods is not None and not solution.layout.time.averaged:
+    if periods is not None and not solution.arrays.time.averaged:
         raise InputError(f"periods is {periods}, but the plan has a horizon. Leave periods out.")
     simulator = Simulator(
         solution.decomposition,
         solution.policy,
-        periods=None if periods is None else solution.layout.time.whole_cycles(periods),
+        periods=None if periods is None else solution.arrays.time.whole_cycles(periods),
         threads=check.threads(threads),
     )
     sample = simulator.measure(
@@ -82,7 +82,7 @@ def simulate(
         books_only=True,
         progress=progress,
     )
-    return summarise(solution.layout, sample)
+    return summarise(solution.arrays, sample)
 
 
 def replay(
@@ -128,28 +128,28 @@ def replay_policy(
     rule: str,
     priority: Sequence[str] | None,
 ) -> Simulation:
-    layout, key = solution.layout, (check.seed(seed), SIMULATING)
-    actual = _demand_path(layout, demand)
+    arrays, key = solution.arrays, (check.seed(seed), SIMULATING)
+    actual = _demand_path(arrays, demand)
     simulator = Simulator(solution.decomposition, solution.policy, periods=len(actual))
     paths = simulator.sampler.complete(actual[None], solution.time.rows(len(actual)), np.random.default_rng(key))
-    if layout.time.averaged:
+    if arrays.time.averaged:
         warm = simulator.sampler.draw(1, key)
         warm.demand[:, warm.warm_up :], warm.returns[:, warm.warm_up :] = paths.demand, paths.returns
         paths = warm
     sample = simulator.run(simulator.prepare(policy, rule, priority), [paths])
     actual_costs = sample.costs._replace(closing=np.zeros(1))
-    return summarise(layout, replace(sample, costs=actual_costs, certified=False))
+    return summarise(arrays, replace(sample, costs=actual_costs, certified=False))
 
 
-def _demand_path(layout: Layout, demand: JointDemand | Mapping[str, Numbers]) -> Array:
+def _demand_path(arrays: NetworkArrays, demand: JointDemand | Mapping[str, Numbers]) -> Array:
     if isinstance(demand, JointDemand) and demand.values.ndim > 2:
         raise InputError("the demand has several outcomes for each period, and is no history. Use simulate.")
     given = dict(zip(demand.nodes, demand.values.T, strict=True) if isinstance(demand, JointDemand) else demand.items())
-    columns = {layout.number(name): check.amounts(f"the demand of {name!r}", values) for name, values in given.items()}
+    columns = {arrays.number(name): check.amounts(f"the demand of {name!r}", values) for name, values in given.items()}
     for j in columns:
-        if not layout.has_customers[j]:
-            raise InputError(f"there is demand for {layout.names[j]!r}, which has no customers in the plan. Remove it.")
-    missing = [name for j, name in enumerate(layout.names) if layout.has_customers[j] and j not in columns]
+        if not arrays.has_customers[j]:
+            raise InputError(f"there is demand for {arrays.names[j]!r}, which has no customers in the plan. Remove it.")
+    missing = [name for j, name in enumerate(arrays.names) if arrays.has_customers[j] and j not in columns]
     if missing:
         raise InputError(f"there is no demand to replay for {listing(missing)}. Add it, as zeros if there was none.")
     lengths = {len(values) for values in columns.values()}
@@ -158,9 +158,9 @@ def _demand_path(layout: Layout, demand: JointDemand | Mapping[str, Numbers]) ->
             f"the demands to replay cover {listing(sorted(lengths))} periods. Give each the same, 1 or more."
         )
     periods = lengths.pop()
-    if not layout.time.covers(periods):
-        raise InputError(f"the demand covers {periods} periods, past the horizon of {layout.periods}. Give fewer.")
-    path = np.zeros((periods, layout.size))
+    if not arrays.time.covers(periods):
+        raise InputError(f"the demand covers {periods} periods, past the horizon of {arrays.periods}. Give fewer.")
+    path = np.zeros((periods, arrays.size))
     for j, values in columns.items():
-        path[:, j] = np.rint(np.array(values) / layout.unit)
+        path[:, j] = np.rint(np.array(values) / arrays.unit)
     return path

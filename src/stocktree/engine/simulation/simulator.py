@@ -13,7 +13,7 @@ from stocktree._support.aliases import NodeArray, Progress
 from stocktree._support.jit.kernels import compiled, large_job
 from stocktree._support.lattice.lookup import Lookup, curve_lookup
 from stocktree._support.system import default_threads, return_freed_memory, usable_cores
-from stocktree.engine.rationing.allocation_requests import blank_claims
+from stocktree.engine.rationing.allocation_requests import blank_requests
 from stocktree.engine.rationing.arrays import PolicyArrays, curve_entries, level_table, policy_arrays
 from stocktree.engine.rationing.features import Features, features_of, needs_features, with_policy
 from stocktree.engine.rationing.stock import Stock
@@ -23,9 +23,9 @@ from stocktree.engine.simulation.records import (
     BestOrder,
     Certificate,
     Costs,
-    NetworkArrays,
     Paths,
     Results,
+    SimulationArrays,
     Tallies,
 )
 from stocktree.engine.simulation.sample import Sample, unseen_costs
@@ -72,7 +72,7 @@ class Simulator:
         certifies: bool = True,
     ) -> None:
         """Without `certifies`, it keeps the books alone, and is far quicker to set up."""
-        rules = decomposition.layout.ordering
+        rules = decomposition.arrays.ordering
         self._overshoot = np.array(
             [rules.largest_step(j) if binds else 0 for j, binds in enumerate(rules.binds.tolist())]
         )
@@ -80,22 +80,22 @@ class Simulator:
         if policy.order_table:
             reach = np.maximum(np.where(np.isfinite(reach), reach, 0.0), policy.order_table.axes[:, 2:].sum())
         self.decomposition = decomposition = decomposition.covering(reach) if certifies else decomposition
-        layout, flows, stages = decomposition.layout, decomposition.flows, decomposition.stages
-        self.layout, self.targets = layout, targets or TargetService.of(flows)
+        arrays, flows, stages = decomposition.arrays, decomposition.flows, decomposition.stages
+        self.arrays, self.targets = arrays, targets or TargetService.of(flows)
         self.sampler = Sampler(flows, policy, periods, brief=brief)
         threads = threads or default_threads.get() or usable_cores()
         self._pool = None if threads == 1 else ThreadPoolExecutor(threads)  # its threads end when it is collected
-        self._network = NetworkArrays.of(layout)
+        self._network = SimulationArrays.of(arrays)
         self._least_paths = least_paths
-        self._has_bound = certifies and flows.echelons.is_relaxation and not (layout.supply.product or layout.transfers)
-        if layout.time.continues and periods:  # a replay may outlast the horizon
-            rules = layout.rules_in(np.arange(max(periods, layout.periods)))
+        self._has_bound = certifies and flows.echelons.is_relaxation and not (arrays.supply.product or arrays.transfers)
+        if arrays.time.continues and periods:  # a replay may outlast the horizon
+            rules = arrays.rules_in(np.arange(max(periods, arrays.periods)))
         self._rules = rules
         self._features: Features | None = None
         self._solved_to = np.stack([stage.solved_to for stage in stages], axis=1)
         self._certificate = _certificate(decomposition) if certifies else _without_regrets(decomposition.flows)
         self._closing = _closing_curves(decomposition) if certifies else curve_lookup([], 1)
-        self._cover = CoverRule(layout)
+        self._cover = CoverRule(arrays)
         return_freed_memory(beside=self._certificate.curves.values.nbytes)
 
     def open_with(self, on_hand: NodeArray) -> None:
@@ -104,21 +104,21 @@ class Simulator:
         self._network = self._network._replace(discount=1.0)
 
     def prepare(self, policy: Policy, rule: str = "marginal", priority: Sequence[str] | None = None) -> Runnable:
-        layout, stages = self.layout, self.decomposition.stages
+        arrays, stages = self.arrays, self.decomposition.stages
         features = None
         # Repairs can lift a store above its level, and the root's position then depends on what lies below it.
-        strands = any(layout.repairs) and not layout.is_chain
-        if policy.order_table or strands or needs_features(layout, layout.rules_can_bind):
+        strands = any(arrays.repairs) and not arrays.is_chain
+        if policy.order_table or strands or needs_features(arrays, arrays.rules_can_bind):
             flows, penalty_at = self.decomposition.flows, self.decomposition.penalty
-            self._features = self._features or features_of(layout, flows, policy, self._rules, penalty_at)
+            self._features = self._features or features_of(arrays, flows, policy, self._rules, penalty_at)
             features = with_policy(self._features, policy)
         first_read = ROOT if features else ROOT + 1  # only a rule makes the root read its curve
         curves = self._certificate.curves  # its entries begin as those of `curve_entries` do
         if not self._certificate.in_use or any(
-            policy.curves[j] is not stages[j].cost for j in range(first_read, layout.size)
+            policy.curves[j] is not stages[j].cost for j in range(first_read, arrays.size)
         ):
-            curves = curve_lookup(curve_entries(policy), layout.periods)
-        return Runnable(policy_arrays(layout, policy, rule, priority), curves, features)
+            curves = curve_lookup(curve_entries(policy), arrays.periods)
+        return Runnable(policy_arrays(arrays, policy, rule, priority), curves, features)
 
     def retuned(self, runnable: Runnable, policy: Policy) -> Runnable:
         """For a policy with the same curves, under marginal allocation."""
@@ -181,19 +181,19 @@ class Simulator:
         return map(work, jobs)
 
     def _run(self, runnable: Runnable, paths: Paths, trace: bool) -> Results:
-        results, stock, claims = Results.blank(paths, trace), Stock.blank(self.layout), blank_claims(self.layout)
+        results, stock, requests = Results.blank(paths, trace), Stock.blank(self.arrays), blank_requests(self.arrays)
         fixed = self._network, self._certificate, self._closing, self.targets.arrays
-        compiled(run_paths)(*fixed, *runnable, paths, stock, claims, results)
+        compiled(run_paths)(*fixed, *runnable, paths, stock, requests, results)
         return results
 
     def _sample(self, runnable: Runnable, batches: list[Results], periods: int) -> Sample:
-        level, time = runnable.policy.levels["level"], self.layout.time
+        level, time = runnable.policy.levels["level"], self.arrays.time
         scale = periods if time.averaged else 1
         # All fields of these records are floats, so a table of them is a matrix.
         by_path = np.concatenate([batch.costs.view(float) for batch in batches]).reshape(-1, len(Costs._fields) + 1)
         *by_kind, regret = np.ascontiguousarray(by_path.T) / scale
         costs = Costs._make(by_kind)
-        by_node = np.sum([batch.tallies.view(float) for batch in batches], axis=0).reshape(self.layout.size, -1)
+        by_node = np.sum([batch.tallies.view(float) for batch in batches], axis=0).reshape(self.arrays.size, -1)
         tallies = Tallies._make(np.ascontiguousarray(by_node.T) / len(regret))
         tallies.order_regret[:] /= scale
         tallies.supply_regret[:] /= scale
@@ -221,25 +221,25 @@ class Simulator:
         mean, price = float(demand.mean()[0]), self.decomposition.flows.echelons.unit_cost[0, ROOT]
         reorder, level = (runnable.policy.levels[field][0, ROOT] for field in ("reorder", "level"))
         if runnable.features:
-            return float(root.least[0] + self.layout.ordering.setup[ROOT] + price * mean - root.total)
+            return float(root.least[0] + self.arrays.ordering.setup[ROOT] + price * mean - root.total)
         if (reorder, level) == (root.reorder[0], root.level[0]):
             return 0.0
         if mean == 0:
             return float(root.cost.along(np.array([level]))[0] - root.total)
-        cost = lot_cost(root.cost, demand, self.layout.ordering.setup[ROOT], reorder, level)
+        cost = lot_cost(root.cost, demand, self.arrays.ordering.setup[ROOT], reorder, level)
         return float(cost + price * mean - root.total)
 
 
 def _without_regrets(flows: Flows) -> Certificate:
-    layout = flows.layout
-    entries = [*[None] * (ECHELON_COST * layout.size), *(echelon_cost(flows, j) for j in range(layout.size))]
-    return Certificate(False, curve_lookup(entries, layout.periods), BestOrder.table((0, 0)))
+    arrays = flows.arrays
+    entries = [*[None] * (ECHELON_COST * arrays.size), *(echelon_cost(flows, j) for j in range(arrays.size))]
+    return Certificate(False, curve_lookup(entries, arrays.periods), BestOrder.table((0, 0)))
 
 
 def _certificate(decomposition: Decomposition) -> Certificate:
-    layout, flows, stages = decomposition.layout, decomposition.flows, decomposition.stages
-    nodes, inner = range(layout.size), set(layout.supply.suppliers)
-    with large_job(is_large(layout)):
+    arrays, flows, stages = decomposition.arrays, decomposition.flows, decomposition.stages
+    nodes, inner = range(arrays.size), set(arrays.supply.suppliers)
+    with large_job(is_large(arrays)):
         penalties = {kind: decomposition.penalty(kind) for kind in {flows.kinds[j] for j in inner}}
     entries = [
         *(stage.cost for stage in stages),
@@ -247,14 +247,14 @@ def _certificate(decomposition: Decomposition) -> Certificate:
         *(penalties.get(flows.kinds[j]) for j in nodes),
         *(echelon_cost(flows, j) for j in nodes),
     ]
-    best = BestOrder.table((layout.periods, layout.size), setup=flows.echelons.setup)
+    best = BestOrder.table((arrays.periods, arrays.size), setup=flows.echelons.setup)
     for field in ("level", "reorder", "least"):
         best[field] = np.stack([getattr(stage, field) for stage in stages], axis=1)
-    return Certificate(True, curve_lookup(entries, layout.periods), best)
+    return Certificate(True, curve_lookup(entries, arrays.periods), best)
 
 
 def _closing_curves(decomposition: Decomposition) -> Lookup:
     """Node by node, the curves of `Stage.closing`. There are none unless the horizon continues."""
-    stages = decomposition.stages if decomposition.layout.charges_closing_stock else []
+    stages = decomposition.stages if decomposition.arrays.charges_closing_stock else []
     closing = {stage: stage.closing() for stage in dict.fromkeys(stages) if stage.closing}
     return curve_lookup([curve for stage in stages for curve in closing.get(stage, ())], 1)

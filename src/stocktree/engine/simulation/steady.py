@@ -49,58 +49,58 @@ class SteadyPath:
     """Over the rows that last: the long run, a cycle, or what follows a horizon that continues."""
 
     def __init__(self, solution: Solution, stores: NodeArray, periods: int, key: tuple[int, ...]) -> None:
-        layout, policy, flows = solution.layout, solution.policy, solution.decomposition.flows
-        self._layout, self._nodes, time = layout, stores, solution.time
+        arrays, policy, flows = solution.arrays, solution.policy, solution.decomposition.flows
+        self._arrays, self._nodes, time = arrays, stores, solution.time
         self.rows = slice(time.first_lasting_row, None)
         cycle = time.periods - time.first_lasting_row
         start = 0 if time.averaged else time.periods
         warm_up = (
             start
             + 20
-            + 3 * max(layout.supply.totals_from_root((layout.lead_time + layout.days_between_orders).tolist()))
+            + 3 * max(arrays.supply.totals_from_root((arrays.lead_time + arrays.days_between_orders).tolist()))
         )
         length = warm_up + cycle * max(periods // cycle, 3)
 
         # Opening at the levels spares the long warm-up that a backlog behind a capacity would take.
-        levels = local_levels(layout, policy.working_levels()[self.rows][:1])[0]
-        opening = np.nan_to_num(levels, neginf=0.0).clip(min=0) * (np.arange(layout.size) >= layout.supply.product)
+        levels = local_levels(arrays, policy.working_levels()[self.rows][:1])[0]
+        opening = np.nan_to_num(levels, neginf=0.0).clip(min=0) * (np.arange(arrays.size) >= arrays.supply.product)
         self.simulator = Simulator(solution.decomposition, policy, periods=length, threads=1, certifies=False)
         self.simulator.open_with(opening)
         drawn = self.simulator.sampler.draw_rows(time.rows(length), 1, np.random.default_rng(key))
         self._paths = drawn._replace(start=np.array([start]), warm_up=warm_up)
 
         def by_row(table: PeriodNodeArray) -> PeriodNodeArray:
-            return np.broadcast_to(table, (layout.periods, layout.size))
+            return np.broadcast_to(table, (arrays.periods, arrays.size))
 
-        self._holding, self._shortage = by_row(layout.holding), by_row(layout.shortage.charged)
+        self._holding, self._shortage = by_row(arrays.holding), by_row(arrays.shortage.charged)
         self._price = by_row(flows.echelons.unit_cost)[self.rows].mean(axis=0)
         # The path is not discounted, so money that lies in stock is charged its interest instead.
-        interest = (1 - layout.time.discount) * np.array(layout.supply.totals_from_root(self._price.tolist()))
-        interest[: layout.supply.product] = 0.0
+        interest = (1 - arrays.time.discount) * np.array(arrays.supply.totals_from_root(self._price.tolist()))
+        interest[: arrays.supply.product] = 0.0
         self._holding = self._holding + interest
-        self._shortage = (self._shortage - interest * ~np.array(layout.shortage.loses)).clip(min=0)
+        self._shortage = (self._shortage - interest * ~np.array(arrays.shortage.loses)).clip(min=0)
         on_the_way = (
-            by_row(layout.transit_holding)[self.rows].mean(axis=0) * layout.lead_time * layout.supply.per_product
+            by_row(arrays.transit_holding)[self.rows].mean(axis=0) * arrays.lead_time * arrays.supply.per_product
         )
-        delivered = np.array(layout.supply.totals_from_root((self._price + on_the_way).tolist()))
-        self._saved_by_loss = delivered * layout.shortage.loses
+        delivered = np.array(arrays.supply.totals_from_root((self._price + on_the_way).tolist()))
+        self._saved_by_loss = delivered * arrays.shortage.loses
         shortfalls = {
             kind: expected_shortfall(flows.own[kind], np.ones(1)) for kind in {flows.kinds[j] for j in stores}
         }
-        means = np.zeros((layout.periods, len(stores)))
+        means = np.zeros((arrays.periods, len(stores)))
         for i, j in enumerate(stores):
             means[:, i] = flows.own[j].mean()
         self.demand: Array = means[self.rows].mean(axis=0)
         """By store, a period's."""
         self._stores = _Stores(
             node=stores,
-            shortfall=curve_lookup([shortfalls[flows.kinds[j]] for j in stores], layout.periods),
+            shortfall=curve_lookup([shortfalls[flows.kinds[j]] for j in stores], arrays.periods),
             mean=means,
             holding=np.ascontiguousarray(self._holding[:, stores]),
             shortage=np.ascontiguousarray((self._shortage - self._saved_by_loss)[:, stores]),
-            loses=np.array(layout.shortage.loses)[stores],
-            has_service_level=np.array([bool(layout.nodes[j].service_level) for j in stores], bool),
-            lead_time=np.array(layout.lead_time)[stores],
+            loses=np.array(arrays.shortage.loses)[stores],
+            has_service_level=np.array([bool(arrays.nodes[j].service_level) for j in stores], bool),
+            lead_time=np.array(arrays.lead_time)[stores],
         )
 
     def run(self, runnable: Runnable) -> Sample:
@@ -114,12 +114,12 @@ class SteadyPath:
 
     def cost_elsewhere(self, sample: Sample) -> float:
         """A period's cost, without what `at_levels` counts."""
-        layout, costs, tallies, trace = self._layout, sample.costs, sample.tallies, sample.trace
+        arrays, costs, tallies, trace = self._arrays, sample.costs, sample.tallies, sample.trace
         flows = float((costs.ordering + costs.setup + costs.in_transit + costs.echelon + costs.transfers)[0])
-        flows *= sample.periods if layout.time.averaged else 1
+        flows *= sample.periods if arrays.time.averaged else 1
         # Stock that is left at the end is not spent. Its price would drown the differences between two policies.
         before, after = ((trace.stock + trace.transit)[0, period] for period in (self._paths.warm_up - 1, -1))
-        flows -= self._price @ (layout.supply.positions(after - before) / layout.supply.per_product)
+        flows -= self._price @ (arrays.supply.positions(after - before) / arrays.supply.per_product)
         at_nodes = self._holding[self.rows].mean(axis=0) * tallies.stock
         at_nodes += self._shortage[self.rows].mean(axis=0) * tallies.backorders
         at_nodes[self._nodes] = (self._saved_by_loss * tallies.backorders)[self._nodes]

@@ -29,15 +29,15 @@ def write_plan_page(
     plan: Plan, path: PathLike, seed: int, progress: Progress | None, replayed: HistoryCheck | None = None
 ) -> None:
     solution = solution_of(plan)
-    layout, found = solution.layout, simulate(plan, seed, progress=progress)
+    arrays, found = solution.arrays, simulate(plan, seed, progress=progress)
     costs = {kind.replace("_", " ").capitalize(): cost for kind, cost in found.breakdown.items() if cost}
     regret = {name: lost for name, lost in sorted(found.regret.items(), key=lambda pair: -pair[1])[:10] if lost}
     figures = {
         "network": _svg(
-            "network", lambda ax: plots.plot_network(plan, ax), 0.26 * len(plots.drawn_nodes(layout)) + 0.5
+            "network", lambda ax: plots.plot_network(plan, ax), 0.26 * len(plots.drawn_nodes(arrays)) + 0.5
         ),
-        "levels": _svg("levels", lambda ax: plots.plot_levels(plan, ax), 3.8) if layout.periods > 1 else "",
-        "curve": _svg("curve", lambda ax: plots.plot_cost_curve(plan, layout.names[0], ax), 2.8),
+        "levels": _svg("levels", lambda ax: plots.plot_levels(plan, ax), 3.8) if arrays.periods > 1 else "",
+        "curve": _svg("curve", lambda ax: plots.plot_cost_curve(plan, arrays.names[0], ax), 2.8),
         "costs": _bars("costs", costs),
         "regret": "" if plan.optimal else _bars("regret", regret),
     }
@@ -45,11 +45,11 @@ def write_plan_page(
         "plan.html",
         path,
         replayed=replayed,
-        title=plan.network.name or f"Stock plan for {layout.names[0]}",
+        title=plan.network.name or f"Stock plan for {arrays.names[0]}",
         plan=plan,
-        layout=layout,
+        arrays=arrays,
         by_table=solution.policy.order_table is not None,
-        totals=summary.figures(layout, solution.known),
+        totals=summary.figures(arrays, solution.known),
         figures=figures,
         levels=_level_rows(solution),
         service=_service_rows(solution, found),
@@ -62,15 +62,15 @@ def _level_rows(solution: Solution) -> list[list[str]]:
     columns = [
         solution.columns[key][0].tolist() for key in ("order_up_to", "reorder_point", "local_level", "safety_stock")
     ]
-    places = [9, 9, 9, 1 if solution.layout.unit >= 1 else 3]
+    places = [9, 9, 9, 1 if solution.arrays.unit >= 1 else 3]
     return [
-        [name, *map(quantity, figures, places)] for name, *figures in zip(solution.layout.names, *columns, strict=True)
+        [name, *map(quantity, figures, places)] for name, *figures in zip(solution.arrays.names, *columns, strict=True)
     ]
 
 
 def _service_rows(solution: Solution, found: Simulation) -> list[list[str]]:
     def target(name: str) -> str:
-        fill, service = solution.known.fill_rate_target.get(name), solution.layout.network[name].service_level
+        fill, service = solution.known.fill_rate_target.get(name), solution.arrays.network[name].service_level
         return f"fill {percent(fill)}" if fill else f"service {percent(service)}" if service else "–"
 
     return [
@@ -94,7 +94,7 @@ def _svg(name: str, draw: Callable[[Axes], object], height: float) -> Markup:
     style = {"svg.fonttype": "none", "svg.hashsalt": name, "font.size": 11, "text.usetex": False}
     with matplotlib.rc_context(style), warnings.catch_warnings():  # type: ignore[arg-type]
         warnings.filterwarnings("ignore", "Glyph")  # the browser draws the text, in its own fonts
-        figure = Figure(figsize=(_WIDTH, height), layout="constrained")
+        figure = Figure(figsize=(_WIDTH, height), arrays="constrained")
         draw(figure.subplots())
         text = io.StringIO()
         no_metadata = dict.fromkeys(["Date", "Creator", "Format", "Type"])

@@ -9,7 +9,7 @@ from matplotlib.axis import Axis
 from matplotlib.ticker import MaxNLocator
 
 from stocktree._support.text import estimate, printable, quantity
-from stocktree.model.network_arrays import Layout
+from stocktree.model.network_arrays import NetworkArrays
 from stocktree.model.timeline import When
 from stocktree.policy.plan.curve import Curve
 from stocktree.policy.plan.plan import Plan, solution_of
@@ -40,43 +40,43 @@ def plot_network(plan: Plan, ax: Axes | None = None, *, period: When = 1) -> Axe
         >>> plan = st.decompose(st.load(st.example_path("paper_fork")))
         >>> st.plot_network(plan).figure.savefig("plot.png")
     """
-    layout, ax = solution_of(plan).layout, _axes(ax)
-    shown = drawn_nodes(layout)
-    levels = [plan.order_up_to(layout.names[j], period) for j in shown]
+    arrays, ax = solution_of(plan).arrays, _axes(ax)
+    shown = drawn_nodes(arrays)
+    levels = [plan.order_up_to(arrays.names[j], period) for j in shown]
     longest = max([abs(level) for level in levels if np.isfinite(level)] + [1e-9])
-    below = layout.supply.echelon_totals(np.ones(layout.size))
+    below = arrays.supply.echelon_totals(np.ones(arrays.size))
     row = {j: place for place, j in enumerate(shown)}
-    indent = min(0.04, 0.2 / max(max(layout.supply.depth[j] for j in shown), 1))
+    indent = min(0.04, 0.2 / max(max(arrays.supply.depth[j] for j in shown), 1))
     for j, level in zip(shown, levels, strict=True):
-        x, y, colour = 0.02 + indent * layout.supply.depth[j], row[j], BLUE if layout.supply.children[j] else ORANGE
+        x, y, colour = 0.02 + indent * arrays.supply.depth[j], row[j], BLUE if arrays.supply.children[j] else ORANGE
         if j:
-            above = row[layout.supply.supplier[j]]
+            above = row[arrays.supply.supplier[j]]
             ax.plot([x - indent, x - indent, x], [above, y, y], color=GREY, linewidth=0.8, zorder=1)
-        hidden = sum(below[k] for k in layout.supply.children[j] if k not in row)
-        ax.plot(x, y, "s" if layout.supply.children[j] else "o", color=colour, markersize=6)
-        label = _label(layout.names[j], 17) + (f"  +{hidden:,.0f}" if hidden else "")
+        hidden = sum(below[k] for k in arrays.supply.children[j] if k not in row)
+        ax.plot(x, y, "s" if arrays.supply.children[j] else "o", color=colour, markersize=6)
+        label = _label(arrays.names[j], 17) + (f"  +{hidden:,.0f}" if hidden else "")
         ax.text(x + 0.025, y, label, va="center", parse_math=False)
         length = 0.28 * max(level, 0) / longest if np.isfinite(level) else 0.0
         ax.barh(y, length, left=0.56, height=0.6, color=colour)
         ax.text(0.57 + length, y, quantity(level), va="center")
-    heading = "Echelon level" if layout.time.stationary else f"Echelon level, {_short_name(layout, period)}"
+    heading = "Echelon level" if arrays.time.stationary else f"Echelon level, {_short_name(arrays, period)}"
     ax.text(0.56, -1, heading, va="center", color="#555")
     ax.set(xlim=(0, 1), ylim=(len(shown) - 0.4, -1.5))
     ax.set_axis_off()
     return ax
 
 
-def _short_name(layout: Layout, period: When) -> str:
-    number = layout.time.number(period)
-    return str(layout.time.date(number) or f"period {number}")
+def _short_name(arrays: NetworkArrays, period: When) -> str:
+    number = arrays.time.number(period)
+    return str(arrays.time.date(number) or f"period {number}")
 
 
-def drawn_nodes(layout: Layout) -> list[int]:
+def drawn_nodes(arrays: NetworkArrays) -> list[int]:
     """The nodes that `plot_network` draws: whole tiers, while they fit."""
-    if layout.size <= _MOST_ROWS:
-        return layout.supply.depth_first()
-    whole_tiers = layout.supply.depth.index(layout.supply.depth[_MOST_ROWS])
-    return layout.supply.depth_first(whole_tiers if whole_tiers > 3 else _MOST_ROWS)
+    if arrays.size <= _MOST_ROWS:
+        return arrays.supply.depth_first()
+    whole_tiers = arrays.supply.depth.index(arrays.supply.depth[_MOST_ROWS])
+    return arrays.supply.depth_first(whole_tiers if whole_tiers > 3 else _MOST_ROWS)
 
 
 def plot_levels(plan: Plan, ax: Axes | None = None, *, nodes: Sequence[str] | None = None) -> Axes:
@@ -97,11 +97,11 @@ def plot_levels(plan: Plan, ax: Axes | None = None, *, nodes: Sequence[str] | No
         >>> plan = st.decompose(st.load(st.example_path("paper_fork")))
         >>> st.plot_levels(plan).figure.savefig("plot.png")
     """
-    layout, ax = solution_of(plan).layout, _axes(ax)
-    names = layout.names[:_MOST_LINES] if nodes is None else list(nodes)
-    levels = solution_of(plan).columns["order_up_to"][:, [layout.number(name) for name in names]]
+    arrays, ax = solution_of(plan).arrays, _axes(ax)
+    names = arrays.names[:_MOST_LINES] if nodes is None else list(nodes)
+    levels = solution_of(plan).columns["order_up_to"][:, [arrays.number(name) for name in names]]
     levels = np.where(np.isfinite(levels), levels, np.nan)
-    edges = np.arange(layout.periods + 1) + 0.5
+    edges = np.arange(arrays.periods + 1) + 0.5
     lines = [ax.stairs(column, edges, baseline=None, linewidth=1.6) for column in levels.T]
     labels = [_label(name, 14) for name in names]
     legend = ax.legend(lines, labels, frameon=False, ncols=3, loc="upper center", bbox_to_anchor=(0.5, -0.2))
@@ -109,7 +109,7 @@ def plot_levels(plan: Plan, ax: Axes | None = None, *, nodes: Sequence[str] | No
         text.set_parse_math(False)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     _mark_numbers(ax.yaxis)
-    time = layout.time
+    time = arrays.time
     xlabel = f"Period, from the {time.length} of {time.start}" if time.start else "Period"
     ax.set(xlabel=xlabel, ylabel="Echelon level", xlim=(edges[0], edges[-1]))
     return _tidy(ax)
@@ -215,7 +215,7 @@ def _axes(ax: Axes | None) -> Axes:
         return ax
     import matplotlib.pyplot as plt
 
-    return plt.figure(layout="constrained").add_subplot()
+    return plt.figure(arrays="constrained").add_subplot()
 
 
 def _mark_numbers(*axes: Axis) -> None:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from stocktree.errors import located, warn
-from stocktree.io.networks.specification import Draft
+from stocktree.io.networks.specification import NetworkSpec
 from stocktree.model.node import SHORTAGE_FIELDS, STOCK_LIMITS, Node, inputs_of
 
 PURCHASE_TERMS = (
@@ -23,13 +23,13 @@ class Change(NamedTuple):
     binds_purchase_only: bool = False
 
 
-def with_changes(draft: Draft, changes: Sequence[Change]) -> Draft:
+def with_changes(spec: NetworkSpec, changes: Sequence[Change]) -> NetworkSpec:
     """A node's own row overrides one without a node."""
     if not changes:
-        return draft
-    nodes, stores = {node.name: node for node in draft.nodes}, set(draft.sites.stores)
-    supplying = {node.supplier for node in draft.nodes}
-    is_assembled = any(node.components for node in draft.nodes)
+        return spec
+    nodes, stores = {node.name: node for node in spec.nodes}, set(spec.sites.stores)
+    supplying = {node.supplier for node in spec.nodes}
+    is_assembled = any(node.components for node in spec.nodes)
     for change in sorted(changes, key=lambda change: bool(change.node)):
         for name in [name for name in nodes if change.node in ("", name)]:
             barred = _barred(change, nodes[name], name in stores, name in supplying, is_assembled)
@@ -37,7 +37,7 @@ def with_changes(draft: Draft, changes: Sequence[Change]) -> Draft:
                 with located(change.place):
                     nodes[name] = nodes[name].replace(**_cleared(nodes[name], given) | given)
     _report_unused_terms(changes, nodes, is_assembled)
-    return draft.with_nodes(nodes)
+    return spec.with_nodes(nodes)
 
 
 def _report_unused_terms(changes: Sequence[Change], nodes: dict[str, Node], is_assembled: bool) -> None:
@@ -80,17 +80,17 @@ def _cleared(node: Node, given: dict[str, Any]) -> dict[str, Any]:
     return cleared
 
 
-def without_base_price(draft: Draft) -> tuple[Draft, dict[str, float]]:
+def without_base_price(spec: NetworkSpec) -> tuple[NetworkSpec, dict[str, float]]:
     """Prices less the lowest, which every unit that is sold pays anyway; and that price by node.
 
     The model saves a unit's cost when its sale is lost. A cost of lost sales that is a margin would then be less
     than the price, and nothing would be bought.
     """
-    if all(node.lost_sale_cost is None for node in draft.nodes):
-        return draft, {}
+    if all(node.lost_sale_cost is None for node in spec.nodes):
+        return spec, {}
     changed, bases = {}, {}
-    for node in (node for node in draft.nodes if not inputs_of(node)):
+    for node in (node for node in spec.nodes if not inputs_of(node)):
         lowest = bases[node.name] = float(min([np.min(node.unit_cost), *(price for _, price in node.price_breaks)]))
         breaks = [(quantity, price - lowest) for quantity, price in node.price_breaks]
         changed[node.name] = node.replace(unit_cost=np.subtract(node.unit_cost, lowest).tolist(), price_breaks=breaks)
-    return draft.with_nodes(changed), bases
+    return spec.with_nodes(changed), bases

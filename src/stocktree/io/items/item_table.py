@@ -25,7 +25,7 @@ from stocktree.io.tables.table import InputTable, RowFaults
 from stocktree.model.node import RULE_FIELDS, SHORTAGE_FIELDS, STOCK_LIMITS
 
 
-class Offer(NamedTuple):
+class VendorRow(NamedTuple):
     row: int
     place: str
     vendor: str
@@ -34,7 +34,7 @@ class Offer(NamedTuple):
     fields: dict[str, Any]
 
 
-def preferred(offers: Sequence[Offer]) -> Offer:
+def preferred(offers: Sequence[VendorRow]) -> VendorRow:
     """The preferred vendor's terms. Its rows may each give the price from some quantity on."""
     best = min(offer.rank for offer in offers)
     vendors = list(dict.fromkeys(offer.vendor for offer in offers if offer.rank == best and offer.vendor))
@@ -165,12 +165,12 @@ class ItemTable:
             if len(set(stated)) > len(dict(stated)):
                 warn(f"{self._table.row_name(own[-1])}: the item is listed again with other figures. The last count.")
 
-    def _offer(self, row: int) -> Offer:
+    def _offer(self, row: int) -> VendorRow:
         fields, vendor = dict(self._fields[row]), self._texts["vendor"][row]
         rank = (not as_flag(self._texts["preferred"][row]), fields.pop("priority", math.inf))
-        return Offer(row, self._table.row_name(row), vendor, rank, fields)
+        return VendorRow(row, self._table.row_name(row), vendor, rank, fields)
 
-    def _add_terms(self, entry: Entry, node: str, offer: Offer) -> None:
+    def _add_terms(self, entry: Entry, node: str, offer: VendorRow) -> None:
         fields = offer.fields
         case_size = fields.get(self._case_size or "")
         fields.pop("units_per_case", None)

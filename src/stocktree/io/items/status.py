@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from stocktree.errors import listing, warn
 from stocktree.io.networks.by_node import dates_in
-from stocktree.io.networks.specification import Draft
+from stocktree.io.networks.specification import NetworkSpec
 from stocktree.io.tables.cells import as_flag, is_marked
 from stocktree.io.tables.labels import Vocabulary
 from stocktree.io.tables.table import InputTable, RowFaults
@@ -48,10 +48,10 @@ class RunOut(NamedTuple):
     """Stores that are sent no more, while others go on selling it."""
 
 
-def run_out(draft: Draft, discontinued_at: Collection[str], selling: Collection[str]) -> RunOut:
+def run_out(spec: NetworkSpec, discontinued_at: Collection[str], selling: Collection[str]) -> RunOut:
     """A tree buys no more once the item is discontinued for all (""), at its root, or at each store that sells it."""
     found = RunOut(set(), set())
-    for tree in draft.trees() if discontinued_at else ():
+    for tree in spec.trees() if discontinued_at else ():
         buyers = {node.name for node in tree.nodes if not inputs_of(node)}
         stores = {node.name for node in tree.nodes if node.name in selling}
         if {"", *buyers}.intersection(discontinued_at) or (stores and stores.issubset(discontinued_at)):

@@ -11,7 +11,7 @@ from stocktree._support import checks as check
 from stocktree.errors import InputError, listing, located, suggestion, warn
 from stocktree.io.networks.conversion import Converter, implied_period
 from stocktree.io.networks.figures import leave_bare_limits_unread, row_figures
-from stocktree.io.networks.specification import Draft, Sites, expected_stores
+from stocktree.io.networks.specification import NetworkSpec, Sites, expected_stores
 from stocktree.io.tables.cells import BLANKS
 from stocktree.io.tables.headers import TableKind
 from stocktree.io.tables.names import Names
@@ -75,7 +75,7 @@ class NodeTable:
             raise InputError(f"{self._table.place} has {lacks}, or add rows without an item for all others.")
         return own or ""
 
-    def draft(self, period: str | None, tree: str = "", price: float | None = None) -> Draft:
+    def spec(self, period: str | None, tree: str = "", price: float | None = None) -> NetworkSpec:
         """A holding cost in percent is a share of the `price`, if there is one."""
         table, rows = self._table, self._trees[tree]
         if period is None and (period := implied_period(self._rows)):
@@ -107,7 +107,7 @@ class NodeTable:
             self._has_reported = True
             converter.report(table.place)
             _report_guesses(table.place, guessed)
-        return Draft(table.place, tuple(nodes), {"period": period} if period else {}, waiting)
+        return NetworkSpec(table.place, tuple(nodes), {"period": period} if period else {}, waiting)
 
     def _holds_in_percent(self, row: int) -> bool:
         return "holding_cost" in self._rows[row] and self._rows[row]["holding_cost"].measure.percent

@@ -35,7 +35,7 @@ def expected_stores(names: list[str], suppliers: list[str | None], priced: list[
 
 
 @dataclass(frozen=True)
-class Draft:
+class NetworkSpec:
     place: str
     nodes: tuple[Node, ...]
     settings: Mapping[str, Any] = field(default_factory=dict)
@@ -45,7 +45,7 @@ class Draft:
     """Where a plan is made afresh each period. Otherwise lists are for the horizon, as it is stated."""
 
     @classmethod
-    def of(cls, network: Network) -> "Draft":
+    def of(cls, network: Network) -> "NetworkSpec":
         return cls("the network", network.nodes, settings_of(network))
 
     @property
@@ -54,11 +54,11 @@ class Draft:
         priced = [any(getattr(node, field) is not None for field in SHORTAGE_FIELDS) for node in self.nodes]
         return Sites(names, expected_stores(names, [node.supplier for node in self.nodes], priced))
 
-    def draft(self, period: str | None) -> "Draft":
-        """As `NodeTable.draft`. These figures count in periods already."""
+    def spec(self, period: str | None) -> "NetworkSpec":
+        """As `NodeTable.spec`. These figures count in periods already."""
         return self.with_settings(period=period)
 
-    def trees(self) -> list["Draft"]:
+    def trees(self) -> list["NetworkSpec"]:
         """One for each node without a supplier. Several must each have a store, or a link has been forgotten."""
         trees, stores = separate_trees(self.nodes), set(self.sites.stores)
         has_stores = all(any(node.name in stores for node in tree) for tree in trees)
@@ -67,19 +67,19 @@ class Draft:
                 supply_tree(nodes)
         return [replace(self, nodes=tree) for tree in trees]
 
-    def as_one_tree(self) -> "Draft":
+    def as_one_tree(self) -> "NetworkSpec":
         with located(self.place):
             supply_tree(self.nodes)
         return self
 
-    def with_nodes(self, changed: Mapping[str, Node]) -> "Draft":
+    def with_nodes(self, changed: Mapping[str, Node]) -> "NetworkSpec":
         return replace(self, nodes=tuple(changed.get(node.name, node) for node in self.nodes))
 
-    def with_settings(self, **settings: Any) -> "Draft":
+    def with_settings(self, **settings: Any) -> "NetworkSpec":
         given = {key: value for key, value in settings.items() if value is not None}
         return replace(self, settings={**self.settings, **given})
 
-    def with_demand(self, own: Mapping[str, Any], joint: JointDemand | None) -> "Draft":
+    def with_demand(self, own: Mapping[str, Any], joint: JointDemand | None) -> "NetworkSpec":
         """Demand from a history or a forecast, in place of any that these nodes had."""
         given = {*own, *(joint.nodes if joint else ())}
         replaced = [node.name for node in self.nodes if node.name in given and node.demand is not None]
@@ -101,7 +101,7 @@ class Draft:
         return network
 
 
-def open_instance(source: object, encoding: str | None) -> Draft | None:
+def open_instance(source: object, encoding: str | None) -> NetworkSpec | None:
     """A network, or a TOML or JSON file. None for anything else, which may be a table."""
     found = open_problem(source, encoding)
     if isinstance(found, Catalogue):
@@ -112,14 +112,14 @@ def open_instance(source: object, encoding: str | None) -> Draft | None:
     return found
 
 
-def open_problem(source: object, encoding: str | None) -> Draft | Catalogue | None:
+def open_problem(source: object, encoding: str | None) -> NetworkSpec | Catalogue | None:
     if isinstance(source, Network | Catalogue):
-        return Draft.of(source) if isinstance(source, Network) else source
+        return NetworkSpec.of(source) if isinstance(source, Network) else source
     is_instance = isinstance(source, str | os.PathLike) and Path(source).suffix.lower() in (".toml", ".json")
     return _read_instance(str(source), encoding) if is_instance else None
 
 
-def _read_instance(path: PathLike, encoding: str | None) -> Draft | Catalogue:
+def _read_instance(path: PathLike, encoding: str | None) -> NetworkSpec | Catalogue:
     text = re.sub("\r\n?", "\n", decode(read_bytes(path), str(path), encoding))
     is_json = str(path).lower().endswith(".json")
     with located(str(path)):
@@ -132,7 +132,7 @@ def _read_instance(path: PathLike, encoding: str | None) -> Draft | Catalogue:
         if isinstance(instance, dict) and "items" in instance and "nodes" not in instance:
             return Catalogue.from_dict(instance)
         nodes, settings = parts_of(instance)
-        return Draft(str(path), tuple(map(Node.from_dict, check.node_entries(nodes))), settings)
+        return NetworkSpec(str(path), tuple(map(Node.from_dict, check.node_entries(nodes))), settings)
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

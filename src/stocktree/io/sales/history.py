@@ -18,7 +18,7 @@ from stocktree.io.tables.sheets import Source
 from stocktree.model.demand import Demand, Fitted, Gamma
 from stocktree.model.joint_demand import JointDemand
 from stocktree.model.network import Network
-from stocktree.model.network_arrays import Layout
+from stocktree.model.network_arrays import NetworkArrays
 from stocktree.model.timeline import LENGTHS, Timeline, When, periods_between
 from stocktree.model.units import decimal_places
 
@@ -76,13 +76,13 @@ def read_history(
         >>> st.read_history(pd.DataFrame({"week": [2, 1], "qty": [5, 3]}), st.Network([shop])).values.tolist()
         [[3.0], [5.0]]
     """
-    layout, rules = Layout(network), HistoryRules.checked(missing, since, keep)
-    stores = [name for name, served in zip(layout.names, layout.has_customers, strict=True) if served]
+    arrays, rules = NetworkArrays(network), HistoryRules.checked(missing, since, keep)
+    stores = [name for name, served in zip(arrays.names, arrays.has_customers, strict=True) if served]
     period = either(period=period, period_length=period_length)
     wanted = Wanted(agreed_period(period, network.period), since, network.start, rules.keep)
-    history = History(source, Sites(layout.names, stores), wanted, options, item or network.item)
+    history = History(source, Sites(arrays.names, stores), wanted, options, item or network.item)
     sales = stated_sales(history, network.item if item is None and len(history.items) > 1 else item, rules)
-    return _from_plans_start(sales, layout.time, history.place).joint_demand()
+    return _from_plans_start(sales, arrays.time, history.place).joint_demand()
 
 
 def agreed_period(asked: str | None, stated: str | None) -> str | None:

@@ -105,8 +105,8 @@ def line_signs(table: InputTable, columns: LineColumns, quantity: Array, keep: f
         if columns.cancelled is not None:
             signs *= ~_cancelled(table, columns.cancelled)
         for c in columns.statuses:
-            signs *= _Labels(table, c, STATUSES, quantity * signs).by_status()
-    typed = None if columns.types is None else _Labels(table, columns.types, TYPES, quantity * signs).by_type()
+            signs *= _LabelColumn(table, c, STATUSES, quantity * signs).by_status()
+    typed = None if columns.types is None else _LabelColumn(table, columns.types, TYPES, quantity * signs).by_type()
     return LineSigns(signs if typed is None else signs * typed, typed is not None)
 
 
@@ -121,7 +121,7 @@ def _cancelled(table: InputTable, c: int) -> Array:
     return marked
 
 
-class _Labels:
+class _LabelColumn:
     """One column's labels, each with its meaning and its quantities of either sign."""
 
     def __init__(self, table: InputTable, c: int, words: Vocabulary, quantity: Array) -> None:

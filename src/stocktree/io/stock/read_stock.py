@@ -7,7 +7,7 @@ import numpy as np
 
 from stocktree.errors import InputError, listing, warn
 from stocktree.io.items.status import run_out
-from stocktree.io.networks.specification import Draft
+from stocktree.io.networks.specification import NetworkSpec
 from stocktree.io.stock.expiry import without_expiring
 from stocktree.io.stock.position import Dates, arguments_of, positions_of
 from stocktree.io.stock.stockroom import Stockroom
@@ -16,7 +16,7 @@ from stocktree.io.tables.names import Names
 from stocktree.io.tables.options import DEFAULTS, ReadOptions
 from stocktree.io.tables.sheets import Source
 from stocktree.model.network import Network, require_network
-from stocktree.model.network_arrays import rough_layout
+from stocktree.model.network_arrays import rough_arrays
 from stocktree.model.node import STOCK_LIMITS, longest_lead_time
 from stocktree.model.timeline import DateLike, as_date
 
@@ -84,19 +84,19 @@ def stock_for(room: Stockroom, network: Network, item: str | None, today: dateti
     """The arguments of `Rationer.decide`. The plan is fixed, so customers' orders are taken off the stock."""
     holdings = room.on_shelves(item, None)
     room.check_listed(holdings, [node.name for node in network])
-    draft = Draft.of(network)
-    room.add_orders(holdings, item, None, draft)
+    spec = NetworkSpec.of(network)
+    room.add_orders(holdings, item, None, spec)
     positions = positions_of(holdings, network.nodes, Dates(network.period, today, today))
     if any(position.perishable for position in positions.values()):
-        layout = rough_layout(network)
-        row = layout.time.row(today) if today and network.start else 0
-        demand = layout.own_mean_demand[layout.time.rows(row + layout.periods)[row:]] * layout.unit
-        positions = without_expiring(positions, layout, demand, np.full(layout.size, np.inf))[0]
+        arrays = rough_arrays(network)
+        row = arrays.time.row(today) if today and network.start else 0
+        demand = arrays.own_mean_demand[arrays.time.rows(row + arrays.periods)[row:]] * arrays.unit
+        positions = without_expiring(positions, arrays, demand, np.full(arrays.size, np.inf))[0]
     for node in network:
         position = positions[node.name]
         soon = position.known_demand[: longest_lead_time(node) + 1]
         positions[node.name] = position._replace(on_hand=position.on_hand - sum(soon))
-    ended = run_out(draft, [name for name, holding in holdings.items() if holding.is_discontinued], draft.sites.stores)
+    ended = run_out(spec, [name for name, holding in holdings.items() if holding.is_discontinued], spec.sites.stores)
     for name in sorted(ended.not_bought | ended.not_sent):
         warn(f"{room.place}: the item is discontinued, so {name!r} gets no more.")
         positions[name].limits["max_shipment"] = 0.0

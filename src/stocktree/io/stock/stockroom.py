@@ -6,7 +6,7 @@ from contextlib import suppress
 
 from stocktree._support.parallel.jobs import attempt
 from stocktree.errors import InputError, listing, warn
-from stocktree.io.networks.specification import Draft
+from stocktree.io.networks.specification import NetworkSpec
 from stocktree.io.stock.holding import Due, Holding, Holdings, Lot, total
 from stocktree.io.stock.order_table import CUSTOMERS, OPEN, OrderTable
 from stocktree.io.stock.stock_table import STOCK, StockTable
@@ -117,12 +117,12 @@ class Stockroom:
             holdings |= own
         return holdings
 
-    def add_orders(self, holdings: Holdings, item: str | None, case_size: float | None, draft: Draft) -> None:
+    def add_orders(self, holdings: Holdings, item: str | None, case_size: float | None, spec: NetworkSpec) -> None:
         """The lines of a table of orders are those that the stock's own columns add up, so they count once."""
-        buyers = [node.name for node in draft.nodes if not inputs_of(node)]
+        buyers = [node.name for node in spec.nodes if not inputs_of(node)]
         for name, lines in self._lines(OPEN, item, case_size, buyers).items():
             _add_purchases(holdings.setdefault(name, Holding()), lines, name)
-        for name, lines in self._lines(CUSTOMERS, item, case_size, draft.sites.stores).items():
+        for name, lines in self._lines(CUSTOMERS, item, case_size, spec.sites.stores).items():
             _add_customer_orders(holdings.setdefault(name, Holding()), lines, name)
         self._check_units(item, case_size)
 

@@ -10,9 +10,9 @@ import numpy as np
 
 from stocktree._support.aliases import Array, Progress
 from stocktree._support.lattice.curves import convex_slopes, through_slopes
-from stocktree.model.network_arrays import Layout
+from stocktree.model.network_arrays import NetworkArrays
 from stocktree.model.supply import ROOT
-from stocktree.policy.bound.demand_states import Signal, signal_within
+from stocktree.policy.bound.demand_states import DemandState, signal_within
 from stocktree.policy.bound.relaxation import Family, Relaxation, kinds_below
 from stocktree.policy.bound.windows import Ranges
 from stocktree.policy.decomposition.recursion import Decomposition
@@ -53,15 +53,15 @@ def priced_bound(
 
     `policy` only tells which positions are likely.
     """
-    layout, flows = decomposition.layout, decomposition.flows
-    if any(layout.repairs) or layout.supply.product or layout.time.continues or not flows.echelons.is_relaxation:
+    arrays, flows = decomposition.arrays, decomposition.flows
+    if any(arrays.repairs) or arrays.supply.product or arrays.time.continues or not flows.echelons.is_relaxation:
         return Priced(-np.inf, [])
     ranges = Ranges(decomposition, policy)
     signals, passes = _plan_work(decomposition, ranges, effort)
     if not passes:
         return Priced(-np.inf, [])
     fine = Relaxation(flows, partial(ranges.windows, fine=True), signals)
-    bound = fine.total(*_PRECISELY, afresh=True) if _needs_first_prices(layout) else -np.inf
+    bound = fine.total(*_PRECISELY, afresh=True) if _needs_first_prices(arrays) else -np.inf
     if passes < _LEAST_PASSES or not fine.families:
         return Priced(bound, [])
     coarse = Relaxation(flows, partial(ranges.windows, fine=False), signals)
@@ -72,7 +72,7 @@ def priced_bound(
         for steps, wide, factor in zip(family.prices.steps, found.prices.steps, factors, strict=True):
             steps[...] = 0.0
             steps[..., : wide.shape[-1] * factor] = wide.repeat(factor, axis=-1) / factor
-    suggested = [] if layout.rules_can_bind else [_policy(coarse, decomposition)]
+    suggested = [] if arrays.rules_can_bind else [_policy(coarse, decomposition)]
     return Priced(max(bound, fine.total(*_PRECISELY)), suggested)
 
 
@@ -108,51 +108,54 @@ def _ascend(
     relaxation.total(*_ROUGHLY)
 
 
-def _plan_work(decomposition: Decomposition, ranges: Ranges, effort: float) -> tuple[dict[int, Signal], int]:
+def _plan_work(decomposition: Decomposition, ranges: Ranges, effort: float) -> tuple[dict[int, DemandState], int]:
     """Each supplier's signal, and the number of passes."""
-    flows, layout = decomposition.flows, decomposition.layout
-    families = {ROOT: list(kinds_below(flows, ROOT))} if layout.supply.suppliers else {}
+    flows, arrays = decomposition.flows, decomposition.arrays
+    families = {ROOT: list(kinds_below(flows, ROOT))} if arrays.supply.suppliers else {}
     waiting = list(families)
     for j in waiting:  # grows as it is read
-        inner = [k for k in families[j] if layout.supply.children[k]]
+        inner = [k for k in families[j] if arrays.supply.children[k]]
         families |= {k: list(kinds_below(flows, k)) for k in inner}
         waiting += inner
     cells = np.zeros((len(families), 2))
     for (j, members), row in zip(families.items(), cells, strict=True):
         for fine in (False, True):
             own, below = (ranges.windows(nodes, fine=fine).points for nodes in ([j], members))
-            row[int(fine)] = layout.periods * (own + len(members) * below)
+            row[int(fine)] = arrays.periods * (own + len(members) * below)
     coarse, fine_cells = cells.sum(axis=0) + 1
-    for_signals = _WORK * (_FOR_SIGNALS_UNDER_RULES if layout.rules_can_bind else 1.0)
+    for_signals = _WORK * (_FOR_SIGNALS_UNDER_RULES if arrays.rules_can_bind else 1.0)
     most = min(for_signals * math.sqrt(effort) / _PASSES / coarse, _MOST_FINE_CELLS / fine_cells, _MOST_SIGNALS)
     signals = {j: signal_within(flows, j, most) for j in families}
     each_pass = float(cells[:, 0] @ [signal.size for signal in signals.values()]) + _FAMILY_CELLS * (len(families) + 1)
     passes = int(min(_WORK * effort / each_pass, 1.5 * _PASSES * math.sqrt(effort)))
     if passes < _LEAST_PASSES:
-        passes = int(_needs_first_prices(layout))
-    return signals, passes if fine_cells <= (_MOST_UNDER_RULES if layout.rules_can_bind else _MOST_FINE_CELLS) else 0
+        passes = int(_needs_first_prices(arrays))
+    return signals, passes if fine_cells <= (_MOST_UNDER_RULES if arrays.rules_can_bind else _MOST_FINE_CELLS) else 0
 
 
-def _needs_first_prices(layout: Layout) -> bool:
+def _needs_first_prices(arrays: NetworkArrays) -> bool:
     """Whether a bound is worth taking without a search. Otherwise it would be the paper's."""
-    return layout.rules_can_bind or bool(layout.transfers)
+    return arrays.rules_can_bind or bool(arrays.transfers)
 
 
 def _rates(family: Family, decomposition: Decomposition) -> Array:
     """The ascent's step size, by member. A surplus at a slow mover lasts longer, so its price has further to go."""
-    layout, members, step = decomposition.layout, family.children.members, family.children.windows.step
-    holding = layout.holding.mean(axis=0)
+    arrays, members, step = decomposition.arrays, family.children.members, family.children.windows.step
+    holding = arrays.holding.mean(axis=0)
     scale = np.maximum(holding[members], max(holding[family.supplier], 0.1 * holding.max()))
     demands = [decomposition.flows.echelon[k] for k in members]
     chance_of_sale = [1 - np.where(demand.start == 0, demand.weights[:, 0], 0.0).mean() for demand in demands]
-    scale *= 1 if layout.time.averaged else 2  # an opening surplus can be far larger than any in the long run
+    scale *= 1 if arrays.time.averaged else 2  # an opening surplus can be far larger than any in the long run
     return np.asarray(_RATE * scale * step / np.sqrt(np.maximum(chance_of_sale, 0.01)))[:, None, None, None]
 
 
 def _policy(relaxation: Relaxation, decomposition: Decomposition) -> Policy:
     """Ration by g and the next period's v, averaged over signals."""
-    paper, (own_level, own_reorder) = Policy.of(decomposition), relaxation.root.levels(relaxation.window.positions(0))
-    curves, level, kinds = {}, paper.level.copy(), decomposition.flows.kinds
+    clark_scarf, (own_level, own_reorder) = (
+        Policy.of(decomposition),
+        relaxation.root.levels(relaxation.window.positions(0)),
+    )
+    curves, level, kinds = {}, clark_scarf.level.copy(), decomposition.flows.kinds
     for family in relaxation.families:
         chances = family.chances.reshape(len(level), family.signal.bins, -1).sum(axis=1)
         slopes = convex_slopes(np.diff((family.position_cost * chances[..., None]).sum(axis=2)))
@@ -161,9 +164,11 @@ def _policy(relaxation: Relaxation, decomposition: Decomposition) -> Policy:
     for j, kind in enumerate(kinds[1:], 1):
         own = curves[kind]
         level[:, j] = own.first_with_slope(np.full(len(level), -1e-9 * np.abs(own.left).max()))
-    level[:, ROOT], shift = own_level, paper.shift.copy()
-    movable = np.isfinite(own_level) & np.isfinite(paper.level[:, ROOT])
-    shift[movable, ROOT] = own_level[movable] - paper.level[movable, ROOT]
-    by_node = [paper.curves[ROOT], *(curves[kind] for kind in kinds[1:])]
+    level[:, ROOT], shift = own_level, clark_scarf.shift.copy()
+    movable = np.isfinite(own_level) & np.isfinite(clark_scarf.level[:, ROOT])
+    shift[movable, ROOT] = own_level[movable] - clark_scarf.level[movable, ROOT]
+    by_node = [clark_scarf.curves[ROOT], *(curves[kind] for kind in kinds[1:])]
     reorder = reorder_points(level, own_reorder)
-    return replace(paper, curves=by_node, level=level, reorder=reorder, shift=shift, holdback=np.zeros(shift.shape))
+    return replace(
+        clark_scarf, curves=by_node, level=level, reorder=reorder, shift=shift, reservation_price=np.zeros(shift.shape)
+    )

@@ -7,7 +7,7 @@ import numpy as np
 
 from stocktree._support.aliases import Array
 from stocktree._support.lattice.convolution import independent_sum
-from stocktree._support.lattice.mass_functions import Masses, at_zero
+from stocktree._support.lattice.mass_functions import MassFunctions, at_zero
 from stocktree.policy.bound.lags import lags_below
 from stocktree.policy.decomposition.flows import Flows
 from stocktree.policy.decomposition.grid import joint_echelon_sums
@@ -15,7 +15,7 @@ from stocktree.policy.decomposition.grid import joint_echelon_sums
 _MOST_BINS = 10
 
 
-class Signal(NamedTuple):
+class DemandState(NamedTuple):
     """A signal is a number with a digit for each period, the newest last."""
 
     bins: int
@@ -26,7 +26,7 @@ class Signal(NamedTuple):
         return int(self.bins**self.periods)
 
 
-NO_SIGNAL = Signal(1, 0)
+NO_SIGNAL = DemandState(1, 0)
 
 
 class Binned(NamedTuple):
@@ -36,34 +36,34 @@ class Binned(NamedTuple):
     weights: Array
 
 
-def signal_within(flows: Flows, j: int, most: float) -> Signal:
+def signal_within(flows: Flows, j: int, most: float) -> DemandState:
     """The finest signal with at most `most` values. Of a long lead time it keeps only the newest periods."""
-    layout = flows.layout
-    mixed = layout.joint_column and (flows.demand or flows.loss)
-    claims = len(layout.supply.children[j]) + layout.has_customers[j]
-    periods = min(layout.shortest_lead_time[j], int(np.log2(max(most, 1))))
-    if mixed or claims <= 1 or periods == 0 or lags_below(layout, j, layout.supply.children[j]).any():
+    arrays = flows.arrays
+    mixed = arrays.joint_column and (flows.demand or flows.loss)
+    requests = len(arrays.supply.children[j]) + arrays.has_customers[j]
+    periods = min(arrays.shortest_lead_time[j], int(np.log2(max(most, 1))))
+    if mixed or requests <= 1 or periods == 0 or lags_below(arrays, j, arrays.supply.children[j]).any():
         return NO_SIGNAL
     likely = int((flows.echelon[j].weights > 2e-3).sum(axis=1).max()) or _MOST_BINS
-    return Signal(min(int(most ** (1 / periods) + 1e-9), _MOST_BINS, likely), periods)
+    return DemandState(min(int(most ** (1 / periods) + 1e-9), _MOST_BINS, likely), periods)
 
 
 def binned_demands(flows: Flows, j: int, members: list[int], counts: list[int], bins: int) -> list[Binned]:
     """The demand of supplier j's echelon, and then of each member's, jointly with the bin of the first."""
-    total, layout = flows.echelon[j], flows.layout
+    total, arrays = flows.echelon[j], flows.arrays
     if bins == 1:
         return [Binned(flows.echelon[k].positions(), flows.echelon[k].weights[:, None]) for k in (j, *members)]
     edges = _edges(total, bins)
-    if layout.joint_column:
-        sums = joint_echelon_sums(layout)
-        weights = _in_bin(sums[..., j], edges) * layout.joint_weights
+    if arrays.joint_column:
+        sums = joint_echelon_sums(arrays)
+        weights = _in_bin(sums[..., j], edges) * arrays.joint_weights
         return [Binned(sums[..., k], weights) for k in (j, *members)]
     own = Binned(total.positions(), _in_bin(total.positions(), edges) * total.weights[:, None])
     pairs = zip(members, _other_demands(flows, j, members, counts), strict=True)
     return [own, *(_with_bin_of_total(flows.echelon[k], rest, edges) for k, rest in pairs)]
 
 
-def _edges(total: Masses, bins: int) -> Array:
+def _edges(total: MassFunctions, bins: int) -> Array:
     """By [period, edge]. Bins have equal mass in the cube root of the chances, which favours the tails."""
     roots = np.cbrt(total.weights)
     middles = (roots.cumsum(axis=1) - roots / 2) / roots.sum(axis=1, keepdims=True)
@@ -77,22 +77,22 @@ def _in_bin(units: Array, edges: Array) -> Array:
     return np.diff(np.where(units[:, None] < edges[..., None], 1.0, 0.0), axis=1, prepend=0.0, append=1.0)
 
 
-def _other_demands(flows: Flows, j: int, members: list[int], counts: list[int]) -> list[Masses]:
+def _other_demands(flows: Flows, j: int, members: list[int], counts: list[int]) -> list[MassFunctions]:
     """For each member, the echelon's demand without its own. Running sums from both ends keep the work linear."""
     step = flows.grid.step[j]
 
-    def plus(*terms: Masses) -> Masses:
+    def plus(*terms: MassFunctions) -> MassFunctions:
         return independent_sum(terms, step)
 
     twins = [plus(*[flows.echelon[k]] * (count - 1)) for k, count in zip(members, counts, strict=True)]
     kinds = [plus(others, flows.echelon[k]) for others, k in zip(twins, members, strict=True)]
-    own = [flows.own[j]] if flows.layout.has_customers[j] else [flows.loss[j]] if j in flows.loss else []
+    own = [flows.own[j]] if flows.arrays.has_customers[j] else [flows.loss[j]] if j in flows.loss else []
     before = accumulate(kinds[:-1], plus, initial=plus(*own))
     after = list(accumulate(kinds[:0:-1], plus, initial=at_zero(step)))[::-1]
     return [plus(*terms) for terms in zip(before, twins, after, strict=True)]
 
 
-def _with_bin_of_total(demand: Masses, rest: Masses, edges: Array) -> Binned:
+def _with_bin_of_total(demand: MassFunctions, rest: MassFunctions, edges: Array) -> Binned:
     demand, rest = demand.repeated(len(edges)), rest.repeated(len(edges))
     units, below = demand.positions(), []
     for t, row in enumerate(edges):

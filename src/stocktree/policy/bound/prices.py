@@ -9,10 +9,10 @@ import numpy as np
 from stocktree._support.aliases import Array
 from stocktree._support.jit.kernels import compiled
 from stocktree._support.lattice.curves import table_of, zero
-from stocktree._support.lattice.mass_functions import Masses
+from stocktree._support.lattice.mass_functions import MassFunctions
 from stocktree.policy.bound.lags import demand_between
 from stocktree.policy.bound.programs import best_origins, is_unlimited, program_on
-from stocktree.policy.bound.transitions import Drop, on_cells
+from stocktree.policy.bound.transitions import DemandTransition, on_cells
 from stocktree.policy.bound.windows import Windows
 from stocktree.policy.decomposition.flows import Flows
 from stocktree.policy.decomposition.period_cost import customer_cost, period_cost
@@ -25,24 +25,24 @@ _OWN_PERIODS, _OWN_TOLERANCE = 400, 1e-5
 
 def own_costs(flows: Flows, j: int, positions: Array) -> tuple[Array, float]:
     """Without its children's: g by [period, point], and the node's costs that no position changes."""
-    layout, time, protection = flows.layout, flows.layout.time, flows.lead_time_demand(j)
-    price = np.broadcast_to(flows.echelons.unit_cost[:, j], layout.periods)
+    arrays, time, protection = flows.arrays, flows.arrays.time, flows.lead_time_demand(j)
+    price = np.broadcast_to(flows.echelons.unit_cost[:, j], arrays.periods)
     next_price = np.roll(price, -1) if time.averaged else time.discount * np.append(price[1:], 0.0)
     costs = np.outer(price - next_price, positions) + (next_price * flows.echelon[j].mean())[:, None]
-    customers = None if layout.supply.children[j] else customer_cost(flows, j)
+    customers = None if arrays.supply.children[j] else customer_cost(flows, j)
     cost = period_cost(flows, j, customers or zero(flows.grid.step[j]))
     if protection.useful_periods:
         costs[: protection.useful_periods] += table_of(protection.cost_on_arrival(cost), positions)
     if time.averaged:
         return costs, 0.0
-    opening = layout.opening_position[j]
-    return costs, protection.decided_cost(cost, opening, layout.pipeline[j]) - price[0] * opening
+    opening = arrays.opening_position[j]
+    return costs, protection.decided_cost(cost, opening, arrays.pipeline[j]) - price[0] * opening
 
 
 def opening_chances(flows: Flows, members: list[int], windows: Windows) -> Array:
     """By [member, point]."""
-    cells = (np.array(flows.layout.opening_position)[members] - windows.low) / windows.step
-    cells = cells.clip(0 if flows.layout.time.averaged else None, windows.points - 1)
+    cells = (np.array(flows.arrays.opening_position)[members] - windows.low) / windows.step
+    cells = cells.clip(0 if flows.arrays.time.averaged else None, windows.points - 1)
     return on_cells(cells[:, None], np.ones(1), windows.points)
 
 
@@ -50,9 +50,9 @@ class Prices:
     """Of siblings on windows of one length. Arrays are by [member, period, signal, point or cell]."""
 
     def __init__(self, flows: Flows, members: list[int], windows: Windows, lags: Array, signals: int) -> None:
-        layout = flows.layout
-        self._time, self._windows = layout.time, windows
-        self.demands: list[Masses] = [
+        arrays = flows.arrays
+        self._time, self._windows = arrays.time, windows
+        self.demands: list[MassFunctions] = [
             demand_between(flows, flows.echelon[k], lag, np.roll(lag, -1)) if lag.any() else flows.echelon[k]
             for k, lag in zip(members, lags, strict=True)
         ]
@@ -61,13 +61,13 @@ class Prices:
             program_on(flows, k, int(step), windows.points, demand)
             for k, step, demand in zip(members, windows.step, self.demands, strict=True)
         ]
-        self.ruled: list[int] = np.flatnonzero(layout.ordering.binds[members]).tolist()
-        self.steps = np.zeros((len(members), layout.periods, signals, windows.points - 1))
-        self._lowest = np.zeros((len(members), layout.periods, 1, windows.points - 1))
+        self.ruled: list[int] = np.flatnonzero(arrays.ordering.binds[members]).tolist()
+        self.steps = np.zeros((len(members), arrays.periods, signals, windows.points - 1))
+        self._lowest = np.zeros((len(members), arrays.periods, 1, windows.points - 1))
         for i in self.ruled:
             self._lowest[i] = -np.inf
             self._lowest[i, is_unlimited(self._programs[i]), :, 0] = 0.0
-        giving = layout.transfers.least_price[members] + layout.unit_cost[:, members].min(axis=0)
+        giving = arrays.transfers.least_price[members] + arrays.unit_cost[:, members].min(axis=0)
         self._highest = (giving * windows.step)[:, None, None, None]
 
     def set(self, steps: Array) -> None:
@@ -96,7 +96,7 @@ class Prices:
             table[:, -1] = 0.0
         return table.reshape(*table.shape[:2], -1, bins, *table.shape[3:])
 
-    def keep_bounded(self, costs: Array, right: Array, demand: Drop) -> bool:
+    def keep_bounded(self, costs: Array, right: Array, demand: DemandTransition) -> bool:
         """Raise the first steps until no member gains by lending without end. Gives whether that could be done."""
         spare = (costs[..., 1] - costs[..., 0] - np.outer(self._windows.step, right))[..., None]
         first, bins = self.steps[..., 0], demand.chance.shape[-1]
@@ -108,7 +108,7 @@ class Prices:
             np.maximum(first, needed, out=first)
         return False
 
-    def charges(self, demand: Drop) -> tuple[Array, Array, Array]:
+    def charges(self, demand: DemandTransition) -> tuple[Array, Array, Array]:
         """v; the next period's, as it is expected from each position; and v at each position's best origin."""
         bins, values = demand.chance.shape[-1], np.zeros((*self.steps.shape[:-1], self._windows.points))
         self.steps.cumsum(axis=-1, out=values[..., 1:])

@@ -6,27 +6,27 @@ import numpy as np
 
 from stocktree._support.aliases import Array
 from stocktree._support.jit.kernels import compiled, kernel
-from stocktree._support.lattice.mass_functions import Masses
+from stocktree._support.lattice.mass_functions import MassFunctions
 from stocktree.policy.decomposition.flows import Flows
 from stocktree.policy.rules.program import pack_cells, tiers_of
 from stocktree.policy.rules.rule import Rule, stated_rule
 from stocktree.policy.rules.values import Program, best_orders
 
 
-def program_on(flows: Flows, j: int, step: int, points: int, demand: Masses) -> Program:
+def program_on(flows: Flows, j: int, step: int, points: int, demand: MassFunctions) -> Program:
     """With no costs yet. On the node's own grid it allows every order that the rule does."""
-    layout, own_step = flows.layout, flows.grid.step[j]
-    rule, demand = _on_grid(stated_rule(layout, j), own_step), demand.regridded(step).repeated(layout.periods)
-    tiers = tiers_of(rule, rule.most, np.broadcast_to(flows.echelons.unit_cost[:, j], layout.periods), step)
+    arrays, own_step = flows.arrays, flows.grid.step[j]
+    rule, demand = _on_grid(stated_rule(arrays, j), own_step), demand.regridded(step).repeated(arrays.periods)
+    tiers = tiers_of(rule, rule.most, np.broadcast_to(flows.echelons.unit_cost[:, j], arrays.periods), step)
     tiers[..., 1][tiers[..., 1] >= points] = np.inf
     return Program(
-        cost=np.zeros((layout.periods, points)),
+        cost=np.zeros((arrays.periods, points)),
         demand=np.ascontiguousarray(demand.weights),
         first_demand=demand.start,
         pack=min(pack_cells(rule, step), points - 1),
         tiers=tiers,
-        setup=float(layout.ordering.setup[j]),
-        discount=layout.time.discount,
+        setup=float(arrays.ordering.setup[j]),
+        discount=arrays.time.discount,
         is_for_bound=True,
     )
 

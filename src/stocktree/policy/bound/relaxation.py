@@ -13,15 +13,15 @@ import numpy as np
 from stocktree._support.aliases import Array, PeriodArray
 from stocktree._support.jit.kernels import compiled
 from stocktree._support.lattice.curves import convex_slopes, table_of
-from stocktree._support.lattice.mass_functions import Masses
+from stocktree._support.lattice.mass_functions import MassFunctions
 from stocktree.model.supply import ROOT
 from stocktree.model.timeline import Timeline
-from stocktree.policy.bound.demand_states import Signal, binned_demands
+from stocktree.policy.bound.demand_states import DemandState, binned_demands
 from stocktree.policy.bound.lags import demand_between, demand_on_the_way, lags_below
 from stocktree.policy.bound.prices import Prices, opening_chances, own_costs
 from stocktree.policy.bound.programs import program_on
 from stocktree.policy.bound.split import Split, chances_filled, penalties
-from stocktree.policy.bound.transitions import Drop
+from stocktree.policy.bound.transitions import DemandTransition
 from stocktree.policy.bound.windows import Windows
 from stocktree.policy.decomposition.flows import Flows
 from stocktree.policy.decomposition.period_cost import customer_cost
@@ -69,20 +69,22 @@ WindowsOf = Callable[[list[int]], Windows]
 
 
 def kinds_below(flows: Flows, j: int) -> Counter[int]:
-    return Counter(flows.kinds[k] for k in flows.layout.supply.children[j])
+    return Counter(flows.kinds[k] for k in flows.arrays.supply.children[j])
 
 
 class Siblings:
     """Nodes on windows of one length, with the one-period cost g of each position, by [member, period, point]."""
 
-    def __init__(self, flows: Flows, members: list[int], windows_of: WindowsOf, signals: dict[int, Signal]) -> None:
+    def __init__(
+        self, flows: Flows, members: list[int], windows_of: WindowsOf, signals: dict[int, DemandState]
+    ) -> None:
         self.members, self.windows = members, windows_of(members)
         own = [own_costs(flows, j, self.windows.positions(i)) for i, j in enumerate(members)]
         self._fixed, self._constants = (np.array(part) for part in zip(*own, strict=True))
         self.families = {
             i: Family(flows, j, self.windows.of(i), windows_of, signals)
             for i, j in enumerate(members)
-            if flows.layout.supply.children[j]
+            if flows.arrays.supply.children[j]
         }
         self.opening = opening_chances(flows, members, self.windows)
 
@@ -106,7 +108,7 @@ class _Arrival(NamedTuple):
 
     length: int
     chance: float
-    demand: Drop
+    demand: DemandTransition
     """By period: what lies between the position of so long ago and today's stock, together with the signal."""
 
 
@@ -114,23 +116,25 @@ class Family:
     """A supplier with its children, of whom those of one kind are one member."""
 
     def __init__(
-        self, flows: Flows, j: int, window: Windows, windows_of: WindowsOf, signals: dict[int, Signal]
+        self, flows: Flows, j: int, window: Windows, windows_of: WindowsOf, signals: dict[int, DemandState]
     ) -> None:
-        layout, kinds = flows.layout, kinds_below(flows, j)
-        self.supplier, self.signal, self._window, self._time = j, signals[j], window, layout.time
+        arrays, kinds = flows.arrays, kinds_below(flows, j)
+        self.supplier, self.signal, self._window, self._time = j, signals[j], window, arrays.time
         members, self._counts = list(kinds), np.array(list(kinds.values()), float)
-        self.children, lags = Siblings(flows, members, windows_of, signals), lags_below(layout, j, members)
+        self.children, lags = Siblings(flows, members, windows_of, signals), lags_below(arrays, j, members)
         windows = self.children.windows
         self.prices = Prices(flows, members, windows, lags, self.signal.size)
         total, *demands = binned_demands(flows, j, members, list(kinds.values()), self.signal.bins)
         pairs = zip(demands, windows.step, strict=True)
-        self._demand = Drop.of_members([Drop.of(d.units / step, d.weights, windows.points) for d, step in pairs])
+        self._demand = DemandTransition.of_members(
+            [DemandTransition.of(d.units / step, d.weights, windows.points) for d, step in pairs]
+        )
         self._in_lag = None
         if lags.any():
             self._demand = _drops(self.prices.demands, windows)
             since = [demand_between(flows, flows.echelon[k], lag, 1) for k, lag in zip(members, lags, strict=True)]
             self._in_lag = _drops(since, windows)
-        period = Drop.of(total.units / window.step[0], total.weights, window.points)
+        period = DemandTransition.of(total.units / window.step[0], total.weights, window.points)
         self._arrivals = list(self._each_arrival(flows, period, dict(zip(members, lags, strict=True))))
         self.chances = self._arrivals[0].demand.chance[0]
         """Of each signal, by period."""
@@ -140,24 +144,28 @@ class Family:
         self._origin = float(self._counts @ windows.low)
         self._own: tuple[Array, Array] | None = None
         if (own := customer_cost(flows, j)) is not None:
-            step = own.kinks.step * max(round(window.step[0] / flows.grid.step[j]), 1)
-            kept = np.arange(own.kinks.start.min() * own.kinks.step - step, own.kinks.ends().max() + step, step)
-            values = np.broadcast_to(table_of(own, kept), (layout.periods, len(kept))).repeat(self.signal.size, 0)
+            step = own.breakpoints.step * max(round(window.step[0] / flows.grid.step[j]), 1)
+            kept = np.arange(
+                own.breakpoints.start.min() * own.breakpoints.step - step, own.breakpoints.ends().max() + step, step
+            )
+            values = np.broadcast_to(table_of(own, kept), (arrays.periods, len(kept))).repeat(self.signal.size, 0)
             self._own = values[:, 0], np.diff(values) / step
             self._widths, self._origin = np.append(self._widths, [step] * (len(kept) - 1)), self._origin + kept[0]
 
-    def _each_arrival(self, flows: Flows, period: Drop, lags: dict[int, Array]) -> Iterator[_Arrival]:
-        layout, time, j, window = flows.layout, self._time, self.supplier, self._window
+    def _each_arrival(self, flows: Flows, period: DemandTransition, lags: dict[int, Array]) -> Iterator[_Arrival]:
+        arrays, time, j, window = flows.arrays, self._time, self.supplier, self._window
         signalled = [period.delayed(lag, time) for lag in range(self.signal.periods, 0, -1)]
         # The opening goods count in the position, but are no stock until they arrive.
-        waiting = [[0 if time.averaged else sum(layout.pipeline[j][t:])] for t in range(time.periods)]
-        chances = layout.random_lead_times.get(j)
-        for length, chance in [(layout.lead_time[j], 1.0)] if chances is None else enumerate(chances.tolist()):
+        waiting = [[0 if time.averaged else sum(arrays.pipeline[j][t:])] for t in range(time.periods)]
+        chances = arrays.random_lead_times.get(j)
+        for length, chance in [(arrays.lead_time[j], 1.0)] if chances is None else enumerate(chances.tolist()):
             if chance:
                 older = demand_on_the_way(flows, j, length, lags, self.signal.periods)
-                drop = Drop.of((older.positions() + waiting) / window.step[0], older.weights[:, None], window.points)
+                drop = DemandTransition.of(
+                    (older.positions() + waiting) / window.step[0], older.weights[:, None], window.points
+                )
                 within = length if time.averaged else min(length, time.periods)
-                yield _Arrival(within, chance, reduce(Drop.then, signalled, drop))
+                yield _Arrival(within, chance, reduce(DemandTransition.then, signalled, drop))
 
     def costs(self, *, afresh: bool) -> tuple[Array, float]:
         """What the children add to the supplier's g, and to its costs that no position changes.
@@ -250,16 +258,16 @@ class Family:
         return after.reshape(members, self._time.periods, -1, windows.points)
 
 
-def _drops(demands: list[Masses], windows: Windows) -> Drop:
+def _drops(demands: list[MassFunctions], windows: Windows) -> DemandTransition:
     pairs = zip(demands, windows.step, strict=True)
-    return Drop.of_members(
-        [Drop.of(own.positions() / step, own.weights[:, None], windows.points) for own, step in pairs]
+    return DemandTransition.of_members(
+        [DemandTransition.of(own.positions() / step, own.weights[:, None], windows.points) for own, step in pairs]
     )
 
 
 class Relaxation:
-    def __init__(self, flows: Flows, windows_of: WindowsOf, signals: dict[int, Signal]) -> None:
-        self._top, self._time = Siblings(flows, [ROOT], windows_of, signals), flows.layout.time
+    def __init__(self, flows: Flows, windows_of: WindowsOf, signals: dict[int, DemandState]) -> None:
+        self._top, self._time = Siblings(flows, [ROOT], windows_of, signals), flows.arrays.time
         self.families, self.window = list(self._top.all_families()), self._top.windows
         program = program_on(flows, ROOT, int(self.window.step[0]), self.window.points, flows.echelon[ROOT])
         self.root = Root(program, self._time, self._top.opening[0])

@@ -15,7 +15,7 @@ from stocktree._support.aliases import Array
 from stocktree.model.timeline import Timeline
 
 
-class Drop:
+class DemandTransition:
     """The fall of a position through demand, jointly with the signal's value, which is here called its class.
 
     Arrays are by [member, period, class]. One period may stand for all.
@@ -31,17 +31,17 @@ class Drop:
         self._padded = _fft_length(2 * near.shape[-1] - 2)
 
     @classmethod
-    def of(cls, cells: Array, weights: Array, count: int) -> "Drop":
+    def of(cls, cells: Array, weights: Array, count: int) -> "DemandTransition":
         """For one member, from outcomes by [period, outcome] and their chances by [period, class, outcome]."""
         near = on_cells(np.minimum(cells, count)[:, None], weights, count + 2)[..., :count]
         return cls(weights.sum(axis=-1)[None], (weights * cells[:, None]).sum(axis=-1)[None], near[None])
 
     @classmethod
-    def of_members(cls, members: list["Drop"]) -> "Drop":
+    def of_members(cls, members: list["DemandTransition"]) -> "DemandTransition":
         parts = zip(*((drop.chance, drop.moment, drop.near) for drop in members), strict=True)
         return cls(*(np.concatenate(np.broadcast_arrays(*part)) for part in parts))
 
-    def then(self, later: "Drop") -> "Drop":
+    def then(self, later: "DemandTransition") -> "DemandTransition":
         """The sum with a later demand, whose class becomes the last digit."""
 
         def crossed(first: Array, second: Array) -> Array:
@@ -51,16 +51,16 @@ class Drop:
         moment = crossed(self.moment, later.chance) + crossed(self.chance, later.moment)
         size = _fft_length(2 * len(self._cells))
         near = fft.irfft(crossed(fft.rfft(self.near, size), fft.rfft(later.near, size)), size)
-        return Drop(crossed(self.chance, later.chance), moment, near[..., : len(self._cells)])
+        return DemandTransition(crossed(self.chance, later.chance), moment, near[..., : len(self._cells)])
 
-    def delayed(self, lag: int, time: Timeline) -> "Drop":
+    def delayed(self, lag: int, time: Timeline) -> "DemandTransition":
         """For each period, the demand of `lag` periods before. Before a horizon there is none, in class 0."""
         nothing = [np.zeros(part[:, :1].shape) for part in (self.chance, self.moment, self.near)]
         nothing[0][:, :, 0] = nothing[2][:, :, 0, 0] = 1.0
         earlier = np.arange(time.periods) - lag
         rows = np.where(time.averaged | (earlier >= 0), 1 + earlier % self.chance.shape[1], 0)
         parts = zip(nothing, (self.chance, self.moment, self.near), strict=True)
-        return Drop(*(np.concatenate(pair, axis=1)[:, rows] for pair in parts))
+        return DemandTransition(*(np.concatenate(pair, axis=1)[:, rows] for pair in parts))
 
     @cached_property
     def _spectrum(self) -> Array:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stocktree._support.aliases import Array
-from stocktree._support.lattice.mass_functions import Masses
+from stocktree._support.lattice.mass_functions import MassFunctions
 from stocktree.model.supply import ROOT
 from stocktree.policy.decomposition.recursion import Decomposition
 from stocktree.policy.plan.policy import Policy, lot_sizes
@@ -35,9 +35,9 @@ class Ranges:
 
     def __init__(self, decomposition: Decomposition, policy: Policy) -> None:
         """Those of the paper's plan, and of the `policy`."""
-        self._decomposition, self._flows, paper = decomposition, decomposition.flows, Policy.of(decomposition)
-        self._levels = np.vstack([paper.working_levels(), policy.working_levels()])
-        self._lots = np.maximum(lot_sizes(paper), lot_sizes(policy))
+        self._decomposition, self._flows, clark_scarf = decomposition, decomposition.flows, Policy.of(decomposition)
+        self._levels = np.vstack([clark_scarf.working_levels(), policy.working_levels()])
+        self._lots = np.maximum(lot_sizes(clark_scarf), lot_sizes(policy))
         self._of_kind: dict[int, tuple[float, float]] = {}
         for j in sorted(set(self._flows.kinds), reverse=True):
             self._of_kind[j] = self._range(j)
@@ -47,33 +47,33 @@ class Ranges:
         flows = self._flows
         low, high = np.array([self._of_kind[flows.kinds[j]] for j in members]).T
         own = np.array([float(flows.grid.step[j]) for j in members])
-        most = _STORE_CELLS * (2 if flows.layout.ordering.binds[members].any() else 1)
-        most = _SUPPLIER_CELLS if any(j == ROOT or flows.layout.supply.children[j] for j in members) else most
-        factors = zip(np.ceil((high - low) / own / most), flows.layout.ordering.pack[members] / own, strict=True)
+        most = _STORE_CELLS * (2 if flows.arrays.ordering.binds[members].any() else 1)
+        most = _SUPPLIER_CELLS if any(j == ROOT or flows.arrays.supply.children[j] for j in members) else most
+        factors = zip(np.ceil((high - low) / own / most), flows.arrays.ordering.pack[members] / own, strict=True)
         step = own * [_dividing(pack, int(factor)) for factor, pack in factors]
         low = (np.floor(low / step) - 1) * step
         cells = math.ceil(((high - low) / step).max())
         return Windows(low, own, cells * round((step / own).max()) + 1) if fine else Windows(low, step, cells + 1)
 
     def _range(self, j: int) -> tuple[float, float]:
-        flows, layout, stage = self._flows, self._flows.layout, self._decomposition.stages[j]
+        flows, arrays, stage = self._flows, self._flows.arrays, self._decomposition.stages[j]
         spread = flows.lead_time_demand(j).spread() + flows.grid.step[j]
         marks = self._levels[np.isfinite(self._levels[:, j]), j].tolist() or [0.0]
-        opening = [] if layout.time.averaged else [layout.opening_position[j]]
-        rules, closed = layout.ordering, layout.ordering.longest_wait(j)
+        opening = [] if arrays.time.averaged else [arrays.opening_position[j]]
+        rules, closed = arrays.ordering, arrays.ordering.longest_wait(j)
         lot = max(self._lots[j], rules.largest_step(j)) + 2 * (rules.pack[j] - 1)
         high = max(marks + opening) + lot + spread * (4 if (stage.level == np.inf).any() else 2)
-        waiting = closed + (layout.lead_time[layout.supply.supplier[j]] if j != ROOT else 0)
-        below = [self._of_kind[flows.kinds[k]] for k in layout.supply.children[j]]
+        waiting = closed + (arrays.lead_time[arrays.supply.supplier[j]] if j != ROOT else 0)
+        below = [self._of_kind[flows.kinds[k]] for k in arrays.supply.children[j]]
         if not below:
             low = min(marks + opening) - lot - _high_demand(flows.echelon[j], waiting + 1)
-            return min(low, _low_end(stage.cost.kinks)), high
-        arriving = _high_demand(flows.echelon[j], layout.lead_time[j] + waiting + 1)
-        stock = [position - sum(layout.pipeline[j]) for position in opening]
+            return min(low, _low_end(stage.cost.breakpoints)), high
+        arriving = _high_demand(flows.echelon[j], arrays.lead_time[j] + waiting + 1)
+        stock = [position - sum(arrays.pipeline[j]) for position in opening]
         low = min(min(marks) - lot - arriving, min(stock, default=np.inf) - arriving) - spread
         # A cheap store or one that lends freely can put the paper's level far too low.
-        needed = sum(top for _, top in below) + layout.lead_time[j] * float(flows.echelon[j].mean().max())
-        needed += _high_demand(flows.own[j], 1) if layout.has_customers[j] else 0.0
+        needed = sum(top for _, top in below) + arrays.lead_time[j] * float(flows.echelon[j].mean().max())
+        needed += _high_demand(flows.own[j], 1) if arrays.has_customers[j] else 0.0
         return low, max(high, min(needed + 2 * spread + lot, high + 6 * spread))
 
 
@@ -82,14 +82,14 @@ def _dividing(pack: float, least: int) -> int:
     return next((step for step in range(least, 2 * least + 1) if pack % step == 0), least)
 
 
-def _high_demand(demand: Masses, periods: int) -> float:
+def _high_demand(demand: MassFunctions, periods: int) -> float:
     """About a high quantile of the demand of several periods."""
     mean = demand.mean()
     high = (demand.start + (demand.weights.cumsum(axis=1) < 1 - _TAIL).sum(axis=1)) * demand.step
     return float((periods * mean + np.maximum(high - mean, 0) * periods**0.35).max()) + demand.step
 
 
-def _low_end(kinks: Masses) -> float:
-    running = kinks.weights.cumsum(axis=1)
-    first = kinks.start + (running < _TAIL * running[:, -1:]).sum(axis=1)
-    return float(first[kinks.size > 0].min(initial=2**60)) * kinks.step
+def _low_end(breakpoints: MassFunctions) -> float:
+    running = breakpoints.weights.cumsum(axis=1)
+    first = breakpoints.start + (running < _TAIL * running[:, -1:]).sum(axis=1)
+    return float(first[breakpoints.size > 0].min(initial=2**60)) * breakpoints.step

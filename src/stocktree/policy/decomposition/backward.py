@@ -17,7 +17,7 @@ from stocktree._support.aliases import Array, PeriodArray
 from stocktree._support.jit.kernels import kernel
 from stocktree._support.lattice.convolution import convolve_row, kernel_for
 from stocktree._support.lattice.curves import Curves
-from stocktree._support.lattice.mass_functions import Masses, add_into, pad_rows, trim_row
+from stocktree._support.lattice.mass_functions import MassFunctions, add_into, pad_rows, trim_row
 from stocktree.policy.decomposition.stage import FLAT, NodeProblem, Stage, cost_at_levels
 
 
@@ -27,7 +27,7 @@ class Recursion(NamedTuple):
     arrival: Curves
     """G's middle term, in the first `useful_periods`."""
     useful_periods: int
-    demand: Masses
+    demand: MassFunctions
     mean: PeriodArray
     unit_cost: PeriodArray
     discount: float
@@ -46,7 +46,7 @@ class Row(NamedTuple):
     left: float
     right: float
     start: int
-    kinks: Array
+    breakpoints: Array
     is_complete: bool
     """Whether no kink was cut off at the top."""
 
@@ -101,32 +101,32 @@ def solve_below_tops(
     least_sold = np.concatenate([[0], np.broadcast_to(demand.start, periods)[:-1].cumsum()])
     # Each top has to cover what the one before can leave over.
     while (found := run(np.maximum.accumulate(guess + margin + least_sold) - least_sold)) is None:
-        margin = 2 * margin + arrival.kinks.width + demand.width
+        margin = 2 * margin + arrival.breakpoints.width + demand.width
     return found
 
 
 def pass_backward(recursion: Recursion, top: PeriodArray, following: Row, next_unit_cost: float) -> Pass | None:
     """From the f + c u that follows the last period to the first. None if a top was too low."""
     arrival, demand = recursion.arrival, recursion.demand
-    width = max(arrival.kinks.width, int((top - arrival.kinks.start.max()).max()))
+    width = max(arrival.breakpoints.width, int((top - arrival.breakpoints.start.max()).max()))
     backward = kernel_for(_backward, demand.width, width)
     proved, first, figures, start, size, weights = backward(recursion, top, following, next_unit_cost)
     if not proved:
         return None
     intercept, left, right, level, reorder, solved_to = figures
-    cost = Curves(intercept, left, right, Masses(demand.step, start, size, weights))
+    cost = Curves(intercept, left, right, MassFunctions(demand.step, start, size, weights))
     return Pass(Stage(cost, level, reorder, cost_at_levels(cost, level), solved_to, total=math.nan), first)
 
 
 def _guess_tops(arrival: Curves, useful: int, periods: int, opening: int, reach: Array | None) -> Array:
     """In cells: where the cost of the arrival period has all but reached its last slope."""
-    kinks = arrival.kinks
-    running = kinks.weights.cumsum(axis=1)
-    nearly = kinks.start + (running < running[:, -1:] * (1 - 1e-4)).sum(axis=1) + 1
+    breakpoints = arrival.breakpoints
+    running = breakpoints.weights.cumsum(axis=1)
+    nearly = breakpoints.start + (running < running[:, -1:] * (1 - 1e-4)).sum(axis=1) + 1
     guess = np.zeros(periods, np.int64)
-    guess[:useful] = np.where(kinks.size > 0, nearly, 0)
-    guess[0] = max(guess[0], -(-opening // kinks.step))
-    return guess if reach is None else np.maximum(guess, np.ceil(reach / kinks.step).astype(np.int64))
+    guess[:useful] = np.where(breakpoints.size > 0, nearly, 0)
+    guess[0] = max(guess[0], -(-opening // breakpoints.step))
+    return guess if reach is None else np.maximum(guess, np.ceil(reach / breakpoints.step).astype(np.int64))
 
 
 @kernel
@@ -147,7 +147,7 @@ def _backward(
         for column, figure in enumerate(found):
             figures[t, column] = figure
         starts[t] = cost.start
-        rows.append(cost.kinks)
+        rows.append(cost.breakpoints)
     size, weights = pad_rows(rows[::-1])
     return True, following, figures.T.copy(), starts, size, weights
 
@@ -164,14 +164,16 @@ def _cost_of_positions(recursion: Recursion, t: int, following: Row, next_unit_c
     if t < recursion.useful_periods:
         a = min(t, len(arrival.left) - 1)
         intercept, left, right = intercept + arrival.intercept[a], left + arrival.left[a], right + arrival.right[a]
-        own_start, own = arrival.kinks.start[a], arrival.kinks.weights[a, : arrival.kinks.size[a]]
+        own_start, own = arrival.breakpoints.start[a], arrival.breakpoints.weights[a, : arrival.breakpoints.size[a]]
     outcomes, later_start = demand.weights[d, : demand.size[d]], following.start + demand.start[d]
-    start, kinks, is_complete = _gather(own_start, own, later_start, following.kinks, outcomes, discount, top)
+    start, breakpoints, is_complete = _gather(
+        own_start, own, later_start, following.breakpoints, outcomes, discount, top
+    )
     is_complete = is_complete and following.is_complete
     if is_complete and recursion.setup == 0:
-        dropped, kinks = trim_row(kinks)
+        dropped, breakpoints = trim_row(breakpoints)
         start += dropped
-    return Row(intercept, left, right, start, kinks, is_complete)
+    return Row(intercept, left, right, start, breakpoints, is_complete)
 
 
 @kernel
@@ -181,10 +183,10 @@ def _choose_level(recursion: Recursion, cost: Row) -> _Choice:
     if cost.left >= -flat:
         return _Choice(True, -np.inf, -np.inf, cost)
     if cost.right < -flat or (cost.right <= flat and not recursion.is_root):
-        end = float(cost.start + max(len(cost.kinks), 1) - 1)
-        at_end = cost.intercept + step * (cost.left * end + _rise_at(cost.kinks, len(cost.kinks) - 1))
+        end = float(cost.start + max(len(cost.breakpoints), 1) - 1)
+        at_end = cost.intercept + step * (cost.left * end + _rise_at(cost.breakpoints, len(cost.breakpoints) - 1))
         return _Choice(cost.is_complete, np.inf, np.inf, Row(at_end, 0.0, 0.0, cost.start, np.zeros(0), True))
-    if len(cost.kinks) == 0:
+    if len(cost.breakpoints) == 0:
         return _Choice(False, np.inf, np.inf, cost)
     if recursion.setup > 0:
         return _order_lots(cost, step, recursion.setup, recursion.lowest, flat)
@@ -194,11 +196,11 @@ def _choose_level(recursion: Recursion, cost: Row) -> _Choice:
 @kernel
 def _order_up_to(cost: Row, step: int, flat: float) -> _Choice:
     """The base stock of a convex G."""
-    slopes = cost.left + cost.kinks.cumsum()
+    slopes = cost.left + cost.breakpoints.cumsum()
     best = min(int(np.searchsorted(slopes, -flat)), len(slopes) - 1)
     level = float(cost.start + best) * step
-    least = cost.intercept + cost.left * level + step * _rise_at(cost.kinks, best)
-    above = cost.kinks[best:].copy()
+    least = cost.intercept + cost.left * level + step * _rise_at(cost.breakpoints, best)
+    above = cost.breakpoints[best:].copy()
     above[0] = max(slopes[best], 0.0)
     proved = cost.is_complete or slopes[best] >= -flat
     return _Choice(proved, level, level - 1, Row(least, 0.0, cost.right, cost.start + best, above, cost.is_complete))
@@ -215,29 +217,29 @@ def _gather(
         start, end, is_complete = min(start, own_start), own_end, own_end <= top
     if len(later):
         start, end, is_complete = min(start, later_start), max(end, later_end), is_complete and later_end <= top
-    kinks = np.zeros(max(min(end, top) - start + 1, 0))
+    breakpoints = np.zeros(max(min(end, top) - start + 1, 0))
     if len(own) and own_start <= top:
-        add_into(kinks, own_start - start, own[: top - own_start + 1], 1.0)
+        add_into(breakpoints, own_start - start, own[: top - own_start + 1], 1.0)
     if len(later) and later_start <= top:
         room = top - later_start + 1
-        add_into(kinks, later_start - start, convolve_row(later[:room], outcomes[:room])[:room], discount)
-    return start, kinks, is_complete
+        add_into(breakpoints, later_start - start, convolve_row(later[:room], outcomes[:room])[:room], discount)
+    return start, breakpoints, is_complete
 
 
 @kernel
-def _rise_at(kinks: Array, cell: int) -> float:
+def _rise_at(breakpoints: Array, cell: int) -> float:
     """How far the kinks have lifted the function above its line at a cell, in steps."""
-    return float(kinks[: max(cell, 0)].cumsum().sum())
+    return float(breakpoints[: max(cell, 0)].cumsum().sum())
 
 
 @kernel
 def _order_lots(cost: Row, step: int, setup: float, lowest: int, flat: float) -> _Choice:
     """The (s, S) rule of a K-convex G."""
-    intercept, left, right, start, kinks, is_complete = cost
-    slopes = left + kinks.cumsum()
+    intercept, left, right, start, breakpoints, is_complete = cost
+    slopes = left + breakpoints.cumsum()
     base = intercept + left * start * step
     values = (slopes.cumsum() - slopes) * step
-    noise = flat * step * len(kinks)
+    noise = flat * step * len(breakpoints)
     best = (values <= values.min() + noise).argmax()
     worth = values[best] + setup + noise
     level = float(start + best) * step
@@ -249,15 +251,15 @@ def _order_lots(cost: Row, step: int, setup: float, lowest: int, flat: float) ->
     if len(above):
         last = above[-1]
         crossing = (start + last) * step + (worth - values[last]) / slopes[last]
-        after, slope_after, kept = values[last + 1], slopes[last + 1], kinks[last:].copy()
+        after, slope_after, kept = values[last + 1], slopes[last + 1], breakpoints[last:].copy()
     else:
         crossing = start * step + worth / left
         last = math.ceil(max(crossing / step - start, -1e15)) - 1
         if start + last < lowest - 2**16:  # no position ever falls so low
             return _Choice(proved, level, np.ceil(crossing) - 1, cost)
         after, slope_after = left * (last + 1) * step, slopes[0] if last == -1 else left
-        kept = np.zeros(len(kinks) - last)
-        add_into(kept, -last, kinks, 1.0)
+        kept = np.zeros(len(breakpoints) - last)
+        add_into(kept, -last, breakpoints, 1.0)
     kept[0] = (after - values[best] - setup) / step
     kept[1] = slope_after - kept[0]
     ordering = base + values[best] + setup

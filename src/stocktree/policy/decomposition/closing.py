@@ -15,7 +15,7 @@ import numpy as np
 
 from stocktree._support.lattice.convolution import convolve_row
 from stocktree._support.lattice.curves import Curves
-from stocktree._support.lattice.mass_functions import Masses
+from stocktree._support.lattice.mass_functions import MassFunctions
 from stocktree.model.timeline import Timeline
 from stocktree.policy.decomposition.backward import Row
 from stocktree.policy.decomposition.lead_time import LeadTimeDemand
@@ -42,7 +42,7 @@ def closing_of(problem: NodeProblem) -> Closing:
     value = _relative_value(problem, long_run, protection.demand)
 
     # The constant makes f zero where a period usually leaves the position.
-    level = long_run.level if math.isfinite(long_run.level[0]) else long_run.cost.kinks.ends()
+    level = long_run.level if math.isfinite(long_run.level[0]) else long_run.cost.breakpoints.ends()
     usual = level - protection.demand.mean()
     value = value.plus_line(unit_cost * usual - value.at(usual), np.zeros(1))
     weights = time.discount ** (time.periods + np.arange(lead_time + 1))
@@ -54,28 +54,30 @@ def closing_of(problem: NodeProblem) -> Closing:
         discounts = [*weights[:-1], weights[0]]
         return [curve.scaled(weight) for curve, weight in zip([*excess, position], discounts, strict=True)]
 
-    kinks = value.kinks
-    row = Row(float(value.intercept[0]), 0.0, float(value.right[0]), int(kinks.start[0]), kinks.weights[0], True)
+    breakpoints = value.breakpoints
+    row = Row(
+        float(value.intercept[0]), 0.0, float(value.right[0]), int(breakpoints.start[0]), breakpoints.weights[0], True
+    )
     return Closing(row, long_run.total * float(weights[:-1].sum()), charges)
 
 
-def _relative_value(problem: NodeProblem, long_run: Stage, demand: Masses) -> Curves:
+def _relative_value(problem: NodeProblem, long_run: Stage, demand: MassFunctions) -> Curves:
     """The sum above. It continues straight beyond any position that the horizon could leave."""
     step, level, reorder = demand.step, float(long_run.level[0]), float(long_run.reorder[0])
-    first, kinks = 0, np.zeros(1)
+    first, breakpoints = 0, np.zeros(1)
     if math.isfinite(level):
         mean, rising = float(demand.mean()[0]), float(long_run.cost.right[0])
         bought_early = float(np.ptp(problem.unit_cost)) * mean / rising if rising > 0 else 0.0
         busiest = (problem.protection.lead_time + 1) * float(problem.protection.demand.ends().max())
-        top = max(problem.opening, problem.period_cost.kinks.ends().max() + busiest, level) + 2 * bought_early
+        top = max(problem.opening, problem.period_cost.breakpoints.ends().max() + busiest, level) + 2 * bought_early
         first = math.floor(reorder / step)
         count = min(math.ceil((top + 3 * (level - reorder)) / step) - first + 1, _MOST_CELLS)
         excess = long_run.cost.along((first + 1 + np.arange(count)) * float(step)) - long_run.total
         # With no demand a surplus would stay for ever. It is charged for one more horizon.
         visits = renewal_density(demand, count) if mean else np.array([float(len(problem.unit_cost))])
         values = convolve_row(visits, excess)[:count]
-        kinks = np.diff(values, 2, prepend=[0.0, 0.0]) / step
+        breakpoints = np.diff(values, 2, prepend=[0.0, 0.0]) / step
         if not problem.setup:  # it is convex, but for rounding
-            kinks = np.maximum(kinks, 0.0)
-    masses = Masses(step, np.array([first]), np.array([len(kinks)]), kinks[None])
-    return Curves(np.zeros(1), np.zeros(1), kinks.sum(keepdims=True), masses)
+            breakpoints = np.maximum(breakpoints, 0.0)
+    masses = MassFunctions(step, np.array([first]), np.array([len(breakpoints)]), breakpoints[None])
+    return Curves(np.zeros(1), np.zeros(1), breakpoints.sum(keepdims=True), masses)

@@ -7,7 +7,7 @@ A bill of materials becomes a chain that counts in products (Rosling, 1989); `do
 import numpy as np
 
 from stocktree._support.aliases import Array, PeriodNodeArray
-from stocktree.model.network_arrays import Layout
+from stocktree.model.network_arrays import NetworkArrays
 from stocktree.model.supply import ROOT
 
 _LOST_SALE_POWER = 0.6
@@ -16,54 +16,54 @@ this power of the lead time plus one."""
 
 
 class Echelons:
-    def __init__(self, layout: Layout) -> None:
-        self._layout, supply = layout, layout.supply
-        self.added_holding: PeriodNodeArray = (layout.holding - layout.transit_holding) * supply.per_product
-        self.unit_cost: PeriodNodeArray = layout.unit_cost * supply.per_product
-        if len(layout.ordering.breaks):
-            self.unit_cost[:, ROOT] = np.minimum(self.unit_cost[:, ROOT], layout.ordering.breaks[:, 1].min())
-        self.setup = np.zeros(layout.size)
-        self.setup[ROOT] = layout.ordering.setup[ROOT]
-        self.opening, self.pipeline = list(layout.opening_position), list(layout.pipeline)
-        self.shortage = self._as_backorders() if any(layout.shortage.loses) else layout.shortage.cost
-        self.is_relaxation = not any(layout.shortage.loses) and not layout.shortage.unserved_losses
+    def __init__(self, arrays: NetworkArrays) -> None:
+        self._arrays, supply = arrays, arrays.supply
+        self.added_holding: PeriodNodeArray = (arrays.holding - arrays.transit_holding) * supply.per_product
+        self.unit_cost: PeriodNodeArray = arrays.unit_cost * supply.per_product
+        if len(arrays.ordering.breaks):
+            self.unit_cost[:, ROOT] = np.minimum(self.unit_cost[:, ROOT], arrays.ordering.breaks[:, 1].min())
+        self.setup = np.zeros(arrays.size)
+        self.setup[ROOT] = arrays.ordering.setup[ROOT]
+        self.opening, self.pipeline = list(arrays.opening_position), list(arrays.pipeline)
+        self.shortage = self._as_backorders() if any(arrays.shortage.loses) else arrays.shortage.cost
+        self.is_relaxation = not any(arrays.shortage.loses) and not arrays.shortage.unserved_losses
         """Whether the recursion's total is a bound."""
-        self.is_relaxation &= layout.charges_closing_stock or not layout.time.continues
-        self.is_relaxation &= bool(layout.transfers.least_price.min() >= 0)
-        self.is_tight_on_a_chain = not layout.rules_can_bind
+        self.is_relaxation &= arrays.charges_closing_stock or not arrays.time.continues
+        self.is_relaxation &= bool(arrays.transfers.least_price.min() >= 0)
+        self.is_tight_on_a_chain = not arrays.rules_can_bind
         """Whether that bound relaxes nothing but the balance assumption, which a chain does not need."""
         self._own_holding = self.added_holding
         if supply.product:
             self._delay_holding()
-            if not layout.time.averaged:
+            if not arrays.time.averaged:
                 self._match_opening_stock()
 
     def _as_backorders(self) -> PeriodNodeArray:
         """A lost sale saves the purchase. At a lead time of 0 this is exact."""
-        layout, cost = self._layout, self._layout.shortage.cost + np.zeros((self._layout.periods, 1))
-        bought = np.array([layout.supply.totals_from_root(row.tolist()) for row in self.unit_cost])
-        saved = layout.time.discount * np.roll(np.broadcast_to(bought, cost.shape), -1, axis=0)
-        if layout.time.stops:
+        arrays, cost = self._arrays, self._arrays.shortage.cost + np.zeros((self._arrays.periods, 1))
+        bought = np.array([arrays.supply.totals_from_root(row.tolist()) for row in self.unit_cost])
+        saved = arrays.time.discount * np.roll(np.broadcast_to(bought, cost.shape), -1, axis=0)
+        if arrays.time.stops:
             saved[-1] = 0.0
-        for j in np.flatnonzero(layout.shortage.loses).tolist():
-            margin = np.maximum(cost[:, j] - saved[:, j], 0.01 * layout.holding[:, j].mean() + 1e-12)
-            waits = np.minimum(layout.lead_time[j] + 1, [layout.time.periods_left(t) for t in range(len(cost))])
+        for j in np.flatnonzero(arrays.shortage.loses).tolist():
+            margin = np.maximum(cost[:, j] - saved[:, j], 0.01 * arrays.holding[:, j].mean() + 1e-12)
+            waits = np.minimum(arrays.lead_time[j] + 1, [arrays.time.periods_left(t) for t in range(len(cost))])
             cost[:, j] = margin / waits**_LOST_SALE_POWER
         return cost
 
     def _delay_holding(self) -> None:
         """In the chain a part arrives early, so it is charged at the rate of the period in which it really does."""
-        layout, time = self._layout, self._layout.time
-        own = np.broadcast_to(self._own_holding, (layout.periods, layout.size))
+        arrays, time = self._arrays, self._arrays.time
+        own = np.broadcast_to(self._own_holding, (arrays.periods, arrays.size))
         self.added_holding = own.copy()
-        for j in range(layout.supply.product):
-            lead_time, delay = layout.lead_time[j], layout.supply.delay[j]
-            real = np.arange(layout.periods) + lead_time - delay
+        for j in range(arrays.supply.product):
+            lead_time, delay = arrays.lead_time[j], arrays.supply.delay[j]
+            real = np.arange(arrays.periods) + lead_time - delay
             rate = own[time.rows(real[-1] + 1)[real], j] * time.discount ** (lead_time - delay)
-            price = np.broadcast_to(self.unit_cost[:, j], layout.periods)
+            price = np.broadcast_to(self.unit_cost[:, j], arrays.periods)
             later = time.discount * np.roll(price, -1)
             if time.stops:
-                rate[(real < lead_time) | (real >= layout.periods)] = 0.0
+                rate[(real < lead_time) | (real >= arrays.periods)] = 0.0
                 later[-1] = 0.0
             self.added_holding[:, j] = rate
             # The chain buys a part only once the slower ones can match it. It is a bound if waiting never costs more.
@@ -72,35 +72,35 @@ class Echelons:
 
     def _match_opening_stock(self) -> None:
         """The chain opens with as many products as the slower parts allow, period by period."""
-        layout, supply = self._layout, self._layout.supply
+        arrays, supply = self._arrays, self._arrays.supply
         ready = np.full(supply.to_product[ROOT] + 1, np.inf)
         for j in range(supply.product):
             total, scale = supply.to_product[j], supply.per_product[j]
-            span = slice(total - layout.lead_time[j], total + 1)
+            span = slice(total - arrays.lead_time[j], total + 1)
             ready[span] = np.minimum(ready[span], self._real_stock(j) // scale)
             matched = ready[total - supply.delay[j] : total + 1]
             self.opening[j], self.pipeline[j] = int(matched[-1]), np.diff(matched).astype(int).tolist()
-            self.is_tight_on_a_chain &= self.opening[j] * int(scale) == layout.opening_position[j]
+            self.is_tight_on_a_chain &= self.opening[j] * int(scale) == arrays.opening_position[j]
 
     def _real_stock(self, j: int) -> Array:
         """Part j's echelon stock in each period up to its lead time, before any demand or order."""
-        due = np.zeros(self._layout.lead_time[j] + 1)
-        due[1 : len(self._layout.pipeline[j]) + 1] = self._layout.pipeline[j]
-        return np.asarray(self._layout.opening_position[j] - due.sum() + due.cumsum())
+        due = np.zeros(self._arrays.lead_time[j] + 1)
+        due[1 : len(self._arrays.pipeline[j]) + 1] = self._arrays.pipeline[j]
+        return np.asarray(self._arrays.opening_position[j] - due.sum() + due.cumsum())
 
     def parts_offset(self, mean: Array) -> float:
         """What the bill costs beyond its chain, whatever is ordered. `mean` is the product's demand by period."""
-        layout, time, supply, offset = self._layout, self._layout.time, self._layout.supply, 0.0
-        rows = time.rows(layout.periods + max(layout.lead_time))
-        sold = np.append(0.0, np.broadcast_to(mean, layout.periods)[rows].cumsum())
+        arrays, time, supply, offset = self._arrays, self._arrays.time, self._arrays.supply, 0.0
+        rows = time.rows(arrays.periods + max(arrays.lead_time))
+        sold = np.append(0.0, np.broadcast_to(mean, arrays.periods)[rows].cumsum())
         discounts = time.discount ** np.arange(len(rows))
         for j in range(supply.product):
-            lead_time, delay = layout.lead_time[j], supply.delay[j]
-            rate = np.broadcast_to(self._own_holding[:, j], layout.periods)[rows] * discounts
-            due = np.arange(lead_time, layout.periods + (0 if time.stops else lead_time))
+            lead_time, delay = arrays.lead_time[j], supply.delay[j]
+            rate = np.broadcast_to(self._own_holding[:, j], arrays.periods)[rows] * discounts
+            due = np.arange(lead_time, arrays.periods + (0 if time.stops else lead_time))
             offset -= rate[due] @ (sold[due + 1] - sold[due + 1 - lead_time + delay])
             if not time.averaged:
-                first = min(lead_time, layout.periods)
+                first = min(lead_time, arrays.periods)
                 offset += rate[:first] @ (self._real_stock(j)[:first] / supply.per_product[j] - sold[1 : first + 1])
-                offset += self.unit_cost[0, j] * (self.opening[j] - layout.opening_position[j] / supply.per_product[j])
-        return float(offset / (layout.periods if time.averaged else 1))
+                offset += self.unit_cost[0, j] * (self.opening[j] - arrays.opening_position[j] / supply.per_product[j])
+        return float(offset / (arrays.periods if time.averaged else 1))

@@ -13,9 +13,9 @@ import numpy as np
 from stocktree._support.aliases import Array, PeriodNodeArray
 from stocktree._support.lattice.convolution import convolve, independent_sum
 from stocktree._support.lattice.distributions import binomial, thinned
-from stocktree._support.lattice.mass_functions import Masses, deposit, stack
-from stocktree.model.demand import masses_of
-from stocktree.model.network_arrays import Layout
+from stocktree._support.lattice.mass_functions import MassFunctions, deposit, stack
+from stocktree.model.demand import mass_functions_of
+from stocktree.model.network_arrays import NetworkArrays
 from stocktree.model.node import NODE_FIELDS
 from stocktree.policy.decomposition.echelons import Echelons
 from stocktree.policy.decomposition.grid import Grid, joint_echelon_sums
@@ -25,10 +25,10 @@ _MOST_KEPT = 10_000_000
 """Probabilities of stores' demands. Beyond so many, they are worked out again whenever they are read."""
 
 
-class Distributions(UserDict[int, Masses | Callable[[], Masses]]):
+class Distributions(UserDict[int, MassFunctions | Callable[[], MassFunctions]]):
     """By node."""
 
-    def __getitem__(self, j: int) -> Masses:
+    def __getitem__(self, j: int) -> MassFunctions:
         entry = self.data[j]
         return entry() if callable(entry) else entry
 
@@ -40,25 +40,25 @@ class Flows:
     `own` what leaves the node itself, both net of repaired items that come back.
     """
 
-    def __init__(self, layout: Layout) -> None:
-        self.layout = layout
-        self.echelons = Echelons(layout)
-        self.kinds = node_kinds(layout)
-        self.grid = Grid(layout, self.kinds)
+    def __init__(self, arrays: NetworkArrays) -> None:
+        self.arrays = arrays
+        self.echelons = Echelons(arrays)
+        self.kinds = node_kinds(arrays)
+        self.grid = Grid(arrays, self.kinds)
         self.demand, self.loss = Distributions(), Distributions()
         self.own, self.echelon = Distributions(), Distributions()
 
-        repairable = [j for j, sites in enumerate(layout.repairs) if sites]
-        joint_sums = joint_echelon_sums(layout, repairable) if layout.joint_column else None
-        independent: dict[int, list[Masses]] = {}
+        repairable = [j for j, sites in enumerate(arrays.repairs) if sites]
+        joint_sums = joint_echelon_sums(arrays, repairable) if arrays.joint_column else None
+        independent: dict[int, list[MassFunctions]] = {}
         leaving: dict[int, dict[int, float]] = {}
-        for j in reversed(range(layout.size)):
+        for j in reversed(range(arrays.size)):
             if self.kinds[j] != j:
                 for table in (self.demand, self.loss, self.own, self.echelon):
                     if self.kinds[j] in table:
                         table[j] = table[self.kinds[j]]
                 continue
-            children = [self.kinds[k] for k in layout.supply.children[j]]
+            children = [self.kinds[k] for k in arrays.supply.children[j]]
             stated = self._state(j)
             step = self.grid.step[j]
             terms = stated + [masses for k in children for masses in independent[k]]
@@ -66,81 +66,83 @@ class Flows:
 
             # For each node with repair in this echelon, the share of its demand that does not come back.
             shares = {source: share for k in children for source, share in leaving[k].items()}
-            shares |= {j: 1.0} if layout.repairs[j] else {}
-            returned = {source: layout.repairs[source].get(j, 0.0) for source in shares}
+            shares |= {j: 1.0} if arrays.repairs[j] else {}
+            returned = {source: arrays.repairs[source].get(j, 0.0) for source in shares}
             leaving[j] = {source: max(share - returned[source], 0.0) for source, share in shares.items()}
             joint = None if joint_sums is None else joint_sums[..., j]
             self.echelon[j] = self._flow(independent[j], leaving[j], joint, step)
             if not children:
                 self.own[j] = self.echelon[j]
-            elif layout.has_customers[j]:
+            elif arrays.has_customers[j]:
                 shares = {source: 1 - share if source == j else -share for source, share in returned.items()}
-                plain_joint = j in layout.joint_column and not layout.repairs[j]
-                joint = layout.joint_values[..., layout.joint_column[j]] if plain_joint else None
+                plain_joint = j in arrays.joint_column and not arrays.repairs[j]
+                joint = arrays.joint_values[..., arrays.joint_column[j]] if plain_joint else None
                 self.own[j] = self._flow(stated, shares, joint, self.grid.own_step[j])
 
         self._forget_stores_if_many()
 
     @cached_property
     def means(self) -> PeriodNodeArray:
-        """Of `echelon`. They can differ from `Layout.mean_demand` in the last digits, since tails are cut."""
-        by_kind = {kind: np.broadcast_to(self.echelon[kind].mean(), self.layout.periods) for kind in set(self.kinds)}
+        """Of `echelon`. They can differ from `NetworkArrays.mean_demand` in the last digits, since tails are cut."""
+        by_kind = {kind: np.broadcast_to(self.echelon[kind].mean(), self.arrays.periods) for kind in set(self.kinds)}
         return np.stack([by_kind[kind] for kind in self.kinds], axis=1)
 
     def lead_time_demand(self, j: int) -> LeadTimeDemand:
-        layout = self.layout
-        chances = layout.random_lead_times.get(j)
-        return LeadTimeDemand(self.echelon[j], layout.supply.delay[j], layout.time, chances, self.echelons.pipeline[j])
+        arrays = self.arrays
+        chances = arrays.random_lead_times.get(j)
+        return LeadTimeDemand(self.echelon[j], arrays.supply.delay[j], arrays.time, chances, self.echelons.pipeline[j])
 
     def _forget_stores_if_many(self) -> None:
         """Keep only a way to compute each store's demand. The simulator has its own copy, and both may not fit."""
         stores = [j for j in self.demand if self.echelon[j] is self.demand[j]]
         if sum(self.demand[j].weights.size for j in stores if self.kinds[j] == j) > _MOST_KEPT:
-            anew = lru_cache(maxsize=16)(masses_of)
+            anew = lru_cache(maxsize=16)(mass_functions_of)
             for j in stores:
-                made = partial(anew, self.layout.nodes[j].demand, self.layout.unit, self.demand[j].step)
+                made = partial(anew, self.arrays.nodes[j].demand, self.arrays.unit, self.demand[j].step)
                 self.demand[j] = self.own[j] = self.echelon[j] = made
 
-    def _state(self, j: int) -> list[Masses]:
+    def _state(self, j: int) -> list[MassFunctions]:
         """Record node j's stated distributions, and return those of which nothing comes back."""
-        node, unit, step = self.layout.nodes[j], self.layout.unit, self.grid.own_step[j]
-        repairable = bool(self.layout.repairs[j])
+        node, unit, step = self.arrays.nodes[j], self.arrays.unit, self.grid.own_step[j]
+        repairable = bool(self.arrays.repairs[j])
         stated = []
         if node.demand is not None:
-            self.demand[j] = masses_of(node.demand, unit, 1 if repairable else step)
+            self.demand[j] = mass_functions_of(node.demand, unit, 1 if repairable else step)
             if not repairable:
                 stated.append(self.demand[j])
         if node.loss is not None:
-            self.loss[j] = masses_of(node.loss, unit, step)
+            self.loss[j] = mass_functions_of(node.loss, unit, step)
             stated.append(self.loss[j])
         return stated
 
-    def _flow(self, independent: list[Masses], shares: dict[int, float], joint: Array | None, step: int) -> Masses:
+    def _flow(
+        self, independent: list[MassFunctions], shares: dict[int, float], joint: Array | None, step: int
+    ) -> MassFunctions:
         """The sum of independent terms, joint demand, and signed random shares of repairable demands."""
-        layout = self.layout
+        arrays = self.arrays
         terms = list(independent)
         thinned_jointly = {}
         for source, share in shares.items():
-            if source in layout.joint_column:
-                thinned_jointly[layout.joint_column[source]] = share
+            if source in arrays.joint_column:
+                thinned_jointly[arrays.joint_column[source]] = share
             else:
                 part = thinned(self.demand[source], abs(share))
                 terms.append(part if share >= 0 else part.mirrored())
         if thinned_jointly:
-            periods = range(len(layout.joint_values))
+            periods = range(len(arrays.joint_values))
             terms.append(stack([self._thinned_jointly(t, thinned_jointly, joint, step) for t in periods]))
         elif joint is not None:
-            terms.append(deposit(step, joint, np.broadcast_to(layout.joint_weights, joint.shape)))
+            terms.append(deposit(step, joint, np.broadcast_to(arrays.joint_weights, joint.shape)))
         return independent_sum(terms, step)
 
-    def _thinned_jointly(self, t: int, shares: dict[int, float], joint: Array | None, step: int) -> Masses:
+    def _thinned_jointly(self, t: int, shares: dict[int, float], joint: Array | None, step: int) -> MassFunctions:
         """Given the outcome, what comes back is independent from one column to the next."""
-        values = self.layout.joint_values[t]
+        values = self.arrays.joint_values[t]
         given_outcome = [] if joint is None else [deposit(1, joint[t, :, None], np.ones((len(values), 1)))]
         for column, share in shares.items():
             part = binomial(values[:, column], abs(share))
             given_outcome.append(part if share >= 0 else part.mirrored())
-        rows = reduce(convolve, given_outcome).scaled(self.layout.joint_weights)
+        rows = reduce(convolve, given_outcome).scaled(self.arrays.joint_weights)
         return deposit(step, rows.positions().reshape(1, -1), rows.weights.reshape(1, -1))
 
 
@@ -148,15 +150,15 @@ _description = attrgetter(*(field for field in NODE_FIELDS if field not in ("nam
 """Every field that is not a label, so that a new one cannot be forgotten."""
 
 
-def node_kinds(layout: Layout) -> list[int]:
+def node_kinds(arrays: NetworkArrays) -> list[int]:
     """For each node, the last node whose echelon is the same problem."""
-    kinds, supply = list(range(layout.size)), layout.supply
+    kinds, supply = list(range(arrays.size)), arrays.supply
     seen: dict[object, int] = {}
-    for j in reversed(range(layout.supply.product + 1, layout.size)):
-        if j in layout.joint_column or layout.repairs[j]:  # its demand is tied to other nodes by name
+    for j in reversed(range(arrays.supply.product + 1, arrays.size)):
+        if j in arrays.joint_column or arrays.repairs[j]:  # its demand is tied to other nodes by name
             continue
-        upstream_holding = layout.nodes[supply.supplier[j]].holding_cost
+        upstream_holding = arrays.nodes[supply.supplier[j]].holding_cost
         below = tuple(sorted(kinds[k] for k in supply.children[j]))
-        giving = layout.transfers.least_price[j]  # it depends on the siblings
-        kinds[j] = seen.setdefault((_description(layout.nodes[j]), upstream_holding, below, giving), j)
+        giving = arrays.transfers.least_price[j]  # it depends on the siblings
+        kinds[j] = seen.setdefault((_description(arrays.nodes[j]), upstream_holding, below, giving), j)
     return kinds

@@ -13,7 +13,7 @@ from stocktree._support.system import require_memory
 from stocktree.errors import warn
 from stocktree.model.demand import Demand, Outline, atoms_of, outline_of, outline_of_outcomes
 from stocktree.model.lead_times import mean_and_variance
-from stocktree.model.network_arrays import Layout
+from stocktree.model.network_arrays import NetworkArrays
 
 
 class _DemandSize(NamedTuple):
@@ -34,36 +34,36 @@ _NOTHING = _DemandSize(0, np.zeros(1), np.zeros(1), 0.0, 0.0)
 class Grid:
     """`step[j]` is the step of node j's echelon, and `own_step[j]` that of its own customers."""
 
-    def __init__(self, layout: Layout, kinds: list[int]) -> None:
-        self._layout = layout
-        self._demand_cells = 2**16 if layout.time.stationary else 2**14
-        self._window_cells = min(max(2**24 // layout.periods, 2**17), 2**19)
-        self.step = [1] * layout.size
-        self.own_step = [1] * layout.size
+    def __init__(self, arrays: NetworkArrays, kinds: list[int]) -> None:
+        self._arrays = arrays
+        self._demand_cells = 2**16 if arrays.time.stationary else 2**14
+        self._window_cells = min(max(2**24 // arrays.periods, 2**17), 2**19)
+        self.step = [1] * arrays.size
+        self.own_step = [1] * arrays.size
         self.exact = True
         """Whether every demand is held as it is, with no rounding to a grid."""
         self._too_coarse: str | None = None
 
         independent: dict[int, _DemandSize] = {}
         extent: dict[int, float] = {}
-        joint_sums = joint_echelon_sums(layout) if layout.joint_column else layout.joint_values
-        repair_sites = {site for sites in layout.repairs for site in sites}
+        joint_sums = joint_echelon_sums(arrays) if arrays.joint_column else arrays.joint_values
+        repair_sites = {site for sites in arrays.repairs for site in sites}
         cells = 0.0
-        for j in reversed(range(layout.size)):
+        for j in reversed(range(arrays.size)):
             kind = kinds[j]
             if kind != j:
                 self.step[j], self.own_step[j] = self.step[kind], self.own_step[kind]
                 continue
-            node, children = layout.nodes[j], layout.supply.children[j]
+            node, children = arrays.nodes[j], arrays.supply.children[j]
             own = _total([self._size_of(demand) for demand in (node.demand, node.loss) if demand is not None])
-            if layout.repairs[j] or (j in repair_sites and layout.has_customers[j]):  # items come back one by one
+            if arrays.repairs[j] or (j in repair_sites and arrays.has_customers[j]):  # items come back one by one
                 own = own._replace(spacing=1)
             size = independent[j] = _total([own, *(independent[kinds[k]] for k in children)])
-            if j in layout.joint_column:
-                own = _total([own, self._joint_size(layout.joint_values[..., layout.joint_column[j]])])
-            if j in layout.joint_column and not children:
+            if j in arrays.joint_column:
+                own = _total([own, self._joint_size(arrays.joint_values[..., arrays.joint_column[j]])])
+            if j in arrays.joint_column and not children:
                 size = own
-            elif layout.joint_column:
+            elif arrays.joint_column:
                 size = _total([size, self._joint_size(joint_sums[..., j])])
 
             extent[j] = self._extent(j, size) + sum(extent[kinds[k]] for k in children) / 2
@@ -74,7 +74,7 @@ class Grid:
             self.step[j] = self._choose(j, size, math.gcd(*spacings) or 1, extent[j])
             if not children:
                 self.own_step[j] = self.step[j]
-            cells += layout.periods * extent[j] / self.step[j]
+            cells += arrays.periods * extent[j] / self.step[j]
 
         require_memory(12 * cells, "the cost curves", "Shorten the horizon, or choose a coarser unit.")
         if self._too_coarse:
@@ -84,50 +84,54 @@ class Grid:
             )
 
     def _size_of(self, demand: Demand) -> _DemandSize:
-        unit = self._layout.unit
+        unit = self._arrays.unit
         self.exact &= not demand.continuous
         spacing = 1 if demand.continuous else _common_divisor(atoms_of(demand) / unit)
         return _from_outline(outline_of(demand), spacing, unit)
 
     def _joint_size(self, values: Array) -> _DemandSize:
-        return _from_outline(outline_of_outcomes(values, self._layout.joint_weights), _common_divisor(values), 1.0)
+        return _from_outline(outline_of_outcomes(values, self._arrays.joint_weights), _common_divisor(values), 1.0)
 
     def _exact_positions(self, j: int) -> list[int]:
         """Further positions that an exact grid has to hold."""
-        layout, cost = self._layout, self._layout.nodes[j].echelon_cost
-        kinks = [round(stock / layout.unit) for stock, _ in cost.points] if cost else []
-        return [*kinks, layout.opening_position[j]] if layout.ordering.setup[j] and not layout.time.averaged else kinks
+        arrays, cost = self._arrays, self._arrays.nodes[j].echelon_cost
+        breakpoints = [round(stock / arrays.unit) for stock, _ in cost.points] if cost else []
+        return (
+            [*breakpoints, arrays.opening_position[j]]
+            if arrays.ordering.setup[j] and not arrays.time.averaged
+            else breakpoints
+        )
 
     def _extent(self, j: int, size: _DemandSize) -> float:
         """About how wide the window of node j's own curves will be."""
-        layout = self._layout
-        cover, peak = layout.supply.delay[j] + 1, float(size.mean.max())
+        arrays = self._arrays
+        cover, peak = arrays.supply.delay[j] + 1, float(size.mean.max())
         extent = math.sqrt(size.width_squared * cover)
-        if layout.nodes[j].echelon_cost:
+        if arrays.nodes[j].echelon_cost:
             extent += peak * cover + max(map(abs, self._exact_positions(j)), default=0)
-        holding = float(layout.holding[:, j].min())
-        if layout.ordering.setup[j]:
-            lot = 3 * math.sqrt(2 * layout.ordering.setup[j] * peak / holding) if holding else math.inf
-            if layout.time.stops:
-                extent += min(lot, peak * layout.periods)
+        holding = float(arrays.holding[:, j].min())
+        if arrays.ordering.setup[j]:
+            lot = 3 * math.sqrt(2 * arrays.ordering.setup[j] * peak / holding) if holding else math.inf
+            if arrays.time.stops:
+                extent += min(lot, peak * arrays.periods)
             elif holding:
                 extent += lot
-        if not layout.time.stationary:
-            added = holding - float(layout.transit_holding[:, j].max())
-            saving = float(np.ptp(layout.unit_cost[:, j]))
+        if not arrays.time.stationary:
+            added = holding - float(arrays.transit_holding[:, j].max())
+            saving = float(np.ptp(arrays.unit_cost[:, j]))
             periods_ahead = 0.0
             if added > 0:  # it pays to buy early until holding has eaten up the change in price
                 periods_ahead = saving / added
-            elif layout.unit_cost[0, j] or saving:
-                periods_ahead = layout.periods
-            ahead = max(periods_ahead * peak, layout.opening_position[j] - cover * peak)
-            extent += min(ahead, layout.periods * peak) + cover * float(np.ptp(size.mean))
+            elif arrays.unit_cost[0, j] or saving:
+                periods_ahead = arrays.periods
+            ahead = max(periods_ahead * peak, arrays.opening_position[j] - cover * peak)
+            extent += min(ahead, arrays.periods * peak) + cover * float(np.ptp(size.mean))
         return extent
 
     def _step_for_delays(self, j: int, size: _DemandSize) -> float:
         """A random lead time smooths an echelon's curves, and widens them in every period of a horizon."""
-        chances = self._layout.random_lead_times.get(j)
-        if chances is None or self._layout.time.stationary:
+        chances = self._arrays.random_lead_times.get(j)
+        if chances is None or self._arrays.time.stationary:
             return 0.0
         usual, variance = mean_and_variance(chances)
         sd = math.sqrt(variance) * float(size.mean.mean())
@@ -143,16 +147,16 @@ class Grid:
         if step > spacing:
             self.exact = False
             if step > max(3 * widest_step, math.sqrt(size.variance) / 500):
-                self._too_coarse = self._layout.names[j]
+                self._too_coarse = self._arrays.names[j]
         return step
 
 
-def joint_echelon_sums(layout: Layout, leave_out: list[int] | None = None) -> Array:
+def joint_echelon_sums(arrays: NetworkArrays, leave_out: list[int] | None = None) -> Array:
     """By [period, outcome, node], the joint demand at and below the node."""
-    local = np.zeros((*layout.joint_values.shape[:2], layout.size))
-    local[..., list(layout.joint_column)] = layout.joint_values
+    local = np.zeros((*arrays.joint_values.shape[:2], arrays.size))
+    local[..., list(arrays.joint_column)] = arrays.joint_values
     local[..., leave_out or []] = 0
-    return layout.supply.echelon_totals(local)
+    return arrays.supply.echelon_totals(local)
 
 
 def _from_outline(outline: Outline, spacing: int, unit: float) -> _DemandSize:

@@ -62,7 +62,7 @@ def _iterate(recursion: Recursion, tops: PeriodArray, reach: PeriodArray | None)
         levels, first = found.stage.level, found.first
         reached = np.concatenate([levels, [] if reach is None else reach])
         highest = min(np.max(reached) / step, float(top[0])) if recursion.mean.any() else -np.inf
-        lowest = min(first.start, following.start if len(following.kinks) else first.start) - 1
+        lowest = min(first.start, following.start if len(following.breakpoints) else first.start) - 1
         cells = np.arange(lowest, max(highest, lowest + 1) + 1)
         rise = _values(first, cells, step) - _values(following, cells, step)
         noise = recursion.flat * step * len(cells) * periods
@@ -75,20 +75,20 @@ def _iterate(recursion: Recursion, tops: PeriodArray, reach: PeriodArray | None)
 
 
 def _values(row: Row, cells: Array, step: int) -> Array:
-    slopes = np.concatenate([[0.0], row.kinks.cumsum()])
-    passed = np.clip(cells - row.start, 0, len(row.kinks)).astype(np.int64)
-    beyond = np.maximum(cells - row.start - len(row.kinks), 0)
+    slopes = np.concatenate([[0.0], row.breakpoints.cumsum()])
+    passed = np.clip(cells - row.start, 0, len(row.breakpoints)).astype(np.int64)
+    beyond = np.maximum(cells - row.start - len(row.breakpoints), 0)
     values: Array = row.intercept + step * (row.left * cells + slopes.cumsum()[passed] + slopes[-1] * beyond)
     return values
 
 
 def _between(old: Row, new: Row) -> Row:
     """A weighted mean, which is K-convex if both are."""
-    shares = [(row, share) for row, share in ((old, 1 - _DAMPING), (new, _DAMPING)) if len(row.kinks)]
+    shares = [(row, share) for row, share in ((old, 1 - _DAMPING), (new, _DAMPING)) if len(row.breakpoints)]
     start = min((row.start for row, _ in shares), default=0)
-    kinks = np.zeros(max((row.start + len(row.kinks) - start for row, _ in shares), default=0))
+    breakpoints = np.zeros(max((row.start + len(row.breakpoints) - start for row, _ in shares), default=0))
     for row, share in shares:
-        kinks[row.start - start :][: len(row.kinks)] += share * row.kinks
+        breakpoints[row.start - start :][: len(row.breakpoints)] += share * row.breakpoints
     left = old.left + _DAMPING * (new.left - old.left)
     right = old.right + _DAMPING * (new.right - old.right)
-    return Row(0.0, left, right, start, kinks, old.is_complete and new.is_complete)
+    return Row(0.0, left, right, start, breakpoints, old.is_complete and new.is_complete)

@@ -8,14 +8,14 @@ import numpy as np
 from stocktree._support.aliases import Array, PeriodArray
 from stocktree._support.lattice.convolution import running_sums, window_sums
 from stocktree._support.lattice.curves import Curves, add, zero
-from stocktree._support.lattice.mass_functions import Masses, deposit, stack
+from stocktree._support.lattice.mass_functions import MassFunctions, deposit, stack
 from stocktree.model.lead_times import mean_and_variance
 from stocktree.model.timeline import Timeline
 
 
 @dataclass(frozen=True, eq=False)
 class LeadTimeDemand:
-    demand: Masses
+    demand: MassFunctions
     """The echelon's demand in each period."""
     lead_time: int
     time: Timeline

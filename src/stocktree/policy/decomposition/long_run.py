@@ -11,7 +11,7 @@ import numpy as np
 from stocktree._support.aliases import Array
 from stocktree._support.lattice.convolution import convolve_row
 from stocktree._support.lattice.curves import Curves
-from stocktree._support.lattice.mass_functions import Masses
+from stocktree._support.lattice.mass_functions import MassFunctions
 from stocktree._support.system import require_memory
 from stocktree.policy.decomposition.stage import FLAT, NodeProblem, Stage
 
@@ -25,7 +25,7 @@ def solve_long_run(problem: NodeProblem) -> Stage:
     slopes, step = cost.slopes()[0], demand.step
     takes_all = right < -flat or (right <= flat and (in_lots or not problem.is_root))
     cell = len(slopes) - 1 if takes_all else min(int(slopes.searchsorted(-flat)), len(slopes) - 1)
-    first = int(cost.kinks.start[0]) * step
+    first = int(cost.breakpoints.start[0]) * step
     least = average = float(cost.intercept[0]) + left * first + step * float(slopes[:cell].sum())
     if left >= -flat:
         level = -np.inf
@@ -40,14 +40,14 @@ def solve_long_run(problem: NodeProblem) -> Stage:
     return Stage(cost, np.array([level]), np.array([float(reorder)]), np.array([least]), np.array([np.inf]), total)
 
 
-def lot_cost(cost: Curves, demand: Masses, setup: float, reorder: float, level: float) -> float:
+def lot_cost(cost: Curves, demand: MassFunctions, setup: float, reorder: float, level: float) -> float:
     """The average cost of ordering up to `level` from `reorder` and below."""
     count = math.ceil((level - reorder) / demand.step)
     visits = renewal_density(demand, count)
     return float((setup + visits @ cost.along(level - np.arange(count) * demand.step)) / visits.sum())
 
 
-def renewal_density(demand: Masses, count: int) -> Array:
+def renewal_density(demand: MassFunctions, count: int) -> Array:
     """m(j), for j below `count`: the mean number of periods in which the demand since an order is j steps.
 
     It is the series of 1 / (1 - P(z)), which is found by repeated squaring.
@@ -67,7 +67,9 @@ def renewal_density(demand: Masses, count: int) -> Array:
     return density / moving
 
 
-def best_lots(cost: Curves, demand: Masses, setup: float, bottom: float, least: float) -> tuple[float, float, float]:
+def best_lots(
+    cost: Curves, demand: MassFunctions, setup: float, bottom: float, least: float
+) -> tuple[float, float, float]:
     """s, S and their average cost, by Dinkelbach's iteration on that ratio."""
     step, falling, rising = demand.step, -float(cost.left[0]), float(cost.right[0])
     lot = math.sqrt(2 * setup * float(demand.mean()[0]) * (1 / rising + 1 / falling))
@@ -78,7 +80,7 @@ def best_lots(cost: Curves, demand: Masses, setup: float, bottom: float, least: 
         average = min(average, lot_cost(cost, demand, setup, level - max(lot, 1), level))
 
     # s and S both lie where G is at most the best average, and G lies above its asymptotes.
-    last_knot = cost.kinks.ends()
+    last_knot = cost.breakpoints.ends()
     low = min(bottom, (cost.intercept[0] - average) / falling)
     high = max(bottom, last_knot[0] + (average - cost.at(last_knot)[0]) / rising)
     positions = np.arange(math.floor(low / step) - 2, math.ceil(high / step) + 2) * float(step)

@@ -16,20 +16,20 @@ def column(table: Array, j: int) -> Array:
 
 def customer_cost(flows: Flows, j: int) -> Curves | None:
     """R(r) = (p + h) E max(own demand - r, 0), for the stock r that node j keeps."""
-    layout = flows.layout
-    if layout.has_customers[j]:
-        rate = column(flows.echelons.shortage, j) + column(layout.holding, j)
-    elif layout.supply.children[j]:
+    arrays = flows.arrays
+    if arrays.has_customers[j]:
+        rate = column(flows.echelons.shortage, j) + column(arrays.holding, j)
+    elif arrays.supply.children[j]:
         return None
     else:
         # Without a price on going below zero, a leaf with no customers could lend any amount of stock.
-        rate = np.array([layout.shortage.cost.max() + layout.holding.max()])
+        rate = np.array([arrays.shortage.cost.max() + arrays.holding.max()])
     return curves.expected_shortfall(flows.own[j], rate)
 
 
 def echelon_cost(flows: Flows, j: int) -> Curves | None:
     """The stated cost on node j's echelon stock: Equation 1, or a function through points."""
-    stated, unit, step = flows.layout.nodes[j].echelon_cost, flows.layout.unit, flows.grid.step[j]
+    stated, unit, step = flows.arrays.nodes[j].echelon_cost, flows.arrays.unit, flows.grid.step[j]
     if stated is None:
         return None
     if stated.points:

@@ -21,7 +21,7 @@ from stocktree._support.lattice.curves import Curves
 from stocktree._support.lattice.merge import best_split
 from stocktree.errors import InputError
 from stocktree.model.feasible import require_enough_supply, require_usable_lots
-from stocktree.model.network_arrays import Layout
+from stocktree.model.network_arrays import NetworkArrays
 from stocktree.model.supply import ROOT
 from stocktree.policy.decomposition.flows import Flows
 from stocktree.policy.decomposition.horizon import solve_cyclic, solve_finite
@@ -39,7 +39,7 @@ class Variation:
 
     floors: Mapping[int, PeriodArray] = field(default_factory=dict)
     """The lowest position to which its supplier's Λ may take a node. The total is then no bound."""
-    holdbacks: Mapping[int, PeriodArray] = field(default_factory=dict)
+    reservation_prices: Mapping[int, PeriodArray] = field(default_factory=dict)
     """A node's level ends where a unit gains no more than this. The total is then no bound."""
     reach: Mapping[int, PeriodArray] = field(default_factory=dict)
     """Positions up to which G must be solved."""
@@ -55,8 +55,8 @@ class Decomposition:
     """As in `Variation`. It holds for every further variation."""
 
     @property
-    def layout(self) -> Layout:
-        return self.flows.layout
+    def arrays(self) -> NetworkArrays:
+        return self.flows.arrays
 
     @cached_property
     def total(self) -> float:
@@ -67,7 +67,7 @@ class Decomposition:
         return _penalty(self.flows, self.stages, j, {})
 
     def varied(self, variation: Variation) -> "Decomposition":
-        with large_job(is_large(self.layout)):
+        with large_job(is_large(self.arrays)):
             return _solve(self.flows, replace(variation, reach={**self.reach, **variation.reach}), self.solved, None)
 
     def covering(self, levels: PeriodNodeArray) -> "Decomposition":
@@ -76,25 +76,27 @@ class Decomposition:
         reach = {}
         for j, stage in enumerate(self.stages):
             if (finite[:, j] > stage.solved_to).any():
-                spare = stage.cost.kinks.step * (stage.cost.kinks.width // 4)  # or tuning would soon ask again
+                spare = stage.cost.breakpoints.step * (
+                    stage.cost.breakpoints.width // 4
+                )  # or tuning would soon ask again
                 reach[j] = np.maximum(finite[:, j] + spare, self.reach.get(j, -np.inf))
         return self.varied(Variation(reach=reach)) if reach else self
 
 
-def is_large(layout: Layout) -> bool:
-    return layout.size * layout.periods >= _COMPILE_FROM
+def is_large(arrays: NetworkArrays) -> bool:
+    return arrays.size * arrays.periods >= _COMPILE_FROM
 
 
 def total_of(flows: Flows, stages: Sequence[Stage]) -> float:
-    offset = flows.echelons.parts_offset(flows.echelon[ROOT].mean()) if flows.layout.supply.product else 0.0
+    offset = flows.echelons.parts_offset(flows.echelon[ROOT].mean()) if flows.arrays.supply.product else 0.0
     return math.fsum(stage.total for stage in stages) + offset
 
 
-def decompose_layout(layout: Layout, progress: Progress | None = None) -> Decomposition:
-    require_usable_lots(layout)
-    require_enough_supply(layout)
-    with large_job(is_large(layout)):
-        decomposition = _solve(Flows(layout), Variation(), {}, progress)
+def decompose_arrays(arrays: NetworkArrays, progress: Progress | None = None) -> Decomposition:
+    require_usable_lots(arrays)
+    require_enough_supply(arrays)
+    with large_job(is_large(arrays)):
+        decomposition = _solve(Flows(arrays), Variation(), {}, progress)
     _require_finite_optimum(decomposition)
     return decomposition
 
@@ -102,41 +104,41 @@ def decompose_layout(layout: Layout, progress: Progress | None = None) -> Decomp
 def _solve(
     flows: Flows, variation: Variation, earlier: Mapping[object, Stage], progress: Progress | None
 ) -> Decomposition:
-    layout = flows.layout
-    stages: list[Stage] = [None] * layout.size  # type: ignore[list-item]
+    arrays = flows.arrays
+    stages: list[Stage] = [None] * arrays.size  # type: ignore[list-item]
     solved: dict[object, Stage] = {}
-    for j in reversed(range(layout.size)):
-        below = [(stages[k], _fingerprint(variation.floors, k)) for k in layout.supply.children[j]]
+    for j in reversed(range(arrays.size)):
+        below = [(stages[k], _fingerprint(variation.floors, k)) for k in arrays.supply.children[j]]
         below.sort(key=lambda pair: (id(pair[0]), pair[1]))
-        own = (_fingerprint(arrays, j) for arrays in (variation.holdbacks, variation.reach))
+        own = (_fingerprint(tables, j) for tables in (variation.reservation_prices, variation.reach))
         key = (flows.kinds[j], *own, *below)
         stages[j] = solved[key] = solved.get(key) or earlier.get(key) or _solve_node(flows, stages, j, variation)
         if progress:
-            progress("Decomposing", layout.size - j, layout.size)
+            progress("Decomposing", arrays.size - j, arrays.size)
     return Decomposition(flows, stages, solved, variation.reach)
 
 
-def _fingerprint(arrays: Mapping[int, PeriodArray], j: int) -> bytes:
-    return arrays[j].tobytes() if j in arrays else b""
+def _fingerprint(tables: Mapping[int, PeriodArray], j: int) -> bytes:
+    return tables[j].tobytes() if j in tables else b""
 
 
 def _solve_node(flows: Flows, stages: Sequence[Stage], j: int, variation: Variation) -> Stage:
     stage = solve_stage(node_problem(flows, j, _penalty(flows, stages, j, variation.floors), variation))
-    return stage.held_back(variation.holdbacks[j]) if j in variation.holdbacks else stage
+    return stage.held_back(variation.reservation_prices[j]) if j in variation.reservation_prices else stage
 
 
 def node_problem(flows: Flows, j: int, penalty: Curves, variation: Variation) -> NodeProblem:
-    layout, echelons = flows.layout, flows.echelons
+    arrays, echelons = flows.arrays, flows.echelons
     return NodeProblem(
         period_cost=period_cost(flows, j, penalty),
         protection=flows.lead_time_demand(j),
-        unit_cost=echelons.unit_cost[:, j] + np.zeros(layout.periods),
+        unit_cost=echelons.unit_cost[:, j] + np.zeros(arrays.periods),
         setup=float(echelons.setup[j]),
         opening=echelons.opening[j],
         pipeline=echelons.pipeline[j],
         is_root=j == ROOT,
         reach=variation.reach.get(j),
-        idles=j != ROOT and layout.time.stationary and _idles(flows, j),
+        idles=j != ROOT and arrays.time.stationary and _idles(flows, j),
     )
 
 
@@ -149,11 +151,11 @@ def solve_stage(problem: NodeProblem) -> Stage:
 
 def _idles(flows: Flows, j: int) -> bool:
     demand = flows.echelon[j]
-    return demand.width == 1 and not demand.start[0] and not any(node.echelon_cost for node in flows.layout.nodes)
+    return demand.width == 1 and not demand.start[0] and not any(node.echelon_cost for node in flows.arrays.nodes)
 
 
 def _penalty(flows: Flows, stages: Sequence[Stage], j: int, floors: Mapping[int, PeriodArray]) -> Curves:
-    children = flows.layout.supply.children[j]
+    children = flows.arrays.supply.children[j]
     losses = {stage: stage.shortfall_cost() for stage in dict.fromkeys(stages[k] for k in children)}
     parts = [losses[stages[k]] for k in children]
     return split_penalty(flows, j, parts, [floors[k] for k in children] if children and children[0] in floors else None)
@@ -171,36 +173,36 @@ def split_penalty(flows: Flows, j: int, parts: list[Curves], lowest: list[Period
 
 def _most_stock(flows: Flows) -> float:
     """A position that an optimal policy never exceeds: it buys nothing that no one could want."""
-    layout = flows.layout
-    opening = sum(map(abs, layout.on_hand)) + sum(map(sum, layout.pipeline))
-    costs = [node.echelon_cost for node in layout.nodes if node.echelon_cost]
+    arrays = flows.arrays
+    opening = sum(map(abs, arrays.on_hand)) + sum(map(sum, arrays.pipeline))
+    costs = [node.echelon_cost for node in arrays.nodes if node.echelon_cost]
     wanted = sum(max(cost.points[-1][0], 0) for cost in costs if cost.points)
     peak = flows.echelon[ROOT].ends().max()
-    if any(layout.repairs):  # what comes back may arrive too late, or in the wrong place
-        peak += sum(flows.demand[j].ends().max() for j in flows.demand) + layout.joint_values.sum(axis=-1).max()
-    return float(math.ceil(opening + wanted / layout.unit + layout.periods * peak))
+    if any(arrays.repairs):  # what comes back may arrive too late, or in the wrong place
+        peak += sum(flows.demand[j].ends().max() for j in flows.demand) + arrays.joint_values.sum(axis=-1).max()
+    return float(math.ceil(opening + wanted / arrays.unit + arrays.periods * peak))
 
 
 def _require_finite_optimum(decomposition: Decomposition) -> None:
-    layout, root = decomposition.layout, decomposition.stages[ROOT]
-    lasting = slice(None) if layout.time.cyclic else slice(-1, None)
-    if not layout.time.stops and root.level[lasting].max() == -np.inf:
-        free = [j for j in range(layout.size) if layout.has_customers[j] and not layout.shortage.cost[lasting, j].any()]
-        if not free and layout.time.discount < 1:
+    arrays, root = decomposition.arrays, decomposition.stages[ROOT]
+    lasting = slice(None) if arrays.time.cyclic else slice(-1, None)
+    if not arrays.time.stops and root.level[lasting].max() == -np.inf:
+        free = [j for j in range(arrays.size) if arrays.has_customers[j] and not arrays.shortage.cost[lasting, j].any()]
+        if not free and arrays.time.discount < 1:
             raise InputError(
-                f"with a discount of {layout.time.discount:g}, the interest on a unit's price is more than its "
+                f"with a discount of {arrays.time.discount:g}, the interest on a unit's price is more than its "
                 "backorder cost, so nothing would ever be bought. Give a discount nearer to 1, or a higher cost."
             )
         raise InputError(
-            f"node {layout.names[free[0] if free else 0]!r}: backorder_cost is 0, so in the long run backorders "
+            f"node {arrays.names[free[0] if free else 0]!r}: backorder_cost is 0, so in the long run backorders "
             "would grow without end, and there is no finite optimum. Give a positive cost, or a horizon that stops."
         )
-    bounded = all(demand.bounded for node in layout.nodes for demand in (node.demand, node.loss) if demand)
+    bounded = all(demand.bounded for node in arrays.nodes for demand in (node.demand, node.loss) if demand)
     never_rises = (root.level > -np.inf) & (root.cost.right <= -FLAT * root.cost.left)
     if never_rises.any() and not (bounded and root.level.max() < np.inf):
-        free = np.flatnonzero(layout.holding.min(axis=0) == 0).tolist()
+        free = np.flatnonzero(arrays.holding.min(axis=0) == 0).tolist()
         cause = "holding_cost is 0" if free else "an echelon_cost falls faster than holding costs rise"
         raise InputError(
-            f"node {layout.names[free[0] if free else 0]!r}: {cause}, so more stock is always better, and there "
+            f"node {arrays.names[free[0] if free else 0]!r}: {cause}, so more stock is always better, and there "
             "is no finite optimum. Give stock a positive cost."
         )

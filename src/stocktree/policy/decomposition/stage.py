@@ -65,7 +65,7 @@ class Stage:
 
 def cost_at_levels(cost: Curves, level: PeriodArray) -> PeriodArray:
     """As `Stage.least`."""
-    return cost.at(np.where(np.isfinite(level), level, cost.kinks.ends()))
+    return cost.at(np.where(np.isfinite(level), level, cost.breakpoints.ends()))
 
 
 def lot_size(level: Array, reorder: Array) -> Array:

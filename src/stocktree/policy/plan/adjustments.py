@@ -46,28 +46,28 @@ class Adjustments(NamedTuple):
 
 
 def for_lost_sales(flows: Flows, level: PeriodNodeArray) -> Adjustments:
-    layout = flows.layout
-    nodes = np.flatnonzero(layout.above_lost_sales)
+    arrays = flows.arrays
+    nodes = np.flatnonzero(arrays.above_lost_sales)
     spreads = np.array([flows.lead_time_demand(j).spread() for j in nodes.tolist()])
-    cap = _largest_usual_excess(flows, level)[nodes] + _CAP_SPREADS * spreads + layout.ordering.least[nodes]
+    cap = _largest_usual_excess(flows, level)[nodes] + _CAP_SPREADS * spreads + arrays.ordering.least[nodes]
     # A store cannot tell what it will lose before a shipment that comes at an unknown time.
-    unknown = [j for j in layout.random_lead_times if not layout.supply.children[j]]
-    return Adjustments.neutral(layout.size).changed("cap", nodes, cap).changed("loss_weight", unknown, 0.0)
+    unknown = [j for j in arrays.random_lead_times if not arrays.supply.children[j]]
+    return Adjustments.neutral(arrays.size).changed("cap", nodes, cap).changed("loss_weight", unknown, 0.0)
 
 
 def _largest_usual_excess(flows: Flows, level: PeriodNodeArray) -> NodeArray:
     """If the mean demand always comes: the most by which a request exceeds it, after closed days or as levels rise."""
-    layout, means = flows.layout, flows.means
-    count = 2 * layout.periods if layout.time.averaged else layout.periods
-    rows = layout.time.rows(count + max(layout.lead_time))
-    on_arrival, nodes = np.array(layout.lead_time), np.arange(layout.size)
+    arrays, means = flows.arrays, flows.means
+    count = 2 * arrays.periods if arrays.time.averaged else arrays.periods
+    rows = arrays.time.rows(count + max(arrays.lead_time))
+    on_arrival, nodes = np.array(arrays.lead_time), np.arange(arrays.size)
     finite = np.isfinite(level)
     position = np.where(finite.any(axis=0), level[finite.argmax(axis=0), nodes], 0.0)
-    excess = np.zeros(layout.size)
+    excess = np.zeros(arrays.size)
     for period, row in enumerate(rows[:count].tolist()):
-        orders = finite[row] & (layout.ordering.most[row % len(layout.ordering.most)] > 0)
+        orders = finite[row] & (arrays.ordering.most[row % len(arrays.ordering.most)] > 0)
         request = np.where(orders, np.maximum(level[row] - position, 0.0), 0.0)
         excess = np.maximum(excess, request - means[rows[period + on_arrival], nodes])
         position += request - means[row]
     # A horizon may end before a node's second order day.
-    return np.asarray(np.maximum(excess, (layout.days_between_orders - 1) * means.max(axis=0)))
+    return np.asarray(np.maximum(excess, (arrays.days_between_orders - 1) * means.max(axis=0)))

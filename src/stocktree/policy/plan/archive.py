@@ -14,18 +14,17 @@ import numpy as np
 
 from stocktree._support.aliases import Array, PathLike
 from stocktree._support.lattice.curves import Curves
-from stocktree._support.lattice.mass_functions import Masses
+from stocktree._support.lattice.mass_functions import MassFunctions
 from stocktree.errors import InputError, located, quietly
 from stocktree.model.network import Network
-from stocktree.model.network_arrays import Layout
+from stocktree.model.network_arrays import NetworkArrays
 from stocktree.model.supply import ROOT
 from stocktree.policy.plan.adjustments import Adjustments
-from stocktree.policy.plan.policy import OrderTable, Policy, reorder_points
+from stocktree.policy.plan.policy import Policy, PolicyTable, reorder_points
 from stocktree.policy.plan.solution import Assessment, Solution
 
 KIND, OF_CATALOGUE = "stocktree plan", "stocktree catalogue plan"
 FORMAT = 1
-_BY_NODE = ("level", "shift", "holdback")
 _ADJUSTMENTS = "foresight"
 """Their name in the released format."""
 _FLAGS = ("knows_rules", "root_reads_curve")
@@ -33,39 +32,41 @@ _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, LookupError, ValueError, Ty
 
 
 def write(file: IO[bytes], solution: Solution) -> None:
-    layout, policy, known = solution.layout, solution.policy, solution.known
+    arrays, policy, known = solution.arrays, solution.policy, solution.known
     distinct = {id(curves): curves for curves in (*policy.curves, *policy.customer_costs.values())}
     number = {key: place for place, key in enumerate(distinct)}
     curves = list(distinct.values())
     manifest = {
         "kind": KIND,
         "format": FORMAT,
-        "network": layout.network.to_dict(),
-        "unit": layout.unit,
+        "network": arrays.network.to_dict(),
+        "unit": arrays.unit,
         "assessment": asdict(known),
-        "nodes": layout.names,
+        "nodes": arrays.names,
         "curve_of_node": [number[id(item)] for item in policy.curves],
-        "customer_curve_of_node": {layout.names[j]: number[id(item)] for j, item in policy.customer_costs.items()},
-        "curves": [{"rows": item.rows, "step": item.kinks.step} for item in curves],
+        "customer_curve_of_node": {arrays.names[j]: number[id(item)] for j, item in policy.customer_costs.items()},
+        "curves": [{"rows": item.rows, "step": item.breakpoints.step} for item in curves],
     }
     manifest |= {flag: True for flag in _FLAGS if getattr(policy, flag)}
     manifest |= {"cycle": policy.cycle} if policy.cycle > 1 else {}
-    arrays = {name: getattr(policy, name) for name in _BY_NODE} | {"reorder": policy.reorder[:, ROOT]}
+    # The keys belong to the file format, so they keep their names when a field of the policy is renamed.
+    stored = {"level": policy.level, "shift": policy.shift, "holdback": policy.reservation_price}
+    stored["reorder"] = policy.reorder[:, ROOT]
     if (policy.reorder != reorder_points(policy.level, policy.reorder[:, ROOT])).any():
-        arrays["reorders"] = policy.reorder
+        stored["reorders"] = policy.reorder
     if policy.adjustments is not None:
-        arrays[_ADJUSTMENTS] = np.array(policy.adjustments)
+        stored[_ADJUSTMENTS] = np.array(policy.adjustments)
     if policy.order_table is not None:
-        arrays["table_axes"], arrays["table"] = policy.order_table
-    arrays["lines"] = np.hstack([item.line for item in curves])
-    arrays["windows"] = np.hstack([(item.kinks.start, item.kinks.size) for item in curves])
-    kinks = [item.kinks for item in curves]
-    arrays["bends"] = np.concatenate([own.weights[_in_use(own.size, own.width)] for own in kinks])
+        stored["table_axes"], stored["table"] = policy.order_table
+    stored["lines"] = np.hstack([item.line for item in curves])
+    stored["windows"] = np.hstack([(item.breakpoints.start, item.breakpoints.size) for item in curves])
+    breakpoints = [item.breakpoints for item in curves]
+    stored["bends"] = np.concatenate([own.weights[_in_use(own.size, own.width)] for own in breakpoints])
     with zipfile.ZipFile(file, "w") as archive:
         # A bare ZipInfo has a fixed date, so that the same plan gives the same bytes.
         text = json.dumps(manifest, allow_nan=False)
         archive.writestr(zipfile.ZipInfo("manifest.json"), text, zipfile.ZIP_DEFLATED)
-        for name, array in arrays.items():
+        for name, array in stored.items():
             entry = zipfile.ZipInfo(f"{name}.npy")
             entry.compress_type = zipfile.ZIP_DEFLATED if name == "table" else zipfile.ZIP_STORED
             with archive.open(entry, "w", force_zip64=True) as member:
@@ -74,12 +75,12 @@ def write(file: IO[bytes], solution: Solution) -> None:
 
 def read(path: PathLike, content: bytes | None = None) -> Solution:
     with opened(path, KIND, FORMAT, content) as (archive, manifest):
-        arrays = {
+        stored = {
             name.removesuffix(".npy"): np.load(io.BytesIO(archive.read(name)), allow_pickle=False)
             for name in archive.namelist()
             if name.endswith(".npy")
         }
-        return _assemble(manifest, arrays)
+        return _assemble(manifest, stored)
 
 
 def is_of_catalogue(path: PathLike) -> bool:
@@ -124,70 +125,70 @@ def _in_use(size: Array, width: int) -> Array:
     return np.arange(width) < size[:, None]
 
 
-def _assemble(manifest: dict[str, Any], arrays: dict[str, Array]) -> Solution:
+def _assemble(manifest: dict[str, Any], stored: dict[str, Array]) -> Solution:
     """Compiled code trusts the shapes and values, so each that does not fit raises one of `_DAMAGE`."""
     with quietly():  # these warnings were given when the plan was made
         network = Network.from_dict(manifest["network"])
         if network.unit != manifest["unit"]:
             network = network.replace(unit=manifest["unit"])
-    layout = Layout(network)
-    return Solution(layout, _policy(layout, manifest, arrays), Assessment(**manifest["assessment"]))
+    arrays = NetworkArrays(network)
+    return Solution(arrays, _policy(arrays, manifest, stored), Assessment(**manifest["assessment"]))
 
 
-def _policy(layout: Layout, manifest: dict[str, Any], arrays: dict[str, Array]) -> Policy:
+def _policy(arrays: NetworkArrays, manifest: dict[str, Any], stored: dict[str, Array]) -> Policy:
     column = {name: place for place, name in enumerate(manifest["nodes"])}
-    order = [column[name] for name in layout.names]
+    order = [column[name] for name in arrays.names]
 
-    def by_node(name: str, rows: int = layout.periods, *, finite: bool = True) -> Array:
-        table = np.ascontiguousarray(arrays[name][:, order], float)
-        if table.shape != (rows, layout.size) or np.isnan(table).any() or (finite and np.isinf(table).any()):
+    def by_node(name: str, rows: int = arrays.periods, *, finite: bool = True) -> Array:
+        table = np.ascontiguousarray(stored[name][:, order], float)
+        if table.shape != (rows, arrays.size) or np.isnan(table).any() or (finite and np.isinf(table).any()):
             raise ValueError(f"{name} does not fit the network")
         return table
 
-    curves, level = _curves(layout, manifest, arrays), by_node("level", finite=False)
-    if arrays["reorder"].shape != (layout.periods,) or np.isnan(arrays["reorder"]).any():
+    curves, level = _curves(arrays, manifest, stored), by_node("level", finite=False)
+    if stored["reorder"].shape != (arrays.periods,) or np.isnan(stored["reorder"]).any():
         raise ValueError("the root's reorder points do not fit the network")
     cycle = manifest.get("cycle", 1)
-    if type(cycle) is not int or not 1 <= cycle <= layout.periods:
+    if type(cycle) is not int or not 1 <= cycle <= arrays.periods:
         raise ValueError("the cycle does not fit the network")
-    adjustments = by_node(_ADJUSTMENTS, len(Adjustments._fields)) if _ADJUSTMENTS in arrays else None
+    adjustments = by_node(_ADJUSTMENTS, len(Adjustments._fields)) if _ADJUSTMENTS in stored else None
     return Policy(
         curves=[curves[manifest["curve_of_node"][place]] for place in order],
-        customer_costs={layout.index[name]: curves[at] for name, at in manifest["customer_curve_of_node"].items()},
+        customer_costs={arrays.index[name]: curves[at] for name, at in manifest["customer_curve_of_node"].items()},
         level=level,
-        reorder=by_node("reorders", finite=False) if "reorders" in arrays else reorder_points(level, arrays["reorder"]),
+        reorder=by_node("reorders", finite=False) if "reorders" in stored else reorder_points(level, stored["reorder"]),
         shift=by_node("shift"),
-        holdback=by_node("holdback"),
+        reservation_price=by_node("holdback"),
         knows_rules=manifest.get("knows_rules") is True,
         root_reads_curve=manifest.get("root_reads_curve") is True,
         adjustments=None if adjustments is None else Adjustments._make(adjustments),
         cycle=cycle,
-        order_table=_order_table(layout, manifest, arrays) if "table" in arrays else None,
+        order_table=_order_table(arrays, manifest, stored) if "table" in stored else None,
     )
 
 
-def _curves(layout: Layout, manifest: dict[str, Any], arrays: dict[str, Array]) -> list[Curves]:
-    if not (np.isfinite(arrays["lines"]).all() and np.isfinite(arrays["bends"]).all()):
+def _curves(arrays: NetworkArrays, manifest: dict[str, Any], stored: dict[str, Array]) -> list[Curves]:
+    if not (np.isfinite(stored["lines"]).all() and np.isfinite(stored["bends"]).all()):
         raise ValueError("a number is missing")
     curves, row, cell = [], 0, 0
     for entry in manifest["curves"]:
         rows = slice(row, row + entry["rows"])
-        start, size = np.ascontiguousarray(arrays["windows"][:, rows], np.int64)
-        if len(size) != entry["rows"] or len(size) not in (1, layout.periods) or entry["step"] < 1:
+        start, size = np.ascontiguousarray(stored["windows"][:, rows], np.int64)
+        if len(size) != entry["rows"] or len(size) not in (1, arrays.periods) or entry["step"] < 1:
             raise ValueError("a curve does not fit the network")
-        if size.min() < 0 or cell + size.sum() > len(arrays["bends"]):
+        if size.min() < 0 or cell + size.sum() > len(stored["bends"]):
             raise ValueError("a curve does not fit its array")
         weights = np.zeros((len(size), max(size.max(), 1)))
-        weights[_in_use(size, weights.shape[1])] = arrays["bends"][cell : cell + size.sum()]
-        intercept, left, right = np.ascontiguousarray(arrays["lines"][:, rows], float)
-        curves.append(Curves(intercept, left, right, Masses(int(entry["step"]), start, size, weights)))
+        weights[_in_use(size, weights.shape[1])] = stored["bends"][cell : cell + size.sum()]
+        intercept, left, right = np.ascontiguousarray(stored["lines"][:, rows], float)
+        curves.append(Curves(intercept, left, right, MassFunctions(int(entry["step"]), start, size, weights)))
         row, cell = rows.stop, cell + size.sum()
     return curves
 
 
-def _order_table(layout: Layout, manifest: dict[str, Any], arrays: dict[str, Array]) -> OrderTable:
-    axes = np.ascontiguousarray(arrays["table_axes"], np.int64)
-    table = OrderTable(axes, np.ascontiguousarray(arrays["table"], np.int16))
-    if manifest["nodes"] != layout.names or not table.fits(layout):
+def _order_table(arrays: NetworkArrays, manifest: dict[str, Any], stored: dict[str, Array]) -> PolicyTable:
+    axes = np.ascontiguousarray(stored["table_axes"], np.int64)
+    table = PolicyTable(axes, np.ascontiguousarray(stored["table"], np.int16))
+    if manifest["nodes"] != arrays.names or not table.fits(arrays):
         raise ValueError("the table of orders does not fit the network")
     return table

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stocktree._support.aliases import NodeArray, PeriodNodeArray
-from stocktree.model.network_arrays import Layout
+from stocktree.model.network_arrays import NetworkArrays
 from stocktree.model.transfers import LONGEST_WAIT
 from stocktree.policy.plan.policy import Policy
 
@@ -28,51 +28,51 @@ class Cover(NamedTuple):
 class CoverRule:
     """Holds what does not depend on the levels, since tuning asks for the cover of each policy that it tries."""
 
-    def __init__(self, layout: Layout, *, transfers: bool = True) -> None:
-        self._layout, supply = layout, layout.supply
-        shape, nodes = (layout.periods, layout.size), np.arange(layout.size)
+    def __init__(self, arrays: NetworkArrays, *, transfers: bool = True) -> None:
+        self._arrays, supply = arrays, arrays.supply
+        shape, nodes = (arrays.periods, arrays.size), np.arange(arrays.size)
         self._supplier = np.maximum(supply.supplier_array, 0)
         self._everything = Cover(np.full(shape, np.inf), np.zeros(shape), np.ones(shape), np.full(shape, np.inf))
-        self._kept = _worth_keeping(layout) if transfers and layout.transfers else self._everything.worth_keeping
-        if not layout.shares_supplier.any():
+        self._kept = _worth_keeping(arrays) if transfers and arrays.transfers else self._everything.worth_keeping
+        if not arrays.shares_supplier.any():
             return
         # What a supplier orders today has to last until its next order arrives.
-        window = (np.array(supply.delay) + layout.days_between_orders - 1)[self._supplier]
-        rows, first = layout.time.rows(layout.periods + window.max() + 1), np.arange(layout.periods)[:, None]
+        window = (np.array(supply.delay) + arrays.days_between_orders - 1)[self._supplier]
+        rows, first = arrays.time.rows(arrays.periods + window.max() + 1), np.arange(arrays.periods)[:, None]
         self._later_row = rows[first + window]
 
         def ahead(table: PeriodNodeArray, of: NodeArray, periods: NodeArray) -> PeriodNodeArray:
-            so_far = np.vstack([np.zeros(layout.size), table[rows].cumsum(axis=0)])
+            so_far = np.vstack([np.zeros(arrays.size), table[rows].cumsum(axis=0)])
             return np.asarray(so_far[first + periods, of] - so_far[first, of])
 
         def share_of(table: PeriodNodeArray, otherwise: PeriodNodeArray) -> PeriodNodeArray:
             whole = ahead(table, self._supplier, window + 1)
             return np.asarray(np.divide(ahead(table, nodes, window + 1), whole, out=otherwise.copy(), where=whole > 0))
 
-        self._demand, self._suppliers_demand = (ahead(layout.mean_demand, of, window) for of in (nodes, self._supplier))
-        self._share = share_of(layout.mean_demand, np.zeros(shape))
-        self._share_of_risk = share_of(supply.echelon_totals(layout.own_demand_variance), self._share)
+        self._demand, self._suppliers_demand = (ahead(arrays.mean_demand, of, window) for of in (nodes, self._supplier))
+        self._share = share_of(arrays.mean_demand, np.zeros(shape))
+        self._share_of_risk = share_of(supply.echelon_totals(arrays.own_demand_variance), self._share)
 
     def of(self, policy: Policy) -> Cover:
         """A child counts for its level when the supplier's order arrives, what it sells until then, and its share of
         the supplier's safety stock. So the siblings are left the rest, and if all have a surplus nothing is bought.
         """
-        layout = self._layout
-        if not layout.shares_supplier.any():
+        arrays = self._arrays
+        if not arrays.shares_supplier.any():
             return self._everything
         level = _last_levels(policy.level)
         now, later = (_finite(table) for table in (level, np.take_along_axis(level, self._later_row, axis=0)))
         reorder = policy.reorder[:, self._supplier]
-        safety = reorder + 1 - layout.supply.children_totals(later)[:, self._supplier] - self._suppliers_demand
+        safety = reorder + 1 - arrays.supply.children_totals(later)[:, self._supplier] - self._suppliers_demand
         allowance = np.maximum(later + self._demand + self._share_of_risk * _finite(safety) - now, 0.0)
-        ceiling = np.where(layout.shares_supplier, level, np.inf)
+        ceiling = np.where(arrays.shares_supplier, level, np.inf)
         return Cover(ceiling, allowance, self._share, self._kept)
 
 
-def _worth_keeping(layout: Layout) -> PeriodNodeArray:
-    periods = layout.transfers.usual_price / np.maximum(layout.holding.mean(axis=0), 1e-12)
-    left = np.array([[min(layout.time.periods_left(t), LONGEST_WAIT)] for t in range(layout.periods)])
-    return np.where(periods < left, np.minimum(periods, left) * layout.mean_demand.mean(axis=0).clip(min=0), np.inf)
+def _worth_keeping(arrays: NetworkArrays) -> PeriodNodeArray:
+    periods = arrays.transfers.usual_price / np.maximum(arrays.holding.mean(axis=0), 1e-12)
+    left = np.array([[min(arrays.time.periods_left(t), LONGEST_WAIT)] for t in range(arrays.periods)])
+    return np.where(periods < left, np.minimum(periods, left) * arrays.mean_demand.mean(axis=0).clip(min=0), np.inf)
 
 
 def _finite(table: PeriodNodeArray) -> PeriodNodeArray:

@@ -44,6 +44,6 @@ class Curve:
 
 
 def curve_of(row: Curves, unit: float, shift: float = 0.0) -> Curve:
-    kinks = row.kinks
-    cells = (kinks.start[0] + np.arange(-1, max(kinks.size[0], 1) + 1)) * float(kinks.step)
+    breakpoints = row.breakpoints
+    cells = (breakpoints.start[0] + np.arange(-1, max(breakpoints.size[0], 1) + 1)) * float(breakpoints.step)
     return Curve(to_quantity(cells + shift, unit), row.along(cells))

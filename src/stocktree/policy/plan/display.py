@@ -5,7 +5,7 @@ import html
 import numpy as np
 
 from stocktree._support.text import percent, printable, quantity, text_table
-from stocktree.model.network_arrays import Layout
+from stocktree.model.network_arrays import NetworkArrays
 from stocktree.policy.plan.horizon_end import first_rows_lowered_by_end, horizon_end_note
 from stocktree.policy.plan.policy import lot_sizes
 from stocktree.policy.plan.solution import Solution
@@ -16,56 +16,56 @@ _MOST_SHOWN = 200
 
 
 def plan_text(solution: Solution) -> str:
-    layout, known = solution.layout, solution.known
-    totals = figures(layout, known)
+    arrays, known = solution.arrays, solution.known
+    totals = figures(arrays, known)
     width = max(len(label) for label, _ in totals)
     parts = [
-        printable(layout.network.name),
+        printable(arrays.network.name),
         text_table(*_table(solution)),
         *map(printable, _notes(solution)),
         "\n".join(f"{label:<{width}}  {value}" for label, value in totals),
-        printable(guarantee(layout, solution.policy, known)),
+        printable(guarantee(arrays, solution.policy, known)),
     ]
     return "\n\n".join(filter(None, parts))
 
 
 def plan_html(solution: Solution) -> str:
-    layout, known = solution.layout, solution.known
+    arrays, known = solution.arrays, solution.known
 
     def row(tag: str, cells: list[str]) -> str:
         return "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in cells) + "</tr>"
 
     header, rows = _table(solution)
     table = row("th", header) + "".join(row("td", cells) for cells in rows)
-    totals = " · ".join(f"{label} {value}" for label, value in figures(layout, known))
-    notes = filter(None, [totals, guarantee(layout, solution.policy, known), *_notes(solution)])
+    totals = " · ".join(f"{label} {value}" for label, value in figures(arrays, known))
+    notes = filter(None, [totals, guarantee(arrays, solution.policy, known), *_notes(solution)])
     paragraphs = "".join(f"<p>{html.escape(note)}</p>" for note in notes)
     return f'<div class="tex2jax_ignore mathjax_ignore"><table>{table}</table>{paragraphs}</div>'
 
 
 def _table(solution: Solution) -> tuple[list[str], list[list[str]]]:
     """Each node comes below its supplier."""
-    layout, known, levels = solution.layout, solution.known, solution.columns
-    shown = layout.supply.depth_first(_MOST_SHOWN)
-    cells = {"Node": ["  " * min(layout.supply.tier(j), 8) + layout.names[j] for j in shown]}
+    arrays, known, levels = solution.arrays, solution.known, solution.columns
+    shown = arrays.supply.depth_first(_MOST_SHOWN)
+    cells = {"Node": ["  " * min(arrays.supply.tier(j), 8) + arrays.names[j] for j in shown]}
     titles = {"order_up_to": "Echelon level", "reorder_point": "Reorder point", "local_level": "Local level"}
     for key, title in titles.items():
-        if key != "reorder_point" or layout.ordering.setup.any() or (lot_sizes(solution.policy) > 1).any():
+        if key != "reorder_point" or arrays.ordering.setup.any() or (lot_sizes(solution.policy) > 1).any():
             cells[title] = [quantity(float(levels[key][0, j])) for j in shown]
-    targets = {name: target for name, (_, target) in targets_of(layout, known).items()}
+    targets = {name: target for name, (_, target) in targets_of(arrays, known).items()}
     service = {"Fill rate": known.fill_rate, "Service": known.service_level, "Target": targets}
     for title, shares in service.items():
         if shares:
-            cells[title] = [percent(shares.get(layout.names[j])) for j in shown]
+            cells[title] = [percent(shares.get(arrays.names[j])) for j in shown]
     return list(cells), [list(row) for row in zip(*cells.values(), strict=True)]
 
 
 def _notes(solution: Solution) -> list[str]:
-    return [_what_is_shown(solution.layout), _all_note(solution), _table_note(solution), _horizon_note(solution)]
+    return [_what_is_shown(solution.arrays), _all_note(solution), _table_note(solution), _horizon_note(solution)]
 
 
 def _all_note(solution: Solution) -> str:
-    names = [solution.layout.names[j] for j in np.flatnonzero(solution.policy.level[0] == np.inf)]
+    names = [solution.arrays.names[j] for j in np.flatnonzero(solution.policy.level[0] == np.inf)]
     if not names:
         return ""
     usual = [f"{name} {quantity(round(at, 1), 1)}" for name, at in list(solution.known.usual_position.items())[:8]]
@@ -80,15 +80,15 @@ def _table_note(solution: Solution) -> str:
 
 
 def _horizon_note(solution: Solution) -> str:
-    layout = solution.layout
-    cut = [layout.names[j] for j in np.flatnonzero(first_rows_lowered_by_end(layout, solution.policy) == 0)]
+    arrays = solution.arrays
+    cut = [arrays.names[j] for j in np.flatnonzero(first_rows_lowered_by_end(arrays, solution.policy) == 0)]
     return horizon_end_note("first level", cut) if cut else ""
 
 
-def _what_is_shown(layout: Layout) -> str:
+def _what_is_shown(arrays: NetworkArrays) -> str:
     cut = []
-    if layout.periods > 1:
-        cut.append(layout.time.name(1))
-    if layout.size > _MOST_SHOWN:
-        cut.append(f"{_MOST_SHOWN} of {layout.size:,} nodes")
+    if arrays.periods > 1:
+        cut.append(arrays.time.name(1))
+    if arrays.size > _MOST_SHOWN:
+        cut.append(f"{_MOST_SHOWN} of {arrays.size:,} nodes")
     return f"Shown: {' and '.join(cut)}. --levels, --json and to_frame() give all." if cut else ""

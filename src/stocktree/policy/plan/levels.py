@@ -5,20 +5,20 @@ from dataclasses import replace
 import numpy as np
 
 from stocktree._support.aliases import PeriodNodeArray
-from stocktree.model.network_arrays import Layout
+from stocktree.model.network_arrays import NetworkArrays
 from stocktree.model.units import to_quantity
 from stocktree.policy.decomposition.flows import Flows
 from stocktree.policy.plan.policy import Policy
 
 
-def local_levels(layout: Layout, level: PeriodNodeArray) -> PeriodNodeArray:
+def local_levels(arrays: NetworkArrays, level: PeriodNodeArray) -> PeriodNodeArray:
     """Each echelon level less those of the children.
 
     It is 0 where a child takes all that it can get, and NaN where a child has no level to subtract.
     """
     local = level.copy()
-    for j in layout.supply.suppliers:
-        below = level[:, layout.supply.children[j] if j >= layout.supply.product else [layout.supply.goes_into[j]]]
+    for j in arrays.supply.suppliers:
+        below = level[:, arrays.supply.children[j] if j >= arrays.supply.product else [arrays.supply.goes_into[j]]]
         rest = level[:, j] - np.where(np.isfinite(below), below, 0.0).sum(axis=1)
         rest = np.where((below == np.inf).any(axis=1), 0.0, np.where((below == -np.inf).any(axis=1), np.nan, rest))
         local[:, j] = np.where(np.isfinite(level[:, j]), rest, level[:, j])
@@ -27,21 +27,21 @@ def local_levels(layout: Layout, level: PeriodNodeArray) -> PeriodNodeArray:
 
 def safety_stocks(flows: Flows, policy: Policy) -> PeriodNodeArray:
     """The local level, less the lot of an (s, S) rule and the mean demand that the level has to cover."""
-    layout = flows.layout
-    safety = local_levels(layout, policy.reorder + 1)
-    for j in range(layout.size):
+    arrays = flows.arrays
+    safety = local_levels(arrays, policy.reorder + 1)
+    for j in range(arrays.size):
         own_mean = flows.own[j].mean() if j in flows.own else np.zeros(1)
-        safety[:, j] -= replace(flows.lead_time_demand(j), lead_time=layout.lead_time[j]).mean_covered(own_mean)
-        safety[(policy.level[:, layout.supply.children[j]] == np.inf).any(axis=1), j] = 0.0
+        safety[:, j] -= replace(flows.lead_time_demand(j), lead_time=arrays.lead_time[j]).mean_covered(own_mean)
+        safety[(policy.level[:, arrays.supply.children[j]] == np.inf).any(axis=1), j] = 0.0
     return np.where(np.isfinite(safety), safety, np.nan)
 
 
 def level_columns(flows: Flows, policy: Policy) -> dict[str, PeriodNodeArray]:
     """Real quantities by [period, node]."""
-    layout, scale = flows.layout, flows.layout.supply.per_product
+    arrays, scale = flows.arrays, flows.arrays.supply.per_product
     return {
-        "order_up_to": to_quantity(policy.level * scale, layout.unit),
-        "reorder_point": to_quantity((policy.reorder + 1) * scale - 1, layout.unit),
-        "local_level": to_quantity(local_levels(layout, policy.level) * scale, layout.unit),
-        "safety_stock": np.round(safety_stocks(flows, policy) * scale * layout.unit, 9) + 0.0,
+        "order_up_to": to_quantity(policy.level * scale, arrays.unit),
+        "reorder_point": to_quantity((policy.reorder + 1) * scale - 1, arrays.unit),
+        "local_level": to_quantity(local_levels(arrays, policy.level) * scale, arrays.unit),
+        "safety_stock": np.round(safety_stocks(flows, policy) * scale * arrays.unit, 9) + 0.0,
     }

@@ -14,7 +14,7 @@ from stocktree._support.atomic import replacing
 from stocktree._support.text import level_word
 from stocktree.errors import InputError
 from stocktree.model.network import Network, settings_of
-from stocktree.model.network_arrays import Layout
+from stocktree.model.network_arrays import NetworkArrays
 from stocktree.model.timeline import When
 from stocktree.model.units import to_quantity
 from stocktree.policy.plan import archive, display, summary
@@ -50,7 +50,7 @@ class Plan:
     @property
     def network(self) -> Network:
         """The network, with any fill-rate target replaced by the backorder cost that meets it."""
-        return self._layout.network
+        return self._arrays.network
 
     @property
     def lower_bound(self) -> float | None:
@@ -80,7 +80,7 @@ class Plan:
     @property
     def guarantee(self) -> str:
         """What is guaranteed, in plain words."""
-        return summary.guarantee(self._layout, self._solution.policy, self._known)
+        return summary.guarantee(self._arrays, self._solution.policy, self._known)
 
     @property
     def fill_rate(self) -> Mapping[str, float]:
@@ -135,9 +135,9 @@ class Plan:
         Raises:
             InputError: If there is no such node or period.
         """
-        layout, policy = self._layout, self._solution.policy
-        row, j = self._solution.time.row(period), layout.number(node)
-        return curve_of(policy.curve(j, row), layout.unit * layout.supply.per_product[j], policy.shift[row, j])
+        arrays, policy = self._arrays, self._solution.policy
+        row, j = self._solution.time.row(period), arrays.number(node)
+        return curve_of(policy.curve(j, row), arrays.unit * arrays.supply.per_product[j], policy.shift[row, j])
 
     def penalty_curve(self, node: str, period: When = 1) -> Curve:
         """What the decomposition expects to be lost at and below a node, at each value of its echelon stock.
@@ -152,28 +152,28 @@ class Plan:
         Raises:
             InputError: If there is no such node or period.
         """
-        layout, j = self._layout, self._layout.number(node)
+        arrays, j = self._arrays, self._arrays.number(node)
         penalty = self._solution.decomposition.penalty(j).row(self._solution.time.row(period))
-        return curve_of(penalty, layout.unit * layout.supply.per_product[j])
+        return curve_of(penalty, arrays.unit * arrays.supply.per_product[j])
 
     def to_frame(self) -> "pd.DataFrame":
         """A row for each node and period, with any date, echelon and local levels, reorder points and safety stock."""
         import pandas as pd
 
-        layout = self._layout
+        arrays = self._arrays
         columns: dict[str, Any] = {
-            "node": np.repeat(np.array(layout.names, object), layout.periods),
-            "period": np.tile(np.arange(1, layout.periods + 1), layout.size),
+            "node": np.repeat(np.array(arrays.names, object), arrays.periods),
+            "period": np.tile(np.arange(1, arrays.periods + 1), arrays.size),
         }
         if dates := self._dates():
-            columns["date"] = np.tile(np.array(dates, object), layout.size)
+            columns["date"] = np.tile(np.array(dates, object), arrays.size)
         return pd.DataFrame(columns | {name: values.T.ravel() for name, values in self._solution.columns.items()})
 
     def to_dict(self) -> dict[str, Any]:
         """The levels and figures as strict JSON holds them, with "none" and "all" for those levels."""
         known, nodes = self._known, {}
-        targets = {name: target for name, (_, target) in targets_of(self._layout, known).items()}
-        for j, name in enumerate(self._layout.names):
+        targets = {name: target for name, (_, target) in targets_of(self._arrays, known).items()}
+        for j, name in enumerate(self._arrays.names):
             entry: dict[str, Any] = {
                 key: list(map(level_word, by[:, j].tolist())) for key, by in self._solution.columns.items()
             }
@@ -220,29 +220,29 @@ class Plan:
         return display.plan_text(self._solution)
 
     def __repr__(self) -> str:
-        figures = ", ".join(f"{label.lower()} {value}" for label, value in summary.figures(self._layout, self._known))
-        return f"<Plan for {self._layout.size} nodes: {figures}>"
+        figures = ", ".join(f"{label.lower()} {value}" for label, value in summary.figures(self._arrays, self._known))
+        return f"<Plan for {self._arrays.size} nodes: {figures}>"
 
     def _repr_html_(self) -> str:
         return display.plan_html(self._solution)
 
     @property
-    def _layout(self) -> Layout:
-        return self._solution.layout
+    def _arrays(self) -> NetworkArrays:
+        return self._solution.arrays
 
     @property
     def _known(self) -> Assessment:
         return self._solution.known
 
     def _dates(self) -> list[datetime.date | None]:
-        time = self._layout.time
+        time = self._arrays.time
         return [] if time.stationary or not time.start else [time.date(t + 1) for t in range(time.periods)]
 
     def _quantity(self, table: PeriodNodeArray, node: str, period: When, below: int) -> float:
         """A part's levels count in products. Its reorder point lies one of its own units `below` a whole product."""
-        layout, j = self._layout, self._layout.number(node)
+        arrays, j = self._arrays, self._arrays.number(node)
         products = table[self._solution.time.row(period), j] + below
-        return float(to_quantity(products * layout.supply.per_product[j] - below, layout.unit))
+        return float(to_quantity(products * arrays.supply.per_product[j] - below, arrays.unit))
 
 
 def solution_of(plan: Plan) -> Solution:

@@ -11,7 +11,7 @@ import numpy as np
 
 from stocktree._support.aliases import Array, PeriodArray, PeriodNodeArray
 from stocktree._support.lattice.curves import Curves
-from stocktree.model.network_arrays import Layout
+from stocktree.model.network_arrays import NetworkArrays
 from stocktree.model.supply import ROOT
 from stocktree.policy.decomposition.flows import Flows
 from stocktree.policy.decomposition.period_cost import customer_cost
@@ -22,7 +22,7 @@ from stocktree.policy.plan.adjustments import Adjustments, for_lost_sales
 POSITION = -1
 
 
-class OrderTable(NamedTuple):
+class PolicyTable(NamedTuple):
     axes: Array
     """Rows of a node, a wait, the lowest value and the number of values.
 
@@ -31,15 +31,15 @@ class OrderTable(NamedTuple):
     shipments: Array
     """By [period, state, node]. The last axis varies fastest among the states, and -1 marks one without an answer."""
 
-    def fits(self, layout: Layout) -> bool:
+    def fits(self, arrays: NetworkArrays) -> bool:
         nodes, waits, _, counts = self.axes.T
-        if nodes.min() < 0 or nodes.max() >= layout.size or counts.min() < 1:
+        if nodes.min() < 0 or nodes.max() >= arrays.size or counts.min() < 1:
             return False
-        known = (waits >= POSITION).all() and (waits <= np.array(layout.lead_time)[nodes]).all()
-        return bool(known and self.shipments.shape == (layout.periods, counts.prod(), layout.size))
+        known = (waits >= POSITION).all() and (waits <= np.array(arrays.lead_time)[nodes]).all()
+        return bool(known and self.shipments.shape == (arrays.periods, counts.prod(), arrays.size))
 
 
-NO_TABLE = OrderTable(np.zeros((0, 4), np.int64), np.zeros((0, 0, 0), np.int16))
+NO_TABLE = PolicyTable(np.zeros((0, 4), np.int64), np.zeros((0, 0, 0), np.int16))
 
 
 _NEARLY_FLAT = 0.02
@@ -58,14 +58,14 @@ class Policy:
     reorder: PeriodNodeArray
     shift: PeriodNodeArray
     """How far tuning has moved each curve to the right."""
-    holdback: PeriodNodeArray
+    reservation_price: PeriodNodeArray
     """A price on each unit shipped, which tilts the curve."""
     knows_rules: bool = False
     """Whether levels and reorder points allow for the ordering rules. Otherwise requests are rounded by the curves."""
     root_reads_curve: bool = False
     """Whether the root orders what its curve makes cheapest, since no (s, S) rule is as good."""
     adjustments: Adjustments | None = None
-    order_table: OrderTable | None = None
+    order_table: PolicyTable | None = None
     """The optimal shipments of a small network. They replace the levels in every state that the table holds."""
     cycle: int = 1
     """After a horizon that continues, so many of the last rows repeat. That keeps levels in step with order days."""
@@ -78,7 +78,7 @@ class Policy:
     def from_stages(cls, flows: Flows, stages: list[Stage]) -> "Policy":
         level = np.array([stage.level for stage in stages]).T.copy()
         reorder = np.array([stage.reorder for stage in stages]).T.copy()
-        costs = {j: customer_cost(flows, j) for j in flows.layout.supply.suppliers}
+        costs = {j: customer_cost(flows, j) for j in flows.arrays.supply.suppliers}
         # A level on a curve that falls for ever needs a price to make it the minimum.
         falling = np.maximum(-np.array([stage.cost.right for stage in stages]).T.copy(), 0.0)
         return cls(
@@ -87,8 +87,8 @@ class Policy:
             level=level,
             reorder=reorder,
             shift=np.zeros(level.shape),
-            holdback=np.where(np.isfinite(level), 2 * falling, 0.0),
-            adjustments=for_lost_sales(flows, level) if any(flows.layout.shortage.loses) else None,
+            reservation_price=np.where(np.isfinite(level), 2 * falling, 0.0),
+            adjustments=for_lost_sales(flows, level) if any(flows.arrays.shortage.loses) else None,
         )
 
     @property
@@ -99,28 +99,30 @@ class Policy:
     @property
     def parameters(self) -> tuple[Array, ...]:
         """All that tuning changes."""
-        return self.level, self.reorder, self.shift, self.holdback, *(self.adjustments or ())
+        return self.level, self.reorder, self.shift, self.reservation_price, *(self.adjustments or ())
 
     def shifted(self, by: PeriodNodeArray) -> "Policy":
         """Move levels and curves by `by[period, node]` whole units."""
         return replace(self, level=self.level + by, reorder=self.reorder + by, shift=self.shift + by)
 
-    def held_back(self, holdback: PeriodNodeArray) -> "Policy":
+    def held_back(self, reservation_price: PeriodNodeArray) -> "Policy":
         """Ship a unit only if it gains more than this price. Levels move with the curves' minima."""
         level, reorder = self.level.copy(), self.reorder.copy()
-        for j in np.flatnonzero((holdback != self.holdback).any(axis=0)):
-            curves, changed = self.curves[j], holdback[:, j] != self.holdback[:, j]
+        for j in np.flatnonzero((reservation_price != self.reservation_price).any(axis=0)):
+            curves, changed = self.curves[j], reservation_price[:, j] != self.reservation_price[:, j]
             noise = FLAT * np.abs(curves.left).max()
-            old, new = (curves.first_with_slope(-noise - prices[:, j]) for prices in (self.holdback, holdback))
+            old, new = (
+                curves.first_with_slope(-noise - prices[:, j]) for prices in (self.reservation_price, reservation_price)
+            )
             moves = np.isfinite(old) & np.isfinite(new) & np.isfinite(self.reorder[:, j])
             by = np.where(moves, new, 0.0) - np.where(moves, old, 0.0)
             for table, anew in ((level, new), (reorder, new - 1)):
                 table[changed, j] = np.where(moves, table[:, j] + by, anew + self.shift[:, j])[changed]
-        return replace(self, level=level, reorder=reorder, holdback=holdback)
+        return replace(self, level=level, reorder=reorder, reservation_price=reservation_price)
 
     def curve(self, j: int, row: int) -> Curves:
         """Node j's curve, tilted, as a function of its position less its shift."""
-        return self.curves[j].row(row).plus_line(np.zeros(1), self.holdback[row, j : j + 1])
+        return self.curves[j].row(row).plus_line(np.zeros(1), self.reservation_price[row, j : j + 1])
 
     def working_levels(self) -> PeriodNodeArray:
         """The levels, with each "all" replaced by the position from which more stock hardly helps."""
@@ -128,7 +130,7 @@ class Policy:
         for j in np.flatnonzero((levels == np.inf).any(axis=0)):
             curves = self.curves[j]
             enough = curves.first_with_slope(curves.right - _NEARLY_FLAT * (curves.right - curves.left))
-            enough = np.minimum(enough, curves.kinks.ends()) + self.shift[:, j]
+            enough = np.minimum(enough, curves.breakpoints.ends()) + self.shift[:, j]
             levels[:, j] = np.where(levels[:, j] == np.inf, enough, levels[:, j])
         return levels
 

@@ -7,9 +7,9 @@ from typing import Any
 
 from stocktree._support.aliases import PeriodNodeArray
 from stocktree.errors import quietly
-from stocktree.model.network_arrays import Layout
+from stocktree.model.network_arrays import NetworkArrays
 from stocktree.model.timeline import Timeline
-from stocktree.policy.decomposition.recursion import Decomposition, decompose_layout
+from stocktree.policy.decomposition.recursion import Decomposition, decompose_arrays
 from stocktree.policy.plan.levels import level_columns
 from stocktree.policy.plan.policy import Policy
 
@@ -51,7 +51,7 @@ class Assessment:
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    layout: Layout
+    arrays: NetworkArrays
     policy: Policy
     known: Assessment
     solved: Decomposition | None = None
@@ -65,7 +65,7 @@ class Solution:
     def decomposition(self) -> Decomposition:
         """The paper's recursion for this network. A loaded plan solves it again when it is needed."""
         with quietly():
-            return self.solved or decompose_layout(self.layout)
+            return self.solved or decompose_arrays(self.arrays)
 
     @cached_property
     def columns(self) -> dict[str, PeriodNodeArray]:
@@ -75,7 +75,7 @@ class Solution:
     @cached_property
     def time(self) -> Timeline:
         """The layout's, with the rows that the policy repeats after a horizon that continues."""
-        return replace(self.layout.time, cycle=self.policy.cycle)
+        return replace(self.arrays.time, cycle=self.policy.cycle)
 
     def revised(self, policy: Policy | None = None, **known: Any) -> "Solution":
         """The same problem with another policy, or with more known of it."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from stocktree._support.text import money, percent
 from stocktree.errors import listing
-from stocktree.model.network_arrays import Layout
+from stocktree.model.network_arrays import NetworkArrays
 from stocktree.policy.plan.policy import Policy
 from stocktree.policy.plan.solution import Assessment
 
@@ -22,41 +22,41 @@ class Miss(NamedTuple):
     reached: float
 
 
-def first_deliveries(layout: Layout) -> list[int]:
+def first_deliveries(arrays: NetworkArrays) -> list[int]:
     """For each node, the first row in which a shipment could arrive."""
-    first = [0] * layout.size
-    if layout.time.averaged:
+    first = [0] * arrays.size
+    if arrays.time.averaged:
         return first
-    for j in range(layout.size):
+    for j in range(arrays.size):
         stocked = 0
-        for k, _ in layout.supply.sources[j]:
-            held = np.cumsum([layout.on_hand[k], *layout.pipeline[k]]) > 0
+        for k, _ in arrays.supply.sources[j]:
+            held = np.cumsum([arrays.on_hand[k], *arrays.pipeline[k]]) > 0
             stocked = max(stocked, min(first[k], int(held.argmax())) if held.any() else first[k])
-        open_days = np.flatnonzero(np.broadcast_to(layout.ordering.most[:, j], layout.periods)[stocked:])
-        first[j] = stocked + int(open_days[0] if len(open_days) else 0) + layout.lead_time[j]
+        open_days = np.flatnonzero(np.broadcast_to(arrays.ordering.most[:, j], arrays.periods)[stocked:])
+        first[j] = stocked + int(open_days[0] if len(open_days) else 0) + arrays.lead_time[j]
     return first
 
 
-def targets_of(layout: Layout, known: Assessment) -> dict[str, tuple[str, float]]:
+def targets_of(arrays: NetworkArrays, known: Assessment) -> dict[str, tuple[str, float]]:
     """By name, the field and its value."""
-    served = (node for j, node in enumerate(layout.nodes) if layout.has_customers[j])
+    served = (node for j, node in enumerate(arrays.nodes) if arrays.has_customers[j])
     targets = {node.name: ("service_level", node.service_level) for node in served if node.service_level}
     return targets | {name: ("fill_rate", target) for name, target in known.fill_rate_target.items()}
 
 
-def misses(layout: Layout, known: Assessment) -> list[Miss]:
+def misses(arrays: NetworkArrays, known: Assessment) -> list[Miss]:
     """The worst first."""
-    targets = targets_of(layout, known).items()
+    targets = targets_of(arrays, known).items()
     found = [Miss(name, field, target, getattr(known, field).get(name, 1.0)) for name, (field, target) in targets]
     missed = [miss for miss in found if 1 - miss.reached > (1 + TOLERANCE) * (1 - miss.target)]
     return sorted(missed, key=lambda miss: miss.reached - miss.target)
 
 
-def missed_targets(layout: Layout, policy: Policy, known: Assessment) -> list[str]:
+def missed_targets(arrays: NetworkArrays, policy: Policy, known: Assessment) -> list[str]:
     """A sentence for each reason."""
     by_reason = defaultdict(list)
-    for miss in misses(layout, known):
-        by_reason[miss.field, _reason(layout, policy, layout.index[miss.name], miss.field)].append(miss)
+    for miss in misses(arrays, known):
+        by_reason[miss.field, _reason(arrays, policy, arrays.index[miss.name], miss.field)].append(miss)
     return [
         f"The {field} of {listing([miss.name for miss in group], 5)} is not reached: {percent(group[0].reached)} "
         f"against {percent(group[0].target)}{' at worst' if len(group) > 1 else ''}. {reason}"
@@ -64,14 +64,14 @@ def missed_targets(layout: Layout, policy: Policy, known: Assessment) -> list[st
     ]
 
 
-def _reason(layout: Layout, policy: Policy, j: int, field: str) -> str:
+def _reason(arrays: NetworkArrays, policy: Policy, j: int, field: str) -> str:
     if field == "fill_rate":
         return "No reasonable cost of shortage gets enough there in time. Add opening stock, or loosen the rules."
-    path = list(layout.supply.path_up(j))
-    price = float(layout.unit_cost[-1, path].sum())
-    if layout.time.stops and price > 0 and (policy.level[:, path] == -np.inf).any():
+    path = list(arrays.supply.path_up(j))
+    price = float(arrays.unit_cost[-1, path].sum())
+    if arrays.time.stops and price > 0 and (policy.level[:, path] == -np.inf).any():
         return (
-            f"A unit costs {money(price / layout.unit)} and nothing follows the horizon, so buying late pays less than "
+            f"A unit costs {money(price / arrays.unit)} and nothing follows the horizon, so buying late pays less than "
             "the backorder cost that the target stands for. Solve with --after-horizon continue, or give a fill_rate."
         )
     return (

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from stocktree._support.aliases import NodeArray
-from stocktree.model.network_arrays import Layout
+from stocktree.model.network_arrays import NetworkArrays
 from stocktree.model.supply import ROOT
 from stocktree.policy.decomposition.flows import Flows
 from stocktree.policy.decomposition.stage import lot_size
@@ -22,36 +22,36 @@ _LONG_LOT = 4
 """In lead times of the supplier."""
 
 
-def can_cross_dock(layout: Layout) -> bool:
+def can_cross_dock(arrays: NetworkArrays) -> bool:
     """Whether the root needs no stock: it can buy any quantity at once, at a constant price, and only passes it on."""
-    root, rules = layout.nodes[ROOT], layout.ordering
-    has_own_use = layout.has_customers[ROOT] or layout.supply.product or root.echelon_cost or root.loss
-    has_terms = rules.binds[ROOT] or rules.setup[ROOT] or np.ptp(layout.unit_cost[:, ROOT])
-    return layout.rules_can_bind and not (layout.lead_time[ROOT] or has_own_use or has_terms)
+    root, rules = arrays.nodes[ROOT], arrays.ordering
+    has_own_use = arrays.has_customers[ROOT] or arrays.supply.product or root.echelon_cost or root.loss
+    has_terms = rules.binds[ROOT] or rules.setup[ROOT] or np.ptp(arrays.unit_cost[:, ROOT])
+    return arrays.rules_can_bind and not (arrays.lead_time[ROOT] or has_own_use or has_terms)
 
 
 def with_needed_requests(flows: Flows, policy: Policy, solved: list[Solved], blocked: NodeArray) -> Policy:
     """Have suppliers count requests wherever positions would mislead them: above a bottleneck, and above long lots."""
-    layout, supply = flows.layout, flows.layout.supply
-    if can_cross_dock(layout):
-        policy = _cross_docking(layout, policy)
+    arrays, supply = flows.arrays, flows.arrays.supply
+    if can_cross_dock(arrays):
+        policy = _cross_docking(arrays, policy)
     above_limits = [j for j in supply.suppliers if blocked[supply.children[j]].any() and not blocked[ROOT]]
     above_lots = [j for j in supply.suppliers if has_long_lots(flows, j, [solved[k] for k in supply.children[j]])]
     above = {k for j in above_limits + above_lots for k in supply.path_up(j)}
-    suppliers = [j for j in _counting_positions(layout, policy) if j in above]
+    suppliers = [j for j in _counting_positions(arrays, policy) if j in above]
     # Behind a limit, a request does not grow with the demand to come.
     return _by_requests(flows, policy, solved, suppliers, 1.0, looks_ahead=not above_limits) if suppliers else policy
 
 
-def _counting_positions(layout: Layout, policy: Policy) -> list[int]:
+def _counting_positions(arrays: NetworkArrays, policy: Policy) -> list[int]:
     weights = policy.adjustments_or_neutral.request_weight
-    return [j for j in layout.supply.suppliers if j >= layout.supply.product and not weights[j]]
+    return [j for j in arrays.supply.suppliers if j >= arrays.supply.product and not weights[j]]
 
 
-def _cross_docking(layout: Layout, policy: Policy) -> Policy:
+def _cross_docking(arrays: NetworkArrays, policy: Policy) -> Policy:
     """The root has no level of its own, and buys just what its children ask for."""
     level, reorder = policy.level.copy(), policy.reorder.copy()
-    level[:, ROOT] = layout.supply.children_totals(np.where(np.isfinite(level), level, 0.0))[:, ROOT]
+    level[:, ROOT] = arrays.supply.children_totals(np.where(np.isfinite(level), level, 0.0))[:, ROOT]
     reorder[:, ROOT] = level[:, ROOT] - 1
     adjustments = policy.adjustments_or_neutral.changed("request_weight", [ROOT], 1.0)
     return replace(policy, level=level, reorder=reorder, adjustments=adjustments)
@@ -59,10 +59,10 @@ def _cross_docking(layout: Layout, policy: Policy) -> Policy:
 
 def has_long_lots(flows: Flows, j: int, children: list[Solved]) -> bool:
     """Whether lots that last far beyond supplier j's lead time vary its echelon stock by more than demand does."""
-    layout, variance = flows.layout, 0.0
-    for k, (stage, _) in zip(layout.supply.children[j], children, strict=True):
-        lot = max(float(lot_size(stage.level, stage.reorder)), layout.ordering.least[k])
-        if layout.shares_supplier[k] and lot > _LONG_LOT * (layout.lead_time[j] + 1) * flows.means[:, k].mean():
+    arrays, variance = flows.arrays, 0.0
+    for k, (stage, _) in zip(arrays.supply.children[j], children, strict=True):
+        lot = max(float(lot_size(stage.level, stage.reorder)), arrays.ordering.least[k])
+        if arrays.shares_supplier[k] and lot > _LONG_LOT * (arrays.lead_time[j] + 1) * flows.means[:, k].mean():
             variance += (lot**2 - 1) / 12  # of a position that is spread evenly over the lot
     return bool(variance and variance > (2 * flows.lead_time_demand(j).spread()) ** 2)
 
@@ -71,10 +71,10 @@ def _by_requests(
     flows: Flows, policy: Policy, solved: list[Solved], suppliers: list[int], weight: float, *, looks_ahead: bool
 ) -> Policy:
     """The policy, with these suppliers counting requests at this weight."""
-    layout, adjustments = flows.layout, policy.adjustments_or_neutral
+    arrays, adjustments = flows.arrays, policy.adjustments_or_neutral
     below_level, look_ahead = np.zeros(policy.level.shape), adjustments.look_ahead.copy()
-    for k in (k for j in suppliers for k in layout.supply.children[j]):
-        if looks_ahead and (wait := layout.lead_time[layout.supply.supplier[k]]):
+    for k in (k for j in suppliers for k in arrays.supply.children[j]):
+        if looks_ahead and (wait := arrays.lead_time[arrays.supply.supplier[k]]):
             demand = replace(flows.lead_time_demand(k), lead_time=wait - 1, chances=None)
             look_ahead[k] = round(wait * demand.demand.mean().mean() + demand.spread())
         if node := solved[k].ruled:
@@ -82,15 +82,15 @@ def _by_requests(
             below_level[:, k] = np.where(level < np.inf, level - node.usual_positions.mean(), 0.0)
     # A child under a rule usually stays below its level. Its supplier now counts that gap as stock, and so needs a
     # level that is higher by as much.
-    gaps = layout.supply.echelon_totals(layout.supply.children_totals(below_level))
-    rise = np.where(np.isin(np.arange(layout.size), suppliers), gaps, 0.0)
+    gaps = arrays.supply.echelon_totals(arrays.supply.children_totals(below_level))
+    rise = np.where(np.isin(np.arange(arrays.size), suppliers), gaps, 0.0)
     adjustments = adjustments.changed("request_weight", suppliers, weight)._replace(look_ahead=look_ahead)
     return replace(policy.shifted(np.rint(weight * rise)), adjustments=adjustments)
 
 
 def variants_by_requests(flows: Flows, policy: Policy, solved: list[Solved]) -> list[Policy]:
     """For a search to try, the likeliest first."""
-    supply, suppliers = flows.layout.supply, _counting_positions(flows.layout, policy)
+    supply, suppliers = flows.arrays.supply, _counting_positions(flows.arrays, policy)
     if not any(solved[k].ruled for j in suppliers for k in supply.children[j]):
         return []
     return [_by_requests(flows, policy, solved, suppliers, weight, looks_ahead=ahead) for weight, ahead in _VARIANTS]

@@ -13,45 +13,51 @@ from stocktree.policy.rules.rule import stated_rule
 from stocktree.policy.rules.upwards import Solved, policy_of, solve_upwards
 
 
-def decomposes_exactly(paper: Decomposition) -> bool:
-    layout, rules = paper.layout, paper.layout.ordering
-    if not (layout.is_chain and paper.flows.echelons.is_relaxation) or layout.supply.product or layout.time.continues:
+def decomposes_exactly(clark_scarf: Decomposition) -> bool:
+    arrays, rules = clark_scarf.arrays, clark_scarf.arrays.ordering
+    if (
+        not (arrays.is_chain and clark_scarf.flows.echelons.is_relaxation)
+        or arrays.supply.product
+        or arrays.time.continues
+    ):
         return False
     if (rules.capacity < np.inf).any() or (rules.most[:, 1:] < np.inf).any() or rules.setup[1:].any():
         return False
-    whole_units = set(paper.flows.grid.step) == {1} and not any(n.echelon_cost or n.repaired_at for n in layout.nodes)
+    whole_units = set(clark_scarf.flows.grid.step) == {1} and not any(
+        n.echelon_cost or n.repaired_at for n in arrays.nodes
+    )
     for j in (np.flatnonzero(rules.least[1:] > 1) + 1).tolist():
-        opening = [] if layout.time.averaged else [layout.on_hand[j - 1], *layout.pipeline[j - 1]]
+        opening = [] if arrays.time.averaged else [arrays.on_hand[j - 1], *arrays.pipeline[j - 1]]
         supplier_holds_whole_packs = not (np.array([rules.pack[j - 1], *opening]) % rules.pack[j]).any()
         if not (whole_units and rules.least[j] == rules.pack[j] and supplier_holds_whole_packs):
             return False
     return True
 
 
-def chain_policy(paper: Decomposition) -> tuple[Policy, float | None]:
+def chain_policy(clark_scarf: Decomposition) -> tuple[Policy, float | None]:
     """For a chain that `decomposes_exactly`: the policy, and its cost if the windows were good enough to prove it."""
-    layout = paper.layout
+    arrays = clark_scarf.arrays
     # A short root can leave a child this far below its level.
-    depth = paper.flows.echelon[ROOT].ends().max() * (layout.supply.arrival[-1] + 1) + layout.ordering.least[ROOT]
+    depth = clark_scarf.flows.echelon[ROOT].ends().max() * (arrays.supply.arrival[-1] + 1) + arrays.ordering.least[ROOT]
 
     def solve(j: int, problem: NodeProblem) -> Solved:
-        rule = stated_rule(layout, j)
-        if not rule.binds or (j != ROOT and layout.time.averaged and not problem.protection.demand.mean().any()):
+        rule = stated_rule(arrays, j)
+        if not rule.binds or (j != ROOT and arrays.time.averaged and not problem.protection.demand.mean().any()):
             return Solved(solve_stage(problem))
-        node = solve_ruled(problem, rule, paper.stages[j].level, fine=True, depth=0.0 if j == ROOT else depth)
+        node = solve_ruled(problem, rule, clark_scarf.stages[j].level, fine=True, depth=0.0 if j == ROOT else depth)
         return Solved(node.stage, node)
 
-    solved = solve_upwards(paper, solve, _penalty)
+    solved = solve_upwards(clark_scarf, solve, _penalty)
     proved = all(_is_proved(own.ruled, j == ROOT) for j, own in enumerate(solved) if own.ruled)
-    cost = total_of(paper.flows, [own.stage for own in solved]) if proved else None
-    return policy_of(paper, solved, exact=True), cost
+    cost = total_of(clark_scarf.flows, [own.stage for own in solved]) if proved else None
+    return policy_of(clark_scarf, solved, exact=True), cost
 
 
-def _penalty(paper: Decomposition, j: int, children: list[Solved]) -> Curves:
+def _penalty(clark_scarf: Decomposition, j: int, children: list[Solved]) -> Curves:
     """The supplier holds whole packs, so the child ends at the supplier's own echelon stock, or at its level."""
     if children and (node := children[0].ruled):
         return node.curve(_loss_below_level(node))
-    return split_penalty(paper.flows, j, [child.stage.shortfall_cost() for child in children], None)
+    return split_penalty(clark_scarf.flows, j, [child.stage.shortfall_cost() for child in children], None)
 
 
 def _is_proved(node: RuledNode, is_root: bool) -> bool:

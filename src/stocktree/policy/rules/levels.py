@@ -15,7 +15,7 @@ from stocktree._support.aliases import PeriodArray
 from stocktree._support.lattice.curves import Curves
 from stocktree._support.lattice.mass_functions import deposit
 from stocktree.model.feasible import behind_bottlenecks
-from stocktree.model.network_arrays import Layout
+from stocktree.model.network_arrays import NetworkArrays
 from stocktree.model.supply import ROOT
 from stocktree.policy.decomposition.flows import Flows
 from stocktree.policy.decomposition.period_cost import column
@@ -42,60 +42,60 @@ class _Lender(NamedTuple):
     """The lowest position to which it lends."""
 
 
-def safe_policy(paper: Decomposition) -> tuple[Policy, list[Policy]]:
+def safe_policy(clark_scarf: Decomposition) -> tuple[Policy, list[Policy]]:
     """The policy, and variants of it in which suppliers count their children's requests."""
-    layout = paper.layout
-    time = replace(layout.time, cycle=layout.order_cycle if layout.time.continues and layout.has_steady_state else 1)
-    cross_docks = can_cross_dock(layout)
-    blocked = behind_bottlenecks(layout)
+    arrays = clark_scarf.arrays
+    time = replace(arrays.time, cycle=arrays.order_cycle if arrays.time.continues and arrays.has_steady_state else 1)
+    cross_docks = can_cross_dock(arrays)
+    blocked = behind_bottlenecks(arrays)
 
     def solve(j: int, problem: NodeProblem) -> Solved:
-        rule, plain = rule_within_capacity(layout, j), paper.stages[j]
+        rule, plain = rule_within_capacity(arrays, j), clark_scarf.stages[j]
         if blocked[j] and j != ROOT:  # no level would be high enough, and the root would buy stock that cannot get here
             rule = rule.unlimited()
-        bought_directly = cross_docks and layout.supply.supplier[j] == ROOT
-        extra = column(layout.holding, ROOT) if bought_directly else np.zeros(1)
-        extra = np.maximum(extra, _commitment_cost(paper.flows, j))
+        bought_directly = cross_docks and arrays.supply.supplier[j] == ROOT
+        extra = column(arrays.holding, ROOT) if bought_directly else np.zeros(1)
+        extra = np.maximum(extra, _commitment_cost(clark_scarf.flows, j))
         problem = replace(
             problem,
             period_cost=problem.period_cost.plus_line(np.zeros(1), extra),
             protection=replace(problem.protection, time=time),
-            unit_cost=problem.unit_cost + _direct_price(layout, j) if bought_directly else problem.unit_cost,
+            unit_cost=problem.unit_cost + _direct_price(arrays, j) if bought_directly else problem.unit_cost,
         )
         sells = problem.protection.demand.mean().any()
-        if layout.rules_can_bind and rule.binds and (sells or j == ROOT or not time.averaged):
+        if arrays.rules_can_bind and rule.binds and (sells or j == ROOT or not time.averaged):
             # The paper's levels say where to look. With the extra holding cost, "all" becomes some unknown level.
             guess = np.where(plain.level == np.inf, np.nan, plain.level) if extra.any() else plain.level
             node = solve_ruled(problem, rule, guess, fine=False)
             return Solved(node.stage, node)
-        as_in_paper = not (layout.supply.children[j] or extra.any() or bought_directly)
+        as_in_paper = not (arrays.supply.children[j] or extra.any() or bought_directly)
         return Solved(plain if as_in_paper else solve_stage(problem))
 
-    solved = solve_upwards(paper, solve, _penalty)
-    policy = policy_of(paper, solved)
-    if not layout.is_beyond_paper:
+    solved = solve_upwards(clark_scarf, solve, _penalty)
+    policy = policy_of(clark_scarf, solved)
+    if not arrays.is_beyond_paper:
         return replace(policy, knows_rules=False), []
-    policy = with_needed_requests(paper.flows, replace(policy, cycle=time.cycle), solved, blocked)
-    return policy, variants_by_requests(paper.flows, policy, solved)
+    policy = with_needed_requests(clark_scarf.flows, replace(policy, cycle=time.cycle), solved, blocked)
+    return policy, variants_by_requests(clark_scarf.flows, policy, solved)
 
 
 def _commitment_cost(flows: Flows, j: int) -> PeriodArray:
     """The extra holding cost of a child with siblings, since they can no longer have the stock that it is sent."""
-    layout = flows.layout
-    if not layout.shares_supplier[j]:
+    arrays = flows.arrays
+    if not arrays.shares_supplier[j]:
         return np.zeros(1)
-    share = _LEAST_ADDED_IN_LOTS if layout.ordering.setup[j] else _LEAST_ADDED
-    dearest = np.maximum(layout.holding[:, j], layout.transit_holding[:, j])
+    share = _LEAST_ADDED_IN_LOTS if arrays.ordering.setup[j] else _LEAST_ADDED
+    dearest = np.maximum(arrays.holding[:, j], arrays.transit_holding[:, j])
     return column(np.maximum(share * dearest - flows.echelons.added_holding[:, j], 0.0)[:, None], 0)
 
 
-def _direct_price(layout: Layout, j: int) -> PeriodArray:
+def _direct_price(arrays: NetworkArrays, j: int) -> PeriodArray:
     """With no stock at the root, a unit sent costs its purchase and its holding on the way."""
-    return np.asarray(layout.unit_cost[:, ROOT] + layout.holding[:, ROOT] * layout.lead_time[j])
+    return np.asarray(arrays.unit_cost[:, ROOT] + arrays.holding[:, ROOT] * arrays.lead_time[j])
 
 
-def _penalty(paper: Decomposition, j: int, children: list[Solved]) -> Curves:
-    flows, numbers = paper.flows, paper.layout.supply.children[j]
+def _penalty(clark_scarf: Decomposition, j: int, children: list[Solved]) -> Curves:
+    flows, numbers = clark_scarf.flows, clark_scarf.arrays.supply.children[j]
     # The swings of siblings' positions partly cancel. A supplier that counts requests need not allow for them at all.
     with_rules = sum(child.ruled is not None for child in children)
     scatter = 1 / math.sqrt(with_rules) if with_rules and not has_long_lots(flows, j, children) else 0.0
@@ -106,13 +106,15 @@ def _penalty(paper: Decomposition, j: int, children: list[Solved]) -> Curves:
             lenders[stage] = _ruled_lender(node, lending, scatter) if node else _plain_lender(stage, lending)
     losses = [lenders[child.stage].loss for child in children]
     floors = [lenders[child.stage].floor for child in children]
-    shared = bool(numbers) and paper.layout.shares_supplier[numbers[0]]
+    shared = bool(numbers) and clark_scarf.arrays.shares_supplier[numbers[0]]
     return split_penalty(flows, j, losses, floors if shared else None)
 
 
 def _plain_lender(stage: Stage, lending: PeriodArray) -> _Lender:
-    kinks = stage.cost.kinks
-    return _Lender(stage.shortfall_cost(), np.clip(stage.level, kinks.start * kinks.step, kinks.ends()) - lending)
+    breakpoints = stage.cost.breakpoints
+    return _Lender(
+        stage.shortfall_cost(), np.clip(stage.level, breakpoints.start * breakpoints.step, breakpoints.ends()) - lending
+    )
 
 
 def _ruled_lender(node: RuledNode, lending: PeriodArray, scatter: float) -> _Lender:

@@ -10,7 +10,7 @@ import numpy as np
 from stocktree._support.aliases import Array, PeriodArray
 from stocktree._support.jit.kernels import compiled
 from stocktree._support.lattice.curves import Curves, convex_slopes, through_slopes, through_values
-from stocktree._support.lattice.mass_functions import Masses, deposit
+from stocktree._support.lattice.mass_functions import MassFunctions, deposit
 from stocktree.policy.decomposition.stage import NodeProblem, Stage
 from stocktree.policy.rules.program import convex_parts, first_window, program_after, program_of, window_step
 from stocktree.policy.rules.rule import Rule
@@ -122,7 +122,7 @@ class RuledNode:
         return Stage(cost, level, reorder, table.min(axis=1), np.full(len(table), np.inf), self.total)
 
     @cached_property
-    def usual_positions(self) -> Masses:
+    def usual_positions(self) -> MassFunctions:
         """The distribution of the position after ordering, by period."""
         time, before = self.problem.protection.time, self._first_positions()
         after = np.empty((8 if time.averaged else 1, *self.tables.position_cost.shape))

@@ -15,20 +15,23 @@ SignedCurves = list[tuple[int, Curves]]
 
 def convex_parts(cost: Curves) -> SignedCurves:
     """A curve as a difference of convex ones, since `Curves.expected_after` takes only those."""
-    weights = cost.kinks.weights
+    weights = cost.breakpoints.weights
     if weights.min() >= 0:
         return [(1, cost)]
-    rising, falling = (cost.kinks._replace(weights=np.maximum(sign * weights, 0.0)) for sign in (1, -1))
+    rising, falling = (cost.breakpoints._replace(weights=np.maximum(sign * weights, 0.0)) for sign in (1, -1))
     fall, zero = falling.weights.sum(axis=1), np.zeros(len(weights))
-    return [(1, cost._replace(right=cost.right + fall, kinks=rising)), (-1, Curves(zero, zero, fall, falling))]
+    return [(1, cost._replace(right=cost.right + fall, breakpoints=rising)), (-1, Curves(zero, zero, fall, falling))]
 
 
 def first_window(problem: NodeProblem, rule: Rule, arrival: Curves, levels: Array, tail: float) -> tuple[float, float]:
     """The lowest and highest position: where the cost bends and the plain `levels` lie, with room for a lot."""
-    protection, kinks = problem.protection, arrival.kinks
-    running = kinks.weights.cumsum(axis=1)
-    ends = [(kinks.start + (running < share * running[:, -1:]).sum(axis=1))[kinks.size > 0] for share in (tail, 0.999)]
-    marks = [*(np.concatenate(ends) * kinks.step), *levels[np.isfinite(levels)]]
+    protection, breakpoints = problem.protection, arrival.breakpoints
+    running = breakpoints.weights.cumsum(axis=1)
+    ends = [
+        (breakpoints.start + (running < share * running[:, -1:]).sum(axis=1))[breakpoints.size > 0]
+        for share in (tail, 0.999)
+    ]
+    marks = [*(np.concatenate(ends) * breakpoints.step), *levels[np.isfinite(levels)]]
     if protection.time.stops or not marks:
         marks.append(problem.opening)
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stocktree._support.aliases import Array, PeriodArray
-from stocktree.model.network_arrays import Layout
+from stocktree.model.network_arrays import NetworkArrays
 from stocktree.model.supply import ROOT
 
 
@@ -35,27 +35,27 @@ class Rule(NamedTuple):
         return self._replace(most=most, most_after=most_after)
 
 
-def stated_rule(layout: Layout, j: int) -> Rule:
-    rules, scale = layout.ordering, layout.supply.per_product[j]
+def stated_rule(arrays: NetworkArrays, j: int) -> Rule:
+    rules, scale = arrays.ordering, arrays.supply.per_product[j]
     pack, least = (max(round(size / scale), 1) for size in (rules.pack[j], rules.least[j]))
-    after = layout.lasting_rules.most[:, j] if layout.time.continues else np.zeros(0)
+    after = arrays.lasting_rules.most[:, j] if arrays.time.continues else np.zeros(0)
     return Rule(
         setup=float(rules.setup[j]) if rules.binds[j] else 0.0,  # the paper's recursion knows a setup at the root
         pack=pack,
         least=max(least, pack),
-        most=np.broadcast_to(np.ceil(rules.most[:, j] / scale), layout.periods),
-        most_after=np.broadcast_to(np.ceil(after / scale), layout.order_cycle if len(after) else 0),
+        most=np.broadcast_to(np.ceil(rules.most[:, j] / scale), arrays.periods),
+        most_after=np.broadcast_to(np.ceil(after / scale), arrays.order_cycle if len(after) else 0),
         breaks=rules.breaks if j == ROOT else rules.breaks[:0],
-        price=layout.unit_cost[:, j],
+        price=arrays.unit_cost[:, j],
     )
 
 
-def rule_within_capacity(layout: Layout, j: int) -> Rule:
+def rule_within_capacity(arrays: NetworkArrays, j: int) -> Rule:
     """With the node's part of its supplier's capacity as a maximum."""
-    rule, supplier = stated_rule(layout, j), layout.supply.supplier[j]
-    if j == ROOT or (layout.ordering.capacity[:, supplier] == np.inf).all():
+    rule, supplier = stated_rule(arrays, j), arrays.supply.supplier[j]
+    if j == ROOT or (arrays.ordering.capacity[:, supplier] == np.inf).all():
         return rule
-    own, together = layout.mean_demand[:, j], layout.mean_demand[:, layout.supply.siblings(j)].sum(axis=1)
+    own, together = arrays.mean_demand[:, j], arrays.mean_demand[:, arrays.supply.siblings(j)].sum(axis=1)
     share = max(own.mean(), 1e-9) / max(together.mean(), 1e-9)
     for_closed_days = own.mean() / max((rule.most > 0).mean(), 1e-9) - own.mean()
     enough = (own.mean() + for_closed_days) // rule.pack * rule.pack + rule.pack
@@ -67,5 +67,5 @@ def rule_within_capacity(layout: Layout, j: int) -> Rule:
         allowed = np.maximum(np.rint(part / rule.pack) * rule.pack, np.maximum(rule.least, enough))
         return np.asarray(np.minimum(most, np.minimum(capacity, allowed)))
 
-    capacity = layout.ordering.capacity[:, supplier]
+    capacity = arrays.ordering.capacity[:, supplier]
     return rule._replace(most=limited(rule.most, capacity), most_after=limited(rule.most_after, capacity[-1:]))

@@ -26,30 +26,34 @@ class Solved(NamedTuple):
 
 
 def solve_upwards(
-    paper: Decomposition,
+    clark_scarf: Decomposition,
     solve: Callable[[int, NodeProblem], Solved],
     penalty: Callable[[Decomposition, int, list[Solved]], Curves],
 ) -> list[Solved]:
     """`penalty` gives a supplier's Λ from its children. Nodes that are the same problem are solved once."""
-    flows, layout = paper.flows, paper.layout
+    flows, arrays = clark_scarf.flows, clark_scarf.arrays
     solved: dict[int, Solved] = {}
     by_problem: dict[tuple[int, int], Solved] = {}
-    for j in reversed(range(layout.size)):
-        problem = flows.kinds[j], layout.supply.supplier[j]  # siblings and a capacity are part of it
+    for j in reversed(range(arrays.size)):
+        problem = flows.kinds[j], arrays.supply.supplier[j]  # siblings and a capacity are part of it
         if problem not in by_problem:
-            with large_job(layout.has_rules and layout.size * layout.periods >= _COMPILE_FROM):
-                below = penalty(paper, j, [solved[k] for k in layout.supply.children[j]])
+            with large_job(arrays.has_rules and arrays.size * arrays.periods >= _COMPILE_FROM):
+                below = penalty(clark_scarf, j, [solved[k] for k in arrays.supply.children[j]])
                 by_problem[problem] = solve(j, node_problem(flows, j, below, Variation()))
         solved[j] = by_problem[problem]
-    return [solved[j] for j in range(layout.size)]
+    return [solved[j] for j in range(arrays.size)]
 
 
-def policy_of(paper: Decomposition, solved: list[Solved], *, exact: bool = False) -> Policy:
+def policy_of(clark_scarf: Decomposition, solved: list[Solved], *, exact: bool = False) -> Policy:
     """Where no (s, S) rule is as good, as under price breaks, the root orders by its cost curve."""
-    policy = Policy.from_stages(paper.flows, [own.stage for own in solved])
-    policy = replace(policy, holdback=np.zeros(policy.level.shape), knows_rules=True)
+    policy = Policy.from_stages(clark_scarf.flows, [own.stage for own in solved])
+    policy = replace(policy, reservation_price=np.zeros(policy.level.shape), knows_rules=True)
     root = solved[ROOT].ruled
-    if root and not paper.layout.supply.product and (len(root.rule.breaks) or (exact and not root.levels_are_best)):
+    if (
+        root
+        and not clark_scarf.arrays.supply.product
+        and (len(root.rule.breaks) or (exact and not root.levels_are_best))
+    ):
         curves = [root.curve(root.tables.position_cost), *policy.curves[1:]]
         return replace(policy, curves=curves, root_reads_curve=True)
     return policy
@@ -58,5 +62,7 @@ def policy_of(paper: Decomposition, solved: list[Solved], *, exact: bool = False
 def flat_beyond_minimum(curves: Curves) -> tuple[Curves, PeriodArray]:
     """What is lost at each position below a curve's minimum, and where that minimum is."""
     bottom = curves.first_with_slope(np.full(curves.rows, -1e3 * FLAT * np.abs(curves.left).max()))
-    bottom = np.minimum(bottom, curves.kinks.ends())
-    return curves.flat_beyond(bottom, curves.at(np.maximum(bottom, curves.kinks.start * curves.kinks.step))), bottom
+    bottom = np.minimum(bottom, curves.breakpoints.ends())
+    return curves.flat_beyond(
+        bottom, curves.at(np.maximum(bottom, curves.breakpoints.start * curves.breakpoints.step))
+    ), bottom

@@ -9,7 +9,7 @@ import numpy as np
 
 from stocktree._support.aliases import Array, PathLike
 from stocktree._support.jit.records import Record
-from stocktree.engine.lanes.records import FIRST_WAIT, Cargo, LaneTables, Terms
+from stocktree.engine.lanes.records import FIRST_WAIT, LaneTables, OrderLine, Terms
 from stocktree.errors import quietly
 from stocktree.model.catalogue import Catalogue
 from stocktree.policy.plan import archive
@@ -21,7 +21,7 @@ _TERMS = (
     *("order_cost", "min_value", "min_units", "truck_units", "truck_weight", "truck_volume", "truck_cost"),
     *("max_trucks", "min_fill", "shortest_cycle", "cycle", "patience", "keeps_own"),
 )
-_CARGO = (
+_LINE_FIELDS = (
     *("offset", "cells", "origin", "step", "target", "setup", "credit", "bulk"),
     *("units", "weight", "volume", "price", "pack", "smallest", "discount_size"),
 )
@@ -38,7 +38,9 @@ def write(file: IO[bytes], policy: SharedPolicy, figures: dict[str, Any]) -> Non
             zipped.writestr(zipfile.ZipInfo(f"items/{place}.plan"), content.getvalue())
         for phase, by_route in enumerate(policy.tables):
             for place, tables in enumerate(by_route):
-                columns = tables._replace(terms=_columns(tables.terms, _TERMS), lines=_columns(tables.lines, _CARGO))
+                columns = tables._replace(
+                    terms=_columns(tables.terms, _TERMS), lines=_columns(tables.lines, _LINE_FIELDS)
+                )
                 for name, array in columns._asdict().items():
                     with zipped.open(
                         zipfile.ZipInfo(f"lanes/{phase}/{place}/{name}.npy"), "w", force_zip64=True
@@ -52,7 +54,7 @@ def read(path: PathLike) -> tuple[SharedPolicy, dict[str, Any]]:
         for place, item in enumerate(catalogue.items):
             plans[item] = Plan(archive.read(path, zipped.read(f"items/{place}.plan")))
         policy = SharedPolicy(catalogue, plans, tables)
-        routes = policy.fleet.routes if policy.fleet else []
+        routes = policy.joint.routes if policy.joint else []
         for phase in range(manifest["phases"]):
             tables.append(
                 [_tables(zipped, f"lanes/{phase}/{place}", len(route.nodes)) for place, route in enumerate(routes)]
@@ -76,7 +78,9 @@ def _tables(zipped: zipfile.ZipFile, folder: str, lines: int) -> LaneTables:
         np.load(io.BytesIO(zipped.read(f"{folder}/{name}.npy")), allow_pickle=False) for name in LaneTables._fields
     )
     terms, cargo, breaks, values, savings, waits = (np.ascontiguousarray(array, float) for array in stored)
-    tables = LaneTables(_records(Terms, terms, _TERMS), _records(Cargo, cargo, _CARGO), breaks, values, savings, waits)
+    tables = LaneTables(
+        _records(Terms, terms, _TERMS), _records(OrderLine, cargo, _LINE_FIELDS), breaks, values, savings, waits
+    )
     first, cells = tables.lines["offset"], tables.lines["cells"]
     fits = len(tables.terms) == 1 and len(first) == len(breaks) == lines and breaks.shape[2] == 2
     fits &= first.min() >= 0 and cells.min() >= 2 and (first + cells).max() <= values.shape[1]

@@ -168,9 +168,9 @@ class CataloguePlan:
             for item, plan in self.items.items()
             for node in plan.network
         }
-        if fleet := self._policy.fleet:
-            for route, tables in zip(fleet.routes, self._policy.tables[0], strict=True):
+        if joint := self._policy.joint:
+            for route, tables in zip(joint.routes, self._policy.tables[0], strict=True):
                 for node, line in zip(route.nodes, tables.lines, strict=True):
                     level, cycle = round(float(line.target * line.units), 9), float(tables.terms["cycle"][0])
-                    rows[fleet.label(node)] |= {"lane": route.lane.source, "cycle": cycle, "level": level}
+                    rows[joint.label(node)] |= {"lane": route.lane.source, "cycle": cycle, "level": level}
         return list(rows.values())

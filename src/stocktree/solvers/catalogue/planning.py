@@ -8,10 +8,10 @@ import numpy as np
 from stocktree._support.aliases import Progress
 from stocktree._support.search import Budget
 from stocktree.engine.lanes.design import Design
-from stocktree.engine.lanes.joint_problem import Fleet
+from stocktree.engine.lanes.joint_problem import JointReplenishment
 from stocktree.engine.lanes.records import LaneTables
 from stocktree.engine.lanes.top_up import can_be_loaded
-from stocktree.engine.lanes.tuning import Tuner
+from stocktree.engine.lanes.tuning import LaneTuner
 from stocktree.engine.simulation.simulate import REPORTING
 from stocktree.errors import InputError, located, quietly, warn
 from stocktree.model.catalogue import Catalogue
@@ -20,9 +20,9 @@ from stocktree.model.network import Network, timeline_of
 from stocktree.model.sharing import Sharing
 from stocktree.policy.plan.plan import Plan
 from stocktree.solvers.catalogue.plan import CataloguePlan
-from stocktree.solvers.catalogue.policy import SharedPolicy, fleet_of, shares_a_lane
-from stocktree.solvers.catalogue.simulation import simulate_fleet
-from stocktree.solvers.planning.decompose import papers_solution
+from stocktree.solvers.catalogue.policy import SharedPolicy, joint_problem_of, shares_a_lane
+from stocktree.solvers.catalogue.simulation import simulate_jointly
+from stocktree.solvers.planning.decompose import clark_scarf_solution
 from stocktree.solvers.planning.solve import plan_to_act_on, solve_network
 
 _LONGEST_CYCLE = 400
@@ -48,13 +48,13 @@ def solve_catalogue(
                     "repeat. For demand that follows a forecast, use orders."
                 )
     tables: list[list[LaneTables]] = []
-    if fleet := fleet_of(catalogue, plans):
-        _require_possible(fleet)
-        first, raised = fleet.designed()
-        members = [replace(own, solution=raised.get(place, own.solution)) for place, own in enumerate(fleet.members)]
-        fleet = Fleet(members, catalogue.budget)
-        tables, cost, error = _planned(fleet, first, seed, search, progress)
-        figures.append((cost, error, lower_bound(fleet, [catalogue.items[member.item or ""] for member in members])))
+    if joint := joint_problem_of(catalogue, plans):
+        _require_possible(joint)
+        first, raised = joint.designed()
+        members = [replace(own, solution=raised.get(place, own.solution)) for place, own in enumerate(joint.members)]
+        joint = JointReplenishment(members, catalogue.budget)
+        tables, cost, error = _planned(joint, first, seed, search, progress)
+        figures.append((cost, error, lower_bound(joint, [catalogue.items[member.item or ""] for member in members])))
         unknown = {"cost": None, "cost_error": None, "optimal": False}
         plans |= {member.item or "": Plan(member.solution.revised(None, **unknown)) for member in members}
     costs, errors, bounds = zip(*figures, strict=True)
@@ -63,10 +63,10 @@ def solve_catalogue(
 
 
 def _planned(
-    fleet: Fleet, first: list[LaneTables], seed: int, search: Budget, progress: Progress | None
+    joint: JointReplenishment, first: list[LaneTables], seed: int, search: Budget, progress: Progress | None
 ) -> tuple[list[list[LaneTables]], float, float]:
     """The tables by [period of the cycle, route], their cost and its error."""
-    phases = math.lcm(*(member.solution.layout.periods for member in fleet.members))
+    phases = math.lcm(*(member.solution.arrays.periods for member in joint.members))
     if phases > _LONGEST_CYCLE:
         raise InputError(
             f"the items' order days and seasons repeat together only after {phases:,} periods, and the limit is "
@@ -74,68 +74,68 @@ def _planned(
         )
     tables = [first]
     for period in range(1, phases):
-        designs = map(Design, fleet.traffic_in(period))
+        designs = map(Design, joint.utilisation_in(period))
         tables.append([design.tables(design.cycle)[0] for design in designs])
-    lone = [place for place in range(len(fleet.routes)) if phases == 1 and _is_of_lone_stores(fleet, place)]
+    lone = [place for place in range(len(joint.routes)) if phases == 1 and _is_of_lone_stores(joint, place)]
     measured = []
     for place in lone:
-        tuner = Tuner(Design(fleet.traffic[place]), seed, search.effort or 0.1)
+        tuner = LaneTuner(Design(joint.utilisation[place]), seed, search.effort or 0.1)
         tables[0][place] = tuner.tuned(tables[0][place], search)
-        if len(lone) == len(fleet.routes) and (len(lone) == 1 or fleet.budget == np.inf) and tuner.is_exact:
+        if len(lone) == len(joint.routes) and (len(lone) == 1 or joint.budget == np.inf) and tuner.is_exact:
             measured.append(tuner.measured(tables[0][place]))
         if progress:
-            progress("Tuning", place + 1, len(fleet.routes))
-    if len(measured) == len(fleet.routes):
+            progress("Tuning", place + 1, len(joint.routes))
+    if len(measured) == len(joint.routes):
         costs, errors = zip(*measured, strict=True)
-        bought = sum(line.mean * line.list_price for traffic in fleet.traffic for line in traffic.lines)
+        bought = sum(line.mean * line.list_price for utilisation in joint.utilisation for line in utilisation.lines)
         return tables, sum(costs) + bought, math.hypot(*errors)
-    items, lanes, error = simulate_fleet(fleet, tables, (seed, REPORTING), progress=progress)
+    items, lanes, error = simulate_jointly(joint, tables, (seed, REPORTING), progress=progress)
     return tables, lanes + sum(found.cost for found in items.values()), error
 
 
-def _require_possible(fleet: Fleet) -> None:
-    for member, fault in fleet.obstacles(within_budget=True).items():
-        raise InputError(f"item {fleet.members[member].item!r}: {fault}")
-    for route, traffic in zip(fleet.routes, fleet.traffic, strict=True):
-        if route.lane.min_fill and not can_be_loaded(traffic):
+def _require_possible(joint: JointReplenishment) -> None:
+    for member, fault in joint.obstacles(within_budget=True).items():
+        raise InputError(f"item {joint.members[member].item!r}: {fault}")
+    for route, utilisation in zip(joint.routes, joint.utilisation, strict=True):
+        if route.lane.min_fill and not can_be_loaded(utilisation):
             raise InputError(
                 f"no order in whole packs was found that meets the terms of {title_of(route.lane)}. Lower its min_fill."
             )
-        if overload := traffic.overload():
+        if overload := utilisation.overload():
             if not any(
-                any(fleet.members[member].solution.layout.shortage.loses) for member in fleet.member_of[route.nodes]
+                any(joint.members[member].solution.arrays.shortage.loses) for member in joint.member_of[route.nodes]
             ):
                 raise InputError(overload)
             warn(overload)
 
 
-def _is_of_lone_stores(fleet: Fleet, place: int) -> bool:
+def _is_of_lone_stores(joint: JointReplenishment, place: int) -> bool:
     """Then its lines' echelons are the whole truth, and can be tuned by themselves."""
-    layouts = [fleet.members[member].solution.layout for member in fleet.member_of[fleet.routes[place].nodes]]
+    item_arrays = [joint.members[member].solution.arrays for member in joint.member_of[joint.routes[place].nodes]]
     return all(
-        layout.size == 1
-        and not (layout.shortage.loses[0] or layout.limited_stores or layout.network.root.service_level)
-        for layout in layouts
-    ) and not any(member.solution.known.fill_rate_target for member in fleet.members)
+        arrays.size == 1
+        and not (arrays.shortage.loses[0] or arrays.limited_stores or arrays.network.root.service_level)
+        for arrays in item_arrays
+    ) and not any(member.solution.known.fill_rate_target for member in joint.members)
 
 
-def lower_bound(fleet: Fleet, networks: list[Network]) -> float | None:
+def lower_bound(joint: JointReplenishment, networks: list[Network]) -> float | None:
     """`networks` are the members', as they were stated."""
     if any(node.fill_rate for network in networks for node in network):
         return None
     setups, freight = np.zeros(len(networks)), 0.0
-    for route, traffic in zip(fleet.routes, fleet.traffic, strict=True):
-        members = fleet.member_of[route.nodes]
+    for route, utilisation in zip(joint.routes, joint.utilisation, strict=True):
+        members = joint.member_of[route.nodes]
         if route.is_purchase:  # these shares give the items the same economic cycle
-            weights = np.array([line.holding * line.mean for line in traffic.lines]) + 1e-300
+            weights = np.array([line.holding * line.mean for line in utilisation.lines]) + 1e-300
             setups[members] += route.lane.order_cost * weights / weights.sum()
-        for line, share, member in zip(traffic.lines, traffic.truck_share, members, strict=True):
-            if not any(fleet.members[member].solution.layout.shortage.loses):  # or less than the demand may flow
+        for line, share, member in zip(utilisation.lines, utilisation.truck_share, members, strict=True):
+            if not any(joint.members[member].solution.arrays.shortage.loses):  # or less than the demand may flow
                 freight += route.lane.truck_cost * share * line.mean
     bounds = []
     for network, setup in zip(networks, setups.tolist(), strict=True):
         root = network.root
         nodes = [node.replace(setup_cost=root.setup_cost + setup) if node is root else node for node in network]
         with quietly():
-            bounds.append(papers_solution(network.replace(nodes=nodes)).known.lower_bound)
+            bounds.append(clark_scarf_solution(network.replace(nodes=nodes)).known.lower_bound)
     return None if None in bounds else float(sum(bound or 0.0 for bound in bounds) + freight)

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from stocktree.engine.lanes.joint_problem import Fleet
+from stocktree.engine.lanes.joint_problem import JointReplenishment
 from stocktree.engine.lanes.lines import Goods, Member, echelons_on_lanes
 from stocktree.engine.lanes.records import LaneTables
 from stocktree.model.catalogue import Catalogue
@@ -21,16 +21,16 @@ class SharedPolicy:
     """By [period of the cycle, route]."""
 
     @cached_property
-    def fleet(self) -> Fleet | None:
+    def joint(self) -> JointReplenishment | None:
         """Of the items that are on any lane."""
-        return fleet_of(self.catalogue, self.plans)
+        return joint_problem_of(self.catalogue, self.plans)
 
 
 def shares_a_lane(catalogue: Catalogue, network: Network) -> bool:
     return any(map(Sharing(catalogue.lanes, catalogue.budget).lane_to, network))
 
 
-def fleet_of(catalogue: Catalogue, plans: Mapping[str, Plan]) -> Fleet | None:
+def joint_problem_of(catalogue: Catalogue, plans: Mapping[str, Plan]) -> JointReplenishment | None:
     sharing, solutions = (
         Sharing(catalogue.lanes, catalogue.budget),
         {item: solution_of(plan) for item, plan in plans.items()},
@@ -39,4 +39,4 @@ def fleet_of(catalogue: Catalogue, plans: Mapping[str, Plan]) -> Fleet | None:
         Member(item, solution, echelons_on_lanes(solution, sharing, Goods())) for item, solution in solutions.items()
     ]
     on_lanes = [member for member in members if member.echelons]
-    return Fleet(on_lanes, catalogue.budget) if on_lanes else None
+    return JointReplenishment(on_lanes, catalogue.budget) if on_lanes else None

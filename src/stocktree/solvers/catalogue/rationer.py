@@ -10,7 +10,7 @@ from stocktree.engine.lanes.dispatch import Dispatch
 from stocktree.engine.lanes.loads import Load, loads_text
 from stocktree.engine.lanes.model import build_model
 from stocktree.engine.lanes.records import LaneTables
-from stocktree.engine.lanes.today import load_together, standing_of
+from stocktree.engine.lanes.today import inventory_state_of, load_together
 from stocktree.engine.rationing.rationer import Rationer
 from stocktree.engine.rationing.results import Decision
 from stocktree.errors import InputError, choice, listing, located
@@ -92,7 +92,7 @@ class CatalogueRationer:
     """What `Rationer` gives for a catalogue's plan. Threads may share one."""
 
     def __init__(self, policy: SharedPolicy, method: str = "auto", time_limit: float | None = None) -> None:
-        self._policy, self._fleet = policy, policy.fleet
+        self._policy, self._joint = policy, policy.joint
         self._by_pyomo = choice("method", method, ("auto", "marginal", "pyomo")) == "pyomo"
         self._time_limit = None if time_limit is None else check.amount("time_limit", time_limit)
         self._rationers = {item: Rationer(plan) for item, plan in policy.plans.items()}
@@ -100,11 +100,11 @@ class CatalogueRationer:
     def decide(self, on_hand: OnHand, in_transit: InTransit = None, period: When = 1) -> CatalogueDecision:
         """As `Rationer.decide`, with the stock and the goods on the way by item first."""
         alone = self._alone(on_hand, in_transit, period)
-        if self._fleet is None:
+        if self._joint is None:
             return CatalogueDecision(alone, {}, (), all(decision.optimal for decision in alone.values()))
         items, tables = self._on_lanes(period)
         found = load_together(
-            self._fleet, tables, [alone[item] for item in items], by_pyomo=self._by_pyomo, time_limit=self._time_limit
+            self._joint, tables, [alone[item] for item in items], by_pyomo=self._by_pyomo, time_limit=self._time_limit
         )
         reasons = {
             item: {node: line.reason for node, line in lines.items()}
@@ -115,10 +115,10 @@ class CatalogueRationer:
         )
 
     def _dispatch(self, on_hand: OnHand, in_transit: InTransit, period: When) -> Dispatch:
-        if self._fleet is None:
+        if self._joint is None:
             raise InputError("no item of this catalogue is on a lane, so there is nothing to load. Give it lanes.")
         alone, (items, tables) = self._alone(on_hand, in_transit, period), self._on_lanes(period)
-        return Dispatch(self._fleet, tables, standing_of(self._fleet, [alone[item] for item in items]))
+        return Dispatch(self._joint, tables, inventory_state_of(self._joint, [alone[item] for item in items]))
 
     def _alone(self, on_hand: OnHand, in_transit: InTransit, period: When) -> dict[str, Decision]:
         stock, coming = (check.known_fields(own, self._rationers, "item") for own in (on_hand, in_transit or {}))
@@ -131,7 +131,7 @@ class CatalogueRationer:
         return decisions
 
     def _on_lanes(self, period: When) -> tuple[list[str], Sequence[LaneTables]]:
-        members, tables = self._fleet.members if self._fleet else [], self._policy.tables
+        members, tables = self._joint.members if self._joint else [], self._policy.tables
         return [member.item or "" for member in members], tables[
             (members[0].solution.time.number(period) - 1) % len(tables)
         ]

@@ -10,8 +10,8 @@ import numpy as np
 from stocktree._support.aliases import Progress
 from stocktree._support.system import require_memory
 from stocktree._support.text import estimate, money, percent, text_table
-from stocktree.engine.lanes.dispatch import Dispatch, Standing
-from stocktree.engine.lanes.joint_problem import Fleet
+from stocktree.engine.lanes.dispatch import Dispatch, InventoryState
+from stocktree.engine.lanes.joint_problem import JointReplenishment
 from stocktree.engine.lanes.records import LaneTables
 from stocktree.engine.simulation.lockstep import Lockstep
 from stocktree.engine.simulation.result import Simulation, summarise
@@ -80,8 +80,8 @@ def simulate_catalogue(
     policy: SharedPolicy, seed: int, replications: int | None, periods: int | None, progress: Progress | None
 ) -> CatalogueSimulation:
     items, lanes, errors = dict[str, Simulation](), 0.0, []
-    if policy.fleet:
-        items, lanes, error = simulate_fleet(policy.fleet, policy.tables, (seed,), replications, periods, progress)
+    if policy.joint:
+        items, lanes, error = simulate_jointly(policy.joint, policy.tables, (seed,), replications, periods, progress)
         errors.append(error)
     for place, (item, plan) in enumerate(policy.plans.items()):
         if item not in items:
@@ -96,8 +96,8 @@ def simulate_catalogue(
     )
 
 
-def simulate_fleet(
-    fleet: Fleet,
+def simulate_jointly(
+    joint: JointReplenishment,
     tables: Sequence[Sequence[LaneTables]],
     key: tuple[int, ...],
     paths: int | None = None,
@@ -105,33 +105,33 @@ def simulate_fleet(
     progress: Progress | None = None,
 ) -> tuple[dict[str, Simulation], float, float]:
     """Each item's figures, the lanes' cost, and the half-width of all together."""
-    layouts, phases = [member.solution.layout for member in fleet.members], len(tables)
+    item_arrays, phases = [member.solution.arrays for member in joint.members], len(tables)
     cycle = max(float(own.terms["cycle"][0]) for own in tables[0])
-    warm_up = phases * math.ceil((50 + 6 * cycle + 4 * max(max(own.supply.arrival) for own in layouts)) / phases)
+    warm_up = phases * math.ceil((50 + 6 * cycle + 4 * max(max(own.supply.arrival) for own in item_arrays)) / phases)
     periods = phases * math.ceil((periods or max(8 * warm_up, 600)) / phases)
-    work = len(fleet.supplier) * (warm_up + periods)
+    work = len(joint.supplier) * (warm_up + periods)
     paths = paths or int(np.clip(_WORK / work, _FEWEST_PATHS, _MOST_PATHS))
     require_memory(16.0 * paths * work, f"{paths:,} paths of {periods:,} periods", "Ask for fewer.")
     rng, charges = np.random.default_rng(key), np.zeros(paths)
-    runs = [Lockstep(member.solution, paths, warm_up, periods, rng) for member in fleet.members]
+    runs = [Lockstep(member.solution, paths, warm_up, periods, rng) for member in joint.members]
     for period in range(warm_up + periods):
         standings = []
-        for layout, run in zip(layouts, runs, strict=True):
+        for arrays, run in zip(item_arrays, runs, strict=True):
             run.decide(period)
             nodes = run.nodes
             stock = nodes["on_hand"], nodes["position"], nodes["lost"] - nodes["stranded"], nodes["shipped"]
-            standings.append(Standing.of(layout, layout.ordering, period, *stock))
-        dispatch = Dispatch(fleet, tables[period % phases], Standing.joined(standings))
+            standings.append(InventoryState.of(arrays, arrays.ordering, period, *stock))
+        dispatch = Dispatch(joint, tables[period % phases], InventoryState.joined(standings))
         if period >= warm_up:
             charges += dispatch.days["charge"].sum(axis=0) / periods
         for place, run in enumerate(runs):
-            run.nodes["shipped"] = dispatch.shipped[:, fleet.nodes_of(place)]
+            run.nodes["shipped"] = dispatch.shipped[:, joint.nodes_of(place)]
             run.play(period)
         if progress:
             progress("Simulating", period + 1, warm_up + periods)
     samples = [run.sample() for run in runs]
     items = {
         member.item or "": summarise(own, sample)
-        for member, own, sample in zip(fleet.members, layouts, samples, strict=True)
+        for member, own, sample in zip(joint.members, item_arrays, samples, strict=True)
     }
     return items, float(charges.mean()), samples[0].error(charges + sum(sample.physical for sample in samples))

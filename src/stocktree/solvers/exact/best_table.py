@@ -4,8 +4,8 @@ import numpy as np
 
 from stocktree._support.aliases import Array, Progress
 from stocktree.errors import InputError, SolverError
-from stocktree.model.network_arrays import Layout
-from stocktree.policy.plan.policy import POSITION, OrderTable
+from stocktree.model.network_arrays import NetworkArrays
+from stocktree.policy.plan.policy import POSITION, PolicyTable
 from stocktree.solvers.exact.dynamic_program import Answer, evaluate, on_wide_enough_grid
 from stocktree.solvers.exact.period import Kept, Period
 from stocktree.solvers.exact.states import CAPACITY, States
@@ -17,9 +17,9 @@ _GRIDS = 10
 """All the grids that are tried may together take this many times the work allowed for one."""
 
 
-def best_table(layout: Layout, work: float, progress: Progress | None) -> tuple[OrderTable, float] | None:
+def best_table(arrays: NetworkArrays, work: float, progress: Progress | None) -> tuple[PolicyTable, float] | None:
     """With its cost. None if a grid takes more `work`, in states times periods, or the table could not be looked up."""
-    periods = layout.periods * (_PASSES if layout.time.averaged else 1)
+    periods = arrays.periods * (_PASSES if arrays.time.averaged else 1)
     solved, spent = {}, 0
 
     def optimum(period: Period) -> Answer:
@@ -33,37 +33,37 @@ def best_table(layout: Layout, work: float, progress: Progress | None) -> tuple[
             return period.best(following, t)
 
         unplaced = (
-            states.keeps_stock[j] and (j in layout.random_lead_times or states.listed(j, 0)) for j in range(layout.size)
+            states.keeps_stock[j] and (j in arrays.random_lead_times or states.listed(j, 0)) for j in range(arrays.size)
         )
-        overtaken = any(layout.pipeline[j] for j in layout.random_lead_times)
+        overtaken = any(arrays.pipeline[j] for j in arrays.random_lead_times)
         if states.count * max(periods, 10) > work or max(states.shape) > 30_000 or overtaken or any(unplaced):
             raise TooLarge
         cost, following = evaluate(period, backup, progress)
         kept: list[Kept] = []
         last = period.best(following, 0, kept)
-        solved[states.count] = period, last if layout.time.averaged else np.zeros(last.shape)
+        solved[states.count] = period, last if arrays.time.averaged else np.zeros(last.shape)
         return Answer(cost, states.count, period.first_shipments(kept))
 
-    if layout.size > 6 or not layout.holding.all() or layout.transfers:
+    if arrays.size > 6 or not arrays.holding.all() or arrays.transfers:
         return None
     try:
-        answer = on_wide_enough_grid(Uncertainty(layout), optimum)
+        answer = on_wide_enough_grid(Uncertainty(arrays), optimum)
     except (InputError, SolverError):
         return None
     period, values = solved[answer.states]
     axes, state = _every_state(period.states)
-    shipments = np.empty((layout.periods, len(state[0]), layout.size), np.int16)
-    for t in reversed(range(layout.periods)):
+    shipments = np.empty((arrays.periods, len(state[0]), arrays.size), np.int16)
+    for t in reversed(range(arrays.periods)):
         kept: list[Kept] = []
         values = period.best(values, t, kept)
         shipments[t] = period.best_shipments(kept[0], t, state).quantities
-    return OrderTable(axes, shipments), answer.cost
+    return PolicyTable(axes, shipments), answer.cost
 
 
 def _every_state(states: States) -> tuple[Array, list[Array]]:
     """The table's axes, and each of its states on the grid's. Today's shipment and the capacity are no part of one."""
-    layout = states.layout
-    last_wait = [max(lead_time - 1, 0) for lead_time in layout.lead_time]
+    arrays = states.arrays
+    last_wait = [max(lead_time - 1, 0) for lead_time in arrays.lead_time]
     used = [a for a, axis in enumerate(states.axes) if axis.wait != CAPACITY and axis.wait <= last_wait[axis.node]]
     shape = [count if a in used else 1 for a, count in enumerate(states.shape)]
     state = [cells.ravel() + axis.low for cells, axis in zip(np.indices(shape), states.axes, strict=True)]

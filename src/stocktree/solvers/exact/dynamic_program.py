@@ -11,7 +11,7 @@ import numpy as np
 
 from stocktree._support.aliases import Array, Progress
 from stocktree.errors import InputError, OutOfTime, SolverError
-from stocktree.model.network_arrays import Layout
+from stocktree.model.network_arrays import NetworkArrays
 from stocktree.model.units import to_quantity
 from stocktree.policy.decomposition.flows import Flows
 from stocktree.policy.lost_sales import optimal_orders
@@ -40,14 +40,14 @@ class Answer(NamedTuple):
 def solve_dp(
     uncertainty: Uncertainty, time_limit: float | None = None, progress: Progress | None = None
 ) -> ExactSolution:
-    layout = uncertainty.layout
-    _require_costs(layout)
+    arrays = uncertainty.arrays
+    _require_costs(arrays)
     deadline = np.inf if time_limit is None else time.monotonic() + time_limit
 
-    if layout.size == 1 and layout.shortage.loses[0] and (found := optimal_orders(Flows(layout))) and found.proved:
-        state = [layout.on_hand[0], *layout.pipeline[0], *[0] * layout.lead_time[0]][: layout.lead_time[0]]
+    if arrays.size == 1 and arrays.shortage.loses[0] and (found := optimal_orders(Flows(arrays))) and found.proved:
+        state = [arrays.on_hand[0], *arrays.pipeline[0], *[0] * arrays.lead_time[0]][: arrays.lead_time[0]]
         first = found.table.shipments[0, np.ravel_multi_index(state, found.table.axes[:, 3], mode="clip"), 0]
-        shipments = {layout.names[0]: float(first * layout.unit)}
+        shipments = {arrays.names[0]: float(first * arrays.unit)}
         return ExactSolution(found.cost, found.cost, True, shipments, "dp", {"states": found.table.shipments.size})
 
     def optimum(period: Period) -> Answer:
@@ -66,8 +66,8 @@ def solve_dp(
     except OutOfTime:
         return ExactSolution(None, None, False, {}, "dp", {"states": States(uncertainty, 1, 1).count})
     assert answer.first is not None
-    shipments = dict(zip(layout.names, to_quantity(answer.first.quantities[0], layout.unit).tolist(), strict=True))
-    moves = layout.transfers.listed(*np.array(answer.first.moves, int).reshape(-1, 3).T)
+    shipments = dict(zip(arrays.names, to_quantity(answer.first.quantities[0], arrays.unit).tolist(), strict=True))
+    moves = arrays.transfers.listed(*np.array(answer.first.moves, int).reshape(-1, 3).T)
     return ExactSolution(answer.cost, answer.cost, True, shipments, "dp", {"states": answer.states}, transfers=moves)
 
 
@@ -78,8 +78,8 @@ def require_room(uncertainty: Uncertainty) -> int:
 
 def on_wide_enough_grid(uncertainty: Uncertainty, solve: Callable[[Period], Answer]) -> Answer:
     require_room(uncertainty)
-    tolerance = _CONVERGED_LONG_RUN if uncertainty.layout.time.averaged else _CONVERGED
-    floor = 1e-3 * float(uncertainty.layout.holding.max())
+    tolerance = _CONVERGED_LONG_RUN if uncertainty.arrays.time.averaged else _CONVERGED
+    floor = 1e-3 * float(uncertainty.arrays.holding.max())
     reach = [1.0, 1.0]
     answer = solve(Period(uncertainty, States(uncertainty, *reach)))
     side, settled_sides = 1, 0
@@ -96,45 +96,45 @@ def on_wide_enough_grid(uncertainty: Uncertainty, solve: Callable[[Period], Answ
 
 def evaluate(period: Period, backup: Backup, progress: Progress | None) -> tuple[float, Array]:
     """The cost under `backup`, and the values that follow the opening period."""
-    states, layout = period.states, period.layout
+    states, arrays = period.states, period.arrays
     values, opening = np.zeros(states.shape), states.index(states.opening())
-    if not layout.time.averaged:
-        for t in range(layout.periods - 1, 0, -1):
+    if not arrays.time.averaged:
+        for t in range(arrays.periods - 1, 0, -1):
             values = backup(values, t)
             if progress:
-                progress(f"Dynamic program, {states.count:,} states", layout.periods - t, layout.periods - 1)
+                progress(f"Dynamic program, {states.count:,} states", arrays.periods - t, arrays.periods - 1)
         return float(backup(values, 0)[opening]) + period.opening_cost(), values
 
     earlier = np.zeros(states.shape)
     for _ in range(_MOST_ITERATIONS):
         following = values
-        for t in range(layout.periods - 1, 0, -1):
+        for t in range(arrays.periods - 1, 0, -1):
             following = backup(following, t)
-        gain = (backup(following, 0) - values) / layout.periods
+        gain = (backup(following, 0) - values) / arrays.periods
         low, high = float(gain.min()), float(gain.max())
-        tolerance = 0.2 * _CONVERGED_LONG_RUN * max(abs(float(gain[opening])), 1e-3 * float(layout.holding.max()))
+        tolerance = 0.2 * _CONVERGED_LONG_RUN * max(abs(float(gain[opening])), 1e-3 * float(arrays.holding.max()))
         if high - low <= tolerance:
             return (low + high) / 2, following
         # Under packs an odd unit can stay for ever, so that the cost depends on the state.
-        if layout.has_rules and np.abs(gain - earlier).max() <= 0.05 * tolerance:
+        if arrays.has_rules and np.abs(gain - earlier).max() <= 0.05 * tolerance:
             return float(gain[opening]), following
-        values, earlier = values + _DAMPING * layout.periods * (gain - gain[opening]), gain
+        values, earlier = values + _DAMPING * arrays.periods * (gain - gain[opening]), gain
     raise SolverError(
         f"value iteration did not settle: the average cost is between {low:g} and {high:g}. It depends on the "
         "opening stock where a node has no demand. Give a horizon."
     )
 
 
-def _require_costs(layout: Layout) -> None:
-    if not layout.time.averaged:
+def _require_costs(arrays: NetworkArrays) -> None:
+    if not arrays.time.averaged:
         return
-    for j, node in enumerate(layout.nodes):
-        has_backorders = layout.has_customers[j] and not layout.shortage.loses[j]
-        if has_backorders and layout.shortage.cost[0, j] == 0 and node.echelon_cost is None:
+    for j, node in enumerate(arrays.nodes):
+        has_backorders = arrays.has_customers[j] and not arrays.shortage.loses[j]
+        if has_backorders and arrays.shortage.cost[0, j] == 0 and node.echelon_cost is None:
             raise InputError(
                 f"node {node.name!r}: backorder_cost is 0, so the long run has no finite optimum. Raise it."
             )
-        if node.holding_cost == 0 and not any(other.echelon_cost for other in layout.nodes):
+        if node.holding_cost == 0 and not any(other.echelon_cost for other in arrays.nodes):
             raise InputError(
                 f"node {node.name!r}: holding_cost is 0, so no grid bounds its stock in the long run. Raise it."
             )

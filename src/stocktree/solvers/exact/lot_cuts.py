@@ -18,17 +18,17 @@ _MOST_VARIABLES = 50_000
 
 
 def add_lot_cuts(model: Any, tree: Scenarios, check_time: Callable[[], None]) -> None:
-    layout = tree.uncertainty.layout
+    arrays = tree.uncertainty.arrays
     model.bought = pyo.Var(pyo.Any, dense=False, bounds=(0, 1))
     model.missing = pyo.VarList(within=pyo.NonNegativeReals)
     model.lot_cuts = pyo.ConstraintList()
     counted: dict[int, range] = {}
-    for j in range(layout.size):
-        shares = layout.supply.supplier[j] in counted and layout.shortage.may_owe(layout.supply.supplier[j])
-        if not tree.deciding[j] or not (layout.ordering.setup[j] or shares):
+    for j in range(arrays.size):
+        shares = arrays.supply.supplier[j] in counted and arrays.shortage.may_owe(arrays.supply.supplier[j])
+        if not tree.deciding[j] or not (arrays.ordering.setup[j] or shares):
             continue
         groups = [tree.uncertainty.below[j]]
-        if layout.supply.children[j] and layout.shortage.may_owe(j):
+        if arrays.supply.children[j] and arrays.shortage.may_owe(j):
             groups.append([j])
         needs = [_Need(tree, group, t) for t in range(tree.deciding[j]) for group in groups]
         units = range(1, max(int(need.so_far.max() + need.to_come.values[-1]) for need in needs) + 1)
@@ -37,42 +37,42 @@ def add_lot_cuts(model: Any, tree: Scenarios, check_time: Callable[[], None]) ->
             check_time()
             _count_units(model, tree, j, units)
             if shares:
-                _share_with_customers(model, tree, j, units, counted[layout.supply.supplier[j]])
+                _share_with_customers(model, tree, j, units, counted[arrays.supply.supplier[j]])
             for need in needs:
                 check_time()
-                need.add_cuts(model, layout.names[j], units)
+                need.add_cuts(model, arrays.names[j], units)
 
 
 def _bought(model: Any, tree: Scenarios, j: int, by: int, t: int, s: int, m: int) -> Any:
     """Whether node j has ordered its m-th unit by period `by`, on the way to tree node s of period t."""
     by = min(by, tree.deciding[j] - 1)
-    return model.bought[tree.uncertainty.layout.names[j], by + 1, tree.ancestor(t, s, by), m] if by >= 0 else 0
+    return model.bought[tree.uncertainty.arrays.names[j], by + 1, tree.ancestor(t, s, by), m] if by >= 0 else 0
 
 
 def _count_units(model: Any, tree: Scenarios, j: int, units: range) -> None:
-    layout = tree.uncertainty.layout
-    name = layout.names[j]
+    arrays = tree.uncertainty.arrays
+    name = arrays.names[j]
     for t in range(tree.deciding[j]):
         for s in range(tree.widths[t]):
             ordered = sum(model.ship[name, u + 1, tree.ancestor(t, s, u)] for u in range(t + 1))
             model.lot_cuts.add(pyo.quicksum(model.bought[name, t + 1, s, m] for m in units) <= ordered)
-            for m in units if layout.ordering.setup[j] else ():
+            for m in units if arrays.ordering.setup[j] else ():
                 rise = model.bought[name, t + 1, s, m] - _bought(model, tree, j, t - 1, t, s, m)
                 model.lot_cuts.add(rise <= model.orders[name, t + 1, s])
 
 
 def _share_with_customers(model: Any, tree: Scenarios, j: int, units: range, supplier_units: range) -> None:
     """The supplier owes its own customers each unit that they and node j have taken, and it has not bought."""
-    layout = tree.uncertainty.layout
-    above = layout.supply.supplier[j]
-    opening = layout.on_hand[above] + sum(layout.pipeline[above])
+    arrays = tree.uncertainty.arrays
+    above = arrays.supply.supplier[j]
+    opening = arrays.on_hand[above] + sum(arrays.pipeline[above])
     for t in range(tree.depth):
         today = tree.uncertainty.outflow([above], t, t + 1)
         for s, so_far in enumerate((tree.path_totals(t, lambda drops: drops[:, above]) - opening).tolist()):
             owed = []
             for used, p in zip((so_far + today.values).tolist(), today.probabilities.tolist(), strict=True):
                 for m in supplier_units if p > 1e-9 else ():
-                    bought = _bought(model, tree, above, t - layout.lead_time[above], t, s, m)
+                    bought = _bought(model, tree, above, t - arrays.lead_time[above], t, s, m)
                     if m <= used:
                         owed.append(p * (1 - bought))
                     elif m - used in units:
@@ -80,18 +80,18 @@ def _share_with_customers(model: Any, tree: Scenarios, j: int, units: range, sup
                         model.lot_cuts.add(missing >= _bought(model, tree, j, t, t, s, m - used) - bought)
                         owed.append(p * missing)
             if owed:
-                model.lot_cuts.add(model.backorders[layout.names[above], t + 1, s] >= pyo.quicksum(owed))
+                model.lot_cuts.add(model.backorders[arrays.names[above], t + 1, s] >= pyo.quicksum(owed))
 
 
 class _Need:
     """What a group of nodes needs beyond its opening stock, up to when an order in period t could reach each."""
 
     def __init__(self, tree: Scenarios, group: list[int], t: int) -> None:
-        layout = tree.uncertainty.layout
+        arrays = tree.uncertainty.arrays
         self._tree, self._t = tree, t
         reached = tree.arrivals(group[0], t)
-        self._due = {k: reached[k] for k in group if reached[k] < layout.periods}
-        opening = sum(layout.on_hand[k] + sum(layout.pipeline[k]) for k in self._due)
+        self._due = {k: reached[k] for k in group if reached[k] < arrays.periods}
+        opening = sum(arrays.on_hand[k] + sum(arrays.pipeline[k]) for k in self._due)
         self.so_far = tree.path_totals(t, lambda drops: drops[:, list(self._due)].sum(axis=1)) - opening
         self.to_come: Distribution = NOTHING
         for u in range(t, max(self._due.values()) + 1):
@@ -107,14 +107,14 @@ class _Need:
 
     def _backorders(self, model: Any, s: int) -> Any:
         """The group's expected backorders at those times, seen from tree node s."""
-        tree, layout, terms = self._tree, self._tree.uncertainty.layout, []
+        tree, arrays, terms = self._tree, self._tree.uncertainty.arrays, []
         for k, due in self._due.items():
-            if layout.shortage.may_owe(k):
+            if arrays.shortage.may_owe(k):
                 decided = tree.decided_in(k, due)
                 count = tree.widths[decided] // tree.widths[self._t]
                 weights = tree.probabilities[decided][s * count : (s + 1) * count] / tree.probabilities[self._t][s]
                 terms += [
-                    p * model.backorders[layout.names[k], due + 1, s * count + i]
+                    p * model.backorders[arrays.names[k], due + 1, s * count + i]
                     for i, p in enumerate(weights.tolist())
                 ]
         return pyo.quicksum(terms)

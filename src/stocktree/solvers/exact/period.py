@@ -16,11 +16,11 @@ from stocktree._support.jit.kernels import compiled
 from stocktree.model.lead_times import hazards_of
 from stocktree.solvers.exact.grids import expect, extended, multiply, sweep
 from stocktree.solvers.exact.states import CAPACITY, States
-from stocktree.solvers.exact.transfers import before_receiving, best_parts, choices_of_givers, sources_of
+from stocktree.solvers.exact.transfers import before_receiving, best_parts, choices_of_senders, sources_of
 from stocktree.solvers.exact.uncertainty import Uncertainty, rate
 
 
-class _Step(NamedTuple):
+class _Operation(NamedTuple):
     ships: bool
     """Whether this is the shipment to the node. Otherwise the node is charged, and its pipeline moves."""
     node: int
@@ -29,7 +29,7 @@ class _Step(NamedTuple):
 class Kept(NamedTuple):
     """What it takes to find a period's best shipments, if these nodes give."""
 
-    givers: tuple[int, ...]
+    senders: tuple[int, ...]
     after: list[Array]
     """The values after each shipment, the last first."""
     before: Array
@@ -43,32 +43,34 @@ class Shipped(NamedTuple):
     """Giver, receiver and quantity."""
 
 
-def _steps_of(states: States, givers: tuple[int, ...]) -> list[_Step]:
+def _steps_of(states: States, senders: tuple[int, ...]) -> list[_Operation]:
     """In the order of time. Goods with a lead time of 0 arrive before a node ships on, and all others after."""
-    layout = states.layout
-    steps = [_Step(ships=True, node=j) for j in range(layout.size) if layout.lead_time[j] == 0 and j not in givers]
-    for j in reversed(range(layout.size)):
-        steps += [_Step(ships=False, node=k) for k in givers if layout.supply.supplier[k] == j]
-        if states.keeps_stock[j] and j not in givers:
-            steps.append(_Step(ships=False, node=j))
-        if layout.lead_time[j] and j not in givers:
-            steps.append(_Step(ships=True, node=j))
+    arrays = states.arrays
+    steps = [
+        _Operation(ships=True, node=j) for j in range(arrays.size) if arrays.lead_time[j] == 0 and j not in senders
+    ]
+    for j in reversed(range(arrays.size)):
+        steps += [_Operation(ships=False, node=k) for k in senders if arrays.supply.supplier[k] == j]
+        if states.keeps_stock[j] and j not in senders:
+            steps.append(_Operation(ships=False, node=j))
+        if arrays.lead_time[j] and j not in senders:
+            steps.append(_Operation(ships=True, node=j))
     return steps
 
 
 class Period:
     def __init__(self, uncertainty: Uncertainty, states: States) -> None:
-        self.uncertainty, self.states, self.layout = uncertainty, states, uncertainty.layout
-        layout = self.layout
-        self._steps = {givers: _steps_of(states, givers) for givers in choices_of_givers(layout)}
-        steady = not uncertainty.varies and max(len(layout.holding), len(layout.shortage.cost)) == 1
-        steady &= not layout.random_lead_times or layout.time.averaged
+        self.uncertainty, self.states, self.arrays = uncertainty, states, uncertainty.arrays
+        arrays = self.arrays
+        self._steps = {senders: _steps_of(states, senders) for senders in choices_of_senders(arrays)}
+        steady = not uncertainty.varies and max(len(arrays.holding), len(arrays.shortage.cost)) == 1
+        steady &= not arrays.random_lead_times or arrays.time.averaged
         self._row: Callable[[int], int] = (lambda t: 0) if steady else (lambda t: t)
         self._committed = cache(self._make_committed) if steady else self._make_committed
         self._transitions = cache(self._make_transitions)
         # Value iteration can diverge on extrapolated values, so in the long run each unit off the grid has a cost.
-        waiting = (layout.shortage.cost.max() + layout.holding.max()) * (sum(layout.lead_time) + layout.periods)
-        self._edge_cost = float(waiting + layout.unit_cost.sum()) if layout.time.averaged else None
+        waiting = (arrays.shortage.cost.max() + arrays.holding.max()) * (sum(arrays.lead_time) + arrays.periods)
+        self._edge_cost = float(waiting + arrays.unit_cost.sum()) if arrays.time.averaged else None
 
     def after_decisions(self, following: Array, t: int) -> Array:
         """The cost to go once all have shipped, given the next period's values."""
@@ -77,30 +79,30 @@ class Period:
             values = self._before_late_arrival(values, j, t)
         for apply in self._transitions(self.uncertainty.row(t)):
             values = apply(values)
-        left = self.layout.time.periods_left(t)
-        horizon = min(left, max(self.layout.lead_time) + 1)
-        return self.layout.time.discount * values + self._committed(self._row(t), horizon)
+        left = self.arrays.time.periods_left(t)
+        horizon = min(left, max(self.arrays.lead_time) + 1)
+        return self.arrays.time.discount * values + self._committed(self._row(t), horizon)
 
     def best(self, following: Array, t: int, kept: list[Kept] | None = None) -> Array:
         """This period's optimal values. `kept` receives an entry for each choice of givers."""
         after, best = self.after_decisions(following, t), None
-        for givers in self._steps:
+        for senders in self._steps:
             on_the_way: list[Array] | None = None if kept is None else []
-            values = self._before_decisions(after, t, givers, on_the_way)
+            values = self._before_decisions(after, t, senders, on_the_way)
             best = values if best is None else np.minimum(best, values)
             if kept is not None:
-                kept.append(Kept(givers, on_the_way or [], values))
+                kept.append(Kept(senders, on_the_way or [], values))
         return np.asarray(best)
 
-    def _before_decisions(self, values: Array, t: int, givers: tuple[int, ...], kept: list[Array] | None) -> Array:
+    def _before_decisions(self, values: Array, t: int, senders: tuple[int, ...], kept: list[Array] | None) -> Array:
         uncertainty, states = self.uncertainty, self.states
-        for ships, j in reversed(self._steps[givers]):
+        for ships, j in reversed(self._steps[senders]):
             if ships and kept is not None:
                 kept.append(values)
             if not ships:
                 values = values if states.receives_late[j] else self._before_arrival(values, j, states.listed(j, t))
                 values = values + uncertainty.stock_cost(j, t, t, states.values(states.axis(j)))
-            elif sources := sources_of(uncertainty, states, j, givers, t):
+            elif sources := sources_of(uncertainty, states, j, senders, t):
                 values = before_receiving(uncertainty, states, np.broadcast_to(values, states.shape), j, t, sources)
             else:
                 values = self._before_shipping(values, j, t)
@@ -109,7 +111,7 @@ class Period:
         return values
 
     def _capacities(self, t: int) -> dict[int, int]:
-        limits = self.layout.ordering.capacity
+        limits = self.arrays.ordering.capacity
         return {
             a: int(min(rate(limits, t, axis.node), axis.high))
             for a, axis in enumerate(self.states.axes)
@@ -125,12 +127,12 @@ class Period:
     def best_shipments(self, kept: Kept, t: int, state: list[Array]) -> Shipped:
         """The smallest optimal ones, for states that are given by axis. With givers there is only one state."""
         moves = []
-        states, layout, rules = self.states, self.layout, self.layout.ordering
+        states, arrays, rules = self.states, self.arrays, self.arrays.ordering
         state = list(state)
         for a, capacity in self._capacities(t).items():
             state[a] = np.full_like(state[a], capacity)
-        shipped, at_edge = np.zeros((len(state[0]), layout.size), np.int64), np.zeros(len(state[0]), bool)
-        for ships, j in self._steps[kept.givers]:
+        shipped, at_edge = np.zeros((len(state[0]), arrays.size), np.int64), np.zeros(len(state[0]), bool)
+        for ships, j in self._steps[kept.senders]:
             stock, target = states.axis(j), states.target(j)
             if not ships:
                 if not states.receives_late[j]:
@@ -139,7 +141,7 @@ class Period:
                 continue
             room = np.maximum(states.axes[target].high - state[target], 0)
             after = kept.after.pop()
-            if giving := sources_of(self.uncertainty, states, j, kept.givers, t):
+            if giving := sources_of(self.uncertainty, states, j, kept.senders, t):
                 parts, state = best_parts(self.uncertainty, states, after, j, t, giving, state)
                 shipped[:, j] = sum(parts)
                 moves += [(k, j, part) for (k, _, _), part in zip(giving, parts, strict=True) if k is not None and part]
@@ -152,7 +154,7 @@ class Period:
         """By state, with the states after it."""
         states, target, sources = self.states, self.states.target(j), dict(self.states.sources(j))
         most = np.min([room, *(np.maximum(state[a], 0) // each for a, each in sources.items())], axis=0)
-        sizes = self.layout.ordering.sizes(j, t, most.max())
+        sizes = self.arrays.ordering.sizes(j, t, most.max())
         steps = [1 if a == target else -sources.get(a, 0) for a in range(len(state))]
         least, best = np.full(len(most), np.inf), np.zeros(len(most), np.int64)
         for size, price in zip(sizes, self.uncertainty.order_costs(j, t, sizes), strict=True):
@@ -164,27 +166,27 @@ class Period:
 
     def opening_cost(self) -> float:
         """What no shipment can change any more."""
-        uncertainty, layout = self.uncertainty, self.layout
+        uncertainty, arrays = self.uncertainty, self.arrays
         cost = uncertainty.opening_transit_cost()
-        for j in range(layout.size):
-            for t in range(min(layout.lead_time[j], layout.periods)):
-                stock = np.array(layout.opening_position[j] - sum(layout.pipeline[j][t:]))
+        for j in range(arrays.size):
+            for t in range(min(arrays.lead_time[j], arrays.periods)):
+                stock = np.array(arrays.opening_position[j] - sum(arrays.pipeline[j][t:]))
                 local = 0.0 if self.states.keeps_stock[j] else uncertainty.stock_cost(j, 0, t, stock)
                 undelivered = sum(chance for length, chance in uncertainty.lead_times(j) if length > t)
-                cost += undelivered * layout.time.discount**t * float(local + uncertainty.echelon_cost(j, 0, t, stock))
+                cost += undelivered * arrays.time.discount**t * float(local + uncertainty.echelon_cost(j, 0, t, stock))
         return cost
 
     def _make_committed(self, t: int, horizon: float) -> Array:
         """The costs that today's positions decide, a lead time from now: the leaves' and the echelons'."""
-        uncertainty, states, layout = self.uncertainty, self.states, self.layout
+        uncertainty, states, arrays = self.uncertainty, self.states, self.arrays
         cost = np.zeros([1] * len(states.shape))
-        for j in range(layout.size):
+        for j in range(arrays.size):
             for lead_time, chance in uncertainty.lead_times(j):
-                weight, due = chance * layout.time.discount**lead_time, t + lead_time
+                weight, due = chance * arrays.time.discount**lead_time, t + lead_time
                 if lead_time < horizon and not states.keeps_stock[j]:
-                    overtaken = 0 if layout.time.averaged else sum(layout.pipeline[j][due:])
+                    overtaken = 0 if arrays.time.averaged else sum(arrays.pipeline[j][due:])
                     cost = cost + weight * uncertainty.stock_cost(j, t, due, states.total([j]) - overtaken)
-                if lead_time < horizon and layout.nodes[j].echelon_cost is not None:
+                if lead_time < horizon and arrays.nodes[j].echelon_cost is not None:
                     cost = cost + weight * uncertainty.echelon_cost(j, t, due, states.total(uncertainty.below[j]))
         return cost
 
@@ -192,7 +194,7 @@ class Period:
         transitions: list[Callable[[Array], Array]] = []
         for shock in self.uncertainty.shocks(t):
             axes = [self.states.axis(j) for j in shock.nodes]
-            edge_costs = [0.0 if self.layout.shortage.loses[j] else self._edge_cost for j in shock.nodes]
+            edge_costs = [0.0 if self.arrays.shortage.loses[j] else self._edge_cost for j in shock.nodes]
             if len(axes) == 1:
                 size = self.states.shape[axes[0]]
                 paid = expect(np.zeros((size, 1)), [0], shock, edge_costs)
@@ -204,7 +206,7 @@ class Period:
 
     def _before_shipping(self, values: Array, j: int, t: int) -> Array:
         shape, target, sources = self.states.shape, self.states.target(j), self.states.sources(j)
-        if self.layout.ordering.binds[j] or [each for _, each in sources] not in ([], [1]):
+        if self.arrays.ordering.binds[j] or [each for _, each in sources] not in ([], [1]):
             return self._size_by_size(np.broadcast_to(values, shape), j, t)
         source = sources[0][0] if sources else -1
         blocks = (
@@ -217,7 +219,7 @@ class Period:
         before = np.empty(after.shape)
         empty = -self.states.axes[source].low if sources else -1
         cost = self.uncertainty.shipping_cost(j, t)
-        compiled(sweep)(after, before, np.empty(after.shape[1:]), empty, cost, float(self.layout.ordering.setup[j]))
+        compiled(sweep)(after, before, np.empty(after.shape[1:]), empty, cost, float(self.arrays.ordering.setup[j]))
         return before.reshape(shape)
 
     def _size_by_size(self, after: Array, j: int, t: int) -> Array:
@@ -225,7 +227,7 @@ class Period:
         states, before = self.states, after.copy()
         target, sources = states.target(j), states.sources(j)
         room = min([states.shape[target] - 1, *(states.axes[a].high // each for a, each in sources)])
-        sizes = self.layout.ordering.sizes(j, t, room)[1:]
+        sizes = self.arrays.ordering.sizes(j, t, room)[1:]
         for size, cost in zip(sizes.tolist(), self.uncertainty.order_costs(j, t, sizes).tolist(), strict=True):
             here, there = [slice(None)] * after.ndim, [slice(None)] * after.ndim
             here[target], there[target] = slice(-size), slice(size, None)
@@ -248,7 +250,7 @@ class Period:
     def _before_late_arrival(self, values: Array, j: int, t: int) -> Array:
         """The oldest shipments arrive, as many as chance has it, and the others grow older."""
         stock, last, listed = self.states.axis(j), self.states.target(j), self.states.listed(j, t)
-        chances = self.layout.random_lead_times.get(j)
+        chances = self.arrays.random_lead_times.get(j)
         hazards = [1.0] if chances is None else hazards_of(chances)[:0:-1].tolist()
         total = np.zeros(values.shape)
         for count, chance in enumerate(-np.diff(hazards, append=0.0), 1):

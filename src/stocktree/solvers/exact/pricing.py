@@ -36,40 +36,40 @@ def exact_cost(plan: Plan, *, progress: Progress | None = None) -> float:
         10.71
     """
     solution = solution_of(plan)
-    layout, uncertainty = solution.layout, Uncertainty(solution.layout)
-    compiled_policy, ring = CompiledPolicy(solution), Stock.blank(layout).nodes["ring"]
+    arrays, uncertainty = solution.arrays, Uncertainty(solution.arrays)
+    compiled_policy, ring = CompiledPolicy(solution), Stock.blank(arrays).nodes["ring"]
 
     def decide(period: Period, state: list[Array], t: int) -> tuple[Array, Array]:
         """For each state: the cost of its shipments and of the stock that is kept, and the state after."""
         states, count = period.states, len(state[0])
-        stock = np.stack([state[states.axis(j)] for j in range(layout.size)], axis=1)
-        held, pipelines = np.zeros(stock.shape), np.zeros((count, sum(layout.lead_time)))
+        stock = np.stack([state[states.axis(j)] for j in range(arrays.size)], axis=1)
+        held, pipelines = np.zeros(stock.shape), np.zeros((count, sum(arrays.lead_time)))
         for values, (j, wait, _, _) in zip(state, states.axes, strict=True):
             if wait != CAPACITY:
                 held[:, j] += values
             if wait > 0:
                 pipelines[:, ring[j] + wait - 1] = values
-        for j in range(layout.size):
-            held[:, j] += sum(states.listed(j, later) for later in range(t, layout.lead_time[j]))
-            if states.listed(j, t) and j not in layout.random_lead_times:
-                pipelines[:, ring[j] + layout.lead_time[j] - 1] = states.listed(j, t)
+        for j in range(arrays.size):
+            held[:, j] += sum(states.listed(j, later) for later in range(t, arrays.lead_time[j]))
+            if states.listed(j, t) and j not in arrays.random_lead_times:
+                pipelines[:, ring[j] + arrays.lead_time[j] - 1] = states.listed(j, t)
         shipped, moves = compiled_policy.decide_each(t, t, stock, held, pipelines)
         sent = shipped.astype(np.int64).T
 
-        cost, after = sum(uncertainty.order_costs(j, t, sent[j]) for j in range(layout.size)), list(state)
-        for k in layout.transfers.givers:
-            giver, supplier = states.axis(k), states.axis(layout.supply.supplier[k])
-            for j in layout.supply.siblings(k):
-                given = (moves["quantity"] * (moves["giver"] == k) * (moves["receiver"] == j)).sum(axis=1).astype(int)
-                after[giver], after[supplier] = after[giver] - given, after[supplier] + given
+        cost, after = sum(uncertainty.order_costs(j, t, sent[j]) for j in range(arrays.size)), list(state)
+        for k in arrays.transfers.senders:
+            sender, supplier = states.axis(k), states.axis(arrays.supply.supplier[k])
+            for j in arrays.supply.siblings(k):
+                given = (moves["quantity"] * (moves["sender"] == k) * (moves["receiver"] == j)).sum(axis=1).astype(int)
+                after[sender], after[supplier] = after[sender] - given, after[supplier] + given
                 cost = cost + given * uncertainty.transfer_cost(k, j, t)
-        for j in range(layout.size):
-            for k, each in layout.supply.sources[j]:
+        for j in range(arrays.size):
+            for k, each in arrays.supply.sources[j]:
                 after[states.axis(k)] = after[states.axis(k)] - each * sent[j]
-        for j in range(layout.size):
+        for j in range(arrays.size):
             first, last = states.axis(j), states.target(j)
             if states.keeps_stock[j]:
-                on_hand = after[first] if layout.lead_time[j] else after[first] + sent[j]
+                on_hand = after[first] if arrays.lead_time[j] else after[first] + sent[j]
                 cost = cost + uncertainty.stock_cost(j, t, t, on_hand)
                 if not states.receives_late[j]:
                     due = [*after[first + 1 : last + 1], np.full(count, states.listed(j, t))]
@@ -88,7 +88,7 @@ def exact_cost(plan: Plan, *, progress: Progress | None = None) -> float:
                 blocks.append(decide(period, state, t))
             return [np.concatenate(part).reshape(states.shape) for part in zip(*blocks, strict=True)]
 
-        known_moves = cache(moves) if layout.time.averaged else moves
+        known_moves = cache(moves) if arrays.time.averaged else moves
 
         def backup(following: Array, t: int) -> Array:
             cost, after = known_moves(t)

@@ -4,7 +4,7 @@ import numpy as np
 
 from stocktree._support import checks as check
 from stocktree._support.aliases import Array
-from stocktree.model.demand import ByPeriod, Demand, Table, masses_of, outline_of, periods_of
+from stocktree.model.demand import ByPeriod, Demand, Table, mass_functions_of, outline_of, periods_of
 from stocktree.model.network import Network, require_network
 from stocktree.model.units import to_quantity
 
@@ -37,7 +37,7 @@ def reduce_demand(network: Network, points: int) -> Network:
             return None
         outline = outline_of(demand)
         step = max(1, int((outline.high - outline.low).max() / unit / 20_000))
-        masses = masses_of(demand, unit, step)
+        masses = mass_functions_of(demand, unit, step)
         if (masses.weights > 0).sum(axis=1).max() <= points:
             return demand
         rows = (_few_points(*row, points) for row in zip(masses.positions(), masses.weights, strict=True))

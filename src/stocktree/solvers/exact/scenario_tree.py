@@ -11,7 +11,7 @@ from stocktree._support.aliases import PathLike
 from stocktree._support.atomic import replacing
 from stocktree.errors import InputError, OutOfTime, SolverError
 from stocktree.model.network import Network
-from stocktree.model.network_arrays import Layout
+from stocktree.model.network_arrays import NetworkArrays
 from stocktree.model.transfers import Transfer
 from stocktree.model.units import to_quantity
 from stocktree.solvers.exact.result import ExactSolution
@@ -40,9 +40,9 @@ def scenario_tree_model(network: Network, *, relax: bool = False) -> Any:
         >>> list(model.ship)
         [('Shop', 1, 0)]
     """
-    layout = Layout(network)
-    require_no_stock_limits(layout)
-    tree = Scenarios(Uncertainty(layout))
+    arrays = NetworkArrays(network)
+    require_no_stock_limits(arrays)
+    tree = Scenarios(Uncertainty(arrays))
     from stocktree.solvers.exact.tree_model import TreeModel
 
     return TreeModel(tree, relax=relax, scaled=False).model
@@ -76,7 +76,7 @@ def export_model(model: Any, path: PathLike) -> None:
 
 def solve_tree(uncertainty: Uncertainty, *, relax: bool = False, time_limit: float | None = None) -> ExactSolution:
     deadline = time.monotonic() + (math.inf if time_limit is None else time_limit)
-    tree, layout = Scenarios(uncertainty), uncertainty.layout
+    tree, arrays = Scenarios(uncertainty), uncertainty.arrays
     # Only now, so that a refusal does not wait for Pyomo to load.
     from stocktree._support.highs import Solver
     from stocktree.solvers.exact.tree_model import TreeModel
@@ -93,13 +93,13 @@ def solve_tree(uncertainty: Uncertainty, *, relax: bool = False, time_limit: flo
     if cost is not None:
         solver.load()
         _verify(model)
-        keys = [(name, 1, 0) for name in layout.names]
+        keys = [(name, 1, 0) for name in arrays.names]
         first = np.array([(model.ship[key].value or 0.0) if key in model.ship else 0.0 for key in keys])
-        quantities = to_quantity(first if relax else np.rint(first), layout.unit)
-        shipments = dict(zip(layout.names, quantities.tolist(), strict=True))
-        for (giver, name, period, _), moved in model.transfer.items():
+        quantities = to_quantity(first if relax else np.rint(first), arrays.unit)
+        shipments = dict(zip(arrays.names, quantities.tolist(), strict=True))
+        for (sender, name, period, _), moved in model.transfer.items():
             if period == 1 and (cells := round(moved.value or 0.0, 6 if relax else 0)):
-                moves.append(Transfer(giver, name, float(to_quantity(np.array(cells), layout.unit))))
+                moves.append(Transfer(sender, name, float(to_quantity(np.array(cells), arrays.unit))))
     size |= {"variables": model.nvariables(), "constraints": model.nconstraints()}
     bound = cost if outcome.optimal else bound
     return ExactSolution(cost, bound, outcome.optimal, shipments, "scenario_tree", size, relax, transfers=tuple(moves))

@@ -21,19 +21,19 @@ class Scenarios:
     """
 
     def __init__(self, uncertainty: Uncertainty) -> None:
-        layout = uncertainty.layout
-        if layout.time.averaged:
+        arrays = uncertainty.arrays
+        if arrays.time.averaged:
             raise InputError("the scenario tree needs a horizon. Give one, or use method 'dp' for the long run.")
-        for j in layout.random_lead_times:
-            raise TooLarge(f"node {layout.names[j]!r}: the scenario tree takes no random lead_time. Use method 'dp'.")
+        for j in arrays.random_lead_times:
+            raise TooLarge(f"node {arrays.names[j]!r}: the scenario tree takes no random lead_time. Use method 'dp'.")
         self.uncertainty = uncertainty
-        self.deciding = [max(layout.periods - lead_time, 0) for lead_time in layout.lead_time]
+        self.deciding = [max(arrays.periods - lead_time, 0) for lead_time in arrays.lead_time]
         """For each node, the number of periods in which a shipment to it can still matter."""
-        root, children = layout.nodes[0], layout.supply.children[0]
-        if children and not (layout.has_customers[0] or root.echelon_cost or layout.supply.product):
+        root, children = arrays.nodes[0], arrays.supply.children[0]
+        if children and not (arrays.has_customers[0] or root.echelon_cost or arrays.supply.product):
             self.deciding[0] = max(max(self.deciding[k] for k in children) - root.lead_time, 0)
         # What is lost in one period changes the next, so then every period has its branches.
-        self.depth = layout.periods if any(layout.shortage.loses) else max(*self.deciding, 1)
+        self.depth = arrays.periods if any(arrays.shortage.loses) else max(*self.deciding, 1)
 
         self.widths = [1]
         while len(self.widths) < min(self.depth, 200) and self.widths[-1] < 1e30:
@@ -41,7 +41,7 @@ class Scenarios:
         self.widths += [self.widths[-1]] * (self.depth - len(self.widths))
         self._refuse_if_too_large()
         self.outcomes = [self._outcomes(t) for t in range(self.depth - 1)]
-        self.scenarios = math.prod(_branches(uncertainty.shocks(t)) for t in range(layout.periods))
+        self.scenarios = math.prod(_branches(uncertainty.shocks(t)) for t in range(arrays.periods))
         self.widths = [1]
         self.probabilities = [np.ones(1)]
         for outcome in self.outcomes:
@@ -54,17 +54,17 @@ class Scenarios:
 
     def decided_in(self, j: int, due: int) -> int:
         """The period whose tree nodes decide location j's stock in period `due`, but for demand."""
-        layout = self.uncertainty.layout
-        if not (layout.supply.children[j] or layout.shortage.loses[j] or layout.transfers.gives[j]):
-            due = max(due - layout.lead_time[j], 0)
+        arrays = self.uncertainty.arrays
+        if not (arrays.supply.children[j] or arrays.shortage.loses[j] or arrays.transfers.gives[j]):
+            due = max(due - arrays.lead_time[j], 0)
         return min(due, self.depth - 1)
 
     def arrivals(self, j: int, t: int) -> dict[int, int]:
         """The first period in which a shipment to location j in period t can be at each one in its echelon."""
-        layout = self.uncertainty.layout
-        arrival = {j: t + layout.lead_time[j]}
+        arrays = self.uncertainty.arrays
+        arrival = {j: t + arrays.lead_time[j]}
         for k in sorted(self.uncertainty.below[j])[1:]:
-            arrival[k] = arrival[layout.supply.supplier[k]] + layout.lead_time[k]
+            arrival[k] = arrival[arrays.supply.supplier[k]] + arrays.lead_time[k]
         return arrival
 
     def path_totals(self, t: int, of_drops: Callable[[Array], Array]) -> Array:
@@ -80,45 +80,45 @@ class Scenarios:
 
     def largest_shipments(self, j: int, t: int) -> Array:
         """For each tree node of period t, a shipment to location j that some optimal policy never exceeds."""
-        layout = self.uncertainty.layout
-        rules, scale = layout.ordering, layout.supply.per_product
-        rounding = sum(math.ceil(rules.largest_step(k) / scale[k]) for k in range(layout.size))
-        if j <= layout.supply.product > 0:  # a surplus of one part may be worth matching
-            needed = self._most_wanted(0, 0, everyone=True).item() + max(map(abs, layout.opening_position))
-            useful = np.full(self.widths[t], needed + sum(map(abs, layout.on_hand)))
+        arrays = self.uncertainty.arrays
+        rules, scale = arrays.ordering, arrays.supply.per_product
+        rounding = sum(math.ceil(rules.largest_step(k) / scale[k]) for k in range(arrays.size))
+        if j <= arrays.supply.product > 0:  # a surplus of one part may be worth matching
+            needed = self._most_wanted(0, 0, everyone=True).item() + max(map(abs, arrays.opening_position))
+            useful = np.full(self.widths[t], needed + sum(map(abs, arrays.on_hand)))
         else:
             useful = self._most_useful(j, t)
         return np.asarray(np.minimum((useful + rounding) * scale[j], rules.most[t % len(rules.most), j]), np.int64)
 
     def _most_useful(self, j: int, t: int) -> Array:
-        layout, below = self.uncertainty.layout, self.uncertainty.below[j]
-        valued = [k for k in below if layout.nodes[k].echelon_cost is not None]
-        cheaper = j > 0 and (layout.holding[:, below] < layout.transit_holding[:, [j]]).any()
-        if cheaper or layout.transfers:  # any stock at all may be pushed down to here
-            at_hand = sum(max(stock, 0) for stock in layout.on_hand) + sum(map(sum, layout.pipeline))
+        arrays, below = self.uncertainty.arrays, self.uncertainty.below[j]
+        valued = [k for k in below if arrays.nodes[k].echelon_cost is not None]
+        cheaper = j > 0 and (arrays.holding[:, below] < arrays.transit_holding[:, [j]]).any()
+        if cheaper or arrays.transfers:  # any stock at all may be pushed down to here
+            at_hand = sum(max(stock, 0) for stock in arrays.on_hand) + sum(map(sum, arrays.pipeline))
             returns = sum(int(np.maximum(-outcome.drops, 0).sum(axis=1).max()) for outcome in self.outcomes[:t])
             return np.full(self.widths[t], at_hand + returns + self._most_wanted(0, 0, everyone=True).item())
         return self._most_wanted(j, t, everyone=bool(valued))
 
     def _most_wanted(self, j: int, t: int, *, everyone: bool) -> Array:
         """The most that customers and spoilage can still want, of those that a shipment reaches in time."""
-        uncertainty, layout = self.uncertainty, self.uncertainty.layout
+        uncertainty, arrays = self.uncertainty, self.uncertainty.arrays
         wanted = np.zeros(self.widths[t], np.int64)
         for k, arrival in self.arrivals(j, t).items():
-            if layout.nodes[k].echelon_cost is not None:
+            if arrays.nodes[k].echelon_cost is not None:
                 wanted += max(uncertainty.echelon_knots(k)) + 1
-            if everyone or arrival < layout.periods:
+            if everyone or arrival < arrays.periods:
                 to_come = sum(
-                    max(uncertainty.outflow([k], u, u + 1).quantile(0.0), 0) for u in range(t, layout.periods)
+                    max(uncertainty.outflow([k], u, u + 1).quantile(0.0), 0) for u in range(t, arrays.periods)
                 )
                 # Only a leaf is sure to keep its opening stock for itself.
-                opening = min(layout.on_hand[k], 0) if layout.supply.children[k] or everyone else layout.on_hand[k]
+                opening = min(arrays.on_hand[k], 0) if arrays.supply.children[k] or everyone else arrays.on_hand[k]
                 wanted += np.maximum(self.drops_so_far(t, k) + to_come - opening, 0)
         return wanted
 
     def _outcomes(self, t: int) -> Shock:
         """All of a period's shocks together, with a column for every location."""
-        size = self.uncertainty.layout.size
+        size = self.uncertainty.arrays.size
 
         def combine(so_far: Shock, shock: Shock) -> Shock:
             drops = np.zeros((len(shock.drops), size), np.int64)
@@ -130,15 +130,15 @@ class Scenarios:
         return distinct(reduce(combine, self.uncertainty.shocks(t), certain))
 
     def _refuse_if_too_large(self) -> None:
-        layout, nodes = self.uncertainty.layout, sum(self.widths)
-        if nodes * layout.size > MOST_DECISIONS:
+        arrays, nodes = self.uncertainty.arrays, sum(self.widths)
+        if nodes * arrays.size > MOST_DECISIONS:
             fitting = sum(
-                sum(self.widths[: t + 1]) * layout.size <= MOST_DECISIONS for t in range(min(self.depth, 200))
+                sum(self.widths[: t + 1]) * arrays.size <= MOST_DECISIONS for t in range(min(self.depth, 200))
             )
             count = "over 1e+30" if nodes >= 1e30 else f"{nodes:,}" if nodes < 1e12 else f"{nodes:.1e}"
             raise TooLarge(
-                f"the scenario tree would have {count} nodes, and the limit for {layout.size:,} locations is "
-                f"{MOST_DECISIONS // layout.size:,}. A horizon of {fitting + layout.periods - self.depth} would fit. "
+                f"the scenario tree would have {count} nodes, and the limit for {arrays.size:,} locations is "
+                f"{MOST_DECISIONS // arrays.size:,}. A horizon of {fitting + arrays.periods - self.depth} would fit. "
                 "Or reduce demand to a few points (points=3), or use method 'dp'."
             )
 

@@ -4,7 +4,7 @@ from stocktree._support import checks as check
 from stocktree._support.aliases import Progress
 from stocktree.errors import InputError, choice
 from stocktree.model.network import Network
-from stocktree.model.network_arrays import Layout
+from stocktree.model.network_arrays import NetworkArrays
 from stocktree.solvers.exact.dynamic_program import solve_dp
 from stocktree.solvers.exact.reduction import reduce_demand
 from stocktree.solvers.exact.result import ExactSolution
@@ -49,23 +49,23 @@ def solve_exact(
     limit = None if time_limit is None else check.amount("time_limit", time_limit)
     if relax and method == "dp":
         raise InputError("relax is set, but the dynamic program ships whole units. Use method 'scenario_tree'.")
-    uncertainty = Uncertainty(Layout(network if points is None else reduce_demand(network, points)))
-    require_no_stock_limits(uncertainty.layout)
-    _require_rising_costs(uncertainty.layout)
+    uncertainty = Uncertainty(NetworkArrays(network if points is None else reduce_demand(network, points)))
+    require_no_stock_limits(uncertainty.arrays)
+    _require_rising_costs(uncertainty.arrays)
     if method == "dp":
         return solve_dp(uncertainty, limit, progress)
     return solve_tree(uncertainty, relax=relax, time_limit=limit)
 
 
-def _require_rising_costs(layout: Layout) -> None:
+def _require_rising_costs(arrays: NetworkArrays) -> None:
     """Both models bound their orders, which is safe only if a further unit of stock ends up costing something."""
-    rewards = [0.0] * layout.size
-    for j, node in enumerate(layout.nodes):
-        rewards[j] = rewards[layout.supply.supplier[j]] if j else 0.0
+    rewards = [0.0] * arrays.size
+    for j, node in enumerate(arrays.nodes):
+        rewards[j] = rewards[arrays.supply.supplier[j]] if j else 0.0
         if node.echelon_cost and node.echelon_cost.points:
             (x0, y0), (x1, y1) = node.echelon_cost.points[-2:]
-            rewards[j] -= (y1 - y0) / (x1 - x0) * layout.unit
-        if rewards[j] > layout.holding[:, j].min():
+            rewards[j] -= (y1 - y0) / (x1 - x0) * arrays.unit
+        if rewards[j] > arrays.holding[:, j].min():
             raise InputError(
                 f"node {node.name!r}: an echelon_cost falls faster than its holding cost rises, so more stock is "
                 "always better, and there is no finite optimum. Let the cost rise in the end."

@@ -7,29 +7,29 @@ from typing import NamedTuple
 import numpy as np
 
 from stocktree._support.aliases import Array
-from stocktree.model.network_arrays import Layout
+from stocktree.model.network_arrays import NetworkArrays
 from stocktree.solvers.exact.states import States
 from stocktree.solvers.exact.uncertainty import Uncertainty
 
 
 class Source(NamedTuple):
-    giver: int | None
+    sender: int | None
     """None stands for the supplier."""
     axes: list[int]
     extra_cost: float
 
 
-def choices_of_givers(layout: Layout) -> Iterator[tuple[int, ...]]:
+def choices_of_senders(arrays: NetworkArrays) -> Iterator[tuple[int, ...]]:
     """Who gives in a period, nobody first. A giver is sent nothing, so some sibling must be left."""
-    for count in range(len(layout.transfers.givers) + 1):
-        for givers in combinations(layout.transfers.givers, count):
-            if not any(set(layout.supply.siblings(j)) <= set(givers) for j in givers):
-                yield givers
+    for count in range(len(arrays.transfers.senders) + 1):
+        for senders in combinations(arrays.transfers.senders, count):
+            if not any(set(arrays.supply.siblings(j)) <= set(senders) for j in senders):
+                yield senders
 
 
-def sources_of(uncertainty: Uncertainty, states: States, j: int, givers: Sequence[int], t: int) -> list[Source]:
+def sources_of(uncertainty: Uncertainty, states: States, j: int, senders: Sequence[int], t: int) -> list[Source]:
     """Of a shipment to node j. None at all if no sibling gives."""
-    siblings = [k for k in givers if k in states.layout.supply.siblings(j)]
+    siblings = [k for k in senders if k in states.arrays.supply.siblings(j)]
     giving = [Source(k, [states.axis(k)], uncertainty.transfer_cost(k, j, t)) for k in siblings]
     return [Source(None, [a for a, _ in states.sources(j)], 0.0), *giving] if giving else []
 
@@ -38,7 +38,7 @@ def before_receiving(
     uncertainty: Uncertainty, states: States, after: Array, j: int, t: int, sources: list[Source]
 ) -> Array:
     target, before, exactly = states.target(j), after.copy(), after
-    sizes = states.layout.ordering.sizes(j, t, states.shape[target] - 1)
+    sizes = states.arrays.ordering.sizes(j, t, states.shape[target] - 1)
     costs = dict(zip(sizes.tolist(), uncertainty.order_costs(j, t, sizes).tolist(), strict=True))
     for size in range(1, int(sizes[-1]) + 1):
         one_less, exactly = exactly, np.full(after.shape, np.inf)  # the cost to go after a shipment of just this size
@@ -59,7 +59,7 @@ def best_parts(
     """In one state: what each source sends, the least in all where several ways are as good; and the state after."""
     target = states.target(j)
     room = max(states.axes[target].high - state[target].item(), 0)
-    sizes = states.layout.ordering.sizes(j, t, room)
+    sizes = states.arrays.ordering.sizes(j, t, room)
     costs = dict(zip(sizes.tolist(), uncertainty.order_costs(j, t, sizes).tolist(), strict=True))
     amounts = (range(max(min(room, *(state[a].item() for a in source.axes)), 0) + 1) for source in sources)
     least, best = np.inf, ([0] * len(sources), state)

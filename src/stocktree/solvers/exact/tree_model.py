@@ -27,18 +27,18 @@ class TreeModel:
 
     def __init__(self, tree: Scenarios, *, relax: bool, scaled: bool, deadline: float = math.inf) -> None:
         self._deadline = deadline
-        self.tree, self.uncertainty, self.layout = tree, tree.uncertainty, tree.uncertainty.layout
-        layout = self.layout
-        rates = [layout.holding.max(), layout.shortage.cost.max(), layout.unit_cost.max()]
-        steepest = float(max(*rates, *map(self._echelon_slope, range(layout.size)))) or 1.0
+        self.tree, self.uncertainty, self.arrays = tree, tree.uncertainty, tree.uncertainty.arrays
+        arrays = self.arrays
+        rates = [arrays.holding.max(), arrays.shortage.cost.max(), arrays.unit_cost.max()]
+        steepest = float(max(*rates, *map(self._echelon_slope, range(arrays.size)))) or 1.0
         # The rarest branch must still weigh more than HiGHS's tolerances.
         self.scale = min(1e2 / float(tree.probabilities[-1].min()), 1e7) / steepest if scaled else 1.0
         self._terms: list[Any] = [self.scale * self.uncertainty.opening_transit_cost()]
         self._binary = pyo.UnitInterval if relax else pyo.Binary
 
         self._takers = [
-            [(k, each) for k in range(layout.size) for source, each in layout.supply.sources[k] if source == j]
-            for j in range(layout.size)
+            [(k, each) for k in range(arrays.size) for source, each in arrays.supply.sources[k] if source == j]
+            for j in range(arrays.size)
         ]
 
         self.model = pyo.ConcreteModel(name="scenario_tree")
@@ -52,7 +52,7 @@ class TreeModel:
         self.model.above_piece = pyo.ConstraintList()
         self._add_stock_costs()
         self._add_echelon_costs()
-        if not (any(layout.shortage.loses) or layout.supply.product or layout.transfers):
+        if not (any(arrays.shortage.loses) or arrays.supply.product or arrays.transfers):
             add_lot_cuts(self.model, tree, self._check_time)
         self.model.objective = pyo.Objective(expr=pyo.quicksum(self._terms))
 
@@ -61,20 +61,20 @@ class TreeModel:
             raise OutOfTime
 
     def _keys(self, j: int, periods: int) -> list[Key]:
-        return [(self.layout.names[j], t + 1, s) for t in range(periods) for s in range(self.tree.widths[t])]
+        return [(self.arrays.names[j], t + 1, s) for t in range(periods) for s in range(self.tree.widths[t])]
 
     def _charge(self, cost: float, t: int, s: int, quantity: Any) -> None:
         """Add to the objective a cost that tree node s of period t decides."""
         self._check_time()
         if cost:
-            weight = self.layout.time.discount**t * float(self.tree.probabilities[t][s])
+            weight = self.arrays.time.discount**t * float(self.tree.probabilities[t][s])
             self._terms.append(self.scale * weight * cost * quantity)
 
     def _add_shipments(self, relax: bool) -> None:
-        model, layout = self.model, self.layout
+        model, arrays = self.model, self.arrays
         largest = {
             (name, t + 1, s): bound
-            for j, name in enumerate(layout.names)
+            for j, name in enumerate(arrays.names)
             for t in range(self.tree.deciding[j])
             for s, bound in enumerate(self.tree.largest_shipments(j, t).tolist())
         }
@@ -82,41 +82,42 @@ class TreeModel:
         domain = pyo.NonNegativeReals if relax else pyo.NonNegativeIntegers
         model.ship = pyo.Var(model.decisions, within=domain, bounds=lambda _, *key: (0, largest[key]))
         costs = [
-            [self.uncertainty.shipping_cost(j, t) for t in range(self.tree.deciding[j])] for j in range(layout.size)
+            [self.uncertainty.shipping_cost(j, t) for t in range(self.tree.deciding[j])] for j in range(arrays.size)
         ]
         for (name, t, s), ship in model.ship.items():
-            self._charge(costs[layout.index[name]][t - 1], t - 1, s, ship)
+            self._charge(costs[arrays.index[name]][t - 1], t - 1, s, ship)
 
     def _add_transfers(self, relax: bool) -> None:
         """`from_supplier` is what is left of a shipment."""
-        model, layout = self.model, self.layout
-        givers = {
-            name: [layout.names[k] for k in layout.transfers.givers_below(layout.supply.supplier[j]) if k != j]
-            for j, name in enumerate(layout.names)
+        model, arrays = self.model, self.arrays
+        senders = {
+            name: [arrays.names[k] for k in arrays.transfers.senders_below(arrays.supply.supplier[j]) if k != j]
+            for j, name in enumerate(arrays.names)
         }
-        model.moves = pyo.Set(dimen=4, initialize=[(k, *key) for key in model.decisions for k in givers[key[0]]])
+        model.moves = pyo.Set(dimen=4, initialize=[(k, *key) for key in model.decisions for k in senders[key[0]]])
         domain = pyo.NonNegativeReals if relax else pyo.NonNegativeIntegers
-        model.transfer = pyo.Var(model.moves, within=domain, bounds=lambda _, giver, *key: (0, model.ship[key].ub))
+        model.transfer = pyo.Var(model.moves, within=domain, bounds=lambda _, sender, *key: (0, model.ship[key].ub))
         model.from_supplier = pyo.Expression(
-            model.decisions, rule=lambda _, *key: model.ship[key] - sum(model.transfer[k, *key] for k in givers[key[0]])
+            model.decisions,
+            rule=lambda _, *key: model.ship[key] - sum(model.transfer[k, *key] for k in senders[key[0]]),
         )
-        receiving = [key for key in model.decisions if givers[key[0]]]
+        receiving = [key for key in model.decisions if senders[key[0]]]
         model.no_returns = pyo.Constraint(receiving, rule=lambda _, *key: model.from_supplier[key] >= 0)
         self._given: dict[Key, list[Any]] = {}
-        for (giver, name, t, s), moved in model.transfer.items():
+        for (sender, name, t, s), moved in model.transfer.items():
             self._charge(
-                self.uncertainty.transfer_cost(layout.index[giver], layout.index[name], t - 1), t - 1, s, moved
+                self.uncertainty.transfer_cost(arrays.index[sender], arrays.index[name], t - 1), t - 1, s, moved
             )
-            self._given.setdefault((giver, t, s), []).append(moved)
+            self._given.setdefault((sender, t, s), []).append(moved)
 
     def _add_one_way(self) -> None:
         """A node that gives is sent nothing, and gives only what it has."""
-        model, layout = self.model, self.layout
+        model, arrays = self.model, self.arrays
         model.gives = pyo.Var(list(self._given), within=self._binary)
         model.one_way = pyo.ConstraintList()
         for key, moved in self._given.items():
-            j, gives = layout.index[key[0]], model.gives[key]
-            owed = max(-layout.on_hand[j], 0) + int(self.tree.drops_so_far(key[1] - 1, j)[key[2]])
+            j, gives = arrays.index[key[0]], model.gives[key]
+            owed = max(-arrays.on_hand[j], 0) + int(self.tree.drops_so_far(key[1] - 1, j)[key[2]])
             model.one_way.add(model.stock[key] >= -owed * (1 - gives))
             for own in moved:
                 model.one_way.add(own <= own.ub * gives)
@@ -127,51 +128,51 @@ class TreeModel:
         """What was shipped to node j in period `sent`, on the way to tree node s of period t."""
         if not 0 <= sent < min(self.tree.deciding[j], t + 1):
             return 0
-        return self.model.ship[self.layout.names[j], sent + 1, self.tree.ancestor(t, s, sent)]
+        return self.model.ship[self.arrays.names[j], sent + 1, self.tree.ancestor(t, s, sent)]
 
     def _arrival(self, j: int, due: int, t: int, s: int) -> Any:
         """What reaches node j in period `due`, as far as it is known at tree node s of period t."""
-        pipeline = self.layout.pipeline[j]
+        pipeline = self.arrays.pipeline[j]
         opening = pipeline[due - 1] if 1 <= due <= len(pipeline) else 0
-        return opening + self._shipment(j, due - self.layout.lead_time[j], t, s)
+        return opening + self._shipment(j, due - self.arrays.lead_time[j], t, s)
 
     def _stock_by(self, j: int, due: int, t: int, s: int) -> Any:
         """Node j's stock at a tree node, with what reaches it up to period `due`."""
         arrivals = (self._arrival(j, later, t, s) for later in range(t + 1, due + 1))
-        return sum(arrivals, self.model.stock[self.layout.names[j], t + 1, s])
+        return sum(arrivals, self.model.stock[self.arrays.names[j], t + 1, s])
 
     def _add_balances(self) -> None:
         """`stock` is what a node has after a period's arrivals and shipments, and before its demand."""
-        model, layout, tree = self.model, self.layout, self.tree
+        model, arrays, tree = self.model, self.arrays, self.tree
         drops = [outcome.drops.tolist() for outcome in tree.outcomes]
-        keys = [key for j in range(layout.size) for key in self._keys(j, tree.depth)]
+        keys = [key for j in range(arrays.size) for key in self._keys(j, tree.depth)]
         model.states = pyo.Set(dimen=3, initialize=keys)
         model.stock = pyo.Var(model.states)
-        losing = [key for key in model.states if key[1] > 1 and layout.shortage.loses[layout.index[key[0]]]]
+        losing = [key for key in model.states if key[1] > 1 and arrays.shortage.loses[arrays.index[key[0]]]]
         model.lost = pyo.Var(losing, within=pyo.NonNegativeReals, doc="in the period before")
         model.sold_out = pyo.Var(losing, within=self._binary)
         model.loses_exactly = pyo.ConstraintList()
         most_stock = {
-            j: layout.on_hand[j]
-            + sum(layout.pipeline[j])
+            j: arrays.on_hand[j]
+            + sum(arrays.pipeline[j])
             + sum(int(tree.largest_shipments(j, t).max()) for t in range(tree.deciding[j]))
-            for j in np.flatnonzero(layout.shortage.loses).tolist()
+            for j in np.flatnonzero(arrays.shortage.loses).tolist()
         }
 
         def balance(_: Any, name: str, period: int, s: int) -> Any:
             self._check_time()
-            j, t = layout.index[name], period - 1
-            before = layout.on_hand[j]
+            j, t = arrays.index[name], period - 1
+            before = arrays.on_hand[j]
             if t:
                 earlier, outcome = divmod(s, len(drops[t - 1]))
                 before = model.stock[name, t, earlier] - drops[t - 1][outcome][j]
-                if layout.shortage.loses[j]:  # a sale is lost only once nothing is left
+                if arrays.shortage.loses[j]:  # a sale is lost only once nothing is left
                     lost, sold_out = model.lost[name, period, s], model.sold_out[name, period, s]
                     before += lost
                     model.loses_exactly.add(before >= 0)
                     model.loses_exactly.add(before <= most_stock[j] * (1 - sold_out))
                     model.loses_exactly.add(lost <= drops[t - 1][outcome][j] * sold_out)
-            takers = [((layout.names[k], period, s), each) for k, each in self._takers[j] if t < tree.deciding[k]]
+            takers = [((arrays.names[k], period, s), each) for k, each in self._takers[j] if t < tree.deciding[k]]
             sent_on = sum(each * model.from_supplier[key] for key, each in takers)
             sent_on += sum(self._given.get((name, period, s), ()))
             return model.stock[name, period, s] == before + self._arrival(j, t, t, s) - sent_on
@@ -180,19 +181,19 @@ class TreeModel:
 
     def _add_supply_limits(self) -> None:
         """A supplier ships only what it has. One that may owe stock either ships or owes, so it has a binary."""
-        model, layout = self.model, self.layout
+        model, arrays = self.model, self.arrays
         deepest: dict[Key, int] = {}
-        for j in layout.supply.suppliers:
+        for j in arrays.supply.suppliers:
             for t in range(max(self.tree.deciding[k] for k, _ in self._takers[j])):
                 drops = self.tree.drops_so_far(t, j)
-                owed = np.zeros_like(drops) if layout.shortage.loses[j] else max(-layout.on_hand[j], 0) + drops
+                owed = np.zeros_like(drops) if arrays.shortage.loses[j] else max(-arrays.on_hand[j], 0) + drops
                 for s, depth in enumerate(owed.tolist()):
-                    model.stock[layout.names[j], t + 1, s].setlb(-depth)
+                    model.stock[arrays.names[j], t + 1, s].setlb(-depth)
                     if depth:
-                        deepest[layout.names[j], t + 1, s] = depth
+                        deepest[arrays.names[j], t + 1, s] = depth
 
         def at_supplier(key: Key) -> tuple[str | None, int, int]:
-            return layout.network[key[0]].supplier, key[1], key[2]
+            return arrays.network[key[0]].supplier, key[1], key[2]
 
         model.may_owe = pyo.Set(dimen=3, initialize=list(deepest))
         model.owes = pyo.Var(model.may_owe, within=self._binary)
@@ -206,50 +207,50 @@ class TreeModel:
         )
 
     def _add_setups(self) -> None:
-        model, layout = self.model, self.layout
-        all_or_nothing = (layout.ordering.setup > 0) | (layout.ordering.least > layout.ordering.pack)
-        keys = [key for key in model.decisions if all_or_nothing[layout.index[key[0]]]]
+        model, arrays = self.model, self.arrays
+        all_or_nothing = (arrays.ordering.setup > 0) | (arrays.ordering.least > arrays.ordering.pack)
+        keys = [key for key in model.decisions if all_or_nothing[arrays.index[key[0]]]]
         model.setups = pyo.Set(dimen=3, initialize=keys)
         model.orders = pyo.Var(model.setups, within=self._binary)
         model.setup = pyo.Constraint(
             model.setups, rule=lambda _, *key: model.ship[key] <= model.ship[key].ub * model.orders[key]
         )
         for (name, t, s), orders in model.orders.items():
-            self._charge(float(layout.ordering.setup[layout.index[name]]), t - 1, s, orders)
+            self._charge(float(arrays.ordering.setup[arrays.index[name]]), t - 1, s, orders)
 
     def _add_stock_costs(self) -> None:
         """Stock on hand is net stock plus backorders, and expected backorders are convex in stock."""
-        model, layout, tree = self.model, self.layout, self.tree
+        model, arrays, tree = self.model, self.arrays, self.tree
         model.backorders = pyo.Var(pyo.Any, dense=False, within=pyo.NonNegativeReals)
-        for j, name in enumerate(layout.names):
-            for due in range(layout.periods):
+        for j, name in enumerate(arrays.names):
+            for due in range(arrays.periods):
                 t = tree.decided_in(j, due)
-                drop, discount = self.uncertainty.outflow([j], t, due + 1), layout.time.discount ** (due - t)
-                holding = discount * rate(layout.holding, due, j)
-                backorder = discount * rate(layout.shortage.cost, due, j) * layout.has_customers[j]
+                drop, discount = self.uncertainty.outflow([j], t, due + 1), arrays.time.discount ** (due - t)
+                holding = discount * rate(arrays.holding, due, j)
+                backorder = discount * rate(arrays.shortage.cost, due, j) * arrays.has_customers[j]
                 pieces, mean = _pieces(drop.shortfall, drop.values), drop.mean
                 for s in range(tree.widths[t]):
                     stock = self._stock_by(j, due, t, s)
                     self._charge(holding, t, s, stock - mean)
-                    if layout.shortage.may_owe(j) or layout.shortage.loses[j]:
+                    if arrays.shortage.may_owe(j) or arrays.shortage.loses[j]:
                         self._hold_above(model.backorders[name, due + 1, s], pieces, stock)
                         self._charge(holding + backorder, t, s, model.backorders[name, due + 1, s])
 
     def _add_echelon_costs(self) -> None:
         """These variables count in the cost's steepest slope, so that no row depends on the currency."""
-        model, layout, uncertainty = self.model, self.layout, self.uncertainty
+        model, arrays, uncertainty = self.model, self.arrays, self.uncertainty
         model.echelon_cost = pyo.Var(pyo.Any, dense=False)
-        for j, name in enumerate(layout.names):
+        for j, name in enumerate(arrays.names):
             below, money = uncertainty.below[j], self._echelon_slope(j) or 1.0
-            for due in range(layout.periods if layout.nodes[j].echelon_cost else 0):
-                t = max(due - layout.lead_time[j], 0)
+            for due in range(arrays.periods if arrays.nodes[j].echelon_cost else 0):
+                t = max(due - arrays.lead_time[j], 0)
                 drops = np.concatenate([uncertainty.outflow(below, t, stop).values for stop in (due, due + 1)])
                 cost = partial(uncertainty.echelon_cost, j, t, due)
                 pieces = _pieces(cost, np.add.outer(drops, uncertainty.echelon_knots(j)), money)
                 for s in range(self.tree.widths[t]):
-                    stock = sum(self._stock_by(k, due if k == j else t + layout.lead_time[k], t, s) for k in below)
+                    stock = sum(self._stock_by(k, due if k == j else t + arrays.lead_time[k], t, s) for k in below)
                     self._hold_above(model.echelon_cost[name, due + 1, s], pieces, stock)
-                    self._charge(money * layout.time.discount ** (due - t), t, s, model.echelon_cost[name, due + 1, s])
+                    self._charge(money * arrays.time.discount ** (due - t), t, s, model.echelon_cost[name, due + 1, s])
 
     def _hold_above(self, variable: Any, pieces: list[tuple[float, float]], stock: Any) -> None:
         for slope, intercept in pieces:
@@ -262,9 +263,9 @@ class TreeModel:
         return float(np.abs(cost(far + 1) - cost(far)).max())
 
 
-def _pieces(convex: Callable[[Array], Array], kinks: Array, money: float = 1.0) -> list[tuple[float, float]]:
+def _pieces(convex: Callable[[Array], Array], breakpoints: Array, money: float = 1.0) -> list[tuple[float, float]]:
     """The slope and intercept of each line whose maximum is the function, on whole numbers."""
-    points = np.unique(np.add.outer(kinks, [-1, 0, 1, 2])).astype(float)
+    points = np.unique(np.add.outer(breakpoints, [-1, 0, 1, 2])).astype(float)
     values = convex(points) / money
     slopes = np.diff(values) / np.diff(points)
     slopes[np.abs(slopes) < 1e-9] = 0.0  # HiGHS would drop such a coefficient anyway

@@ -16,24 +16,24 @@ Charge = Callable[[float, int, int, Any], None]
 
 
 def add_rules(model: Any, tree: Scenarios, charge: Charge, *, relax: bool) -> None:
-    layout, rules = tree.uncertainty.layout, tree.uncertainty.layout.ordering
+    arrays, rules = tree.uncertainty.arrays, tree.uncertainty.arrays.ordering
     model.packs = pyo.Var(pyo.Any, dense=False, within=pyo.NonNegativeReals if relax else pyo.NonNegativeIntegers)
     model.in_tier = pyo.VarList(within=pyo.UnitInterval if relax else pyo.Binary)
     model.at_price = pyo.VarList(within=pyo.NonNegativeReals)
     model.rules = pyo.ConstraintList()
-    for key, ship in model.ship.items() if layout.has_rules else ():
-        j, t, s = layout.index[key[0]], key[1] - 1, key[2]
+    for key, ship in model.ship.items() if arrays.has_rules else ():
+        j, t, s = arrays.index[key[0]], key[1] - 1, key[2]
         if rules.pack[j] > 1:
             model.rules.add(ship == float(rules.pack[j]) * model.packs[key])
         if rules.least[j] > rules.pack[j]:
             model.rules.add(ship >= float(rules.least[j]) * model.orders[key])
         if j == ROOT and len(rules.breaks):
-            savings = np.append(0.0, rules.breaks[:, 1] - rate(layout.unit_cost, t, j)).tolist()
+            savings = np.append(0.0, rules.breaks[:, 1] - rate(arrays.unit_cost, t, j)).tolist()
             for saving, bought in zip(savings, _by_tier(model, ship, rules.breaks[:, 0].tolist()), strict=True):
                 charge(saving, t, s, bought)
     for j in np.flatnonzero((rules.capacity < np.inf).any(axis=0)).tolist():
-        for t in range(max(tree.deciding[k] for k in layout.supply.children[j])):
-            names = [layout.names[k] for k in layout.supply.children[j] if t < tree.deciding[k]]
+        for t in range(max(tree.deciding[k] for k in arrays.supply.children[j])):
+            names = [arrays.names[k] for k in arrays.supply.children[j] if t < tree.deciding[k]]
             for s in range(tree.widths[t]):
                 model.rules.add(
                     sum(model.from_supplier[name, t + 1, s] for name in names) <= rate(rules.capacity, t, j)

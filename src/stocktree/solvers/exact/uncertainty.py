@@ -15,9 +15,9 @@ import numpy as np
 
 from stocktree._support.aliases import Array
 from stocktree.errors import InputError
-from stocktree.model.demand import Demand, masses_of, outline_of, periods_of
+from stocktree.model.demand import Demand, mass_functions_of, outline_of, periods_of
 from stocktree.model.feasible import require_enough_supply
-from stocktree.model.network_arrays import Layout
+from stocktree.model.network_arrays import NetworkArrays
 
 _MOST_VALUES = 20_000
 _MOST_OUTCOMES = 200_000
@@ -76,53 +76,53 @@ NOTHING = Distribution(0, np.ones(1))
 
 
 class Uncertainty:
-    def __init__(self, layout: Layout) -> None:
-        if layout.time.continues:
+    def __init__(self, arrays: NetworkArrays) -> None:
+        if arrays.time.continues:
             raise InputError(
                 "after_horizon is 'continue', but the exact models take only 'stop', 'repeat' or the long "
                 "run. Write the periods out over a longer horizon."
             )
-        if (any(layout.shortage.loses) or layout.random_lead_times) and any(node.echelon_cost for node in layout.nodes):
+        if (any(arrays.shortage.loses) or arrays.random_lead_times) and any(node.echelon_cost for node in arrays.nodes):
             raise InputError("the exact models take no echelon_cost beside lost sales or random lead times. Remove it.")
-        if any(layout.nodes[j].echelon_cost and layout.lead_time[j] for j in layout.transfers.givers):
+        if any(arrays.nodes[j].echelon_cost and arrays.lead_time[j] for j in arrays.transfers.senders):
             raise InputError(
                 "the exact models take a giver's echelon_cost only at a lead time of 0. Remove one of them."
             )
-        require_enough_supply(layout)
-        self.layout = layout
-        self.below: list[list[int]] = layout.supply.combined_over_echelons(
-            [[j] for j in range(layout.size)], operator.iadd
+        require_enough_supply(arrays)
+        self.arrays = arrays
+        self.below: list[list[int]] = arrays.supply.combined_over_echelons(
+            [[j] for j in range(arrays.size)], operator.iadd
         )
         """Each node's echelon: itself and all below it."""
-        demands = [demand for node in layout.nodes for demand in (node.demand, node.loss) if demand is not None]
-        self.varies = any(periods_of(demand) for demand in demands) or len(layout.joint_values) > 1
+        demands = [demand for node in arrays.nodes for demand in (node.demand, node.loss) if demand is not None]
+        self.varies = any(periods_of(demand) for demand in demands) or len(arrays.joint_values) > 1
         widths = [float((outline.high - outline.low).max()) for outline in (outline_of(demand) for demand in demands)]
-        width = max([*widths, float(np.ptp(layout.joint_values.sum(axis=-1))) * layout.unit]) / layout.unit
+        width = max([*widths, float(np.ptp(arrays.joint_values.sum(axis=-1))) * arrays.unit]) / arrays.unit
         if width > _MOST_VALUES:
             raise TooLarge(
-                f"a demand spans {width:,.0f} units of {layout.unit:g}, and the exact models take {_MOST_VALUES:,}. "
+                f"a demand spans {width:,.0f} units of {arrays.unit:g}, and the exact models take {_MOST_VALUES:,}. "
                 "Choose a coarser unit."
             )
-        self._masses = cache(lambda demand: masses_of(demand, layout.unit, 1))
+        self._masses = cache(lambda demand: mass_functions_of(demand, arrays.unit, 1))
         self._shocks = cache(lambda t: list(self.each_shock(t)))
         self._outflow = cache(self._make_outflow)
 
     def row(self, t: int) -> int:
-        return t % self.layout.periods if self.varies else 0
+        return t % self.arrays.periods if self.varies else 0
 
     def lead_times(self, j: int) -> list[tuple[int, float]]:
         """Each length, with its chance."""
-        chances = self.layout.random_lead_times.get(j)
+        chances = self.arrays.random_lead_times.get(j)
         if chances is None:
-            return [(self.layout.lead_time[j], 1.0)]
+            return [(self.arrays.lead_time[j], 1.0)]
         return [(length, chance) for length, chance in enumerate(chances.tolist()) if chance]
 
     def order_costs(self, j: int, t: int, sizes: Array) -> Array:
         """Of shipments to node j, with their setup and their holding in transit."""
         costs = np.full(sizes.shape, self.shipping_cost(j, t))
-        for quantity, price in self.layout.ordering.breaks if j == 0 else ():
+        for quantity, price in self.arrays.ordering.breaks if j == 0 else ():
             costs[sizes >= quantity] = price
-        return np.where(sizes > 0, costs * sizes + self.layout.ordering.setup[j], 0.0)
+        return np.where(sizes > 0, costs * sizes + self.arrays.ordering.setup[j], 0.0)
 
     def shocks(self, t: int) -> list[Shock]:
         return self._shocks(self.row(t))
@@ -137,12 +137,12 @@ class Uncertainty:
     def stock_cost(self, j: int, first: int, t: int, stock: Array) -> Array:
         """Node j's expected holding and backorder cost in period t, if it has `stock` from period `first` on."""
         outflow = self.outflow([j], first, t + 1)
-        backorder = rate(self.layout.shortage.cost, t, j) * self.layout.has_customers[j]
-        return rate(self.layout.holding, t, j) * outflow.excess(stock) + backorder * outflow.shortfall(stock)
+        backorder = rate(self.arrays.shortage.cost, t, j) * self.arrays.has_customers[j]
+        return rate(self.arrays.holding, t, j) * outflow.excess(stock) + backorder * outflow.shortfall(stock)
 
     def echelon_cost(self, j: int, first: int, t: int, stock: Array) -> Array:
         """Node j's expected `echelon_cost` in period t, if its echelon has `stock` in period `first`."""
-        stated, unit = self.layout.nodes[j].echelon_cost, self.layout.unit
+        stated, unit = self.arrays.nodes[j].echelon_cost, self.arrays.unit
         before = self.outflow(self.below[j], first, t)
         if stated is None:
             return np.zeros(np.shape(stock))
@@ -157,32 +157,32 @@ class Uncertainty:
         return cost  # type: ignore[no-any-return]
 
     def echelon_knots(self, j: int) -> list[int]:
-        stated = self.layout.nodes[j].echelon_cost
-        return [0, *(math.floor(stock / self.layout.unit) for stock, _ in (stated.points if stated else ()))]
+        stated = self.arrays.nodes[j].echelon_cost
+        return [0, *(math.floor(stock / self.arrays.unit) for stock, _ in (stated.points if stated else ()))]
 
     def shipping_cost(self, j: int, t: int) -> float:
         """The cost of a unit shipped to node j in period t, with its holding in transit."""
-        return rate(self.layout.unit_cost, t, j) + sum(p * self._transit_cost(j, t, m) for m, p in self.lead_times(j))
+        return rate(self.arrays.unit_cost, t, j) + sum(p * self._transit_cost(j, t, m) for m, p in self.lead_times(j))
 
-    def transfer_cost(self, giver: int, j: int, t: int) -> float:
+    def transfer_cost(self, sender: int, j: int, t: int) -> float:
         """What a unit of node j's shipment in period t costs more if a sibling gives it."""
-        layout, cost = self.layout, float(self.layout.transfers.cost[giver])
+        arrays, cost = self.arrays, float(self.arrays.transfers.cost[sender])
         for length, chance in self.lead_times(j):
-            for i in range(int(min(length, layout.time.periods_left(t)))):
-                added = rate(layout.holding, t + i, giver) - rate(layout.transit_holding, t + i, j)
-                cost += chance * layout.time.discount**i * added
+            for i in range(int(min(length, arrays.time.periods_left(t)))):
+                added = rate(arrays.holding, t + i, sender) - rate(arrays.transit_holding, t + i, j)
+                cost += chance * arrays.time.discount**i * added
         return cost
 
     def opening_transit_cost(self) -> float:
-        pipelines = enumerate(self.layout.pipeline)
+        pipelines = enumerate(self.arrays.pipeline)
         return sum(
             quantity * self._transit_cost(j, 0, wait) for j, due in pipelines for wait, quantity in enumerate(due, 1)
         )
 
     def _transit_cost(self, j: int, t: int, wait: int) -> float:
-        layout = self.layout
-        charged = range(int(min(wait, layout.time.periods_left(t))))
-        return sum(layout.time.discount**i * rate(layout.transit_holding, t + i, j) for i in charged)
+        arrays = self.arrays
+        charged = range(int(min(wait, arrays.time.periods_left(t))))
+        return sum(arrays.time.discount**i * rate(arrays.transit_holding, t + i, j) for i in charged)
 
     def _make_outflow(self, nodes: tuple[int, ...], t: int) -> Distribution:
         outflow = NOTHING
@@ -193,15 +193,15 @@ class Uncertainty:
         return outflow
 
     def each_shock(self, t: int) -> Iterator[Shock]:
-        layout = self.layout
-        for j, node in enumerate(layout.nodes):
+        arrays = self.arrays
+        for j, node in enumerate(arrays.nodes):
             if node.demand is not None:
                 yield distinct(self._with_repairs(self._single(j, node.demand, t)))
             if node.loss is not None:
                 yield distinct(self._single(j, node.loss, t))
-        if layout.joint_column:
-            values = layout.joint_values[min(t, len(layout.joint_values) - 1)]
-            joint = Shock(tuple(layout.joint_column), values.astype(np.int64), layout.joint_weights)
+        if arrays.joint_column:
+            values = arrays.joint_values[min(t, len(arrays.joint_values) - 1)]
+            joint = Shock(tuple(arrays.joint_column), values.astype(np.int64), arrays.joint_weights)
             yield distinct(self._with_repairs(joint))
 
     def _single(self, j: int, demand: Demand, t: int) -> Shock:
@@ -210,7 +210,7 @@ class Uncertainty:
 
     def _with_repairs(self, shock: Shock) -> Shock:
         """Branch each outcome on how many of its units come back to each site."""
-        repairs = [(column, self.layout.repairs[j]) for column, j in enumerate(shock.nodes) if self.layout.repairs[j]]
+        repairs = [(column, self.arrays.repairs[j]) for column, j in enumerate(shock.nodes) if self.arrays.repairs[j]]
         if not repairs:
             return shock
         count = sum(
@@ -254,9 +254,9 @@ def _splits(units: int, shares: list[float], rest: float) -> list[tuple[tuple[in
     ]
 
 
-def require_no_stock_limits(layout: Layout) -> None:
-    for j in layout.limited_stores[:1]:
+def require_no_stock_limits(arrays: NetworkArrays) -> None:
+    for j in arrays.limited_stores[:1]:
         raise InputError(
-            f"node {layout.names[j]!r}: the exact models know neither min_stock nor max_stock. "
+            f"node {arrays.names[j]!r}: the exact models know neither min_stock nor max_stock. "
             "Remove them, or use solve."
         )

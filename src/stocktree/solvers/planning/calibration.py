@@ -50,7 +50,7 @@ _MOST_SCALED = 2.0
 """A shift that was found for the steady state is scaled up by at most this in an earlier, busier period."""
 
 
-class Settled(NamedTuple):
+class Calibrated(NamedTuple):
     solution: Solution
     prices: dict[str, float]
     """By store with a fill rate, the cost of a unit short at which its level would be the cheapest."""
@@ -69,55 +69,55 @@ class _Trial(NamedTuple):
     prices: Array
 
 
-def settle(solution: Solution, seed: int, budget: Budget, progress: Progress | None) -> Settled:
+def calibrate(solution: Solution, seed: int, budget: Budget, progress: Progress | None) -> Calibrated:
     """For a network that has a steady state. The search also tries the solution's alternatives."""
-    return _Settler(solution, seed, budget, progress).run()
+    return _Calibrator(solution, seed, budget, progress).run()
 
 
-class _Settler:
+class _Calibrator:
     def __init__(self, solution: Solution, seed: int, budget: Budget, progress: Progress | None) -> None:
         self._solution, self._budget, self._progress = solution, budget, progress
-        layout = self._layout = solution.layout
+        arrays = self._arrays = solution.arrays
         self._flows, self._spread = solution.decomposition.flows, demand_spreads(solution.decomposition.flows)
         # Behind a limit below the mean demand there is no steady state, and no level would help.
-        self._blocked = behind_bottlenecks(layout)
+        self._blocked = behind_bottlenecks(arrays)
         self._stores = self._fitted_nodes()
 
-        more = math.sqrt(min(budget.effort, 100) * min(_USUAL_SIZE / layout.size, 1.0) ** 1.5)
+        more = math.sqrt(min(budget.effort, 100) * min(_USUAL_SIZE / arrays.size, 1.0) ** 1.5)
         periods = int(_trial_periods(solution) * (1 + _MORE_PERIODS * more))
         self._path = SteadyPath(solution, self._stores, periods, (seed, SETTLING))
         self._levels = StoreLevels(solution, self._stores, self._path, self._spread)
         self._trials, self._done = _TRIALS + int(_MORE_TRIALS * more), 0
         # Lost sales, transfers and a supplier's own customers change the shipments, so a fit is then only an estimate.
-        self._fit_is_exact = not any(layout.shortage.loses[j] or layout.supply.children[j] for j in self._stores)
-        self._fit_is_exact &= not layout.transfers
+        self._fit_is_exact = not any(arrays.shortage.loses[j] or arrays.supply.children[j] for j in self._stores)
+        self._fit_is_exact &= not arrays.transfers
         self._best = self._confirmed(self._started(solution.policy, solution.policy))
 
     def _fitted_nodes(self) -> NodeArray:
         """The stores, and any supplier whose own customers have a target."""
-        layout, targets = self._layout, targets_of(self._layout, self._solution.known)
+        arrays, targets = self._arrays, targets_of(self._arrays, self._solution.known)
         level, lasting = self._solution.policy.level, self._solution.time
         has_level = np.isfinite(level[lasting.first_lasting_row :]).any(axis=0)
-        serves = [not layout.supply.children[j] or name in targets for j, name in enumerate(layout.names)]
-        return np.flatnonzero(has_level & np.logical_and(serves, layout.has_customers) & ~self._blocked)
+        serves = [not arrays.supply.children[j] or name in targets for j, name in enumerate(arrays.names)]
+        return np.flatnonzero(has_level & np.logical_and(serves, arrays.has_customers) & ~self._blocked)
 
-    def run(self) -> Settled:
+    def run(self) -> Calibrated:
         if not self._blocked.any():
             self._search()
         best = self._confirmed(self._best)
         if self._progress:
             self._progress("Settling levels", self._trials, self._trials)
-        prices = {self._layout.names[j]: price for j, price in zip(self._stores, best.prices.tolist(), strict=True)}
+        prices = {self._arrays.names[j]: price for j, price in zip(self._stores, best.prices.tolist(), strict=True)}
         unknown: dict[str, Any] = {"optimal": False, "cost": None, "cost_error": None}
         solution = self._solution.revised(self._over_the_horizon(best), method="improved", **unknown)
-        return Settled(replace(solution, is_settled=True), prices)
+        return Calibrated(replace(solution, is_settled=True), prices)
 
     def _search(self) -> None:
         """What gains most comes first, since the trials may run out."""
-        layout, flows, policy, spread = self._layout, self._flows, self._solution.policy, self._spread
+        arrays, flows, policy, spread = self._arrays, self._flows, self._solution.policy, self._spread
         tiers, apart = supplier_moves(flows, spread, leave_out=self._stores)
-        lots = lot_moves(layout, policy, spread)
-        finer = [*request_moves(layout, policy, spread), *lost_sales_moves(layout, spread), *apart]
+        lots = lot_moves(arrays, policy, spread)
+        finer = [*request_moves(arrays, policy, spread), *lost_sales_moves(arrays, spread), *apart]
         self._sweep(tiers, 1.0)
         alternatives = self._solution.alternatives
         for start in alternatives if self._budget.effort else alternatives[:1]:
@@ -127,8 +127,8 @@ class _Settler:
         self._sweep(tiers + finer, 0.5)
         stores = [Move(self._stores, spread[self._stores])] if len(self._stores) else []
         # In a cycle, the best levels differ from day to day, or with the season.
-        windows = period_windows(layout.time) if layout.time.cyclic else []
-        roots_lots = [move for move in lots if ROOT in move.nodes and layout.ordering.setup[ROOT]]
+        windows = period_windows(arrays.time) if arrays.time.cyclic else []
+        roots_lots = [move for move in lots if ROOT in move.nodes and arrays.ordering.setup[ROOT]]
         for step in (1.0, 0.5):
             for window in windows:
                 self._sweep(tiers + roots_lots + stores, step, window)
@@ -150,7 +150,7 @@ class _Settler:
 
     def _gains(self, move: Move, window: slice, change: Array) -> bool:
         best = self._best
-        policy = None if self._is_over else moved(self._layout, best.policy, move, window, change)
+        policy = None if self._is_over else moved(self._arrays, best.policy, move, window, change)
         return policy is not None and self._consider(self._tried(best.start, best.runnable, policy))
 
     def _consider(self, trial: _Trial) -> bool:
@@ -174,38 +174,38 @@ class _Settler:
             self._progress("Settling levels", min(self._done, self._trials - 1), self._trials)
         sample = self._path.run(self._path.simulator.retuned(runnable, policy))
         fit, elsewhere = self._levels.fit(sample), self._path.cost_elsewhere(sample)
-        fitted, fitted_cost = shifted_at(self._layout, policy, self._stores, fit.shifts), fit.cost + elsewhere
+        fitted, fitted_cost = shifted_at(self._arrays, policy, self._stores, fit.shifts), fit.cost + elsewhere
         if self._fit_is_exact:
             policy, cost = fitted, fitted_cost
         else:
-            policy = shifted_at(self._layout, policy, self._stores, fit.target_shifts)
+            policy = shifted_at(self._arrays, policy, self._stores, fit.target_shifts)
             cost = fit.cautious_cost + elsewhere
         return _Trial(start, runnable, policy, cost, fitted, fitted_cost, fit.prices)
 
     def _over_the_horizon(self, trial: _Trial) -> Policy:
         """Carry the steady state's shifts to the earlier periods, in proportion to the spread of their demand."""
-        supply, found = self._layout.supply, trial.policy.shift - trial.start.shift
-        if self._layout.time.averaged:
+        supply, found = self._arrays.supply, trial.policy.shift - trial.start.shift
+        if self._arrays.time.averaged:
             return trial.policy
         local = (found - supply.children_totals(found)) * _relative_spreads(self._flows, self._solution.time)
         return trial.policy.shifted(supply.echelon_totals(np.rint(local)) - found)
 
 
 def _trial_periods(solution: Solution) -> float:
-    layout, usual = solution.layout, _PERIODS + _WORK / solution.layout.size
-    lot = max(largest_lot(solution.policy), layout.ordering.least[ROOT] / layout.supply.per_product[ROOT])
-    mean = layout.mean_demand[solution.time.first_lasting_row :, ROOT].mean()
-    cycle = layout.lead_time[ROOT] + max(layout.days_between_orders[ROOT], lot / mean if mean > 0 else 0.0)
+    arrays, usual = solution.arrays, _PERIODS + _WORK / solution.arrays.size
+    lot = max(largest_lot(solution.policy), arrays.ordering.least[ROOT] / arrays.supply.per_product[ROOT])
+    mean = arrays.mean_demand[solution.time.first_lasting_row :, ROOT].mean()
+    cycle = arrays.lead_time[ROOT] + max(arrays.days_between_orders[ROOT], lot / mean if mean > 0 else 0.0)
     return float(np.clip(_CYCLES * cycle, usual, 4 * usual))
 
 
 def _relative_spreads(flows: Flows, time: Timeline) -> PeriodNodeArray:
     """The standard deviation of the demand that each period's level covers, over that in the lasting periods."""
-    layout = flows.layout
-    relative, earlier = np.ones((layout.periods, layout.size)), slice(time.first_lasting_row)
-    for j in range(layout.size):
+    arrays = flows.arrays
+    relative, earlier = np.ones((arrays.periods, arrays.size)), slice(time.first_lasting_row)
+    for j in range(arrays.size):
         variance = flows.echelon[j].variance() + 1e-6 * flows.means[:, j]  # certain demand goes by its size
-        lasting, window = variance[time.first_lasting_row :].mean(), layout.lead_time[j] + layout.days_between_orders[j]
-        ahead = np.convolve(variance[time.rows(layout.periods + window - 1)], np.ones(window) / window, "valid")
+        lasting, window = variance[time.first_lasting_row :].mean(), arrays.lead_time[j] + arrays.days_between_orders[j]
+        ahead = np.convolve(variance[time.rows(arrays.periods + window - 1)], np.ones(window) / window, "valid")
         relative[earlier, j] = np.sqrt(ahead[earlier] / lasting) if lasting > 0 else 0.0
     return np.minimum(relative, _MOST_SCALED)

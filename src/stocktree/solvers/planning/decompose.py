@@ -5,8 +5,8 @@ import math
 from stocktree._support.aliases import Progress
 from stocktree.errors import InputError, warn
 from stocktree.model.network import Network, require_network
-from stocktree.model.network_arrays import Layout
-from stocktree.policy.decomposition.recursion import Decomposition, decompose_layout
+from stocktree.model.network_arrays import NetworkArrays
+from stocktree.policy.decomposition.recursion import Decomposition, decompose_arrays
 from stocktree.policy.plan.plan import Plan
 from stocktree.policy.plan.policy import Policy
 from stocktree.policy.plan.solution import Assessment, Solution
@@ -42,17 +42,17 @@ def decompose(network: Network, *, progress: Progress | None = None) -> Plan:
                 f"node {node.name!r}: setup_cost is {node.setup_cost:g}, but the decomposition allows one only at "
                 "the root (the paper's Assumption 2). Remove it, or use solve."
             )
-    solution = papers_solution(network, progress)
-    if beyond := beyond_paper(solution.layout):
+    solution = clark_scarf_solution(network, progress)
+    if beyond := beyond_paper(solution.arrays):
         warn(beyond)
     return Plan(within_stock_limits(solution))
 
 
-def papers_solution(network: Network, progress: Progress | None = None) -> Solution:
-    layout = Layout(network)
-    decomposition = decompose_layout(layout, progress)
+def clark_scarf_solution(network: Network, progress: Progress | None = None) -> Solution:
+    arrays = NetworkArrays(network)
+    decomposition = decompose_arrays(arrays, progress)
     bound = _lower_bound(decomposition)
-    optimal = bound is not None and layout.is_chain and decomposition.flows.echelons.is_tight_on_a_chain
+    optimal = bound is not None and arrays.is_chain and decomposition.flows.echelons.is_tight_on_a_chain
     known = Assessment(
         lower_bound=bound,
         cost=bound if optimal else None,
@@ -60,22 +60,22 @@ def papers_solution(network: Network, progress: Progress | None = None) -> Solut
         optimal=optimal,
         exact_grid=decomposition.flows.grid.exact,
     )
-    return Solution(layout, Policy.of(decomposition), known, decomposition)
+    return Solution(arrays, Policy.of(decomposition), known, decomposition)
 
 
 def _lower_bound(decomposition: Decomposition) -> float | None:
-    layout = decomposition.layout
+    arrays = decomposition.arrays
     if not decomposition.flows.echelons.is_relaxation:
         return None
     bound = decomposition.total
     # Where figures change or a surplus opens, the recursion has a node wait until that is sold, but a giver need not.
-    if layout.transfers and layout.network.horizon:
+    if arrays.transfers and arrays.network.horizon:
         from stocktree.policy.bound.ascent import priced_bound  # it is compiled, and a chain should not wait for that
 
         bound = priced_bound(decomposition, Policy.of(decomposition), 0.0, lambda _: True).bound
         if bound == -math.inf:
             return None
     # Only a cost through points, or a credit for closing stock, can be negative.
-    if layout.time.continues or any(node.echelon_cost and node.echelon_cost.points for node in layout.nodes):
+    if arrays.time.continues or any(node.echelon_cost and node.echelon_cost.points for node in arrays.nodes):
         return bound
     return max(bound, 0.0)

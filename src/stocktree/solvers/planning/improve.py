@@ -14,7 +14,7 @@ from stocktree.engine.simulation.simulate import CHOOSING, REPORTING, SCREENING,
 from stocktree.engine.simulation.simulator import Simulator
 from stocktree.errors import warn
 from stocktree.policy.bound.ascent import priced_bound
-from stocktree.policy.plan.policy import OrderTable, Policy
+from stocktree.policy.plan.policy import Policy, PolicyTable
 from stocktree.policy.plan.solution import Solution
 from stocktree.policy.plan.targets import missed_targets
 from stocktree.solvers.exact.best_table import best_table
@@ -54,31 +54,31 @@ class Planner:
         """The first plan, improved as far as the effort goes, and evaluated."""
         solution = self._improved(first)
         # Without effort, the plan for a horizon that continues stays as `orders` has it.
-        may_adjust = self.budget.effort > 0 or not solution.layout.time.continues
+        may_adjust = self.budget.effort > 0 or not solution.arrays.time.continues
         if may_adjust and (policy := policy_on_target(solution, self.seed, self.threads)):
             solution = solution.revised(policy, optimal=False, method="improved", decomposition_cost=None)
             solution = self._evaluated(solution)
         if (limited := within_stock_limits(solution)) is not solution:
             solution = self._evaluated(limited)
         if solution.known.fill_rate_target:
-            for miss in missed_targets(solution.layout, solution.policy, solution.known):
+            for miss in missed_targets(solution.arrays, solution.policy, solution.known):
                 warn(miss)
         return solution
 
     def _improved(self, solution: Solution) -> Solution:
-        layout, simulator = solution.layout, self._simulator(solution)
+        arrays, simulator = solution.arrays, self._simulator(solution)
         solution = replace(solution, solved=simulator.decomposition)  # its wider curves serve the later simulators too
         # The closing charge ignores ordering rules, so tuning would run down the stock that the rules need.
-        cannot_tune = layout.time.continues and (layout.rules_can_bind or not layout.charges_closing_stock)
+        cannot_tune = arrays.time.continues and (arrays.rules_can_bind or not arrays.charges_closing_stock)
         if solution.known.cost is not None or cannot_tune or self.budget.is_spent:
             return self._evaluated(solution, simulator)
         if solution.policy.knows_rules and (best := self._best_table(solution)):
             # The levels still serve outside the table and in `Rationer.ration`, so they get a little tuning.
             return self._with_table(solution.revised(self._tuned(solution, _AIM / 2)), *best)
-        if layout.rules_can_bind and solution.known.lower_bound is not None:
+        if arrays.rules_can_bind and solution.known.lower_bound is not None:
             solution, _ = self._tightened(solution)  # the decomposition's says too little to spend the effort by
         # Settling has met the fill rates themselves, and tuning knows only the shortage costs that stand for them.
-        if solution.is_settled and (layout.size > _SMALL or solution.known.fill_rate_target):
+        if solution.is_settled and (arrays.size > _SMALL or solution.known.fill_rate_target):
             return self._evaluated(solution, simulator)
         gap = self._rough_gap(solution, simulator)
         if gap <= _NEGLIGIBLE_GAP:
@@ -86,7 +86,7 @@ class Planner:
         del simulator  # its tables are large
 
         tuned = self._better_of(solution, self._tuned(solution, gap), 0) or self._evaluated(solution)
-        tuned, suggested = (tuned, []) if layout.rules_can_bind else self._tightened(tuned)
+        tuned, suggested = (tuned, []) if arrays.rules_can_bind else self._tightened(tuned)
         best = self._best_table(tuned) if _gap(tuned) > _AIM and not tuned.policy.knows_rules else None
         if best is None:
             return self._restarted(solution, tuned, suggested, _AIM)
@@ -97,25 +97,25 @@ class Planner:
 
     def _restarted(self, first: Solution, tuned: Solution, suggested: list[Policy], aim: float) -> Solution:
         """If the gap is still wider than `aim`, race policies of other kinds against the tuned one."""
-        layout, paper = first.layout, first.decomposition
-        if _gap(tuned) <= aim or self.budget.is_spent or layout.size == 1:
+        arrays, clark_scarf = first.arrays, first.decomposition
+        if _gap(tuned) <= aim or self.budget.is_spent or arrays.size == 1:
             return tuned
         # Lost sales give no gap to go by. They get a race only under rules, or where stock is cheaper downstream.
-        if any(layout.shortage.loses) and not layout.rules_can_bind and not (first.policy.level == np.inf).any():
+        if any(arrays.shortage.loses) and not arrays.rules_can_bind and not (first.policy.level == np.inf).any():
             return tuned
-        starts = [with_rules_of(first.policy, start, paper) for start in (*suggested, *other_starts(paper))]
+        starts = [with_rules_of(first.policy, start, clark_scarf) for start in (*suggested, *other_starts(clark_scarf))]
         if first.policy.knows_rules:
-            starts += [Policy.of(paper), first.policy, *_alternatives(first)]
+            starts += [Policy.of(clark_scarf), first.policy, *_alternatives(first)]
         tuner = self._tuner(tuned, [tuned.policy, *starts], _gap(tuned), 1)
         return self._better_of(tuned, tuner.race(starts), 1) or tuned
 
-    def _best_table(self, solution: Solution) -> tuple[OrderTable, float] | None:
+    def _best_table(self, solution: Solution) -> tuple[PolicyTable, float] | None:
         """The joint optimum. Its table cannot be shifted to meet a fill rate, and its program takes no time limit."""
-        if solution.known.fill_rate_target or self.budget.deadline < np.inf or solution.layout.shortage.unserved_losses:
+        if solution.known.fill_rate_target or self.budget.deadline < np.inf or solution.arrays.shortage.unserved_losses:
             return None
-        return best_table(solution.layout, _TABLE_WORK * self.budget.effort, self.progress)
+        return best_table(solution.arrays, _TABLE_WORK * self.budget.effort, self.progress)
 
-    def _with_table(self, solution: Solution, table: OrderTable, cost: float) -> Solution:
+    def _with_table(self, solution: Solution, table: PolicyTable, cost: float) -> Solution:
         solution = solution.revised(replace(solution.policy, order_table=table), optimal=True, method="improved")
         solution = solution.revised(lower_bound=cost, cost=cost, cost_error=0.0, regret={}, beyond_sample={})
         return self._evaluated(solution)
@@ -144,7 +144,7 @@ class Planner:
         return Tuner(solution.decomposition, starts, key, self.budget.for_gap(gap), self.threads, self.progress)
 
     def _simulator(self, solution: Solution) -> Simulator:
-        targets = TargetService.of(solution.decomposition.flows, targeted(solution.layout, solution.known))
+        targets = TargetService.of(solution.decomposition.flows, targeted(solution.arrays, solution.known))
         return Simulator(
             solution.decomposition,
             solution.policy,
@@ -172,10 +172,10 @@ class Planner:
         if saving <= error + 1e-9 * abs(solution.decomposition.total):
             return None
         improved = self._evaluated(challenger, simulator)
-        papers_cost = solution.known.decomposition_cost
+        clark_scarf_cost = solution.known.decomposition_cost
         if solution.known.method == "decomposition":
-            papers_cost = (improved.known.cost or 0.0) + saving
-        return improved.revised(decomposition_cost=papers_cost)
+            clark_scarf_cost = (improved.known.cost or 0.0) + saving
+        return improved.revised(decomposition_cost=clark_scarf_cost)
 
     def _saving(
         self, simulator: Simulator, solution: Solution, policy: Policy, key: tuple[int, int]
@@ -191,7 +191,7 @@ class Planner:
         return saving, error
 
     def _evaluated(self, solution: Solution, simulator: Simulator | None = None) -> Solution:
-        simulator, layout = simulator or self._simulator(solution), solution.layout
+        simulator, arrays = simulator or self._simulator(solution), solution.arrays
         sample = simulator.measure(
             simulator.prepare(solution.policy),
             (self.seed, REPORTING),
@@ -199,13 +199,13 @@ class Planner:
             most_work=_REPORTING_WORK / (20 if _is_costly(solution) else 1),
             progress=self.progress,
         )
-        found = summarise(layout, sample)
+        found = summarise(arrays, sample)
         fill_rate, service_level = simulator.targets.reached(sample)
         known: dict[str, Any] = {
             "fill_rate": {**found.fill_rate, **fill_rate},
             "service_level": {**found.service_level, **service_level},
             "usual_position": {
-                layout.names[j]: float(sample.tallies.position[j] * layout.unit / sample.periods)
+                arrays.names[j]: float(sample.tallies.position[j] * arrays.unit / sample.periods)
                 for j in np.flatnonzero(solution.policy.level[0] == np.inf).tolist()
             },
         }
@@ -217,20 +217,20 @@ class Planner:
                 "cost_error": error,
                 "optimal": bound is not None and sample.is_certain and abs(cost - bound) <= 1e-9 * abs(bound),
                 "regret": {name: regret for name, regret in found.regret.items() if regret},
-                "beyond_sample": {layout.names[j]: rare for j, rare in sample.notably_unseen().items()},
+                "beyond_sample": {arrays.names[j]: rare for j, rare in sample.notably_unseen().items()},
             }
         return solution.revised(**known)
 
 
 def _is_costly(solution: Solution) -> bool:
     """Whether a precise cost takes long: under rules or lost sales, regret does not reduce the estimate's variance."""
-    return solution.policy.knows_rules and solution.layout.size > _LARGE and not solution.layout.time.stops
+    return solution.policy.knows_rules and solution.arrays.size > _LARGE and not solution.arrays.time.stops
 
 
 def _alternatives(solution: Solution) -> list[Policy]:
-    paper = solution.decomposition
-    tightest = floored(paper, FLOOR_WINDOWS[0]) if solution.alternatives else solution.policy
-    return [*solution.alternatives, *(with_rules_of(other, tightest, paper) for other in solution.alternatives)]
+    clark_scarf = solution.decomposition
+    tightest = floored(clark_scarf, FLOOR_WINDOWS[0]) if solution.alternatives else solution.policy
+    return [*solution.alternatives, *(with_rules_of(other, tightest, clark_scarf) for other in solution.alternatives)]
 
 
 def _gap(solution: Solution) -> float:

@@ -10,57 +10,57 @@ from stocktree.policy.plan.solution import Solution
 from stocktree.solvers.planning.finite_levels import has_finite_levels, with_finite_levels
 
 
-def first_plan(paper: Solution, seed: int, budget: Budget, progress: Progress | None) -> Solution:
+def first_plan(clark_scarf: Solution, seed: int, budget: Budget, progress: Progress | None) -> Solution:
     """The computed plan, with its levels settled by simulation where the recursion is only approximate."""
-    layout, settles = paper.layout, needs_settling(paper, budget)
-    if not (budget.is_spent or layout.is_beyond_paper or settles) and has_finite_levels(layout, paper.policy):
-        return paper  # tuning tries floors itself, and can then report what it saves over the paper's plan
-    solution = computed_plan(paper)
+    arrays, settles = clark_scarf.arrays, needs_calibration(clark_scarf, budget)
+    if not (budget.is_spent or arrays.is_beyond_paper or settles) and has_finite_levels(arrays, clark_scarf.policy):
+        return clark_scarf  # tuning tries floors itself, and can then report what it saves over the paper's plan
+    solution = computed_plan(clark_scarf)
     if not settles or solution.known.cost is not None:
         return solution
-    from stocktree.solvers.planning.calibration import settle  # a chain should not wait for the simulator's imports
+    from stocktree.solvers.planning.calibration import calibrate  # a chain should not wait for the simulator's imports
 
-    return settle(solution, seed, budget, progress).solution
+    return calibrate(solution, seed, budget, progress).solution
 
 
-def needs_settling(paper: Solution, budget: Budget) -> bool:
-    layout = paper.layout
-    is_approximate = any(layout.shortage.loses) or (layout.rules_can_bind and layout.size > 1)
+def needs_calibration(clark_scarf: Solution, budget: Budget) -> bool:
+    arrays = clark_scarf.arrays
+    is_approximate = any(arrays.shortage.loses) or (arrays.rules_can_bind and arrays.size > 1)
     # Without a closing charge, tuning over the horizon would favour a plan that runs its stock down.
-    cannot_tune = layout.time.continues and not layout.charges_closing_stock and layout.size > 1
-    return layout.has_steady_state and (is_approximate or (cannot_tune and budget.effort > 0))
+    cannot_tune = arrays.time.continues and not arrays.charges_closing_stock and arrays.size > 1
+    return arrays.has_steady_state and (is_approximate or (cannot_tune and budget.effort > 0))
 
 
-def computed_plan(paper: Solution) -> Solution:
+def computed_plan(clark_scarf: Solution) -> Solution:
     """The best plan that needs no simulation: the optimum where a method proves one, and otherwise safe levels."""
-    solution = paper if paper.known.optimal else _exact_plan(paper) or _safe_plan(paper)
-    return solution.revised(with_finite_levels(paper.layout, solution.policy))
+    solution = clark_scarf if clark_scarf.known.optimal else _exact_plan(clark_scarf) or _safe_plan(clark_scarf)
+    return solution.revised(with_finite_levels(clark_scarf.arrays, solution.policy))
 
 
-def _exact_plan(paper: Solution) -> Solution | None:
-    if not paper.layout.is_beyond_paper:
+def _exact_plan(clark_scarf: Solution) -> Solution | None:
+    if not clark_scarf.arrays.is_beyond_paper:
         return None
     # These are compiled, and a plain chain should not wait for their imports.
     from stocktree.policy.lost_sales import optimal_orders
     from stocktree.policy.rules.chain import chain_policy, decomposes_exactly
 
-    if decomposes_exactly(paper.decomposition):
-        policy, cost = chain_policy(paper.decomposition)
+    if decomposes_exactly(clark_scarf.decomposition):
+        policy, cost = chain_policy(clark_scarf.decomposition)
         proved = cost is not None
-    elif found := optimal_orders(paper.decomposition.flows):
-        level, policy = np.full((1, 1), float(found.level)), _safe_plan(paper).policy
+    elif found := optimal_orders(clark_scarf.decomposition.flows):
+        level, policy = np.full((1, 1), float(found.level)), _safe_plan(clark_scarf).policy
         policy = policy.shifted(level - np.nan_to_num(policy.level, neginf=0.0))
         policy = replace(policy, level=level, reorder=level - 1, order_table=found.table, root_reads_curve=False)
         cost, proved = found.cost, found.proved
     else:
         return None
-    solution = paper.revised(policy, method="improved", cost=cost, cost_error=None if cost is None else 0.0)
+    solution = clark_scarf.revised(policy, method="improved", cost=cost, cost_error=None if cost is None else 0.0)
     return solution.revised(lower_bound=cost, optimal=True) if proved else solution
 
 
-def _safe_plan(paper: Solution) -> Solution:
+def _safe_plan(clark_scarf: Solution) -> Solution:
     from stocktree.policy.rules.levels import safe_policy
 
-    policy, alternatives = safe_policy(paper.decomposition)
-    alternatives = [with_finite_levels(paper.layout, other) for other in alternatives]
-    return replace(paper, alternatives=alternatives).revised(policy, method="improved")
+    policy, alternatives = safe_policy(clark_scarf.decomposition)
+    alternatives = [with_finite_levels(clark_scarf.arrays, other) for other in alternatives]
+    return replace(clark_scarf, alternatives=alternatives).revised(policy, method="improved")

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stocktree._support.aliases import Array
-from stocktree.model.network_arrays import Layout
+from stocktree.model.network_arrays import NetworkArrays
 from stocktree.model.supply import ROOT
 from stocktree.model.timeline import Timeline
 from stocktree.policy.decomposition.flows import Flows
@@ -27,7 +27,7 @@ class Move(NamedTuple):
     sizes: Array
     """A full step for each node: about one standard deviation of demand, or one period's holding cost."""
     parameter: str = "shift"
-    """What changes: "shift", "holdback", "reorder" or "level"; or a field of `Adjustments`."""
+    """What changes: "shift", "reservation_price", "reorder" or "level"; or a field of `Adjustments`."""
     carried_up: bool = False
     """Whether the nodes' suppliers shift too, so that the stock is bought and not merely moved."""
     judged_by: Array | None = None
@@ -40,14 +40,14 @@ class Move(NamedTuple):
 
 def tier_moves(flows: Flows, spread: Array) -> tuple[list[Move], list[Move]]:
     """The moves that change all of a supplier's children alike, and those that change one group of them apart."""
-    layout = flows.layout
-    supplier, depth = layout.supply.supplier_array, np.array(layout.supply.depth)
-    holding = layout.holding.mean(axis=0) * layout.supply.per_product
-    price = np.maximum(holding, 0.01 * layout.shortage.cost.mean(axis=0))
+    arrays = flows.arrays
+    supplier, depth = arrays.supply.supplier_array, np.array(arrays.supply.depth)
+    holding = arrays.holding.mean(axis=0) * arrays.supply.per_product
+    price = np.maximum(holding, 0.01 * arrays.shortage.cost.mean(axis=0))
 
     def of_children(nodes: Array) -> Iterator[Move]:
         if len(nodes):
-            yield Move(nodes, price[nodes], "holdback", judged_by=supplier[nodes])
+            yield Move(nodes, price[nodes], "reservation_price", judged_by=supplier[nodes])
             yield Move(nodes, spread[nodes], judged_by=supplier[nodes])
             yield Move(nodes, spread[nodes], carried_up=True, judged_by=supplier[nodes])
 
@@ -58,7 +58,7 @@ def tier_moves(flows: Flows, spread: Array) -> tuple[list[Move], list[Move]]:
     for number in range(1, tier.max() + 1):
         nodes = np.flatnonzero(tier == number)
         alike += of_children(nodes)
-        hubs = np.intersect1d(nodes, layout.supply.suppliers)
+        hubs = np.intersect1d(nodes, arrays.supply.suppliers)
         if len(hubs) > 1:
             alike += [Move(hubs, spread[hubs], carried_up=up, judged_by=hubs) for up in (False, True)]
         if group[nodes].any():
@@ -69,7 +69,7 @@ def tier_moves(flows: Flows, spread: Array) -> tuple[list[Move], list[Move]]:
 
 def supplier_moves(flows: Flows, spread: Array, leave_out: Array) -> tuple[list[Move], list[Move]]:
     """The stock that suppliers hold themselves: tier by tier, and one by one where a tier has few."""
-    supply = flows.layout.supply
+    supply = flows.arrays.supply
     suppliers = np.setdiff1d(supply.suppliers, leave_out).astype(int)
     tier = np.array(supply.depth)[suppliers] % _MOST_TIERS
     tiers = [suppliers[tier == number] for number in np.unique(tier)]
@@ -80,10 +80,10 @@ def supplier_moves(flows: Flows, spread: Array, leave_out: Array) -> tuple[list[
     return alike, apart
 
 
-def lot_moves(layout: Layout, policy: Policy, spread: Array) -> list[Move]:
+def lot_moves(arrays: NetworkArrays, policy: Policy, spread: Array) -> list[Move]:
     """At nodes that order in lots: the reorder point alone, and the level alone."""
     lots = lot_sizes(policy)
-    nodes = np.flatnonzero((lots > 1) | (layout.ordering.setup > 0) | (layout.ordering.least > 1))
+    nodes = np.flatnonzero((lots > 1) | (arrays.ordering.setup > 0) | (arrays.ordering.least > 1))
     groups = np.split(nodes, len(nodes)) if 0 < len(nodes) <= _MOST_APART else [nodes[:1], nodes[1:]]
     sizes = np.maximum(spread, lots / 2)
     return [
@@ -91,9 +91,9 @@ def lot_moves(layout: Layout, policy: Policy, spread: Array) -> list[Move]:
     ]
 
 
-def lost_sales_moves(layout: Layout, spread: Array) -> list[Move]:
+def lost_sales_moves(arrays: NetworkArrays, spread: Array) -> list[Move]:
     """The `Adjustments` of the stores that lose sales, and then of the suppliers above them."""
-    affected, suppliers = np.flatnonzero(layout.above_lost_sales), layout.supply.suppliers
+    affected, suppliers = np.flatnonzero(arrays.above_lost_sales), arrays.supply.suppliers
     is_supplier = np.isin(affected, suppliers)
     moves = []
     for nodes in filter(len, (affected[~is_supplier], affected[is_supplier])):
@@ -106,27 +106,27 @@ def lost_sales_moves(layout: Layout, spread: Array) -> list[Move]:
     return moves
 
 
-def request_moves(layout: Layout, policy: Policy, spread: Array) -> list[Move]:
+def request_moves(arrays: NetworkArrays, policy: Policy, spread: Array) -> list[Move]:
     """How much weight suppliers give to their children's requests, and how far ahead they predict each."""
-    ruled = np.flatnonzero(layout.ordering.binds)
-    ruled = ruled[ruled > layout.supply.product]
+    ruled = np.flatnonzero(arrays.ordering.binds)
+    ruled = ruled[ruled > arrays.supply.product]
     if not policy.knows_rules or not len(ruled):
         return []
-    suppliers = np.unique(layout.supply.supplier_array[ruled])
+    suppliers = np.unique(arrays.supply.supplier_array[ruled])
     groups = np.split(ruled, len(ruled)) if len(ruled) <= _MOST_APART else [ruled]
     weights = Move(suppliers, np.full(len(suppliers), 0.7), "request_weight")
     return [weights, *(Move(some, spread[some], "look_ahead") for some in groups)]
 
 
-def moved(layout: Layout, policy: Policy, move: Move, window: slice, change: Array) -> Policy | None:
+def moved(arrays: NetworkArrays, policy: Policy, move: Move, window: slice, change: Array) -> Policy | None:
     """The policy after a move in a window of periods. None if nothing changes, or if the result cannot be used."""
     if move.parameter in Adjustments._fields:
         return _adjusted(policy, move, change) if window == slice(None) else None
-    by_node, by = np.zeros(layout.size), np.zeros(policy.level.shape)
+    by_node, by = np.zeros(arrays.size), np.zeros(policy.level.shape)
     by_node[move.nodes] = change
-    by[window] = layout.supply.echelon_totals(by_node) if move.carried_up else by_node
-    if move.parameter == "holdback":
-        price = np.maximum(policy.holdback + by, np.minimum(policy.holdback, 0.0))
+    by[window] = arrays.supply.echelon_totals(by_node) if move.carried_up else by_node
+    if move.parameter == "reservation_price":
+        price = np.maximum(policy.reservation_price + by, np.minimum(policy.reservation_price, 0.0))
         after = policy.held_back(np.where(np.abs(price) > 1e-9 * move.sizes.max(), price, 0.0))
     elif move.parameter == "reorder":
         after = replace(policy, reorder=np.minimum(policy.reorder + by, policy.level - 1))
@@ -137,14 +137,14 @@ def moved(layout: Layout, policy: Policy, move: Move, window: slice, change: Arr
         after = policy.shifted(by)
     own = (slice(None), move.nodes[change != 0])
     same = (after.level[own] == policy.level[own]).all() and (after.reorder[own] == policy.reorder[own]).all()
-    return after if has_finite_cost(layout, after) and has_finite_levels(layout, after) and not same else None
+    return after if has_finite_cost(arrays, after) and has_finite_levels(arrays, after) and not same else None
 
 
-def shifted_at(layout: Layout, policy: Policy, nodes: Array, shifts: Array) -> Policy:
+def shifted_at(arrays: NetworkArrays, policy: Policy, nodes: Array, shifts: Array) -> Policy:
     """These nodes' levels move in every period, and those above them with them, so that the stock is bought."""
     local = np.zeros(policy.level.shape)
     local[:, nodes] = shifts
-    return policy.shifted(layout.supply.echelon_totals(local))
+    return policy.shifted(arrays.supply.echelon_totals(local))
 
 
 def _adjusted(policy: Policy, move: Move, change: Array) -> Policy | None:
@@ -156,10 +156,10 @@ def _adjusted(policy: Policy, move: Move, change: Array) -> Policy | None:
     return replace(policy, adjustments=after) if valid else None
 
 
-def has_finite_cost(layout: Layout, policy: Policy) -> bool:
+def has_finite_cost(arrays: NetworkArrays, policy: Policy) -> bool:
     """The root must not buy without limit, and in the long run each node with backorders has to order at some time."""
-    never_orders = (policy.level == -np.inf).all(axis=0) & ~np.array(layout.shortage.loses)
-    return not (layout.time.averaged and never_orders.any()) and bool((policy.level[:, ROOT] < np.inf).all())
+    never_orders = (policy.level == -np.inf).all(axis=0) & ~np.array(arrays.shortage.loses)
+    return not (arrays.time.averaged and never_orders.any()) and bool((policy.level[:, ROOT] < np.inf).all())
 
 
 def period_windows(time: Timeline) -> list[slice]:
@@ -181,15 +181,15 @@ def demand_spreads(flows: Flows) -> Array:
 
 def _sibling_groups(flows: Flows) -> Array:
     """Siblings one by one if they are few, or else by kind, or by lead time and backorder cost."""
-    layout = flows.layout
-    group = np.zeros(layout.size, int)
-    urgency = np.round(np.log2(layout.shortage.cost.mean(axis=0) + 1e-300) / 2)
-    for j in layout.supply.suppliers:
-        children = layout.supply.children[j]
+    arrays = flows.arrays
+    group = np.zeros(arrays.size, int)
+    urgency = np.round(np.log2(arrays.shortage.cost.mean(axis=0) + 1e-300) / 2)
+    for j in arrays.supply.suppliers:
+        children = arrays.supply.children[j]
         labels = (
             children if len(children) <= 3 else [flows.kinds[k] for k in children],
-            [(layout.lead_time[k], urgency[k]) for k in children],
-            [layout.lead_time[k] for k in children],
+            [(arrays.lead_time[k], urgency[k]) for k in children],
+            [arrays.lead_time[k] for k in children],
         )
         for label in labels:
             distinct = {value: place for place, value in enumerate(sorted(set(label)))}  # type: ignore[type-var]

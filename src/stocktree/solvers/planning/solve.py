@@ -8,7 +8,7 @@ from stocktree.model.feasible import warn_of_bottlenecks
 from stocktree.model.network import Network, fill_rate_targets
 from stocktree.policy.plan.plan import Plan
 from stocktree.policy.plan.solution import Solution
-from stocktree.solvers.planning.decompose import papers_solution
+from stocktree.solvers.planning.decompose import clark_scarf_solution
 from stocktree.solvers.planning.initial_plan import first_plan
 from stocktree.solvers.planning.stock_limits import within_stock_limits
 
@@ -59,7 +59,7 @@ def _first(
 
         solution = fill_rate_plan(network, seed, budget, threads, progress, by_paper=by_paper)
     else:
-        solution = papers_solution(network, progress)
+        solution = clark_scarf_solution(network, progress)
         solution = solution if by_paper else first_plan(solution, seed, budget, progress)
-    warn_of_bottlenecks(solution.layout)
+    warn_of_bottlenecks(solution.arrays)
     return solution

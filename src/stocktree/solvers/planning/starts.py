@@ -23,27 +23,27 @@ _MOST_WITH_CURVES = 200_000
 
 def floored(decomposition: Decomposition, window: int, variation: Variation | None = None) -> Policy:
     """The policy in which a child lends no more than `window` periods of its mean demand."""
-    layout, levels = decomposition.layout, Policy.of(decomposition).working_levels()
+    arrays, levels = decomposition.arrays, Policy.of(decomposition).working_levels()
     means = decomposition.flows.means
-    if not layout.time.averaged:
+    if not arrays.time.averaged:
         # Counted with the mean demand so far added back, a position never falls: it is the highest level yet.
         sold = means.cumsum(axis=0) - means
         filled = np.maximum.accumulate(np.vstack([decomposition.flows.echelons.opening, levels + sold]))
-        floors = filled[np.maximum(np.arange(layout.periods) + 1 - window, 0)] - sold
-    elif layout.time.cyclic:
+        floors = filled[np.maximum(np.arange(arrays.periods) + 1 - window, 0)] - sold
+    elif arrays.time.cyclic:
         before = [np.roll(means, lag, axis=0) for lag in range(1, window + 1)]
         floors = np.roll(levels, window, axis=0) - sum(before)
     else:
         floors = levels - window * means
-    by_node = {j: floors[:, j] for j in range(1, layout.size)}
+    by_node = {j: floors[:, j] for j in range(1, arrays.size)}
     return Policy.of(decomposition.varied(replace(variation or Variation(), floors=by_node)))
 
 
 def floored_starts(decomposition: Decomposition, own: Policy, is_late: Callable[[], bool]) -> Iterator[Policy]:
     """From the tightest floors to the loosest, with_rules_of to `own`, while there is time."""
-    layout = decomposition.layout
+    arrays = decomposition.arrays
     windows = (window for window in FLOOR_WINDOWS if not is_late())
-    if layout.size * layout.periods <= _MOST_WITH_CURVES:
+    if arrays.size * arrays.periods <= _MOST_WITH_CURVES:
         return (with_rules_of(own, floored(decomposition, window), decomposition) for window in windows)
     # A large network has no memory for each start's own curves beside a simulator, so it takes only the levels of two.
     return iter([_moved_like(own, floored(decomposition, window), decomposition) for window in islice(windows, 2)])
@@ -56,33 +56,39 @@ def with_rules_of(own: Policy, start: Policy, decomposition: Decomposition) -> P
 
 def _moved_like(own: Policy, start: Policy, decomposition: Decomposition) -> Policy:
     """`own`, with its levels moved by as much as those of `start` differ from the paper's."""
-    paper = Policy.of(decomposition).held_back(start.holdback)
-    both = np.isfinite(start.level) & np.isfinite(paper.level)
-    moved = own.held_back(start.holdback).shifted(np.where(both, start.level, 0.0) - np.where(both, paper.level, 0.0))
+    clark_scarf = Policy.of(decomposition).held_back(start.reservation_price)
+    both = np.isfinite(start.level) & np.isfinite(clark_scarf.level)
+    moved = own.held_back(start.reservation_price).shifted(
+        np.where(both, start.level, 0.0) - np.where(both, clark_scarf.level, 0.0)
+    )
     # Near the end of a horizon, floors keep a supplier ordering where the paper's has stopped.
-    goes_on = (paper.level == -np.inf) & np.isfinite(start.level) & (moved.level < start.level)
+    goes_on = (clark_scarf.level == -np.inf) & np.isfinite(start.level) & (moved.level < start.level)
     level = np.where(goes_on, start.level, moved.level)
     return replace(moved, level=level, reorder=np.where(goes_on, start.reorder, moved.reorder))
 
 
 def other_starts(decomposition: Decomposition) -> Iterator[Policy]:
     """Policies that put stock elsewhere than the paper's does, each with the suppliers' levels that suit it."""
-    layout, paper = decomposition.layout, Policy.of(decomposition)
-    upstream = layout.transit_holding * layout.supply.per_product
-    holding = layout.holding * layout.supply.per_product
+    arrays, clark_scarf = decomposition.arrays, Policy.of(decomposition)
+    upstream = arrays.transit_holding * arrays.supply.per_product
+    holding = arrays.holding * arrays.supply.per_product
     steepest = np.maximum(-np.stack([stage.cost.left for stage in decomposition.stages], axis=1), 0.0)
     cheaper = np.maximum(upstream - holding, 0.0)
-    stores = np.array([not children for children in layout.supply.children])
+    stores = np.array([not children for children in arrays.supply.children])
     unstocked = np.where(stores, 0.98 * steepest, 0.0)  # a price at which the stores hold next to nothing
     prices = [cheaper + 0.25 * upstream, upstream, 3 * upstream, unstocked]  # at `upstream`, a store plans as if alone
     if cheaper[:, stores].any():
         prices.append(np.where(cheaper > 0, unstocked, 0.0))
     for price in prices:
-        holdback: PeriodNodeArray = np.minimum(price, 0.98 * steepest)
-        variation = Variation(holdbacks={j: holdback[:, j] for j in np.flatnonzero(holdback.any(axis=0)).tolist()})
+        reservation_price: PeriodNodeArray = np.minimum(price, 0.98 * steepest)
+        variation = Variation(
+            reservation_prices={
+                j: reservation_price[:, j] for j in np.flatnonzero(reservation_price.any(axis=0)).tolist()
+            }
+        )
         held = decomposition.varied(variation)
         for policy in (Policy.of(held), floored(held, 2, variation)):
-            yield replace(policy, holdback=np.maximum(holdback, policy.holdback))
+            yield replace(policy, reservation_price=np.maximum(reservation_price, policy.reservation_price))
     # No stock at the suppliers: it is as if a store added nothing to the holding cost.
     added = np.where(upstream > 0, np.maximum(holding - upstream, 0.0), 0.0)
-    yield paper.held_back(paper.holdback - added)
+    yield clark_scarf.held_back(clark_scarf.reservation_price - added)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from stocktree._support.aliases import Array, PeriodArray
-from stocktree.model.network_arrays import Layout
+from stocktree.model.network_arrays import NetworkArrays
 from stocktree.model.node import lead_time_chances
 from stocktree.model.supply import ROOT
 from stocktree.model.units import whole_units
@@ -19,14 +19,14 @@ from stocktree.policy.plan.solution import Solution
 
 def within_stock_limits(solution: Solution) -> Solution:
     """The same solution if it keeps to them. Otherwise one with other levels, whose cost is not known."""
-    layout, policy = solution.layout, solution.policy
-    if not layout.limited_stores:
+    arrays, policy = solution.arrays, solution.policy
+    if not arrays.limited_stores:
         return solution
-    rules = layout.rules_in(np.arange(layout.periods + layout.days_between_orders.max()))
-    may_order = np.broadcast_to(rules.most > 0, (layout.periods + layout.days_between_orders.max(), layout.size))
-    for j in layout.limited_stores:
-        policy = _above_minimum(layout, policy, j, may_order) if layout.nodes[j].min_stock else policy
-        policy = _below_maximum(layout, policy, j) if layout.nodes[j].max_stock is not None else policy
+    rules = arrays.rules_in(np.arange(arrays.periods + arrays.days_between_orders.max()))
+    may_order = np.broadcast_to(rules.most > 0, (arrays.periods + arrays.days_between_orders.max(), arrays.size))
+    for j in arrays.limited_stores:
+        policy = _above_minimum(arrays, policy, j, may_order) if arrays.nodes[j].min_stock else policy
+        policy = _below_maximum(arrays, policy, j) if arrays.nodes[j].max_stock is not None else policy
     if policy is solution.policy:
         return solution
     unknown: dict[str, Any] = {
@@ -39,48 +39,48 @@ def within_stock_limits(solution: Solution) -> Solution:
     return solution.revised(replace(policy, order_table=None), optimal=False, method="improved", regret={}, **unknown)
 
 
-def _above_minimum(layout: Layout, policy: Policy, j: int, may_order: Array) -> Policy:
+def _above_minimum(arrays: NetworkArrays, policy: Policy, j: int, may_order: Array) -> Policy:
     """The store orders while it has less than its minimum beyond the demand that the order must cover."""
-    lowest = np.ceil(_covered_demand(layout, j, may_order[:, j]) + layout.nodes[j].min_stock / layout.unit - 1e-6) - 1
-    in_time = np.array([layout.time.covers(row + layout.lead_time[j] + 1) for row in range(layout.periods)])
-    rows = may_order[: layout.periods, j] & in_time
+    lowest = np.ceil(_covered_demand(arrays, j, may_order[:, j]) + arrays.nodes[j].min_stock / arrays.unit - 1e-6) - 1
+    in_time = np.array([arrays.time.covers(row + arrays.lead_time[j] + 1) for row in range(arrays.periods)])
+    rows = may_order[: arrays.periods, j] & in_time
     if not (policy.reorder[rows, j] < lowest[rows]).any():
         return policy
 
     # A node that found it cheapest never to order has to do so now.
     level, reorder = policy.level.copy(), policy.reorder.copy()
-    for k in layout.supply.path_up(j):
-        idle = (level[:, k] == -np.inf) & (rows if k == j else may_order[: layout.periods, k] & (not layout.time.stops))
-        level[idle, k], reorder[idle, k] = layout.ordering.least[k] - 1, -1
+    for k in arrays.supply.path_up(j):
+        idle = (level[:, k] == -np.inf) & (rows if k == j else may_order[: arrays.periods, k] & (not arrays.time.stops))
+        level[idle, k], reorder[idle, k] = arrays.ordering.least[k] - 1, -1
     lift = np.zeros(level.shape)
     lift[rows, j] = np.maximum(lowest[rows] - reorder[rows, j], 0)
     # The store's curve stays, so that a short supplier serves empty shelves before it fills a display. But where a
     # request is read off that curve, it has to move too.
-    reads_curve = (layout.ordering.binds[j] and not policy.knows_rules) or (j == ROOT and policy.root_reads_curve)
+    reads_curve = (arrays.ordering.binds[j] and not policy.knows_rules) or (j == ROOT and policy.root_reads_curve)
     shift = policy.shift + lift if reads_curve else policy.shift
     policy = replace(policy, level=level + lift, reorder=reorder + lift, shift=shift)
     if policy.adjustments is not None:  # a cap on requests would take many periods to fill the display
-        path = list(layout.supply.path_up(j))
+        path = list(arrays.supply.path_up(j))
         caps = policy.adjustments.cap[path] + lift.max()
         policy = replace(policy, adjustments=policy.adjustments.changed("cap", path, caps))
-    return _with_suppliers_moved(layout, policy, j, lift[rows, j])
+    return _with_suppliers_moved(arrays, policy, j, lift[rows, j])
 
 
-def _covered_demand(layout: Layout, j: int, may_order: Array) -> PeriodArray:
+def _covered_demand(arrays: NetworkArrays, j: int, may_order: Array) -> PeriodArray:
     """The mean demand from each period until the store's next order can arrive."""
-    chances, rows = lead_time_chances(layout.nodes[j]), np.arange(layout.periods)
+    chances, rows = lead_time_chances(arrays.nodes[j]), np.arange(arrays.periods)
     order_days = np.append(np.flatnonzero(may_order), len(may_order))
     arrival = order_days[np.searchsorted(order_days, rows, side="right")] + np.arange(len(chances)) @ chances
-    so_far = np.append(0, layout.own_mean_demand[layout.time.rows(len(may_order) + len(chances)), j].cumsum())
+    so_far = np.append(0, arrays.own_mean_demand[arrays.time.rows(len(may_order) + len(chances)), j].cumsum())
     return np.asarray(np.interp(arrival, np.arange(len(so_far)), so_far) - so_far[rows])
 
 
-def _below_maximum(layout: Layout, policy: Policy, j: int) -> Policy:
+def _below_maximum(arrays: NetworkArrays, policy: Policy, j: int) -> Policy:
     """The lot gives way first, and the reorder point only if the smallest shipment would not fit above it."""
-    most, least = whole_units(layout.nodes[j].max_stock, layout.unit), layout.ordering.least[j]
+    most, least = whole_units(arrays.nodes[j].max_stock, arrays.unit), arrays.ordering.least[j]
     top = most if policy.knows_rules else most - (least - 1)  # such a plan's requests may be rounded up
     reads_curve = policy.root_reads_curve and j == ROOT
-    if policy.level[:, j].max() + (layout.ordering.largest_step(j) if reads_curve else 0) <= top:
+    if policy.level[:, j].max() + (arrays.ordering.largest_step(j) if reads_curve else 0) <= top:
         return policy
     level, reorder = policy.level.copy(), policy.reorder.copy()
     level[:, j], reorder[:, j] = np.minimum(level[:, j], top), np.minimum(reorder[:, j], most - least)
@@ -91,11 +91,11 @@ def _below_maximum(layout: Layout, policy: Policy, j: int) -> Policy:
         # Either could ask for more than is lacking.
         plain = policy.adjustments.changed("response", [j], 1.0).changed("offset", [j], 0.0)
         policy = replace(policy, adjustments=plain)
-    return _with_suppliers_moved(layout, policy, j, fall)
+    return _with_suppliers_moved(arrays, policy, j, fall)
 
 
-def _with_suppliers_moved(layout: Layout, policy: Policy, j: int, change: Array) -> Policy:
+def _with_suppliers_moved(arrays: NetworkArrays, policy: Policy, j: int, change: Array) -> Policy:
     """An echelon's level includes the store's."""
     by = np.zeros(policy.level.shape)
-    by[:, list(layout.supply.path_up(j))[1:]] = np.rint(change.mean()) if len(change) else 0.0
+    by[:, list(arrays.supply.path_up(j))[1:]] = np.rint(change.mean()) if len(change) else 0.0
     return policy.shifted(by)

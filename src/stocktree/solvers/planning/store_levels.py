@@ -30,8 +30,8 @@ class Fit(NamedTuple):
 
 class StoreLevels:
     def __init__(self, solution: Solution, stores: NodeArray, path: SteadyPath, spread: Array) -> None:
-        layout, targets = solution.layout, targets_of(solution.layout, solution.known)
-        stated = [targets.get(layout.names[j], ("", 0.0)) for j in stores]
+        arrays, targets = solution.arrays, targets_of(solution.arrays, solution.known)
+        stated = [targets.get(arrays.names[j], ("", 0.0)) for j in stores]
         self._path, self._demand = path, path.demand
         self._has_fill_rate = np.array([field == "fill_rate" for field, _ in stated], bool)
         self._allowed = np.array([1 - target for _, target in stated])

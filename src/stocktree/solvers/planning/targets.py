@@ -15,9 +15,9 @@ from stocktree.model.node import Node
 from stocktree.policy.plan.policy import Policy
 from stocktree.policy.plan.solution import Solution
 from stocktree.policy.plan.targets import TOLERANCE, misses
-from stocktree.solvers.planning.calibration import settle
-from stocktree.solvers.planning.decompose import papers_solution
-from stocktree.solvers.planning.initial_plan import computed_plan, first_plan, needs_settling
+from stocktree.solvers.planning.calibration import calibrate
+from stocktree.solvers.planning.decompose import clark_scarf_solution
+from stocktree.solvers.planning.initial_plan import computed_plan, first_plan, needs_calibration
 from stocktree.solvers.planning.moves import demand_spreads, shifted_at
 
 _FREE_ROUNDS = 9
@@ -46,29 +46,29 @@ def fill_rate_plan(
     def paper_at(ratios: Array) -> Solution:
         with quietly():
             priced = _with_shortage_costs(network, dict(zip(wanted, ratios.tolist(), strict=True)))
-            return papers_solution(priced).revised(fill_rate_target=wanted)
+            return clark_scarf_solution(priced).revised(fill_rate_target=wanted)
 
     def plan_at(ratios: Array) -> Solution:
         return paper_at(ratios) if by_paper else first_plan(paper_at(ratios), seed, budget, None)
 
-    paper = paper_at(guess)
-    layout = paper.layout
+    clark_scarf = paper_at(guess)
+    arrays = clark_scarf.arrays
     # A search of the shortage costs keeps a plan's proof and narrow gap, but on a tree it takes many long rounds.
-    is_quick = layout.time.continues or not (budget.effort or layout.is_chain)
-    by_levels = is_quick or (layout.size > 1 and needs_settling(paper, budget))
-    if by_paper or not (by_levels and layout.has_steady_state):
+    is_quick = arrays.time.continues or not (budget.effort or arrays.is_chain)
+    by_levels = is_quick or (arrays.size > 1 and needs_calibration(clark_scarf, budget))
+    if by_paper or not (by_levels and arrays.has_steady_state):
         return _search_ratios(
             plan_at, guess, allowed, lambda plan: _measure(plan, list(wanted), seed, threads)[0], progress
         )
 
     # The guess shapes the curves and the lots, and settling moves the levels to the targets.
-    solution = computed_plan(paper)
+    solution = computed_plan(clark_scarf)
     if budget.effort:
-        prices = settle(solution, seed, Budget(0.0, budget.deadline), progress).prices
-        found = np.array([prices.get(name, 0.0) / layout.holding[:, layout.index[name]].mean() for name in wanted])
+        prices = calibrate(solution, seed, Budget(0.0, budget.deadline), progress).prices
+        found = np.array([prices.get(name, 0.0) / arrays.holding[:, arrays.index[name]].mean() for name in wanted])
         ratios = np.where(found > 0, found.clip(_LOWEST_RATIO, _HIGHEST_RATIO / allowed), guess)
         solution = computed_plan(paper_at(ratios))
-    return settle(solution, seed, budget, progress).solution
+    return calibrate(solution, seed, budget, progress).solution
 
 
 def _search_ratios(
@@ -117,20 +117,20 @@ def policy_on_target(solution: Solution, seed: int, threads: int | None) -> Poli
 
     Tuning moves service, and no price takes a store much below its median demand. None if nothing has to change.
     """
-    layout, known = solution.layout, solution.known
+    arrays, known = solution.arrays, solution.known
     # An optimal plan is the best at the cost that a service level stands for, and is left as it is.
-    fixed = known.optimal or solution.policy.order_table or layout.time.stops
-    missed = {} if fixed else {miss.name: miss.target for miss in misses(layout, known)}
+    fixed = known.optimal or solution.policy.order_table or arrays.time.stops
+    missed = {} if fixed else {miss.name: miss.target for miss in misses(arrays, known)}
     # A horizon that continues was settled for its steady state, which its opening stock should not undo.
-    wanted = missed if layout.time.continues else missed | dict(known.fill_rate_target)
+    wanted = missed if arrays.time.continues else missed | dict(known.fill_rate_target)
     if not wanted:
         return None
-    nodes, allowed = [layout.index[name] for name in wanted], 1 - np.array(list(wanted.values()))
+    nodes, allowed = [arrays.index[name] for name in wanted], 1 - np.array(list(wanted.values()))
     spread = np.ceil(demand_spreads(solution.decomposition.flows)[nodes])
 
     shift, too_low = np.zeros(len(nodes)), np.full(len(nodes), -np.inf)
     for round_number in range(_LEVEL_ROUNDS):
-        policy = shifted_at(layout, solution.policy, np.array(nodes), shift)
+        policy = shifted_at(arrays, solution.policy, np.array(nodes), shift)
         unmet, per_unit = _measure(solution.revised(policy), list(wanted), seed, threads)
         # The share unmet falls about geometrically with stock.
         ratio = np.maximum(unmet / allowed, 1e-12)
@@ -144,7 +144,7 @@ def policy_on_target(solution: Solution, seed: int, threads: int | None) -> Poli
             break
         shift = following
     shift[ratio > 1 + TOLERANCE] = 0.0  # more stock has not helped, so it is not kept
-    return shifted_at(layout, solution.policy, np.array(nodes), shift) if shift.any() else None
+    return shifted_at(arrays, solution.policy, np.array(nodes), shift) if shift.any() else None
 
 
 def _with_shortage_costs(network: Network, ratios: dict[str, float]) -> Network:
@@ -161,13 +161,13 @@ def _with_shortage_costs(network: Network, ratios: dict[str, float]) -> Network:
 
 def _measure(solution: Solution, names: list[str], seed: int, threads: int | None) -> tuple[Array, Array]:
     """Each node's share unmet, as its target counts that, and about how much one more unit of stock lowers it."""
-    flows, nodes = solution.decomposition.flows, [solution.layout.index[name] for name in names]
+    flows, nodes = solution.decomposition.flows, [solution.arrays.index[name] for name in names]
     targets = TargetService.of(flows, nodes)
     simulator = Simulator(
         solution.decomposition, solution.policy, threads=threads, targets=targets, brief=True, certifies=False
     )
     work, periods = simulator.sampler.work, simulator.sampler.periods
-    usual_paths = int(min(_WORK, 1e5 * solution.layout.size**2) / work)
+    usual_paths = int(min(_WORK, 1e5 * solution.arrays.size**2) / work)
     paths = max(usual_paths, min(30_000 // periods, int(5 * _WORK / work)), 32)
     sample = simulator.measure(simulator.prepare(solution.policy), (seed, CALIBRATING), paths=paths)
     unmet, short, demand = targets.shares(sample)

@@ -50,12 +50,12 @@ class _Sweep(NamedTuple):
 
 def _schedule(alike: list[Move], apart: list[Move]) -> list[_Sweep]:
     """What gains most comes first, since the trials may run out."""
-    root_and_first_holdback, other_alike = alike[:2], alike[2:]
+    root_and_first_reservation_price, other_alike = alike[:2], alike[2:]
     return [
         *(_Sweep(alike, step) for step in (0.5, 0.25, 0.12)),
         *(_Sweep(apart, step) for step in (0.5, 0.2)),
         _Sweep(alike, step=0.06),
-        _Sweep(root_and_first_holdback, step=0.4, by_period=True),
+        _Sweep(root_and_first_reservation_price, step=0.4, by_period=True),
         _Sweep(other_alike, step=0.3, by_period=True),
         _Sweep(alike + apart, step=0.1),
         _Sweep(alike + apart, step=0.15, by_period=True),
@@ -86,13 +86,13 @@ class Tuner:
     ) -> None:
         """The first of the `starts` is the one to beat."""
         first = starts[0]
-        self._layout, self._budget, self._progress = decomposition.layout, budget, progress
+        self._arrays, self._budget, self._progress = decomposition.arrays, budget, progress
         spread = demand_spreads(decomposition.flows)
         self._alike, self._apart = tier_moves(decomposition.flows, spread)
         self._alike[2:2] = [
-            *lot_moves(self._layout, first, spread),
-            *lost_sales_moves(self._layout, spread),
-            *request_moves(self._layout, first, spread),
+            *lot_moves(self._arrays, first, spread),
+            *lost_sales_moves(self._arrays, spread),
+            *request_moves(self._arrays, first, spread),
         ]
         # Regrets need the decomposition's curves wherever a supplier's level may go.
         highest = np.max([np.where(np.isfinite(p.level), p.level, 0.0) for p in starts], axis=0)
@@ -100,8 +100,8 @@ class Tuner:
         self._simulator = Simulator(decomposition.covering(highest), first, threads=threads, brief=True)
         work = self._simulator.sampler.work
         # Under lost sales, predicting the losses over a long lead time makes each period several times as slow.
-        slowdown = 1 + np.dot(self._layout.lead_time, self._layout.shortage.loses) / self._layout.size / 6
-        usual = _TRIAL_WORK + _WINDOW_WORK * len(period_windows(self._layout.time))
+        slowdown = 1 + np.dot(self._arrays.lead_time, self._arrays.shortage.loses) / self._arrays.size / 6
+        usual = _TRIAL_WORK + _WINDOW_WORK * len(period_windows(self._arrays.time))
         size = usual * min(budget.effort, 100) ** 0.5 / slowdown
         paths = max(_LEAST_PATHS, int(size / work), min(24, int(4 * size / work)))
         batches = self._simulator.draw(paths, key)
@@ -130,7 +130,7 @@ class Tuner:
 
     def race(self, starts: Iterable[Policy]) -> Policy:
         """Each round drops the dearer starts, and tunes the others a little. The winner is then tuned in full."""
-        runners = [self._started(one) for one in starts if has_finite_cost(self._layout, one) and not self._is_over]
+        runners = [self._started(one) for one in starts if has_finite_cost(self._arrays, one) and not self._is_over]
         incumbent, whole = self._best, self._trials
         cost = abs(incumbent.sample.best_estimate()[0])
 
@@ -170,7 +170,7 @@ class Tuner:
         return self._done >= self._trials or self._budget.is_spent
 
     def _sweep(self, sweep: _Sweep) -> None:
-        windows = period_windows(self._layout.time) if sweep.by_period else [slice(None)]
+        windows = period_windows(self._arrays.time) if sweep.by_period else [slice(None)]
         while True:
             moves = product(windows, sweep.moves)
             gained = [self._follow(move, window, sweep.step) for window, move in moves if not self._is_over]
@@ -205,14 +205,14 @@ class Tuner:
     def _apply(self, move: Move, window: slice, change: Array, *, in_full: bool = False) -> _Candidate:
         """The best policy so far after a move, or that policy itself if the move changes nothing or plainly loses."""
         best = self._best
-        policy = moved(self._layout, best.policy, move, window, change)
+        policy = moved(self._arrays, best.policy, move, window, change)
         if policy is None:
             return best
         # Moves leave the packed curves as they are.
         return self._try(policy, self._simulator.retuned(best.runnable, policy), best.start, None if in_full else best)
 
     def _started(self, start: Policy) -> _Candidate:
-        policy = with_finite_levels(self._layout, start)
+        policy = with_finite_levels(self._arrays, start)
         return self._try(policy, self._simulator.prepare(policy), next(self._starts))
 
     def _try(self, policy: Policy, runnable: Runnable, start: int, to_beat: _Candidate | None = None) -> _Candidate:
@@ -227,17 +227,17 @@ class Tuner:
         saving, error = to_beat.pilot.saving_by(pilot) if to_beat and self._other_paths else (1.0, 0.0)
         if sample is None and saving + _CAUTION * error > 0:
             sample = pilot.joined(self._simulator.run(runnable, self._other_paths)) if self._other_paths else pilot
-        if len(self._seen) * (4 * pilot.paths + self._layout.size) < _REMEMBERED:
+        if len(self._seen) * (4 * pilot.paths + self._arrays.size) < _REMEMBERED:
             self._seen[parameters] = pilot, sample
         return _Candidate(policy, runnable, start, pilot, sample) if sample else to_beat or self._best
 
     def _scores(self, trial: _Candidate) -> Array:
         """The regret that arises in each node's echelon, or else the cost of its stock."""
-        tallies, layout = trial.sample.tallies, self._layout
+        tallies, arrays = trial.sample.tallies, self._arrays
         if not trial.sample.certified:
-            holding = layout.holding.mean(axis=0) * tallies.stock
-            return layout.supply.echelon_totals(holding + layout.shortage.charged.mean(axis=0) * tallies.backorders)
-        return layout.supply.echelon_totals(tallies.order_regret + tallies.supply_regret)
+            holding = arrays.holding.mean(axis=0) * tallies.stock
+            return arrays.supply.echelon_totals(holding + arrays.shortage.charged.mean(axis=0) * tallies.backorders)
+        return arrays.supply.echelon_totals(tallies.order_regret + tallies.supply_regret)
 
 
 def _share(usual: float, work: float) -> float:

@@ -15,7 +15,7 @@ from stocktree.engine.simulation.simulate import SIMULATING, replay_policy
 from stocktree.engine.simulation.simulator import Simulator
 from stocktree.errors import InputError, listing
 from stocktree.model.joint_demand import JointDemand
-from stocktree.model.network_arrays import Layout
+from stocktree.model.network_arrays import NetworkArrays
 from stocktree.model.supply import ROOT
 from stocktree.policy.plan.plan import Plan, solution_of
 from stocktree.policy.plan.policy import Policy, largest_lot
@@ -106,24 +106,26 @@ def price_levels(
     """
     solution = solution_of(plan)
     if hasattr(levels, "columns"):
-        levels, reorder_point = _from_frame(solution.layout, levels, local, reorder_point)
-    layout, planned, own = solution.layout, solution.policy, _policy_at(solution, levels, local, reorder_point)
+        levels, reorder_point = _from_frame(solution.arrays, levels, local, reorder_point)
+    arrays, planned, own = solution.arrays, solution.policy, _policy_at(solution, levels, local, reorder_point)
     if demand is not None:
         replayed = replay_policy(solution, own, demand, seed, rule, priority)
         by_plan = replay_policy(solution, planned, demand, seed, "marginal", None)
         return Saving(replayed, by_plan, replayed.cost - by_plan.cost, 0.0)
     # The warm-up has to suit the longer of the two order cycles.
-    longer = max(own, planned, key=largest_lot) if layout.time.averaged else own
+    longer = max(own, planned, key=largest_lot) if arrays.time.averaged else own
     simulator = Simulator(solution.decomposition, longer)
     key, paths = (check.seed(seed), SIMULATING), check.replications(replications)
     prepared = simulator.prepare(own, rule, priority)
     theirs = simulator.measure(prepared, key, paths=paths, books_only=True, progress=progress)
     ours = simulator.measure(simulator.prepare(planned), key, paths=theirs.paths, progress=progress)
     difference = theirs.physical - ours.physical
-    return Saving(summarise(layout, theirs), summarise(layout, ours), float(difference.mean()), ours.error(difference))
+    return Saving(summarise(arrays, theirs), summarise(arrays, ours), float(difference.mean()), ours.error(difference))
 
 
-def _from_frame(layout: Layout, frame: Any, local: bool, reorder_point: Any) -> tuple[dict[str, list[float]], Any]:
+def _from_frame(
+    arrays: NetworkArrays, frame: Any, local: bool, reorder_point: Any
+) -> tuple[dict[str, list[float]], Any]:
     """The levels of a table like `Plan.to_frame`'s, and the root's reorder point unless one is given."""
     column = "local_level" if local else "order_up_to"
     missing = [title for title in ("node", column) if title not in frame.columns]
@@ -135,42 +137,42 @@ def _from_frame(layout: Layout, frame: Any, local: bool, reorder_point: Any) -> 
     rows = dict(iter(ordered.groupby("node", sort=False)))
     levels = {name: own[column].tolist() for name, own in rows.items()}
     # Without a setup cost the column only echoes the level, and would hold back one that was edited.
-    root = rows.get(layout.names[ROOT])
-    if reorder_point is None and layout.ordering.setup[ROOT] and root is not None and "reorder_point" in root:
+    root = rows.get(arrays.names[ROOT])
+    if reorder_point is None and arrays.ordering.setup[ROOT] and root is not None and "reorder_point" in root:
         reorder_point = root["reorder_point"].tolist()
     return levels, reorder_point
 
 
 def _policy_at(solution: Solution, levels: Any, local: bool, reorder_point: Any) -> Policy:
     """The plan's policy with its curves moved to these levels."""
-    layout, policy = solution.layout, solution.policy
+    arrays, policy = solution.arrays, solution.policy
     if not hasattr(levels, "items"):
         raise InputError(f"levels is {levels!r:.60}. Give a mapping from node names to levels.")
     columns = {
-        layout.number(name): _by_period(layout, f"the level of {name!r}", value) for name, value in levels.items()
+        arrays.number(name): _by_period(arrays, f"the level of {name!r}", value) for name, value in levels.items()
     }
-    missing = [name for j, name in enumerate(layout.names) if j not in columns]
+    missing = [name for j, name in enumerate(arrays.names) if j not in columns]
     if missing:
         raise InputError(f"there is no level for {listing(missing)}. Give one for every node.")
-    level = np.stack([columns[j] for j in range(layout.size)], axis=1)
+    level = np.stack([columns[j] for j in range(arrays.size)], axis=1)
     if local:
         if not np.isfinite(level[:, 1:]).all():
             raise InputError("local levels of 'none' or 'all' cannot be added up. Give echelon levels.")
-        level = layout.supply.positions(level)
-    level = np.floor(level / layout.supply.per_product)
+        level = arrays.supply.positions(level)
+    level = np.floor(level / arrays.supply.per_product)
     # Under a rule, the reorder point stays as far below the level as it is in the plan.
-    keeps_lot = layout.ordering.binds & np.isfinite(policy.level) & np.isfinite(policy.reorder)
+    keeps_lot = arrays.ordering.binds & np.isfinite(policy.level) & np.isfinite(policy.reorder)
     points = level - np.where(keeps_lot, policy.level, 1.0) + np.where(keeps_lot, policy.reorder, 0.0)
     if reorder_point is not None:
-        points[:, ROOT] = np.floor(_by_period(layout, "reorder_point", reorder_point) / layout.supply.per_product[ROOT])
+        points[:, ROOT] = np.floor(_by_period(arrays, "reorder_point", reorder_point) / arrays.supply.per_product[ROOT])
     reorder = points[:, ROOT]
     never_orders = (level == -np.inf).all(axis=0).any() or (reorder == -np.inf).all()
-    if (level[:, ROOT] == np.inf).any() or (layout.time.averaged and never_orders):
+    if (level[:, ROOT] == np.inf).any() or (arrays.time.averaged and never_orders):
         raise InputError(
             "a level of 'all' at the root, or of 'none' in the long run, has no finite cost. Give a number."
         )
     if ((reorder >= level[:, ROOT]) & (reorder > -np.inf)).any():
-        raise InputError(f"the reorder_point of {layout.names[ROOT]!r} is not below its echelon level. Lower it.")
+        raise InputError(f"the reorder_point of {arrays.names[ROOT]!r} is not below its echelon level. Lower it.")
     working = policy.working_levels()
     movable = np.isfinite(level) & np.isfinite(working)
     shift = policy.shift + np.where(movable, level, 0.0) - np.where(movable, working, 0.0)
@@ -178,12 +180,12 @@ def _policy_at(solution: Solution, levels: Any, local: bool, reorder_point: Any)
     return replace(policy, level=level, reorder=points, shift=shift, order_table=table)
 
 
-def _by_period(layout: Layout, field: str, given: Any) -> Array:
+def _by_period(arrays: NetworkArrays, field: str, given: Any) -> Array:
     values = check.entries(field, given) if check.is_list(given) else [given]
-    if len(values) not in (1, layout.periods):
+    if len(values) not in (1, arrays.periods):
         raise InputError(
-            f"{field} lists {len(values)} periods, but the plan has {layout.periods}. Give as many, or one."
+            f"{field} lists {len(values)} periods, but the plan has {arrays.periods}. Give as many, or one."
         )
     numbers = [_WORDS.get(value, value) if isinstance(value, str) else value for value in values]
     checked = [value if value in (np.inf, -np.inf) else check.number(field, value) for value in numbers]
-    return np.rint(np.array(checked) / layout.unit) + np.zeros(layout.periods)
+    return np.rint(np.array(checked) / arrays.unit) + np.zeros(arrays.periods)

@@ -156,17 +156,17 @@ class BatchCatalogue(ItemSource):
 
     def item(self, name: str | None, until: int | None = None) -> Item:
         entry = self.entry(name)
-        draft, sales = self.draft(name, entry), self.sales(name, until)
-        dropped = run_out(draft, entry.discontinued_at, sales.stores).not_sent
-        item = self.on_its_trees(name, entry, draft, sales, dropped=dropped)
-        item.draft.as_one_tree()
+        spec, sales = self.spec(name, entry), self.sales(name, until)
+        dropped = run_out(spec, entry.discontinued_at, sales.stores).not_sent
+        item = self.on_its_trees(name, entry, spec, sales, dropped=dropped)
+        item.spec.as_one_tree()
         return item
 
     def _is_discontinued(self, name: str | None) -> bool:
         entry = self.entry(name)
         if not entry.discontinued_at:
             return False
-        return bool(run_out(self.draft(name, entry), entry.discontinued_at, self.sales(name).stores).not_bought)
+        return bool(run_out(self.spec(name, entry), entry.discontinued_at, self.sales(name).stores).not_bought)
 
 
 class _Batch:
@@ -229,9 +229,9 @@ class _Batch:
 
     def _digest(self, item: Item) -> str:
         """Of all that the item's plan depends on."""
-        draft, sales, own = item.draft, item.sales, item.own_forecast
+        spec, sales, own = item.spec, item.sales, item.user_forecast
         assert sales is not None
-        stated = [self._arguments, draft.settings, draft.nodes, draft.distributions, sales.stores, str(sales.calendar)]
+        stated = [self._arguments, spec.settings, spec.nodes, spec.distributions, sales.stores, str(sales.calendar)]
         tables = [sales.values]
         if own is not None:
             stated += [own.stores, str(own.calendar)]
@@ -239,8 +239,8 @@ class _Batch:
         if item.events:
             stated.append(list(item.events.by_name))
             tables += item.events.by_name.values()
-        if item.lessons:
-            stated.append(str(item.lessons.effects))
-            if shared := item.lessons.shared:
-                tables += [own for own in (*shared.season, shared.losses, item.lessons.scores) if own is not None]
+        if item.priors:
+            stated.append(str(item.priors.effects))
+            if shared := item.priors.shared:
+                tables += [own for own in (*shared.season, shared.losses, item.priors.scores) if own is not None]
         return digest(json.dumps(stated, default=check.plain).encode(), *(table.tobytes() for table in tables))

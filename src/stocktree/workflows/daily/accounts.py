@@ -11,10 +11,10 @@ from stocktree.engine.rationing.compiled_policy import CompiledPolicy
 from stocktree.engine.rationing.features import rule_tables
 from stocktree.engine.rationing.stock import Stock, slot_due
 from stocktree.engine.simulation.kernel import play_period
-from stocktree.engine.simulation.records import NetworkArrays, Results
+from stocktree.engine.simulation.records import Results, SimulationArrays
 from stocktree.engine.simulation.sampling import Sampler
 from stocktree.engine.simulation.service import TargetService
-from stocktree.model.network_arrays import Layout
+from stocktree.model.network_arrays import NetworkArrays
 from stocktree.model.transfers import Transfer
 from stocktree.policy.decomposition.flows import Flows
 from stocktree.policy.plan.policy import Policy
@@ -35,61 +35,65 @@ class Books(NamedTuple):
 class Conditions:
     """What every policy meets: the sales, and the same draws of spoilage, repairs and delays."""
 
-    def __init__(self, layout: Layout, policy: Policy, sales: PeriodNodeArray, seed: int) -> None:
+    def __init__(self, arrays: NetworkArrays, policy: Policy, sales: PeriodNodeArray, seed: int) -> None:
         """The layout has a row for each period of the sales. NaN counts as none. Any policy of the network will do."""
-        flows = Flows(layout)
-        self.layout, self.sales, self.targets = layout, sales, TargetService.of(flows).arrays
-        self.network = NetworkArrays.of(layout)
+        flows = Flows(arrays)
+        self.arrays, self.sales, self.targets = arrays, sales, TargetService.of(flows).arrays
+        self.network = SimulationArrays.of(arrays)
         self.network.slots["opening"] = 0.0
-        self.rules = rule_tables(layout, policy, layout.ordering)
-        demand = np.round(np.nan_to_num(sales) / layout.unit, 9)[None]
+        self.rules = rule_tables(arrays, policy, arrays.ordering)
+        demand = np.round(np.nan_to_num(sales) / arrays.unit, 9)[None]
         self.paths = Sampler(flows, policy).complete(demand, np.arange(len(sales)), np.random.default_rng(seed))
 
 
-class Ledger:
+class BacktestAccounts:
     def __init__(self, conditions: Conditions, levels: NodeArray, usual: NodeArray) -> None:
         """It opens as if each node had been at its echelon level a period ago, with the `usual` demand since."""
-        self.conditions, self._layout, self._period = conditions, conditions.layout, 0
-        self._stock = _opening_stock(conditions.layout, levels, usual)
+        self.conditions, self._arrays, self._period = conditions, conditions.arrays, 0
+        self._stock = _opening_stock(conditions.arrays, levels, usual)
         self._results, self._freight = Results.blank(conditions.paths, trace=True), np.zeros(conditions.sales.shape)
 
     @classmethod
-    def at_levels_of(cls, conditions: Conditions, solution: Solution, usual: NodeArray) -> "Ledger":
-        return cls(conditions, solution.policy.working_levels()[0] * solution.layout.unit, usual)
+    def at_levels_of(cls, conditions: Conditions, solution: Solution, usual: NodeArray) -> "BacktestAccounts":
+        return cls(conditions, solution.policy.working_levels()[0] * solution.arrays.unit, usual)
 
     def state(self) -> dict[str, Any]:
         """The arguments of `Rationer.decide`."""
-        layout, stock = self._layout, self._stock
-        on_the_way = {name: self._on_the_way(j)[:-1] for j, name in enumerate(layout.names) if layout.lead_time[j] > 1}
+        arrays, stock = self._arrays, self._stock
+        on_the_way = {name: self._on_the_way(j)[:-1] for j, name in enumerate(arrays.names) if arrays.lead_time[j] > 1}
         return {
-            "on_hand": dict(zip(layout.names, np.round(stock.nodes["on_hand"] * layout.unit, 9).tolist(), strict=True)),
-            "in_transit": {name: np.round(np.array(own) * layout.unit, 9).tolist() for name, own in on_the_way.items()},
+            "on_hand": dict(zip(arrays.names, np.round(stock.nodes["on_hand"] * arrays.unit, 9).tolist(), strict=True)),
+            "in_transit": {name: np.round(np.array(own) * arrays.unit, 9).tolist() for name, own in on_the_way.items()},
         }
 
     def decided_by(self, policy: CompiledPolicy) -> tuple[NodeArray, Sequence[Transfer]]:
         """The shipments and transfers of a plan that was made before the first period, under today's rules."""
-        layout, stock = self._layout, self._stock
+        arrays, stock = self._arrays, self._stock
         on_hand = np.floor(stock.nodes["on_hand"] + 1e-9)
-        pipelines = np.rint([[quantity for j in range(layout.size) for quantity in self._on_the_way(j)]])
-        rules = layout.rules_in(np.array([self._period])) if layout.has_rules else None
+        pipelines = np.rint([[quantity for j in range(arrays.size) for quantity in self._on_the_way(j)]])
+        rules = arrays.rules_in(np.array([self._period])) if arrays.has_rules else None
         row = policy.solution.time.row(self._period + 1)
         shipped, moves = policy.decide_each(
             row, 0, on_hand[None], (on_hand + np.rint(stock.nodes["transit"]))[None], pipelines, rules
         )
         made = moves[moves["quantity"] > 0]
-        return shipped[0] * layout.unit, layout.transfers.listed(made["giver"], made["receiver"], made["quantity"])
+        return shipped[0] * arrays.unit, arrays.transfers.listed(made["sender"], made["receiver"], made["quantity"])
 
     def play(self, shipments: NodeArray, transfers: Sequence[Transfer], freight: NodeArray | float = 0.0) -> None:
         """`freight` is each node's part of what its lane is paid."""
         self._freight[self._period] = freight
-        conditions, stock, layout = self.conditions, self._stock, self._layout
+        conditions, stock, arrays = self.conditions, self._stock, self._arrays
         stock.transfers["quantity"] = 0.0
         for number, move in enumerate(transfers):
-            giver, receiver, cells = layout.index[move.giver], layout.index[move.receiver], move.quantity / layout.unit
-            stock.transfers[number] = giver, receiver, round(cells, 9)
-            self._freight[self._period, giver] += cells * layout.transfers.price(self._period, giver, receiver)
+            sender, receiver, cells = (
+                arrays.index[move.sender],
+                arrays.index[move.receiver],
+                move.quantity / arrays.unit,
+            )
+            stock.transfers[number] = sender, receiver, round(cells, 9)
+            self._freight[self._period, sender] += cells * arrays.transfers.price(self._period, sender, receiver)
         stock.nodes["shipped"] = self._results.trace["shipped"][0, self._period] = (
-            shipments / self._layout.unit
+            shipments / self._arrays.unit
         ).round(9)
         compiled(play_period)(
             conditions.network,
@@ -104,31 +108,31 @@ class Ledger:
         self._period += 1
 
     def books(self) -> Books:
-        layout, paths, trace = self._layout, self.conditions.paths, self._results.traced()
+        arrays, paths, trace = self._arrays, self.conditions.paths, self._results.traced()
         stock, wanted = trace.stock[0], paths.demand[0]
-        short = np.where(layout.shortage.loses, wanted - trace.available[0], -stock).round(9).clip(min=0)
+        short = np.where(arrays.shortage.loses, wanted - trace.available[0], -stock).round(9).clip(min=0)
         holding, shortage, in_transit = (
-            rates[: len(stock)] for rates in (layout.holding, layout.shortage.charged, layout.transit_holding)
+            rates[: len(stock)] for rates in (arrays.holding, arrays.shortage.charged, arrays.transit_holding)
         )
         cost = holding * stock.clip(min=0) + shortage * short
-        cost += in_transit * trace.transit[0] + layout.ordering.setup * (trace.shipped[0] > 0) + self._freight
-        return Books(stock * layout.unit, wanted * layout.unit, short * layout.unit, cost)
+        cost += in_transit * trace.transit[0] + arrays.ordering.setup * (trace.shipped[0] > 0) + self._freight
+        return Books(stock * arrays.unit, wanted * arrays.unit, short * arrays.unit, cost)
 
     def _on_the_way(self, j: int) -> list[float]:
         node, pipeline = self._stock.nodes[j], self._stock.pipeline
-        return [float(pipeline[slot_due(node, wait)]) for wait in range(1, self._layout.lead_time[j] + 1)]
+        return [float(pipeline[slot_due(node, wait)]) for wait in range(1, self._arrays.lead_time[j] + 1)]
 
 
-def _opening_stock(layout: Layout, levels: NodeArray, usual: NodeArray) -> Stock:
-    stock, supply = Stock.blank(layout), layout.supply
-    flow = np.rint(supply.echelon_totals(usual) / layout.unit) * supply.per_product
-    for j, lead_time in enumerate(layout.lead_time):
-        chances = layout.random_lead_times.get(j)
+def _opening_stock(arrays: NetworkArrays, levels: NodeArray, usual: NodeArray) -> Stock:
+    stock, supply = Stock.blank(arrays), arrays.supply
+    flow = np.rint(supply.echelon_totals(usual) / arrays.unit) * supply.per_product
+    for j, lead_time in enumerate(arrays.lead_time):
+        chances = arrays.random_lead_times.get(j)
         still_due = np.ones(max(lead_time - 1, 0)) if chances is None else 1 - chances.cumsum()[-2:0:-1]
         pipeline = stock.pipeline[stock.nodes["ring"][j] :][: len(still_due)]
         pipeline[:] = np.rint(flow[j] * still_due)
         stock.nodes["transit"][j] = pipeline.sum()
-    position = np.where(np.isfinite(levels), np.rint(levels / layout.unit), 0.0) * supply.per_product - flow
+    position = np.where(np.isfinite(levels), np.rint(levels / arrays.unit), 0.0) * supply.per_product - flow
     below = supply.children_totals(position)
     for j, into in enumerate(supply.goes_into[: supply.product]):
         below[j] = position[into] * supply.per_product[j] / supply.per_product[into]

@@ -65,7 +65,7 @@ class Backtest(ByItem):
         for item, outcome in self._run.outcomes.items():
             for t, made in enumerate(outcome.value.decisions, outcome.value.chart.first) if outcome.value else ():
                 when = {"item": item, "period": t + 1, "date": calendar.date(t)}
-                moves = [Transfer(giver, taker, given) for (giver, taker), given in made.get("transfers", {}).items()]
+                moves = [Transfer(sender, taker, given) for (sender, taker), given in made.get("transfers", {}).items()]
                 for name, sent in made["shipments"].items():
                     found = {"on_hand": made["on_hand"][name], "in_transit": made["in_transit"].get(name, [])}
                     moved = transfer_columns(moves, name) if "transfers" in made else {}

@@ -12,16 +12,16 @@ from stocktree._support.aliases import Array, NodeArray
 from stocktree.engine.rationing.arrays import level_table
 from stocktree.engine.rationing.compiled_policy import CompiledPolicy
 from stocktree.io.networks.dated import LIMITS, Dating, lists_of, undated
-from stocktree.io.networks.specification import Draft
+from stocktree.io.networks.specification import NetworkSpec
 from stocktree.io.sales.item_sales import Sales
 from stocktree.model.feasible import bottlenecks
 from stocktree.model.network import Network
-from stocktree.model.network_arrays import Layout, rough_layout
+from stocktree.model.network_arrays import NetworkArrays, rough_arrays
 from stocktree.policy.plan.cover import CoverRule
 from stocktree.policy.plan.plan import Plan, solution_of
 from stocktree.policy.plan.solution import Solution
 from stocktree.solvers.planning.solve import plan_to_act_on
-from stocktree.workflows.daily.accounts import Conditions, Ledger
+from stocktree.workflows.daily.accounts import BacktestAccounts, Conditions
 from stocktree.workflows.daily.scores import scored
 from stocktree.workflows.stages.outlook import reviews_from_today
 from stocktree.workflows.stages.plan import TodaysPlan, customers_demand
@@ -33,7 +33,7 @@ _RECENT = {"day": 28, "week": 8, "month": 6, None: 8}
 class TestedItem(NamedTuple):
     """What is tested of an item."""
 
-    draft: Draft
+    spec: NetworkSpec
     sales: Sales
     """All of them."""
     before: Sales
@@ -59,57 +59,57 @@ def play_rivals(
 
     Without a `cover`, they are not played.
     """
-    static = solution_of(_static_plan(item.draft, item.before, first.plan.network, seed))
-    layout = _tested_layout(item.draft, static.layout.network, item.first, len(item.usual))
-    conditions = Conditions(layout, static.policy, _by_node(layout, item.sales)[item.first :], seed)
+    static = solution_of(_static_plan(item.spec, item.before, first.plan.network, seed))
+    arrays = _tested_arrays(item.spec, static.arrays.network, item.first, len(item.usual))
+    conditions = Conditions(arrays, static.policy, _by_node(arrays, item.sales)[item.first :], seed)
     if cover is None:
         return conditions, []
-    usual = np.array([[by_store.get(name, 0.0) for name in layout.names] for by_store in item.usual])
+    usual = np.array([[by_store.get(name, 0.0) for name in arrays.names] for by_store in item.usual])
 
     by_static, static_policy = (
-        Ledger.at_levels_of(conditions, static, customers_demand(static)[0]),
+        BacktestAccounts.at_levels_of(conditions, static, customers_demand(static)[0]),
         CompiledPolicy(static),
     )
     by_cover, cover_policy = (
-        Ledger(conditions, _cover_levels(layout, usual[0], cover), usual[0]),
+        BacktestAccounts(conditions, _cover_levels(arrays, usual[0], cover), usual[0]),
         _cover_policy(first.solution),
     )
     for demand in usual:
-        _set_levels(cover_policy, _cover_levels(layout, demand, cover))
+        _set_levels(cover_policy, _cover_levels(arrays, demand, cover))
         by_static.play(*by_static.decided_by(static_policy))
         by_cover.play(*by_cover.decided_by(cover_policy))
-    return conditions, scored("static", by_static, item.draft) + scored("cover", by_cover, item.draft)
+    return conditions, scored("static", by_static, item.spec) + scored("cover", by_cover, item.spec)
 
 
-def _tested_layout(draft: Draft, static: Network, first: int, periods: int) -> Layout:
+def _tested_arrays(spec: NetworkSpec, static: Network, first: int, periods: int) -> NetworkArrays:
     """With a row for each tested period, which has that date's limits and costs."""
-    dating, stated = draft.dating or Dating(), {node.name: node for node in draft.nodes}
+    dating, stated = spec.dating or Dating(), {node.name: node for node in spec.nodes}
     nodes = []
     for node in static:
         dated = dating.node_from(stated[node.name], first, periods + 1)
         nodes.append(node.replace(**{field: getattr(dated, field) for field in (*LIMITS, *lists_of(dated))}))
-    return Layout(static.replace(nodes=nodes, horizon=periods + 1, after_horizon="continue"))
+    return NetworkArrays(static.replace(nodes=nodes, horizon=periods + 1, after_horizon="continue"))
 
 
-def _by_node(layout: Layout, sales: Sales) -> Array:
-    values = np.full((len(sales.values), layout.size), np.nan)
-    values[:, [layout.index[store] for store in sales.stores]] = sales.values
+def _by_node(arrays: NetworkArrays, sales: Sales) -> Array:
+    values = np.full((len(sales.values), arrays.size), np.nan)
+    values[:, [arrays.index[store] for store in sales.stores]] = sales.values
     return values
 
 
-def _static_plan(draft: Draft, sales: Sales, forecast: Network, seed: int) -> Plan:
+def _static_plan(spec: NetworkSpec, sales: Sales, forecast: Network, seed: int) -> Plan:
     """The plan that needs no simulation, from the history before the test. An unopened store sells nothing."""
     expected = forecast.joint_demand.nodes if forecast.joint_demand else ()
     unopened = [
         node.name for node in forecast if (node.demand or node.name in expected) and node.name not in sales.stores
     ]
-    stated = {node.name for node in draft.nodes if node.demand}
+    stated = {node.name for node in spec.nodes if node.demand}
     idle = dict.fromkeys((name for name in unopened if name not in stated), 0)
-    draft = reviews_from_today(draft, len(sales.values)).with_settings(
+    spec = reviews_from_today(spec, len(sales.values)).with_settings(
         discount=1, start=forecast.start, unit=forecast.unit
     )
     joint = sales.joint_demand() if sales.stores else None
-    network = replace(draft, nodes=tuple(map(undated, draft.nodes))).with_demand(idle, joint).network()
+    network = replace(spec, nodes=tuple(map(undated, spec.nodes))).with_demand(idle, joint).network()
     # A limit below the mean demand leaves no long run. The plan then ignores it, and only its shipments keep to it.
     if _has_bottleneck(network):
         network = network.replace(nodes=[node.replace(max_shipment=None, capacity=None) for node in network])
@@ -119,14 +119,14 @@ def _static_plan(draft: Draft, sales: Sales, forecast: Network, seed: int) -> Pl
 def _has_bottleneck(network: Network) -> bool:
     if all(node.max_shipment is None and node.capacity is None for node in network):
         return False
-    return any(bottlenecks(rough_layout(network)))
+    return any(bottlenecks(rough_arrays(network)))
 
 
-def _cover_levels(layout: Layout, usual: NodeArray, cover: float) -> NodeArray:
+def _cover_levels(arrays: NetworkArrays, usual: NodeArray, cover: float) -> NodeArray:
     """A node holds the demand of its lead time and its wait for an order day, and a store `cover` + 1 periods more."""
-    waits = np.array(layout.supply.delay) + layout.days_between_orders - 1
-    local = waits * layout.supply.echelon_totals(usual) + (1 + cover) * usual
-    return layout.supply.echelon_totals(np.ceil(local / layout.unit - 1e-9) * layout.unit)
+    waits = np.array(arrays.supply.delay) + arrays.days_between_orders - 1
+    local = waits * arrays.supply.echelon_totals(usual) + (1 + cover) * usual
+    return arrays.supply.echelon_totals(np.ceil(local / arrays.unit - 1e-9) * arrays.unit)
 
 
 def _cover_policy(solution: Solution) -> CompiledPolicy:
@@ -141,8 +141,8 @@ def _cover_policy(solution: Solution) -> CompiledPolicy:
 
 def _set_levels(compiled_policy: CompiledPolicy, levels: NodeArray) -> None:
     """Below its level a node orders up to it, rounded up to whole packs."""
-    layout, table = compiled_policy.layout, compiled_policy.arrays.levels
-    reorder = np.broadcast_to(np.rint(levels / layout.unit) - 1, table.shape)
-    level = reorder + np.ceil(layout.ordering.pack / layout.supply.per_product)
+    arrays, table = compiled_policy.arrays, compiled_policy.policy_arrays.levels
+    reorder = np.broadcast_to(np.rint(levels / arrays.unit) - 1, table.shape)
+    level = reorder + np.ceil(arrays.ordering.pack / arrays.supply.per_product)
     policy = replace(compiled_policy.solution.policy, level=level, reorder=reorder)
-    table[:] = level_table(policy, CoverRule(layout, transfers=False).of(policy), level, table["own_aim"])
+    table[:] = level_table(policy, CoverRule(arrays, transfers=False).of(policy), level, table["own_aim"])

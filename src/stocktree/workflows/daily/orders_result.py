@@ -110,7 +110,7 @@ class Orders(ByItem):
     def transfers(self) -> pd.DataFrame:
         """What nodes with a `transfer_cost` give today.
 
-        A row has `item` if there are several, `giver`, `receiver` and `quantity`. That is part of the receiver's
+        A row has `item` if there are several, `sender`, `receiver` and `quantity`. That is part of the receiver's
         `quantity` in `to_frame`, so its supplier sends only the rest.
         """
         return moves_frame(self._run, planned_lines(self._run))

@@ -59,7 +59,7 @@ class PurchaseOrder(NamedTuple):
 def purchase_lines(decided: Decided, stocked: StockedItem, today: Today) -> list[dict[str, Any]]:
     """One for each node of the tree that buys something."""
     lines, entry, length = [], stocked.entry, today.calendar.length
-    is_part = decided.planned.solution.layout.supply.product > 0  # of an assembly, only parts are bought
+    is_part = decided.planned.solution.arrays.supply.product > 0  # of an assembly, only parts are bought
     for name, quantity in decided.decision.shipments.items():
         if name in stocked.buyers and quantity:
             node = stocked.buyers[name]

@@ -12,7 +12,7 @@ from stocktree.errors import quietly, warn
 from stocktree.io.calendars.today import Today
 from stocktree.io.sales.item_sales import Sales
 from stocktree.io.stock.position import Position
-from stocktree.model.network_arrays import Layout
+from stocktree.model.network_arrays import NetworkArrays
 from stocktree.model.node import Node
 from stocktree.model.transfers import transfer_columns
 from stocktree.model.units import whole_units
@@ -33,7 +33,7 @@ def explained(trees: list[Decided], stocked: StockedItem, today: Today) -> ItemR
     assert stocked.item.sales is not None
     rows, charts, purchases, suggested = [], [], [], []
     for decided in trees:
-        own, chart = _explained_tree(decided, stocked.item.sales.among(decided.planned.solution.layout.index))
+        own, chart = _explained_tree(decided, stocked.item.sales.among(decided.planned.solution.arrays.index))
         _add_concerns(own, decided, stocked)
         rows += own
         charts.append(chart)
@@ -45,7 +45,7 @@ def explained(trees: list[Decided], stocked: StockedItem, today: Today) -> ItemR
 
 def _add_concerns(rows: list[dict[str, Any]], decided: Decided, stocked: StockedItem) -> None:
     expiring = stocked.usable(decided.planned)[1]
-    for row, node in zip(rows, decided.planned.solution.layout.nodes, strict=True):
+    for row, node in zip(rows, decided.planned.solution.arrays.nodes, strict=True):
         position, needed = stocked.positions[node.name], max(row["level"], row["forecast"])
         is_overstocked = node.name in stocked.buyers and not row["quantity"] and row["position"] > _OVERSTOCKED * needed
         row["limited_by"] = _limit(node, position, stocked, row["level"])
@@ -53,7 +53,7 @@ def _add_concerns(rows: list[dict[str, Any]], decided: Decided, stocked: Stocked
         row["overstock"] = round(row["position"] - needed, 3) if is_overstocked else 0.0
         if line := decided.on_lanes.get(node.name):
             row["on_lane"] = line.reason
-        if decided.planned.solution.layout.transfers:
+        if decided.planned.solution.arrays.transfers:
             row |= transfer_columns(decided.decision.transfers, node.name)
         row["may_be_sold_out"] = node.name in stocked.may_be_sold_out
     for name, quantity in expiring.items():
@@ -65,7 +65,7 @@ def _limit(node: Node, position: Position, stocked: StockedItem, level: float) -
         return "discontinued"
     if position.limits.get("max_shipment", node.max_shipment) == 0:
         return "max order 0"
-    if node.max_stock is None or any(other.supplier == node.name for other in stocked.item.draft.nodes):
+    if node.max_stock is None or any(other.supplier == node.name for other in stocked.item.spec.nodes):
         return ""
     return "max stock" if level >= node.max_stock else ""
 
@@ -73,24 +73,24 @@ def _limit(node: Node, position: Position, stocked: StockedItem, level: float) -
 def _explained_tree(decided: Decided, sales: Sales) -> tuple[list[dict[str, Any]], Chart]:
     planned, state, decision, _ = decided
     plan, solution = planned.plan, planned.solution
-    layout, supply = solution.layout, solution.layout.supply
+    arrays, supply = solution.arrays, solution.arrays.supply
     arrival = np.array(supply.arrival)
-    ahead = layout.time.rows(int(arrival.max()) + 1 + layout.periods)
+    ahead = arrays.time.rows(int(arrival.max()) + 1 + arrays.periods)
     means, added = planned.demand[ahead], planned.from_events[ahead]
     from_events = (
-        _covered_demand(solution, added, arrival) * supply.per_product if added.any() else np.zeros(layout.size)
+        _covered_demand(solution, added, arrival) * supply.per_product if added.any() else np.zeros(arrays.size)
     )
     forecast = _covered_demand(solution, means, arrival) * supply.per_product
-    ordering = layout.ordering.most[0] > 0
-    on_hand = np.array([state["on_hand"][name] for name in layout.names])
+    ordering = arrays.ordering.most[0] > 0
+    on_hand = np.array([state["on_hand"][name] for name in arrays.names])
     with quietly():  # the decision has given its notices
-        position = echelon_positions(layout, whole_units(on_hand, layout.unit), state.get("in_transit")) * layout.unit
+        position = echelon_positions(arrays, whole_units(on_hand, arrays.unit), state.get("in_transit")) * arrays.unit
     projected = _projected_stock(solution, state, decision, means)
     rows = []
-    for j, node in enumerate(layout.nodes):
+    for j, node in enumerate(arrays.nodes):
         level, reorder = plan.order_up_to(node.name), plan.reorder_point(node.name)
         rationing = decision.suppliers.get(node.supplier or "")
-        short = np.flatnonzero(projected[: layout.lead_time[j] + 1, j] < -0.5 * layout.unit)
+        short = np.flatnonzero(projected[: arrays.lead_time[j] + 1, j] < -0.5 * arrays.unit)
         rows.append(
             {
                 "name": node.name,
@@ -98,7 +98,7 @@ def _explained_tree(decided: Decided, sales: Sales) -> tuple[list[dict[str, Any]
                 "quantity": decision.shipments[node.name],
                 "forecast": round(float(forecast[j]), 3),
                 "from_events": round(float(from_events[j]), 3) + 0.0,
-                "safety_stock": round(float(reorder + layout.unit - forecast[j]), 3) if np.isfinite(reorder) else None,
+                "safety_stock": round(float(reorder + arrays.unit - forecast[j]), 3) if np.isfinite(reorder) else None,
                 "position": round(float(position[j]), 9),
                 "level": level,
                 "requested": decision.requested[node.name],
@@ -106,15 +106,15 @@ def _explained_tree(decided: Decided, sales: Sales) -> tuple[list[dict[str, Any]
                 or (rationing is not None and _is_short(rationing, node.name)),
                 "held_up_by": decision.held_up_by.get(node.name, ""),
                 "order_day": bool(ordering[j]),
-                "runs_out_in": int(short[0]) + 1 if len(short) and layout.has_customers[j] else None,
+                "runs_out_in": int(short[0]) + 1 if len(short) and arrays.has_customers[j] else None,
                 "surplus": decision.surplus.get(node.name, 0.0),
             }
         )
-    stores = np.array(layout.has_customers)
+    stores = np.array(arrays.has_customers)
     sold = np.nansum(sales.values[-_CHARTED:], axis=1)
-    future = np.concatenate([np.full(len(sold), np.nan), means[: layout.periods].sum(axis=1)])
+    future = np.concatenate([np.full(len(sold), np.nan), means[: arrays.periods].sum(axis=1)])
     stock = np.concatenate(
-        [np.full(len(sold), np.nan), projected[: int(min(np.array(layout.lead_time)[stores])) + 1, stores].sum(axis=1)]
+        [np.full(len(sold), np.nan), projected[: int(min(np.array(arrays.lead_time)[stores])) + 1, stores].sum(axis=1)]
     )
     lines = {"Sales": sold, "Forecast": future, "Stock at the stores": stock}
     return rows, Chart(len(sales.values) - len(sold), lines)
@@ -128,36 +128,36 @@ def _is_short(rationing: Rationing, name: str) -> bool:
 
 def _covered_demand(solution: Solution, means: Array, arrival: NodeArray) -> NodeArray:
     """The forecast at and below each node, up to the period in which goods sent to it today reach each store."""
-    layout, so_far = solution.layout, means.cumsum(axis=0)
-    covered, early = np.zeros(layout.size), np.zeros(layout.size)
-    for j, chances in layout.random_lead_times.items():  # `arrival` counts the longest lead times
-        early[j] = layout.lead_time[j] - np.arange(len(chances)) @ chances
-    for store in np.flatnonzero(layout.has_customers).tolist():
+    arrays, so_far = solution.arrays, means.cumsum(axis=0)
+    covered, early = np.zeros(arrays.size), np.zeros(arrays.size)
+    for j, chances in arrays.random_lead_times.items():  # `arrival` counts the longest lead times
+        early[j] = arrays.lead_time[j] - np.arange(len(chances)) @ chances
+    for store in np.flatnonzero(arrays.has_customers).tolist():
         sooner = 0.0
-        for j in layout.supply.path_up(store):
+        for j in arrays.supply.path_up(store):
             sooner += early[j]
-            last = arrival[store] - arrival[j] + layout.supply.delay[j] + _wait_for_next(layout, j) - sooner
+            last = arrival[store] - arrival[j] + arrays.supply.delay[j] + _wait_for_next(arrays, j) - sooner
             covered[j] += np.interp(last, np.arange(len(so_far)), so_far[:, store])
     return covered
 
 
-def _wait_for_next(layout: Layout, j: int) -> int:
+def _wait_for_next(arrays: NetworkArrays, j: int) -> int:
     """The periods beyond today before node j's next order day."""
-    later = np.flatnonzero(layout.ordering.most[1:, j])
+    later = np.flatnonzero(arrays.ordering.most[1:, j])
     return int(later[0]) if len(later) else 0
 
 
 def _projected_stock(solution: Solution, state: Mapping[str, Any], decision: Decision, means: Array) -> Array:
     """By [period, node]: the stock at the period's end if the forecast comes true, and nothing more is sent."""
-    layout, change, shipments = solution.layout, -means, decision.shipments
-    for giver, _, given in decision.transfers:
-        change[0, layout.index[giver]] -= given
-        change[0, layout.supply.supplier[layout.index[giver]]] += given
-    for j, name in enumerate(layout.names):
+    arrays, change, shipments = solution.arrays, -means, decision.shipments
+    for sender, _, given in decision.transfers:
+        change[0, arrays.index[sender]] -= given
+        change[0, arrays.supply.supplier[arrays.index[sender]]] += given
+    for j, name in enumerate(arrays.names):
         due = state.get("in_transit", {}).get(name, [])[: len(means) - 1]
         change[0, j] += state["on_hand"][name] - sum(
-            shipments[child] for child in layout.child_names(j) if j >= layout.supply.product
+            shipments[child] for child in arrays.child_names(j) if j >= arrays.supply.product
         )
         change[1 : len(due) + 1, j] += due
-        change[layout.lead_time[j], j] += shipments[name]
+        change[arrays.lead_time[j], j] += shipments[name]
     return change.cumsum(axis=0)

@@ -11,7 +11,7 @@ from stocktree._support.parallel.jobs import Outcome, Outcomes, following, with_
 from stocktree._support.parallel.workers import Workers
 from stocktree.errors import InputError, listing, quietly, warn
 from stocktree.model.feasible import warn_of_bottlenecks
-from stocktree.workflows.daily.accounts import Ledger
+from stocktree.workflows.daily.accounts import BacktestAccounts
 from stocktree.workflows.daily.baselines import TestedItem, play_rivals, usual_demand
 from stocktree.workflows.daily.run import Chart, ItemResult
 from stocktree.workflows.daily.scores import ERRORS, forecast_errors, naive_forecasts, scored
@@ -92,7 +92,7 @@ class Replay:
 def _tested_item(catalogue: DailyCatalogue, first: int, name: str | None) -> list[TestedItem]:
     """One for each of its trees, or none if it is one of several items and has no sales."""
     item, size = catalogue.item(name), catalogue.calendar.size
-    draft, sales, own = item.draft, item.sales, item.own_forecast
+    spec, sales, own = item.spec, item.sales, item.user_forecast
     assert sales is not None
     if not sales.stores and len(catalogue.names) > 1:
         return []
@@ -107,7 +107,7 @@ def _tested_item(catalogue: DailyCatalogue, first: int, name: str | None) -> lis
             f"{own.place} does not reach back over the {len(pasts)} periods that are tested. Add its past."
         )
     usual = list(map(usual_demand, pasts))
-    trees = [(tree, tree.sites.names) for tree in draft.trees()]
+    trees = [(tree, tree.sites.names) for tree in spec.trees()]
     return [TestedItem(tree, sales.among(nodes), pasts[0].among(nodes), usual) for tree, nodes in trees]
 
 
@@ -146,40 +146,42 @@ class _TreeBooks:
 
     def __init__(self, item: TestedItem, planned: TodaysPlan, cover: float | None, seed: int) -> None:
         conditions, self._rival_rows = play_rivals(item, planned, cover, seed)
-        self._draft, self._first = item.draft, item.first
+        self._spec, self._first = item.spec, item.first
         policies = ["orders", "padded"] if cover is None else ["orders"]
-        self.ledgers = {own: Ledger.at_levels_of(conditions, planned.solution, planned.demand[0]) for own in policies}
+        self.ledgers = {
+            own: BacktestAccounts.at_levels_of(conditions, planned.solution, planned.demand[0]) for own in policies
+        }
         self._forecasts: list[NodeArray] = []
-        self._naive = naive_forecasts(item.sales.at(conditions.layout.names), item.first)
+        self._naive = naive_forecasts(item.sales.at(conditions.arrays.names), item.first)
         self._decisions: list[dict[str, Any]] = []
 
     def ship(self, policy: str, decided: Decided) -> None:
         ledger, on_lanes = self.ledgers[policy], decided.on_lanes
-        names = ledger.conditions.layout.names
+        names = ledger.conditions.arrays.names
         freight = np.array([on_lanes[name].cost if name in on_lanes else 0.0 for name in names])
         ledger.play(np.array([decided.decision.shipments[name] for name in names]), decided.decision.transfers, freight)
 
     def play(self, decided: Decided) -> ItemResult | None:
         ledger = self.ledgers["orders"]
-        layout, sales = ledger.conditions.layout, ledger.conditions.sales
-        shipments, planned = decided.decision.shipments, decided.planned.solution.layout
+        arrays, sales = ledger.conditions.arrays, ledger.conditions.sales
+        shipments, planned = decided.decision.shipments, decided.planned.solution.arrays
         self._forecasts.append(planned.mean_sales[0] * planned.unit)
-        moves = {(giver, receiver): given for giver, receiver, given in decided.decision.transfers}
+        moves = {(sender, receiver): given for sender, receiver, given in decided.decision.transfers}
         self._decisions.append(
-            {**decided.stock, "shipments": shipments} | ({"transfers": moves} if layout.transfers else {})
+            {**decided.stock, "shipments": shipments} | ({"transfers": moves} if arrays.transfers else {})
         )
         self.ship("orders", decided)
         if len(self._decisions) < len(sales):
             return None
         warn_of_bottlenecks(planned)
-        stock = ledger.books().stock[:, layout.has_customers].sum(axis=1)
+        stock = ledger.books().stock[:, arrays.has_customers].sum(axis=1)
         lines = {
             "Sales": np.nansum(sales, axis=1),
             "Forecast": np.sum(self._forecasts, axis=1),
             "Stock at the stores": stock,
         }
         errors = forecast_errors(sales, np.array(self._forecasts), self._naive)
-        rows = [row | own for row, own in zip(scored("orders", ledger, self._draft), errors, strict=True)]
-        rivals = self._rival_rows or scored("padded", self.ledgers["padded"], self._draft)
+        rows = [row | own for row, own in zip(scored("orders", ledger, self._spec), errors, strict=True)]
+        rivals = self._rival_rows or scored("padded", self.ledgers["padded"], self._spec)
         rows += [row | dict.fromkeys(ERRORS) for row in rivals]
         return ItemResult(rows, Chart(self._first, lines), self._decisions)

@@ -6,24 +6,24 @@ from typing import Any
 import numpy as np
 
 from stocktree._support.aliases import Array
-from stocktree.io.networks.specification import Draft
+from stocktree.io.networks.specification import NetworkSpec
 from stocktree.io.sales.item_sales import Sales
-from stocktree.workflows.daily.accounts import Ledger
+from stocktree.workflows.daily.accounts import BacktestAccounts
 
 ERRORS = ("forecast_error", "forecast_bias", "naive_error", "naive_bias")
 
 
-def scored(policy: str, ledger: Ledger, draft: Draft) -> list[dict[str, Any]]:
+def scored(policy: str, ledger: BacktestAccounts, spec: NetworkSpec) -> list[dict[str, Any]]:
     """Sales that are not known count as none, and not towards service."""
-    books, layout, sales = ledger.books(), ledger.conditions.layout, ledger.conditions.sales
-    stated, known = {node.name: node for node in draft.nodes}, ~np.isnan(sales)
+    books, arrays, sales = ledger.books(), ledger.conditions.arrays, ledger.conditions.sales
+    stated, known = {node.name: node for node in spec.nodes}, ~np.isnan(sales)
     wanted, unmet = books.wanted.sum(axis=0), np.minimum(books.short, books.wanted).sum(axis=0)
     rows = []
-    for j, name in enumerate(layout.names):
+    for j, name in enumerate(arrays.names):
         counted, node = int(known[:, j].sum()), stated[name]
         service = float((books.short[known[:, j], j] == 0).mean()) if counted else None
         fill_rate = (float(1 - unmet[j] / wanted[j]) if wanted[j] else 1.0) if counted else None
-        price, holding = layout.shortage.cost[0, j], layout.holding[0, j]
+        price, holding = arrays.shortage.cost[0, j], arrays.holding[0, j]
         target = node.fill_rate or node.service_level or (float(price / (price + holding)) if price else None)
         reached = fill_rate if node.fill_rate else service
         rows.append(

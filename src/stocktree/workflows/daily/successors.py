@@ -22,7 +22,7 @@ _NOTHING |= {"held_up_by": "", "surplus": 0.0, "expiring": 0.0, "overstock": 0.0
 def by_member(name: str | None, whole: ItemResult, stocked: StockedItem) -> dict[str | None, ItemResult]:
     """The successor's rows keep the reasons of the whole."""
     rows, results = [dict(row) for row in whole.rows], dict[str | None, ItemResult]()
-    packs = {node.name: node.pack_size for node in stocked.item.draft.nodes}
+    packs = {node.name: node.pack_size for node in stocked.item.spec.nodes}
     others = {node: position.on_hand for node, position in stocked.positions.items()}
     moves = list(whole.transfers)
     _count_moves(rows, moves, -1)
@@ -56,8 +56,8 @@ def _given_first(moves: list[Transfer], left: dict[str, float]) -> tuple[list[Tr
     """The part of the moves that is taken from the stock that is `left`, and the rest."""
     given, rest = [], []
     for move in moves:
-        part = min(move.quantity, left[move.giver])
-        left[move.giver] -= part
+        part = min(move.quantity, left[move.sender])
+        left[move.sender] -= part
         given.append(move._replace(quantity=part))
         rest.append(move._replace(quantity=round(move.quantity - part, 9)))
     return [move for move in given if move.quantity], [move for move in rest if move.quantity]

@@ -26,25 +26,25 @@ def has_notable_surplus(row: Mapping[str, Any]) -> bool:
 
 def suggested_moves(decided: Decided, rows: Sequence[Mapping[str, Any]]) -> list[Line]:
     """From each surplus that no `transfer_cost` moves, to the siblings that ask for stock, the shortest of it first."""
-    layout, rules, lines = decided.planned.solution.layout, decided.planned.solution.layout.ordering, []
-    asked = whole_units(np.array([row["requested"] if row["requested"] < np.inf else 0.0 for row in rows]), layout.unit)
-    unmet = (asked - whole_units(np.array([row["quantity"] for row in rows]), layout.unit)).clip(min=0)
-    for j in sorted(range(layout.size), key=lambda j: -rows[j]["surplus"]):
-        node, row = layout.nodes[j], rows[j]
-        if layout.transfers.gives[j] or not has_notable_surplus(row):
+    arrays, rules, lines = decided.planned.solution.arrays, decided.planned.solution.arrays.ordering, []
+    asked = whole_units(np.array([row["requested"] if row["requested"] < np.inf else 0.0 for row in rows]), arrays.unit)
+    unmet = (asked - whole_units(np.array([row["quantity"] for row in rows]), arrays.unit)).clip(min=0)
+    for j in sorted(range(arrays.size), key=lambda j: -rows[j]["surplus"]):
+        node, row = arrays.nodes[j], rows[j]
+        if arrays.transfers.gives[j] or not has_notable_surplus(row):
             continue
-        kept = node.min_stock + sum(rows[k]["quantity"] for k in layout.supply.children[j])
+        kept = node.min_stock + sum(rows[k]["quantity"] for k in arrays.supply.children[j])
         spare, above_level = (
             min(row["surplus"], decided.stock["on_hand"][node.name] - kept),
             row["position"] - max(row["level"], 0.0),
         )
-        for k in sorted(layout.supply.siblings(j), key=lambda k: (-unmet[k], -asked[k])):
-            cells = rounded_down(min(whole_units(spare, layout.unit), asked[k]), rules.pack[k], rules.least[k])
+        for k in sorted(arrays.supply.siblings(j), key=lambda k: (-unmet[k], -asked[k])):
+            cells = rounded_down(min(whole_units(spare, arrays.unit), asked[k]), rules.pack[k], rules.least[k])
             if k != j and cells > 0:
-                moved, relief = float(to_quantity(np.array(cells), layout.unit)), min(cells, unmet[k])
+                moved, relief = float(to_quantity(np.array(cells), arrays.unit)), min(cells, unmet[k])
                 saving = _holding_saved(decided, j, above_level, moved)
-                saving += _shortage_saved(decided, rows[k], relief * layout.unit)
-                lines.append(Transfer(node.name, layout.names[k], moved)._asdict() | {"saving": round(saving, 2)})
+                saving += _shortage_saved(decided, rows[k], relief * arrays.unit)
+                lines.append(Transfer(node.name, arrays.names[k], moved)._asdict() | {"saving": round(saving, 2)})
                 spare, above_level = spare - moved, above_level - moved
                 asked[k], unmet[k] = asked[k] - cells, unmet[k] - relief
     return lines
@@ -52,10 +52,10 @@ def suggested_moves(decided: Decided, rows: Sequence[Mapping[str, Any]]) -> list
 
 def _holding_saved(decided: Decided, j: int, above_level: float, moved: float) -> float:
     """The giver would sell these units last."""
-    layout = decided.planned.solution.layout
-    a_period = float(layout.mean_demand[:, j].mean()) * layout.unit
-    wait = min((above_level - moved / 2) / max(a_period, 1e-12), _A_YEAR[layout.time.length])
-    return float(layout.holding[:, j].mean() / layout.unit * moved * wait)
+    arrays = decided.planned.solution.arrays
+    a_period = float(arrays.mean_demand[:, j].mean()) * arrays.unit
+    wait = min((above_level - moved / 2) / max(a_period, 1e-12), _A_YEAR[arrays.time.length])
+    return float(arrays.holding[:, j].mean() / arrays.unit * moved * wait)
 
 
 def _shortage_saved(decided: Decided, row: Mapping[str, Any], relief: float) -> float:

@@ -8,7 +8,7 @@ from stocktree.errors import listing, warn
 from stocktree.io.items.changes import Change, with_changes
 from stocktree.io.items.item_table import COSTS, ITEMS, Entry, ItemTable
 from stocktree.io.items.succession import Succession
-from stocktree.io.networks.specification import Draft
+from stocktree.io.networks.specification import NetworkSpec
 from stocktree.io.tables.names import Names
 from stocktree.workflows.stages.inputs import Inputs, Sources
 
@@ -20,7 +20,7 @@ class Assortment:
         self._inputs, self.sold = inputs, Names(sold)
         forecast = inputs.forecast.series.items if inputs.forecast and sold else []
         self.only_forecast = [item for item in forecast if not self.sold.knows(item)]
-        known, period = Names([*sold, *self.only_forecast]), inputs.draft.settings.get("period")
+        known, period = Names([*sold, *self.only_forecast]), inputs.spec.settings.get("period")
         self._tables = [
             ItemTable(source, kind, inputs.sites, known, period, sources.options, measured=sources.lanes is not None)
             for source, kind in ((sources.items, ITEMS), (sources.costs, COSTS))
@@ -45,25 +45,25 @@ class Assortment:
             table.add_to(entry, item or self._only_listed or "", day)
         return entry
 
-    def draft(self, item: str | None, entry: Entry, more: Sequence[Change] = ()) -> Draft:
-        draft = self._inputs.draft_of(item, entry.price)
-        return with_changes(draft, [*entry.changes, *more]).with_settings(item=item, **entry.measures)
+    def spec(self, item: str | None, entry: Entry, more: Sequence[Change] = ()) -> NetworkSpec:
+        spec = self._inputs.spec_of(item, entry.price)
+        return with_changes(spec, [*entry.changes, *more]).with_settings(item=item, **entry.measures)
 
 
-def carrying(draft: Draft, nodes: Collection[str]) -> Draft:
+def carrying(spec: NetworkSpec, nodes: Collection[str]) -> NetworkSpec:
     """Only the trees in which the item is carried, at these nodes. Their other stores want none of it."""
-    carried = {*nodes, *(node.name for node in draft.nodes if node.demand)}
-    idle = set(draft.sites.stores) - carried
+    carried = {*nodes, *(node.name for node in spec.nodes if node.demand)}
+    idle = set(spec.sites.stores) - carried
     if not idle:
-        return draft
-    trees = draft.trees()
+        return spec
+    trees = spec.trees()
     trees = [tree for tree in trees if any(node.name in carried for node in tree.nodes)] or trees[:1]
     kept = {node.name for tree in trees for node in tree.nodes}
     return replace(
-        draft,
+        spec,
         nodes=tuple(
             node.replace(min_stock=0) if node.name in idle and node.min_stock else node
-            for node in draft.nodes
+            for node in spec.nodes
             if node.name in kept
         ),
     )

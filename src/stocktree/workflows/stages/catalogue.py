@@ -17,7 +17,7 @@ from stocktree.io.items.changes import Change, without_base_price
 from stocktree.io.items.item_table import Entry
 from stocktree.io.items.lane_table import read_lanes
 from stocktree.io.networks.dated import Dating, lists_of
-from stocktree.io.networks.specification import Draft
+from stocktree.io.networks.specification import NetworkSpec
 from stocktree.io.sales.event_table import EventTable
 from stocktree.io.sales.history import sales_of
 from stocktree.io.sales.item_sales import Sales
@@ -40,8 +40,8 @@ class ItemSource:
     def __init__(self, sources: Sources, *, forecasts: bool) -> None:
         """`forecasts` says whether stocktree is to forecast, so that events and other items matter."""
         inputs = self.inputs = Inputs(sources, forecasts=forecasts)
-        if inputs.draft.nodes:
-            inputs.draft.trees()  # a broken tree is no fault of any item
+        if inputs.spec.nodes:
+            inputs.spec.trees()  # a broken tree is no fault of any item
         if inputs.history is None:
             raise InputError("there is no history. Give --history, or a workbook with a sheet named Sales.")
         self.sources, self.history, self.calendar = sources, inputs.history, inputs.history.calendar
@@ -56,7 +56,7 @@ class ItemSource:
         if forecasts:
             sold = dict.fromkeys(map(self.assortment.succession.planned_as, self.history.items))
             self._peers = Peers(list(sold), self.assortment.succession.categories, self.calendar.length)
-        stated = {node.name for node in inputs.draft.nodes if node.demand}
+        stated = {node.name for node in inputs.spec.nodes if node.demand}
         silent = [name for name in self.history.silent_stores() if name not in stated]
         if silent and inputs.forecast is None:
             warn(
@@ -93,14 +93,14 @@ class ItemSource:
 
     def item(self, name: str | None, until: int | None = None) -> Item:
         entry = self.entry(name)
-        return self.on_its_trees(name, entry, self.draft(name, entry), self.sales(name, until))
+        return self.on_its_trees(name, entry, self.spec(name, entry), self.sales(name, until))
 
     def entry(self, name: str | None) -> Entry:
         """As it stands in the first period to plan, or by the clock if that has no date."""
         return self.assortment.entry(name, self.calendar.date(self.calendar.size) or datetime.date.today())
 
-    def draft(self, name: str | None, entry: Entry, more: Sequence[Change] = ()) -> Draft:
-        return self.assortment.draft(name, entry, more)
+    def spec(self, name: str | None, entry: Entry, more: Sequence[Change] = ()) -> NetworkSpec:
+        return self.assortment.spec(name, entry, more)
 
     def sales(self, name: str | None, until: int | None = None, sold_out: Collection[str] = ()) -> Sales:
         """With those that it inherits."""
@@ -121,7 +121,7 @@ class ItemSource:
         self,
         name: str | None,
         entry: Entry,
-        draft: Draft,
+        spec: NetworkSpec,
         sales: Sales,
         held: Collection[str] = (),
         dropped: Collection[str] = (),
@@ -130,7 +130,7 @@ class ItemSource:
 
         One that has `dropped` it does not.
         """
-        forecast, nodes = self._own_forecast(name), {node.name for node in draft.nodes}
+        forecast, nodes = self._user_forecast(name), {node.name for node in spec.nodes}
         foreseen = forecast.stores if forecast else ()
         if outside := [store for store in dict.fromkeys([*sales.stores, *foreseen]) if store not in nodes]:
             warn(f"{listing(outside)} not in the item's tree, so the demand there was left out.")
@@ -138,14 +138,12 @@ class ItemSource:
         foreseen = tuple(store for store in foreseen if store in nodes)
         displayed = [change.node for change in entry.changes if change.fields.get("min_stock")]
         carried = {*self._stores(name), *foreseen, *displayed, *held} & nodes
-        draft, base_prices = without_base_price(draft) if entry.price else (draft, {})
-        draft = carrying(draft, carried)
+        spec, base_prices = without_base_price(spec) if entry.price else (spec, {})
+        spec = carrying(spec, carried)
         sales, periods = sales.among(nodes), len(sales.values)
-        lessons = self._peers.lessons(name, periods, self._past) if self._peers and name else None
+        priors = self._peers.priors(name, periods, self._past) if self._peers and name else None
         forecast = forecast.only(foreseen) if forecast and foreseen else None
-        return Item(
-            draft, sales, forecast, events=self._events_of(name, sales), lessons=lessons, goods=Goods(base_prices)
-        )
+        return Item(spec, sales, forecast, events=self._events_of(name, sales), priors=priors, goods=Goods(base_prices))
 
     def _past(self, name: str, periods: int) -> tuple[Array, Events | None]:
         sales = self.sales(name, periods)
@@ -169,7 +167,7 @@ class ItemSource:
         assortment = self.assortment
         return list(dict.fromkeys([*self.history.items, *assortment.only_forecast, *assortment.succession.heirs]))
 
-    def _own_forecast(self, name: str | None) -> Forecast | None:
+    def _user_forecast(self, name: str | None) -> Forecast | None:
         self.inputs.require_forecast_by_item()
         return self.inputs.future(name)
 
@@ -199,8 +197,8 @@ class DailyCatalogue(ItemSource):
         with open_workers(1 if is_little and count is None and scheduler is None else count, scheduler) as workers:
             yield workers
 
-    def draft(self, name: str | None, entry: Entry, more: Sequence[Change] = ()) -> Draft:
-        stated = super().draft(name, entry, more)
+    def spec(self, name: str | None, entry: Entry, more: Sequence[Change] = ()) -> NetworkSpec:
+        stated = super().spec(name, entry, more)
         lasting = {key: own for key, own in stated.settings.items() if key not in ("horizon", "after_horizon", "start")}
         return replace(stated, settings=lasting, dating=self._dating)
 
@@ -208,17 +206,17 @@ class DailyCatalogue(ItemSource):
     def _dating(self) -> Dating:
         """Lists by period are read from the network's start, or else from today."""
         inputs, calendar = self.inputs, self.calendar
-        repeats = inputs.draft.settings.get("after_horizon") == "repeat"
+        repeats = inputs.spec.settings.get("after_horizon") == "repeat"
         if inputs.is_dated and inputs.today and calendar.start and calendar.length:
             return Dating(periods_between(calendar.start, calendar.length, inputs.today), repeats)
-        if listed := [node.name for node in inputs.draft.nodes if lists_of(node)]:
+        if listed := [node.name for node in inputs.spec.nodes if lists_of(node)]:
             warn(
-                f"{inputs.draft.place}: the figures by period of {listing(listed)} have no dates, so they are read "
+                f"{inputs.spec.place}: the figures by period of {listing(listed)} have no dates, so they are read "
                 "from today, whichever day that is. Give the network a start, and the sales dates."
             )
         return Dating(calendar.size, repeats)
 
-    def _own_forecast(self, name: str | None) -> Forecast | None:
+    def _user_forecast(self, name: str | None) -> Forecast | None:
         """With its past, from which its errors are measured."""
         self.inputs.require_forecast_by_item()
         table = self.inputs.forecast

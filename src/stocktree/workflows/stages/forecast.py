@@ -30,17 +30,17 @@ def take_as_stated(items: Outcomes, workers: Workers, fit: bool) -> Outcomes:
 def from_today(item: Item) -> list[Tree]:
     sales = item.sales
     assert sales is not None
-    return outlook(item._replace(draft=item.draft.with_settings(start=sales.calendar.date(sales.calendar.size))))
+    return outlook(item._replace(spec=item.spec.with_settings(start=sales.calendar.date(sales.calendar.size))))
 
 
 def as_stated(item: Item, fit: bool) -> list[Tree]:
     """Each past period is one outcome of the demand, or with `fit` each store has a distribution of its own."""
-    draft, sales, own = item.draft, item.sales, item.own_forecast
+    spec, sales, own = item.spec, item.sales, item.user_forecast
     demands: dict[str, Any] = {}
     if own is not None:
-        periods = check.whole("horizon", draft.settings.get("horizon", own.calendar.size), 1, check.MAX_HORIZON)
-        draft = draft.with_settings(horizon=periods, start=own.calendar.start)
-        demands = forecast_demands(own, periods, draft.distributions)
+        periods = check.whole("horizon", spec.settings.get("horizon", own.calendar.size), 1, check.MAX_HORIZON)
+        spec = spec.with_settings(horizon=periods, start=own.calendar.start)
+        demands = forecast_demands(own, periods, spec.distributions)
     history = None if sales is None or not sales.stores else sales.joint_demand()
     if history and (both := [name for name in history.nodes if name in demands]):
         warn(f"there is both a forecast and a history for {listing(both)}. The forecast is used.")
@@ -48,6 +48,6 @@ def as_stated(item: Item, fit: bool) -> list[Tree]:
         history = JointDemand([history.nodes[column] for column in rest], history.values[:, rest]) if rest else None
     if history and fit:
         demands, history = fitted(history) | demands, None
-    with located(draft.place):
-        draft = draft.with_demand(demands, history)
-    return [Tree(draft.network(), {})]
+    with located(spec.place):
+        spec = spec.with_demand(demands, history)
+    return [Tree(spec.network(), {})]

@@ -9,11 +9,11 @@ import numpy as np
 from stocktree.engine.lanes.lines import Goods
 from stocktree.errors import InputError, warn
 from stocktree.forecasting.events import Events
-from stocktree.forecasting.pooling import Lessons
+from stocktree.forecasting.pooling import PooledPriors
 from stocktree.io.calendars.periods import Wanted
 from stocktree.io.items.lane_table import Lanes
 from stocktree.io.networks.node_table import BILL, NodeTable
-from stocktree.io.networks.specification import Draft, open_instance
+from stocktree.io.networks.specification import NetworkSpec, open_instance
 from stocktree.io.sales.history import HistoryRules, agreed_period, stated_sales
 from stocktree.io.sales.history_table import HISTORY, History
 from stocktree.io.sales.item_sales import Sales
@@ -79,14 +79,14 @@ class Sources:
 
 
 class Item(NamedTuple):
-    draft: Draft
+    spec: NetworkSpec
     sales: Sales | None
-    own_forecast: Forecast | None
+    user_forecast: Forecast | None
     """The user's. For a daily plan it keeps its past periods, from which its errors are measured."""
     known_demand: KnownDemand | None = None
     events: Events | None = None
     """By the stores of its sales."""
-    lessons: Lessons | None = None
+    priors: PooledPriors | None = None
     goods: Goods = Goods()
 
 
@@ -95,7 +95,7 @@ class Inputs:
         """`forecasts` says whether stocktree is to make a forecast of its own."""
         network, history, forecast, bill = sources.network, sources.history, sources.forecast_table, sources.bill
         settings, rules, options, item = sources.settings, sources.rules, sources.options, sources.item
-        stated: Draft | NodeTable | None = open_instance(network, options.encoding)
+        stated: NetworkSpec | NodeTable | None = open_instance(network, options.encoding)
         if stated is None:
             bill = network if bill is None and has_sheet(network, BILL) else bill  # type: ignore[arg-type, assignment]
             stated = NodeTable(network, options, bill)  # type: ignore[arg-type]
@@ -130,18 +130,16 @@ class Inputs:
         self.sites, self._table = stated.sites, stated if isinstance(stated, NodeTable) else None
         self._has_prices = sources.items is not None or sources.costs is not None
         # With a table of items, each takes its own price in place of this one.
-        draft = (
-            self._table.draft(period, price=1.0 if self._has_prices else None) if self._table else stated.draft(period)
-        )
-        self.draft = draft.with_settings(**{**settings, "period": None, "start": self.today})
+        spec = self._table.spec(period, price=1.0 if self._has_prices else None) if self._table else stated.spec(period)
+        self.spec = spec.with_settings(**{**settings, "period": None, "start": self.today})
         """The settings, and the tree of every item that has none of its own."""
 
-    def draft_of(self, item: str | None, price: float | None = None) -> Draft:
+    def spec_of(self, item: str | None, price: float | None = None) -> NetworkSpec:
         if self._table is None or not (
             (tree := self._table.tree_of(item)) or (self._has_prices and self._table.needs_price)
         ):
-            return self.draft
-        return replace(self._table.draft(self.draft.settings.get("period"), tree, price), settings=self.draft.settings)
+            return self.spec
+        return replace(self._table.spec(self.spec.settings.get("period"), tree, price), settings=self.spec.settings)
 
     def require_forecastable(self, fit: bool) -> None:
         """For the forecast "auto" on the network as it is stated."""
@@ -161,7 +159,7 @@ class Inputs:
         sales = None if self.history is None else stated_sales(self.history, name, self.rules)
         series = self.history or (self.forecast and self.forecast.series)
         spelled = series.item_named(name) if series and series.items else None
-        return Item(self.draft_of(spelled).with_settings(item=spelled).as_one_tree(), sales, future)
+        return Item(self.spec_of(spelled).with_settings(item=spelled).as_one_tree(), sales, future)
 
     def future(self, item: object) -> Forecast | None:
         """The user's forecast, from the first period to plan on."""

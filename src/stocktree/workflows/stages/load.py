@@ -79,14 +79,14 @@ def load(
         and forecast is None
         and period is None
         and bill is None
-        and (draft := open_problem(path, options.encoding))
+        and (spec := open_problem(path, options.encoding))
     ):
         _require_history(fit, item, since)
-        if isinstance(draft, Catalogue):
+        if isinstance(spec, Catalogue):
             if given := [name for name, value in settings.items() if value is not None]:
                 raise InputError(f"in a catalogue, each item has its own {given[0]}. Give it in the file.")
-            return draft  # type: ignore[return-value]
-        return draft.with_settings(**settings).network()
+            return spec  # type: ignore[return-value]
+        return spec.with_settings(**settings).network()
 
     # The table readers are imported only now, so that an instance file never waits for pandas.
     from stocktree.io.sales.history import HistoryRules
@@ -97,12 +97,12 @@ def load(
     sources = Sources(path, history, forecast, None, bill, item, rules, settings | {"period": period}, options)
     inputs = Inputs(sources)
     if inputs.history is None:
-        _require_history(fit, None if inputs.forecast or not inputs.draft.nodes else item, since)
+        _require_history(fit, None if inputs.forecast or not inputs.spec.nodes else item, since)
     if sources.is_auto:
         inputs.require_forecastable(fit)
         return from_today(inputs.item(item))[0].network
     if inputs.history is None and inputs.forecast is None:
-        return inputs.draft_of(None if item is None else str(item)).network()
+        return inputs.spec_of(None if item is None else str(item)).network()
     return as_stated(inputs.item(item), fit)[0].network
 
 

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from typing import Any
 
 from stocktree._support.parallel.jobs import Outcome, Outcomes
-from stocktree.engine.lanes.joint_problem import Fleet
+from stocktree.engine.lanes.joint_problem import JointReplenishment
 from stocktree.engine.lanes.lines import Member
-from stocktree.engine.lanes.today import STUCK, Loading, load_together, standing_of
-from stocktree.engine.lanes.top_up import padding_tables
+from stocktree.engine.lanes.today import STUCK, Loading, inventory_state_of, load_together
+from stocktree.engine.lanes.top_up import top_up_tables
 from stocktree.engine.rationing.rationer import Rationer
 from stocktree.errors import listing, quietly, warn
 from stocktree.model.sharing import Sharing
@@ -21,13 +21,13 @@ class LaneStage:
     def __init__(self, decisions: Outcomes, sharing: Sharing) -> None:
         self.outcomes: dict[Any, Outcome] = dict(decisions)
         self._stuck: list[str] = []
-        self._sharing, self._fleet = sharing, self._possible_fleet(sharing.budget)
+        self._sharing, self._joint = sharing, self._feasible_problem(sharing.budget)
 
     def best(self, time_limit: float | None = None, *, appraises: bool = True) -> Loading | None:
         """HiGHS may take so long to prove the loads, or to better them."""
-        if (fleet := self._fleet) is None:
+        if (joint := self._joint) is None:
             return None
-        (tables, raised), trees = fleet.designed(), self._trees()
+        (tables, raised), trees = joint.designed(), self._trees()
         for place, solution in raised.items():
             plan, stock = Plan(solution), trees[place].stock
             planned = trees[place].planned._replace(plan=plan, rationer=Rationer(plan))
@@ -36,20 +36,20 @@ class LaneStage:
         alone = [tree.decision for tree in trees]
         return self._settled(
             trees,
-            load_together(fleet, tables, alone, by_pyomo=bool(time_limit), time_limit=time_limit, appraises=appraises),
+            load_together(joint, tables, alone, by_pyomo=bool(time_limit), time_limit=time_limit, appraises=appraises),
         )
 
     def padded(self) -> None:
-        if (fleet := self._fleet) is not None:
+        if (joint := self._joint) is not None:
             trees = self._trees()
             alone = [tree.decision for tree in trees]
-            standing = standing_of(fleet, alone)
+            standing = inventory_state_of(joint, alone)
             reached = (standing.position + standing.own)[0]
             tables = [
-                padding_tables(own, reached[route.nodes])
-                for route, own in zip(fleet.routes, fleet.traffic, strict=True)
+                top_up_tables(own, reached[route.nodes])
+                for route, own in zip(joint.routes, joint.utilisation, strict=True)
             ]
-            self._settled(trees, load_together(fleet, tables, alone, appraises=False))
+            self._settled(trees, load_together(joint, tables, alone, appraises=False))
 
     def report(self) -> None:
         """What a planner should know of the lanes as a whole."""
@@ -63,14 +63,14 @@ class LaneStage:
         else:
             trees = (tree for outcome in self.outcomes.values() for tree in outcome.value)
             self._sharing.report_unused(node for tree in trees for node in tree.planned.plan.network)
-        if self._fleet and self._sharing.budget is not None:
+        if self._joint and self._sharing.budget is not None:
             by_fault: dict[str, list[str | None]] = {}
-            for member, fault in self._fleet.obstacles(within_budget=True).items():
-                by_fault.setdefault(fault, []).append(self._fleet.members[member].item)
+            for member, fault in self._joint.obstacles(within_budget=True).items():
+                by_fault.setdefault(fault, []).append(self._joint.members[member].item)
             for fault, items in by_fault.items():
                 warn(f"{listing(items)} cannot be bought: {fault}")
-        traffics = self._fleet.traffic if self._fleet else []
-        for overload in filter(None, dict.fromkeys(traffic.overload() for traffic in traffics)):
+        utilisations = self._joint.utilisation if self._joint else []
+        for overload in filter(None, dict.fromkeys(utilisation.overload() for utilisation in utilisations)):
             warn(overload)
 
     def _places(self) -> list[tuple[Any, int]]:
@@ -81,15 +81,15 @@ class LaneStage:
     def _trees(self) -> list[Decided]:
         return [self.outcomes[name].value[k] for name, k in self._places()]
 
-    def _possible_fleet(self, budget: float | None) -> Fleet | None:
+    def _feasible_problem(self, budget: float | None) -> JointReplenishment | None:
         """An item that can never be sent fails, and the others go on without it."""
         while places := self._places():
             plans = (tree.planned for tree in self._trees())
-            fleet = Fleet(
+            joint = JointReplenishment(
                 [Member(name, own.solution, own.echelons) for (name, _), own in zip(places, plans, strict=True)], budget
             )
-            if not (faults := fleet.obstacles(within_budget=False)):
-                return fleet
+            if not (faults := joint.obstacles(within_budget=False)):
+                return joint
             for member, fault in faults.items():
                 name = places[member][0]
                 self.outcomes[name] = self.outcomes[name]._replace(value=None, error=fault, bad_input=True)

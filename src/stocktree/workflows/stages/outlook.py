@@ -12,7 +12,7 @@ from stocktree.errors import InputError, listing, located, warn
 from stocktree.forecasting.events import OPEN, PRICE, Events
 from stocktree.forecasting.network import Past, demand_to_come, periods_needed, usual_horizon
 from stocktree.io.networks.dated import Dating
-from stocktree.io.networks.specification import Draft
+from stocktree.io.networks.specification import NetworkSpec
 from stocktree.io.sales.item_sales import Sales
 from stocktree.io.sales.user_forecast import Forecast, forecast_demands
 from stocktree.model.joint_demand import JointDemand
@@ -36,15 +36,13 @@ class Tree(NamedTuple):
 
 
 def outlook(item: Item) -> list[Tree]:
-    draft, sales, own, known = item.draft, item.sales, item.own_forecast, item.known_demand or {}
+    spec, sales, own, known = item.spec, item.sales, item.user_forecast, item.known_demand or {}
     assert sales is not None
     first = own.row_after(sales.calendar) if own else 0
     elapsed = len(sales.values)
-    draft, dating = reviews_from_today(draft, elapsed), draft.dating or Dating(elapsed)
-    priced = set(draft.sites.stores)
-    expected = [
-        node.name for node in draft.nodes if node.name in known or (node.demand is None and node.name in priced)
-    ]
+    spec, dating = reviews_from_today(spec, elapsed), spec.dating or Dating(elapsed)
+    priced = set(spec.sites.stores)
+    expected = [node.name for node in spec.nodes if node.name in known or (node.demand is None and node.name in priced)]
     with_sd = () if own is None else tuple(np.array(own.stores)[~np.isnan(own.sd[first:]).all(axis=0)].tolist())
     if own is not None and not sales.stores:  # there are no errors to measure
         with_sd = own.stores
@@ -56,46 +54,45 @@ def outlook(item: Item) -> list[Tree]:
             f"the history has only {len(sales.values)} periods, so the uncertainty of the forecast is a cautious guess."
         )
 
-    if (unit := draft.settings.get("unit")) and not on_grid(np.nan_to_num(sales.values), unit).all():
+    if (unit := spec.settings.get("unit")) and not on_grid(np.nan_to_num(sales.values), unit).all():
         warn(
             f"the unit is {unit:g}, which is coarser than the sales. Stock below one unit counts as none, and demand "
             "is rounded. For goods that come in cases, give each node a pack_size instead."
         )
 
-    stated, demands, joint = draft.settings.get("horizon"), {}, None
+    stated, demands, joint = spec.settings.get("horizon"), {}, None
     horizon, from_events = stated, {}
     if own is not None:
-        _check_reach(own, first, periods_needed(draft.nodes, sales.calendar.length))
+        _check_reach(own, first, periods_needed(spec.nodes, sales.calendar.length))
     if own is not None and with_sd:
         future = own.since(first).only(with_sd)
         horizon = horizon or future.calendar.size
-        demands = forecast_demands(future, horizon, draft.distributions)
+        demands = forecast_demands(future, horizon, spec.distributions)
     if stores:
         values = sales.at(stores).values
         given = None if own is None else _aligned(own, first, stores, len(values))
         past, goes_on = (
-            Past(stores, values, sales.calendar.length, given, _events_at(item, stores), item.lessons),
+            Past(stores, values, sales.calendar.length, given, _events_at(item, stores), item.priors),
             horizon is None,
         )
-        horizon = horizon or dating.horizon(draft.nodes, elapsed, usual_horizon(draft.nodes, past))
-        joint, added, heeded = demand_to_come(draft.nodes, past, horizon, draft.settings.get("unit"), goes_on=goes_on)
+        horizon = horizon or dating.horizon(spec.nodes, elapsed, usual_horizon(spec.nodes, past))
+        joint, added, heeded = demand_to_come(spec.nodes, past, horizon, spec.settings.get("unit"), goes_on=goes_on)
         from_events = dict(zip(stores, added.T, strict=True)) if heeded else {}
         if past.events and own is None:
             _report_events(past.events, heeded, elapsed)
     if horizon and not stated:
         # The last period is written out past any holiday, and over a cycle of order days, to make a steady state.
-        due = min(max(map(len, known.values()), default=0), periods_needed(draft.nodes, sales.calendar.length) + 1)
-        horizon = max(horizon, dating.horizon(draft.nodes, elapsed, 1), due + 1)
+        due = min(max(map(len, known.values()), default=0), periods_needed(spec.nodes, sales.calendar.length) + 1)
+        horizon = max(horizon, dating.horizon(spec.nodes, elapsed, 1), due + 1)
         known = {name: own[: horizon - 1] for name, own in known.items()}
-        cycle = min(review_cycle(draft.nodes, Timeline(length=sales.calendar.length)), _LONGEST_WRITTEN_CYCLE)
-        draft = replace(draft, nodes=tuple(dating.node_from(node, elapsed, horizon, cycle - 1) for node in draft.nodes))
+        cycle = min(review_cycle(spec.nodes, Timeline(length=sales.calendar.length)), _LONGEST_WRITTEN_CYCLE)
+        spec = replace(spec, nodes=tuple(dating.node_from(node, elapsed, horizon, cycle - 1) for node in spec.nodes))
         horizon += cycle - 1
         demands, joint = _written_out(demands, joint, horizon)
-    settings: dict[str, Any] = {"horizon": horizon, "after_horizon": draft.settings.get("after_horizon", "continue")}
+    settings: dict[str, Any] = {"horizon": horizon, "after_horizon": spec.settings.get("after_horizon", "continue")}
     demands, joint = with_known_demand(demands, joint, known)
     return [
-        Tree(_network(tree.with_settings(**settings), demands, joint), from_events, item.goods)
-        for tree in draft.trees()
+        Tree(_network(tree.with_settings(**settings), demands, joint), from_events, item.goods) for tree in spec.trees()
     ]
 
 
@@ -121,7 +118,7 @@ def _events_at(item: Item, stores: list[str]) -> Events | None:
     return item.events._replace(by_name=by_name)
 
 
-def _network(tree: Draft, demands: dict[str, Any], joint: JointDemand | None) -> Network:
+def _network(tree: NetworkSpec, demands: dict[str, Any], joint: JointDemand | None) -> Network:
     names = {node.name for node in tree.nodes}
     if joint and not names.issuperset(joint.nodes):
         columns = [column for column, name in enumerate(joint.nodes) if name in names]
@@ -144,7 +141,7 @@ def _written_out(
     return demands, joint
 
 
-def reviews_from_today(draft: Draft, past: int) -> Draft:
+def reviews_from_today(spec: NetworkSpec, past: int) -> NetworkSpec:
     """`first_review` counts from the history's first period, so that the rhythm holds from day to day."""
     nodes = [
         node.replace(
@@ -152,9 +149,9 @@ def reviews_from_today(draft: Draft, past: int) -> Draft:
         )
         if node.review_period > 1 or node.first_review > 1
         else node
-        for node in draft.nodes
+        for node in spec.nodes
     ]
-    return replace(draft, nodes=tuple(nodes))
+    return replace(spec, nodes=tuple(nodes))
 
 
 def _check_reach(own: Forecast, first: int, needed: int) -> None:

@@ -8,7 +8,7 @@ from typing import TypeAlias
 from stocktree._support.aliases import Array
 from stocktree._support.parallel.jobs import attempt
 from stocktree.forecasting.events import Events
-from stocktree.forecasting.pooling import FEWEST_PEERS, Lessons, lessons_of
+from stocktree.forecasting.pooling import FEWEST_PEERS, PooledPriors, pooled_priors
 
 _SAMPLE, _MOST_PEERS = 80_000, 400
 """The periods times stores up to which a sample grows, and the items."""
@@ -25,10 +25,10 @@ class Peers:
         self._groups: dict[str | None, list[str]] = {None: shuffled}
         for item in (item for item in shuffled if item in categories):
             self._groups.setdefault(categories[item], []).append(item)
-        self._learned: dict[str | None, Lessons | None] = {}
+        self._learned: dict[str | None, PooledPriors | None] = {}
         self._periods = 0
 
-    def lessons(self, item: str, periods: int, past_of: _PastOf) -> Lessons | None:
+    def priors(self, item: str, periods: int, past_of: _PastOf) -> PooledPriors | None:
         group = self._categories.get(item)
         group = group if len(self._groups.get(group, ())) >= FEWEST_PEERS else None
         if periods != self._periods:
@@ -37,7 +37,7 @@ class Peers:
             self._learned[group] = self._learn(self._groups[group][:_MOST_PEERS], past_of)
         return self._learned[group]
 
-    def _learn(self, items: list[str], past_of: _PastOf) -> Lessons | None:
+    def _learn(self, items: list[str], past_of: _PastOf) -> PooledPriors | None:
         sample, size = [], 0
         for item in items if len(items) > 1 else ():
             past = attempt(partial(past_of, item, self._periods)).value  # a peer's faults and notices are its own
@@ -46,4 +46,4 @@ class Peers:
                 size += past[0].size
             if size >= _SAMPLE and len(sample) >= 2 * FEWEST_PEERS:
                 break
-        return lessons_of(sample, self._length) if sample else None
+        return pooled_priors(sample, self._length) if sample else None

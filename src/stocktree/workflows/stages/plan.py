@@ -83,18 +83,18 @@ def _todays_plan(tree: Tree, planning: Planning, sharing: Sharing) -> TodaysPlan
         solution = solution_of(plan_to_act_on(network, planning.effort, planning.seed))
         echelons = echelons_on_lanes(solution, sharing, tree.goods) if sharing else {}
     plan = Plan(replace(solution, solved=None, alternatives=()))
-    from_events = np.zeros((solution.layout.periods, solution.layout.size))
-    for j, name in enumerate(solution.layout.names):
+    from_events = np.zeros((solution.arrays.periods, solution.arrays.size))
+    for j, name in enumerate(solution.arrays.names):
         added = tree.from_events.get(name, ())
         from_events[: len(added), j] = added
     return TodaysPlan(plan, Rationer(plan), customers_demand(solution), from_events, echelons)
 
 
 def customers_demand(solution: Solution) -> PeriodNodeArray:
-    layout, flows = solution.layout, solution.decomposition.flows
-    means = np.zeros((layout.periods, layout.size))
-    for j in np.flatnonzero(layout.has_customers).tolist():
-        means[:, j] = flows.own[j].mean() * layout.unit
+    arrays, flows = solution.arrays, solution.decomposition.flows
+    means = np.zeros((arrays.periods, arrays.size))
+    for j in np.flatnonzero(arrays.has_customers).tolist():
+        means[:, j] = flows.own[j].mean() * arrays.unit
     return means
 
 

@@ -10,7 +10,7 @@ from stocktree.io.calendars.today import find_today
 from stocktree.io.items.changes import Change, with_changes
 from stocktree.io.items.item_table import Entry
 from stocktree.io.items.status import RunOut, run_out
-from stocktree.io.networks.specification import Draft
+from stocktree.io.networks.specification import NetworkSpec
 from stocktree.io.sales.item_sales import Sales, last_sales
 from stocktree.io.stock.expiry import without_expiring
 from stocktree.io.stock.holding import Holding, Holdings
@@ -47,9 +47,9 @@ class StockedItem(NamedTuple):
 
     def usable(self, planned: TodaysPlan) -> tuple[dict[str, Position], dict[str, float]]:
         """In one tree: the positions without what will expire unsold, and how much that is."""
-        layout, policy = planned.solution.layout, planned.solution.policy
-        levels = policy.level[0] * layout.supply.per_product * layout.unit
-        return without_expiring(self.positions, layout, planned.demand, levels)
+        arrays, policy = planned.solution.arrays, planned.solution.policy
+        levels = policy.level[0] * arrays.supply.per_product * arrays.unit
+        return without_expiring(self.positions, arrays, planned.demand, levels)
 
     def arguments(self, planned: TodaysPlan) -> Mapping[str, Any]:
         """Those of `Rationer.decide` in one tree."""
@@ -66,7 +66,7 @@ class StockedCatalogue(DailyCatalogue):
         self.room = Stockroom(
             stock.stock, stock.open_orders, stock.customer_orders, nodes, self.assortment.known, near, sources.options
         )
-        self.room.warn_without_arrivals(self.inputs.draft.nodes)
+        self.room.warn_without_arrivals(self.inputs.spec.nodes)
         self.today = find_today(self.periods, today, self.room.date)
         self.calendar = calendar = self.today.calendar
         self._dates = Dates(
@@ -79,11 +79,11 @@ class StockedCatalogue(DailyCatalogue):
         case_size = self.room.case_size(name) or entry.case_size
         holdings = self.room.on_shelves(name, case_size)
         listed = set(holdings)
-        draft = self._draft_with_limits(name, entry, holdings)
-        self.room.add_orders(holdings, name, case_size, draft)
+        spec = self._spec_with_limits(name, entry, holdings)
+        self.room.add_orders(holdings, name, case_size, spec)
         predecessors = self.assortment.succession.predecessors(name) if name else []
-        replaced = {old: self._take_over(holdings, old, draft) for old in predecessors}
-        positions = positions_of(holdings, draft.nodes, self._dates)
+        replaced = {old: self._take_over(holdings, old, spec) for old in predecessors}
+        positions = positions_of(holdings, spec.nodes, self._dates)
         held = {node for node, holding in holdings.items() if not holding.is_empty}
         if outside := sorted(held - positions.keys()):
             warn(f"{listing(outside)} not in the item's tree, so the stock and the orders there were left out.")
@@ -92,30 +92,30 @@ class StockedCatalogue(DailyCatalogue):
         sold_out = list(positions) if name in self._sold_out else empty if "all" in self._sold_out else []
         sales = self.sales(name, sold_out=sold_out)
         ended_at = entry.discontinued_at | {node for node, holding in holdings.items() if holding.is_discontinued}
-        ended = run_out(draft, ended_at, sales.stores)
-        item = self.on_its_trees(name, entry, draft, sales, held, ended.not_sent)
+        ended = run_out(spec, ended_at, sales.stores)
+        item = self.on_its_trees(name, entry, spec, sales, held, ended.not_sent)
         stocked = [
             entry,
             *(self.entry(old) for old, own in replaced.items() if any(at.on_hand > 0 for at in own.values())),
         ]
         largest = {size: max(own.measures.get(size, 0.0) for own in stocked) for size in entry.measures}
         item = item._replace(goods=item.goods._replace(in_stock=largest, not_bought=ended.not_bought))
-        nodes = [node.name for node in item.draft.nodes]
+        nodes = [node.name for node in item.spec.nodes]
         if name in self.assortment.sold.index or name is None:
-            idle = set(item.draft.sites.stores) - set(sales.stores)
+            idle = set(item.spec.sites.stores) - set(sales.stores)
             self.room.check_listed(listed, [node for node in nodes if node not in idle])
         item, positions = _with_known_demand(item, {node: positions[node] for node in nodes})
-        buyers = {node.name: node for node in draft.nodes if not inputs_of(node)}
+        buyers = {node.name: node for node in spec.nodes if not inputs_of(node)}
         stopped = [] if "" in ended_at else [store for store in last_sales(sales.among(empty)) if store not in ended_at]
         return StockedItem(item, entry, buyers, ended, positions, replaced, stopped)
 
-    def _draft_with_limits(self, name: str | None, entry: Entry, holdings: Holdings) -> Draft:
+    def _spec_with_limits(self, name: str | None, entry: Entry, holdings: Holdings) -> NetworkSpec:
         """The stock's limits on shipments are today's, and are left to the decision. That would not fill a display."""
         on_stock = [Change(self.room.place, node, _limits(holdings[node], STOCK_LIMITS)) for node in holdings]
-        draft = self.draft(name, entry, [change for change in on_stock if change.fields])
-        displays = [node.name for node in draft.nodes if node.min_stock and node.name in holdings]
+        spec = self.spec(name, entry, [change for change in on_stock if change.fields])
+        displays = [node.name for node in spec.nodes if node.min_stock and node.name in holdings]
         return with_changes(
-            draft, [Change(self.room.place, node, _limits(holdings[node], SHIPMENT_LIMITS)) for node in displays]
+            spec, [Change(self.room.place, node, _limits(holdings[node], SHIPMENT_LIMITS)) for node in displays]
         )
 
     def sales(self, name: str | None, until: int | None = None, sold_out: Collection[str] = ()) -> Sales:
@@ -129,15 +129,15 @@ class StockedCatalogue(DailyCatalogue):
     def case_size(self, name: str | None) -> float | None:
         return self.room.case_size(name) or super().case_size(name)
 
-    def _take_over(self, holdings: Holdings, old: str, draft: Draft) -> dict[str, Position]:
+    def _take_over(self, holdings: Holdings, old: str, spec: NetworkSpec) -> dict[str, Position]:
         """Add an older item's stock and orders. Gives its own positions."""
         case_size = self.case_size(old)
         own = self.room.on_shelves(old, case_size)
-        self.room.add_orders(own, old, case_size, draft)
+        self.room.add_orders(own, old, case_size, spec)
         for node, holding in own.items():
             holdings.setdefault(node, Holding()).take_over(holding)
         with quietly():  # the notices come with the whole
-            return positions_of(own, draft.nodes, self._dates)
+            return positions_of(own, spec.nodes, self._dates)
 
     def _known(self, item: object) -> str:
         name = self.assortment.known.find(as_text(item))
@@ -164,9 +164,9 @@ def _limits(holding: Holding, fields: Collection[str]) -> dict[str, float]:
 
 def _with_known_demand(item: Item, positions: dict[str, Position]) -> tuple[Item, dict[str, Position]]:
     """A node that cannot owe stock has none, and what it has promised beyond that is today's demand."""
-    draft, known, changed = item.draft, {}, {}
-    stores = set(draft.sites.stores)
-    for node in draft.nodes:
+    spec, known, changed = item.spec, {}, {}
+    stores = set(spec.sites.stores)
+    for node in spec.nodes:
         position = positions[node.name]
         demand = position.known_demand
         may_owe = (node.name in stores and node.lost_sale_cost is None) or node.loss
@@ -176,8 +176,8 @@ def _with_known_demand(item: Item, positions: dict[str, Position]) -> tuple[Item
         if any(demand):
             known[node.name] = demand
             if node.name not in stores:
-                changed[node.name] = _with_customers(node, next(own for own in draft.nodes if own.name in stores))
-    return item._replace(draft=draft.with_nodes(changed), known_demand=known), positions
+                changed[node.name] = _with_customers(node, next(own for own in spec.nodes if own.name in stores))
+    return item._replace(spec=spec.with_nodes(changed), known_demand=known), positions
 
 
 def _with_customers(supplier: Node, store: Node) -> Node:
