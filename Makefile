@@ -24,6 +24,7 @@ test-lowest: $(LOWEST)
 lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/lint-imports --no-cache --no-logo
 	$(BIN)/mypy
 
 # The site is build/docs/index.html. Any warning fails it.

@@ -1,23 +1,12 @@
-"""Imports run one way, and no package uses another's private names."""
+"""Type checkers see the public names, and no package uses another's private names."""
 
 import ast
 import re
-
-import networkx as nx
 
 import stocktree as st
 from tests.networks import ROOT
 
 PACKAGE = ROOT / "src" / "stocktree"
-
-
-def test_no_package_imports_one_that_builds_on_it():
-    graph = nx.DiGraph()
-    for path in PACKAGE.glob("*/*.py"):
-        used = re.findall(r"from stocktree\.(\w+)", path.read_text(encoding="utf-8"))
-        graph.add_edges_from((path.parent.name, other) for other in used if other != path.parent.name)
-    assert graph.has_edge("decomposition", "lattice")
-    assert list(nx.simple_cycles(graph)) == []
 
 
 def test_type_checkers_see_exactly_the_public_names():
@@ -48,6 +37,6 @@ def private_names(part):
 
 def test_no_package_reaches_into_anothers_private_names():
     pythons_own = {"_replace", "_make", "_asdict", "_fields", "_getframe", "_exit"}
-    for part in [*PACKAGE.glob("*.py"), *(path.parent for path in PACKAGE.glob("*/__init__.py"))]:
+    for part in [*PACKAGE.glob("*.py"), *(path.parent for path in PACKAGE.glob("*/**/__init__.py"))]:
         defined, used = private_names(part)
         assert used - defined - pythons_own == set(), part.name
