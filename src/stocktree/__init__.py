@@ -22,6 +22,7 @@ _NAMES_BY_MODULE = {
     "workflows.batch.solve_batch": "solve_batch",
     "workflows.batch.comparisons": "compare_many",
     "workflows.batch.result": "BatchResult",
+    "notices": "Notice",
     "errors": "InputError InputWarning SolverError",
     "solvers.comparison": "Comparison compare",
     "solvers.exact.pricing": "exact_cost",
@@ -106,6 +107,7 @@ if TYPE_CHECKING:
     from stocktree.model.network import Network as Network
     from stocktree.model.node import Node as Node
     from stocktree.model.transfers import Transfer as Transfer
+    from stocktree.notices import Notice as Notice
     from stocktree.policy.plan.curve import Curve as Curve
     from stocktree.policy.plan.plan import Plan as Plan
     from stocktree.solvers.catalogue.plan import CataloguePlan as CataloguePlan

@@ -2,18 +2,10 @@
 
 import contextlib
 import difflib
-import os
-import sys
-import traceback
-import warnings
 from collections.abc import Iterable, Iterator
-from contextvars import ContextVar
-from typing import TypeVar
+from typing import Any, TypeVar
 
 T = TypeVar("T")
-
-_OUR_FILES = (os.path.dirname(__file__) + os.sep, contextlib.__file__)
-_notices: ContextVar[list[str] | None] = ContextVar("notices", default=None)
 
 
 class InputError(ValueError):
@@ -50,36 +42,8 @@ class InputWarning(UserWarning):
         stocktree.errors.InputWarning: node 'Shop': demand is cut at zero, ...
     """
 
-
-def warn(message: str) -> None:
-    if (collected := _notices.get()) is not None:
-        collected.append(message)
-    else:
-        frames = enumerate(traceback.walk_stack(sys._getframe()), 1)
-        callers = (level for level, (frame, _) in frames if not frame.f_code.co_filename.startswith(_OUR_FILES))
-        warnings.warn(message, InputWarning, stacklevel=next(callers, 1))
-
-
-@contextlib.contextmanager
-def quietly() -> Iterator[list[str]]:
-    """Collect the notices of this block in a list, and give no InputWarning. Other threads are not affected."""
-    collected: list[str] = []
-    token = _notices.set(collected)
-    try:
-        yield collected
-    finally:
-        _notices.reset(token)
-
-
-@contextlib.contextmanager
-def recording() -> Iterator[list[str]]:
-    """Collect the notices of this block in a list, and give them too once it ends."""
-    try:
-        with quietly() as collected:
-            yield collected
-    finally:
-        for message in collected:
-            warn(message)
+    notice: Any
+    """The `Notice` that this warning reports."""
 
 
 @contextlib.contextmanager

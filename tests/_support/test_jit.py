@@ -15,7 +15,7 @@ from stocktree._support.jit.kernels import compiled, kernel
 from stocktree.engine.rationing import rules
 from stocktree.engine.simulation import simulator
 from stocktree.engine.simulation.kernel import run_paths
-from stocktree.errors import quietly
+from stocktree.notices import quietly
 from tests.networks import ROOT, random_network, seeds
 from tests.policy.rules.networks import bill, with_rules
 from tests.tracing import trace

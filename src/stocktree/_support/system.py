@@ -89,7 +89,7 @@ def end_with_parent(parent_pid: int) -> None:
 def _wait_for_end(parent_pid: int) -> None:
     if _WINDOWS:
         # There getppid() never changes, and may name a virtual environment's launcher.
-        import psutil  # type: ignore[import-untyped]
+        import psutil
 
         with suppress(psutil.NoSuchProcess):
             psutil.Process(parent_pid).wait()

@@ -7,9 +7,10 @@ from typing import Any, Protocol, TypeAlias
 import numpy as np
 
 from stocktree._support import checks as check
-from stocktree.errors import InputError, choice, located, warn
+from stocktree.errors import InputError, choice, located
 from stocktree.model import demand as families
 from stocktree.model.scipy_demand import Scipy, from_scipy
+from stocktree.notices import warn
 
 
 class ScipyDistribution(Protocol):

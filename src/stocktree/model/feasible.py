@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from stocktree._support.aliases import NodeArray
-from stocktree.errors import InputError, warn
+from stocktree.errors import InputError
 from stocktree.model.network_arrays import NetworkArrays
 from stocktree.model.ordering import OrderingRules
+from stocktree.notices import warn
 
 _MOST_PERIODS_IN_A_LOT = 5000
 _ANY_LOT = 20_000

@@ -7,9 +7,10 @@ import numpy as np
 
 from stocktree._support import checks as check
 from stocktree._support.aliases import Array
-from stocktree.errors import InputError, located, warn
+from stocktree.errors import InputError, located
 from stocktree.model.demand import Demand, Fitted, atoms_of, mass_functions_of, outline_of, periods_of
 from stocktree.model.demand_schema import as_demand
+from stocktree.notices import warn
 
 _NEGLIGIBLE = 1e-5
 """The chance that is folded into the shortest or the longest lead time, where a distribution has no end."""

@@ -9,13 +9,14 @@ import networkx as nx
 import numpy as np
 
 from stocktree._support import checks as check
-from stocktree.errors import InputError, choice, listing, located, suggestion, warn
+from stocktree.errors import InputError, choice, listing, located, suggestion
 from stocktree.model.joint_demand import JointDemand
 from stocktree.model.node import SHORTAGE_FIELDS, Node, has_stock_limits
 from stocktree.model.ordering import OrderingRules
 from stocktree.model.timeline import ENDINGS, LENGTHS, DateLike, Timeline, as_date
 from stocktree.model.tree import supply_tree
 from stocktree.model.units import choose_unit
+from stocktree.notices import warn
 
 FORMAT = 1
 SETTINGS = (

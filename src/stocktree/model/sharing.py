@@ -3,10 +3,11 @@
 from collections.abc import Iterable, Sequence
 
 from stocktree._support import checks as check
-from stocktree.errors import InputError, listing, suggestion, warn
+from stocktree.errors import InputError, listing, suggestion
 from stocktree.model.lane import Lane, title_of
 from stocktree.model.network import Network
 from stocktree.model.node import Node, inputs_of
+from stocktree.notices import warn
 
 NO_VENDOR = "No vendor"
 

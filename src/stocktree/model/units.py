@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from stocktree._support.aliases import Array
-from stocktree.errors import InputError, warn
+from stocktree.errors import InputError
 from stocktree.model.joint_demand import JointDemand
 from stocktree.model.node import Node
+from stocktree.notices import warn
 
 _FINEST_DECIMAL = 6
 

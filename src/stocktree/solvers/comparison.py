@@ -10,6 +10,7 @@ from stocktree._support.text import estimate, percent, quantity, text_table
 from stocktree.engine.rationing.rationer import Rationer
 from stocktree.errors import SolverError, choice
 from stocktree.model.network import Network
+from stocktree.notices import Result, with_notices
 from stocktree.policy.plan.plan import Plan, solution_of
 from stocktree.solvers.catalogue.solve import solve
 from stocktree.solvers.exact.pricing import exact_cost
@@ -29,7 +30,7 @@ STEPS = ("lower_bound", "optimum", "plan", "decomposition")
 
 
 @dataclass(frozen=True)
-class Comparison:
+class Comparison(Result):
     """What `compare` found. An error of 0 marks an exact cost. Otherwise it is a 95% half-width.
 
     Attributes:
@@ -119,6 +120,7 @@ def labelled_costs(found: Comparison) -> dict[str, tuple[float | None, float]]:
     }
 
 
+@with_notices
 def compare(
     network: Network,
     seed: int = 0,

@@ -6,7 +6,8 @@ from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple, TypeAlias
 
 from stocktree._support.system import default_threads
-from stocktree.errors import InputError, SolverError, quietly
+from stocktree.errors import InputError, SolverError
+from stocktree.notices import Notice, quietly
 
 
 class Outcome(NamedTuple):
@@ -15,7 +16,12 @@ class Outcome(NamedTuple):
     value: Any = None
     error: str = ""
     bad_input: bool = False
-    notes: tuple[str, ...] = ()
+    notices: tuple[Notice, ...] = ()
+
+    @property
+    def notes(self) -> str:
+        """The messages of the notices, joined for one cell of a table."""
+        return " ".join(notice.message for notice in self.notices)
 
 
 Outcomes: TypeAlias = Iterable[tuple[Any, Outcome]]
@@ -25,7 +31,7 @@ Work: TypeAlias = Callable[[Any], Any]
 
 def attempt(work: Callable[[], Any], *, raising: bool = False) -> Outcome:
     """Do the work, and catch its notices and, unless `raising`, its error."""
-    with quietly() as notes:
+    with quietly() as notices:
         try:
             outcome = Outcome(work())
         except Exception as error:
@@ -34,11 +40,11 @@ def attempt(work: Callable[[], Any], *, raising: bool = False) -> Outcome:
             ours = isinstance(error, InputError | SolverError)
             text = str(error) if ours else f"{type(error).__name__}: {error}"
             outcome = Outcome(error=text, bad_input=isinstance(error, InputError))
-    return outcome._replace(notes=tuple(dict.fromkeys(notes)))
+    return outcome._replace(notices=tuple(dict.fromkeys(notices)))
 
 
 def following(earlier: Outcome, later: Outcome) -> Outcome:
-    return later._replace(notes=tuple(dict.fromkeys(earlier.notes + later.notes)))
+    return later._replace(notices=tuple(dict.fromkeys(earlier.notices + later.notices)))
 
 
 def with_keys(outcomes: Outcomes) -> Outcomes:

@@ -16,8 +16,8 @@ from stocktree.engine.rationing.decision import decide_each
 from stocktree.engine.rationing.features import Features, features_of, needs_features, rule_tables
 from stocktree.engine.rationing.rules import ration_stock
 from stocktree.engine.rationing.stock import Stock, TransferRow
-from stocktree.errors import quietly
 from stocktree.model.ordering import OrderingRules
+from stocktree.notices import quietly
 from stocktree.policy.decomposition.flows import Flows
 from stocktree.policy.plan.policy import NO_TABLE
 from stocktree.policy.plan.solution import Solution

@@ -12,8 +12,9 @@ from stocktree.engine.rationing.checks import SupplierState, limit_by_name
 from stocktree.engine.rationing.compiled_policy import CompiledPolicy
 from stocktree.engine.rationing.ordering_position import adjust_positions
 from stocktree.engine.rationing.stock import Stock
-from stocktree.errors import InputError, warn
+from stocktree.errors import InputError
 from stocktree.model.network_arrays import NetworkArrays
+from stocktree.notices import warn
 
 
 def echelon_positions(arrays: NetworkArrays, stock: NodeArray, in_transit: Mapping[str, Any] | None) -> NodeArray:

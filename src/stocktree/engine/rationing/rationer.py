@@ -21,10 +21,11 @@ from stocktree.engine.rationing.positions import as_policy_reads, echelon_positi
 from stocktree.engine.rationing.results import Decision, Rationing, Reading, with_reading
 from stocktree.engine.rationing.stock import Stock
 from stocktree.engine.rationing.transfer_results import with_transfers
-from stocktree.errors import choice, either, listing, warn
+from stocktree.errors import choice, either, listing
 from stocktree.model.supply import ROOT
 from stocktree.model.timeline import When
 from stocktree.model.units import to_quantity, whole_units
+from stocktree.notices import warn, with_notices
 from stocktree.policy.plan.horizon_end import first_rows_lowered_by_end
 from stocktree.policy.plan.plan import Plan, solution_of
 
@@ -92,6 +93,7 @@ class Rationer:
         self._resolver: Resolver | None = None
         self._lock = ProcessLock()
 
+    @with_notices
     def ration(
         self,
         node: str,
@@ -143,6 +145,7 @@ class Rationer:
         stated = dict(zip(arrays.supply.children[state.supplier], state.positions, strict=True))
         return with_cuts(rationing, cut_to_fit(arrays, state.rules or arrays.ordering, stated, rationing.shipments))
 
+    @with_notices
     def decide(
         self,
         on_hand: Mapping[str, float],

@@ -9,6 +9,7 @@ from stocktree._support.aliases import NodeArray
 from stocktree._support.text import level_word, money, printable, quantity, text_table
 from stocktree.model.ordering import OrderingRules
 from stocktree.model.transfers import Transfer, transfer_columns, transfer_text
+from stocktree.notices import Result
 from stocktree.policy.plan.horizon_end import horizon_end_note
 
 if TYPE_CHECKING:
@@ -16,7 +17,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class Rationing:
+class Rationing(Result):
     """One supplier's shipments, from `Rationer.ration`.
 
     Attributes:
@@ -61,7 +62,7 @@ class Reading(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Decision:
+class Decision(Result):
     """The whole tree's shipments in one period, from `Rationer.decide`.
 
     Attributes:

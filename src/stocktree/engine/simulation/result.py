@@ -8,6 +8,7 @@ from stocktree._support.aliases import NodeArray
 from stocktree._support.text import estimate, money, percent, quantity, text_table
 from stocktree.engine.simulation.sample import Sample
 from stocktree.model.network_arrays import NetworkArrays
+from stocktree.notices import Result
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -16,7 +17,7 @@ _BY_NODE = ("fill_rate", "service_level", "mean_stock", "mean_backorders", "regr
 
 
 @dataclass(frozen=True)
-class Simulation:
+class Simulation(Result):
     """What `simulate` or `replay` found. Costs are totals over the horizon, or averages a period in the long run.
 
     Attributes:

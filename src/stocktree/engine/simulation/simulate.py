@@ -14,6 +14,7 @@ from stocktree.engine.simulation.simulator import Simulator
 from stocktree.errors import InputError, choice, listing
 from stocktree.model.joint_demand import JointDemand
 from stocktree.model.network_arrays import NetworkArrays
+from stocktree.notices import with_notices
 from stocktree.policy.plan.plan import Plan, solution_of
 from stocktree.policy.plan.policy import Policy
 from stocktree.policy.plan.solution import Solution
@@ -27,6 +28,7 @@ class _SimulatesItself(Protocol):
     def _simulate(self, seed: int, replications: int | None, periods: int | None, progress: Progress | None) -> Any: ...
 
 
+@with_notices
 def simulate(
     plan: Plan,
     seed: int = 0,
@@ -85,6 +87,7 @@ def simulate(
     return summarise(solution.arrays, sample)
 
 
+@with_notices
 def replay(
     plan: Plan,
     demand: JointDemand | Mapping[str, Numbers],

@@ -1,7 +1,7 @@
 """`stocktree compile`."""
 
 import stocktree as st
-from stocktree.errors import quietly
+from stocktree.notices import quietly
 
 
 def compile_ahead() -> None:

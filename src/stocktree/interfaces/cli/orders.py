@@ -6,11 +6,12 @@ from typing import Annotated
 from typer import Option
 
 import stocktree as st
-from stocktree.errors import InputError, quietly
+from stocktree.errors import InputError
 from stocktree.interfaces.cli import options as o
 from stocktree.interfaces.cli.flags import CatalogueFlags, ReadingFlags, with_flag_groups
 from stocktree.interfaces.cli.output import check_outputs, end_with_errors, progress_bar, say, show, tell_each_kind
 from stocktree.io.tables.writing import require_table_ending
+from stocktree.notices import quietly
 
 History = Annotated[Path | None, Option(metavar="FILE", help="Sales by location and period, and perhaps item.")]
 Forecast = Annotated[Path | None, Option(metavar="FILE", help="Your own, with intervals or past periods.")]
@@ -128,7 +129,7 @@ def _finish(result: "st.Orders | st.Backtest", as_json: bool) -> None:
 
     run = run_of(result)
     if run.several:
-        tell_each_kind({name: outcome.notes for name, outcome in run.outcomes.items()})
+        tell_each_kind({name: [notice.message for notice in outcome.notices] for name, outcome in run.outcomes.items()})
     show(result, as_json)
     failures = {name: outcome for name, outcome in run.outcomes.items() if outcome.error}
     errors = [(name, outcome.error) for name, outcome in failures.items()]

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 import stocktree as st
-from stocktree.errors import quietly
 from stocktree.interfaces.cli import options as o
 from stocktree.interfaces.cli.flags import ReadingFlags, with_flag_groups
 from stocktree.interfaces.cli.output import check_outputs, progress_bar
 from stocktree.io.tables.writing import require_table_ending
+from stocktree.notices import quietly
 
 if TYPE_CHECKING:
     from stocktree.engine.simulation.history_check import HistoryCheck

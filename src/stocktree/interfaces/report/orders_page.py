@@ -39,7 +39,8 @@ class _Section(NamedTuple):
 
 
 def write_orders_page(today: Orders | None, past: Backtest | None, path: PathLike) -> None:
-    runs = [run_of(result) for result in (today, past) if result is not None]
+    results = [result for result in (today, past) if result is not None]
+    runs = [run_of(result) for result in results]
     run, calendar = runs[0], runs[0].calendar
     orders, tested = (_rows_by_item(result) for result in (today, past))
     every_order, every_test = ([row for rows in by_item.values() for row in rows] for by_item in (orders, tested))
@@ -95,7 +96,7 @@ def write_orders_page(today: Orders | None, past: Backtest | None, path: PathLik
                 for row in tested.get(item, [])
                 if row["policy"] == "orders" and row["periods"]
             ],
-            notes=" ".join(run.outcomes[item].notes),
+            notes=run.outcomes[item].notes,
         )
 
     write_page(
@@ -133,7 +134,7 @@ def write_orders_page(today: Orders | None, past: Backtest | None, path: PathLik
         if today and today.loads
         else None,
         is_padded=any(row["policy"] == "padded" for row in every_test),
-        notices=run.notices,
+        notices=[str(notice) for notice in results[0].notices if notice.item is None],
         policies=_policy_cells(past, every_test),
         accuracy=accuracy_of(every_test),
         sections=[section(item, place < _MOST_CHARTED) for place, item in enumerate(items)],

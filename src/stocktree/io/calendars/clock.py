@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from stocktree._support.aliases import Array
-from stocktree.errors import warn
 from stocktree.io.tables.dates import Where
 from stocktree.io.tables.options import zone_named
+from stocktree.notices import warn
 
 _TIME = re.compile(
     r"[T ,](\d\d?):(\d\d)(?::\d\d(?:[.,]\d+)?)? ?([ap]m)? ?(z|utc|gmt)? ?(?:([+-])(\d\d?):?(\d\d)?)?", re.IGNORECASE

@@ -3,8 +3,8 @@
 import numpy as np
 
 from stocktree._support.aliases import Array
-from stocktree.errors import warn
 from stocktree.io.calendars.timestamps import Places, Timestamps
+from stocktree.notices import warn
 
 _FEWEST_DATES = 8
 _BUSY = 8

@@ -8,12 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from stocktree._support.aliases import Array
-from stocktree.errors import InputError, warn
+from stocktree.errors import InputError
 from stocktree.io.calendars.ends import dated_ahead, part_day, strays
 from stocktree.io.calendars.timestamps import Labels, Places, Timestamps, read_timestamps
 from stocktree.io.tables.columns import words_of
 from stocktree.io.tables.options import ReadOptions
 from stocktree.model.timeline import LENGTHS, When, as_date, date_after
+from stocktree.notices import warn
 
 _MOST_PERIODS = 1_000_000
 _EPOCH = datetime.date(1970, 1, 1)

@@ -8,12 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from stocktree._support.aliases import Array
-from stocktree.errors import InputError, warn
+from stocktree.errors import InputError
 from stocktree.io.calendars.clock import local_times
 from stocktree.io.tables import dates
 from stocktree.io.tables.columns import words_of
 from stocktree.io.tables.dates import Where
 from stocktree.io.tables.options import ReadOptions
+from stocktree.notices import warn
 
 _LENGTH_WORDS = {"week": r"w|wk|weeks?|kw|cw|woche", "day": r"d|days?", "month": r"m|months?|monat"}
 _IN_A_YEAR = {"month": 12, "week": 53, "day": 366}

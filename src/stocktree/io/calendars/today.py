@@ -3,9 +3,10 @@
 import datetime
 from typing import NamedTuple
 
-from stocktree.errors import InputError, warn
+from stocktree.errors import InputError
 from stocktree.io.calendars.periods import Calendar
 from stocktree.model.timeline import When, as_date, periods_between
+from stocktree.notices import warn
 
 _STALE = {"day": 7, "week": 2, "month": 2}
 """Periods of sales after a stock's date, beyond which it cannot be today's stock."""

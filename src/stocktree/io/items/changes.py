@@ -5,9 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stocktree.errors import located, warn
+from stocktree.errors import located
 from stocktree.io.networks.specification import NetworkSpec
 from stocktree.model.node import SHORTAGE_FIELDS, STOCK_LIMITS, Node, inputs_of
+from stocktree.notices import warn
 
 PURCHASE_TERMS = (
     *("vendor", "lead_time", "lead_time_sd", "unit_cost", "price_breaks", "setup_cost"),

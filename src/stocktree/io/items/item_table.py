@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from stocktree.errors import InputError, listing, warn
+from stocktree.errors import InputError, listing
 from stocktree.io.items.changes import Change
 from stocktree.io.items.lane_table import unit_of
 from stocktree.io.items.status import discontinued_since
@@ -23,6 +23,7 @@ from stocktree.io.tables.options import ReadOptions
 from stocktree.io.tables.sheets import Source
 from stocktree.io.tables.table import InputTable, RowFaults
 from stocktree.model.node import RULE_FIELDS, SHORTAGE_FIELDS, STOCK_LIMITS
+from stocktree.notices import warn
 
 
 class VendorRow(NamedTuple):

@@ -4,13 +4,14 @@ import datetime
 from collections.abc import Collection
 from typing import NamedTuple
 
-from stocktree.errors import listing, warn
+from stocktree.errors import listing
 from stocktree.io.networks.by_node import dates_in
 from stocktree.io.networks.specification import NetworkSpec
 from stocktree.io.tables.cells import as_flag, is_marked
 from stocktree.io.tables.labels import Vocabulary
 from stocktree.io.tables.table import InputTable, RowFaults
 from stocktree.model.node import inputs_of
+from stocktree.notices import warn
 
 DISCONTINUED = r"discontinu|obsolete|end of life|\beol\b|phas\w* ?out|de ?list|retired|do not (re ?)?(order|buy)"
 _STATUSES = Vocabulary(

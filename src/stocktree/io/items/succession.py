@@ -4,10 +4,11 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from stocktree.errors import InputError, listing, quietly, warn
+from stocktree.errors import InputError, listing
 from stocktree.io.items.item_table import ItemTable
 from stocktree.io.sales.item_sales import Sales
 from stocktree.io.tables.names import Names
+from stocktree.notices import quietly, warn
 
 _MOST_MEMBERS = 25
 """Of a category, among which its middling item is sought."""

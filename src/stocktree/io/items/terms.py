@@ -4,12 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from stocktree.errors import InputError, listing, warn
+from stocktree.errors import InputError, listing
 from stocktree.io.networks.conversion import Converter, Figure
 from stocktree.io.networks.figures import row_figures
 from stocktree.io.tables.cases import CASE, case_size_field, unit_in_header, units_by_row
 from stocktree.io.tables.columns import words_of
 from stocktree.io.tables.table import InputTable, RowFaults
+from stocktree.notices import warn
 
 _BY_THE_CASE = {"min_shipment": 1, "max_shipment": 1, "pack_size": 1, "unit_cost": -1, "price_breaks": (1, -1)}
 """The power of a case's size that turns each into units."""

@@ -5,13 +5,14 @@ import re
 
 import numpy as np
 
-from stocktree.errors import listing, warn
+from stocktree.errors import listing
 from stocktree.io.networks.by_node import unknown_node
 from stocktree.io.tables.cases import adopt_units
 from stocktree.io.tables.cells import is_total
 from stocktree.io.tables.headers import normal_form
 from stocktree.io.tables.names import Names
 from stocktree.io.tables.table import InputTable, RowFaults, in_use
+from stocktree.notices import warn
 
 
 def find_items_and_nodes(table: InputTable, items: Names) -> None:

@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stocktree.errors import InputError, warn
+from stocktree.errors import InputError
 from stocktree.io.tables.measures import Measure
+from stocktree.notices import warn
 
 DURATIONS = ("lead_time", "lead_time_sd", "review_period")
 _RATES = dict.fromkeys(("holding_cost", "backorder_cost", "demand", "demand_mean", "loss", "capacity"), 1.0)

@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from stocktree.errors import InputError, warn
+from stocktree.errors import InputError
 from stocktree.io.networks.conversion import Figure
 from stocktree.io.tables.measures import Measure, split_cell
 from stocktree.io.tables.table import InputTable, RowFaults
+from stocktree.notices import warn
 
 _COMPOUND = re.compile(r"[\[{].*|.*[;|].*|[^#=:]+[:=] *[\d.]+", re.DOTALL)
 

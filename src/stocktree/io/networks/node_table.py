@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from stocktree._support import checks as check
-from stocktree.errors import InputError, listing, located, suggestion, warn
+from stocktree.errors import InputError, listing, located, suggestion
 from stocktree.io.networks.conversion import Converter, implied_period
 from stocktree.io.networks.figures import leave_bare_limits_unread, row_figures
 from stocktree.io.networks.specification import NetworkSpec, Sites, expected_stores
@@ -19,6 +19,7 @@ from stocktree.io.tables.options import ReadOptions
 from stocktree.io.tables.sheets import Source
 from stocktree.io.tables.table import InputTable, RowFaults
 from stocktree.model.node import NODE_FIELDS, SHORTAGE_FIELDS, Node
+from stocktree.notices import warn
 
 _PARAMETERS = {"demand_mean": "mean", "demand_sd": "sd", "demand_low": "low", "demand_high": "high"}
 NETWORK = TableKind(

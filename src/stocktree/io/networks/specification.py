@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from stocktree._support import checks as check
 from stocktree._support.aliases import PathLike
-from stocktree.errors import InputError, listing, located, warn
+from stocktree.errors import InputError, listing, located
 from stocktree.io.networks.dated import Dating
 from stocktree.io.tables.decoding import decode, read_bytes
 from stocktree.model.catalogue import Catalogue
@@ -19,6 +19,7 @@ from stocktree.model.joint_demand import JointDemand
 from stocktree.model.network import Network, parts_of, settings_of
 from stocktree.model.node import SHORTAGE_FIELDS, Node
 from stocktree.model.tree import separate_trees, supply_tree
+from stocktree.notices import warn
 
 
 class Sites(NamedTuple):

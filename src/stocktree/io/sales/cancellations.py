@@ -3,8 +3,8 @@
 import numpy as np
 
 from stocktree._support.aliases import Array
-from stocktree.errors import warn
 from stocktree.io.sales.series import Records, Series
+from stocktree.notices import warn
 
 _LATEST_CANCELLATION = 13
 """Periods after an order."""

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from stocktree._support.aliases import Array
-from stocktree.errors import InputError, listing, warn
+from stocktree.errors import InputError, listing
 from stocktree.forecasting.events import OPEN, PRICE
 from stocktree.io.calendars.periods import Calendar
 from stocktree.io.networks.specification import Sites
@@ -17,6 +17,7 @@ from stocktree.io.tables.names import Names
 from stocktree.io.tables.options import ReadOptions
 from stocktree.io.tables.sheets import Source
 from stocktree.io.tables.table import InputTable, in_use
+from stocktree.notices import warn
 
 EVENTS = TableKind("events", ("location", "item", "period", "until", "quantity"), ("events", "promotions", "prices"))
 _DENSE = 0.7

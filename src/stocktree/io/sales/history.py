@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stocktree._support.aliases import Array
-from stocktree.errors import InputError, choice, either, listing, warn
+from stocktree.errors import InputError, choice, either, listing
 from stocktree.io.calendars.periods import Wanted
 from stocktree.io.networks.specification import Sites
 from stocktree.io.sales.history_table import History
@@ -21,6 +21,7 @@ from stocktree.model.network import Network
 from stocktree.model.network_arrays import NetworkArrays
 from stocktree.model.timeline import LENGTHS, Timeline, When, periods_between
 from stocktree.model.units import decimal_places
+from stocktree.notices import warn
 
 _KEEPABLE = ("before-first-sale", "part-periods", "out-of-stock", "cancelled", "stray-dates", "overdue")
 _STRONG_CORRELATION = 0.3

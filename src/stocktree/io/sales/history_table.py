@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from stocktree._support.aliases import Array
-from stocktree.errors import InputError, listing, warn
+from stocktree.errors import InputError, listing
 from stocktree.io.calendars.periods import Wanted
 from stocktree.io.calendars.today import SalesPeriods
 from stocktree.io.networks.specification import Sites
@@ -25,6 +25,7 @@ from stocktree.io.tables.names import Names
 from stocktree.io.tables.options import ReadOptions
 from stocktree.io.tables.sheets import Column, Source
 from stocktree.io.tables.table import InputTable, in_use
+from stocktree.notices import warn
 
 _OF_LINES = ("movement", "status", "cancelled", "uom", "units_per_case", "out_of_stock", "in_stock")
 HISTORY = TableKind(

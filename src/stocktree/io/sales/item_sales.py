@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from stocktree._support.aliases import Array
-from stocktree.errors import warn
 from stocktree.io.calendars.periods import Calendar
 from stocktree.model.joint_demand import JointDemand
+from stocktree.notices import warn
 
 BY_CHANCE = 0.001
 """A run without sales is no accident if its probability is below this."""

@@ -6,12 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from stocktree._support.aliases import Array
-from stocktree.errors import InputError, listing, warn
+from stocktree.errors import InputError, listing
 from stocktree.io.sales.series import Records, Series
 from stocktree.io.tables.cells import is_marked
 from stocktree.io.tables.columns import words_of
 from stocktree.io.tables.labels import Vocabulary, plain
 from stocktree.io.tables.table import InputTable, in_use
+from stocktree.notices import warn
 
 SALE, RETURN, NO_SALE = "sale", "return", "no-sale"
 

@@ -5,7 +5,6 @@ import re
 import numpy as np
 
 from stocktree._support.aliases import Array
-from stocktree.errors import warn
 from stocktree.io.calendars.timestamps import Labels
 from stocktree.io.sales.shape import Shape
 from stocktree.io.tables.columns import words_of
@@ -13,6 +12,7 @@ from stocktree.io.tables.dates import MONTHS, full_year, month_number
 from stocktree.io.tables.headers import normal_form
 from stocktree.io.tables.sheets import Column
 from stocktree.io.tables.table import InputTable
+from stocktree.notices import warn
 
 
 def period_labels(table: InputTable, shape: Shape, location: Array, items: Column | None) -> Labels:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stocktree._support.aliases import Array
-from stocktree.errors import InputError, listing, suggestion, warn
+from stocktree.errors import InputError, listing, suggestion
 from stocktree.io.calendars.periods import Wanted, read_periods
 from stocktree.io.networks.specification import Sites
 from stocktree.io.sales.bad_rows import complete_orders, drop_bad_rows
@@ -17,6 +17,7 @@ from stocktree.io.tables.cells import as_text, is_total
 from stocktree.io.tables.names import Names
 from stocktree.io.tables.sheets import Column
 from stocktree.io.tables.table import InputTable, in_use
+from stocktree.notices import warn
 
 
 class Records(NamedTuple):

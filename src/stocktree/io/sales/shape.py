@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stocktree.errors import InputError, listing, warn
+from stocktree.errors import InputError, listing
 from stocktree.io.networks.specification import Sites
 from stocktree.io.tables.cells import as_text, is_total
 from stocktree.io.tables.columns import Profile, words_of
@@ -14,6 +14,7 @@ from stocktree.io.tables.dates import is_period
 from stocktree.io.tables.headers import normal_form
 from stocktree.io.tables.names import Names
 from stocktree.io.tables.table import InputTable
+from stocktree.notices import warn
 
 _NO_ITEM = re.compile(r"promo|holiday|flag|temp|stock|weekday|\b(day|week|month|time|hour|open|customers?)\b")
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from stocktree._support.aliases import Array
-from stocktree.errors import InputError, listing, warn
+from stocktree.errors import InputError, listing
 from stocktree.io.calendars.periods import Calendar, Wanted
 from stocktree.io.networks.specification import Sites
 from stocktree.io.sales.series import Records, Series
@@ -17,6 +17,7 @@ from stocktree.io.tables.options import ReadOptions
 from stocktree.io.tables.sheets import Source
 from stocktree.io.tables.table import InputTable
 from stocktree.model.timeline import periods_between
+from stocktree.notices import warn
 
 FORECAST = TableKind(
     "forecast",

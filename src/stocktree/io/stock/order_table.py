@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from stocktree.errors import InputError, listing, warn
+from stocktree.errors import InputError, listing
 from stocktree.io.networks.by_item import find_items_and_nodes
 from stocktree.io.networks.by_node import dates_in
 from stocktree.io.stock.holding import Due
@@ -19,6 +19,7 @@ from stocktree.io.tables.names import Names
 from stocktree.io.tables.options import ReadOptions
 from stocktree.io.tables.sheets import Source
 from stocktree.io.tables.table import InputTable
+from stocktree.notices import warn
 
 _FIELDS = ("item", "name", "quantity", "received", "due", "status", "cancelled", "order", "uom", "units_per_case")
 OPEN = TableKind("open orders", _FIELDS, ("openorders", "purchaseorders", "purchases", "openpos"), ("cancelled",))

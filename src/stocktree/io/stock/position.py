@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from stocktree._support.checks import MAX_LEAD_TIME
-from stocktree.errors import warn
 from stocktree.io.networks.conversion import periods_in
 from stocktree.io.stock.holding import Due, Holding, Holdings
 from stocktree.io.stock.stock_table import SHIPMENT_LIMITS
 from stocktree.model.node import Node, longest_lead_time
 from stocktree.model.timeline import periods_between
+from stocktree.notices import warn
 
 _LATE, _GIVEN_UP = 14, 90
 """Days after its due date from which an order is named, and from which it may be given up."""

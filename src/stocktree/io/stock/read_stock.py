@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from stocktree.errors import InputError, listing, warn
+from stocktree.errors import InputError, listing
 from stocktree.io.items.status import run_out
 from stocktree.io.networks.specification import NetworkSpec
 from stocktree.io.stock.expiry import without_expiring
@@ -19,6 +19,7 @@ from stocktree.model.network import Network, require_network
 from stocktree.model.network_arrays import rough_arrays
 from stocktree.model.node import STOCK_LIMITS, longest_lead_time
 from stocktree.model.timeline import DateLike, as_date
+from stocktree.notices import warn
 
 
 def read_stock(

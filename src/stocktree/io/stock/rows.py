@@ -4,13 +4,14 @@ import math
 import re
 from collections.abc import Sequence
 
-from stocktree.errors import InputError, listing, suggestion, warn
+from stocktree.errors import InputError, listing, suggestion
 from stocktree.io.networks.by_item import nodes_by_row, raise_first, rows_by_item
 from stocktree.io.networks.by_node import dates_in
 from stocktree.io.tables.cases import CASE, case_size_field, unit_of, units_by_row
 from stocktree.io.tables.columns import words_of
 from stocktree.io.tables.names import Names
 from stocktree.io.tables.table import InputTable, RowFaults
+from stocktree.notices import warn
 
 
 class Rows:

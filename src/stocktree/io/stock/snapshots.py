@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from stocktree._support.aliases import Array
-from stocktree.errors import InputError, warn
+from stocktree.errors import InputError
 from stocktree.io.networks.by_node import dates_in
 from stocktree.io.tables.headers import normal_form
 from stocktree.io.tables.table import InputTable
+from stocktree.notices import warn
 
 _EVEN = 0.7
 """The share of equal steps from which dates are those of regular snapshots, and not those of deliveries."""

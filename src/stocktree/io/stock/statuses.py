@@ -5,11 +5,12 @@ import re
 import numpy as np
 
 from stocktree._support.aliases import Array
-from stocktree.errors import listing, warn
+from stocktree.errors import listing
 from stocktree.io.items.status import DISCONTINUED
 from stocktree.io.tables.columns import words_of
 from stocktree.io.tables.labels import Vocabulary
 from stocktree.io.tables.table import InputTable, in_use
+from stocktree.notices import warn
 
 _STILL_OPEN = (
     "open",

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from stocktree.errors import InputError, listing, warn
+from stocktree.errors import InputError, listing
 from stocktree.io.calendars.today import StockDate
 from stocktree.io.networks.by_item import find_items_and_nodes
 from stocktree.io.networks.by_node import dates_in
@@ -21,6 +21,7 @@ from stocktree.io.tables.headers import TableKind, normal_form
 from stocktree.io.tables.names import Names
 from stocktree.io.tables.table import InputTable
 from stocktree.model.node import STOCK_LIMITS
+from stocktree.notices import warn
 
 SHIPMENT_LIMITS = ("pack_size", "min_shipment", "max_shipment", "capacity")
 _HELD = ("on_hand", "unusable", "backorders", "reserved")

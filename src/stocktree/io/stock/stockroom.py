@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 from contextlib import suppress
 
 from stocktree._support.parallel.jobs import attempt
-from stocktree.errors import InputError, listing, warn
+from stocktree.errors import InputError, listing
 from stocktree.io.networks.specification import NetworkSpec
 from stocktree.io.stock.holding import Due, Holding, Holdings, Lot, total
 from stocktree.io.stock.order_table import CUSTOMERS, OPEN, OrderTable
@@ -17,6 +17,7 @@ from stocktree.io.tables.options import ReadOptions
 from stocktree.io.tables.sheets import Source, has_sheet
 from stocktree.io.tables.table import InputTable, NoRows
 from stocktree.model.node import Node, inputs_of, longest_lead_time
+from stocktree.notices import warn
 
 
 class Stockroom:

@@ -5,7 +5,8 @@ import re
 from pathlib import Path
 
 from stocktree._support.aliases import PathLike
-from stocktree.errors import InputError, warn
+from stocktree.errors import InputError
+from stocktree.notices import warn
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",

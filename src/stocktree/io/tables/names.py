@@ -5,8 +5,9 @@ from collections import Counter
 from collections.abc import Iterable
 from functools import cached_property
 
-from stocktree.errors import listing, warn
+from stocktree.errors import listing
 from stocktree.io.tables.cells import as_text
+from stocktree.notices import warn
 
 
 class Names:

@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from stocktree._support.aliases import Array
-from stocktree.errors import InputError, listing, located, warn
+from stocktree.errors import InputError, listing, located
 from stocktree.io.tables.cells import BLANKS, as_text, is_total, readings, without_noise
 from stocktree.io.tables.columns import Profile, match_columns, named_columns
 from stocktree.io.tables.headers import TableKind, field_of, normal_form, refuse_misspelling
@@ -17,6 +17,7 @@ from stocktree.io.tables.options import ReadOptions, as_lists
 from stocktree.io.tables.sheets import Column, Source, read_sheet
 from stocktree.io.tables.unread import doubt_about, is_descriptive, may_be_stock, record_named
 from stocktree.io.tables.workbook import UNCALCULATED
+from stocktree.notices import warn
 
 RowFaults: TypeAlias = dict[int, InputError]
 """By row. A reader raises one only when it comes to that row's item."""

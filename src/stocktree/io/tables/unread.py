@@ -6,10 +6,11 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import NamedTuple
 
-from stocktree.errors import listing, warn
+from stocktree.errors import listing
 from stocktree.io.tables.columns import Profile, words_of
 from stocktree.io.tables.headers import normal_form
 from stocktree.io.tables.options import ReadOptions, as_lists
+from stocktree.notices import warn
 
 
 class _Suspicion(NamedTuple):

@@ -10,10 +10,10 @@ import numpy as np
 
 from stocktree._support.aliases import Array
 from stocktree._support.system import require_memory
-from stocktree.errors import warn
 from stocktree.model.demand import Demand, Outline, atoms_of, outline_of, outline_of_outcomes
 from stocktree.model.lead_times import mean_and_variance
 from stocktree.model.network_arrays import NetworkArrays
+from stocktree.notices import warn
 
 
 class _DemandSize(NamedTuple):

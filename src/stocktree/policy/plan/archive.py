@@ -15,10 +15,11 @@ import numpy as np
 from stocktree._support.aliases import Array, PathLike
 from stocktree._support.lattice.curves import Curves
 from stocktree._support.lattice.mass_functions import MassFunctions
-from stocktree.errors import InputError, located, quietly
+from stocktree.errors import InputError, located
 from stocktree.model.network import Network
 from stocktree.model.network_arrays import NetworkArrays
 from stocktree.model.supply import ROOT
+from stocktree.notices import quietly
 from stocktree.policy.plan.adjustments import Adjustments
 from stocktree.policy.plan.policy import Policy, PolicyTable, reorder_points
 from stocktree.policy.plan.solution import Assessment, Solution

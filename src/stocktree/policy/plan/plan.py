@@ -17,6 +17,7 @@ from stocktree.model.network import Network, settings_of
 from stocktree.model.network_arrays import NetworkArrays
 from stocktree.model.timeline import When
 from stocktree.model.units import to_quantity
+from stocktree.notices import Result
 from stocktree.policy.plan import archive, display, summary
 from stocktree.policy.plan.curve import Curve, curve_of
 from stocktree.policy.plan.solution import Assessment, Solution
@@ -29,7 +30,7 @@ _REPORTED_SETTINGS = ("item", "period", "after_horizon")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Plan:
+class Plan(Result):
     """Echelon levels for every node and period, with a lower bound and, once evaluated, a cost.
 
     Get one from `solve`, `decompose` or `Plan.load`. A node's echelon position counts the stock at it, on its

@@ -6,9 +6,9 @@ from functools import cached_property
 from typing import Any
 
 from stocktree._support.aliases import PeriodNodeArray
-from stocktree.errors import quietly
 from stocktree.model.network_arrays import NetworkArrays
 from stocktree.model.timeline import Timeline
+from stocktree.notices import quietly
 from stocktree.policy.decomposition.recursion import Decomposition, decompose_arrays
 from stocktree.policy.plan.levels import level_columns
 from stocktree.policy.plan.policy import Policy

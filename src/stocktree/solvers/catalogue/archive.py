@@ -10,8 +10,8 @@ import numpy as np
 from stocktree._support.aliases import Array, PathLike
 from stocktree._support.jit.records import Record
 from stocktree.engine.lanes.records import FIRST_WAIT, LaneTables, OrderLine, Terms
-from stocktree.errors import quietly
 from stocktree.model.catalogue import Catalogue
+from stocktree.notices import quietly
 from stocktree.policy.plan import archive
 from stocktree.policy.plan.plan import Plan, solution_of
 from stocktree.solvers.catalogue.policy import SharedPolicy

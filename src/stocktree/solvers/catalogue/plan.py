@@ -10,6 +10,7 @@ from stocktree._support.atomic import replacing
 from stocktree._support.text import estimate, level_word, money, percent, quantity, text_table
 from stocktree.errors import InputError
 from stocktree.model.catalogue import Catalogue
+from stocktree.notices import Result
 from stocktree.policy.plan.plan import Plan
 from stocktree.solvers.catalogue import archive
 from stocktree.solvers.catalogue.policy import SharedPolicy
@@ -23,7 +24,7 @@ _MOST_SHOWN = 40
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class CataloguePlan:
+class CataloguePlan(Result):
     """When each lane of a catalogue gets an order, and what fills it. Pass it to `simulate`, or to a `Rationer`.
 
     Get one from `solve` or `CataloguePlan.load`.

@@ -13,11 +13,12 @@ from stocktree.engine.lanes.records import LaneTables
 from stocktree.engine.lanes.top_up import can_be_loaded
 from stocktree.engine.lanes.tuning import LaneTuner
 from stocktree.engine.simulation.simulate import REPORTING
-from stocktree.errors import InputError, located, quietly, warn
+from stocktree.errors import InputError, located
 from stocktree.model.catalogue import Catalogue
 from stocktree.model.lane import title_of
 from stocktree.model.network import Network, timeline_of
 from stocktree.model.sharing import Sharing
+from stocktree.notices import quietly, warn
 from stocktree.policy.plan.plan import Plan
 from stocktree.solvers.catalogue.plan import CataloguePlan
 from stocktree.solvers.catalogue.policy import SharedPolicy, joint_problem_of, shares_a_lane

@@ -16,6 +16,7 @@ from stocktree.engine.rationing.results import Decision
 from stocktree.errors import InputError, choice, listing, located
 from stocktree.model.timeline import When
 from stocktree.model.transfers import transfer_text
+from stocktree.notices import Result, with_notices
 from stocktree.solvers.catalogue.plan import CataloguePlan
 from stocktree.solvers.catalogue.policy import SharedPolicy
 
@@ -27,7 +28,7 @@ InTransit = Mapping[str, Mapping[str, float | Sequence[float]]] | None
 
 
 @dataclass(frozen=True)
-class CatalogueDecision:
+class CatalogueDecision(Result):
     """All items' shipments in one period, from a `Rationer` with a catalogue's plan.
 
     Attributes:
@@ -97,6 +98,7 @@ class CatalogueRationer:
         self._time_limit = None if time_limit is None else check.amount("time_limit", time_limit)
         self._rationers = {item: Rationer(plan) for item, plan in policy.plans.items()}
 
+    @with_notices
     def decide(self, on_hand: OnHand, in_transit: InTransit = None, period: When = 1) -> CatalogueDecision:
         """As `Rationer.decide`, with the stock and the goods on the way by item first."""
         alone = self._alone(on_hand, in_transit, period)

@@ -16,6 +16,7 @@ from stocktree.engine.lanes.records import LaneTables
 from stocktree.engine.simulation.lockstep import Lockstep
 from stocktree.engine.simulation.result import Simulation, summarise
 from stocktree.engine.simulation.simulate import simulate
+from stocktree.notices import Result
 from stocktree.solvers.catalogue.policy import SharedPolicy
 
 if TYPE_CHECKING:
@@ -26,7 +27,7 @@ _WORK, _FEWEST_PATHS, _MOST_PATHS = 1e7, 8, 32
 
 
 @dataclass(frozen=True)
-class CatalogueSimulation:
+class CatalogueSimulation(Result):
     """What `simulate` found for a catalogue's plan.
 
     Attributes:

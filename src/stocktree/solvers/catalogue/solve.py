@@ -10,6 +10,7 @@ from stocktree._support.search import Budget
 from stocktree.errors import choice
 from stocktree.model.catalogue import Catalogue
 from stocktree.model.network import Network, require_network
+from stocktree.notices import with_notices
 from stocktree.policy.plan.plan import Plan
 from stocktree.solvers.planning.solve import METHODS, solve_network
 
@@ -43,6 +44,7 @@ def solve(
 ) -> "CataloguePlan": ...
 
 
+@with_notices
 def solve(
     network: Network | Catalogue,
     seed: int = 0,

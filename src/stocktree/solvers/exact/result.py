@@ -5,10 +5,11 @@ from dataclasses import dataclass, field
 
 from stocktree._support.text import money, printable, quantity, text_table
 from stocktree.model.transfers import Transfer, transfer_text
+from stocktree.notices import Result
 
 
 @dataclass(frozen=True)
-class ExactSolution:
+class ExactSolution(Result):
     """What `solve_exact` found.
 
     Attributes:

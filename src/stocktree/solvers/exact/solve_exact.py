@@ -5,6 +5,7 @@ from stocktree._support.aliases import Progress
 from stocktree.errors import InputError, choice
 from stocktree.model.network import Network
 from stocktree.model.network_arrays import NetworkArrays
+from stocktree.notices import with_notices
 from stocktree.solvers.exact.dynamic_program import solve_dp
 from stocktree.solvers.exact.reduction import reduce_demand
 from stocktree.solvers.exact.result import ExactSolution
@@ -14,6 +15,7 @@ from stocktree.solvers.exact.uncertainty import Uncertainty, require_no_stock_li
 METHODS = ("scenario_tree", "dp")
 
 
+@with_notices
 def solve_exact(
     network: Network,
     method: str = "scenario_tree",

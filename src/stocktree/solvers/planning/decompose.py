@@ -3,9 +3,10 @@
 import math
 
 from stocktree._support.aliases import Progress
-from stocktree.errors import InputError, warn
+from stocktree.errors import InputError
 from stocktree.model.network import Network, require_network
 from stocktree.model.network_arrays import NetworkArrays
+from stocktree.notices import warn, with_notices
 from stocktree.policy.decomposition.recursion import Decomposition, decompose_arrays
 from stocktree.policy.plan.plan import Plan
 from stocktree.policy.plan.policy import Policy
@@ -14,6 +15,7 @@ from stocktree.policy.plan.summary import beyond_paper
 from stocktree.solvers.planning.stock_limits import within_stock_limits
 
 
+@with_notices
 def decompose(network: Network, *, progress: Progress | None = None) -> Plan:
     """Levels by Clark and Scarf's procedure, with no simulation.
 

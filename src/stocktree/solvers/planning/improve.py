@@ -12,7 +12,7 @@ from stocktree.engine.simulation.result import summarise
 from stocktree.engine.simulation.service import TargetService, targeted
 from stocktree.engine.simulation.simulate import CHOOSING, REPORTING, SCREENING, TUNING
 from stocktree.engine.simulation.simulator import Simulator
-from stocktree.errors import warn
+from stocktree.notices import warn
 from stocktree.policy.bound.ascent import priced_bound
 from stocktree.policy.plan.policy import Policy, PolicyTable
 from stocktree.policy.plan.solution import Solution

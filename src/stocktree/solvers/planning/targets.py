@@ -9,9 +9,9 @@ from stocktree._support.search import Budget
 from stocktree.engine.simulation.service import TargetService
 from stocktree.engine.simulation.simulate import CALIBRATING
 from stocktree.engine.simulation.simulator import Simulator
-from stocktree.errors import quietly
 from stocktree.model.network import Network, fill_rate_targets
 from stocktree.model.node import Node
+from stocktree.notices import quietly
 from stocktree.policy.plan.policy import Policy
 from stocktree.policy.plan.solution import Solution
 from stocktree.policy.plan.targets import TOLERANCE, misses

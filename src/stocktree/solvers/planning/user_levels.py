@@ -17,6 +17,7 @@ from stocktree.errors import InputError, listing
 from stocktree.model.joint_demand import JointDemand
 from stocktree.model.network_arrays import NetworkArrays
 from stocktree.model.supply import ROOT
+from stocktree.notices import Result, with_notices
 from stocktree.policy.plan.plan import Plan, solution_of
 from stocktree.policy.plan.policy import Policy, largest_lot
 from stocktree.policy.plan.solution import Solution
@@ -29,7 +30,7 @@ _WORDS = {"none": -np.inf, "all": np.inf}
 
 
 @dataclass(frozen=True)
-class Saving:
+class Saving(Result):
     """What `price_levels` found: a user's levels and a plan, simulated on the same demand.
 
     Attributes:
@@ -63,6 +64,7 @@ class Saving:
         )
 
 
+@with_notices
 def price_levels(
     plan: Plan,
     levels: "Mapping[str, Level | Sequence[Level]] | pd.DataFrame",

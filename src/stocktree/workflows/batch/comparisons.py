@@ -8,11 +8,13 @@ from stocktree._support.aliases import PathLike, Progress
 from stocktree._support.parallel.jobs import Outcome
 from stocktree._support.parallel.workers import open_workers
 from stocktree.model.network import Network
+from stocktree.notices import with_notices
 from stocktree.solvers.comparison import FIGURES, STEPS, compare
 from stocktree.workflows.batch.result import BatchResult, row_of
 from stocktree.workflows.stages.load import load
 
 
+@with_notices
 def compare_many(
     networks: Iterable[PathLike | Network] | Mapping[str, PathLike | Network],
     seed: int = 0,

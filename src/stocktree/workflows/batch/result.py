@@ -7,10 +7,11 @@ from typing import Any
 import pandas as pd
 
 from stocktree._support.parallel.jobs import Outcome
+from stocktree.notices import Result
 
 
 @dataclass(frozen=True)
-class BatchResult:
+class BatchResult(Result):
     """What `solve_batch` or `compare_many` found.
 
     Attributes:
@@ -38,7 +39,7 @@ class BatchResult:
 
 
 def row_of(label: Mapping[str, str], figures: Mapping[str, Any], outcome: Outcome) -> dict[str, Any]:
-    return {**label, **figures, "error": outcome.error, "notes": " ".join(outcome.notes)}
+    return {**label, **figures, "error": outcome.error, "notes": outcome.notes}
 
 
 def only_bad_input(result: BatchResult) -> bool:

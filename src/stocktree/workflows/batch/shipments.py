@@ -7,13 +7,14 @@ from typing import Any
 
 from stocktree._support.parallel.jobs import attempt
 from stocktree.engine.rationing.rationer import Rationer
-from stocktree.errors import InputError, listing, located, warn
+from stocktree.errors import InputError, listing, located
 from stocktree.io.stock.read_stock import likely_today, open_stock, stock_for
 from stocktree.io.tables.names import Names
 from stocktree.io.tables.options import ReadOptions
 from stocktree.io.tables.sheets import Source
 from stocktree.model.network import timeline_of
 from stocktree.model.timeline import When
+from stocktree.notices import warn
 from stocktree.policy.plan.horizon_end import horizon_end_note
 from stocktree.policy.plan.plan import Plan
 from stocktree.workflows.batch.journal import listed_items, plan_file
@@ -66,7 +67,7 @@ def ration_folder(
 
     outcomes = {name: attempt(partial(decide, name)) for name in names}
     rows = (
-        row_of({"item": name}, shipment, outcome._replace(notes=() if place else outcome.notes))
+        row_of({"item": name}, shipment, outcome._replace(notices=() if place else outcome.notices))
         for name, outcome in outcomes.items()
         for place, shipment in enumerate(outcome.value or [_NO_SHIPMENT])
     )

@@ -14,7 +14,7 @@ from stocktree._support import checks as check
 from stocktree._support.aliases import PathLike, Progress
 from stocktree._support.parallel.jobs import Outcome, Outcomes, attempt
 from stocktree._support.parallel.workers import open_workers
-from stocktree.errors import InputError, either, listing, warn
+from stocktree.errors import InputError, either, listing
 from stocktree.io.items.status import run_out
 from stocktree.io.sales.history import HistoryRules
 from stocktree.io.tables.options import DEFAULTS, ReadOptions
@@ -22,6 +22,7 @@ from stocktree.io.tables.sheets import Source
 from stocktree.io.tables.writing import write_table
 from stocktree.model.network import Network
 from stocktree.model.timeline import When
+from stocktree.notices import warn, with_notices
 from stocktree.workflows.batch.journal import Journal, digest, listed_items, plan_file
 from stocktree.workflows.batch.result import BatchResult, row_of
 from stocktree.workflows.stages.catalogue import ItemSource
@@ -30,6 +31,7 @@ from stocktree.workflows.stages.inputs import Item, Sources
 from stocktree.workflows.stages.plan import FIGURES, Planning, plan_to_save
 
 
+@with_notices
 def solve_batch(
     network: Source | Network,
     history: Source,

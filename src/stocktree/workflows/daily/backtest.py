@@ -11,6 +11,7 @@ from stocktree.io.tables.options import DEFAULTS, ReadOptions
 from stocktree.io.tables.sheets import Source
 from stocktree.model.network import Network
 from stocktree.model.timeline import When
+from stocktree.notices import with_notices
 from stocktree.workflows.daily.backtest_result import Backtest
 from stocktree.workflows.daily.replay import Replay
 from stocktree.workflows.daily.run import finished_run
@@ -23,6 +24,7 @@ _MOST_TESTED_SHARE = 0.4
 _COVER = {"day": 7, "week": 2, "month": 1, None: 2}
 
 
+@with_notices
 def backtest(
     network: Source | Network,
     *,

@@ -7,7 +7,7 @@ from typing import Any
 from stocktree._support import checks as check
 from stocktree._support.aliases import Progress
 from stocktree._support.parallel.jobs import Outcome, with_keys
-from stocktree.errors import InputError, either, recording
+from stocktree.errors import InputError, either
 from stocktree.io.items.lane_table import Lanes
 from stocktree.io.sales.history import HistoryRules
 from stocktree.io.tables.options import DEFAULTS, ReadOptions
@@ -15,6 +15,7 @@ from stocktree.io.tables.sheets import Source
 from stocktree.io.tables.unread import checking_named_columns
 from stocktree.model.network import Network
 from stocktree.model.timeline import When
+from stocktree.notices import with_notices
 from stocktree.workflows.daily.orders_result import Orders, purchase_orders
 from stocktree.workflows.daily.purchases import warn_below_minimums
 from stocktree.workflows.daily.reasons import explained
@@ -28,6 +29,7 @@ from stocktree.workflows.stages.plan import Planning, plan_for_today
 from stocktree.workflows.stages.stocked import StockedCatalogue, StockSources
 
 
+@with_notices
 def orders(
     network: Source | Network,
     *,
@@ -128,7 +130,7 @@ def orders(
     time_limit = None if time_limit is None else check.amount("time_limit", time_limit)
     stocks: list[Any] = list(stock) if isinstance(stock, list | tuple) else [stock]
     held = StockSources(stocks, open_orders, customer_orders, [sold_out] if isinstance(sold_out, str) else [*sold_out])
-    with recording() as notices, checking_named_columns(options):
+    with checking_named_columns(options):
         catalogue = StockedCatalogue(sources, held, today)
         asked_for = catalogue.asked_for
 
@@ -141,11 +143,9 @@ def orders(
             plans, lambda name, tree: stocked[name].value.arguments(tree), pool, catalogue.room.place
         )
         if catalogue.sharing:
-            with recording() as of_lanes:
-                stage = LaneStage(decisions, catalogue.sharing)
-                loading, decisions = stage.best(time_limit), stage.outcomes.items()
-                stage.report()
-            notices += of_lanes
+            stage = LaneStage(decisions, catalogue.sharing)
+            loading, decisions = stage.best(time_limit), stage.outcomes.items()
+            stage.report()
             if len(stocked) == 1 and (error := next(iter(stage.outcomes.values())).error):
                 raise InputError(error)
         for name, outcome in pool.map_here(partial(_explained, catalogue, stocked), with_keys(decisions)):
@@ -158,12 +158,12 @@ def orders(
         planned_as = name and catalogue.assortment.succession.planned_as(name)
         family = families[planned_as]
         if name != planned_as and len(asked_for) > 1:  # the notices are given once, with the successor
-            family = family._replace(notes=())
+            family = family._replace(notices=())
         outcomes[name] = family._replace(value=family.value and family.value[name])
     run = finished_run(catalogue, outcomes, Stock=stocks, Open_orders=open_orders, Customer_orders=customer_orders)
     warn_below_minimums(purchase_orders(run))
     loads, is_proved = (tuple(loading.loads), loading.optimal) if loading else ((), False)
-    return Orders(run._replace(notices=notices), catalogue.today.reason, loads, is_proved)
+    return Orders(run, catalogue.today.reason, loads, is_proved)
 
 
 def _explained(

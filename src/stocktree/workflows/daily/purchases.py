@@ -10,12 +10,12 @@ import pandas as pd
 from stocktree._support.aliases import PathLike
 from stocktree._support.text import money
 from stocktree.engine.lanes.loads import trucks_of
-from stocktree.errors import warn
 from stocktree.io.calendars.today import Today
 from stocktree.io.tables.writing import require_table_ending, write_sheets, write_table
 from stocktree.model.node import Node, lead_time_chances
 from stocktree.model.sharing import NO_VENDOR
 from stocktree.model.timeline import date_after
+from stocktree.notices import warn
 from stocktree.workflows.stages.decide import Decided
 from stocktree.workflows.stages.stocked import StockedItem
 

@@ -8,7 +8,6 @@ import numpy as np
 from stocktree._support.aliases import Array, NodeArray
 from stocktree.engine.rationing.positions import echelon_positions
 from stocktree.engine.rationing.results import Decision, Rationing
-from stocktree.errors import quietly, warn
 from stocktree.io.calendars.today import Today
 from stocktree.io.sales.item_sales import Sales
 from stocktree.io.stock.position import Position
@@ -16,6 +15,7 @@ from stocktree.model.network_arrays import NetworkArrays
 from stocktree.model.node import Node
 from stocktree.model.transfers import transfer_columns
 from stocktree.model.units import whole_units
+from stocktree.notices import quietly, warn
 from stocktree.policy.plan.solution import Solution
 from stocktree.workflows.daily.purchases import purchase_lines
 from stocktree.workflows.daily.run import Chart, ItemResult

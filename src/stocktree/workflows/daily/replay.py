@@ -9,8 +9,9 @@ import numpy as np
 from stocktree._support.aliases import NodeArray
 from stocktree._support.parallel.jobs import Outcome, Outcomes, following, with_keys
 from stocktree._support.parallel.workers import Workers
-from stocktree.errors import InputError, listing, quietly, warn
+from stocktree.errors import InputError, listing
 from stocktree.model.feasible import warn_of_bottlenecks
+from stocktree.notices import quietly, warn
 from stocktree.workflows.daily.accounts import BacktestAccounts
 from stocktree.workflows.daily.baselines import TestedItem, play_rivals, usual_demand
 from stocktree.workflows.daily.run import Chart, ItemResult
@@ -54,7 +55,7 @@ class Replay:
             plans = self._opening_books(plans, joining)
         decisions = self._on_lanes(list(plans), now) if sharing else self._decided(plans, "orders")
         # Each period would repeat the notices of the whole history.
-        unnoted = ((name, outcome._replace(notes=())) for name, outcome in with_keys(decisions))
+        unnoted = ((name, outcome._replace(notices=())) for name, outcome in with_keys(decisions))
         for name, played in pool.map_here(self._play_item, unnoted):
             if played.error or played.value:
                 self.outcomes[name] = following(self.outcomes[name], played)

@@ -1,7 +1,7 @@
 """What the stages leave for each item, from which `Orders` and `Backtest` make their tables."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -9,9 +9,9 @@ import numpy as np
 
 from stocktree._support.aliases import Array
 from stocktree._support.parallel.jobs import Outcome
-from stocktree.errors import warn
 from stocktree.io.calendars.periods import Calendar
 from stocktree.model.transfers import Transfer
+from stocktree.notices import Result, issue
 from stocktree.workflows.stages.catalogue import ItemSource
 
 
@@ -46,8 +46,6 @@ class Run(NamedTuple):
     outcomes: Mapping[str | None, Outcome]
     calendar: Calendar
     sources: Mapping[str, str]
-    notices: Sequence[str] = ()
-    """Those of reading the tables, which are no one item's."""
 
     @property
     def several(self) -> bool:
@@ -62,15 +60,16 @@ class Run(NamedTuple):
         for item, outcome in self.outcomes.items():
             own = [dict.fromkeys(columns)] if outcome.error else outcome.value.rows
             for place, row in enumerate(own):
-                notes = "" if place else " ".join(outcome.notes)
+                notes = "" if place else outcome.notes
                 rows.append(({"item": item} if self.several else {}) | row | {"error": outcome.error, "notes": notes})
         return rows
 
 
 def finished_run(catalogue: ItemSource, outcomes: Mapping[str | None, Outcome], **more_sources: object) -> Run:
     """A single item's notices are given as warnings too."""
-    for note in next(iter(outcomes.values())).notes if len(outcomes) == 1 else ():
-        warn(note)
+    for item, outcome in outcomes.items():
+        for notice in outcome.notices:
+            issue(replace(notice, item=item), as_warning=len(outcomes) == 1)
     own = catalogue.sources
     given: dict[str, object] = {
         "Network": own.network,
@@ -97,7 +96,7 @@ MOST_SHOWN = 60
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ByItem:
+class ByItem(Result):
     _run: Run
 
     @property

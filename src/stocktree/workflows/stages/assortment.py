@@ -4,12 +4,13 @@ import datetime
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 
-from stocktree.errors import listing, warn
+from stocktree.errors import listing
 from stocktree.io.items.changes import Change, with_changes
 from stocktree.io.items.item_table import COSTS, ITEMS, Entry, ItemTable
 from stocktree.io.items.succession import Succession
 from stocktree.io.networks.specification import NetworkSpec
 from stocktree.io.tables.names import Names
+from stocktree.notices import warn
 from stocktree.workflows.stages.inputs import Inputs, Sources
 
 

@@ -10,7 +10,7 @@ from stocktree._support.aliases import Array
 from stocktree._support.parallel.jobs import Outcome, Outcomes
 from stocktree._support.parallel.workers import Workers, open_workers
 from stocktree.engine.lanes.lines import Goods
-from stocktree.errors import InputError, listing, suggestion, warn
+from stocktree.errors import InputError, listing, suggestion
 from stocktree.forecasting.events import Events
 from stocktree.io.calendars.today import find_today
 from stocktree.io.items.changes import Change, without_base_price
@@ -26,6 +26,7 @@ from stocktree.io.tables.cells import as_text
 from stocktree.io.tables.names import Names
 from stocktree.model.sharing import Sharing
 from stocktree.model.timeline import When, periods_between
+from stocktree.notices import warn
 from stocktree.workflows.stages.assortment import Assortment, carrying
 from stocktree.workflows.stages.inputs import Inputs, Item, Sources
 from stocktree.workflows.stages.peers import Peers

@@ -9,10 +9,11 @@ from typing import Any
 from stocktree._support import checks as check
 from stocktree._support.parallel.jobs import Outcomes
 from stocktree._support.parallel.workers import Workers
-from stocktree.errors import listing, located, warn
+from stocktree.errors import listing, located
 from stocktree.io.sales.history import fitted
 from stocktree.io.sales.user_forecast import forecast_demands
 from stocktree.model.joint_demand import JointDemand
+from stocktree.notices import warn
 from stocktree.workflows.stages.inputs import Item
 from stocktree.workflows.stages.outlook import Tree, outlook
 

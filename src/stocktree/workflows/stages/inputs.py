@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from stocktree.engine.lanes.lines import Goods
-from stocktree.errors import InputError, warn
+from stocktree.errors import InputError
 from stocktree.forecasting.events import Events
 from stocktree.forecasting.pooling import PooledPriors
 from stocktree.io.calendars.periods import Wanted
@@ -24,6 +24,7 @@ from stocktree.io.tables.sheets import Source, has_sheet
 from stocktree.model.joint_demand import JointDemand
 from stocktree.model.network import Network
 from stocktree.model.timeline import as_date, periods_between
+from stocktree.notices import warn
 
 KnownDemand: TypeAlias = Mapping[str, Sequence[float]]
 """By store, for each period from today on."""

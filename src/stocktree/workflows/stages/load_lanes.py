@@ -9,8 +9,9 @@ from stocktree.engine.lanes.lines import Member
 from stocktree.engine.lanes.today import STUCK, Loading, inventory_state_of, load_together
 from stocktree.engine.lanes.top_up import top_up_tables
 from stocktree.engine.rationing.rationer import Rationer
-from stocktree.errors import listing, quietly, warn
+from stocktree.errors import listing
 from stocktree.model.sharing import Sharing
+from stocktree.notices import quietly, warn
 from stocktree.policy.plan.plan import Plan
 from stocktree.workflows.stages.decide import Decided
 

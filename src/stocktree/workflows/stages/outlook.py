@@ -8,7 +8,7 @@ import numpy as np
 
 from stocktree._support.aliases import Array
 from stocktree.engine.lanes.lines import Goods
-from stocktree.errors import InputError, listing, located, warn
+from stocktree.errors import InputError, listing, located
 from stocktree.forecasting.events import OPEN, PRICE, Events
 from stocktree.forecasting.network import Past, demand_to_come, periods_needed, usual_horizon
 from stocktree.io.networks.dated import Dating
@@ -20,6 +20,7 @@ from stocktree.model.network import Network
 from stocktree.model.ordering import review_cycle
 from stocktree.model.timeline import Timeline
 from stocktree.model.units import on_grid
+from stocktree.notices import warn
 from stocktree.workflows.stages.inputs import Item, with_known_demand
 
 _FEW_PERIODS = 8

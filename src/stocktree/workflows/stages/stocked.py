@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stocktree.errors import InputError, listing, quietly, suggestion, warn
+from stocktree.errors import InputError, listing, suggestion
 from stocktree.io.calendars.today import find_today
 from stocktree.io.items.changes import Change, with_changes
 from stocktree.io.items.item_table import Entry
@@ -21,6 +21,7 @@ from stocktree.io.tables.cells import as_text
 from stocktree.io.tables.sheets import Source
 from stocktree.model.node import SHORTAGE_FIELDS, STOCK_LIMITS, Node, inputs_of
 from stocktree.model.timeline import When
+from stocktree.notices import quietly, warn
 from stocktree.workflows.stages.catalogue import DailyCatalogue
 from stocktree.workflows.stages.inputs import Item, Sources
 from stocktree.workflows.stages.plan import TodaysPlan
