@@ -71,7 +71,7 @@ def optimal_orders(flows: Flows) -> OptimalOrders | None:
     values, better = np.zeros((2, top * len(on_order)))
     orders, within = np.zeros(len(values), np.int16), (stock[:, None] + on_order < top).ravel()
     for _ in range(_MOST_PASSES):
-        low, high = compiled(_improve)(store, values, better, orders, np.empty(most))
+        low, high = compiled(_bellman)(store, values, better, orders, np.empty(most))
         if high - low <= _CONVERGED * abs(high):
             axes = np.array([(ROOT, wait, 0, count) for wait, count in enumerate((top, *shape))])
             table = PolicyTable(axes, np.where(within, orders, 0).astype(np.int16).reshape(1, -1, 1))
@@ -86,7 +86,7 @@ def _quantile(demand: MassFunctions, share: float) -> int:
 
 
 @kernel
-def _improve(store: _Store, values: Array, better: Array, orders: Array, ahead: Array) -> tuple[float, float]:
+def _bellman(store: _Store, values: Array, better: Array, orders: Array, ahead: Array) -> tuple[float, float]:
     """One step of value iteration. The least and the greatest rise of a value bracket the optimal average cost."""
     top, most, pipelines = len(store.chances), len(store.order_cost), len(store.on_order)
     chances, beyond = store.chances, store.beyond  # fetched in the loop, each would have its references counted

@@ -35,7 +35,7 @@ def test_a_cycle_costs_what_a_long_horizon_of_it_grows_by(seed):
     assert st.decompose(network).lower_bound == pytest.approx((longer - shorter) / 240, rel=2e-3)
 
 
-def test_certain_demand_with_lots_settles_on_the_economic_order_quantity():
+def test_certain_demand_with_lots_converges_to_the_economic_order_quantity():
     network = shop(10, 3, backorder_cost=1000, setup_cost=125).replace(after_horizon="repeat")
     assert st.decompose(network).cost == pytest.approx(125 / 5 + 20)
 
@@ -54,10 +54,10 @@ def test_both_estimates_agree_with_the_bound_for_the_same_objective(seed):
     after, chain = ("continue", "repeat")[seed % 2], seed % 4 < 2
     network = random_network(seed, horizon=5, chain=chain, extras=seed % 3 == 0)
     plan = st.decompose(network.replace(after_horizon=after, discount=network.discount if after == "continue" else 1))
-    found = st.simulate(plan, seed, replications=4000 if after == "continue" else 60)
-    assert abs(found.cost - found.regret_cost) <= SURE * (found.cost_error + found.regret_cost_error)
-    assert found.regret_cost == pytest.approx(plan.lower_bound) or not chain
-    assert ("closing" in found.breakdown) == (after == "continue")
+    simulated = st.simulate(plan, seed, replications=4000 if after == "continue" else 60)
+    assert abs(simulated.cost - simulated.regret_cost) <= SURE * (simulated.cost_error + simulated.regret_cost_error)
+    assert simulated.regret_cost == pytest.approx(plan.lower_bound) or not chain
+    assert ("closing" in simulated.breakdown) == (after == "continue")
 
 
 @seeds(8)

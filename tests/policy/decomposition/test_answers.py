@@ -100,7 +100,7 @@ def test_a_cheaper_store_takes_all_and_a_late_order_is_none():
     assert plan.order_up_to("W", 3) == -math.inf
 
 
-def test_a_leaf_without_customers_lends_nothing():
+def test_a_leaf_without_customers_gives_its_siblings_nothing():
     with_dead_end = st.decompose(fork(st.Poisson(4), {"backorder_cost": None}))
     assert with_dead_end.order_up_to("S1") == 0
     assert with_dead_end.lower_bound == pytest.approx(st.decompose(fork(st.Poisson(4))).cost)

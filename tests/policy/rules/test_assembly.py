@@ -33,13 +33,13 @@ def test_stock_is_conserved_and_no_component_goes_below_zero(seed):
 def test_no_bound_exceeds_the_optimum_and_what_is_called_optimal_is(seed):
     network = bill(seed, 4, rules=seed % 4 == 1)
     plan, optimum = st.solve(network, effort=0.003), st.solve_exact(network).cost
-    found = st.simulate(plan, replications=4000)
+    simulated = st.simulate(plan, replications=4000)
     assert plan.lower_bound <= optimum + 1e-6
     assert not plan.optimal or plan.cost == pytest.approx(optimum)
-    assert plan.cost == pytest.approx(found.cost, abs=2 * (found.cost_error + plan.cost_error))
+    assert plan.cost == pytest.approx(simulated.cost, abs=2 * (simulated.cost_error + plan.cost_error))
     if len(network) == 3:
         assert st.solve_exact(network, "dp").cost == pytest.approx(optimum)
-        assert st.exact_cost(plan) == pytest.approx(found.cost, abs=2 * found.cost_error)
+        assert st.exact_cost(plan) == pytest.approx(simulated.cost, abs=2 * simulated.cost_error)
 
 
 @pytest.mark.parametrize("horizon", [None, 6])

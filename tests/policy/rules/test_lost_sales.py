@@ -28,7 +28,7 @@ def test_a_long_lead_time_beats_the_capped_base_stock():
 
 
 def test_a_lost_sale_is_not_priced_like_a_backorder_that_waits_through_the_lead_time():
-    """On a horizon no simulation mends the first level. The books here hold every level from 0 to 39 at once."""
+    """On a horizon no simulation mends the first level. The loop here simulates every level from 0 to 39 at once."""
     levels, stock, cost, due = np.arange(40), np.zeros(40), np.zeros(40), [np.zeros(40)] * 4
     for demand in np.random.default_rng(0).poisson(5, 5000):
         due.append(levels - stock - sum(due))
@@ -50,8 +50,8 @@ def test_a_short_supplier_reads_the_pipelines_by_both_methods():
     store = {"demand": st.Poisson(5), "lead_time": 3} | LOSING
     plan = solve_roughly(fork(store, store), effort=0)
     for method in ("marginal", "pyomo"):
-        found = st.Rationer(plan, method).ration("W", 6, {"S0": 14, "S1": 14}, in_transit={"S1": [0, 14]})
-        assert found.shipments["S0"] > found.shipments["S1"]
+        result = st.Rationer(plan, method).ration("W", 6, {"S0": 14, "S1": 14}, in_transit={"S1": [0, 14]})
+        assert result.shipments["S0"] > result.shipments["S1"]
 
 
 @pytest.mark.parametrize("field", ["fill_rate", "service_level"])
@@ -60,9 +60,9 @@ def test_targets_work_with_lost_sales(field):
     plan = st.solve(
         shop(st.Poisson(20), lead_time=2, backorder_cost=None, lost_sale_cost=0, **{field: 0.95}), effort=0.05
     )
-    found = st.simulate(plan)
-    assert found.breakdown["lost_sales"] > 0 == found.breakdown["backorder"]
-    assert getattr(found, field)["Shop"] == pytest.approx(0.95, abs=0.01 if field == "fill_rate" else 0.08)
+    result = st.simulate(plan)
+    assert result.breakdown["lost_sales"] > 0 == result.breakdown["backorder"]
+    assert getattr(result, field)["Shop"] == pytest.approx(0.95, abs=0.01 if field == "fill_rate" else 0.08)
 
 
 def test_nothing_can_be_owed():
@@ -71,14 +71,14 @@ def test_nothing_can_be_owed():
 
 
 @pytest.mark.filterwarnings("ignore::stocktree.InputWarning")
-def test_sales_that_ran_out_are_a_floor_on_demand():
+def test_sales_that_ran_out_are_a_lower_bound_on_demand():
     rng = np.random.default_rng(0)
     demand, stock = rng.poisson(20, 600), rng.integers(15, 40, 600)
     sales = pd.DataFrame(
         {"period": range(1, 601), "quantity": np.minimum(demand, stock), "out_of_stock": demand >= stock}
     )
-    found = st.read_history(sales, shop(1, **LOSING)).values
-    assert found.mean() == pytest.approx(demand.mean(), abs=0.15)
+    result = st.read_history(sales, shop(1, **LOSING)).values
+    assert result.mean() == pytest.approx(demand.mean(), abs=0.15)
     assert demand[demand < stock].mean() < demand.mean() - 0.4 > sales.quantity.mean()
 
 

@@ -65,9 +65,9 @@ def test_the_simulator_and_a_reopened_plans_rationer_ship_alike(seed, tmp_path):
 def test_a_table_is_followed_by_the_simulator_and_the_rationer(horizon):
     store = {"demand": st.Table([0, 1, 2]), "pack_size": 3, "lead_time": 0}
     plan = st.solve(fork(store, store | {"review_period": 2}, horizon=horizon, min_shipment=4))
-    found = st.simulate(plan)
+    result = st.simulate(plan)
     assert plan.optimal
-    assert plan.cost == pytest.approx(found.cost, abs=2 * found.cost_error)
+    assert plan.cost == pytest.approx(result.cost, abs=2 * result.cost_error)
     arrays, _, trace = traced(plan)
     for t in range(1, 6) if horizon else range(-20, 0):
         on_hand = trace.stock[0, t - 1] + trace.transit[0, t - 1]
@@ -104,9 +104,9 @@ def test_a_rule_that_cannot_bind_changes_nothing(seed):
     network = random_network(seed)
     idle = {"pack_size": 1, "min_shipment": 1, "max_shipment": 1e9, "review_period": 1}
     loose = [node.replace(**idle, capacity=1e9 if network.children(node.name) else None) for node in network]
-    plain, ruled = (solve_roughly(each, effort=0.003) for each in (network, network.replace(nodes=loose)))
-    assert ruled.to_frame().equals(plain.to_frame())
-    assert (ruled.cost, ruled.lower_bound) == (plain.cost, plain.lower_bound)
+    plain, with_loose_rules = (solve_roughly(each, effort=0.003) for each in (network, network.replace(nodes=loose)))
+    assert with_loose_rules.to_frame().equals(plain.to_frame())
+    assert (with_loose_rules.cost, with_loose_rules.lower_bound) == (plain.cost, plain.lower_bound)
 
 
 @seeds(30, quick=4)
@@ -120,11 +120,13 @@ def test_rationing_in_packs_finds_the_best_of_all_shipments(seed):
         sizes = [[q for q in range(0, available + 1, p) if q == 0 or q >= m] for p, m in zip(packs, least, strict=True)]
         costs = [[plan.cost_curve(n)(u + q) for q in range(30)] for n, u in zip(names, at, strict=True)]
         fitting = (choice for choice in itertools.product(*sizes) if sum(choice) <= available)
-        best = min(sum(own[q] for own, q in zip(costs, choice, strict=True)) for choice in fitting)
+        best = min(sum(cost[q] for cost, q in zip(costs, choice, strict=True)) for choice in fitting)
         positions, pack_size, min_shipment = (dict(zip(names, v.tolist(), strict=True)) for v in (at, packs, least))
-        found = rationer.ration("W", available, positions, pack_size=pack_size, min_shipment=min_shipment)
-        assert found.optimal
-        assert sum(own[int(q)] for own, q in zip(costs, found.shipments.values(), strict=True)) == pytest.approx(best)
+        result = rationer.ration("W", available, positions, pack_size=pack_size, min_shipment=min_shipment)
+        assert result.optimal
+        assert sum(cost[int(q)] for cost, q in zip(costs, result.shipments.values(), strict=True)) == pytest.approx(
+            best
+        )
 
 
 def test_arguments_override_the_plans_rules_but_not_its_order_days():

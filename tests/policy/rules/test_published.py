@@ -61,8 +61,8 @@ def test_known_exact_methods_are_matched_and_the_simulator_agrees(case):
     plan = st.solve(network_of(case))
     assert plan.optimal
     assert plan.cost == pytest.approx(case["optimum"], rel=2e-5)
-    found = st.simulate(plan, replications=200)
-    assert found.cost == pytest.approx(plan.cost, abs=2 * found.cost_error)
+    simulated = st.simulate(plan, replications=200)
+    assert simulated.cost == pytest.approx(plan.cost, abs=2 * simulated.cost_error)
 
 
 @pytest.mark.parametrize(
@@ -73,6 +73,6 @@ def test_known_exact_methods_are_matched_and_the_simulator_agrees(case):
 def test_zipkins_lost_sales_optima(case):
     plan = st.solve(network_of(case))
     assert plan.cost == pytest.approx(case["optimum"], rel=1e-4)
-    found = st.simulate(plan, replications=100)
-    assert found.cost == pytest.approx(plan.cost, abs=2 * found.cost_error)
-    assert found.breakdown["lost_sales"] > found.breakdown["backorder"] == 0
+    simulated = st.simulate(plan, replications=100)
+    assert simulated.cost == pytest.approx(plan.cost, abs=2 * simulated.cost_error)
+    assert simulated.breakdown["lost_sales"] > simulated.breakdown["backorder"] == 0

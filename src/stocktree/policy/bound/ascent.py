@@ -12,22 +12,22 @@ from stocktree._support.aliases import Array, Progress
 from stocktree._support.lattice.curves import convex_slopes, through_slopes
 from stocktree.model.network_arrays import NetworkArrays
 from stocktree.model.supply import ROOT
-from stocktree.policy.bound.demand_states import DemandState, signal_within
-from stocktree.policy.bound.relaxation import Family, Relaxation, kinds_below
-from stocktree.policy.bound.windows import Ranges
+from stocktree.policy.bound.demand_states import DemandState, demand_state_within
+from stocktree.policy.bound.relaxation import Family, Relaxation, child_classes
+from stocktree.policy.bound.windows import LikelyRanges
 from stocktree.policy.decomposition.recursion import Decomposition
 from stocktree.policy.plan.policy import Policy, reorder_points
 
 _WORK = 1.2e7
 """Cells that all passes together may visit, at an effort of 1."""
-_FOR_SIGNALS_UNDER_RULES = 0.1
+_FOR_STATES_UNDER_RULES = 0.1
 """The share of that which signals may fill under rules, where they gain little."""
 _FAMILY_CELLS = 3000
 """A pass's overhead for each family, counted in cells."""
 _PASSES, _LEAST_PASSES = 200, 20
 _MOST_FINE_CELLS, _MOST_UNDER_RULES = 6e6, 1e7
 """Each takes about 150 bytes. Under rules the paper's bound says so little that more memory is worth it."""
-_MOST_SIGNALS = 1024
+_MOST_STATES = 1024
 _ROUGHLY, _PRECISELY = (1e6, 1e-4), (1e9, 1e-6)
 """The work and the tolerance of the root's program: during the search, and for the bound itself."""
 _RATE, _RATE_DECAY = 0.4, 0.08
@@ -36,7 +36,7 @@ _MOMENTUM, _MEMORY, _SMALL_CHANCE = 0.7, 0.95, 0.01
 """Those of Adam (Kingma and Ba, 2015), by which prices move in the tails too."""
 
 
-class Priced(NamedTuple):
+class PricedBound(NamedTuple):
     bound: float
     policies: list[Policy]
     """The one that the best prices suggest, if the network has no rules."""
@@ -48,32 +48,32 @@ def priced_bound(
     effort: float,
     enough: Callable[[float], bool],
     progress: Progress | None = None,
-) -> Priced:
+) -> PricedBound:
     """-inf where the method does not apply, or the network is too large. It stops early once a bound is `enough`.
 
     `policy` only tells which positions are likely.
     """
     arrays, flows = decomposition.arrays, decomposition.flows
     if any(arrays.repairs) or arrays.supply.product or arrays.time.continues or not flows.echelons.is_relaxation:
-        return Priced(-np.inf, [])
-    ranges = Ranges(decomposition, policy)
-    signals, passes = _plan_work(decomposition, ranges, effort)
+        return PricedBound(-np.inf, [])
+    ranges = LikelyRanges(decomposition, policy)
+    states, passes = _plan_work(decomposition, ranges, effort)
     if not passes:
-        return Priced(-np.inf, [])
-    fine = Relaxation(flows, partial(ranges.windows, fine=True), signals)
+        return PricedBound(-np.inf, [])
+    fine = Relaxation(flows, partial(ranges.windows, fine=True), states)
     bound = fine.total(*_PRECISELY, afresh=True) if _needs_first_prices(arrays) else -np.inf
     if passes < _LEAST_PASSES or not fine.families:
-        return Priced(bound, [])
-    coarse = Relaxation(flows, partial(ranges.windows, fine=False), signals)
+        return PricedBound(bound, [])
+    coarse = Relaxation(flows, partial(ranges.windows, fine=False), states)
     _ascend(coarse, decomposition, passes, enough, progress)
     # The bound itself is taken on the nodes' own grids, with each coarse step of a price spread over its cells.
-    for family, found in zip(fine.families, coarse.families, strict=True):
-        factors = np.rint(found.children.windows.step / family.children.windows.step).astype(int)
-        for steps, wide, factor in zip(family.prices.steps, found.prices.steps, factors, strict=True):
+    for family, searched in zip(fine.families, coarse.families, strict=True):
+        factors = np.rint(searched.children.windows.step / family.children.windows.step).astype(int)
+        for steps, wide, factor in zip(family.prices.steps, searched.prices.steps, factors, strict=True):
             steps[...] = 0.0
             steps[..., : wide.shape[-1] * factor] = wide.repeat(factor, axis=-1) / factor
-    suggested = [] if arrays.rules_can_bind else [_policy(coarse, decomposition)]
-    return Priced(max(bound, fine.total(*_PRECISELY)), suggested)
+    suggested = [] if arrays.rules_can_bind else [_suggested_policy(coarse, decomposition)]
+    return PricedBound(max(bound, fine.total(*_PRECISELY)), suggested)
 
 
 def _ascend(
@@ -85,7 +85,7 @@ def _ascend(
 ) -> None:
     """Leaves the relaxation solved at the best prices found."""
     families = relaxation.families
-    rates = [_rates(family, decomposition) for family in families]
+    rates = [_step_sizes(family, decomposition) for family in families]
     means, squares = ([np.zeros(family.prices.steps.shape) for family in families] for _ in range(2))
     best, best_steps = -np.inf, [family.prices.steps for family in families]
     for number in range(passes):
@@ -108,29 +108,29 @@ def _ascend(
     relaxation.total(*_ROUGHLY)
 
 
-def _plan_work(decomposition: Decomposition, ranges: Ranges, effort: float) -> tuple[dict[int, DemandState], int]:
+def _plan_work(decomposition: Decomposition, ranges: LikelyRanges, effort: float) -> tuple[dict[int, DemandState], int]:
     """Each supplier's signal, and the number of passes."""
     flows, arrays = decomposition.flows, decomposition.arrays
-    families = {ROOT: list(kinds_below(flows, ROOT))} if arrays.supply.suppliers else {}
+    families = {ROOT: list(child_classes(flows, ROOT))} if arrays.supply.suppliers else {}
     waiting = list(families)
     for j in waiting:  # grows as it is read
         inner = [k for k in families[j] if arrays.supply.children[k]]
-        families |= {k: list(kinds_below(flows, k)) for k in inner}
+        families |= {k: list(child_classes(flows, k)) for k in inner}
         waiting += inner
     cells = np.zeros((len(families), 2))
     for (j, members), row in zip(families.items(), cells, strict=True):
         for fine in (False, True):
-            own, below = (ranges.windows(nodes, fine=fine).points for nodes in ([j], members))
-            row[int(fine)] = arrays.periods * (own + len(members) * below)
+            above, below = (ranges.windows(nodes, fine=fine).points for nodes in ([j], members))
+            row[int(fine)] = arrays.periods * (above + len(members) * below)
     coarse, fine_cells = cells.sum(axis=0) + 1
-    for_signals = _WORK * (_FOR_SIGNALS_UNDER_RULES if arrays.rules_can_bind else 1.0)
-    most = min(for_signals * math.sqrt(effort) / _PASSES / coarse, _MOST_FINE_CELLS / fine_cells, _MOST_SIGNALS)
-    signals = {j: signal_within(flows, j, most) for j in families}
-    each_pass = float(cells[:, 0] @ [signal.size for signal in signals.values()]) + _FAMILY_CELLS * (len(families) + 1)
+    for_states = _WORK * (_FOR_STATES_UNDER_RULES if arrays.rules_can_bind else 1.0)
+    most = min(for_states * math.sqrt(effort) / _PASSES / coarse, _MOST_FINE_CELLS / fine_cells, _MOST_STATES)
+    states = {j: demand_state_within(flows, j, most) for j in families}
+    each_pass = float(cells[:, 0] @ [state.size for state in states.values()]) + _FAMILY_CELLS * (len(families) + 1)
     passes = int(min(_WORK * effort / each_pass, 1.5 * _PASSES * math.sqrt(effort)))
     if passes < _LEAST_PASSES:
         passes = int(_needs_first_prices(arrays))
-    return signals, passes if fine_cells <= (_MOST_UNDER_RULES if arrays.rules_can_bind else _MOST_FINE_CELLS) else 0
+    return states, passes if fine_cells <= (_MOST_UNDER_RULES if arrays.rules_can_bind else _MOST_FINE_CELLS) else 0
 
 
 def _needs_first_prices(arrays: NetworkArrays) -> bool:
@@ -138,7 +138,7 @@ def _needs_first_prices(arrays: NetworkArrays) -> bool:
     return arrays.rules_can_bind or bool(arrays.transfers)
 
 
-def _rates(family: Family, decomposition: Decomposition) -> Array:
+def _step_sizes(family: Family, decomposition: Decomposition) -> Array:
     """The ascent's step size, by member. A surplus at a slow mover lasts longer, so its price has further to go."""
     arrays, members, step = decomposition.arrays, family.children.members, family.children.windows.step
     holding = arrays.holding.mean(axis=0)
@@ -149,26 +149,26 @@ def _rates(family: Family, decomposition: Decomposition) -> Array:
     return np.asarray(_RATE * scale * step / np.sqrt(np.maximum(chance_of_sale, 0.01)))[:, None, None, None]
 
 
-def _policy(relaxation: Relaxation, decomposition: Decomposition) -> Policy:
+def _suggested_policy(relaxation: Relaxation, decomposition: Decomposition) -> Policy:
     """Ration by g and the next period's v, averaged over signals."""
-    clark_scarf, (own_level, own_reorder) = (
+    clark_scarf, (root_level, root_reorder) = (
         Policy.of(decomposition),
         relaxation.root.levels(relaxation.window.positions(0)),
     )
     curves, level, kinds = {}, clark_scarf.level.copy(), decomposition.flows.kinds
     for family in relaxation.families:
-        chances = family.chances.reshape(len(level), family.signal.bins, -1).sum(axis=1)
+        chances = family.chances.reshape(len(level), family.state.bins, -1).sum(axis=1)
         slopes = convex_slopes(np.diff((family.position_cost * chances[..., None]).sum(axis=2)))
         for k, rises, low, step in zip(family.children.members, slopes, *family.children.windows[:2], strict=True):
             curves[k] = through_slopes(int(step), np.full(len(level), low / step), rises / step)
-    for j, kind in enumerate(kinds[1:], 1):
-        own = curves[kind]
-        level[:, j] = own.first_with_slope(np.full(len(level), -1e-9 * np.abs(own.left).max()))
-    level[:, ROOT], shift = own_level, clark_scarf.shift.copy()
-    movable = np.isfinite(own_level) & np.isfinite(clark_scarf.level[:, ROOT])
-    shift[movable, ROOT] = own_level[movable] - clark_scarf.level[movable, ROOT]
-    by_node = [clark_scarf.curves[ROOT], *(curves[kind] for kind in kinds[1:])]
-    reorder = reorder_points(level, own_reorder)
+    for j, representative in enumerate(kinds[1:], 1):
+        curve = curves[representative]
+        level[:, j] = curve.first_with_slope(np.full(len(level), -1e-9 * np.abs(curve.left).max()))
+    level[:, ROOT], shift = root_level, clark_scarf.shift.copy()
+    movable = np.isfinite(root_level) & np.isfinite(clark_scarf.level[:, ROOT])
+    shift[movable, ROOT] = root_level[movable] - clark_scarf.level[movable, ROOT]
+    by_node = [clark_scarf.curves[ROOT], *(curves[representative] for representative in kinds[1:])]
+    reorder = reorder_points(level, root_reorder)
     return replace(
         clark_scarf, curves=by_node, level=level, reorder=reorder, shift=shift, reservation_price=np.zeros(shift.shape)
     )

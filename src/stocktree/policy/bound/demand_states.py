@@ -26,41 +26,41 @@ class DemandState(NamedTuple):
         return int(self.bins**self.periods)
 
 
-NO_SIGNAL = DemandState(1, 0)
+_SINGLE_STATE = DemandState(1, 0)
 
 
-class Binned(NamedTuple):
+class BinnedDemand(NamedTuple):
     """Outcomes in units by [period, outcome], and their chances together with each bin, by [period, bin, outcome]."""
 
     units: Array
     weights: Array
 
 
-def signal_within(flows: Flows, j: int, most: float) -> DemandState:
+def demand_state_within(flows: Flows, j: int, most: float) -> DemandState:
     """The finest signal with at most `most` values. Of a long lead time it keeps only the newest periods."""
     arrays = flows.arrays
     mixed = arrays.joint_column and (flows.demand or flows.loss)
     requests = len(arrays.supply.children[j]) + arrays.has_customers[j]
     periods = min(arrays.shortest_lead_time[j], int(np.log2(max(most, 1))))
     if mixed or requests <= 1 or periods == 0 or lags_below(arrays, j, arrays.supply.children[j]).any():
-        return NO_SIGNAL
+        return _SINGLE_STATE
     likely = int((flows.echelon[j].weights > 2e-3).sum(axis=1).max()) or _MOST_BINS
     return DemandState(min(int(most ** (1 / periods) + 1e-9), _MOST_BINS, likely), periods)
 
 
-def binned_demands(flows: Flows, j: int, members: list[int], counts: list[int], bins: int) -> list[Binned]:
+def binned_demands(flows: Flows, j: int, members: list[int], counts: list[int], bins: int) -> list[BinnedDemand]:
     """The demand of supplier j's echelon, and then of each member's, jointly with the bin of the first."""
     total, arrays = flows.echelon[j], flows.arrays
     if bins == 1:
-        return [Binned(flows.echelon[k].positions(), flows.echelon[k].weights[:, None]) for k in (j, *members)]
+        return [BinnedDemand(flows.echelon[k].positions(), flows.echelon[k].weights[:, None]) for k in (j, *members)]
     edges = _edges(total, bins)
     if arrays.joint_column:
         sums = joint_echelon_sums(arrays)
         weights = _in_bin(sums[..., j], edges) * arrays.joint_weights
-        return [Binned(sums[..., k], weights) for k in (j, *members)]
-    own = Binned(total.positions(), _in_bin(total.positions(), edges) * total.weights[:, None])
+        return [BinnedDemand(sums[..., k], weights) for k in (j, *members)]
+    echelon = BinnedDemand(total.positions(), _in_bin(total.positions(), edges) * total.weights[:, None])
     pairs = zip(members, _other_demands(flows, j, members, counts), strict=True)
-    return [own, *(_with_bin_of_total(flows.echelon[k], rest, edges) for k, rest in pairs)]
+    return [echelon, *(_with_bin_of_total(flows.echelon[k], rest, edges) for k, rest in pairs)]
 
 
 def _edges(total: MassFunctions, bins: int) -> Array:
@@ -85,17 +85,17 @@ def _other_demands(flows: Flows, j: int, members: list[int], counts: list[int]) 
         return independent_sum(terms, step)
 
     twins = [plus(*[flows.echelon[k]] * (count - 1)) for k, count in zip(members, counts, strict=True)]
-    kinds = [plus(others, flows.echelon[k]) for others, k in zip(twins, members, strict=True)]
+    by_class = [plus(others, flows.echelon[k]) for others, k in zip(twins, members, strict=True)]
     own = [flows.own[j]] if flows.arrays.has_customers[j] else [flows.loss[j]] if j in flows.loss else []
-    before = accumulate(kinds[:-1], plus, initial=plus(*own))
-    after = list(accumulate(kinds[:0:-1], plus, initial=at_zero(step)))[::-1]
+    before = accumulate(by_class[:-1], plus, initial=plus(*own))
+    after = list(accumulate(by_class[:0:-1], plus, initial=at_zero(step)))[::-1]
     return [plus(*terms) for terms in zip(before, twins, after, strict=True)]
 
 
-def _with_bin_of_total(demand: MassFunctions, rest: MassFunctions, edges: Array) -> Binned:
+def _with_bin_of_total(demand: MassFunctions, rest: MassFunctions, edges: Array) -> BinnedDemand:
     demand, rest = demand.repeated(len(edges)), rest.repeated(len(edges))
     units, below = demand.positions(), []
     for t, row in enumerate(edges):
         ends = (rest.start[t] + np.arange(rest.width + 1) - 0.5) * rest.step
         below.append(np.interp(row[:, None] - units[t], ends, np.append(0.0, rest.weights[t].cumsum())))
-    return Binned(units, np.diff(below, axis=1, prepend=0.0, append=1.0) * demand.weights[:, None])
+    return BinnedDemand(units, np.diff(below, axis=1, prepend=0.0, append=1.0) * demand.weights[:, None])

@@ -49,13 +49,13 @@ def demand_on_the_way(flows: Flows, j: int, lead_time: int, lags: dict[int, Arra
     Those are each child's lag, which `lags` has by kind, or else the `left_out`.
     """
     arrays = flows.arrays
-    if not any(own.any() for own in lags.values()):
+    if not any(lag.any() for lag in lags.values()):
         return demand_between(flows, flows.echelon[j], lead_time, left_out + 1)
     if arrays.joint_column:
         return _joint_demand_on_the_way(flows, j, lead_time, lags)
-    by_kind = {k: demand_between(flows, flows.echelon[k], lead_time, own + 1) for k, own in lags.items()}
-    parts = [by_kind[flows.kinds[k]] for k in arrays.supply.children[j]]
-    parts += [demand_between(flows, own[j], lead_time, 1) for own in (flows.demand, flows.loss) if j in own]
+    by_class = {k: demand_between(flows, flows.echelon[k], lead_time, lag + 1) for k, lag in lags.items()}
+    parts = [by_class[flows.kinds[k]] for k in arrays.supply.children[j]]
+    parts += [demand_between(flows, table[j], lead_time, 1) for table in (flows.demand, flows.loss) if j in table]
     return independent_sum(parts, flows.grid.step[j])
 
 

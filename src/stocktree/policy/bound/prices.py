@@ -16,14 +16,14 @@ from stocktree.policy.bound.transitions import DemandTransition, on_cells
 from stocktree.policy.bound.windows import Windows
 from stocktree.policy.decomposition.flows import Flows
 from stocktree.policy.decomposition.period_cost import customer_cost, period_cost
-from stocktree.policy.rules.values import Tables, run_backward
+from stocktree.policy.rules.values import ValueTables, run_backward
 
 _MOST_RAISES = 200
-_OWN_PERIODS, _OWN_TOLERANCE = 400, 1e-5
+_START_PERIODS, _START_TOLERANCE = 400, 1e-5
 """A node's own program runs for at most so many periods."""
 
 
-def own_costs(flows: Flows, j: int, positions: Array) -> tuple[Array, float]:
+def node_costs(flows: Flows, j: int, positions: Array) -> tuple[Array, float]:
     """Without its children's: g by [period, point], and the node's costs that no position changes."""
     arrays, time, protection = flows.arrays, flows.arrays.time, flows.lead_time_demand(j)
     price = np.broadcast_to(flows.echelons.unit_cost[:, j], arrays.periods)
@@ -49,7 +49,7 @@ def opening_chances(flows: Flows, members: list[int], windows: Windows) -> Array
 class Prices:
     """Of siblings on windows of one length. Arrays are by [member, period, signal, point or cell]."""
 
-    def __init__(self, flows: Flows, members: list[int], windows: Windows, lags: Array, signals: int) -> None:
+    def __init__(self, flows: Flows, members: list[int], windows: Windows, lags: Array, states: int) -> None:
         arrays = flows.arrays
         self._time, self._windows = arrays.time, windows
         self.demands: list[MassFunctions] = [
@@ -61,14 +61,14 @@ class Prices:
             program_on(flows, k, int(step), windows.points, demand)
             for k, step, demand in zip(members, windows.step, self.demands, strict=True)
         ]
-        self.ruled: list[int] = np.flatnonzero(arrays.ordering.binds[members]).tolist()
-        self.steps = np.zeros((len(members), arrays.periods, signals, windows.points - 1))
+        self.under_rule: list[int] = np.flatnonzero(arrays.ordering.binds[members]).tolist()
+        self.steps = np.zeros((len(members), arrays.periods, states, windows.points - 1))
         self._lowest = np.zeros((len(members), arrays.periods, 1, windows.points - 1))
-        for i in self.ruled:
+        for i in self.under_rule:
             self._lowest[i] = -np.inf
             self._lowest[i, is_unlimited(self._programs[i]), :, 0] = 0.0
-        giving = arrays.transfers.least_price[members] + arrays.unit_cost[:, members].min(axis=0)
-        self._highest = (giving * windows.step)[:, None, None, None]
+        transfer_price = arrays.transfers.least_price[members] + arrays.unit_cost[:, members].min(axis=0)
+        self._highest = (transfer_price * windows.step)[:, None, None, None]
 
     def set(self, steps: Array) -> None:
         """As near as is allowed. Without a rule v rises, and for a giver by no more than giving costs."""
@@ -77,10 +77,10 @@ class Prices:
     def start_alone(self, costs: Array) -> None:
         """With each one's cost to go under an ample supplier, if its position costs `costs` a period."""
         for i, program in enumerate(self._programs):
-            if i in self.ruled or not self._time.averaged:
-                tables, cycles = Tables.blank(program), _OWN_PERIODS // self._time.periods + 2
-                own = program._replace(cost=costs[i])
-                compiled(run_backward)(own, tables, cycles if self._time.averaged else 1, _OWN_TOLERANCE)
+            if i in self.under_rule or not self._time.averaged:
+                tables, cycles = ValueTables.blank(program), _START_PERIODS // self._time.periods + 2
+                alone = program._replace(cost=costs[i])
+                compiled(run_backward)(alone, tables, cycles if self._time.averaged else 1, _START_TOLERANCE)
                 values, pack, is_open = tables.values[:-1], program.pack, is_unlimited(program)
                 # The program's v has a ripple below the window, and the line has to pass under that.
                 values[is_open, : max(pack, 2)] = values[is_open, : max(pack, 2)].min(axis=1, keepdims=True)
@@ -114,13 +114,13 @@ class Prices:
         self.steps.cumsum(axis=-1, out=values[..., 1:])
         expected, before = demand.expect(self.following(values, bins)), values.copy()
         self._origins = {}
-        for i in self.ruled:
+        for i in self.under_rule:
             before[i], self._origins[i] = best_origins(self._programs[i], values[i])
             # The last point stands for all above it, so it gets the worst that any of them could.
             may_order = (self._programs[i].tiers[:, 0, 1] > 0)[:, None]
             ordering = np.where(may_order, values[i].max(axis=-1) - self._programs[i].setup, -np.inf)
             before[i, ..., -1] = np.maximum(before[i, ..., -1], ordering)
-        if self.ruled:
+        if self.under_rule:
             least_above = np.minimum.accumulate(values[..., ::-1], axis=-1)[..., ::-1]
             least_above[..., 0] = least_above[..., 1] - np.maximum(self.steps[..., 0], 0.0)
             expected[..., -1] = demand.expect(self.following(least_above, bins))[..., -1]

@@ -9,17 +9,17 @@ from stocktree._support.jit.kernels import compiled, kernel
 from stocktree._support.lattice.mass_functions import MassFunctions
 from stocktree.policy.decomposition.flows import Flows
 from stocktree.policy.rules.program import pack_cells, tiers_of
-from stocktree.policy.rules.rule import Rule, stated_rule
-from stocktree.policy.rules.values import Program, best_orders
+from stocktree.policy.rules.rule import Rule, rule_of
+from stocktree.policy.rules.values import WindowProgram, best_orders
 
 
-def program_on(flows: Flows, j: int, step: int, points: int, demand: MassFunctions) -> Program:
+def program_on(flows: Flows, j: int, step: int, points: int, demand: MassFunctions) -> WindowProgram:
     """With no costs yet. On the node's own grid it allows every order that the rule does."""
-    arrays, own_step = flows.arrays, flows.grid.step[j]
-    rule, demand = _on_grid(stated_rule(arrays, j), own_step), demand.regridded(step).repeated(arrays.periods)
+    arrays, node_step = flows.arrays, flows.grid.step[j]
+    rule, demand = _on_grid(rule_of(arrays, j), node_step), demand.regridded(step).repeated(arrays.periods)
     tiers = tiers_of(rule, rule.most, np.broadcast_to(flows.echelons.unit_cost[:, j], arrays.periods), step)
     tiers[..., 1][tiers[..., 1] >= points] = np.inf
-    return Program(
+    return WindowProgram(
         cost=np.zeros((arrays.periods, points)),
         demand=np.ascontiguousarray(demand.weights),
         first_demand=demand.start,
@@ -41,12 +41,12 @@ def _on_grid(rule: Rule, step: int) -> Rule:
     )
 
 
-def is_unlimited(program: Program) -> Array:
+def is_unlimited(program: WindowProgram) -> Array:
     """By period."""
     return np.asarray(program.tiers[:, -1, 1] == np.inf)
 
 
-def best_origins(program: Program, prices: Array) -> tuple[Array, Array]:
+def best_origins(program: WindowProgram, prices: Array) -> tuple[Array, Array]:
     """For each position y, the most of v(u) less the setup, over all u from which an order reaches y; and that u.
 
     All are by [period, signal, point]. Where orders are unlimited, v may not fall in its first cell.
@@ -59,18 +59,18 @@ def best_origins(program: Program, prices: Array) -> tuple[Array, Array]:
 
 
 @kernel
-def _find_origins(program: Program, prices: Array, below: int, best: Array, origins: Array) -> None:
+def _find_origins(program: WindowProgram, prices: Array, below: int, best: Array, origins: Array) -> None:
     """Mirrored, this is a choice of order. Origins are sought down to `below` points under the window."""
-    periods, signals, points = prices.shape
-    mirrored, found = np.empty(points + below), np.empty(points + below)
+    periods, states, points = prices.shape
+    mirrored, values = np.empty(points + below), np.empty(points + below)
     orders, queue = np.empty(points + below, np.int64), np.empty(points + below, np.int64)
     for t in range(periods):
-        for signal in range(signals):
-            row = prices[t, signal]
+        for state in range(states):
+            row = prices[t, state]
             for place in range(points + below):
                 point = points - 1 - place
                 mirrored[place] = -row[point] if point >= 0 else -row[0] - point * (row[1] - row[0])
-            best_orders(mirrored, program.pack, program.tiers[t], program.setup, found, orders, queue)
+            best_orders(mirrored, program.pack, program.tiers[t], program.setup, values, orders, queue)
             for point in range(points):
                 place = points - 1 - point
-                best[t, signal, point], origins[t, signal, point] = -found[place], point - orders[place]
+                best[t, state, point], origins[t, state, point] = -values[place], point - orders[place]

@@ -18,25 +18,25 @@ from stocktree.model.supply import ROOT
 from stocktree.model.timeline import Timeline
 from stocktree.policy.bound.demand_states import DemandState, binned_demands
 from stocktree.policy.bound.lags import demand_between, demand_on_the_way, lags_below
-from stocktree.policy.bound.prices import Prices, opening_chances, own_costs
+from stocktree.policy.bound.prices import Prices, node_costs, opening_chances
 from stocktree.policy.bound.programs import program_on
 from stocktree.policy.bound.split import Split, chances_filled, penalties
 from stocktree.policy.bound.transitions import DemandTransition
 from stocktree.policy.bound.windows import Windows
 from stocktree.policy.decomposition.flows import Flows
 from stocktree.policy.decomposition.period_cost import customer_cost
-from stocktree.policy.rules.values import Program, Tables, run_backward, run_forward
+from stocktree.policy.rules.values import ValueTables, WindowProgram, run_backward, run_forward
 
 _FOLLOWED = 12
 """In the long run, each pass follows the root's position for about so many more periods."""
 
 
-class Root:
+class RootProgram:
     """Each solution starts from the one before, since the prices have moved only a little."""
 
-    def __init__(self, program: Program, time: Timeline, opening: Array) -> None:
+    def __init__(self, program: WindowProgram, time: Timeline, opening: Array) -> None:
         self._program, self._time, self._opening = program, time, opening
-        self._tables, self._before = Tables.blank(program), opening.clip(min=0)
+        self._tables, self._before = ValueTables.blank(program), opening.clip(min=0)
 
     def solve(self, costs: Array, most_work: float, tolerance: float) -> float:
         """The least cost, or -inf if the window is too low to be sure of it. Too little work only lowers it."""
@@ -68,21 +68,19 @@ class Root:
 WindowsOf = Callable[[list[int]], Windows]
 
 
-def kinds_below(flows: Flows, j: int) -> Counter[int]:
+def child_classes(flows: Flows, j: int) -> Counter[int]:
     return Counter(flows.kinds[k] for k in flows.arrays.supply.children[j])
 
 
 class Siblings:
     """Nodes on windows of one length, with the one-period cost g of each position, by [member, period, point]."""
 
-    def __init__(
-        self, flows: Flows, members: list[int], windows_of: WindowsOf, signals: dict[int, DemandState]
-    ) -> None:
+    def __init__(self, flows: Flows, members: list[int], windows_of: WindowsOf, states: dict[int, DemandState]) -> None:
         self.members, self.windows = members, windows_of(members)
-        own = [own_costs(flows, j, self.windows.positions(i)) for i, j in enumerate(members)]
-        self._fixed, self._constants = (np.array(part) for part in zip(*own, strict=True))
+        by_member = [node_costs(flows, j, self.windows.positions(i)) for i, j in enumerate(members)]
+        self._fixed, self._constants = (np.array(part) for part in zip(*by_member, strict=True))
         self.families = {
-            i: Family(flows, j, self.windows.of(i), windows_of, signals)
+            i: Family(flows, j, self.windows.of(i), windows_of, states)
             for i, j in enumerate(members)
             if flows.arrays.supply.children[j]
         }
@@ -116,24 +114,24 @@ class Family:
     """A supplier with its children, of whom those of one kind are one member."""
 
     def __init__(
-        self, flows: Flows, j: int, window: Windows, windows_of: WindowsOf, signals: dict[int, DemandState]
+        self, flows: Flows, j: int, window: Windows, windows_of: WindowsOf, states: dict[int, DemandState]
     ) -> None:
-        arrays, kinds = flows.arrays, kinds_below(flows, j)
-        self.supplier, self.signal, self._window, self._time = j, signals[j], window, arrays.time
-        members, self._counts = list(kinds), np.array(list(kinds.values()), float)
-        self.children, lags = Siblings(flows, members, windows_of, signals), lags_below(arrays, j, members)
+        arrays, classes = flows.arrays, child_classes(flows, j)
+        self.supplier, self.state, self._window, self._time = j, states[j], window, arrays.time
+        members, self._counts = list(classes), np.array(list(classes.values()), float)
+        self.children, lags = Siblings(flows, members, windows_of, states), lags_below(arrays, j, members)
         windows = self.children.windows
-        self.prices = Prices(flows, members, windows, lags, self.signal.size)
-        total, *demands = binned_demands(flows, j, members, list(kinds.values()), self.signal.bins)
+        self.prices = Prices(flows, members, windows, lags, self.state.size)
+        total, *demands = binned_demands(flows, j, members, list(classes.values()), self.state.bins)
         pairs = zip(demands, windows.step, strict=True)
         self._demand = DemandTransition.of_members(
             [DemandTransition.of(d.units / step, d.weights, windows.points) for d, step in pairs]
         )
         self._in_lag = None
         if lags.any():
-            self._demand = _drops(self.prices.demands, windows)
+            self._demand = _transitions(self.prices.demands, windows)
             since = [demand_between(flows, flows.echelon[k], lag, 1) for k, lag in zip(members, lags, strict=True)]
-            self._in_lag = _drops(since, windows)
+            self._in_lag = _transitions(since, windows)
         period = DemandTransition.of(total.units / window.step[0], total.weights, window.points)
         self._arrivals = list(self._each_arrival(flows, period, dict(zip(members, lags, strict=True))))
         self.chances = self._arrivals[0].demand.chance[0]
@@ -142,30 +140,32 @@ class Family:
 
         self._widths = np.repeat(self._counts * windows.step, windows.points - 1)
         self._origin = float(self._counts @ windows.low)
-        self._own: tuple[Array, Array] | None = None
-        if (own := customer_cost(flows, j)) is not None:
-            step = own.breakpoints.step * max(round(window.step[0] / flows.grid.step[j]), 1)
+        self._customers: tuple[Array, Array] | None = None
+        if (customers := customer_cost(flows, j)) is not None:
+            step = customers.breakpoints.step * max(round(window.step[0] / flows.grid.step[j]), 1)
             kept = np.arange(
-                own.breakpoints.start.min() * own.breakpoints.step - step, own.breakpoints.ends().max() + step, step
+                customers.breakpoints.start.min() * customers.breakpoints.step - step,
+                customers.breakpoints.ends().max() + step,
+                step,
             )
-            values = np.broadcast_to(table_of(own, kept), (arrays.periods, len(kept))).repeat(self.signal.size, 0)
-            self._own = values[:, 0], np.diff(values) / step
+            values = np.broadcast_to(table_of(customers, kept), (arrays.periods, len(kept))).repeat(self.state.size, 0)
+            self._customers = values[:, 0], np.diff(values) / step
             self._widths, self._origin = np.append(self._widths, [step] * (len(kept) - 1)), self._origin + kept[0]
 
     def _each_arrival(self, flows: Flows, period: DemandTransition, lags: dict[int, Array]) -> Iterator[_Arrival]:
         arrays, time, j, window = flows.arrays, self._time, self.supplier, self._window
-        signalled = [period.delayed(lag, time) for lag in range(self.signal.periods, 0, -1)]
+        recent = [period.delayed(lag, time) for lag in range(self.state.periods, 0, -1)]
         # The opening goods count in the position, but are no stock until they arrive.
         waiting = [[0 if time.averaged else sum(arrays.pipeline[j][t:])] for t in range(time.periods)]
         chances = arrays.random_lead_times.get(j)
         for length, chance in [(arrays.lead_time[j], 1.0)] if chances is None else enumerate(chances.tolist()):
             if chance:
-                older = demand_on_the_way(flows, j, length, lags, self.signal.periods)
-                drop = DemandTransition.of(
+                older = demand_on_the_way(flows, j, length, lags, self.state.periods)
+                transition = DemandTransition.of(
                     (older.positions() + waiting) / window.step[0], older.weights[:, None], window.points
                 )
                 within = length if time.averaged else min(length, time.periods)
-                yield _Arrival(within, chance, reduce(DemandTransition.then, signalled, drop))
+                yield _Arrival(within, chance, reduce(DemandTransition.then, recent, transition))
 
     def costs(self, *, afresh: bool) -> tuple[Array, float]:
         """What the children add to the supplier's g, and to its costs that no position changes.
@@ -184,7 +184,7 @@ class Family:
         self.position_cost = costs[:, :, None] + expected
         """g and the next period's v, by [member, period, the signal without its oldest digit, point]."""
         penalty, is_bounded = self._cheapest_split(
-            np.tile(self.position_cost, (1, 1, self.signal.bins, 1)) - before, right
+            np.tile(self.position_cost, (1, 1, self.state.bins, 1)) - before, right
         )
 
         constant, added = float(self._counts @ constants), np.zeros((time.periods, self._window.points))
@@ -201,29 +201,29 @@ class Family:
 
     def _cheapest_split(self, priced: Array, right: Array) -> tuple[Array, bool]:
         """Λ, as a merge of the slopes of the children's convex envelopes, and whether it is finite."""
-        windows, members, signals = self.children.windows, len(priced), self.signal.size
+        windows, members, states = self.children.windows, len(priced), self.state.size
         slopes = (np.diff(priced) / windows.step[:, None, None, None]).reshape(members, -1, windows.points - 1)
         base = self._counts @ priced[..., 0].reshape(members, -1)
-        self._lending_slopes = slopes[..., 0]
-        left, parts = self._lending_slopes.max(axis=0), list(convex_slopes(slopes))
-        if self._own is not None:
-            own_base, own_slopes = self._own
+        self._first_slopes = slopes[..., 0]
+        left, parts = self._first_slopes.max(axis=0), list(convex_slopes(slopes))
+        if self._customers is not None:
+            own_base, own_slopes = self._customers
             base, left = base + own_base, np.maximum(left, own_slopes[:, 0])
             parts.append(own_slopes)
-        merged, right = np.hstack(parts), right.repeat(signals)
+        merged, right = np.hstack(parts), right.repeat(states)
         window = (float(self._window.low[0]), float(self._window.step[0]))
-        order = merged.argsort(axis=1, kind="stable")
+        order = merged.argsort(axis=1, representative="stable")
         self._split = Split(merged, order, self._widths, np.minimum(left, right), right, self._origin, *window)
         penalty = base[:, None] + penalties(self._split, self._window.points)
         is_bounded = bool((left <= right + 1e-9 * np.abs(merged).max()).all())
-        return penalty.reshape(1, self._time.periods, 1, signals, -1), is_bounded
+        return penalty.reshape(1, self._time.periods, 1, states, -1), is_bounded
 
     def trace(self, positions: Array) -> None:
         """The forward pass: from the supplier's chance of each [period, position], set `ascent` here and below."""
         time, windows = self._time, self.children.windows
         after = self._after_split(np.sum([self._stock_on(arrival, positions) for arrival in self._arrivals], axis=0))
         origins = self.prices.at_origins(after)
-        after = after.reshape(len(after), time.periods, self.signal.bins, -1, windows.points).sum(axis=2)
+        after = after.reshape(len(after), time.periods, self.state.bins, -1, windows.points).sum(axis=2)
         before = np.roll(self._demand.spread(after).reshape(origins.shape), 1, axis=1)
         if not time.averaged:
             before[:, 0], before[:, 0, 0] = 0.0, self.children.opening
@@ -248,17 +248,17 @@ class Family:
         windows, split, mass = self.children.windows, self._split, stock.sum(axis=1)
         beyond = stock[:, :0:-1].cumsum(axis=1).cumsum(axis=1)[:, ::-1]
         beyond = np.column_stack([beyond[:, 0] + mass, beyond, np.zeros_like(mass)])
-        filled, lent = chances_filled(split._replace(low=split.low - split.step), beyond)
+        filled, handed_back = chances_filled(split._replace(low=split.low - split.step), beyond)
         members, cells = len(self._counts), windows.points - 1
         passed = filled[:, : members * cells].reshape(-1, members, cells).transpose(1, 0, 2).copy()
-        cheapest = self._lending_slopes >= split.left - 1e-12 * np.abs(split.left)
-        lenders = np.maximum(self._counts @ cheapest, 1)
-        passed[..., 0] -= np.where(cheapest, lent / lenders, 0.0) / windows.step[:, None]
+        cheapest = self._first_slopes >= split.left - 1e-12 * np.abs(split.left)
+        ties = np.maximum(self._counts @ cheapest, 1)
+        passed[..., 0] -= np.where(cheapest, handed_back / ties, 0.0) / windows.step[:, None]
         after = -np.diff(passed, prepend=np.broadcast_to(mass[:, None], (members, len(mass), 1)), append=0.0)
         return after.reshape(members, self._time.periods, -1, windows.points)
 
 
-def _drops(demands: list[MassFunctions], windows: Windows) -> DemandTransition:
+def _transitions(demands: list[MassFunctions], windows: Windows) -> DemandTransition:
     pairs = zip(demands, windows.step, strict=True)
     return DemandTransition.of_members(
         [DemandTransition.of(own.positions() / step, own.weights[:, None], windows.points) for own, step in pairs]
@@ -266,13 +266,13 @@ def _drops(demands: list[MassFunctions], windows: Windows) -> DemandTransition:
 
 
 class Relaxation:
-    def __init__(self, flows: Flows, windows_of: WindowsOf, signals: dict[int, DemandState]) -> None:
-        self._top, self._time = Siblings(flows, [ROOT], windows_of, signals), flows.arrays.time
+    def __init__(self, flows: Flows, windows_of: WindowsOf, states: dict[int, DemandState]) -> None:
+        self._top, self._time = Siblings(flows, [ROOT], windows_of, states), flows.arrays.time
         self.families, self.window = list(self._top.all_families()), self._top.windows
         program = program_on(flows, ROOT, int(self.window.step[0]), self.window.points, flows.echelon[ROOT])
-        self.root = Root(program, self._time, self._top.opening[0])
+        self.root = RootProgram(program, self._time, self._top.opening[0])
 
     def total(self, most_work: float, tolerance: float, *, afresh: bool = False) -> float:
-        """The bound at the families' present prices. The first two arguments are those of `Root.solve`."""
+        """The bound at the families' present prices. The first two arguments are those of `RootProgram.solve`."""
         (costs,), (constant,) = self._top.costs(afresh=afresh)
         return self.root.solve(costs, most_work, tolerance) + float(constant)

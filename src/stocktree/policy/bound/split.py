@@ -29,7 +29,7 @@ class Split(NamedTuple):
 def penalties(split: Split, points: int) -> Array:
     """By [row, point]: Λ, less the claims' costs at their lowest positions."""
     values = np.empty((len(split.left), points))
-    compiled(_sweep)(split, values)
+    compiled(_fill_penalties)(split, values)
     return values
 
 
@@ -38,13 +38,13 @@ def chances_filled(split: Split, beyond: Array) -> tuple[Array, Array]:
 
     `beyond` is the mean excess of the supplier's stock over each of its points, in steps.
     """
-    filled, lent = np.empty(split.slopes.shape), np.zeros(len(beyond))
-    compiled(_fill)(split, beyond, filled, lent)
-    return filled, lent
+    filled, handed_back = np.empty(split.slopes.shape), np.zeros(len(beyond))
+    compiled(_fill_chances)(split, beyond, filled, handed_back)
+    return filled, handed_back
 
 
 @kernel
-def _sweep(split: Split, values: Array) -> None:
+def _fill_penalties(split: Split, values: Array) -> None:
     cells = split.slopes.shape[1]
     for row in range(len(values)):
         stock, value, rank, slope = split.origin, 0.0, 0, split.left[row]
@@ -75,7 +75,7 @@ def _excess(split: Split, beyond: Array, row: int, stock: float) -> float:
 
 
 @kernel
-def _fill(split: Split, beyond: Array, filled: Array, lent: Array) -> None:
+def _fill_chances(split: Split, beyond: Array, filled: Array, handed_back: Array) -> None:
     """Cells of equal slope share their chance, so that a claim ends only at corners of its envelope."""
     cells = split.slopes.shape[1]
     for row in range(len(filled)):
@@ -95,4 +95,4 @@ def _fill(split: Split, beyond: Array, filled: Array, lent: Array) -> None:
                 filled[row, split.order[row, tied]] = min(max(chance, 0.0), max(mass, 0.0))
             stock, rank = stock + width, stop
         below = (filled_first - split.low) * mass - beyond[row, 0] * split.step
-        lent[row] = max(below + _excess(split, beyond, row, filled_first), 0.0)
+        handed_back[row] = max(below + _excess(split, beyond, row, filled_first), 0.0)

@@ -38,7 +38,7 @@ class DemandTransition:
 
     @classmethod
     def of_members(cls, members: list["DemandTransition"]) -> "DemandTransition":
-        parts = zip(*((drop.chance, drop.moment, drop.near) for drop in members), strict=True)
+        parts = zip(*((transition.chance, transition.moment, transition.near) for transition in members), strict=True)
         return cls(*(np.concatenate(np.broadcast_arrays(*part)) for part in parts))
 
     def then(self, later: "DemandTransition") -> "DemandTransition":

@@ -30,7 +30,7 @@ class Windows(NamedTuple):
         return Windows(self.low[i : i + 1], self.step[i : i + 1], self.points)
 
 
-class Ranges:
+class LikelyRanges:
     """The lowest and highest position that each kind of node is likely to have."""
 
     def __init__(self, decomposition: Decomposition, policy: Policy) -> None:
@@ -38,22 +38,22 @@ class Ranges:
         self._decomposition, self._flows, clark_scarf = decomposition, decomposition.flows, Policy.of(decomposition)
         self._levels = np.vstack([clark_scarf.working_levels(), policy.working_levels()])
         self._lots = np.maximum(lot_sizes(clark_scarf), lot_sizes(policy))
-        self._of_kind: dict[int, tuple[float, float]] = {}
+        self._by_class: dict[int, tuple[float, float]] = {}
         for j in sorted(set(self._flows.kinds), reverse=True):
-            self._of_kind[j] = self._range(j)
+            self._by_class[j] = self._range(j)
 
     def windows(self, members: list[int], *, fine: bool) -> Windows:
         """Prices are sought on coarse windows, and the bound is taken on the nodes' own grids."""
         flows = self._flows
-        low, high = np.array([self._of_kind[flows.kinds[j]] for j in members]).T
-        own = np.array([float(flows.grid.step[j]) for j in members])
+        low, high = np.array([self._by_class[flows.kinds[j]] for j in members]).T
+        grid = np.array([float(flows.grid.step[j]) for j in members])
         most = _STORE_CELLS * (2 if flows.arrays.ordering.binds[members].any() else 1)
         most = _SUPPLIER_CELLS if any(j == ROOT or flows.arrays.supply.children[j] for j in members) else most
-        factors = zip(np.ceil((high - low) / own / most), flows.arrays.ordering.pack[members] / own, strict=True)
-        step = own * [_dividing(pack, int(factor)) for factor, pack in factors]
+        factors = zip(np.ceil((high - low) / grid / most), flows.arrays.ordering.pack[members] / grid, strict=True)
+        step = grid * [_step_dividing_pack(pack, int(factor)) for factor, pack in factors]
         low = (np.floor(low / step) - 1) * step
         cells = math.ceil(((high - low) / step).max())
-        return Windows(low, own, cells * round((step / own).max()) + 1) if fine else Windows(low, step, cells + 1)
+        return Windows(low, grid, cells * round((step / grid).max()) + 1) if fine else Windows(low, step, cells + 1)
 
     def _range(self, j: int) -> tuple[float, float]:
         flows, arrays, stage = self._flows, self._flows.arrays, self._decomposition.stages[j]
@@ -64,7 +64,7 @@ class Ranges:
         lot = max(self._lots[j], rules.largest_step(j)) + 2 * (rules.pack[j] - 1)
         high = max(marks + opening) + lot + spread * (4 if (stage.level == np.inf).any() else 2)
         waiting = closed + (arrays.lead_time[arrays.supply.supplier[j]] if j != ROOT else 0)
-        below = [self._of_kind[flows.kinds[k]] for k in arrays.supply.children[j]]
+        below = [self._by_class[flows.kinds[k]] for k in arrays.supply.children[j]]
         if not below:
             low = min(marks + opening) - lot - _high_demand(flows.echelon[j], waiting + 1)
             return min(low, _low_end(stage.cost.breakpoints)), high
@@ -73,11 +73,11 @@ class Ranges:
         low = min(min(marks) - lot - arriving, min(stock, default=np.inf) - arriving) - spread
         # A cheap store or one that lends freely can put the paper's level far too low.
         needed = sum(top for _, top in below) + arrays.lead_time[j] * float(flows.echelon[j].mean().max())
-        needed += _high_demand(flows.own[j], 1) if arrays.has_customers[j] else 0.0
+        needed += _high_demand(flows.grid[j], 1) if arrays.has_customers[j] else 0.0
         return low, max(high, min(needed + 2 * spread + lot, high + 6 * spread))
 
 
-def _dividing(pack: float, least: int) -> int:
+def _step_dividing_pack(pack: float, least: int) -> int:
     """A step that fits a pack a whole number of times, if there is one near `least`."""
     return next((step for step in range(least, 2 * least + 1) if pack % step == 0), least)
 

@@ -39,7 +39,7 @@ class Recursion(NamedTuple):
     is_root: bool
 
 
-class Row(NamedTuple):
+class CostRow(NamedTuple):
     """One period's G, or f + c u: a line, and kinks from the cell `start` on."""
 
     intercept: float
@@ -56,18 +56,18 @@ class _Choice(NamedTuple):
     """Whether the top was high enough to be sure of the level."""
     level: float
     reorder: float
-    best: Row
+    best: CostRow
     """f + c u."""
 
 
-class Pass(NamedTuple):
+class BackwardPass(NamedTuple):
     stage: Stage
     """All but its total."""
-    first: Row
+    first: CostRow
     """f + c u of the first period."""
 
 
-NOTHING_FOLLOWS = Row(0.0, 0.0, 0.0, 0, np.zeros(0), True)
+NOTHING_FOLLOWS = CostRow(0.0, 0.0, 0.0, 0, np.zeros(0), True)
 
 
 def recursion_of(problem: NodeProblem) -> Recursion:
@@ -89,9 +89,9 @@ def recursion_of(problem: NodeProblem) -> Recursion:
     )
 
 
-def solve_below_tops(
-    recursion: Recursion, opening: int, reach: PeriodArray | None, run: Callable[[PeriodArray], Pass | None]
-) -> Pass:
+def solve_on_window(
+    recursion: Recursion, opening: int, reach: PeriodArray | None, run: Callable[[PeriodArray], BackwardPass | None]
+) -> BackwardPass:
     """Call `run` with ever higher tops, in cells, until it proves its levels."""
     arrival, demand, setup = recursion.arrival, recursion.demand, recursion.setup
     periods, holding = len(recursion.unit_cost), float(arrival.right.max())
@@ -100,12 +100,14 @@ def solve_below_tops(
     margin = int(min(2 * lot, periods * float(demand.ends().max())) / demand.step)
     least_sold = np.concatenate([[0], np.broadcast_to(demand.start, periods)[:-1].cumsum()])
     # Each top has to cover what the one before can leave over.
-    while (found := run(np.maximum.accumulate(guess + margin + least_sold) - least_sold)) is None:
+    while (result := run(np.maximum.accumulate(guess + margin + least_sold) - least_sold)) is None:
         margin = 2 * margin + arrival.breakpoints.width + demand.width
-    return found
+    return result
 
 
-def pass_backward(recursion: Recursion, top: PeriodArray, following: Row, next_unit_cost: float) -> Pass | None:
+def pass_backward(
+    recursion: Recursion, top: PeriodArray, following: CostRow, next_unit_cost: float
+) -> BackwardPass | None:
     """From the f + c u that follows the last period to the first. None if a top was too low."""
     arrival, demand = recursion.arrival, recursion.demand
     width = max(arrival.breakpoints.width, int((top - arrival.breakpoints.start.max()).max()))
@@ -115,7 +117,7 @@ def pass_backward(recursion: Recursion, top: PeriodArray, following: Row, next_u
         return None
     intercept, left, right, level, reorder, solved_to = figures
     cost = Curves(intercept, left, right, MassFunctions(demand.step, start, size, weights))
-    return Pass(Stage(cost, level, reorder, cost_at_levels(cost, level), solved_to, total=math.nan), first)
+    return BackwardPass(Stage(cost, level, reorder, cost_at_levels(cost, level), solved_to, total=math.nan), first)
 
 
 def _guess_tops(arrival: Curves, useful: int, periods: int, opening: int, reach: Array | None) -> Array:
@@ -131,8 +133,8 @@ def _guess_tops(arrival: Curves, useful: int, periods: int, opening: int, reach:
 
 @kernel
 def _backward(
-    recursion: Recursion, top: PeriodArray, following: Row, next_unit_cost: float
-) -> tuple[bool, Row, Array, Array, Array, Array]:
+    recursion: Recursion, top: PeriodArray, following: CostRow, next_unit_cost: float
+) -> tuple[bool, CostRow, Array, Array, Array, Array]:
     """Whether the tops were high enough; the first f + c u; G's line, S, s and the end of its window; and G's kinks."""
     periods = len(recursion.unit_cost)
     figures, starts, rows = np.zeros((periods, 6)), np.zeros(periods, np.int64), []
@@ -143,8 +145,8 @@ def _backward(
             return False, following, figures, starts, starts, figures
         following, next_unit_cost = choice.best, recursion.unit_cost[t]
         solved_to = np.inf if cost.is_complete else float(top[t]) * recursion.demand.step
-        found = (cost.intercept, cost.left, cost.right, choice.level, choice.reorder, solved_to)
-        for column, figure in enumerate(found):
+        entries = (cost.intercept, cost.left, cost.right, choice.level, choice.reorder, solved_to)
+        for column, figure in enumerate(entries):
             figures[t, column] = figure
         starts[t] = cost.start
         rows.append(cost.breakpoints)
@@ -153,31 +155,31 @@ def _backward(
 
 
 @kernel
-def _cost_of_positions(recursion: Recursion, t: int, following: Row, next_unit_cost: float, top: int) -> Row:
+def _cost_of_positions(recursion: Recursion, t: int, following: CostRow, next_unit_cost: float, top: int) -> CostRow:
     """G_t, from the next period's f + c u."""
     arrival, demand, discount = recursion.arrival, recursion.demand, recursion.discount
     d = min(t, len(recursion.mean) - 1)
     f_left, f_right = following.left - next_unit_cost, following.right - next_unit_cost
     intercept = discount * (following.intercept - f_left * recursion.mean[d])
     left, right = recursion.unit_cost[t] + discount * f_left, recursion.unit_cost[t] + discount * f_right
-    own_start, own = 0, np.zeros(0)
+    near_start, near = 0, np.zeros(0)
     if t < recursion.useful_periods:
         a = min(t, len(arrival.left) - 1)
         intercept, left, right = intercept + arrival.intercept[a], left + arrival.left[a], right + arrival.right[a]
-        own_start, own = arrival.breakpoints.start[a], arrival.breakpoints.weights[a, : arrival.breakpoints.size[a]]
+        near_start, near = arrival.breakpoints.start[a], arrival.breakpoints.weights[a, : arrival.breakpoints.size[a]]
     outcomes, later_start = demand.weights[d, : demand.size[d]], following.start + demand.start[d]
-    start, breakpoints, is_complete = _gather(
-        own_start, own, later_start, following.breakpoints, outcomes, discount, top
+    start, breakpoints, is_complete = _add_breakpoints(
+        near_start, near, later_start, following.breakpoints, outcomes, discount, top
     )
     is_complete = is_complete and following.is_complete
     if is_complete and recursion.setup == 0:
         dropped, breakpoints = trim_row(breakpoints)
         start += dropped
-    return Row(intercept, left, right, start, breakpoints, is_complete)
+    return CostRow(intercept, left, right, start, breakpoints, is_complete)
 
 
 @kernel
-def _choose_level(recursion: Recursion, cost: Row) -> _Choice:
+def _choose_level(recursion: Recursion, cost: CostRow) -> _Choice:
     """The minimum over y >= u."""
     flat, step = recursion.flat, recursion.demand.step
     if cost.left >= -flat:
@@ -185,7 +187,7 @@ def _choose_level(recursion: Recursion, cost: Row) -> _Choice:
     if cost.right < -flat or (cost.right <= flat and not recursion.is_root):
         end = float(cost.start + max(len(cost.breakpoints), 1) - 1)
         at_end = cost.intercept + step * (cost.left * end + _rise_at(cost.breakpoints, len(cost.breakpoints) - 1))
-        return _Choice(cost.is_complete, np.inf, np.inf, Row(at_end, 0.0, 0.0, cost.start, np.zeros(0), True))
+        return _Choice(cost.is_complete, np.inf, np.inf, CostRow(at_end, 0.0, 0.0, cost.start, np.zeros(0), True))
     if len(cost.breakpoints) == 0:
         return _Choice(False, np.inf, np.inf, cost)
     if recursion.setup > 0:
@@ -194,7 +196,7 @@ def _choose_level(recursion: Recursion, cost: Row) -> _Choice:
 
 
 @kernel
-def _order_up_to(cost: Row, step: int, flat: float) -> _Choice:
+def _order_up_to(cost: CostRow, step: int, flat: float) -> _Choice:
     """The base stock of a convex G."""
     slopes = cost.left + cost.breakpoints.cumsum()
     best = min(int(np.searchsorted(slopes, -flat)), len(slopes) - 1)
@@ -203,23 +205,25 @@ def _order_up_to(cost: Row, step: int, flat: float) -> _Choice:
     above = cost.breakpoints[best:].copy()
     above[0] = max(slopes[best], 0.0)
     proved = cost.is_complete or slopes[best] >= -flat
-    return _Choice(proved, level, level - 1, Row(least, 0.0, cost.right, cost.start + best, above, cost.is_complete))
+    return _Choice(
+        proved, level, level - 1, CostRow(least, 0.0, cost.right, cost.start + best, above, cost.is_complete)
+    )
 
 
 @kernel
-def _gather(
-    own_start: int, own: Array, later_start: int, later: Array, outcomes: Array, discount: float, top: int
+def _add_breakpoints(
+    near_start: int, near: Array, later_start: int, later: Array, outcomes: Array, discount: float, top: int
 ) -> tuple[int, Array, bool]:
     """The kinks of G up to the cell `top`: the first cell, the kinks, and whether they are all there."""
-    own_end, later_end = own_start + len(own) - 1, later_start + len(later) + len(outcomes) - 2
+    near_end, later_end = near_start + len(near) - 1, later_start + len(later) + len(outcomes) - 2
     start, end, is_complete = top + 1, top - 2**40, True
-    if len(own):
-        start, end, is_complete = min(start, own_start), own_end, own_end <= top
+    if len(near):
+        start, end, is_complete = min(start, near_start), near_end, near_end <= top
     if len(later):
         start, end, is_complete = min(start, later_start), max(end, later_end), is_complete and later_end <= top
     breakpoints = np.zeros(max(min(end, top) - start + 1, 0))
-    if len(own) and own_start <= top:
-        add_into(breakpoints, own_start - start, own[: top - own_start + 1], 1.0)
+    if len(near) and near_start <= top:
+        add_into(breakpoints, near_start - start, near[: top - near_start + 1], 1.0)
     if len(later) and later_start <= top:
         room = top - later_start + 1
         add_into(breakpoints, later_start - start, convolve_row(later[:room], outcomes[:room])[:room], discount)
@@ -233,7 +237,7 @@ def _rise_at(breakpoints: Array, cell: int) -> float:
 
 
 @kernel
-def _order_lots(cost: Row, step: int, setup: float, lowest: int, flat: float) -> _Choice:
+def _order_lots(cost: CostRow, step: int, setup: float, lowest: int, flat: float) -> _Choice:
     """The (s, S) rule of a K-convex G."""
     intercept, left, right, start, breakpoints, is_complete = cost
     slopes = left + breakpoints.cumsum()
@@ -263,4 +267,4 @@ def _order_lots(cost: Row, step: int, setup: float, lowest: int, flat: float) ->
     kept[0] = (after - values[best] - setup) / step
     kept[1] = slope_after - kept[0]
     ordering = base + values[best] + setup
-    return _Choice(proved, level, np.ceil(crossing) - 1, Row(ordering, 0.0, right, start + last, kept, is_complete))
+    return _Choice(proved, level, np.ceil(crossing) - 1, CostRow(ordering, 0.0, right, start + last, kept, is_complete))

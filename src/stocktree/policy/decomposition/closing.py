@@ -17,7 +17,7 @@ from stocktree._support.lattice.convolution import convolve_row
 from stocktree._support.lattice.curves import Curves
 from stocktree._support.lattice.mass_functions import MassFunctions
 from stocktree.model.timeline import Timeline
-from stocktree.policy.decomposition.backward import Row
+from stocktree.policy.decomposition.backward import CostRow
 from stocktree.policy.decomposition.lead_time import LeadTimeDemand
 from stocktree.policy.decomposition.long_run import renewal_density, solve_long_run
 from stocktree.policy.decomposition.stage import NodeProblem, Stage
@@ -25,15 +25,15 @@ from stocktree.policy.decomposition.stage import NodeProblem, Stage
 _MOST_CELLS = 2**18
 
 
-class Closing(NamedTuple):
-    following: Row
+class TerminalValue(NamedTuple):
+    following: CostRow
     """f + c u."""
     usual_cost: float
     """The discounted long-run cost of the lead time after the horizon, which is not charged."""
     charges: Callable[[], list[Curves]]
 
 
-def closing_of(problem: NodeProblem) -> Closing:
+def terminal_value(problem: NodeProblem) -> TerminalValue:
     time, lead_time = problem.protection.time, problem.protection.lead_time
     last = slice(time.periods - 1, time.periods)
     protection = LeadTimeDemand(problem.protection.demand.take(last), lead_time, Timeline(), problem.protection.chances)
@@ -55,10 +55,10 @@ def closing_of(problem: NodeProblem) -> Closing:
         return [curve.scaled(weight) for curve, weight in zip([*excess, position], discounts, strict=True)]
 
     breakpoints = value.breakpoints
-    row = Row(
+    row = CostRow(
         float(value.intercept[0]), 0.0, float(value.right[0]), int(breakpoints.start[0]), breakpoints.weights[0], True
     )
-    return Closing(row, long_run.total * float(weights[:-1].sum()), charges)
+    return TerminalValue(row, long_run.total * float(weights[:-1].sum()), charges)
 
 
 def _relative_value(problem: NodeProblem, long_run: Stage, demand: MassFunctions) -> Curves:

@@ -32,7 +32,7 @@ class Echelons:
         self.is_relaxation &= bool(arrays.transfers.least_price.min() >= 0)
         self.is_tight_on_a_chain = not arrays.rules_can_bind
         """Whether that bound relaxes nothing but the balance assumption, which a chain does not need."""
-        self._own_holding = self.added_holding
+        self._real_added_holding = self.added_holding
         if supply.product:
             self._delay_holding()
             if not arrays.time.averaged:
@@ -54,12 +54,12 @@ class Echelons:
     def _delay_holding(self) -> None:
         """In the chain a part arrives early, so it is charged at the rate of the period in which it really does."""
         arrays, time = self._arrays, self._arrays.time
-        own = np.broadcast_to(self._own_holding, (arrays.periods, arrays.size))
-        self.added_holding = own.copy()
+        added_holding = np.broadcast_to(self._real_added_holding, (arrays.periods, arrays.size))
+        self.added_holding = added_holding.copy()
         for j in range(arrays.supply.product):
             lead_time, delay = arrays.lead_time[j], arrays.supply.delay[j]
             real = np.arange(arrays.periods) + lead_time - delay
-            rate = own[time.rows(real[-1] + 1)[real], j] * time.discount ** (lead_time - delay)
+            rate = added_holding[time.rows(real[-1] + 1)[real], j] * time.discount ** (lead_time - delay)
             price = np.broadcast_to(self.unit_cost[:, j], arrays.periods)
             later = time.discount * np.roll(price, -1)
             if time.stops:
@@ -96,7 +96,7 @@ class Echelons:
         discounts = time.discount ** np.arange(len(rows))
         for j in range(supply.product):
             lead_time, delay = arrays.lead_time[j], supply.delay[j]
-            rate = np.broadcast_to(self._own_holding[:, j], arrays.periods)[rows] * discounts
+            rate = np.broadcast_to(self._real_added_holding[:, j], arrays.periods)[rows] * discounts
             due = np.arange(lead_time, arrays.periods + (0 if time.stops else lead_time))
             offset -= rate[due] @ (sold[due + 1] - sold[due + 1 - lead_time + delay])
             if not time.averaged:

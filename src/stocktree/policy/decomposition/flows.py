@@ -59,9 +59,9 @@ class Flows:
                         table[j] = table[self.kinds[j]]
                 continue
             children = [self.kinds[k] for k in arrays.supply.children[j]]
-            stated = self._state(j)
+            never_returned = self._state(j)
             step = self.grid.step[j]
-            terms = stated + [masses for k in children for masses in independent[k]]
+            terms = never_returned + [masses for k in children for masses in independent[k]]
             independent[j] = [independent_sum(terms, step)] if terms else []
 
             # For each node with repair in this echelon, the share of its demand that does not come back.
@@ -77,15 +77,15 @@ class Flows:
                 shares = {source: 1 - share if source == j else -share for source, share in returned.items()}
                 plain_joint = j in arrays.joint_column and not arrays.repairs[j]
                 joint = arrays.joint_values[..., arrays.joint_column[j]] if plain_joint else None
-                self.own[j] = self._flow(stated, shares, joint, self.grid.own_step[j])
+                self.own[j] = self._flow(never_returned, shares, joint, self.grid.own_step[j])
 
         self._forget_stores_if_many()
 
     @cached_property
     def means(self) -> PeriodNodeArray:
         """Of `echelon`. They can differ from `NetworkArrays.mean_demand` in the last digits, since tails are cut."""
-        by_kind = {kind: np.broadcast_to(self.echelon[kind].mean(), self.arrays.periods) for kind in set(self.kinds)}
-        return np.stack([by_kind[kind] for kind in self.kinds], axis=1)
+        by_class = {k: np.broadcast_to(self.echelon[k].mean(), self.arrays.periods) for k in set(self.kinds)}
+        return np.stack([by_class[k] for k in self.kinds], axis=1)
 
     def lead_time_demand(self, j: int) -> LeadTimeDemand:
         arrays = self.arrays
@@ -105,15 +105,15 @@ class Flows:
         """Record node j's stated distributions, and return those of which nothing comes back."""
         node, unit, step = self.arrays.nodes[j], self.arrays.unit, self.grid.own_step[j]
         repairable = bool(self.arrays.repairs[j])
-        stated = []
+        never_returned = []
         if node.demand is not None:
             self.demand[j] = mass_functions_of(node.demand, unit, 1 if repairable else step)
             if not repairable:
-                stated.append(self.demand[j])
+                never_returned.append(self.demand[j])
         if node.loss is not None:
             self.loss[j] = mass_functions_of(node.loss, unit, step)
-            stated.append(self.loss[j])
-        return stated
+            never_returned.append(self.loss[j])
+        return never_returned
 
     def _flow(
         self, independent: list[MassFunctions], shares: dict[int, float], joint: Array | None, step: int
@@ -159,6 +159,6 @@ def node_kinds(arrays: NetworkArrays) -> list[int]:
             continue
         upstream_holding = arrays.nodes[supply.supplier[j]].holding_cost
         below = tuple(sorted(kinds[k] for k in supply.children[j]))
-        giving = arrays.transfers.least_price[j]  # it depends on the siblings
-        kinds[j] = seen.setdefault((_description(arrays.nodes[j]), upstream_holding, below, giving), j)
+        transfer_price = arrays.transfers.least_price[j]  # it depends on the siblings
+        kinds[j] = seen.setdefault((_description(arrays.nodes[j]), upstream_holding, below, transfer_price), j)
     return kinds

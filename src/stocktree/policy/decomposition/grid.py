@@ -50,28 +50,28 @@ class Grid:
         repair_sites = {site for sites in arrays.repairs for site in sites}
         cells = 0.0
         for j in reversed(range(arrays.size)):
-            kind = kinds[j]
-            if kind != j:
-                self.step[j], self.own_step[j] = self.step[kind], self.own_step[kind]
+            representative = kinds[j]
+            if representative != j:
+                self.step[j], self.own_step[j] = self.step[representative], self.own_step[representative]
                 continue
             node, children = arrays.nodes[j], arrays.supply.children[j]
-            own = _total([self._size_of(demand) for demand in (node.demand, node.loss) if demand is not None])
+            own = _total_size([self._size_of(demand) for demand in (node.demand, node.loss) if demand is not None])
             if arrays.repairs[j] or (j in repair_sites and arrays.has_customers[j]):  # items come back one by one
                 own = own._replace(spacing=1)
-            size = independent[j] = _total([own, *(independent[kinds[k]] for k in children)])
+            size = independent[j] = _total_size([own, *(independent[kinds[k]] for k in children)])
             if j in arrays.joint_column:
-                own = _total([own, self._joint_size(arrays.joint_values[..., arrays.joint_column[j]])])
+                own = _total_size([own, self._joint_size(arrays.joint_values[..., arrays.joint_column[j]])])
             if j in arrays.joint_column and not children:
                 size = own
             elif arrays.joint_column:
-                size = _total([size, self._joint_size(joint_sums[..., j])])
+                size = _total_size([size, self._joint_size(joint_sums[..., j])])
 
             extent[j] = self._extent(j, size) + sum(extent[kinds[k]] for k in children) / 2
             spacings = [self.step[k] for k in children] + self._exact_positions(j)
             if children and own.spacing:
-                self.own_step[j] = self._choose(j, own, own.spacing, 0.0)
+                self.own_step[j] = self._choose_step(j, own, own.spacing, 0.0)
             spacings.append(self.own_step[j] if children and own.spacing else own.spacing)
-            self.step[j] = self._choose(j, size, math.gcd(*spacings) or 1, extent[j])
+            self.step[j] = self._choose_step(j, size, math.gcd(*spacings) or 1, extent[j])
             if not children:
                 self.own_step[j] = self.step[j]
             cells += arrays.periods * extent[j] / self.step[j]
@@ -137,7 +137,7 @@ class Grid:
         sd = math.sqrt(variance) * float(size.mean.mean())
         return sd / max(_CELLS_PER_DELAY, 10 * math.sqrt(usual))  # each period on a coarser grid adds variance
 
-    def _choose(self, j: int, size: _DemandSize, spacing: int, extent: float) -> int:
+    def _choose_step(self, j: int, size: _DemandSize, spacing: int, extent: float) -> int:
         """A multiple of `spacing`: as wide as accuracy allows, or wider if the cells would not fit otherwise."""
         widest_step = math.sqrt(min(size.widest_step_squared[size.mean != 0], default=0.0))
         if extent:
@@ -164,7 +164,7 @@ def _from_outline(outline: Outline, spacing: int, unit: float) -> _DemandSize:
     return _DemandSize(spacing, outline.mean / unit, (outline.widest_step / unit) ** 2, sd * sd, width * width)
 
 
-def _total(sizes: list[_DemandSize]) -> _DemandSize:
+def _total_size(sizes: list[_DemandSize]) -> _DemandSize:
     if len(sizes) == 1:  # as at each store
         return sizes[0]
     spacings, *others = zip(_NOTHING, *sizes, strict=True)

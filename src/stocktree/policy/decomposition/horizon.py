@@ -12,23 +12,23 @@ from stocktree._support.aliases import Array, PeriodArray
 from stocktree.errors import SolverError
 from stocktree.policy.decomposition.backward import (
     NOTHING_FOLLOWS,
-    Pass,
+    BackwardPass,
+    CostRow,
     Recursion,
-    Row,
     pass_backward,
     recursion_of,
-    solve_below_tops,
+    solve_on_window,
 )
-from stocktree.policy.decomposition.closing import closing_of
+from stocktree.policy.decomposition.closing import terminal_value
 from stocktree.policy.decomposition.stage import NodeProblem, Stage
 
 
 def solve_finite(problem: NodeProblem) -> Stage:
     protection, unit_cost, opening = problem.protection, problem.unit_cost, problem.opening
     recursion = recursion_of(problem)
-    closing = closing_of(problem) if protection.time.continues else None
+    closing = terminal_value(problem) if protection.time.continues else None
     following, last_cost = (closing.following, float(unit_cost[-1])) if closing else (NOTHING_FOLLOWS, 0.0)
-    stage = solve_below_tops(
+    stage = solve_on_window(
         recursion, opening, problem.reach, lambda top: pass_backward(recursion, top, following, last_cost)
     ).stage
     orders_at_once = opening <= stage.reorder[0]
@@ -49,32 +49,34 @@ _DAMPING = 0.5
 
 def solve_cyclic(problem: NodeProblem) -> Stage:
     recursion = recursion_of(problem)
-    return solve_below_tops(recursion, 0, problem.reach, lambda top: _iterate(recursion, top, problem.reach)).stage
+    return solve_on_window(
+        recursion, 0, problem.reach, lambda top: _iterate_cycles(recursion, top, problem.reach)
+    ).stage
 
 
-def _iterate(recursion: Recursion, tops: PeriodArray, reach: PeriodArray | None) -> Pass | None:
+def _iterate_cycles(recursion: Recursion, tops: PeriodArray, reach: PeriodArray | None) -> BackwardPass | None:
     periods, step, following = len(tops), recursion.demand.step, NOTHING_FOLLOWS
     top = np.full(periods, tops.max())  # the last period leads into the first
     for _ in range(max(_MOST_PERIODS // periods, 100)):
-        found = pass_backward(recursion, top, following, float(recursion.unit_cost[0]))
-        if found is None:
+        result = pass_backward(recursion, top, following, float(recursion.unit_cost[0]))
+        if result is None:
             return None
-        levels, first = found.stage.level, found.first
+        levels, first = result.stage.level, result.first
         reached = np.concatenate([levels, [] if reach is None else reach])
         highest = min(np.max(reached) / step, float(top[0])) if recursion.mean.any() else -np.inf
         lowest = min(first.start, following.start if len(following.breakpoints) else first.start) - 1
         cells = np.arange(lowest, max(highest, lowest + 1) + 1)
-        rise = _values(first, cells, step) - _values(following, cells, step)
+        rise = _values_at(first, cells, step) - _values_at(following, cells, step)
         noise = recursion.flat * step * len(cells) * periods
         # A node that never orders has no finite cost, and is refused by the caller.
         if np.ptp(rise) <= _CONVERGED * np.abs(rise).max() + noise or levels.max() == -np.inf:
-            return Pass(replace(found.stage, total=float(rise.min()) / periods), first)
-        following = _between(following, first) if recursion.setup else first
+            return BackwardPass(replace(result.stage, total=float(rise.min()) / periods), first)
+        following = _damped_update(following, first) if recursion.setup else first
         following = following._replace(intercept=0.0)
     raise SolverError("the levels of the cycle did not settle. Give a long horizon with after_horizon 'continue'.")
 
 
-def _values(row: Row, cells: Array, step: int) -> Array:
+def _values_at(row: CostRow, cells: Array, step: int) -> Array:
     slopes = np.concatenate([[0.0], row.breakpoints.cumsum()])
     passed = np.clip(cells - row.start, 0, len(row.breakpoints)).astype(np.int64)
     beyond = np.maximum(cells - row.start - len(row.breakpoints), 0)
@@ -82,7 +84,7 @@ def _values(row: Row, cells: Array, step: int) -> Array:
     return values
 
 
-def _between(old: Row, new: Row) -> Row:
+def _damped_update(old: CostRow, new: CostRow) -> CostRow:
     """A weighted mean, which is K-convex if both are."""
     shares = [(row, share) for row, share in ((old, 1 - _DAMPING), (new, _DAMPING)) if len(row.breakpoints)]
     start = min((row.start for row, _ in shares), default=0)
@@ -91,4 +93,4 @@ def _between(old: Row, new: Row) -> Row:
         breakpoints[row.start - start :][: len(row.breakpoints)] += share * row.breakpoints
     left = old.left + _DAMPING * (new.left - old.left)
     right = old.right + _DAMPING * (new.right - old.right)
-    return Row(0.0, left, right, start, breakpoints, old.is_complete and new.is_complete)
+    return CostRow(0.0, left, right, start, breakpoints, old.is_complete and new.is_complete)

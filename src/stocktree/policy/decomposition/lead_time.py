@@ -21,7 +21,7 @@ class LeadTimeDemand:
     time: Timeline
     chances: Array | None = None
     """Of each length of a random lead time, of which `lead_time` is then the longest."""
-    listed: Sequence[int] = ()
+    pipeline: Sequence[int] = ()
     """The opening goods in transit."""
 
     @property
@@ -48,15 +48,15 @@ class LeadTimeDemand:
     def _mixed_cost(self, period_cost: Curves, chances: Array) -> Curves:
         """From the longest lead time back to the shortest, so that each adds only one period's demand to the sum."""
         step, time, count = self.demand.step, self.time, self.useful_periods
-        if len(self.listed) > self._shortest and not time.averaged:  # an order can arrive before those
-            waiting = np.array([[float(sum(self.listed[t:]))] for t in range(time.periods)])
+        if len(self.pipeline) > self._shortest and not time.averaged:  # an order can arrive before those
+            waiting = np.array([[float(sum(self.pipeline[t:]))] for t in range(time.periods)])
             period_cost = period_cost.expected_after(deposit(step, waiting, np.ones(waiting.shape)))
         rows, cost = time.rows(count + self.lead_time), zero(step)
         for length in range(self.lead_time, self._shortest - 1, -1):
             on_arrival = rows[length : length + count]
             in_time = np.arange(length, length + count) < time.periods_left(0)
-            own = period_cost.take(on_arrival).scaled(np.where(in_time, chances[length] * time.discount**length, 0.0))
-            cost = add([own, cost.expected_after(self.demand.take(on_arrival))], step)
+            term = period_cost.take(on_arrival).scaled(np.where(in_time, chances[length] * time.discount**length, 0.0))
+            cost = add([term, cost.expected_after(self.demand.take(on_arrival))], step)
         return cost.expected_after(window_sums(self.demand.take(rows), self._shortest, count))
 
     def cost_after(self, wait: int, period_cost: Curves) -> Curves:

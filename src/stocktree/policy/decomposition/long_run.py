@@ -29,13 +29,13 @@ def solve_long_run(problem: NodeProblem) -> Stage:
     least = average = float(cost.intercept[0]) + left * first + step * float(slopes[:cell].sum())
     if left >= -flat:
         level = -np.inf
-    elif takes_all and not problem.idles:  # stock that goes where nothing is sold stays for ever, however cheap it is
+    elif takes_all and not problem.is_idle:  # stock that goes where nothing is sold stays for ever, however cheap it is
         level = np.inf
     else:
         level = float(first + cell * step)
     reorder = level - 1
     if in_lots and math.isfinite(level):
-        reorder, level, average = best_lots(cost, demand, setup, level, least)
+        reorder, level, average = _best_reorder_policy(cost, demand, setup, level, least)
     total = average + float(problem.unit_cost[0]) * mean
     return Stage(cost, np.array([level]), np.array([float(reorder)]), np.array([least]), np.array([np.inf]), total)
 
@@ -67,7 +67,7 @@ def renewal_density(demand: MassFunctions, count: int) -> Array:
     return density / moving
 
 
-def best_lots(
+def _best_reorder_policy(
     cost: Curves, demand: MassFunctions, setup: float, bottom: float, least: float
 ) -> tuple[float, float, float]:
     """s, S and their average cost, by Dinkelbach's iteration on that ratio."""

@@ -29,20 +29,20 @@ def customer_cost(flows: Flows, j: int) -> Curves | None:
 
 def echelon_cost(flows: Flows, j: int) -> Curves | None:
     """The stated cost on node j's echelon stock: Equation 1, or a function through points."""
-    stated, unit, step = flows.arrays.nodes[j].echelon_cost, flows.arrays.unit, flows.grid.step[j]
-    if stated is None:
+    spec, unit, step = flows.arrays.nodes[j].echelon_cost, flows.arrays.unit, flows.grid.step[j]
+    if spec is None:
         return None
-    if stated.points:
-        stock, cost = np.array(stated.points).T
+    if spec.points:
+        stock, cost = np.array(spec.points).T
         return curves.through_points(step, stock / unit, cost)
-    holding = curves.through_points(step, np.array([-1.0, 0.0, 1.0]), np.array([0.0, 0.0, stated.holding * unit]))
-    return curves.add([holding, curves.expected_shortfall(flows.echelon[j], np.array([stated.shortage * unit]))], step)
+    holding = curves.through_points(step, np.array([-1.0, 0.0, 1.0]), np.array([0.0, 0.0, spec.holding * unit]))
+    return curves.add([holding, curves.expected_shortfall(flows.echelon[j], np.array([spec.shortage * unit]))], step)
 
 
 def period_cost(flows: Flows, j: int, penalty: Curves) -> Curves:
     """H(x) = e (x - μ) + echelon_cost(x) + Λ(x), where e is the holding cost that node j adds."""
     added = column(flows.echelons.added_holding, j)
-    stated = echelon_cost(flows, j)
-    if stated is not None:
-        penalty = curves.add([penalty, stated], flows.grid.step[j])
+    spec = echelon_cost(flows, j)
+    if spec is not None:
+        penalty = curves.add([penalty, spec], flows.grid.step[j])
     return penalty.plus_line(-added * flows.echelon[j].mean(), added)

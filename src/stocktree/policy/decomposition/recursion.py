@@ -110,8 +110,8 @@ def _solve(
     for j in reversed(range(arrays.size)):
         below = [(stages[k], _fingerprint(variation.floors, k)) for k in arrays.supply.children[j]]
         below.sort(key=lambda pair: (id(pair[0]), pair[1]))
-        own = (_fingerprint(tables, j) for tables in (variation.reservation_prices, variation.reach))
-        key = (flows.kinds[j], *own, *below)
+        changes = (_fingerprint(tables, j) for tables in (variation.reservation_prices, variation.reach))
+        key = (flows.kinds[j], *changes, *below)
         stages[j] = solved[key] = solved.get(key) or earlier.get(key) or _solve_node(flows, stages, j, variation)
         if progress:
             progress("Decomposing", arrays.size - j, arrays.size)
@@ -138,7 +138,7 @@ def node_problem(flows: Flows, j: int, penalty: Curves, variation: Variation) ->
         pipeline=echelons.pipeline[j],
         is_root=j == ROOT,
         reach=variation.reach.get(j),
-        idles=j != ROOT and arrays.time.stationary and _idles(flows, j),
+        is_idle=j != ROOT and arrays.time.stationary and _is_idle(flows, j),
     )
 
 
@@ -149,7 +149,7 @@ def solve_stage(problem: NodeProblem) -> Stage:
     return solve_cyclic(problem) if time.cyclic else solve_finite(problem)
 
 
-def _idles(flows: Flows, j: int) -> bool:
+def _is_idle(flows: Flows, j: int) -> bool:
     demand = flows.echelon[j]
     return demand.width == 1 and not demand.start[0] and not any(node.echelon_cost for node in flows.arrays.nodes)
 
@@ -163,9 +163,9 @@ def _penalty(flows: Flows, stages: Sequence[Stage], j: int, floors: Mapping[int,
 
 def split_penalty(flows: Flows, j: int, parts: list[Curves], lowest: list[PeriodArray] | None) -> Curves:
     """Λ, from each child's F and perhaps its floor."""
-    own = customer_cost(flows, j)
-    if own is not None:
-        parts.append(own)
+    customers = customer_cost(flows, j)
+    if customers is not None:
+        parts.append(customers)
         if lowest is not None:
             lowest.append(np.zeros(1))
     return best_split(parts, flows.grid.step[j], lambda: _most_stock(flows), lowest)

@@ -29,7 +29,7 @@ class NodeProblem:
     is_root: bool
     reach: PeriodArray | None
     """Positions up to which G must be solved."""
-    idles: bool = False
+    is_idle: bool = False
     """Whether nothing ever leaves the echelon, and nothing rewards stock in it."""
 
 

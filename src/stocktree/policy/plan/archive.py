@@ -33,7 +33,7 @@ _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, LookupError, ValueError, Ty
 
 
 def write(file: IO[bytes], solution: Solution) -> None:
-    arrays, policy, known = solution.arrays, solution.policy, solution.known
+    arrays, policy, assessment = solution.arrays, solution.policy, solution.known
     distinct = {id(curves): curves for curves in (*policy.curves, *policy.customer_costs.values())}
     number = {key: place for place, key in enumerate(distinct)}
     curves = list(distinct.values())
@@ -42,7 +42,7 @@ def write(file: IO[bytes], solution: Solution) -> None:
         "format": FORMAT,
         "network": arrays.network.to_dict(),
         "unit": arrays.unit,
-        "assessment": asdict(known),
+        "assessment": asdict(assessment),
         "nodes": arrays.names,
         "curve_of_node": [number[id(item)] for item in policy.curves],
         "customer_curve_of_node": {arrays.names[j]: number[id(item)] for j, item in policy.customer_costs.items()},
@@ -62,7 +62,7 @@ def write(file: IO[bytes], solution: Solution) -> None:
     stored["lines"] = np.hstack([item.line for item in curves])
     stored["windows"] = np.hstack([(item.breakpoints.start, item.breakpoints.size) for item in curves])
     breakpoints = [item.breakpoints for item in curves]
-    stored["bends"] = np.concatenate([own.weights[_in_use(own.size, own.width)] for own in breakpoints])
+    stored["bends"] = np.concatenate([masses.weights[_in_use(masses.size, masses.width)] for masses in breakpoints])
     with zipfile.ZipFile(file, "w") as archive:
         # A bare ZipInfo has a fixed date, so that the same plan gives the same bytes.
         text = json.dumps(manifest, allow_nan=False)
@@ -133,10 +133,10 @@ def _assemble(manifest: dict[str, Any], stored: dict[str, Array]) -> Solution:
         if network.unit != manifest["unit"]:
             network = network.replace(unit=manifest["unit"])
     arrays = NetworkArrays(network)
-    return Solution(arrays, _policy(arrays, manifest, stored), Assessment(**manifest["assessment"]))
+    return Solution(arrays, _read_policy(arrays, manifest, stored), Assessment(**manifest["assessment"]))
 
 
-def _policy(arrays: NetworkArrays, manifest: dict[str, Any], stored: dict[str, Array]) -> Policy:
+def _read_policy(arrays: NetworkArrays, manifest: dict[str, Any], stored: dict[str, Array]) -> Policy:
     column = {name: place for place, name in enumerate(manifest["nodes"])}
     order = [column[name] for name in arrays.names]
 
@@ -146,7 +146,7 @@ def _policy(arrays: NetworkArrays, manifest: dict[str, Any], stored: dict[str, A
             raise ValueError(f"{name} does not fit the network")
         return table
 
-    curves, level = _curves(arrays, manifest, stored), by_node("level", finite=False)
+    curves, level = _read_curves(arrays, manifest, stored), by_node("level", finite=False)
     if stored["reorder"].shape != (arrays.periods,) or np.isnan(stored["reorder"]).any():
         raise ValueError("the root's reorder points do not fit the network")
     cycle = manifest.get("cycle", 1)
@@ -164,11 +164,11 @@ def _policy(arrays: NetworkArrays, manifest: dict[str, Any], stored: dict[str, A
         root_reads_curve=manifest.get("root_reads_curve") is True,
         adjustments=None if adjustments is None else Adjustments._make(adjustments),
         cycle=cycle,
-        order_table=_order_table(arrays, manifest, stored) if "table" in stored else None,
+        order_table=_read_order_table(arrays, manifest, stored) if "table" in stored else None,
     )
 
 
-def _curves(arrays: NetworkArrays, manifest: dict[str, Any], stored: dict[str, Array]) -> list[Curves]:
+def _read_curves(arrays: NetworkArrays, manifest: dict[str, Any], stored: dict[str, Array]) -> list[Curves]:
     if not (np.isfinite(stored["lines"]).all() and np.isfinite(stored["bends"]).all()):
         raise ValueError("a number is missing")
     curves, row, cell = [], 0, 0
@@ -187,7 +187,7 @@ def _curves(arrays: NetworkArrays, manifest: dict[str, Any], stored: dict[str, A
     return curves
 
 
-def _order_table(arrays: NetworkArrays, manifest: dict[str, Any], stored: dict[str, Array]) -> PolicyTable:
+def _read_order_table(arrays: NetworkArrays, manifest: dict[str, Any], stored: dict[str, Array]) -> PolicyTable:
     axes = np.ascontiguousarray(stored["table_axes"], np.int64)
     table = PolicyTable(axes, np.ascontiguousarray(stored["table"], np.int16))
     if manifest["nodes"] != arrays.names or not table.fits(arrays):

@@ -16,44 +16,44 @@ _MOST_SHOWN = 200
 
 
 def plan_text(solution: Solution) -> str:
-    arrays, known = solution.arrays, solution.known
-    totals = figures(arrays, known)
+    arrays, assessment = solution.arrays, solution.known
+    totals = figures(arrays, assessment)
     width = max(len(label) for label, _ in totals)
     parts = [
         printable(arrays.network.name),
         text_table(*_table(solution)),
         *map(printable, _notes(solution)),
         "\n".join(f"{label:<{width}}  {value}" for label, value in totals),
-        printable(guarantee(arrays, solution.policy, known)),
+        printable(guarantee(arrays, solution.policy, assessment)),
     ]
     return "\n\n".join(filter(None, parts))
 
 
 def plan_html(solution: Solution) -> str:
-    arrays, known = solution.arrays, solution.known
+    arrays, assessment = solution.arrays, solution.known
 
     def row(tag: str, cells: list[str]) -> str:
         return "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in cells) + "</tr>"
 
     header, rows = _table(solution)
     table = row("th", header) + "".join(row("td", cells) for cells in rows)
-    totals = " · ".join(f"{label} {value}" for label, value in figures(arrays, known))
-    notes = filter(None, [totals, guarantee(arrays, solution.policy, known), *_notes(solution)])
+    totals = " · ".join(f"{label} {value}" for label, value in figures(arrays, assessment))
+    notes = filter(None, [totals, guarantee(arrays, solution.policy, assessment), *_notes(solution)])
     paragraphs = "".join(f"<p>{html.escape(note)}</p>" for note in notes)
     return f'<div class="tex2jax_ignore mathjax_ignore"><table>{table}</table>{paragraphs}</div>'
 
 
 def _table(solution: Solution) -> tuple[list[str], list[list[str]]]:
     """Each node comes below its supplier."""
-    arrays, known, levels = solution.arrays, solution.known, solution.columns
+    arrays, assessment, levels = solution.arrays, solution.known, solution.columns
     shown = arrays.supply.depth_first(_MOST_SHOWN)
     cells = {"Node": ["  " * min(arrays.supply.tier(j), 8) + arrays.names[j] for j in shown]}
     titles = {"order_up_to": "Echelon level", "reorder_point": "Reorder point", "local_level": "Local level"}
     for key, title in titles.items():
         if key != "reorder_point" or arrays.ordering.setup.any() or (lot_sizes(solution.policy) > 1).any():
             cells[title] = [quantity(float(levels[key][0, j])) for j in shown]
-    targets = {name: target for name, (_, target) in targets_of(arrays, known).items()}
-    service = {"Fill rate": known.fill_rate, "Service": known.service_level, "Target": targets}
+    targets = {name: target for name, (_, target) in targets_of(arrays, assessment).items()}
+    service = {"Fill rate": assessment.fill_rate, "Service": assessment.service_level, "Target": targets}
     for title, shares in service.items():
         if shares:
             cells[title] = [percent(shares.get(arrays.names[j])) for j in shown]

@@ -56,42 +56,42 @@ class Plan(Result):
     @property
     def lower_bound(self) -> float | None:
         """No policy has a lower expected cost. None where none is proved, and `guarantee` then says why."""
-        return self._known.lower_bound
+        return self._assessment.lower_bound
 
     @property
     def cost(self) -> float | None:
         """The expected cost of following this plan. None if it has not been evaluated."""
-        return self._known.cost
+        return self._assessment.cost
 
     @property
     def cost_error(self) -> float | None:
         """The 95% half-width of `cost`; 0 when the cost is exact."""
-        return self._known.cost_error
+        return self._assessment.cost_error
 
     @property
     def gap(self) -> float | None:
         """cost / lower_bound - 1. None without both, or if the bound is 0 and the cost is not."""
-        return self._known.gap
+        return self._assessment.gap
 
     @property
     def optimal(self) -> bool:
         """Whether the plan is proved optimal."""
-        return self._known.optimal
+        return self._assessment.optimal
 
     @property
     def guarantee(self) -> str:
         """What is guaranteed, in plain words."""
-        return summary.guarantee(self._arrays, self._solution.policy, self._known)
+        return summary.guarantee(self._arrays, self._solution.policy, self._assessment)
 
     @property
     def fill_rate(self) -> Mapping[str, float]:
         """The share of each node's demand met at once, if the plan has been simulated."""
-        return MappingProxyType(self._known.fill_rate)
+        return MappingProxyType(self._assessment.fill_rate)
 
     @property
     def service_level(self) -> Mapping[str, float]:
         """The share of periods that each node ends without backorders, if the plan has been simulated."""
-        return MappingProxyType(self._known.service_level)
+        return MappingProxyType(self._assessment.service_level)
 
     def order_up_to(self, node: str, period: When = 1) -> float:
         """The echelon position that a node orders up to.
@@ -172,14 +172,18 @@ class Plan(Result):
 
     def to_dict(self) -> dict[str, Any]:
         """The levels and figures as strict JSON holds them, with "none" and "all" for those levels."""
-        known, nodes = self._known, {}
-        targets = {name: target for name, (_, target) in targets_of(self._arrays, known).items()}
+        assessment, nodes = self._assessment, {}
+        targets = {name: target for name, (_, target) in targets_of(self._arrays, assessment).items()}
         for j, name in enumerate(self._arrays.names):
             entry: dict[str, Any] = {
                 key: list(map(level_word, by[:, j].tolist())) for key, by in self._solution.columns.items()
             }
-            reached = {"fill_rate": known.fill_rate, "service_level": known.service_level, "regret": known.regret}
-            reached |= {"target": targets, "usual_position": known.usual_position}
+            reached = {
+                "fill_rate": assessment.fill_rate,
+                "service_level": assessment.service_level,
+                "regret": assessment.regret,
+            }
+            reached |= {"target": targets, "usual_position": assessment.usual_position}
             nodes[name] = entry | {key: by_node[name] for key, by_node in reached.items() if name in by_node}
         figures = {
             key: getattr(self, key) for key in ("optimal", "lower_bound", "cost", "cost_error", "gap", "guarantee")
@@ -221,7 +225,9 @@ class Plan(Result):
         return display.plan_text(self._solution)
 
     def __repr__(self) -> str:
-        figures = ", ".join(f"{label.lower()} {value}" for label, value in summary.figures(self._arrays, self._known))
+        figures = ", ".join(
+            f"{label.lower()} {value}" for label, value in summary.figures(self._arrays, self._assessment)
+        )
         return f"<Plan for {self._arrays.size} nodes: {figures}>"
 
     def _repr_html_(self) -> str:
@@ -232,7 +238,7 @@ class Plan(Result):
         return self._solution.arrays
 
     @property
-    def _known(self) -> Assessment:
+    def _assessment(self) -> Assessment:
         return self._solution.known
 
     def _dates(self) -> list[datetime.date | None]:

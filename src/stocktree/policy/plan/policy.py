@@ -35,8 +35,8 @@ class PolicyTable(NamedTuple):
         nodes, waits, _, counts = self.axes.T
         if nodes.min() < 0 or nodes.max() >= arrays.size or counts.min() < 1:
             return False
-        known = (waits >= POSITION).all() and (waits <= np.array(arrays.lead_time)[nodes]).all()
-        return bool(known and self.shipments.shape == (arrays.periods, counts.prod(), arrays.size))
+        waits_fit = (waits >= POSITION).all() and (waits <= np.array(arrays.lead_time)[nodes]).all()
+        return bool(waits_fit and self.shipments.shape == (arrays.periods, counts.prod(), arrays.size))
 
 
 NO_TABLE = PolicyTable(np.zeros((0, 4), np.int64), np.zeros((0, 0, 0), np.int16))

@@ -77,6 +77,6 @@ class Solution:
         """The layout's, with the rows that the policy repeats after a horizon that continues."""
         return replace(self.arrays.time, cycle=self.policy.cycle)
 
-    def revised(self, policy: Policy | None = None, **known: Any) -> "Solution":
+    def revised(self, policy: Policy | None = None, **figures: Any) -> "Solution":
         """The same problem with another policy, or with more known of it."""
-        return replace(self, policy=policy or self.policy, known=replace(self.known, **known))
+        return replace(self, policy=policy or self.policy, known=replace(self.known, **figures))

@@ -14,57 +14,63 @@ from stocktree.policy.plan.targets import missed_targets, misses, targets_of
 NOTABLE_GAP = 0.02
 
 
-def figures(arrays: NetworkArrays, known: Assessment) -> list[tuple[str, str]]:
+def figures(arrays: NetworkArrays, assessment: Assessment) -> list[tuple[str, str]]:
     span = arrays.time.span
-    cost = "not evaluated" if known.cost is None else f"{estimate(known.cost, known.cost_error)} {span}"
+    cost = "not evaluated" if assessment.cost is None else f"{estimate(assessment.cost, assessment.cost_error)} {span}"
     lines = [
-        ("Lower bound", "none" if known.lower_bound is None else f"{money(known.lower_bound)} {span}"),
+        ("Lower bound", "none" if assessment.lower_bound is None else f"{money(assessment.lower_bound)} {span}"),
         ("Cost", cost),
-        ("Gap", percent(known.gap)),
+        ("Gap", percent(assessment.gap)),
     ]
-    if known.method == "improved" and known.decomposition_cost is not None:
-        lines.append(("Paper's procedure", f"{money(known.decomposition_cost)} {span}"))
-    if missed := misses(arrays, known):
-        lines.append(("Targets missed", f"{len(missed):,} of {len(targets_of(arrays, known)):,}"))
+    if assessment.method == "improved" and assessment.decomposition_cost is not None:
+        lines.append(("Paper's procedure", f"{money(assessment.decomposition_cost)} {span}"))
+    if missed := misses(arrays, assessment):
+        lines.append(("Targets missed", f"{len(missed):,} of {len(targets_of(arrays, assessment)):,}"))
     return lines
 
 
-def guarantee(arrays: NetworkArrays, policy: Policy, known: Assessment) -> str:
+def guarantee(arrays: NetworkArrays, policy: Policy, assessment: Assessment) -> str:
     """Missed targets come first, since a small gap says nothing of them."""
-    sentences = [*missed_targets(arrays, policy, known), _cost_guarantee(arrays, known)]
-    if known.method == "decomposition" and (beyond := beyond_paper(arrays)):
+    sentences = [*missed_targets(arrays, policy, assessment), _cost_guarantee(arrays, assessment)]
+    if assessment.method == "decomposition" and (beyond := beyond_paper(arrays)):
         sentences.append(beyond)
-    if known.beyond_sample:
+    if assessment.beyond_sample:
         sentences.append(
-            f"Demand at {listing(known.beyond_sample, 5)} that is too rare for the sample may add about "
-            f"{money(sum(known.beyond_sample.values()))}, which the error includes."
+            f"Demand at {listing(assessment.beyond_sample, 5)} that is too rare for the sample may add about "
+            f"{money(sum(assessment.beyond_sample.values()))}, which the error includes."
         )
     return " ".join(sentences)
 
 
-def _cost_guarantee(arrays: NetworkArrays, known: Assessment) -> str:
-    if known.contradicts_bound:
+def _cost_guarantee(arrays: NetworkArrays, assessment: Assessment) -> str:
+    if assessment.contradicts_bound:
         return (
-            f"The simulated cost, {estimate(known.cost or 0.0, known.cost_error)}, is below the bound, which cannot "
-            "be. Rely on neither, and please report this network as a fault in stocktree."
+            f"The simulated cost, {estimate(assessment.cost or 0.0, assessment.cost_error)}, is below the bound, "
+            "which cannot be. Rely on neither, and please report this network as a fault in stocktree."
         )
-    if known.lower_bound is None:
-        cost = "has not been evaluated" if known.cost is None else "is simulated" if known.cost_error else "is exact"
+    if assessment.lower_bound is None:
+        cost = (
+            "has not been evaluated"
+            if assessment.cost is None
+            else "is simulated"
+            if assessment.cost_error
+            else "is exact"
+        )
         return f"The cost {cost}, and {_why_no_bound(arrays)}."
-    grid = "" if known.exact_grid else ", to within the grid's 0.05%"
-    if known.optimal:
+    grid = "" if assessment.exact_grid else ", to within the grid's 0.05%"
+    if assessment.optimal:
         return f"This plan is optimal{grid}: no policy has a lower expected cost."
-    floor = f"No policy can cost less than {money(known.lower_bound)}{grid}"
-    if known.cost is None:
-        return f"{floor}; this plan's own cost has not been evaluated, and may be far higher."
-    sentence = f"{floor}, and this plan costs {estimate(known.cost, known.cost_error)}"
-    sentence += " (simulated, 95% confidence)" if known.cost_error else ""
-    if known.gap is not None and known.gap <= NOTABLE_GAP:
-        return f"{sentence}, so it is within about {percent(known.gap)} of the optimum."
+    bound = f"No policy can cost less than {money(assessment.lower_bound)}{grid}"
+    if assessment.cost is None:
+        return f"{bound}; this plan's own cost has not been evaluated, and may be far higher."
+    sentence = f"{bound}, and this plan costs {estimate(assessment.cost, assessment.cost_error)}"
+    sentence += " (simulated, 95% confidence)" if assessment.cost_error else ""
+    if assessment.gap is not None and assessment.gap <= NOTABLE_GAP:
+        return f"{sentence}, so it is within about {percent(assessment.gap)} of the optimum."
     sentence += ", so the optimum lies between the bound and the cost."
     if arrays.rules_can_bind:
         return f"{sentence} Under ordering rules, much of a gap can be the bound's."
-    sources = gap_sources(known.regret)
+    sources = gap_sources(assessment.regret)
     return f"{sentence} The gap arises at {listing(sources, 5)}." if sources else sentence
 
 

@@ -37,25 +37,27 @@ def first_deliveries(arrays: NetworkArrays) -> list[int]:
     return first
 
 
-def targets_of(arrays: NetworkArrays, known: Assessment) -> dict[str, tuple[str, float]]:
+def targets_of(arrays: NetworkArrays, assessment: Assessment) -> dict[str, tuple[str, float]]:
     """By name, the field and its value."""
     served = (node for j, node in enumerate(arrays.nodes) if arrays.has_customers[j])
     targets = {node.name: ("service_level", node.service_level) for node in served if node.service_level}
-    return targets | {name: ("fill_rate", target) for name, target in known.fill_rate_target.items()}
+    return targets | {name: ("fill_rate", target) for name, target in assessment.fill_rate_target.items()}
 
 
-def misses(arrays: NetworkArrays, known: Assessment) -> list[Miss]:
+def misses(arrays: NetworkArrays, assessment: Assessment) -> list[Miss]:
     """The worst first."""
-    targets = targets_of(arrays, known).items()
-    found = [Miss(name, field, target, getattr(known, field).get(name, 1.0)) for name, (field, target) in targets]
-    missed = [miss for miss in found if 1 - miss.reached > (1 + TOLERANCE) * (1 - miss.target)]
+    targets = targets_of(arrays, assessment).items()
+    outcomes = [
+        Miss(name, field, target, getattr(assessment, field).get(name, 1.0)) for name, (field, target) in targets
+    ]
+    missed = [miss for miss in outcomes if 1 - miss.reached > (1 + TOLERANCE) * (1 - miss.target)]
     return sorted(missed, key=lambda miss: miss.reached - miss.target)
 
 
-def missed_targets(arrays: NetworkArrays, policy: Policy, known: Assessment) -> list[str]:
+def missed_targets(arrays: NetworkArrays, policy: Policy, assessment: Assessment) -> list[str]:
     """A sentence for each reason."""
     by_reason = defaultdict(list)
-    for miss in misses(arrays, known):
+    for miss in misses(arrays, assessment):
         by_reason[miss.field, _reason(arrays, policy, arrays.index[miss.name], miss.field)].append(miss)
     return [
         f"The {field} of {listing([miss.name for miss in group], 5)} is not reached: {percent(group[0].reached)} "

@@ -14,7 +14,7 @@ from stocktree.model.supply import ROOT
 from stocktree.policy.decomposition.flows import Flows
 from stocktree.policy.decomposition.stage import lot_size
 from stocktree.policy.plan.policy import Policy
-from stocktree.policy.rules.upwards import Solved
+from stocktree.policy.rules.upwards import SolvedNode
 
 _VARIANTS = ((1.0, False), (0.5, True), (0.5, False), (1.0, True))
 """The weight of the requests, and whether they are those expected when the supplier's order arrives."""
@@ -30,7 +30,7 @@ def can_cross_dock(arrays: NetworkArrays) -> bool:
     return arrays.rules_can_bind and not (arrays.lead_time[ROOT] or has_own_use or has_terms)
 
 
-def with_needed_requests(flows: Flows, policy: Policy, solved: list[Solved], blocked: NodeArray) -> Policy:
+def with_needed_requests(flows: Flows, policy: Policy, solved: list[SolvedNode], blocked: NodeArray) -> Policy:
     """Have suppliers count requests wherever positions would mislead them: above a bottleneck, and above long lots."""
     arrays, supply = flows.arrays, flows.arrays.supply
     if can_cross_dock(arrays):
@@ -57,7 +57,7 @@ def _cross_docking(arrays: NetworkArrays, policy: Policy) -> Policy:
     return replace(policy, level=level, reorder=reorder, adjustments=adjustments)
 
 
-def has_long_lots(flows: Flows, j: int, children: list[Solved]) -> bool:
+def has_long_lots(flows: Flows, j: int, children: list[SolvedNode]) -> bool:
     """Whether lots that last far beyond supplier j's lead time vary its echelon stock by more than demand does."""
     arrays, variance = flows.arrays, 0.0
     for k, (stage, _) in zip(arrays.supply.children[j], children, strict=True):
@@ -68,7 +68,7 @@ def has_long_lots(flows: Flows, j: int, children: list[Solved]) -> bool:
 
 
 def _by_requests(
-    flows: Flows, policy: Policy, solved: list[Solved], suppliers: list[int], weight: float, *, looks_ahead: bool
+    flows: Flows, policy: Policy, solved: list[SolvedNode], suppliers: list[int], weight: float, *, looks_ahead: bool
 ) -> Policy:
     """The policy, with these suppliers counting requests at this weight."""
     arrays, adjustments = flows.arrays, policy.adjustments_or_neutral
@@ -77,7 +77,7 @@ def _by_requests(
         if looks_ahead and (wait := arrays.lead_time[arrays.supply.supplier[k]]):
             demand = replace(flows.lead_time_demand(k), lead_time=wait - 1, chances=None)
             look_ahead[k] = round(wait * demand.demand.mean().mean() + demand.spread())
-        if node := solved[k].ruled:
+        if node := solved[k].under_rule:
             level = np.where(node.stage.level == -np.inf, 0.0, node.stage.level)
             below_level[:, k] = np.where(level < np.inf, level - node.usual_positions.mean(), 0.0)
     # A child under a rule usually stays below its level. Its supplier now counts that gap as stock, and so needs a
@@ -88,9 +88,9 @@ def _by_requests(
     return replace(policy.shifted(np.rint(weight * rise)), adjustments=adjustments)
 
 
-def variants_by_requests(flows: Flows, policy: Policy, solved: list[Solved]) -> list[Policy]:
+def variants_by_requests(flows: Flows, policy: Policy, solved: list[SolvedNode]) -> list[Policy]:
     """For a search to try, the likeliest first."""
     supply, suppliers = flows.arrays.supply, _counting_positions(flows.arrays, policy)
-    if not any(solved[k].ruled for j in suppliers for k in supply.children[j]):
+    if not any(solved[k].under_rule for j in suppliers for k in supply.children[j]):
         return []
     return [_by_requests(flows, policy, solved, suppliers, weight, looks_ahead=ahead) for weight, ahead in _VARIANTS]

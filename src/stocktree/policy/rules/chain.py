@@ -8,9 +8,9 @@ from stocktree.model.supply import ROOT
 from stocktree.policy.decomposition.recursion import Decomposition, solve_stage, split_penalty, total_of
 from stocktree.policy.decomposition.stage import NodeProblem
 from stocktree.policy.plan.policy import Policy
-from stocktree.policy.rules.node import RuledNode, solve_ruled
-from stocktree.policy.rules.rule import stated_rule
-from stocktree.policy.rules.upwards import Solved, policy_of, solve_upwards
+from stocktree.policy.rules.node import RuleSolution, solve_under_rule
+from stocktree.policy.rules.rule import rule_of
+from stocktree.policy.rules.upwards import SolvedNode, policy_of, solve_upwards
 
 
 def decomposes_exactly(clark_scarf: Decomposition) -> bool:
@@ -40,27 +40,29 @@ def chain_policy(clark_scarf: Decomposition) -> tuple[Policy, float | None]:
     # A short root can leave a child this far below its level.
     depth = clark_scarf.flows.echelon[ROOT].ends().max() * (arrays.supply.arrival[-1] + 1) + arrays.ordering.least[ROOT]
 
-    def solve(j: int, problem: NodeProblem) -> Solved:
-        rule = stated_rule(arrays, j)
+    def solve(j: int, problem: NodeProblem) -> SolvedNode:
+        rule = rule_of(arrays, j)
         if not rule.binds or (j != ROOT and arrays.time.averaged and not problem.protection.demand.mean().any()):
-            return Solved(solve_stage(problem))
-        node = solve_ruled(problem, rule, clark_scarf.stages[j].level, fine=True, depth=0.0 if j == ROOT else depth)
-        return Solved(node.stage, node)
+            return SolvedNode(solve_stage(problem))
+        node = solve_under_rule(
+            problem, rule, clark_scarf.stages[j].level, fine=True, depth=0.0 if j == ROOT else depth
+        )
+        return SolvedNode(node.stage, node)
 
     solved = solve_upwards(clark_scarf, solve, _penalty)
-    proved = all(_is_proved(own.ruled, j == ROOT) for j, own in enumerate(solved) if own.ruled)
-    cost = total_of(clark_scarf.flows, [own.stage for own in solved]) if proved else None
+    proved = all(_is_proved(each.under_rule, j == ROOT) for j, each in enumerate(solved) if each.under_rule)
+    cost = total_of(clark_scarf.flows, [each.stage for each in solved]) if proved else None
     return policy_of(clark_scarf, solved, exact=True), cost
 
 
-def _penalty(clark_scarf: Decomposition, j: int, children: list[Solved]) -> Curves:
+def _penalty(clark_scarf: Decomposition, j: int, children: list[SolvedNode]) -> Curves:
     """The supplier holds whole packs, so the child ends at the supplier's own echelon stock, or at its level."""
-    if children and (node := children[0].ruled):
+    if children and (node := children[0].under_rule):
         return node.curve(_loss_below_level(node))
     return split_penalty(clark_scarf.flows, j, [child.stage.shortfall_cost() for child in children], None)
 
 
-def _is_proved(node: RuledNode, is_root: bool) -> bool:
+def _is_proved(node: RuleSolution, is_root: bool) -> bool:
     rise = node.tables.rise
     converged = not node.problem.protection.time.averaged or np.ptp(rise) <= 1e-6 * np.abs(rise).max()
     if is_root or not (node.is_exact and converged):
@@ -70,5 +72,5 @@ def _is_proved(node: RuledNode, is_root: bool) -> bool:
     return node.levels_are_best and bool((loss[:, pack:] <= loss[:, :-pack] + 1e-9 * np.abs(loss).max()).all())
 
 
-def _loss_below_level(node: RuledNode) -> Array:
+def _loss_below_level(node: RuleSolution) -> Array:
     return np.asarray(node.tables.position_cost - node.tables.values[:-1])

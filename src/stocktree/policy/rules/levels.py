@@ -23,22 +23,22 @@ from stocktree.policy.decomposition.recursion import Decomposition, solve_stage,
 from stocktree.policy.decomposition.stage import NodeProblem, Stage
 from stocktree.policy.plan.policy import Policy
 from stocktree.policy.rules.by_requests import can_cross_dock, has_long_lots, variants_by_requests, with_needed_requests
-from stocktree.policy.rules.node import RuledNode, solve_ruled
+from stocktree.policy.rules.node import RuleSolution, solve_under_rule
 from stocktree.policy.rules.rule import rule_within_capacity
-from stocktree.policy.rules.upwards import Solved, flat_beyond_minimum, policy_of, solve_upwards
+from stocktree.policy.rules.upwards import SolvedNode, flat_beyond_minimum, policy_of, solve_upwards
 
-_LENDING = 3
+_REBALANCING_PERIODS = 3
 """The periods of its mean demand that a child lends, beside one standard deviation."""
 _LEAST_ADDED, _LEAST_ADDED_IN_LOTS = 0.5, 1.0
 """The share of its holding cost that a child with siblings pays at least. A lot stays longer than safety stock does."""
 
 
-class _Lender(NamedTuple):
+class _ChildLoss(NamedTuple):
     """A child, as its supplier's induced penalty sees it."""
 
     loss: Curves
     """At each position below its level."""
-    floor: PeriodArray
+    rebalancing_limit: PeriodArray
     """The lowest position to which it lends."""
 
 
@@ -49,7 +49,7 @@ def safe_policy(clark_scarf: Decomposition) -> tuple[Policy, list[Policy]]:
     cross_docks = can_cross_dock(arrays)
     blocked = behind_bottlenecks(arrays)
 
-    def solve(j: int, problem: NodeProblem) -> Solved:
+    def solve(j: int, problem: NodeProblem) -> SolvedNode:
         rule, plain = rule_within_capacity(arrays, j), clark_scarf.stages[j]
         if blocked[j] and j != ROOT:  # no level would be high enough, and the root would buy stock that cannot get here
             rule = rule.unlimited()
@@ -66,10 +66,10 @@ def safe_policy(clark_scarf: Decomposition) -> tuple[Policy, list[Policy]]:
         if arrays.rules_can_bind and rule.binds and (sells or j == ROOT or not time.averaged):
             # The paper's levels say where to look. With the extra holding cost, "all" becomes some unknown level.
             guess = np.where(plain.level == np.inf, np.nan, plain.level) if extra.any() else plain.level
-            node = solve_ruled(problem, rule, guess, fine=False)
-            return Solved(node.stage, node)
-        as_in_paper = not (arrays.supply.children[j] or extra.any() or bought_directly)
-        return Solved(plain if as_in_paper else solve_stage(problem))
+            node = solve_under_rule(problem, rule, guess, fine=False)
+            return SolvedNode(node.stage, node)
+        is_unchanged = not (arrays.supply.children[j] or extra.any() or bought_directly)
+        return SolvedNode(plain if is_unchanged else solve_stage(problem))
 
     solved = solve_upwards(clark_scarf, solve, _penalty)
     policy = policy_of(clark_scarf, solved)
@@ -94,30 +94,30 @@ def _direct_price(arrays: NetworkArrays, j: int) -> PeriodArray:
     return np.asarray(arrays.unit_cost[:, ROOT] + arrays.holding[:, ROOT] * arrays.lead_time[j])
 
 
-def _penalty(clark_scarf: Decomposition, j: int, children: list[Solved]) -> Curves:
+def _penalty(clark_scarf: Decomposition, j: int, children: list[SolvedNode]) -> Curves:
     flows, numbers = clark_scarf.flows, clark_scarf.arrays.supply.children[j]
     # The swings of siblings' positions partly cancel. A supplier that counts requests need not allow for them at all.
-    with_rules = sum(child.ruled is not None for child in children)
+    with_rules = sum(child.under_rule is not None for child in children)
     scatter = 1 / math.sqrt(with_rules) if with_rules and not has_long_lots(flows, j, children) else 0.0
-    lenders: dict[Stage, _Lender] = {}
+    by_stage: dict[Stage, _ChildLoss] = {}
     for k, (stage, node) in zip(numbers, children, strict=True):
-        if stage not in lenders:
-            lending = _LENDING * flows.echelon[k].mean() + flows.lead_time_demand(k).spread()
-            lenders[stage] = _ruled_lender(node, lending, scatter) if node else _plain_lender(stage, lending)
-    losses = [lenders[child.stage].loss for child in children]
-    floors = [lenders[child.stage].floor for child in children]
+        if stage not in by_stage:
+            movable = _REBALANCING_PERIODS * flows.echelon[k].mean() + flows.lead_time_demand(k).spread()
+            by_stage[stage] = _loss_under_rule(node, movable, scatter) if node else _loss_without_rule(stage, movable)
+    losses = [by_stage[child.stage].loss for child in children]
+    limits = [by_stage[child.stage].rebalancing_limit for child in children]
     shared = bool(numbers) and clark_scarf.arrays.shares_supplier[numbers[0]]
-    return split_penalty(flows, j, losses, floors if shared else None)
+    return split_penalty(flows, j, losses, limits if shared else None)
 
 
-def _plain_lender(stage: Stage, lending: PeriodArray) -> _Lender:
+def _loss_without_rule(stage: Stage, movable: PeriodArray) -> _ChildLoss:
     breakpoints = stage.cost.breakpoints
-    return _Lender(
-        stage.shortfall_cost(), np.clip(stage.level, breakpoints.start * breakpoints.step, breakpoints.ends()) - lending
+    return _ChildLoss(
+        stage.shortfall_cost(), np.clip(stage.level, breakpoints.start * breakpoints.step, breakpoints.ends()) - movable
     )
 
 
-def _ruled_lender(node: RuledNode, lending: PeriodArray, scatter: float) -> _Lender:
+def _loss_under_rule(node: RuleSolution, movable: PeriodArray, scatter: float) -> _ChildLoss:
     """The loss is averaged over the positions that the rule leads to. Between order days there is none, nor lending."""
     loss, bottom = flat_beyond_minimum(node.stage.cost)
     usual, may_order = node.usual_positions, node.rule.most > 0
@@ -125,4 +125,4 @@ def _ruled_lender(node: RuledNode, lending: PeriodArray, scatter: float) -> _Len
     around_mean = scatter * (usual.positions() - mean[:, None])
     above_bottom = around_mean + (mean - np.where(np.isfinite(bottom), bottom, 0.0))[:, None]
     loss = loss.expected_after(deposit(node.step, above_bottom, usual.weights))
-    return _Lender(loss.scaled(np.where(may_order, 1.0, 0.0)), np.where(may_order, mean - lending, mean))
+    return _ChildLoss(loss.scaled(np.where(may_order, 1.0, 0.0)), np.where(may_order, mean - movable, mean))

@@ -14,7 +14,7 @@ from stocktree._support.lattice.mass_functions import MassFunctions, deposit
 from stocktree.policy.decomposition.stage import NodeProblem, Stage
 from stocktree.policy.rules.program import convex_parts, first_window, program_after, program_of, window_step
 from stocktree.policy.rules.rule import Rule
-from stocktree.policy.rules.values import Program, Tables, run_backward, run_forward
+from stocktree.policy.rules.values import ValueTables, WindowProgram, run_backward, run_forward
 
 _WIDENINGS = 5
 
@@ -32,13 +32,13 @@ _FINE = _Accuracy(cells=8000, work=2e9, tolerance=1e-8, tail=1e-9)
 
 
 @dataclass(frozen=True, eq=False)
-class RuledNode:
+class RuleSolution:
     problem: NodeProblem
     rule: Rule
     positions: Array
     step: int
-    program: Program
-    tables: Tables
+    program: WindowProgram
+    tables: ValueTables
     takes_all: Array
     """By period, whether its level would be "all" without the rule."""
     is_exact: bool
@@ -154,7 +154,9 @@ class RuledNode:
         return int((cycle[::-1] > 0).argmax()) + 1
 
 
-def solve_ruled(problem: NodeProblem, rule: Rule, plain: PeriodArray, *, fine: bool, depth: float = 0.0) -> RuledNode:
+def solve_under_rule(
+    problem: NodeProblem, rule: Rule, plain: PeriodArray, *, fine: bool, depth: float = 0.0
+) -> RuleSolution:
     """Solve on a window of positions around `plain`, the levels without the rule, and widen it until it is enough.
 
     `fine` is for an exact cost, which takes more work than levels do. `depth` extends the window downwards.
@@ -169,10 +171,10 @@ def solve_ruled(problem: NodeProblem, rule: Rule, plain: PeriodArray, *, fine: b
         step, on_grid = window_step(problem, rule, widest if fine else np.clip(spread / 3, widest / 8, widest))
         positions = np.arange(math.floor(low / step), math.ceil(high / step) + 3) * float(step)
         program = program_of(problem, rule, arrivals, positions, step)
-        tables = _tables(problem, rule, program, positions, accuracy)
+        tables = _run_program(problem, rule, program, positions, accuracy)
         reached = (np.arange(len(positions)) + tables.orders)[tables.orders > 0].max(initial=0)
         fits = reached < len(positions) - 1 - max(program.pack, len(positions) // 20)
-        node = RuledNode(problem, rule, positions, step, program, tables, plain == np.inf, on_grid and fits)
+        node = RuleSolution(problem, rule, positions, step, program, tables, plain == np.inf, on_grid and fits)
         if node.takes_all.any():
             break
         # Under a limit the position can sink far below the level, and may not be cut off there.
@@ -186,11 +188,13 @@ def solve_ruled(problem: NodeProblem, rule: Rule, plain: PeriodArray, *, fine: b
     return node
 
 
-def _tables(problem: NodeProblem, rule: Rule, program: Program, positions: Array, accuracy: _Accuracy) -> Tables:
+def _run_program(
+    problem: NodeProblem, rule: Rule, program: WindowProgram, positions: Array, accuracy: _Accuracy
+) -> ValueTables:
     time, step = problem.protection.time, int(positions[1] - positions[0])
     if time.averaged:
         return _value_iteration(program, accuracy)
-    tables = Tables.blank(program)
+    tables = ValueTables.blank(program)
     if time.continues:
         values = _value_iteration(program_after(problem, rule, program, step), accuracy).values[0]
         tables.values[-1] = values - values.min()
@@ -203,15 +207,15 @@ def _tables(problem: NodeProblem, rule: Rule, program: Program, positions: Array
     return tables
 
 
-def _value_iteration(program: Program, accuracy: _Accuracy) -> Tables:
+def _value_iteration(program: WindowProgram, accuracy: _Accuracy) -> ValueTables:
     """Repeat the program's periods until its relative values converge."""
-    tables = Tables.blank(program)
+    tables = ValueTables.blank(program)
     cycles = int(max(accuracy.work / program.cost.size / (program.demand.shape[1] + 10), 30))
     compiled(run_backward)(program, tables, cycles, accuracy.tolerance)
     return tables
 
 
-def _reaches_bottom(node: RuledNode, tolerance: float) -> bool:
+def _reaches_bottom(node: RuleSolution, tolerance: float) -> bool:
     """Whether the position may fall below the window. Its shortfall under a maximum has a queue's geometric tail."""
     demand, most = node.problem.protection.demand, node.rule.most
     mean, variance = demand.mean(), demand.variance().mean()

@@ -8,7 +8,7 @@ from stocktree._support.aliases import Array
 from stocktree._support.lattice.curves import Curves, table_of
 from stocktree.policy.decomposition.stage import NodeProblem
 from stocktree.policy.rules.rule import Rule
-from stocktree.policy.rules.values import Program
+from stocktree.policy.rules.values import WindowProgram
 
 SignedCurves = list[tuple[int, Curves]]
 
@@ -48,18 +48,18 @@ def first_window(problem: NodeProblem, rule: Rule, arrival: Curves, levels: Arra
 
 def window_step(problem: NodeProblem, rule: Rule, least: float) -> tuple[int, bool]:
     """The window's step, and whether the rule and the opening position lie on it."""
-    own = problem.protection.demand.step
+    node_step = problem.protection.demand.step
     marks = [rule.pack, rule.least, *rule.most[rule.most < np.inf], *rule.breaks[:, 0]]
     if problem.protection.time.stops:
         marks.append(problem.opening)
-    step = math.gcd(own, *(int(mark) for mark in marks))
+    step = math.gcd(node_step, *(int(mark) for mark in marks))
     if step >= least:
         return step, True
-    step = own * math.ceil(least / own) if least > own else math.ceil(least)
+    step = node_step * math.ceil(least / node_step) if least > node_step else math.ceil(least)
     return next((size for size in range(step, min(2 * step, step + 1000)) if rule.pack % size == 0), step), False
 
 
-def program_of(problem: NodeProblem, rule: Rule, arrivals: SignedCurves, positions: Array, step: int) -> Program:
+def program_of(problem: NodeProblem, rule: Rule, arrivals: SignedCurves, positions: Array, step: int) -> WindowProgram:
     protection, time, price = problem.protection, problem.protection.time, problem.unit_cost
     demand = protection.demand.regridded(step).repeated(time.periods)
     # Stock that is bought now saves buying it in the next period.
@@ -70,10 +70,12 @@ def program_of(problem: NodeProblem, rule: Rule, arrivals: SignedCurves, positio
     if protection.useful_periods:
         cost[: protection.useful_periods] += sum(sign * table_of(curves, positions) for sign, curves in arrivals)
     pack, tiers = pack_cells(rule, step), tiers_of(rule, rule.most, price, step)
-    return Program(cost, np.ascontiguousarray(demand.weights), demand.start, pack, tiers, rule.setup, time.discount)
+    return WindowProgram(
+        cost, np.ascontiguousarray(demand.weights), demand.start, pack, tiers, rule.setup, time.discount
+    )
 
 
-def program_after(problem: NodeProblem, rule: Rule, program: Program, step: int) -> Program:
+def program_after(problem: NodeProblem, rule: Rule, program: WindowProgram, step: int) -> WindowProgram:
     """One cycle of order days after a horizon that continues."""
     time = problem.protection.time
     rows = time.rows(time.periods + len(rule.most_after))[time.periods :]
@@ -88,7 +90,7 @@ def pack_cells(rule: Rule, step: int) -> int:
 
 
 def tiers_of(rule: Rule, most: Array, price: Array, step: int) -> Array:
-    """As `Program.tiers`. `price` is the unit cost that the program's cost already includes."""
+    """As `WindowProgram.tiers`. `price` is the unit cost that the program's cost already includes."""
     pack = pack_cells(rule, step)
     quantities = np.maximum(np.append(rule.least, rule.breaks[:, 0]), rule.least)
     firsts = pack * np.ceil(quantities / step / pack - 1e-9)

@@ -35,7 +35,7 @@ class Rule(NamedTuple):
         return self._replace(most=most, most_after=most_after)
 
 
-def stated_rule(arrays: NetworkArrays, j: int) -> Rule:
+def rule_of(arrays: NetworkArrays, j: int) -> Rule:
     rules, scale = arrays.ordering, arrays.supply.per_product[j]
     pack, least = (max(round(size / scale), 1) for size in (rules.pack[j], rules.least[j]))
     after = arrays.lasting_rules.most[:, j] if arrays.time.continues else np.zeros(0)
@@ -52,13 +52,13 @@ def stated_rule(arrays: NetworkArrays, j: int) -> Rule:
 
 def rule_within_capacity(arrays: NetworkArrays, j: int) -> Rule:
     """With the node's part of its supplier's capacity as a maximum."""
-    rule, supplier = stated_rule(arrays, j), arrays.supply.supplier[j]
+    rule, supplier = rule_of(arrays, j), arrays.supply.supplier[j]
     if j == ROOT or (arrays.ordering.capacity[:, supplier] == np.inf).all():
         return rule
-    own, together = arrays.mean_demand[:, j], arrays.mean_demand[:, arrays.supply.siblings(j)].sum(axis=1)
-    share = max(own.mean(), 1e-9) / max(together.mean(), 1e-9)
-    for_closed_days = own.mean() / max((rule.most > 0).mean(), 1e-9) - own.mean()
-    enough = (own.mean() + for_closed_days) // rule.pack * rule.pack + rule.pack
+    demand, together = arrays.mean_demand[:, j], arrays.mean_demand[:, arrays.supply.siblings(j)].sum(axis=1)
+    share = max(demand.mean(), 1e-9) / max(together.mean(), 1e-9)
+    for_closed_days = demand.mean() / max((rule.most > 0).mean(), 1e-9) - demand.mean()
+    enough = (demand.mean() + for_closed_days) // rule.pack * rule.pack + rule.pack
 
     def limited(most: Array, capacity: Array) -> Array:
         # Siblings seldom all need the capacity beyond their peak mean demand at once, so each gets more of that.

@@ -13,27 +13,27 @@ from stocktree.model.supply import ROOT
 from stocktree.policy.decomposition.recursion import Decomposition, Variation, node_problem
 from stocktree.policy.decomposition.stage import FLAT, NodeProblem, Stage
 from stocktree.policy.plan.policy import Policy
-from stocktree.policy.rules.node import RuledNode
+from stocktree.policy.rules.node import RuleSolution
 
 _COMPILE_FROM = 200
 """Node-periods from which compiled convolutions pay."""
 
 
-class Solved(NamedTuple):
+class SolvedNode(NamedTuple):
     stage: Stage
-    ruled: RuledNode | None = None
+    under_rule: RuleSolution | None = None
     """None at a node that the paper's recursion could solve."""
 
 
 def solve_upwards(
     clark_scarf: Decomposition,
-    solve: Callable[[int, NodeProblem], Solved],
-    penalty: Callable[[Decomposition, int, list[Solved]], Curves],
-) -> list[Solved]:
+    solve: Callable[[int, NodeProblem], SolvedNode],
+    penalty: Callable[[Decomposition, int, list[SolvedNode]], Curves],
+) -> list[SolvedNode]:
     """`penalty` gives a supplier's Λ from its children. Nodes that are the same problem are solved once."""
     flows, arrays = clark_scarf.flows, clark_scarf.arrays
-    solved: dict[int, Solved] = {}
-    by_problem: dict[tuple[int, int], Solved] = {}
+    solved: dict[int, SolvedNode] = {}
+    by_problem: dict[tuple[int, int], SolvedNode] = {}
     for j in reversed(range(arrays.size)):
         problem = flows.kinds[j], arrays.supply.supplier[j]  # siblings and a capacity are part of it
         if problem not in by_problem:
@@ -44,11 +44,11 @@ def solve_upwards(
     return [solved[j] for j in range(arrays.size)]
 
 
-def policy_of(clark_scarf: Decomposition, solved: list[Solved], *, exact: bool = False) -> Policy:
+def policy_of(clark_scarf: Decomposition, solved: list[SolvedNode], *, exact: bool = False) -> Policy:
     """Where no (s, S) rule is as good, as under price breaks, the root orders by its cost curve."""
-    policy = Policy.from_stages(clark_scarf.flows, [own.stage for own in solved])
+    policy = Policy.from_stages(clark_scarf.flows, [node.stage for node in solved])
     policy = replace(policy, reservation_price=np.zeros(policy.level.shape), knows_rules=True)
-    root = solved[ROOT].ruled
+    root = solved[ROOT].under_rule
     if (
         root
         and not clark_scarf.arrays.supply.product

@@ -17,7 +17,7 @@ _DAMPING = 0.7
 """Orders in packs can make the positions periodic, and undamped value iteration would then never converge."""
 
 
-class Program(NamedTuple):
+class WindowProgram(NamedTuple):
     """In cells. Each table has a row for every period."""
 
     cost: Array
@@ -35,7 +35,7 @@ class Program(NamedTuple):
     overstate it, so it takes v as flat."""
 
 
-class Tables(NamedTuple):
+class ValueTables(NamedTuple):
     position_cost: Array
     """G."""
     values: Array
@@ -48,7 +48,7 @@ class Tables(NamedTuple):
     queue: Array
 
     @classmethod
-    def blank(cls, program: Program) -> "Tables":
+    def blank(cls, program: WindowProgram) -> "ValueTables":
         periods, cells = program.cost.shape
         return cls(
             np.zeros((periods, cells)),
@@ -88,7 +88,7 @@ def best_orders(
 
 
 @kernel
-def _expect(program: Program, t: int, following: Array, tables: Tables) -> None:
+def _set_position_cost(program: WindowProgram, t: int, following: Array, tables: ValueTables) -> None:
     pack, width, cells = program.pack, program.demand.shape[1], len(following)
     shift = program.first_demand[t] + width - 1
     fall = following[0] - following[pack]
@@ -111,12 +111,12 @@ def _expect(program: Program, t: int, following: Array, tables: Tables) -> None:
 
 
 @kernel
-def run_backward(program: Program, tables: Tables, most_cycles: int, tolerance: float) -> None:
+def run_backward(program: WindowProgram, tables: ValueTables, most_cycles: int, tolerance: float) -> None:
     """One pass over the periods, or relative value iteration from cycle to cycle until v's rise stops changing."""
     values, rise, periods = tables.values, tables.rise, len(program.cost)
     for cycle in range(most_cycles):
         for t in range(periods - 1, -1, -1):
-            _expect(program, t, values[t + 1], tables)
+            _set_position_cost(program, t, values[t + 1], tables)
             cost, tiers = tables.position_cost[t], program.tiers[t]
             best_orders(cost, program.pack, tiers, program.setup, values[t], tables.orders[t], tables.queue)
             if program.is_for_bound and program.setup and tiers[-1, 1] == np.inf:
@@ -133,7 +133,7 @@ def run_backward(program: Program, tables: Tables, most_cycles: int, tolerance: 
 
 
 @kernel
-def run_forward(program: Program, orders: Array, before: Array, after: Array, cycles: int) -> None:
+def run_forward(program: WindowProgram, orders: Array, before: Array, after: Array, cycles: int) -> None:
     """From the chances of each position `before` the first order, those `after` each period's."""
     cells = len(before)
     for _ in range(cycles):
