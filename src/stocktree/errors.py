@@ -61,9 +61,9 @@ def listing(names: Iterable[object], most: int = 8) -> str:
     return ", ".join(quoted[:most]) + rest
 
 
-def suggestion(word: object, known: Iterable[str]) -> str:
+def suggestion(word: object, choices: Iterable[str]) -> str:
     """A sentence that offers the near match of `word`, or else the choices."""
-    folded = {name.casefold(): name for name in known}
+    folded = {name.casefold(): name for name in choices}
     near = difflib.get_close_matches(str(word).casefold(), folded, n=1)
     if near:
         return f"Did you mean {folded[near[0]]!r}?"
@@ -78,8 +78,8 @@ def either(**one_argument: T | None) -> T | None:
     return other if value is None else value
 
 
-def choice(field: str, value: object, known: Iterable[str]) -> str:
-    names = list(known)
+def choice(field: str, value: object, choices: Iterable[str]) -> str:
+    names = list(choices)
     if not isinstance(value, str) or value not in names:
         raise InputError(f"unknown {field} {value!r}. {suggestion(value, names)}")
     return value

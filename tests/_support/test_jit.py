@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import stocktree as st
-from stocktree._support.jit.cache import stamp
+from stocktree._support.jit.cache import fingerprint
 from stocktree._support.jit.kernels import compiled, kernel
 from stocktree.engine.rationing import rules
 from stocktree.engine.simulation import simulator
@@ -41,8 +41,13 @@ def strict(value):
 
 @seeds(12, quick=4)
 def test_the_simulator_ships_the_same_when_python_runs_it(seed, monkeypatch):
-    ruled = with_rules(seed, tiny=False, horizon=6, lost_sales=seed % 2)
-    network = [random_network(seed, horizon=6, extras=True), ruled, ruled, bill(seed, 6, rules=True)][seed % 4]
+    with_ordering_rules = with_rules(seed, tiny=False, horizon=6, lost_sales=seed % 2)
+    network = [
+        random_network(seed, horizon=6, extras=True),
+        with_ordering_rules,
+        with_ordering_rules,
+        bill(seed, 6, rules=True),
+    ][seed % 4]
     with quietly():
         plan = st.solve(network, effort=0)
     by_machine = trace(plan, 3)
@@ -60,10 +65,10 @@ def test_only_numbas_public_modules_are_used():
 
 
 def test_a_constant_in_another_file_is_part_of_the_caches_name(monkeypatch):
-    before = stamp(run_paths)
-    assert stamp(run_paths) == before
+    before = fingerprint(run_paths)
+    assert fingerprint(run_paths) == before
     monkeypatch.setattr(rules, "PROPORTIONAL", 2)
-    assert stamp(run_paths) != before
+    assert fingerprint(run_paths) != before
 
 
 class Box(NamedTuple):

@@ -84,9 +84,9 @@ def test_the_merge_equals_the_best_of_all_splits(seed):
     assert best_split(parts, 1, lambda: 0).along(totals) == pytest.approx(expected)
 
 
-@pytest.mark.parametrize("most_marked", [0, 10**6])
-def test_a_table_of_quantiles_inverts_each_distribution(most_marked, monkeypatch):
-    monkeypatch.setattr(quantiles, "_MOST_MARKED", most_marked)
+@pytest.mark.parametrize("max_fully_guided", [0, 10**6])
+def test_a_table_of_quantiles_inverts_each_distribution(max_fully_guided, monkeypatch):
+    monkeypatch.setattr(quantiles, "_MAX_FULLY_GUIDED", max_fully_guided)
     means, sds = np.array([[0.0, 4], [30, 7]]), np.array([[0.0, 2], [20, 9]])
     table = quantiles.quantile_table(map(counts, means, sds), [1, 0, 1], 2)
     chances = np.random.default_rng(0).random(300)

@@ -35,7 +35,7 @@ def replacing(path: PathLike) -> Iterator[Path]:
             open_codes = (_ACCESS_DENIED, _SHARING_VIOLATION)
         os.replace(scratch, target)
     except OSError as error:
-        raise _refusal(path, error, open_codes) from None
+        raise _write_error(path, error, open_codes) from None
     finally:
         if scratch.exists():
             scratch.unlink()
@@ -49,7 +49,7 @@ def require_replaceable(path: PathLike) -> None:
         if target.exists():
             os.rename(target, target)  # this does nothing, but Windows refuses it while the file is open
     except OSError as error:
-        raise _refusal(path, error, (_SHARING_VIOLATION,)) from None
+        raise _write_error(path, error, (_SHARING_VIOLATION,)) from None
 
 
 def _check_target(path: PathLike, target: Path) -> None:
@@ -62,7 +62,7 @@ def _check_target(path: PathLike, target: Path) -> None:
         raise InputError(f"{path} is read-only. Make it writable, or choose another name.")
 
 
-def _refusal(path: PathLike, error: OSError, open_codes: tuple[int, ...]) -> InputError:
+def _write_error(path: PathLike, error: OSError, open_codes: tuple[int, ...]) -> InputError:
     if getattr(error, "winerror", None) in open_codes:
         return InputError(f"{path} is open in another program, such as Excel. Close it there, and try again.")
     return InputError(f"{path} cannot be written ({error.strerror}). Check that its folder exists and is writable.")

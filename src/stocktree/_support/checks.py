@@ -143,8 +143,8 @@ def text(field: str, value: Any) -> str:
     return str(value)
 
 
-def known_fields(given: Any, known: Iterable[str], what: str = "field") -> dict[str, Any]:
-    names = list(known)
+def known_fields(given: Any, choices: Iterable[str], what: str = "field") -> dict[str, Any]:
+    names = list(choices)
     if not isinstance(given, Mapping):
         raise InputError(f"found {given!r:.60} where a table belongs, with fields such as {names[0]!r}.")
     for key in given:

@@ -21,7 +21,7 @@ from pyomo.repn import generate_standard_repn
 from stocktree._support.aliases import Array
 from stocktree.errors import InputError, OutOfTime, SolverError
 
-_LINGER = 0.05
+_IDLE_SECONDS = 0.05
 """Seconds for which it waits for more work. A new thread would add a tenth to a re-solve."""
 
 
@@ -51,7 +51,7 @@ class SideThread:
     def _serve(self) -> None:
         while True:
             try:
-                work, reply = self._jobs.get(timeout=_LINGER)
+                work, reply = self._jobs.get(timeout=_IDLE_SECONDS)
             except Empty:
                 with self._handover:
                     if self._jobs.empty():
@@ -73,7 +73,7 @@ _OPTIONS = {
     "mip_feasibility_tolerance": 1e-8,
     "primal_feasibility_tolerance": 1e-8,
 }
-_LARGEST = 2e14
+_LARGEST_VALUE = 2e14
 """From 1e15, HiGHS drops rows or crashes."""
 _STATUS = highspy.HighsModelStatus
 
@@ -94,8 +94,8 @@ class _Coefficients:
         self._constants, entries = self.values.copy(), []
         for place, term in enumerate(terms):
             if not isinstance(term, int | float | None):
-                own = list(identify_mutable_parameters(term))
-                for parameter, slope in zip(own, differentiate(term, wrt_list=own), strict=True):
+                mutable = list(identify_mutable_parameters(term))
+                for parameter, slope in zip(mutable, differentiate(term, wrt_list=mutable), strict=True):
                     entries.append((place, parameters[id(parameter)], slope))
                     self._constants[place] -= slope * parameter.value
         places, columns, self._slopes = np.array(entries, float).reshape(-1, 3).T
@@ -153,7 +153,7 @@ class Solver:
 
     def solve(self, time_limit: float | None = None, gap: float = 1e-9) -> SolverResult:
         kept, self._highs = self._highs, None  # an interruption leaves it half updated, or still at work
-        highs, is_mip = self._refreshed(kept), self._is_mip
+        highs, is_mip = self._updated_highs(kept), self._is_mip
         # An LP's clock runs on over re-solves.
         limit = math.inf if time_limit is None else max(time_limit, 0.0) + (0.0 if is_mip else highs.getRunTime())
         highs.setOptionValue("time_limit", limit)
@@ -182,20 +182,20 @@ class Solver:
         for variable, value in zip(self._variables, self._highs.getSolution().col_value, strict=True):
             variable.set_value(value, skip_validation=True)
 
-    def _refreshed(self, highs: Any) -> Any:
+    def _updated_highs(self, highs: Any) -> Any:
         """An LP of which only the right-hand sides have changed keeps its basis."""
         parts = (self._matrix, self._costs, self._lower, self._upper)
         parameters = np.array([parameter.value for parameter in self._parameters], float)
-        coefficients, costs, floors, ceilings = (part.refresh(parameters) for part in parts)
+        coefficients, costs, lower_changed, upper_changed = (part.refresh(parameters) for part in parts)
         lower, upper = self._lower.values, self._upper.values
         rebuild = highs is None or coefficients.any() or costs.any() or self._is_mip
         figures = np.concatenate([lower, upper, *([self._matrix.values, *self._bounds] if rebuild else [])])
-        if (largest := np.abs(figures[np.isfinite(figures)]).max(initial=0.0)) > _LARGEST:
+        if (largest := np.abs(figures[np.isfinite(figures)]).max(initial=0.0)) > _LARGEST_VALUE:
             raise InputError(
-                f"a quantity of {largest:.3g} is more than HiGHS can take, {_LARGEST:g}. Count in larger units."
+                f"a quantity of {largest:.3g} is more than HiGHS can take, {_LARGEST_VALUE:g}. Count in larger units."
             )
         if not rebuild:
-            rows = np.flatnonzero(floors | ceilings).astype(np.int32)
+            rows = np.flatnonzero(lower_changed | upper_changed).astype(np.int32)
             highs.changeRowsBounds(len(rows), rows, lower[rows], upper[rows])
             return highs
         highs = highs or highspy.Highs()  # type: ignore[no-untyped-call]

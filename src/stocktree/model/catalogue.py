@@ -46,10 +46,10 @@ class Catalogue:
             raise InputError(f"items is {items!r:.60}. Give a mapping from each item's name to its network.")
         given = [lane if isinstance(lane, Lane) else Lane.from_dict(lane) for lane in check.entries("lanes", lanes)]
         sharing, networks = Sharing(given, budget), {}
-        for key, stated in items.items():
+        for key, network in items.items():
             name = check.text("item", key)
             with located(f"item {name!r}"):
-                networks[name] = stated if isinstance(stated, Network) else Network.from_dict(stated)
+                networks[name] = network if isinstance(network, Network) else Network.from_dict(network)
                 for node in networks[name]:
                     sharing.require_measures(networks[name], node)
         if sharing and len({(network.period, network.start) for network in networks.values()}) > 1:

@@ -40,7 +40,7 @@ def as_demand(value: Any) -> families.Demand:
     if isinstance(value, families.Demand):
         return value
     if isinstance(value, Mapping):
-        return _from_table(dict(value))
+        return _from_mapping(dict(value))
     if hasattr(value, "ppf"):
         return from_scipy(value)
     if not check.is_list(value):
@@ -57,7 +57,7 @@ def as_demand(value: Any) -> families.Demand:
     return families.ByPeriod(tuple(periods))
 
 
-def _from_table(table: dict[str, Any]) -> families.Demand:
+def _from_mapping(table: dict[str, Any]) -> families.Demand:
     name = table.pop("distribution", None)
     if name is None:
         check.known_fields(table, ["distribution", "mean", "sd", "values", "probabilities"])
@@ -70,16 +70,16 @@ def _from_table(table: dict[str, Any]) -> families.Demand:
     return family(**check.known_fields(table, [field.name for field in fields(family)], "parameter"))
 
 
-def warn_if_cut(place: str, demand: families.Demand) -> None:
+def report_truncation(place: str, demand: families.Demand) -> None:
     """Say so if counting negative values as zero moves a mean by more than 1%."""
     for part in demand.periods if isinstance(demand, families.ByPeriod) else (demand,):
         if isinstance(part, families.Normal | Scipy):
             cut = part._outline().mean
-            stated = part.mean if isinstance(part, families.Normal) else vars(part)["_frozen"].mean()
-            stated = np.broadcast_to(stated, cut.shape)
-            for period in np.flatnonzero(cut > 1.01 * stated)[:1]:
+            uncut = part.mean if isinstance(part, families.Normal) else vars(part)["_frozen"].mean()
+            uncut = np.broadcast_to(uncut, cut.shape)
+            for period in np.flatnonzero(cut > 1.01 * uncut)[:1]:
                 warn(
-                    f"{place} is cut at zero, which moves its mean from {stated[period]:.4g} to "
+                    f"{place} is cut at zero, which moves its mean from {uncut[period]:.4g} to "
                     f"{cut[period]:.4g}. A gamma or negative_binomial distribution would keep it."
                 )
                 return

@@ -12,7 +12,7 @@ from stocktree.model.ordering import OrderingRules
 from stocktree.notices import warn
 
 _MOST_PERIODS_IN_A_LOT = 5000
-_ANY_LOT = 20_000
+_ALWAYS_USABLE_LOT = 20_000
 """Units up to which a lot is accepted however little is sold."""
 
 
@@ -39,10 +39,10 @@ def require_enough_supply(arrays: NetworkArrays) -> None:
 def require_usable_lots(arrays: NetworkArrays) -> None:
     """A lot that would last for decades is a slip, and no window of positions could hold both it and the demand."""
     least = arrays.ordering.least / arrays.supply.per_product
-    if least.max() <= _ANY_LOT:
+    if least.max() <= _ALWAYS_USABLE_LOT:
         return
     mean = arrays.mean_demand.max(axis=0)
-    for j in np.flatnonzero(least > np.maximum(_MOST_PERIODS_IN_A_LOT * mean, _ANY_LOT))[:1]:
+    for j in np.flatnonzero(least > np.maximum(_MOST_PERIODS_IN_A_LOT * mean, _ALWAYS_USABLE_LOT))[:1]:
         field = "pack_size" if arrays.ordering.least[j] == arrays.ordering.pack[j] else "min_shipment"
         raise InputError(
             f"node {arrays.names[j]!r}: {field} is {getattr(arrays.nodes[j], field):g}, which is more than the demand "
@@ -79,10 +79,10 @@ def _bottlenecks(
     supply = arrays.supply
     if not arrays.has_rules or min(rules.most.min(), rules.capacity.min()) == np.inf:
         return
-    own = arrays.own_mean_demand[rows].mean(axis=0)
+    local_demand = arrays.own_mean_demand[rows].mean(axis=0)
     if backorders_only:
-        own[arrays.shortage.loses] = 0.0
-    total = supply.echelon_totals(own)
+        local_demand[arrays.shortage.loses] = 0.0
+    total = supply.echelon_totals(local_demand)
     # A limit that only equals the mean is enough for certain demand alone.
     margin = 1e-9 * np.where(supply.echelon_totals(arrays.own_demand_variance.max(axis=0)) > 1e-12, 1, -1)
     for j, name in enumerate(arrays.names):
@@ -91,11 +91,11 @@ def _bottlenecks(
         if (capacity < np.inf).any():
             usable = np.where(capacity[:, None] >= rules.least[children], rules.most[:, children], 0)
             together = np.minimum(capacity, usable.sum(axis=1)).mean()
-            limits.append(("its capacity", children, together, total[j] - own[j]))
+            limits.append(("its capacity", children, together, total[j] - local_demand[j]))
             for k, most in zip(children, usable.T, strict=True):
                 packs = np.minimum(most, np.floor(capacity / rules.pack[k]) * rules.pack[k])
                 limits.append((f"its capacity, under the rules of {arrays.names[k]!r},", [k], packs.mean(), total[k]))
-        for what, first, through, needed in limits:
+        for what, supplied, through, needed in limits:
             if needed > 0 and through < needed * (1 + margin[j]):
-                behind = [k for k in range(arrays.size) if not set(first).isdisjoint(supply.path_up(k))]
+                behind = [k for k in range(arrays.size) if not set(supplied).isdisjoint(supply.path_up(k))]
                 yield Bottleneck(f"node {name!r}: {what}", behind, through * arrays.unit, needed * arrays.unit)

@@ -20,7 +20,7 @@ def checked_lead_time(value: Any, sd: float) -> float | Demand:
     if value is None or isinstance(value, int | float | str | np.generic):
         lead_time = check.amount("lead_time", value) if sd else check.whole("lead_time", value, 0, check.MAX_LEAD_TIME)
         if sd:
-            chances_of(lead_time, sd)
+            lead_time_pmf(lead_time, sd)
         return int(lead_time) if lead_time % 1 == 0 else lead_time
     with located("lead_time"):
         distribution = as_demand(value)
@@ -28,14 +28,14 @@ def checked_lead_time(value: Any, sd: float) -> float | Demand:
         raise InputError(f"lead_time is {value!r:.60}. Give a whole number, or one distribution for all periods.")
     if sd:
         raise InputError("lead_time is a distribution, and lead_time_sd is given too. Keep one of them.")
-    chances_of(distribution, 0.0)
+    lead_time_pmf(distribution, 0.0)
     if not distribution.continuous and (atoms_of(distribution) % 1).any():
         warn("a lead_time lists a part of a period. Its chance is shared between the whole periods beside it.")
     return distribution
 
 
 @lru_cache(maxsize=1024)
-def chances_of(lead_time: float | Demand, sd: float) -> Array:
+def lead_time_pmf(lead_time: float | Demand, sd: float) -> Array:
     """Entry m is the chance of m periods, and the last is above 0."""
     if not isinstance(lead_time, Demand):
         if not sd:

@@ -98,7 +98,7 @@ class Network:
     weight: float | None
     volume: float | None
     _time: Timeline = field(compare=False)
-    _stated_unit: float | None = field(compare=False)
+    _given_unit: float | None = field(compare=False)
     _graph: "nx.DiGraph[str]" = field(compare=False)
     _from_root: tuple[Node, ...] = field(compare=False)
 
@@ -138,14 +138,14 @@ class Network:
             item=None if item is None else check.text("item", item),
             weight=None if weight is None else check.amount("weight", weight),
             volume=None if volume is None else check.amount("volume", volume),
-            _stated_unit=None if unit is None else check.number("unit", unit),
+            _given_unit=None if unit is None else check.number("unit", unit),
         )
         self._check_unit()
         check.assign(self, _time=Timeline(self.horizon, self.discount, self.after_horizon, self.period, self.start))
         graph, order = supply_tree(self.nodes)
         by_name = {node.name: node for node in self.nodes}
         check.assign(self, _graph=graph, _from_root=tuple(by_name[name] for name in order))
-        check.assign(self, unit=choose_unit(self.nodes, joint_demand, self._stated_unit))
+        check.assign(self, unit=choose_unit(self.nodes, joint_demand, self._given_unit))
         self._check_nodes()
 
     def __len__(self) -> int:
@@ -204,7 +204,7 @@ class Network:
             (3, 20)
         """
         settings: dict[str, Any] = {key: getattr(self, key) for key in ("nodes", *SETTINGS)} | {
-            "unit": self._stated_unit
+            "unit": self._given_unit
         }
         settings.update(changes)
         return Network(**settings)
@@ -261,9 +261,9 @@ class Network:
                     f"node {name!r} has the suppliers {listing(suppliers)}. Keep one of these edges, or give each a "
                     "quantity if they are components."
                 )
-            stated = attributes.get("supplier")
-            if stated is not None and [str(stated)] != suppliers:
-                raise InputError(f"node {name!r}: supplier is {stated!r}, but no edge comes from there. Add the edge.")
+            named = attributes.get("supplier")
+            if named is not None and [str(named)] != suppliers:
+                raise InputError(f"node {name!r}: supplier is {named!r}, but no edge comes from there. Add the edge.")
             nodes.append({**attributes, "name": str(name), "supplier": suppliers[0] if suppliers else None})
         return cls.from_dict({**graph.graph, **settings, "nodes": nodes})
 
@@ -277,8 +277,8 @@ class Network:
         return graph
 
     def _check_unit(self) -> None:
-        if self._stated_unit is not None and self._stated_unit < 1e-12:
-            raise InputError(f"unit is {self._stated_unit:g}. Give a step of at least 1e-12.")
+        if self._given_unit is not None and self._given_unit < 1e-12:
+            raise InputError(f"unit is {self._given_unit:g}. Give a step of at least 1e-12.")
 
     def _check_nodes(self) -> None:
         joint = dict.fromkeys(() if self.joint_demand is None else self.joint_demand.nodes)
@@ -315,11 +315,11 @@ class Network:
                     )
         if self.period != "day" and (named := [node.name for node in self.nodes if node.order_days]):
             warn(f"a period is a {self.period}, so the order_days of {listing(named)} come in every one.")
-        self._check_bill(joint)
+        self._check_components(joint)
         if any(node.pack_size is not None or node.max_shipment is not None for node in self.nodes):
-            OrderingRules.stated_by(self._from_root, self.unit, self._time, np.arange(self._time.periods))
+            OrderingRules.from_nodes(self._from_root, self.unit, self._time, np.arange(self._time.periods))
 
-    def _check_bill(self, joint: Mapping[str, None]) -> None:
+    def _check_components(self, joint: Mapping[str, None]) -> None:
         product = max((j for j, node in enumerate(self._from_root) if node.components), default=0)
         parts = {node.name for node in self._from_root[:product]}
         repairing = {site for node in self.nodes for site, _ in node.repaired_at}
@@ -376,7 +376,7 @@ def settings_of(network: Network) -> dict[str, Any]:
         "name": network.name or None,
         "horizon": network.horizon,
         "discount": None if network.discount == 1 else network.discount,
-        "unit": network._stated_unit,
+        "unit": network._given_unit,
         "joint_demand": check.plain(network.joint_demand),
         "period": network.period,
         "start": network.start and network.start.isoformat(),

@@ -47,7 +47,7 @@ class NetworkArrays:
         self.supply = Supply(nodes)
         self.lead_time = [longest_lead_time(node) for node in nodes]
         """The longest, for the nodes that have `random_lead_times`."""
-        self.random_lead_times = {j: own for j, own in enumerate(map(lead_time_chances, nodes)) if own[-1] < 1}
+        self.random_lead_times = {j: pmf for j, pmf in enumerate(map(lead_time_chances, nodes)) if pmf[-1] < 1}
 
         joint = network.joint_demand
         self.joint_column = {} if joint is None else {self.index[name]: c for c, name in enumerate(joint.nodes)}
@@ -57,7 +57,7 @@ class NetworkArrays:
         self.shortage = Shortage(nodes, self.has_customers, shortage_costs)
 
         self.holding = self._table([node.holding_cost for node in nodes])
-        self.transit_holding = self.supply.of_sources(self.holding)
+        self.transit_holding = self.supply.sum_over_sources(self.holding)
         self.unit_cost = self._table([node.unit_cost for node in nodes])
         self.on_hand = [round(node.on_hand / unit) for node in nodes]
         self.pipeline = [[round(quantity / unit) for quantity in node.in_transit] for node in nodes]
@@ -67,7 +67,7 @@ class NetworkArrays:
 
     def rules_in(self, periods: Array) -> OrderingRules:
         """Order days go on where a horizon continues, so they are not among its rows."""
-        return OrderingRules.stated_by(self.nodes, self.unit, self.time, periods)
+        return OrderingRules.from_nodes(self.nodes, self.unit, self.time, periods)
 
     @cached_property
     def transfers(self) -> Transfers:

@@ -12,9 +12,9 @@ from stocktree._support.checks import Numbers, PeriodFigure, PerPeriod
 from stocktree.errors import InputError, located
 from stocktree.model import rule_fields
 from stocktree.model.demand import Demand
-from stocktree.model.demand_schema import DemandLike, as_demand, warn_if_cut
+from stocktree.model.demand_schema import DemandLike, as_demand, report_truncation
 from stocktree.model.echelon_cost import EchelonCost
-from stocktree.model.lead_times import chances_of, checked_lead_time
+from stocktree.model.lead_times import checked_lead_time, lead_time_pmf
 
 SHORTAGE_FIELDS = ("backorder_cost", "service_level", "fill_rate", "lost_sale_cost")
 RULE_FIELDS = (
@@ -291,8 +291,8 @@ class Node:
         name = table.get("name") if isinstance(table, Mapping) else None
         with located("a node" if name is None else f"node {name!r}"):
             given = check.known_fields(table, NODE_FIELDS)
-        stated: dict[str, Any] = {"name": None} | {key: value for key, value in given.items() if value is not None}
-        return cls(**stated)
+        arguments: dict[str, Any] = {"name": None} | {key: value for key, value in given.items() if value is not None}
+        return cls(**arguments)
 
     def to_dict(self) -> dict[str, Any]:
         """The fields that are not at their defaults, in the form that `from_dict` takes."""
@@ -311,7 +311,7 @@ NODE_FIELDS = tuple(field.name for field in fields(Node))
 
 
 def lead_time_chances(node: Node) -> Array:
-    return chances_of(node.lead_time, node.lead_time_sd)
+    return lead_time_pmf(node.lead_time, node.lead_time_sd)
 
 
 def longest_lead_time(node: Node) -> int:
@@ -336,7 +336,7 @@ def _optional_demand(name: str, field: str, value: Any) -> Demand | None:
         return None
     with located(field):
         demand = as_demand(value)
-    warn_if_cut(f"node {name!r}: {field}", demand)
+    report_truncation(f"node {name!r}: {field}", demand)
     return demand
 
 

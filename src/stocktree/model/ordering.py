@@ -37,7 +37,7 @@ class OrderingRules(NamedTuple):
     """Whether a caller has changed a limit, so that the plan's reorder point does not allow for it."""
 
     @classmethod
-    def stated_by(cls, nodes: Sequence[Node], unit: float, time: Timeline, periods: Array) -> "OrderingRules":
+    def from_nodes(cls, nodes: Sequence[Node], unit: float, time: Timeline, periods: Array) -> "OrderingRules":
         """For the periods with these numbers, counted from 0."""
         setup = np.array([node.setup_cost for node in nodes])
         names = [node.name for node in nodes]

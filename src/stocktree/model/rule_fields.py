@@ -9,7 +9,7 @@ from stocktree._support import checks as check
 from stocktree.errors import InputError
 
 WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
-_IN_FULL = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+_FULL_NAMES = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 
 
 def order_days(value: Any) -> tuple[str, ...]:
@@ -18,8 +18,8 @@ def order_days(value: Any) -> tuple[str, ...]:
     days: set[int] = set()
     text = re.sub(r"\s*[-\u2013]\s*", "-", text.strip().lower())
     for part in filter(None, re.split(r"[;,|/+&.\s]+", "mon-sun" if text in ("daily", "all") else text)):
-        ends = [[day for day, name in enumerate(_IN_FULL) if name.startswith(word)] for word in part.split("-")]
-        if len(ends) > 2 or any(len(found) != 1 for found in ends):
+        ends = [[day for day, name in enumerate(_FULL_NAMES) if name.startswith(word)] for word in part.split("-")]
+        if len(ends) > 2 or any(len(matches) != 1 for matches in ends):
             raise InputError(f"order_days holds {part!r}, which is no weekday. Write days like Mon;Thu or Mon-Fri.")
         first, last = ends[0][0], ends[-1][0]
         days.update((first + later) % 7 for later in range((last - first) % 7 + 1))

@@ -41,14 +41,14 @@ class Scipy(Demand):
         _require_moments(frozen)
 
     @cached_property
-    def _summary(self) -> Outline:
-        return _outline(vars(self)["_frozen"], self.continuous)
+    def _cached_outline(self) -> Outline:
+        return _outline_of_frozen(vars(self)["_frozen"], self.continuous)
 
     def _outline(self) -> Outline:
-        return self._summary
+        return self._cached_outline
 
     def _masses(self, unit: float, step: int) -> MassFunctions:
-        outline = self._summary
+        outline = self._cached_outline
         return distributions.binned(vars(self)["_frozen"].cdf, outline.low, outline.high, outline.mean, unit, step)
 
     def to_dict(self) -> Any:
@@ -74,7 +74,7 @@ def from_scipy(frozen: Any) -> Demand:
     if hasattr(family, "xk"):
         return Table(family.xk + frozen.support()[0] - family.xk[0], family.pk)
     _require_moments(frozen)
-    outline = _outline(frozen, continuous)
+    outline = _outline_of_frozen(frozen, continuous)
     unit = 10.0 ** math.floor(math.log10(outline.widest_step[0])) if continuous else 1.0
     step = max(1, int((outline.high - outline.low)[0] / unit / 50_000))
     masses = distributions.binned(frozen.cdf, outline.low, outline.high, outline.mean, unit, step)
@@ -91,7 +91,7 @@ def _require_moments(frozen: Any) -> None:
         raise InputError("the scipy.stats distribution has no finite mean and variance. Check its parameters.")
 
 
-def _outline(frozen: Any, continuous: bool) -> Outline:
+def _outline_of_frozen(frozen: Any, continuous: bool) -> Outline:
     mean, sd = float(frozen.mean()), float(frozen.std())
     low, high = max(float(frozen.ppf(1e-13)), 0.0), max(float(frozen.isf(1e-13)), 0.0)
     if frozen.cdf(-1e-300) > 1e-13:

@@ -19,7 +19,7 @@ class Sharing:
         self.lanes, self.budget = tuple(lanes), None if budget is None else check.amount("budget", budget)
         self._by_ends: dict[tuple[str, str], Lane] = {}
         for lane in lanes:
-            if self._by_ends.setdefault(_ends(lane.source, lane.to), lane) != lane:
+            if self._by_ends.setdefault(_lane_key(lane.source, lane.to), lane) != lane:
                 raise InputError(f"{title_of(lane)} is given twice, with different terms. Keep one.")
 
     def __bool__(self) -> bool:
@@ -27,11 +27,11 @@ class Sharing:
 
     def lane_to(self, node: Node) -> Lane | None:
         """Under a budget every purchase has one, if need be without terms."""
-        stated = self._stated(node)
-        if stated is None:
+        lane = self._given_lane(node)
+        if lane is None:
             is_budgeted = self.budget is not None and not inputs_of(node)
             return Lane(node.vendor or NO_VENDOR, node.name) if is_budgeted else None
-        return stated if stated.to == node.name else Lane.from_dict(stated.to_dict() | {"to": node.name})
+        return lane if lane.to == node.name else Lane.from_dict(lane.to_dict() | {"to": node.name})
 
     def without_clashing_transfers(self, network: Network) -> Network:
         """Lanes change shipments after the transfers are decided, so no shipment may be open to both."""
@@ -45,7 +45,7 @@ class Sharing:
 
         suppliers = {node.supplier for node in network if node.supplier and is_changed(node)}
         clashing = [
-            own.name for own in network if own.transfer_cost is not None and {own.supplier, own.name} & suppliers
+            node.name for node in network if node.transfer_cost is not None and {node.supplier, node.name} & suppliers
         ]
         if clashing:
             warn(
@@ -53,7 +53,7 @@ class Sharing:
                 "transfer would be part of. For transfers, drop the lanes from the warehouse, and give it a lead time."
             )
         return network.replace(
-            nodes=[own.replace(transfer_cost=None) if own.name in clashing else own for own in network]
+            nodes=[node.replace(transfer_cost=None) if node.name in clashing else node for node in network]
         )
 
     def require_measures(self, network: Network, node: Node, base_price: float = 0.0) -> None:
@@ -75,9 +75,9 @@ class Sharing:
 
     def report_unused(self, nodes: Iterable[Node]) -> None:
         ways = {(_source_of(node), node.name): node for node in nodes if _source_of(node)}
-        used, sources = set(map(self._stated, ways.values())), dict.fromkeys(source for source, _ in ways)
+        used, sources = set(map(self._given_lane, ways.values())), dict.fromkeys(source for source, _ in ways)
         for lane in (lane for lane in dict.fromkeys(self.lanes) if lane not in used):
-            ends = [to for source, to in ways if _ends(source, None) == _ends(lane.source, None)]
+            ends = [to for source, to in ways if _lane_key(source, None) == _lane_key(lane.source, None)]
             if ends and not lane.to:
                 remedy = "Each node that its source serves has a lane of its own. Add these terms to those."
             elif ends:
@@ -87,14 +87,14 @@ class Sharing:
                 remedy += suggestion(lane.source, sources) if sources else "Give the items a vendor."
             warn(f"no item uses {title_of(lane)}, so its terms bind nothing. {remedy}")
 
-    def _stated(self, node: Node) -> Lane | None:
+    def _given_lane(self, node: Node) -> Lane | None:
         source = _source_of(node)
-        return self._by_ends.get(_ends(source, node.name)) or self._by_ends.get(_ends(source, None))
+        return self._by_ends.get(_lane_key(source, node.name)) or self._by_ends.get(_lane_key(source, None))
 
 
 def _source_of(node: Node) -> str:
     return node.supplier or ("" if node.components else node.vendor or "")
 
 
-def _ends(source: str, to: str | None) -> tuple[str, str]:
+def _lane_key(source: str, to: str | None) -> tuple[str, str]:
     return source.strip().casefold(), (to or "").strip().casefold()

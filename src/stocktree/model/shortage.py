@@ -22,7 +22,8 @@ class Shortage:
     @cached_property
     def loses(self) -> list[bool]:
         return [
-            own and node.lost_sale_cost is not None for node, own in zip(self.nodes, self.has_customers, strict=True)
+            served and node.lost_sale_cost is not None
+            for node, served in zip(self.nodes, self.has_customers, strict=True)
         ]
 
     @property

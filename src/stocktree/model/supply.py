@@ -31,7 +31,9 @@ class Supply:
         """The nodes from whose stock a shipment is taken, with the units of each."""
         self.product = max((j for j, node in enumerate(nodes) if node.components), default=ROOT)
         """The top of the distribution tree."""
-        self.supplier = supplier = [j - 1 if j <= self.product else own[0][0] for j, own in enumerate(self.sources)]
+        self.supplier = supplier = [
+            j - 1 if j <= self.product else inputs[0][0] for j, inputs in enumerate(self.sources)
+        ]
         lead_time = [longest_lead_time(node) for node in nodes]
         self.goes_into, self.per_product = [OUTSIDE] * len(nodes), np.ones(len(nodes))
         self.to_product = [0] * len(nodes)
@@ -41,7 +43,7 @@ class Supply:
                 self.goes_into[k], self.per_product[k] = j, quantity * self.per_product[j]
                 self.to_product[k] = self.to_product[j] + lead_time[k]
         self.delay = [
-            self.to_product[j] - self.to_product[j + 1] if j < self.product else own for j, own in enumerate(lead_time)
+            self.to_product[j] - self.to_product[j + 1] if j < self.product else lead_time[j] for j in range(len(nodes))
         ]
         """The longest lead time. For a part, it is the lead time of its stage in the chain."""
         self.size = len(supplier)
@@ -111,7 +113,7 @@ class Supply:
             totals[..., j] = local[..., j] + totals[..., into] * (self.per_product[j] / self.per_product[into])
         return totals
 
-    def of_sources(self, table: Array) -> Array:
+    def sum_over_sources(self, table: Array) -> Array:
         """By [..., node]: the sum of a figure over what one unit is made of."""
         totals = table[..., self.supplier]
         for j in range(self.product + 1):

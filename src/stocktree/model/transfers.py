@@ -93,8 +93,8 @@ class Transfers:
         longest = max(arrays.lead_time[k] for j in self.senders for k in arrays.supply.siblings(j))
         chances = (np.arange(longest) < np.array(arrays.lead_time)[:, None]).astype(float)
         for j, lengths in arrays.random_lead_times.items():
-            own = (1 - lengths.cumsum())[: min(longest, arrays.lead_time[j])]
-            chances[j, : len(own)] = own
+            survival = (1 - lengths.cumsum())[: min(longest, arrays.lead_time[j])]
+            chances[j, : len(survival)] = survival
         return chances
 
     @cached_property

@@ -7,7 +7,7 @@ import networkx as nx
 from stocktree.errors import InputError, listing, suggestion
 from stocktree.model.node import Node, inputs_of, lead_time_chances, longest_lead_time
 
-_NOT_AT_PARTS = ("demand", "loss", "echelon_cost", "capacity", "price_breaks")
+_FIELDS_BARRED_AT_PARTS = ("demand", "loss", "echelon_cost", "capacity", "price_breaks")
 
 
 def supply_tree(nodes: Sequence[Node]) -> "tuple[nx.DiGraph[str], list[str]]":
@@ -79,8 +79,8 @@ def _bill_of_materials(graph: "nx.DiGraph[str]") -> list[str]:
     _refuse_cycle(graph)
     node_of = {name: graph.nodes[name]["node"] for name in graph}
     product = [name for name in nx.topological_sort(graph) if node_of[name].components][-1]
-    found, total = [product], {product: 0}
-    for name in found:  # grows as it is read
+    members, total = [product], {product: 0}
+    for name in members:  # grows as it is read
         for part in graph.predecessors(name):
             if graph.out_degree(part) > 1:
                 raise InputError(
@@ -88,13 +88,17 @@ def _bill_of_materials(graph: "nx.DiGraph[str]") -> list[str]:
                     "cannot be planned: list it once for each use, under a name of its own."
                 )
             total[part] = total[name] + longest_lead_time(node_of[part])
-            found.append(part)
-    for node in map(node_of.__getitem__, found):
-        barred = [field for field in _NOT_AT_PARTS if node.name != product and getattr(node, field) not in (None, ())]
+            members.append(part)
+    for node in map(node_of.__getitem__, members):
+        barred = [
+            field
+            for field in _FIELDS_BARRED_AT_PARTS
+            if node.name != product and getattr(node, field) not in (None, ())
+        ]
         if barred or lead_time_chances(node)[-1] < 1:
             raise InputError(
                 f"node {node.name!r}: {barred[0] if barred else 'a random lead_time'} cannot be planned inside a bill "
                 "of materials. Remove it, or move it to a node that the product supplies."
             )
-    found.reverse()  # among equals, a component stays before what it goes into
-    return sorted(found, key=lambda name: -total[name])
+    members.reverse()  # among equals, a component stays before what it goes into
+    return sorted(members, key=lambda name: -total[name])

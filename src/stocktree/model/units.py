@@ -36,14 +36,14 @@ def decimal_places(values: Array) -> int:
     return next((places for places in range(_FINEST_DECIMAL) if on_grid(values, 10.0**-places).all()), _FINEST_DECIMAL)
 
 
-def choose_unit(nodes: Sequence[Node], joint: JointDemand | None, stated: float | None) -> float:
+def choose_unit(nodes: Sequence[Node], joint: JointDemand | None, given_unit: float | None) -> float:
     """The stated unit, or the largest power of ten, up to 1, that is fine enough for all the data."""
     demands = {demand: node for node in nodes for demand in (node.demand, node.loss) if demand is not None}
     stock = [quantity for node in nodes for quantity in (node.on_hand, *node.in_transit)]
     atoms = [demand._atoms() for demand in demands] + ([] if joint is None else [joint.values.ravel()])
-    if stated is not None:
-        _check_stated(nodes, np.array(stock), np.concatenate([[], *atoms]), stated)
-        return stated
+    if given_unit is not None:
+        _check_given_unit(nodes, np.array(stock), np.concatenate([[], *atoms]), given_unit)
+        return given_unit
 
     packs = [node.pack_size for node in nodes if node.pack_size]
     decimals = decimal_places(np.concatenate([stock, packs, *atoms]))
@@ -54,7 +54,7 @@ def choose_unit(nodes: Sequence[Node], joint: JointDemand | None, stated: float 
     return 1 / 10 ** min(decimals, 12)  # type: ignore[no-any-return]
 
 
-def _check_stated(nodes: Sequence[Node], stock: Array, atoms: Array, unit: float) -> None:
+def _check_given_unit(nodes: Sequence[Node], stock: Array, atoms: Array, unit: float) -> None:
     if not on_grid(stock, unit).all():
         for node in nodes:
             for field, values in (("on_hand", [node.on_hand]), ("in_transit", node.in_transit)):

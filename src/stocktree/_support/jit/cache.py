@@ -34,8 +34,8 @@ def restore(name: str, scratch: Path) -> bool:
 
     An older one may be for another processor, in a folder that cannot be written.
     """
-    found = [path for folder in folders() if os.path.isfile(path := folder / (name + ENDING))]
-    for path in sorted(found, key=os.path.getmtime, reverse=True):
+    archives = [path for folder in folders() if os.path.isfile(path := folder / (name + ENDING))]
+    for path in sorted(archives, key=os.path.getmtime, reverse=True):
         # A damaged archive fails its checksum, or else in any of several other ways.
         with suppress(Exception), zipfile.ZipFile(path) as archive:
             files = {Path(member).name: archive.read(member) for member in archive.namelist()}
@@ -55,7 +55,7 @@ def save(name: str, scratch: Path) -> None:
             return
 
 
-def stamp(function: Any) -> str:
+def fingerprint(function: Any) -> str:
     """Covers the kernel, those that it calls, and the constants that Numba freezes into them."""
     kernels = [function]
     parts: list[Any] = []

@@ -16,10 +16,10 @@ import numba
 from numba.extending import overload
 
 from stocktree._support.jit import cache as disk
-from stocktree._support.jit.cache import stamp
+from stocktree._support.jit.cache import fingerprint
 from stocktree._support.jit.kernels import COMPILE_LOG, KERNELS, Kernel
 
-_WHEN_CALLED = {"forceinline": True}
+_INLINE_OPTIONS = {"forceinline": True}
 """Numba leaves out its counting of references only within one function."""
 
 _lock = threading.RLock()
@@ -49,7 +49,7 @@ def compiled_kernel(function: Any) -> Callable[..., Any]:
 @cache
 def _machine_code(function: Any, types: tuple[Any, ...]) -> Any:
     for each in list(KERNELS):
-        _let_kernels_call(each)
+        _register_overload(each)
     kernel, name = KERNELS[function], _archive_name(function, types)
     with ExitStack() as stack:
         usual = numba.config.CACHE_DIR
@@ -57,13 +57,13 @@ def _machine_code(function: Any, types: tuple[Any, ...]) -> Any:
             numba.config.CACHE_DIR = stack.enter_context(tempfile.TemporaryDirectory())
             code = numba.njit(cache=True, nogil=True, **_options(kernel))(kernel.body)
         except (OSError, RuntimeError):  # Numba has no cache without a folder to write to, or without the source
-            _tell_of_compiling(kernel)
+            _log_compiling(kernel)
             return numba.njit(types, nogil=True, **_options(kernel))(kernel.body)
         finally:
             numba.config.CACHE_DIR = usual
         folder = Path(code.stats.cache_path)
         if not disk.restore(name, folder):
-            _tell_of_compiling(kernel)
+            _log_compiling(kernel)
         code.compile(types)
         code.disable_compile()
         if code.stats.cache_misses:
@@ -72,16 +72,16 @@ def _machine_code(function: Any, types: tuple[Any, ...]) -> Any:
 
 
 @cache
-def _let_kernels_call(function: Any) -> None:
+def _register_overload(function: Any) -> None:
     kernel = KERNELS[function]
 
-    @overload(function, jit_options=_options(kernel) | _WHEN_CALLED, strict=False)  # type: ignore[untyped-decorator]
+    @overload(function, jit_options=_options(kernel) | _INLINE_OPTIONS, strict=False)  # type: ignore[untyped-decorator]
     def implementation(*_: Any) -> Any:
-        _tell_of_compiling(kernel)  # an archive may be whole, and yet for another processor
+        _log_compiling(kernel)  # an archive may be whole, and yet for another processor
         return kernel.body
 
 
-def _tell_of_compiling(kernel: Kernel) -> None:
+def _log_compiling(kernel: Kernel) -> None:
     logging.getLogger(COMPILE_LOG).debug("compiling %s", kernel.body.__name__)
 
 
@@ -90,6 +90,6 @@ def _options(kernel: Kernel) -> dict[str, Any]:
 
 
 def _archive_name(function: Any, types: tuple[Any, ...]) -> str:
-    options = _options(KERNELS[function]), _WHEN_CALLED, numba.config.BOUNDSCHECK
-    key = stamp(function), str(types), options, numba.__version__, sys.version_info[:2]
+    options = _options(KERNELS[function]), _INLINE_OPTIONS, numba.config.BOUNDSCHECK
+    key = fingerprint(function), str(types), options, numba.__version__, sys.version_info[:2]
     return f"{function.__name__}-{hashlib.sha256(repr(key).encode()).hexdigest()[:24]}"

@@ -73,7 +73,7 @@ def independent_sum(parts: Sequence[MassFunctions], step: int) -> MassFunctions:
     Moving to a coarser grid adds variance, so terms are first summed on their own fine grids.
     """
     total: MassFunctions | None = None
-    for own_step, group in groupby(sorted(parts, key=lambda masses: masses.step), lambda masses: masses.step):
+    for group_step, group in groupby(sorted(parts, key=lambda masses: masses.step), lambda masses: masses.step):
         terms = list(group)
         while len(terms) > 1:
             pairs = [convolve(a, b) for a, b in zip(terms[::2], terms[1::2], strict=False)]
@@ -81,7 +81,7 @@ def independent_sum(parts: Sequence[MassFunctions], step: int) -> MassFunctions:
         if total is None:
             total = terms[0]
         else:
-            common = min(own_step, step)
+            common = min(group_step, step)
             total = convolve(total.regridded(common), terms[0].regridded(common))
     return at_zero(step) if total is None else total.regridded(step)
 

@@ -63,22 +63,32 @@ class Curves(NamedTuple):
         return inside + np.interp(points, knots, rise) + slopes[-1] * np.maximum(points - knots[-1], 0)  # type: ignore[no-any-return]
 
     def plus_line(self, intercept: Array, slope: Array) -> "Curves":
-        own = self.repeated(max(self.rows, len(intercept), len(slope)))
-        return Curves(own.intercept + intercept, own.left + slope, own.right + slope, own.breakpoints)
+        curves = self.repeated(max(self.rows, len(intercept), len(slope)))
+        return Curves(curves.intercept + intercept, curves.left + slope, curves.right + slope, curves.breakpoints)
 
     def scaled(self, factor: Array | float) -> "Curves":
         """Times one factor, or one for each row."""
         factors = np.array(factor, ndmin=1)
-        own = self.repeated(max(self.rows, len(factors)))
-        return Curves(own.intercept * factors, own.left * factors, own.right * factors, own.breakpoints.scaled(factors))
+        curves = self.repeated(max(self.rows, len(factors)))
+        return Curves(
+            curves.intercept * factors,
+            curves.left * factors,
+            curves.right * factors,
+            curves.breakpoints.scaled(factors),
+        )
 
     def regridded(self, step: int) -> "Curves":
         return self if step == self.breakpoints.step else self._replace(breakpoints=self.breakpoints.regridded(step))
 
-    def expected_after(self, drop: MassFunctions) -> "Curves":
-        """x -> E f(x - D), where D has the distribution `drop`."""
-        own = self.repeated(max(self.rows, drop.rows))
-        return Curves(own.intercept - own.left * drop.mean(), own.left, own.right, convolve(self.breakpoints, drop))
+    def expected_after(self, distribution: MassFunctions) -> "Curves":
+        """x -> E f(x - D), where D has the distribution `distribution`."""
+        curves = self.repeated(max(self.rows, distribution.rows))
+        return Curves(
+            curves.intercept - curves.left * distribution.mean(),
+            curves.left,
+            curves.right,
+            convolve(self.breakpoints, distribution),
+        )
 
     def first_with_slope(self, least: Array) -> Array:
         """The first position right of which a convex row's slope is at least `least`; may be ±inf."""
@@ -165,12 +175,12 @@ def table_of(curves: Curves, positions: Array) -> Array:
 def convex_slopes(slopes: Array) -> Array:
     """The slopes of each row's convex envelope."""
     rows = np.array(slopes.reshape(-1, slopes.shape[-1]))
-    compiled(_pool)(rows, np.empty(rows.shape[1]), np.empty(rows.shape[1], np.int64))
+    compiled(_pool_adjacent_violators)(rows, np.empty(rows.shape[1]), np.empty(rows.shape[1], np.int64))
     return rows.reshape(slopes.shape)
 
 
 @kernel
-def _pool(rows: Array, sums: Array, sizes: Array) -> None:
+def _pool_adjacent_violators(rows: Array, sums: Array, sizes: Array) -> None:
     """Pool adjacent violators: neighbours whose slopes fall are both given their mean."""
     for row in range(len(rows)):
         top = -1

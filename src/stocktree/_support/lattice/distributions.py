@@ -12,7 +12,7 @@ from stocktree._support.aliases import Array
 from stocktree._support.lattice.mass_functions import MassFunctions, deposit, without_tails
 
 _LOG_TAIL = 31.0
-_MOST_COUNTED = 8192
+_MAX_EXACT_WIDTH = 8192
 """Whole-unit distributions that span more than this are binned, if the grid is coarse anyway."""
 
 
@@ -95,7 +95,7 @@ def counts(mean: Array, sd: Array, unit: float, step: int) -> MassFunctions:
     """Whole numbers with this mean and sd: negative binomial, Poisson, or a mixture of two binomials."""
     low, high = count_span(mean, sd)
     width = int((high - low).max()) + 1
-    if width > _MOST_COUNTED and unit * step > 1:
+    if width > _MAX_EXACT_WIDTH and unit * step > 1:
         return binned(lambda x: _count_cdf(mean[:, None], sd[:, None], np.floor(x)), low, high, mean, unit, step)
     values = low[:, None] + np.arange(width)
     ratio = np.where(mean > 0, dispersion(mean, sd), 1.0)
@@ -153,7 +153,7 @@ def _count_cdf(mean: Array, sd: Array, k: Array) -> Array:
 
 def uniform(low: int, high: int, unit: float, step: int) -> MassFunctions:
     count = high - low + 1
-    if count <= _MOST_COUNTED or unit * step <= 1:
+    if count <= _MAX_EXACT_WIDTH or unit * step <= 1:
         return deposit(step, np.arange(low, high + 1)[None] / unit, np.full((1, count), 1 / count))
     ends = np.array([[low], [high], [(low + high) / 2]])
     return binned(lambda x: np.clip((np.floor(x) - low + 1) / count, 0, 1), *ends, unit, step)  # type: ignore[call-arg]

@@ -12,48 +12,48 @@ _CELLS_AT_ONCE = 1_000_000
 
 
 def best_split(
-    parts: Sequence[Curves], step: int, cap: Callable[[], float], floors: Sequence[Array] | None = None
+    parts: Sequence[Curves], step: int, cap: Callable[[], float], lower_limits: Sequence[Array] | None = None
 ) -> Curves:
     """x -> the least sum of parts[k](y_k) over y that add up to at most x. No part may rise.
 
     A part that falls for ever, and faster than another rises to the left, would make the minimum
-    infinite; its y is held to `cap()`. With `floors`, y_k >= floors[k], the result continues to the
+    infinite; its y is held to `cap()`. With `lower_limits`, y_k >= floors[k], the result continues to the
     left at the steepest slope, and only its slopes have a meaning.
     """
     if len(parts) == 1:
         return parts[0].regridded(step)
     rows = max(part.rows for part in parts)
-    if floors is not None:
-        rows = max(rows, *map(len, floors))
+    if lower_limits is not None:
+        rows = max(rows, *map(len, lower_limits))
     block = max(1, _CELLS_AT_ONCE // sum(part.breakpoints.width + 1 for part in parts))
     merged = []
     for first in range(0, rows, block):
         span = slice(first, min(first + block, rows))
         some = [part.take(span).repeated(span.stop - first) for part in parts]
-        lowest = None if floors is None else [np.broadcast_to(floor, rows)[span] for floor in floors]
+        lowest = None if lower_limits is None else [np.broadcast_to(limit, rows)[span] for limit in lower_limits]
         merged.append(_merge(some, step, cap, lowest))
     intercept, left, right = np.hstack([curves.line for curves in merged])
     return Curves(intercept, left, right, stack([curves.breakpoints for curves in merged]))
 
 
-def _merge(parts: list[Curves], step: int, cap: Callable[[], float], floors: list[Array] | None) -> Curves:
+def _merge(parts: list[Curves], step: int, cap: Callable[[], float], lower_limits: list[Array] | None) -> Curves:
     lefts, rights = np.array([part.left for part in parts]), np.array([part.right for part in parts])
     starts = np.array([part.breakpoints.start * float(part.breakpoints.step) for part in parts])
     ends = np.array([part.breakpoints.ends() for part in parts])
-    left = lefts.max(axis=0) if floors is None else lefts.min(axis=0)
+    left = lefts.max(axis=0) if lower_limits is None else lefts.min(axis=0)
     capped = rights < left + 1e-12 * lefts.min(axis=0)
     right = np.maximum(np.where(capped, 0.0, rights).min(axis=0), left)
-    lowest = starts if floors is None else np.array(floors)
+    lowest = starts if lower_limits is None else np.array(lower_limits)
 
     # Each part has a segment left of its points, one between each two, and one right of them.
     slopes = [lefts.T, rights.T]
     up_to_cap = np.maximum((cap() if capped.any() else 0.0) - ends, 0.0)
     widths = [np.maximum(starts - lowest, 0.0).T, np.where(capped, up_to_cap, 0.0).T]
-    for part, floor in zip(parts, lowest, strict=True):
+    for part, limit in zip(parts, lowest, strict=True):
         breakpoints = part.breakpoints
         width = np.where(np.arange(breakpoints.width) < breakpoints.size[:, None] - 1, float(breakpoints.step), 0.0)
-        if floors is not None:
-            width = np.clip(breakpoints.positions() + breakpoints.step - floor[:, None], 0.0, width)
+        if lower_limits is not None:
+            width = np.clip(breakpoints.positions() + breakpoints.step - limit[:, None], 0.0, width)
         slopes.append(part.slopes())
         widths.append(width)
     slope, width = np.hstack(slopes), np.hstack(widths)

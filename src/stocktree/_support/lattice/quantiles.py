@@ -11,53 +11,55 @@ from stocktree._support.lattice.mass_functions import MassFunctions
 
 _BITS = 32
 _CERTAIN = 2**_BITS - 1
-_MOST_MARKED = 1_000_000
+_MAX_FULLY_GUIDED = 1_000_000
 """Cells beyond which a table saves memory, and has a mark for only one in eight."""
 
 
 class Quantiles(NamedTuple):
-    """Entry e is item `which[e]`. The two-dimensional arrays are [period, item]."""
+    """Entry e is item `item_of_entry[e]`. The two-dimensional arrays are [period, item]."""
 
-    which: Array
+    item_of_entry: Array
     step: Array
     origin: Array
     offset: Array
     cells: Array
-    marks: Array
+    guides: Array
     values: Array
     """A row's cumulative probabilities as 32-bit fractions. Then its marks: where to start in equal parts of them."""
 
 
-def quantile_table(items: Iterable[MassFunctions], which: Sequence[int], periods: int) -> Quantiles:
+def quantile_table(items: Iterable[MassFunctions], item_of_entry: Sequence[int], periods: int) -> Quantiles:
     """The items are read one at a time, so they need never all be in memory."""
     steps, figures, values, filled = [], [], [np.zeros(0, np.uint32)], 0
     for masses in items:
-        marks = masses.size if filled < _MOST_MARKED else masses.size // 8 + 1
-        lengths = masses.size + marks
-        by_row = masses.start * masses.step, filled + lengths.cumsum() - lengths, masses.size, marks
+        guides = masses.size if filled < _MAX_FULLY_GUIDED else masses.size // 8 + 1
+        lengths = masses.size + guides
+        by_row = masses.start * masses.step, filled + lengths.cumsum() - lengths, masses.size, guides
         figures.append(np.broadcast_to(by_row, (4, periods)))
         steps.append(float(masses.step))
-        values.append(_rows(masses, marks[:, None]))
+        values.append(_packed_rows(masses, guides[:, None]))
         filled += len(values[-1])
     origin, offset, cells, counts = np.array(figures, np.int64).reshape(-1, 4, periods).transpose(1, 2, 0).copy()
-    return Quantiles(np.array(which, np.int64), np.array(steps), origin, offset, cells, counts, np.concatenate(values))
+    return Quantiles(
+        np.array(item_of_entry, np.int64), np.array(steps), origin, offset, cells, counts, np.concatenate(values)
+    )
 
 
-def _rows(masses: MassFunctions, marks: Array) -> Array:
+def _packed_rows(masses: MassFunctions, guides: Array) -> Array:
     row, column, size = np.arange(masses.rows)[:, None], np.arange(masses.width), masses.size[:, None]
     fractions = np.minimum(np.rint(masses.weights.cumsum(axis=1) * 2**_BITS), _CERTAIN)
     cumulative = np.where(column < size - 1, fractions, _CERTAIN).astype(np.int64)
-    parts = (cumulative * marks >> _BITS) + 1 + row * (masses.width + 1)
+    parts = (cumulative * guides >> _BITS) + 1 + row * (masses.width + 1)
     passed = np.bincount(parts.ravel(), minlength=masses.rows * (masses.width + 1)).reshape(masses.rows, -1)
     dense = np.hstack([cumulative, passed[:, :-1].cumsum(axis=1)])
-    return dense[np.hstack([column < size, column < marks])].astype(np.uint32)
+    return dense[np.hstack([column < size, column < guides])].astype(np.uint32)
 
 
 @kernel
 def quantile(table: Quantiles, entry: int, period: int, probability: float) -> float:
-    item, fraction = table.which[entry], min(int(probability * 2**_BITS), _CERTAIN - 1)
+    item, fraction = table.item_of_entry[entry], min(int(probability * 2**_BITS), _CERTAIN - 1)
     first = table.offset[period, item]
-    at = first + int(table.values[first + table.cells[period, item] + (fraction * table.marks[period, item] >> _BITS)])
+    at = first + int(table.values[first + table.cells[period, item] + (fraction * table.guides[period, item] >> _BITS)])
     while table.values[at] <= fraction:
         at += 1
     return float(table.origin[period, item] + (at - first) * table.step[item])

@@ -27,9 +27,9 @@ def cluster_at(address: str) -> Iterator["Cluster"]:
     with client:
         _require_workers(client, address)
         versions = client.run(version, "stocktree", on_error="return")
-        for worker, found in versions.items():
-            if found != _own_version():
-                has = f"stocktree {found}" if isinstance(found, str) else "no stocktree"
+        for worker, installed in versions.items():
+            if installed != _own_version():
+                has = f"stocktree {installed}" if isinstance(installed, str) else "no stocktree"
                 raise InputError(f"the worker at {worker} has {has}. Install version {_own_version()} there.")
         yield Cluster(client, address)
 

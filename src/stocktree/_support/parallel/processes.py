@@ -11,7 +11,7 @@ from stocktree._support.jit.kernels import COMPILE_LOG
 from stocktree._support.parallel.jobs import Outcome, Work, run_bundle
 from stocktree._support.system import end_with_parent
 
-_KEEP_MEMORY = {"MALLOC_TRIM_THRESHOLD_": str(2**26), "MALLOC_MMAP_THRESHOLD_": str(2**25)}
+_MALLOC_SETTINGS = {"MALLOC_TRIM_THRESHOLD_": str(2**26), "MALLOC_MMAP_THRESHOLD_": str(2**25)}
 """Or glibc would hand each batch of paths back to the system, which clears it again for the next."""
 
 
@@ -40,7 +40,7 @@ class Processes:
                 return self._executor.submit(run_bundle, work, values)
             except BrokenProcessPool:
                 self._executor.shutdown(kill_workers=True)
-        starting = {"initializer": _start_worker, "initargs": (os.getpid(), self._compiling), "env": _KEEP_MEMORY}
+        starting = {"initializer": _start_worker, "initargs": (os.getpid(), self._compiling), "env": _MALLOC_SETTINGS}
         self._executor = ProcessPoolExecutor(self.size, **starting)
         return self._executor.submit(run_bundle, work, values)
 

@@ -13,10 +13,10 @@ from stocktree._support.parallel.processes import local_processes
 from stocktree._support.system import usable_workers
 from stocktree.errors import InputError
 
-_AHEAD = 4
+_BUNDLES_PER_WORKER = 4
 """Bundles handed out for each worker. More would only hold their inputs in memory."""
 _BUNDLE_SECONDS = 0.1
-_MOST_BUNDLED = 16
+_MAX_BUNDLE_SIZE = 16
 
 
 class Backend(Protocol):
@@ -75,7 +75,7 @@ def _in_bundles(backend: Backend, work: Work, inputs: Iterator[tuple[Any, Outcom
     running: dict[Any, list[tuple[Any, Outcome]]] = {}
     size = 1
     while True:
-        while len(running) < _AHEAD * backend.size and (taken := list(islice(inputs, size))):
+        while len(running) < _BUNDLES_PER_WORKER * backend.size and (taken := list(islice(inputs, size))):
             yield from ((key, old) for key, old in taken if old.error)
             if bundle := [(key, old) for key, old in taken if not old.error]:
                 running[backend.submit(work, [old.value for _, old in bundle])] = bundle
@@ -87,5 +87,5 @@ def _in_bundles(backend: Backend, work: Work, inputs: Iterator[tuple[Any, Outcom
                 outcomes = [backend.run_alone(work, old.value) for _, old in bundle]
             else:
                 outcomes, seconds = fetched.value
-                size = min(2 * len(bundle), _MOST_BUNDLED, 1 + int(_BUNDLE_SECONDS * len(bundle) / (seconds + 1e-6)))
+                size = min(2 * len(bundle), _MAX_BUNDLE_SIZE, 1 + int(_BUNDLE_SECONDS * len(bundle) / (seconds + 1e-6)))
             yield from ((key, following(old, new)) for (key, old), new in zip(bundle, outcomes, strict=True))
