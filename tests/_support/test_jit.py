@@ -41,11 +41,11 @@ def strict(value):
 
 @seeds(12, quick=4)
 def test_the_simulator_ships_the_same_when_python_runs_it(seed, monkeypatch):
-    with_ordering_rules = with_rules(seed, tiny=False, horizon=6, lost_sales=seed % 2)
+    restricted = with_rules(seed, tiny=False, horizon=6, lost_sales=seed % 2)
     network = [
         random_network(seed, horizon=6, extras=True),
-        with_ordering_rules,
-        with_ordering_rules,
+        restricted,
+        restricted,
         bill(seed, 6, rules=True),
     ][seed % 4]
     with quietly():

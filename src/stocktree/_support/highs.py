@@ -21,6 +21,17 @@ from pyomo.repn import generate_standard_repn
 from stocktree._support.aliases import Array
 from stocktree.errors import InputError, OutOfTime, SolverError
 
+# The default gap of 1e-4 is far too wide.
+_OPTIONS = {
+    "output_flag": False,
+    "threads": 1,
+    "mip_abs_gap": 1e-7,
+    "mip_feasibility_tolerance": 1e-8,
+    "primal_feasibility_tolerance": 1e-8,
+}
+_MAX_VALUE = 2e14
+"""From 1e15, HiGHS drops rows or crashes."""
+_STATUS = highspy.HighsModelStatus
 _IDLE_SECONDS = 0.05
 """Seconds for which it waits for more work. A new thread would add a tenth to a re-solve."""
 
@@ -63,19 +74,6 @@ class SideThread:
                 reply.put(None)
             except BaseException as error:
                 reply.put(error)
-
-
-# The default gap of 1e-4 is far too wide.
-_OPTIONS = {
-    "output_flag": False,
-    "threads": 1,
-    "mip_abs_gap": 1e-7,
-    "mip_feasibility_tolerance": 1e-8,
-    "primal_feasibility_tolerance": 1e-8,
-}
-_LARGEST_VALUE = 2e14
-"""From 1e15, HiGHS drops rows or crashes."""
-_STATUS = highspy.HighsModelStatus
 
 
 class SolverResult(NamedTuple):
@@ -135,9 +133,8 @@ class Solver:
         for variable, cost in zip(objective.linear_vars, objective.linear_coefs, strict=True):
             costs[column[id(variable)]] = cost
         self._starts, self._columns = np.array(starts, np.int32), np.array(columns, np.int32)
-        self._parameters = [
-            each for table in model.component_objects(pyo.Param) if table.mutable for each in table.values()
-        ]
+        tables = model.component_objects(pyo.Param)
+        self._parameters = [parameter for table in tables if table.mutable for parameter in table.values()]
         places = {id(parameter): place for place, parameter in enumerate(self._parameters)}
         self._matrix, self._costs = _Coefficients(coefficients, places), _Coefficients(costs, places)
         self._lower, self._upper = _Coefficients(lower, places, -math.inf), _Coefficients(upper, places, math.inf)
@@ -190,9 +187,9 @@ class Solver:
         lower, upper = self._lower.values, self._upper.values
         rebuild = highs is None or coefficients.any() or costs.any() or self._is_mip
         figures = np.concatenate([lower, upper, *([self._matrix.values, *self._bounds] if rebuild else [])])
-        if (largest := np.abs(figures[np.isfinite(figures)]).max(initial=0.0)) > _LARGEST_VALUE:
+        if (largest := np.abs(figures[np.isfinite(figures)]).max(initial=0.0)) > _MAX_VALUE:
             raise InputError(
-                f"a quantity of {largest:.3g} is more than HiGHS can take, {_LARGEST_VALUE:g}. Count in larger units."
+                f"a quantity of {largest:.3g} is more than HiGHS can take, {_MAX_VALUE:g}. Count in larger units."
             )
         if not rebuild:
             rows = np.flatnonzero(lower_changed | upper_changed).astype(np.int32)

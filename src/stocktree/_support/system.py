@@ -12,8 +12,11 @@ from pathlib import Path
 
 from stocktree.errors import InputError
 
+_WINDOWS = sys.platform == "win32"
+_POLL_SECONDS = 0.2
 _MEMORY_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
-_WORKER_BYTES, _LARGE_ARRAY_BYTES = 6e8, 1e8
+_WORKER_BYTES = 6e8
+_LARGE_ARRAY_BYTES = 1e8
 _SMALL_JOB_BYTES = 5e7
 """Less than Python takes with NumPy and Numba, so it fits wherever they do. It saves importing psutil."""
 
@@ -72,21 +75,12 @@ class ProcessLock:
         return self._by_process.setdefault(os.getpid(), threading.Lock())
 
 
-_WINDOWS = sys.platform == "win32"
-_POLL_SECONDS = 0.2
-
-
 def end_with_parent(parent_pid: int) -> None:
     """Call this in a worker, since a parent that is killed cannot end its workers. It returns at once."""
-
-    def watch() -> None:
-        _wait_for_end(parent_pid)
-        os._exit(1)
-
-    threading.Thread(target=watch, daemon=True).start()
+    threading.Thread(target=_exit_after, args=(parent_pid,), daemon=True).start()
 
 
-def _wait_for_end(parent_pid: int) -> None:
+def _exit_after(parent_pid: int) -> None:
     if _WINDOWS:
         # There getppid() never changes, and may name a virtual environment's launcher.
         import psutil
@@ -97,3 +91,4 @@ def _wait_for_end(parent_pid: int) -> None:
         # An orphan gets a new parent at once, even while the old one lingers as a zombie.
         while os.getppid() == parent_pid:
             time.sleep(_POLL_SECONDS)
+    os._exit(1)

@@ -241,7 +241,7 @@ class _Continuous(_ByMeanAndSd):
 
     def _atoms(self) -> Array:
         mean, sd = self._moments()
-        return mean[sd == 0]  # type: ignore[no-any-return]
+        return np.asarray(mean[sd == 0])
 
 
 class Gamma(_Continuous):
@@ -403,3 +403,6 @@ class ByPeriod(Demand):
 
     def to_dict(self) -> Any:
         return check.plain(self.periods)
+
+
+NAMED_FAMILIES: tuple[type[Demand], ...] = (Poisson, NegativeBinomial, Gamma, Normal, Uniform, Table)

@@ -8,7 +8,7 @@ import numpy as np
 
 from stocktree._support import checks as check
 from stocktree.errors import InputError, choice, located
-from stocktree.model import demand as families
+from stocktree.model.demand import NAMED_FAMILIES, ByPeriod, Certain, Demand, Fitted, Normal, Table
 from stocktree.model.scipy_demand import Scipy, from_scipy
 from stocktree.notices import warn
 
@@ -19,63 +19,52 @@ class ScipyDistribution(Protocol):
     def ppf(self, q: Any, /) -> Any: ...
 
 
-OneDemand: TypeAlias = float | families.Demand | Mapping[str, Any] | ScipyDistribution
+OneDemand: TypeAlias = float | Demand | Mapping[str, Any] | ScipyDistribution
 DemandLike: TypeAlias = OneDemand | Sequence[OneDemand] | check.ArrayOfNumbers
 
-DISTRIBUTIONS: dict[str, Any] = {
-    family.distribution: family
-    for family in (
-        families.Poisson,
-        families.NegativeBinomial,
-        families.Gamma,
-        families.Normal,
-        families.Uniform,
-        families.Table,
-        Scipy,
-    )
-}
+DISTRIBUTIONS: dict[str, Any] = {family.distribution: family for family in (*NAMED_FAMILIES, Scipy)}
 
 
-def as_demand(value: Any) -> families.Demand:
-    if isinstance(value, families.Demand):
+def as_demand(value: Any) -> Demand:
+    if isinstance(value, Demand):
         return value
     if isinstance(value, Mapping):
         return _from_mapping(dict(value))
     if hasattr(value, "ppf"):
         return from_scipy(value)
     if not check.is_list(value):
-        return families.Certain(value)
+        return Certain(value)
     entries = check.entries("demand", value)
-    if not any(isinstance(entry, Mapping | families.Demand) or hasattr(entry, "ppf") for entry in entries):
-        return families.Certain(entries)
+    if not any(isinstance(entry, Mapping | Demand) or hasattr(entry, "ppf") for entry in entries):
+        return Certain(entries)
     periods = []
     for period, entry in enumerate(entries, 1):
         with located(f"period {period}"):
             periods.append(as_demand(entry))
             if periods[-1]._periods() is not None:
                 raise InputError("this entry holds a list of its own. Give one distribution for the period.")
-    return families.ByPeriod(tuple(periods))
+    return ByPeriod(tuple(periods))
 
 
-def _from_mapping(table: dict[str, Any]) -> families.Demand:
+def _from_mapping(table: dict[str, Any]) -> Demand:
     name = table.pop("distribution", None)
     if name is None:
         check.known_fields(table, ["distribution", "mean", "sd", "values", "probabilities"])
         if "values" not in table and "sd" not in table:
             raise InputError("it has neither a distribution nor an sd. Give one, such as distribution = 'poisson'.")
-        family = families.Table if "values" in table else families.Fitted
+        family = Table if "values" in table else Fitted
     else:
         spelled = name.strip().lower().replace(" ", "_") if isinstance(name, str) else name
         family = DISTRIBUTIONS[choice("distribution", spelled, DISTRIBUTIONS)]
     return family(**check.known_fields(table, [field.name for field in fields(family)], "parameter"))
 
 
-def report_truncation(place: str, demand: families.Demand) -> None:
+def report_truncation(place: str, demand: Demand) -> None:
     """Say so if counting negative values as zero moves a mean by more than 1%."""
-    for part in demand.periods if isinstance(demand, families.ByPeriod) else (demand,):
-        if isinstance(part, families.Normal | Scipy):
+    for part in demand.periods if isinstance(demand, ByPeriod) else (demand,):
+        if isinstance(part, Normal | Scipy):
             cut = part._outline().mean
-            uncut = part.mean if isinstance(part, families.Normal) else vars(part)["_frozen"].mean()
+            uncut = part.mean if isinstance(part, Normal) else vars(part)["_frozen"].mean()
             uncut = np.broadcast_to(uncut, cut.shape)
             for period in np.flatnonzero(cut > 1.01 * uncut)[:1]:
                 warn(

@@ -51,7 +51,7 @@ class JointDemand:
             name, count = Counter(names).most_common(1)[0]
             if count > 1:
                 raise InputError(f"nodes lists {name!r} {count} times. List each node once.")
-            matrix = _tables(values, len(names)) + 0.0
+            matrix = _outcome_values(values, len(names)) + 0.0
             weights = check.probabilities(probabilities, matrix.shape[-2])
         matrix.flags.writeable = False
         check.assign(self, nodes=names, values=matrix, probabilities=weights)
@@ -73,22 +73,22 @@ class JointDemand:
         return {"nodes": list(self.nodes), "values": self.values.tolist(), "probabilities": list(self.probabilities)}
 
 
-def _tables(values: Any, columns: int) -> Array:
+def _outcome_values(values: Any, columns: int) -> Array:
     """By [outcome, node], or by [period, outcome, node]."""
     values = values.to_numpy() if hasattr(values, "to_numpy") else values
     given = values if isinstance(values, np.ndarray) and values.ndim else check.entries("values", values)
     if not (len(given) and check.is_list(given[0]) and any(map(check.is_list, given[0]))):
-        return _matrix(given, columns)
+        return _outcome_table(given, columns)
     tables = []
     for period, table in enumerate(given, 1):
         with located(f"period {period}"):
-            tables.append(_matrix(table, columns))
+            tables.append(_outcome_table(table, columns))
             if len(tables[-1]) != len(tables[0]):
                 raise InputError(f"there are {len(tables[-1])} rows. Give {len(tables[0])}, as in period 1.")
     return np.array(tables)
 
 
-def _matrix(values: Any, columns: int) -> Array:
+def _outcome_table(values: Any, columns: int) -> Array:
     is_numeric = isinstance(values, np.ndarray) and values.dtype.kind in "fiu" and values.shape[1:] == (columns,)
     if is_numeric and ((values >= 0) & (values <= check.MAX_VALUE)).all():
         return np.array(values, float)

@@ -104,8 +104,9 @@ class Lane:
 
     def _check_trucks(self) -> None:
         limits = {name: getattr(self, name) for name in TRUCK_LIMITS if getattr(self, name) is not None}
-        for name in (name for name, limit in limits.items() if not limit):
-            raise InputError(f"{name} is 0, so a truck holds nothing. Give what it holds, or leave this out.")
+        for name, limit in limits.items():
+            if not limit:
+                raise InputError(f"{name} is 0, so a truck holds nothing. Give what it holds, or leave this out.")
         for name in ("truck_cost", "max_trucks", "min_fill"):
             if getattr(self, name) and not limits:
                 raise InputError(f"it has a {name}, but trucks of no size. Give truck_units, _weight or _volume.")

@@ -19,10 +19,6 @@ from stocktree.model.units import choose_unit
 from stocktree.notices import warn
 
 FORMAT = 1
-SETTINGS = (
-    *("name", "horizon", "discount", "unit", "joint_demand", "period", "start", "after_horizon"),
-    *("item", "weight", "volume"),
-)
 MAX_REPAIRABLE_DEMAND = 20_000
 
 
@@ -140,7 +136,8 @@ class Network:
             volume=None if volume is None else check.amount("volume", volume),
             _given_unit=None if unit is None else check.number("unit", unit),
         )
-        self._check_unit()
+        if self._given_unit is not None and self._given_unit < 1e-12:
+            raise InputError(f"unit is {self._given_unit:g}. Give a step of at least 1e-12.")
         check.assign(self, _time=Timeline(self.horizon, self.discount, self.after_horizon, self.period, self.start))
         graph, order = supply_tree(self.nodes)
         by_name = {node.name: node for node in self.nodes}
@@ -203,11 +200,7 @@ class Network:
             >>> slower["A1"].lead_time, slower.horizon
             (3, 20)
         """
-        settings: dict[str, Any] = {key: getattr(self, key) for key in ("nodes", *SETTINGS)} | {
-            "unit": self._given_unit
-        }
-        settings.update(changes)
-        return Network(**settings)
+        return Network(**{"nodes": self.nodes, **self._settings(), **changes})
 
     @classmethod
     def from_dict(cls, instance: Mapping[str, Any]) -> "Network":
@@ -276,9 +269,8 @@ class Network:
         graph.add_edges_from(self._graph.edges(data=True))
         return graph
 
-    def _check_unit(self) -> None:
-        if self._given_unit is not None and self._given_unit < 1e-12:
-            raise InputError(f"unit is {self._given_unit:g}. Give a step of at least 1e-12.")
+    def _settings(self) -> dict[str, Any]:
+        return {key: getattr(self, key) for key in SETTINGS} | {"unit": self._given_unit}
 
     def _check_nodes(self) -> None:
         joint = dict.fromkeys(() if self.joint_demand is None else self.joint_demand.nodes)
@@ -344,6 +336,10 @@ class Network:
             )
 
 
+_DEFAULTS = Network.__init__.__kwdefaults__ or {}
+SETTINGS = tuple(_DEFAULTS)
+
+
 def require_format(instance: Any) -> None:
     version = instance.get("format", FORMAT) if isinstance(instance, Mapping) else FORMAT
     if version != FORMAT:
@@ -372,20 +368,7 @@ def timeline_of(network: Network) -> Timeline:
 
 def settings_of(network: Network) -> dict[str, Any]:
     """The settings that are not at their defaults, as an instance holds them."""
-    settings = {
-        "name": network.name or None,
-        "horizon": network.horizon,
-        "discount": None if network.discount == 1 else network.discount,
-        "unit": network._given_unit,
-        "joint_demand": check.plain(network.joint_demand),
-        "period": network.period,
-        "start": network.start and network.start.isoformat(),
-        "after_horizon": None if network.after_horizon == "stop" else network.after_horizon,
-        "item": network.item,
-        "weight": network.weight,
-        "volume": network.volume,
-    }
-    return {key: value for key, value in settings.items() if value is not None}
+    return {key: check.plain(value) for key, value in network._settings().items() if value != _DEFAULTS[key]}
 
 
 def require_network(network: object) -> None:
@@ -399,9 +382,8 @@ def _check_lengths(node: Node, horizon: int | None) -> None:
     costs = ("holding_cost", "unit_cost", "backorder_cost", "lost_sale_cost")
     for name in (*costs, "max_shipment", "capacity", "demand", "loss"):
         value = getattr(node, name)
-        if value is None or isinstance(value, float):
-            continue
-        _check_length(name, len(value) if isinstance(value, tuple) else value._periods(), horizon)
+        if value is not None and not isinstance(value, float):
+            _check_length(name, len(value) if isinstance(value, tuple) else value._periods(), horizon)
 
 
 def _check_length(name: str, length: int | None, horizon: int | None) -> None:

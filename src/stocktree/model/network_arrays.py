@@ -104,9 +104,9 @@ class NetworkArrays:
     @cached_property
     def rules_can_bind(self) -> bool:
         """False if the only rules are limits far above anything that the network could want."""
-        rules = self.ordering
         if not self.has_rules:
             return False
+        rules = self.ordering
         has_lots = (rules.least > 1).any() or rules.setup[1:].any() or len(rules.breaks)
         if has_lots or self.order_cycle > 1 or any(node.echelon_cost for node in self.nodes):
             return True
@@ -120,7 +120,7 @@ class NetworkArrays:
 
     @cached_property
     def has_rules(self) -> bool:
-        return self.ordering.go_beyond_paper
+        return bool(self.ordering.binds.any() or (self.ordering.capacity < np.inf).any())
 
     @cached_property
     def stated_limits(self) -> list[PeriodNodeArray]:

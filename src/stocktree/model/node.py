@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
-from operator import attrgetter
 from typing import Any, Never, TypeAlias, TypedDict, Unpack
 
 from stocktree._support import checks as check
@@ -218,10 +217,8 @@ class Node:
                 components=rule_fields.components(components),
                 vendor=None if vendor is None or vendor == "" else check.text("vendor", vendor),
                 min_stock=check.amount("min_stock", min_stock),
-                max_stock=None if max_stock in (None, math.inf) else check.amount("max_stock", max_stock),
-                transfer_cost=None
-                if transfer_cost in (None, math.inf)
-                else check.amount("transfer_cost", transfer_cost),
+                max_stock=_finite_amount("max_stock", max_stock),
+                transfer_cost=_finite_amount("transfer_cost", transfer_cost),
             )
             self._check()
 
@@ -271,9 +268,8 @@ class Node:
             >>> shop.replace(lead_time=3).lead_time, shop.lead_time
             (3, 1)
         """
-        kept: dict[str, Any] = {field: getattr(self, field) for field in NODE_FIELDS}
-        kept.update(changes)
-        return Node(**kept)
+        arguments: dict[str, Any] = {field: getattr(self, field) for field in NODE_FIELDS}
+        return Node(**{**arguments, **changes})
 
     @classmethod
     def from_dict(cls, table: Mapping[str, Any]) -> "Node":
@@ -327,6 +323,10 @@ def has_stock_limits(node: Node) -> bool:
     return bool(node.min_stock) or node.max_stock is not None
 
 
+def _finite_amount(field: str, value: float | None) -> float | None:
+    return None if value in (None, math.inf) else check.amount(field, value)
+
+
 def _limit(field: str, value: Any) -> PeriodFigure | None:
     return None if value is None or (isinstance(value, float) and value == math.inf) else check.series(field, value)
 
@@ -361,5 +361,3 @@ def _repair_sites(value: Any) -> tuple[tuple[str, float], ...]:
 
 
 _DEFAULTS = Node.__init__.__kwdefaults__ or {}
-_rules_of = attrgetter(*RULE_FIELDS)
-_NO_RULES = _rules_of(Node("plain", lead_time=0, holding_cost=0))

@@ -43,9 +43,8 @@ class OrderingRules(NamedTuple):
         names = [node.name for node in nodes]
         breaks = np.array(nodes[0].price_breaks).reshape(-1, 2)
         breaks = np.column_stack([-whole_units(-breaks[:, 0], unit), breaks[:, 1] * unit])
-        highs, capacity = (
-            _by_period([getattr(node, f) for node in nodes], time, periods) for f in ("max_shipment", "capacity")
-        )
+        highs = _by_period([node.max_shipment for node in nodes], time, periods)
+        capacity = _by_period([node.capacity for node in nodes], time, periods)
         if reviewed := [j for j, node in enumerate(nodes) if has_order_days(node, time)]:
             highs = highs + np.zeros((len(periods), 1))
             for j in reviewed:
@@ -59,10 +58,6 @@ class OrderingRules(NamedTuple):
         binds[0] |= bool(len(breaks))
         binds[reviewed] |= time.continues  # its closed days may all lie after the horizon
         return cls(setup, pack, least, most, whole_units(capacity, unit), breaks, binds, np.zeros(len(nodes), bool))
-
-    @property
-    def go_beyond_paper(self) -> bool:
-        return bool(self.binds.any() or (self.capacity < np.inf).any())
 
     def allow(self, nodes: Sequence[int], day: int, shipped: NodeArray) -> bool:
         most = self.most[day % len(self.most), nodes]

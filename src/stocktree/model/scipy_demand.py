@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from stocktree._support import checks as check
-from stocktree._support.aliases import Array
 from stocktree._support.checks import assign
 from stocktree._support.lattice import distributions
 from stocktree._support.lattice.mass_functions import MassFunctions
@@ -51,7 +50,7 @@ class Scipy(Demand):
         outline = self._cached_outline
         return distributions.binned(vars(self)["_frozen"].cdf, outline.low, outline.high, outline.mean, unit, step)
 
-    def to_dict(self) -> Any:
+    def to_dict(self) -> dict[str, Any]:
         return {"distribution": "scipy", "name": self.name, "parameters": dict(self.parameters)}
 
 
@@ -95,7 +94,7 @@ def _outline_of_frozen(frozen: Any, continuous: bool) -> Outline:
     mean, sd = float(frozen.mean()), float(frozen.std())
     low, high = max(float(frozen.ppf(1e-13)), 0.0), max(float(frozen.isf(1e-13)), 0.0)
     if frozen.cdf(-1e-300) > 1e-13:
-        quantiles: Array = frozen.ppf((np.arange(20_000) + 0.5) / 20_000)
+        quantiles = frozen.ppf((np.arange(20_000) + 0.5) / 20_000)
         mean -= float(np.minimum(quantiles, 0).mean())
     # A distribution with an upper end is sharp there, so it gets a finer grid.
     widest_step = min(mean, sd) / (1024 if np.isfinite(frozen.support()[1]) else 48 if continuous else 128)

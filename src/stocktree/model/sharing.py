@@ -44,17 +44,15 @@ class Sharing:
             return bool(self.lane_to(node)) or passed_on
 
         suppliers = {node.supplier for node in network if node.supplier and is_changed(node)}
-        clashing = [
-            node.name for node in network if node.transfer_cost is not None and {node.supplier, node.name} & suppliers
-        ]
+        senders = [node for node in network if node.transfer_cost is not None]
+        clashing = [node.name for node in senders if {node.supplier, node.name} & suppliers]
         if clashing:
             warn(
                 f"the transfer_cost of {listing(clashing, 5)} is not used, because lanes load the shipments that a "
                 "transfer would be part of. For transfers, drop the lanes from the warehouse, and give it a lead time."
             )
-        return network.replace(
-            nodes=[node.replace(transfer_cost=None) if node.name in clashing else node for node in network]
-        )
+        nodes = [node.replace(transfer_cost=None) if node.name in clashing else node for node in network]
+        return network.replace(nodes=nodes)
 
     def require_measures(self, network: Network, node: Node, base_price: float = 0.0) -> None:
         """Whatever the node's lane limits has to be known of the item."""

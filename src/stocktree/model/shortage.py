@@ -21,10 +21,7 @@ class Shortage:
 
     @cached_property
     def loses(self) -> list[bool]:
-        return [
-            served and node.lost_sale_cost is not None
-            for node, served in zip(self.nodes, self.has_customers, strict=True)
-        ]
+        return [self.has_customers[j] and node.lost_sale_cost is not None for j, node in enumerate(self.nodes)]
 
     @property
     def charged(self) -> PeriodNodeArray:

@@ -26,14 +26,13 @@ class Supply:
 
     def __init__(self, nodes: Sequence[Node]) -> None:
         """For nodes that are in that order."""
+        self.size = len(nodes)
         number = {node.name: j for j, node in enumerate(nodes)}
         self.sources = [[(number[name], quantity) for name, quantity in inputs_of(node)] for node in nodes]
         """The nodes from whose stock a shipment is taken, with the units of each."""
         self.product = max((j for j, node in enumerate(nodes) if node.components), default=ROOT)
         """The top of the distribution tree."""
-        self.supplier = supplier = [
-            j - 1 if j <= self.product else inputs[0][0] for j, inputs in enumerate(self.sources)
-        ]
+        self.supplier = [j - 1 if j <= self.product else self.sources[j][0][0] for j in range(self.size)]
         lead_time = [longest_lead_time(node) for node in nodes]
         self.goes_into, self.per_product = [OUTSIDE] * len(nodes), np.ones(len(nodes))
         self.to_product = [0] * len(nodes)
@@ -42,14 +41,12 @@ class Supply:
             for k, quantity in self.sources[j]:
                 self.goes_into[k], self.per_product[k] = j, quantity * self.per_product[j]
                 self.to_product[k] = self.to_product[j] + lead_time[k]
-        self.delay = [
-            self.to_product[j] - self.to_product[j + 1] if j < self.product else lead_time[j] for j in range(len(nodes))
-        ]
+        self.delay = [self.to_product[j] - self.to_product[j + 1] for j in range(self.product)]
         """The longest lead time. For a part, it is the lead time of its stage in the chain."""
-        self.size = len(supplier)
-        self.children: list[list[int]] = [[] for _ in supplier]
+        self.delay += lead_time[self.product :]
+        self.children: list[list[int]] = [[] for _ in nodes]
         for j in range(1, self.size):
-            self.children[supplier[j]].append(j)
+            self.children[self.supplier[j]].append(j)
         self.suppliers = [j for j, children in enumerate(self.children) if children]
         """The nodes that have children."""
 
@@ -100,9 +97,8 @@ class Supply:
         """Add up the last axis over each node's children."""
         totals = np.zeros(table.shape)
         if self.suppliers:
-            firsts = [self.children[j][0] for j in self.suppliers]
-            order = np.argsort(firsts)
-            totals[..., np.array(self.suppliers)[order]] = np.add.reduceat(table, np.sort(firsts), axis=-1)
+            first_children = [self.children[j][0] for j in self.suppliers]
+            totals[..., self.suppliers] = np.add.reduceat(table, first_children, axis=-1)
         return totals
 
     def positions(self, local: Array) -> Array:

@@ -7,7 +7,7 @@ import networkx as nx
 from stocktree.errors import InputError, listing, suggestion
 from stocktree.model.node import Node, inputs_of, lead_time_chances, longest_lead_time
 
-_FIELDS_BARRED_AT_PARTS = ("demand", "loss", "echelon_cost", "capacity", "price_breaks")
+_BARRED_AT_PARTS = ("demand", "loss", "echelon_cost", "capacity", "price_breaks")
 
 
 def supply_tree(nodes: Sequence[Node]) -> "tuple[nx.DiGraph[str], list[str]]":
@@ -79,8 +79,8 @@ def _bill_of_materials(graph: "nx.DiGraph[str]") -> list[str]:
     _refuse_cycle(graph)
     node_of = {name: graph.nodes[name]["node"] for name in graph}
     product = [name for name in nx.topological_sort(graph) if node_of[name].components][-1]
-    members, total = [product], {product: 0}
-    for name in members:  # grows as it is read
+    bill, total = [product], {product: 0}
+    for name in bill:  # grows as it is read
         for part in graph.predecessors(name):
             if graph.out_degree(part) > 1:
                 raise InputError(
@@ -88,17 +88,15 @@ def _bill_of_materials(graph: "nx.DiGraph[str]") -> list[str]:
                     "cannot be planned: list it once for each use, under a name of its own."
                 )
             total[part] = total[name] + longest_lead_time(node_of[part])
-            members.append(part)
-    for node in map(node_of.__getitem__, members):
+            bill.append(part)
+    for node in map(node_of.__getitem__, bill):
         barred = [
-            field
-            for field in _FIELDS_BARRED_AT_PARTS
-            if node.name != product and getattr(node, field) not in (None, ())
+            field for field in _BARRED_AT_PARTS if node.name != product and getattr(node, field) not in (None, ())
         ]
         if barred or lead_time_chances(node)[-1] < 1:
             raise InputError(
                 f"node {node.name!r}: {barred[0] if barred else 'a random lead_time'} cannot be planned inside a bill "
                 "of materials. Remove it, or move it to a node that the product supplies."
             )
-    members.reverse()  # among equals, a component stays before what it goes into
-    return sorted(members, key=lambda name: -total[name])
+    bill.reverse()  # among equals, a component stays before what it goes into
+    return sorted(bill, key=lambda name: -total[name])

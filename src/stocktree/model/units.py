@@ -51,7 +51,7 @@ def choose_unit(nodes: Sequence[Node], joint: JointDemand | None, given_unit: fl
         if demand.continuous:
             widest_step = demand._outline().widest_step
             decimals = max(decimals, math.ceil(-math.log10(widest_step[widest_step > 0].min(initial=1.0))))
-    return 1 / 10 ** min(decimals, 12)  # type: ignore[no-any-return]
+    return float(1 / 10 ** min(decimals, 12))
 
 
 def _check_given_unit(nodes: Sequence[Node], stock: Array, atoms: Array, unit: float) -> None:

@@ -16,7 +16,6 @@ import numba
 from numba.extending import overload
 
 from stocktree._support.jit import cache as disk
-from stocktree._support.jit.cache import fingerprint
 from stocktree._support.jit.kernels import COMPILE_LOG, KERNELS, Kernel
 
 _INLINE_OPTIONS = {"forceinline": True}
@@ -91,5 +90,5 @@ def _options(kernel: Kernel) -> dict[str, Any]:
 
 def _archive_name(function: Any, types: tuple[Any, ...]) -> str:
     options = _options(KERNELS[function]), _INLINE_OPTIONS, numba.config.BOUNDSCHECK
-    key = fingerprint(function), str(types), options, numba.__version__, sys.version_info[:2]
+    key = disk.fingerprint(function), str(types), options, numba.__version__, sys.version_info[:2]
     return f"{function.__name__}-{hashlib.sha256(repr(key).encode()).hexdigest()[:24]}"

@@ -1,16 +1,13 @@
 """Sums of independent random quantities, as convolutions of point masses."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from itertools import groupby
-from typing import Any, TypeVar
 
 import numpy as np
 
 from stocktree._support.aliases import Array
-from stocktree._support.jit.kernels import fastest, kernel, kernel_compiled_as
+from stocktree._support.jit.kernels import F, fastest, kernel, kernel_compiled_as
 from stocktree._support.lattice.mass_functions import MassFunctions, at_zero, pad_rows, trim_row
-
-F = TypeVar("F", bound=Callable[..., Any])
 
 _FFT_FROM = 400_000
 """The product of two lengths from which the FFT beats the direct sum."""

@@ -48,19 +48,20 @@ class Curves(NamedTuple):
 
     def slopes(self) -> Array:
         """The slope just right of each point."""
-        return self.left[:, None] + self.breakpoints.weights.cumsum(axis=1)  # type: ignore[no-any-return]
+        return np.asarray(self.left[:, None] + self.breakpoints.weights.cumsum(axis=1))
 
     def at(self, points: Array) -> Array:
         """The value of each row at a point of its own."""
         beyond = np.maximum(points[:, None] - self.breakpoints.positions(), 0.0)
-        return self.intercept + self.left * points + (self.breakpoints.weights * beyond).sum(axis=1)  # type: ignore[no-any-return]
+        return np.asarray(self.intercept + self.left * points + (self.breakpoints.weights * beyond).sum(axis=1))
 
     def along(self, points: Array) -> Array:
         """The value of the first row at many points."""
         knots, slopes = self.breakpoints.positions()[0], self.slopes()[0]
         rise = np.concatenate([[0.0], slopes[:-1].cumsum() * self.breakpoints.step])
         inside = self.intercept[0] + self.left[0] * np.minimum(points, knots[0])
-        return inside + np.interp(points, knots, rise) + slopes[-1] * np.maximum(points - knots[-1], 0)  # type: ignore[no-any-return]
+        values: Array = inside + np.interp(points, knots, rise) + slopes[-1] * np.maximum(points - knots[-1], 0)
+        return values
 
     def plus_line(self, intercept: Array, slope: Array) -> "Curves":
         curves = self.repeated(max(self.rows, len(intercept), len(slope)))
@@ -69,13 +70,8 @@ class Curves(NamedTuple):
     def scaled(self, factor: Array | float) -> "Curves":
         """Times one factor, or one for each row."""
         factors = np.array(factor, ndmin=1)
-        curves = self.repeated(max(self.rows, len(factors)))
-        return Curves(
-            curves.intercept * factors,
-            curves.left * factors,
-            curves.right * factors,
-            curves.breakpoints.scaled(factors),
-        )
+        intercept, left, right = (part * factors for part in self.line)
+        return Curves(intercept, left, right, self.breakpoints.scaled(factors))
 
     def regridded(self, step: int) -> "Curves":
         return self if step == self.breakpoints.step else self._replace(breakpoints=self.breakpoints.regridded(step))
@@ -83,19 +79,14 @@ class Curves(NamedTuple):
     def expected_after(self, distribution: MassFunctions) -> "Curves":
         """x -> E f(x - D), where D has the distribution `distribution`."""
         curves = self.repeated(max(self.rows, distribution.rows))
-        return Curves(
-            curves.intercept - curves.left * distribution.mean(),
-            curves.left,
-            curves.right,
-            convolve(self.breakpoints, distribution),
-        )
+        intercept = curves.intercept - curves.left * distribution.mean()
+        return Curves(intercept, curves.left, curves.right, convolve(self.breakpoints, distribution))
 
     def first_with_slope(self, least: Array) -> Array:
         """The first position right of which a convex row's slope is at least `least`; may be ±inf."""
         below = (self.slopes() < least[:, None]).sum(axis=1)
-        position = np.where(
-            below < self.breakpoints.size, (self.breakpoints.start + below) * float(self.breakpoints.step), np.inf
-        )
+        reached = (self.breakpoints.start + below) * float(self.breakpoints.step)
+        position = np.where(below < self.breakpoints.size, reached, np.inf)
         return np.where(self.left >= least, -np.inf, position)
 
     def flat_beyond(self, points: Array, values: Array) -> "Curves":

@@ -5,11 +5,14 @@ Parameters are in real quantities. Positions count in `unit`s.
 
 import math
 from collections.abc import Callable
+from typing import TypeAlias
 
 import numpy as np
 
 from stocktree._support.aliases import Array
 from stocktree._support.lattice.mass_functions import MassFunctions, deposit, without_tails
+
+Cdf: TypeAlias = Callable[[Array], Array]
 
 _LOG_TAIL = 31.0
 _MAX_EXACT_WIDTH = 8192
@@ -34,9 +37,7 @@ def count_span(mean: Array, sd: Array) -> tuple[Array, Array]:
     return np.floor(np.maximum(low, 0.0)), np.ceil(high)
 
 
-def binned(
-    cdf: Callable[[Array], Array], low: Array, high: Array, mean: Array, unit: float, step: int
-) -> MassFunctions:
+def binned(cdf: Cdf, low: Array, high: Array, mean: Array, unit: float, step: int) -> MassFunctions:
     """Round a distribution to the nearest grid point, then nudge it so that it has exactly this mean."""
     pitch = unit * step
     first = np.floor(low / pitch)
@@ -113,7 +114,7 @@ def _panjer(values: Array, mean: Array, ratio: Array) -> Array:
     logs = np.zeros(values.shape)
     np.log(np.maximum(steps, 1e-300)).cumsum(axis=1, out=logs[:, 1:])
     weights = np.exp(logs - logs.max(axis=1, keepdims=True))
-    return weights / weights.sum(axis=1, keepdims=True)  # type: ignore[no-any-return]
+    return np.asarray(weights / weights.sum(axis=1, keepdims=True))
 
 
 def _binomial_mixture(values: Array, mean: Array, ratio: Array) -> Array:
@@ -131,7 +132,7 @@ def _binomial_mixture(values: Array, mean: Array, ratio: Array) -> Array:
         np.maximum(1 - np.abs(values - mean[:, None]), 0.0),
     )
     share = np.clip((ratio - lower_ratio) / np.maximum(upper_ratio - lower_ratio, 1e-300), 0, 1)[:, None]
-    return (1 - share) * lower + share * _panjer(values, mean, upper_ratio)  # type: ignore[no-any-return]
+    return np.asarray((1 - share) * lower + share * _panjer(values, mean, upper_ratio))
 
 
 def _count_cdf(mean: Array, sd: Array, k: Array) -> Array:
@@ -155,8 +156,8 @@ def uniform(low: int, high: int, unit: float, step: int) -> MassFunctions:
     count = high - low + 1
     if count <= _MAX_EXACT_WIDTH or unit * step <= 1:
         return deposit(step, np.arange(low, high + 1)[None] / unit, np.full((1, count), 1 / count))
-    ends = np.array([[low], [high], [(low + high) / 2]])
-    return binned(lambda x: np.clip((np.floor(x) - low + 1) / count, 0, 1), *ends, unit, step)  # type: ignore[call-arg]
+    lowest, highest, mean = np.array([[low], [high], [(low + high) / 2]])
+    return binned(lambda x: np.clip((np.floor(x) - low + 1) / count, 0, 1), lowest, highest, mean, unit, step)
 
 
 def thinned(masses: MassFunctions, share: float) -> MassFunctions:

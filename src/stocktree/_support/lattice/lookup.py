@@ -34,9 +34,8 @@ class Lookup(NamedTuple):
 
 def curve_lookup(entries: Sequence[Curves | None], periods: int) -> Lookup:
     # The widest take the most working space, and come while the table is still empty.
-    widest_first = sorted(
-        (entry for entry in entries if entry is not None), key=lambda curves: -curves.breakpoints.width
-    )
+    present = [entry for entry in entries if entry is not None]
+    widest_first = sorted(present, key=lambda curves: -curves.breakpoints.width)
     items = {id(curves): curves for curves in widest_first}
     counts = [np.maximum(curves.breakpoints.size, 1) for curves in items.values()]
     size = sum(int((count + 2).sum()) for count in counts)

@@ -54,13 +54,12 @@ class MassFunctions(NamedTuple):
         """The same, with a row of its own for each of `rows` periods."""
         if self.rows == rows:
             return self
-        return MassFunctions(
-            self.step, *(np.repeat(part, rows, axis=0) for part in (self.start, self.size, self.weights))
-        )
+        arrays = self.start, self.size, self.weights
+        return MassFunctions(self.step, *(np.repeat(array, rows, axis=0) for array in arrays))
 
     def scaled(self, factor: Array) -> "MassFunctions":
         masses = self.repeated(max(self.rows, len(factor)))
-        return MassFunctions(masses.step, masses.start, masses.size, masses.weights * factor[:, None])
+        return masses._replace(weights=masses.weights * factor[:, None])
 
     def mirrored(self) -> "MassFunctions":
         return deposit(self.step, -self.positions(), self.weights)

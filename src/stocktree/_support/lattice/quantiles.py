@@ -16,9 +16,9 @@ _MAX_FULLY_GUIDED = 1_000_000
 
 
 class Quantiles(NamedTuple):
-    """Entry e is item `item_of_entry[e]`. The two-dimensional arrays are [period, item]."""
+    """Entry e is item `item_of[e]`. The two-dimensional arrays are [period, item]."""
 
-    item_of_entry: Array
+    item_of: Array
     step: Array
     origin: Array
     offset: Array
@@ -28,7 +28,7 @@ class Quantiles(NamedTuple):
     """A row's cumulative probabilities as 32-bit fractions. Then its marks: where to start in equal parts of them."""
 
 
-def quantile_table(items: Iterable[MassFunctions], item_of_entry: Sequence[int], periods: int) -> Quantiles:
+def quantile_table(items: Iterable[MassFunctions], item_of: Sequence[int], periods: int) -> Quantiles:
     """The items are read one at a time, so they need never all be in memory."""
     steps, figures, values, filled = [], [], [np.zeros(0, np.uint32)], 0
     for masses in items:
@@ -39,10 +39,9 @@ def quantile_table(items: Iterable[MassFunctions], item_of_entry: Sequence[int],
         steps.append(float(masses.step))
         values.append(_packed_rows(masses, guides[:, None]))
         filled += len(values[-1])
-    origin, offset, cells, counts = np.array(figures, np.int64).reshape(-1, 4, periods).transpose(1, 2, 0).copy()
-    return Quantiles(
-        np.array(item_of_entry, np.int64), np.array(steps), origin, offset, cells, counts, np.concatenate(values)
-    )
+    origin, offset, cells, guides = np.array(figures, np.int64).reshape(-1, 4, periods).transpose(1, 2, 0).copy()
+    entries = np.array(item_of, np.int64)
+    return Quantiles(entries, np.array(steps), origin, offset, cells, guides, np.concatenate(values))
 
 
 def _packed_rows(masses: MassFunctions, guides: Array) -> Array:
@@ -57,7 +56,7 @@ def _packed_rows(masses: MassFunctions, guides: Array) -> Array:
 
 @kernel
 def quantile(table: Quantiles, entry: int, period: int, probability: float) -> float:
-    item, fraction = table.item_of_entry[entry], min(int(probability * 2**_BITS), _CERTAIN - 1)
+    item, fraction = table.item_of[entry], min(int(probability * 2**_BITS), _CERTAIN - 1)
     first = table.offset[period, item]
     at = first + int(table.values[first + table.cells[period, item] + (fraction * table.guides[period, item] >> _BITS)])
     while table.values[at] <= fraction:

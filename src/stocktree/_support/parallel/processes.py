@@ -2,23 +2,16 @@
 
 import logging
 import os
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from concurrent.futures import FIRST_COMPLETED, wait
-from contextlib import closing, contextmanager
 from typing import Any
 
 from stocktree._support.jit.kernels import COMPILE_LOG
 from stocktree._support.parallel.jobs import Outcome, Work, run_bundle
 from stocktree._support.system import end_with_parent
 
-_MALLOC_SETTINGS = {"MALLOC_TRIM_THRESHOLD_": str(2**26), "MALLOC_MMAP_THRESHOLD_": str(2**25)}
+_MALLOC_ENV = {"MALLOC_TRIM_THRESHOLD_": str(2**26), "MALLOC_MMAP_THRESHOLD_": str(2**25)}
 """Or glibc would hand each batch of paths back to the system, which clears it again for the next."""
-
-
-@contextmanager
-def local_processes(count: int) -> Iterator["Processes"]:
-    with closing(Processes(count)) as processes:
-        yield processes
 
 
 class Processes:
@@ -40,8 +33,8 @@ class Processes:
                 return self._executor.submit(run_bundle, work, values)
             except BrokenProcessPool:
                 self._executor.shutdown(kill_workers=True)
-        starting = {"initializer": _start_worker, "initargs": (os.getpid(), self._compiling), "env": _MALLOC_SETTINGS}
-        self._executor = ProcessPoolExecutor(self.size, **starting)
+        arguments = os.getpid(), self._compiling
+        self._executor = ProcessPoolExecutor(self.size, initializer=_start_worker, initargs=arguments, env=_MALLOC_ENV)
         return self._executor.submit(run_bundle, work, values)
 
     def finished(self, futures: Collection[Any]) -> list[Any]:
@@ -56,10 +49,10 @@ class Processes:
 
         self._spare = self._spare or Processes(1)
         try:
-            (outcome,), _ = self._spare.submit(work, [value]).result()
+            outcome: Outcome = self._spare.submit(work, [value]).result()[0][0]
         except BrokenProcessPool:
             return Outcome(error="its worker died twice, perhaps for lack of memory.")
-        return outcome  # type: ignore[no-any-return]
+        return outcome
 
     def close(self) -> None:
         if self._executor is not None:

@@ -1,7 +1,7 @@
 """One step of work for many inputs: in this process, on local processes or on a Dask cluster."""
 
 from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from functools import partial
 from itertools import islice
 from typing import Any, Protocol
@@ -9,14 +9,14 @@ from typing import Any, Protocol
 from stocktree._support import checks as check
 from stocktree._support.parallel.cluster import cluster_at
 from stocktree._support.parallel.jobs import Outcome, Outcomes, Work, attempt, following, on_one_core
-from stocktree._support.parallel.processes import local_processes
+from stocktree._support.parallel.processes import Processes
 from stocktree._support.system import usable_workers
 from stocktree.errors import InputError
 
 _BUNDLES_PER_WORKER = 4
 """Bundles handed out for each worker. More would only hold their inputs in memory."""
 _BUNDLE_SECONDS = 0.1
-_MAX_BUNDLE_SIZE = 16
+_MAX_BUNDLE = 16
 
 
 class Backend(Protocol):
@@ -66,7 +66,7 @@ def open_workers(count: int | None, scheduler: str | None) -> Iterator[Workers]:
     if count == 1:
         yield Workers()
     else:
-        with local_processes(count) as processes:
+        with closing(Processes(count)) as processes:
             yield Workers(processes)
 
 
@@ -87,5 +87,5 @@ def _in_bundles(backend: Backend, work: Work, inputs: Iterator[tuple[Any, Outcom
                 outcomes = [backend.run_alone(work, old.value) for _, old in bundle]
             else:
                 outcomes, seconds = fetched.value
-                size = min(2 * len(bundle), _MAX_BUNDLE_SIZE, 1 + int(_BUNDLE_SECONDS * len(bundle) / (seconds + 1e-6)))
+                size = min(2 * len(bundle), _MAX_BUNDLE, 1 + int(_BUNDLE_SECONDS * len(bundle) / (seconds + 1e-6)))
             yield from ((key, following(old, new)) for (key, old), new in zip(bundle, outcomes, strict=True))
