@@ -10,7 +10,7 @@ from stocktree._support import checks as check
 from stocktree.errors import InputError, choice, located
 from stocktree.model.demand import NAMED_FAMILIES, ByPeriod, Certain, Demand, Fitted, Normal, Table
 from stocktree.model.scipy_demand import Scipy, from_scipy
-from stocktree.notices import warn
+from stocktree.notices import notify
 
 
 class ScipyDistribution(Protocol):
@@ -67,8 +67,9 @@ def report_truncation(place: str, demand: Demand) -> None:
             uncut = part.mean if isinstance(part, Normal) else vars(part)["_frozen"].mean()
             uncut = np.broadcast_to(uncut, cut.shape)
             for period in np.flatnonzero(cut > 1.01 * uncut)[:1]:
-                warn(
+                notify(
+                    "demand-truncated",
                     f"{place} is cut at zero, which moves its mean from {uncut[period]:.4g} to "
-                    f"{cut[period]:.4g}. A gamma or negative_binomial distribution would keep it."
+                    f"{cut[period]:.4g}. A gamma or negative_binomial distribution would keep it.",
                 )
                 return

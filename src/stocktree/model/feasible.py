@@ -9,7 +9,7 @@ from stocktree._support.aliases import NodeArray
 from stocktree.errors import InputError
 from stocktree.model.network_arrays import NetworkArrays
 from stocktree.model.ordering import OrderingRules
-from stocktree.notices import warn
+from stocktree.notices import notify
 
 _MOST_PERIODS_IN_A_LOT = 5000
 _ALWAYS_USABLE_LOT = 20_000
@@ -55,7 +55,8 @@ def warn_of_bottlenecks(arrays: NetworkArrays) -> None:
     within_horizon = _bottlenecks(arrays, arrays.ordering, slice(None)) if arrays.time.continues else ()
     for bottleneck in (*bottlenecks(arrays), *within_horizon):
         if not named.issuperset(bottleneck.nodes):
-            warn(f"{bottleneck}. No plan can keep up with that, nor meet a target behind it. Raise the limit.")
+            message = f"{bottleneck}. No plan can keep up with that, nor meet a target behind it. Raise the limit."
+            notify("supply-bottleneck", message)
         named.update(bottleneck.nodes)
 
 

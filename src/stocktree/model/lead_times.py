@@ -10,7 +10,7 @@ from stocktree._support.aliases import Array
 from stocktree.errors import InputError, located
 from stocktree.model.demand import Demand, Fitted, atoms_of, mass_functions_of, outline_of, periods_of
 from stocktree.model.demand_schema import as_demand
-from stocktree.notices import warn
+from stocktree.notices import notify
 
 _NEGLIGIBLE = 1e-5
 """The chance that is folded into the shortest or the longest lead time, where a distribution has no end."""
@@ -30,7 +30,8 @@ def checked_lead_time(value: Any, sd: float) -> float | Demand:
         raise InputError("lead_time is a distribution, and lead_time_sd is given too. Keep one of them.")
     lead_time_pmf(distribution, 0.0)
     if not distribution.continuous and (atoms_of(distribution) % 1).any():
-        warn("a lead_time lists a part of a period. Its chance is shared between the whole periods beside it.")
+        message = "a lead_time lists a part of a period. Its chance is shared between the whole periods beside it."
+        notify("lead-time-rounded", message)
     return distribution
 
 

@@ -16,7 +16,7 @@ from stocktree.model.ordering import OrderingRules
 from stocktree.model.timeline import ENDINGS, LENGTHS, DateLike, Timeline, as_date
 from stocktree.model.tree import supply_tree
 from stocktree.model.units import choose_unit
-from stocktree.notices import warn
+from stocktree.notices import notify
 
 FORMAT = 1
 MAX_REPAIRABLE_DEMAND = 20_000
@@ -285,12 +285,15 @@ class Network:
         for name in SHORTAGE_FIELDS:
             unserved = (node for node in self.nodes if node.demand is None and node.name not in joint)
             if idle := [node.name for node in unserved if getattr(node, name)]:
-                warn(f"the {name} of {listing(idle)} has no effect, since there is no demand there.")
+                message = f"the {name} of {listing(idle)} has no effect, since there is no demand there."
+                notify("field-without-effect", message, "info")
         if named := [node.name for node in self.nodes if has_stock_limits(node) and self._graph.out_degree(node.name)]:
-            warn(f"the min_stock and max_stock of {listing(named)} have no effect, since they are for stores.")
+            message = f"the min_stock and max_stock of {listing(named)} have no effect, since they are for stores."
+            notify("stock-limits-ignored", message)
         senders = (node for node in self.nodes if node.transfer_cost is not None)
         if alone := [node.name for node in senders if not node.supplier or self._graph.out_degree(node.supplier) < 2]:
-            warn(f"the transfer_cost of {listing(alone)} has no effect, since no other node has the same supplier.")
+            message = f"the transfer_cost of {listing(alone)} has no effect, since no other node has the same supplier."
+            notify("field-without-effect", message, "info")
         for node in self.nodes:
             with located(f"node {node.name!r}"):
                 _check_lengths(node, self.horizon)
@@ -306,7 +309,8 @@ class Network:
                         "order_days needs to know the weekdays. Give period 'day' and a start, or dated sales."
                     )
         if self.period != "day" and (named := [node.name for node in self.nodes if node.order_days]):
-            warn(f"a period is a {self.period}, so the order_days of {listing(named)} come in every one.")
+            message = f"a period is a {self.period}, so the order_days of {listing(named)} come in every one."
+            notify("order-days-ignored", message)
         self._check_components(joint)
         if any(node.pack_size is not None or node.max_shipment is not None for node in self.nodes):
             OrderingRules.from_nodes(self._from_root, self.unit, self._time, np.arange(self._time.periods))

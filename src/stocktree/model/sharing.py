@@ -7,7 +7,7 @@ from stocktree.errors import InputError, listing, suggestion
 from stocktree.model.lane import Lane, title_of
 from stocktree.model.network import Network
 from stocktree.model.node import Node, inputs_of
-from stocktree.notices import warn
+from stocktree.notices import notify
 
 NO_VENDOR = "No vendor"
 
@@ -47,9 +47,10 @@ class Sharing:
         senders = [node for node in network if node.transfer_cost is not None]
         clashing = [node.name for node in senders if {node.supplier, node.name} & suppliers]
         if clashing:
-            warn(
+            notify(
+                "transfers-ignored",
                 f"the transfer_cost of {listing(clashing, 5)} is not used, because lanes load the shipments that a "
-                "transfer would be part of. For transfers, drop the lanes from the warehouse, and give it a lead time."
+                "transfer would be part of. For transfers, drop the lanes from the warehouse, and give it a lead time.",
             )
         nodes = [node.replace(transfer_cost=None) if node.name in clashing else node for node in network]
         return network.replace(nodes=nodes)
@@ -83,7 +84,7 @@ class Sharing:
             else:
                 remedy = "A source is a node's vendor or its supplier. "
                 remedy += suggestion(lane.source, sources) if sources else "Give the items a vendor."
-            warn(f"no item uses {title_of(lane)}, so its terms bind nothing. {remedy}")
+            notify("lane-unused", f"no item uses {title_of(lane)}, so its terms bind nothing. {remedy}")
 
     def _given_lane(self, node: Node) -> Lane | None:
         source = _source_of(node)

@@ -10,7 +10,7 @@ from stocktree._support.aliases import Array
 from stocktree.errors import InputError
 from stocktree.model.joint_demand import JointDemand
 from stocktree.model.node import Node
-from stocktree.notices import warn
+from stocktree.notices import notify
 
 _FINEST_DECIMAL = 6
 
@@ -64,4 +64,5 @@ def _check_given_unit(nodes: Sequence[Node], stock: Array, atoms: Array, unit: f
                         "Round it, or choose a finer unit."
                     )
     for value in atoms[~on_grid(atoms, unit)][:1]:
-        warn(f"demands such as {value:g} are no multiple of unit {unit:g}, and were moved to the nearest multiples.")
+        problem = f"demands such as {value:g} are no multiple of unit {unit:g}"
+        notify("demand-rounded", f"{problem}, and were moved to the nearest multiples.")
