@@ -16,13 +16,9 @@ from stocktree.model.ordering import OrderingRules
 from stocktree.model.timeline import ENDINGS, LENGTHS, DateLike, Timeline, as_date
 from stocktree.model.tree import supply_tree
 from stocktree.model.units import choose_unit
-from stocktree.notices import warn
+from stocktree.notices import notify
 
 FORMAT = 1
-SETTINGS = (
-    *("name", "horizon", "discount", "unit", "joint_demand", "period", "start", "after_horizon"),
-    *("item", "weight", "volume"),
-)
 MAX_REPAIRABLE_DEMAND = 20_000
 
 
@@ -98,7 +94,7 @@ class Network:
     weight: float | None
     volume: float | None
     _time: Timeline = field(compare=False)
-    _stated_unit: float | None = field(compare=False)
+    _given_unit: float | None = field(compare=False)
     _graph: "nx.DiGraph[str]" = field(compare=False)
     _from_root: tuple[Node, ...] = field(compare=False)
 
@@ -138,14 +134,15 @@ class Network:
             item=None if item is None else check.text("item", item),
             weight=None if weight is None else check.amount("weight", weight),
             volume=None if volume is None else check.amount("volume", volume),
-            _stated_unit=None if unit is None else check.number("unit", unit),
+            _given_unit=None if unit is None else check.number("unit", unit),
         )
-        self._check_unit()
+        if self._given_unit is not None and self._given_unit < 1e-12:
+            raise InputError(f"unit is {self._given_unit:g}. Give a step of at least 1e-12.")
         check.assign(self, _time=Timeline(self.horizon, self.discount, self.after_horizon, self.period, self.start))
         graph, order = supply_tree(self.nodes)
         by_name = {node.name: node for node in self.nodes}
         check.assign(self, _graph=graph, _from_root=tuple(by_name[name] for name in order))
-        check.assign(self, unit=choose_unit(self.nodes, joint_demand, self._stated_unit))
+        check.assign(self, unit=choose_unit(self.nodes, joint_demand, self._given_unit))
         self._check_nodes()
 
     def __len__(self) -> int:
@@ -203,11 +200,7 @@ class Network:
             >>> slower["A1"].lead_time, slower.horizon
             (3, 20)
         """
-        settings: dict[str, Any] = {key: getattr(self, key) for key in ("nodes", *SETTINGS)} | {
-            "unit": self._stated_unit
-        }
-        settings.update(changes)
-        return Network(**settings)
+        return Network(**{"nodes": self.nodes, **self._settings(), **changes})
 
     @classmethod
     def from_dict(cls, instance: Mapping[str, Any]) -> "Network":
@@ -261,9 +254,9 @@ class Network:
                     f"node {name!r} has the suppliers {listing(suppliers)}. Keep one of these edges, or give each a "
                     "quantity if they are components."
                 )
-            stated = attributes.get("supplier")
-            if stated is not None and [str(stated)] != suppliers:
-                raise InputError(f"node {name!r}: supplier is {stated!r}, but no edge comes from there. Add the edge.")
+            named = attributes.get("supplier")
+            if named is not None and [str(named)] != suppliers:
+                raise InputError(f"node {name!r}: supplier is {named!r}, but no edge comes from there. Add the edge.")
             nodes.append({**attributes, "name": str(name), "supplier": suppliers[0] if suppliers else None})
         return cls.from_dict({**graph.graph, **settings, "nodes": nodes})
 
@@ -276,9 +269,8 @@ class Network:
         graph.add_edges_from(self._graph.edges(data=True))
         return graph
 
-    def _check_unit(self) -> None:
-        if self._stated_unit is not None and self._stated_unit < 1e-12:
-            raise InputError(f"unit is {self._stated_unit:g}. Give a step of at least 1e-12.")
+    def _settings(self) -> dict[str, Any]:
+        return {key: getattr(self, key) for key in SETTINGS} | {"unit": self._given_unit}
 
     def _check_nodes(self) -> None:
         joint = dict.fromkeys(() if self.joint_demand is None else self.joint_demand.nodes)
@@ -293,12 +285,15 @@ class Network:
         for name in SHORTAGE_FIELDS:
             unserved = (node for node in self.nodes if node.demand is None and node.name not in joint)
             if idle := [node.name for node in unserved if getattr(node, name)]:
-                warn(f"the {name} of {listing(idle)} has no effect, since there is no demand there.")
+                message = f"the {name} of {listing(idle)} has no effect, since there is no demand there."
+                notify("field-without-effect", message, "info")
         if named := [node.name for node in self.nodes if has_stock_limits(node) and self._graph.out_degree(node.name)]:
-            warn(f"the min_stock and max_stock of {listing(named)} have no effect, since they are for stores.")
+            message = f"the min_stock and max_stock of {listing(named)} have no effect, since they are for stores."
+            notify("stock-limits-ignored", message)
         senders = (node for node in self.nodes if node.transfer_cost is not None)
         if alone := [node.name for node in senders if not node.supplier or self._graph.out_degree(node.supplier) < 2]:
-            warn(f"the transfer_cost of {listing(alone)} has no effect, since no other node has the same supplier.")
+            message = f"the transfer_cost of {listing(alone)} has no effect, since no other node has the same supplier."
+            notify("field-without-effect", message, "info")
         for node in self.nodes:
             with located(f"node {node.name!r}"):
                 _check_lengths(node, self.horizon)
@@ -314,12 +309,13 @@ class Network:
                         "order_days needs to know the weekdays. Give period 'day' and a start, or dated sales."
                     )
         if self.period != "day" and (named := [node.name for node in self.nodes if node.order_days]):
-            warn(f"a period is a {self.period}, so the order_days of {listing(named)} come in every one.")
-        self._check_bill(joint)
+            message = f"a period is a {self.period}, so the order_days of {listing(named)} come in every one."
+            notify("order-days-ignored", message)
+        self._check_components(joint)
         if any(node.pack_size is not None or node.max_shipment is not None for node in self.nodes):
-            OrderingRules.stated_by(self._from_root, self.unit, self._time, np.arange(self._time.periods))
+            OrderingRules.from_nodes(self._from_root, self.unit, self._time, np.arange(self._time.periods))
 
-    def _check_bill(self, joint: Mapping[str, None]) -> None:
+    def _check_components(self, joint: Mapping[str, None]) -> None:
         product = max((j for j, node in enumerate(self._from_root) if node.components), default=0)
         parts = {node.name for node in self._from_root[:product]}
         repairing = {site for node in self.nodes for site, _ in node.repaired_at}
@@ -342,6 +338,10 @@ class Network:
             raise InputError(
                 f"repaired_at allows a demand of up to {MAX_REPAIRABLE_DEMAND:,} a period. Count in larger packs."
             )
+
+
+_DEFAULTS = Network.__init__.__kwdefaults__ or {}
+SETTINGS = tuple(_DEFAULTS)
 
 
 def require_format(instance: Any) -> None:
@@ -372,20 +372,7 @@ def timeline_of(network: Network) -> Timeline:
 
 def settings_of(network: Network) -> dict[str, Any]:
     """The settings that are not at their defaults, as an instance holds them."""
-    settings = {
-        "name": network.name or None,
-        "horizon": network.horizon,
-        "discount": None if network.discount == 1 else network.discount,
-        "unit": network._stated_unit,
-        "joint_demand": check.plain(network.joint_demand),
-        "period": network.period,
-        "start": network.start and network.start.isoformat(),
-        "after_horizon": None if network.after_horizon == "stop" else network.after_horizon,
-        "item": network.item,
-        "weight": network.weight,
-        "volume": network.volume,
-    }
-    return {key: value for key, value in settings.items() if value is not None}
+    return {key: check.plain(value) for key, value in network._settings().items() if value != _DEFAULTS[key]}
 
 
 def require_network(network: object) -> None:
@@ -399,9 +386,8 @@ def _check_lengths(node: Node, horizon: int | None) -> None:
     costs = ("holding_cost", "unit_cost", "backorder_cost", "lost_sale_cost")
     for name in (*costs, "max_shipment", "capacity", "demand", "loss"):
         value = getattr(node, name)
-        if value is None or isinstance(value, float):
-            continue
-        _check_length(name, len(value) if isinstance(value, tuple) else value._periods(), horizon)
+        if value is not None and not isinstance(value, float):
+            _check_length(name, len(value) if isinstance(value, tuple) else value._periods(), horizon)
 
 
 def _check_length(name: str, length: int | None, horizon: int | None) -> None:

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
-from operator import attrgetter
 from typing import Any, Never, TypeAlias, TypedDict, Unpack
 
 from stocktree._support import checks as check
@@ -12,9 +11,9 @@ from stocktree._support.checks import Numbers, PeriodFigure, PerPeriod
 from stocktree.errors import InputError, located
 from stocktree.model import rule_fields
 from stocktree.model.demand import Demand
-from stocktree.model.demand_schema import DemandLike, as_demand, warn_if_cut
+from stocktree.model.demand_schema import DemandLike, as_demand, report_truncation
 from stocktree.model.echelon_cost import EchelonCost
-from stocktree.model.lead_times import chances_of, checked_lead_time
+from stocktree.model.lead_times import checked_lead_time, lead_time_pmf
 
 SHORTAGE_FIELDS = ("backorder_cost", "service_level", "fill_rate", "lost_sale_cost")
 RULE_FIELDS = (
@@ -218,10 +217,8 @@ class Node:
                 components=rule_fields.components(components),
                 vendor=None if vendor is None or vendor == "" else check.text("vendor", vendor),
                 min_stock=check.amount("min_stock", min_stock),
-                max_stock=None if max_stock in (None, math.inf) else check.amount("max_stock", max_stock),
-                transfer_cost=None
-                if transfer_cost in (None, math.inf)
-                else check.amount("transfer_cost", transfer_cost),
+                max_stock=_finite_amount("max_stock", max_stock),
+                transfer_cost=_finite_amount("transfer_cost", transfer_cost),
             )
             self._check()
 
@@ -271,9 +268,8 @@ class Node:
             >>> shop.replace(lead_time=3).lead_time, shop.lead_time
             (3, 1)
         """
-        kept: dict[str, Any] = {field: getattr(self, field) for field in NODE_FIELDS}
-        kept.update(changes)
-        return Node(**kept)
+        arguments: dict[str, Any] = {field: getattr(self, field) for field in NODE_FIELDS}
+        return Node(**{**arguments, **changes})
 
     @classmethod
     def from_dict(cls, table: Mapping[str, Any]) -> "Node":
@@ -291,8 +287,8 @@ class Node:
         name = table.get("name") if isinstance(table, Mapping) else None
         with located("a node" if name is None else f"node {name!r}"):
             given = check.known_fields(table, NODE_FIELDS)
-        stated: dict[str, Any] = {"name": None} | {key: value for key, value in given.items() if value is not None}
-        return cls(**stated)
+        arguments: dict[str, Any] = {"name": None} | {key: value for key, value in given.items() if value is not None}
+        return cls(**arguments)
 
     def to_dict(self) -> dict[str, Any]:
         """The fields that are not at their defaults, in the form that `from_dict` takes."""
@@ -311,7 +307,7 @@ NODE_FIELDS = tuple(field.name for field in fields(Node))
 
 
 def lead_time_chances(node: Node) -> Array:
-    return chances_of(node.lead_time, node.lead_time_sd)
+    return lead_time_pmf(node.lead_time, node.lead_time_sd)
 
 
 def longest_lead_time(node: Node) -> int:
@@ -327,6 +323,10 @@ def has_stock_limits(node: Node) -> bool:
     return bool(node.min_stock) or node.max_stock is not None
 
 
+def _finite_amount(field: str, value: float | None) -> float | None:
+    return None if value in (None, math.inf) else check.amount(field, value)
+
+
 def _limit(field: str, value: Any) -> PeriodFigure | None:
     return None if value is None or (isinstance(value, float) and value == math.inf) else check.series(field, value)
 
@@ -336,7 +336,7 @@ def _optional_demand(name: str, field: str, value: Any) -> Demand | None:
         return None
     with located(field):
         demand = as_demand(value)
-    warn_if_cut(f"node {name!r}: {field}", demand)
+    report_truncation(f"node {name!r}: {field}", demand)
     return demand
 
 
@@ -361,5 +361,3 @@ def _repair_sites(value: Any) -> tuple[tuple[str, float], ...]:
 
 
 _DEFAULTS = Node.__init__.__kwdefaults__ or {}
-_rules_of = attrgetter(*RULE_FIELDS)
-_NO_RULES = _rules_of(Node("plain", lead_time=0, holding_cost=0))

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from stocktree._support import checks as check
-from stocktree._support.aliases import Array
 from stocktree._support.checks import assign
 from stocktree._support.lattice import distributions
 from stocktree._support.lattice.mass_functions import MassFunctions
@@ -41,17 +40,17 @@ class Scipy(Demand):
         _require_moments(frozen)
 
     @cached_property
-    def _summary(self) -> Outline:
-        return _outline(vars(self)["_frozen"], self.continuous)
+    def _cached_outline(self) -> Outline:
+        return _outline_of_frozen(vars(self)["_frozen"], self.continuous)
 
     def _outline(self) -> Outline:
-        return self._summary
+        return self._cached_outline
 
     def _masses(self, unit: float, step: int) -> MassFunctions:
-        outline = self._summary
+        outline = self._cached_outline
         return distributions.binned(vars(self)["_frozen"].cdf, outline.low, outline.high, outline.mean, unit, step)
 
-    def to_dict(self) -> Any:
+    def to_dict(self) -> dict[str, Any]:
         return {"distribution": "scipy", "name": self.name, "parameters": dict(self.parameters)}
 
 
@@ -74,7 +73,7 @@ def from_scipy(frozen: Any) -> Demand:
     if hasattr(family, "xk"):
         return Table(family.xk + frozen.support()[0] - family.xk[0], family.pk)
     _require_moments(frozen)
-    outline = _outline(frozen, continuous)
+    outline = _outline_of_frozen(frozen, continuous)
     unit = 10.0 ** math.floor(math.log10(outline.widest_step[0])) if continuous else 1.0
     step = max(1, int((outline.high - outline.low)[0] / unit / 50_000))
     masses = distributions.binned(frozen.cdf, outline.low, outline.high, outline.mean, unit, step)
@@ -91,11 +90,11 @@ def _require_moments(frozen: Any) -> None:
         raise InputError("the scipy.stats distribution has no finite mean and variance. Check its parameters.")
 
 
-def _outline(frozen: Any, continuous: bool) -> Outline:
+def _outline_of_frozen(frozen: Any, continuous: bool) -> Outline:
     mean, sd = float(frozen.mean()), float(frozen.std())
     low, high = max(float(frozen.ppf(1e-13)), 0.0), max(float(frozen.isf(1e-13)), 0.0)
     if frozen.cdf(-1e-300) > 1e-13:
-        quantiles: Array = frozen.ppf((np.arange(20_000) + 0.5) / 20_000)
+        quantiles = frozen.ppf((np.arange(20_000) + 0.5) / 20_000)
         mean -= float(np.minimum(quantiles, 0).mean())
     # A distribution with an upper end is sharp there, so it gets a finer grid.
     widest_step = min(mean, sd) / (1024 if np.isfinite(frozen.support()[1]) else 48 if continuous else 128)

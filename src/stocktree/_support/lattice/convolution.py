@@ -1,16 +1,13 @@
 """Sums of independent random quantities, as convolutions of point masses."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from itertools import groupby
-from typing import Any, TypeVar
 
 import numpy as np
 
 from stocktree._support.aliases import Array
-from stocktree._support.jit.kernels import fastest, kernel, kernel_compiled_as
+from stocktree._support.jit.kernels import F, fastest, kernel, kernel_compiled_as
 from stocktree._support.lattice.mass_functions import MassFunctions, at_zero, pad_rows, trim_row
-
-F = TypeVar("F", bound=Callable[..., Any])
 
 _FFT_FROM = 400_000
 """The product of two lengths from which the FFT beats the direct sum."""
@@ -73,7 +70,7 @@ def independent_sum(parts: Sequence[MassFunctions], step: int) -> MassFunctions:
     Moving to a coarser grid adds variance, so terms are first summed on their own fine grids.
     """
     total: MassFunctions | None = None
-    for own_step, group in groupby(sorted(parts, key=lambda masses: masses.step), lambda masses: masses.step):
+    for group_step, group in groupby(sorted(parts, key=lambda masses: masses.step), lambda masses: masses.step):
         terms = list(group)
         while len(terms) > 1:
             pairs = [convolve(a, b) for a, b in zip(terms[::2], terms[1::2], strict=False)]
@@ -81,7 +78,7 @@ def independent_sum(parts: Sequence[MassFunctions], step: int) -> MassFunctions:
         if total is None:
             total = terms[0]
         else:
-            common = min(own_step, step)
+            common = min(group_step, step)
             total = convolve(total.regridded(common), terms[0].regridded(common))
     return at_zero(step) if total is None else total.regridded(step)
 

@@ -48,44 +48,45 @@ class Curves(NamedTuple):
 
     def slopes(self) -> Array:
         """The slope just right of each point."""
-        return self.left[:, None] + self.breakpoints.weights.cumsum(axis=1)  # type: ignore[no-any-return]
+        return np.asarray(self.left[:, None] + self.breakpoints.weights.cumsum(axis=1))
 
     def at(self, points: Array) -> Array:
         """The value of each row at a point of its own."""
         beyond = np.maximum(points[:, None] - self.breakpoints.positions(), 0.0)
-        return self.intercept + self.left * points + (self.breakpoints.weights * beyond).sum(axis=1)  # type: ignore[no-any-return]
+        return np.asarray(self.intercept + self.left * points + (self.breakpoints.weights * beyond).sum(axis=1))
 
     def along(self, points: Array) -> Array:
         """The value of the first row at many points."""
         knots, slopes = self.breakpoints.positions()[0], self.slopes()[0]
         rise = np.concatenate([[0.0], slopes[:-1].cumsum() * self.breakpoints.step])
         inside = self.intercept[0] + self.left[0] * np.minimum(points, knots[0])
-        return inside + np.interp(points, knots, rise) + slopes[-1] * np.maximum(points - knots[-1], 0)  # type: ignore[no-any-return]
+        values: Array = inside + np.interp(points, knots, rise) + slopes[-1] * np.maximum(points - knots[-1], 0)
+        return values
 
     def plus_line(self, intercept: Array, slope: Array) -> "Curves":
-        own = self.repeated(max(self.rows, len(intercept), len(slope)))
-        return Curves(own.intercept + intercept, own.left + slope, own.right + slope, own.breakpoints)
+        curves = self.repeated(max(self.rows, len(intercept), len(slope)))
+        return Curves(curves.intercept + intercept, curves.left + slope, curves.right + slope, curves.breakpoints)
 
     def scaled(self, factor: Array | float) -> "Curves":
         """Times one factor, or one for each row."""
         factors = np.array(factor, ndmin=1)
-        own = self.repeated(max(self.rows, len(factors)))
-        return Curves(own.intercept * factors, own.left * factors, own.right * factors, own.breakpoints.scaled(factors))
+        intercept, left, right = (part * factors for part in self.line)
+        return Curves(intercept, left, right, self.breakpoints.scaled(factors))
 
     def regridded(self, step: int) -> "Curves":
         return self if step == self.breakpoints.step else self._replace(breakpoints=self.breakpoints.regridded(step))
 
-    def expected_after(self, drop: MassFunctions) -> "Curves":
-        """x -> E f(x - D), where D has the distribution `drop`."""
-        own = self.repeated(max(self.rows, drop.rows))
-        return Curves(own.intercept - own.left * drop.mean(), own.left, own.right, convolve(self.breakpoints, drop))
+    def expected_after(self, distribution: MassFunctions) -> "Curves":
+        """x -> E f(x - D), where D has the distribution `distribution`."""
+        curves = self.repeated(max(self.rows, distribution.rows))
+        intercept = curves.intercept - curves.left * distribution.mean()
+        return Curves(intercept, curves.left, curves.right, convolve(self.breakpoints, distribution))
 
     def first_with_slope(self, least: Array) -> Array:
         """The first position right of which a convex row's slope is at least `least`; may be ±inf."""
         below = (self.slopes() < least[:, None]).sum(axis=1)
-        position = np.where(
-            below < self.breakpoints.size, (self.breakpoints.start + below) * float(self.breakpoints.step), np.inf
-        )
+        reached = (self.breakpoints.start + below) * float(self.breakpoints.step)
+        position = np.where(below < self.breakpoints.size, reached, np.inf)
         return np.where(self.left >= least, -np.inf, position)
 
     def flat_beyond(self, points: Array, values: Array) -> "Curves":
@@ -165,12 +166,12 @@ def table_of(curves: Curves, positions: Array) -> Array:
 def convex_slopes(slopes: Array) -> Array:
     """The slopes of each row's convex envelope."""
     rows = np.array(slopes.reshape(-1, slopes.shape[-1]))
-    compiled(_pool)(rows, np.empty(rows.shape[1]), np.empty(rows.shape[1], np.int64))
+    compiled(_pool_adjacent_violators)(rows, np.empty(rows.shape[1]), np.empty(rows.shape[1], np.int64))
     return rows.reshape(slopes.shape)
 
 
 @kernel
-def _pool(rows: Array, sums: Array, sizes: Array) -> None:
+def _pool_adjacent_violators(rows: Array, sums: Array, sizes: Array) -> None:
     """Pool adjacent violators: neighbours whose slopes fall are both given their mean."""
     for row in range(len(rows)):
         top = -1
