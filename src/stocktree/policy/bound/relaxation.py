@@ -212,7 +212,7 @@ class Family:
             parts.append(own_slopes)
         merged, right = np.hstack(parts), right.repeat(states)
         window = (float(self._window.low[0]), float(self._window.step[0]))
-        order = merged.argsort(axis=1, representative="stable")
+        order = merged.argsort(axis=1, kind="stable")
         self._split = Split(merged, order, self._widths, np.minimum(left, right), right, self._origin, *window)
         penalty = base[:, None] + penalties(self._split, self._window.points)
         is_bounded = bool((left <= right + 1e-9 * np.abs(merged).max()).all())
