@@ -111,12 +111,7 @@ def _ascend(
 def _plan_work(decomposition: Decomposition, ranges: LikelyRanges, effort: float) -> tuple[dict[int, DemandState], int]:
     """Each supplier's signal, and the number of passes."""
     flows, arrays = decomposition.flows, decomposition.arrays
-    families = {ROOT: list(child_classes(flows, ROOT))} if arrays.supply.suppliers else {}
-    waiting = list(families)
-    for j in waiting:  # grows as it is read
-        inner = [k for k in families[j] if arrays.supply.children[k]]
-        families |= {k: list(child_classes(flows, k)) for k in inner}
-        waiting += inner
+    families = {j: list(child_classes(flows, j)) for j in arrays.supply.suppliers if flows.kinds[j] == j}
     cells = np.zeros((len(families), 2))
     for (j, members), row in zip(families.items(), cells, strict=True):
         for fine in (False, True):
@@ -151,10 +146,8 @@ def _step_sizes(family: Family, decomposition: Decomposition) -> Array:
 
 def _suggested_policy(relaxation: Relaxation, decomposition: Decomposition) -> Policy:
     """Ration by g and the next period's v, averaged over signals."""
-    clark_scarf, (root_level, root_reorder) = (
-        Policy.of(decomposition),
-        relaxation.root.levels(relaxation.window.positions(0)),
-    )
+    clark_scarf = Policy.of(decomposition)
+    root_level, root_reorder = relaxation.root.levels(relaxation.window.positions(0))
     curves, level, kinds = {}, clark_scarf.level.copy(), decomposition.flows.kinds
     for family in relaxation.families:
         chances = family.chances.reshape(len(level), family.state.bins, -1).sum(axis=1)
@@ -168,7 +161,5 @@ def _suggested_policy(relaxation: Relaxation, decomposition: Decomposition) -> P
     movable = np.isfinite(root_level) & np.isfinite(clark_scarf.level[:, ROOT])
     shift[movable, ROOT] = root_level[movable] - clark_scarf.level[movable, ROOT]
     by_node = [clark_scarf.curves[ROOT], *(curves[representative] for representative in kinds[1:])]
-    reorder = reorder_points(level, root_reorder)
-    return replace(
-        clark_scarf, curves=by_node, level=level, reorder=reorder, shift=shift, reservation_price=np.zeros(shift.shape)
-    )
+    reorder, no_prices = reorder_points(level, root_reorder), np.zeros(shift.shape)
+    return replace(clark_scarf, curves=by_node, level=level, reorder=reorder, shift=shift, reservation_price=no_prices)

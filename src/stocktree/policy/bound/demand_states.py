@@ -35,6 +35,10 @@ class BinnedDemand(NamedTuple):
     units: Array
     weights: Array
 
+    @classmethod
+    def in_one_bin(cls, demand: MassFunctions) -> "BinnedDemand":
+        return cls(demand.positions(), demand.weights[:, None])
+
 
 def demand_state_within(flows: Flows, j: int, most: float) -> DemandState:
     """The finest signal with at most `most` values. Of a long lead time it keeps only the newest periods."""
@@ -52,7 +56,7 @@ def binned_demands(flows: Flows, j: int, members: list[int], counts: list[int], 
     """The demand of supplier j's echelon, and then of each member's, jointly with the bin of the first."""
     total, arrays = flows.echelon[j], flows.arrays
     if bins == 1:
-        return [BinnedDemand(flows.echelon[k].positions(), flows.echelon[k].weights[:, None]) for k in (j, *members)]
+        return [BinnedDemand.in_one_bin(flows.echelon[k]) for k in (j, *members)]
     edges = _edges(total, bins)
     if arrays.joint_column:
         sums = joint_echelon_sums(arrays)
@@ -69,7 +73,7 @@ def _edges(total: MassFunctions, bins: int) -> Array:
     middles = (roots.cumsum(axis=1) - roots / 2) / roots.sum(axis=1, keepdims=True)
     cells = (middles[:, None] < (np.arange(1, bins) / bins)[:, None]).sum(axis=2)
     cells = np.maximum.accumulate(np.maximum(cells - np.arange(bins - 1), 1), axis=1) + np.arange(bins - 1)
-    return (total.start[:, None] + cells - 0.5) * total.step  # type: ignore[no-any-return]
+    return np.asarray((total.start[:, None] + cells - 0.5) * total.step)
 
 
 def _in_bin(units: Array, edges: Array) -> Array:

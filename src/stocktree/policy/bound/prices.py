@@ -8,7 +8,7 @@ import numpy as np
 
 from stocktree._support.aliases import Array
 from stocktree._support.jit.kernels import compiled
-from stocktree._support.lattice.curves import table_of, zero
+from stocktree._support.lattice.curves import zero
 from stocktree._support.lattice.mass_functions import MassFunctions
 from stocktree.policy.bound.lags import demand_between
 from stocktree.policy.bound.programs import best_origins, is_unlimited, program_on
@@ -16,6 +16,7 @@ from stocktree.policy.bound.transitions import DemandTransition, on_cells
 from stocktree.policy.bound.windows import Windows
 from stocktree.policy.decomposition.flows import Flows
 from stocktree.policy.decomposition.period_cost import customer_cost, period_cost
+from stocktree.policy.rules.program import position_costs
 from stocktree.policy.rules.values import ValueTables, run_backward
 
 _MOST_RAISES = 200
@@ -25,18 +26,16 @@ _START_PERIODS, _START_TOLERANCE = 400, 1e-5
 
 def node_costs(flows: Flows, j: int, positions: Array) -> tuple[Array, float]:
     """Without its children's: g by [period, point], and the node's costs that no position changes."""
-    arrays, time, protection = flows.arrays, flows.arrays.time, flows.lead_time_demand(j)
+    arrays, protection = flows.arrays, flows.lead_time_demand(j)
     price = np.broadcast_to(flows.echelons.unit_cost[:, j], arrays.periods)
-    next_price = np.roll(price, -1) if time.averaged else time.discount * np.append(price[1:], 0.0)
-    costs = np.outer(price - next_price, positions) + (next_price * flows.echelon[j].mean())[:, None]
     customers = None if arrays.supply.children[j] else customer_cost(flows, j)
     cost = period_cost(flows, j, customers or zero(flows.grid.step[j]))
-    if protection.useful_periods:
-        costs[: protection.useful_periods] += table_of(protection.cost_on_arrival(cost), positions)
-    if time.averaged:
+    arrivals = [(1, protection.cost_on_arrival(cost))]
+    costs = position_costs(protection, price, protection.demand.mean(), arrivals, positions)
+    if arrays.time.averaged:
         return costs, 0.0
     opening = arrays.opening_position[j]
-    return costs, protection.decided_cost(cost, opening, arrays.pipeline[j]) - price[0] * opening
+    return costs, protection.decided_cost(cost, opening) - price[0] * opening
 
 
 def opening_chances(flows: Flows, members: list[int], windows: Windows) -> Array:
@@ -84,7 +83,7 @@ class Prices:
                 values, pack, is_open = tables.values[:-1], program.pack, is_unlimited(program)
                 # The program's v has a ripple below the window, and the line has to pass under that.
                 values[is_open, : max(pack, 2)] = values[is_open, : max(pack, 2)].min(axis=1, keepdims=True)
-                # At its full cost to go a child would lend for nothing between its order days, so it gets half.
+                # At its full cost to go, a child could give up stock for nothing between order days. So use half.
                 self.steps[i] = np.diff(values)[:, None] * (1.0 if program.tiers[:, 0, 1].all() else 0.5)
         self.set(self.steps)
 

@@ -4,7 +4,7 @@
 """
 
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import reduce
 from typing import NamedTuple
 
@@ -13,10 +13,9 @@ import numpy as np
 from stocktree._support.aliases import Array, PeriodArray
 from stocktree._support.jit.kernels import compiled
 from stocktree._support.lattice.curves import convex_slopes, table_of
-from stocktree._support.lattice.mass_functions import MassFunctions
 from stocktree.model.supply import ROOT
 from stocktree.model.timeline import Timeline
-from stocktree.policy.bound.demand_states import DemandState, binned_demands
+from stocktree.policy.bound.demand_states import BinnedDemand, DemandState, binned_demands
 from stocktree.policy.bound.lags import demand_between, demand_on_the_way, lags_below
 from stocktree.policy.bound.prices import Prices, node_costs, opening_chances
 from stocktree.policy.bound.programs import program_on
@@ -27,8 +26,24 @@ from stocktree.policy.decomposition.flows import Flows
 from stocktree.policy.decomposition.period_cost import customer_cost
 from stocktree.policy.rules.values import ValueTables, WindowProgram, run_backward, run_forward
 
+WindowsOf = Callable[[list[int]], Windows]
+
+
 _FOLLOWED = 12
 """In the long run, each pass follows the root's position for about so many more periods."""
+
+
+class Relaxation:
+    def __init__(self, flows: Flows, windows_of: WindowsOf, states: dict[int, DemandState]) -> None:
+        self._top, self._time = Siblings(flows, [ROOT], windows_of, states), flows.arrays.time
+        self.families, self.window = list(self._top.all_families()), self._top.windows
+        program = program_on(flows, ROOT, int(self.window.step[0]), self.window.points, flows.echelon[ROOT])
+        self.root = RootProgram(program, self._time, self._top.opening[0])
+
+    def total(self, most_work: float, tolerance: float, *, afresh: bool = False) -> float:
+        """The bound at the families' present prices. The first two arguments are those of `RootProgram.solve`."""
+        (costs,), (constant,) = self._top.costs(afresh=afresh)
+        return self.root.solve(costs, most_work, tolerance) + float(constant)
 
 
 class RootProgram:
@@ -43,9 +58,8 @@ class RootProgram:
         program, tables, time = self._program._replace(cost=costs), self._tables, self._time
         cycles = int(most_work / costs.size / (program.demand.shape[1] + 10)) + 2 if time.averaged else 1
         compiled(run_backward)(program, tables, cycles, tolerance)
-        reached = (np.arange(costs.shape[1]) + tables.orders)[tables.orders > 0].max(initial=0)
         sinks = time.averaged and costs[:, 0].sum() <= costs[:, 1].sum()
-        if sinks or reached >= costs.shape[1] - program.pack:
+        if sinks or tables.highest_target() >= costs.shape[1] - program.pack:
             return -np.inf
         return float(tables.rise.min() / time.periods if time.averaged else tables.values[0] @ self._opening)
 
@@ -63,13 +77,6 @@ class RootProgram:
         orders = self._tables.orders
         level, reorder = positions[orders[:, 0]], positions[(orders == 0).argmax(axis=1)] - 1
         return np.where(orders[:, 0] > 0, level, -np.inf), np.where(orders[:, 0] > 0, reorder, -np.inf)
-
-
-WindowsOf = Callable[[list[int]], Windows]
-
-
-def child_classes(flows: Flows, j: int) -> Counter[int]:
-    return Counter(flows.kinds[k] for k in flows.arrays.supply.children[j])
 
 
 class Siblings:
@@ -123,16 +130,12 @@ class Family:
         windows = self.children.windows
         self.prices = Prices(flows, members, windows, lags, self.state.size)
         total, *demands = binned_demands(flows, j, members, list(classes.values()), self.state.bins)
-        pairs = zip(demands, windows.step, strict=True)
-        self._demand = DemandTransition.of_members(
-            [DemandTransition.of(d.units / step, d.weights, windows.points) for d, step in pairs]
-        )
-        self._in_lag = None
+        self._demand, self._in_lag = _transition(demands, windows), None
         if lags.any():
-            self._demand = _transitions(self.prices.demands, windows)
             since = [demand_between(flows, flows.echelon[k], lag, 1) for k, lag in zip(members, lags, strict=True)]
-            self._in_lag = _transitions(since, windows)
-        period = DemandTransition.of(total.units / window.step[0], total.weights, window.points)
+            self._demand = _transition(map(BinnedDemand.in_one_bin, self.prices.demands), windows)
+            self._in_lag = _transition(map(BinnedDemand.in_one_bin, since), windows)
+        period = _transition([total], window)
         self._arrivals = list(self._each_arrival(flows, period, dict(zip(members, lags, strict=True))))
         self.chances = self._arrivals[0].demand.chance[0]
         """Of each signal, by period."""
@@ -142,12 +145,9 @@ class Family:
         self._origin = float(self._counts @ windows.low)
         self._customers: tuple[Array, Array] | None = None
         if (customers := customer_cost(flows, j)) is not None:
-            step = customers.breakpoints.step * max(round(window.step[0] / flows.grid.step[j]), 1)
-            kept = np.arange(
-                customers.breakpoints.start.min() * customers.breakpoints.step - step,
-                customers.breakpoints.ends().max() + step,
-                step,
-            )
+            breakpoints = customers.breakpoints
+            step = breakpoints.step * max(round(window.step[0] / flows.grid.step[j]), 1)
+            kept = np.arange(breakpoints.start.min() * breakpoints.step - step, breakpoints.ends().max() + step, step)
             values = np.broadcast_to(table_of(customers, kept), (arrays.periods, len(kept))).repeat(self.state.size, 0)
             self._customers = values[:, 0], np.diff(values) / step
             self._widths, self._origin = np.append(self._widths, [step] * (len(kept) - 1)), self._origin + kept[0]
@@ -161,9 +161,7 @@ class Family:
         for length, chance in [(arrays.lead_time[j], 1.0)] if chances is None else enumerate(chances.tolist()):
             if chance:
                 older = demand_on_the_way(flows, j, length, lags, self.state.periods)
-                transition = DemandTransition.of(
-                    (older.positions() + waiting) / window.step[0], older.weights[:, None], window.points
-                )
+                transition = _transition([BinnedDemand(older.positions() + waiting, older.weights[:, None])], window)
                 within = length if time.averaged else min(length, time.periods)
                 yield _Arrival(within, chance, reduce(DemandTransition.then, recent, transition))
 
@@ -183,9 +181,8 @@ class Family:
         values, expected, before = self.prices.charges(self._demand)
         self.position_cost = costs[:, :, None] + expected
         """g and the next period's v, by [member, period, the signal without its oldest digit, point]."""
-        penalty, is_bounded = self._cheapest_split(
-            np.tile(self.position_cost, (1, 1, self.state.bins, 1)) - before, right
-        )
+        priced = np.tile(self.position_cost, (1, 1, self.state.bins, 1)) - before
+        penalty, is_bounded = self._cheapest_split(priced, right)
 
         constant, added = float(self._counts @ constants), np.zeros((time.periods, self._window.points))
         if not time.averaged:
@@ -207,9 +204,9 @@ class Family:
         self._first_slopes = slopes[..., 0]
         left, parts = self._first_slopes.max(axis=0), list(convex_slopes(slopes))
         if self._customers is not None:
-            own_base, own_slopes = self._customers
-            base, left = base + own_base, np.maximum(left, own_slopes[:, 0])
-            parts.append(own_slopes)
+            customer_base, customer_slopes = self._customers
+            base, left = base + customer_base, np.maximum(left, customer_slopes[:, 0])
+            parts.append(customer_slopes)
         merged, right = np.hstack(parts), right.repeat(states)
         window = (float(self._window.low[0]), float(self._window.step[0]))
         order = merged.argsort(axis=1, kind="stable")
@@ -258,21 +255,12 @@ class Family:
         return after.reshape(members, self._time.periods, -1, windows.points)
 
 
-def _transitions(demands: list[MassFunctions], windows: Windows) -> DemandTransition:
+def child_classes(flows: Flows, j: int) -> Counter[int]:
+    return Counter(flows.kinds[k] for k in flows.arrays.supply.children[j])
+
+
+def _transition(demands: Iterable[BinnedDemand], windows: Windows) -> DemandTransition:
     pairs = zip(demands, windows.step, strict=True)
-    return DemandTransition.of_members(
-        [DemandTransition.of(own.positions() / step, own.weights[:, None], windows.points) for own, step in pairs]
-    )
-
-
-class Relaxation:
-    def __init__(self, flows: Flows, windows_of: WindowsOf, states: dict[int, DemandState]) -> None:
-        self._top, self._time = Siblings(flows, [ROOT], windows_of, states), flows.arrays.time
-        self.families, self.window = list(self._top.all_families()), self._top.windows
-        program = program_on(flows, ROOT, int(self.window.step[0]), self.window.points, flows.echelon[ROOT])
-        self.root = RootProgram(program, self._time, self._top.opening[0])
-
-    def total(self, most_work: float, tolerance: float, *, afresh: bool = False) -> float:
-        """The bound at the families' present prices. The first two arguments are those of `RootProgram.solve`."""
-        (costs,), (constant,) = self._top.costs(afresh=afresh)
-        return self.root.solve(costs, most_work, tolerance) + float(constant)
+    members = [DemandTransition.of(units / step, weights, windows.points) for (units, weights), step in pairs]
+    parts = zip(*((member.chance, member.moment, member.near) for member in members), strict=True)
+    return DemandTransition(*(np.concatenate(np.broadcast_arrays(*part)) for part in parts))

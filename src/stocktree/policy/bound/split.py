@@ -53,7 +53,7 @@ def _fill_penalties(split: Split, values: Array) -> None:
             while rank < cells:
                 cell = split.order[row, rank]
                 slope = split.slopes[row, cell]
-                steep = slope <= split.left[row]  # it is filled first, if need be by lending
+                steep = slope <= split.left[row]  # it is filled first, if need be with stock handed back
                 if slope >= split.right[row] and not steep:
                     rank = cells
                 elif steep or stock + split.widths[cell] <= target:

@@ -36,11 +36,6 @@ class DemandTransition:
         near = on_cells(np.minimum(cells, count)[:, None], weights, count + 2)[..., :count]
         return cls(weights.sum(axis=-1)[None], (weights * cells[:, None]).sum(axis=-1)[None], near[None])
 
-    @classmethod
-    def of_members(cls, members: list["DemandTransition"]) -> "DemandTransition":
-        parts = zip(*((transition.chance, transition.moment, transition.near) for transition in members), strict=True)
-        return cls(*(np.concatenate(np.broadcast_arrays(*part)) for part in parts))
-
     def then(self, later: "DemandTransition") -> "DemandTransition":
         """The sum with a later demand, whose class becomes the last digit."""
 
@@ -75,7 +70,7 @@ class DemandTransition:
         expected: Array = fft.irfft(spectrum, self._padded)[..., : len(self._cells)]
         expected[..., :2] = 0.0
         expected += (chance * slope).sum(axis=-1)[..., None] * self._cells
-        return expected + (chance * first - moment * slope).sum(axis=-1)[..., None]  # type: ignore[no-any-return]
+        return np.asarray(expected + (chance * first - moment * slope).sum(axis=-1)[..., None])
 
     def spread(self, measure: Array) -> Array:
         """The adjoint of `expect`: where positions are after demand, and in which class."""

@@ -9,6 +9,7 @@ from stocktree._support.aliases import Array
 from stocktree._support.lattice.mass_functions import MassFunctions
 from stocktree.model.supply import ROOT
 from stocktree.policy.decomposition.recursion import Decomposition
+from stocktree.policy.decomposition.stage import quantile_cells
 from stocktree.policy.plan.policy import Policy, lot_sizes
 
 _STORE_CELLS, _SUPPLIER_CELLS = 72, 200
@@ -71,7 +72,7 @@ class LikelyRanges:
         arriving = _high_demand(flows.echelon[j], arrays.lead_time[j] + waiting + 1)
         stock = [position - sum(arrays.pipeline[j]) for position in opening]
         low = min(min(marks) - lot - arriving, min(stock, default=np.inf) - arriving) - spread
-        # A cheap store or one that lends freely can put the paper's level far too low.
+        # A cheap store, or one that minds shortage little, can put the Clark–Scarf level far too low.
         needed = sum(top for _, top in below) + arrays.lead_time[j] * float(flows.echelon[j].mean().max())
         needed += _high_demand(flows.grid[j], 1) if arrays.has_customers[j] else 0.0
         return low, max(high, min(needed + 2 * spread + lot, high + 6 * spread))
@@ -90,6 +91,4 @@ def _high_demand(demand: MassFunctions, periods: int) -> float:
 
 
 def _low_end(breakpoints: MassFunctions) -> float:
-    running = breakpoints.weights.cumsum(axis=1)
-    first = breakpoints.start + (running < _TAIL * running[:, -1:]).sum(axis=1)
-    return float(first[breakpoints.size > 0].min(initial=2**60)) * breakpoints.step
+    return float(quantile_cells(breakpoints, _TAIL)[breakpoints.size > 0].min(initial=2**60)) * breakpoints.step

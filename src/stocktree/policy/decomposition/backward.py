@@ -18,7 +18,7 @@ from stocktree._support.jit.kernels import kernel
 from stocktree._support.lattice.convolution import convolve_row, kernel_for
 from stocktree._support.lattice.curves import Curves
 from stocktree._support.lattice.mass_functions import MassFunctions, add_into, pad_rows, trim_row
-from stocktree.policy.decomposition.stage import FLAT, NodeProblem, Stage, cost_at_levels
+from stocktree.policy.decomposition.stage import FLAT, NodeProblem, Stage, cost_at_levels, quantile_cells
 
 
 class Recursion(NamedTuple):
@@ -95,11 +95,17 @@ def solve_on_window(
     """Call `run` with ever higher tops, in cells, until it proves its levels."""
     arrival, demand, setup = recursion.arrival, recursion.demand, recursion.setup
     periods, holding = len(recursion.unit_cost), float(arrival.right.max())
-    guess = _guess_tops(arrival, recursion.useful_periods, periods, opening, reach)
+    guess = np.zeros(periods, np.int64)
+    # Start where the cost of the arrival period has all but reached its last slope.
+    nearly_straight = quantile_cells(arrival.breakpoints, 1 - 1e-4) + 1
+    guess[: recursion.useful_periods] = np.where(arrival.breakpoints.size > 0, nearly_straight, 0)
+    guess[0] = max(guess[0], -(-opening // arrival.breakpoints.step))
+    if reach is not None:
+        guess = np.maximum(guess, np.ceil(reach / arrival.breakpoints.step).astype(np.int64))
     lot = math.sqrt(2 * setup * recursion.mean.max() / holding) if setup and holding > 0 else 0.0
     margin = int(min(2 * lot, periods * float(demand.ends().max())) / demand.step)
     least_sold = np.concatenate([[0], np.broadcast_to(demand.start, periods)[:-1].cumsum()])
-    # Each top has to cover what the one before can leave over.
+    # Each period's top must cover the highest position that the period before can leave.
     while (result := run(np.maximum.accumulate(guess + margin + least_sold) - least_sold)) is None:
         margin = 2 * margin + arrival.breakpoints.width + demand.width
     return result
@@ -118,17 +124,6 @@ def pass_backward(
     intercept, left, right, level, reorder, solved_to = figures
     cost = Curves(intercept, left, right, MassFunctions(demand.step, start, size, weights))
     return BackwardPass(Stage(cost, level, reorder, cost_at_levels(cost, level), solved_to, total=math.nan), first)
-
-
-def _guess_tops(arrival: Curves, useful: int, periods: int, opening: int, reach: Array | None) -> Array:
-    """In cells: where the cost of the arrival period has all but reached its last slope."""
-    breakpoints = arrival.breakpoints
-    running = breakpoints.weights.cumsum(axis=1)
-    nearly = breakpoints.start + (running < running[:, -1:] * (1 - 1e-4)).sum(axis=1) + 1
-    guess = np.zeros(periods, np.int64)
-    guess[:useful] = np.where(breakpoints.size > 0, nearly, 0)
-    guess[0] = max(guess[0], -(-opening // breakpoints.step))
-    return guess if reach is None else np.maximum(guess, np.ceil(reach / breakpoints.step).astype(np.int64))
 
 
 @kernel
@@ -250,7 +245,7 @@ def _order_lots(cost: CostRow, step: int, setup: float, lowest: int, flat: float
     # Once G has risen by K above its minimum, K-convexity rules out a lower value further right.
     proved = is_complete or values[best:].max() > worth
 
-    # s is where G falls through G(S) + K: among the kinks, or else on the line to their left.
+    # s is where G falls through G(S) + K: among the breakpoints, or else on the line to their left.
     above = np.flatnonzero(values[: best + 1] > worth)
     if len(above):
         last = above[-1]

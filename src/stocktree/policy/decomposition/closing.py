@@ -54,10 +54,8 @@ def terminal_value(problem: NodeProblem) -> TerminalValue:
         discounts = [*weights[:-1], weights[0]]
         return [curve.scaled(weight) for curve, weight in zip([*excess, position], discounts, strict=True)]
 
-    breakpoints = value.breakpoints
-    row = CostRow(
-        float(value.intercept[0]), 0.0, float(value.right[0]), int(breakpoints.start[0]), breakpoints.weights[0], True
-    )
+    start, breakpoints = int(value.breakpoints.start[0]), value.breakpoints.weights[0]
+    row = CostRow(float(value.intercept[0]), 0.0, float(value.right[0]), start, breakpoints, True)
     return TerminalValue(row, long_run.total * float(weights[:-1].sum()), charges)
 
 
@@ -77,7 +75,7 @@ def _relative_value(problem: NodeProblem, long_run: Stage, demand: MassFunctions
         visits = renewal_density(demand, count) if mean else np.array([float(len(problem.unit_cost))])
         values = convolve_row(visits, excess)[:count]
         breakpoints = np.diff(values, 2, prepend=[0.0, 0.0]) / step
-        if not problem.setup:  # it is convex, but for rounding
+        if not problem.setup:  # f is convex, apart from rounding errors
             breakpoints = np.maximum(breakpoints, 0.0)
     masses = MassFunctions(step, np.array([first]), np.array([len(breakpoints)]), breakpoints[None])
     return Curves(np.zeros(1), np.zeros(1), breakpoints.sum(keepdims=True), masses)

@@ -25,6 +25,24 @@ _MOST_KEPT = 10_000_000
 """Probabilities of stores' demands. Beyond so many, they are worked out again whenever they are read."""
 
 
+_description = attrgetter(*(field for field in NODE_FIELDS if field not in ("name", "supplier")))
+"""Every field that is not a label, so that a new one cannot be forgotten."""
+
+
+def node_kinds(arrays: NetworkArrays) -> list[int]:
+    """For each node, the last node whose echelon is the same problem."""
+    kinds, supply = list(range(arrays.size)), arrays.supply
+    seen: dict[object, int] = {}
+    for j in reversed(range(arrays.supply.product + 1, arrays.size)):
+        if j in arrays.joint_column or arrays.repairs[j]:  # its demand is tied to other nodes by name
+            continue
+        upstream_holding = arrays.nodes[supply.supplier[j]].holding_cost
+        below = tuple(sorted(kinds[k] for k in supply.children[j]))
+        transfer_price = arrays.transfers.least_price[j]  # it depends on the siblings
+        kinds[j] = seen.setdefault((_description(arrays.nodes[j]), upstream_holding, below, transfer_price), j)
+    return kinds
+
+
 class Distributions(UserDict[int, MassFunctions | Callable[[], MassFunctions]]):
     """By node."""
 
@@ -144,21 +162,3 @@ class Flows:
             given_outcome.append(part if share >= 0 else part.mirrored())
         rows = reduce(convolve, given_outcome).scaled(self.arrays.joint_weights)
         return deposit(step, rows.positions().reshape(1, -1), rows.weights.reshape(1, -1))
-
-
-_description = attrgetter(*(field for field in NODE_FIELDS if field not in ("name", "supplier")))
-"""Every field that is not a label, so that a new one cannot be forgotten."""
-
-
-def node_kinds(arrays: NetworkArrays) -> list[int]:
-    """For each node, the last node whose echelon is the same problem."""
-    kinds, supply = list(range(arrays.size)), arrays.supply
-    seen: dict[object, int] = {}
-    for j in reversed(range(arrays.supply.product + 1, arrays.size)):
-        if j in arrays.joint_column or arrays.repairs[j]:  # its demand is tied to other nodes by name
-            continue
-        upstream_holding = arrays.nodes[supply.supplier[j]].holding_cost
-        below = tuple(sorted(kinds[k] for k in supply.children[j]))
-        transfer_price = arrays.transfers.least_price[j]  # it depends on the siblings
-        kinds[j] = seen.setdefault((_description(arrays.nodes[j]), upstream_holding, below, transfer_price), j)
-    return kinds

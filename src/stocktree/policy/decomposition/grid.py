@@ -4,7 +4,7 @@ A slow mover keeps whole units while a sibling that sells millions gets a coarse
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from stocktree._support.system import require_memory
 from stocktree.model.demand import Demand, Outline, atoms_of, outline_of, outline_of_outcomes
 from stocktree.model.lead_times import mean_and_variance
 from stocktree.model.network_arrays import NetworkArrays
-from stocktree.notices import warn
+from stocktree.notices import notify
 
 
 class _DemandSize(NamedTuple):
@@ -78,9 +78,10 @@ class Grid:
 
         require_memory(12 * cells, "the cost curves", "Shorten the horizon, or choose a coarser unit.")
         if self._too_coarse:
-            warn(
+            notify(
+                "coarse-grid",
                 f"node {self._too_coarse!r}: its quantities range so widely that its grid is coarse beside its "
-                "demand's spread, and costs may be off by more than 0.05%."
+                "demand's spread, and costs may be off by more than 0.05%.",
             )
 
     def _size_of(self, demand: Demand) -> _DemandSize:
@@ -96,11 +97,9 @@ class Grid:
         """Further positions that an exact grid has to hold."""
         arrays, cost = self._arrays, self._arrays.nodes[j].echelon_cost
         breakpoints = [round(stock / arrays.unit) for stock, _ in cost.points] if cost else []
-        return (
-            [*breakpoints, arrays.opening_position[j]]
-            if arrays.ordering.setup[j] and not arrays.time.averaged
-            else breakpoints
-        )
+        if arrays.ordering.setup[j] and not arrays.time.averaged:
+            breakpoints.append(arrays.opening_position[j])
+        return breakpoints
 
     def _extent(self, j: int, size: _DemandSize) -> float:
         """About how wide the window of node j's own curves will be."""
@@ -168,8 +167,7 @@ def _total_size(sizes: list[_DemandSize]) -> _DemandSize:
     if len(sizes) == 1:  # as at each store
         return sizes[0]
     spacings, *others = zip(_NOTHING, *sizes, strict=True)
-    sums: list[Any] = [sum(column) for column in others]
-    return _DemandSize(math.gcd(*spacings), *sums)
+    return _DemandSize._make([math.gcd(*spacings), *map(sum, others)])
 
 
 def _common_divisor(values: Array) -> int:

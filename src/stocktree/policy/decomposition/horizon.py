@@ -22,6 +22,11 @@ from stocktree.policy.decomposition.backward import (
 from stocktree.policy.decomposition.closing import terminal_value
 from stocktree.policy.decomposition.stage import NodeProblem, Stage
 
+_CONVERGED = 1e-9
+_MOST_PERIODS = 400_000
+_DAMPING = 0.5
+"""With a setup cost and steady demand, orders are periodic, and undamped value iteration would never converge."""
+
 
 def solve_finite(problem: NodeProblem) -> Stage:
     protection, unit_cost, opening = problem.protection, problem.unit_cost, problem.opening
@@ -33,25 +38,15 @@ def solve_finite(problem: NodeProblem) -> Stage:
     ).stage
     orders_at_once = opening <= stage.reorder[0]
     first = problem.setup + stage.least[0] if orders_at_once else stage.cost.row(0).at(np.array([float(opening)]))[0]
-    total = float(
-        first - unit_cost[0] * opening + protection.decided_cost(problem.period_cost, opening, problem.pipeline)
-    )
+    total = float(first - unit_cost[0] * opening + protection.decided_cost(problem.period_cost, opening))
     if closing is None:
         return replace(stage, total=total)
     return replace(stage, total=total - closing.usual_cost, closing=closing.charges)
 
 
-_CONVERGED = 1e-9
-_MOST_PERIODS = 400_000
-_DAMPING = 0.5
-"""With a setup cost and steady demand, orders are periodic, and undamped value iteration would never converge."""
-
-
 def solve_cyclic(problem: NodeProblem) -> Stage:
-    recursion = recursion_of(problem)
-    return solve_on_window(
-        recursion, 0, problem.reach, lambda top: _iterate_cycles(recursion, top, problem.reach)
-    ).stage
+    recursion, reach = recursion_of(problem), problem.reach
+    return solve_on_window(recursion, 0, reach, lambda top: _iterate_cycles(recursion, top, reach)).stage
 
 
 def _iterate_cycles(recursion: Recursion, tops: PeriodArray, reach: PeriodArray | None) -> BackwardPass | None:
@@ -71,8 +66,7 @@ def _iterate_cycles(recursion: Recursion, tops: PeriodArray, reach: PeriodArray 
         # A node that never orders has no finite cost, and is refused by the caller.
         if np.ptp(rise) <= _CONVERGED * np.abs(rise).max() + noise or levels.max() == -np.inf:
             return BackwardPass(replace(result.stage, total=float(rise.min()) / periods), first)
-        following = _damped_update(following, first) if recursion.setup else first
-        following = following._replace(intercept=0.0)
+        following = _damped_update(following, first) if recursion.setup else first._replace(intercept=0.0)
     raise SolverError("the levels of the cycle did not settle. Give a long horizon with after_horizon 'continue'.")
 
 
@@ -80,8 +74,7 @@ def _values_at(row: CostRow, cells: Array, step: int) -> Array:
     slopes = np.concatenate([[0.0], row.breakpoints.cumsum()])
     passed = np.clip(cells - row.start, 0, len(row.breakpoints)).astype(np.int64)
     beyond = np.maximum(cells - row.start - len(row.breakpoints), 0)
-    values: Array = row.intercept + step * (row.left * cells + slopes.cumsum()[passed] + slopes[-1] * beyond)
-    return values
+    return np.asarray(row.intercept + step * (row.left * cells + slopes.cumsum()[passed] + slopes[-1] * beyond))
 
 
 def _damped_update(old: CostRow, new: CostRow) -> CostRow:

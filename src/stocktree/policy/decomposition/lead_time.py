@@ -39,16 +39,13 @@ class LeadTimeDemand:
             return zero(self.demand.step)
         if self.chances is not None:
             return self._mixed_cost(period_cost, self.chances)
-        rows = self.time.rows(self.useful_periods + self.lead_time)
-        cost = period_cost.take(rows[self.lead_time :])
-        if self.lead_time:
-            cost = cost.expected_after(window_sums(self.demand.take(rows), self.lead_time, self.useful_periods))
+        cost = self._expected_cost(period_cost, self.lead_time, self.useful_periods)
         return cost.scaled(self.time.discount**self.lead_time) if self.time.discount < 1 else cost
 
     def _mixed_cost(self, period_cost: Curves, chances: Array) -> Curves:
         """From the longest lead time back to the shortest, so that each adds only one period's demand to the sum."""
         step, time, count = self.demand.step, self.time, self.useful_periods
-        if len(self.pipeline) > self._shortest and not time.averaged:  # an order can arrive before those
+        if len(self.pipeline) > self._shortest and not time.averaged:  # an order can overtake the opening pipeline
             waiting = np.array([[float(sum(self.pipeline[t:]))] for t in range(time.periods)])
             period_cost = period_cost.expected_after(deposit(step, waiting, np.ones(waiting.shape)))
         rows, cost = time.rows(count + self.lead_time), zero(step)
@@ -62,11 +59,13 @@ class LeadTimeDemand:
     def cost_after(self, wait: int, period_cost: Curves) -> Curves:
         """x -> α^w E H_(t+w)(x - demand in w periods), for every period t."""
         time = self.time
-        rows = time.rows(time.periods + wait)
-        cost = period_cost.take(rows[wait:])
-        if wait:
-            cost = cost.expected_after(window_sums(self.demand.take(rows), wait, time.periods))
+        cost = self._expected_cost(period_cost, wait, time.periods)
         return cost.scaled(time.discount**wait * (np.arange(time.periods) + wait < time.periods_left(0)))
+
+    def _expected_cost(self, period_cost: Curves, wait: int, count: int) -> Curves:
+        rows = self.time.rows(count + wait)
+        cost = period_cost.take(rows[wait:])
+        return cost.expected_after(window_sums(self.demand.take(rows), wait, count)) if wait else cost
 
     def costs_until_arrival(self, period_cost: Curves) -> Curves:
         """x -> E H_t(x - demand before t), for each period t before the first shipment can arrive."""
@@ -76,13 +75,13 @@ class LeadTimeDemand:
             return expected
         return expected.expected_after(stack(running_sums(self.demand.take(rows), len(rows))))
 
-    def decided_cost(self, period_cost: Curves, opening: int, pipeline: list[int]) -> float:
+    def decided_cost(self, period_cost: Curves, opening: int) -> float:
         """The cost of those periods, which no order can change (Equation 3)."""
         if self.lead_time == 0:
             return 0.0
         expected = self.costs_until_arrival(period_cost)
         due = np.zeros(self.lead_time)
-        due[: len(pipeline)] = pipeline
+        due[: len(self.pipeline)] = self.pipeline
         still_on_the_way = due[::-1].cumsum()[::-1][: expected.rows]
         first = len(still_on_the_way)
         undelivered = 1.0 if self.chances is None else 1 - self.chances.cumsum()[:first]
@@ -107,5 +106,5 @@ class LeadTimeDemand:
     def spread(self) -> float:
         """About the standard deviation of the demand that a level covers, and never quite 0 where there is any."""
         mean, variance = self.demand.mean().mean(), self.demand.variance().mean()
-        lead_time, its_variance = (self.lead_time, 0.0) if self.chances is None else mean_and_variance(self.chances)
-        return float(max(np.sqrt(variance * (lead_time + 1) + its_variance * mean**2), 0.05 * mean))
+        lead_time, lead_variance = (self.lead_time, 0.0) if self.chances is None else mean_and_variance(self.chances)
+        return float(max(np.sqrt(variance * (lead_time + 1) + lead_variance * mean**2), 0.05 * mean))

@@ -22,7 +22,7 @@ def customer_cost(flows: Flows, j: int) -> Curves | None:
     elif arrays.supply.children[j]:
         return None
     else:
-        # Without a price on going below zero, a leaf with no customers could lend any amount of stock.
+        # Without a price on going below zero, a leaf with no customers could give its siblings any amount.
         rate = np.array([arrays.shortage.cost.max() + arrays.holding.max()])
     return curves.expected_shortfall(flows.own[j], rate)
 

@@ -27,7 +27,7 @@ from stocktree.policy.decomposition.flows import Flows
 from stocktree.policy.decomposition.horizon import solve_cyclic, solve_finite
 from stocktree.policy.decomposition.long_run import solve_long_run
 from stocktree.policy.decomposition.period_cost import customer_cost, period_cost
-from stocktree.policy.decomposition.stage import FLAT, NodeProblem, Stage
+from stocktree.policy.decomposition.stage import FLAT, NodeProblem, Stage, finite_or_zero
 
 _COMPILE_FROM = 3000
 """Node-periods from which loading compiled kernels pays."""
@@ -72,13 +72,12 @@ class Decomposition:
 
     def covering(self, levels: PeriodNodeArray) -> "Decomposition":
         """The same solution, with each G known up to `levels[period, node]`."""
-        finite = np.where(np.isfinite(levels), levels, 0.0)
+        finite = finite_or_zero(levels)
         reach = {}
         for j, stage in enumerate(self.stages):
             if (finite[:, j] > stage.solved_to).any():
-                spare = stage.cost.breakpoints.step * (
-                    stage.cost.breakpoints.width // 4
-                )  # or tuning would soon ask again
+                # Solve a quarter of the width further, so that tuning does not soon have to ask again.
+                spare = stage.cost.breakpoints.step * (stage.cost.breakpoints.width // 4)
                 reach[j] = np.maximum(finite[:, j] + spare, self.reach.get(j, -np.inf))
         return self.varied(Variation(reach=reach)) if reach else self
 
@@ -135,7 +134,6 @@ def node_problem(flows: Flows, j: int, penalty: Curves, variation: Variation) ->
         unit_cost=echelons.unit_cost[:, j] + np.zeros(arrays.periods),
         setup=float(echelons.setup[j]),
         opening=echelons.opening[j],
-        pipeline=echelons.pipeline[j],
         is_root=j == ROOT,
         reach=variation.reach.get(j),
         is_idle=j != ROOT and arrays.time.stationary and _is_idle(flows, j),

@@ -7,6 +7,7 @@ import numpy as np
 
 from stocktree._support.aliases import Array, PeriodArray
 from stocktree._support.lattice.curves import Curves
+from stocktree._support.lattice.mass_functions import MassFunctions
 from stocktree.policy.decomposition.lead_time import LeadTimeDemand
 
 FLAT = 1e-12
@@ -25,11 +26,10 @@ class NodeProblem:
     setup: float
     opening: int
     """The echelon position before the first order."""
-    pipeline: list[int]
     is_root: bool
     reach: PeriodArray | None
     """Positions up to which G must be solved."""
-    is_idle: bool = False
+    is_idle: bool
     """Whether nothing ever leaves the echelon, and nothing rewards stock in it."""
 
 
@@ -66,6 +66,15 @@ class Stage:
 def cost_at_levels(cost: Curves, level: PeriodArray) -> PeriodArray:
     """As `Stage.least`."""
     return cost.at(np.where(np.isfinite(level), level, cost.breakpoints.ends()))
+
+
+def quantile_cells(masses: MassFunctions, share: float) -> Array:
+    running = masses.weights.cumsum(axis=1)
+    return np.asarray(masses.start + (running < share * running[:, -1:]).sum(axis=1))
+
+
+def finite_or_zero(levels: Array) -> Array:
+    return np.where(np.isfinite(levels), levels, 0.0)
 
 
 def lot_size(level: Array, reorder: Array) -> Array:

@@ -33,7 +33,7 @@ _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, LookupError, ValueError, Ty
 
 
 def write(file: IO[bytes], solution: Solution) -> None:
-    arrays, policy, assessment = solution.arrays, solution.policy, solution.known
+    arrays, policy = solution.arrays, solution.policy
     distinct = {id(curves): curves for curves in (*policy.curves, *policy.customer_costs.values())}
     number = {key: place for place, key in enumerate(distinct)}
     curves = list(distinct.values())
@@ -42,7 +42,7 @@ def write(file: IO[bytes], solution: Solution) -> None:
         "format": FORMAT,
         "network": arrays.network.to_dict(),
         "unit": arrays.unit,
-        "assessment": asdict(assessment),
+        "assessment": asdict(solution.known),
         "nodes": arrays.names,
         "curve_of_node": [number[id(item)] for item in policy.curves],
         "customer_curve_of_node": {arrays.names[j]: number[id(item)] for j, item in policy.customer_costs.items()},
@@ -81,7 +81,12 @@ def read(path: PathLike, content: bytes | None = None) -> Solution:
             for name in archive.namelist()
             if name.endswith(".npy")
         }
-        return _assemble(manifest, stored)
+        with quietly():  # these notices were given when the plan was made
+            network = Network.from_dict(manifest["network"])
+            if network.unit != manifest["unit"]:
+                network = network.replace(unit=manifest["unit"])
+        arrays = NetworkArrays(network)
+        return Solution(arrays, _read_policy(arrays, manifest, stored), Assessment(**manifest["assessment"]))
 
 
 def is_of_catalogue(path: PathLike) -> bool:
@@ -124,16 +129,6 @@ def opened(
 
 def _in_use(size: Array, width: int) -> Array:
     return np.arange(width) < size[:, None]
-
-
-def _assemble(manifest: dict[str, Any], stored: dict[str, Array]) -> Solution:
-    """Compiled code trusts the shapes and values, so each that does not fit raises one of `_DAMAGE`."""
-    with quietly():  # these warnings were given when the plan was made
-        network = Network.from_dict(manifest["network"])
-        if network.unit != manifest["unit"]:
-            network = network.replace(unit=manifest["unit"])
-    arrays = NetworkArrays(network)
-    return Solution(arrays, _read_policy(arrays, manifest, stored), Assessment(**manifest["assessment"]))
 
 
 def _read_policy(arrays: NetworkArrays, manifest: dict[str, Any], stored: dict[str, Array]) -> Policy:

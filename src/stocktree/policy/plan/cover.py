@@ -11,6 +11,7 @@ import numpy as np
 from stocktree._support.aliases import NodeArray, PeriodNodeArray
 from stocktree.model.network_arrays import NetworkArrays
 from stocktree.model.transfers import LONGEST_WAIT
+from stocktree.policy.decomposition.stage import finite_or_zero
 from stocktree.policy.plan.policy import Policy
 
 
@@ -61,10 +62,10 @@ class CoverRule:
         if not arrays.shares_supplier.any():
             return self._everything
         level = _last_levels(policy.level)
-        now, later = (_finite(table) for table in (level, np.take_along_axis(level, self._later_row, axis=0)))
+        now, later = (finite_or_zero(table) for table in (level, np.take_along_axis(level, self._later_row, axis=0)))
         reorder = policy.reorder[:, self._supplier]
         safety = reorder + 1 - arrays.supply.children_totals(later)[:, self._supplier] - self._suppliers_demand
-        allowance = np.maximum(later + self._demand + self._share_of_risk * _finite(safety) - now, 0.0)
+        allowance = np.maximum(later + self._demand + self._share_of_risk * finite_or_zero(safety) - now, 0.0)
         ceiling = np.where(arrays.shares_supplier, level, np.inf)
         return Cover(ceiling, allowance, self._share, self._kept)
 
@@ -73,10 +74,6 @@ def _worth_keeping(arrays: NetworkArrays) -> PeriodNodeArray:
     periods = arrays.transfers.usual_price / np.maximum(arrays.holding.mean(axis=0), 1e-12)
     left = np.array([[min(arrays.time.periods_left(t), LONGEST_WAIT)] for t in range(arrays.periods)])
     return np.where(periods < left, np.minimum(periods, left) * arrays.mean_demand.mean(axis=0).clip(min=0), np.inf)
-
-
-def _finite(table: PeriodNodeArray) -> PeriodNodeArray:
-    return np.where(np.isfinite(table), table, 0.0)
 
 
 def _last_levels(level: PeriodNodeArray) -> PeriodNodeArray:

@@ -1,7 +1,7 @@
 """A cost curve as users see it."""
 
 from dataclasses import dataclass
-from typing import Any, overload
+from typing import overload
 
 import numpy as np
 
@@ -34,7 +34,7 @@ class Curve:
     @overload
     def __call__(self, position: Array) -> Array: ...
 
-    def __call__(self, position: Any) -> Any:
+    def __call__(self, position: float | Array) -> float | Array:
         x, y = self.positions, self.values
         at = np.asarray(position, dtype=float)
         before = np.minimum(at - x[0], 0) * (y[1] - y[0]) / (x[1] - x[0])

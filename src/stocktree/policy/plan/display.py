@@ -5,7 +5,6 @@ import html
 import numpy as np
 
 from stocktree._support.text import percent, printable, quantity, text_table
-from stocktree.model.network_arrays import NetworkArrays
 from stocktree.policy.plan.horizon_end import first_rows_lowered_by_end, horizon_end_note
 from stocktree.policy.plan.policy import lot_sizes
 from stocktree.policy.plan.solution import Solution
@@ -16,29 +15,26 @@ _MOST_SHOWN = 200
 
 
 def plan_text(solution: Solution) -> str:
-    arrays, assessment = solution.arrays, solution.known
-    totals = figures(arrays, assessment)
+    totals = figures(solution.arrays, solution.known)
     width = max(len(label) for label, _ in totals)
     parts = [
-        printable(arrays.network.name),
+        printable(solution.arrays.network.name),
         text_table(*_table(solution)),
         *map(printable, _notes(solution)),
         "\n".join(f"{label:<{width}}  {value}" for label, value in totals),
-        printable(guarantee(arrays, solution.policy, assessment)),
+        printable(guarantee(solution)),
     ]
     return "\n\n".join(filter(None, parts))
 
 
 def plan_html(solution: Solution) -> str:
-    arrays, assessment = solution.arrays, solution.known
-
     def row(tag: str, cells: list[str]) -> str:
         return "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in cells) + "</tr>"
 
     header, rows = _table(solution)
     table = row("th", header) + "".join(row("td", cells) for cells in rows)
-    totals = " · ".join(f"{label} {value}" for label, value in figures(arrays, assessment))
-    notes = filter(None, [totals, guarantee(arrays, solution.policy, assessment), *_notes(solution)])
+    totals = " · ".join(f"{label} {value}" for label, value in figures(solution.arrays, solution.known))
+    notes = [totals, guarantee(solution), *_notes(solution)]
     paragraphs = "".join(f"<p>{html.escape(note)}</p>" for note in notes)
     return f'<div class="tex2jax_ignore mathjax_ignore"><table>{table}</table>{paragraphs}</div>'
 
@@ -61,34 +57,20 @@ def _table(solution: Solution) -> tuple[list[str], list[list[str]]]:
 
 
 def _notes(solution: Solution) -> list[str]:
-    return [_what_is_shown(solution.arrays), _all_note(solution), _table_note(solution), _horizon_note(solution)]
-
-
-def _all_note(solution: Solution) -> str:
-    names = [solution.arrays.names[j] for j in np.flatnonzero(solution.policy.level[0] == np.inf)]
-    if not names:
-        return ""
-    usual = [f"{name} {quantity(round(at, 1), 1)}" for name, at in list(solution.known.usual_position.items())[:8]]
-    note = '"all" takes whatever the supplier has, since stock costs no more there.'
-    return f"{note} The usual position is: {', '.join(usual)}." if usual else note
-
-
-def _table_note(solution: Solution) -> str:
-    if solution.policy.order_table is None:
-        return ""
-    return "The levels are a guide. `Rationer.decide` and `stocktree ration` ship by a table of the best orders."
-
-
-def _horizon_note(solution: Solution) -> str:
-    arrays = solution.arrays
-    cut = [arrays.names[j] for j in np.flatnonzero(first_rows_lowered_by_end(arrays, solution.policy) == 0)]
-    return horizon_end_note("first level", cut) if cut else ""
-
-
-def _what_is_shown(arrays: NetworkArrays) -> str:
-    cut = []
-    if arrays.periods > 1:
-        cut.append(arrays.time.name(1))
+    arrays, policy, notes = solution.arrays, solution.policy, []
+    shown = [arrays.time.name(1)] if arrays.periods > 1 else []
     if arrays.size > _MOST_SHOWN:
-        cut.append(f"{_MOST_SHOWN} of {arrays.size:,} nodes")
-    return f"Shown: {' and '.join(cut)}. --levels, --json and to_frame() give all." if cut else ""
+        shown.append(f"{_MOST_SHOWN} of {arrays.size:,} nodes")
+    if shown:
+        notes.append(f"Shown: {' and '.join(shown)}. --levels, --json and to_frame() give all.")
+    if (policy.level[0] == np.inf).any():
+        usual = [f"{name} {quantity(round(at, 1), 1)}" for name, at in list(solution.known.usual_position.items())[:8]]
+        note = '"all" takes whatever the supplier has, since stock costs no more there.'
+        notes.append(f"{note} The usual position is: {', '.join(usual)}." if usual else note)
+    if policy.order_table is not None:
+        notes.append(
+            "The levels are a guide. `Rationer.decide` and `stocktree ration` ship by a table of the best orders."
+        )
+    if lowered := [arrays.names[j] for j in np.flatnonzero(first_rows_lowered_by_end(arrays, policy) == 0)]:
+        notes.append(horizon_end_note("first level", lowered))
+    return notes

@@ -16,23 +16,18 @@ def first_rows_lowered_by_end(arrays: NetworkArrays, policy: Policy) -> NodeArra
     periods, supply = arrays.periods, arrays.supply
     if not arrays.time.stops:
         return np.full(arrays.size, periods)
-    # That is an order too late to reach every customer below. With a unit cost it is also the last one in time,
-    # since what is left of it is wasted.
+    # A level is lowered if its order is too late to reach every customer below. With a unit cost, the last order that
+    # is in time is lowered too, since what is left of it is wasted.
     arrival = supply.arrival
     to_customers = np.array(supply.combined_over_echelons(arrival, max)) - arrival + supply.delay
     paid_for = np.array(supply.combined_over_echelons([bool(costs.any()) for costs in arrays.unit_cost.T], max))
     first = periods - to_customers - np.where(paid_for, 1, 0)
-    first[ROOT] -= _periods_in_a_lot(arrays, policy)
-    never_again = np.logical_and.accumulate(policy.level[::-1] == -np.inf, axis=0).sum(axis=0)
-    cut: NodeArray = np.clip(np.minimum(first, periods - never_again), 0, periods)
-    return cut
-
-
-def _periods_in_a_lot(arrays: NetworkArrays, policy: Policy) -> int:
-    """By the economic order quantity, Q / mean = 2 K / (h Q)."""
+    # The root's last lot is cut short too. By the economic order quantity, a lot Q lasts 2 K / (h Q) periods.
     lot, holding = max(largest_lot(policy), 1.0), float(arrays.holding[:, ROOT].mean())
-    periods = 2 * arrays.ordering.setup[ROOT] / (holding * lot) if holding else 0.0
-    return min(math.floor(periods), arrays.periods)
+    if holding:
+        first[ROOT] -= min(math.floor(2 * arrays.ordering.setup[ROOT] / (holding * lot)), periods)
+    never_again = np.logical_and.accumulate(policy.level[::-1] == -np.inf, axis=0).sum(axis=0)
+    return np.asarray(np.clip(np.minimum(first, periods - never_again), 0, periods))
 
 
 def horizon_end_note(what: str, names: list[str]) -> str:

@@ -8,6 +8,7 @@ from stocktree._support.aliases import PeriodNodeArray
 from stocktree.model.network_arrays import NetworkArrays
 from stocktree.model.units import to_quantity
 from stocktree.policy.decomposition.flows import Flows
+from stocktree.policy.decomposition.stage import finite_or_zero
 from stocktree.policy.plan.policy import Policy
 
 
@@ -19,7 +20,7 @@ def local_levels(arrays: NetworkArrays, level: PeriodNodeArray) -> PeriodNodeArr
     local = level.copy()
     for j in arrays.supply.suppliers:
         below = level[:, arrays.supply.children[j] if j >= arrays.supply.product else [arrays.supply.goes_into[j]]]
-        rest = level[:, j] - np.where(np.isfinite(below), below, 0.0).sum(axis=1)
+        rest = level[:, j] - finite_or_zero(below).sum(axis=1)
         rest = np.where((below == np.inf).any(axis=1), 0.0, np.where((below == -np.inf).any(axis=1), np.nan, rest))
         local[:, j] = np.where(np.isfinite(level[:, j]), rest, level[:, j])
     return local

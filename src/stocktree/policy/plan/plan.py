@@ -26,6 +26,9 @@ from stocktree.policy.plan.targets import targets_of
 if TYPE_CHECKING:
     import pandas as pd
 
+    from stocktree.solvers.catalogue.plan import CataloguePlan
+
+_REPORTED_FIGURES = ("optimal", "lower_bound", "cost", "cost_error", "gap", "guarantee")
 _REPORTED_SETTINGS = ("item", "period", "after_horizon")
 
 
@@ -81,7 +84,7 @@ class Plan(Result):
     @property
     def guarantee(self) -> str:
         """What is guaranteed, in plain words."""
-        return summary.guarantee(self._arrays, self._solution.policy, self._assessment)
+        return summary.guarantee(self._solution)
 
     @property
     def fill_rate(self) -> Mapping[str, float]:
@@ -172,22 +175,14 @@ class Plan(Result):
 
     def to_dict(self) -> dict[str, Any]:
         """The levels and figures as strict JSON holds them, with "none" and "all" for those levels."""
-        assessment, nodes = self._assessment, {}
-        targets = {name: target for name, (_, target) in targets_of(self._arrays, assessment).items()}
+        assessment, columns, nodes = self._assessment, self._solution.columns, {}
+        by_node = {key: getattr(assessment, key) for key in ("fill_rate", "service_level", "regret")}
+        by_node["target"] = {name: target for name, (_, target) in targets_of(self._arrays, assessment).items()}
+        by_node["usual_position"] = assessment.usual_position
         for j, name in enumerate(self._arrays.names):
-            entry: dict[str, Any] = {
-                key: list(map(level_word, by[:, j].tolist())) for key, by in self._solution.columns.items()
-            }
-            reached = {
-                "fill_rate": assessment.fill_rate,
-                "service_level": assessment.service_level,
-                "regret": assessment.regret,
-            }
-            reached |= {"target": targets, "usual_position": assessment.usual_position}
-            nodes[name] = entry | {key: by_node[name] for key, by_node in reached.items() if name in by_node}
-        figures = {
-            key: getattr(self, key) for key in ("optimal", "lower_bound", "cost", "cost_error", "gap", "guarantee")
-        }
+            levels = {key: list(map(level_word, table[:, j].tolist())) for key, table in columns.items()}
+            nodes[name] = levels | {key: values[name] for key, values in by_node.items() if name in values}
+        figures = {key: getattr(self, key) for key in _REPORTED_FIGURES}
         settings = {key: value for key, value in settings_of(self.network).items() if key in _REPORTED_SETTINGS}
         dated = {"dates": list(map(str, self._dates()))} if self._dates() else {}
         return {"format": 1, "horizon": self.network.horizon, **settings, **dated, **figures, "nodes": nodes}
@@ -205,7 +200,7 @@ class Plan(Result):
             archive.write(file, self._solution)
 
     @classmethod
-    def load(cls, path: PathLike) -> "Plan":
+    def load(cls, path: PathLike) -> "Plan | CataloguePlan":
         """Open a saved plan.
 
         Args:
@@ -218,17 +213,16 @@ class Plan(Result):
             InputError: If the file is missing, damaged, foreign or from a newer release.
         """
         if archive.is_of_catalogue(path):
-            return stocktree.CataloguePlan.load(path)  # type: ignore[return-value]
+            return stocktree.CataloguePlan.load(path)
         return cls(archive.read(path))
 
     def __str__(self) -> str:
         return display.plan_text(self._solution)
 
     def __repr__(self) -> str:
-        figures = ", ".join(
-            f"{label.lower()} {value}" for label, value in summary.figures(self._arrays, self._assessment)
-        )
-        return f"<Plan for {self._arrays.size} nodes: {figures}>"
+        figures = summary.figures(self._arrays, self._assessment)
+        text = ", ".join(f"{label.lower()} {value}" for label, value in figures)
+        return f"<Plan for {self._arrays.size} nodes: {text}>"
 
     def _repr_html_(self) -> str:
         return display.plan_html(self._solution)

@@ -13,13 +13,16 @@ from stocktree._support.aliases import Array, PeriodArray, PeriodNodeArray
 from stocktree._support.lattice.curves import Curves
 from stocktree.model.network_arrays import NetworkArrays
 from stocktree.model.supply import ROOT
-from stocktree.policy.decomposition.flows import Flows
 from stocktree.policy.decomposition.period_cost import customer_cost
 from stocktree.policy.decomposition.recursion import Decomposition
 from stocktree.policy.decomposition.stage import FLAT, Stage, lot_size
 from stocktree.policy.plan.adjustments import Adjustments, for_lost_sales
 
 POSITION = -1
+
+
+_NEARLY_FLAT = 0.02
+"""More stock hardly helps once a curve has this share of its rise in slope left."""
 
 
 class PolicyTable(NamedTuple):
@@ -40,10 +43,6 @@ class PolicyTable(NamedTuple):
 
 
 NO_TABLE = PolicyTable(np.zeros((0, 4), np.int64), np.zeros((0, 0, 0), np.int16))
-
-
-_NEARLY_FLAT = 0.02
-"""More stock hardly helps once a curve has this share of its rise in slope left."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,11 +70,8 @@ class Policy:
     """After a horizon that continues, so many of the last rows repeat. That keeps levels in step with order days."""
 
     @classmethod
-    def of(cls, decomposition: Decomposition) -> "Policy":
-        return cls.from_stages(decomposition.flows, decomposition.stages)
-
-    @classmethod
-    def from_stages(cls, flows: Flows, stages: list[Stage]) -> "Policy":
+    def of(cls, decomposition: Decomposition, stages: list[Stage] | None = None) -> "Policy":
+        flows, stages = decomposition.flows, stages or decomposition.stages
         level = np.array([stage.level for stage in stages]).T.copy()
         reorder = np.array([stage.reorder for stage in stages]).T.copy()
         costs = {j: customer_cost(flows, j) for j in flows.arrays.supply.suppliers}

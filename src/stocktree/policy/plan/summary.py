@@ -7,11 +7,10 @@ from itertools import compress
 from stocktree._support.text import estimate, money, percent
 from stocktree.errors import listing
 from stocktree.model.network_arrays import NetworkArrays
-from stocktree.policy.plan.policy import Policy
-from stocktree.policy.plan.solution import Assessment
+from stocktree.policy.plan.solution import Assessment, Solution
 from stocktree.policy.plan.targets import missed_targets, misses, targets_of
 
-NOTABLE_GAP = 0.02
+_NOTABLE_GAP = 0.02
 
 
 def figures(arrays: NetworkArrays, assessment: Assessment) -> list[tuple[str, str]]:
@@ -29,9 +28,9 @@ def figures(arrays: NetworkArrays, assessment: Assessment) -> list[tuple[str, st
     return lines
 
 
-def guarantee(arrays: NetworkArrays, policy: Policy, assessment: Assessment) -> str:
-    """Missed targets come first, since a small gap says nothing of them."""
-    sentences = [*missed_targets(arrays, policy, assessment), _cost_guarantee(arrays, assessment)]
+def guarantee(solution: Solution) -> str:
+    arrays, assessment = solution.arrays, solution.known
+    sentences = [*missed_targets(arrays, solution.policy, assessment), _cost_guarantee(arrays, assessment)]
     if assessment.method == "decomposition" and (beyond := beyond_paper(arrays)):
         sentences.append(beyond)
     if assessment.beyond_sample:
@@ -65,12 +64,12 @@ def _cost_guarantee(arrays: NetworkArrays, assessment: Assessment) -> str:
         return f"{bound}; this plan's own cost has not been evaluated, and may be far higher."
     sentence = f"{bound}, and this plan costs {estimate(assessment.cost, assessment.cost_error)}"
     sentence += " (simulated, 95% confidence)" if assessment.cost_error else ""
-    if assessment.gap is not None and assessment.gap <= NOTABLE_GAP:
+    if assessment.gap is not None and assessment.gap <= _NOTABLE_GAP:
         return f"{sentence}, so it is within about {percent(assessment.gap)} of the optimum."
     sentence += ", so the optimum lies between the bound and the cost."
     if arrays.rules_can_bind:
         return f"{sentence} Under ordering rules, much of a gap can be the bound's."
-    sources = gap_sources(assessment.regret)
+    sources = _gap_sources(assessment.regret)
     return f"{sentence} The gap arises at {listing(sources, 5)}." if sources else sentence
 
 
@@ -97,7 +96,7 @@ def beyond_paper(arrays: NetworkArrays) -> str:
     return f"The paper's procedure does not allow for {' or '.join(beyond)}, and solve does." if beyond else ""
 
 
-def gap_sources(regret: Mapping[str, float]) -> list[str]:
+def _gap_sources(regret: Mapping[str, float]) -> list[str]:
     """The fewest suppliers that make up nine tenths of the regret, the largest first."""
     left = 0.9 * sum(regret.values())
     sources = []

@@ -12,7 +12,7 @@ from stocktree._support.aliases import NodeArray
 from stocktree.model.network_arrays import NetworkArrays
 from stocktree.model.supply import ROOT
 from stocktree.policy.decomposition.flows import Flows
-from stocktree.policy.decomposition.stage import lot_size
+from stocktree.policy.decomposition.stage import finite_or_zero, lot_size
 from stocktree.policy.plan.policy import Policy
 from stocktree.policy.rules.upwards import SolvedNode
 
@@ -51,7 +51,7 @@ def _counting_positions(arrays: NetworkArrays, policy: Policy) -> list[int]:
 def _cross_docking(arrays: NetworkArrays, policy: Policy) -> Policy:
     """The root has no level of its own, and buys just what its children ask for."""
     level, reorder = policy.level.copy(), policy.reorder.copy()
-    level[:, ROOT] = arrays.supply.children_totals(np.where(np.isfinite(level), level, 0.0))[:, ROOT]
+    level[:, ROOT] = arrays.supply.children_totals(finite_or_zero(level))[:, ROOT]
     reorder[:, ROOT] = level[:, ROOT] - 1
     adjustments = policy.adjustments_or_neutral.changed("request_weight", [ROOT], 1.0)
     return replace(policy, level=level, reorder=reorder, adjustments=adjustments)

@@ -14,18 +14,12 @@ from stocktree.policy.rules.upwards import SolvedNode, policy_of, solve_upwards
 
 
 def decomposes_exactly(clark_scarf: Decomposition) -> bool:
-    arrays, rules = clark_scarf.arrays, clark_scarf.arrays.ordering
-    if (
-        not (arrays.is_chain and clark_scarf.flows.echelons.is_relaxation)
-        or arrays.supply.product
-        or arrays.time.continues
-    ):
+    arrays, flows, rules = clark_scarf.arrays, clark_scarf.flows, clark_scarf.arrays.ordering
+    if not (arrays.is_chain and flows.echelons.is_relaxation) or arrays.supply.product or arrays.time.continues:
         return False
     if (rules.capacity < np.inf).any() or (rules.most[:, 1:] < np.inf).any() or rules.setup[1:].any():
         return False
-    whole_units = set(clark_scarf.flows.grid.step) == {1} and not any(
-        n.echelon_cost or n.repaired_at for n in arrays.nodes
-    )
+    whole_units = set(flows.grid.step) == {1} and not any(n.echelon_cost or n.repaired_at for n in arrays.nodes)
     for j in (np.flatnonzero(rules.least[1:] > 1) + 1).tolist():
         opening = [] if arrays.time.averaged else [arrays.on_hand[j - 1], *arrays.pipeline[j - 1]]
         supplier_holds_whole_packs = not (np.array([rules.pack[j - 1], *opening]) % rules.pack[j]).any()
@@ -65,8 +59,9 @@ def _penalty(clark_scarf: Decomposition, j: int, children: list[SolvedNode]) -> 
 def _is_proved(node: RuleSolution, is_root: bool) -> bool:
     rise = node.tables.rise
     converged = not node.problem.protection.time.averaged or np.ptp(rise) <= 1e-6 * np.abs(rise).max()
-    if is_root or not (node.is_exact and converged):
-        return bool(node.is_exact and converged)
+    is_exact = bool(node.is_exact and converged)
+    if is_root or not is_exact:
+        return is_exact
     # A short supplier sends as many packs as it has, which is best only if each of them gains.
     loss, pack = _loss_below_level(node), node.program.pack
     return node.levels_are_best and bool((loss[:, pack:] <= loss[:, :-pack] + 1e-9 * np.abs(loss).max()).all())

@@ -7,7 +7,6 @@ periods, and pays for stock that its siblings can no longer have.
 
 import math
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -20,7 +19,7 @@ from stocktree.model.supply import ROOT
 from stocktree.policy.decomposition.flows import Flows
 from stocktree.policy.decomposition.period_cost import column
 from stocktree.policy.decomposition.recursion import Decomposition, solve_stage, split_penalty
-from stocktree.policy.decomposition.stage import NodeProblem, Stage
+from stocktree.policy.decomposition.stage import NodeProblem, Stage, finite_or_zero
 from stocktree.policy.plan.policy import Policy
 from stocktree.policy.rules.by_requests import can_cross_dock, has_long_lots, variants_by_requests, with_needed_requests
 from stocktree.policy.rules.node import RuleSolution, solve_under_rule
@@ -31,15 +30,6 @@ _REBALANCING_PERIODS = 3
 """The periods of its mean demand that a child lends, beside one standard deviation."""
 _LEAST_ADDED, _LEAST_ADDED_IN_LOTS = 0.5, 1.0
 """The share of its holding cost that a child with siblings pays at least. A lot stays longer than safety stock does."""
-
-
-class _ChildLoss(NamedTuple):
-    """A child, as its supplier's induced penalty sees it."""
-
-    loss: Curves
-    """At each position below its level."""
-    rebalancing_limit: PeriodArray
-    """The lowest position to which it lends."""
 
 
 def safe_policy(clark_scarf: Decomposition) -> tuple[Policy, list[Policy]]:
@@ -64,7 +54,7 @@ def safe_policy(clark_scarf: Decomposition) -> tuple[Policy, list[Policy]]:
         )
         sells = problem.protection.demand.mean().any()
         if arrays.rules_can_bind and rule.binds and (sells or j == ROOT or not time.averaged):
-            # The paper's levels say where to look. With the extra holding cost, "all" becomes some unknown level.
+            # The Clark–Scarf levels place the window. With extra holding cost, "all" becomes an unknown level.
             guess = np.where(plain.level == np.inf, np.nan, plain.level) if extra.any() else plain.level
             node = solve_under_rule(problem, rule, guess, fine=False)
             return SolvedNode(node.stage, node)
@@ -99,30 +89,29 @@ def _penalty(clark_scarf: Decomposition, j: int, children: list[SolvedNode]) -> 
     # The swings of siblings' positions partly cancel. A supplier that counts requests need not allow for them at all.
     with_rules = sum(child.under_rule is not None for child in children)
     scatter = 1 / math.sqrt(with_rules) if with_rules and not has_long_lots(flows, j, children) else 0.0
-    by_stage: dict[Stage, _ChildLoss] = {}
+    by_stage: dict[Stage, tuple[Curves, PeriodArray]] = {}
     for k, (stage, node) in zip(numbers, children, strict=True):
         if stage not in by_stage:
             movable = _REBALANCING_PERIODS * flows.echelon[k].mean() + flows.lead_time_demand(k).spread()
             by_stage[stage] = _loss_under_rule(node, movable, scatter) if node else _loss_without_rule(stage, movable)
-    losses = [by_stage[child.stage].loss for child in children]
-    limits = [by_stage[child.stage].rebalancing_limit for child in children]
+    pairs = [by_stage[child.stage] for child in children]
+    losses, limits = [loss for loss, _ in pairs], [limit for _, limit in pairs]
     shared = bool(numbers) and clark_scarf.arrays.shares_supplier[numbers[0]]
     return split_penalty(flows, j, losses, limits if shared else None)
 
 
-def _loss_without_rule(stage: Stage, movable: PeriodArray) -> _ChildLoss:
+def _loss_without_rule(stage: Stage, movable: PeriodArray) -> tuple[Curves, PeriodArray]:
     breakpoints = stage.cost.breakpoints
-    return _ChildLoss(
-        stage.shortfall_cost(), np.clip(stage.level, breakpoints.start * breakpoints.step, breakpoints.ends()) - movable
-    )
+    level = np.clip(stage.level, breakpoints.start * breakpoints.step, breakpoints.ends())
+    return stage.shortfall_cost(), level - movable
 
 
-def _loss_under_rule(node: RuleSolution, movable: PeriodArray, scatter: float) -> _ChildLoss:
+def _loss_under_rule(node: RuleSolution, movable: PeriodArray, scatter: float) -> tuple[Curves, PeriodArray]:
     """The loss is averaged over the positions that the rule leads to. Between order days there is none, nor lending."""
     loss, bottom = flat_beyond_minimum(node.stage.cost)
     usual, may_order = node.usual_positions, node.rule.most > 0
     mean = usual.mean()
     around_mean = scatter * (usual.positions() - mean[:, None])
-    above_bottom = around_mean + (mean - np.where(np.isfinite(bottom), bottom, 0.0))[:, None]
+    above_bottom = around_mean + (mean - finite_or_zero(bottom))[:, None]
     loss = loss.expected_after(deposit(node.step, above_bottom, usual.weights))
-    return _ChildLoss(loss.scaled(np.where(may_order, 1.0, 0.0)), np.where(may_order, mean - movable, mean))
+    return loss.scaled(np.where(may_order, 1.0, 0.0)), np.where(may_order, mean - movable, mean)

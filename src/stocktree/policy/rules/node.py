@@ -52,10 +52,8 @@ class RuleSolution:
             return float(self.tables.rise.min()) / time.periods
         first = np.interp(problem.opening, self.positions, self.tables.values[0])
         first -= problem.unit_cost[0] * problem.opening
-        decided = (
-            sign * problem.protection.decided_cost(part, problem.opening, problem.pipeline)
-            for sign, part in convex_parts(problem.period_cost)
-        )
+        parts = convex_parts(problem.period_cost)
+        decided = (sign * problem.protection.decided_cost(part, problem.opening) for sign, part in parts)
         return float(first + sum(decided))
 
     @cached_property
@@ -130,9 +128,8 @@ class RuleSolution:
             cycles = math.ceil((3 + number) / time.periods) if time.averaged else 1
             compiled(run_forward)(self.program, self.tables.orders, before, table, cycles)
         chances = after[len(after) // 2 :].sum(axis=0)
-        return deposit(
-            self.step, np.broadcast_to(self.positions, chances.shape), chances / chances.sum(axis=1, keepdims=True)
-        )
+        chances /= chances.sum(axis=1, keepdims=True)
+        return deposit(self.step, np.broadcast_to(self.positions, chances.shape), chances)
 
     def _first_positions(self) -> Array:
         """Weights of the positions before the first order: the opening one if the horizon stops, or else s to S."""
@@ -172,8 +169,7 @@ def solve_under_rule(
         positions = np.arange(math.floor(low / step), math.ceil(high / step) + 3) * float(step)
         program = program_of(problem, rule, arrivals, positions, step)
         tables = _run_program(problem, rule, program, positions, accuracy)
-        reached = (np.arange(len(positions)) + tables.orders)[tables.orders > 0].max(initial=0)
-        fits = reached < len(positions) - 1 - max(program.pack, len(positions) // 20)
+        fits = tables.highest_target() < len(positions) - 1 - max(program.pack, len(positions) // 20)
         node = RuleSolution(problem, rule, positions, step, program, tables, plain == np.inf, on_grid and fits)
         if node.takes_all.any():
             break

@@ -6,7 +6,8 @@ import numpy as np
 
 from stocktree._support.aliases import Array
 from stocktree._support.lattice.curves import Curves, table_of
-from stocktree.policy.decomposition.stage import NodeProblem
+from stocktree.policy.decomposition.lead_time import LeadTimeDemand
+from stocktree.policy.decomposition.stage import NodeProblem, quantile_cells
 from stocktree.policy.rules.rule import Rule
 from stocktree.policy.rules.values import WindowProgram
 
@@ -26,11 +27,7 @@ def convex_parts(cost: Curves) -> SignedCurves:
 def first_window(problem: NodeProblem, rule: Rule, arrival: Curves, levels: Array, tail: float) -> tuple[float, float]:
     """The lowest and highest position: where the cost bends and the plain `levels` lie, with room for a lot."""
     protection, breakpoints = problem.protection, arrival.breakpoints
-    running = breakpoints.weights.cumsum(axis=1)
-    ends = [
-        (breakpoints.start + (running < share * running[:, -1:]).sum(axis=1))[breakpoints.size > 0]
-        for share in (tail, 0.999)
-    ]
+    ends = [quantile_cells(breakpoints, share)[breakpoints.size > 0] for share in (tail, 0.999)]
     marks = [*(np.concatenate(ends) * breakpoints.step), *levels[np.isfinite(levels)]]
     if protection.time.stops or not marks:
         marks.append(problem.opening)
@@ -59,16 +56,24 @@ def window_step(problem: NodeProblem, rule: Rule, least: float) -> tuple[int, bo
     return next((size for size in range(step, min(2 * step, step + 1000)) if rule.pack % size == 0), step), False
 
 
-def program_of(problem: NodeProblem, rule: Rule, arrivals: SignedCurves, positions: Array, step: int) -> WindowProgram:
-    protection, time, price = problem.protection, problem.protection.time, problem.unit_cost
-    demand = protection.demand.regridded(step).repeated(time.periods)
+def position_costs(
+    protection: LeadTimeDemand, price: Array, mean: Array, arrivals: SignedCurves, positions: Array
+) -> Array:
+    time = protection.time
     # Stock that is bought now saves buying it in the next period.
     later = time.discount * np.roll(price, -1)
     if not time.averaged:
         later[-1] = time.discount * price[-1] if time.continues else 0.0
-    cost = np.outer(price - later, positions) + (later * demand.mean())[:, None]
+    cost = np.outer(price - later, positions) + (later * mean)[:, None]
     if protection.useful_periods:
         cost[: protection.useful_periods] += sum(sign * table_of(curves, positions) for sign, curves in arrivals)
+    return np.asarray(cost)
+
+
+def program_of(problem: NodeProblem, rule: Rule, arrivals: SignedCurves, positions: Array, step: int) -> WindowProgram:
+    time, price = problem.protection.time, problem.unit_cost
+    demand = problem.protection.demand.regridded(step).repeated(time.periods)
+    cost = position_costs(problem.protection, price, demand.mean(), arrivals, positions)
     pack, tiers = pack_cells(rule, step), tiers_of(rule, rule.most, price, step)
     return WindowProgram(
         cost, np.ascontiguousarray(demand.weights), demand.start, pack, tiers, rule.setup, time.discount

@@ -40,7 +40,7 @@ def rule_of(arrays: NetworkArrays, j: int) -> Rule:
     pack, least = (max(round(size / scale), 1) for size in (rules.pack[j], rules.least[j]))
     after = arrays.lasting_rules.most[:, j] if arrays.time.continues else np.zeros(0)
     return Rule(
-        setup=float(rules.setup[j]) if rules.binds[j] else 0.0,  # the paper's recursion knows a setup at the root
+        setup=float(rules.setup[j]) if rules.binds[j] else 0.0,  # Clark–Scarf already handles a root's setup
         pack=pack,
         least=max(least, pack),
         most=np.broadcast_to(np.ceil(rules.most[:, j] / scale), arrays.periods),

@@ -35,7 +35,7 @@ def solve_upwards(
     solved: dict[int, SolvedNode] = {}
     by_problem: dict[tuple[int, int], SolvedNode] = {}
     for j in reversed(range(arrays.size)):
-        problem = flows.kinds[j], arrays.supply.supplier[j]  # siblings and a capacity are part of it
+        problem = flows.kinds[j], arrays.supply.supplier[j]  # the problem also depends on siblings and capacity
         if problem not in by_problem:
             with large_job(arrays.has_rules and arrays.size * arrays.periods >= _COMPILE_FROM):
                 below = penalty(clark_scarf, j, [solved[k] for k in arrays.supply.children[j]])
@@ -46,14 +46,10 @@ def solve_upwards(
 
 def policy_of(clark_scarf: Decomposition, solved: list[SolvedNode], *, exact: bool = False) -> Policy:
     """Where no (s, S) rule is as good, as under price breaks, the root orders by its cost curve."""
-    policy = Policy.from_stages(clark_scarf.flows, [node.stage for node in solved])
+    policy = Policy.of(clark_scarf, [node.stage for node in solved])
     policy = replace(policy, reservation_price=np.zeros(policy.level.shape), knows_rules=True)
-    root = solved[ROOT].under_rule
-    if (
-        root
-        and not clark_scarf.arrays.supply.product
-        and (len(root.rule.breaks) or (exact and not root.levels_are_best))
-    ):
+    root = None if clark_scarf.arrays.supply.product else solved[ROOT].under_rule
+    if root and (len(root.rule.breaks) or (exact and not root.levels_are_best)):
         curves = [root.curve(root.tables.position_cost), *policy.curves[1:]]
         return replace(policy, curves=curves, root_reads_curve=True)
     return policy
@@ -63,6 +59,5 @@ def flat_beyond_minimum(curves: Curves) -> tuple[Curves, PeriodArray]:
     """What is lost at each position below a curve's minimum, and where that minimum is."""
     bottom = curves.first_with_slope(np.full(curves.rows, -1e3 * FLAT * np.abs(curves.left).max()))
     bottom = np.minimum(bottom, curves.breakpoints.ends())
-    return curves.flat_beyond(
-        bottom, curves.at(np.maximum(bottom, curves.breakpoints.start * curves.breakpoints.step))
-    ), bottom
+    least = curves.at(np.maximum(bottom, curves.breakpoints.start * curves.breakpoints.step))
+    return curves.flat_beyond(bottom, least), bottom

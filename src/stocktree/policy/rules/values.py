@@ -47,6 +47,9 @@ class ValueTables(NamedTuple):
     """With `queue`: working space."""
     queue: Array
 
+    def highest_target(self) -> int:
+        return int((np.arange(len(self.rise)) + self.orders)[self.orders > 0].max(initial=0))
+
     @classmethod
     def blank(cls, program: WindowProgram) -> "ValueTables":
         periods, cells = program.cost.shape
