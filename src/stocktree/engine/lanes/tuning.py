@@ -7,7 +7,7 @@ import numpy as np
 from stocktree._support.aliases import Array
 from stocktree._support.jit.kernels import compiled, kernel
 from stocktree._support.lattice.quantiles import quantile_table
-from stocktree._support.search import Budget
+from stocktree._support.search import Budget, Step, coordinate_search
 from stocktree.engine.lanes.design import Cycle, Design
 from stocktree.engine.lanes.loading import MOST_KICKED
 from stocktree.engine.lanes.records import LaneTables, OrderLine, totals_of, value_at
@@ -18,7 +18,7 @@ from stocktree.engine.simulation.simulate import REPORTING, TUNING
 
 _WORK = 1.2e6
 """The periods times lines of one trial, at an effort of 1."""
-_LEARNING_ROUNDS, _TRIALS_OF_A_STEP, _FINAL_TRIALS = 12, 6, 32
+_LEARNING_ROUNDS, _FINAL_TRIALS = 12, 32
 _MOST_TUNED_SINGLY = 4
 _PRECISION = 0.001
 _REMEMBERED = 4096
@@ -96,23 +96,21 @@ class LaneTuner:
         """A step that pays is taken again, and longer. One that does not is turned round, and then halved."""
         lines, length = self._design.lines, best.terms["cycle"][0]
         shifts = np.maximum([0.25 * line.sd * np.sqrt(length) for line in lines], 1.0)
-        steps = [_TableChange(patience=0.05 * abs(lowest)), _TableChange(shifts=shifts)]
+        moves = [_TableChange(patience=0.05 * abs(lowest)), _TableChange(shifts=shifts)]
         if 1 < len(lines) <= _MOST_TUNED_SINGLY:
-            steps += [_TableChange(shifts=one) for one in np.diag(shifts)]
+            moves += [_TableChange(shifts=one) for one in np.diag(shifts)]
         if self._design.lane.truck_cost:
-            steps.append(_TableChange(credit=0.2))
-        failures, lengths = np.zeros(len(steps), int), np.ones(len(steps))
-        for trial in range(_TRIALS_OF_A_STEP * len(steps)):
-            k = trial // 2 % len(steps)
-            if budget.is_spent:
-                break
-            tables = _moved(best, steps[k], lengths[k])
-            if (cost := self._run(tables, demand).cost) < lowest:
-                best, lowest, failures[k] = tables, cost, 0
-                lengths[k] *= 1.5
-            else:
-                failures[k] += 1
-                lengths[k] *= -1 if failures[k] % 2 else -0.5
+            moves.append(_TableChange(credit=0.2))
+
+        def try_step(move: _TableChange, step: Step) -> bool:
+            nonlocal best, lowest
+            tables = _moved(best, move, step.length)
+            cost = np.inf if budget.is_spent else self._run(tables, demand).cost
+            if is_better := cost < lowest:
+                best, lowest = tables, cost
+            return is_better
+
+        coordinate_search(moves, try_step, lambda: budget.is_spent, rounds=3, growth=1.5, trials_per_turn=2)
         return best
 
     def _run(self, tables: LaneTables, demand: Array, *, learns: bool = False) -> LaneTrial:

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from stocktree._support.aliases import Array, NodeArray, PeriodNodeArray, Progress
-from stocktree._support.search import Budget
+from stocktree._support.search import Budget, Step, coordinate_search
 from stocktree.engine.simulation.simulate import SETTLING
 from stocktree.engine.simulation.simulator import Runnable
 from stocktree.engine.simulation.steady import SteadyPath
@@ -121,7 +121,7 @@ class _Calibrator:
         self._sweep(tiers, 1.0)
         alternatives = self._solution.alternatives
         for start in alternatives if self._budget.effort else alternatives[:1]:
-            if not self._is_over:
+            if not self._is_over():
                 self._consider(self._started(start, start.shifted(self._best.policy.shift - self._best.start.shift)))
         self._sweep(tiers + lots, 0.5)
         self._sweep(tiers + finer, 0.5)
@@ -134,24 +134,18 @@ class _Calibrator:
                 self._sweep(tiers + roots_lots + stores, step, window)
             self._sweep(tiers + lots + finer, step / 3)
 
-    @property
     def _is_over(self) -> bool:
         return self._done >= self._trials or (self._done >= _TRIALS and self._budget.is_spent)
 
-    def _sweep(self, moves: list[Move], step: float, window: slice = slice(None)) -> None:
+    def _sweep(self, moves: list[Move], share: float, window: slice = slice(None)) -> None:
         """Try each move both ways, and go on in ever longer steps while it pays."""
-        for move in moves:
-            for change in (-move.step(step), move.step(step)):
-                gains = 0
-                while self._gains(move, window, change * 2 ** max(gains - 1, 0)):
-                    gains += 1
-                if gains:
-                    break
 
-    def _gains(self, move: Move, window: slice, change: Array) -> bool:
-        best = self._best
-        policy = None if self._is_over else moved(self._arrays, best.policy, move, window, change)
-        return policy is not None and self._consider(self._tried(best.start, best.runnable, policy))
+        def try_step(move: Move, step: Step) -> bool:
+            best, change = self._best, -move.step(share) * step.length
+            policy = None if self._is_over() else moved(self._arrays, best.policy, move, window, change)
+            return policy is not None and self._consider(self._tried(best.start, best.runnable, policy))
+
+        coordinate_search(moves, try_step, self._is_over, grows_after=2)
 
     def _consider(self, trial: _Trial) -> bool:
         to_beat = self._best.cost * (1 - math.copysign(_LEAST_GAIN, self._best.cost))

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stocktree._support.aliases import Array, Progress
-from stocktree._support.search import WIDE_GAP, Budget
+from stocktree._support.search import UNLIMITED, WIDE_GAP, Budget, Step, coordinate_search
 from stocktree.engine.simulation.sample import Sample
 from stocktree.engine.simulation.simulator import Runnable, Simulator
 from stocktree.model.supply import ROOT
@@ -130,7 +130,7 @@ class Tuner:
 
     def race(self, starts: Iterable[Policy]) -> Policy:
         """Each round drops the dearer starts, and tunes the others a little. The winner is then tuned in full."""
-        runners = [self._started(one) for one in starts if has_finite_cost(self._arrays, one) and not self._is_over]
+        runners = [self._started(one) for one in starts if has_finite_cost(self._arrays, one) and not self._is_over()]
         incumbent, whole = self._best, self._trials
         cost = abs(incumbent.sample.best_estimate()[0])
 
@@ -165,42 +165,40 @@ class Tuner:
             self._progress("Tuning", self._trials, self._trials)
         return self._best.policy
 
-    @property
     def _is_over(self) -> bool:
         return self._done >= self._trials or self._budget.is_spent
 
     def _sweep(self, sweep: _Sweep) -> None:
         windows = period_windows(self._arrays.time) if sweep.by_period else [slice(None)]
-        while True:
-            moves = product(windows, sweep.moves)
-            gained = [self._follow(move, window, sweep.step) for window, move in moves if not self._is_over]
-            if (sweep.by_period and len(windows) > _FEW_WINDOWS) or not any(gained):
-                return
+        direction = np.zeros(0)
 
-    def _follow(self, move: Move, window: slice, step: float) -> bool:
-        """Try a move both ways, and each supplier's better way; go on in the best direction while it pays."""
-        sizes = move.step(step)
-        tried: list[tuple[Array, _Candidate]] = []
-        separable = move.judged_by is not None and len(np.unique(move.judged_by)) > 1
-        for change in (sizes, -sizes):
-            trial = self._apply(move, window, change, in_full=separable)
-            tried.append((change, trial))
-            if not separable and _saving(self._best, trial) > 0:
-                break
-        if separable:
-            (_, up), (_, down) = tried
-            scores = np.array([self._scores(trial) for trial in (self._best, up, down)])
-            change = sizes * np.array([0, 1, -1])[scores[:, move.judged_by].argmin(axis=0)]
-            if all((change != other).any() for other, _ in tried):
-                tried.append((change, self._apply(move, window, change)))
+        def try_step(move_in_window: tuple[slice, Move], step: Step) -> bool:
+            nonlocal direction
+            window, move = move_in_window
+            sizes = move.step(sweep.step)
+            if move.judged_by is None or len(np.unique(move.judged_by)) == 1:
+                trial = self._apply(move, window, sizes * step.length)
+            elif step.gains:
+                trial = self._apply(move, window, direction * step.length)
+            elif step.failures:
+                return False  # the first step has already tried both ways
+            else:
+                direction, trial = self._best_direction(move, window, sizes)
+            if is_better := _saving(self._best, trial) > 0:
+                self._best = trial
+            return is_better
 
-        change, trial = max(tried, key=lambda pair: _saving(self._best, pair[1]))
-        gains = 0
-        while _saving(self._best, trial) > 0:
-            self._best, gains = trial, gains + 1
-            if not self._is_over:
-                trial = self._apply(move, window, change * 2 ** max(gains - 2, 0))
-        return gains > 0
+        rounds = 1 if len(windows) > _FEW_WINDOWS else UNLIMITED
+        coordinate_search(list(product(windows, sweep.moves)), try_step, self._is_over, rounds=rounds, grows_after=3)
+
+    def _best_direction(self, move: Move, window: slice, sizes: Array) -> tuple[Array, _Candidate]:
+        """Try a move up, down, and each supplier's better way."""
+        tried = [(change, self._apply(move, window, change, in_full=True)) for change in (sizes, -sizes)]
+        scores = np.array([self._scores(self._best), *(self._scores(trial) for _, trial in tried)])
+        mixed = sizes * np.array([0, 1, -1])[scores[:, move.judged_by].argmin(axis=0)]
+        if all((mixed != change).any() for change, _ in tried):
+            tried.append((mixed, self._apply(move, window, mixed)))
+        return max(tried, key=lambda pair: _saving(self._best, pair[1]))
 
     def _apply(self, move: Move, window: slice, change: Array, *, in_full: bool = False) -> _Candidate:
         """The best policy so far after a move, or that policy itself if the move changes nothing or plainly loses."""
