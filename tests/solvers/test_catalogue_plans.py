@@ -2,6 +2,8 @@
 
 import json
 import pickle
+import subprocess
+import sys
 import zipfile
 
 import numpy as np
@@ -43,6 +45,21 @@ def test_the_rationer_costs_what_the_plan_says(plan):
             costs[-1] += max(node.holding_cost * left, -node.backorder_cost * left) + node.unit_cost * node.demand.mean
             stock[item]["Shop"] = left + shipments[item]["Shop"]
     assert np.mean(costs) == pytest.approx(plan.cost, rel=0.02)
+
+
+def test_a_catalogues_rationer_is_a_rationer_that_refuses_what_needs_a_single_item(plan):
+    rationer, stock = st.Rationer(plan), {"Tea": {"Shop": 3}, "Coffee": {"Shop": 3}}
+    assert type(rationer) is st.Rationer
+    assert type(rationer.decide(stock)) is st.CatalogueDecision
+    with pytest.raises(st.InputError, match="one item's plan.*Use decide"):
+        rationer.ration("Shop", 3, {})
+    with pytest.raises(st.InputError, match="Set limits on its nodes and lanes"):
+        rationer.decide(stock, pack_size=2)
+
+
+@pytest.mark.parametrize("name", ["CataloguePlan", "CatalogueDecision"])
+def test_the_plan_and_its_decision_can_each_be_imported_first(name):
+    subprocess.run([sys.executable, "-c", f"from stocktree import {name}"], check=True)
 
 
 def test_the_simulator_agrees_with_the_plans_own_estimate(plan):

@@ -28,7 +28,7 @@ class ComingCosts:
         self.step = max(int(line.sd / _CELLS_TO_AN_SD), math.ceil(span / _MOST_CELLS), 1)
         self.cells = max(2 ** math.ceil(math.log2(span / self.step)), _FEWEST_CELLS)
 
-        # An expectation is a convolution, so all periods' are products of spectra.
+        # An expectation over demand is a convolution, so each period's expected cost is a product of spectra.
         breakpoints = self._on_cells(cost.breakpoints, self.origin)
         breakpoints[:, self.cells :] = 0.0
         self._breakpoints, self._left = np.fft.rfft(breakpoints), cost.left
@@ -52,12 +52,12 @@ class ComingCosts:
         shares = np.array([1 - length % 1, length % 1])
         return shares @ self.so_far[ends], shares @ self.demand_in(ends)
 
-    def given(self, visits: Array) -> Array:
+    def given(self, visits: Array, ending: Array) -> tuple[Array, Array]:
         """The cost of a cycle that spends so many periods at each cell of demand since its order."""
         length, moment = visits.sum(), self.step * visits @ np.arange(self.cells)
         breakpoints = np.fft.irfft(self._breakpoints[:1] * np.fft.rfft(visits, 2 * self.cells))
         left = self._left[:1]
-        return np.asarray(self._integrated(breakpoints, length * self._at_origin[:1] - left * moment, length * left)[0])
+        return self._integrated(breakpoints, length * self._at_origin[:1] - left * moment, length * left)[0], ending
 
     def _integrated(self, breakpoints: Array, at_origin: Array, left: Array) -> Array:
         slopes = left[:, None] + breakpoints[:, : self.cells].cumsum(axis=1)

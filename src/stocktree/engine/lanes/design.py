@@ -25,7 +25,7 @@ class Cycle(NamedTuple):
     length: float
     excess: float
     """What the lane is paid for an order, beyond its share of full trucks."""
-    seen: Sequence[tuple[Array, Array]] | None = None
+    seen: Sequence[Array] | None = None
     """By line, if it was simulated: the periods spent at each cell of demand, and the chance of ending there."""
 
 
@@ -36,7 +36,7 @@ class Design:
         self._reach = self._periods_ahead()
         self.costs = [ComingCosts(line, min(int(line.next_order[self._reach]), FARTHEST)) for line in self.lines]
         self._alone = np.array(list(map(_reorder_alone, self.costs)))
-        self._origins = np.rint(lift) + [_origin(*own) for own in zip(self.costs, self._alone, strict=True)]
+        self._origins = np.rint(lift) + list(map(_origin, self.costs, self._alone))
         self.cycle = self._best_cycle()
         self.reserve = self._reserve()
 
@@ -46,35 +46,30 @@ class Design:
         waits = open_days[np.unique(np.geomspace(1, len(open_days), _WAITS).round().astype(int)) - 1]
         values, extra = [], []
         for i, (line, costs) in enumerate(zip(self.lines, self.costs, strict=True)):
-            length = _own_length(line, cycle.length)
-            cost, ending = (
-                costs.over(length) if cycle.seen is None else (costs.given(cycle.seen[i][0]), cycle.seen[i][1])
-            )
+            length = _line_cycle_length(line, cycle.length)
+            cost, ending = costs.over(length) if cycle.seen is None else costs.given(*cycle.seen[i])
             gain, reorder, at_order = renewal_of(cost, ending, line.least_lot / costs.step, line.setup)
-            own_waits = np.minimum(line.next_order[np.minimum(waits, FARTHEST)], costs.reach)
-            later = expected_after(at_order, np.vstack([ending, costs.demand_in(own_waits)]))
-            waiting = costs.so_far[own_waits] - gain * own_waits[:, None] / length + later[1:]
+            line_waits = np.minimum(line.next_order[np.minimum(waits, FARTHEST)], costs.reach)
+            later = expected_after(at_order, np.vstack([ending, costs.demand_in(line_waits)]))
+            waiting = costs.so_far[line_waits] - gain * line_waits[:, None] / length + later[1:]
             values.append(np.vstack([cost - gain + later[0], at_order[costs.cells :], waiting]))
             ageing = line.mean * (length - line.next_order[1]) / 2
             extra.append((reorder - self._alone[i]) * costs.step - ageing + self.reserve[i])
         lengths = np.array([cycle.length, 0.0, *waits])
         is_free = not (self.lane.order_cost or self.lane.truck_cost or self.reserve.any()) and cycle.length == 1
         steps = np.array([costs.step for costs in self.costs])
-        tables = self.utilisation.tables(
-            self._origins + self.reserve, steps, values, lengths, cycle.excess, keeps_own=is_free
-        )
+        origins = self._origins + self.reserve
+        tables = self.utilisation.tables(origins, steps, values, lengths, cycle.excess, keeps_own=is_free)
         return tables, np.maximum(extra, 0.0)
 
     def _periods_ahead(self) -> int:
         """Well beyond the economic cycle."""
         lane, utilisation = self.lane, self.utilisation
         holding = sum(line.holding * line.mean for line in self.lines) + 1e-300
-        for_trucks = min(
-            math.sqrt(2 * (lane.order_cost + lane.truck_cost) / holding), 1 / max(utilisation.load, 1e-300)
-        )
-        cycle = max(
-            math.sqrt(2 * lane.order_cost / holding), for_trucks if lane.truck_cost else 0, utilisation.shortest_cycle
-        )
+        cycle = max(math.sqrt(2 * lane.order_cost / holding), utilisation.shortest_cycle)
+        if lane.truck_cost:
+            with_truck = math.sqrt(2 * (lane.order_cost + lane.truck_cost) / holding)
+            cycle = max(cycle, min(with_truck, 1 / max(utilisation.load, 1e-300)))
         return math.ceil(min(1.6 * float(cycle) + 1, FARTHEST))
 
     def _best_cycle(self) -> Cycle:
@@ -116,7 +111,7 @@ def _origin(costs: ComingCosts, reorder_alone: float) -> float:
     return float(np.rint(line.reorder + 0.5 - reorder_alone * costs.step) if is_known else costs.origin)
 
 
-def _own_length(line: Line, length: float) -> float:
+def _line_cycle_length(line: Line, length: float) -> float:
     """A line with order days of its own waits for the next."""
     next_order = int(line.next_order[math.ceil(length)])
     is_any_day = next_order == math.ceil(length) and line.next_order[int(length)] == int(length)

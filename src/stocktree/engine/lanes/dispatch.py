@@ -48,8 +48,8 @@ class InventoryState(NamedTuple):
                 room = whole_units(max_stock, arrays.unit) - position[:, j]
                 most[:, j] = np.minimum(most[:, j], np.floor(room.clip(min=0) / rules.pack[j]) * rules.pack[j])
         by_node = (rules.pack, rules.least, rules.capacity[day % len(rules.capacity)])
-        own_rules = (np.broadcast_to(figures, own.shape) for figures in by_node)
-        return cls(on_hand, position + uncounted, own, np.maximum(most, own), *own_rules)
+        by_state = (np.broadcast_to(figures, own.shape) for figures in by_node)
+        return cls(on_hand, position + uncounted, own, np.maximum(most, own), *by_state)
 
     @classmethod
     def joined(cls, members: Sequence["InventoryState"]) -> "InventoryState":
@@ -67,20 +67,20 @@ class Dispatch:
         budget: float | None = None,
     ) -> None:
         self.joint, self.standing, self.shipped = joint, standing, standing.own.copy()
-        self.tables, self.budget = [own.copy() for own in tables], joint.budget if budget is None else budget
+        self.tables, self.budget = [each.copy() for each in tables], joint.budget if budget is None else budget
         self.days = Day.table((len(tables), len(self.shipped)))
         """By [route, state]."""
         for route, copy in zip(joint.routes, self.tables, strict=True):
             copy.lines["pack"], copy.lines["smallest"] = standing.pack[0, route.nodes], standing.least[0, route.nodes]
-        self._buy([place for place, route in enumerate(joint.routes) if route.is_purchase])
+        self._buy(np.flatnonzero(joint.is_purchase).tolist())
         self.spare = self._spare()
         at_first, everywhere = self.spare.copy(), np.arange(len(self.shipped))
-        between_nodes = [place for place, route in enumerate(joint.routes) if not route.is_purchase]
+        between_nodes = np.flatnonzero(~joint.is_purchase).tolist()
         for place in between_nodes:
             nodes = joint.routes[place].nodes
             part = np.minimum(joint.share[nodes] * (self.tables[place].terms["cycle"][0] + 1), 1.0)
             self._send(place, everywhere, part * at_first[:, joint.supplier[nodes]])
-        for place in between_nodes:  # one that could not meet its terms may have all that the others have left
+        for place in between_nodes:  # a lane that could not meet its terms may take all that the others have left
             if (states := np.flatnonzero(self.days["is_stuck"][place])).size:
                 self._send(place, states, np.inf)
 
@@ -99,7 +99,7 @@ class Dispatch:
                 fits = self._spending(places, states, middle) <= self.budget
                 low, high = np.where(fits, low, middle), np.where(fits, middle, high)
             self._spending(places, states, high)
-            for place in places:  # each in turn may have what the others have left
+            for place in places:  # each lane in turn may spend what the others have left
                 others = self.days["value"][places][:, states].sum(axis=0) - self.days["value"][place, states]
                 self._load(place, states, np.maximum(self.budget - others, 0.0), is_rationed=others > 0)
             self.days["is_stuck"] |= would_send & (self.days["value"] == 0)
@@ -153,8 +153,8 @@ class Dispatch:
         """A supplier with a lead time of 0 was counting on today's goods. Gives whether there is any."""
         joint, standing, suppliers = self.joint, self.standing, nodes[self.joint.passes_on_at_once[nodes]]
         for j in suppliers.tolist():
-            own = joint.nodes_of(joint.member_of[j])
-            children = own.start + np.flatnonzero(joint.supplier[own] == j)
+            tree = joint.nodes_of(joint.member_of[j])
+            children = tree.start + np.flatnonzero(joint.supplier[tree] == j)
             there, asked = np.maximum(standing.on_hand[:, j] + self.shipped[:, j], 0.0), self.shipped[:, children]
             share, pack = np.minimum(there / np.maximum(asked.sum(axis=1), 1e-300), 1.0), standing.pack[:, children]
             sent = np.floor(asked * share[:, None] / pack) * pack
@@ -166,8 +166,7 @@ class Dispatch:
 def _highest_gain(tables: LaneTables) -> float:
     """That any unit of money could bring."""
     lines, row = tables.lines, tables.values[AFTER_ORDER]
-    steepest = np.maximum.reduceat(
-        np.append(-np.diff(row), 0.0) * ~np.isin(np.arange(len(row)) + 1, lines["offset"]), lines["offset"]
-    )
+    falls = np.append(-np.diff(row), 0.0) * ~np.isin(np.arange(len(row)) + 1, lines["offset"])
+    steepest = np.maximum.reduceat(falls, lines["offset"])
     prices = np.minimum(lines["price"], tables.breaks[..., 1].min(axis=1, initial=np.inf))
     return float(((steepest / lines["step"] + lines["credit"]) / np.maximum(prices, 1e-9)).max()) + 1e-9

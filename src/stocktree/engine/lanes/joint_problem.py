@@ -36,27 +36,22 @@ class JointReplenishment:
         self.first = sizes.cumsum() - sizes
         self.member_of = np.repeat(np.arange(len(sizes)), sizes)
         """This and the next five are by node."""
-        self.supplier = np.concatenate(
-            [
-                np.where(np.arange(arrays.size) > arrays.supply.product, arrays.supply.supplier_array + first, -1)
-                for arrays, first in zip(item_arrays, self.first, strict=True)
-            ]
-        )
+        suppliers, reserved, flows = [], [], []
+        for arrays, first in zip(item_arrays, self.first, strict=True):
+            supply = arrays.supply
+            suppliers.append(np.where(np.arange(arrays.size) > supply.product, supply.supplier_array + first, -1))
+            reserved.append(arrays.own_mean_demand[0] + _RESERVED_SDS * np.sqrt(arrays.own_demand_variance[0]))
+            flows.append(supply.echelon_totals(arrays.own_mean_demand.mean(axis=0)))
+        self.supplier = np.concatenate(suppliers)
+        self.reserved = np.concatenate(reserved)
         self.passes_on_at_once = np.concatenate([np.equal(arrays.lead_time, 0) for arrays in item_arrays])
         self.passes_on_at_once &= np.isin(np.arange(sizes.sum()), self.supplier)
-        self.reserved = np.concatenate(
-            [
-                arrays.own_mean_demand[0] + _RESERVED_SDS * np.sqrt(arrays.own_demand_variance[0])
-                for arrays in item_arrays
-            ]
-        )
-        flow = np.concatenate(
-            [arrays.supply.echelon_totals(arrays.own_mean_demand.mean(axis=0)) for arrays in item_arrays]
-        )
+        flow = np.concatenate(flows)
         self.share = flow / np.maximum(flow[self.supplier], 1e-300)
         """Of its supplier's demand."""
         self.routes = self._routes()
         """From the vendors' down."""
+        self.is_purchase = np.array([route.is_purchase for route in self.routes], bool)
 
     def nodes_of(self, member: int) -> slice:
         return slice(self.first[member], self.first[member] + self.members[member].solution.arrays.size)
@@ -80,10 +75,8 @@ class JointReplenishment:
             lines = [Line(self.members[member], j, period, budget) for member, j in places]
             by_route.append((route.lane, lines, budget))
             bought[place] = sum(line.mean * line.measures[VALUE] for line in lines if route.is_purchase)
-        return [
-            LaneUtilisation(*own, part / bought.sum() if part else 1.0)
-            for own, part in zip(by_route, bought, strict=True)
-        ]
+        shares = [part / bought.sum() if part else 1.0 for part in bought]
+        return [LaneUtilisation(*arguments, share) for arguments, share in zip(by_route, shares, strict=True)]
 
     def obstacles(self, *, within_budget: bool) -> dict[int, str]:
         """By member: why it can never be sent on one of its lanes."""
@@ -98,9 +91,9 @@ class JointReplenishment:
         tables, lifts, swing = [], np.zeros(len(self.supplier)), np.zeros((2, len(self.supplier)))
         for route, utilisation in zip(self.routes[::-1], self.utilisation[::-1], strict=True):
             design = Design(utilisation, lifts[route.nodes])
-            found, extra = design.tables(design.cycle)
-            tables.append(found)
-            # Between its orders a line's position falls, and its supplier has to hold what the next one takes.
+            lane_tables, extra = design.tables(design.cycle)
+            tables.append(lane_tables)
+            # Between its orders a line's position falls, and its supplier has to hold what the next order takes.
             falls = np.array([line.mean * max(design.cycle.length - line.next_order[1], 0) for line in design.lines])
             nodes, is_first = route.nodes, True
             while (has_supplier := self.supplier[nodes] >= 0).any():

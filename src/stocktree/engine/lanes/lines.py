@@ -58,9 +58,9 @@ def echelons_on_lanes(solution: Solution, sharing: Sharing, goods: Goods) -> dic
             problem = node_problem(decomposition.flows, j, decomposition.penalty(j), Variation())
             cost = problem.protection.cost_on_arrival(problem.period_cost)
             tilt = np.maximum(_LEAST_ADDED_HOLDING * arrays.holding[0, j] - cost.right, 0.0)
-            sizes = {"weight": network.weight or 0.0, "volume": network.volume or 0.0} | dict(
-                (j != ROOT and goods.in_stock) or {}
-            )
+            sizes = {"weight": network.weight or 0.0, "volume": network.volume or 0.0}
+            if j != ROOT:
+                sizes |= goods.in_stock or {}
             measures = np.append(arrays.unit * np.array([1.0, *sizes.values()]), arrays.unit_cost[0, ROOT] + base)
             breaks = arrays.ordering.breaks + np.array([0.0, base]) if j == ROOT else np.zeros((0, 2))
             echelons[j] = Echelon(lane, cost.plus_line(np.zeros(1), tilt), problem.protection.demand, measures, breaks)
@@ -103,9 +103,8 @@ class Line:
 
         means, variances = self.demand.mean(), self.demand.variance()
         self.mean, self.sd = max(float(means.mean()), 0.0), float(np.sqrt(variances.mean()))
-        self.measures = np.append(
-            measures[:VALUE], unit_price(self.breaks, self.list_price, max(self.least_lot, self.mean))
-        )
+        usual_price = unit_price(self.breaks, self.list_price, max(self.least_lot, self.mean))
+        self.measures = np.append(measures[:VALUE], usual_price)
         """With the price that it usually pays."""
         self.holding = float(self.cost.right.mean())
         above = arrays.transit_holding[0, j] * (1 + 1 / len(arrays.supply.siblings(j))) if j != ROOT else 0.0
@@ -115,7 +114,7 @@ class Line:
         self.is_open, self.days_apart = bool(days[0]), len(days) / max(int(days.sum()), 1)
         self.next_order = np.minimum.accumulate(np.where(days, np.arange(len(days)), FARTHEST)[::-1])[::-1]
         """By periods from now: the first, from then on, in which it may order."""
-        if not days[1:].any():  # it is no longer ordered, so no cycle has to last until it is
+        if not days[1:].any():  # the item is discontinued, so a cycle need not last until its next order
             self.next_order = np.arange(len(days))
 
     def _discount_size(self, measures: Array, budget: float) -> float:
@@ -126,7 +125,7 @@ class Line:
         load = max(measures[k] / (getattr(lane, limit) or np.inf) for k, limit in enumerate(TRUCK_LIMITS))
         is_taken = self.breaks[:, 0] <= self.level - self.reorder + self.pack
         fits = (sizes * load <= (lane.max_trucks or np.inf)) & (sizes * self.breaks[:, 1] <= budget)
-        if (is_taken & ~fits).any():  # its own reorder point is that of a larger lot
+        if (is_taken & ~fits).any():  # the item's reorder point belongs to a larger lot than the lane allows
             self.reorder = np.nan
         return float(sizes[is_taken & fits].max(initial=0))
 

@@ -36,8 +36,9 @@ def best_load(terms: Terms, lines: Array, breaks: Array, values: Array) -> float
         by_trucks = terms.max_trucks / load_of(terms, line.units, line.weight, line.volume)
         line.quantity = min(line.wanted, max(np.ceil(by_trucks / line.pack) * line.pack, line.least))
     start, best, lowest, needed = np.zeros(len(lines)), np.zeros(len(lines)), np.inf, 0.0
-    # One loop serves all searches, since each call of `_search` is compiled anew. The first has no trucks. Then come
-    # as many as that order takes, and fewer while it pays. If neither that many nor two fewer fit, one more is tried.
+    # One loop serves all searches, since Numba compiles `_search` anew at each call site. The first search ignores
+    # trucks. The next has as many trucks as that order takes, and later ones have fewer for as long as that pays.
+    # If no order fits that many trucks, or up to two fewer, one truck more is tried.
     terms.trucks = 0.0
     while terms.trucks <= terms.max_trucks:
         cost = _search(terms, lines, breaks, values) + terms.truck_cost * terms.trucks + terms.order_cost
@@ -88,11 +89,8 @@ def best_size(values: Array, line: OrderLine) -> float:
     """Of those that are not 0, if there is any: the one that comes nearest to the target."""
     low = max(np.floor((line.target - line.position) / line.pack) * line.pack, line.least)
     low, high = min(low, line.most), min(low + line.pack, line.most)
-    costs = (
-        value_at(values, AFTER_ORDER, line, line.position + low),
-        value_at(values, AFTER_ORDER, line, line.position + high),
-    )
-    return float(high if costs[1] < costs[0] else low)
+    low_cost = value_at(values, AFTER_ORDER, line, line.position + low)
+    return float(high if value_at(values, AFTER_ORDER, line, line.position + high) < low_cost else low)
 
 
 @kernel

@@ -55,14 +55,8 @@ def load_cells(load: Load) -> list[str]:
     remarks = [load.remark] if load.remark else []
     remarks += [f"another truck saves {money(load.truck_saving)}"] if load.truck_saving else []
     trucks = f"{load.trucks} at {load.fill:.0%}" if load.trucks else "–"
-    return [
-        load.source,
-        load.to,
-        f"{load.lines:,}",
-        f"{load.value:,.2f}" if load.value else "–",
-        trucks,
-        ", ".join(remarks),
-    ]
+    value = f"{load.value:,.2f}" if load.value else "–"
+    return [load.source, load.to, f"{load.lines:,}", value, trucks, ", ".join(remarks)]
 
 
 def loads_verdict(loads: Sequence[Load], *, optimal: bool) -> str:
@@ -74,6 +68,6 @@ def loads_verdict(loads: Sequence[Load], *, optimal: bool) -> str:
 
 def loads_text(loads: Sequence[Load], *, optimal: bool) -> list[str]:
     """Paragraphs."""
-    return (
-        [text_table(LOAD_HEADER, list(map(load_cells, loads))), loads_verdict(loads, optimal=optimal)] if loads else []
-    )
+    if not loads:
+        return []
+    return [text_table(LOAD_HEADER, list(map(load_cells, loads))), loads_verdict(loads, optimal=optimal)]

@@ -2,6 +2,7 @@
 
 import math
 import time
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -39,14 +40,10 @@ def build_model(dispatch: Dispatch, deadline: float = math.inf) -> Any:
     model.lanes, model.lines = pyo.Set(initialize=lanes, dimen=2), pyo.Set(initialize=list(lines), dimen=2)
     model.pieces = pyo.Set(initialize=[(*line, k) for line in lines for k in range(len(pieces[line]))], dimen=3)
     model.ship = pyo.Var(model.lines, domain=pyo.NonNegativeReals)
-    model.sends, model.trucks = (
-        pyo.Var(model.lanes, domain=pyo.Binary),
-        pyo.Var(model.lanes, domain=pyo.NonNegativeIntegers),
-    )
-    model.picks, model.more_packs = (
-        pyo.Var(model.pieces, domain=pyo.Binary),
-        pyo.Var(model.pieces, domain=pyo.NonNegativeIntegers),
-    )
+    model.sends = pyo.Var(model.lanes, domain=pyo.Binary)
+    model.trucks = pyo.Var(model.lanes, domain=pyo.NonNegativeIntegers)
+    model.picks = pyo.Var(model.pieces, domain=pyo.Binary)
+    model.more_packs = pyo.Var(model.pieces, domain=pyo.NonNegativeIntegers)
     model.is_fullest = pyo.Var(model.lanes, _MEASURES, domain=pyo.Binary)
     model.total = pyo.Expression(model.lanes, (*_MEASURES, "value"), initialize=0.0)
     model.one_size, model.terms, model.supply = pyo.ConstraintList(), pyo.ConstraintList(), pyo.ConstraintList()
@@ -65,15 +62,12 @@ def build_model(dispatch: Dispatch, deadline: float = math.inf) -> Any:
             model.total[*key, measure] = sum(size * model.ship[line] for size, line in zip(each, labels, strict=True))
         model.total[*key, "value"] = pyo.quicksum(values[key])
         largest = [_largest(tables, i) for i in range(len(cargo))]
-        _add_terms(
-            model, key, route.lane, math.ceil(load_of(terms, *(float(cargo[own] @ largest) for own in _MEASURES)))
-        )
+        most_trucks = math.ceil(load_of(terms, *(float(cargo[measure] @ largest) for measure in _MEASURES)))
+        _add_terms(model, key, route.lane, most_trucks)
         costs += [terms.order_cost * model.sends[key], terms.truck_cost * model.trucks[key]]
         costs.append(float(terms.waiting) * (1 - model.sends[key]))
     if joint.budget < np.inf:
-        bought = (
-            model.total[*key, "value"] for key, route in zip(lanes, joint.routes, strict=True) if route.is_purchase
-        )
+        bought = (model.total[*key, "value"] for key in compress(lanes, joint.is_purchase))
         model.spending = pyo.Var(bounds=(0, joint.budget))
         model.within_budget = pyo.Constraint(expr=model.spending == pyo.quicksum(bought))
     _add_supply(model, dispatch)
@@ -89,12 +83,12 @@ def solve_loading(dispatch: Dispatch, time_limit: float | None) -> bool:
         solver = Solver(model, deadline)
     except OutOfTime:
         return False
-    found = solver.solve(None if time_limit is None else deadline - time.monotonic(), gap=1e-7)
-    if found.objective is not None and (found.optimal or found.objective < dispatch.days["cost"].sum()):
+    outcome = solver.solve(None if time_limit is None else deadline - time.monotonic(), gap=1e-7)
+    if outcome.objective is not None and (outcome.optimal or outcome.objective < dispatch.days["cost"].sum()):
         for route, tables in zip(joint.routes, dispatch.tables, strict=True):
             sent = solver.values_of(model.ship[joint.label(node)] for node in route.nodes)
             dispatch.shipped[0, route.nodes] = tables.lines["quantity"] = np.rint(sent / tables.lines["units"]) + 0.0
-    return found.optimal
+    return outcome.optimal
 
 
 def _largest(tables: LaneTables, i: int) -> float:
@@ -107,7 +101,7 @@ def _largest(tables: LaneTables, i: int) -> float:
 def _pieces(tables: LaneTables, i: int) -> list[_Piece]:
     """The first is that of sending nothing."""
     line, terms, largest = tables.lines[i], tables.terms.copy()[0], _largest(tables, i)
-    terms.trucks = 1.0  # so that the cost has the credit
+    terms.trucks = 1.0  # so that `line_cost` subtracts the truck credit
     bends = np.append(line.origin + line.step * np.arange(1, line.cells - 1) - line.position, tables.breaks[i, :, 0])
     firsts: Array = np.unique(np.append(np.ceil(bends / line.pack) * line.pack, line.least))
     firsts = firsts[(firsts >= line.least) & (firsts <= largest)]
@@ -116,16 +110,11 @@ def _pieces(tables: LaneTables, i: int) -> list[_Piece]:
     def cost(quantity: float) -> float:
         return float(line_cost(terms, tables.breaks, tables.values, i, line, quantity))
 
-    return [_Piece(0.0, 0, cost(0.0), 0.0, 0.0)] + [
-        _Piece(
-            first,
-            round(count),
-            cost(first),
-            cost(first + line.pack) - cost(first),
-            float(worth(tables.breaks, i, line, first) / first),
-        )
-        for first, count in zip(firsts.tolist(), counts.tolist(), strict=True)
-    ]
+    pieces = [_Piece(0.0, 0, cost(0.0), 0.0, 0.0)]
+    for first, count in zip(firsts.tolist(), counts.tolist(), strict=True):
+        price = float(worth(tables.breaks, i, line, first) / first)
+        pieces.append(_Piece(first, round(count), cost(first), cost(first + line.pack) - cost(first), price))
+    return pieces
 
 
 def _add_line(

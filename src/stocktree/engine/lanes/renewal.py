@@ -29,9 +29,9 @@ def renewal_of(cost: Array, ending: Array, lot: float, setup: float) -> Renewal:
     ending = ending[: np.flatnonzero(ending > 1e-12).max(initial=0) + 1].copy()
     ending[0] = min(ending[0], _ALMOST_SURE)
     if setup:
-        found = _with_setup(cost, ending, setup)
-        if found.at_order[len(cost) :].argmin() - found.reorder >= lot - 0.5:
-            return found
+        renewal = _with_setup(cost, ending, setup)
+        if renewal.at_order[len(cost) :].argmin() - renewal.reorder >= lot - 0.5:
+            return renewal
     return _in_lots(cost, ending, lot, setup)
 
 

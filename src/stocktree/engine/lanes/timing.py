@@ -27,9 +27,8 @@ def send_or_wait(terms: Terms, lines: Array, breaks: Array, values: Array, savin
         line.least = np.ceil(line.discount_size / line.pack) * line.pack if takes_discount else line.smallest
         line.most = line.most if line.most >= line.least else 0.0
         size = best_size(values, line)
-        gain = value_at(values, AFTER_ORDER, line, line.position) - value_at(
-            values, AFTER_ORDER, line, line.position + size
-        )
+        gain = value_at(values, AFTER_ORDER, line, line.position)
+        gain -= value_at(values, AFTER_ORDER, line, line.position + size)
         line.wanted = size if gain > line.setup else 0.0
         line.wanted = line.quantity = line.own if terms.keeps_own and line.own >= 0 else line.wanted
     terms.trucks, terms.is_stuck = 0.0, False

@@ -65,17 +65,15 @@ def load_together(
 
         optimal = solve_loading(dispatch, time_limit)
     loads, lines = [], [dict[str, OnLane]() for _ in decisions]
-    for place, (route, own) in enumerate(zip(joint.routes, dispatch.tables, strict=True)):
+    for place, (route, loaded) in enumerate(zip(joint.routes, dispatch.tables, strict=True)):
         alone, sent = standing.own[0, route.nodes], dispatch.shipped[0, route.nodes]
-        load, is_stuck = _load(route, own), bool(dispatch.days["is_stuck"][place, 0])
+        load = _load(route, loaded, truck_savings[place], budget_saving if route.is_purchase else 0.0)
         if not load.lines and alone.any():
-            load = replace(load, remark=STUCK if is_stuck else "waiting costs less")
-        load = replace(
-            load, truck_saving=truck_savings[place], budget_saving=budget_saving if route.is_purchase else 0.0
-        )
+            load = replace(load, remark=STUCK if dispatch.days["is_stuck"][place, 0] else "waiting costs less")
         loads.append(load)
-        parts = sent * own.lines["units"] * load.cost / (load.units or 1.0)
-        for node, *quantities, part in zip(route.nodes, alone, own.lines["wanted"], sent, parts.tolist(), strict=True):
+        parts = sent * loaded.lines["units"] * load.cost / (load.units or 1.0)
+        wanted = loaded.lines["wanted"]
+        for node, *quantities, part in zip(route.nodes, alone, wanted, sent, parts.tolist(), strict=True):
             lines[joint.member_of[node]][joint.label(node)[1]] = OnLane(_reason(load, *quantities), load, part)
     revised = [
         _revised(decision, member.solution.arrays, dispatch.shipped[0, joint.nodes_of(place)])
@@ -88,25 +86,22 @@ def _savings(dispatch: Dispatch, tables: Sequence[LaneTables]) -> tuple[list[flo
     """Of another truck on each lane, and of more budget. Each is found by loading again."""
     joint, standing, by_lane = dispatch.joint, dispatch.standing, np.zeros(len(tables))
     if any(route.lane.max_trucks for route in joint.routes):
-        larger = [own.copy() for own in tables]
-        for own in larger:
-            own.terms["max_trucks"] += 1
+        larger = [each.copy() for each in tables]
+        for each in larger:
+            each.terms["max_trucks"] += 1
         then = Dispatch(joint, larger, standing)
-        for place, (route, own) in enumerate(zip(joint.routes, then.tables, strict=True)):
-            if (_load(route, own).trucks or 0) > (route.lane.max_trucks or np.inf):
+        for place, (route, loaded) in enumerate(zip(joint.routes, then.tables, strict=True)):
+            if (_load(route, loaded).trucks or 0) > (route.lane.max_trucks or np.inf):
                 by_lane[place] = dispatch.days["cost"][place, 0] - then.days["cost"][place, 0]
     saving = 0.0
     if joint.budget < np.inf:
-        richer, is_purchase = (
-            Dispatch(joint, tables, standing, _MORE_BUDGET * joint.budget),
-            [route.is_purchase for route in joint.routes],
-        )
-        if richer.days["value"][is_purchase].sum() > joint.budget:
-            saving = float((dispatch.days["cost"] - richer.days["cost"])[is_purchase].sum())
+        richer = Dispatch(joint, tables, standing, _MORE_BUDGET * joint.budget)
+        if richer.days["value"][joint.is_purchase].sum() > joint.budget:
+            saving = float((dispatch.days["cost"] - richer.days["cost"])[joint.is_purchase].sum())
     return (by_lane.clip(min=0).round(6) + 0.0).tolist(), round(max(saving, 0.0), 6)
 
 
-def _load(route: Route, tables: LaneTables) -> Load:
+def _load(route: Route, tables: LaneTables, truck_saving: float = 0.0, budget_saving: float = 0.0) -> Load:
     terms, (units, weight, volume, value) = tables.terms[0], compiled(totals_of)(tables.lines, tables.breaks)
     load, has_trucks = float(load_of(terms, units, weight, volume)), bool(load_of(terms, 1.0, 1.0, 1.0))
     trucks, lane = int(trucks_for(load)), route.lane
@@ -119,6 +114,8 @@ def _load(route: Route, tables: LaneTables) -> Load:
         trucks=trucks if has_trucks else None,
         fill=round(load / trucks, 6) if trucks else None,
         cost=lane.order_cost + lane.truck_cost * trucks if units else 0.0,
+        truck_saving=truck_saving,
+        budget_saving=budget_saving,
     )
 
 
@@ -132,16 +129,13 @@ def _reason(load: Load, alone: float, wanted: float, sent: float) -> str:
 
 
 def _revised(decision: Decision, arrays: NetworkArrays, shipped: Array) -> Decision:
-    shipments = {
-        **decision.shipments,
-        **dict(zip(arrays.names, to_quantity(shipped, arrays.unit).tolist(), strict=True)),
-    }
+    quantities = to_quantity(shipped, arrays.unit).tolist()
+    shipments = {**decision.shipments, **dict(zip(arrays.names, quantities, strict=True))}
     suppliers = {}
     for name, rationing in decision.suppliers.items():
         sent = {child: shipments[child] for child in rationing.shipments}
         arriving = 0.0 if arrays.lead_time[arrays.index[name]] else shipments[name] - decision.shipments[name]
         kept = round(rationing.kept + arriving + sum(rationing.shipments.values()) - sum(sent.values()), 9)
-        suppliers[name] = replace(
-            rationing, shipments=sent, kept=kept, optimal=rationing.optimal and sent == rationing.shipments
-        )
+        optimal = rationing.optimal and sent == rationing.shipments
+        suppliers[name] = replace(rationing, shipments=sent, kept=kept, optimal=optimal)
     return replace(decision, shipments=shipments, suppliers=suppliers)

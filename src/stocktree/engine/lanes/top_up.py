@@ -26,29 +26,23 @@ def top_up_tables(utilisation: LaneUtilisation, reached: Array) -> LaneTables:
     positions = reached[:, None] + steps[:, None] * np.arange(-_CELLS, _CELLS)
     cover = ((positions + steps[:, None] / 2) / np.maximum(means, 1e-9)[:, None]).clip(0, _MOST_COVER)
     measures = np.array([line.measures for line in lines])
-    sizes = (
-        measures[:, VALUE] if lane.min_value else utilisation.truck_share if utilisation.load else measures[:, UNITS]
-    )
-    scale = (
-        1e3
-        * (1 + lane.truck_cost + lane.order_cost + sum(line.setup for line in lines))
-        / sizes[sizes > 0].min(initial=1)
-    )
-    slopes = (
-        np.where(positions < reached[:, None], cover - 3 * _MOST_COVER, cover + 1) * (scale * sizes * steps)[:, None]
-    )
+    sizes = utilisation.truck_share if utilisation.load else measures[:, UNITS]
+    if lane.min_value:
+        sizes = measures[:, VALUE]
+    fixed_costs = 1 + lane.truck_cost + lane.order_cost + sum(line.setup for line in lines)
+    scale = 1e3 * fixed_costs / sizes[sizes > 0].min(initial=1)
+    slopes = np.where(positions < reached[:, None], cover - 3 * _MOST_COVER, cover + 1)
+    slopes *= (scale * sizes * steps)[:, None]
     values = np.hstack([np.zeros((len(lines), 1)), slopes.cumsum(axis=1)])
     values -= values[:, [_CELLS]]
-    rows = [np.array([own, own]) for own in values]
+    rows = [np.array([row, row]) for row in values]
     return utilisation.tables(positions[:, 0], steps, rows, np.array([1.0, 0.0]), 0.0, patience=-np.inf, keeps_own=True)
 
 
 def can_be_loaded(utilisation: LaneUtilisation) -> bool:
     """Whether any order is found that meets the terms, in whole packs."""
     most, smallest = np.array([(line.most, line.smallest) for line in utilisation.lines]).T
-    offers, days = (
-        LineState.table((1, len(most)), most=most, own=np.minimum(smallest, most)),
-        Day.table(1, budget=utilisation.budget),
-    )
+    offers = LineState.table((1, len(most)), most=most, own=np.minimum(smallest, most))
+    days = Day.table(1, budget=utilisation.budget)
     compiled(decide_in_each)(top_up_tables(utilisation, smallest), offers, days)
     return not days["is_stuck"][0]

@@ -122,9 +122,7 @@ class LaneTuner:
         if not (orders and learns):
             return LaneTrial(cost / periods, self._design.cycle)
         by_line = np.split(seen / orders, tables.lines["offset"][1:], axis=1)
-        return LaneTrial(
-            cost / periods, Cycle(max(periods / orders, 1.0), excess / orders, [(own[0], own[1]) for own in by_line])
-        )
+        return LaneTrial(cost / periods, Cycle(max(periods / orders, 1.0), excess / orders, by_line))
 
 
 def _loading_work(lines: int) -> float:
@@ -132,11 +130,11 @@ def _loading_work(lines: int) -> float:
     return 30 * (lines + 7) if _MOST_TUNED_SINGLY < lines <= MOST_KICKED else 100
 
 
-def _moved(tables: LaneTables, step: _TableChange, length: float) -> LaneTables:
-    tables, shifts = tables.copy(), np.sign(length) * np.ceil(abs(length) * step.shifts)
-    tables.terms["patience"] += length * step.patience
+def _moved(tables: LaneTables, move: _TableChange, length: float) -> LaneTables:
+    tables, shifts = tables.copy(), np.sign(length) * np.ceil(abs(length) * move.shifts)
+    tables.terms["patience"] += length * move.patience
     tables.terms["keeps_own"] = False
-    tables.lines["credit"] *= max(1 + length * step.credit, 0.0)
+    tables.lines["credit"] *= max(1 + length * move.credit, 0.0)
     tables.lines["origin"] += shifts
     tables.lines["target"] += shifts
     return tables

@@ -11,6 +11,7 @@ from stocktree.model.lane import TRUCK_LIMITS, Lane, title_of
 from stocktree.model.ordering import unit_price
 
 _AMOUNTS = ("order_cost", "min_value", "min_units", "truck_cost", "min_fill")
+_LINE_RULES = ("setup", "pack", "smallest", "discount_size")
 
 
 class LaneUtilisation:
@@ -35,22 +36,25 @@ class LaneUtilisation:
 
     def overload(self) -> str:
         """Empty if the lane can carry the mean demand."""
-        for limit in (limit for limit, use in self._uses.items() if use >= 1):
-            whose = f" of {title_of(self.lane)}" if limit == "max_trucks" else ""
-            share = f"{self._uses[limit]:.0%}" if self._uses[limit] < 10 else "far more than all"
-            return f"the mean demand takes {share} of {limit}{whose}, so shortages will grow. Raise that."
+        for limit, use in self._uses.items():
+            if use >= 1:
+                whose = f" of {title_of(self.lane)}" if limit == "max_trucks" else ""
+                share = f"{use:.0%}" if use < 10 else "far more than all"
+                return f"the mean demand takes {share} of {limit}{whose}, so shortages will grow. Raise that."
         return ""
 
     def obstacles(self, budget: float) -> dict[int, str]:
         """By line: why it can never be sent, with so much money."""
         lane, title, measures = self.lane, title_of(self.lane), self._measures
         trucks, loads = lane.max_trucks or np.inf, (measures[:, :VALUE] / self._truck).max(axis=1)
-        found = {}
+        faults = {}
         for i, line in enumerate(self.lines):
             if line.smallest * loads[i] > trucks + 1e-9:
-                found[i] = f"its least shipment does not fit the trucks of {title}. Allow more, or smaller packs."
+                faults[i] = f"its least shipment does not fit the trucks of {title}. Allow more, or smaller packs."
             elif line.smallest * unit_price(line.breaks, line.list_price, line.smallest) > budget:
-                found[i] = "its smallest order is worth more than the budget. Raise that, or lower its pack or minimum."
+                faults[i] = (
+                    "its smallest order is worth more than the budget. Raise that, or lower its pack or minimum."
+                )
         largest, prices = np.array([(line.largest, line.list_price) for line in self.lines]).T
         for name, measure in {"min_units": measures[:, UNITS], "min_value": prices, "min_fill": loads}.items():
             reaches = {
@@ -61,13 +65,13 @@ class LaneUtilisation:
             for limit in (limit for limit, reach in reaches.items() if reach < getattr(lane, name) - 1e-9):
                 fault = f"no order on {title} can reach its {name} within {limit}. Lower the one, or raise the other."
                 return dict.fromkeys(range(len(self.lines)), fault)
-        return found
+        return faults
 
     def tables(
         self, origins: Array, steps: Array, values: Sequence[Array], waits: Array, excess: float, **terms: float
     ) -> LaneTables:
         """Each line has an origin, a step and values. `waits` begin with the cycle, whose order costs `excess`."""
-        lane, lines, cells = self.lane, self.lines, np.array([own.shape[1] for own in values])
+        lane, lines, cells = self.lane, self.lines, np.array([table.shape[1] for table in values])
         units, weight, volume, _ = self._measures.T
         cargo = OrderLine.table(
             len(lines),
@@ -75,7 +79,7 @@ class LaneUtilisation:
             cells=cells,
             origin=origins,
             step=steps,
-            target=origins + steps * [int(own[0].argmin()) for own in values],
+            target=origins + steps * [int(table[0].argmin()) for table in values],
             credit=lane.truck_cost * self.truck_share,
             bulk=next(share for share in (self.truck_share, self.limit_share, units) if share.any()),
             units=units,
@@ -83,24 +87,19 @@ class LaneUtilisation:
             volume=volume,
             price=[line.list_price for line in lines],
             own=-1.0,
-            **{
-                field: [getattr(line, field) for line in lines]
-                for field in ("setup", "pack", "smallest", "discount_size")
-            },
+            **{field: [getattr(line, field) for line in lines] for field in _LINE_RULES},
         )
         breaks = np.full((len(lines), max(len(line.breaks) for line in lines), 2), np.inf)
-        for own, line in zip(breaks, lines, strict=True):
-            own[: len(line.breaks)] = line.breaks
-        stated = {name: getattr(lane, name) or np.inf for name in (*TRUCK_LIMITS, "max_trucks")}
-        stated |= {name: getattr(lane, name) for name in _AMOUNTS}
-        found = Terms.table(1, **stated, **terms, cycle=waits[0], shortest_cycle=self.shortest_cycle)
-        return LaneTables(found, cargo, breaks, np.hstack(values), excess / waits[0] * waits, waits)
+        for tiers, line in zip(breaks, lines, strict=True):
+            tiers[: len(line.breaks)] = line.breaks
+        terms |= {name: getattr(lane, name) or np.inf for name in (*TRUCK_LIMITS, "max_trucks")}
+        terms |= {name: getattr(lane, name) for name in _AMOUNTS}
+        record = Terms.table(1, **terms, cycle=waits[0], shortest_cycle=self.shortest_cycle)
+        return LaneTables(record, cargo, breaks, np.hstack(values), excess / waits[0] * waits, waits)
 
 
 def _most_within(limit: float, use: Array, measure: Array) -> float:
     """Of a measure, where each line's unit takes so much of a limit."""
-    return (
-        np.inf
-        if (use[measure > 0] == 0).any() or limit == np.inf
-        else limit * float((measure / use.clip(1e-300)).max())
-    )
+    if (use[measure > 0] == 0).any() or limit == np.inf:
+        return np.inf
+    return limit * float((measure / use.clip(1e-300)).max())

@@ -20,6 +20,7 @@ from stocktree.policy.plan.solution import Solution
 
 ByNode: TypeAlias = float | Mapping[str, float] | None
 """One figure for every node, or one for each of some nodes."""
+GoodsInTransit: TypeAlias = Mapping[str, float | Sequence[float]] | None
 
 
 class SupplierState(NamedTuple):

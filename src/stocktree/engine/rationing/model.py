@@ -3,7 +3,7 @@
 A convex curve enters as its segments. Their slopes rise, so the solver fills them in order by itself.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +12,7 @@ import pyomo.environ as pyo
 from stocktree._support.aliases import Array
 from stocktree._support.lattice.curves import Curves
 from stocktree.engine.rationing.allocation_requests import TIERS, AllocationRequest
-from stocktree.engine.rationing.checks import ByNode, Checker, Limits, SupplierState
+from stocktree.engine.rationing.checks import ByNode, Checker, GoodsInTransit, Limits, SupplierState
 from stocktree.engine.rationing.compiled_policy import CompiledPolicy
 from stocktree.engine.rationing.features import needs_features
 from stocktree.engine.rationing.positions import as_policy_reads, stock_of_children
@@ -50,7 +50,7 @@ def rationing_model(
     max_shipment: ByNode = None,
     capacity: float | None = None,
     whole_units: bool = True,
-    in_transit: Mapping[str, float | Sequence[float]] | None = None,
+    in_transit: GoodsInTransit = None,
 ) -> Any:
     """One rationing as a Pyomo model, to extend and solve with any Pyomo solver.
 

@@ -1,14 +1,11 @@
 """Echelon positions, from stock on hand and goods on their way."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 
 from stocktree._support import checks as check
 from stocktree._support.aliases import NodeArray
 from stocktree._support.jit.kernels import compiled
-from stocktree.engine.rationing.checks import SupplierState, limit_by_name
+from stocktree.engine.rationing.checks import GoodsInTransit, SupplierState, limit_by_name
 from stocktree.engine.rationing.compiled_policy import CompiledPolicy
 from stocktree.engine.rationing.ordering_position import adjust_positions
 from stocktree.engine.rationing.stock import Stock
@@ -17,7 +14,7 @@ from stocktree.model.network_arrays import NetworkArrays
 from stocktree.notices import warn
 
 
-def echelon_positions(arrays: NetworkArrays, stock: NodeArray, in_transit: Mapping[str, Any] | None) -> NodeArray:
+def echelon_positions(arrays: NetworkArrays, stock: NodeArray, in_transit: GoodsInTransit) -> NodeArray:
     """In units. Goods that are due after a shipment made today would arrive are no cover for today."""
     if in_transit is not None and not hasattr(in_transit, "items"):
         raise InputError(f"in_transit is {in_transit!r:.60}. Give a mapping from node names to quantities.")
@@ -49,9 +46,7 @@ def _cover_upstream(arrays: NetworkArrays, position: NodeArray, node: int, order
         position[j] += round(sum(quantity for wait, quantity in orders if wait <= lead_time) / arrays.unit)
 
 
-def stock_from(
-    policy: CompiledPolicy, on_hand: NodeArray, position: NodeArray, in_transit: Mapping[str, Any] | None
-) -> Stock:
+def stock_from(policy: CompiledPolicy, on_hand: NodeArray, position: NodeArray, in_transit: GoodsInTransit) -> Stock:
     """For goods in transit that have been checked. A total without dates arrives next period."""
     arrays, stock = policy.arrays, policy.blank_stock()
     stock.nodes["on_hand"], stock.nodes["position"] = on_hand, position
@@ -62,7 +57,7 @@ def stock_from(
     return stock
 
 
-def stock_of_children(policy: CompiledPolicy, state: SupplierState, in_transit: Mapping[str, Any] | None) -> Stock:
+def stock_of_children(policy: CompiledPolicy, state: SupplierState, in_transit: GoodsInTransit) -> Stock:
     """As far as their positions tell it: a store has on hand what is not in transit, and a supplier nothing."""
     arrays, position = policy.arrays, np.zeros(policy.arrays.size)
     first = arrays.supply.children[state.supplier][0]
@@ -75,9 +70,7 @@ def stock_of_children(policy: CompiledPolicy, state: SupplierState, in_transit: 
     return stock
 
 
-def as_policy_reads(
-    policy: CompiledPolicy, state: SupplierState, in_transit: Mapping[str, Any] | None
-) -> SupplierState:
+def as_policy_reads(policy: CompiledPolicy, state: SupplierState, in_transit: GoodsInTransit) -> SupplierState:
     """With the positions of stores that lose sales corrected for their pipelines."""
     arrays = policy.arrays
     if policy.solution.policy.adjustments is None or not any(arrays.shortage.loses):

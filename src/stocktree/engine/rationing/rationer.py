@@ -2,8 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import update_wrapper
-from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
+from typing import TYPE_CHECKING, Any, Generic, Protocol, TypedDict, TypeVar, Unpack, overload, runtime_checkable
 
 import numpy as np
 
@@ -12,7 +11,15 @@ from stocktree._support.aliases import Array
 from stocktree._support.jit.kernels import compiled
 from stocktree._support.system import ProcessLock
 from stocktree.engine.rationing.arrays import RULES
-from stocktree.engine.rationing.checks import ByNode, Checker, Limits, SupplierState, figures_by_name, touching
+from stocktree.engine.rationing.checks import (
+    ByNode,
+    Checker,
+    GoodsInTransit,
+    Limits,
+    SupplierState,
+    figures_by_name,
+    touching,
+)
 from stocktree.engine.rationing.compiled_policy import CompiledPolicy
 from stocktree.engine.rationing.decision import order_at_top
 from stocktree.engine.rationing.max_stock import cut_to_fit, with_cuts
@@ -21,7 +28,7 @@ from stocktree.engine.rationing.positions import as_policy_reads, echelon_positi
 from stocktree.engine.rationing.results import Decision, Rationing, Reading, with_reading
 from stocktree.engine.rationing.stock import Stock
 from stocktree.engine.rationing.transfer_results import with_transfers
-from stocktree.errors import choice, either, listing
+from stocktree.errors import InputError, choice, either, listing
 from stocktree.model.supply import ROOT
 from stocktree.model.timeline import When
 from stocktree.model.units import to_quantity, whole_units
@@ -30,19 +37,37 @@ from stocktree.policy.plan.horizon_end import first_rows_lowered_by_end
 from stocktree.policy.plan.plan import Plan, solution_of
 
 if TYPE_CHECKING:
-    from stocktree.engine.rationing.resolver import Resolver
+    import typing_extensions
 
+    from stocktree.engine.rationing.resolver import Resolver
+    from stocktree.solvers.catalogue.plan import CataloguePlan
+    from stocktree.solvers.catalogue.rationer import CatalogueDecision, CatalogueRationer, InTransit, OnHand
+
+    # The default makes a bare `Rationer` mean `Rationer[Plan]`. Python's own TypeVar has defaults only from 3.13.
+    AnyPlan = typing_extensions.TypeVar("AnyPlan", bound=Plan | CataloguePlan, default=Plan)
+else:
+    AnyPlan = TypeVar("AnyPlan")
+
+_ByName = Mapping[str, Any]
 METHODS = ("auto", "pyomo", *RULES)
 _FLOOD = 3
 """Times the position from which more stock hardly helps."""
 
 
 @runtime_checkable
-class _MakesItsRationer(Protocol):
-    def _rationer(self, *arguments: Any, **keywords: Any) -> Any: ...
+class PlanOfCatalogue(Protocol):
+    def _rationer(self, method: str, priority: object, time_limit: float | None) -> "CatalogueRationer": ...
 
 
-class Rationer:
+class _DecideKeywords(TypedDict, total=False):
+    pack_size: ByNode
+    min_shipment: ByNode
+    max_shipment: ByNode
+    capacity: ByNode
+    today: When | None
+
+
+class Rationer(Generic[AnyPlan]):
     """Decides today's shipments by a plan, from the stock that is really there. Threads may share one.
 
     `decide` answers for the whole tree, and `ration` for one supplier. Both keep to the network's ordering rules,
@@ -67,19 +92,18 @@ class Rationer:
         {'B': 13.0, 'A1': 2.0, 'A2': 4.0}
     """
 
-    def __new__(cls, plan: Any = None, *arguments: Any, **keywords: Any) -> Any:
-        if not isinstance(plan, Plan) and isinstance(plan, _MakesItsRationer):
-            return plan._rationer(*arguments, **keywords)
-        return super().__new__(cls)
-
     def __init__(
         self,
-        plan: Plan,
+        plan: AnyPlan,
         method: str = "auto",
         *,
         priority: Sequence[str] | None = None,
         time_limit: float | None = None,
     ) -> None:
+        self._catalogue = None
+        if not isinstance(plan, Plan) and isinstance(plan, PlanOfCatalogue):
+            self._catalogue = plan._rationer(method, priority, time_limit)
+            return
         self._solution = solution = solution_of(plan)
         self._arrays = solution.arrays
         self._checker = Checker(solution)
@@ -105,7 +129,7 @@ class Rationer:
         min_shipment: ByNode = None,
         max_shipment: ByNode = None,
         capacity: float | None = None,
-        in_transit: Mapping[str, float | Sequence[float]] | None = None,
+        in_transit: GoodsInTransit = None,
         today: When | None = None,
     ) -> Rationing:
         """Share one supplier's stock among its children.
@@ -135,6 +159,8 @@ class Rationer:
             >>> st.Rationer(plan).ration("B", 6, {"A1": 2, "A2": -1}, pack_size=3).shipments
             {'A1': 3.0, 'A2': 3.0}
         """
+        if self._catalogue is not None:
+            raise InputError("ration needs one item's plan, not a catalogue's. Use decide, or one of plan.items.")
         period, limits = _period(period, today), Limits(pack_size, min_shipment, max_shipment, capacity)
         state = self._checker.supplier_state(node, available, positions, period, limits)
         arrays, read = self._arrays, as_policy_reads(self._policy, state, in_transit)
@@ -145,11 +171,34 @@ class Rationer:
         stated = dict(zip(arrays.supply.children[state.supplier], state.positions, strict=True))
         return with_cuts(rationing, cut_to_fit(arrays, state.rules or arrays.ordering, stated, rationing.shipments))
 
+    @overload
+    def decide(
+        self: "Rationer[Plan]",
+        on_hand: Mapping[str, float],
+        in_transit: GoodsInTransit = None,
+        period: When = 1,
+        **keywords: Unpack[_DecideKeywords],
+    ) -> Decision: ...
+
+    @overload
+    def decide(
+        self: "Rationer[CataloguePlan]", on_hand: "OnHand", in_transit: "InTransit" = None, period: When = 1
+    ) -> "CatalogueDecision": ...
+
+    @overload
+    def decide(
+        self: "Rationer[Plan | CataloguePlan]",
+        on_hand: _ByName,
+        in_transit: _ByName | None = None,
+        period: When = 1,
+        **keywords: Unpack[_DecideKeywords],
+    ) -> "Decision | CatalogueDecision": ...
+
     @with_notices
     def decide(
         self,
-        on_hand: Mapping[str, float],
-        in_transit: Mapping[str, float | Sequence[float]] | None = None,
+        on_hand: _ByName,
+        in_transit: _ByName | None = None,
         period: When = 1,
         *,
         pack_size: ByNode = None,
@@ -157,7 +206,7 @@ class Rationer:
         max_shipment: ByNode = None,
         capacity: ByNode = None,
         today: When | None = None,
-    ) -> Decision:
+    ) -> "Decision | CatalogueDecision":
         """Every node's shipment, from the root down.
 
         Args:
@@ -178,14 +227,17 @@ class Rationer:
             InputError: If a node is missing, the period is past the horizon, or the limits contradict each other.
             SolverError: If HiGHS fails, or finds nothing within the time limit.
         """
-        period = _period(period, today)
+        period, limits = _period(period, today), Limits(pack_size, min_shipment, max_shipment, capacity)
+        if self._catalogue is not None:
+            if not limits.are_none():
+                raise InputError("a catalogue's shipments keep to its own rules. Set limits on its nodes and lanes.")
+            return self._catalogue.decide(on_hand, in_transit, period)
         arrays, unit, row = self._arrays, self._arrays.unit, self._solution.time.row(period)
         stock = figures_by_name("on_hand", on_hand, arrays.names)
         for j in np.flatnonzero(stock < 0).tolist():
             arrays.shortage.require_possible(j, "on_hand", stock[j])
         stock = whole_units(stock, unit)
         position = echelon_positions(arrays, stock, in_transit)
-        limits = Limits(pack_size, min_shipment, max_shipment, capacity)
         rules = limits.on_day(arrays, period, range(arrays.size), arrays.supply.suppliers)
         policy, top = self._policy, range(arrays.supply.product + 1)
         counted = stock_from(policy, stock, position, None if policy.is_plain else in_transit)
@@ -322,9 +374,6 @@ class Rationer:
 
                 self._resolver = Resolver(self._solution, self._time_limit)
         return self._resolver
-
-
-update_wrapper(Rationer.__new__, Rationer.__init__)  # so that help shows the real arguments
 
 
 def _period(period: When, today: When | None) -> When:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any, Protocol, runtime_checkable
+from typing import TYPE_CHECKING, Protocol, TypedDict, Unpack, overload, runtime_checkable
 
 import numpy as np
 
@@ -19,18 +19,41 @@ from stocktree.policy.plan.plan import Plan, solution_of
 from stocktree.policy.plan.policy import Policy
 from stocktree.policy.plan.solution import Solution
 
+if TYPE_CHECKING:
+    from stocktree.solvers.catalogue.plan import CataloguePlan
+    from stocktree.solvers.catalogue.simulation import CatalogueSimulation
+
 SIMULATING, SCREENING, TUNING, CHOOSING, REPORTING, CALIBRATING, SETTLING = range(7)
 """Each use of a seed has a stream of its own, so that no estimate shares its numbers with a choice."""
 
 
 @runtime_checkable
 class _SimulatesItself(Protocol):
-    def _simulate(self, seed: int, replications: int | None, periods: int | None, progress: Progress | None) -> Any: ...
+    def _simulate(
+        self, seed: int, replications: int | None, periods: int | None, progress: Progress | None
+    ) -> "CatalogueSimulation": ...
+
+
+class _SimulateKeywords(TypedDict, total=False):
+    rule: str
+    priority: Sequence[str] | None
+    replications: int | None
+    periods: int | None
+    threads: int | None
+    progress: Progress | None
+
+
+@overload
+def simulate(plan: Plan, seed: int = 0, **keywords: Unpack[_SimulateKeywords]) -> Simulation: ...
+
+
+@overload
+def simulate(plan: "CataloguePlan", seed: int = 0, **keywords: Unpack[_SimulateKeywords]) -> "CatalogueSimulation": ...
 
 
 @with_notices
 def simulate(
-    plan: Plan,
+    plan: "Plan | CataloguePlan",
     seed: int = 0,
     *,
     rule: str = "marginal",
@@ -39,7 +62,7 @@ def simulate(
     periods: int | None = None,
     threads: int | None = None,
     progress: Progress | None = None,
-) -> Simulation:
+) -> "Simulation | CatalogueSimulation":
     """Estimate a plan's cost and service on random demand.
 
     Args:
@@ -67,7 +90,7 @@ def simulate(
     periods = None if periods is None else check.whole("periods", periods, 1, 1e9)
     if isinstance(plan, _SimulatesItself):
         choice("rule for a catalogue", "priority" if priority else rule, ["marginal"])
-        return plan._simulate(check.seed(seed), check.replications(replications), periods, progress)  # type: ignore[no-any-return]
+        return plan._simulate(check.seed(seed), check.replications(replications), periods, progress)
     solution = solution_of(plan)
     if periods is not None and not solution.arrays.time.averaged:
         raise InputError(f"periods is {periods}, but the plan has a horizon. Leave periods out.")

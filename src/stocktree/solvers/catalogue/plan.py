@@ -142,9 +142,7 @@ class CataloguePlan(Result):
     def __repr__(self) -> str:
         return f"<CataloguePlan for {len(self.items)} items: cost {estimate(self.cost, self.cost_error)}>"
 
-    def _rationer(
-        self, method: str = "auto", *, priority: object = None, time_limit: float | None = None
-    ) -> CatalogueRationer:
+    def _rationer(self, method: str, priority: object, time_limit: float | None) -> CatalogueRationer:
         if priority:
             raise InputError("a catalogue's stock is shared by its cost curves alone. Leave priority out.")
         return CatalogueRationer(self._policy, method, time_limit)

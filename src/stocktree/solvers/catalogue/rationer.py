@@ -11,17 +11,18 @@ from stocktree.engine.lanes.loads import Load, loads_text
 from stocktree.engine.lanes.model import build_model
 from stocktree.engine.lanes.records import LaneTables
 from stocktree.engine.lanes.today import inventory_state_of, load_together
-from stocktree.engine.rationing.rationer import Rationer
+from stocktree.engine.rationing.rationer import PlanOfCatalogue, Rationer
 from stocktree.engine.rationing.results import Decision
 from stocktree.errors import InputError, choice, listing, located
 from stocktree.model.timeline import When
 from stocktree.model.transfers import transfer_text
-from stocktree.notices import Result, with_notices
-from stocktree.solvers.catalogue.plan import CataloguePlan
+from stocktree.notices import Result
 from stocktree.solvers.catalogue.policy import SharedPolicy
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from stocktree.solvers.catalogue.plan import CataloguePlan
 
 OnHand = Mapping[str, Mapping[str, float]]
 InTransit = Mapping[str, Mapping[str, float | Sequence[float]]] | None
@@ -98,7 +99,6 @@ class CatalogueRationer:
         self._time_limit = None if time_limit is None else check.amount("time_limit", time_limit)
         self._rationers = {item: Rationer(plan) for item, plan in policy.plans.items()}
 
-    @with_notices
     def decide(self, on_hand: OnHand, in_transit: InTransit = None, period: When = 1) -> CatalogueDecision:
         """As `Rationer.decide`, with the stock and the goods on the way by item first."""
         alone = self._alone(on_hand, in_transit, period)
@@ -139,7 +139,7 @@ class CatalogueRationer:
         ]
 
 
-def loading_model(plan: CataloguePlan, on_hand: OnHand, in_transit: InTransit = None, period: When = 1) -> Any:
+def loading_model(plan: "CataloguePlan", on_hand: OnHand, in_transit: InTransit = None, period: When = 1) -> Any:
     """One period's orders on all lanes of a catalogue as a Pyomo model, to extend and solve with any MIP solver.
 
     Args:
@@ -164,6 +164,6 @@ def loading_model(plan: CataloguePlan, on_hand: OnHand, in_transit: InTransit = 
         >>> round(model.trucks["Acme", "Shop"].value)
         1
     """
-    if not isinstance(plan, CataloguePlan):
+    if not isinstance(plan, PlanOfCatalogue):
         raise InputError(f"a CataloguePlan is needed, not a {type(plan).__name__}. Get one from solve on a Catalogue.")
-    return build_model(plan._rationer()._dispatch(on_hand, in_transit, period))
+    return build_model(CatalogueRationer(plan._policy)._dispatch(on_hand, in_transit, period))

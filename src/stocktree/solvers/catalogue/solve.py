@@ -2,7 +2,7 @@
 
 import math
 import time
-from typing import TYPE_CHECKING, overload
+from typing import TYPE_CHECKING, TypedDict, Unpack, overload
 
 from stocktree._support import checks as check
 from stocktree._support.aliases import Progress
@@ -18,30 +18,20 @@ if TYPE_CHECKING:
     from stocktree.solvers.catalogue.plan import CataloguePlan
 
 
-@overload
-def solve(
-    network: Network,
-    seed: int = 0,
-    *,
-    method: str = "best",
-    effort: float = 1.0,
-    time_limit: float | None = None,
-    threads: int | None = None,
-    progress: Progress | None = None,
-) -> Plan: ...
+class _SolveKeywords(TypedDict, total=False):
+    method: str
+    effort: float
+    time_limit: float | None
+    threads: int | None
+    progress: Progress | None
 
 
 @overload
-def solve(
-    network: Catalogue,
-    seed: int = 0,
-    *,
-    method: str = "best",
-    effort: float = 1.0,
-    time_limit: float | None = None,
-    threads: int | None = None,
-    progress: Progress | None = None,
-) -> "CataloguePlan": ...
+def solve(network: Network, seed: int = 0, **keywords: Unpack[_SolveKeywords]) -> Plan: ...
+
+
+@overload
+def solve(network: Catalogue, seed: int = 0, **keywords: Unpack[_SolveKeywords]) -> "CataloguePlan": ...
 
 
 @with_notices

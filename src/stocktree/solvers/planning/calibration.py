@@ -7,7 +7,7 @@ keeps the trials few enough for every plan of `orders`. Effort adds trials, and 
 import math
 from dataclasses import replace
 from operator import attrgetter
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -69,12 +69,7 @@ class _Trial(NamedTuple):
     prices: Array
 
 
-def calibrate(solution: Solution, seed: int, budget: Budget, progress: Progress | None) -> Calibrated:
-    """For a network that has a steady state. The search also tries the solution's alternatives."""
-    return _Calibrator(solution, seed, budget, progress).run()
-
-
-class _Calibrator:
+class Calibrator:
     def __init__(self, solution: Solution, seed: int, budget: Budget, progress: Progress | None) -> None:
         self._solution, self._budget, self._progress = solution, budget, progress
         arrays = self._arrays = solution.arrays
@@ -108,8 +103,8 @@ class _Calibrator:
         if self._progress:
             self._progress("Settling levels", self._trials, self._trials)
         prices = {self._arrays.names[j]: price for j, price in zip(self._stores, best.prices.tolist(), strict=True)}
-        unknown: dict[str, Any] = {"optimal": False, "cost": None, "cost_error": None}
-        solution = self._solution.revised(self._over_the_horizon(best), method="improved", **unknown)
+        policy = self._over_the_horizon(best)
+        solution = self._solution.revised(policy, method="improved", optimal=False, cost=None, cost_error=None)
         return Calibrated(replace(solution, is_settled=True), prices)
 
     def _search(self) -> None:
@@ -178,11 +173,11 @@ class _Calibrator:
 
     def _over_the_horizon(self, trial: _Trial) -> Policy:
         """Carry the steady state's shifts to the earlier periods, in proportion to the spread of their demand."""
-        supply, found = self._arrays.supply, trial.policy.shift - trial.start.shift
+        supply, shift = self._arrays.supply, trial.policy.shift - trial.start.shift
         if self._arrays.time.averaged:
             return trial.policy
-        local = (found - supply.children_totals(found)) * _relative_spreads(self._flows, self._solution.time)
-        return trial.policy.shifted(supply.echelon_totals(np.rint(local)) - found)
+        local = (shift - supply.children_totals(shift)) * _relative_spreads(self._flows, self._solution.time)
+        return trial.policy.shifted(supply.echelon_totals(np.rint(local)) - shift)
 
 
 def _trial_periods(solution: Solution) -> float:

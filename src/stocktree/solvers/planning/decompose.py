@@ -6,7 +6,7 @@ from stocktree._support.aliases import Progress
 from stocktree.errors import InputError
 from stocktree.model.network import Network, require_network
 from stocktree.model.network_arrays import NetworkArrays
-from stocktree.notices import warn, with_notices
+from stocktree.notices import notify, with_notices
 from stocktree.policy.decomposition.recursion import Decomposition, decompose_arrays
 from stocktree.policy.plan.plan import Plan
 from stocktree.policy.plan.policy import Policy
@@ -46,7 +46,7 @@ def decompose(network: Network, *, progress: Progress | None = None) -> Plan:
             )
     solution = clark_scarf_solution(network, progress)
     if beyond := beyond_paper(solution.arrays):
-        warn(beyond)
+        notify("rules-ignored", beyond)
     return Plan(within_stock_limits(solution))
 
 
@@ -55,14 +55,14 @@ def clark_scarf_solution(network: Network, progress: Progress | None = None) -> 
     decomposition = decompose_arrays(arrays, progress)
     bound = _lower_bound(decomposition)
     optimal = bound is not None and arrays.is_chain and decomposition.flows.echelons.is_tight_on_a_chain
-    known = Assessment(
+    assessment = Assessment(
         lower_bound=bound,
         cost=bound if optimal else None,
         cost_error=0.0 if optimal else None,
         optimal=optimal,
         exact_grid=decomposition.flows.grid.exact,
     )
-    return Solution(arrays, Policy.of(decomposition), known, decomposition)
+    return Solution(arrays, Policy.of(decomposition), assessment, decomposition)
 
 
 def _lower_bound(decomposition: Decomposition) -> float | None:
@@ -70,14 +70,15 @@ def _lower_bound(decomposition: Decomposition) -> float | None:
     if not decomposition.flows.echelons.is_relaxation:
         return None
     bound = decomposition.total
-    # Where figures change or a surplus opens, the recursion has a node wait until that is sold, but a giver need not.
+    # If the figures change or a node opens with a surplus, the recursion makes the node wait until the surplus is sold.
+    # With transfers it could send the stock away instead, so the recursion's total is not a bound.
     if arrays.transfers and arrays.network.horizon:
-        from stocktree.policy.bound.ascent import priced_bound  # it is compiled, and a chain should not wait for that
+        from stocktree.policy.bound.ascent import priced_bound  # imported late, since it needs compiled code
 
         bound = priced_bound(decomposition, Policy.of(decomposition), 0.0, lambda _: True).bound
         if bound == -math.inf:
             return None
-    # Only a cost through points, or a credit for closing stock, can be negative.
+    # Only an echelon cost given as points, or a credit for closing stock, can be negative.
     if arrays.time.continues or any(node.echelon_cost and node.echelon_cost.points for node in arrays.nodes):
         return bound
     return max(bound, 0.0)

@@ -50,7 +50,7 @@ def _find_reservation_prices(arrays: NetworkArrays, policy: Policy) -> PeriodNod
     prices = np.zeros(policy.level.shape)
     for j in np.flatnonzero((policy.level == np.inf).any(axis=0)).tolist():
         curve, takes_all = policy.curves[j], policy.level[:, j] == np.inf
-        lasting_gain = np.maximum(-curve.right, 0.0)  # of one more unit, however many the node has
+        lasting_gain = np.maximum(-curve.right, 0.0)  # what one more unit gains, however many the node has
         negligible = _NO_GAIN * np.abs(curve.left).max()
         if arrays.shares_supplier[j]:
             holding = np.maximum(arrays.holding[:, j], arrays.transit_holding[:, j])

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 from itertools import chain
-from typing import Any
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from stocktree.engine.simulation.result import summarise
 from stocktree.engine.simulation.service import TargetService, targeted
 from stocktree.engine.simulation.simulate import CHOOSING, REPORTING, SCREENING, TUNING
 from stocktree.engine.simulation.simulator import Simulator
-from stocktree.notices import warn
+from stocktree.notices import notify
 from stocktree.policy.bound.ascent import priced_bound
 from stocktree.policy.plan.policy import Policy, PolicyTable
 from stocktree.policy.plan.solution import Solution
@@ -53,7 +52,7 @@ class Planner:
     def finish(self, first: Solution) -> Solution:
         """The first plan, improved as far as the effort goes, and evaluated."""
         solution = self._improved(first)
-        # Without effort, the plan for a horizon that continues stays as `orders` has it.
+        # At an effort of 0, the plan for a horizon that continues must be the same as in `orders`.
         may_adjust = self.budget.effort > 0 or not solution.arrays.time.continues
         if may_adjust and (policy := policy_on_target(solution, self.seed, self.threads)):
             solution = solution.revised(policy, optimal=False, method="improved", decomposition_cost=None)
@@ -62,13 +61,13 @@ class Planner:
             solution = self._evaluated(limited)
         if solution.known.fill_rate_target:
             for miss in missed_targets(solution.arrays, solution.policy, solution.known):
-                warn(miss)
+                notify("target-missed", miss)
         return solution
 
     def _improved(self, solution: Solution) -> Solution:
         arrays, simulator = solution.arrays, self._simulator(solution)
-        solution = replace(solution, solved=simulator.decomposition)  # its wider curves serve the later simulators too
-        # The closing charge ignores ordering rules, so tuning would run down the stock that the rules need.
+        solution = replace(solution, solved=simulator.decomposition)  # later simulators reuse its wider curves
+        # The charge for closing stock ignores ordering rules, so tuning would run down the stock that the rules need.
         cannot_tune = arrays.time.continues and (arrays.rules_can_bind or not arrays.charges_closing_stock)
         if solution.known.cost is not None or cannot_tune or self.budget.is_spent:
             return self._evaluated(solution, simulator)
@@ -76,12 +75,10 @@ class Planner:
             # The levels still serve outside the table and in `Rationer.ration`, so they get a little tuning.
             return self._with_table(solution.revised(self._tuned(solution, _AIM / 2)), *best)
         if arrays.rules_can_bind and solution.known.lower_bound is not None:
-            solution, _ = self._tightened(solution)  # the decomposition's says too little to spend the effort by
-        # Settling has met the fill rates themselves, and tuning knows only the shortage costs that stand for them.
-        if solution.is_settled and (arrays.size > _SMALL or solution.known.fill_rate_target):
-            return self._evaluated(solution, simulator)
-        gap = self._rough_gap(solution, simulator)
-        if gap <= _NEGLIGIBLE_GAP:
+            solution, _ = self._tightened(solution)  # the decomposition's bound is too loose to scale the effort by
+        # Calibration has met the fill rates themselves, and tuning knows only the shortage costs that stand for them.
+        is_final = solution.is_settled and (arrays.size > _SMALL or solution.known.fill_rate_target)
+        if is_final or (gap := self._rough_gap(solution, simulator)) <= _NEGLIGIBLE_GAP:
             return self._evaluated(solution, simulator)
         del simulator  # its tables are large
 
@@ -132,8 +129,8 @@ class Planner:
         if bound is None or gap <= _NEGLIGIBLE_GAP or self.budget.is_spent:
             return solution, []
 
-        def enough(found: float) -> bool:
-            return self.budget.is_spent or (cost is not None and cost - found <= _NEGLIGIBLE_GAP * abs(cost))
+        def enough(new_bound: float) -> bool:
+            return self.budget.is_spent or (cost is not None and cost - new_bound <= _NEGLIGIBLE_GAP * abs(cost))
 
         effort = self.budget.for_gap(gap).effort
         priced = priced_bound(solution.decomposition, solution.policy, effort, enough, self.progress)
@@ -199,27 +196,26 @@ class Planner:
             most_work=_REPORTING_WORK / (20 if _is_costly(solution) else 1),
             progress=self.progress,
         )
-        found = summarise(arrays, sample)
+        summary = summarise(arrays, sample)
         fill_rate, service_level = simulator.targets.reached(sample)
-        known: dict[str, Any] = {
-            "fill_rate": {**found.fill_rate, **fill_rate},
-            "service_level": {**found.service_level, **service_level},
-            "usual_position": {
+        solution = solution.revised(
+            fill_rate={**summary.fill_rate, **fill_rate},
+            service_level={**summary.service_level, **service_level},
+            usual_position={
                 arrays.names[j]: float(sample.tallies.position[j] * arrays.unit / sample.periods)
                 for j in np.flatnonzero(solution.policy.level[0] == np.inf).tolist()
             },
-        }
-        if not solution.known.optimal and solution.policy.order_table is None:
-            cost, error = sample.best_estimate()
-            bound = solution.known.lower_bound
-            known |= {
-                "cost": cost,
-                "cost_error": error,
-                "optimal": bound is not None and sample.is_certain and abs(cost - bound) <= 1e-9 * abs(bound),
-                "regret": {name: regret for name, regret in found.regret.items() if regret},
-                "beyond_sample": {arrays.names[j]: rare for j, rare in sample.notably_unseen().items()},
-            }
-        return solution.revised(**known)
+        )
+        if solution.known.optimal or solution.policy.order_table is not None:
+            return solution
+        (cost, error), bound = sample.best_estimate(), solution.known.lower_bound
+        return solution.revised(
+            cost=cost,
+            cost_error=error,
+            optimal=bound is not None and sample.is_certain and abs(cost - bound) <= 1e-9 * abs(bound),
+            regret={name: regret for name, regret in summary.regret.items() if regret},
+            beyond_sample={arrays.names[j]: rare for j, rare in sample.notably_unseen().items()},
+        )
 
 
 def _is_costly(solution: Solution) -> bool:

@@ -12,15 +12,15 @@ from stocktree.solvers.planning.finite_levels import has_finite_levels, with_fin
 
 def first_plan(clark_scarf: Solution, seed: int, budget: Budget, progress: Progress | None) -> Solution:
     """The computed plan, with its levels settled by simulation where the recursion is only approximate."""
-    arrays, settles = clark_scarf.arrays, needs_calibration(clark_scarf, budget)
-    if not (budget.is_spent or arrays.is_beyond_paper or settles) and has_finite_levels(arrays, clark_scarf.policy):
-        return clark_scarf  # tuning tries floors itself, and can then report what it saves over the paper's plan
+    arrays, calibrates = clark_scarf.arrays, needs_calibration(clark_scarf, budget)
+    if not (budget.is_spent or arrays.is_beyond_paper or calibrates) and has_finite_levels(arrays, clark_scarf.policy):
+        return clark_scarf  # tuning tries rebalancing limits itself, and reports its saving over this plan
     solution = computed_plan(clark_scarf)
-    if not settles or solution.known.cost is not None:
+    if not calibrates or solution.known.cost is not None:
         return solution
-    from stocktree.solvers.planning.calibration import calibrate  # a chain should not wait for the simulator's imports
+    from stocktree.solvers.planning.calibration import Calibrator  # a chain need not import the simulator
 
-    return calibrate(solution, seed, budget, progress).solution
+    return Calibrator(solution, seed, budget, progress).run().solution
 
 
 def needs_calibration(clark_scarf: Solution, budget: Budget) -> bool:
@@ -47,11 +47,11 @@ def _exact_plan(clark_scarf: Solution) -> Solution | None:
     if decomposes_exactly(clark_scarf.decomposition):
         policy, cost = chain_policy(clark_scarf.decomposition)
         proved = cost is not None
-    elif found := optimal_orders(clark_scarf.decomposition.flows):
-        level, policy = np.full((1, 1), float(found.level)), _safe_plan(clark_scarf).policy
+    elif optimum := optimal_orders(clark_scarf.decomposition.flows):
+        level, policy = np.full((1, 1), float(optimum.level)), _safe_plan(clark_scarf).policy
         policy = policy.shifted(level - np.nan_to_num(policy.level, neginf=0.0))
-        policy = replace(policy, level=level, reorder=level - 1, order_table=found.table, root_reads_curve=False)
-        cost, proved = found.cost, found.proved
+        policy = replace(policy, level=level, reorder=level - 1, order_table=optimum.table, root_reads_curve=False)
+        cost, proved = optimum.cost, optimum.proved
     else:
         return None
     solution = clark_scarf.revised(policy, method="improved", cost=cost, cost_error=None if cost is None else 0.0)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -74,7 +74,7 @@ def supplier_moves(flows: Flows, spread: Array, leave_out: Array) -> tuple[list[
     tier = np.array(supply.depth)[suppliers] % _MOST_TIERS
     tiers = [suppliers[tier == number] for number in np.unique(tier)]
     singles = [nodes[[place]] for nodes in tiers if 1 < len(nodes) <= _MOST_APART for place in range(len(nodes))]
-    # Where it orders in lots, a supplier chooses how much earlier to run out, and that goes by the mean demand.
+    # A supplier that orders in lots chooses how much earlier to run out, which scales with the mean demand.
     sizes = 0.7 * spread + 0.25 * flows.means.mean(axis=0)
     alike, apart = ([Move(nodes, sizes[nodes], carried_up=True) for nodes in some] for some in (tiers, singles))
     return alike, apart
@@ -130,13 +130,12 @@ def moved(arrays: NetworkArrays, policy: Policy, move: Move, window: slice, chan
         after = policy.held_back(np.where(np.abs(price) > 1e-9 * move.sizes.max(), price, 0.0))
     elif move.parameter == "reorder":
         after = replace(policy, reorder=np.minimum(policy.reorder + by, policy.level - 1))
-    elif move.parameter == "level":
-        after = policy.shifted(by)
-        after = replace(after, reorder=np.minimum(policy.reorder, after.level - 1))
     else:
         after = policy.shifted(by)
-    own = (slice(None), move.nodes[change != 0])
-    same = (after.level[own] == policy.level[own]).all() and (after.reorder[own] == policy.reorder[own]).all()
+    if move.parameter == "level":
+        after = replace(after, reorder=np.minimum(policy.reorder, after.level - 1))
+    cells = (slice(None), move.nodes[change != 0])
+    same = (after.level[cells] == policy.level[cells]).all() and (after.reorder[cells] == policy.reorder[cells]).all()
     return after if has_finite_cost(arrays, after) and has_finite_levels(arrays, after) and not same else None
 
 
@@ -164,7 +163,7 @@ def has_finite_cost(arrays: NetworkArrays, policy: Policy) -> bool:
 
 def period_windows(time: Timeline) -> list[slice]:
     """Single periods at both ends of the horizon, where policies change fastest, and blocks between."""
-    if time.continues:  # the search would run stock down where the closing charge overlooks imbalance
+    if time.continues:  # the closing charge ignores imbalance, so a search by period would run the stock down
         return []
     periods = time.periods
     near = [0, 1, 2, 3, 4, 5, 6, 8, 12]
@@ -186,13 +185,13 @@ def _sibling_groups(flows: Flows) -> Array:
     urgency = np.round(np.log2(arrays.shortage.cost.mean(axis=0) + 1e-300) / 2)
     for j in arrays.supply.suppliers:
         children = arrays.supply.children[j]
-        labels = (
+        labels: tuple[list[Any], ...] = (
             children if len(children) <= 3 else [flows.kinds[k] for k in children],
             [(arrays.lead_time[k], urgency[k]) for k in children],
             [arrays.lead_time[k] for k in children],
         )
         for label in labels:
-            distinct = {value: place for place, value in enumerate(sorted(set(label)))}  # type: ignore[type-var]
+            distinct = {value: place for place, value in enumerate(sorted(set(label)))}
             if len(distinct) <= _MOST_APART:
                 group[children] = [distinct[value] for value in label]
                 break

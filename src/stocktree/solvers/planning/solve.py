@@ -16,12 +16,7 @@ METHODS = ("best", "decomposition")
 
 
 def solve_network(
-    network: Network,
-    seed: int,
-    method: str,
-    budget: Budget,
-    threads: int | None = None,
-    progress: Progress | None = None,
+    network: Network, seed: int, method: str, budget: Budget, threads: int | None, progress: Progress | None
 ) -> Plan:
     by_paper = method == "decomposition"
     budget = Budget(0.0, budget.deadline) if by_paper else budget
@@ -29,7 +24,7 @@ def solve_network(
     has_targets = first.known.fill_rate_target or any(node.service_level for node in network)
     if first.known.cost is not None and not has_targets and within_stock_limits(first) is first:
         return Plan(first)
-    from stocktree.solvers.planning.improve import Planner  # a chain has returned by now, without loading the simulator
+    from stocktree.solvers.planning.improve import Planner  # imported late, since a chain needs no simulator
 
     return Plan(Planner(seed, budget, threads, progress).finish(first))
 
@@ -37,7 +32,7 @@ def solve_network(
 def plan_to_act_on(network: Network, effort: float, seed: int) -> Plan:
     """The plan of `solve` for a horizon that continues, without the simulation that only tells its cost."""
     budget = Budget(effort, math.inf)
-    first = _first(network, seed, budget, None, None)
+    first = _first(network, seed, budget, None, None, by_paper=False)
     if not effort or first.known.cost is not None or first.is_settled:
         return Plan(within_stock_limits(first))
     from stocktree.solvers.planning.improve import Planner
@@ -46,13 +41,7 @@ def plan_to_act_on(network: Network, effort: float, seed: int) -> Plan:
 
 
 def _first(
-    network: Network,
-    seed: int,
-    budget: Budget,
-    threads: int | None,
-    progress: Progress | None,
-    *,
-    by_paper: bool = False,
+    network: Network, seed: int, budget: Budget, threads: int | None, progress: Progress | None, *, by_paper: bool
 ) -> Solution:
     if fill_rate_targets(network):
         from stocktree.solvers.planning.targets import fill_rate_plan

@@ -11,7 +11,6 @@ from itertools import islice
 
 import numpy as np
 
-from stocktree._support.aliases import PeriodNodeArray
 from stocktree.policy.decomposition.recursion import Decomposition, Variation
 from stocktree.policy.plan.policy import Policy
 
@@ -45,7 +44,7 @@ def floored_starts(decomposition: Decomposition, own: Policy, is_late: Callable[
     windows = (window for window in FLOOR_WINDOWS if not is_late())
     if arrays.size * arrays.periods <= _MOST_WITH_CURVES:
         return (with_rules_of(own, floored(decomposition, window), decomposition) for window in windows)
-    # A large network has no memory for each start's own curves beside a simulator, so it takes only the levels of two.
+    # A large network has no memory for the starts' curves beside a simulator, so it takes only the levels of two.
     return iter([_moved_like(own, floored(decomposition, window), decomposition) for window in islice(windows, 2)])
 
 
@@ -58,10 +57,9 @@ def _moved_like(own: Policy, start: Policy, decomposition: Decomposition) -> Pol
     """`own`, with its levels moved by as much as those of `start` differ from the paper's."""
     clark_scarf = Policy.of(decomposition).held_back(start.reservation_price)
     both = np.isfinite(start.level) & np.isfinite(clark_scarf.level)
-    moved = own.held_back(start.reservation_price).shifted(
-        np.where(both, start.level, 0.0) - np.where(both, clark_scarf.level, 0.0)
-    )
-    # Near the end of a horizon, floors keep a supplier ordering where the paper's has stopped.
+    change = np.where(both, start.level, 0.0) - np.where(both, clark_scarf.level, 0.0)
+    moved = own.held_back(start.reservation_price).shifted(change)
+    # Near the end of a horizon, rebalancing limits keep a supplier ordering where Clark and Scarf's has stopped.
     goes_on = (clark_scarf.level == -np.inf) & np.isfinite(start.level) & (moved.level < start.level)
     level = np.where(goes_on, start.level, moved.level)
     return replace(moved, level=level, reorder=np.where(goes_on, start.reorder, moved.reorder))
@@ -80,15 +78,11 @@ def other_starts(decomposition: Decomposition) -> Iterator[Policy]:
     if cheaper[:, stores].any():
         prices.append(np.where(cheaper > 0, unstocked, 0.0))
     for price in prices:
-        reservation_price: PeriodNodeArray = np.minimum(price, 0.98 * steepest)
-        variation = Variation(
-            reservation_prices={
-                j: reservation_price[:, j] for j in np.flatnonzero(reservation_price.any(axis=0)).tolist()
-            }
-        )
+        capped = np.minimum(price, 0.98 * steepest)
+        variation = Variation(reservation_prices={j: capped[:, j] for j in np.flatnonzero(capped.any(axis=0)).tolist()})
         held = decomposition.varied(variation)
         for policy in (Policy.of(held), floored(held, 2, variation)):
-            yield replace(policy, reservation_price=np.maximum(reservation_price, policy.reservation_price))
-    # No stock at the suppliers: it is as if a store added nothing to the holding cost.
+            yield replace(policy, reservation_price=np.maximum(capped, policy.reservation_price))
+    # To keep no stock at the suppliers, plan as if a store added nothing to the holding cost.
     added = np.where(upstream > 0, np.maximum(holding - upstream, 0.0), 0.0)
     yield clark_scarf.held_back(clark_scarf.reservation_price - added)

@@ -4,7 +4,6 @@ These bind the policy and leave the costs alone, so they are imposed on a finish
 """
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -22,21 +21,15 @@ def within_stock_limits(solution: Solution) -> Solution:
     arrays, policy = solution.arrays, solution.policy
     if not arrays.limited_stores:
         return solution
-    rules = arrays.rules_in(np.arange(arrays.periods + arrays.days_between_orders.max()))
-    may_order = np.broadcast_to(rules.most > 0, (arrays.periods + arrays.days_between_orders.max(), arrays.size))
+    periods = arrays.periods + arrays.days_between_orders.max()
+    may_order = np.broadcast_to(arrays.rules_in(np.arange(periods)).most > 0, (periods, arrays.size))
     for j in arrays.limited_stores:
         policy = _above_minimum(arrays, policy, j, may_order) if arrays.nodes[j].min_stock else policy
         policy = _below_maximum(arrays, policy, j) if arrays.nodes[j].max_stock is not None else policy
     if policy is solution.policy:
         return solution
-    unknown: dict[str, Any] = {
-        "cost": None,
-        "cost_error": None,
-        "decomposition_cost": None,
-        "fill_rate": {},
-        "service_level": {},
-    }
-    return solution.revised(replace(policy, order_table=None), optimal=False, method="improved", regret={}, **unknown)
+    solution = solution.revised(replace(policy, order_table=None), optimal=False, method="improved", regret={})
+    return solution.revised(cost=None, cost_error=None, decomposition_cost=None, fill_rate={}, service_level={})
 
 
 def _above_minimum(arrays: NetworkArrays, policy: Policy, j: int, may_order: Array) -> Policy:
@@ -88,7 +81,7 @@ def _below_maximum(arrays: NetworkArrays, policy: Policy, j: int) -> Policy:
     fall = reorder[before, j] - policy.reorder[before, j]
     policy = replace(policy, level=level, reorder=reorder, root_reads_curve=policy.root_reads_curve and j != ROOT)
     if policy.adjustments is not None:
-        # Either could ask for more than is lacking.
+        # Either adjustment could ask for more than the store lacks of its level.
         plain = policy.adjustments.changed("response", [j], 1.0).changed("offset", [j], 0.0)
         policy = replace(policy, adjustments=plain)
     return _with_suppliers_moved(arrays, policy, j, fall)

@@ -31,10 +31,10 @@ class Fit(NamedTuple):
 class StoreLevels:
     def __init__(self, solution: Solution, stores: NodeArray, path: SteadyPath, spread: Array) -> None:
         arrays, targets = solution.arrays, targets_of(solution.arrays, solution.known)
-        stated = [targets.get(arrays.names[j], ("", 0.0)) for j in stores]
+        by_store = [targets.get(arrays.names[j], ("", 0.0)) for j in stores]
         self._path, self._demand = path, path.demand
-        self._has_fill_rate = np.array([field == "fill_rate" for field, _ in stated], bool)
-        self._allowed = np.array([1 - target for _, target in stated])
+        self._has_fill_rate = np.array([field == "fill_rate" for field, _ in by_store], bool)
+        self._allowed = np.array([1 - target for _, target in by_store])
         self._has_target = self._allowed < 1
         halvings = np.rint(np.log2(np.maximum(spread[stores] / 2, 1.0)))
         self._steps = [2 ** np.maximum(halvings - number, 0) for number in range(_STEP_SIZES)]
@@ -75,12 +75,12 @@ class StoreLevels:
                 here = AtLevels._make(np.where(moving, there, here))
         return shifts, here
 
-    def _share_short(self, found: AtLevels) -> Array:
+    def _share_short(self, outcome: AtLevels) -> Array:
         """Of demand at a store with a fill rate, and otherwise of periods."""
-        return np.where(self._has_fill_rate, _ratio(found.unmet, self._demand), found.chance_short)
+        return np.where(self._has_fill_rate, _ratio(outcome.unmet, self._demand), outcome.chance_short)
 
-    def _misses(self, found: AtLevels) -> Array:
-        return self._share_short(found) > self._allowed + 1e-12
+    def _misses(self, outcome: AtLevels) -> Array:
+        return self._share_short(outcome) > self._allowed + 1e-12
 
     def _is_better(self, there: AtLevels, here: AtLevels) -> Array:
         """Cheaper, and on target. A target takes the place of the shortage cost."""

@@ -15,7 +15,7 @@ from stocktree.notices import quietly
 from stocktree.policy.plan.policy import Policy
 from stocktree.policy.plan.solution import Solution
 from stocktree.policy.plan.targets import TOLERANCE, misses
-from stocktree.solvers.planning.calibration import calibrate
+from stocktree.solvers.planning.calibration import Calibrator
 from stocktree.solvers.planning.decompose import clark_scarf_solution
 from stocktree.solvers.planning.initial_plan import computed_plan, first_plan, needs_calibration
 from stocktree.solvers.planning.moves import demand_spreads, shifted_at
@@ -51,24 +51,25 @@ def fill_rate_plan(
     def plan_at(ratios: Array) -> Solution:
         return paper_at(ratios) if by_paper else first_plan(paper_at(ratios), seed, budget, None)
 
+    def unmet_by(solution: Solution) -> Array:
+        return _measure(solution, list(wanted), seed, threads)[0]
+
     clark_scarf = paper_at(guess)
     arrays = clark_scarf.arrays
     # A search of the shortage costs keeps a plan's proof and narrow gap, but on a tree it takes many long rounds.
     is_quick = arrays.time.continues or not (budget.effort or arrays.is_chain)
     by_levels = is_quick or (arrays.size > 1 and needs_calibration(clark_scarf, budget))
     if by_paper or not (by_levels and arrays.has_steady_state):
-        return _search_ratios(
-            plan_at, guess, allowed, lambda plan: _measure(plan, list(wanted), seed, threads)[0], progress
-        )
+        return _search_ratios(plan_at, guess, allowed, unmet_by, progress)
 
-    # The guess shapes the curves and the lots, and settling moves the levels to the targets.
+    # The guess shapes the curves and the lots, and calibration moves the levels to the targets.
     solution = computed_plan(clark_scarf)
     if budget.effort:
-        prices = calibrate(solution, seed, Budget(0.0, budget.deadline), progress).prices
-        found = np.array([prices.get(name, 0.0) / arrays.holding[:, arrays.index[name]].mean() for name in wanted])
-        ratios = np.where(found > 0, found.clip(_LOWEST_RATIO, _HIGHEST_RATIO / allowed), guess)
+        prices = Calibrator(solution, seed, Budget(0.0, budget.deadline), progress).run().prices
+        implied = np.array([prices.get(name, 0.0) / arrays.holding[:, arrays.index[name]].mean() for name in wanted])
+        ratios = np.where(implied > 0, implied.clip(_LOWEST_RATIO, _HIGHEST_RATIO / allowed), guess)
         solution = computed_plan(paper_at(ratios))
-    return calibrate(solution, seed, budget, progress).solution
+    return Calibrator(solution, seed, budget, progress).run().solution
 
 
 def _search_ratios(
@@ -117,34 +118,34 @@ def policy_on_target(solution: Solution, seed: int, threads: int | None) -> Poli
 
     Tuning moves service, and no price takes a store much below its median demand. None if nothing has to change.
     """
-    arrays, known = solution.arrays, solution.known
+    arrays, assessment = solution.arrays, solution.known
     # An optimal plan is the best at the cost that a service level stands for, and is left as it is.
-    fixed = known.optimal or solution.policy.order_table or arrays.time.stops
-    missed = {} if fixed else {miss.name: miss.target for miss in misses(arrays, known)}
-    # A horizon that continues was settled for its steady state, which its opening stock should not undo.
-    wanted = missed if arrays.time.continues else missed | dict(known.fill_rate_target)
+    fixed = assessment.optimal or solution.policy.order_table or arrays.time.stops
+    missed = {} if fixed else {miss.name: miss.target for miss in misses(arrays, assessment)}
+    # A horizon that continues was calibrated for its steady state, which its opening stock should not undo.
+    wanted = missed if arrays.time.continues else missed | dict(assessment.fill_rate_target)
     if not wanted:
         return None
-    nodes, allowed = [arrays.index[name] for name in wanted], 1 - np.array(list(wanted.values()))
+    nodes, allowed = np.array([arrays.index[name] for name in wanted]), 1 - np.array(list(wanted.values()))
     spread = np.ceil(demand_spreads(solution.decomposition.flows)[nodes])
 
     shift, too_low = np.zeros(len(nodes)), np.full(len(nodes), -np.inf)
     for round_number in range(_LEVEL_ROUNDS):
-        policy = shifted_at(arrays, solution.policy, np.array(nodes), shift)
+        policy = shifted_at(arrays, solution.policy, nodes, shift)
         unmet, per_unit = _measure(solution.revised(policy), list(wanted), seed, threads)
         # The share unmet falls about geometrically with stock.
         ratio = np.maximum(unmet / allowed, 1e-12)
         short = ratio > 1 + 1e-9
         units = np.clip(np.log(ratio) * unmet / per_unit, -spread, spread)
-        settled = (ratio > 1 - 1e-3) | (round_number >= _LEVEL_ROUNDS - 4)
-        change = np.where(short, np.ceil(units), np.where(settled, 0, np.minimum(np.ceil(units), -1)))
+        is_close = (ratio > 1 - 1e-3) | (round_number >= _LEVEL_ROUNDS - 4)
+        change = np.where(short, np.ceil(units), np.where(is_close, 0, np.minimum(np.ceil(units), -1)))
         too_low = np.where(short, shift, too_low)
         following = np.maximum(np.where(np.isfinite(per_unit), shift + change, shift), too_low + 1)
         if (following == shift).all():
             break
         shift = following
     shift[ratio > 1 + TOLERANCE] = 0.0  # more stock has not helped, so it is not kept
-    return shifted_at(arrays, solution.policy, np.array(nodes), shift) if shift.any() else None
+    return shifted_at(arrays, solution.policy, nodes, shift) if shift.any() else None
 
 
 def _with_shortage_costs(network: Network, ratios: dict[str, float]) -> Network:
@@ -152,9 +153,8 @@ def _with_shortage_costs(network: Network, ratios: dict[str, float]) -> Network:
         if node.name not in ratios:
             return node
         cost = np.array(node.holding_cost) * float(f"{ratios[node.name]:.4g}")
-        if node.lost_sale_cost is not None:
-            return node.replace(fill_rate=None, lost_sale_cost=cost.tolist())
-        return node.replace(fill_rate=None, backorder_cost=cost.tolist())
+        field = "backorder_cost" if node.lost_sale_cost is None else "lost_sale_cost"
+        return node.replace(fill_rate=None, **{field: cost.tolist()})
 
     return network.replace(nodes=[priced(node) for node in network])
 

@@ -94,7 +94,7 @@ class Tuner:
             *lost_sales_moves(self._arrays, spread),
             *request_moves(self._arrays, first, spread),
         ]
-        # Regrets need the decomposition's curves wherever a supplier's level may go.
+        # Regret is read from the decomposition's curves, so they must reach every level that may be tried.
         highest = np.max([np.where(np.isfinite(p.level), p.level, 0.0) for p in starts], axis=0)
         highest[:, ROOT] += 2 * spread[ROOT]
         self._simulator = Simulator(decomposition.covering(highest), first, threads=threads, brief=True)

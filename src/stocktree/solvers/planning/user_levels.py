@@ -137,8 +137,8 @@ def _from_frame(
         )
     ordered = frame.sort_values("period", kind="stable") if "period" in frame.columns else frame
     rows = dict(iter(ordered.groupby("node", sort=False)))
-    levels = {name: own[column].tolist() for name, own in rows.items()}
-    # Without a setup cost the column only echoes the level, and would hold back one that was edited.
+    levels = {name: table[column].tolist() for name, table in rows.items()}
+    # Without a setup cost the reorder point is just the level less one, and would override an edited level.
     root = rows.get(arrays.names[ROOT])
     if reorder_point is None and arrays.ordering.setup[ROOT] and root is not None and "reorder_point" in root:
         reorder_point = root["reorder_point"].tolist()
