@@ -7,12 +7,12 @@ keeps the trials few enough for every plan of `orders`. Effort adds trials, and 
 import math
 from dataclasses import replace
 from operator import attrgetter
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from stocktree._support.aliases import Array, NodeArray, PeriodNodeArray, Progress
-from stocktree._support.search import Budget
+from stocktree._support.search import Budget, Step, coordinate_search
 from stocktree.engine.simulation.simulate import SETTLING
 from stocktree.engine.simulation.simulator import Runnable
 from stocktree.engine.simulation.steady import SteadyPath
@@ -69,12 +69,7 @@ class _Trial(NamedTuple):
     prices: Array
 
 
-def calibrate(solution: Solution, seed: int, budget: Budget, progress: Progress | None) -> Calibrated:
-    """For a network that has a steady state. The search also tries the solution's alternatives."""
-    return _Calibrator(solution, seed, budget, progress).run()
-
-
-class _Calibrator:
+class Calibrator:
     def __init__(self, solution: Solution, seed: int, budget: Budget, progress: Progress | None) -> None:
         self._solution, self._budget, self._progress = solution, budget, progress
         arrays = self._arrays = solution.arrays
@@ -108,8 +103,8 @@ class _Calibrator:
         if self._progress:
             self._progress("Settling levels", self._trials, self._trials)
         prices = {self._arrays.names[j]: price for j, price in zip(self._stores, best.prices.tolist(), strict=True)}
-        unknown: dict[str, Any] = {"optimal": False, "cost": None, "cost_error": None}
-        solution = self._solution.revised(self._over_the_horizon(best), method="improved", **unknown)
+        policy = self._over_the_horizon(best)
+        solution = self._solution.revised(policy, method="improved", optimal=False, cost=None, cost_error=None)
         return Calibrated(replace(solution, is_settled=True), prices)
 
     def _search(self) -> None:
@@ -121,7 +116,7 @@ class _Calibrator:
         self._sweep(tiers, 1.0)
         alternatives = self._solution.alternatives
         for start in alternatives if self._budget.effort else alternatives[:1]:
-            if not self._is_over:
+            if not self._is_over():
                 self._consider(self._started(start, start.shifted(self._best.policy.shift - self._best.start.shift)))
         self._sweep(tiers + lots, 0.5)
         self._sweep(tiers + finer, 0.5)
@@ -134,24 +129,18 @@ class _Calibrator:
                 self._sweep(tiers + roots_lots + stores, step, window)
             self._sweep(tiers + lots + finer, step / 3)
 
-    @property
     def _is_over(self) -> bool:
         return self._done >= self._trials or (self._done >= _TRIALS and self._budget.is_spent)
 
-    def _sweep(self, moves: list[Move], step: float, window: slice = slice(None)) -> None:
+    def _sweep(self, moves: list[Move], share: float, window: slice = slice(None)) -> None:
         """Try each move both ways, and go on in ever longer steps while it pays."""
-        for move in moves:
-            for change in (-move.step(step), move.step(step)):
-                gains = 0
-                while self._gains(move, window, change * 2 ** max(gains - 1, 0)):
-                    gains += 1
-                if gains:
-                    break
 
-    def _gains(self, move: Move, window: slice, change: Array) -> bool:
-        best = self._best
-        policy = None if self._is_over else moved(self._arrays, best.policy, move, window, change)
-        return policy is not None and self._consider(self._tried(best.start, best.runnable, policy))
+        def try_step(move: Move, step: Step) -> bool:
+            best, change = self._best, -move.step(share) * step.length
+            policy = None if self._is_over() else moved(self._arrays, best.policy, move, window, change)
+            return policy is not None and self._consider(self._tried(best.start, best.runnable, policy))
+
+        coordinate_search(moves, try_step, self._is_over, grows_after=2)
 
     def _consider(self, trial: _Trial) -> bool:
         to_beat = self._best.cost * (1 - math.copysign(_LEAST_GAIN, self._best.cost))
@@ -184,11 +173,11 @@ class _Calibrator:
 
     def _over_the_horizon(self, trial: _Trial) -> Policy:
         """Carry the steady state's shifts to the earlier periods, in proportion to the spread of their demand."""
-        supply, found = self._arrays.supply, trial.policy.shift - trial.start.shift
+        supply, shift = self._arrays.supply, trial.policy.shift - trial.start.shift
         if self._arrays.time.averaged:
             return trial.policy
-        local = (found - supply.children_totals(found)) * _relative_spreads(self._flows, self._solution.time)
-        return trial.policy.shifted(supply.echelon_totals(np.rint(local)) - found)
+        local = (shift - supply.children_totals(shift)) * _relative_spreads(self._flows, self._solution.time)
+        return trial.policy.shifted(supply.echelon_totals(np.rint(local)) - shift)
 
 
 def _trial_periods(solution: Solution) -> float:
