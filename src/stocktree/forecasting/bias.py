@@ -20,15 +20,15 @@ def lasting_bias(errors: Errors, odds: float) -> Array:
     One that was too high is lowered only where that is certain. One that was too low is raised on less evidence, the
     higher the `odds` against a shortage.
     """
-    bias, variance, count = weighted_moments(errors.standardised[:, 0], errors.weights)
+    bias, variance, count = errors.one_step_moments()
     noise = 2 * variance / np.maximum(count, 1)  # errors come in runs, so two count as one
-    found = np.where(bias > 0, shrunk(bias, noise * USUAL_ODDS / odds), bias * _beyond_chance(bias, noise))
-    return np.asarray(found * errors.scale)
+    correction = np.where(bias > 0, shrunk(bias, noise * USUAL_ODDS / odds), bias * _beyond_chance(bias, noise))
+    return (correction * errors.scale)  # WAS
 
 
 def scores_of(errors: Errors) -> Array:
     """By [origin, store]: the next period's error in standard deviations. A spike counts for little."""
-    _, variance, _ = weighted_moments(errors.standardised[:, 0], errors.weights)
+    _, variance, _ = errors.one_step_moments()
     scores = np.clip(errors.standardised[:, 0] / np.sqrt(variance + 1e-300), -2, 2)
     return np.asarray(scores - np.minimum(weighted_moments(scores, errors.weights)[0], 0))  # clipping lowers a mean
 
@@ -55,9 +55,9 @@ def recent_bias(errors: Errors, variance: Array, peers_scores: Array | None, odd
     ahead = np.arange(len(errors.scale))
     growth = np.where(ahead < _PERIODS, 1 + _GROWTH * ahead, lasts * (1 + _GROWTH * _PERIODS))
     bias = shrunk(bias, noise) / (1.0 if bias > 0 else max(odds, 1.0))
-    return np.asarray(bias * np.sqrt(variance) * errors.scale * growth[:, None])
+    return (bias * np.sqrt(variance) * errors.scale * growth[:, None])  # WAS
 
 
 def _beyond_chance(estimate: Array, noise: Array) -> Array:
     """From 0 to 1."""
-    return np.asarray(np.maximum(1 - _CERTAIN**2 * noise / (estimate**2 + 1e-300), 0.0))
+    return (np.maximum(1 - _CERTAIN**2 * noise / (estimate**2 + 1e-300), 0.0))  # WAS

@@ -11,7 +11,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from stocktree._support.aliases import Array
-from stocktree.forecasting.events import MONTH, OPEN, EventFeatures
+from stocktree.forecasting.events import MONTH, OPEN, Events, features_of
 from stocktree.forecasting.seasons import divided
 
 _LEVEL_SPAN = {"day": 29, "week": 27}
@@ -49,39 +49,35 @@ class Effects(NamedTuple):
 
 
 class Regression:
-    def __init__(self, sales: Array, features: EventFeatures, length: str | None) -> None:
-        self._features, self._length = features, length
+    def __init__(self, sales: Array, events: Events | None, periods: int, length: str | None) -> None:
+        features = features_of(events, sales, periods, length)
+        self.features, self._length = features, length
         is_open = features.is_open[: len(sales)]
         self._exposure = np.where(np.isnan(sales), 0.0, is_open)
         self._sales, self._values = np.nan_to_num(sales) * (is_open > 0), features.values[: len(sales)]
         # Before any sales, a feature at its largest may multiply them by e or so.
         self._vague = np.maximum(np.abs(features.values).max(axis=(0, 1), initial=0.0), 1e-9) ** 2 / 4
         self.weights = np.zeros(len(features.names))
-        self._precision = np.zeros((0, 0))
-        if features.names:
-            self._fit()
+        self._precision = self._fit() if features.names else np.zeros((0, 0))
 
-    def _fit(self) -> None:
+    def _fit(self) -> Array:
         for _ in range(_ROUNDS):
             information, score, _ = self._fit_at(self.weights)
             pull = score.sum(axis=0) - 0.1 * self._vague * self.weights
             step = np.linalg.solve(information.sum(axis=0) + 0.1 * np.diag(self._vague), pull)
             self.weights += step / max(np.abs(self._values @ step).max(), 1.0)
         information, _, together = self._fit_at(self.weights)
-        self._precision = information.sum(axis=0) / together
+        return (information.sum(axis=0) / together)  # WAS
 
     def estimates(self) -> dict[tuple[str, str], tuple[float, float]]:
         """The weight and its variance, of each feature that these sales say something about."""
         variances = np.linalg.inv(self._precision + np.diag(self._vague)).diagonal()
-        found = zip(
-            self._features.names, self.weights.tolist(), variances.tolist(), variances * self._vague < 0.5, strict=True
-        )
-        return {name: (weight, variance) for name, weight, variance, is_known in found if is_known}
+        informative = np.flatnonzero(variances * self._vague < 0.5)
+        return {self.features.names[k]: (self.weights[k], variances[k]) for k in informative}
 
     def effects(self, beliefs: Beliefs) -> Effects:
-        features = self._features
-        vague = [Belief(0.0, 1 / precision, False) for precision in self._vague]
-        prior = [beliefs.get(name, otherwise) for name, otherwise in zip(features.names, vague, strict=True)]
+        features = self.features
+        prior = [beliefs.get(name, (0.0, 1 / self._vague[k], False)) for k, name in enumerate(features.names)]
         means, variances, trusted = np.array(prior, float).reshape(-1, 3).T
         precision, pull = self._precision + np.diag(1 / variances), self._precision @ self.weights + means / variances
         kept = _worth_keeping(features.names, precision, pull, trusted > 0)
@@ -92,8 +88,8 @@ class Regression:
         weights[kept] = np.linalg.solve(precision[np.ix_(kept, kept)], pull[kept])
 
         information, score, _ = self._fit_at(weights)
-        own = information[:, kept][:, :, kept] + np.diag(1 / (_STORES_DIFFER * weights[kept]) ** 2)
-        by_store = weights[kept] + np.linalg.solve(own, score[:, kept, None])[..., 0]
+        store_precision = information[:, kept][:, :, kept] + np.diag(1 / (_STORES_DIFFER * weights[kept]) ** 2)
+        by_store = weights[kept] + np.linalg.solve(store_precision, score[:, kept, None])[..., 0]
         effect = (features.values[..., kept] * by_store).sum(axis=2)
         seen = effect[: len(self._sales)][self._exposure > 0]
         if len(seen) and np.ptp(seen) > 0.1:
@@ -105,14 +101,14 @@ class Regression:
     def _fit_at(self, weights: Array) -> tuple[Array, Array, float]:
         """Each store's information and score, and how many stores' errors are worth one because they move together."""
         expected = self._exposure * np.exp(self._values @ weights)
-        is_daily = self._length == "day"
-        for mean_of in (self._near, self._on_weekday, self._near) if is_daily else (self._near,):
+        averages = (self._near, self._on_weekday, self._near) if self._length == "day" else (self._near,)
+        for mean_of in averages:
             expected = expected * divided(mean_of(self._sales), mean_of(expected))
         weight = expected / (1 + _DISPERSION * expected)
         surprise = np.minimum(divided(self._sales - expected, expected), _LARGEST_SURPRISE)
         # Only what the level and the weekday cannot explain says anything of an effect.
         values, by_feature = self._values, weight[..., None]
-        for mean_of in (self._near, self._on_weekday) if is_daily else (self._near,):
+        for mean_of in averages[:2]:
             values = values - divided(mean_of(by_feature * values), mean_of(by_feature))
         errors = np.sqrt(weight) * surprise
         squares = (errors**2).sum() + 1e-9
@@ -127,7 +123,7 @@ class Regression:
 
         span = _LEVEL_SPAN.get(self._length or "", 7)
         once = uniform_filter1d(values, span, axis=0, mode="constant")
-        return np.asarray(uniform_filter1d(once, span, axis=0, mode="constant"))
+        return (uniform_filter1d(once, span, axis=0, mode="constant"))  # WAS
 
     @staticmethod
     def _on_weekday(values: Array) -> Array:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stocktree._support.aliases import Array
-from stocktree.forecasting.seasons import totals_before
+from stocktree.forecasting.seasons import by_origin, totals_before
 from stocktree.forecasting.smoothing import Forecasts
 
 _MOST_ORIGINS = 400
@@ -36,6 +36,9 @@ class Errors(NamedTuple):
     scale: Array
     """Today's, by [period ahead, store]."""
     origins: Array
+
+    def one_step_moments(self) -> tuple[Array, Array, Array]:
+        return weighted_moments(self.standardised[:, 0], self.weights)
 
 
 def past_errors(sales: Array, forecasts: Forecasts, season: int, factors: Array, swings: bool) -> Errors:
@@ -88,8 +91,7 @@ def running_means(sales: Array) -> tuple[Array, Array]:
 
 def actual_ahead(sales: Array, periods: int) -> Array:
     """By [origin, period ahead, store]."""
-    padded = np.vstack([sales, np.full((periods, sales.shape[1]), np.nan)])
-    return padded.take(np.arange(len(sales) + 1)[:, None] + np.arange(periods), axis=0)
+    return by_origin(np.vstack([sales, np.full(sales.shape[1], np.nan)]), len(sales) + 1, periods)
 
 
 def _recent_size(errors: Array) -> Array:
@@ -119,4 +121,4 @@ def weighted_moments(values: Array, weights: Array) -> tuple[Array, Array, Array
 
 def shrunk(estimate: Array, noise: Array) -> Array:
     """Towards 0, the more the less it stands out from its own sampling variance."""
-    return estimate**3 / (estimate**2 + 2 * noise + 1e-300)  # type: ignore[no-any-return]
+    return (estimate**3 / (estimate**2 + 2 * noise + 1e-300))  # WAS

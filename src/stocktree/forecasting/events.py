@@ -32,14 +32,14 @@ class EventFeatures(NamedTuple):
 
 def features_of(events: Events | None, sales: Array, periods: int, length: str | None) -> EventFeatures:
     """For so many periods from the first of the sales on."""
-    stated = {name: _padded(values, periods) for name, values in (events.by_name if events else {}).items()}
+    by_name = {name: _padded(values, periods) for name, values in (events.by_name if events else {}).items()}
     usually_open = _usually_open(sales, periods) if length == "day" else np.ones((periods, sales.shape[1]))
-    is_open = stated.pop(OPEN, usually_open)
+    is_open = by_name.pop(OPEN, usually_open)
     is_open = np.where(np.isnan(is_open), usually_open, is_open).clip(0, 1)
     is_open[: len(sales)][(sales > 0) & (is_open[: len(sales)] == 0)] = 1.0
 
     columns: dict[tuple[str, str], Array] = {}
-    for name, values in stated.items():
+    for name, values in by_name.items():
         if name == PRICE:
             columns[name, ""] = _against_usual_price(values, _USUAL_PRICE.get(length or "", 4))
             columns[name, "after"] = _shifted(columns[name, ""], 1)
@@ -77,11 +77,10 @@ def _usually_open(sales: Array, periods: int) -> Array:
     weekday, is_open = np.arange(periods) % 7, np.ones((periods, sales.shape[1]))
     first = max(len(sales) - 7 * _SHUT_WEEKS, 0)
     recent = [sales[first:][weekday[first : len(sales)] == day] for day in range(7)]
-    known, sold = (
-        np.array([test(days).sum(axis=0) for days in recent]) for test in (np.isfinite, lambda days: days > 0)
-    )
-    idle = ((known - sold) * (sold > 0)).sum(axis=0) + 1
-    chance = (idle / ((known * (sold > 0)).sum(axis=0) + 2)) ** known
+    observed = np.array([np.isfinite(days).sum(axis=0) for days in recent])
+    sold = np.array([(days > 0).sum(axis=0) for days in recent])
+    idle = ((observed - sold) * (sold > 0)).sum(axis=0) + 1
+    chance = (idle / ((observed * (sold > 0)).sum(axis=0) + 2)) ** observed
     is_open[((sold == 0) & (sold.sum(axis=0) > 0) & (chance < _BY_CHANCE))[weekday]] = 0.0
     return is_open
 

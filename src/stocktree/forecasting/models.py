@@ -56,29 +56,25 @@ def models_for(sales: Array, season: int, ahead: int, shared: Shared | None) -> 
     found = Season(pooled, yearly_indices(sales) if season == 7 else None)
     kinds = [_Kind(np.ones(pooled.shape), None, (0,))]
     if season > 1:
-        own_kind = _Kind(shared.season.by_phase if shared else pooled, None, (2,))
-        kinds += [_Kind(pooled, None, (0, 2)), own_kind, _Kind(found.milder(), None, (0, 2))]
+        of_store = _Kind(shared.season.by_phase if shared else pooled, None, (2,))
+        kinds += [_Kind(pooled, None, (0, 2)), of_store, _Kind(found.milder(), None, (0, 2))]
         kinds += [] if found.by_week is None else [_Kind(pooled, found.by_week, (2, 4))]
-    if season > 1 and shared:
-        by_phase, by_week = shared.season
-        kinds += [_Kind(by_phase, None, (1,)), _Kind(shared.season.milder(), None, (3,))]
-        kinds += [] if by_week is None else [_Kind(by_phase, by_week, (4,))]
+        if shared:
+            by_phase, by_week = shared.season
+            kinds += [_Kind(by_phase, None, (1,)), _Kind(shared.season.milder(), None, (3,))]
+            kinds += [] if by_week is None else [_Kind(by_phase, by_week, (4,))]
     indices = np.repeat(np.array([_indices(kind, ahead) for kind in kinds])[..., None], sales.shape[1], axis=3)
     if season > 1:
         indices[2] = own
 
     gain, trend_gain = np.tile(_FORMS, (len(kinds), 1)).T.copy()
     kind = np.repeat(np.arange(len(kinds)), len(_FORMS))
-    simplicity = np.where(gain == 0, 1, 0) - np.where(trend_gain > 0, 1, 0) - np.where(kind > 0, 1, 0)
+    simplicity = (gain == 0).astype(int) - (trend_gain > 0) - (kind > 0)
     losses = np.zeros((len(pooled), len(kind)))
     if shared:
-        losses = np.hstack([shared.losses[:, own_kind.judged_by].max(axis=1) for own_kind in kinds])
-    rescaling = np.hstack([_rescaling(own_kind, gain[: len(_FORMS)]) for own_kind in kinds])
+        losses = np.hstack([shared.losses[:, each.judged_by].max(axis=1) for each in kinds])
+    rescaling = np.hstack([_rescaling(each, gain[: len(_FORMS)]) for each in kinds])
     return Models(gain, trend_gain, kind, _PRIOR_LOG_ODDS * simplicity, rescaling, losses), indices, found
-
-
-def by_kind(by_model: Array) -> Array:
-    return by_model.reshape(len(by_model), -1, len(_FORMS))
 
 
 def _indices(kind: _Kind, ahead: int) -> Array:
@@ -95,8 +91,7 @@ def _rescaling(kind: _Kind, gains: Array) -> Array:
     cycles = [kind.by_phase[season]] if 1 < season < len(rescaling) else []
     cycles += [] if kind.by_week is None else [np.repeat(kind.by_week[_YEAR // 7], 7)]
     for cycle in cycles:
-        recency = (1 - np.where(gains > 0, np.maximum(gains, 1 / len(cycle)), 0.0))[:, None] ** np.arange(len(cycle))[
-            ::-1
-        ]
+        decay = 1 - np.where(gains > 0, np.maximum(gains, 1 / len(cycle)), 0.0)
+        recency = decay[:, None] ** np.arange(len(cycle))[::-1]
         rescaling[len(cycle)] = np.maximum(recency @ cycle / recency.sum(axis=1), 0.2)
     return rescaling

@@ -9,9 +9,10 @@ import numpy as np
 from stocktree._support.aliases import Array
 from stocktree.forecasting.effects import Regression
 from stocktree.forecasting.errors import past_errors
-from stocktree.forecasting.events import Events, features_of
+from stocktree.forecasting.events import Events
 from stocktree.forecasting.outcomes import Purpose, outcomes_of
 from stocktree.forecasting.pooling import SEASONS, PooledPriors
+from stocktree.forecasting.seasons import by_origin
 from stocktree.forecasting.smoothing import USUAL_ODDS, forecasts_from_every_origin, without
 from stocktree.model.joint_demand import JointDemand
 from stocktree.model.node import Node
@@ -30,6 +31,13 @@ _GROWTH_OPTIMISM = 1.1
 """Future errors over past ones, to which the rate of growth was fitted."""
 _GROWTH_LIMITS = -2.0, 0.5
 """In logs, how far steady growth is followed into the past and into the future."""
+_SPELLS = 7
+_LONGEST_SPELL = {7: 56, 52: 13}
+"""In periods, by the season's length."""
+_STEADY = 2.0
+"""The standard errors by which the mean rise from spell to spell must exceed 0."""
+_CLEAR = 3.0
+"""Or else those of a line through the spells, if their variance about it is below twice Poisson's."""
 
 
 class Past(NamedTuple):
@@ -53,91 +61,15 @@ class ForecastDemand(NamedTuple):
     """The events that were given any weight."""
 
 
-def usual_horizon(nodes: Sequence[Node], past: Past) -> int:
-    """As many periods as today's orders need."""
-    return periods_needed(nodes, past.length) + _LOOK_AHEAD + _periods_in_a_lot(nodes, past)
-
-
-def demand_to_come(
-    nodes: Sequence[Node], past: Past, periods: int, unit: float | None, *, goes_on: bool
-) -> ForecastDemand:
-    """The last period that `goes_on` stands for all later ones."""
-    window, season, count = periods_needed(nodes, past.length), SEASONS.get(past.length or "", 1), len(past.sales)
-    priors, odds, has_own = past.priors or PooledPriors({}), _odds(nodes), past.user_forecast is not None
-    reach = count + max(periods, window) + 1
-    features = features_of(None if has_own else past.events, past.sales, reach, past.length)
-    effects = Regression(past.sales, features, past.length).effects(priors.effects)
-    growth = steady_growth(without(effects.factors, past.sales), season)
-    factors = effects.factors * np.exp((growth * (np.arange(reach) - count)).clip(*_GROWTH_LIMITS))[:, None]
-    forecasts = forecasts_from_every_origin(past.sales, season, periods, window, factors, priors.shared, odds)
-
-    means, lift = forecasts.means[-1], effects.factors[count : count + periods]
-    factors = factors[np.arange(count + 1)[:, None] + np.arange(periods)]
-    from_events, is_open = means - means / np.where(lift > 0, lift, 1.0), features.is_open[count : count + periods]
-    if goes_on:  # so it must be neither a Sunday nor a promotion
-        means[-1] = _lasting(means - from_events, lift > 0, past.length)
-        factors[-1, -1], from_events[-1], is_open = 1.0, 0.0, np.vstack([is_open[:-1], np.ones(len(past.stores))])
-    if past.user_forecast is not None:
-        _put_in_place(forecasts.means, past.user_forecast)
-        factors = np.where((factors > 0) | (forecasts.means > 0), 1.0, 0.0)
-        is_open = factors[-1]
-    swings = bool(effects.heeded) or has_own
-    errors = past_errors(past.sales, forecasts, season, factors, swings)
-    errors = errors._replace(scale=errors.scale * effects.optimism * (_GROWTH_OPTIMISM if growth else 1.0))
-
-    echelons = np.vstack([_echelons(tree, past.stores) for tree in separate_trees(nodes)])
-    unit = unit or 10.0 ** -min(decimal_places(np.nan_to_num(past.sales)), _FINEST_DECIMAL)
-    purpose, peers_scores = Purpose(min(window, periods), echelons, unit, odds), None if has_own else priors.scores
-    values, weights = outcomes_of(
-        past.sales, forecasts, errors, purpose, is_open, peers_scores, may_fall_back=not (swings or growth)
-    )
-    return ForecastDemand(JointDemand(past.stores, values, weights), from_events, effects.heeded)
-
-
-def _odds(nodes: Sequence[Node]) -> float:
-    """Against a shortage, as the stores' costs or targets have it on average."""
-    targets = []
-    for node in nodes:
-        shortage, holding = np.mean(node.backorder_cost or node.lost_sale_cost or 0.0), np.mean(node.holding_cost)
-        if target := node.service_level or node.fill_rate or (shortage and shortage / (shortage + holding)):
-            targets.append(float(target))
-    mean = float(np.clip(np.mean(targets), *_TARGET_LIMITS)) if targets else 0.0
-    return mean / (1 - mean) or USUAL_ODDS
-
-
-def _lasting(ordinary: Array, is_open: Array, length: str | None) -> Array:
-    """By store: the mean of the last week's days, or else the last period in which it is open."""
-    if length == "day":
-        return np.asarray(ordinary[-7:].mean(axis=0))
-    last_open = (is_open * np.arange(len(ordinary))[:, None]).max(axis=0)
-    return np.asarray(ordinary[last_open, np.arange(ordinary.shape[1])])
-
-
 def periods_needed(nodes: Sequence[Node], length: str | None) -> int:
-    """The periods of demand that today's orders cover, with the wait for each node's next order day."""
-    return max(_periods_needed(tree, length) for tree in separate_trees(nodes))
+    longest = 0
+    for supply, ordered in map(_supply_of, separate_trees(nodes)):
+        waits = [days_between_orders(node, length) - 1 + supply.delay[j] for j, node in enumerate(ordered)]
+        longest = max(longest, *supply.totals_from_root(waits))
+    return longest + 1
 
 
-def _echelons(tree: Sequence[Node], stores: Sequence[str]) -> Array:
-    """By [supplier, store]: whether the store is at or below it."""
-    supply, by_number = _supply_of(tree)
-    is_node = np.array(stores, object)[:, None] == np.array([node.name for node in by_number], object)
-    return supply.echelon_totals(is_node).T[supply.suppliers] > 0
-
-
-def _periods_needed(tree: Sequence[Node], length: str | None) -> int:
-    supply, by_number = _supply_of(tree)
-    waits = [days_between_orders(node, length) - 1 + delay for node, delay in zip(by_number, supply.delay, strict=True)]
-    return max(supply.totals_from_root(waits)) + 1
-
-
-def _supply_of(nodes: Sequence[Node]) -> tuple[Supply, list[Node]]:
-    by_name = {node.name: node for node in nodes}
-    ordered = [by_name[name] for name in supply_tree(nodes)[1]]
-    return Supply(ordered), ordered
-
-
-def _periods_in_a_lot(nodes: Sequence[Node], past: Past) -> int:
+def usual_horizon(nodes: Sequence[Node], past: Past) -> int:
     """The longest, by the economic order quantity or the least that may be ordered."""
     recent = np.nansum(past.sales[-_LONGEST_LOT:], axis=0) / min(len(past.sales), _LONGEST_LOT)
     by_store, longest = dict(zip(past.stores, recent.tolist(), strict=True)), 0.0
@@ -147,23 +79,46 @@ def _periods_in_a_lot(nodes: Sequence[Node], past: Past) -> int:
             economic = math.sqrt(2 * node.setup_cost * mean / holding) if holding else 0.0
             sizes = [economic, node.pack_size or 0.0, node.min_shipment, *(size for size, _ in node.price_breaks)]
             longest = max(longest, max(sizes) / mean)
-    return min(math.ceil(longest), _LONGEST_LOT)
+    return periods_needed(nodes, past.length) + _LOOK_AHEAD + min(math.ceil(longest), _LONGEST_LOT)
 
 
-def _put_in_place(forecasts: Array, own: Array) -> None:
-    """A user's forecast of a period stands for it from every origin. Its last figure goes on."""
-    origins, periods, _ = forecasts.shape
-    targets = np.minimum(np.arange(origins)[:, None] + np.arange(periods), len(own) - 1)
-    np.copyto(forecasts, own[targets], where=~np.isnan(own[targets]))
+def demand_to_come(
+    nodes: Sequence[Node], past: Past, periods: int, unit: float | None, *, goes_on: bool
+) -> ForecastDemand:
+    window, season, count = periods_needed(nodes, past.length), SEASONS.get(past.length or "", 1), len(past.sales)
+    priors, odds, is_users = past.priors or PooledPriors({}), _odds(nodes), past.user_forecast is not None
+    regression = Regression(
+        past.sales, None if is_users else past.events, count + max(periods, window) + 1, past.length
+    )
+    effects = regression.effects(priors.effects)
+    growth, factors = _with_growth(effects.factors, past.sales, season)
+    forecasts = forecasts_from_every_origin(past.sales, season, periods, window, factors, priors.shared, odds)
+
+    means, lift = forecasts.means[-1], effects.factors[count : count + periods]
+    factors, is_open = by_origin(factors, count + 1, periods), regression.features.is_open[count : count + periods]
+    from_events = means - means / np.where(lift > 0, lift, 1.0)
+    if goes_on:  # The last period repeats for ever, so it must be neither a closed day nor a promotion.
+        means[-1] = _lasting(means - from_events, lift > 0, past.length)
+        factors[-1, -1], from_events[-1], is_open[-1] = 1.0, 0.0, 1.0
+    if past.user_forecast is not None:
+        factors = _use_users_forecast(forecasts.means, factors, past.user_forecast)
+        is_open = factors[-1]
+
+    swings = bool(effects.heeded) or is_users
+    errors = past_errors(past.sales, forecasts, season, factors, swings)
+    errors = errors._replace(scale=errors.scale * effects.optimism * (_GROWTH_OPTIMISM if growth else 1.0))
+    unit = unit or 10.0 ** -min(decimal_places(np.nan_to_num(past.sales)), _FINEST_DECIMAL)
+    echelons = np.vstack([_echelons(tree, past.stores) for tree in separate_trees(nodes)])
+    purpose, peers_scores = Purpose(min(window, periods), echelons, unit, odds), None if is_users else priors.scores
+    values, weights = outcomes_of(
+        past.sales, forecasts, errors, purpose, is_open, peers_scores, may_fall_back=not (swings or growth)
+    )
+    return ForecastDemand(JointDemand(past.stores, values, weights), from_events, effects.heeded)
 
 
-_SPELLS = 7
-_LONGEST_SPELL = {7: 56, 52: 13}
-"""In periods, by the season's length."""
-_STEADY = 2.0
-"""The standard errors by which the mean rise from spell to spell must exceed 0."""
-_CLEAR = 3.0
-"""Or else those of a line through the spells, if their variance about it is below twice Poisson's."""
+def _with_growth(factors: Array, sales: Array, season: int) -> tuple[float, Array]:
+    growth = steady_growth(without(factors, sales), season)
+    return growth, factors * np.exp((growth * (np.arange(len(factors)) - len(sales))).clip(*_GROWTH_LIMITS))[:, None]
 
 
 def steady_growth(sales: Array, season: int) -> float:
@@ -185,3 +140,41 @@ def steady_growth(sales: Array, season: int) -> float:
     scatter = ((spell * totals - counted) ** 2 / counted).sum() / (_SPELLS - 2)
     is_steady_but_slow = scatter < 2 and slope > _CLEAR * np.sqrt(max(scatter, 1.0) / (counted @ times**2))
     return float(slope / spell) if is_steady or (is_steady_but_slow and not (np.nan_to_num(spells) % 1).any()) else 0.0
+
+
+def _lasting(ordinary: Array, is_open: Array, length: str | None) -> Array:
+    """By store: the mean of the last week's days, or else the last period in which it is open."""
+    if length == "day":
+        return (ordinary[-7:].mean(axis=0))  # WAS
+    last_open = (is_open * np.arange(len(ordinary))[:, None]).max(axis=0)
+    return (ordinary[last_open, np.arange(ordinary.shape[1])])  # WAS
+
+
+def _use_users_forecast(means: Array, factors: Array, user_forecast: Array) -> Array:
+    replacement = by_origin(user_forecast, *means.shape[:2])
+    np.copyto(means, replacement, where=~np.isnan(replacement))
+    return np.where((factors > 0) | (means > 0), 1.0, 0.0)
+
+
+def _odds(nodes: Sequence[Node]) -> float:
+    """Against a shortage, as the stores' costs or targets have it on average."""
+    targets = []
+    for node in nodes:
+        shortage, holding = np.mean(node.backorder_cost or node.lost_sale_cost or 0.0), np.mean(node.holding_cost)
+        if target := node.service_level or node.fill_rate or (shortage and shortage / (shortage + holding)):
+            targets.append(float(target))
+    mean = float(np.clip(np.mean(targets), *_TARGET_LIMITS)) if targets else 0.0
+    return mean / (1 - mean) or USUAL_ODDS
+
+
+def _echelons(tree: Sequence[Node], stores: Sequence[str]) -> Array:
+    """By [supplier, store]: whether the store is at or below it."""
+    supply, by_number = _supply_of(tree)
+    is_node = np.array(stores, object)[:, None] == np.array([node.name for node in by_number], object)
+    return supply.echelon_totals(is_node).T[supply.suppliers] > 0
+
+
+def _supply_of(nodes: Sequence[Node]) -> tuple[Supply, list[Node]]:
+    by_name = {node.name: node for node in nodes}
+    ordered = [by_name[name] for name in supply_tree(nodes)[1]]
+    return Supply(ordered), ordered

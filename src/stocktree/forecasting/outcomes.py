@@ -25,6 +25,11 @@ _WIDE, _WIDE_SHARE = 1.4, 0.15
 """A share of the outcomes is this much wider, since the worst error has seldom been seen yet."""
 _FALLBACK_SHARPNESS, _FALLBACK_MARGIN = 12.0, 0.1
 """How fast plain history takes over, once its log cost has been lower than the forecast's by the margin."""
+_OUTCOMES = 96
+_BORROWED = 0.7
+"""A store's own tail is rough. Even with many errors, it is shrunk by up to this share, at each of the two steps."""
+_NORMAL_SCORES = np.array([NormalDist().inv_cdf((rank + 0.5) / _OUTCOMES) for rank in range(_OUTCOMES)])
+_NORMAL_SCORES /= _NORMAL_SCORES.std()
 
 
 class Purpose(NamedTuple):
@@ -55,7 +60,7 @@ def outcomes_of(
     mean = forecasts.means[-1] + lasting_bias(errors, odds) + recent_bias(errors, variance, peers_scores, odds)
     mean = np.maximum(mean, 0.0)
     variances = _variances_by_period(errors, variance)
-    shape, origins = joint_shapes(errors.standardised[:, 0], errors.weights)
+    shape, origins = _joint_shapes(errors)
     deviations = shape * np.sqrt(variances)[:, None]
     for stores in [*echelons[::-1], *echelons]:  # up the tree and down again, since each echelon disturbs the others
         if stores.sum() > 1:
@@ -74,38 +79,80 @@ def outcomes_of(
 
 def _one_step_variance(errors: Errors, forecast: Array, unit: float) -> Array:
     """Of each store's standardised errors."""
-    _, variance, count = weighted_moments(errors.standardised[:, 0], errors.weights)
+    _, variance, count = errors.one_step_moments()
     # A new store borrows the others' errors, and a new item a cautious guess.
     guess = (forecast[0] * unit + (_GUESSED_VARIATION * forecast[0]) ** 2) / errors.scale[0] ** 2
     if (count > 8).any():
         guess = np.where(count > 8, variance, guess * np.median((variance / (guess + 1e-300))[count > 8]))
     variance = (count * variance + _PRIOR_ERRORS * guess) / np.maximum(count + _PRIOR_ERRORS - 2, _PRIOR_ERRORS)
-    return np.asarray(np.where(count > 8, variance * (count / (count + _PRIOR_ERRORS)), variance))
+    return (np.where(count > 8, variance * (count / (count + _PRIOR_ERRORS)), variance))  # WAS
 
 
 def _variances_by_period(errors: Errors, one_step: Array) -> Array:
     """By [period, store]."""
     alone = one_step * errors.scale**2
     growth = np.diff(alone.cumsum(axis=0) * np.exp(_persistence(errors)), axis=0, prepend=0.0)
-    return np.asarray(np.maximum(growth, 0.5 * alone))
+    return (np.maximum(growth, 0.5 * alone))  # WAS
 
 
 def _persistence(errors: Errors) -> Array:
     """By [period, store]: the log of the summed error's variance, over what independent one-step errors would give."""
-    standardised, weights, scale = errors.standardised, errors.weights, errors.scale
-    _, one_step, _ = weighted_moments(standardised[:, 0], weights)
-    _, summed, count = weighted_moments((standardised * scale).cumsum(axis=1), weights)
+    _, one_step, _ = errors.one_step_moments()
+    _, summed, count = weighted_moments((errors.standardised * errors.scale).cumsum(axis=1), errors.weights)
     usable = (count > 4) & (summed > 0) & (one_step > 0)
-    own = np.log(np.where(usable, summed / np.maximum((one_step * scale**2).cumsum(axis=0), 1e-300), 1.0))
+    own = np.log(np.where(usable, summed / np.maximum((one_step * errors.scale**2).cumsum(axis=0), 1e-300), 1.0))
     stores = usable.sum(axis=1, keepdims=True)
     pooled = own.sum(axis=1, keepdims=True) / np.maximum(stores, 1)
     mixed = np.where(usable, _POOLED_SHARE * pooled + (1 - _POOLED_SHARE) * own, pooled)
 
     k, independent_share = np.arange(1, len(own) + 1)[:, None], (1 - _POOLED_SHARE) ** 2
     noise = 2 * (2 * k - 1) * (k - 1) / (3 * k * np.maximum(count.max(axis=1, keepdims=True), 1))
-    found = shrunk(mixed, noise * (independent_share + (1 - independent_share) / np.maximum(stores, 1)))
+    persistence = shrunk(mixed, noise * (independent_share + (1 - independent_share) / np.maximum(stores, 1)))
     # A window too long to have been seen keeps the persistence of the longest that was.
-    return found[np.maximum.accumulate(np.where(stores[:, 0] > 0, np.arange(len(found)), 0))]
+    return persistence[np.maximum.accumulate(np.where(stores[:, 0] > 0, np.arange(len(persistence)), 0))]
+
+
+def _joint_shapes(errors: Errors) -> tuple[Array, Array]:
+    """By [outcome, store], and the origin on which each outcome is modelled. `errors` is by [origin, store]."""
+    one_step, weights = errors.standardised[:, 0], errors.weights
+    any_known = ~np.isnan(one_step).all(axis=1)
+    chances = weights * any_known if any_known.any() else weights
+    origins = np.searchsorted(chances.cumsum() / chances.sum(), (np.arange(_OUTCOMES) + 0.5) / _OUTCOMES)
+    # Ties and unknown errors are ranked at random. The seed is fixed, so that the same sales give the same plan.
+    noise = np.random.default_rng(0).standard_normal((one_step.shape[1], _OUTCOMES)).T
+    mean, variance, count = errors.one_step_moments()
+    standardised = (one_step - mean) / np.sqrt(variance + 1e-300)
+    order = np.argsort(np.where(np.isnan(one_step[origins]), noise, standardised[origins] + 1e-6 * noise), axis=0)
+    shapes = np.empty(order.shape)
+    by_rank = _shrunk_shape(_quantiles(standardised, weights), np.where(variance > 0, count, 0.0))
+    np.put_along_axis(shapes, order, by_rank, axis=0)
+    return shapes, origins
+
+
+def _quantiles(standardised: Array, weights: Array) -> Array:
+    """By [rank, store]: the mean of each of equally likely slices."""
+    order, edges = np.argsort(standardised, axis=0), np.linspace(0, 1, _OUTCOMES + 1)
+    ordered = np.take_along_axis(standardised, order, axis=0)
+    mass = np.where(np.isnan(ordered), 0.0, weights[order])
+    mass /= np.maximum(mass.sum(axis=0), 1e-300)
+    below, moment = totals_before(mass).T, totals_before(mass * np.nan_to_num(ordered)).T
+    return _OUTCOMES * np.diff([np.interp(edges, *store) for store in zip(below, moment, strict=True)]).T
+
+
+def _shrunk_shape(own: Array, count: Array) -> Array:
+    """Shrink each store's quantiles towards those of all stores, and then towards a Cornish-Fisher curve."""
+    credibility = count**2 / (count**2 + 8.0**2)
+    skew = (own**3).mean(axis=0)
+    common, common_skew = (part @ credibility / max(credibility.sum(), 1e-300) for part in (own, skew))
+    alike = np.exp(-np.abs(skew - common_skew))
+    shape = own + (1 - credibility * (1 - _BORROWED * alike)) * (common[:, None] - own)
+
+    skew += (1 - credibility * (1 - alike)) * (common_skew - skew)
+    bent = np.clip(skew * credibility.max(), -1.5, 1.5) / 6
+    smooth = (_NORMAL_SCORES[:, None] + bent * (_NORMAL_SCORES[:, None] ** 2 - 1)) / np.sqrt(1 + 2 * bent**2)
+    # No smooth curve follows spiky sales.
+    share = 1 - credibility.max() * (1 - _BORROWED * np.exp(-((skew / 1.5) ** 2)))
+    return (shape + share * (smooth - shape))  # WAS
 
 
 def _echelon_variances(errors: Errors, cumulative: Array, stores: Array) -> Array:
@@ -115,9 +162,9 @@ def _echelon_variances(errors: Errors, cumulative: Array, stores: Array) -> Arra
     _, each, _ = weighted_moments(filled, errors.weights)
     _, together, count = weighted_moments(filled.sum(axis=2), errors.weights)
     pairs = np.sqrt(each).sum(axis=1) ** 2 - each.sum(axis=1)
-    found = (together - each.sum(axis=1)) / np.maximum(pairs, 1e-300)
+    observed = (together - each.sum(axis=1)) / np.maximum(pairs, 1e-300)
     prior = np.where(count < 8, _PRIOR_ERRORS, 0.0)
-    correlation = (count * found + prior * _GUESSED_CORRELATION) / (count + prior)
+    correlation = (count * observed + prior * _GUESSED_CORRELATION) / (count + prior)
 
     alone = cumulative[:, stores].sum(axis=1) + 1e-300
     in_step = np.sqrt(cumulative[:, stores]).sum(axis=1) ** 2
@@ -161,53 +208,4 @@ def _rounded(values: Array, weights: Array) -> Array:
     """To whole units. Where demand varies by less than one, rounding up and down in turn keeps its mean."""
     variance = weights @ values**2 - (weights @ values) ** 2
     in_turn = (np.arange(len(weights)) * 0.6180339887 + 0.5) % 1  # the golden ratio spreads these evenly
-    return np.floor(values + np.where(variance[:, None] < 1, in_turn[:, None].clip(1e-6, 1 - 1e-6), 0.5))  # type: ignore[no-any-return]
-
-
-_OUTCOMES = 96
-_BORROWED = 0.7
-"""A store's own tail is rough. Even with many errors, it is shrunk by up to this share, at each of the two steps."""
-_NORMAL_SCORES = np.array([NormalDist().inv_cdf((rank + 0.5) / _OUTCOMES) for rank in range(_OUTCOMES)])
-_NORMAL_SCORES /= _NORMAL_SCORES.std()
-
-
-def joint_shapes(errors: Array, weights: Array) -> tuple[Array, Array]:
-    """By [outcome, store], and the origin on which each outcome is modelled. `errors` is by [origin, store]."""
-    any_known = ~np.isnan(errors).all(axis=1)
-    chances = weights * any_known if any_known.any() else weights
-    origins = np.searchsorted(chances.cumsum() / chances.sum(), (np.arange(_OUTCOMES) + 0.5) / _OUTCOMES)
-    # Ties and unknown errors are ranked at random. The seed is fixed, so that the same sales give the same plan.
-    noise = np.random.default_rng(0).standard_normal((errors.shape[1], _OUTCOMES)).T
-    mean, variance, count = weighted_moments(errors, weights)
-    standardised = (errors - mean) / np.sqrt(variance + 1e-300)
-    order = np.argsort(np.where(np.isnan(errors[origins]), noise, standardised[origins] + 1e-6 * noise), axis=0)
-    shapes = np.empty(order.shape)
-    by_rank = _shrunk_shape(_quantiles(standardised, weights), np.where(variance > 0, count, 0.0))
-    np.put_along_axis(shapes, order, by_rank, axis=0)
-    return shapes, origins
-
-
-def _quantiles(standardised: Array, weights: Array) -> Array:
-    """By [rank, store]: the mean of each of equally likely slices."""
-    order, edges = np.argsort(standardised, axis=0), np.linspace(0, 1, _OUTCOMES + 1)
-    ordered = np.take_along_axis(standardised, order, axis=0)
-    mass = np.where(np.isnan(ordered), 0.0, weights[order])
-    mass /= np.maximum(mass.sum(axis=0), 1e-300)
-    below, moment = totals_before(mass).T, totals_before(mass * np.nan_to_num(ordered)).T
-    return _OUTCOMES * np.diff([np.interp(edges, *store) for store in zip(below, moment, strict=True)]).T
-
-
-def _shrunk_shape(own: Array, count: Array) -> Array:
-    """Shrink each store's quantiles towards those of all stores, and then towards a Cornish-Fisher curve."""
-    credibility = count**2 / (count**2 + 8.0**2)
-    skew = (own**3).mean(axis=0)
-    common, common_skew = (part @ credibility / max(credibility.sum(), 1e-300) for part in (own, skew))
-    alike = np.exp(-np.abs(skew - common_skew))
-    shape = own + (1 - credibility * (1 - _BORROWED * alike)) * (common[:, None] - own)
-
-    skew += (1 - credibility * (1 - alike)) * (common_skew - skew)
-    bent = np.clip(skew * credibility.max(), -1.5, 1.5) / 6
-    smooth = (_NORMAL_SCORES[:, None] + bent * (_NORMAL_SCORES[:, None] ** 2 - 1)) / np.sqrt(1 + 2 * bent**2)
-    # No smooth curve follows spiky sales.
-    share = 1 - credibility.max() * (1 - _BORROWED * np.exp(-((skew / 1.5) ** 2)))
-    return shape + share * (smooth - shape)  # type: ignore[no-any-return]
+    return (np.floor(values + np.where(variance[:, None] < 1, in_turn[:, None].clip(1e-6, 1 - 1e-6), 0.5)))  # WAS

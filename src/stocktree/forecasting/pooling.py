@@ -9,7 +9,7 @@ from stocktree._support.aliases import Array
 from stocktree.forecasting.bias import scores_of
 from stocktree.forecasting.effects import Beliefs, Regression, beliefs_from
 from stocktree.forecasting.errors import past_errors
-from stocktree.forecasting.events import Events, features_of
+from stocktree.forecasting.events import Events
 from stocktree.forecasting.models import Shared
 from stocktree.forecasting.seasons import divided
 from stocktree.forecasting.smoothing import forecasts_from_every_origin
@@ -31,8 +31,7 @@ class PooledPriors(NamedTuple):
 def pooled_priors(peers: Sequence[tuple[Array, Events | None]], length: str | None) -> PooledPriors:
     """Each peer has its sales by [period, store], over the same periods."""
     window = _WINDOW.get(length or "", 2)
-    features = [features_of(events, sales, len(sales) + window + 1, length) for sales, events in peers]
-    regressions = [Regression(sales, own, length) for (sales, _), own in zip(peers, features, strict=True)]
+    regressions = [Regression(sales, events, len(sales) + window + 1, length) for sales, events in peers]
     effects = beliefs_from(regressions)
     if len(peers) < FEWEST_PEERS:
         return PooledPriors(effects)

@@ -11,7 +11,8 @@ import numpy as np
 
 from stocktree._support.aliases import Array
 from stocktree._support.jit.kernels import compiled, kernel
-from stocktree.forecasting.models import Models, Shared, by_kind, models_for
+from stocktree.forecasting.models import Models, Shared, models_for
+from stocktree.forecasting.seasons import by_origin
 
 _DAMPING = 0.9
 _SHARPNESS = 2.0
@@ -82,20 +83,16 @@ def forecasts_from_every_origin(
     ahead = max(periods, window)
     models, indices, found = models_for(sales if factors is None else without(factors, sales), season, ahead, shared)
     if factors is not None:
-        indices *= factors[np.arange(count + 1)[:, None] + np.arange(ahead)]
+        indices *= by_origin(factors, count + 1, ahead)
 
     by_model = (stores, len(models.gain))
     state = _State._make([*np.zeros((8, *by_model)), *np.zeros((2, window, *by_model)), *np.zeros((3, stores))])
-    sales, means, losses = (
-        np.ascontiguousarray(sales),
-        np.zeros((count + 1, ahead, stores)),
-        np.zeros(models.rescaling.shape),
-    )
+    means, losses = np.zeros((count + 1, ahead, stores)), np.zeros(models.rescaling.shape)
     peers_share = (1 - _OWN_SHARE) * _PEERS_WORTH / (_PEERS_WORTH + stores) if shared else 0.0
     scoring = _Scoring(peers_share, odds, NormalDist().inv_cdf(odds / (1 + odds)))
-    compiled(_smooth)(sales, indices, models, state, scoring, losses, means)
+    compiled(_smooth)(np.ascontiguousarray(sales), indices, models, state, scoring, losses, means)
     seasonal_share = float(state.weight[:, models.season > 0].sum() / stores)
-    return Forecasts(means[:, :periods], seasonal_share, Shared(found, by_kind(losses)))
+    return Forecasts(means[:, :periods], seasonal_share, Shared(found, losses.reshape(count + 1, len(indices), -1)))
 
 
 def without(factors: Array, sales: Array) -> Array:

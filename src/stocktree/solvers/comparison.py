@@ -110,13 +110,13 @@ class Comparison(Result):
         return "\n\n".join(parts)
 
 
-def labelled_costs(found: Comparison) -> dict[str, tuple[float | None, float]]:
+def labelled_costs(comparison: Comparison) -> dict[str, tuple[float | None, float]]:
     """Each cost with its error, from the lowest to the highest."""
     return {
-        "Lower bound": (found.lower_bound, 0.0),
-        "Optimum": (found.optimum, 0.0),
-        "Best plan": (found.plan_cost, found.plan_cost_error),
-        "Decomposition": (found.decomposition_cost, found.decomposition_cost_error),
+        "Lower bound": (comparison.lower_bound, 0.0),
+        "Optimum": (comparison.optimum, 0.0),
+        "Best plan": (comparison.plan_cost, comparison.plan_cost_error),
+        "Decomposition": (comparison.decomposition_cost, comparison.decomposition_cost_error),
     }
 
 
@@ -178,9 +178,8 @@ def compare(
     exact = timed("optimum", lambda: _optimum(network, method, time_limit, progress))
     clark_scarf_cost = timed("decomposition", lambda: cost_of(clark_scarf))
     best = timed("plan", lambda: solve(network, seed, effort=effort, progress=progress))
-    best_cost = (
-        timed("plan", lambda: cost_of(best)) if solution_of(best).known.method == "improved" else clark_scarf_cost
-    )
+    is_improved = solution_of(best).known.method == "improved"
+    best_cost = timed("plan", lambda: cost_of(best)) if is_improved else clark_scarf_cost
 
     on_hand, in_transit = ({node.name: getattr(node, field) for node in network} for field in ("on_hand", "in_transit"))
     decided = [exact.shipments, *(Rationer(plan).decide(on_hand, in_transit).shipments for plan in (clark_scarf, best))]

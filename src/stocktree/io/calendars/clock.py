@@ -8,7 +8,7 @@ import pandas as pd
 from stocktree._support.aliases import Array
 from stocktree.io.tables.dates import Where
 from stocktree.io.tables.options import zone_named
-from stocktree.notices import warn
+from stocktree.notices import notify
 
 _TIME = re.compile(
     r"[T ,](\d\d?):(\d\d)(?::\d\d(?:[.,]\d+)?)? ?([ap]m)? ?(z|utc|gmt)? ?(?:([+-])(\d\d?):?(\d\d)?)?", re.IGNORECASE
@@ -25,18 +25,19 @@ def local_times(texts: list[str], days: Array, timezone: str | None, where: Wher
     zoned = ~np.isnan(offsets)
     stamps = days * _DAY + minutes.astype(np.int64)
     if timezone and zoned.any():
-        universal = pd.DatetimeIndex(
-            (stamps[zoned] - offsets[zoned].astype(np.int64)).astype("datetime64[m]"), tz="UTC"
-        )
-        local = universal.tz_convert(zone_named(timezone)).tz_localize(None)
+        universal = (stamps[zoned] - offsets[zoned].astype(np.int64)).astype("datetime64[m]")
+        local = pd.DatetimeIndex(universal, tz="UTC").tz_convert(zone_named(timezone)).tz_localize(None)
         stamps[zoned] = local.to_numpy().astype("datetime64[m]").astype(np.int64)
     elif zoned.any() and not offsets[zoned].any():
-        warn(
+        notify(
+            "times-in-utc",
             f"{where(int(zoned.argmax()))}: the times are in UTC, so a sale may fall on another day than the shop's. "
-            "Give its --timezone, such as Europe/Berlin, or UTC."
+            "Give its --timezone, such as Europe/Berlin, or UTC.",
+            answers=['timezone = "UTC"'],
         )
     elif timezone:
-        warn(f"{where(0)}: the times state no zone, so they are taken to be those of {timezone} already.")
+        message = f"{where(0)}: the times state no zone, so they are taken to be those of {timezone} already."
+        notify("times-without-zone", message)
     return stamps // _DAY, stamps % _DAY
 
 
@@ -46,10 +47,10 @@ def states_zone(text: str) -> bool:
 
 def _minute_and_offset(text: str) -> tuple[float, float]:
     """The offset from UTC is in minutes, and NaN if none is stated."""
-    found = _TIME.search(text)
-    if found is None:
+    match = _TIME.search(text)
+    if match is None:
         return 0, np.nan
-    hour, minute, half, universal, sign, hours_ahead, minutes_ahead = found.groups()
+    hour, minute, half, universal, sign, hours_ahead, minutes_ahead = match.groups()
     hours = int(hour) % 12 + (12 if half.lower() == "pm" else 0) if half else int(hour)
     offset = 60 * int(sign + hours_ahead) + int(sign + (minutes_ahead or "0")) if sign else 0 if universal else np.nan
     return 60 * hours + int(minute), offset

@@ -3,9 +3,10 @@
 import numpy as np
 
 from stocktree._support.aliases import Array
-from stocktree.io.calendars.timestamps import Places, Timestamps
-from stocktree.notices import warn
+from stocktree.io.calendars.timestamps import Places
 
+KEEP_PART_PERIODS = 'keep = "part-periods"'
+_KEEP_STRAYS = 'keep = "stray-dates"'
 _FEWEST_DATES = 8
 _BUSY = 8
 """Lines a date, from which a date with a fifth of the usual number is no accident."""
@@ -13,12 +14,13 @@ _LONGEST_BREAK = 14
 """Days for which a business with one line a date may have been shut."""
 
 
-def strays(stamps: Timestamps, used: Array, place: Places) -> Array:
+def without_stray_dates(used: Array, place: Places) -> Array:
     """The few timestamps at either end that lie far from all others, as a mistyped year does."""
+    stamps = place.stamps
     distinct, stray = np.unique(stamps.values[used]), np.zeros(len(used), bool)
     few = max(1, len(distinct) // 50)
     if len(distinct) < 2 * few + 5:
-        return stray
+        return used
     gaps, core = np.diff(distinct), distinct[-few - 1] - distinct[few]
     far = np.flatnonzero(gaps > max(core / 2, 10 * np.median(gaps), 180 if stamps.dated else 26))
     early, late = far[far < few], far[far >= len(gaps) - few]
@@ -28,36 +30,33 @@ def strays(stamps: Timestamps, used: Array, place: Places) -> Array:
         stray |= used & (stamps.values > distinct[late[0]])
     if stray.any():
         value, rows = stamps.values[stray][0], int(stray[stamps.codes].sum())
-        warn(
-            f"{place.of(value)}: {place.label(value)!r} lies far from the other dates, so "
-            f"{'its row was' if rows == 1 else f'{rows:,} such rows were'} left out. Correct it, or give --keep "
-            "stray-dates."
-        )
-    return stray
+        what = "its row was" if rows == 1 else f"{rows:,} such rows were"
+        message = f"{place.label(value)!r} lies far from the other dates, so {what} left out."
+        place.notify("stray-dates", f"{message} Correct it, or give --keep stray-dates.", value, _KEEP_STRAYS)
+    return used & ~stray
 
 
-def dated_ahead(stamps: Timestamps, used: Array, place: Places) -> Array:
+def without_dates_ahead(used: Array, place: Places) -> Array:
     """The last dates, if they have too few lines to be whole days of sales, as orders for later delivery have."""
+    stamps = place.stamps
     dates, of_value = np.unique(stamps.values[used], return_inverse=True)
     if len(dates) < _FEWEST_DATES:
-        return np.zeros(len(used), bool)
+        return used
     lines = np.bincount(of_value, np.bincount(stamps.codes, minlength=len(used))[used])
     whole = min(_before_thin_dates(dates, lines), _before_late_gap(dates, lines))
     ahead: Array = used & (stamps.values > dates[whole - 1])
     if ahead.any():
         count = int(lines[whole:].sum())
-        warn(
-            f"{place.of(dates[-1])}: the sales end on {place.label(dates[whole - 1])!r}, and only {count:,} "
+        message = (
+            f"the sales end on {place.label(dates[whole - 1])!r}, and only {count:,} "
             f"{'line is' if count == 1 else 'lines are'} dated later, up to {place.label(dates[-1])!r}. That was left "
             "out. Give orders for later delivery as --customer-orders, or count them with --keep stray-dates."
         )
+        place.notify("sales-dated-ahead", message, dates[-1], _KEEP_STRAYS)
     elif np.diff(dates)[-1] > 2 * np.diff(dates)[:-1].max():
-        warn(
-            f"{place.of(dates[-1])}: {place.label(dates[-1])!r} follows the longest break in the sales, and is "
-            "taken as "
-            "their last date. If it is dated ahead, give --today."
-        )
-    return ahead
+        message = f"{place.label(dates[-1])!r} follows the longest break in the sales, and is taken as their last date."
+        place.notify("last-date-after-break", f"{message} If it is dated ahead, give --today.", dates[-1])
+    return used & ~ahead
 
 
 def _before_thin_dates(dates: Array, lines: Array) -> int:
@@ -83,20 +82,21 @@ def _before_late_gap(dates: Array, lines: Array) -> int:
     return len(dates)
 
 
-def part_day(stamps: Timestamps, used: Array, place: Places) -> Array:
+def without_part_day(used: Array, place: Places) -> Array:
     """The last day, if its lines stop over an hour before those of nearly every other day do."""
+    stamps = place.stamps
     dates, of_value = np.unique(stamps.values[used], return_inverse=True)
     if stamps.minutes is None or len(dates) < _FEWEST_DATES:
-        return np.zeros(len(used), bool)
+        return used
     closing = np.zeros(len(dates), int)
     np.maximum.at(closing, of_value, stamps.minutes[used])
     later, alike = closing[:-1] > closing[-1] + 60, dates[:-1] % 7 == dates[-1] % 7
     # Other weekdays may close earlier, but must not be all that speaks for it.
     if not alike.any() or later[alike].mean() < 0.95 or later.mean() < (0.7 if alike.sum() >= 8 else 0.95):
-        return np.zeros(len(used), bool)
-    warn(
-        f"{place.of(dates[-1])}: the lines of {np.datetime64(int(dates[-1]), 'D')} stop at {closing[-1] // 60:02}:"
-        f"{closing[-1] % 60:02}, so that day is not over, and was left out. "
-        "--keep part-periods counts it as a whole one."
+        return used
+    message = (
+        f"the lines of {np.datetime64(int(dates[-1]), 'D')} stop at {closing[-1] // 60:02}:{closing[-1] % 60:02}, so "
+        "that day is not over, and was left out. --keep part-periods counts it as a whole one."
     )
-    return used & (stamps.values == dates[-1])  # type: ignore[no-any-return]
+    place.notify("part-period-left-out", message, dates[-1], KEEP_PART_PERIODS)
+    return used & (stamps.values < dates[-1])

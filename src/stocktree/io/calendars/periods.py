@@ -9,12 +9,11 @@ import numpy as np
 
 from stocktree._support.aliases import Array
 from stocktree.errors import InputError
-from stocktree.io.calendars.ends import dated_ahead, part_day, strays
+from stocktree.io.calendars.ends import KEEP_PART_PERIODS, without_dates_ahead, without_part_day, without_stray_dates
 from stocktree.io.calendars.timestamps import Labels, Places, Timestamps, read_timestamps
 from stocktree.io.tables.columns import words_of
 from stocktree.io.tables.options import ReadOptions
 from stocktree.model.timeline import LENGTHS, When, as_date, date_after
-from stocktree.notices import warn
 
 _MOST_PERIODS = 1_000_000
 _EPOCH = datetime.date(1970, 1, 1)
@@ -63,11 +62,11 @@ def read_periods(labels: Labels, wanted: Wanted, options: ReadOptions) -> Period
     place = Places(labels, stamps)
     used = _since(stamps, wanted.since, place)
     if "stray-dates" not in wanted.keep:
-        used &= ~strays(stamps, used, place)
+        used = without_stray_dates(used, place)
         if wanted.is_past and stamps.dated:
-            used &= ~dated_ahead(stamps, used, place)
+            used = without_dates_ahead(used, place)
     if wanted.is_past and "part-periods" not in wanted.keep:
-        used &= ~part_day(stamps, used, place)
+        used = without_part_day(used, place)
     distinct = np.unique(stamps.values[used])
     own, stride = (stamps.length, 1) if stamps.length or not stamps.dated else _spacing(distinct, wanted, place)
     if own and wanted.length and LENGTHS.index(own) > LENGTHS.index(wanted.length):
@@ -82,7 +81,7 @@ def read_periods(labels: Labels, wanted: Wanted, options: ReadOptions) -> Period
     if stamps.dated:
         numbers, start = _calendar_periods(stamps.values, distinct, own, length or "day", wanted.start)
         if own and own != length and "part-periods" not in wanted.keep:
-            used &= ~_in_part_periods(stamps.values, numbers, used, own, length or "day", place, wanted.start)
+            used = _without_part_periods(numbers, used, own, length or "day", place, wanted.start)
     else:
         numbers, start = _numbered_periods(stamps, distinct, used, length, wanted, place), None
     first = int(numbers[used].min())
@@ -133,19 +132,15 @@ def _spacing(days: Array, wanted: Wanted, place: Places) -> tuple[str | None, in
                 "Correct it, or give --period week or --period day."
             )
         if wanted.length is None:
-            warn(
-                f"{place.of(days[0])}: each day counts as a period. To add days up, give --period week or --period "
-                "month."
-            )
+            message = "each day counts as a period. To add days up, give --period week or --period month."
+            place.notify("period-inferred", message, days[0], *(f'period = "{length}"' for length in LENGTHS))
         return "day", 1
     if too_few_to_overrule and LENGTHS.index(own) > LENGTHS.index(wanted.length or own):
         return "day", 1
     # Every other week or month is more often a gap in the sales than a period of its own.
     if wanted.length is None and stride > 2 and len(days) > 2:
-        warn(
-            f"{place.of(days[0])}: the dates are {stride} {own}s apart, so that is a period. Otherwise give --period "
-            f"{own}."
-        )
+        message = f"the dates are {stride} {own}s apart, so that is a period. Otherwise give --period {own}."
+        place.notify("period-inferred", message, days[0], f'period = "{own}"')
         return own, stride
     return own, 1
 
@@ -154,15 +149,15 @@ def _label_last_days(days: Array, wanted: Wanted, week_label: str | None, place:
     """Whether the dates of weeks are their last days. pandas labels a week by its Sunday, which may also start one."""
     if week_label or days[0] % 7 != _MONDAY - 1:
         return week_label == "last"
-    says_first = re.search(
-        r"start|begin|commenc|\bw c\b|week of", words_of(f"{place.labels.title} {place.label(days[0])}")
-    )
+    words = words_of(f"{place.labels.title} {place.label(days[0])}")
+    says_first = re.search(r"start|begin|commenc|\bw c\b|week of", words)
     if says_first or (wanted.start and wanted.start.weekday() == 6):
         return False
-    warn(
-        f"{place.of(days[0])}: the weeks are labelled by Sundays, which are taken as their last days. If they are the "
-        "first, give --week-label first."
+    message = (
+        "the weeks are labelled by Sundays, which are taken as their last days. If they are the first, give "
+        "--week-label first."
     )
+    place.notify("week-label-assumed", message, days[0], 'week-label = "first"', 'week-label = "last"')
     return True
 
 
@@ -182,10 +177,11 @@ def _calendar_periods(
     return (days - anchor) // 7, _EPOCH + datetime.timedelta(anchor)
 
 
-def _in_part_periods(
-    days: Array, numbers: Array, used: Array, own: str, length: str, place: Places, start: datetime.date | None
+def _without_part_periods(
+    numbers: Array, used: Array, own: str, length: str, place: Places, start: datetime.date | None
 ) -> Array:
     """The first and last period, if the file begins or ends inside them on a day that usually has sales."""
+    days = place.stamps.values
     distinct = np.unique(days[used])
     weekdays_in_span = np.bincount(np.arange(distinct[0], distinct[-1] + 1) % 7, minlength=7)
     usual = np.bincount(distinct % 7, minlength=7) > np.maximum(0.5 * weekdays_in_span, 2)
@@ -195,24 +191,21 @@ def _in_part_periods(
     outside = (around < distinct[0]) | (around > distinct[-1])
     ends = sorted({int(numbers[used].min()), int(numbers[used].max())})
     part = [end for end in ends if outside[period_of == end].sum() > 0.1 * (period_of == end).sum()]
-    dropped = used & np.isin(numbers, part)
-    if part and len(np.unique(numbers[used & ~dropped])) < 2:
-        warn(
-            f"{place.of(distinct[0])}: the dates cover only part of the first or last {length}, which still counts as "
-            "a whole one."
-        )
-        return np.zeros(len(days), bool)
+    whole = used & ~np.isin(numbers, part)
+    if part and len(np.unique(numbers[whole])) < 2:
+        message = f"the dates cover only part of the first or last {length}, which still counts as a whole one."
+        place.notify("part-period-counted", message, distinct[0])
+        return used
     _report_parts([days[used & (numbers == end)].min() for end in part], length, place)
-    return dropped
+    return whole
 
 
 def _report_parts(firsts: list[int], length: str, place: Places) -> None:
     if firsts:
         named = " and ".join(repr(place.label(first)) for first in firsts)
-        warn(
-            f"{place.of(firsts[0])}: the file covers only part of the {length} with {named}, so that was left out. "
-            "--keep part-periods counts it as a whole one."
-        )
+        message = f"the file covers only part of the {length} with {named}, so that was left out."
+        remedy = "--keep part-periods counts it as a whole one."
+        place.notify("part-period-left-out", f"{message} {remedy}", firsts[0], KEEP_PART_PERIODS)
 
 
 def _numbered_periods(
@@ -226,8 +219,9 @@ def _numbered_periods(
             f"{place.of(distinct[0])}: {place.label(distinct[0])!r} is no date, so it cannot be added up by {length}. "
             f"Give dates, or --period {stamps.length}."
         )
-    weeks, whole = (stamps.values - distinct[0]) // 7 + 1, (distinct[-1] - distinct[0] + 1) // 7
+    weeks: Array = (stamps.values - distinct[0]) // 7 + 1
+    whole = (distinct[-1] - distinct[0] + 1) // 7
     if whole and weeks[used].max() > whole and "part-periods" not in wanted.keep:
         _report_parts([stamps.values[used & (weeks > whole)].min()], length, place)
         used &= weeks <= whole
-    return weeks  # type: ignore[no-any-return]
+    return weeks

@@ -14,7 +14,7 @@ from stocktree.io.tables import dates
 from stocktree.io.tables.columns import words_of
 from stocktree.io.tables.dates import Where
 from stocktree.io.tables.options import ReadOptions
-from stocktree.notices import warn
+from stocktree.notices import notify
 
 _LENGTH_WORDS = {"week": r"w|wk|weeks?|kw|cw|woche", "day": r"d|days?", "month": r"m|months?|monat"}
 _IN_A_YEAR = {"month": 12, "week": 53, "day": 366}
@@ -43,7 +43,7 @@ class Timestamps(NamedTuple):
     values: Array
     length: str | None
     """What each label covers, where the labels or their header say so."""
-    dated: bool
+    dated: bool = False
     minutes: Array | None = None
     """The time of day of each value, where the labels have one."""
 
@@ -63,22 +63,24 @@ class Places(NamedTuple):
     def label(self, value: int) -> str:
         return self.labels.texts[int(self.labels.codes[self.row(value)])]
 
+    def notify(self, code: str, message: str, value: int, *answers: str) -> None:
+        notify(code, f"{self.of(value)}: {message}", column=self.labels.title or None, answers=answers)
+
 
 def read_timestamps(labels: Labels, options: ReadOptions, length_is_given: bool) -> Timestamps:
-    order = options.date_order
     texts = [dates.without_time(label) for label in labels.texts]
     titled = _length_in(labels.title)
-    numbered = [found for text in texts if (found := dates.NUMBERED.fullmatch(text))]
+    numbered = [match for text in texts if (match := dates.NUMBERED.fullmatch(text))]
     if len(numbered) == len(texts):
-        numbers = [int(found[2]) for found in numbered]
+        numbers = [int(match[2]) for match in numbered]
         spelled = dates.dates_in_numbers(numbers, length_is_given or "date" in words_of(labels.title))
         if spelled is None:
             return _numbered(labels, np.array(numbers), _length_in(numbered[0][1]) or titled)
         texts = spelled
     elif all(months := [dates.month_number(text) for text in texts]):
         return _numbered(labels, np.array(months), "month")
-    elif found_pairs := dates.months_and_numbers(texts, order):
-        pairs, are_years = found_pairs
+    elif months_and_numbers := dates.months_and_numbers(texts, options.date_order):
+        pairs, are_years = months_and_numbers
         if not are_years or labels.years is not None:
             return _days_without_years(labels, pairs)
         texts = [f"{dates.full_year(year)}-{month}" for month, year in pairs]
@@ -99,9 +101,9 @@ def _dated(labels: Labels, texts: list[str], options: ReadOptions, titled: str |
         texts = [text.replace("-", "-W") for text in texts]
     days = np.array(dates.parse_dates(texts, labels.where, options.date_order), "datetime64[D]").astype(np.int64)
     if all(map(dates.ISO_WEEK.fullmatch, texts)):
-        return Timestamps(labels.codes, days, "week", True)
+        return Timestamps(labels.codes, days, "week", dated=True)
     if re.search(r"\bweek end", words_of(labels.title)) and options.week_label != "first":
-        return Timestamps(labels.codes, days - 6, "week", True)
+        return Timestamps(labels.codes, days - 6, "week", dated=True)
     days, minutes = local_times(labels.texts, days, options.timezone, labels.where)
     return Timestamps(labels.codes, days, "month" if dates.states_months(texts) else None, True, minutes)
 
@@ -110,7 +112,7 @@ def _numbered(labels: Labels, numbers: Array, length: str | None) -> Timestamps:
     cycle = _IN_A_YEAR.get(length or "") or (12 if numbers.max() <= 13 else 53)
     cycle = 13 if length is None and numbers.max() == 13 else cycle
     if numbers.max() > cycle or (length is None and labels.years is None and numbers.max() < cycle - 1):
-        return Timestamps(labels.codes, numbers, length, False)
+        return Timestamps(labels.codes, numbers, length)
     by_row = numbers[labels.codes]
     if labels.years is None:
         years = _inferred_years(labels, by_row, cycle)
@@ -119,13 +121,13 @@ def _numbered(labels: Labels, numbers: Array, length: str | None) -> Timestamps:
         if calendar := _by_calendar(by_row, years, length):
             return calendar
     if not np.ptp(years):
-        return Timestamps(labels.codes, numbers, length, False)
+        return Timestamps(labels.codes, numbers, length)
     years = years - years.min()
     # A year has a 53rd week only if the file shows one.
     lengths = np.full(years.max() + 1, cycle - 1 if cycle in (53, 366) else cycle)
     np.maximum.at(lengths, years, by_row + 1 if numbers.min() == 0 else by_row)
     values, codes = np.unique((lengths.cumsum() - lengths)[years] + by_row, return_inverse=True)
-    return Timestamps(codes, values, length, False)
+    return Timestamps(codes, values, length)
 
 
 def _by_calendar(numbers: Array, years: Array, length: str | None) -> Timestamps | None:
@@ -140,18 +142,7 @@ def _by_calendar(numbers: Array, years: Array, length: str | None) -> Timestamps
         ]
     except ValueError:
         return None
-    return Timestamps(codes, np.array(days, "datetime64[D]").astype(np.int64), length, True)
-
-
-def _inferred_years(labels: Labels, by_row: Array, cycle: int) -> Array:
-    years = years_by_order(by_row, labels.series(), cycle)
-    if years.any():
-        row = int((np.diff(years) != 0).argmax()) + 1
-        warn(
-            f"{labels.cell(row)}: the periods have no year, and start again at {labels.texts[labels.codes[row]]!r}. "
-            f"They are taken in the file's order, over {years.max() + 1} calendar years."
-        )
-    return years
+    return Timestamps(codes, np.array(days, "datetime64[D]").astype(np.int64), length, dated=True)
 
 
 def _days_without_years(labels: Labels, pairs: Sequence[tuple[int, int]]) -> Timestamps:
@@ -171,30 +162,43 @@ def _days_without_years(labels: Labels, pairs: Sequence[tuple[int, int]]) -> Tim
         )
     values = min(readings, key=lambda days: np.count_nonzero(np.diff(days) % 7))
     if labels.years is not None:
-        return Timestamps(codes, values, None, True)
+        return Timestamps(codes, values, None, dated=True)
     gaps = np.diff(values)
     if len(gaps) and not (gaps % 7).any():
-        return Timestamps(codes, (values - values[0]) // 7 + 1, "week", False)
+        return Timestamps(codes, (values - values[0]) // 7 + 1, "week")
     if len(gaps) and gaps.min() >= 28:
-        return Timestamps(codes, keys // 31 + 1, "month", False)
-    return Timestamps(codes, values - values[0] + 1, "day", False)
+        return Timestamps(codes, keys // 31 + 1, "month")
+    return Timestamps(codes, values - values[0] + 1, "day")
 
 
 def _in_files_order(labels: Labels) -> Timestamps:
-    warn(
+    notify(
+        "periods-in-file-order",
         f"{labels.cell(0)}: periods such as {labels.texts[labels.codes[0]]!r} are neither numbers nor dates, and are "
-        "taken in the file's order."
+        "taken in the file's order.",
     )
     count = len(labels.texts)
     by_row = np.argsort(np.argsort(np.unique(labels.codes, return_index=True)[1]))[labels.codes]
     years = (
-        years_by_order(by_row, labels.series(), count) if labels.years is None else labels.years - labels.years.min()
+        _years_by_order(by_row, labels.series(), count) if labels.years is None else labels.years - labels.years.min()
     )
     values, codes = np.unique(years * count + by_row + 1, return_inverse=True)
-    return Timestamps(codes, values, None, False)
+    return Timestamps(codes, values, None)
 
 
-def years_by_order(numbers: Array, series: Array, cycle: int) -> Array:
+def _inferred_years(labels: Labels, by_row: Array, cycle: int) -> Array:
+    years = _years_by_order(by_row, labels.series(), cycle)
+    if years.any():
+        row = int((np.diff(years) != 0).argmax()) + 1
+        notify(
+            "years-inferred",
+            f"{labels.cell(row)}: the periods have no year, and start again at {labels.texts[labels.codes[row]]!r}. "
+            f"They are taken in the file's order, over {years.max() + 1} calendar years.",
+        )
+    return years
+
+
+def _years_by_order(numbers: Array, series: Array, cycle: int) -> Array:
     """For each row, the years since the first. All are 0 unless the rows run in order and pass a year's end.
 
     `numbers` is each row's place in a year of length `cycle`, and `series` tells stores and items apart.

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from stocktree.errors import InputError
 from stocktree.io.calendars.periods import Calendar
 from stocktree.model.timeline import When, as_date, periods_between
-from stocktree.notices import warn
+from stocktree.notices import notify
 
 _STALE = {"day": 7, "week": 2, "month": 2}
 """Periods of sales after a stock's date, beyond which it cannot be today's stock."""
@@ -45,7 +45,8 @@ def find_today(sales: SalesPeriods, asked: When | None, stock: StockDate | None)
     if asked is not None:
         today = _asked_for(sales, asked)
         if stock and today.day and abs((stock.date - today.day).days) > 1:
-            warn(f"{stock.place} is dated {stock.date}, but is taken as the stock of {today.day}.")
+            message = f"{stock.place} is dated {stock.date}, but is taken as the stock of {today.day}."
+            notify("stock-of-another-day", message, table=stock.place)
     elif stock and calendar.start and calendar.length:
         today = _by_stock(sales, stock)
     else:
@@ -91,6 +92,8 @@ def _check_gap(sales: SalesPeriods, today: Today) -> None:
     if not 0 < period <= 2 * calendar.size + 7:
         raise InputError(f"today is {name}, {today.reason}, but {span}. Give sales up to then, or another --today.")
     if period < calendar.size:
-        warn(f"today is {name}, {today.reason}, but {span}. Those from today on were left out. --today names another.")
+        message = f"today is {name}, {today.reason}, but {span}. Those from today on were left out."
+        notify("sales-after-today", f"{message} --today names another.", table=sales.place)
     elif unknown := sum(not sales.is_shut(missing) for missing in range(calendar.size, period)):
-        warn(f"today is {name}, but {span}. What was sold in the {unknown:,} {word}s between is taken as unknown.")
+        message = f"today is {name}, but {span}. What was sold in the {unknown:,} {word}s between is taken as unknown."
+        notify("sales-end-before-today", message, table=sales.place)

@@ -8,7 +8,7 @@ import numpy as np
 
 from stocktree.errors import InputError
 from stocktree.io.tables.measures import Measure
-from stocktree.notices import warn
+from stocktree.notices import notify
 
 DURATIONS = ("lead_time", "lead_time_sd", "review_period")
 _RATES = dict.fromkeys(("holding_cost", "backorder_cost", "demand", "demand_mean", "loss", "capacity"), 1.0)
@@ -30,9 +30,9 @@ class Figure(NamedTuple):
 
 def implied_period(rows: Iterable[dict[str, Figure]]) -> str | None:
     """The one length that a table speaks of. Days are not enough, since they are the usual unit whatever the period."""
-    stated = {(field, time) for row in rows for field, figure in row.items() if (time := _time_of(field, figure))}
-    times = {time for _, time in stated} - {"year"}
-    has_rate = any(field in _RATES and time != "year" for field, time in stated)
+    units = {(field, time) for row in rows for field, figure in row.items() if (time := _time_of(field, figure))}
+    times = {time for _, time in units} - {"year"}
+    has_rate = any(field in _RATES and time != "year" for field, time in units)
     return times.pop() if times in ({"week"}, {"month"}) or (times == {"day"} and has_rate) else None
 
 
@@ -59,7 +59,7 @@ class Converter:
 
     def report(self, place: str) -> None:
         if self._notes:
-            warn(f"{place}: {'; '.join(self._notes.values())}.")
+            notify("units-converted", f"{place}: {'; '.join(self._notes.values())}.", table=place)
 
     def _converted(self, field: str, figure: Figure, unit_cost: Any) -> Any:
         time, percent = _time_of(field, figure), figure.measure.percent

@@ -12,7 +12,7 @@ from stocktree.errors import InputError
 from stocktree.io.networks.conversion import Figure
 from stocktree.io.tables.measures import Measure, split_cell
 from stocktree.io.tables.table import InputTable, RowFaults
-from stocktree.notices import warn
+from stocktree.notices import notify
 
 _COMPOUND = re.compile(r"[\[{].*|.*[;|].*|[^#=:]+[:=] *[\d.]+", re.DOTALL)
 
@@ -28,7 +28,7 @@ def row_figures(table: InputTable, fields: list[str], faults: RowFaults | None =
     numbers = table.numbers(columns, dict.fromkeys(compound, np.nan), strict=faults is None)
     rows: list[dict[str, Figure]] = [{} for _ in range(table.size)]
     for field, c, values in zip(present, columns, numbers, strict=True):
-        general, own = table.measure(c), {text: split_cell(text)[1] for text in table.texts(c).labels}
+        general, cell_units = table.measure(c), {text: split_cell(text)[1] for text in table.texts(c).labels}
         for row, (number, text) in enumerate(zip(values.tolist(), table.text_list(field), strict=True)):
             try:
                 if text in compound:
@@ -40,13 +40,17 @@ def row_figures(table: InputTable, fields: list[str], faults: RowFaults | None =
                 elif field == "in_transit":
                     value = [number] if number else []
                 else:  # under a percent sign, 95 and 0.95 mean the same
-                    value = number / 100 if general.percent and own[text] == Measure() and number >= 1 else number
+                    value = (
+                        number / 100 if general.percent and cell_units[text] == Measure() and number >= 1 else number
+                    )
             except InputError as error:
                 if faults is None:
                     raise
                 faults.setdefault(row, error)
                 continue
-            rows[row][field] = Figure(value, own[text].over(general), partial(table.cell, row, c), table.header[c])
+            rows[row][field] = Figure(
+                value, cell_units[text].over(general), partial(table.cell, row, c), table.header[c]
+            )
     return rows
 
 
@@ -57,9 +61,15 @@ def leave_bare_limits_unread(table: InputTable, *, only_as_a_pair: bool = False)
     for field in fields:
         if bare == [field] and only_as_a_pair:
             title = table.title(field)
-            warn(
+            remedy = f"{field[:3]}_stock={title}"
+            notify(
+                "limit-read-as-shipment",
                 f"{table.place}: {title!r} is read as a limit on each shipment. If it is one on the stock, give "
-                f"--column '{field[:3]}_stock={title}'."
+                f"--column '{remedy}'.",
+                "question",
+                table=table.place,
+                column=title,
+                answers=[f"column = {json.dumps(remedy, ensure_ascii=False)}"],
             )
         elif field in bare or table.profiles[table.fields[field]].shows_currency:
             del table.fields[field]
@@ -68,23 +78,27 @@ def leave_bare_limits_unread(table: InputTable, *, only_as_a_pair: bool = False)
                 table.fields.setdefault("min_value", c)
             else:
                 table.set_aside([c])
-                warn(f"{table.place}: {table.header[c]!r} holds money, which is no quantity, so it limits no order.")
+                message = (
+                    f"{table.place}: {table.header[c]!r} holds money, which is no quantity, so it limits no order."
+                )
+                notify("limit-in-money", message, table=table.place, column=table.header[c])
 
 
 def _compound_value(text: str, table: InputTable, row: int, field: str) -> Any:
     try:
         if text[0] in "[{":
             return json.loads(text)
-        parts = [re.fullmatch(r"(?:(.*)[:=])?(.*)", part, re.DOTALL).groups() for part in re.split("[;|]", text)]  # type: ignore[union-attr]
+        parts = re.split("[;|]", text)
+        keyed = [re.findall(r"(?:(.*)[:=])?(.*)", part, re.DOTALL)[0] for part in parts]
         if field == "components":
-            return {key.strip() if key else value.strip(): float(value) if key else 1 for key, value in parts}
-        if field in ("price_breaks", "lead_time") and parts[0][0]:
-            pairs = [(float(key or ""), float(value)) for key, value in parts]
+            return {key.strip() if key else value.strip(): float(value) if key else 1 for key, value in keyed}
+        if field in ("price_breaks", "lead_time") and keyed[0][0]:
+            pairs = [(float(key), float(value)) for key, value in keyed]
             if field == "price_breaks":
                 return pairs
             values, probabilities = zip(*pairs, strict=True)
             return {"values": values, "probabilities": probabilities}
-        return [float(part) for part in re.split("[;|]", text)]
+        return list(map(float, parts))
     except (ValueError, RecursionError):
         raise InputError(
             f"{table.cell(row, table.fields[field])}: {text!r} cannot be read. Write a list like 5;0;12, or pairs "

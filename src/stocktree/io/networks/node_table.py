@@ -19,11 +19,14 @@ from stocktree.io.tables.options import ReadOptions
 from stocktree.io.tables.sheets import Source
 from stocktree.io.tables.table import InputTable, RowFaults
 from stocktree.model.node import NODE_FIELDS, SHORTAGE_FIELDS, Node
-from stocktree.notices import warn
+from stocktree.notices import notify
 
 _PARAMETERS = {"demand_mean": "mean", "demand_sd": "sd", "demand_low": "low", "demand_high": "high"}
 NETWORK = TableKind(
     "network", (*NODE_FIELDS, *_PARAMETERS, "distribution", "item"), ("network", "nodes", "locations", "sites")
+)
+BILL = TableKind(
+    "bill of materials", ("parent", "component", "quantity"), ("bom", "billofmaterials", "components", "bill")
 )
 _TEXT_FIELDS = ("name", "supplier", "distribution", "order_days", "vendor", "item")
 
@@ -51,39 +54,38 @@ class NodeTable:
         with located(table.place):
             check.node_count(max(map(len, self._trees.values())))
         self._items, self._names = Names(filter(None, self._trees)), self._texts["name"]
-        known = Names(dict.fromkeys(self._names))
+        node_names = Names(dict.fromkeys(self._names))
         self._suppliers = [
-            known.find(text) or (None if text.casefold() in BLANKS else text) if text else None
+            node_names.find(text) or (None if text.casefold() in BLANKS else text) if text else None
             for text in self._texts["supplier"]
         ]
-        known.report(table.place)
+        node_names.report(table.place)
         self._faults: RowFaults = {}
         figures = [field for field in NETWORK.fields if field not in _TEXT_FIELDS]
         self._rows = row_figures(table, figures, self._faults if self._items.index else None)
         self._components = {} if bill is None else read_bill(bill, self._names, options)
         priced = [any(field in row for field in SHORTAGE_FIELDS) for row in self._rows]
         stores = expected_stores(self._names, self._suppliers, priced)
-        self.sites = Sites(list(known.index), list(dict.fromkeys(stores)))
+        self.sites = Sites(list(node_names.index), list(dict.fromkeys(stores)))
         self.settings: Mapping[str, Any] = {}
         self.needs_price = any(map(self._holds_in_percent, range(table.size)))
         self._has_reported = False
 
     def tree_of(self, item: str | None) -> str:
         """The item as its own rows name it, and empty if it has none."""
-        own = self._items.find(item) if item else None
-        if own is None and not self._trees[""]:
+        spelling = self._items.find(item) if item else None
+        if spelling is None and not self._trees[""]:
             lacks = "several items. Choose one with --item" if item is None else f"no tree for {item!r}. Add its rows"
             raise InputError(f"{self._table.place} has {lacks}, or add rows without an item for all others.")
-        return own or ""
+        return spelling or ""
 
     def spec(self, period: str | None, tree: str = "", price: float | None = None) -> NetworkSpec:
         """A holding cost in percent is a share of the `price`, if there is one."""
         table, rows = self._table, self._trees[tree]
         if period is None and (period := implied_period(self._rows)):
-            warn(
-                f"{table.place}: its figures count in {period}s, so a period is taken to be a {period}. Otherwise "
-                "give --period."
-            )
+            message = f"{table.place}: its figures count in {period}s, so a period is taken to be a {period}."
+            answers = [f'period = "{period}"']
+            notify("period-inferred", f"{message} Otherwise give --period.", table=table.place, answers=answers)
         converter, nodes, waiting = Converter(period), [], {}
         guessed: dict[str, list[str]] = {"poisson": [], "certain": []}
         row_of = {self._names[row]: row for row in rows}
@@ -146,12 +148,14 @@ def _has_trees_by_item(table: InputTable) -> bool:
 
 def _report_guesses(place: str, guessed: Mapping[str, list[str]]) -> None:
     if guessed["poisson"]:
-        warn(f"{place}: {listing(guessed['poisson'])} has a demand_mean alone, so its demand is taken as Poisson.")
+        message = f"{place}: {listing(guessed['poisson'])} has a demand_mean alone, so its demand is taken as Poisson."
+        notify("demand-taken-as-poisson", message, table=place)
     if guessed["certain"]:
-        warn(
+        message = (
             f"{place}: the demand of {listing(guessed['certain'])} is a bare number, so it is taken as "
             "certain and gets no safety stock. If it varies, add a column demand_sd or distribution."
         )
+        notify("demand-taken-as-certain", message, table=place)
 
 
 def _gather_demand(fields: dict[str, Any], family: str) -> str | None:
@@ -173,29 +177,23 @@ def _is_in_tree(table: InputTable, row: int) -> bool:
     return bool(suppliers[row]) or table.text_list("name")[row] in suppliers or table.size == 1
 
 
-BILL = TableKind(
-    "bill of materials", ("parent", "component", "quantity"), ("bom", "billofmaterials", "components", "bill")
-)
-
-
 def read_bill(source: Source, nodes: list[str], options: ReadOptions) -> dict[str, dict[str, float]]:
     """Each parent's components. Rows for the same pair add up, as positions of one drawing do."""
-    table, known = InputTable(source, BILL, options), Names(nodes)
+    table, node_names = InputTable(source, BILL, options), Names(nodes)
     table.require(*BILL.fields)
     table.leave_out(table.other_columns)
-    table.drop_totals(table.fields["parent"], lambda text, _: known.knows(text))
+    table.drop_totals(table.fields["parent"], lambda text, _: node_names.knows(text))
     components: dict[str, dict[str, float]] = {}
     columns = table.text_list("parent"), table.text_list("component"), table.number_fields(["quantity"], {})["quantity"]
     for row, (*pair, quantity) in enumerate(zip(*columns, strict=True)):
         for field, text in zip(BILL.fields, pair, strict=False):
-            if not known.knows(text):
-                raise InputError(
-                    f"{table.cell(row, table.fields[field])}: {text!r} is no node. {suggestion(text, nodes)}"
-                )
+            if not node_names.knows(text):
+                cell = table.cell(row, table.fields[field])
+                raise InputError(f"{cell}: {text!r} is no node. {suggestion(text, nodes)}")
         if math.isnan(quantity):
             raise InputError(f"{table.cell(row, table.fields['quantity'])}: the quantity is empty. Fill it in.")
-        parent, part = (known.find(text) or text for text in pair)
-        own = components.setdefault(parent, {})
-        own[part] = own.get(part, 0.0) + float(quantity)
-    known.report(table.place)
+        parent, part = (node_names.find(text) or text for text in pair)
+        quantities = components.setdefault(parent, {})
+        quantities[part] = quantities.get(part, 0.0) + float(quantity)
+    node_names.report(table.place)
     return components

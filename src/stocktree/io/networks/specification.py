@@ -6,6 +6,7 @@ import re
 import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from itertools import compress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -19,7 +20,7 @@ from stocktree.model.joint_demand import JointDemand
 from stocktree.model.network import Network, parts_of, settings_of
 from stocktree.model.node import SHORTAGE_FIELDS, Node
 from stocktree.model.tree import separate_trees, supply_tree
-from stocktree.notices import warn
+from stocktree.notices import notify
 
 
 class Sites(NamedTuple):
@@ -32,7 +33,7 @@ class Sites(NamedTuple):
 def expected_stores(names: list[str], suppliers: list[str | None], priced: list[bool]) -> list[str]:
     """The nodes that put a price on shortage or, if none does, those that supply no other."""
     supplying = set(suppliers)
-    return [name for name, own in zip(names, priced, strict=True) if own] or [n for n in names if n not in supplying]
+    return list(compress(names, priced)) or [name for name in names if name not in supplying]
 
 
 @dataclass(frozen=True)
@@ -80,16 +81,17 @@ class NetworkSpec:
         given = {key: value for key, value in settings.items() if value is not None}
         return replace(self, settings={**self.settings, **given})
 
-    def with_demand(self, own: Mapping[str, Any], joint: JointDemand | None) -> "NetworkSpec":
+    def with_demand(self, demands: Mapping[str, Any], joint: JointDemand | None) -> "NetworkSpec":
         """Demand from a history or a forecast, in place of any that these nodes had."""
-        given = {*own, *(joint.nodes if joint else ())}
+        given = {*demands, *(joint.nodes if joint else ())}
         replaced = [node.name for node in self.nodes if node.name in given and node.demand is not None]
         if "joint_demand" in self.settings:
             replaced.append("joint_demand")
         if replaced:
-            warn(f"{self.place}: the demand stated for {listing(replaced)} gives way to the history or forecast.")
-        changed = {*own, *(node.name for node in self.nodes if node.name in given and node.demand)}
-        nodes = [node.replace(demand=own.get(node.name)) if node.name in changed else node for node in self.nodes]
+            message = f"{self.place}: the demand stated for {listing(replaced)} gives way to the history or forecast."
+            notify("demand-replaced", message, table=self.place)
+        changed = {*demands, *(node.name for node in self.nodes if node.name in given and node.demand)}
+        nodes = [n.replace(demand=demands.get(n.name)) if n.name in changed else n for n in self.nodes]
         return replace(self, nodes=tuple(nodes), settings={**self.settings, "joint_demand": joint})
 
     def network(self) -> Network:
@@ -98,19 +100,20 @@ class NetworkSpec:
         joint = set(network.joint_demand.nodes if network.joint_demand else ())
         idle = [n.name for n in network if not (n.demand or n.name in joint or network.children(n.name))]
         if idle:
-            warn(f"{self.place}: there is no history or demand for {listing(idle)}, so no stock is planned there.")
+            message = f"{self.place}: there is no history or demand for {listing(idle)}, so no stock is planned there."
+            notify("node-without-demand", message, table=self.place)
         return network
 
 
 def open_instance(source: object, encoding: str | None) -> NetworkSpec | None:
     """A network, or a TOML or JSON file. None for anything else, which may be a table."""
-    found = open_problem(source, encoding)
-    if isinstance(found, Catalogue):
+    problem = open_problem(source, encoding)
+    if isinstance(problem, Catalogue):
         raise InputError(
             "a catalogue states its items' demand, and is for solve alone. To plan from sales, give a network, with "
             "--items and --lanes."
         )
-    return found
+    return problem
 
 
 def open_problem(source: object, encoding: str | None) -> NetworkSpec | Catalogue | None:

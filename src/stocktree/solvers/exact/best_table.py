@@ -6,7 +6,7 @@ from stocktree._support.aliases import Array, Progress
 from stocktree.errors import InputError, SolverError
 from stocktree.model.network_arrays import NetworkArrays
 from stocktree.policy.plan.policy import POSITION, PolicyTable
-from stocktree.solvers.exact.dynamic_program import Answer, evaluate, on_wide_enough_grid
+from stocktree.solvers.exact.dynamic_program import Answer, on_wide_enough_grid, optimise
 from stocktree.solvers.exact.period import Kept, Period
 from stocktree.solvers.exact.states import CAPACITY, States
 from stocktree.solvers.exact.uncertainty import TooLarge, Uncertainty
@@ -25,12 +25,11 @@ def best_table(arrays: NetworkArrays, work: float, progress: Progress | None) ->
     def optimum(period: Period) -> Answer:
         states = period.states
 
-        def backup(following: Array, t: int) -> Array:
+        def count_work() -> None:
             nonlocal spent
             spent += states.count + 2000
-            if spent > _GRIDS * work:  # some long runs hardly settle
+            if spent > _GRIDS * work:  # Some long runs converge very slowly.
                 raise TooLarge
-            return period.best(following, t)
 
         unplaced = (
             states.keeps_stock[j] and (j in arrays.random_lead_times or states.listed(j, 0)) for j in range(arrays.size)
@@ -38,11 +37,9 @@ def best_table(arrays: NetworkArrays, work: float, progress: Progress | None) ->
         overtaken = any(arrays.pipeline[j] for j in arrays.random_lead_times)
         if states.count * max(periods, 10) > work or max(states.shape) > 30_000 or overtaken or any(unplaced):
             raise TooLarge
-        cost, following = evaluate(period, backup, progress)
-        kept: list[Kept] = []
-        last = period.best(following, 0, kept)
-        solved[states.count] = period, last if arrays.time.averaged else np.zeros(last.shape)
-        return Answer(cost, states.count, period.first_shipments(kept))
+        answer, values = optimise(period, count_work, progress)
+        solved[states.count] = period, values if arrays.time.averaged else np.zeros(values.shape)
+        return answer
 
     if arrays.size > 6 or not arrays.holding.all() or arrays.transfers:
         return None

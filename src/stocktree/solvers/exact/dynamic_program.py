@@ -44,25 +44,18 @@ def solve_dp(
     _require_costs(arrays)
     deadline = np.inf if time_limit is None else time.monotonic() + time_limit
 
-    if arrays.size == 1 and arrays.shortage.loses[0] and (found := optimal_orders(Flows(arrays))) and found.proved:
+    if arrays.size == 1 and arrays.shortage.loses[0] and (best := optimal_orders(Flows(arrays))) and best.proved:
         state = [arrays.on_hand[0], *arrays.pipeline[0], *[0] * arrays.lead_time[0]][: arrays.lead_time[0]]
-        first = found.table.shipments[0, np.ravel_multi_index(state, found.table.axes[:, 3], mode="clip"), 0]
+        first = best.table.shipments[0, np.ravel_multi_index(state, best.table.axes[:, 3], mode="clip"), 0]
         shipments = {arrays.names[0]: float(first * arrays.unit)}
-        return ExactSolution(found.cost, found.cost, True, shipments, "dp", {"states": found.table.shipments.size})
+        return ExactSolution(best.cost, best.cost, True, shipments, "dp", {"states": best.table.shipments.size})
 
-    def optimum(period: Period) -> Answer:
-        def backup(following: Array, t: int) -> Array:
-            if time.monotonic() > deadline:
-                raise OutOfTime
-            return period.best(following, t)
-
-        cost, following = evaluate(period, backup, progress)
-        kept: list[Kept] = []
-        period.best(following, 0, kept)
-        return Answer(cost, period.states.count, period.first_shipments(kept))
+    def check_time() -> None:
+        if time.monotonic() > deadline:
+            raise OutOfTime
 
     try:
-        answer = on_wide_enough_grid(uncertainty, optimum)
+        answer = on_wide_enough_grid(uncertainty, lambda period: optimise(period, check_time, progress)[0])
     except OutOfTime:
         return ExactSolution(None, None, False, {}, "dp", {"states": States(uncertainty, 1, 1).count})
     assert answer.first is not None
@@ -71,23 +64,29 @@ def solve_dp(
     return ExactSolution(answer.cost, answer.cost, True, shipments, "dp", {"states": answer.states}, transfers=moves)
 
 
-def require_room(uncertainty: Uncertainty) -> int:
-    """Refuse now what the first widening would refuse later. Gives that grid's size."""
-    return States(uncertainty, _WIDER, _WIDER).count
+def optimise(period: Period, check: Callable[[], None], progress: Progress | None) -> tuple[Answer, Array]:
+    def backup(following: Array, t: int) -> Array:
+        check()
+        return period.best(following, t)
+
+    cost, following = evaluate(period, backup, progress)
+    kept: list[Kept] = []
+    values = period.best(following, 0, kept)
+    return Answer(cost, period.states.count, period.first_shipments(kept)), values
 
 
 def on_wide_enough_grid(uncertainty: Uncertainty, solve: Callable[[Period], Answer]) -> Answer:
-    require_room(uncertainty)
+    States(uncertainty, _WIDER, _WIDER)  # Refuse at once a grid that the first widening would refuse later.
     tolerance = _CONVERGED_LONG_RUN if uncertainty.arrays.time.averaged else _CONVERGED
-    floor = 1e-3 * float(uncertainty.arrays.holding.max())
+    least_scale = 1e-3 * float(uncertainty.arrays.holding.max())
     reach = [1.0, 1.0]
-    answer = solve(Period(uncertainty, States(uncertainty, *reach)))
+    answer = solve(Period(States(uncertainty, *reach)))
     side, settled_sides = 1, 0
     while settled_sides < 2:
         wider = [factor * (_WIDER if which == side else 1) for which, factor in enumerate(reach)]
-        trial = solve(Period(uncertainty, States(uncertainty, *wider)))
+        trial = solve(Period(States(uncertainty, *wider)))
         at_edge = side == 1 and answer.first is not None and answer.first.at_edge[0]
-        if abs(trial.cost - answer.cost) > tolerance * max(abs(trial.cost), floor) or at_edge:
+        if abs(trial.cost - answer.cost) > tolerance * max(abs(trial.cost), least_scale) or at_edge:
             reach, answer, settled_sides = wider, trial, 0
         else:
             side, settled_sides = 1 - side, settled_sides + 1

@@ -12,13 +12,13 @@ import numpy as np
 import pyomo.environ as pyo
 
 from stocktree.solvers.exact.scenarios import Scenarios
-from stocktree.solvers.exact.uncertainty import NOTHING, Distribution
+from stocktree.solvers.exact.uncertainty import NOTHING
 
 _MOST_VARIABLES = 50_000
 
 
 def add_lot_cuts(model: Any, tree: Scenarios, check_time: Callable[[], None]) -> None:
-    arrays = tree.uncertainty.arrays
+    arrays = tree.arrays
     model.bought = pyo.Var(pyo.Any, dense=False, bounds=(0, 1))
     model.missing = pyo.VarList(within=pyo.NonNegativeReals)
     model.lot_cuts = pyo.ConstraintList()
@@ -46,11 +46,11 @@ def add_lot_cuts(model: Any, tree: Scenarios, check_time: Callable[[], None]) ->
 def _bought(model: Any, tree: Scenarios, j: int, by: int, t: int, s: int, m: int) -> Any:
     """Whether node j has ordered its m-th unit by period `by`, on the way to tree node s of period t."""
     by = min(by, tree.deciding[j] - 1)
-    return model.bought[tree.uncertainty.arrays.names[j], by + 1, tree.ancestor(t, s, by), m] if by >= 0 else 0
+    return model.bought[tree.arrays.names[j], by + 1, tree.ancestor(t, s, by), m] if by >= 0 else 0
 
 
 def _count_units(model: Any, tree: Scenarios, j: int, units: range) -> None:
-    arrays = tree.uncertainty.arrays
+    arrays = tree.arrays
     name = arrays.names[j]
     for t in range(tree.deciding[j]):
         for s in range(tree.widths[t]):
@@ -63,7 +63,7 @@ def _count_units(model: Any, tree: Scenarios, j: int, units: range) -> None:
 
 def _share_with_customers(model: Any, tree: Scenarios, j: int, units: range, supplier_units: range) -> None:
     """The supplier owes its own customers each unit that they and node j have taken, and it has not bought."""
-    arrays = tree.uncertainty.arrays
+    arrays = tree.arrays
     above = arrays.supply.supplier[j]
     opening = arrays.on_hand[above] + sum(arrays.pipeline[above])
     for t in range(tree.depth):
@@ -87,13 +87,13 @@ class _Need:
     """What a group of nodes needs beyond its opening stock, up to when an order in period t could reach each."""
 
     def __init__(self, tree: Scenarios, group: list[int], t: int) -> None:
-        arrays = tree.uncertainty.arrays
+        arrays = tree.arrays
         self._tree, self._t = tree, t
         reached = tree.arrivals(group[0], t)
         self._due = {k: reached[k] for k in group if reached[k] < arrays.periods}
         opening = sum(arrays.on_hand[k] + sum(arrays.pipeline[k]) for k in self._due)
         self.so_far = tree.path_totals(t, lambda drops: drops[:, list(self._due)].sum(axis=1)) - opening
-        self.to_come: Distribution = NOTHING
+        self.to_come = NOTHING
         for u in range(t, max(self._due.values()) + 1):
             waiting = [k for k, due in self._due.items() if due >= u]
             self.to_come = self.to_come.plus(tree.uncertainty.outflow(waiting, u, u + 1))
@@ -107,14 +107,12 @@ class _Need:
 
     def _backorders(self, model: Any, s: int) -> Any:
         """The group's expected backorders at those times, seen from tree node s."""
-        tree, arrays, terms = self._tree, self._tree.uncertainty.arrays, []
+        tree, arrays, terms = self._tree, self._tree.arrays, []
         for k, due in self._due.items():
             if arrays.shortage.may_owe(k):
                 decided = tree.decided_in(k, due)
                 count = tree.widths[decided] // tree.widths[self._t]
                 weights = tree.probabilities[decided][s * count : (s + 1) * count] / tree.probabilities[self._t][s]
-                terms += [
-                    p * model.backorders[arrays.names[k], due + 1, s * count + i]
-                    for i, p in enumerate(weights.tolist())
-                ]
+                for descendant, p in enumerate(weights.tolist(), s * count):
+                    terms.append(p * model.backorders[arrays.names[k], due + 1, descendant])
         return pyo.quicksum(terms)

@@ -6,7 +6,7 @@ one shipment at a time, each as a sweep along a diagonal of the grid.
 
 import math
 from collections.abc import Callable
-from functools import cache, partial
+from functools import cache, partial, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +17,7 @@ from stocktree.model.lead_times import hazards_of
 from stocktree.solvers.exact.grids import expect, extended, multiply, sweep
 from stocktree.solvers.exact.states import CAPACITY, States
 from stocktree.solvers.exact.transfers import before_receiving, best_parts, choices_of_senders, sources_of
-from stocktree.solvers.exact.uncertainty import Uncertainty, rate
+from stocktree.solvers.exact.uncertainty import rate
 
 
 class _Operation(NamedTuple):
@@ -59,13 +59,13 @@ def _steps_of(states: States, senders: tuple[int, ...]) -> list[_Operation]:
 
 
 class Period:
-    def __init__(self, uncertainty: Uncertainty, states: States) -> None:
-        self.uncertainty, self.states, self.arrays = uncertainty, states, uncertainty.arrays
-        arrays = self.arrays
+    def __init__(self, states: States) -> None:
+        self.uncertainty, self.states = states.uncertainty, states
+        arrays = self.arrays = states.arrays
         self._steps = {senders: _steps_of(states, senders) for senders in choices_of_senders(arrays)}
-        steady = not uncertainty.varies and max(len(arrays.holding), len(arrays.shortage.cost)) == 1
+        steady = not self.uncertainty.varies and max(len(arrays.holding), len(arrays.shortage.cost)) == 1
         steady &= not arrays.random_lead_times or arrays.time.averaged
-        self._row: Callable[[int], int] = (lambda t: 0) if steady else (lambda t: t)
+        self._is_stationary = steady
         self._committed = cache(self._make_committed) if steady else self._make_committed
         self._transitions = cache(self._make_transitions)
         # Value iteration can diverge on extrapolated values, so in the long run each unit off the grid has a cost.
@@ -79,35 +79,30 @@ class Period:
             values = self._before_late_arrival(values, j, t)
         for apply in self._transitions(self.uncertainty.row(t)):
             values = apply(values)
-        left = self.arrays.time.periods_left(t)
-        horizon = min(left, max(self.arrays.lead_time) + 1)
-        return self.arrays.time.discount * values + self._committed(self._row(t), horizon)
+        horizon = min(self.arrays.time.periods_left(t), max(self.arrays.lead_time) + 1)
+        return self.arrays.time.discount * values + self._committed(0 if self._is_stationary else t, horizon)
 
     def best(self, following: Array, t: int, kept: list[Kept] | None = None) -> Array:
         """This period's optimal values. `kept` receives an entry for each choice of givers."""
-        after, best = self.after_decisions(following, t), None
-        for senders in self._steps:
-            on_the_way: list[Array] | None = None if kept is None else []
-            values = self._before_decisions(after, t, senders, on_the_way)
-            best = values if best is None else np.minimum(best, values)
-            if kept is not None:
-                kept.append(Kept(senders, on_the_way or [], values))
-        return np.asarray(best)
+        after = self.after_decisions(following, t)
+        return reduce(np.minimum, (self._before_decisions(after, t, senders, kept) for senders in self._steps))
 
-    def _before_decisions(self, values: Array, t: int, senders: tuple[int, ...], kept: list[Array] | None) -> Array:
-        uncertainty, states = self.uncertainty, self.states
+    def _before_decisions(self, values: Array, t: int, senders: tuple[int, ...], kept: list[Kept] | None) -> Array:
+        states, after_shipments = self.states, []
         for ships, j in reversed(self._steps[senders]):
             if ships and kept is not None:
-                kept.append(values)
+                after_shipments.append(values)
             if not ships:
                 values = values if states.receives_late[j] else self._before_arrival(values, j, states.listed(j, t))
-                values = values + uncertainty.stock_cost(j, t, t, states.values(states.axis(j)))
-            elif sources := sources_of(uncertainty, states, j, senders, t):
-                values = before_receiving(uncertainty, states, np.broadcast_to(values, states.shape), j, t, sources)
+                values = values + self.uncertainty.stock_cost(j, t, t, states.values(states.axis(j)))
+            elif sources := sources_of(states, j, senders, t):
+                values = before_receiving(states, np.broadcast_to(values, states.shape), j, t, sources)
             else:
                 values = self._before_shipping(values, j, t)
         for a, left in self._capacities(t).items():
             values = np.broadcast_to(values.take([left], a), states.shape)
+        if kept is not None:
+            kept.append(Kept(senders, after_shipments, values))
         return values
 
     def _capacities(self, t: int) -> dict[int, int]:
@@ -121,43 +116,40 @@ class Period:
     def first_shipments(self, kept: list[Kept]) -> Shipped:
         """From the opening state. Nobody gives unless that pays."""
         opening = [np.array([value]) for value in self.states.opening()]
-        costs = np.array([own.before[self.states.index(opening)].item() for own in kept])
+        costs = np.array([each.before[self.states.index(opening)].item() for each in kept])
         return self.best_shipments(kept[int(np.argmax(costs <= costs.min() + 1e-9 * abs(costs.min())))], 0, opening)
 
     def best_shipments(self, kept: Kept, t: int, state: list[Array]) -> Shipped:
         """The smallest optimal ones, for states that are given by axis. With givers there is only one state."""
         moves = []
-        states, arrays, rules = self.states, self.arrays, self.arrays.ordering
+        states, arrays = self.states, self.arrays
         state = list(state)
         for a, capacity in self._capacities(t).items():
             state[a] = np.full_like(state[a], capacity)
         shipped, at_edge = np.zeros((len(state[0]), arrays.size), np.int64), np.zeros(len(state[0]), bool)
         for ships, j in self._steps[kept.senders]:
-            stock, target = states.axis(j), states.target(j)
             if not ships:
-                if not states.receives_late[j]:
-                    due = [*state[stock + 1 : target + 1], np.full_like(state[stock], states.listed(j, t))]
-                    state[stock : target + 1] = [state[stock] + due[0], *due[1:]]
+                states.advance_pipeline(state, j, t)
                 continue
+            target = states.target(j)
             room = np.maximum(states.axes[target].high - state[target], 0)
             after = kept.after.pop()
-            if giving := sources_of(self.uncertainty, states, j, kept.senders, t):
-                parts, state = best_parts(self.uncertainty, states, after, j, t, giving, state)
+            if giving := sources_of(states, j, kept.senders, t):
+                parts, state = best_parts(states, after, j, t, giving, state)
                 shipped[:, j] = sum(parts)
                 moves += [(k, j, part) for (k, _, _), part in zip(giving, parts, strict=True) if k is not None and part]
             else:
                 shipped[:, j], state = self._best_size(after, j, t, room, state)
-            at_edge |= (shipped[:, j] == room) & (room < rate(rules.most, t, j))
+            at_edge |= (shipped[:, j] == room) & (room < rate(arrays.ordering.most, t, j))
         return Shipped(shipped, at_edge, moves)
 
     def _best_size(self, after: Array, j: int, t: int, room: Array, state: list[Array]) -> tuple[Array, list[Array]]:
         """By state, with the states after it."""
         states, target, sources = self.states, self.states.target(j), dict(self.states.sources(j))
         most = np.min([room, *(np.maximum(state[a], 0) // each for a, each in sources.items())], axis=0)
-        sizes = self.arrays.ordering.sizes(j, t, most.max())
         steps = [1 if a == target else -sources.get(a, 0) for a in range(len(state))]
         least, best = np.full(len(most), np.inf), np.zeros(len(most), np.int64)
-        for size, price in zip(sizes, self.uncertainty.order_costs(j, t, sizes), strict=True):
+        for size, price in self.uncertainty.allowed_orders(j, t, most.max()).items():
             reached = [values + size * step for values, step in zip(state, steps, strict=True)]
             cost = after[states.index(reached)] + price
             better = (size <= most) & (cost + 1e-9 * np.abs(cost) < least)
@@ -224,17 +216,11 @@ class Period:
 
     def _size_by_size(self, after: Array, j: int, t: int) -> Array:
         """Under a rule, or from several components."""
-        states, before = self.states, after.copy()
-        target, sources = states.target(j), states.sources(j)
-        room = min([states.shape[target] - 1, *(states.axes[a].high // each for a, each in sources)])
-        sizes = self.arrays.ordering.sizes(j, t, room)[1:]
-        for size, cost in zip(sizes.tolist(), self.uncertainty.order_costs(j, t, sizes).tolist(), strict=True):
-            here, there = [slice(None)] * after.ndim, [slice(None)] * after.ndim
-            here[target], there[target] = slice(-size), slice(size, None)
-            for a, each in sources:
-                empty = -states.axes[a].low
-                here[a], there[a] = slice(empty + size * each, None), slice(empty, -size * each)
-            np.minimum(before[tuple(here)], after[tuple(there)] + cost, out=before[tuple(here)])
+        states, before, sources = self.states, after.copy(), self.states.sources(j)
+        room = min([states.shape[states.target(j)] - 1, *(states.axes[a].high // each for a, each in sources)])
+        for size, cost in self.uncertainty.allowed_orders(j, t, room).items():
+            if size:
+                states.try_shipment(before, after, j, sources, size, cost)
         return before
 
     def _before_arrival(self, values: Array, j: int, listed: int) -> Array:

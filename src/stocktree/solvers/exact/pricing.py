@@ -67,15 +67,12 @@ def exact_cost(plan: Plan, *, progress: Progress | None = None) -> float:
             for k, each in arrays.supply.sources[j]:
                 after[states.axis(k)] = after[states.axis(k)] - each * sent[j]
         for j in range(arrays.size):
-            first, last = states.axis(j), states.target(j)
             if states.keeps_stock[j]:
-                on_hand = after[first] if arrays.lead_time[j] else after[first] + sent[j]
+                on_hand = after[states.axis(j)] + (0 if arrays.lead_time[j] else sent[j])
                 cost = cost + uncertainty.stock_cost(j, t, t, on_hand)
-                if not states.receives_late[j]:
-                    due = [*after[first + 1 : last + 1], np.full(count, states.listed(j, t))]
-                    after[first : last + 1] = [after[first] + due[0], *due[1:]]
-            after[last] = after[last] + sent[j]
-        return np.asarray(cost), np.ravel_multi_index(states.index(after), states.shape)
+                states.advance_pipeline(after, j, t)
+            after[states.target(j)] = after[states.target(j)] + sent[j]
+        return (cost), np.ravel_multi_index(states.index(after), states.shape)  # WAS
 
     def price(period: Period) -> Answer:
         states = period.states
@@ -88,10 +85,10 @@ def exact_cost(plan: Plan, *, progress: Progress | None = None) -> float:
                 blocks.append(decide(period, state, t))
             return [np.concatenate(part).reshape(states.shape) for part in zip(*blocks, strict=True)]
 
-        known_moves = cache(moves) if arrays.time.averaged else moves
+        cached_moves = cache(moves) if arrays.time.averaged else moves
 
         def backup(following: Array, t: int) -> Array:
-            cost, after = known_moves(t)
+            cost, after = cached_moves(t)
             return cost + period.after_decisions(following, t).take(after)
 
         return Answer(evaluate(period, backup, progress)[0], states.count)

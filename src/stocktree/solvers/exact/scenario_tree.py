@@ -18,6 +18,8 @@ from stocktree.solvers.exact.result import ExactSolution
 from stocktree.solvers.exact.scenarios import Scenarios
 from stocktree.solvers.exact.uncertainty import Uncertainty, require_no_stock_limits
 
+_VERIFIED = ("balance", "keeps_stock", "ships_nothing", "loses_exactly", "no_returns", "one_way", "setup", "rules")
+
 
 def scenario_tree_model(network: Network, *, relax: bool = False) -> Any:
     """The joint problem as a Pyomo model, to extend and solve with any Pyomo solver.
@@ -107,15 +109,7 @@ def solve_tree(uncertainty: Uncertainty, *, relax: bool = False, time_limit: flo
 
 def _verify(model: Any) -> None:
     """HiGHS has been seen to drop rows with extreme coefficients, and still report an optimum."""
-    supply = (
-        model.balance,
-        model.keeps_stock,
-        model.ships_nothing,
-        model.loses_exactly,
-        model.no_returns,
-        model.one_way,
-    )
-    for family in (*supply, model.setup, model.rules):
-        for row in family.values():
+    for name in _VERIFIED:
+        for row in model.component(name).values():
             if row.slack() < -1e-4:
                 raise SolverError(f"HiGHS returned a solution that breaks {row.name}. Try a coarser unit.")

@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Callable, Iterable
-from functools import reduce
+from itertools import accumulate
 
 import numpy as np
 
 from stocktree._support.aliases import Array
 from stocktree.errors import InputError
-from stocktree.solvers.exact.uncertainty import Shock, TooLarge, Uncertainty, distinct
+from stocktree.solvers.exact.uncertainty import Shock, TooLarge, Uncertainty, distinct, rate
 
 MOST_DECISIONS = 300_000
 """Tree nodes times locations. Each takes about 10 kB in Pyomo and HiGHS."""
@@ -21,7 +21,7 @@ class Scenarios:
     """
 
     def __init__(self, uncertainty: Uncertainty) -> None:
-        arrays = uncertainty.arrays
+        arrays = self.arrays = uncertainty.arrays
         if arrays.time.averaged:
             raise InputError("the scenario tree needs a horizon. Give one, or use method 'dp' for the long run.")
         for j in arrays.random_lead_times:
@@ -42,11 +42,10 @@ class Scenarios:
         self._refuse_if_too_large()
         self.outcomes = [self._outcomes(t) for t in range(self.depth - 1)]
         self.scenarios = math.prod(_branches(uncertainty.shocks(t)) for t in range(arrays.periods))
-        self.widths = [1]
         self.probabilities = [np.ones(1)]
         for outcome in self.outcomes:
             self.probabilities.append(np.outer(self.probabilities[-1], outcome.probabilities).ravel())
-            self.widths.append(len(self.probabilities[-1]))
+        self.widths = list(map(len, self.probabilities))
         self._refuse_if_too_large()
 
     def ancestor(self, t: int, s: int, earlier: int) -> int:
@@ -54,14 +53,14 @@ class Scenarios:
 
     def decided_in(self, j: int, due: int) -> int:
         """The period whose tree nodes decide location j's stock in period `due`, but for demand."""
-        arrays = self.uncertainty.arrays
+        arrays = self.arrays
         if not (arrays.supply.children[j] or arrays.shortage.loses[j] or arrays.transfers.gives[j]):
             due = max(due - arrays.lead_time[j], 0)
         return min(due, self.depth - 1)
 
     def arrivals(self, j: int, t: int) -> dict[int, int]:
         """The first period in which a shipment to location j in period t can be at each one in its echelon."""
-        arrays = self.uncertainty.arrays
+        arrays = self.arrays
         arrival = {j: t + arrays.lead_time[j]}
         for k in sorted(self.uncertainty.below[j])[1:]:
             arrival[k] = arrival[arrays.supply.supplier[k]] + arrays.lead_time[k]
@@ -74,13 +73,12 @@ class Scenarios:
             total = np.add.outer(total, of_drops(outcome.drops)).ravel()
         return total
 
-    def drops_so_far(self, t: int, j: int) -> Array:
-        """What has left location j before period t, with no credit for returns."""
-        return self.path_totals(t, lambda drops: np.maximum(drops[:, j], 0))
+    def most_owed(self, t: int, j: int) -> Array:
+        return self.path_totals(t, lambda drops: np.maximum(drops[:, j], 0)) - min(self.arrays.on_hand[j], 0)
 
     def largest_shipments(self, j: int, t: int) -> Array:
         """For each tree node of period t, a shipment to location j that some optimal policy never exceeds."""
-        arrays = self.uncertainty.arrays
+        arrays = self.arrays
         rules, scale = arrays.ordering, arrays.supply.per_product
         rounding = sum(math.ceil(rules.largest_step(k) / scale[k]) for k in range(arrays.size))
         if j <= arrays.supply.product > 0:  # a surplus of one part may be worth matching
@@ -88,53 +86,46 @@ class Scenarios:
             useful = np.full(self.widths[t], needed + sum(map(abs, arrays.on_hand)))
         else:
             useful = self._most_useful(j, t)
-        return np.asarray(np.minimum((useful + rounding) * scale[j], rules.most[t % len(rules.most), j]), np.int64)
+        return (np.minimum((useful + rounding) * scale[j], rate(rules.most, t, j)), np.int64)  # WAS
 
     def _most_useful(self, j: int, t: int) -> Array:
-        arrays, below = self.uncertainty.arrays, self.uncertainty.below[j]
-        valued = [k for k in below if arrays.nodes[k].echelon_cost is not None]
+        arrays, below = self.arrays, self.uncertainty.below[j]
         cheaper = j > 0 and (arrays.holding[:, below] < arrays.transit_holding[:, [j]]).any()
         if cheaper or arrays.transfers:  # any stock at all may be pushed down to here
             at_hand = sum(max(stock, 0) for stock in arrays.on_hand) + sum(map(sum, arrays.pipeline))
             returns = sum(int(np.maximum(-outcome.drops, 0).sum(axis=1).max()) for outcome in self.outcomes[:t])
             return np.full(self.widths[t], at_hand + returns + self._most_wanted(0, 0, everyone=True).item())
-        return self._most_wanted(j, t, everyone=bool(valued))
+        return self._most_wanted(j, t, everyone=any(arrays.nodes[k].echelon_cost is not None for k in below))
 
     def _most_wanted(self, j: int, t: int, *, everyone: bool) -> Array:
         """The most that customers and spoilage can still want, of those that a shipment reaches in time."""
-        uncertainty, arrays = self.uncertainty, self.uncertainty.arrays
-        wanted = np.zeros(self.widths[t], np.int64)
+        arrays, wanted = self.arrays, np.zeros(self.widths[t], np.int64)
         for k, arrival in self.arrivals(j, t).items():
             if arrays.nodes[k].echelon_cost is not None:
-                wanted += max(uncertainty.echelon_knots(k)) + 1
+                wanted += max(self.uncertainty.echelon_knots(k)) + 1
             if everyone or arrival < arrays.periods:
-                to_come = sum(
-                    max(uncertainty.outflow([k], u, u + 1).quantile(0.0), 0) for u in range(t, arrays.periods)
-                )
+                outflows = (self.uncertainty.outflow([k], u, u + 1) for u in range(t, arrays.periods))
+                to_come = sum(max(outflow.quantile(0.0), 0) for outflow in outflows)
                 # Only a leaf is sure to keep its opening stock for itself.
-                opening = min(arrays.on_hand[k], 0) if arrays.supply.children[k] or everyone else arrays.on_hand[k]
-                wanted += np.maximum(self.drops_so_far(t, k) + to_come - opening, 0)
+                opening = 0 if arrays.supply.children[k] or everyone else max(arrays.on_hand[k], 0)
+                wanted += np.maximum(self.most_owed(t, k) + to_come - opening, 0)
         return wanted
 
     def _outcomes(self, t: int) -> Shock:
         """All of a period's shocks together, with a column for every location."""
-        size = self.uncertainty.arrays.size
-
-        def combine(so_far: Shock, shock: Shock) -> Shock:
-            drops = np.zeros((len(shock.drops), size), np.int64)
-            drops[:, list(shock.nodes)] = shock.drops
-            probabilities = np.outer(so_far.probabilities, shock.probabilities).ravel()
-            return Shock(so_far.nodes, (so_far.drops[:, None] + drops).reshape(-1, size), probabilities)
-
-        certain = Shock(tuple(range(size)), np.zeros((1, size), np.int64), np.ones(1))
-        return distinct(reduce(combine, self.uncertainty.shocks(t), certain))
+        size = self.arrays.size
+        drops, probabilities = np.zeros((1, size), np.int64), np.ones(1)
+        for shock in self.uncertainty.shocks(t):
+            added = np.zeros((len(shock.drops), size), np.int64)
+            added[:, list(shock.nodes)] = shock.drops
+            drops = (drops[:, None] + added).reshape(-1, size)
+            probabilities = np.outer(probabilities, shock.probabilities).ravel()
+        return distinct(Shock(tuple(range(size)), drops, probabilities))
 
     def _refuse_if_too_large(self) -> None:
-        arrays, nodes = self.uncertainty.arrays, sum(self.widths)
+        arrays, nodes = self.arrays, sum(self.widths)
         if nodes * arrays.size > MOST_DECISIONS:
-            fitting = sum(
-                sum(self.widths[: t + 1]) * arrays.size <= MOST_DECISIONS for t in range(min(self.depth, 200))
-            )
+            fitting = sum(total * arrays.size <= MOST_DECISIONS for total in accumulate(self.widths[:200]))
             count = "over 1e+30" if nodes >= 1e30 else f"{nodes:,}" if nodes < 1e12 else f"{nodes:.1e}"
             raise TooLarge(
                 f"the scenario tree would have {count} nodes, and the limit for {arrays.size:,} locations is "

@@ -8,7 +8,7 @@ that is left.
 
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -34,7 +34,7 @@ class States:
 
     def __init__(self, uncertainty: Uncertainty, down: float, up: float) -> None:
         arrays = self.arrays = uncertainty.arrays
-        self._uncertainty = uncertainty
+        self.uncertainty = uncertainty
         self._passes = _USUAL_ITERATIONS if arrays.time.averaged else arrays.periods
         self.keeps_stock = [
             bool(arrays.supply.children[j] or arrays.shortage.loses[j] or arrays.transfers.gives[j])
@@ -62,8 +62,8 @@ class States:
         if self.count > MOST_STATES or self.count * self._passes > MOST_STATE_PERIODS:
             raise self._refusal(f"{self.count:,}" if self.count < 1e12 else f"{self.count:.1e}")
 
-    def axis(self, j: int, wait: int = 0) -> int:
-        return next(a for a, axis in enumerate(self.axes) if (axis.node, axis.wait) == (j, wait))
+    def axis(self, j: int) -> int:
+        return next(a for a, axis in enumerate(self.axes) if axis.node == j)
 
     def target(self, j: int) -> int:
         """The axis that a shipment to node j lands on."""
@@ -77,19 +77,17 @@ class States:
 
     def values(self, a: int) -> Array:
         """The values along one axis, shaped to broadcast over the grid."""
-        return np.arange(self.axes[a].low, self.axes[a].high + 1).reshape(
-            [-1 if b == a else 1 for b in range(len(self.axes))]
-        )
+        shape = [-1 if b == a else 1 for b in range(len(self.axes))]
+        return np.arange(self.axes[a].low, self.axes[a].high + 1).reshape(shape)
 
-    def index(self, state: Sequence[Any]) -> tuple[Array, ...]:
+    def index(self, state: Sequence[Array | int]) -> tuple[Array, ...]:
         """Where states lie in an array of values. One beyond the grid counts as on its edge."""
-        return tuple(
-            np.clip(value, axis.low, axis.high) - axis.low for value, axis in zip(state, self.axes, strict=True)
-        )
+        return tuple(np.clip(state[a], axis.low, axis.high) - axis.low for a, axis in enumerate(self.axes))
 
     def total(self, nodes: list[int]) -> Array:
         """The stock and pipelines of these nodes together."""
-        return sum(self.values(a) for a, axis in enumerate(self.axes) if axis.node in nodes and axis.wait != CAPACITY)  # type: ignore[return-value]
+        axes = [a for a, axis in enumerate(self.axes) if axis.node in nodes and axis.wait != CAPACITY]
+        return (sum(map(self.values, axes)))  # WAS
 
     def opening(self) -> list[int]:
         """The opening state's value on each axis. Under a rule the long run can depend on it, and starts empty."""
@@ -111,6 +109,22 @@ class States:
             return sum(pipeline[t : t + 1])
         return pipeline[-1] if t == 0 and not self.receives_late[j] and 0 < len(pipeline) == arrays.lead_time[j] else 0
 
+    def advance_pipeline(self, state: list[Array], j: int, t: int) -> None:
+        if not self.receives_late[j]:
+            stock, last = self.axis(j), self.target(j)
+            due = [*state[stock + 1 : last + 1], np.full_like(state[stock], self.listed(j, t))]
+            state[stock : last + 1] = [state[stock] + due[0], *due[1:]]
+
+    def try_shipment(
+        self, before: Array, after: Array, j: int, sources: list[tuple[int, int]], size: int, cost: float
+    ) -> None:
+        here, there, target = [slice(None)] * after.ndim, [slice(None)] * after.ndim, self.target(j)
+        here[target], there[target] = slice(-size), slice(size, None)
+        for a, each in sources:
+            empty = -self.axes[a].low
+            here[a], there[a] = slice(empty + size * each, None), slice(empty, -size * each)
+        np.minimum(before[tuple(here)], after[tuple(there)] + cost, out=before[tuple(here)])
+
     def _largest_shipment(self, j: int, high: int, up: float) -> int:
         arrays, pipeline = self.arrays, self.arrays.pipeline[j]
         only_replaces_sales = self.receives_late[j] and not (arrays.supply.children[j] or arrays.transfers)
@@ -121,7 +135,7 @@ class States:
 
     def _demand(self, nodes: list[int], periods: int, reach: float) -> int:
         """A high quantile of what leaves these nodes in their busiest `periods` periods."""
-        uncertainty, arrays = self._uncertainty, self.arrays
+        uncertainty, arrays = self.uncertainty, self.arrays
         outflows = [uncertainty.outflow(nodes, t, t + 1) for t in range(arrays.periods if uncertainty.varies else 1)]
         periods = int(min(periods, arrays.time.periods_left(0)))
         mean = max(max(outflow.mean for outflow in outflows), 0.0)
@@ -131,7 +145,7 @@ class States:
         return min(math.ceil(likely * reach + 2 * (reach - 1)), periods * most + math.ceil(8 * (reach - 1)))
 
     def _range(self, j: int, down: float, up: float) -> tuple[int, int]:
-        arrays, uncertainty = self.arrays, self._uncertainty
+        arrays, uncertainty = self.arrays, self.uncertainty
         below, owes = uncertainty.below[j], arrays.shortage.may_owe(j)
         above = [k for k in range(arrays.size) if j in uncertainty.below[k]]
         cheaper = j > 0 and arrays.holding[:, j].min() <= arrays.transit_holding[:, j].max()
@@ -162,7 +176,7 @@ class States:
         waiting = rules.longest_wait(j) + (1 if limited else 0)
         if not rules.setup[j]:
             return waiting
-        mean = max(self._uncertainty.outflow(self._uncertainty.below[j], 0, 1).mean, 0.1)
+        mean = max(self.uncertainty.outflow(self.uncertainty.below[j], 0, 1).mean, 0.1)
         economic = math.sqrt(2 * rules.setup[j] / (mean * max(arrays.holding[:, j].min(), 1e-300)))
         return waiting + math.ceil(min(economic, 1e6))
 

@@ -9,7 +9,6 @@ import numpy as np
 from stocktree._support.aliases import Array
 from stocktree.model.network_arrays import NetworkArrays
 from stocktree.solvers.exact.states import States
-from stocktree.solvers.exact.uncertainty import Uncertainty
 
 
 class Source(NamedTuple):
@@ -27,43 +26,36 @@ def choices_of_senders(arrays: NetworkArrays) -> Iterator[tuple[int, ...]]:
                 yield senders
 
 
-def sources_of(uncertainty: Uncertainty, states: States, j: int, senders: Sequence[int], t: int) -> list[Source]:
+def sources_of(states: States, j: int, senders: Sequence[int], t: int) -> list[Source]:
     """Of a shipment to node j. None at all if no sibling gives."""
     siblings = [k for k in senders if k in states.arrays.supply.siblings(j)]
-    giving = [Source(k, [states.axis(k)], uncertainty.transfer_cost(k, j, t)) for k in siblings]
+    giving = [Source(k, [states.axis(k)], states.uncertainty.transfer_cost(k, j, t)) for k in siblings]
     return [Source(None, [a for a, _ in states.sources(j)], 0.0), *giving] if giving else []
 
 
-def before_receiving(
-    uncertainty: Uncertainty, states: States, after: Array, j: int, t: int, sources: list[Source]
-) -> Array:
-    target, before, exactly = states.target(j), after.copy(), after
-    sizes = states.arrays.ordering.sizes(j, t, states.shape[target] - 1)
-    costs = dict(zip(sizes.tolist(), uncertainty.order_costs(j, t, sizes).tolist(), strict=True))
-    for size in range(1, int(sizes[-1]) + 1):
+def before_receiving(states: States, after: Array, j: int, t: int, sources: list[Source]) -> Array:
+    before, exactly = after.copy(), after
+    costs = states.uncertainty.allowed_orders(j, t, states.shape[states.target(j)] - 1)
+    for size in range(1, max(costs) + 1):
         one_less, exactly = exactly, np.full(after.shape, np.inf)  # the cost to go after a shipment of just this size
         for _, axes, extra_cost in sources:
-            here, there = [slice(None)] * after.ndim, [slice(None)] * after.ndim
-            here[target], there[target] = slice(-1), slice(1, None)
-            for a in axes:
-                here[a], there[a] = slice(1 - states.axes[a].low, None), slice(-states.axes[a].low, -1)
-            np.minimum(exactly[tuple(here)], one_less[tuple(there)] + extra_cost, out=exactly[tuple(here)])
+            states.try_shipment(exactly, one_less, j, [(a, 1) for a in axes], 1, extra_cost)
         if size in costs:
             np.minimum(before, exactly + costs[size], out=before)
     return before
 
 
 def best_parts(
-    uncertainty: Uncertainty, states: States, after: Array, j: int, t: int, sources: list[Source], state: list[Array]
+    states: States, after: Array, j: int, t: int, sources: list[Source], state: list[Array]
 ) -> tuple[list[int], list[Array]]:
     """In one state: what each source sends, the least in all where several ways are as good; and the state after."""
     target = states.target(j)
     room = max(states.axes[target].high - state[target].item(), 0)
-    sizes = states.arrays.ordering.sizes(j, t, room)
-    costs = dict(zip(sizes.tolist(), uncertainty.order_costs(j, t, sizes).tolist(), strict=True))
+    costs = states.uncertainty.allowed_orders(j, t, room)
     amounts = (range(max(min(room, *(state[a].item() for a in source.axes)), 0) + 1) for source in sources)
     least, best = np.inf, ([0] * len(sources), state)
-    for parts in sorted((own for own in product(*amounts) if sum(own) in costs), key=lambda own: (sum(own), -own[0])):
+    allowed = (parts for parts in product(*amounts) if sum(parts) in costs)
+    for parts in sorted(allowed, key=lambda parts: (sum(parts), -parts[0])):
         reached, cost = list(state), costs[sum(parts)]
         reached[target] = state[target] + sum(parts)
         for part, source in zip(parts, sources, strict=True):

@@ -6,7 +6,7 @@ Quantities count in the network's unit. Components are indexed by (node name, pe
 import math
 import time
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -27,14 +27,15 @@ class TreeModel:
 
     def __init__(self, tree: Scenarios, *, relax: bool, scaled: bool, deadline: float = math.inf) -> None:
         self._deadline = deadline
-        self.tree, self.uncertainty, self.arrays = tree, tree.uncertainty, tree.uncertainty.arrays
-        arrays = self.arrays
+        self.tree, self.uncertainty = tree, tree.uncertainty
+        arrays = self.arrays = tree.arrays
         rates = [arrays.holding.max(), arrays.shortage.cost.max(), arrays.unit_cost.max()]
         steepest = float(max(*rates, *map(self._echelon_slope, range(arrays.size)))) or 1.0
         # The rarest branch must still weigh more than HiGHS's tolerances.
         self.scale = min(1e2 / float(tree.probabilities[-1].min()), 1e7) / steepest if scaled else 1.0
         self._terms: list[Any] = [self.scale * self.uncertainty.opening_transit_cost()]
         self._binary = pyo.UnitInterval if relax else pyo.Binary
+        self._quantity = pyo.NonNegativeReals if relax else pyo.NonNegativeIntegers
 
         self._takers = [
             [(k, each) for k in range(arrays.size) for source, each in arrays.supply.sources[k] if source == j]
@@ -42,8 +43,8 @@ class TreeModel:
         ]
 
         self.model = pyo.ConcreteModel(name="scenario_tree")
-        self._add_shipments(relax)
-        self._add_transfers(relax)
+        self._add_shipments()
+        self._add_transfers()
         self._add_balances()
         self._add_supply_limits()
         self._add_setups()
@@ -60,9 +61,6 @@ class TreeModel:
         if time.monotonic() > self._deadline:
             raise OutOfTime
 
-    def _keys(self, j: int, periods: int) -> list[Key]:
-        return [(self.arrays.names[j], t + 1, s) for t in range(periods) for s in range(self.tree.widths[t])]
-
     def _charge(self, cost: float, t: int, s: int, quantity: Any) -> None:
         """Add to the objective a cost that tree node s of period t decides."""
         self._check_time()
@@ -70,7 +68,7 @@ class TreeModel:
             weight = self.arrays.time.discount**t * float(self.tree.probabilities[t][s])
             self._terms.append(self.scale * weight * cost * quantity)
 
-    def _add_shipments(self, relax: bool) -> None:
+    def _add_shipments(self) -> None:
         model, arrays = self.model, self.arrays
         largest = {
             (name, t + 1, s): bound
@@ -79,15 +77,12 @@ class TreeModel:
             for s, bound in enumerate(self.tree.largest_shipments(j, t).tolist())
         }
         model.decisions = pyo.Set(dimen=3, initialize=list(largest))
-        domain = pyo.NonNegativeReals if relax else pyo.NonNegativeIntegers
-        model.ship = pyo.Var(model.decisions, within=domain, bounds=lambda _, *key: (0, largest[key]))
-        costs = [
-            [self.uncertainty.shipping_cost(j, t) for t in range(self.tree.deciding[j])] for j in range(arrays.size)
-        ]
+        model.ship = pyo.Var(model.decisions, within=self._quantity, bounds=lambda _, *key: (0, largest[key]))
+        shipping_cost = cache(self.uncertainty.shipping_cost)
         for (name, t, s), ship in model.ship.items():
-            self._charge(costs[arrays.index[name]][t - 1], t - 1, s, ship)
+            self._charge(shipping_cost(arrays.index[name], t - 1), t - 1, s, ship)
 
-    def _add_transfers(self, relax: bool) -> None:
+    def _add_transfers(self) -> None:
         """`from_supplier` is what is left of a shipment."""
         model, arrays = self.model, self.arrays
         senders = {
@@ -95,8 +90,9 @@ class TreeModel:
             for j, name in enumerate(arrays.names)
         }
         model.moves = pyo.Set(dimen=4, initialize=[(k, *key) for key in model.decisions for k in senders[key[0]]])
-        domain = pyo.NonNegativeReals if relax else pyo.NonNegativeIntegers
-        model.transfer = pyo.Var(model.moves, within=domain, bounds=lambda _, sender, *key: (0, model.ship[key].ub))
+        model.transfer = pyo.Var(
+            model.moves, within=self._quantity, bounds=lambda _, sender, *key: (0, model.ship[key].ub)
+        )
         model.from_supplier = pyo.Expression(
             model.decisions,
             rule=lambda _, *key: model.ship[key] - sum(model.transfer[k, *key] for k in senders[key[0]]),
@@ -105,9 +101,8 @@ class TreeModel:
         model.no_returns = pyo.Constraint(receiving, rule=lambda _, *key: model.from_supplier[key] >= 0)
         self._given: dict[Key, list[Any]] = {}
         for (sender, name, t, s), moved in model.transfer.items():
-            self._charge(
-                self.uncertainty.transfer_cost(arrays.index[sender], arrays.index[name], t - 1), t - 1, s, moved
-            )
+            cost = self.uncertainty.transfer_cost(arrays.index[sender], arrays.index[name], t - 1)
+            self._charge(cost, t - 1, s, moved)
             self._given.setdefault((sender, t, s), []).append(moved)
 
     def _add_one_way(self) -> None:
@@ -117,24 +112,21 @@ class TreeModel:
         model.one_way = pyo.ConstraintList()
         for key, moved in self._given.items():
             j, gives = arrays.index[key[0]], model.gives[key]
-            owed = max(-arrays.on_hand[j], 0) + int(self.tree.drops_so_far(key[1] - 1, j)[key[2]])
+            owed = int(self.tree.most_owed(key[1] - 1, j)[key[2]])
             model.one_way.add(model.stock[key] >= -owed * (1 - gives))
-            for own in moved:
-                model.one_way.add(own <= own.ub * gives)
+            for transfer in moved:
+                model.one_way.add(transfer <= transfer.ub * gives)
             if key in model.ship:
                 model.one_way.add(model.ship[key] <= model.ship[key].ub * (1 - gives))
-
-    def _shipment(self, j: int, sent: int, t: int, s: int) -> Any:
-        """What was shipped to node j in period `sent`, on the way to tree node s of period t."""
-        if not 0 <= sent < min(self.tree.deciding[j], t + 1):
-            return 0
-        return self.model.ship[self.arrays.names[j], sent + 1, self.tree.ancestor(t, s, sent)]
 
     def _arrival(self, j: int, due: int, t: int, s: int) -> Any:
         """What reaches node j in period `due`, as far as it is known at tree node s of period t."""
         pipeline = self.arrays.pipeline[j]
         opening = pipeline[due - 1] if 1 <= due <= len(pipeline) else 0
-        return opening + self._shipment(j, due - self.arrays.lead_time[j], t, s)
+        sent = due - self.arrays.lead_time[j]
+        if not 0 <= sent < min(self.tree.deciding[j], t + 1):
+            return opening
+        return opening + self.model.ship[self.arrays.names[j], sent + 1, self.tree.ancestor(t, s, sent)]
 
     def _stock_by(self, j: int, due: int, t: int, s: int) -> Any:
         """Node j's stock at a tree node, with what reaches it up to period `due`."""
@@ -145,7 +137,7 @@ class TreeModel:
         """`stock` is what a node has after a period's arrivals and shipments, and before its demand."""
         model, arrays, tree = self.model, self.arrays, self.tree
         drops = [outcome.drops.tolist() for outcome in tree.outcomes]
-        keys = [key for j in range(arrays.size) for key in self._keys(j, tree.depth)]
+        keys = [(name, t + 1, s) for name in arrays.names for t in range(tree.depth) for s in range(tree.widths[t])]
         model.states = pyo.Set(dimen=3, initialize=keys)
         model.stock = pyo.Var(model.states)
         losing = [key for key in model.states if key[1] > 1 and arrays.shortage.loses[arrays.index[key[0]]]]
@@ -185,8 +177,7 @@ class TreeModel:
         deepest: dict[Key, int] = {}
         for j in arrays.supply.suppliers:
             for t in range(max(self.tree.deciding[k] for k, _ in self._takers[j])):
-                drops = self.tree.drops_so_far(t, j)
-                owed = np.zeros_like(drops) if arrays.shortage.loses[j] else max(-arrays.on_hand[j], 0) + drops
+                owed = np.where(arrays.shortage.loses[j], 0, self.tree.most_owed(t, j))
                 for s, depth in enumerate(owed.tolist()):
                     model.stock[arrays.names[j], t + 1, s].setlb(-depth)
                     if depth:

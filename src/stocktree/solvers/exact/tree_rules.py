@@ -16,7 +16,7 @@ Charge = Callable[[float, int, int, Any], None]
 
 
 def add_rules(model: Any, tree: Scenarios, charge: Charge, *, relax: bool) -> None:
-    arrays, rules = tree.uncertainty.arrays, tree.uncertainty.arrays.ordering
+    arrays, rules = tree.arrays, tree.arrays.ordering
     model.packs = pyo.Var(pyo.Any, dense=False, within=pyo.NonNegativeReals if relax else pyo.NonNegativeIntegers)
     model.in_tier = pyo.VarList(within=pyo.UnitInterval if relax else pyo.Binary)
     model.at_price = pyo.VarList(within=pyo.NonNegativeReals)
@@ -35,9 +35,8 @@ def add_rules(model: Any, tree: Scenarios, charge: Charge, *, relax: bool) -> No
         for t in range(max(tree.deciding[k] for k in arrays.supply.children[j])):
             names = [arrays.names[k] for k in arrays.supply.children[j] if t < tree.deciding[k]]
             for s in range(tree.widths[t]):
-                model.rules.add(
-                    sum(model.from_supplier[name, t + 1, s] for name in names) <= rate(rules.capacity, t, j)
-                )
+                sent = sum(model.from_supplier[name, t + 1, s] for name in names)
+                model.rules.add(sent <= rate(rules.capacity, t, j))
 
 
 def _by_tier(model: Any, ship: Any, breaks: list[float]) -> list[Any]:

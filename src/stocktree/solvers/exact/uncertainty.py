@@ -41,10 +41,6 @@ class Distribution(NamedTuple):
     low: int
     probabilities: Array
 
-    @classmethod
-    def of(cls, values: Array, probabilities: Array) -> "Distribution":
-        return cls(int(values.min()), np.bincount(values - values.min(), probabilities))
-
     @property
     def values(self) -> Array:
         return self.low + np.arange(len(self.probabilities))
@@ -58,14 +54,13 @@ class Distribution(NamedTuple):
 
     def quantile(self, tail: float) -> int:
         """The least value that is exceeded with a probability of at most `tail`."""
-        beyond = self.probabilities[::-1].cumsum()[::-1]
-        return self.low + int((beyond > tail).sum()) - 1
+        return self.low + int((self.probabilities[::-1].cumsum() > tail).sum()) - 1
 
     def shortfall(self, stock: Array) -> Array:
         """E max(D - stock, 0)."""
-        beyond = self.probabilities[::-1].cumsum()[::-1]
-        at_values = np.append(beyond[:0:-1].cumsum()[::-1], 0.0)
-        return np.interp(stock, self.values, at_values) + np.maximum(self.low - stock, 0)  # type: ignore[no-any-return]
+        tails = self.probabilities[:0:-1].cumsum()
+        at_values = np.append(tails.cumsum()[::-1], 0.0)
+        return (np.interp(stock, self.values, at_values) + np.maximum(self.low - stock, 0))  # WAS
 
     def excess(self, stock: Array) -> Array:
         """E max(stock - D, 0)."""
@@ -90,13 +85,11 @@ class Uncertainty:
             )
         require_enough_supply(arrays)
         self.arrays = arrays
-        self.below: list[list[int]] = arrays.supply.combined_over_echelons(
-            [[j] for j in range(arrays.size)], operator.iadd
-        )
+        self.below = arrays.supply.combined_over_echelons([[j] for j in range(arrays.size)], operator.iadd)
         """Each node's echelon: itself and all below it."""
         demands = [demand for node in arrays.nodes for demand in (node.demand, node.loss) if demand is not None]
-        self.varies = any(periods_of(demand) for demand in demands) or len(arrays.joint_values) > 1
-        widths = [float((outline.high - outline.low).max()) for outline in (outline_of(demand) for demand in demands)]
+        self.varies = any(map(periods_of, demands)) or len(arrays.joint_values) > 1
+        widths = [float((outline.high - outline.low).max()) for outline in map(outline_of, demands)]
         width = max([*widths, float(np.ptp(arrays.joint_values.sum(axis=-1))) * arrays.unit]) / arrays.unit
         if width > _MOST_VALUES:
             raise TooLarge(
@@ -124,6 +117,10 @@ class Uncertainty:
             costs[sizes >= quantity] = price
         return np.where(sizes > 0, costs * sizes + self.arrays.ordering.setup[j], 0.0)
 
+    def allowed_orders(self, j: int, t: int, largest: int) -> dict[int, float]:
+        sizes = self.arrays.ordering.sizes(j, t, largest)
+        return dict(zip(sizes.tolist(), self.order_costs(j, t, sizes).tolist(), strict=True))
+
     def shocks(self, t: int) -> list[Shock]:
         return self._shocks(self.row(t))
 
@@ -142,23 +139,23 @@ class Uncertainty:
 
     def echelon_cost(self, j: int, first: int, t: int, stock: Array) -> Array:
         """Node j's expected `echelon_cost` in period t, if its echelon has `stock` in period `first`."""
-        stated, unit = self.arrays.nodes[j].echelon_cost, self.arrays.unit
+        function, unit = self.arrays.nodes[j].echelon_cost, self.arrays.unit
         before = self.outflow(self.below[j], first, t)
-        if stated is None:
+        if function is None:
             return np.zeros(np.shape(stock))
-        if not stated.points:
+        if not function.points:
             shortfall = self.outflow(self.below[j], first, t + 1).shortfall(stock)
-            return unit * (stated.holding * before.excess(stock) + stated.shortage * shortfall)
-        knots, values = np.array(stated.points).T / [[unit], [1]]
+            return unit * (function.holding * before.excess(stock) + function.shortage * shortfall)
+        knots, values = np.array(function.points).T / [[unit], [1]]
         slopes = np.diff(values) / np.diff(knots)
-        cost = values[0] + slopes[0] * (stock - before.mean - knots[0])
+        cost: Array = values[0] + slopes[0] * (stock - before.mean - knots[0])
         for knot, kink in zip(knots[1:-1], np.diff(slopes), strict=True):
             cost = cost + kink * before.excess(stock - knot)
-        return cost  # type: ignore[no-any-return]
+        return cost
 
     def echelon_knots(self, j: int) -> list[int]:
-        stated = self.arrays.nodes[j].echelon_cost
-        return [0, *(math.floor(stock / self.arrays.unit) for stock, _ in (stated.points if stated else ()))]
+        function = self.arrays.nodes[j].echelon_cost
+        return [0, *(math.floor(stock / self.arrays.unit) for stock, _ in (function.points if function else ()))]
 
     def shipping_cost(self, j: int, t: int) -> float:
         """The cost of a unit shipped to node j in period t, with its holding in transit."""
@@ -189,7 +186,9 @@ class Uncertainty:
         for shock in self._shocks(t):
             columns = [i for i, j in enumerate(shock.nodes) if j in nodes]
             if columns:
-                outflow = outflow.plus(Distribution.of(shock.drops[:, columns].sum(axis=1), shock.probabilities))
+                totals = shock.drops[:, columns].sum(axis=1)
+                low = int(totals.min())
+                outflow = outflow.plus(Distribution(low, np.bincount(totals - low, shock.probabilities)))
         return outflow
 
     def each_shock(self, t: int) -> Iterator[Shock]:
