@@ -13,7 +13,7 @@ import stocktree
 project = html_title = "stocktree"
 release = stocktree.__version__
 root_doc = "README"
-include_patterns = ["README.md", "docs/*.md", "docs/*.rst", "models/*.md"]
+include_patterns = ["README.md", "docs/**.md", "docs/**.rst", "models/*.md"]
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 
 myst_enable_extensions = ["dollarmath"]
@@ -41,11 +41,13 @@ def render_math(writer, node):
 
 
 def complete_page(app, name, source):
-    """The sidebar follows the README's table of pages, and the API reference the public names."""
+    """Add a sidebar section for each part in the README's list of pages, and the public names to the API page."""
     if name == root_doc:
-        pages = re.findall(r"\]\(([\w/-]+)\.(?:md|rst)\)", source[0].partition("## Documentation")[2])
-        source[0] += "\n```{toctree}\n:hidden:\n\n" + "\n".join(pages) + "\n```\n"
-    elif name == "docs/api":
+        for part in source[0].partition("## Documentation")[2].split("\n### ")[1:]:
+            caption = part.partition("\n")[0]
+            pages = "\n".join(re.findall(r"\]\(([\w/-]+)\.(?:md|rst)\)", part))
+            source[0] += f"\n```{{toctree}}\n:hidden:\n:caption: {caption}\n\n{pages}\n```\n"
+    elif name == "docs/reference/api":
         for public in sorted(stocktree.__all__, key=str.casefold):
             is_class = isinstance(getattr(stocktree, public), type)
             directive = f"autoclass:: {public}\n   :members:" if is_class else f"autofunction:: {public}"

@@ -1,4 +1,4 @@
-"""Prints the figures of "On real sales" in orders.md. Run it as `python docs/real_sales.py FOLDER`."""
+"""Print the figures of "On real sales" in internals/forecasting.md. Run `python docs/real_sales.py FOLDER`."""
 
 import argparse
 import sys

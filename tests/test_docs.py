@@ -4,6 +4,7 @@ A page's blocks run in order, in one empty folder. A `console` block holds comma
 transcript, and a block whose first line is like `toml title="shop.toml"` a file.
 """
 
+import ast
 import doctest
 import re
 import shlex
@@ -18,7 +19,7 @@ import pytest
 import stocktree as st
 from tests.networks import ROOT, thorough
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *sorted(ROOT.glob("models/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md")), *sorted(ROOT.glob("models/*.md"))]
 LONG_BACKTESTS = ("README.md", "tutorial.md")
 BLOCK = re.compile(r'^```(\w*)(?: title="(.*?)")?\n(.*?)^```$', re.MULTILINE | re.DOTALL)
 FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
@@ -26,6 +27,20 @@ FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
 
 def blocks(page):
     return BLOCK.findall(page.read_text(encoding="utf-8"))
+
+
+def page_id(page):
+    return page.relative_to(ROOT).as_posix()
+
+
+def defines(module, dotted_name):
+    """Return whether a file below src/stocktree defines this function, class or `Class.method`."""
+    path = ROOT / "src" / "stocktree" / module
+    scope = ast.parse(path.read_text(encoding="utf-8")) if path.is_file() else None
+    for name in dotted_name.split("."):
+        definitions = [node for node in getattr(scope, "body", []) if isinstance(node, ast.FunctionDef | ast.ClassDef)]
+        scope = next((node for node in definitions if node.name == name), None)
+    return scope is not None
 
 
 def free_port():
@@ -53,7 +68,7 @@ def run_line(line, command, background):
 @pytest.mark.parametrize(
     "page",
     [thorough(page, where=page.name in LONG_BACKTESTS) for page in PAGES if blocks(page)],
-    ids=lambda page: page.name,
+    ids=page_id,
 )
 def test_the_examples_run(page, command):
     names, port = {}, free_port()
@@ -74,7 +89,7 @@ def test_the_examples_run(page, command):
                 assert all(line.startswith(("make ", "pip install ")) for line in body.splitlines()), body
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=page_id)
 def test_links_and_names_lead_somewhere(page):
     text = page.read_text(encoding="utf-8")
     links = [page.parent / target for target in re.findall(r"\]\((?!#)([^)#]+)", text)]
@@ -83,12 +98,19 @@ def test_links_and_names_lead_somewhere(page):
         path.read_text(encoding="utf-8") for part in ("src", "tests") for path in ROOT.glob(f"{part}/**/*.py")
     )
     assert [name for name in re.findall(r"`(test_\w+)`", text) if f"def {name}(" not in code] == []
-    for module, name in re.findall(r"`(\w+/\w+\.py):(\w+)`", text):
-        assert re.search(rf"(def|class) {name}\b", (ROOT / "src" / "stocktree" / module).read_text(encoding="utf-8"))
+    references = re.findall(r"`((?:\w+/)*\w+\.py):([\w.]+)`", text)
+    assert [f"{module}:{name}" for module, name in references if not defines(module, name)] == []
+
+
+def test_the_readme_lists_every_page():
+    listed = re.findall(
+        r"\]\(([^)#]+)\)", (ROOT / "README.md").read_text(encoding="utf-8").partition("## Documentation")[2]
+    )
+    assert [page_id(page) for page in PAGES[1:] if page_id(page) not in listed] == []
 
 
 def test_the_reference_lists_every_public_name():
-    text = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
+    text = (ROOT / "docs" / "reference" / "python.md").read_text(encoding="utf-8")
     assert [name for name in st.__all__ if not re.search(rf"`{name}\b", text)] == []
 
 

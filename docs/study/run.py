@@ -1,4 +1,4 @@
-"""Regenerates results.csv, the figure, and the tables in ../study.md. Run it with `make study`."""
+"""Regenerates results.csv, the figure, and the tables in ../internals/study.md. Run it with `make study`."""
 
 import re
 import sys
@@ -93,7 +93,7 @@ def table(results):
 def write_table(name, rows):
     """Between its markers in the page. Two columns of words come first."""
     lines = [rows[0], ["---"] * 2 + ["---:"] * (len(rows[0]) - 2), *rows[1:]]
-    page, text = HERE.parent / "study.md", "\n".join(f"| {' | '.join(row)} |" for row in lines)
+    page, text = HERE.parent / "internals" / "study.md", "\n".join(f"| {' | '.join(row)} |" for row in lines)
     page.write_text(re.sub(rf"(?s)(?<=<!-- {name} -->\n).*?(?=\n<!-- end -->)", text, page.read_text()))
 
 
