@@ -94,7 +94,7 @@ def _svg(name: str, draw: Callable[[Axes], object], height: float) -> Markup:
     style = {"svg.fonttype": "none", "svg.hashsalt": name, "font.size": 11, "text.usetex": False}
     with matplotlib.rc_context(style), warnings.catch_warnings():  # type: ignore[arg-type]
         warnings.filterwarnings("ignore", "Glyph")  # the browser draws the text, in its own fonts
-        figure = Figure(figsize=(_WIDTH, height), arrays="constrained")
+        figure = Figure(figsize=(_WIDTH, height), layout="constrained")
         draw(figure.subplots())
         text = io.StringIO()
         no_metadata = dict.fromkeys(["Date", "Creator", "Format", "Type"])

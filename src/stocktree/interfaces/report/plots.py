@@ -215,7 +215,7 @@ def _axes(ax: Axes | None) -> Axes:
         return ax
     import matplotlib.pyplot as plt
 
-    return plt.figure(arrays="constrained").add_subplot()
+    return plt.figure(layout="constrained").add_subplot()
 
 
 def _mark_numbers(*axes: Axis) -> None:
