@@ -10,7 +10,7 @@ PACKAGE = ROOT / "src" / "stocktree"
 
 
 def test_type_checkers_see_exactly_the_public_names():
-    declared = re.findall(r"import \w+ as (\w+)", (PACKAGE / "__init__.py").read_text(encoding="utf-8"))
+    declared = re.findall(r"import \w+ as (\w+)", (PACKAGE / "__init__.pyi").read_text(encoding="utf-8"))
     assert sorted(declared) == st.__all__
     assert all(getattr(st, name).__name__ == name for name in declared)
 

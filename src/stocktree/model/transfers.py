@@ -41,7 +41,7 @@ class Transfer(NamedTuple):
 
 
 def transfer_text(move: Transfer) -> str:
-    return f"{move.sender} gives {move.receiver} {quantity(move.quantity)} of its shipment."
+    return f"{move.giver} gives {move.receiver} {quantity(move.quantity)} of its shipment."
 
 
 def transfer_columns(moves: Sequence[Transfer], name: str) -> dict[str, Any]:
@@ -49,8 +49,8 @@ def transfer_columns(moves: Sequence[Transfer], name: str) -> dict[str, Any]:
     received = [move for move in moves if move.receiver == name]
     return {
         "transfer_in": round(sum((move.quantity for move in received), 0.0), 9),
-        "transfer_from": "; ".join(f"{move.sender} gives {quantity(move.quantity)}" for move in received),
-        "transfer_out": round(sum((move.quantity for move in moves if move.sender == name), 0.0), 9),
+        "transfer_from": "; ".join(f"{move.giver} gives {quantity(move.quantity)}" for move in received),
+        "transfer_out": round(sum((move.quantity for move in moves if move.giver == name), 0.0), 9),
     }
 
 

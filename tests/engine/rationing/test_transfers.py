@@ -86,7 +86,7 @@ def test_a_surplus_goes_to_the_empty_store_and_nothing_is_bought_in_its_place():
     assert with_them.transfers == (st.Transfer("S0", "S1", with_them.requested["S1"]),)
     assert with_them.shipments == {"W": 0, "S0": 0, "S1": with_them.requested["S1"]}
     assert without.transfers == () != without.shipments["W"] > 0
-    assert with_them.to_dict()["transfers"][0]["sender"] == "S0"
+    assert with_them.to_dict()["transfers"][0]["giver"] == "S0"
     assert with_them.to_frame().transfer_in.sum() == with_them.to_frame().transfer_out.sum() > 0
     assert "S0 gives S1" in str(with_them)
 
@@ -158,6 +158,6 @@ def test_a_catalogue_on_a_vendors_lane_makes_and_pays_for_them(tmp_path):
     plan = st.Plan.load(tmp_path / "a.plan")
     decision = st.Rationer(plan).decide({"x": {"W": 0, "S0": 200, "S1": 0}, "y": {"W": 0, "S0": 0, "S1": 0}})
     sent = decision.shipments["x"]["S1"]
-    assert decision.to_dict()["transfers"] == [{"item": "x", "sender": "S0", "receiver": "S1", "quantity": sent}]
+    assert decision.to_dict()["transfers"] == [{"item": "x", "giver": "S0", "receiver": "S1", "quantity": sent}]
     assert "x: S0 gives S1" in str(decision)
     assert st.simulate(plan, replications=4, periods=300).items["x"].breakdown["transfers"] > 0

@@ -104,4 +104,4 @@ def test_the_settings_file_holds_the_transfers_the_lanes_and_the_budget(sales, t
     (tmp_path / "stocktree.toml").write_text(files + "budget = 40\n")
     (load,) = json.loads(command("orders", "--json").out)["loads"]
     assert (load["source"], load["value"]) == ("Acme", 40)
-    assert pd.read_csv("transfers.csv").sender.tolist() == ["South"]
+    assert pd.read_csv("transfers.csv").giver.tolist() == ["South"]

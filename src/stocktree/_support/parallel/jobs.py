@@ -2,12 +2,13 @@
 
 import functools
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple, TypeAlias
 
 from stocktree._support.system import default_threads
 from stocktree.errors import InputError, SolverError
-from stocktree.notices import Notice, quietly
+from stocktree.notices import Notice, issue, quietly
 
 
 class Outcome(NamedTuple):
@@ -41,6 +42,13 @@ def attempt(work: Callable[[], Any], *, raising: bool = False) -> Outcome:
             text = str(error) if ours else f"{type(error).__name__}: {error}"
             outcome = Outcome(error=text, bad_input=isinstance(error, InputError))
     return outcome._replace(notices=tuple(dict.fromkeys(notices)))
+
+
+def report_notices(outcomes: Mapping[Any, Outcome], *, as_warnings: bool = False) -> None:
+    """Issue the notices that were caught in the work on each item, marked with the item's name."""
+    for item, outcome in outcomes.items():
+        for notice in outcome.notices:
+            issue(replace(notice, item=item), as_warning=as_warnings)
 
 
 def following(earlier: Outcome, later: Outcome) -> Outcome:

@@ -16,7 +16,7 @@ from stocktree.errors import InputError, InputWarning, SolverError
 from stocktree.interfaces.cli import batch, compare, example, orders, ration, simulate, solve
 from stocktree.interfaces.cli.command import Command
 from stocktree.interfaces.cli.compile import compile_ahead
-from stocktree.interfaces.cli.output import say
+from stocktree.interfaces.cli.output import collecting_notices, say
 
 app = typer.Typer(
     help="Multi-echelon inventory optimisation after Clark and Scarf (1960).",
@@ -73,7 +73,8 @@ def main(arguments: list[str] | None = None) -> None:
         warnings.simplefilter("default", InputWarning)
         warnings.showwarning = lambda message, *_, **__: say(f"Note: {message}")
         try:
-            app(arguments, prog_name="stocktree")
+            with collecting_notices():
+                app(arguments, prog_name="stocktree")
         except (InputError, SolverError) as error:
             say(f"Error: {error}")
             sys.exit(2 if isinstance(error, InputError) else 1)

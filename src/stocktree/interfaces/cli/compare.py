@@ -1,6 +1,5 @@
 """`stocktree compare`."""
 
-import json
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -9,8 +8,7 @@ from typer import Argument, Option
 import stocktree as st
 from stocktree._support.text import money, percent, text_table
 from stocktree.interfaces.cli import options as o
-from stocktree.interfaces.cli.output import check_outputs, end_batch, progress_bar, show
-from stocktree.io.tables.writing import require_table_ending
+from stocktree.interfaces.cli.output import check_outputs, end_batch, progress_bar, show, show_rows
 
 _COSTS = {"lower_bound": "Bound", "optimum": "Optimum", "plan_cost": "Best plan", "decomposition_cost": "Decomposition"}
 _SHARES = {"loose_bound": "Loose bound", "poor_policy": "Poor policy"}
@@ -25,13 +23,11 @@ def compare(
     seed: o.Seed = 0,
     workers: o.Workers = None,
     scheduler: o.Scheduler = None,
-    out: Annotated[Path | None, Option(metavar="FILE", help="Write the table as CSV, xlsx or JSON.")] = None,
+    out: o.Out = None,
     as_json: Annotated[bool, Option("--json", help="Print an object for one network, or a list for a table.")] = False,
 ) -> None:
     """Set the bound, the exact optimum and the plans' costs side by side."""
-    check_outputs([out], networks)
-    if out:
-        require_table_ending(out)
+    check_outputs(networks, [out])
     settings: dict[str, Any] = {"method": method, "points": points, "time_limit": time_limit, "effort": effort}
     if len(networks) == 1 and not out and not scheduler:
         with progress_bar() as progress:
@@ -50,9 +46,8 @@ def compare(
         ]
         for row in table.rows
     ]
-    print(
-        json.dumps(table.rows, allow_nan=False)
-        if as_json
-        else text_table(["Network", *_COSTS.values(), *_SHARES.values()], rows)
-    )
+    if as_json:
+        show_rows(table.rows, "network")
+    else:
+        show(text_table(["Network", *_COSTS.values(), *_SHARES.values()], rows))
     end_batch(table, "network")

@@ -1,7 +1,7 @@
-"""Groups of flags that several commands share."""
+"""The flags that commands take from the declarations of settings, and the flags that say how to read files."""
 
 import inspect
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Annotated, Any
@@ -9,10 +9,18 @@ from typing import Annotated, Any
 from typer import Option
 
 from stocktree.errors import InputError, choice
-from stocktree.interfaces.cli import options as o
 from stocktree.io.tables.headers import normal_form
 from stocktree.io.tables.options import MEANINGS, ReadOptions
 from stocktree.io.tables.synonyms import ALL_FIELDS
+from stocktree.workflows.declarations import Declaration, declarations
+from stocktree.workflows.settings import InputSettings, JobSettings
+
+_INTERVAL = Annotated[float | None, Option(metavar="PERCENT", help="What a forecast's lower and upper bounds cover.")]
+_SETTINGS_FILE = Annotated[
+    Path | None,
+    Option(metavar="FILE.toml", help="A file of flags. Without a NETWORK, stocktree.toml is read."),
+]
+_PARSED_TYPES = (bool, int, float, int | None, float | None)
 
 
 @dataclass(frozen=True)
@@ -55,61 +63,51 @@ class ReadingFlags:
         )
 
 
-@dataclass(frozen=True)
-class CatalogueFlags:
-    """Those of `orders`, `backtest` and `batch`, by the names of their functions' arguments."""
+def with_flags(settings: type | None = None) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Give a command the reading flags, and a flag for each setting of a settings class.
 
-    items: Annotated[Path | None, Option(metavar="FILE", help="The item table: vendors, their terms, and status.")] = (
-        None
-    )
-    costs: Annotated[Path | None, Option(metavar="FILE", help="Costs and lead times by item.")] = None
-    in_stock: Annotated[Path | None, Option(metavar="FILE", help="Whether each store had each item, by period.")] = None
-    events: Annotated[
-        Path | None, Option(metavar="FILE", help="Prices, promotions and closures, past and to come.")
-    ] = None
-    bill: o.Bill = None
-    item: o.Item = None
-    workers: o.Workers = None
-    scheduler: o.Scheduler = None
-    missing: o.Missing = "zero"
-    period: o.Period = None
-    since: o.Since = None
-    keep: o.Keep = None
-    unit: o.Unit = None
-    discount: o.Discount = None
-    seed: o.Seed = 0
-    interval: o.Interval = None
-    settings: Annotated[
-        Path | None, Option(metavar="FILE.toml", help="Flags from a file. Without a NETWORK, stocktree.toml.")
-    ] = None
+    The command's first parameter receives the settings that were given, with `options`, as a dictionary of keyword
+    arguments. Its other parameters are ordinary Typer flags.
+    """
+    declared = {name: each for name, each in declarations(settings).items() if each.has_flag} if settings else {}
+    flags = [_flag(inspect.signature(settings).parameters[name], declared[name]) for name in declared if settings]
+    flags += inspect.signature(ReadingFlags).parameters.values()
+    for name, annotation, base in ("interval", _INTERVAL, InputSettings), ("settings", _SETTINGS_FILE, JobSettings):
+        if settings and issubclass(settings, base):
+            flags.append(inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation))
 
-    @property
-    def files(self) -> list[Path | None]:
-        """Those that are read, so that no output replaces one."""
-        return [value for value in vars(self).values() if isinstance(value, Path)]
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        def run(**given: Any) -> None:
+            given.pop("settings", None)  # `Command` has read that file already.
+            reading = ReadingFlags(**{field.name: given.pop(field.name) for field in fields(ReadingFlags)})
+            arguments = {name: value for name in declared if (value := given.pop(name)) is not None}
+            command(arguments | {"options": reading.options(given.pop("interval", None))}, **given)
 
-    def arguments(self, reading: ReadingFlags) -> dict[str, Any]:
-        given = {name: value for name, value in vars(self).items() if name not in ("interval", "settings")}
-        return given | {"keep": self.keep or (), "options": reading.options(self.interval)}
+        parameters = [*inspect.signature(command).parameters.values(), *flags][1:]
+        run.__signature__ = inspect.Signature([each.replace(kind=each.KEYWORD_ONLY) for each in parameters])  # type: ignore[attr-defined]
+        run.__name__, run.__doc__ = command.__name__, command.__doc__
+        return run
+
+    return decorate
 
 
-def with_flag_groups(command: Callable[..., None]) -> Callable[..., None]:
-    """Show Typer each field of a parameter that is a group as a flag of its own."""
-    parameters = inspect.signature(command).parameters
-    groups = {
-        name: own.annotation for name, own in parameters.items() if own.annotation in (ReadingFlags, CatalogueFlags)
-    }
+def _flag(parameter: inspect.Parameter, declaration: Declaration) -> inspect.Parameter:
+    """Return a setting's parameter annotated as a Typer option. Numbers and switches are parsed, the rest is text."""
+    kind: Any = parameter.annotation if parameter.annotation in _PARSED_TYPES else str | None
+    spellings = ["--" + parameter.name.replace("_", "-"), *declaration.other_flags]
+    option = Option(*spellings, metavar=declaration.metavar, help=declaration.help)
+    if declaration.repeats:
+        kind, parameter = list[str] | None, parameter.replace(default=parameter.default or None)
+    return parameter.replace(annotation=Annotated[kind, option])
 
-    def run(**given: Any) -> None:
-        for name, group in groups.items():
-            given[name] = group(**{field.name: given.pop(field.name) for field in fields(group)})
-        command(**given)
 
-    own = [parameter for name, parameter in parameters.items() if name not in groups]
-    shared = [parameter for group in groups.values() for parameter in inspect.signature(group).parameters.values()]
-    run.__signature__ = inspect.Signature([*own, *shared])  # type: ignore[attr-defined]
-    run.__name__, run.__doc__ = command.__name__, command.__doc__
-    return run
+def input_files(settings: type, arguments: Mapping[str, Any]) -> list[Path]:
+    """Return the files that a command's settings name, so that no output replaces one."""
+    paths = []
+    for name, declaration in declarations(settings).items():
+        if name in arguments and (declaration.metavar or "").startswith("FILE"):
+            paths += arguments[name] if declaration.repeats else [arguments[name]]
+    return list(map(Path, paths))
 
 
 def _pairs(flag: str, given: list[str] | None, form: str) -> Iterable[tuple[str, str]]:

@@ -2,11 +2,12 @@
 
 import json
 import logging
-import re
 import sys
 import time
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
@@ -17,11 +18,12 @@ from stocktree._support.atomic import require_replaceable
 from stocktree._support.jit.kernels import COMPILE_LOG
 from stocktree._support.text import printable
 from stocktree.errors import InputError
+from stocktree.io.tables.writing import require_table_ending
+from stocktree.notices import Notice, grouped, quietly
 
 _QUIET_SECONDS = 0.5
-_MOST_KINDS = 12
-_KIND_WORDS = 5
-"""Notices are of one kind if they end in so many of the same words, leaving out names and figures."""
+_MOST_OF_A_KIND = 5
+_pending: ContextVar[list[Notice]] = ContextVar("pending_notices")
 
 
 def say(message: str) -> None:
@@ -41,41 +43,60 @@ def announce_compiling() -> None:
     log.addFilter(tell)
 
 
-def show(result: Any, as_json: bool) -> None:
-    print(json.dumps(result.to_dict(), allow_nan=False) if as_json else result)
+@contextmanager
+def collecting_notices() -> Iterator[None]:
+    """Hold back a command's notices until it shows its result or fails, so that they can be grouped and sorted."""
+    with quietly() as notices:
+        _pending.set(notices)
+        try:
+            yield
+        finally:
+            _tell_notices()
 
 
-def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | None]) -> None:
-    """Refuse before any work what could not be written, or would replace another file of this command."""
-    taken = {path.resolve() for path in inputs if path}
-    for path in filter(None, outputs):
+def _tell_notices() -> list[Notice]:
+    """Print the pending notices, grouped and with the most serious first. Return them as they were issued."""
+    notices = list(dict.fromkeys(_pending.get()))
+    _pending.get().clear()
+    for (code, severity), group in groupby(grouped(notices), lambda notice: (notice.code, notice.severity)):
+        label, of_a_kind = "Question" if severity == "question" else "Note", list(group)
+        for notice in of_a_kind[:_MOST_OF_A_KIND]:
+            say(f"{label}: {notice}")
+        if more := of_a_kind[_MOST_OF_A_KIND:]:
+            say(f"{label}: there are {len(more):,} more notices of the kind {code!r}. --json lists them all.")
+    return notices
+
+
+def show(result: Any, as_json: bool = False, **more: Any) -> None:
+    """Print the command's notices and then its result. The JSON form also holds `more`, and the notices."""
+    notices = [notice.to_dict() for notice in grouped(_tell_notices())]
+    print(json.dumps(result.to_dict() | more | {"notices": notices}, allow_nan=False) if as_json else result)
+
+
+def show_rows(rows: Iterable[Mapping[str, Any]], label: str) -> None:
+    """Print rows as a JSON list. A notice goes on the first row whose `label` it concerns, or on the first of all."""
+    listed = [{**row, "notices": []} for row in rows]
+    first_rows = {row[label]: row for row in reversed(listed)}
+    for notice in _tell_notices():
+        first_rows.get(notice.item or notice.table, listed[0])["notices"].append(notice.to_dict())
+    print(json.dumps(listed, allow_nan=False))
+
+
+def check_outputs(inputs: Iterable[Path], tables: Sequence[Path | None], others: Sequence[Path | None] = ()) -> None:
+    """Refuse, before any work, an output that cannot be written or that would replace another file of the command.
+
+    `tables` are the outputs whose endings must name a table format.
+    """
+    taken = {path.resolve() for path in inputs}
+    for path in filter(None, [*tables, *others]):
         if path.resolve() in taken:
             raise InputError(f"{path} is already read or written by this command. Choose another name for the output.")
         if path.is_dir() or not path.resolve().parent.is_dir():
             raise InputError(f"{path} cannot be written. Name a file in a folder that exists.")
         require_replaceable(path)
         taken.add(path.resolve())
-
-
-def tell_notes(rows: Iterable[Mapping[str, Any]]) -> None:
-    noted = [row["notes"] for row in rows if row["notes"]]
-    if noted:
-        say(f"Note: {len(noted):,} items have notes in their table. The first: {noted[0]}")
-
-
-def tell_each_kind(notes: Mapping[str | None, Iterable[str]]) -> None:
-    """One of each kind of the items' notices, the rarest first, so that a common one hides none."""
-    kinds: dict[str, dict[str | None, str]] = {}
-    for item, own in notes.items():
-        for note in own:
-            words = re.sub(r"'[^']*'|\"[^\"]*\"|\S*\d\S*", "", note).replace(",", " ").split()
-            kinds.setdefault(" ".join(words[-_KIND_WORDS:]), {}).setdefault(item, note)
-    for by_item in sorted(kinds.values(), key=len)[:_MOST_KINDS]:
-        item, note = next(iter(by_item.items()))
-        others = f" and {len(by_item) - 1:,} more" if len(by_item) > 1 else ""
-        say(f"Note: item {item!r}{others}: {note.replace(f', item {item!r}', '', 1)}")
-    if len(kinds) > _MOST_KINDS:
-        say(f"Note: there are {len(kinds) - _MOST_KINDS:,} more kinds of notes. --out and --json give all.")
+    for path in filter(None, tables):
+        require_table_ending(path)
 
 
 def end_batch(result: Any, label: str) -> None:

@@ -1,7 +1,6 @@
 """`stocktree ration`."""
 
 import datetime
-import json
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -11,15 +10,14 @@ import stocktree as st
 from stocktree._support.text import level_word, printable, quantity, text_table
 from stocktree.errors import located
 from stocktree.interfaces.cli import options as o
-from stocktree.interfaces.cli.flags import ReadingFlags, with_flag_groups
-from stocktree.interfaces.cli.output import check_outputs, end_batch, show, tell_notes
-from stocktree.io.tables.writing import require_table_ending
+from stocktree.interfaces.cli.flags import with_flags
+from stocktree.interfaces.cli.output import check_outputs, end_batch, show, show_rows
 from stocktree.model.network import timeline_of
 
 
-@with_flag_groups
+@with_flags()
 def ration(
-    reading: ReadingFlags,
+    reading: dict[str, Any],
     plan: Annotated[Path, Argument(metavar="PLAN", help="A plan from `solve --save`, or the folder of a batch.")],
     stock: Annotated[Path, Option(metavar="FILE", help="Each node's on_hand and in_transit, after today's arrivals.")],
     period: Annotated[
@@ -29,15 +27,13 @@ def ration(
     method: Annotated[str, Option(metavar="auto|marginal|pyomo|proportional|priority")] = "auto",
     priority: o.Priority = None,
     time_limit: o.TimeLimit = None,
-    out: Annotated[Path | None, Option(metavar="FILE", help="Write the shipments as CSV or xlsx.")] = None,
+    out: o.Out = None,
     as_json: o.AsJson = False,
 ) -> None:
     """Decide today's shipments from the stock that is there."""
-    check_outputs([out], [plan, stock])
-    if out:
-        require_table_ending(out)
+    check_outputs([plan, stock], [out])
     period = str(datetime.date.today()) if period == "today" else period
-    options = reading.options()
+    options = reading["options"]
     settings: dict[str, Any] = {"method": method, "priority": priority or None, "time_limit": time_limit}
     if plan.is_dir():
         from stocktree.workflows.batch.shipments import ration_folder
@@ -62,11 +58,10 @@ def ration(
 def _show_shipments(result: "st.BatchResult", out: Path | None, as_json: bool) -> None:
     if out:
         st.write_table(result.to_frame(), out)
-    tell_notes(result.rows)
     good = [row for row in result.rows if not row["error"]]
     if as_json:
         rows = [{k: level_word(v) if isinstance(v, float) else v for k, v in row.items()} for row in result.rows]
-        print(json.dumps(rows, allow_nan=False))
+        show_rows(rows, "item")
     else:
         cells = [
             [
@@ -78,7 +73,7 @@ def _show_shipments(result: "st.BatchResult", out: Path | None, as_json: bool) -
             ]
             for row in good
         ]
-        print(text_table(["Item", "Node", "From", "Requested", "Shipment"], cells))
+        show(text_table(["Item", "Node", "From", "Requested", "Shipment"], cells))
         for row in (row for row in good if row.get("transfer_from")):
             print(printable(f"{row['item']}: of the shipment to {row['node']}, {row['transfer_from']}."))
     end_batch(result, "item")

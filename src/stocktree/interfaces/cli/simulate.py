@@ -8,13 +8,14 @@ from typer import Option
 import stocktree as st
 from stocktree.errors import InputError
 from stocktree.interfaces.cli import options as o
-from stocktree.interfaces.cli.flags import ReadingFlags, with_flag_groups
+from stocktree.interfaces.cli.flags import with_flags
 from stocktree.interfaces.cli.output import progress_bar, show
+from stocktree.workflows.settings import HistorySettings
 
 
-@with_flag_groups
+@with_flags(HistorySettings)
 def simulate(
-    reading: ReadingFlags,
+    reading: dict[str, Any],
     plan: o.PlanFile,
     replay: Annotated[Path | None, Option(metavar="FILE", help="Run over this history, not random demand.")] = None,
     levels: Annotated[Path | None, Option(metavar="FILE", help="Price these levels, echelon or local.")] = None,
@@ -24,38 +25,24 @@ def simulate(
     priority: o.Priority = None,
     replications: Annotated[int | None, Option(help="Paths to run. By default, enough for about 0.1%.")] = None,
     seed: o.Seed = 0,
-    item: o.Item = None,
-    missing: o.Missing = "zero",
-    period: o.Period = None,
-    since: o.Since = None,
-    keep: o.Keep = None,
     as_json: o.AsJson = False,
 ) -> None:
     """Measure the cost and service of a plan, or of your own levels beside it."""
-    if not replay and (item or period or since or missing != "zero"):
+    if not replay and (reading.keys() & {"item", "period", "since"} or reading["missing"] != "zero"):
         raise InputError(
             "--item, --period, --since and --missing apply to a history, but there is none. Give --replay."
         )
-    saved, options = st.Plan.load(plan), reading.options()
+    saved = st.Plan.load(plan)
     if (replay or levels) and not isinstance(saved, st.Plan):
         raise InputError("a catalogue's plan is simulated on random demand only. Drop --replay and --levels.")
     common: dict[str, Any] = {"seed": seed, "rule": rule, "priority": priority or None}
     if replay:
-        common["demand"] = st.read_history(
-            replay,
-            saved.network,
-            item=item,
-            missing=missing,
-            period=period,
-            since=since,
-            keep=keep or (),
-            options=options,
-        )
+        common["demand"] = st.read_history(replay, saved.network, **reading)
     result: object
     with progress_bar() as progress:
         if levels:
-            own = st.read_levels(levels, saved.network, options=options)
-            result = st.price_levels(saved, **own, **common, replications=replications, progress=progress)
+            stated = st.read_levels(levels, saved.network, options=reading["options"])
+            result = st.price_levels(saved, **stated, **common, replications=replications, progress=progress)
         elif replay:
             result = st.replay(saved, **common)
         else:

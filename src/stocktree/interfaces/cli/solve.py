@@ -1,6 +1,5 @@
 """`stocktree solve`."""
 
-import json
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -8,34 +7,20 @@ from typer import Option
 
 import stocktree as st
 from stocktree.interfaces.cli import options as o
-from stocktree.interfaces.cli.flags import ReadingFlags, with_flag_groups
-from stocktree.interfaces.cli.output import check_outputs, progress_bar
-from stocktree.io.tables.writing import require_table_ending
+from stocktree.interfaces.cli.flags import input_files, with_flags
+from stocktree.interfaces.cli.output import check_outputs, progress_bar, show
 from stocktree.notices import quietly
+from stocktree.workflows.declarations import declarations
+from stocktree.workflows.settings import HistorySettings, LoadSettings
 
 if TYPE_CHECKING:
     from stocktree.engine.simulation.history_check import HistoryCheck
 
 
-@with_flag_groups
+@with_flags(LoadSettings)
 def solve(
-    flags: ReadingFlags,
+    arguments: dict[str, Any],
     network: o.NetworkFile,
-    history: Annotated[Path | None, Option(metavar="FILE", help="Sales by location and period.")] = None,
-    forecast: o.ForecastOrAuto = None,
-    item: o.Item = None,
-    missing: o.Missing = "zero",
-    period: o.Period = None,
-    since: o.Since = None,
-    keep: o.Keep = None,
-    bill: o.Bill = None,
-    interval: o.Interval = None,
-    start: o.Start = None,
-    after_horizon: o.AfterHorizon = None,
-    fit: o.Fit = False,
-    horizon: o.Horizon = None,
-    discount: o.Discount = None,
-    unit: o.Unit = None,
     method: o.Method = "best",
     effort: o.Effort = 1.0,
     time_limit: o.TimeLimit = None,
@@ -44,49 +29,37 @@ def solve(
     levels: Annotated[
         Path | None, Option("--levels", "--out", metavar="FILE", help="Write all levels as CSV or xlsx.")
     ] = None,
-    report: Annotated[Path | None, Option(metavar="FILE.html", help="Write a page that works offline.")] = None,
+    report: o.Report = None,
     as_json: o.AsJson = False,
 ) -> None:
     """Find a network's levels, a lower bound, and the plan's cost."""
-    check_outputs([save, levels, report], [network, history, forecast, bill])
-    if levels:
-        require_table_ending(levels)
-    reading: dict[str, Any] = {"item": item, "missing": missing, "period": period, "since": since, "keep": keep or ()}
-    reading["options"] = flags.options(interval)
-    problem = st.load(
-        network,
-        history=history,
-        forecast=forecast and str(forecast),
-        start=start,
-        after_horizon=after_horizon,
-        fit=fit,
-        bill=bill,
-        horizon=horizon,
-        discount=discount,
-        unit=unit,
-        **reading,
-    )
+    check_outputs([network, *input_files(LoadSettings, arguments)], [levels], [save, report])
+    problem = st.load(network, **arguments)
     if report and not isinstance(problem, st.Network):
         raise st.InputError("a catalogue's plan has no page. Drop --report, or give --levels for a table.")
     with progress_bar() as progress:
         plan = st.solve(problem, seed, method=method, effort=effort, time_limit=time_limit, progress=progress)
-        replayed = _replayed(plan, history, reading, seed) if history and not forecast else None
+        replayed = _replayed(plan, arguments, seed) if isinstance(plan, st.Plan) else None
         if save:
             plan.save(save)
         if levels:
             st.write_table(plan.to_frame(), levels)
-        if report:
+        if report and isinstance(plan, st.Plan):
             from stocktree.interfaces.report.plan_page import write_plan_page
 
             write_plan_page(plan, report, seed, progress, replayed)
-    if as_json:
-        print(json.dumps(plan.to_dict() | ({"replay": replayed.to_dict()} if replayed else {}), allow_nan=False))
+    if replayed and not as_json:
+        show(f"{plan}\n\n{replayed}")
     else:
-        print(f"{plan}\n\n{replayed}" if replayed else plan)
+        show(plan, as_json, **{"replay": replayed.to_dict()} if replayed else {})
 
 
-def _replayed(plan: "st.Plan", history: Path, reading: dict[str, Any], seed: int) -> "HistoryCheck | None":
+def _replayed(plan: "st.Plan", arguments: dict[str, Any], seed: int) -> "HistoryCheck | None":
+    """Replay the plan over the history that gave its demand. Return None if the demand came from elsewhere."""
+    if "history" not in arguments or arguments.keys() & {"forecast", "items", "in_stock"}:
+        return None
     from stocktree.engine.simulation.history_check import check_history
 
-    with quietly():  # the first reading has given its notices
-        return check_history(plan, st.read_history(history, plan.network, **reading), seed)
+    reading = {name: value for name, value in arguments.items() if name in declarations(HistorySettings)}
+    with quietly():  # Loading the network has already issued the history's notices.
+        return check_history(plan, st.read_history(arguments["history"], plan.network, **reading), seed)

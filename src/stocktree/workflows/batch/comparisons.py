@@ -1,6 +1,7 @@
 """`compare` over many networks."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -8,7 +9,7 @@ from stocktree._support.aliases import PathLike, Progress
 from stocktree._support.parallel.jobs import Outcome
 from stocktree._support.parallel.workers import open_workers
 from stocktree.model.network import Network
-from stocktree.notices import with_notices
+from stocktree.notices import issue, with_notices
 from stocktree.solvers.comparison import FIGURES, STEPS, compare
 from stocktree.workflows.batch.result import BatchResult, row_of
 from stocktree.workflows.stages.load import load
@@ -63,10 +64,11 @@ def compare_many(
             outcomes[number] = outcome
             if progress:
                 progress("Networks", len(outcomes), len(named))
-    rows = (
-        row_of({"network": name}, _figures(outcomes[number]), outcomes[number])
-        for number, (name, _) in enumerate(named)
-    )
+    rows = []
+    for number, (name, _) in enumerate(named):
+        rows.append(row_of({"network": name}, _figures(outcomes[number]), outcomes[number]))
+        for notice in outcomes[number].notices:
+            issue(replace(notice, table=name), as_warning=False)
     return BatchResult(tuple(rows), 0, all(outcome.bad_input for outcome in outcomes.values() if outcome.error))
 
 

@@ -5,7 +5,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from stocktree._support.parallel.jobs import attempt
+from stocktree._support.parallel.jobs import attempt, report_notices
 from stocktree.engine.rationing.rationer import Rationer
 from stocktree.errors import InputError, listing, located
 from stocktree.io.stock.read_stock import likely_today, open_stock, stock_for
@@ -66,6 +66,7 @@ def ration_folder(
         return decision.to_frame().to_dict("records")
 
     outcomes = {name: attempt(partial(decide, name)) for name in names}
+    report_notices(outcomes)
     rows = (
         row_of({"item": name}, shipment, outcome._replace(notices=() if place else outcome.notices))
         for name, outcome in outcomes.items()

@@ -1,9 +1,7 @@
-"""One network, many items: a plan for each, and one summary table."""
+"""`solve_batch`, which solves one network for many items and saves a plan for each."""
 
 import json
-from collections.abc import Iterable
 from contextlib import closing
-from dataclasses import asdict
 from functools import cached_property, partial
 from importlib.metadata import version
 from typing import Any
@@ -11,95 +9,33 @@ from typing import Any
 import pandas as pd
 
 from stocktree._support import checks as check
-from stocktree._support.aliases import PathLike, Progress
-from stocktree._support.parallel.jobs import Outcome, Outcomes, attempt
+from stocktree._support.parallel.jobs import Outcome, Outcomes, attempt, report_notices
 from stocktree._support.parallel.workers import open_workers
-from stocktree.errors import InputError, either, listing
+from stocktree.errors import InputError, listing
 from stocktree.io.items.status import run_out
-from stocktree.io.sales.history import HistoryRules
-from stocktree.io.tables.options import DEFAULTS, ReadOptions
-from stocktree.io.tables.sheets import Source
 from stocktree.io.tables.writing import write_table
-from stocktree.model.network import Network
-from stocktree.model.timeline import When
-from stocktree.notices import warn, with_notices
+from stocktree.notices import Notice, issue, notify, with_notices
 from stocktree.workflows.batch.journal import Journal, digest, listed_items, plan_file
 from stocktree.workflows.batch.result import BatchResult, row_of
+from stocktree.workflows.declarations import takes_settings
+from stocktree.workflows.settings import BatchSettings
 from stocktree.workflows.stages.catalogue import ItemSource
 from stocktree.workflows.stages.forecast import forecast_items, take_as_stated
-from stocktree.workflows.stages.inputs import Item, Sources
-from stocktree.workflows.stages.plan import FIGURES, Planning, plan_to_save
+from stocktree.workflows.stages.inputs import Item
+from stocktree.workflows.stages.plan import FIGURES, plan_to_save
 
 
 @with_notices
-def solve_batch(
-    network: Source | Network,
-    history: Source,
-    out: PathLike,
-    *,
-    costs: Source | None = None,
-    missing: str = "zero",
-    period: str | None = None,
-    fit: bool = False,
-    horizon: int | None = None,
-    discount: float | None = None,
-    unit: float | None = None,
-    method: str = "best",
-    effort: float = 1.0,
-    seed: int = 0,
-    workers: int | None = None,
-    scheduler: str | None = None,
-    after_horizon: str | None = None,
-    since: When | None = None,
-    keep: str | Iterable[str] = (),
-    forecast: Source | None = None,
-    item: str | int | None = None,
-    bill: Source | None = None,
-    period_length: str | None = None,
-    items: Source | None = None,
-    in_stock: Source | None = None,
-    events: Source | None = None,
-    options: ReadOptions = DEFAULTS,
-    progress: Progress | None = None,
-) -> BatchResult:
-    """Solve one network for every item of a history.
+@takes_settings(BatchSettings)
+def solve_batch(settings: BatchSettings) -> BatchResult:
+    """Solve one network for every item of a history, and save the plans in a folder.
 
-    Each plan is the one that `load` and `solve` would give for the item. A bad item becomes a row with its
-    error. A second run does only the items that are missing, or whose inputs have changed.
-
-    Args:
-        network: As `load` takes it.
-        history: Sales by item, location and period.
-        out: The folder for the plans, `summary.csv` and `levels.csv`.
-        costs: A table of `item`, perhaps `name`, and the costs or lead times that differ by item.
-        missing: A period without a figure has no demand ("zero"), or the location's mean ("fill").
-        period: Adds dated sales up by "day", "week" or "month".
-        fit: Replaces each history with independent distributions of the same mean and sd.
-        horizon: In place of the network's.
-        discount: In place of the network's.
-        unit: In place of the network's.
-        method: "best" or "decomposition", as in `solve`.
-        effort: Scales the search of `solve`.
-        seed: Fixes the random numbers.
-        workers: Local processes. One for each core by default.
-        scheduler: The address of a Dask cluster to use instead.
-        after_horizon: In place of the network's.
-        since: The first date, or number, of the history that is used.
-        keep: What to count although it is seldom demand: "before-first-sale", "part-periods", "out-of-stock",
-            "cancelled", "stray-dates", or "all".
-        forecast: Your own, by item, location and period, or "auto" for stocktree's, as in `load`.
-        item: One item only. The others stay in the folder and in its tables as they were.
-        bill: A bill of materials for a table of nodes, with a row for each parent, component and quantity.
-        period_length: Another name for `period`, which elsewhere means a day.
-        items: The item table, as in `orders`. An item that is discontinued or replaced gets no plan.
-        in_stock: Whether each store had each item in each period, where the history does not say.
-        events: What is known ahead, by period and perhaps by item and location: `price`, `open`, and any other
-            numbers or flags, such as promotions and holidays. Their effects are learned from their past.
-        options: Settles what is ambiguous in a file.
-        progress: Called now and then with a task's name, the steps done and the steps in all.
+    Each plan is the one that `load` and `solve` would give for the item. An item that is discontinued or replaced
+    gets no plan. A second run solves only the items that are missing, or whose inputs have changed. A run for one
+    `item` leaves the others in the folder as they were.
 
     Returns:
-        A row for each item, with its bound, cost and plan file, or its error.
+        A row for each item, with its bound, cost and plan file, or with its error if it failed.
 
     Raises:
         InputError: If a fault concerns every item, such as an unreadable file.
@@ -111,33 +47,23 @@ def solve_batch(
         >>> [row["plan"] for row in st.solve_batch(nodes, sales, "plans", workers=1).rows]
         ['bolt.plan', 'nut.plan']
     """
-    planning, rules = Planning.checked(effort, seed, method), HistoryRules.checked(missing, since, keep)
-    period = either(period=period, period_length=period_length)
-    settings = {
-        "horizon": horizon,
-        "discount": discount,
-        "unit": unit,
-        "period": period,
-        "after_horizon": after_horizon,
-    }
-    sources = Sources(network, history, forecast, costs, bill, item, rules, settings, options, items, in_stock, events)
-    catalogue = BatchCatalogue(sources, forecasts=sources.is_auto)
+    catalogue = BatchCatalogue(settings.network, settings, forecasts=settings.is_auto)
     if not catalogue.history.items:
         raise InputError(
             f"{catalogue.history.place} has no item column. Add one, or name it with --column item=HEADER."
         )
-    if sources.is_auto:
-        catalogue.inputs.require_forecastable(fit)
+    if settings.is_auto:
+        catalogue.inputs.require_forecastable(settings.fit)
 
-    with closing(Journal(out)) as journal:
-        batch = _Batch(catalogue, journal, [asdict(planning), fit, sources.is_auto], progress)
+    with closing(Journal(settings.out)) as journal:
+        batch = _Batch(catalogue, journal, settings)
         try:
-            with open_workers(workers, scheduler) as pool:
-                due = batch.unfinished(catalogue.read(pool))
-                networks = forecast_items(due, pool) if sources.is_auto else take_as_stated(due, pool, fit)
-                for name, outcome in plan_to_save(networks, planning, pool):
+            with open_workers(settings.workers, settings.scheduler) as pool:
+                due = batch.unfinished(pool.map_here(catalogue.item_on_one_tree, catalogue.named()))
+                networks = forecast_items(due, pool) if settings.is_auto else take_as_stated(due, pool, settings.fit)
+                for name, outcome in plan_to_save(networks, settings, pool):
                     batch.record(name, outcome)
-        finally:  # an interrupted run still lists what it has finished
+        finally:  # An interrupted run still lists what it has finished.
             result = batch.write_tables()
     return result
 
@@ -153,16 +79,11 @@ class BatchCatalogue(ItemSource):
     def names(self) -> list[str | None]:
         is_ended = {name: attempt(partial(self._is_discontinued, name)).value for name in super().names}
         if ended := [name for name in is_ended if is_ended[name]]:
-            warn(f"{listing(ended)} discontinued, and not planned. `stocktree orders` sends out what is left.")
+            notify(
+                "items-discontinued",
+                f"{listing(ended)} discontinued, and not planned. `stocktree orders` sends out what is left.",
+            )
         return [name for name in is_ended if not is_ended[name]]
-
-    def item(self, name: str | None, until: int | None = None) -> Item:
-        entry = self.entry(name)
-        spec, sales = self.spec(name, entry), self.sales(name, until)
-        dropped = run_out(spec, entry.discontinued_at, sales.stores).not_sent
-        item = self.on_its_trees(name, entry, spec, sales, dropped=dropped)
-        item.spec.as_one_tree()
-        return item
 
     def _is_discontinued(self, name: str | None) -> bool:
         entry = self.entry(name)
@@ -174,11 +95,10 @@ class BatchCatalogue(ItemSource):
 class _Batch:
     """The rows so far, and the journal that tells which items an earlier run has finished."""
 
-    def __init__(
-        self, catalogue: BatchCatalogue, journal: Journal, arguments: list[Any], progress: Progress | None
-    ) -> None:
-        self._catalogue, self._journal, self._progress = catalogue, journal, progress
-        self._arguments = [version("stocktree"), *arguments]
+    def __init__(self, catalogue: BatchCatalogue, journal: Journal, settings: BatchSettings) -> None:
+        self._catalogue, self._journal, self._progress = catalogue, journal, settings.progress
+        planning = {"effort": settings.effort, "seed": settings.seed, "method": settings.method}
+        self._arguments = [version("stocktree"), planning, settings.fit, settings.is_auto]
         self._digests: dict[str, str] = {}
         self._rows: dict[str | None, dict[str, Any]] = {}
         self._reused, self._only_bad_input = 0, True
@@ -189,11 +109,14 @@ class _Batch:
                 self._digests[name] = self._digest(read.value)
                 if (row := self._journal.finished(name, self._digests[name])) is not None:
                     self._reused += 1
+                    if row["notes"]:
+                        issue(Notice("earlier-notes", "assumption", row["notes"], item=name), as_warning=False)
                     self._add(name, row)
                     continue
             yield name, read
 
     def record(self, name: str, planned: Outcome) -> None:
+        report_notices({name: planned})
         if planned.error:
             self._only_bad_input &= planned.bad_input
             row = _failed(name, planned)
@@ -217,7 +140,7 @@ class _Batch:
     def _earlier_rows(self) -> dict[str, dict[str, Any]]:
         """A run for one item leaves the others in the tables as they were."""
         journal = self._journal
-        if self._catalogue.sources.item is None or not (journal.folder / "summary.csv").exists():
+        if self._catalogue.settings.item is None or not (journal.folder / "summary.csv").exists():
             return {}
         return {
             name: (None if error else journal.row(name)) or _failed(name, Outcome(error=error or "its record is lost."))

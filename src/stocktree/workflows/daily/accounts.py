@@ -86,7 +86,7 @@ class BacktestAccounts:
         stock.transfers["quantity"] = 0.0
         for number, move in enumerate(transfers):
             sender, receiver, cells = (
-                arrays.index[move.sender],
+                arrays.index[move.giver],
                 arrays.index[move.receiver],
                 move.quantity / arrays.unit,
             )

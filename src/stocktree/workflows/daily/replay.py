@@ -20,19 +20,15 @@ from stocktree.workflows.stages.catalogue import DailyCatalogue
 from stocktree.workflows.stages.decide import Decided, decide_items
 from stocktree.workflows.stages.forecast import forecast_items
 from stocktree.workflows.stages.load_lanes import LaneStage
-from stocktree.workflows.stages.plan import Planning, TodaysPlan, plan_for_today
+from stocktree.workflows.stages.plan import TodaysPlan, plan_for_today
 
 
 class Replay:
     """All items go through a period together. One joins once it has sales, and drops out if it fails."""
 
-    def __init__(self, catalogue: DailyCatalogue, pool: Workers, planning: Planning, cover: float, first: int) -> None:
-        self._catalogue, self._pool, self._planning, self._cover = (
-            catalogue,
-            pool,
-            planning,
-            None if catalogue.sharing else cover,
-        )
+    def __init__(self, catalogue: DailyCatalogue, pool: Workers, cover: float, first: int) -> None:
+        self._catalogue, self._pool, self._settings = catalogue, pool, catalogue.settings
+        self._cover = None if catalogue.sharing else cover
         self._waiting: dict[str | None, list[TestedItem]] = {}
         self._books: dict[str | None, _ItemBooks] = {}
         self.outcomes: dict[str | None, Outcome] = {}
@@ -50,7 +46,7 @@ class Replay:
         joining = {name: self._waiting.pop(name) for name, own in list(self._waiting.items()) if own[0].first == now}
         pool, books, sharing = self._pool, self._books, self._catalogue.sharing
         items = self._catalogue.read(pool, [*books, *joining], until=now)
-        plans = plan_for_today(forecast_items(items, pool), self._planning, sharing, pool)
+        plans = plan_for_today(forecast_items(items, pool), self._settings, sharing, pool)
         if joining:
             plans = self._opening_books(plans, joining)
         decisions = self._on_lanes(list(plans), now) if sharing else self._decided(plans, "orders")
@@ -79,7 +75,7 @@ class Replay:
     def _opening_books(self, plans: Outcomes, joining: dict[str | None, list[TestedItem]]) -> Outcomes:
         """Passes the plans on. A joining item's books open at the levels of its plan, which takes a job of its own."""
         paired = ((name, plan._replace(value=(joining.pop(name, None), plan.value))) for name, plan in plans)
-        for name, opened in self._pool.map(partial(_opened, cover=self._cover, seed=self._planning.seed), paired):
+        for name, opened in self._pool.map(partial(_opened, cover=self._cover, seed=self._settings.seed), paired):
             books, planned = opened.value or (None, None)
             if books:
                 self._books[name] = books

@@ -1,18 +1,18 @@
 """What the stages leave for each item, from which `Orders` and `Backtest` make their tables."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from stocktree._support.aliases import Array
-from stocktree._support.parallel.jobs import Outcome
+from stocktree._support.parallel.jobs import Outcome, report_notices
 from stocktree.io.calendars.periods import Calendar
 from stocktree.model.transfers import Transfer
-from stocktree.notices import Result, issue
-from stocktree.workflows.stages.catalogue import ItemSource
+from stocktree.notices import Result
+from stocktree.workflows.stages.catalogue import DailyCatalogue
 
 
 class Chart(NamedTuple):
@@ -65,24 +65,11 @@ class Run(NamedTuple):
         return rows
 
 
-def finished_run(catalogue: ItemSource, outcomes: Mapping[str | None, Outcome], **more_sources: object) -> Run:
+def finished_run(catalogue: DailyCatalogue, outcomes: Mapping[str | None, Outcome]) -> Run:
     """A single item's notices are given as warnings too."""
-    for item, outcome in outcomes.items():
-        for notice in outcome.notices:
-            issue(replace(notice, item=item), as_warning=len(outcomes) == 1)
-    own = catalogue.sources
-    given: dict[str, object] = {
-        "Network": own.network,
-        "History": own.history,
-        "Forecast": own.forecast_table,
-        "Items": own.items,
-    }
-    given |= {"Costs": own.costs, "In stock": own.in_stock, "Events": own.events, "Lanes": own.lanes}
-    names = {
-        kind.replace("_", " "): _name_of(source)
-        for kind, source in (given | more_sources).items()
-        if source is not None
-    }
+    report_notices(outcomes, as_warnings=len(outcomes) == 1)
+    tables = {"network": catalogue.settings.network} | catalogue.settings.tables()
+    names = {setting.replace("_", " ").capitalize(): _name_of(source) for setting, source in tables.items()}
     return Run(outcomes, catalogue.calendar, names)
 
 

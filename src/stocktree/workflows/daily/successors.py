@@ -56,8 +56,8 @@ def _given_first(moves: list[Transfer], left: dict[str, float]) -> tuple[list[Tr
     """The part of the moves that is taken from the stock that is `left`, and the rest."""
     given, rest = [], []
     for move in moves:
-        part = min(move.quantity, left[move.sender])
-        left[move.sender] -= part
+        part = min(move.quantity, left[move.giver])
+        left[move.giver] -= part
         given.append(move._replace(quantity=part))
         rest.append(move._replace(quantity=round(move.quantity - part, 9)))
     return [move for move in given if move.quantity], [move for move in rest if move.quantity]

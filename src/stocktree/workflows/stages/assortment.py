@@ -11,20 +11,22 @@ from stocktree.io.items.succession import Succession
 from stocktree.io.networks.specification import NetworkSpec
 from stocktree.io.tables.names import Names
 from stocktree.notices import warn
-from stocktree.workflows.stages.inputs import Inputs, Sources
+from stocktree.workflows.settings import InputSettings
+from stocktree.workflows.stages.inputs import Inputs
 
 
 class Assortment:
     """Each item is spelled as in the first table that has it."""
 
-    def __init__(self, inputs: Inputs, sources: Sources, sold: list[str]) -> None:
+    def __init__(self, inputs: Inputs, settings: InputSettings, sold: list[str]) -> None:
         self._inputs, self.sold = inputs, Names(sold)
         forecast = inputs.forecast.series.items if inputs.forecast and sold else []
         self.only_forecast = [item for item in forecast if not self.sold.knows(item)]
         known, period = Names([*sold, *self.only_forecast]), inputs.spec.settings.get("period")
+        has_lanes = "lanes" in settings.tables()
         self._tables = [
-            ItemTable(source, kind, inputs.sites, known, period, sources.options, measured=sources.lanes is not None)
-            for source, kind in ((sources.items, ITEMS), (sources.costs, COSTS))
+            ItemTable(source, kind, inputs.sites, known, period, settings.options, measured=has_lanes)
+            for source, kind in ((settings.items, ITEMS), (settings.costs, COSTS))
             if source is not None
         ]
         listed = [item for table in self._tables for item in table.items]
@@ -33,7 +35,7 @@ class Assortment:
         self.units = {measure: unit for table in self._tables for measure, unit in table.units.items()}
         self._only_listed = listed[0] if len(set(listed)) == 1 and not sold else None
         wanted = {*known.index, *self.succession.heirs, self._only_listed}
-        for table in self._tables if sources.item is None else ():
+        for table in self._tables if settings.item is None else ():
             if unsold := [item for item in table.items if item not in wanted]:
                 warn(f"{table.place}: {listing(unsold)} not in the history, and left out.")
             unlisted = [item for item in sold if item not in table.items]

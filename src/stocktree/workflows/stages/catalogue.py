@@ -16,6 +16,7 @@ from stocktree.io.calendars.today import find_today
 from stocktree.io.items.changes import Change, without_base_price
 from stocktree.io.items.item_table import Entry
 from stocktree.io.items.lane_table import read_lanes
+from stocktree.io.items.status import run_out
 from stocktree.io.networks.dated import Dating, lists_of
 from stocktree.io.networks.specification import NetworkSpec
 from stocktree.io.sales.event_table import EventTable
@@ -24,11 +25,14 @@ from stocktree.io.sales.item_sales import Sales
 from stocktree.io.sales.user_forecast import Forecast
 from stocktree.io.tables.cells import as_text
 from stocktree.io.tables.names import Names
+from stocktree.io.tables.sheets import Source
+from stocktree.model.network import Network
 from stocktree.model.sharing import Sharing
 from stocktree.model.timeline import When, periods_between
 from stocktree.notices import warn
+from stocktree.workflows.settings import DailySettings, InputSettings
 from stocktree.workflows.stages.assortment import Assortment, carrying
-from stocktree.workflows.stages.inputs import Inputs, Item, Sources
+from stocktree.workflows.stages.inputs import Inputs, Item
 from stocktree.workflows.stages.peers import Peers
 
 _WORTH_WORKERS = 2500
@@ -38,22 +42,22 @@ _WORTH_WORKERS = 2500
 class ItemSource:
     """Every item, or the one that is asked for, on the network as its file states it."""
 
-    def __init__(self, sources: Sources, *, forecasts: bool) -> None:
+    def __init__(self, network: Source | Network, settings: InputSettings, *, forecasts: bool) -> None:
         """`forecasts` says whether stocktree is to forecast, so that events and other items matter."""
-        inputs = self.inputs = Inputs(sources, forecasts=forecasts)
+        inputs = self.inputs = Inputs(network, settings, forecasts=forecasts)
         if inputs.spec.nodes:
             inputs.spec.trees()  # a broken tree is no fault of any item
         if inputs.history is None:
             raise InputError("there is no history. Give --history, or a workbook with a sheet named Sales.")
-        self.sources, self.history, self.calendar = sources, inputs.history, inputs.history.calendar
+        self.settings, self.history, self.calendar = settings, inputs.history, inputs.history.calendar
         self.history.index_items()
-        self.assortment = Assortment(inputs, sources, self.history.items)
+        self.assortment = Assortment(inputs, settings, self.history.items)
         self.events, self._peers = self.history.events(self.assortment.known), None
-        if sources.events is not None and not forecasts:
+        if settings.events is not None and not forecasts:
             raise InputError("events go into stocktree's own forecast. Give --forecast auto, or drop them.")
-        if sources.events is not None:
+        if settings.events is not None:
             known = self.assortment.known if self.history.items else Names([])
-            self.events = EventTable.read(sources.events, inputs.sites, known, self.calendar, sources.options)
+            self.events = EventTable.read(settings.events, inputs.sites, known, self.calendar, settings.options)
         if forecasts:
             sold = dict.fromkeys(map(self.assortment.succession.planned_as, self.history.items))
             self._peers = Peers(list(sold), self.assortment.succession.categories, self.calendar.length)
@@ -68,7 +72,7 @@ class ItemSource:
     @cached_property
     def asked_for(self) -> list[str | None]:
         """With those that others replace."""
-        item, items = self.sources.item, self._items()
+        item, items = self.settings.item, self._items()
         if not self.history.items:
             return [self.history.item_named(item)]
         if item is None:
@@ -96,6 +100,25 @@ class ItemSource:
         entry = self.entry(name)
         return self.on_its_trees(name, entry, self.spec(name, entry), self.sales(name, until))
 
+    def item_on_one_tree(self, name: str | None) -> Item:
+        """Return the item for a plan that is to be saved, without the stores at which it is discontinued.
+
+        Such a plan covers one tree, so an item that is carried in several is refused.
+        """
+        entry = self.entry(name)
+        spec, sales = self.spec(name, entry), self.sales(name)
+        item = self.on_its_trees(
+            name, entry, spec, sales, dropped=run_out(spec, entry.discontinued_at, sales.stores).not_sent
+        )
+        item.spec.as_one_tree()
+        return item
+
+    def only_item(self) -> Item:
+        """Return the item that the settings name, or the history's only item, for a plan that is to be saved."""
+        if self.settings.item is None:
+            self.history.item_named(None)  # This refuses a history of several items.
+        return self.item_on_one_tree(self.names[0])
+
     def entry(self, name: str | None) -> Entry:
         """As it stands in the first period to plan, or by the clock if that has no date."""
         return self.assortment.entry(name, self.calendar.date(self.calendar.size) or datetime.date.today())
@@ -110,7 +133,7 @@ class ItemSource:
         def of_one(item: str | None) -> Sales:
             if item is not None and item not in self.assortment.sold.index:
                 return Sales.none(calendar)
-            rules, stores = self.sources.rules, sold_out if item == name else ()
+            rules, stores = self.inputs.rules, sold_out if item == name else ()
             return sales_of(self.history, item, rules, calendar.size, case_size=self.case_size(item), sold_out=stores)
 
         return of_one(None) if name is None else self.assortment.succession.sales(name, of_one)
@@ -176,20 +199,23 @@ class ItemSource:
 class DailyCatalogue(ItemSource):
     """For a plan that is made afresh each period, whatever the network's file says of a horizon."""
 
-    def __init__(self, sources: Sources, today: When | None = None) -> None:
+    settings: DailySettings
+
+    def __init__(self, settings: DailySettings, today: When | None = None) -> None:
         """The history ends before `today`."""
-        super().__init__(sources, forecasts=True)
-        lanes = [] if sources.lanes is None else read_lanes(sources.lanes, sources.options, self.assortment.units)
-        self.sharing = Sharing(lanes, sources.budget)
-        if self.sharing and sources.item is not None and len(self.history.items) > 1:
+        super().__init__(settings.network, settings, forecasts=True)
+        lanes = [] if settings.lanes is None else read_lanes(settings.lanes, settings.options, self.assortment.units)
+        self.sharing = Sharing(lanes, settings.budget)
+        if self.sharing and settings.item is not None and len(self.history.items) > 1:
             raise InputError("on lanes and under a budget, an item's order depends on all the others. Drop --item.")
         self.periods = self.history.periods()
         last = self.periods.calendar.size if today is None else find_today(self.periods, today, None).calendar.size
         self.calendar = self.calendar._replace(size=min(last, self.periods.calendar.size))
 
     @contextmanager
-    def workers(self, count: int | None, scheduler: str | None, plans_each: int = 1) -> Iterator[Workers]:
+    def workers(self, plans_each: int = 1) -> Iterator[Workers]:
         """A single item is planned in this process, and its error is raised."""
+        count, scheduler = self.settings.workers, self.settings.scheduler
         _ = self._dating  # its notice is no one item's
         if scheduler is None and len(self.asked_for) == 1:
             yield Workers(raising=True)

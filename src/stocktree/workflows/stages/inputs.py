@@ -1,7 +1,7 @@
 """A network's files, opened once and put on one time axis. Each item's network follows from them."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -11,7 +11,6 @@ from stocktree.errors import InputError
 from stocktree.forecasting.events import Events
 from stocktree.forecasting.pooling import PooledPriors
 from stocktree.io.calendars.periods import Wanted
-from stocktree.io.items.lane_table import Lanes
 from stocktree.io.networks.node_table import BILL, NodeTable
 from stocktree.io.networks.specification import NetworkSpec, open_instance
 from stocktree.io.sales.history import HistoryRules, agreed_period, stated_sales
@@ -19,12 +18,12 @@ from stocktree.io.sales.history_table import HISTORY, History
 from stocktree.io.sales.item_sales import Sales
 from stocktree.io.sales.stock_outs import InStockTable
 from stocktree.io.sales.user_forecast import FORECAST, Forecast, ForecastTable
-from stocktree.io.tables.options import ReadOptions
 from stocktree.io.tables.sheets import Source, has_sheet
 from stocktree.model.joint_demand import JointDemand
 from stocktree.model.network import Network
 from stocktree.model.timeline import as_date, periods_between
 from stocktree.notices import warn
+from stocktree.workflows.settings import InputSettings
 
 KnownDemand: TypeAlias = Mapping[str, Sequence[float]]
 """By store, for each period from today on."""
@@ -49,36 +48,6 @@ def with_known_demand(
     return demands, JointDemand(joint.nodes, values, joint.probabilities)
 
 
-@dataclass(frozen=True)
-class Sources:
-    """The user's tables and how to read them, as `load`, `orders`, `backtest` and `solve_batch` take them."""
-
-    network: Source | Network
-    history: Source | None
-    forecast: Source | None
-    """The user's own, or "auto" for stocktree's."""
-    costs: Source | None
-    bill: Source | None
-    item: object
-    rules: HistoryRules
-    settings: Mapping[str, Any]
-    """Arguments of `Network`. Those that are not None override its file."""
-    options: ReadOptions
-    items: Source | None = None
-    in_stock: Source | None = None
-    events: Source | None = None
-    lanes: Lanes | None = None
-    budget: float | None = None
-
-    @property
-    def is_auto(self) -> bool:
-        return isinstance(self.forecast, str) and self.forecast == "auto"
-
-    @property
-    def forecast_table(self) -> Source | None:
-        return None if self.is_auto else self.forecast
-
-
 class Item(NamedTuple):
     spec: NetworkSpec
     sales: Sales | None
@@ -92,10 +61,11 @@ class Item(NamedTuple):
 
 
 class Inputs:
-    def __init__(self, sources: Sources, *, forecasts: bool = False) -> None:
+    def __init__(self, network: Source | Network, settings: InputSettings, *, forecasts: bool = False) -> None:
         """`forecasts` says whether stocktree is to make a forecast of its own."""
-        network, history, forecast, bill = sources.network, sources.history, sources.forecast_table, sources.bill
-        settings, rules, options, item = sources.settings, sources.rules, sources.options, sources.item
+        history, forecast, bill = settings.history, settings.forecast_table, settings.bill
+        options, item, overrides = settings.options, settings.item, settings.network_overrides
+        rules = HistoryRules.checked(settings.missing, settings.since, settings.keep)
         stated: NetworkSpec | NodeTable | None = open_instance(network, options.encoding)
         if stated is None:
             bill = network if bill is None and has_sheet(network, BILL) else bill  # type: ignore[arg-type, assignment]
@@ -106,19 +76,19 @@ class Inputs:
             )
         if history is None and forecast is None and not isinstance(network, Network) and isinstance(stated, NodeTable):
             history, forecast = (network if has_sheet(network, kind) else None for kind in (HISTORY, FORECAST))
-        period = agreed_period(settings.get("period"), stated.settings.get("period"))
-        start = settings.get("start") or stated.settings.get("start")
+        period = agreed_period(settings.period, stated.settings.get("period"))
+        start = overrides["start"] or stated.settings.get("start")
         self._start = None if start is None else as_date("start", start)
         self.rules, self.history, self.forecast, self._item = rules, None, None, item
         begins = self._start
         if history is not None:
             wanted = Wanted(period, rules.since, begins, rules.keep)
             self.history = History(
-                history, stated.sites, wanted, options, item, reads_events=forecasts and sources.events is None
+                history, stated.sites, wanted, options, item, reads_events=forecasts and settings.events is None
             )
             calendar = self.history.calendar
-            if sources.in_stock is not None:
-                self.history.in_stock = InStockTable(sources.in_stock, stated.sites, calendar, options)
+            if settings.in_stock is not None:
+                self.history.in_stock = InStockTable(settings.in_stock, stated.sites, calendar, options)
             period, begins = period or calendar.length, calendar.date(calendar.size) or begins
         if forecast is not None:
             self.forecast = ForecastTable(
@@ -129,10 +99,10 @@ class Inputs:
         """The first day of the first period to plan, if anything says so."""
         self.is_dated = self._start is not None
         self.sites, self._table = stated.sites, stated if isinstance(stated, NodeTable) else None
-        self._has_prices = sources.items is not None or sources.costs is not None
+        self._has_prices = settings.items is not None or settings.costs is not None
         # With a table of items, each takes its own price in place of this one.
         spec = self._table.spec(period, price=1.0 if self._has_prices else None) if self._table else stated.spec(period)
-        self.spec = spec.with_settings(**{**settings, "period": None, "start": self.today})
+        self.spec = spec.with_settings(**overrides | {"start": self.today})
         """The settings, and the tree of every item that has none of its own."""
 
     def spec_of(self, item: str | None, price: float | None = None) -> NetworkSpec:
@@ -144,10 +114,9 @@ class Inputs:
 
     def require_forecastable(self, fit: bool) -> None:
         """For the forecast "auto" on the network as it is stated."""
-        if self.history is None or fit:
-            raise InputError(
-                "forecast 'auto' is made from a history, and in place of a fit. Give --history, and no --fit."
-            )
+        assert self.history is not None
+        if fit:
+            raise InputError("forecast 'auto' takes the place of a fit. Drop --fit.")
         follows = self.history.calendar.date(self.history.calendar.size)
         if follows and self.today != follows:
             raise InputError(

@@ -1,42 +1,28 @@
 """The third stage: a plan for each tree of each item. Items do not meet here, so it runs on any number of workers."""
 
 import io
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from stocktree._support import checks as check
 from stocktree._support.aliases import PeriodNodeArray
 from stocktree._support.jit.kernels import large_job
 from stocktree._support.parallel.jobs import Outcomes
 from stocktree._support.parallel.workers import Workers
 from stocktree.engine.lanes.lines import Echelon, echelons_on_lanes
 from stocktree.engine.rationing.rationer import Rationer
-from stocktree.errors import choice
 from stocktree.model.sharing import Sharing
 from stocktree.policy.plan import archive
 from stocktree.policy.plan.plan import Plan, solution_of
 from stocktree.policy.plan.solution import Solution
 from stocktree.solvers.catalogue.solve import solve
-from stocktree.solvers.planning.solve import METHODS, plan_to_act_on
+from stocktree.solvers.planning.solve import plan_to_act_on
+from stocktree.workflows.settings import BatchSettings, JobSettings
 from stocktree.workflows.stages.outlook import Tree
 
 FIGURES = ("lower_bound", "cost", "cost_error", "gap", "optimal")
-
-
-@dataclass(frozen=True)
-class Planning:
-    """The arguments of `solve` that all items share."""
-
-    effort: float
-    seed: int
-    method: str = "best"
-
-    @classmethod
-    def checked(cls, effort: float, seed: int, method: str = "best") -> "Planning":
-        return cls(check.amount("effort", effort), check.seed(seed), choice("method", method, METHODS))
 
 
 class TodaysPlan(NamedTuple):
@@ -63,24 +49,26 @@ class SavedPlan(NamedTuple):
     levels: list[Any]
 
 
-def plan_for_today(networks: Outcomes, planning: Planning, sharing: Sharing, workers: Workers) -> Outcomes:
+def plan_for_today(networks: Outcomes, settings: JobSettings, sharing: Sharing, workers: Workers) -> Outcomes:
     """For each item, a list of `TodaysPlan`."""
-    return workers.map(partial(_todays_plans, planning=planning, sharing=sharing), networks)
+    # The settings hold the user's tables, so the workers are sent only the values that they need.
+    return workers.map(partial(_todays_plans, effort=settings.effort, seed=settings.seed, sharing=sharing), networks)
 
 
-def plan_to_save(networks: Outcomes, planning: Planning, workers: Workers) -> Outcomes:
+def plan_to_save(networks: Outcomes, settings: BatchSettings, workers: Workers) -> Outcomes:
     """A `SavedPlan` for each item of one tree, which also has its cost."""
-    return workers.map(partial(_saved_plan, planning=planning), networks)
+    work = partial(_saved_plan, method=settings.method, effort=settings.effort, seed=settings.seed)
+    return workers.map(work, networks)
 
 
-def _todays_plans(trees: list[Tree], planning: Planning, sharing: Sharing) -> list[TodaysPlan]:
-    return [_todays_plan(tree, planning, sharing) for tree in trees]
+def _todays_plans(trees: list[Tree], effort: float, seed: int, sharing: Sharing) -> list[TodaysPlan]:
+    return [_todays_plan(tree, effort, seed, sharing) for tree in trees]
 
 
-def _todays_plan(tree: Tree, planning: Planning, sharing: Sharing) -> TodaysPlan:
+def _todays_plan(tree: Tree, effort: float, seed: int, sharing: Sharing) -> TodaysPlan:
     with large_job():
         network = sharing.without_clashing_transfers(tree.network)
-        solution = solution_of(plan_to_act_on(network, planning.effort, planning.seed))
+        solution = solution_of(plan_to_act_on(network, effort, seed))
         echelons = echelons_on_lanes(solution, sharing, tree.goods) if sharing else {}
     plan = Plan(replace(solution, solved=None, alternatives=()))
     from_events = np.zeros((solution.arrays.periods, solution.arrays.size))
@@ -98,9 +86,9 @@ def customers_demand(solution: Solution) -> PeriodNodeArray:
     return means
 
 
-def _saved_plan(trees: list[Tree], planning: Planning) -> SavedPlan:
+def _saved_plan(trees: list[Tree], method: str, effort: float, seed: int) -> SavedPlan:
     (network,) = (tree.network for tree in trees)
-    plan, content = solve(network, planning.seed, method=planning.method, effort=planning.effort), io.BytesIO()
+    plan, content = solve(network, seed, method=method, effort=effort), io.BytesIO()
     archive.write(content, solution_of(plan))
     figures = {name: getattr(plan, name) for name in FIGURES}
     return SavedPlan(figures, content.getvalue(), plan.to_frame().to_dict("records"))

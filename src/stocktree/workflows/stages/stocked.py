@@ -1,6 +1,6 @@
 """The first stage of `orders`: each item together with its stock and its orders, on the day that is to be decided."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,21 +18,12 @@ from stocktree.io.stock.position import Dates, Position, arguments_of, positions
 from stocktree.io.stock.stock_table import SHIPMENT_LIMITS
 from stocktree.io.stock.stockroom import Stockroom
 from stocktree.io.tables.cells import as_text
-from stocktree.io.tables.sheets import Source
 from stocktree.model.node import SHORTAGE_FIELDS, STOCK_LIMITS, Node, inputs_of
-from stocktree.model.timeline import When
 from stocktree.notices import quietly, warn
+from stocktree.workflows.settings import OrdersSettings
 from stocktree.workflows.stages.catalogue import DailyCatalogue
-from stocktree.workflows.stages.inputs import Item, Sources
+from stocktree.workflows.stages.inputs import Item
 from stocktree.workflows.stages.plan import TodaysPlan
-
-
-class StockSources(NamedTuple):
-    stock: Sequence[Source]
-    open_orders: Source | None
-    customer_orders: Source | None
-    sold_out: Sequence[object]
-    """Items, or "all"."""
 
 
 class StockedItem(NamedTuple):
@@ -61,19 +52,21 @@ class StockedItem(NamedTuple):
 
 
 class StockedCatalogue(DailyCatalogue):
-    def __init__(self, sources: Sources, stock: StockSources, today: When | None) -> None:
-        super().__init__(sources)
+    def __init__(self, settings: OrdersSettings) -> None:
+        super().__init__(settings)
         nodes, near = self.inputs.sites.names, self.calendar.date(self.calendar.size)
+        stock: list[Any] = list(settings.stock) if isinstance(settings.stock, list | tuple) else [settings.stock]
         self.room = Stockroom(
-            stock.stock, stock.open_orders, stock.customer_orders, nodes, self.assortment.known, near, sources.options
+            stock, settings.open_orders, settings.customer_orders, nodes, self.assortment.known, near, settings.options
         )
         self.room.warn_without_arrivals(self.inputs.spec.nodes)
-        self.today = find_today(self.periods, today, self.room.date)
+        self.today = find_today(self.periods, settings.today, self.room.date)
         self.calendar = calendar = self.today.calendar
         self._dates = Dates(
-            calendar.length, calendar.date(calendar.size), self.today.day, "overdue" in sources.rules.keep
+            calendar.length, calendar.date(calendar.size), self.today.day, "overdue" in self.inputs.rules.keep
         )
-        self._sold_out = {"all" if item == "all" else self._known(item) for item in stock.sold_out}
+        sold_out = [settings.sold_out] if isinstance(settings.sold_out, str) else settings.sold_out
+        self._sold_out = {"all" if item == "all" else self._known(item) for item in sold_out}
 
     def stocked_item(self, name: str | None) -> StockedItem:
         entry = self.entry(name)
@@ -150,7 +143,7 @@ class StockedCatalogue(DailyCatalogue):
 
     def _items(self) -> list[str]:
         """With those that have no sales, but for which customers wait."""
-        items, asked = super()._items(), self.sources.item
+        items, asked = super()._items(), self.settings.item
         if self.history.items:
             items += self.room.only_owed(set(items))
             self.room.require_any(items, items[0] if asked is None else as_text(asked))
