@@ -1,1 +1,1 @@
-"""The command line, the plots and the HTML reports."""
+"""The command line, the HTML reports and the plots."""

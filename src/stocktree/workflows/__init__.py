@@ -1,1 +1,1 @@
-"""The jobs that run over all items of a business: `orders`, `backtest` and batches."""
+"""The jobs that go from users' files to results: `load`, `orders`, `backtest` and batches."""

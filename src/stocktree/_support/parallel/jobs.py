@@ -1,4 +1,4 @@
-"""What comes of a job, and bundles of jobs for a worker."""
+"""The outcome of a job, which is a value or an error, and how a worker runs a bundle of jobs."""
 
 import functools
 import time
@@ -12,7 +12,10 @@ from stocktree.notices import Notice, issue, quietly
 
 
 class Outcome(NamedTuple):
-    """A value or an error, with the notices of all the work that led to it."""
+    """A job's value or its error message, with the notices of all the work that led to it.
+
+    `bad_input` says whether the error is an `InputError`, which the user can correct.
+    """
 
     value: Any = None
     error: str = ""
@@ -26,12 +29,12 @@ class Outcome(NamedTuple):
 
 
 Outcomes: TypeAlias = Iterable[tuple[Any, Outcome]]
-"""Each with its key, such as an item's name."""
+"""Pairs of a key, such as an item's name, and its outcome."""
 Work: TypeAlias = Callable[[Any], Any]
 
 
 def attempt(work: Callable[[], Any], *, raising: bool = False) -> Outcome:
-    """Do the work, and catch its notices and, unless `raising`, its error."""
+    """Call `work` and return its outcome, with its notices. An exception becomes the error, unless `raising`."""
     with quietly() as notices:
         try:
             outcome = Outcome(work())
@@ -52,23 +55,30 @@ def report_notices(outcomes: Mapping[Any, Outcome], *, as_warnings: bool = False
 
 
 def following(earlier: Outcome, later: Outcome) -> Outcome:
+    """Return the later outcome, with the earlier one's notices put before its own."""
     return later._replace(notices=tuple(dict.fromkeys(earlier.notices + later.notices)))
 
 
 def with_keys(outcomes: Outcomes) -> Outcomes:
-    """Each value becomes a pair with its key, for work that has to know whose value it is."""
-    return ((key, own if own.error else own._replace(value=(key, own.value))) for key, own in outcomes)
+    """Replace each successful value by the pair (key, value), for work that must know which item it is given."""
+    return (
+        (key, outcome if outcome.error else outcome._replace(value=(key, outcome.value))) for key, outcome in outcomes
+    )
 
 
 @functools.cache
 def _thread_pools() -> Any:
+    """Return the controller of this process's BLAS and OpenMP thread pools, which is slow to create."""
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController()
 
 
 def on_one_core(work: Work, value: Any) -> Outcome:
-    """One thread everywhere: the workers fill the cores, and BLAS then rounds alike however many there are."""
+    """Return the outcome of `work(value)`, with all libraries limited to one thread.
+
+    The workers already fill the cores, and with one thread BLAS rounds the same way however many workers there are.
+    """
     token = default_threads.set(1)
     try:
         with _thread_pools().limit(limits=1):
@@ -78,6 +88,6 @@ def on_one_core(work: Work, value: Any) -> Outcome:
 
 
 def run_bundle(work: Work, values: list[Any]) -> tuple[list[Outcome], float]:
-    """What a worker runs. Gives the outcomes, and the seconds that they took."""
+    """Run `work` on each value, as a worker does. Return the outcomes and the seconds that they took in total."""
     began = time.monotonic()
     return [on_one_core(work, value) for value in values], time.monotonic() - began

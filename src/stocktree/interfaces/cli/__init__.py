@@ -40,6 +40,7 @@ app.command("compile")(compile_ahead)
 
 
 def _print_version(wanted: bool) -> None:
+    """Print the version and exit, if `--version` was given."""
     if wanted:
         print(f"stocktree {st.__version__}")
         raise typer.Exit
@@ -49,12 +50,12 @@ def _print_version(wanted: bool) -> None:
 def _options(
     version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
 ) -> None:
-    """Holds the options that come before a command."""
+    """Declare the options that come before a command."""
 
 
 @contextmanager
 def _ending_tidily() -> Iterator[None]:
-    """SIGTERM would skip the blocks that end workers, remove scratch files and write a batch's summary."""
+    """Turn SIGTERM into `SystemExit`, so that workers end, scratch files are removed and a batch writes its summary."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return
@@ -66,6 +67,7 @@ def _ending_tidily() -> Iterator[None]:
 
 
 def main(arguments: list[str] | None = None) -> None:
+    """Run the command line on `arguments`, or on the process's. Exit with 2 for bad input and 1 for other failures."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

@@ -1,4 +1,4 @@
-"""What every command does with its flags before it runs."""
+"""Checks a command's flags before it runs, and fills in missing ones from the settings file."""
 
 from pathlib import Path
 from typing import Any
@@ -12,9 +12,10 @@ _PATHS = ("FILE", "DIR", "NETWORK")
 
 
 class Command(TyperCommand):
-    """A flag that takes one value is refused if it is given two. A settings file fills in those that are not given."""
+    """A Typer command that refuses a repeated single-valued flag, and takes defaults from a settings file."""
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """Check the arguments, load the settings file as their defaults, and then parse them as usual."""
         given, _, order = self.make_parser(ctx).parse_args(args=list(args))
         for flag in order:
             if order.count(flag) > 1 and not (flag.multiple or getattr(flag, "is_flag", False)):
@@ -22,11 +23,13 @@ class Command(TyperCommand):
         path = self._settings_file(given)
         if path is not None:
             commands = {
-                name: _flags(own) for name, own in ctx.parent.command.commands.items() if "settings" in _flags(own)
+                name: _flags(command)
+                for name, command in ctx.parent.command.commands.items()
+                if "settings" in _flags(command)
             }
             settings = read_settings(path, str(self.name), commands)
             ctx.default_map = settings
-            # These name one thing each, so the command line adds to the file's.
+            # Each --column or --label is a separate mapping, so those on the command line add to the file's.
             for name in (name for name in ("column", "label") if given.get(name)):
                 named = {pair.partition("=")[0] for pair in given[name]} - {"ignore"} if name == "column" else set()
                 kept = [pair for pair in settings.get(name, []) if pair.partition("=")[0] not in named]
@@ -34,6 +37,7 @@ class Command(TyperCommand):
         return super().parse_args(ctx, args)
 
     def _settings_file(self, given: dict[str, Any]) -> Path | None:
+        """Return the file that `--settings` names, or stocktree.toml if it exists and no network is given, or None."""
         if isinstance(given.get("settings"), str):
             return Path(given["settings"])
         is_wanted = "settings" in _flags(self) and not isinstance(given.get("network"), str) and not given.get("help")
@@ -41,10 +45,14 @@ class Command(TyperCommand):
 
 
 def _flags(command: Any) -> dict[str, Flag]:
+    """Return a command's flags and arguments, by each of their spellings without the leading dashes."""
     return {
         spelling.lstrip("-").lower(): Flag(
-            own.name, (own.metavar or "").startswith(_PATHS), own.multiple, getattr(own, "is_flag", False)
+            parameter.name,
+            (parameter.metavar or "").startswith(_PATHS),
+            parameter.multiple,
+            getattr(parameter, "is_flag", False),
         )
-        for own in command.params
-        for spelling in own.opts
+        for parameter in command.params
+        for spelling in parameter.opts
     }

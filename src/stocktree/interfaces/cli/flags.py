@@ -25,6 +25,8 @@ _PARSED_TYPES = (bool, int, float, int | None, float | None)
 
 @dataclass(frozen=True)
 class ReadingFlags:
+    """The flags that say how to read ambiguous files. Each field is one Typer option."""
+
     column: Annotated[
         list[str] | None, Option(metavar="FIELD=HEADER", help="Name a column that is not recognised.")
     ] = None
@@ -42,6 +44,7 @@ class ReadingFlags:
     week_label: Annotated[str | None, Option(metavar="first|last", help="Which of its days a week's date is.")] = None
 
     def options(self, interval: float | None = None) -> ReadOptions:
+        """Return the flags as `ReadOptions`. `interval` is a forecast interval's coverage, as a percentage or a share."""
         known = {normal_form(word): name for name, words in ALL_FIELDS.items() for word in words.split()}
         known |= {normal_form(name): name for name in ALL_FIELDS}
         columns: dict[str, list[str]] = {}
@@ -111,6 +114,7 @@ def input_files(settings: type, arguments: Mapping[str, Any]) -> list[Path]:
 
 
 def _pairs(flag: str, given: list[str] | None, form: str) -> Iterable[tuple[str, str]]:
+    """Yield the key and the value of each KEY=VALUE given to a flag, or raise an `InputError` that shows the `form`."""
     for pair in given or []:
         key, equals, value = pair.partition("=")
         if not equals or not value:

@@ -27,11 +27,12 @@ _pending: ContextVar[list[Notice]] = ContextVar("pending_notices")
 
 
 def say(message: str) -> None:
+    """Print a message to standard error, with control characters made harmless."""
     print(printable(message), file=sys.stderr)
 
 
 def announce_compiling() -> None:
-    """Say so when this process, or one of its workers, first compiles."""
+    """Arrange for one message to be printed when this process, or one of its workers, first compiles a kernel."""
     log = logging.getLogger(COMPILE_LOG)
 
     def tell(_: logging.LogRecord) -> bool:
@@ -100,13 +101,16 @@ def check_outputs(inputs: Iterable[Path], tables: Sequence[Path | None], others:
 
 
 def end_batch(result: Any, label: str) -> None:
+    """Print a `BatchResult`'s first errors and exit with an error status, if any row failed. `label` names the rows."""
     from stocktree.workflows.batch.result import only_bad_input
 
     end_with_errors([(row[label], row["error"]) for row in result.rows if row["error"]], label, only_bad_input(result))
 
 
 def end_with_errors(errors: list[tuple[Any, str]], label: str, only_bad_input: bool) -> None:
-    """Name the first failures, and exit with 2 if all are bad input, or else with 1."""
+    """Print the first ten (name, error) pairs, and exit with 2 if all are bad input, or else 1. Do nothing without
+    errors.
+    """
     for name, error in errors[:10]:
         say(f"Error: {label} {name!r}: {error}")
     if errors:
@@ -115,7 +119,9 @@ def end_with_errors(errors: list[tuple[Any, str]], label: str, only_bad_input: b
 
 @contextmanager
 def progress_bar() -> Iterator[Progress | None]:
-    """A bar that appears on a terminal once the work has taken a while."""
+    """Yield a progress callback that shows a bar once the work has taken half a second, or None if there is no
+    terminal.
+    """
     if not sys.stderr.isatty():
         yield None
         return

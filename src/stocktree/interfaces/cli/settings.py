@@ -1,4 +1,4 @@
-"""A settings file, which holds what the flags hold."""
+"""Reads a TOML settings file, whose keys are the names of the commands' flags."""
 
 import re
 import tomllib
@@ -11,21 +11,24 @@ from stocktree.io.tables.decoding import decode, read_bytes
 
 USUAL_FILE = Path("stocktree.toml")
 _OF_ORDERS = ("out", "report", "periods", "json")
-"""At the top of the file these are for `orders` alone, so that no other command overwrites what it wrote."""
+"""At the top of the file these keys apply only to `orders`, so that no other command overwrites its output."""
 
 
 class Flag(NamedTuple):
+    """What the settings file needs to know about one flag of a command."""
+
     name: str
-    """Of the command's parameter."""
+    """The name of the command's parameter."""
     is_path: bool
     is_repeated: bool
     is_switch: bool
 
 
 def read_settings(path: Path, command: str, flags: Mapping[str, Mapping[str, Flag]]) -> dict[str, Any]:
-    """By the names of the command's parameters. `flags` are each command's, by their names without dashes.
+    """Return the file's values for one command, by the names of the command's parameters.
 
-    A key at the top is for every command that has it, and one under a command's name is for that alone.
+    `flags` holds every command's flags, by their names without dashes. A key at the top of the file applies to every
+    command that has that flag, and a key in a command's section applies to that command alone.
     """
     try:
         stated = tomllib.loads(re.sub("\r\n?", "\n", decode(read_bytes(path), str(path))))
@@ -34,17 +37,18 @@ def read_settings(path: Path, command: str, flags: Mapping[str, Mapping[str, Fla
             f"{path}: this is not valid TOML: {error}. Correct it there. A path with backslashes needs 'single quotes'."
         ) from None
     sections = {name: stated.pop(name) for name in flags if isinstance(stated.get(name), dict)}
-    shared = _checked(path, stated, {key: flag for own in flags.values() for key, flag in own.items()})
-    own = {name: _checked(path, section, flags[name]) for name, section in sections.items()}
+    shared = _checked(path, stated, {key: flag for each in flags.values() for key, flag in each.items()})
+    by_command = {name: _checked(path, section, flags[name]) for name, section in sections.items()}
     given = {key: value for key, value in shared.items() if command == "orders" or key not in _OF_ORDERS}
     settings: dict[str, Any] = {}
-    for key, value in (given | own.get(command, {})).items():
+    for key, value in (given | by_command.get(command, {})).items():
         if flag := flags[command].get(key):
             settings[flag.name] = _as_typed(path, key, value, flag)
     return settings
 
 
 def _checked(path: Path, stated: Mapping[str, Any], flags: Mapping[str, Flag]) -> dict[str, Any]:
+    """Return the settings with their keys spelled as flags. Raise an `InputError` for an unknown or repeated key."""
     checked: dict[str, Any] = {}
     for written, value in stated.items():
         key = written.replace("_", "-")
@@ -57,15 +61,15 @@ def _checked(path: Path, stated: Mapping[str, Any], flags: Mapping[str, Flag]) -
 
 
 def _as_typed(path: Path, key: str, value: Any, flag: Flag) -> Any:
-    """As the command line would give it. A path counts from the file's own folder."""
+    """Return a setting's value as the command line would give it, with paths made relative to the file's folder."""
     if isinstance(value, dict) and key in ("column", "label"):
         value = [
-            f"{field}={text}" for field, own in value.items() for text in (own if isinstance(own, list) else [own])
+            f"{field}={text}" for field, each in value.items() for text in (each if isinstance(each, list) else [each])
         ]
     values = value if isinstance(value, list) and flag.is_repeated else [value]
-    if any(isinstance(own, list | dict) or isinstance(own, bool) != flag.is_switch for own in values):
+    if any(isinstance(each, list | dict) or isinstance(each, bool) != flag.is_switch for each in values):
         raise InputError(f"{path}: {key} is {value!r}. Give {'true or false' if flag.is_switch else 'one value'}.")
     if flag.is_switch:
         return value
-    texts = [str(path.parent / str(own)) if flag.is_path and own != "auto" else str(own) for own in values]
+    texts = [str(path.parent / str(each)) if flag.is_path and each != "auto" else str(each) for each in values]
     return texts if flag.is_repeated else texts[0]

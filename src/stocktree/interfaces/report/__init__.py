@@ -1,1 +1,1 @@
-"""Plots, and the HTML page."""
+"""The plots and the HTML reports."""

@@ -1,4 +1,4 @@
-"""The page of today's orders, of a backtest, or of both. What needs action comes first."""
+"""The HTML report of today's orders, of a backtest, or of both. Whatever needs action comes first."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -27,7 +27,7 @@ _MOST_CHARTED = 300
 
 
 class _Section(NamedTuple):
-    """One item."""
+    """The part of the page that shows one item, with its tables as rows of formatted cells."""
 
     title: str
     remark: str
@@ -39,6 +39,7 @@ class _Section(NamedTuple):
 
 
 def write_orders_page(today: Orders | None, past: Backtest | None, path: PathLike) -> None:
+    """Write the HTML report of today's orders, a backtest, or both. At least one of them must be given."""
     results = [result for result in (today, past) if result is not None]
     runs = [run_of(result) for result in results]
     run, calendar = runs[0], runs[0].calendar
@@ -144,6 +145,7 @@ def write_orders_page(today: Orders | None, past: Backtest | None, path: PathLik
 
 
 def _rows_by_item(result: Orders | Backtest | None) -> dict[str | None, list[Row]]:
+    """Return the rows of each item that has not failed, with the item's name added to each row."""
     outcomes = {} if result is None else run_of(result).outcomes
     return {
         item: [{"item": item, "error": "", **row} for row in o.value.rows] for item, o in outcomes.items() if o.value
@@ -153,6 +155,11 @@ def _rows_by_item(result: Orders | Backtest | None) -> dict[str | None, list[Row
 def _headlines(
     run: Run, running_out: int | None, short: int, tested: Sequence[Row], past: Backtest | None
 ) -> list[tuple[str, str]]:
+    """Return the labels and figures at the top of the page.
+
+    `running_out` and `short` count the rows that will run out and that are short of supply. `running_out` is None on a
+    page without orders. `tested` holds the backtest's rows.
+    """
     lines = [("Items", f"{len(run.outcomes):,}")] if run.several else []
     if running_out is not None:
         lines += [("Will run out", f"{running_out:,}"), ("Short of supply", f"{short:,}")]
@@ -160,21 +167,25 @@ def _headlines(
         lines.append(("To buy", f"{value:,.2f}"))
     if past is not None and tested:
         totals = policy_totals(tested)
-        rival, title = ("static", "the static plan") if "static" in totals else ("padded", "padding")
-        ours, theirs = totals["orders"]["cost"] or 0.0, totals[rival]["cost"]
+        baseline, title = ("static", "the static plan") if "static" in totals else ("padded", "padding")
+        ours, theirs = totals["orders"]["cost"] or 0.0, totals[baseline]["cost"]
         lines.append(("Service in the backtest", percent(totals["orders"]["service_level"])))
         lines.append((f"Cost against {title}", f"{ours / theirs - 1:+.0%}" if theirs else money(ours)))
     return lines
 
 
 def _order_cells(row: Row, run: Run) -> list[str]:
+    """Return the formatted cells of one node's row in an item's table of orders."""
     safety = math.nan if row["safety_stock"] is None else row["safety_stock"]
     reasons = [quantity(row["forecast"], 1), quantity(safety, 1), quantity(row["position"]), quantity(row["level"])]
     return [row["name"], row["supplier"] or "(buy)", quantity(row["quantity"]), *reasons, warning_of(row, run.calendar)]
 
 
 def _purchase_cells(order: PurchaseOrder) -> list[list[str]]:
-    """The place is named only where there are several, so that the table fits a phone."""
+    """Return the formatted cells of each line of a purchase order.
+
+    The delivery location is named only if there are several, so that the table fits on a phone.
+    """
     places = {line["name"] for line in order.lines}
     return [
         [
@@ -189,9 +200,11 @@ def _purchase_cells(order: PurchaseOrder) -> list[list[str]]:
 
 
 def _service_cells(row: Row) -> list[str]:
+    """Return a backtest row's target, service level, fill rate and mean stock as formatted cells."""
     return [*(percent(row[key]) for key in ("target", "service_level", "fill_rate")), quantity(row["mean_stock"], 1)]
 
 
 def _policy_cells(past: Backtest | None, rows: Sequence[Row]) -> list[list[str]]:
+    """Return a row of formatted totals for each policy in the backtest's `rows`, or no rows without a backtest."""
     totals = policy_totals(rows) if past else {}
     return [[policy_title(past, policy), *total_cells(total)] for policy, total in totals.items() if past]

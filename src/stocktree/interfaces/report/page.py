@@ -1,4 +1,4 @@
-"""One self-contained HTML page, for a plan, for today's orders or for a backtest."""
+"""`write_report`, which writes one self-contained HTML page for a plan, today's orders or a backtest."""
 
 from typing import TYPE_CHECKING
 
@@ -23,9 +23,9 @@ def write_report(
 
     Args:
         plan: A plan, which is simulated for the page. Or the result of `orders` or `backtest`.
-        path: The page.
+        path: The HTML file to write.
         seed: Fixes the random numbers of that simulation.
-        backtest: To be shown with today's orders.
+        backtest: A backtest to show on the page of today's orders.
         progress: Called now and then with a task's name, the steps done and the steps in all.
 
     Raises:

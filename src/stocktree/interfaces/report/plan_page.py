@@ -1,4 +1,4 @@
-"""The page of one plan: its levels, service and costs."""
+"""The HTML report of one plan, with its levels, service and costs."""
 
 import io
 import re
@@ -22,12 +22,13 @@ from stocktree.policy.plan.plan import Plan, solution_of
 from stocktree.policy.plan.solution import Solution
 
 _WIDTH = 5.2
-"""Inches. Narrow enough that a figure's text can still be read on a phone."""
+"""The width of a figure in inches, which is narrow enough for its text to be readable on a phone."""
 
 
 def write_plan_page(
     plan: Plan, path: PathLike, seed: int, progress: Progress | None, replayed: HistoryCheck | None = None
 ) -> None:
+    """Simulate the plan with this seed, and write its HTML report. `replayed` adds its results on the sales history."""
     solution = solution_of(plan)
     arrays, found = solution.arrays, simulate(plan, seed, progress=progress)
     costs = {kind.replace("_", " ").capitalize(): cost for kind, cost in found.breakdown.items() if cost}
@@ -59,6 +60,7 @@ def write_plan_page(
 
 
 def _level_rows(solution: Solution) -> list[list[str]]:
+    """Return each node's name, echelon level, reorder point, local level and safety stock in period 1, as text."""
     columns = [
         solution.columns[key][0].tolist() for key in ("order_up_to", "reorder_point", "local_level", "safety_stock")
     ]
@@ -69,6 +71,11 @@ def _level_rows(solution: Solution) -> list[list[str]]:
 
 
 def _service_rows(solution: Solution, found: Simulation) -> list[list[str]]:
+    """Return each store's fill rate, service level, target and mean stock as text, with the lowest fill rate first.
+
+    The plan's own figures are used where it has them, and otherwise those of the simulation `found`.
+    """
+
     def target(name: str) -> str:
         fill, service = solution.known.fill_rate_target.get(name), solution.arrays.network[name].service_level
         return f"fill {percent(fill)}" if fill else f"service {percent(service)}" if service else "–"
@@ -86,14 +93,16 @@ def _service_rows(solution: Solution, found: Simulation) -> list[list[str]]:
 
 
 def _bars(name: str, values: dict[str, float]) -> str:
+    """Return an SVG bar chart of amounts of money by label, or "" if there are none. `name` is unique on the page."""
     texts = list(map(money, values.values()))
     return _svg(name, lambda ax: plots.plot_bars(values, texts, ax), 0.32 * len(values) + 0.6) if values else ""
 
 
 def _svg(name: str, draw: Callable[[Axes], object], height: float) -> Markup:
+    """Return what `draw` puts on new axes as inline SVG, `height` inches high. `name` keeps its ids unique on the page."""
     style = {"svg.fonttype": "none", "svg.hashsalt": name, "font.size": 11, "text.usetex": False}
     with matplotlib.rc_context(style), warnings.catch_warnings():  # type: ignore[arg-type]
-        warnings.filterwarnings("ignore", "Glyph")  # the browser draws the text, in its own fonts
+        warnings.filterwarnings("ignore", "Glyph")  # The browser draws the text, with its own fonts.
         figure = Figure(figsize=(_WIDTH, height), layout="constrained")
         draw(figure.subplots())
         text = io.StringIO()

@@ -67,12 +67,13 @@ def plot_network(plan: Plan, ax: Axes | None = None, *, period: When = 1) -> Axe
 
 
 def _short_name(arrays: NetworkArrays, period: When) -> str:
+    """Return a period's date, or "period N" if the network has no dates."""
     number = arrays.time.number(period)
     return str(arrays.time.date(number) or f"period {number}")
 
 
 def drawn_nodes(arrays: NetworkArrays) -> list[int]:
-    """The nodes that `plot_network` draws: whole tiers, while they fit."""
+    """Return the numbers of the nodes that `plot_network` draws, depth first. A large tree shows only its top tiers."""
     if arrays.size <= _MOST_ROWS:
         return arrays.supply.depth_first()
     whole_tiers = arrays.supply.depth.index(arrays.supply.depth[_MOST_ROWS])
@@ -85,7 +86,7 @@ def plot_levels(plan: Plan, ax: Axes | None = None, *, nodes: Sequence[str] | No
     Args:
         plan: The plan to draw.
         ax: The Matplotlib axes to draw on. New ones by default.
-        nodes: Their names. By default, the eight nearest the root.
+        nodes: The names of the nodes to draw. By default, the eight nearest the root.
 
     Returns:
         The axes.
@@ -120,7 +121,7 @@ def plot_cost_curve(plan: Plan, node: str, ax: Axes | None = None, *, period: Wh
 
     Args:
         plan: The plan to draw.
-        node: Its name.
+        node: The name of the node.
         ax: The Matplotlib axes to draw on. New ones by default.
         period: Counted from 1, or any date in it if the network has a start.
 
@@ -148,7 +149,7 @@ def plot_penalty_curve(plan: Plan, node: str, ax: Axes | None = None, *, period:
 
     Args:
         plan: The plan to draw.
-        node: Its name.
+        node: The name of the node.
         ax: The Matplotlib axes to draw on. New ones by default.
         period: Counted from 1, or any date in it if the network has a start.
 
@@ -192,6 +193,7 @@ def plot_comparison(comparison: "Comparison", ax: Axes | None = None) -> Axes:
 
 
 def plot_bars(values: dict[str, float], texts: list[str], ax: Axes | None) -> Axes:
+    """Draw a horizontal bar for each labelled value, with the matching text at its end, and return the axes."""
     ax = _axes(ax)
     ax.bar_label(ax.barh(range(len(values)), list(values.values()), height=0.6, color=BLUE), texts, padding=4)
     ax.set_yticks(range(len(values)), [_label(name, 18) for name in values], parse_math=False)
@@ -202,6 +204,7 @@ def plot_bars(values: dict[str, float], texts: list[str], ax: Axes | None) -> Ax
 
 
 def _plot_curve(curve: Curve, ax: Axes | None, title: str, label: str) -> Axes:
+    """Draw a cost curve with this title and x-axis label, and return the axes."""
     ax = _axes(ax)
     ax.plot(curve.positions, curve.values, color=BLUE)
     ax.set(xlabel=label, ylabel="Cost")
@@ -211,6 +214,7 @@ def _plot_curve(curve: Curve, ax: Axes | None, title: str, label: str) -> Axes:
 
 
 def _axes(ax: Axes | None) -> Axes:
+    """Return `ax`, or the axes of a new figure if it is None."""
     if ax is not None:
         return ax
     import matplotlib.pyplot as plt
@@ -219,17 +223,19 @@ def _axes(ax: Axes | None) -> Axes:
 
 
 def _mark_numbers(*axes: Axis) -> None:
-    """Few enough ticks that long numbers do not run together."""
+    """Give each axis thousands separators, and few enough ticks that long numbers do not run together."""
     for axis in axes:
         axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
         axis.set_major_formatter("{x:,.12g}")
 
 
 def _tidy(ax: Axes) -> Axes:
+    """Hide the top and right borders of the axes, and return them."""
     ax.spines[["top", "right"]].set_visible(False)
     return ax
 
 
 def _label(name: str, most: int) -> str:
+    """Return a name as one printable line of at most `most` characters, shortened in the middle if necessary."""
     text = printable(name).replace("\n", " ")
     return text if len(text) <= most else f"{text[: most - 6]}…{text[-5:]}"

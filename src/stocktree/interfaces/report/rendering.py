@@ -1,4 +1,4 @@
-"""Filling a template. Users' text is escaped, and a page needs no network and no scripts."""
+"""Fills the HTML templates, and lays out the small line charts. A page needs no network and no scripts."""
 
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,6 +14,7 @@ from stocktree.workflows.daily.run import Chart
 
 
 def write_page(template: str, path: PathLike, **content: Any) -> None:
+    """Fill the named Jinja template with `content`, escaping all text, and write the page atomically."""
     loader = jinja2.FileSystemLoader(Path(__file__).parent)
     environment = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
     write_text(path, printable(environment.get_template(template).render(content)))
@@ -25,8 +26,10 @@ _COLOURS = ("#55606c", "#2166ac", "#d6731d")
 
 
 class Drawing(NamedTuple):
+    """A line chart in SVG coordinates: its lines, its ticks on the vertical axis, and the first and last dates."""
+
     paths: list[tuple[str, str, str]]
-    """Each line's name, colour and outline."""
+    """Each line's name, colour and SVG path."""
     ticks: list[tuple[float, str]]
     first: str
     last: str
@@ -34,6 +37,7 @@ class Drawing(NamedTuple):
 
 
 def drawing_of(chart: Chart, calendar: Calendar) -> Drawing:
+    """Return the chart scaled to a box of `WIDTH` by `HEIGHT`, with its periods named by the calendar."""
     everything = np.concatenate(list(chart.lines.values()))
     low, high = min(np.nanmin(everything), 0.0), max(np.nanmax(everything), 1e-9)
     count = max(map(len, chart.lines.values()))

@@ -1,1 +1,1 @@
-"""Many problems at once, on local processes or a Dask cluster."""
+"""Solves or compares many problems at once, on local processes or a Dask cluster."""

@@ -1,4 +1,4 @@
-"""`compare` over many networks."""
+"""`compare_many`, which runs `compare` on many networks."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
@@ -8,6 +8,7 @@ from typing import Any
 from stocktree._support.aliases import PathLike, Progress
 from stocktree._support.parallel.jobs import Outcome
 from stocktree._support.parallel.workers import open_workers
+from stocktree.model.catalogue import Catalogue
 from stocktree.model.network import Network
 from stocktree.notices import issue, with_notices
 from stocktree.solvers.comparison import FIGURES, STEPS, compare
@@ -72,11 +73,13 @@ def compare_many(
     return BatchResult(tuple(rows), 0, all(outcome.bad_input for outcome in outcomes.values() if outcome.error))
 
 
-def _network_of(source: PathLike | Network) -> Network:
+def _network_of(source: PathLike | Network) -> Network | Catalogue:
+    """Return the network itself, or load it from its file."""
     return source if isinstance(source, Network) else load(source)
 
 
 def _figures(outcome: Outcome) -> dict[str, Any]:
+    """Return a comparison's figures and timings as the columns of a row. They are None if the comparison failed."""
     found = outcome.value
     figures = {name: found and getattr(found, name) for name in FIGURES}
     return figures | {f"{step}_seconds": found and round(found.seconds[step], 3) for step in STEPS}

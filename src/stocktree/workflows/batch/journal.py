@@ -18,18 +18,22 @@ _PLAIN_NAME = re.compile(r"(?!(con|prn|aux|nul|com\d|lpt\d)$)[a-z0-9][a-z0-9_-]{
 
 
 def digest(*parts: bytes) -> str:
+    """Return the SHA-256 hash of the parts, in hexadecimal."""
     return hashlib.sha256(b"\0".join(parts)).hexdigest()
 
 
 def plan_file(item: str) -> str:
-    """A name that stays in the folder, and differs from every other item's on any file system."""
+    """Return the name of an item's plan file. It is safe and distinct from other items' names on any file system."""
     if _PLAIN_NAME.fullmatch(item):
         return f"{item}.plan"
     return f"{re.sub(r'[^A-Za-z0-9_-]', '_', item)[:60]}~{digest(item.encode())[:12]}.plan"
 
 
 def listed_items(folder: Path) -> dict[str, str]:
-    """Each item of the last run with its error, so that a plan left from an earlier run is not used."""
+    """Return the items in a batch folder's summary.csv, each with its error message or "".
+
+    Only these items' plans may be used, since the folder can hold others from earlier runs.
+    """
     try:
         summary = pd.read_csv(folder / "summary.csv", dtype=str, keep_default_na=False)
         return dict(zip(map(as_text, summary["item"]), summary["error"], strict=True))
@@ -38,7 +42,10 @@ def listed_items(folder: Path) -> dict[str, str]:
 
 
 class Journal:
-    """A line is added after an item's plan is in place, so an interruption can lose only that line."""
+    """A batch's locked output folder, with a log of the finished items from which an interrupted run can resume.
+
+    An item's line is added after its plan is in place, so an interruption can lose only that line.
+    """
 
     def __init__(self, folder: PathLike) -> None:
         self.folder = Path(folder)
@@ -60,27 +67,29 @@ class Journal:
                 entry = json.loads(line)
                 self._entries[entry["row"]["item"]] = entry
             except (ValueError, LookupError, TypeError):
-                continue  # cut short, so the item is done again
+                continue  # The line was cut short, so its item is solved again.
         write_text(self._path, "".join(json.dumps(entry) + "\n" for entry in self._entries.values()))
 
     def close(self) -> None:
-        """Let another run use the folder."""
+        """Release the lock, so that another run can use the folder."""
         self._lock.release()
 
     def finished(self, item: str, inputs: str) -> dict[str, Any] | None:
-        """The item's row, if it was solved from these inputs and its plan is intact."""
+        """Return the item's summary row if it was solved from inputs with this digest and its plan is intact, or None."""
         entry, path = self._entries.get(item, {}), self.folder / plan_file(item)
         intact = entry.get("inputs") == inputs and path.is_file() and digest(path.read_bytes()) == entry.get("plan")
         return entry["row"] if intact and "levels" in entry else None
 
     def row(self, item: str) -> dict[str, Any] | None:
-        """As it was last solved, from whatever inputs."""
+        """Return the item's summary row from when it was last solved, whatever the inputs were, or None."""
         return self._entries.get(item, {}).get("row")  # type: ignore[no-any-return]
 
     def levels(self, item: str) -> list[dict[str, Any]]:
+        """Return the rows of the item's table of levels, from when it was last solved."""
         return list(self._entries[item]["levels"])
 
     def record(self, row: dict[str, Any], inputs: str, plan: bytes, levels: list[dict[str, Any]]) -> None:
+        """Write an item's plan file, and then log its summary row, its levels and the digest of its inputs."""
         entry = self._entries[row["item"]] = {"inputs": inputs, "plan": digest(plan), "row": row, "levels": levels}
         write_bytes(self.folder / plan_file(row["item"]), plan)
         with self._path.open("a", encoding="utf-8") as journal:

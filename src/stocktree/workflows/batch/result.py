@@ -1,4 +1,4 @@
-"""What a run over many problems answers."""
+"""`BatchResult`, the result of a run over many problems."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -12,10 +12,10 @@ from stocktree.notices import Result
 
 @dataclass(frozen=True)
 class BatchResult(Result):
-    """What `solve_batch` or `compare_many` found.
+    """The result of `solve_batch` or `compare_many`.
 
     Attributes:
-        rows: One for each problem, in the order given. Its `error` is empty unless it failed.
+        rows: A row for each problem, in the order given. A row's `error` is empty unless the problem failed.
         reused: How many rows an earlier run had already finished.
 
     Example:
@@ -30,18 +30,19 @@ class BatchResult(Result):
 
     @property
     def failed(self) -> int:
-        """How many rows have an error."""
+        """The number of rows that have an error."""
         return sum(bool(row["error"]) for row in self.rows)
 
     def to_frame(self) -> pd.DataFrame:
-        """The rows as a table."""
+        """Return the rows as a table."""
         return pd.DataFrame(list(self.rows))
 
 
 def row_of(label: Mapping[str, str], figures: Mapping[str, Any], outcome: Outcome) -> dict[str, Any]:
+    """Return a result row that holds the label, the figures, and the outcome's error and notes."""
     return {**label, **figures, "error": outcome.error, "notes": outcome.notes}
 
 
 def only_bad_input(result: BatchResult) -> bool:
-    """Whether the user can mend every failure."""
+    """Return whether every failure in the result was caused by bad input, which the user can correct."""
     return result._only_bad_input

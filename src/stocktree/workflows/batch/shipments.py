@@ -1,4 +1,4 @@
-"""Today's shipments for every item that a batch has planned."""
+"""Decides today's shipments for every item that has a plan in a batch's folder."""
 
 from collections.abc import Mapping
 from functools import partial
@@ -14,7 +14,7 @@ from stocktree.io.tables.options import ReadOptions
 from stocktree.io.tables.sheets import Source
 from stocktree.model.network import timeline_of
 from stocktree.model.timeline import When
-from stocktree.notices import warn
+from stocktree.notices import notify
 from stocktree.policy.plan.horizon_end import horizon_end_note
 from stocktree.policy.plan.plan import Plan
 from stocktree.workflows.batch.journal import listed_items, plan_file
@@ -26,7 +26,11 @@ _NO_SHIPMENT = dict.fromkeys(("node", "supplier", "requested", "shipment"))
 def ration_folder(
     folder: Path, stock: Source, item: str | None, period: When, rationer: Mapping[str, Any], options: ReadOptions
 ) -> BatchResult:
-    """A row for each item and node. `rationer` holds the further arguments of `Rationer`."""
+    """Return today's shipments from a batch's saved plans and a stock table, with a row for each item and node.
+
+    `item` selects one item. `rationer` holds further keyword arguments for `Rationer`. An item that fails gets one row
+    with its error.
+    """
     errors = listed_items(folder)
     if item is not None:
         item = Names(errors).find(item)
@@ -44,9 +48,10 @@ def ration_folder(
             f"{table.place} has no item column, but {folder} has {len(names):,} items. Add one, or give --item."
         )
     if item is None and (unplanned := [name for name in table.items if not planned.knows(name)]):
-        warn(
+        notify(
+            "item-without-plan",
             f"{table.place}: {folder} lists no plan for {listing(unplanned)}, so nothing is shipped of them. "
-            "Unless they are discontinued or replaced, run the batch for all items."
+            "Unless they are discontinued or replaced, run the batch for all items.",
         )
     today = timeline_of(first.network).day_of(period) or likely_today(room, first.network)
 
@@ -56,13 +61,13 @@ def ration_folder(
         if errors[name]:
             raise InputError(f"the batch made no plan: {errors[name]}")
         plan = Plan.load(folder / plan_file(name))
-        if not lists_any:  # otherwise the item is sold out, and the export leaves it out
+        if not lists_any:  # If it lists other items, a missing item is taken to be sold out.
             table.require(name)
         state = stock_for(room, plan.network, name, today)
         with located(table.place):
             decision = Rationer(plan, **rationer).decide(period=period, **state)
         if decision.cut_by_horizon:
-            warn(horizon_end_note("order", list(decision.cut_by_horizon)))
+            notify("cut-by-horizon", horizon_end_note("order", list(decision.cut_by_horizon)))
         return decision.to_frame().to_dict("records")
 
     outcomes = {name: attempt(partial(decide, name)) for name in names}

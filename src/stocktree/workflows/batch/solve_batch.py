@@ -69,14 +69,16 @@ def solve_batch(settings: BatchSettings) -> BatchResult:
 
 
 def _failed(name: str, outcome: Outcome) -> dict[str, Any]:
+    """Return the summary row of an item that failed, with its error and no figures."""
     return row_of({"item": name}, dict.fromkeys((*FIGURES, "plan")), outcome)
 
 
 class BatchCatalogue(ItemSource):
-    """A saved plan is for one tree, and would go on buying what is discontinued."""
+    """The items of a batch. Discontinued items are left out, because a saved plan would go on buying them."""
 
     @cached_property
     def names(self) -> list[str | None]:
+        """The names of the items that get a plan, without those that are no longer bought."""
         is_ended = {name: attempt(partial(self._is_discontinued, name)).value for name in super().names}
         if ended := [name for name in is_ended if is_ended[name]]:
             notify(
@@ -86,6 +88,7 @@ class BatchCatalogue(ItemSource):
         return [name for name in is_ended if not is_ended[name]]
 
     def _is_discontinued(self, name: str | None) -> bool:
+        """Return whether the item table says that the item is no longer bought."""
         entry = self.entry(name)
         if not entry.discontinued_at:
             return False
@@ -93,7 +96,7 @@ class BatchCatalogue(ItemSource):
 
 
 class _Batch:
-    """The rows so far, and the journal that tells which items an earlier run has finished."""
+    """A batch in progress: its summary rows so far, and the journal of what earlier runs have finished."""
 
     def __init__(self, catalogue: BatchCatalogue, journal: Journal, settings: BatchSettings) -> None:
         self._catalogue, self._journal, self._progress = catalogue, journal, settings.progress
@@ -104,6 +107,7 @@ class _Batch:
         self._reused, self._only_bad_input = 0, True
 
     def unfinished(self, items: Outcomes) -> Outcomes:
+        """Yield the items that still have to be solved. For the others, reuse the rows of an earlier run."""
         for name, read in items:
             if not read.error:
                 self._digests[name] = self._digest(read.value)
@@ -116,6 +120,7 @@ class _Batch:
             yield name, read
 
     def record(self, name: str, planned: Outcome) -> None:
+        """Save a solved item's plan and summary row, or record a failed item's error."""
         report_notices({name: planned})
         if planned.error:
             self._only_bad_input &= planned.bad_input
@@ -127,6 +132,7 @@ class _Batch:
         self._add(name, row)
 
     def write_tables(self) -> BatchResult:
+        """Write summary.csv and levels.csv for the items that are finished, and return the result."""
         rows = tuple(self._rows[name] for name in self._catalogue.names if name in self._rows)
         listed = list((self._earlier_rows() | {row["item"]: row for row in rows}).values())
         if rows:
@@ -138,7 +144,7 @@ class _Batch:
         return BatchResult(rows, self._reused, self._only_bad_input)
 
     def _earlier_rows(self) -> dict[str, dict[str, Any]]:
-        """A run for one item leaves the others in the tables as they were."""
+        """Return the last run's summary rows by item if this run is for one item, so that the tables keep the others."""
         journal = self._journal
         if self._catalogue.settings.item is None or not (journal.folder / "summary.csv").exists():
             return {}
@@ -148,24 +154,25 @@ class _Batch:
         }
 
     def _add(self, name: str, row: dict[str, Any]) -> None:
+        """Store an item's summary row and report the progress."""
         self._rows[name] = row
         if self._progress:
             self._progress("Items", len(self._rows), len(self._catalogue.names))
 
     def _digest(self, item: Item) -> str:
-        """Of all that the item's plan depends on."""
-        spec, sales, own = item.spec, item.sales, item.user_forecast
+        """Return a hash of everything that the item's plan depends on, to tell whether it must be solved again."""
+        spec, sales, forecast = item.spec, item.sales, item.user_forecast
         assert sales is not None
         stated = [self._arguments, spec.settings, spec.nodes, spec.distributions, sales.stores, str(sales.calendar)]
         tables = [sales.values]
-        if own is not None:
-            stated += [own.stores, str(own.calendar)]
-            tables += [own.mean, own.sd, own.actual]
+        if forecast is not None:
+            stated += [forecast.stores, str(forecast.calendar)]
+            tables += [forecast.mean, forecast.sd, forecast.actual]
         if item.events:
             stated.append(list(item.events.by_name))
             tables += item.events.by_name.values()
         if item.priors:
             stated.append(str(item.priors.effects))
             if shared := item.priors.shared:
-                tables += [own for own in (*shared.season, shared.losses, item.priors.scores) if own is not None]
+                tables += [each for each in (*shared.season, shared.losses, item.priors.scores) if each is not None]
         return digest(json.dumps(stated, default=check.plain).encode(), *(table.tobytes() for table in tables))

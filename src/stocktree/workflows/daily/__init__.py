@@ -1,1 +1,1 @@
-"""From sales and stock to today's orders, and the same procedure run over the past."""
+"""The daily job, `orders`, and its `backtest`."""

@@ -1,4 +1,4 @@
-"""A network's stock under decisions that are made outside, moved by the simulator's own step on actual demand."""
+"""Tracks a network's stock and costs in a backtest, by running the simulator's step on given decisions and sales."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -21,22 +21,28 @@ from stocktree.policy.plan.policy import Policy
 from stocktree.policy.plan.solution import Solution
 
 
-class Books(NamedTuple):
-    """In real quantities. Purchases are not charged, since every policy buys what is sold in the end."""
+class PeriodAccounts(NamedTuple):
+    """A policy's stock, demand, shortage and cost, by [period, node] in real quantities.
+
+    The price of the goods is not charged, since every policy buys what is sold in the end.
+    """
 
     stock: PeriodNodeArray
-    """At the end of the period."""
+    """The net stock at the end of the period."""
     wanted: PeriodNodeArray
-    """Demand and spoilage."""
+    """Demand plus spoilage."""
     short: PeriodNodeArray
     cost: PeriodNodeArray
 
 
 class Conditions:
-    """What every policy meets: the sales, and the same draws of spoilage, repairs and delays."""
+    """What every policy of a backtest faces: the same sales, and the same draws of spoilage, repairs and delays."""
 
     def __init__(self, arrays: NetworkArrays, policy: Policy, sales: PeriodNodeArray, seed: int) -> None:
-        """The layout has a row for each period of the sales. NaN counts as none. Any policy of the network will do."""
+        """Draw the conditions. `arrays` has a row for each period of `sales`, in which NaN counts as no demand.
+
+        `policy` may be any policy of the network.
+        """
         flows = Flows(arrays)
         self.arrays, self.sales, self.targets = arrays, sales, TargetService.of(flows).arrays
         self.network = SimulationArrays.of(arrays)
@@ -47,27 +53,33 @@ class Conditions:
 
 
 class BacktestAccounts:
+    """The stock and the recorded costs of one policy in one tree, advanced one period at a time."""
+
     def __init__(self, conditions: Conditions, levels: NodeArray, usual: NodeArray) -> None:
-        """It opens as if each node had been at its echelon level a period ago, with the `usual` demand since."""
+        """Open the accounts as if each node had been at its echelon level a period ago, and met `usual` demand since."""
         self.conditions, self._arrays, self._period = conditions, conditions.arrays, 0
         self._stock = _opening_stock(conditions.arrays, levels, usual)
         self._results, self._freight = Results.blank(conditions.paths, trace=True), np.zeros(conditions.sales.shape)
 
     @classmethod
     def at_levels_of(cls, conditions: Conditions, solution: Solution, usual: NodeArray) -> "BacktestAccounts":
+        """Return accounts that open at the echelon levels of the solution's first period."""
         return cls(conditions, solution.policy.working_levels()[0] * solution.arrays.unit, usual)
 
     def state(self) -> dict[str, Any]:
-        """The arguments of `Rationer.decide`."""
+        """Return the current stock as the arguments `on_hand` and `in_transit` of `Rationer.decide`."""
         arrays, stock = self._arrays, self._stock
         on_the_way = {name: self._on_the_way(j)[:-1] for j, name in enumerate(arrays.names) if arrays.lead_time[j] > 1}
         return {
             "on_hand": dict(zip(arrays.names, np.round(stock.nodes["on_hand"] * arrays.unit, 9).tolist(), strict=True)),
-            "in_transit": {name: np.round(np.array(own) * arrays.unit, 9).tolist() for name, own in on_the_way.items()},
+            "in_transit": {name: np.round(np.array(due) * arrays.unit, 9).tolist() for name, due in on_the_way.items()},
         }
 
     def decided_by(self, policy: CompiledPolicy) -> tuple[NodeArray, Sequence[Transfer]]:
-        """The shipments and transfers of a plan that was made before the first period, under today's rules."""
+        """Return the shipments by node and the transfers that a fixed policy makes from the current stock.
+
+        The policy was made before the test, but it obeys the current period's ordering rules.
+        """
         arrays, stock = self._arrays, self._stock
         on_hand = np.floor(stock.nodes["on_hand"] + 1e-9)
         pipelines = np.rint([[quantity for j in range(arrays.size) for quantity in self._on_the_way(j)]])
@@ -80,7 +92,10 @@ class BacktestAccounts:
         return shipped[0] * arrays.unit, arrays.transfers.listed(made["sender"], made["receiver"], made["quantity"])
 
     def play(self, shipments: NodeArray, transfers: Sequence[Transfer], freight: NodeArray | float = 0.0) -> None:
-        """`freight` is each node's part of what its lane is paid."""
+        """Make the shipments and transfers, meet the period's sales, and move on to the next period.
+
+        `freight` is each node's share of the order and truck costs of its lane.
+        """
         self._freight[self._period] = freight
         conditions, stock, arrays = self.conditions, self._stock, self._arrays
         stock.transfers["quantity"] = 0.0
@@ -104,10 +119,11 @@ class BacktestAccounts:
             self._results,
             self._period,
         )
-        stock.nodes["on_hand"] = np.round(stock.nodes["on_hand"], 9)  # sales may be finer than the unit
+        stock.nodes["on_hand"] = np.round(stock.nodes["on_hand"], 9)  # Sales may be finer than the unit.
         self._period += 1
 
-    def books(self) -> Books:
+    def by_period(self) -> PeriodAccounts:
+        """Return the stock, demand, shortage and cost of every period of the test."""
         arrays, paths, trace = self._arrays, self.conditions.paths, self._results.traced()
         stock, wanted = trace.stock[0], paths.demand[0]
         short = np.where(arrays.shortage.loses, wanted - trace.available[0], -stock).round(9).clip(min=0)
@@ -116,14 +132,16 @@ class BacktestAccounts:
         )
         cost = holding * stock.clip(min=0) + shortage * short
         cost += in_transit * trace.transit[0] + arrays.ordering.setup * (trace.shipped[0] > 0) + self._freight
-        return Books(stock * arrays.unit, wanted * arrays.unit, short * arrays.unit, cost)
+        return PeriodAccounts(stock * arrays.unit, wanted * arrays.unit, short * arrays.unit, cost)
 
     def _on_the_way(self, j: int) -> list[float]:
+        """Return what is due at node `j` in each period of its lead time, soonest first, in grid units."""
         node, pipeline = self._stock.nodes[j], self._stock.pipeline
         return [float(pipeline[slot_due(node, wait)]) for wait in range(1, self._arrays.lead_time[j] + 1)]
 
 
 def _opening_stock(arrays: NetworkArrays, levels: NodeArray, usual: NodeArray) -> Stock:
+    """Return the steady stock at these echelon levels, with the `usual` demand of each period in every pipeline."""
     stock, supply = Stock.blank(arrays), arrays.supply
     flow = np.rint(supply.echelon_totals(usual) / arrays.unit) * supply.per_product
     for j, lead_time in enumerate(arrays.lead_time):

@@ -1,4 +1,4 @@
-"""The procedure of `orders`, run over the past beside two plainer ones."""
+"""`backtest`, which runs the procedure of `orders` over past sales and compares it with simpler policies."""
 
 from stocktree._support import checks as check
 from stocktree.errors import InputError
@@ -18,12 +18,13 @@ _COVER = {"day": 7, "week": 2, "month": 1, None: 2}
 @with_notices
 @takes_settings(BacktestSettings)
 def backtest(settings: BacktestSettings) -> Backtest:
-    """Run `orders` over the last periods of a history, each time with no sight of what followed.
+    """Run `orders` for each of the last periods of a history, using only the sales that were known at the time.
 
-    Beside it run the static plan, made once from the periods before, and a rule of periods of cover. Costs are
-    those of holding, shortages and setups. Purchases are left out, since all three buy what is sold.
+    Two baselines face the same sales: a static plan, made once from the earlier periods, and a rule that keeps some
+    periods of cover. The costs are those of holding, shortages and setups. The price of the goods is left out, since
+    all three policies buy what is sold.
 
-    Those two know no lanes. With `lanes` or a `budget`, the one rival is "padded": it plans each item alone, and brings
+    Those two know no lanes. With `lanes` or a `budget`, the one baseline is "padded": it plans each item alone, and brings
     an order within the terms by days of cover. Both policies then pay for their orders and trucks.
 
     An item that is now discontinued is tested as if it were not, and a replaced item as a part of its successor.

@@ -1,4 +1,4 @@
-"""What `backtest` answers."""
+"""`Backtest`, the result of `backtest`, with its tables and its printed form."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -19,18 +19,25 @@ _TEST_COLUMNS = (
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Backtest(ByItem):
-    """What `backtest` found. Print it, or pass it to `write_report`.
+    """The result of `backtest`. Print it, or pass it to `write_report`.
 
-    A row has `item` if there are several, `name`, and a `policy`: "orders", "static" or "cover". With lanes or a
-    budget it is "orders" or "padded", and a node bears a part of its lane's costs by its quantities. `cost` and
-    `mean_stock` are a period's. A store's `service_level` and `fill_rate` are over its `periods` and its `demand`,
-    and `missed` says whether it fell short of its `target` by more than chance. Under "orders", `forecast_error` and
-    `forecast_bias` are the absolute and the signed errors a period ahead, as shares of the demand. `naive_error` and
-    `naive_bias` are those of repeating the last period, or for days the last week. `error` and `notes` are the item's.
+    The table has a row for each item, policy and node.
+
+    - `item` (if there are several) and `name` identify the node.
+    - `policy` is "orders", "static" or "cover". With lanes or a budget it is "orders" or "padded".
+    - `cost` and `mean_stock` are averages per period. A lane's costs are shared among its nodes by quantity.
+    - `service_level` is the share of a store's `periods` without a shortage, and `fill_rate` is the share of its
+    `demand` that was met from stock.
+    - `missed` says whether the store fell short of its `target` by more than chance explains.
+    - `forecast_error` and `forecast_bias` are the absolute and the signed errors of the forecast one period ahead, as
+    shares of the demand. Only the policy "orders" has them.
+    - `naive_error` and `naive_bias` are the same figures for a forecast that repeats the last period, or with daily
+    sales the same day of the last week.
+    - `error` and `notes` hold the item's error and the messages of its notices.
 
     Attributes:
-        periods: How many were tested.
-        cover: The periods of safety stock under the rule of cover.
+        periods: The number of periods that were tested.
+        cover: The safety stock of the policy "cover", in periods of sales.
 
     Example:
         >>> folder = st.example_path("tutorial")
@@ -49,17 +56,17 @@ class Backtest(ByItem):
         return self._run.rows(_TEST_COLUMNS)
 
     def to_frame(self) -> pd.DataFrame:
-        """A row for each item, policy and node."""
+        """Return the table, with a row for each item, policy and node."""
         return pd.DataFrame(self.rows)
 
     def summary(self) -> pd.DataFrame:
-        """A row for each policy: its cost a period, service, fill rate and stock, over all items and nodes."""
+        """Return a row for each policy, with its cost per period, service level, fill rate and stock over all nodes."""
         return pd.DataFrame([{"policy": policy, **figures} for policy, figures in policy_totals(self.rows).items()])
 
     def decisions(self) -> pd.DataFrame:
-        """A row for each item, period and node: the stock that the policy "orders" found, and what it sent.
+        """Return a row for each item, period and node, with the stock that the policy "orders" saw and what it sent.
 
-        With a `transfer_cost` it also has the transfers, as in `Orders`.
+        With a `transfer_cost` the rows also have the transfer columns of `Orders`.
         """
         calendar, rows = self._run.calendar, []
         for item, outcome in self._run.outcomes.items():
@@ -73,7 +80,7 @@ class Backtest(ByItem):
         return pd.DataFrame(rows)
 
     def to_dict(self) -> dict[str, Any]:
-        """The totals and the table, as strict JSON holds them."""
+        """Return the totals and the table as a dictionary that can be written as strict JSON."""
         rows = self.rows
         return {"format": 1, "periods": self.periods, "cover": self.cover, "totals": policy_totals(rows), "rows": rows}
 
@@ -101,7 +108,7 @@ class Backtest(ByItem):
 
 
 def accuracy_of(rows: Sequence[Mapping[str, Any]]) -> str:
-    """A sentence on the forecast's errors over all stores. It is empty if nothing was sold."""
+    """Return two sentences that compare the forecast's errors with a naive forecast's, or "" if nothing was sold."""
     scored = [row for row in rows if row["forecast_error"] is not None]
     if not scored:
         return ""
@@ -114,6 +121,7 @@ def accuracy_of(rows: Sequence[Mapping[str, Any]]) -> str:
 
 
 def _store_cells(row: Mapping[str, Any]) -> list[str]:
+    """Return the cells of a store's printed row: its name, target, service level, fill rate and mean stock."""
     name = f"{row['item']} at {row['name']}" if "item" in row else row["name"]
     return [
         name,
@@ -123,6 +131,7 @@ def _store_cells(row: Mapping[str, Any]) -> list[str]:
 
 
 def policy_title(test: Backtest, policy: str) -> str:
+    """Return the title under which a policy is shown, such as "7 days of cover"."""
     word = test._run.calendar.length or "period"
     cover = f"{test.cover:g} {word}{'' if test.cover == 1 else 's'} of cover"
     return {"orders": "stocktree orders", "static": "Static plan", "cover": cover, "padded": "Each item alone, padded"}[
@@ -131,6 +140,7 @@ def policy_title(test: Backtest, policy: str) -> str:
 
 
 def total_cells(total: Mapping[str, Any]) -> list[str]:
+    """Return a policy's total cost, service level, fill rate and mean stock, formatted as table cells."""
     return [
         money(total["cost"]),
         percent(total["service_level"]),
@@ -140,6 +150,11 @@ def total_cells(total: Mapping[str, Any]) -> list[str]:
 
 
 def policy_totals(rows: Sequence[Mapping[str, Any]]) -> dict[str, dict[str, float | None]]:
+    """Return each policy's cost, service level, fill rate and mean stock over all rows without an error.
+
+    Costs and stocks are summed. Service levels are weighted by periods, and fill rates by demand.
+    """
+
     def weighted(some: list[Mapping[str, Any]], figure: str, weight: str) -> float | None:
         total = sum(row[weight] for row in some)
         return sum(row[figure] * row[weight] for row in some if row[weight]) / total if total else None

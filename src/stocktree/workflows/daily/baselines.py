@@ -1,6 +1,6 @@
-"""The two plainer policies of a backtest: a static plan, and a rule of periods of cover.
+"""The two baseline policies of a backtest: a static plan, and a rule that keeps some periods of cover.
 
-Neither looks at other items, so each item's are played from start to end in one job.
+Neither depends on other items, so each item's baselines are played from start to end in one job.
 """
 
 from dataclasses import replace
@@ -22,42 +22,45 @@ from stocktree.policy.plan.plan import Plan, solution_of
 from stocktree.policy.plan.solution import Solution
 from stocktree.solvers.planning.solve import plan_to_act_on
 from stocktree.workflows.daily.accounts import BacktestAccounts, Conditions
-from stocktree.workflows.daily.scores import scored
-from stocktree.workflows.stages.outlook import reviews_from_today
+from stocktree.workflows.daily.scores import score_policy
+from stocktree.workflows.stages.future_demand import reviews_from_today
 from stocktree.workflows.stages.plan import TodaysPlan, customers_demand
 
 _RECENT = {"day": 28, "week": 8, "month": 6, None: 8}
-"""The periods whose mean the rule of cover takes for the usual demand."""
+"""The number of recent periods whose mean the cover rule takes as the usual demand."""
 
 
 class TestedItem(NamedTuple):
-    """What is tested of an item."""
+    """One tree of an item in a backtest, with its sales."""
 
     spec: NetworkSpec
     sales: Sales
-    """All of them."""
+    """The sales of the whole history."""
     before: Sales
-    """As they were known before the first period that is tested."""
+    """The sales as they were known before the first tested period."""
     usual: list[dict[str, float]]
-    """By store, as it was known before each period that is tested."""
+    """For each tested period, the mean of each store's recent sales before it."""
 
     @property
     def first(self) -> int:
+        """The first tested period of the history, counted from 0."""
         return len(self.before.values)
 
 
 def usual_demand(sales: Sales) -> dict[str, float]:
+    """Return each store's mean sales per period over the last few weeks or months, ignoring unknown figures."""
     recent = sales.values[-_RECENT[sales.calendar.length] :]
     means = np.nansum(recent, axis=0) / np.maximum((~np.isnan(recent)).sum(axis=0), 1)
     return dict(zip(sales.stores, means.tolist(), strict=True))
 
 
-def play_rivals(
+def play_baselines(
     item: TestedItem, first: TodaysPlan, cover: float | None, seed: int
 ) -> tuple[Conditions, list[dict[str, Any]]]:
-    """The conditions that every policy meets, and the rivals' rows. `first` is the first plan of `orders`.
+    """Play the static plan and the cover rule over the whole test. Return the shared conditions and their result rows.
 
-    Without a `cover`, they are not played.
+    `first` is the plan of `orders` for the first tested period. If `cover` is None, no baseline is played and there are
+    no rows.
     """
     static = solution_of(_static_plan(item.spec, item.before, first.plan.network, seed))
     arrays = _tested_arrays(item.spec, static.arrays.network, item.first, len(item.usual))
@@ -78,11 +81,11 @@ def play_rivals(
         _set_levels(cover_policy, _cover_levels(arrays, demand, cover))
         by_static.play(*by_static.decided_by(static_policy))
         by_cover.play(*by_cover.decided_by(cover_policy))
-    return conditions, scored("static", by_static, item.spec) + scored("cover", by_cover, item.spec)
+    return conditions, score_policy("static", by_static, item.spec) + score_policy("cover", by_cover, item.spec)
 
 
 def _tested_arrays(spec: NetworkSpec, static: Network, first: int, periods: int) -> NetworkArrays:
-    """With a row for each tested period, which has that date's limits and costs."""
+    """Return the static plan's network arrays with a row for each tested period, holding that date's limits and costs."""
     dating, stated = spec.dating or Dating(), {node.name: node for node in spec.nodes}
     nodes = []
     for node in static:
@@ -92,13 +95,17 @@ def _tested_arrays(spec: NetworkSpec, static: Network, first: int, periods: int)
 
 
 def _by_node(arrays: NetworkArrays, sales: Sales) -> Array:
+    """Return the sales by [period, node number], with NaN for nodes that have no sales."""
     values = np.full((len(sales.values), arrays.size), np.nan)
     values[:, [arrays.index[store] for store in sales.stores]] = sales.values
     return values
 
 
 def _static_plan(spec: NetworkSpec, sales: Sales, forecast: Network, seed: int) -> Plan:
-    """The plan that needs no simulation, from the history before the test. An unopened store sells nothing."""
+    """Return a long-run plan from the sales before the test, without tuning by simulation.
+
+    `forecast` is the first network of `orders`. A store that has demand there but no sales yet is given zero demand.
+    """
     expected = forecast.joint_demand.nodes if forecast.joint_demand else ()
     unopened = [
         node.name for node in forecast if (node.demand or node.name in expected) and node.name not in sales.stores
@@ -117,20 +124,25 @@ def _static_plan(spec: NetworkSpec, sales: Sales, forecast: Network, seed: int) 
 
 
 def _has_bottleneck(network: Network) -> bool:
+    """Return whether some node's shipment limit or capacity is too small for its mean demand."""
     if all(node.max_shipment is None and node.capacity is None for node in network):
         return False
     return any(bottlenecks(rough_arrays(network)))
 
 
 def _cover_levels(arrays: NetworkArrays, usual: NodeArray, cover: float) -> NodeArray:
-    """A node holds the demand of its lead time and its wait for an order day, and a store `cover` + 1 periods more."""
+    """Return each node's echelon level under the cover rule, in real quantities.
+
+    Every node holds the `usual` demand over its lead time and its wait for an order day. A store holds `cover` + 1
+    periods of demand more.
+    """
     waits = np.array(arrays.supply.delay) + arrays.days_between_orders - 1
     local = waits * arrays.supply.echelon_totals(usual) + (1 + cover) * usual
     return arrays.supply.echelon_totals(np.ceil(local / arrays.unit - 1e-9) * arrays.unit)
 
 
 def _cover_policy(solution: Solution) -> CompiledPolicy:
-    """A short supplier shares in proportion to the requests."""
+    """Return a base-stock policy whose levels `_set_levels` fills in, with rationing in proportion to the requests."""
     policy = solution.policy
     level = np.zeros(policy.level.shape)
     plain = replace(
@@ -140,7 +152,7 @@ def _cover_policy(solution: Solution) -> CompiledPolicy:
 
 
 def _set_levels(compiled_policy: CompiledPolicy, levels: NodeArray) -> None:
-    """Below its level a node orders up to it, rounded up to whole packs."""
+    """Overwrite the policy's levels, so that a node below its level orders up to it, rounded up to whole packs."""
     arrays, table = compiled_policy.arrays, compiled_policy.policy_arrays.levels
     reorder = np.broadcast_to(np.rint(levels / arrays.unit) - 1, table.shape)
     level = reorder + np.ceil(arrays.ordering.pack / arrays.supply.per_product)

@@ -1,4 +1,4 @@
-"""Today's shipments and purchases for every item, each with its reasons."""
+"""`orders`, which works out today's shipments and purchases for every item."""
 
 from collections.abc import Mapping
 from functools import partial
@@ -9,9 +9,9 @@ from stocktree.io.tables.unread import checking_named_columns
 from stocktree.notices import with_notices
 from stocktree.workflows.daily.orders_result import Orders, purchase_orders
 from stocktree.workflows.daily.purchases import warn_below_minimums
-from stocktree.workflows.daily.reasons import explained
+from stocktree.workflows.daily.reasons import explain_decisions
 from stocktree.workflows.daily.run import ItemResult, finished_run
-from stocktree.workflows.daily.successors import by_member
+from stocktree.workflows.daily.successors import split_by_item
 from stocktree.workflows.declarations import takes_settings
 from stocktree.workflows.settings import OrdersSettings
 from stocktree.workflows.stages.decide import Decided, decide_items
@@ -24,7 +24,7 @@ from stocktree.workflows.stages.stocked import StockedCatalogue
 @with_notices
 @takes_settings(OrdersSettings)
 def orders(settings: OrdersSettings) -> Orders:
-    """What to ship to each node and buy from outside today.
+    """Work out what to ship to each node today, and what to buy from outside.
 
     Each store's sales are forecast, and the forecast's own past errors give the safety stock. `backtest` shows
     what this would have achieved.
@@ -52,7 +52,9 @@ def orders(settings: OrdersSettings) -> Orders:
     families, loading = dict[str | None, Outcome](), None
     with catalogue.workers() as pool:
         stocked = dict(pool.map_here(catalogue.stocked_item, catalogue.named()))
-        read = ((name, own._replace(value=own.value and own.value.item)) for name, own in stocked.items())
+        read = (
+            (name, outcome._replace(value=outcome.value and outcome.value.item)) for name, outcome in stocked.items()
+        )
         plans = plan_for_today(forecast_items(read, pool), settings, catalogue.sharing, pool)
         decisions = decide_items(
             plans, lambda name, tree: stocked[name].value.arguments(tree), pool, catalogue.room.place
@@ -72,7 +74,7 @@ def orders(settings: OrdersSettings) -> Orders:
     for name in asked_for:
         planned_as = name and catalogue.assortment.succession.planned_as(name)
         family = families[planned_as]
-        if name != planned_as and len(asked_for) > 1:  # the notices are given once, with the successor
+        if name != planned_as and len(asked_for) > 1:  # The notices are listed once, under the successor.
             family = family._replace(notices=())
         outcomes[name] = family._replace(value=family.value and family.value[name])
     run = finished_run(catalogue, outcomes)
@@ -84,5 +86,6 @@ def orders(settings: OrdersSettings) -> Orders:
 def _explained(
     catalogue: StockedCatalogue, stocked: Mapping[str | None, Outcome], named: tuple[str | None, list[Decided]]
 ) -> dict[str | None, ItemResult]:
+    """Return the result rows of one planned item, and separate ones for each item that it replaces, by item name."""
     name, trees = named
-    return by_member(name, explained(trees, stocked[name].value, catalogue.today), stocked[name].value)
+    return split_by_item(name, explain_decisions(trees, stocked[name].value, catalogue.today), stocked[name].value)

@@ -1,4 +1,4 @@
-"""What `orders` answers."""
+"""`Orders`, the result of `orders`, with its tables and its printed form."""
 
 import datetime
 import math
@@ -30,7 +30,7 @@ ORDER_COLUMNS = (
     *("limited_by", "unusable", "expiring", "overstock", "may_be_sold_out", "from_events"),
 )
 _NOTABLE_EVENTS = 0.05
-"""Of the forecast."""
+"""The effect of events is pointed out if it exceeds this share of the forecast."""
 _LANES_WORDS = {"added": "raised to fill the order", "cut": "cut to fit the order", "waits": "waits for the next order"}
 _MOST_SUGGESTED = 10
 TRANSFERS_NOTE = "These transfers are part of the receivers' quantities, so their suppliers send only the rest."
@@ -45,27 +45,36 @@ SOLD_OUT_ADVICE = (
 class Orders(ByItem):
     """Today's orders, from `orders`. Print them, or pass them to `write_report`.
 
-    A row has `item` if there are several, `name`, `supplier`, and the `quantity` to send, or at the root to buy.
-    Its reasons count the node together with all below it: `forecast` is the demand until the next order can reach
-    the customers, `safety_stock` what is kept beyond that, `level` the two together with any lot, `position` what
-    is there or on its way, and `requested` the difference as the node's ordering rule rounds it.
-    `from_events` is the part of the forecast that events add, or take away.
-    `supplier_short` says whether the supplier could not send that much.
-    `runs_out_in` is the period, with today as 1, in which a store is expected to have no stock
-    left although today's shipment is made. `held_up_by` is the component that an assembly lacks, and `order_day`
-    whether the node may order today. `surplus` is what the node holds beyond its needs, which its supplier does not
-    count as cover. `limited_by` says why no more is sent: "discontinued", "replaced by ...", "max order 0" or
-    "max stock". `unusable` is the node's blocked and expired stock, and `expiring` what is forecast to expire unsold.
-    `overstock` is what a tree holds above its level, once that is as much again. `may_be_sold_out` marks a store that
-    has no stock and whose sales have stopped. `error` and `notes` are the item's.
-    With lanes, `on_lane` is "needed" until the lane's next order, "added" to fill it, "cut" to fit it, or "waits".
-    With a `transfer_cost`, `transfer_in` is the part of `quantity` that siblings give, `transfer_from` says who,
-    and `transfer_out` is what the node gives them.
+    The table has a row for each item and node. Its `forecast`, `safety_stock`, `level` and `position` are echelon
+    figures: they count the node together with every node that it supplies.
+
+    - `item` (if there are several), `name` and `supplier` identify the row.
+    - `quantity` is what to send to the node today, or at the root what to buy.
+    - `forecast` is the demand until the next order can reach the customers. `from_events` is the part of it that events
+    add or take away.
+    - `safety_stock` is the stock that is kept beyond the forecast.
+    - `level` is the order-up-to level: the forecast, the safety stock and any lot size together.
+    - `position` is the stock on hand and on its way.
+    - `requested` is the level less the position, rounded by the node's ordering rules.
+    - `supplier_short` says whether the supplier could not send what was requested.
+    - `runs_out_in` is the period, with today as 1, in which a store is expected to run out despite today's shipment.
+    - `held_up_by` is the component that an assembly lacks.
+    - `order_day` says whether the node may order today.
+    - `surplus` is stock beyond the node's needs, which its supplier does not count as cover for other nodes.
+    - `limited_by` says why no more is sent: "discontinued", "replaced by ...", "max order 0" or "max stock".
+    - `unusable` is blocked and expired stock, and `expiring` is stock that is forecast to expire unsold.
+    - `overstock` is what a tree holds above its level, if it holds more than twice the level.
+    - `may_be_sold_out` marks a store that has no stock and whose sales have stopped.
+    - `error` and `notes` hold the item's error and the messages of its notices.
+    - With lanes, `on_lane` is "needed" (before the lane's next order), "added" (to fill the order), "cut" (to fit it)
+    or "waits".
+    - With a `transfer_cost`, `transfer_in` is the part of `quantity` that sibling nodes send, `transfer_from` names
+    them, and `transfer_out` is what this node sends to its siblings.
 
     Attributes:
         date_reason: Why this period was planned, such as "by the stock's date".
         loads: Each lane's order, with its value, its trucks, and what another truck or more budget would save.
-        loads_are_optimal: Whether HiGHS has proved them the best for the items' cost curves, within `time_limit`.
+        loads_are_optimal: Whether HiGHS has proved the loads optimal for the items' cost curves, within `time_limit`.
 
     Example:
         >>> folder = st.example_path("tutorial")
@@ -94,11 +103,11 @@ class Orders(ByItem):
         return [row | {key: row.get(key, value) for key, value in usual.items()} | dated for row in rows]
 
     def to_frame(self) -> pd.DataFrame:
-        """A row for each item and node."""
+        """Return the table, with a row for each item and node."""
         return pd.DataFrame(self.rows)
 
     def purchases(self) -> pd.DataFrame:
-        """What to buy, by vendor.
+        """Return a table of what to buy, sorted by vendor.
 
         A row has `vendor`, `item`, `vendor_item`, `description`, the `name` of the node that buys, `quantity`, `packs`
         of `pack_size`, the `unit_cost` after any price break, `value`, `order_date` and `due_date`. What is not known
@@ -108,18 +117,19 @@ class Orders(ByItem):
         return as_frame(purchase_orders(self._run))
 
     def transfers(self) -> pd.DataFrame:
-        """What nodes with a `transfer_cost` give today.
+        """Return a table of the stock that nodes with a `transfer_cost` send to their siblings today.
 
-        A row has `item` if there are several, `sender`, `receiver` and `quantity`. That is part of the receiver's
-        `quantity` in `to_frame`, so its supplier sends only the rest.
+        A row has `item` if there are several, `giver`, `receiver` and `quantity`. The quantity is part of the
+        receiver's `quantity` in `to_frame`, so its supplier sends only the rest.
         """
         return moves_frame(self._run, planned_lines(self._run))
 
     def suggested_transfers(self) -> pd.DataFrame:
-        """The surpluses most worth moving from nodes without a `transfer_cost`. The orders do not count on them.
+        """Return a table of the surpluses that are most worth moving from nodes without a `transfer_cost`.
 
-        The columns are those of `transfers`, and `saving`: the holding of these units until the giver would have sold
-        them, for at most a year, and the receiver's shortage in one period. The cost of the move is not taken off.
+        The orders do not assume that these moves are made. The columns are those of `transfers`, and `saving`. The
+        saving is the cost of holding the units until the giver would have sold them (for at most a year), plus the
+        receiver's shortage cost in one period. The cost of the move is not subtracted.
         """
         return moves_frame(self._run, suggested_lines(self._run), "saving")
 
@@ -137,7 +147,7 @@ class Orders(ByItem):
         write_purchases(purchase_orders(self._run), errors, path)
 
     def to_dict(self) -> dict[str, Any]:
-        """The table as strict JSON holds it, with "none" and "all" for those levels."""
+        """Return the orders, purchases, loads and transfers for strict JSON. Infinite levels become "none" or "all"."""
         rows = [{k: level_word(v) if isinstance(v, float) else v for k, v in row.items()} for row in self.rows]
         when = {
             "date": self.date and str(self.date),
@@ -199,15 +209,18 @@ class Orders(ByItem):
 
 
 def _transfers_text(note: str, lines: list[dict[str, Any]], most: int) -> list[str]:
+    """Return the paragraphs that print a note and the first `most` transfers, or none if there are no transfers."""
     more = [f"Shown: {most} of {len(lines):,}. --json and --report give all."] if len(lines) > most else []
     return [note, text_table(*moves_table(lines[:most])), *more] if lines else []
 
 
 def purchase_orders(run: Run) -> list[PurchaseOrder]:
+    """Return the purchase lines of all items, grouped into one order for each vendor."""
     return by_vendor(line for outcome in run.outcomes.values() if outcome.value for line in outcome.value.purchases)
 
 
 def vendor_cells(order: PurchaseOrder) -> list[str]:
+    """Return the cells of a vendor's row in the summary: its name, number of lines, value and remark."""
     return [
         order.vendor or NO_VENDOR,
         f"{len(order.lines):,}",
@@ -217,11 +230,12 @@ def vendor_cells(order: PurchaseOrder) -> list[str]:
 
 
 def may_order(row: Mapping[str, Any]) -> bool:
-    """A maximum of 0 closes every day, which is no matter of order days."""
+    """Return whether today is an order day for the row's node. A node whose maximum order is 0 counts as having one."""
     return bool(row["order_day"] or row["limited_by"] == "max order 0")
 
 
 def warning_of(row: Mapping[str, Any], calendar: Calendar) -> str:
+    """Return the text of a row's "Watch" column, which lists what needs the planner's attention, or "" if nothing does."""
     warnings = [row["limited_by"]] if row["limited_by"] else []
     if row.get("on_lane") in _LANES_WORDS:
         warnings.append(_LANES_WORDS[row["on_lane"]])

@@ -1,4 +1,4 @@
-"""What is bought today, as purchase orders by vendor."""
+"""Today's purchases, grouped into a purchase order for each vendor and written to a file."""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -15,7 +15,7 @@ from stocktree.io.tables.writing import require_table_ending, write_sheets, writ
 from stocktree.model.node import Node, lead_time_chances
 from stocktree.model.sharing import NO_VENDOR
 from stocktree.model.timeline import date_after
-from stocktree.notices import warn
+from stocktree.notices import notify
 from stocktree.workflows.stages.decide import Decided
 from stocktree.workflows.stages.stocked import StockedItem
 
@@ -27,39 +27,48 @@ LANE_COLUMNS = ("on_lane", "trucks", "fill", "truck_saving", "budget_saving")
 
 
 class PurchaseOrder(NamedTuple):
+    """The lines to be bought from one vendor today. `vendor` is "" for lines without a vendor."""
+
     vendor: str
     lines: list[Mapping[str, Any]]
 
     @property
     def value(self) -> float:
-        """Of the lines that have a price."""
+        """The total value of the lines that have a price."""
         return round(float(sum(line["value"] or 0.0 for line in self.lines)), 2)
 
     @property
     def remark(self) -> str:
+        """A short remark on missing prices, a missed minimum and the trucks used, or "" if there is nothing to say."""
         loads = dict.fromkeys(line["load"] for line in self.lines if "load" in line)
         trucks = [trucks_of(load) + f" to {load.to}" * (len(loads) > 1) for load in loads if load.trucks]
         return "; ".join(filter(None, [self._doubt, *trucks]))
 
     @property
     def _doubt(self) -> str:
+        """A few words if some lines have no price or the order is below the vendor's minimum, and otherwise ""."""
         if unpriced := sum(line["value"] is None for line in self.lines):
             return "no prices" if unpriced == len(self.lines) else f"{unpriced:,} without a price"
         return f"below the minimum of {money(self.minimum)}" if self.is_below_minimum else ""
 
     @property
     def is_below_minimum(self) -> bool:
+        """Whether every line has a price and the order is worth less than the vendor's minimum."""
         return self.value < self.minimum and all(line["value"] is not None for line in self.lines)
 
     @property
     def minimum(self) -> float:
+        """The vendor's minimum order value, which is the largest that any of the order's items states."""
         return float(max(line["min_value"] or 0.0 for line in self.lines))
 
 
 def purchase_lines(decided: Decided, stocked: StockedItem, today: Today) -> list[dict[str, Any]]:
-    """One for each node of the tree that buys something."""
+    """Return a purchase line for each node of the tree that buys from outside today.
+
+    The due date is today plus the mean lead time, rounded up to whole periods.
+    """
     lines, entry, length = [], stocked.entry, today.calendar.length
-    is_part = decided.planned.solution.arrays.supply.product > 0  # of an assembly, only parts are bought
+    is_part = decided.planned.solution.arrays.supply.product > 0  # An assembly buys parts, not the item itself.
     for name, quantity in decided.decision.shipments.items():
         if name in stocked.buyers and quantity:
             node = stocked.buyers[name]
@@ -89,13 +98,13 @@ def purchase_lines(decided: Decided, stocked: StockedItem, today: Today) -> list
 
 
 def price_of(node: Node, quantity: float) -> float | None:
-    """Today's, for each unit of an order of that size. None if no price is known."""
+    """Return today's unit price for an order of that quantity, after any price break, or None if no price is known."""
     prices = [float(np.ravel(node.unit_cost)[0]), *(price for least, price in node.price_breaks if quantity >= least)]
     return prices[-1] or None
 
 
 def by_vendor(lines: Iterable[Mapping[str, Any]]) -> list[PurchaseOrder]:
-    """In the order of the alphabet, with the lines that have no vendor last."""
+    """Group purchase lines into orders, sorted by the vendor's name. The lines without a vendor come last."""
     grouped: dict[str, list[Mapping[str, Any]]] = {}
     for line in lines:
         grouped.setdefault(line["vendor"], []).append(line)
@@ -105,21 +114,26 @@ def by_vendor(lines: Iterable[Mapping[str, Any]]) -> list[PurchaseOrder]:
 
 
 def warn_below_minimums(orders: Sequence[PurchaseOrder]) -> None:
+    """Issue a notice for each order that is worth less than its vendor's minimum."""
     for order in orders:
         if order.is_below_minimum:
-            warn(
+            notify(
+                "order-below-minimum",
                 f"the order to {order.vendor or NO_VENDOR!r} is worth {money(order.value)}, which is below the "
                 f"minimum of {money(order.minimum)}. "
-                "It has not been raised: give that minimum in --lanes, add to it, or hold it back."
+                "It has not been raised: give that minimum in --lanes, add to it, or hold it back.",
+                "question",
             )
 
 
 def columns_of(orders: Sequence[PurchaseOrder]) -> list[str]:
+    """Return the columns of the purchases table, which include the lane columns if any line travels on a lane."""
     is_on_lanes = any("load" in line for order in orders for line in order.lines)
     return [*COLUMNS, *LANE_COLUMNS] if is_on_lanes else list(COLUMNS)
 
 
 def as_frame(orders: Sequence[PurchaseOrder]) -> pd.DataFrame:
+    """Return the lines of all the orders as one table."""
     return pd.DataFrame([line for order in orders for line in order.lines], columns=columns_of(orders))
 
 
@@ -127,7 +141,10 @@ _TITLES = {"name": "Deliver to", "vendor_item": "Vendor's item"}
 
 
 def write_purchases(orders: Sequence[PurchaseOrder], errors: Mapping[str | None, str], path: PathLike) -> None:
-    """A workbook has a sheet for each vendor, and one for the items that failed. Any other file is one table."""
+    """Write the purchase orders to a file whose ending gives the format.
+
+    A workbook has a sheet for each vendor, and one for the failed items in `errors`. Any other file is one table.
+    """
     if require_table_ending(path) != ".xlsx":
         return write_table(as_frame(orders), path)
     sheets = [(order.vendor or NO_VENDOR, _sheet(order)) for order in orders] or [("Nothing to buy", as_frame([]))]
@@ -137,7 +154,7 @@ def write_purchases(orders: Sequence[PurchaseOrder], errors: Mapping[str | None,
 
 
 def _sheet(order: PurchaseOrder) -> pd.DataFrame:
-    """Without the columns that are empty or are not for the vendor, and with a total."""
+    """Return a vendor's sheet, with readable headers and a total, and without empty columns or lane columns."""
     frame = as_frame([order]).drop(columns=list(LANE_COLUMNS), errors="ignore")
     frame = frame[[column for column in frame if frame[column].replace("", None).notna().any()]]
     if "value" in frame:

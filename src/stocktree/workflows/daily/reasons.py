@@ -1,4 +1,4 @@
-"""The last stage of `orders`: an item's decision as rows that give its reasons, and as the lines of a chart."""
+"""The last stage of `orders`: turns an item's decisions into rows that give the reasons, and into a chart."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -15,7 +15,7 @@ from stocktree.model.network_arrays import NetworkArrays
 from stocktree.model.node import Node
 from stocktree.model.transfers import transfer_columns
 from stocktree.model.units import whole_units
-from stocktree.notices import quietly, warn
+from stocktree.notices import notify, quietly
 from stocktree.policy.plan.solution import Solution
 from stocktree.workflows.daily.purchases import purchase_lines
 from stocktree.workflows.daily.run import Chart, ItemResult
@@ -24,26 +24,28 @@ from stocktree.workflows.stages.decide import Decided
 from stocktree.workflows.stages.stocked import StockedItem
 
 _CHARTED = 60
-"""Past periods that a report draws."""
+"""The number of past periods that a report draws."""
 _OVERSTOCKED = 2
-"""Times its level, from which a tree holds too much."""
+"""A tree is overstocked if its position is more than this multiple of its level."""
 
 
-def explained(trees: list[Decided], stocked: StockedItem, today: Today) -> ItemResult:
+def explain_decisions(trees: list[Decided], stocked: StockedItem, today: Today) -> ItemResult:
+    """Return an item's result from the decisions of its trees: its rows, chart, purchase lines and transfers."""
     assert stocked.item.sales is not None
     rows, charts, purchases, suggested = [], [], [], []
     for decided in trees:
-        own, chart = _explained_tree(decided, stocked.item.sales.among(decided.planned.solution.arrays.index))
-        _add_concerns(own, decided, stocked)
-        rows += own
+        tree_rows, chart = _explained_tree(decided, stocked.item.sales.among(decided.planned.solution.arrays.index))
+        _add_concerns(tree_rows, decided, stocked)
+        rows += tree_rows
         charts.append(chart)
         purchases += purchase_lines(decided, stocked, today)
-        suggested += suggested_moves(decided, own)
+        suggested += suggested_moves(decided, tree_rows)
     moves = [move for decided in trees for move in decided.decision.transfers]
     return ItemResult(rows, Chart.total(charts), purchases=purchases, transfers=moves, suggested=suggested)
 
 
 def _add_concerns(rows: list[dict[str, Any]], decided: Decided, stocked: StockedItem) -> None:
+    """Add to one tree's rows, in place, the columns on limits, expiry, overstock, lanes, transfers and sell-outs."""
     expiring = stocked.usable(decided.planned)[1]
     for row, node in zip(rows, decided.planned.solution.arrays.nodes, strict=True):
         position, needed = stocked.positions[node.name], max(row["level"], row["forecast"])
@@ -57,10 +59,13 @@ def _add_concerns(rows: list[dict[str, Any]], decided: Decided, stocked: Stocked
             row |= transfer_columns(decided.decision.transfers, node.name)
         row["may_be_sold_out"] = node.name in stocked.may_be_sold_out
     for name, quantity in expiring.items():
-        warn(f"{quantity:g} at {name!r} are forecast to expire unsold.")
+        notify("stock-expiring", f"{quantity:g} at {name!r} are forecast to expire unsold.")
 
 
 def _limit(node: Node, position: Position, stocked: StockedItem, level: float) -> str:
+    """Return why the node gets no more stock ("discontinued", "max order 0" or "max stock"), or "" if nothing limits
+    it.
+    """
     if node.name in stocked.run_out.not_bought | stocked.run_out.not_sent:
         return "discontinued"
     if position.limits.get("max_shipment", node.max_shipment) == 0:
@@ -71,6 +76,7 @@ def _limit(node: Node, position: Position, stocked: StockedItem, level: float) -
 
 
 def _explained_tree(decided: Decided, sales: Sales) -> tuple[list[dict[str, Any]], Chart]:
+    """Return a row for each node of one tree, with its quantity, forecast, level and position, and the tree's chart."""
     planned, state, decision, _ = decided
     plan, solution = planned.plan, planned.solution
     arrays, supply = solution.arrays, solution.arrays.supply
@@ -83,7 +89,7 @@ def _explained_tree(decided: Decided, sales: Sales) -> tuple[list[dict[str, Any]
     forecast = _covered_demand(solution, means, arrival) * supply.per_product
     ordering = arrays.ordering.most[0] > 0
     on_hand = np.array([state["on_hand"][name] for name in arrays.names])
-    with quietly():  # the decision has given its notices
+    with quietly():  # The decision has already issued these notices.
         position = echelon_positions(arrays, whole_units(on_hand, arrays.unit), state.get("in_transit")) * arrays.unit
     projected = _projected_stock(solution, state, decision, means)
     rows = []
@@ -121,16 +127,23 @@ def _explained_tree(decided: Decided, sales: Sales) -> tuple[list[dict[str, Any]
 
 
 def _is_short(rationing: Rationing, name: str) -> bool:
-    """Whether the node gets less than it could use, because too little is there. "All" is never met in full."""
+    """Return whether the named node gets less than it requested because its supplier has too little stock.
+
+    A shortfall that costs nothing does not count, since a request for all available stock is never met in full.
+    """
     enough = sum(rationing.requested.values()) <= sum(rationing.shipments.values()) + rationing.kept
     return not enough and rationing.shipments[name] < rationing.requested[name] and rationing.cost > 1e-9
 
 
 def _covered_demand(solution: Solution, means: Array, arrival: NodeArray) -> NodeArray:
-    """The forecast at and below each node, up to the period in which goods sent to it today reach each store."""
+    """Return, for each node, the mean demand at and below it that today's order has to cover.
+
+    That is each store's demand until goods from the node's next order reach the store. `means` is by [period from
+    today, node], and `arrival` is the total lead time from outside to each node.
+    """
     arrays, so_far = solution.arrays, means.cumsum(axis=0)
     covered, early = np.zeros(arrays.size), np.zeros(arrays.size)
-    for j, chances in arrays.random_lead_times.items():  # `arrival` counts the longest lead times
+    for j, chances in arrays.random_lead_times.items():  # `arrival` uses the longest lead times.
         early[j] = arrays.lead_time[j] - np.arange(len(chances)) @ chances
     for store in np.flatnonzero(arrays.has_customers).tolist():
         sooner = 0.0
@@ -142,13 +155,15 @@ def _covered_demand(solution: Solution, means: Array, arrival: NodeArray) -> Nod
 
 
 def _wait_for_next(arrays: NetworkArrays, j: int) -> int:
-    """The periods beyond today before node j's next order day."""
+    """Return the number of periods without an order day at node `j` between today and its next order day."""
     later = np.flatnonzero(arrays.ordering.most[1:, j])
     return int(later[0]) if len(later) else 0
 
 
 def _projected_stock(solution: Solution, state: Mapping[str, Any], decision: Decision, means: Array) -> Array:
-    """By [period, node]: the stock at the period's end if the forecast comes true, and nothing more is sent."""
+    """Return the stock by [period, node] at each period's end, if demand equals `means` and only today's orders are
+    sent.
+    """
     arrays, change, shipments = solution.arrays, -means, decision.shipments
     for sender, _, given in decision.transfers:
         change[0, arrays.index[sender]] -= given

@@ -1,4 +1,4 @@
-"""What the stages leave for each item, from which `Orders` and `Backtest` make their tables."""
+"""The results for each item, from which `Orders` and `Backtest` build their tables."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -16,13 +16,15 @@ from stocktree.workflows.stages.catalogue import DailyCatalogue
 
 
 class Chart(NamedTuple):
+    """The lines of an item's chart in the report, each with a value for every period."""
+
     first: int
-    """The period of the history, from 0, at which the lines begin."""
+    """The period of the history at which the lines begin, counted from 0."""
     lines: Mapping[str, Array]
 
     @classmethod
     def total(cls, charts: Sequence["Chart"]) -> "Chart":
-        """Of an item's trees. Each line is as long as the shortest."""
+        """Return the sum of several trees' charts. Each line is cut to the length of the shortest of its name."""
         lines = {}
         for name in charts[0].lines:
             length = min(len(chart.lines[name]) for chart in charts)
@@ -31,17 +33,19 @@ class Chart(NamedTuple):
 
 
 class ItemResult(NamedTuple):
+    """One item's part of the result of `orders` or `backtest`."""
+
     rows: list[dict[str, Any]]
     chart: Chart
     decisions: Sequence[Mapping[str, Any]] = ()
     purchases: Sequence[dict[str, Any]] = ()
     transfers: Sequence[Transfer] = ()
     suggested: Sequence[dict[str, Any]] = ()
-    """Transfers that are not planned, each with its saving."""
+    """Transfers that are suggested but not planned, each with its saving."""
 
 
 class Run(NamedTuple):
-    """Each item's outcome, whose value is an `ItemResult`, and where it all came from."""
+    """The outcome of each item, whose value is an `ItemResult`, with the calendar and the names of the input files."""
 
     outcomes: Mapping[str | None, Outcome]
     calendar: Calendar
@@ -49,24 +53,29 @@ class Run(NamedTuple):
 
     @property
     def several(self) -> bool:
+        """Whether the run covers more than one item, so that its tables need an item column."""
         return len(self.outcomes) > 1
 
     def results(self) -> dict[str | None, ItemResult]:
-        """Of the items that have not failed."""
+        """Return the result of each item that has not failed."""
         return {item: outcome.value for item, outcome in self.outcomes.items() if outcome.value}
 
     def rows(self, columns: Sequence[str]) -> list[dict[str, Any]]:
+        """Return the rows of all items. A failed item has one row with its error, in which `columns` are None.
+
+        An item's notices go into the `notes` of its first row.
+        """
         rows = []
         for item, outcome in self.outcomes.items():
-            own = [dict.fromkeys(columns)] if outcome.error else outcome.value.rows
-            for place, row in enumerate(own):
+            item_rows = [dict.fromkeys(columns)] if outcome.error else outcome.value.rows
+            for place, row in enumerate(item_rows):
                 notes = "" if place else outcome.notes
                 rows.append(({"item": item} if self.several else {}) | row | {"error": outcome.error, "notes": notes})
         return rows
 
 
 def finished_run(catalogue: DailyCatalogue, outcomes: Mapping[str | None, Outcome]) -> Run:
-    """A single item's notices are given as warnings too."""
+    """Return the `Run` of these outcomes, and issue their notices. Only a single item's are also issued as warnings."""
     report_notices(outcomes, as_warnings=len(outcomes) == 1)
     tables = {"network": catalogue.settings.network} | catalogue.settings.tables()
     names = {setting.replace("_", " ").capitalize(): _name_of(source) for setting, source in tables.items()}
@@ -74,6 +83,7 @@ def finished_run(catalogue: DailyCatalogue, outcomes: Mapping[str | None, Outcom
 
 
 def _name_of(source: object) -> str:
+    """Return a short name for an input table: its file name, or its type if it is not a file."""
     if isinstance(source, list | tuple):
         return ", ".join(dict.fromkeys(map(_name_of, source)))
     return Path(source).name if isinstance(source, str | Path) else f"a {type(source).__name__}"
@@ -84,11 +94,13 @@ MOST_SHOWN = 60
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ByItem(Result):
+    """The base class of `Orders` and `Backtest`, which both hold a result for each item."""
+
     _run: Run
 
     @property
     def failed(self) -> int:
-        """How many items have a row with an error, and nothing else."""
+        """The number of items that failed. Each has one row, with its error."""
         return sum(bool(outcome.error) for outcome in self._run.outcomes.values())
 
     def __repr__(self) -> str:
@@ -96,4 +108,5 @@ class ByItem(Result):
 
 
 def run_of(result: ByItem) -> Run:
+    """Return the internal `Run` of a result, for use by the report and the command line."""
     return result._run

@@ -1,4 +1,4 @@
-"""An item and those that it replaces are planned as one. Here each gets its own rows, and the oldest is sent first."""
+"""Splits the joint result of an item and the items that it replaces, so that the oldest stock is sent first."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -19,8 +19,12 @@ _NOTHING: dict[str, Any] = {
 _NOTHING |= {"held_up_by": "", "surplus": 0.0, "expiring": 0.0, "overstock": 0.0, "may_be_sold_out": False}
 
 
-def by_member(name: str | None, whole: ItemResult, stocked: StockedItem) -> dict[str | None, ItemResult]:
-    """The successor's rows keep the reasons of the whole."""
+def split_by_item(name: str | None, whole: ItemResult, stocked: StockedItem) -> dict[str | None, ItemResult]:
+    """Return separate results for the item `name` and for each item that it replaces, by item name.
+
+    Shipments and transfers are filled from the oldest item's stock first. The successor's rows keep the forecast, level
+    and position of all the items together.
+    """
     rows, results = [dict(row) for row in whole.rows], dict[str | None, ItemResult]()
     packs = {node.name: node.pack_size for node in stocked.item.spec.nodes}
     others = {node: position.on_hand for node, position in stocked.positions.items()}
@@ -33,10 +37,10 @@ def by_member(name: str | None, whole: ItemResult, stocked: StockedItem) -> dict
         sent = _sent_first(rows, dict(left), packs)
         needed = {node: _sent_from(node, rows, sent) + transfer_columns(moves, node)["transfer_out"] for node in others}
         if any(needed[node] > max(held, 0.0) for node, held in others.items()):
-            sent = _sent_first(rows, left, {})  # a pack has to hold some of each
-        own = [_old_row(row, rows, positions, sent, name) for row in rows]
-        _count_moves(own, given, 1)
-        results[old] = ItemResult(own, whole.chart, transfers=given)
+            sent = _sent_first(rows, left, {})  # Whole packs are not enough, so a pack must mix the items.
+        old_rows = [_old_row(row, rows, positions, sent, name) for row in rows]
+        _count_moves(old_rows, given, 1)
+        results[old] = ItemResult(old_rows, whole.chart, transfers=given)
         for row in rows:
             row["quantity"] = round(row["quantity"] - sent[row["name"]], 9)
             row["unusable"] -= positions[row["name"]].unusable
@@ -45,7 +49,7 @@ def by_member(name: str | None, whole: ItemResult, stocked: StockedItem) -> dict
 
 
 def _count_moves(rows: list[dict[str, Any]], moves: list[Transfer], sign: int) -> None:
-    """Put them into the rows' quantities, or take them out."""
+    """Set each row's transfer columns from `moves`, and add (`sign` 1) or subtract (-1) its receipts from its quantity."""
     for row in rows:
         if "transfer_in" in row:
             row |= transfer_columns(moves, row["name"])
@@ -53,7 +57,10 @@ def _count_moves(rows: list[dict[str, Any]], moves: list[Transfer], sign: int) -
 
 
 def _given_first(moves: list[Transfer], left: dict[str, float]) -> tuple[list[Transfer], list[Transfer]]:
-    """The part of the moves that is taken from the stock that is `left`, and the rest."""
+    """Split the transfers into the parts that the old item's stock can supply, and the rest.
+
+    `left` is the old item's stock by node, and is reduced in place.
+    """
     given, rest = [], []
     for move in moves:
         part = min(move.quantity, left[move.giver])
@@ -66,6 +73,10 @@ def _given_first(moves: list[Transfer], left: dict[str, float]) -> tuple[list[Tr
 def _sent_first(
     rows: list[dict[str, Any]], left: dict[str, float], packs: Mapping[str, float | None]
 ) -> dict[str, float]:
+    """Return how much of each row's quantity its supplier can send from the old item's stock, in whole `packs`.
+
+    `left` is the old item's stock by node, and is reduced in place.
+    """
     sent = {}
     for row in rows:
         name, quantity = row["name"], min(row["quantity"], left.get(row["supplier"], 0.0))
@@ -76,7 +87,7 @@ def _sent_first(
 
 
 def _sent_from(node: str, rows: list[dict[str, Any]], sent: Mapping[str, float]) -> float:
-    """What the later items have to supply."""
+    """Return what `node` must still ship to the nodes that it supplies, beyond the quantities in `sent`."""
     return float(sum(row["quantity"] - sent[row["name"]] for row in rows if row["supplier"] == node))
 
 
@@ -87,10 +98,11 @@ def _old_row(
     sent: Mapping[str, float],
     successor: str | None,
 ) -> dict[str, Any]:
+    """Return a replaced item's copy of `row`, with that item's own shipment and echelon position, and no forecast."""
     echelon = [row["name"]]
-    for node in echelon:  # grows as it is read
+    for node in echelon:  # The list grows during the loop, to include all descendants.
         echelon += [other["name"] for other in rows if other["supplier"] == node]
     position = sum(positions[node].on_hand + sum(positions[node].in_transit or ()) for node in echelon)
-    own = {"quantity": sent[row["name"]], "requested": sent[row["name"]], "position": round(position, 9)}
+    figures = {"quantity": sent[row["name"]], "requested": sent[row["name"]], "position": round(position, 9)}
     limit = "" if row["supplier"] else f"replaced by {successor}"
-    return row | _NOTHING | own | {"unusable": positions[row["name"]].unusable, "limited_by": limit}
+    return row | _NOTHING | figures | {"unusable": positions[row["name"]].unusable, "limited_by": limit}

@@ -1,4 +1,4 @@
-"""The transfers of `orders` as lines of a table: those that are planned, and those that would be worth making."""
+"""The transfers of `orders` as table rows: those that are planned, and those that are only suggested."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -16,16 +16,20 @@ from stocktree.workflows.stages.decide import Decided
 Line = dict[str, Any]
 
 _A_YEAR = {"day": 365, "week": 52, "month": 12, None: 52}
-"""The most periods of holding that a move is credited with."""
+"""A suggested transfer is credited with at most this many periods of saved holding cost."""
 
 
 def has_notable_surplus(row: Mapping[str, Any]) -> bool:
-    """Levels move a little from day to day, so a few units above one are no news."""
+    """Return whether a row's surplus exceeds half its level. Smaller ones come and go as levels move from day to day."""
     return bool(row["surplus"] > 0.5 * max(row["level"], 0.0))
 
 
 def suggested_moves(decided: Decided, rows: Sequence[Mapping[str, Any]]) -> list[Line]:
-    """From each surplus that no `transfer_cost` moves, to the siblings that ask for stock, the shortest of it first."""
+    """Return suggested transfers, with their savings, from nodes with a notable surplus but no `transfer_cost`.
+
+    A node keeps its minimum stock and what it ships today. The rest goes to siblings that request stock, starting with
+    the one whose request is furthest from being met. `rows` are the tree's result rows, in node order.
+    """
     arrays, rules, lines = decided.planned.solution.arrays, decided.planned.solution.arrays.ordering, []
     asked = whole_units(np.array([row["requested"] if row["requested"] < np.inf else 0.0 for row in rows]), arrays.unit)
     unmet = (asked - whole_units(np.array([row["quantity"] for row in rows]), arrays.unit)).clip(min=0)
@@ -51,7 +55,10 @@ def suggested_moves(decided: Decided, rows: Sequence[Mapping[str, Any]]) -> list
 
 
 def _holding_saved(decided: Decided, j: int, above_level: float, moved: float) -> float:
-    """The giver would sell these units last."""
+    """Return the holding cost that node `j` saves by giving away `moved` of the units that it has above its level.
+
+    They are the units that it would have sold last, so they save their whole wait, up to a year.
+    """
     arrays = decided.planned.solution.arrays
     a_period = float(arrays.mean_demand[:, j].mean()) * arrays.unit
     wait = min((above_level - moved / 2) / max(a_period, 1e-12), _A_YEAR[arrays.time.length])
@@ -59,30 +66,35 @@ def _holding_saved(decided: Decided, j: int, above_level: float, moved: float) -
 
 
 def _shortage_saved(decided: Decided, row: Mapping[str, Any], relief: float) -> float:
+    """Return how much the expected cost of the row's node falls if it receives `relief` more units today."""
     reached = row["position"] + row["quantity"]
     before, after = decided.planned.plan.cost_curve(row["name"])(np.array([reached, reached + relief]))
     return max(float(before - after), 0.0)
 
 
 def planned_lines(run: Run) -> list[Line]:
-    return [_item(run, item) | move._asdict() for item, own in run.results().items() for move in own.transfers]
+    """Return a row for each planned transfer of every item."""
+    return [_item(run, item) | move._asdict() for item, result in run.results().items() for move in result.transfers]
 
 
 def suggested_lines(run: Run) -> list[Line]:
-    lines = [_item(run, item) | line for item, own in run.results().items() for line in own.suggested]
+    """Return a row for each suggested transfer of every item, with the largest saving first."""
+    lines = [_item(run, item) | line for item, result in run.results().items() for line in result.suggested]
     return sorted(lines, key=lambda line: -line["saving"])
 
 
 def _item(run: Run, item: str | None) -> Line:
+    """Return the item column of a row, or an empty dictionary if the run has only one item."""
     return {"item": item} if run.several else {}
 
 
 def moves_frame(run: Run, lines: list[Line], *more: str) -> pd.DataFrame:
+    """Return transfer rows as a table, with the usual columns followed by those in `more`."""
     return pd.DataFrame(lines, columns=[*_item(run, None), *Transfer._fields, *more])
 
 
 def moves_table(lines: Sequence[Line]) -> tuple[list[str], list[list[str]]]:
-    """The header and the cells."""
+    """Return the header and the formatted cells for printing transfer rows."""
     shown = {"quantity": quantity, "saving": money}
     cells = [[shown.get(key, str)(value) for key, value in line.items()] for line in lines]
     return [key.capitalize() for key in lines[0]] if lines else [], cells

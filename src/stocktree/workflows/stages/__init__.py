@@ -1,1 +1,1 @@
-"""The stages that `orders`, `backtest` and `solve_batch` share: read, forecast, plan and decide."""
+"""The stages that the jobs share: read the items, forecast, plan, decide, and load the lanes."""

@@ -1,4 +1,4 @@
-"""Which items there are, and each one's nodes under its own terms."""
+"""The list of items, and each item's network with the terms from the item tables applied."""
 
 import datetime
 from collections.abc import Collection, Sequence
@@ -10,13 +10,16 @@ from stocktree.io.items.item_table import COSTS, ITEMS, Entry, ItemTable
 from stocktree.io.items.succession import Succession
 from stocktree.io.networks.specification import NetworkSpec
 from stocktree.io.tables.names import Names
-from stocktree.notices import warn
+from stocktree.notices import notify
 from stocktree.workflows.settings import InputSettings
 from stocktree.workflows.stages.inputs import Inputs
 
 
 class Assortment:
-    """Each item is spelled as in the first table that has it."""
+    """The items that the history, the forecast and the item tables name, with their terms and their successors.
+
+    Each item's name is spelled as in the first table that has it.
+    """
 
     def __init__(self, inputs: Inputs, settings: InputSettings, sold: list[str]) -> None:
         self._inputs, self.sold = inputs, Names(sold)
@@ -37,24 +40,32 @@ class Assortment:
         wanted = {*known.index, *self.succession.heirs, self._only_listed}
         for table in self._tables if settings.item is None else ():
             if unsold := [item for item in table.items if item not in wanted]:
-                warn(f"{table.place}: {listing(unsold)} not in the history, and left out.")
+                notify("item-not-in-history", f"{table.place}: {listing(unsold)} not in the history, and left out.")
             unlisted = [item for item in sold if item not in table.items]
             if unlisted and table.is_of_vendors:
-                warn(f"{table.place} has no row for {listing(unlisted)}, so the network's terms hold for them.")
+                notify(
+                    "item-without-terms",
+                    f"{table.place} has no row for {listing(unlisted)}, so the network's terms hold for them.",
+                )
 
     def entry(self, item: str | None, day: datetime.date) -> Entry:
+        """Return what the item table and the costs table together say about the item on that day."""
         entry = Entry()
         for table in self._tables:
             table.add_to(entry, item or self._only_listed or "", day)
         return entry
 
     def spec(self, item: str | None, entry: Entry, more: Sequence[Change] = ()) -> NetworkSpec:
+        """Return the item's network specification, with the changes from its `entry` and then `more` applied."""
         spec = self._inputs.spec_of(item, entry.price)
         return with_changes(spec, [*entry.changes, *more]).with_settings(item=item, **entry.measures)
 
 
 def carrying(spec: NetworkSpec, nodes: Collection[str]) -> NetworkSpec:
-    """Only the trees in which the item is carried, at these nodes. Their other stores want none of it."""
+    """Return the specification with only the trees that contain one of `nodes`, which carry the item.
+
+    Nodes with a stated demand also carry it. The other stores of those trees lose their minimum stock.
+    """
     carried = {*nodes, *(node.name for node in spec.nodes if node.demand)}
     idle = set(spec.sites.stores) - carried
     if not idle:

@@ -1,4 +1,4 @@
-"""The first stage: the user's files, read once, as items that each have all that planning them needs."""
+"""The first stage: reads the user's files once, and builds from them an `Item` for each item to plan."""
 
 import datetime
 from collections.abc import Collection, Iterable, Iterator, Sequence
@@ -29,24 +29,24 @@ from stocktree.io.tables.sheets import Source
 from stocktree.model.network import Network
 from stocktree.model.sharing import Sharing
 from stocktree.model.timeline import When, periods_between
-from stocktree.notices import warn
+from stocktree.notices import notify
 from stocktree.workflows.settings import DailySettings, InputSettings
 from stocktree.workflows.stages.assortment import Assortment, carrying
 from stocktree.workflows.stages.inputs import Inputs, Item
 from stocktree.workflows.stages.peers import Peers
 
 _WORTH_WORKERS = 2500
-"""Plans times nodes, below which starting processes takes longer than the work."""
+"""The number of plans times the number of nodes, below which starting processes takes longer than the work."""
 
 
 class ItemSource:
-    """Every item, or the one that is asked for, on the network as its file states it."""
+    """The items of a sales history, each with its nodes, sales, events and forecast. It builds each `Item` on demand."""
 
     def __init__(self, network: Source | Network, settings: InputSettings, *, forecasts: bool) -> None:
-        """`forecasts` says whether stocktree is to forecast, so that events and other items matter."""
+        """Open the tables. `forecasts` says whether stocktree will forecast, in which case it uses events and pooling."""
         inputs = self.inputs = Inputs(network, settings, forecasts=forecasts)
         if inputs.spec.nodes:
-            inputs.spec.trees()  # a broken tree is no fault of any item
+            inputs.spec.trees()  # A broken tree is refused here, so that it is not blamed on an item.
         if inputs.history is None:
             raise InputError("there is no history. Give --history, or a workbook with a sheet named Sales.")
         self.settings, self.history, self.calendar = settings, inputs.history, inputs.history.calendar
@@ -64,14 +64,15 @@ class ItemSource:
         stated = {node.name for node in inputs.spec.nodes if node.demand}
         silent = [name for name in self.history.silent_stores() if name not in stated]
         if silent and inputs.forecast is None:
-            warn(
+            notify(
+                "store-without-sales",
                 f"there are no sales at {listing(silent)}, so no stock is planned there unless another table "
-                "asks for some."
+                "asks for some.",
             )
 
     @cached_property
     def asked_for(self) -> list[str | None]:
-        """With those that others replace."""
+        """The names of the items that the result lists, including replaced items. A history without items gives [None]."""
         item, items = self.settings.item, self._items()
         if not self.history.items:
             return [self.history.item_named(item)]
@@ -85,18 +86,22 @@ class ItemSource:
 
     @cached_property
     def names(self) -> list[str | None]:
-        """Of the items that are planned."""
+        """The names of the items that get a plan. A replaced item is planned as a part of its successor."""
         return list(dict.fromkeys(name and self.assortment.succession.planned_as(name) for name in self.asked_for))
 
     def read(self, workers: Workers, names: Iterable[str | None] | None = None, until: int | None = None) -> Outcomes:
-        """Each `Item`, by its name. With `until`, as it was known when only so many periods had passed."""
+        """Yield each item's name with the outcome of building its `Item`. By default all items are read.
+
+        With `until`, an item has only the sales of the history's first `until` periods.
+        """
         return workers.map_here(partial(self.item, until=until), self.named(names))
 
     def named(self, names: Iterable[str | None] | None = None) -> Outcomes:
-        """The start of a stream: each item's name as its value. By default, of all items."""
+        """Yield each name with an outcome whose value is that name, as input for `Workers`. The default is all items."""
         return ((name, Outcome(name)) for name in (self.names if names is None else names))
 
     def item(self, name: str | None, until: int | None = None) -> Item:
+        """Return the named item, with all its sales or with those of the first `until` periods."""
         entry = self.entry(name)
         return self.on_its_trees(name, entry, self.spec(name, entry), self.sales(name, until))
 
@@ -120,14 +125,19 @@ class ItemSource:
         return self.item_on_one_tree(self.names[0])
 
     def entry(self, name: str | None) -> Entry:
-        """As it stands in the first period to plan, or by the clock if that has no date."""
+        """Return what the item tables say about the item on the first day to plan, or today if there are no dates."""
         return self.assortment.entry(name, self.calendar.date(self.calendar.size) or datetime.date.today())
 
     def spec(self, name: str | None, entry: Entry, more: Sequence[Change] = ()) -> NetworkSpec:
+        """Return the item's network specification, with the changes from its `entry` and then `more` applied."""
         return self.assortment.spec(name, entry, more)
 
     def sales(self, name: str | None, until: int | None = None, sold_out: Collection[str] = ()) -> Sales:
-        """With those that it inherits."""
+        """Return the item's sales, including those that it inherits from items that it replaces or is like.
+
+        `until` keeps only the first so many periods. At the stores in `sold_out`, the final run of zero sales is
+        treated as unknown demand.
+        """
         calendar = self.calendar if until is None else self.calendar._replace(size=until)
 
         def of_one(item: str | None) -> Sales:
@@ -139,6 +149,7 @@ class ItemSource:
         return of_one(None) if name is None else self.assortment.succession.sales(name, of_one)
 
     def case_size(self, name: str | None) -> float | None:
+        """Return the number of units in one case of the item, or None if no table says."""
         return self.entry(name).case_size
 
     def on_its_trees(
@@ -150,14 +161,17 @@ class ItemSource:
         held: Collection[str] = (),
         dropped: Collection[str] = (),
     ) -> Item:
-        """A store carries the item if it has sales of it, a forecast, a minimum of its own, or has `held` it.
+        """Return the `Item`, restricted to the trees that carry it, with its events and its pooled priors.
 
-        One that has `dropped` it does not.
+        A node carries the item if it has sales, a forecast or a minimum stock, or is in `held` because it has stock.
+        The nodes in `dropped` do not carry it.
         """
         forecast, nodes = self._user_forecast(name), {node.name for node in spec.nodes}
         foreseen = forecast.stores if forecast else ()
         if outside := [store for store in dict.fromkeys([*sales.stores, *foreseen]) if store not in nodes]:
-            warn(f"{listing(outside)} not in the item's tree, so the demand there was left out.")
+            notify(
+                "demand-outside-tree", f"{listing(outside)} not in the item's tree, so the demand there was left out."
+            )
         nodes.difference_update(dropped)
         foreseen = tuple(store for store in foreseen if store in nodes)
         displayed = [change.node for change in entry.changes if change.fields.get("min_stock")]
@@ -170,39 +184,46 @@ class ItemSource:
         return Item(spec, sales, forecast, events=self._events_of(name, sales), priors=priors, goods=Goods(base_prices))
 
     def _past(self, name: str, periods: int) -> tuple[Array, Events | None]:
+        """Return an item's sales by [period, store] over the first `periods` periods, with its events, for pooling."""
         sales = self.sales(name, periods)
         return sales.values, self._events_of(name, sales)
 
     def _events_of(self, name: str | None, sales: Sales) -> Events | None:
+        """Return the item's events at the stores of `sales`, or None if it has none."""
         by_name = self.events and self.events.of(self._family(name), sales.stores, len(sales.values))
         return Events(by_name, self.calendar.start) if by_name else None
 
     def _family(self, name: str | None) -> list[str | None]:
-        """With the items whose history it inherits."""
+        """Return the item's name, followed by the names of the items whose history it inherits."""
         succession = self.assortment.succession
         return [name, *succession.predecessors(name), *succession.donors(name)] if name else [name]
 
     def _stores(self, name: str | None) -> list[str]:
-        """Those with sales at any time, so that a backtest plays the same trees throughout."""
+        """Return the stores that have ever sold the item or an item whose history it inherits.
+
+        The whole history counts, so that a backtest uses the same trees in every period.
+        """
         sold = [item for item in self._family(name) if item is None or item in self.assortment.sold.index]
         return [store for item in sold for store in self.history.stores_of(item)]
 
     def _items(self) -> list[str]:
+        """Return the names of all items that have sales, a forecast, or a history inherited from another item."""
         assortment = self.assortment
         return list(dict.fromkeys([*self.history.items, *assortment.only_forecast, *assortment.succession.heirs]))
 
     def _user_forecast(self, name: str | None) -> Forecast | None:
+        """Return the user's forecast of the item from the first period to plan on, or None if there is none."""
         self.inputs.require_forecast_by_item()
         return self.inputs.future(name)
 
 
 class DailyCatalogue(ItemSource):
-    """For a plan that is made afresh each period, whatever the network's file says of a horizon."""
+    """The items of a job that plans afresh in every period, and so ignores any horizon in the network's file."""
 
     settings: DailySettings
 
     def __init__(self, settings: DailySettings, today: When | None = None) -> None:
-        """The history ends before `today`."""
+        """Open the tables and the lanes. Only the history before `today` is used."""
         super().__init__(settings.network, settings, forecasts=True)
         lanes = [] if settings.lanes is None else read_lanes(settings.lanes, settings.options, self.assortment.units)
         self.sharing = Sharing(lanes, settings.budget)
@@ -214,9 +235,12 @@ class DailyCatalogue(ItemSource):
 
     @contextmanager
     def workers(self, plans_each: int = 1) -> Iterator[Workers]:
-        """A single item is planned in this process, and its error is raised."""
+        """Open workers that suit the size of a job with `plans_each` plans for each item.
+
+        A single item is planned in this process, and its error is raised instead of being returned.
+        """
         count, scheduler = self.settings.workers, self.settings.scheduler
-        _ = self._dating  # its notice is no one item's
+        _ = self._dating  # Computed now, so that its notice is not attributed to an item.
         if scheduler is None and len(self.asked_for) == 1:
             yield Workers(raising=True)
             return
@@ -225,29 +249,36 @@ class DailyCatalogue(ItemSource):
             yield workers
 
     def spec(self, name: str | None, entry: Entry, more: Sequence[Change] = ()) -> NetworkSpec:
+        """Return the item's network specification without a horizon or a start, which the daily plan sets itself."""
         stated = super().spec(name, entry, more)
-        lasting = {key: own for key, own in stated.settings.items() if key not in ("horizon", "after_horizon", "start")}
+        lasting = {
+            key: value for key, value in stated.settings.items() if key not in ("horizon", "after_horizon", "start")
+        }
         return replace(stated, settings=lasting, dating=self._dating)
 
     @cached_property
     def _dating(self) -> Dating:
-        """Lists by period are read from the network's start, or else from today."""
+        """The period at which a node's lists of figures by period begin: the network's start, or else today."""
         inputs, calendar = self.inputs, self.calendar
         repeats = inputs.spec.settings.get("after_horizon") == "repeat"
         if inputs.is_dated and inputs.today and calendar.start and calendar.length:
             return Dating(periods_between(calendar.start, calendar.length, inputs.today), repeats)
         if listed := [node.name for node in inputs.spec.nodes if lists_of(node)]:
-            warn(
+            notify(
+                "undated-figures",
                 f"{inputs.spec.place}: the figures by period of {listing(listed)} have no dates, so they are read "
-                "from today, whichever day that is. Give the network a start, and the sales dates."
+                "from today, whichever day that is. Give the network a start, and the sales dates.",
             )
         return Dating(calendar.size, repeats)
 
     def _user_forecast(self, name: str | None) -> Forecast | None:
-        """With its past, from which its errors are measured."""
+        """Return the user's forecast of the item, including past periods, or None if it has none for the item."""
         self.inputs.require_forecast_by_item()
         table = self.inputs.forecast
         if table and name and table.series.items and not table.series.has(name):
-            warn(f"{table.series.place} has no rows for this item, so stocktree's own forecast is used.")
+            notify(
+                "item-not-in-forecast",
+                f"{table.series.place} has no rows for this item, so stocktree's own forecast is used.",
+            )
             return None
         return table.of(name) if table else None

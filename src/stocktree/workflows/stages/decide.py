@@ -1,6 +1,6 @@
-"""The fourth stage: from each item's plan and its stock to today's shipments.
+"""The fourth stage: decides today's shipments from each item's plan and stock.
 
-It runs in the caller's process and is handed all items of a period. `load_lanes.py` then settles what they share.
+It runs in the caller's process. Where items share lanes or a budget, `load_lanes.py` then adjusts the decisions.
 """
 
 from collections.abc import Callable, Mapping
@@ -17,19 +17,22 @@ from stocktree.workflows.stages.plan import TodaysPlan
 
 
 class Decided(NamedTuple):
+    """One tree's decision, with the plan and the stock (the arguments of `Rationer.decide`) that led to it."""
+
     planned: TodaysPlan
     stock: Mapping[str, Any]
     decision: Decision
     on_lanes: Mapping[str, OnLane] = MappingProxyType({})
-    """By node."""
+    """How each node's order was loaded on its lane, by the node's name."""
 
 
 def decide_items(
     plans: Outcomes, stock_of: Callable[[Any, TodaysPlan], Mapping[str, Any]], workers: Workers, place: str = ""
 ) -> Outcomes:
-    """For each item, a `Decided` for each tree.
+    """Decide today's shipments. Yield each item's name, with a `Decided` for each tree as the outcome's value.
 
-    `stock_of` an item's name and a tree's plan is the arguments of `Rationer.decide`, as read from `place`.
+    `stock_of(name, plan)` returns the arguments of `Rationer.decide` for one tree. Errors in them are attributed to the
+    file `place`.
     """
 
     def decide(name: Any, planned: TodaysPlan) -> Decided:

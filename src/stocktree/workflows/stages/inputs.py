@@ -1,4 +1,4 @@
-"""A network's files, opened once and put on one time axis. Each item's network follows from them."""
+"""Opens the network, the history and the forecast once, and puts them on one calendar."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -22,22 +22,26 @@ from stocktree.io.tables.sheets import Source, has_sheet
 from stocktree.model.joint_demand import JointDemand
 from stocktree.model.network import Network
 from stocktree.model.timeline import as_date, periods_between
-from stocktree.notices import warn
+from stocktree.notices import notify
 from stocktree.workflows.settings import InputSettings
 
 KnownDemand: TypeAlias = Mapping[str, Sequence[float]]
-"""By store, for each period from today on."""
+"""The quantities that customers have already ordered, by store and by period from today on."""
 
 
 def with_known_demand(
     demands: dict[str, Any], joint: JointDemand | None, known: KnownDemand
 ) -> tuple[dict[str, Any], JointDemand | None]:
-    """`demands` are in the schema of an instance. Demand may still turn out above what has been ordered."""
+    """Return the demand distributions and the joint demand, raised to at least what customers have already ordered.
+
+    `demands` holds each store's distribution as an instance file states it. A period is changed only where the orders
+    exceed its mean, and demand may still turn out higher than the orders.
+    """
     demands = dict(demands)
     for name in known.keys() & demands.keys():
-        own, ordered = demands[name], np.zeros(len(demands[name]["mean"]))
+        fields, ordered = demands[name], np.zeros(len(demands[name]["mean"]))
         ordered[: len(known[name])] = known[name]
-        demands[name] = own | {"mean": np.maximum(own["mean"], ordered)}
+        demands[name] = fields | {"mean": np.maximum(fields["mean"], ordered)}
     if joint is None or not known.keys() & set(joint.nodes):
         return demands, joint
     values, means = joint.values.copy(), np.average(joint.values, axis=1, weights=joint.probabilities)
@@ -49,20 +53,24 @@ def with_known_demand(
 
 
 class Item(NamedTuple):
+    """Everything that forecasting and planning need to know about one item."""
+
     spec: NetworkSpec
     sales: Sales | None
     user_forecast: Forecast | None
-    """The user's. For a daily plan it keeps its past periods, from which its errors are measured."""
+    """For a daily plan, the user's forecast includes past periods, from which its errors are measured."""
     known_demand: KnownDemand | None = None
     events: Events | None = None
-    """By the stores of its sales."""
+    """Prices, promotions and closures, with a column for each store of `sales`."""
     priors: PooledPriors | None = None
     goods: Goods = Goods()
 
 
 class Inputs:
+    """The network's file, the history and the user's forecast, opened and aligned on one calendar."""
+
     def __init__(self, network: Source | Network, settings: InputSettings, *, forecasts: bool = False) -> None:
-        """`forecasts` says whether stocktree is to make a forecast of its own."""
+        """Open the files. `forecasts` says whether stocktree will forecast, and so needs the history's event columns."""
         history, forecast, bill = settings.history, settings.forecast_table, settings.bill
         options, item, overrides = settings.options, settings.item, settings.network_overrides
         rules = HistoryRules.checked(settings.missing, settings.since, settings.keep)
@@ -96,16 +104,17 @@ class Inputs:
             )
             period = period or self.forecast.series.calendar.length
         self.today = self._start or begins
-        """The first day of the first period to plan, if anything says so."""
+        """The first day of the first period to plan, or None if no input has dates."""
         self.is_dated = self._start is not None
         self.sites, self._table = stated.sites, stated if isinstance(stated, NodeTable) else None
         self._has_prices = settings.items is not None or settings.costs is not None
-        # With a table of items, each takes its own price in place of this one.
+        # The price of 1 is a placeholder, which each item's price from the item table replaces.
         spec = self._table.spec(period, price=1.0 if self._has_prices else None) if self._table else stated.spec(period)
         self.spec = spec.with_settings(**overrides | {"start": self.today})
-        """The settings, and the tree of every item that has none of its own."""
+        """The network's settings, and the nodes of every item that has no rows of its own in the node table."""
 
     def spec_of(self, item: str | None, price: float | None = None) -> NetworkSpec:
+        """Return the item's network specification, with holding costs that are rates applied to its `price`."""
         if self._table is None or not (
             (tree := self._table.tree_of(item)) or (self._has_prices and self._table.needs_price)
         ):
@@ -113,7 +122,7 @@ class Inputs:
         return replace(self._table.spec(self.spec.settings.get("period"), tree, price), settings=self.spec.settings)
 
     def require_forecastable(self, fit: bool) -> None:
-        """For the forecast "auto" on the network as it is stated."""
+        """Raise an `InputError` if the forecast "auto" conflicts with `fit`, or with the network's start date."""
         assert self.history is not None
         if fit:
             raise InputError("forecast 'auto' takes the place of a fit. Drop --fit.")
@@ -124,7 +133,7 @@ class Inputs:
             )
 
     def item(self, name: object) -> Item:
-        """With the user's forecast from the first period to plan on."""
+        """Return the named item with its sales, and with the user's forecast from the first period to plan on."""
         future = self.future(name)
         sales = None if self.history is None else stated_sales(self.history, name, self.rules)
         series = self.history or (self.forecast and self.forecast.series)
@@ -132,7 +141,7 @@ class Inputs:
         return Item(self.spec_of(spelled).with_settings(item=spelled).as_one_tree(), sales, future)
 
     def future(self, item: object) -> Forecast | None:
-        """The user's forecast, from the first period to plan on."""
+        """Return the user's forecast of the item from the first period to plan on, or None if there is no forecast."""
         if self.forecast is None:
             return None
         if self.today is None:
@@ -149,14 +158,16 @@ class Inputs:
             )
         if not 0 < past < calendar.size:
             return forecast
-        warn(
+        notify(
+            "forecast-past-left-out",
             f"{forecast.place}: its {past:,} {calendar.length}s before {calendar.date(past)} are past, and were left "
-            "out."
+            "out.",
+            "info",
         )
         return forecast.since(past)
 
     def require_forecast_by_item(self) -> None:
-        """A forecast without items is for a history without them, or for the one item that is asked for."""
+        """Raise an `InputError` if several items are to be planned but the user's forecast has no item column."""
         has_several = self.history is not None and len(self.history.items) > 1 and self._item is None
         if has_several and self.forecast is not None and not self.forecast.series.items:
             raise InputError(

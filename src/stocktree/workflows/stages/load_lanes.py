@@ -1,4 +1,4 @@
-"""The stage after deciding, where items share lanes or a budget. It holds all items of a period at once."""
+"""The fifth stage: adjusts the decisions of items that share lanes or a budget. It holds all items at once."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -11,13 +11,13 @@ from stocktree.engine.lanes.top_up import top_up_tables
 from stocktree.engine.rationing.rationer import Rationer
 from stocktree.errors import listing
 from stocktree.model.sharing import Sharing
-from stocktree.notices import quietly, warn
+from stocktree.notices import notify, quietly
 from stocktree.policy.plan.plan import Plan
 from stocktree.workflows.stages.decide import Decided
 
 
 class LaneStage:
-    """It takes each item's own `Decided`s, and gives them with the shipments that the lanes have settled."""
+    """Takes the decisions that each item made alone, and replaces them in `outcomes` by ones that fit the lanes."""
 
     def __init__(self, decisions: Outcomes, sharing: Sharing) -> None:
         self.outcomes: dict[Any, Outcome] = dict(decisions)
@@ -25,7 +25,11 @@ class LaneStage:
         self._sharing, self._joint = sharing, self._feasible_problem(sharing.budget)
 
     def best(self, time_limit: float | None = None, *, appraises: bool = True) -> Loading | None:
-        """HiGHS may take so long to prove the loads, or to better them."""
+        """Load the lanes at the least expected cost, update `outcomes`, and return the loading, or None without lanes.
+
+        HiGHS may spend `time_limit` seconds on improving the loads or proving them optimal. `appraises` also computes
+        what another truck or more budget would save.
+        """
         if (joint := self._joint) is None:
             return None
         (tables, raised), trees = joint.designed(), self._trees()
@@ -40,26 +44,33 @@ class LaneStage:
             load_together(joint, tables, alone, by_pyomo=bool(time_limit), time_limit=time_limit, appraises=appraises),
         )
 
-    def padded(self) -> None:
+    def top_up_only(self) -> None:
+        """Update `outcomes` by the backtest's baseline rule, which fits each order to its lane by periods of cover."""
         if (joint := self._joint) is not None:
             trees = self._trees()
             alone = [tree.decision for tree in trees]
-            standing = inventory_state_of(joint, alone)
-            reached = (standing.position + standing.own)[0]
+            state = inventory_state_of(joint, alone)
+            reached = (state.position + state.own)[0]
             tables = [
-                top_up_tables(own, reached[route.nodes])
-                for route, own in zip(joint.routes, joint.utilisation, strict=True)
+                top_up_tables(utilisation, reached[route.nodes])
+                for route, utilisation in zip(joint.routes, joint.utilisation, strict=True)
             ]
             self._settled(trees, load_together(joint, tables, alone, appraises=False))
 
     def report(self) -> None:
-        """What a planner should know of the lanes as a whole."""
+        """Issue the notices that concern the lanes as a whole, such as a lane that is blocked, unused or overloaded."""
         if self._stuck:
-            warn(f"nothing goes from {listing(self._stuck)}, although it is needed: {STUCK}. Loosen one of these.")
+            notify(
+                "lane-blocked",
+                f"nothing goes from {listing(self._stuck)}, although it is needed: {STUCK}. Loosen one of these.",
+                "question",
+            )
         if failed := [name for name, outcome in self.outcomes.items() if outcome.error]:
-            warn(
+            notify(
+                "lanes-without-failed-items",
                 f"the lanes were loaded without {listing(failed)}, which failed. An order that should hold them may "
-                "have been filled with other items, or held back. Mend them and run again before you send it."
+                "have been filled with other items, or held back. Mend them and run again before you send it.",
+                "question",
             )
         else:
             trees = (tree for outcome in self.outcomes.values() for tree in outcome.value)
@@ -69,25 +80,30 @@ class LaneStage:
             for member, fault in self._joint.obstacles(within_budget=True).items():
                 by_fault.setdefault(fault, []).append(self._joint.members[member].item)
             for fault, items in by_fault.items():
-                warn(f"{listing(items)} cannot be bought: {fault}")
+                notify("item-over-budget", f"{listing(items)} cannot be bought: {fault}", "question")
         utilisations = self._joint.utilisation if self._joint else []
         for overload in filter(None, dict.fromkeys(utilisation.overload() for utilisation in utilisations)):
-            warn(overload)
+            notify("lane-overloaded", overload)
 
     def _places(self) -> list[tuple[Any, int]]:
-        """Of the trees on lanes, by name, so that no result depends on the order of the items."""
+        """Return (item, tree number) for each tree on a lane, sorted so that the order of the input has no effect."""
         good = sorted((name for name, outcome in self.outcomes.items() if not outcome.error), key=str)
         return [(name, k) for name in good for k, tree in enumerate(self.outcomes[name].value) if tree.planned.echelons]
 
     def _trees(self) -> list[Decided]:
+        """Return the current decision of each tree on a lane, in the order of `_places`."""
         return [self.outcomes[name].value[k] for name, k in self._places()]
 
     def _feasible_problem(self, budget: float | None) -> JointReplenishment | None:
-        """An item that can never be sent fails, and the others go on without it."""
+        """Return the joint replenishment problem of the items on lanes, or None if there are none.
+
+        An item that can never be shipped under its lane's terms gets an error in `outcomes`, and is left out.
+        """
         while places := self._places():
             plans = (tree.planned for tree in self._trees())
             joint = JointReplenishment(
-                [Member(name, own.solution, own.echelons) for (name, _), own in zip(places, plans, strict=True)], budget
+                [Member(name, plan.solution, plan.echelons) for (name, _), plan in zip(places, plans, strict=True)],
+                budget,
             )
             if not (faults := joint.obstacles(within_budget=False)):
                 return joint
@@ -97,6 +113,7 @@ class LaneStage:
         return None
 
     def _settled(self, trees: Sequence[Decided], loading: Loading) -> Loading:
+        """Store the loading's decisions in `outcomes`, note which lanes are blocked, and return the loading."""
         for (name, k), tree, decision, lines in zip(
             self._places(), trees, loading.decisions, loading.lines, strict=True
         ):

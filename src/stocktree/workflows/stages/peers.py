@@ -1,4 +1,7 @@
-"""The items from which each one learns. They are a fixed sample, so an item's order is the same alone as in a run."""
+"""Chooses the items from which each item's forecast learns.
+
+They are a fixed sample, so an item gets the same order whether it is planned alone or with all the others.
+"""
 
 import zlib
 from collections.abc import Callable, Mapping, Sequence
@@ -11,13 +14,13 @@ from stocktree.forecasting.events import Events
 from stocktree.forecasting.pooling import FEWEST_PEERS, PooledPriors, pooled_priors
 
 _SAMPLE, _MOST_PEERS = 80_000, 400
-"""The periods times stores up to which a sample grows, and the items."""
+"""A sample grows until it holds so many sales figures (periods times stores), or so many items."""
 _PastOf: TypeAlias = Callable[[str, int], tuple[Array, Events | None]]
-"""A peer's sales and events, as they were known when so many periods had passed."""
+"""Takes an item's name and a number of periods, and returns the item's sales and events in those first periods."""
 
 
 class Peers:
-    """Those of an item's category or, if that has too few, all."""
+    """Learns and caches the pooled priors of each category. An item in a small category learns from all items."""
 
     def __init__(self, items: Sequence[str], categories: Mapping[str, str], length: str | None) -> None:
         self._categories, self._length = categories, length
@@ -29,6 +32,7 @@ class Peers:
         self._periods = 0
 
     def priors(self, item: str, periods: int, past_of: _PastOf) -> PooledPriors | None:
+        """Return the priors that the item's peers give after `periods` periods, or None if there is nothing to pool."""
         group = self._categories.get(item)
         group = group if len(self._groups.get(group, ())) >= FEWEST_PEERS else None
         if periods != self._periods:
@@ -38,9 +42,11 @@ class Peers:
         return self._learned[group]
 
     def _learn(self, items: list[str], past_of: _PastOf) -> PooledPriors | None:
+        """Return the pooled priors of the first of `items` that have sales, taking items until the sample is full."""
         sample, size = [], 0
         for item in items if len(items) > 1 else ():
-            past = attempt(partial(past_of, item, self._periods)).value  # a peer's faults and notices are its own
+            # A peer's errors and notices are reported when that peer is planned, not here.
+            past = attempt(partial(past_of, item, self._periods)).value
             if past and (past[0] > 0).any():
                 sample.append(past)
                 size += past[0].size

@@ -1,4 +1,4 @@
-"""The third stage: a plan for each tree of each item. Items do not meet here, so it runs on any number of workers."""
+"""The third stage: computes a plan for each tree of each item. Items are independent here, so workers share them."""
 
 import io
 from dataclasses import replace
@@ -20,52 +20,57 @@ from stocktree.policy.plan.solution import Solution
 from stocktree.solvers.catalogue.solve import solve
 from stocktree.solvers.planning.solve import plan_to_act_on
 from stocktree.workflows.settings import BatchSettings, JobSettings
-from stocktree.workflows.stages.outlook import Tree
+from stocktree.workflows.stages.future_demand import ForecastTree
 
 FIGURES = ("lower_bound", "cost", "cost_error", "gap", "optimal")
 
 
 class TodaysPlan(NamedTuple):
-    """All that deciding needs. It comes back from a worker, so the recursion behind it is left out."""
+    """A tree's plan with what is needed to decide today. The decomposition's curves are dropped, to keep it small."""
 
     plan: Plan
     rationer: Rationer
     demand: PeriodNodeArray
-    """The mean of each node's own customers, in real quantities."""
+    """The mean demand of each node's own customers, in real quantities."""
     from_events: PeriodNodeArray
-    """The part of that which events add."""
+    """The part of `demand` that is due to events."""
     echelons: dict[int, Echelon]
-    """Of the nodes on lanes."""
+    """The echelons of the nodes that are supplied on a lane, by node number."""
 
     @property
     def solution(self) -> Solution:
+        """The plan's internal representation."""
         return solution_of(self.plan)
 
 
 class SavedPlan(NamedTuple):
+    """A plan as a batch stores it: its summary figures, the bytes of its file, and the rows of its table of levels."""
+
     figures: dict[str, Any]
     content: bytes
-    """The plan's file. A cluster's workers may not see the folder that it is for."""
+    """The file is returned and not written, because a cluster's workers may not see the output folder."""
     levels: list[Any]
 
 
 def plan_for_today(networks: Outcomes, settings: JobSettings, sharing: Sharing, workers: Workers) -> Outcomes:
-    """For each item, a list of `TodaysPlan`."""
+    """Plan each item's trees on the workers. Yield its name, with a list of `TodaysPlan` as the outcome's value."""
     # The settings hold the user's tables, so the workers are sent only the values that they need.
     return workers.map(partial(_todays_plans, effort=settings.effort, seed=settings.seed, sharing=sharing), networks)
 
 
 def plan_to_save(networks: Outcomes, settings: BatchSettings, workers: Workers) -> Outcomes:
-    """A `SavedPlan` for each item of one tree, which also has its cost."""
+    """Solve each item's one tree on the workers. Yield its name, with a `SavedPlan` as the outcome's value."""
     work = partial(_saved_plan, method=settings.method, effort=settings.effort, seed=settings.seed)
     return workers.map(work, networks)
 
 
-def _todays_plans(trees: list[Tree], effort: float, seed: int, sharing: Sharing) -> list[TodaysPlan]:
+def _todays_plans(trees: list[ForecastTree], effort: float, seed: int, sharing: Sharing) -> list[TodaysPlan]:
+    """Return a plan for each of an item's trees."""
     return [_todays_plan(tree, effort, seed, sharing) for tree in trees]
 
 
-def _todays_plan(tree: Tree, effort: float, seed: int, sharing: Sharing) -> TodaysPlan:
+def _todays_plan(tree: ForecastTree, effort: float, seed: int, sharing: Sharing) -> TodaysPlan:
+    """Return the plan by which one tree decides today. No bound or cost is computed, since deciding needs neither."""
     with large_job():
         network = sharing.without_clashing_transfers(tree.network)
         solution = solution_of(plan_to_act_on(network, effort, seed))
@@ -79,6 +84,7 @@ def _todays_plan(tree: Tree, effort: float, seed: int, sharing: Sharing) -> Toda
 
 
 def customers_demand(solution: Solution) -> PeriodNodeArray:
+    """Return the mean demand of each node's own customers, by [period, node] in real quantities."""
     arrays, flows = solution.arrays, solution.decomposition.flows
     means = np.zeros((arrays.periods, arrays.size))
     for j in np.flatnonzero(arrays.has_customers).tolist():
@@ -86,7 +92,8 @@ def customers_demand(solution: Solution) -> PeriodNodeArray:
     return means
 
 
-def _saved_plan(trees: list[Tree], method: str, effort: float, seed: int) -> SavedPlan:
+def _saved_plan(trees: list[ForecastTree], method: str, effort: float, seed: int) -> SavedPlan:
+    """Solve an item's only tree, and return the plan in the form that a batch stores."""
     (network,) = (tree.network for tree in trees)
     plan, content = solve(network, seed, method=method, effort=effort), io.BytesIO()
     archive.write(content, solution_of(plan))

@@ -1,4 +1,4 @@
-"""The first stage of `orders`: each item together with its stock and its orders, on the day that is to be decided."""
+"""The first stage of `orders`: builds each item together with its stock and open orders on the day to decide."""
 
 from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
@@ -19,7 +19,7 @@ from stocktree.io.stock.stock_table import SHIPMENT_LIMITS
 from stocktree.io.stock.stockroom import Stockroom
 from stocktree.io.tables.cells import as_text
 from stocktree.model.node import SHORTAGE_FIELDS, STOCK_LIMITS, Node, inputs_of
-from stocktree.notices import quietly, warn
+from stocktree.notices import notify, quietly
 from stocktree.workflows.settings import OrdersSettings
 from stocktree.workflows.stages.catalogue import DailyCatalogue
 from stocktree.workflows.stages.inputs import Item
@@ -27,6 +27,8 @@ from stocktree.workflows.stages.plan import TodaysPlan
 
 
 class StockedItem(NamedTuple):
+    """An item with its inventory state at each node, and the facts that are needed to explain its orders."""
+
     item: Item
     entry: Entry
     buyers: dict[str, Node]
@@ -34,17 +36,17 @@ class StockedItem(NamedTuple):
     run_out: RunOut
     positions: dict[str, Position]
     replaced: dict[str, dict[str, Position]]
-    """The part of these that is of each item that it replaces."""
+    """For each item that this one replaces, the part of `positions` that is stock of that older item."""
     may_be_sold_out: list[str]
 
     def usable(self, planned: TodaysPlan) -> tuple[dict[str, Position], dict[str, float]]:
-        """In one tree: the positions without what will expire unsold, and how much that is."""
+        """Return one tree's positions without the stock that is forecast to expire unsold, and that stock by node."""
         arrays, policy = planned.solution.arrays, planned.solution.policy
         levels = policy.level[0] * arrays.supply.per_product * arrays.unit
         return without_expiring(self.positions, arrays, planned.demand, levels)
 
     def arguments(self, planned: TodaysPlan) -> Mapping[str, Any]:
-        """Those of `Rationer.decide` in one tree."""
+        """Return the keyword arguments of `Rationer.decide` for one tree. A discontinued item may not be bought."""
         positions = self.usable(planned)[0]
         for name in self.run_out.not_bought & positions.keys():
             positions[name] = positions[name]._replace(limits=positions[name].limits | {"max_shipment": 0.0})
@@ -52,6 +54,8 @@ class StockedItem(NamedTuple):
 
 
 class StockedCatalogue(DailyCatalogue):
+    """The items of `orders`, together with the tables of stock, open orders and customer orders."""
+
     def __init__(self, settings: OrdersSettings) -> None:
         super().__init__(settings)
         nodes, near = self.inputs.sites.names, self.calendar.date(self.calendar.size)
@@ -69,6 +73,7 @@ class StockedCatalogue(DailyCatalogue):
         self._sold_out = {"all" if item == "all" else self._known(item) for item in sold_out}
 
     def stocked_item(self, name: str | None) -> StockedItem:
+        """Return the named item with its stock and orders, including those of the items that it replaces."""
         entry = self.entry(name)
         case_size = self.room.case_size(name) or entry.case_size
         holdings = self.room.on_shelves(name, case_size)
@@ -80,7 +85,10 @@ class StockedCatalogue(DailyCatalogue):
         positions = positions_of(holdings, spec.nodes, self._dates)
         held = {node for node, holding in holdings.items() if not holding.is_empty}
         if outside := sorted(held - positions.keys()):
-            warn(f"{listing(outside)} not in the item's tree, so the stock and the orders there were left out.")
+            notify(
+                "stock-outside-tree",
+                f"{listing(outside)} not in the item's tree, so the stock and the orders there were left out.",
+            )
 
         empty = [node for node, position in positions.items() if position.on_hand <= 0]
         sold_out = list(positions) if name in self._sold_out else empty if "all" in self._sold_out else []
@@ -90,9 +98,9 @@ class StockedCatalogue(DailyCatalogue):
         item = self.on_its_trees(name, entry, spec, sales, held, ended.not_sent)
         stocked = [
             entry,
-            *(self.entry(old) for old, own in replaced.items() if any(at.on_hand > 0 for at in own.values())),
+            *(self.entry(old) for old, each in replaced.items() if any(at.on_hand > 0 for at in each.values())),
         ]
-        largest = {size: max(own.measures.get(size, 0.0) for own in stocked) for size in entry.measures}
+        largest = {size: max(each.measures.get(size, 0.0) for each in stocked) for size in entry.measures}
         item = item._replace(goods=item.goods._replace(in_stock=largest, not_bought=ended.not_bought))
         nodes = [node.name for node in item.spec.nodes]
         if name in self.assortment.sold.index or name is None:
@@ -104,7 +112,11 @@ class StockedCatalogue(DailyCatalogue):
         return StockedItem(item, entry, buyers, ended, positions, replaced, stopped)
 
     def _spec_with_limits(self, name: str | None, entry: Entry, holdings: Holdings) -> NetworkSpec:
-        """The stock's limits on shipments are today's, and are left to the decision. That would not fill a display."""
+        """Return the item's network specification, with the minimum and maximum stock from the stock table applied.
+
+        The stock table's limits on shipments hold only today, so they are normally left to the decision. At a node with
+        a minimum stock they go into the plan too, since the decision alone would not round up to fill the display.
+        """
         on_stock = [Change(self.room.place, node, _limits(holdings[node], STOCK_LIMITS)) for node in holdings]
         spec = self.spec(name, entry, [change for change in on_stock if change.fields])
         displays = [node.name for node in spec.nodes if node.min_stock and node.name in holdings]
@@ -113,7 +125,7 @@ class StockedCatalogue(DailyCatalogue):
         )
 
     def sales(self, name: str | None, until: int | None = None, sold_out: Collection[str] = ()) -> Sales:
-        """Up to today. Between the history's end and today nothing is known, unless the business was shut."""
+        """Return the item's sales up to today. Periods after the history's end are NaN, or 0 if the business was shut."""
         known = min(self.calendar.size, self.periods.calendar.size)
         sales = super().sales(name, known, sold_out)
         gap = [0.0 if self.periods.is_shut(period) else np.nan for period in range(known, self.calendar.size)]
@@ -121,19 +133,21 @@ class StockedCatalogue(DailyCatalogue):
         return Sales(sales.stores, values, self.calendar)
 
     def case_size(self, name: str | None) -> float | None:
+        """Return the units in one case of the item, from the stock table or else the item table, or None."""
         return self.room.case_size(name) or super().case_size(name)
 
     def _take_over(self, holdings: Holdings, old: str, spec: NetworkSpec) -> dict[str, Position]:
-        """Add an older item's stock and orders. Gives its own positions."""
+        """Add the stock and orders of the replaced item `old` to `holdings`, and return that item's positions by node."""
         case_size = self.case_size(old)
-        own = self.room.on_shelves(old, case_size)
-        self.room.add_orders(own, old, case_size, spec)
-        for node, holding in own.items():
+        old_holdings = self.room.on_shelves(old, case_size)
+        self.room.add_orders(old_holdings, old, case_size, spec)
+        for node, holding in old_holdings.items():
             holdings.setdefault(node, Holding()).take_over(holding)
-        with quietly():  # the notices come with the whole
-            return positions_of(own, spec.nodes, self._dates)
+        with quietly():  # The combined holdings give the same notices.
+            return positions_of(old_holdings, spec.nodes, self._dates)
 
     def _known(self, item: object) -> str:
+        """Return the usual spelling of an item that `--sold-out` names, or raise an `InputError` if it is unknown."""
         name = self.assortment.known.find(as_text(item))
         if name is None:
             raise InputError(
@@ -142,7 +156,7 @@ class StockedCatalogue(DailyCatalogue):
         return name
 
     def _items(self) -> list[str]:
-        """With those that have no sales, but for which customers wait."""
+        """Return the names of all items, including those without sales for which customers have placed orders."""
         items, asked = super()._items(), self.settings.item
         if self.history.items:
             items += self.room.only_owed(set(items))
@@ -153,11 +167,16 @@ class StockedCatalogue(DailyCatalogue):
 
 
 def _limits(holding: Holding, fields: Collection[str]) -> dict[str, float]:
+    """Return those of the holding's limits that `fields` names."""
     return {field: limit for field, limit in holding.limits.items() if field in fields}
 
 
 def _with_known_demand(item: Item, positions: dict[str, Position]) -> tuple[Item, dict[str, Position]]:
-    """A node that cannot owe stock has none, and what it has promised beyond that is today's demand."""
+    """Return the item with its customer orders as known demand, and the positions adjusted to match.
+
+    A node that cannot hold backorders gets a stock of zero instead of a negative one, and what it has promised beyond
+    its stock becomes today's demand.
+    """
     spec, known, changed = item.spec, {}, {}
     stores = set(spec.sites.stores)
     for node in spec.nodes:
@@ -170,10 +189,10 @@ def _with_known_demand(item: Item, positions: dict[str, Position]) -> tuple[Item
         if any(demand):
             known[node.name] = demand
             if node.name not in stores:
-                changed[node.name] = _with_customers(node, next(own for own in spec.nodes if own.name in stores))
+                changed[node.name] = _with_customers(node, next(other for other in spec.nodes if other.name in stores))
     return item._replace(spec=spec.with_nodes(changed), known_demand=known), positions
 
 
 def _with_customers(supplier: Node, store: Node) -> Node:
-    """A supplier's own customers are served as a store's are."""
+    """Return the supplier node with the store's shortage costs and targets, so that it can serve customers directly."""
     return supplier.replace(**{field: getattr(store, field) for field in SHORTAGE_FIELDS})

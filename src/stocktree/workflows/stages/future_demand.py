@@ -1,0 +1,221 @@
+"""Builds one item's networks for the coming periods, from its sales and perhaps the user's forecast."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from stocktree._support.aliases import Array
+from stocktree.engine.lanes.lines import Goods
+from stocktree.errors import InputError, listing, located
+from stocktree.forecasting.events import OPEN, PRICE, Events
+from stocktree.forecasting.network import Past, demand_to_come, periods_needed, usual_horizon
+from stocktree.io.networks.dated import Dating
+from stocktree.io.networks.specification import NetworkSpec
+from stocktree.io.sales.item_sales import Sales
+from stocktree.io.sales.user_forecast import Forecast, forecast_demands
+from stocktree.model.joint_demand import JointDemand
+from stocktree.model.network import Network
+from stocktree.model.ordering import review_cycle
+from stocktree.model.timeline import Timeline
+from stocktree.model.units import on_grid
+from stocktree.notices import notify
+from stocktree.workflows.stages.inputs import Item, with_known_demand
+
+_FEW_PERIODS = 8
+_UNHEARD_OF = 3
+"""A planned event gets a notice if it differs by this factor from the most extreme one in the past."""
+_LONGEST_WRITTEN_CYCLE = 120
+
+
+class ForecastTree(NamedTuple):
+    """The network of one of an item's trees, with its future demand."""
+
+    network: Network
+    from_events: Mapping[str, Array]
+    """What events add to each store's mean demand, by period from today."""
+    goods: Goods = Goods()
+
+
+def forecast_trees(item: Item) -> list[ForecastTree]:
+    """Return each of the item's trees as a network whose demand is the forecast from today on.
+
+    A store for which the user's forecast gives a standard deviation uses that forecast as it stands. The others use
+    stocktree's forecast, or the user's means, with past forecast errors as the uncertainty. Unless the specification
+    has a horizon, it is chosen long enough to cover today's orders.
+    """
+    spec, sales, forecast, known = item.spec, item.sales, item.user_forecast, item.known_demand or {}
+    assert sales is not None
+    first = forecast.row_after(sales.calendar) if forecast else 0
+    elapsed = len(sales.values)
+    spec, dating = reviews_from_today(spec, elapsed), spec.dating or Dating(elapsed)
+    priced = set(spec.sites.stores)
+    expected = [node.name for node in spec.nodes if node.name in known or (node.demand is None and node.name in priced)]
+    with_sd = (
+        ()
+        if forecast is None
+        else tuple(np.array(forecast.stores)[~np.isnan(forecast.sd[first:]).all(axis=0)].tolist())
+    )
+    if forecast is not None and not sales.stores:  # Without sales, there are no errors to measure.
+        with_sd = forecast.stores
+    stores = [
+        name
+        for name in dict.fromkeys([*sales.stores, *expected, *(forecast.stores if forecast else ())])
+        if name not in with_sd
+    ]
+    if sales.stores and len(sales.values) < _FEW_PERIODS:
+        notify(
+            "short-history",
+            f"the history has only {len(sales.values)} periods, so the uncertainty of the forecast is a cautious guess.",
+        )
+
+    if (unit := spec.settings.get("unit")) and not on_grid(np.nan_to_num(sales.values), unit).all():
+        notify(
+            "unit-too-coarse",
+            f"the unit is {unit:g}, which is coarser than the sales. Stock below one unit counts as none, and demand "
+            "is rounded. For goods that come in cases, give each node a pack_size instead.",
+            "question",
+        )
+
+    stated, demands, joint = spec.settings.get("horizon"), {}, None
+    horizon, from_events = stated, {}
+    if forecast is not None:
+        _check_reach(forecast, first, periods_needed(spec.nodes, sales.calendar.length))
+    if forecast is not None and with_sd:
+        future = forecast.since(first).only(with_sd)
+        horizon = horizon or future.calendar.size
+        demands = forecast_demands(future, horizon, spec.distributions)
+    if stores:
+        values = sales.at(stores).values
+        given = None if forecast is None else _aligned(forecast, first, stores, len(values))
+        past, goes_on = (
+            Past(stores, values, sales.calendar.length, given, _events_at(item, stores), item.priors),
+            horizon is None,
+        )
+        horizon = horizon or dating.horizon(spec.nodes, elapsed, usual_horizon(spec.nodes, past))
+        joint, added, used = demand_to_come(spec.nodes, past, horizon, spec.settings.get("unit"), goes_on=goes_on)
+        from_events = dict(zip(stores, added.T, strict=True)) if used else {}
+        if past.events and forecast is None:
+            _report_events(past.events, used, elapsed)
+    if horizon and not stated:
+        # The horizon must end in a steady state, so it runs past any holiday and over a whole cycle of order days.
+        due = min(max(map(len, known.values()), default=0), periods_needed(spec.nodes, sales.calendar.length) + 1)
+        horizon = max(horizon, dating.horizon(spec.nodes, elapsed, 1), due + 1)
+        known = {name: demand[: horizon - 1] for name, demand in known.items()}
+        cycle = min(review_cycle(spec.nodes, Timeline(length=sales.calendar.length)), _LONGEST_WRITTEN_CYCLE)
+        spec = replace(spec, nodes=tuple(dating.node_from(node, elapsed, horizon, cycle - 1) for node in spec.nodes))
+        horizon += cycle - 1
+        demands, joint = _written_out(demands, joint, horizon)
+    settings: dict[str, Any] = {"horizon": horizon, "after_horizon": spec.settings.get("after_horizon", "continue")}
+    demands, joint = with_known_demand(demands, joint, known)
+    return [
+        ForecastTree(_network(tree.with_settings(**settings), demands, joint), from_events, item.goods)
+        for tree in spec.trees()
+    ]
+
+
+def _report_events(events: Events, used: set[str], today: int) -> None:
+    """Issue notices for events that the forecast has not `used`, and for planned values far outside their past range."""
+    if idle := sorted(name for name in events.by_name.keys() - used - {OPEN} if name.split(": ")[0] not in used):
+        advice = " A price needs its regular figure too." if PRICE in idle else ""
+        notify(
+            "event-without-effect",
+            f"the past sales show no effect of {listing(idle)}, so that has no weight in the forecast.{advice}",
+        )
+    for name in sorted(used & events.by_name.keys()):
+        past, ahead = (values[values > 0] for values in np.split(events.by_name[name], [today]))
+        if len(past) and len(ahead):
+            is_high, is_low = ahead.max() > _UNHEARD_OF * past.max(), ahead.min() < past.min() / _UNHEARD_OF
+            if (is_high and ahead.max() > 1) or (is_low and name == PRICE):
+                figure = ahead.max() if is_high else ahead.min()
+                notify(
+                    "extreme-event",
+                    f"{name!r} will be {figure:g}, far from its past {past.min():g} to {past.max():g}. Check it.",
+                    "question",
+                )
+
+
+def _events_at(item: Item, stores: list[str]) -> Events | None:
+    """Return the item's events with a column for each of `stores`, or None if it has no events."""
+    if item.events is None or item.sales is None:
+        return None
+    by_name = {
+        name: replace(item.sales, values=values).at(stores).values for name, values in item.events.by_name.items()
+    }
+    return item.events._replace(by_name=by_name)
+
+
+def _network(tree: NetworkSpec, demands: dict[str, Any], joint: JointDemand | None) -> Network:
+    """Return the tree's network, with those of the distributions and of the joint demand that belong to its nodes."""
+    names = {node.name for node in tree.nodes}
+    if joint and not names.issuperset(joint.nodes):
+        columns = [column for column, name in enumerate(joint.nodes) if name in names]
+        stores = [joint.nodes[column] for column in columns]
+        joint = JointDemand(stores, joint.values[..., columns], joint.probabilities) if stores else None
+    with located(tree.place):
+        tree = tree.with_demand({name: demand for name, demand in demands.items() if name in names}, joint)
+    return tree.network()
+
+
+def _written_out(
+    demands: dict[str, Any], joint: JointDemand | None, periods: int
+) -> tuple[dict[str, Any], JointDemand | None]:
+    """Return the distributions and the joint demand extended to `periods` periods, by repeating the last period."""
+
+    def longer(by_period: Any) -> Any:
+        return by_period.take(range(periods), axis=0, mode="clip") if isinstance(by_period, np.ndarray) else by_period
+
+    demands = {name: {key: longer(value) for key, value in fields.items()} for name, fields in demands.items()}
+    if joint and len(joint.values) < periods:
+        joint = JointDemand(joint.nodes, longer(joint.values), joint.probabilities)
+    return demands, joint
+
+
+def reviews_from_today(spec: NetworkSpec, past: int) -> NetworkSpec:
+    """Return the specification with each `first_review` counted from today, after `past` periods of history.
+
+    Users count it from the history's first period, so that the order days stay the same from one run to the next.
+    """
+    nodes = [
+        node.replace(
+            first_review=max(node.first_review - past, (node.first_review - 1 - past) % node.review_period + 1)
+        )
+        if node.review_period > 1 or node.first_review > 1
+        else node
+        for node in spec.nodes
+    ]
+    return replace(spec, nodes=tuple(nodes))
+
+
+def _check_reach(forecast: Forecast, first: int, needed: int) -> None:
+    """Raise an `InputError` if the forecast lacks today, its row `first`. Issue a notice if it has too few periods."""
+    if not 0 <= first < forecast.calendar.size:
+        raise InputError(
+            f"{forecast.place} runs from {forecast.calendar.name(0)} to {forecast.calendar.name(forecast.calendar.size - 1)}, and lacks "
+            "the period after the history's last. Give a forecast from then on."
+        )
+    if forecast.calendar.size - first < needed:
+        notify(
+            "forecast-too-short",
+            f"{forecast.place} covers {forecast.calendar.size - first} of the {needed} periods that today's orders do. Its last "
+            "goes on.",
+        )
+
+
+def _aligned(forecast: Forecast, first: int, stores: list[str], past: int) -> Array:
+    """Return the user's forecast means by [period, store], with row 0 as the first period of the history.
+
+    Today is row `first` of the forecast and row `past` of the result. Periods before the forecast begins are NaN.
+    """
+    means = Sales(forecast.stores, forecast.mean, forecast.calendar).at(stores).values
+    for column in np.flatnonzero(np.isnan(means[first:]).any(axis=0)).tolist():
+        if stores[column] in forecast.stores:
+            raise InputError(f"{forecast.place}: {stores[column]!r} lacks a figure for a period to come. Fill it in.")
+    if min(first, past) < _FEW_PERIODS:
+        notify(
+            "forecast-errors-assumed",
+            f"{forecast.place} has neither intervals nor past periods, so its errors are taken to be those of stocktree's "
+            "forecast forecast.",
+        )
+    return np.vstack([np.full((max(past - first, 0), len(stores)), np.nan), means[max(first - past, 0) :]])
