@@ -44,7 +44,10 @@ class ReadingFlags:
     week_label: Annotated[str | None, Option(metavar="first|last", help="Which of its days a week's date is.")] = None
 
     def options(self, interval: float | None = None) -> ReadOptions:
-        """Return the flags as `ReadOptions`. `interval` is a forecast interval's coverage, as a percentage or a share."""
+        """Return the flags as `ReadOptions`.
+
+        `interval` is a forecast interval's coverage, as a percentage or a share.
+        """
         known = {normal_form(word): name for name, words in ALL_FIELDS.items() for word in words.split()}
         known |= {normal_form(name): name for name in ALL_FIELDS}
         columns: dict[str, list[str]] = {}

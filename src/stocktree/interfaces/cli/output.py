@@ -108,9 +108,7 @@ def end_batch(result: Any, label: str) -> None:
 
 
 def end_with_errors(errors: list[tuple[Any, str]], label: str, only_bad_input: bool) -> None:
-    """Print the first ten (name, error) pairs, and exit with 2 if all are bad input, or else 1. Do nothing without
-    errors.
-    """
+    """If there are (name, error) pairs, print the first ten and exit: with 2 if all are bad input, and else with 1."""
     for name, error in errors[:10]:
         say(f"Error: {label} {name!r}: {error}")
     if errors:
@@ -119,9 +117,7 @@ def end_with_errors(errors: list[tuple[Any, str]], label: str, only_bad_input: b
 
 @contextmanager
 def progress_bar() -> Iterator[Progress | None]:
-    """Yield a progress callback that shows a bar once the work has taken half a second, or None if there is no
-    terminal.
-    """
+    """Yield a callback that shows a progress bar after half a second of work, or None if there is no terminal."""
     if not sys.stderr.isatty():
         yield None
         return

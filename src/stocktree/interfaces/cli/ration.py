@@ -56,7 +56,10 @@ def ration(
 
 
 def _show_shipments(result: "st.BatchResult", out: Path | None, as_json: bool) -> None:
-    """Print, and perhaps write to `out`, the shipments for a batch's folder. Exit with an error status if any failed."""
+    """Print, and perhaps write to `out`, the shipments for a batch's folder.
+
+    Exit with an error status if any failed.
+    """
     if out:
         st.write_table(result.to_frame(), out)
     good = [row for row in result.rows if not row["error"]]

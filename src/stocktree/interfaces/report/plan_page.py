@@ -99,7 +99,10 @@ def _bars(name: str, values: dict[str, float]) -> str:
 
 
 def _svg(name: str, draw: Callable[[Axes], object], height: float) -> Markup:
-    """Return what `draw` puts on new axes as inline SVG, `height` inches high. `name` keeps its ids unique on the page."""
+    """Return what `draw` puts on new axes as inline SVG, `height` inches high.
+
+    `name` keeps its ids unique on the page.
+    """
     style = {"svg.fonttype": "none", "svg.hashsalt": name, "font.size": 11, "text.usetex": False}
     with matplotlib.rc_context(style), warnings.catch_warnings():  # type: ignore[arg-type]
         warnings.filterwarnings("ignore", "Glyph")  # The browser draws the text, with its own fonts.

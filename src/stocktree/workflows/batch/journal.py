@@ -75,7 +75,7 @@ class Journal:
         self._lock.release()
 
     def finished(self, item: str, inputs: str) -> dict[str, Any] | None:
-        """Return the item's summary row if it was solved from inputs with this digest and its plan is intact, or None."""
+        """Return the item's summary row if it has an intact plan from inputs with this digest, and otherwise None."""
         entry, path = self._entries.get(item, {}), self.folder / plan_file(item)
         intact = entry.get("inputs") == inputs and path.is_file() and digest(path.read_bytes()) == entry.get("plan")
         return entry["row"] if intact and "levels" in entry else None

@@ -144,7 +144,7 @@ class _Batch:
         return BatchResult(rows, self._reused, self._only_bad_input)
 
     def _earlier_rows(self) -> dict[str, dict[str, Any]]:
-        """Return the last run's summary rows by item if this run is for one item, so that the tables keep the others."""
+        """Return the last run's summary rows by item if this run is for one item, so that the tables keep them."""
         journal = self._journal
         if self._catalogue.settings.item is None or not (journal.folder / "summary.csv").exists():
             return {}

@@ -56,7 +56,7 @@ class BacktestAccounts:
     """The stock and the recorded costs of one policy in one tree, advanced one period at a time."""
 
     def __init__(self, conditions: Conditions, levels: NodeArray, usual: NodeArray) -> None:
-        """Open the accounts as if each node had been at its echelon level a period ago, and met `usual` demand since."""
+        """Open the accounts as if each node had been at its echelon level a period ago, and met `usual` demand."""
         self.conditions, self._arrays, self._period = conditions, conditions.arrays, 0
         self._stock = _opening_stock(conditions.arrays, levels, usual)
         self._results, self._freight = Results.blank(conditions.paths, trace=True), np.zeros(conditions.sales.shape)

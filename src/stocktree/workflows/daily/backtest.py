@@ -24,8 +24,8 @@ def backtest(settings: BacktestSettings) -> Backtest:
     periods of cover. The costs are those of holding, shortages and setups. The price of the goods is left out, since
     all three policies buy what is sold.
 
-    Those two know no lanes. With `lanes` or a `budget`, the one baseline is "padded": it plans each item alone, and brings
-    an order within the terms by days of cover. Both policies then pay for their orders and trucks.
+    With `lanes` or a `budget`, the only baseline is "padded". It plans each item alone, and then tops up or cuts each
+    order by days of cover until it meets the lane's terms. Both policies then pay for their orders and trucks.
 
     An item that is now discontinued is tested as if it were not, and a replaced item as a part of its successor.
 

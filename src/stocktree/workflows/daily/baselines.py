@@ -85,7 +85,7 @@ def play_baselines(
 
 
 def _tested_arrays(spec: NetworkSpec, static: Network, first: int, periods: int) -> NetworkArrays:
-    """Return the static plan's network arrays with a row for each tested period, holding that date's limits and costs."""
+    """Return the static plan's network arrays with a row for each tested period, with that date's limits and costs."""
     dating, stated = spec.dating or Dating(), {node.name: node for node in spec.nodes}
     nodes = []
     for node in static:

@@ -235,7 +235,7 @@ def may_order(row: Mapping[str, Any]) -> bool:
 
 
 def warning_of(row: Mapping[str, Any], calendar: Calendar) -> str:
-    """Return the text of a row's "Watch" column, which lists what needs the planner's attention, or "" if nothing does."""
+    """Return the text of a row's "Watch" column, which lists whatever needs the planner's attention."""
     warnings = [row["limited_by"]] if row["limited_by"] else []
     if row.get("on_lane") in _LANES_WORDS:
         warnings.append(_LANES_WORDS[row["on_lane"]])

@@ -63,9 +63,7 @@ def _add_concerns(rows: list[dict[str, Any]], decided: Decided, stocked: Stocked
 
 
 def _limit(node: Node, position: Position, stocked: StockedItem, level: float) -> str:
-    """Return why the node gets no more stock ("discontinued", "max order 0" or "max stock"), or "" if nothing limits
-    it.
-    """
+    """Return why the node gets no more stock: "discontinued", "max order 0", "max stock", or "" for no limit."""
     if node.name in stocked.run_out.not_bought | stocked.run_out.not_sent:
         return "discontinued"
     if position.limits.get("max_shipment", node.max_shipment) == 0:
@@ -161,9 +159,7 @@ def _wait_for_next(arrays: NetworkArrays, j: int) -> int:
 
 
 def _projected_stock(solution: Solution, state: Mapping[str, Any], decision: Decision, means: Array) -> Array:
-    """Return the stock by [period, node] at each period's end, if demand equals `means` and only today's orders are
-    sent.
-    """
+    """Return the closing stock by [period, node], if demand equals `means` and nothing is sent after today."""
     arrays, change, shipments = solution.arrays, -means, decision.shipments
     for sender, _, given in decision.transfers:
         change[0, arrays.index[sender]] -= given

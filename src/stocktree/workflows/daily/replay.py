@@ -24,7 +24,10 @@ from stocktree.workflows.stages.plan import TodaysPlan, plan_for_today
 
 
 class Replay:
-    """A backtest in progress. All items advance together; an item joins once it has sales, and drops out if it fails."""
+    """A backtest in progress.
+
+    All items advance together; an item joins once it has sales, and drops out if it fails.
+    """
 
     def __init__(self, catalogue: DailyCatalogue, pool: Workers, cover: float, first: int) -> None:
         self._catalogue, self._pool, self._settings = catalogue, pool, catalogue.settings
@@ -94,7 +97,10 @@ class Replay:
             yield name, opened._replace(value=planned)
 
     def _play_item(self, named: tuple[str | None, list[Decided]]) -> ItemResult | None:
-        """Apply one item's decisions and the period's sales. Return its result after the last period, and None before."""
+        """Apply one item's decisions and the period's sales.
+
+        Return its result after the last period, and None before.
+        """
         name, decided = named
         return self._backtests[name].play(decided)
 
@@ -174,7 +180,7 @@ class _TreeBacktest:
         self._decisions: list[dict[str, Any]] = []
 
     def ship(self, policy: str, decided: Decided) -> None:
-        """Apply a decision, its share of the lanes' costs and the period's sales to the accounts of the named policy."""
+        """Apply a decision, its share of the lanes' costs and the period's sales to the named policy's accounts."""
         accounts, on_lanes = self.accounts[policy], decided.on_lanes
         names = accounts.conditions.arrays.names
         freight = np.array([on_lanes[name].cost if name in on_lanes else 0.0 for name in names])
@@ -183,7 +189,10 @@ class _TreeBacktest:
         )
 
     def play(self, decided: Decided) -> ItemResult | None:
-        """Record and apply the decision of "orders". Return the tree's result after the last period, and None before."""
+        """Record and apply the decision of "orders".
+
+        Return the tree's result after the last period, and None before.
+        """
         accounts = self.accounts["orders"]
         arrays, sales = accounts.conditions.arrays, accounts.conditions.sales
         shipments, planned = decided.decision.shipments, decided.planned.solution.arrays

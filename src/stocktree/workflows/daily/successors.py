@@ -49,7 +49,7 @@ def split_by_item(name: str | None, whole: ItemResult, stocked: StockedItem) -> 
 
 
 def _count_moves(rows: list[dict[str, Any]], moves: list[Transfer], sign: int) -> None:
-    """Set each row's transfer columns from `moves`, and add (`sign` 1) or subtract (-1) its receipts from its quantity."""
+    """Set each row's transfer columns from `moves`, and add `sign` (1 or -1) times its receipts to its quantity."""
     for row in rows:
         if "transfer_in" in row:
             row |= transfer_columns(moves, row["name"])

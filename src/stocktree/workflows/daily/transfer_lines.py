@@ -20,7 +20,10 @@ _A_YEAR = {"day": 365, "week": 52, "month": 12, None: 52}
 
 
 def has_notable_surplus(row: Mapping[str, Any]) -> bool:
-    """Return whether a row's surplus exceeds half its level. Smaller ones come and go as levels move from day to day."""
+    """Return whether a row's surplus exceeds half its level.
+
+    Smaller ones come and go as levels move from day to day.
+    """
     return bool(row["surplus"] > 0.5 * max(row["level"], 0.0))
 
 

@@ -40,10 +40,16 @@ _WORTH_WORKERS = 2500
 
 
 class ItemSource:
-    """The items of a sales history, each with its nodes, sales, events and forecast. It builds each `Item` on demand."""
+    """The items of a sales history, each with its nodes, sales, events and forecast.
+
+    It builds each `Item` on demand.
+    """
 
     def __init__(self, network: Source | Network, settings: InputSettings, *, forecasts: bool) -> None:
-        """Open the tables. `forecasts` says whether stocktree will forecast, in which case it uses events and pooling."""
+        """Open the tables.
+
+        `forecasts` says whether stocktree will forecast, in which case it uses events and pooling.
+        """
         inputs = self.inputs = Inputs(network, settings, forecasts=forecasts)
         if inputs.spec.nodes:
             inputs.spec.trees()  # A broken tree is refused here, so that it is not blamed on an item.
@@ -72,7 +78,10 @@ class ItemSource:
 
     @cached_property
     def asked_for(self) -> list[str | None]:
-        """The names of the items that the result lists, including replaced items. A history without items gives [None]."""
+        """The names of the items that the result lists, including replaced items.
+
+        A history without items gives [None].
+        """
         item, items = self.settings.item, self._items()
         if not self.history.items:
             return [self.history.item_named(item)]
@@ -97,7 +106,10 @@ class ItemSource:
         return workers.map_here(partial(self.item, until=until), self.named(names))
 
     def named(self, names: Iterable[str | None] | None = None) -> Outcomes:
-        """Yield each name with an outcome whose value is that name, as input for `Workers`. The default is all items."""
+        """Yield each name with an outcome whose value is that name, as input for `Workers`.
+
+        The default is all items.
+        """
         return ((name, Outcome(name)) for name in (self.names if names is None else names))
 
     def item(self, name: str | None, until: int | None = None) -> Item:

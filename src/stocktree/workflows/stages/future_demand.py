@@ -67,7 +67,8 @@ def forecast_trees(item: Item) -> list[ForecastTree]:
     if sales.stores and len(sales.values) < _FEW_PERIODS:
         notify(
             "short-history",
-            f"the history has only {len(sales.values)} periods, so the uncertainty of the forecast is a cautious guess.",
+            f"the history has only {len(sales.values)} periods, so the uncertainty of the forecast is a cautious "
+            "guess.",
         )
 
     if (unit := spec.settings.get("unit")) and not on_grid(np.nan_to_num(sales.values), unit).all():
@@ -116,7 +117,7 @@ def forecast_trees(item: Item) -> list[ForecastTree]:
 
 
 def _report_events(events: Events, used: set[str], today: int) -> None:
-    """Issue notices for events that the forecast has not `used`, and for planned values far outside their past range."""
+    """Issue notices for events that the forecast has not `used`, and for planned values far from past ones."""
     if idle := sorted(name for name in events.by_name.keys() - used - {OPEN} if name.split(": ")[0] not in used):
         advice = " A price needs its regular figure too." if PRICE in idle else ""
         notify(
@@ -190,16 +191,17 @@ def reviews_from_today(spec: NetworkSpec, past: int) -> NetworkSpec:
 
 def _check_reach(forecast: Forecast, first: int, needed: int) -> None:
     """Raise an `InputError` if the forecast lacks today, its row `first`. Issue a notice if it has too few periods."""
-    if not 0 <= first < forecast.calendar.size:
+    place, calendar = forecast.place, forecast.calendar
+    if not 0 <= first < calendar.size:
         raise InputError(
-            f"{forecast.place} runs from {forecast.calendar.name(0)} to {forecast.calendar.name(forecast.calendar.size - 1)}, and lacks "
+            f"{place} runs from {calendar.name(0)} to {calendar.name(calendar.size - 1)}, and lacks "
             "the period after the history's last. Give a forecast from then on."
         )
-    if forecast.calendar.size - first < needed:
+    if calendar.size - first < needed:
         notify(
             "forecast-too-short",
-            f"{forecast.place} covers {forecast.calendar.size - first} of the {needed} periods that today's orders do. Its last "
-            "goes on.",
+            f"{place} covers {calendar.size - first} of the {needed} periods that today's orders must cover, so its "
+            "last period is repeated. Give a longer forecast.",
         )
 
 

@@ -70,7 +70,10 @@ class Inputs:
     """The network's file, the history and the user's forecast, opened and aligned on one calendar."""
 
     def __init__(self, network: Source | Network, settings: InputSettings, *, forecasts: bool = False) -> None:
-        """Open the files. `forecasts` says whether stocktree will forecast, and so needs the history's event columns."""
+        """Open the files.
+
+        `forecasts` says whether stocktree will forecast, and so needs the history's event columns.
+        """
         history, forecast, bill = settings.history, settings.forecast_table, settings.bill
         options, item, overrides = settings.options, settings.item, settings.network_overrides
         rules = HistoryRules.checked(settings.missing, settings.since, settings.keep)

@@ -125,7 +125,10 @@ class StockedCatalogue(DailyCatalogue):
         )
 
     def sales(self, name: str | None, until: int | None = None, sold_out: Collection[str] = ()) -> Sales:
-        """Return the item's sales up to today. Periods after the history's end are NaN, or 0 if the business was shut."""
+        """Return the item's sales up to today.
+
+        Periods after the history's end are NaN, or 0 if the business was shut.
+        """
         known = min(self.calendar.size, self.periods.calendar.size)
         sales = super().sales(name, known, sold_out)
         gap = [0.0 if self.periods.is_shut(period) else np.nan for period in range(known, self.calendar.size)]
@@ -137,7 +140,7 @@ class StockedCatalogue(DailyCatalogue):
         return self.room.case_size(name) or super().case_size(name)
 
     def _take_over(self, holdings: Holdings, old: str, spec: NetworkSpec) -> dict[str, Position]:
-        """Add the stock and orders of the replaced item `old` to `holdings`, and return that item's positions by node."""
+        """Add the stock and orders of the replaced item `old` to `holdings`, and return its positions by node."""
         case_size = self.case_size(old)
         old_holdings = self.room.on_shelves(old, case_size)
         self.room.add_orders(old_holdings, old, case_size, spec)
