@@ -2,6 +2,7 @@
 
 import ast
 import re
+from collections import Counter
 
 import stocktree as st
 from tests.networks import ROOT
@@ -40,3 +41,9 @@ def test_no_package_reaches_into_anothers_private_names():
     for part in [*PACKAGE.glob("*.py"), *(path.parent for path in PACKAGE.glob("*/**/__init__.py"))]:
         defined, used = private_names(part)
         assert used - defined - pythons_own == set(), part.name
+
+
+def test_no_two_classes_share_a_name():
+    trees = (ast.parse(path.read_text(encoding="utf-8")) for path in PACKAGE.rglob("*.py"))
+    names = Counter(node.name for tree in trees for node in ast.walk(tree) if isinstance(node, ast.ClassDef))
+    assert [name for name, count in names.items() if count > 1] == []
