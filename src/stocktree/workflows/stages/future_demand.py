@@ -217,7 +217,7 @@ def _aligned(forecast: Forecast, first: int, stores: list[str], past: int) -> Ar
     if min(first, past) < _FEW_PERIODS:
         notify(
             "forecast-errors-assumed",
-            f"{forecast.place} has neither intervals nor past periods, so its errors are taken to be those of stocktree's "
-            "forecast forecast.",
+            f"{forecast.place} has neither intervals nor past periods, so its errors are taken to be those of "
+            "stocktree's own forecast.",
         )
     return np.vstack([np.full((max(past - first, 0), len(stores)), np.nan), means[max(first - past, 0) :]])
