@@ -23,7 +23,7 @@ def lasting_bias(errors: Errors, odds: float) -> Array:
     bias, variance, count = errors.one_step_moments()
     noise = 2 * variance / np.maximum(count, 1)  # errors come in runs, so two count as one
     correction = np.where(bias > 0, shrunk(bias, noise * USUAL_ODDS / odds), bias * _beyond_chance(bias, noise))
-    return (correction * errors.scale)  # WAS
+    return np.asarray(correction * errors.scale)
 
 
 def scores_of(errors: Errors) -> Array:
@@ -55,9 +55,9 @@ def recent_bias(errors: Errors, variance: Array, peers_scores: Array | None, odd
     ahead = np.arange(len(errors.scale))
     growth = np.where(ahead < _PERIODS, 1 + _GROWTH * ahead, lasts * (1 + _GROWTH * _PERIODS))
     bias = shrunk(bias, noise) / (1.0 if bias > 0 else max(odds, 1.0))
-    return (bias * np.sqrt(variance) * errors.scale * growth[:, None])  # WAS
+    return np.asarray(bias * np.sqrt(variance) * errors.scale * growth[:, None])
 
 
 def _beyond_chance(estimate: Array, noise: Array) -> Array:
     """From 0 to 1."""
-    return (np.maximum(1 - _CERTAIN**2 * noise / (estimate**2 + 1e-300), 0.0))  # WAS
+    return np.asarray(np.maximum(1 - _CERTAIN**2 * noise / (estimate**2 + 1e-300), 0.0))

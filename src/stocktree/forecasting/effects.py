@@ -67,7 +67,7 @@ class Regression:
             step = np.linalg.solve(information.sum(axis=0) + 0.1 * np.diag(self._vague), pull)
             self.weights += step / max(np.abs(self._values @ step).max(), 1.0)
         information, _, together = self._fit_at(self.weights)
-        return (information.sum(axis=0) / together)  # WAS
+        return np.asarray(information.sum(axis=0) / together)
 
     def estimates(self) -> dict[tuple[str, str], tuple[float, float]]:
         """The weight and its variance, of each feature that these sales say something about."""
@@ -123,7 +123,7 @@ class Regression:
 
         span = _LEVEL_SPAN.get(self._length or "", 7)
         once = uniform_filter1d(values, span, axis=0, mode="constant")
-        return (uniform_filter1d(once, span, axis=0, mode="constant"))  # WAS
+        return np.asarray(uniform_filter1d(once, span, axis=0, mode="constant"))
 
     @staticmethod
     def _on_weekday(values: Array) -> Array:

@@ -121,4 +121,4 @@ def weighted_moments(values: Array, weights: Array) -> tuple[Array, Array, Array
 
 def shrunk(estimate: Array, noise: Array) -> Array:
     """Towards 0, the more the less it stands out from its own sampling variance."""
-    return (estimate**3 / (estimate**2 + 2 * noise + 1e-300))  # WAS
+    return np.asarray(estimate**3 / (estimate**2 + 2 * noise + 1e-300))

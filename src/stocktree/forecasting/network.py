@@ -145,9 +145,9 @@ def steady_growth(sales: Array, season: int) -> float:
 def _lasting(ordinary: Array, is_open: Array, length: str | None) -> Array:
     """By store: the mean of the last week's days, or else the last period in which it is open."""
     if length == "day":
-        return (ordinary[-7:].mean(axis=0))  # WAS
+        return np.asarray(ordinary[-7:].mean(axis=0))
     last_open = (is_open * np.arange(len(ordinary))[:, None]).max(axis=0)
-    return (ordinary[last_open, np.arange(ordinary.shape[1])])  # WAS
+    return np.asarray(ordinary[last_open, np.arange(ordinary.shape[1])])
 
 
 def _use_users_forecast(means: Array, factors: Array, user_forecast: Array) -> Array:

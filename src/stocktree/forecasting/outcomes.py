@@ -85,14 +85,14 @@ def _one_step_variance(errors: Errors, forecast: Array, unit: float) -> Array:
     if (count > 8).any():
         guess = np.where(count > 8, variance, guess * np.median((variance / (guess + 1e-300))[count > 8]))
     variance = (count * variance + _PRIOR_ERRORS * guess) / np.maximum(count + _PRIOR_ERRORS - 2, _PRIOR_ERRORS)
-    return (np.where(count > 8, variance * (count / (count + _PRIOR_ERRORS)), variance))  # WAS
+    return np.asarray(np.where(count > 8, variance * (count / (count + _PRIOR_ERRORS)), variance))
 
 
 def _variances_by_period(errors: Errors, one_step: Array) -> Array:
     """By [period, store]."""
     alone = one_step * errors.scale**2
     growth = np.diff(alone.cumsum(axis=0) * np.exp(_persistence(errors)), axis=0, prepend=0.0)
-    return (np.maximum(growth, 0.5 * alone))  # WAS
+    return np.asarray(np.maximum(growth, 0.5 * alone))
 
 
 def _persistence(errors: Errors) -> Array:
@@ -152,7 +152,7 @@ def _shrunk_shape(own: Array, count: Array) -> Array:
     smooth = (_NORMAL_SCORES[:, None] + bent * (_NORMAL_SCORES[:, None] ** 2 - 1)) / np.sqrt(1 + 2 * bent**2)
     # No smooth curve follows spiky sales.
     share = 1 - credibility.max() * (1 - _BORROWED * np.exp(-((skew / 1.5) ** 2)))
-    return (shape + share * (smooth - shape))  # WAS
+    return np.asarray(shape + share * (smooth - shape))
 
 
 def _echelon_variances(errors: Errors, cumulative: Array, stores: Array) -> Array:
@@ -208,4 +208,4 @@ def _rounded(values: Array, weights: Array) -> Array:
     """To whole units. Where demand varies by less than one, rounding up and down in turn keeps its mean."""
     variance = weights @ values**2 - (weights @ values) ** 2
     in_turn = (np.arange(len(weights)) * 0.6180339887 + 0.5) % 1  # the golden ratio spreads these evenly
-    return (np.floor(values + np.where(variance[:, None] < 1, in_turn[:, None].clip(1e-6, 1 - 1e-6), 0.5)))  # WAS
+    return np.asarray(np.floor(values + np.where(variance[:, None] < 1, in_turn[:, None].clip(1e-6, 1 - 1e-6), 0.5)))

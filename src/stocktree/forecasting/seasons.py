@@ -36,7 +36,7 @@ def yearly_indices(days: Array) -> Array | None:
 
 
 def _smoothed(by_phase: Array) -> Array:
-    return (sum((3 - abs(shift)) / 9 * np.roll(by_phase, shift, axis=1) for shift in range(-2, 3)))  # WAS
+    return np.asarray(sum((3 - abs(shift)) / 9 * np.roll(by_phase, shift, axis=1) for shift in range(-2, 3)))
 
 
 def seasonal_indices(sales: Array, season: int, periods: int, peers: Array | None = None) -> tuple[Array, Array]:
@@ -97,7 +97,7 @@ def by_origin(values: Array, origins: int, periods: int) -> Array:
 def divided(top: Array | float, bottom: Array, otherwise: float = 0.0) -> Array:
     """`otherwise` stands where the bottom is 0, or so small that it may be a rounding error."""
     shape = np.broadcast_shapes(np.shape(top), bottom.shape)
-    return (np.divide(top, bottom, out=np.full(shape, otherwise), where=bottom > 1e-9))  # WAS
+    return np.asarray(np.divide(top, bottom, out=np.full(shape, otherwise), where=bottom > 1e-9))
 
 
 def _ratios(sales: Array, season: int) -> tuple[Array, Array]:

@@ -72,7 +72,7 @@ def exact_cost(plan: Plan, *, progress: Progress | None = None) -> float:
                 cost = cost + uncertainty.stock_cost(j, t, t, on_hand)
                 states.advance_pipeline(after, j, t)
             after[states.target(j)] = after[states.target(j)] + sent[j]
-        return (cost), np.ravel_multi_index(states.index(after), states.shape)  # WAS
+        return np.asarray(cost), np.ravel_multi_index(states.index(after), states.shape)
 
     def price(period: Period) -> Answer:
         states = period.states

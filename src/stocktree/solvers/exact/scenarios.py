@@ -86,7 +86,7 @@ class Scenarios:
             useful = np.full(self.widths[t], needed + sum(map(abs, arrays.on_hand)))
         else:
             useful = self._most_useful(j, t)
-        return (np.minimum((useful + rounding) * scale[j], rate(rules.most, t, j)), np.int64)  # WAS
+        return np.asarray(np.minimum((useful + rounding) * scale[j], rate(rules.most, t, j)), np.int64)
 
     def _most_useful(self, j: int, t: int) -> Array:
         arrays, below = self.arrays, self.uncertainty.below[j]

@@ -87,7 +87,7 @@ class States:
     def total(self, nodes: list[int]) -> Array:
         """The stock and pipelines of these nodes together."""
         axes = [a for a, axis in enumerate(self.axes) if axis.node in nodes and axis.wait != CAPACITY]
-        return (sum(map(self.values, axes)))  # WAS
+        return np.asarray(sum(map(self.values, axes)))
 
     def opening(self) -> list[int]:
         """The opening state's value on each axis. Under a rule the long run can depend on it, and starts empty."""

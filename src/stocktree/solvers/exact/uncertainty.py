@@ -60,7 +60,7 @@ class Distribution(NamedTuple):
         """E max(D - stock, 0)."""
         tails = self.probabilities[:0:-1].cumsum()
         at_values = np.append(tails.cumsum()[::-1], 0.0)
-        return (np.interp(stock, self.values, at_values) + np.maximum(self.low - stock, 0))  # WAS
+        return np.asarray(np.interp(stock, self.values, at_values) + np.maximum(self.low - stock, 0))
 
     def excess(self, stock: Array) -> Array:
         """E max(stock - D, 0)."""
