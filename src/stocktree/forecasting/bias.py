@@ -1,4 +1,4 @@
-"""How far today's forecast is likely to be off, as its past errors show."""
+"""Corrections for the bias of today's forecast, estimated from its past errors."""
 
 import numpy as np
 
@@ -9,34 +9,35 @@ from stocktree.forecasting.smoothing import USUAL_ODDS
 _GAIN, _GROWTH, _PERIODS = 0.1, 0.5, 4
 """The smoothing constant for the recent bias, and the share by which it grows in each of the first periods ahead."""
 _PEERS_WORTH = 10
-"""In the recent bias, other items together count for so many stores. An item may well drift alone."""
+"""In the recent bias, the peers together count as this many stores. The number is low as an item may drift alone."""
 _CERTAIN = 2.5
-"""The standard errors beyond which a bias is no accident."""
+"""The number of standard errors beyond which a bias is not put down to chance."""
 
 
 def lasting_bias(errors: Errors, odds: float) -> Array:
-    """By [period ahead, store]: how far each store's forecasts have always been off.
+    """Return the units to add to the forecast for each store's long-run bias, by [period ahead, store].
 
-    One that was too high is lowered only where that is certain. One that was too low is raised on less evidence, the
-    higher the `odds` against a shortage.
+    A forecast that has been too high is lowered only on strong evidence. One that has been too low is raised on less
+    evidence, the higher the ratio `odds` of shortage cost to holding cost.
     """
     bias, variance, count = errors.one_step_moments()
-    noise = 2 * variance / np.maximum(count, 1)  # errors come in runs, so two count as one
+    noise = 2 * variance / np.maximum(count, 1)  # Errors come in runs, so two count as one.
     correction = np.where(bias > 0, shrunk(bias, noise * USUAL_ODDS / odds), bias * _beyond_chance(bias, noise))
     return np.asarray(correction * errors.scale)
 
 
 def scores_of(errors: Errors) -> Array:
-    """By [origin, store]: the next period's error in standard deviations. A spike counts for little."""
+    """Return the one-step errors in standard deviations by [origin, store], clipped at 2 to limit spikes."""
     _, variance, _ = errors.one_step_moments()
     scores = np.clip(errors.standardised[:, 0] / np.sqrt(variance + 1e-300), -2, 2)
-    return np.asarray(scores - np.minimum(weighted_moments(scores, errors.weights)[0], 0))  # clipping lowers a mean
+    return np.asarray(scores - np.minimum(weighted_moments(scores, errors.weights)[0], 0))  # Clipping lowers the mean.
 
 
 def recent_bias(errors: Errors, variance: Array, peers_scores: Array | None, odds: float) -> Array:
-    """By [period ahead, store]: how far all stores' forecasts, and the peers', have lately been off beyond chance.
+    """Return the units to add to the forecast for the recent bias of all stores and peers, by [period ahead, store].
 
-    A surplus costs less than a shortage by the `odds`, so forecasts that were too high are lowered by that much less.
+    `variance` is each store's variance of standardised errors, and `peers_scores` is the peers' mean error by origin. A
+    surplus costs less than a shortage by the ratio `odds`, so a downward correction is divided by that ratio.
     """
     scores = scores_of(errors)
     total, stores = np.nansum(scores, axis=1), (~np.isnan(scores)).sum(axis=1)
@@ -59,5 +60,8 @@ def recent_bias(errors: Errors, variance: Array, peers_scores: Array | None, odd
 
 
 def _beyond_chance(estimate: Array, noise: Array) -> Array:
-    """From 0 to 1."""
+    """Return a weight that is 0 within `_CERTAIN` standard errors of 0, and nears 1 as the estimate grows.
+
+    `noise` is the estimate's sampling variance.
+    """
     return np.asarray(np.maximum(1 - _CERTAIN**2 * noise / (estimate**2 + 1e-300), 0.0))

@@ -1,8 +1,8 @@
-"""By how much events multiply an item's sales.
+"""The estimation of the factors by which events multiply an item's sales.
 
-Sales are a slowly moving level, times a weekday's share, times the exponential of a weighted sum of the features. The
-weights are those of a negative binomial regression. Each store's are shrunk towards the item's, and the item's towards
-those of its peers.
+Sales are modelled as a slowly moving level, times a weekday's share, times the exponential of a weighted sum of the
+features. The weights come from a negative binomial regression. Each store's weights are shrunk towards the item's, and
+the item's towards those of its peers.
 """
 
 from collections.abc import Mapping, Sequence
@@ -17,19 +17,19 @@ from stocktree.forecasting.seasons import divided
 _LEVEL_SPAN = {"day": 29, "week": 27}
 """The periods on either side from which a period's level is taken."""
 _DISPERSION = 0.2
-"""The squared relative error that even large sales have. It only weighs large periods against small ones."""
+"""The negative binomial dispersion: the squared relative error of large sales. It only sets the periods' weights."""
 _ROUNDS, _LARGEST_SURPRISE = 6, 4.0
 _SIGNIFICANT, _CLEAR = 2.0, 3.0
-"""Standard errors from which an event counts: by its own effect, or by the periods around it or its peers'."""
+"""The z-scores at which an event counts: for its direct effect, and for a nearby period's or the peers' effect."""
 _STORES_DIFFER, _ITEMS_DIFFER = 0.1, 0.2
-"""The standard deviation of a store's effect as a share of the item's, and the least of an item's among its peers."""
+"""Prior standard deviations as shares of an effect: between an item's stores, and at least between items."""
 _FEWEST_ESTIMATES = 3
 _EXTRAPOLATION = 0.7
-"""In logs, how far beyond all that has been seen an effect may go."""
+"""How far a future effect may lie outside the range of past effects, in logs."""
 
 
 class Belief(NamedTuple):
-    """What peers say of an effect."""
+    """A normal prior for the weight of one feature, estimated from an item's peers."""
 
     mean: float
     variance: float
@@ -40,27 +40,39 @@ Beliefs: TypeAlias = Mapping[tuple[str, str], Belief]
 
 
 class Effects(NamedTuple):
+    """The estimated effects of events on one item's sales."""
+
     factors: Array
-    """By [period, store], with closures."""
+    """The multipliers of sales by [period, store]. They are 0 where a store is shut."""
     heeded: set[str]
     """The events that were given any weight."""
     optimism: float = 1.0
-    """Future errors over past ones, to which the weights were fitted: Akaike's final prediction error."""
+    """The expected ratio of future errors to in-sample errors, from Akaike's final prediction error."""
 
 
 class Regression:
+    """A negative binomial regression of one item's sales on the features of its events, fitted on creation.
+
+    `sales` is by [period, store]. The features cover `periods` periods from the start of the sales, so they may extend
+    into the future. `length` names a period's length, such as "day".
+    """
+
     def __init__(self, sales: Array, events: Events | None, periods: int, length: str | None) -> None:
         features = features_of(events, sales, periods, length)
         self.features, self._length = features, length
         is_open = features.is_open[: len(sales)]
         self._exposure = np.where(np.isnan(sales), 0.0, is_open)
         self._sales, self._values = np.nan_to_num(sales) * (is_open > 0), features.values[: len(sales)]
-        # Before any sales, a feature at its largest may multiply them by e or so.
+        # This is the precision of a vague prior, under which a feature at its largest changes log sales by about 2.
         self._vague = np.maximum(np.abs(features.values).max(axis=(0, 1), initial=0.0), 1e-9) ** 2 / 4
         self.weights = np.zeros(len(features.names))
         self._precision = self._fit() if features.names else np.zeros((0, 0))
 
     def _fit(self) -> Array:
+        """Fit `self.weights` in place by damped Fisher scoring, and return the precision matrix of the estimates.
+
+        The precision is reduced to allow for errors that are correlated between stores.
+        """
         for _ in range(_ROUNDS):
             information, score, _ = self._fit_at(self.weights)
             pull = score.sum(axis=0) - 0.1 * self._vague * self.weights
@@ -70,12 +82,17 @@ class Regression:
         return np.asarray(information.sum(axis=0) / together)
 
     def estimates(self) -> dict[tuple[str, str], tuple[float, float]]:
-        """The weight and its variance, of each feature that these sales say something about."""
+        """Return (weight, variance) by feature name, for the features about which the sales are informative."""
         variances = np.linalg.inv(self._precision + np.diag(self._vague)).diagonal()
         informative = np.flatnonzero(variances * self._vague < 0.5)
         return {self.features.names[k]: (self.weights[k], variances[k]) for k in informative}
 
     def effects(self, beliefs: Beliefs) -> Effects:
+        """Return the factors by which events multiply sales, after combining the fit with the peers' priors `beliefs`.
+
+        Events without a significant effect are dropped. Each store's weights are shrunk towards the item's, and future
+        effects are limited to near the range of past ones.
+        """
         features = self.features
         prior = [beliefs.get(name, (0.0, 1 / self._vague[k], False)) for k, name in enumerate(features.names)]
         means, variances, trusted = np.array(prior, float).reshape(-1, 3).T
@@ -99,7 +116,11 @@ class Regression:
         return Effects(features.is_open * np.exp(effect.clip(-4, 4)), heeded, np.sqrt((1 + fitted) / (1 - fitted)))
 
     def _fit_at(self, weights: Array) -> tuple[Array, Array, float]:
-        """Each store's information and score, and how many stores' errors are worth one because they move together."""
+        """Return each store's Fisher information matrix and score at these weights, and a variance inflation factor.
+
+        The level and the weekday shares are profiled out. The factor, 1 or more, is how many stores count as one
+        because their errors are correlated.
+        """
         expected = self._exposure * np.exp(self._values @ weights)
         averages = (self._near, self._on_weekday, self._near) if self._length == "day" else (self._near,)
         for mean_of in averages:
@@ -118,7 +139,7 @@ class Regression:
         return information / noise, score / noise, max((errors.sum(axis=1) ** 2).sum() / squares, 1.0)
 
     def _near(self, values: Array) -> Array:
-        """A mean over the periods around each, in which the nearest count most."""
+        """Return a triangular moving average of the values over periods. Periods outside the history count as 0."""
         from scipy.ndimage import uniform_filter1d  # only events need it
 
         span = _LEVEL_SPAN.get(self._length or "", 7)
@@ -127,11 +148,17 @@ class Regression:
 
     @staticmethod
     def _on_weekday(values: Array) -> Array:
+        """Return for each day the sum of the values over all days of the same weekday."""
         return np.array([values[day::7].sum(axis=0) for day in range(7)])[np.arange(len(values)) % 7]
 
 
 def _worth_keeping(names: list[tuple[str, str]], precision: Array, pull: Array, trusted: Array) -> Array:
-    """Events go one at a time, the last first: of two that come together, each hides the other's effect."""
+    """Return the indices of the features to keep, by backward elimination of the events that are not significant.
+
+    `precision` is the posterior precision of the weights, and `pull` is that precision times their mean. `trusted`
+    marks the features that are significant among the peers. Events are dropped one at a time, the last first, since two
+    events that coincide hide each other's effect. A remaining feature needs a z-score above 1.
+    """
     events, kept = np.array([event for event, _ in names]), np.arange(len(names))
     needed = np.array([_SIGNIFICANT if not part or event in (OPEN, MONTH) else _CLEAR for event, part in names])
     while len(kept):
@@ -145,7 +172,11 @@ def _worth_keeping(names: list[tuple[str, str]], precision: Array, pull: Array, 
 
 
 def beliefs_from(regressions: Sequence[Regression]) -> Beliefs:
-    """The mean effect among peers, and how much they differ beyond chance (DerSimonian and Laird, 1986)."""
+    """Return a prior for each feature's weight from the peers' regressions, if at least three of them estimate it.
+
+    This is a random-effects meta-analysis (DerSimonian and Laird, 1986). It gives the mean effect, and how much the
+    items differ beyond chance.
+    """
     by_feature: dict[tuple[str, str], list[tuple[float, float]]] = {}
     for regression in regressions:
         for name, estimate in regression.estimates().items():

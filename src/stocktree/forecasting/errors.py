@@ -1,4 +1,4 @@
-"""A forecast's past errors, standardised and weighted so that they can stand for today's."""
+"""A forecast's past errors, standardised and weighted so that they represent the errors of today's forecast."""
 
 from typing import NamedTuple
 
@@ -14,44 +14,52 @@ _LEAST_SEEN = 3
 _SCALE_POWER = 0.25
 """Errors grow with this power of the forecast. Higher ones blow up where the forecast falls near zero."""
 _FACTOR_POWER = 0.5
-"""And with this power of what events and growth multiply it by."""
+"""Errors also grow with this power of the factor by which events and growth multiply the forecast."""
 _POWERS, _EVIDENCE = np.linspace(0, 1, 9), 6.0
-"""The further powers that are tried, and the log likelihood that one has to gain."""
+"""The extra powers of the forecast that are tried, and the gain in log likelihood that a power above 0 needs."""
 _WHEN_SHUT = 1e-4
+"""The factor on the scale of errors in a period in which the store is shut."""
 _FORGETTING = 0.995
-"""The weight of an origin beside the next one."""
+"""The factor by which an origin's weight is discounted in each period."""
 _RECENT, _RECENT_POWER = 0.05, 0.5
 """The smoothing constant for the size of recent errors, and the power of that size by which today's are scaled."""
 _BANDWIDTH = 0.4
-"""Of the Gaussian weight that favours origins whose forecast was like today's, in logs."""
+"""The bandwidth, in logs, of the Gaussian weight that favours origins whose forecast was like today's."""
 _BEFORE_SEASON = 0.95
 """The weight that an origin loses if it did not yet know the season on which today's forecast rests."""
 
 
 class Errors(NamedTuple):
+    """The standardised errors of past forecasts, with the weights and the scale that apply them to today's forecast."""
+
     standardised: Array
-    """By [origin, period ahead, store], each divided by its scale at the time. NaN where they are not known."""
+    """Sales minus forecast over the scale at the time, by [origin, period ahead, store]. NaN where not known."""
     weights: Array
-    """By origin. They add up to 1."""
+    """The weight of each origin. The weights add up to 1."""
     scale: Array
-    """Today's, by [period ahead, store]."""
+    """Today's scale by [period ahead, store], which converts a standardised error to units."""
     origins: Array
+    """The period of the history at which each origin lies."""
 
     def one_step_moments(self) -> tuple[Array, Array, Array]:
+        """Return by store the weighted mean, variance and effective number of the standardised one-step errors."""
         return weighted_moments(self.standardised[:, 0], self.weights)
 
 
 def past_errors(sales: Array, forecasts: Forecasts, season: int, factors: Array, swings: bool) -> Errors:
-    """`factors` are those in the forecasts, in their shape, and 0 where a store is shut.
+    """Return the standardised errors of the forecasts from recent origins, with their weights and today's scale.
 
-    A forecast `swings` if it follows what is known ahead, so that few past ones need be like today's.
+    Recent origins, and those whose forecast was like today's, weigh most. `factors` holds the multipliers that the
+    forecasts include, by [origin, period ahead, store], with 0 where a store is shut. Set `swings` if the forecast
+    follows events or the user's figures. Few past forecasts may then be like today's, so the growth of errors with the
+    forecast is fitted.
     """
     means, count, is_open = forecasts.means, len(sales), factors > 0
     seen, usual = running_means(sales)
     scale = (means + usual[:, None] + 0.3) ** _SCALE_POWER * np.where(is_open, factors, 1.0) ** _FACTOR_POWER
     errors = np.where((seen >= _LEAST_SEEN)[:, None], (actual_ahead(sales, means.shape[1]) - means) / scale, np.nan)
     errors[:, 0][~is_open[:, 0]] = np.nan
-    # Shut days add no error to a sum, so the others stand for them.
+    # Shut days add no error to a sum, so the errors of open days are scaled up to compensate.
     errors[:, 1:] *= is_open[:, 1:] / np.sqrt(np.maximum(is_open[:, 0].mean(axis=0), 0.1))
     if swings:
         relative = (means + 0.05 * usual[:, None] + 0.3) / (usual[:, None] + 0.3)
@@ -71,7 +79,10 @@ def past_errors(sales: Array, forecasts: Forecasts, season: int, factors: Array,
 
 
 def _further_power(errors: Array, relative: Array) -> float:
-    """Of the forecast over its usual size, by which these errors still grow. It is 0 unless they clearly do."""
+    """Return the extra power of the forecast with which the errors grow, from 0 to 1, or 0 without clear evidence.
+
+    `relative` is the forecast over the store's mean sales. Both arrays are by [origin, store].
+    """
     known = ~np.isnan(errors)
     count, sizes, logs = known.sum(axis=0), np.abs(np.nan_to_num(errors)), np.log(relative) * known
     # The log likelihood of Laplace errors, where each store has its own size. Stores repeat each other's evidence.
@@ -84,18 +95,22 @@ def _further_power(errors: Array, relative: Array) -> float:
 
 
 def running_means(sales: Array) -> tuple[Array, Array]:
-    """By [origin, store]: how many sales are known, and their mean."""
+    """Return by [origin, store] the number of known sales before the origin, and their mean."""
     seen, total = totals_before(1 - np.isnan(sales)), totals_before(np.nan_to_num(sales))
     return seen, total / np.maximum(seen, 1)
 
 
 def actual_ahead(sales: Array, periods: int) -> Array:
-    """By [origin, period ahead, store]."""
+    """Return the sales that followed each origin by [origin, period ahead, store], with NaN after the history."""
     return by_origin(np.vstack([sales, np.full(sales.shape[1], np.nan)]), len(sales) + 1, periods)
 
 
 def _recent_size(errors: Array) -> Array:
-    """By origin: the size of all stores' recent under-forecasts, over their usual size. One spike moves it little."""
+    """Return by origin a factor for the scale of errors, above 1 if recent under-forecasts were larger than usual.
+
+    `errors` holds the one-step errors by [origin, store]. The factor is pooled over stores, and errors are capped so
+    that one spike moves it little.
+    """
     above = np.maximum(errors, 0.0)
     _, usual = running_means(np.abs(errors))
     relative = np.minimum(above / (usual[1:] + 1e-9), 3.0)
@@ -112,7 +127,7 @@ def _recent_size(errors: Array) -> Array:
 
 
 def weighted_moments(values: Array, weights: Array) -> tuple[Array, Array, Array]:
-    """Over the first axis, where NaN is left out: the mean, the variance, and the effective number of values."""
+    """Return the weighted mean, variance and effective sample size along the first axis, leaving out NaN."""
     used = np.where(np.isnan(values), 0.0, weights.reshape(-1, *[1] * (values.ndim - 1)))
     total, filled = np.maximum(used.sum(axis=0), 1e-300), np.nan_to_num(values)
     mean = (used * filled).sum(axis=0) / total
@@ -120,5 +135,8 @@ def weighted_moments(values: Array, weights: Array) -> tuple[Array, Array, Array
 
 
 def shrunk(estimate: Array, noise: Array) -> Array:
-    """Towards 0, the more the less it stands out from its own sampling variance."""
+    """Return the estimate shrunk towards 0, by the factor estimate² / (estimate² + 2 · noise).
+
+    `noise` is the estimate's sampling variance, so an estimate that stands out from the noise is hardly changed.
+    """
     return np.asarray(estimate**3 / (estimate**2 + 2 * noise + 1e-300))

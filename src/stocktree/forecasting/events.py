@@ -1,4 +1,4 @@
-"""What is known ahead of a period: when a store is open, and the features by which events may move its sales."""
+"""Regression features from what is known ahead of a period: prices, promotions, holidays and closures."""
 
 import datetime
 from typing import NamedTuple
@@ -9,29 +9,39 @@ from stocktree._support.aliases import Array
 
 PRICE, OPEN, MONTH = "price", "open", "turn of the month"
 _USUAL_PRICE = {"day": 182, "week": 26}
-"""The periods over which shoppers get used to a price."""
+"""The number of periods over which the usual price is averaged, by the length of a period."""
 _SHUT_WEEKS = 26
-"""A weekday is judged by so many of the last weeks."""
+"""The number of recent weeks that are searched for weekdays on which a store is always shut."""
 _BY_CHANCE = 0.001
+"""A weekday without sales counts as a closure if it is less likely than this to be chance."""
 
 
 class Events(NamedTuple):
+    """The known events of one item, such as prices and promotions, and the date on which its history starts."""
+
     by_name: dict[str, Array]
-    """Each by [period from the history's first, store], as far ahead as it is known. NaN where it is not stated."""
+    """Each event's values by [period, store], from the history's start to as far as is known. NaN where not stated."""
     first_day: datetime.date | None = None
 
 
 class EventFeatures(NamedTuple):
+    """The regression features that are derived from an item's events, and when each store is open."""
+
     names: list[tuple[str, str]]
-    """Each one's event, and how it stands to that, such as "after"."""
+    """Each feature's event and its timing: "" for the event itself, or a word such as "before" or "after"."""
     values: Array
-    """By [period, store, feature]. All are 0 in an ordinary period."""
+    """The features by [period, store, feature]. All are 0 in an ordinary period."""
     is_open: Array
-    """By [period, store], from 0 to 1."""
+    """The share of the period for which the store is open, by [period, store]."""
 
 
 def features_of(events: Events | None, sales: Array, periods: int, length: str | None) -> EventFeatures:
-    """For so many periods from the first of the sales on."""
+    """Return the regression features and the stores' open shares for `periods` periods from the start of the sales.
+
+    `sales` is by [period, store], and `length` names a period's length, such as "day". A price becomes its log ratio to
+    the usual price. A flag also gets features for the periods before and after it. Daily sales with events also get
+    features around closures and for the turn of the month.
+    """
     by_name = {name: _padded(values, periods) for name, values in (events.by_name if events else {}).items()}
     usually_open = _usually_open(sales, periods) if length == "day" else np.ones((periods, sales.shape[1]))
     is_open = by_name.pop(OPEN, usually_open)
@@ -45,7 +55,7 @@ def features_of(events: Events | None, sales: Array, periods: int, length: str |
             columns[name, "after"] = _shifted(columns[name, ""], 1)
         elif _is_on_or_off(values[: len(sales)]):
             columns |= _around(name, np.nan_to_num(values), length)
-        else:  # such as a temperature
+        else:  # A continuous value, such as a temperature, is centred on its past mean.
             columns[name, ""] = np.nan_to_num(values - np.nanmean(values[: len(sales)]))
     if events and length == "day":
         closures = _around(OPEN, (is_open == 0) * usually_open, length)
@@ -56,24 +66,29 @@ def features_of(events: Events | None, sales: Array, periods: int, length: str |
 
 
 def _is_on_or_off(past: Array) -> bool:
-    """A flag, or a figure such as a discount that is often 0 or not stated."""
+    """Return whether an event's past values are a flag, or a figure such as a discount that is often 0 or blank."""
     past = np.nan_to_num(past)
     return bool(np.isin(past, (0, 1)).all() or (past == 0).mean() > 0.2)
 
 
 def _padded(values: Array, periods: int) -> Array:
+    """Return values by [period, store] with exactly `periods` rows, by cutting them or adding rows of NaN."""
     return np.vstack([values[:periods], np.full((max(periods - len(values), 0), values.shape[1]), np.nan)])
 
 
 def _shifted(values: Array, periods: int) -> Array:
-    """Each period's row is that of so many earlier, or 0."""
+    """Return the rows moved later by `periods`, or earlier if that is negative, with zeros in the vacated rows."""
     moved = np.roll(values, periods, axis=0)
     moved[slice(periods) if periods > 0 else slice(periods, None)] = 0.0
     return moved
 
 
 def _usually_open(sales: Array, periods: int) -> Array:
-    """0 on the weekdays on which a store never sells, if it sells so often on others that this is no accident."""
+    """Return by [day, store] 0 on the weekdays on which a store appears to be shut, and 1 on all other days.
+
+    A store counts as shut on a weekday if it has recently never sold on that day, and sells so often on other days that
+    this is unlikely to be chance.
+    """
     weekday, is_open = np.arange(periods) % 7, np.ones((periods, sales.shape[1]))
     first = max(len(sales) - 7 * _SHUT_WEEKS, 0)
     recent = [sales[first:][weekday[first : len(sales)] == day] for day in range(7)]
@@ -86,7 +101,10 @@ def _usually_open(sales: Array, periods: int) -> Array:
 
 
 def _against_usual_price(prices: Array, memory: int) -> Array:
-    """The log of each price over the mean of those before it."""
+    """Return by [period, store] the log of each price minus the running mean of the earlier log prices.
+
+    The mean is smoothed over about `memory` periods. The result is 0 for the first price and for unknown prices.
+    """
     logs = np.log(np.where(prices > 0, prices, np.nan))
     relative, usual, seen = np.zeros(logs.shape), np.zeros(logs.shape[1]), np.zeros(logs.shape[1])
     for t, row in enumerate(logs):
@@ -98,14 +116,21 @@ def _against_usual_price(prices: Array, memory: int) -> Array:
 
 
 def _around(name: str, values: Array, length: str | None) -> dict[tuple[str, str], Array]:
-    """Shoppers stock up before a holiday, hold back after a promotion, and come on its first day."""
+    """Return the features of an on-or-off event by (name, timing): the event, and the periods before and after.
+
+    Daily data also get a feature for the event's first day. Shoppers stock up before a holiday, buy less after a
+    promotion, and come on its first day.
+    """
     earlier, later, is_off = _shifted(values, 1), _shifted(values, -1), values == 0
     columns = {(name, ""): values, (name, "before"): later * is_off, (name, "after"): earlier * is_off}
     return columns | ({(name, "first"): values * (earlier == 0)} if length == "day" else {})
 
 
 def _turn_of_month(first_day: datetime.date, shape: tuple[int, ...]) -> dict[tuple[str, str], Array]:
-    """Pay days. They are too weak to be worth a model of their own, but would be taken for an event's effect."""
+    """Return two features by [day, store] that peak on the first and on the last day of each month.
+
+    They capture pay days, whose effect is too weak to model by itself but could be mistaken for that of an event.
+    """
     days = np.datetime64(first_day, "D") + np.arange(shape[0])
     months = days.astype("datetime64[M]")
     since, until = (days - months).astype(int), ((months + 1).astype("datetime64[D]") - days).astype(int)

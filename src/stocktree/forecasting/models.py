@@ -1,4 +1,7 @@
-"""The exponential-smoothing models among which a forecast chooses, and the seasonal indices that they use."""
+"""The exponential-smoothing models that a forecast combines, and the seasonal indices that they use.
+
+A model pairs a "form", which is its smoothing constants for level and trend, with a kind of season.
+"""
 
 from typing import NamedTuple
 
@@ -11,48 +14,52 @@ _GAINS = (0.0, 0.03, 0.1, 0.25, 0.5, 0.8)
 """The level's smoothing constants. A gain of 0 gives the mean of the whole history, and is the first model."""
 _TREND_GAIN = 0.1
 _PRIOR_LOG_ODDS = 0.7
-"""Against a trend, against a season, and for the plain mean."""
+"""The prior log weight that a model loses for a trend or for a season, and gains for being the plain mean."""
 _FORMS = (*((gain, 0.0) for gain in _GAINS), *((gain, _TREND_GAIN) for gain in _GAINS[1:]))
-"""Each goes with each kind of season."""
+"""The pairs of smoothing constants for level and trend. Each is combined with each kind of season."""
 _YEAR = 364
 
 
 class Shared(NamedTuple):
-    """What many items' sales together say."""
+    """The seasonal indices and model losses that are pooled over many items, for one item to borrow."""
 
     season: Season
     losses: Array
-    """By [origin, kind of season, form]: how much speaks against each model."""
+    """The penalty on each model's log weight from its past errors, by [origin, kind of season, form]."""
 
 
 class Models(NamedTuple):
+    """The parameters of all smoothing models. Arrays are by model unless stated otherwise."""
+
     gain: Array
     trend_gain: Array
     season: Array
-    """0 for none, or else which of the seasonal indices."""
+    """The number of each model's kind of season, where 0 means no season."""
     prior: Array
+    """Each model's prior log weight."""
     rescaling: Array
-    """By [origin, model]. No index is known in the first cycle, so the level learned there includes the season."""
+    """The divisor of the level by [origin, model], which removes the season from a level learned in the first cycle."""
     shared_losses: Array
-    """By [origin, model]."""
+    """The penalty on the log weight from the peers' errors, by [origin, model]."""
 
 
 class _Kind(NamedTuple):
-    """Of season."""
+    """One kind of season that a model may use: indices by phase of the cycle, and optionally by week of the year."""
 
     by_phase: Array
     by_week: Array | None
     judged_by: tuple[int, ...]
-    """The kinds in `Shared.losses` of which it fares as the worst."""
+    """The kinds in `Shared.losses` that stand in for this kind. It is charged the largest of their losses."""
 
 
 def models_for(sales: Array, season: int, ahead: int, shared: Shared | None) -> tuple[Models, Array, Season]:
-    """With their indices by [kind, origin, period ahead, store], and the season of all these stores together.
+    """Return the smoothing models for these sales, their seasonal indices, and the pooled season of all stores.
 
-    The kinds are none, all stores', the store's own, a milder form of the second, the second with a year's, and those
-    three again from many items.
+    The indices are by [kind of season, origin, period ahead, store]. The kinds are: no season, the pooled season, each
+    store's season, a milder pooled season, and the pooled season with a yearly cycle. If `shared` is given, the peers'
+    pooled, milder and yearly seasons follow. Kinds for which there are no data are left out.
     """
-    pooled, own = seasonal_indices(sales, season, ahead, shared and shared.season.by_phase)
+    pooled, by_store = seasonal_indices(sales, season, ahead, shared and shared.season.by_phase)
     found = Season(pooled, yearly_indices(sales) if season == 7 else None)
     kinds = [_Kind(np.ones(pooled.shape), None, (0,))]
     if season > 1:
@@ -65,7 +72,7 @@ def models_for(sales: Array, season: int, ahead: int, shared: Shared | None) -> 
             kinds += [] if by_week is None else [_Kind(by_phase, by_week, (4,))]
     indices = np.repeat(np.array([_indices(kind, ahead) for kind in kinds])[..., None], sales.shape[1], axis=3)
     if season > 1:
-        indices[2] = own
+        indices[2] = by_store
 
     gain, trend_gain = np.tile(_FORMS, (len(kinds), 1)).T.copy()
     kind = np.repeat(np.arange(len(kinds)), len(_FORMS))
@@ -78,7 +85,7 @@ def models_for(sales: Array, season: int, ahead: int, shared: Shared | None) -> 
 
 
 def _indices(kind: _Kind, ahead: int) -> Array:
-    """By [origin, period ahead]."""
+    """Return the seasonal indices of one kind of season by [origin, period ahead], including any yearly cycle."""
     origins = np.arange(len(kind.by_phase))[:, None]
     periods = origins + np.arange(ahead)
     indices: Array = kind.by_phase[origins, periods % kind.by_phase.shape[1]]
@@ -86,7 +93,11 @@ def _indices(kind: _Kind, ahead: int) -> Array:
 
 
 def _rescaling(kind: _Kind, gains: Array) -> Array:
-    """By [origin, form]: what a level is divided by when a season first becomes known."""
+    """Return by [origin, form] the divisor of a model's level, which is 1 except when a season first becomes known.
+
+    No index is known in the first cycle, so the level learned there includes the season. The divisor is the mean index
+    of that cycle, weighted as the model's gain weights recent periods.
+    """
     rescaling, season = np.ones((len(kind.by_phase), len(gains))), kind.by_phase.shape[1]
     cycles = [kind.by_phase[season]] if 1 < season < len(rescaling) else []
     cycles += [] if kind.by_week is None else [np.repeat(kind.by_week[_YEAR // 7], 7)]

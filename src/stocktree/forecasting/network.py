@@ -1,4 +1,4 @@
-"""A forecast and its errors as an ordinary network, whose horizon continues."""
+"""The conversion of a sales history into the future demand of a network: the entry point of forecasting."""
 
 import math
 from collections.abc import Sequence
@@ -22,46 +22,56 @@ from stocktree.model.tree import separate_trees, supply_tree
 from stocktree.model.units import decimal_places
 
 _LOOK_AHEAD = 2
-"""Periods beyond those that today's orders cover, so that a fall in demand is seen coming."""
+"""The periods planned beyond those that today's orders cover, so that a fall in demand is seen coming."""
 _LONGEST_LOT = 26
 _FINEST_DECIMAL = 3
 _TARGET_LIMITS = 0.5, 0.98
-"""Models are judged at a service within these. Beyond, a history has too few shortages to judge by."""
+"""The range of service levels at which models are scored. Above it, a history has too few shortages to score."""
 _GROWTH_OPTIMISM = 1.1
-"""Future errors over past ones, to which the rate of growth was fitted."""
+"""The factor by which errors are widened if a growth rate was fitted to the same sales."""
 _GROWTH_LIMITS = -2.0, 0.5
 """In logs, how far steady growth is followed into the past and into the future."""
 _SPELLS = 7
+"""The number of equal blocks of recent periods ("spells") over which growth is measured."""
 _LONGEST_SPELL = {7: 56, 52: 13}
-"""In periods, by the season's length."""
+"""The most periods in a spell, by the length of the season."""
 _STEADY = 2.0
 """The standard errors by which the mean rise from spell to spell must exceed 0."""
 _CLEAR = 3.0
-"""Or else those of a line through the spells, if their variance about it is below twice Poisson's."""
+"""The standard errors that a line's slope needs instead, if the spells vary about it by under twice Poisson noise."""
 
 
 class Past(NamedTuple):
-    """Arrays by [period, store], with NaN for what is not known."""
+    """One item's sales history, with all else that its forecast may use.
+
+    Arrays are by [period, store], with NaN where a value is unknown. `length` names a period's length, such as "day".
+    """
 
     stores: Sequence[str]
     sales: Array
     length: str | None
     user_forecast: Array | None = None
-    """A user's, for these periods and those that follow."""
+    """The user's forecast, for the periods of the history and those that follow."""
     events: Events | None = None
     priors: PooledPriors | None = None
 
 
 class ForecastDemand(NamedTuple):
+    """The forecast distribution of an item's demand, and the part that events play in it."""
+
     joint: JointDemand
     """A table of outcomes for each period."""
     from_events: Array
-    """By [period, store]: what events add to its mean."""
+    """The units that events add to the mean demand, by [period, store]."""
     heeded: set[str]
     """The events that were given any weight."""
 
 
 def periods_needed(nodes: Sequence[Node], length: str | None) -> int:
+    """Return the number of periods of demand that today's orders must cover.
+
+    This is 1 plus the longest total of lead times and waits for an order day on any path from a root to a store.
+    """
     longest = 0
     for supply, ordered in map(_supply_of, separate_trees(nodes)):
         waits = [days_between_orders(node, length) - 1 + supply.delay[j] for j, node in enumerate(ordered)]
@@ -70,7 +80,11 @@ def periods_needed(nodes: Sequence[Node], length: str | None) -> int:
 
 
 def usual_horizon(nodes: Sequence[Node], past: Past) -> int:
-    """The longest, by the economic order quantity or the least that may be ordered."""
+    """Return the default number of periods to forecast and plan.
+
+    This is `periods_needed`, plus a short look-ahead, plus the periods that the longest lot lasts at recent sales. A
+    lot is the largest of a node's economic order quantity, pack, minimum and price breaks.
+    """
     recent = np.nansum(past.sales[-_LONGEST_LOT:], axis=0) / min(len(past.sales), _LONGEST_LOT)
     by_store, longest = dict(zip(past.stores, recent.tolist(), strict=True)), 0.0
     for node in nodes:
@@ -85,6 +99,12 @@ def usual_horizon(nodes: Sequence[Node], past: Past) -> int:
 def demand_to_come(
     nodes: Sequence[Node], past: Past, periods: int, unit: float | None, *, goes_on: bool
 ) -> ForecastDemand:
+    """Forecast an item's demand, and return a table of joint outcomes for its stores in each of the next `periods`.
+
+    The mean comes from exponential smoothing with events and growth, or from the user's forecast. The spread comes from
+    the forecast's past errors. Outcomes are multiples of `unit`, which by default follows the decimals of the sales.
+    Set `goes_on` if the last period will repeat after the horizon, so that it is made an ordinary period.
+    """
     window, season, count = periods_needed(nodes, past.length), SEASONS.get(past.length or "", 1), len(past.sales)
     priors, odds, is_users = past.priors or PooledPriors({}), _odds(nodes), past.user_forecast is not None
     regression = Regression(
@@ -117,12 +137,20 @@ def demand_to_come(
 
 
 def _with_growth(factors: Array, sales: Array, season: int) -> tuple[float, Array]:
+    """Return the steady growth rate in logs per period, and the factors by [period, store] with that growth applied.
+
+    The growth multiplier is 1 today, and is limited in both the past and the future.
+    """
     growth = steady_growth(without(factors, sales), season)
     return growth, factors * np.exp((growth * (np.arange(len(factors)) - len(sales))).clip(*_GROWTH_LIMITS))[:, None]
 
 
 def steady_growth(sales: Array, season: int) -> float:
-    """In logs, for each period. It is 0 unless all stores' sales have risen alike over the last few spells."""
+    """Return the growth rate of the stores' total sales in logs per period, or 0 unless they have risen steadily.
+
+    `sales` is by [period, store]. The rate is the slope of a line through the log totals of the last seven equal blocks
+    of periods. A decline gives 0.
+    """
     spell = min(len(sales) // _SPELLS, _LONGEST_SPELL.get(season, 6))
     spell -= spell % 7 if season == 7 else 0
     if spell < (21 if season == 7 else 4):
@@ -135,7 +163,7 @@ def steady_growth(sales: Array, season: int) -> float:
     times, rises = np.arange(_SPELLS) - _SPELLS // 2, np.diff(np.log(totals))
     slope, middle = np.polyfit(times, np.log(totals), 1)
     is_steady = rises.mean() > _STEADY * rises.std(ddof=1) / np.sqrt(len(rises))
-    # A slow item's spells differ by the chance of counting, which hides the rise from one to the next.
+    # For a slow-moving item, Poisson noise in the spells' totals hides the rise from one to the next.
     counted = spell * np.exp(middle + slope * times)
     scatter = ((spell * totals - counted) ** 2 / counted).sum() / (_SPELLS - 2)
     is_steady_but_slow = scatter < 2 and slope > _CLEAR * np.sqrt(max(scatter, 1.0) / (counted @ times**2))
@@ -143,7 +171,11 @@ def steady_growth(sales: Array, season: int) -> float:
 
 
 def _lasting(ordinary: Array, is_open: Array, length: str | None) -> Array:
-    """By store: the mean of the last week's days, or else the last period in which it is open."""
+    """Return by store the mean demand for the period that repeats after the horizon.
+
+    `ordinary` is the forecast without events, by [period, store]. Daily data use the mean of its last seven days, and
+    other data use the last period in which the store is open.
+    """
     if length == "day":
         return np.asarray(ordinary[-7:].mean(axis=0))
     last_open = (is_open * np.arange(len(ordinary))[:, None]).max(axis=0)
@@ -151,13 +183,21 @@ def _lasting(ordinary: Array, is_open: Array, length: str | None) -> Array:
 
 
 def _use_users_forecast(means: Array, factors: Array, user_forecast: Array) -> Array:
+    """Overwrite `means` in place with the user's forecast wherever that is given, and return the new factors.
+
+    The factors are 1 where a store is open or has a positive forecast, and 0 elsewhere. Both arrays are by [origin,
+    period ahead, store].
+    """
     replacement = by_origin(user_forecast, *means.shape[:2])
     np.copyto(means, replacement, where=~np.isnan(replacement))
     return np.where((factors > 0) | (means > 0), 1.0, 0.0)
 
 
 def _odds(nodes: Sequence[Node]) -> float:
-    """Against a shortage, as the stores' costs or targets have it on average."""
+    """Return the odds s / (1 - s) of the nodes' mean service target s, which is 19 for a target of 95%.
+
+    A node without a target uses its critical ratio p / (p + h). If no node has either, return `USUAL_ODDS`.
+    """
     targets = []
     for node in nodes:
         shortage, holding = np.mean(node.backorder_cost or node.lost_sale_cost or 0.0), np.mean(node.holding_cost)
@@ -168,13 +208,14 @@ def _odds(nodes: Sequence[Node]) -> float:
 
 
 def _echelons(tree: Sequence[Node], stores: Sequence[str]) -> Array:
-    """By [supplier, store]: whether the store is at or below it."""
+    """Return a mask by [supplier, store] of whether the store is in the supplier's echelon."""
     supply, by_number = _supply_of(tree)
     is_node = np.array(stores, object)[:, None] == np.array([node.name for node in by_number], object)
     return supply.echelon_totals(is_node).T[supply.suppliers] > 0
 
 
 def _supply_of(nodes: Sequence[Node]) -> tuple[Supply, list[Node]]:
+    """Return the supply structure of one tree of nodes, and the nodes in the order in which it numbers them."""
     by_name = {node.name: node for node in nodes}
     ordered = [by_name[name] for name in supply_tree(nodes)[1]]
     return Supply(ordered), ordered

@@ -1,8 +1,8 @@
-"""Each coming period's demand as a table of joint outcomes, around the forecast.
+"""The demand of each coming period, as a table of joint outcomes for all stores around the forecast.
 
-Errors persist, so period k's variance is the growth of the summed error's variance from k - 1 to k periods.
-That is matched for each store and for each echelon. The outcomes have the shape of the past errors, and the
-stores keep the ranks that they had together.
+Forecast errors are correlated over time, but the planner treats periods as independent. Period k therefore gets the
+variance that it adds to the cumulative error of periods 1 to k. This is matched for each store and each echelon. The
+outcomes have the shape of the past errors, and keep the rank correlation between stores.
 """
 
 from statistics import NormalDist
@@ -20,28 +20,28 @@ _PRIOR_ERRORS = 2.0
 """The weight of the prior for a store's variance, and for the stores' correlation, as a number of errors."""
 _GUESSED_VARIATION, _GUESSED_CORRELATION = 0.4, 0.3
 _POOLED_SHARE = 0.7
-"""The weight of all stores together in one store's persistence of errors."""
+"""The weight of the mean over all stores in the estimate of one store's persistence of errors."""
 _WIDE, _WIDE_SHARE = 1.4, 0.15
-"""A share of the outcomes is this much wider, since the worst error has seldom been seen yet."""
+"""The factor by which some outcomes are widened, and their probability. The worst error has seldom been seen yet."""
 _FALLBACK_SHARPNESS, _FALLBACK_MARGIN = 12.0, 0.1
-"""How fast plain history takes over, once its log cost has been lower than the forecast's by the margin."""
+"""How sharply outcomes switch to past sales, and the advantage in log cost at which past sales get half the weight."""
 _OUTCOMES = 96
 _BORROWED = 0.7
-"""A store's own tail is rough. Even with many errors, it is shrunk by up to this share, at each of the two steps."""
+"""The most that each step of `_shrunk_shape` shrinks a store with many errors. Even then, its tail is noisy."""
 _NORMAL_SCORES = np.array([NormalDist().inv_cdf((rank + 0.5) / _OUTCOMES) for rank in range(_OUTCOMES)])
 _NORMAL_SCORES /= _NORMAL_SCORES.std()
 
 
 class Purpose(NamedTuple):
-    """What the plan needs of the outcomes."""
+    """The facts about the plan that determine how the demand outcomes are built."""
 
     window: int
     """The periods that today's orders cover."""
     echelons: Array
-    """A mask by [supplier, store]."""
+    """A mask by [supplier, store] of the stores in each supplier's echelon."""
     unit: float
     odds: float
-    """Against a shortage."""
+    """The ratio of shortage cost to holding cost."""
 
 
 def outcomes_of(
@@ -54,7 +54,12 @@ def outcomes_of(
     *,
     may_fall_back: bool,
 ) -> tuple[Array, Array]:
-    """Values by [period, outcome, store], and their probabilities. `is_open` is a share, by [period, store]."""
+    """Return the demand outcomes by [period, outcome, store], and the probability of each outcome.
+
+    The outcomes are centred on today's forecast, corrected for bias, and spread like the past errors. `is_open` is the
+    open share by [period, store], and `peers_scores` is the peers' mean error by origin. If `may_fall_back` is set, the
+    outcomes move towards past sales where those would have set cheaper levels than the forecast.
+    """
     window, echelons, unit, odds = purpose
     variance = _one_step_variance(errors, forecasts.means[-1], unit)
     mean = forecasts.means[-1] + lasting_bias(errors, odds) + recent_bias(errors, variance, peers_scores, odds)
@@ -62,7 +67,7 @@ def outcomes_of(
     variances = _variances_by_period(errors, variance)
     shape, origins = _joint_shapes(errors)
     deviations = shape * np.sqrt(variances)[:, None]
-    for stores in [*echelons[::-1], *echelons]:  # up the tree and down again, since each echelon disturbs the others
+    for stores in [*echelons[::-1], *echelons]:  # Go up the tree and down, as each echelon disturbs the others.
         if stores.sum() > 1:
             wanted = _echelon_variances(errors, variances.cumsum(axis=0), stores)
             deviations[..., stores] = _with_variance(deviations[..., stores], wanted)
@@ -78,7 +83,10 @@ def outcomes_of(
 
 
 def _one_step_variance(errors: Errors, forecast: Array, unit: float) -> Array:
-    """Of each store's standardised errors."""
+    """Return by store the variance of the standardised one-step errors, blended with a prior if errors are few.
+
+    `forecast` is today's forecast by [period ahead, store].
+    """
     _, variance, count = errors.one_step_moments()
     # A new store borrows the others' errors, and a new item a cautious guess.
     guess = (forecast[0] * unit + (_GUESSED_VARIATION * forecast[0]) ** 2) / errors.scale[0] ** 2
@@ -89,23 +97,30 @@ def _one_step_variance(errors: Errors, forecast: Array, unit: float) -> Array:
 
 
 def _variances_by_period(errors: Errors, one_step: Array) -> Array:
-    """By [period, store]."""
+    """Return by [period, store] the variance that each period adds to the cumulative error, in squared units.
+
+    `one_step` is each store's variance of standardised one-step errors. A period gets at least half of the variance
+    that independent errors would give it.
+    """
     alone = one_step * errors.scale**2
     growth = np.diff(alone.cumsum(axis=0) * np.exp(_persistence(errors)), axis=0, prepend=0.0)
     return np.asarray(np.maximum(growth, 0.5 * alone))
 
 
 def _persistence(errors: Errors) -> Array:
-    """By [period, store]: the log of the summed error's variance, over what independent one-step errors would give."""
+    """Return by [period, store] the log ratio of the cumulative error's variance to that of independent errors.
+
+    A value above 0 means that errors persist. Each store's value is pooled with the others' and shrunk towards 0.
+    """
     _, one_step, _ = errors.one_step_moments()
     _, summed, count = weighted_moments((errors.standardised * errors.scale).cumsum(axis=1), errors.weights)
     usable = (count > 4) & (summed > 0) & (one_step > 0)
-    own = np.log(np.where(usable, summed / np.maximum((one_step * errors.scale**2).cumsum(axis=0), 1e-300), 1.0))
+    by_store = np.log(np.where(usable, summed / np.maximum((one_step * errors.scale**2).cumsum(axis=0), 1e-300), 1.0))
     stores = usable.sum(axis=1, keepdims=True)
-    pooled = own.sum(axis=1, keepdims=True) / np.maximum(stores, 1)
-    mixed = np.where(usable, _POOLED_SHARE * pooled + (1 - _POOLED_SHARE) * own, pooled)
+    pooled = by_store.sum(axis=1, keepdims=True) / np.maximum(stores, 1)
+    mixed = np.where(usable, _POOLED_SHARE * pooled + (1 - _POOLED_SHARE) * by_store, pooled)
 
-    k, independent_share = np.arange(1, len(own) + 1)[:, None], (1 - _POOLED_SHARE) ** 2
+    k, independent_share = np.arange(1, len(by_store) + 1)[:, None], (1 - _POOLED_SHARE) ** 2
     noise = 2 * (2 * k - 1) * (k - 1) / (3 * k * np.maximum(count.max(axis=1, keepdims=True), 1))
     persistence = shrunk(mixed, noise * (independent_share + (1 - independent_share) / np.maximum(stores, 1)))
     # A window too long to have been seen keeps the persistence of the longest that was.
@@ -113,7 +128,11 @@ def _persistence(errors: Errors) -> Array:
 
 
 def _joint_shapes(errors: Errors) -> tuple[Array, Array]:
-    """By [outcome, store], and the origin on which each outcome is modelled. `errors` is by [origin, store]."""
+    """Return standardised deviations by [outcome, store], and the index of the past origin behind each outcome.
+
+    Origins are sampled by their weights. Each store's smoothed quantiles are assigned in the rank order of its errors
+    at those origins, which keeps the dependence between stores.
+    """
     one_step, weights = errors.standardised[:, 0], errors.weights
     any_known = ~np.isnan(one_step).all(axis=1)
     chances = weights * any_known if any_known.any() else weights
@@ -130,7 +149,10 @@ def _joint_shapes(errors: Errors) -> tuple[Array, Array]:
 
 
 def _quantiles(standardised: Array, weights: Array) -> Array:
-    """By [rank, store]: the mean of each of equally likely slices."""
+    """Return by [rank, store] the means of `_OUTCOMES` equally likely slices of each store's weighted errors.
+
+    `standardised` is by [origin, store], and `weights` is by origin.
+    """
     order, edges = np.argsort(standardised, axis=0), np.linspace(0, 1, _OUTCOMES + 1)
     ordered = np.take_along_axis(standardised, order, axis=0)
     mass = np.where(np.isnan(ordered), 0.0, weights[order])
@@ -139,13 +161,17 @@ def _quantiles(standardised: Array, weights: Array) -> Array:
     return _OUTCOMES * np.diff([np.interp(edges, *store) for store in zip(below, moment, strict=True)]).T
 
 
-def _shrunk_shape(own: Array, count: Array) -> Array:
-    """Shrink each store's quantiles towards those of all stores, and then towards a Cornish-Fisher curve."""
+def _shrunk_shape(quantiles: Array, count: Array) -> Array:
+    """Return each store's quantiles shrunk towards those of all stores, and then towards a Cornish-Fisher curve.
+
+    `quantiles` is by [rank, store]. `count` is each store's effective number of errors, and fewer errors mean more
+    shrinkage.
+    """
     credibility = count**2 / (count**2 + 8.0**2)
-    skew = (own**3).mean(axis=0)
-    common, common_skew = (part @ credibility / max(credibility.sum(), 1e-300) for part in (own, skew))
+    skew = (quantiles**3).mean(axis=0)
+    common, common_skew = (part @ credibility / max(credibility.sum(), 1e-300) for part in (quantiles, skew))
     alike = np.exp(-np.abs(skew - common_skew))
-    shape = own + (1 - credibility * (1 - _BORROWED * alike)) * (common[:, None] - own)
+    shape = quantiles + (1 - credibility * (1 - _BORROWED * alike)) * (common[:, None] - quantiles)
 
     skew += (1 - credibility * (1 - alike)) * (common_skew - skew)
     bent = np.clip(skew * credibility.max(), -1.5, 1.5) / 6
@@ -156,7 +182,11 @@ def _shrunk_shape(own: Array, count: Array) -> Array:
 
 
 def _echelon_variances(errors: Errors, cumulative: Array, stores: Array) -> Array:
-    """By period, from the correlation of the stores' summed errors."""
+    """Return by period the variance that it adds to the cumulative error of an echelon's total demand.
+
+    `stores` is a mask of the echelon's stores, and `cumulative` is the variance of each store's cumulative error by
+    [period, store]. The correlation between stores is estimated from their past errors.
+    """
     summed = (errors.standardised * errors.scale)[..., stores].cumsum(axis=1)
     filled = np.where(np.isnan(summed).all(axis=2, keepdims=True), np.nan, np.nan_to_num(summed))
     _, each, _ = weighted_moments(filled, errors.weights)
@@ -174,7 +204,11 @@ def _echelon_variances(errors: Errors, cumulative: Array, stores: Array) -> Arra
 
 
 def _with_variance(deviations: Array, wanted: Array) -> Array:
-    """Strengthen or weaken what the stores have in common, and leave each its own variance."""
+    """Return the deviations adjusted so that the variance of their total over stores nears `wanted`, by period.
+
+    `deviations` is by [period, outcome, store]. Only their common component is scaled, and each store keeps its
+    variance.
+    """
     sd = deviations.std(axis=1, keepdims=True)
     for _ in range(2):
         total = deviations.sum(axis=2, keepdims=True)
@@ -185,7 +219,11 @@ def _with_variance(deviations: Array, wanted: Array) -> Array:
 
 
 def _share_of_history(sales: Array, means: Array, window: int, odds: float) -> float:
-    """Near 1 where levels set from plain history would have cost less than those set from the forecast."""
+    """Return the weight, from 0 to 1, that past sales should get in place of outcomes around the forecast.
+
+    The weight is near 1 if levels for `window` periods based on the running mean would have had a clearly lower
+    newsvendor cost than levels based on the forecasts `means`.
+    """
     seen, usual = running_means(sales)
     actual = np.where(seen > 2, actual_ahead(sales, window).sum(axis=1), np.nan)
     known = ~np.isnan(actual)
@@ -205,7 +243,11 @@ def _share_of_history(sales: Array, means: Array, window: int, odds: float) -> f
 
 
 def _rounded(values: Array, weights: Array) -> Array:
-    """To whole units. Where demand varies by less than one, rounding up and down in turn keeps its mean."""
+    """Return the outcomes by [period, outcome, store] rounded to whole units.
+
+    Where the variance is below 1, outcomes are rounded up or down by evenly spread thresholds, which preserves the
+    mean.
+    """
     variance = weights @ values**2 - (weights @ values) ** 2
-    in_turn = (np.arange(len(weights)) * 0.6180339887 + 0.5) % 1  # the golden ratio spreads these evenly
+    in_turn = (np.arange(len(weights)) * 0.6180339887 + 0.5) % 1  # The golden ratio spreads these evenly.
     return np.asarray(np.floor(values + np.where(variance[:, None] < 1, in_turn[:, None].clip(1e-6, 1 - 1e-6), 0.5)))

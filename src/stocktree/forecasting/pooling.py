@@ -1,4 +1,4 @@
-"""What an item learns from its peers: the effects of events, the season, the best models and their recent errors."""
+"""The priors that an item takes from its peers: effects of events, the season, model losses and recent errors."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -16,20 +16,26 @@ from stocktree.forecasting.smoothing import forecasts_from_every_origin
 
 SEASONS = {"day": 7, "week": 52, "month": 12}
 FEWEST_PEERS = 5
-"""Fewer items say too little of each other's season."""
+"""The fewest peers from which a season, model losses and recent errors are borrowed."""
 _WINDOW = {"day": 7, "week": 3}
-"""The periods over whose sum the peers' models are judged. Their own lead times differ."""
+"""The peers' models are scored on totals over this many periods, since the peers' lead times differ."""
 
 
 class PooledPriors(NamedTuple):
+    """What a group of items shows together: priors for the effects of events, a season, and recent forecast errors."""
+
     effects: Beliefs
     shared: Shared | None = None
     scores: Array | None = None
-    """By origin: the peers' mean error, in standard deviations."""
+    """The peers' mean forecast error by origin, in standard deviations."""
 
 
 def pooled_priors(peers: Sequence[tuple[Array, Events | None]], length: str | None) -> PooledPriors:
-    """Each peer has its sales by [period, store], over the same periods."""
+    """Return the priors that are estimated from a group of items.
+
+    Each peer is a pair of its sales by [period, store] and its events, over the same periods. `length` names a period's
+    length, such as "day". With fewer than `FEWEST_PEERS` items, only the effects of events are pooled.
+    """
     window = _WINDOW.get(length or "", 2)
     regressions = [Regression(sales, events, len(sales) + window + 1, length) for sales, events in peers]
     effects = beliefs_from(regressions)

@@ -1,4 +1,7 @@
-"""Seasonal indices as they could have been known at each origin, shrunk by how much of them is noise."""
+"""Seasonal indices as they could have been known at each origin, shrunk towards 1 according to their noise.
+
+A "phase" is a position in the seasonal cycle, such as a weekday.
+"""
 
 from typing import NamedTuple
 
@@ -13,20 +16,23 @@ _WEEKS = 52
 
 
 class Season(NamedTuple):
-    """Of many stores together."""
+    """The seasonal indices that are pooled over many stores."""
 
     by_phase: Array
-    """By [origin, phase]."""
+    """The multiplicative indices by [origin, phase]."""
     by_week: Array | None
-    """For days, once there is over a year of them: by [origin's week, week of the year]."""
+    """The yearly indices by [origin's week, week of the year]. None unless there is over a year of daily sales."""
 
     def milder(self) -> Array:
-        """Smoothed, or for a short season halved."""
+        """Return weaker indices by [origin, phase]: smoothed, or for a short cycle moved halfway to 1."""
         return _smoothed(self.by_phase) if self.by_phase.shape[1] > 24 else (1 + self.by_phase) / 2
 
 
 def yearly_indices(days: Array) -> Array | None:
-    """Weeks count from the first day."""
+    """Return smoothed yearly indices by [origin's week, week of the year], from daily sales by [day, store].
+
+    Weeks count from the first day of the sales. Return None if there are fewer than 54 whole weeks.
+    """
     weeks = days[: len(days) // 7 * 7].reshape(-1, 7, days.shape[1])
     if len(weeks) <= _WEEKS + 1:
         return None
@@ -36,19 +42,22 @@ def yearly_indices(days: Array) -> Array | None:
 
 
 def _smoothed(by_phase: Array) -> Array:
+    """Return indices by [origin, phase] after a circular, triangular moving average over five phases."""
     return np.asarray(sum((3 - abs(shift)) / 9 * np.roll(by_phase, shift, axis=1) for shift in range(-2, 3)))
 
 
 def seasonal_indices(sales: Array, season: int, periods: int, peers: Array | None = None) -> tuple[Array, Array]:
-    """The pooled indices of all stores by [origin, phase], and each store's own by [origin, period ahead, store].
+    """Return the pooled seasonal indices by [origin, phase], and each store's by [origin, period ahead, store].
 
-    A sale counts as its ratio to the mean of the cycle around it, so it is known half a cycle later. A store's own
-    indices are shrunk towards the pooled ones of its `peers`, or else of these stores.
+    `sales` is by [period, store], `season` is the cycle's length, and `periods` is how far ahead to look. A sale counts
+    as its ratio to the mean of the cycle around it, so it is known half a cycle later. A store's indices are shrunk
+    towards the pooled indices `peers` of other items if those are given, and otherwise towards the pooled indices of
+    these stores.
     """
     count, stores = sales.shape
-    pooled, own = np.ones((count + 1, season)), np.ones((count + 1, periods, stores))
+    pooled, by_store = np.ones((count + 1, season)), np.ones((count + 1, periods, stores))
     if not 1 < season <= count:
-        return pooled, own
+        return pooled, by_store
     ratios, size = _ratios(sales, season)
     known = ~np.isnan(ratios)
     # Large stores have the steadier ratios, but must not drown the others.
@@ -81,27 +90,34 @@ def seasonal_indices(sales: Array, season: int, periods: int, peers: Array | Non
     own_signal = np.maximum(1 - divided(1.0, observed * scatter, np.inf), 0.0)[:, None]
     by_phase = centre[..., None] + own_signal * deviation * cycles[..., :-1] / (cycles[..., :-1] + 1)
     phases = (origins[:, None] + np.arange(periods)) % season
-    own[season:] = np.take_along_axis(by_phase, phases[..., None], axis=1)
-    return np.maximum(pooled, _LOWEST_INDEX), np.maximum(own, _LOWEST_INDEX)
+    by_store[season:] = np.take_along_axis(by_phase, phases[..., None], axis=1)
+    return np.maximum(pooled, _LOWEST_INDEX), np.maximum(by_store, _LOWEST_INDEX)
 
 
 def totals_before(values: Array) -> Array:
-    """Row t is the sum of the rows before t. There is one row more, for the sum of all."""
+    """Return cumulative sums in which row t is the sum of the rows before t. An extra last row holds the total."""
     return np.vstack([np.zeros_like(values[:1]), values.cumsum(axis=0)])
 
 
 def by_origin(values: Array, origins: int, periods: int) -> Array:
+    """Return values by period rearranged by [origin, period ahead], so that entry [t, k] is `values[t + k]`.
+
+    The last row is repeated where the values run out.
+    """
     return values.take(np.arange(origins)[:, None] + np.arange(periods), axis=0, mode="clip")
 
 
 def divided(top: Array | float, bottom: Array, otherwise: float = 0.0) -> Array:
-    """`otherwise` stands where the bottom is 0, or so small that it may be a rounding error."""
+    """Return `top / bottom`, with `otherwise` where the denominator is not positive or may be a rounding error."""
     shape = np.broadcast_shapes(np.shape(top), bottom.shape)
     return np.asarray(np.divide(top, bottom, out=np.full(shape, otherwise), where=bottom > 1e-9))
 
 
 def _ratios(sales: Array, season: int) -> tuple[Array, Array]:
-    """By [period, store]: each sale over the mean around it, and that mean."""
+    """Return by [period, store] each sale's ratio to the centred moving average of one cycle, and that average.
+
+    The last half cycle has no rows. A ratio is NaN where too few sales of the cycle are known.
+    """
     sums, counts = totals_before(np.nan_to_num(sales)), totals_before(1 - np.isnan(sales))
     stop = np.maximum(np.arange(len(sales) - season // 2) + season // 2 + 1, season)
     known = counts[stop] - counts[stop - season]
@@ -110,7 +126,10 @@ def _ratios(sales: Array, season: int) -> tuple[Array, Array]:
 
 
 def _discounted_means(values: Array, season: int) -> tuple[Array, Array]:
-    """The mean of each value and those whole cycles before it, and how many cycles that is worth."""
+    """Return for each row the discounted mean of that row and the earlier rows of its phase, and their total weight.
+
+    NaN is left out, and the mean is 1 where nothing is known. The weight is the effective number of cycles seen.
+    """
     sums, weights = np.nan_to_num(values), 1.0 - np.isnan(values)
     for first in range(season, len(values), season):
         for table in (sums, weights):

@@ -1,7 +1,7 @@
-"""Forecasts from every past origin, each made from the sales before it and the factors given.
+"""Rolling-origin forecasts: one from every past period, made only from the earlier sales and the given factors.
 
-A forecast is the weighted mean of many exponential-smoothing models, which differ in their gain, in having a
-trend, and in their season. Each is weighted by its past loss: at the store, at all stores, and among other items.
+A forecast is the weighted mean of many exponential-smoothing models, which differ in their smoothing constant ("gain"),
+their trend and their season. Each model is weighted by its past loss at the store, at all stores, and at other items.
 """
 
 from statistics import NormalDist
@@ -15,16 +15,17 @@ from stocktree.forecasting.models import Models, Shared, models_for
 from stocktree.forecasting.seasons import by_origin
 
 _DAMPING = 0.9
+"""The factor by which a trend shrinks in each period."""
 _SHARPNESS = 2.0
-"""How fast the models' weights follow their losses."""
+"""How strongly the models' weights respond to differences in their losses."""
 _OWN_SHARE = 0.4
 """The weight of a model's loss at the store itself. The rest is that of its mean loss over all stores."""
 _PEERS_WORTH = 100
-"""In that mean, other items together count for so many stores."""
+"""In the mean loss over all stores, the peers together count as this many stores."""
 _FORGETTING = 0.98
-"""The weight of a period's loss beside the next period's."""
+"""The factor by which a past loss is discounted in each period."""
 _SPIKE = 4.0
-"""An error counts as at most this many usual ones when it updates a level."""
+"""When a level is updated, an upward error is capped at this multiple of the mean absolute error."""
 _SHORTAGE_SHARE = 0.3
 """The weight of the pinball loss, which is a stock level's cost. The rest is that of the absolute error."""
 USUAL_ODDS = 19.0
@@ -32,16 +33,18 @@ USUAL_ODDS = 19.0
 
 
 class Forecasts(NamedTuple):
+    """The forecasts that were made from every origin of a sales history."""
+
     means: Array
-    """By [origin, period ahead, store]. The last origin is today."""
+    """The forecast sales by [origin, period ahead, store]. The last origin is today."""
     seasonal_share: float
     """The weight that models with a season have today."""
     shared: Shared
-    """What these stores have to tell others."""
+    """The seasonal indices and model losses of these stores, for other items to borrow."""
 
 
 class _State(NamedTuple):
-    """By [store, model], or with an origin before them."""
+    """The running state of all smoothing models. Arrays are by [store, model] unless stated otherwise."""
 
     level: Array
     trend: Array
@@ -52,15 +55,26 @@ class _State(NamedTuple):
     variance: Array
     weight: Array
     next_period: Array
+    """Each model's latest forecast for one period ahead."""
     half_window_sums: Array
+    """The total forecast for half a window, by [origin modulo the window, store, model]."""
     window_sums: Array
+    """The total forecast for a whole window, by [origin modulo the window, store, model]."""
     seen: Array
-    """This and the next two are by store."""
+    """By store, the number of periods from which the models have learned."""
     scored: Array
+    """By store, the discounted number of forecasts that have been scored."""
     usual_error: Array
+    """By store, the smoothed absolute error of the combined forecast for one period ahead."""
 
 
 class _Scoring(NamedTuple):
+    """The settings for scoring models.
+
+    `peers_share` is the weight of the peers' losses. `odds` is the ratio of shortage cost to holding cost, and
+    `safety_factor` is the normal quantile of the matching service level.
+    """
+
     peers_share: float
     odds: float
     safety_factor: float
@@ -75,9 +89,16 @@ def forecasts_from_every_origin(
     shared: Shared | None = None,
     odds: float = USUAL_ODDS,
 ) -> Forecasts:
-    """`sales` is by [period, store], with NaN where unknown. Models are scored on sums of `window` periods.
+    """Return forecasts for the next `periods` periods from every origin, each made only from the earlier sales.
 
-    `factors` multiply the sales of those periods and later ones, as events do. `odds` are those against a shortage.
+    Args:
+        sales: The sales by [period, store], with NaN where they are unknown.
+        season: The length of the seasonal cycle in periods, or 1 for none.
+        periods: How many periods ahead to forecast.
+        window: Models are scored on their forecasts of the total over this many periods.
+        factors: Known multipliers of sales, such as those of events, by [period, store] for past and future periods.
+        shared: The seasonal indices and model losses of the item's peers.
+        odds: The ratio of shortage cost to holding cost at which models are scored.
     """
     count, stores = sales.shape
     ahead = max(periods, window)
@@ -96,7 +117,7 @@ def forecasts_from_every_origin(
 
 
 def without(factors: Array, sales: Array) -> Array:
-    """The sales as they would have been in ordinary periods. NaN where a store was shut."""
+    """Return the sales with the effects of events divided out, by [period, store]. NaN where a store was shut."""
     return sales / np.where(factors > 0, factors, np.nan)[: len(sales)]
 
 
@@ -104,6 +125,11 @@ def without(factors: Array, sales: Array) -> Array:
 def _smooth(
     sales: Array, indices: Array, models: Models, state: _State, scoring: _Scoring, losses: Array, means: Array
 ) -> None:
+    """Run all smoothing models through the sales history, and fill `means` and `losses` in place.
+
+    At each origin the models are weighted, make a forecast, are scored, and learn from that period's sales. `means` is
+    the combined forecast by [origin, period ahead, store], and `losses` is the pooled loss by [origin, model].
+    """
     for t in range(len(means)):
         _weigh(models, state, t, scoring.peers_share, losses[t])
         for store in range(sales.shape[1]):
@@ -120,7 +146,11 @@ def _smooth(
 
 @kernel
 def _weigh(models: Models, state: _State, t: int, peers_share: float, pooled: Array) -> None:
-    """Also leaves in `pooled` what speaks against each model at all stores together."""
+    """Set `state.weight` to each store's model weights at origin t, which sum to 1.
+
+    The weights are a softmax of the prior less the losses at the store, at all stores and at the peers. `pooled` must
+    hold zeros, and receives each model's loss over all stores.
+    """
     weight, sharpness, scored, evidence = state.weight, _SHARPNESS / max(len(state.window_sums), 4), 0, 0.0
     stores, count = weight.shape
     for store in range(stores):
@@ -148,6 +178,10 @@ def _weigh(models: Models, state: _State, t: int, peers_share: float, pooled: Ar
 
 @kernel
 def _forecast(indices: Array, models: Models, state: _State, t: int, store: int, means: Array) -> None:
+    """Add the weighted forecasts of all models for one store at origin t to `means`.
+
+    Each model's forecasts for the next period, half a window and a whole window are saved in `state` for later scoring.
+    """
     window = len(state.window_sums)
     for k in range(len(models.gain)):
         level, trend, total = state.level[store, k], state.trend[store, k], 0.0
@@ -167,7 +201,11 @@ def _forecast(indices: Array, models: Models, state: _State, t: int, store: int,
 
 @kernel
 def _judge(sales: Array, state: _State, scoring: _Scoring, t: int, store: int) -> None:
-    """Charge each model for the forecasts whose window ends with period t."""
+    """Update each model's losses at one store, by scoring the forecasts whose window ends with period t.
+
+    The absolute loss covers the last period and the whole window. The pinball loss is the newsvendor cost of a stock
+    level for half the window. Nothing is scored if a sale in the window is unknown.
+    """
     window = len(state.window_sums)
     half, over_half, over_window = (window + 1) // 2, 0.0, 0.0
     if state.seen[store] <= window:
@@ -194,6 +232,10 @@ def _judge(sales: Array, state: _State, scoring: _Scoring, t: int, store: int) -
 
 @kernel
 def _learn(sold: float, expected: float, indices: Array, models: Models, state: _State, t: int, store: int) -> None:
+    """Update each model's level and trend at one store with the quantity `sold` in period t.
+
+    Upward spikes are capped. `expected` is the combined forecast for the period, and updates the store's usual error.
+    """
     state.seen[store] += 1
     seen, usual_level = state.seen[store], state.level[store, 0]
     for k in range(len(models.gain)):
@@ -202,7 +244,7 @@ def _learn(sold: float, expected: float, indices: Array, models: Models, state: 
         level = state.level[store, k] + state.trend[store, k]
         state.index_sum[store, k] = (1 - gain) * state.index_sum[store, k] + index
         error = sold - level * index
-        if gain > 0 and seen > 6:  # a return to the usual level is no spike
+        if gain > 0 and seen > 6:  # Cap spikes, but not a return to the long-run mean.
             error = min(error, max(_SPIKE * state.usual_error[store] * max(index, 1.0), (usual_level - level) * index))
         step = error / state.index_sum[store, k]
         state.level[store, k] = max(level + step, 0.0)

@@ -1,1 +1,1 @@
-"""The search behind `solve`, the exact models, and the comparison of the two."""
+"""The solvers: the search behind `solve`, the exact models, and the comparison of their results."""

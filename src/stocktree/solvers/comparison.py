@@ -1,4 +1,4 @@
-"""The decomposition and the best plan beside the exact optimum."""
+"""The comparison of the Clark–Scarf plan and the tuned plan with the exact optimum."""
 
 import time
 from collections.abc import Callable, Mapping
@@ -31,18 +31,18 @@ STEPS = ("lower_bound", "optimum", "plan", "decomposition")
 
 @dataclass(frozen=True)
 class Comparison(Result):
-    """What `compare` found. An error of 0 marks an exact cost. Otherwise it is a 95% half-width.
+    """The result of `compare`: the lower bounds, the exact optimum, and the costs of two plans.
 
     Attributes:
-        lower_bound: The decomposition's.
-        best_bound: The one that `solve` reports.
-        optimum: None if the time ran out before it was proved.
-        decomposition_cost: Of following the paper's plan.
-        decomposition_cost_error: Its error.
-        plan_cost: Of following the plan of `solve`.
-        plan_cost_error: Its error.
+        lower_bound: The lower bound from the Clark–Scarf decomposition.
+        best_bound: The lower bound that `solve` reports, which may be tighter.
+        optimum: The optimal expected cost, or None if the time ran out before it was proved.
+        decomposition_cost: The expected cost of following the Clark–Scarf plan.
+        decomposition_cost_error: The 95% half-width of `decomposition_cost`, or 0 if that cost is exact.
+        plan_cost: The expected cost of following the plan from `solve`.
+        plan_cost_error: The 95% half-width of `plan_cost`, or 0 if that cost is exact.
         method: The exact method used.
-        first_decisions: The first shipments of the optimum and both plans, to each node where they differ.
+        first_decisions: The first period's shipments under the optimum and both plans, for each node where they differ.
         seconds: The time that each step took.
 
     Example:
@@ -69,12 +69,12 @@ class Comparison(Result):
 
     @property
     def loose_bound(self) -> float | None:
-        """The optimum above the bound, as a share of the bound."""
+        """The part of the gap that is due to the bound: (optimum - lower bound) / lower bound."""
         return _share(self.optimum, self.lower_bound, self.lower_bound)
 
     @property
     def poor_policy(self) -> float | None:
-        """The decomposition's cost above the optimum, as a share of the bound."""
+        """The part of the gap that is due to the policy: (decomposition's cost - optimum) / lower bound."""
         return _share(self.decomposition_cost, self.optimum, self.lower_bound)
 
     @property
@@ -88,7 +88,7 @@ class Comparison(Result):
         return _share(self.plan_cost, self.optimum, self.optimum)
 
     def to_dict(self) -> dict[str, Any]:
-        """The costs and gaps as JSON holds them."""
+        """Return all fields and the relative gaps as a dictionary for JSON."""
         return asdict(self) | {name: getattr(self, name) for name in _GAPS}
 
     def __str__(self) -> str:
@@ -111,7 +111,10 @@ class Comparison(Result):
 
 
 def labelled_costs(comparison: Comparison) -> dict[str, tuple[float | None, float]]:
-    """Each cost with its error, from the lowest to the highest."""
+    """Return the bound, the optimum and both plans' costs by display label, each as (cost, 95% half-width).
+
+    They come in their usual order from lowest to highest.
+    """
     return {
         "Lower bound": (comparison.lower_bound, 0.0),
         "Optimum": (comparison.optimum, 0.0),
@@ -131,16 +134,16 @@ def compare(
     effort: float = 1.0,
     progress: Progress | None = None,
 ) -> Comparison:
-    """Set the bound, the exact optimum, and the costs of `decompose` and `solve` side by side.
+    """Compare the costs of the plans from `decompose` and `solve` with the lower bound and the exact optimum.
 
     Args:
-        network: A small one.
-        seed: Fixes the random numbers.
+        network: A network that is small enough for an exact method.
+        seed: The seed of the random numbers.
         method: "dp", "scenario_tree", or "auto" for the first of them that fits.
-        points: Gives every method the same demand, cut to this many values.
-        time_limit: Seconds for the exact method.
-        effort: Scales the search of `solve`.
-        progress: Called now and then with a task's name, the steps done and the steps in all.
+        points: If given, each demand is first reduced to this many values, for all methods alike.
+        time_limit: The most seconds for the exact method.
+        effort: The scale of the search in `solve`.
+        progress: A callback that receives a task's name, the steps done and the total number of steps.
 
     Returns:
         The costs, and how the gap divides into a loose bound and a poor policy.
@@ -197,6 +200,10 @@ def compare(
 
 
 def _optimum(network: Network, method: str, time_limit: float | None, progress: Progress | None) -> ExactSolution:
+    """Return the exact solution by the given method. "auto" tries the dynamic program and then the scenario tree.
+
+    Raise TooLarge, with each method's reason, if no model fits.
+    """
     refusals = []
     possible = ["dp", "scenario_tree"] if network.horizon else ["dp"]
     for candidate in possible if method == "auto" else [method]:
@@ -208,6 +215,7 @@ def _optimum(network: Network, method: str, time_limit: float | None, progress: 
 
 
 def _share(high: float | None, low: float | None, base: float | None) -> float | None:
+    """Return (high - low) / base, or 0 if high equals low, or None if a value is missing or base is not positive."""
     if high is None or low is None or base is None:
         return None
     return 0.0 if abs(high - low) <= 1e-9 * abs(base) else (high - low) / base if base > 0 else None

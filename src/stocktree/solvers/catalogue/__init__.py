@@ -1,1 +1,1 @@
-"""A catalogue as a whole: its plan, and the public functions that take it as they take a network."""
+"""Planning, simulating and rationing for a catalogue: several items whose orders share lanes or a budget."""

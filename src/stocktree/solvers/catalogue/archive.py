@@ -1,4 +1,4 @@
-"""The file of a catalogue's plan: a zip of a manifest, each item's plan, and each lane's tables by column."""
+"""The file format of a catalogue's plan: a zip archive of a manifest, each item's plan and each lane's tables."""
 
 import io
 import json
@@ -28,6 +28,7 @@ _LINE_FIELDS = (
 
 
 def write(file: IO[bytes], policy: SharedPolicy, figures: dict[str, Any]) -> None:
+    """Write a catalogue's policy to an open binary file as a zip archive. `figures` holds its cost, error and bound."""
     manifest = {"kind": archive.OF_CATALOGUE, "format": FORMAT, "catalogue": policy.catalogue.to_dict()}
     manifest |= {"figures": figures, "phases": len(policy.tables)}
     with zipfile.ZipFile(file, "w") as zipped:
@@ -49,6 +50,10 @@ def write(file: IO[bytes], policy: SharedPolicy, figures: dict[str, Any]) -> Non
 
 
 def read(path: PathLike) -> tuple[SharedPolicy, dict[str, Any]]:
+    """Return the policy of a saved catalogue plan, and its cost, error and lower bound by name.
+
+    Raise InputError if the file is missing, damaged, of another kind or from a newer release.
+    """
     with archive.opened(path, archive.OF_CATALOGUE, FORMAT) as (zipped, manifest), quietly():
         catalogue, plans, tables = Catalogue.from_dict(manifest["catalogue"]), {}, list[list[LaneTables]]()
         for place, item in enumerate(catalogue.items):
@@ -65,15 +70,21 @@ def read(path: PathLike) -> tuple[SharedPolicy, dict[str, Any]]:
 
 
 def _columns(records: Array, names: tuple[str, ...]) -> Array:
+    """Return the named fields of a record array as floats by [field, record], which is how the file stores them."""
     return np.array([records[name] for name in names], float)
 
 
 def _records(kind: type[Record], columns: Array, names: tuple[str, ...]) -> Array:
+    """Return a record array of type `kind` from stored floats by [field, record]. This is the inverse of `_columns`."""
     return kind.table(columns.shape[1], **dict(zip(names, columns, strict=True)))
 
 
 def _tables(zipped: zipfile.ZipFile, folder: str, lines: int) -> LaneTables:
-    """Compiled code trusts the shapes, so they are checked here."""
+    """Read one lane's decision tables from a folder of the archive, and return them.
+
+    Raise ValueError unless they are consistent and describe `lines` order lines. Compiled code does not check its
+    indices, so the shapes must be checked here.
+    """
     stored = (
         np.load(io.BytesIO(zipped.read(f"{folder}/{name}.npy")), allow_pickle=False) for name in LaneTables._fields
     )

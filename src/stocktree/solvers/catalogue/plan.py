@@ -1,4 +1,4 @@
-"""What `solve` returns for a catalogue."""
+"""The plan that `solve` returns for a catalogue."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -25,14 +25,14 @@ _MOST_SHOWN = 40
 
 @dataclass(frozen=True, eq=False, repr=False)
 class CataloguePlan(Result):
-    """When each lane of a catalogue gets an order, and what fills it. Pass it to `simulate`, or to a `Rationer`.
+    """A plan for a catalogue, which decides when each lane gets an order and which items fill the order.
 
-    Get one from `solve` or `CataloguePlan.load`.
+    Get one from `solve` or `CataloguePlan.load`, and pass it to `simulate` or to a `Rationer`.
 
     Attributes:
-        cost: Of all items and lanes, a period, by simulation.
-        cost_error: Its 95% half-width.
-        lower_bound: No policy has a lower expected cost. None where none is proved.
+        cost: The simulated cost per period of all items and lanes.
+        cost_error: The half-width of the cost's 95% confidence interval.
+        lower_bound: A cost that no policy can beat in expectation, or None if no bound is proved.
 
     Example:
         >>> plan = st.solve(st.load(st.example_path("one_vendor")), effort=0)
@@ -48,27 +48,27 @@ class CataloguePlan(Result):
 
     @property
     def catalogue(self) -> Catalogue:
-        """The problem."""
+        """The catalogue for which the plan was made."""
         return self._policy.catalogue
 
     @property
     def items(self) -> Mapping[str, Plan]:
-        """Each item's own plan. It governs the nodes that are on no lane."""
+        """The plan of each item, by name. An item's plan decides the shipments to its nodes that are on no lane."""
         return MappingProxyType(self._policy.plans)
 
     @property
     def gap(self) -> float | None:
-        """cost / lower_bound - 1. None without a bound above 0."""
+        """The relative gap, cost / lower_bound - 1, or None if the bound is missing or 0."""
         return self.cost / self.lower_bound - 1 if self.lower_bound else None
 
     @property
     def optimal(self) -> bool:
-        """Whether the plan is proved optimal, which one with lanes never is."""
+        """Whether the plan is proved optimal. A plan with items on lanes never is."""
         return all(plan.optimal for plan in self.items.values())
 
     @property
     def guarantee(self) -> str:
-        """What is guaranteed, in plain words."""
+        """A statement in plain words of what is proved about the plan's cost and orders."""
         if self.optimal:
             return "No item is on a lane, and each one's plan is optimal."
         kept = "Every order keeps to its lane's terms and its item's rules. The cost is simulated"
@@ -82,24 +82,28 @@ class CataloguePlan(Result):
         )
 
     def to_frame(self) -> "pd.DataFrame":
-        """A row for each item and node, with its `lane`, that lane's mean `cycle`, and the `level` that it aims at."""
+        """Return a table with a row for each item and node.
+
+        `lane` is the source of the node's lane, `cycle` is the mean number of periods between that lane's orders, and
+        `level` is the position that an order aims at.
+        """
         import pandas as pd
 
         return pd.DataFrame(self._rows())
 
     def to_dict(self) -> dict[str, Any]:
-        """The figures and levels as strict JSON holds them."""
+        """Return the cost, bound, gap, guarantee and levels as a dictionary for strict JSON."""
         levels = [row | {"level": level_word(row["level"])} for row in self._rows()]
         return {"format": 1, **self._figures(), "gap": self.gap, "guarantee": self.guarantee, "levels": levels}
 
     def save(self, path: PathLike) -> None:
-        """Write the plan, atomically.
+        """Write the plan to a file, which is replaced only once the new content is complete.
 
         Args:
-            path: The file.
+            path: The file to write.
 
         Raises:
-            InputError: If it cannot be written.
+            InputError: If the file cannot be written.
         """
         with replacing(path) as scratch, scratch.open("wb") as file:
             archive.write(file, self._policy, self._figures())
@@ -115,7 +119,7 @@ class CataloguePlan(Result):
             The plan.
 
         Raises:
-            InputError: If the file is missing, damaged, foreign or from a newer release.
+            InputError: If the file is missing, damaged, not a catalogue's plan, or from a newer release.
         """
         policy, figures = archive.read(path)
         return cls(policy, **figures)
@@ -143,6 +147,7 @@ class CataloguePlan(Result):
         return f"<CataloguePlan for {len(self.items)} items: cost {estimate(self.cost, self.cost_error)}>"
 
     def _rationer(self, method: str, priority: object, time_limit: float | None) -> CatalogueRationer:
+        """Return the rationer that `Rationer(plan)` gives for a catalogue. Raise InputError if a priority is given."""
         if priority:
             raise InputError("a catalogue's stock is shared by its cost curves alone. Leave priority out.")
         return CatalogueRationer(self._policy, method, time_limit)
@@ -150,12 +155,18 @@ class CataloguePlan(Result):
     def _simulate(
         self, seed: int, replications: int | None, periods: int | None, progress: Progress | None
     ) -> CatalogueSimulation:
+        """Simulate the plan on random demand and return the result. `simulate` calls this for a catalogue's plan."""
         return simulate_catalogue(self._policy, seed, replications, periods, progress)
 
     def _figures(self) -> dict[str, Any]:
+        """Return the cost, its half-width and the lower bound, by field name."""
         return {"cost": self.cost, "cost_error": self.cost_error, "lower_bound": self.lower_bound}
 
     def _rows(self) -> list[dict[str, Any]]:
+        """Return a dictionary for each item and node, with its lane, order cycle and level in the first period.
+
+        A node that is on no lane has None for the lane and the cycle.
+        """
         rows = {
             (item, node.name): {
                 "item": item,

@@ -1,4 +1,4 @@
-"""A catalogue's plan: each item's own, and then the tables of the lanes that they share."""
+"""The planning of a catalogue: each item is planned alone, and then the lanes that the items share."""
 
 import math
 from dataclasses import replace
@@ -18,7 +18,7 @@ from stocktree.model.catalogue import Catalogue
 from stocktree.model.lane import title_of
 from stocktree.model.network import Network, timeline_of
 from stocktree.model.sharing import Sharing
-from stocktree.notices import quietly, warn
+from stocktree.notices import notify, quietly
 from stocktree.policy.plan.plan import Plan
 from stocktree.solvers.catalogue.plan import CataloguePlan
 from stocktree.solvers.catalogue.policy import SharedPolicy, joint_problem_of, shares_a_lane
@@ -32,6 +32,11 @@ _LONGEST_CYCLE = 400
 def solve_catalogue(
     catalogue: Catalogue, seed: int, method: str, search: Budget, threads: int | None, progress: Progress | None
 ) -> CataloguePlan:
+    """Return a plan for all items of a catalogue, with its total cost and a lower bound.
+
+    An item that is on no lane is solved by itself. The others get a plan at an effort of 0, from which the lanes'
+    decision tables are designed and tuned. Raise InputError if an item on a lane is not planned for the long run.
+    """
     if len({timeline_of(network).averaged for network in catalogue.items.values()}) > 1:
         raise InputError("some items' costs are totals over a horizon, and others' are averages. Give all one kind.")
     plans, figures = {}, []
@@ -52,7 +57,7 @@ def solve_catalogue(
     if joint := joint_problem_of(catalogue, plans):
         _require_possible(joint)
         first, raised = joint.designed()
-        members = [replace(own, solution=raised.get(place, own.solution)) for place, own in enumerate(joint.members)]
+        members = [replace(each, solution=raised.get(i, each.solution)) for i, each in enumerate(joint.members)]
         joint = JointReplenishment(members, catalogue.budget)
         tables, cost, error = _planned(joint, first, seed, search, progress)
         figures.append((cost, error, lower_bound(joint, [catalogue.items[member.item or ""] for member in members])))
@@ -66,7 +71,11 @@ def solve_catalogue(
 def _planned(
     joint: JointReplenishment, first: list[LaneTables], seed: int, search: Budget, progress: Progress | None
 ) -> tuple[list[list[LaneTables]], float, float]:
-    """The tables by [period of the cycle, route], their cost and its error."""
+    """Return the lanes' decision tables by [period of the cycle, route], their cost per period and its half-width.
+
+    `first` holds the tables of the first period. If all periods are alike, the lanes that serve only single-node items
+    are tuned. The cost covers the lanes and all items on them, and is simulated.
+    """
     phases = math.lcm(*(member.solution.arrays.periods for member in joint.members))
     if phases > _LONGEST_CYCLE:
         raise InputError(
@@ -95,6 +104,10 @@ def _planned(
 
 
 def _require_possible(joint: JointReplenishment) -> None:
+    """Raise InputError if an item can never be sent, or a lane cannot meet its `min_fill` or carry the mean demand.
+
+    An overloaded lane gets only a notice if an item on it has lost sales, since lost demand need not be carried.
+    """
     for member, fault in joint.obstacles(within_budget=True).items():
         raise InputError(f"item {joint.members[member].item!r}: {fault}")
     for route, utilisation in zip(joint.routes, joint.utilisation, strict=True):
@@ -107,11 +120,15 @@ def _require_possible(joint: JointReplenishment) -> None:
                 any(joint.members[member].solution.arrays.shortage.loses) for member in joint.member_of[route.nodes]
             ):
                 raise InputError(overload)
-            warn(overload)
+            notify("lane-overloaded", overload)
 
 
 def _is_of_lone_stores(joint: JointReplenishment, place: int) -> bool:
-    """Then its lines' echelons are the whole truth, and can be tuned by themselves."""
+    """Return whether route number `place` can be tuned by itself, without simulating the items' networks.
+
+    Every item on the route must be a single store with backorders, no stock limits and no service level. No item on any
+    lane may have a fill-rate target.
+    """
     item_arrays = [joint.members[member].solution.arrays for member in joint.member_of[joint.routes[place].nodes]]
     return all(
         arrays.size == 1
@@ -121,17 +138,22 @@ def _is_of_lone_stores(joint: JointReplenishment, place: int) -> bool:
 
 
 def lower_bound(joint: JointReplenishment, networks: list[Network]) -> float | None:
-    """`networks` are the members', as they were stated."""
+    """Return a lower bound on the cost per period of the items on lanes, or None if none can be proved.
+
+    Each item is bounded alone, with a share of its vendor's order cost as a setup cost (Atkins and Iyogun, 1988). The
+    cost of carrying the mean demand in full trucks is added. `networks` holds the members' networks as the user stated
+    them.
+    """
     if any(node.fill_rate for network in networks for node in network):
         return None
     setups, freight = np.zeros(len(networks)), 0.0
     for route, utilisation in zip(joint.routes, joint.utilisation, strict=True):
         members = joint.member_of[route.nodes]
-        if route.is_purchase:  # these shares give the items the same economic cycle
+        if route.is_purchase:  # These shares give all items the same economic order cycle.
             weights = np.array([line.holding * line.mean for line in utilisation.lines]) + 1e-300
             setups[members] += route.lane.order_cost * weights / weights.sum()
         for line, share, member in zip(utilisation.lines, utilisation.truck_share, members, strict=True):
-            if not any(joint.members[member].solution.arrays.shortage.loses):  # or less than the demand may flow
+            if not any(joint.members[member].solution.arrays.shortage.loses):  # Lost sales need no freight.
                 freight += route.lane.truck_cost * share * line.mean
     bounds = []
     for network, setup in zip(networks, setups.tolist(), strict=True):

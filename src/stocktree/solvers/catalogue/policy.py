@@ -1,4 +1,4 @@
-"""The inside of a catalogue's plan."""
+"""The decision rule inside a catalogue's plan."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -15,22 +15,26 @@ from stocktree.policy.plan.plan import Plan, solution_of
 
 @dataclass(frozen=True, eq=False)
 class SharedPolicy:
+    """A catalogue with a plan for each item and the decision tables of the lanes that the items share."""
+
     catalogue: Catalogue
     plans: Mapping[str, Plan]
     tables: Sequence[Sequence[LaneTables]]
-    """By [period of the cycle, route]."""
+    """The lanes' decision tables, by [period of the cycle, route]."""
 
     @cached_property
     def joint(self) -> JointReplenishment | None:
-        """Of the items that are on any lane."""
+        """The joint replenishment problem of the items that are on a lane, or None if no item is."""
         return joint_problem_of(self.catalogue, self.plans)
 
 
 def shares_a_lane(catalogue: Catalogue, network: Network) -> bool:
+    """Return whether any node of one item's network is supplied over a lane of the catalogue."""
     return any(map(Sharing(catalogue.lanes, catalogue.budget).lane_to, network))
 
 
 def joint_problem_of(catalogue: Catalogue, plans: Mapping[str, Plan]) -> JointReplenishment | None:
+    """Return the joint replenishment problem of the planned items that are on a lane, or None if no item is."""
     sharing, solutions = (
         Sharing(catalogue.lanes, catalogue.budget),
         {item: solution_of(plan) for item, plan in plans.items()},

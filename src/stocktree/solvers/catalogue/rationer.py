@@ -33,11 +33,12 @@ class CatalogueDecision(Result):
     """All items' shipments in one period, from a `Rationer` with a catalogue's plan.
 
     Attributes:
-        items: Each one's `Decision`, with the shipments that the lanes have settled.
-        reasons: By item and node on a lane: "needed" until the lane's next order, "added" to fill this one, "cut" to
-            fit it, or "waits" for a later one. It is empty where nothing is wanted or sent.
+        items: Each item's `Decision`, with the shipments as they are after loading the lanes.
+        reasons: The reason for each shipment, by item and node on a lane. It is "needed" to last until the lane's next
+            order, "added" to top up this order, "cut" to fit this order, or "waits" for a later order. The reason is
+            empty where nothing is wanted or sent.
         loads: Each lane's order.
-        optimal: Whether HiGHS has proved the loads the best for the items' cost curves.
+        optimal: Whether HiGHS has proved that the loads are optimal for the items' cost curves.
 
     Example:
         >>> rationer = st.Rationer(st.solve(st.load(st.example_path("one_vendor")), effort=0))
@@ -53,19 +54,22 @@ class CatalogueDecision(Result):
 
     @property
     def shipments(self) -> dict[str, Mapping[str, float]]:
-        """By item and node. A root's entry is its order. Each of `items` lists the transfers that they include."""
+        """The shipments by item and node, including transfers. A root's entry is its purchase order.
+
+        Each `Decision` in `items` lists its transfers separately.
+        """
         return {item: decision.shipments for item, decision in self.items.items()}
 
     def to_frame(self) -> "pd.DataFrame":
-        """A row for each item and node, with its shipment and the reason."""
+        """Return a table with a row for each item and node, with its shipment and the reason."""
         import pandas as pd
 
         return pd.DataFrame(self._rows(), columns=["item", "node", "shipment", "reason"])
 
     def to_dict(self) -> dict[str, Any]:
-        """The shipments and loads as strict JSON holds them."""
+        """Return the shipments, reasons, loads and any transfers as a dictionary for strict JSON."""
         loads = list(map(asdict, self.loads))
-        moves = [{"item": item} | move._asdict() for item, own in self.items.items() for move in own.transfers]
+        moves = [{"item": item} | move._asdict() for item, each in self.items.items() for move in each.transfers]
         return {
             "format": 1,
             "optimal": self.optimal,
@@ -78,11 +82,12 @@ class CatalogueDecision(Result):
         rows = [[item, node, quantity(sent), reason] for item, node, sent, reason in self._rows()]
         table = text_table(["Item", "Node", "Shipment", ""], rows)
         moves = [
-            printable(f"{item}: {transfer_text(move)}") for item, own in self.items.items() for move in own.transfers
+            printable(f"{item}: {transfer_text(move)}") for item, each in self.items.items() for move in each.transfers
         ]
         return "\n\n".join([table, *moves, *loads_text(self.loads, optimal=self.optimal)])
 
     def _rows(self) -> list[tuple[str, str, float, str]]:
+        """Return (item, node, shipment, reason) for each item and node."""
         return [
             (item, node, sent, self.reasons.get(item, {}).get(node, ""))
             for item, shipments in self.shipments.items()
@@ -91,7 +96,7 @@ class CatalogueDecision(Result):
 
 
 class CatalogueRationer:
-    """What `Rationer` gives for a catalogue's plan. Threads may share one."""
+    """The rationer that `Rationer` returns for a catalogue's plan. It is safe to share between threads."""
 
     def __init__(self, policy: SharedPolicy, method: str = "auto", time_limit: float | None = None) -> None:
         self._policy, self._joint = policy, policy.joint
@@ -100,7 +105,10 @@ class CatalogueRationer:
         self._rationers = {item: Rationer(plan) for item, plan in policy.plans.items()}
 
     def decide(self, on_hand: OnHand, in_transit: InTransit = None, period: When = 1) -> CatalogueDecision:
-        """As `Rationer.decide`, with the stock and the goods on the way by item first."""
+        """Return one period's shipments for all items, with the orders on each lane decided together.
+
+        The arguments are those of `Rationer.decide`, but `on_hand` and `in_transit` are keyed by item and then by node.
+        """
         alone = self._alone(on_hand, in_transit, period)
         if self._joint is None:
             return CatalogueDecision(alone, {}, (), all(decision.optimal for decision in alone.values()))
@@ -117,13 +125,18 @@ class CatalogueRationer:
         )
 
     def _dispatch(self, on_hand: OnHand, in_transit: InTransit, period: When) -> Dispatch:
+        """Return the lanes' loading problem for this stock, with its heuristic solution, for a Pyomo model.
+
+        Raise InputError if no item is on a lane.
+        """
         if self._joint is None:
             raise InputError("no item of this catalogue is on a lane, so there is nothing to load. Give it lanes.")
         alone, (items, tables) = self._alone(on_hand, in_transit, period), self._on_lanes(period)
         return Dispatch(self._joint, tables, inventory_state_of(self._joint, [alone[item] for item in items]))
 
     def _alone(self, on_hand: OnHand, in_transit: InTransit, period: When) -> dict[str, Decision]:
-        stock, coming = (check.known_fields(own, self._rationers, "item") for own in (on_hand, in_transit or {}))
+        """Return by item the decision that its plan makes while ignoring lanes. Raise InputError for a missing item."""
+        stock, coming = (check.known_fields(given, self._rationers, "item") for given in (on_hand, in_transit or {}))
         if missing := [item for item in self._rationers if item not in stock]:
             raise InputError(f"on_hand lacks {listing(missing)}. Give each item's stock by node, even if it is 0.")
         decisions = {}
@@ -133,6 +146,7 @@ class CatalogueRationer:
         return decisions
 
     def _on_lanes(self, period: When) -> tuple[list[str], Sequence[LaneTables]]:
+        """Return the names of the items that are on lanes, and each route's decision tables for the period."""
         members, tables = self._joint.members if self._joint else [], self._policy.tables
         return [member.item or "" for member in members], tables[
             (members[0].solution.time.number(period) - 1) % len(tables)
@@ -140,17 +154,17 @@ class CatalogueRationer:
 
 
 def loading_model(plan: "CataloguePlan", on_hand: OnHand, in_transit: InTransit = None, period: When = 1) -> Any:
-    """One period's orders on all lanes of a catalogue as a Pyomo model, to extend and solve with any MIP solver.
+    """Return a Pyomo model of one period's orders on all lanes of a catalogue, to extend and solve as a MIP.
 
     Args:
-        plan: From `solve` on a `Catalogue`. It gives what each position is worth, and what waiting costs.
+        plan: A plan from `solve` on a `Catalogue`. It gives the future cost of each position, and the cost of waiting.
         on_hand: By item and node, the stock after this period's arrivals, negative for backorders.
-        in_transit: By item and node, a total, or a list by period of arrival.
-        period: Counted from 1, or any date in it if the networks have a start.
+        in_transit: By item and node, the goods on their way: a total, or a list by period of arrival.
+        period: The period's number, counted from 1, or any date in the period if the networks have a start.
 
     Returns:
         A `ConcreteModel`. `ship[item, node]` is the quantity. `sends[source, to]` says whether a lane gets an order,
-        and `trucks[source, to]` on how many. `total[source, to, measure]` is its
+        and `trucks[source, to]` is the number of trucks. `total[source, to, measure]` is the order's total
         "units", "weight", "volume" or "value".
 
     Raises:

@@ -1,4 +1,4 @@
-"""All items of a catalogue on random demand, with their lanes' orders decided together."""
+"""The simulation of all items of a catalogue on random demand, with each lane's orders decided jointly."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -23,18 +23,18 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _WORK, _FEWEST_PATHS, _MOST_PATHS = 1e7, 8, 32
-"""Node-periods of a simulation by default, and the limits of its paths."""
+"""The default size of a simulation in node-periods, and the limits on its default number of paths."""
 
 
 @dataclass(frozen=True)
 class CatalogueSimulation(Result):
-    """What `simulate` found for a catalogue's plan.
+    """The result of `simulate` for a catalogue's plan.
 
     Attributes:
-        cost: Of all items and lanes, a period.
-        cost_error: Its 95% half-width.
-        breakdown: `cost` by kind. "lanes" is that of orders and trucks.
-        items: Each one's own costs, service and stock.
+        cost: The mean cost per period of all items and lanes.
+        cost_error: The half-width of the cost's 95% confidence interval.
+        breakdown: The cost by kind. The kind "lanes" is the cost of the lanes' orders and trucks.
+        items: Each item's simulated costs, service and stock.
 
     Example:
         >>> plan = st.solve(st.load(st.example_path("one_vendor")), effort=0)
@@ -49,14 +49,14 @@ class CatalogueSimulation(Result):
     items: Mapping[str, Simulation]
 
     def to_frame(self) -> "pd.DataFrame":
-        """A row for each item and node."""
+        """Return a table of the simulated results, with a row for each item and node."""
         import pandas as pd
 
         frames = {item: found.to_frame() for item, found in self.items.items()}
         return pd.concat(frames, names=["item"]).reset_index("item").reset_index(drop=True)
 
     def to_dict(self) -> dict[str, Any]:
-        """The figures as JSON holds them."""
+        """Return the total cost, its breakdown and each item's results as a dictionary for JSON."""
         items = {item: found.to_dict() for item, found in self.items.items()}
         return {
             "format": 1,
@@ -80,6 +80,10 @@ class CatalogueSimulation(Result):
 def simulate_catalogue(
     policy: SharedPolicy, seed: int, replications: int | None, periods: int | None, progress: Progress | None
 ) -> CatalogueSimulation:
+    """Simulate a catalogue's policy, and return its total cost and each item's results.
+
+    The items on lanes are simulated together. Every other item is simulated by itself, with a different seed.
+    """
     items, lanes, errors = dict[str, Simulation](), 0.0, []
     if policy.joint:
         items, lanes, error = simulate_jointly(policy.joint, policy.tables, (seed,), replications, periods, progress)
@@ -105,10 +109,14 @@ def simulate_jointly(
     periods: int | None = None,
     progress: Progress | None = None,
 ) -> tuple[dict[str, Simulation], float, float]:
-    """Each item's figures, the lanes' cost, and the half-width of all together."""
+    """Simulate the items on lanes together, period by period, after a warm-up.
+
+    Return the results by item, the lanes' order and truck cost per period, and the 95% half-width of the total cost.
+    `tables` is by [period of the cycle, route], and `key` seeds the random numbers.
+    """
     item_arrays, phases = [member.solution.arrays for member in joint.members], len(tables)
-    cycle = max(float(own.terms["cycle"][0]) for own in tables[0])
-    warm_up = phases * math.ceil((50 + 6 * cycle + 4 * max(max(own.supply.arrival) for own in item_arrays)) / phases)
+    cycle = max(float(lane.terms["cycle"][0]) for lane in tables[0])
+    warm_up = phases * math.ceil((50 + 6 * cycle + 4 * max(max(one.supply.arrival) for one in item_arrays)) / phases)
     periods = phases * math.ceil((periods or max(8 * warm_up, 600)) / phases)
     work = len(joint.supplier) * (warm_up + periods)
     paths = paths or int(np.clip(_WORK / work, _FEWEST_PATHS, _MOST_PATHS))
@@ -132,7 +140,7 @@ def simulate_jointly(
             progress("Simulating", period + 1, warm_up + periods)
     samples = [run.sample() for run in runs]
     items = {
-        member.item or "": summarise(own, sample)
-        for member, own, sample in zip(joint.members, item_arrays, samples, strict=True)
+        member.item or "": summarise(arrays, sample)
+        for member, arrays, sample in zip(joint.members, item_arrays, samples, strict=True)
     }
     return items, float(charges.mean()), samples[0].error(charges + sum(sample.physical for sample in samples))

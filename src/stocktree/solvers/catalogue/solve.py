@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 
 
 class _SolveKeywords(TypedDict, total=False):
+    """The keyword arguments of `solve`, for its typed overloads."""
+
     method: str
     effort: float
     time_limit: float | None
@@ -45,19 +47,19 @@ def solve(
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> "Plan | CataloguePlan":
-    """The best plan that can be found, with its cost and a lower bound.
+    """Return the best plan that can be found for a network or a catalogue, with its cost and a lower bound.
 
-    It starts from the optimum where a method proves one, and otherwise from levels that are safe on real stock. Unless
-    the gap is negligible, it then tunes the plan by simulation.
+    The search starts from the optimum where a method proves one, and otherwise from levels based on the Clark–Scarf
+    decomposition. Unless the gap to the lower bound is negligible, the plan is then tuned by simulation.
 
     Args:
-        network: The problem: one item, or a `Catalogue` of items that share lanes.
-        seed: Fixes the plan, unless `time_limit` cuts the search short.
-        method: "best", or "decomposition" to price the paper's plan without improving it.
-        effort: Scales the search. At 0 the plan is that of `orders`.
-        time_limit: Seconds for the search. The final evaluation runs in any case.
-        threads: For the simulations. One for each core by default. They change no result.
-        progress: Called now and then with a task's name, the steps done and the steps in all.
+        network: A `Network` for one item, or a `Catalogue` of items that share lanes.
+        seed: The seed of the random numbers. It fixes the plan, unless `time_limit` cuts the search short.
+        method: "best", or "decomposition" to evaluate the Clark–Scarf plan without improving it.
+        effort: The scale of the search. At 0 the plan is the one that `orders` uses.
+        time_limit: The most seconds for the search. The final evaluation runs in any case.
+        threads: The number of simulation threads, by default one for each core. It does not affect the result.
+        progress: A callback that receives a task's name, the steps done and the total number of steps.
 
     Returns:
         A `Plan`, or a `CataloguePlan`. Print it, pass it to `simulate`, or to a `Rationer` for today's shipments.
@@ -75,7 +77,7 @@ def solve(
     deadline = math.inf if time_limit is None else time.monotonic() + check.amount("time_limit", time_limit)
     method, budget = choice("method", method, METHODS), Budget(effort, deadline)
     if isinstance(network, Catalogue):
-        from stocktree.solvers.catalogue.planning import solve_catalogue  # a chain should not wait for its imports
+        from stocktree.solvers.catalogue.planning import solve_catalogue  # imported late, since it loads slowly
 
         return solve_catalogue(network, seed, method, budget, threads, progress)
     require_network(network)

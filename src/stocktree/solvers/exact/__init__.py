@@ -1,1 +1,4 @@
-"""The true optimum of small networks. The two models use nothing of the decomposition."""
+"""Two exact models for small networks: a joint dynamic program, and a mixed-integer program on a scenario tree.
+
+Neither uses the Clark–Scarf recursion, so both can check it.
+"""

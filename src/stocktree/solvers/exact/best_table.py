@@ -1,4 +1,4 @@
-"""The optimal policy itself, as a table, for a network that is small enough."""
+"""The optimal policy of a very small network, as a table of shipments by period and state."""
 
 import numpy as np
 
@@ -12,17 +12,22 @@ from stocktree.solvers.exact.states import CAPACITY, States
 from stocktree.solvers.exact.uncertainty import TooLarge, Uncertainty
 
 _PASSES = 40
-"""About how many iterations the long run takes."""
+"""The typical number of iterations that value iteration takes for the long run."""
 _GRIDS = 10
 """All the grids that are tried may together take this many times the work allowed for one."""
 
 
 def best_table(arrays: NetworkArrays, work: float, progress: Progress | None) -> tuple[PolicyTable, float] | None:
-    """With its cost. None if a grid takes more `work`, in states times periods, or the table could not be looked up."""
+    """Return the optimal shipments by period and state from the joint dynamic program, and their expected cost.
+
+    Return None if a grid needs more than `work` states times periods, or if the network has a feature that a table
+    cannot represent, such as transfers.
+    """
     periods = arrays.periods * (_PASSES if arrays.time.averaged else 1)
     solved, spent = {}, 0
 
     def optimum(period: Period) -> Answer:
+        """Solve the dynamic program on one grid and remember its values. Raise TooLarge if no table can be made."""
         states = period.states
 
         def count_work() -> None:
@@ -58,7 +63,10 @@ def best_table(arrays: NetworkArrays, work: float, progress: Progress | None) ->
 
 
 def _every_state(states: States) -> tuple[Array, list[Array]]:
-    """The table's axes, and each of its states on the grid's. Today's shipment and the capacity are no part of one."""
+    """Return the axes of a `PolicyTable`, and all of its states as an array of quantities for each grid axis.
+
+    The grid's axes for today's shipment and for the remaining capacity are not part of the table.
+    """
     arrays = states.arrays
     last_wait = [max(lead_time - 1, 0) for lead_time in arrays.lead_time]
     used = [a for a, axis in enumerate(states.axes) if axis.wait != CAPACITY and axis.wait <= last_wait[axis.node]]

@@ -1,6 +1,6 @@
-"""The joint dynamic program: backward induction, or relative value iteration for the long run.
+"""The joint dynamic program: backward induction over a horizon, or relative value iteration for the long run.
 
-The grid is widened until widening it no longer moves the answer, so its edge is never binding.
+The grid of states is widened until further widening does not change the cost, so its edges do not affect the answer.
 """
 
 import time
@@ -28,10 +28,12 @@ _DAMPING = 0.85
 """Undamped value iteration would never converge where orders come in a fixed cycle."""
 
 Backup = Callable[[Array, int], Array]
-"""From the next period's values and the period, to this period's values."""
+"""A Bellman backup: a function of the next period's values and the period t, which returns the values of period t."""
 
 
 class Answer(NamedTuple):
+    """The result on one grid: the expected cost, the number of states, and any optimal first shipments."""
+
     cost: float
     states: int
     first: Shipped | None = None
@@ -40,6 +42,11 @@ class Answer(NamedTuple):
 def solve_dp(
     uncertainty: Uncertainty, time_limit: float | None = None, progress: Progress | None = None
 ) -> ExactSolution:
+    """Return the optimal cost and first shipments from the joint dynamic program.
+
+    If `time_limit` seconds run out, the result has no cost. A single store with lost sales is passed to the specialised
+    program in `policy.lost_sales`, where that proves an optimum.
+    """
     arrays = uncertainty.arrays
     _require_costs(arrays)
     deadline = np.inf if time_limit is None else time.monotonic() + time_limit
@@ -65,6 +72,11 @@ def solve_dp(
 
 
 def optimise(period: Period, check: Callable[[], None], progress: Progress | None) -> tuple[Answer, Array]:
+    """Solve the dynamic program on one grid, and return the answer and the optimal values of the first period.
+
+    `check` is called before each backup, and may raise an exception to stop the work.
+    """
+
     def backup(following: Array, t: int) -> Array:
         check()
         return period.best(following, t)
@@ -76,6 +88,11 @@ def optimise(period: Period, check: Callable[[], None], progress: Progress | Non
 
 
 def on_wide_enough_grid(uncertainty: Uncertainty, solve: Callable[[Period], Answer]) -> Answer:
+    """Call `solve` on ever wider grids, and return the answer from the first grid that is wide enough.
+
+    A grid is wide enough if widening it towards more stock or more backorders does not change the cost, and no first
+    shipment is limited by its edge. Raise TooLarge if a grid exceeds the size limit.
+    """
     States(uncertainty, _WIDER, _WIDER)  # Refuse at once a grid that the first widening would refuse later.
     tolerance = _CONVERGED_LONG_RUN if uncertainty.arrays.time.averaged else _CONVERGED
     least_scale = 1e-3 * float(uncertainty.arrays.holding.max())
@@ -94,7 +111,11 @@ def on_wide_enough_grid(uncertainty: Uncertainty, solve: Callable[[Period], Answ
 
 
 def evaluate(period: Period, backup: Backup, progress: Progress | None) -> tuple[float, Array]:
-    """The cost under `backup`, and the values that follow the opening period."""
+    """Return the expected cost from the opening state under `backup`, and the values of the second period.
+
+    Over a horizon, the cost is the total by backward induction. In the long run, it is the average per period by damped
+    relative value iteration, and SolverError is raised if that does not converge.
+    """
     states, arrays = period.states, period.arrays
     values, opening = np.zeros(states.shape), states.index(states.opening())
     if not arrays.time.averaged:
@@ -114,17 +135,18 @@ def evaluate(period: Period, backup: Backup, progress: Progress | None) -> tuple
         tolerance = 0.2 * _CONVERGED_LONG_RUN * max(abs(float(gain[opening])), 1e-3 * float(arrays.holding.max()))
         if high - low <= tolerance:
             return (low + high) / 2, following
-        # Under packs an odd unit can stay for ever, so that the cost depends on the state.
+        # With pack sizes, an odd unit can stay for ever, so the average cost may depend on the opening state.
         if arrays.has_rules and np.abs(gain - earlier).max() <= 0.05 * tolerance:
             return float(gain[opening]), following
         values, earlier = values + _DAMPING * arrays.periods * (gain - gain[opening]), gain
     raise SolverError(
-        f"value iteration did not settle: the average cost is between {low:g} and {high:g}. It depends on the "
+        f"value iteration did not converge: the average cost is between {low:g} and {high:g}. It depends on the "
         "opening stock where a node has no demand. Give a horizon."
     )
 
 
 def _require_costs(arrays: NetworkArrays) -> None:
+    """Raise InputError if a holding or backorder cost of 0 lets stock or backorders grow for ever in the long run."""
     if not arrays.time.averaged:
         return
     for j, node in enumerate(arrays.nodes):

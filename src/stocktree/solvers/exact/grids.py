@@ -1,4 +1,4 @@
-"""What the dynamic program does to a grid of values."""
+"""The array operations of the dynamic program on its grid of values: expectation, and minimisation over a shipment."""
 
 import math
 
@@ -10,7 +10,10 @@ from stocktree.solvers.exact.uncertainty import Shock
 
 
 def extended(values: Array, axis: int, below: int, above: int, edge_cost: float | None) -> Array:
-    """The values beyond the grid's edges: rising by `edge_cost` a unit, or without one continued linearly."""
+    """Return the values with `below` cells added at the start of an axis and `above` cells at its end.
+
+    The added values rise by `edge_cost` for each cell beyond the edge. If that is None, they are extrapolated linearly.
+    """
     if below == above == 0:
         return values
     shape = [-1 if a == axis else 1 for a in range(values.ndim)]
@@ -21,6 +24,11 @@ def extended(values: Array, axis: int, below: int, above: int, edge_cost: float 
 
 
 def expect(values: Array, axes: list[int], shock: Shock, edge_costs: list[float | None]) -> Array:
+    """Return for each state the expected value of the state that the shock leads to.
+
+    `axes` gives the grid axis of each of the shock's nodes. `edge_costs` says for each of those axes how values
+    continue beyond the grid, as in `extended`.
+    """
     below, above = np.maximum(shock.drops.max(axis=0), 0), np.maximum(-shock.drops.min(axis=0), 0)
     wide, window = values, [slice(None)] * values.ndim
     for axis, lower, upper, edge_cost in zip(axes, below, above, edge_costs, strict=True):
@@ -34,6 +42,10 @@ def expect(values: Array, axes: list[int], shock: Shock, edge_costs: list[float 
 
 
 def multiply(values: Array, axis: int, matrix: Array, edge_costs: Array) -> Array:
+    """Return the values times a transition `matrix` along one axis, plus the expected cost of leaving the grid.
+
+    `edge_costs` is a column with that cost for each cell of the axis. This is a fast `expect` for a shock at one node.
+    """
     if axis == values.ndim - 1:
         product: Array = values.reshape(-1, len(matrix)) @ matrix.T + edge_costs.T
     else:
@@ -43,9 +55,11 @@ def multiply(values: Array, axis: int, matrix: Array, edge_costs: Array) -> Arra
 
 @kernel
 def sweep(after: Array, before: Array, sending: Array, empty: int, cost: float, setup: float) -> None:
-    """Minimise over the units moved from axis 1, which is empty at index `empty`, to axis 3.
+    """Fill `before` with each state's least cost over all sizes of one shipment, given the values `after` it.
 
-    `sending` is the least cost of moving one unit or more. With `empty` at -1 the source is outside.
+    Both arrays have five axes. Units move from the supplier's axis 1, where index `empty` means no stock, to the
+    receiver's axis 3. If `empty` is -1, the source is an outside vendor. A shipment costs `setup` plus `cost` per unit.
+    `sending` is scratch space for the least cost of moving one unit or more.
     """
     outer, stocks, middle, targets, inner = after.shape
     for a in range(outer):

@@ -1,8 +1,8 @@
-"""Valid inequalities that make setup costs bite in the scenario tree's LP relaxation.
+"""Valid inequalities that tighten the scenario tree's LP relaxation under setup costs.
 
-With a big-M alone, a sliver of a setup buys a small order in every period, and branching takes
-very long. Here `bought[m]` says whether a node's m-th unit has been ordered yet. It can rise only where
-there is a setup, and until it does, demand beyond m - 1 units must wait as backorders.
+With only a big-M constraint, a small fraction of a setup buys a small order in every period, and branching takes very
+long. The variable `bought[m]` says whether a node has ordered its m-th unit yet. It can rise only in a period with a
+setup, and until it does, demand beyond m - 1 units must wait as backorders.
 """
 
 from collections.abc import Callable
@@ -18,6 +18,11 @@ _MOST_VARIABLES = 50_000
 
 
 def add_lot_cuts(model: Any, tree: Scenarios, check_time: Callable[[], None]) -> None:
+    """Add valid inequalities that tie backorders to setups. They do not change the integer optimum.
+
+    Cuts are added for each node with a setup cost, and for the children of such a node if it may have backorders. A
+    node that would need too many variables is skipped. `check_time` may raise an exception to stop the work.
+    """
     arrays = tree.arrays
     model.bought = pyo.Var(pyo.Any, dense=False, bounds=(0, 1))
     model.missing = pyo.VarList(within=pyo.NonNegativeReals)
@@ -44,12 +49,19 @@ def add_lot_cuts(model: Any, tree: Scenarios, check_time: Callable[[], None]) ->
 
 
 def _bought(model: Any, tree: Scenarios, j: int, by: int, t: int, s: int, m: int) -> Any:
-    """Whether node j has ordered its m-th unit by period `by`, on the way to tree node s of period t."""
+    """Return the variable for whether node j has ordered its m-th unit by period `by`, or 0 before the first period.
+
+    The variable is the one on the path to tree node s of period t.
+    """
     by = min(by, tree.deciding[j] - 1)
     return model.bought[tree.arrays.names[j], by + 1, tree.ancestor(t, s, by), m] if by >= 0 else 0
 
 
 def _count_units(model: Any, tree: Scenarios, j: int, units: range) -> None:
+    """Add the constraints that link node j's `bought` variables to its orders.
+
+    Their sum is at most the total ordered so far. Under a setup cost, each can rise only in a period with a setup.
+    """
     arrays = tree.arrays
     name = arrays.names[j]
     for t in range(tree.deciding[j]):
@@ -62,7 +74,10 @@ def _count_units(model: Any, tree: Scenarios, j: int, units: range) -> None:
 
 
 def _share_with_customers(model: Any, tree: Scenarios, j: int, units: range, supplier_units: range) -> None:
-    """The supplier owes its own customers each unit that they and node j have taken, and it has not bought."""
+    """Add lower bounds on the backorders of node j's supplier, which also has customers.
+
+    The supplier owes its customers every unit that they and node j have taken together and that it has not bought.
+    """
     arrays = tree.arrays
     above = arrays.supply.supplier[j]
     opening = arrays.on_hand[above] + sum(arrays.pipeline[above])
@@ -84,7 +99,11 @@ def _share_with_customers(model: Any, tree: Scenarios, j: int, units: range, sup
 
 
 class _Need:
-    """What a group of nodes needs beyond its opening stock, up to when an order in period t could reach each."""
+    """The demand of a group of nodes beyond their opening stock, until an order in period t could reach each node.
+
+    `so_far` is the demand before period t less the opening stock, by tree node. `to_come` is the distribution of the
+    remaining demand.
+    """
 
     def __init__(self, tree: Scenarios, group: list[int], t: int) -> None:
         arrays = tree.arrays
@@ -99,6 +118,7 @@ class _Need:
             self.to_come = self.to_come.plus(tree.uncertainty.outflow(waiting, u, u + 1))
 
     def add_cuts(self, model: Any, name: str, units: range) -> None:
+        """Add a cut at each tree node: the group's backorders cover the needed units that `name` has not ordered."""
         for s, so_far in enumerate(self.so_far):
             chances = (-np.diff(self.to_come.shortfall(np.arange(len(units) + 1) - so_far))).tolist()
             waiting = [p * (1 - model.bought[name, self._t + 1, s, m]) for m, p in enumerate(chances, 1) if p > 1e-9]
@@ -106,7 +126,7 @@ class _Need:
                 model.lot_cuts.add(self._backorders(model, s) >= pyo.quicksum(waiting))
 
     def _backorders(self, model: Any, s: int) -> Any:
-        """The group's expected backorders at those times, seen from tree node s."""
+        """Return an expression for the group's expected backorders when the order could arrive, given tree node s."""
         tree, arrays, terms = self._tree, self._tree.arrays, []
         for k, due in self._due.items():
             if arrays.shortage.may_owe(k):

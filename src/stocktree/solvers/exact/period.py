@@ -1,7 +1,7 @@
-"""One period of the joint dynamic program (Equations 14 and 28), run backwards over a grid of values.
+"""One period of the joint dynamic program (Equations 14 and 28 of Clark and Scarf), run backwards over the grid.
 
-No demand is seen between one shipment and the next, so the minimum over all of them can be taken
-one shipment at a time, each as a sweep along a diagonal of the grid.
+No demand is seen between the shipments of a period. The minimum over all shipments can therefore be taken one shipment
+at a time, each as a sweep along a diagonal of the grid. "Values" are the expected costs to go, by state.
 """
 
 import math
@@ -21,30 +21,42 @@ from stocktree.solvers.exact.uncertainty import rate
 
 
 class _Operation(NamedTuple):
+    """One step within a period: a shipment to a node, or the charge for its stock followed by its arrivals."""
+
     ships: bool
-    """Whether this is the shipment to the node. Otherwise the node is charged, and its pipeline moves."""
+    """Whether this is the shipment to the node. Otherwise its stock is charged and its pipeline advances."""
     node: int
 
 
 class Kept(NamedTuple):
-    """What it takes to find a period's best shipments, if these nodes give."""
+    """The intermediate values from which a period's optimal shipments can be recovered, for one set of senders.
+
+    `senders` are the nodes that transfer stock to their siblings in the period.
+    """
 
     senders: tuple[int, ...]
     after: list[Array]
-    """The values after each shipment, the last first."""
+    """The values after each shipment, in reverse order of time."""
     before: Array
+    """The values at the start of the period."""
 
 
 class Shipped(NamedTuple):
+    """The optimal shipments of one period, for one or more states."""
+
     quantities: Array
-    """By [state, node]."""
+    """The units shipped, by [state, node]."""
     at_edge: Array
+    """By state, whether the edge of the grid limits a shipment."""
     moves: list[tuple[int, int, int]]
-    """Giver, receiver and quantity."""
+    """The transfers, each as (sender, receiver, quantity)."""
 
 
 def _steps_of(states: States, senders: tuple[int, ...]) -> list[_Operation]:
-    """In the order of time. Goods with a lead time of 0 arrive before a node ships on, and all others after."""
+    """Return the operations of one period in order of time, if `senders` transfer stock to their siblings.
+
+    Goods with a lead time of 0 arrive before a node ships onwards, and all other goods arrive afterwards.
+    """
     arrays = states.arrays
     steps = [
         _Operation(ships=True, node=j) for j in range(arrays.size) if arrays.lead_time[j] == 0 and j not in senders
@@ -59,6 +71,8 @@ def _steps_of(states: States, senders: tuple[int, ...]) -> list[_Operation]:
 
 
 class Period:
+    """The Bellman operator of the joint dynamic program on one grid of states."""
+
     def __init__(self, states: States) -> None:
         self.uncertainty, self.states = states.uncertainty, states
         arrays = self.arrays = states.arrays
@@ -73,7 +87,11 @@ class Period:
         self._edge_cost = float(waiting + arrays.unit_cost.sum()) if arrays.time.averaged else None
 
     def after_decisions(self, following: Array, t: int) -> Array:
-        """The cost to go once all have shipped, given the next period's values."""
+        """Return the expected cost to go in each state after period t's shipments, given the next period's values.
+
+        This takes the expectation over demand and late arrivals, discounts it, and adds the future costs that today's
+        positions fix.
+        """
         values = following
         for j in np.flatnonzero(self.states.receives_late).tolist():
             values = self._before_late_arrival(values, j, t)
@@ -83,11 +101,19 @@ class Period:
         return self.arrays.time.discount * values + self._committed(0 if self._is_stationary else t, horizon)
 
     def best(self, following: Array, t: int, kept: list[Kept] | None = None) -> Array:
-        """This period's optimal values. `kept` receives an entry for each choice of givers."""
+        """Return the optimal values of period t, given the values of the following period.
+
+        If `kept` is given, the intermediate values for each possible set of transfer senders are appended to it.
+        """
         after = self.after_decisions(following, t)
         return reduce(np.minimum, (self._before_decisions(after, t, senders, kept) for senders in self._steps))
 
     def _before_decisions(self, values: Array, t: int, senders: tuple[int, ...], kept: list[Kept] | None) -> Array:
+        """Return the values at the start of period t if `senders` transfer stock, given the values after all shipments.
+
+        The period's operations are undone one at a time, from last to first. If `kept` is given, the intermediate
+        values are appended to it.
+        """
         states, after_shipments = self.states, []
         for ships, j in reversed(self._steps[senders]):
             if ships and kept is not None:
@@ -106,6 +132,7 @@ class Period:
         return values
 
     def _capacities(self, t: int) -> dict[int, int]:
+        """Return the capacity at the start of period t for each capacity axis, by axis number."""
         limits = self.arrays.ordering.capacity
         return {
             a: int(min(rate(limits, t, axis.node), axis.high))
@@ -114,13 +141,20 @@ class Period:
         }
 
     def first_shipments(self, kept: list[Kept]) -> Shipped:
-        """From the opening state. Nobody gives unless that pays."""
+        """Return the optimal shipments in the opening state, from the values that `best` kept for the first period.
+
+        Transfers are made only if they are strictly cheaper.
+        """
         opening = [np.array([value]) for value in self.states.opening()]
         costs = np.array([each.before[self.states.index(opening)].item() for each in kept])
         return self.best_shipments(kept[int(np.argmax(costs <= costs.min() + 1e-9 * abs(costs.min())))], 0, opening)
 
     def best_shipments(self, kept: Kept, t: int, state: list[Array]) -> Shipped:
-        """The smallest optimal ones, for states that are given by axis. With givers there is only one state."""
+        """Return the smallest optimal shipments of period t in each of the given states.
+
+        `state` holds an array of quantities for each axis. If `kept` has senders, there must be only one state. The
+        values in `kept.after` are used up.
+        """
         moves = []
         states, arrays = self.states, self.arrays
         state = list(state)
@@ -144,7 +178,10 @@ class Period:
         return Shipped(shipped, at_edge, moves)
 
     def _best_size(self, after: Array, j: int, t: int, room: Array, state: list[Array]) -> tuple[Array, list[Array]]:
-        """By state, with the states after it."""
+        """Return the smallest optimal shipment to node j in each given state, and the states after that shipment.
+
+        `after` holds the values after the shipment, and `room` is the largest shipment that stays on the grid.
+        """
         states, target, sources = self.states, self.states.target(j), dict(self.states.sources(j))
         most = np.min([room, *(np.maximum(state[a], 0) // each for a, each in sources.items())], axis=0)
         steps = [1 if a == target else -sources.get(a, 0) for a in range(len(state))]
@@ -157,7 +194,11 @@ class Period:
         return best, [values + best * step for values, step in zip(state, steps, strict=True)]
 
     def opening_cost(self) -> float:
-        """What no shipment can change any more."""
+        """Return the expected cost that no decision can affect.
+
+        This is the holding of the opening goods in transit, and the position and echelon costs before a first shipment
+        can arrive.
+        """
         uncertainty, arrays = self.uncertainty, self.arrays
         cost = uncertainty.opening_transit_cost()
         for j in range(arrays.size):
@@ -169,7 +210,11 @@ class Period:
         return cost
 
     def _make_committed(self, t: int, horizon: float) -> Array:
-        """The costs that today's positions decide, a lead time from now: the leaves' and the echelons'."""
+        """Return by state the discounted expected costs that period t's positions fix for one lead time later.
+
+        These are the holding and backorder costs of the leaves that are tracked by position, and all echelon costs.
+        Costs that fall `horizon` or more periods ahead are left out.
+        """
         uncertainty, states, arrays = self.uncertainty, self.states, self.arrays
         cost = np.zeros([1] * len(states.shape))
         for j in range(arrays.size):
@@ -183,6 +228,7 @@ class Period:
         return cost
 
     def _make_transitions(self, t: int) -> list[Callable[[Array], Array]]:
+        """Return one function for each independent shock of period t, which takes the expectation of values over it."""
         transitions: list[Callable[[Array], Array]] = []
         for shock in self.uncertainty.shocks(t):
             axes = [self.states.axis(j) for j in shock.nodes]
@@ -197,6 +243,7 @@ class Period:
         return transitions
 
     def _before_shipping(self, values: Array, j: int, t: int) -> Array:
+        """Return the values before the shipment to node j in period t, at its best size, given those after it."""
         shape, target, sources = self.states.shape, self.states.target(j), self.states.sources(j)
         if self.arrays.ordering.binds[j] or [each for _, each in sources] not in ([], [1]):
             return self._size_by_size(np.broadcast_to(values, shape), j, t)
@@ -215,7 +262,10 @@ class Period:
         return before.reshape(shape)
 
     def _size_by_size(self, after: Array, j: int, t: int) -> Array:
-        """Under a rule, or from several components."""
+        """Return the values before the shipment to node j, by trying each allowed size in turn.
+
+        This is slower than `sweep`, and is needed under an ordering rule or when a shipment draws on several axes.
+        """
         states, before, sources = self.states, after.copy(), self.states.sources(j)
         room = min([states.shape[states.target(j)] - 1, *(states.axes[a].high // each for a, each in sources)])
         for size, cost in self.uncertainty.allowed_orders(j, t, room).items():
@@ -224,6 +274,10 @@ class Period:
         return before
 
     def _before_arrival(self, values: Array, j: int, listed: int) -> Array:
+        """Return the values before node j's pipeline advances by one period, given the values afterwards.
+
+        The first stage of the pipeline joins the stock, and `listed` units of opening goods enter the last stage.
+        """
         stock, last = self.states.axis(j), self.states.target(j)
         size = values.shape[stock]
         if last == stock:
@@ -234,7 +288,11 @@ class Period:
         return rest.take(np.add.outer(np.arange(size), np.arange(arrivals)), stock)
 
     def _before_late_arrival(self, values: Array, j: int, t: int) -> Array:
-        """The oldest shipments arrive, as many as chance has it, and the others grow older."""
+        """Return the expected values before the arrivals that follow demand at node j, given the values afterwards.
+
+        The oldest shipments arrive, and the others move one stage on. Under a random lead time, the number of shipments
+        that arrive is random.
+        """
         stock, last, listed = self.states.axis(j), self.states.target(j), self.states.listed(j, t)
         chances = self.arrays.random_lead_times.get(j)
         hazards = [1.0] if chances is None else hazards_of(chances)[:0:-1].tolist()

@@ -1,4 +1,4 @@
-"""The exact cost of a given plan: the dynamic program with the plan's decisions in place of the best."""
+"""Exact policy evaluation: the dynamic program with a plan's decisions in place of the optimal ones."""
 
 from functools import cache
 
@@ -17,18 +17,18 @@ _STATES_AT_ONCE = 200_000
 
 
 def exact_cost(plan: Plan, *, progress: Progress | None = None) -> float:
-    """The expected cost of following a plan, with no simulation.
+    """Return the exact expected cost of following a plan, by dynamic programming and without simulation.
 
     Args:
-        plan: Of a small network.
-        progress: Called now and then with a task's name, the steps done and the steps in all.
+        plan: The plan of a small network.
+        progress: A callback that receives a task's name, the steps done and the total number of steps.
 
     Returns:
-        The total over the horizon, or the long-run average a period.
+        The total over the horizon, or the long-run average per period.
 
     Raises:
         InputError: If the network has too many states.
-        SolverError: If the long-run cost does not settle.
+        SolverError: If the long-run cost does not converge.
 
     Example:
         >>> plan = st.decompose(st.load(st.example_path("paper_fork")))
@@ -40,7 +40,10 @@ def exact_cost(plan: Plan, *, progress: Progress | None = None) -> float:
     compiled_policy, ring = CompiledPolicy(solution), Stock.blank(arrays).nodes["ring"]
 
     def decide(period: Period, state: list[Array], t: int) -> tuple[Array, Array]:
-        """For each state: the cost of its shipments and of the stock that is kept, and the state after."""
+        """Return by state the cost of the plan's shipments and of the tracked stock, and the next state's flat index.
+
+        `state` holds an array of quantities for each axis. The next state is the one before demand.
+        """
         states, count = period.states, len(state[0])
         stock = np.stack([state[states.axis(j)] for j in range(arrays.size)], axis=1)
         held, pipelines = np.zeros(stock.shape), np.zeros((count, sum(arrays.lead_time)))
@@ -75,9 +78,11 @@ def exact_cost(plan: Plan, *, progress: Progress | None = None) -> float:
         return np.asarray(cost), np.ravel_multi_index(states.index(after), states.shape)
 
     def price(period: Period) -> Answer:
+        """Return the plan's expected cost on one grid of states."""
         states = period.states
 
         def moves(t: int) -> list[Array]:
+            """Return the results of `decide` for the whole grid in period t, computed in blocks to limit memory."""
             blocks = []
             for first in range(0, states.count, _STATES_AT_ONCE):
                 cells = np.unravel_index(np.arange(first, min(first + _STATES_AT_ONCE, states.count)), states.shape)

@@ -1,4 +1,4 @@
-"""Demand with a few values in place of many, so that a scenario tree fits."""
+"""The reduction of demand distributions to a few values, so that a scenario tree stays small enough to solve."""
 
 import numpy as np
 
@@ -10,16 +10,17 @@ from stocktree.model.units import to_quantity
 
 
 def reduce_demand(network: Network, points: int) -> Network:
-    """Cut each node's demand and loss to a few values with the same mean, so that a scenario tree fits.
+    """Return the network with each demand and loss reduced to a few values with the same mean.
 
-    The values are the means of equally likely slices, in whole units. Joint demand stays as it is.
+    This makes a scenario tree smaller. The values are the means of equally likely slices of the distribution, rounded
+    to whole units. Joint demand stays as it is.
 
     Args:
-        network: The problem.
+        network: The network to reduce.
         points: The most values that a demand keeps, 2 or more.
 
     Returns:
-        The smaller problem.
+        A copy of the network with the reduced distributions.
 
     Raises:
         InputError: If `points` is out of range.
@@ -49,6 +50,10 @@ def reduce_demand(network: Network, points: int) -> Network:
 
 
 def _few_points(values: Array, weights: Array, points: int) -> tuple[Array, Array]:
+    """Return the values and probabilities of a distribution on at most `points` integers with the same mean.
+
+    The values are the rounded means of equally likely slices of the given distribution.
+    """
     if (weights > 0).sum() <= points:
         return values[weights > 0], weights[weights > 0]
     mean = values @ weights
@@ -58,7 +63,7 @@ def _few_points(values: Array, weights: Array, points: int) -> tuple[Array, Arra
     centres = np.rint(np.diff(moments) * points)
     centres[0], centres[-1] = min(centres[0], np.ceil(mean) - 1), max(centres[-1], np.floor(mean) + 1)
     centres, counts = np.unique(centres, return_counts=True)
-    # Rounding has moved the mean. Weighting the two sides of it brings it back.
+    # Rounding has moved the mean. Reweighting the values above and below the mean restores it.
     upper = centres > mean
     low, high = (np.average(centres[side], weights=counts[side]) for side in (~upper, upper))
     share = (mean - low) / (high - low)

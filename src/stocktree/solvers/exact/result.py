@@ -1,4 +1,4 @@
-"""What an exact model answers."""
+"""The result of an exact model."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -10,17 +10,18 @@ from stocktree.notices import Result
 
 @dataclass(frozen=True)
 class ExactSolution(Result):
-    """What `solve_exact` found.
+    """The result of `solve_exact`: the optimal cost and the first period's shipments.
 
     Attributes:
         cost: The expected cost of the best policy found. None if the time ran out before there was one.
-        lower_bound: No policy costs less. It equals `cost` when that is optimal.
+        lower_bound: A cost that no policy can beat. It equals `cost` when that is optimal.
         optimal: Whether the solver finished.
-        shipments: The first period's shipment to each node, with what its siblings give it.
+        shipments: The first period's shipment to each node, including any transfers from its siblings.
         method: "scenario_tree" or "dp".
-        size: `scenarios`, `tree_nodes`, `variables` and `constraints` of a scenario tree, or `states`.
+        size: The size of the model. The keys are `scenarios`, `tree_nodes`, `variables` and `constraints` for a
+            scenario tree, and `states` for the dynamic program.
         relaxed: Whether shipments could be fractions. `cost` is then only a lower bound on the optimum.
-        transfers: Those of the first period.
+        transfers: The first period's transfers between siblings.
 
     Example:
         >>> shop = st.Node("Shop", lead_time=1, holding_cost=1, backorder_cost=9, demand=st.Poisson(4))

@@ -1,4 +1,4 @@
-"""Solving, exporting and handing out the scenario-tree model."""
+"""The functions that build, export and solve the scenario-tree model."""
 
 import math
 import time
@@ -22,16 +22,16 @@ _VERIFIED = ("balance", "keeps_stock", "ships_nothing", "loses_exactly", "no_ret
 
 
 def scenario_tree_model(network: Network, *, relax: bool = False) -> Any:
-    """The joint problem as a Pyomo model, to extend and solve with any Pyomo solver.
+    """Return a Pyomo model of the whole network on a scenario tree, to extend and solve with any Pyomo solver.
 
     Args:
-        network: A small one, with a horizon.
-        relax: Makes the model an LP.
+        network: A small network with a horizon.
+        relax: Whether to drop all integrality, which makes the model an LP.
 
     Returns:
         A `ConcreteModel`. `ship[node, period, s]` is the shipment to a node at tree node s, counted in the
-        network's unit, and `objective` is the expected cost. `transfer[giver, node, period, s]` is the part of it
-        that a sibling gives.
+        network's unit, and `objective` is the expected cost. `transfer[sender, node, period, s]` is the part of the
+        shipment that a sibling sends.
 
     Raises:
         InputError: If there is no horizon, or the tree would not fit.
@@ -54,8 +54,8 @@ def export_model(model: Any, path: PathLike) -> None:
     """Write a Pyomo model to a file, atomically, for another solver.
 
     Args:
-        model: From `scenario_tree_model` or `rationing_model`.
-        path: Ends in .lp or .mps.
+        model: A model from `scenario_tree_model` or `rationing_model`.
+        path: The file to write. Its ending, .lp or .mps, chooses the format.
 
     Raises:
         InputError: If the ending is unknown, or the file cannot be written.
@@ -72,14 +72,19 @@ def export_model(model: Any, path: PathLike) -> None:
             readable = scratch.read_bytes().isascii()
         except (RuntimeError, ValueError):
             readable = False
-        if not readable:  # users' names can collide, or hold letters that the format or a solver lacks
+        if not readable:  # Node names can collide, or contain letters that the format or a solver rejects.
             model.write(str(scratch))
 
 
 def solve_tree(uncertainty: Uncertainty, *, relax: bool = False, time_limit: float | None = None) -> ExactSolution:
+    """Build the scenario-tree model, solve it with HiGHS, and return the cost and the first period's shipments.
+
+    `relax` solves the LP relaxation. `time_limit`, in seconds, covers both building and solving. If it runs out, the
+    result has the best cost and bound found so far, if any.
+    """
     deadline = time.monotonic() + (math.inf if time_limit is None else time_limit)
     tree, arrays = Scenarios(uncertainty), uncertainty.arrays
-    # Only now, so that a refusal does not wait for Pyomo to load.
+    # These are imported late, so that a tree that is too large is refused without waiting for Pyomo to load.
     from stocktree._support.highs import Solver
     from stocktree.solvers.exact.tree_model import TreeModel
 
@@ -108,7 +113,10 @@ def solve_tree(uncertainty: Uncertainty, *, relax: bool = False, time_limit: flo
 
 
 def _verify(model: Any) -> None:
-    """HiGHS has been seen to drop rows with extreme coefficients, and still report an optimum."""
+    """Raise SolverError if the loaded solution violates one of the model's physical constraints.
+
+    HiGHS has been seen to drop rows with extreme coefficients, and still report an optimum.
+    """
     for name in _VERIFIED:
         for row in model.component(name).values():
             if row.slack() < -1e-4:

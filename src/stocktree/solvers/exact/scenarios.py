@@ -1,4 +1,7 @@
-"""The shape of a scenario tree: which periods have decisions, and where the tree must branch."""
+"""The shape of a scenario tree: which periods have decisions, and where the tree must branch.
+
+A "tree node" is one history of demand, and a "location" is a node of the supply network.
+"""
 
 import math
 from collections.abc import Callable, Iterable
@@ -11,13 +14,14 @@ from stocktree.errors import InputError
 from stocktree.solvers.exact.uncertainty import Shock, TooLarge, Uncertainty, distinct, rate
 
 MOST_DECISIONS = 300_000
-"""Tree nodes times locations. Each takes about 10 kB in Pyomo and HiGHS."""
+"""The limit on tree nodes times locations. Each takes about 10 kB in Pyomo and HiGHS."""
 
 
 class Scenarios:
-    """Tree node s of period t + 1 follows outcome `s % branches` of node `s // branches`.
+    """The tree of demand histories over a finite horizon, with the probability of each tree node.
 
-    Demand that no later decision can react to gets no branch, only its expected cost.
+    Tree node s of period t + 1 follows outcome `s % branches` of tree node `s // branches`. Demand that no later
+    decision can react to gets no branch, and enters only through its expected cost.
     """
 
     def __init__(self, uncertainty: Uncertainty) -> None:
@@ -28,14 +32,15 @@ class Scenarios:
             raise TooLarge(f"node {arrays.names[j]!r}: the scenario tree takes no random lead_time. Use method 'dp'.")
         self.uncertainty = uncertainty
         self.deciding = [max(arrays.periods - lead_time, 0) for lead_time in arrays.lead_time]
-        """For each node, the number of periods in which a shipment to it can still matter."""
+        """By location, the number of first periods in which a shipment to it can still affect the cost."""
         root, children = arrays.nodes[0], arrays.supply.children[0]
         if children and not (arrays.has_customers[0] or root.echelon_cost or arrays.supply.product):
             self.deciding[0] = max(max(self.deciding[k] for k in children) - root.lead_time, 0)
-        # What is lost in one period changes the next, so then every period has its branches.
+        # Lost sales in one period change the stock of the next, so under lost sales every period must branch.
         self.depth = arrays.periods if any(arrays.shortage.loses) else max(*self.deciding, 1)
 
         self.widths = [1]
+        """By period, the number of tree nodes."""
         while len(self.widths) < min(self.depth, 200) and self.widths[-1] < 1e30:
             self.widths.append(self.widths[-1] * _branches(uncertainty.each_shock(len(self.widths) - 1), 10**30))
         self.widths += [self.widths[-1]] * (self.depth - len(self.widths))
@@ -49,17 +54,21 @@ class Scenarios:
         self._refuse_if_too_large()
 
     def ancestor(self, t: int, s: int, earlier: int) -> int:
+        """Return the number of the tree node in period `earlier` from which tree node s of period t descends."""
         return s // (self.widths[t] // self.widths[earlier])
 
     def decided_in(self, j: int, due: int) -> int:
-        """The period whose tree nodes decide location j's stock in period `due`, but for demand."""
+        """Return the period of the last decisions that affect location j's stock in period `due`.
+
+        After that period, only demand changes the stock.
+        """
         arrays = self.arrays
         if not (arrays.supply.children[j] or arrays.shortage.loses[j] or arrays.transfers.gives[j]):
             due = max(due - arrays.lead_time[j], 0)
         return min(due, self.depth - 1)
 
     def arrivals(self, j: int, t: int) -> dict[int, int]:
-        """The first period in which a shipment to location j in period t can be at each one in its echelon."""
+        """Return, by location in j's echelon, the first period that goods shipped to j in period t can arrive there."""
         arrays = self.arrays
         arrival = {j: t + arrays.lead_time[j]}
         for k in sorted(self.uncertainty.below[j])[1:]:
@@ -67,21 +76,28 @@ class Scenarios:
         return arrival
 
     def path_totals(self, t: int, of_drops: Callable[[Array], Array]) -> Array:
-        """For each tree node of period t, the sum of a figure of each outcome on the way to it."""
+        """Return for each tree node of period t the sum of `of_drops` over the outcomes on the path from the root.
+
+        `of_drops` maps a period's outflows by [outcome, location] to one integer for each outcome.
+        """
         total = np.zeros(1, np.int64)
         for outcome in self.outcomes[:t]:
             total = np.add.outer(total, of_drops(outcome.drops)).ravel()
         return total
 
     def most_owed(self, t: int, j: int) -> Array:
+        """Return for each tree node of period t the backlog that location j has if it receives nothing."""
         return self.path_totals(t, lambda drops: np.maximum(drops[:, j], 0)) - min(self.arrays.on_hand[j], 0)
 
     def largest_shipments(self, j: int, t: int) -> Array:
-        """For each tree node of period t, a shipment to location j that some optimal policy never exceeds."""
+        """Return for each tree node of period t a shipment to location j that some optimal policy never exceeds.
+
+        These bounds are the big-M constants of the mixed-integer program.
+        """
         arrays = self.arrays
         rules, scale = arrays.ordering, arrays.supply.per_product
         rounding = sum(math.ceil(rules.largest_step(k) / scale[k]) for k in range(arrays.size))
-        if j <= arrays.supply.product > 0:  # a surplus of one part may be worth matching
+        if j <= arrays.supply.product > 0:  # It may pay to match a surplus of another component.
             needed = self._most_wanted(0, 0, everyone=True).item() + max(map(abs, arrays.opening_position))
             useful = np.full(self.widths[t], needed + sum(map(abs, arrays.on_hand)))
         else:
@@ -89,16 +105,24 @@ class Scenarios:
         return np.asarray(np.minimum((useful + rounding) * scale[j], rate(rules.most, t, j)), np.int64)
 
     def _most_useful(self, j: int, t: int) -> Array:
+        """Return for each tree node of period t the most units that could be worth shipping to location j.
+
+        Rounding up to packs and minimums is not included.
+        """
         arrays, below = self.arrays, self.uncertainty.below[j]
         cheaper = j > 0 and (arrays.holding[:, below] < arrays.transit_holding[:, [j]]).any()
-        if cheaper or arrays.transfers:  # any stock at all may be pushed down to here
+        if cheaper or arrays.transfers:  # Any stock in the network may be pushed down to this location.
             at_hand = sum(max(stock, 0) for stock in arrays.on_hand) + sum(map(sum, arrays.pipeline))
             returns = sum(int(np.maximum(-outcome.drops, 0).sum(axis=1).max()) for outcome in self.outcomes[:t])
             return np.full(self.widths[t], at_hand + returns + self._most_wanted(0, 0, everyone=True).item())
         return self._most_wanted(j, t, everyone=any(arrays.nodes[k].echelon_cost is not None for k in below))
 
     def _most_wanted(self, j: int, t: int, *, everyone: bool) -> Array:
-        """The most that customers and spoilage can still want, of those that a shipment reaches in time."""
+        """Return for each tree node of period t the most that backlog, demand and spoilage can take in j's echelon.
+
+        Only the locations that a shipment can reach within the horizon count, and a leaf's opening stock is subtracted.
+        If `everyone` is set, all locations count and nothing is subtracted.
+        """
         arrays, wanted = self.arrays, np.zeros(self.widths[t], np.int64)
         for k, arrival in self.arrivals(j, t).items():
             if arrays.nodes[k].echelon_cost is not None:
@@ -112,7 +136,7 @@ class Scenarios:
         return wanted
 
     def _outcomes(self, t: int) -> Shock:
-        """All of a period's shocks together, with a column for every location."""
+        """Return the joint distribution of all shocks of period t, as one shock with a column for every location."""
         size = self.arrays.size
         drops, probabilities = np.zeros((1, size), np.int64), np.ones(1)
         for shock in self.uncertainty.shocks(t):
@@ -123,6 +147,7 @@ class Scenarios:
         return distinct(Shock(tuple(range(size)), drops, probabilities))
 
     def _refuse_if_too_large(self) -> None:
+        """Raise TooLarge, with a horizon that would fit, if tree nodes times locations exceed `MOST_DECISIONS`."""
         arrays, nodes = self.arrays, sum(self.widths)
         if nodes * arrays.size > MOST_DECISIONS:
             fitting = sum(total * arrays.size <= MOST_DECISIONS for total in accumulate(self.widths[:200]))
@@ -135,7 +160,7 @@ class Scenarios:
 
 
 def _branches(shocks: Iterable[Shock], enough: float = math.inf) -> int:
-    """The outcomes of a period, counted only until there are `enough`."""
+    """Return the number of joint outcomes of independent shocks. Counting stops once it reaches `enough`."""
     count = 1
     for shock in shocks:
         count *= len(shock.drops)

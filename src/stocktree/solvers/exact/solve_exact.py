@@ -1,4 +1,4 @@
-"""The exact optimum by either method."""
+"""The public `solve_exact`, which finds the optimum by the scenario tree or by the dynamic program."""
 
 from stocktree._support import checks as check
 from stocktree._support.aliases import Progress
@@ -25,21 +25,21 @@ def solve_exact(
     points: int | None = None,
     progress: Progress | None = None,
 ) -> ExactSolution:
-    """The true optimum of a small network.
+    """Return the optimal expected cost of a small network, and the optimal shipments of the first period.
 
     Args:
-        network: The problem.
+        network: The network to solve.
         method: "scenario_tree" suits short horizons. "dp" suits few nodes, over any horizon or the long run.
-        relax: Lets the scenario tree ship fractions, which gives a lower bound.
-        time_limit: Seconds, after which the answer is not called optimal.
-        points: First cuts each demand to this many values, as `reduce_demand` does.
-        progress: Called now and then with a task's name, the steps done and the steps in all.
+        relax: Whether to solve the scenario tree's LP relaxation, which may ship fractions and gives a lower bound.
+        time_limit: The most seconds to spend. If they run out, the result is not marked optimal.
+        points: If given, each demand is first reduced to this many values, as `reduce_demand` does.
+        progress: A callback that receives a task's name, the steps done and the total number of steps.
 
     Returns:
         The cost, and the first period's shipments.
 
     Raises:
-        InputError: At once, with its size, if the model would not fit.
+        InputError: If the model would be too large. This is checked first, and the message gives the size.
         SolverError: If the solver fails.
 
     Example:
@@ -60,7 +60,10 @@ def solve_exact(
 
 
 def _require_rising_costs(arrays: NetworkArrays) -> None:
-    """Both models bound their orders, which is safe only if a further unit of stock ends up costing something."""
+    """Raise InputError if an `echelon_cost` falls so steeply that more stock always lowers the total cost.
+
+    Both exact models put an upper bound on orders, which is valid only if extra stock eventually costs something.
+    """
     rewards = [0.0] * arrays.size
     for j, node in enumerate(arrays.nodes):
         rewards[j] = rewards[arrays.supply.supplier[j]] if j else 0.0

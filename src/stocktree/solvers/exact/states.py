@@ -1,9 +1,9 @@
-"""The grid of the joint dynamic program: one axis for each stock and each stage of a pipeline.
+"""The state grid of the joint dynamic program, with one axis for each stock and each stage of a pipeline.
 
-A leaf with backorders needs only its position, since nothing but demand acts on what is on its way to it. A
-supplier or a giver needs its stock, and what arrives 1 to L - 1 periods from now. Where arrivals have to wait
-until demand is known, under lost sales or a random lead time, today's shipment has an axis too. So has the capacity
-that is left.
+A leaf with backorders needs only its inventory position, since only demand acts on the goods on their way to it. A
+supplier, or a node that may transfer stock, needs its stock and the arrivals due in 1 to L - 1 periods. Under lost
+sales or a random lead time, arrivals are applied after demand, so today's shipment has an axis too. A supplier with a
+capacity also has an axis for the capacity that is left in the period.
 """
 
 import math
@@ -22,15 +22,21 @@ CAPACITY = -1
 
 
 class Axis(NamedTuple):
+    """One dimension of the state grid: a quantity at one node, which ranges from `low` to `high` inclusive."""
+
     node: int
     wait: int
-    """0 for the node's stock, or else the periods until this part of its pipeline arrives; or `CAPACITY`."""
+    """0 for the node's stock or position, the periods until a stage of its pipeline arrives, or `CAPACITY`."""
     low: int
     high: int
 
 
 class States:
-    """`down` and `up`, each 1 or more, scale how far the grid extends into backorders and into stock."""
+    """The grid of states of the joint dynamic program.
+
+    `down` and `up`, each 1 or more, scale how far the grid extends into backorders and into stock. Creating a grid
+    raises TooLarge if it has too many states.
+    """
 
     def __init__(self, uncertainty: Uncertainty, down: float, up: float) -> None:
         arrays = self.arrays = uncertainty.arrays
@@ -40,11 +46,12 @@ class States:
             bool(arrays.supply.children[j] or arrays.shortage.loses[j] or arrays.transfers.gives[j])
             for j in range(arrays.size)
         ]
-        """Whether the node's first axis is its stock, and not its position."""
+        """By node, whether its first axis is its net stock. Otherwise that axis is its inventory position."""
         self.receives_late = [
             bool(keeps and arrays.lead_time[j] and (arrays.shortage.loses[j] or j in arrays.random_lead_times))
             for j, keeps in enumerate(self.keeps_stock)
         ]
+        """By node, whether its arrivals are applied after demand, as under lost sales or a random lead time."""
         if arrays.size + np.dot(arrays.lead_time, self.keeps_stock) > 30:
             raise self._refusal("over 1e+12")
 
@@ -63,34 +70,41 @@ class States:
             raise self._refusal(f"{self.count:,}" if self.count < 1e12 else f"{self.count:.1e}")
 
     def axis(self, j: int) -> int:
+        """Return the number of node j's first axis, which holds its stock or its inventory position."""
         return next(a for a, axis in enumerate(self.axes) if axis.node == j)
 
     def target(self, j: int) -> int:
-        """The axis that a shipment to node j lands on."""
+        """Return the number of the axis that receives a shipment to node j: its last pipeline stage, if any."""
         return max(a for a, axis in enumerate(self.axes) if axis.node == j and axis.wait != CAPACITY)
 
     def sources(self, j: int) -> list[tuple[int, int]]:
-        """The axes that a shipment to node j is taken from, with the units of each."""
+        """Return (axis, units taken per unit shipped) for each axis that a shipment to node j draws on.
+
+        These are the stocks of its supplier or its components, and any capacity that is left there.
+        """
         nodes = self.arrays.supply.sources[j]
         limits = [a for a, axis in enumerate(self.axes) if axis.wait == CAPACITY and (axis.node, 1) in nodes]
         return [(self.axis(k), quantity) for k, quantity in nodes] + [(a, 1) for a in limits]
 
     def values(self, a: int) -> Array:
-        """The values along one axis, shaped to broadcast over the grid."""
+        """Return the quantities along axis `a`, shaped to broadcast over the grid."""
         shape = [-1 if b == a else 1 for b in range(len(self.axes))]
         return np.arange(self.axes[a].low, self.axes[a].high + 1).reshape(shape)
 
     def index(self, state: Sequence[Array | int]) -> tuple[Array, ...]:
-        """Where states lie in an array of values. One beyond the grid counts as on its edge."""
+        """Return the array index of states given as quantities by axis. A state off the grid maps to its edge."""
         return tuple(np.clip(state[a], axis.low, axis.high) - axis.low for a, axis in enumerate(self.axes))
 
     def total(self, nodes: list[int]) -> Array:
-        """The stock and pipelines of these nodes together."""
+        """Return the total stock and pipeline of these nodes in each state, shaped to broadcast over the grid."""
         axes = [a for a, axis in enumerate(self.axes) if axis.node in nodes and axis.wait != CAPACITY]
         return np.asarray(sum(map(self.values, axes)))
 
     def opening(self) -> list[int]:
-        """The opening state's value on each axis. Under a rule the long run can depend on it, and starts empty."""
+        """Return the opening state as a quantity for each axis.
+
+        Under ordering rules the long-run cost can depend on the opening state, so the long run then starts empty.
+        """
         arrays, state = self.arrays, []
         for j, wait, _, _ in self.axes:
             due = [arrays.on_hand[j], *arrays.pipeline[j], *[0] * (arrays.lead_time[j] + 1)]
@@ -101,7 +115,11 @@ class States:
         return state
 
     def listed(self, j: int, t: int) -> int:
-        """The opening goods without an axis that reach a supplier's pipeline, or its stock, after period t."""
+        """Return the opening goods in transit to node j that join its pipeline axes, or its stock, after period t.
+
+        These are the goods for which the opening state has no axis: those that are a full lead time away, and all that
+        are due under a random lead time.
+        """
         arrays, pipeline = self.arrays, self.arrays.pipeline[j]
         if arrays.time.averaged or not self.keeps_stock[j]:
             return 0
@@ -110,6 +128,10 @@ class States:
         return pipeline[-1] if t == 0 and not self.receives_late[j] and 0 < len(pipeline) == arrays.lead_time[j] else 0
 
     def advance_pipeline(self, state: list[Array], j: int, t: int) -> None:
+        """Move node j's pipeline on by one period after period t, and add the arrivals to its stock.
+
+        `state` holds quantities by axis, and is changed in place. A node whose arrivals follow demand is left as it is.
+        """
         if not self.receives_late[j]:
             stock, last = self.axis(j), self.target(j)
             due = [*state[stock + 1 : last + 1], np.full_like(state[stock], self.listed(j, t))]
@@ -118,6 +140,11 @@ class States:
     def try_shipment(
         self, before: Array, after: Array, j: int, sources: list[tuple[int, int]], size: int, cost: float
     ) -> None:
+        """Lower `before`, in place, in each state where shipping `size` units to node j at `cost` is cheaper.
+
+        `after` holds the values after the shipment. `sources` lists the axes that it draws on, as `States.sources`
+        does. States without enough stock or room on the grid are left as they are.
+        """
         here, there, target = [slice(None)] * after.ndim, [slice(None)] * after.ndim, self.target(j)
         here[target], there[target] = slice(-size), slice(size, None)
         for a, each in sources:
@@ -126,15 +153,19 @@ class States:
         np.minimum(before[tuple(here)], after[tuple(there)] + cost, out=before[tuple(here)])
 
     def _largest_shipment(self, j: int, high: int, up: float) -> int:
+        """Return the upper end of node j's pipeline axes, given the upper end `high` of its stock axis."""
         arrays, pipeline = self.arrays, self.arrays.pipeline[j]
         only_replaces_sales = self.receives_late[j] and not (arrays.supply.children[j] or arrays.transfers)
-        if only_replaces_sales:  # lost sales are not made up for
+        if only_replaces_sales:  # Lost sales leave no backlog to fill.
             useful = self._demand([j], 1 + self._periods_in_a_lot(j), up) + arrays.ordering.largest_step(j)
             high = min(high, useful + max(pipeline, default=0))
         return int(max(min(high, arrays.ordering.most[:, j].max() + max(pipeline, default=0)), 1))
 
     def _demand(self, nodes: list[int], periods: int, reach: float) -> int:
-        """A high quantile of what leaves these nodes in their busiest `periods` periods."""
+        """Return a high quantile of these nodes' total outflow over `periods` periods, each as busy as their busiest.
+
+        `reach`, which is 1 or more, scales the result so that the grid can be widened.
+        """
         uncertainty, arrays = self.uncertainty, self.arrays
         outflows = [uncertainty.outflow(nodes, t, t + 1) for t in range(arrays.periods if uncertainty.varies else 1)]
         periods = int(min(periods, arrays.time.periods_left(0)))
@@ -145,6 +176,10 @@ class States:
         return min(math.ceil(likely * reach + 2 * (reach - 1)), periods * most + math.ceil(8 * (reach - 1)))
 
     def _range(self, j: int, down: float, up: float) -> tuple[int, int]:
+        """Return the lowest and highest quantity on node j's first axis.
+
+        The range covers the likely backlog and the most stock that could be useful, scaled by `down` and `up`.
+        """
         arrays, uncertainty = self.arrays, self.uncertainty
         below, owes = uncertainty.below[j], arrays.shortage.may_owe(j)
         above = [k for k in range(arrays.size) if j in uncertainty.below[k]]
@@ -163,14 +198,14 @@ class States:
             high += sum(max(-arrays.on_hand[k], 0) for k in below)
         high = (high + rounding) * round(arrays.supply.per_product[j])
         opening = [max(arrays.on_hand[k], 0) + sum(arrays.pipeline[k]) for k in above]
-        if cheaper:  # it may take all the stock that is above it
+        if cheaper:  # The node may take all the stock that is above it.
             high += sum(opening[:-1])
-        if arrays.transfers:  # or all that its siblings open with
+        if arrays.transfers:  # The node may take all of its siblings' opening stock.
             high += sum(max(arrays.opening_position[k], 0) for k in arrays.supply.siblings(j) if k != j)
         return low, max(high, opening[-1] + math.ceil(8 * (up - 1))) + 1
 
     def _periods_in_a_lot(self, j: int) -> int:
-        """The periods of demand that one order of node j may cover."""
+        """Return how many extra periods of demand an order of node j may cover, due to order days, limits or setups."""
         arrays, rules = self.arrays, self.arrays.ordering
         limited = (rules.most[:, j][rules.most[:, j] > 0] < np.inf).any() or (rules.capacity[:, j] < np.inf).any()
         waiting = rules.longest_wait(j) + (1 if limited else 0)
@@ -181,6 +216,7 @@ class States:
         return waiting + math.ceil(min(economic, 1e6))
 
     def _refusal(self, count: str) -> TooLarge:
+        """Return the error that says that the grid's `count` states are too many, and how to reduce them."""
         limit = min(MOST_STATES, int(MOST_STATE_PERIODS / self._passes))
         return TooLarge(
             f"the dynamic program would have {count} states, and the limit here is {limit:,}. Each node, and each "

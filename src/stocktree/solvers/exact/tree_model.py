@@ -1,6 +1,7 @@
 """The joint problem on a scenario tree, as a Pyomo model. `models/scenario_tree.md` gives its algebra.
 
-Quantities count in the network's unit. Components are indexed by (node name, period, tree node).
+Quantities are multiples of the network's unit. Components are indexed by (node name, period, tree node), where periods
+count from 1. In the Python code, t counts from 0.
 """
 
 import math
@@ -23,7 +24,11 @@ Key = tuple[str, int, int]
 
 
 class TreeModel:
-    """Builds `model`, whose objective is the expected cost times `scale`."""
+    """The builder of the scenario-tree model, which it leaves in the attribute `model`.
+
+    The objective is the expected cost times `scale`, which is 1 unless `scaled` is set. `relax` makes all variables
+    continuous.
+    """
 
     def __init__(self, tree: Scenarios, *, relax: bool, scaled: bool, deadline: float = math.inf) -> None:
         self._deadline = deadline
@@ -58,17 +63,19 @@ class TreeModel:
         self.model.objective = pyo.Objective(expr=pyo.quicksum(self._terms))
 
     def _check_time(self) -> None:
+        """Raise OutOfTime if the deadline for building the model has passed."""
         if time.monotonic() > self._deadline:
             raise OutOfTime
 
     def _charge(self, cost: float, t: int, s: int, quantity: Any) -> None:
-        """Add to the objective a cost that tree node s of period t decides."""
+        """Add `cost * quantity` to the objective, discounted for period t and weighted by tree node s's probability."""
         self._check_time()
         if cost:
             weight = self.arrays.time.discount**t * float(self.tree.probabilities[t][s])
             self._terms.append(self.scale * weight * cost * quantity)
 
     def _add_shipments(self) -> None:
+        """Add the bounded variable `ship` for each decision, and charge its cost per unit."""
         model, arrays = self.model, self.arrays
         largest = {
             (name, t + 1, s): bound
@@ -83,7 +90,10 @@ class TreeModel:
             self._charge(shipping_cost(arrays.index[name], t - 1), t - 1, s, ship)
 
     def _add_transfers(self) -> None:
-        """`from_supplier` is what is left of a shipment."""
+        """Add the variables `transfer` between siblings and their costs.
+
+        The expression `from_supplier` is the part of a shipment that no sibling sends, and must not be negative.
+        """
         model, arrays = self.model, self.arrays
         senders = {
             name: [arrays.names[k] for k in arrays.transfers.senders_below(arrays.supply.supplier[j]) if k != j]
@@ -106,7 +116,7 @@ class TreeModel:
             self._given.setdefault((sender, t, s), []).append(moved)
 
     def _add_one_way(self) -> None:
-        """A node that gives is sent nothing, and gives only what it has."""
+        """Add the constraints that a node that transfers stock receives nothing, and sends only stock that it has."""
         model, arrays = self.model, self.arrays
         model.gives = pyo.Var(list(self._given), within=self._binary)
         model.one_way = pyo.ConstraintList()
@@ -120,7 +130,11 @@ class TreeModel:
                 model.one_way.add(model.ship[key] <= model.ship[key].ub * (1 - gives))
 
     def _arrival(self, j: int, due: int, t: int, s: int) -> Any:
-        """What reaches node j in period `due`, as far as it is known at tree node s of period t."""
+        """Return an expression for what reaches location j in period `due`, as known at tree node s of period
+        t.
+
+        It includes opening goods in transit, and a shipment only if that is decided by period t.
+        """
         pipeline = self.arrays.pipeline[j]
         opening = pipeline[due - 1] if 1 <= due <= len(pipeline) else 0
         sent = due - self.arrays.lead_time[j]
@@ -129,12 +143,15 @@ class TreeModel:
         return opening + self.model.ship[self.arrays.names[j], sent + 1, self.tree.ancestor(t, s, sent)]
 
     def _stock_by(self, j: int, due: int, t: int, s: int) -> Any:
-        """Node j's stock at a tree node, with what reaches it up to period `due`."""
+        """Return an expression for location j's stock at tree node s of period t, plus arrivals up to `due`."""
         arrivals = (self._arrival(j, later, t, s) for later in range(t + 1, due + 1))
         return sum(arrivals, self.model.stock[self.arrays.names[j], t + 1, s])
 
     def _add_balances(self) -> None:
-        """`stock` is what a node has after a period's arrivals and shipments, and before its demand."""
+        """Add the variables `stock` and their balance equations, with the variables and constraints for lost sales.
+
+        `stock` is a location's net stock after a period's arrivals and shipments, and before its demand.
+        """
         model, arrays, tree = self.model, self.arrays, self.tree
         drops = [outcome.drops.tolist() for outcome in tree.outcomes]
         keys = [(name, t + 1, s) for name in arrays.names for t in range(tree.depth) for s in range(tree.widths[t])]
@@ -158,7 +175,7 @@ class TreeModel:
             if t:
                 earlier, outcome = divmod(s, len(drops[t - 1]))
                 before = model.stock[name, t, earlier] - drops[t - 1][outcome][j]
-                if arrays.shortage.loses[j]:  # a sale is lost only once nothing is left
+                if arrays.shortage.loses[j]:  # A sale is lost only if no stock is left.
                     lost, sold_out = model.lost[name, period, s], model.sold_out[name, period, s]
                     before += lost
                     model.loses_exactly.add(before >= 0)
@@ -172,7 +189,10 @@ class TreeModel:
         model.balance = pyo.Constraint(model.states, rule=balance)
 
     def _add_supply_limits(self) -> None:
-        """A supplier ships only what it has. One that may owe stock either ships or owes, so it has a binary."""
+        """Add the constraints that a supplier ships only stock that it has.
+
+        A supplier that may have backorders gets the binary `owes`, and ships nothing while that is 1.
+        """
         model, arrays = self.model, self.arrays
         deepest: dict[Key, int] = {}
         for j in arrays.supply.suppliers:
@@ -198,6 +218,7 @@ class TreeModel:
         )
 
     def _add_setups(self) -> None:
+        """Add the binary `orders` for each shipment that has a setup cost or a minimum, and charge the setup cost."""
         model, arrays = self.model, self.arrays
         all_or_nothing = (arrays.ordering.setup > 0) | (arrays.ordering.least > arrays.ordering.pack)
         keys = [key for key in model.decisions if all_or_nothing[arrays.index[key[0]]]]
@@ -210,7 +231,11 @@ class TreeModel:
             self._charge(float(arrays.ordering.setup[arrays.index[name]]), t - 1, s, orders)
 
     def _add_stock_costs(self) -> None:
-        """Stock on hand is net stock plus backorders, and expected backorders are convex in stock."""
+        """Add the expected holding and shortage cost of every location and period to the objective.
+
+        Stock on hand is net stock plus backorders. Expected backorders are convex in the stock, so the variable
+        `backorders` needs only linear lower bounds.
+        """
         model, arrays, tree = self.model, self.arrays, self.tree
         model.backorders = pyo.Var(pyo.Any, dense=False, within=pyo.NonNegativeReals)
         for j, name in enumerate(arrays.names):
@@ -228,7 +253,11 @@ class TreeModel:
                         self._charge(holding + backorder, t, s, model.backorders[name, due + 1, s])
 
     def _add_echelon_costs(self) -> None:
-        """These variables count in the cost's steepest slope, so that no row depends on the currency."""
+        """Add the expected `echelon_cost` of every location and period to the objective, through linear lower bounds.
+
+        The variables are measured in multiples of the cost's steepest slope, so that no constraint depends on the
+        currency.
+        """
         model, arrays, uncertainty = self.model, self.arrays, self.uncertainty
         model.echelon_cost = pyo.Var(pyo.Any, dense=False)
         for j, name in enumerate(arrays.names):
@@ -244,10 +273,12 @@ class TreeModel:
                     self._charge(money * arrays.time.discount ** (due - t), t, s, model.echelon_cost[name, due + 1, s])
 
     def _hold_above(self, variable: Any, pieces: list[tuple[float, float]], stock: Any) -> None:
+        """Constrain `variable` to be at least `intercept + slope * stock` for each (slope, intercept) in `pieces`."""
         for slope, intercept in pieces:
             self.model.above_piece.add(variable >= intercept + slope * stock)
 
     def _echelon_slope(self, j: int) -> float:
+        """Return the steepest absolute slope of location j's `echelon_cost` per unit, or 0 if it has none."""
         knots = self.uncertainty.echelon_knots(j)
         far = np.array([min(knots) - 1e5, max(knots) + 1e5])
         cost = partial(self.uncertainty.echelon_cost, j, 0, 0)
@@ -255,7 +286,10 @@ class TreeModel:
 
 
 def _pieces(convex: Callable[[Array], Array], breakpoints: Array, money: float = 1.0) -> list[tuple[float, float]]:
-    """The slope and intercept of each line whose maximum is the function, on whole numbers."""
+    """Return the (slope, intercept) of lines whose maximum equals `convex` divided by `money` at every integer.
+
+    The function must be linear except at or just above its `breakpoints`.
+    """
     points = np.unique(np.add.outer(breakpoints, [-1, 0, 1, 2])).astype(float)
     values = convex(points) / money
     slopes = np.diff(values) / np.diff(points)

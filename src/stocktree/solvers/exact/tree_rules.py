@@ -1,4 +1,4 @@
-"""Ordering rules in the scenario tree. A maximum, and a day without orders, are bounds on `ship`."""
+"""Ordering rules in the scenario-tree model. Maximum shipments and order days need only the bounds on `ship`."""
 
 from collections.abc import Callable
 from itertools import pairwise
@@ -12,10 +12,14 @@ from stocktree.solvers.exact.scenarios import Scenarios
 from stocktree.solvers.exact.uncertainty import rate
 
 Charge = Callable[[float, int, int, Any], None]
-"""Adds a cost times a quantity to the objective, at a period and tree node."""
+"""A function of (cost, period, tree node, quantity) that adds cost times quantity to the objective."""
 
 
 def add_rules(model: Any, tree: Scenarios, charge: Charge, *, relax: bool) -> None:
+    """Add pack sizes, minimum shipments, price breaks and suppliers' capacities to the scenario-tree model.
+
+    `charge` adds the discounts of price breaks to the objective. `relax` makes the new variables continuous.
+    """
     arrays, rules = tree.arrays, tree.arrays.ordering
     model.packs = pyo.Var(pyo.Any, dense=False, within=pyo.NonNegativeReals if relax else pyo.NonNegativeIntegers)
     model.in_tier = pyo.VarList(within=pyo.UnitInterval if relax else pyo.Binary)
@@ -40,7 +44,10 @@ def add_rules(model: Any, tree: Scenarios, charge: Charge, *, relax: bool) -> No
 
 
 def _by_tier(model: Any, ship: Any, breaks: list[float]) -> list[Any]:
-    """An order lies in one range of quantities, and all of it is bought there."""
+    """Add all-units price tiers for one order, and return the variables for the quantity bought in each tier.
+
+    The tiers start at 0 and at each of `breaks`. Binaries put the whole order in exactly one tier.
+    """
     chosen, bought = [], []
     for least, following in pairwise([0.0, *breaks, max(ship.ub, breaks[-1]) + 1]):
         chosen.append(model.in_tier.add())

@@ -1,1 +1,1 @@
-"""From a network to a plan: the decomposition, and what improves on it."""
+"""Planning for one network: the Clark–Scarf decomposition, and the searches that improve on its policy."""

@@ -1,7 +1,8 @@
-"""Levels set by simulating the steady state, where the recursion is only approximate.
+"""Calibration: setting levels by simulating the steady state, where the recursion is only approximate.
 
-The search moves the suppliers' levels and the lots. After each move the stores take their best levels at once, which
-keeps the trials few enough for every plan of `orders`. Effort adds trials, and makes each of them longer.
+The search moves the suppliers' levels and the lot sizes. After each move, all stores are set to their best levels on
+the same simulated path. This needs so few trials that `orders` can afford it for every plan. More effort adds trials
+and makes each trial longer.
 """
 
 import math
@@ -42,34 +43,44 @@ _CYCLES = 40
 """A trial grows up to fourfold, so as to cover this many of the root's lead times and order cycles."""
 _TRIALS = 12
 _MORE_PERIODS, _MORE_TRIALS = 6, 130
-"""What an effort of 1 adds: to a trial's length, as a multiple of it, and to the number of trials."""
+"""An effort of 1 adds this multiple of a trial's length to each trial, and this many trials."""
 _USUAL_SIZE = 20
-"""Beyond so many nodes the stores even each other out, and effort adds less and less."""
+"""Above this many nodes, the stores' noise averages out, so effort adds fewer trials and periods."""
 _LEAST_GAIN = 2e-4
+"""A trial must lower the cost by this share to count as an improvement."""
 _MOST_SCALED = 2.0
 """A shift that was found for the steady state is scaled up by at most this in an earlier, busier period."""
 
 
 class Calibrated(NamedTuple):
+    """The result of calibration: the solution, and the shortage costs that its levels imply."""
+
     solution: Solution
     prices: dict[str, float]
-    """By store with a fill rate, the cost of a unit short at which its level would be the cheapest."""
+    """For each store with a fill-rate target, the shortage cost per unit that would make its level optimal."""
 
 
 class _Trial(NamedTuple):
+    """One simulated policy in the calibration, with its cost per period before and after fitting the stores' levels."""
+
     start: Policy
-    """The computed policy from which it descends, and whose curves are in `runnable`."""
+    """The computed policy from which this trial descends, and whose cost curves are in `runnable`."""
     runnable: Runnable
     policy: Policy
     """A policy whose `cost` on the path can be relied on."""
     cost: float
     fitted: Policy
-    """The same with each store at its best level. `fitted_cost` may be only an estimate."""
+    """The policy with each store at its best level. `fitted_cost` may be only an estimate."""
     fitted_cost: float
     prices: Array
 
 
 class Calibrator:
+    """A coordinate search for a policy's levels on one simulated path of the steady state.
+
+    Creating a calibrator draws the path and simulates the solution's policy. `run` does the search.
+    """
+
     def __init__(self, solution: Solution, seed: int, budget: Budget, progress: Progress | None) -> None:
         self._solution, self._budget, self._progress = solution, budget, progress
         arrays = self._arrays = solution.arrays
@@ -89,7 +100,11 @@ class Calibrator:
         self._best = self._confirmed(self._started(solution.policy, solution.policy))
 
     def _fitted_nodes(self) -> NodeArray:
-        """The stores, and any supplier whose own customers have a target."""
+        """Return the numbers of the nodes whose levels are fitted after each trial.
+
+        These are the stores and any supplier whose customers have a service target. Nodes without customers, without a
+        finite level or behind a bottleneck are left out.
+        """
         arrays, targets = self._arrays, targets_of(self._arrays, self._solution.known)
         level, lasting = self._solution.policy.level, self._solution.time
         has_level = np.isfinite(level[lasting.first_lasting_row :]).any(axis=0)
@@ -97,6 +112,10 @@ class Calibrator:
         return np.flatnonzero(has_level & np.logical_and(serves, arrays.has_customers) & ~self._blocked)
 
     def run(self) -> Calibrated:
+        """Search for better levels, and return the calibrated solution with the stores' implied shortage costs.
+
+        The solution's cost is left unknown. If a bottleneck blocks any node, only the stores' levels are fitted.
+        """
         if not self._blocked.any():
             self._search()
         best = self._confirmed(self._best)
@@ -108,7 +127,10 @@ class Calibrator:
         return Calibrated(replace(solution, is_settled=True), prices)
 
     def _search(self) -> None:
-        """What gains most comes first, since the trials may run out."""
+        """Try all moves and alternative policies, and keep the best trial.
+
+        The moves that usually gain most come first, since the trials may run out.
+        """
         arrays, flows, policy, spread = self._arrays, self._flows, self._solution.policy, self._spread
         tiers, apart = supplier_moves(flows, spread, leave_out=self._stores)
         lots = lot_moves(arrays, policy, spread)
@@ -130,10 +152,14 @@ class Calibrator:
             self._sweep(tiers + lots + finer, step / 3)
 
     def _is_over(self) -> bool:
+        """Return whether all trials are used, or the minimum number is done and the budget is spent."""
         return self._done >= self._trials or (self._done >= _TRIALS and self._budget.is_spent)
 
     def _sweep(self, moves: list[Move], share: float, window: slice = slice(None)) -> None:
-        """Try each move both ways, and go on in ever longer steps while it pays."""
+        """Try each move in both directions at `share` of its full step, and lengthen the step while the cost falls.
+
+        The moves apply to the periods in `window`. Each improvement replaces the best trial.
+        """
 
         def try_step(move: Move, step: Step) -> bool:
             best, change = self._best, -move.step(share) * step.length
@@ -143,21 +169,30 @@ class Calibrator:
         coordinate_search(moves, try_step, self._is_over, grows_after=2)
 
     def _consider(self, trial: _Trial) -> bool:
+        """Make the trial the best one if its confirmed cost is clearly lower, and return whether it became the best."""
         to_beat = self._best.cost * (1 - math.copysign(_LEAST_GAIN, self._best.cost))
         if trial.fitted_cost < to_beat and (trial := self._confirmed(trial)).cost < to_beat:
             self._best = trial
         return self._best is trial
 
     def _confirmed(self, trial: _Trial) -> _Trial:
-        """Run the fitted levels where they are only an estimate, and keep them if they are no worse."""
+        """Return the cheaper of the trial and a simulation of its fitted levels, if their cost was only an estimate.
+
+        A trial whose fitted cost is already exact is returned as it is.
+        """
         if (trial.fitted.shift == trial.policy.shift).all() and trial.cost == trial.fitted_cost:
             return trial
         return min(self._tried(trial.start, trial.runnable, trial.fitted), trial, key=attrgetter("cost"))
 
     def _started(self, start: Policy, policy: Policy) -> _Trial:
+        """Return the trial of `policy`, after compiling the cost curves of the `start` from which it descends."""
         return self._tried(start, self._path.simulator.prepare(start), policy)
 
     def _tried(self, start: Policy, runnable: Runnable, policy: Policy) -> _Trial:
+        """Simulate `policy` on the path, fit the stores' levels to the result, and return the trial.
+
+        This counts as one trial. `runnable` holds the compiled cost curves of `start`.
+        """
         self._done += 1
         if self._progress:
             self._progress("Settling levels", min(self._done, self._trials - 1), self._trials)
@@ -172,7 +207,10 @@ class Calibrator:
         return _Trial(start, runnable, policy, cost, fitted, fitted_cost, fit.prices)
 
     def _over_the_horizon(self, trial: _Trial) -> Policy:
-        """Carry the steady state's shifts to the earlier periods, in proportion to the spread of their demand."""
+        """Return the trial's policy with its steady-state shifts carried over to the earlier periods of the horizon.
+
+        Each period's shift is scaled in proportion to the standard deviation of its demand.
+        """
         supply, shift = self._arrays.supply, trial.policy.shift - trial.start.shift
         if self._arrays.time.averaged:
             return trial.policy
@@ -181,6 +219,7 @@ class Calibrator:
 
 
 def _trial_periods(solution: Solution) -> float:
+    """Return how many periods a trial simulates at an effort of 0: more for small networks and long order cycles."""
     arrays, usual = solution.arrays, _PERIODS + _WORK / solution.arrays.size
     lot = max(largest_lot(solution.policy), arrays.ordering.least[ROOT] / arrays.supply.per_product[ROOT])
     mean = arrays.mean_demand[solution.time.first_lasting_row :, ROOT].mean()
@@ -189,7 +228,10 @@ def _trial_periods(solution: Solution) -> float:
 
 
 def _relative_spreads(flows: Flows, time: Timeline) -> PeriodNodeArray:
-    """The standard deviation of the demand that each period's level covers, over that in the lasting periods."""
+    """Return by [period, node] the standard deviation of the demand that a level covers, relative to steady state.
+
+    The ratio is 1 in the steady-state periods, and is capped at `_MOST_SCALED`.
+    """
     arrays = flows.arrays
     relative, earlier = np.ones((arrays.periods, arrays.size)), slice(time.first_lasting_row)
     for j in range(arrays.size):

@@ -1,4 +1,4 @@
-"""The paper's procedure as a plan."""
+"""The Clark–Scarf decomposition of a network, as a plan with a lower bound."""
 
 import math
 
@@ -17,13 +17,14 @@ from stocktree.solvers.planning.stock_limits import within_stock_limits
 
 @with_notices
 def decompose(network: Network, *, progress: Progress | None = None) -> Plan:
-    """Levels by Clark and Scarf's procedure, with no simulation.
+    """Return a plan with the echelon levels of Clark and Scarf's decomposition, computed without simulation.
 
-    They do not allow for ordering rules, and only roughly for lost sales. A notice says so, and `solve` does better.
+    The levels ignore ordering rules, and allow only roughly for lost sales. If the network has either, a notice says
+    so, and `solve` gives a better plan.
 
     Args:
-        network: The problem.
-        progress: Called now and then with a task's name, the steps done and the steps in all.
+        network: The network to plan.
+        progress: A callback that receives a task's name, the steps done and the total number of steps.
 
     Returns:
         On a chain, an optimal plan with its exact cost. On a tree, a plan with a lower bound and no cost.
@@ -51,6 +52,11 @@ def decompose(network: Network, *, progress: Progress | None = None) -> Plan:
 
 
 def clark_scarf_solution(network: Network, progress: Progress | None = None) -> Solution:
+    """Run the Clark–Scarf recursion, and return its policy with a lower bound on the optimal cost.
+
+    On a chain where the bound is tight, the solution is marked optimal and its cost is the bound. Otherwise the cost is
+    left unknown.
+    """
     arrays = NetworkArrays(network)
     decomposition = decompose_arrays(arrays, progress)
     bound = _lower_bound(decomposition)
@@ -66,12 +72,13 @@ def clark_scarf_solution(network: Network, progress: Progress | None = None) -> 
 
 
 def _lower_bound(decomposition: Decomposition) -> float | None:
+    """Return a lower bound on the optimal expected cost, or None if the decomposition does not prove one."""
     arrays = decomposition.arrays
     if not decomposition.flows.echelons.is_relaxation:
         return None
     bound = decomposition.total
-    # If the figures change or a node opens with a surplus, the recursion makes the node wait until the surplus is sold.
-    # With transfers it could send the stock away instead, so the recursion's total is not a bound.
+    # If the data change over time or a node opens with a surplus, the recursion makes the node sell off its surplus.
+    # With transfers the node could send the stock away instead, so the recursion's total is not a bound.
     if arrays.transfers and arrays.network.horizon:
         from stocktree.policy.bound.ascent import priced_bound  # imported late, since it needs compiled code
 

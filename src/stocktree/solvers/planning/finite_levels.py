@@ -1,7 +1,7 @@
-"""Finite levels in place of "all".
+"""Finite order-up-to levels in place of the infinite level "all".
 
-The recursion gives the level "all" to a node at which stock costs no more than at its supplier. On real stock, that
-could send the node far more than it can use.
+The recursion gives the level "all" to a node at which stock costs no more to hold than at its supplier. In practice,
+that could send the node far more than it can use.
 """
 
 from dataclasses import replace
@@ -13,19 +13,27 @@ from stocktree.model.network_arrays import NetworkArrays
 from stocktree.policy.plan.policy import Policy
 
 _NO_GAIN = 1e-9
-"""The share of a curve's steepest slope below which one more unit gains nothing worth having."""
+"""The gain from one more unit is negligible below this share of the cost curve's steepest slope."""
 _SHARED_PRICE = 0.05
-"""Of the holding cost: what a unit has to gain at a node whose siblings could have had it."""
+"""The reservation price of a node that has siblings, as a share of its holding cost."""
 
 
 def has_finite_levels(arrays: NetworkArrays, policy: Policy) -> bool:
-    """On a horizon that stops, a cheaper only child may keep "all"."""
+    """Return whether the policy has no infinite level that needs to be replaced.
+
+    On a horizon that stops, an only child that holds stock more cheaply than its supplier may keep the level "all".
+    """
     if arrays.time.stops:
         return not _find_reservation_prices(arrays, policy).any()
     return not (policy.level == np.inf).any()
 
 
 def with_finite_levels(arrays: NetworkArrays, policy: Policy) -> Policy:
+    """Return the policy with finite levels in place of the level "all".
+
+    A small reservation price makes most such levels finite. Any that still need replacing are capped at the most that
+    the supplier can have.
+    """
     if (prices := _find_reservation_prices(arrays, policy)).any():
         held = policy.held_back(np.where(prices > 0, prices, policy.reservation_price))
         # A request is rounded down to whole packs, so the level leaves room for one.
@@ -35,7 +43,10 @@ def with_finite_levels(arrays: NetworkArrays, policy: Policy) -> Policy:
 
 
 def _within_suppliers_levels(arrays: NetworkArrays, policy: Policy) -> Policy:
-    """Cap each "all" at the most that the supplier buys or opens with, so that the plan's cost stays the same."""
+    """Return the policy with each infinite level capped at the most that the node's supplier buys or opens with.
+
+    Such a cap never binds, so the plan's cost stays the same.
+    """
     level, reorder = policy.level.copy(), policy.reorder.copy()
     for j in np.flatnonzero((level == np.inf).any(axis=0)).tolist():
         supplier, takes_all = arrays.supply.supplier[j], level[:, j] == np.inf
@@ -46,11 +57,14 @@ def _within_suppliers_levels(arrays: NetworkArrays, policy: Policy) -> Policy:
 
 
 def _find_reservation_prices(arrays: NetworkArrays, policy: Policy) -> PeriodNodeArray:
-    """The price that gives each "all" a finite level. An only child that is cheaper than its supplier gets none."""
+    """Return by [period, node] the reservation price that makes an infinite level finite, or 0 if none is needed.
+
+    An only child that holds stock more cheaply than its supplier gets no price.
+    """
     prices = np.zeros(policy.level.shape)
     for j in np.flatnonzero((policy.level == np.inf).any(axis=0)).tolist():
         curve, takes_all = policy.curves[j], policy.level[:, j] == np.inf
-        lasting_gain = np.maximum(-curve.right, 0.0)  # what one more unit gains, however many the node has
+        lasting_gain = np.maximum(-curve.right, 0.0)  # One more unit gains this, however many the node has.
         negligible = _NO_GAIN * np.abs(curve.left).max()
         if arrays.shares_supplier[j]:
             holding = np.maximum(arrays.holding[:, j], arrays.transit_holding[:, j])

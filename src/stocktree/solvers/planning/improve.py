@@ -1,4 +1,4 @@
-"""From the decomposition to an evaluated plan that is at least as good."""
+"""The improvement of a first plan by tuning, and the evaluation of the result by simulation."""
 
 from dataclasses import dataclass, replace
 from itertools import chain
@@ -23,34 +23,40 @@ from stocktree.solvers.planning.targets import policy_on_target
 from stocktree.solvers.planning.tuning import Tuner
 
 _NEGLIGIBLE_GAP = 0.002
-"""Below this share of the bound, no search is worth its time."""
+"""No search is worth its time if the cost is within this share of the lower bound."""
 _PRECISION = 0.001
-"""The half-width that the reported cost aims for, as a share of it."""
+"""The target for the 95% half-width of the reported cost, as a share of that cost."""
 _CHOOSING_WORK, _REPORTING_WORK = 3e6, 1e7
-"""The most node-periods spent on telling a tuned policy from the one before, and on the cost reported."""
+"""The most node-periods simulated to compare a tuned policy with the previous one, and to estimate the final cost."""
 _STREAMS = 100
-"""Each stage of the search has random numbers of its own."""
+"""The offset between the random-number streams of successive stages of the search, which keeps them independent."""
 _TABLE_WORK = 3e7
-"""The states times periods up to which the joint dynamic program is used."""
+"""The joint dynamic program is used up to this number of states times periods, at an effort of 1."""
 _GRID_ERROR = 1e-5
-"""More than its grid can move its optimum."""
+"""An upper limit on the relative error that the dynamic program's finite grid causes in its optimum."""
 _SMALL = 4
-"""Nodes up to which a settled plan is tuned further, node by node."""
+"""A calibrated plan is tuned further only if the network has at most this many nodes."""
 _LARGE = 20
-"""Nodes beyond which the cost of a plan under rules is simulated less precisely."""
+"""Above this many nodes, the cost of a plan under ordering rules is simulated less precisely."""
 _AIM = 0.01
-"""A wider gap calls for starts of other kinds."""
+"""If the gap to the lower bound is wider than this after tuning, other starting policies are tried."""
 
 
 @dataclass(frozen=True)
 class Planner:
+    """The steps that improve and evaluate a first plan, with the seed and the limits on work that they share."""
+
     seed: int
     budget: Budget
     threads: int | None
     progress: Progress | None
 
     def finish(self, first: Solution) -> Solution:
-        """The first plan, improved as far as the effort goes, and evaluated."""
+        """Return the first solution, improved as far as the budget allows and with its cost and service evaluated.
+
+        After tuning, levels are moved to meet service targets and stock limits. A notice reports each target that a
+        plan with fill rates still misses.
+        """
         solution = self._improved(first)
         # At an effort of 0, the plan for a horizon that continues must be the same as in `orders`.
         may_adjust = self.budget.effort > 0 or not solution.arrays.time.continues
@@ -65,8 +71,13 @@ class Planner:
         return solution
 
     def _improved(self, solution: Solution) -> Solution:
+        """Return the best evaluated solution that tuning, restarts and the joint dynamic program can find.
+
+        The lower bound is tightened on the way. The search is skipped if the cost is known exactly, the gap is
+        negligible, the budget is spent, or tuning would be biased.
+        """
         arrays, simulator = solution.arrays, self._simulator(solution)
-        solution = replace(solution, solved=simulator.decomposition)  # later simulators reuse its wider curves
+        solution = replace(solution, solved=simulator.decomposition)  # Later simulators reuse the wider cost curves.
         # The charge for closing stock ignores ordering rules, so tuning would run down the stock that the rules need.
         cannot_tune = arrays.time.continues and (arrays.rules_can_bind or not arrays.charges_closing_stock)
         if solution.known.cost is not None or cannot_tune or self.budget.is_spent:
@@ -75,12 +86,12 @@ class Planner:
             # The levels still serve outside the table and in `Rationer.ration`, so they get a little tuning.
             return self._with_table(solution.revised(self._tuned(solution, _AIM / 2)), *best)
         if arrays.rules_can_bind and solution.known.lower_bound is not None:
-            solution, _ = self._tightened(solution)  # the decomposition's bound is too loose to scale the effort by
+            solution, _ = self._tightened(solution)  # The decomposition's bound is too loose to set the effort.
         # Calibration has met the fill rates themselves, and tuning knows only the shortage costs that stand for them.
         is_final = solution.is_settled and (arrays.size > _SMALL or solution.known.fill_rate_target)
         if is_final or (gap := self._rough_gap(solution, simulator)) <= _NEGLIGIBLE_GAP:
             return self._evaluated(solution, simulator)
-        del simulator  # its tables are large
+        del simulator  # Free its large tables before tuning.
 
         tuned = self._better_of(solution, self._tuned(solution, gap), 0) or self._evaluated(solution)
         tuned, suggested = (tuned, []) if arrays.rules_can_bind else self._tightened(tuned)
@@ -93,11 +104,14 @@ class Planner:
         return tuned if _gap(tuned) <= _AIM else self._with_table(tuned, table, optimum)
 
     def _restarted(self, first: Solution, tuned: Solution, suggested: list[Policy], aim: float) -> Solution:
-        """If the gap is still wider than `aim`, race policies of other kinds against the tuned one."""
+        """Return the `tuned` solution, or a better one found from other starting policies if its gap exceeds `aim`.
+
+        `first` is the solution before tuning. `suggested` holds starting policies from the Lagrangian bound.
+        """
         arrays, clark_scarf = first.arrays, first.decomposition
         if _gap(tuned) <= aim or self.budget.is_spent or arrays.size == 1:
             return tuned
-        # Lost sales give no gap to go by. They get a race only under rules, or where stock is cheaper downstream.
+        # Under lost sales the gap is no guide, so restart only under ordering rules or if stock is cheaper downstream.
         if any(arrays.shortage.loses) and not arrays.rules_can_bind and not (first.policy.level == np.inf).any():
             return tuned
         starts = [with_rules_of(first.policy, start, clark_scarf) for start in (*suggested, *other_starts(clark_scarf))]
@@ -107,24 +121,36 @@ class Planner:
         return self._better_of(tuned, tuner.race(starts), 1) or tuned
 
     def _best_table(self, solution: Solution) -> tuple[PolicyTable, float] | None:
-        """The joint optimum. Its table cannot be shifted to meet a fill rate, and its program takes no time limit."""
+        """Return the joint dynamic program's optimal shipment table and its cost, or None if it cannot be used.
+
+        The network must be small. A table cannot be shifted to meet a fill rate, and the program takes no time limit,
+        so either of those also rules it out.
+        """
         if solution.known.fill_rate_target or self.budget.deadline < np.inf or solution.arrays.shortage.unserved_losses:
             return None
         return best_table(solution.arrays, _TABLE_WORK * self.budget.effort, self.progress)
 
     def _with_table(self, solution: Solution, table: PolicyTable, cost: float) -> Solution:
+        """Return the solution with an optimal shipment table and its exact cost, and with its service simulated."""
         solution = solution.revised(replace(solution.policy, order_table=table), optimal=True, method="improved")
         solution = solution.revised(lower_bound=cost, cost=cost, cost_error=0.0, regret={}, beyond_sample={})
         return self._evaluated(solution)
 
     def _tuned(self, solution: Solution, gap: float) -> Policy:
+        """Return the best policy that tuning finds from the solution's policy, its alternatives and rebalancing limits.
+
+        `gap` is the relative gap to the lower bound. A narrow gap reduces the effort.
+        """
         starts = floored_starts(solution.decomposition, solution.policy, lambda: self.budget.is_spent)
         tightest = next(starts, solution.policy)
         tuner = self._tuner(solution, [solution.policy, tightest], gap, 0)
         return tuner.tune(_alternatives(solution), chain([tightest], starts), solution.known.lower_bound)
 
     def _tightened(self, solution: Solution) -> tuple[Solution, list[Policy]]:
-        """With a higher bound, and any policy that its prices suggest."""
+        """Return the solution with its lower bound raised by Lagrangian prices, and the policies that those suggest.
+
+        Nothing is done if there is no bound, the gap is negligible or the budget is spent.
+        """
         bound, cost, gap = solution.known.lower_bound, solution.known.cost, _gap(solution)
         if bound is None or gap <= _NEGLIGIBLE_GAP or self.budget.is_spent:
             return solution, []
@@ -137,10 +163,12 @@ class Planner:
         return solution.revised(lower_bound=max(bound, priced.bound)), priced.policies
 
     def _tuner(self, solution: Solution, starts: list[Policy], gap: float, stage: int) -> Tuner:
+        """Return a tuner whose effort is scaled to the gap, and which uses the random numbers of this search stage."""
         key = (self.seed, TUNING + stage * _STREAMS)
         return Tuner(solution.decomposition, starts, key, self.budget.for_gap(gap), self.threads, self.progress)
 
     def _simulator(self, solution: Solution) -> Simulator:
+        """Return a simulator for the solution's policy, which also measures service at the nodes with targets."""
         targets = TargetService.of(solution.decomposition.flows, targeted(solution.arrays, solution.known))
         return Simulator(
             solution.decomposition,
@@ -152,6 +180,7 @@ class Planner:
         )
 
     def _rough_gap(self, solution: Solution, simulator: Simulator) -> float:
+        """Return the relative gap to the lower bound from a short simulation, or inf without a bound."""
         bound = solution.known.lower_bound
         if bound is None:
             return np.inf
@@ -160,7 +189,10 @@ class Planner:
         return max(cost - bound, 0.0) / max(abs(bound), 1e-300)
 
     def _better_of(self, solution: Solution, policy: Policy, stage: int) -> Solution | None:
-        """The policy's plan, if on fresh random numbers it is significantly better than the solution's."""
+        """Return an evaluated solution with `policy` if that is significantly cheaper than `solution`, or else None.
+
+        The two are compared on fresh random numbers, so that overfitting to the tuning sample does not count.
+        """
         if policy is solution.policy:
             return None
         challenger = solution.revised(policy, method="improved")
@@ -177,7 +209,11 @@ class Planner:
     def _saving(
         self, simulator: Simulator, solution: Solution, policy: Policy, key: tuple[int, int]
     ) -> tuple[float, float]:
-        """With its half-width. A small sample will do if it shows a clear saving, or none that would matter."""
+        """Return the estimated saving of `policy` over the solution's policy, and its 95% half-width.
+
+        Both are simulated on the common random numbers of `key`. A larger sample is drawn only if a small one shows
+        neither a clear saving nor that the saving is negligible.
+        """
         before, after = simulator.prepare(solution.policy), simulator.prepare(policy)
         for work in (0, _CHOOSING_WORK):
             old = simulator.measure(before, key, most_work=work, progress=self.progress)
@@ -188,6 +224,7 @@ class Planner:
         return saving, error
 
     def _evaluated(self, solution: Solution, simulator: Simulator | None = None) -> Solution:
+        """Return the solution with its service, cost and regret filled in by simulation. An exact cost is kept."""
         simulator, arrays = simulator or self._simulator(solution), solution.arrays
         sample = simulator.measure(
             simulator.prepare(solution.policy),
@@ -219,15 +256,20 @@ class Planner:
 
 
 def _is_costly(solution: Solution) -> bool:
-    """Whether a precise cost takes long: under rules or lost sales, regret does not reduce the estimate's variance."""
+    """Return whether a precise cost estimate would take long, as on a large network under ordering rules.
+
+    Under ordering rules or lost sales, estimating the cost from regret does not reduce the variance.
+    """
     return solution.policy.knows_rules and solution.arrays.size > _LARGE and not solution.arrays.time.stops
 
 
 def _alternatives(solution: Solution) -> list[Policy]:
+    """Return the solution's alternative policies, each as it is and with the tightest rebalancing limit applied."""
     clark_scarf = solution.decomposition
     tightest = floored(clark_scarf, FLOOR_WINDOWS[0]) if solution.alternatives else solution.policy
     return [*solution.alternatives, *(with_rules_of(other, tightest, clark_scarf) for other in solution.alternatives)]
 
 
 def _gap(solution: Solution) -> float:
+    """Return the solution's relative gap between cost and lower bound, or inf if either is unknown."""
     return np.inf if solution.known.gap is None else solution.known.gap

@@ -1,4 +1,4 @@
-"""The first plan of a network. Without effort it is also the last, in `solve` and `orders` alike."""
+"""The first plan of a network, before tuning. At an effort of 0 it is the final plan, in both `solve` and `orders`."""
 
 from dataclasses import replace
 
@@ -11,19 +11,28 @@ from stocktree.solvers.planning.finite_levels import has_finite_levels, with_fin
 
 
 def first_plan(clark_scarf: Solution, seed: int, budget: Budget, progress: Progress | None) -> Solution:
-    """The computed plan, with its levels settled by simulation where the recursion is only approximate."""
+    """Return the solution from which tuning starts, given the Clark–Scarf solution.
+
+    This is the result of `computed_plan`, calibrated by simulation if the recursion is only approximate. A plain
+    network that will be tuned anyway keeps the Clark–Scarf solution.
+    """
     arrays, calibrates = clark_scarf.arrays, needs_calibration(clark_scarf, budget)
     if not (budget.is_spent or arrays.is_beyond_paper or calibrates) and has_finite_levels(arrays, clark_scarf.policy):
-        return clark_scarf  # tuning tries rebalancing limits itself, and reports its saving over this plan
+        return clark_scarf  # Tuning tries rebalancing limits itself, and reports its saving over this plan.
     solution = computed_plan(clark_scarf)
     if not calibrates or solution.known.cost is not None:
         return solution
-    from stocktree.solvers.planning.calibration import Calibrator  # a chain need not import the simulator
+    from stocktree.solvers.planning.calibration import Calibrator  # A chain need not import the simulator.
 
     return Calibrator(solution, seed, budget, progress).run().solution
 
 
 def needs_calibration(clark_scarf: Solution, budget: Budget) -> bool:
+    """Return whether the levels should be calibrated by simulating the network's steady state.
+
+    They should if lost sales or ordering rules make the recursion approximate, or if effort is available but tuning
+    over the horizon would be biased.
+    """
     arrays = clark_scarf.arrays
     is_approximate = any(arrays.shortage.loses) or (arrays.rules_can_bind and arrays.size > 1)
     # Without a closing charge, tuning over the horizon would favour a plan that runs its stock down.
@@ -32,15 +41,23 @@ def needs_calibration(clark_scarf: Solution, budget: Budget) -> bool:
 
 
 def computed_plan(clark_scarf: Solution) -> Solution:
-    """The best plan that needs no simulation: the optimum where a method proves one, and otherwise safe levels."""
+    """Return the best solution that needs no simulation, with finite levels wherever they are needed.
+
+    This is the optimum where an exact method applies, and otherwise the levels of `_safe_plan`.
+    """
     solution = clark_scarf if clark_scarf.known.optimal else _exact_plan(clark_scarf) or _safe_plan(clark_scarf)
     return solution.revised(with_finite_levels(clark_scarf.arrays, solution.policy))
 
 
 def _exact_plan(clark_scarf: Solution) -> Solution | None:
+    """Return the solution of a special-case method for ordering rules or lost sales, or None if none applies.
+
+    The cases are a chain that decomposes exactly under its rules, and a single store with lost sales. The solution is
+    marked optimal if the method proves it.
+    """
     if not clark_scarf.arrays.is_beyond_paper:
         return None
-    # These are compiled, and a plain chain should not wait for their imports.
+    # These modules load compiled code, which a plain chain should not wait for.
     from stocktree.policy.lost_sales import optimal_orders
     from stocktree.policy.rules.chain import chain_policy, decomposes_exactly
 
@@ -59,6 +76,10 @@ def _exact_plan(clark_scarf: Solution) -> Solution | None:
 
 
 def _safe_plan(clark_scarf: Solution) -> Solution:
+    """Return a solution whose levels do not assume free rebalancing, and allow for ordering rules and lost sales.
+
+    Other candidate policies are kept in its `alternatives`, for a later search to try.
+    """
     from stocktree.policy.rules.levels import safe_policy
 
     policy, alternatives = safe_policy(clark_scarf.decomposition)

@@ -1,4 +1,8 @@
-"""The changes that tuning tries. One move acts at every supplier of a tier at once, so work stays linear."""
+"""The changes to a policy ("moves") that tuning and calibration try.
+
+A tier is the set of nodes at one depth of the tree. One move acts on a whole tier at once, so that the work grows only
+linearly with the network.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -17,12 +21,14 @@ from stocktree.policy.plan.policy import Policy, lot_sizes
 from stocktree.solvers.planning.finite_levels import has_finite_levels
 
 _MOST_TIERS = 4
-"""Deeper tiers share the moves of these, in turn."""
+"""The most tiers that get separate moves. Deeper tiers share the moves of the upper ones, in rotation."""
 _MOST_APART = 6
-"""Children are tuned one by one, or kind by kind, up to this many."""
+"""The most nodes, or groups of similar nodes, that are tuned separately."""
 
 
 class Move(NamedTuple):
+    """A direction of search: a change to one parameter of the policy at a set of nodes."""
+
     nodes: Array
     sizes: Array
     """A full step for each node: about one standard deviation of demand, or one period's holding cost."""
@@ -31,15 +37,20 @@ class Move(NamedTuple):
     carried_up: bool = False
     """Whether the nodes' suppliers shift too, so that the stock is bought and not merely moved."""
     judged_by: Array | None = None
-    """For each node, the supplier whose echelon's regret says which way it should go. If None, all go the same way."""
+    """For each node, the node whose echelon's regret decides its direction. If None, all nodes move the same way."""
 
     def step(self, share: float) -> Array:
+        """Return by node `share` of the full step. A step in units of stock is rounded, and is at least 1."""
         in_units = self.parameter in ("shift", "reorder", "level", "look_ahead")
         return np.maximum(np.rint(share * self.sizes), 1) if in_units else share * self.sizes
 
 
 def tier_moves(flows: Flows, spread: Array) -> tuple[list[Move], list[Move]]:
-    """The moves that change all of a supplier's children alike, and those that change one group of them apart."""
+    """Return two lists of moves: those that change a whole tier alike, and those that change one sibling group.
+
+    The moves change reservation prices and levels. The first list starts with the root's level and the first tier's
+    reservation price. `spread` is the result of `demand_spreads`.
+    """
     arrays = flows.arrays
     supplier, depth = arrays.supply.supplier_array, np.array(arrays.supply.depth)
     holding = arrays.holding.mean(axis=0) * arrays.supply.per_product
@@ -68,7 +79,10 @@ def tier_moves(flows: Flows, spread: Array) -> tuple[list[Move], list[Move]]:
 
 
 def supplier_moves(flows: Flows, spread: Array, leave_out: Array) -> tuple[list[Move], list[Move]]:
-    """The stock that suppliers hold themselves: tier by tier, and one by one where a tier has few."""
+    """Return two lists of moves of the suppliers' local stock: for whole tiers, and for single suppliers.
+
+    Single suppliers get moves only in a tier that has few. The nodes in `leave_out` get none.
+    """
     supply = flows.arrays.supply
     suppliers = np.setdiff1d(supply.suppliers, leave_out).astype(int)
     tier = np.array(supply.depth)[suppliers] % _MOST_TIERS
@@ -81,7 +95,7 @@ def supplier_moves(flows: Flows, spread: Array, leave_out: Array) -> tuple[list[
 
 
 def lot_moves(arrays: NetworkArrays, policy: Policy, spread: Array) -> list[Move]:
-    """At nodes that order in lots: the reorder point alone, and the level alone."""
+    """Return moves that change only the reorder point, or only the level, at the nodes that order in lots."""
     lots = lot_sizes(policy)
     nodes = np.flatnonzero((lots > 1) | (arrays.ordering.setup > 0) | (arrays.ordering.least > 1))
     groups = np.split(nodes, len(nodes)) if 0 < len(nodes) <= _MOST_APART else [nodes[:1], nodes[1:]]
@@ -92,7 +106,7 @@ def lot_moves(arrays: NetworkArrays, policy: Policy, spread: Array) -> list[Move
 
 
 def lost_sales_moves(arrays: NetworkArrays, spread: Array) -> list[Move]:
-    """The `Adjustments` of the stores that lose sales, and then of the suppliers above them."""
+    """Return moves of the lost-sales `Adjustments`: first at the stores that lose sales, then at their suppliers."""
     affected, suppliers = np.flatnonzero(arrays.above_lost_sales), arrays.supply.suppliers
     is_supplier = np.isin(affected, suppliers)
     moves = []
@@ -107,7 +121,11 @@ def lost_sales_moves(arrays: NetworkArrays, spread: Array) -> list[Move]:
 
 
 def request_moves(arrays: NetworkArrays, policy: Policy, spread: Array) -> list[Move]:
-    """How much weight suppliers give to their children's requests, and how far ahead they predict each."""
+    """Return moves of how suppliers anticipate children that have ordering rules. The list is empty without rules.
+
+    The moves change the weight that a supplier gives to its children's requests, and how far ahead it predicts each
+    request.
+    """
     ruled = np.flatnonzero(arrays.ordering.binds)
     ruled = ruled[ruled > arrays.supply.product]
     if not policy.knows_rules or not len(ruled):
@@ -119,7 +137,10 @@ def request_moves(arrays: NetworkArrays, policy: Policy, spread: Array) -> list[
 
 
 def moved(arrays: NetworkArrays, policy: Policy, move: Move, window: slice, change: Array) -> Policy | None:
-    """The policy after a move in a window of periods. None if nothing changes, or if the result cannot be used."""
+    """Return the policy with `change`, by node of the move, added to the move's parameter in a window of periods.
+
+    Return None if the policy stays the same, or if the result is invalid or has an infinite cost or level.
+    """
     if move.parameter in Adjustments._fields:
         return _adjusted(policy, move, change) if window == slice(None) else None
     by_node, by = np.zeros(arrays.size), np.zeros(policy.level.shape)
@@ -140,13 +161,18 @@ def moved(arrays: NetworkArrays, policy: Policy, move: Move, window: slice, chan
 
 
 def shifted_at(arrays: NetworkArrays, policy: Policy, nodes: Array, shifts: Array) -> Policy:
-    """These nodes' levels move in every period, and those above them with them, so that the stock is bought."""
+    """Return the policy with the levels of `nodes` raised by `shifts` in every period.
+
+    The echelon levels above them rise by the same amounts, so that the extra stock is bought and not taken from the
+    suppliers.
+    """
     local = np.zeros(policy.level.shape)
     local[:, nodes] = shifts
     return policy.shifted(arrays.supply.echelon_totals(local))
 
 
 def _adjusted(policy: Policy, move: Move, change: Array) -> Policy | None:
+    """Return the policy with `change` added to one field of its `Adjustments`, or None if that is invalid or idle."""
     before = policy.adjustments_or_neutral
     if move.parameter == "look_ahead" and not before.request_weight.any():
         return None
@@ -156,14 +182,21 @@ def _adjusted(policy: Policy, move: Move, change: Array) -> Policy | None:
 
 
 def has_finite_cost(arrays: NetworkArrays, policy: Policy) -> bool:
-    """The root must not buy without limit, and in the long run each node with backorders has to order at some time."""
+    """Return whether the policy's expected cost is finite.
+
+    The root must not buy without limit. In the long run, each node with backorders must also order at some time.
+    """
     never_orders = (policy.level == -np.inf).all(axis=0) & ~np.array(arrays.shortage.loses)
     return not (arrays.time.averaged and never_orders.any()) and bool((policy.level[:, ROOT] < np.inf).all())
 
 
 def period_windows(time: Timeline) -> list[slice]:
-    """Single periods at both ends of the horizon, where policies change fastest, and blocks between."""
-    if time.continues:  # the closing charge ignores imbalance, so a search by period would run the stock down
+    """Return the slices of periods whose levels are tuned separately.
+
+    They are single periods at both ends of the horizon, where policies change fastest, and longer blocks between. There
+    are none for a single period or for a horizon that continues.
+    """
+    if time.continues:  # The closing charge ignores imbalance, so a search by period would run the stock down.
         return []
     periods = time.periods
     near = [0, 1, 2, 3, 4, 5, 6, 8, 12]
@@ -173,13 +206,17 @@ def period_windows(time: Timeline) -> list[slice]:
 
 
 def demand_spreads(flows: Flows) -> Array:
-    """For each node, about the standard deviation of the demand that its level covers."""
+    """Return by node the approximate standard deviation of the lead-time demand that its level covers."""
     spreads = {kind: flows.lead_time_demand(kind).spread() for kind in set(flows.kinds)}
     return np.array([spreads[kind] for kind in flows.kinds])
 
 
 def _sibling_groups(flows: Flows) -> Array:
-    """Siblings one by one if they are few, or else by kind, or by lead time and backorder cost."""
+    """Return by node the number of its group among its siblings. The nodes of a group are tuned together.
+
+    Up to three siblings each get a group. More are grouped in the first way that gives few enough groups: by identical
+    problem, by lead time and shortage cost, or by lead time alone.
+    """
     arrays = flows.arrays
     group = np.zeros(arrays.size, int)
     urgency = np.round(np.log2(arrays.shortage.cost.mean(axis=0) + 1e-300) / 2)

@@ -1,4 +1,4 @@
-"""The best plan that the library can find."""
+"""The entry points that plan one network, for `solve` and for the daily job."""
 
 import math
 
@@ -18,6 +18,12 @@ METHODS = ("best", "decomposition")
 def solve_network(
     network: Network, seed: int, method: str, budget: Budget, threads: int | None, progress: Progress | None
 ) -> Plan:
+    """Return a plan for one network, with its cost and a lower bound.
+
+    The method "best" improves the first plan as far as the budget allows. The method "decomposition" only evaluates the
+    Clark–Scarf policy. Nothing is simulated if the cost is known exactly and no service target or stock limit needs
+    checking.
+    """
     by_paper = method == "decomposition"
     budget = Budget(0.0, budget.deadline) if by_paper else budget
     first = _first(network, seed, budget, threads, progress, by_paper=by_paper)
@@ -30,7 +36,10 @@ def solve_network(
 
 
 def plan_to_act_on(network: Network, effort: float, seed: int) -> Plan:
-    """The plan of `solve` for a horizon that continues, without the simulation that only tells its cost."""
+    """Return the plan that `solve` would give, but skip any simulation that would only estimate its cost.
+
+    This serves callers that need only the decisions, such as the daily job. The plan's cost may be None.
+    """
     budget = Budget(effort, math.inf)
     first = _first(network, seed, budget, None, None, by_paper=False)
     if not effort or first.known.cost is not None or first.is_settled:
@@ -43,6 +52,11 @@ def plan_to_act_on(network: Network, effort: float, seed: int) -> Plan:
 def _first(
     network: Network, seed: int, budget: Budget, threads: int | None, progress: Progress | None, *, by_paper: bool
 ) -> Solution:
+    """Return the solution from which tuning starts, and issue a notice for any limit below the mean demand.
+
+    Fill-rate targets are first converted to shortage costs. If `by_paper` is set, the Clark–Scarf policy is returned
+    without improvement.
+    """
     if fill_rate_targets(network):
         from stocktree.solvers.planning.targets import fill_rate_plan
 

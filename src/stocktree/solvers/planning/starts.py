@@ -1,8 +1,11 @@
-"""The policies from which the search starts.
+"""The starting policies from which tuning searches.
 
-Under the balance assumption a child lends its siblings any amount of stock. One that minds shortage
-little lends for nothing, and its supplier's level comes out far too low. Floors limit that lending.
-The same assumption sees no use in keeping stock back. A holdback price gives it one.
+The balance relaxation lets a child pass any amount of stock to its siblings. A child with a low shortage cost gives up
+its stock almost for free, so its supplier's level comes out far too low. A rebalancing limit ("floor") restricts how
+far a child's position may be lowered in this way.
+
+The relaxation also sees no benefit in keeping stock at the supplier. A reservation price creates one: the supplier
+ships a unit only if the child gains more than that price.
 """
 
 from collections.abc import Callable, Iterator
@@ -15,17 +18,21 @@ from stocktree.policy.decomposition.recursion import Decomposition, Variation
 from stocktree.policy.plan.policy import Policy
 
 FLOOR_WINDOWS = (1, 2, 3, 5)
-"""The periods of its mean demand that a child may lend, in the order tried."""
+"""The rebalancing limits to try, in order: how many periods of its mean demand a child may give up."""
 _MOST_WITH_CURVES = 200_000
-"""Node-periods beyond which a start gives only its levels."""
+"""Above this number of nodes times periods, a starting policy contributes only its levels and not its cost curves."""
 
 
 def floored(decomposition: Decomposition, window: int, variation: Variation | None = None) -> Policy:
-    """The policy in which a child lends no more than `window` periods of its mean demand."""
+    """Return the decomposition's policy when each child may give up at most `window` periods of its mean demand.
+
+    The recursion is solved again with these rebalancing limits, and with the reservation prices of `variation` if one
+    is given.
+    """
     arrays, levels = decomposition.arrays, Policy.of(decomposition).working_levels()
     means = decomposition.flows.means
     if not arrays.time.averaged:
-        # Counted with the mean demand so far added back, a position never falls: it is the highest level yet.
+        # A position plus the cumulative mean demand never falls, so it is the running maximum of the same for levels.
         sold = means.cumsum(axis=0) - means
         filled = np.maximum.accumulate(np.vstack([decomposition.flows.echelons.opening, levels + sold]))
         floors = filled[np.maximum(np.arange(arrays.periods) + 1 - window, 0)] - sold
@@ -38,27 +45,37 @@ def floored(decomposition: Decomposition, window: int, variation: Variation | No
     return Policy.of(decomposition.varied(replace(variation or Variation(), floors=by_node)))
 
 
-def floored_starts(decomposition: Decomposition, own: Policy, is_late: Callable[[], bool]) -> Iterator[Policy]:
-    """From the tightest floors to the loosest, with_rules_of to `own`, while there is time."""
+def floored_starts(decomposition: Decomposition, current: Policy, is_late: Callable[[], bool]) -> Iterator[Policy]:
+    """Return starting policies with rebalancing limits, from the tightest limit to the loosest.
+
+    Each is adapted to the ordering rules of the `current` policy. No more are computed once `is_late()` is true.
+    """
     arrays = decomposition.arrays
     windows = (window for window in FLOOR_WINDOWS if not is_late())
     if arrays.size * arrays.periods <= _MOST_WITH_CURVES:
-        return (with_rules_of(own, floored(decomposition, window), decomposition) for window in windows)
-    # A large network has no memory for the starts' curves beside a simulator, so it takes only the levels of two.
-    return iter([_moved_like(own, floored(decomposition, window), decomposition) for window in islice(windows, 2)])
+        return (with_rules_of(current, floored(decomposition, window), decomposition) for window in windows)
+    # For a large network, more cost curves would not fit in memory beside a simulator. Take the levels of two starts.
+    return iter([_moved_like(current, floored(decomposition, window), decomposition) for window in islice(windows, 2)])
 
 
-def with_rules_of(own: Policy, start: Policy, decomposition: Decomposition) -> Policy:
-    """`start` ignores ordering rules, so a policy that allows for them takes over only its change in levels."""
-    return _moved_like(own, start, decomposition) if own.knows_rules else start
+def with_rules_of(current: Policy, start: Policy, decomposition: Decomposition) -> Policy:
+    """Return `start`, adapted to the ordering rules if the `current` policy allows for them.
+
+    `start` ignores ordering rules. If `current` allows for them, the result is `current` with its levels moved by the
+    difference between `start` and the Clark–Scarf policy.
+    """
+    return _moved_like(current, start, decomposition) if current.knows_rules else start
 
 
-def _moved_like(own: Policy, start: Policy, decomposition: Decomposition) -> Policy:
-    """`own`, with its levels moved by as much as those of `start` differ from the paper's."""
+def _moved_like(current: Policy, start: Policy, decomposition: Decomposition) -> Policy:
+    """Return `current` with its levels moved by the difference between `start` and the Clark–Scarf policy.
+
+    The result also takes the reservation prices of `start`.
+    """
     clark_scarf = Policy.of(decomposition).held_back(start.reservation_price)
     both = np.isfinite(start.level) & np.isfinite(clark_scarf.level)
     change = np.where(both, start.level, 0.0) - np.where(both, clark_scarf.level, 0.0)
-    moved = own.held_back(start.reservation_price).shifted(change)
+    moved = current.held_back(start.reservation_price).shifted(change)
     # Near the end of a horizon, rebalancing limits keep a supplier ordering where Clark and Scarf's has stopped.
     goes_on = (clark_scarf.level == -np.inf) & np.isfinite(start.level) & (moved.level < start.level)
     level = np.where(goes_on, start.level, moved.level)
@@ -66,15 +83,19 @@ def _moved_like(own: Policy, start: Policy, decomposition: Decomposition) -> Pol
 
 
 def other_starts(decomposition: Decomposition) -> Iterator[Policy]:
-    """Policies that put stock elsewhere than the paper's does, each with the suppliers' levels that suit it."""
+    """Yield starting policies that divide stock between suppliers and stores differently from Clark–Scarf.
+
+    Most come from solving the recursion again with reservation prices, which keep stock at the suppliers, with and
+    without a rebalancing limit. The last policy pushes all stock down to the stores.
+    """
     arrays, clark_scarf = decomposition.arrays, Policy.of(decomposition)
     upstream = arrays.transit_holding * arrays.supply.per_product
     holding = arrays.holding * arrays.supply.per_product
     steepest = np.maximum(-np.stack([stage.cost.left for stage in decomposition.stages], axis=1), 0.0)
     cheaper = np.maximum(upstream - holding, 0.0)
     stores = np.array([not children for children in arrays.supply.children])
-    unstocked = np.where(stores, 0.98 * steepest, 0.0)  # a price at which the stores hold next to nothing
-    prices = [cheaper + 0.25 * upstream, upstream, 3 * upstream, unstocked]  # at `upstream`, a store plans as if alone
+    unstocked = np.where(stores, 0.98 * steepest, 0.0)  # At this price the stores hold almost nothing.
+    prices = [cheaper + 0.25 * upstream, upstream, 3 * upstream, unstocked]  # At `upstream`, stores plan as if alone.
     if cheaper[:, stores].any():
         prices.append(np.where(cheaper > 0, unstocked, 0.0))
     for price in prices:

@@ -1,6 +1,7 @@
-"""A plan within its stores' `min_stock` and `max_stock`.
+"""The adjustment of a plan to its stores' `min_stock` and `max_stock`.
 
-These bind the policy and leave the costs alone, so they are imposed on a finished plan, and its bound stays a bound.
+These limits constrain the policy and do not change the costs. They can therefore be imposed on a finished plan, whose
+lower bound stays valid.
 """
 
 from dataclasses import replace
@@ -17,7 +18,10 @@ from stocktree.policy.plan.solution import Solution
 
 
 def within_stock_limits(solution: Solution) -> Solution:
-    """The same solution if it keeps to them. Otherwise one with other levels, whose cost is not known."""
+    """Return the solution with its levels moved to respect the stores' `min_stock` and `max_stock`.
+
+    If no level has to move, the same object is returned. Otherwise the cost and service are reset to unknown.
+    """
     arrays, policy = solution.arrays, solution.policy
     if not arrays.limited_stores:
         return solution
@@ -33,7 +37,11 @@ def within_stock_limits(solution: Solution) -> Solution:
 
 
 def _above_minimum(arrays: NetworkArrays, policy: Policy, j: int, may_order: Array) -> Policy:
-    """The store orders while it has less than its minimum beyond the demand that the order must cover."""
+    """Return the policy with store j's reorder point and level raised enough to keep its `min_stock`.
+
+    The store orders whenever its position is below the minimum plus the mean demand that the order must cover. Its
+    suppliers' levels rise too. `may_order` is a mask by [period, node] of the order days.
+    """
     lowest = np.ceil(_covered_demand(arrays, j, may_order[:, j]) + arrays.nodes[j].min_stock / arrays.unit - 1e-6) - 1
     in_time = np.array([arrays.time.covers(row + arrays.lead_time[j] + 1) for row in range(arrays.periods)])
     rows = may_order[: arrays.periods, j] & in_time
@@ -47,12 +55,12 @@ def _above_minimum(arrays: NetworkArrays, policy: Policy, j: int, may_order: Arr
         level[idle, k], reorder[idle, k] = arrays.ordering.least[k] - 1, -1
     lift = np.zeros(level.shape)
     lift[rows, j] = np.maximum(lowest[rows] - reorder[rows, j], 0)
-    # The store's curve stays, so that a short supplier serves empty shelves before it fills a display. But where a
-    # request is read off that curve, it has to move too.
+    # The store's cost curve is not moved, so that a short supplier serves empty shelves before it fills a display.
+    # The exception is a store whose requests are computed from the curve.
     reads_curve = (arrays.ordering.binds[j] and not policy.knows_rules) or (j == ROOT and policy.root_reads_curve)
     shift = policy.shift + lift if reads_curve else policy.shift
     policy = replace(policy, level=level + lift, reorder=reorder + lift, shift=shift)
-    if policy.adjustments is not None:  # a cap on requests would take many periods to fill the display
+    if policy.adjustments is not None:  # Under the old cap on requests, the display would fill slowly.
         path = list(arrays.supply.path_up(j))
         caps = policy.adjustments.cap[path] + lift.max()
         policy = replace(policy, adjustments=policy.adjustments.changed("cap", path, caps))
@@ -60,7 +68,10 @@ def _above_minimum(arrays: NetworkArrays, policy: Policy, j: int, may_order: Arr
 
 
 def _covered_demand(arrays: NetworkArrays, j: int, may_order: Array) -> PeriodArray:
-    """The mean demand from each period until the store's next order can arrive."""
+    """Return by period the mean demand at store j from that period until its following order can arrive.
+
+    `may_order` marks the store's order days. The demand is counted in the network's unit.
+    """
     chances, rows = lead_time_chances(arrays.nodes[j]), np.arange(arrays.periods)
     order_days = np.append(np.flatnonzero(may_order), len(may_order))
     arrival = order_days[np.searchsorted(order_days, rows, side="right")] + np.arange(len(chances)) @ chances
@@ -69,9 +80,13 @@ def _covered_demand(arrays: NetworkArrays, j: int, may_order: Array) -> PeriodAr
 
 
 def _below_maximum(arrays: NetworkArrays, policy: Policy, j: int) -> Policy:
-    """The lot gives way first, and the reorder point only if the smallest shipment would not fit above it."""
+    """Return the policy with store j's level lowered so that no order takes its position above `max_stock`.
+
+    The order size shrinks first. The reorder point falls only if the smallest shipment would not fit above it, and the
+    suppliers' levels then fall too.
+    """
     most, least = whole_units(arrays.nodes[j].max_stock, arrays.unit), arrays.ordering.least[j]
-    top = most if policy.knows_rules else most - (least - 1)  # such a plan's requests may be rounded up
+    top = most if policy.knows_rules else most - (least - 1)  # Otherwise requests may be rounded up.
     reads_curve = policy.root_reads_curve and j == ROOT
     if policy.level[:, j].max() + (arrays.ordering.largest_step(j) if reads_curve else 0) <= top:
         return policy
@@ -81,14 +96,17 @@ def _below_maximum(arrays: NetworkArrays, policy: Policy, j: int) -> Policy:
     fall = reorder[before, j] - policy.reorder[before, j]
     policy = replace(policy, level=level, reorder=reorder, root_reads_curve=policy.root_reads_curve and j != ROOT)
     if policy.adjustments is not None:
-        # Either adjustment could ask for more than the store lacks of its level.
+        # Either adjustment could raise a request above the store's shortfall from its level.
         plain = policy.adjustments.changed("response", [j], 1.0).changed("offset", [j], 0.0)
         policy = replace(policy, adjustments=plain)
     return _with_suppliers_moved(arrays, policy, j, fall)
 
 
 def _with_suppliers_moved(arrays: NetworkArrays, policy: Policy, j: int, change: Array) -> Policy:
-    """An echelon's level includes the store's."""
+    """Return the policy with the levels of all nodes above store j shifted by the rounded mean of `change`.
+
+    An echelon level includes the store's stock, so it has to follow a change in the store's level.
+    """
     by = np.zeros(policy.level.shape)
     by[:, list(arrays.supply.path_up(j))[1:]] = np.rint(change.mean()) if len(change) else 0.0
     return policy.shifted(by)

@@ -1,4 +1,4 @@
-"""Each store's best level on a steady path: the cheapest, or the lowest that meets its target."""
+"""The best level for each store on one simulated steady-state path: the cheapest, or the lowest that meets a target."""
 
 from itertools import pairwise
 from typing import NamedTuple
@@ -12,23 +12,31 @@ from stocktree.policy.plan.solution import Solution
 from stocktree.policy.plan.targets import targets_of
 
 _STEP_SIZES = 4
-"""The longest is about half a standard deviation of the store's demand, and each is half the one before."""
+"""The number of step sizes. The first is about half a standard deviation of demand, and each later one is halved."""
 _MOST_LONG_STEPS = 24
 
 
 class Fit(NamedTuple):
+    """The best changes to the stores' levels on one simulated path, and the resulting costs."""
+
     shifts: Array
+    """By store, the units by which to raise its level."""
     cost: float
-    """Of all the stores at those shifts, without shortages where a fill rate stands for them."""
+    """The stores' total cost per period at `shifts`. A store with a fill-rate target counts only its holding cost."""
     target_shifts: Array
     """The shifts of the stores that have a target, and 0 at the others."""
     cautious_cost: float
-    """At `target_shifts`. The holding cost of a rise that was not simulated counts twice, as it may fall short."""
+    """The total cost at `target_shifts`. An unsimulated rise may not suffice, so its holding cost is doubled."""
     prices: Array
-    """By store with a fill rate, the cost of a unit short at which its level would be the cheapest."""
+    """For each store with a fill-rate target, the shortage cost per unit that would make its level optimal."""
 
 
 class StoreLevels:
+    """A search for the best level of each store, which replays one simulated path at other levels.
+
+    `spread` gives, by node, the standard deviation of the demand that its level covers. It sets the step sizes.
+    """
+
     def __init__(self, solution: Solution, stores: NodeArray, path: SteadyPath, spread: Array) -> None:
         arrays, targets = solution.arrays, targets_of(solution.arrays, solution.known)
         by_store = [targets.get(arrays.names[j], ("", 0.0)) for j in stores]
@@ -40,12 +48,15 @@ class StoreLevels:
         self._steps = [2 ** np.maximum(halvings - number, 0) for number in range(_STEP_SIZES)]
 
     def fit(self, sample: Sample) -> Fit:
-        """A search of all stores at once, since none of them changes another's figures."""
+        """Return the best shift of each store's level on the simulated `sample`, with the resulting costs.
+
+        All stores are searched at once, since no store's level affects another store's cost or service.
+        """
         shifts, everywhere = np.zeros(len(self._allowed)), np.ones(len(self._allowed), bool)
         unshifted = self._path.at_levels(sample, shifts, everywhere)
         shifts, here = self._walk(sample, shifts, unshifted, self._steps[0], everywhere, _MOST_LONG_STEPS)
         for longer, step in pairwise(self._steps):
-            shifts, here = self._walk(sample, shifts, here, step, step < longer, 1)  # a step of 1 is not tried again
+            shifts, here = self._walk(sample, shifts, here, step, step < longer, 1)  # A step of 1 is tried only once.
 
         below = self._path.at_levels(sample, shifts - self._steps[-1], self._has_fill_rate)
         last_step_cost = here.holding_cost - below.holding_cost
@@ -62,7 +73,11 @@ class StoreLevels:
     def _walk(
         self, sample: Sample, shifts: Array, here: AtLevels, step: Array, stores: Array, most: int
     ) -> tuple[Array, AtLevels]:
-        """Move these stores up while that pays or a target is missed, and the rest of them down while that pays."""
+        """Step the levels of the stores in the mask `stores`, and return the new shifts and the outcome at them.
+
+        A level moves up while that is cheaper or its target is missed. A level that did not move up then moves down
+        while that is cheaper and on target. `here` is the outcome at `shifts`, and `most` limits the steps each way.
+        """
         start = shifts
         for direction in (1, -1):
             moving = stores & (shifts == start)
@@ -76,17 +91,22 @@ class StoreLevels:
         return shifts, here
 
     def _share_short(self, outcome: AtLevels) -> Array:
-        """Of demand at a store with a fill rate, and otherwise of periods."""
+        """Return by store the share of demand unmet under a fill-rate target, or else the share of periods short."""
         return np.where(self._has_fill_rate, _ratio(outcome.unmet, self._demand), outcome.chance_short)
 
     def _misses(self, outcome: AtLevels) -> Array:
+        """Return a mask of the stores that miss their service target in this outcome."""
         return self._share_short(outcome) > self._allowed + 1e-12
 
     def _is_better(self, there: AtLevels, here: AtLevels) -> Array:
-        """Cheaper, and on target. A target takes the place of the shortage cost."""
+        """Return a mask of the stores at which outcome `there` meets the target and is cheaper than outcome `here`.
+
+        A store with a service target counts only its holding cost.
+        """
         cost, cost_here = (at.holding_cost + np.where(self._has_target, 0.0, at.shortage_cost) for at in (there, here))
         return np.asarray(~self._misses(there) & (cost < cost_here - 1e-9 * np.abs(cost)))
 
 
 def _ratio(above: Array, below: Array) -> Array:
+    """Return `above / below` by element, with 0 where the denominator is not positive."""
     return np.asarray(np.divide(above, below, out=np.zeros(len(below)), where=below > 1e-12))

@@ -1,4 +1,4 @@
-"""Fill-rate targets: the cost of shortage that stands for each, and the levels that meet it."""
+"""Fill-rate targets: the shortage cost that is equivalent to each target, and the levels that meet it."""
 
 from collections.abc import Callable
 
@@ -21,16 +21,16 @@ from stocktree.solvers.planning.initial_plan import computed_plan, first_plan, n
 from stocktree.solvers.planning.moves import demand_spreads, shifted_at
 
 _FREE_ROUNDS = 9
-"""Rounds in which a price may fall as well as rise."""
+"""The number of first rounds in which a shortage cost may fall as well as rise."""
 _MOST_ROUNDS = 24
 _LEVEL_ROUNDS = 16
-"""Rounds of moving levels after tuning."""
+"""The most rounds of moving levels to their targets after tuning."""
 _LOWEST_RATIO = 0.05
-"""Of a backorder cost to the holding cost."""
+"""The lowest ratio of shortage cost to holding cost that is tried."""
 _HIGHEST_RATIO = 100
-"""Times 1 / (1 - target). A target that needs a higher ratio cannot be met by more stock."""
+"""The highest ratio tried is this over (1 - target). A target that needs more cannot be met by more stock."""
 _WORK = 1.5e6
-"""Node-periods simulated for each measurement."""
+"""The number of node-periods simulated for each measurement of service."""
 _SLACK = 0.03
 """The search stops once the share unmet is within this fraction of what the target allows."""
 
@@ -38,7 +38,11 @@ _SLACK = 0.03
 def fill_rate_plan(
     network: Network, seed: int, budget: Budget, threads: int | None, progress: Progress | None, *, by_paper: bool
 ) -> Solution:
-    """The first plan of a network with fill rates, each of which is replaced by a cost of shortage."""
+    """Return the first solution of a network with fill-rate targets, each of which is replaced by a shortage cost.
+
+    Either the shortage costs are searched until the plan meets the targets, or they are guessed and calibration moves
+    the levels to the targets. If `by_paper` is set, the costs are searched for the plain Clark–Scarf policy.
+    """
     wanted = fill_rate_targets(network)
     allowed = 1 - np.array(list(wanted.values()))
     guess = np.maximum(0.4 / allowed - 1, 0.1)
@@ -79,10 +83,11 @@ def _search_ratios(
     unmet_by: Callable[[Solution], Array],
     progress: Progress | None,
 ) -> Solution:
-    """Seek each node's ratio of shortage cost to holding cost at which the plan meets its target.
+    """Search for each node's ratio of shortage cost to holding cost that meets its target, and return that solution.
 
-    The share of demand unmet is about proportional to 1 / ratio. Levels are whole units and make that jump, so after
-    some free rounds the ratios only rise, until no target is missed.
+    `plan_at` plans at given ratios, and `unmet_by` measures a solution's shares of demand unmet. `allowed` is 1 minus
+    each target. The share unmet is roughly proportional to 1 / ratio, but it jumps because levels are whole units.
+    After the first rounds the ratios therefore only rise, until no target is missed.
     """
     best: tuple[float, Array, Solution] | None = None
     ratios, highest = guess, _HIGHEST_RATIO / allowed
@@ -114,12 +119,14 @@ def _search_ratios(
 
 
 def policy_on_target(solution: Solution, seed: int, threads: int | None) -> Policy | None:
-    """The policy with each node at the lowest level that meets its fill rate, and with missed service levels made good.
+    """Return the policy with its levels moved to meet the service targets, or None if no level has to move.
 
-    Tuning moves service, and no price takes a store much below its median demand. None if nothing has to change.
+    A node with a fill-rate target gets the lowest level that meets it, and a node that misses a service level is
+    raised. This is needed because tuning changes service, and because no shortage cost takes a store much below its
+    median demand.
     """
     arrays, assessment = solution.arrays, solution.known
-    # An optimal plan is the best at the cost that a service level stands for, and is left as it is.
+    # An optimal plan is the best at the shortage cost that its service level implies, so it is left as it is.
     fixed = assessment.optimal or solution.policy.order_table or arrays.time.stops
     missed = {} if fixed else {miss.name: miss.target for miss in misses(arrays, assessment)}
     # A horizon that continues was calibrated for its steady state, which its opening stock should not undo.
@@ -144,11 +151,13 @@ def policy_on_target(solution: Solution, seed: int, threads: int | None) -> Poli
         if (following == shift).all():
             break
         shift = following
-    shift[ratio > 1 + TOLERANCE] = 0.0  # more stock has not helped, so it is not kept
+    shift[ratio > 1 + TOLERANCE] = 0.0  # More stock has not helped, so it is not kept.
     return shifted_at(arrays, solution.policy, nodes, shift) if shift.any() else None
 
 
 def _with_shortage_costs(network: Network, ratios: dict[str, float]) -> Network:
+    """Return the network with each named node's fill rate replaced by a shortage cost of ratio times holding cost."""
+
     def priced(node: Node) -> Node:
         if node.name not in ratios:
             return node
@@ -160,7 +169,10 @@ def _with_shortage_costs(network: Network, ratios: dict[str, float]) -> Network:
 
 
 def _measure(solution: Solution, names: list[str], seed: int, threads: int | None) -> tuple[Array, Array]:
-    """Each node's share unmet, as its target counts that, and about how much one more unit of stock lowers it."""
+    """Simulate the solution, and return each named node's share short and the fall in that share per extra unit.
+
+    The share is that of demand unmet under a fill-rate target, and that of periods short under a service level.
+    """
     flows, nodes = solution.decomposition.flows, [solution.arrays.index[name] for name in names]
     targets = TargetService.of(flows, nodes)
     simulator = Simulator(

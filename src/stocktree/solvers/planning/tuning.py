@@ -1,4 +1,4 @@
-"""The search for a better policy, by simulation on common random numbers."""
+"""Tuning: the search for a better policy, by simulation on common random numbers."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -28,28 +28,33 @@ from stocktree.solvers.planning.moves import (
 )
 
 _TRIAL_WORK, _WINDOW_WORK = 160_000, 4_000
-"""Node-periods for a trial at an effort of 1. Each window of periods adds some, since its moves save less."""
+"""The node-periods of a trial at an effort of 1, and the extra for each window of periods, whose moves save less."""
 _LEAST_PATHS = 6
 _TRIALS, _LEAST_TRIALS = 600, 6
-"""Policies tried, at an effort of 1."""
+"""The number of policies tried at an effort of 1, and the number that is added at any effort."""
 _REMEMBERED = 1e6
-"""Paths and nodes of earlier trials whose figures are kept."""
+"""The limit on the cache of earlier trials, counted in stored values for paths and nodes."""
 _FEW_WINDOWS = 6
-"""So short a horizon is swept period by period until nothing pays."""
+"""With at most this many windows of periods, a sweep by period is repeated until nothing improves."""
 _CAUTION = 0.5
 """The share of its half-width that a saving must exceed, so that noise is seldom followed."""
 
 
 class _Sweep(NamedTuple):
+    """One pass of the search over a list of moves, at one step length."""
+
     moves: Sequence[Move]
     step: float
-    """As a share of each move's full step."""
+    """The step length, as a share of each move's full step."""
     by_period: bool = False
-    """Whether each window of periods moves by itself, once. Otherwise all move together until nothing pays."""
+    """Whether each window of periods moves separately. Otherwise all periods move together until nothing improves."""
 
 
 def _schedule(alike: list[Move], apart: list[Move]) -> list[_Sweep]:
-    """What gains most comes first, since the trials may run out."""
+    """Return the sweeps of a full tuning run, given the moves of whole tiers and those of sibling groups.
+
+    The sweeps that usually gain most come first, since the trials may run out.
+    """
     root_and_first_reservation_price, other_alike = alike[:2], alike[2:]
     return [
         *(_Sweep(alike, step) for step in (0.5, 0.25, 0.12)),
@@ -63,17 +68,22 @@ def _schedule(alike: list[Move], apart: list[Move]) -> list[_Sweep]:
 
 
 class _Candidate(NamedTuple):
+    """A policy with its compiled form and its simulated results."""
+
     policy: Policy
     runnable: Runnable
     start: int
-    """The number of the start from which it descends, and whose curves it has."""
+    """The number of the starting policy from which this policy descends, and whose cost curves it has."""
     pilot: Sample
-    """The first quarter of the paths, on which a clear loser is dropped."""
+    """The results on the first quarter of the paths. A policy that clearly loses on these is not run further."""
     sample: Sample
 
 
 class Tuner:
-    """A pattern search: try each move both ways, follow it while it pays, then halve the step."""
+    """A pattern search for a cheaper policy, in which all trials are simulated on the same demand paths.
+
+    Each move is tried in both directions and followed while the cost falls. Later sweeps take shorter steps.
+    """
 
     def __init__(
         self,
@@ -84,7 +94,10 @@ class Tuner:
         threads: int | None,
         progress: Progress | None,
     ) -> None:
-        """The first of the `starts` is the one to beat."""
+        """Draw the demand paths from the random stream `key`, and simulate `starts[0]` as the policy to beat.
+
+        The other `starts` only set the range of levels that the cost curves must cover.
+        """
         first = starts[0]
         self._arrays, self._budget, self._progress = decomposition.arrays, budget, progress
         spread = demand_spreads(decomposition.flows)
@@ -105,7 +118,7 @@ class Tuner:
         size = usual * min(budget.effort, 100) ** 0.5 / slowdown
         paths = max(_LEAST_PATHS, int(size / work), min(24, int(4 * size / work)))
         batches = self._simulator.draw(paths, key)
-        cut = len(batches) // 4 if paths >= 16 else len(batches)  # too few paths give no pilot
+        cut = len(batches) // 4 if paths >= 16 else len(batches)  # With few paths, the pilot takes them all.
         self._pilot_paths, self._other_paths = batches[:cut], batches[cut:]
         self._trials = math.ceil(_TRIALS * budget.effort**0.5 * _share(_TRIAL_WORK, paths * work)) + _LEAST_TRIALS
         self._trials_for_wide_gap = _TRIALS * _share(usual, paths * work)
@@ -115,7 +128,11 @@ class Tuner:
         self._best = self._started(first)
 
     def tune(self, alternatives: Iterable[Policy], starts: Iterable[Policy], bound: float | None) -> Policy:
-        """Tune the best of these. `starts` have ever looser floors, so a loss after a gain rules out the rest."""
+        """Pick the cheapest of the current policy, `starts` and `alternatives`, tune it, and return the result.
+
+        `starts` come in order of looser rebalancing limits, so a loss after a gain rules out the rest. A narrow gap to
+        the lower `bound` reduces the number of trials.
+        """
         first = self._best
         for trial in map(self._started, starts):
             if _saving(self._best, trial) > 0:
@@ -129,7 +146,10 @@ class Tuner:
         return self._finish()
 
     def race(self, starts: Iterable[Policy]) -> Policy:
-        """Each round drops the dearer starts, and tunes the others a little. The winner is then tuned in full."""
+        """Return the best policy from a two-round race between `starts` and the current best policy.
+
+        Each round drops the more expensive starts and tunes the others a little. The winner is then tuned in full.
+        """
         runners = [self._started(one) for one in starts if has_finite_cost(self._arrays, one) and not self._is_over()]
         incumbent, whole = self._best, self._trials
         cost = abs(incumbent.sample.best_estimate()[0])
@@ -159,6 +179,7 @@ class Tuner:
         return self._finish()
 
     def _finish(self) -> Policy:
+        """Run the full schedule of sweeps from the best policy so far, and return the tuned policy."""
         for sweep in _schedule(self._alike, self._apart):
             self._sweep(sweep)
         if self._progress:
@@ -166,9 +187,11 @@ class Tuner:
         return self._best.policy
 
     def _is_over(self) -> bool:
+        """Return whether the trials are used up or the budget is spent."""
         return self._done >= self._trials or self._budget.is_spent
 
     def _sweep(self, sweep: _Sweep) -> None:
+        """Run a coordinate search over the sweep's moves, and keep each improvement as the best candidate."""
         windows = period_windows(self._arrays.time) if sweep.by_period else [slice(None)]
         direction = np.zeros(0)
 
@@ -181,7 +204,7 @@ class Tuner:
             elif step.gains:
                 trial = self._apply(move, window, direction * step.length)
             elif step.failures:
-                return False  # the first step has already tried both ways
+                return False  # The first step has already tried both directions.
             else:
                 direction, trial = self._best_direction(move, window, sizes)
             if is_better := _saving(self._best, trial) > 0:
@@ -192,7 +215,11 @@ class Tuner:
         coordinate_search(list(product(windows, sweep.moves)), try_step, self._is_over, rounds=rounds, grows_after=3)
 
     def _best_direction(self, move: Move, window: slice, sizes: Array) -> tuple[Array, _Candidate]:
-        """Try a move up, down, and each supplier's better way."""
+        """Return the best change by node for a move, and the candidate that it gives.
+
+        Three changes are tried: all nodes up, all nodes down, and each node in the direction that was best for the
+        echelon that judges it.
+        """
         tried = [(change, self._apply(move, window, change, in_full=True)) for change in (sizes, -sizes)]
         scores = np.array([self._scores(self._best), *(self._scores(trial) for _, trial in tried)])
         mixed = sizes * np.array([0, 1, -1])[scores[:, move.judged_by].argmin(axis=0)]
@@ -201,20 +228,28 @@ class Tuner:
         return max(tried, key=lambda pair: _saving(self._best, pair[1]))
 
     def _apply(self, move: Move, window: slice, change: Array, *, in_full: bool = False) -> _Candidate:
-        """The best policy so far after a move, or that policy itself if the move changes nothing or plainly loses."""
+        """Apply a move to the best policy so far, simulate the result, and return it as a candidate.
+
+        The best candidate itself is returned if the move changes nothing, or if it clearly loses on the pilot paths and
+        `in_full` is not set.
+        """
         best = self._best
         policy = moved(self._arrays, best.policy, move, window, change)
         if policy is None:
             return best
-        # Moves leave the packed curves as they are.
+        # Moves do not change the compiled cost curves, so those are reused.
         return self._try(policy, self._simulator.retuned(best.runnable, policy), best.start, None if in_full else best)
 
     def _started(self, start: Policy) -> _Candidate:
+        """Simulate a new starting policy, with its levels made finite, and return it as a candidate."""
         policy = with_finite_levels(self._arrays, start)
         return self._try(policy, self._simulator.prepare(policy), next(self._starts))
 
     def _try(self, policy: Policy, runnable: Runnable, start: int, to_beat: _Candidate | None = None) -> _Candidate:
-        """Simulate a policy. If it clearly loses to `to_beat` on the pilot paths, that is returned instead."""
+        """Simulate a policy and return it as a candidate, or return `to_beat` if it clearly loses on the pilot paths.
+
+        Results are cached, and only a policy that has not been run before counts as a trial.
+        """
         # Small steps often lead back to a policy that has been run.
         parameters = hash((start, *(parameter.tobytes() for parameter in policy.parameters)))
         if parameters not in self._seen:
@@ -230,7 +265,10 @@ class Tuner:
         return _Candidate(policy, runnable, start, pilot, sample) if sample else to_beat or self._best
 
     def _scores(self, trial: _Candidate) -> Array:
-        """The regret that arises in each node's echelon, or else the cost of its stock."""
+        """Return by node the regret that arises in its echelon in a trial. Lower is better.
+
+        If the sample has no valid regret, the echelon's holding and shortage cost is used.
+        """
         tallies, arrays = trial.sample.tallies, self._arrays
         if not trial.sample.certified:
             holding = arrays.holding.mean(axis=0) * tallies.stock
@@ -239,12 +277,15 @@ class Tuner:
 
 
 def _share(usual: float, work: float) -> float:
-    """Of the trials, where each takes this work. A large tree gets fewer, since each of them tunes many suppliers."""
+    """Return the share of the usual number of trials to run, from 0.2 to 1, if a trial takes `work` and not `usual`.
+
+    A large tree gets fewer trials, since each trial tunes many suppliers at once.
+    """
     return min(max(usual / work, 0.2), 1)
 
 
 def _saving(before: _Candidate, after: _Candidate) -> float:
-    """The saving, less enough of its error that noise is seldom followed."""
+    """Return the saving of `after` over `before`, less a margin for sampling error. Above 0 means an improvement."""
     if after is before:
         return 0.0
     saving, error = before.sample.saving_by(after.sample)

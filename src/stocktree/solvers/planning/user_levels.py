@@ -1,4 +1,4 @@
-"""What a user's own levels cost beside a plan."""
+"""The comparison of a user's order-up-to levels with a plan, by simulation."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -31,13 +31,13 @@ _WORDS = {"none": -np.inf, "all": np.inf}
 
 @dataclass(frozen=True)
 class Saving(Result):
-    """What `price_levels` found: a user's levels and a plan, simulated on the same demand.
+    """The result of `price_levels`: a user's levels and a plan, simulated on the same demand.
 
     Attributes:
         levels: The simulation of the user's levels.
-        plan: That of the plan.
-        saving: The cost of the levels less that of the plan.
-        saving_error: Its 95% half-width.
+        plan: The simulation of the plan.
+        saving: The cost of the user's levels minus the cost of the plan.
+        saving_error: The half-width of the saving's 95% confidence interval.
 
     Example:
         >>> plan = st.decompose(st.load(st.example_path("paper_fork")))
@@ -51,7 +51,7 @@ class Saving(Result):
     saving_error: float
 
     def to_dict(self) -> dict[str, Any]:
-        """The levels' figures, the plan's cost and the saving, as JSON holds them."""
+        """Return the results of the user's levels, the plan's cost and the saving as a dictionary for JSON."""
         figures = {"plan_cost": self.plan.cost, "saving": self.saving, "saving_error": self.saving_error}
         return self.levels.to_dict() | figures
 
@@ -78,20 +78,20 @@ def price_levels(
     demand: JointDemand | Mapping[str, Numbers] | None = None,
     progress: Progress | None = None,
 ) -> Saving:
-    """Simulate your own levels beside a plan, on the same demand.
+    """Simulate your order-up-to levels and a plan on the same demand, and return how much the plan saves.
 
     Args:
         plan: The plan to compare with.
-        levels: For every node a level, or a list with one a period. Or a table like `plan.to_frame()`, whose
-            reorder point is used if the root has a setup cost.
-        seed: Fixes the random numbers.
+        levels: A mapping from every node to its level, or to a list with one level per period. It may also be a table
+            like `plan.to_frame()`, whose reorder point is used if the root has a setup cost.
+        seed: The seed of the random numbers.
         local: Whether these are local levels, and not echelon ones.
-        reorder_point: The root's, as an echelon position. Without one it orders every period.
+        reorder_point: The root's reorder point, as an echelon position. Without one, the root orders every period.
         rule: How a short supplier shares its stock: "marginal", "proportional" or "priority".
         priority: The nodes that the rule "priority" serves first.
-        replications: Paths to run. By default, enough for a half-width of about 0.1%.
-        demand: Actual demand to replay both over, as `replay` takes it.
-        progress: Called now and then with a task's name, the steps done and the steps in all.
+        replications: The number of paths to simulate. The default is enough for a half-width of about 0.1%.
+        demand: Actual demand to use in place of random demand, in the form that `replay` takes.
+        progress: A callback that receives a task's name, the steps done and the total number of steps.
 
     Returns:
         Both simulations, and the saving.
@@ -109,16 +109,16 @@ def price_levels(
     solution = solution_of(plan)
     if hasattr(levels, "columns"):
         levels, reorder_point = _from_frame(solution.arrays, levels, local, reorder_point)
-    arrays, planned, own = solution.arrays, solution.policy, _policy_at(solution, levels, local, reorder_point)
+    arrays, planned, users = solution.arrays, solution.policy, _policy_at(solution, levels, local, reorder_point)
     if demand is not None:
-        replayed = replay_policy(solution, own, demand, seed, rule, priority)
+        replayed = replay_policy(solution, users, demand, seed, rule, priority)
         by_plan = replay_policy(solution, planned, demand, seed, "marginal", None)
         return Saving(replayed, by_plan, replayed.cost - by_plan.cost, 0.0)
     # The warm-up has to suit the longer of the two order cycles.
-    longer = max(own, planned, key=largest_lot) if arrays.time.averaged else own
+    longer = max(users, planned, key=largest_lot) if arrays.time.averaged else users
     simulator = Simulator(solution.decomposition, longer)
     key, paths = (check.seed(seed), SIMULATING), check.replications(replications)
-    prepared = simulator.prepare(own, rule, priority)
+    prepared = simulator.prepare(users, rule, priority)
     theirs = simulator.measure(prepared, key, paths=paths, books_only=True, progress=progress)
     ours = simulator.measure(simulator.prepare(planned), key, paths=theirs.paths, progress=progress)
     difference = theirs.physical - ours.physical
@@ -128,7 +128,10 @@ def price_levels(
 def _from_frame(
     arrays: NetworkArrays, frame: Any, local: bool, reorder_point: Any
 ) -> tuple[dict[str, list[float]], Any]:
-    """The levels of a table like `Plan.to_frame`'s, and the root's reorder point unless one is given."""
+    """Return the levels by node and period from a table like that of `Plan.to_frame`, and the root's reorder point.
+
+    The reorder point is read from the table only if none is given and the root has a setup cost.
+    """
     column = "local_level" if local else "order_up_to"
     missing = [title for title in ("node", column) if title not in frame.columns]
     if missing:
@@ -146,7 +149,11 @@ def _from_frame(
 
 
 def _policy_at(solution: Solution, levels: Any, local: bool, reorder_point: Any) -> Policy:
-    """The plan's policy with its curves moved to these levels."""
+    """Return the solution's policy with the user's levels and reorder point, and its cost curves shifted to match.
+
+    `levels` maps node names to levels, which are local ones if `local` is set. Raise InputError if a level is missing
+    or the policy would have no finite cost.
+    """
     arrays, policy = solution.arrays, solution.policy
     if not hasattr(levels, "items"):
         raise InputError(f"levels is {levels!r:.60}. Give a mapping from node names to levels.")
@@ -183,6 +190,10 @@ def _policy_at(solution: Solution, levels: Any, local: bool, reorder_point: Any)
 
 
 def _by_period(arrays: NetworkArrays, field: str, given: Any) -> Array:
+    """Return a user's level, or list of levels, as an array by period in whole multiples of the network's unit.
+
+    "none" becomes -inf and "all" becomes inf. `field` names the value in error messages.
+    """
     values = check.entries(field, given) if check.is_list(given) else [given]
     if len(values) not in (1, arrays.periods):
         raise InputError(
