@@ -1,1 +1,1 @@
-"""Deciding one period's shipments from the actual stock, and simulating how the stock moves."""
+"""The engine decides one period's shipments from the actual stock, and simulates how the stock moves."""

@@ -1,4 +1,4 @@
-"""What one supplier's shipments cost, and what one more unit there would save."""
+"""The expected cost of one supplier's shortage, and the value of one more unit at that supplier."""
 
 import numpy as np
 
@@ -15,9 +15,13 @@ from stocktree.engine.rationing.rules import request_under_rules
 def appraise(
     policy: PolicyArrays, curves: Lookup, requests: Array, j: int, t: int, stock: float
 ) -> tuple[float, float, bool]:
-    """For what the claims are shipped: the shortage's cost, the value of one more unit, and whether out of balance.
+    """Return the shortage cost of supplier `j`'s shipments, its marginal value of stock, and an imbalance flag.
 
-    Each child's `wanted` becomes what it lacks of its level.
+    The requests hold each child's `position` and `shipped`, and `stock` is the supplier's stock before shipping. The
+    cost is measured against raising every child to its level, and includes the shortage of the supplier's own
+    customers. The flag is true if a unit would be worth more elsewhere than at a request that was shipped nothing.
+
+    The requests' curves are reloaded in place, and each child's `wanted` is set to its shortfall from its level.
     """
     branch, own = policy.branches[j], customer_entry(policy, j)
     count = branch.child_count + 1 if has_curve(curves, own) else branch.child_count
@@ -36,7 +40,7 @@ def appraise(
         else:
             before, after = min(stock, 0.0), kept
             cost += value_at(curves, own, t, kept)
-        if stock >= 0 or i == branch.child_count:  # a supplier's own backorders take the next unit
+        if stock >= 0 or i == branch.child_count:  # A supplier with backorders uses the next unit for them.
             best_use = max(best_use, -slope_of(curves.values, request, segment_above(request, after)))
         if after == before:
             least_use = min(least_use, max(-slope_of(curves.values, request, segment_above(request, after - 1)), 0.0))
@@ -48,7 +52,12 @@ def appraise(
 def cost_beyond_requests(
     policy: PolicyArrays, curves: Lookup, rules: RuleTables, requests: Array, j: int, t: int, stock: float
 ) -> float:
-    """What the claims' shipments cost beyond their requests under the rules, which this sets."""
+    """Return how much more supplier `j`'s shipments cost than shipping what the ordering rules ask for.
+
+    The requests hold each child's `position` and `shipped`, and `stock` is the supplier's stock before shipping. The
+    cost includes the shortage of the supplier's own customers. The requests are changed in place as by
+    `request_under_rules`.
+    """
     available = min(max(stock, 0.0), limits_on(rules.limits, t, j).capacity)
     request_under_rules(policy, curves, rules, requests, j, t, t, available)
     cost, own = 0.0, customer_entry(policy, j)

@@ -19,45 +19,50 @@ RULES = ("marginal", "proportional", "priority")
 MARGINAL, PROPORTIONAL, PRIORITY = range(3)
 
 TIE = 1e-11
-"""Marginal values count as equal within this share of the steepest slope among the claims."""
+"""Marginal values count as equal within this share of the steepest slope among a supplier's requests."""
 
 
 class Branch(Record):
-    """A node and its children."""
+    """Where a node's children are numbered, and how the node breaks ties among them."""
 
     first_child: int
     child_count: int
-    """0 at a part, which rations nothing."""
+    """The number of children. It is 0 at a component of an assembly, which rations nothing."""
     by_priority: int
-    """The sibling that the priority rule serves in this node's turn."""
+    """At a supplier's child number i, the node that the priority rule serves in turn i."""
     tie: float
-    """Marginal values that differ by less count as equal."""
+    """The tolerance within which marginal values count as equal at this supplier."""
 
 
 class Levels(Record):
-    """A node's policy in one period."""
+    """A node's policy parameters in one period. Positions are in units, and those of components in finished products."""
 
     level: float
+    """The order-up-to level S. It is inf for the level "all", and -inf if the node orders nothing."""
     aim: float
-    """What the node asks for under a rule that has no use for the level "all"."""
+    """The level that the node orders up to. The proportional and priority rules replace "all" by a finite level."""
     own_aim: float
-    """What a supplier would keep for its own customers."""
+    """The stock that a supplier asks to keep for its own customers."""
     reorder: float
+    """The reorder point s, which is the highest position at which the node orders."""
     shift: float
-    """How far tuning has moved the node's cost curve."""
+    """The units by which tuning has moved the node's cost curve to the right."""
     reservation_price: float
-    """What a unit must gain at the node before its supplier lets it go."""
+    """The cost that a unit must save at the node before the supplier ships it."""
     ceiling: float
     allowance: float
-    """The node's supplier counts its position as cover up to `ceiling`, and this much more."""
+    """The supplier counts the node's position up to `ceiling` + `allowance`, and treats the rest as a surplus."""
     share: float
-    """Of its supplier's demand."""
+    """The node's share of its supplier's echelon demand."""
     worth_keeping: float
-    """As in `Cover`."""
+    """The units of a surplus that will be sold before holding them costs more than transferring them."""
 
 
 class PolicyArrays(NamedTuple):
+    """A policy's rationing rule, tree structure and levels, in the form that kernels read."""
+
     rule: int
+    """The rationing rule: `MARGINAL`, `PROPORTIONAL` or `PRIORITY`."""
     branches: Array
     """A `Branch` for each node."""
     levels: Array
@@ -65,6 +70,7 @@ class PolicyArrays(NamedTuple):
 
 
 def level_table(policy: Policy, cover: Cover, aim: PeriodNodeArray, own_aim: PeriodNodeArray) -> Array:
+    """Return a table of `Levels` by [period, node], from the policy, its `Cover` and the two given columns."""
     return Levels.table(
         policy.level.shape,
         level=policy.level,
@@ -79,18 +85,25 @@ def level_table(policy: Policy, cover: Cover, aim: PeriodNodeArray, own_aim: Per
 
 @kernel
 def customer_entry(policy: PolicyArrays, j: int) -> int:
-    """Where `curve_entries` has node j's R."""
+    """Return the index in the curve lookup of R, the shortage cost of supplier `j`'s own customers."""
     return len(policy.branches) + j
 
 
 def curve_entries(policy: Policy) -> list[Curves | None]:
-    """The entries of a policy's curve lookup: each node's G, then each node's R."""
+    """Return the 2n entries of a policy's curve lookup: each node's cost curve G, then each node's R.
+
+    R is the shortage cost of a supplier's own customers, and is None at other nodes.
+    """
     return [*policy.curves, *map(policy.customer_costs.get, range(len(policy.curves)))]
 
 
 def policy_arrays(
     arrays: NetworkArrays, policy: Policy, rule: str = "marginal", priority: Sequence[str] | None = None
 ) -> PolicyArrays:
+    """Return the policy as `PolicyArrays` for the rationing rule "marginal", "proportional" or "priority".
+
+    `priority` names the nodes to serve first. It raises `InputError` with any other rule than "priority".
+    """
     code = RULES.index(choice("rule", rule, RULES))
     if priority is not None and code != PRIORITY:
         raise InputError(f"priority is given, but the rule is {rule!r}. Choose the rule 'priority'.")
@@ -120,7 +133,11 @@ def policy_arrays(
 
 
 def _priority_order(arrays: NetworkArrays, first: Sequence[str]) -> Array:
-    """Named nodes first, then by the highest backorder cost at or below a node, then as listed."""
+    """Return all node numbers, grouped by supplier, with siblings in the order in which they are served.
+
+    The nodes named in `first` lead. The others follow by the highest shortage cost in their echelon, and then by
+    number.
+    """
     urgency = np.array(arrays.supply.combined_over_echelons(arrays.shortage.cost.max(axis=0).tolist(), max))
     rank = np.full(arrays.size, np.inf)
     for place, name in enumerate(check.entries("priority", first)):

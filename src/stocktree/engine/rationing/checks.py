@@ -1,4 +1,4 @@
-"""One supplier's rationing problem, checked and counted in units."""
+"""Checking a caller's arguments for one supplier's rationing problem, and converting them to whole units."""
 
 import struct
 from collections.abc import Mapping, Sequence
@@ -19,27 +19,36 @@ from stocktree.model.units import whole_units
 from stocktree.policy.plan.solution import Solution
 
 ByNode: TypeAlias = float | Mapping[str, float] | None
-"""One figure for every node, or one for each of some nodes."""
+"""One number that applies to every node, or a mapping from some nodes' names to their numbers."""
 GoodsInTransit: TypeAlias = Mapping[str, float | Sequence[float]] | None
 
 
 class SupplierState(NamedTuple):
+    """One supplier's rationing problem in one period, with quantities in whole units."""
+
     supplier: int
     row: int
+    """The period's row in the plan's tables."""
     stock: float
+    """The supplier's stock on hand, which is negative for backorders."""
     positions: Array
+    """The echelon inventory position of each child, in the order of their numbers."""
     rules: OrderingRules | None = None
-    """The whole network's, if any touches this supplier's shipments."""
+    """The whole network's ordering rules, or None if no rule restricts this supplier's shipments."""
 
 
 def figures_by_name(field: str, given: Any, names: Sequence[str], default: float | None = None) -> Array:
-    """The finite number of each name. Without a default, every name must be there."""
+    """Return the numbers in the mapping `given` as an array in the order of `names`.
+
+    A missing name gets `default`. Raise `InputError`, which calls the argument `field`, if a name is unknown, a value
+    is not a finite number, or a name is missing and there is no default.
+    """
     if not hasattr(given, "items"):
         raise InputError(f"{field} is {given!r:.60}. Give a mapping from node names to numbers.")
     if len(given) == len(names) > 1:
-        try:  # the quickest way in that still refuses text
+        try:  # Packing is the quickest conversion that still refuses strings.
             values = np.frombuffer(struct.pack(f"{len(names)}d", *itemgetter(*names)(given)))
-            if abs(values[np.abs(values).argmax()]) <= check.MAX_VALUE:  # argmax is quicker than max, and finds NaN
+            if abs(values[np.abs(values).argmax()]) <= check.MAX_VALUE:  # argmax is quicker than max, and finds NaN.
                 return values
         except (KeyError, struct.error):
             pass
@@ -54,6 +63,11 @@ def figures_by_name(field: str, given: Any, names: Sequence[str], default: float
 
 
 def limit_by_name(field: str, given: Any, names: Sequence[str], default: float) -> Array:
+    """Return a non-negative quantity for each of `names`, from None, a single number or a mapping by name.
+
+    Names that `given` leaves out get `default`. In a mapping, inf is allowed only if `field` is "max_shipment" or
+    "capacity". Invalid values raise `InputError`.
+    """
     if given is None:
         return np.full(len(names), default)
     if not hasattr(given, "items"):
@@ -69,7 +83,10 @@ def limit_by_name(field: str, given: Any, names: Sequence[str], default: float) 
 
 
 class Limits(NamedTuple):
-    """What a caller says of shipments, by receiving node, and of `capacity` by supplier. It overrides the network."""
+    """A caller's overrides of the network's ordering rules, in the user's quantities. None overrides nothing.
+
+    `capacity` is by supplier, and the other three limits are by receiving node.
+    """
 
     pack_size: ByNode = None
     min_shipment: ByNode = None
@@ -77,13 +94,17 @@ class Limits(NamedTuple):
     capacity: ByNode = None
 
     def are_none(self) -> bool:
+        """Return whether the caller overrides no limit at all."""
         pack, least, most, capacity = self
         return pack is None and least is None and most is None and capacity is None
 
     def on_day(
         self, arrays: NetworkArrays, period: When, nodes: Sequence[int], suppliers: Sequence[int]
     ) -> OrderingRules:
-        """The rules of that period, with these limits at those nodes, which are consecutive."""
+        """Return the network's ordering rules for `period`, with these overrides applied.
+
+        The shipment limits apply to `nodes`, whose numbers must be consecutive, and `capacity` applies to `suppliers`.
+        """
         number = arrays.time.number(period)
         rules = (
             arrays.ordering
@@ -100,7 +121,7 @@ class Limits(NamedTuple):
             limit_by_name(field, limit, names, np.nan) for field, limit in zip(self._fields[:3], self, strict=False)
         ]
         packs, lows, highs = (np.where(np.isnan(own), usual, own) for own, usual in zip(given, stated, strict=True))
-        highs[(most[0, span] == 0) & (stated[2] > 0)] = 0.0  # it is no order day
+        highs[(most[0, span] == 0) & (stated[2] > 0)] = 0.0  # An override does not open a day without orders.
         pack[span], least[span], most[:, span] = allowed_sizes(names, unit, packs, lows, highs[None])
         if self.capacity is not None:
             own = limit_by_name("capacity", self.capacity, [arrays.names[j] for j in suppliers], np.nan)
@@ -111,7 +132,10 @@ class Limits(NamedTuple):
 
 
 class Checker:
-    """Checks the requests to one network. A service gives the same limits again and again, so it keeps the last."""
+    """Checks the arguments of rationing calls for one plan.
+
+    It caches the last ordering rules that it built, because a service passes the same limits again and again.
+    """
 
     def __init__(self, solution: Solution) -> None:
         self._arrays, self._time = solution.arrays, solution.time
@@ -120,6 +144,7 @@ class Checker:
     def supplier_state(
         self, node: str, available: float, positions: Mapping[str, float], period: When, limits: Limits
     ) -> SupplierState:
+        """Return the arguments of `Rationer.ration` as a `SupplierState`, or raise `InputError` if one is invalid."""
         arrays = self._arrays
         j, unit = arrays.number(node), arrays.unit
         names = arrays.child_names(j)
@@ -136,6 +161,10 @@ class Checker:
         return SupplierState(j, self._time.row(period), float(whole_units(stock, unit)), cells, rules)
 
     def _rules(self, j: int, period: When, limits: Limits) -> OrderingRules | None:
+        """Return the period's ordering rules under `limits`, or None if none restricts supplier `j`'s shipments.
+
+        The last answer is reused if the same question is asked again.
+        """
         arrays, (known, rules) = self._arrays, self._last
         asked = j, arrays.time.number(period), limits
         is_plain = all(type(limit) in (dict, int, float, NoneType) for limit in limits)
@@ -148,5 +177,6 @@ class Checker:
 
 
 def touching(rules: OrderingRules, arrays: NetworkArrays, j: int) -> OrderingRules | None:
+    """Return `rules` if supplier `j` has a capacity or a child with an ordering rule, and otherwise None."""
     children = arrays.supply.children[j]
     return rules if rules.binds[children[0] : children[-1] + 1].any() or rules.capacity[:, j].min() < np.inf else None

@@ -1,4 +1,4 @@
-"""One period's decision for a whole network: positions are counted, the root orders, and each supplier rations."""
+"""One period's decision for a whole network: positions are adjusted, the root orders, and each supplier rations."""
 
 import numpy as np
 
@@ -21,9 +21,13 @@ from stocktree.policy.plan.policy import POSITION, PolicyTable
 def order_at_top(
     policy: PolicyArrays, curves: Lookup, features: Features | None, stock: Stock, t: int, day: int
 ) -> bool:
-    """Set each node's `correction`, and `shipped` for the root, or for every part and the product.
+    """Decide the root's order, and the orders of all components and of the product if there is an assembly.
 
-    Gives True if the plan's table has decided all the other shipments too.
+    `stock.nodes` must hold each node's `on_hand` and echelon `position`. This sets `surplus`, `stranded` and
+    `correction` at every node, and `requested` and `shipped` at the nodes that order.
+
+    Return True if the plan's table of optimal shipments holds this state. The table then sets `shipped` at every node,
+    and `requested` is not set.
     """
     leave_out_surpluses(policy.levels, stock.nodes, t)
     root, decided = stock.nodes[ROOT], False
@@ -44,7 +48,11 @@ def order_at_top(
 def decide_network(
     policy: PolicyArrays, curves: Lookup, features: Features | None, stock: Stock, requests: Array, t: int, day: int
 ) -> None:
-    """Set every node's `shipped`, and the moves between siblings. No stock is moved."""
+    """Decide one period's shipments and transfers for the whole network, without moving any stock.
+
+    `stock.nodes` must hold each node's `on_hand` and echelon `position`. This sets every node's `shipped` in place, and
+    with transfers also `given` and `stock.transfers`. `requests` is working space.
+    """
     if not order_at_top(policy, curves, features, stock, t, day) and len(stock.nodes) > 1:
         if features is not None and len(stock.transfers) and policy.rule == MARGINAL:
             _ration_and_transfer(policy, curves, features, stock, requests, t, day)
@@ -66,6 +74,11 @@ def _ration_at(
     t: int,
     day: int,
 ) -> None:
+    """Share supplier `j`'s stock among its children, and set their `shipped` in `nodes`.
+
+    The supplier's `to_ration` is set to its stock on hand, less what it transfers to its siblings, plus today's
+    shipment to it if its lead time is 0. `requests` is left with the allocation.
+    """
     node, first, children = nodes[j], policy.branches[j].first_child, policy.branches[j].child_count
     for i in range(children):
         requests[i].position = nodes[first + i].position + nodes[first + i].correction
@@ -79,6 +92,10 @@ def _ration_at(
 def _ration_and_transfer(
     policy: PolicyArrays, curves: Lookup, features: Features, stock: Stock, requests: Array, t: int, day: int
 ) -> None:
+    """Ration each supplier's stock from the root down, and add the transfers between its children.
+
+    This sets `shipped` and `given` in `stock.nodes`, and lists the transfers in `stock.transfers`.
+    """
     nodes, moves = stock.nodes, 0
     for j in range(len(nodes)):
         first, children = policy.branches[j].first_child, policy.branches[j].child_count
@@ -103,7 +120,12 @@ def decide_each(
     shipped: Array,
     moves: Array,
 ) -> None:
-    """The whole network's shipments in many states, each a row of stocks, positions and pipelines."""
+    """Decide the whole network's shipments in each of many inventory states.
+
+    A row of `states` holds each node's stock on hand, then each node's echelon position, then the slots of
+    `Stock.pipeline`. The results are written to `shipped`, by [state, node], and to `moves`, a zeroed table of
+    `TransferRow`s by [state, transfer]. `stock` and `requests` are working space.
+    """
     nodes, size = stock.nodes, len(stock.nodes)
     for state in range(len(states)):
         for j in range(size):
@@ -121,7 +143,10 @@ def decide_each(
 
 @kernel
 def _look_up(table: PolicyTable, stock: Stock, t: int) -> bool:
-    """Set every node's `shipped` from the table. Gives False if it does not hold this state."""
+    """Set every node's `shipped` from the table of optimal shipments, and return whether it holds this state.
+
+    If the result is False, `shipped` is meaningless and the caller must decide by the levels.
+    """
     state, is_known = 0, True
     for axis in range(len(table.axes)):
         node, wait = stock.nodes[table.axes[axis, 0]], table.axes[axis, 1]
@@ -148,9 +173,11 @@ def _look_up(table: PolicyTable, stock: Stock, t: int) -> bool:
 def _order_parts(
     levels: Array, curves: Lookup, rules: RuleTables, prices: PriceTiers, stock: Stock, t: int, day: int
 ) -> None:
-    """Assemble what the scarcest component allows, and order no part beyond what the slower ones will match.
+    """Decide the orders of all components and of the product. Without an assembly, only the root orders.
 
-    Without a bill of materials, the root is the product and the only node here.
+    An assembly is limited by its scarcest component, and no component is ordered beyond what the components with longer
+    lead times will match. This sets `requested`, `shipped`, `buildable` and `held_up_by` of nodes 0 to `rules.product`
+    in place, and overwrites `stock.ready`.
     """
     nodes, ready = stock.nodes, stock.ready
     for wait in range(len(ready)):
@@ -165,7 +192,7 @@ def _order_parts(
         else:
             node.requested = ruled_request(levels[t, j], rule, most, curves, j, t, position)
         wanted = node.requested
-        if rule.is_part and (not rule.binds or wanted == np.inf):  # a lot cannot wait for its match
+        if rule.is_part and (not rule.binds or wanted == np.inf):  # A lot is ordered even if it is unmatched.
             unmatched = max(ready[rule.to_product] * rule.per_product - node.position, 0.0)
             wanted = min(wanted, np.ceil(unmatched / rule.pack) * rule.pack)
         if wanted <= node.buildable:

@@ -1,6 +1,7 @@
-"""What compiled code needs beyond the paper's model: ordering rules, lost sales, assembly, transfers and a table.
+"""The kernel tables for what the Clark–Scarf model lacks, such as ordering rules, lost sales, assembly and transfers.
 
-Kernels take them as one argument. For a plain network that is None, and none of their code is compiled.
+Kernels take these tables as one argument. For a plain network the argument is None, and the code that reads them is not
+compiled.
 """
 
 from collections.abc import Callable
@@ -23,27 +24,30 @@ from stocktree.policy.plan.policy import NO_TABLE, Policy, PolicyTable
 
 
 class NodeRule(Record):
-    # As in `OrderingRules`.
+    """One node's ordering rule, its place in an assembly, and the tuned adjustments to its position."""
+
+    # These four fields are copied from `OrderingRules`.
     pack: float
     least: float
     setup: float
     binds: bool
     is_planned: bool
-    """Whether the plan's reorder point allows for the rule."""
+    """Whether the plan's reorder point was computed with this ordering rule."""
     reads_curve: bool
-    """Whether the root looks for its order along its cost curve, as it must with price breaks."""
+    """Whether the root searches its cost curve for the cheapest order, as it must with price breaks."""
     limited: bool
-    """Whether a supplier has a capacity, or a child with a rule."""
+    """Whether the node is a supplier that has a capacity, or has a child with an ordering rule."""
     above_lost_sales: bool
     """Whether sales are lost at a store in the node's echelon."""
 
-    # As in `Supply`.
     is_part: bool
+    """Whether the node is a component of an assembly."""
+    # These three fields are copied from `Supply`.
     goes_into: int
     per_product: float
     to_product: int
 
-    # As in `Adjustments`.
+    # These fields are copied from `Adjustments`.
     loss_weight: float
     response: float
     offset: float
@@ -53,60 +57,76 @@ class NodeRule(Record):
 
 
 class DayLimits(Record):
-    """As in `OrderingRules`."""
+    """One node's limits on one day, in units."""
 
     most: float
+    """The largest shipment that the node may be sent. It is 0 on a day when the node cannot order."""
     capacity: float
+    """The most that the node may ship to all its children together."""
 
 
 class Losses(NamedTuple):
-    """What it takes to expect lost sales."""
+    """The tables from which kernels forecast lost sales."""
 
     demand: Array
-    """Its mean, by [period, node]."""
+    """The mean demand in units, by [period, node]."""
     outcomes: Lookup
-    """By stock. Entry 2j is the mean of what node j loses in a period, and 2j + 1 the variance of what is left."""
+    """Curves of the stock on hand. Entry 2j is node j's expected lost sales in one period, and entry 2j + 1 is the
+    variance of the stock that is left."""
     cyclic: bool
+    """Whether the periods repeat from the first row. Otherwise the last row holds for all later periods."""
 
 
 class PriceTiers(NamedTuple):
-    """At the root."""
+    """The purchase prices at the root."""
 
     breaks: Array
+    """One row per price break: a quantity in units, and the unit cost for orders of that quantity or more."""
     by_period: Array
-    """Rows of the stated unit cost, and the lowest, which the root's curve includes."""
+    """One row per period: the unit cost without a break, and the lowest unit cost, which the root's curve includes."""
 
 
 class RuleTables(NamedTuple):
+    """The ordering rules and the assembly structure of a whole network."""
+
     nodes: Array
-    """A `NodeRule` for each."""
+    """A `NodeRule` for each node."""
     limits: Array
-    """`DayLimits` by [day, node]. They start again after their last row."""
+    """`DayLimits` by [day, node]. The rows repeat after the last one."""
     product: int
-    """The node that the parts, which come before it, are assembled into. Without parts it is the root."""
+    """The number of the finished product. All lower numbers are components. Without an assembly it is the root."""
 
 
 class Features(NamedTuple):
+    """All the kernel tables that a network or a policy needs beyond the Clark–Scarf model."""
+
     rules: RuleTables
     prices: PriceTiers
     losses: Losses
     offers: TransferTierTables
     table: PolicyTable
+    """The optimal shipments by state. The table has no axes if the plan has none."""
     adjusts: bool
     """Whether the plan has `Adjustments`."""
 
 
 @kernel
 def rules_of(features: Features | None) -> RuleTables | None:
+    """Return the `RuleTables` of `features`, or None for a plain network."""
     return None if features is None else features.rules
 
 
 @kernel
 def limits_on(limits: Array, day: int, j: int) -> DayLimits:
+    """Return node `j`'s `DayLimits` on `day`, from a table by [day, node] whose rows repeat."""
     return limits[day % len(limits), j]  # type: ignore[no-any-return]
 
 
 def needs_features(arrays: NetworkArrays, ruled: bool) -> bool:
+    """Return whether kernels need `Features` for this network.
+
+    They do with an assembly, lost sales, random lead times or transfers, or if `ruled` says that ordering rules apply.
+    """
     return bool(
         ruled or arrays.supply.product or any(arrays.shortage.loses) or arrays.random_lead_times or arrays.transfers
     )
@@ -119,7 +139,11 @@ def features_of(
     ordering: OrderingRules,
     penalty_at: Callable[[int], Curves],
 ) -> Features:
-    """`flows` is needed only with lost sales or transfers, and `penalty_at` a supplier only if that gives."""
+    """Build the `Features` of a policy under the ordering rules `ordering`.
+
+    `flows` is needed only with lost sales or transfers. `penalty_at(j)` returns supplier j's induced penalty, and is
+    called only for suppliers that may transfer stock to their siblings.
+    """
     price = arrays.unit_cost[:, ROOT]
     lowest = np.minimum(price, ordering.breaks[:, 1].min(initial=np.inf))
     prices = PriceTiers(ordering.breaks, np.column_stack([price, lowest]))
@@ -129,13 +153,17 @@ def features_of(
 
 
 def with_policy(features: Features, policy: Policy) -> Features:
-    """For another policy under the same rules, which no caller has overridden."""
+    """Return a copy of `features` for another policy of the same network.
+
+    The ordering rules must be the network's own, without a caller's overrides.
+    """
     rules = features.rules._replace(nodes=features.rules.nodes.copy())
     _set_policy(rules.nodes, policy)
     return features._replace(rules=rules, table=policy.order_table or NO_TABLE, adjusts=policy.adjustments is not None)
 
 
 def rule_tables(arrays: NetworkArrays, policy: Policy, ordering: OrderingRules) -> RuleTables:
+    """Build the `RuleTables` from the ordering rules, the network's assembly and the policy's adjustments."""
     supply = arrays.supply
     nodes = NodeRule.table(
         arrays.size,
@@ -159,6 +187,7 @@ def rule_tables(arrays: NetworkArrays, policy: Policy, ordering: OrderingRules) 
 
 
 def _set_policy(nodes: Array, policy: Policy) -> None:
+    """Write the policy's adjustments, `is_planned` and `reads_curve` into a table of `NodeRule`s, in place."""
     for field, column in policy.adjustments_or_neutral._asdict().items():
         nodes[field] = column
     nodes["is_planned"] = policy.knows_rules
@@ -166,6 +195,7 @@ def _set_policy(nodes: Array, policy: Policy) -> None:
 
 
 def _losses(arrays: NetworkArrays, flows: Flows | None) -> Losses:
+    """Build the tables for forecasting lost sales. They hold zeros and no curves if no node loses sales."""
     mean = np.zeros((arrays.periods, arrays.size))
     curves: list[Curves | None] = [None] * (2 * arrays.size)
     if flows is not None and any(arrays.shortage.loses):
@@ -177,6 +207,7 @@ def _losses(arrays: NetworkArrays, flows: Flows | None) -> Losses:
 
 
 def _outcomes(demand: MassFunctions) -> list[Curves]:
+    """Return two curves of the stock on hand: one period's expected lost sales, and the variance of the stock left."""
     cells = np.arange(-1.0, demand.width + 1) * demand.step
     weights = np.pad(demand.weights, ((0, 0), (1, 1)))
     chance, first, second = ((weights * cells**power).cumsum(axis=1) for power in range(3))

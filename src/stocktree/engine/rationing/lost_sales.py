@@ -1,7 +1,7 @@
-"""How a store with lost sales reads its pipeline.
+"""Adjusting the inventory position of a store that loses sales.
 
-What it expects to lose before today's order arrives needs no cover, so that is added to its position (compare
-van Jaarsveld and Arts, 2024). Levels, rules and rationing then work on that position as on any other.
+Sales that will be lost before today's order arrives use no stock, so their expectation is added to the position
+(compare van Jaarsveld and Arts, 2024). Levels, ordering rules and rationing then use that position like any other.
 """
 
 import numpy as np
@@ -15,11 +15,13 @@ from stocktree.engine.rationing.stock import NodeStock, Stock, slot_due
 
 @kernel
 def correction_for_losses(levels: Levels, rule: NodeRule, node: NodeStock, demand: float) -> float:
-    """What a node adds to its position, so that it asks for what its `Adjustments` say.
+    """Return the units to add to a node's position, so that ordering up to its level follows its `Adjustments`.
 
-    `demand` is the mean of the period in which today's order arrives.
+    `node.lost` must hold the expected lost sales, and `demand` is the mean demand of the period in which today's order
+    arrives. The order aimed at is `demand` plus `response` times the shortfall beyond `demand`, plus `offset`, and at
+    most `demand` + `cap`. A node that orders in lots, or has no finite level, gets just `lost` - `offset`.
     """
-    if abs(levels.level) == np.inf or levels.reorder < levels.level - 1:  # a lot is not to be smoothed
+    if abs(levels.level) == np.inf or levels.reorder < levels.level - 1:  # Orders in lots are not smoothed.
         return node.lost - rule.offset
     below_level = levels.level - node.position + node.stranded
     lacking = below_level - node.lost
@@ -29,15 +31,20 @@ def correction_for_losses(levels: Levels, rule: NodeRule, node: NodeStock, deman
 
 @kernel
 def row_within(t: int, rows: int, cyclic: bool) -> int:
+    """Return the row for period `t` in a table of `rows` rows, which repeats if `cyclic` or else keeps its last row."""
     return t % rows if cyclic else min(t, rows - 1)
 
 
 @kernel
 def expected_loss(losses: Losses, stock: Stock, j: int, t: int) -> float:
-    """Until today's order arrives. Each period's stock is carried on as two points with its mean and variance."""
+    """Return the units of sales that store `j` expects to lose from period `t` until today's order arrives.
+
+    The stock is projected period by period through the pipeline. Its distribution is approximated by two points that
+    match its mean and variance.
+    """
     node = stock.nodes[j]
     low = high = node.on_hand
-    chance, total = 1.0, 0.0  # the chance is that of `high`
+    chance, total = 1.0, 0.0  # `chance` is the probability that the stock is `high`.
     for wait in range(1, node.lead_time + 1):
         row = row_within(t + wait - 1, len(losses.demand), losses.cyclic)
         lost = lost_high = value_at(losses.outcomes, 2 * j, row, high)

@@ -1,7 +1,7 @@
 """Marginal allocation: the exact solution of Equations 32 and 33 without side constraints.
 
-Each claim's curve is a row of segments with rising slopes, the first and last of them endless. The
-search is for the one slope at which the stock runs out, so its time does not depend on quantities.
+Each request's cost curve is a sequence of segments with rising slopes, of which the first and the last are unbounded.
+The search looks for the slope at which the stock runs out, so its running time does not depend on the quantities.
 """
 
 import numpy as np
@@ -12,16 +12,20 @@ from stocktree.engine.rationing.allocation_requests import AllocationRequest, se
 
 _GOLDEN = 0.6180339887498949
 _GUESSES = 10
-"""Rounds in which the pivot is interpolated. Interpolation alone could creep up on the answer."""
+"""The number of rounds in which the pivot is interpolated. Interpolation alone could converge very slowly."""
 _FEW = 64
-"""Up to this many units short, among this many claims, going unit by unit is quicker than the search."""
+"""With at most this many units short and this many requests, going unit by unit is quicker than the search."""
 
 
 @kernel
 def allocate_marginally(
     values: Array, requests: Array, count: int, available: float, wanted: float, tie: float
 ) -> None:
-    """Set `shipped` of the first `count` claims, which want more in total than is available."""
+    """Share `available` units among the first `count` requests at the least total cost, and set their `shipped`.
+
+    On entry each request has its curve loaded and `shipped` equal to its `wanted`. The argument `wanted` is the sum of
+    those, and exceeds `available`. Slopes within `tie` of each other count as equal.
+    """
     if available == 0:
         for i in range(count):
             requests[i].shipped = 0.0
@@ -34,7 +38,10 @@ def allocate_marginally(
 
 @kernel
 def _take_back(values: Array, requests: Array, count: int, short: int, tie: float) -> None:
-    """From claims met in full, take back the least useful unit, `short` times. Tied claims take turns."""
+    """Reduce the requests' `shipped`, which starts at `wanted`, by taking back the least useful unit `short` times.
+
+    Requests with equal slopes take turns. `taken_back` and `rank` are working space.
+    """
     per_tie = 1 / tie
     for i in range(count):
         requests[i].taken_back = 0
@@ -52,7 +59,11 @@ def _take_back(values: Array, requests: Array, count: int, short: int, tie: floa
 
 @kernel
 def _rank_last_unit(values: Array, request: AllocationRequest, i: int, per_tie: float) -> int:
-    """One integer that orders claims by the slope of their last unit, then by units taken back, then by number."""
+    """Return a sort key for the last unit that request `i` still has. The highest key is taken back first.
+
+    The key orders requests by that unit's slope in multiples of the tie tolerance, then by fewest units taken back,
+    then by `i`, which is the key modulo `_FEW`. A request with nothing left gets a very low key.
+    """
     rank = -(2**62)
     if request.taken_back < request.wanted:
         slope = slope_of(
@@ -65,7 +76,12 @@ def _rank_last_unit(values: Array, request: AllocationRequest, i: int, per_tie: 
 
 @kernel
 def _search(values: Array, requests: Array, count: int, available: float, wanted: float, tie: float) -> None:
-    """As in quickselect: one segment's slope is the pivot, and tells on which side of it the stock runs out."""
+    """Set `shipped` of the first `count` requests by searching for the slope at which `available` runs out.
+
+    As in quickselect, each round takes one segment's slope as the pivot. It totals the positions that filling all
+    cheaper segments would reach, and discards the segments on the wrong side. The arguments are those of
+    `allocate_marginally`.
+    """
     goal, floor, in_doubt = available, 0.0, 0
     for i in range(count):
         request = requests[i]
@@ -80,14 +96,14 @@ def _search(values: Array, requests: Array, count: int, available: float, wanted
 
     draw, rounds, ceiling = 0.5, 0, goal + wanted - available
     while floor < goal and in_doubt > 0:
-        # Pivots follow the golden ratio through the segments in doubt, which no order of children defeats.
+        # Pivots step through the undecided segments by the golden ratio, so no order of the children is a bad case.
         pick, owner = min(int(draw * in_doubt), in_doubt - 1), 0
         draw += _GOLDEN if draw < 1 - _GOLDEN else _GOLDEN - 1
         while pick >= requests[owner].past_open - requests[owner].first_open:
             pick -= requests[owner].past_open - requests[owner].first_open
             owner += 1
         rounds += 1
-        if rounds <= _GUESSES:  # the owner probably ends about as far through its doubt as all do together
+        if rounds <= _GUESSES:  # This request probably ends as far through its open range as the total does.
             own_doubt = requests[owner].past_open - requests[owner].first_open
             pick = min(int((goal - floor) / (ceiling - floor) * own_doubt), own_doubt - 1)
         pick += requests[owner].first_open
@@ -102,7 +118,7 @@ def _search(values: Array, requests: Array, count: int, available: float, wanted
                 past += 1
                 if past < last and slope_of(values, request, past) <= pivot + tie:
                     past = _first_reaching(values, request, past + 1, last, pivot + tie)
-            if i == owner:  # whatever the rounding, the pivot leaves the doubt
+            if i == owner:  # The pivot's segment is always decided, whatever the rounding, so the search ends.
                 first, past = min(first, pick), max(past, pick + 1)
             request.first_tied, request.past_tied = first, past
             without_ties += _position_after(request, first)
@@ -127,6 +143,7 @@ def _search(values: Array, requests: Array, count: int, available: float, wanted
 
 @kernel
 def _position_after(request: AllocationRequest, segments: int) -> float:
+    """Return the request's position once its first `segments` segments are filled, clipped to [`low`, `high`]."""
     if segments == 0:
         return request.low
     if segments > request.knots:
@@ -136,9 +153,9 @@ def _position_after(request: AllocationRequest, segments: int) -> float:
 
 @kernel
 def _first_reaching(values: Array, request: AllocationRequest, first: int, last: int, slope: float) -> int:
-    """The first segment from `first` to `last` whose slope is at least `slope`, or else `last`."""
+    """Return the first segment from `first` to `last` - 1 whose slope is at least `slope`, or else `last`."""
     rise = (slope - request.tilt) * request.step
-    while first < last:  # by quarters, since three looks at once take little longer than one
+    while first < last:  # The range is cut in quarters, since three reads at once take little longer than one.
         count, steeper = last - first, 0
         for quarter in range(1, 4):
             at = request.offset + first + (quarter * count >> 2)
@@ -149,7 +166,11 @@ def _first_reaching(values: Array, request: AllocationRequest, first: int, last:
 
 @kernel
 def _spread_ties(requests: Array, count: int, goal: float) -> None:
-    """Raise the claims' `low` to the goal, so that tied claims end equally far from the top of their tie."""
+    """Share the last units among tied segments, and leave each request's final position in its `low`.
+
+    The positions add up to `goal`. Tied requests end equally far from the top of their tied segments, as far as their
+    bounds allow, and odd units go to the earliest rows. `high` and `top_of_tie` are overwritten.
+    """
     fits, overflows = np.inf, -np.inf
     for i in range(count):
         request = requests[i]

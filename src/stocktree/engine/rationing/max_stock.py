@@ -1,4 +1,7 @@
-"""The last word of a store's `max_stock`. A plan's levels keep to it, but a caller's packs could round past it."""
+"""Cutting shipments that would take a store above its `max_stock`.
+
+A plan's levels respect that limit, but rounding to a caller's pack sizes could exceed it.
+"""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -14,7 +17,10 @@ from stocktree.model.units import to_quantity, whole_units
 def cut_to_fit(
     arrays: NetworkArrays, rules: OrderingRules, positions: Mapping[int, float], shipments: Mapping[str, float]
 ) -> dict[str, float]:
-    """In place of each shipment that would not fit, the largest that does. `positions` count in units."""
+    """Return, by store name, the largest allowed shipment for each store whose shipment would exceed `max_stock`.
+
+    `positions` is by node number and in whole units. `shipments` and the result are in the user's quantities.
+    """
     fitting = {}
     for j in arrays.limited_stores:
         node = arrays.nodes[j]
@@ -27,12 +33,17 @@ def cut_to_fit(
 
 
 def with_cuts(rationing: Rationing, cuts: Mapping[str, float]) -> Rationing:
+    """Return the rationing with some children's shipments and requests lowered to the quantities in `cuts`.
+
+    The supplier keeps what is not shipped. A transfer is reduced only if it alone exceeds the lowered shipment. A
+    rationing that is changed is marked as not optimal.
+    """
     own = {name: sent for name, sent in cuts.items() if name in rationing.shipments}
     if not own:
         return rationing
     kept = rationing.kept + sum(rationing.shipments[name] - sent for name, sent in own.items())
     room, moves = dict(own), []
-    for move in rationing.transfers:  # the supplier's part gives way first
+    for move in rationing.transfers:  # The supplier's part of a shipment is cut before any transfer.
         fitting = min(move.quantity, room.get(move.receiver, np.inf))
         room[move.receiver] = round(room.get(move.receiver, np.inf) - fitting, 9)
         kept -= move.quantity - fitting

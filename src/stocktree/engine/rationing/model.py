@@ -1,6 +1,7 @@
-"""Equations 32 and 33 as a Pyomo model. `models/rationing.md` gives its algebra.
+"""Equations 32 and 33 as a Pyomo model. `models/rationing.md` gives the algebra.
 
-A convex curve enters as its segments. Their slopes rise, so the solver fills them in order by itself.
+Each segment of a convex cost curve is a variable. The slopes rise, so the solver fills the segments in order without
+further constraints.
 """
 
 from collections.abc import Mapping
@@ -24,12 +25,16 @@ from stocktree.policy.plan.solution import Solution
 _STEEPEST = 1e4
 """The steepest slope of a scaled objective. HiGHS tells slopes apart down to 1e-7."""
 _NUDGE = 1e-10
-"""Where a curve is flat, this share of the steepest slope leads the solver to the level."""
+"""A slope of this share of the steepest is added towards the level, so that the solver ends there on a flat curve."""
 NO_TRANSFER_TIERS = AllocationRequest.table(0)
 
 
 class _Pieces(NamedTuple):
-    """A curve in real quantities. It has `value` at `origin`; `slopes` has one more entry, for the left."""
+    """A convex piecewise-linear cost curve in the user's quantities, which has `value` at the position `origin`.
+
+    `widths` has an entry for each segment above `origin`, and None for the unbounded last one. `slopes` and
+    `below_level` have one more entry at the front, for the segment below `origin`.
+    """
 
     origin: float
     value: float
@@ -52,24 +57,25 @@ def rationing_model(
     whole_units: bool = True,
     in_transit: GoodsInTransit = None,
 ) -> Any:
-    """One rationing as a Pyomo model, to extend and solve with any Pyomo solver.
+    """Return one supplier's rationing problem as a Pyomo model, to extend and solve with any Pyomo solver.
 
     Args:
-        plan: Gives the cost curves.
-        node: The supplier.
-        available: Its stock on hand.
-        positions: Each child's echelon position.
-        period: Counted from 1, or any date in it if the network has a start.
+        plan: The plan whose cost curves form the objective.
+        node: The supplier's name.
+        available: The supplier's stock on hand.
+        positions: Each child's echelon inventory position, by name.
+        period: The period's number, counted from 1, or any date in the period if the network has a start date.
         pack_size: A shipment is a multiple of this. Each limit is one number for all, or a mapping by node.
         min_shipment: A shipment is 0, or at least this.
         max_shipment: A shipment is at most this.
         capacity: The most that all shipments may add up to.
         whole_units: If false, and there are no limits, the model is an LP.
-        in_transit: How much of a position arrives in each coming period, for stores that lose sales or give stock.
+        in_transit: By child, how much of its position arrives in each coming period. It matters for stores that lose
+            sales or may transfer stock.
 
     Returns:
         A `ConcreteModel`. `ship[child]` is a shipment, and `objective` the expected cost. `given[child]` is what a
-        store with a `transfer_cost` gives to its siblings, whose shipments include it.
+        store with a `transfer_cost` sends to its siblings. Their shipments include that stock.
 
     Raises:
         InputError: If a child is missing, or the limits contradict each other.
@@ -100,9 +106,10 @@ def rationing_model(
 
 
 def build(solution: Solution, j: int, row: int, *, integer: bool, scaled: bool) -> Any:
-    """The model of supplier j, in which the state and the limits are mutable parameters.
+    """Return the Pyomo model of supplier `j` in period `row`, with mutable parameters that `set_state` fills.
 
-    A `scaled` one has the same best shipments, but its objective is no cost.
+    `integer` adds packs, shipment limits, setup costs and capacity. `scaled` rescales the objective for the solver's
+    tolerances: the best shipments stay the same, but the objective is not a cost.
     """
     arrays, policy, unit = solution.arrays, solution.policy, solution.arrays.unit
     supplier = arrays.names[j]
@@ -135,7 +142,11 @@ def build(solution: Solution, j: int, row: int, *, integer: bool, scaled: bool) 
 
 
 def set_state(model: Any, solution: Solution, state: SupplierState, requests: Array | None, offers: Array) -> None:
-    """Without `requests`, only the rules and the stock limit a shipment."""
+    """Write the stock, positions, limits and transfer tiers into the parameters of a model from `build`.
+
+    `requests` caps each child's shipment at its `wanted`, and gives its `pull`. If it is None, only the ordering rules
+    and the stock limit a shipment. `offers` holds the transfer tiers.
+    """
     arrays, unit, j = solution.arrays, solution.arrays.unit, state.supplier
     names, available = arrays.child_names(j), max(state.stock, 0.0)
 
@@ -164,14 +175,21 @@ def set_state(model: Any, solution: Solution, state: SupplierState, requests: Ar
 
 
 def offer_keys(model: Any, offers: Array) -> list[tuple[str, int]]:
-    """Each offer's giver and tier. A giver's offers follow each other."""
+    """Return the model's index, (child's name, tier number), for each transfer tier in `offers`.
+
+    The tiers must be sorted by their `owner`.
+    """
     owners = offers["owner"]
     tiers = np.arange(len(owners)) - np.searchsorted(owners, owners)
     return [(model.children.at(owner + 1), tier) for owner, tier in zip(owners.tolist(), tiers.tolist(), strict=True)]
 
 
 def _add_offers(model: Any, senders: list[str]) -> None:
-    """They turn the rule y ≥ u into a price."""
+    """Add the variables and constraints by which the children in `senders` transfer stock at tiered prices.
+
+    They relax the rule y ≥ u, that a child's position cannot fall, into a price. The expression `from_supplier`, which
+    is the shipments less the transfers, is added even if there are no senders.
+    """
     model.senders = pyo.Set(initialize=senders)
     model.offers = pyo.Set(dimen=2, initialize=[(k, tier) for k in senders for tier in range(TIERS)])
     model.offered = pyo.Param(model.offers, mutable=True, initialize=0.0)
@@ -185,9 +203,10 @@ def _add_offers(model: Any, senders: list[str]) -> None:
 
 
 def _pieces(curve: Curves, shift: float, level: float, unit: float) -> _Pieces:
+    """Return the segments of one period's cost curve, moved right by `shift`, in the user's quantities."""
     size = max(int(curve.breakpoints.size[0]), 1)
     knots, slopes = curve.breakpoints.positions()[0, :size], curve.slopes()[0, :size]
-    # Neighbouring segments with the same slope are one, unless the level lies between them.
+    # Neighbouring segments with the same slope are merged, unless the level lies between them.
     corner = (np.diff(slopes, prepend=-np.inf) > 0) | (knots + shift == level)
     knots, slopes = knots[corner], slopes[corner]
     return _Pieces(
@@ -200,14 +219,20 @@ def _pieces(curve: Curves, shift: float, level: float, unit: float) -> _Pieces:
 
 
 def _until_rising(curve: _Pieces) -> _Pieces:
-    """Without rules no shipment goes where the curve rises, so the segments there only slow the solver."""
+    """Return the curve without its segments of positive slope. The last segment that is kept becomes unbounded.
+
+    Without ordering rules no shipment reaches the rising part, so those segments would only slow the solver.
+    """
     kept = next((i for i, slope in enumerate(curve.slopes) if slope > 0 and i), len(curve.widths))
     widths = [*curve.widths[: kept - 1], None]
     return curve._replace(slopes=curve.slopes[: kept + 1], widths=widths, below_level=curve.below_level[: kept + 1])
 
 
 def _add_curves(model: Any, pieces: dict[str, _Pieces], supplier: str) -> None:
-    """A claim's position after shipping is its curve's origin, less a deficit, plus the segments filled."""
+    """Add the segment variables, and the constraint that ties them to each request's position after shipping.
+
+    That position equals the curve's origin, less a deficit, plus the segments that are filled.
+    """
     model.segments = pyo.Set(
         dimen=2, initialize=[(k, i) for k, curve in pieces.items() for i in range(len(curve.widths))]
     )
@@ -224,7 +249,11 @@ def _add_curves(model: Any, pieces: dict[str, _Pieces], supplier: str) -> None:
 
 
 def _add_objective(model: Any, pieces: dict[str, _Pieces], supplier: str, scaled: bool) -> None:
-    """Equation 33."""
+    """Add the objective of Equation 33: the curves' costs plus transfer prices and setup costs, less `pull`.
+
+    If `scaled`, the constant is dropped, the slopes are rescaled, and ties are broken towards the levels and against
+    transfers.
+    """
     steepest = max(abs(curve.slopes[0]) for curve in pieces.values()) or 1.0
     scale, nudge = (_STEEPEST / steepest, _NUDGE * _STEEPEST) if scaled else (1.0, 0.0)
     terms: list[Any] = [] if scaled else [sum(curve.value for curve in pieces.values())]
@@ -244,7 +273,11 @@ def _add_objective(model: Any, pieces: dict[str, _Pieces], supplier: str, scaled
 
 
 def _add_side_constraints(model: Any, setups: dict[str, float]) -> None:
-    """A shipment is whole packs, and either nothing or between its limits; all together fit the capacity."""
+    """Add the integer constraints, with `setups` as each child's setup cost.
+
+    A shipment is whole packs, and is either 0 or between its limits. The supplier's total fits its capacity, and no
+    child both sends and receives stock.
+    """
     children = model.children
     model.pack_size = pyo.Param(children, mutable=True, initialize=1.0)
     model.min_shipment = pyo.Param(children, mutable=True, initialize=0.0)

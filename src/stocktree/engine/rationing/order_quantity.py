@@ -1,4 +1,4 @@
-"""What a node asks for under its ordering rule."""
+"""The quantity that a node asks for under its ordering rule."""
 
 import numpy as np
 
@@ -12,13 +12,16 @@ from stocktree.model.supply import ROOT
 
 @kernel
 def plain_request(levels: Levels, position: float) -> float:
-    """What the node lacks of its level, if it is due to order."""
+    """Return the units that raise `position` to the order-up-to level, or 0 if it is above the reorder point."""
     return order_size(position, levels.reorder, levels.aim)
 
 
 @kernel
 def lacking_of(levels: Levels, rule: NodeRule, position: float) -> float:
-    """The same in the node's own units. A part's levels count products."""
+    """Return the units that a node needs to reach its order-up-to level, or 0 if it is above its reorder point.
+
+    A component's levels are stated in finished products, so they are scaled by the units used in each product.
+    """
     return order_size(position, (levels.reorder + 1) * rule.per_product - 1, levels.aim * rule.per_product)
 
 
@@ -26,7 +29,12 @@ def lacking_of(levels: Levels, rule: NodeRule, position: float) -> float:
 def ruled_request(
     levels: Levels, rule: NodeRule, most: float, curves: Lookup, j: int, t: int, position: float
 ) -> float:
-    """An allowed shipment to node j, or inf for "all". `most` is today's limit."""
+    """Return the units that node `j` asks for at `position`, rounded to its packs, minimum and today's limit `most`.
+
+    The result is inf for the level "all" without a limit. A component rounds up, unless it orders in lots. A node whose
+    plan allows for the rule rounds down, but not below the minimum. Otherwise a lot is rounded to the nearest allowed
+    size, and a base-stock node takes the cheapest of nothing, rounding down and rounding up.
+    """
     lacking = lacking_of(levels, rule, position)
     lower = min(rounded_down(lacking, rule.pack, rule.least), most)
     upper = float(min(max(np.ceil(lacking / rule.pack) * rule.pack, rule.least), most))
@@ -35,11 +43,11 @@ def ruled_request(
         request = lacking
     elif most == 0 or lacking == np.inf:
         request = most
-    elif rule.is_part:  # a part that falls short holds everything up
+    elif rule.is_part:  # A component that falls short holds up the whole assembly.
         request = lower if in_lots and lower else upper
     elif rule.is_planned:
         request = max(lower, rule.least)
-    elif in_lots:  # the reorder point has decided that an order is due
+    elif in_lots:  # The reorder point has already decided that an order is due.
         request = lower if lower and lacking - lower <= upper - lacking else upper
     else:
         request, lowest = 0.0, _cost_at(levels, curves, j, t, position)
@@ -53,6 +61,7 @@ def ruled_request(
 
 @kernel
 def _cost_at(levels: Levels, curves: Lookup, j: int, t: int, position: float) -> float:
+    """Return node `j`'s expected cost at `position` in period `t`, on its shifted curve with the reservation price."""
     return value_at(curves, j, t, position - levels.shift) + levels.reservation_price * position
 
 
@@ -60,7 +69,11 @@ def _cost_at(levels: Levels, curves: Lookup, j: int, t: int, position: float) ->
 def cheapest_order(
     levels: Levels, rule: NodeRule, most: float, curves: Lookup, prices: PriceTiers, t: int, position: float
 ) -> float:
-    """At the root. Each price's range of orders is tried from its ends, and at every point of the curve between."""
+    """Return the root's order of least expected cost, in units, given its price breaks, packs and setup cost.
+
+    The order is 0, or lies between the minimum and today's limit `most`. Each price tier is tried at its ends, and at
+    every grid point of the cost curve between them.
+    """
     curve, pack, breaks = curves.curves[t, ROOT], rule.pack, prices.breaks
     row = min(t, len(prices.by_period) - 1)
     first_knot = curve.origin + levels.shift - position

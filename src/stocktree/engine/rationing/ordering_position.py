@@ -1,4 +1,4 @@
-"""The position that a node orders by: its echelon position, less what is stranded below it, plus its adjustments."""
+"""The position by which a node orders: its echelon position, less the stock stranded below it, plus its adjustments."""
 
 import numpy as np
 
@@ -13,12 +13,20 @@ from stocktree.engine.rationing.stock import Stock
 from stocktree.model.supply import OUTSIDE, ROOT
 
 _MOST_OVERRATED = 0.25
-"""Of a period's demand. A weight above 1 is tuned on small losses, and would leave an empty store ordering nothing."""
+"""The most by which weighted lost sales may exceed the expected ones, as a share of one period's demand.
+
+A weight above 1 is tuned on small losses, and without this limit an empty store would order nothing.
+"""
 
 
 @kernel
 def leave_out_surpluses(levels: Array, nodes: Array, t: int) -> None:
-    """Set each node's `surplus` and `stranded`, and take the second off its position by `correction`."""
+    """Find the stock that cannot serve a sibling, so that suppliers leave it out of their echelon positions.
+
+    A node's position above its `ceiling` plus `allowance` is a surplus, which is stranded for every supplier above it.
+    `levels` holds `Levels` by [period, node]. This sets `surplus` and `stranded` of every `NodeStock` in `nodes`, and
+    resets `correction` to minus `stranded`.
+    """
     for j in range(len(nodes)):
         nodes[j].surplus, nodes[j].stranded = 0.0, 0.0
     family, room = OUTSIDE, 0.0
@@ -27,7 +35,7 @@ def leave_out_surpluses(levels: Array, nodes: Array, t: int) -> None:
         node.correction = -node.stranded
         excess, share, k = node.position - node.stranded - levels[t, j].ceiling, 1.0, j
         free = min(excess - levels[t, j].allowance - levels[t, j].worth_keeping, node.on_hand)
-        if free > 0:  # it will be given away, so it is cover as far as the siblings have room for it
+        if free > 0:  # This stock will be transferred, so it counts as far as the siblings have room for it.
             if family != node.supplier:
                 family, room = node.supplier, _room_below(levels, nodes, t, node.supplier)
             excess, room = excess - min(free, room), room - min(free, room)
@@ -42,7 +50,7 @@ def leave_out_surpluses(levels: Array, nodes: Array, t: int) -> None:
 
 @kernel
 def _room_below(levels: Array, nodes: Array, t: int, j: int) -> float:
-    """What supplier j's children lack of all that it would count as cover."""
+    """Return how many more units supplier `j`'s children could hold in total before any has a surplus."""
     room = 0.0
     for k in range(j + 1, len(nodes)):
         if nodes[k].supplier == j:
@@ -54,7 +62,11 @@ def _room_below(levels: Array, nodes: Array, t: int, j: int) -> float:
 def adjust_positions(
     policy: PolicyArrays, curves: Lookup, rules: RuleTables, losses: Losses, stock: Stock, t: int, day: int
 ) -> None:
-    """Apply the plan's `Adjustments` to each node's `correction`, from the stores up."""
+    """Set every node's `correction`, the whole units added to its position, by the plan's `Adjustments`.
+
+    Nodes are handled from the stores up, and `stranded` must already be set. Each node's `lost` is set in place to the
+    weighted lost sales that its echelon expects.
+    """
     nodes = stock.nodes
     for j in range(len(nodes)):
         nodes[j].lost = 0.0
@@ -83,7 +95,11 @@ def adjust_positions(
 def _correction_for_requests(
     policy: PolicyArrays, curves: Lookup, rules: RuleTables, nodes: Array, j: int, t: int, day: int
 ) -> float:
-    """What supplier j's children lack of their levels, less what they will draw. That leaves out any surplus too."""
+    """Return the correction that makes supplier `j` order for its children's requests, not their shortfalls.
+
+    It is the children's total shortfall from their levels, less what their ordering rules will draw within the
+    supplier's capacity. A child's surplus is a negative shortfall, so surpluses are left out of the position too.
+    """
     branch, arrival = policy.branches[j], day + nodes[j].lead_time
     lacking = drawn = 0.0
     for k in range(branch.first_child, branch.first_child + branch.child_count):

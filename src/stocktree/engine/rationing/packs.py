@@ -1,7 +1,8 @@
-"""Equations 32 and 33 with packs, minimums and setup costs: a knapsack with a choice of shipments for each claim.
+"""Equations 32 and 33 with packs, minimums and setup costs, solved as a multiple-choice knapsack problem.
 
-A price on stock is found at which the claims' own best shipments about fit. Few claims have another shipment that
-is nearly as good at that price, and a dynamic program over those closes the gap. No step depends on the quantities.
+Lagrangian relaxation finds a shadow price of stock at which the requests' individually best shipments roughly fit. Few
+requests have another shipment that is nearly as good at that price, and a dynamic program over those closes the duality
+gap. No step's running time depends on the quantities.
 """
 
 import math
@@ -14,12 +15,16 @@ from stocktree.engine.rationing.allocation_requests import AllocationRequest, co
 from stocktree.model.ordering import rounded_down
 
 _REACH = 400
-"""The cells by which the dynamic program lets the total move either way."""
+"""The most grid cells by which the dynamic program lets the total shipment move in either direction."""
 
 
 @kernel
 def allocate_packs(values: Array, requests: Array, count: int, available: float, tie: float) -> bool:
-    """Set `shipped`, where the claims want more than is available. Gives whether that is proved the best."""
+    """Share `available` units in allowed shipment sizes at least cost, and return whether that is proved optimal.
+
+    The first `count` requests must have their curves, ordering rules and `wanted` set, and want more in total than is
+    available. Their `shipped` is set in place. `tie` is the tolerance for equal slopes.
+    """
     cell, widest = 0, 1.0
     for i in range(count):
         request = requests[i]
@@ -30,7 +35,7 @@ def allocate_packs(values: Array, requests: Array, count: int, available: float,
     price, spare, tied = _price_of_stock(values, requests, count, available), available, 0.0
     for i in range(count):
         spare, tied = spare - requests[i].under, tied + requests[i].over - requests[i].under
-    for i in range(count):  # tied claims share in proportion, and each leaves its rounding to the next
+    for i in range(count):  # Tied requests share in proportion, and each passes its rounding on to the next.
         request = requests[i]
         span = request.over - request.under
         share = min(np.floor(spare * span / tied + 1e-9), spare, span) if span else 0.0
@@ -53,13 +58,17 @@ def allocate_packs(values: Array, requests: Array, count: int, available: float,
     for i in range(count):
         available -= requests[i].shipped
     _top_up(values, requests, count, available)
-    # Some best answer lies within twice as many steps as the widest has cells.
+    # An optimum lies within 2w steps of at most w cells each, where w is the widest step, so that reach is enough.
     return bool(coarse == cell and (complete or reach < _REACH))
 
 
 @kernel
 def pull_towards(values: Array, request: AllocationRequest, desired: float, tie: float) -> None:
-    """Tilt the curve until nothing less than the request is as good. The reorder point knows more than the curve."""
+    """Tilt the request's curve so that shipping `desired` costs less than any smaller shipment.
+
+    This sets `pull` to the discount per unit that is needed, and subtracts it from `tilt`. The reorder point has
+    decided that an order is due, and it allows for ordering rules that the curve does not know.
+    """
     pull, full = 0.0, cost_of(values, request, desired)
     for less in (0.0, rounded_down(desired - request.pack, request.pack, request.least)):
         pull = max(pull, (full - cost_of(values, request, less)) / (desired - less))
@@ -69,7 +78,10 @@ def pull_towards(values: Array, request: AllocationRequest, desired: float, tie:
 
 @kernel
 def _best_nonzero(values: Array, request: AllocationRequest, low: float, high: float, price: float) -> float:
-    """The claim's best shipment from `low` to `high` at the price of stock, if it has to get one."""
+    """Return the request's cheapest nonzero shipment from `low` to `high`, if each unit is charged `price`.
+
+    The search is a bisection over whole packs, from at least the minimum shipment.
+    """
     pack = request.pack
     low = max(low, request.least)
     while low < high:
@@ -85,7 +97,11 @@ def _best_nonzero(values: Array, request: AllocationRequest, low: float, high: f
 
 @kernel
 def _price_of_stock(values: Array, requests: Array, count: int, available: float) -> float:
-    """Leaves `under` and `over` both best at that price. Each round takes the price at which they cost the same."""
+    """Return the shadow price per unit at which the requests' individually best shipments use up `available`.
+
+    Each request's `under` and `over` are set in place to shipments that are both best at that price. The sum of `under`
+    fits the stock, and the sum of `over` does not. Each round tries the price at which the two sets cost the same.
+    """
     price = 0.0
     for i in range(count):
         requests[i].under, requests[i].over = 0.0, requests[i].wanted
@@ -123,7 +139,10 @@ def _price_of_stock(values: Array, requests: Array, count: int, available: float
 
 @kernel
 def _top_up(values: Array, requests: Array, count: int, spare: float) -> float:
-    """Give what is left to the claim that gains most from it, and so on. Gives what is left then."""
+    """Give `spare` units greedily to the requests that gain most, and return the units that are still left.
+
+    `shipped` is raised in place, in whole packs and up to `wanted`.
+    """
     for _ in range(count):
         taker, best, most_gain = -1, 0.0, 0.0
         for i in range(count):
@@ -142,13 +161,17 @@ def _top_up(values: Array, requests: Array, count: int, spare: float) -> float:
 
 @kernel
 def _excess(values: Array, request: AllocationRequest, quantity: float, price: float) -> float:
-    """How much dearer a shipment is than the claim's best, at the price of stock."""
+    """Return how much more shipping `quantity` costs than the request's `best_cost`, with each unit charged `price`."""
     return max(cost_of(values, request, quantity) + price * quantity - request.best_cost, 0.0)
 
 
 @kernel
 def _find_alternative(values: Array, request: AllocationRequest, price: float) -> None:
-    """Set `trial` to the best shipment that is not 0, and `excess`."""
+    """Set the request's `trial` to its best nonzero shipment at the shadow price, and set its `excess`.
+
+    `excess` is the least amount by which a shipment other than `shipped` costs more than `best_cost`. It is inf if the
+    request has no other shipment.
+    """
     request.excess = np.inf
     if request.wanted:
         best = request.trial = request.under or _best_nonzero(values, request, 0.0, request.wanted, price)
@@ -170,14 +193,19 @@ def _exchange(
     cell: float,
     reach: int,
 ) -> bool:
-    """Claim by claim, the least change in cost for each change in the total. Gives whether none left its reach.
+    """Improve the requests' `shipped` in place by a dynamic program, and return whether its range of states sufficed.
 
-    State `reach` is no change. Claims take their turns by `excess`, until the next could no longer close the gap.
+    A state is the change in the total shipment, in steps of `cell` units, from -`reach` to `reach`. Index `reach` means
+    no change. Each stage adds one request and keeps the least change in cost for each state. Requests are taken in
+    order of `excess`, until the next could not improve on the best solution.
+
+    `price` is the shadow price of stock, `gap` the duality gap of the current shipments, `noise` the tolerance on
+    costs, and `spare` the stock that is not yet shipped.
     """
     for i in range(count):
         _find_alternative(values, requests[i], price)
-    costs = np.empty((2, 2 * reach + 1))  # by state, before and after a turn
-    choices = np.empty((count, 2 * reach + 1))  # the shipment by [turn, state]
+    costs = np.empty((2, 2 * reach + 1))  # The two rows hold each state's cost before and after a turn.
+    choices = np.empty((count, 2 * reach + 1))  # This holds the chosen shipment by [turn, state].
     low = high = best_state = reach
     best, best_turn, complete = 0.0, -1, True
     costs[0, reach], budget = 0.0, gap - price * spare
@@ -196,7 +224,7 @@ def _exchange(
             choices[turn, state] = now
         budget -= _excess(values, request, now, price)
         first, last = low, high
-        for direction in (0.0, -stride, stride):  # no shipment, and then outwards from the best one
+        for direction in (0.0, -stride, stride):  # Try no shipment, and then go outwards from the best one.
             quantity = request.trial + min(direction, 0.0) if direction else 0.0
             while direction == 0 or request.least <= quantity <= request.wanted:
                 if _excess(values, request, quantity, price) >= gap + best - noise:
@@ -205,7 +233,7 @@ def _exchange(
                 change = cost_of(values, request, quantity) - cost_of(values, request, now)
                 for state in range(first, last + 1):
                     target, cost = state + moved, costs[before, state] + change
-                    # No later claim can save more than its own excess, beyond the price of what it frees.
+                    # Prune: no later request can save more than its excess plus the price of the stock it frees.
                     if cost + price * ((target - reach) * cell - spare) - budget >= best - noise:
                         continue
                     if not 0 <= target <= 2 * reach:

@@ -1,4 +1,4 @@
-"""Echelon positions, from stock on hand and goods on their way."""
+"""Echelon inventory positions, computed from the stock on hand and the goods in transit."""
 
 import numpy as np
 
@@ -15,7 +15,10 @@ from stocktree.notices import warn
 
 
 def echelon_positions(arrays: NetworkArrays, stock: NodeArray, in_transit: GoodsInTransit) -> NodeArray:
-    """In units. Goods that are due after a shipment made today would arrive are no cover for today."""
+    """Return each node's echelon inventory position in units, from `stock` in units and a caller's `in_transit`.
+
+    Goods that are due later than a shipment made today would arrive do not count for their node, and cause a notice.
+    """
     if in_transit is not None and not hasattr(in_transit, "items"):
         raise InputError(f"in_transit is {in_transit!r:.60}. Give a mapping from node names to quantities.")
     in_time, late = {}, {}
@@ -39,7 +42,10 @@ def echelon_positions(arrays: NetworkArrays, stock: NodeArray, in_transit: Goods
 
 
 def _cover_upstream(arrays: NetworkArrays, position: NodeArray, node: int, orders: list[tuple[int, float]]) -> None:
-    """Late goods still count for a supplier whose own order could not get there sooner."""
+    """Add a node's late goods to the position of each supplier above it whose own order could not arrive sooner.
+
+    `orders` holds pairs of the periods until arrival and the quantity. `position` is changed in place.
+    """
     lead_time = arrays.lead_time[node]
     for j in [j for j in arrays.supply.path_up(node) if arrays.supply.product <= j < node]:
         lead_time += arrays.lead_time[j]
@@ -47,7 +53,11 @@ def _cover_upstream(arrays: NetworkArrays, position: NodeArray, node: int, order
 
 
 def stock_from(policy: CompiledPolicy, on_hand: NodeArray, position: NodeArray, in_transit: GoodsInTransit) -> Stock:
-    """For goods in transit that have been checked. A total without dates arrives next period."""
+    """Return a `Stock` with the given stock on hand and echelon positions, in units, and pipelines from `in_transit`.
+
+    `in_transit` must have been checked. A total without dates arrives in the next period, and goods that are due after
+    the lead time are dropped.
+    """
     arrays, stock = policy.arrays, policy.blank_stock()
     stock.nodes["on_hand"], stock.nodes["position"] = on_hand, position
     for name, due in () if in_transit is None else in_transit.items():
@@ -58,7 +68,11 @@ def stock_from(policy: CompiledPolicy, on_hand: NodeArray, position: NodeArray, 
 
 
 def stock_of_children(policy: CompiledPolicy, state: SupplierState, in_transit: GoodsInTransit) -> Stock:
-    """As far as their positions tell it: a store has on hand what is not in transit, and a supplier nothing."""
+    """Return the `Stock` that can be inferred from the positions of one supplier's children.
+
+    A store is taken to have on hand all of its position that is not in transit, and a child that is a supplier to have
+    nothing on hand. Unless `in_transit` lists the supplier itself, it is assumed to get ample stock next period.
+    """
     arrays, position = policy.arrays, np.zeros(policy.arrays.size)
     first = arrays.supply.children[state.supplier][0]
     position[first : first + len(state.positions)] = state.positions
@@ -66,12 +80,15 @@ def stock_of_children(policy: CompiledPolicy, state: SupplierState, in_transit: 
     is_store = policy.policy_arrays.branches["child_count"] == 0
     stock = stock_from(policy, np.maximum(held, 0.0) * is_store, position, in_transit)
     if arrays.lead_time[state.supplier] and (in_transit is None or arrays.names[state.supplier] not in in_transit):
-        stock.pipeline[stock.nodes["ring"][state.supplier]] = np.inf  # for all that is known, it has plenty tomorrow
+        stock.pipeline[stock.nodes["ring"][state.supplier]] = np.inf  # Assume ample stock tomorrow.
     return stock
 
 
 def as_policy_reads(policy: CompiledPolicy, state: SupplierState, in_transit: GoodsInTransit) -> SupplierState:
-    """With the positions of stores that lose sales corrected for their pipelines."""
+    """Return the state with each store's position adjusted for the sales that it expects to lose.
+
+    The state is returned unchanged if no node loses sales or the policy has no adjustments.
+    """
     arrays = policy.arrays
     if policy.solution.policy.adjustments is None or not any(arrays.shortage.loses):
         return state

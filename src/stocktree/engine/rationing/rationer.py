@@ -1,4 +1,4 @@
-"""What to ship today, from the stock that is really there."""
+"""The public `Rationer`, which decides today's shipments from the actual stock."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -51,15 +51,21 @@ else:
 _ByName = Mapping[str, Any]
 METHODS = ("auto", "pyomo", *RULES)
 _FLOOD = 3
-"""Times the position from which more stock hardly helps."""
+"""A node is oversupplied above this multiple of the position from which more stock hardly helps."""
 
 
 @runtime_checkable
 class PlanOfCatalogue(Protocol):
-    def _rationer(self, method: str, priority: object, time_limit: float | None) -> "CatalogueRationer": ...
+    """A catalogue's plan, recognised by its method because this layer cannot import the class."""
+
+    def _rationer(self, method: str, priority: object, time_limit: float | None) -> "CatalogueRationer":
+        """Return the object that decides shipments for all items of the catalogue."""
+        ...
 
 
 class _DecideKeywords(TypedDict, total=False):
+    """The keyword arguments of `Rationer.decide`, for its overloads."""
+
     pack_size: ByNode
     min_shipment: ByNode
     max_shipment: ByNode
@@ -68,20 +74,20 @@ class _DecideKeywords(TypedDict, total=False):
 
 
 class Rationer(Generic[AnyPlan]):
-    """Decides today's shipments by a plan, from the stock that is really there. Threads may share one.
+    """Decides today's shipments by following a plan from the actual stock. Threads may share one `Rationer`.
 
-    `decide` answers for the whole tree, and `ration` for one supplier. Both keep to the network's ordering rules,
-    and their arguments override those.
+    `decide` answers for the whole network, and `ration` for one supplier. Both follow the network's ordering rules,
+    unless their arguments override those rules.
 
     With a catalogue's plan there is only `decide(on_hand, in_transit, period)`. It takes the stock by item and then by
-    node, and gives a `CatalogueDecision`. The method "pyomo" then also proves the loads of the lanes, or betters them.
+    node, and returns a `CatalogueDecision`. The method "pyomo" then also optimises the loads of the lanes.
 
     Args:
-        plan: From `solve`, `decompose` or `Plan.load`.
+        plan: A plan from `solve`, `decompose` or `Plan.load`.
         method: "marginal" and "pyomo" both find the shipments of least expected cost. "auto" is "marginal", which
             is far quicker. "proportional" and "priority" are rules of thumb, which make no transfers.
         priority: The nodes that the method "priority" serves first.
-        time_limit: Seconds for each solve by Pyomo, with the building of its model.
+        time_limit: The most seconds for each solve by Pyomo, including the time to build the model.
 
     Raises:
         InputError: If the method or a node is unknown.
@@ -135,17 +141,18 @@ class Rationer(Generic[AnyPlan]):
         """Share one supplier's stock among its children.
 
         Args:
-            node: The supplier.
-            available: Its stock on hand, after this period's arrivals.
+            node: The supplier's name.
+            available: The supplier's stock on hand, after this period's arrivals.
             positions: Each child's echelon position: the stock at it, on its way to it and below it, less backorders.
-            period: Counted from 1, or any date in it if the network has a start.
+            period: The period's number, counted from 1, or any date in the period if the network has a start date.
             pack_size: A shipment is a multiple of this. Each limit is one number for all, or a mapping by node.
             min_shipment: A shipment is 0, or at least this.
             max_shipment: A shipment is at most this.
             capacity: The most that all shipments may add up to.
-            in_transit: How much of a position arrives in each coming period. It matters for a store that loses sales,
-                and for one with a `transfer_cost`, which can give only the rest. A supplier gives only in `decide`.
-            today: Another name for `period`, which elsewhere means a length.
+            in_transit: By child, how much of its position arrives in each coming period. It matters for a store that
+                loses sales, and for a store with a `transfer_cost`, which can transfer only its stock on hand.
+                A child that is itself a supplier transfers stock only in `decide`.
+            today: Another name for `period`, since elsewhere that word means the length of a period.
 
         Returns:
             The shipments, and what the shortage costs.
@@ -207,18 +214,18 @@ class Rationer(Generic[AnyPlan]):
         capacity: ByNode = None,
         today: When | None = None,
     ) -> "Decision | CatalogueDecision":
-        """Every node's shipment, from the root down.
+        """Decide the root's order and the shipment to every other node, from the root down.
 
         Args:
             on_hand: Every node's stock after this period's arrivals, negative for backorders.
-            in_transit: A total, or a list by period of arrival, for the nodes that have goods on the way. What
-                is due after the node's lead time is no cover for today, and is left out with a warning.
-            period: Counted from 1, or any date in it if the network has a start.
+            in_transit: A total, or a list by period of arrival, for the nodes that have goods on the way. Goods that
+                are due after the node's lead time are left out of its position, with a notice.
+            period: The period's number, counted from 1, or any date in the period if the network has a start date.
             pack_size: A shipment is a multiple of this. Each limit is one number for all, or a mapping by node.
             min_shipment: A shipment is 0, or at least this.
             max_shipment: A shipment is at most this.
             capacity: The most that a supplier ships in all: one number, or a mapping by supplier.
-            today: Another name for `period`, which elsewhere means a length.
+            today: Another name for `period`, since elsewhere that word means the length of a period.
 
         Returns:
             The root's order, and the shipment to every other node.
@@ -245,7 +252,7 @@ class Rationer(Generic[AnyPlan]):
         decided = compiled(order_at_top)(policy.policy_arrays, policy.curves, features, counted, row, row)
         nodes = counted.nodes
         read = position + nodes["correction"] * arrays.supply.per_product
-        if policy.is_plain:  # a limit of the caller's does not change what the plan asks for
+        if policy.is_plain:  # A caller's limit does not change what the plan asks for.
             nodes["requested"][ROOT] = plain_request(policy.policy_arrays.levels[row, ROOT], read[ROOT])
         shipments = dict(zip(arrays.names, to_quantity(nodes["shipped"][top], unit).tolist(), strict=False))
         asked = nodes["shipped" if decided else "requested"][top]
@@ -283,11 +290,15 @@ class Rationer(Generic[AnyPlan]):
         return with_reading(decision, Reading(rules, row, stock, position, nodes["lost"] - nodes["stranded"]))
 
     def _surpluses(self, surplus: Array) -> dict[str, float]:
+        """Return the nonzero surpluses by node name, converted from units to the user's quantities."""
         arrays = self._arrays
         return {arrays.names[j]: float(to_quantity(surplus[j], arrays.unit)) for j in np.flatnonzero(surplus).tolist()}
 
     def _warn_of_floods(self, row: int, position: Array, shipments: Mapping[str, float]) -> None:
-        """The paper's plans, and those of earlier releases, can have the level "all" beside a sibling."""
+        """Issue a notice if a node with siblings and the level "all" is left with far more stock than it can use.
+
+        Only Clark–Scarf plans from `decompose`, and plans saved by earlier releases, have that level beside a sibling.
+        """
         arrays, policy = self._arrays, self._solution.policy
         usable = policy.working_levels()[row]
         reached = position + np.array([shipments[name] for name in arrays.names]) / arrays.unit
@@ -298,7 +309,10 @@ class Rationer(Generic[AnyPlan]):
             )
 
     def _cut(self, row: int, position: Array) -> tuple[str, ...]:
-        """The nodes that would ask for more at their last level that the horizon's end leaves whole."""
+        """Return the names of the nodes that order less in period `row` because the horizon is about to end.
+
+        These nodes would ask for more at their last level that the end of the horizon did not lower.
+        """
         level = self._solution.policy.level
         return tuple(
             self._arrays.names[j]
@@ -307,15 +321,19 @@ class Rationer(Generic[AnyPlan]):
         )
 
     def _ration(self, state: SupplierState, whole: Stock | None = None) -> Rationing:
-        """With transfers, if the `whole` network's stock is known."""
+        """Return one supplier's shipments with their cost, by the chosen method.
+
+        Transfers between the children are included if `whole`, the network's stock and pipelines, is given. The
+        children's `shipped` and `given` are then written into it.
+        """
         policy, by_pyomo, optimal = self._policy, self._method == "pyomo", self._rule == "marginal"
         j, stock, unit, requests = state.supplier, state.stock, self._arrays.unit, policy.requests_of(state)
         children = requests[: len(state.positions)]
-        # Balance is judged without the rules, so this comes first in any case.
+        # Imbalance is judged without the ordering rules, so this allocation is needed in every case.
         policy.ration(state if state.rules is None else state._replace(rules=None), requests)
         cost, value, out_of_balance = policy.appraise(state, requests)
         wanted = children["wanted"].copy()
-        if state.rules is not None:  # with whole packs, one more unit is worth what a second solve saves
+        if state.rules is not None:  # With packs, the value of one more unit takes a second solve.
             cost_with_more, _ = self._under_rules(state._replace(stock=stock + 1), requests)
             cost, proved = self._under_rules(state, requests)
             value, optimal = max(cost - cost_with_more, 0.0), optimal and proved
@@ -340,7 +358,11 @@ class Rationer(Generic[AnyPlan]):
         return with_transfers(policy, state, whole, requests, alone, self._pyomo().solve if by_pyomo else None)
 
     def _as_decided(self, state: SupplierState, shipped: Array) -> Rationing:
-        """The plan's table asks for nothing that is not there."""
+        """Return the `Rationing` for shipments that the plan's table of optimal shipments has already decided.
+
+        `shipped` is by node, in units. The table never asks for more than is there, so requests equal shipments and the
+        shortage cost is 0.
+        """
         j, sent = state.supplier, shipped[self._arrays.supply.children[state.supplier]]
         kept = float(to_quantity(state.stock - sent.sum(), self._arrays.unit))
         shipments, requested = self._by_child(j, sent), self._by_child(j, sent)
@@ -349,13 +371,16 @@ class Rationer(Generic[AnyPlan]):
         )
 
     def _by_child(self, j: int, cells: Array) -> dict[str, float]:
-        """Filling a copy is quicker than growing a new dict, and results take longer than the rationing."""
+        """Return a dict from the names of supplier `j`'s children to `cells`, converted to the user's quantities.
+
+        Filling a copy is quicker than growing a new dict, and building results takes longer than the rationing.
+        """
         quantities = self._blanks[j].copy()
         quantities.update(zip(self._blanks[j], to_quantity(cells, self._arrays.unit).tolist(), strict=True))
         return quantities
 
     def _under_rules(self, state: SupplierState, requests: Array) -> tuple[float, bool]:
-        """Set what the claims are shipped. Gives its cost, and whether it is proved the best."""
+        """Set `shipped` in `requests` under the ordering rules, and return the cost and whether it is proved optimal."""
         policy = self._policy
         if self._method == "pyomo":
             requests["shipped"][: len(state.positions)], _, proved = self._pyomo().solve(
@@ -368,16 +393,18 @@ class Rationer(Generic[AnyPlan]):
         return policy.appraise(state, requests)[0], proved
 
     def _pyomo(self) -> "Resolver":
+        """Return the `Resolver` that holds the Pyomo models, and create it on first use."""
         with self._lock.own():
             if self._resolver is None:
-                from stocktree.engine.rationing.resolver import Resolver  # Pyomo is slow to import
+                from stocktree.engine.rationing.resolver import Resolver  # Pyomo imports slowly.
 
                 self._resolver = Resolver(self._solution, self._time_limit)
         return self._resolver
 
 
 def _period(period: When, today: When | None) -> When:
+    """Return `today` if it is given and otherwise `period`. Raise `InputError` if the caller gave both."""
     if today is None:
         return period
-    either(period=None if period == 1 else period, today=today)  # 1 is the default, so it may not have been given
+    either(period=None if period == 1 else period, today=today)  # The default, 1, counts as not given.
     return today

@@ -22,6 +22,8 @@ _MOST_MODELS = 64
 
 
 class Resolver:
+    """Solves rationing problems with HiGHS, and keeps the most recently used Pyomo models for later calls."""
+
     def __init__(self, solution: Solution, time_limit: float | None) -> None:
         self._solution, self._time_limit = solution, time_limit
         self._models: OrderedDict[tuple[int, int, int, bool], Future[tuple[Any, Solver]]] = OrderedDict()
@@ -30,12 +32,16 @@ class Resolver:
     def solve(
         self, state: SupplierState, requests: Array | None, offers: Array = NO_TRANSFER_TIERS
     ) -> tuple[Array, Array, bool]:
-        """In units, the shipments and what is taken of each offer; and whether they are proved optimal."""
+        """Return the units shipped to each child, the units taken from each transfer tier, and whether that is optimal.
+
+        With `requests`, which holds each child's `wanted` and `pull`, the model is an integer program, and otherwise an
+        LP. Raise `SolverError` if no valid shipments are found within the time limit.
+        """
         deadline = time.monotonic() + (math.inf if self._time_limit is None else self._time_limit)
-        with self._lock.own():  # a model holds one state at a time
+        with self._lock.own():  # A model holds one state at a time.
             model, solver = self._model(state, requests is not None, deadline)
             set_state(model, self._solution, state, requests, offers)
-            # No relative gap: a deep backlog puts a huge constant into the objective.
+            # No relative gap is allowed, because a deep backlog puts a huge constant into the objective.
             outcome = solver.solve(deadline - time.monotonic(), gap=0.0)
             if outcome.objective is None:
                 raise SolverError(f"HiGHS found no shipments within {self._time_limit:g} s. Raise time_limit.")
@@ -46,8 +52,12 @@ class Resolver:
         return shipped, taken, outcome.optimal
 
     def _model(self, state: SupplierState, integer: bool, deadline: float) -> tuple[Any, Solver]:
-        """It is built in a thread. If the time runs out first, that goes on, and a later call finds it ready."""
-        key = (os.getpid(), state.supplier, state.row, integer)  # after a fork, the parent's may be in mid-solve
+        """Return the cached model and solver for the state's supplier and period, and build them if necessary.
+
+        The model is built in a thread. If `deadline` passes first, `SolverError` is raised, but the thread goes on so
+        that a later call finds the model ready.
+        """
+        key = (os.getpid(), state.supplier, state.row, integer)  # A forked parent's model may be in mid-solve.
         if key not in self._models:
             building: Future[tuple[Any, Solver]] = Future()
             threading.Thread(target=self._build, args=(state, integer, building), daemon=True).start()
@@ -64,6 +74,7 @@ class Resolver:
         return self._models[key].result()
 
     def _build(self, state: SupplierState, integer: bool, building: Future[tuple[Any, Solver]]) -> None:
+        """Build the supplier's model and its solver, and put them, or the exception, into the future `building`."""
         try:
             model = build(self._solution, state.supplier, state.row, integer=integer, scaled=True)
             building.set_result((model, Solver(model)))
@@ -72,7 +83,11 @@ class Resolver:
 
 
 def _verify(state: SupplierState, children: list[int], shipped: Array, given: float) -> None:
-    """HiGHS has been seen to drop rows with extreme coefficients, and still report an optimum."""
+    """Raise `SolverError` if the shipments exceed the stock or the capacity, or break an ordering rule.
+
+    `given` is the total that siblings transfer. HiGHS has been seen to drop rows with extreme coefficients and still
+    report an optimum.
+    """
     valid, rules = shipped.min() >= 0 and 0 <= shipped.sum() - given <= max(state.stock, 0.0), state.rules
     if rules is not None:
         valid &= shipped.sum() - given <= rules.capacity[state.row % len(rules.capacity), state.supplier]

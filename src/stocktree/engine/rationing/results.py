@@ -1,4 +1,4 @@
-"""What the Rationer answers."""
+"""The results that a `Rationer` returns."""
 
 import datetime
 from collections.abc import Mapping
@@ -21,16 +21,16 @@ class Rationing(Result):
     """One supplier's shipments, from `Rationer.ration`.
 
     Attributes:
-        shipments: What each child gets, with what its siblings give it.
-        requested: What each child lacked to reach its level; inf at the level "all".
-        kept: What stays at the supplier.
+        shipments: The quantity that each child gets, including transfers from its siblings.
+        requested: The quantity that each child needed to reach its level. It is inf at the level "all".
+        kept: The stock that stays at the supplier.
         cost: The expected cost of these shipments beyond that of meeting every request, by the plan's curves.
             It includes the price of transfers.
         marginal_value: How much `cost` would fall, per unit of quantity, with one more unit available.
         out_of_balance: Whether it would pay to move stock from a child that got nothing to one that is still short.
         optimal: Whether the shipments are proved to minimise `cost`.
-        method: The method that decided.
-        transfers: What the children give each other.
+        method: The name of the method that decided the shipments.
+        transfers: The stock that the children send to each other.
 
     Example:
         >>> plan = st.decompose(st.load(st.example_path("paper_fork")))
@@ -51,14 +51,14 @@ class Rationing(Result):
 
 
 class Reading(NamedTuple):
-    """What a decision was taken from, in units."""
+    """The inventory state and the ordering rules from which a decision was made. Arrays are by node, in units."""
 
     rules: OrderingRules
     row: int
     on_hand: NodeArray
     position: NodeArray
     uncounted: NodeArray
-    """What is to be added to the position: the sales that will be lost, less the surplus below."""
+    """The adjustment to each position: the expected lost sales, less the surplus stock below the node."""
 
 
 @dataclass(frozen=True)
@@ -66,15 +66,15 @@ class Decision(Result):
     """The whole tree's shipments in one period, from `Rationer.decide`.
 
     Attributes:
-        shipments: To every node, with what its siblings give it. The root's entry is its order.
-        requested: What each node lacked to reach its level.
+        shipments: The quantity that each node gets, including transfers. The root's entry is its order.
+        requested: The quantity that each node needed to reach its level.
         suppliers: Each supplier's `Rationing`.
-        period: The period of the plan that was taken.
-        date: Its first day, if the plan has a horizon and dates.
+        period: The number of the plan's period that was used, counted from 1.
+        date: The first day of that period, if the plan has a horizon and dates.
         cut_by_horizon: The nodes that ask for less because the plan expects no demand after its horizon.
         held_up_by: For each assembly that gets less than it asks for, the component that it lacks most.
-        surplus: For each node that holds more than it will need by the time its supplier's order arrives, that
-            excess. It can serve no sibling, so the suppliers above do not count it as cover.
+        surplus: By node, the stock beyond what the node will need by the time its supplier's order arrives. This
+            stock cannot serve a sibling, so the suppliers above leave it out when they order.
 
     Example:
         >>> plan = st.decompose(st.load(st.example_path("paper_fork")))
@@ -96,12 +96,12 @@ class Decision(Result):
 
     @property
     def cost(self) -> float:
-        """The expected cost of all unmet requests."""
+        """The expected cost of all unmet requests, summed over the suppliers."""
         return sum(rationing.cost for rationing in self.suppliers.values())
 
     @property
     def transfers(self) -> tuple[Transfer, ...]:
-        """Each giver, receiver and quantity. A supplier sends only the rest of a receiver's shipment."""
+        """All transfers between siblings. A supplier sends only the rest of a receiver's shipment."""
         return tuple(move for rationing in self.suppliers.values() for move in rationing.transfers)
 
     @property
@@ -110,12 +110,13 @@ class Decision(Result):
         return all(rationing.optimal for rationing in self.suppliers.values())
 
     def _rows(self) -> list[tuple[str, str, float, float]]:
+        """Return each node's name, source, request and shipment. The source is a supplier, "(assemble)" or empty."""
         source = {child: name for name, rationing in self.suppliers.items() for child in rationing.shipments}
         source |= dict.fromkeys(self._assembled, "(assemble)")
         return [(name, source.get(name, ""), self.requested[name], sent) for name, sent in self.shipments.items()]
 
     def to_frame(self) -> "pd.DataFrame":
-        """A row for each node, with its supplier, request and shipment, and any transfers as in `Orders`."""
+        """Return a table with each node's supplier, request and shipment, and any transfer columns as in `Orders`."""
         import pandas as pd
 
         frame = pd.DataFrame(self._rows(), columns=["node", "supplier", "requested", "shipment"])
@@ -126,7 +127,7 @@ class Decision(Result):
         return frame.assign(cut_by_horizon=frame.node.isin(self.cut_by_horizon)) if self.cut_by_horizon else frame
 
     def to_dict(self) -> dict[str, Any]:
-        """The shipments and figures as strict JSON holds them."""
+        """Return the shipments and each supplier's figures as a dictionary that can be written as strict JSON."""
         listed_apart = ("shipments", "requested", "transfers")
         suppliers = {
             name: {key: value for key, value in asdict(rationing).items() if key not in listed_apart}
@@ -165,17 +166,22 @@ class Decision(Result):
 
 
 def with_reading(decision: Decision, reading: Reading) -> Decision:
-    """It is no field, so that a decision stays plain data."""
+    """Attach to a decision, in place, the state from which it was made, and return the decision.
+
+    The state is not a dataclass field, so that a decision stays plain data.
+    """
     vars(decision)["_reading"] = reading
     return decision
 
 
 def reading_of(decision: Decision) -> Reading:
+    """Return the inventory state and rules that `with_reading` attached to the decision."""
     reading: Reading = vars(decision)["_reading"]
     return reading
 
 
 def _shortage_note(name: str, short: Rationing) -> str:
+    """Return a sentence on what a supplier's unmet requests cost, and what one more unit there is worth."""
     note = (
         f"{name}: unmet requests cost {money(short.cost)}, and one more unit there is worth "
         f"{money(short.marginal_value)}."

@@ -1,4 +1,4 @@
-"""One supplier's decision under each rule. The simulator and the Rationer both call `ration_stock`."""
+"""One supplier's allocation under each rationing rule. The simulator and the `Rationer` both call `ration_stock`."""
 
 import numpy as np
 
@@ -25,9 +25,11 @@ def ration_stock(
     day: int,
     stock: float,
 ) -> bool:
-    """Set `shipped` of the claims on supplier j, which hold its children's positions.
+    """Share supplier `j`'s `stock` among its children and its own customers, by the policy's rationing rule.
 
-    Gives False if marginal allocation could not prove its answer the best.
+    On entry the first rows of `requests` hold the children's `position`s. Their `wanted` and `shipped` are set in
+    place, as is the next row, which is for the supplier's customers. Return False only if marginal allocation in packs
+    could not prove its answer optimal.
     """
     branch = policy.branches[j]
     first, children = branch.first_child, branch.child_count
@@ -72,7 +74,12 @@ def ration_stock(
 def request_under_rules(
     policy: PolicyArrays, curves: Lookup, rules: RuleTables, requests: Array, j: int, t: int, day: int, available: float
 ) -> bool:
-    """Set each child's rule and request. Gives whether any is more than a limit."""
+    """Fill the requests of supplier `j`'s children by their ordering rules, and return whether packs must be allocated.
+
+    From each child's `position`, this sets its curve, `pack`, `least`, `setup`, `requested`, `pull` and `wanted`, which
+    is at most `available`. The result is False if the rules only cap the shipments, so that plain marginal allocation
+    will do.
+    """
     branch, in_packs = policy.branches[j], False
     load_curves(policy, curves, requests, j, t, branch.child_count)
     customers = requests[branch.child_count]
@@ -94,8 +101,13 @@ def request_under_rules(
 def _by_rule_of_thumb(
     policy: PolicyArrays, requests: Array, j: int, t: int, count: int, available: float, wanted: float
 ) -> None:
+    """Share `available` units among the first `count` requests by the proportional or the priority rule.
+
+    On entry each request's `shipped` equals its `wanted`, and the argument `wanted` is their sum. `shipped` is changed
+    in place. If all requests can be met, children with the level "all" share the rest evenly.
+    """
     first, children = policy.branches[j].first_child, policy.branches[j].child_count
-    if wanted <= available:  # what is left is spread evenly over the children whose level is "all"
+    if wanted <= available:  # The rest is spread evenly over the children whose level is "all".
         spare, takers = available - wanted, 0
         for i in range(children):
             takers += policy.levels[t, first + i].level == np.inf
@@ -106,13 +118,13 @@ def _by_rule_of_thumb(
                 spare, takers = spare - share, takers - 1
     elif policy.rule == PROPORTIONAL:
         asked = given = 0.0
-        for i in range(count):  # rounding the running total keeps each share within a unit
+        for i in range(count):  # Rounding the running total keeps each share within one unit.
             asked += requests[i].wanted
             due = available if i == count - 1 else np.floor(asked / wanted * available + 0.5)
             requests[i].shipped = min(due - given, requests[i].wanted)
             given += requests[i].shipped
     else:
-        for turn in range(children - count, children):  # the supplier's own customers come first, in turn -1
+        for turn in range(children - count, children):  # The supplier's own customers come first, in turn -1.
             request = requests[children if turn < 0 else policy.branches[first + turn].by_priority - first]
             request.shipped = min(request.wanted, available)
             available -= request.shipped
@@ -121,7 +133,11 @@ def _by_rule_of_thumb(
 
 @kernel
 def _round_to_rules(limits: Array, requests: Array, first: int, children: int, day: int, spare: float) -> None:
-    """Round each share down, and then up where what is left allows, those that lost most first."""
+    """Round the children's `shipped` to allowed sizes, in place, within a total of `spare` units.
+
+    Every share is rounded down. Shares are then raised by one step while stock remains, starting with those that lost
+    most. `first` is the node number of the first child.
+    """
     for i in range(children):
         request = requests[i]
         whole = rounded_down(min(request.shipped, limits_on(limits, day, first + i).most), request.pack, request.least)

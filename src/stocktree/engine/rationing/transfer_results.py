@@ -1,4 +1,4 @@
-"""One supplier's `Rationing`, with what its children give each other."""
+"""One supplier's `Rationing`, including the transfers between its children."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -20,13 +20,15 @@ from stocktree.engine.rationing.transfers import state_offers, transfer_stock
 from stocktree.model.units import to_quantity
 
 Solve = Callable[[SupplierState, Array | None, Array], tuple[Array, Array, bool]]
-"""As `Resolver.solve`."""
+"""The signature of `Resolver.solve`."""
 
 
 class _Found(NamedTuple):
+    """The cost of an allocation with transfers, whether it is proved optimal, and the number of transfers."""
+
     cost: float
     value: float
-    """Of one more unit, if there are no rules."""
+    """The value of one more unit at the supplier. It is valid only without ordering rules."""
     proved: bool
     moves: int
 
@@ -34,10 +36,14 @@ class _Found(NamedTuple):
 def with_transfers(
     policy: CompiledPolicy, state: SupplierState, stock: Stock, requests: Array, alone: Rationing, solve: Solve | None
 ) -> Rationing:
-    """`alone` and `requests` are the answer without them. Without `solve` they are found by marginal allocation."""
+    """Return the supplier's rationing with the transfers between its children that lower the cost.
+
+    `alone` and `requests` hold the allocation without transfers. `solve` finds the transfers with Pyomo, and if it is
+    None marginal allocation does. `stock` and `requests` are changed in place.
+    """
     arrays, first = policy.arrays, policy.arrays.supply.children[state.supplier][0]
     more = None
-    if solve or state.rules is not None:  # one more unit is then worth what a second solve saves
+    if solve or state.rules is not None:  # The value of one more unit then takes a second solve.
         richer = state._replace(stock=state.stock + 1)
         more = _best(policy, richer, stock, _rationed(policy, richer), solve)
     found = _best(policy, state, stock, requests, solve)
@@ -57,7 +63,10 @@ def with_transfers(
 
 
 def offers_in(policy: CompiledPolicy, state: SupplierState, stock: Stock) -> tuple[Array, Array]:
-    """The children's claims on all that there is, and all that they could offer."""
+    """Return the children's requests and all their transfer tiers at any price, as input for the Pyomo model.
+
+    A request may want all the stock of the supplier and the siblings. The supplier's `to_ration` is set in `stock`.
+    """
     requests, j, row = _rationed(policy, state), state.supplier, state.row
     stock.nodes["to_ration"][j] = state.stock
     features = policy.features(state.rules)
@@ -68,20 +77,25 @@ def offers_in(policy: CompiledPolicy, state: SupplierState, stock: Stock) -> tup
 
 
 def _rationed(policy: CompiledPolicy, state: SupplierState) -> Array:
+    """Return a new table of requests that holds the supplier's allocation without transfers."""
     requests = policy.requests_of(state)
     policy.ration(state, requests)
     return requests
 
 
 def _best(policy: CompiledPolicy, state: SupplierState, stock: Stock, requests: Array, solve: Solve | None) -> _Found:
-    """The shipments and the moves are left in `stock`."""
+    """Find the best allocation with transfers, by `solve` or else by marginal allocation, and return its summary.
+
+    `requests` holds the allocation without transfers, and is overwritten. The children's `shipped` and `given`, and the
+    list of transfers, are left in `stock`.
+    """
     count, price, proved = len(state.positions), 0.0, True
     stock.nodes["to_ration"][state.supplier] = state.stock
     if solve:
         own, offers = offers_in(policy, state, stock)
         sent, taken, proved = solve(state, None if state.rules is None else own, offers)
         given = np.bincount(offers["owner"], taken, count)
-        both = np.minimum(given, sent)  # at no price, an LP may send a giver its own stock
+        both = np.minimum(given, sent)  # If transfers are free, an LP may send a child its own stock.
         requests["given"][:count], requests["shipped"][:count] = given - both, sent - both
         price, proved = float(taken @ offers["price"]), proved and not offers["is_averaged"].any()
     fixed = policy.policy_arrays, policy.curves, policy.features(state.rules)
@@ -102,7 +116,14 @@ def _conclude(
     allocates: bool,
     under_rules: bool,
 ) -> tuple[float, float, bool, int]:
-    """A `_Found`. It is one kernel because handing the tables over takes longer than a small allocation."""
+    """Record supplier `j`'s allocation with transfers in `stock`, and return the fields of a `_Found`.
+
+    If `allocates`, the transfers are decided first. Otherwise `requests` already holds `shipped` and `given`, and the
+    cost leaves out the price of the transfers. `under_rules` measures the cost against the rules' requests instead of
+    the levels. Each request's `position` is lowered by its `given`.
+
+    These steps are one kernel because passing the tables to a kernel takes longer than a small allocation.
+    """
     first, children, pool = policy.branches[j].first_child, policy.branches[j].child_count, stock.nodes[j].to_ration
     price, dearest, proved = 0.0, 0.0, True
     if allocates:

@@ -1,6 +1,8 @@
-"""What a child offers its siblings: its stock in a few tiers, each a claim to keep it, at a price for letting it go.
+"""The price tiers in which a child offers its stock to its siblings.
 
-The price is the `transfer_cost`, and the shortage that the giver risks until its supplier can send it more.
+Each tier is an allocation request to keep some of the stock, with a price for letting it go. The price is the
+`transfer_cost`, plus the shortage that the sender risks until its supplier can send it more. An outage is the number of
+periods until a supplier can meet all requests again.
 """
 
 from collections.abc import Callable
@@ -21,33 +23,41 @@ from stocktree.policy.decomposition.flows import Flows
 from stocktree.policy.decomposition.period_cost import customer_cost
 
 _MOST_LATER = 8
-"""The periods after a giver's lead time for which its shortage is tabled. Each may stand for several."""
+"""The most shortage curves for the periods after a sender's lead time. One curve may stand for several periods."""
 
 
 class SenderFacts(Record):
+    """What it costs one node to transfer stock in one period, and where its shortage curves are."""
+
     price: float
-    """As in `Transfers.usual_price`. inf at a node that gives nothing."""
+    """The cost of moving one unit to an average sibling. It is inf at a node that never transfers."""
     min_stock: float
+    """The units on hand that the node never transfers."""
     is_store: bool
     loses: bool
+    """Whether sales are lost at a store in the node's echelon."""
     later_share: float
-    """Of its shortage after its lead time: the part that a sibling with the same unit would not be spared."""
+    """The share of the shortage cost after the lead time that counts. A sibling with the unit would save the rest."""
     first_curve: int
-    """In `shortage`. It has one for each period of its lead time, and then one for every `stride` periods."""
+    """The node's first entry in `shortage`. It has a curve per period of lead time, then one per `stride` periods."""
     stride: int
     longest_outage: int
-    """Of its supplier, as far as it is tabled."""
+    """The longest outage of the node's supplier, in periods, that the curves cover."""
 
 
 class TransferTierTables(NamedTuple):
+    """The tables from which kernels price transfers."""
+
     senders: Array
-    """`SenderFacts` by [period, node], or empty."""
+    """`SenderFacts` by [period, node]. The table is empty if the network has no transfers."""
     shortage: Lookup
-    """The cost of a giver's shortage some periods from now, by its echelon stock."""
+    """Curves of a sender's expected shortage cost some periods from now, as a function of its echelon stock."""
     cost: Array
+    """The `transfer_cost` per unit, by sending node."""
     held: Array
+    """The extra discounted holding cost of a unit in transit, by [period, sender, periods since it left]."""
     on_the_way: Array
-    """These three are those of `Transfers`."""
+    """The probability that a transfer is still in transit, by [receiver, periods since it left]."""
 
 
 NO_SENDERS = TransferTierTables(
@@ -56,7 +66,10 @@ NO_SENDERS = TransferTierTables(
 
 
 def offer_tables(arrays: NetworkArrays, flows: Flows, penalty_at: Callable[[int], Curves]) -> TransferTierTables:
-    """`penalty_at` a supplier is its Λ."""
+    """Build the tables of transfer prices and shortage curves for all nodes that may send stock to a sibling.
+
+    `penalty_at(j)` returns the induced penalty Λ of supplier j, which serves as the shortage cost of such a sender.
+    """
     transfers, supply = arrays.transfers, arrays.supply
     outage = np.maximum(arrays.lead_time + arrays.days_between_orders - 1, 1)[supply.supplier_array]
     later_share = np.where(arrays.above_lost_sales, 1.0, _share_above_siblings(arrays))
@@ -88,7 +101,10 @@ def offer_tables(arrays: NetworkArrays, flows: Flows, penalty_at: Callable[[int]
 
 
 def _share_above_siblings(arrays: NetworkArrays) -> Array:
-    """Of each echelon's highest shortage cost, the share by which it exceeds the lowest in its family."""
+    """Return by node the share of its echelon's highest shortage cost that exceeds the lowest among its siblings.
+
+    The result is 0 at the sibling with the cheapest shortage, and near 1 where shortage costs far more.
+    """
     supply = arrays.supply
     own = np.array(supply.combined_over_echelons(arrays.shortage.cost.max(axis=0).tolist(), max))
     lowest = np.full(arrays.size, np.inf)
@@ -97,28 +113,34 @@ def _share_above_siblings(arrays: NetworkArrays) -> Array:
 
 
 class TransferSource(NamedTuple):
-    """One node today."""
+    """One node's situation today as a possible sender of stock to its siblings."""
 
     node: int
     surplus: float
-    """The units that it will not need before its supplier's next order arrives."""
+    """The units that the node will not need before its supplier's next order arrives."""
     free: float
-    """Those of them that would cost more to hold until they are sold than to move."""
+    """The units of the surplus that would cost more to hold until they are sold than to move."""
     outage: int
-    """The periods until its supplier can meet all requests again."""
+    """The periods until the node's supplier can meet all requests again."""
     relieves_for: int
-    """The periods for which a unit goes on saving a sibling something."""
+    """The periods for which a moved unit saves shortage cost: the outage with backorders, or 1 with lost sales."""
 
 
 @kernel
 def sender_at(k: int, levels: Levels, position: float, outage: int, relieves_for: int) -> TransferSource:
+    """Return node `k` as a `TransferSource`, with the surplus that it has at `position` in whole units."""
     surplus = max(np.floor(position - levels.ceiling - levels.allowance), 0.0)
     return TransferSource(k, surplus, max(np.floor(surplus - levels.worth_keeping), 0.0), outage, relieves_for)
 
 
 @kernel
 def price_of_giving(tables: TransferTierTables, stock: Stock, sender: TransferSource, t: int, quantity: float) -> float:
-    """Beyond the giver's cost curve, and up to a constant. Like that curve, it counts one period's part."""
+    """Return the total price, up to a constant, at which the sender transfers `quantity` units in period `t`.
+
+    The price is the cost of moving the units plus the sender's expected shortage until it is resupplied. Moving the
+    free surplus is not charged. The price comes on top of the sender's cost curve, and like that curve it counts one
+    period's part, so costs that buy several periods of relief are divided by `relieves_for`.
+    """
     node, facts = stock.nodes[sender.node], tables.senders[t, sender.node]
     of_surplus = min(max(quantity, sender.free), sender.surplus) - sender.free
     price = facts.price * (of_surplus / sender.relieves_for + max(quantity - sender.surplus, 0.0))
@@ -130,7 +152,8 @@ def price_of_giving(tables: TransferTierTables, stock: Stock, sender: TransferSo
     for wait in range(node.lead_time):
         price += value_at(tables.shortage, facts.first_curve + wait, t, left)
         left += stock.pipeline[slot_due(node, wait + 1)]
-    # The cost curve has the period of the lead time itself. A sale is lost once, but a backorder costs in each period.
+    # The cost curve covers the period in which the lead time ends, so only later periods are added here.
+    # A sale is lost once, but a backorder costs in every period.
     curve, periods = facts.first_curve + node.lead_time, min(sender.outage, facts.longest_outage) - 1
     while periods > 0:
         weight = float(periods <= facts.stride if facts.loses else min(periods, facts.stride))
@@ -143,7 +166,7 @@ def price_of_giving(tables: TransferTierTables, stock: Stock, sender: TransferSo
 def _price_between(
     tables: TransferTierTables, stock: Stock, sender: TransferSource, t: int, fewer: float, more: float
 ) -> float:
-    """The mean for a unit."""
+    """Return the mean price per unit of raising the sender's transfer from `fewer` to `more` units."""
     rise = price_of_giving(tables, stock, sender, t, more) - price_of_giving(tables, stock, sender, t, fewer)
     return rise / (more - fewer)
 
@@ -159,10 +182,14 @@ def most_offered(
     most: float,
     worth: float,
 ) -> float:
-    """Up to `most`: the units that cost the giver less to give than they are `worth` to a sibling."""
+    """Return how many units, up to `most`, cost the sender less to transfer than their `worth` per unit to a sibling.
+
+    A unit's cost is the loss on the sender's cost curve, which `request` holds, plus the transfer price. The method is
+    bisection.
+    """
     low, high = 0.0, most
     while low < high:
-        unit = np.ceil((low + high) / 2) if low else 1.0  # the first unit mostly settles it
+        unit = np.ceil((low + high) / 2) if low else 1.0  # Usually not even the first unit is worth moving.
         loss = -slope_of(values, request, segment_above(request, request.position - unit)) - request.pull
         if loss < worth and loss + _price_between(tables, stock, sender, t, unit - 1, unit) < worth:
             low = unit
@@ -182,7 +209,11 @@ def write_offers(
     t: int,
     offered: float,
 ) -> int:
-    """Add the offers of claim `owner` from number `end` on. Gives their new end."""
+    """Split the `offered` units of request `owner` into price tiers, and return the row after the last tier.
+
+    The tiers are written into `requests` from row `end` on. Each is a request to keep its units, on the owner's cost
+    curve less the tier's mean transfer price.
+    """
     own, so_far = requests[owner], 0.0
     for tier in range(TIERS):
         width = np.ceil((offered - so_far) / (TIERS - tier))

@@ -1,4 +1,7 @@
-"""Equation 32 with y ≥ u turned into a price: a supplier's stock and its children's offers are shared as one pool."""
+"""Transfers between siblings: a supplier's stock and its children's transfer tiers are allocated as one pool.
+
+This is Equation 32 with the rule y ≥ u, that a child's position cannot fall, relaxed into a price.
+"""
 
 import numpy as np
 
@@ -21,10 +24,10 @@ from stocktree.model.ordering import rounded_down
 def transfer_stock(
     policy: PolicyArrays, curves: Lookup, features: Features, stock: Stock, requests: Array, j: int, t: int, day: int
 ) -> tuple[float, float, bool]:
-    """After `ration_stock`: set what each child has `given`, and `shipped` with that included.
+    """Reallocate supplier `j`'s stock with transfers between its children, after `ration_stock` has filled `requests`.
 
-    Gives the price of the offers that are taken, what the dearest unit of them costs its giver, and whether the answer
-    is proved the best.
+    Each child's `given` is set in place, and its `shipped` then includes what its siblings send. Return the total price
+    of the transfers, the marginal cost of the dearest unit to its sender, and whether the answer is proved optimal.
     """
     branch, children = policy.branches[j], policy.branches[j].child_count
     count, end, in_packs = state_offers(policy, curves, features, stock, requests, j, t, day, False)
@@ -60,9 +63,13 @@ def state_offers(
     day: int,
     at_any_price: bool,
 ) -> tuple[int, int, bool]:
-    """Let the claims want what siblings could add, and write the offers after them.
+    """Prepare supplier `j`'s rationed `requests` for transfers, and append the children's transfer tiers.
 
-    Gives the number of claims without and with the offers, and whether any has a rule that is more than a limit.
+    Each child's `spare` is set, its `given` is reset, and its `wanted` is raised to allow for the siblings' stock. A
+    child offers stock only if it was shipped nothing, and only units that are worth more to another request.
+    `at_any_price` drops both conditions.
+
+    Return the number of requests without the tiers, the number with them, and whether packs must be allocated.
     """
     branch, tables, values = policy.branches[j], features.offers, curves.values
     first, children, in_packs = branch.first_child, branch.child_count, False
@@ -102,12 +109,16 @@ def state_offers(
 
 @kernel
 def _available(features: Features, stock: Stock, j: int, day: int) -> float:
+    """Return the units that supplier `j` can ship on `day`: its stock, if positive, up to its capacity."""
     return float(min(max(stock.nodes[j].to_ration, 0.0), limits_on(features.rules.limits, day, j).capacity))
 
 
 @kernel
 def _periods_until(limits: Array, stock: Stock, j: int, day: int, unmet: float) -> int:
-    """Until supplier j has that much more: from its pipeline, or else from its next order."""
+    """Return the periods, at least 1, until supplier `j` receives `unmet` more units.
+
+    The units come from its pipeline, or else from an order on its next order day.
+    """
     node, wait, closed = stock.nodes[j], 0, 0
     while unmet > 0 and wait < node.lead_time:
         wait += 1
@@ -119,6 +130,10 @@ def _periods_until(limits: Array, stock: Stock, j: int, day: int, unmet: float) 
 
 @kernel
 def _share_pool(values: Array, requests: Array, count: int, end: int, pool: float, in_packs: bool, tie: float) -> None:
+    """Allocate the supplier's `pool` of units plus all offered units among the first `end` requests.
+
+    Rows `count` to `end` - 1 are the transfer tiers. `shipped` is set in place, and `wanted` is capped at the total.
+    """
     wanted = 0.0
     for i in range(count, end):
         pool += requests[i].wanted
@@ -138,7 +153,11 @@ def _share_pool(values: Array, requests: Array, count: int, end: int, pool: floa
 def _take_offers(
     values: Array, requests: Array, children: int, count: int, end: int, available: float, tie: float
 ) -> None:
-    """The cheapest: all that the supplier lacks, and in place of its stock any that a giver gains by being rid of."""
+    """Choose the cheapest transfer tiers to supply the children's shipments, and set each child's `given`.
+
+    The tiers, in rows `count` to `end` - 1, cover what the supplier's `available` stock does not. Units that a sender
+    gains by shedding also replace the supplier's stock. Each tier's `shipped` is set to the units that its owner keeps.
+    """
     sent = offered = burden = 0.0
     for i in range(children):
         sent, requests[i].given = sent + requests[i].shipped, 0.0
@@ -157,7 +176,7 @@ def _take_offers(
 
 @kernel
 def _burden(values: Array, offer: AllocationRequest, tie: float) -> float:
-    """The units of an offer that cost more to keep than to give."""
+    """Return the number of units in a transfer tier that cost the sender more to keep than to transfer."""
     low, high = 0.0, offer.wanted
     while low < high:
         unit = np.ceil((low + high) / 2)
@@ -168,7 +187,11 @@ def _burden(values: Array, offer: AllocationRequest, tie: float) -> float:
 
 @kernel
 def _one_way_each(requests: Array, count: int, end: int) -> bool:
-    """Whether no child both gives and is sent something. One that does loses the right to the lesser."""
+    """Return whether no child both sends and receives stock, and bar the smaller flow of each child that does.
+
+    The flow is barred by setting `wanted` to 0, in the child's request or in its tiers, so the caller must allocate
+    again.
+    """
     is_settled = True
     for i in range(count, end):
         own = requests[requests[i].owner]
