@@ -1,4 +1,4 @@
-"""What a line will cost over the coming periods if nothing more is ordered, by its position now."""
+"""A line's expected cost over the coming periods if nothing more is ordered, as a function of today's position."""
 
 import math
 
@@ -13,7 +13,11 @@ _FEWEST_CELLS, _MOST_CELLS = 32, 1024
 
 
 class ComingCosts:
-    """Tables over `cells` positions, `step` apart from `origin` on. A period's least possible cost is left out."""
+    """One line's expected costs over up to `reach` periods, at `cells` positions `step` apart from `origin` on.
+
+    `one_period` holds the cost of a single period by [period, cell]. All other costs leave out each period's least
+    possible cost.
+    """
 
     def __init__(self, line: Line, reach: int) -> None:
         self.line, self.reach = line, reach
@@ -28,7 +32,7 @@ class ComingCosts:
         self.step = max(int(line.sd / _CELLS_TO_AN_SD), math.ceil(span / _MOST_CELLS), 1)
         self.cells = max(2 ** math.ceil(math.log2(span / self.step)), _FEWEST_CELLS)
 
-        # An expectation over demand is a convolution, so each period's expected cost is a product of spectra.
+        # An expectation over demand is a convolution, so each period's expected cost is a product of FFTs.
         breakpoints = self._on_cells(cost.breakpoints, self.origin)
         breakpoints[:, self.cells :] = 0.0
         self._breakpoints, self._left = np.fft.rfft(breakpoints), cost.left
@@ -40,31 +44,45 @@ class ComingCosts:
         at_origin = self._at_origin - self._left * (means.cumsum() - means)
         by_period = self._integrated(np.fft.irfft(self._breakpoints * self._sums[:-1]), at_origin, self._left)
         self.so_far = np.vstack([np.zeros(self.cells), by_period.cumsum(axis=0)])
-        """By [periods, cell]."""
+        """The total expected cost of the first n periods, by [n, cell of today's position]."""
 
     def demand_in(self, periods: Array) -> Array:
-        """By [entry, cell]: the distribution of the demand over each of these numbers of periods."""
+        """Return the distribution of the total demand over each of these numbers of periods, by [entry, cell]."""
         return np.fft.irfft(self._sums[periods])[:, : self.cells].clip(min=0)
 
     def over(self, length: float) -> tuple[Array, Array]:
-        """The cost of a cycle of this mean length, and the distribution of its demand."""
+        """Return a cycle's cost by starting cell, and the distribution of its demand in cells.
+
+        A fractional mean `length` is treated as a mix of the two nearest whole numbers of periods.
+        """
         ends = np.minimum([int(length), int(length) + 1], self.reach)
         shares = np.array([1 - length % 1, length % 1])
         return shares @ self.so_far[ends], shares @ self.demand_in(ends)
 
     def given(self, visits: Array, ending: Array) -> tuple[Array, Array]:
-        """The cost of a cycle that spends so many periods at each cell of demand since its order."""
+        """Return a simulated cycle's cost by starting cell, together with its demand distribution `ending`, unchanged.
+
+        `visits[c]` is the mean number of periods that a cycle spends with c cells of demand since its order.
+        """
         length, moment = visits.sum(), self.step * visits @ np.arange(self.cells)
         breakpoints = np.fft.irfft(self._breakpoints[:1] * np.fft.rfft(visits, 2 * self.cells))
         left = self._left[:1]
         return self._integrated(breakpoints, length * self._at_origin[:1] - left * moment, length * left)[0], ending
 
     def _integrated(self, breakpoints: Array, at_origin: Array, left: Array) -> Array:
+        """Return piecewise-linear curves' values by [row, cell], from the rise in slope at each cell.
+
+        `at_origin` is each curve's value at the first cell, and `left` is its slope below the grid.
+        """
         slopes = left[:, None] + breakpoints[:, : self.cells].cumsum(axis=1)
         return np.asarray(at_origin[:, None] + self.step * (slopes.cumsum(axis=1) - slopes))
 
     def _on_cells(self, masses: MassFunctions, origin: float) -> Array:
-        """Twice as many cells, so that sums do not wrap around. What lies beyond them changes no table."""
+        """Return point masses by [row, cell] on the grid from `origin`, each split between its two nearest cells.
+
+        Rows have twice `cells` entries, so that convolutions do not wrap around. Masses beyond that affect no table,
+        and are dropped.
+        """
         size, cells = 2 * self.cells, (masses.positions() - origin) / self.step
         weights, below = masses.weights * (cells < size - 1), np.floor(cells).astype(np.int64)
         upper, rows = weights * (cells - below), size * np.arange(masses.rows)[:, None]

@@ -1,4 +1,4 @@
-"""From a lane's lines to its tables: how often it should order, and what each position is then worth."""
+"""Designing a lane's policy: how often the lane should order, and the cost to go of each line's position."""
 
 import math
 from collections.abc import Sequence
@@ -14,24 +14,32 @@ from stocktree.engine.lanes.renewal import expected_after, renewal_of, reorder_f
 from stocktree.engine.lanes.utilisation import LaneUtilisation
 
 _WAITS = 8
-"""The lengths of waiting that are compared."""
+"""The most lengths of wait that are compared with ordering today."""
 _BUSIEST = 0.97
-"""The share of a limit up to which the reserve against it grows."""
+"""The utilisation of a limit is capped at this share when the safety stock against that limit is computed."""
 
 
 class Cycle(NamedTuple):
-    """From one order to the next."""
+    """The time from one of a lane's orders to the next, whose mean is `length` periods."""
 
     length: float
     excess: float
-    """What the lane is paid for an order, beyond its share of full trucks."""
+    """The fixed cost of one order: the order cost plus the cost of the trucks' empty part."""
     seen: Sequence[Array] | None = None
-    """By line, if it was simulated: the periods spent at each cell of demand, and the chance of ending there."""
+    """For a simulated cycle, an array for each line by [2, cell of demand since the order].
+
+    Row 0 holds the mean periods that a cycle spends at each cell, and row 1 the probability that it ends there.
+    """
 
 
 class Design:
+    """Chooses a lane's order cycle and safety stock, and builds its decision tables for any cycle."""
+
     def __init__(self, utilisation: LaneUtilisation, lift: Array | float = 0.0) -> None:
-        """`lift` is what the lanes further down add to each line's levels."""
+        """Tabulate the lines' costs and choose the cycle.
+
+        `lift` holds the units that the lanes further down add to each line's levels.
+        """
         self.lane, self.lines, self.utilisation = utilisation.lane, utilisation.lines, utilisation
         self._reach = self._periods_ahead()
         self.costs = [ComingCosts(line, min(int(line.next_order[self._reach]), FARTHEST)) for line in self.lines]
@@ -41,7 +49,7 @@ class Design:
         self.reserve = self._reserve()
 
     def tables(self, cycle: Cycle) -> tuple[LaneTables, Array]:
-        """With what each line holds on average beyond its own plan."""
+        """Return the lane's decision tables for a cycle, and each line's mean stock in units beyond its own plan's."""
         open_days = np.unique(np.min([line.next_order[1 : self._reach + 1] for line in self.lines], axis=0))
         waits = open_days[np.unique(np.geomspace(1, len(open_days), _WAITS).round().astype(int)) - 1]
         values, extra = [], []
@@ -63,7 +71,7 @@ class Design:
         return tables, np.maximum(extra, 0.0)
 
     def _periods_ahead(self) -> int:
-        """Well beyond the economic cycle."""
+        """Return how many periods the cost tables must cover: about 1.6 economic order cycles, up to `FARTHEST`."""
         lane, utilisation = self.lane, self.utilisation
         holding = sum(line.holding * line.mean for line in self.lines) + 1e-300
         cycle = max(math.sqrt(2 * lane.order_cost / holding), utilisation.shortest_cycle)
@@ -73,6 +81,7 @@ class Design:
         return math.ceil(min(1.6 * float(cycle) + 1, FARTHEST))
 
     def _best_cycle(self) -> Cycle:
+        """Return the cycle with the least stock and fixed costs per period, within the lane's minimums and limits."""
         lane, utilisation, whole = self.lane, self.utilisation, np.arange(1, self._reach + 1)
         shortest = min(utilisation.shortest_cycle, self._reach)
         longest = max(min(1 / max(utilisation.use, 1e-300), self._reach), shortest)
@@ -86,7 +95,10 @@ class Design:
         return Cycle(float(lengths[best]), float(excess[best]))
 
     def _reserve(self) -> Array:
-        """By line: its share of the mean backlog behind a limit, by Siegmund's corrected diffusion approximation."""
+        """Return each line's extra safety stock, in units, against the lane's limit on trucks or money.
+
+        It is the line's share of the mean backlog behind the limit, by Siegmund's corrected diffusion approximation.
+        """
         sds, utilisation = np.array([line.sd for line in self.lines]), self.utilisation
         spread, slack = float(np.linalg.norm(sds * utilisation.limit_share)), 1 - min(utilisation.use, _BUSIEST)
         if not spread:
@@ -96,7 +108,7 @@ class Design:
 
 
 def _reorder_alone(costs: ComingCosts) -> float:
-    """In cells, if the line could order on any of its days for nothing."""
+    """Return the line's reorder point, in cells of its grid, if the lane cost nothing and ran on all its order days."""
     line = costs.line
     cost, lot = costs.so_far[min(line.next_order[1], costs.reach)], line.least_lot / costs.step
     if not line.setup:
@@ -105,21 +117,27 @@ def _reorder_alone(costs: ComingCosts) -> float:
 
 
 def _origin(costs: ComingCosts, reorder_alone: float) -> float:
-    """The item's own plan knows of rules, lost sales and targets below it, so the tables move to agree with it."""
+    """Return the position of the line's first cell, moved so that its tables match the item's own reorder point.
+
+    The item's plan allows for ordering rules, lost sales and service targets below the node, which the tables do not.
+    """
     line = costs.line
     is_known = line.is_open and np.isfinite(line.reorder)
     return float(np.rint(line.reorder + 0.5 - reorder_alone * costs.step) if is_known else costs.origin)
 
 
 def _line_cycle_length(line: Line, length: float) -> float:
-    """A line with order days of its own waits for the next."""
+    """Return the line's cycle in periods: the lane's `length`, extended to the line's next order day if necessary."""
     next_order = int(line.next_order[math.ceil(length)])
     is_any_day = next_order == math.ceil(length) and line.next_order[int(length)] == int(length)
     return length if is_any_day else float(next_order)
 
 
 def _least_average_costs(costs: ComingCosts) -> Array:
-    """By the lane's cycle, from 1 period on. A line may skip orders, and has to if its lot lasts longer."""
+    """Return the line's least cost per period for each lane cycle of 1 to `costs.reach` periods.
+
+    A line may skip some of the lane's orders, and must do so if its least lot lasts longer than a cycle.
+    """
     line, lengths = costs.line, np.arange(1, costs.reach + 1)
     average = (costs.so_far[1:].min(axis=1) + line.setup) / lengths
     best = np.minimum.accumulate(average[::-1])[::-1]

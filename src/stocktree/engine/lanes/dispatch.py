@@ -1,4 +1,4 @@
-"""One period's orders on all lanes, from the vendors down, in many states at once."""
+"""One period's orders on all lanes, from the vendors down, in many inventory states at once."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -15,17 +15,17 @@ from stocktree.model.ordering import OrderingRules
 from stocktree.model.units import whole_units
 
 _HALVINGS = 14
-"""Of the range of the budget's price, in logs."""
+"""The number of bisection steps, on a logarithmic scale, in the search for the budget's shadow price."""
 
 
 class InventoryState(NamedTuple):
-    """By [state, node], in units."""
+    """The stock, the items' independent orders and today's ordering limits. Arrays are by [state, node], in units."""
 
     on_hand: Array
     position: Array
-    """With the sales that will be lost, and without the surplus below."""
+    """The echelon position, plus the expected lost sales and less the surplus stock below the node."""
     own: Array
-    """What the item would send alone."""
+    """The shipment to the node that the item's own plan would make without lanes."""
     most: Array
     pack: Array
     least: Array
@@ -42,6 +42,11 @@ class InventoryState(NamedTuple):
         uncounted: Array,
         own: Array,
     ) -> "InventoryState":
+        """Return one item's state under the ordering rules of `day`, from arrays by [state, node].
+
+        `uncounted` is added to the positions. The largest shipment is cut to fit each store's `max_stock`, but never
+        below the item's independent shipment `own`.
+        """
         most = np.broadcast_to(rules.most[day % len(rules.most)], own.shape).copy()
         for j in arrays.limited_stores:
             if (max_stock := arrays.nodes[j].max_stock) is not None:
@@ -53,11 +58,16 @@ class InventoryState(NamedTuple):
 
     @classmethod
     def joined(cls, members: Sequence["InventoryState"]) -> "InventoryState":
+        """Return the states of several items side by side, so that their nodes are in the joint numbering."""
         return cls._make(np.hstack(parts) for parts in zip(*members, strict=True))
 
 
 class Dispatch:
-    """`shipped` is by [state, node]. Each of `tables` is left with the last state that it was loaded in."""
+    """Decides the orders on all lanes when it is constructed. `shipped` holds the result in units, by [state, node].
+
+    Vendors' lanes are decided first, within the budget, and then the lanes between nodes. `tables` holds copies of the
+    lanes' tables, each left with the last state that was decided on it.
+    """
 
     def __init__(
         self,
@@ -69,7 +79,7 @@ class Dispatch:
         self.joint, self.standing, self.shipped = joint, standing, standing.own.copy()
         self.tables, self.budget = [each.copy() for each in tables], joint.budget if budget is None else budget
         self.days = Day.table((len(tables), len(self.shipped)))
-        """By [route, state]."""
+        """A `Day` with each lane's result, by [route, state]."""
         for route, copy in zip(joint.routes, self.tables, strict=True):
             copy.lines["pack"], copy.lines["smallest"] = standing.pack[0, route.nodes], standing.least[0, route.nodes]
         self._buy(np.flatnonzero(joint.is_purchase).tolist())
@@ -80,12 +90,15 @@ class Dispatch:
             nodes = joint.routes[place].nodes
             part = np.minimum(joint.share[nodes] * (self.tables[place].terms["cycle"][0] + 1), 1.0)
             self._send(place, everywhere, part * at_first[:, joint.supplier[nodes]])
-        for place in between_nodes:  # a lane that could not meet its terms may take all that the others have left
+        for place in between_nodes:  # A lane that could not meet its terms may take all that the others have left.
             if (states := np.flatnonzero(self.days["is_stuck"][place])).size:
                 self._send(place, states, np.inf)
 
     def _buy(self, places: list[int]) -> None:
-        """Where the orders exceed the budget, money gets the least price that holds them to it."""
+        """Decide the orders on the vendors' routes with the indices `places`, and update `shipped` and `days`.
+
+        Where the orders exceed the budget, bisection finds the least shadow price of money that keeps them within it.
+        """
         everywhere = np.arange(len(self.shipped))
         for place in places:
             self._load(place, everywhere, self.budget)
@@ -99,7 +112,7 @@ class Dispatch:
                 fits = self._spending(places, states, middle) <= self.budget
                 low, high = np.where(fits, low, middle), np.where(fits, middle, high)
             self._spending(places, states, high)
-            for place in places:  # each lane in turn may spend what the others have left
+            for place in places:  # Each lane in turn may spend what the others have left.
                 others = self.days["value"][places][:, states].sum(axis=0) - self.days["value"][place, states]
                 self._load(place, states, np.maximum(self.budget - others, 0.0), is_rationed=others > 0)
             self.days["is_stuck"] |= would_send & (self.days["value"] == 0)
@@ -107,12 +120,16 @@ class Dispatch:
             self._keep_to_arrivals(self.joint.routes[place].nodes)
 
     def _spending(self, places: list[int], states: Array, price: Array) -> Array:
+        """Decide the routes `places` again at a shadow price of money, and return the spending in each of `states`."""
         for place in places:
             self._load(place, states, self.budget, price, is_rationed=True)
         return np.asarray(self.days["value"][places][:, states].sum(axis=0))
 
     def _send(self, place: int, states: Array, fair: Array | float) -> None:
-        """A line may have its ration, and its `fair` part of what its supplier has to spare."""
+        """Decide the route with index `place`, which runs between two nodes, and update `shipped` and `spare`.
+
+        A line may get what it is already allocated, plus about `fair` more units of its supplier's spare stock.
+        """
         nodes, standing = self.joint.routes[place].nodes, self.standing
         cells, suppliers = np.ix_(states, nodes), np.ix_(states, self.joint.supplier[nodes])
         rations, pack = self.shipped[cells], standing.pack[cells]
@@ -132,6 +149,10 @@ class Dispatch:
         is_rationed: bool | Array = False,
         most: Array | float = np.inf,
     ) -> None:
+        """Decide the route with index `place` in the given states, and write the results to `shipped` and `days`.
+
+        `price` is the shadow price of money, and `most` further limits each line's quantity.
+        """
         cells, standing = np.ix_(states, self.joint.routes[place].nodes), self.standing
         position, most = standing.position[cells], np.minimum(standing.most[cells], most)
         own = np.minimum(standing.own[cells], most)
@@ -142,7 +163,10 @@ class Dispatch:
         self.shipped[cells], self.days[place, states] = offers["quantity"], days
 
     def _spare(self) -> Array:
-        """By [state, supplier]: what it could send beyond what it does."""
+        """Return the units that each supplier could ship beyond its current shipments, by [state, node].
+
+        The stock that is reserved for a supplier's own customers is not spare, and its capacity applies.
+        """
         joint, sent = self.joint, np.zeros(self.shipped.shape)
         children = np.flatnonzero(joint.supplier >= 0)
         np.add.at(sent.T, joint.supplier[children], self.shipped.T[children])
@@ -150,7 +174,11 @@ class Dispatch:
         return np.asarray(np.maximum(np.minimum(there, self.standing.capacity) - sent, 0.0))
 
     def _keep_to_arrivals(self, nodes: Array) -> bool:
-        """A supplier with a lead time of 0 was counting on today's goods. Gives whether there is any."""
+        """Scale down the shipments of any supplier among `nodes` that counted on more same-day goods than it now gets.
+
+        This concerns suppliers with a lead time of 0. `shipped` is changed in place, down the tree. Return whether
+        `nodes` includes such a supplier.
+        """
         joint, standing, suppliers = self.joint, self.standing, nodes[self.joint.passes_on_at_once[nodes]]
         for j in suppliers.tolist():
             tree = joint.nodes_of(joint.member_of[j])
@@ -164,7 +192,7 @@ class Dispatch:
 
 
 def _highest_gain(tables: LaneTables) -> float:
-    """That any unit of money could bring."""
+    """Return an upper bound on the cost that one unit of money can save on this lane, to bracket its shadow price."""
     lines, row = tables.lines, tables.values[AFTER_ORDER]
     falls = np.append(-np.diff(row), 0.0) * ~np.isin(np.arange(len(row)) + 1, lines["offset"])
     steepest = np.maximum.reduceat(falls, lines["offset"])

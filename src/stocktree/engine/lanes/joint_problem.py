@@ -1,4 +1,4 @@
-"""All lanes of a catalogue, with all items' nodes in one numbering."""
+"""The joint replenishment problem of a catalogue: all its lanes, with the nodes of all items in one numbering."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -18,24 +18,31 @@ from stocktree.model.lane import Lane
 from stocktree.policy.plan.solution import Solution
 
 _RESERVED_SDS = 2
-"""A supplier keeps its own customers' mean demand and so many standard deviations from filling a truck."""
+"""A supplier holds back its own customers' mean demand plus this many standard deviations when it fills a truck."""
 
 
 class Route(NamedTuple):
+    """One lane, with the nodes that it delivers to. `is_purchase` is true if the lane starts at a vendor."""
+
     lane: Lane
     nodes: Array
-    """Those that it delivers to, one for each line."""
+    """The receiving node of each line, in the joint numbering."""
     is_purchase: bool
 
 
 class JointReplenishment:
+    """The items and lanes of a catalogue, and the budget for one period's purchases.
+
+    The nodes of all members are numbered consecutively, and those of member m start at `first[m]`.
+    """
+
     def __init__(self, members: Sequence[Member], budget: float | None) -> None:
         self.members, self.budget = list(members), np.inf if budget is None else budget
         item_arrays = [member.solution.arrays for member in members]
         sizes = np.array([arrays.size for arrays in item_arrays])
         self.first = sizes.cumsum() - sizes
         self.member_of = np.repeat(np.arange(len(sizes)), sizes)
-        """This and the next five are by node."""
+        """By node, the index of the member that it belongs to."""
         suppliers, reserved, flows = [], [], []
         for arrays, first in zip(item_arrays, self.first, strict=True):
             supply = arrays.supply
@@ -43,31 +50,38 @@ class JointReplenishment:
             reserved.append(arrays.own_mean_demand[0] + _RESERVED_SDS * np.sqrt(arrays.own_demand_variance[0]))
             flows.append(supply.echelon_totals(arrays.own_mean_demand.mean(axis=0)))
         self.supplier = np.concatenate(suppliers)
+        """By node, its supplier's number, or -1 for a root, a component or an assembled product."""
         self.reserved = np.concatenate(reserved)
+        """By node, the units that it keeps for its own customers and does not use to fill a truck."""
         self.passes_on_at_once = np.concatenate([np.equal(arrays.lead_time, 0) for arrays in item_arrays])
         self.passes_on_at_once &= np.isin(np.arange(sizes.sum()), self.supplier)
+        """By node, whether it is a supplier with a lead time of 0, which can ship today what it orders today."""
         flow = np.concatenate(flows)
         self.share = flow / np.maximum(flow[self.supplier], 1e-300)
-        """Of its supplier's demand."""
+        """By node, its share of its supplier's echelon demand."""
         self.routes = self._routes()
-        """From the vendors' down."""
+        """The lanes in order from the vendors down."""
         self.is_purchase = np.array([route.is_purchase for route in self.routes], bool)
 
     def nodes_of(self, member: int) -> slice:
+        """Return the slice of the joint node numbers that belongs to the member with this index."""
         return slice(self.first[member], self.first[member] + self.members[member].solution.arrays.size)
 
     def label(self, node: int) -> tuple[str, str]:
-        """Its item and its name."""
+        """Return the item's name and the node's name for a joint node number."""
         member = self.member_of[node]
         return self.members[member].item or "", self.members[member].solution.arrays.names[node - self.first[member]]
 
     @cached_property
     def utilisation(self) -> list[LaneUtilisation]:
-        """By route, in the first period."""
+        """Return each route's `LaneUtilisation` in the first period."""
         return self.utilisation_in(0)
 
     def utilisation_in(self, period: int) -> list[LaneUtilisation]:
-        """Each vendor's part of the budget is in proportion to what is usually bought there."""
+        """Return each route's `LaneUtilisation` as of `period`, counted from 0.
+
+        The budget is divided among the vendors' lanes in proportion to the value of their mean demand.
+        """
         by_route, bought = [], np.zeros(len(self.routes))
         for place, route in enumerate(self.routes):
             members, budget = self.member_of[route.nodes], self.budget if route.is_purchase else np.inf
@@ -79,7 +93,10 @@ class JointReplenishment:
         return [LaneUtilisation(*arguments, share) for arguments, share in zip(by_route, shares, strict=True)]
 
     def obstacles(self, *, within_budget: bool) -> dict[int, str]:
-        """By member: why it can never be sent on one of its lanes."""
+        """Return, by member index, a message for each item that can never be sent on one of its lanes.
+
+        The budget counts as an obstacle only if `within_budget` is true.
+        """
         return {
             int(self.member_of[route.nodes[i]]): fault
             for route, utilisation in zip(self.routes, self.utilisation, strict=True)
@@ -87,7 +104,11 @@ class JointReplenishment:
         }
 
     def designed(self) -> tuple[list[LaneTables], dict[int, Solution]]:
-        """The tables by route. From the stores up, each lane raises its suppliers' levels: those plans, by member."""
+        """Return each route's decision tables, and by member index the plans whose levels had to be raised.
+
+        Lanes are designed from the stores up. A lane that orders in cycles holds more stock and draws it in lumps, so
+        the levels of the suppliers above it rise.
+        """
         tables, lifts, swing = [], np.zeros(len(self.supplier)), np.zeros((2, len(self.supplier)))
         for route, utilisation in zip(self.routes[::-1], self.utilisation[::-1], strict=True):
             design = Design(utilisation, lifts[route.nodes])
@@ -111,6 +132,10 @@ class JointReplenishment:
         return tables[::-1], raised
 
     def _routes(self) -> list[Route]:
+        """Group all items' lines into one `Route` per source and destination, and return these from the vendors down.
+
+        Raise `InputError` if a name is both a vendor and a supplying node, or if the lanes form a circle.
+        """
         by_ends: dict[tuple[str, str], tuple[Lane, list[int]]] = {}
         for member, first in zip(self.members, self.first.tolist(), strict=True):
             for j, (lane, *_) in member.echelons.items():
@@ -134,5 +159,9 @@ class JointReplenishment:
 
 
 def _for_swings(swing: Array) -> Array:
-    """From the sums of the children's mean falls and of their variances: what it takes to meet most days."""
+    """Return the extra stock that a supplier needs on most days because its children order in cycles.
+
+    `swing[0]` is the sum of the children's mean falls in position between orders, and `swing[1]` is the sum of the
+    variances. The result is √3 standard deviations, but at most `swing[0]`.
+    """
     return np.asarray(np.minimum(swing[0], np.sqrt(3 * swing[1])))

@@ -1,4 +1,7 @@
-"""A line is one item on one lane. The lane sees of it only its echelon: what a position costs, and what leaves."""
+"""One item on one lane, which is called a line.
+
+The lane treats the item's whole echelon as a single stock point, with a cost by position and a demand.
+"""
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
@@ -18,36 +21,42 @@ from stocktree.policy.decomposition.recursion import Variation, node_problem
 from stocktree.policy.plan.solution import Solution
 
 UNITS, WEIGHT, VOLUME, VALUE = range(4)
-"""The places of the measures."""
+"""The indices into an array of measures."""
 FARTHEST = 200
 """The most periods that a lane looks ahead."""
 _LEAST_ADDED_HOLDING = 0.2
-"""Of a node's holding cost. The recursion thinks that stock sent early could come back, so it may charge it nothing."""
+"""The least slope of a line's cost at high positions, as a share of the node's holding cost.
+
+The balance relaxation assumes that stock which is sent early could come back, so it may charge nothing for it.
+"""
 
 
 class Goods(NamedTuple):
-    """What the lanes have to know of an item beyond its network."""
+    """The facts about an item that the lanes need and that its network does not hold."""
 
     base_prices: Mapping[str, float] | None = None
-    """By root: what its network leaves out of each price."""
+    """By the name of a root, the part of the purchase price that the network's unit costs leave out."""
     in_stock: Mapping[str, float] | None = None
-    """The weight and volume of what its suppliers send, where older items that it replaces have more."""
+    """The "weight" and "volume" on lanes between nodes, if older items that this item replaces are larger."""
     not_bought: Collection[str] = ()
-    """Nodes."""
+    """The names of the nodes that do not order this item, and so get no line on a lane."""
 
 
 class Echelon(NamedTuple):
+    """One item's echelon at the end of a lane, reduced to a single stock point. Quantities are in the item's units."""
+
     lane: Lane
     cost: Curves
-    """Of one period, by the position after its order."""
+    """The expected cost of one period, as a function of the position after ordering."""
     demand: MassFunctions
     measures: Array
-    """Of one unit: its quantity, weight, volume and price."""
+    """The user's quantity, the weight, the volume and the price of one unit."""
     breaks: Array
+    """One row per price break: a quantity, and the unit price from there up."""
 
 
 def echelons_on_lanes(solution: Solution, sharing: Sharing, goods: Goods) -> dict[int, Echelon]:
-    """By node."""
+    """Return an `Echelon`, by node number, for each node of the item's plan that receives goods over a lane."""
     arrays, network, echelons = solution.arrays, solution.arrays.network, {}
     base_price = (goods.base_prices or {}).get(network.root.name, 0.0)
     base = base_price * arrays.unit
@@ -69,7 +78,7 @@ def echelons_on_lanes(solution: Solution, sharing: Sharing, goods: Goods) -> dic
 
 @dataclass(frozen=True, eq=False)
 class Member:
-    """One tree of one item."""
+    """One supply tree of one item, with its plan and its echelons on lanes by node number."""
 
     item: str | None
     solution: Solution
@@ -77,7 +86,7 @@ class Member:
 
     @cached_property
     def order_days(self) -> Array:
-        """By [period, node], over a cycle and as far beyond as a lane looks."""
+        """Return whether each node may order, by [period, node], for the plan's periods and `FARTHEST` + 1 more."""
         arrays = self.solution.arrays
         shape = arrays.periods + FARTHEST + 1, arrays.size
         is_ever_closed = arrays.order_cycle > 1 or not arrays.ordering.most.all()
@@ -85,7 +94,10 @@ class Member:
 
 
 class Line:
-    """As it stands in one period. Quantities count in the item's units."""
+    """The data of node `j` of one item on its lane, as of one period. Quantities are in the item's units.
+
+    `level` and `reorder` come from the item's own plan, and `mean` and `sd` describe one period's echelon demand.
+    """
 
     def __init__(self, member: Member, j: int, period: int, budget: float) -> None:
         solution, arrays = member.solution, member.solution.arrays
@@ -105,31 +117,34 @@ class Line:
         self.mean, self.sd = max(float(means.mean()), 0.0), float(np.sqrt(variances.mean()))
         usual_price = unit_price(self.breaks, self.list_price, max(self.least_lot, self.mean))
         self.measures = np.append(measures[:VALUE], usual_price)
-        """With the price that it usually pays."""
+        """The quantity, weight, volume and price of one unit, at the price break that the item usually gets."""
         self.holding = float(self.cost.right.mean())
         above = arrays.transit_holding[0, j] * (1 + 1 / len(arrays.supply.siblings(j))) if j != ROOT else 0.0
         self.holding_above = float(above)
-        """What its suppliers pay for each unit of its cycle's stock: their levels rise by it, and by its swings."""
+        """The suppliers' holding cost per unit of cycle stock. Their levels rise by that stock and by its swings."""
         days = member.order_days[period : period + FARTHEST + 1, j]
         self.is_open, self.days_apart = bool(days[0]), len(days) / max(int(days.sum()), 1)
         self.next_order = np.minimum.accumulate(np.where(days, np.arange(len(days)), FARTHEST)[::-1])[::-1]
-        """By periods from now: the first, from then on, in which it may order."""
-        if not days[1:].any():  # the item is discontinued, so a cycle need not last until its next order
+        """Entry w is the first period, w or more periods from now, in which the line may order."""
+        if not days[1:].any():  # The item is discontinued, so a cycle need not last until its next order.
             self.next_order = np.arange(len(days))
 
     def _discount_size(self, measures: Array, budget: float) -> float:
-        """A price break that the item takes alone it also takes on its lane, if it fits there."""
+        """Return the order size of the largest price break that the item's own plan takes and the lane allows, or 0.
+
+        If the plan takes a break that exceeds the lane's trucks or the budget, `self.reorder` is set to NaN.
+        """
         if not len(self.breaks) or not np.isfinite([self.level, self.reorder]).all():
             return 0.0
         sizes, lane = np.ceil(self.breaks[:, 0] / self.pack) * self.pack, self.lane
         load = max(measures[k] / (getattr(lane, limit) or np.inf) for k, limit in enumerate(TRUCK_LIMITS))
         is_taken = self.breaks[:, 0] <= self.level - self.reorder + self.pack
         fits = (sizes * load <= (lane.max_trucks or np.inf)) & (sizes * self.breaks[:, 1] <= budget)
-        if (is_taken & ~fits).any():  # the item's reorder point belongs to a larger lot than the lane allows
+        if (is_taken & ~fits).any():  # The item's reorder point belongs to a larger lot than the lane allows.
             self.reorder = np.nan
         return float(sizes[is_taken & fits].max(initial=0))
 
     @property
     def lot(self) -> float:
-        """About the least that it orders at a time."""
+        """Return the line's typical lot in units: its economic order quantity, or its least order if that is larger."""
         return float(max(self.least_lot, np.sqrt(2 * self.setup * self.mean / self.holding) if self.setup else 0.0))

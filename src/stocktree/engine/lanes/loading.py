@@ -1,7 +1,7 @@
-"""A good order on one lane, found greedily. `model.py` states the same problem for HiGHS.
+"""A greedy search for a good order on one lane. `model.py` states the same problem for HiGHS.
 
-Each line starts at what it wants. The order is then brought within the terms by the steps that cost least for the
-breach that they mend, and bettered by steps that keep it there.
+Each line starts at the quantity that it wants. The order is brought within the lane's terms by the steps that cost
+least per unit of violation removed, and is then improved by steps that keep it within the terms.
 """
 
 import heapq
@@ -23,14 +23,19 @@ from stocktree.engine.lanes.records import (
 )
 
 Totals: TypeAlias = tuple[float, float, float, float]
+"""An order's total units, weight, volume and purchase value."""
 MOST_KICKED = 30
-"""Lines, up to which each is also forced a step off the best order so far, to see how the others make up for it."""
+"""With up to this many lines, the search also forces each line off the best order and lets the others adjust."""
 _TINY = 1e-9
 
 
 @kernel
 def best_load(terms: Terms, lines: Array, breaks: Array, values: Array) -> float:
-    """Set each `quantity`. Gives their cost with the lane's, or inf if none were found that meet the terms."""
+    """Search for the cheapest order that meets the lane's terms, and return its cost, or inf if none is found.
+
+    The search starts from each line's `wanted`, and sets its `quantity` in place. The cost includes the order cost and
+    the trucks. `terms.trucks` is overwritten.
+    """
     for i in range(len(lines)):
         line = lines[i]
         by_trucks = terms.max_trucks / load_of(terms, line.units, line.weight, line.volume)
@@ -64,7 +69,11 @@ def best_load(terms: Terms, lines: Array, breaks: Array, values: Array) -> float
 
 @kernel
 def breach(terms: Terms, totals: Totals) -> float:
-    """The shares by which an order misses the terms, added up. It is 0 if it meets them."""
+    """Return the sum of the relative amounts by which an order violates the lane's terms, or 0 if it meets them.
+
+    The terms are the budget and the minimums, and also the capacity and least fill of `terms.trucks` trucks unless that
+    is 0.
+    """
     units, weight, volume, value = totals
     missed = max(value - terms.budget, 0.0) / max(terms.budget, _TINY)
     missed += max(terms.min_value - value, 0.0) / max(terms.min_value, _TINY)
@@ -79,6 +88,10 @@ def breach(terms: Terms, totals: Totals) -> float:
 
 @kernel
 def line_cost(terms: Terms, breaks: Array, values: Array, i: int, line: OrderLine, quantity: float) -> float:
+    """Return the cost to go of ordering `quantity` units on line `i`, with its setup and the price of money.
+
+    While trucks are being counted, the units' share of a full truck's cost is credited.
+    """
     cost = value_at(values, AFTER_ORDER, line, line.position + quantity) + (line.setup if quantity else 0.0)
     credit = line.credit * quantity if terms.trucks else 0.0
     return cost + terms.price_of_money * worth(breaks, i, line, quantity) - credit
@@ -86,7 +99,10 @@ def line_cost(terms: Terms, breaks: Array, values: Array, i: int, line: OrderLin
 
 @kernel
 def best_size(values: Array, line: OrderLine) -> float:
-    """Of those that are not 0, if there is any: the one that comes nearest to the target."""
+    """Return the line's allowed nonzero order with the least cost to go, which is one of the two nearest its target.
+
+    The result is 0 only if the line's `most` is 0.
+    """
     low = max(np.floor((line.target - line.position) / line.pack) * line.pack, line.least)
     low, high = min(low, line.most), min(low + line.pack, line.most)
     low_cost = value_at(values, AFTER_ORDER, line, line.position + low)
@@ -95,7 +111,11 @@ def best_size(values: Array, line: OrderLine) -> float:
 
 @kernel
 def _search(terms: Terms, lines: Array, breaks: Array, values: Array) -> float:
-    """From the present quantities, with the present trucks. A kick forces a line to 0, or a pack down or up."""
+    """Improve the lines' `quantity`s in place for `terms.trucks` trucks, and return the sum of the lines' costs.
+
+    The result is inf if the order still violates the terms. The method is iterated local search: each kick forces one
+    line to 0, or a pack down or up, and lets the other lines adjust.
+    """
     if not (terms.trucks or terms.price_of_money or breach(terms, totals_of(lines, breaks))):
         return total_cost(terms, lines, breaks, values)
     best, missed, cost = np.zeros(len(lines)), np.inf, np.inf
@@ -120,7 +140,10 @@ def _search(terms: Terms, lines: Array, breaks: Array, values: Array) -> float:
 
 @kernel
 def _settle(terms: Terms, lines: Array, breaks: Array, values: Array, frozen: int) -> float:
-    """Take steps until none helps: first of a cell of the tables, and in the end of one pack. Gives the breach."""
+    """Change the lines' `quantity`s in place until no step helps, and return the remaining violation of the terms.
+
+    Steps start at one cell of a line's grid, and shrink to one pack. Line `frozen` is not changed, and -1 freezes none.
+    """
     coarsest = 1.0
     for i in range(len(lines)):
         coarsest = max(coarsest, lines[i].step / lines[i].pack)
@@ -134,7 +157,11 @@ def _settle(terms: Terms, lines: Array, breaks: Array, values: Array, frozen: in
 
 @kernel
 def _take_steps(terms: Terms, lines: Array, breaks: Array, values: Array, frozen: int, scale: float) -> bool:
-    """The best first. It stops when the terms are met, since steps are then judged in another way."""
+    """Apply improving steps to the lines' `quantity`s, best first, and return whether any step was taken.
+
+    A step is `scale` cells long, and line `frozen` is not changed. The loop stops as soon as a violated order meets the
+    terms, because steps are then ranked in another way.
+    """
     totals, has_moved = totals_of(lines, breaks), False
     was_breached = breach(terms, totals) > 0
     queue = [(-np.inf, i) for i in range(len(lines)) if i != frozen]
@@ -153,7 +180,11 @@ def _take_steps(terms: Terms, lines: Array, breaks: Array, values: Array, frozen
 def _best_step(
     terms: Terms, breaks: Array, values: Array, i: int, line: OrderLine, totals: Totals, scale: float
 ) -> tuple[float, float]:
-    """Its cost for each part of the breach that it mends, or else for the room that it takes; and the quantity."""
+    """Return the score and the new quantity of line `i`'s best step. Lower scores are better, and inf means no step.
+
+    While the order violates the terms, the score is the added cost per unit of violation removed. Otherwise only steps
+    that save money and keep to the terms count, and the score is the change in cost per unit of room taken.
+    """
     stride = max(np.floor(scale * line.step / line.pack), 1.0) * line.pack
     missed, cost = breach(terms, totals), line_cost(terms, breaks, values, i, line, line.quantity)
     best, chosen = np.inf, line.quantity
@@ -176,6 +207,10 @@ def _best_step(
 
 @kernel
 def _stepped(line: OrderLine, by: float) -> float:
+    """Return the line's quantity changed by `by` units and kept from `least` to `most`.
+
+    A step down from `least` gives 0.
+    """
     quantity = line.quantity + by
     if by < 0 and quantity < line.least:
         return line.least if line.quantity > line.least else 0.0
@@ -184,6 +219,7 @@ def _stepped(line: OrderLine, by: float) -> float:
 
 @kernel
 def _changed(totals: Totals, breaks: Array, i: int, line: OrderLine, quantity: float) -> Totals:
+    """Return the order's totals as they would be if line `i` had `quantity` in place of its current quantity."""
     units, weight, volume, value = totals
     more = quantity - line.quantity
     value += worth(breaks, i, line, quantity) - worth(breaks, i, line, line.quantity)
@@ -192,6 +228,7 @@ def _changed(totals: Totals, breaks: Array, i: int, line: OrderLine, quantity: f
 
 @kernel
 def total_cost(terms: Terms, lines: Array, breaks: Array, values: Array) -> float:
+    """Return the sum of `line_cost` over the lines at their current quantities, without order and truck costs."""
     total = 0.0
     for i in range(len(lines)):
         total += line_cost(terms, breaks, values, i, lines[i], lines[i].quantity)
@@ -200,11 +237,13 @@ def total_cost(terms: Terms, lines: Array, breaks: Array, values: Array) -> floa
 
 @kernel
 def _copy(lines: Array, quantities: Array) -> None:
+    """Save each line's `quantity` into the array `quantities`."""
     for i in range(len(lines)):
         quantities[i] = lines[i].quantity
 
 
 @kernel
 def _put(lines: Array, quantities: Array) -> None:
+    """Set each line's `quantity` from the array `quantities`."""
     for i in range(len(lines)):
         lines[i].quantity = quantities[i]

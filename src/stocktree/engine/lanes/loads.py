@@ -1,4 +1,4 @@
-"""What each lane carries today, and why."""
+"""The public summary of what each lane carries today, and its text for reports."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,17 +11,17 @@ class Load:
     """One lane's order in one period.
 
     Attributes:
-        source: The vendor, or the node that supplies.
-        to: The node.
+        source: The vendor or the supplying node.
+        to: The receiving node.
         lines: How many items are sent.
-        units: Their quantities together.
-        value: Their worth at their unit costs.
-        trucks: How many it takes. None on a lane without trucks.
-        fill: The load over the trucks, from 0 to 1.
-        cost: The order's and the trucks'.
-        truck_saving: The expected cost that one truck beyond `max_trucks` would save, once it is paid for.
-        budget_saving: The same of a tenth more of the budget, over all purchases.
-        remark: Why nothing is sent, although items want some.
+        units: The total quantity of all items.
+        value: The total value of the items at their unit costs.
+        trucks: The number of trucks that the order takes, or None on a lane without trucks.
+        fill: The share of the trucks' capacity that is used, from 0 to 1, or None if no truck is sent.
+        cost: The lane's order cost plus the cost of the trucks.
+        truck_saving: The expected cost that one truck beyond `max_trucks` would save, net of that truck's cost.
+        budget_saving: The expected cost that a tenth more budget would save, over all vendors' lanes together.
+        remark: The reason why nothing is sent although some items would order, or an empty string.
 
     Example:
         >>> catalogue = st.load(st.example_path("one_vendor"))
@@ -48,10 +48,12 @@ LOAD_HEADER = ["From", "To", "Lines", "Value", "Trucks", ""]
 
 
 def trucks_of(load: Load) -> str:
+    """Return text such as "2 trucks, 85% full", or an empty string if the load takes no truck."""
     return f"{load.trucks} truck{'' if load.trucks == 1 else 's'}, {load.fill:.0%} full" if load.trucks else ""
 
 
 def load_cells(load: Load) -> list[str]:
+    """Return a load's row of text cells for the table with the columns `LOAD_HEADER`."""
     remarks = [load.remark] if load.remark else []
     remarks += [f"another truck saves {money(load.truck_saving)}"] if load.truck_saving else []
     trucks = f"{load.trucks} at {load.fill:.0%}" if load.trucks else "–"
@@ -60,6 +62,7 @@ def load_cells(load: Load) -> list[str]:
 
 
 def loads_verdict(loads: Sequence[Load], *, optimal: bool) -> str:
+    """Return sentences on whether the loads are proved optimal, and on what more budget would save if it binds."""
     saving = max(load.budget_saving for load in loads)
     budget = f"The budget binds: a tenth more would save {money(saving)}. " if saving else ""
     proof = "are the best for the items' cost curves" if optimal else "are not proved the best"
@@ -67,7 +70,7 @@ def loads_verdict(loads: Sequence[Load], *, optimal: bool) -> str:
 
 
 def loads_text(loads: Sequence[Load], *, optimal: bool) -> list[str]:
-    """Paragraphs."""
+    """Return two paragraphs for a report, the table of loads and the verdict on them, or none if there are no loads."""
     if not loads:
         return []
     return [text_table(LOAD_HEADER, list(map(load_cells, loads))), loads_verdict(loads, optimal=optimal)]

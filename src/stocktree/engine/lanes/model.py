@@ -1,4 +1,4 @@
-"""One period's orders on shared lanes as a Pyomo model. `models/loading.md` gives its algebra."""
+"""One period's orders on shared lanes as a Pyomo model. `models/loading.md` gives the algebra."""
 
 import math
 import time
@@ -20,7 +20,10 @@ _MEASURES = ("units", "weight", "volume")
 
 
 class _Piece(NamedTuple):
-    """A run of a line's sizes, a pack apart, over which its cost and its value are straight."""
+    """A run of a line's order sizes, one pack apart, over which its cost and its purchase value are linear.
+
+    The run starts at `first` units, which cost `cost`, and goes on for `more_packs` packs. `price` is per unit.
+    """
 
     first: float
     more_packs: int
@@ -30,7 +33,10 @@ class _Piece(NamedTuple):
 
 
 def build_model(dispatch: Dispatch, deadline: float = math.inf) -> Any:
-    """For the one state of the dispatch."""
+    """Return the mixed-integer Pyomo model of all lanes' orders, for a dispatch that has a single inventory state.
+
+    Raise `OutOfTime` if `time.monotonic()` passes `deadline` while the model is being built.
+    """
     joint, model = dispatch.joint, pyo.ConcreteModel("loading")
     lanes = [(route.lane.source, route.lane.to) for route in joint.routes]
     lines = {
@@ -76,7 +82,10 @@ def build_model(dispatch: Dispatch, deadline: float = math.inf) -> Any:
 
 
 def solve_loading(dispatch: Dispatch, time_limit: float | None) -> bool:
-    """Put HiGHS's shipments in place of the dispatch's, unless they are worse. Gives whether they are the best."""
+    """Solve the lanes' orders with HiGHS, and return whether the solution is proved optimal.
+
+    HiGHS's quantities replace those in `dispatch.shipped` and `dispatch.tables` if they are optimal or cheaper.
+    """
     deadline, joint = time.monotonic() + (math.inf if time_limit is None else time_limit), dispatch.joint
     try:
         model = build_model(dispatch, deadline)
@@ -92,16 +101,19 @@ def solve_loading(dispatch: Dispatch, time_limit: float | None) -> bool:
 
 
 def _largest(tables: LaneTables, i: int) -> float:
-    """Up to the table's end, which lies far beyond any cycle."""
+    """Return the largest order, in units, that the model allows on line `i`.
+
+    It is the line's limit, or else what reaches the end of its grid, which lies far beyond any cycle's demand.
+    """
     line = tables.lines[i]
     to_the_end = (line.origin + line.cells * line.step - line.position) // line.pack * line.pack
     return float(min(line.most, max(to_the_end, line.quantity, line.least)))
 
 
 def _pieces(tables: LaneTables, i: int) -> list[_Piece]:
-    """The first is that of sending nothing."""
+    """Return the linear pieces of line `i`'s cost over its order sizes, starting with that of ordering nothing."""
     line, terms, largest = tables.lines[i], tables.terms.copy()[0], _largest(tables, i)
-    terms.trucks = 1.0  # so that `line_cost` subtracts the truck credit
+    terms.trucks = 1.0  # This makes `line_cost` subtract the truck credit.
     bends = np.append(line.origin + line.step * np.arange(1, line.cells - 1) - line.position, tables.breaks[i, :, 0])
     firsts: Array = np.unique(np.append(np.ceil(bends / line.pack) * line.pack, line.least))
     firsts = firsts[(firsts >= line.least) & (firsts <= largest)]
@@ -120,7 +132,10 @@ def _pieces(tables: LaneTables, i: int) -> list[_Piece]:
 def _add_line(
     model: Any, line: tuple[str, str], lane: tuple[str, str | None], tables: LaneTables, i: int, pieces: list[_Piece]
 ) -> tuple[Any, Any]:
-    """Gives its cost and its value. A lane that waits has a cost of its own in place of its lines'."""
+    """Add the constraints by which a line picks one piece if its lane orders, and return its cost and value.
+
+    Both are Pyomo expressions, and are 0 if the lane waits. The objective then charges the lane's cost of waiting.
+    """
     pack, unit = float(tables.lines[i].pack), float(tables.lines[i].units)
     picks, more = ([variable[*line, k] for k in range(len(pieces))] for variable in (model.picks, model.more_packs))
     sizes, costs = [], []
@@ -136,6 +151,7 @@ def _add_line(
 
 
 def _add_terms(model: Any, key: tuple[str, str | None], lane: Lane, most_trucks: int) -> None:
+    """Add one lane's constraints on its minimum value and units, and on its trucks' capacity, number and fill."""
     sends, trucks = model.sends[key], model.trucks[key]
     trucks.setub(min(lane.max_trucks or most_trucks, most_trucks))
     for measure, least in (("value", lane.min_value), ("units", lane.min_units)):
@@ -152,7 +168,7 @@ def _add_terms(model: Any, key: tuple[str, str | None], lane: Lane, most_trucks:
 
 
 def _add_supply(model: Any, dispatch: Dispatch) -> None:
-    """No supplier sends more than it has. Shipments that are on no lane stand as they are."""
+    """Add the constraints that no supplier ships more than its stock and capacity. Shipments on no lane stay fixed."""
     joint, shipped = dispatch.joint, dispatch.shipped[0]
     taken: dict[int, list[Any]] = {}
     sent: dict[int, list[Any]] = {}

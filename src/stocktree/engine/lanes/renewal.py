@@ -1,6 +1,7 @@
-"""A line's own long run, where its lane's orders are its only chances to order.
+"""One line's best long-run policy when it can order only together with its lane, by renewal theory.
 
-`cost` is that of a cycle from each cell, and `ending` the distribution of a cycle's demand, in cells.
+Positions and demand count cells of the line's grid. Throughout, `cost[c]` is the expected cost of one cycle that starts
+at cell c, and `ending[d]` is the probability that a cycle's demand is d cells.
 """
 
 from typing import NamedTuple
@@ -11,21 +12,30 @@ from stocktree._support.aliases import Array
 from stocktree._support.jit.kernels import compiled, kernel
 
 _ALMOST_SURE = 0.999
-"""The chance of no demand in a cycle counts as at most this, so that stock that is never sold has a finite cost."""
+"""The probability of no demand in a cycle is capped at this, so that stock that never sells has a finite cost."""
 _ROUNDS = 30
 
 
 class Renewal(NamedTuple):
+    """A line's long-run ordering policy, with its average cost and its relative value function."""
+
     gain: float
     """The average cost of a cycle."""
     reorder: float
     """The cell, or the place between two, below which the line orders."""
     at_order: Array
-    """What it costs beyond the average to meet an order at each cell. As many cells again lie before the first."""
+    """The cost to go, relative to the average, by the position just before a lane's order.
+
+    The array is twice as long as the grid. Its second half is the grid, and its first half the cells below.
+    """
 
 
 def renewal_of(cost: Array, ending: Array, lot: float, setup: float) -> Renewal:
-    """`lot` is the least order, in cells."""
+    """Return the line's long-run policy, for a least order of `lot` cells and a `setup` cost per order.
+
+    The policy is the best (s, S) rule if there is a setup cost and S - s is at least a lot. Otherwise the line orders
+    whole lots.
+    """
     ending = ending[: np.flatnonzero(ending > 1e-12).max(initial=0) + 1].copy()
     ending[0] = min(ending[0], _ALMOST_SURE)
     if setup:
@@ -36,24 +46,31 @@ def renewal_of(cost: Array, ending: Array, lot: float, setup: float) -> Renewal:
 
 
 def expected_after(at_order: Array, demands: Array) -> Array:
-    """By [entry, cell], for demands by [entry, cell]."""
+    """Return the expectation of `at_order` after a random demand, by [distribution, starting cell].
+
+    `demands` holds probabilities by [distribution, cell]. `at_order` is laid out as in `Renewal`.
+    """
     size = len(at_order)
     return np.fft.irfft(np.fft.rfft(at_order) * np.fft.rfft(demands, size))[:, size // 2 :]
 
 
 def reorder_for_lots(cost: Array, lot: float) -> float:
+    """Return the fractional cell below which a line should order, if it orders in lots of `lot` cells.
+
+    The positions after ordering then cover the cheapest window of one lot in `cost`.
+    """
     first, width = _cheapest_window(cost, lot)
     return first + (width - 1 - lot) / 2
 
 
 def _cheapest_window(cost: Array, lot: float) -> tuple[int, int]:
-    """Its first cell, and its width."""
+    """Return the first cell and the width of the run of about `lot` consecutive cells with the least total cost."""
     width, sums = min(max(round(lot), 1), len(cost) // 2), np.append(0, cost.cumsum())
     return int((sums[width:] - sums[:-width]).argmin()), width
 
 
 def _with_setup(cost: Array, ending: Array, setup: float) -> Renewal:
-    """The best (s, S) rule, by Dinkelbach's iteration."""
+    """Return the best (s, S) rule under a setup cost, found by Dinkelbach's iteration on the average cost per cycle."""
     cells, gain = len(cost), float(cost.min()) + setup
     for _ in range(_ROUNDS):
         first = int((cost <= gain).argmax())
@@ -69,7 +86,10 @@ def _with_setup(cost: Array, ending: Array, setup: float) -> Renewal:
 
 
 def _in_lots(cost: Array, ending: Array, lot: float, setup: float) -> Renewal:
-    """Positions go round a window of one lot, so their equations are circulant."""
+    """Return the policy that orders whole lots, to keep the position within the cheapest window of one lot.
+
+    Positions move round the window modulo the lot, so their equations are circulant and are solved by FFT.
+    """
     cells, (first, width) = len(cost), _cheapest_window(cost, lot)
     window = cost[first : first + width]
     gain, around = float(window.mean()), np.zeros(1)
@@ -85,7 +105,11 @@ def _in_lots(cost: Array, ending: Array, lot: float, setup: float) -> Renewal:
 
 @kernel
 def _carry_up(excess: Array, ending: Array, first: int, at_order: Array) -> None:
-    """From the cell `first` on the line does not order, so it bears a cycle's excess and meets the next order."""
+    """Fill in the relative values `at_order`, in place, for the cells from `first` up, where no order is placed.
+
+    The value at a cell is `excess[cell]`, a cycle's cost above the average, plus the expected value after the cycle's
+    demand. Cell c is at index `len(excess)` + c of `at_order`, and the entries below `first` must already be set.
+    """
     for cell in range(first, len(excess)):
         place, total = len(excess) + cell, excess[cell]
         for demand in range(1, len(ending)):

@@ -1,4 +1,4 @@
-"""Whether a lane gets an order today: it does if the best load costs less than every length of waiting."""
+"""Deciding whether a lane orders today. It does if its best load costs less than every length of wait."""
 
 import numpy as np
 
@@ -20,7 +20,12 @@ from stocktree.engine.lanes.records import (
 
 @kernel
 def send_or_wait(terms: Terms, lines: Array, breaks: Array, values: Array, savings: Array, waits: Array) -> float:
-    """Set each line's `wanted` and `quantity`. Gives the cost of what was chosen."""
+    """Decide whether the lane orders today and how much, and return the cost to go of that decision.
+
+    Each line must have its `position`, `most` and `own` set. Its `least`, `wanted` and `quantity` are set in place, and
+    a `most` below `least` becomes 0. All quantities are 0 if the lane waits. In `terms`, this sets `waiting`,
+    `is_stuck` and `trucks`.
+    """
     for i in range(len(lines)):
         line = lines[i]
         takes_discount = line.smallest < line.discount_size <= line.most
@@ -49,7 +54,10 @@ def send_or_wait(terms: Terms, lines: Array, breaks: Array, values: Array, savin
 
 @kernel
 def surely_waits(terms: Terms, lines: Array, values: Array, savings: Array) -> bool:
-    """Whether even an order without limits would cost more than the shortest wait. That saves loading it."""
+    """Return whether even an order without limits would cost more than the shortest wait.
+
+    This quick test lets a simulation skip the search for a load. It is False if the lane is behind with its orders.
+    """
     margin = terms.order_cost + terms.patience - savings[AFTER_ORDER] + savings[FIRST_WAIT]
     for i in range(len(lines)):
         line = lines[i]
@@ -61,9 +69,10 @@ def surely_waits(terms: Terms, lines: Array, values: Array, savings: Array) -> b
 def _waiting_cost(
     terms: Terms, lines: Array, values: Array, savings: Array, waits: Array, padding: float, until_met: float
 ) -> float:
-    """Of the best length of waiting, on the scale of a load's cost.
+    """Return the cost of the best length of wait, less the lane's `patience`, on the same scale as a load's cost.
 
-    An order that is short of a minimum costs some `padding`. So will a later one, `until_met` by the demand.
+    `padding` is the cost of topping today's order up to a minimum. A later order needs a smaller top-up, and none after
+    `until_met` periods of demand. If the lane is behind, the result is high enough that any useful order is sent.
     """
     if _is_behind(terms, lines):
         return idle_cost(lines, values) + (0.0 if terms.is_rationed else terms.order_cost + terms.truck_cost)
@@ -77,6 +86,7 @@ def _waiting_cost(
 
 @kernel
 def idle_cost(lines: Array, values: Array) -> float:
+    """Return the lines' total cost to go if they get nothing today and the lane's next order is a full cycle away."""
     total = 0.0
     for i in range(len(lines)):
         total += value_at(values, AFTER_ORDER, lines[i], lines[i].position)
@@ -85,7 +95,11 @@ def idle_cost(lines: Array, values: Array) -> float:
 
 @kernel
 def decide_in_each(tables: LaneTables, offers: Array, days: Array) -> None:
-    """`offers` has an `LineState` by [state, line], and `days` a `Day` by state."""
+    """Decide one lane's order in each of many inventory states, by `send_or_wait`.
+
+    `offers` holds a `LineState` by [state, line], whose `quantity` is set in place. `days` holds a `Day` by state,
+    whose `cost`, `value`, `charge` and `is_stuck` are set. `tables` is left with the last state's decision.
+    """
     terms, lines, breaks = tables.terms[0], tables.lines, tables.breaks
     for state in range(len(days)):
         day = days[state]
@@ -101,14 +115,18 @@ def decide_in_each(tables: LaneTables, offers: Array, days: Array) -> None:
 
 @kernel
 def charge(terms: Terms, lines: Array, breaks: Array) -> float:
-    """For the order and its trucks."""
+    """Return the order cost plus the truck costs of the lines' current quantities, or 0 if nothing is ordered."""
     units, weight, volume, _ = totals_of(lines, breaks)
     return terms.order_cost + terms.truck_cost * trucks_for(load_of(terms, units, weight, volume)) if units else 0.0
 
 
 @kernel
 def _after_waiting(lines: Array, values: Array, row: int) -> float:
-    """What a line cannot get today is no reason to wait, so it costs what it would after an order."""
+    """Return the lines' total cost to go if the lane waits for the length that belongs to `row` of `values`.
+
+    A shortfall that today's order could not fill either is no reason to order or to wait, so that part is valued as it
+    would be after an order.
+    """
     cost = 0.0
     for i in range(len(lines)):
         line = lines[i]
@@ -121,7 +139,10 @@ def _after_waiting(lines: Array, values: Array, row: int) -> float:
 
 @kernel
 def _is_behind(terms: Terms, lines: Array) -> bool:
-    """Whether more is lacking than one order can bring. A wait counts on the next one to make up for it."""
+    """Return whether the lines need more to reach their targets than one order's trucks or budget allow.
+
+    The lane should then not wait, because the cost of a wait assumes that the next order makes up the whole shortfall.
+    """
     if terms.max_trucks == np.inf and terms.budget == np.inf:
         return False
     units = weight = volume = value = 0.0
@@ -135,7 +156,7 @@ def _is_behind(terms: Terms, lines: Array) -> bool:
 
 @kernel
 def _share_missing(terms: Terms, lines: Array, breaks: Array) -> float:
-    """Of the minimum that the quantities are furthest from."""
+    """Return the largest share, from 0 to 1, by which the current quantities fall short of a minimum of the lane."""
     units, weight, volume, value = totals_of(lines, breaks)
     missing = 0.0
     for reached, least in (
@@ -149,6 +170,7 @@ def _share_missing(terms: Terms, lines: Array, breaks: Array) -> float:
 
 @kernel
 def _meets_terms(terms: Terms, lines: Array, breaks: Array) -> bool:
+    """Return whether the current quantities are all 0 or meet the terms, and set `terms.trucks` to carry them."""
     totals = totals_of(lines, breaks)
     terms.trucks = trucks_for(load_of(terms, totals[0], totals[1], totals[2]))
     return not totals[0] or (terms.trucks <= terms.max_trucks and not breach(terms, totals))

@@ -1,4 +1,4 @@
-"""One period's loads, from the decisions that the items would take alone."""
+"""One period's loads on all lanes, starting from the decisions that the items would make independently."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -21,24 +21,28 @@ _MORE_BUDGET = 1.1
 
 
 class OnLane(NamedTuple):
-    """One line."""
+    """How the lane's order affected one line."""
 
     reason: str
-    """One of "needed", "added", "cut", "waits", or nothing for one that neither wants nor gets any."""
+    """One of "needed", "added", "cut" and "waits", or an empty string if the line neither wants nor gets anything."""
     load: Load
     cost: float
-    """Its part of the load's, by its quantity."""
+    """The line's share of the load's order and truck costs, in proportion to its quantity."""
 
 
 class Loading(NamedTuple):
+    """One period's joint decision: the revised shipments, each route's load, and whether these are proved optimal."""
+
     decisions: list[Decision]
-    """This and the next are by member."""
+    """Each member's decision, with the shipments that the lanes make."""
     lines: list[dict[str, OnLane]]
+    """Each member's lines, by the name of the receiving node."""
     loads: list[Load]
     optimal: bool
 
 
 def inventory_state_of(joint: JointReplenishment, decisions: Sequence[Decision]) -> InventoryState:
+    """Return a single joint `InventoryState`, built from each member's independent decision and the stock behind it."""
     standings = []
     for member, decision in zip(joint.members, decisions, strict=True):
         arrays, (rules, row, *stock) = member.solution.arrays, reading_of(decision)
@@ -56,12 +60,16 @@ def load_together(
     time_limit: float | None = None,
     appraises: bool = True,
 ) -> Loading:
-    """`appraises` says whether to find what more trucks or budget would save."""
+    """Combine the members' independent `decisions` into one order per lane, within the lanes' terms and the budget.
+
+    `by_pyomo` improves the greedy loads with HiGHS, within `time_limit` seconds. `appraises` also finds what one more
+    truck or more budget would save.
+    """
     standing, optimal = inventory_state_of(joint, decisions), False
     dispatch = Dispatch(joint, tables, standing)
     truck_savings, budget_saving = _savings(dispatch, tables) if appraises else ([0.0] * len(tables), 0.0)
     if by_pyomo:
-        from stocktree.engine.lanes.model import solve_loading  # Pyomo is slow to import
+        from stocktree.engine.lanes.model import solve_loading  # Pyomo is slow to import.
 
         optimal = solve_loading(dispatch, time_limit)
     loads, lines = [], [dict[str, OnLane]() for _ in decisions]
@@ -83,7 +91,10 @@ def load_together(
 
 
 def _savings(dispatch: Dispatch, tables: Sequence[LaneTables]) -> tuple[list[float], float]:
-    """Of another truck on each lane, and of more budget. Each is found by loading again."""
+    """Return the expected saving from one more truck on each lane, and that from a budget that is a tenth larger.
+
+    Each saving is found by deciding the loads again with the looser limit.
+    """
     joint, standing, by_lane = dispatch.joint, dispatch.standing, np.zeros(len(tables))
     if any(route.lane.max_trucks for route in joint.routes):
         larger = [each.copy() for each in tables]
@@ -102,6 +113,7 @@ def _savings(dispatch: Dispatch, tables: Sequence[LaneTables]) -> tuple[list[flo
 
 
 def _load(route: Route, tables: LaneTables, truck_saving: float = 0.0, budget_saving: float = 0.0) -> Load:
+    """Return the public `Load` that summarises the quantities in a route's tables."""
     terms, (units, weight, volume, value) = tables.terms[0], compiled(totals_of)(tables.lines, tables.breaks)
     load, has_trucks = float(load_of(terms, units, weight, volume)), bool(load_of(terms, 1.0, 1.0, 1.0))
     trucks, lane = int(trucks_for(load)), route.lane
@@ -120,7 +132,11 @@ def _load(route: Route, tables: LaneTables, truck_saving: float = 0.0, budget_sa
 
 
 def _reason(load: Load, alone: float, wanted: float, sent: float) -> str:
-    """What is needed lies between the item's order alone and what is `wanted` to last until the lane's next."""
+    """Return why a line gets the quantity `sent`: "needed", "added", "cut", "waits", or "" if it has no order.
+
+    A quantity is "needed" if it lies between the item's independent order `alone` and the quantity `wanted` to last
+    until the lane's next order. More is "added", and less is "cut".
+    """
     if not load.lines:
         return "" if not alone else "cut" if load.remark == STUCK else "waits"
     if sent > max(alone, wanted):
@@ -129,6 +145,10 @@ def _reason(load: Load, alone: float, wanted: float, sent: float) -> str:
 
 
 def _revised(decision: Decision, arrays: NetworkArrays, shipped: Array) -> Decision:
+    """Return an item's decision with the shipments `shipped`, in units by node, and the kept stock updated.
+
+    A supplier whose shipments changed is marked as not optimal.
+    """
     quantities = to_quantity(shipped, arrays.unit).tolist()
     shipments = {**decision.shipments, **dict(zip(arrays.names, quantities, strict=True))}
     suppliers = {}

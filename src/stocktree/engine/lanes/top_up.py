@@ -1,4 +1,4 @@
-"""What planners do by hand: each item orders alone, and an order that misses the terms is mended by days of cover."""
+"""The planners' usual rule: each item orders alone, and an order that misses the terms is adjusted by days of cover."""
 
 import numpy as np
 
@@ -10,15 +10,15 @@ from stocktree.engine.lanes.timing import decide_in_each
 from stocktree.engine.lanes.utilisation import LaneUtilisation
 
 _CELLS = 64
-"""On either side of a line's own order."""
+"""The number of grid cells on either side of the position that a line's own order reaches."""
 _MOST_COVER = 1000.0
 
 
 def top_up_tables(utilisation: LaneUtilisation, reached: Array) -> LaneTables:
-    """Tables under which the line with the least cover is raised first, and the one with the most is cut first.
+    """Return lane tables that first top up the line with the fewest days of cover, and first cut that with the most.
 
-    `reached` has the positions after the items' own orders. Any cut costs more than any padding, and either far more
-    than a truck.
+    `reached` holds each line's position after its item's own order. Any cut costs more than any top-up, and either
+    costs far more than a truck. Under these tables the lane never chooses to wait.
     """
     lane, lines = utilisation.lane, utilisation.lines
     means, packs = np.array([(line.mean, line.pack) for line in lines]).T
@@ -40,7 +40,7 @@ def top_up_tables(utilisation: LaneUtilisation, reached: Array) -> LaneTables:
 
 
 def can_be_loaded(utilisation: LaneUtilisation) -> bool:
-    """Whether any order is found that meets the terms, in whole packs."""
+    """Return whether the greedy search finds any order, in whole packs, that meets the lane's terms and budget."""
     most, smallest = np.array([(line.most, line.smallest) for line in utilisation.lines]).T
     offers = LineState.table((1, len(most)), most=most, own=np.minimum(smallest, most))
     days = Day.table(1, budget=utilisation.budget)

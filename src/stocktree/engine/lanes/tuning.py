@@ -1,4 +1,4 @@
-"""A lane's tables, bettered by simulating its lines' echelons alone. The demand has to be the same in every period."""
+"""Tuning a lane's tables by simulating each line's echelon as a single stock point. Demand must be stationary."""
 
 from typing import NamedTuple
 
@@ -17,29 +17,35 @@ from stocktree.engine.simulation.sampling import add_draws
 from stocktree.engine.simulation.simulate import REPORTING, TUNING
 
 _WORK = 1.2e6
-"""The periods times lines of one trial, at an effort of 1."""
+"""The work of one trial at an effort of 1, in periods times lines."""
 _LEARNING_ROUNDS, _FINAL_TRIALS = 12, 32
 _MOST_TUNED_SINGLY = 4
 _PRECISION = 0.001
 _REMEMBERED = 4096
-"""States, with their orders. Few lines come back to the same ones, and loading them again is slow."""
+"""The number of states whose orders are cached. A lane with few lines revisits states, and loading is slow."""
 
 
 class LaneTrial(NamedTuple):
+    """The result of simulating a lane once: its cost, and the cycle that was observed or else the designed one."""
+
     cost: float
-    """A period, without the lines' unit costs."""
+    """The mean cost per period, without the lines' purchase costs."""
     cycle: Cycle
 
 
 class _TableChange(NamedTuple):
+    """One direction in which the search changes a lane's tables. `patience` is added to the lane's patience."""
+
     patience: float = 0.0
     credit: float = 0.0
-    """A share of it."""
+    """The relative change in every line's truck credit."""
     shifts: Array | float = 0.0
-    """Of each line's tables."""
+    """The units by which each line's tables, and so its target, move up."""
 
 
 class LaneTuner:
+    """Improves and evaluates one lane's tables by simulation. `effort` scales the length of each trial."""
+
     def __init__(self, design: Design, seed: int, effort: float) -> None:
         self._design, self._seed, lines = design, seed, design.lines
         self._demand = quantile_table((line.demand for line in lines), range(len(lines)), 1)
@@ -52,13 +58,15 @@ class LaneTuner:
 
     @property
     def is_exact(self) -> bool:
-        """Whether the tables have a cell for each unit, and each unit one price."""
+        """Return whether the simulated costs are exact: every grid has a cell per unit, and no line has price breaks."""
         return all(costs.step == 1 and not len(costs.line.breaks) for costs in self._design.costs)
 
     def tuned(self, start: LaneTables, budget: Budget) -> LaneTables:
-        """The cycle is learned from the demand that the lines meet in it. Then levels and timing are searched.
+        """Return the best tables that are found within the search `budget`, or `start` if none are better.
 
-        High levels make long cycles, which bear them out. So learning also starts from those of a single period.
+        First the tables are rebuilt repeatedly from the demand that simulated cycles meet. Then levels and timing are
+        searched. High levels cause long cycles, which in turn justify high levels, so the rebuilding is also started
+        from a cycle of one period.
         """
         demand, usual = self._drawn(TUNING), self._design.cycle
         best, lowest = start, self._run(start, demand).cost
@@ -76,7 +84,7 @@ class LaneTuner:
         return self._searched(best, lowest, demand, budget)
 
     def measured(self, tables: LaneTables) -> tuple[float, float]:
-        """The cost a period on fresh demand, and its 95% half-width."""
+        """Return the mean cost per period of the tables on fresh demand, and its 95% half-width."""
         costs: list[float] = []
         for run in range(_FINAL_TRIALS):
             costs.append(self._run(tables, self._drawn(REPORTING, run)).cost)
@@ -86,14 +94,18 @@ class LaneTuner:
         return float(np.mean(costs)), float(error)
 
     def _drawn(self, *key: int) -> Array:
-        """By [period, line]."""
+        """Return random demand in units by [period, line], from the random stream that the seed and `key` select."""
         lines, rng = np.arange(len(self._origins)), np.random.Generator(np.random.SFC64((self._seed, *key)))
         demand = np.zeros((1, self._periods, len(lines)))
         add_draws(demand, np.zeros(self._periods, np.int64), lines, self._demand, rng)
         return np.asarray(demand[0])
 
     def _searched(self, best: LaneTables, lowest: float, demand: Array, budget: Budget) -> LaneTables:
-        """A step that pays is taken again, and longer. One that does not is turned round, and then halved."""
+        """Return the tables `best`, which cost `lowest` on `demand`, improved by coordinate search.
+
+        The search changes the lane's patience, the lines' levels and the truck credit. A step that pays is repeated and
+        lengthened. One that does not is reversed, and then halved.
+        """
         lines, length = self._design.lines, best.terms["cycle"][0]
         shifts = np.maximum([0.25 * line.sd * np.sqrt(length) for line in lines], 1.0)
         moves = [_TableChange(patience=0.05 * abs(lowest)), _TableChange(shifts=shifts)]
@@ -103,6 +115,7 @@ class LaneTuner:
             moves.append(_TableChange(credit=0.2))
 
         def try_step(move: _TableChange, step: Step) -> bool:
+            """Simulate one step, keep its tables if they cost less, and return whether they do."""
             nonlocal best, lowest
             tables = _moved(best, move, step.length)
             cost = np.inf if budget.is_spent else self._run(tables, demand).cost
@@ -114,6 +127,10 @@ class LaneTuner:
         return best
 
     def _run(self, tables: LaneTables, demand: Array, *, learns: bool = False) -> LaneTrial:
+        """Simulate the tables on `demand`, by [period, line], starting with every line at its target.
+
+        With `learns`, the result holds the cycle that was observed. Otherwise it holds the designed cycle.
+        """
         tables, periods, lines = tables.copy(), len(demand), self._design.lines
         tables.terms["budget"] = self._design.utilisation.money
         tables.lines["most"], tables.lines["position"] = [line.most for line in lines], tables.lines["target"]
@@ -126,11 +143,12 @@ class LaneTuner:
 
 
 def _loading_work(lines: int) -> float:
-    """A line's part in an order whose terms bind, in periods of waiting."""
+    """Return the work per line of loading an order whose terms bind, relative to simulating an idle period."""
     return 30 * (lines + 7) if _MOST_TUNED_SINGLY < lines <= MOST_KICKED else 100
 
 
 def _moved(tables: LaneTables, move: _TableChange, length: float) -> LaneTables:
+    """Return a copy of the tables, changed by `length` times `move`. Shifts are rounded away from 0 to whole units."""
     tables, shifts = tables.copy(), np.sign(length) * np.ceil(abs(length) * move.shifts)
     tables.terms["patience"] += length * move.patience
     tables.terms["keeps_own"] = False
@@ -144,7 +162,14 @@ def _moved(tables: LaneTables, move: _TableChange, length: float) -> LaneTables:
 def _simulate(
     tables: LaneTables, one_period: Array, origins: Array, demand: Array, seen: Array
 ) -> tuple[float, int, float]:
-    """The total cost, the orders, and what the lane was paid beyond its credits. `seen` may count cycles' demand."""
+    """Simulate one lane, and return its total cost, its number of orders, and its fixed costs less truck credits.
+
+    `demand` is by [period, line]. `one_period` holds one period's cost in the cells of `tables.values`, on grids that
+    start at `origins`. The lines in `tables` hold the opening positions, and are changed in place.
+
+    Unless it is empty, `seen` is by [2, cell of demand since the lane's last order]. Each period adds 1 to row 0, and
+    each order adds 1 to row 1.
+    """
     terms, lines, breaks, values, savings = tables.terms[0], tables.lines, tables.breaks, tables.values, tables.savings
     since, cost, orders, excess = np.zeros(len(lines)), 0.0, 0, 0.0
     memory = np.full((2, _REMEMBERED if len(lines) <= _MOST_TUNED_SINGLY else 1, len(lines)), np.nan)
@@ -173,12 +198,17 @@ def _simulate(
 
 @kernel
 def _cell_of(line: OrderLine, demand: float) -> int:
+    """Return the column, among all lines' cells, of this line's cell nearest to a cumulative `demand` in units."""
     return line.offset + min(max(int(demand / line.step + 0.5), 0), line.cells - 1)
 
 
 @kernel
 def _decide(tables: LaneTables, memory: Array) -> None:
-    """`memory` has positions, and then their quantities, by [slot, line]."""
+    """Set each line's `quantity` for its current position, from the cache `memory` or else by `send_or_wait`.
+
+    `memory` is a hash table by [2, slot, line], with positions in row 0 and their quantities in row 1. It is updated in
+    place.
+    """
     lines, slot, is_known = tables.lines, 0, True
     for i in range(len(lines)):
         slot = (61 * slot + int(lines[i].position)) % memory.shape[1]

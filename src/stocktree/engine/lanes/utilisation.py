@@ -1,4 +1,4 @@
-"""What flows on a lane in a mean period, against its terms."""
+"""A lane's mean flow per period, compared with its minimums, trucks and budget."""
 
 from collections.abc import Sequence
 
@@ -15,19 +15,21 @@ _LINE_RULES = ("setup", "pack", "smallest", "discount_size")
 
 
 class LaneUtilisation:
+    """How much of a lane's trucks and budget the mean demand uses, and how long it takes to meet the minimums."""
+
     def __init__(self, lane: Lane, lines: Sequence[Line], budget: float, share: float) -> None:
-        """`share` is that of the budget which the lane can usually have."""
+        """Compute the utilisation. `share` is the part of the whole `budget` that this lane can usually spend."""
         self.lane, self.lines, self.budget, self.money = lane, lines, budget, budget * share
         self._measures = measures = np.array([line.measures for line in lines])
         self._truck = truck = np.array([getattr(lane, limit) or np.inf for limit in TRUCK_LIMITS])
         flows = np.array([line.mean for line in lines]) @ measures
         binding = int((flows[:VALUE] / truck).argmax())
         self.load, self.truck_share = flows[binding] / truck[binding], measures[:, binding] / truck[binding]
-        """In trucks, by the measure that fills them first: the mean flow, and each line's unit."""
+        """The mean flow per period and one unit of each line, in trucks, by the measure that fills a truck first."""
         most = np.append(truck * (lane.max_trucks or np.inf), max(self.money, 1e-9))
         tightest = int((flows / most).argmax())
         self.use, self.limit_share = flows[tightest] / most[tightest], measures[:, tightest] / most[tightest]
-        """The same, as shares of the limit that binds most."""
+        """The mean flow per period and one unit of each line, as shares of the tightest limit on trucks or money."""
         days_apart = min(line.days_apart for line in lines)
         money_use = max(flows[VALUE] / most[VALUE], days_apart * flows[VALUE] / max(budget, 1e-9))
         self._uses = {"max_trucks": days_apart * self.load / (lane.max_trucks or np.inf), "the budget": money_use}
@@ -35,7 +37,7 @@ class LaneUtilisation:
         self.shortest_cycle = max(1.0, *(least / max(flow, 1e-9) for least, flow in minimums))
 
     def overload(self) -> str:
-        """Empty if the lane can carry the mean demand."""
+        """Return a message if the mean demand exceeds the lane's trucks or the budget, or else an empty string."""
         for limit, use in self._uses.items():
             if use >= 1:
                 whose = f" of {title_of(self.lane)}" if limit == "max_trucks" else ""
@@ -44,7 +46,10 @@ class LaneUtilisation:
         return ""
 
     def obstacles(self, budget: float) -> dict[int, str]:
-        """By line: why it can never be sent, with so much money."""
+        """Return, by line number, a message for each line that can never be sent within the lane's terms and `budget`.
+
+        If no order can reach one of the lane's minimums, every line gets that message.
+        """
         lane, title, measures = self.lane, title_of(self.lane), self._measures
         trucks, loads = lane.max_trucks or np.inf, (measures[:, :VALUE] / self._truck).max(axis=1)
         faults = {}
@@ -70,7 +75,12 @@ class LaneUtilisation:
     def tables(
         self, origins: Array, steps: Array, values: Sequence[Array], waits: Array, excess: float, **terms: float
     ) -> LaneTables:
-        """Each line has an origin, a step and values. `waits` begin with the cycle, whose order costs `excess`."""
+        """Pack the lane's terms and its lines' cost tables into `LaneTables`.
+
+        Line i has the table `values[i]`, by [row, cell], on a grid that starts at `origins[i]` with the spacing
+        `steps[i]`. `waits` holds each row's periods until the next order, starting with the cycle, whose order has the
+        fixed cost `excess`. `terms` sets further fields of `Terms`.
+        """
         lane, lines, cells = self.lane, self.lines, np.array([table.shape[1] for table in values])
         units, weight, volume, _ = self._measures.T
         cargo = OrderLine.table(
@@ -99,7 +109,10 @@ class LaneUtilisation:
 
 
 def _most_within(limit: float, use: Array, measure: Array) -> float:
-    """Of a measure, where each line's unit takes so much of a limit."""
+    """Return the largest total of a measure that an order can reach within a limit, or inf if there is no bound.
+
+    One unit of line i takes `use[i]` of the `limit`, and adds `measure[i]` to the total.
+    """
     if (use[measure > 0] == 0).any() or limit == np.inf:
         return np.inf
     return limit * float((measure / use.clip(1e-300)).max())

@@ -35,7 +35,7 @@ class Branch(Record):
 
 
 class Levels(Record):
-    """A node's policy parameters in one period. Positions are in units, and those of components in finished products."""
+    """A node's policy parameters in one period. Positions count units, or finished products at a component."""
 
     level: float
     """The order-up-to level S. It is inf for the level "all", and -inf if the node orders nothing."""

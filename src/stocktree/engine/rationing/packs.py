@@ -193,7 +193,7 @@ def _exchange(
     cell: float,
     reach: int,
 ) -> bool:
-    """Improve the requests' `shipped` in place by a dynamic program, and return whether its range of states sufficed.
+    """Improve the requests' `shipped` in place by a dynamic program, and return whether its states sufficed.
 
     A state is the change in the total shipment, in steps of `cell` units, from -`reach` to `reach`. Index `reach` means
     no change. Each stage adds one request and keeps the least change in cost for each state. Requests are taken in

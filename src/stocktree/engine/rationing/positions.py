@@ -53,7 +53,7 @@ def _cover_upstream(arrays: NetworkArrays, position: NodeArray, node: int, order
 
 
 def stock_from(policy: CompiledPolicy, on_hand: NodeArray, position: NodeArray, in_transit: GoodsInTransit) -> Stock:
-    """Return a `Stock` with the given stock on hand and echelon positions, in units, and pipelines from `in_transit`.
+    """Return a `Stock` with this stock on hand and these positions, in units, and pipelines from `in_transit`.
 
     `in_transit` must have been checked. A total without dates arrives in the next period, and goods that are due after
     the lead time are dropped.

@@ -380,7 +380,7 @@ class Rationer(Generic[AnyPlan]):
         return quantities
 
     def _under_rules(self, state: SupplierState, requests: Array) -> tuple[float, bool]:
-        """Set `shipped` in `requests` under the ordering rules, and return the cost and whether it is proved optimal."""
+        """Set `shipped` in `requests` under the ordering rules. Return the cost, and whether it is proved optimal."""
         policy = self._policy
         if self._method == "pyomo":
             requests["shipped"][: len(state.positions)], _, proved = self._pyomo().solve(

@@ -74,7 +74,7 @@ def ration_stock(
 def request_under_rules(
     policy: PolicyArrays, curves: Lookup, rules: RuleTables, requests: Array, j: int, t: int, day: int, available: float
 ) -> bool:
-    """Fill the requests of supplier `j`'s children by their ordering rules, and return whether packs must be allocated.
+    """Fill the requests of supplier `j`'s children by their rules, and return whether packs must be allocated.
 
     From each child's `position`, this sets its curve, `pack`, `least`, `setup`, `requested`, `pull` and `wanted`, which
     is at most `available`. The result is False if the rules only cap the shipments, so that plain marginal allocation

@@ -182,7 +182,7 @@ def most_offered(
     most: float,
     worth: float,
 ) -> float:
-    """Return how many units, up to `most`, cost the sender less to transfer than their `worth` per unit to a sibling.
+    """Return how many units, up to `most`, each cost the sender less to transfer than their `worth` to a sibling.
 
     A unit's cost is the loss on the sender's cost curve, which `request` holds, plus the transfer price. The method is
     bisection.

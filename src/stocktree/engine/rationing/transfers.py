@@ -24,7 +24,7 @@ from stocktree.model.ordering import rounded_down
 def transfer_stock(
     policy: PolicyArrays, curves: Lookup, features: Features, stock: Stock, requests: Array, j: int, t: int, day: int
 ) -> tuple[float, float, bool]:
-    """Reallocate supplier `j`'s stock with transfers between its children, after `ration_stock` has filled `requests`.
+    """Reallocate supplier `j`'s stock with transfers between its children, once `ration_stock` has set `requests`.
 
     Each child's `given` is set in place, and its `shipped` then includes what its siblings send. Return the total price
     of the transfers, the marginal cost of the dearest unit to its sender, and whether the answer is proved optimal.

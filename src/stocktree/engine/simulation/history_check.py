@@ -1,4 +1,4 @@
-"""A plan's promise beside what it would have done on its own history, taken in order."""
+"""Comparing a plan's predicted cost and service with a replay of its own demand history, in order."""
 
 from dataclasses import asdict, dataclass
 from typing import Any
@@ -18,7 +18,10 @@ _WORK = 4e6
 
 @dataclass(frozen=True)
 class HistoryCheck:
-    """Service is the share of all stores' periods that end without backorders."""
+    """A plan's predicted cost and service, beside those of a replay over `periods` periods of its history.
+
+    Service is the share of periods that end without backorders, averaged over the stores.
+    """
 
     periods: int
     promised_cost: float
@@ -26,9 +29,10 @@ class HistoryCheck:
     cost: float
     service_level: float
     beyond_chance: bool
-    """Whether the replay is worse than all but 1% of random paths of its length."""
+    """Whether the replay's cost or service is worse than in all but 1% of random paths of the same length."""
 
     def to_dict(self) -> dict[str, Any]:
+        """Return the fields as a dictionary that can be written as JSON."""
         return asdict(self)
 
     def __str__(self) -> str:
@@ -46,7 +50,11 @@ class HistoryCheck:
 
 
 def check_history(plan: Plan, history: JointDemand, seed: int = 0) -> HistoryCheck | None:
-    """None for a history that is shorter than the plan's horizon. Of a longer one, the last periods are taken."""
+    """Replay the plan on its demand history, and test whether the result is worse than chance explains.
+
+    Return None if the history is shorter than the plan's horizon, or does not cover exactly the nodes with customers.
+    If it is longer than the horizon, its last periods are used.
+    """
     solution = solution_of(plan)
     arrays = solution.arrays
     periods = len(history.values) if arrays.time.averaged else arrays.periods

@@ -1,7 +1,7 @@
-"""The compiled period loop. It estimates the cost in two ways that share no arithmetic.
+"""The compiled period loop of the simulator, which estimates the cost in two ways that share no arithmetic.
 
-The physical costs are the model's, charged on actual stock. The certificate adds up regrets against
-the decomposition's curves: for any policy, expected cost = lower bound + expected regret.
+The physical cost is the model's cost, charged on the simulated stock. The certificate adds up each decision's regret
+against the decomposition's cost curves: for any policy, expected cost = lower bound + expected regret.
 """
 
 from typing import NamedTuple
@@ -31,6 +31,8 @@ from stocktree.model.transfers import transfer_price
 
 
 class _Now(NamedTuple):
+    """The path and period that are being simulated, with the period's row in the tables of costs and levels."""
+
     path: int
     period: int
     row: int
@@ -52,6 +54,12 @@ def run_paths(
     requests: Array,
     results: Results,
 ) -> None:
+    """Simulate the policy on every demand path, and add the costs, tallies and any trace to `results`.
+
+    Each path starts from the opening stock. In each period the policy decides, the shipments leave, demand is met,
+    costs are charged and the next arrivals come in. If `closing` has curves, they price the stock at the end of a path.
+    `stock` and `requests` are working space.
+    """
     rules = rules_of(features)
     for path in range(len(paths.start)):
         _open(net, stock)
@@ -80,7 +88,11 @@ def play_period(
     results: Results,
     period: int,
 ) -> None:
-    """One period of the first path, in which each node's `shipped` and the moves were decided elsewhere."""
+    """Simulate one period of path 0, with the shipments and transfers that the caller has put in `stock`.
+
+    `stock` is advanced in place to the start of the next period. Holding and shortage costs and the tallies are added
+    to `results`, but the costs of ordering, setups and transfers are not.
+    """
     _give(stock)
     _send_to_top(rules, stock)
     for j in range(rules.product + 1, len(stock.nodes)):
@@ -90,11 +102,12 @@ def play_period(
 
 @kernel
 def _open(net: SimulationArrays, stock: Stock) -> None:
+    """Reset `stock` in place to the opening stock and pipelines, with each `position` local to its node."""
     for j in range(len(stock.nodes)):
         node, facts = stock.nodes[j], net.nodes[j]
         node.on_hand, node.transit, node.slot = facts.opening_stock, 0.0, node.ring + node.lead_time - 1
         for slot in range(node.ring, node.slot + 1):
-            # Under a random lead time the opening goods come as listed, so they stay out of the ring.
+            # Under a random lead time the opening goods still arrive on their stated dates, so they bypass the ring.
             stock.pipeline[slot] = net.slots[slot].opening if facts.delay_column < 0 else 0.0
             node.transit += net.slots[slot].opening
         node.position = node.on_hand + node.transit
@@ -102,7 +115,10 @@ def _open(net: SimulationArrays, stock: Stock) -> None:
 
 @kernel
 def _add_up_echelons(rules: RuleTables | None, nodes: Array) -> None:
-    """From each node's own position to its echelon's."""
+    """Turn each node's local `position` into its echelon position, in place.
+
+    A component's echelon includes the units inside the assemblies that it has gone into.
+    """
     product = ROOT if rules is None else rules.product
     for j in range(len(nodes) - 1, product, -1):
         nodes[nodes[j].supplier].position += nodes[j].position
@@ -115,6 +131,10 @@ def _add_up_echelons(rules: RuleTables | None, nodes: Array) -> None:
 
 @kernel
 def _send(node: NodeStock, pipeline: Array) -> None:
+    """Add the node's `shipped` to its position and its pipeline, or to its stock on hand if its lead time is 0.
+
+    The supplier's stock is not changed.
+    """
     node.position += node.shipped
     if node.lead_time == 0:
         node.on_hand += node.shipped
@@ -126,7 +146,10 @@ def _send(node: NodeStock, pipeline: Array) -> None:
 
 @kernel
 def _send_to_top(rules: RuleTables | None, stock: Stock) -> None:
-    """The root's order. Each assembly takes its components."""
+    """Put the orders of the root, the components and the product on their way, in place.
+
+    Each assembly's order takes the components that it needs from their stock on hand.
+    """
     nodes = stock.nodes
     _send(nodes[ROOT], stock.pipeline)
     if rules is not None:
@@ -138,7 +161,10 @@ def _send_to_top(rules: RuleTables | None, stock: Stock) -> None:
 
 @kernel
 def _give(stock: Stock) -> None:
-    """What siblings give passes through their supplier's books, and leaves as part of its shipments."""
+    """Move each of today's transfers from its sender's stock and position to the supplier's stock on hand.
+
+    The goods then leave the supplier as part of the receiver's shipment.
+    """
     for move in stock.transfers:
         if not move.quantity:
             break
@@ -150,6 +176,7 @@ def _give(stock: Stock) -> None:
 
 @kernel
 def _cost_of_moves(tables: TransferTierTables, moves: Array, t: int) -> float:
+    """Return the total cost in period `t` of the `TransferRow`s in `moves`, up to the first of quantity 0."""
     cost = 0.0
     for move in moves:
         if not move.quantity:
@@ -162,6 +189,7 @@ def _cost_of_moves(tables: TransferTierTables, moves: Array, t: int) -> float:
 
 @kernel
 def _send_down(stock: Stock, j: int) -> None:
+    """Take node `j`'s `shipped` from its supplier's stock on hand, and put it on its way to the node."""
     node = stock.nodes[j]
     stock.nodes[node.supplier].on_hand -= node.shipped
     _send(node, stock.pipeline)
@@ -169,7 +197,12 @@ def _send_down(stock: Stock, j: int) -> None:
 
 @kernel
 def _order_regret(certificate: Certificate, stationary: bool, node: NodeStock, setup: float, j: int, t: int) -> float:
-    """G at the position that the shipment reaches, less G at the best one within reach; and so for setups."""
+    """Return how much more node `j`'s shipment costs than the decomposition's best order, by its cost curve G.
+
+    The regret is G at the position that the shipment reaches less G at the best position, plus the difference in setup
+    costs. Over a finite horizon, the best order above the reorder point is nothing. Call this before the shipment is
+    added to the node's `position`.
+    """
     best, before, after = certificate.best[t, j], node.position, node.position + node.shipped
     should_wait = not stationary and before > best.reorder
     regret = (setup if after > before else 0.0) - (0.0 if should_wait else best.setup)
@@ -191,7 +224,11 @@ def _ship(
     results: Results,
     now: _Now,
 ) -> None:
-    """Step 2 of a period: from the root down, the shipments leave and are charged."""
+    """Send the decided transfers and shipments from the root down, which is step 2 of a period.
+
+    `stock` is changed in place. The ordering, setup, transfer and echelon costs and the regrets are added to `results`,
+    weighted by `now.weight`.
+    """
     nodes, size, t, curves = stock.nodes, len(stock.nodes), now.row, certificate.curves
     row, root = min(t, len(net.rates) - 1), nodes[ROOT]
     price, product = net.rates[row, ROOT].unit_cost, ROOT
@@ -214,7 +251,7 @@ def _ship(
     ordering += price * root.shipped
     setups += net.nodes[ROOT].setup if root.shipped > 0 else 0.0
 
-    k = product + 1  # nodes are numbered level by level, so each supplier's children come next
+    k = product + 1  # Nodes are numbered level by level, so each supplier's children come next.
     for j in range(size):
         echelon_stock = nodes[j].position - nodes[j].transit
         if has_curve(curves, ECHELON_COST * size + j):
@@ -245,6 +282,7 @@ def _ship(
 
 @kernel
 def _trace_shipments(levels: Array, rules: RuleTables | None, nodes: Array, trace: Array, now: _Now) -> None:
+    """Write each node's `shipped` and `replenished` for this path and period into `trace`, after shipping."""
     for j in range(len(nodes)):
         node, traced = nodes[j], trace[now.path, now.period, j]
         may_order = rules is None or limits_on(rules.limits, now.period, j).most > 0
@@ -256,7 +294,11 @@ def _trace_shipments(levels: Array, rules: RuleTables | None, nodes: Array, trac
 def _sell(
     net: SimulationArrays, targets: TargetArrays, paths: Paths, stock: Stock, results: Results, now: _Now
 ) -> None:
-    """Steps 3 and 4, demand and costs, and then the next period's arrivals."""
+    """Meet the period's demand, charge holding and shortage costs, and receive the next period's arrivals.
+
+    These are steps 3 and 4 of a period. `stock` is advanced in place, and each `position` becomes local to its node
+    again. Costs are added to `results` with the weight `now.weight`, and tallies only after the warm-up.
+    """
     path, period, t, weight = now
     row = min(t, len(net.rates) - 1)
     holding = in_transit = backorder = lost_sales = 0.0
@@ -301,7 +343,11 @@ def _sell(
 
 @kernel
 def _shortage(backorders: Lookup, j: int, t: int, deciding: float, unmet: float, short: float) -> tuple[float, float]:
-    """Unmet demand and the chance of being short, as a target counts them: expected if possible, or else as seen."""
+    """Return node `j`'s unmet demand and probability of a shortage in one period, for measuring a service target.
+
+    If `backorders` has curves for the node, both are expectations given `deciding`, which is a store's position or a
+    supplier's stock. Otherwise they are the observed `unmet`, and whether the observed `short` is positive.
+    """
     chance = 1.0 if short > 0 else 0.0
     if has_curve(backorders, 2 * j):
         owed = value_at(backorders, 2 * j, t, deciding)
@@ -313,7 +359,10 @@ def _shortage(backorders: Lookup, j: int, t: int, deciding: float, unmet: float,
 
 @kernel
 def _receive(node: NodeStock, pipeline: Array) -> float:
-    """Take what arrives at the start of the next period out of the node's pipeline."""
+    """Advance the node's pipeline by one period, and return the units that arrive at the start of the next.
+
+    The units are taken out of `pipeline` and `node.transit`. The caller adds them to the stock on hand.
+    """
     arriving = 0.0
     if node.lead_time:
         node.slot = slot_due(node, 1)
@@ -325,7 +374,11 @@ def _receive(node: NodeStock, pipeline: Array) -> float:
 
 @kernel
 def _receive_by_chance(slots: Array, node: NodeStock, pipeline: Array, period: int, uniform: float) -> float:
-    """What comes before its longest lead time, and the opening goods as they are listed."""
+    """Return the units that reach a node next period, ahead of the longest value of its random lead time.
+
+    A shipment arrives if the hazard rate of its age exceeds the random number `uniform`. Opening goods arrive on their
+    stated dates. The units are taken out of `pipeline` and `node.transit`.
+    """
     longest = node.lead_time
     arriving = float(slots[node.ring + period].opening) if period < longest else 0.0
     for age in range(1, longest):
@@ -339,6 +392,11 @@ def _receive_by_chance(slots: Array, node: NodeStock, pipeline: Array, period: i
 
 @kernel
 def _closing_charge(closing: Lookup, stock: Stock) -> float:
+    """Return the expected cost after the horizon of the stock and pipelines at the end of a path.
+
+    Entry `ring + j + w` of `closing` is a curve of node j's echelon stock after w more arrivals. Positions must be
+    echelon positions. The pipelines in `stock` are emptied.
+    """
     charge = 0.0
     for j in range(len(stock.nodes)):
         node = stock.nodes[j]

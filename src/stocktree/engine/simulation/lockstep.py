@@ -1,4 +1,4 @@
-"""Many paths of one network, a period at a time, so that a caller can change the shipments before they leave."""
+"""Simulating many paths a period at a time, so that a caller can change the shipments before they leave."""
 
 import numpy as np
 
@@ -18,7 +18,11 @@ from stocktree.policy.plan.solution import Solution
 
 
 class Lockstep:
-    """In the long run. Each path opens at the plan's levels, and `nodes` has its `NodeStock` by [path, node]."""
+    """A long-run simulation of one network, in which all paths advance together.
+
+    Each path opens with its stock at the plan's levels. `nodes` holds a `NodeStock` by [path, node], whose `shipped`
+    the caller may change between `decide` and `play`.
+    """
 
     def __init__(self, solution: Solution, paths: int, warm_up: int, periods: int, rng: np.random.Generator) -> None:
         arrays, policy = solution.arrays, solution.policy
@@ -35,15 +39,17 @@ class Lockstep:
         )
 
     def decide(self, period: int) -> None:
-        """Set each node's `shipped`, as the plan has it."""
+        """Set every node's `shipped` on every path to what the plan ships in `period`. No stock is moved."""
         compiled(_decide)(*self._runnable, self._stocks, self._requests, int(self._paths.rows[period]), period)
 
     def play(self, period: int) -> None:
+        """Send the shipments in `nodes`, meet the demand of `period` and charge its costs, on every path."""
         simulator, features = self._simulator, self._runnable.features
         fixed = simulator._network, features, simulator._certificate, simulator.targets.arrays
         compiled(_play)(*fixed, self._paths, self._stocks, self._results, period)
 
     def sample(self) -> Sample:
+        """Return the costs and tallies of all paths, once all periods have been played."""
         return self._simulator._sample(self._runnable, [self._results], self._periods)
 
 
@@ -51,6 +57,10 @@ class Lockstep:
 def _decide(
     policy: PolicyArrays, curves: Lookup, features: Features | None, stocks: Stock, requests: Array, row: int, day: int
 ) -> None:
+    """Add up the echelon positions and decide the shipments of every path, in place.
+
+    The `nodes`, `pipeline` and `transfers` of `stocks` have a leading axis for the path.
+    """
     rules = rules_of(features)
     for path in range(len(stocks.nodes)):
         stock = Stock(stocks.nodes[path], stocks.pipeline[path], stocks.ready, stocks.transfers[path])
@@ -69,6 +79,10 @@ def _play(
     results: Results,
     period: int,
 ) -> None:
+    """Ship, meet demand and receive arrivals for one period of every path, changing `stocks` and `results` in place.
+
+    The `nodes`, `pipeline` and `transfers` of `stocks` have a leading axis for the path. Costs are not discounted.
+    """
     for path in range(len(stocks.nodes)):
         stock = Stock(stocks.nodes[path], stocks.pipeline[path], stocks.ready, stocks.transfers[path])
         now = _Now(path, period, paths.rows[period], 1.0 if period >= paths.warm_up else 0.0)

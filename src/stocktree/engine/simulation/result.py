@@ -1,4 +1,4 @@
-"""What a simulation found."""
+"""The public result of a simulation."""
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
@@ -18,21 +18,22 @@ _BY_NODE = ("fill_rate", "service_level", "mean_stock", "mean_backorders", "regr
 
 @dataclass(frozen=True)
 class Simulation(Result):
-    """What `simulate` or `replay` found. Costs are totals over the horizon, or averages a period in the long run.
+    """The result of `simulate` or `replay`. Costs are totals over a horizon, or averages per period in the long run.
 
     Attributes:
-        cost: As charged on the simulated stock.
-        cost_error: Its 95% half-width.
-        breakdown: `cost` by kind.
-        regret_cost: A second estimate: the decomposition's bound plus the mean regret. None without a bound.
-        regret_cost_error: Its 95% half-width.
+        cost: The mean cost that was charged on the simulated stock.
+        cost_error: The half-width of the 95% confidence interval of `cost`.
+        breakdown: The parts of `cost`, by kind.
+        regret_cost: A second estimate of the cost: the lower bound plus the mean regret. It is None without a bound.
+        regret_cost_error: The half-width of the 95% confidence interval of `regret_cost`.
         fill_rate: By node with customers, the share of demand met in its own period.
         service_level: By node with customers, the share of periods that end without backorders.
-        mean_stock: By node, stock on hand at the end of a period.
-        mean_backorders: By node, what is owed at the end of a period, or lost in it.
-        regret: By node, what its shipments, and the root's orders, cost beyond the decomposition's bound.
-        replications: The number of paths.
-        periods: The periods counted on each.
+        mean_stock: By node, the mean stock on hand at the end of a period.
+        mean_backorders: By node, the mean backorders at the end of a period, or the mean sales lost in a period.
+        regret: By node, what its shipments to its children cost beyond the lower bound. The root's entry includes
+            its own orders.
+        replications: The number of simulated paths.
+        periods: The number of periods counted on each path.
 
     Example:
         >>> plan = st.decompose(st.load(st.example_path("paper_fork")))
@@ -55,14 +56,14 @@ class Simulation(Result):
     periods: int
 
     def to_frame(self) -> "pd.DataFrame":
-        """A row for each node."""
+        """Return a table with each node's fill rate, service level, mean stock, mean backorders and regret."""
         import pandas as pd
 
         frame = pd.DataFrame({key: pd.Series(getattr(self, key), dtype=float) for key in _BY_NODE})
         return frame.reindex(list(self.mean_stock)).rename_axis("node").reset_index()
 
     def to_dict(self) -> dict[str, Any]:
-        """The figures as JSON holds them."""
+        """Return the figures as a dictionary that can be written as JSON, with those of each node under "nodes"."""
         figures = asdict(self)
         by_node = {key: figures.pop(key) for key in _BY_NODE}
         nodes = {name: {key: values.get(name) for key, values in by_node.items()} for name in self.mean_stock}
@@ -90,16 +91,18 @@ class Simulation(Result):
 
 
 def summarise(arrays: NetworkArrays, sample: Sample) -> Simulation:
+    """Return the public `Simulation` for a sample, with figures by node name and in the user's quantities."""
     tallies = sample.tallies
     customers = [(j, name) for j, name in enumerate(arrays.names) if arrays.has_customers[j]]
     demanded, filled = tallies.demanded, tallies.filled
 
-    # A supplier answers for its children's positions, and the root for its own as well.
+    # Each child's regret is charged to its supplier, and the root also bears the regret of its own orders.
     regret = tallies.supply_regret + arrays.supply.charged_to_suppliers(tallies.order_regret)
     regret[regret < 1e-9 * abs(sample.bound)] = 0.0
     regret_cost, regret_error = sample.regret_estimate() if sample.certified else (None, None)
 
     def a_period(tally: NodeArray) -> dict[str, float]:
+        """Return a tally's mean per period by node name, in the user's quantities."""
         return dict(zip(arrays.names, (tally * arrays.unit / sample.periods).tolist(), strict=True))
 
     breakdown = {kind: float(by_path.mean()) for kind, by_path in sample.costs._asdict().items()}

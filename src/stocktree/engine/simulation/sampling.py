@@ -1,4 +1,4 @@
-"""Random demand paths. Each batch has a generator of its own, so threads cannot change a result."""
+"""Drawing random demand paths. Each batch has its own generator, so the number of threads cannot change a result."""
 
 import math
 
@@ -14,19 +14,23 @@ from stocktree.policy.plan.policy import Policy, lot_sizes
 
 
 class Sampler:
-    """Draws paths with `periods` counted periods, which in the long run follow a warm-up."""
+    """Draws demand paths of `periods` counted periods, which in the long run follow a warm-up."""
 
     def __init__(self, flows: Flows, policy: Policy, periods: int | None = None, *, brief: bool = False) -> None:
-        """`brief` paths spend more on warming up, but a small sample has enough of them to tell its error."""
+        """Choose the warm-up and, unless `periods` is given or the plan has a horizon, the length of a path.
+
+        `brief` makes paths shorter. More of the work then goes into warming up, but a small sample has enough paths to
+        estimate its error.
+        """
         arrays = self._arrays = flows.arrays
         self._demand, self._loss = _quantiles(flows, flows.demand), _quantiles(flows, flows.loss)
         self.warm_up, self._stagger = _settling_time(flows, policy) if arrays.time.averaged else (0, 0)
         self.warm_up = arrays.time.whole_cycles(self.warm_up)
-        usual = min(1000, (25_000 if brief and policy.knows_rules else 100_000) // arrays.size)  # rules take longer
+        usual = min(1000, (25_000 if brief and policy.knows_rules else 100_000) // arrays.size)  # Rules are slower.
         long_enough = arrays.time.whole_cycles(max(2 * self.warm_up, min(usual, 6 * self.warm_up) if brief else usual))
         self.periods = (periods or long_enough) if arrays.time.averaged else arrays.periods
         self.work = arrays.size * (self.warm_up + self.periods)
-        """Node-periods in a path."""
+        """The work of simulating one path, as the number of nodes times the number of periods."""
         require_memory(
             50.0 * (self.work + sum(arrays.lead_time)),
             f"a simulated path of {self.warm_up + self.periods:,} periods",
@@ -40,12 +44,13 @@ class Sampler:
         )
 
     def draw(self, count: int, key: tuple[int, ...]) -> Paths:
+        """Return `count` random paths with their warm-up and staggered starts, from a generator seeded by `key`."""
         rng = np.random.Generator(np.random.SFC64(key))
         paths = self.draw_rows(self._arrays.time.rows(self.warm_up + self.periods), count, rng)
         return paths._replace(start=rng.integers(0, self._stagger + 1, count), warm_up=self.warm_up)
 
     def draw_rows(self, rows: Array, count: int, rng: np.random.Generator) -> Paths:
-        """Paths whose periods have the demand of these rows, with no warm-up."""
+        """Return `count` random paths without a warm-up, in which period i has the demand distribution of `rows[i]`."""
         arrays = self._arrays
         demand = np.zeros((count, len(rows), arrays.size))
         add_draws(demand, rows, *self._demand, rng)
@@ -56,7 +61,10 @@ class Sampler:
         return self.complete(demand, rows, rng)
 
     def complete(self, demand: Array, rows: Array, rng: np.random.Generator) -> Paths:
-        """Add repairs and losses to customers' demand."""
+        """Return `Paths` for the customers' `demand`, by [path, period, node], with random repairs and lead times.
+
+        Random stock losses are added to `demand` in place.
+        """
         returns = np.zeros(demand.shape if any(self._arrays.repairs) else (0, 0, 0))
         for j, sites in enumerate(self._arrays.repairs):
             if sites:
@@ -68,12 +76,16 @@ class Sampler:
 
 
 def add_draws(demand: Array, rows: Array, nodes: Array, table: Quantiles, rng: np.random.Generator) -> None:
+    """Add a random draw to `demand`, by [path, period, node], for each of `nodes` in every path and period.
+
+    Node `nodes[i]` draws from entry i of the quantile table, in the row `rows[period]`.
+    """
     if len(nodes):
         compiled(_add_quantiles)(demand, nodes, rows, table, rng.random((*demand.shape[:2], len(nodes))))
 
 
 def _quantiles(flows: Flows, stated: Distributions) -> tuple[Array, Quantiles]:
-    """The nodes that have such a distribution, and its table."""
+    """Return the numbers of the nodes in `stated`, and a quantile table with an entry for each one's distribution."""
     kinds = [flows.kinds[j] for j in stated]
     place = {kind: number for number, kind in enumerate(dict.fromkeys(kinds))}
     table = quantile_table((stated[kind] for kind in place), [place[kind] for kind in kinds], flows.arrays.periods)
@@ -82,6 +94,10 @@ def _quantiles(flows: Flows, stated: Distributions) -> tuple[Array, Quantiles]:
 
 @kernel
 def _add_quantiles(demand: Array, nodes: Array, rows: Array, table: Quantiles, uniform: Array) -> None:
+    """Add draws to `demand`, by [path, period, node], by inverse transform of `uniform`, by [path, period, entry].
+
+    Entry i of `table` belongs to node `nodes[i]`, and `rows` gives each period's row in the table.
+    """
     for period in range(demand.shape[1]):
         t = rows[period]
         for path in range(len(demand)):
@@ -90,9 +106,9 @@ def _add_quantiles(demand: Array, nodes: Array, rows: Array, table: Quantiles, u
 
 
 def _settling_time(flows: Flows, policy: Policy) -> tuple[int, int]:
-    """The warm-up from an empty network, and the range of periods over which paths start.
+    """Return the warm-up that an empty network needs, and the latest period in which a path may start.
 
-    Starts are staggered over several order cycles, or steady demand would keep every path in step.
+    Starts are staggered over several order cycles, because steady demand would otherwise keep all paths in step.
     """
     arrays = flows.arrays
     delay = arrays.supply.arrival
@@ -106,7 +122,11 @@ def _settling_time(flows: Flows, policy: Policy) -> tuple[int, int]:
 
 
 def _queueing_time(flows: Flows) -> int:
-    """Behind a limit, the backlog of an empty start takes long to clear, and its size is slow to forget."""
+    """Return the extra periods of warm-up that capacities and shipment limits need, up to 20,000.
+
+    Behind a limit, the backlog from an empty start takes long to clear, and the queue is slow to reach its steady
+    state.
+    """
     arrays, rules, longest = flows.arrays, flows.arrays.ordering, 0.0
     limits = np.minimum(rules.most.mean(axis=0) / arrays.supply.per_product, rules.capacity.mean(axis=0))
     for j in np.flatnonzero((limits < np.inf) & arrays.rules_can_bind).tolist():

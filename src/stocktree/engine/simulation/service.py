@@ -1,7 +1,7 @@
-"""Service at the nodes that have a target, from the first period in which a delivery could arrive.
+"""Measuring service at the nodes that have a target, from the first period in which a delivery could arrive.
 
-A period's shortage is not counted but expected, from the position that decides it. That is exact at a lone node,
-and resolves a target of 99.99% in a small sample.
+Where possible, a period's shortage is not observed but taken as its expectation given the position that determines it.
+That is exact for a single node, and resolves a target of 99.99% in a small sample.
 """
 
 from collections.abc import Sequence
@@ -23,12 +23,15 @@ from stocktree.policy.plan.targets import first_deliveries
 
 
 class TargetService(NamedTuple):
+    """Measures the fill rate and service level of `nodes` in a simulation. `arrays` holds the kernel's tables."""
+
     flows: Flows
     nodes: Sequence[int]
     arrays: TargetArrays
 
     @classmethod
     def of(cls, flows: Flows, nodes: Sequence[int] = ()) -> "TargetService":
+        """Build the tables that measure service at `nodes`. With no nodes, nothing is measured."""
         arrays = flows.arrays
         first, stop = np.zeros((2, arrays.size), np.int64)
         curves: list[Curves | None] = [None] * (2 * arrays.size)
@@ -43,7 +46,10 @@ class TargetService(NamedTuple):
         return cls(flows, nodes, TargetArrays(curve_lookup(curves, arrays.periods), np.column_stack([first, stop])))
 
     def shares(self, sample: Sample) -> tuple[NodeArray, NodeArray, NodeArray]:
-        """By node with a target: the share of demand unmet, the share of periods short, and the demand a period."""
+        """Return three arrays in the order of `nodes`: the shares of demand unmet and of periods short, and the demand.
+
+        The demand is the mean per period, in units.
+        """
         arrays, deliveries = self.flows.arrays, first_deliveries(self.flows.arrays)
         rows = [arrays.time.rows(sample.periods)[deliveries[j] :] for j in self.nodes]
         pairs = zip(self.nodes, rows, strict=True)
@@ -53,7 +59,7 @@ class TargetService(NamedTuple):
         return unmet.clip(0, 1), (sample.tallies.target_short[nodes] / periods).clip(0, 1), demand / periods
 
     def reached(self, sample: Sample) -> tuple[dict[str, float], dict[str, float]]:
-        """Fill rates and service levels by name."""
+        """Return the fill rates and the service levels that the sample achieved, each by node name."""
         if not self.nodes:
             return {}, {}
         names, (unmet, short, _) = [self.flows.arrays.names[j] for j in self.nodes], self.shares(sample)
@@ -61,12 +67,16 @@ class TargetService(NamedTuple):
 
 
 def targeted(arrays: NetworkArrays, known: Assessment) -> list[int]:
+    """Return the numbers of the nodes with customers that have a service-level target or a fill-rate target."""
     has_target = [bool(node.service_level) or node.name in known.fill_rate_target for node in arrays.nodes]
     return [j for j in range(arrays.size) if has_target[j] and arrays.has_customers[j]]
 
 
 def _foreseen(flows: Flows, j: int) -> bool:
-    """Whether a position decides the shortage. Otherwise it is counted as it happens."""
+    """Return whether node `j`'s expected shortage follows from its position, so that it need not be observed.
+
+    It does not with repairs, with lost sales, or with a random lead time over a finite horizon.
+    """
     arrays = flows.arrays
     return not (
         any(arrays.repairs) or arrays.shortage.loses[j] or (j in arrays.random_lead_times and not arrays.time.averaged)
@@ -74,7 +84,11 @@ def _foreseen(flows: Flows, j: int) -> bool:
 
 
 def _backorders(flows: Flows, j: int) -> list[Curves]:
-    """After and before a period's demand: at a supplier by the stock kept, and at a store by its position."""
+    """Return two curves of node `j`'s expected backorders: after a period's demand, and before it.
+
+    At a supplier they are functions of the stock kept. At a store they are functions of the position after ordering,
+    and refer to the period in which the order arrives.
+    """
     own, time = flows.own[j], flows.arrays.time
     curves = [expected_shortfall(demand, np.ones(1)) for demand in (own, at_zero(own.step))]
     if flows.arrays.supply.children[j]:

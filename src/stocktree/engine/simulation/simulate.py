@@ -1,4 +1,4 @@
-"""The public face of the simulator."""
+"""The public functions `simulate` and `replay`."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -24,17 +24,23 @@ if TYPE_CHECKING:
     from stocktree.solvers.catalogue.simulation import CatalogueSimulation
 
 SIMULATING, SCREENING, TUNING, CHOOSING, REPORTING, CALIBRATING, SETTLING = range(7)
-"""Each use of a seed has a stream of its own, so that no estimate shares its numbers with a choice."""
+"""Each use of a seed has its own random stream, so that a policy is not evaluated on the numbers that chose it."""
 
 
 @runtime_checkable
 class _SimulatesItself(Protocol):
+    """A catalogue's plan, recognised by its method because this layer cannot import the class."""
+
     def _simulate(
         self, seed: int, replications: int | None, periods: int | None, progress: Progress | None
-    ) -> "CatalogueSimulation": ...
+    ) -> "CatalogueSimulation":
+        """Simulate all items of the catalogue, with the arguments of `simulate`."""
+        ...
 
 
 class _SimulateKeywords(TypedDict, total=False):
+    """The keyword arguments of `simulate`, for its overloads."""
+
     rule: str
     priority: Sequence[str] | None
     replications: int | None
@@ -67,13 +73,13 @@ def simulate(
 
     Args:
         plan: The plan to follow.
-        seed: Fixes the random numbers.
+        seed: The seed of the random numbers.
         rule: How a short supplier shares its stock: "marginal", "proportional" or "priority".
         priority: The nodes that the rule "priority" serves first.
-        replications: Paths to run. By default, enough for a half-width of about 0.1%, within a limit on the work.
+        replications: The number of paths. The default aims at a half-width of 0.1% of the cost, within a work limit.
         periods: The length of a long-run path after its warm-up, rounded up to whole cycles.
-        threads: One for each core by default. They change no result.
-        progress: Called now and then with a task's name, the steps done and the steps in all.
+        threads: The number of threads, by default one for each core. It does not change the result.
+        progress: A function that is called from time to time with a task's name, the steps done and the total steps.
 
     Returns:
         The cost with its error, and service and stock by node. For a catalogue's plan, a `CatalogueSimulation`.
@@ -119,14 +125,14 @@ def replay(
     rule: str = "marginal",
     priority: Sequence[str] | None = None,
 ) -> Simulation:
-    """Run a plan over actual demand.
+    """Run a plan on a given demand history, and return its cost and service.
 
     A plan with a horizon starts from the network's opening stock. A long-run plan first warms up on random demand.
 
     Args:
         plan: The plan to follow.
         demand: A history from `read_history`, or a list of quantities for each node with customers.
-        seed: Drives only the warm-up, losses and repairs.
+        seed: The seed of the random numbers, which affect only the warm-up, losses, repairs and random lead times.
         rule: How a short supplier shares its stock: "marginal", "proportional" or "priority".
         priority: The nodes that the rule "priority" serves first.
 
@@ -154,6 +160,10 @@ def replay_policy(
     rule: str,
     priority: Sequence[str] | None,
 ) -> Simulation:
+    """Run `policy`, in place of the solution's own, on the given demand, and return its cost and service.
+
+    The other arguments are those of `replay`. The result has no closing charge and no regret estimate.
+    """
     arrays, key = solution.arrays, (check.seed(seed), SIMULATING)
     actual = _demand_path(arrays, demand)
     simulator = Simulator(solution.decomposition, solution.policy, periods=len(actual))
@@ -168,6 +178,10 @@ def replay_policy(
 
 
 def _demand_path(arrays: NetworkArrays, demand: JointDemand | Mapping[str, Numbers]) -> Array:
+    """Return a caller's demand history as whole units by [period, node].
+
+    Raise `InputError` unless it covers exactly the nodes with customers, over equal lengths within the horizon.
+    """
     if isinstance(demand, JointDemand) and demand.values.ndim > 2:
         raise InputError("the demand has several outcomes for each period, and is no history. Use simulate.")
     given = dict(zip(demand.nodes, demand.values.T, strict=True) if isinstance(demand, JointDemand) else demand.items())

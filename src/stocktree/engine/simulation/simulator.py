@@ -43,9 +43,9 @@ Job = TypeVar("Job")
 Done = TypeVar("Done")
 
 _BATCH_WORK = 100_000
-"""Node-periods that one thread runs at a time."""
+"""The work in one thread's batch, in nodes times periods."""
 _PILOT_WORK = 300_000
-"""Node-periods run before deciding how many more the precision takes."""
+"""The work, in nodes times periods, of the pilot run that decides how many more paths are needed."""
 
 
 class Runnable(NamedTuple):
@@ -57,7 +57,7 @@ class Runnable(NamedTuple):
 
 
 class Simulator:
-    """Holds what all policies of one network share: its arrays, its demand and the certificate."""
+    """Simulates policies of one network, and holds what they share: its tables, its sampler and the certificate."""
 
     def __init__(
         self,
@@ -71,7 +71,11 @@ class Simulator:
         least_paths: int = 32,
         certifies: bool = True,
     ) -> None:
-        """Without `certifies`, it keeps the books alone, and is far quicker to set up."""
+        """Set up the tables, with curves and a warm-up that suit `policy` and policies near it.
+
+        `periods` and `brief` are passed to the `Sampler`, and `least_paths` is the least size of a pilot run. Without
+        `certifies`, only physical costs are counted and not regrets, which is far quicker to set up.
+        """
         rules = decomposition.arrays.ordering
         self._overshoot = np.array(
             [rules.largest_step(j) if binds else 0 for j, binds in enumerate(rules.binds.tolist())]
@@ -84,11 +88,11 @@ class Simulator:
         self.arrays, self.targets = arrays, targets or TargetService.of(flows)
         self.sampler = Sampler(flows, policy, periods, brief=brief)
         threads = threads or default_threads.get() or usable_cores()
-        self._pool = None if threads == 1 else ThreadPoolExecutor(threads)  # its threads end when it is collected
+        self._pool = None if threads == 1 else ThreadPoolExecutor(threads)  # Its threads end when it is collected.
         self._network = SimulationArrays.of(arrays)
         self._least_paths = least_paths
         self._has_bound = certifies and flows.echelons.is_relaxation and not (arrays.supply.product or arrays.transfers)
-        if arrays.time.continues and periods:  # a replay may outlast the horizon
+        if arrays.time.continues and periods:  # A replay may outlast the horizon.
             rules = arrays.rules_in(np.arange(max(periods, arrays.periods)))
         self._rules = rules
         self._features: Features | None = None
@@ -99,11 +103,12 @@ class Simulator:
         return_freed_memory(beside=self._certificate.curves.values.nbytes)
 
     def open_with(self, on_hand: NodeArray) -> None:
-        """Start each path from this stock and empty pipelines, and weigh all its periods alike."""
+        """Make every path start with `on_hand` units at each node and empty pipelines, and switch off discounting."""
         self._network.nodes["opening_stock"], self._network.slots["opening"] = on_hand, 0.0
         self._network = self._network._replace(discount=1.0)
 
     def prepare(self, policy: Policy, rule: str = "marginal", priority: Sequence[str] | None = None) -> Runnable:
+        """Return the policy as the tables that `run` and `measure` take, under the given rationing rule."""
         arrays, stages = self.arrays, self.decomposition.stages
         features = None
         # Repairs can lift a store above its level, and the root's position then depends on what lies below it.
@@ -112,8 +117,8 @@ class Simulator:
             flows, penalty_at = self.decomposition.flows, self.decomposition.penalty
             self._features = self._features or features_of(arrays, flows, policy, self._rules, penalty_at)
             features = with_policy(self._features, policy)
-        first_read = ROOT if features else ROOT + 1  # only a rule makes the root read its curve
-        curves = self._certificate.curves  # its entries begin as those of `curve_entries` do
+        first_read = ROOT if features else ROOT + 1  # The root reads its curve only under an ordering rule.
+        curves = self._certificate.curves  # Its first two blocks are laid out like `curve_entries`.
         if not self._certificate.in_use or any(
             policy.curves[j] is not stages[j].cost for j in range(first_read, arrays.size)
         ):
@@ -121,23 +126,30 @@ class Simulator:
         return Runnable(policy_arrays(arrays, policy, rule, priority), curves, features)
 
     def retuned(self, runnable: Runnable, policy: Policy) -> Runnable:
-        """For a policy with the same curves, under marginal allocation."""
+        """Return `runnable` with the levels and adjustments of `policy`, which is quicker than `prepare`.
+
+        The policy must have the same cost curves, and the rationing rule must be marginal allocation.
+        """
         levels = level_table(policy, self._cover.of(policy), policy.level, runnable.policy.levels["own_aim"])
         features = runnable.features and with_policy(runnable.features, policy)
         return Runnable(runnable.policy._replace(levels=levels), runnable.curves, features)
 
     def batch_sizes(self, paths: int) -> list[int]:
-        """Equal batches, in a multiple of four so that they keep threads evenly busy."""
+        """Return the sizes of nearly equal batches that add up to `paths`.
+
+        Their number is a multiple of four where possible, so that they keep the threads evenly busy.
+        """
         count = min(4 * math.ceil(paths * self.sampler.work / (4 * _BATCH_WORK)), paths)
         return [(paths + number) // count for number in range(count)]
 
     def draw(self, paths: int, key: tuple[int, ...]) -> list[Paths]:
-        """Batches to be run again and again, as common random numbers."""
+        """Return `paths` random paths in batches, to be reused across policies as common random numbers."""
         return list(
             self._map(lambda job: self.sampler.draw(job[1], (*key, job[0])), list(enumerate(self.batch_sizes(paths))))
         )
 
     def run(self, runnable: Runnable, batches: Sequence[Paths], *, trace: bool = False) -> Sample:
+        """Simulate a policy on the given batches of paths. With `trace`, the sample has the first batch's trace."""
         results = list(self._map(lambda paths: self._run(runnable, paths, trace), batches))
         return self._sample(runnable, results, batches[0].demand.shape[1] - batches[0].warm_up)
 
@@ -152,10 +164,15 @@ class Simulator:
         most_work: float = 2e7,
         progress: Progress | None = None,
     ) -> Sample:
-        """Run fresh paths: as many as given, or as a pilot run says that the precision takes."""
+        """Simulate a policy on fresh random paths, seeded by `key`, and return the sample.
+
+        If `paths` is None, a pilot run decides how many paths give a half-width of the share `precision` of the cost,
+        within `most_work` nodes times periods. With `books_only`, the physical estimate must reach that precision.
+        """
         results: list[Results] = []
 
         def extend(count: int) -> Sample:
+            """Run `count` more paths, and return the sample of all paths so far."""
             jobs = list(enumerate(self.batch_sizes(count), len(results)))
             runs = self._map(lambda job: self._run(runnable, self.sampler.draw(job[1], (*key, job[0])), False), jobs)
             for done, batch in enumerate(runs, 1):
@@ -167,7 +184,7 @@ class Simulator:
 
         work = self.sampler.work
         pilot = max(self._least_paths, min(_PILOT_WORK // work, 50_000))
-        if paths is not None:  # in the same two stages, so that equal counts draw equal paths
+        if paths is not None:  # The same two stages are used, so that equal counts draw equal paths.
             sample = extend(min(paths, pilot))
             return extend(paths - pilot) if paths > pilot else sample
         sample = extend(pilot)
@@ -175,18 +192,21 @@ class Simulator:
         return extend(needed - pilot) if needed > pilot else sample
 
     def _map(self, work: Callable[[Job], Done], jobs: Sequence[Job]) -> Iterator[Done]:
+        """Apply `work` to each job, on the thread pool if there is one, and return the results in order."""
         if self._pool is not None and len(jobs) > 1:
-            with suppress(RuntimeError):  # a pool takes no work once the program's main thread has ended
+            with suppress(RuntimeError):  # A pool takes no work once the program's main thread has ended.
                 return self._pool.map(work, jobs)
         return map(work, jobs)
 
     def _run(self, runnable: Runnable, paths: Paths, trace: bool) -> Results:
+        """Run the compiled period loop on one batch of paths, and return its raw result tables."""
         results, stock, requests = Results.blank(paths, trace), Stock.blank(self.arrays), blank_requests(self.arrays)
         fixed = self._network, self._certificate, self._closing, self.targets.arrays
         compiled(run_paths)(*fixed, *runnable, paths, stock, requests, results)
         return results
 
     def _sample(self, runnable: Runnable, batches: list[Results], periods: int) -> Sample:
+        """Combine the batches' raw results into a `Sample`, with long-run costs averaged over `periods` periods."""
         level, time = runnable.policy.levels["level"], self.arrays.time
         scale = periods if time.averaged else 1
         # All fields of these records are floats, so a table of them is a matrix.
@@ -213,9 +233,11 @@ class Simulator:
         )
 
     def _root_regret(self, runnable: Runnable) -> float:
-        """In the long run the root's position depends on nothing below it, so its regret is known exactly.
+        """Return the part of the root's long-run regret per period that the period loop does not count.
 
-        Under rules it may look below it. Then it is simulated, and this is what the simulation leaves out.
+        In a plain network the root's position depends on nothing below it, so this is its whole regret, computed
+        exactly. With `Features` the root may look at the nodes below. Its regret is then simulated, and this is the
+        constant that the simulation leaves out.
         """
         root, demand = self.decomposition.stages[ROOT], self.decomposition.flows.echelon[ROOT]
         mean, price = float(demand.mean()[0]), self.decomposition.flows.echelons.unit_cost[0, ROOT]
@@ -231,12 +253,14 @@ class Simulator:
 
 
 def _without_regrets(flows: Flows) -> Certificate:
+    """Return a `Certificate` that counts no regrets, and holds only the curves of the echelon costs."""
     arrays = flows.arrays
     entries = [*[None] * (ECHELON_COST * arrays.size), *(echelon_cost(flows, j) for j in range(arrays.size))]
     return Certificate(False, curve_lookup(entries, arrays.periods), BestOrder.table((0, 0)))
 
 
 def _certificate(decomposition: Decomposition) -> Certificate:
+    """Pack the decomposition's cost curves, penalties and optimal orders into a `Certificate` for counting regrets."""
     arrays, flows, stages = decomposition.arrays, decomposition.flows, decomposition.stages
     nodes, inner = range(arrays.size), set(arrays.supply.suppliers)
     with large_job(is_large(arrays)):
@@ -254,7 +278,10 @@ def _certificate(decomposition: Decomposition) -> Certificate:
 
 
 def _closing_curves(decomposition: Decomposition) -> Lookup:
-    """Node by node, the curves of `Stage.closing`. There are none unless the horizon continues."""
+    """Return the curves that price the stock at the end of the horizon: those of `Stage.closing`, node by node.
+
+    The lookup is empty unless the horizon continues.
+    """
     stages = decomposition.stages if decomposition.arrays.charges_closing_stock else []
     closing = {stage: stage.closing() for stage in dict.fromkeys(stages) if stage.closing}
     return curve_lookup([curve for stage in stages for curve in closing.get(stage, ())], 1)

@@ -1,7 +1,8 @@
-"""One long path in a network's steady state, and what each store would have had on it with another level.
+"""One long simulated path in a network's steady state, from which each store's results at other levels are derived.
 
-If a store's level and those above it all rise by one, every shipment stays as it was, and the store holds one more.
-So one run gives each store's cost and service at every level, with its suppliers' shortages counted.
+If a store's level and the levels above it all rise by one, every shipment stays the same and the store holds one more
+unit. One run therefore gives each store's cost and service at every level, including the effect of its suppliers'
+shortages.
 """
 
 from typing import NamedTuple
@@ -20,33 +21,42 @@ from stocktree.policy.plan.solution import Solution
 
 
 class AtLevels(NamedTuple):
-    """By store, a period's means. Each period's demand is not counted but expected, from the stock that it finds."""
+    """Each store's mean costs and shortages per period.
+
+    Every period contributes the expectation over its demand, given the stock on hand, and not the observed outcome.
+    """
 
     holding_cost: Array
     shortage_cost: Array
-    """Less what a lost sale saves."""
+    """The shortage cost, less the purchase and transit costs that a lost sale saves."""
     short: Array
-    """Units owed or lost."""
+    """The units that are backordered at the end of a period, or lost in it."""
     unmet: Array
+    """The units of a period's own demand that are not met in that period."""
     chance_short: Array
-    """Only where there is a service level."""
+    """The probability that a period ends with a shortage. It is 0 at stores without a service-level target."""
 
 
 class _Stores(NamedTuple):
+    """The stores' data for `_replay_stores`. Arrays are by store, unless they say otherwise."""
+
     node: Array
     shortfall: Lookup
-    """By store and stock: the demand that is expected to go unmet."""
+    """For each store, a curve of the expected shortage at the end of a period, by the stock before its demand."""
     mean: Array
     holding: Array
     shortage: Array
-    """These three are by [period, store]."""
+    """`mean`, `holding` and `shortage` are the mean demand and the two costs per unit, by [period, store]."""
     loses: Array
     has_service_level: Array
     lead_time: Array
 
 
 class SteadyPath:
-    """Over the rows that last: the long run, a cycle, or what follows a horizon that continues."""
+    """One fixed demand path on which policies are compared, for calibrating the levels of `stores` by simulation.
+
+    It covers the periods that repeat for ever: the long run, a cycle, or what follows a horizon that continues.
+    """
 
     def __init__(self, solution: Solution, stores: NodeArray, periods: int, key: tuple[int, ...]) -> None:
         arrays, policy, flows = solution.arrays, solution.policy, solution.decomposition.flows
@@ -74,7 +84,7 @@ class SteadyPath:
 
         self._holding, self._shortage = by_row(arrays.holding), by_row(arrays.shortage.charged)
         self._price = by_row(flows.echelons.unit_cost)[self.rows].mean(axis=0)
-        # The path is not discounted, so money that lies in stock is charged its interest instead.
+        # The path is not discounted, so interest is charged on the money that is tied up in stock instead.
         interest = (1 - arrays.time.discount) * np.array(arrays.supply.totals_from_root(self._price.tolist()))
         interest[: arrays.supply.product] = 0.0
         self._holding = self._holding + interest
@@ -91,7 +101,7 @@ class SteadyPath:
         for i, j in enumerate(stores):
             means[:, i] = flows.own[j].mean()
         self.demand: Array = means[self.rows].mean(axis=0)
-        """By store, a period's."""
+        """Each store's mean demand per period, in units."""
         self._stores = _Stores(
             node=stores,
             shortfall=curve_lookup([shortfalls[flows.kinds[j]] for j in stores], arrays.periods),
@@ -104,20 +114,24 @@ class SteadyPath:
         )
 
     def run(self, runnable: Runnable) -> Sample:
+        """Simulate a policy on the path, and return a sample with the trace that `at_levels` needs."""
         return self.simulator.run(runnable, [self._paths], trace=True)
 
     def at_levels(self, sample: Sample, shifts: Array, asked: Array) -> AtLevels:
-        """Had each store's level been higher by its shift. Those that are not `asked` for get zeros."""
+        """Return each store's mean costs and shortages if its level had been higher by its entry of `shifts`, in units.
+
+        `sample` comes from `run`. Stores whose entry in `asked` is false get zeros.
+        """
         totals = np.zeros((len(AtLevels._fields), len(shifts)))
         compiled(_replay_stores)(self._stores, self._paths, sample.trace, shifts, asked, totals)
         return AtLevels._make(totals / sample.periods)
 
     def cost_elsewhere(self, sample: Sample) -> float:
-        """A period's cost, without what `at_levels` counts."""
+        """Return the sample's mean cost per period, without the stores' costs that `at_levels` gives."""
         arrays, costs, tallies, trace = self._arrays, sample.costs, sample.tallies, sample.trace
         flows = float((costs.ordering + costs.setup + costs.in_transit + costs.echelon + costs.transfers)[0])
         flows *= sample.periods if arrays.time.averaged else 1
-        # Stock that is left at the end is not spent. Its price would drown the differences between two policies.
+        # The change in stock over the path is credited at its price, which would otherwise hide small differences.
         before, after = ((trace.stock + trace.transit)[0, period] for period in (self._paths.warm_up - 1, -1))
         flows -= self._price @ (arrays.supply.positions(after - before) / arrays.supply.per_product)
         at_nodes = self._holding[self.rows].mean(axis=0) * tallies.stock
@@ -128,7 +142,11 @@ class SteadyPath:
 
 @kernel
 def _replay_stores(stores: _Stores, paths: Paths, trace: Trace, shifts: Array, asked: Array, totals: Array) -> None:
-    """Under lost sales the extra stock is gone once it is sold, until a shipment in full has replaced it."""
+    """Total each store's expected costs and shortages along path 0 of `trace`, as if it held `shifts[i]` more units.
+
+    The sums over the periods after the warm-up are written to `totals`, by [field of `AtLevels`, store], for the stores
+    in `asked`. Under lost sales the extra stock is gone once it is sold, until a full shipment replaces it.
+    """
     for i in range(len(shifts)):
         if not asked[i]:
             continue

@@ -1,1 +1,1 @@
-"""From the dates or numbers that label a table's rows to consecutive periods."""
+"""Converting the dates or numbers that label a table's rows into consecutive periods."""

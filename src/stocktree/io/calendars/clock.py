@@ -1,4 +1,4 @@
-"""The time of day in a timestamp, and the local day on which it falls."""
+"""Reading the time of day in a timestamp, and finding the local day on which it falls."""
 
 import re
 
@@ -17,9 +17,13 @@ _DAY = 24 * 60
 
 
 def local_times(texts: list[str], days: Array, timezone: str | None, where: Where) -> tuple[Array, Array | None]:
-    """For labels that state these days: each one's local day, and its minute of that day if they have times."""
+    """Return each label's local day, in days since 1970, and its minute of that day, or None if there are no times.
+
+    `days` holds the dates as they are written in `texts`. Times that state a zone are converted to `timezone` if it is
+    given. `where` names a label's cell in notices.
+    """
     minutes, offsets = np.array(list(map(_minute_and_offset, texts))).T
-    # One time for all is how some systems write a plain date.
+    # Some systems write a plain date with the same time of day on every row.
     if not np.ptp(minutes) and not (timezone and minutes.any()):
         return days, None
     zoned = ~np.isnan(offsets)
@@ -42,11 +46,12 @@ def local_times(texts: list[str], days: Array, timezone: str | None, where: Wher
 
 
 def states_zone(text: str) -> bool:
+    """Return whether a timestamp states its time zone, as UTC or as an offset from UTC."""
     return not np.isnan(_minute_and_offset(text)[1])
 
 
 def _minute_and_offset(text: str) -> tuple[float, float]:
-    """The offset from UTC is in minutes, and NaN if none is stated."""
+    """Return a timestamp's minute of the day, or 0 if it has no time, and its offset from UTC in minutes, or NaN."""
     match = _TIME.search(text)
     if match is None:
         return 0, np.nan

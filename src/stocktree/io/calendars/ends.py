@@ -1,4 +1,7 @@
-"""Timestamps at a table's ends that do not belong to it: mistyped ones, lines dated ahead, and a day under way."""
+"""Leaving out timestamps at a table's ends: mistyped dates, lines that are dated ahead, and an unfinished last day.
+
+Throughout, `used` is a mask over `Timestamps.values` that marks the timestamps which are still kept.
+"""
 
 import numpy as np
 
@@ -9,13 +12,16 @@ KEEP_PART_PERIODS = 'keep = "part-periods"'
 _KEEP_STRAYS = 'keep = "stray-dates"'
 _FEWEST_DATES = 8
 _BUSY = 8
-"""Lines a date, from which a date with a fifth of the usual number is no accident."""
+"""With at least this many lines on a usual date, a date with only a fifth as many is not due to chance."""
 _LONGEST_BREAK = 14
-"""Days for which a business with one line a date may have been shut."""
+"""The most days for which a business with one line per date is assumed to close."""
 
 
 def without_stray_dates(used: Array, place: Places) -> Array:
-    """The few timestamps at either end that lie far from all others, as a mistyped year does."""
+    """Return the mask `used` without the few timestamps at either end that lie far from all others, with a notice.
+
+    Such a timestamp usually has a mistyped year.
+    """
     stamps = place.stamps
     distinct, stray = np.unique(stamps.values[used]), np.zeros(len(used), bool)
     few = max(1, len(distinct) // 50)
@@ -37,7 +43,11 @@ def without_stray_dates(used: Array, place: Places) -> Array:
 
 
 def without_dates_ahead(used: Array, place: Places) -> Array:
-    """The last dates, if they have too few lines to be whole days of sales, as orders for later delivery have."""
+    """Return the mask `used` without the last dates if they have too few lines to be whole days of sales.
+
+    Such lines are usually orders for later delivery. A notice reports them, or a last date that is kept although it
+    follows an unusually long break.
+    """
     stamps = place.stamps
     dates, of_value = np.unique(stamps.values[used], return_inverse=True)
     if len(dates) < _FEWEST_DATES:
@@ -60,7 +70,10 @@ def without_dates_ahead(used: Array, place: Places) -> Array:
 
 
 def _before_thin_dates(dates: Array, lines: Array) -> int:
-    """How many dates come before the lines suddenly fall to a fraction of the usual, and stay there."""
+    """Return how many dates come before the number of lines suddenly falls to a fifth of the usual and stays there.
+
+    `lines` counts the lines of each of the sorted `dates`. Without such a fall, the result is the number of dates.
+    """
     usual = np.full(len(dates), np.median(lines))
     for weekday in range(7):
         if (same := dates % 7 == weekday).sum() >= 4:
@@ -71,7 +84,10 @@ def _before_thin_dates(dates: Array, lines: Array) -> int:
 
 
 def _before_late_gap(dates: Array, lines: Array) -> int:
-    """How many dates come before a gap like none before it, after which there is hardly anything."""
+    """Return how many dates come before an unprecedented gap near the end, after which there are hardly any lines.
+
+    `lines` counts the lines of each of the sorted `dates`. Without such a gap, the result is the number of dates.
+    """
     gaps, usual = np.diff(dates), np.median(lines)
     for whole in range(len(dates) - max(2, len(dates) // 20), len(dates)):
         is_unheard_of = gaps[whole - 1] > 3 * gaps[: whole - 1].max()
@@ -83,7 +99,10 @@ def _before_late_gap(dates: Array, lines: Array) -> int:
 
 
 def without_part_day(used: Array, place: Places) -> Array:
-    """The last day, if its lines stop over an hour before those of nearly every other day do."""
+    """Return the mask `used` without the last day if that day is not over, with a notice.
+
+    The day counts as not over if its last line is more than an hour earlier than that of nearly all other days.
+    """
     stamps = place.stamps
     dates, of_value = np.unique(stamps.values[used], return_inverse=True)
     if stamps.minutes is None or len(dates) < _FEWEST_DATES:
@@ -91,7 +110,7 @@ def without_part_day(used: Array, place: Places) -> Array:
     closing = np.zeros(len(dates), int)
     np.maximum.at(closing, of_value, stamps.minutes[used])
     later, alike = closing[:-1] > closing[-1] + 60, dates[:-1] % 7 == dates[-1] % 7
-    # Other weekdays may close earlier, but must not be all that speaks for it.
+    # Closing times differ by weekday, so the same weekday must show later lines too, and not only the other days.
     if not alike.any() or later[alike].mean() < 0.95 or later.mean() < (0.7 if alike.sum() >= 8 else 0.95):
         return used
     message = (

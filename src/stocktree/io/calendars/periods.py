@@ -1,4 +1,4 @@
-"""From a table's timestamps to consecutive periods of one length."""
+"""Grouping a table's timestamps into consecutive periods of one length."""
 
 import datetime
 import math
@@ -18,22 +18,29 @@ from stocktree.model.timeline import LENGTHS, When, as_date, date_after
 _MOST_PERIODS = 1_000_000
 _EPOCH = datetime.date(1970, 1, 1)
 _MONDAY = 4
-"""The first one of 1970, in days."""
+"""The first Monday of 1970, in days since 1 January 1970."""
 
 
 class Wanted(NamedTuple):
-    """The periods that a caller asks for."""
+    """The periods that a caller asks for: their `length` ("day", "week" or "month"), and the first to keep, `since`."""
 
     length: str | None = None
     since: When | None = None
     start: datetime.date | None = None
     """A day on which a period begins. By default, weeks that are added up begin on Monday."""
     keep: frozenset[str] = frozenset()
+    """What to keep that would otherwise be left out: "stray-dates", "part-periods", or both."""
     is_past: bool = False
-    """Whether the figures are of what has happened, so that none can lie ahead."""
+    """Whether the table records the past, as sales do, so that no row can be dated in the future."""
 
 
 class Calendar(NamedTuple):
+    """A run of consecutive periods. `length` is "day", "week", "month" or None if it is not known.
+
+    `start` is the first day of the first period, or None if the periods have no dates. They are then named by number,
+    from `first_number` on.
+    """
+
     size: int
     """The number of periods from the first to the last, including any that no label names."""
     length: str | None
@@ -41,23 +48,32 @@ class Calendar(NamedTuple):
     first_number: int = 1
 
     def date(self, period: int) -> datetime.date | None:
-        """Periods count from 0, and `size` is the one after the last."""
+        """Return the first day of `period`, counted from 0, or None without dates. It may lie beyond the last period."""
         return date_after(self.start, self.length, period) if self.start and self.length else None
 
     def name(self, period: int) -> str:
+        """Return a period's name for messages, such as "the week of 2025-03-31" or "period 7". Periods count from 0."""
         word, date = self.length or "period", self.date(period)
         return f"the {word} of {date}" if date else f"{word} {self.first_number + period}"
 
 
 class Periods(NamedTuple):
+    """The period to which each row of a table belongs, and the calendar of those periods."""
+
     of_row: Array
-    """From 0, or -1 for a row that is left out."""
+    """Each row's period, counted from 0, or -1 for a row that is left out."""
     timestamp_of_row: Array
-    """Tells the days of one period apart, in their order."""
+    """Each row's timestamp as a number, which distinguishes and orders the days within one period."""
     calendar: Calendar
 
 
 def read_periods(labels: Labels, wanted: Wanted, options: ReadOptions) -> Periods:
+    """Assign each row of a table to a period, from the dates or numbers that label the rows.
+
+    The length of a period is inferred from the labels unless `wanted` gives it. Stray dates and incomplete first or
+    last periods are left out with a notice, unless `wanted.keep` keeps them. Raise `InputError` if the labels cannot be
+    read, or cover longer periods than those wanted.
+    """
     stamps = read_timestamps(labels, options, wanted.length is not None)
     place = Places(labels, stamps)
     used = _since(stamps, wanted.since, place)
@@ -86,7 +102,7 @@ def read_periods(labels: Labels, wanted: Wanted, options: ReadOptions) -> Period
         numbers, start = _numbered_periods(stamps, distinct, used, length, wanted, place), None
     first = int(numbers[used].min())
     offsets = numbers - first
-    if length is None and len(distinct) > 2:  # 10, 20 and 40 are periods 0, 1 and 3
+    if length is None and len(distinct) > 2:  # For example, the labels 10, 20 and 40 are periods 0, 1 and 3.
         stride = math.gcd(*offsets[used].tolist())
     offsets //= stride
     size = int(offsets[used].max()) + 1
@@ -100,6 +116,10 @@ def read_periods(labels: Labels, wanted: Wanted, options: ReadOptions) -> Period
 
 
 def _since(stamps: Timestamps, since: When | None, place: Places) -> Array:
+    """Return a mask of the timestamps that are not before `since`, which is a date or a period number.
+
+    None keeps all of them. Raise `InputError` if none is left, or if `since` is a date and the periods have no dates.
+    """
     if since is None:
         return np.ones(len(stamps.values), bool)
     if stamps.dated:
@@ -114,7 +134,11 @@ def _since(stamps: Timestamps, since: When | None, place: Places) -> Array:
 
 
 def _spacing(days: Array, wanted: Wanted, place: Places) -> tuple[str | None, int]:
-    """What each date stands for, and how many of those make one of the file's periods."""
+    """Infer from the gaps between sorted distinct `days` whether each date stands for a day, a week or a month.
+
+    Return that length, and how many such lengths make up one period of the file. A single date gets the wanted length,
+    which may be None.
+    """
     gaps, months = np.diff(days), _months(days)
     too_few_to_overrule = wanted.length is not None and len(days) < 4
     if not len(gaps):
@@ -137,7 +161,7 @@ def _spacing(days: Array, wanted: Wanted, place: Places) -> tuple[str | None, in
         return "day", 1
     if too_few_to_overrule and LENGTHS.index(own) > LENGTHS.index(wanted.length or own):
         return "day", 1
-    # Every other week or month is more often a gap in the sales than a period of its own.
+    # Dates that are two weeks or months apart more often mean gaps in the sales than periods of that length.
     if wanted.length is None and stride > 2 and len(days) > 2:
         message = f"the dates are {stride} {own}s apart, so that is a period. Otherwise give --period {own}."
         place.notify("period-inferred", message, days[0], f'period = "{own}"')
@@ -146,7 +170,11 @@ def _spacing(days: Array, wanted: Wanted, place: Places) -> tuple[str | None, in
 
 
 def _label_last_days(days: Array, wanted: Wanted, week_label: str | None, place: Places) -> bool:
-    """Whether the dates of weeks are their last days. pandas labels a week by its Sunday, which may also start one."""
+    """Return whether weekly dates label the last day of each week and not the first.
+
+    `week_label` decides if it is given. Otherwise Sundays are taken as last days, as in pandas, with a notice, unless
+    the header, the label or the wanted start says that weeks begin on Sunday.
+    """
     if week_label or days[0] % 7 != _MONDAY - 1:
         return week_label == "last"
     words = words_of(f"{place.labels.title} {place.label(days[0])}")
@@ -162,13 +190,19 @@ def _label_last_days(days: Array, wanted: Wanted, week_label: str | None, place:
 
 
 def _months(days: Array) -> Array:
+    """Return the month of each day, converting days since 1970 to months since January 1970."""
     return days.astype("datetime64[D]").astype("datetime64[M]").astype(np.int64)
 
 
 def _calendar_periods(
     days: Array, distinct: Array, own: str | None, length: str, start: datetime.date | None
 ) -> tuple[Array, datetime.date]:
-    """Each day's period, and the first day of period 0."""
+    """Return the number of the day, week or month in which each of `days` falls, and the first day of period 0.
+
+    `length` is that of a period, and `own` is what one of the file's dates covers. Weeks begin on the weekday of the
+    file's first date, `distinct[0]`, if the file is weekly. Otherwise they begin on the weekday of `start`, or on
+    Monday.
+    """
     if length == "month":
         return _months(days), _EPOCH
     if length == "day":
@@ -180,7 +214,11 @@ def _calendar_periods(
 def _without_part_periods(
     numbers: Array, used: Array, own: str, length: str, place: Places, start: datetime.date | None
 ) -> Array:
-    """The first and last period, if the file begins or ends inside them on a day that usually has sales."""
+    """Return the mask `used` without the first or last period if the file covers only part of it, with a notice.
+
+    A period is incomplete if over a tenth of its usual selling days lie outside the file's dates. It is kept if fewer
+    than two periods would remain. `numbers` holds each timestamp's period.
+    """
     days = place.stamps.values
     distinct = np.unique(days[used])
     weekdays_in_span = np.bincount(np.arange(distinct[0], distinct[-1] + 1) % 7, minlength=7)
@@ -201,6 +239,7 @@ def _without_part_periods(
 
 
 def _report_parts(firsts: list[int], length: str, place: Places) -> None:
+    """Issue a notice that incomplete periods were left out, given the first timestamp of each. Do nothing for none."""
     if firsts:
         named = " and ".join(repr(place.label(first)) for first in firsts)
         message = f"the file covers only part of the {length} with {named}, so that was left out."
@@ -211,7 +250,11 @@ def _report_parts(firsts: list[int], length: str, place: Places) -> None:
 def _numbered_periods(
     stamps: Timestamps, distinct: Array, used: Array, length: str | None, wanted: Wanted, place: Places
 ) -> Array:
-    """Numbered days add up to weeks from the first on. `used` loses a last week that is not whole."""
+    """Return the period number of each timestamp, for labels that are numbers and not dates.
+
+    Numbered days are grouped into weeks from the first day on, and an incomplete last week is removed from `used` in
+    place. Any other change of length raises `InputError`.
+    """
     if stamps.length in (None, length):
         return stamps.values
     if length != "week":

@@ -1,4 +1,4 @@
-"""The labels of a table's periods, as points on one axis of days, weeks, months or plain numbers."""
+"""Reading the labels of a table's periods as points on one axis of days, weeks, months or plain numbers."""
 
 import datetime
 import re
@@ -21,53 +21,73 @@ _IN_A_YEAR = {"month": 12, "week": 53, "day": 366}
 
 
 class Labels(NamedTuple):
-    """Row r, or column r of a wide table, has the label `texts[codes[r]]`."""
+    """The period labels of a table, under the header `title`.
+
+    Row r, or column r of a wide table, has the label `texts[codes[r]]`.
+    """
 
     codes: Array
     texts: list[str]
     title: str
     cell: Where
-    """Names a row's cell."""
+    """A function that names the cell of a row, for messages."""
     series: Callable[[], Array]
-    """For each row, a number that tells its store and item from others."""
+    """A function that returns, for each row, a number that identifies its combination of store and item."""
     years: Array | None = None
+    """Each row's year, if the table states years separately."""
 
     def where(self, label: int) -> str:
+        """Return the name of the first cell that holds the label `texts[label]`, for messages."""
         return self.cell(int((self.codes == label).argmax()))
 
 
 class Timestamps(NamedTuple):
-    """Row r is at `values[codes[r]]`. If `dated`, those are days since 1970, and otherwise they count in `length`."""
+    """The time of each row of a table. Row r has the timestamp `values[codes[r]]`.
+
+    If `dated`, the values are days since 1970. Otherwise they are period numbers.
+    """
 
     codes: Array
     values: Array
     length: str | None
-    """What each label covers, where the labels or their header say so."""
+    """What each label covers, "day", "week" or "month", or None if neither the labels nor their header say."""
     dated: bool = False
     minutes: Array | None = None
-    """The time of day of each value, where the labels have one."""
+    """The minute of the day of each value, or None if the labels have no times."""
 
 
 class Places(NamedTuple):
-    """Names the first cell that has a timestamp."""
+    """Finds where in the table a timestamp first occurs, so that messages can name the cell."""
 
     labels: Labels
     stamps: Timestamps
 
     def row(self, value: int) -> int:
+        """Return the index, from 0, of the first row that has the timestamp `value`."""
         return int((self.stamps.values == value)[self.stamps.codes].argmax())
 
     def of(self, value: int) -> str:
+        """Return the name of the first cell that has the timestamp `value`, for messages."""
         return self.labels.cell(self.row(value))
 
     def label(self, value: int) -> str:
+        """Return the timestamp `value` as the table writes it."""
         return self.labels.texts[int(self.labels.codes[self.row(value)])]
 
     def notify(self, code: str, message: str, value: int, *answers: str) -> None:
+        """Issue a notice whose message starts with the first cell that has the timestamp `value`.
+
+        `answers` are lines for the settings file, any one of which settles the matter.
+        """
         notify(code, f"{self.of(value)}: {message}", column=self.labels.title or None, answers=answers)
 
 
 def read_timestamps(labels: Labels, options: ReadOptions, length_is_given: bool) -> Timestamps:
+    """Return the timestamps for a table's labels, which may be dates, numbers, month names or days without a year.
+
+    Any other labels are taken in the file's order. `length_is_given` says that the user named a period length, so
+    that five-digit numbers may be read as a spreadsheet's serial dates.
+    """
     texts = [dates.without_time(label) for label in labels.texts]
     titled = _length_in(labels.title)
     numbered = [match for text in texts if (match := dates.NUMBERED.fullmatch(text))]
@@ -91,11 +111,17 @@ def read_timestamps(labels: Labels, options: ReadOptions, length_is_given: bool)
 
 
 def _length_in(title: str) -> str | None:
+    """Return "week", "day" or "month" if a word in the header `title` names that length, and otherwise None."""
     words = words_of(title)
     return next((length for length, pattern in _LENGTH_WORDS.items() if re.search(rf"\b({pattern})\b", words)), None)
 
 
 def _dated(labels: Labels, texts: list[str], options: ReadOptions, titled: str | None) -> Timestamps:
+    """Return the timestamps, in days since 1970, for `texts` that are dates, ISO weeks or months with a year.
+
+    `titled` is the period length that the header names. A week gets its first day, also under a header such as "week
+    ending".
+    """
     year_and_number = all(re.fullmatch(r"\d{4}-\d\d", text) for text in texts)
     if year_and_number and (titled == "week" or max(text[5:] for text in texts) > "12"):
         texts = [text.replace("-", "-W") for text in texts]
@@ -109,6 +135,11 @@ def _dated(labels: Labels, texts: list[str], options: ReadOptions, titled: str |
 
 
 def _numbered(labels: Labels, numbers: Array, length: str | None) -> Timestamps:
+    """Return the timestamps for labels that are period numbers, with one of `numbers` for each distinct label.
+
+    Numbers that start again each year, as weeks and months do, are made consecutive. The years come from the table if
+    it states them, and otherwise from the order of the rows.
+    """
     cycle = _IN_A_YEAR.get(length or "") or (12 if numbers.max() <= 13 else 53)
     cycle = 13 if length is None and numbers.max() == 13 else cycle
     if numbers.max() > cycle or (length is None and labels.years is None and numbers.max() < cycle - 1):
@@ -131,7 +162,7 @@ def _numbered(labels: Labels, numbers: Array, length: str | None) -> Timestamps:
 
 
 def _by_calendar(numbers: Array, years: Array, length: str | None) -> Timestamps | None:
-    """None if the calendar has no such weeks or months."""
+    """Return dated timestamps from each row's year and its ISO week or month, or None if those are not valid dates."""
     if length not in ("week", "month") or years.min() < 1900:
         return None
     pairs, codes = np.unique(years * 100 + numbers, return_inverse=True)
@@ -146,11 +177,16 @@ def _by_calendar(numbers: Array, years: Array, length: str | None) -> Timestamps
 
 
 def _days_without_years(labels: Labels, pairs: Sequence[tuple[int, int]]) -> Timestamps:
+    """Return the timestamps for labels such as "31 March", given as a (month, day) pair for each distinct label.
+
+    They are dates if the table states the years. Otherwise the years follow from the order of the rows, and the result
+    numbers days, weeks or months by the labels' spacing. Raise `InputError` if a pair is not a date.
+    """
     place = np.array([31 * (month - 1) + day - 1 for month, day in pairs])[labels.codes]
     years = _inferred_years(labels, place, 372) if labels.years is None else labels.years
     keys, codes = np.unique(years * 372 + place, return_inverse=True)
     readings = []
-    for first_year in (2001, 2002, 2003, 2004) if labels.years is None else (0,):  # a leap day may be in any year
+    for first_year in (2001, 2002, 2003, 2004) if labels.years is None else (0,):  # Any year may be the leap year.
         try:
             days = [datetime.date(first_year + key // 372, key % 372 // 31 + 1, key % 31 + 1) for key in keys.tolist()]
         except ValueError:
@@ -172,6 +208,7 @@ def _days_without_years(labels: Labels, pairs: Sequence[tuple[int, int]]) -> Tim
 
 
 def _in_files_order(labels: Labels) -> Timestamps:
+    """Return timestamps that number the labels in the order in which they first appear, with a notice."""
     notify(
         "periods-in-file-order",
         f"{labels.cell(0)}: periods such as {labels.texts[labels.codes[0]]!r} are neither numbers nor dates, and are "
@@ -187,6 +224,10 @@ def _in_files_order(labels: Labels) -> Timestamps:
 
 
 def _inferred_years(labels: Labels, by_row: Array, cycle: int) -> Array:
+    """Return each row's year, counted from 0 and inferred from the rows' order, with a notice if there are several.
+
+    `by_row` is each row's place in a year of `cycle` periods.
+    """
     years = _years_by_order(by_row, labels.series(), cycle)
     if years.any():
         row = int((np.diff(years) != 0).argmax()) + 1
@@ -199,9 +240,10 @@ def _inferred_years(labels: Labels, by_row: Array, cycle: int) -> Array:
 
 
 def _years_by_order(numbers: Array, series: Array, cycle: int) -> Array:
-    """For each row, the years since the first. All are 0 unless the rows run in order and pass a year's end.
+    """Return each row's year, counted from 0. All are 0 unless the rows run in time order and pass a year's end.
 
-    `numbers` is each row's place in a year of length `cycle`, and `series` tells stores and items apart.
+    `numbers` is each row's place in a year of `cycle` periods, and `series` identifies its store and item. The rows may
+    run forwards or backwards.
     """
     is_interleaved = np.count_nonzero(np.diff(series)) >= 2 * len(np.unique(series))
     for group in [np.zeros_like(series), series] if is_interleaved else [series]:
@@ -215,7 +257,11 @@ def _years_by_order(numbers: Array, series: Array, cycle: int) -> Array:
 
 
 def _counted(numbers: Array, group: Array, cycle: int) -> Array | None:
-    """For rows sorted by group. None if a group steps back by less than half a year."""
+    """Return each row's year, counted from 0, by starting a new year wherever `numbers` falls within a group.
+
+    The rows must be sorted by `group`. Return None if a number falls by less than half of `cycle`, which means that the
+    rows are not in time order.
+    """
     same_group = np.diff(group) == 0
     fall = np.where(same_group, -np.diff(numbers), 0)
     if ((fall > 0) & (2 * fall < cycle)).any() or (cycle < 4 and fall.any()):
@@ -226,7 +272,7 @@ def _counted(numbers: Array, group: Array, cycle: int) -> Array | None:
     years: Array = passed - np.repeat(passed[starts], sizes)
     if not years.any():
         return years
-    # A series that passes fewer years' ends than the longest is taken to be the younger.
+    # A series that spans fewer years than the longest is assumed to have started later, not to have ended earlier.
     ends = (years * cycle + numbers)[starts + sizes - 1]
     years += np.repeat((ends.max() - ends) // cycle, sizes)
     return years

@@ -1,4 +1,4 @@
-"""Which period is to be decided, and why."""
+"""Finding the period for which orders are to be decided, and the reason for that choice."""
 
 import datetime
 from typing import NamedTuple
@@ -9,10 +9,12 @@ from stocktree.model.timeline import When, as_date, periods_between
 from stocktree.notices import notify
 
 _STALE = {"day": 7, "week": 2, "month": 2}
-"""Periods of sales after a stock's date, beyond which it cannot be today's stock."""
+"""If more than this many periods of sales follow the stock table's date, the table cannot hold today's stock."""
 
 
 class StockDate(NamedTuple):
+    """The date that a stock table states. `place` names the table in messages."""
+
     date: datetime.date
     is_closing: bool
     """Whether the stock is that at the end of the date's period."""
@@ -20,27 +22,37 @@ class StockDate(NamedTuple):
 
 
 class SalesPeriods(NamedTuple):
+    """The periods that a sales history covers. `place` names the table in messages."""
+
     calendar: Calendar
-    """It ends with the last whole period of sales."""
+    """The periods from the first to the last whole period of sales."""
     shut: frozenset[int]
     """The weekdays that the history always leaves out, with Monday as 0."""
     place: str
 
     def is_shut(self, period: int) -> bool:
+        """Return whether `period`, counted from 0, falls on a weekday that never appears in the sales history."""
         date = self.calendar.date(period)
         return date is not None and date.weekday() in self.shut
 
 
 class Today(NamedTuple):
+    """The period for which orders are decided. Its number, counted from 0, is `calendar.size`."""
+
     calendar: Calendar
     """The periods before today, from the history's first."""
     day: datetime.date | None
-    """It may lie inside a week or a month."""
+    """Today's date, which may lie inside a week or a month, or None if the periods have no dates."""
     reason: str
+    """A phrase for messages that says why this period was chosen."""
 
 
 def find_today(sales: SalesPeriods, asked: When | None, stock: StockDate | None) -> Today:
-    """The period that is asked for, or else the stock's, or else the next on which anything is ever sold."""
+    """Return the period to decide: the one `asked` for, else that of the stock, else the next after the sales.
+
+    In the last case, weekdays without any sales are skipped. A notice is issued if the sales do not end just before
+    that period, and `InputError` is raised if they are far from it.
+    """
     calendar, period = sales.calendar, sales.calendar.size
     if asked is not None:
         today = _asked_for(sales, asked)
@@ -59,6 +71,7 @@ def find_today(sales: SalesPeriods, asked: When | None, stock: StockDate | None)
 
 
 def _asked_for(sales: SalesPeriods, asked: When) -> Today:
+    """Return the period that the user named by a date or the word "today", or by a number if there are no dates."""
     calendar = sales.calendar
     if calendar.start and calendar.length:
         day = datetime.date.today() if asked == "today" else as_date("today", asked)
@@ -69,6 +82,11 @@ def _asked_for(sales: SalesPeriods, asked: When) -> Today:
 
 
 def _by_stock(sales: SalesPeriods, stock: StockDate) -> Today:
+    """Return the period that contains the stock's date, or the next open period if the stock is a closing stock.
+
+    Stock that is dated on the last day of a week or month counts as closing stock. Raise `InputError` if the sales go
+    on long after the stock's date.
+    """
     calendar, today = sales.calendar, _asked_for(sales, stock.date)
     period = today.calendar.size
     if period < calendar.size - _STALE[calendar.length or "day"]:
@@ -86,6 +104,7 @@ def _by_stock(sales: SalesPeriods, stock: StockDate) -> Today:
 
 
 def _check_gap(sales: SalesPeriods, today: Today) -> None:
+    """Issue a notice if the sales run past today or end earlier, or raise `InputError` if today is far from them."""
     calendar, period = sales.calendar, today.calendar.size
     name, word = calendar.name(period), calendar.length or "period"
     span = f"the sales in {sales.place} run from {calendar.name(0)} to {calendar.name(calendar.size - 1)}"
