@@ -152,8 +152,8 @@ class JointReplenishment:
                 supplies.add_edges_from((earlier, ends) for earlier in by_ends if earlier[1] == ends[0])
         if not nx.is_directed_acyclic_graph(supplies):
             raise InputError(
-                "the lanes between nodes lead round in a circle, as some items' trees are others' reversed. "
-                "Drop one of them."
+                "the lanes between nodes form a circle, because some items travel between the same nodes in the "
+                "opposite direction to others. Remove one of these lanes."
             )
         return [routes[ends] for ends in nx.lexicographical_topological_sort(supplies)]
 

@@ -58,7 +58,7 @@ class LaneTuner:
 
     @property
     def is_exact(self) -> bool:
-        """Return whether the simulated costs are exact: every grid has a cell per unit, and no line has price breaks."""
+        """Return whether simulated costs are exact: every grid has a cell per unit, and no line has price breaks."""
         return all(costs.step == 1 and not len(costs.line.breaks) for costs in self._design.costs)
 
     def tuned(self, start: LaneTables, budget: Budget) -> LaneTables:

@@ -42,7 +42,7 @@ class LaneUtilisation:
             if use >= 1:
                 whose = f" of {title_of(self.lane)}" if limit == "max_trucks" else ""
                 share = f"{use:.0%}" if use < 10 else "far more than all"
-                return f"the mean demand takes {share} of {limit}{whose}, so shortages will grow. Raise that."
+                return f"the mean demand takes {share} of {limit}{whose}, so shortages will grow. Raise the limit."
         return ""
 
     def obstacles(self, budget: float) -> dict[int, str]:
@@ -55,10 +55,14 @@ class LaneUtilisation:
         faults = {}
         for i, line in enumerate(self.lines):
             if line.smallest * loads[i] > trucks + 1e-9:
-                faults[i] = f"its least shipment does not fit the trucks of {title}. Allow more, or smaller packs."
+                faults[i] = (
+                    f"its smallest order does not fit the trucks of {title}. Raise max_trucks, or lower the item's "
+                    "pack size or minimum."
+                )
             elif line.smallest * unit_price(line.breaks, line.list_price, line.smallest) > budget:
                 faults[i] = (
-                    "its smallest order is worth more than the budget. Raise that, or lower its pack or minimum."
+                    "its smallest order is worth more than the budget. Raise the budget, or lower the item's pack "
+                    "size or minimum."
                 )
         largest, prices = np.array([(line.largest, line.list_price) for line in self.lines]).T
         for name, measure in {"min_units": measures[:, UNITS], "min_value": prices, "min_fill": loads}.items():
@@ -68,7 +72,7 @@ class LaneUtilisation:
                 "the budget": budget if name == "min_value" else _most_within(budget, measures[:, VALUE], measure),
             }
             for limit in (limit for limit, reach in reaches.items() if reach < getattr(lane, name) - 1e-9):
-                fault = f"no order on {title} can reach its {name} within {limit}. Lower the one, or raise the other."
+                fault = f"no order on {title} can reach its {name} within {limit}. Lower {name}, or raise {limit}."
                 return dict.fromkeys(range(len(self.lines)), fault)
         return faults
 

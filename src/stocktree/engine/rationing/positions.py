@@ -11,7 +11,7 @@ from stocktree.engine.rationing.ordering_position import adjust_positions
 from stocktree.engine.rationing.stock import Stock
 from stocktree.errors import InputError
 from stocktree.model.network_arrays import NetworkArrays
-from stocktree.notices import warn
+from stocktree.notices import notify
 
 
 def echelon_positions(arrays: NetworkArrays, stock: NodeArray, in_transit: GoodsInTransit) -> NodeArray:
@@ -37,7 +37,11 @@ def echelon_positions(arrays: NetworkArrays, stock: NodeArray, in_transit: Goods
         _cover_upstream(arrays, position, arrays.index[name], orders)
     if late:
         listed_late = ", ".join(f"{sum(q for _, q in orders):g} at {name!r}" for name, orders in list(late.items())[:5])
-        warn(f"goods that are due after the lead time are no cover for today, and were not counted: {listed_late}.")
+        notify(
+            "in-transit-after-lead-time",
+            "goods in in_transit that are due after the node's lead time would arrive later than today's shipment, so "
+            f"they were left out of its position: {listed_late}. Check their dates and the lead time.",
+        )
     return position
 
 

@@ -32,7 +32,7 @@ from stocktree.errors import InputError, choice, either, listing
 from stocktree.model.supply import ROOT
 from stocktree.model.timeline import When
 from stocktree.model.units import to_quantity, whole_units
-from stocktree.notices import warn, with_notices
+from stocktree.notices import notify, with_notices
 from stocktree.policy.plan.horizon_end import first_rows_lowered_by_end
 from stocktree.policy.plan.plan import Plan, solution_of
 
@@ -303,9 +303,11 @@ class Rationer(Generic[AnyPlan]):
         usable = policy.working_levels()[row]
         reached = position + np.array([shipments[name] for name in arrays.names]) / arrays.unit
         if flooded := np.flatnonzero(self._takes_all[row] & (reached > _FLOOD * usable.clip(min=1))).tolist():
-            warn(
+            notify(
+                "level-all-oversupplied",
                 f"{listing([arrays.names[j] for j in flooded], 5)} has the level 'all', and ends with far more than it "
-                "can use, all of which its supplier counts as cover. Solve again, which gives it a level."
+                "can use. Its supplier counts all that stock, and so may order too little for the other nodes. Make a "
+                "new plan with solve, which gives the node a finite level.",
             )
 
     def _cut(self, row: int, position: Array) -> tuple[str, ...]:

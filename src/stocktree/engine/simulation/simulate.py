@@ -183,7 +183,7 @@ def _demand_path(arrays: NetworkArrays, demand: JointDemand | Mapping[str, Numbe
     Raise `InputError` unless it covers exactly the nodes with customers, over equal lengths within the horizon.
     """
     if isinstance(demand, JointDemand) and demand.values.ndim > 2:
-        raise InputError("the demand has several outcomes for each period, and is no history. Use simulate.")
+        raise InputError("the demand has several outcomes for each period, so it is not a history. Use simulate.")
     given = dict(zip(demand.nodes, demand.values.T, strict=True) if isinstance(demand, JointDemand) else demand.items())
     columns = {arrays.number(name): check.amounts(f"the demand of {name!r}", values) for name, values in given.items()}
     for j in columns:
@@ -195,7 +195,8 @@ def _demand_path(arrays: NetworkArrays, demand: JointDemand | Mapping[str, Numbe
     lengths = {len(values) for values in columns.values()}
     if len(lengths) > 1 or 0 in lengths:
         raise InputError(
-            f"the demands to replay cover {listing(sorted(lengths))} periods. Give each the same, 1 or more."
+            f"the demands to replay cover {listing(sorted(lengths))} periods. Give every node the same number of "
+            "periods, at least 1."
         )
     periods = lengths.pop()
     if not arrays.time.covers(periods):

@@ -59,8 +59,9 @@ def without_dates_ahead(used: Array, place: Places) -> Array:
         count = int(lines[whole:].sum())
         message = (
             f"the sales end on {place.label(dates[whole - 1])!r}, and only {count:,} "
-            f"{'line is' if count == 1 else 'lines are'} dated later, up to {place.label(dates[-1])!r}. That was left "
-            "out. Give orders for later delivery as --customer-orders, or count them with --keep stray-dates."
+            f"{'line is' if count == 1 else 'lines are'} dated later, up to {place.label(dates[-1])!r}. "
+            "The later sales were left out. Give orders for later delivery as --customer-orders, or count them with "
+            "--keep stray-dates."
         )
         place.notify("sales-dated-ahead", message, dates[-1], _KEEP_STRAYS)
     elif np.diff(dates)[-1] > 2 * np.diff(dates)[:-1].max():

@@ -48,7 +48,7 @@ class Calendar(NamedTuple):
     first_number: int = 1
 
     def date(self, period: int) -> datetime.date | None:
-        """Return the first day of `period`, counted from 0, or None without dates. It may lie beyond the last period."""
+        """Return the first day of `period`, which counts from 0 and may exceed `size`, or None without dates."""
         return date_after(self.start, self.length, period) if self.start and self.length else None
 
     def name(self, period: int) -> str:

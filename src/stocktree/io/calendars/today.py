@@ -111,8 +111,8 @@ def _check_gap(sales: SalesPeriods, today: Today) -> None:
     if not 0 < period <= 2 * calendar.size + 7:
         raise InputError(f"today is {name}, {today.reason}, but {span}. Give sales up to then, or another --today.")
     if period < calendar.size:
-        message = f"today is {name}, {today.reason}, but {span}. Those from today on were left out."
-        notify("sales-after-today", f"{message} --today names another.", table=sales.place)
+        message = f"today is {name}, {today.reason}, but {span}. Sales from today on were left out."
+        notify("sales-after-today", f"{message} To plan another day, give --today.", table=sales.place)
     elif unknown := sum(not sales.is_shut(missing) for missing in range(calendar.size, period)):
         message = f"today is {name}, but {span}. What was sold in the {unknown:,} {word}s between is taken as unknown."
         notify("sales-end-before-today", message, table=sales.place)
