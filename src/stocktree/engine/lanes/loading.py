@@ -53,17 +53,17 @@ def best_load(terms: Terms, lines: Array, breaks: Array, values: Array) -> float
             if not (terms.truck_cost or terms.min_fill or needed > terms.max_trucks):
                 return cost
             terms.trucks = needed = min(needed, terms.max_trucks)
-            _copy(lines, start)
+            _save_quantities(lines, start)
             continue
         if cost < lowest:
             lowest = cost
-            _copy(lines, best)
+            _save_quantities(lines, best)
         is_last = terms.trucks in (1.0, needed - 2)
         if cost > lowest or terms.trucks > needed or (terms.trucks == 1 and lowest < np.inf):
             break
         terms.trucks = needed + 1 if is_last and lowest == np.inf else terms.trucks - 1
-        _put(lines, start)
-    _put(lines, best)
+        _restore_quantities(lines, start)
+    _restore_quantities(lines, best)
     return lowest
 
 
@@ -129,17 +129,17 @@ def _search(terms: Terms, lines: Array, breaks: Array, values: Array) -> float:
             if forced == line.quantity or (kick % 3 and not forced):
                 continue
             line.quantity = forced
-        then_missed = _settle(terms, lines, breaks, values, kicked)
+        then_missed = _descend(terms, lines, breaks, values, kicked)
         then_cost = total_cost(terms, lines, breaks, values)
         if then_missed < missed - _TINY or (not then_missed and (missed or then_cost < cost - _TINY)):
             missed, cost, in_vain = then_missed, then_cost, 0
-            _copy(lines, best)
-        _put(lines, best)
+            _save_quantities(lines, best)
+        _restore_quantities(lines, best)
     return np.inf if missed else cost
 
 
 @kernel
-def _settle(terms: Terms, lines: Array, breaks: Array, values: Array, frozen: int) -> float:
+def _descend(terms: Terms, lines: Array, breaks: Array, values: Array, frozen: int) -> float:
     """Change the lines' `quantity`s in place until no step helps, and return the remaining violation of the terms.
 
     Steps start at one cell of a line's grid, and shrink to one pack. Line `frozen` is not changed, and -1 freezes none.
@@ -236,14 +236,14 @@ def total_cost(terms: Terms, lines: Array, breaks: Array, values: Array) -> floa
 
 
 @kernel
-def _copy(lines: Array, quantities: Array) -> None:
+def _save_quantities(lines: Array, quantities: Array) -> None:
     """Save each line's `quantity` into the array `quantities`."""
     for i in range(len(lines)):
         quantities[i] = lines[i].quantity
 
 
 @kernel
-def _put(lines: Array, quantities: Array) -> None:
+def _restore_quantities(lines: Array, quantities: Array) -> None:
     """Set each line's `quantity` from the array `quantities`."""
     for i in range(len(lines)):
         lines[i].quantity = quantities[i]

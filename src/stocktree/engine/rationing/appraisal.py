@@ -23,8 +23,8 @@ def appraise(
 
     The requests' curves are reloaded in place, and each child's `wanted` is set to its shortfall from its level.
     """
-    branch, own = policy.branches[j], customer_entry(policy, j)
-    count = branch.child_count + 1 if has_curve(curves, own) else branch.child_count
+    branch, customers = policy.branches[j], customer_entry(policy, j)
+    count = branch.child_count + 1 if has_curve(curves, customers) else branch.child_count
     load_curves(policy, curves, requests, j, t, count)
     cost, best_use, least_use, kept = 0.0, 0.0, np.inf, stock
     for i in range(count):
@@ -39,7 +39,7 @@ def appraise(
             cost -= value_at(curves, k, t, full - levels.shift)
         else:
             before, after = min(stock, 0.0), kept
-            cost += value_at(curves, own, t, kept)
+            cost += value_at(curves, customers, t, kept)
         if stock >= 0 or i == branch.child_count:  # A supplier with backorders uses the next unit for them.
             best_use = max(best_use, -slope_of(curves.values, request, segment_above(request, after)))
         if after == before:
@@ -60,10 +60,10 @@ def cost_beyond_requests(
     """
     available = min(max(stock, 0.0), limits_on(rules.limits, t, j).capacity)
     request_under_rules(policy, curves, rules, requests, j, t, t, available)
-    cost, own = 0.0, customer_entry(policy, j)
+    cost, customers = 0.0, customer_entry(policy, j)
     for i in range(policy.branches[j].child_count):
         request = requests[i]
         full = request.requested if request.requested < np.inf else max(last_knot(request) - request.position, 0.0)
         cost += cost_of(curves.values, request, request.shipped) - cost_of(curves.values, request, full)
         stock -= request.shipped
-    return cost + (value_at(curves, own, t, stock) if has_curve(curves, own) else 0.0)
+    return cost + (value_at(curves, customers, t, stock) if has_curve(curves, customers) else 0.0)

@@ -170,13 +170,13 @@ class Checker:
         is_plain = all(type(limit) in (dict, int, float, NoneType) for limit in limits)
         if is_plain and asked == known:
             return rules
-        rules = touching(limits.on_day(arrays, period, arrays.supply.children[j], [j]), arrays, j)
+        rules = rules_if_restricting(limits.on_day(arrays, period, arrays.supply.children[j], [j]), arrays, j)
         if is_plain:
             self._last = (*asked[:2], tuple(map(copy, limits))), rules
         return rules
 
 
-def touching(rules: OrderingRules, arrays: NetworkArrays, j: int) -> OrderingRules | None:
+def rules_if_restricting(rules: OrderingRules, arrays: NetworkArrays, j: int) -> OrderingRules | None:
     """Return `rules` if supplier `j` has a capacity or a child with an ordering rule, and otherwise None."""
     children = arrays.supply.children[j]
     return rules if rules.binds[children[0] : children[-1] + 1].any() or rules.capacity[:, j].min() < np.inf else None

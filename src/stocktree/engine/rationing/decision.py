@@ -7,7 +7,7 @@ from stocktree._support.jit.kernels import keep_alive, kernel
 from stocktree._support.lattice.lookup import Lookup
 from stocktree.engine.rationing.arrays import MARGINAL, PolicyArrays
 from stocktree.engine.rationing.features import Features, PriceTiers, RuleTables, limits_on, rules_of
-from stocktree.engine.rationing.order_quantity import cheapest_order, lacking_of, plain_request, ruled_request
+from stocktree.engine.rationing.order_quantity import cheapest_order, plain_request, ruled_request, shortfall_in_parts
 from stocktree.engine.rationing.ordering_position import adjust_positions, leave_out_surpluses
 from stocktree.engine.rationing.rules import ration_stock
 from stocktree.engine.rationing.stock import Stock, pair_up, slot_due
@@ -187,7 +187,7 @@ def _order_parts(
     for j in range(rules.product + 1):
         node, rule, most = nodes[j], rules.nodes[j], limits_on(rules.limits, day, j).most
         position = node.position + node.correction * rule.per_product
-        if rule.reads_curve and most > 0 and 0 < lacking_of(levels[t, j], rule, position) < np.inf:
+        if rule.reads_curve and most > 0 and 0 < shortfall_in_parts(levels[t, j], rule, position) < np.inf:
             node.requested = cheapest_order(levels[t, j], rule, most, curves, prices, t, position)
         else:
             node.requested = ruled_request(levels[t, j], rule, most, curves, j, t, position)

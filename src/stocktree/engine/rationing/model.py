@@ -16,7 +16,7 @@ from stocktree.engine.rationing.allocation_requests import TIERS, AllocationRequ
 from stocktree.engine.rationing.checks import ByNode, Checker, GoodsInTransit, Limits, SupplierState
 from stocktree.engine.rationing.compiled_policy import CompiledPolicy
 from stocktree.engine.rationing.features import needs_features
-from stocktree.engine.rationing.positions import as_policy_reads, stock_of_children
+from stocktree.engine.rationing.positions import stock_of_children, with_adjusted_positions
 from stocktree.engine.rationing.transfer_results import offers_in
 from stocktree.model.timeline import When
 from stocktree.policy.plan.plan import Plan, solution_of
@@ -94,7 +94,7 @@ def rationing_model(
     arrays, offers = solution.arrays, NO_TRANSFER_TIERS
     if needs_features(arrays, arrays.has_rules):
         policy = CompiledPolicy(solution)
-        stock, state = stock_of_children(policy, state, in_transit), as_policy_reads(policy, state, in_transit)
+        stock, state = stock_of_children(policy, state, in_transit), with_adjusted_positions(policy, state, in_transit)
         if arrays.transfers.senders_below(state.supplier):
             requests, offers = offers_in(policy, state, stock)
         elif state.rules is not None:

@@ -17,7 +17,7 @@ def plain_request(levels: Levels, position: float) -> float:
 
 
 @kernel
-def lacking_of(levels: Levels, rule: NodeRule, position: float) -> float:
+def shortfall_in_parts(levels: Levels, rule: NodeRule, position: float) -> float:
     """Return the units that a node needs to reach its order-up-to level, or 0 if it is above its reorder point.
 
     A component's levels are stated in finished products, so they are scaled by the units used in each product.
@@ -35,7 +35,7 @@ def ruled_request(
     plan allows for the rule rounds down, but not below the minimum. Otherwise a lot is rounded to the nearest allowed
     size, and a base-stock node takes the cheapest of nothing, rounding down and rounding up.
     """
-    lacking = lacking_of(levels, rule, position)
+    lacking = shortfall_in_parts(levels, rule, position)
     lower = min(rounded_down(lacking, rule.pack, rule.least), most)
     upper = float(min(max(np.ceil(lacking / rule.pack) * rule.pack, rule.least), most))
     in_lots = levels.reorder < levels.aim - 1

@@ -88,7 +88,7 @@ def stock_of_children(policy: CompiledPolicy, state: SupplierState, in_transit: 
     return stock
 
 
-def as_policy_reads(policy: CompiledPolicy, state: SupplierState, in_transit: GoodsInTransit) -> SupplierState:
+def with_adjusted_positions(policy: CompiledPolicy, state: SupplierState, in_transit: GoodsInTransit) -> SupplierState:
     """Return the state with each store's position adjusted for the sales that it expects to lose.
 
     The state is returned unchanged if no node loses sales or the policy has no adjustments.

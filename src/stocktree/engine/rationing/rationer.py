@@ -18,13 +18,18 @@ from stocktree.engine.rationing.checks import (
     Limits,
     SupplierState,
     figures_by_name,
-    touching,
+    rules_if_restricting,
 )
 from stocktree.engine.rationing.compiled_policy import CompiledPolicy
 from stocktree.engine.rationing.decision import order_at_top
 from stocktree.engine.rationing.max_stock import cut_to_fit, with_cuts
 from stocktree.engine.rationing.order_quantity import plain_request
-from stocktree.engine.rationing.positions import as_policy_reads, echelon_positions, stock_from, stock_of_children
+from stocktree.engine.rationing.positions import (
+    echelon_positions,
+    stock_from,
+    stock_of_children,
+    with_adjusted_positions,
+)
 from stocktree.engine.rationing.results import Decision, Rationing, Reading, with_reading
 from stocktree.engine.rationing.stock import Stock
 from stocktree.engine.rationing.transfer_results import with_transfers
@@ -50,7 +55,7 @@ else:
 
 _ByName = Mapping[str, Any]
 METHODS = ("auto", "pyomo", *RULES)
-_FLOOD = 3
+_OVERSUPPLY = 3
 """A node is oversupplied above this multiple of the position from which more stock hardly helps."""
 
 
@@ -170,7 +175,7 @@ class Rationer(Generic[AnyPlan]):
             raise InputError("ration needs one item's plan, not a catalogue's. Use decide, or one of plan.items.")
         period, limits = _period(period, today), Limits(pack_size, min_shipment, max_shipment, capacity)
         state = self._checker.supplier_state(node, available, positions, period, limits)
-        arrays, read = self._arrays, as_policy_reads(self._policy, state, in_transit)
+        arrays, read = self._arrays, with_adjusted_positions(self._policy, state, in_transit)
         gives = arrays.transfers.senders_below(state.supplier)
         rationing = self._ration(read, stock_of_children(self._policy, state, in_transit) if gives else None)
         if not arrays.limited_stores:
@@ -263,7 +268,11 @@ class Rationer(Generic[AnyPlan]):
             arriving = round(shipments[arrays.names[j]] / unit) if arrays.lead_time[j] == 0 else 0
             children = arrays.supply.children[j]
             state = SupplierState(
-                j, row, float(stock[j] + arriving - nodes["given"][j]), read[children], touching(rules, arrays, j)
+                j,
+                row,
+                float(stock[j] + arriving - nodes["given"][j]),
+                read[children],
+                rules_if_restricting(rules, arrays, j),
             )
             rationing = self._as_decided(state, nodes["shipped"]) if decided else self._ration(state, counted)
             suppliers[arrays.names[j]] = rationing
@@ -273,7 +282,7 @@ class Rationer(Generic[AnyPlan]):
             suppliers = {name: with_cuts(rationing, cuts) for name, rationing in suppliers.items()}
             shipments, requested = shipments | cuts, requested | cuts
         if self._takes_all[row].any() and not decided:
-            self._warn_of_floods(row, position, shipments)
+            self._notify_if_oversupplied(row, position, shipments)
         time, number = arrays.time, arrays.time.number(period)
         decision = Decision(
             shipments,
@@ -285,7 +294,10 @@ class Rationer(Generic[AnyPlan]):
             _assembled=tuple(arrays.names[j] for j in top if arrays.supply.sources[j]),
         )
         if not time.stationary:
-            heading, cut = f"Shipments for {time.name(number)}", self._cut(row, read / arrays.supply.per_product)
+            heading, cut = (
+                f"Shipments for {time.name(number)}",
+                self._cut_by_horizon(row, read / arrays.supply.per_product),
+            )
             decision = replace(decision, date=time.date(number), cut_by_horizon=cut, _heading=heading)
         return with_reading(decision, Reading(rules, row, stock, position, nodes["lost"] - nodes["stranded"]))
 
@@ -294,7 +306,7 @@ class Rationer(Generic[AnyPlan]):
         arrays = self._arrays
         return {arrays.names[j]: float(to_quantity(surplus[j], arrays.unit)) for j in np.flatnonzero(surplus).tolist()}
 
-    def _warn_of_floods(self, row: int, position: Array, shipments: Mapping[str, float]) -> None:
+    def _notify_if_oversupplied(self, row: int, position: Array, shipments: Mapping[str, float]) -> None:
         """Issue a notice if a node with siblings and the level "all" is left with far more stock than it can use.
 
         Only Clark–Scarf plans from `decompose`, and plans saved by earlier releases, have that level beside a sibling.
@@ -302,15 +314,15 @@ class Rationer(Generic[AnyPlan]):
         arrays, policy = self._arrays, self._solution.policy
         usable = policy.working_levels()[row]
         reached = position + np.array([shipments[name] for name in arrays.names]) / arrays.unit
-        if flooded := np.flatnonzero(self._takes_all[row] & (reached > _FLOOD * usable.clip(min=1))).tolist():
+        if oversupplied := np.flatnonzero(self._takes_all[row] & (reached > _OVERSUPPLY * usable.clip(min=1))).tolist():
             notify(
                 "level-all-oversupplied",
-                f"{listing([arrays.names[j] for j in flooded], 5)} has the level 'all', and ends with far more than it "
-                "can use. Its supplier counts all that stock, and so may order too little for the other nodes. Make a "
-                "new plan with solve, which gives the node a finite level.",
+                f"{listing([arrays.names[j] for j in oversupplied], 5)} has the level 'all', and ends with far more "
+                "than it can use. Its supplier counts all that stock, and so may order too little for the other nodes. "
+                "Make a new plan with solve, which gives the node a finite level.",
             )
 
-    def _cut(self, row: int, position: Array) -> tuple[str, ...]:
+    def _cut_by_horizon(self, row: int, position: Array) -> tuple[str, ...]:
         """Return the names of the nodes that order less in period `row` because the horizon is about to end.
 
         These nodes would ask for more at their last level that the end of the horizon did not lower.

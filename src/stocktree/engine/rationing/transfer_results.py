@@ -16,7 +16,7 @@ from stocktree.engine.rationing.compiled_policy import CompiledPolicy
 from stocktree.engine.rationing.features import Features
 from stocktree.engine.rationing.results import Rationing
 from stocktree.engine.rationing.stock import Stock, pair_up
-from stocktree.engine.rationing.transfers import state_offers, transfer_stock
+from stocktree.engine.rationing.transfers import prepare_transfer_tiers, transfer_stock
 from stocktree.model.units import to_quantity
 
 Solve = Callable[[SupplierState, Array | None, Array], tuple[Array, Array, bool]]
@@ -45,8 +45,8 @@ def with_transfers(
     more = None
     if solve or state.rules is not None:  # The value of one more unit then takes a second solve.
         richer = state._replace(stock=state.stock + 1)
-        more = _best(policy, richer, stock, _rationed(policy, richer), solve)
-    found = _best(policy, state, stock, requests, solve)
+        more = _allocate_with_transfers(policy, richer, stock, _rationed(policy, richer), solve)
+    found = _allocate_with_transfers(policy, state, stock, requests, solve)
     if not found.moves:
         return replace(alone, optimal=alone.optimal and found.proved)
     sent, moves = stock.nodes["shipped"][first : first + len(state.positions)], stock.transfers[: found.moves]
@@ -70,7 +70,7 @@ def offers_in(policy: CompiledPolicy, state: SupplierState, stock: Stock) -> tup
     requests, j, row = _rationed(policy, state), state.supplier, state.row
     stock.nodes["to_ration"][j] = state.stock
     features = policy.features(state.rules)
-    count, end, _ = compiled(state_offers)(
+    count, end, _ = compiled(prepare_transfer_tiers)(
         policy.policy_arrays, policy.curves, features, stock, requests, j, row, row, True
     )
     return requests[: len(state.positions)], requests[count:end]
@@ -83,7 +83,9 @@ def _rationed(policy: CompiledPolicy, state: SupplierState) -> Array:
     return requests
 
 
-def _best(policy: CompiledPolicy, state: SupplierState, stock: Stock, requests: Array, solve: Solve | None) -> _Found:
+def _allocate_with_transfers(
+    policy: CompiledPolicy, state: SupplierState, stock: Stock, requests: Array, solve: Solve | None
+) -> _Found:
     """Find the best allocation with transfers, by `solve` or else by marginal allocation, and return its summary.
 
     `requests` holds the allocation without transfers, and is overwritten. The children's `shipped` and `given`, and the
@@ -92,8 +94,8 @@ def _best(policy: CompiledPolicy, state: SupplierState, stock: Stock, requests: 
     count, price, proved = len(state.positions), 0.0, True
     stock.nodes["to_ration"][state.supplier] = state.stock
     if solve:
-        own, offers = offers_in(policy, state, stock)
-        sent, taken, proved = solve(state, None if state.rules is None else own, offers)
+        child_requests, offers = offers_in(policy, state, stock)
+        sent, taken, proved = solve(state, None if state.rules is None else child_requests, offers)
         given = np.bincount(offers["owner"], taken, count)
         both = np.minimum(given, sent)  # If transfers are free, an LP may send a child its own stock.
         requests["given"][:count], requests["shipped"][:count] = given - both, sent - both

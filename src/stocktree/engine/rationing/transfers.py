@@ -30,7 +30,7 @@ def transfer_stock(
     of the transfers, the marginal cost of the dearest unit to its sender, and whether the answer is proved optimal.
     """
     branch, children = policy.branches[j], policy.branches[j].child_count
-    count, end, in_packs = state_offers(policy, curves, features, stock, requests, j, t, day, False)
+    count, end, in_packs = prepare_transfer_tiers(policy, curves, features, stock, requests, j, t, day, False)
     if end == count:
         return 0.0, 0.0, True
     available, proved, is_settled = _available(features, stock, j, day), not in_packs, False
@@ -52,7 +52,7 @@ def transfer_stock(
 
 
 @kernel
-def state_offers(
+def prepare_transfer_tiers(
     policy: PolicyArrays,
     curves: Lookup,
     features: Features,
@@ -165,7 +165,7 @@ def _take_offers(
         offer = requests[i]
         offer.shipped = offer.wanted
         offered += offer.wanted
-        burden += _burden(values, offer, tie)
+        burden += _units_worth_shedding(values, offer, tie)
     lacking = sent + (requests[children].shipped if count > children else 0.0) - available
     taken = max(lacking, min(burden, sent))
     if taken > 0:
@@ -175,7 +175,7 @@ def _take_offers(
 
 
 @kernel
-def _burden(values: Array, offer: AllocationRequest, tie: float) -> float:
+def _units_worth_shedding(values: Array, offer: AllocationRequest, tie: float) -> float:
     """Return the number of units in a transfer tier that cost the sender more to keep than to transfer."""
     low, high = 0.0, offer.wanted
     while low < high:

@@ -24,7 +24,7 @@ class Sampler:
         """
         arrays = self._arrays = flows.arrays
         self._demand, self._loss = _quantiles(flows, flows.demand), _quantiles(flows, flows.loss)
-        self.warm_up, self._stagger = _settling_time(flows, policy) if arrays.time.averaged else (0, 0)
+        self.warm_up, self._stagger = _warm_up_time(flows, policy) if arrays.time.averaged else (0, 0)
         self.warm_up = arrays.time.whole_cycles(self.warm_up)
         usual = min(1000, (25_000 if brief and policy.knows_rules else 100_000) // arrays.size)  # Rules are slower.
         long_enough = arrays.time.whole_cycles(max(2 * self.warm_up, min(usual, 6 * self.warm_up) if brief else usual))
@@ -105,7 +105,7 @@ def _add_quantiles(demand: Array, nodes: Array, rows: Array, table: Quantiles, u
                 demand[path, period, nodes[entry]] += quantile(table, entry, t, uniform[path, period, entry])
 
 
-def _settling_time(flows: Flows, policy: Policy) -> tuple[int, int]:
+def _warm_up_time(flows: Flows, policy: Policy) -> tuple[int, int]:
     """Return the warm-up that an empty network needs, and the latest period in which a path may start.
 
     Starts are staggered over several order cycles, because steady demand would otherwise keep all paths in step.

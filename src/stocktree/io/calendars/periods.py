@@ -84,20 +84,22 @@ def read_periods(labels: Labels, wanted: Wanted, options: ReadOptions) -> Period
     if wanted.is_past and "part-periods" not in wanted.keep:
         used = without_part_day(used, place)
     distinct = np.unique(stamps.values[used])
-    own, stride = (stamps.length, 1) if stamps.length or not stamps.dated else _spacing(distinct, wanted, place)
-    if own and wanted.length and LENGTHS.index(own) > LENGTHS.index(wanted.length):
+    label_length, stride = (
+        (stamps.length, 1) if stamps.length or not stamps.dated else _spacing(distinct, wanted, place)
+    )
+    if label_length and wanted.length and LENGTHS.index(label_length) > LENGTHS.index(wanted.length):
         raise InputError(
-            f"{place.of(distinct[0])}: these figures are by {own}, but a period is a {wanted.length}. "
-            f"Give figures by {wanted.length}, or plan with --period {own}."
+            f"{place.of(distinct[0])}: these figures are by {label_length}, but a period is a {wanted.length}. "
+            f"Give figures by {wanted.length}, or plan with --period {label_length}."
         )
-    length = wanted.length or own
-    if own == "week" and not stamps.length and _label_last_days(distinct, wanted, options.week_label, place):
+    length = wanted.length or label_length
+    if label_length == "week" and not stamps.length and _label_last_days(distinct, wanted, options.week_label, place):
         stamps, distinct = stamps._replace(values=stamps.values - 6), distinct - 6
         place = Places(labels, stamps)
     if stamps.dated:
-        numbers, start = _calendar_periods(stamps.values, distinct, own, length or "day", wanted.start)
-        if own and own != length and "part-periods" not in wanted.keep:
-            used = _without_part_periods(numbers, used, own, length or "day", place, wanted.start)
+        numbers, start = _calendar_periods(stamps.values, distinct, label_length, length or "day", wanted.start)
+        if label_length and label_length != length and "part-periods" not in wanted.keep:
+            used = _without_part_periods(numbers, used, label_length, length or "day", place, wanted.start)
     else:
         numbers, start = _numbered_periods(stamps, distinct, used, length, wanted, place), None
     first = int(numbers[used].min())
@@ -144,9 +146,9 @@ def _spacing(days: Array, wanted: Wanted, place: Places) -> tuple[str | None, in
     if not len(gaps):
         return wanted.length, 1
     if not (gaps % 7).any() and (gaps.min() < 28 or (len(set(gaps)) == 1 and len(gaps) > 2)):
-        own, stride = "week", math.gcd(*(gaps // 7).tolist())
+        label_length, stride = "week", math.gcd(*(gaps // 7).tolist())
     elif len(np.unique(months)) == len(days) and gaps.min() >= 28:
-        own, stride = "month", math.gcd(*np.diff(months).tolist())
+        label_length, stride = "month", math.gcd(*np.diff(months).tolist())
     else:
         weekday = np.bincount(days % 7).argmax()
         off = days[days % 7 != weekday]
@@ -159,14 +161,15 @@ def _spacing(days: Array, wanted: Wanted, place: Places) -> tuple[str | None, in
             message = "each day counts as a period. To add days up, give --period week or --period month."
             place.notify("period-inferred", message, days[0], *(f'period = "{length}"' for length in LENGTHS))
         return "day", 1
-    if too_few_to_overrule and LENGTHS.index(own) > LENGTHS.index(wanted.length or own):
+    if too_few_to_overrule and LENGTHS.index(label_length) > LENGTHS.index(wanted.length or label_length):
         return "day", 1
     # Dates that are two weeks or months apart more often mean gaps in the sales than periods of that length.
     if wanted.length is None and stride > 2 and len(days) > 2:
-        message = f"the dates are {stride} {own}s apart, so that is a period. Otherwise give --period {own}."
-        place.notify("period-inferred", message, days[0], f'period = "{own}"')
-        return own, stride
-    return own, 1
+        message = f"the dates are {stride} {label_length}s apart, so that is a period. "
+        message += f"Otherwise give --period {label_length}."
+        place.notify("period-inferred", message, days[0], f'period = "{label_length}"')
+        return label_length, stride
+    return label_length, 1
 
 
 def _label_last_days(days: Array, wanted: Wanted, week_label: str | None, place: Places) -> bool:
@@ -195,24 +198,24 @@ def _months(days: Array) -> Array:
 
 
 def _calendar_periods(
-    days: Array, distinct: Array, own: str | None, length: str, start: datetime.date | None
+    days: Array, distinct: Array, label_length: str | None, length: str, start: datetime.date | None
 ) -> tuple[Array, datetime.date]:
     """Return the number of the day, week or month in which each of `days` falls, and the first day of period 0.
 
-    `length` is that of a period, and `own` is what one of the file's dates covers. Weeks begin on the weekday of the
-    file's first date, `distinct[0]`, if the file is weekly. Otherwise they begin on the weekday of `start`, or on
-    Monday.
+    `length` is that of a period, and `label_length` is what one of the file's dates covers. Weeks begin on the weekday
+    of the file's first date, `distinct[0]`, if the file is weekly. Otherwise they begin on the weekday of `start`, or
+    on Monday.
     """
     if length == "month":
         return _months(days), _EPOCH
     if length == "day":
         return days, _EPOCH
-    anchor = int(distinct[0] % 7) if own == "week" else (start - _EPOCH).days % 7 if start else _MONDAY
+    anchor = int(distinct[0] % 7) if label_length == "week" else (start - _EPOCH).days % 7 if start else _MONDAY
     return (days - anchor) // 7, _EPOCH + datetime.timedelta(anchor)
 
 
 def _without_part_periods(
-    numbers: Array, used: Array, own: str, length: str, place: Places, start: datetime.date | None
+    numbers: Array, used: Array, label_length: str, length: str, place: Places, start: datetime.date | None
 ) -> Array:
     """Return the mask `used` without the first or last period if the file covers only part of it, with a notice.
 
@@ -225,7 +228,7 @@ def _without_part_periods(
     usual = np.bincount(distinct % 7, minlength=7) > np.maximum(0.5 * weekdays_in_span, 2)
     around = np.arange(distinct[0] - 31, distinct[-1] + 32)
     around = around[usual[around % 7]]
-    period_of = _calendar_periods(around, distinct, own, length, start)[0]
+    period_of = _calendar_periods(around, distinct, label_length, length, start)[0]
     outside = (around < distinct[0]) | (around > distinct[-1])
     ends = sorted({int(numbers[used].min()), int(numbers[used].max())})
     part = [end for end in ends if outside[period_of == end].sum() > 0.1 * (period_of == end).sum()]

@@ -250,13 +250,13 @@ def _years_by_order(numbers: Array, series: Array, cycle: int) -> Array:
         for direction in (1, -1):
             rows = np.arange(len(numbers))[::direction]
             rows = rows[np.argsort(group[rows], kind="stable")]
-            years = _counted(numbers[rows], group[rows], cycle)
+            years = _years_within_groups(numbers[rows], group[rows], cycle)
             if years is not None:
                 return years[np.argsort(rows)]
     return np.zeros(len(numbers), np.int64)
 
 
-def _counted(numbers: Array, group: Array, cycle: int) -> Array | None:
+def _years_within_groups(numbers: Array, group: Array, cycle: int) -> Array | None:
     """Return each row's year, counted from 0, by starting a new year wherever `numbers` falls within a group.
 
     The rows must be sorted by `group`. Return None if a number falls by less than half of `cycle`, which means that the
