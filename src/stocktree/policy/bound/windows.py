@@ -74,7 +74,7 @@ class LikelyRanges:
         low = min(min(marks) - lot - arriving, min(stock, default=np.inf) - arriving) - spread
         # A cheap store, or one that minds shortage little, can put the Clark–Scarf level far too low.
         needed = sum(top for _, top in below) + arrays.lead_time[j] * float(flows.echelon[j].mean().max())
-        needed += _high_demand(flows.grid[j], 1) if arrays.has_customers[j] else 0.0
+        needed += _high_demand(flows.own[j], 1) if arrays.has_customers[j] else 0.0
         return low, max(high, min(needed + 2 * spread + lot, high + 6 * spread))
 
 
