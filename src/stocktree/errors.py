@@ -1,4 +1,4 @@
-"""What stocktree raises and warns of."""
+"""The exceptions and the warning of stocktree, and helpers that word their messages."""
 
 import contextlib
 import difflib
@@ -9,7 +9,7 @@ T = TypeVar("T")
 
 
 class InputError(ValueError):
-    """Bad input. The message names the place, the value and the remedy. The command exits with 2.
+    """The input is wrong. The message names the place, the value and the remedy. The command exits with 2.
 
     Example:
         >>> st.Poisson(-1)
@@ -28,7 +28,7 @@ class SolverError(RuntimeError):
 
 
 class OutOfTime(Exception):
-    """A time limit has passed. Whoever set it catches this."""
+    """A time limit has passed. The code that set the limit catches this exception, so users never see it."""
 
 
 class InputWarning(UserWarning):
@@ -48,7 +48,7 @@ class InputWarning(UserWarning):
 
 @contextlib.contextmanager
 def located(place: str) -> Iterator[None]:
-    """Put `place` before the message of any InputError raised inside."""
+    """Return a context manager that prefixes `place` to the message of any InputError raised in its block."""
     try:
         yield
     except InputError as error:
@@ -56,13 +56,14 @@ def located(place: str) -> Iterator[None]:
 
 
 def listing(names: Iterable[object], most: int = 8) -> str:
+    """Return the first `most` names, quoted and joined by commas, followed by a count of the rest."""
     quoted = [repr(name) for name in names]
     rest = f" and {len(quoted) - most:,} more" if len(quoted) > most else ""
     return ", ".join(quoted[:most]) + rest
 
 
 def suggestion(word: object, choices: Iterable[str]) -> str:
-    """A sentence that offers the near match of `word`, or else the choices."""
+    """Return a sentence for an error message that offers the choice nearest to `word`, or else lists the choices."""
     folded = {name.casefold(): name for name in choices}
     near = difflib.get_close_matches(str(word).casefold(), folded, n=1)
     if near:
@@ -71,7 +72,10 @@ def suggestion(word: object, choices: Iterable[str]) -> str:
 
 
 def either(**one_argument: T | None) -> T | None:
-    """The value of an argument that has two names."""
+    """Return the value of an argument that has two names, or None if it is given under neither.
+
+    Pass both names as keywords. Raise InputError if they have different values.
+    """
     (name, value), (alias, other) = one_argument.items()
     if value is not None and other is not None and value != other:
         raise InputError(f"{name} is {value!r}, and {alias}, its other name, is {other!r}. Give one of them.")
@@ -79,6 +83,7 @@ def either(**one_argument: T | None) -> T | None:
 
 
 def choice(field: str, value: object, choices: Iterable[str]) -> str:
+    """Return `value` if it is one of the choices, and otherwise raise an InputError that names the field."""
     names = list(choices)
     if not isinstance(value, str) or value not in names:
         raise InputError(f"unknown {field} {value!r}. {suggestion(value, names)}")

@@ -1,1 +1,1 @@
-"""What the user states: a network, its nodes and their demand."""
+"""The problem as the user states it: a network, its nodes, their demand and their ordering rules."""

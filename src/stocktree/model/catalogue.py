@@ -1,4 +1,4 @@
-"""Items that are ordered together."""
+"""The `Catalogue` class: items that are ordered together, because they share lanes or a budget."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -14,10 +14,10 @@ from stocktree.model.sharing import Sharing
 
 @dataclass(frozen=True, init=False, repr=False)
 class Catalogue:
-    """Items, each with its own tree, and the lanes and the budget that they share. It is checked, and immutable.
+    """Several items, each with its own network, that share lanes and a budget. It is validated and immutable.
 
     Args:
-        items: A network for each item's name.
+        items: A mapping from each item's name to its network.
         lanes: The terms of vendors, and of the trucks between nodes.
         budget: The most that all purchases of one period may be worth.
 
@@ -68,23 +68,24 @@ class Catalogue:
 
     @classmethod
     def from_dict(cls, instance: Mapping[str, Any]) -> "Catalogue":
-        """A catalogue as a TOML or JSON instance holds it.
+        """Build a catalogue from a mapping, such as the contents of a TOML or JSON instance file.
 
         Args:
-            instance: `items`, each as `Network.from_dict` takes it, and perhaps `lanes` and `budget`.
+            instance: A mapping with the key `items`, and optionally `lanes` and `budget`. Each item has the form
+                that `Network.from_dict` takes.
 
         Returns:
             The catalogue.
 
         Raises:
-            InputError: If it is no valid catalogue, or of a newer format.
+            InputError: If the mapping is not a valid catalogue, or has a newer format than this release reads.
         """
         require_format(instance)
         given = check.known_fields(instance, ("items", "lanes", "budget", "format"))
         return cls(given.get("items", {}), given.get("lanes") or (), given.get("budget"))
 
     def to_dict(self) -> dict[str, Any]:
-        """The catalogue as plain lists, mappings and numbers, in the form that `from_dict` takes."""
+        """Return the catalogue as plain lists, mappings and numbers, in the form that `from_dict` takes."""
         items = {name: network.to_dict() for name, network in self.items.items()}
         budget = {} if self.budget is None else {"budget": self.budget}
         return {"format": FORMAT, "items": items, "lanes": [lane.to_dict() for lane in self.lanes], **budget}

@@ -1,4 +1,4 @@
-"""Every way of writing a demand."""
+"""Converting each form in which a user may write a demand to a `Demand` object."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import fields
@@ -16,7 +16,9 @@ from stocktree.notices import notify
 class ScipyDistribution(Protocol):
     """A frozen distribution of `scipy.stats`."""
 
-    def ppf(self, q: Any, /) -> Any: ...
+    def ppf(self, q: Any, /) -> Any:
+        """Return the quantile at the probability `q`."""
+        ...
 
 
 OneDemand: TypeAlias = float | Demand | Mapping[str, Any] | ScipyDistribution
@@ -26,6 +28,7 @@ DISTRIBUTIONS: dict[str, Any] = {family.distribution: family for family in (*NAM
 
 
 def as_demand(value: Any) -> Demand:
+    """Return the `Demand` for a number, a mapping, a frozen SciPy distribution, or a list of these by period."""
     if isinstance(value, Demand):
         return value
     if isinstance(value, Mapping):
@@ -47,6 +50,10 @@ def as_demand(value: Any) -> Demand:
 
 
 def _from_mapping(table: dict[str, Any]) -> Demand:
+    """Return the `Demand` that a mapping of parameters describes, and remove its key "distribution".
+
+    Without that key, a mapping with `values` gives a `Table`, and one with an `sd` gives `Fitted` demand.
+    """
     name = table.pop("distribution", None)
     if name is None:
         check.known_fields(table, ["distribution", "mean", "sd", "values", "probabilities"])
@@ -60,7 +67,7 @@ def _from_mapping(table: dict[str, Any]) -> Demand:
 
 
 def report_truncation(place: str, demand: Demand) -> None:
-    """Say so if counting negative values as zero moves a mean by more than 1%."""
+    """Issue a notice about `place` if counting negative demand as zero raises a mean by more than 1%."""
     for part in demand.periods if isinstance(demand, ByPeriod) else (demand,):
         if isinstance(part, Normal | Scipy):
             cut = part._outline().mean

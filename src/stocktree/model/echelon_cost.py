@@ -16,9 +16,10 @@ class EchelonCost:
     It is the paper's Equation 1, holding * max(x, 0) + shortage * E max(D - x, 0), or a function through points.
 
     Args:
-        holding: For each unit of echelon stock.
-        shortage: For each unit of demand beyond it.
-        points: Pairs of a stock and its cost, in place of the other two. The ends continue straight.
+        holding: The cost of each unit of echelon stock.
+        shortage: The cost of each unit of demand that exceeds the echelon stock.
+        points: Pairs of a stock and its cost, in place of `holding` and `shortage`. The function is linear between
+            the points, and continues linearly beyond the first and the last.
 
     Raises:
         InputError: If both forms are given, or the points are not convex.
@@ -41,13 +42,14 @@ class EchelonCost:
             raise InputError("it has both points and holding or shortage. Give one form or the other.")
 
     def to_dict(self) -> dict[str, Any]:
-        """The form that this cost has in an instance file."""
+        """Return the cost as plain data, in the form that an instance file uses."""
         if self.points:
             return {"points": check.plain(self.points)}
         return {"holding": self.holding, "shortage": self.shortage}
 
 
 def _convex_points(given: Any) -> tuple[tuple[float, float], ...]:
+    """Return the (stock, cost) points sorted by stock, or raise InputError if they define no convex function."""
     points = []
     for entry in check.entries("points", given):
         pair = check.entries("a point", entry)

@@ -1,4 +1,4 @@
-"""Rules under which no plan can keep up with demand."""
+"""Detecting ordering rules under which no plan can keep up with demand."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -13,15 +13,15 @@ from stocktree.notices import notify
 
 _MOST_PERIODS_IN_A_LOT = 5000
 _ALWAYS_USABLE_LOT = 20_000
-"""Units up to which a lot is accepted however little is sold."""
+"""The number of units up to which a pack or minimum is accepted, however little is sold."""
 
 
 class Bottleneck(NamedTuple):
-    """A limit that lets through no more than the mean demand behind it. Quantities are real ones, a period."""
+    """A limit that lets through no more than the mean demand behind it. Figures are real quantities per period."""
 
     limit: str
     nodes: list[int]
-    """Those that are supplied through it."""
+    """The numbers of the nodes that are supplied through the limit."""
     through: float
     needed: float
 
@@ -30,14 +30,17 @@ class Bottleneck(NamedTuple):
 
 
 def require_enough_supply(arrays: NetworkArrays) -> None:
-    """In the long run, a limit must exceed the mean demand that waits behind it."""
+    """Raise InputError if costs are long-run averages, and a limit would make backorders grow without end."""
     if arrays.time.averaged:
         for bottleneck in _bottlenecks(arrays, arrays.ordering, slice(None), backorders_only=True):
             raise InputError(f"{bottleneck}, so backorders would grow without end. Raise it, or give a horizon.")
 
 
 def require_usable_lots(arrays: NetworkArrays) -> None:
-    """A lot that would last for decades is a slip, and no window of positions could hold both it and the demand."""
+    """Raise InputError if a pack size or minimum shipment exceeds thousands of periods of mean demand.
+
+    Such a lot is a mistake in the input, and no grid of positions could resolve both the lot and the demand.
+    """
     least = arrays.ordering.least / arrays.supply.per_product
     if least.max() <= _ALWAYS_USABLE_LOT:
         return
@@ -51,6 +54,7 @@ def require_usable_lots(arrays: NetworkArrays) -> None:
 
 
 def warn_of_bottlenecks(arrays: NetworkArrays) -> None:
+    """Issue a notice for each limit that cannot keep up with mean demand, unless its nodes were already named."""
     named: set[int] = set()
     within_horizon = _bottlenecks(arrays, arrays.ordering, slice(None)) if arrays.time.continues else ()
     for bottleneck in (*bottlenecks(arrays), *within_horizon):
@@ -61,7 +65,7 @@ def warn_of_bottlenecks(arrays: NetworkArrays) -> None:
 
 
 def behind_bottlenecks(arrays: NetworkArrays) -> NodeArray:
-    """Whether each node is supplied through one."""
+    """Return, for each node, whether it is supplied through a limit that cannot keep up with mean demand."""
     behind = np.zeros(arrays.size, bool)
     for bottleneck in bottlenecks(arrays):
         behind[bottleneck.nodes] = True
@@ -69,7 +73,7 @@ def behind_bottlenecks(arrays: NetworkArrays) -> NodeArray:
 
 
 def bottlenecks(arrays: NetworkArrays) -> Iterator[Bottleneck]:
-    """In the long run, or after a horizon that continues."""
+    """Yield the limits that cannot keep up with mean demand in the long run. A horizon that stops has none."""
     lasting = slice(None) if arrays.time.averaged else slice(-1, None)
     return iter(()) if arrays.time.stops else _bottlenecks(arrays, arrays.lasting_rules, lasting)
 
@@ -77,6 +81,10 @@ def bottlenecks(arrays: NetworkArrays) -> Iterator[Bottleneck]:
 def _bottlenecks(
     arrays: NetworkArrays, rules: OrderingRules, rows: slice, *, backorders_only: bool = False
 ) -> Iterator[Bottleneck]:
+    """Yield each maximum shipment or capacity in `rules` that cannot keep up with the mean demand of `rows`.
+
+    With `backorders_only`, the demand of nodes with lost sales is left out.
+    """
     supply = arrays.supply
     if not arrays.has_rules or min(rules.most.min(), rules.capacity.min()) == np.inf:
         return
@@ -84,7 +92,7 @@ def _bottlenecks(
     if backorders_only:
         local_demand[arrays.shortage.loses] = 0.0
     total = supply.echelon_totals(local_demand)
-    # A limit that only equals the mean is enough for certain demand alone.
+    # A limit that equals the mean demand is enough only if demand has no variance.
     margin = 1e-9 * np.where(supply.echelon_totals(arrays.own_demand_variance.max(axis=0)) > 1e-12, 1, -1)
     for j, name in enumerate(arrays.names):
         limits = [("its max_shipment", [j], rules.most[:, j].mean(), total[j] * supply.per_product[j])]

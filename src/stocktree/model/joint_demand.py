@@ -24,7 +24,7 @@ class JointDemand:
         nodes: The names of the nodes.
         values: A row for each outcome, such as a past week, with a column for each node. With a horizon, it may
             be a list of such tables, one for each period.
-        probabilities: One for each row. Equal by default.
+        probabilities: The probability of each row. By default all rows are equally likely.
 
     Raises:
         InputError: If a figure is negative, or the shapes do not fit.
@@ -57,9 +57,11 @@ class JointDemand:
         check.assign(self, nodes=names, values=matrix, probabilities=weights)
 
     def _weights(self) -> Array:
+        """Return the probabilities of the outcomes, scaled so that they add up to exactly 1."""
         return np.array(self.probabilities) / math.fsum(self.probabilities)
 
     def _key(self) -> tuple[object, ...]:
+        """Return a hashable tuple of the nodes, values and probabilities, for equality and hashing."""
         return self.nodes, self.values.shape, self.values.tobytes(), self.probabilities
 
     def __eq__(self, other: object) -> bool:
@@ -69,12 +71,12 @@ class JointDemand:
         return hash(self._key())
 
     def to_dict(self) -> dict[str, Any]:
-        """The form that this demand has in an instance file."""
+        """Return the joint demand as plain data, in the form that an instance file uses."""
         return {"nodes": list(self.nodes), "values": self.values.tolist(), "probabilities": list(self.probabilities)}
 
 
 def _outcome_values(values: Any, columns: int) -> Array:
-    """By [outcome, node], or by [period, outcome, node]."""
+    """Return the user's outcomes as a checked array by [outcome, node], or by [period, outcome, node]."""
     values = values.to_numpy() if hasattr(values, "to_numpy") else values
     given = values if isinstance(values, np.ndarray) and values.ndim else check.entries("values", values)
     if not (len(given) and check.is_list(given[0]) and any(map(check.is_list, given[0]))):
@@ -89,6 +91,7 @@ def _outcome_values(values: Any, columns: int) -> Array:
 
 
 def _outcome_table(values: Any, columns: int) -> Array:
+    """Return one table of outcomes as an array by [outcome, node]. Each row needs `columns` non-negative numbers."""
     is_numeric = isinstance(values, np.ndarray) and values.dtype.kind in "fiu" and values.shape[1:] == (columns,)
     if is_numeric and ((values >= 0) & (values <= check.MAX_VALUE)).all():
         return np.array(values, float)

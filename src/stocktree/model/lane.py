@@ -1,4 +1,4 @@
-"""The terms on which all items travel from one place to another."""
+"""The `Lane` class: the costs and limits that all items share on the way from one place to another."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
@@ -12,23 +12,23 @@ TRUCK_LIMITS = ("truck_units", "truck_weight", "truck_volume")
 
 @dataclass(frozen=True, init=False)
 class Lane:
-    """The way from a vendor, or from a node, to a node. All items that travel on it in a period are one order.
+    """A route from a vendor or a node to a node. All items that travel on it in a period form one order.
 
-    An order's load is the largest of its units, weight and volume, each over what a truck holds. Its trucks are the
-    load rounded up. A lane is checked when it is made, and cannot be changed.
+    An order's load, in trucks, is the largest of its units, weight and volume, each divided by what a truck holds.
+    The order needs that many trucks, rounded up. A lane is validated when it is made, and cannot be changed.
 
     Args:
-        source: The `vendor` of the nodes that buy on it, or the `supplier` of those that are sent goods on it.
-        to: The node. Without it, each node that the source serves has a lane of its own with these terms.
-        order_cost: Paid once in a period in which anything is sent. An item's own `setup_cost` comes on top.
-        min_value: An order is empty, or its quantities times their unit costs add up to this.
-        min_units: An order is empty, or its quantities add up to this.
+        source: The `vendor` of the nodes that buy on this lane, or the `supplier` of the nodes that it delivers to.
+        to: The receiving node. If it is omitted, each node that the source serves has its own lane with these terms.
+        order_cost: The fixed cost of a period in which anything is sent. Each item's `setup_cost` is added to it.
+        min_value: The least value of an order, which is the sum of its quantities times their unit costs.
+        min_units: The least total quantity of an order.
         truck_units: The quantity that a truck holds.
-        truck_weight: The weight that it holds. Each item then needs a `weight`.
-        truck_volume: The volume that it holds. Each item then needs a `volume`.
-        truck_cost: Paid for each truck.
-        max_trucks: The most in a period.
-        min_fill: The load is at least this share of the trucks. At 1 they go full.
+        truck_weight: The weight that a truck holds. Each item then needs a `weight`.
+        truck_volume: The volume that a truck holds. Each item then needs a `volume`.
+        truck_cost: The cost of each truck.
+        max_trucks: The largest number of trucks in a period.
+        min_fill: The least share of the trucks' capacity that an order must fill. At 1, only full trucks go.
 
     Raises:
         InputError: If a figure is out of range, or no order could meet the terms.
@@ -82,7 +82,7 @@ class Lane:
 
     @classmethod
     def from_dict(cls, terms: Mapping[str, Any]) -> "Lane":
-        """A lane as a TOML or JSON instance holds it.
+        """Build a lane from a mapping, such as one entry of an instance file's list of lanes.
 
         Args:
             terms: The arguments of `Lane` by name.
@@ -91,7 +91,7 @@ class Lane:
             The lane.
 
         Raises:
-            InputError: If it is no valid lane.
+            InputError: If the mapping is not a valid lane.
         """
         given = check.known_fields(terms, LANE_FIELDS)
         if "source" not in given:
@@ -99,10 +99,11 @@ class Lane:
         return cls(**{name: value for name, value in given.items() if value is not None or name == "source"})
 
     def to_dict(self) -> dict[str, Any]:
-        """The terms that are not at their defaults, in the form that `from_dict` takes."""
+        """Return the terms that differ from their defaults, in the form that `from_dict` takes."""
         return {name: getattr(self, name) for name in LANE_FIELDS if getattr(self, name)}
 
     def _check_trucks(self) -> None:
+        """Raise InputError if the truck terms are incomplete or out of range, or leave no order possible."""
         limits = {name: getattr(self, name) for name in TRUCK_LIMITS if getattr(self, name) is not None}
         for name, limit in limits.items():
             if not limit:
@@ -123,4 +124,5 @@ LANE_FIELDS = tuple(field.name for field in fields(Lane))
 
 
 def title_of(lane: Lane) -> str:
+    """Return the words that name a lane in a message, such as "the lane from 'Acme' to 'Shop'"."""
     return f"the lane from {lane.source!r}" + (f" to {lane.to!r}" if lane.to else "")

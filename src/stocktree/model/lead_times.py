@@ -1,4 +1,4 @@
-"""A lead time as the chance of each whole number of periods. Shipments do not overtake each other (Kaplan, 1970)."""
+"""Lead times as probabilities of whole numbers of periods. Shipments never overtake each other (Kaplan, 1970)."""
 
 from functools import lru_cache
 from typing import Any
@@ -13,10 +13,11 @@ from stocktree.model.demand_schema import as_demand
 from stocktree.notices import notify
 
 _NEGLIGIBLE = 1e-5
-"""The chance that is folded into the shortest or the longest lead time, where a distribution has no end."""
+"""The tail probability that is folded into the shortest or longest lead time of an unbounded distribution."""
 
 
 def checked_lead_time(value: Any, sd: float) -> float | Demand:
+    """Return a node's `lead_time` as a validated number or distribution. `sd` is the node's `lead_time_sd`."""
     if value is None or isinstance(value, int | float | str | np.generic):
         lead_time = check.amount("lead_time", value) if sd else check.whole("lead_time", value, 0, check.MAX_LEAD_TIME)
         if sd:
@@ -37,7 +38,11 @@ def checked_lead_time(value: Any, sd: float) -> float | Demand:
 
 @lru_cache(maxsize=1024)
 def lead_time_pmf(lead_time: float | Demand, sd: float) -> Array:
-    """Entry m is the chance of m periods, and the last is above 0."""
+    """Return an array whose entry m is the probability of a lead time of m periods. The last entry is positive.
+
+    `lead_time` is a distribution, or a mean with the standard deviation `sd`. Raise InputError if a random lead time
+    can be 0, is too long, or would make shipments overtake each other.
+    """
     if not isinstance(lead_time, Demand):
         if not sd:
             return np.append(np.zeros(int(lead_time)), 1.0)
@@ -61,7 +66,7 @@ def lead_time_pmf(lead_time: float | Demand, sd: float) -> Array:
         last = int((chances[::-1].cumsum()[::-1] > _NEGLIGIBLE).sum()) - 1
         chances = np.append(chances[:last], chances[last:].sum())
     nearest = _without_overtaking(chances)
-    if distribution is lead_time and np.abs(nearest - chances).max() > 2e-4:  # the table offered below is rounded
+    if distribution is lead_time and np.abs(nearest - chances).max() > 2e-4:  # This allows for the rounding below.
         values, rounded = np.flatnonzero(nearest), np.diff(nearest[nearest > 0].cumsum().round(4), prepend=0.0)
         raise InputError(
             "under this lead_time an older shipment is at times less likely to arrive than a younger one, which would "
@@ -72,18 +77,19 @@ def lead_time_pmf(lead_time: float | Demand, sd: float) -> Array:
 
 
 def mean_and_variance(chances: Array) -> tuple[float, float]:
+    """Return the mean and variance of a lead time, where `chances[m]` is the probability of m periods."""
     lengths = np.arange(len(chances))
     mean = float(lengths @ chances)
     return mean, float((lengths - mean) ** 2 @ chances)
 
 
 def hazards_of(chances: Array) -> Array:
-    """Entry i is the chance that a shipment of age i arrives, if it has not yet."""
+    """Return a lead time's hazard rates: entry i is the probability of arriving at age i, if still in transit."""
     return np.asarray(chances / chances[::-1].cumsum()[::-1])
 
 
 def _without_overtaking(chances: Array) -> Array:
-    """The nearest chances whose hazard rate never falls, by pooling adjacent violators."""
+    """Return the nearest lead-time probabilities whose hazard rate never falls, by pooling adjacent violators."""
     blocks: list[tuple[float, float, int]] = []
     for arriving, waiting in zip(chances.tolist(), chances[::-1].cumsum()[::-1].tolist(), strict=True):
         block = (arriving, waiting, 1)

@@ -1,4 +1,4 @@
-"""A checked, immutable supply tree."""
+"""The `Network` class: a validated, immutable tree of nodes with the settings that they share."""
 
 import datetime
 from collections.abc import Iterable, Iterator, Mapping
@@ -23,7 +23,7 @@ MAX_REPAIRABLE_DEMAND = 20_000
 
 
 class Settings(TypedDict, total=False):
-    """The arguments of `Network` beside its nodes, for type checkers."""
+    """The arguments of `Network` other than its nodes, for type checkers."""
 
     name: str
     horizon: int | None
@@ -39,34 +39,39 @@ class Settings(TypedDict, total=False):
 
 
 class NetworkChanges(Settings, total=False):
+    """The arguments of `Network.replace`, for type checkers."""
+
     nodes: Iterable[Node | Mapping[str, Any]]
 
 
 @dataclass(frozen=True, init=False, repr=False)
 class Network:
-    """A tree of nodes, with the settings that they share. It is checked when it is made, and cannot be changed.
+    """A supply tree of nodes and their shared settings. It is validated when it is made, and cannot be changed.
 
-    Iterating gives the nodes, and `network[name]` one of them.
+    Iterating over a network gives its nodes, and `network[name]` gives the node of that name.
 
     Args:
-        nodes: In any order. Exactly one, the root, has no supplier, unless they are components of one product.
-        name: Free text, for reports.
+        nodes: The nodes, in any order. Exactly one of them, the root, has no supplier. The exception is a bill of
+            materials, in which several components may be bought from outside.
+        name: A title for reports.
         horizon: The number of periods. Costs are then totals from the opening stock. Without a horizon
-            they are long-run averages a period.
-        discount: What a cost one period later counts for, above 0 and at most 1. Below 1 it needs a horizon.
-        unit: The step of all quantities. By default 1, or a smaller power of ten if the data need one.
+            they are long-run averages per period.
+        discount: The discount factor per period, above 0 and at most 1. A factor below 1 needs a horizon.
+        unit: The quantity of which all stock and shipments are multiples. The default is 1, or a smaller power of
+            ten if the data need one.
         joint_demand: Correlated demand, for nodes that have no `demand` of their own.
-        period: How long a period is: "day", "week" or "month". Dated files are then added up to it.
-        start: The first day of period 1. It needs `period`. Results then carry dates, and take them.
-        after_horizon: What follows the last period. With "stop" nothing does, so stock runs down. With
-            "continue" the last period's rates go on, and the total includes what the closing stock will
-            cost beyond the usual. With "repeat" the horizon is a cycle, and costs are averages a period.
-        item: What is stocked. `read_stock` then refuses the stock of another item.
-        weight: Of a quantity of 1, for the trucks of a `Lane`.
-        volume: The same.
+        period: The length of a period: "day", "week" or "month". Dated sales are added up to periods of this length.
+        start: The first day of period 1. It needs `period`. Results then show dates, and methods accept dates.
+        after_horizon: What follows the last period. With "stop" nothing follows, so stock runs down. With
+            "continue" the last period's demand and costs go on, and the total includes the future cost of the
+            closing stock above the long-run average. With "repeat" the horizon is a cycle, and costs are averages
+            per period.
+        item: The name of the item that is stocked. `read_stock` then refuses the stock of another item.
+        weight: The weight of a quantity of 1, for loading the trucks of a `Lane`.
+        volume: The volume of a quantity of 1, for loading the trucks of a `Lane`.
 
     Raises:
-        InputError: If the nodes form no tree, none has demand, or a list does not fit the horizon.
+        InputError: If the nodes do not form a tree, no node has demand, or a list does not fit the horizon.
 
     Example:
         >>> store = dict(supplier="DC", lead_time=1, holding_cost=1, backorder_cost=9)
@@ -169,13 +174,13 @@ class Network:
         return self._from_root[0]
 
     def children(self, name: str) -> tuple[str, ...]:
-        """The nodes that one supplies.
+        """Return the names of the nodes that a node supplies.
 
         Args:
-            name: The supplier.
+            name: The name of the supplier.
 
         Returns:
-            Their names, in the order given.
+            The names of its children, in the order in which the nodes were given.
 
         Raises:
             InputError: If there is no such node.
@@ -183,7 +188,7 @@ class Network:
         return tuple(self._graph.successors(self[name].name))
 
     def replace(self, **changes: Unpack[NetworkChanges]) -> "Network":
-        """A copy with other nodes or other settings.
+        """Return a copy of the network with other nodes or other settings.
 
         Args:
             **changes: Arguments of `Network`.
@@ -192,7 +197,7 @@ class Network:
             The new network.
 
         Raises:
-            InputError: If the result is no valid network.
+            InputError: If the result is not a valid network.
 
         Example:
             >>> network = st.load(st.example_path("paper_fork"))
@@ -204,7 +209,7 @@ class Network:
 
     @classmethod
     def from_dict(cls, instance: Mapping[str, Any]) -> "Network":
-        """A network as a TOML or JSON instance holds it.
+        """Build a network from a mapping, such as the contents of a TOML or JSON instance file.
 
         Args:
             instance: The arguments of `Network` by name, with each node as a mapping.
@@ -213,29 +218,29 @@ class Network:
             The network.
 
         Raises:
-            InputError: If it is no valid network, or of a newer format.
+            InputError: If the mapping is not a valid network, or has a newer format than this release reads.
         """
         nodes, settings = parts_of(instance)
         return cls(nodes, **settings)
 
     def to_dict(self) -> dict[str, Any]:
-        """The network as plain lists, mappings and numbers, in the form that `from_dict` takes."""
+        """Return the network as plain lists, mappings and numbers, in the form that `from_dict` takes."""
         return {"format": FORMAT, **settings_of(self), "nodes": [node.to_dict() for node in self.nodes]}
 
     @classmethod
     def from_networkx(cls, graph: "nx.DiGraph[Any]", **settings: Unpack[Settings]) -> "Network":
-        """A network from a directed graph, whose edges run from supplier to customer.
+        """Build a network from a directed graph whose edges run from supplier to customer.
 
         Args:
-            graph: Its nodes' attributes are arguments of `Node`, and its own those of `Network`. An edge with a
-                `quantity` leads from a component.
-            **settings: Arguments of `Network`, in place of the graph's.
+            graph: A graph whose node attributes are arguments of `Node`, and whose graph attributes are arguments
+                of `Network`. An edge with a `quantity` leads from a component to the node that is assembled from it.
+            **settings: Arguments of `Network`, which override the graph's attributes.
 
         Returns:
             The network.
 
         Raises:
-            InputError: If it is no valid network.
+            InputError: If the graph is not a valid network.
         """
         if not isinstance(graph, nx.DiGraph):
             raise InputError(
@@ -261,7 +266,7 @@ class Network:
         return cls.from_dict({**graph.graph, **settings, "nodes": nodes})
 
     def to_networkx(self) -> "nx.DiGraph[str]":
-        """A new directed graph, in the form that `from_networkx` takes."""
+        """Return the network as a new directed graph, in the form that `from_networkx` takes."""
         graph: nx.DiGraph[str] = nx.DiGraph(**settings_of(self))
         for node in self.nodes:
             edges = ("name", "supplier", "components")
@@ -270,9 +275,11 @@ class Network:
         return graph
 
     def _settings(self) -> dict[str, Any]:
+        """Return every setting by name. The unit is None unless the user gave one."""
         return {key: getattr(self, key) for key in SETTINGS} | {"unit": self._given_unit}
 
     def _check_nodes(self) -> None:
+        """Raise InputError if a node does not fit the network, and issue notices for fields that have no effect."""
         joint = dict.fromkeys(() if self.joint_demand is None else self.joint_demand.nodes)
         with located("joint_demand"):
             if self.joint_demand is not None and self.joint_demand.values.ndim == 3:
@@ -316,6 +323,7 @@ class Network:
             OrderingRules.from_nodes(self._from_root, self.unit, self._time, np.arange(self._time.periods))
 
     def _check_components(self, joint: Mapping[str, None]) -> None:
+        """Raise InputError if a component is a repair site, or is among `joint`, the nodes with joint demand."""
         product = max((j for j, node in enumerate(self._from_root) if node.components), default=0)
         parts = {node.name for node in self._from_root[:product]}
         repairing = {site for node in self.nodes for site, _ in node.repaired_at}
@@ -326,6 +334,10 @@ class Network:
             )
 
     def _check_repair(self, node: Node) -> None:
+        """Raise InputError unless the node's repair sites are at or above it, and its demand is in whole items.
+
+        Demand is also limited to `MAX_REPAIRABLE_DEMAND` per period.
+        """
         allowed = [node.name, *nx.ancestors(self._graph, node.name)]
         for site, _ in node.repaired_at:
             if site not in allowed:
@@ -345,13 +357,14 @@ SETTINGS = tuple(_DEFAULTS)
 
 
 def require_format(instance: Any) -> None:
+    """Raise InputError if an instance mapping states a file format that this release does not read."""
     version = instance.get("format", FORMAT) if isinstance(instance, Mapping) else FORMAT
     if version != FORMAT:
         raise InputError(f"format is {version!r}, but this stocktree reads format {FORMAT}. Upgrade stocktree.")
 
 
 def parts_of(instance: Any) -> tuple[Any, dict[str, Any]]:
-    """The nodes and the settings of an instance."""
+    """Split an instance mapping into its unchecked list of nodes and a dictionary of the settings that it gives."""
     require_format(instance)
     given = check.known_fields(instance, ("nodes", "format", *SETTINGS))
     if "nodes" not in given:
@@ -360,22 +373,24 @@ def parts_of(instance: Any) -> tuple[Any, dict[str, Any]]:
 
 
 def fill_rate_targets(network: Network) -> dict[str, float]:
-    """A target where there are no customers means nothing."""
+    """Return the fill-rate targets by node name, leaving out nodes that have no customers."""
     joint = set(network.joint_demand.nodes if network.joint_demand else ())
     return {node.name: node.fill_rate for node in network if node.fill_rate and (node.demand or node.name in joint)}
 
 
 def timeline_of(network: Network) -> Timeline:
+    """Return the network's time axis: its horizon, discount factor, period length and start date."""
     require_network(network)
     return network._time
 
 
 def settings_of(network: Network) -> dict[str, Any]:
-    """The settings that are not at their defaults, as an instance holds them."""
+    """Return the network's settings that differ from their defaults, as plain values for an instance file."""
     return {key: check.plain(value) for key, value in network._settings().items() if value != _DEFAULTS[key]}
 
 
 def require_network(network: object) -> None:
+    """Raise InputError if the argument is not a `Network`."""
     if not isinstance(network, Network):
         raise InputError(
             f"a Network is needed, not a {type(network).__name__}. Get one from load or Network.from_dict."
@@ -383,6 +398,7 @@ def require_network(network: object) -> None:
 
 
 def _check_lengths(node: Node, horizon: int | None) -> None:
+    """Raise InputError if a field that the node lists by period does not have one entry per period."""
     costs = ("holding_cost", "unit_cost", "backorder_cost", "lost_sale_cost")
     for name in (*costs, "max_shipment", "capacity", "demand", "loss"):
         value = getattr(node, name)
@@ -391,6 +407,7 @@ def _check_lengths(node: Node, horizon: int | None) -> None:
 
 
 def _check_length(name: str, length: int | None, horizon: int | None) -> None:
+    """Raise InputError if the list `name` has a length other than the horizon. None stands for a single value."""
     if length is not None and horizon is None:
         raise InputError(f"{name} lists {length} periods, but there is no horizon. Give one, or a single value.")
     if length not in (None, horizon):
@@ -398,6 +415,7 @@ def _check_length(name: str, length: int | None, horizon: int | None) -> None:
 
 
 def _check_customers(node: Node, has_customers: bool) -> None:
+    """Raise InputError if a node has customers but no shortage cost, or repairs or backorders but no customers."""
     priced = any(getattr(node, name) is not None for name in SHORTAGE_FIELDS)
     if has_customers and not priced and node.echelon_cost is None:
         raise InputError(

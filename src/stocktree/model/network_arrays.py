@@ -1,4 +1,4 @@
-"""A network as arrays, which is how every solver reads it."""
+"""A network converted to NumPy arrays, which is the form in which every solver reads it."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -24,10 +24,11 @@ _LONGEST_CYCLE = 1000
 
 
 class NetworkArrays:
-    """Quantities count in units, and costs are per unit.
+    """A network's data as arrays and lists, indexed by node number from the root down.
 
-    A cost table has a column for each node, and a row for each period or one for all. `time`, `supply`,
-    `ordering`, `shortage` and `transfers` each answer one kind of question about the network.
+    Quantities are counted in multiples of the network's `unit`, and costs are per such unit. A cost table has a column
+    for each node, and a row for each period or one row for all. The attributes `time`, `supply`, `ordering`, `shortage`
+    and `transfers` each describe one aspect of the network.
     """
 
     def __init__(self, network: Network) -> None:
@@ -46,7 +47,7 @@ class NetworkArrays:
         self.index = {name: number for number, name in enumerate(self.names)}
         self.supply = Supply(nodes)
         self.lead_time = [longest_lead_time(node) for node in nodes]
-        """The longest, for the nodes that have `random_lead_times`."""
+        """Each node's lead time in periods. For a node in `random_lead_times`, this is the longest possible."""
         self.random_lead_times = {j: pmf for j, pmf in enumerate(map(lead_time_chances, nodes)) if pmf[-1] < 1}
 
         joint = network.joint_demand
@@ -66,31 +67,42 @@ class NetworkArrays:
         self.ordering = self.rules_in(np.arange(self.periods))
 
     def rules_in(self, periods: Array) -> OrderingRules:
-        """Order days go on where a horizon continues, so they are not among its rows."""
+        """Return the ordering rules for the given periods, which are counted from 0.
+
+        The periods may lie beyond the horizon, since order days go on after a horizon that continues.
+        """
         return OrderingRules.from_nodes(self.nodes, self.unit, self.time, periods)
 
     @cached_property
     def transfers(self) -> Transfers:
+        """The nodes that may send stock to their siblings, and the cost of doing so."""
         return Transfers(self)
 
     @cached_property
     def shortest_lead_time(self) -> list[int]:
+        """Each node's shortest possible lead time, in periods."""
         random = {j: int(np.flatnonzero(chances)[0]) for j, chances in self.random_lead_times.items()}
         return [random.get(j, longest) for j, longest in enumerate(self.lead_time)]
 
     @cached_property
     def order_cycle(self) -> int:
-        """The periods after which all order days repeat."""
+        """The number of periods after which the order days of all nodes repeat, capped at `_LONGEST_CYCLE`."""
         return min(review_cycle(self.nodes, self.time), _LONGEST_CYCLE)
 
     @cached_property
     def lasting_rules(self) -> OrderingRules:
-        """Over a cycle of order days after a horizon that continues. Otherwise the horizon's own."""
+        """The ordering rules that hold in the long run.
+
+        If the horizon continues, they cover one cycle of order days after its end. Otherwise they are `ordering`.
+        """
         return self.rules_in(self.periods + np.arange(self.order_cycle)) if self.time.continues else self.ordering
 
     @cached_property
     def has_steady_state(self) -> bool:
-        """Whether some rows repeat for ever. After a horizon, its last cycle of order days must have constant rates."""
+        """Whether the network ends in a pattern of periods that repeats for ever.
+
+        If the horizon continues, demand and costs must be constant over its last cycle of order days.
+        """
         if not self.time.continues or self.order_cycle == 1:
             return not self.time.stops
         tables = self.own_mean_demand, self.own_demand_variance, self.holding, self.shortage.cost, self.unit_cost
@@ -99,11 +111,12 @@ class NetworkArrays:
 
     @cached_property
     def is_beyond_paper(self) -> bool:
+        """Whether the network has what Clark and Scarf leave out: binding rules, random lead times or lost sales."""
         return bool(self.rules_can_bind or self.random_lead_times or any(self.shortage.loses))
 
     @cached_property
     def rules_can_bind(self) -> bool:
-        """False if the only rules are limits far above anything that the network could want."""
+        """Whether an ordering rule could change a decision. Limits far above any useful shipment do not count."""
         if not self.has_rules:
             return False
         rules = self.ordering
@@ -120,21 +133,26 @@ class NetworkArrays:
 
     @cached_property
     def has_rules(self) -> bool:
+        """Whether any node has a capacity, or an ordering rule that the Clark–Scarf model lacks."""
         return bool(self.ordering.binds.any() or (self.ordering.capacity < np.inf).any())
 
     @cached_property
     def stated_limits(self) -> list[PeriodNodeArray]:
-        """The pack size, minimum and maximum, as real quantities."""
+        """Three tables by [period, node]: the pack size and the minimum and maximum shipment, as real quantities."""
         usual = {"pack_size": self.unit, "min_shipment": 0.0, "max_shipment": np.inf}
         columns = ([usual[f] if getattr(node, f) is None else getattr(node, f) for node in self.nodes] for f in usual)
         return [self._table(column, 1.0) for column in columns]
 
     @cached_property
     def limited_stores(self) -> list[int]:
-        """Those with a `min_stock` or a `max_stock`."""
+        """The numbers of the nodes that have a `min_stock` or a `max_stock`, and supply no other node."""
         return [j for j, node in enumerate(self.nodes) if has_stock_limits(node) and not self.supply.children[j]]
 
     def _table(self, columns: Sequence[PeriodFigure], scale: float | None = None) -> PeriodNodeArray:
+        """Return one figure per node as a [period, node] table, multiplied by `scale` or else by the unit.
+
+        The table has a single row if no figure varies by period.
+        """
         if all(isinstance(column, float) for column in columns):
             return np.array([columns]) * (scale or self.unit)
         table = np.empty((self.periods, self.size))
@@ -143,41 +161,45 @@ class NetworkArrays:
         return table * (scale or self.unit)
 
     def number(self, name: str) -> int:
+        """Return the number of the node with this name, or raise InputError if there is no such node."""
         return self.index[name if name in self.index else self.network[check.text("node", name)].name]
 
     def child_names(self, j: int) -> list[str]:
+        """Return the names of the nodes that node j supplies."""
         children = self.supply.children[j]
         return self.names[children[0] : children[-1] + 1] if children else []
 
     @cached_property
     def joint_values(self) -> Array:
-        """By [period, outcome, column]. One period may stand for all."""
+        """The outcomes of the joint demand in units, by [period, outcome, column]. One period may stand for all."""
         joint = self.network.joint_demand
         return np.zeros((1, 1, 0)) if joint is None else np.array(np.rint(joint.values / self.unit), ndmin=3)
 
     @cached_property
     def joint_weights(self) -> Array:
+        """The probability of each outcome of the joint demand."""
         joint = self.network.joint_demand
         return np.ones(1) if joint is None else joint._weights()
 
     @property
     def is_chain(self) -> bool:
-        """Whether Theorems 1 and 2 apply: a single line of nodes, with customers only at its end."""
+        """Whether the network is serial with customers only at its end, so that the paper's Theorems 1 and 2 apply."""
         return all(len(children) <= 1 for children in self.supply.children) and not any(self.has_customers[:-1])
 
     @cached_property
     def shares_supplier(self) -> NodeArray:
-        """Whether a node has siblings, or a supplier with customers. Stock that it is sent is then lost to others."""
+        """For each node, whether it competes for its supplier's stock with siblings or the supplier's customers."""
         requests = np.array([len(children) for children in self.supply.children]) + self.has_customers
         return np.append(False, requests[self.supply.supplier_array[1:]] > 1)
 
     @cached_property
     def days_between_orders(self) -> NodeArray:
-        """At most."""
+        """For each node, the largest number of periods from one order day to the next."""
         return np.array([days_between_orders(node, self.time.length) for node in self.nodes])
 
     @cached_property
     def mean_sales(self) -> PeriodNodeArray:
+        """The mean demand of each node's own customers, in units by [period, node]."""
         sold = np.zeros((self.periods, self.size))
         for j, column in self.joint_column.items():
             sold[:, j] = self.joint_values[..., column] @ self.joint_weights
@@ -188,7 +210,7 @@ class NetworkArrays:
 
     @cached_property
     def own_mean_demand(self) -> PeriodNodeArray:
-        """What leaves each node: its demand and spoilage, less what comes back to it repaired."""
+        """The mean net outflow at each node, in units by [period, node]: demand plus spoilage, less repaired returns."""
         sold, mean = self.mean_sales, self.mean_sales.copy()
         for j, node in enumerate(self.nodes):
             if node.loss:
@@ -199,6 +221,7 @@ class NetworkArrays:
 
     @cached_property
     def own_demand_variance(self) -> PeriodNodeArray:
+        """The variance of each node's own demand plus spoilage, in squared units by [period, node]."""
         variance = np.zeros((self.periods, self.size))
         for j, column in self.joint_column.items():
             values = self.joint_values[..., column]
@@ -210,30 +233,37 @@ class NetworkArrays:
 
     @cached_property
     def mean_demand(self) -> PeriodNodeArray:
-        """Of each echelon."""
+        """The mean net outflow of each echelon (a node and all nodes below it), in units by [period, node]."""
         return self.supply.echelon_totals(self.own_mean_demand)
 
     @cached_property
     def above_lost_sales(self) -> Array:
-        """Whether a node of the distribution tree is, or supplies, a store that loses sales."""
+        """For each node, whether it is a store with lost sales or lies above one. Components do not count."""
         stores = np.array(self.shortage.loses)
         stores[self.supply.suppliers] = False
         return np.asarray((self.supply.echelon_totals(stores) > 0) & (np.arange(self.size) >= self.supply.product))
 
     @property
     def charges_closing_stock(self) -> bool:
-        """Whether the horizon continues, and positions alone tell what the closing stock will cost."""
+        """Whether the horizon continues, and the future cost of the closing stock follows from positions alone."""
         return self.time.continues and not (self.random_lead_times or self.supply.product or any(self.shortage.loses))
 
 
 def rough_arrays(network: Network) -> NetworkArrays:
-    """For questions that do not depend on the cost of a shortage. Each fill rate stands as a service level."""
+    """Return the network's arrays, with each fill-rate target treated as a service level.
+
+    This avoids the simulation that turns a fill rate into a backorder cost. Use the result only for questions that do
+    not depend on shortage costs.
+    """
     priced = [node.replace(fill_rate=None, service_level=node.fill_rate or node.service_level) for node in network]
     return NetworkArrays(network.replace(nodes=priced))
 
 
 def _with_review_cycle(time: Timeline, nodes: Sequence[Node]) -> Timeline:
-    """Order days turn the long run into a cycle."""
+    """Return the timeline, turning a stationary one into a repeating cycle if nodes have order days.
+
+    Raise InputError if that cycle is too long, or if a repeating horizon is not a multiple of it.
+    """
     cycle = review_cycle(nodes, time) if time.averaged else 1
     if time.stationary and cycle > _LONGEST_CYCLE:
         raise InputError(

@@ -1,4 +1,4 @@
-"""One location in a network."""
+"""The `Node` class: one location that holds stock, with its costs, demand and ordering rules."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -68,46 +68,53 @@ class NodeChanges(TypedDict, total=False):
 
 @dataclass(frozen=True, init=False, repr=False)
 class Node:
-    """A location that holds stock. It is checked when it is made, and cannot be changed.
+    """A location that holds stock. It is validated when it is made, and cannot be changed.
 
     With a horizon, `holding_cost`, `unit_cost`, `backorder_cost`, `lost_sale_cost`, `demand`, `loss`,
     `max_shipment` and `capacity` may each be a list with an entry for every period. A node with demand needs one of
     `backorder_cost`, `lost_sale_cost`, `service_level` and `fill_rate`, or an `echelon_cost`.
 
     Args:
-        name: Unique in its network.
-        supplier: The name of the node that ships to it. The root has none, and buys from outside.
-        lead_time: Whole periods from shipment to arrival, 0 or more, or a distribution on 1 or more. Required.
-        holding_cost: For a unit on hand at the end of a period, or on its way from here. Required.
-        unit_cost: For each unit shipped to this node.
-        setup_cost: For each order.
-        demand: What its customers want in a period: a `Demand` such as `Poisson(4)`, a frozen `scipy.stats`
-            distribution, or a number for certain demand. What stock cannot meet waits as backorders.
-        backorder_cost: For a unit owed at the end of a period.
-        service_level: A share a of periods without backorders. It stands for the backorder cost
+        name: The node's name, which must be unique in its network.
+        supplier: The name of the node that ships to this one. The root has none, and buys from outside.
+        lead_time: The number of whole periods from shipment to arrival, 0 or more. A random lead time is given as
+            a distribution over 1 or more periods. Required.
+        holding_cost: The cost per period of a unit that is on hand at the end of the period, or in transit from
+            this node to another. Required.
+        unit_cost: The cost of each unit shipped to this node.
+        setup_cost: The fixed cost of each order.
+        demand: The customers' demand per period: a `Demand` such as `Poisson(4)`, a frozen `scipy.stats`
+            distribution, or a number for certain demand. Unmet demand is backordered.
+        backorder_cost: The cost of each unit that is backordered at the end of a period.
+        service_level: The target share a of periods without backorders. It is converted to the backorder cost
             holding_cost * a / (1 - a).
-        fill_rate: The share of demand to meet at once. `solve` finds the backorder cost that does.
-        on_hand: Opening stock, negative for backorders.
-        in_transit: Opening goods on their way here. The first entry arrives in period 2.
+        fill_rate: The target share of demand to meet from stock. `solve` finds the backorder cost that achieves it.
+        on_hand: The opening stock, which is negative for backorders.
+        in_transit: The quantities on their way here at the start, by period. The first entry arrives in period 2.
         echelon_cost: A further cost on all the stock at and below this node.
-        repaired_at: For this node or any above it, the probability that a unit demanded here comes back there.
-        loss: Units spoiled each period, written like a demand.
-        lost_sale_cost: In place of `backorder_cost`: demand that stock cannot meet is gone, at this cost a unit.
-            Beside a `service_level` or `fill_rate` it may be 0, and the target then sets the cost.
-        lead_time_sd: Makes the lead time random, with `lead_time` as its mean.
-        pack_size: A shipment to this node, or at the root an order, is a multiple of this.
-        min_shipment: A shipment is 0, or at least this.
-        max_shipment: A shipment is at most this. In a list by period, 0 is a holiday.
+        repaired_at: A mapping from repair sites, which are this node or nodes above it, to the probability that
+            a unit demanded here comes back repaired at that site.
+        loss: The quantity that spoils in each period, given in the same forms as `demand`.
+        lost_sale_cost: The cost of each unit of unmet demand, which is then lost and not backordered. It replaces
+            `backorder_cost`. With a `service_level` or `fill_rate` it may be 0, and the target then sets the cost.
+        lead_time_sd: The standard deviation of a random lead time, whose mean is then `lead_time`.
+        pack_size: The quantity of which every shipment to this node, or every order of the root, is a multiple.
+        min_shipment: The smallest shipment to this node, other than none.
+        max_shipment: The largest shipment to this node. In a list by period, 0 marks a holiday.
         capacity: The most that this node ships in a period, to all its children together.
-        review_period: The node orders only once in so many periods.
-        first_review: The first period in which it orders.
-        order_days: The weekdays on which it orders, such as "Mon;Thu". The network needs days and a `start`.
-        price_breaks: At the root, pairs of a quantity and the cost of every unit in an order of that or more.
-        components: In place of `supplier`: the nodes that it is assembled from, and how many of each it takes.
-        vendor: Whom it buys from, if that is from outside. Purchase orders are grouped by this name.
-        min_stock: At a store, the least safety stock, as for a display.
-        max_stock: At a store, the position above which no shipment takes it, as for a shelf.
-        transfer_cost: Lets it give stock on hand to the other nodes of its supplier, at this cost a unit.
+        review_period: The number of periods from one chance to order to the next.
+        first_review: The first period in which the node may order.
+        order_days: The weekdays on which the node may order, such as "Mon;Thu". The network needs daily periods
+            and a `start`.
+        price_breaks: All-units discounts at the root, as pairs of an order quantity and the unit cost that applies
+            to orders of at least that quantity.
+        components: A mapping from the nodes that this one is assembled from to the units needed of each. It replaces
+            `supplier`.
+        vendor: The outside vendor that the node buys from. Purchase orders are grouped by this name.
+        min_stock: The least safety stock at a store, for example to fill a display.
+        max_stock: The highest inventory position to which a shipment may raise a store, such as its shelf space.
+        transfer_cost: The cost per unit of sending stock on hand to another node with the same supplier. Without
+            it, this node sends no transfers.
 
     Raises:
         InputError: If a field is missing, unknown or out of range.
@@ -223,6 +230,7 @@ class Node:
             self._check()
 
     def _check(self) -> None:
+        """Raise InputError if two of the node's fields contradict each other."""
         if len(self.in_transit) > longest_lead_time(self):
             raise InputError(
                 f"in_transit has {len(self.in_transit)} entries, but lead_time is {longest_lead_time(self)}. "
@@ -252,7 +260,7 @@ class Node:
                 raise InputError(f"{field} is {least:g}, which is above max_stock, {self.max_stock:g}. Change one.")
 
     def replace(self, **changes: Unpack[NodeChanges]) -> "Node":
-        """A copy with other values for some fields.
+        """Return a copy of the node with other values for some fields.
 
         Args:
             **changes: Arguments of `Node`.
@@ -261,7 +269,7 @@ class Node:
             The new node. `Network.replace` puts it into a network.
 
         Raises:
-            InputError: If the result is no valid node.
+            InputError: If the result is not a valid node.
 
         Example:
             >>> shop = st.Node("Shop", lead_time=1, holding_cost=1, backorder_cost=9, demand=st.Poisson(4))
@@ -273,7 +281,7 @@ class Node:
 
     @classmethod
     def from_dict(cls, table: Mapping[str, Any]) -> "Node":
-        """A node as an instance file holds it.
+        """Build a node from a mapping, such as one entry of an instance file's list of nodes.
 
         Args:
             table: The arguments of `Node` by name. None stands for a field that is left out.
@@ -291,7 +299,7 @@ class Node:
         return cls(**arguments)
 
     def to_dict(self) -> dict[str, Any]:
-        """The fields that are not at their defaults, in the form that `from_dict` takes."""
+        """Return the fields that differ from their defaults, in the form that `from_dict` takes."""
         table = {}
         for field in NODE_FIELDS:
             value = getattr(self, field)
@@ -307,31 +315,40 @@ NODE_FIELDS = tuple(field.name for field in fields(Node))
 
 
 def lead_time_chances(node: Node) -> Array:
+    """Return the probability of each lead time of the node, indexed by the number of periods."""
     return lead_time_pmf(node.lead_time, node.lead_time_sd)
 
 
 def longest_lead_time(node: Node) -> int:
+    """Return the node's lead time in periods or, if it is random, its largest possible value."""
     return len(lead_time_chances(node)) - 1
 
 
 def inputs_of(node: Node) -> tuple[tuple[str, int], ...]:
-    """The nodes from whose stock a shipment to this one is taken, and how many units of each."""
+    """Return pairs of a node that a shipment to this node draws on, and the units drawn per unit shipped.
+
+    These are the node's supplier or its components. The result is empty for a node that buys from outside.
+    """
     return ((node.supplier, 1),) if node.supplier else node.components
 
 
 def has_stock_limits(node: Node) -> bool:
+    """Return whether the node has a `min_stock` or a `max_stock`."""
     return bool(node.min_stock) or node.max_stock is not None
 
 
 def _finite_amount(field: str, value: float | None) -> float | None:
+    """Return the value as a checked non-negative number, or None if it is None or infinite."""
     return None if value in (None, math.inf) else check.amount(field, value)
 
 
 def _limit(field: str, value: Any) -> PeriodFigure | None:
+    """Return a checked upper limit, as one number or one per period, or None if it is None or infinite."""
     return None if value is None or (isinstance(value, float) and value == math.inf) else check.series(field, value)
 
 
 def _optional_demand(name: str, field: str, value: Any) -> Demand | None:
+    """Return `value` as a `Demand`, or None for None. Issue a notice if cutting it at zero moves its mean."""
     if value is None:
         return None
     with located(field):
@@ -341,6 +358,7 @@ def _optional_demand(name: str, field: str, value: Any) -> Demand | None:
 
 
 def _optional_echelon_cost(value: Any) -> EchelonCost | None:
+    """Return `value` as an `EchelonCost`, building one from a mapping if necessary, or None for None."""
     if value is None or isinstance(value, EchelonCost):
         return value
     with located("echelon_cost"):
@@ -348,6 +366,7 @@ def _optional_echelon_cost(value: Any) -> EchelonCost | None:
 
 
 def _repair_sites(value: Any) -> tuple[tuple[str, float], ...]:
+    """Return `repaired_at` as sorted pairs of a site and a probability. Their total may not exceed 1."""
     if not isinstance(value, Mapping | tuple):
         raise InputError(f"repaired_at is {value!r}. Give a table of node names and probabilities.")
     sites = [

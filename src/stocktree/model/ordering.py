@@ -1,4 +1,4 @@
-"""A node's ordering rule: which shipments it may get, what one costs, and when it asks for one."""
+"""Ordering rules: which shipments a node may receive, what a shipment costs, and when the node may order."""
 
 import math
 from collections.abc import Sequence
@@ -16,29 +16,30 @@ from stocktree.model.units import on_grid, whole_units
 
 
 class OrderingRules(NamedTuple):
-    """In units, by receiving node: a shipment is 0, or a multiple of `pack` from `least` to `most`.
+    """The ordering rules of all nodes, as arrays by receiving node, with quantities in units.
 
-    The tables have a row for each period or one for all, and start again after their last.
+    A shipment is 0, or a multiple of `pack` from `least` to `most`. The tables have a row for each period or one row
+    for all, and start again after their last row.
     """
 
     setup: NodeArray
-    """The cost of each shipment that is not 0."""
+    """The fixed cost of each shipment that is not empty."""
     pack: NodeArray
     least: NodeArray
     most: PeriodNodeArray
-    """0 where the node cannot order."""
+    """The largest shipment, which is 0 in periods in which the node cannot order."""
     capacity: PeriodNodeArray
-    """By supplier."""
+    """The most that each supplier can ship to all its children together."""
     breaks: Array
-    """At the root: rows of a quantity, and the unit cost from there up."""
+    """The root's price breaks, as rows of an order quantity and the unit cost for orders of at least that size."""
     binds: NodeArray
-    """Whether the node has a rule that the paper's procedure does not know."""
+    """Whether each node has a rule that the Clark–Scarf model lacks."""
     overridden: NodeArray
-    """Whether a caller has changed a limit, so that the plan's reorder point does not allow for it."""
+    """Whether a caller has changed a limit of the node, so that the plan's reorder point does not allow for it."""
 
     @classmethod
     def from_nodes(cls, nodes: Sequence[Node], unit: float, time: Timeline, periods: Array) -> "OrderingRules":
-        """For the periods with these numbers, counted from 0."""
+        """Build the rules of the nodes for the given periods, which are counted from 0."""
         setup = np.array([node.setup_cost for node in nodes])
         names = [node.name for node in nodes]
         breaks = np.array(nodes[0].price_breaks).reshape(-1, 2)
@@ -52,29 +53,30 @@ class OrderingRules(NamedTuple):
         packs = np.array([unit if node.pack_size is None else node.pack_size for node in nodes])
         lows = np.array([node.min_shipment for node in nodes])
         pack, least, most = allowed_sizes(names, unit, packs, lows, highs)
-        # A call may leave a node nothing today, with a maximum below one pack. The network itself may not.
+        # A single decision may override a maximum to less than one pack, but the network's own limits may not.
         _refuse_empty_range(names, packs, lows, highs, (least > most) & (highs > 0))
         binds = (least > 1) | (most < np.inf).any(axis=0) | (setup > 0) & (np.arange(len(nodes)) > 0)
         binds[0] |= bool(len(breaks))
-        binds[reviewed] |= time.continues  # its closed days may all lie after the horizon
+        binds[reviewed] |= time.continues  # The days without orders may all lie after the horizon.
         return cls(setup, pack, least, most, whole_units(capacity, unit), breaks, binds, np.zeros(len(nodes), bool))
 
     def allow(self, nodes: Sequence[int], day: int, shipped: NodeArray) -> bool:
+        """Return whether the quantities `shipped` to these nodes all obey their pack sizes and limits on `day`."""
         most = self.most[day % len(self.most), nodes]
         in_range = (shipped == 0) | ((shipped >= self.least[nodes]) & (shipped <= most))
         return bool((in_range & (shipped % self.pack[nodes] == 0)).all())
 
     def sizes(self, j: int, day: int, room: float) -> Array:
-        """The shipments to node j that are allowed, from 0 up to `room`."""
+        """Return every shipment size that node j may receive on `day`, in units, from 0 up to `room`."""
         most = min(self.most[day % len(self.most), j], room)
         return np.append(0, np.arange(self.least[j], most + 1, self.pack[j])).astype(np.int64)
 
     def largest_step(self, j: int) -> int:
-        """The most by which a rule can make node j's order exceed its need."""
+        """Return the most units by which a pack, minimum or price break can raise node j's order above its need."""
         return int(max(self.least[j] - 1, self.breaks[-1, 0] + self.pack[j] if j == 0 and len(self.breaks) else 0))
 
     def longest_wait(self, j: int) -> int:
-        """The most periods in a row in which node j cannot order."""
+        """Return the largest number of consecutive periods in which node j cannot order."""
         open_days = np.flatnonzero(np.tile(self.most[:, j], 2))
         return int(np.diff(open_days).max()) - 1 if len(open_days) else len(self.most)
 
@@ -82,7 +84,11 @@ class OrderingRules(NamedTuple):
 def allowed_sizes(
     names: Sequence[str], unit: float, packs: Array, lows: Array, highs: Array
 ) -> tuple[Array, Array, Array]:
-    """`pack`, `least` and `most`, from real quantities."""
+    """Convert real pack sizes, minimums and maximums to the `pack`, `least` and `most` of `OrderingRules`.
+
+    The results are in units, and the limits are rounded inwards to whole packs. Raise InputError if a pack is not a
+    multiple of the unit, or if no shipment fits between the limits.
+    """
     pack = np.rint(packs / unit)
     for i in np.flatnonzero((pack < 1) | ~on_grid(packs, unit))[:1]:
         raise InputError(f"pack_size of {names[i]!r} is {packs[i]:g}. Give a positive multiple of the unit, {unit:g}.")
@@ -93,6 +99,7 @@ def allowed_sizes(
 
 
 def _refuse_empty_range(names: Sequence[str], packs: Array, lows: Array, highs: Array, empty: Array) -> None:
+    """Raise InputError for the first node that `empty[period, node]` marks as having no allowed shipment."""
     for row, i in np.argwhere(empty)[:1]:
         raise InputError(
             f"no shipment to {names[i]!r} is a multiple of {packs[i]:g} between min_shipment {lows[i]:g} and "
@@ -101,23 +108,30 @@ def _refuse_empty_range(names: Sequence[str], packs: Array, lows: Array, highs: 
 
 
 def has_order_days(node: Node, time: Timeline) -> bool:
-    """Every week or month holds each weekday, and in the long run the first review is forgotten."""
+    """Return whether there are periods in which the node may not order.
+
+    Weekdays matter only if a period is a day. A late first review does not matter when costs are long-run averages.
+    """
     by_weekday = 0 < len(node.order_days) < 7 and time.length == "day"
     return by_weekday or node.review_period > 1 or (node.first_review > 1 and not time.averaged)
 
 
 def days_between_orders(node: Node, length: str | None) -> int:
-    """At most."""
+    """Return the largest number of periods from one of the node's order days to the next.
+
+    `length` is the length of a period. Weekdays count only if it is "day".
+    """
     days = [WEEKDAYS.index(day) for day in node.order_days if length == "day"]
     return int(np.diff([*days, days[0] + 7]).max()) if days else node.review_period
 
 
 def review_cycle(nodes: Sequence[Node], time: Timeline) -> int:
-    """The periods after which all order days repeat."""
+    """Return the number of periods after which the order days of all the nodes repeat together."""
     return math.lcm(*(7 if node.order_days else node.review_period for node in nodes if has_order_days(node, time)))
 
 
 def _orders_in(node: Node, time: Timeline, periods: Array) -> Array:
+    """Return whether the node may order in each of the periods, which are counted from 0."""
     if node.order_days:
         weekday = time.start.weekday() if time.start else 0
         return np.isin((periods + weekday) % 7, [WEEKDAYS.index(day) for day in node.order_days])
@@ -126,6 +140,10 @@ def _orders_in(node: Node, time: Timeline, periods: Array) -> Array:
 
 
 def _by_period(limits: list[float | tuple[float, ...] | None], time: Timeline, periods: Array) -> PeriodNodeArray:
+    """Return one limit per node as a [period, node] table for the given periods, with inf for no limit.
+
+    The table has a single row if no limit varies by period.
+    """
     columns = [np.inf if limit is None else limit for limit in limits]
     if not any(isinstance(column, tuple) for column in columns):
         return np.array([columns], float)
@@ -135,18 +153,23 @@ def _by_period(limits: list[float | tuple[float, ...] | None], time: Timeline, p
 
 @kernel
 def order_size(position: float, reorder_point: float, level: float) -> float:
-    """The (s, S) rule. A base stock is the case s = S - 1."""
+    """Return the order of an (s, S) rule: up to `level` if the position is at most `reorder_point`, or else 0.
+
+    A base-stock rule is the case s = S - 1.
+    """
     return max(level - position, 0.0) if position <= reorder_point else 0.0
 
 
 @kernel
 def rounded_down(quantity: float, pack: float, least: float) -> float:
+    """Return the quantity rounded down to whole packs, or 0 if that is below the minimum `least`."""
     whole = float(np.floor(quantity / pack) * pack)
     return whole if whole >= least else 0.0
 
 
 @kernel
 def unit_price(breaks: Array, unit_cost: float, quantity: float) -> float:
+    """Return the price per unit of an order: that of the highest price break it reaches, or else `unit_cost`."""
     for tier in range(len(breaks)):
         if quantity >= breaks[tier, 0]:
             unit_cost = breaks[tier, 1]

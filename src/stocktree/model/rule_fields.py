@@ -1,4 +1,4 @@
-"""Checks on what a node states of its ordering rules and its components."""
+"""Parsing and validating a node's order days, price breaks and components."""
 
 import re
 from collections.abc import Mapping
@@ -13,7 +13,7 @@ _FULL_NAMES = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday
 
 
 def order_days(value: Any) -> tuple[str, ...]:
-    """From a list, or from text such as "Mon;Thu" or "Mon-Fri"."""
+    """Return the weekdays in a list, or in text such as "Mon;Thu" or "Mon-Fri", as short names from Monday on."""
     text = value if isinstance(value, str) else ";".join(map(str, check.entries("order_days", value)))
     days: set[int] = set()
     text = re.sub(r"\s*[-\u2013]\s*", "-", text.strip().lower())
@@ -27,6 +27,7 @@ def order_days(value: Any) -> tuple[str, ...]:
 
 
 def price_breaks(value: Any) -> tuple[tuple[float, float], ...]:
+    """Return validated pairs of an order quantity and a unit cost, sorted by quantity."""
     pairs = [check.amounts("price_breaks", pair) for pair in check.entries("price_breaks", value)]
     if any(len(pair) != 2 or pair[0] == 0 for pair in pairs):
         raise InputError(f"price_breaks is {value!r:.60}. Give pairs of a quantity above 0 and a unit cost.")
@@ -37,6 +38,7 @@ def price_breaks(value: Any) -> tuple[tuple[float, float], ...]:
 
 
 def components(value: Any) -> tuple[tuple[str, int], ...]:
+    """Return validated pairs of a component's name and the whole units needed of it, sorted by name."""
     if not isinstance(value, Mapping | tuple):
         raise InputError(f"components is {value!r:.60}. Give a table of node names and quantities.")
     parts = []

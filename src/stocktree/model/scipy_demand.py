@@ -17,7 +17,7 @@ from stocktree.model.demand import Demand, Normal, Outline, Poisson, Table
 
 @dataclass(frozen=True, init=False)
 class Scipy(Demand):
-    """A distribution of `scipy.stats`, whose negative values count as zero."""
+    """Demand that follows a named distribution of `scipy.stats`, whose negative values count as zero."""
 
     name: str
     parameters: tuple[tuple[str, float], ...]
@@ -41,20 +41,29 @@ class Scipy(Demand):
 
     @cached_property
     def _cached_outline(self) -> Outline:
+        """The distribution's outline, which is kept because SciPy computes it slowly."""
         return _outline_of_frozen(vars(self)["_frozen"], self.continuous)
 
     def _outline(self) -> Outline:
+        """Return the distribution's mean, standard deviation, range and widest usable grid step."""
         return self._cached_outline
 
     def _masses(self, unit: float, step: int) -> MassFunctions:
+        """Return the distribution rounded to a grid of `step` units, in a way that keeps the mean."""
         outline = self._cached_outline
         return distributions.binned(vars(self)["_frozen"].cdf, outline.low, outline.high, outline.mean, unit, step)
 
     def to_dict(self) -> dict[str, Any]:
+        """Return the distribution's name and parameters, in the form that an instance file uses."""
         return {"distribution": "scipy", "name": self.name, "parameters": dict(self.parameters)}
 
 
 def from_scipy(frozen: Any) -> Demand:
+    """Return the `Demand` for a frozen SciPy distribution.
+
+    Normal and Poisson distributions become stocktree's own classes, SciPy's other families become `Scipy`, and a
+    user-defined distribution becomes a `Table`.
+    """
     import scipy.stats
 
     family: Any = getattr(frozen, "dist", frozen)
@@ -81,21 +90,24 @@ def from_scipy(frozen: Any) -> Demand:
 
 
 def _parameter_names(family: Any) -> list[str]:
+    """Return the parameter names of a SciPy family in positional order: shapes, "loc" and any "scale"."""
     shapes = [shape.strip() for shape in (family.shapes or "").split(",") if shape]
     return [*shapes, "loc", *(["scale"] if hasattr(family, "pdf") else [])]
 
 
 def _require_moments(frozen: Any) -> None:
+    """Raise InputError unless the SciPy distribution has a finite mean and variance."""
     if not np.isfinite([frozen.mean(), frozen.std()]).all():
         raise InputError("the scipy.stats distribution has no finite mean and variance. Check its parameters.")
 
 
 def _outline_of_frozen(frozen: Any, continuous: bool) -> Outline:
+    """Return the moments, range and widest usable grid step of a SciPy distribution that is cut at zero."""
     mean, sd = float(frozen.mean()), float(frozen.std())
     low, high = max(float(frozen.ppf(1e-13)), 0.0), max(float(frozen.isf(1e-13)), 0.0)
     if frozen.cdf(-1e-300) > 1e-13:
         quantiles = frozen.ppf((np.arange(20_000) + 0.5) / 20_000)
         mean -= float(np.minimum(quantiles, 0).mean())
-    # A distribution with an upper end is sharp there, so it gets a finer grid.
+    # A bounded distribution may end abruptly at its upper limit, so it gets a finer grid.
     widest_step = min(mean, sd) / (1024 if np.isfinite(frozen.support()[1]) else 48 if continuous else 128)
     return Outline(*np.array([[mean], [sd], [low], [high], [widest_step]]))

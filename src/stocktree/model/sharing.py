@@ -1,4 +1,4 @@
-"""What items share: lanes and a budget. It says which lane a node's shipments take."""
+"""The lanes and the budget that items share, and the lookup of the lane that serves each node."""
 
 from collections.abc import Iterable, Sequence
 
@@ -13,7 +13,10 @@ NO_VENDOR = "No vendor"
 
 
 class Sharing:
-    """It is false if nothing is shared. Names match whatever their case."""
+    """The lanes and the purchasing budget that several items share.
+
+    The object is false if it has neither. The names at the ends of a lane are matched without regard to case.
+    """
 
     def __init__(self, lanes: Sequence[Lane] = (), budget: float | None = None) -> None:
         self.lanes, self.budget = tuple(lanes), None if budget is None else check.amount("budget", budget)
@@ -26,7 +29,10 @@ class Sharing:
         return bool(self.lanes) or self.budget is not None
 
     def lane_to(self, node: Node) -> Lane | None:
-        """Under a budget every purchase has one, if need be without terms."""
+        """Return the lane on which the node receives its shipments, or None if there is none.
+
+        Under a budget, a node that buys from outside always gets a lane, which may have no terms.
+        """
         lane = self._given_lane(node)
         if lane is None:
             is_budgeted = self.budget is not None and not inputs_of(node)
@@ -34,7 +40,11 @@ class Sharing:
         return lane if lane.to == node.name else Lane.from_dict(lane.to_dict() | {"to": node.name})
 
     def without_clashing_transfers(self, network: Network) -> Network:
-        """Lanes change shipments after the transfers are decided, so no shipment may be open to both."""
+        """Return the network without the transfer costs of nodes whose transfers would interfere with a lane.
+
+        Lanes change shipments after the transfers are decided, so no shipment may be subject to both. A notice names
+        the nodes that are affected.
+        """
         if not self or all(node.transfer_cost is None for node in network):
             return network
 
@@ -56,7 +66,10 @@ class Sharing:
         return network.replace(nodes=nodes)
 
     def require_measures(self, network: Network, node: Node, base_price: float = 0.0) -> None:
-        """Whatever the node's lane limits has to be known of the item."""
+        """Raise InputError if the item lacks the weight, volume or price that the node's lane or the budget needs.
+
+        `base_price` is a price to count if the root has no unit cost. Parts of an assembly are refused altogether.
+        """
         if (lane := self.lane_to(node)) is None:
             return
         if not node.supplier and any(other.components for other in network):
@@ -73,6 +86,7 @@ class Sharing:
             raise InputError(f"{limit}, but the item has no price. Give {network.root.name!r} a unit_cost.")
 
     def report_unused(self, nodes: Iterable[Node]) -> None:
+        """Issue a notice for each lane that serves none of the nodes, with a suggestion of what was meant."""
         ways = {(_source_of(node), node.name): node for node in nodes if _source_of(node)}
         used, sources = set(map(self._given_lane, ways.values())), dict.fromkeys(source for source, _ in ways)
         for lane in (lane for lane in dict.fromkeys(self.lanes) if lane not in used):
@@ -87,13 +101,16 @@ class Sharing:
             notify("lane-unused", f"no item uses {title_of(lane)}, so its terms bind nothing. {remedy}")
 
     def _given_lane(self, node: Node) -> Lane | None:
+        """Return the user's lane from the node's source to the node, or else the source's general lane, or None."""
         source = _source_of(node)
         return self._by_ends.get(_lane_key(source, node.name)) or self._by_ends.get(_lane_key(source, None))
 
 
 def _source_of(node: Node) -> str:
+    """Return the name of the node's supplier or vendor, or "" if it has neither or is assembled."""
     return node.supplier or ("" if node.components else node.vendor or "")
 
 
 def _lane_key(source: str, to: str | None) -> tuple[str, str]:
+    """Return the names at a lane's two ends in lower case without surrounding spaces, as a dictionary key."""
     return source.strip().casefold(), (to or "").strip().casefold()

@@ -1,4 +1,4 @@
-"""What happens to demand that stock cannot meet: it waits as negative stock, at a cost each period, or is lost."""
+"""What happens to unmet demand: it is backordered as negative stock at a cost per period, or it is lost."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,37 +14,47 @@ from stocktree.model.node import Node
 
 @dataclass(frozen=True, eq=False)
 class Shortage:
+    """Each node's shortage cost, and whether its unmet demand is backordered or lost."""
+
     nodes: Sequence[Node]
     has_customers: list[bool]
     cost: PeriodNodeArray
-    """Of a unit that is lost, or owed at the end of a period, as stated or as a service level implies."""
+    """The cost of a unit that is lost, or is backordered at the end of a period. A service level is converted to the
+    cost that it implies."""
 
     @cached_property
     def loses(self) -> list[bool]:
+        """For each node, whether it has customers whose unmet demand is lost."""
         return [self.has_customers[j] and node.lost_sale_cost is not None for j, node in enumerate(self.nodes)]
 
     @property
     def charged(self) -> PeriodNodeArray:
-        """`cost` where there are customers. A deficit from spoilage alone is free."""
+        """The shortage cost by [period, node], with 0 at nodes without customers, whose deficits come from spoilage."""
         return self.cost * self.has_customers
 
     def may_owe(self, j: int) -> bool:
-        """Whether node j's stock can fall below zero."""
+        """Return whether node j's stock can fall below zero, through backorders or spoilage."""
         return (self.has_customers[j] and not self.loses[j]) or self.nodes[j].loss is not None
 
     def require_possible(self, j: int, field: str, stock: float) -> None:
+        """Raise an InputError that names `field` if `stock` is negative and node j cannot have backorders."""
         if stock < 0 and not self.may_owe(j):
             reason = "its unmet demand is lost" if self.loses[j] else "it has no customers to be owed"
             raise InputError(f"{field} of {self.nodes[j].name!r} is {stock:g}, but {reason}. Give 0 or more.")
 
     @property
     def unserved_losses(self) -> list[str]:
-        """Nodes that lose stock but have no customers. Their deficits void the bound."""
+        """The names of the nodes with spoilage but no customers. Their free deficits invalidate the lower bound."""
         pairs = zip(self.nodes, self.has_customers, strict=True)
         return [node.name for node, served in pairs if node.loss and not served and outline_of(node.loss).mean.any()]
 
 
 def shortage_cost(node: Node, has_customers: bool) -> PeriodFigure:
+    """Return the node's cost of a quantity of 1 short, as one number or one per period.
+
+    A service level a gives the newsvendor cost `holding_cost * a / (1 - a)`. A fill rate raises InputError, since only
+    `solve` can convert it.
+    """
     if node.fill_rate is not None and has_customers:
         raise InputError(
             f"node {node.name!r}: a fill_rate takes simulation to become a backorder cost. "
@@ -59,7 +69,10 @@ def shortage_cost(node: Node, has_customers: bool) -> PeriodFigure:
 
 @kernel
 def meet_demand(stock: float, demand: float, loses: bool) -> tuple[float, float, float]:
-    """The stock that is carried on, the units short at the end of the period, and the demand met at once."""
+    """Return the stock after a period's demand, the units short at its end, and the demand met from stock.
+
+    If `loses` is true, unmet demand is lost. Otherwise it is carried on as negative stock.
+    """
     left = stock - demand
     short = max(-left, 0.0)
     return (max(left, 0.0) if loses else left), short, max(demand - short, 0.0)

@@ -1,4 +1,4 @@
-"""The time axis: how long a period is, its dates, and what follows the last."""
+"""The time axis: the length and dates of periods, and what follows the last period."""
 
 import calendar
 import datetime
@@ -16,12 +16,16 @@ LENGTHS = ("day", "week", "month")
 ENDINGS = ("stop", "continue", "repeat")
 DateLike: TypeAlias = datetime.date | str
 When: TypeAlias = int | DateLike
-"""A period, by its number from 1 or by any date in it."""
+"""A period, given by its number from 1 or by any date in it."""
 
 _DAYS = {"day": 1, "week": 7}
 
 
 def as_date(field: str, value: object) -> datetime.date:
+    """Return a date, datetime or ISO text as a date, or raise an InputError that names the field.
+
+    Text that gives only a month, such as "2025-03", means the first day of that month.
+    """
     if isinstance(value, np.datetime64):
         value = str(value.astype("datetime64[D]"))
     try:
@@ -36,6 +40,7 @@ def as_date(field: str, value: object) -> datetime.date:
 
 
 def date_after(start: datetime.date, length: str, periods: int) -> datetime.date:
+    """Return the date that lies `periods` periods after `start`, where `length` is "day", "week" or "month"."""
     try:
         if length != "month":
             return start + datetime.timedelta(days=_DAYS[length] * periods)
@@ -46,7 +51,7 @@ def date_after(start: datetime.date, length: str, periods: int) -> datetime.date
 
 
 def periods_between(start: datetime.date, length: str, date: datetime.date) -> int:
-    """The period that holds `date`, where the one that begins on `start` is 0."""
+    """Return the index of the period that contains `date`, where the period that begins on `start` is 0."""
     if length != "month":
         return (date - start).days // _DAYS[length]
     months = 12 * (date.year - start.year) + date.month - start.month
@@ -55,7 +60,10 @@ def periods_between(start: datetime.date, length: str, date: datetime.date) -> i
 
 @dataclass(frozen=True)
 class Timeline:
-    """Users count periods from 1. Tables of costs and levels have a row for each, counted from 0."""
+    """A network's horizon, discount factor and calendar, and the mapping from periods to rows of tables.
+
+    Users count periods from 1. Tables of costs and levels have a row for each period, counted from 0.
+    """
 
     horizon: int | None = None
     discount: float = 1.0
@@ -63,7 +71,7 @@ class Timeline:
     length: str | None = None
     start: datetime.date | None = None
     cycle: int = 1
-    """How many of the last rows go on in turn, where the horizon continues."""
+    """The number of final rows that repeat in turn after a horizon that continues."""
 
     def __post_init__(self) -> None:
         if not 0 < self.discount <= 1:
@@ -78,36 +86,37 @@ class Timeline:
 
     @property
     def periods(self) -> int:
-        """The number of rows. The long run has one."""
+        """The number of rows in a table: the horizon, or 1 if there is no horizon."""
         return self.horizon or 1
 
     @property
     def stationary(self) -> bool:
-        """Whether one row stands for every period."""
+        """Whether there is no horizon, so that one row holds for every period."""
         return self.horizon is None
 
     @property
     def stops(self) -> bool:
-        """Whether nothing follows the last row."""
+        """Whether there is a horizon, and nothing follows its last period."""
         return self.horizon is not None and self.after_horizon == "stop"
 
     @property
     def continues(self) -> bool:
-        """Whether the last row goes on, after a horizon whose closing stock is charged for."""
+        """Whether the last period's demand and costs go on after the horizon, so that closing stock is charged for."""
         return self.horizon is not None and self.after_horizon == "continue"
 
     @property
     def cyclic(self) -> bool:
+        """Whether the whole horizon repeats for ever."""
         return self.horizon is not None and self.after_horizon == "repeat"
 
     @property
     def averaged(self) -> bool:
-        """Whether costs are averages a period, which no opening stock changes. Otherwise they are totals."""
+        """Whether costs are long-run averages per period, which ignore opening stock, and not totals."""
         return self.stationary or self.cyclic
 
     @property
     def span(self) -> str:
-        """What a cost covers, in words."""
+        """The words that follow a cost to say what time it covers, such as "a week" or "over 6 weeks"."""
         word = self.length or "period"
         if self.averaged:
             return f"a {word}"
@@ -115,33 +124,36 @@ class Timeline:
         return f"{total}, with the closing charge" if self.continues else total
 
     def periods_left(self, row: int) -> float:
-        """For how many periods from this one on stock still matters."""
+        """Return the number of periods from `row` to the end, including `row`, or inf unless the horizon stops."""
         return self.periods - row if self.stops else math.inf
 
     def covers(self, count: int) -> bool:
-        """Whether there is a row for each of the first `count` periods."""
+        """Return whether the first `count` periods all exist, which is false only past a horizon that stops."""
         return count <= self.periods_left(0)
 
     def rows(self, count: int) -> Array:
-        """The rows of the first `count` periods."""
+        """Return the table row for each of the first `count` periods, repeating rows beyond the horizon."""
         periods, first = np.arange(count), self.first_lasting_row
         return np.where(periods < first, periods, first + (periods - first) % (self.periods - first))
 
     @property
     def first_lasting_row(self) -> int:
-        """The rows from this one on repeat for ever."""
+        """The first of the rows that repeat for ever after the horizon."""
         return 0 if self.cyclic else self.periods - self.cycle
 
     def whole_cycles(self, count: int) -> int:
-        """At least `count` periods, in which each row comes equally often."""
+        """Return `count` rounded up to a multiple of the number of rows, so that each row occurs equally often."""
         return -(-count // self.periods) * self.periods
 
     def date(self, period: int) -> datetime.date | None:
-        """The first day of a period, counted from 1."""
+        """Return the first day of a period that is counted from 1, or None if the network has no start date."""
         return date_after(self.start, self.length, period - 1) if self.start and self.length else None
 
     def number(self, period: When) -> int:
-        """A period's number from 1. In the long run a date before the start gives 1, and in a cycle its own place."""
+        """Return the number, from 1, of a period that is given as a number or a date.
+
+        A date before the start gives 1 if there is no horizon, and its place in the cycle if the horizon repeats.
+        """
         if not isinstance(period, datetime.date | np.datetime64 | str):
             return check.whole("period", period, 1, check.MAX_VALUE)
         if isinstance(period, str) and period.strip().lstrip("-").isdecimal():
@@ -157,13 +169,16 @@ class Timeline:
         return 1 + (elapsed if elapsed >= 0 else elapsed % self.periods)
 
     def day_of(self, period: When) -> datetime.date | None:
-        """The date that a user means by a period, if that can be known."""
+        """Return the date that the user gave, or the first day of a numbered period, or None if that is unknown."""
         if not str(period).strip().lstrip("-").isdecimal():
             return as_date("period", period)
         return None if self.stationary else self.date(self.number(period))
 
     def row(self, period: When) -> int:
-        """The row of a period as a user names it."""
+        """Return the table row, from 0, of a period that is given as a number from 1 or as a date.
+
+        Raise InputError for a period past a horizon that stops.
+        """
         if type(period) is int and 1 <= period <= self.periods:
             return period - 1
         number = self.number(period)
@@ -173,7 +188,7 @@ class Timeline:
         return number - 1 if number <= self.periods else first + (number - 1 - first) % (self.periods - first)
 
     def name(self, period: int) -> str:
-        """Such as "period 2 of 6, the week of 2025-03-31"."""
+        """Return a description of a period for reports, such as "period 2 of 6, the week of 2025-03-31"."""
         words = f"period {period} of {self.periods}"
         if period > self.periods and self.cyclic:
             words = f"period {self.row(period) + 1} of the cycle of {self.periods}"

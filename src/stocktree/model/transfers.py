@@ -1,4 +1,4 @@
-"""Which nodes may give stock to their siblings, and what that costs."""
+"""Lateral transshipments: which nodes may send stock to their siblings, and what that costs."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -15,16 +15,16 @@ if TYPE_CHECKING:
     from stocktree.model.network_arrays import NetworkArrays
 
 LONGEST_WAIT = 730
-"""The most periods for which a surplus is expected to stay."""
+"""The largest number of periods for which a surplus is expected to stay at a node."""
 
 
 class Transfer(NamedTuple):
-    """Stock that one node gives to another of the same supplier.
+    """A lateral transshipment: stock that one node sends to another node with the same supplier.
 
     Attributes:
-        giver: The node that has it on hand.
-        receiver: The node that gets it, after its own lead time.
-        quantity: It is part of the receiver's shipment, so the supplier sends that much less.
+        giver: The node that sends the stock from what it has on hand.
+        receiver: The node that receives the stock, after the receiver's usual lead time.
+        quantity: The quantity sent. It counts as part of the receiver's shipment, so the supplier sends that much less.
 
     Example:
         >>> giver, receiver, quantity = st.Transfer("South", "North", 12.0)
@@ -41,11 +41,12 @@ class Transfer(NamedTuple):
 
 
 def transfer_text(move: Transfer) -> str:
+    """Return a sentence for a report that says who sends how much to whom."""
     return f"{move.sender} gives {move.receiver} {quantity(move.quantity)} of its shipment."
 
 
 def transfer_columns(moves: Sequence[Transfer], name: str) -> dict[str, Any]:
-    """Of a node's row in a table."""
+    """Return the named node's report columns: the quantity that it receives, from whom, and the quantity it sends."""
     received = [move for move in moves if move.receiver == name]
     return {
         "transfer_in": round(sum((move.quantity for move in received), 0.0), 9),
@@ -55,12 +56,15 @@ def transfer_columns(moves: Sequence[Transfer], name: str) -> dict[str, Any]:
 
 
 class Transfers:
-    """It is false if no node gives. In a period a node either gives or is sent something."""
+    """The nodes of a network that may send stock to their siblings, and the cost of such transfers.
+
+    The object is false if no node may send. In any one period, a node either sends or receives, but not both.
+    """
 
     def __init__(self, arrays: "NetworkArrays") -> None:
         self._arrays, supply = arrays, arrays.supply
         self.cost: NodeArray = np.full(arrays.size, np.inf)
-        """For each unit that a node gives. inf if it gives none."""
+        """The transfer cost per unit that each node sends. It is inf at a node that never sends."""
         for j, node in enumerate(arrays.nodes):
             if node.transfer_cost is not None and j > supply.product and len(supply.siblings(j)) > 1:
                 self.cost[j] = node.transfer_cost * arrays.unit
@@ -76,19 +80,21 @@ class Transfers:
         return bool(self.senders)
 
     def listed(self, senders: Array, receivers: Array, cells: Array) -> tuple[Transfer, ...]:
-        """From the numbers of the nodes, and quantities in units."""
+        """Return `Transfer` objects for parallel arrays of sender numbers, receiver numbers and counts of units."""
         name, sent = self._arrays.names.__getitem__, to_quantity(cells, self._arrays.unit).tolist()
         return tuple(map(Transfer, map(name, senders.tolist()), map(name, receivers.tolist()), sent))
 
     def price(self, t: int, sender: int, receiver: int) -> float:
+        """Return the extra cost of a unit that `sender` transfers in period t, over a unit from the supplier."""
         return transfer_price(self.cost, self.held, self.on_the_way, t, sender, receiver)
 
     def senders_below(self, j: int) -> list[int]:
+        """Return the numbers of the children of node j that may send transfers."""
         return self._by_supplier.get(j, [])
 
     @cached_property
     def on_the_way(self) -> Array:
-        """By [node, wait]: the chance that what a sibling gave it is still in transit so many periods later."""
+        """By [receiver, wait], the probability that a transfer is still in transit `wait` periods after it is sent."""
         arrays = self._arrays
         longest = max(arrays.lead_time[k] for j in self.senders for k in arrays.supply.siblings(j))
         chances = (np.arange(longest) < np.array(arrays.lead_time)[:, None]).astype(float)
@@ -99,7 +105,10 @@ class Transfers:
 
     @cached_property
     def held(self) -> Array:
-        """By [period, giver, wait]: what a unit in transit then costs beyond the supplier's holding, discounted."""
+        """By [period, sender, wait], the discounted extra holding cost of a unit in transit after `wait` periods.
+
+        The extra cost is the sender's holding cost less that of its supplier.
+        """
         arrays, time, waits = self._arrays, self._arrays.time, np.arange(self.on_the_way.shape[1])
         later = np.arange(time.periods)[:, None] + waits
         added = np.broadcast_to(arrays.holding - arrays.transit_holding, (time.periods, arrays.size))
@@ -109,9 +118,10 @@ class Transfers:
 
     @cached_property
     def usual_price(self) -> Array:
-        """By [period, node]: a unit given to an average sibling, beyond the fall in the giver's position.
+        """By [period, node], the cost of sending a unit to an average sibling, apart from the lower position.
 
-        The giver will pay its unit cost again. It stops holding the unit at once, and holds it in transit instead.
+        The sender pays the transfer cost, and its unit cost again to replace the unit. It stops holding the unit at
+        once, and pays for holding it in transit instead.
         """
         arrays, lead_time = self._arrays, self.on_the_way.sum(axis=1)
         siblings = arrays.supply.children_totals(np.ones(arrays.size))[arrays.supply.supplier_array] - 1
@@ -121,10 +131,11 @@ class Transfers:
 
     @cached_property
     def least_price(self) -> NodeArray:
-        """The least that a unit given costs beyond a fall in the giver's position, which is how a bound counts it.
+        """For each node, the least cost of sending a unit, apart from the lower position. Lower bounds use this.
 
-        That fall would save the giver's added holding only after its lead time. The unit really leaves at once, and
-        is then held for the receiver's lead time.
+        A lower position would save the sender's echelon holding cost only after the sender's lead time. A transferred
+        unit really leaves at once, and is then held for the receiver's lead time. The price is the transfer cost less
+        the most that this difference can save, so it may be negative.
         """
         arrays, price = self._arrays, self.cost.copy()
         added = arrays.holding - arrays.transit_holding
@@ -142,7 +153,10 @@ class Transfers:
 
 @kernel
 def transfer_price(cost: Array, held: Array, on_the_way: Array, t: int, sender: int, receiver: int) -> float:
-    """What a unit really costs beyond one that the receiver's supplier sends. The arrays are those of `Transfers`."""
+    """Return the extra cost of a unit that `sender` transfers in period t, over a unit from the supplier.
+
+    This is the transfer cost plus the expected extra holding in transit. The arrays are attributes of `Transfers`.
+    """
     price = cost[sender]
     for wait in range(held.shape[2]):
         price += held[t, sender, wait] * on_the_way[receiver, wait]
@@ -150,7 +164,10 @@ def transfer_price(cost: Array, held: Array, on_the_way: Array, t: int, sender: 
 
 
 def _prohibitive_cost(arrays: "NetworkArrays") -> float:
-    """More than a unit could save by leaving after the longest wait, and ending the longest shortage."""
+    """Return a transfer cost per unit above which no transfer can pay.
+
+    It adds up the most that a unit could save in holding, shortage and purchase costs.
+    """
     if any(node.echelon_cost for node in arrays.nodes):
         return np.inf
     shortage = arrays.shortage.cost.max() * (max(arrays.supply.arrival) + arrays.order_cycle)

@@ -1,4 +1,4 @@
-"""Who supplies whom: the graph of a list of nodes, and what is wrong if they form no tree."""
+"""Building the supply graph from a list of nodes, with errors that say why the nodes do not form a tree."""
 
 from collections.abc import Sequence
 
@@ -11,9 +11,10 @@ _BARRED_AT_PARTS = ("demand", "loss", "echelon_cost", "capacity", "price_breaks"
 
 
 def supply_tree(nodes: Sequence[Node]) -> "tuple[nx.DiGraph[str], list[str]]":
-    """The frozen graph, with each Node under the key "node", and its names from the root down.
+    """Return the frozen supply graph and the node names from the root down. Raise InputError if it is no tree.
 
-    The parts of a bill of materials come first, the slowest before the others, and then their product.
+    The graph holds each `Node` under the key "node". The names are in breadth-first order. With a bill of materials,
+    the parts come first, in falling order of their total lead time, and then their product.
     """
     graph = _graph_of(nodes)
     order = [node.name for node in nodes if not inputs_of(node)]
@@ -25,7 +26,7 @@ def supply_tree(nodes: Sequence[Node]) -> "tuple[nx.DiGraph[str], list[str]]":
             "Give the others a supplier, or solve them as separate networks. `orders` takes stores that have none."
         )
     order, below = order[:-1], order[-1:]
-    for name in below:  # grows as it is read: breadth first, so that siblings stay together
+    for name in below:  # The list grows during the loop. Breadth-first order keeps siblings together.
         below.extend(graph.successors(name))
     if len(order) + len(below) < len(nodes):
         _refuse_cycle(graph)
@@ -37,7 +38,7 @@ def supply_tree(nodes: Sequence[Node]) -> "tuple[nx.DiGraph[str], list[str]]":
 
 
 def separate_trees(nodes: Sequence[Node]) -> list[tuple[Node, ...]]:
-    """The groups of nodes that supply each other, all in the order given."""
+    """Split the nodes into groups that are connected by supply links, keeping the order in which they were given."""
     groups = nx.weakly_connected_components(_graph_of(nodes))
     tree_of = {name: number for number, group in enumerate(groups) for name in group}
     trees: dict[int, list[Node]] = {}
@@ -47,6 +48,10 @@ def separate_trees(nodes: Sequence[Node]) -> list[tuple[Node, ...]]:
 
 
 def _graph_of(nodes: Sequence[Node]) -> "nx.DiGraph[str]":
+    """Return the graph with an edge from each supplier or component to the node that it supplies.
+
+    Raise InputError if a node is listed twice, or names a supplier or component that is unknown.
+    """
     graph: nx.DiGraph[str] = nx.DiGraph()
     for node in nodes:
         if node.name in graph:
@@ -67,6 +72,7 @@ def _graph_of(nodes: Sequence[Node]) -> "nx.DiGraph[str]":
 
 
 def _refuse_cycle(graph: "nx.DiGraph[str]") -> None:
+    """Raise InputError if the supply links form a cycle."""
     if not nx.is_directed_acyclic_graph(graph):
         cycle = [edge[0] for edge in nx.find_cycle(graph)]
         raise InputError(
@@ -75,12 +81,15 @@ def _refuse_cycle(graph: "nx.DiGraph[str]") -> None:
 
 
 def _bill_of_materials(graph: "nx.DiGraph[str]") -> list[str]:
-    """The parts by their total lead time to the product (Rosling, 1989), and then the product."""
+    """Return the names of the parts in falling order of total lead time (Rosling, 1989), and then the product.
+
+    Raise InputError if a part is shared, or has a field that cannot be planned inside a bill of materials.
+    """
     _refuse_cycle(graph)
     node_of = {name: graph.nodes[name]["node"] for name in graph}
     product = [name for name in nx.topological_sort(graph) if node_of[name].components][-1]
     bill, total = [product], {product: 0}
-    for name in bill:  # grows as it is read
+    for name in bill:  # The list grows during the loop.
         for part in graph.predecessors(name):
             if graph.out_degree(part) > 1:
                 raise InputError(
@@ -98,5 +107,5 @@ def _bill_of_materials(graph: "nx.DiGraph[str]") -> list[str]:
                 f"node {node.name!r}: {barred[0] if barred else 'a random lead_time'} cannot be planned inside a bill "
                 "of materials. Remove it, or move it to a node that the product supplies."
             )
-    bill.reverse()  # among equals, a component stays before what it goes into
+    bill.reverse()  # At equal lead times, the stable sort then keeps a component before its assembly.
     return sorted(bill, key=lambda name: -total[name])

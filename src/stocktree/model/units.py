@@ -1,4 +1,4 @@
-"""The step of all quantities in a network."""
+"""The network's unit, of which all quantities are multiples, and conversions to and from counts of it."""
 
 import math
 from collections.abc import Sequence
@@ -16,28 +16,33 @@ _FINEST_DECIMAL = 6
 
 
 def on_grid(values: Array, unit: float) -> Array:
+    """Return whether each value is a multiple of `unit`, apart from floating-point error."""
     cells = values / unit
     return np.abs(cells - np.rint(cells)) <= 1e-6 + 1e-14 * np.abs(cells)
 
 
 def whole_units(quantity: Any, unit: float) -> Any:
-    """Rounded down, so that no more is shipped than is there; float noise is forgiven."""
+    """Return the number of whole units in a quantity, ignoring floating-point error.
+
+    The count is rounded down, so that no more is shipped than is there.
+    """
     cells = quantity / unit
     return np.floor(cells + 1e-9 + 4e-16 * abs(cells))
 
 
 def to_quantity(cells: Array, unit: float) -> Array:
-    """Whole units as real quantities, so that 3 units of 0.1 are 0.3 and not 0.30000000000000004."""
+    """Convert counts of units to real quantities, so that 3 units of 0.1 give 0.3 and not 0.30000000000000004."""
     per_one = round(1 / unit)
     return (cells / per_one if per_one and per_one * unit == 1 else cells * unit) + 0.0
 
 
 def decimal_places(values: Array) -> int:
+    """Return the fewest decimal places that represent all the values, but at most `_FINEST_DECIMAL`."""
     return next((places for places in range(_FINEST_DECIMAL) if on_grid(values, 10.0**-places).all()), _FINEST_DECIMAL)
 
 
 def choose_unit(nodes: Sequence[Node], joint: JointDemand | None, given_unit: float | None) -> float:
-    """The stated unit, or the largest power of ten, up to 1, that is fine enough for all the data."""
+    """Return the network's unit: the given one, or else the largest power of ten up to 1 that fits all the data."""
     demands = {demand: node for node in nodes for demand in (node.demand, node.loss) if demand is not None}
     stock = [quantity for node in nodes for quantity in (node.on_hand, *node.in_transit)]
     atoms = [demand._atoms() for demand in demands] + ([] if joint is None else [joint.values.ravel()])
@@ -55,6 +60,7 @@ def choose_unit(nodes: Sequence[Node], joint: JointDemand | None, given_unit: fl
 
 
 def _check_given_unit(nodes: Sequence[Node], stock: Array, atoms: Array, unit: float) -> None:
+    """Raise InputError if opening stock is not a multiple of `unit`, and issue a notice if a demand value is not."""
     if not on_grid(stock, unit).all():
         for node in nodes:
             for field, values in (("on_hand", [node.on_hand]), ("in_transit", node.in_transit)):
