@@ -7,13 +7,14 @@ from typing import Any, TypeAlias
 from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
-"""An array whose shape is told where it is used. The next three say their axes."""
+"""An array of any shape. The code that uses it documents its axes."""
 NodeArray: TypeAlias = Array
+"""An array with an entry for each node."""
 PeriodArray: TypeAlias = Array
-"""An entry for each period, or one for all."""
+"""An array with an entry for each period, or one entry for all."""
 PeriodNodeArray: TypeAlias = Array
-"""Indexed [period, node]."""
+"""An array indexed by [period, node]."""
 
 PathLike: TypeAlias = str | os.PathLike[str]
 Progress: TypeAlias = Callable[[str, int, int], None]
-"""Called with the name of a task, the steps done, and the steps in all."""
+"""A callback that takes the name of a task, the number of steps done, and the total number of steps."""

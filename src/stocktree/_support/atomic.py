@@ -1,4 +1,4 @@
-"""Writing a file so that a reader sees the old one or the new one, never a part."""
+"""Writing files atomically, so that a reader sees either the old file or the whole new one."""
 
 import os
 import shutil
@@ -14,12 +14,15 @@ from stocktree.errors import InputError
 
 _WINDOWS = sys.platform == "win32"
 _ACCESS_DENIED, _SHARING_VIOLATION = 5, 32
-"""Windows' codes for a file that is open elsewhere. It gives the first to a lack of rights as well."""
+"""Windows error codes for a file that is open elsewhere. The first can also mean a lack of permission."""
 
 
 @contextmanager
 def replacing(path: PathLike) -> Iterator[Path]:
-    """Give a scratch path with the same ending, which replaces `path` if the block succeeds."""
+    """Yield a temporary path to write to, and move that file to `path` atomically if the block succeeds.
+
+    The temporary file has the same folder and suffix as `path`. An OSError is raised as an InputError.
+    """
     target = Path(os.path.realpath(path))
     scratch = target.parent / f".{uuid.uuid4().hex}{target.suffix}"
     open_codes: tuple[int, ...] = ()
@@ -31,7 +34,7 @@ def replacing(path: PathLike) -> Iterator[Path]:
             os.fsync(written.fileno())
         if target.exists():
             shutil.copymode(target, scratch)
-            # The folder has taken the scratch file, so it is not to blame for a refusal now.
+            # The folder accepted the temporary file, so a refusal from here on means that the target is open.
             open_codes = (_ACCESS_DENIED, _SHARING_VIOLATION)
         os.replace(scratch, target)
     except OSError as error:
@@ -42,36 +45,43 @@ def replacing(path: PathLike) -> Iterator[Path]:
 
 
 def require_replaceable(path: PathLike) -> None:
-    """Refuse, before a long job, a file that could not be replaced after it. The file stays as it is."""
+    """Raise InputError if the file exists and could not be replaced. The file is left unchanged.
+
+    Call this before a long job, so that its result is not lost at the end.
+    """
     target = Path(os.path.realpath(path))
     try:
         _check_target(path, target)
         if target.exists():
-            os.rename(target, target)  # this does nothing, but Windows refuses it while the file is open
+            os.rename(target, target)  # This changes nothing, but Windows refuses it while the file is open.
     except OSError as error:
         raise _write_error(path, error, (_SHARING_VIOLATION,)) from None
 
 
 def _check_target(path: PathLike, target: Path) -> None:
+    """Raise InputError if `target`, the resolved `path`, exists and is no regular file or is read-only on Windows."""
     if not target.exists():
         return
     if not target.is_file():
         raise InputError(f"{path} is not a regular file. Give the name of a file to write.")
-    # Windows would refuse it with the code of an open file, and then keep the read-only scratch file too.
+    # Windows would report a read-only file as open elsewhere, and then refuse to delete the temporary file too.
     if _WINDOWS and not target.stat().st_mode & stat.S_IWRITE:
         raise InputError(f"{path} is read-only. Make it writable, or choose another name.")
 
 
 def _write_error(path: PathLike, error: OSError, open_codes: tuple[int, ...]) -> InputError:
+    """Return the InputError that explains a failed write. `open_codes` are Windows codes for a file in use."""
     if getattr(error, "winerror", None) in open_codes:
         return InputError(f"{path} is open in another program, such as Excel. Close it there, and try again.")
     return InputError(f"{path} cannot be written ({error.strerror}). Check that its folder exists and is writable.")
 
 
 def write_bytes(path: PathLike, content: bytes) -> None:
+    """Write bytes to a file, replacing any existing file atomically."""
     with replacing(path) as scratch:
         scratch.write_bytes(content)
 
 
 def write_text(path: PathLike, text: str, encoding: str = "utf-8") -> None:
+    """Write text to a file, replacing any existing file atomically."""
     write_bytes(path, text.encode(encoding))

@@ -1,7 +1,9 @@
-"""From a Pyomo model to HiGHS. Pyomo's own interface captures the output of the whole process, so it is not used.
+"""Solving a Pyomo model with HiGHS.
 
-Each solve runs in a side thread. That leaves the caller free to take Ctrl-C, and gives HiGHS a scheduler that is
-not the caller's, without worker threads that a fork could lose.
+Pyomo's own interface to HiGHS is not used, because it captures the output of the whole process.
+
+Each solve runs in a background thread. That lets the caller react to Ctrl-C. It also gives HiGHS a task scheduler
+separate from the caller's, without worker threads that a fork could lose.
 """
 
 import math
@@ -21,7 +23,7 @@ from pyomo.repn import generate_standard_repn
 from stocktree._support.aliases import Array
 from stocktree.errors import InputError, OutOfTime, SolverError
 
-# The default gap of 1e-4 is far too wide.
+# HiGHS's default optimality gap of 1e-4 is far too wide for proving an optimum.
 _OPTIONS = {
     "output_flag": False,
     "threads": 1,
@@ -30,14 +32,14 @@ _OPTIONS = {
     "primal_feasibility_tolerance": 1e-8,
 }
 _MAX_VALUE = 2e14
-"""From 1e15, HiGHS drops rows or crashes."""
+"""The largest coefficient or bound that is passed to HiGHS, which drops rows or crashes from 1e15 on."""
 _STATUS = highspy.HighsModelStatus
 _IDLE_SECONDS = 0.05
-"""Seconds for which it waits for more work. A new thread would add a tenth to a re-solve."""
+"""How long the background thread waits for more work. Starting a new thread would add 10% to a re-solve."""
 
 
 class SideThread:
-    """It exists only while it is in use."""
+    """A background thread that runs one job at a time. It starts on demand, and ends when it is idle."""
 
     def __init__(self, name: str) -> None:
         self._name = name
@@ -45,7 +47,10 @@ class SideThread:
         self._handover, self._is_serving = threading.Lock(), False
 
     def run(self, work: Callable[[], object]) -> None:
-        """Wait for the work, and raise its error. It goes on if the wait is interrupted."""
+        """Run `work` in the background thread, wait for it, and raise any exception that it raised.
+
+        If the wait is interrupted, the work goes on.
+        """
         reply: SimpleQueue[BaseException | None] = SimpleQueue()
         with self._handover:
             if not self._is_serving:
@@ -54,12 +59,13 @@ class SideThread:
             self._jobs.put((work, reply))
         while True:
             with suppress(Empty):
-                error = reply.get(timeout=0.1)  # an endless wait takes no Ctrl-C on Windows
+                error = reply.get(timeout=0.1)  # On Windows, Ctrl-C cannot interrupt a wait without a timeout.
                 break
         if error is not None:
             raise error
 
     def _serve(self) -> None:
+        """Run queued jobs and reply with each one's exception or None, until no job comes for `_IDLE_SECONDS`."""
         while True:
             try:
                 work, reply = self._jobs.get(timeout=_IDLE_SECONDS)
@@ -77,17 +83,22 @@ class SideThread:
 
 
 class SolverResult(NamedTuple):
+    """The outcome of a solve: whether it is proved optimal, the best objective value, and any lower bound."""
+
     optimal: bool
     objective: float | None
-    """None if the time ran out before any solution was found."""
+    """The objective value of the best solution, or None if the time ran out before one was found."""
     bound: float | None
 
 
 class _Coefficients:
-    """Numbers, of which some are linear in mutable parameters. Pyomo would evaluate those slowly."""
+    """A vector of model coefficients, some of which are linear functions of mutable Pyomo parameters.
+
+    The linear functions are extracted once, because Pyomo evaluates expressions slowly.
+    """
 
     def __init__(self, terms: Sequence[Any], parameters: dict[int, int], missing: float = 0.0) -> None:
-        """`parameters` gives the place of each by its id."""
+        """Evaluate the terms, with `missing` for None. `parameters` maps each parameter's id to its index."""
         self.values = np.array([missing if term is None else pyo.value(term) for term in terms], float)
         self._constants, entries = self.values.copy(), []
         for place, term in enumerate(terms):
@@ -100,7 +111,7 @@ class _Coefficients:
         self._places, self._columns = places.astype(np.intp), columns.astype(np.intp)
 
     def refresh(self, parameters: Array) -> Array:
-        """Gives whether each value has changed."""
+        """Recompute `values` from the current parameter values, and return a mask of the entries that changed."""
         before = self.values
         if len(self._places):
             moves = np.bincount(self._places, self._slopes * parameters[self._columns], len(before))
@@ -109,7 +120,7 @@ class _Coefficients:
 
 
 class Solver:
-    """HiGHS kept alive for one model, of which only mutable parameters may change.
+    """A HiGHS instance that solves one Pyomo model repeatedly. Only mutable parameters may change in between.
 
     HiGHS's tolerances are absolute, so the model must bring its objective's coefficients near 1 or above.
     """
@@ -149,9 +160,15 @@ class Solver:
         self._thread = SideThread("stocktree-highs")
 
     def solve(self, time_limit: float | None = None, gap: float = 1e-9) -> SolverResult:
-        kept, self._highs = self._highs, None  # an interruption leaves it half updated, or still at work
+        """Minimise the model at its current parameter values, and return the objective value and lower bound.
+
+        `time_limit` is in seconds, and `gap` is the relative gap at which an integer program stops. Raise SolverError
+        if HiGHS fails, or finds the model infeasible or unbounded.
+        """
+        # An interruption may leave HiGHS half updated or still running, so it is kept only after a clean solve.
+        kept, self._highs = self._highs, None
         highs, is_mip = self._updated_highs(kept), self._is_mip
-        # An LP's clock runs on over re-solves.
+        # For a linear program, HiGHS counts the time of all earlier solves against the limit.
         limit = math.inf if time_limit is None else max(time_limit, 0.0) + (0.0 if is_mip else highs.getRunTime())
         highs.setOptionValue("time_limit", limit)
         highs.setOptionValue("mip_rel_gap", gap)
@@ -170,17 +187,20 @@ class Solver:
         return SolverResult(optimal, info.objective_function_value + constant, proved)
 
     def values_of(self, variables: Iterable[Any]) -> Array:
-        """In the last solution."""
+        """Return the values of these Pyomo variables in the last solution."""
         values = self._highs.getSolution().col_value
         return np.array([values[self._column[id(variable)]] for variable in variables])
 
     def load(self) -> None:
-        """Put the last solution into the model."""
+        """Set the Pyomo model's variables to their values in the last solution."""
         for variable, value in zip(self._variables, self._highs.getSolution().col_value, strict=True):
             variable.set_value(value, skip_validation=True)
 
     def _updated_highs(self, highs: Any) -> Any:
-        """An LP of which only the right-hand sides have changed keeps its basis."""
+        """Return a HiGHS instance that holds the model at its current parameter values, reusing `highs` if given.
+
+        A linear program in which only right-hand sides have changed keeps its basis. Any other model is passed anew.
+        """
         parts = (self._matrix, self._costs, self._lower, self._upper)
         parameters = np.array([parameter.value for parameter in self._parameters], float)
         coefficients, costs, lower_changed, upper_changed = (part.refresh(parameters) for part in parts)
@@ -208,7 +228,10 @@ class Solver:
 
 
 def _run(thread: SideThread, highs: Any, checkpoints: list[Any]) -> None:
-    """HiGHS stops at its next checkpoint if the caller is interrupted."""
+    """Run HiGHS in the background thread. If the caller is interrupted, HiGHS stops at its next checkpoint.
+
+    `checkpoints` are the HiGHS callbacks at which it may be stopped.
+    """
     is_cancelled = False
 
     def stop_if_cancelled(event: Any) -> None:

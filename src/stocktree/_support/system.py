@@ -1,4 +1,4 @@
-"""What this process may use, within a container's limits."""
+"""The memory and cores that this process may use within a container's limits, and helpers for processes."""
 
 import ctypes
 import os
@@ -18,15 +18,16 @@ _MEMORY_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.lim
 _WORKER_BYTES = 6e8
 _LARGE_ARRAY_BYTES = 1e8
 _SMALL_JOB_BYTES = 5e7
-"""Less than Python takes with NumPy and Numba, so it fits wherever they do. It saves importing psutil."""
+"""The size up to which a job's memory is not checked, which saves importing psutil. Python with NumPy and Numba already
+takes more than this."""
 
 default_threads: ContextVar[int | None] = ContextVar("default_threads", default=None)
-"""For a simulation. It is set where the cores are already shared out among processes."""
+"""The default number of threads for a simulation. It is set when the cores are already divided among processes."""
 
 
 @cache
 def memory_limit() -> float:
-    """Bytes that one job may take: half of what there is."""
+    """Return the bytes of memory that one job may use: half of what the machine or container has."""
     import psutil  # type: ignore[import-untyped]
 
     limits: list[int] = []
@@ -40,23 +41,30 @@ def memory_limit() -> float:
 
 @cache
 def usable_cores() -> int:
+    """Return the number of CPU cores that this process may use."""
     from loky import cpu_count
 
     return int(cpu_count())
 
 
 def usable_workers() -> int:
+    """Return the number of worker processes to start: one per core, or fewer if memory would run short."""
     return max(min(usable_cores(), int(2 * memory_limit() / _WORKER_BYTES)), 1)
 
 
 def return_freed_memory(*, beside: int) -> None:
-    """glibc keeps what small arrays have freed, and cannot use it for one of so many bytes. Others need no help."""
+    """Ask glibc to return freed memory to the system, if a large array of `beside` bytes is involved.
+
+    glibc keeps the memory that small arrays have freed, and cannot reuse it for a large array. With other C libraries
+    this function does nothing.
+    """
     if beside > _LARGE_ARRAY_BYTES:
         with suppress(AttributeError, OSError, TypeError):
             ctypes.CDLL(None).malloc_trim(0)
 
 
 def require_memory(needed: float, job: str, remedy: str) -> None:
+    """Raise InputError if `needed` bytes exceed the memory limit. `job` and `remedy` word the message."""
     if needed > _SMALL_JOB_BYTES and needed > memory_limit():
         raise InputError(
             f"{job} would need about {needed / 1e9:,.1f} GB of memory, and the limit here "
@@ -65,24 +73,35 @@ def require_memory(needed: float, job: str, remedy: str) -> None:
 
 
 class ProcessLock:
-    """Each process has its own. The thread that held the parent's does not exist in a child, and would never let go."""
+    """A thread lock of which each process has a separate copy, so that it is safe across a fork.
+
+    A lock that was held during a fork would stay locked in the child, where the thread that held it does not exist.
+    """
 
     def __init__(self) -> None:
         self._by_process: dict[int, threading.Lock] = {}
 
     def own(self) -> threading.Lock:
-        """For a `with`. An `__exit__` written in Python could be interrupted before it lets go."""
+        """Return the current process's lock, for use in a `with` statement.
+
+        This class is not a context manager itself, since an `__exit__` written in Python could be interrupted before it
+        releases the lock.
+        """
         return self._by_process.setdefault(os.getpid(), threading.Lock())
 
 
 def end_with_parent(parent_pid: int) -> None:
-    """Call this in a worker, since a parent that is killed cannot end its workers. It returns at once."""
+    """Start a background thread that ends this worker process when its parent process ends.
+
+    Workers need this because a parent that is killed cannot stop them.
+    """
     threading.Thread(target=_exit_after, args=(parent_pid,), daemon=True).start()
 
 
 def _exit_after(parent_pid: int) -> None:
+    """Wait until the parent process has ended, and then end this process at once."""
     if _WINDOWS:
-        # There getppid() never changes, and may name a virtual environment's launcher.
+        # On Windows, getppid() never changes, and may name a virtual environment's launcher.
         import psutil
 
         with suppress(psutil.NoSuchProcess):

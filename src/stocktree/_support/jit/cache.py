@@ -1,7 +1,7 @@
-"""Compiled code on disk: the files of Numba's cache, as one archive for each kernel and its argument types.
+"""The disk cache of compiled code, with one zip archive of Numba's files per kernel and argument types.
 
-Numba needs a folder that it can write, trusts what it finds there, and can mix up the files of two processes. So it
-gets a scratch folder of its own, which is filled from the archive, and an archive is only ever replaced whole.
+Numba's own cache needs a writable folder, trusts whatever it finds there, and can mix up the files of two processes. So
+Numba gets a private temporary folder that is filled from the archive, and an archive is only ever replaced whole.
 """
 
 import hashlib
@@ -22,7 +22,10 @@ ENDING = ".kernel"
 
 
 def folders() -> list[Path]:
-    """All are read, and the first that allows it is written, so a read-only install can bring its own code."""
+    """Return the folders of the compile cache, in order of preference.
+
+    All of them are read and the first writable one is written, so a read-only install can ship compiled code.
+    """
     if chosen := os.environ.get("STOCKTREE_CACHE_DIR") or os.environ.get("NUMBA_CACHE_DIR"):
         return [Path(chosen)]
     users = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or os.path.expanduser("~/.cache")
@@ -30,13 +33,13 @@ def folders() -> list[Path]:
 
 
 def restore(name: str, scratch: Path) -> bool:
-    """Unpack the newest whole archive of this name into `scratch`. Gives whether there was one.
+    """Unpack the newest undamaged archive of this name into `scratch`, and return whether there was one.
 
-    An older one may be for another processor, in a folder that cannot be written.
+    The newest is chosen because an older one, in a read-only folder, may be for another processor.
     """
     archives = [path for folder in folders() if os.path.isfile(path := folder / (name + ENDING))]
     for path in sorted(archives, key=os.path.getmtime, reverse=True):
-        # A damaged archive fails its checksum, or else in any of several other ways.
+        # A damaged archive can raise many kinds of exception besides a checksum error.
         with suppress(Exception), zipfile.ZipFile(path) as archive:
             files = {Path(member).name: archive.read(member) for member in archive.namelist()}
             for file, content in files.items():
@@ -46,6 +49,7 @@ def restore(name: str, scratch: Path) -> bool:
 
 
 def save(name: str, scratch: Path) -> None:
+    """Pack the files of `scratch` into an archive of this name in the first writable cache folder, if any."""
     for folder in folders():
         with suppress(OSError, InputError):
             folder.mkdir(parents=True, exist_ok=True)
@@ -56,14 +60,14 @@ def save(name: str, scratch: Path) -> None:
 
 
 def fingerprint(function: Any) -> str:
-    """Covers the kernel, those that it calls, and the constants that Numba freezes into them."""
+    """Return a hash of a kernel's code, the kernels that it calls, and the constants compiled into them."""
     kernels = [function]
     parts: list[Any] = []
-    for each in kernels:  # grows as it is read
+    for each in kernels:  # The list grows during the loop.
         body, may_fuse = KERNELS[each]
         parts.append([body.__module__, body.__defaults__, may_fuse, *map(_frozen_form, body.__annotations__.values())])
         codes = [body.__code__]
-        for code in codes:  # and so does this
+        for code in codes:  # This list also grows during the loop.
             codes += [constant for constant in code.co_consts if isinstance(constant, CodeType)]
             constants = [constant for constant in code.co_consts if not isinstance(constant, CodeType)]
             parts.append((code.co_code, code.co_names, constants))
@@ -76,7 +80,8 @@ def fingerprint(function: Any) -> str:
 
 
 def _frozen_form(value: Any) -> Any:
-    if isinstance(value, type) and issubclass(value, tuple):  # compiled code reads a named tuple by position
+    """Return what compiled code depends on in a global or annotation: its value, its fields, or its name."""
+    if isinstance(value, type) and issubclass(value, tuple):  # Compiled code reads a named tuple by position.
         return [(field, _frozen_form(kind)) for field, kind in getattr(value, "__annotations__", {}).items()]
     if isinstance(value, int | float | tuple | np.ndarray):
         return np.asarray(value).tolist()

@@ -1,7 +1,7 @@
-"""Arrays of records, in which compiled code takes its tables.
+"""NumPy record arrays, which are the form in which compiled code takes its tables.
 
-Numba counts references to every array that a kernel is handed, which can take longer than the kernel's own work. So
-columns with the same index share one array. A single record costs nothing to hand on.
+Numba counts references to every array that is passed to a kernel, which can take longer than the kernel's own work. So
+columns with the same index share one record array. Passing a single record costs nothing.
 """
 
 from collections.abc import Sequence
@@ -14,7 +14,7 @@ from stocktree._support.aliases import Array
 
 
 class Record:
-    """A subclass lists its fields as annotations: float, int or bool.
+    """The base class of row types for record arrays. A subclass annotates its fields as float, int or bool.
 
     Kernels read `table[i].field`, and other code reads whole columns as `table["field"]`.
     """
@@ -26,7 +26,7 @@ class Record:
 
     @classmethod
     def table(cls, shape: int | tuple[int, ...], **columns: Any) -> Array:
-        """Each column is broadcast to the shape, and those that are not given are 0."""
+        """Return a record array of this shape, with each given column broadcast into it and 0 in the other fields."""
         table = np.zeros(shape, cls._type)
         for field, column in columns.items():
             table[field] = column
@@ -34,10 +34,12 @@ class Record:
 
 
 def float_table(fields: Sequence[str], shape: int | tuple[int, ...]) -> Array:
+    """Return a record array of zeros with this shape, and a float field for each name."""
     return np.zeros(shape, _record_type(tuple((field, float) for field in fields)))
 
 
 @cache
 def _record_type(fields: tuple[tuple[str, type], ...]) -> np.dtype[Any]:
+    """Return the aligned NumPy record dtype for pairs of a field name and a Python type."""
     # Rows of `np.record` have their fields as attributes, as they do in compiled code.
     return np.dtype((np.record, np.dtype(list(fields), align=True)))

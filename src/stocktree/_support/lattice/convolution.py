@@ -10,15 +10,19 @@ from stocktree._support.jit.kernels import F, fastest, kernel, kernel_compiled_a
 from stocktree._support.lattice.mass_functions import MassFunctions, at_zero, pad_rows, trim_row
 
 _FFT_FROM = 400_000
-"""The product of two lengths from which the FFT beats the direct sum."""
+"""The product of two rows' lengths above which convolving by FFT is faster than the direct sum."""
 
 
 def kernel_for(function: F, width: int, other_width: int) -> F:
-    """The faster form of a kernel that convolves such rows. Compiled code has no FFT."""
+    """Return the faster form of a kernel that convolves rows of these widths: plain Python or compiled.
+
+    Wide rows use the Python form, because compiled code has no FFT.
+    """
     return function if width * other_width > _FFT_FROM else fastest(function)
 
 
 def _convolve_by_loop(a: Array, b: Array) -> Array:
+    """Return the full convolution of two vectors by the direct sum. This is the compiled `convolve_row`."""
     result = np.zeros(len(a) + len(b) - 1)
     if len(a) > len(b):
         a, b = b, a
@@ -31,6 +35,7 @@ def _convolve_by_loop(a: Array, b: Array) -> Array:
 
 @kernel_compiled_as(_convolve_by_loop)
 def convolve_row(a: Array, b: Array) -> Array:
+    """Return the full convolution of two vectors, using the FFT if both are long."""
     if len(a) * len(b) <= _FFT_FROM or min(len(a), len(b)) < 64:
         return np.correlate(a, b[::-1], "full")
     size = len(a) + len(b) - 1
@@ -38,13 +43,14 @@ def convolve_row(a: Array, b: Array) -> Array:
     if padded * 3 // 4 >= size:
         padded = padded * 3 // 4
     result = np.fft.irfft(np.fft.rfft(a, padded) * np.fft.rfft(b, padded), padded)[:size]
-    # Rounding noise would pass for mass, and keep tails from being cut.
+    # The FFT's rounding noise would be taken for mass, and keep the tails from being trimmed.
     result[np.abs(result) < 1e-15 * np.sqrt((a * a).sum() * (b * b).sum())] = 0.0
     return result
 
 
 @kernel
 def _convolve_rows(a: MassFunctions, b: MassFunctions) -> tuple[Array, Array, Array]:
+    """Convolve two sets of mass functions row by row, and return the starts, sizes and weights of the result."""
     start = np.zeros(max(len(a.start), len(b.start)), np.int64)
     rows = []
     for row in range(len(start)):
@@ -60,12 +66,12 @@ def _convolve_rows(a: MassFunctions, b: MassFunctions) -> tuple[Array, Array, Ar
 
 
 def convolve(a: MassFunctions, b: MassFunctions) -> MassFunctions:
-    """Row by row, for masses on the same grid."""
+    """Return the row-by-row convolution of mass functions on the same grid: the distribution of their sum."""
     return MassFunctions(a.step, *kernel_for(_convolve_rows, a.width, b.width)(a, b))
 
 
 def independent_sum(parts: Sequence[MassFunctions], step: int) -> MassFunctions:
-    """The distribution of a sum, on the grid `step`.
+    """Return the distribution of the sum of independent random quantities, row by row, on a grid of `step`.
 
     Moving to a coarser grid adds variance, so terms are first summed on their own fine grids.
     """
@@ -84,7 +90,7 @@ def independent_sum(parts: Sequence[MassFunctions], step: int) -> MassFunctions:
 
 
 def running_sums(masses: MassFunctions, count: int) -> list[MassFunctions]:
-    """The sums of the first 0, 1, ..., count - 1 rows."""
+    """Return the distributions of the sums of the first 0, 1, ..., count - 1 rows, taken as independent."""
     sums = [at_zero(masses.step)]
     for row in range(count - 1):
         term = masses.take(slice(row, row + 1))
@@ -93,7 +99,10 @@ def running_sums(masses: MassFunctions, count: int) -> list[MassFunctions]:
 
 
 def window_sums(masses: MassFunctions, length: int, count: int) -> MassFunctions:
-    """Row t is the sum of rows t to t + length - 1, for t below `count`; by repeated doubling."""
+    """Return `count` distributions, of which row t is that of the sum of the rows t to t + length - 1.
+
+    With a row of demand per period, this is each period's lead-time demand. It is computed by repeated doubling.
+    """
     total: MassFunctions | None = None
     block, span, used = masses, 1, 0
     while span <= length:

@@ -1,8 +1,8 @@
-"""Piecewise-linear functions, held as a line and the kinks that lead away from it.
+"""Piecewise-linear functions, stored as a line and the increase in slope at each breakpoint.
 
-    f(x) = intercept + left * x + sum of kink * max(x - position, 0)
+    f(x) = intercept + left * x + sum over breakpoints of increase * max(x - position, 0)
 
-In this form an expectation is one convolution, and a sum is an overlay.
+In this form an expectation is one convolution, and a sum of functions just adds up their breakpoints.
 """
 
 from collections.abc import Sequence
@@ -17,7 +17,11 @@ from stocktree._support.lattice.mass_functions import MassFunctions, at_zero, de
 
 
 class Curves(NamedTuple):
-    """A function for each row of `breakpoints`. `left` and `right` are the slopes of its asymptotes."""
+    """Several piecewise-linear functions, one per row, usually with a row for each period or one for all.
+
+    `left` and `right` are the slopes far to the left and right, and `intercept` is the left asymptote's value at 0.
+    `breakpoints` holds the increase in slope at each grid point.
+    """
 
     intercept: Array
     left: Array
@@ -26,37 +30,42 @@ class Curves(NamedTuple):
 
     @property
     def rows(self) -> int:
+        """The number of functions."""
         return len(self.left)
 
     @property
     def line(self) -> tuple[Array, Array, Array]:
+        """The intercept, the left slope and the right slope of every row."""
         return self.intercept, self.left, self.right
 
     def take(self, rows: slice | Array) -> "Curves":
+        """Return the selected rows. A single row holds for all periods, so it is returned as it is."""
         if self.rows == 1:
             return self
         return Curves(self.intercept[rows], self.left[rows], self.right[rows], self.breakpoints.take(rows))
 
     def row(self, row: int) -> "Curves":
+        """Return the function of one row, as `Curves` with a single row."""
         return self.take(slice(row, row + 1))
 
     def repeated(self, rows: int) -> "Curves":
+        """Return the functions with `rows` rows, copying a single row that often if necessary."""
         if self.rows == rows:
             return self
         intercept, left, right = (np.repeat(part, rows) for part in self.line)
         return Curves(intercept, left, right, self.breakpoints.repeated(rows))
 
     def slopes(self) -> Array:
-        """The slope just right of each point."""
+        """Return the slope just to the right of each breakpoint, by [row, breakpoint]."""
         return np.asarray(self.left[:, None] + self.breakpoints.weights.cumsum(axis=1))
 
     def at(self, points: Array) -> Array:
-        """The value of each row at a point of its own."""
+        """Return the value of each row r at `points[r]`."""
         beyond = np.maximum(points[:, None] - self.breakpoints.positions(), 0.0)
         return np.asarray(self.intercept + self.left * points + (self.breakpoints.weights * beyond).sum(axis=1))
 
     def along(self, points: Array) -> Array:
-        """The value of the first row at many points."""
+        """Return the values of the first row at all the given points."""
         knots, slopes = self.breakpoints.positions()[0], self.slopes()[0]
         rise = np.concatenate([[0.0], slopes[:-1].cumsum() * self.breakpoints.step])
         inside = self.intercept[0] + self.left[0] * np.minimum(points, knots[0])
@@ -64,38 +73,47 @@ class Curves(NamedTuple):
         return values
 
     def plus_line(self, intercept: Array, slope: Array) -> "Curves":
+        """Return the functions x -> f(x) + intercept + slope * x. The arguments have one entry per row, or one."""
         curves = self.repeated(max(self.rows, len(intercept), len(slope)))
         return Curves(curves.intercept + intercept, curves.left + slope, curves.right + slope, curves.breakpoints)
 
     def scaled(self, factor: Array | float) -> "Curves":
-        """Times one factor, or one for each row."""
+        """Return the functions multiplied by one factor, or by a factor for each row."""
         factors = np.array(factor, ndmin=1)
         intercept, left, right = (part * factors for part in self.line)
         return Curves(intercept, left, right, self.breakpoints.scaled(factors))
 
     def regridded(self, step: int) -> "Curves":
+        """Return the functions with their breakpoints moved to a grid of `step`, keeping the values at its points."""
         return self if step == self.breakpoints.step else self._replace(breakpoints=self.breakpoints.regridded(step))
 
     def expected_after(self, distribution: MassFunctions) -> "Curves":
-        """x -> E f(x - D), where D has the distribution `distribution`."""
+        """Return the functions x -> E f(x - D), where the demand D has the given distribution, row by row."""
         curves = self.repeated(max(self.rows, distribution.rows))
         intercept = curves.intercept - curves.left * distribution.mean()
         return Curves(intercept, curves.left, curves.right, convolve(self.breakpoints, distribution))
 
     def first_with_slope(self, least: Array) -> Array:
-        """The first position right of which a convex row's slope is at least `least`; may be ±inf."""
+        """Return, for each convex row, the first position to the right of which the slope is at least `least`.
+
+        The result is -inf if the slope is that high everywhere, and inf if it never is.
+        """
         below = (self.slopes() < least[:, None]).sum(axis=1)
         reached = (self.breakpoints.start + below) * float(self.breakpoints.step)
         position = np.where(below < self.breakpoints.size, reached, np.inf)
         return np.where(self.left >= least, -np.inf, position)
 
     def flat_beyond(self, points: Array, values: Array) -> "Curves":
-        """x -> f(min(x, point)) - value, for points on the grid or infinite. At -inf it is zero."""
+        """Return the functions x -> f(min(x, point)) - value, with one point and one value for each row.
+
+        Points must lie on the grid or be infinite. A row whose point is -inf becomes zero.
+        """
         return fastest(_flat_beyond)(self, points, values)
 
 
 @kernel
 def _flat_beyond(curves: Curves, points: Array, values: Array) -> Curves:
+    """Return the functions x -> f(min(x, point)) - value, row by row. This is the kernel of `Curves.flat_beyond`."""
     breakpoints, rows = curves.breakpoints, []
     intercept, left, right = np.zeros(len(points)), np.zeros(len(points)), np.zeros(len(points))
     for row in range(len(points)):
@@ -115,18 +133,19 @@ def _flat_beyond(curves: Curves, points: Array, values: Array) -> Curves:
 
 
 def zero(step: int) -> Curves:
+    """Return the function that is 0 everywhere, on a grid of `step`."""
     return Curves(np.zeros(1), np.zeros(1), np.zeros(1), at_zero(step, 0.0))
 
 
 def expected_shortfall(distribution: MassFunctions, rate: Array) -> Curves:
-    """x -> rate * E max(D - x, 0)."""
+    """Return the loss functions x -> rate * E max(D - x, 0), where D has the given distribution, row by row."""
     intercept = rate * distribution.mean()
     flat = np.zeros(len(intercept))
     return Curves(intercept, flat - rate, flat, distribution.scaled(rate))
 
 
 def through_points(step: int, x: Array, y: Array) -> Curves:
-    """The convex function through the points, continued linearly at both ends."""
+    """Return the convex function through the points (x, y) on a grid of `step`, continued linearly at both ends."""
     slopes = np.diff(y) / np.diff(x)
     breakpoints = np.maximum(np.diff(slopes, prepend=slopes[0]), 0.0)
     masses = deposit(step, x[None, :-1], breakpoints[None])
@@ -134,26 +153,29 @@ def through_points(step: int, x: Array, y: Array) -> Curves:
 
 
 def through_slopes(step: int, first: Array, slopes: Array) -> Curves:
-    """Rows that are 0 at the cell `first`, and have a slope for each cell from there. The end cells carry on."""
+    """Return functions that are 0 at the grid index `first[row]`, and have `slopes[row, cell]` from there on.
+
+    The first and last slopes continue beyond the ends.
+    """
     breakpoints = np.diff(slopes, prepend=slopes[:, :1])
     masses = MassFunctions(step, np.rint(first).astype(np.int64), np.full(len(slopes), slopes.shape[1]), breakpoints)
     return Curves(-slopes[:, 0] * first * step, slopes[:, 0].copy(), slopes[:, -1].copy(), masses)
 
 
 def through_values(step: int, first: Array, values: Array) -> Curves:
-    """Rows with a value for each cell from `first` on."""
+    """Return functions that take `values[row]` at consecutive grid points, from the grid index `first[row]` on."""
     return through_slopes(step, first, np.diff(values) / step).plus_line(values[:, 0], np.zeros(1))
 
 
 def add(terms: Sequence[Curves], step: int) -> Curves:
-    """The sum of convex functions."""
+    """Return the sum of convex functions, row by row, on a grid of `step`."""
     rows = max(term.rows for term in terms)
     intercept, left, right = (sum(parts, np.zeros(rows)) for parts in zip(*(term.line for term in terms), strict=True))
     return Curves(intercept, left, right, overlay([term.breakpoints for term in terms], step))
 
 
 def table_of(curves: Curves, positions: Array) -> Array:
-    """Each row's values at the same positions."""
+    """Return the value of every row at each of the positions, by [row, position]."""
     breakpoints, slopes = curves.breakpoints, curves.slopes()
     first = breakpoints.start[:, None] * float(breakpoints.step)
     cell = ((positions - first) // breakpoints.step).clip(0, breakpoints.width - 1).astype(np.int64)
@@ -164,7 +186,7 @@ def table_of(curves: Curves, positions: Array) -> Array:
 
 
 def convex_slopes(slopes: Array) -> Array:
-    """The slopes of each row's convex envelope."""
+    """Return the slopes of the lower convex envelope of each function, given its slopes along the last axis."""
     rows = np.array(slopes.reshape(-1, slopes.shape[-1]))
     compiled(_pool_adjacent_violators)(rows, np.empty(rows.shape[1]), np.empty(rows.shape[1], np.int64))
     return rows.reshape(slopes.shape)
@@ -172,7 +194,10 @@ def convex_slopes(slopes: Array) -> Array:
 
 @kernel
 def _pool_adjacent_violators(rows: Array, sums: Array, sizes: Array) -> None:
-    """Pool adjacent violators: neighbours whose slopes fall are both given their mean."""
+    """Make each row non-decreasing in place, by replacing neighbours that are out of order with their mean.
+
+    `sums` and `sizes` are working arrays as long as a row.
+    """
     for row in range(len(rows)):
         top = -1
         for cell in range(rows.shape[1]):

@@ -1,6 +1,7 @@
-"""Probability distributions as point masses, a row for each set of parameters.
+"""Probability distributions as mass functions on a grid, with a row for each set of parameters.
 
-Parameters are in real quantities. Positions count in `unit`s.
+Parameters are real quantities. Positions in the results are counted in multiples of `unit`, and grid points are `step`
+units apart.
 """
 
 import math
@@ -16,20 +17,25 @@ Cdf: TypeAlias = Callable[[Array], Array]
 
 _LOG_TAIL = 31.0
 _MAX_EXACT_WIDTH = 8192
-"""Whole-unit distributions that span more than this are binned, if the grid is coarse anyway."""
+"""The number of values beyond which a whole-number distribution is binned, if the grid is coarse anyway."""
 
 
 def span(mean: Array, sd: Array, tail_scale: Array | float) -> tuple[Array, Array]:
-    """Bounds outside which a sub-gamma distribution has a probability below exp(-31)."""
+    """Return a lower and an upper bound beyond which a sub-gamma distribution has a probability below exp(-31).
+
+    `tail_scale` is the scale of the right tail, which is 0 for a normal distribution. The lower bound is at least 0.
+    """
     reach = math.sqrt(2 * _LOG_TAIL) * sd
     return np.maximum(mean - reach, 0.0), mean + reach + _LOG_TAIL * tail_scale
 
 
 def dispersion(mean: Array, sd: Array) -> Array:
+    """Return the ratio of variance to mean, guarding against a mean of 0."""
     return sd * sd / np.maximum(mean, 1e-300)
 
 
 def count_span(mean: Array, sd: Array) -> tuple[Array, Array]:
+    """Return the lowest and highest values with non-negligible probability, for whole numbers of this mean and sd."""
     ratio = dispersion(mean, sd)
     low, high = span(mean, sd, np.maximum(ratio - 2 / 3, 1 / 3))
     # A binomial has a long tail to the left as well.
@@ -38,7 +44,10 @@ def count_span(mean: Array, sd: Array) -> tuple[Array, Array]:
 
 
 def binned(cdf: Cdf, low: Array, high: Array, mean: Array, unit: float, step: int) -> MassFunctions:
-    """Round a distribution to the nearest grid point, then nudge it so that it has exactly this mean."""
+    """Return the distribution with this `cdf` between `low` and `high`, rounded to the nearest grid points.
+
+    The masses are then shifted slightly, so that each row has exactly the given mean.
+    """
     pitch = unit * step
     first = np.floor(low / pitch)
     cells = first[:, None] + np.arange(int((np.ceil(high / pitch) - first).max()) + 1)
@@ -53,7 +62,8 @@ def binned(cdf: Cdf, low: Array, high: Array, mean: Array, unit: float, step: in
 
 
 def _standard_normal_cdf(z: Array) -> Array:
-    if z.size > 20_000:  # below this, importing SciPy costs more than it saves
+    """Return the standard normal cumulative probability of each entry."""
+    if z.size > 20_000:  # For fewer entries, importing SciPy costs more time than it saves.
         from scipy.special import ndtr
 
         return np.asarray(ndtr(z))
@@ -61,13 +71,13 @@ def _standard_normal_cdf(z: Array) -> Array:
 
 
 def cut_normal_mean(mean: Array, sd: Array) -> Array:
-    """E max(X, 0)."""
+    """Return E max(X, 0) for a normal X with this mean and standard deviation."""
     z = np.minimum(mean / np.maximum(sd, 1e-30), 40.0)
     return mean * _standard_normal_cdf(z) + sd * np.exp(-z * z / 2) / math.sqrt(2 * math.pi)
 
 
 def normal(mean: Array, sd: Array, unit: float, step: int) -> MassFunctions:
-    """Negative values count as zero."""
+    """Return normal distributions as mass functions on the grid, with negative values counted as zero."""
 
     def cdf(x: Array) -> Array:
         return _standard_normal_cdf((x - mean[:, None]) / np.maximum(sd, 1e-30)[:, None])
@@ -76,7 +86,10 @@ def normal(mean: Array, sd: Array, unit: float, step: int) -> MassFunctions:
 
 
 def gamma(mean: Array, sd: Array, unit: float, step: int) -> MassFunctions:
-    """Each cell's mass is put at its own mean, since the density may be infinite at zero."""
+    """Return gamma distributions with these means and standard deviations as mass functions on the grid.
+
+    Each cell's probability is placed at the cell's conditional mean, since the density may be infinite at zero.
+    """
     from scipy.special import gammainc
 
     pitch = unit * step
@@ -93,7 +106,11 @@ def gamma(mean: Array, sd: Array, unit: float, step: int) -> MassFunctions:
 
 
 def counts(mean: Array, sd: Array, unit: float, step: int) -> MassFunctions:
-    """Whole numbers with this mean and sd: negative binomial, Poisson, or a mixture of two binomials."""
+    """Return mass functions of whole numbers with these means and standard deviations, on the grid.
+
+    The family is negative binomial, Poisson or a mixture of two binomials, as the variance is above, at or below the
+    mean.
+    """
     low, high = count_span(mean, sd)
     width = int((high - low).max()) + 1
     if width > _MAX_EXACT_WIDTH and unit * step > 1:
@@ -108,7 +125,10 @@ def counts(mean: Array, sd: Array, unit: float, step: int) -> MassFunctions:
 
 
 def _panjer(values: Array, mean: Array, ratio: Array) -> Array:
-    """The distribution with P(k) / P(k - 1) = a + b / k, this mean, and this ratio of variance to mean."""
+    """Return the probabilities of consecutive `values[row]` under Panjer's recursion P(k) / P(k - 1) = a + b / k.
+
+    Each row has the given mean and `ratio` of variance to mean, so it is binomial, Poisson or negative binomial.
+    """
     a = 1 - 1 / ratio
     steps = a[:, None] + (mean / ratio - a)[:, None] / values[:, 1:]
     logs = np.zeros(values.shape)
@@ -118,8 +138,11 @@ def _panjer(values: Array, mean: Array, ratio: Array) -> Array:
 
 
 def _binomial_mixture(values: Array, mean: Array, ratio: Array) -> Array:
-    """Mix the binomials of n and n + 1 trials that have this mean, so as to meet the variance."""
-    mean = np.where((np.abs(mean - np.rint(mean)) < 1e-7) & (mean > 0.5), np.rint(mean), mean)  # p would round to 1
+    """Return the probabilities of `values[row]` for a distribution whose `ratio` of variance to mean is below 1.
+
+    It mixes the binomials of n and n + 1 trials that have the given mean, so as to match the variance.
+    """
+    mean = np.where((np.abs(mean - np.rint(mean)) < 1e-7) & (mean > 0.5), np.rint(mean), mean)  # Or p would round to 1.
     trials = np.floor(mean / (1 - ratio))
     possible = trials > mean
     fraction = mean % 1
@@ -136,6 +159,10 @@ def _binomial_mixture(values: Array, mean: Array, ratio: Array) -> Array:
 
 
 def _count_cdf(mean: Array, sd: Array, k: Array) -> Array:
+    """Return P(X <= k) by row for whole-number X with this mean and sd, which are given as columns.
+
+    X is negative binomial or Poisson. If its variance is below its mean, a normal approximation is used.
+    """
     from scipy.special import betainc, pdtr
 
     ratio = np.where(mean > 0, dispersion(mean, sd), 1.0)
@@ -144,7 +171,7 @@ def _count_cdf(mean: Array, sd: Array, k: Array) -> Array:
     poisson = ~wide & ~narrow & ~huge
     cdf = np.empty(k.shape)
     cdf[poisson] = pdtr(k[poisson], mean[poisson])
-    # pdtr is slow out here, where the cube root of Wilson and Hilferty is right to 1e-7.
+    # pdtr is slow for huge means, where the Wilson–Hilferty approximation is accurate to 1e-7.
     n = k[huge] + 1
     cdf[huge] = _standard_normal_cdf(3 * np.sqrt(n) * (1 - 1 / (9 * n) - np.cbrt(mean[huge] / n)))
     cdf[wide] = betainc(mean[wide] / (ratio[wide] - 1), k[wide] + 1, 1 / ratio[wide])
@@ -153,6 +180,7 @@ def _count_cdf(mean: Array, sd: Array, k: Array) -> Array:
 
 
 def uniform(low: int, high: int, unit: float, step: int) -> MassFunctions:
+    """Return the uniform distribution over the whole numbers from `low` to `high` as a mass function on the grid."""
     count = high - low + 1
     if count <= _MAX_EXACT_WIDTH or unit * step <= 1:
         return deposit(step, np.arange(low, high + 1)[None] / unit, np.full((1, count), 1 / count))
@@ -161,7 +189,10 @@ def uniform(low: int, high: int, unit: float, step: int) -> MassFunctions:
 
 
 def thinned(masses: MassFunctions, share: float) -> MassFunctions:
-    """What is left when each unit is kept with probability `share`. The grid's step must be 1."""
+    """Return the distribution of the units that remain when each is kept independently with probability `share`.
+
+    This is binomial thinning. The grid's step must be 1.
+    """
     if share >= 1:
         return masses
     totals = np.arange(masses.start.min(), (masses.start + masses.width).max())
@@ -177,6 +208,7 @@ def thinned(masses: MassFunctions, share: float) -> MassFunctions:
 
 
 def binomial(trials: Array, share: float) -> MassFunctions:
+    """Return a binomial mass function for each number of trials, with the success probability `share`."""
     if not 1e-12 < share < 1 - 1e-12:
         return deposit(1, trials[:, None] * float(round(share)), np.ones((len(trials), 1)))
     mean = trials * share

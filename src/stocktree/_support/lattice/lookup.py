@@ -13,27 +13,33 @@ from stocktree._support.system import return_freed_memory
 
 
 class PackedCurve(Record):
-    """Its rise from the first knot lies in the lookup's values, with an extra knot at each end for the asymptotes."""
+    """Where one piecewise-linear curve lies in `Lookup.values`, and how its grid is placed.
+
+    The stored values are the curve's rise above its first knot, with an extra knot at each end for the asymptotes.
+    """
 
     origin: float
-    """The first knot."""
+    """The position of the first knot."""
     height: float
-    """The curve's value there."""
+    """The curve's value at the first knot."""
     step: float
     offset: int
-    """Where its values begin."""
+    """The index in `Lookup.values` at which the curve's values begin."""
     knots: int
-    """0 if the entry has no curve."""
+    """The number of knots, which is 0 if the entry has no curve."""
 
 
 class Lookup(NamedTuple):
+    """A table of piecewise-linear curves by period and entry, which `value_at` evaluates in constant time."""
+
     curves: Array
-    """A `PackedCurve` by [period, entry]."""
+    """A `PackedCurve` record for each [period, entry]."""
     values: Array
 
 
 def curve_lookup(entries: Sequence[Curves | None], periods: int) -> Lookup:
-    # The widest take the most working space, and come while the table is still empty.
+    """Pack the curves into a `Lookup` for compiled code. An entry may be None, and shared curves are stored once."""
+    # The widest curves need the most working memory, so they are packed while the table is still empty.
     present = [entry for entry in entries if entry is not None]
     widest_first = sorted(present, key=lambda curves: -curves.breakpoints.width)
     items = {id(curves): curves for curves in widest_first}
@@ -61,11 +67,13 @@ def curve_lookup(entries: Sequence[Curves | None], periods: int) -> Lookup:
 
 @kernel
 def has_curve(table: Lookup, entry: int) -> bool:
+    """Return whether the lookup table holds a curve for this entry."""
     return bool(table.curves[0, entry].knots > 0)
 
 
 @kernel
 def value_at(table: Lookup, entry: int, period: int, x: float) -> float:
+    """Return the value at x of an entry's curve for a period, interpolating or extrapolating linearly."""
     curve = table.curves[period, entry]
     cells = (x - curve.origin) / curve.step
     cell = int(min(max(cells + 1.0, 0.0), curve.knots))

@@ -1,7 +1,6 @@
-"""Rows of point masses on a grid.
+"""Mass functions on an evenly spaced grid, with a row for each period or one row for all periods.
 
-The masses are probabilities, or a piecewise-linear curve's kinks: its rises in slope. There is a row for each
-period, or a single row that stands for every period.
+The masses are probabilities, or the increases in slope at the breakpoints of a piecewise-linear curve.
 """
 
 from collections.abc import Sequence
@@ -17,7 +16,10 @@ TAIL = 1e-13
 
 
 class MassFunctions(NamedTuple):
-    """Row r has mass `weights[r, i]` at position `(start[r] + i) * step`, for i below `size[r]`."""
+    """Several mass functions on one grid, each stored as a row.
+
+    Row r has the mass `weights[r, i]` at the position `(start[r] + i) * step`, for each i below `size[r]`.
+    """
 
     step: int
     start: Array
@@ -26,61 +28,75 @@ class MassFunctions(NamedTuple):
 
     @property
     def rows(self) -> int:
+        """The number of mass functions."""
         return len(self.start)
 
     @property
     def width(self) -> int:
+        """The number of columns of `weights`, to which shorter rows are padded with zeros."""
         return int(self.weights.shape[1])
 
     def positions(self) -> Array:
+        """Return the position of every entry of `weights`, by [row, column]."""
         return (self.start[:, None] + np.arange(self.width)) * float(self.step)
 
     def ends(self) -> Array:
-        """The position of each row's last point."""
+        """Return the position of each row's last point."""
         return (self.start + np.maximum(self.size, 1) - 1) * float(self.step)
 
     def mean(self) -> Array:
+        """Return the mean of each row, whose masses must be probabilities."""
         return np.asarray((self.start + self.weights.dot(np.arange(float(self.width)))) * self.step)
 
     def variance(self) -> Array:
+        """Return the variance of each row, whose masses must be probabilities."""
         return np.asarray((self.weights * (self.positions() - self.mean()[:, None]) ** 2).sum(axis=1))
 
     def take(self, rows: slice | Array) -> "MassFunctions":
+        """Return the selected rows. A single row holds for all periods, so it is returned as it is."""
         if self.rows == 1:
             return self
         return MassFunctions(self.step, self.start[rows], self.size[rows], self.weights[rows])
 
     def repeated(self, rows: int) -> "MassFunctions":
-        """The same, with a row of its own for each of `rows` periods."""
+        """Return the mass functions with `rows` rows, copying a single row that often if necessary."""
         if self.rows == rows:
             return self
         arrays = self.start, self.size, self.weights
         return MassFunctions(self.step, *(np.repeat(array, rows, axis=0) for array in arrays))
 
     def scaled(self, factor: Array) -> "MassFunctions":
+        """Return the mass functions with each row's masses multiplied by its entry of `factor`."""
         masses = self.repeated(max(self.rows, len(factor)))
         return masses._replace(weights=masses.weights * factor[:, None])
 
     def mirrored(self) -> "MassFunctions":
+        """Return the mass functions with every position negated, which gives the distribution of -X."""
         return deposit(self.step, -self.positions(), self.weights)
 
     def regridded(self, step: int) -> "MassFunctions":
+        """Return the mass functions moved to a grid with this step, in a way that keeps each row's mean."""
         return self if step == self.step else deposit(step, self.positions(), self.weights)
 
 
 def at_zero(step: int, mass: float = 1.0) -> MassFunctions:
+    """Return a single mass function that has all of its mass at position 0."""
     return MassFunctions(step, np.zeros(1, np.int64), np.full(1, int(mass != 0)), np.full((1, 1), mass))
 
 
 def without_tails(step: int, start: Array, weights: Array) -> MassFunctions:
-    """The masses of dense, non-negative rows, without their negligible tails."""
+    """Build mass functions from dense non-negative rows, folding negligible tails into the outermost points.
+
+    Row r of `weights` begins at the grid index `start[r]`.
+    """
     return MassFunctions(step, *fastest(_trim_rows)(start.astype(np.int64), np.ascontiguousarray(weights)))
 
 
 def deposit(step: int, positions: Array, weights: Array) -> MassFunctions:
-    """Share each mass between the two grid points beside it, so that each row keeps its mean.
+    """Build mass functions on a grid of `step` from masses at arbitrary positions, both given by [row, point].
 
-    Applied to a curve's kinks, this keeps the curve's value at every grid point.
+    Each mass is split between the two grid points beside it, so that each row keeps its mean. Applied to a curve's
+    breakpoints, this keeps the curve's value at every grid point.
     """
     cells = positions / step
     nearest = np.rint(cells)
@@ -99,14 +115,14 @@ def deposit(step: int, positions: Array, weights: Array) -> MassFunctions:
 
 
 def overlay(parts: Sequence[MassFunctions], step: int) -> MassFunctions:
-    """The masses of all the parts, on one grid."""
+    """Return the pointwise sum of several mass functions, row by row, on a grid of `step`."""
     rows = max(masses.rows for masses in parts)
     full = [masses.repeated(rows) for masses in parts]
     return deposit(step, np.hstack([c.positions() for c in full]), np.hstack([c.weights for c in full]))
 
 
 def stack(parts: Sequence[MassFunctions]) -> MassFunctions:
-    """The rows of several parts on one grid, one below the other."""
+    """Return the rows of all the parts, one below the other. The parts must have the same grid step."""
     start = np.concatenate([masses.start for masses in parts])
     weights = np.zeros((len(start), max(masses.width for masses in parts)))
     row = 0
@@ -118,7 +134,7 @@ def stack(parts: Sequence[MassFunctions]) -> MassFunctions:
 
 @kernel
 def trim_row(weights: Array) -> tuple[int, Array]:
-    """How many points go from the left, and those that stay."""
+    """Fold a row's negligible tails inwards, and return the number of points cut on the left and the new row."""
     running = weights.cumsum()
     if len(running) == 0 or running[-1] <= 0:
         return 0, np.zeros(0)
@@ -132,6 +148,7 @@ def trim_row(weights: Array) -> tuple[int, Array]:
 
 @kernel
 def pad_rows(rows: list[Array]) -> tuple[Array, Array]:
+    """Return the length of each row, and a matrix of the rows padded with zeros on the right."""
     size = np.array([len(row) for row in rows])
     weights = np.zeros((len(rows), max(size.max(), 1)))
     for index, row in enumerate(rows):
@@ -140,17 +157,23 @@ def pad_rows(rows: list[Array]) -> tuple[Array, Array]:
 
 
 def _add_by_loop(target: Array, offset: int, source: Array, factor: float) -> None:
+    """Add `factor * source` to `target` from index `offset` on, in a loop. This is the compiled `add_into`."""
     for i in range(len(source)):
         target[offset + i] += factor * source[i]
 
 
 @kernel_compiled_as(_add_by_loop)
 def add_into(target: Array, offset: int, source: Array, factor: float) -> None:
+    """Add `factor * source` to `target` in place, from index `offset` on."""
     target[offset : offset + len(source)] += factor * source
 
 
 @kernel
 def _trim_rows(start: Array, weights: Array) -> tuple[Array, Array, Array]:
+    """Fold in the negligible tails of every row, and return the new starts, sizes and padded weights.
+
+    `start` is changed in place.
+    """
     rows = []
     for row in range(len(start)):
         dropped, kept = trim_row(weights[row])

@@ -14,11 +14,14 @@ _CELLS_AT_ONCE = 1_000_000
 def best_split(
     parts: Sequence[Curves], step: int, cap: Callable[[], float], lower_limits: Sequence[Array] | None = None
 ) -> Curves:
-    """x -> the least sum of parts[k](y_k) over y that add up to at most x. No part may rise.
+    """Return the function x -> min of the sum of parts[k](y_k), over all y whose sum is at most x.
 
-    A part that falls for ever, and faster than another rises to the left, would make the minimum
-    infinite; its y is held to `cap()`. With `lower_limits`, y_k >= floors[k], the result continues to the
-    left at the steepest slope, and only its slopes have a meaning.
+    This is the cost of the best allocation of x among the parts, which must be convex and non-increasing. The result
+    has a grid of `step`.
+
+    A part that falls for ever, and faster than another part rises to the left, would make the minimum unbounded, so its
+    y is limited to `cap()`. With `lower_limits`, each y_k must be at least `lower_limits[k]`. The result then continues
+    to the left at the steepest slope, and only its slopes are meaningful.
     """
     if len(parts) == 1:
         return parts[0].regridded(step)
@@ -37,6 +40,7 @@ def best_split(
 
 
 def _merge(parts: list[Curves], step: int, cap: Callable[[], float], lower_limits: list[Array] | None) -> Curves:
+    """Return `best_split` for parts with equally many rows, by sorting all their linear segments by slope."""
     lefts, rights = np.array([part.left for part in parts]), np.array([part.right for part in parts])
     starts = np.array([part.breakpoints.start * float(part.breakpoints.step) for part in parts])
     ends = np.array([part.breakpoints.ends() for part in parts])
@@ -61,7 +65,7 @@ def _merge(parts: list[Curves], step: int, cap: Callable[[], float], lower_limit
     intercept = sum(part.intercept for part in parts) + ((lefts - left) * starts).sum(axis=0)
     intercept += (np.minimum(slope - left[:, None], 0.0) * width).sum(axis=1)
     slope = np.where(width > 0, np.clip(slope, left[:, None], right[:, None]), right[:, None])
-    bending = int((slope < right[:, None]).sum(axis=1).max())  # the others only prolong the last segment
+    bending = int((slope < right[:, None]).sum(axis=1).max())  # The other segments only extend the last one.
     order = slope.argsort(axis=1)[:, :bending] + slope.shape[1] * np.arange(len(slope))[:, None]
     jumps = np.diff(slope.take(order), prepend=left[:, None], append=right[:, None])
     knots = np.hstack([lowest.sum(axis=0)[:, None], width.take(order)]).cumsum(axis=1)

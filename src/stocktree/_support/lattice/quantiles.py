@@ -12,11 +12,15 @@ from stocktree._support.lattice.mass_functions import MassFunctions
 _BITS = 32
 _CERTAIN = 2**_BITS - 1
 _MAX_FULLY_GUIDED = 1_000_000
-"""Cells beyond which a table saves memory, and has a mark for only one in eight."""
+"""The table size beyond which, to save memory, a distribution has one guide entry per eight values."""
 
 
 class Quantiles(NamedTuple):
-    """Entry e is item `item_of[e]`. The two-dimensional arrays are [period, item]."""
+    """Distributions packed for inverse-transform sampling with guide tables.
+
+    Entry e uses the distribution `item_of[e]`, so entries can share one. The two-dimensional arrays are indexed by
+    [period, distribution].
+    """
 
     item_of: Array
     step: Array
@@ -25,11 +29,15 @@ class Quantiles(NamedTuple):
     cells: Array
     guides: Array
     values: Array
-    """A row's cumulative probabilities as 32-bit fractions. Then its marks: where to start in equal parts of them."""
+    """For each row, its cumulative probabilities as 32-bit fractions, followed by its guide table. The guide table
+    gives the index at which to start searching, for each equal slice of the probabilities from 0 to 1."""
 
 
 def quantile_table(items: Iterable[MassFunctions], item_of: Sequence[int], periods: int) -> Quantiles:
-    """The items are read one at a time, so they need never all be in memory."""
+    """Pack distributions into a table from which `quantile` draws. Entry e uses the distribution `item_of[e]`.
+
+    The distributions are read one at a time, so they never need to be in memory all together.
+    """
     steps, figures, values, filled = [], [], [np.zeros(0, np.uint32)], 0
     for masses in items:
         guides = masses.size if filled < _MAX_FULLY_GUIDED else masses.size // 8 + 1
@@ -45,6 +53,7 @@ def quantile_table(items: Iterable[MassFunctions], item_of: Sequence[int], perio
 
 
 def _packed_rows(masses: MassFunctions, guides: Array) -> Array:
+    """Return one flat array with each row's 32-bit cumulative probabilities and then its `guides` guide entries."""
     row, column, size = np.arange(masses.rows)[:, None], np.arange(masses.width), masses.size[:, None]
     fractions = np.minimum(np.rint(masses.weights.cumsum(axis=1) * 2**_BITS), _CERTAIN)
     cumulative = np.where(column < size - 1, fractions, _CERTAIN).astype(np.int64)
@@ -56,6 +65,7 @@ def _packed_rows(masses: MassFunctions, guides: Array) -> Array:
 
 @kernel
 def quantile(table: Quantiles, entry: int, period: int, probability: float) -> float:
+    """Return the quantile at `probability` of an entry's distribution in a period, in units."""
     item, fraction = table.item_of[entry], min(int(probability * 2**_BITS), _CERTAIN - 1)
     first = table.offset[period, item]
     at = first + int(table.values[first + table.cells[period, item] + (fraction * table.guides[period, item] >> _BITS)])

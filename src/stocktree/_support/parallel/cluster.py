@@ -11,11 +11,15 @@ from stocktree._support.parallel.jobs import Outcome, Work, attempt, run_bundle
 from stocktree.errors import InputError
 
 _PATIENCE = 20.0
-"""Seconds for which a scheduler may be without workers."""
+"""The number of seconds for which a scheduler may have no workers before the job is given up."""
 
 
 @contextmanager
 def cluster_at(address: str) -> Iterator["Cluster"]:
+    """Connect to the Dask scheduler at `address`, and yield a `Cluster` that runs jobs on it.
+
+    Raise InputError if Dask is missing, the scheduler does not answer, or its workers lack this version of stocktree.
+    """
     try:
         from distributed import Client
     except ImportError:
@@ -35,10 +39,12 @@ def cluster_at(address: str) -> Iterator["Cluster"]:
 
 
 def _own_version() -> str:
+    """Return the version of stocktree that is installed in this process."""
     return version("stocktree")
 
 
 def _require_workers(client: Any, address: str) -> None:
+    """Wait until the scheduler has a worker, or raise InputError after `_PATIENCE` seconds."""
     deadline = time.monotonic() + _PATIENCE
     while not client.nthreads():
         if time.monotonic() > deadline:
@@ -47,16 +53,21 @@ def _require_workers(client: Any, address: str) -> None:
 
 
 class Cluster:
-    """A `Backend`. Dask itself runs a lost worker's jobs again, and gives up only on a bundle that kills several."""
+    """A `Backend` that runs jobs on a Dask cluster.
+
+    Dask itself reruns the jobs of a lost worker, and gives up only on a bundle that kills several workers.
+    """
 
     def __init__(self, client: Any, address: str) -> None:
         self._client, self._address = client, address
-        self.size = max(sum(client.nthreads().values()), 16)  # more workers may join
+        self.size = max(sum(client.nthreads().values()), 16)  # More workers may join later.
 
     def submit(self, work: Work, values: list[Any]) -> Any:
+        """Send a bundle of jobs, `work` applied to each value, to the cluster and return its future."""
         return self._client.submit(partial(run_bundle, work, values), pure=False)
 
     def finished(self, futures: Collection[Any]) -> list[Any]:
+        """Wait until at least one future is done, and return those that are. Raise InputError if no worker is left."""
         checked = time.monotonic()
         while not (done := [future for future in futures if future.done()]):
             time.sleep(0.01)
@@ -66,6 +77,7 @@ class Cluster:
         return done
 
     def run_alone(self, work: Work, value: Any) -> Outcome:
+        """Run one job in a bundle of its own, wait for it, and return its outcome."""
         (future,) = self.finished([self.submit(work, [value])])
         fetched = attempt(future.result)
         return fetched if fetched.error else fetched.value[0][0]

@@ -1,4 +1,4 @@
-"""Running jobs on local processes, which are started again if one dies."""
+"""Running jobs on local worker processes, which are restarted if one of them dies."""
 
 import logging
 import os
@@ -11,11 +11,15 @@ from stocktree._support.parallel.jobs import Outcome, Work, run_bundle
 from stocktree._support.system import end_with_parent
 
 _MALLOC_ENV = {"MALLOC_TRIM_THRESHOLD_": str(2**26), "MALLOC_MMAP_THRESHOLD_": str(2**25)}
-"""Or glibc would hand each batch of paths back to the system, which clears it again for the next."""
+"""Settings that stop glibc from returning each batch of simulated paths to the system, which would have to clear the
+memory again for the next batch."""
 
 
 class Processes:
-    """A `Backend`. loky starts clean processes. A fork after a HiGHS solve hangs, and spawn reruns a script."""
+    """A `Backend` that runs jobs on a pool of local processes.
+
+    It uses loky to start clean processes, because a fork after a HiGHS solve hangs, and spawn reruns the user's script.
+    """
 
     def __init__(self, size: int) -> None:
         from loky.backend import get_context
@@ -26,6 +30,10 @@ class Processes:
         self._spare: Processes | None = None
 
     def submit(self, work: Work, values: list[Any]) -> Any:
+        """Send a bundle of jobs, `work` applied to each value, to the pool and return its future.
+
+        The pool is started on first use, and again if it has broken.
+        """
         from loky import BrokenProcessPool, ProcessPoolExecutor
 
         if self._executor is not None:
@@ -38,6 +46,7 @@ class Processes:
         return self._executor.submit(run_bundle, work, values)
 
     def finished(self, futures: Collection[Any]) -> list[Any]:
+        """Wait until at least one future is done, and return those that are. Log when a worker is compiling."""
         while not (done := wait(futures, 0.5, FIRST_COMPLETED).done):
             if self._compiling.is_set():
                 self._compiling.clear()
@@ -45,6 +54,7 @@ class Processes:
         return list(done)
 
     def run_alone(self, work: Work, value: Any) -> Outcome:
+        """Run one job in a spare process and return its outcome, which is an error if that process dies too."""
         from loky import BrokenProcessPool
 
         self._spare = self._spare or Processes(1)
@@ -55,6 +65,7 @@ class Processes:
         return outcome
 
     def close(self) -> None:
+        """Stop all worker processes, including the spare one."""
         if self._executor is not None:
             self._executor.shutdown(kill_workers=True)
         if self._spare is not None:
@@ -62,7 +73,8 @@ class Processes:
 
 
 def _start_worker(parent_pid: int, compiling: Any) -> None:
+    """Prepare a new worker to end with its parent, and to set the event `compiling` when it compiles a kernel."""
     end_with_parent(parent_pid)
     log = logging.getLogger(COMPILE_LOG)
     log.setLevel(logging.DEBUG)
-    log.addFilter(lambda _: compiling.set())  # it passes nothing, so that only the parent speaks
+    log.addFilter(lambda _: compiling.set())  # The filter drops every record, so that only the parent logs.

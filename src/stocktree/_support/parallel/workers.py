@@ -1,4 +1,4 @@
-"""One step of work for many inputs: in this process, on local processes or on a Dask cluster."""
+"""Applying one function to many inputs: in this process, on local processes or on a Dask cluster."""
 
 from collections.abc import Collection, Iterator
 from contextlib import closing, contextmanager
@@ -14,33 +14,39 @@ from stocktree._support.system import usable_workers
 from stocktree.errors import InputError
 
 _BUNDLES_PER_WORKER = 4
-"""Bundles handed out for each worker. More would only hold their inputs in memory."""
+"""The number of bundles of jobs queued for each worker. More would only hold their inputs in memory."""
 _BUNDLE_SECONDS = 0.1
 _MAX_BUNDLE = 16
 
 
 class Backend(Protocol):
+    """A pool of `size` workers that run bundles of jobs."""
+
     size: int
 
     def submit(self, work: Work, values: list[Any]) -> Any:
-        """A future of `run_bundle`."""
+        """Start `run_bundle(work, values)` on a worker, and return its future."""
 
     def finished(self, futures: Collection[Any]) -> list[Any]:
-        """Wait until some are done."""
+        """Wait until at least one of the futures is done, and return those that are."""
 
     def run_alone(self, work: Work, value: Any) -> Outcome:
-        """For a job whose bundle was lost. Alone, it shows whether it is to blame."""
+        """Run one job whose bundle was lost and return its outcome. Running it alone shows whether it is to blame."""
 
 
 class Workers:
-    """Steps may be chained, so that one's results are the next one's inputs. An error passes through all later ones."""
+    """Applies a function to many keyed inputs, on a backend or in this process.
+
+    Calls may be chained, so that the results of one are the inputs of the next. An input that has failed keeps its
+    error through all later steps.
+    """
 
     def __init__(self, backend: Backend | None = None, *, raising: bool = False) -> None:
-        """With `raising`, all work is done here, on every core, and an error is not caught."""
+        """Use the backend, or else this process. With `raising`, local work may use every core and errors propagate."""
         self._backend, self._raising = backend, raising
 
     def map(self, work: Work, inputs: Outcomes) -> Outcomes:
-        """The outcome of `work` for each input's value, in the order in which they finish."""
+        """Yield each input's key with the outcome of `work` on its value, in the order in which the jobs finish."""
         if self._backend is not None:
             return _in_bundles(self._backend, work, iter(inputs))
         if self._raising:
@@ -48,14 +54,20 @@ class Workers:
         return ((key, old if old.error else following(old, on_one_core(work, old.value))) for key, old in inputs)
 
     def map_here(self, work: Work, inputs: Outcomes) -> Outcomes:
-        """The same in this process, for work that needs what only it has."""
+        """Yield each input's key with the outcome of `work` on its value, always working in this process.
+
+        Use this for work that needs objects which other processes do not have.
+        """
         for key, old in inputs:
             yield key, old if old.error else following(old, attempt(partial(work, old.value), raising=self._raising))
 
 
 @contextmanager
 def open_workers(count: int | None, scheduler: str | None) -> Iterator[Workers]:
-    """By default there is a local process for each core."""
+    """Yield `Workers` that use `count` local processes, or the Dask scheduler at the given address.
+
+    By default there is a local process for each core. A count of 1 does the work in this process.
+    """
     if scheduler is not None:
         if count is not None:
             raise InputError("both workers and scheduler are given. A cluster has its own workers: drop one.")
@@ -71,7 +83,11 @@ def open_workers(count: int | None, scheduler: str | None) -> Iterator[Workers]:
 
 
 def _in_bundles(backend: Backend, work: Work, inputs: Iterator[tuple[Any, Outcome]]) -> Outcomes:
-    """Bundles grow while their jobs are quick, since handing one out costs as much as a small job."""
+    """Yield each input's key with the outcome of `work`, sending the jobs to the backend in bundles.
+
+    Bundles grow while their jobs are quick, since dispatching one costs as much as a small job. The jobs of a lost
+    bundle are run again one by one.
+    """
     running: dict[Any, list[tuple[Any, Outcome]]] = {}
     size = 1
     while True:

@@ -1,1 +1,1 @@
-"""A network as files state it, and the tables with a row for each of its nodes: costs, levels and stock."""
+"""Reading networks from files, and reading tables that have a row for each node, such as costs and levels."""

@@ -1,4 +1,4 @@
-"""Tables with rows by item, and perhaps by node. A bad row stops only its own item."""
+"""Reading tables that have rows by item, and perhaps by node. A bad row stops only the item that it is for."""
 
 import difflib
 import re
@@ -12,11 +12,14 @@ from stocktree.io.tables.cells import is_total
 from stocktree.io.tables.headers import normal_form
 from stocktree.io.tables.names import Names
 from stocktree.io.tables.table import InputTable, RowFaults, in_use
-from stocktree.notices import warn
+from stocktree.notices import notify
 
 
 def find_items_and_nodes(table: InputTable, items: Names) -> None:
-    """Settle which columns hold them, and leave out the rows that are for no item or no node."""
+    """Decide which columns of the table hold the item and the node, and record them in `table.fields`.
+
+    Rows of totals, rows without an item and rows for locations outside the network are dropped from the table.
+    """
     table.set_aside(
         c for c in table.other_columns if re.fullmatch(r"(ship)?from\w*|source", normal_form(table.header[c]))
     )
@@ -28,7 +31,7 @@ def find_items_and_nodes(table: InputTable, items: Names) -> None:
     table.adopt_names("item", items)
     if vague is not None and "item" not in table.fields:
         table.fields["name"] = vague
-    elif vague is not None and vague in table.other_columns:  # it is the item's name
+    elif vague is not None and vague in table.other_columns:  # The column holds the item's description.
         table.set_aside([vague])
         if "description" in table.kind.fields:
             table.fields.setdefault("description", vague)
@@ -42,7 +45,10 @@ def find_items_and_nodes(table: InputTable, items: Names) -> None:
 
 
 def nodes_by_row(table: InputTable, faults: RowFaults) -> list[str]:
-    """Empty where a row names none."""
+    """Return the node name of each row, or "" where the cell is empty or the node is unknown.
+
+    The error for an unknown node is added to `faults`.
+    """
     texts = table.text_list("name")
     found = {text: table.names.find(text) or "" for text in set(texts)}
     table.names.report(table.place)
@@ -53,9 +59,10 @@ def nodes_by_row(table: InputTable, faults: RowFaults) -> list[str]:
 
 
 def rows_by_item(table: InputTable, items: Names, *, apart: bool = False) -> dict[str, list[int]]:
-    """An item that is known is spelled as it is there. Without a column of items, all rows are under "".
+    """Return the row numbers of each item, keyed by the item's spelling in `items` if it is known there.
 
-    With `apart`, two spellings in this one table, such as 7 and 007, are two items.
+    Without an item column, all rows are under "". With `apart`, two spellings that both occur in this table, such as 7
+    and 007, stay separate items.
     """
     own: dict[str, list[int]] = {}
     for row, text in enumerate(table.text_list("item")):
@@ -69,25 +76,30 @@ def rows_by_item(table: InputTable, items: Names, *, apart: bool = False) -> dic
 
 
 def raise_first(faults: RowFaults, rows: list[int]) -> None:
+    """Raise the error that `faults` holds for the first of these rows that has one."""
     for row in rows:
         if row in faults:
             raise faults[row]
 
 
 def _may_hold_nodes(table: InputTable) -> bool:
+    """Return whether the table's name column contains a known node, or holds only misspelt node names."""
     column = table.profiles[table.fields["name"]]
     labels = in_use(table.texts(table.fields["name"])).labels
     return bool(column.count_of(table.names)) or all(_is_misspelt(label, table.names) for label in labels if label)
 
 
 def _is_misspelt(text: str, nodes: Names) -> bool:
-    """Store 12 is no slip for Store 1."""
+    """Return whether the text is close to a node's name. "Store 12" and "Store 1" differ only in digits, so are not."""
     near = difflib.get_close_matches(text.casefold(), [name.casefold() for name in nodes.index], 1, 0.75)
     return bool(near) and re.sub(r"\d", "", near[0]) != re.sub(r"\d", "", text.casefold())
 
 
 def _drop_other_places(table: InputTable) -> None:
-    """A name that is nearly a node's stays, and is refused with its item."""
+    """Drop the rows for locations that are not in the network, with a notice. Raise InputError if all rows are.
+
+    A row whose location looks like a misspelt node is kept, so that its item is later refused with an error.
+    """
     c, nodes = table.fields["name"], table.names
     codes, labels = in_use(table.texts(c))
     is_other = np.array([bool(label) and not nodes.knows(label) and not _is_misspelt(label, nodes) for label in labels])
@@ -95,8 +107,9 @@ def _drop_other_places(table: InputTable) -> None:
     if other.all():
         raise unknown_node(table, 0, labels[codes[0]], nodes)
     if other.any():
-        warn(
+        message = (
             f"{table.cell(int(other.argmax()), c)}: {listing(labels[is_other])} not in the network, so "
             f"{other.sum():,} rows were left out."
         )
+        notify("location-not-in-network", message, table=table.place, column=table.header[c])
         table.keep(~other)

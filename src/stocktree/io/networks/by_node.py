@@ -1,4 +1,4 @@
-"""Tables with rows for the nodes of a known network, such as a user's own levels."""
+"""Reading tables that have rows for the nodes of a known network, such as a user's own levels."""
 
 import calendar
 import datetime
@@ -17,22 +17,22 @@ from stocktree.io.tables.options import DEFAULTS, ReadOptions
 from stocktree.io.tables.sheets import Source
 from stocktree.io.tables.table import InputTable, RowFaults, in_use
 from stocktree.model.network import Network, require_network, timeline_of
-from stocktree.notices import warn
+from stocktree.notices import notify
 
 _LEVEL_FIELDS = ("order_up_to", "local_level", "level")
 LEVELS = TableKind("levels", ("name", "period", *_LEVEL_FIELDS, "reorder_point", "safety_stock"), ("levels", "level"))
 _NO_YEAR = 1901
-"""Systems write a date up to this year where there is none."""
+"""Dates up to this year are placeholders, which business systems write where there is no date."""
 
 
 def read_levels(source: Source, network: Network, *, options: ReadOptions = DEFAULTS) -> dict[str, Any]:
-    """Read your own levels, for `price_levels`.
+    """Read your own order-up-to levels from a table, in the form that `price_levels` takes.
 
     Args:
-        source: A file or DataFrame with `name`, and `order_up_to` or `local_level`; perhaps `period` and the
-            root's `reorder_point`.
-        network: Every node of it needs a row.
-        options: Settles what is ambiguous in a file.
+        source: A file or DataFrame with the column `name`, and either `order_up_to` or `local_level`. It may also
+            have `period`, and a `reorder_point` for the root.
+        network: The network that the levels are for. Each of its nodes needs a row.
+        options: How to read whatever is ambiguous in the file.
 
     Returns:
         The arguments `levels`, `local` and `reorder_point`, to be passed with `**`.
@@ -54,10 +54,11 @@ def read_levels(source: Source, network: Network, *, options: ReadOptions = DEFA
     table.leave_out(table.other_columns)
     if field == "level":
         title = table.header[table.fields[field]]
-        warn(
+        message = (
             f"{table.place}: {title!r} is read as echelon levels. "
             f"If they are local, give --column 'local_level={title}'."
         )
+        notify("levels-read-as-echelon", message, table=table.place, column=title)
     names = _every_node(table, network)
     columns = table.number_fields([field, "reorder_point"], {"none": -np.inf, "all": np.inf})
     periods = _periods(table, network)
@@ -75,7 +76,8 @@ def read_levels(source: Source, network: Network, *, options: ReadOptions = DEFA
     has_own_point = reorder < columns[field] - 1.5 * network.unit
     below = [name for name, own in rows.items() if network[name].supplier and has_own_point[own].any()]
     if below and field != "local_level":
-        warn(f"{table.place}: only the root has a reorder point, so those of {listing(below)} are not used.")
+        message = f"{table.place}: only the root has a reorder point, so those of {listing(below)} are not used."
+        notify("reorder-points-ignored", message, table=table.place, column=table.title("reorder_point"))
     return {
         "levels": {name: columns[field][own].tolist() for name, own in rows.items()},
         "local": field == "local_level",
@@ -84,6 +86,7 @@ def read_levels(source: Source, network: Network, *, options: ReadOptions = DEFA
 
 
 def _periods(table: InputTable, network: Network) -> Array:
+    """Return each row's period number from 1, converting dates. Without a period column, every row is period 1."""
     if "period" not in table.fields:
         return np.ones(table.size)
     if not table.profiles[table.fields["period"]].holds_dates:
@@ -94,7 +97,11 @@ def _periods(table: InputTable, network: Network) -> Array:
 
 
 def dates_in(table: InputTable, field: str, faults: RowFaults | None = None) -> list[datetime.date | None]:
-    """By row. With `faults`, a cell that is no date is put there, and counts as empty."""
+    """Return the date in each row of a field's column, or None where the cell is empty or holds a placeholder.
+
+    A cell that is not a date raises InputError. If `faults` is given, the error is recorded there instead, and the cell
+    counts as empty.
+    """
     if field not in table.fields:
         return [None] * table.size
     c = table.fields[field]
@@ -117,7 +124,7 @@ def dates_in(table: InputTable, field: str, faults: RowFaults | None = None) -> 
 
     dates = dict(zip(texts, parse_dates(list(texts.values()), cell, table.options.date_order), strict=True))
     dates = {code: date for code, date in dates.items() if date.year > _NO_YEAR}
-    if field == "expiry":  # a month lasts to its end
+    if field == "expiry":  # An expiry that gives only a month means the end of that month.
         dates |= {code: _months_end(date) for code, date in dates.items() if states_months([texts[code]])}
     if table.options.timezone and (zoned := [code for code in dates if states_zone(labels[code])]):
         days = np.array([dates[code] for code in zoned], "datetime64[D]").astype(np.int64)
@@ -127,10 +134,12 @@ def dates_in(table: InputTable, field: str, faults: RowFaults | None = None) -> 
 
 
 def _months_end(date: datetime.date) -> datetime.date:
+    """Return the last day of the date's month."""
     return date.replace(day=calendar.monthrange(date.year, date.month)[1])
 
 
 def unknown_node(table: InputTable, row: int, text: str, nodes: Names) -> InputError:
+    """Return the InputError for a row that names an unknown node, with a suggestion of what was meant."""
     c = table.fields["name"]
     other = (
         "" if table.profiles[c].count_of(nodes) else f" If it holds no nodes, give --column 'ignore={table.header[c]}'."
@@ -139,6 +148,10 @@ def unknown_node(table: InputTable, row: int, text: str, nodes: Names) -> InputE
 
 
 def _every_node(table: InputTable, network: Network) -> list[str]:
+    """Return each row's node name as the network spells it, after dropping rows of totals from the table.
+
+    Raise InputError if a row names an unknown node, or if a node of the network has no row.
+    """
     table.drop_totals(table.fields["name"], lambda text, _: text in network)
     known, names = Names(node.name for node in network), []
     for row, text in enumerate(table.text_list("name")):

@@ -1,4 +1,4 @@
-"""Figures in days, years or percent, as figures in the network's periods."""
+"""Converting figures that are stated in days, years or percent to figures per period of the network."""
 
 import math
 from collections.abc import Callable, Iterable
@@ -12,7 +12,7 @@ from stocktree.notices import notify
 
 DURATIONS = ("lead_time", "lead_time_sd", "review_period")
 _RATES = dict.fromkeys(("holding_cost", "backorder_cost", "demand", "demand_mean", "loss", "capacity"), 1.0)
-"""With the power of the period's length by which each grows."""
+"""The fields that are rates, each with the power of the period's length to which it is proportional."""
 _RATES["demand_sd"] = 0.5
 _SHARES = ("service_level", "fill_rate")
 _DAYS = {"hour": 1 / 24, "day": 1, "working day": 7 / 5, "week": 7}
@@ -20,7 +20,10 @@ _A_YEAR = {"hour": 8760, "day": 365, "working day": 260, "week": 52, "month": 12
 
 
 class Figure(NamedTuple):
-    """A cell's value as it is written: a number, a list or a mapping."""
+    """A cell's value before conversion, which is a number, a list or a mapping, together with its stated unit.
+
+    `cell()` returns the cell's location for messages, and `title` is the header of its column.
+    """
 
     value: Any
     measure: Measure
@@ -29,7 +32,10 @@ class Figure(NamedTuple):
 
 
 def implied_period(rows: Iterable[dict[str, Figure]]) -> str | None:
-    """The one length that a table speaks of. Days are not enough, since they are the usual unit whatever the period."""
+    """Return the period length that a table's units of time imply, or None if they imply no single one.
+
+    Durations in days alone imply nothing, since lead times are usually given in days whatever the period is.
+    """
     units = {(field, time) for row in rows for field, figure in row.items() if (time := _time_of(field, figure))}
     times = {time for _, time in units} - {"year"}
     has_rate = any(field in _RATES and time != "year" for field, time in units)
@@ -37,31 +43,40 @@ def implied_period(rows: Iterable[dict[str, Figure]]) -> str | None:
 
 
 def _time_of(field: str, figure: Figure) -> str | None:
+    """Return the unit of time in which a duration or rate is stated, or None if it needs no such conversion.
+
+    A holding cost in percent is yearly unless it states another unit.
+    """
     time = figure.measure.time or ("year" if field == "holding_cost" and figure.measure.percent else None)
     return time if time != "period" and (field in DURATIONS or field in _RATES) else None
 
 
 def periods_in(time: str, period: str) -> float:
-    """How many periods one unit of time has."""
+    """Return how many periods of the length `period` fit into one unit of `time`, such as 52 weeks in a year."""
     return _DAYS[time] / _DAYS[period] if time in _DAYS and period in _DAYS else _A_YEAR[period] / _A_YEAR[time]
 
 
 class Converter:
-    """Converts one table's figures, and says so once for each column."""
+    """Converts the figures of one table to the network's periods, and notes one example for each column."""
 
     def __init__(self, period: str | None) -> None:
         self._period = period
         self._notes: dict[str, str] = {}
 
     def row(self, figures: dict[str, Figure], unit_cost: Any) -> dict[str, Any]:
-        """`unit_cost` is what a holding cost in percent is a share of."""
+        """Return a row's values by field, converted to periods. A holding cost in percent is a share of `unit_cost`."""
         return {field: self._converted(field, figure, unit_cost) for field, figure in figures.items()}
 
     def report(self, place: str) -> None:
+        """Issue one notice for the table `place` with an example of each conversion made, if there were any."""
         if self._notes:
             notify("units-converted", f"{place}: {'; '.join(self._notes.values())}.", table=place)
 
     def _converted(self, field: str, figure: Figure, unit_cost: Any) -> Any:
+        """Return a figure's value as a number of periods or a rate per period, and note the conversion.
+
+        Raise InputError if the period length, or the unit cost that a percentage needs, is not known.
+        """
         time, percent = _time_of(field, figure), figure.measure.percent
         if not time and (not percent or field in _SHARES):
             return figure.value
@@ -94,7 +109,11 @@ class Converter:
         return converted.tolist()
 
     def _rounded_up(self, field: str, figure: Figure, time: str, periods: float) -> float:
-        # 31 days are a month.
+        """Return the duration `periods` rounded up to whole periods, and note the conversion from the unit `time`.
+
+        A negative duration is returned unchanged, so that validation can refuse it.
+        """
+        # The factor 0.98 lets 31 days count as one month.
         whole = math.ceil(periods * (0.98 if self._period == "month" and time in _DAYS else 1) - 1e-9)
         note = f"{figure.title!r} of {figure.value:g} {time}s is {whole} {self._period}{'' if whole == 1 else 's'}"
         if whole > periods + 1e-9:

@@ -9,25 +9,26 @@ _PACKAGE = Path(__file__).parents[2]
 
 
 def _folder() -> Path:
-    """A wheel holds the instances inside the package, and a checkout beside src."""
+    """Return the folder of example instances, which is inside the package in a wheel and beside src in a checkout."""
     return next(path for path in (_PACKAGE / "instances", _PACKAGE.parent.parent / "instances") if path.is_dir())
 
 
 def example_files() -> dict[str, Path]:
+    """Return the path of each example instance by its name, in alphabetical order."""
     return {path.stem: path for path in sorted(_folder().glob("*.toml"))}
 
 
 def example_path(name: str) -> Path:
-    """Find an instance that comes with the package.
+    """Return the path of an example instance that comes with the package.
 
     Args:
-        name: One that `stocktree example` lists, or "tutorial" for the folder of the tutorial's tables.
+        name: A name that `stocktree example` lists, or "tutorial" for the folder of the tutorial's tables.
 
     Returns:
-        Its path.
+        The path of the file or folder.
 
     Raises:
-        InputError: If there is none of that name. The message offers the choices.
+        InputError: If there is no example of that name. The message offers the choices.
 
     Example:
         >>> st.example_path("paper_tree").name
@@ -38,6 +39,7 @@ def example_path(name: str) -> Path:
 
 
 def copy_example(name: str, folder: Path) -> list[Path]:
+    """Copy an example's files into `folder`, and return the new paths. Refuse to overwrite a file that differs."""
     source = example_path(name)
     files = sorted([*source.glob("*.csv"), *source.glob("*.toml")]) if source.is_dir() else [source]
     copies = {folder / path.name: path.read_bytes() for path in files}

@@ -1,4 +1,4 @@
-"""The figures in a table's rows, each with the unit that its cell or its column states."""
+"""Reading the figures in a table's rows, each with the unit that its cell or its column states."""
 
 import json
 import math
@@ -18,9 +18,10 @@ _COMPOUND = re.compile(r"[\[{].*|.*[;|].*|[^#=:]+[:=] *[\d.]+", re.DOTALL)
 
 
 def row_figures(table: InputTable, fields: list[str], faults: RowFaults | None = None) -> list[dict[str, Figure]]:
-    """Each row's filled cells, by field: a number, a list such as 5;0;12, or JSON.
+    """Return, for each row, a `Figure` for every one of the fields whose cell is filled.
 
-    With `faults`, a cell that is none of these is put there, and counts as empty.
+    A cell may hold a number, a list such as 5;0;12, pairs such as 100:4.5, or JSON. Any other cell raises InputError.
+    If `faults` is given, the error is recorded there instead, and the cell counts as empty.
     """
     present = [field for field in fields if field in table.fields]
     columns = [table.fields[field] for field in present]
@@ -39,7 +40,7 @@ def row_figures(table: InputTable, fields: list[str], faults: RowFaults | None =
                     raise table.not_a_number(row, c)
                 elif field == "in_transit":
                     value = [number] if number else []
-                else:  # under a percent sign, 95 and 0.95 mean the same
+                else:  # In a column of percentages, 95 and 0.95 mean the same.
                     value = (
                         number / 100 if general.percent and cell_units[text] == Measure() and number >= 1 else number
                     )
@@ -55,7 +56,12 @@ def row_figures(table: InputTable, fields: list[str], faults: RowFaults | None =
 
 
 def leave_bare_limits_unread(table: InputTable, *, only_as_a_pair: bool = False) -> None:
-    """In an ERP, "Min" and "Max" are levels of stock. A limit in money is no quantity either."""
+    """Stop reading columns as shipment limits if they are headed just "Min" or "Max", or hold money.
+
+    In an ERP system, "Min" and "Max" are stock levels. With `only_as_a_pair`, one of them alone is still read as a
+    shipment limit, and a notice asks about it. A minimum in money becomes `min_value` if the table has that field.
+    `table.fields` is changed in place.
+    """
     fields = [field for field in ("min_shipment", "max_shipment") if field in table.fields and field not in table.named]
     bare = [field for field in fields if table.profiles[table.fields[field]].is_bare_limit]
     for field in fields:
@@ -85,6 +91,7 @@ def leave_bare_limits_unread(table: InputTable, *, only_as_a_pair: bool = False)
 
 
 def _compound_value(text: str, table: InputTable, row: int, field: str) -> Any:
+    """Parse a cell that holds JSON, a list such as 5;0;12, or pairs such as 100:4.5, into the field's value."""
     try:
         if text[0] in "[{":
             return json.loads(text)

@@ -1,4 +1,4 @@
-"""A network with a node on each row."""
+"""Reading a network from a table that has one node on each row, and from a bill of materials."""
 
 import math
 import re
@@ -32,9 +32,10 @@ _TEXT_FIELDS = ("name", "supplier", "distribution", "order_days", "vendor", "ite
 
 
 class NodeTable:
-    """Its figures become nodes once it is known how long a period is.
+    """A table with one node per row, which `spec` turns into nodes once the length of a period is known.
 
-    The rows of an item are its own tree. Those without an item serve every other.
+    If the table has an item column, the rows of an item form that item's tree. Rows without an item form the tree of
+    all other items.
     """
 
     def __init__(self, source: Source, options: ReadOptions, bill: Source | None = None) -> None:
@@ -72,7 +73,10 @@ class NodeTable:
         self._has_reported = False
 
     def tree_of(self, item: str | None) -> str:
-        """The item as its own rows name it, and empty if it has none."""
+        """Return the key of the item's tree: the item as the table spells it, or "" for the rows without an item.
+
+        Raise InputError if the table has neither.
+        """
         spelling = self._items.find(item) if item else None
         if spelling is None and not self._trees[""]:
             lacks = "several items. Choose one with --item" if item is None else f"no tree for {item!r}. Add its rows"
@@ -80,7 +84,11 @@ class NodeTable:
         return spelling or ""
 
     def spec(self, period: str | None, tree: str = "", price: float | None = None) -> NetworkSpec:
-        """A holding cost in percent is a share of the `price`, if there is one."""
+        """Return the network specification of one tree, with figures converted to periods of the length `period`.
+
+        `tree` is a key from `tree_of`. If `period` is None, it is inferred from the table's units where possible. A
+        holding cost in percent is a share of the item's `price`, unless a node below the root gives a unit cost.
+        """
         table, rows = self._table, self._trees[tree]
         if period is None and (period := implied_period(self._rows)):
             message = f"{table.place}: its figures count in {period}s, so a period is taken to be a {period}."
@@ -106,19 +114,24 @@ class NodeTable:
                 if family and "demand" not in fields:
                     waiting[name] = family
                 nodes.append(Node(name, self._suppliers[row], **fields))
-        if rows and not self._has_reported:  # every item would repeat it
+        if rows and not self._has_reported:  # Otherwise every item would repeat these notices.
             self._has_reported = True
             converter.report(table.place)
             _report_guesses(table.place, guessed)
         return NetworkSpec(table.place, tuple(nodes), {"period": period} if period else {}, waiting)
 
     def _holds_in_percent(self, row: int) -> bool:
+        """Return whether the row gives its holding cost as a percentage."""
         return "holding_cost" in self._rows[row] and self._rows[row]["holding_cost"].measure.percent
 
     def _unit_cost(self, row: int, row_of: Mapping[str, int], price: float | None) -> Any:
-        """The row's own, or else that of the nearest supplier that has one. The price is that at the root."""
+        """Return the unit cost of which the row's holding cost in percent is a share.
+
+        This is the row's own unit cost, or else that of the nearest supplier above it that has one. The item's `price`
+        replaces the root's unit cost, and is the fallback. `row_of` maps node names to rows.
+        """
         at = row if self._holds_in_percent(row) else None
-        for _ in row_of:  # a cycle is refused later
+        for _ in row_of:  # The loop is bounded because a cycle of suppliers is refused only later.
             if at is None or (price and not self._suppliers[at]):
                 break
             if (figure := self._rows[at].get("unit_cost")) and figure.value:
@@ -128,7 +141,7 @@ class NodeTable:
 
 
 def _lists_only_stores(table: InputTable) -> bool:
-    """Whether every row has a price on shortage, and no column could hold their suppliers."""
+    """Return whether every row has a shortage cost or target, and no unused column could hold suppliers."""
     priced = [table.filled(table.fields[field]) for field in SHORTAGE_FIELDS if field in table.fields]
     names = Names(table.text_list("name"))
     linked = (table.profiles[c].count_of(names) for c in table.other_columns if not table.profiles[c].holds_numbers)
@@ -136,7 +149,10 @@ def _lists_only_stores(table: InputTable) -> bool:
 
 
 def _has_trees_by_item(table: InputTable) -> bool:
-    """Otherwise the column only says what each node holds, as in a bill of materials."""
+    """Return whether the item column divides the rows into a separate tree for each item.
+
+    Otherwise the column only says what each node holds, as in a bill of materials.
+    """
     items, names, suppliers = (table.text_list(field) for field in ("item", "name", "supplier"))
     if len(set(names)) < len(names):
         return len(set(items)) > 1
@@ -147,6 +163,7 @@ def _has_trees_by_item(table: InputTable) -> bool:
 
 
 def _report_guesses(place: str, guessed: Mapping[str, list[str]]) -> None:
+    """Issue notices for the nodes in `guessed`, whose demand was assumed to be "poisson" or "certain"."""
     if guessed["poisson"]:
         message = f"{place}: {listing(guessed['poisson'])} has a demand_mean alone, so its demand is taken as Poisson."
         notify("demand-taken-as-poisson", message, table=place)
@@ -159,7 +176,10 @@ def _report_guesses(place: str, guessed: Mapping[str, list[str]]) -> None:
 
 
 def _gather_demand(fields: dict[str, Any], family: str) -> str | None:
-    """Put the columns of a distribution together as `demand`. Gives the family, if it had to be guessed."""
+    """Combine a row's demand columns into `fields["demand"]`, in place, using the distribution `family`.
+
+    Return "poisson" or "certain" if the family had to be guessed, and otherwise None.
+    """
     parameters = {short: fields.pop(field) for field, short in _PARAMETERS.items() if field in fields}
     if "demand" in fields and "mean" in parameters:
         raise InputError("it has both demand and demand_mean. Keep one.")
@@ -173,12 +193,16 @@ def _gather_demand(fields: dict[str, Any], family: str) -> str | None:
 
 
 def _is_in_tree(table: InputTable, row: int) -> bool:
+    """Return whether the row has a supplier, is a supplier, or is the only row, and so is not a row of totals."""
     suppliers = table.text_list("supplier")
     return bool(suppliers[row]) or table.text_list("name")[row] in suppliers or table.size == 1
 
 
 def read_bill(source: Source, nodes: list[str], options: ReadOptions) -> dict[str, dict[str, float]]:
-    """Each parent's components. Rows for the same pair add up, as positions of one drawing do."""
+    """Read a bill of materials, and return a mapping from each parent to its components and their quantities.
+
+    Rows for the same parent and component are added up, since a drawing may list a part in several places.
+    """
     table, node_names = InputTable(source, BILL, options), Names(nodes)
     table.require(*BILL.fields)
     table.leave_out(table.other_columns)

@@ -24,44 +24,62 @@ from stocktree.notices import notify
 
 
 class Sites(NamedTuple):
-    """The nodes of a network, and those of them that are expected to have customers."""
+    """The names of a network's nodes, and of the stores among them, which are expected to have customers."""
 
     names: list[str]
     stores: list[str]
 
 
 def expected_stores(names: list[str], suppliers: list[str | None], priced: list[bool]) -> list[str]:
-    """The nodes that put a price on shortage or, if none does, those that supply no other."""
+    """Return the names of the nodes that have a shortage cost or target or, if none has, of the leaf nodes.
+
+    The three lists are parallel. `priced` says whether each node has a shortage cost or target.
+    """
     supplying = set(suppliers)
     return list(compress(names, priced)) or [name for name in names if name not in supplying]
 
 
 @dataclass(frozen=True)
 class NetworkSpec:
+    """The nodes and settings of a network as read from the file `place`, not yet validated as a whole.
+
+    The nodes may still lack demand, and may form several trees.
+    """
+
     place: str
     nodes: tuple[Node, ...]
     settings: Mapping[str, Any] = field(default_factory=dict)
     distributions: Mapping[str, str] = field(default_factory=dict)
-    """The family named for a node whose figures are to come from a forecast."""
+    """By node name, the distribution family for demand whose parameters will come from a forecast."""
     dating: Dating | None = None
-    """Where a plan is made afresh each period. Otherwise lists are for the horizon, as it is stated."""
+    """How lists by period map to dates, when a plan is made afresh each period. If None, the lists cover the stated
+    horizon."""
 
     @classmethod
     def of(cls, network: Network) -> "NetworkSpec":
+        """Return the specification of an existing `Network`."""
         return cls("the network", network.nodes, settings_of(network))
 
     @property
     def sites(self) -> Sites:
+        """The names of all nodes, and of the stores that are expected to have customers."""
         names = [node.name for node in self.nodes]
         priced = [any(getattr(node, field) is not None for field in SHORTAGE_FIELDS) for node in self.nodes]
         return Sites(names, expected_stores(names, [node.supplier for node in self.nodes], priced))
 
     def spec(self, period: str | None) -> "NetworkSpec":
-        """As `NodeTable.spec`. These figures count in periods already."""
+        """Return a copy with this period length, if one is given.
+
+        This mirrors `NodeTable.spec`, but converts nothing, since the figures are already stated per period.
+        """
         return self.with_settings(period=period)
 
     def trees(self) -> list["NetworkSpec"]:
-        """One for each node without a supplier. Several must each have a store, or a link has been forgotten."""
+        """Return a specification for each separate supply tree among the nodes.
+
+        If there are several trees, each must contain a store. Otherwise a supply link has probably been forgotten, and
+        InputError is raised.
+        """
         trees, stores = separate_trees(self.nodes), set(self.sites.stores)
         has_stores = all(any(node.name in stores for node in tree) for tree in trees)
         with located(self.place):
@@ -70,19 +88,25 @@ class NetworkSpec:
         return [replace(self, nodes=tree) for tree in trees]
 
     def as_one_tree(self) -> "NetworkSpec":
+        """Return this specification unchanged, or raise InputError if its nodes do not form a single tree."""
         with located(self.place):
             supply_tree(self.nodes)
         return self
 
     def with_nodes(self, changed: Mapping[str, Node]) -> "NetworkSpec":
+        """Return a copy in which the nodes named in `changed` are replaced by the given ones."""
         return replace(self, nodes=tuple(changed.get(node.name, node) for node in self.nodes))
 
     def with_settings(self, **settings: Any) -> "NetworkSpec":
+        """Return a copy with these network settings. A setting that is None keeps its present value."""
         given = {key: value for key, value in settings.items() if value is not None}
         return replace(self, settings={**self.settings, **given})
 
     def with_demand(self, demands: Mapping[str, Any], joint: JointDemand | None) -> "NetworkSpec":
-        """Demand from a history or a forecast, in place of any that these nodes had."""
+        """Return a copy with demand from a history or forecast, given by node name or as joint demand.
+
+        A notice names any demand from the file that is replaced.
+        """
         given = {*demands, *(joint.nodes if joint else ())}
         replaced = [node.name for node in self.nodes if node.name in given and node.demand is not None]
         if "joint_demand" in self.settings:
@@ -95,6 +119,7 @@ class NetworkSpec:
         return replace(self, nodes=tuple(nodes), settings={**self.settings, "joint_demand": joint})
 
     def network(self) -> Network:
+        """Build and validate the `Network`, and issue a notice for leaf nodes that have no demand."""
         with located(self.place):
             network = Network(self.nodes, **self.settings)
         joint = set(network.joint_demand.nodes if network.joint_demand else ())
@@ -106,7 +131,10 @@ class NetworkSpec:
 
 
 def open_instance(source: object, encoding: str | None) -> NetworkSpec | None:
-    """A network, or a TOML or JSON file. None for anything else, which may be a table."""
+    """Return the specification of a `Network` or a TOML or JSON file, or None for any other source.
+
+    Another source may be a table, which the caller then reads. Raise InputError for a catalogue.
+    """
     problem = open_problem(source, encoding)
     if isinstance(problem, Catalogue):
         raise InputError(
@@ -117,6 +145,7 @@ def open_instance(source: object, encoding: str | None) -> NetworkSpec | None:
 
 
 def open_problem(source: object, encoding: str | None) -> NetworkSpec | Catalogue | None:
+    """Return the network specification or catalogue in an object or a TOML or JSON file, or else None."""
     if isinstance(source, Network | Catalogue):
         return NetworkSpec.of(source) if isinstance(source, Network) else source
     is_instance = isinstance(source, str | os.PathLike) and Path(source).suffix.lower() in (".toml", ".json")
@@ -124,6 +153,7 @@ def open_problem(source: object, encoding: str | None) -> NetworkSpec | Catalogu
 
 
 def _read_instance(path: PathLike, encoding: str | None) -> NetworkSpec | Catalogue:
+    """Read a TOML or JSON file, and return a catalogue if it lists items, or else a network specification."""
     text = re.sub("\r\n?", "\n", decode(read_bytes(path), str(path), encoding))
     is_json = str(path).lower().endswith(".json")
     with located(str(path)):
@@ -140,6 +170,7 @@ def _read_instance(path: PathLike, encoding: str | None) -> NetworkSpec | Catalo
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """Return the key-value pairs of a JSON object as a dictionary, or raise InputError if a key is repeated."""
     table: dict[str, Any] = {}
     for key, value in pairs:
         if key in table:
