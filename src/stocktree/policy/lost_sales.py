@@ -1,7 +1,7 @@
-"""The best orders of a lone store with lost sales in the long run, by value iteration over its whole pipeline.
+"""The optimal long-run orders of a single store with lost sales, by value iteration over its whole pipeline.
 
-Without a rule, no optimal position exceeds the level for backorders at the same cost, and no optimal order that for
-one period (Morton, 1969). So the states are finite, and the answer is proved.
+Without ordering rules, no optimal position exceeds the base-stock level for backorders at the same cost, and no optimal
+order exceeds the single-period level (Morton, 1969). So the state space is finite, and the result is proved optimal.
 """
 
 import math
@@ -23,26 +23,35 @@ _CONVERGED, _MOST_PASSES, _DAMPING = 1e-7, 2000, 0.9
 
 
 class OptimalOrders(NamedTuple):
+    """The best order in every state of a lost-sales store, and the average cost per period of following them."""
+
     table: PolicyTable
     cost: float
     level: int
-    """The highest position that an order leads to."""
+    """The highest inventory position that an order leads to."""
     proved: bool
 
 
 class _Store(NamedTuple):
+    """The data of the lost-sales dynamic program, in the form that compiled code takes."""
+
     chances: Array
-    """Of each demand, and in `beyond` of that or more."""
+    """The probability of each demand."""
     beyond: Array
+    """The probability that demand is at least each value."""
     stock_cost: Array
+    """The expected holding and lost-sales cost of a period, by the stock on hand at its start."""
     order_cost: Array
-    """By order size. inf where the rule forbids it."""
+    """The cost of each order size, which is inf where the ordering rule forbids that size."""
     on_order: Array
-    """For each state of the pipeline, the units in it."""
+    """The total units in transit, for each state of the pipeline."""
 
 
 def optimal_orders(flows: Flows) -> OptimalOrders | None:
-    """None unless the network is such a store, with few enough states."""
+    """Return the optimal order table and average cost of a single stationary store with lost sales.
+
+    Return None if the network is anything else, if it has too many states, or if value iteration does not converge.
+    """
     arrays, demand, rules = flows.arrays, flows.echelon[ROOT], flows.arrays.ordering
     lead_time, holding, price = arrays.lead_time[ROOT], arrays.holding[0, ROOT], arrays.unit_cost[0, ROOT]
     suits = arrays.size == 1 and arrays.shortage.loses[ROOT] and arrays.time.stationary and flows.grid.exact
@@ -85,14 +94,19 @@ def optimal_orders(flows: Flows) -> OptimalOrders | None:
 
 
 def _quantile(demand: MassFunctions, share: float) -> int:
+    """Return the smallest demand, in units, whose cumulative probability in the first row exceeds `share`."""
     return int((demand.start[0] + min((demand.weights[0].cumsum() <= share).sum(), demand.size[0] - 1)) * demand.step)
 
 
 @kernel
 def _bellman(store: _Store, values: Array, better: Array, orders: Array, ahead: Array) -> tuple[float, float]:
-    """One step of value iteration. The least and the greatest rise of a value bracket the optimal average cost."""
+    """Do one step of value iteration, writing the new values to `better` and the best orders to `orders`.
+
+    Return the least and the greatest increase of any state's value, which bracket the optimal average cost. `ahead` is
+    a working array with an entry for each order size.
+    """
     top, most, pipelines = len(store.chances), len(store.order_cost), len(store.on_order)
-    chances, beyond = store.chances, store.beyond  # fetched in the loop, each would have its references counted
+    chances, beyond = store.chances, store.beyond  # Reading these in the loop would add reference counting.
     later, low, high = max(pipelines // most, 1), np.inf, -np.inf
     for pipeline in range(pipelines):
         arriving, rest = pipeline // later, pipeline % later * most
@@ -102,7 +116,7 @@ def _bellman(store: _Store, values: Array, better: Array, orders: Array, ahead: 
                 ahead[size] = store.order_cost[size]
             for left in range(stock + 1):
                 chance = chances[stock - left] if left else beyond[stock]
-                # `max` tells the compiler that no index is negative, and it then adds several numbers at once.
+                # `max` tells the compiler that no index is negative, which lets it vectorise the loop.
                 following = max((left + arriving) * pipelines + rest, 0)
                 for size in range(sizes):
                     ahead[size] += chance * values[following + size]

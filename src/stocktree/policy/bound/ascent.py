@@ -19,27 +19,30 @@ from stocktree.policy.decomposition.recursion import Decomposition
 from stocktree.policy.plan.policy import Policy, reorder_points
 
 _WORK = 1.2e7
-"""Cells that all passes together may visit, at an effort of 1."""
+"""The number of grid cells that all passes together may visit, at an effort of 1."""
 _FOR_STATES_UNDER_RULES = 0.1
-"""The share of that which signals may fill under rules, where they gain little."""
+"""The share of `_WORK` that sets the number of demand states under ordering rules, where they gain little."""
 _FAMILY_CELLS = 3000
 """A pass's overhead for each family, counted in cells."""
 _PASSES, _LEAST_PASSES = 200, 20
 _MOST_FINE_CELLS, _MOST_UNDER_RULES = 6e6, 1e7
-"""Each takes about 150 bytes. Under rules the paper's bound says so little that more memory is worth it."""
+"""The most cells for the final bound, at about 150 bytes each. Under ordering rules the Clark–Scarf bound is so weak
+that more memory is worth spending."""
 _MOST_STATES = 1024
 _ROUGHLY, _PRECISELY = (1e6, 1e-4), (1e9, 1e-6)
 """The work and the tolerance of the root's program: during the search, and for the bound itself."""
 _RATE, _RATE_DECAY = 0.4, 0.08
 """A price's slope moves by about `_RATE` holding costs at first, and by `_RATE_DECAY` times that in the end."""
 _MOMENTUM, _MEMORY, _SMALL_CHANCE = 0.7, 0.95, 0.01
-"""Those of Adam (Kingma and Ba, 2015), by which prices move in the tails too."""
+"""The parameters of the Adam optimiser (Kingma and Ba, 2015), whose scaling also moves prices at rare positions."""
 
 
 class PricedBound(NamedTuple):
+    """The Lagrangian lower bound on the network's cost, and any policy that its prices suggest."""
+
     bound: float
     policies: list[Policy]
-    """The one that the best prices suggest, if the network has no rules."""
+    """The policy that the best prices suggest. The list is empty if ordering rules bind, or if there was no search."""
 
 
 def priced_bound(
@@ -49,9 +52,10 @@ def priced_bound(
     enough: Callable[[float], bool],
     progress: Progress | None = None,
 ) -> PricedBound:
-    """-inf where the method does not apply, or the network is too large. It stops early once a bound is `enough`.
+    """Search for the prices that give the highest Lagrangian lower bound, and return that bound.
 
-    `policy` only tells which positions are likely.
+    The bound is -inf if the method does not apply or the network is too large. `effort` scales the search, which stops
+    early once `enough(bound)` is true. `policy` only indicates which positions are likely.
     """
     arrays, flows = decomposition.arrays, decomposition.flows
     if any(arrays.repairs) or arrays.supply.product or arrays.time.continues or not flows.echelons.is_relaxation:
@@ -83,7 +87,10 @@ def _ascend(
     enough: Callable[[float], bool],
     progress: Progress | None,
 ) -> None:
-    """Leaves the relaxation solved at the best prices found."""
+    """Raise the bound by up to `passes` steps of supergradient ascent on the prices, with Adam's step sizes.
+
+    The relaxation is left solved at the best prices found.
+    """
     families = relaxation.families
     rates = [_step_sizes(family, decomposition) for family in families]
     means, squares = ([np.zeros(family.prices.steps.shape) for family in families] for _ in range(2))
@@ -109,7 +116,10 @@ def _ascend(
 
 
 def _plan_work(decomposition: Decomposition, ranges: LikelyRanges, effort: float) -> tuple[dict[int, DemandState], int]:
-    """Each supplier's signal, and the number of passes."""
+    """Return each supplier's demand states and the number of ascent passes that fit the work and memory limits.
+
+    Zero passes means that no bound should be computed.
+    """
     flows, arrays = decomposition.flows, decomposition.arrays
     families = {j: list(child_classes(flows, j)) for j in arrays.supply.suppliers if flows.kinds[j] == j}
     cells = np.zeros((len(families), 2))
@@ -129,23 +139,32 @@ def _plan_work(decomposition: Decomposition, ranges: LikelyRanges, effort: float
 
 
 def _needs_first_prices(arrays: NetworkArrays) -> bool:
-    """Whether a bound is worth taking without a search. Otherwise it would be the paper's."""
+    """Return whether the starting prices are worth evaluating without a search, as under rules or transfers.
+
+    In other networks they only reproduce the Clark–Scarf bound.
+    """
     return arrays.rules_can_bind or bool(arrays.transfers)
 
 
 def _step_sizes(family: Family, decomposition: Decomposition) -> Array:
-    """The ascent's step size, by member. A surplus at a slow mover lasts longer, so its price has further to go."""
+    """Return the ascent's initial step size for each of the family's members, shaped to broadcast over prices.
+
+    A surplus at a slow mover lasts longer, so its price has further to go and gets larger steps.
+    """
     arrays, members, step = decomposition.arrays, family.children.members, family.children.windows.step
     holding = arrays.holding.mean(axis=0)
     scale = np.maximum(holding[members], max(holding[family.supplier], 0.1 * holding.max()))
     demands = [decomposition.flows.echelon[k] for k in members]
     chance_of_sale = [1 - np.where(demand.start == 0, demand.weights[:, 0], 0.0).mean() for demand in demands]
-    scale *= 1 if arrays.time.averaged else 2  # an opening surplus can be far larger than any in the long run
+    scale *= 1 if arrays.time.averaged else 2  # An opening surplus can be far larger than any in the long run.
     return np.asarray(_RATE * scale * step / np.sqrt(np.maximum(chance_of_sale, 0.01)))[:, None, None, None]
 
 
 def _suggested_policy(relaxation: Relaxation, decomposition: Decomposition) -> Policy:
-    """Ration by g and the next period's v, averaged over signals."""
+    """Return the policy whose cost curves are the relaxation's priced costs, averaged over demand states.
+
+    Each child's curve is its one-period cost plus the next period's price. The root's levels come from its program.
+    """
     clark_scarf = Policy.of(decomposition)
     root_level, root_reorder = relaxation.root.levels(relaxation.window.positions(0))
     curves, level, kinds = {}, clark_scarf.level.copy(), decomposition.flows.kinds

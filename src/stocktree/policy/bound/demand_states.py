@@ -1,4 +1,4 @@
-"""The signal of how short a supplier is: the bin of its echelon's demand, in each of its last periods."""
+"""Demand states, which indicate how short a supplier is by binning its echelon's demand in its last periods."""
 
 from itertools import accumulate
 from typing import NamedTuple
@@ -16,13 +16,17 @@ _MOST_BINS = 10
 
 
 class DemandState(NamedTuple):
-    """A signal is a number with a digit for each period, the newest last."""
+    """The shape of a supplier's demand states: the number of bins, and the number of past periods remembered.
+
+    A state is a number in base `bins` with a digit for each period, the newest last.
+    """
 
     bins: int
     periods: int
 
     @property
     def size(self) -> int:
+        """The number of different demand states."""
         return int(self.bins**self.periods)
 
 
@@ -30,18 +34,26 @@ _SINGLE_STATE = DemandState(1, 0)
 
 
 class BinnedDemand(NamedTuple):
-    """Outcomes in units by [period, outcome], and their chances together with each bin, by [period, bin, outcome]."""
+    """The joint distribution of a demand and the bin that the supplier's echelon demand falls in.
+
+    `units` holds the demands by [period, outcome], and `weights` the probabilities by [period, bin, outcome].
+    """
 
     units: Array
     weights: Array
 
     @classmethod
     def in_one_bin(cls, demand: MassFunctions) -> "BinnedDemand":
+        """Return a demand distribution with all its outcomes in a single bin."""
         return cls(demand.positions(), demand.weights[:, None])
 
 
 def demand_state_within(flows: Flows, j: int, most: float) -> DemandState:
-    """The finest signal with at most `most` values. Of a long lead time it keeps only the newest periods."""
+    """Return the most detailed demand states for supplier j that number at most `most`.
+
+    Of a long lead time, only the newest periods are remembered. There is a single state where more would not help or
+    would not be valid.
+    """
     arrays = flows.arrays
     mixed = arrays.joint_column and (flows.demand or flows.loss)
     requests = len(arrays.supply.children[j]) + arrays.has_customers[j]
@@ -53,7 +65,10 @@ def demand_state_within(flows: Flows, j: int, most: float) -> DemandState:
 
 
 def binned_demands(flows: Flows, j: int, members: list[int], counts: list[int], bins: int) -> list[BinnedDemand]:
-    """The demand of supplier j's echelon, and then of each member's, jointly with the bin of the first."""
+    """Return the demand of supplier j's echelon and then of each member, each jointly with the bin of the first.
+
+    `members` are the supplier's distinct children, and `counts` says how many children each stands for.
+    """
     total, arrays = flows.echelon[j], flows.arrays
     if bins == 1:
         return [BinnedDemand.in_one_bin(flows.echelon[k]) for k in (j, *members)]
@@ -68,7 +83,10 @@ def binned_demands(flows: Flows, j: int, members: list[int], counts: list[int], 
 
 
 def _edges(total: MassFunctions, bins: int) -> Array:
-    """By [period, edge]. Bins have equal mass in the cube root of the chances, which favours the tails."""
+    """Return the boundaries that divide the demand `total` into bins, in units by [period, edge].
+
+    The bins have equal sums of the cube roots of the probabilities, which gives the tails more bins.
+    """
     roots = np.cbrt(total.weights)
     middles = (roots.cumsum(axis=1) - roots / 2) / roots.sum(axis=1, keepdims=True)
     cells = (middles[:, None] < (np.arange(1, bins) / bins)[:, None]).sum(axis=2)
@@ -77,12 +95,15 @@ def _edges(total: MassFunctions, bins: int) -> Array:
 
 
 def _in_bin(units: Array, edges: Array) -> Array:
-    """By [period, bin, outcome]: 1 where the outcome lies in the bin."""
+    """Return 1 where an outcome in `units[period, outcome]` lies in a bin and 0 elsewhere, by [period, bin, outcome]."""
     return np.diff(np.where(units[:, None] < edges[..., None], 1.0, 0.0), axis=1, prepend=0.0, append=1.0)
 
 
 def _other_demands(flows: Flows, j: int, members: list[int], counts: list[int]) -> list[MassFunctions]:
-    """For each member, the echelon's demand without its own. Running sums from both ends keep the work linear."""
+    """Return, for each member, the distribution of supplier j's echelon demand without one such child's demand.
+
+    Running sums from both ends keep the work linear in the number of members.
+    """
     step = flows.grid.step[j]
 
     def plus(*terms: MassFunctions) -> MassFunctions:
@@ -97,6 +118,7 @@ def _other_demands(flows: Flows, j: int, members: list[int], counts: list[int]) 
 
 
 def _with_bin_of_total(demand: MassFunctions, rest: MassFunctions, edges: Array) -> BinnedDemand:
+    """Return the joint distribution of `demand` and the bin of its sum with the independent demand `rest`."""
     demand, rest = demand.repeated(len(edges)), rest.repeated(len(edges))
     units, below = demand.positions(), []
     for t, row in enumerate(edges):

@@ -1,7 +1,7 @@
-"""Between its order days a child is counted at the position that it had some periods ago: its lag.
+"""Lags: between its order days, the bound counts a child at the position that it had some periods ago.
 
-What it has sold since then lowers its position and its supplier's stock alike, so the bound leaves that out of both.
-Otherwise a relaxed child could choose to have sold most just when its supplier is short.
+What the child has sold since then lowers its position and its supplier's echelon stock alike, so the bound leaves it
+out of both. Otherwise a relaxed child could choose to have sold most just when its supplier is short.
 """
 
 from functools import cache
@@ -17,7 +17,10 @@ from stocktree.policy.decomposition.grid import joint_echelon_sums
 
 
 def lags_below(arrays: NetworkArrays, j: int, members: list[int]) -> Array:
-    """By [member, period]: the periods since its last order day, up to the lead time of its supplier j."""
+    """Return the periods since each of supplier j's children last could order, by [member, period].
+
+    A lag is at most the supplier's shortest lead time, and is 0 for a child that can send transfers.
+    """
     lags, longest = np.zeros((len(members), arrays.periods), int), arrays.shortest_lead_time[j]
     is_closed = (arrays.ordering.most[:, members] == 0) & ~arrays.transfers.gives[members]
     is_mixed = arrays.joint_column and any(node.demand or node.loss for node in arrays.nodes)
@@ -29,7 +32,10 @@ def lags_below(arrays: NetworkArrays, j: int, members: list[int]) -> Array:
 
 
 def demand_between(flows: Flows, demand: MassFunctions, oldest: Array | int, newest: Array | int) -> MassFunctions:
-    """By period: the total of the periods from `oldest` to `newest` before it. A horizon has none before its first."""
+    """Return, for each period t, the distribution of total demand over the periods t - oldest to t - newest.
+
+    Both limits are included, and may vary by period. A finite horizon has no demand before its first period.
+    """
     time = flows.arrays.time
 
     @cache
@@ -44,9 +50,10 @@ def demand_between(flows: Flows, demand: MassFunctions, oldest: Array | int, new
 
 
 def demand_on_the_way(flows: Flows, j: int, lead_time: int, lags: dict[int, Array], left_out: int) -> MassFunctions:
-    """By period: what has left supplier j's echelon since an order that arrives now, but for the newest periods.
+    """Return, by period, the distribution of supplier j's echelon demand during the lead time that just ended.
 
-    Those are each child's lag, which `lags` has by kind, or else the `left_out`.
+    The newest periods are omitted. `lags` gives their number for each kind of child or, if all lags are 0, `left_out`
+    gives it for the whole echelon.
     """
     arrays = flows.arrays
     if not any(lag.any() for lag in lags.values()):
@@ -60,7 +67,10 @@ def demand_on_the_way(flows: Flows, j: int, lead_time: int, lags: dict[int, Arra
 
 
 def _joint_demand_on_the_way(flows: Flows, j: int, lead_time: int, lags: dict[int, Array]) -> MassFunctions:
-    """Period by period, since the children's demands depend on each other."""
+    """Return `demand_on_the_way` under joint demand: the lead-time demand of echelon j, less each child's lag.
+
+    The sum is built period by period, since the children's demands within a period depend on each other.
+    """
     arrays, step, sums = flows.arrays, flows.grid.step[j], joint_echelon_sums(flows.arrays)
     totals = []
     for t in range(arrays.periods):

@@ -1,7 +1,7 @@
-"""Siblings as the bound sees them: each one's cost of a position, its rule, and its price v.
+"""The price functions of a supplier's children in the Lagrangian bound, and each child's one-period cost.
 
-v depends on a child's position u and on the signal s, and is held as its steps from cell to cell. It is flat above its
-window, and straight below.
+A price function v depends on the child's position and on the demand state, and is stored as its increments from cell to
+cell. It is flat above its window, and linear below it.
 """
 
 import numpy as np
@@ -21,11 +21,14 @@ from stocktree.policy.rules.values import ValueTables, run_backward
 
 _MOST_RAISES = 200
 _START_PERIODS, _START_TOLERANCE = 400, 1e-5
-"""A node's own program runs for at most so many periods."""
+"""The most periods, and the tolerance, of the value iteration that gives a child its starting prices."""
 
 
 def node_costs(flows: Flows, j: int, positions: Array) -> tuple[Array, float]:
-    """Without its children's: g by [period, point], and the node's costs that no position changes."""
+    """Return node j's one-period cost of each position by [period, point], and its cost that no order changes.
+
+    The costs of its children are not included.
+    """
     arrays, protection = flows.arrays, flows.lead_time_demand(j)
     price = np.broadcast_to(flows.echelons.unit_cost[:, j], arrays.periods)
     customers = None if arrays.supply.children[j] else customer_cost(flows, j)
@@ -39,14 +42,14 @@ def node_costs(flows: Flows, j: int, positions: Array) -> tuple[Array, float]:
 
 
 def opening_chances(flows: Flows, members: list[int], windows: Windows) -> Array:
-    """By [member, point]."""
+    """Return each member's opening position as weights on the two nearest points of its window, by [member, point]."""
     cells = (np.array(flows.arrays.opening_position)[members] - windows.low) / windows.step
     cells = cells.clip(0 if flows.arrays.time.averaged else None, windows.points - 1)
     return on_cells(cells[:, None], np.ones(1), windows.points)
 
 
 class Prices:
-    """Of siblings on windows of one length. Arrays are by [member, period, signal, point or cell]."""
+    """The price functions v of one supplier's children. Arrays are by [member, period, demand state, point or cell]."""
 
     def __init__(self, flows: Flows, members: list[int], windows: Windows, lags: Array, states: int) -> None:
         arrays = flows.arrays
@@ -55,7 +58,7 @@ class Prices:
             demand_between(flows, flows.echelon[k], lag, np.roll(lag, -1)) if lag.any() else flows.echelon[k]
             for k, lag in zip(members, lags, strict=True)
         ]
-        """What takes each one's counted position into the next period."""
+        """For each member, the demand that lowers its counted position from one period to the next."""
         self._programs = [
             program_on(flows, k, int(step), windows.points, demand)
             for k, step, demand in zip(members, windows.step, self.demands, strict=True)
@@ -70,11 +73,18 @@ class Prices:
         self._highest = (transfer_price * windows.step)[:, None, None, None]
 
     def set(self, steps: Array) -> None:
-        """As near as is allowed. Without a rule v rises, and for a giver by no more than giving costs."""
+        """Set the increments of the prices to `steps`, clipped to the range that keeps the bound valid.
+
+        Without an ordering rule, v may not fall. At a child that can send transfers, v may not rise by more than a
+        transfer costs.
+        """
         self.steps = steps.clip(self._lowest, self._highest)
 
     def start_alone(self, costs: Array) -> None:
-        """With each one's cost to go under an ample supplier, if its position costs `costs` a period."""
+        """Set each member's prices to its cost to go under an ample supplier, given its one-period `costs`.
+
+        In the long run, members without an ordering rule keep their present prices.
+        """
         for i, program in enumerate(self._programs):
             if i in self.under_rule or not self._time.averaged:
                 tables, cycles = ValueTables.blank(program), _START_PERIODS // self._time.periods + 2
@@ -88,7 +98,12 @@ class Prices:
         self.set(self.steps)
 
     def following(self, table: Array, bins: int) -> Array:
-        """The next period's, by [member, period, older digits, newest digit, ...]."""
+        """Return a table by [member, period, demand state, ...] shifted so that each period holds the next one's
+        values.
+
+        The state axis is split into the older periods and the newest, which has `bins` values. Over a finite horizon
+        the values are discounted, and are 0 after the last period.
+        """
         table = np.roll(table, -1, axis=1)
         if not self._time.averaged:
             table *= self._time.discount
@@ -96,7 +111,11 @@ class Prices:
         return table.reshape(*table.shape[:2], -1, bins, *table.shape[3:])
 
     def keep_bounded(self, costs: Array, right: Array, demand: DemandTransition) -> bool:
-        """Raise the first steps until no member gains by lending without end. Gives whether that could be done."""
+        """Raise the prices' first increments in place until no member gains by giving up unlimited stock.
+
+        Return whether that succeeded within the allowed range. `costs` are the members' one-period costs, and `right`
+        is the slope at which stock can be placed above the windows, by period.
+        """
         spare = (costs[..., 1] - costs[..., 0] - np.outer(self._windows.step, right))[..., None]
         first, bins = self.steps[..., 0], demand.chance.shape[-1]
         for _ in range(_MOST_RAISES + self._time.periods):
@@ -108,7 +127,11 @@ class Prices:
         return False
 
     def charges(self, demand: DemandTransition) -> tuple[Array, Array, Array]:
-        """v; the next period's, as it is expected from each position; and v at each position's best origin."""
+        """Return the prices v, the next period's expected v from each position, and v at each position's best origin.
+
+        An origin is a position from which an allowed order reaches the given one. The origins are kept for
+        `at_origins`.
+        """
         bins, values = demand.chance.shape[-1], np.zeros((*self.steps.shape[:-1], self._windows.points))
         self.steps.cumsum(axis=-1, out=values[..., 1:])
         expected, before = demand.expect(self.following(values, bins)), values.copy()
@@ -126,7 +149,7 @@ class Prices:
         return values, expected, before
 
     def at_origins(self, chances: Array) -> Array:
-        """From the chances of the positions after shipping, those of the origins that `charges` found."""
+        """Move the probabilities of the positions after shipping to the best origins that `charges` last found."""
         moved = chances.copy()
         for i, origins in self._origins.items():
             moved[i] = on_cells(origins, chances[i], self._windows.points)

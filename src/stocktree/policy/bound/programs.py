@@ -1,4 +1,4 @@
-"""A node's ordering rule on its window: its own dynamic program, and the positions from which it can reach each one."""
+"""A node's ordering rule on its window: its dynamic program, and the positions from which each one is reached."""
 
 import math
 
@@ -14,7 +14,10 @@ from stocktree.policy.rules.values import WindowProgram, best_orders
 
 
 def program_on(flows: Flows, j: int, step: int, points: int, demand: MassFunctions) -> WindowProgram:
-    """With no costs yet. On the node's own grid it allows every order that the rule does."""
+    """Return node j's dynamic program on a window of `points` positions `step` units apart, with zero period costs.
+
+    On the node's own grid, the program allows every order that the real rule allows.
+    """
     arrays, node_step = flows.arrays, flows.grid.step[j]
     rule, demand = _on_grid(rule_of(arrays, j), node_step), demand.regridded(step).repeated(arrays.periods)
     tiers = tiers_of(rule, rule.most, np.broadcast_to(flows.echelons.unit_cost[:, j], arrays.periods), step)
@@ -32,7 +35,10 @@ def program_on(flows: Flows, j: int, step: int, points: int, demand: MassFunctio
 
 
 def _on_grid(rule: Rule, step: int) -> Rule:
-    """Each limit gives way to the next point of the grid. Price breaks that lie between them give way altogether."""
+    """Return the rule relaxed to a grid of `step` units, so that it forbids no order that the real rule allows.
+
+    Limits are rounded outwards. A pack size or price breaks that do not lie on the grid are dropped.
+    """
     return rule._replace(
         pack=step if rule.pack % step else rule.pack,
         least=max(rule.least // step, 1) * step,
@@ -42,14 +48,15 @@ def _on_grid(rule: Rule, step: int) -> Rule:
 
 
 def is_unlimited(program: WindowProgram) -> Array:
-    """By period."""
+    """Return, for each period, whether the program allows orders of unlimited size."""
     return np.asarray(program.tiers[:, -1, 1] == np.inf)
 
 
 def best_origins(program: WindowProgram, prices: Array) -> tuple[Array, Array]:
-    """For each position y, the most of v(u) less the setup, over all u from which an order reaches y; and that u.
+    """Return, for each position y, the highest price v(u) less any setup cost, and the point u that attains it.
 
-    All are by [period, signal, point]. Where orders are unlimited, v may not fall in its first cell.
+    The maximum is over all u from which an allowed order, or no order, reaches y. `prices` is v. All arrays are by
+    [period, demand state, point]. Where orders are unlimited, v must not fall in its first cell.
     """
     limits = program.tiers[..., :2]
     below = program.pack * math.ceil(limits[limits < np.inf].max() / program.pack + 1)
@@ -60,7 +67,10 @@ def best_origins(program: WindowProgram, prices: Array) -> tuple[Array, Array]:
 
 @kernel
 def _find_origins(program: WindowProgram, prices: Array, below: int, best: Array, origins: Array) -> None:
-    """Mirrored, this is a choice of order. Origins are sought down to `below` points under the window."""
+    """Write the results of `best_origins` into `best` and `origins`, searching `below` points under the window.
+
+    With the positions mirrored and the prices negated, this is the same problem as choosing the best order.
+    """
     periods, states, points = prices.shape
     mirrored, values = np.empty(points + below), np.empty(points + below)
     orders, queue = np.empty(points + below, np.int64), np.empty(points + below, np.int64)

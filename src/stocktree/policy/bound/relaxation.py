@@ -1,6 +1,7 @@
-"""The relaxed problem at given prices: its cost, which is a bound, and the direction in which that rises.
+"""The relaxed problem at given prices: its cost, which is a lower bound, and that cost's supergradient.
 
-`docs/method.md` derives it.
+Here g is a node's one-period cost of its position, and v is its price function. A member stands for all identical
+children of one supplier. `docs/internals/method.md` derives the bound.
 """
 
 from collections import Counter
@@ -30,10 +31,12 @@ WindowsOf = Callable[[list[int]], Windows]
 
 
 _FOLLOWED = 12
-"""In the long run, each pass follows the root's position for about so many more periods."""
+"""The number of further periods for which each pass advances the root's position distribution in the long run."""
 
 
 class Relaxation:
+    """The priced relaxation of a whole network: a `Family` for each supplier, and the root's dynamic program."""
+
     def __init__(self, flows: Flows, windows_of: WindowsOf, states: dict[int, DemandState]) -> None:
         self._top, self._time = Siblings(flows, [ROOT], windows_of, states), flows.arrays.time
         self.families, self.window = list(self._top.all_families()), self._top.windows
@@ -41,20 +44,28 @@ class Relaxation:
         self.root = RootProgram(program, self._time, self._top.opening[0])
 
     def total(self, most_work: float, tolerance: float, *, afresh: bool = False) -> float:
-        """The bound at the families' present prices. The first two arguments are those of `RootProgram.solve`."""
+        """Return the lower bound at the families' present prices, or -inf if they give no valid bound.
+
+        `most_work` and `tolerance` limit the root's value iteration. `afresh` first resets the prices to each child's
+        own cost to go.
+        """
         (costs,), (constant,) = self._top.costs(afresh=afresh)
         return self.root.solve(costs, most_work, tolerance) + float(constant)
 
 
 class RootProgram:
-    """Each solution starts from the one before, since the prices have moved only a little."""
+    """The root's dynamic program. Each solve starts from the previous values, since prices change only a little."""
 
     def __init__(self, program: WindowProgram, time: Timeline, opening: Array) -> None:
         self._program, self._time, self._opening = program, time, opening
         self._tables, self._before = ValueTables.blank(program), opening.clip(min=0)
 
     def solve(self, costs: Array, most_work: float, tolerance: float) -> float:
-        """The least cost, or -inf if the window is too low to be sure of it. Too little work only lowers it."""
+        """Return the root's least total or average cost, given its one-period `costs` by [period, point].
+
+        Return -inf if the window is too narrow to be sure of it. Stopping early at `most_work` only lowers the result,
+        so it stays a bound.
+        """
         program, tables, time = self._program._replace(cost=costs), self._tables, self._time
         cycles = int(most_work / costs.size / (program.demand.shape[1] + 10)) + 2 if time.averaged else 1
         compiled(run_backward)(program, tables, cycles, tolerance)
@@ -64,7 +75,7 @@ class RootProgram:
         return float(tables.rise.min() / time.periods if time.averaged else tables.values[0] @ self._opening)
 
     def positions(self) -> Array:
-        """The chance of each after ordering, by [period, point]."""
+        """Return the probability of each root position after ordering, by [period, point], under the last solution."""
         if not self._time.averaged:
             self._before = self._opening.clip(min=0)
         after = np.empty((-(-_FOLLOWED // self._time.periods) if self._time.averaged else 1, *self._program.cost.shape))
@@ -73,14 +84,17 @@ class RootProgram:
         return np.asarray(after.sum(axis=0) / after.sum(axis=(0, 2))[:, None])
 
     def levels(self, positions: Array) -> tuple[PeriodArray, PeriodArray]:
-        """S and s, for a root without a rule."""
+        """Return the order-up-to level and reorder point by period, for a root without an ordering rule.
+
+        `positions` are the positions of the window's points. Both results are -inf in a period without orders.
+        """
         orders = self._tables.orders
         level, reorder = positions[orders[:, 0]], positions[(orders == 0).argmax(axis=1)] - 1
         return np.where(orders[:, 0] > 0, level, -np.inf), np.where(orders[:, 0] > 0, reorder, -np.inf)
 
 
 class Siblings:
-    """Nodes on windows of one length, with the one-period cost g of each position, by [member, period, point]."""
+    """The distinct children of one supplier, or the root alone, on windows of equally many positions."""
 
     def __init__(self, flows: Flows, members: list[int], windows_of: WindowsOf, states: dict[int, DemandState]) -> None:
         self.members, self.windows = members, windows_of(members)
@@ -94,7 +108,10 @@ class Siblings:
         self.opening = opening_chances(flows, members, self.windows)
 
     def costs(self, *, afresh: bool) -> tuple[Array, Array]:
-        """g, and each member's costs that no position changes."""
+        """Return each member's one-period cost g by [member, period, point], and its constant cost.
+
+        Both include the costs of the nodes below the member. `afresh` first resets the prices of those nodes.
+        """
         costs, constants = self._fixed.copy(), self._constants.copy()
         for i, family in self.families.items():
             below, constant = family.costs(afresh=afresh)
@@ -103,22 +120,23 @@ class Siblings:
         return costs, constants
 
     def all_families(self) -> Iterator["Family"]:
+        """Yield the `Family` of every supplier at or below these nodes, each before those below it."""
         for family in self.families.values():
             yield family
             yield from family.children.all_families()
 
 
 class _Arrival(NamedTuple):
-    """One length of a supplier's lead time."""
+    """One possible length of a supplier's lead time, with its probability and the demand during it."""
 
     length: int
     chance: float
     demand: DemandTransition
-    """By period: what lies between the position of so long ago and today's stock, together with the signal."""
+    """The demand between the supplier's order and its arrival, jointly with the demand state, by period of arrival."""
 
 
 class Family:
-    """A supplier with its children, of whom those of one kind are one member."""
+    """A supplier with its children and their prices. Identical children are represented by one member."""
 
     def __init__(
         self, flows: Flows, j: int, window: Windows, windows_of: WindowsOf, states: dict[int, DemandState]
@@ -138,7 +156,7 @@ class Family:
         period = _transition([total], window)
         self._arrivals = list(self._each_arrival(flows, period, dict(zip(members, lags, strict=True))))
         self.chances = self._arrivals[0].demand.chance[0]
-        """Of each signal, by period."""
+        """The probability of each demand state, by [period, state]."""
         self._opening = opening_chances(flows, [j], window)[0]
 
         self._widths = np.repeat(self._counts * windows.step, windows.points - 1)
@@ -153,6 +171,11 @@ class Family:
             self._widths, self._origin = np.append(self._widths, [step] * (len(kept) - 1)), self._origin + kept[0]
 
     def _each_arrival(self, flows: Flows, period: DemandTransition, lags: dict[int, Array]) -> Iterator[_Arrival]:
+        """Yield an `_Arrival` for each possible length of the supplier's lead time.
+
+        `period` is the transition by one period's demand, and `lags` holds each member's periods since its last order
+        day.
+        """
         arrays, time, j, window = flows.arrays, self._time, self.supplier, self._window
         recent = [period.delayed(lag, time) for lag in range(self.state.periods, 0, -1)]
         # The opening goods count in the position, but are no stock until they arrive.
@@ -166,9 +189,10 @@ class Family:
                 yield _Arrival(within, chance, reduce(DemandTransition.then, recent, transition))
 
     def costs(self, *, afresh: bool) -> tuple[Array, float]:
-        """What the children add to the supplier's g, and to its costs that no position changes.
+        """Return what the children add to the supplier's one-period cost by [period, point], and to its constant.
 
-        `afresh` first sets the prices to the children's own costs to go.
+        The constant is -inf if the prices give no valid bound. `afresh` first sets the prices to the children's own
+        costs to go.
         """
         time, windows = self._time, self.children.windows
         costs, constants = self.children.costs(afresh=afresh)
@@ -180,7 +204,8 @@ class Family:
         valid = self.prices.keep_bounded(costs, right, self._demand)
         values, expected, before = self.prices.charges(self._demand)
         self.position_cost = costs[:, :, None] + expected
-        """g and the next period's v, by [member, period, the signal without its oldest digit, point]."""
+        """The one-period cost g plus the next period's expected price v, by [member, period, demand state without its
+        oldest period, point]."""
         priced = np.tile(self.position_cost, (1, 1, self.state.bins, 1)) - before
         penalty, is_bounded = self._cheapest_split(priced, right)
 
@@ -197,7 +222,11 @@ class Family:
         return added, constant if valid and is_bounded else -np.inf
 
     def _cheapest_split(self, priced: Array, right: Array) -> tuple[Array, bool]:
-        """Λ, as a merge of the slopes of the children's convex envelopes, and whether it is finite."""
+        """Return the induced penalty Λ at each demand state and supplier stock, and whether it is bounded below.
+
+        Λ is the cheapest allocation among the children's `priced` costs, found by merging the slopes of their convex
+        envelopes. `right` is the slope above the windows, by period. The allocation is kept for `trace`.
+        """
         windows, members, states = self.children.windows, len(priced), self.state.size
         slopes = (np.diff(priced) / windows.step[:, None, None, None]).reshape(members, -1, windows.points - 1)
         base = self._counts @ priced[..., 0].reshape(members, -1)
@@ -216,7 +245,10 @@ class Family:
         return penalty.reshape(1, self._time.periods, 1, states, -1), is_bounded
 
     def trace(self, positions: Array) -> None:
-        """The forward pass: from the supplier's chance of each [period, position], set `ascent` here and below."""
+        """Compute the supergradient `ascent` of the prices, in this family and all below it, by a forward pass.
+
+        `positions` holds the probability of each of the supplier's positions after ordering, by [period, point].
+        """
         time, windows = self._time, self.children.windows
         after = self._after_split(np.sum([self._stock_on(arrival, positions) for arrival in self._arrivals], axis=0))
         origins = self.prices.at_origins(after)
@@ -226,7 +258,8 @@ class Family:
             before[:, 0], before[:, 0, 0] = 0.0, self.children.opening
         surplus = (before - origins)[..., :0:-1].cumsum(axis=-1)[..., ::-1]
         self.ascent = surplus / np.maximum(self.chances, 1e-9)[..., None]
-        """Given the signal: the chance that demand leaves a child above a cell, less that of its origin being there."""
+        """Given the demand state, the probability that demand leaves a child above each cell, less the probability that
+        the relaxed child starts from above that cell."""
         after = after.sum(axis=2, keepdims=True)
         if self._in_lag and self.children.families:
             after = self._in_lag.spread(after)[:, :, 0]
@@ -234,14 +267,20 @@ class Family:
             family.trace(after[i, :, 0])
 
     def _stock_on(self, arrival: _Arrival, positions: Array) -> Array:
-        """The chance of this lead time together with each stock, by [period and signal, point]."""
+        """Return the joint probability of this lead time and each echelon stock, by [period and demand state, point].
+
+        `positions` holds the probabilities of the supplier's position after ordering.
+        """
         earlier = np.roll(positions, arrival.length, axis=0)
         if not self._time.averaged:
             earlier[: arrival.length] = self._opening
         return arrival.chance * arrival.demand.spread(earlier[None, :, None]).reshape(-1, self._window.points)
 
     def _after_split(self, stock: Array) -> Array:
-        """The chances of the children's positions, by [member, period, signal, point]."""
+        """Return the probabilities of the children's positions after allocation, by [member, period, state, point].
+
+        `stock` holds the probabilities of the supplier's echelon stock, by [period and demand state, point].
+        """
         windows, split, mass = self.children.windows, self._split, stock.sum(axis=1)
         beyond = stock[:, :0:-1].cumsum(axis=1).cumsum(axis=1)[:, ::-1]
         beyond = np.column_stack([beyond[:, 0] + mass, beyond, np.zeros_like(mass)])
@@ -256,10 +295,12 @@ class Family:
 
 
 def child_classes(flows: Flows, j: int) -> Counter[int]:
+    """Return the representative of each group of identical children of node j, with the size of the group."""
     return Counter(flows.kinds[k] for k in flows.arrays.supply.children[j])
 
 
 def _transition(demands: Iterable[BinnedDemand], windows: Windows) -> DemandTransition:
+    """Return one `DemandTransition` for all members, from each member's demand on the grid of its window."""
     pairs = zip(demands, windows.step, strict=True)
     members = [DemandTransition.of(units / step, weights, windows.points) for (units, weights), step in pairs]
     parts = zip(*((member.chance, member.moment, member.near) for member in members), strict=True)

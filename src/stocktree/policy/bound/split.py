@@ -1,4 +1,7 @@
-"""Λ for many rows at once, and where its cheapest split leaves each claim. A row is a period with a signal."""
+"""The induced penalty Λ for many rows at once, and the allocation of a supplier's stock that attains it.
+
+A row is one period with one demand state. The recipients are the supplier's children and its own customers.
+"""
 
 from typing import NamedTuple
 
@@ -9,34 +12,40 @@ from stocktree._support.jit.kernels import compiled, kernel
 
 
 class Split(NamedTuple):
-    """The claims' cells by [row, cell], as a supplier fills them."""
+    """The cells of all recipients' cost curves, which a supplier fills with stock in rising order of slope."""
 
     slopes: Array
-    """Of the convex envelopes."""
+    """The slopes of the recipients' convex envelopes, by [row, cell]."""
     order: Array
+    """The indices that sort each row of `slopes`."""
     widths: Array
-    """By cell, for all claims of a kind together."""
+    """The units that each cell holds, for all identical recipients together."""
     left: Array
-    """With `right`: by row, the price at which some claim lends, or takes, any amount."""
+    """By row, the slope at which some recipient gives up any amount of stock."""
     right: Array
+    """By row, the slope at which some recipient takes any amount of stock."""
     origin: float
-    """The claims' lowest positions together."""
+    """The sum of the recipients' lowest positions."""
     low: float
-    """With `step`: the supplier's window."""
+    """The lowest position of the supplier's window, whose points are `step` units apart."""
     step: float
 
 
 def penalties(split: Split, points: int) -> Array:
-    """By [row, point]: Λ, less the claims' costs at their lowest positions."""
+    """Return the cost of the cheapest allocation of each supplier stock, by [row, point of the supplier's window].
+
+    Costs are measured from the recipients' costs at their lowest positions.
+    """
     values = np.empty((len(split.left), points))
     compiled(_fill_penalties)(split, values)
     return values
 
 
 def chances_filled(split: Split, beyond: Array) -> tuple[Array, Array]:
-    """By [row, cell]; and by row, the mean that the cheapest lender gives from below its window.
+    """Return the probability that the allocation fills each cell, and the expected units taken back.
 
-    `beyond` is the mean excess of the supplier's stock over each of its points, in steps.
+    The probabilities are by [row, cell]. The units, by row, are what the cheapest recipient gives up from below its
+    window. `beyond` is the expected excess of the supplier's stock over each of its points, in grid steps.
     """
     filled, handed_back = np.empty(split.slopes.shape), np.zeros(len(beyond))
     compiled(_fill_chances)(split, beyond, filled, handed_back)
@@ -45,6 +54,7 @@ def chances_filled(split: Split, beyond: Array) -> tuple[Array, Array]:
 
 @kernel
 def _fill_penalties(split: Split, values: Array) -> None:
+    """Write the cost of the cheapest allocation into `values[row, point]`, filling cells in order of slope."""
     cells = split.slopes.shape[1]
     for row in range(len(values)):
         stock, value, rank, slope = split.origin, 0.0, 0, split.left[row]
@@ -53,7 +63,7 @@ def _fill_penalties(split: Split, values: Array) -> None:
             while rank < cells:
                 cell = split.order[row, rank]
                 slope = split.slopes[row, cell]
-                steep = slope <= split.left[row]  # it is filled first, if need be with stock handed back
+                steep = slope <= split.left[row]  # Such a cell is always filled, if need be with stock taken back.
                 if slope >= split.right[row] and not steep:
                     rank = cells
                 elif steep or stock + split.widths[cell] <= target:
@@ -68,6 +78,7 @@ def _fill_penalties(split: Split, values: Array) -> None:
 
 @kernel
 def _excess(split: Split, beyond: Array, row: int, stock: float) -> float:
+    """Return the expected units by which the supplier's stock exceeds `stock`, interpolating in `beyond[row]`."""
     last = beyond.shape[1] - 1.0
     at = min((stock - split.low) / split.step, last)
     below = int(min(max(at, 0.0), last - 1))
@@ -76,7 +87,10 @@ def _excess(split: Split, beyond: Array, row: int, stock: float) -> float:
 
 @kernel
 def _fill_chances(split: Split, beyond: Array, filled: Array, handed_back: Array) -> None:
-    """Cells of equal slope share their chance, so that a claim ends only at corners of its envelope."""
+    """Write the results of `chances_filled` into `filled` and `handed_back`.
+
+    Cells of equal slope share one probability, so that a recipient ends only at corners of its convex envelope.
+    """
     cells = split.slopes.shape[1]
     for row in range(len(filled)):
         stock, rank, mass = split.origin, 0, beyond[row, 0] - beyond[row, 1]

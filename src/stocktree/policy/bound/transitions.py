@@ -16,28 +16,31 @@ from stocktree.model.timeline import Timeline
 
 
 class DemandTransition:
-    """The fall of a position through demand, jointly with the signal's value, which is here called its class.
+    """The joint distribution of a demand, which lowers a position, and a demand state.
 
-    Arrays are by [member, period, class]. One period may stand for all.
+    Arrays are by [member, period, state], and one period may stand for all. `chance` is each state's probability.
     """
 
     def __init__(self, chance: Array, moment: Array, near: Array) -> None:
         self.chance = chance
         self.moment = moment
-        """The mean of demand in cells, times the chance."""
+        """The mean demand in cells given the state, times the state's probability."""
         self.near = near
-        """The chance of each demand that is smaller than the window, in cells."""
+        """The joint probability of the state and each demand, in cells, that is smaller than the window."""
         self._cells = np.arange(float(near.shape[-1]))
         self._padded = _fft_length(2 * near.shape[-1] - 2)
 
     @classmethod
     def of(cls, cells: Array, weights: Array, count: int) -> "DemandTransition":
-        """For one member, from outcomes by [period, outcome] and their chances by [period, class, outcome]."""
+        """Return one member's transition on a window of `count` points.
+
+        `cells` holds the demands by [period, outcome], and `weights` their probabilities by [period, state, outcome].
+        """
         near = on_cells(np.minimum(cells, count)[:, None], weights, count + 2)[..., :count]
         return cls(weights.sum(axis=-1)[None], (weights * cells[:, None]).sum(axis=-1)[None], near[None])
 
     def then(self, later: "DemandTransition") -> "DemandTransition":
-        """The sum with a later demand, whose class becomes the last digit."""
+        """Return the transition by this demand plus an independent `later` one, whose state becomes the last digit."""
 
         def crossed(first: Array, second: Array) -> Array:
             product = first[:, :, :, None] * second[:, :, None]
@@ -49,7 +52,10 @@ class DemandTransition:
         return DemandTransition(crossed(self.chance, later.chance), moment, near[..., : len(self._cells)])
 
     def delayed(self, lag: int, time: Timeline) -> "DemandTransition":
-        """For each period, the demand of `lag` periods before. Before a horizon there is none, in class 0."""
+        """Return the transition in which each period has the demand of `lag` periods earlier.
+
+        Before the start of a finite horizon there is no demand, and the state is 0.
+        """
         nothing = [np.zeros(part[:, :1].shape) for part in (self.chance, self.moment, self.near)]
         nothing[0][:, :, 0] = nothing[2][:, :, 0, 0] = 1.0
         earlier = np.arange(time.periods) - lag
@@ -59,10 +65,14 @@ class DemandTransition:
 
     @cached_property
     def _spectrum(self) -> Array:
+        """The Fourier transform of the demand probabilities, which is kept for repeated convolutions."""
         return np.asarray(fft.rfft(self.near, self._padded))[:, :, None]
 
     def expect(self, values: Array) -> Array:
-        """y -> E f(y - demand, class), from [member, period, group, class, point] to [member, period, group, point]."""
+        """Return the expected values after demand, y -> E f(y - demand, state), for the functions f in `values`.
+
+        `values` is by [member, period, group, state, point], and the result by [member, period, group, point].
+        """
         first, slope = values[..., 0], values[..., 1] - values[..., 0]
         chance, moment = self.chance[:, :, None], self.moment[:, :, None]
         bent = values - first[..., None] - slope[..., None] * self._cells
@@ -73,7 +83,11 @@ class DemandTransition:
         return np.asarray(expected + (chance * first - moment * slope).sum(axis=-1)[..., None])
 
     def spread(self, measure: Array) -> Array:
-        """The adjoint of `expect`: where positions are after demand, and in which class."""
+        """Return the joint distribution of state and position after demand, given the positions' `measure` before it.
+
+        This is the adjoint of `expect`. It maps [member, period, group, point] to [member, period, group, state,
+        point].
+        """
         spectrum = fft.rfft(measure, self._padded)[..., None, :] * self._spectrum.conj()
         after: Array = fft.irfft(spectrum, self._padded)[..., : len(self._cells)]
         after[..., :2] = 0.0
@@ -85,12 +99,16 @@ class DemandTransition:
 
 
 def _fft_length(least: int) -> int:
-    """The next length that is a power of 2 times a small factor, for which the FFT is fast."""
+    """Return the smallest length of at least `least` that is fast for the FFT: a power of 2 times a small factor."""
     return min(odd << (math.ceil(least / odd) - 1).bit_length() for odd in (1, 3, 5, 9, 15))
 
 
 def on_cells(cells: Array, weights: Array, count: int) -> Array:
-    """Share the weights of the last axis between the two points beside each. Outside, that extrapolates."""
+    """Return weights on `count` grid points, splitting each weight between the two points beside its cell.
+
+    The last axis of `cells` and `weights` lists the outcomes. Outside the grid the split extrapolates, so one share is
+    negative and the mean is kept.
+    """
     cells, weights = np.broadcast_arrays(cells, weights)
     below = np.clip(np.floor(cells + 1e-9), 0, count - 2).astype(np.int64)
     upper, rows = weights * (cells - below), weights[..., 0].size

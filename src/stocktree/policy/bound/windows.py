@@ -1,4 +1,4 @@
-"""The positions at which each node's rule is priced. They decide how tight the bound is, not whether it holds."""
+"""The ranges of positions over which each node is priced. They affect the bound's tightness, not its validity."""
 
 import math
 from typing import NamedTuple
@@ -13,21 +13,23 @@ from stocktree.policy.decomposition.stage import quantile_cells
 from stocktree.policy.plan.policy import Policy, lot_sizes
 
 _STORE_CELLS, _SUPPLIER_CELLS = 72, 200
-"""Of a coarse window. Under rules a store's is twice as long, since its lots take room."""
+"""The most cells in a coarse window. A store with an ordering rule gets twice as many, since its lots need room."""
 _TAIL = 1e-3
 
 
 class Windows(NamedTuple):
-    """Member i has the positions `low[i] + step[i] * range(points)`."""
+    """Evenly spaced positions for several nodes. Member i has the positions `low[i] + step[i] * range(points)`."""
 
     low: Array
     step: Array
     points: int
 
     def positions(self, i: int) -> Array:
+        """Return the positions of member i's window, in units."""
         return np.asarray(self.low[i] + self.step[i] * np.arange(self.points))
 
     def of(self, i: int) -> "Windows":
+        """Return the window of member i alone."""
         return Windows(self.low[i : i + 1], self.step[i : i + 1], self.points)
 
 
@@ -35,7 +37,7 @@ class LikelyRanges:
     """The lowest and highest position that each kind of node is likely to have."""
 
     def __init__(self, decomposition: Decomposition, policy: Policy) -> None:
-        """Those of the paper's plan, and of the `policy`."""
+        """Find ranges that cover the levels of both the Clark–Scarf solution and `policy`."""
         self._decomposition, self._flows, clark_scarf = decomposition, decomposition.flows, Policy.of(decomposition)
         self._levels = np.vstack([clark_scarf.working_levels(), policy.working_levels()])
         self._lots = np.maximum(lot_sizes(clark_scarf), lot_sizes(policy))
@@ -44,7 +46,11 @@ class LikelyRanges:
             self._by_class[j] = self._range(j)
 
     def windows(self, members: list[int], *, fine: bool) -> Windows:
-        """Prices are sought on coarse windows, and the bound is taken on the nodes' own grids."""
+        """Return windows with equally many points that cover the likely positions of these nodes.
+
+        Coarse windows serve the search for prices. With `fine`, the windows use the nodes' own grids, on which the
+        final bound is computed.
+        """
         flows = self._flows
         low, high = np.array([self._by_class[flows.kinds[j]] for j in members]).T
         grid = np.array([float(flows.grid.step[j]) for j in members])
@@ -57,6 +63,7 @@ class LikelyRanges:
         return Windows(low, grid, cells * round((step / grid).max()) + 1) if fine else Windows(low, step, cells + 1)
 
     def _range(self, j: int) -> tuple[float, float]:
+        """Return node j's lowest and highest likely position, in units. Its children's ranges must be known."""
         flows, arrays, stage = self._flows, self._flows.arrays, self._decomposition.stages[j]
         spread = flows.lead_time_demand(j).spread() + flows.grid.step[j]
         marks = self._levels[np.isfinite(self._levels[:, j]), j].tolist() or [0.0]
@@ -79,16 +86,17 @@ class LikelyRanges:
 
 
 def _step_dividing_pack(pack: float, least: int) -> int:
-    """A step that fits a pack a whole number of times, if there is one near `least`."""
+    """Return the smallest step from `least` to twice that which divides the pack size, or else `least`."""
     return next((step for step in range(least, 2 * least + 1) if pack % step == 0), least)
 
 
 def _high_demand(demand: MassFunctions, periods: int) -> float:
-    """About a high quantile of the demand of several periods."""
+    """Return a rough 99.9% quantile of the total demand over several periods, in units."""
     mean = demand.mean()
     high = (demand.start + (demand.weights.cumsum(axis=1) < 1 - _TAIL).sum(axis=1)) * demand.step
     return float((periods * mean + np.maximum(high - mean, 0) * periods**0.35).max()) + demand.step
 
 
 def _low_end(breakpoints: MassFunctions) -> float:
+    """Return the position below which every row of a cost curve is almost linear."""
     return float(quantile_cells(breakpoints, _TAIL)[breakpoints.size > 0].min(initial=2**60)) * breakpoints.step

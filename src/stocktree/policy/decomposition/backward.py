@@ -3,8 +3,10 @@
     G_t(y) = c_t y + α^L E H_(t+L)(y - demand in the lead time) + α E f_(t+1)(y - D_t)
     f_t(u) = min over y >= u of { K [y > u] + G_t(y) } - c_t u
 
-Demand only lowers a position, so G up to some cell, the top, never depends on anything above it. The top is
-guessed, and raised until every level is proved to lie below it.
+G is the cost of ordering up to y, f the cost to go from the position u, and H the cost of one period.
+
+Demand only lowers a position, so G up to some grid index, called the top, never depends on anything above that index.
+The top is first guessed, and then raised until every level is proved to lie below it.
 """
 
 import math
@@ -22,10 +24,10 @@ from stocktree.policy.decomposition.stage import FLAT, NodeProblem, Stage, cost_
 
 
 class Recursion(NamedTuple):
-    """The data of the recursion, in the form that compiled code takes."""
+    """The data of one node's backward recursion, in the form that compiled code takes."""
 
     arrival: Curves
-    """G's middle term, in the first `useful_periods`."""
+    """The expected cost of the period in which an order arrives, by position, for the first `useful_periods`."""
     useful_periods: int
     demand: MassFunctions
     mean: PeriodArray
@@ -33,14 +35,14 @@ class Recursion(NamedTuple):
     discount: float
     setup: float
     lowest: int
-    """A cell below which no position ever falls."""
+    """A grid index below which the position never falls."""
     flat: float
-    """A slope counts as zero below this."""
+    """The size below which a slope counts as zero."""
     is_root: bool
 
 
 class CostRow(NamedTuple):
-    """One period's G, or f + c u: a line, and kinks from the cell `start` on."""
+    """One period's piecewise-linear cost, G or f + c u, as a line and increases in slope from the index `start`."""
 
     intercept: float
     left: float
@@ -48,29 +50,34 @@ class CostRow(NamedTuple):
     start: int
     breakpoints: Array
     is_complete: bool
-    """Whether no kink was cut off at the top."""
+    """Whether no breakpoint was cut off at the top of the window."""
 
 
 class _Choice(NamedTuple):
+    """The optimal order-up-to level and reorder point of one period, and the cost to go that follows from them."""
+
     proved: bool
     """Whether the top was high enough to be sure of the level."""
     level: float
     reorder: float
     best: CostRow
-    """f + c u."""
+    """The cost to go plus the value of the position, f(u) + c u."""
 
 
 class BackwardPass(NamedTuple):
+    """The result of one pass of the recursion from the last period to the first."""
+
     stage: Stage
-    """All but its total."""
+    """The levels and cost curves of all periods. The stage's total is not yet set."""
     first: CostRow
-    """f + c u of the first period."""
+    """The first period's cost to go plus the value of the position, f(u) + c u."""
 
 
 NOTHING_FOLLOWS = CostRow(0.0, 0.0, 0.0, 0, np.zeros(0), True)
 
 
 def recursion_of(problem: NodeProblem) -> Recursion:
+    """Return the data of an echelon's problem in the form that the compiled backward recursion takes."""
     protection, period_cost = problem.protection, problem.period_cost
     demand, discount = protection.demand, protection.time.discount
     steepest = max(float(np.abs(period_cost.left).max()), float(np.abs(period_cost.right).max()))
@@ -92,7 +99,11 @@ def recursion_of(problem: NodeProblem) -> Recursion:
 def solve_on_window(
     recursion: Recursion, opening: int, reach: PeriodArray | None, run: Callable[[PeriodArray], BackwardPass | None]
 ) -> BackwardPass:
-    """Call `run` with ever higher tops, in cells, until it proves its levels."""
+    """Call `run` with ever higher window tops until it can prove its levels, and return its result.
+
+    `run` takes the highest grid index to compute in each period, and returns None if that is too low. The tops always
+    cover the `opening` position and any positions in `reach`.
+    """
     arrival, demand, setup = recursion.arrival, recursion.demand, recursion.setup
     periods, holding = len(recursion.unit_cost), float(arrival.right.max())
     guess = np.zeros(periods, np.int64)
@@ -114,7 +125,10 @@ def solve_on_window(
 def pass_backward(
     recursion: Recursion, top: PeriodArray, following: CostRow, next_unit_cost: float
 ) -> BackwardPass | None:
-    """From the f + c u that follows the last period to the first. None if a top was too low."""
+    """Run the recursion once from the last period to the first, or return None if a window top was too low.
+
+    `following` is f(u) + c u after the last period, and `next_unit_cost` is the c in it.
+    """
     arrival, demand = recursion.arrival, recursion.demand
     width = max(arrival.breakpoints.width, int((top - arrival.breakpoints.start.max()).max()))
     backward = kernel_for(_backward, demand.width, width)
@@ -130,7 +144,12 @@ def pass_backward(
 def _backward(
     recursion: Recursion, top: PeriodArray, following: CostRow, next_unit_cost: float
 ) -> tuple[bool, CostRow, Array, Array, Array, Array]:
-    """Whether the tops were high enough; the first f + c u; G's line, S, s and the end of its window; and G's kinks."""
+    """Compute each period's cost curve G, level and reorder point, from the last period to the first.
+
+    Return whether the tops were high enough, the first period's f + c u, a table of figures, and the starts, sizes and
+    weights of G's breakpoints. The table's rows are G's intercept, left slope and right slope, S, s, and the position
+    up to which G is exact.
+    """
     periods = len(recursion.unit_cost)
     figures, starts, rows = np.zeros((periods, 6)), np.zeros(periods, np.int64), []
     for t in range(periods - 1, -1, -1):
@@ -151,7 +170,7 @@ def _backward(
 
 @kernel
 def _cost_of_positions(recursion: Recursion, t: int, following: CostRow, next_unit_cost: float, top: int) -> CostRow:
-    """G_t, from the next period's f + c u."""
+    """Return G_t, the cost of ordering up to each position up to the index `top`, from the next period's f + c u."""
     arrival, demand, discount = recursion.arrival, recursion.demand, recursion.discount
     d = min(t, len(recursion.mean) - 1)
     f_left, f_right = following.left - next_unit_cost, following.right - next_unit_cost
@@ -175,7 +194,7 @@ def _cost_of_positions(recursion: Recursion, t: int, following: CostRow, next_un
 
 @kernel
 def _choose_level(recursion: Recursion, cost: CostRow) -> _Choice:
-    """The minimum over y >= u."""
+    """Return the level and reorder point that minimise one period's cost curve G, and the resulting cost to go."""
     flat, step = recursion.flat, recursion.demand.step
     if cost.left >= -flat:
         return _Choice(True, -np.inf, -np.inf, cost)
@@ -192,7 +211,7 @@ def _choose_level(recursion: Recursion, cost: CostRow) -> _Choice:
 
 @kernel
 def _order_up_to(cost: CostRow, step: int, flat: float) -> _Choice:
-    """The base stock of a convex G."""
+    """Return the base-stock level that minimises a convex cost curve G, and the resulting cost to go."""
     slopes = cost.left + cost.breakpoints.cumsum()
     best = min(int(np.searchsorted(slopes, -flat)), len(slopes) - 1)
     level = float(cost.start + best) * step
@@ -209,7 +228,11 @@ def _order_up_to(cost: CostRow, step: int, flat: float) -> _Choice:
 def _add_breakpoints(
     near_start: int, near: Array, later_start: int, later: Array, outcomes: Array, discount: float, top: int
 ) -> tuple[int, Array, bool]:
-    """The kinks of G up to the cell `top`: the first cell, the kinks, and whether they are all there."""
+    """Return G's breakpoints up to the index `top`: their first index, their sizes, and whether none was cut off.
+
+    They are the sum of `near`, the breakpoints of the arrival period's cost, and the discounted convolution of `later`,
+    those of the next period's cost to go, with the demand probabilities `outcomes`.
+    """
     near_end, later_end = near_start + len(near) - 1, later_start + len(later) + len(outcomes) - 2
     start, end, is_complete = top + 1, top - 2**40, True
     if len(near):
@@ -227,13 +250,13 @@ def _add_breakpoints(
 
 @kernel
 def _rise_at(breakpoints: Array, cell: int) -> float:
-    """How far the kinks have lifted the function above its line at a cell, in steps."""
+    """Return how far a curve lies above its left asymptote at the breakpoint `cell`, divided by the grid step."""
     return float(breakpoints[: max(cell, 0)].cumsum().sum())
 
 
 @kernel
 def _order_lots(cost: CostRow, step: int, setup: float, lowest: int, flat: float) -> _Choice:
-    """The (s, S) rule of a K-convex G."""
+    """Return the optimal (s, S) rule for a K-convex cost curve G with a setup cost, and the resulting cost to go."""
     intercept, left, right, start, breakpoints, is_complete = cost
     slopes = left + breakpoints.cumsum()
     base = intercept + left * start * step
@@ -254,7 +277,7 @@ def _order_lots(cost: CostRow, step: int, setup: float, lowest: int, flat: float
     else:
         crossing = start * step + worth / left
         last = math.ceil(max(crossing / step - start, -1e15)) - 1
-        if start + last < lowest - 2**16:  # no position ever falls so low
+        if start + last < lowest - 2**16:  # The position never falls this low.
             return _Choice(proved, level, np.ceil(crossing) - 1, cost)
         after, slope_after = left * (last + 1) * step, slopes[0] if last == -1 else left
         kept = np.zeros(len(breakpoints) - last)

@@ -1,7 +1,8 @@
-"""What an echelon's stock at the end of a horizon goes on to cost, if the last period's rates continue.
+"""The future cost of an echelon's closing stock, if the last period's demand and costs go on after the horizon.
 
-It is the long-run problem's relative value: the cost of the next lead time, which is already decided,
-and that of the position, both beyond what they cost in the long run. The second is, by renewal,
+This is the relative value of the long-run problem. It has two parts, each measured above the long-run average: the
+cost of the next lead time, which no order can change, and the cost to go from the position u. With m the renewal
+density of demand and s the reorder point, the second part is
 
     f(u) = sum over j < u - s of m(j) (G(u - j) - average cost) - c u + a constant
 """
@@ -26,14 +27,18 @@ _MOST_CELLS = 2**18
 
 
 class TerminalValue(NamedTuple):
+    """What follows the last period of a horizon that continues."""
+
     following: CostRow
-    """f + c u."""
+    """The cost to go after the last period plus the value of the position, f(u) + c u."""
     usual_cost: float
     """The discounted long-run cost of the lead time after the horizon, which is not charged."""
     charges: Callable[[], list[Curves]]
+    """A function that returns the curves described at `Stage.closing`."""
 
 
 def terminal_value(problem: NodeProblem) -> TerminalValue:
+    """Return the cost to go after a horizon that continues, from the long-run problem at the last period's rates."""
     time, lead_time = problem.protection.time, problem.protection.lead_time
     last = slice(time.periods - 1, time.periods)
     protection = LeadTimeDemand(problem.protection.demand.take(last), lead_time, Timeline(), problem.protection.chances)
@@ -60,7 +65,10 @@ def terminal_value(problem: NodeProblem) -> TerminalValue:
 
 
 def _relative_value(problem: NodeProblem, long_run: Stage, demand: MassFunctions) -> Curves:
-    """The sum above. It continues straight beyond any position that the horizon could leave."""
+    """Return the long-run policy's relative value as a curve of the position, by the module's renewal formula.
+
+    The curve leaves out the term - c u, and continues linearly beyond any position that the horizon could leave.
+    """
     step, level, reorder = demand.step, float(long_run.level[0]), float(long_run.reorder[0])
     first, breakpoints = 0, np.zeros(1)
     if math.isfinite(level):

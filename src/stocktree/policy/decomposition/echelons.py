@@ -1,7 +1,8 @@
-"""The figures that the recursion takes for each echelon. Mostly they are the node's own.
+"""The costs and opening stock that the recursion uses for each echelon. Mostly they are the node's own.
 
-Price breaks give way to the lowest price, and a lost sale to a backorder cost that calls for about the same stock.
-A bill of materials becomes a chain that counts in products (Rosling, 1989); `docs/method.md` says why that is a bound.
+Price breaks are replaced by the lowest price, and a lost-sale cost by a backorder cost that calls for about the same
+stock. A bill of materials becomes a chain whose quantities are counted in finished products (Rosling, 1989).
+`docs/internals/method.md` explains why that gives a lower bound.
 """
 
 import numpy as np
@@ -16,9 +17,12 @@ this power of the lead time plus one."""
 
 
 class Echelons:
+    """Each echelon's holding, unit, setup and shortage costs and opening stock, adapted to the Clark–Scarf model."""
+
     def __init__(self, arrays: NetworkArrays) -> None:
         self._arrays, supply = arrays, arrays.supply
         self.added_holding: PeriodNodeArray = (arrays.holding - arrays.transit_holding) * supply.per_product
+        """The echelon holding cost: what each node's holding cost adds to that of its inputs."""
         self.unit_cost: PeriodNodeArray = arrays.unit_cost * supply.per_product
         if len(arrays.ordering.breaks):
             self.unit_cost[:, ROOT] = np.minimum(self.unit_cost[:, ROOT], arrays.ordering.breaks[:, 1].min())
@@ -27,11 +31,11 @@ class Echelons:
         self.opening, self.pipeline = list(arrays.opening_position), list(arrays.pipeline)
         self.shortage = self._as_backorders() if any(arrays.shortage.loses) else arrays.shortage.cost
         self.is_relaxation = not any(arrays.shortage.loses) and not arrays.shortage.unserved_losses
-        """Whether the recursion's total is a bound."""
+        """Whether the adapted problem relaxes the real one, so that the recursion's total is a lower bound."""
         self.is_relaxation &= arrays.charges_closing_stock or not arrays.time.continues
         self.is_relaxation &= bool(arrays.transfers.least_price.min() >= 0)
         self.is_tight_on_a_chain = not arrays.rules_can_bind
-        """Whether that bound relaxes nothing but the balance assumption, which a chain does not need."""
+        """Whether the bound relaxes nothing but the balance assumption, so that it is the optimum of a chain."""
         self._real_added_holding = self.added_holding
         if supply.product:
             self._delay_holding()
@@ -39,7 +43,10 @@ class Echelons:
                 self._match_opening_stock()
 
     def _as_backorders(self) -> PeriodNodeArray:
-        """A lost sale saves the purchase. At a lead time of 0 this is exact."""
+        """Return the shortage costs by [period, node], with each lost-sale cost turned into a like backorder cost.
+
+        A lost sale saves the purchase of a unit, so that price is subtracted. At a lead time of 0 this is exact.
+        """
         arrays, cost = self._arrays, self._arrays.shortage.cost + np.zeros((self._arrays.periods, 1))
         bought = np.array([arrays.supply.totals_from_root(row.tolist()) for row in self.unit_cost])
         saved = arrays.time.discount * np.roll(np.broadcast_to(bought, cost.shape), -1, axis=0)
@@ -52,7 +59,10 @@ class Echelons:
         return cost
 
     def _delay_holding(self) -> None:
-        """In the chain a part arrives early, so it is charged at the rate of the period in which it really does."""
+        """Shift each part's echelon holding cost to the period in which the part really arrives.
+
+        In the equivalent chain a part arrives earlier. This also clears `is_relaxation` if buying early could pay.
+        """
         arrays, time = self._arrays, self._arrays.time
         added_holding = np.broadcast_to(self._real_added_holding, (arrays.periods, arrays.size))
         self.added_holding = added_holding.copy()
@@ -71,7 +81,7 @@ class Echelons:
             self.is_relaxation &= j == ROOT or bool((price - later + arriving >= -1e-12).all())
 
     def _match_opening_stock(self) -> None:
-        """The chain opens with as many products as the slower parts allow, period by period."""
+        """Set each part's opening position and pipeline to the finished products that the slower parts can match."""
         arrays, supply = self._arrays, self._arrays.supply
         ready = np.full(supply.to_product[ROOT] + 1, np.inf)
         for j in range(supply.product):
@@ -83,13 +93,16 @@ class Echelons:
             self.is_tight_on_a_chain &= self.opening[j] * int(scale) == arrays.opening_position[j]
 
     def _real_stock(self, j: int) -> Array:
-        """Part j's echelon stock in each period up to its lead time, before any demand or order."""
+        """Return part j's echelon stock in each period from 0 to its lead time, if nothing is demanded or ordered."""
         due = np.zeros(self._arrays.lead_time[j] + 1)
         due[1 : len(self._arrays.pipeline[j]) + 1] = self._arrays.pipeline[j]
         return np.asarray(self._arrays.opening_position[j] - due.sum() + due.cumsum())
 
     def parts_offset(self, mean: Array) -> float:
-        """What the bill costs beyond its chain, whatever is ordered. `mean` is the product's demand by period."""
+        """Return the constant by which a bill of materials costs more than its equivalent chain, under any policy.
+
+        `mean` is the product's mean demand by period.
+        """
         arrays, time, supply, offset = self._arrays, self._arrays.time, self._arrays.supply, 0.0
         rows = time.rows(arrays.periods + max(arrays.lead_time))
         sold = np.append(0.0, np.broadcast_to(mean, arrays.periods)[rows].cumsum())

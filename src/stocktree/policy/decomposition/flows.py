@@ -1,6 +1,6 @@
-"""The distributions that the recursion reads: each echelon's demand, and each node's own (Equation 37).
+"""The distributions that the recursion reads: the demand of each echelon and of each node (Equation 37).
 
-Correlation, spoilage and repair all enter here, and the recursion sees none of them.
+Correlation, spoilage and repair are all folded into these distributions, so the recursion need not know of them.
 """
 
 from collections import UserDict
@@ -22,29 +22,32 @@ from stocktree.policy.decomposition.grid import Grid, joint_echelon_sums
 from stocktree.policy.decomposition.lead_time import LeadTimeDemand
 
 _MOST_KEPT = 10_000_000
-"""Probabilities of stores' demands. Beyond so many, they are worked out again whenever they are read."""
+"""The most probabilities of stores' demand to keep in memory. Beyond this, they are recomputed when read."""
 
 
 _description = attrgetter(*(field for field in NODE_FIELDS if field not in ("name", "supplier")))
-"""Every field that is not a label, so that a new one cannot be forgotten."""
+"""Gets every field of a node except its name and supplier, so that a new field cannot be forgotten."""
 
 
 def node_kinds(arrays: NetworkArrays) -> list[int]:
-    """For each node, the last node whose echelon is the same problem."""
+    """Return, for each node, the highest-numbered node whose echelon poses an identical problem.
+
+    Nodes with the same entry are of one kind, and only that representative needs to be solved.
+    """
     kinds, supply = list(range(arrays.size)), arrays.supply
     seen: dict[object, int] = {}
     for j in reversed(range(arrays.supply.product + 1, arrays.size)):
-        if j in arrays.joint_column or arrays.repairs[j]:  # its demand is tied to other nodes by name
+        if j in arrays.joint_column or arrays.repairs[j]:  # Such demand is tied to other nodes by name.
             continue
         upstream_holding = arrays.nodes[supply.supplier[j]].holding_cost
         below = tuple(sorted(kinds[k] for k in supply.children[j]))
-        transfer_price = arrays.transfers.least_price[j]  # it depends on the siblings
+        transfer_price = arrays.transfers.least_price[j]  # This price depends on the node's siblings.
         kinds[j] = seen.setdefault((_description(arrays.nodes[j]), upstream_holding, below, transfer_price), j)
     return kinds
 
 
 class Distributions(UserDict[int, MassFunctions | Callable[[], MassFunctions]]):
-    """By node."""
+    """A mapping from node numbers to mass functions. An entry may be a function, which is called on each read."""
 
     def __getitem__(self, j: int) -> MassFunctions:
         entry = self.data[j]
@@ -52,10 +55,11 @@ class Distributions(UserDict[int, MassFunctions | Callable[[], MassFunctions]]):
 
 
 class Flows:
-    """Distributions by node, in units.
+    """The per-period demand distributions of a network, by node number, in units on each node's grid.
 
-    `demand` and `loss` are as stated. `echelon` is what leaves the node's echelon in a period, and
-    `own` what leaves the node itself, both net of repaired items that come back.
+    `demand` and `loss` are the distributions as stated. `echelon` is what leaves the node's echelon in a period, and
+    `own` is what leaves the node itself, both net of repaired items that come back. `kinds` is the result of
+    `node_kinds`.
     """
 
     def __init__(self, arrays: NetworkArrays) -> None:
@@ -101,17 +105,24 @@ class Flows:
 
     @cached_property
     def means(self) -> PeriodNodeArray:
-        """Of `echelon`. They can differ from `NetworkArrays.mean_demand` in the last digits, since tails are cut."""
+        """The mean of each `echelon` distribution, by [period, node].
+
+        It can differ from `NetworkArrays.mean_demand` in the last digits, since the tails are cut.
+        """
         by_class = {k: np.broadcast_to(self.echelon[k].mean(), self.arrays.periods) for k in set(self.kinds)}
         return np.stack([by_class[k] for k in self.kinds], axis=1)
 
     def lead_time_demand(self, j: int) -> LeadTimeDemand:
+        """Return node j's echelon demand with its lead time, from which costs over the lead time are computed."""
         arrays = self.arrays
         chances = arrays.random_lead_times.get(j)
         return LeadTimeDemand(self.echelon[j], arrays.supply.delay[j], arrays.time, chances, self.echelons.pipeline[j])
 
     def _forget_stores_if_many(self) -> None:
-        """Keep only a way to compute each store's demand. The simulator has its own copy, and both may not fit."""
+        """Replace the stores' distributions by functions that recompute them, if they take too much memory.
+
+        The simulator keeps its own copy, and there may not be room for both.
+        """
         stores = [j for j in self.demand if self.echelon[j] is self.demand[j]]
         if sum(self.demand[j].weights.size for j in stores if self.kinds[j] == j) > _MOST_KEPT:
             anew = lru_cache(maxsize=16)(mass_functions_of)
@@ -120,7 +131,7 @@ class Flows:
                 self.demand[j] = self.own[j] = self.echelon[j] = made
 
     def _state(self, j: int) -> list[MassFunctions]:
-        """Record node j's stated distributions, and return those of which nothing comes back."""
+        """Record node j's stated demand and spoilage distributions, and return those that have no repair returns."""
         node, unit, step = self.arrays.nodes[j], self.arrays.unit, self.grid.own_step[j]
         repairable = bool(self.arrays.repairs[j])
         never_returned = []
@@ -136,7 +147,11 @@ class Flows:
     def _flow(
         self, independent: list[MassFunctions], shares: dict[int, float], joint: Array | None, step: int
     ) -> MassFunctions:
-        """The sum of independent terms, joint demand, and signed random shares of repairable demands."""
+        """Return the distribution of a net outflow per period, on a grid of `step`.
+
+        The outflow adds up the `independent` terms, the `joint` demand by [period, outcome], and a binomial share of
+        the demand of each node in `shares`. A negative share stands for repaired items that flow in.
+        """
         arrays = self.arrays
         terms = list(independent)
         thinned_jointly = {}
@@ -154,7 +169,10 @@ class Flows:
         return independent_sum(terms, step)
 
     def _thinned_jointly(self, t: int, shares: dict[int, float], joint: Array | None, step: int) -> MassFunctions:
-        """Given the outcome, what comes back is independent from one column to the next."""
+        """Return the distribution in period t of `joint` demand plus signed binomial shares of the joint columns.
+
+        `shares` is keyed by column. Given the outcome of the joint demand, the columns' returns are independent.
+        """
         values = self.arrays.joint_values[t]
         given_outcome = [] if joint is None else [deposit(1, joint[t, :, None], np.ones((len(values), 1)))]
         for column, share in shares.items():

@@ -17,9 +17,10 @@ from stocktree.notices import notify
 
 
 class _DemandSize(NamedTuple):
-    """The size of a demand, in units. Independent demands add up field by field."""
+    """The scale of a demand in units, for choosing a grid. Independent demands add up field by field."""
 
     spacing: int
+    """The greatest common divisor of the possible demands, or 0 if there is no demand."""
     mean: Array
     widest_step_squared: Array
     variance: float
@@ -27,12 +28,15 @@ class _DemandSize(NamedTuple):
 
 
 _CELLS_PER_DELAY = 64
-"""For one standard deviation of the demand that comes with a random lead time's delays."""
+"""The number of grid cells per standard deviation of the demand variation that a random lead time causes."""
 _NOTHING = _DemandSize(0, np.zeros(1), np.zeros(1), 0.0, 0.0)
 
 
 class Grid:
-    """`step[j]` is the step of node j's echelon, and `own_step[j]` that of its own customers."""
+    """The grid step of every node, in units.
+
+    `step[j]` is the step for node j's echelon, and `own_step[j]` is the step for the demand of its own customers.
+    """
 
     def __init__(self, arrays: NetworkArrays, kinds: list[int]) -> None:
         self._arrays = arrays
@@ -56,7 +60,7 @@ class Grid:
                 continue
             node, children = arrays.nodes[j], arrays.supply.children[j]
             own = _total_size([self._size_of(demand) for demand in (node.demand, node.loss) if demand is not None])
-            if arrays.repairs[j] or (j in repair_sites and arrays.has_customers[j]):  # items come back one by one
+            if arrays.repairs[j] or (j in repair_sites and arrays.has_customers[j]):  # Items come back singly.
                 own = own._replace(spacing=1)
             size = independent[j] = _total_size([own, *(independent[kinds[k]] for k in children)])
             if j in arrays.joint_column:
@@ -85,16 +89,21 @@ class Grid:
             )
 
     def _size_of(self, demand: Demand) -> _DemandSize:
+        """Return the scale of a demand in units, and mark the grid as inexact if the demand is continuous."""
         unit = self._arrays.unit
         self.exact &= not demand.continuous
         spacing = 1 if demand.continuous else _common_divisor(atoms_of(demand) / unit)
         return _from_outline(outline_of(demand), spacing, unit)
 
     def _joint_size(self, values: Array) -> _DemandSize:
+        """Return the scale of a demand that is given as joint outcomes in units, by [period, outcome]."""
         return _from_outline(outline_of_outcomes(values, self._arrays.joint_weights), _common_divisor(values), 1.0)
 
     def _exact_positions(self, j: int) -> list[int]:
-        """Further positions that an exact grid has to hold."""
+        """Return the positions, other than demands, that node j's grid must contain to be exact.
+
+        They are the points of its `echelon_cost` and, if it has a setup cost over a horizon, its opening position.
+        """
         arrays, cost = self._arrays, self._arrays.nodes[j].echelon_cost
         breakpoints = [round(stock / arrays.unit) for stock, _ in cost.points] if cost else []
         if arrays.ordering.setup[j] and not arrays.time.averaged:
@@ -102,7 +111,7 @@ class Grid:
         return breakpoints
 
     def _extent(self, j: int, size: _DemandSize) -> float:
-        """About how wide the window of node j's own curves will be."""
+        """Estimate the width, in units, of the range of positions over which node j's cost curves will be computed."""
         arrays = self._arrays
         cover, peak = arrays.supply.delay[j] + 1, float(size.mean.max())
         extent = math.sqrt(size.width_squared * cover)
@@ -119,7 +128,7 @@ class Grid:
             added = holding - float(arrays.transit_holding[:, j].max())
             saving = float(np.ptp(arrays.unit_cost[:, j]))
             periods_ahead = 0.0
-            if added > 0:  # it pays to buy early until holding has eaten up the change in price
+            if added > 0:  # Buying early pays until the holding cost has used up the change in price.
                 periods_ahead = saving / added
             elif arrays.unit_cost[0, j] or saving:
                 periods_ahead = arrays.periods
@@ -128,16 +137,23 @@ class Grid:
         return extent
 
     def _step_for_delays(self, j: int, size: _DemandSize) -> float:
-        """A random lead time smooths an echelon's curves, and widens them in every period of a horizon."""
+        """Return the grid step that node j's random lead time allows, or 0 without one or without a horizon.
+
+        A random lead time smooths an echelon's cost curves, and widens them in every period of a horizon.
+        """
         chances = self._arrays.random_lead_times.get(j)
         if chances is None or self._arrays.time.stationary:
             return 0.0
         usual, variance = mean_and_variance(chances)
         sd = math.sqrt(variance) * float(size.mean.mean())
-        return sd / max(_CELLS_PER_DELAY, 10 * math.sqrt(usual))  # each period on a coarser grid adds variance
+        return sd / max(_CELLS_PER_DELAY, 10 * math.sqrt(usual))  # A coarser grid adds variance in each period.
 
     def _choose_step(self, j: int, size: _DemandSize, spacing: int, extent: float) -> int:
-        """A multiple of `spacing`: as wide as accuracy allows, or wider if the cells would not fit otherwise."""
+        """Return a grid step for node j: a multiple of `spacing` that is as wide as accuracy allows.
+
+        The step is wider still if the demand, or a range of `extent` units, would need too many cells. A step that
+        loses accuracy is recorded for a notice.
+        """
         widest_step = math.sqrt(min(size.widest_step_squared[size.mean != 0], default=0.0))
         if extent:
             widest_step = max(widest_step, self._step_for_delays(j, size))
@@ -151,7 +167,7 @@ class Grid:
 
 
 def joint_echelon_sums(arrays: NetworkArrays, leave_out: list[int] | None = None) -> Array:
-    """By [period, outcome, node], the joint demand at and below the node."""
+    """Return the joint demand of each node's echelon, by [period, outcome, node], without the nodes `leave_out`."""
     local = np.zeros((*arrays.joint_values.shape[:2], arrays.size))
     local[..., list(arrays.joint_column)] = arrays.joint_values
     local[..., leave_out or []] = 0
@@ -159,18 +175,21 @@ def joint_echelon_sums(arrays: NetworkArrays, leave_out: list[int] | None = None
 
 
 def _from_outline(outline: Outline, spacing: int, unit: float) -> _DemandSize:
+    """Convert a demand's `Outline`, which is in real quantities, to its scale in units."""
     width, sd = float((outline.high - outline.low).max()) / unit, float(outline.sd.max()) / unit
     return _DemandSize(spacing, outline.mean / unit, (outline.widest_step / unit) ** 2, sd * sd, width * width)
 
 
 def _total_size(sizes: list[_DemandSize]) -> _DemandSize:
-    if len(sizes) == 1:  # as at each store
+    """Return the scale of the sum of independent demands."""
+    if len(sizes) == 1:  # This shortcut serves every store.
         return sizes[0]
     spacings, *others = zip(_NOTHING, *sizes, strict=True)
     return _DemandSize._make([math.gcd(*spacings), *map(sum, others)])
 
 
 def _common_divisor(values: Array) -> int:
+    """Return the greatest common divisor of the values, or 1 if they are not all whole numbers."""
     whole = np.rint(values)
     if np.abs(values - whole).max(initial=0.0) > 1e-6 or whole.max(initial=0.0) > 2**62:
         return 1
@@ -178,7 +197,7 @@ def _common_divisor(values: Array) -> int:
 
 
 def _round_down(value: float) -> int:
-    """The largest of 1, 2, 5, 10, 20, 50, ... that is at most `value`, or 1."""
+    """Return the largest of 1, 2, 5, 10, 20, 50, ... that is at most `value`, or 1."""
     if value < 2:
         return 1
     power: int = 10 ** int(math.log10(value))

@@ -1,7 +1,8 @@
-"""One node over a horizon that repeats without end, by relative value iteration from cycle to cycle.
+"""Solving one node over a finite horizon, or over a horizon that repeats for ever.
 
-Whatever f follows a cycle, the cycle's cost in the long run lies between the least and the greatest
-rise of f over it. The iteration ends when those two meet.
+A repeating horizon is solved by relative value iteration from cycle to cycle. Whatever cost to go f follows a cycle,
+the long-run cost of a cycle lies between the least and the greatest increase of f over it. The iteration ends when
+those two meet.
 """
 
 from dataclasses import replace
@@ -29,6 +30,10 @@ _DAMPING = 0.5
 
 
 def solve_finite(problem: NodeProblem) -> Stage:
+    """Return an echelon's optimal levels over a finite horizon, with its total cost from the opening position.
+
+    If the horizon continues, the total includes the charge for closing stock.
+    """
     protection, unit_cost, opening = problem.protection, problem.unit_cost, problem.opening
     recursion = recursion_of(problem)
     closing = terminal_value(problem) if protection.time.continues else None
@@ -45,13 +50,18 @@ def solve_finite(problem: NodeProblem) -> Stage:
 
 
 def solve_cyclic(problem: NodeProblem) -> Stage:
+    """Return an echelon's optimal levels over a repeating horizon, with its average cost per period."""
     recursion, reach = recursion_of(problem), problem.reach
     return solve_on_window(recursion, 0, reach, lambda top: _iterate_cycles(recursion, top, reach)).stage
 
 
 def _iterate_cycles(recursion: Recursion, tops: PeriodArray, reach: PeriodArray | None) -> BackwardPass | None:
+    """Repeat the backward pass over the cycle until the relative values converge, and return the last pass.
+
+    Return None if the window `tops` are too low. Raise SolverError if the iteration does not converge.
+    """
     periods, step, following = len(tops), recursion.demand.step, NOTHING_FOLLOWS
-    top = np.full(periods, tops.max())  # the last period leads into the first
+    top = np.full(periods, tops.max())  # One top serves all, since the last period leads into the first.
     for _ in range(max(_MOST_PERIODS // periods, 100)):
         result = pass_backward(recursion, top, following, float(recursion.unit_cost[0]))
         if result is None:
@@ -71,6 +81,7 @@ def _iterate_cycles(recursion: Recursion, tops: PeriodArray, reach: PeriodArray 
 
 
 def _values_at(row: CostRow, cells: Array, step: int) -> Array:
+    """Return the values of a piecewise-linear cost at the given grid indices."""
     slopes = np.concatenate([[0.0], row.breakpoints.cumsum()])
     passed = np.clip(cells - row.start, 0, len(row.breakpoints)).astype(np.int64)
     beyond = np.maximum(cells - row.start - len(row.breakpoints), 0)
@@ -78,7 +89,7 @@ def _values_at(row: CostRow, cells: Array, step: int) -> Array:
 
 
 def _damped_update(old: CostRow, new: CostRow) -> CostRow:
-    """A weighted mean, which is K-convex if both are."""
+    """Return a weighted mean of the old and new cost to go, without a constant. It is K-convex if both are."""
     shares = [(row, share) for row, share in ((old, 1 - _DAMPING), (new, _DAMPING)) if len(row.breakpoints)]
     start = min((row.start for row, _ in shares), default=0)
     breakpoints = np.zeros(max((row.start + len(row.breakpoints) - start for row, _ in shares), default=0))

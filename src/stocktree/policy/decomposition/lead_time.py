@@ -15,26 +15,33 @@ from stocktree.model.timeline import Timeline
 
 @dataclass(frozen=True, eq=False)
 class LeadTimeDemand:
+    """An echelon's demand and lead time, with methods that take expected costs over the lead-time demand."""
+
     demand: MassFunctions
     """The echelon's demand in each period."""
     lead_time: int
     time: Timeline
     chances: Array | None = None
-    """Of each length of a random lead time, of which `lead_time` is then the longest."""
+    """The probability of each length of a random lead time, in which case `lead_time` is the longest."""
     pipeline: Sequence[int] = ()
-    """The opening goods in transit."""
+    """The units in transit at the start, by period of arrival."""
 
     @property
     def _shortest(self) -> int:
+        """The shortest possible lead time, in periods."""
         return self.lead_time if self.chances is None else int(np.flatnonzero(self.chances)[0])
 
     @property
     def useful_periods(self) -> int:
-        """In how many periods, from the first on, a shipment still arrives in time to change a cost."""
+        """The number of periods, from the first on, in which an order can still arrive before the horizon ends."""
         return int(min(max(self.time.periods_left(0) - self._shortest, 0), self.time.periods))
 
     def cost_on_arrival(self, period_cost: Curves) -> Curves:
-        """y -> α^L E H_(t+L)(y - demand in the lead time), for each useful period t."""
+        """Return the expected discounted cost of the period in which an order arrives, by position after ordering.
+
+        This is y -> α^L E H_(t+L)(y - lead-time demand), where H is `period_cost`, with a row for each of the
+        `useful_periods` t.
+        """
         if self.useful_periods == 0:
             return zero(self.demand.step)
         if self.chances is not None:
@@ -43,9 +50,12 @@ class LeadTimeDemand:
         return cost.scaled(self.time.discount**self.lead_time) if self.time.discount < 1 else cost
 
     def _mixed_cost(self, period_cost: Curves, chances: Array) -> Curves:
-        """From the longest lead time back to the shortest, so that each adds only one period's demand to the sum."""
+        """Return `cost_on_arrival` for a random lead time, as the mixture over its lengths with these `chances`.
+
+        The sum runs from the longest lead time to the shortest, so that each step convolves only one period's demand.
+        """
         step, time, count = self.demand.step, self.time, self.useful_periods
-        if len(self.pipeline) > self._shortest and not time.averaged:  # an order can overtake the opening pipeline
+        if len(self.pipeline) > self._shortest and not time.averaged:  # An order can overtake the opening pipeline.
             waiting = np.array([[float(sum(self.pipeline[t:]))] for t in range(time.periods)])
             period_cost = period_cost.expected_after(deposit(step, waiting, np.ones(waiting.shape)))
         rows, cost = time.rows(count + self.lead_time), zero(step)
@@ -57,18 +67,25 @@ class LeadTimeDemand:
         return cost.expected_after(window_sums(self.demand.take(rows), self._shortest, count))
 
     def cost_after(self, wait: int, period_cost: Curves) -> Curves:
-        """x -> α^w E H_(t+w)(x - demand in w periods), for every period t."""
+        """Return the expected discounted period cost `wait` periods ahead, as a curve of today's echelon stock.
+
+        This is x -> α^w E H_(t+w)(x - demand in w periods), for every period t. It is 0 past a horizon that stops.
+        """
         time = self.time
         cost = self._expected_cost(period_cost, wait, time.periods)
         return cost.scaled(time.discount**wait * (np.arange(time.periods) + wait < time.periods_left(0)))
 
     def _expected_cost(self, period_cost: Curves, wait: int, count: int) -> Curves:
+        """Return the undiscounted curves x -> E H_(t+wait)(x - demand in `wait` periods), for t below `count`."""
         rows = self.time.rows(count + wait)
         cost = period_cost.take(rows[wait:])
         return cost.expected_after(window_sums(self.demand.take(rows), wait, count)) if wait else cost
 
     def costs_until_arrival(self, period_cost: Curves) -> Curves:
-        """x -> E H_t(x - demand before t), for each period t before the first shipment can arrive."""
+        """Return the expected cost of each period before the first order can arrive, as a curve of opening stock.
+
+        Row t is x -> E H_t(x - demand before t), where H is `period_cost`.
+        """
         rows = self.time.rows(int(min(self.lead_time, self.time.periods_left(0))))
         expected = period_cost.take(rows)
         if len(rows) == 1:
@@ -76,7 +93,10 @@ class LeadTimeDemand:
         return expected.expected_after(stack(running_sums(self.demand.take(rows), len(rows))))
 
     def decided_cost(self, period_cost: Curves, opening: int) -> float:
-        """The cost of those periods, which no order can change (Equation 3)."""
+        """Return the expected discounted cost of the periods before the first order arrives (Equation 3).
+
+        No order can change this cost. `opening` is the echelon position at the start.
+        """
         if self.lead_time == 0:
             return 0.0
         expected = self.costs_until_arrival(period_cost)
@@ -88,7 +108,11 @@ class LeadTimeDemand:
         return float(expected.at(opening - still_on_the_way) @ (undelivered * self.time.discount ** np.arange(first)))
 
     def mean_covered(self, own_mean: PeriodArray) -> PeriodArray:
-        """The mean demand that each period's level covers, with that of the node's own customers on arrival."""
+        """Return the mean demand that each period's level must cover, in units.
+
+        This is the echelon's demand over the lead time, plus `own_mean`, the mean demand of the node's own customers,
+        in the period of arrival.
+        """
         if self.chances is not None:
             lengths = np.flatnonzero(self.chances).tolist()
             covered = [replace(self, lead_time=length, chances=None).mean_covered(own_mean) for length in lengths]
@@ -104,7 +128,10 @@ class LeadTimeDemand:
         return total
 
     def spread(self) -> float:
-        """About the standard deviation of the demand that a level covers, and never quite 0 where there is any."""
+        """Return roughly the standard deviation of demand over the lead time plus one period, in units.
+
+        The result is at least 5% of one period's mean demand, so it is positive wherever there is demand.
+        """
         mean, variance = self.demand.mean().mean(), self.demand.variance().mean()
         lead_time, lead_variance = (self.lead_time, 0.0) if self.chances is None else mean_and_variance(self.chances)
         return float(max(np.sqrt(variance * (lead_time + 1) + lead_variance * mean**2), 0.05 * mean))

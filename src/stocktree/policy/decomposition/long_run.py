@@ -1,4 +1,4 @@
-"""One node in the long run, where G(y) = E H(y - demand in the lead time).
+"""Solving one node in the long run, where ordering up to y costs G(y) = E H(y - lead-time demand) per period.
 
 With a setup cost K, the pair (s, S) costs (K + sum of m(j) G(S - j)) / sum of m(j) a period, over
 j < S - s, where m is the renewal density of demand (Zheng and Federgruen, 1991).
@@ -17,6 +17,7 @@ from stocktree.policy.decomposition.stage import FLAT, NodeProblem, Stage
 
 
 def solve_long_run(problem: NodeProblem) -> Stage:
+    """Return a stationary echelon's optimal base-stock level or (s, S) pair, with its average cost per period."""
     demand, setup = problem.protection.demand, problem.setup
     cost = problem.protection.cost_on_arrival(problem.period_cost)
     left, right, mean = float(cost.left[0]), float(cost.right[0]), float(demand.mean()[0])
@@ -29,7 +30,7 @@ def solve_long_run(problem: NodeProblem) -> Stage:
     least = average = float(cost.intercept[0]) + left * first + step * float(slopes[:cell].sum())
     if left >= -flat:
         level = -np.inf
-    elif takes_all and not problem.is_idle:  # stock that goes where nothing is sold stays for ever, however cheap it is
+    elif takes_all and not problem.is_idle:  # Stock sent where nothing is sold would stay there for ever.
         level = np.inf
     else:
         level = float(first + cell * step)
@@ -41,16 +42,20 @@ def solve_long_run(problem: NodeProblem) -> Stage:
 
 
 def lot_cost(cost: Curves, demand: MassFunctions, setup: float, reorder: float, level: float) -> float:
-    """The average cost of ordering up to `level` from `reorder` and below."""
+    """Return the average cost per period of the (s, S) rule with this reorder point and level.
+
+    `cost` is the one-period cost G of the position after ordering, and `setup` is the cost of an order.
+    """
     count = math.ceil((level - reorder) / demand.step)
     visits = renewal_density(demand, count)
     return float((setup + visits @ cost.along(level - np.arange(count) * demand.step)) / visits.sum())
 
 
 def renewal_density(demand: MassFunctions, count: int) -> Array:
-    """m(j), for j below `count`: the mean number of periods in which the demand since an order is j steps.
+    """Return the renewal density m(j) of demand, for each j below `count`.
 
-    It is the series of 1 / (1 - P(z)), which is found by repeated squaring.
+    m(j) is the expected number of periods in which the total demand since an order is j grid steps. It is the power
+    series of 1 / (1 - P(z)), where P generates the demand probabilities, and is found by repeated squaring.
     """
     start, weights = int(demand.start[0]), demand.weights[0]
     moving = weights[1:].sum() if start == 0 else 1.0
@@ -70,12 +75,16 @@ def renewal_density(demand: MassFunctions, count: int) -> Array:
 def _best_reorder_policy(
     cost: Curves, demand: MassFunctions, setup: float, bottom: float, least: float
 ) -> tuple[float, float, float]:
-    """s, S and their average cost, by Dinkelbach's iteration on that ratio."""
+    """Return the optimal reorder point s, level S and their average cost per period, under a setup cost.
+
+    `bottom` is the minimiser of the one-period cost curve, and `least` is its minimum. Dinkelbach's iteration minimises
+    the ratio of an order cycle's cost to its length.
+    """
     step, falling, rising = demand.step, -float(cost.left[0]), float(cost.right[0])
     lot = math.sqrt(2 * setup * float(demand.mean()[0]) * (1 / rising + 1 / falling))
     require_memory(400 * lot / step, f"an order of about {lot:.3g} units", "Lower setup_cost, or raise holding_cost.")
     average = least + setup
-    if setup / rising > 4 * lot:  # ordering every period is a poor first guess
+    if setup / rising > 4 * lot:  # Ordering in every period would be a poor first guess.
         level = bottom + step * int(lot * falling / (falling + rising) / step)
         average = min(average, lot_cost(cost, demand, setup, level - max(lot, 1), level))
 

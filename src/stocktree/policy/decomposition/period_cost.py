@@ -9,13 +9,16 @@ from stocktree.policy.decomposition.flows import Flows
 
 
 def column(table: Array, j: int) -> Array:
-    """Costs by period, as a single entry if they never change."""
+    """Return node j's column of a [period, node] table, shortened to a single entry if it never changes."""
     values = table[:, j]
     return values if len(values) > 1 and (values != values[0]).any() else values[:1]
 
 
 def customer_cost(flows: Flows, j: int) -> Curves | None:
-    """R(r) = (p + h) E max(own demand - r, 0), for the stock r that node j keeps."""
+    """Return R(r) = (p + h) E max(demand - r, 0), the shortage cost of keeping r units for node j's customers.
+
+    Here p and h are the shortage and holding costs. Return None for a supplier without customers.
+    """
     arrays = flows.arrays
     if arrays.has_customers[j]:
         rate = column(flows.echelons.shortage, j) + column(arrays.holding, j)
@@ -28,7 +31,7 @@ def customer_cost(flows: Flows, j: int) -> Curves | None:
 
 
 def echelon_cost(flows: Flows, j: int) -> Curves | None:
-    """The stated cost on node j's echelon stock: Equation 1, or a function through points."""
+    """Return the user's `echelon_cost` of node j as a curve of echelon stock in units, or None if it has none."""
     spec, unit, step = flows.arrays.nodes[j].echelon_cost, flows.arrays.unit, flows.grid.step[j]
     if spec is None:
         return None
@@ -40,7 +43,10 @@ def echelon_cost(flows: Flows, j: int) -> Curves | None:
 
 
 def period_cost(flows: Flows, j: int, penalty: Curves) -> Curves:
-    """H(x) = e (x - μ) + echelon_cost(x) + Λ(x), where e is the holding cost that node j adds."""
+    """Return H(x) = e (x - μ) + echelon_cost(x) + penalty(x), node j's cost of a period at echelon stock x.
+
+    Here e is the echelon holding cost, which node j adds to its supplier's, and μ is the echelon's mean demand.
+    """
     added = column(flows.echelons.added_holding, j)
     spec = echelon_cost(flows, j)
     if spec is not None:

@@ -1,10 +1,13 @@
 """The decomposition of Sections 2 to 4 of the paper.
 
-Each node is solved alone, children first. What its children lose when it runs short,
+Each node is solved alone, children first. The induced penalty is what its children lose when it runs short:
 
     Λ_t(x) = min { sum of F_kt(y_k) + R_t(r) : sum of y_k + r <= x }      (Equations 10, 25, 34, 36)
 
-is added to its own cost. On a chain the total is the optimum (Theorems 1 and 2). On a tree it is a
+Here x is the node's echelon stock, F_k is the extra cost of child k at the position y_k, and R is the shortage cost
+of the node's own customers. The penalty is added to the node's own cost.
+
+On a chain the total is the optimum (Theorems 1 and 2). On a tree it is a
 lower bound, because Λ lets stock move between siblings.
 """
 
@@ -30,48 +33,58 @@ from stocktree.policy.decomposition.period_cost import customer_cost, period_cos
 from stocktree.policy.decomposition.stage import FLAT, NodeProblem, Stage, finite_or_zero
 
 _COMPILE_FROM = 3000
-"""Node-periods from which loading compiled kernels pays."""
+"""The number of nodes times periods from which loading compiled kernels saves time."""
 
 
 @dataclass(frozen=True)
 class Variation:
-    """Departures from the paper's recursion. Each maps a node to an array by period."""
+    """Changes to the Clark–Scarf recursion. Each field maps a node's number to an array by period."""
 
     floors: Mapping[int, PeriodArray] = field(default_factory=dict)
-    """The lowest position to which its supplier's Λ may take a node. The total is then no bound."""
+    """Rebalancing limits: the lowest position that the supplier's induced penalty may assign to the node. With these,
+    the total is not a lower bound."""
     reservation_prices: Mapping[int, PeriodArray] = field(default_factory=dict)
-    """A node's level ends where a unit gains no more than this. The total is then no bound."""
+    """The least that a unit must save to be shipped to the node, which lowers the node's level. With these, the total
+    is not a lower bound."""
     reach: Mapping[int, PeriodArray] = field(default_factory=dict)
-    """Positions up to which G must be solved."""
+    """The positions up to which the node's cost curve G must be computed."""
 
 
 @dataclass(frozen=True, eq=False)
 class Decomposition:
+    """The solved Clark–Scarf recursion of a network, with a `Stage` of levels and cost curves for each node."""
+
     flows: Flows
     stages: list[Stage]
     solved: dict[object, Stage]
-    """Each distinct problem with its solution, so that a variation solves only what it changes."""
+    """The solution of each distinct node problem, so that a variation solves only the nodes that it changes."""
     reach: Mapping[int, PeriodArray]
-    """As in `Variation`. It holds for every further variation."""
+    """The positions up to which each node's cost curve was computed. Every further variation keeps them."""
 
     @property
     def arrays(self) -> NetworkArrays:
+        """The network that was solved, as arrays."""
         return self.flows.arrays
 
     @cached_property
     def total(self) -> float:
+        """The sum of all nodes' optimal costs, which is the optimum of a chain and a lower bound for a tree."""
         return total_of(self.flows, self.stages)
 
     def penalty(self, j: int) -> Curves:
-        """Λ of node j. It is large and seldom needed, so it is not kept."""
+        """Return the induced penalty Λ of node j, as a function of its echelon stock with a row per period.
+
+        The penalty is large and seldom needed, so it is computed on each call.
+        """
         return _penalty(self.flows, self.stages, j, {})
 
     def varied(self, variation: Variation) -> "Decomposition":
+        """Return the decomposition solved again under a `Variation`, reusing the nodes that it does not affect."""
         with large_job(is_large(self.arrays)):
             return _solve(self.flows, replace(variation, reach={**self.reach, **variation.reach}), self.solved, None)
 
     def covering(self, levels: PeriodNodeArray) -> "Decomposition":
-        """The same solution, with each G known up to `levels[period, node]`."""
+        """Return the same solution, with each node's cost curve computed at least up to `levels[period, node]`."""
         finite = finite_or_zero(levels)
         reach = {}
         for j, stage in enumerate(self.stages):
@@ -83,15 +96,21 @@ class Decomposition:
 
 
 def is_large(arrays: NetworkArrays) -> bool:
+    """Return whether the network has enough nodes and periods for compiled kernels to be worth loading."""
     return arrays.size * arrays.periods >= _COMPILE_FROM
 
 
 def total_of(flows: Flows, stages: Sequence[Stage]) -> float:
+    """Return the decomposition's total cost: the sum over the stages, plus the constant for a bill of materials."""
     offset = flows.echelons.parts_offset(flows.echelon[ROOT].mean()) if flows.arrays.supply.product else 0.0
     return math.fsum(stage.total for stage in stages) + offset
 
 
 def decompose_arrays(arrays: NetworkArrays, progress: Progress | None = None) -> Decomposition:
+    """Solve the Clark–Scarf recursion for every node of the network, from the leaves to the root.
+
+    Raise InputError if supply cannot keep up with demand, a lot size is absurd, or there is no finite optimum.
+    """
     require_usable_lots(arrays)
     require_enough_supply(arrays)
     with large_job(is_large(arrays)):
@@ -103,6 +122,7 @@ def decompose_arrays(arrays: NetworkArrays, progress: Progress | None = None) ->
 def _solve(
     flows: Flows, variation: Variation, earlier: Mapping[object, Stage], progress: Progress | None
 ) -> Decomposition:
+    """Solve every node under the variation, children first, reusing identical problems and those in `earlier`."""
     arrays = flows.arrays
     stages: list[Stage] = [None] * arrays.size  # type: ignore[list-item]
     solved: dict[object, Stage] = {}
@@ -118,15 +138,18 @@ def _solve(
 
 
 def _fingerprint(tables: Mapping[int, PeriodArray], j: int) -> bytes:
+    """Return node j's array in `tables` as bytes for use in a cache key, or empty bytes if it has none."""
     return tables[j].tobytes() if j in tables else b""
 
 
 def _solve_node(flows: Flows, stages: Sequence[Stage], j: int, variation: Variation) -> Stage:
+    """Return node j's levels and cost curves under the variation. `stages` must already hold its children's."""
     stage = solve_stage(node_problem(flows, j, _penalty(flows, stages, j, variation.floors), variation))
     return stage.held_back(variation.reservation_prices[j]) if j in variation.reservation_prices else stage
 
 
 def node_problem(flows: Flows, j: int, penalty: Curves, variation: Variation) -> NodeProblem:
+    """Return the single-echelon problem of node j, whose period cost includes the induced `penalty`."""
     arrays, echelons = flows.arrays, flows.echelons
     return NodeProblem(
         period_cost=period_cost(flows, j, penalty),
@@ -141,6 +164,7 @@ def node_problem(flows: Flows, j: int, penalty: Curves, variation: Variation) ->
 
 
 def solve_stage(problem: NodeProblem) -> Stage:
+    """Return the optimal levels and cost curves of one echelon, for a stationary, cyclic or finite horizon."""
     time = problem.protection.time
     if time.stationary:
         return solve_long_run(problem)
@@ -148,11 +172,13 @@ def solve_stage(problem: NodeProblem) -> Stage:
 
 
 def _is_idle(flows: Flows, j: int) -> bool:
+    """Return whether node j's echelon never has any demand, and no `echelon_cost` could reward stock in it."""
     demand = flows.echelon[j]
     return demand.width == 1 and not demand.start[0] and not any(node.echelon_cost for node in flows.arrays.nodes)
 
 
 def _penalty(flows: Flows, stages: Sequence[Stage], j: int, floors: Mapping[int, PeriodArray]) -> Curves:
+    """Return node j's induced penalty Λ from its children's stages, under any rebalancing limits in `floors`."""
     children = flows.arrays.supply.children[j]
     losses = {stage: stage.shortfall_cost() for stage in dict.fromkeys(stages[k] for k in children)}
     parts = [losses[stages[k]] for k in children]
@@ -160,7 +186,11 @@ def _penalty(flows: Flows, stages: Sequence[Stage], j: int, floors: Mapping[int,
 
 
 def split_penalty(flows: Flows, j: int, parts: list[Curves], lowest: list[PeriodArray] | None) -> Curves:
-    """Λ, from each child's F and perhaps its floor."""
+    """Return node j's induced penalty Λ: the least shortfall cost of splitting its echelon stock.
+
+    `parts` holds each child's shortfall cost F, and `lowest` any rebalancing limits. If node j has customers, their
+    entries are appended to both lists in place.
+    """
     customers = customer_cost(flows, j)
     if customers is not None:
         parts.append(customers)
@@ -170,18 +200,19 @@ def split_penalty(flows: Flows, j: int, parts: list[Curves], lowest: list[Period
 
 
 def _most_stock(flows: Flows) -> float:
-    """A position that an optimal policy never exceeds: it buys nothing that no one could want."""
+    """Return a position, in units, that no optimal policy exceeds: the opening stock plus all possible demand."""
     arrays = flows.arrays
     opening = sum(map(abs, arrays.on_hand)) + sum(map(sum, arrays.pipeline))
     costs = [node.echelon_cost for node in arrays.nodes if node.echelon_cost]
     wanted = sum(max(cost.points[-1][0], 0) for cost in costs if cost.points)
     peak = flows.echelon[ROOT].ends().max()
-    if any(arrays.repairs):  # what comes back may arrive too late, or in the wrong place
+    if any(arrays.repairs):  # Repaired items may come back too late, or to the wrong node.
         peak += sum(flows.demand[j].ends().max() for j in flows.demand) + arrays.joint_values.sum(axis=-1).max()
     return float(math.ceil(opening + wanted / arrays.unit + arrays.periods * peak))
 
 
 def _require_finite_optimum(decomposition: Decomposition) -> None:
+    """Raise InputError if the costs make it best never to order in the long run, or to order without limit."""
     arrays, root = decomposition.arrays, decomposition.stages[ROOT]
     lasting = slice(None) if arrays.time.cyclic else slice(-1, None)
     if not arrays.time.stops and root.level[lasting].max() == -np.inf:

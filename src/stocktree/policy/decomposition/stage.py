@@ -1,4 +1,4 @@
-"""One node's problem, and its solution."""
+"""The inventory problem of a single echelon, and its solution."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -11,15 +11,15 @@ from stocktree._support.lattice.mass_functions import MassFunctions
 from stocktree.policy.decomposition.lead_time import LeadTimeDemand
 
 FLAT = 1e-12
-"""A slope counts as zero below this share of the steepest one."""
+"""A slope counts as zero if it is below this share of the curve's steepest slope."""
 
 
 @dataclass(frozen=True, eq=False)
 class NodeProblem:
-    """One echelon in isolation: an order always arrives in full. Positions count in units."""
+    """The inventory problem of one echelon whose supplier always delivers in full. Positions are in units."""
 
     period_cost: Curves
-    """H."""
+    """H, the cost of one period as a function of echelon stock, including the induced penalty."""
     protection: LeadTimeDemand
     """The demand over the protection interval."""
     unit_cost: PeriodArray
@@ -28,56 +28,63 @@ class NodeProblem:
     """The echelon position before the first order."""
     is_root: bool
     reach: PeriodArray | None
-    """Positions up to which G must be solved."""
+    """The positions up to which the cost curve G must be computed, by period."""
     is_idle: bool
     """Whether nothing ever leaves the echelon, and nothing rewards stock in it."""
 
 
 @dataclass(frozen=True, eq=False)
 class Stage:
-    """Each array has an entry a period. Positions count in units."""
+    """The solution of one echelon's problem. Each array has an entry per period, and positions are in units."""
 
     cost: Curves
-    """G: the cost of ordering up to a position."""
+    """G, the expected cost of ordering up to each position."""
     level: PeriodArray
-    """S: its smallest minimiser; -inf for "none" and inf for "all"."""
+    """S, the order-up-to level, which is the smallest minimiser of G. It is -inf if the node orders nothing, and inf if
+    it takes all that it can get."""
     reorder: PeriodArray
-    """s: the highest position at which the node orders."""
+    """s, the reorder point, which is the highest position at which the node orders."""
     least: PeriodArray
-    """G(S). At the level "all" any constant will do, since it cancels between f and the supplier's Λ."""
+    """G(S), the cost at the level. At an infinite level any constant will do, since it cancels between the node's cost
+    to go and its supplier's induced penalty."""
     solved_to: PeriodArray
-    """G is exact up to this position."""
+    """The position up to which G is exact."""
     total: float
     """This node's term in the lower bound."""
     closing: Callable[[], list[Curves]] | None = None
-    """Gives the closing charge, where the horizon continues: a curve of the echelon's stock for each period of one
-    more lead time, and last a curve of its position."""
+    """A function that returns the charges for closing stock, if the horizon continues. They are a curve of the echelon
+    stock for each period of one more lead time, and then a curve of the echelon position."""
 
     def shortfall_cost(self) -> Curves:
-        """F: what the node loses when it is brought only to a lower position (Equation 25)."""
+        """Return F, the node's extra cost when it can order only up to a position below its level (Equation 25)."""
         return self.cost.flat_beyond(self.level, self.least)
 
     def held_back(self, price: PeriodArray) -> "Stage":
-        """With each level lowered to where one more unit gains no more than the price."""
+        """Return the stage with each level lowered to where one more unit saves no more than the reservation `price`."""
         level = np.minimum(self.cost.first_with_slope(FLAT * self.cost.left - price), self.level)
         return replace(self, level=level, reorder=level - 1, least=cost_at_levels(self.cost, level))
 
 
 def cost_at_levels(cost: Curves, level: PeriodArray) -> PeriodArray:
-    """As `Stage.least`."""
+    """Return the value of each period's cost curve at its level, or at its last breakpoint for an infinite level."""
     return cost.at(np.where(np.isfinite(level), level, cost.breakpoints.ends()))
 
 
 def quantile_cells(masses: MassFunctions, share: float) -> Array:
+    """Return, for each row, the first grid index at which the cumulative mass reaches `share` of the total."""
     running = masses.weights.cumsum(axis=1)
     return np.asarray(masses.start + (running < share * running[:, -1:]).sum(axis=1))
 
 
 def finite_or_zero(levels: Array) -> Array:
+    """Return the levels with every infinite or NaN entry replaced by 0."""
     return np.where(np.isfinite(levels), levels, 0.0)
 
 
 def lot_size(level: Array, reorder: Array) -> Array:
-    """The largest S - s over the first axis, which is the period. It is 0 where they are never both finite."""
+    """Return the largest level less reorder point, S - s, over the periods on the first axis.
+
+    Periods in which either is infinite count as 0.
+    """
     finite = np.isfinite(level) & np.isfinite(reorder)
     return np.asarray(np.subtract(level, reorder, out=np.zeros(level.shape), where=finite).max(axis=0))

@@ -1,1 +1,1 @@
-"""The result: levels, curves, the bound and the cost."""
+"""The plan that a solver returns: its levels, cost curves, lower bound and cost."""

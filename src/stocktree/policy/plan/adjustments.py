@@ -1,4 +1,4 @@
-"""How a node departs from "order what the position lacks of the level", under lost sales or above ordering rules."""
+"""How nodes depart from the plain order-up-to rule, under lost sales or above nodes with ordering rules."""
 
 from typing import NamedTuple
 
@@ -8,16 +8,18 @@ from stocktree._support.aliases import NodeArray, PeriodNodeArray
 from stocktree.policy.decomposition.flows import Flows
 
 _CAP_SPREADS = 4
-"""Standard deviations by which a request may exceed the largest usual one."""
+"""The number of standard deviations of lead-time demand by which a request may exceed the largest usual one."""
 
 
 class Adjustments(NamedTuple):
-    """The first four act at and above a store with lost sales, and the others at and below a supplier.
+    """Parameters by node that modify the order-up-to rule.
 
-    Under lost sales a shortage does not have to be made up. So a node adds the sales that it expects to lose to its
-    position, and asks for the mean demand plus `response` times what it lacks beyond that, plus `offset`.
+    `loss_weight`, `response`, `offset` and `cap` act at and above a store with lost sales, where a shortage does not
+    have to be made up. Such a node adds the sales that it expects to lose to its position. It then requests the mean
+    demand, plus `response` times any further shortfall from its level, plus `offset`.
 
-    Under an ordering rule a child draws more or less than it lacks. So its supplier may go by its request instead.
+    `request_weight` and `look_ahead` act at a supplier and its children. A child with an ordering rule requests more or
+    less than its shortfall, so the supplier may plan for the request instead.
     """
 
     loss_weight: NodeArray
@@ -27,25 +29,27 @@ class Adjustments(NamedTuple):
     cap: NodeArray
     """The most by which a request exceeds the mean demand."""
     request_weight: NodeArray
-    """At 0 a supplier orders to cover what its children lack of their levels, and at 1 what they really ask for.
+    """The weight of requests: at 0 a supplier covers its children's shortfalls, and at 1 their actual requests.
 
-    A child that lacks 2 and gets packs of 12 asks for 0 or 12.
+    For example, a child that is 2 below its level and gets packs of 12 requests 0 or 12.
     """
     look_ahead: NodeArray
-    """The child's request is taken after so much more demand."""
+    """The further demand, in units, after which the supplier predicts the child's request."""
 
     @classmethod
     def neutral(cls, size: int) -> "Adjustments":
+        """Return adjustments for `size` nodes that leave the order-up-to rule unchanged."""
         return cls._make([*np.ones((2, size)), *np.zeros((4, size))])
 
     def changed(self, field: str, nodes: NodeArray | list[int], values: NodeArray | float) -> "Adjustments":
-        """A copy in which these nodes have other values in one field."""
+        """Return a copy in which one field has the given values at the given nodes."""
         column = getattr(self, field).copy()
         column[nodes] = values
         return self._replace(**{field: column})
 
 
 def for_lost_sales(flows: Flows, level: PeriodNodeArray) -> Adjustments:
+    """Return the default adjustments under lost sales, which cap the requests at and above each such store."""
     arrays = flows.arrays
     nodes = np.flatnonzero(arrays.above_lost_sales)
     spreads = np.array([flows.lead_time_demand(j).spread() for j in nodes.tolist()])
@@ -56,7 +60,10 @@ def for_lost_sales(flows: Flows, level: PeriodNodeArray) -> Adjustments:
 
 
 def _largest_usual_excess(flows: Flows, level: PeriodNodeArray) -> NodeArray:
-    """If the mean demand always comes: the most by which a request exceeds it, after closed days or as levels rise."""
+    """Return, for each node, the most units by which a request exceeds mean demand if demand is always its mean.
+
+    Such requests occur after days without orders, and when the level rises.
+    """
     arrays, means = flows.arrays, flows.means
     count = 2 * arrays.periods if arrays.time.averaged else arrays.periods
     rows = arrays.time.rows(count + max(arrays.lead_time))

@@ -1,4 +1,7 @@
-"""The file of a saved plan: a zip of one JSON manifest and plain arrays. See `docs/runtime.md`."""
+"""The file format of a saved plan: a zip archive of one JSON manifest and plain NumPy arrays.
+
+`docs/guides/rationing-service.md` describes its contents.
+"""
 
 import io
 import json
@@ -27,12 +30,13 @@ from stocktree.policy.plan.solution import Assessment, Solution
 KIND, OF_CATALOGUE = "stocktree plan", "stocktree catalogue plan"
 FORMAT = 1
 _ADJUSTMENTS = "foresight"
-"""Their name in the released format."""
+"""The name under which the released file format stores a policy's adjustments."""
 _FLAGS = ("knows_rules", "root_reads_curve")
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, LookupError, ValueError, TypeError, AttributeError, RuntimeError)
 
 
 def write(file: IO[bytes], solution: Solution) -> None:
+    """Write a solution's network, policy and assessment to an open binary file, as a zip archive."""
     arrays, policy = solution.arrays, solution.policy
     distinct = {id(curves): curves for curves in (*policy.curves, *policy.customer_costs.values())}
     number = {key: place for place, key in enumerate(distinct)}
@@ -75,13 +79,14 @@ def write(file: IO[bytes], solution: Solution) -> None:
 
 
 def read(path: PathLike, content: bytes | None = None) -> Solution:
+    """Return the solution saved in a plan file, or in `content` if its bytes are given. Raise InputError if bad."""
     with opened(path, KIND, FORMAT, content) as (archive, manifest):
         stored = {
             name.removesuffix(".npy"): np.load(io.BytesIO(archive.read(name)), allow_pickle=False)
             for name in archive.namelist()
             if name.endswith(".npy")
         }
-        with quietly():  # these notices were given when the plan was made
+        with quietly():  # The network's notices were already issued when the plan was made.
             network = Network.from_dict(manifest["network"])
             if network.unit != manifest["unit"]:
                 network = network.replace(unit=manifest["unit"])
@@ -90,10 +95,11 @@ def read(path: PathLike, content: bytes | None = None) -> Solution:
 
 
 def is_of_catalogue(path: PathLike) -> bool:
+    """Return whether the file is a readable archive that holds the plan of a catalogue."""
     try:
         with zipfile.ZipFile(path) as archive:
             return "items/0.plan" in archive.namelist()
-    except (OSError, *_DAMAGE):  # reading it will say what is wrong
+    except (OSError, *_DAMAGE):  # Reading the file afterwards will report what is wrong.
         return False
 
 
@@ -101,7 +107,11 @@ def is_of_catalogue(path: PathLike) -> bool:
 def opened(
     path: PathLike, kind: str, newest: int, content: bytes | None = None
 ) -> Iterator[tuple[zipfile.ZipFile, dict[str, Any]]]:
-    """With its manifest. Whatever does not fit, here or in the caller's block, is told as damage."""
+    """Yield a plan file's open zip archive and its manifest, after checking its `kind` and format version.
+
+    `newest` is the highest format that can be read, and `content` replaces the file's bytes if given. Errors caused by
+    malformed data, here or in the caller's block, are raised as an InputError about a damaged file.
+    """
     with located(str(path)):
         try:
             content = Path(path).read_bytes() if content is None else content
@@ -128,14 +138,17 @@ def opened(
 
 
 def _in_use(size: Array, width: int) -> Array:
+    """Return a mask by [row, column] that is true for the first `size[row]` of `width` columns."""
     return np.arange(width) < size[:, None]
 
 
 def _read_policy(arrays: NetworkArrays, manifest: dict[str, Any], stored: dict[str, Array]) -> Policy:
+    """Rebuild the `Policy` from a plan file's manifest and arrays. Raise ValueError if they do not fit the network."""
     column = {name: place for place, name in enumerate(manifest["nodes"])}
     order = [column[name] for name in arrays.names]
 
     def by_node(name: str, rows: int = arrays.periods, *, finite: bool = True) -> Array:
+        """Return the stored table `name` with its columns in the network's node order, after validating it."""
         table = np.ascontiguousarray(stored[name][:, order], float)
         if table.shape != (rows, arrays.size) or np.isnan(table).any() or (finite and np.isinf(table).any()):
             raise ValueError(f"{name} does not fit the network")
@@ -164,6 +177,7 @@ def _read_policy(arrays: NetworkArrays, manifest: dict[str, Any], stored: dict[s
 
 
 def _read_curves(arrays: NetworkArrays, manifest: dict[str, Any], stored: dict[str, Array]) -> list[Curves]:
+    """Rebuild the distinct cost curves of a plan file, in stored order. Raise ValueError if they are malformed."""
     if not (np.isfinite(stored["lines"]).all() and np.isfinite(stored["bends"]).all()):
         raise ValueError("a number is missing")
     curves, row, cell = [], 0, 0
@@ -183,6 +197,7 @@ def _read_curves(arrays: NetworkArrays, manifest: dict[str, Any], stored: dict[s
 
 
 def _read_order_table(arrays: NetworkArrays, manifest: dict[str, Any], stored: dict[str, Array]) -> PolicyTable:
+    """Rebuild a plan file's table of optimal shipments. Raise ValueError if it does not fit the network."""
     axes = np.ascontiguousarray(stored["table_axes"], np.int64)
     table = PolicyTable(axes, np.ascontiguousarray(stored["table"], np.int16))
     if manifest["nodes"] != arrays.names or not table.fits(arrays):

@@ -1,7 +1,7 @@
-"""How much of a child's stock is cover for its supplier.
+"""How much of a child's stock counts towards its supplier's echelon position.
 
-Stock moves only downwards. So a supplier counts a child for its level, and for the child's own part of what the
-supplier has to hold or has on order. The rest is a surplus, which can serve no sibling.
+Stock moves only downwards, so a surplus at one child cannot serve its siblings. A supplier therefore counts a child's
+stock only up to the child's level, plus the child's share of what the supplier must hold or have on order.
 """
 
 from typing import NamedTuple
@@ -16,18 +16,23 @@ from stocktree.policy.plan.policy import Policy
 
 
 class Cover(NamedTuple):
+    """The limits, by [period, node], on how much of each child's stock its supplier counts when it orders."""
+
     ceiling: PeriodNodeArray
-    """The child's level. inf at an only child."""
+    """The child's level, up to which stock always counts. It is inf for a child that has its supplier to itself."""
     allowance: PeriodNodeArray
-    """What counts above that."""
+    """The further units that count above the ceiling."""
     share: PeriodNodeArray
-    """Of the supplier's demand."""
+    """The child's share of its supplier's mean demand."""
     worth_keeping: PeriodNodeArray
-    """Of a surplus: what will be sold before holding it costs more than giving it away. The rest is given away."""
+    """The surplus that will be sold before holding it costs more than transferring it. The rest is transferred."""
 
 
 class CoverRule:
-    """Holds what does not depend on the levels, since tuning asks for the cover of each policy that it tries."""
+    """Computes the `Cover` of policies for one network.
+
+    The parts that do not depend on levels are computed once, since tuning asks for the cover of every policy it tries.
+    """
 
     def __init__(self, arrays: NetworkArrays, *, transfers: bool = True) -> None:
         self._arrays, supply = arrays, arrays.supply
@@ -43,10 +48,12 @@ class CoverRule:
         self._later_row = rows[first + window]
 
         def ahead(table: PeriodNodeArray, of: NodeArray, periods: NodeArray) -> PeriodNodeArray:
+            """Return, for each start period and node, the sum of the column `of[node]` over `periods[node]` periods."""
             so_far = np.vstack([np.zeros(arrays.size), table[rows].cumsum(axis=0)])
             return np.asarray(so_far[first + periods, of] - so_far[first, of])
 
         def share_of(table: PeriodNodeArray, otherwise: PeriodNodeArray) -> PeriodNodeArray:
+            """Return each node's share of its supplier's total over the window, or `otherwise` if that total is 0."""
             whole = ahead(table, self._supplier, window + 1)
             return np.asarray(np.divide(ahead(table, nodes, window + 1), whole, out=otherwise.copy(), where=whole > 0))
 
@@ -55,8 +62,11 @@ class CoverRule:
         self._share_of_risk = share_of(supply.echelon_totals(arrays.own_demand_variance), self._share)
 
     def of(self, policy: Policy) -> Cover:
-        """A child counts for its level when the supplier's order arrives, what it sells until then, and its share of
-        the supplier's safety stock. So the siblings are left the rest, and if all have a surplus nothing is bought.
+        """Return how much of each child's stock its supplier counts under this policy.
+
+        A child counts for its level when the supplier's order arrives, its mean sales until then, and its share of the
+        supplier's safety stock. The rest of the supplier's level is then left for the siblings, and if all children
+        have a surplus, nothing is bought.
         """
         arrays = self._arrays
         if not arrays.shares_supplier.any():
@@ -71,13 +81,17 @@ class CoverRule:
 
 
 def _worth_keeping(arrays: NetworkArrays) -> PeriodNodeArray:
+    """Return the surplus by [period, node] that sells before its holding cost exceeds the cost of a transfer.
+
+    The result is in units, and is inf where a transfer never pays.
+    """
     periods = arrays.transfers.usual_price / np.maximum(arrays.holding.mean(axis=0), 1e-12)
     left = np.array([[min(arrays.time.periods_left(t), LONGEST_WAIT)] for t in range(arrays.periods)])
     return np.where(periods < left, np.minimum(periods, left) * arrays.mean_demand.mean(axis=0).clip(min=0), np.inf)
 
 
 def _last_levels(level: PeriodNodeArray) -> PeriodNodeArray:
-    """A node that orders nothing keeps its last level, or 0."""
+    """Return the levels with each -inf, which orders nothing, replaced by the node's previous level or else 0."""
     orders = level > -np.inf
     if orders.all():
         return level

@@ -15,8 +15,8 @@ class Curve:
     """A piecewise-linear cost, continued straight at both ends. Call it with a position, or an array of them.
 
     Attributes:
-        positions: Where its slope may change, in rising order.
-        values: The cost at each.
+        positions: The positions at which the slope may change, in rising order.
+        values: The cost at each of those positions.
 
     Example:
         >>> plan = st.decompose(st.load(st.example_path("paper_fork")))
@@ -44,6 +44,7 @@ class Curve:
 
 
 def curve_of(row: Curves, unit: float, shift: float = 0.0) -> Curve:
+    """Convert one row of internal `Curves` to a public `Curve` of real quantities, moved right by `shift` units."""
     breakpoints = row.breakpoints
     cells = (breakpoints.start[0] + np.arange(-1, max(breakpoints.size[0], 1) + 1)) * float(breakpoints.step)
     return Curve(to_quantity(cells + shift, unit), row.along(cells))

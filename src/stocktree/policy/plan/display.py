@@ -15,6 +15,7 @@ _MOST_SHOWN = 200
 
 
 def plan_text(solution: Solution) -> str:
+    """Return the plan as plain text: a table of the first period's levels, notes, costs and the guarantee."""
     totals = figures(solution.arrays, solution.known)
     width = max(len(label) for label, _ in totals)
     parts = [
@@ -28,6 +29,8 @@ def plan_text(solution: Solution) -> str:
 
 
 def plan_html(solution: Solution) -> str:
+    """Return the plan as HTML: a table of the first period's levels, then costs, the guarantee and notes."""
+
     def row(tag: str, cells: list[str]) -> str:
         return "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in cells) + "</tr>"
 
@@ -40,7 +43,7 @@ def plan_html(solution: Solution) -> str:
 
 
 def _table(solution: Solution) -> tuple[list[str], list[list[str]]]:
-    """Each node comes below its supplier."""
+    """Return the header and text rows of the first period's levels and service, with each node below its supplier."""
     arrays, assessment, levels = solution.arrays, solution.known, solution.columns
     shown = arrays.supply.depth_first(_MOST_SHOWN)
     cells = {"Node": ["  " * min(arrays.supply.tier(j), 8) + arrays.names[j] for j in shown]}
@@ -57,6 +60,7 @@ def _table(solution: Solution) -> tuple[list[str], list[list[str]]]:
 
 
 def _notes(solution: Solution) -> list[str]:
+    """Return the notes printed below a plan's table, on what it omits and on levels that need explaining."""
     arrays, policy, notes = solution.arrays, solution.policy, []
     shown = [arrays.time.name(1)] if arrays.periods > 1 else []
     if arrays.size > _MOST_SHOWN:

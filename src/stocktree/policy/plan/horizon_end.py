@@ -1,4 +1,4 @@
-"""Which levels are low only because nothing follows the horizon."""
+"""Finding the levels that are low only because nothing follows the horizon."""
 
 import math
 
@@ -12,7 +12,10 @@ from stocktree.policy.plan.policy import Policy, largest_lot
 
 
 def first_rows_lowered_by_end(arrays: NetworkArrays, policy: Policy) -> NodeArray:
-    """For each node, the first row whose level is lowered by the horizon's end, or the number of rows if none is."""
+    """Return, for each node, the first period from 0 whose level is lowered by the end of the horizon.
+
+    The entry is the number of periods if no level is lowered.
+    """
     periods, supply = arrays.periods, arrays.supply
     if not arrays.time.stops:
         return np.full(arrays.size, periods)
@@ -31,6 +34,7 @@ def first_rows_lowered_by_end(arrays: NetworkArrays, policy: Policy) -> NodeArra
 
 
 def horizon_end_note(what: str, names: list[str]) -> str:
+    """Return a note that the horizon's end has lowered `what`, such as the "first level", of the named nodes."""
     return (
         f"The horizon's end has cut the {what} of {listing(names, 5)}: the plan expects no demand after it. "
         "If business goes on, solve with --after-horizon continue, or with a longer horizon."

@@ -13,9 +13,9 @@ from stocktree.policy.plan.policy import Policy
 
 
 def local_levels(arrays: NetworkArrays, level: PeriodNodeArray) -> PeriodNodeArray:
-    """Each echelon level less those of the children.
+    """Convert echelon levels by [period, node] to local levels, by subtracting the levels of each node's children.
 
-    It is 0 where a child takes all that it can get, and NaN where a child has no level to subtract.
+    The local level is 0 where a child takes all that it can get, and NaN where a child orders nothing.
     """
     local = level.copy()
     for j in arrays.supply.suppliers:
@@ -27,7 +27,10 @@ def local_levels(arrays: NetworkArrays, level: PeriodNodeArray) -> PeriodNodeArr
 
 
 def safety_stocks(flows: Flows, policy: Policy) -> PeriodNodeArray:
-    """The local level, less the lot of an (s, S) rule and the mean demand that the level has to cover."""
+    """Return the safety stock in units by [period, node], or NaN where the level is infinite.
+
+    It is the local level, less the lot of an (s, S) rule and the mean demand that the level must cover.
+    """
     arrays = flows.arrays
     safety = local_levels(arrays, policy.reorder + 1)
     for j in range(arrays.size):
@@ -38,7 +41,10 @@ def safety_stocks(flows: Flows, policy: Policy) -> PeriodNodeArray:
 
 
 def level_columns(flows: Flows, policy: Policy) -> dict[str, PeriodNodeArray]:
-    """Real quantities by [period, node]."""
+    """Return the echelon levels, reorder points, local levels and safety stocks, keyed by column name.
+
+    Each is a table of real quantities by [period, node].
+    """
     arrays, scale = flows.arrays, flows.arrays.supply.per_product
     return {
         "order_up_to": to_quantity(policy.level * scale, arrays.unit),

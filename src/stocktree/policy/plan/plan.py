@@ -1,4 +1,4 @@
-"""What `decompose` and `solve` return."""
+"""The `Plan` class, which `decompose` and `solve` return."""
 
 import datetime
 from collections.abc import Mapping
@@ -38,7 +38,7 @@ class Plan(Result):
 
     Get one from `solve`, `decompose` or `Plan.load`. A node's echelon position counts the stock at it, on its
     way to it and everywhere below it, less backorders. At or below its reorder point, the node orders up to
-    its level. Costs are totals over the horizon, or averages a period in the long run.
+    its level. Costs are totals over the horizon, or averages per period in the long run.
 
     Example:
         >>> plan = st.decompose(st.load(st.example_path("paper_fork")))
@@ -58,7 +58,7 @@ class Plan(Result):
 
     @property
     def lower_bound(self) -> float | None:
-        """No policy has a lower expected cost. None where none is proved, and `guarantee` then says why."""
+        """A lower bound on every policy's expected cost. It is None if none is proved, and `guarantee` says why."""
         return self._assessment.lower_bound
 
     @property
@@ -68,12 +68,12 @@ class Plan(Result):
 
     @property
     def cost_error(self) -> float | None:
-        """The 95% half-width of `cost`; 0 when the cost is exact."""
+        """The half-width of the 95% confidence interval of `cost`, which is 0 when the cost is exact."""
         return self._assessment.cost_error
 
     @property
     def gap(self) -> float | None:
-        """cost / lower_bound - 1. None without both, or if the bound is 0 and the cost is not."""
+        """The relative gap, cost / lower_bound - 1. It is None if either is unknown, or if only the bound is 0."""
         return self._assessment.gap
 
     @property
@@ -83,7 +83,7 @@ class Plan(Result):
 
     @property
     def guarantee(self) -> str:
-        """What is guaranteed, in plain words."""
+        """A few sentences that say what is proved about the plan's cost, and which targets it misses."""
         return summary.guarantee(self._solution)
 
     @property
@@ -97,11 +97,11 @@ class Plan(Result):
         return MappingProxyType(self._assessment.service_level)
 
     def order_up_to(self, node: str, period: When = 1) -> float:
-        """The echelon position that a node orders up to.
+        """Return the echelon position that a node orders up to.
 
         Args:
-            node: Its name.
-            period: Counted from 1, or any date in it if the network has a start.
+            node: The node's name.
+            period: The period's number from 1, or any date in the period if the network has a start.
 
         Returns:
             The level S: -inf if the node orders "none", and inf if it takes "all" that its supplier has.
@@ -112,11 +112,11 @@ class Plan(Result):
         return self._quantity(self._solution.policy.level, node, period, 0)
 
     def reorder_point(self, node: str, period: When = 1) -> float:
-        """The highest echelon position at which a node orders.
+        """Return the highest echelon position at which a node orders.
 
         Args:
-            node: Its name.
-            period: Counted from 1, or any date in it if the network has a start.
+            node: The node's name.
+            period: The period's number from 1, or any date in the period if the network has a start.
 
         Returns:
             The reorder point s. Without a setup cost, it is a unit below the level.
@@ -127,14 +127,14 @@ class Plan(Result):
         return self._quantity(self._solution.policy.reorder, node, period, 1)
 
     def cost_curve(self, node: str, period: When = 1) -> Curve:
-        """The cost of bringing a node's echelon position to each value.
+        """Return the expected cost of ordering up to each echelon position, for one node and period.
 
         Args:
-            node: Its name.
-            period: Counted from 1, or any date in it if the network has a start.
+            node: The node's name.
+            period: The period's number from 1, or any date in the period if the network has a start.
 
         Returns:
-            The curve G. Its minimum is at the level.
+            The cost curve G, whose minimum is at the order-up-to level.
 
         Raises:
             InputError: If there is no such node or period.
@@ -144,14 +144,14 @@ class Plan(Result):
         return curve_of(policy.curve(j, row), arrays.unit * arrays.supply.per_product[j], policy.shift[row, j])
 
     def penalty_curve(self, node: str, period: When = 1) -> Curve:
-        """What the decomposition expects to be lost at and below a node, at each value of its echelon stock.
+        """Return a node's induced penalty: the shortage cost at and below it, as a curve of its echelon stock.
 
         Args:
-            node: Its name.
-            period: Counted from 1, or any date in it if the network has a start.
+            node: The node's name.
+            period: The period's number from 1, or any date in the period if the network has a start.
 
         Returns:
-            The curve Λ.
+            The penalty curve Λ of the Clark–Scarf decomposition.
 
         Raises:
             InputError: If there is no such node or period.
@@ -161,7 +161,10 @@ class Plan(Result):
         return curve_of(penalty, arrays.unit * arrays.supply.per_product[j])
 
     def to_frame(self) -> "pd.DataFrame":
-        """A row for each node and period, with any date, echelon and local levels, reorder points and safety stock."""
+        """Return a DataFrame with a row for each node and period.
+
+        Its columns hold any date, the echelon and local levels, the reorder point and the safety stock.
+        """
         import pandas as pd
 
         arrays = self._arrays
@@ -174,7 +177,7 @@ class Plan(Result):
         return pd.DataFrame(columns | {name: values.T.ravel() for name, values in self._solution.columns.items()})
 
     def to_dict(self) -> dict[str, Any]:
-        """The levels and figures as strict JSON holds them, with "none" and "all" for those levels."""
+        """Return the levels, costs and service figures as plain data for JSON. Infinite levels are "none" and "all"."""
         assessment, columns, nodes = self._assessment, self._solution.columns, {}
         by_node = {key: getattr(assessment, key) for key in ("fill_rate", "service_level", "regret")}
         by_node["target"] = {name: target for name, (_, target) in targets_of(self._arrays, assessment).items()}
@@ -188,29 +191,29 @@ class Plan(Result):
         return {"format": 1, "horizon": self.network.horizon, **settings, **dated, **figures, "nodes": nodes}
 
     def save(self, path: PathLike) -> None:
-        """Write the network and all that rationing needs to one file, atomically.
+        """Write the plan and its network to one file, atomically. The file holds all that a `Rationer` needs.
 
         Args:
-            path: The file. Every later release opens it.
+            path: The file to write. Every later release of stocktree can open it.
 
         Raises:
-            InputError: If it cannot be written.
+            InputError: If the file cannot be written.
         """
         with replacing(path) as scratch, scratch.open("wb") as file:
             archive.write(file, self._solution)
 
     @classmethod
     def load(cls, path: PathLike) -> "Plan | CataloguePlan":
-        """Open a saved plan.
+        """Open a saved plan, and return a `Plan`, or a `CataloguePlan` if the file holds a catalogue's plan.
 
         Args:
             path: A file from `save` or `stocktree solve --save`.
 
         Returns:
-            The plan. A catalogue's file gives a `CataloguePlan`.
+            A `Plan` for one network, or a `CataloguePlan` for a catalogue.
 
         Raises:
-            InputError: If the file is missing, damaged, foreign or from a newer release.
+            InputError: If the file is missing or damaged, is not a plan, or comes from a newer release.
         """
         if archive.is_of_catalogue(path):
             return stocktree.CataloguePlan.load(path)
@@ -225,28 +228,37 @@ class Plan(Result):
         return f"<Plan for {self._arrays.size} nodes: {text}>"
 
     def _repr_html_(self) -> str:
+        """Return the first period's levels and the plan's costs as HTML, for display in a notebook."""
         return display.plan_html(self._solution)
 
     @property
     def _arrays(self) -> NetworkArrays:
+        """The plan's network, as arrays."""
         return self._solution.arrays
 
     @property
     def _assessment(self) -> Assessment:
+        """The plan's lower bound, cost and service figures, as far as they are known."""
         return self._solution.known
 
     def _dates(self) -> list[datetime.date | None]:
+        """Return the first day of each period, or an empty list if the network has no horizon or no start date."""
         time = self._arrays.time
         return [] if time.stationary or not time.start else [time.date(t + 1) for t in range(time.periods)]
 
     def _quantity(self, table: PeriodNodeArray, node: str, period: When, below: int) -> float:
-        """A part's levels count in products. Its reorder point lies one of its own units `below` a whole product."""
+        """Return a node's entry in a table of levels or reorder points, as a real quantity of the node's own item.
+
+        A component's entries count finished products, so they are scaled by the units in each product. `below` is 0 for
+        a level. It is 1 for a reorder point, which lies one component unit below a whole number of products.
+        """
         arrays, j = self._arrays, self._arrays.number(node)
         products = table[self._solution.time.row(period), j] + below
         return float(to_quantity(products * arrays.supply.per_product[j] - below, arrays.unit))
 
 
 def solution_of(plan: Plan) -> Solution:
+    """Return the internal `Solution` of a plan, or raise InputError if the argument is not a `Plan`."""
     if not isinstance(plan, Plan):
         raise InputError(f"a Plan is needed, not a {type(plan).__name__}. Get one from solve, decompose or Plan.load.")
     return plan._solution

@@ -1,7 +1,8 @@
 """The decision rule inside a plan.
 
-Each period a node counts its position, and at or below its reorder point asks for what it lacks of its level. A
-supplier that cannot meet all requests shares its stock by the children's cost curves. `rationing` carries this out.
+In each period, a node whose echelon position is at or below its reorder point requests enough to reach its
+order-up-to level. A supplier that cannot meet all requests allocates its stock by the children's cost curves. The
+package `engine.rationing` carries this out.
 """
 
 from dataclasses import dataclass, replace
@@ -22,19 +23,21 @@ POSITION = -1
 
 
 _NEARLY_FLAT = 0.02
-"""More stock hardly helps once a curve has this share of its rise in slope left."""
+"""More stock hardly helps once only this share of a cost curve's total increase in slope remains."""
 
 
 class PolicyTable(NamedTuple):
-    axes: Array
-    """Rows of a node, a wait, the lowest value and the number of values.
+    """A lookup table of the optimal shipments to every node, in every state of a small network."""
 
-    The wait is 0 for the node's stock, the periods until a part of its pipeline arrives, or `POSITION`.
-    """
+    axes: Array
+    """A row for each dimension of the state, holding a node, a wait, the lowest value and the number of values. The
+    wait is 0 for the node's stock, the periods until arrival for goods in transit, or `POSITION`."""
     shipments: Array
-    """By [period, state, node]. The last axis varies fastest among the states, and -1 marks one without an answer."""
+    """The units to ship, by [period, state, node]. States are numbered with the last dimension varying fastest, and -1
+    marks a state without an answer."""
 
     def fits(self, arrays: NetworkArrays) -> bool:
+        """Return whether the table's dimensions and shape match the network's nodes, lead times and periods."""
         nodes, waits, _, counts = self.axes.T
         if nodes.min() < 0 or nodes.max() >= arrays.size or counts.min() < 1:
             return False
@@ -47,12 +50,16 @@ NO_TABLE = PolicyTable(np.zeros((0, 4), np.int64), np.zeros((0, 0, 0), np.int16)
 
 @dataclass(frozen=True, eq=False)
 class Policy:
-    """Positions count in units, and those of parts in products."""
+    """The levels, reorder points and cost curves that decide every shipment.
+
+    Positions are in units, except that those of components count finished products.
+    """
 
     curves: list[Curves]
-    """G, by node. Without rules, a node's level is at the minimum of its curve, once that is shifted and tilted."""
+    """Each node's cost curve G. Without ordering rules, a node's level is at the minimum of its curve, after the curve
+    is moved by `shift` and tilted by `reservation_price`."""
     customer_costs: dict[int, Curves]
-    """R, at suppliers that have customers of their own."""
+    """The expected shortage cost R by stock kept, for each supplier that has customers of its own."""
     level: PeriodNodeArray
     reorder: PeriodNodeArray
     shift: PeriodNodeArray
@@ -67,10 +74,11 @@ class Policy:
     order_table: PolicyTable | None = None
     """The optimal shipments of a small network. They replace the levels in every state that the table holds."""
     cycle: int = 1
-    """After a horizon that continues, so many of the last rows repeat. That keeps levels in step with order days."""
+    """The number of final rows that repeat after a horizon that continues, to keep levels in step with order days."""
 
     @classmethod
     def of(cls, decomposition: Decomposition, stages: list[Stage] | None = None) -> "Policy":
+        """Return the policy with the levels and cost curves of a decomposition, or of other `stages` if given."""
         flows, stages = decomposition.flows, stages or decomposition.stages
         level = np.array([stage.level for stage in stages]).T.copy()
         reorder = np.array([stage.reorder for stage in stages]).T.copy()
@@ -89,20 +97,23 @@ class Policy:
 
     @property
     def adjustments_or_neutral(self) -> Adjustments:
-        """Its own, or ones that change nothing."""
+        """The policy's adjustments or, if it has none, adjustments that change nothing."""
         return self.adjustments or Adjustments.neutral(len(self.curves))
 
     @property
     def parameters(self) -> tuple[Array, ...]:
-        """All that tuning changes."""
+        """The arrays that tuning may change: levels, reorder points, shifts, reservation prices and adjustments."""
         return self.level, self.reorder, self.shift, self.reservation_price, *(self.adjustments or ())
 
     def shifted(self, by: PeriodNodeArray) -> "Policy":
-        """Move levels and curves by `by[period, node]` whole units."""
+        """Return a copy with levels, reorder points and cost curves moved up by `by[period, node]` whole units."""
         return replace(self, level=self.level + by, reorder=self.reorder + by, shift=self.shift + by)
 
     def held_back(self, reservation_price: PeriodNodeArray) -> "Policy":
-        """Ship a unit only if it gains more than this price. Levels move with the curves' minima."""
+        """Return a copy that ships a unit only if it saves more than `reservation_price[period, node]`.
+
+        The price tilts each cost curve, and the levels and reorder points move with the curve's minimum.
+        """
         level, reorder = self.level.copy(), self.reorder.copy()
         for j in np.flatnonzero((reservation_price != self.reservation_price).any(axis=0)):
             curves, changed = self.curves[j], reservation_price[:, j] != self.reservation_price[:, j]
@@ -117,11 +128,11 @@ class Policy:
         return replace(self, level=level, reorder=reorder, reservation_price=reservation_price)
 
     def curve(self, j: int, row: int) -> Curves:
-        """Node j's curve, tilted, as a function of its position less its shift."""
+        """Return node j's cost curve in one period plus its reservation price, as a function of position less shift."""
         return self.curves[j].row(row).plus_line(np.zeros(1), self.reservation_price[row, j : j + 1])
 
     def working_levels(self) -> PeriodNodeArray:
-        """The levels, with each "all" replaced by the position from which more stock hardly helps."""
+        """Return the levels, with each infinite "all" replaced by the position above which more stock hardly helps."""
         levels = self.level.copy()
         for j in np.flatnonzero((levels == np.inf).any(axis=0)):
             curves = self.curves[j]
@@ -132,16 +143,17 @@ class Policy:
 
 
 def reorder_points(level: PeriodNodeArray, at_root: PeriodArray) -> PeriodNodeArray:
-    """The root's as given, and a unit below the level at every other node."""
+    """Return reorder points by [period, node]: `at_root` for the root, and one unit below the level elsewhere."""
     points = level - 1
     points[:, ROOT] = at_root
     return points
 
 
 def largest_lot(policy: Policy) -> float:
-    """S - s at the root, in the period in which that is most."""
+    """Return the root's largest level less reorder point, S - s, over all periods, in units."""
     return float(lot_sizes(policy)[ROOT])
 
 
 def lot_sizes(policy: Policy) -> Array:
+    """Return each node's largest level less reorder point, S - s, over all periods, in units."""
     return lot_size(policy.level, policy.reorder)

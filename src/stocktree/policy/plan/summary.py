@@ -14,6 +14,7 @@ _NOTABLE_GAP = 0.02
 
 
 def figures(arrays: NetworkArrays, assessment: Assessment) -> list[tuple[str, str]]:
+    """Return the plan's headline figures, such as its lower bound, cost and gap, as pairs of a label and text."""
     span = arrays.time.span
     cost = "not evaluated" if assessment.cost is None else f"{estimate(assessment.cost, assessment.cost_error)} {span}"
     lines = [
@@ -29,6 +30,7 @@ def figures(arrays: NetworkArrays, assessment: Assessment) -> list[tuple[str, st
 
 
 def guarantee(solution: Solution) -> str:
+    """Return the text of `Plan.guarantee`: the missed targets, what is proved about the cost, and any caveats."""
     arrays, assessment = solution.arrays, solution.known
     sentences = [*missed_targets(arrays, solution.policy, assessment), _cost_guarantee(arrays, assessment)]
     if assessment.method == "decomposition" and (beyond := beyond_paper(arrays)):
@@ -42,6 +44,7 @@ def guarantee(solution: Solution) -> str:
 
 
 def _cost_guarantee(arrays: NetworkArrays, assessment: Assessment) -> str:
+    """Return sentences that say how the plan's cost compares with the optimum, as far as that is known."""
     if assessment.contradicts_bound:
         return (
             f"The simulated cost, {estimate(assessment.cost or 0.0, assessment.cost_error)}, is below the bound, "
@@ -74,6 +77,7 @@ def _cost_guarantee(arrays: NetworkArrays, assessment: Assessment) -> str:
 
 
 def _why_no_bound(arrays: NetworkArrays) -> str:
+    """Return a clause that explains why no lower bound is proved for this network."""
     if losing := arrays.shortage.unserved_losses:
         return f"no lower bound holds, because the loss at {listing(losing, 3)} can exceed the stock on hand"
     if any(arrays.shortage.loses):
@@ -88,7 +92,7 @@ def _why_no_bound(arrays: NetworkArrays) -> str:
 
 
 def beyond_paper(arrays: NetworkArrays) -> str:
-    """What the paper's procedure knows nothing of, or an empty text."""
+    """Return a sentence naming the ordering rules and lost sales that Clark–Scarf ignores, or "" if there are none."""
     rules = arrays.ordering
     limited = ((rules.binds | (rules.capacity.min(axis=0) < math.inf)) & arrays.rules_can_bind).tolist()
     named = {"ordering rules": limited, "lost sales": arrays.shortage.loses}
@@ -97,7 +101,7 @@ def beyond_paper(arrays: NetworkArrays) -> str:
 
 
 def _gap_sources(regret: Mapping[str, float]) -> list[str]:
-    """The fewest suppliers that make up nine tenths of the regret, the largest first."""
+    """Return the fewest suppliers that account for 90% of the gap, largest first. `regret` is each one's part."""
     left = 0.9 * sum(regret.values())
     sources = []
     for name in sorted(regret, key=lambda name: -regret[name]):

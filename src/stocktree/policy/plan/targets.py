@@ -1,4 +1,4 @@
-"""From when a service target counts, which targets a plan misses, and why."""
+"""Service targets: from which period they count, which of them a plan misses, and why."""
 
 from collections import defaultdict
 from typing import NamedTuple
@@ -12,10 +12,12 @@ from stocktree.policy.plan.policy import Policy
 from stocktree.policy.plan.solution import Assessment
 
 TOLERANCE = 0.15
-"""A target is missed once the share short is this fraction above what it allows: 5.75% under a target of 95%."""
+"""The relative excess of shortage at which a target counts as missed. A 95% target is missed above 5.75% short."""
 
 
 class Miss(NamedTuple):
+    """A node's service target and the value that the plan reached. `field` is "fill_rate" or "service_level"."""
+
     name: str
     field: str
     target: float
@@ -23,7 +25,10 @@ class Miss(NamedTuple):
 
 
 def first_deliveries(arrays: NetworkArrays) -> list[int]:
-    """For each node, the first row in which a shipment could arrive."""
+    """Return, for each node, the first period from 0 in which a new shipment could arrive.
+
+    This allows for the suppliers' opening stock and for order days. It is 0 if costs are long-run averages.
+    """
     first = [0] * arrays.size
     if arrays.time.averaged:
         return first
@@ -38,14 +43,14 @@ def first_deliveries(arrays: NetworkArrays) -> list[int]:
 
 
 def targets_of(arrays: NetworkArrays, assessment: Assessment) -> dict[str, tuple[str, float]]:
-    """By name, the field and its value."""
+    """Return each node's service target by node name, as a pair of "service_level" or "fill_rate" and its value."""
     served = (node for j, node in enumerate(arrays.nodes) if arrays.has_customers[j])
     targets = {node.name: ("service_level", node.service_level) for node in served if node.service_level}
     return targets | {name: ("fill_rate", target) for name, target in assessment.fill_rate_target.items()}
 
 
 def misses(arrays: NetworkArrays, assessment: Assessment) -> list[Miss]:
-    """The worst first."""
+    """Return the service targets that the plan misses by more than the tolerance, with the worst first."""
     targets = targets_of(arrays, assessment).items()
     outcomes = [
         Miss(name, field, target, getattr(assessment, field).get(name, 1.0)) for name, (field, target) in targets
@@ -55,7 +60,7 @@ def misses(arrays: NetworkArrays, assessment: Assessment) -> list[Miss]:
 
 
 def missed_targets(arrays: NetworkArrays, policy: Policy, assessment: Assessment) -> list[str]:
-    """A sentence for each reason."""
+    """Return messages that explain the plan's missed service targets, one for each kind of target and reason."""
     by_reason = defaultdict(list)
     for miss in misses(arrays, assessment):
         by_reason[miss.field, _reason(arrays, policy, arrays.index[miss.name], miss.field)].append(miss)
@@ -67,6 +72,7 @@ def missed_targets(arrays: NetworkArrays, policy: Policy, assessment: Assessment
 
 
 def _reason(arrays: NetworkArrays, policy: Policy, j: int, field: str) -> str:
+    """Return sentences that tell the user why node j misses its target of the kind `field`, and what to do."""
     if field == "fill_rate":
         return "No reasonable cost of shortage gets enough there in time. Add opening stock, or loosen the rules."
     path = list(arrays.supply.path_up(j))

@@ -1,5 +1,5 @@
-"""The recursion under ordering rules, and with limits on what siblings are assumed to lend each other.
+"""The recursion under ordering rules, and with limits on how much stock siblings are assumed to rebalance.
 
-`node.py` solves one node. `upwards.py` does so for each node of the tree, for a plan (`levels.py`) or for
-the proved optimum of a chain (`chain.py`).
+`node.py` solves one node. `upwards.py` does so for each node of the tree, either to make a plan (`levels.py`) or to
+prove the optimum of a chain (`chain.py`).
 """

@@ -17,13 +17,16 @@ from stocktree.policy.plan.policy import Policy
 from stocktree.policy.rules.upwards import SolvedNode
 
 _VARIANTS = ((1.0, False), (0.5, True), (0.5, False), (1.0, True))
-"""The weight of the requests, and whether they are those expected when the supplier's order arrives."""
+"""Pairs of the weight of requests, and whether to use the requests expected when the supplier's order arrives."""
 _LONG_LOT = 4
-"""In lead times of the supplier."""
+"""A child's lot is long if it lasts more than this many times its supplier's lead time plus one period."""
 
 
 def can_cross_dock(arrays: NetworkArrays) -> bool:
-    """Whether the root needs no stock: it can buy any quantity at once, at a constant price, and only passes it on."""
+    """Return whether ordering rules bind and the root needs no stock, so that it can buy just what is requested.
+
+    The root must be able to buy any quantity at once at a constant price, and have no use for stock itself.
+    """
     root, rules = arrays.nodes[ROOT], arrays.ordering
     has_own_use = arrays.has_customers[ROOT] or arrays.supply.product or root.echelon_cost or root.loss
     has_terms = rules.binds[ROOT] or rules.setup[ROOT] or np.ptp(arrays.unit_cost[:, ROOT])
@@ -31,7 +34,11 @@ def can_cross_dock(arrays: NetworkArrays) -> bool:
 
 
 def with_needed_requests(flows: Flows, policy: Policy, solved: list[SolvedNode], blocked: NodeArray) -> Policy:
-    """Have suppliers count requests wherever positions would mislead them: above a bottleneck, and above long lots."""
+    """Return the policy with suppliers ordering for requests wherever echelon positions would mislead them.
+
+    That is so at a root that cross-docks, above a bottleneck, and above long lots. `blocked` marks the nodes that lie
+    behind a bottleneck.
+    """
     arrays, supply = flows.arrays, flows.arrays.supply
     if can_cross_dock(arrays):
         policy = _cross_docking(arrays, policy)
@@ -44,12 +51,13 @@ def with_needed_requests(flows: Flows, policy: Policy, solved: list[SolvedNode],
 
 
 def _counting_positions(arrays: NetworkArrays, policy: Policy) -> list[int]:
+    """Return the suppliers, other than components, that order by echelon position alone under this policy."""
     weights = policy.adjustments_or_neutral.request_weight
     return [j for j in arrays.supply.suppliers if j >= arrays.supply.product and not weights[j]]
 
 
 def _cross_docking(arrays: NetworkArrays, policy: Policy) -> Policy:
-    """The root has no level of its own, and buys just what its children ask for."""
+    """Return the policy changed so that the root holds no stock, and buys just what its children request."""
     level, reorder = policy.level.copy(), policy.reorder.copy()
     level[:, ROOT] = arrays.supply.children_totals(finite_or_zero(level))[:, ROOT]
     reorder[:, ROOT] = level[:, ROOT] - 1
@@ -58,19 +66,25 @@ def _cross_docking(arrays: NetworkArrays, policy: Policy) -> Policy:
 
 
 def has_long_lots(flows: Flows, j: int, children: list[SolvedNode]) -> bool:
-    """Whether lots that last far beyond supplier j's lead time vary its echelon stock by more than demand does."""
+    """Return whether supplier j's children order lots that vary its echelon stock far more than demand does.
+
+    Only lots that last far longer than the supplier's lead time are counted.
+    """
     arrays, variance = flows.arrays, 0.0
     for k, (stage, _) in zip(arrays.supply.children[j], children, strict=True):
         lot = max(float(lot_size(stage.level, stage.reorder)), arrays.ordering.least[k])
         if arrays.shares_supplier[k] and lot > _LONG_LOT * (arrays.lead_time[j] + 1) * flows.means[:, k].mean():
-            variance += (lot**2 - 1) / 12  # of a position that is spread evenly over the lot
+            variance += (lot**2 - 1) / 12  # This is the variance of a position that is uniform over the lot.
     return bool(variance and variance > (2 * flows.lead_time_demand(j).spread()) ** 2)
 
 
 def _by_requests(
     flows: Flows, policy: Policy, solved: list[SolvedNode], suppliers: list[int], weight: float, *, looks_ahead: bool
 ) -> Policy:
-    """The policy, with these suppliers counting requests at this weight."""
+    """Return the policy with these suppliers giving their children's requests this weight, and levels to match.
+
+    With `looks_ahead`, they count the requests that are expected when their own order arrives.
+    """
     arrays, adjustments = flows.arrays, policy.adjustments_or_neutral
     below_level, look_ahead = np.zeros(policy.level.shape), adjustments.look_ahead.copy()
     for k in (k for j in suppliers for k in arrays.supply.children[j]):
@@ -89,7 +103,10 @@ def _by_requests(
 
 
 def variants_by_requests(flows: Flows, policy: Policy, solved: list[SolvedNode]) -> list[Policy]:
-    """For a search to try, the likeliest first."""
+    """Return variants of the policy in which suppliers order for requests, with the most promising first.
+
+    The list is empty if no supplier that orders by position has a child with an ordering rule.
+    """
     supply, suppliers = flows.arrays.supply, _counting_positions(flows.arrays, policy)
     if not any(solved[k].under_rule for j in suppliers for k in supply.children[j]):
         return []

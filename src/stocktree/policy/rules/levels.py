@@ -1,8 +1,8 @@
-"""Levels that are safe on real stock, without simulation.
+"""Levels that work although siblings cannot rebalance their stock, computed without simulation.
 
-The paper's recursion lets siblings lend each other any amount. A supplier's level then comes out too low, and a store
-that is no dearer than its supplier takes all that there is. Here a child lends only what it would sell in a few
-periods, and pays for stock that its siblings can no longer have.
+The Clark–Scarf recursion assumes that siblings can rebalance any amount. A supplier's level then comes out too low, and
+a store whose holding cost is no higher than its supplier's takes all the stock. Here a child is assumed to give up only
+what it would sell in a few periods, and pays extra for stock that its siblings can then not have.
 """
 
 import math
@@ -27,21 +27,27 @@ from stocktree.policy.rules.rule import rule_within_capacity
 from stocktree.policy.rules.upwards import SolvedNode, flat_beyond_minimum, policy_of, solve_upwards
 
 _REBALANCING_PERIODS = 3
-"""The periods of its mean demand that a child lends, beside one standard deviation."""
+"""A child may be rebalanced down by this many periods of its mean demand, plus one standard deviation."""
 _LEAST_ADDED, _LEAST_ADDED_IN_LOTS = 0.5, 1.0
-"""The share of its holding cost that a child with siblings pays at least. A lot stays longer than safety stock does."""
+"""The least echelon holding cost of a child with siblings, as a share of its local holding cost. The share is higher
+with a setup cost, because a lot stays longer than safety stock does."""
 
 
 def safe_policy(clark_scarf: Decomposition) -> tuple[Policy, list[Policy]]:
-    """The policy, and variants of it in which suppliers count their children's requests."""
+    """Return a policy that allows for ordering rules and limited rebalancing, and alternatives for a search.
+
+    In the alternatives, suppliers order for their children's requests and not for their echelon positions.
+    """
     arrays = clark_scarf.arrays
     time = replace(arrays.time, cycle=arrays.order_cycle if arrays.time.continues and arrays.has_steady_state else 1)
     cross_docks = can_cross_dock(arrays)
     blocked = behind_bottlenecks(arrays)
 
     def solve(j: int, problem: NodeProblem) -> SolvedNode:
+        """Solve node j with any extra holding and purchase costs, under its ordering rule if that binds."""
         rule, plain = rule_within_capacity(arrays, j), clark_scarf.stages[j]
-        if blocked[j] and j != ROOT:  # no level would be high enough, and the root would buy stock that cannot get here
+        # Behind a bottleneck no level would be high enough, and the root would buy stock that cannot get there.
+        if blocked[j] and j != ROOT:
             rule = rule.unlimited()
         bought_directly = cross_docks and arrays.supply.supplier[j] == ROOT
         extra = column(arrays.holding, ROOT) if bought_directly else np.zeros(1)
@@ -70,7 +76,11 @@ def safe_policy(clark_scarf: Decomposition) -> tuple[Policy, list[Policy]]:
 
 
 def _commitment_cost(flows: Flows, j: int) -> PeriodArray:
-    """The extra holding cost of a child with siblings, since they can no longer have the stock that it is sent."""
+    """Return the extra holding cost per unit and period that keeps node j from taking stock its siblings need.
+
+    It raises the node's echelon holding cost to a minimum share of its local one, and is 0 for a node that has its
+    supplier to itself.
+    """
     arrays = flows.arrays
     if not arrays.shares_supplier[j]:
         return np.zeros(1)
@@ -80,11 +90,12 @@ def _commitment_cost(flows: Flows, j: int) -> PeriodArray:
 
 
 def _direct_price(arrays: NetworkArrays, j: int) -> PeriodArray:
-    """With no stock at the root, a unit sent costs its purchase and its holding on the way."""
+    """Return the cost by period of a unit that the root cross-docks to node j: its price plus holding in transit."""
     return np.asarray(arrays.unit_cost[:, ROOT] + arrays.holding[:, ROOT] * arrays.lead_time[j])
 
 
 def _penalty(clark_scarf: Decomposition, j: int, children: list[SolvedNode]) -> Curves:
+    """Return node j's induced penalty from its solved children, with a limit on how far each is rebalanced."""
     flows, numbers = clark_scarf.flows, clark_scarf.arrays.supply.children[j]
     # The swings of siblings' positions partly cancel. A supplier that counts requests need not allow for them at all.
     with_rules = sum(child.under_rule is not None for child in children)
@@ -101,13 +112,18 @@ def _penalty(clark_scarf: Decomposition, j: int, children: list[SolvedNode]) -> 
 
 
 def _loss_without_rule(stage: Stage, movable: PeriodArray) -> tuple[Curves, PeriodArray]:
+    """Return a child's shortfall cost curve, and its rebalancing limit, which is `movable` units below its level."""
     breakpoints = stage.cost.breakpoints
     level = np.clip(stage.level, breakpoints.start * breakpoints.step, breakpoints.ends())
     return stage.shortfall_cost(), level - movable
 
 
 def _loss_under_rule(node: RuleSolution, movable: PeriodArray, scatter: float) -> tuple[Curves, PeriodArray]:
-    """The loss is averaged over the positions that the rule leads to. Between order days there is none, nor lending."""
+    """Return the shortfall cost curve and the rebalancing limit of a child that has an ordering rule.
+
+    The cost is averaged over the positions that the rule leads to, with their spread scaled by `scatter`. The limit is
+    `movable` units below their mean. Between order days there is no cost and no rebalancing.
+    """
     loss, bottom = flat_beyond_minimum(node.stage.cost)
     usual, may_order = node.usual_positions, node.rule.most > 0
     mean = usual.mean()

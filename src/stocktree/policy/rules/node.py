@@ -20,11 +20,13 @@ _WIDENINGS = 5
 
 
 class _Accuracy(NamedTuple):
+    """How precisely to solve a node: the most cells, the most work, and the tolerance of value iteration."""
+
     cells: int
     work: float
     tolerance: float
     tail: float
-    """The share of the cost curve's kinks that may lie below the window."""
+    """The share of the cost curve's total increase in slope that may lie below the window."""
 
 
 _ROUGH = _Accuracy(cells=400, work=3e6, tolerance=1e-3, tail=1e-3)
@@ -33,6 +35,8 @@ _FINE = _Accuracy(cells=8000, work=2e9, tolerance=1e-8, tail=1e-9)
 
 @dataclass(frozen=True, eq=False)
 class RuleSolution:
+    """The solved dynamic program of one node under its ordering rule, on a window of `positions`."""
+
     problem: NodeProblem
     rule: Rule
     positions: Array
@@ -40,13 +44,16 @@ class RuleSolution:
     program: WindowProgram
     tables: ValueTables
     takes_all: Array
-    """By period, whether its level would be "all" without the rule."""
+    """By period, whether the node's level would be infinite ("all") without the rule."""
     is_exact: bool
     """Whether the rule's quantities lie on the window's grid, and every best order ends inside the window."""
 
     @property
     def total(self) -> float:
-        """The node's term in the lower bound. In the long run, the least rise of v over a cycle bounds its cost."""
+        """The node's term in the lower bound: its total cost from the opening position, or its cost per period.
+
+        In the long run, the least increase of the cost to go over a cycle bounds the cycle's cost from below.
+        """
         problem, time = self.problem, self.problem.protection.time
         if time.averaged:
             return float(self.tables.rise.min()) / time.periods
@@ -58,11 +65,14 @@ class RuleSolution:
 
     @cached_property
     def levels(self) -> tuple[PeriodArray, PeriodArray]:
-        """S and s of the rule: at or below s, order the packs that fit under S, and at least the minimum."""
+        """The order-up-to level S and reorder point s of each period, read from the program's best orders.
+
+        At or below s, the node orders the packs that fit under S, and at least its minimum.
+        """
         orders, cells = self.tables.orders, np.arange(len(self.positions))
-        if len(self.rule.breaks):  # it may wait for a discount at one position, so s is the last of all that order
+        if len(self.rule.breaks):  # The node may wait at some positions, so s is the highest one that orders.
             ordering = np.logical_or.accumulate(orders[:, ::-1] > 0, axis=1)[:, ::-1]
-        else:  # s comes just before the first position that waits
+        else:  # s lies just below the first position that does not order.
             ordering = np.logical_and.accumulate(orders > 0, axis=1)
         last = ordering.sum(axis=1) - 1
         # An order of just the minimum may overshoot S, so S is read from the larger orders if there are any.
@@ -76,7 +86,10 @@ class RuleSolution:
         return level[rows], reorder[rows]
 
     def _next_order_days(self) -> Array:
-        """For each row, that of the next order day, whose levels the plan shows. Failing that, of the last."""
+        """Return, for each period, the row of the next order day, or of the last one if none follows.
+
+        A plan shows that day's levels for a period in which the node cannot order.
+        """
         time, days = self.problem.protection.time, np.flatnonzero(self.rule.most > 0)
         if not len(days):
             return np.arange(time.periods)
@@ -86,7 +99,7 @@ class RuleSolution:
 
     @property
     def levels_are_best(self) -> bool:
-        """Whether the (s, S) rule orders as well as the program does, from every position. It knows no price breaks."""
+        """Whether the (s, S) rule is as cheap as the best orders from every position. Price breaks are ignored."""
         (level, reorder), tiers, pack = self.levels, self.program.tiers, self.program.pack
         lacking = (np.maximum(level, self.positions[0])[:, None] - self.positions) // self.step // pack * pack
         orders = np.where(self.positions <= reorder[:, None], lacking.clip(tiers[:, :1, 0], tiers[:, :1, 1]), 0.0)
@@ -96,10 +109,11 @@ class RuleSolution:
         return bool((costs <= self.tables.values[:-1] + 1e-10 * np.abs(costs).max()).all())
 
     def curve(self, table: Array) -> Curves:
+        """Return a table of values by [period, window position] as piecewise-linear curves of the position."""
         return through_values(self.step, np.full(len(table), self.positions[0] / self.step), table)
 
     def _envelope(self, table: Array) -> Curves:
-        """The convex envelope of a table's rows, each extended to the left at its slope over the first pack."""
+        """Return the convex envelope of each row of a table, extended left at its slope over the first pack."""
         pack = self.program.pack
         left = (table[:, pack, None] - table[:, :1]) / pack
         slopes = convex_slopes(np.diff(table))
@@ -110,12 +124,15 @@ class RuleSolution:
 
     @cached_property
     def stage(self) -> Stage:
-        """With a convex curve, for rationing. G's ripple is left out, since it is the same after any whole pack."""
+        """The solution as a `Stage`, with a convex cost curve for rationing.
+
+        The part of the cost that repeats with each pack is removed, since a whole pack does not change it.
+        """
         table, pack = self.tables.position_cost, self.program.pack
         ripple = table[:, :pack] - table[:, :1] - np.outer(table[:, pack] - table[:, 0], np.arange(pack) / pack)
         cost = self._envelope(table - ripple[:, np.arange(table.shape[1]) % pack])
         level, reorder = self.levels
-        if not self.rule.setup:  # the program shows "all" as the window's top
+        if not self.rule.setup:  # The program shows an infinite level as the top of its window.
             level, reorder = np.where(self.takes_all & (level > -np.inf), np.inf, [level, reorder])
         return Stage(cost, level, reorder, table.min(axis=1), np.full(len(table), np.inf), self.total)
 
@@ -124,7 +141,7 @@ class RuleSolution:
         """The distribution of the position after ordering, by period."""
         time, before = self.problem.protection.time, self._first_positions()
         after = np.empty((8 if time.averaged else 1, *self.tables.position_cost.shape))
-        for number, table in enumerate(after):  # sampled at uneven intervals, so as not to follow the order cycle
+        for number, table in enumerate(after):  # Uneven intervals avoid falling in step with the order cycle.
             cycles = math.ceil((3 + number) / time.periods) if time.averaged else 1
             compiled(run_forward)(self.program, self.tables.orders, before, table, cycles)
         chances = after[len(after) // 2 :].sum(axis=0)
@@ -132,7 +149,11 @@ class RuleSolution:
         return deposit(self.step, np.broadcast_to(self.positions, chances.shape), chances)
 
     def _first_positions(self) -> Array:
-        """Weights of the positions before the first order: the opening one if the horizon stops, or else s to S."""
+        """Return weights over the window for the position before the first order.
+
+        The position is the opening one if the horizon stops. Otherwise it is spread evenly from s to S, less the mean
+        demand since the last order day.
+        """
         time, chances = self.problem.protection.time, np.zeros(len(self.positions))
         level, reorder = (levels[0] for levels in self.levels)
         if time.stops or level == -np.inf:
@@ -145,7 +166,7 @@ class RuleSolution:
         return chances
 
     def _periods_since_order(self) -> int:
-        """In the first period, if the cycle of order days has been going on."""
+        """Return the number of periods from the previous order day to period 1, if order days ran before the start."""
         time, rule = self.problem.protection.time, self.rule
         cycle = np.roll(rule.most_after, time.periods) if time.continues else rule.most
         return int((cycle[::-1] > 0).argmax()) + 1
@@ -154,9 +175,10 @@ class RuleSolution:
 def solve_under_rule(
     problem: NodeProblem, rule: Rule, plain: PeriodArray, *, fine: bool, depth: float = 0.0
 ) -> RuleSolution:
-    """Solve on a window of positions around `plain`, the levels without the rule, and widen it until it is enough.
+    """Solve one node's dynamic program under its ordering rule, widening the window of positions as needed.
 
-    `fine` is for an exact cost, which takes more work than levels do. `depth` extends the window downwards.
+    The window starts around `plain`, the node's levels without the rule. `fine` asks for an exact cost, which takes
+    more work than good levels do. `depth` extends the window downwards by that many units.
     """
     protection, time, accuracy = problem.protection, problem.protection.time, _FINE if fine else _ROUGH
     arrivals = [(sign, protection.cost_on_arrival(part)) for sign, part in convex_parts(problem.period_cost)]
@@ -173,7 +195,7 @@ def solve_under_rule(
         node = RuleSolution(problem, rule, positions, step, program, tables, plain == np.inf, on_grid and fits)
         if node.takes_all.any():
             break
-        # Under a limit the position can sink far below the level, and may not be cut off there.
+        # Under a limit the position can sink far below the level, so the window must reach that low.
         limited = time.averaged and (rule.most[rule.most > 0] < np.inf).any()
         sinks = limited and _reaches_bottom(node, accuracy.tolerance)
         if fits and not sinks:
@@ -187,6 +209,10 @@ def solve_under_rule(
 def _run_program(
     problem: NodeProblem, rule: Rule, program: WindowProgram, positions: Array, accuracy: _Accuracy
 ) -> ValueTables:
+    """Solve the program and return its tables, by value iteration in the long run or else by one backward pass.
+
+    A horizon that continues ends in the relative values of the long-run problem that follows it.
+    """
     time, step = problem.protection.time, int(positions[1] - positions[0])
     if time.averaged:
         return _value_iteration(program, accuracy)
@@ -204,7 +230,7 @@ def _run_program(
 
 
 def _value_iteration(program: WindowProgram, accuracy: _Accuracy) -> ValueTables:
-    """Repeat the program's periods until its relative values converge."""
+    """Return the program's tables after repeating its periods until they converge or the work limit is reached."""
     tables = ValueTables.blank(program)
     cycles = int(max(accuracy.work / program.cost.size / (program.demand.shape[1] + 10), 30))
     compiled(run_backward)(program, tables, cycles, accuracy.tolerance)
@@ -212,7 +238,10 @@ def _value_iteration(program: WindowProgram, accuracy: _Accuracy) -> ValueTables
 
 
 def _reaches_bottom(node: RuleSolution, tolerance: float) -> bool:
-    """Whether the position may fall below the window. Its shortfall under a maximum has a queue's geometric tail."""
+    """Return whether the position falls below the window with a probability that is not negligible.
+
+    Under a maximum order size, the shortfall from the level behaves like a queue, and has a geometric tail.
+    """
     demand, most = node.problem.protection.demand, node.rule.most
     mean, variance = demand.mean(), demand.variance().mean()
     depth = float(np.max(node.levels[0])) - node.positions[0] - node.rule.least - mean.max() * (most == 0).sum()

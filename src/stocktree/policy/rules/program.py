@@ -1,4 +1,4 @@
-"""From a node's problem and rule to the tables of its dynamic program, on a window of positions."""
+"""Building the tables of a node's dynamic program from its problem and rule, on a window of positions."""
 
 import math
 
@@ -15,7 +15,10 @@ SignedCurves = list[tuple[int, Curves]]
 
 
 def convex_parts(cost: Curves) -> SignedCurves:
-    """A curve as a difference of convex ones, since `Curves.expected_after` takes only those."""
+    """Return a curve as a signed sum of convex curves, in pairs of a sign (1 or -1) and a curve.
+
+    This is needed because `Curves.expected_after` takes only convex curves.
+    """
     weights = cost.breakpoints.weights
     if weights.min() >= 0:
         return [(1, cost)]
@@ -25,7 +28,11 @@ def convex_parts(cost: Curves) -> SignedCurves:
 
 
 def first_window(problem: NodeProblem, rule: Rule, arrival: Curves, levels: Array, tail: float) -> tuple[float, float]:
-    """The lowest and highest position: where the cost bends and the plain `levels` lie, with room for a lot."""
+    """Return a first guess of the lowest and highest position, in units, that the dynamic program needs.
+
+    The range covers the `levels` without the rule and the breakpoints of the `arrival` cost, except for the share
+    `tail` of them at the bottom. It leaves room for a lot on both sides.
+    """
     protection, breakpoints = problem.protection, arrival.breakpoints
     ends = [quantile_cells(breakpoints, share)[breakpoints.size > 0] for share in (tail, 0.999)]
     marks = [*(np.concatenate(ends) * breakpoints.step), *levels[np.isfinite(levels)]]
@@ -44,7 +51,7 @@ def first_window(problem: NodeProblem, rule: Rule, arrival: Curves, levels: Arra
 
 
 def window_step(problem: NodeProblem, rule: Rule, least: float) -> tuple[int, bool]:
-    """The window's step, and whether the rule and the opening position lie on it."""
+    """Return a grid step of at least `least` units, and whether the rule and opening position lie on that grid."""
     node_step = problem.protection.demand.step
     marks = [rule.pack, rule.least, *rule.most[rule.most < np.inf], *rule.breaks[:, 0]]
     if problem.protection.time.stops:
@@ -59,6 +66,11 @@ def window_step(problem: NodeProblem, rule: Rule, least: float) -> tuple[int, bo
 def position_costs(
     protection: LeadTimeDemand, price: Array, mean: Array, arrivals: SignedCurves, positions: Array
 ) -> Array:
+    """Return g, the one-period cost of ordering up to each of the `positions`, by [period, position].
+
+    It adds the expected cost on arrival, `arrivals`, to the cost of buying at this period's `price` instead of the next
+    period's. `mean` is the mean demand by period.
+    """
     time = protection.time
     # Stock that is bought now saves buying it in the next period.
     later = time.discount * np.roll(price, -1)
@@ -71,6 +83,7 @@ def position_costs(
 
 
 def program_of(problem: NodeProblem, rule: Rule, arrivals: SignedCurves, positions: Array, step: int) -> WindowProgram:
+    """Return a node's dynamic program on these positions. `arrivals` is its expected cost on an order's arrival."""
     time, price = problem.protection.time, problem.unit_cost
     demand = problem.protection.demand.regridded(step).repeated(time.periods)
     cost = position_costs(problem.protection, price, demand.mean(), arrivals, positions)
@@ -81,7 +94,7 @@ def program_of(problem: NodeProblem, rule: Rule, arrivals: SignedCurves, positio
 
 
 def program_after(problem: NodeProblem, rule: Rule, program: WindowProgram, step: int) -> WindowProgram:
-    """One cycle of order days after a horizon that continues."""
+    """Return the dynamic program for one cycle of order days after a horizon that continues."""
     time = problem.protection.time
     rows = time.rows(time.periods + len(rule.most_after))[time.periods :]
     tiers = tiers_of(rule._replace(price=rule.price[-1:]), rule.most_after, problem.unit_cost[-1:], step)
@@ -91,15 +104,19 @@ def program_after(problem: NodeProblem, rule: Rule, program: WindowProgram, step
 
 
 def pack_cells(rule: Rule, step: int) -> int:
+    """Return the rule's pack size in grid cells of `step` units, rounded and at least 1."""
     return max(round(rule.pack / step), 1)
 
 
 def tiers_of(rule: Rule, most: Array, price: Array, step: int) -> Array:
-    """As `WindowProgram.tiers`. `price` is the unit cost that the program's cost already includes."""
+    """Return, by [period, price tier], the smallest and largest order in cells and the extra price per cell.
+
+    `most` is the maximum order by period, and `price` is the unit cost that the program's cost already includes.
+    """
     pack = pack_cells(rule, step)
     quantities = np.maximum(np.append(rule.least, rule.breaks[:, 0]), rule.least)
     firsts = pack * np.ceil(quantities / step / pack - 1e-9)
-    rounding = 0.5 if rule.pack < step else 0.0  # to the nearest cell on a coarse window, and otherwise down
+    rounding = 0.5 if rule.pack < step else 0.0  # A coarse grid rounds to the nearest cell, and a fine one down.
     highest = np.floor(most / step / pack + rounding) * pack
     tiers = np.zeros((len(most), len(firsts), 3))
     tiers[..., 0], tiers[..., 1] = firsts, np.minimum(highest[:, None], np.append(firsts[1:] - pack, np.inf))

@@ -11,36 +11,41 @@ from stocktree.model.supply import ROOT
 
 
 class Rule(NamedTuple):
-    """In the recursion's units: a part's limits count in products."""
+    """One node's setup cost, pack size, order limits and price breaks.
+
+    Quantities are in units, except that a component's are counted in finished products.
+    """
 
     setup: float
     pack: int
     least: int
     most: PeriodArray
-    """0 where the node cannot order."""
+    """The largest order in each period, which is 0 where the node cannot order."""
     most_after: Array
-    """Over one cycle of order days after a horizon that continues. Otherwise empty."""
+    """The largest order over one cycle of order days after a horizon that continues. Otherwise it is empty."""
     breaks: Array
     price: PeriodArray
-    """Below the first break."""
+    """The unit cost of an order below the first price break, by period."""
 
     @property
     def binds(self) -> bool:
+        """Whether the rule has a setup cost, a pack or minimum above one unit, a maximum, or price breaks."""
         limited = (np.append(self.most, self.most_after) < np.inf).any()
         return bool(self.setup or self.least > 1 or limited or len(self.breaks))
 
     def unlimited(self) -> "Rule":
-        """With the same order days."""
+        """Return the rule without its maximum order size, but with the same order days."""
         most, most_after = (np.where(limit > 0, np.inf, 0.0) for limit in (self.most, self.most_after))
         return self._replace(most=most, most_after=most_after)
 
 
 def rule_of(arrays: NetworkArrays, j: int) -> Rule:
+    """Return node j's ordering rule, ignoring its supplier's capacity."""
     rules, scale = arrays.ordering, arrays.supply.per_product[j]
     pack, least = (max(round(size / scale), 1) for size in (rules.pack[j], rules.least[j]))
     after = arrays.lasting_rules.most[:, j] if arrays.time.continues else np.zeros(0)
     return Rule(
-        setup=float(rules.setup[j]) if rules.binds[j] else 0.0,  # Clark–Scarf already handles a root's setup
+        setup=float(rules.setup[j]) if rules.binds[j] else 0.0,  # Clark–Scarf handles a root's setup cost.
         pack=pack,
         least=max(least, pack),
         most=np.broadcast_to(np.ceil(rules.most[:, j] / scale), arrays.periods),
@@ -51,7 +56,7 @@ def rule_of(arrays: NetworkArrays, j: int) -> Rule:
 
 
 def rule_within_capacity(arrays: NetworkArrays, j: int) -> Rule:
-    """With the node's part of its supplier's capacity as a maximum."""
+    """Return node j's ordering rule, with its maximum lowered to the node's share of its supplier's capacity."""
     rule, supplier = rule_of(arrays, j), arrays.supply.supplier[j]
     if j == ROOT or (arrays.ordering.capacity[:, supplier] == np.inf).all():
         return rule
@@ -61,6 +66,7 @@ def rule_within_capacity(arrays: NetworkArrays, j: int) -> Rule:
     enough = (demand.mean() + for_closed_days) // rule.pack * rule.pack + rule.pack
 
     def limited(most: Array, capacity: Array) -> Array:
+        """Return the maximum orders `most`, lowered to the node's share of `capacity` in each period."""
         # Siblings seldom all need the capacity beyond their peak mean demand at once, so each gets more of that.
         spare = np.maximum(capacity - together.max(), 0.0)
         part = (capacity - spare) * share + spare * math.sqrt(share) + for_closed_days

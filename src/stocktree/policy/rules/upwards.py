@@ -1,4 +1,4 @@
-"""Solving each node in turn, from the stores to the root. The caller says how, and what penalty the children induce."""
+"""Solving the nodes from the stores up to the root, with the caller's node solver and induced penalty."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -16,13 +16,15 @@ from stocktree.policy.plan.policy import Policy
 from stocktree.policy.rules.node import RuleSolution
 
 _COMPILE_FROM = 200
-"""Node-periods from which compiled convolutions pay."""
+"""The number of nodes times periods from which compiled convolutions save time."""
 
 
 class SolvedNode(NamedTuple):
+    """One node's levels and cost curves, with its dynamic program if it has an ordering rule."""
+
     stage: Stage
     under_rule: RuleSolution | None = None
-    """None at a node that the paper's recursion could solve."""
+    """The solution under the node's ordering rule, or None if the plain recursion solved the node."""
 
 
 def solve_upwards(
@@ -30,12 +32,16 @@ def solve_upwards(
     solve: Callable[[int, NodeProblem], SolvedNode],
     penalty: Callable[[Decomposition, int, list[SolvedNode]], Curves],
 ) -> list[SolvedNode]:
-    """`penalty` gives a supplier's Λ from its children. Nodes that are the same problem are solved once."""
+    """Solve every node, children first, and return the solutions by node number.
+
+    `solve` solves one node's problem, and `penalty` returns a supplier's induced penalty from its solved children.
+    Siblings with identical problems are solved once.
+    """
     flows, arrays = clark_scarf.flows, clark_scarf.arrays
     solved: dict[int, SolvedNode] = {}
     by_problem: dict[tuple[int, int], SolvedNode] = {}
     for j in reversed(range(arrays.size)):
-        problem = flows.kinds[j], arrays.supply.supplier[j]  # the problem also depends on siblings and capacity
+        problem = flows.kinds[j], arrays.supply.supplier[j]  # Siblings and capacity also affect the problem.
         if problem not in by_problem:
             with large_job(arrays.has_rules and arrays.size * arrays.periods >= _COMPILE_FROM):
                 below = penalty(clark_scarf, j, [solved[k] for k in arrays.supply.children[j]])
@@ -45,7 +51,11 @@ def solve_upwards(
 
 
 def policy_of(clark_scarf: Decomposition, solved: list[SolvedNode], *, exact: bool = False) -> Policy:
-    """Where no (s, S) rule is as good, as under price breaks, the root orders by its cost curve."""
+    """Return the policy with the levels and cost curves of the solved nodes.
+
+    The root orders by its cost curve instead of an (s, S) rule if it has price breaks or, with `exact`, whenever no (s,
+    S) rule is optimal.
+    """
     policy = Policy.of(clark_scarf, [node.stage for node in solved])
     policy = replace(policy, reservation_price=np.zeros(policy.level.shape), knows_rules=True)
     root = None if clark_scarf.arrays.supply.product else solved[ROOT].under_rule
@@ -56,7 +66,7 @@ def policy_of(clark_scarf: Decomposition, solved: list[SolvedNode], *, exact: bo
 
 
 def flat_beyond_minimum(curves: Curves) -> tuple[Curves, PeriodArray]:
-    """What is lost at each position below a curve's minimum, and where that minimum is."""
+    """Return each convex curve's excess over its minimum, made 0 to the right of it, and the minimum's position."""
     bottom = curves.first_with_slope(np.full(curves.rows, -1e3 * FLAT * np.abs(curves.left).max()))
     bottom = np.minimum(bottom, curves.breakpoints.ends())
     least = curves.at(np.maximum(bottom, curves.breakpoints.start * curves.breakpoints.step))

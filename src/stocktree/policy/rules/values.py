@@ -1,4 +1,4 @@
-"""One node's dynamic program over a window of cells, for any ordering rule.
+"""One node's dynamic program over a window of positions on a grid, for any ordering rule.
 
     G_t(y) = g_t(y) + α E v_(t+1)(y - D_t)        v_t(u) = min over allowed q of { cost of q + G_t(u + q) }
 
@@ -18,12 +18,12 @@ _DAMPING = 0.7
 
 
 class WindowProgram(NamedTuple):
-    """In cells. Each table has a row for every period."""
+    """The data of one node's dynamic program. Quantities are in grid cells, and tables have a row per period."""
 
     cost: Array
-    """g."""
+    """g, the one-period cost of each position after ordering."""
     demand: Array
-    """The chance of each demand, from `first_demand` on."""
+    """The probability of each demand, from `first_demand` on."""
     first_demand: Array
     pack: int
     tiers: Array
@@ -31,27 +31,33 @@ class WindowProgram(NamedTuple):
     setup: float
     discount: float
     is_for_bound: bool = False
-    """Below the window v goes on along its first slope, but with a setup the true v levels off there. A bound must not
-    overstate it, so it takes v as flat."""
+    """Whether v must not be overstated. Below the window v normally continues along its first slope, but with a setup
+    cost the true v levels off there. So a lower bound takes v as flat."""
 
 
 class ValueTables(NamedTuple):
+    """The arrays that a `WindowProgram` is solved into, mostly by [period, cell]."""
+
     position_cost: Array
-    """G."""
+    """G, the cost of ordering up to each position, including all later periods."""
     values: Array
-    """v, with one more row for what follows the last period."""
+    """v, the cost to go from each position before ordering, with one more row for what follows the last period."""
     orders: Array
+    """The best order from each position, in cells."""
     rise: Array
-    """Of v over the last cycle."""
+    """The increase of v over the last cycle of periods, by cell."""
     wide: Array
-    """With `queue`: working space."""
+    """Working space for v, extended beyond the window."""
     queue: Array
+    """Working space for the sliding-window minimum."""
 
     def highest_target(self) -> int:
+        """Return the highest cell that any best order reaches, or 0 if nothing is ever ordered."""
         return int((np.arange(len(self.rise)) + self.orders)[self.orders > 0].max(initial=0))
 
     @classmethod
     def blank(cls, program: WindowProgram) -> "ValueTables":
+        """Return tables of zeros with the shapes that the program needs."""
         periods, cells = program.cost.shape
         return cls(
             np.zeros((periods, cells)),
@@ -67,7 +73,11 @@ class ValueTables(NamedTuple):
 def best_orders(
     position_cost: Array, pack: int, tiers: Array, setup: float, values: Array, orders: Array, queue: Array
 ) -> None:
-    """v and the best order from each cell, as a sliding-window minimum of G over cells that are whole packs apart."""
+    """Fill `values` and `orders` with the least cost and the best order from each cell, given the cost curve G.
+
+    `position_cost` is G, `tiers` holds one period's rows of `WindowProgram.tiers`, and `queue` is working space. The
+    method is a sliding-window minimum of G over cells that are whole packs apart.
+    """
     cells = len(position_cost)
     for cell in range(cells):
         values[cell], orders[cell] = position_cost[cell], 0
@@ -92,6 +102,7 @@ def best_orders(
 
 @kernel
 def _set_position_cost(program: WindowProgram, t: int, following: Array, tables: ValueTables) -> None:
+    """Set `tables.position_cost[t]` to period t's cost plus the discounted expected cost to go, `following`."""
     pack, width, cells = program.pack, program.demand.shape[1], len(following)
     shift = program.first_demand[t] + width - 1
     fall = following[0] - following[pack]
@@ -103,7 +114,7 @@ def _set_position_cost(program: WindowProgram, t: int, following: Array, tables:
             wide[place] = following[cell + packs * pack] + packs * fall
         elif cell < cells:
             wide[place] = following[cell]
-        else:  # repairs can raise a position
+        else:  # Repaired items can raise a position above the window.
             wide[place] = following[cells - 1] + (cell - cells + 1) * (following[cells - 1] - following[cells - 2])
     for cell in range(cells):
         position_cost[cell] = program.cost[t, cell]
@@ -115,7 +126,11 @@ def _set_position_cost(program: WindowProgram, t: int, following: Array, tables:
 
 @kernel
 def run_backward(program: WindowProgram, tables: ValueTables, most_cycles: int, tolerance: float) -> None:
-    """One pass over the periods, or relative value iteration from cycle to cycle until v's rise stops changing."""
+    """Solve the dynamic program backwards over its periods, filling `tables` in place.
+
+    With `most_cycles` of 1 this is a single pass. Otherwise it is relative value iteration from cycle to cycle, until
+    the increase of v converges to within the relative `tolerance`.
+    """
     values, rise, periods = tables.values, tables.rise, len(program.cost)
     for cycle in range(most_cycles):
         for t in range(periods - 1, -1, -1):
@@ -137,7 +152,11 @@ def run_backward(program: WindowProgram, tables: ValueTables, most_cycles: int, 
 
 @kernel
 def run_forward(program: WindowProgram, orders: Array, before: Array, after: Array, cycles: int) -> None:
-    """From the chances of each position `before` the first order, those `after` each period's."""
+    """Propagate the distribution of the position through `cycles` passes over the periods, under `orders`.
+
+    `before` holds the probabilities before the first order, and is advanced in place. `after[period]` is filled with
+    the probabilities just after that period's order in the last pass.
+    """
     cells = len(before)
     for _ in range(cycles):
         for t in range(len(orders)):
