@@ -31,7 +31,7 @@ def memory_limit() -> float:
     import psutil  # type: ignore[import-untyped]
 
     limits: list[int] = []
-    with suppress(OSError):  # as on a Linux without /proc
+    with suppress(OSError):  # This fails on a Linux without /proc.
         limits.append(psutil.virtual_memory().total)
     for path in _MEMORY_LIMITS:
         with suppress(ValueError, OSError):

@@ -59,7 +59,7 @@ class Demand(ABC):
         """Return the probability mass function of each period, on a grid whose points are `step` units apart."""
 
     def _atoms(self) -> Array:
-        """Return quantities of which every possible demand is a whole-number combination. Continuous demand has none."""
+        """Return quantities of which every demand is a whole-number combination. Continuous demand has none."""
         return np.empty(0) if self.continuous else np.ones(1)
 
     def _periods(self) -> int | None:

@@ -210,7 +210,7 @@ class NetworkArrays:
 
     @cached_property
     def own_mean_demand(self) -> PeriodNodeArray:
-        """The mean net outflow at each node, in units by [period, node]: demand plus spoilage, less repaired returns."""
+        """Each node's mean demand plus spoilage, less repaired returns, in units by [period, node]."""
         sold, mean = self.mean_sales, self.mean_sales.copy()
         for j, node in enumerate(self.nodes):
             if node.loss:

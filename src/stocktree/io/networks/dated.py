@@ -26,7 +26,7 @@ class Dating:
     repeats: bool = False
 
     def node_from(self, node: Node, today: int, periods: int, more: int = 0) -> Node:
-        """Return the node with its lists cut to `periods` periods from `today`, and the last value `more` times again."""
+        """Return the node with its lists cut to `periods` periods from `today`, plus `more` copies of the last."""
         changes = {}
         for field, listed in lists_of(node).items():
             values = self._values(field, listed, today, periods)

@@ -95,7 +95,7 @@ def _edges(total: MassFunctions, bins: int) -> Array:
 
 
 def _in_bin(units: Array, edges: Array) -> Array:
-    """Return 1 where an outcome in `units[period, outcome]` lies in a bin and 0 elsewhere, by [period, bin, outcome]."""
+    """Return 1 where an outcome in `units[period, outcome]` lies in a bin, else 0, by [period, bin, outcome]."""
     return np.diff(np.where(units[:, None] < edges[..., None], 1.0, 0.0), axis=1, prepend=0.0, append=1.0)
 
 

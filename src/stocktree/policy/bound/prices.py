@@ -98,8 +98,7 @@ class Prices:
         self.set(self.steps)
 
     def following(self, table: Array, bins: int) -> Array:
-        """Return a table by [member, period, demand state, ...] shifted so that each period holds the next one's
-        values.
+        """Return a table by [member, period, demand state, ...] in which each period holds the next one's values.
 
         The state axis is split into the older periods and the newest, which has `bins` values. Over a finite horizon
         the values are discounted, and are 0 after the last period.

@@ -60,7 +60,7 @@ class Stage:
         return self.cost.flat_beyond(self.level, self.least)
 
     def held_back(self, price: PeriodArray) -> "Stage":
-        """Return the stage with each level lowered to where one more unit saves no more than the reservation `price`."""
+        """Return the stage with each level lowered to where a further unit saves at most the reservation `price`."""
         level = np.minimum(self.cost.first_with_slope(FLAT * self.cost.left - price), self.level)
         return replace(self, level=level, reorder=level - 1, least=cost_at_levels(self.cost, level))
 
