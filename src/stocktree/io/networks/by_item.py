@@ -64,13 +64,13 @@ def rows_by_item(table: InputTable, items: Names, *, apart: bool = False) -> dic
     Without an item column, all rows are under "". With `apart`, two spellings that both occur in this table, such as 7
     and 007, stay separate items.
     """
-    own: dict[str, list[int]] = {}
+    by_spelling: dict[str, list[int]] = {}
     for row, text in enumerate(table.text_list("item")):
-        own.setdefault(text, []).append(row)
+        by_spelling.setdefault(text, []).append(row)
     rows: dict[str, list[int]] = {}
-    for text, listed in own.items():
+    for text, listed in by_spelling.items():
         name = items.find(text) if text else None
-        rows.setdefault(text if name is None or (apart and name in own) else name, []).extend(listed)
+        rows.setdefault(text if name is None or (apart and name in by_spelling) else name, []).extend(listed)
     items.report(table.place)
     return rows
 

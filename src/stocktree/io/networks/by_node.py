@@ -74,12 +74,12 @@ def read_levels(source: Source, network: Network, *, options: ReadOptions = DEFA
     reorder = columns.get("reorder_point", np.full(table.size, np.nan))
     at_root = reorder[rows[network.root.name]]
     has_own_point = reorder < columns[field] - 1.5 * network.unit
-    below = [name for name, own in rows.items() if network[name].supplier and has_own_point[own].any()]
+    below = [name for name, listed in rows.items() if network[name].supplier and has_own_point[listed].any()]
     if below and field != "local_level":
         message = f"{table.place}: only the root has a reorder point, so those of {listing(below)} are not used."
         notify("reorder-points-ignored", message, table=table.place, column=table.title("reorder_point"))
     return {
-        "levels": {name: columns[field][own].tolist() for name, own in rows.items()},
+        "levels": {name: columns[field][listed].tolist() for name, listed in rows.items()},
         "local": field == "local_level",
         "reorder_point": None if np.isnan(at_root).all() else at_root.tolist(),
     }

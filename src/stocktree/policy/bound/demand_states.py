@@ -111,8 +111,8 @@ def _other_demands(flows: Flows, j: int, members: list[int], counts: list[int]) 
 
     twins = [plus(*[flows.echelon[k]] * (count - 1)) for k, count in zip(members, counts, strict=True)]
     by_class = [plus(others, flows.echelon[k]) for others, k in zip(twins, members, strict=True)]
-    own = [flows.own[j]] if flows.arrays.has_customers[j] else [flows.loss[j]] if j in flows.loss else []
-    before = accumulate(by_class[:-1], plus, initial=plus(*own))
+    at_supplier = [flows.own[j]] if flows.arrays.has_customers[j] else [flows.loss[j]] if j in flows.loss else []
+    before = accumulate(by_class[:-1], plus, initial=plus(*at_supplier))
     after = list(accumulate(by_class[:0:-1], plus, initial=at_zero(step)))[::-1]
     return [plus(*terms) for terms in zip(before, twins, after, strict=True)]
 

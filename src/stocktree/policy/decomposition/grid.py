@@ -59,22 +59,22 @@ class Grid:
                 self.step[j], self.own_step[j] = self.step[representative], self.own_step[representative]
                 continue
             node, children = arrays.nodes[j], arrays.supply.children[j]
-            own = _total_size([self._size_of(demand) for demand in (node.demand, node.loss) if demand is not None])
+            local = _total_size([self._size_of(demand) for demand in (node.demand, node.loss) if demand is not None])
             if arrays.repairs[j] or (j in repair_sites and arrays.has_customers[j]):  # Items come back singly.
-                own = own._replace(spacing=1)
-            size = independent[j] = _total_size([own, *(independent[kinds[k]] for k in children)])
+                local = local._replace(spacing=1)
+            size = independent[j] = _total_size([local, *(independent[kinds[k]] for k in children)])
             if j in arrays.joint_column:
-                own = _total_size([own, self._joint_size(arrays.joint_values[..., arrays.joint_column[j]])])
+                local = _total_size([local, self._joint_size(arrays.joint_values[..., arrays.joint_column[j]])])
             if j in arrays.joint_column and not children:
-                size = own
+                size = local
             elif arrays.joint_column:
                 size = _total_size([size, self._joint_size(joint_sums[..., j])])
 
             extent[j] = self._extent(j, size) + sum(extent[kinds[k]] for k in children) / 2
             spacings = [self.step[k] for k in children] + self._exact_positions(j)
-            if children and own.spacing:
-                self.own_step[j] = self._choose_step(j, own, own.spacing, 0.0)
-            spacings.append(self.own_step[j] if children and own.spacing else own.spacing)
+            if children and local.spacing:
+                self.own_step[j] = self._choose_step(j, local, local.spacing, 0.0)
+            spacings.append(self.own_step[j] if children and local.spacing else local.spacing)
             self.step[j] = self._choose_step(j, size, math.gcd(*spacings) or 1, extent[j])
             if not children:
                 self.own_step[j] = self.step[j]
