@@ -20,7 +20,7 @@ import stocktree as st
 from tests.networks import ROOT, thorough
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md")), *sorted(ROOT.glob("models/*.md"))]
-LONG_BACKTESTS = ("README.md", "tutorial.md")
+LONG_BACKTESTS = ("backtest.md", "tutorial.md")
 BLOCK = re.compile(r'^```(\w*)(?: title="(.*?)")?\n(.*?)^```$', re.MULTILINE | re.DOTALL)
 FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
 
