@@ -125,9 +125,9 @@ def build(solution: Solution, j: int, row: int, *, integer: bool, scaled: bool) 
 
     model = pyo.ConcreteModel(name="rationing")
     model.children = pyo.Set(initialize=arrays.child_names(j))
-    model.requests = pyo.Set(initialize=list(pieces), doc="the children, and the supplier if it has customers")
+    model.claims = pyo.Set(initialize=list(pieces), doc="the children, and the supplier if it has customers")
     model.available = pyo.Param(mutable=True, initialize=0.0)
-    model.position = pyo.Param(model.requests, mutable=True, initialize=0.0)
+    model.position = pyo.Param(model.claims, mutable=True, initialize=0.0)
     model.ship = pyo.Var(model.children, within=pyo.NonNegativeReals, doc="y - u")
     _add_offers(model, senders)
     model.supply = pyo.Constraint(expr=model.from_supplier <= model.available, doc="Equation 32")
@@ -155,9 +155,9 @@ def set_state(model: Any, solution: Solution, state: SupplierState, requests: Ar
 
     model.available.value = available * unit
     store(model.position, state.positions)
-    if arrays.names[j] in model.requests:
+    if arrays.names[j] in model.claims:
         model.position[arrays.names[j]].value = min(state.stock, 0.0) * unit
-    if model.senders:
+    if model.givers:
         for parameter, figures in (model.offered, offers["wanted"] * unit), (model.price, offers["price"] / unit):
             stated = dict(zip(offer_keys(model, offers), figures.tolist(), strict=True))
             parameter.store_values(dict.fromkeys(model.offers, 0.0) | stated, check=False)
@@ -190,13 +190,13 @@ def _add_offers(model: Any, senders: list[str]) -> None:
     They relax the rule y ≥ u, that a child's position cannot fall, into a price. The expression `from_supplier`, which
     is the shipments less the transfers, is added even if there are no senders.
     """
-    model.senders = pyo.Set(initialize=senders)
+    model.givers = pyo.Set(initialize=senders)
     model.offers = pyo.Set(dimen=2, initialize=[(k, tier) for k in senders for tier in range(TIERS)])
     model.offered = pyo.Param(model.offers, mutable=True, initialize=0.0)
     model.price = pyo.Param(model.offers, mutable=True, initialize=0.0)
     model.give = pyo.Var(model.offers, within=pyo.NonNegativeReals)
     model.on_offer = pyo.Constraint(model.offers, rule=lambda m, *offer: m.give[offer] <= m.offered[offer])
-    model.given = pyo.Expression(model.senders, rule=lambda m, k: sum(m.give[k, tier] for tier in range(TIERS)))
+    model.given = pyo.Expression(model.givers, rule=lambda m, k: sum(m.give[k, tier] for tier in range(TIERS)))
     model.from_supplier = pyo.Expression(expr=pyo.quicksum(model.ship.values()) - pyo.quicksum(model.give.values()))
     if senders:
         model.no_returns = pyo.Constraint(expr=model.from_supplier >= 0)
@@ -237,15 +237,15 @@ def _add_curves(model: Any, pieces: dict[str, _Pieces], supplier: str) -> None:
         dimen=2, initialize=[(k, i) for k, curve in pieces.items() for i in range(len(curve.widths))]
     )
     model.fill = pyo.Var(model.segments, bounds=lambda _, k, i: (0.0, pieces[k].widths[i]))
-    model.deficit = pyo.Var(model.requests, within=pyo.NonNegativeReals)
+    model.deficit = pyo.Var(model.claims, within=pyo.NonNegativeReals)
 
     def on_curve(_: Any, k: str) -> Any:
         received = model.available - model.from_supplier if k == supplier else model.ship[k]
-        received = received - model.given[k] if k in model.senders else received
+        received = received - model.given[k] if k in model.givers else received
         filled = pyo.quicksum(model.fill[k, i] for i in range(len(pieces[k].widths)))
         return pieces[k].origin - model.deficit[k] + filled == model.position[k] + received
 
-    model.on_curve = pyo.Constraint(model.requests, rule=on_curve)
+    model.on_curve = pyo.Constraint(model.claims, rule=on_curve)
 
 
 def _add_objective(model: Any, pieces: dict[str, _Pieces], supplier: str, scaled: bool) -> None:
