@@ -1,4 +1,4 @@
-"""The optimum by trying every shipment in every state, written straight from docs/model.md.
+"""The optimum by trying every shipment in every state, written straight from docs/reference/model.md.
 
 It takes plain instances with table demand, and shares no code with the library.
 """
