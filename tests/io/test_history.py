@@ -135,7 +135,7 @@ def test_a_store_without_history_is_reported():
         st.load(nodes.assign(lead_time=1, holding_cost=1), history=pd.DataFrame({"week": [1, 2], "A": [3, 4]}))
 
 
-@pytest.mark.filterwarnings("ignore:.*gives way")
+@pytest.mark.filterwarnings("ignore:.*is replaced by the history")
 def test_a_fit_keeps_the_moments_and_warns_of_the_correlation_that_it_discards():
     sales = pd.DataFrame({"week": range(4), "S0": [0, 2, 4, 10], "S1": [1, 3, 5, 11]})
     with pytest.warns(st.InputWarning, match="correlation of 1.00.*too little"):

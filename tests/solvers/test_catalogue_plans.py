@@ -115,7 +115,7 @@ def test_a_plan_whose_tables_are_cut_short_is_refused(plan, tmp_path):
 @pytest.mark.parametrize(
     ("item", "terms", "budget", "message"),
     [
-        (shop(), {"truck_cost": 5}, None, "trucks of no size"),
+        (shop(), {"truck_cost": 5}, None, "no truck size"),
         (shop(), {"truck_units": 9, "max_trucks": 1, "min_units": 10}, None, "no order is possible"),
         (shop().replace(weight=None), {"truck_weight": 9}, None, "'Tea'.*Give its weight"),
         (shop(unit_cost=0), {"min_value": 9}, None, "no price"),

@@ -110,7 +110,7 @@ class Lane:
                 raise InputError(f"{name} is 0, so a truck holds nothing. Give what it holds, or leave this out.")
         for name in ("truck_cost", "max_trucks", "min_fill"):
             if getattr(self, name) and not limits:
-                raise InputError(f"it has a {name}, but trucks of no size. Give truck_units, _weight or _volume.")
+                raise InputError(f"it has a {name}, but no truck size. Give truck_units, _weight or _volume.")
         if self.min_fill > 1:
             raise InputError(f"min_fill is {self.min_fill:g}. Give a share from 0 to 1, such as 0.8.")
         if self.max_trucks and self.truck_units and self.min_units > self.max_trucks * self.truck_units:

@@ -31,7 +31,7 @@ def checked_lead_time(value: Any, sd: float) -> float | Demand:
         raise InputError("lead_time is a distribution, and lead_time_sd is given too. Keep one of them.")
     lead_time_pmf(distribution, 0.0)
     if not distribution.continuous and (atoms_of(distribution) % 1).any():
-        message = "a lead_time lists a part of a period. Its chance is shared between the whole periods beside it."
+        message = "a lead_time lists a fraction of a period. Its chance is split between the nearest whole periods."
         notify("lead-time-rounded", message)
     return distribution
 
@@ -59,7 +59,7 @@ def lead_time_pmf(lead_time: float | Demand, sd: float) -> Array:
     shortest = masses.start[0] if distribution is lead_time else masses.start[0] + 1
     chances = np.append(np.zeros(shortest), masses.weights[0, : masses.size[0]])
     if chances[0] > 100 * _NEGLIGIBLE and len(chances) > 1:
-        raise InputError(f"lead_time is 0 with a chance of {chances[0]:.3g}. A random one starts at 1: raise it.")
+        raise InputError(f"lead_time is 0 with a chance of {chances[0]:.3g}. A random lead time must be 1 or more.")
     if len(chances) > 1:
         chances[:2] = 0.0, chances[:2].sum()
     if not distribution.bounded:

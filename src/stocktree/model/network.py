@@ -295,7 +295,7 @@ class Network:
                 message = f"the {name} of {listing(idle)} has no effect, since there is no demand there."
                 notify("field-without-effect", message, "info")
         if named := [node.name for node in self.nodes if has_stock_limits(node) and self._graph.out_degree(node.name)]:
-            message = f"the min_stock and max_stock of {listing(named)} have no effect, since they are for stores."
+            message = f"the min_stock and max_stock of {listing(named)} have no effect: they apply only to stores."
             notify("stock-limits-ignored", message)
         senders = (node for node in self.nodes if node.transfer_cost is not None)
         if alone := [node.name for node in senders if not node.supplier or self._graph.out_degree(node.supplier) < 2]:
@@ -316,7 +316,7 @@ class Network:
                         "order_days needs to know the weekdays. Give period 'day' and a start, or dated sales."
                     )
         if self.period != "day" and (named := [node.name for node in self.nodes if node.order_days]):
-            message = f"a period is a {self.period}, so the order_days of {listing(named)} come in every one."
+            message = f"a period is a {self.period}, so the order_days of {listing(named)} have no effect."
             notify("order-days-ignored", message)
         self._check_components(joint)
         if any(node.pack_size is not None or node.max_shipment is not None for node in self.nodes):
@@ -419,9 +419,9 @@ def _check_customers(node: Node, has_customers: bool) -> None:
     priced = any(getattr(node, name) is not None for name in SHORTAGE_FIELDS)
     if has_customers and not priced and node.echelon_cost is None:
         raise InputError(
-            "it has demand but no price on shortage. Give a backorder_cost, lost_sale_cost, service_level or fill_rate."
+            "it has demand but no shortage cost. Give a backorder_cost, lost_sale_cost, service_level or fill_rate."
         )
     if not has_customers and node.repaired_at:
         raise InputError("it has repaired_at but no demand. Put repaired_at on the node whose demand comes back.")
     if not has_customers and node.on_hand < 0 and node.loss is None:
-        raise InputError(f"on_hand is {node.on_hand:g}, but it has no customers to be owed. Give 0 or more.")
+        raise InputError(f"on_hand is {node.on_hand:g}, but it has no customers, so no backorders. Give 0 or more.")

@@ -20,7 +20,7 @@ def order_days(value: Any) -> tuple[str, ...]:
     for part in filter(None, re.split(r"[;,|/+&.\s]+", "mon-sun" if text in ("daily", "all") else text)):
         ends = [[day for day, name in enumerate(_FULL_NAMES) if name.startswith(word)] for word in part.split("-")]
         if len(ends) > 2 or any(len(matches) != 1 for matches in ends):
-            raise InputError(f"order_days holds {part!r}, which is no weekday. Write days like Mon;Thu or Mon-Fri.")
+            raise InputError(f"order_days holds {part!r}, which is not a weekday. Write days like Mon;Thu or Mon-Fri.")
         first, last = ends[0][0], ends[-1][0]
         days.update((first + later) % 7 for later in range((last - first) % 7 + 1))
     return tuple(WEEKDAYS[day] for day in sorted(days))

@@ -59,8 +59,8 @@ class Sharing:
         if clashing:
             notify(
                 "transfers-ignored",
-                f"the transfer_cost of {listing(clashing, 5)} is not used, because lanes load the shipments that a "
-                "transfer would be part of. For transfers, drop the lanes from the warehouse, and give it a lead time.",
+                f"the transfer_cost of {listing(clashing, 5)} is not used, because a lane's terms also apply to "
+                "those shipments. To allow transfers, remove the lanes from the warehouse, and give it a lead time.",
             )
         nodes = [node.replace(transfer_cost=None) if node.name in clashing else node for node in network]
         return network.replace(nodes=nodes)
@@ -98,7 +98,7 @@ class Sharing:
             else:
                 remedy = "A source is a node's vendor or its supplier. "
                 remedy += suggestion(lane.source, sources) if sources else "Give the items a vendor."
-            notify("lane-unused", f"no item uses {title_of(lane)}, so its terms bind nothing. {remedy}")
+            notify("lane-unused", f"no item uses {title_of(lane)}, so its terms have no effect. {remedy}")
 
     def _given_lane(self, node: Node) -> Lane | None:
         """Return the user's lane from the node's source to the node, or else the source's general lane, or None."""

@@ -66,9 +66,9 @@ def _check_given_unit(nodes: Sequence[Node], stock: Array, atoms: Array, unit: f
             for field, values in (("on_hand", [node.on_hand]), ("in_transit", node.in_transit)):
                 for value in np.array(values)[~on_grid(np.array(values), unit)]:
                     raise InputError(
-                        f"node {node.name!r}: {field} holds {value:g}, which is no multiple of unit {unit:g}. "
+                        f"node {node.name!r}: {field} holds {value:g}, which is not a multiple of unit {unit:g}. "
                         "Round it, or choose a finer unit."
                     )
     for value in atoms[~on_grid(atoms, unit)][:1]:
-        problem = f"demands such as {value:g} are no multiple of unit {unit:g}"
+        problem = f"demands such as {value:g} are not multiples of unit {unit:g}"
         notify("demand-rounded", f"{problem}, and were moved to the nearest multiples.")

@@ -95,7 +95,7 @@ def test_orders_and_the_backtest_count_parts_in_their_own_units(bicycle):
         period=range(1, 61)
     )
     stock = pd.DataFrame({"name": [node.name for node in network], "on_hand": 0, "in_transit": 0})
-    with pytest.warns(st.InputWarning, match="gives way"):
+    with pytest.warns(st.InputWarning, match="is replaced by the history"):
         rows = st.orders(network, history=sales, stock=stock).to_frame().set_index("name")
         summary = st.backtest(network, history=sales).summary()
     assert rows.forecast["Wheel"] == pytest.approx(2 * 12 * 4, rel=0.15)

@@ -93,7 +93,7 @@ def test_a_lot_for_a_lifetime_is_refused(field, size):
 
 
 def test_a_lead_time_between_two_periods_is_shared_between_them():
-    with pytest.warns(st.InputWarning, match="part of a period"):
+    with pytest.warns(st.InputWarning, match="fraction of a period"):
         between = shop(st.Poisson(4), lead_time=st.Table([1.5]))
     assert st.solve(between).cost == pytest.approx(st.solve(shop(st.Poisson(4), lead_time=st.Table([1, 2]))).cost)
 

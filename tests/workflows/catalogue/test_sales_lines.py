@@ -145,7 +145,7 @@ def test_stores_may_be_numbered(ordered):
 def test_a_column_with_an_interval_is_the_forecast(saved):
     shop = st.Node("Shop", lead_time=0, holding_cost=1, backorder_cost=9, demand=1)
     forecast = saved("forecast", "period,Theta,Theta-lo-95,Theta-hi-95 / 1,300,202,398")
-    with pytest.warns(st.InputWarning, match="gives way"):
+    with pytest.warns(st.InputWarning, match="is replaced by the history"):
         demand = st.load(st.Network([shop]), forecast=forecast)["Shop"].demand
     assert (demand.mean, demand.sd) == (pytest.approx((300,)), pytest.approx((50,), rel=1e-3))
 

@@ -84,7 +84,7 @@ class Converter:
             raise InputError(f"{figure.cell()}: {field} cannot be a percentage. Give an amount.")
         if not time or self._period is None:
             raise InputError(
-                f"{figure.cell()}: this counts in {time or 'percent'}s, but how long a period is, is not known. "
+                f"{figure.cell()}: this counts in {time or 'percent'}s, but the length of a period is not known. "
                 "Give --period day, week or month."
             )
         try:

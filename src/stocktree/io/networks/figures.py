@@ -84,9 +84,7 @@ def leave_bare_limits_unread(table: InputTable, *, only_as_a_pair: bool = False)
                 table.fields.setdefault("min_value", c)
             else:
                 table.set_aside([c])
-                message = (
-                    f"{table.place}: {table.header[c]!r} holds money, which is no quantity, so it limits no order."
-                )
+                message = f"{table.place}: {table.header[c]!r} holds money and not a quantity, so it limits no order."
                 notify("limit-in-money", message, table=table.place, column=table.header[c])
 
 

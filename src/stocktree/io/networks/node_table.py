@@ -213,7 +213,7 @@ def read_bill(source: Source, nodes: list[str], options: ReadOptions) -> dict[st
         for field, text in zip(BILL.fields, pair, strict=False):
             if not node_names.knows(text):
                 cell = table.cell(row, table.fields[field])
-                raise InputError(f"{cell}: {text!r} is no node. {suggestion(text, nodes)}")
+                raise InputError(f"{cell}: {text!r} is not a node of the network. {suggestion(text, nodes)}")
         if math.isnan(quantity):
             raise InputError(f"{table.cell(row, table.fields['quantity'])}: the quantity is empty. Fill it in.")
         parent, part = (node_names.find(text) or text for text in pair)

@@ -112,7 +112,7 @@ class NetworkSpec:
         if "joint_demand" in self.settings:
             replaced.append("joint_demand")
         if replaced:
-            message = f"{self.place}: the demand stated for {listing(replaced)} gives way to the history or forecast."
+            message = f"{self.place}: the demand stated for {listing(replaced)} is replaced by the history or forecast."
             notify("demand-replaced", message, table=self.place)
         changed = {*demands, *(node.name for node in self.nodes if node.name in given and node.demand)}
         nodes = [n.replace(demand=demands.get(n.name)) if n.name in changed else n for n in self.nodes]

@@ -84,8 +84,8 @@ class Grid:
         if self._too_coarse:
             notify(
                 "coarse-grid",
-                f"node {self._too_coarse!r}: its quantities range so widely that its grid is coarse beside its "
-                "demand's spread, and costs may be off by more than 0.05%.",
+                f"node {self._too_coarse!r}: its quantities range so widely that they were rounded to a coarse "
+                "grid. Costs may be off by more than 0.05%.",
             )
 
     def _size_of(self, demand: Demand) -> _DemandSize:

@@ -85,7 +85,7 @@ def _why_no_bound(arrays: NetworkArrays) -> str:
     if arrays.transfers.least_price.min() < 0:
         return "no lower bound is proved, because a transfer can save more holding on the way than it costs"
     if arrays.transfers:
-        return "no lower bound is proved for transfers in this network, since a giver may be rid of a surplus"
+        return "no lower bound is proved for transfers in this network, since they can clear a surplus early"
     if arrays.time.continues:
         return "no lower bound is given, since the closing stock is not charged for with random lead times or parts"
     return "no lower bound is proved, because a part is cheaper to hold than its components, or rises in price"
