@@ -52,7 +52,6 @@ class Demand(ABC):
     @abstractmethod
     def _outline(self) -> Outline:
         """Return the mean, standard deviation, range and widest usable grid step, by period."""
-        ...
 
     @abstractmethod
     def _masses(self, unit: float, step: int) -> MassFunctions:

@@ -95,9 +95,8 @@ def _outcome_table(values: Any, columns: int) -> Array:
     is_numeric = isinstance(values, np.ndarray) and values.dtype.kind in "fiu" and values.shape[1:] == (columns,)
     if is_numeric and ((values >= 0) & (values <= check.MAX_VALUE)).all():
         return np.array(values, float)
-    rows = [
-        check.amounts(f"values, row {number}", row) for number, row in enumerate(check.entries("values", values), 1)
-    ]
+    given = check.entries("values", values)
+    rows = [check.amounts(f"values, row {number}", row) for number, row in enumerate(given, 1)]
     for number, row in enumerate(rows, 1):
         if len(row) != columns:
             raise InputError(f"row {number} has {len(row)} values. Give one for each of {columns} nodes.")

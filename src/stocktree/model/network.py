@@ -145,8 +145,7 @@ class Network:
             raise InputError(f"unit is {self._given_unit:g}. Give a step of at least 1e-12.")
         check.assign(self, _time=Timeline(self.horizon, self.discount, self.after_horizon, self.period, self.start))
         graph, order = supply_tree(self.nodes)
-        by_name = {node.name: node for node in self.nodes}
-        check.assign(self, _graph=graph, _from_root=tuple(by_name[name] for name in order))
+        check.assign(self, _graph=graph, _from_root=tuple(graph.nodes[name]["node"] for name in order))
         check.assign(self, unit=choose_unit(self.nodes, joint_demand, self._given_unit))
         self._check_nodes()
 

@@ -28,13 +28,13 @@ def order_days(value: Any) -> tuple[str, ...]:
 
 def price_breaks(value: Any) -> tuple[tuple[float, float], ...]:
     """Return validated pairs of an order quantity and a unit cost, sorted by quantity."""
-    pairs = [check.amounts("price_breaks", pair) for pair in check.entries("price_breaks", value)]
+    pairs = sorted(check.amounts("price_breaks", pair) for pair in check.entries("price_breaks", value))
     if any(len(pair) != 2 or pair[0] == 0 for pair in pairs):
         raise InputError(f"price_breaks is {value!r:.60}. Give pairs of a quantity above 0 and a unit cost.")
-    for (quantity, _), (following, _) in pairwise(sorted(pairs)):
+    for (quantity, _), (following, _) in pairwise(pairs):
         if quantity == following:
             raise InputError(f"price_breaks has two unit costs from {quantity:g}. Keep one.")
-    return tuple((quantity, cost) for quantity, cost in sorted(pairs))
+    return tuple((quantity, cost) for quantity, cost in pairs)
 
 
 def components(value: Any) -> tuple[tuple[str, int], ...]:

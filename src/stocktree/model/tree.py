@@ -99,9 +99,8 @@ def _bill_of_materials(graph: "nx.DiGraph[str]") -> list[str]:
             total[part] = total[name] + longest_lead_time(node_of[part])
             bill.append(part)
     for node in map(node_of.__getitem__, bill):
-        barred = [
-            field for field in _BARRED_AT_PARTS if node.name != product and getattr(node, field) not in (None, ())
-        ]
+        fields = () if node.name == product else _BARRED_AT_PARTS
+        barred = [field for field in fields if getattr(node, field) not in (None, ())]
         if barred or lead_time_chances(node)[-1] < 1:
             raise InputError(
                 f"node {node.name!r}: {barred[0] if barred else 'a random lead_time'} cannot be planned inside a bill "

@@ -61,12 +61,8 @@ def optimal_orders(flows: Flows) -> OptimalOrders | None:
     share = max(penalty - flows.echelons.unit_cost[0, ROOT], 0.0) / (max(penalty - price, 0.0) + holding)
     lot = math.ceil(2 * math.sqrt(2 * rules.setup[ROOT] * mean / holding)) + 2 * rules.largest_step(ROOT)
     top, most = (_quantile(total, share) + lot + 1 for total in (window_sums(demand, lead_time + 1, 1), demand))
-    if (
-        lead_time > 20
-        or not mean
-        or top * most ** (lead_time - 1) > _MOST_STATES
-        or top**2 * most**lead_time > _MOST_WORK
-    ):
+    states, work = top * most ** (lead_time - 1), top**2 * most**lead_time
+    if lead_time > 20 or not mean or states > _MOST_STATES or work > _MOST_WORK:
         return None
 
     chances, stock = np.zeros(top), np.arange(top)

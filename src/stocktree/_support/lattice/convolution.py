@@ -1,7 +1,7 @@
 """Sums of independent random quantities, as convolutions of point masses."""
 
 from collections.abc import Sequence
-from itertools import groupby
+from itertools import accumulate, groupby
 
 import numpy as np
 
@@ -91,11 +91,8 @@ def independent_sum(parts: Sequence[MassFunctions], step: int) -> MassFunctions:
 
 def running_sums(masses: MassFunctions, count: int) -> list[MassFunctions]:
     """Return the distributions of the sums of the first 0, 1, ..., count - 1 rows, taken as independent."""
-    sums = [at_zero(masses.step)]
-    for row in range(count - 1):
-        term = masses.take(slice(row, row + 1))
-        sums.append(convolve(sums[-1], term) if row else term)
-    return sums
+    terms = (masses.take(slice(row, row + 1)) for row in range(count - 1))
+    return [at_zero(masses.step), *accumulate(terms, convolve)]
 
 
 def window_sums(masses: MassFunctions, length: int, count: int) -> MassFunctions:

@@ -1,13 +1,13 @@
 """Applying one function to many inputs: in this process, on local processes or on a Dask cluster."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from functools import partial
 from itertools import islice
-from typing import Any, Protocol
+from typing import Any, TypeAlias
 
 from stocktree._support import checks as check
-from stocktree._support.parallel.cluster import cluster_at
+from stocktree._support.parallel.cluster import Cluster, cluster_at
 from stocktree._support.parallel.jobs import Outcome, Outcomes, Work, attempt, following, on_one_core
 from stocktree._support.parallel.processes import Processes
 from stocktree._support.system import usable_workers
@@ -18,20 +18,8 @@ _BUNDLES_PER_WORKER = 4
 _BUNDLE_SECONDS = 0.1
 _MAX_BUNDLE = 16
 
-
-class Backend(Protocol):
-    """A pool of `size` workers that run bundles of jobs."""
-
-    size: int
-
-    def submit(self, work: Work, values: list[Any]) -> Any:
-        """Start `run_bundle(work, values)` on a worker, and return its future."""
-
-    def finished(self, futures: Collection[Any]) -> list[Any]:
-        """Wait until at least one of the futures is done, and return those that are."""
-
-    def run_alone(self, work: Work, value: Any) -> Outcome:
-        """Run one job whose bundle was lost and return its outcome. Running it alone shows whether it is to blame."""
+Backend: TypeAlias = Processes | Cluster
+"""A pool of `size` workers that run bundles of jobs, with the methods `submit`, `finished` and `run_alone`."""
 
 
 class Workers:
@@ -86,7 +74,7 @@ def _in_bundles(backend: Backend, work: Work, inputs: Iterator[tuple[Any, Outcom
     """Yield each input's key with the outcome of `work`, sending the jobs to the backend in bundles.
 
     Bundles grow while their jobs are quick, since dispatching one costs as much as a small job. The jobs of a lost
-    bundle are run again one by one.
+    bundle are run again one by one, which shows whether one of them is to blame.
     """
     running: dict[Any, list[tuple[Any, Outcome]]] = {}
     size = 1

@@ -141,9 +141,8 @@ def _months_end(date: datetime.date) -> datetime.date:
 def unknown_node(table: InputTable, row: int, text: str, nodes: Names) -> InputError:
     """Return the InputError for a row that names an unknown node, with a suggestion of what was meant."""
     c = table.fields["name"]
-    other = (
-        "" if table.profiles[c].count_of(nodes) else f" If it holds no nodes, give --column 'ignore={table.header[c]}'."
-    )
+    holds_nodes = table.profiles[c].count_of(nodes)
+    other = "" if holds_nodes else f" If it holds no nodes, give --column 'ignore={table.header[c]}'."
     return InputError(f"{table.cell(row, c)}: unknown node {text!r}. {suggestion(text, nodes.index)}{other}")
 
 

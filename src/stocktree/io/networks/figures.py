@@ -41,9 +41,8 @@ def row_figures(table: InputTable, fields: list[str], faults: RowFaults | None =
                 elif field == "in_transit":
                     value = [number] if number else []
                 else:  # In a column of percentages, 95 and 0.95 mean the same.
-                    value = (
-                        number / 100 if general.percent and cell_units[text] == Measure() and number >= 1 else number
-                    )
+                    is_percentage = general.percent and cell_units[text] == Measure() and number >= 1
+                    value = number / 100 if is_percentage else number
             except InputError as error:
                 if faults is None:
                     raise

@@ -30,9 +30,6 @@ class DemandState(NamedTuple):
         return int(self.bins**self.periods)
 
 
-_SINGLE_STATE = DemandState(1, 0)
-
-
 class BinnedDemand(NamedTuple):
     """The joint distribution of a demand and the bin that the supplier's echelon demand falls in.
 
@@ -59,7 +56,7 @@ def demand_state_within(flows: Flows, j: int, most: float) -> DemandState:
     requests = len(arrays.supply.children[j]) + arrays.has_customers[j]
     periods = min(arrays.shortest_lead_time[j], int(np.log2(max(most, 1))))
     if mixed or requests <= 1 or periods == 0 or lags_below(arrays, j, arrays.supply.children[j]).any():
-        return _SINGLE_STATE
+        return DemandState(bins=1, periods=0)
     likely = int((flows.echelon[j].weights > 2e-3).sum(axis=1).max()) or _MOST_BINS
     return DemandState(min(int(most ** (1 / periods) + 1e-9), _MOST_BINS, likely), periods)
 

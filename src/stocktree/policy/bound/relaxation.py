@@ -38,10 +38,10 @@ class Relaxation:
     """The priced relaxation of a whole network: a `Family` for each supplier, and the root's dynamic program."""
 
     def __init__(self, flows: Flows, windows_of: WindowsOf, states: dict[int, DemandState]) -> None:
-        self._top, self._time = Siblings(flows, [ROOT], windows_of, states), flows.arrays.time
+        self._top = Siblings(flows, [ROOT], windows_of, states)
         self.families, self.window = list(self._top.all_families()), self._top.windows
         program = program_on(flows, ROOT, int(self.window.step[0]), self.window.points, flows.echelon[ROOT])
-        self.root = RootProgram(program, self._time, self._top.opening[0])
+        self.root = RootProgram(program, flows.arrays.time, self._top.opening[0])
 
     def total(self, most_work: float, tolerance: float, *, afresh: bool = False) -> float:
         """Return the lower bound at the families' present prices, or -inf if they give no valid bound.

@@ -14,13 +14,12 @@ from stocktree._support.atomic import replacing
 from stocktree._support.text import level_word
 from stocktree.errors import InputError
 from stocktree.model.network import Network, settings_of
-from stocktree.model.network_arrays import NetworkArrays
 from stocktree.model.timeline import When
 from stocktree.model.units import to_quantity
 from stocktree.notices import Result
 from stocktree.policy.plan import archive, display, summary
 from stocktree.policy.plan.curve import Curve, curve_of
-from stocktree.policy.plan.solution import Assessment, Solution
+from stocktree.policy.plan.solution import Solution
 from stocktree.policy.plan.targets import targets_of
 
 if TYPE_CHECKING:
@@ -54,32 +53,32 @@ class Plan(Result):
     @property
     def network(self) -> Network:
         """The network, with any fill-rate target replaced by the backorder cost that meets it."""
-        return self._arrays.network
+        return self._solution.arrays.network
 
     @property
     def lower_bound(self) -> float | None:
         """A lower bound on every policy's expected cost. It is None if none is proved, and `guarantee` says why."""
-        return self._assessment.lower_bound
+        return self._solution.known.lower_bound
 
     @property
     def cost(self) -> float | None:
         """The expected cost of following this plan. None if it has not been evaluated."""
-        return self._assessment.cost
+        return self._solution.known.cost
 
     @property
     def cost_error(self) -> float | None:
         """The half-width of the 95% confidence interval of `cost`, which is 0 when the cost is exact."""
-        return self._assessment.cost_error
+        return self._solution.known.cost_error
 
     @property
     def gap(self) -> float | None:
         """The relative gap, cost / lower_bound - 1. It is None if either is unknown, or if only the bound is 0."""
-        return self._assessment.gap
+        return self._solution.known.gap
 
     @property
     def optimal(self) -> bool:
         """Whether the plan is proved optimal."""
-        return self._assessment.optimal
+        return self._solution.known.optimal
 
     @property
     def guarantee(self) -> str:
@@ -89,12 +88,12 @@ class Plan(Result):
     @property
     def fill_rate(self) -> Mapping[str, float]:
         """The share of each node's demand met at once, if the plan has been simulated."""
-        return MappingProxyType(self._assessment.fill_rate)
+        return MappingProxyType(self._solution.known.fill_rate)
 
     @property
     def service_level(self) -> Mapping[str, float]:
         """The share of periods that each node ends without backorders, if the plan has been simulated."""
-        return MappingProxyType(self._assessment.service_level)
+        return MappingProxyType(self._solution.known.service_level)
 
     def order_up_to(self, node: str, period: When = 1) -> float:
         """Return the echelon position that a node orders up to.
@@ -139,7 +138,7 @@ class Plan(Result):
         Raises:
             InputError: If there is no such node or period.
         """
-        arrays, policy = self._arrays, self._solution.policy
+        arrays, policy = self._solution.arrays, self._solution.policy
         row, j = self._solution.time.row(period), arrays.number(node)
         return curve_of(policy.curve(j, row), arrays.unit * arrays.supply.per_product[j], policy.shift[row, j])
 
@@ -156,7 +155,7 @@ class Plan(Result):
         Raises:
             InputError: If there is no such node or period.
         """
-        arrays, j = self._arrays, self._arrays.number(node)
+        arrays, j = self._solution.arrays, self._solution.arrays.number(node)
         penalty = self._solution.decomposition.penalty(j).row(self._solution.time.row(period))
         return curve_of(penalty, arrays.unit * arrays.supply.per_product[j])
 
@@ -167,7 +166,7 @@ class Plan(Result):
         """
         import pandas as pd
 
-        arrays = self._arrays
+        arrays = self._solution.arrays
         columns: dict[str, Any] = {
             "node": np.repeat(np.array(arrays.names, object), arrays.periods),
             "period": np.tile(np.arange(1, arrays.periods + 1), arrays.size),
@@ -178,16 +177,16 @@ class Plan(Result):
 
     def to_dict(self) -> dict[str, Any]:
         """Return the levels, costs and service figures as plain data for JSON. Infinite levels are "none" and "all"."""
-        assessment, columns, nodes = self._assessment, self._solution.columns, {}
+        arrays, assessment, nodes = self._solution.arrays, self._solution.known, {}
         by_node = {key: getattr(assessment, key) for key in ("fill_rate", "service_level", "regret")}
-        by_node["target"] = {name: target for name, (_, target) in targets_of(self._arrays, assessment).items()}
+        by_node["target"] = {name: target for name, (_, target) in targets_of(arrays, assessment).items()}
         by_node["usual_position"] = assessment.usual_position
-        for j, name in enumerate(self._arrays.names):
-            levels = {key: list(map(level_word, table[:, j].tolist())) for key, table in columns.items()}
+        for j, name in enumerate(arrays.names):
+            levels = {key: list(map(level_word, table[:, j].tolist())) for key, table in self._solution.columns.items()}
             nodes[name] = levels | {key: values[name] for key, values in by_node.items() if name in values}
         figures = {key: getattr(self, key) for key in _REPORTED_FIGURES}
         settings = {key: value for key, value in settings_of(self.network).items() if key in _REPORTED_SETTINGS}
-        dated = {"dates": list(map(str, self._dates()))} if self._dates() else {}
+        dated = {"dates": list(map(str, dates))} if (dates := self._dates()) else {}
         return {"format": 1, "horizon": self.network.horizon, **settings, **dated, **figures, "nodes": nodes}
 
     def save(self, path: PathLike) -> None:
@@ -223,27 +222,17 @@ class Plan(Result):
         return display.plan_text(self._solution)
 
     def __repr__(self) -> str:
-        figures = summary.figures(self._arrays, self._assessment)
+        figures = summary.figures(self._solution.arrays, self._solution.known)
         text = ", ".join(f"{label.lower()} {value}" for label, value in figures)
-        return f"<Plan for {self._arrays.size} nodes: {text}>"
+        return f"<Plan for {self._solution.arrays.size} nodes: {text}>"
 
     def _repr_html_(self) -> str:
         """Return the first period's levels and the plan's costs as HTML, for display in a notebook."""
         return display.plan_html(self._solution)
 
-    @property
-    def _arrays(self) -> NetworkArrays:
-        """The plan's network, as arrays."""
-        return self._solution.arrays
-
-    @property
-    def _assessment(self) -> Assessment:
-        """The plan's lower bound, cost and service figures, as far as they are known."""
-        return self._solution.known
-
     def _dates(self) -> list[datetime.date | None]:
         """Return the first day of each period, or an empty list if the network has no horizon or no start date."""
-        time = self._arrays.time
+        time = self._solution.arrays.time
         return [] if time.stationary or not time.start else [time.date(t + 1) for t in range(time.periods)]
 
     def _quantity(self, table: PeriodNodeArray, node: str, period: When, below: int) -> float:
@@ -252,7 +241,7 @@ class Plan(Result):
         A component's entries count finished products, so they are scaled by the units in each product. `below` is 0 for
         a level. It is 1 for a reorder point, which lies one component unit below a whole number of products.
         """
-        arrays, j = self._arrays, self._arrays.number(node)
+        arrays, j = self._solution.arrays, self._solution.arrays.number(node)
         products = table[self._solution.time.row(period), j] + below
         return float(to_quantity(products * arrays.supply.per_product[j] - below, arrays.unit))
 

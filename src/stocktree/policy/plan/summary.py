@@ -51,13 +51,8 @@ def _cost_guarantee(arrays: NetworkArrays, assessment: Assessment) -> str:
             "which cannot be. Rely on neither, and please report this network as a fault in stocktree."
         )
     if assessment.lower_bound is None:
-        cost = (
-            "has not been evaluated"
-            if assessment.cost is None
-            else "is simulated"
-            if assessment.cost_error
-            else "is exact"
-        )
+        evaluated = "is simulated" if assessment.cost_error else "is exact"
+        cost = "has not been evaluated" if assessment.cost is None else evaluated
         return f"The cost {cost}, and {_why_no_bound(arrays)}."
     grid = "" if assessment.exact_grid else ", to within the grid's 0.05%"
     if assessment.optimal:

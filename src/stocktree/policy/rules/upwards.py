@@ -53,8 +53,8 @@ def solve_upwards(
 def policy_of(clark_scarf: Decomposition, solved: list[SolvedNode], *, exact: bool = False) -> Policy:
     """Return the policy with the levels and cost curves of the solved nodes.
 
-    The root orders by its cost curve instead of an (s, S) rule if it has price breaks or, with `exact`, whenever no (s,
-    S) rule is optimal.
+    The root orders by its cost curve instead of an (s, S) rule if it has price breaks. With `exact`, it also does so
+    whenever no (s, S) rule is optimal.
     """
     policy = Policy.of(clark_scarf, [node.stage for node in solved])
     policy = replace(policy, reservation_price=np.zeros(policy.level.shape), knows_rules=True)
