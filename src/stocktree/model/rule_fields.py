@@ -20,7 +20,7 @@ def order_days(value: Any) -> tuple[str, ...]:
     for part in filter(None, re.split(r"[;,|/+&.\s]+", "mon-sun" if text in ("daily", "all") else text)):
         ends = [[day for day, name in enumerate(_FULL_NAMES) if name.startswith(word)] for word in part.split("-")]
         if len(ends) > 2 or any(len(matches) != 1 for matches in ends):
-            raise InputError(f"order_days holds {part!r}, which is no weekday. Write days like Mon;Thu or Mon-Fri.")
+            raise InputError(f"order_days holds {part!r}, which is not a weekday. Write days like Mon;Thu or Mon-Fri.")
         first, last = ends[0][0], ends[-1][0]
         days.update((first + later) % 7 for later in range((last - first) % 7 + 1))
     return tuple(WEEKDAYS[day] for day in sorted(days))
@@ -28,13 +28,13 @@ def order_days(value: Any) -> tuple[str, ...]:
 
 def price_breaks(value: Any) -> tuple[tuple[float, float], ...]:
     """Return validated pairs of an order quantity and a unit cost, sorted by quantity."""
-    pairs = [check.amounts("price_breaks", pair) for pair in check.entries("price_breaks", value)]
+    pairs = sorted(check.amounts("price_breaks", pair) for pair in check.entries("price_breaks", value))
     if any(len(pair) != 2 or pair[0] == 0 for pair in pairs):
         raise InputError(f"price_breaks is {value!r:.60}. Give pairs of a quantity above 0 and a unit cost.")
-    for (quantity, _), (following, _) in pairwise(sorted(pairs)):
+    for (quantity, _), (following, _) in pairwise(pairs):
         if quantity == following:
             raise InputError(f"price_breaks has two unit costs from {quantity:g}. Keep one.")
-    return tuple((quantity, cost) for quantity, cost in sorted(pairs))
+    return tuple((quantity, cost) for quantity, cost in pairs)
 
 
 def components(value: Any) -> tuple[tuple[str, int], ...]:

@@ -41,9 +41,8 @@ def row_figures(table: InputTable, fields: list[str], faults: RowFaults | None =
                 elif field == "in_transit":
                     value = [number] if number else []
                 else:  # In a column of percentages, 95 and 0.95 mean the same.
-                    value = (
-                        number / 100 if general.percent and cell_units[text] == Measure() and number >= 1 else number
-                    )
+                    is_percentage = general.percent and cell_units[text] == Measure() and number >= 1
+                    value = number / 100 if is_percentage else number
             except InputError as error:
                 if faults is None:
                     raise
@@ -84,9 +83,7 @@ def leave_bare_limits_unread(table: InputTable, *, only_as_a_pair: bool = False)
                 table.fields.setdefault("min_value", c)
             else:
                 table.set_aside([c])
-                message = (
-                    f"{table.place}: {table.header[c]!r} holds money, which is no quantity, so it limits no order."
-                )
+                message = f"{table.place}: {table.header[c]!r} holds money and not a quantity, so it limits no order."
                 notify("limit-in-money", message, table=table.place, column=table.header[c])
 
 

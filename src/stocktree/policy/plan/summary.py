@@ -51,13 +51,8 @@ def _cost_guarantee(arrays: NetworkArrays, assessment: Assessment) -> str:
             "which cannot be. Rely on neither, and please report this network as a fault in stocktree."
         )
     if assessment.lower_bound is None:
-        cost = (
-            "has not been evaluated"
-            if assessment.cost is None
-            else "is simulated"
-            if assessment.cost_error
-            else "is exact"
-        )
+        evaluated = "is simulated" if assessment.cost_error else "is exact"
+        cost = "has not been evaluated" if assessment.cost is None else evaluated
         return f"The cost {cost}, and {_why_no_bound(arrays)}."
     grid = "" if assessment.exact_grid else ", to within the grid's 0.05%"
     if assessment.optimal:
@@ -85,7 +80,7 @@ def _why_no_bound(arrays: NetworkArrays) -> str:
     if arrays.transfers.least_price.min() < 0:
         return "no lower bound is proved, because a transfer can save more holding on the way than it costs"
     if arrays.transfers:
-        return "no lower bound is proved for transfers in this network, since a giver may be rid of a surplus"
+        return "no lower bound is proved for transfers in this network, since they can clear a surplus early"
     if arrays.time.continues:
         return "no lower bound is given, since the closing stock is not charged for with random lead times or parts"
     return "no lower bound is proved, because a part is cheaper to hold than its components, or rises in price"
