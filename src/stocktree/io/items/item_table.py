@@ -11,18 +11,18 @@ from stocktree.io.items.changes import Change
 from stocktree.io.items.lane_table import unit_of
 from stocktree.io.items.status import discontinued_since
 from stocktree.io.items.terms import figures_by_row
-from stocktree.io.networks.by_item import find_items_and_nodes, nodes_by_row, raise_first, rows_by_item
-from stocktree.io.networks.by_node import dates_in
 from stocktree.io.networks.figures import leave_bare_limits_unread
 from stocktree.io.networks.specification import Sites
 from stocktree.io.tables.cases import case_size_field
 from stocktree.io.tables.cells import BLANKS, as_flag
-from stocktree.io.tables.headers import TableKind
+from stocktree.io.tables.keyed import KeyedTable
 from stocktree.io.tables.names import Names
 from stocktree.io.tables.options import ReadOptions
+from stocktree.io.tables.schema import COSTS as COSTS
+from stocktree.io.tables.schema import ITEMS as ITEMS
+from stocktree.io.tables.schema import TableSchema
 from stocktree.io.tables.sheets import Source
-from stocktree.io.tables.table import InputTable, RowFaults
-from stocktree.model.node import RULE_FIELDS, SHORTAGE_FIELDS, STOCK_LIMITS
+from stocktree.io.tables.table import InputTable
 from stocktree.notices import warn
 
 
@@ -63,27 +63,11 @@ def preferred(offers: Sequence[VendorRow]) -> VendorRow:
     return next((offer for offer in own if offer.vendor), own[0])._replace(fields=fields)
 
 
-_COSTS = ("holding_cost", "unit_cost", "setup_cost", "transfer_cost", *SHORTAGE_FIELDS)
-_OF_NODES = ("lead_time", "lead_time_sd", *_COSTS, *STOCK_LIMITS, *(own for own in RULE_FIELDS if own != "order_days"))
 _TEXTS = (
-    "item",
-    "name",
-    "vendor",
-    "order_days",
-    "status",
-    "active",
-    "discontinued",
-    "replaces",
-    "replaced_by",
-    "like",
-    "category",
+    *("item", "name", "vendor", "order_days", "status", "active", "discontinued", "replaces", "replaced_by", "like"),
+    *("category", "uom", "preferred", "valid_to", "description", "vendor_item"),
 )
 _MEASURES = ("weight", "volume")
-_OF_VENDORS = ("units_per_case", "min_value", "priority", "price_unit", *_MEASURES)
-_VENDORS_TEXTS = ("uom", "preferred", "valid_to", "description", "vendor_item")
-_SHEETS = ("items", "itemmaster", "products", "costs", "itemcosts")
-COSTS = TableKind("costs", (*_TEXTS, *_OF_NODES, "on_hand", "in_transit"), _SHEETS[3:] + _SHEETS[:1])
-ITEMS = TableKind("item table", (*_TEXTS, *_OF_NODES, *_OF_VENDORS, *_VENDORS_TEXTS), _SHEETS)
 
 
 @dataclass
@@ -108,7 +92,7 @@ class ItemTable:
     def __init__(
         self,
         source: Source,
-        kind: TableKind,
+        schema: TableSchema,
         sites: Sites,
         items: Names,
         period: str | None,
@@ -117,44 +101,32 @@ class ItemTable:
         measured: bool,
     ) -> None:
         """Weights and volumes are read only if they are to be `measured` against trucks."""
-        table = InputTable(source, kind, options, sites.names)
-        if kind is COSTS and "vendor" in table.fields:
-            table = InputTable(source, ITEMS, options, sites.names)
-        self._table, self.place, self.is_of_vendors = table, table.place, table.kind is ITEMS
-        find_items_and_nodes(table, items)
-        table.require("item")
+        table = KeyedTable(source, schema, options, sites.names, items)
+        if schema is COSTS and "vendor" in table.fields:
+            table = KeyedTable(source, ITEMS, options, sites.names, items)
+        self._table, self.place, self.is_of_vendors = table, table.place, table.schema is ITEMS
+        table.find_keys()
         leave_bare_limits_unread(table, only_as_a_pair=not self.is_of_vendors)
-        table.leave_out(table.other_columns)
-        self._faults: RowFaults = {}
+        table.split_rows()
         self._case_size = case_size_field(table)
-        self._nodes, self._rows = nodes_by_row(table, self._faults), rows_by_item(table, items)
-        self._ends = discontinued_since(table, self._faults)
-        self._valid_to = dates_in(table, "valid_to", self._faults)
-        self._texts = {name: _filled(table, name) for name in (*_TEXTS, *_VENDORS_TEXTS)}
-        figures = [
-            name for name in table.kind.fields if name not in self._texts and (measured or name not in _MEASURES)
-        ]
-        self._fields = figures_by_row(table, figures, period, self._faults)
+        self._ends = discontinued_since(table)
+        self._valid_to = table.dates("valid_to")
+        self._texts = {name: _filled(table, name) for name in _TEXTS}
+        figures = [name for name in table.schema.fields if name not in _TEXTS and (measured or name not in _MEASURES)]
+        self._fields = figures_by_row(table, figures, period)
         for fields, days in zip(self._fields, self._texts["order_days"], strict=True):
             fields |= {"order_days": days} if days else {}
-        self.items, self.units = self._rows.keys(), {measure: unit_of(table, measure) for measure in _MEASURES}
+        self.items, self.units = table.by_item.keys(), {measure: unit_of(table, measure) for measure in _MEASURES}
         self._report_reach(sites)
 
     def links(self, name: str) -> list[tuple[str, str]]:
         """Each item with what it names under "replaces", "replaced_by", "like" or "category"."""
-        texts = self._texts[name]
-        return [
-            (item, texts[row]) for item, rows in self._rows.items() for row in rows if as_flag(texts[row]) is not False
-        ]
+        texts, by_item = self._texts[name], self._table.by_item
+        return [(item, texts[row]) for item in by_item for row in by_item[item] if as_flag(texts[row]) is not False]
 
     def add_to(self, entry: Entry, item: str, day: datetime.date) -> None:
         """As things stand on that day."""
-        rows = self._rows.get(item, [])
-        raise_first(self._faults, rows)
-        by_node: dict[str, list[int]] = {}
-        for row in rows:
-            by_node.setdefault(self._nodes[row], []).append(row)
-        for node, own in by_node.items():
+        for node, own in self._table.rows_by_node(item).items():
             active = [row for row in own if self._ends[row] > day]
             entry.discontinued_at |= set() if active else {node}
             if self.is_of_vendors:
@@ -191,7 +163,7 @@ class ItemTable:
             entry.vendor_item = entry.vendor_item or self._texts["vendor_item"][offer.row]
 
     def _report_reach(self, sites: Sites) -> None:
-        general = [fields for node, fields in zip(self._nodes, self._fields, strict=True) if not node]
+        general = [fields for node, fields in zip(self._table.nodes, self._fields, strict=True) if not node]
         reaching = [
             name for name in ("min_shipment", "lead_time", "pack_size") if any(own.get(name) for own in general)
         ]

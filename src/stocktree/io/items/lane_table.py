@@ -7,13 +7,12 @@ from typing import TypeAlias
 
 from stocktree.errors import InputError, located
 from stocktree.io.tables.cells import BLANKS
-from stocktree.io.tables.headers import TableKind
 from stocktree.io.tables.options import ReadOptions
+from stocktree.io.tables.schema import LANES
 from stocktree.io.tables.sheets import Source
 from stocktree.io.tables.table import InputTable
 from stocktree.model.lane import LANE_FIELDS, Lane
 
-LANES = TableKind("lanes", LANE_FIELDS, ("lanes", "vendors", "suppliers", "trucks"))
 Lanes: TypeAlias = Source | Sequence[Lane]
 _EVERY = (*BLANKS, "*", "all")
 
@@ -23,15 +22,15 @@ def read_lanes(source: Lanes, options: ReadOptions, item_units: dict[str, str]) 
     if isinstance(source, list | tuple):
         return [lane if isinstance(lane, Lane) else Lane.from_dict(lane) for lane in source]
     table = InputTable(source, LANES, options)  # type: ignore[arg-type]
-    table.require("source")
+    table.require()
     table.adopt("min_value", lambda column: column.shows_currency and "min" in column.title.casefold())
-    table.leave_out(table.other_columns)
+    table.report_unused_columns()
     for measure, theirs in item_units.items():
         if (ours := unit_of(table, f"truck_{measure}")) and theirs and ours != theirs:
             raise InputError(
                 f"{table.place}: a truck's {measure} is in {ours}, but an item's in {theirs}. Give both in one unit."
             )
-    figures = table.number_fields([field for field in LANE_FIELDS[2:] if field in table.fields])
+    figures = table.number_fields(LANE_FIELDS[2:])
     if len(figures) == 0:
         raise InputError(f"{table.place} has no terms. Add a column such as order_cost, min_value or truck_units.")
     for field in (field for field in figures if field != "min_fill"):

@@ -5,11 +5,10 @@ from collections.abc import Collection
 from typing import NamedTuple
 
 from stocktree.errors import listing
-from stocktree.io.networks.by_node import dates_in
 from stocktree.io.networks.specification import NetworkSpec
 from stocktree.io.tables.cells import as_flag, is_marked
+from stocktree.io.tables.keyed import KeyedTable
 from stocktree.io.tables.labels import Vocabulary
-from stocktree.io.tables.table import InputTable, RowFaults
 from stocktree.model.node import inputs_of
 from stocktree.notices import warn
 
@@ -22,7 +21,7 @@ _STATUSES = Vocabulary(
 )
 
 
-def discontinued_since(table: InputTable, faults: RowFaults) -> list[datetime.date]:
+def discontinued_since(table: KeyedTable) -> list[datetime.date]:
     """By row. A status or a flag gives the earliest date that there is, and a row that is active the latest."""
     meanings = _STATUSES.meanings_in(table, table.fields.get("status"))
     if unknown := [label for label, meaning in meanings.items() if meaning is None]:
@@ -31,7 +30,7 @@ def discontinued_since(table: InputTable, faults: RowFaults) -> list[datetime.da
             f"--label 'discontinued={unknown[0]}', and otherwise --label 'active={unknown[0]}'."
         )
     if "discontinued" in table.fields and table.profiles[table.fields["discontinued"]].holds_dates:
-        since = [date or datetime.date.max for date in dates_in(table, "discontinued", faults)]
+        since = [date or datetime.date.max for date in table.dates("discontinued")]
     else:
         since = [
             datetime.date.min if is_marked(text) else datetime.date.max for text in table.text_list("discontinued")

@@ -9,7 +9,7 @@ from stocktree.io.networks.conversion import Converter, Figure
 from stocktree.io.networks.figures import row_figures
 from stocktree.io.tables.cases import CASE, case_size_field, unit_in_header, units_by_row
 from stocktree.io.tables.columns import words_of
-from stocktree.io.tables.table import InputTable, RowFaults
+from stocktree.io.tables.keyed import KeyedTable
 from stocktree.notices import warn
 
 _BY_THE_CASE = {"min_shipment": 1, "max_shipment": 1, "pack_size": 1, "unit_cost": -1, "price_breaks": (1, -1)}
@@ -21,10 +21,10 @@ _UNSET_AT_ZERO = (
 """An ERP writes 0 where nobody has entered one of these."""
 
 
-def figures_by_row(table: InputTable, fields: list[str], period: str | None, faults: RowFaults) -> list[dict[str, Any]]:
+def figures_by_row(table: KeyedTable, fields: list[str], period: str | None) -> list[dict[str, Any]]:
     """Only a table that can hold the size of a case is one of vendors' terms. Any other is read as it stands."""
-    converter, rows = Converter(period), []
-    vendors = _VendorsFigures(table) if "units_per_case" in table.kind.fields else None
+    converter, rows, faults = Converter(period), [], table.faults
+    vendors = _VendorsFigures(table) if "units_per_case" in table.schema.fields else None
     stated = row_figures(table, fields, faults)
     bare = (row for row in stated if "lead_time" in row and not row["lead_time"].measure.time)
     if vendors and period in ("week", "month") and next(bare, None):
@@ -57,7 +57,7 @@ def figures_by_row(table: InputTable, fields: list[str], period: str | None, fau
 
 
 class _VendorsFigures:
-    def __init__(self, table: InputTable) -> None:
+    def __init__(self, table: KeyedTable) -> None:
         self._size_field = case_size_field(table) or ""
         self._units = {
             field: units_by_row(table, table.fields[field]) for field in _BY_THE_CASE if field in table.fields

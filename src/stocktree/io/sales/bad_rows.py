@@ -7,14 +7,14 @@ import numpy as np
 from stocktree._support.aliases import Array
 from stocktree.io.tables.columns import words_of
 from stocktree.io.tables.dates import is_readable, without_time
-from stocktree.io.tables.table import InputTable
+from stocktree.io.tables.keyed import KeyedTable
 
 _ORDER = re.compile(r"name|(order|document|invoice|receipt|transaction)( (id|no|number|name|ref|reference|#))?")
 _FEW = 0.3
 """The share of bad rows beyond which the table itself is at fault, and is refused."""
 
 
-def complete_orders(table: InputTable) -> None:
+def complete_orders(table: KeyedTable) -> None:
     """Some shops give an order's date, location and status only on its first line."""
     shared = [table.fields[field] for field in ("location", "period", "cancelled") if field in table.fields]
     shared += [c for c, title in enumerate(table.header) if "status" in words_of(title)]
@@ -23,7 +23,7 @@ def complete_orders(table: InputTable) -> None:
         table.fill_down(c, keys[0])
 
 
-def drop_bad_rows(table: InputTable, stores: int) -> dict[str, str]:
+def drop_bad_rows(table: KeyedTable, stores: int) -> dict[str, str]:
     """Gives the first fault of each item that has one. A row without an item is left out with a notice."""
     if "item" not in table.fields:
         return {}

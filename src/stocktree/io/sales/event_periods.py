@@ -7,9 +7,8 @@ import numpy as np
 from stocktree._support.aliases import Array
 from stocktree.errors import InputError
 from stocktree.io.calendars.periods import Calendar
-from stocktree.io.networks.by_node import dates_in
 from stocktree.io.tables.columns import words_of
-from stocktree.io.tables.table import InputTable
+from stocktree.io.tables.keyed import KeyedTable
 
 _FARTHEST = 400
 """Periods beyond the history."""
@@ -27,7 +26,7 @@ class Spans(NamedTuple):
     """Whether its row says until when."""
 
 
-def spans_of(table: InputTable, sales: Calendar) -> Spans:
+def spans_of(table: KeyedTable, sales: Calendar) -> Spans:
     starts = np.arange(sales.size + _FARTHEST + 1) + sales.first_number
     if sales.start and sales.length:
         starts = np.array([day.toordinal() for day in map(sales.date, range(len(starts))) if day])
@@ -55,8 +54,8 @@ def spans_of(table: InputTable, sales: Calendar) -> Spans:
     return Spans(row, period, overlap / np.diff(starts)[period], has_end[row])
 
 
-def _times(table: InputTable, field: str, sales: Calendar) -> Array:
+def _times(table: KeyedTable, field: str, sales: Calendar) -> Array:
     """Days by their ordinals, or periods by their numbers."""
     if not (sales.start and sales.length):
         return table.number_fields([field])[field]
-    return np.array([date.toordinal() if date else np.nan for date in dates_in(table, field)])
+    return np.array([date.toordinal() if date else np.nan for date in table.dates(field, strict=True)])

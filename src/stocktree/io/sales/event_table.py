@@ -12,14 +12,14 @@ from stocktree.io.networks.specification import Sites
 from stocktree.io.sales.event_columns import columns_in_table, events_in
 from stocktree.io.sales.event_periods import Spans, spans_of
 from stocktree.io.tables.cells import BLANKS
-from stocktree.io.tables.headers import TableKind
+from stocktree.io.tables.keyed import KeyedTable, positions_by_code
 from stocktree.io.tables.names import Names
 from stocktree.io.tables.options import ReadOptions
+from stocktree.io.tables.schema import EVENTS
 from stocktree.io.tables.sheets import Source
-from stocktree.io.tables.table import InputTable, in_use
+from stocktree.io.tables.table import in_use
 from stocktree.notices import warn
 
-EVENTS = TableKind("events", ("location", "item", "period", "until", "quantity"), ("events", "promotions", "prices"))
 _DENSE = 0.7
 """The share of periods in which a history must have a line. A shop that shuts at weekends has 5 in 7."""
 _EVERY = -1
@@ -28,14 +28,14 @@ _EVERY = -1
 class EventTable:
     """A row holds for every item or store unless it names one. One that does overrides those that do not."""
 
-    def __init__(self, table: InputTable, columns: Sequence[int], spans: Spans, items: Names) -> None:
-        self.place, self._nodes, self._in_history = table.place, table.names, table.kind is not EVENTS
+    def __init__(self, table: KeyedTable, columns: Sequence[int], spans: Spans, items: Names) -> None:
+        self.place, self._nodes, self._in_history = table.place, table.names, table.schema is not EVENTS
         self._values = events_in(table, columns, strict=not self._in_history)
         item = _numbered(table, "item", items)[spans.row]
         location = _numbered(table, "location", table.names)[spans.row]
-        order = np.flatnonzero((spans.period >= 0) & (item >= _EVERY) & (location >= _EVERY))
-        order = order[np.argsort(item[order], kind="stable")]
-        self._spans, self._location, self._item = Spans(*(own[order] for own in spans)), location[order], item[order]
+        kept = (spans.period >= 0) & (item >= _EVERY) & (location >= _EVERY)
+        self._spans, self._location = Spans(*(array[kept] for array in spans)), location[kept]
+        self._by_item = positions_by_code(item[kept] + 1, len(items.index) + 1)
         self._items = items
         self._last_period = {
             name: self._spans.period[~np.isnan(values[self._spans.row])].max(initial=-1)
@@ -45,11 +45,11 @@ class EventTable:
 
     @classmethod
     def read(cls, source: Source, sites: Sites, items: Names, sales: Calendar, options: ReadOptions) -> "EventTable":
-        table = InputTable(source, EVENTS, options, sites.names)
+        table = KeyedTable(source, EVENTS, options, sites.names)
         table.adopt("period", lambda column: column.holds_dates)
         if not any(map(str.isdecimal, sites.names)):  # a column of flags holds the names 0 and 1
             table.adopt_names("location", table.names)
-        table.require("period")
+        table.require()
         if not items.index:
             table.fields.pop("item", None)
         events = cls(table, columns_in_table(table, items), spans_of(table, sales), items)
@@ -67,7 +67,7 @@ class EventTable:
         numbers = [self._items.index[item] for item in items if item in self._items.index]
         found = {name: np.full((self._shape[0], len(stores)), np.nan) for name in self._values}
         for number in [*numbers, _EVERY]:
-            own = np.arange(*np.searchsorted(self._item, [number, number + 1]))
+            own = self._by_item[number + 1]
             if not len(own) or (self._in_history and self._is_patchy(own)):
                 continue
             for name in found:
@@ -124,16 +124,17 @@ def _is_list(values: Array) -> bool:
     return not (values == 0).any() and (is_sparse or bool(np.nanmax(values) <= 1))
 
 
-def _numbered(table: InputTable, field: str, names: Names) -> Array:
+def _numbered(table: KeyedTable, field: str, names: Names) -> Array:
     """By row: the name's number, `_EVERY` where there is none, and less than that for one that is not known."""
     if field not in table.fields or not names.index:
         return np.full(table.size, _EVERY, np.int32)
     codes, labels = in_use(table.texts(table.fields[field]))
     every = (*BLANKS, "*", "all", "all stores", "all items")
-    numbers = [
-        _EVERY if label.casefold() in every and not names.knows(label) else names.index.get(names.find(label) or "", -2)
-        for label in labels
-    ]
-    if table.kind is EVENTS and (unknown := labels[np.less(numbers, _EVERY)].tolist()):
-        warn(f"{table.place}: the {field} {listing(unknown)} is not known, so its events were left out.")
-    return np.array(numbers, np.int32)[codes]
+    numbers = np.array(list(map(names.number, labels)), np.int32)
+    unknown = (numbers < 0) & [label.casefold() not in every for label in labels]
+    if table.schema is EVENTS and field == "item":
+        table.report_unknown_items(labels[unknown].tolist())
+    elif table.schema is EVENTS:
+        table.report_unknown_nodes(table.fields[field], unknown[codes])
+    numbers[unknown] = _EVERY - 1
+    return numbers[codes]

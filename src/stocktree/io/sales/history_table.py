@@ -20,20 +20,14 @@ from stocktree.io.sales.stock_outs import InStockTable
 from stocktree.io.tables.cases import CASE, unit_in_header, unit_of
 from stocktree.io.tables.cells import as_flag
 from stocktree.io.tables.columns import words_of
-from stocktree.io.tables.headers import TableKind
+from stocktree.io.tables.keyed import KeyedTable
 from stocktree.io.tables.names import Names
 from stocktree.io.tables.options import ReadOptions
+from stocktree.io.tables.schema import HISTORY as HISTORY
 from stocktree.io.tables.sheets import Column, Source
-from stocktree.io.tables.table import InputTable, in_use
+from stocktree.io.tables.table import in_use
 from stocktree.notices import warn
 
-_OF_LINES = ("movement", "status", "cancelled", "uom", "units_per_case", "out_of_stock", "in_stock")
-HISTORY = TableKind(
-    "history",
-    ("location", "item", "period", "year", "quantity", *_OF_LINES),
-    ("history", "sales", "saleshistory", "demand"),
-    several=("status",),
-)
 _COUNTS_STOCK = re.compile(r"closing|end|hand|level|qty|quantity|soh|current")
 
 
@@ -48,7 +42,7 @@ class History(Series):
         *,
         reads_events: bool = False,
     ) -> None:
-        table = InputTable(source, HISTORY, options, sites.names)
+        table = KeyedTable(source, HISTORY, options, sites.names)
         _drop_unfit_marks(table)
         if "quantity" in table.fields and "quantity" not in options.columns:
             _check_not_money(table)
@@ -167,7 +161,7 @@ class History(Series):
         return marked, without_stock
 
 
-def _drop_unfit_marks(table: InputTable) -> None:
+def _drop_unfit_marks(table: KeyedTable) -> None:
     for field, may_count in (("out_of_stock", False), ("in_stock", True)):
         column = table.profiles[table.fields[field]] if field in table.fields else None
         if column and not (column.holds_flags or (may_count and column.holds_numbers)):
@@ -188,7 +182,7 @@ def _shut_weekdays(has_lines: Array, first_weekday: int) -> frozenset[int]:
     return frozenset(day for day in shut if idle ** (weekdays == day).sum() < BY_CHANCE)
 
 
-def _check_not_money(table: InputTable) -> None:
+def _check_not_money(table: KeyedTable) -> None:
     column = table.profiles[table.fields["quantity"]]
     insist = f"If it does count units, give --column 'quantity={column.title}'."
     if column.shows_currency or table.measure(table.fields["quantity"]).money:

@@ -1,7 +1,6 @@
 """Figures by item, location and period, from a long or a wide table. Histories and forecasts share this."""
 
 from collections.abc import Mapping, Sequence
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,10 +12,11 @@ from stocktree.io.networks.specification import Sites
 from stocktree.io.sales.bad_rows import complete_orders, drop_bad_rows
 from stocktree.io.sales.period_labels import are_years, period_labels
 from stocktree.io.sales.shape import find_shape, split_key
-from stocktree.io.tables.cells import as_text, is_total
+from stocktree.io.tables.cells import as_text
+from stocktree.io.tables.keyed import KeyedTable, positions_by_code
 from stocktree.io.tables.names import Names
 from stocktree.io.tables.sheets import Column
-from stocktree.io.tables.table import InputTable, in_use
+from stocktree.io.tables.table import in_use
 from stocktree.notices import warn
 
 
@@ -43,7 +43,7 @@ class Series:
 
     def __init__(
         self,
-        table: InputTable,
+        table: KeyedTable,
         fields: Sequence[str],
         sites: Sites,
         wanted: Wanted,
@@ -52,7 +52,7 @@ class Series:
     ) -> None:
         self.table, self.place, self.sites = table, table.place, sites
         self._shape = shape = find_shape(table, fields, sites, item)
-        self._drop_totals()
+        table.drop_total_rows("location", "period", "item", "year")
         complete_orders(table)
         self._faults = {} if shape.joined_key is not None else drop_bad_rows(table, len(sites.stores))
         location, items = self._locations_and_items()
@@ -96,11 +96,8 @@ class Series:
             raise InputError(
                 f"{self.place} has no item column. Drop --item, or name the column with --column item=HEADER."
             )
-        if item is None and len(self.items) > 1:
-            raise InputError(
-                f"{self.place} holds {len(self.items):,} items: {listing(self.items, 5)}. Choose one with --item."
-            )
         if item is None:
+            self.table.require_single_item(self.items)
             return self.items[0] if self.items else None
         name = self._item_names.find(as_text(item))
         if name is None:
@@ -110,8 +107,7 @@ class Series:
 
     def index_items(self) -> None:
         """Make `of` quick for many items."""
-        order = np.argsort(self._item_of, kind="stable").astype(np.int32)
-        self._by_item = np.split(order, np.bincount(self._item_of, minlength=len(self.items)).cumsum()[:-1])
+        self._by_item = positions_by_code(self._item_of, len(self.items))
 
     def cell(self, records: Records, entry: int) -> str:
         column, row = divmod(int(records.entries[entry]), self.table.size)
@@ -128,24 +124,12 @@ class Series:
     def _by_column(self, values: Array) -> Array:
         return np.repeat(values, self.table.size)
 
-    def _drop_totals(self) -> None:
-        table = self.table
-        for field in ("location", "period", "item", "year"):
-            if field in table.fields:
-                table.drop_totals(table.fields[field], partial(self._is_real, field))
-
-    def _is_real(self, field: str, text: str, rows: Array) -> bool:
-        """Whether a label such as "Total Care" names a location or an item."""
-        if field == "location":
-            return text in self.table.names.index
-        return field == "item" and not is_total(text.split()[-1])
-
     def _locations_and_items(self) -> tuple[Array, Column | None]:
         """By entry. Rows of locations that are not in the network are dropped from the table."""
         table, (across, figures, key) = self.table, self._shape
         titles, above = ([row[c] for c in figures] for row in (table.header, table.above))
         if across == "location":
-            location = self._by_column(np.array([table.names.index[table.names.find(t) or ""] for t in titles]))
+            location = self._by_column(np.array(list(map(table.names.number, titles))))
         elif key is not None or "location" in table.fields:
             location = self._by_row(self._row_locations())
         else:
@@ -173,37 +157,34 @@ class Series:
         else:
             codes, labels = table.labelled(c, "location")
         texts = labels if key is None else [(split_key(label, table.names) or (label, label))[1] for label in labels]
-        numbers = np.array([table.names.index.get(table.names.find(text) or "", -1) for text in texts], np.int32)
+        numbers = np.array(list(map(table.names.number, texts)), np.int32)
         if len(labels) == len(self.sites.stores) == 1 and numbers[0] < 0:
             warn(f"{self.place}: took its only location, {labels[0]!r}, to mean {self.sites.stores[0]!r}.")
             numbers[0] = table.names.index[self.sites.stores[0]]
+        location: Array = numbers[codes]
         if numbers.min() < 0:
-            rows, unknown = numbers[codes] < 0, labels[numbers < 0]
-            warn(
-                f"{table.cell(int(rows.argmax()), c)}: {listing(unknown)} not in the "
-                f"network, so {rows.sum():,} rows were left out. {suggestion(unknown[0], self.sites.names)}"
-            )
-            table.keep(~rows)
-            codes = codes[~rows]
-        return numbers[codes]
+            table.report_unknown_nodes(c, location < 0)
+            table.keep(location >= 0)
+            location = location[location >= 0]
+        return location
 
     def _report_unused(self) -> None:
-        table, rest = self.table, self.table.other_columns
-        suspect = None if self.items else self._column_of_items(rest)
+        table = self.table
+        suspect = None if self.items else self._column_of_items(table.other_columns)
         if suspect is not None:
             title = table.header[suspect]
             warn(
                 f"{self.place}: rows for the same location and period were added up, although {title!r} tells them "
                 f"apart. If it names different items, give --column 'item={title}' and choose one with --item."
             )
-            rest.remove(suspect)
-        if self._shape.across == "location" and rest:
+            table.set_aside([suspect])
+        if self._shape.across == "location" and (rest := table.other_columns):
             warn(
                 f"{self.place}: the columns {listing(table.header[c] for c in rest)} are not nodes of the network, "
                 "and were left out."
             )
         else:
-            table.leave_out(rest)
+            table.report_unused_columns()
 
     def _column_of_items(self, columns: list[int]) -> int | None:
         """A column of few names or codes that best tells apart the rows of one location and timestamp."""

@@ -12,8 +12,8 @@ from stocktree.io.tables.cells import as_text, is_total
 from stocktree.io.tables.columns import Profile, words_of
 from stocktree.io.tables.dates import is_period
 from stocktree.io.tables.headers import normal_form
+from stocktree.io.tables.keyed import KeyedTable
 from stocktree.io.tables.names import Names
-from stocktree.io.tables.table import InputTable
 from stocktree.notices import warn
 
 _NO_ITEM = re.compile(r"promo|holiday|flag|temp|stock|weekday|\b(day|week|month|time|hour|open|customers?)\b")
@@ -27,7 +27,7 @@ class Shape(NamedTuple):
     """A column that holds item and location in one, such as A100_North."""
 
 
-def find_shape(table: InputTable, fields: Sequence[str], sites: Sites, item: object) -> Shape:
+def find_shape(table: KeyedTable, fields: Sequence[str], sites: Sites, item: object) -> Shape:
     """Completes `table.fields` too. `item`, if one is asked for, helps to find its column."""
     located = [c for c, title in enumerate(table.header) if title and table.names.find(title)]
     if "period" in table.fields and fields[0] not in table.fields and located:
@@ -37,7 +37,7 @@ def find_shape(table: InputTable, fields: Sequence[str], sites: Sites, item: obj
     if fields[0] in table.fields or not dated or (located and "location" not in table.fields):
         table.adopt("period", lambda column: column.holds_dates)
     if fields[0] in table.fields:
-        table.require("period")
+        table.require()
         shape = Shape(None, [table.fields[field] for field in fields if field in table.fields])
     elif located and "location" not in table.fields and ("period" in table.fields or "item" not in table.fields):
         shape = Shape("location", [c for c in table.other_columns if c in located])
@@ -54,7 +54,7 @@ def find_shape(table: InputTable, fields: Sequence[str], sites: Sites, item: obj
     return shape
 
 
-def _item_columns(table: InputTable, field: str) -> list[int]:
+def _item_columns(table: KeyedTable, field: str) -> list[int]:
     def is_item(column: Profile) -> bool:
         named_otherwise = is_total(column.title) or _NO_ITEM.search(words_of(column.title))
         is_code = bool(re.search(r"\d", column.title)) and not column.title.startswith("Unnamed")
@@ -67,7 +67,7 @@ def _item_columns(table: InputTable, field: str) -> list[int]:
     return columns
 
 
-def _find_locations(table: InputTable, sites: Sites) -> int | None:
+def _find_locations(table: KeyedTable, sites: Sites) -> int | None:
     table.adopt_names("location", table.names)
     if "location" in table.fields:
         column = table.profiles[table.fields["location"]]
@@ -96,13 +96,13 @@ def split_key(text: str, names: Names) -> tuple[str, str] | None:
     return None
 
 
-def _joins_item_and_node(table: InputTable, c: int) -> bool:
+def _joins_item_and_node(table: KeyedTable, c: int) -> bool:
     codes, labels = table.texts(c)
     is_key = normal_form(table.header[c]) in ("uniqueid", "id", "key", "series", "seriesid")
     return is_key and any(split_key(label, table.names) for label in labels[np.unique(codes)])
 
 
-def _find_items(table: InputTable, item: object) -> None:
+def _find_items(table: KeyedTable, item: object) -> None:
     wanted = Names([as_text(item)])
     if item is not None:
         table.adopt("item", lambda column: not column.may_be_quantity and column.count_of(wanted))

@@ -8,21 +8,19 @@ from stocktree.io.calendars.periods import Calendar, Wanted
 from stocktree.io.networks.specification import Sites
 from stocktree.io.sales.series import Series
 from stocktree.io.tables.cells import FLAGS
-from stocktree.io.tables.headers import TableKind
+from stocktree.io.tables.keyed import KeyedTable
 from stocktree.io.tables.options import ReadOptions
+from stocktree.io.tables.schema import IN_STOCK
 from stocktree.io.tables.sheets import Source
-from stocktree.io.tables.table import InputTable
 from stocktree.model.timeline import periods_between
 from stocktree.model.units import decimal_places
-
-IN_STOCK = TableKind("table of what was in stock", ("location", "item", "period", "year", "in_stock"), ("instock",))
 
 
 class InStockTable:
     """Whether each store had an item, or how much of it, in a table of its own beside the sales."""
 
     def __init__(self, source: Source, sites: Sites, sales: Calendar, options: ReadOptions) -> None:
-        table = InputTable(source, IN_STOCK, options, sites.names)
+        table = KeyedTable(source, IN_STOCK, options, sites.names)
         wanted = Wanted(sales.length, None, sales.start, frozenset(["part-periods"]))
         self._series = series = Series(table, ["in_stock"], sites, wanted, None, FLAGS)
         series.index_items()

@@ -12,18 +12,14 @@ from stocktree.errors import InputError, listing
 from stocktree.io.calendars.periods import Calendar, Wanted
 from stocktree.io.networks.specification import Sites
 from stocktree.io.sales.series import Records, Series
-from stocktree.io.tables.headers import TableKind, normal_form
+from stocktree.io.tables.headers import normal_form
+from stocktree.io.tables.keyed import KeyedTable
 from stocktree.io.tables.options import ReadOptions
+from stocktree.io.tables.schema import FORECAST as FORECAST
 from stocktree.io.tables.sheets import Source
-from stocktree.io.tables.table import InputTable
 from stocktree.model.timeline import periods_between
 from stocktree.notices import warn
 
-FORECAST = TableKind(
-    "forecast",
-    ("location", "item", "period", "year", "mean", "sd", "lower", "upper", "actual"),
-    ("forecast", "forecasts"),
-)
 _FIGURES = ("mean", "sd", "lower", "upper", "actual")
 _BOUND = re.compile(r"(?:(.*?)[ _.-]+)?(lo|hi|lower|upper)[ _.-]*\(?(\d\d(?:\.\d+)?)%?\)?", re.IGNORECASE)
 _PROPHETS_INTERVAL = 0.8
@@ -59,7 +55,7 @@ class Forecast(NamedTuple):
 
 class ForecastTable:
     def __init__(self, source: Source, sites: Sites, wanted: Wanted, options: ReadOptions, item: object = None) -> None:
-        table = InputTable(source, FORECAST, options, sites.names)
+        table = KeyedTable(source, FORECAST, options, sites.names)
         self._interval = _find_interval(table)
         self._is_models_output = _is_models_output(table)
         self._fields = [field for field in _FIGURES if field in table.fields] if "mean" in table.fields else ["mean"]
@@ -135,12 +131,12 @@ class ForecastTable:
                 )
 
 
-def _is_models_output(table: InputTable) -> bool:
+def _is_models_output(table: KeyedTable) -> bool:
     """Forecasting libraries call their column of dates "ds"."""
     return "period" in table.fields and normal_form(table.header[table.fields["period"]]) == "ds"
 
 
-def _find_interval(table: InputTable) -> float | None:
+def _find_interval(table: KeyedTable) -> float | None:
     """Find the columns of the forecast's interval, and give the probability that it covers."""
     bounds = {c: found for c in table.other_columns if (found := _BOUND.fullmatch(table.header[c]))}
     table.set_aside(bounds)

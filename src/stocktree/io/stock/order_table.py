@@ -6,49 +6,44 @@ from functools import partial
 
 import numpy as np
 
-from stocktree.errors import InputError, listing
-from stocktree.io.networks.by_item import find_items_and_nodes
-from stocktree.io.networks.by_node import dates_in
+from stocktree.errors import InputError
 from stocktree.io.stock.holding import Due
-from stocktree.io.stock.rows import Rows, is_net
-from stocktree.io.stock.statuses import CUSTOMER_ORDERS, PURCHASES, closed_orders
+from stocktree.io.stock.rows import QuantityTable, is_net
+from stocktree.io.stock.statuses import PURCHASE_STATUSES, SALES_ORDER_STATUSES, closed_orders
 from stocktree.io.tables.cells import is_marked
 from stocktree.io.tables.columns import words_of
-from stocktree.io.tables.headers import TableKind
 from stocktree.io.tables.names import Names
 from stocktree.io.tables.options import ReadOptions
+from stocktree.io.tables.schema import OPEN_ORDERS, TableSchema
 from stocktree.io.tables.sheets import Source
 from stocktree.io.tables.table import InputTable
 from stocktree.notices import warn
 
-_FIELDS = ("item", "name", "quantity", "received", "due", "status", "cancelled", "order", "uom", "units_per_case")
-OPEN = TableKind("open orders", _FIELDS, ("openorders", "purchaseorders", "purchases", "openpos"), ("cancelled",))
-CUSTOMERS = TableKind("customer orders", _FIELDS, ("customerorders", "customersorders", "salesorders"), ("cancelled",))
 _PLACED = re.compile(r"^date$|order|\b(po|so)\b|creat|placed|document|posting|issue|modif|updat|cancel")
 """In the header of a date that is not when the goods are due."""
 _OF_NO_USE = re.compile(r"vendor|supplier|customer$|price|cost|value|amount|currency|^packs$|^pack size$|^order date$")
 
 
 class OrderTable:
-    def __init__(self, source: Source, kind: TableKind, nodes: list[str], items: Names, options: ReadOptions) -> None:
+    def __init__(
+        self, source: Source, schema: TableSchema, nodes: list[str], items: Names, options: ReadOptions
+    ) -> None:
         # What a list of stock calls its goods on order is this table's quantity.
-        own = options.columns.get("on_order" if kind is OPEN else "customer_orders")
+        own = options.columns.get("on_order" if schema is OPEN_ORDERS else "customer_orders")
         options = replace(options, columns={**options.columns, "quantity": own}) if own else options
-        table = InputTable(source, kind, options, nodes)
-        find_items_and_nodes(table, items)
-        table.require("quantity")
-        self._is_closed = closed_orders(table, PURCHASES if kind is OPEN else CUSTOMER_ORDERS)
+        self.rows = table = QuantityTable(source, schema, options, nodes, items)
+        table.find_keys()
+        self._is_closed = closed_orders(table, PURCHASE_STATUSES if schema is OPEN_ORDERS else SALES_ORDER_STATUSES)
         self._taken_off = self._read_marks(table)
         table.adopt("due", lambda column: column.holds_dates and not _PLACED.search(words_of(column.title)))
         # Of a date that was asked for and one that is confirmed, the later is safe.
-        further = table.fitting("due") if kind is OPEN and "due" not in table.named else []
+        further = table.fitting("due") if schema is OPEN_ORDERS and "due" not in table.named else []
         table.set_aside([*further, *(c for c in table.other_columns if _OF_NO_USE.search(words_of(table.header[c])))])
-        table.leave_out(table.other_columns)
-        self.rows = rows = Rows(table, items, [table.fields["quantity"], *self._taken_off])
+        table.read_quantities([table.fields["quantity"], *self._taken_off])
         for c in further:
             table.fields["due"] = c
-            pairs = zip(rows.due, dates_in(table, "due", rows.faults), strict=True)
-            rows.due = [max(filter(None, pair), default=None) for pair in pairs]
+            pairs = zip(table.due, table.dates(), strict=True)
+            table.due = [max(filter(None, pair), default=None) for pair in pairs]
 
     def _read_marks(self, table: InputTable) -> list[int]:
         """A flag or a date under "Received" or "Cancelled" closes its line. Gives the columns that hold quantities."""
@@ -71,21 +66,14 @@ class OrderTable:
 
     def lines(self, item: str | None, case_size: float | None, usual: list[str]) -> dict[str, list[Due]]:
         """By node, and 0 for one that is closed. A line that names no node is for the one that is `usual`."""
-        table, by_node = self.rows.table, dict[str, list[Due]]()
-        for row in self.rows.of(item):
-            if not self.rows.nodes[row] and len(usual) != 1:
-                raise InputError(
-                    f"{self.rows.order_name(row)}: it could be for any of {listing(usual)}. Give its location, or name "
-                    "that column with --column name=HEADER."
-                )
-            left = 0.0
-            if not self._is_closed[row]:
-                ordered = self.rows.quantity(row, table.fields["quantity"], case_size)
-                if ordered is None:
-                    raise InputError(
-                        f"{self.rows.order_name(row)}: the quantity is empty. Fill it in, or remove the row."
-                    )
-                left = self.rows.still_due(row, ordered, self._taken_off, case_size)
-            due = Due(left, self.rows.due[row], partial(self.rows.order_name, row))
-            by_node.setdefault(self.rows.nodes[row] or usual[0], []).append(due)
-        return by_node
+        by_node = self.rows.rows_by_node(item, usual)
+        return {node: [self._line(row, case_size) for row in rows] for node, rows in by_node.items()}
+
+    def _line(self, row: int, case_size: float | None) -> Due:
+        table, left = self.rows, 0.0
+        if not self._is_closed[row]:
+            ordered = table.quantity(row, table.fields["quantity"], case_size)
+            if ordered is None:
+                raise InputError(f"{table.order_name(row)}: the quantity is empty. Fill it in, or remove the row.")
+            left = table.still_due(row, ordered, self._taken_off, case_size)
+        return Due(left, table.due[row], partial(table.order_name, row))

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from stocktree._support.checks import MAX_LEAD_TIME
 from stocktree.io.networks.conversion import periods_in
 from stocktree.io.stock.holding import Due, Holding, Holdings
-from stocktree.io.stock.stock_table import SHIPMENT_LIMITS
+from stocktree.io.tables.schema import SHIPMENT_LIMITS
 from stocktree.model.node import Node, longest_lead_time
 from stocktree.model.timeline import periods_between
 from stocktree.notices import warn

@@ -58,7 +58,7 @@ def read_stock(
     name = network.item if item is None else as_text(item)
     room = open_stock(source, network, [name] if name else [], options)
     if name is not None:
-        room.stock[0].rows.require(name)
+        room.stock[0].rows.require_item(name)
     return stock_for(room, network, name, likely_today(room, network) if today is None else as_date("today", today))
 
 

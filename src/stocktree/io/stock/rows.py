@@ -5,51 +5,30 @@ import re
 from collections.abc import Sequence
 
 from stocktree.errors import InputError, listing, suggestion
-from stocktree.io.networks.by_item import nodes_by_row, raise_first, rows_by_item
-from stocktree.io.networks.by_node import dates_in
 from stocktree.io.tables.cases import CASE, case_size_field, unit_of, units_by_row
 from stocktree.io.tables.columns import words_of
-from stocktree.io.tables.names import Names
-from stocktree.io.tables.table import InputTable, RowFaults
+from stocktree.io.tables.keyed import KeyedTable
+from stocktree.io.tables.table import InputTable
 from stocktree.notices import warn
 
+_NUMBER = r"\s*\d+(\.\d*)?\s*"
+_LIST = re.compile(rf"{_NUMBER}([;|]{_NUMBER})+|\[({_NUMBER}(,{_NUMBER})*)?\]")
 
-class Rows:
-    def __init__(self, table: InputTable, items: Names, quantities: Sequence[int], lists: Sequence[int] = ()) -> None:
-        """`quantities` are columns. In those that are also in `lists`, a cell may be one such as 5;0;12."""
-        self.table, self.place = table, table.place
-        self.faults: RowFaults = {}
-        self.nodes, self.by_item = (
-            nodes_by_row(table, self.faults),
-            rows_by_item(table, items, apart="on_hand" in table.fields),
-        )
-        self.items = [item for item in self.by_item if item]
-        self.due = dates_in(table, "due", self.faults)
-        self._order_names, self._measures = table.text_list("order"), table.text_list("uom")
-        sizes = [table.fields[field] for field in [case_size_field(table)] if field]
-        self._lists = {c: _lists_in(table, c) for c in lists}
+
+class QuantityTable(KeyedTable):
+    def read_quantities(self, quantities: Sequence[int], lists: Sequence[int] = ()) -> None:
+        self.split_rows(keep_spellings_apart="on_hand" in self.fields)
+        self.due = self.dates()
+        self._order_names, self._measures = self.text_list("order"), self.text_list("uom")
+        sizes = [self.fields[field] for field in [case_size_field(self)] if field]
+        self._lists = {c: _lists_in(self, c) for c in lists}
         columns = list(dict.fromkeys([*quantities, *sizes]))
-        blanks = {text: math.nan for own in self._lists.values() for text in own}
-        self._values = dict(zip(columns, table.numbers(columns, blanks, strict=False).tolist(), strict=True))
-        self._sizes = self._values[sizes[0]] if sizes else [math.nan] * table.size
-        self._units = {c: units_by_row(table, c) for c in quantities}
-        self._texts = {c: table.texts(c) for c in self._lists if self._lists[c]}
+        blanks = {text: math.nan for c in lists for text in self.texts(c).labels if _LIST.fullmatch(text)}
+        self._values = dict(zip(columns, self.numbers(columns, blanks, strict=False).tolist(), strict=True))
+        self._sizes = self._values[sizes[0]] if sizes else [math.nan] * self.size
+        self._row_units = {c: units_by_row(self, c) for c in quantities}
 
-    def of(self, item: str | None) -> list[int]:
-        """The rows of an item, which may be none. A table without items is for whichever is asked for."""
-        if "" in self.by_item or (item is None and len(self.by_item) == 1):
-            rows = next(iter(self.by_item.values()))
-        elif item is None:
-            raise InputError(
-                f"{self.place} holds {len(self.items):,} items: {listing(self.items, 5)}. Choose one with --item, "
-                "or name the history's column of items with --column item=HEADER."
-            )
-        else:
-            rows = self.by_item.get(item, [])
-        raise_first(self.faults, rows)
-        return rows
-
-    def require(self, item: str) -> None:
+    def require_item(self, item: str) -> None:
         if self.items and item not in self.by_item:
             advice = suggestion(item, self.items) if len(self.items) > 1 else "Give that item's stock."
             raise InputError(
@@ -67,7 +46,7 @@ class Rows:
         """As it is written. None for an empty cell."""
         value: float = self._values[c][row]
         if math.isinf(value):
-            raise self.table.not_a_number(row, c)
+            raise self.not_a_number(row, c)
         return None if math.isnan(value) else value
 
     def quantity(self, row: int, c: int, case_size: float | None) -> float | None:
@@ -77,14 +56,14 @@ class Rows:
 
     def quantities(self, row: int, c: int, case_size: float | None) -> list[float]:
         """Of a cell that may be a list by period."""
-        if c in self._texts and (listed := self._lists[c].get(self._texts[c].labels[self._texts[c].codes[row]])):
+        if listed := self._lists.get(c, {}).get(row):
             return [value * self._factor(row, c, case_size) for value in listed]
         value = self.quantity(row, c, case_size)
         return [] if value is None else [value]
 
     def order_name(self, row: int) -> str:
         name = self._order_names[row]
-        return f"{self.table.row_name(row)}{f', order {name!r}' if name else ''}"
+        return f"{self.row_name(row)}{f', order {name!r}' if name else ''}"
 
     def still_due(self, row: int, ordered: float, taken_off: list[int], case_size: float | None) -> float:
         """What was ordered, less what these columns say has come or is cancelled."""
@@ -96,12 +75,12 @@ class Rows:
         return max(left, 0.0)
 
     def _factor(self, row: int, c: int, case_size: float | None) -> float:
-        if self._units[c][row] != CASE:
+        if self._row_units[c][row] != CASE:
             return 1.0
         size = self.case_size([row]) or case_size
         if size is None:
             warn(
-                f"{self.place}: {self.table.header[c]!r} counts in cases of no known size, so the sales must count in "
+                f"{self.place}: {self.header[c]!r} counts in cases of no known size, so the sales must count in "
                 "them too. Otherwise add a column units_per_case."
             )
         else:
@@ -114,8 +93,7 @@ def is_net(title: str) -> bool:
     return bool(re.search(r"\b(open|outstanding|remaining|balance|pending|still)\b", words_of(title)))
 
 
-def _lists_in(table: InputTable, c: int) -> dict[str, list[float]]:
-    number = r"\s*\d+(\.\d*)?\s*"
-    form = re.compile(rf"{number}([;|]{number})+|\[({number}(,{number})*)?\]")
-    lists = filter(form.fullmatch, table.texts(c).labels)
-    return {label: list(map(float, re.findall(r"[\d.]+", label))) for label in lists}
+def _lists_in(table: InputTable, c: int) -> dict[int, list[float]]:
+    codes, labels = table.texts(c)
+    lists = [list(map(float, re.findall(r"[\d.]+", text))) if _LIST.fullmatch(text) else [] for text in labels]
+    return {row: lists[code] for row, code in enumerate(codes.tolist()) if lists[code]}

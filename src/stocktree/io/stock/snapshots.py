@@ -9,9 +9,8 @@ import pandas as pd
 
 from stocktree._support.aliases import Array
 from stocktree.errors import InputError
-from stocktree.io.networks.by_node import dates_in
 from stocktree.io.tables.headers import normal_form
-from stocktree.io.tables.table import InputTable
+from stocktree.io.tables.keyed import KeyedTable
 from stocktree.notices import warn
 
 _EVEN = 0.7
@@ -19,7 +18,7 @@ _EVEN = 0.7
 _OLD = np.timedelta64(7, "D")
 
 
-def keep_latest(table: InputTable, near: datetime.date | None) -> datetime.date | None:
+def keep_latest(table: KeyedTable, near: datetime.date | None) -> datetime.date | None:
     """Gives the stock's date, if the table has one. Where 03/04 could be either, it is the one `near` to that day."""
     is_lot = "lot" in table.named and "as_of" not in table.fields and normal_form(table.title("lot")) == "date"
     c = table.fields.get("lot" if is_lot else "as_of")
@@ -47,7 +46,7 @@ def keep_latest(table: InputTable, near: datetime.date | None) -> datetime.date 
     return date
 
 
-def _earlier_rows(table: InputTable, days: Array) -> Array:
+def _earlier_rows(table: KeyedTable, days: Array) -> Array:
     """A snapshot leaves out what is sold out. In a list of changes, the last day has only a few items."""
     rows = pd.DataFrame({"day": days, "node": _keys(table, ("name",)), "pair": _keys(table, ("item", "name"))})
     superseded = rows.day < rows.groupby("pair").day.transform("max")
@@ -56,27 +55,27 @@ def _earlier_rows(table: InputTable, days: Array) -> Array:
     return (before_last if is_snapshot else superseded).to_numpy()
 
 
-def _holds_dates(table: InputTable, c: int) -> bool:
+def _holds_dates(table: KeyedTable, c: int) -> bool:
     is_number = all(re.fullmatch(r"(\d{5}|\d{8})?", label) for label in table.texts(c).labels)
     return table.profiles[c].holds_dates or is_number
 
 
-def _dates(table: InputTable, near: datetime.date | None) -> list[datetime.date | None]:
+def _dates(table: KeyedTable, near: datetime.date | None) -> list[datetime.date | None]:
     options = table.options
     try:
-        return dates_in(table, "as_of")
+        return table.dates("as_of", strict=True)
     except InputError:
         if near is None or options.date_order:
             raise
     readings = []
     for order in ("dmy", "mdy"):
         table.options = replace(options, date_order=order)
-        readings.append(dates_in(table, "as_of"))
+        readings.append(table.dates("as_of", strict=True))
     table.options = options
     return min(readings, key=lambda dates: abs(max(filter(None, dates)) - near))
 
 
-def _are_snapshots(table: InputTable, distinct: Array, fewest: int) -> bool:
+def _are_snapshots(table: KeyedTable, distinct: Array, fewest: int) -> bool:
     """A plain "Date" may also be that of a lot, a count or a delivery."""
     steps = np.diff(distinct)
     is_even = len(distinct) >= fewest and (steps == steps.min()).mean() >= _EVEN
@@ -86,7 +85,7 @@ def _are_snapshots(table: InputTable, distinct: Array, fewest: int) -> bool:
     return bool(is_even and repeats)
 
 
-def _keys(table: InputTable, fields: tuple[str, ...]) -> Array:
+def _keys(table: KeyedTable, fields: tuple[str, ...]) -> Array:
     """By row, a number for its cells in these fields."""
     keys = np.zeros(table.size, np.int64)
     for codes, labels in (table.texts(table.fields[field]) for field in fields if field in table.fields):

@@ -26,10 +26,10 @@ _WILL_NOT_COME += (
 _OPEN = r"open|confirm|order|approv|releas|sent|issued|submit|pending|transit|acknowledg|accept|process|await|waiting"
 _OPEN += r"|new|active|late|overdue|due|ready|pick|pack|paid|authori|placed|hold|schedul|progress|\bok\b"
 
-PURCHASES = Vocabulary(
+PURCHASE_STATUSES = Vocabulary(
     _STILL_OPEN, ("closed", rf"{_WILL_NOT_COME}|{_NO_ORDER}"), ("open", rf"{_OPEN}|ship|d[ie]spatch")
 )
-CUSTOMER_ORDERS = Vocabulary(
+SALES_ORDER_STATUSES = Vocabulary(
     _STILL_OPEN,
     ("closed", rf"{_WILL_NOT_COME}|{_NO_ORDER}|shipped|d[ie]spatched|fulfil+ed|invoiced|refund|fail|collected"),
     ("open", _OPEN),

@@ -8,31 +8,21 @@ import numpy as np
 
 from stocktree.errors import InputError, listing
 from stocktree.io.calendars.today import StockDate
-from stocktree.io.networks.by_item import find_items_and_nodes
-from stocktree.io.networks.by_node import dates_in
 from stocktree.io.networks.figures import leave_bare_limits_unread
 from stocktree.io.stock.holding import Due, Holding, Holdings, Lot
-from stocktree.io.stock.rows import Rows, is_net
+from stocktree.io.stock.rows import QuantityTable, is_net
 from stocktree.io.stock.snapshots import keep_latest
 from stocktree.io.stock.statuses import STOCK_STATUSES, adopt_status, doubt_places, meanings_by_row
 from stocktree.io.tables.cells import is_total
 from stocktree.io.tables.columns import words_of
-from stocktree.io.tables.headers import TableKind, normal_form
-from stocktree.io.tables.names import Names
+from stocktree.io.tables.headers import normal_form
+from stocktree.io.tables.schema import SHIPMENT_LIMITS as SHIPMENT_LIMITS
 from stocktree.io.tables.table import InputTable
 from stocktree.model.node import STOCK_LIMITS
 from stocktree.notices import warn
 
-SHIPMENT_LIMITS = ("pack_size", "min_shipment", "max_shipment", "capacity")
 _HELD = ("on_hand", "unusable", "backorders", "reserved")
 _DUE = ("in_transit", "on_order", "customer_orders")
-_KEYS = ("name", "item", "lot", "status", "expiry", "as_of", "due", "order", "uom", "units_per_case", "received")
-STOCK = TableKind(
-    "stock",
-    (*_KEYS, *_HELD, *_DUE, *SHIPMENT_LIMITS, *STOCK_LIMITS),
-    ("stock", "inventory", "onhand"),
-    several=("lot", *_HELD, *_DUE),
-)
 _DIGIT = re.compile(r"\d")
 _WAIT = re.compile(r"\+ ?(\d+)")
 """In a header such as "In transit W+2"."""
@@ -41,10 +31,9 @@ _WAIT = re.compile(r"\+ ?(\d+)")
 class StockTable:
     """`near` is about the day that the stock should be of."""
 
-    def __init__(self, table: InputTable, items: Names, near: datetime.date | None = None) -> None:
-        self._table, self.place, nodes = table, table.place, list(table.names.index)
-        find_items_and_nodes(table, items)
-        table.require(*(["name"] if len(nodes) > 1 else []), "on_hand")
+    def __init__(self, table: QuantityTable, near: datetime.date | None = None) -> None:
+        self.rows, self.place, nodes = table, table.place, list(table.names.index)
+        table.find_keys()
         _drop_not_stocked(table)
         title = words_of(table.title("on_hand"))
         self._is_closing = bool(re.search(r"\b(closing|end|ending)\b", title))
@@ -58,11 +47,10 @@ class StockTable:
             table.drop_totals(c, lambda text, _: not is_total(text.split()[-1]))
         doubt_places(table, self._lots)
         self._columns = _quantity_columns(table, title)
-        table.leave_out(table.other_columns)
         limits = [table.fields[field] for field in (*SHIPMENT_LIMITS, *STOCK_LIMITS) if field in table.fields]
         figures = [c for own in self._columns.values() for c in own]
-        self.rows = Rows(table, items, [*figures, *limits], self._columns["in_transit"] + self._columns["on_order"])
-        self._expiry = dates_in(table, "expiry", self.rows.faults)
+        table.read_quantities([*figures, *limits], self._columns["in_transit"] + self._columns["on_order"])
+        self._expiry = table.dates("expiry")
         self._status = meanings_by_row(table, STOCK_STATUSES, ("usable", "unusable"))
         keys = [table.texts(c).codes.tolist() for c in self._lots]
         # Without due dates, no status is an order's, so rows that differ in it are separate stock.
@@ -75,18 +63,13 @@ class StockTable:
 
     def holdings(self, item: str | None, case_size: float | None) -> Holdings:
         """At the nodes that have a row for it."""
-        rows, nodes = self.rows.of(item), self._table.names.index
-        case_size = self.rows.case_size(rows) or case_size
-        by_node: dict[str, list[int]] = {}
-        for row in rows:
-            if not self.rows.nodes[row] and len(nodes) > 1:
-                raise InputError(f"{self._table.row_name(row)}: the location is empty. Fill it in, or remove the row.")
-            by_node.setdefault(self.rows.nodes[row] or next(iter(nodes)), []).append(row)
+        by_node = self.rows.rows_by_node(item, list(self.rows.names.index))
+        case_size = self.rows.case_size(self.rows.rows_of(item)) or case_size
         return {name: self._holding(name, own, case_size) for name, own in by_node.items()}
 
     def _holding(self, name: str, rows: list[int], case_size: float | None) -> Holding:
         """Lots add up. The rows of one lot are its open orders, and repeat its stock or leave it empty."""
-        table, holding = self._table, Holding(may_be_net=self._is_available and not self._columns["reserved"])
+        table, holding = self.rows, Holding(may_be_net=self._is_available and not self._columns["reserved"])
         lots: dict[object, list[int]] = {}
         for row in rows:
             lots.setdefault((self._lot_of[row], self._kind_of_stock(row)), []).append(row)
@@ -146,7 +129,7 @@ class StockTable:
         rows, place = self.rows, partial(self.rows.order_name, row)
         for field in _DUE:
             for c in self._columns[field]:
-                stated = _WAIT.search(self._table.header[c])
+                stated = _WAIT.search(self.rows.header[c])
                 first = int(stated[1]) if stated else 1
                 if stated and self._is_closing:  # the period after it is today
                     first -= 1
@@ -168,13 +151,11 @@ class StockTable:
         first = next(iter(filled.values()), None)
         for row, figure in filled.items():
             if figure != first:
-                raise InputError(
-                    f"{self._table.cell(row, c)}: {name!r} has {field} {first:g} and {figure:g}. Give one."
-                )
+                raise InputError(f"{self.rows.cell(row, c)}: {name!r} has {field} {first:g} and {figure:g}. Give one.")
         return first
 
     def _report_columns(self) -> None:
-        titles = {field: [self._table.header[c] for c in own] for field, own in self._columns.items()}
+        titles = {field: [self.rows.header[c] for c in own] for field, own in self._columns.items()}
         titles["reserved"] = [] if self._is_available else titles["reserved"]
         if taken_off := [title for field in _HELD[1:] for title in titles[field]]:
             warn(f"{self.place}: what is under {listing(taken_off)} is taken off the stock on hand.")

@@ -8,12 +8,14 @@ from stocktree._support.parallel.jobs import attempt
 from stocktree.errors import InputError, listing
 from stocktree.io.networks.specification import NetworkSpec
 from stocktree.io.stock.holding import Due, Holding, Holdings, Lot, total
-from stocktree.io.stock.order_table import CUSTOMERS, OPEN, OrderTable
-from stocktree.io.stock.stock_table import STOCK, StockTable
+from stocktree.io.stock.order_table import OrderTable
+from stocktree.io.stock.rows import QuantityTable
+from stocktree.io.stock.stock_table import StockTable
 from stocktree.io.tables.cases import CASE, is_bulk
-from stocktree.io.tables.headers import TableKind, normal_form
+from stocktree.io.tables.headers import normal_form
 from stocktree.io.tables.names import Names
 from stocktree.io.tables.options import ReadOptions
+from stocktree.io.tables.schema import CUSTOMER_ORDERS, OPEN_ORDERS, STOCK, TableSchema
 from stocktree.io.tables.sheets import Source, has_sheet
 from stocktree.io.tables.table import InputTable, NoRows
 from stocktree.model.node import Node, inputs_of, longest_lead_time
@@ -34,27 +36,30 @@ class Stockroom:
         options: ReadOptions,
     ) -> None:
         self.stock: list[StockTable] = []
-        self._orders: dict[TableKind, list[OrderTable]] = {OPEN: [], CUSTOMERS: []}
-        listed = [(kind, own) for kind, own in ((OPEN, open_orders), (CUSTOMERS, customer_orders)) if own is not None]
-        given = [kind for kind, _ in listed]
+        self._orders: dict[TableSchema, list[OrderTable]] = {OPEN_ORDERS: [], CUSTOMER_ORDERS: []}
+        sources = {OPEN_ORDERS: open_orders, CUSTOMER_ORDERS: customer_orders}
+        listed = [(schema, source) for schema, source in sources.items() if source is not None]
+        not_given = [schema for schema, source in sources.items() if source is None]
         for source in stock:
-            table = InputTable(source, STOCK, options, nodes)
+            table = QuantityTable(source, STOCK, options, nodes, items)
             if len(stock) > 1 and _lists_orders(table):
-                listed.append((OPEN, source))
+                listed.append((OPEN_ORDERS, source))
             else:
-                self.stock.append(StockTable(table, items, near))
-                listed += [(kind, source) for kind in self._orders if kind not in given and has_sheet(source, kind)]
+                self.stock.append(StockTable(table, near))
+                listed += [(schema, source) for schema in not_given if has_sheet(source, schema)]
         if not self.stock:
             raise InputError(
                 "no table of stock has an on_hand column. Add one, or name it with --column on_hand=HEADER."
             )
-        for kind, source in listed:
+        for schema, source in listed:
             with suppress(NoRows):  # on some days nothing is open
-                self._orders[kind].append(OrderTable(source, kind, nodes, items, options))
+                self._orders[schema].append(OrderTable(source, schema, nodes, items, options))
         self.place = self.stock[0].place
         self.date = max(filter(None, (table.date for table in self.stock)), default=None)
         self._listed = {name for table in self.stock for name in table.listed}
-        self._has_arrivals = any(kind is OPEN for kind, _ in listed) or any(table.has_arrivals for table in self.stock)
+        self._has_arrivals = any(schema is OPEN_ORDERS for schema, _ in listed) or any(
+            table.has_arrivals for table in self.stock
+        )
         self.rows = [table.rows for table in self.stock] + [
             table.rows for own in self._orders.values() for table in own
         ]
@@ -72,7 +77,7 @@ class Stockroom:
             warn(f"{self.place} has no row for this item at {listing(missing)}, so there is taken to be none.")
 
     def case_size(self, item: str | None) -> float | None:
-        return next(filter(None, (rows.case_size(rows.of(item)) for rows in self.rows)), None)
+        return next(filter(None, (rows.case_size(rows.rows_of(item)) for rows in self.rows)), None)
 
     def only_owed(self, planned: Collection[str]) -> list[str]:
         """The other items for which customers wait."""
@@ -83,7 +88,7 @@ class Stockroom:
         """A list that has none of the items is another's, or names them otherwise."""
         stocked = {item for table in self.stock for item in table.rows.items}
         if stocked.isdisjoint(items):
-            self.stock[0].rows.require(example)
+            self.stock[0].rows.require_item(example)
 
     def check_items(self, planned: Collection[str], sold: Sequence[str]) -> None:
         """For a run of all items."""
@@ -93,17 +98,14 @@ class Stockroom:
                     f"{rows.place} has no item column, but the history holds {len(planned):,} items. "
                     "Add one, or choose an item with --item."
                 )
-            if unsold := [item for item in rows.items if item not in planned]:
-                are_parts = any(map(rows.table.names.knows, unsold))
-                advice = " List a part as the location, with its product as the item." if are_parts else ""
-                warn(f"{rows.place}: there are no sales of {listing(unsold)}, so those rows were left out.{advice}")
+            rows.report_unknown_items([item for item in rows.items if item not in planned])
         stocked = {item for table in self.stock for item in table.rows.items}
         if stocked and (absent := [item for item in sold if item not in stocked]):
             warn(f"{self.place} has no row for {listing(absent)}, so there is taken to be none in stock.")
 
     def _is_owed(self, item: str) -> bool:
         """Whether customers wait for it. If its rows are at fault, that is left for its planning to say."""
-        if any(item in table.rows.by_item for table in self._orders[CUSTOMERS]):
+        if any(item in table.rows.by_item for table in self._orders[CUSTOMER_ORDERS]):
             return True
         outcome = attempt(lambda: any(holding.is_owed for holding in self.on_shelves(item, None).values()))
         return bool(outcome.value)
@@ -121,14 +123,14 @@ class Stockroom:
     def add_orders(self, holdings: Holdings, item: str | None, case_size: float | None, spec: NetworkSpec) -> None:
         """The lines of a table of orders are those that the stock's own columns add up, so they count once."""
         buyers = [node.name for node in spec.nodes if not inputs_of(node)]
-        for name, lines in self._lines(OPEN, item, case_size, buyers).items():
+        for name, lines in self._lines(OPEN_ORDERS, item, case_size, buyers).items():
             _add_purchases(holdings.setdefault(name, Holding()), lines, name)
-        for name, lines in self._lines(CUSTOMERS, item, case_size, spec.sites.stores).items():
+        for name, lines in self._lines(CUSTOMER_ORDERS, item, case_size, spec.sites.stores).items():
             _add_customer_orders(holdings.setdefault(name, Holding()), lines, name)
         self._check_units(item, case_size)
 
     def _check_units(self, item: str | None, case_size: float | None) -> None:
-        units = {unit for rows in self.rows for unit in rows.units(rows.of(item))}
+        units = {unit for rows in self.rows for unit in rows.units(rows.rows_of(item))}
         if CASE in units and (case_size or self.case_size(item)):
             units = units - {CASE} | {"EA"}
         if len(units) > 1:
@@ -138,10 +140,10 @@ class Stockroom:
             warn(f"stock or orders count in {listing(units)}, so the sales must too. Otherwise convert them.")
 
     def _lines(
-        self, kind: TableKind, item: str | None, case_size: float | None, usual: list[str]
+        self, schema: TableSchema, item: str | None, case_size: float | None, usual: list[str]
     ) -> dict[str, list[Due]]:
         by_node: dict[str, list[Due]] = {}
-        for table in self._orders[kind]:
+        for table in self._orders[schema]:
             for name, lines in table.lines(item, case_size, usual).items():
                 by_node.setdefault(name, []).extend(lines)
         return by_node

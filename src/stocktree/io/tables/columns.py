@@ -10,9 +10,10 @@ from stocktree._support.aliases import Array
 from stocktree.errors import InputError, listing
 from stocktree.io.tables.cells import BLANKS, as_flag, as_text, readings
 from stocktree.io.tables.dates import is_date
-from stocktree.io.tables.headers import TableKind, field_of, normal_form
+from stocktree.io.tables.headers import field_of, normal_form
 from stocktree.io.tables.measures import split_cell, split_header
 from stocktree.io.tables.names import Names
+from stocktree.io.tables.schema import TableSchema
 from stocktree.io.tables.sheets import Column
 
 _SAMPLE = 300
@@ -116,34 +117,34 @@ class Profile:
         return pairs == self.distinct == other.distinct
 
 
-def named_columns(header: Sequence[str], kind: TableKind, chosen: dict[str, list[str]]) -> dict[str, list[int]]:
+def named_columns(header: Sequence[str], schema: TableSchema, chosen: dict[str, list[str]]) -> dict[str, list[int]]:
     """For each field, and for "ignore", the columns that the user has named and that are there."""
-    words, forms = kind.vocabulary() | {"ignore": ("ignore", 0)}, [normal_form(cell) for cell in header]
+    words, forms = schema.vocabulary | {"ignore": ("ignore", 0)}, [normal_form(cell) for cell in header]
     columns = {}
     # What is named for a field itself comes last, so that it overrides what is named for a synonym.
-    for word, titles in sorted(chosen.items(), key=lambda pair: pair[0] in kind.fields):
+    for word, titles in sorted(chosen.items(), key=lambda pair: pair[0] in schema.fields):
         there = [title for title in titles if normal_form(title) in forms]
         found = [header.index(title) if title in header else forms.index(normal_form(title)) for title in there]
         if normal_form(word) in words and found:
             columns[words[normal_form(word)][0]] = list(dict.fromkeys(found))
     for field, found in columns.items():
-        if len(found) > 1 and field not in (*kind.several, "ignore"):
+        if len(found) > 1 and field not in (*schema.repeatable, "ignore"):
             both = listing(header[c] for c in found)
             raise InputError(f"--column names {both} as the {field}, which can only be one of them. Keep one.")
     return columns
 
 
 def match_columns(
-    profiles: Sequence[Profile], kind: TableKind, named: dict[str, list[int]], names: Names
+    profiles: Sequence[Profile], schema: TableSchema, named: dict[str, list[int]], names: Names
 ) -> dict[str, int]:
     """The column of each field that is there. `named` are those that the user has chosen, and `names` the nodes."""
-    header, words = [profile.title for profile in profiles], kind.vocabulary()
+    header, words = [profile.title for profile in profiles], schema.vocabulary
     columns = {field: found[0] for field, found in named.items() if field != "ignore"}
     taken = {c for found in named.values() for c in found}
     ranks: dict[str, dict[int, int]] = {}
     for c, profile in enumerate(profiles):
         found = field_of(profile.title, words) if profile.title else None
-        if found is None and "quantity" in kind.fields and _COUNTS.search(words_of(profile.title)):
+        if found is None and "quantity" in schema.fields and _COUNTS.search(words_of(profile.title)):
             found = ("quantity", _BY_CELLS) if profile.counts_units else None
         if found and found[0] not in columns and c not in taken:
             ranks.setdefault(found[0], {})[c] = found[1]

@@ -3,17 +3,92 @@
 import difflib
 import re
 import unicodedata
-from collections.abc import Sequence
-from functools import cache
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeAlias
 
 from stocktree.errors import InputError, suggestion
 from stocktree.io.tables.measures import Measure, split_header
-from stocktree.io.tables.synonyms import BY_TABLE, FURTHER_SYNONYMS, SYNONYMS
+
+HeaderVocabulary: TypeAlias = dict[str, tuple[str, int]]
+"""The field and rank of each recognised header, by the header's normal form."""
+
+_LOCATION = "name node location store site shop branch outlet facility loc warehouse"
+SYNONYMS = {
+    "name": f"{_LOCATION} id code",
+    "location": _LOCATION,
+    "supplier": "parent source supplied_by upstream supplier_name parent_name parent_id supplier_id",
+    "item": "sku part product article material",
+    "period": "week date month day time t wk week_start week_ending order_date sale_date transaction_date timestamp",
+    "year": "",
+    "quantity": "qty sales demand units sold units_sold quantity_sold qty_sold sales_qty sales_units volume",
+    "mean": "forecast demand_mean mean_demand average expected demand quantity qty",
+    "sd": "std stdev std_dev sigma standard_deviation demand_sd",
+    "lead_time": "lead lt lead_time_periods",
+    "holding_cost": "holding carrying_cost",
+    "backorder_cost": "backorder backlog_cost shortage_cost stockout_cost penalty penalty_cost",
+    "unit_cost": "purchase_cost shipping_cost",
+    "setup_cost": "setup fixed_cost order_cost",
+    "transfer_cost": "transshipment_cost transhipment_cost transfer_cost_per_unit",
+    "service_level": "service",
+    "demand_mean": "mean mean_demand average_demand avg_demand",
+    "demand_sd": "sd std stdev std_dev sigma standard_deviation demand_std sd_demand",
+    "distribution": "demand_distribution dist",
+    "on_hand": "stock inventory stock_on_hand soh qty_on_hand quantity qty",
+    "in_transit": "transit pipeline",
+    "pack_size": "pack case_pack case_size multiple",
+    "min_shipment": "min minimum moq minimum_shipment min_order",
+    "max_shipment": "max maximum maximum_shipment max_order",
+    "order_up_to": "echelon_level echelon echelon_base_stock order_up_to_level",
+    "local_level": "local local_base_stock",
+    "level": "base_stock base_stock_level target target_level",
+    "fill_rate": "fill",
+    "capacity": "",
+    "lost_sale_cost": "lost_sales_cost lost_sale lost_sales lost_margin",
+    "lead_time_sd": "lead_time_std lead_time_stdev lt_sd lt_std sd_lead_time",
+    "review_period": "review review_interval order_interval order_every",
+    "order_days": "order_day ordering_days order_weekdays",
+    "price_breaks": "discounts quantity_discounts",
+    "components": "bom",
+    "parent": "assembly parent_item parent_part product material",
+    "component": "child part component_item child_item",
+    "demand": "",
+    "loss": "spoilage",
+    "reorder_point": "rop reorder reorder_level",
+}
+"""Headers under which a field is recognised in every table that has the field, separated by spaces."""
+
+_FURTHER_LOCATIONS = "plant werks depot dc"
+FURTHER_SYNONYMS = {
+    "name": _FURTHER_LOCATIONS,
+    "location": _FURTHER_LOCATIONS,
+    "item": "stock_code matnr ean upc gtin asin barcode variant_sku lineitem_sku",
+    "period": "ds posting_date pstng_date budat invoice_date sales_date week_commencing week_beginning week_end kw "
+    "quarter",
+    "year": "yr fiscal_year fy calendar_year jahr",
+    "quantity": "y consumption usage",
+    "mean": "yhat fcst prediction predicted point_forecast",
+    "lower": "yhat_lower lo lower_bound",
+    "upper": "yhat_upper hi upper_bound",
+    "actual": "y actuals",
+    "movement": "movement_type mvt mvt_type mv_type bwart transaction_type",
+    "status": "order_status line_status",
+    "uom": "unit_of_measure base_unit_of_measure bun meins unit_of_entry eun",
+    "out_of_stock": "oos stockout stocked_out sold_out is_oos is_stockout oos_flag stockout_flag out_of_stock_flag",
+    "in_stock": "is_in_stock in_stock_flag",
+    "on_hand": "unrestricted unrestricted_use unrestricted_stock labst on_hand_qty quantity_on_hand physical_stock",
+    "in_transit": "stock_in_transit in_transit_qty",
+    "on_order": "open_orders open_order open_po open_qty open_quantity po_qty incoming inbound ordered",
+    "backorders": "backorder backordered backlog backorder_qty owed",
+    "reserved": "allocated committed reserved_qty reserved_stock allocated_qty",
+    "due": "due_date eta delivery_date expected_date arrival arrival_date expected_delivery",
+    "lot": "batch charg storage_location sloc lgort bin",
+    "holding_cost": "holding_rate carrying_rate holding_cost_rate",
+}
+"""Less usual headers. A column under one of these gives way to a column under one of `SYNONYMS`."""
 
 _ENDINGS = ("id", "code", "name", "no", "nr", "number", "nbr", "num")
 _NUMBERED = ("name", "location", "supplier", "item", "period", "lot")
-LAST_RANK = 4
+_LAST_RANK = 4
 _WITHOUT_FILLER = 100
 _FILLERS = (r"^(total|location|physical|current)?(quantity|qty|units|stock)?", r"(quantity|qty|units|stock)$")
 _QUANTITIES = ("on_hand", "in_transit", "on_order", "received", "reserved", "backorders", "unusable", "customer_orders")
@@ -25,38 +100,39 @@ def normal_form(header: object) -> str:
     return "".join(filter(str.isalnum, re.sub(r"(?<=.)[(\[].*?[)\]]", "", text)))
 
 
-class TableKind(NamedTuple):
-    """A kind of table: its fields, and the names that its sheet may have in a workbook."""
+def header_vocabulary(fields: Sequence[str], table_synonyms: Mapping[str, str]) -> HeaderVocabulary:
+    """Return the field and rank of every header that stands for one of `fields`. The lowest rank is the best match.
 
-    title: str
-    fields: tuple[str, ...]
-    sheets: tuple[str, ...]
-    several: tuple[str, ...] = ()
-    """The fields that may have more than one column."""
-
-    @cache  # noqa: B019 (the kinds are constants)
-    def vocabulary(self) -> dict[str, tuple[str, int]]:
-        """For each header, its field and its rank: the field's own name comes before any synonym."""
-        words: dict[str, tuple[str, int]] = {}
-        for field in self.fields:
-            names, further = [field, *SYNONYMS.get(field, "").split()], FURTHER_SYNONYMS.get(field, "").split()
-            endings = _ENDINGS if field in _NUMBERED else ()
-            words |= {normal_form(name + ending): (field, LAST_RANK) for name in further for ending in ("", *endings)}
-            words |= {normal_form(name + ending): (field, 2) for name in names for ending in endings}
-            words |= {normal_form(name): (field, 3 if name in ("id", "code", "time") else 1) for name in names}
-        words |= {normal_form(field): (field, 0) for field in self.fields}
-        for field, listed in BY_TABLE.get(self.title, {}).items():
-            words |= {normal_form(name): (field, rank) for rank, name in enumerate(listed.split(), LAST_RANK + 1)}
-        return words
+    A field's name ranks first, then the common synonyms, and then `table_synonyms` in the order in which they are
+    listed. Keys are also recognised with an ending, as in "Store ID".
+    """
+    words: HeaderVocabulary = {}
+    for field in fields:
+        names, further = [field, *SYNONYMS.get(field, "").split()], FURTHER_SYNONYMS.get(field, "").split()
+        endings = _ENDINGS if field in _NUMBERED else ()
+        words |= {normal_form(name + ending): (field, _LAST_RANK) for name in further for ending in ("", *endings)}
+        words |= {normal_form(name + ending): (field, 2) for name in names for ending in endings}
+        words |= {normal_form(name): (field, 3 if name in ("id", "code", "time") else 1) for name in names}
+    words |= {normal_form(field): (field, 0) for field in fields}
+    for field, listed in table_synonyms.items():
+        words |= {normal_form(name): (field, rank) for rank, name in enumerate(listed.split(), _LAST_RANK + 1)}
+    return words
 
 
-def field_of(title: str, words: dict[str, tuple[str, int]]) -> tuple[str, int] | None:
+def TableKind(title: str, *_: object) -> Any:
+    """Return the declared `TableSchema` with this name, for the readers of networks and levels."""
+    from stocktree.io.tables.schema import SCHEMAS
+
+    return next(schema for schema in SCHEMAS if schema.name == title)
+
+
+def field_of(title: str, words: HeaderVocabulary) -> tuple[str, int] | None:
     """The field and rank of a header, as it stands, without its unit, or without a word such as "qty"."""
     if normal_form(title) in words:
         return words[normal_form(title)]
     bare, measure = split_header(title)
     if found := words.get(normal_form(bare)) if measure != Measure() else None:
-        return found[0], max(found[1], LAST_RANK)
+        return found[0], max(found[1], _LAST_RANK)
     for filler in _FILLERS:
         found = words.get(re.sub(filler, "", normal_form(title)))
         if found and found[0] in _QUANTITIES:

@@ -34,6 +34,10 @@ class Names:
             self._respelled[text] = name
         return name
 
+    def number(self, text: str) -> int:
+        """Return the position of the name that `text` stands for, or -1 if there is no such name."""
+        return self.index.get(self.find(text) or "", -1)
+
     def report(self, place: str) -> None:
         if self._respelled:
             warn(f"{place}: took {listing(self._respelled, 4)} to mean {listing(self._respelled.values(), 4)}.")

@@ -16,9 +16,10 @@ from stocktree.errors import InputError, listing
 from stocktree.io.tables.cells import as_text
 from stocktree.io.tables.dates import is_date
 from stocktree.io.tables.decoding import decode, read_bytes
-from stocktree.io.tables.headers import TableKind, normal_form
+from stocktree.io.tables.headers import normal_form
 from stocktree.io.tables.measures import split_header
 from stocktree.io.tables.options import ReadOptions, as_lists
+from stocktree.io.tables.schema import TableSchema
 from stocktree.io.tables.workbook import Workbook, is_workbook
 
 Source: TypeAlias = PathLike | pd.DataFrame
@@ -45,27 +46,27 @@ class Sheet(NamedTuple):
     """The row above the header, with each label carried to the right, as a pivot table has it."""
 
 
-def read_sheet(source: Source, kind: TableKind, options: ReadOptions, names: Sequence[str] = ()) -> Sheet:
+def read_sheet(source: Source, schema: TableSchema, options: ReadOptions, names: Sequence[str] = ()) -> Sheet:
     """`names` are further words that may be headers."""
-    words = {form: field for form, (field, _) in kind.vocabulary().items()}
+    words = {form: field for form, (field, _) in schema.vocabulary.items()}
     words |= {normal_form(title): title for titles in as_lists(options.columns).values() for title in titles}
     # A row of figures holds the names of numbered nodes too, so together they count as one.
     words |= {normal_form(name): "0" if normal_form(name).isdecimal() else name for name in names[:1000]}
     if isinstance(source, pd.DataFrame):
-        return _from_frame(source, kind)
+        return _from_frame(source, schema)
     if not isinstance(source, str | os.PathLike):
-        raise InputError(f"the {kind.title} is a {type(source).__name__}. Give a path or a pandas DataFrame.")
+        raise InputError(f"the {schema.name} is a {type(source).__name__}. Give a path or a pandas DataFrame.")
     content = read_bytes(source)
     if is_workbook(content):
-        return _from_workbook(content, str(source), kind, words)
+        return _from_workbook(content, str(source), schema, words)
     return _from_text(content, str(source), options, words)
 
 
-def has_sheet(source: Source, kind: TableKind) -> bool:
+def has_sheet(source: Source, schema: TableSchema) -> bool:
     """Whether this is a workbook with several sheets, one of them named for the kind."""
     content = b"" if isinstance(source, pd.DataFrame) else read_bytes(source)
     names = Workbook(content, str(source)).sheet_names if is_workbook(content) else []
-    return len(names) > 1 and any(normal_form(name) in kind.sheets for name in names)
+    return len(names) > 1 and any(normal_form(name) in schema.sheets for name in names)
 
 
 def _column(cells: Any) -> Column:
@@ -77,7 +78,7 @@ def _column(cells: Any) -> Column:
     return Column(codes, np.append(np.asarray(labels, object), ""))
 
 
-def _from_frame(frame: pd.DataFrame, kind: TableKind) -> Sheet:
+def _from_frame(frame: pd.DataFrame, schema: TableSchema) -> Sheet:
     above: list[str] = []
     if frame.columns.nlevels > 1:
         above = [" ".join(map(as_text, titles[:-1])) for titles in frame.columns]
@@ -87,7 +88,7 @@ def _from_frame(frame: pd.DataFrame, kind: TableKind) -> Sheet:
     above = [""] * (frame.shape[1] - len(above)) + above
     columns = [_column(frame.iloc[:, place]) for place in range(frame.shape[1])]
     return Sheet(
-        f"the {kind.title.removesuffix(' table')} table",
+        f"the {schema.name.removesuffix(' table')} table",
         [as_text(title) for title in frame.columns],
         columns,
         1,
@@ -123,9 +124,9 @@ def _header_row(rows: Sequence[Sequence[object]], words: dict[str, str]) -> tupl
     return (known[row], len(filled[row]), row) if row >= 0 else (-1, 0, 0)
 
 
-def _from_workbook(content: bytes, place: str, kind: TableKind, words: dict[str, str]) -> Sheet:
+def _from_workbook(content: bytes, place: str, schema: TableSchema, words: dict[str, str]) -> Sheet:
     book = Workbook(content, place)
-    named = [name for name in book.sheet_names if normal_form(name) in kind.sheets]
+    named = [name for name in book.sheet_names if normal_form(name) in schema.sheets]
     sheets = {name: book.rows(name) for name in named or book.sheet_names}
     found = {name: _header_row(rows[:_HEAD_ROWS], words) for name, rows in sheets.items()}
     most = max(known for known, _, _ in found.values())
@@ -134,7 +135,7 @@ def _from_workbook(content: bytes, place: str, kind: TableKind, words: dict[str,
         raise InputError(f"{place} is empty. Give a header row, and rows of data below it.")
     if len(best) > 1:
         raise InputError(
-            f"{place}: the sheets {listing(best)} could each be the {kind.title}. Name only one {kind.sheets[0]!r}."
+            f"{place}: the sheets {listing(best)} could each be the {schema.name}. Name only one {schema.sheets[0]!r}."
         )
     header = found[best[0]][2]
     rows = book.with_merges_filled(best[0], sheets[best[0]], header)

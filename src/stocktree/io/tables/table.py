@@ -10,14 +10,15 @@ from stocktree._support.aliases import Array
 from stocktree.errors import InputError, listing, located
 from stocktree.io.tables.cells import BLANKS, as_text, is_total, readings, without_noise
 from stocktree.io.tables.columns import Profile, match_columns, named_columns
-from stocktree.io.tables.headers import TableKind, field_of, normal_form, refuse_misspelling
+from stocktree.io.tables.headers import field_of, normal_form, refuse_misspelling
 from stocktree.io.tables.measures import Measure, as_unit, split_cell, split_header
 from stocktree.io.tables.names import Names
 from stocktree.io.tables.options import ReadOptions, as_lists
+from stocktree.io.tables.schema import TableSchema
 from stocktree.io.tables.sheets import Column, Source, read_sheet
 from stocktree.io.tables.unread import doubt_about, is_descriptive, may_be_stock, record_named
 from stocktree.io.tables.workbook import UNCALCULATED
-from stocktree.notices import warn
+from stocktree.notices import Notice, Severity, issue, warn
 
 RowFaults: TypeAlias = dict[int, InputError]
 """By row. A reader raises one only when it comes to that row's item."""
@@ -30,9 +31,10 @@ class NoRows(InputError):
 class InputTable:
     """The rows of a sheet that hold anything, with each field's column found."""
 
-    def __init__(self, source: Source, kind: TableKind, options: ReadOptions, names: Sequence[str] = ()) -> None:
-        self._sheet = sheet = read_sheet(source, kind, options, names)
-        self.kind, self.options, self.place, self.header = kind, options, sheet.place, list(sheet.header)
+    def __init__(self, source: Source, schema: TableSchema, options: ReadOptions, names: Sequence[str] = ()) -> None:
+        self._sheet = sheet = read_sheet(source, schema, options, names)
+        self.schema, self.options, self.place, self.header = schema, options, sheet.place, list(sheet.header)
+        self.kind = schema
         self.above = [*sheet.above, *[""] * len(self.header)]
         self.names = Names(names)
         self._texts: dict[int, list[str]] = {}
@@ -44,8 +46,8 @@ class InputTable:
         ]
         chosen = as_lists(options.columns)
         with located(self.place):
-            self.named = named_columns(self.header, kind, chosen)
-            self.fields = match_columns(self.profiles, kind, self.named, self.names)
+            self.named = named_columns(self.header, schema, chosen)
+            self.fields = match_columns(self.profiles, schema, self.named, self.names)
         named = [c for found in self.named.values() for c in found]
         self.set_aside(named)
         if not record_named([self.header[c] for c in named]):
@@ -78,7 +80,7 @@ class InputTable:
         }
         if self.size == 1 or any(self.names.knows(text) or re.search(r"\d", text) for text in cells.values()):
             return {}
-        words, units = self.kind.vocabulary(), {c: unit for c, text in cells.items() if (unit := as_unit(text))}
+        words, units = self.schema.vocabulary, {c: unit for c, text in cells.items() if (unit := as_unit(text))}
         leading = list(cells) == list(range(len(cells))) and len(cells) < len(self._in_use)
         if leading and all(normal_form(text) in words for text in cells.values()):
             self.header[: len(cells)], units = cells.values(), {}
@@ -114,7 +116,7 @@ class InputTable:
 
     def fitting(self, field: str) -> list[int]:
         """The other columns whose headers fit a field."""
-        words = self.kind.vocabulary()
+        words = self.schema.vocabulary
         return [c for c in self.other_columns if (field_of(self.header[c], words) or [""])[0] == field]
 
     def columns_of(self, field: str) -> list[int]:
@@ -138,7 +140,7 @@ class InputTable:
         self._in_use = [c for c in self._in_use if c not in taken]
 
     def require(self, *fields: str) -> None:
-        for field in fields:
+        for field in fields or self.schema.required:
             if field not in self.fields:
                 with located(self.place):
                     for c in self.other_columns:
@@ -150,15 +152,19 @@ class InputTable:
                 )
 
     def leave_out(self, columns: Iterable[int]) -> None:
+        """Call `report_unused_columns`, for the readers of networks and levels."""
+        self.report_unused_columns()
+
+    def report_unused_columns(self) -> None:
         """Say which columns are not read, and refuse one that looks like a misspelt field."""
         unused, quantities = [], []
-        for c in columns:
+        for c in self.other_columns:
             title = self.header[c] or f"column {_letters(c)}"
             with located(self.place):
-                refuse_misspelling(title, [own for own in self.kind.fields if own not in (*self.fields, title)])
-            if (doubt := doubt_about(title, self.kind.fields)) and not self.profiles[c].is_idle:
+                refuse_misspelling(title, [own for own in self.schema.fields if own not in (*self.fields, title)])
+            if (doubt := doubt_about(title, self.schema.fields)) and not self.profiles[c].is_idle:
                 warn(f"{self.place}: {doubt}")
-            elif "reserved" in self.kind.fields and may_be_stock(self.profiles[c]):
+            elif "reserved" in self.schema.fields and may_be_stock(self.profiles[c]):
                 quantities.append(title)
             elif not is_descriptive(title):
                 unused.append(title)
@@ -173,6 +179,8 @@ class InputTable:
 
     def keep(self, rows: Array) -> None:
         """Drop the rows where `rows` is false."""
+        if rows.all():
+            return
         self._rows = np.arange(len(self._sheet.columns[0].codes), dtype=np.int32)[self._rows][rows]
         self.size = len(self._rows)
         if not self.size:
@@ -192,16 +200,19 @@ class InputTable:
                 warn(f"{self.cell(int(rows.argmax()), c)}: {text!r} looks like a totals row, and was left out.")
                 self.keep(~rows)
 
-    def drop_rows_without_item(self) -> None:
-        """A few are tips, fees and the like. Many may each repeat the item above them, and are refused."""
-        c = self.fields["item"]
-        if (empty := ~self.filled(c)).any():
-            if empty.sum() > max(self.size / 4, 1) or empty.all():
-                self.labelled(c, "item")
-            warn(
-                f"{self.cell(int(empty.argmax()), c)}: the item is empty in {empty.sum():,} rows, which were left out."
-            )
-            self.keep(~empty)
+    def notify(
+        self,
+        code: str,
+        message: str,
+        severity: Severity = "assumption",
+        *,
+        row: int | None = None,
+        c: int | None = None,
+    ) -> None:
+        """Issue a notice about this table. The message is prefixed with the cell, the row or else the table's name."""
+        place = self.place if row is None else self.row_name(row) if c is None else self.cell(row, c)
+        number, column = None if row is None else self._row_number(row), None if c is None else self.header[c]
+        issue(Notice(code, severity, f"{place}: {message}", self.place, number, column))
 
     def row_name(self, row: int) -> str:
         return f"{self.place}, row {self._row_number(row)}"

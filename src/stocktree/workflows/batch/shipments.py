@@ -57,7 +57,7 @@ def ration_folder(
             raise InputError(f"the batch made no plan: {errors[name]}")
         plan = Plan.load(folder / plan_file(name))
         if not lists_any:  # otherwise the item is sold out, and the export leaves it out
-            table.require(name)
+            table.require_item(name)
         state = stock_for(room, plan.network, name, today)
         with located(table.place):
             decision = Rationer(plan, **rationer).decide(period=period, **state)

@@ -1,0 +1,312 @@
+"""The declaration of each input table: its keys, its fields, their headers and which of them are required.
+
+To add a table, declare a `TableSchema` here and read it with `KeyedTable.read`. The command line imports this module
+to check `--column`, so it must not import pandas.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+from stocktree.io.tables.headers import FURTHER_SYNONYMS, SYNONYMS, HeaderVocabulary, header_vocabulary
+from stocktree.model.node import NODE_FIELDS, RULE_FIELDS, SHORTAGE_FIELDS
+
+
+class Keys(NamedTuple):
+    """The names of the fields that give a row's item, node and date. A table lacks a key whose name is empty."""
+
+    item: str = ""
+    node: str = ""
+    date: str = ""
+
+
+_NO_KEYS = Keys()
+
+
+@dataclass(frozen=True, eq=False)
+class TableSchema:
+    """The declaration of one kind of input table.
+
+    Attributes:
+        name: What messages call the table.
+        sheets: The names that the table's sheet may have in a workbook, in lower case and without spaces.
+        headers: The fields other than the keys, each with its synonyms in this table, separated by spaces and best
+            first. A key may be listed too, to give it synonyms. Every field is also recognised by its name and by
+            the common synonyms in `headers.py`.
+        keys: The fields that say which item, node and date a row is about.
+        required: The fields that must have a column.
+        repeatable: The fields that may have more than one column.
+    """
+
+    name: str
+    sheets: tuple[str, ...]
+    headers: Mapping[str, str]
+    keys: Keys = _NO_KEYS
+    required: tuple[str, ...] = ()
+    repeatable: tuple[str, ...] = ()
+
+    @cached_property
+    def fields(self) -> tuple[str, ...]:
+        """Return the names of all the table's fields, with the keys first."""
+        return tuple(dict.fromkeys(filter(None, (self.keys.node, self.keys.item, self.keys.date, *self.headers))))
+
+    @cached_property
+    def vocabulary(self) -> HeaderVocabulary:
+        """Return the field and rank of each header that this table recognises, by the header's normal form."""
+        return header_vocabulary(self.fields, self.headers)
+
+
+def _usual(*fields: str) -> dict[str, str]:
+    """Return `TableSchema.headers` entries for fields that have no synonyms beyond the common ones."""
+    return dict.fromkeys(fields, "")
+
+
+SHIPMENT_LIMITS = ("pack_size", "min_shipment", "max_shipment", "capacity")
+"""The ordering rules that a stock table may set for today's shipment."""
+
+_VENDOR = (
+    "preferred_vendor primary_vendor default_vendor main_vendor supplier vendor_name supplier_name preferred_supplier "
+    "primary_supplier default_supplier main_supplier vendor_no vendor_code vendor_id vendor_number supplier_no "
+    "supplier_code supplier_id supplier_number lieferant lifnr"
+)
+_STOCK_LIMITS = {
+    "min_stock": "minimum_stock display_stock display_min display_minimum presentation_stock presentation_minimum",
+    "max_stock": "maximum_stock max_stock_level maximum_stock_level maximum_inventory shelf_capacity shelf_max",
+}
+_CASES = {
+    "uom": "",
+    "units_per_case": "qty_per_case quantity_per_case case_qty case_quantity units_per_carton qty_per_carton "
+    "carton_qty units_per_box qty_per_box pcs_per_case pieces_per_case qty_per_unit_of_measure conversion_factor",
+}
+_STOCK_LEVEL = (
+    "closing_stock closing_inventory ending_inventory ending_stock end_inventory on_hand qty_on_hand "
+    "quantity_on_hand on_hand_qty on_hand_quantity stock_on_hand soh inventory_level stock_level stock_qty "
+    "stock_quantity inventory_quantity current_stock"
+)
+_ITEM_FIELDS = {
+    **_usual("order_days", "lead_time", "lead_time_sd", "holding_cost", "unit_cost", "setup_cost", "transfer_cost"),
+    **_usual(*SHORTAGE_FIELDS),
+    **_STOCK_LIMITS,
+    **_usual(*RULE_FIELDS),
+    "vendor": _VENDOR,
+    "status": "item_status product_status lifecycle_status lifecycle sku_status article_status",
+    "active": "is_active enabled",
+    "discontinued": "is_discontinued inactive disabled obsolete archived purchasing_blocked do_not_reorder",
+    "replaces": "replaces_item replaces_sku supersedes predecessor",
+    "replaced_by": "superseded_by successor replacement replacement_item replacement_sku",
+    "category": "item_category product_category item_category_code product_group item_group material_group group "
+    "product_type family class department",
+    "like": "like_item like_sku similar_to similar_item reference_item modelled_on",
+}
+_DUE = (
+    "confirmed_date confirmed_delivery_date expected_receipt_date expected_delivery_date expected_arrival "
+    "promised_date promise_date planned_receipt_date "
+    "scheduled_date schedule_date required_by required_date need_by_date need_by needed_by "
+    "expected_arrival_date expected_on expected deliv_date "
+    "requested_delivery_date requested_date requested_ship_date shipment_date ship_date ship_by delivery"
+)
+_OUTSTANDING = (
+    "outstanding_quantity outstanding_qty qty_outstanding quantity_outstanding outstanding open_qty open_quantity "
+    "qty_open remaining_qty remaining_quantity qty_remaining quantity_remaining remaining pending_qty balance_qty "
+    "still_to_be_delivered"
+)
+_ORDERED = "ordered ordered_qty ordered_quantity qty_ordered quantity_ordered order_qty order_quantity po_qty"
+_RECEIVED = (
+    "received_qty received_quantity qty_received quantity_received received_date date_received "
+    "received_on delivered delivered_qty qty_delivered"
+)
+_CANCELLED = "cancelled_at canceled_at canceled is_cancelled is_canceled cancelled_on cancellation_date voided is_void"
+_ORDER_LINES = {
+    **_CASES,
+    "name": "to to_location ship_to deliver_to destination ship_to_location delivery_location",
+    "due": _DUE,
+    "status": "po_status purchase_order_status sales_order_status document_status state",
+    "order": "po po_number po_no po_id purchase_order sales_order so so_number order_no order_number order_id "
+    "document_no purchasing_document order_reference reference",
+    "cancelled": f"{_CANCELLED} qty_cancelled cancelled_qty qty_canceled deletion_indicator delivery_completed closed",
+}
+_BY_PERIOD = Keys(item="item", node="location", date="period")
+_BY_DUE_DATE = Keys(item="item", node="name", date="due")
+_BY_ITEM_AND_NODE = Keys(item="item", node="name")
+
+NETWORK = TableSchema(
+    "network",
+    sheets=("network", "nodes", "locations", "sites"),
+    headers=_usual(*NODE_FIELDS, "demand_mean", "demand_sd", "demand_low", "demand_high", "distribution")
+    | {**_STOCK_LIMITS, "vendor": "vendor_name"},
+    keys=_BY_ITEM_AND_NODE,
+    required=("name", "lead_time", "holding_cost"),
+)
+BILL = TableSchema(
+    "bill of materials",
+    sheets=("bom", "billofmaterials", "components", "bill"),
+    headers=_usual("parent", "component", "quantity"),
+    required=("parent", "component", "quantity"),
+)
+LEVELS = TableSchema(
+    "levels",
+    sheets=("levels", "level"),
+    headers=_usual("order_up_to", "local_level", "level", "reorder_point", "safety_stock"),
+    keys=Keys(node="name", date="period"),
+    required=("name",),
+)
+HISTORY = TableSchema(
+    "history",
+    sheets=("history", "sales", "saleshistory", "demand"),
+    headers={
+        **_usual("year", "quantity", "status", "out_of_stock"),
+        **_CASES,
+        "period": "created_at purchase_date",
+        "movement": "entry_type voucher_type document_type doc_type trans_type txn_type",
+        "in_stock": _STOCK_LEVEL,
+        "cancelled": _CANCELLED,
+    },
+    keys=_BY_PERIOD,
+    required=("period", "quantity"),
+    repeatable=("status",),
+)
+FORECAST = TableSchema(
+    "forecast",
+    sheets=("forecast", "forecasts"),
+    headers=_usual("year", "mean", "sd", "lower", "upper", "actual"),
+    keys=_BY_PERIOD,
+    required=("period", "mean"),
+)
+IN_STOCK = TableSchema(
+    "table of what was in stock",
+    sheets=("instock",),
+    headers={"year": "", "in_stock": f"{_STOCK_LEVEL} available stock inventory quantity qty"},
+    keys=_BY_PERIOD,
+    required=("period", "in_stock"),
+)
+EVENTS = TableSchema(
+    "events",
+    sheets=("events", "promotions", "prices"),
+    headers={
+        "period": "start start_date from from_date valid_from promo_start promotion_start event_start",
+        "until": "end end_date to to_date valid_to promo_end promotion_end event_end",
+        "quantity": "",
+    },
+    keys=_BY_PERIOD,
+    required=("period",),
+)
+STOCK = TableSchema(
+    "stock",
+    sheets=("stock", "inventory", "onhand"),
+    headers={
+        **_usual("lot", "in_transit", *SHIPMENT_LIMITS),
+        **_STOCK_LIMITS,
+        **_CASES,
+        "on_hand": f"{_STOCK_LEVEL} actual_qty units_in_stock in_stock available available_qty qty_available",
+        "on_order": f"{_OUTSTANDING} qty_on_order quantity_on_order on_order_qty units_on_order qty_on_purch_order "
+        f"qty_on_purchase_order on_purchase_order on_purchase quantity_on_po qty_on_po on_po incoming_qty {_ORDERED}",
+        "received": _RECEIVED,
+        "reserved": "qty_on_sales_order quantity_on_sales_order on_sales_order qty_on_so outgoing outgoing_qty "
+        "reserved_quantity quantity_reserved qty_reserved committed_qty quantity_committed qty_committed qty_allocated",
+        "backorders": "back_ordered quantity_backordered qty_backordered",
+        "customer_orders": "sales_orders open_sales_orders customer_order",
+        "unusable": "unavailable blocked blocked_stock blocked_qty damaged damaged_qty quarantined quarantine expired "
+        "expired_qty on_hold quality_inspection in_quality_insp in_inspection quality_control defective "
+        "unsellable not_available",
+        "status": "stock_status lot_status batch_status inventory_status quality_status stock_type disposition "
+        "po_status condition",
+        "expiry": "expiry_date expiration_date expiration expires expires_on exp_date exp best_before "
+        "best_before_date bbd use_by use_by_date sell_by sled sled_bbd shelf_life_expiration_date mhd",
+        "as_of": "as_of_date as_at stock_date snapshot_date snapshot report_date inventory_date balance_date "
+        "export_date date",
+        "due": _DUE,
+        "order": "po po_number po_no purchase_order order_no order_number",
+    },
+    keys=_BY_DUE_DATE,
+    required=("name", "on_hand"),
+    repeatable=("lot", "on_hand", "unusable", "backorders", "reserved", "in_transit", "on_order", "customer_orders"),
+)
+OPEN_ORDERS = TableSchema(
+    "open orders",
+    sheets=("openorders", "purchaseorders", "purchases", "openpos"),
+    headers=_ORDER_LINES
+    | {"quantity": f"{_OUTSTANDING} on_order incoming in_transit {_ORDERED} quantity qty units", "received": _RECEIVED},
+    keys=_BY_DUE_DATE,
+    required=("quantity",),
+    repeatable=("cancelled",),
+)
+CUSTOMER_ORDERS = TableSchema(
+    "customer orders",
+    sheets=("customerorders", "customersorders", "salesorders"),
+    headers={
+        **_ORDER_LINES,
+        "quantity": f"{_OUTSTANDING} customer_orders {_ORDERED} quantity qty units lineitem_quantity",
+        "received": f"{_RECEIVED} shipped shipped_qty qty_shipped quantity_shipped fulfilled quantity_fulfilled",
+        "due": f"{_DUE} date",
+    },
+    keys=_BY_DUE_DATE,
+    required=("quantity",),
+    repeatable=("cancelled",),
+)
+LANES = TableSchema(
+    "lanes",
+    sheets=("lanes", "vendors", "suppliers", "trucks"),
+    headers={
+        "source": "vendor supplier from origin vendor_name supplier_name vendor_no vendor_id supplier_id ship_from",
+        "to": "destination ship_to deliver_to location store warehouse node name",
+        "order_cost": "delivery_cost delivery_charge delivery_fee cost_per_order fixed_cost order_fee setup_cost "
+        "freight freight_per_order shipping_cost",
+        "min_value": "min_order_value minimum_order_value minimum_value min_order_amount minimum_order_amount mov "
+        "min_spend minimum_spend",
+        "min_units": "minimum_units min_quantity minimum_quantity min_order_quantity minimum_order_quantity moq",
+        "truck_units": "units_per_truck",
+        "truck_weight": "max_weight payload truck_weight_kg max_weight_kg",
+        "truck_volume": "max_volume truck_volume_m3 max_volume_m3",
+        "truck_cost": "cost_per_truck",
+        "max_trucks": "maximum_trucks trucks",
+        "min_fill": "minimum_fill min_load minimum_load",
+    },
+    required=("source",),
+)
+COSTS = TableSchema(
+    "costs",
+    sheets=("costs", "itemcosts", "items"),
+    headers=_ITEM_FIELDS | _usual("on_hand", "in_transit"),
+    keys=_BY_ITEM_AND_NODE,
+    required=("item",),
+)
+ITEMS = TableSchema(
+    "item table",
+    sheets=("items", "itemmaster", "products", "costs", "itemcosts"),
+    headers={
+        **_ITEM_FIELDS,
+        **_CASES,
+        "unit_cost": "purchase_price buy_price vendor_price supplier_price cost_price direct_unit_cost cost_per_unit "
+        "cost_per_item cost_each cost last_direct_cost standard_cost net_price unit_price cost_per_case "
+        "price_per_case case_cost case_price price",
+        "lead_time": "vendor_lead_time supplier_lead_time purchase_lead_time delivery_lead_time "
+        "planned_delivery_time planned_deliv_time delivery_time",
+        "min_shipment": "minimum_order_quantity minimum_order_qty min_order_quantity min_order_qty minimum_order",
+        "max_shipment": "maximum_order_quantity maximum_order_qty max_order_quantity max_order_qty maximum_order",
+        "pack_size": "order_multiple multiple_of rounding_value pack_qty pack_quantity",
+        "min_value": "min_order_value minimum_order_value minimum_value min_order_amount minimum_order_amount mov",
+        "weight": "unit_weight weight_per_unit weight_kg gross_weight",
+        "volume": "unit_volume volume_per_unit volume_m3 cube",
+        "uom": "purchase_uom purch_unit_of_measure purchase_unit order_unit order_uom",
+        "price_unit": "price_per per peinh",
+        "valid_to": "valid_until ending_date end_date",
+        "priority": "rank sequence vendor_priority supplier_priority vendor_rank preference",
+        "preferred": "is_preferred primary is_primary default is_default main",
+        "description": "item_description product_description material_description desc title",
+        "vendor_item": "vendor_item_no vendor_sku supplier_sku vendor_part_no vendor_part_number supplier_part_no "
+        "supplier_part_number vendor_product_code supplier_item_code",
+    },
+    keys=_BY_ITEM_AND_NODE,
+    required=("item",),
+)
+
+SCHEMAS = [value for value in list(globals().values()) if isinstance(value, TableSchema)]
+"""Every table that is declared above."""
+ALL_FIELDS = {
+    field: f"{SYNONYMS.get(field, '')} {FURTHER_SYNONYMS.get(field, '')}"
+    # A synonym that several fields share means the last of them, so the common synonyms set the order.
+    for fields in (SYNONYMS, FURTHER_SYNONYMS, *(schema.fields for schema in SCHEMAS), ["ignore"])
+    for field in fields
+}
+"""The fields that `--column` can name, each with its common synonyms."""
