@@ -1,6 +1,7 @@
 """Prices, promotions, holidays and closures, from a table of their own or from the columns of a history."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,8 +11,8 @@ from stocktree.forecasting.events import OPEN, PRICE
 from stocktree.io.calendars.periods import Calendar
 from stocktree.io.networks.specification import Sites
 from stocktree.io.sales.event_columns import columns_in_table, events_in
-from stocktree.io.sales.event_periods import Spans, spans_of
 from stocktree.io.tables.cells import BLANKS
+from stocktree.io.tables.columns import words_of
 from stocktree.io.tables.keyed import KeyedTable, positions_by_code
 from stocktree.io.tables.names import Names
 from stocktree.io.tables.options import ReadOptions
@@ -23,6 +24,55 @@ from stocktree.notices import warn
 _DENSE = 0.7
 """The share of periods in which a history must have a line. A shop that shuts at weekends has 5 in 7."""
 _EVERY = -1
+_FARTHEST = 400
+"""Periods beyond the history."""
+
+
+class Spans(NamedTuple):
+    """An entry for each row and period in which it holds."""
+
+    row: Array
+    period: Array
+    """Counted from the history's first."""
+    share: Array
+    """Of the period."""
+    has_end: Array
+    """Whether its row says until when."""
+
+
+def spans_of(table: KeyedTable, sales: Calendar) -> Spans:
+    starts = np.arange(sales.size + _FARTHEST + 1) + sales.first_number
+    if sales.start and sales.length:
+        starts = np.array([day.toordinal() for day in map(sales.date, range(len(starts))) if day])
+    first = _times(table, "period", sales)
+    last = _times(table, "until", sales) if "until" in table.fields else np.full(table.size, np.nan)
+    for row in np.flatnonzero(np.isnan(first))[:1].tolist():
+        raise InputError(f"{table.cell(row, table.fields['period'])}: the period is empty. Fill it in.")
+    for row in np.flatnonzero(last < first)[:1].tolist():
+        raise InputError(f"{table.cell(row, table.fields['until'])}: the event ends before it begins. Correct that.")
+
+    has_end, begins = ~np.isnan(last), np.searchsorted(starts, first, "right") - 1
+    inside = (begins >= 0) & (begins < len(starts) - 1)
+    if sales.length == "day" and "week" in words_of(table.header[table.fields["period"]]).split():
+        first = first - 6 * ("end" in table.header[table.fields["period"]].casefold())
+        last = np.where(has_end, last, first + 6)
+    elif not has_end.any() and (starts[begins] == first)[inside].all():  # the dates name whole periods
+        last = np.where(inside, starts[(begins + 1).clip(max=len(starts) - 1)] - 1, first)
+    stop = np.fmax(last, first) + 1
+
+    begins = (np.searchsorted(starts, first, "right") - 1).clip(min=0)
+    counts = np.maximum(np.searchsorted(starts[:-1], stop) - begins, 0)
+    row = np.repeat(np.arange(table.size), counts)
+    period = begins[row] + np.arange(len(row)) - (counts.cumsum() - counts)[row]
+    overlap = np.minimum(stop[row], starts[period + 1]) - np.maximum(first[row], starts[period])
+    return Spans(row, period, overlap / np.diff(starts)[period], has_end[row])
+
+
+def _times(table: KeyedTable, field: str, sales: Calendar) -> Array:
+    """Days by their ordinals, or periods by their numbers."""
+    if not (sales.start and sales.length):
+        return table.number_fields([field])[field]
+    return np.array([date.toordinal() if date else np.nan for date in table.dates(field, strict=True)])
 
 
 class EventTable:

@@ -9,12 +9,10 @@ from stocktree.errors import InputError, listing
 from stocktree.io.calendars.periods import Wanted
 from stocktree.io.calendars.today import SalesPeriods
 from stocktree.io.networks.specification import Sites
-from stocktree.io.sales.cancellations import without_later_cancellations
 from stocktree.io.sales.event_columns import columns_in_history
-from stocktree.io.sales.event_periods import Spans
-from stocktree.io.sales.event_table import EventTable
+from stocktree.io.sales.event_table import EventTable, Spans
 from stocktree.io.sales.item_sales import BY_CHANCE
-from stocktree.io.sales.lines import by_sign, line_columns, line_signs
+from stocktree.io.sales.lines import by_sign, line_columns, line_signs, without_later_cancellations
 from stocktree.io.sales.series import Records, Series
 from stocktree.io.sales.stock_outs import InStockTable
 from stocktree.io.tables.cases import CASE, unit_in_header, unit_of
