@@ -1,1 +1,1 @@
-"""What differs by item: its vendor's terms, its costs, and whether it is new, replaced or discontinued."""
+"""Reading what differs by item: vendors' terms, costs, and whether an item is new, replaced or discontinued."""

@@ -1,4 +1,4 @@
-"""An item's figures, put on the nodes that they are for."""
+"""Applying an item's costs and terms to the nodes of the network."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -8,7 +8,7 @@ import numpy as np
 from stocktree.errors import located
 from stocktree.io.networks.specification import NetworkSpec
 from stocktree.model.node import SHORTAGE_FIELDS, STOCK_LIMITS, Node, inputs_of
-from stocktree.notices import warn
+from stocktree.notices import notify
 
 PURCHASE_TERMS = (
     *("vendor", "lead_time", "lead_time_sd", "unit_cost", "price_breaks", "setup_cost"),
@@ -17,15 +17,20 @@ PURCHASE_TERMS = (
 
 
 class Change(NamedTuple):
+    """New values for a node's fields, from the table row that `place` names.
+
+    If `binds_purchase_only`, the purchase terms among them apply only to nodes that buy from outside.
+    """
+
     place: str
     node: str
-    """Empty for every node that can take the field."""
+    """The node to change, or "" for every node to which a field can apply."""
     fields: dict[str, Any]
     binds_purchase_only: bool = False
 
 
 def with_changes(spec: NetworkSpec, changes: Sequence[Change]) -> NetworkSpec:
-    """A node's own row overrides one without a node."""
+    """Return the network specification with the changes applied. A change for one node overrides one for all."""
     if not changes:
         return spec
     nodes, stores = {node.name: node for node in spec.nodes}, set(spec.sites.stores)
@@ -42,23 +47,30 @@ def with_changes(spec: NetworkSpec, changes: Sequence[Change]) -> NetworkSpec:
 
 
 def _report_unused_terms(changes: Sequence[Change], nodes: dict[str, Node], is_assembled: bool) -> None:
+    """Issue a notice for each vendor's row that has no effect, because the item is assembled or supplied internally."""
     vendors = {node.vendor for node in nodes.values() if not inputs_of(node)}
     for change in (
         change for change in changes if change.binds_purchase_only and change.fields.keys() & PURCHASE_TERMS
     ):
         if is_assembled and not change.node:
-            warn(
-                f"{change.place}: the item is assembled, so these terms bind nothing. Give each part a row, as "
-                "its name."
+            notify(
+                "terms-of-assembled-item",
+                f"{change.place}: the item is assembled, so these terms are not used. Give each part a row, "
+                "with the part as the location.",
             )
         elif change.node in nodes and change.fields.get("vendor") not in vendors:
-            warn(
+            notify(
+                "vendor-unused",
                 f"{change.place}: {change.node!r} is supplied from within the network, so this vendor is not used. If "
-                "it buys there itself, give the item a tree of its own."
+                "it buys there itself, give the item a tree of its own.",
             )
 
 
 def _barred(change: Change, node: Node, is_store: bool, supplies: bool, is_assembled: bool) -> list[str]:
+    """Return the fields that this change must not set on this node, such as a shortage cost at a warehouse.
+
+    `supplies` says whether the node supplies other nodes, and `is_assembled` whether the network has components.
+    """
     barred: list[str] = []
     if change.binds_purchase_only and (inputs_of(node) or (is_assembled and not change.node)):
         barred += PURCHASE_TERMS
@@ -71,6 +83,10 @@ def _barred(change: Change, node: Node, is_store: bool, supplies: bool, is_assem
 
 
 def _cleared(node: Node, given: dict[str, Any]) -> dict[str, Any]:
+    """Return default values for the node's fields that would conflict with the new values in `given`.
+
+    For example, a new service level clears the backorder cost, and new order days clear the review period.
+    """
     cleared: dict[str, Any] = {}
     if given.keys() & SHORTAGE_FIELDS:
         cleared |= dict.fromkeys(SHORTAGE_FIELDS)
@@ -82,10 +98,10 @@ def _cleared(node: Node, given: dict[str, Any]) -> dict[str, Any]:
 
 
 def without_base_price(spec: NetworkSpec) -> tuple[NetworkSpec, dict[str, float]]:
-    """Prices less the lowest, which every unit that is sold pays anyway; and that price by node.
+    """Return the network with each buying node's lowest price subtracted from its prices, and that price by node.
 
-    The model saves a unit's cost when its sale is lost. A cost of lost sales that is a margin would then be less
-    than the price, and nothing would be bought.
+    Every unit sold pays the lowest price anyway. The model saves a unit's cost when a sale is lost, so a lost-sale cost
+    stated as a margin could be below the price, and nothing would be bought. Without lost sales, nothing changes.
     """
     if all(node.lost_sale_cost is None for node in spec.nodes):
         return spec, {}

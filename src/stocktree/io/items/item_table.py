@@ -1,4 +1,4 @@
-"""The item table, and the plainer table of costs by item."""
+"""Reading the item table of vendors' terms, and the simpler table of costs by item."""
 
 import datetime
 import math
@@ -23,20 +23,24 @@ from stocktree.io.tables.schema import ITEMS as ITEMS
 from stocktree.io.tables.schema import TableSchema
 from stocktree.io.tables.sheets import Source
 from stocktree.io.tables.table import InputTable
-from stocktree.notices import warn
 
 
 class VendorRow(NamedTuple):
+    """One row of the item table, with the terms on which one vendor supplies the item in `fields`."""
+
     row: int
     place: str
     vendor: str
     rank: tuple[float, ...]
-    """The lowest is preferred."""
+    """The sort key by which the vendor with the lowest is preferred."""
     fields: dict[str, Any]
 
 
 def preferred(offers: Sequence[VendorRow]) -> VendorRow:
-    """The preferred vendor's terms. Its rows may each give the price from some quantity on."""
+    """Return the preferred vendor's rows merged into one. Rows with different minimums become price breaks.
+
+    Raise InputError if several vendors rank first, or if the rows contradict each other.
+    """
     best = min(offer.rank for offer in offers)
     vendors = list(dict.fromkeys(offer.vendor for offer in offers if offer.rank == best and offer.vendor))
     if len(vendors) > 1:
@@ -72,22 +76,25 @@ _MEASURES = ("weight", "volume")
 
 @dataclass
 class Entry:
-    """What the tables say of one item."""
+    """Everything that the item and cost tables say about one item."""
 
     changes: list[Change] = field(default_factory=list)
     discontinued_at: set[str] = field(default_factory=set)
-    """Nodes, or "" for all."""
+    """The nodes at which the item is discontinued, where "" stands for all."""
     price: float | None = None
     case_size: float | None = None
     min_value: float | None = None
     measures: dict[str, float] = field(default_factory=dict)
-    """Its weight and its volume, where they are known."""
+    """The weight and the volume of one unit, where they are known."""
     description: str = ""
     vendor_item: str = ""
 
 
 class ItemTable:
-    """A vendor's terms bind the purchase alone. In a table of costs without vendors, a figure binds every node."""
+    """A table of vendors' terms or of costs, by item and optionally by node.
+
+    A vendor's terms apply only to purchases. In a table of costs without vendors, a figure applies to every node.
+    """
 
     def __init__(
         self,
@@ -100,7 +107,7 @@ class ItemTable:
         *,
         measured: bool,
     ) -> None:
-        """Weights and volumes are read only if they are to be `measured` against trucks."""
+        """Read the table. Weights and volumes are read only if `measured`, which means that trucks may limit them."""
         table = KeyedTable(source, schema, options, sites.names, items)
         if schema is COSTS and "vendor" in table.fields:
             table = KeyedTable(source, ITEMS, options, sites.names, items)
@@ -120,12 +127,12 @@ class ItemTable:
         self._report_reach(sites)
 
     def links(self, name: str) -> list[tuple[str, str]]:
-        """Each item with what it names under "replaces", "replaced_by", "like" or "category"."""
+        """Return (item, text) for each filled cell in the field `name`, such as "replaces", "like" or "category"."""
         texts, by_item = self._texts[name], self._table.by_item
         return [(item, texts[row]) for item in by_item for row in by_item[item] if as_flag(texts[row]) is not False]
 
     def add_to(self, entry: Entry, item: str, day: datetime.date) -> None:
-        """As things stand on that day."""
+        """Add the item's terms, costs and status as of `day` to `entry`, in place."""
         for node, own in self._table.rows_by_node(item).items():
             active = [row for row in own if self._ends[row] > day]
             entry.discontinued_at |= set() if active else {node}
@@ -136,14 +143,23 @@ class ItemTable:
             entry.changes += [Change(self._table.row_name(row), node, self._fields[row]) for row in own]
             stated = [(name, str(value)) for row in own for name, value in self._fields[row].items()]
             if len(set(stated)) > len(dict(stated)):
-                warn(f"{self._table.row_name(own[-1])}: the item is listed again with other figures. The last count.")
+                self._table.notify(
+                    "item-listed-twice",
+                    "the item is listed again with other figures. The last row counts.",
+                    row=own[-1],
+                )
 
     def _offer(self, row: int) -> VendorRow:
+        """Return a row's vendor and terms, ranked by its preferred flag and then by its priority."""
         fields, vendor = dict(self._fields[row]), self._texts["vendor"][row]
         rank = (not as_flag(self._texts["preferred"][row]), fields.pop("priority", math.inf))
         return VendorRow(row, self._table.row_name(row), vendor, rank, fields)
 
     def _add_terms(self, entry: Entry, node: str, offer: VendorRow) -> None:
+        """Add the chosen vendor's terms at `node`, or at every node if that is "", to `entry`, in place.
+
+        The case size becomes the pack size unless one is given.
+        """
         fields = offer.fields
         case_size = fields.get(self._case_size or "")
         fields.pop("units_per_case", None)
@@ -163,16 +179,19 @@ class ItemTable:
             entry.vendor_item = entry.vendor_item or self._texts["vendor_item"][offer.row]
 
     def _report_reach(self, sites: Sites) -> None:
+        """Issue a notice if a cost table's lead time, minimum or pack size will also apply to shipments to stores."""
         general = [fields for node, fields in zip(self._table.nodes, self._fields, strict=True) if not node]
         reaching = [
             name for name in ("min_shipment", "lead_time", "pack_size") if any(own.get(name) for own in general)
         ]
         if reaching and not self.is_of_vendors and len(sites.names) > len(sites.stores):
-            warn(
-                f"{self.place}: {listing(map(self._table.title, reaching))} binds the shipments to the stores too. If "
-                "it is a vendor's, add a vendor column, or give the table as --items."
+            self._table.notify(
+                "terms-apply-to-stores",
+                f"{listing(map(self._table.title, reaching))} applies to the shipments to the stores too. If "
+                "it is a vendor's, add a vendor column, or give the table as --items.",
             )
 
 
 def _filled(table: InputTable, name: str) -> list[str]:
+    """Return each row's text in the field `name`, with placeholders such as "n/a" replaced by ""."""
     return ["" if text.casefold() in BLANKS else text for text in table.text_list(name)]

@@ -1,4 +1,4 @@
-"""The table of lanes: a row for each vendor, or for each way from a node to another."""
+"""Reading the table of lanes, which has a row for each vendor or for each route between two nodes."""
 
 import math
 import re
@@ -18,7 +18,10 @@ _EVERY = (*BLANKS, "*", "all")
 
 
 def read_lanes(source: Lanes, options: ReadOptions, item_units: dict[str, str]) -> list[Lane]:
-    """`item_units` are those in the item table's headers of weight and volume."""
+    """Return the lanes in a table, or in a list of `Lane` objects or dictionaries.
+
+    `item_units` gives the item table's units of weight and volume. Raise InputError if the trucks' units differ.
+    """
     if isinstance(source, list | tuple):
         return [lane if isinstance(lane, Lane) else Lane.from_dict(lane) for lane in source]
     table = InputTable(source, LANES, options)  # type: ignore[arg-type]
@@ -39,7 +42,7 @@ def read_lanes(source: Lanes, options: ReadOptions, item_units: dict[str, str]) 
     lanes = []
     for row, (name, to) in enumerate(zip(table.text_list("source"), table.text_list("to"), strict=True)):
         terms = {field: float(values[row]) for field, values in figures.items() if not math.isnan(values[row])}
-        if terms.get("min_fill", 0) >= 10:  # in percent
+        if terms.get("min_fill", 0) >= 10:  # The figure is a percentage.
             terms["min_fill"] /= 100
         with located(table.row_name(row)):
             lanes.append(Lane.from_dict({"source": name, "to": None if to.casefold() in _EVERY else to, **terms}))
@@ -47,7 +50,7 @@ def read_lanes(source: Lanes, options: ReadOptions, item_units: dict[str, str]) 
 
 
 def unit_of(table: InputTable, field: str) -> str:
-    """As its header gives it, in brackets or as its last word. Empty if it does not."""
+    """Return the unit, such as "kg", that the field's header gives in brackets or as its last word, or ""."""
     title = table.title(field).casefold().replace("³", "3") if field in table.fields else ""
     found = re.search(r"[(\[](.+)[)\]]|[ _](kg|g|t|lb|m3|l)s?$", title)
     return (found[1] or found[2]).strip().removesuffix("s") if found else ""

@@ -1,4 +1,4 @@
-"""Whether, and where, an item is no longer bought."""
+"""Deciding whether and where an item is discontinued."""
 
 import datetime
 from collections.abc import Collection
@@ -10,7 +10,6 @@ from stocktree.io.tables.cells import as_flag, is_marked
 from stocktree.io.tables.keyed import KeyedTable
 from stocktree.io.tables.labels import Vocabulary
 from stocktree.model.node import inputs_of
-from stocktree.notices import warn
 
 DISCONTINUED = r"discontinu|obsolete|end of life|\beol\b|phas\w* ?out|de ?list|retired|do not (re ?)?(order|buy)"
 _STATUSES = Vocabulary(
@@ -22,12 +21,18 @@ _STATUSES = Vocabulary(
 
 
 def discontinued_since(table: KeyedTable) -> list[datetime.date]:
-    """By row. A status or a flag gives the earliest date that there is, and a row that is active the latest."""
+    """Return the date from which each row's item is discontinued.
+
+    It is `date.min` if a status or flag says so without a date, and `date.max` if the item is active.
+    """
     meanings = _STATUSES.meanings_in(table, table.fields.get("status"))
     if unknown := [label for label, meaning in meanings.items() if meaning is None]:
-        warn(
-            f"{table.place}: items with the status {listing(unknown)} are bought as usual. If they should not be, give "
-            f"--label 'discontinued={unknown[0]}', and otherwise --label 'active={unknown[0]}'."
+        table.notify(
+            "item-status-unknown",
+            f"items with the status {listing(unknown)} are bought as usual. If they should not be, give "
+            f"--label 'discontinued={unknown[0]}', and otherwise --label 'active={unknown[0]}'.",
+            "question",
+            c=table.fields["status"],
         )
     if "discontinued" in table.fields and table.profiles[table.fields["discontinued"]].holds_dates:
         since = [date or datetime.date.max for date in table.dates("discontinued")]
@@ -42,14 +47,20 @@ def discontinued_since(table: KeyedTable) -> list[datetime.date]:
 
 
 class RunOut(NamedTuple):
+    """The nodes that receive no more of a discontinued item."""
+
     not_bought: set[str]
-    """Nodes that buy from outside. What they have left is still sent out."""
+    """The nodes that stop buying from outside. Their remaining stock is still shipped."""
     not_sent: set[str]
-    """Stores that are sent no more, while others go on selling it."""
+    """The stores that receive no more, while other stores go on selling the item."""
 
 
 def run_out(spec: NetworkSpec, discontinued_at: Collection[str], selling: Collection[str]) -> RunOut:
-    """A tree buys no more once the item is discontinued for all (""), at its root, or at each store that sells it."""
+    """Return the nodes that stop buying or receiving an item that is discontinued at the nodes `discontinued_at`.
+
+    A tree stops buying if the item is discontinued everywhere (""), at a node that buys it, or at all of the tree's
+    stores in `selling`. Otherwise only the stores named stop receiving it.
+    """
     found = RunOut(set(), set())
     for tree in spec.trees() if discontinued_at else ():
         buyers = {node.name for node in tree.nodes if not inputs_of(node)}

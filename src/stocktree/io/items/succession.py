@@ -1,4 +1,4 @@
-"""Items that inherit another's history."""
+"""Items that inherit the sales history of other items."""
 
 from collections.abc import Callable, Sequence
 
@@ -8,14 +8,17 @@ from stocktree.errors import InputError, listing
 from stocktree.io.items.item_table import ItemTable
 from stocktree.io.sales.item_sales import Sales
 from stocktree.io.tables.names import Names
-from stocktree.notices import quietly, warn
+from stocktree.notices import notify, quietly
 
 _MOST_MEMBERS = 25
-"""Of a category, among which its middling item is sought."""
+"""The most members of a category among which its median item is sought."""
 
 
 class Succession:
-    """An item that `replaces` another takes over its sales and its stock. One that is `like` another borrows sales."""
+    """The links between items that the item tables state.
+
+    An item that `replaces` another takes over its sales and stock. An item that is `like` another borrows its sales.
+    """
 
     def __init__(self, tables: Sequence[ItemTable], items: Names) -> None:
         self._successors: dict[str, list[str]] = {}
@@ -34,10 +37,15 @@ class Succession:
 
     @property
     def heirs(self) -> list[str]:
+        """Return the known items that replace another item or are like one."""
         return [item for item in (*self._replaced, *self._like) if item in self._known.index]
 
     def planned_as(self, item: str) -> str:
-        """The last of its successors. Where they lead to no one known item, it is itself, and is then refused."""
+        """Return the item at the end of this item's chain of successors, under which its demand is planned.
+
+        If the chain branches, loops or leads to an unknown item, return the item itself, which `predecessors` then
+        refuses.
+        """
         last, seen = item, {item}
         while last in self._successors:
             successor, *others = self._successors[last]
@@ -48,14 +56,17 @@ class Succession:
         return last
 
     def predecessors(self, item: str) -> list[str]:
-        """All that it replaces, the oldest first."""
+        """Return all items that this one replaces, directly or indirectly, with the oldest first.
+
+        Raise InputError if the item is itself replaced, or if a predecessor has several successors.
+        """
         if item in self._successors:
             raise InputError(
-                f"it is replaced by {listing(self._successors[item])}, which leads to no one item that is known. Give "
+                f"it is replaced by {listing(self._successors[item])}, which does not lead to a single known item. Give "
                 "each item one successor, with a row of its own in the item table."
             )
         family = [item]
-        for own in family:  # grows as it is read
+        for own in family:  # The list grows during the loop.
             for old in self._replaced.get(own, []):
                 if len(self._successors[old]) > 1:
                     raise InputError(f"{old!r} is replaced by {listing(self._successors[old])}. Keep one, or use like.")
@@ -63,29 +74,39 @@ class Succession:
         return list(reversed(family[1:]))
 
     def donors(self, item: str) -> list[str]:
-        """All from which it may borrow."""
+        """Return all items whose sales this item may borrow through `like`, with categories expanded to their members."""
         return [member for model in self._models(item) for member in self._members(model)]
 
     def _models(self, item: str) -> list[str]:
-        """The item or category that it is like, the one that this is like, and so on."""
+        """Return the chain of `like` links from the item: the item or category that it is like, then that one's, and so
+        on.
+        """
         line = [item]
         while line[-1] in self._like and self._like[line[-1]] not in line:
             line.append(self._like[line[-1]])
         return line[1:]
 
     def _members(self, model: str) -> list[str]:
+        """Return up to 25 items of the category `model` that borrow no sales themselves, or else just `model`."""
         members = [] if model in self._known.index else [own for own, name in self.categories.items() if name == model]
         return sorted(own for own in members if own not in self._like)[:_MOST_MEMBERS] or [model]
 
     def _middling(self, model: str, sales_of: Callable[[str], Sales]) -> Sales:
-        """A category's mean would be steadier than any item is, so its median item stands for it."""
+        """Return the sales of the item `model`, or of a category's median member by sales in the last 13 periods.
+
+        A category's mean would be steadier than any real item, and so would understate the safety stock.
+        """
         members = [sales_of(member) for member in self._members(model)]
         selling = sorted((own for own in members if own.stores), key=lambda own: np.nansum(own.values[-13:]))
         return selling[(len(selling) - 1) // 2] if selling else members[0]
 
     def sales(self, item: str, sales_of: Callable[[str], Sales]) -> Sales:
+        """Return the item's sales plus those of the items it replaces, with borrowed sales before its first sale.
+
+        `sales_of` returns the recorded sales of one item. Raise InputError if there is nothing to inherit.
+        """
         sales, replaced, donors = sales_of(item), self.predecessors(item), self._models(item)
-        with quietly():  # that an older item's sales have stopped is no news
+        with quietly():  # It is expected that an older item's sales have stopped.
             for old in replaced:
                 sales = sales.plus(sales_of(old))
             for donor in donors:
@@ -95,7 +116,9 @@ class Succession:
                 f"it is to inherit the sales of {listing(replaced + donors)}, but there are none. Check it."
             )
         if replaced:
-            warn(f"it replaces {listing(replaced)}, whose sales and stock count as its own.")
+            notify("item-replaces", f"it replaces {listing(replaced)}, whose sales and stock count as its own.")
         if donors:
-            warn(f"until its own first sale, it takes the sales of {donors[0]!r}, which it is like.")
+            notify(
+                "sales-borrowed", f"until its own first sale, it takes the sales of {donors[0]!r}, which it is like."
+            )
         return sales

@@ -1,4 +1,4 @@
-"""The figures of an item table, in periods and in the units that are sold."""
+"""Converting the figures of an item table to the plan's periods and to the units that are sold."""
 
 from typing import Any
 
@@ -10,27 +10,32 @@ from stocktree.io.networks.figures import row_figures
 from stocktree.io.tables.cases import CASE, case_size_field, unit_in_header, units_by_row
 from stocktree.io.tables.columns import words_of
 from stocktree.io.tables.keyed import KeyedTable
-from stocktree.notices import warn
 
 _BY_THE_CASE = {"min_shipment": 1, "max_shipment": 1, "pack_size": 1, "unit_cost": -1, "price_breaks": (1, -1)}
-"""The power of a case's size that turns each into units."""
+"""The power of the case size by which each field is multiplied to convert it from cases to units."""
 _UNSET_AT_ZERO = (
     *("pack_size", "units_per_case", "max_stock", "unit_cost", "review_period"),
     *("priority", "price_unit", "weight", "volume"),
 )
-"""An ERP writes 0 where nobody has entered one of these."""
+"""The fields in which 0 means that no value was entered, as ERP systems write it."""
 
 
 def figures_by_row(table: KeyedTable, fields: list[str], period: str | None) -> list[dict[str, Any]]:
-    """Only a table that can hold the size of a case is one of vendors' terms. Any other is read as it stands."""
+    """Return each row's values by field, converted to periods of length `period`. Errors go into `table.faults`.
+
+    In a table of vendors' terms, cases are also converted to units. Raise the first error if every row has one.
+    """
     converter, rows, faults = Converter(period), [], table.faults
     vendors = _VendorsFigures(table) if "units_per_case" in table.schema.fields else None
     stated = row_figures(table, fields, faults)
     bare = (row for row in stated if "lead_time" in row and not row["lead_time"].measure.time)
     if vendors and period in ("week", "month") and next(bare, None):
         title = table.title("lead_time")
-        warn(
-            f"{table.place}: {title!r} has no unit, so it counts in {period}s. If it is days, head it '{title} (days)'."
+        table.notify(
+            "lead-time-without-unit",
+            f"{title!r} has no unit, so it counts in {period}s. If it is days, head it '{title} (days)'.",
+            "question",
+            c=table.fields["lead_time"],
         )
     for row, figures in enumerate(stated):
         try:
@@ -43,20 +48,31 @@ def figures_by_row(table: KeyedTable, fields: list[str], period: str | None) -> 
         raise faults[0]
     converter.report(table.place)
     if vendors and vendors.converted:
-        warn(f"{table.place}: what is by the case under {listing(sorted(vendors.converted))} became units.")
+        table.notify(
+            "cases-converted", f"what is by the case under {listing(sorted(vendors.converted))} became units.", "info"
+        )
         if measures := [
             table.title(field) for field in ("weight", "volume") if field in fields and field in table.fields
         ]:
-            warn(f"{table.place}: {listing(measures)} is taken to be that of one unit. If it is a case's, divide it.")
+            table.notify(
+                "measure-per-unit",
+                f"{listing(measures)} is taken to be that of one unit. If it is a case's, divide it.",
+            )
     closed = [row for row in rows if row.get("max_shipment") == 0]
     if vendors and len(closed) > max(len(rows) / 2, 1):
-        warn(f"{table.place}: {table.title('max_shipment')!r} is mostly 0, which is taken to mean no limit.")
+        table.notify(
+            "zero-maximum-ignored",
+            f"{table.title('max_shipment')!r} is mostly 0, which is taken to mean no limit.",
+            c=table.fields["max_shipment"],
+        )
         for row_of_zero in closed:
             del row_of_zero["max_shipment"]
     return rows
 
 
 class _VendorsFigures:
+    """A converter of vendors' terms from cases to units. `converted` collects the headers that it has converted."""
+
     def __init__(self, table: KeyedTable) -> None:
         self._size_field = case_size_field(table) or ""
         self._units = {
@@ -70,6 +86,7 @@ class _VendorsFigures:
         self.converted: set[str] = set()
 
     def in_units(self, row: int, figures: dict[str, Figure]) -> dict[str, Figure]:
+        """Return a row's figures per single unit, where they were per case or per price unit, and without unset zeros."""
         figures = {field: figure for field, figure in figures.items() if figure.value or field not in _UNSET_AT_ZERO}
         size, per = figures.get(self._size_field), figures.pop("price_unit", None)
         for field in [field for field in figures if field in self._units and self._units[field][row] == CASE]:
@@ -89,6 +106,7 @@ class _VendorsFigures:
 
 
 def _scaled(figure: Figure, by: Figure, power: Any) -> Figure:
+    """Return the figure multiplied by the size `by` raised to `power`. A pair of powers scales price breaks."""
     if not isinstance(by.value, float) or by.value < 0:
         raise InputError(f"{by.cell()}: this is no size. Give one number above 0.")
     try:

@@ -1,4 +1,4 @@
-"""Which columns of a table are events, and their figures by row."""
+"""Finding the columns of a table that hold events, and reading their values by row."""
 
 import re
 from collections.abc import Sequence
@@ -19,11 +19,15 @@ _OPEN, _CLOSED = re.compile(r"(is |store )?open"), re.compile(r"(is |store )?(cl
 _EVENT = re.compile(r"promo|holiday|\b(deal|feature|display|advert\w*|campaign|event)\b")
 _GROUP = re.compile(r"((item|product|store) )?(category|group|family|department|brand|region)")
 _MOST_KINDS = 6
-"""Of the labels in a column of text that each get an effect of their own."""
+"""The largest number of labels in a text column for which each label gets a separate effect."""
 
 
 def columns_in_history(table: InputTable) -> list[int]:
-    """A price alone is that of each sale, and is an event only beside others."""
+    """Return the unread columns of a sales history that hold events, such as promotions or closures.
+
+    A price column alone is taken to be the price of each sale. It counts as an event only beside other events, or if
+    the history has rows without sales for the future.
+    """
     titles = {c: words_of(table.header[c]) for c in table.other_columns if _holds_figures(table, c)}
     found = [c for c, title in titles.items() if _names_an_event(title) and not table.profiles[c].is_identifier]
     prices = [c for c, title in titles.items() if _PRICE.fullmatch(title) and c not in found]
@@ -32,7 +36,10 @@ def columns_in_history(table: InputTable) -> list[int]:
 
 
 def columns_in_table(table: InputTable, items: Names) -> list[int]:
-    """Beside figures, text such as a status or a buyer's name is no event."""
+    """Return the columns of an event table that hold events. Beside figures, text such as a status is not an event.
+
+    Raise InputError for a column that is headed by a store, an item or a group, since that layout is not read.
+    """
     others = [c for c in table.other_columns if not table.profiles[c].holds_dates]
     for c in others:
         header = table.header[c]
@@ -47,7 +54,10 @@ def columns_in_table(table: InputTable, items: Names) -> list[int]:
 
 
 def events_in(table: InputTable, columns: Sequence[int], *, strict: bool) -> dict[str, Array]:
-    """By row. A table that has only dates lists one event."""
+    """Return each event's values by row, under the event's name. Without `columns`, every row marks one event.
+
+    A cell that is not a number in a column of figures raises InputError if `strict`, and otherwise becomes NaN.
+    """
     events: dict[str, Array] = {} if columns else {"event": np.ones(table.size)}
     for c in columns:
         title = words_of(table.header[c])
@@ -64,7 +74,11 @@ def events_in(table: InputTable, columns: Sequence[int], *, strict: bool) -> dic
 
 
 def _labelled(table: InputTable, column: int) -> dict[str, Array]:
-    """One event wherever there is any label, so that a new label has an effect, and one more for each label."""
+    """Return the events in a text column by name, each as 1 in the rows where it is on and NaN elsewhere.
+
+    One event covers all labels, so that a new label has an effect. If the labels are few, each gets another event.
+    Labels that mean closed set the event `OPEN` to 0.
+    """
     header, (codes, labels) = table.header[column], in_use(table.texts(column))
     kinds = [label for label in labels if label.casefold() not in BLANKS and FLAGS.get(label.casefold()) != 0]
     kinds = [label for label in kinds if not _OPEN.fullmatch(words_of(label))]
@@ -77,8 +91,10 @@ def _labelled(table: InputTable, column: int) -> dict[str, Array]:
 
 
 def _holds_figures(table: InputTable, column: int) -> bool:
+    """Return whether the column holds numbers or yes-or-no flags."""
     return table.profiles[column].holds_flags or table.profiles[column].holds_numbers
 
 
 def _names_an_event(title: str) -> bool:
+    """Return whether a header's lower-case words name a promotion, a holiday, an opening or a closure."""
     return bool(_EVENT.search(title) or _OPEN.fullmatch(title) or _CLOSED.fullmatch(title))

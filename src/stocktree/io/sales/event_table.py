@@ -1,4 +1,4 @@
-"""Prices, promotions, holidays and closures, from a table of their own or from the columns of a history."""
+"""Reading prices, promotions, holidays and closures, from a separate table or from the columns of a history."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -19,28 +19,33 @@ from stocktree.io.tables.options import ReadOptions
 from stocktree.io.tables.schema import EVENTS
 from stocktree.io.tables.sheets import Source
 from stocktree.io.tables.table import in_use
-from stocktree.notices import warn
+from stocktree.notices import notify
 
 _DENSE = 0.7
 """The share of periods in which a history must have a line. A shop that shuts at weekends has 5 in 7."""
 _EVERY = -1
 _FARTHEST = 400
-"""Periods beyond the history."""
+"""The number of periods after the history for which events are read."""
 
 
 class Spans(NamedTuple):
-    """An entry for each row and period in which it holds."""
+    """Parallel arrays with one entry for each row of an event table and each period that the row covers."""
 
     row: Array
     period: Array
-    """Counted from the history's first."""
+    """The period, counted from the history's first."""
     share: Array
-    """Of the period."""
+    """The share of the period that the row covers."""
     has_end: Array
-    """Whether its row says until when."""
+    """Whether the row gives an end date."""
 
 
 def spans_of(table: KeyedTable, sales: Calendar) -> Spans:
+    """Return the periods of the calendar `sales` that each event row covers, and the share of each.
+
+    A row without an end covers one day, or a whole week or period if the table's dates name such. Raise InputError if a
+    row has no start or ends before it starts.
+    """
     starts = np.arange(sales.size + _FARTHEST + 1) + sales.first_number
     if sales.start and sales.length:
         starts = np.array([day.toordinal() for day in map(sales.date, range(len(starts))) if day])
@@ -56,7 +61,7 @@ def spans_of(table: KeyedTable, sales: Calendar) -> Spans:
     if sales.length == "day" and "week" in words_of(table.header[table.fields["period"]]).split():
         first = first - 6 * ("end" in table.header[table.fields["period"]].casefold())
         last = np.where(has_end, last, first + 6)
-    elif not has_end.any() and (starts[begins] == first)[inside].all():  # the dates name whole periods
+    elif not has_end.any() and (starts[begins] == first)[inside].all():  # The dates name whole periods.
         last = np.where(inside, starts[(begins + 1).clip(max=len(starts) - 1)] - 1, first)
     stop = np.fmax(last, first) + 1
 
@@ -69,14 +74,20 @@ def spans_of(table: KeyedTable, sales: Calendar) -> Spans:
 
 
 def _times(table: KeyedTable, field: str, sales: Calendar) -> Array:
-    """Days by their ordinals, or periods by their numbers."""
+    """Return each row's date in `field` as a day ordinal, or its period number if the sales have no dates.
+
+    An empty cell gives NaN.
+    """
     if not (sales.start and sales.length):
         return table.number_fields([field])[field]
     return np.array([date.toordinal() if date else np.nan for date in table.dates(field, strict=True)])
 
 
 class EventTable:
-    """A row holds for every item or store unless it names one. One that does overrides those that do not."""
+    """The values of events, such as prices and promotions, by item, store and period.
+
+    A row applies to every item or store unless it names one. A row that names one overrides the rows that do not.
+    """
 
     def __init__(self, table: KeyedTable, columns: Sequence[int], spans: Spans, items: Names) -> None:
         self.place, self._nodes, self._in_history = table.place, table.names, table.schema is not EVENTS
@@ -95,9 +106,10 @@ class EventTable:
 
     @classmethod
     def read(cls, source: Source, sites: Sites, items: Names, sales: Calendar, options: ReadOptions) -> "EventTable":
+        """Return the events in a separate table, on the calendar `sales`. Raise InputError for an event at a supplier."""
         table = KeyedTable(source, EVENTS, options, sites.names)
         table.adopt("period", lambda column: column.holds_dates)
-        if not any(map(str.isdecimal, sites.names)):  # a column of flags holds the names 0 and 1
+        if not any(map(str.isdecimal, sites.names)):  # A column of flags would match nodes named 0 and 1.
             table.adopt_names("location", table.names)
         table.require()
         if not items.index:
@@ -112,7 +124,11 @@ class EventTable:
         return events
 
     def of(self, items: Sequence[str | None], stores: Sequence[str], today: int) -> dict[str, Array]:
-        """By [period, store]. Where the first item has no figure, those of the others stand in."""
+        """Return each event's values by [period, store], with NaN where nothing is stated.
+
+        Where the first of `items` has no value, those of the later items and then of the rows for all items are used.
+        `today` is the index of the first future period. Events whose future is unknown are left out.
+        """
         columns = [self._nodes.index[store] for store in stores]
         numbers = [self._items.index[item] for item in items if item in self._items.index]
         found = {name: np.full((self._shape[0], len(stores)), np.nan) for name in self._values}
@@ -127,20 +143,30 @@ class EventTable:
         return self._known_ahead({name: own for name, own in found.items() if not np.isnan(own).all()}, today)
 
     def _known_ahead(self, stated: dict[str, Array], today: int) -> dict[str, Array]:
-        """An event that may be on today cannot be taken to be off, but a list of occasions has no more to come."""
+        """Return the events in `stated` that a forecast can use, with a notice about those that end before `today`.
+
+        An event that has values for every period cannot be assumed to be off once they end, so it is dropped. A list of
+        occasions, such as holidays, is kept and taken to have no more to come.
+        """
         ended = [name for name, values in stated.items() if np.isnan(values[today:]).all() and name != OPEN]
         unknown = [name for name in ended if self._in_history or not _is_list(stated[name])]
         if lists := [name for name in ended if name not in unknown and self._last_period[name] < today]:
-            warn(f"{self.place} lists no {listing(lists)} from today on. If any is planned, add it.")
+            notify(
+                "no-future-events",
+                f"{self.place} lists no {listing(lists)} from today on. If any is planned, add it.",
+                table=self.place,
+            )
         if unknown:
-            warn(
-                f"{self.place} has no figures of {listing(unknown)} from today on, so the forecast does without. "
-                "Add rows for the periods to come, even if nothing is planned."
+            notify(
+                "event-ignored",
+                f"{self.place} has no figures of {listing(unknown)} from today on, so the forecast does not use them. "
+                "Add rows for the periods to come, even if nothing is planned.",
+                table=self.place,
             )
         return {name: values for name, values in stated.items() if name not in unknown}
 
     def _figures(self, name: str, entries: Array) -> Array:
-        """By [period, location], of which the first stands for all."""
+        """Return one event's values from these entries by [period, location], where column 0 is for all locations."""
         if name != PRICE or self._in_history:
             return self._means(name, entries, {OPEN: 1.0, PRICE: None}.get(name, 0.0))
         # A price without an end holds until the next, and comes back after one that has an end.
@@ -150,7 +176,10 @@ class EventTable:
         return np.where(np.isnan(passing), np.take_along_axis(lasting, latest, axis=0), passing)
 
     def _means(self, name: str, entries: Array, otherwise: float | None) -> Array:
-        """`otherwise` holds in the part of a period that no row covers."""
+        """Return one event's mean by [period, location], weighting each of `entries` by the share that it covers.
+
+        `otherwise`, unless None, is the value in the uncovered part of a period. A period with no entry gives NaN.
+        """
         entries = entries[~np.isnan(self._values[name][self._spans.row[entries]])]
         values, share = self._values[name][self._spans.row[entries]], self._spans.share[entries]
         cells = self._spans.period[entries] * self._shape[1] + self._location[entries] + 1
@@ -161,21 +190,27 @@ class EventTable:
         return means.reshape(self._shape)
 
     def _is_patchy(self, entries: Array) -> bool:
-        """Where a history has lines only when something is sold, its events would give the sales away."""
+        """Return whether these entries of a history skip more than 30% of the periods at their locations.
+
+        Such a history has lines only when something is sold, so its event columns would give the sales away.
+        """
         cells = np.unique([self._location[entries], self._spans.period[entries]], axis=1)
         _, first, count = np.unique(cells[0], return_index=True, return_counts=True)
         return bool(count.sum() < _DENSE * (cells[1][first + count - 1] - cells[1][first] + 1).sum())
 
 
 def _is_list(values: Array) -> bool:
-    """Whether figures by [period, store] are stated only when the event is on."""
+    """Return whether an event's values by [period, store] are stated only when it is on, as in a list of holidays."""
     stated = np.flatnonzero(~np.isnan(values).all(axis=1))
     is_sparse = len(stated) < _DENSE * (stated[-1] - stated[0] + 1)
     return not (values == 0).any() and (is_sparse or bool(np.nanmax(values) <= 1))
 
 
 def _numbered(table: KeyedTable, field: str, names: Names) -> Array:
-    """By row: the name's number, `_EVERY` where there is none, and less than that for one that is not known."""
+    """Return the position in `names` of each row's item or location, `_EVERY` for all, or -2 for an unknown name.
+
+    Unknown names in a separate event table are reported.
+    """
     if field not in table.fields or not names.index:
         return np.full(table.size, _EVERY, np.int32)
     codes, labels = in_use(table.texts(table.fields[field]))

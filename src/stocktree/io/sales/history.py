@@ -1,4 +1,4 @@
-"""A sales history as demand."""
+"""Turning a sales history into demand by period and store."""
 
 from collections.abc import Collection, Iterable
 from typing import NamedTuple
@@ -21,19 +21,22 @@ from stocktree.model.network import Network
 from stocktree.model.network_arrays import NetworkArrays
 from stocktree.model.timeline import LENGTHS, Timeline, When, periods_between
 from stocktree.model.units import decimal_places
-from stocktree.notices import warn
+from stocktree.notices import notify
 
 _KEEPABLE = ("before-first-sale", "part-periods", "out-of-stock", "cancelled", "stray-dates", "overdue")
 _STRONG_CORRELATION = 0.3
 
 
 class HistoryRules(NamedTuple):
+    """The user's choices on how sales become demand. `read_history` describes `missing`, `since` and `keep`."""
+
     missing: str = "zero"
     since: When | None = None
     keep: frozenset[str] = frozenset()
 
     @classmethod
     def checked(cls, missing: str, since: When | None, keep: str | Iterable[str]) -> "HistoryRules":
+        """Return the rules for these arguments, with "all" in `keep` expanded, or raise InputError for an unknown word."""
         words = [keep] if isinstance(keep, str) else list(keep)
         kept = {choice("thing to keep", str(word).replace("_", "-"), (*_KEEPABLE, "all")) for word in words}
         return cls(choice("missing", missing, ("zero", "fill")), since, frozenset(_KEEPABLE if "all" in kept else kept))
@@ -87,6 +90,7 @@ def read_history(
 
 
 def agreed_period(asked: str | None, stated: str | None) -> str | None:
+    """Return the period length that the user asked for or the network states. Raise InputError if the two differ."""
     if asked is not None and stated not in (None, choice("period", asked, LENGTHS)):
         raise InputError(
             f"period is {asked!r}, but the network's lead times and costs count in {stated}s. Drop --period."
@@ -95,16 +99,28 @@ def agreed_period(asked: str | None, stated: str | None) -> str | None:
 
 
 def _from_plans_start(sales: Sales, time: Timeline, place: str) -> Sales:
-    """Where both have dates, each period of the history meets the plan's own for that date."""
+    """Return the sales from the plan's first period on, so that each period of both has the same date.
+
+    The sales are unchanged if either has no dates, the plan is stationary, or the history lacks that period.
+    """
     calendar = sales.calendar
     if time.stationary or not (time.start and time.length and calendar.start):
         return sales
     skipped = -periods_between(time.start, time.length, calendar.start)
     skipped = skipped % time.periods if time.cyclic else skipped
     if not 0 <= skipped < calendar.size:
-        warn(f"{place} does not hold the plan's first {time.length}, {time.start}. Its own first stands in for it.")
+        notify(
+            "history-misses-start",
+            f"{place} does not hold the plan's first {time.length}, {time.start}. The history's first period is used in its place.",
+            table=place,
+        )
     elif skipped:
-        warn(f"{place}: the {skipped:,} {time.length}s before the plan's period 1 were left out.")
+        notify(
+            "history-before-start",
+            f"{place}: the {skipped:,} {time.length}s before the plan's period 1 were left out.",
+            "info",
+            table=place,
+        )
         return Sales(sales.stores, sales.values[skipped:], calendar)
     return sales
 
@@ -118,9 +134,11 @@ def sales_of(
     case_size: float | None = None,
     sold_out: Collection[str] = (),
 ) -> Sales:
-    """With `until`, as they were known when only so many periods had passed.
+    """Return one item's demand in units by period and store, estimated from its sales lines.
 
-    The stores that are `sold_out` have been so since their sales stopped.
+    Returns are netted, periods out of stock are corrected, and demand is NaN where it is unknown. With `until`, only
+    that many periods are used, as in a backtest. `case_size` converts cases to units. The stores in `sold_out` are
+    taken to have had no stock since their last sale.
     """
     place = history.place if item is None else f"{history.place}, item {item!r}"
     calendar = history.calendar if until is None else history.calendar._replace(size=until)
@@ -129,9 +147,11 @@ def sales_of(
         return Sales.none(calendar)
     if (negative := records.values[0] < 0).any():
         first = int(negative.argmax())
-        warn(
+        notify(
+            "negative-sales",
             f"{history.cell(records, first)}: negative sales, here {records.values[0, first]:g}, in {negative.sum():,} "
-            "cells. They count against the same period's sales, and a period's total below zero counts as zero."
+            "cells. They count against the same period's sales, and a period's total below zero counts as zero.",
+            table=history.place,
         )
     flagged = history.sold_out(records)
     if (blank := np.isnan(records.values[0]) & ~flagged).any():
@@ -148,9 +168,11 @@ def sales_of(
     totals, lines = np.maximum(without_noise(by_cell(np.where(flagged, 0.0, records.values[0]))), 0.0), by_cell(None)
     share_out = by_cell(flagged) / np.maximum(lines, 1)
     if flagged.any():
-        warn(
+        notify(
+            "sales-censored",
             f"{history.cell(records, int(flagged.argmax()))}: {flagged.sum():,} rows are flagged as out of stock, so "
-            "their sales are only a floor on the demand. --keep out-of-stock takes them as they are."
+            "their sales are only a lower bound on the demand. --keep out-of-stock takes them as they are.",
+            table=history.place,
         )
     if history.in_stock and "out-of-stock" not in rules.keep:
         share_out = np.maximum(
@@ -177,7 +199,7 @@ def sales_of(
 
 
 def stated_sales(history: History, item: object, rules: HistoryRules) -> Sales:
-    """For a plan that has nothing else to go by."""
+    """Return the item's demand as `sales_of` does, but raise InputError if it has no sales at any store."""
     sales = sales_of(history, item, rules)
     if not sales.stores:
         raise InputError(f"{history.place} has no sales{'' if item is None else f' of {item!r}'}. Give some.")
@@ -185,16 +207,24 @@ def stated_sales(history: History, item: object, rules: HistoryRules) -> Sales:
 
 
 def _fill_gaps(totals: Array, gaps: Array, missing: str, place: str) -> None:
+    """Issue a notice about the `gaps` in `totals`, and fill them in place with store means if `missing` is "fill"."""
     done = "count as no demand; --missing fill uses the mean"
     if missing == "fill":
         scale, known = 10 ** decimal_places(np.nan_to_num(totals)), (~np.isnan(totals)).sum(axis=0)
         np.copyto(totals, np.floor(np.nansum(totals, axis=0) * scale / known + 0.5) / scale, where=gaps)
         done = "were filled with each location's mean"
-    warn(f"{place}: {gaps.sum():,} of {gaps.size:,} location-periods have no figure, and {done}.")
+    notify(
+        "periods-without-figure",
+        f"{place}: {gaps.sum():,} of {gaps.size:,} location-periods have no figure, and {done}.",
+        table=history.place,
+    )
 
 
 def fitted(history: JointDemand) -> dict[str, Demand]:
-    """Independent distributions with each location's mean and sample sd."""
+    """Return an independent distribution for each location, with the mean and sample sd of its history.
+
+    It is a gamma distribution if the sales have decimals. A notice is issued if a strong correlation is lost.
+    """
     values = history.values
     if len(values) < 2:
         raise InputError("the history has one period, which is too few to fit. Give more, or drop --fit.")
@@ -203,9 +233,10 @@ def fitted(history: JointDemand) -> dict[str, Demand]:
     if pairs > 1e-9 * (sds**2).sum():
         correlation = (values.sum(axis=1).var(ddof=1) - (sds**2).sum()) / pairs
         if abs(correlation) > _STRONG_CORRELATION:
-            warn(
+            notify(
+                "correlation-discarded",
                 f"fitting discards a correlation of {correlation:.2f} on average between {listing(history.nodes, 3)}, "
-                f"so suppliers will hold too {'little' if correlation > 0 else 'much'}. Drop --fit to keep it."
+                f"so suppliers will hold too {'little' if correlation > 0 else 'much'}. Drop --fit to keep it.",
             )
     family = Gamma if decimal_places(values) else Fitted
     return {name: family(mean, sd) for name, mean, sd in zip(history.nodes, means, sds, strict=True)}

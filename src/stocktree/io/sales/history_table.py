@@ -1,4 +1,4 @@
-"""A table of sales, with what its further columns say of each line."""
+"""Reading a sales table, with the columns that give each line's status, unit and availability."""
 
 import re
 
@@ -24,12 +24,17 @@ from stocktree.io.tables.options import ReadOptions
 from stocktree.io.tables.schema import HISTORY as HISTORY
 from stocktree.io.tables.sheets import Column, Source
 from stocktree.io.tables.table import in_use
-from stocktree.notices import warn
 
 _COUNTS_STOCK = re.compile(r"closing|end|hand|level|qty|quantity|soh|current")
 
 
 class History(Series):
+    """A sales table by item, store and period, in which lines that are not sales count as zero.
+
+    With `reads_events`, columns such as promotions are kept for `events`. A caller may set `in_stock` to a separate
+    table of when each store had stock.
+    """
+
     def __init__(
         self,
         source: Source,
@@ -61,7 +66,10 @@ class History(Series):
         self._marked, self._without_stock = self._read_marks()
 
     def demand_lines(self, item: object, until: int, case_size: float | None) -> Records:
-        """The item's lines before a period, in units, and without the orders that a later one takes back."""
+        """Return the item's lines before period `until`, in units and without orders that a later line cancels.
+
+        `case_size` converts cases to units where the table gives no size.
+        """
         records = self.of(item)
         records = self._in_units(records.take(records.period < until), case_size)
         records = records if self._is_typed else by_sign(self, records)
@@ -70,7 +78,7 @@ class History(Series):
         return records
 
     def events(self, items: Names) -> EventTable | None:
-        """Those in its own columns, if it has any."""
+        """Return the events in the history's own columns, such as promotions, or None if it has no such columns."""
         if not self._event_columns:
             return None
         whole = np.ones(len(self._all.period), bool)
@@ -78,15 +86,19 @@ class History(Series):
         return EventTable(self.table, self._event_columns, spans, items)
 
     def stores_of(self, item: object) -> list[str]:
+        """Return the names of the nodes that have any line for the item."""
         return [self.sites.names[j] for j in np.unique(self.of(item).location)]
 
     def silent_stores(self) -> list[str]:
-        """Those without a line for any item."""
+        """Return the names of the stores that have no line for any item."""
         lines = np.bincount(self._all.location, minlength=len(self.sites.names))
         return [name for name in self.sites.stores if not lines[self.table.names.index[name]]]
 
     def sold_out(self, records: Records) -> Array:
-        """Whether each is flagged so, or shows no stock. A store that never shows any is taken not to count it."""
+        """Return a mask of the entries of `records` that are flagged as out of stock or show no stock.
+
+        A store whose stock is zero in every entry is taken not to record its stock.
+        """
         rows = records.entries % self.table.size
         flagged = np.zeros(len(rows), bool) if self._marked is None else self._marked[rows]
         if self._without_stock is not None:
@@ -95,21 +107,28 @@ class History(Series):
         return flagged
 
     def periods(self) -> SalesPeriods:
-        """Without the last periods if they are only a form that is still to be filled in."""
+        """Return the history's calendar, without blank periods at the end, and the weekdays on which all stores close."""
         records, calendar, shut = self._all, self.calendar, frozenset[int]()
         filled = np.flatnonzero(np.bincount(records.period[~np.isnan(records.values[0])], minlength=calendar.size))
-        if len(filled) and self._event_columns:  # blank periods at the end are there for their events
+        if len(filled) and self._event_columns:  # Blank periods at the end only carry future events.
             marked = records.period[self._marked[records.entries]] if self._marked is not None else filled
             calendar = calendar._replace(size=int(marked.max(initial=filled[-1])) + 1)
         elif len(filled) and filled[-1] < calendar.size - 2 and self._marked is None:
             calendar = calendar._replace(size=int(filled[-1]) + 1)
-            warn(f"{self.place}: the periods after {calendar.name(calendar.size - 1)} are blank, and were left out.")
+            self.table.notify(
+                "blank-periods-dropped",
+                f"the periods after {calendar.name(calendar.size - 1)} are blank, and were left out.",
+            )
         if calendar.start and calendar.length == "day":
             shut = _shut_weekdays(np.bincount(records.period, minlength=calendar.size) > 0, calendar.start.weekday())
         return SalesPeriods(calendar, shut, self.place)
 
     def _apply(self, signs: Array) -> None:
-        """A line that is no sale leaves a 0 at a store. Elsewhere it leaves nothing, since that would be demand."""
+        """Multiply each entry's quantity in place by its sign, which is 1, -1, or 0 for a line that is not a sale.
+
+        Such a line stays as a zero at a store. At other nodes it is dropped, since even a zero would give the node
+        demand.
+        """
         values = self._all.values[0]
         np.multiply(values, signs, out=values, where=np.isfinite(values))
         values[signs == 0] = 0.0
@@ -117,7 +136,7 @@ class History(Series):
         self._keep_entries((signs != 0) | np.isin(self._all.location, stores))
 
     def _read_units(self) -> Column | None:
-        """What each row counts in."""
+        """Return each row's unit of measure, from the quantity's header or a column, or None if neither states one."""
         table = self.table
         if unit_in_header(table.title("quantity")) == CASE:
             return Column(np.zeros(table.size, np.int8), np.array([CASE], object))
@@ -127,6 +146,10 @@ class History(Series):
         return in_use(Column(codes, np.array(list(map(unit_of, labels)), object)))
 
     def _in_units(self, records: Records, case_size: float | None) -> Records:
+        """Return the records with cases converted to units, or raise InputError if different units remain.
+
+        A row's own `units_per_case` comes before `case_size`.
+        """
         if self._units is None:
             return records
         rows = records.entries % self.table.size
@@ -140,11 +163,11 @@ class History(Series):
             advice = "Give its units_per_case in the item table" if CASE in left else "Convert them to one unit"
             raise InputError(f"{self.place}: its quantities count in {listing(left)}. {advice}.")
         if converted.any():
-            warn(f"{self.place}: cases count as {sizes[converted][0]:g} units.")
+            self.table.notify("cases-converted", f"cases count as {sizes[converted][0]:g} units.", "info")
         return records._replace(values=np.where(converted, records.values * sizes, records.values))
 
     def _read_marks(self) -> tuple[Array | None, Array | None]:
-        """By row: whether it is flagged as out of stock, and whether its stock is 0."""
+        """Return masks of the rows flagged as out of stock and of those with no stock, each None without such a column."""
         table, marked, without_stock = self.table, None, None
         for field, mark in (("out_of_stock", True), ("in_stock", False)):
             if field not in table.fields or "out-of-stock" in self._keep:
@@ -160,6 +183,7 @@ class History(Series):
 
 
 def _drop_unfit_marks(table: KeyedTable) -> None:
+    """Unassign an `out_of_stock` or `in_stock` column whose cells do not suit it. Raise InputError if it was named."""
     for field, may_count in (("out_of_stock", False), ("in_stock", True)):
         column = table.profiles[table.fields[field]] if field in table.fields else None
         if column and not (column.holds_flags or (may_count and column.holds_numbers)):
@@ -172,7 +196,10 @@ def _drop_unfit_marks(table: KeyedTable) -> None:
 
 
 def _shut_weekdays(has_lines: Array, first_weekday: int) -> frozenset[int]:
-    """The weekdays without any line, if the others have lines so often that this is no accident."""
+    """Return the weekdays, with Monday as 0, that never have a sales line where chance cannot explain this.
+
+    `has_lines` is by day, and its first day falls on `first_weekday`.
+    """
     weekdays = (first_weekday + np.arange(len(has_lines))) % 7
     shut = set(range(7)) - set(weekdays[has_lines].tolist())
     is_open = ~np.isin(weekdays, list(shut))
@@ -181,6 +208,7 @@ def _shut_weekdays(has_lines: Array, first_weekday: int) -> frozenset[int]:
 
 
 def _check_not_money(table: KeyedTable) -> None:
+    """Raise InputError if the quantity column shows a currency, and issue a notice if it has cents or is in thousands."""
     column = table.profiles[table.fields["quantity"]]
     insist = f"If it does count units, give --column 'quantity={column.title}'."
     if column.shows_currency or table.measure(table.fields["quantity"]).money:
@@ -188,8 +216,15 @@ def _check_not_money(table: KeyedTable) -> None:
             f"{table.place}: {column.title!r} holds money, and a plan needs units. Add a quantity. {insist}"
         )
     if words_of(column.title) == "sales" and column.has_cents:
-        warn(f"{table.place}: {column.title!r} has cents, like money, but is read as units. {insist}")
+        table.notify(
+            "quantity-may-be-money",
+            f"{column.title!r} has cents, like money, but is read as units. {insist}",
+            "question",
+            c=table.fields["quantity"],
+        )
     if re.search(r"(?<!\d)000s?\b|thousand|million", column.title, re.IGNORECASE):
-        warn(
-            f"{table.place}: {column.title!r} is read as it stands, so stock and costs must count in the same multiple."
+        table.notify(
+            "quantity-in-thousands",
+            f"{column.title!r} is not scaled, so stock and costs must count in the same multiple.",
+            c=table.fields["quantity"],
         )

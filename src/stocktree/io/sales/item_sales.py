@@ -1,4 +1,4 @@
-"""One item's sales by period and store, and what among them is not known."""
+"""One item's sales by period and store, and the periods in which its demand is unknown."""
 
 import math
 from collections.abc import Collection, Sequence
@@ -9,50 +9,54 @@ import numpy as np
 from stocktree._support.aliases import Array
 from stocktree.io.calendars.periods import Calendar
 from stocktree.model.joint_demand import JointDemand
-from stocktree.notices import warn
+from stocktree.notices import notify
 
 BY_CHANCE = 0.001
-"""A run without sales is no accident if its probability is below this."""
+"""The probability below which a run of periods without sales is not put down to chance."""
 _MOST_NAMED = 4
 
 
 @dataclass(frozen=True, eq=False)
 class Sales:
+    """One item's demand by period and store, as estimated from its sales."""
+
     stores: tuple[str, ...]
     values: Array
-    """By [period, store]. NaN where demand is not known."""
+    """The demand in units by [period, store], with NaN where it is not known."""
     calendar: Calendar
 
     @classmethod
     def none(cls, calendar: Calendar) -> "Sales":
+        """Return sales on this calendar that have no stores, for an item that was never sold."""
         return cls((), np.zeros((calendar.size, 0)), calendar)
 
     def at(self, stores: Sequence[str]) -> "Sales":
-        """With a column for each of these. Nothing is known of one that has no sales."""
+        """Return the sales with one column for each of `stores`. A store that has no sales gets a column of NaN."""
         column = {name: place for place, name in enumerate(self.stores)}
         padded = np.hstack([self.values, np.full((len(self.values), 1), np.nan)])
         return Sales(tuple(stores), padded[:, [column.get(name, -1) for name in stores]], self.calendar)
 
     def among(self, nodes: Collection[str]) -> "Sales":
+        """Return the sales of only those stores that are in `nodes`."""
         return self.at([name for name in self.stores if name in nodes])
 
     def plus(self, other: "Sales") -> "Sales":
-        """Of two items that meet the same demand. It is known where that of either is."""
+        """Return the sum of two items' sales by period and store. It is unknown only where both are unknown."""
         stores = list(dict.fromkeys(self.stores + other.stores))
         both = np.array([self.at(stores).values, other.at(stores).values])
         return Sales(tuple(stores), np.where(np.isnan(both).all(axis=0), np.nan, np.nansum(both, 0)), self.calendar)
 
     def preceded_by(self, other: "Sales") -> "Sales":
-        """With another item's sales in the periods before its own first."""
+        """Return these sales, with those of `other` in the periods before this item's first sale at any store."""
         stores, selling = list(dict.fromkeys(self.stores + other.stores)), (self.values > 0).any(axis=1)
         begun = np.logical_or.accumulate(selling)[:, None]
         return Sales(tuple(stores), np.where(begun, self.at(stores).values, other.at(stores).values), self.calendar)
 
     def joint_demand(self) -> JointDemand:
-        """A row for each period in which any store's demand is known.
+        """Return the sales as joint demand, with a row for each period in which any store's demand is known.
 
-        A store's unknown periods are imputed from its known ones, matched by how busy the other stores were. That
-        keeps its distribution, and its correlation with them.
+        A store's unknown periods are imputed from its known ones, matched by how busy the other stores were. This keeps
+        the store's distribution and its correlation with the others.
         """
         values = self.values[~np.isnan(self.values).all(axis=1)]
         unknown = np.isnan(values)
@@ -70,37 +74,42 @@ class Sales:
 
 
 def _idle_start(sold: Array) -> int:
-    """The periods before the first sale, if chance cannot explain so many. Otherwise 0."""
+    """Return the number of periods before the first true value in `sold`, or 0 if chance could explain so many.
+
+    The run must also be longer than every later pause between sales.
+    """
     if sold[0] or not sold.any():
         return 0
     idle, after = int(sold.argmax()), sold[sold.argmax() :]
     pauses = np.diff(np.flatnonzero(np.append(after, True))) - 1
-    # The chance of so many idle periods in a row, where their share is known only from the later ones.
+    # This is the beta-binomial chance of so many idle periods in a row, given the share of idle ones later on.
     zeros, count = len(after) - int(after.sum()) + 1, len(after) + 2
     log_chance = math.lgamma(zeros + idle) - math.lgamma(zeros) - math.lgamma(count + idle) + math.lgamma(count)
     return idle if log_chance < math.log(BY_CHANCE) and idle > pauses[:-1].max(initial=0) else 0
 
 
 def _idle_periods(values: Array) -> int:
+    """Return the period of a store's first sale if it is too late to be chance, and otherwise 0. NaN is skipped."""
     known = np.flatnonzero(~np.isnan(values))
     idle = _idle_start(values[known] > 0) if len(known) else 0
     return int(known[idle]) if idle else 0
 
 
 def before_first_sales(sales: Sales, place: str) -> Array:
-    """By [period, store]: the time before a store opened or took the item on."""
+    """Return a mask by [period, store] of the time before each store opened or took the item on, with a notice."""
     idle = np.array([_idle_periods(values) for values in sales.values.T])
     if idle.any():
         named = _named([f"{sales.stores[s]!r} in {sales.calendar.name(int(idle[s]))}" for s in np.flatnonzero(idle)])
-        warn(
+        notify(
+            "sales-begin-late",
             f"{place}: sales begin late at {named}. The time before was left out; "
-            "--keep before-first-sale counts it as no demand."
+            "--keep before-first-sale counts it as no demand.",
         )
     return np.arange(len(sales.values))[:, None] < idle
 
 
 def last_sales(sales: Sales) -> dict[str, int]:
-    """For each store whose sales have stopped for longer than chance explains, the period of its last."""
+    """Return the period of the last sale for each store whose sales have stopped for longer than chance explains."""
     last = {}
     for store, values in zip(sales.stores, sales.values.T, strict=True):
         known = np.flatnonzero(~np.isnan(values))
@@ -110,15 +119,19 @@ def last_sales(sales: Sales) -> dict[str, int]:
 
 
 def since_sold_out(sales: Sales, stores: Collection[str], place: str) -> Array:
-    """By [period, store]: the time since the sales of these stores stopped."""
+    """Return a mask by [period, store] of the time since sales stopped at any of `stores`, with a notice."""
     last = {store: period for store, period in last_sales(sales).items() if store in stores} if stores else {}
     if last:
         named = _named([f"{store!r} since {sales.calendar.name(period)}" for store, period in last.items()])
-        warn(f"{place}: it is taken to have been sold out at {named}, so the demand of that time is unknown.")
+        notify(
+            "sold-out-since",
+            f"{place}: it is taken to have been sold out at {named}, so the demand of that time is unknown.",
+        )
     return np.arange(len(sales.values))[:, None] > [last.get(store, len(sales.values)) for store in sales.stores]
 
 
 def name_stopped_stores(sales: Sales, place: str) -> None:
+    """Issue a notice that names the stores whose sales have stopped for longer than chance explains."""
     calendar = sales.calendar
     stopped = [
         f"{store!r} for {calendar.size - 1 - last:,} {calendar.length or 'period'}s, since its last sale in "
@@ -126,12 +139,14 @@ def name_stopped_stores(sales: Sales, place: str) -> None:
         for store, last in last_sales(sales).items()
     ]
     if stopped:
-        warn(
+        notify(
+            "sales-stopped",
             f"{place}: nothing was sold at {_named(stopped)}. That counts as no demand, unless it is marked as out "
-            "of stock."
+            "of stock.",
         )
 
 
 def _named(phrases: list[str]) -> str:
+    """Return the first four phrases about stores joined by ", at", followed by a count of the rest."""
     rest = f", and at {len(phrases) - _MOST_NAMED:,} more" if len(phrases) > _MOST_NAMED else ""
     return ", at ".join(phrases[:_MOST_NAMED]) + rest

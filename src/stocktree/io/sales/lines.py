@@ -1,4 +1,7 @@
-"""Which lines of a history are sales, by their statuses and types. It is settled, and said, once for all items."""
+"""Deciding which lines of a history are sales, by their statuses, types and signs.
+
+Statuses and types are settled and reported once for all items.
+"""
 
 import re
 from typing import NamedTuple
@@ -12,7 +15,7 @@ from stocktree.io.tables.cells import is_marked
 from stocktree.io.tables.columns import words_of
 from stocktree.io.tables.labels import Vocabulary, plain
 from stocktree.io.tables.table import InputTable, in_use
-from stocktree.notices import warn
+from stocktree.notices import notify
 
 SALE, RETURN, NO_SALE = "sale", "return", "no-sale"
 
@@ -56,19 +59,24 @@ _OF_SOMETHING_ELSE = re.compile(r"item|product|customer|store|stock|description|
 _VAGUE_TYPES = ("entry type", "voucher type", "document type", "doc type", "trans type", "txn type")
 _TYPE = re.compile(r"((line|record|order|posting|operation|sales?|ledger|reference) )?type|activity|reason")
 _LATEST_CANCELLATION = 13
-"""Periods after an order."""
+"""The most periods after an order in which a negative line can cancel it."""
 _LARGE = 3
-"""An order is large at this many times the usual one."""
+"""The multiple of the median order from which an order counts as large."""
 
 
 class LineColumns(NamedTuple):
+    """The indices of a history's status columns, its transaction type column and its cancellation column."""
+
     statuses: list[int]
     types: int | None
     cancelled: int | None
 
 
 def line_columns(table: InputTable) -> LineColumns:
-    """Beside those with known headers, a column of some status or type counts if it marks lines that are no sales."""
+    """Return the columns that say whether each line of a history is a sale, and mark them as read.
+
+    Besides columns with known headers, any status or type column counts if its labels tell sales from other lines.
+    """
 
     def meanings(c: int, words: Vocabulary) -> set[str | None]:
         by_label = words.meanings_in(table, c) if table.profiles[c].distinct <= _MOST_LABELS else {}
@@ -93,18 +101,24 @@ def line_columns(table: InputTable) -> LineColumns:
 
 
 def _few_labels(table: InputTable, c: int) -> list[str]:
+    """Return the distinct texts in column `c`, or an empty list if there are too many for a status or type."""
     return in_use(table.texts(c)).labels.tolist() if table.profiles[c].distinct <= _MOST_LABELS else []
 
 
 class LineSigns(NamedTuple):
+    """The sign with which each line of a history counts as demand."""
+
     by_row: Array
-    """What turns a row's figures into demand: 1, -1, or 0 for a line that is no sale."""
+    """The factor that turns each row's quantity into demand: 1, -1, or 0 for a line that is not a sale."""
     from_types: bool
-    """Whether types have told sales from other movements, so that signs need not."""
+    """Whether a type column told sales from other movements, so that the quantities' signs need not."""
 
 
 def line_signs(table: InputTable, columns: LineColumns, quantity: Array, keep: frozenset[str]) -> LineSigns:
-    """`quantity` is by row, and finite."""
+    """Return the sign with which each row counts as demand, given each row's finite `quantity`.
+
+    If `keep` holds "cancelled", statuses and cancellation marks are ignored, and only the types count.
+    """
     signs = np.ones(table.size, np.int8)
     if "cancelled" not in keep:
         if columns.cancelled is not None:
@@ -116,21 +130,25 @@ def line_signs(table: InputTable, columns: LineColumns, quantity: Array, keep: f
 
 
 def _cancelled(table: InputTable, c: int) -> Array:
+    """Return a mask of the rows that column `c` marks as cancelled, and issue a notice if there are any."""
     codes, labels = table.texts(c)
     marked: Array = np.array(list(map(is_marked, labels)))[codes]
     if marked.any():
-        warn(
-            f"{table.cell(int(marked.argmax()), c)}: {marked.sum():,} lines are marked as cancelled, and were left "
-            "out. --keep cancelled counts them."
+        table.notify(
+            "cancelled-lines-dropped",
+            f"{marked.sum():,} lines are marked as cancelled, and were left out. --keep cancelled counts them.",
+            row=int(marked.argmax()),
+            c=c,
         )
     return marked
 
 
 class _LabelColumn:
-    """One column's labels, each with its meaning and its quantities of either sign."""
+    """A status or type column of a history, with each label's meaning and its positive and negative totals."""
 
     def __init__(self, table: InputTable, c: int, words: Vocabulary, quantity: Array) -> None:
         self._place, self._stated = f"{table.place}, column {table.header[c]!r}", words.stated_for(table)
+        self._table, self._header = table.place, table.header[c]
         self._codes, self._labels = in_use(table.texts(c))
         known = words.meanings_in(table, c)
         self._meanings = np.array([known.get(label) or "" for label in self._labels], object)
@@ -138,11 +156,14 @@ class _LabelColumn:
         self._mostly_negative = self._by_label(np.sign(quantity)) < 0
 
     def by_status(self) -> Array:
-        """A line counts unless its status says otherwise. A return's lines count if they are negative."""
+        """Return 1 for each row whose status lets it count, and 0 for the others.
+
+        A status that means a return counts only if it has negative quantities, which then offset the sales.
+        """
         meanings = self._meanings
         meanings[self._labels == ""] = SALE
         counted = np.where(meanings == RETURN, self._minus > 0, meanings != NO_SALE)
-        if ((meanings == SALE) & (self._labels != "")).any():  # otherwise these are no statuses of sales at all
+        if ((meanings == SALE) & (self._labels != "")).any():  # Otherwise these are not sales statuses.
             self._ask(meanings == "")
         if not (counted & (self._plus + self._minus > 0)).any() and self._plus.any():
             raise self._no_sales()
@@ -150,7 +171,10 @@ class _LabelColumn:
         return counted[self._codes].astype(np.int8)
 
     def by_type(self) -> Array | None:
-        """A type's usual sign is its plain meaning, and the other reverses that. None if the types tell nothing."""
+        """Return the factor 1, -1 or 0 that turns each row's quantity into demand, or None if the types say nothing.
+
+        With its usual sign, a sale adds to demand and a return subtracts. The other sign reverses this.
+        """
         meanings, signs = self._meanings, np.where(self._mostly_negative, -1, 1)
         if not (meanings == SALE).any():
             if len(set(self._labels) - {""}) <= 1 and (meanings == "").all():
@@ -158,16 +182,20 @@ class _LabelColumn:
             raise self._no_sales()
         self._count_one_stage()
         words = list(map(plain, self._labels))
-        if "receipt" not in self._stated and "invoice" in words:  # it may be a till's
+        if "receipt" not in self._stated and "invoice" in words:  # It may be a till receipt.
             meanings[np.isin(words, "receipt")] = ""
-        # What moves the other way than the sales do is none of them.
+        # A type whose sign is opposite to that of the sales cannot be a sale, so it needs no question.
         self._ask((meanings == "") & np.isin(signs, signs[meanings == SALE]))
         directions = (meanings == SALE).astype(int) - (meanings == RETURN)
         self._report(directions != 0, "--label")
         return (signs * directions)[self._codes].astype(np.int8)  # type: ignore[no-any-return]
 
     def _count_one_stage(self) -> None:
-        """An order, its shipment and its invoice are one sale."""
+        """Prevent a sale from counting once each as an order, a shipment and an invoice.
+
+        If the user labelled one of these stages, the others become non-sales. Otherwise raise InputError if they may
+        overlap.
+        """
         words, is_sale = list(map(plain, self._labels)), self._meanings == SALE
         stages = {name: is_sale & [bool(re.search(form, own)) for own in words] for name, form in STAGES.items()}
         is_stated = np.array([own in self._stated for own in words])
@@ -186,6 +214,7 @@ class _LabelColumn:
             )
 
     def _ask(self, unknown: Array) -> None:
+        """Raise InputError asking what the labels in the mask `unknown` mean, if they exceed 5% of the quantity sold."""
         sizes = self._plus + self._minus
         if sizes[unknown].sum() > _MATTERS * sizes[self._meanings == SALE].sum():
             labels = self._labels[unknown][np.argsort(-sizes[unknown])]
@@ -196,6 +225,7 @@ class _LabelColumn:
             )
 
     def _no_sales(self) -> InputError:
+        """Return the error for a column in which no label is known to mean a sale."""
         labels = self._labels[np.argsort(self._meanings != "", kind="stable")]
         return InputError(
             f"{self._place}: none of {listing(labels)} is known as a sale, so there are no sales. Export them, or "
@@ -203,36 +233,50 @@ class _LabelColumn:
         )
 
     def _report(self, counted: Array, remedy: str) -> None:
+        """Issue a notice of which labels are `counted` and which are left out, unless all are plainly sales.
+
+        `remedy` begins the sentence that tells the user how to change this.
+        """
         named = self._labels != ""
         if counted.all() and (named.sum() < 2 or (self._meanings == SALE).all()):
             return
         left_out = "" if counted.all() else f", and those with {listing(self._labels[~counted], 12)} were left out"
-        warn(
+        notify(
+            "lines-chosen-by-label",
             f"{self._place}: the lines with {listing(self._labels[counted & named], 12) or 'none'} count{left_out}. "
-            f"{remedy} sale=TEXT, return=TEXT or no-sale=TEXT changes one."
+            f"{remedy} sale=TEXT, return=TEXT or no-sale=TEXT changes one.",
+            table=self._table,
+            column=self._header,
         )
 
     def _by_label(self, values: Array) -> Array:
+        """Return the sum of the rows' `values` for each label."""
         return np.bincount(self._codes, values, len(self._labels))
 
 
 def by_sign(history: Series, records: Records) -> Records:
-    """A ledger books what goes out as negative."""
+    """Return the records with negative quantities as sales and positive ones as 0, if most are negative.
+
+    A stock ledger books outgoing goods as negative. Other records are returned unchanged.
+    """
     quantity = records.values[0]
     negative = np.count_nonzero(quantity < 0)
     positive = np.count_nonzero(quantity > 0)
     if not negative or (positive and (negative < 4 or negative <= 1.5 * positive)):
         return records
     receipts = f", and the {positive:,} positive ones as receipts, which were left out" if positive else ""
-    warn(
-        f"{history.place}: its quantities are {'mostly' if positive else 'all'} negative. Those are read as goods "
-        f"issued{receipts}."
+    history.table.notify(
+        "negative-as-issues",
+        f"its quantities are {'mostly' if positive else 'all'} negative. Those are read as goods issued{receipts}.",
     )
     return records._replace(values=np.maximum(-records.values, 0.0))
 
 
 def without_later_cancellations(history: Series, records: Records) -> Records:
-    """Set a negative line against the order in an earlier period that it takes back."""
+    """Return the records with each cancelling line set to 0 and subtracted from the earlier order that it cancels.
+
+    A negative line is a cancellation only if it is large or makes its period's total negative.
+    """
     quantity, taken_back = records.values[0].copy(), []
     for location in np.unique(records.location[quantity < 0]):
         lines = np.flatnonzero((records.location == location) & ~np.isnan(quantity))
@@ -242,7 +286,7 @@ def without_later_cancellations(history: Series, records: Records) -> Records:
         totals = np.bincount(records.period[lines], quantity[lines])
         for place in np.flatnonzero(quantity[lines] < 0).tolist():
             line, size = lines[place], -quantity[lines[place]]
-            if size >= _LARGE * usual or totals[records.period[line]] < 0:  # else it is an everyday return
+            if size >= _LARGE * usual or totals[records.period[line]] < 0:  # Otherwise it is an ordinary return.
                 order = _order_cancelled(records, quantity, lines[:place], line, usual)
                 if order is not None:
                     quantity[order], quantity[line] = quantity[order] - size, 0.0
@@ -251,15 +295,21 @@ def without_later_cancellations(history: Series, records: Records) -> Records:
     if taken_back:
         line, size = max(taken_back, key=lambda pair: pair[1])
         others = f", as were {len(taken_back) - 1:,} more" if len(taken_back) > 1 else ""
-        warn(
+        notify(
+            "order-cancelled-later",
             f"{history.cell(records, line)}: {-size:g} cancels an order of an earlier period, which was left out"
-            f"{others}. --keep cancelled counts such orders as demand."
+            f"{others}. --keep cancelled counts such orders as demand.",
+            table=history.place,
         )
     return records._replace(values=quantity[None])
 
 
 def _order_cancelled(records: Records, quantity: Array, earlier: Array, line: int, usual: float) -> int | None:
-    """The latest recent line of the same size, or else one that stands out by as much."""
+    """Return the entry among `earlier` that the negative entry `line` cancels, or None.
+
+    It is the latest recent order of the same size. Failing that, a line of at least three times the `usual` order
+    cancels the latest recent order that is at least as large.
+    """
     size = -quantity[line]
     recent = earlier[records.period[earlier] >= records.period[line] - _LATEST_CANCELLATION]
     matching = recent[quantity[recent] == size]

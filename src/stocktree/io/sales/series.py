@@ -1,4 +1,4 @@
-"""Figures by item, location and period, from a long or a wide table. Histories and forecasts share this."""
+"""Reading figures by item, location and period from a long or wide table, for histories and forecasts alike."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -18,32 +18,37 @@ from stocktree.io.tables.keyed import KeyedTable, positions_by_code
 from stocktree.io.tables.names import Names
 from stocktree.io.tables.sheets import Column
 from stocktree.io.tables.table import in_use
-from stocktree.notices import warn
 
 _ORDER = re.compile(r"name|(order|document|invoice|receipt|transaction)( (id|no|number|name|ref|reference|#))?")
 _FEW = 0.3
-"""The share of bad rows beyond which the table itself is at fault, and is refused."""
+"""The share of bad rows from which the whole table is refused, and not just the items that they belong to."""
 
 
 class Records(NamedTuple):
-    """One entry for each cell of figures. `values` is by [field, entry], and NaN where blank."""
+    """Parallel arrays with one entry for each row of a long table, or each cell of figures in a wide one.
+
+    `location` is the node's index, `period` counts from the calendar's first, and `timestamp` orders the entries within
+    a period too. `values` is by [field, entry], with NaN for a blank cell.
+    """
 
     location: Array
     period: Array
     timestamp: Array
     values: Array
     entries: Array
-    """Each one's place among the table's cells of figures, column after column."""
+    """Each entry's position among the table's cells of figures, counted column after column."""
 
     def take(self, chosen: Array) -> "Records":
+        """Return the entries that a mask or an array of indices selects."""
         location, period, timestamp, values, entries = self
         return Records(location[chosen], period[chosen], timestamp[chosen], values[:, chosen], entries[chosen])
 
 
 class Series:
-    """`fields` are the columns of figures. A wide table gives only the first of them.
+    """The figures of a long or wide keyed table, arranged by item, location and period.
 
-    `words` are the values of cells that are no numbers. A bad row stops only its own item.
+    `fields` names the columns of figures, of which a wide table gives only the first. `item`, if given, helps to find
+    the item column. `words` gives values for cells that are not numbers. A bad row stops only its own item.
     """
 
     def __init__(
@@ -77,7 +82,7 @@ class Series:
         self._report_unused()
 
     def of(self, item: object) -> Records:
-        """The entries of one item. None will do if there is only one."""
+        """Return one item's entries, or raise InputError if its rows are bad. `item` may be None if there is only one."""
         name = self.item_named(item)
         if name in self._faults:
             raise InputError(self._faults[name])
@@ -89,14 +94,18 @@ class Series:
         for field, entry in np.argwhere(np.isinf(records.values))[:1].tolist():
             column, row = divmod(int(records.entries[entry]), self.table.size)
             raise self.table.not_a_number(row, self._shape.figures[column + field])
-        # The whole table's are half as wide, which products of them could overflow.
+        # The whole table is stored in 32-bit integers, whose products could overflow.
         return Records._make(own if own.dtype == float else own.astype(np.int64) for own in records)
 
     def has(self, item: str) -> bool:
+        """Return whether the table has rows for the item, allowing for differences in case and leading zeros."""
         return self._item_names.knows(item)
 
     def item_named(self, item: object) -> str | None:
-        """The item as this table spells it."""
+        """Return the item as this table spells it, or raise InputError if the table does not have it.
+
+        None stands for the table's only item, and is returned as it is if the table has no item column.
+        """
         if not self.items and item is not None:
             raise InputError(
                 f"{self.place} has no item column. Drop --item, or name the column with --column item=HEADER."
@@ -111,26 +120,33 @@ class Series:
         return name
 
     def index_items(self) -> None:
-        """Make `of` quick for many items."""
+        """Group the entries by item once, so that `of` does not scan the whole table for each item."""
         self._by_item = positions_by_code(self._item_of, len(self.items))
 
     def cell(self, records: Records, entry: int) -> str:
+        """Return the address of the cell from which an entry of `records` was read, as text for a message."""
         column, row = divmod(int(records.entries[entry]), self.table.size)
         return self.table.cell(row, self._shape.figures[column])
 
     def _keep_entries(self, kept: Array) -> None:
+        """Drop the entries where the mask `kept` is false."""
         if not kept.all():
             self._all = self._all.take(kept)
             self._item_of = self._item_of[kept] if self.items else self._item_of
 
     def _by_row(self, values: Array) -> Array:
+        """Return values given by table row as values by entry, repeated for each column of a wide table."""
         return np.tile(values, len(self._shape.figures)) if self._shape.across else values
 
     def _by_column(self, values: Array) -> Array:
+        """Return values given by column of a wide table as values by entry, repeated for each row."""
         return np.repeat(values, self.table.size)
 
     def _locations_and_items(self) -> tuple[Array, Column | None]:
-        """By entry. Rows of locations that are not in the network are dropped from the table."""
+        """Return each entry's node index, and each entry's item as a `Column`, or None if the table has no items.
+
+        Rows for locations that are not in the network are dropped from the table.
+        """
         table, (across, figures, key) = self.table, self._shape
         titles, above = ([row[c] for c in figures] for row in (table.header, table.above))
         if across == "location":
@@ -154,9 +170,10 @@ class Series:
         return location, Column(self._by_row(codes), labels)
 
     def _row_locations(self) -> Array:
+        """Return each row's node index, after dropping the rows for locations that are not in the network."""
         table, key = self.table, self._shape.joined_key
         c = table.fields["location"] if key is None else key
-        if len(self.sites.stores) == 1:  # an empty cell can mean no other
+        if len(self.sites.stores) == 1:  # An empty cell can only mean that store.
             codes, labels = table.texts(c)
             codes, labels = in_use(Column(codes, np.where(labels == "", self.sites.stores[0], labels)))
         else:
@@ -164,7 +181,11 @@ class Series:
         texts = labels if key is None else [(split_key(label, table.names) or (label, label))[1] for label in labels]
         numbers = np.array(list(map(table.names.number, texts)), np.int32)
         if len(labels) == len(self.sites.stores) == 1 and numbers[0] < 0:
-            warn(f"{self.place}: took its only location, {labels[0]!r}, to mean {self.sites.stores[0]!r}.")
+            table.notify(
+                "only-location-matched",
+                f"took its only location, {labels[0]!r}, to mean {self.sites.stores[0]!r}.",
+                c=c,
+            )
             numbers[0] = table.names.index[self.sites.stores[0]]
         location: Array = numbers[codes]
         if numbers.min() < 0:
@@ -174,25 +195,33 @@ class Series:
         return location
 
     def _report_unused(self) -> None:
+        """Issue notices about unread columns, singling out one that may name items in a table that has none."""
         table = self.table
         suspect = None if self.items else self._column_of_items(table.other_columns)
         if suspect is not None:
             title = table.header[suspect]
-            warn(
-                f"{self.place}: rows for the same location and period were added up, although {title!r} tells them "
-                f"apart. If it names different items, give --column 'item={title}' and choose one with --item."
+            table.notify(
+                "items-may-be-merged",
+                f"rows for the same location and period were added up, although {title!r} tells them "
+                f"apart. If it names different items, give --column 'item={title}' and choose one with --item.",
+                "question",
+                c=suspect,
             )
             table.set_aside([suspect])
         if self._shape.across == "location" and (rest := table.other_columns):
-            warn(
-                f"{self.place}: the columns {listing(table.header[c] for c in rest)} are not nodes of the network, "
-                "and were left out."
+            table.notify(
+                "unknown-node",
+                f"the columns {listing(table.header[c] for c in rest)} are not nodes of the network, "
+                "and were left out.",
             )
         else:
             table.report_unused_columns()
 
     def _column_of_items(self, columns: list[int]) -> int | None:
-        """A column of few names or codes that best tells apart the rows of one location and timestamp."""
+        """Return the one of `columns` that most likely names items, or None.
+
+        Such a column has few distinct cells, and tells apart rows that have the same location and timestamp.
+        """
         table, records = self.table, self._all
         coded = [c for c in columns if not table.profiles[c].holds_dates and not table.profiles[c].is_money]
         coded = [c for c in coded if 1 < table.profiles[c].distinct <= max(len(records.entries) / 2, 3)]
@@ -206,7 +235,7 @@ class Series:
 
 
 def complete_orders(table: KeyedTable) -> None:
-    """Some shops give an order's date, location and status only on its first line."""
+    """Copy each order's date, location and status from its first line to its other lines, where these are empty."""
     shared = [table.fields[field] for field in ("location", "period", "cancelled") if field in table.fields]
     shared += [c for c, title in enumerate(table.header) if "status" in words_of(title)]
     keys = [c for c, title in enumerate(table.header) if c not in shared and _ORDER.fullmatch(words_of(title))]
@@ -215,12 +244,16 @@ def complete_orders(table: KeyedTable) -> None:
 
 
 def drop_bad_rows(table: KeyedTable, stores: int) -> dict[str, str]:
-    """Gives the first fault of each item that has one. A row without an item is left out with a notice."""
+    """Drop the rows that lack an item, a valid date or a location, and return the first error for each item.
+
+    `stores` is the number of stores. Bad dates and locations stay if they are common or the table has only one item, so
+    that the whole table is refused later.
+    """
     if "item" not in table.fields:
         return {}
     table.drop_rows_without_item()
     faults: dict[str, str] = {}
-    for field, wrong in (("period", "is no date"), ("location", "is empty")):
+    for field, wrong in (("period", "is not a date"), ("location", "is empty")):
         if field not in table.fields or (field == "location" and stores == 1):
             continue
         c, (items, names) = table.fields[field], table.texts(table.fields["item"])
@@ -237,7 +270,10 @@ def drop_bad_rows(table: KeyedTable, stores: int) -> dict[str, str]:
 
 
 def _no_dates(labels: Array) -> Array:
-    """Labels such as "Jul", which have no year, are no full dates either. Then only the empty ones are bad."""
+    """Return a mask of the labels that are not dates.
+
+    If many are not, they may be labels without a year, such as "Jul", and only the empty ones are marked.
+    """
     texts = list(map(without_time, labels))
     readable = {text: is_readable(text) for text in set(texts)}
     bad = np.array([not readable[text] for text in texts])

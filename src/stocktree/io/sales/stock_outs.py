@@ -1,4 +1,4 @@
-"""Demand in the periods in which a store was sold out, where the sales are only a floor."""
+"""Estimating demand in periods in which a store was sold out, when its sales are only a lower bound."""
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from stocktree.model.units import decimal_places
 
 
 class InStockTable:
-    """Whether each store had an item, or how much of it, in a table of its own beside the sales."""
+    """A table beside the sales that says whether each store had an item in each period, or how much of it."""
 
     def __init__(self, source: Source, sites: Sites, sales: Calendar, options: ReadOptions) -> None:
         table = KeyedTable(source, IN_STOCK, options, sites.names)
@@ -34,7 +34,11 @@ class InStockTable:
             self._first = periods_between(sales.start, sales.length, own.start)
 
     def share_out(self, item: str | None, periods: int, locations: Array) -> Array:
-        """By [period of the sales, location]: the share of its figures that say no, or 0."""
+        """Return the share of each period in which the item was out of stock, by [sales period, location].
+
+        `periods` is the number of sales periods, and `locations` holds node indices. The share is 0 where nothing is
+        stated.
+        """
         shape = (periods, len(self._series.sites.names))
         if self._series.items and item is not None and not self._series.has(item):
             return np.zeros(shape)[:, locations]
@@ -47,19 +51,20 @@ class InStockTable:
 
 
 def demand_despite_stock_outs(in_stock: Array, sold: Array, share_out: Array) -> Array:
-    """By [period, store], from the sales on the days `in_stock`, and from all that was `sold`.
+    """Return the estimated demand by [period, store], with NaN where it is unknown.
 
-    A period is scaled up from its days in stock if those are most of them, and is otherwise censored.
+    `in_stock` holds the sales on days with stock, `sold` all sales, and `share_out` the share of days without stock. A
+    period is scaled up from its days with stock if those are more than half, and is otherwise treated as censored.
     """
     scaled = np.round(in_stock / np.maximum(1 - share_out, 0.5), decimal_places(in_stock))
     return _uncensored(np.where(share_out == 0, in_stock, np.where(share_out < 0.5, scaled, np.nan)), sold)
 
 
 def _uncensored(totals: Array, sold: Array) -> Array:
-    """Demand in a period that ran out is censored: it is at least what was sold.
+    """Return `totals` by [period, store] with each censored period, marked NaN, imputed as at least what was `sold`.
 
-    Such periods take evenly spread values among the store's others that are at least as high, the best sellers first.
-    That follows Kaplan and Meier's estimate. A period that sold nothing stays unknown.
+    Censored periods take evenly spread values among the store's other periods that are at least as high, with the best
+    sellers first. This follows the Kaplan-Meier estimate. A period that sold nothing stays NaN.
     """
     totals = np.where(totals < sold, sold, totals)
     for store in np.flatnonzero((np.isnan(totals) & (sold > 0)).any(axis=0)):
@@ -67,6 +72,6 @@ def _uncensored(totals: Array, sold: Array) -> Array:
         censored = np.flatnonzero(np.isnan(own) & (least > 0))
         for turn, period in enumerate(censored[np.argsort(-least[censored], kind="stable")]):
             higher = np.sort(own[own >= least[period]])
-            quantile = (0.5 + 0.618034 * turn) % 1  # the golden ratio spreads these evenly
+            quantile = (0.5 + 0.618034 * turn) % 1  # The golden ratio spreads the quantiles evenly.
             own[period] = higher[int(quantile * len(higher))] if len(higher) else least[period]
     return totals

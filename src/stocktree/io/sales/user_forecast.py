@@ -1,4 +1,4 @@
-"""A forecast as demand that differs by period."""
+"""Reading a user's own forecast as demand that differs by period."""
 
 import re
 from collections.abc import Mapping
@@ -18,7 +18,7 @@ from stocktree.io.tables.options import ReadOptions
 from stocktree.io.tables.schema import FORECAST as FORECAST
 from stocktree.io.tables.sheets import Source
 from stocktree.model.timeline import periods_between
-from stocktree.notices import warn
+from stocktree.notices import notify
 
 _FIGURES = ("mean", "sd", "lower", "upper", "actual")
 _BOUND = re.compile(r"(?:(.*?)[ _.-]+)?(lo|hi|lower|upper)[ _.-]*\(?(\d\d(?:\.\d+)?)%?\)?", re.IGNORECASE)
@@ -26,7 +26,10 @@ _PROPHETS_INTERVAL = 0.8
 
 
 class Forecast(NamedTuple):
-    """By [period, store]. `sd` is NaN where none is given, and `actual` where the period is still to come."""
+    """One item's forecast, as arrays by [period, store].
+
+    `sd` is NaN where none is given, and `actual` is NaN where the period is still to come. `place` names the table.
+    """
 
     stores: tuple[str, ...]
     mean: Array
@@ -36,16 +39,21 @@ class Forecast(NamedTuple):
     place: str
 
     def since(self, first: int) -> "Forecast":
+        """Return the forecast from the period with index `first` on."""
         old = self.calendar
         calendar = Calendar(old.size - first, old.length, old.date(first), old.first_number + first)
         return self._replace(mean=self.mean[first:], sd=self.sd[first:], actual=self.actual[first:], calendar=calendar)
 
     def only(self, stores: tuple[str, ...]) -> "Forecast":
+        """Return the forecast for these stores only, in the order given."""
         kept = [self.stores.index(store) for store in stores]
         return self._replace(stores=stores, mean=self.mean[:, kept], sd=self.sd[:, kept], actual=self.actual[:, kept])
 
     def row_after(self, history: Calendar) -> int:
-        """The row of the period after the history's last. Numbers that do not run on from its own start afresh."""
+        """Return the index of the forecast's period that follows the history's last period.
+
+        With dates, the index may lie outside the forecast. Period numbers that do not continue the history's give 0.
+        """
         own, today = self.calendar, history.date(history.size)
         if today and own.start and own.length:
             return periods_between(own.start, own.length, today)
@@ -54,6 +62,8 @@ class Forecast(NamedTuple):
 
 
 class ForecastTable:
+    """A user's table of forecasts by item, store and period, which may be the output of a forecasting library."""
+
     def __init__(self, source: Source, sites: Sites, wanted: Wanted, options: ReadOptions, item: object = None) -> None:
         table = KeyedTable(source, FORECAST, options, sites.names)
         self._interval = _find_interval(table)
@@ -61,11 +71,16 @@ class ForecastTable:
         self._fields = [field for field in _FIGURES if field in table.fields] if "mean" in table.fields else ["mean"]
         self._trend = [c for c in table.other_columns if table.header[c] in ("trend_lower", "trend_upper")]
         self.is_prophets = "mean" in table.fields and table.header[table.fields["mean"]] == "yhat"
-        if self.is_prophets:  # its many columns of components need no notice that they are unused
+        if self.is_prophets:  # Prophet's many component columns need no notice that they are unused.
             table.set_aside([c for c in table.other_columns if table.profiles[c].holds_numbers])
         self.series = Series(table, self._fields, sites, wanted, item)
 
     def of(self, item: object) -> Forecast:
+        """Return the item's forecast, or raise InputError for negative or repeated rows.
+
+        A missing sd is derived from the interval, assuming normal errors. Rows within one period add up as if
+        independent.
+        """
         series = self.series
         records = series.of(item if series.items else None)
         given = dict(zip(self._fields, records.values, strict=False))
@@ -74,7 +89,11 @@ class ForecastTable:
         if "sd" not in given and self._interval:
             sd = (given["upper"] - given["lower"]) / (2 * NormalDist().inv_cdf(0.5 + self._interval / 2))
         if self._is_models_output and (mean < 0).any():
-            warn(f"{series.cell(records, int((mean < 0).argmax()))}: a forecast below zero counts as no demand.")
+            notify(
+                "negative-forecast",
+                f"{series.cell(records, int((mean < 0).argmax()))}: a forecast below zero counts as no demand.",
+                table=series.place,
+            )
             mean = np.maximum(mean, 0.0)
         for entry in np.flatnonzero((mean < 0) | (sd < 0))[:1]:
             raise InputError(f"{series.cell(records, entry)}: this row has a negative figure. Give 0 or more.")
@@ -93,6 +112,7 @@ class ForecastTable:
         return Forecast(stores, mean, sd, actual, series.calendar, series.place)
 
     def _refuse_repeats(self, records: Records) -> None:
+        """Raise InputError if two entries have the same location and timestamp."""
         cells = records.timestamp * len(self.series.sites.names) + records.location
         _, place, counts = np.unique(cells, return_inverse=True, return_counts=True)
         for entry in np.flatnonzero(counts[place] > 1)[-1:]:
@@ -100,25 +120,32 @@ class ForecastTable:
             raise InputError(f"{cell}: this location and period are listed twice. Keep one row.")
 
     def future_of(self, item: object) -> Forecast:
-        """Without the fitted past, where no history or start says when the future begins."""
+        """Return the item's forecast without its fit of the past, for use when no history or start date marks today."""
         forecast = self.of(item)
         has_actual = np.flatnonzero(~np.isnan(forecast.actual).all(axis=1))
         if len(has_actual) and has_actual[-1] + 1 < forecast.calendar.size:
             forecast = forecast.since(int(has_actual[-1]) + 1)
-            warn(
+            notify(
+                "forecast-past-dropped",
                 f"{forecast.place}: the rows with actual sales are past, so the plan starts with "
-                f"{forecast.calendar.name(0)}."
+                f"{forecast.calendar.name(0)}.",
+                table=forecast.place,
             )
         elif self.is_prophets:
             self._refuse_fitted_past(item)
-            warn(
+            notify(
+                "forecast-may-include-past",
                 f"{forecast.place}: the plan starts with {forecast.calendar.name(0)}. If that is Prophet's fit of the "
-                "past, give --start DATE or the --history."
+                "past, give --start DATE or the --history.",
+                table=forecast.place,
             )
         return forecast
 
     def _refuse_fitted_past(self, item: object) -> None:
-        """Prophet's trend has no interval in the past, but may have none just after it too."""
+        """Raise InputError if Prophet's output begins with its fit of the past, where the trend has no interval.
+
+        The trend may have no interval in the first future periods either, so only a long run counts.
+        """
         if len(self._trend) == 2:
             records = self.series.of(item if self.series.items else None)
             lower, upper = self.series.table.numbers(self._trend)[:, records.entries]
@@ -132,12 +159,15 @@ class ForecastTable:
 
 
 def _is_models_output(table: KeyedTable) -> bool:
-    """Forecasting libraries call their column of dates "ds"."""
+    """Return whether the table comes from a forecasting library, as a date column headed "ds" shows."""
     return "period" in table.fields and normal_form(table.header[table.fields["period"]]) == "ds"
 
 
 def _find_interval(table: KeyedTable) -> float | None:
-    """Find the columns of the forecast's interval, and give the probability that it covers."""
+    """Add the columns of the forecast's interval to `table.fields`, and return the probability that it covers.
+
+    Return None if there is no interval or there is an sd. A mean column that is named after its model is found too.
+    """
     bounds = {c: found for c in table.other_columns if (found := _BOUND.fullmatch(table.header[c]))}
     table.set_aside(bounds)
     bounded = {found[1] for found in bounds.values()}
@@ -164,17 +194,28 @@ def _find_interval(table: KeyedTable) -> float | None:
         return None
     if table.options.interval is None:
         titles = [table.header[table.fields[side]] for side in ("lower", "upper")]
-        warn(f"{table.place}: {listing(titles)} are read as an 80% interval. If it is another, give --interval.")
+        table.notify(
+            "interval-assumed", f"{listing(titles)} are read as an 80% interval. If it is another, give --interval."
+        )
     return table.options.interval or _PROPHETS_INTERVAL
 
 
 def forecast_demands(forecast: Forecast, horizon: int, distributions: Mapping[str, str]) -> dict[str, Any]:
-    """Each location's demand in the schema of an instance. `distributions` names the family of some."""
+    """Return each store's demand over `horizon` periods, as the mapping that a network file would give for it.
+
+    `distributions` names the family for some stores, and a store without an sd is Poisson by default. Raise InputError
+    if the forecast does not cover the horizon.
+    """
     periods = forecast.calendar.size
     if horizon > periods:
         raise InputError(f"{forecast.place} covers {periods} periods, but horizon is {horizon}. Shorten the horizon.")
     if horizon < periods:
-        warn(f"{forecast.place}: only the first {horizon} of its {periods} periods are within the horizon.")
+        notify(
+            "forecast-beyond-horizon",
+            f"{forecast.place}: only the first {horizon} of its {periods} periods are within the horizon.",
+            "info",
+            table=forecast.place,
+        )
     demands: dict[str, Any] = {}
     for name, mean, sd in zip(forecast.stores, forecast.mean[:horizon].T, forecast.sd[:horizon].T, strict=True):
         family = distributions.get(name)
@@ -187,5 +228,9 @@ def forecast_demands(forecast: Forecast, horizon: int, distributions: Mapping[st
         else:
             demands[name] = {"distribution": family, "mean": mean, "sd": sd}
     if np.isnan(forecast.sd[:horizon]).all(axis=0).any():
-        warn(f"{forecast.place}: where there is no sd, demand is taken as Poisson.")
+        notify(
+            "forecast-taken-as-poisson",
+            f"{forecast.place}: where there is no sd, demand is taken as Poisson.",
+            table=forecast.place,
+        )
     return demands

@@ -1,1 +1,1 @@
-"""What is there today and what is due: stock by lot and status, open purchase orders and customers' orders."""
+"""Reading today's stock by lot and status, open purchase orders and customer orders."""

@@ -1,4 +1,4 @@
-"""The stock that is forecast to expire unsold, if the oldest is sold first."""
+"""Estimating the stock that will expire unsold, if the oldest is sold first."""
 
 from collections.abc import Mapping
 
@@ -9,16 +9,16 @@ from stocktree.io.stock.position import Position
 from stocktree.model.network_arrays import NetworkArrays
 
 _FARTHEST = 3660
-"""Periods. Systems write the year 9999 for what never expires."""
+"""The life in periods from which a lot never expires. Systems write the year 9999 for such lots."""
 
 
 def without_expiring(
     positions: Mapping[str, Position], arrays: NetworkArrays, demand: PeriodNodeArray, levels: NodeArray
 ) -> tuple[dict[str, Position], dict[str, float]]:
-    """Each node's position without that stock, and how much of it there is.
+    """Return each node's position less the stock that will expire unsold, and the units that will expire by node.
 
-    `demand` is the mean of each node's own customers in the layout's periods, from today on. A lot that outlasts
-    today's order is safety stock even if it will not be sold, so it still counts up to the node's level.
+    `demand` is the mean demand of each node's own customers from today on, and `levels` holds the echelon order-up-to
+    levels. A lot that outlasts today's order is safety stock even if it will not be sold, so it counts up to the level.
     """
     own = [positions[name] for name in arrays.names]
     lasting = [life for position in own for life, _ in position.perishable if life < _FARTHEST]
@@ -27,8 +27,8 @@ def without_expiring(
     so_far = np.vstack([np.zeros(arrays.size), demand[arrays.time.rows(int(max(lasting)) + 1)].cumsum(axis=0)])
     supply, expiring = arrays.supply, {}
     farthest = supply.combined_over_echelons(supply.arrival, max)
-    drawn = np.zeros(so_far.shape)  # by [period, node]: all that it will have asked of its supplier
-    held = np.zeros(arrays.size)  # the echelon's position
+    drawn = np.zeros(so_far.shape)  # Each node's cumulative orders on its supplier, by [period, node].
+    held = np.zeros(arrays.size)  # The echelon inventory position of each node.
     for j in reversed(range(arrays.size)):
         position, children = own[j], supply.children[j]
         wanted = so_far[:, j] + drawn[:, children].sum(axis=1) * supply.per_product[j] / _per_child(arrays, j)
@@ -46,12 +46,15 @@ def without_expiring(
 
 
 def _per_child(arrays: NetworkArrays, j: int) -> float:
-    """How many of the next node's units go into a product. That is 1 unless both are parts."""
+    """Return the units of node `j`'s customer that go into one product, which is 1 unless both nodes are parts."""
     return float(arrays.supply.per_product[j + 1]) if j < arrays.supply.product else 1.0
 
 
 def _unsold(position: Position, wanted: Array, covered: float) -> tuple[float, float]:
-    """Of the lots that expire within the `covered` periods, and of the others. `wanted` is the demand up to each."""
+    """Return the units that will expire unsold within `covered` periods, and those that will expire unsold later.
+
+    `wanted` is the cumulative demand by period. Backorders are served first, and the oldest lots are sold first.
+    """
     unsold, sold = [0.0, 0.0], 0.0
     for life, quantity in position.perishable:
         if life < _FARTHEST:

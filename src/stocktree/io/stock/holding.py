@@ -7,24 +7,28 @@ from typing import NamedTuple, TypeAlias
 
 
 class Lot(NamedTuple):
+    """A quantity of stock in units, with its expiry date if it has one."""
+
     quantity: float
     expiry: datetime.date | None = None
 
 
 class Due(NamedTuple):
+    """The units still due on one order line, with its due date. `place` returns the line's name for a message."""
+
     quantity: float
     date: datetime.date | None
     place: Callable[[], str]
     wait: int = 1
-    """Without a date, the periods until it comes. With one, the first of a list is due then."""
+    """The periods until arrival if there is no date. With a date, 1 means on that date and 2 a period later."""
 
 
 @dataclass
 class Holding:
-    """Quantities count in units."""
+    """One item's stock, open orders and limits at one node, in units."""
 
     lots: list[Lot] = field(default_factory=list)
-    """Those that may be sold unless they expire. A figure that the books show below zero is among them."""
+    """The lots that can be sold unless they expire, including any that the books show as negative."""
     unusable: float = 0.0
     backorders: float = 0.0
     reserved: float = 0.0
@@ -34,19 +38,21 @@ class Holding:
     limits: dict[str, float] = field(default_factory=dict)
     is_discontinued: bool = False
     may_be_net: bool = False
-    """Whether the stock is what is available, with no word of how much is reserved."""
+    """Whether the stock was headed as available with no reserved column, so it may be net of customer orders."""
 
     @property
     def is_owed(self) -> bool:
+        """Return whether customers are waiting for any units, as backorders, reservations or orders."""
         return bool(self.backorders or self.reserved or total(self.customer_orders))
 
     @property
     def is_empty(self) -> bool:
+        """Return whether the node has no usable stock, nothing on its way, nothing owed and no minimum stock."""
         held = any(lot.quantity for lot in self.lots) or total(self.in_transit + self.on_order)
         return not (held or self.is_owed or self.limits.get("min_stock"))
 
     def take_over(self, other: "Holding") -> None:
-        """All but its limits."""
+        """Add the other holding's stock and orders, but not its limits, to this one in place."""
         self.lots += other.lots
         self.unusable += other.unusable
         self.backorders += other.backorders
@@ -57,8 +63,9 @@ class Holding:
 
 
 Holdings: TypeAlias = dict[str, Holding]
-"""By node."""
+"""One item's holding at each node, by the node's name."""
 
 
 def total(dues: list[Due]) -> float:
+    """Return the total units due on these order lines."""
     return sum(due.quantity for due in dues)

@@ -1,4 +1,4 @@
-"""Open purchase orders, or customers' orders, in a table of their own."""
+"""Reading a separate table of open purchase orders or of customer orders."""
 
 import re
 from dataclasses import replace
@@ -17,18 +17,19 @@ from stocktree.io.tables.options import ReadOptions
 from stocktree.io.tables.schema import OPEN_ORDERS, TableSchema
 from stocktree.io.tables.sheets import Source
 from stocktree.io.tables.table import InputTable
-from stocktree.notices import warn
 
 _PLACED = re.compile(r"^date$|order|\b(po|so)\b|creat|placed|document|posting|issue|modif|updat|cancel")
-"""In the header of a date that is not when the goods are due."""
+"""Words in the header of a date that is not the due date, such as the day on which the order was placed."""
 _OF_NO_USE = re.compile(r"vendor|supplier|customer$|price|cost|value|amount|currency|^packs$|^pack size$|^order date$")
 
 
 class OrderTable:
+    """A table of open purchase orders or of customer orders, with one order line in each row."""
+
     def __init__(
         self, source: Source, schema: TableSchema, nodes: list[str], items: Names, options: ReadOptions
     ) -> None:
-        # What a list of stock calls its goods on order is this table's quantity.
+        # A header that the user named for the stock table's goods on order is this table's quantity.
         own = options.columns.get("on_order" if schema is OPEN_ORDERS else "customer_orders")
         options = replace(options, columns={**options.columns, "quantity": own}) if own else options
         self.rows = table = QuantityTable(source, schema, options, nodes, items)
@@ -36,7 +37,7 @@ class OrderTable:
         self._is_closed = closed_orders(table, PURCHASE_STATUSES if schema is OPEN_ORDERS else SALES_ORDER_STATUSES)
         self._taken_off = self._read_marks(table)
         table.adopt("due", lambda column: column.holds_dates and not _PLACED.search(words_of(column.title)))
-        # Of a date that was asked for and one that is confirmed, the later is safe.
+        # If there is both a requested and a confirmed date, it is safer to take the later one.
         further = table.fitting("due") if schema is OPEN_ORDERS and "due" not in table.named else []
         table.set_aside([*further, *(c for c in table.other_columns if _OF_NO_USE.search(words_of(table.header[c])))])
         table.read_quantities([table.fields["quantity"], *self._taken_off])
@@ -46,7 +47,10 @@ class OrderTable:
             table.due = [max(filter(None, pair), default=None) for pair in pairs]
 
     def _read_marks(self, table: InputTable) -> list[int]:
-        """A flag or a date under "Received" or "Cancelled" closes its line. Gives the columns that hold quantities."""
+        """Return the received and cancelled columns whose quantities must be subtracted from the quantity ordered.
+
+        If such a column holds flags or dates, the lines that it marks are closed instead.
+        """
         received, counted = table.fields.pop("received", None), []
         for c in [*table.columns_of("cancelled"), *([] if received is None else [received])]:
             column = table.profiles[c]
@@ -57,19 +61,24 @@ class OrderTable:
                 continue
             codes, labels = table.texts(c)
             if (marked := np.array(list(map(is_marked, labels)))[codes]).any():
-                warn(
-                    f"{table.place}: the {marked.sum():,} lines that are marked under {column.title!r} are not "
-                    "still due."
+                table.notify(
+                    "marked-orders-closed",
+                    f"the {marked.sum():,} lines that are marked under {column.title!r} are not still due.",
+                    c=c,
                 )
                 self._is_closed |= marked
         return counted
 
     def lines(self, item: str | None, case_size: float | None, usual: list[str]) -> dict[str, list[Due]]:
-        """By node, and 0 for one that is closed. A line that names no node is for the one that is `usual`."""
+        """Return the item's order lines by node, each with the units still due, which are 0 for a closed line.
+
+        A line that names no node goes to the only node in `usual`, and raises InputError if there are several.
+        """
         by_node = self.rows.rows_by_node(item, usual)
         return {node: [self._line(row, case_size) for row in rows] for node, rows in by_node.items()}
 
     def _line(self, row: int, case_size: float | None) -> Due:
+        """Return the units still due on one row, with their due date. Raise InputError if an open line has no quantity."""
         table, left = self.rows, 0.0
         if not self._is_closed[row]:
             ordered = table.quantity(row, table.fields["quantity"], case_size)

@@ -1,4 +1,4 @@
-"""From what the tables list to what counts today: stock on hand, arrivals by period, and demand that is known."""
+"""Turning what the tables list into today's position: net stock, arrivals by period and known demand."""
 
 import datetime
 from collections.abc import Sequence
@@ -10,13 +10,15 @@ from stocktree.io.stock.holding import Due, Holding, Holdings
 from stocktree.io.tables.schema import SHIPMENT_LIMITS
 from stocktree.model.node import Node, longest_lead_time
 from stocktree.model.timeline import periods_between
-from stocktree.notices import warn
+from stocktree.notices import notify
 
 _LATE, _GIVEN_UP = 14, 90
-"""Days after its due date from which an order is named, and from which it may be given up."""
+"""The days overdue after which an order gets a notice, and after which it may be left out."""
 
 
 class Dates(NamedTuple):
+    """The calendar against which due dates count: the period length, the current period's start, and today as `day`."""
+
     length: str | None
     start: datetime.date | None
     """The day from which periods count."""
@@ -24,25 +26,26 @@ class Dates(NamedTuple):
     keeps_overdue: bool = False
 
     def wait(self, due: Due) -> int:
-        """The periods until its date, with today as 0. Without a date, 0."""
+        """Return the periods from the current one until the order's due date, or 0 if either has no date."""
         if self.start and self.length and due.date:
             return min(periods_between(self.start, self.length, due.date), MAX_LEAD_TIME)
         return 0
 
     def days_late(self, due: Due) -> int:
+        """Return the days by which the order is overdue, which are negative before its due date and 0 without dates."""
         return (self.day - due.date).days if self.day and due.date else 0
 
 
 class Position(NamedTuple):
-    """One node's."""
+    """One item's inventory state at one node today, in units."""
 
     on_hand: float
-    """Less what is owed and what has expired."""
+    """The stock on hand, less what is owed and what has expired."""
     owed: float
     in_transit: list[float] | None
-    """By period of arrival, from the next on."""
+    """The arrivals by period, from the next period on, or None if no table lists any."""
     known_demand: list[float]
-    """By period, from today on."""
+    """The customer orders by period, from today on."""
     perishable: list[tuple[float, float]]
     """Each lot that has an expiry date: the periods for which it can still be sold, and its quantity."""
     unusable: float
@@ -50,14 +53,15 @@ class Position(NamedTuple):
 
 
 def positions_of(holdings: Holdings, nodes: Sequence[Node], dates: Dates) -> dict[str, Position]:
+    """Return each node's position today from its holding. A node without a holding has nothing."""
     dues = (due for own in holdings.values() for due in own.in_transit + own.on_order + own.customer_orders)
     if not (dates.length and dates.start) and any(due.date for due in dues):
-        warn("the plan has no dates, so every open order counts, whenever it is due.")
+        notify("due-dates-ignored", "the plan has no dates, so every open order counts, whenever it is due.")
     return {node.name: _position(holdings.get(node.name, Holding()), node, dates) for node in nodes}
 
 
 def arguments_of(positions: dict[str, Position]) -> dict[str, Any]:
-    """Those of `Rationer.decide`."""
+    """Return the positions as keyword arguments of `Rationer.decide`, leaving out arguments that would be empty."""
     arguments = {
         "on_hand": {name: own.on_hand for name, own in positions.items()},
         "in_transit": {name: own.in_transit for name, own in positions.items() if own.in_transit is not None},
@@ -68,6 +72,7 @@ def arguments_of(positions: dict[str, Position]) -> dict[str, Any]:
 
 
 def _position(holding: Holding, node: Node, dates: Dates) -> Position:
+    """Return a node's position: unexpired stock net of what is owed, with arrivals and customer orders by period."""
     on_hand, expired, perishable = 0.0, 0.0, []
     for quantity, expiry in holding.lots:
         days_left = (expiry - dates.day).days + 1 if expiry and dates.day and quantity > 0 else None
@@ -78,13 +83,16 @@ def _position(holding: Holding, node: Node, dates: Dates) -> Position:
         if days_left and dates.length:
             perishable.append((days_left * periods_in("day", dates.length), quantity))
     if expired:
-        warn(f"{expired:g} at {node.name!r} have expired, and are no cover.")
+        notify("stock-expired", f"{expired:g} at {node.name!r} have expired, and do not count as stock.")
     if on_hand < 0 and not holding.backorders:
-        warn(f"the stock at {node.name!r} is {on_hand:g}. If that is an error in the books, and not owed, correct it.")
+        notify(
+            "negative-stock",
+            f"the stock at {node.name!r} is {on_hand:g}. If that is an error in the books, and not owed, correct it.",
+        )
 
     arriving = [due for due in holding.in_transit + holding.on_order if _counts(due, node, dates)]
     wanted = [due for due in holding.customer_orders if _counts(due, node, dates)]
-    # What has no date is promised like reserved stock, and what is overdue is owed.
+    # A customer order without a date counts like reserved stock, and an overdue one like a backorder.
     is_owed = [not (due.date and dates.day) or due.date < dates.day for due in wanted]
     owed = holding.backorders + holding.reserved
     owed += sum(due.quantity for due, own in zip(wanted, is_owed, strict=True) if own)
@@ -100,20 +108,27 @@ def _position(holding: Holding, node: Node, dates: Dates) -> Position:
 
 
 def _counts(due: Due, node: Node, dates: Dates) -> bool:
+    """Return whether an order still counts, and issue a notice if it is more than 14 days overdue.
+
+    It stops counting once it is overdue by more than both 90 days and three lead times, unless overdue orders are kept.
+    """
     late = dates.days_late(due)
     if not due.quantity or late <= _LATE:
         return True
     lead_time = longest_lead_time(node) / periods_in("day", dates.length or "day")
     order = f"{due.place()}: {due.quantity:g} were due on {due.date}, {late:,} days ago"
     if late > max(_GIVEN_UP, 3 * lead_time) and not dates.keeps_overdue:
-        warn(f"{order}, and were left out. If they are still due, give a new date, or --keep overdue.")
+        notify(
+            "overdue-order-dropped",
+            f"{order}, and were left out. If they are still due, give a new date, or --keep overdue.",
+        )
         return False
-    warn(f"{order}, and still count. If they are no longer due, close the order.")
+    notify("overdue-order-counted", f"{order}, and still count. If they are no longer due, close the order.")
     return True
 
 
 def _by_period(dues: list[Due], dates: Dates, soonest: int) -> list[float]:
-    """From the `soonest` period on, in which whatever is overdue comes too."""
+    """Return the units due in each period, starting `soonest` periods from now. Overdue orders go in the first."""
     quantities: list[float] = []
     for due in (due for due in dues if due.quantity):
         place = max(dates.wait(due) - soonest, 0) + max(due.wait - 1, 0)

@@ -1,4 +1,4 @@
-"""Today's stock for a plan that was made earlier."""
+"""Reading today's stock for a plan that was made earlier."""
 
 import datetime
 from typing import Any
@@ -19,7 +19,7 @@ from stocktree.model.network import Network, require_network
 from stocktree.model.network_arrays import rough_arrays
 from stocktree.model.node import STOCK_LIMITS, longest_lead_time
 from stocktree.model.timeline import DateLike, as_date
-from stocktree.notices import warn
+from stocktree.notices import notify
 
 
 def read_stock(
@@ -63,26 +63,36 @@ def read_stock(
 
 
 def open_stock(source: Source, network: Network, items: list[str], options: ReadOptions) -> Stockroom:
+    """Return a `Stockroom` for one stock file or DataFrame, matched to the network's nodes and to `items`."""
     room = Stockroom([source], None, None, [node.name for node in network], Names(items), network.start, options)
     room.warn_without_arrivals(network.nodes)
     return room
 
 
 def likely_today(room: Stockroom, network: Network) -> datetime.date | None:
-    """The day from which dates count, where the user has named none."""
+    """Return the day from which due and expiry dates count when the user names none, or None if none is needed.
+
+    It is the stock's own date if there is one. Otherwise it is the network's start or the clock's date, with a notice.
+    """
     due, clock = [date for rows in room.rows for date in rows.due if date], datetime.date.today()
     if room.date or not ((due and network.period) or room.stock[0].has_expiry):
         return room.date.date if room.date else None
     today = network.start if network.start and (network.horizon or (due and max(due) < clock)) else clock
-    warn(
+    notify(
+        "today-assumed",
         f"{room.place}: {'due' if due else 'expiry'} dates are counted from {today}. "
-        "For another day, give --period DATE."
+        "For another day, give --period DATE.",
+        table=room.place,
     )
     return today
 
 
 def stock_for(room: Stockroom, network: Network, item: str | None, today: datetime.date | None) -> dict[str, Any]:
-    """The arguments of `Rationer.decide`. The plan is fixed, so customers' orders are taken off the stock."""
+    """Return the keyword arguments of `Rationer.decide` for one item's stock as of `today`.
+
+    The plan is fixed, so customer orders due within the lead time are subtracted from the stock, as is stock that will
+    expire unsold.
+    """
     holdings = room.on_shelves(item, None)
     room.check_listed(holdings, [node.name for node in network])
     spec = NetworkSpec.of(network)
@@ -99,11 +109,17 @@ def stock_for(room: Stockroom, network: Network, item: str | None, today: dateti
         positions[node.name] = position._replace(on_hand=position.on_hand - sum(soon))
     ended = run_out(spec, [name for name, holding in holdings.items() if holding.is_discontinued], spec.sites.stores)
     for name in sorted(ended.not_bought | ended.not_sent):
-        warn(f"{room.place}: the item is discontinued, so {name!r} gets no more.")
+        notify(
+            "discontinued-in-stock",
+            f"{room.place}: the item is discontinued, so {name!r} gets no more.",
+            table=room.place,
+        )
         positions[name].limits["max_shipment"] = 0.0
     if limited := [name for name, own in positions.items() if own.limits.keys() & STOCK_LIMITS]:
-        warn(
-            f"{room.place}: min_stock and max_stock of {listing(limited)} are no part of this plan. "
-            "Put them in its network."
+        notify(
+            "stock-limits-not-in-plan",
+            f"{room.place}: min_stock and max_stock of {listing(limited)} are not part of this plan. "
+            "Put them in its network.",
+            table=room.place,
         )
     return arguments_of(positions)

@@ -1,4 +1,4 @@
-"""What a list of stock and a list of orders share: rows by item and node, with quantities in units or cases."""
+"""The part of reading that stock tables and order tables share: quantities in units or in cases."""
 
 import math
 import re
@@ -9,14 +9,20 @@ from stocktree.io.tables.cases import CASE, case_size_field, unit_of, units_by_r
 from stocktree.io.tables.columns import words_of
 from stocktree.io.tables.keyed import KeyedTable
 from stocktree.io.tables.table import InputTable
-from stocktree.notices import warn
+from stocktree.notices import notify
 
 _NUMBER = r"\s*\d+(\.\d*)?\s*"
 _LIST = re.compile(rf"{_NUMBER}([;|]{_NUMBER})+|\[({_NUMBER}(,{_NUMBER})*)?\]")
 
 
 class QuantityTable(KeyedTable):
+    """A keyed table of stock or orders, whose quantities are converted from cases to units as they are read."""
+
     def read_quantities(self, quantities: Sequence[int], lists: Sequence[int] = ()) -> None:
+        """Split the rows by item and node, and parse the due dates and the columns in `quantities`.
+
+        In the columns that are also in `lists`, a cell may be a list by period, such as 5;0;12.
+        """
         self.split_rows(keep_spellings_apart="on_hand" in self.fields)
         self.due = self.dates()
         self._order_names, self._measures = self.text_list("order"), self.text_list("uom")
@@ -29,6 +35,7 @@ class QuantityTable(KeyedTable):
         self._row_units = {c: units_by_row(self, c) for c in quantities}
 
     def require_item(self, item: str) -> None:
+        """Raise InputError if the table has an item column but no row for this item."""
         if self.items and item not in self.by_item:
             advice = suggestion(item, self.items) if len(self.items) > 1 else "Give that item's stock."
             raise InputError(
@@ -37,63 +44,73 @@ class QuantityTable(KeyedTable):
             )
 
     def case_size(self, rows: list[int]) -> float | None:
+        """Return the first valid number of units per case in these rows, or None if they give none."""
         return next((self._sizes[row] for row in rows if 0 < self._sizes[row] < math.inf), None)
 
     def units(self, rows: list[int]) -> set[str]:
+        """Return the units of measure that these rows state, in their standard spellings."""
         return {unit_of(self._measures[row]) for row in rows} - {""}
 
     def number(self, row: int, c: int) -> float | None:
-        """As it is written. None for an empty cell."""
+        """Return a cell's number without conversion, or None if it is empty. Raise InputError if it is not a number."""
         value: float = self._values[c][row]
         if math.isinf(value):
             raise self.not_a_number(row, c)
         return None if math.isnan(value) else value
 
     def quantity(self, row: int, c: int, case_size: float | None) -> float | None:
-        """In units."""
+        """Return a cell's quantity in units, or None if it is empty. `case_size` is used if the row gives no size."""
         value = self.number(row, c)
         return value and value * self._factor(row, c, case_size)
 
     def quantities(self, row: int, c: int, case_size: float | None) -> list[float]:
-        """Of a cell that may be a list by period."""
+        """Return a cell's quantities in units, by period: several for a list such as 5;0;12, and none if it is empty."""
         if listed := self._lists.get(c, {}).get(row):
             return [value * self._factor(row, c, case_size) for value in listed]
         value = self.quantity(row, c, case_size)
         return [] if value is None else [value]
 
     def order_name(self, row: int) -> str:
+        """Return the table, the row and its order number if there is one, as text for a message."""
         name = self._order_names[row]
         return f"{self.row_name(row)}{f', order {name!r}' if name else ''}"
 
     def still_due(self, row: int, ordered: float, taken_off: list[int], case_size: float | None) -> float:
-        """What was ordered, less what these columns say has come or is cancelled."""
+        """Return the units `ordered` less the row's received or cancelled units in the columns `taken_off`, at least 0."""
         left = ordered - sum(self.quantity(row, c, case_size) or 0.0 for c in taken_off)
         if left < 0:
-            warn(
-                f"{self.order_name(row)}: {left:g} are on order, as after a delivery of too much. That counts as none."
+            notify(
+                "over-delivered",
+                f"{self.order_name(row)}: {left:g} are on order, as after a delivery of too much. That counts as none.",
+                table=self.place,
             )
         return max(left, 0.0)
 
     def _factor(self, row: int, c: int, case_size: float | None) -> float:
+        """Return the number of units that 1 in this cell stands for: the case size if it counts known cases, or else 1."""
         if self._row_units[c][row] != CASE:
             return 1.0
         size = self.case_size([row]) or case_size
         if size is None:
-            warn(
-                f"{self.place}: {self.header[c]!r} counts in cases of no known size, so the sales must count in "
-                "them too. Otherwise add a column units_per_case."
+            self.notify(
+                "case-size-unknown",
+                f"{self.header[c]!r} counts in cases of no known size, so the sales must count in "
+                "them too. Otherwise add a column units_per_case.",
+                "question",
+                c=c,
             )
         else:
-            warn(f"{self.place}: cases count as {size:g} units.")
+            self.notify("cases-converted", f"cases count as {size:g} units.", "info")
         return size or 1.0
 
 
 def is_net(title: str) -> bool:
-    """Whether the header of an order's quantity says that what has been delivered is already taken off."""
+    """Return whether an order quantity's header, such as "Outstanding", says that deliveries are already subtracted."""
     return bool(re.search(r"\b(open|outstanding|remaining|balance|pending|still)\b", words_of(title)))
 
 
 def _lists_in(table: InputTable, c: int) -> dict[int, list[float]]:
+    """Return the numbers of each cell in column `c` that is a list such as 5;0;12 or [5, 0, 12], by row."""
     codes, labels = table.texts(c)
     lists = [list(map(float, re.findall(r"[\d.]+", text))) if _LIST.fullmatch(text) else [] for text in labels]
     return {row: lists[code] for row, code in enumerate(codes.tolist()) if lists[code]}

@@ -1,4 +1,4 @@
-"""The date of a list of stock. Of a list for many days, only the last counts."""
+"""Finding the date of a stock table, and keeping only the latest rows of one that covers many days."""
 
 import datetime
 import re
@@ -11,7 +11,7 @@ from stocktree._support.aliases import Array
 from stocktree.errors import InputError
 from stocktree.io.tables.headers import normal_form
 from stocktree.io.tables.keyed import KeyedTable
-from stocktree.notices import warn
+from stocktree.notices import notify
 
 _EVEN = 0.7
 """The share of equal steps from which dates are those of regular snapshots, and not those of deliveries."""
@@ -19,7 +19,10 @@ _OLD = np.timedelta64(7, "D")
 
 
 def keep_latest(table: KeyedTable, near: datetime.date | None) -> datetime.date | None:
-    """Gives the stock's date, if the table has one. Where 03/04 could be either, it is the one `near` to that day."""
+    """Drop the stock rows that later ones supersede, and return the stock's date, or None if the table has none.
+
+    A date such as 03/04 that could be read either way is read as the one closer to `near`.
+    """
     is_lot = "lot" in table.named and "as_of" not in table.fields and normal_form(table.title("lot")) == "date"
     c = table.fields.get("lot" if is_lot else "as_of")
     if c is None or ("as_of" not in table.named and not _holds_dates(table, c)):
@@ -37,17 +40,28 @@ def keep_latest(table: KeyedTable, near: datetime.date | None) -> datetime.date 
     if is_lot:
         del table.fields["lot"], table.named["lot"]
     if (earlier := _earlier_rows(table, days)).any():
-        warn(f"{table.place} lists the stock of {len(distinct):,} days. Only each location's last counts.")
+        notify(
+            "earlier-stock-dropped",
+            f"{table.place} lists the stock of {len(distinct):,} days. Only each location's last counts.",
+            table=table.place,
+            column=table.header[c],
+        )
         table.keep(~earlier)
     oldest = days[dated & ~earlier].min()
     if distinct[-1] - oldest > _OLD:
-        warn(f"{table.place}: some stock is dated as early as {oldest}, and counts as that of {distinct[-1]}.")
+        table.notify(
+            "stock-is-old", f"some stock is dated as early as {oldest}, and counts as that of {distinct[-1]}.", c=c
+        )
     date: datetime.date = distinct[-1].item()
     return date
 
 
 def _earlier_rows(table: KeyedTable, days: Array) -> Array:
-    """A snapshot leaves out what is sold out. In a list of changes, the last day has only a few items."""
+    """Return a mask of the rows that are out of date, given each row's date in `days`.
+
+    A full snapshot omits sold-out items, so all rows before a node's last day are out of date. In a list of changes,
+    whose last day has few items, a row is out of date only if its item and node have a later row.
+    """
     rows = pd.DataFrame({"day": days, "node": _keys(table, ("name",)), "pair": _keys(table, ("item", "name"))})
     superseded = rows.day < rows.groupby("pair").day.transform("max")
     before_last = rows.day < rows.groupby("node").day.transform("max")
@@ -56,11 +70,13 @@ def _earlier_rows(table: KeyedTable, days: Array) -> Array:
 
 
 def _holds_dates(table: KeyedTable, c: int) -> bool:
+    """Return whether column `c` holds dates, including serial day numbers and numbers such as 20250331."""
     is_number = all(re.fullmatch(r"(\d{5}|\d{8})?", label) for label in table.texts(c).labels)
     return table.profiles[c].holds_dates or is_number
 
 
 def _dates(table: KeyedTable, near: datetime.date | None) -> list[datetime.date | None]:
+    """Return each row's stock date. If day and month are ambiguous, take the order that ends closer to `near`."""
     options = table.options
     try:
         return table.dates("as_of", strict=True)
@@ -76,7 +92,10 @@ def _dates(table: KeyedTable, near: datetime.date | None) -> list[datetime.date 
 
 
 def _are_snapshots(table: KeyedTable, distinct: Array, fewest: int) -> bool:
-    """A plain "Date" may also be that of a lot, a count or a delivery."""
+    """Return whether the `distinct` dates are those of regular stock snapshots, and not of lots or deliveries.
+
+    There must be at least `fewest`, evenly spaced, and the stock of some item at some node must differ between rows.
+    """
     steps = np.diff(distinct)
     is_even = len(distinct) >= fewest and (steps == steps.min()).mean() >= _EVEN
     fields = ("item", "name") if table.fields.get("lot") == table.fields["as_of"] else ("item", "name", "lot")
@@ -86,7 +105,7 @@ def _are_snapshots(table: KeyedTable, distinct: Array, fewest: int) -> bool:
 
 
 def _keys(table: KeyedTable, fields: tuple[str, ...]) -> Array:
-    """By row, a number for its cells in these fields."""
+    """Return an integer for each row, which is equal for rows that have the same cells in all these fields."""
     keys = np.zeros(table.size, np.int64)
     for codes, labels in (table.texts(table.fields[field]) for field in fields if field in table.fields):
         keys = keys * len(labels) + codes

@@ -1,4 +1,4 @@
-"""What the status of a row of stock, or of an order, means."""
+"""Interpreting the status of a row of stock or of an order."""
 
 import re
 
@@ -10,7 +10,6 @@ from stocktree.io.items.status import DISCONTINUED
 from stocktree.io.tables.columns import words_of
 from stocktree.io.tables.labels import Vocabulary
 from stocktree.io.tables.table import InputTable, in_use
-from stocktree.notices import warn
 
 _STILL_OPEN = (
     "open",
@@ -51,7 +50,7 @@ STOCK_STATUSES = Vocabulary(
 
 
 def adopt_status(table: InputTable) -> None:
-    """Take a column such as "Hold code" for the stock's status, if it marks rows that do not count."""
+    """Assign the field `status` to a column such as "Hold code", if it marks some rows as unusable or closed."""
     for c in (c for c in table.other_columns if not table.profiles[c].holds_numbers):
         is_titled = re.search(r"\b(status|state|hold|quality)\b", words_of(table.header[c]))
         if is_titled and {"unusable", "closed"}.intersection(STOCK_STATUSES.meanings_in(table, c).values()):
@@ -59,7 +58,10 @@ def adopt_status(table: InputTable) -> None:
 
 
 def closed_orders(table: InputTable, words: Vocabulary) -> Array:
-    """By row: whether any status or type says that the line is not still due. That it is paid says nothing."""
+    """Return a mask of the order lines that any status or type column shows to be no longer due.
+
+    A payment status closes a line only if it says refunded, void, cancelled or rejected.
+    """
     closed = np.array(meanings_by_row(table, words, ("open", "closed"))) == "closed"
     for c in table.other_columns:
         title = words_of(table.header[c])
@@ -75,33 +77,50 @@ def closed_orders(table: InputTable, words: Vocabulary) -> Array:
 
 
 def doubt_places(table: InputTable, columns: list[int]) -> None:
-    """A bin may be where damaged goods are kept."""
+    """Raise a question, as a notice, if a bin in these lot columns has a name such as "Quarantine" or "Damaged"."""
     for c in columns:
         labels = in_use(table.texts(c)).labels
         if named := [
             label for label in labels if re.search(r"quarant|damag|scrap|blocked|returns|defect", label.lower())
         ]:
-            warn(
-                f"{table.place}: the stock in {listing(named)} counts, which could change an order. If it cannot be "
-                f"sold, give --column 'status={table.header[c]}'."
+            table.notify(
+                "bin-may-be-unusable",
+                f"the stock in {listing(named)} counts, which could change an order. If it cannot be "
+                f"sold, give --column 'status={table.header[c]}'.",
+                "question",
+                c=c,
             )
 
 
 def meanings_by_row(table: InputTable, words: Vocabulary, doubt: tuple[str, str]) -> list[str | None]:
-    """Says once which labels leave a row out, and which are not known. `doubt` is what counts, and what does not."""
+    """Return the meaning of each row's status, or None if it is empty or unknown.
+
+    Notices list the labels that exclude a row and those that are unknown. `doubt` holds the meaning that an unknown
+    label is given and its opposite, such as ("open", "closed").
+    """
     meanings = words.meanings_in(table, table.fields.get("status"))
     _report(
         table, [label for label in meanings if meanings[label] in ("unusable", "reserved")], "is no cover", "usable"
     )
     _report(table, [label for label in meanings if meanings[label] == "closed"], "is not still due", "open")
     if unknown := [label for label, meaning in meanings.items() if meaning is None]:
-        warn(
-            f"{table.place}: the status {listing(unknown)} is not known, and counts as {doubt[0]}. That could change "
-            f"an order, so give --label '{doubt[0]}={unknown[0]}' or --label '{doubt[1]}={unknown[0]}'."
+        table.notify(
+            "status-unknown",
+            f"the status {listing(unknown)} is not known, and counts as {doubt[0]}. That could change "
+            f"an order, so give --label '{doubt[0]}={unknown[0]}' or --label '{doubt[1]}={unknown[0]}'.",
+            "question",
+            c=table.fields["status"],
         )
     return [meanings.get(label) for label in table.text_list("status")]
 
 
 def _report(table: InputTable, labels: list[str], effect: str, counting: str) -> None:
+    """Issue a notice that rows with these status labels, if any, do not count.
+
+    `effect` says what happens to them, and `counting` is the meaning that `--label` must give to make them count.
+    """
     if labels:
-        warn(f"{table.place}: what has the status {listing(labels)} {effect}. --label {counting}=TEXT counts one.")
+        table.notify(
+            "rows-excluded-by-status",
+            f"what has the status {listing(labels)} {effect}. --label {counting}=TEXT counts one.",
+        )

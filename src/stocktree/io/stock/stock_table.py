@@ -1,4 +1,4 @@
-"""Today's stock, from a list by node, item, lot or open order."""
+"""Reading today's stock from a table with rows by node, item, lot or open order."""
 
 import datetime
 import re
@@ -19,17 +19,20 @@ from stocktree.io.tables.headers import normal_form
 from stocktree.io.tables.schema import SHIPMENT_LIMITS as SHIPMENT_LIMITS
 from stocktree.io.tables.table import InputTable
 from stocktree.model.node import STOCK_LIMITS
-from stocktree.notices import warn
+from stocktree.notices import notify
 
 _HELD = ("on_hand", "unusable", "backorders", "reserved")
 _DUE = ("in_transit", "on_order", "customer_orders")
 _DIGIT = re.compile(r"\d")
 _WAIT = re.compile(r"\+ ?(\d+)")
-"""In a header such as "In transit W+2"."""
+"""The number of periods until arrival in a header such as "In transit W+2"."""
 
 
 class StockTable:
-    """`near` is about the day that the stock should be of."""
+    """One table of today's stock, which may also list lots, open orders and shipment limits.
+
+    `near` is roughly the date that the stock should have, and settles whether the day or the month comes first.
+    """
 
     def __init__(self, table: QuantityTable, near: datetime.date | None = None) -> None:
         self.rows, self.place, nodes = table, table.place, list(table.names.index)
@@ -53,7 +56,7 @@ class StockTable:
         self._expiry = table.dates("expiry")
         self._status = meanings_by_row(table, STOCK_STATUSES, ("usable", "unusable"))
         keys = [table.texts(c).codes.tolist() for c in self._lots]
-        # Without due dates, no status is an order's, so rows that differ in it are separate stock.
+        # Without due dates a status describes stock and not an order, so rows that differ in it are separate lots.
         keys += [table.text_list("uom"), *([] if "due" in table.fields else [table.text_list("status")])]
         self._lot_of = list(zip(self._expiry, *keys, strict=True))
         self.listed = set(self.rows.nodes) if len(nodes) > 1 else set(nodes)
@@ -62,13 +65,19 @@ class StockTable:
         self._report_columns()
 
     def holdings(self, item: str | None, case_size: float | None) -> Holdings:
-        """At the nodes that have a row for it."""
+        """Return the item's stock and orders in units, at each node that has a row for the item.
+
+        `case_size` converts cases to units if the table gives no size.
+        """
         by_node = self.rows.rows_by_node(item, list(self.rows.names.index))
         case_size = self.rows.case_size(self.rows.rows_of(item)) or case_size
         return {name: self._holding(name, own, case_size) for name, own in by_node.items()}
 
     def _holding(self, name: str, rows: list[int], case_size: float | None) -> Holding:
-        """Lots add up. The rows of one lot are its open orders, and repeat its stock or leave it empty."""
+        """Return the stock, orders and limits that one item's `rows` give for the node `name`.
+
+        Different lots add up. Several rows of one lot are its open orders, and repeat its stock or leave it empty.
+        """
         table, holding = self.rows, Holding(may_be_net=self._is_available and not self._columns["reserved"])
         lots: dict[object, list[int]] = {}
         for row in rows:
@@ -88,24 +97,28 @@ class StockTable:
             )
         for field in (field for field in (*SHIPMENT_LIMITS, *STOCK_LIMITS) if field in table.fields):
             limit = self._agreed(name, field, table.fields[field], rows, case_size)
-            if limit is not None and (limit or field not in ("pack_size", *STOCK_LIMITS)):  # an ERP's 0 is none
+            if limit is not None and (limit or field not in ("pack_size", *STOCK_LIMITS)):  # ERPs write 0 for none.
                 holding.limits[field] = limit
         ordered = [due.quantity for due in holding.on_order if due.quantity and not due.date]
         if len(lots) > 1 and len(ordered) == len(rows) and len(set(ordered)) == 1 and "order" not in table.fields:
-            warn(
+            notify(
+                "order-repeated-by-lot",
                 f"{ordered[0]:g} are on order in each lot's row at {name!r}, and add up. If that is one order, "
-                "list it once."
+                "list it once.",
+                "question",
+                table=self.place,
             )
         holding.is_discontinued = any(self._status[row] == "discontinued" for row in rows)
         return holding
 
     def _add_lot(self, holding: Holding, name: str, rows: list[int], case_size: float | None) -> None:
+        """Add the usable, unusable, reserved and owed quantities of the one lot in `rows` to `holding`, in place."""
         figures = {
             field: [self._agreed(name, field, c, rows, case_size) or 0.0 for c in self._columns[field]]
             for field in _HELD
         }
         on_hand, (unusable, owed, reserved) = sum(figures["on_hand"]), (sum(map(abs, figures[f])) for f in _HELD[1:])
-        on_hand = 0.0 if owed and on_hand == -owed else on_hand  # such a figure is already net of the backorders
+        on_hand = 0.0 if owed and on_hand == -owed else on_hand  # Such a figure is net of the backorders.
         on_hand += reserved if self._is_available else 0.0
         kind = self._kind_of_stock(rows[0])
         holding.backorders += owed
@@ -118,7 +131,10 @@ class StockTable:
             holding.lots.append(Lot(on_hand - unusable, self._expiry[rows[0]]))
 
     def _kind_of_stock(self, row: int) -> str:
-        """Empty for stock that can be sold. In the row of an order, "In transit" and "On hold" are said of that."""
+        """Return "unusable", "reserved" or "coming" as the row's status says, or "" for stock that can be sold.
+
+        In a row that lists an order, a status such as "In transit" or "On hold" describes the order and not the stock.
+        """
         status = self._status[row]
         if status not in ("unusable", "reserved", "coming"):
             return ""
@@ -126,12 +142,16 @@ class StockTable:
         return "" if has_order and (status == "coming" or (self.rows.due[row] and not self._lots)) else status
 
     def _add_orders(self, holding: Holding, row: int, case_size: float | None) -> None:
+        """Add the row's goods in transit, purchase orders and customer orders to `holding`, in place.
+
+        Goods that are due today are added as stock on hand.
+        """
         rows, place = self.rows, partial(self.rows.order_name, row)
         for field in _DUE:
             for c in self._columns[field]:
                 stated = _WAIT.search(self.rows.header[c])
                 first = int(stated[1]) if stated else 1
-                if stated and self._is_closing:  # the period after it is today
+                if stated and self._is_closing:  # Today is the period after a closing stock.
                     first -= 1
                 for wait, quantity in enumerate(rows.quantities(row, c, case_size), first):
                     if self._status[row] == "closed":
@@ -144,7 +164,10 @@ class StockTable:
                         holding.lots.append(Lot(quantity))
 
     def _agreed(self, name: str, field: str, c: int, rows: list[int], case_size: float | None) -> float | None:
-        """The one figure that these rows give. A 0 beside another figure is a row that does not repeat it."""
+        """Return the one figure that these rows give in column `c`, or None. Raise InputError if they disagree.
+
+        A 0 beside another figure is ignored, as a row that does not repeat it. `name` and `field` are for the error.
+        """
         read = self.rows.number if field == "pack_size" else partial(self.rows.quantity, case_size=case_size)
         figures = {row: figure for row in rows if (figure := read(row, c)) is not None}
         filled = {row: figure for row, figure in figures.items() if figure} or figures
@@ -155,19 +178,21 @@ class StockTable:
         return first
 
     def _report_columns(self) -> None:
+        """Issue notices about the columns that are subtracted from the stock, and about those that are added together."""
         titles = {field: [self.rows.header[c] for c in own] for field, own in self._columns.items()}
         titles["reserved"] = [] if self._is_available else titles["reserved"]
         if taken_off := [title for field in _HELD[1:] for title in titles[field]]:
-            warn(f"{self.place}: what is under {listing(taken_off)} is taken off the stock on hand.")
+            self.rows.notify("stock-deducted", f"what is under {listing(taken_off)} is taken off the stock on hand.")
         if titles["in_transit"] and titles["on_order"]:
-            warn(
-                f"{self.place}: {titles['in_transit'][0]!r} and {titles['on_order'][0]!r} are added up. If one "
-                "includes the other, remove that other."
+            self.rows.notify(
+                "transit-and-orders-added",
+                f"{titles['in_transit'][0]!r} and {titles['on_order'][0]!r} are added up. If one "
+                "includes the other, remove the one that is included.",
             )
 
 
 def _drop_not_stocked(table: InputTable) -> None:
-    """That is how a web shop says that a location has none."""
+    """Drop the rows whose stock reads "not stocked" or "not carried", which is how web shops say that there is none."""
     codes, labels = table.texts(table.fields["on_hand"])
     absent = [code for code, label in enumerate(labels) if re.fullmatch(r"not (stocked|carried)", label, re.IGNORECASE)]
     if absent:
@@ -175,7 +200,11 @@ def _drop_not_stocked(table: InputTable) -> None:
 
 
 def _quantity_columns(table: InputTable, on_hand: str) -> dict[str, list[int]]:
-    """By field. `on_hand` is the words of that column's header, which tell what it is already net of."""
+    """Return the columns to read for each quantity field of a stock table, and mark them as read.
+
+    `on_hand` holds the words of the stock column's header. If they say that it is usable stock, no unusable stock is
+    subtracted unless the user named its column.
+    """
     is_orders_line = table.fields.keys() & {"due", "order"} or "ordered" in words_of(table.title("on_order"))
     if "received" not in table.named and not ("on_order" in table.fields and is_orders_line):
         table.fields.pop("received", None)

@@ -1,4 +1,4 @@
-"""All tables of stock and of orders together."""
+"""Combining all tables of stock, purchase orders and customer orders."""
 
 import datetime
 from collections.abc import Collection, Sequence
@@ -19,11 +19,15 @@ from stocktree.io.tables.schema import CUSTOMER_ORDERS, OPEN_ORDERS, STOCK, Tabl
 from stocktree.io.tables.sheets import Source, has_sheet
 from stocktree.io.tables.table import InputTable, NoRows
 from stocktree.model.node import Node, inputs_of, longest_lead_time
-from stocktree.notices import warn
+from stocktree.notices import notify
 
 
 class Stockroom:
-    """A workbook of stock brings its own sheets of orders. A list of stock that has none on hand lists open orders."""
+    """All tables of stock, purchase orders and customer orders, from which each item's holdings are looked up.
+
+    Sheets of orders in a stock workbook are read too. Among several stock tables, one without stock on hand is read as
+    open orders. `near` is roughly the date that the stock should have.
+    """
 
     def __init__(
         self,
@@ -52,7 +56,7 @@ class Stockroom:
                 "no table of stock has an on_hand column. Add one, or name it with --column on_hand=HEADER."
             )
         for schema, source in listed:
-            with suppress(NoRows):  # on some days nothing is open
+            with suppress(NoRows):  # On some days no order is open.
                 self._orders[schema].append(OrderTable(source, schema, nodes, items, options))
         self.place = self.stock[0].place
         self.date = max(filter(None, (table.date for table in self.stock)), default=None)
@@ -65,33 +69,51 @@ class Stockroom:
         ]
 
     def warn_without_arrivals(self, nodes: Sequence[Node]) -> None:
+        """Issue a notice if no table lists goods on their way, although some node's lead time exceeds one period."""
         if not self._has_arrivals and any(longest_lead_time(node) > 1 for node in nodes):
-            warn(f"{self.place} has no in_transit column, so nothing is taken to be on its way.")
+            notify(
+                "nothing-in-transit",
+                f"{self.place} has no in_transit column, so nothing is taken to be on its way.",
+                table=self.place,
+            )
 
     def check_listed(self, listed: Collection[str], needed: list[str]) -> None:
-        """A list of many items leaves out what is not in stock, but not a whole location."""
+        """Issue a notice for the `needed` nodes that are not among those `listed` for an item, which then have no
+        stock.
+
+        Raise InputError if such a node has no row for any item, since an export omits empty items but not whole
+        locations.
+        """
         missing = [name for name in needed if name not in listed]
         if absent := [name for name in missing if name not in self._listed]:
             raise InputError(f"{self.place} has no row for {listing(absent)}. Give every node one.")
         if missing:
-            warn(f"{self.place} has no row for this item at {listing(missing)}, so there is taken to be none.")
+            notify(
+                "no-stock-at-node",
+                f"{self.place} has no row for this item at {listing(missing)}, so there is taken to be none.",
+                table=self.place,
+            )
 
     def case_size(self, item: str | None) -> float | None:
+        """Return the item's units per case from the first table that gives it, or None."""
         return next(filter(None, (rows.case_size(rows.rows_of(item)) for rows in self.rows)), None)
 
     def only_owed(self, planned: Collection[str]) -> list[str]:
-        """The other items for which customers wait."""
+        """Return the items that are not in `planned` but for which customers are waiting."""
         listed = dict.fromkeys(item for rows in self.rows for item in rows.items)
         return [item for item in listed if item not in planned and self._is_owed(item)]
 
     def require_any(self, items: Collection[str], example: str) -> None:
-        """A list that has none of the items is another's, or names them otherwise."""
+        """Raise InputError, naming the item `example`, if the stock tables list items but none of `items`."""
         stocked = {item for table in self.stock for item in table.rows.items}
         if stocked.isdisjoint(items):
             self.stock[0].rows.require_item(example)
 
     def check_items(self, planned: Collection[str], sold: Sequence[str]) -> None:
-        """For a run of all items."""
+        """Issue notices for rows of items that are not `planned`, and for `sold` items that have no stock row.
+
+        Raise InputError if several items are planned and a table has no item column.
+        """
         for rows in self.rows:
             if not rows.items and len(planned) > 1:
                 raise InputError(
@@ -101,17 +123,21 @@ class Stockroom:
             rows.report_unknown_items([item for item in rows.items if item not in planned])
         stocked = {item for table in self.stock for item in table.rows.items}
         if stocked and (absent := [item for item in sold if item not in stocked]):
-            warn(f"{self.place} has no row for {listing(absent)}, so there is taken to be none in stock.")
+            notify(
+                "no-stock-of-item",
+                f"{self.place} has no row for {listing(absent)}, so there is taken to be none in stock.",
+                table=self.place,
+            )
 
     def _is_owed(self, item: str) -> bool:
-        """Whether customers wait for it. If its rows are at fault, that is left for its planning to say."""
+        """Return whether customers are waiting for the item. Errors in its stock rows are ignored here."""
         if any(item in table.rows.by_item for table in self._orders[CUSTOMER_ORDERS]):
             return True
         outcome = attempt(lambda: any(holding.is_owed for holding in self.on_shelves(item, None).values()))
         return bool(outcome.value)
 
     def on_shelves(self, item: str | None, case_size: float | None) -> Holdings:
-        """What the lists of stock say, at the nodes for which they have a row."""
+        """Return the item's holdings by node from the stock tables alone. Raise InputError if two tables list one node."""
         holdings: Holdings = {}
         for table in self.stock:
             own = table.holdings(item, case_size)
@@ -121,7 +147,10 @@ class Stockroom:
         return holdings
 
     def add_orders(self, holdings: Holdings, item: str | None, case_size: float | None, spec: NetworkSpec) -> None:
-        """The lines of a table of orders are those that the stock's own columns add up, so they count once."""
+        """Add the item's lines from the tables of purchase orders and customer orders to `holdings`, in place.
+
+        The stock table's columns of orders are totals of the same lines, so the lines replace them and count only once.
+        """
         buyers = [node.name for node in spec.nodes if not inputs_of(node)]
         for name, lines in self._lines(OPEN_ORDERS, item, case_size, buyers).items():
             _add_purchases(holdings.setdefault(name, Holding()), lines, name)
@@ -130,6 +159,7 @@ class Stockroom:
         self._check_units(item, case_size)
 
     def _check_units(self, item: str | None, case_size: float | None) -> None:
+        """Raise InputError if the item's stock and orders are in different units, and issue a notice for a bulk unit."""
         units = {unit for rows in self.rows for unit in rows.units(rows.rows_of(item))}
         if CASE in units and (case_size or self.case_size(item)):
             units = units - {CASE} | {"EA"}
@@ -137,11 +167,16 @@ class Stockroom:
             advice = "Add a column units_per_case" if CASE in units else "Convert them to one unit"
             raise InputError(f"the item's stock and orders count in {listing(sorted(units))}. {advice}.")
         if any(map(is_bulk, units)):
-            warn(f"stock or orders count in {listing(units)}, so the sales must too. Otherwise convert them.")
+            notify(
+                "bulk-unit",
+                f"stock or orders count in {listing(units)}, so the sales must too. Otherwise convert them.",
+                "question",
+            )
 
     def _lines(
         self, schema: TableSchema, item: str | None, case_size: float | None, usual: list[str]
     ) -> dict[str, list[Due]]:
+        """Return the item's order lines by node from all tables of this schema. Lines without a node go to `usual`."""
         by_node: dict[str, list[Due]] = {}
         for table in self._orders[schema]:
             for name, lines in table.lines(item, case_size, usual).items():
@@ -150,29 +185,42 @@ class Stockroom:
 
 
 def _add_purchases(holding: Holding, lines: list[Due], node: str) -> None:
+    """Replace the holding's quantity on order with these purchase order lines, in place.
+
+    Stock in transit is dropped if it equals the lines' total, since it is then the same goods.
+    """
     if total(holding.on_order) not in (0, total(lines)):
-        warn(
+        notify(
+            "open-orders-differ",
             f"the stock has {total(holding.on_order):g} on order at {node!r}, and the open orders {total(lines):g}. "
-            "Only those count."
+            "Only the open orders count.",
         )
     if total(holding.in_transit) == total(lines):
         holding.in_transit = []
     elif total(holding.in_transit) and total(lines):
-        warn(f"the {total(holding.in_transit):g} in transit to {node!r} count beside its open orders.")
+        notify(
+            "transit-beside-orders",
+            f"the {total(holding.in_transit):g} in transit to {node!r} count in addition to its open orders.",
+        )
     holding.on_order = lines
 
 
 def _add_customer_orders(holding: Holding, lines: list[Due], node: str) -> None:
-    """They are what the stock shows as reserved, as backorders or as a figure below zero."""
+    """Set the holding's customer orders to these lines, in place, without counting the same demand twice.
+
+    The stock table may already show the orders as reserved, as backorders or as negative stock, so those are reduced.
+    """
     holding.customer_orders, left = lines, total(lines)
     deficit = max(-sum(lot.quantity for lot in holding.lots), 0.0)
     if holding.may_be_net and deficit:
         holding.lots.append(Lot(left))
         return
     if holding.may_be_net and left:
-        warn(
+        notify(
+            "orders-off-available-stock",
             f"the {left:g} that customers have ordered at {node!r} are taken off a stock that is headed as available. "
-            "If it is net of them already, give the stock on hand, or a column reserved."
+            "If it is net of them already, give the stock on hand, or a column reserved.",
+            "question",
         )
     holding.reserved, left = max(holding.reserved - left, 0.0), max(left - holding.reserved, 0.0)
     holding.backorders, left = max(holding.backorders - left, 0.0), max(left - holding.backorders, 0.0)
@@ -180,7 +228,7 @@ def _add_customer_orders(holding: Holding, lines: list[Due], node: str) -> None:
 
 
 def _lists_orders(table: InputTable) -> bool:
-    """A plain quantity beside a due date is that of an order."""
+    """Return whether a table given as stock lists orders: it has no stock column, or a plain quantity with due dates."""
     if "on_hand" not in table.fields:
         return True
     return "due" in table.fields and normal_form(table.title("on_hand")) in ("quantity", "qty")

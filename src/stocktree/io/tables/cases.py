@@ -1,4 +1,4 @@
-"""Quantities that count in cases, and not in the units that are sold."""
+"""Recognising quantities that are counted in cases and not in the units that are sold."""
 
 import re
 
@@ -11,12 +11,12 @@ _EACH = re.compile(r"each|ea|pcs?|pce|pieces?|units?|nos?|st|stk|stück|items?")
 
 
 def is_bulk(unit: str) -> bool:
-    """Whether a unit of measure holds several pieces, though it is no case."""
+    """Return whether a unit of measure other than a case holds several pieces, as a dozen or a pallet does."""
     return bool(re.fullmatch(r"dozens?|doz|dz|pallets?|pal|plt|packs?|pk|bundles?|layers?|gross", words_of(unit)))
 
 
 def adopt_units(table: InputTable) -> None:
-    """A column that is headed "Unit" may hold anything, so its cells decide."""
+    """Assign the field `uom` to a column headed "Unit" or the like, if its cells are units of measure."""
     for c in (c for c in table.other_columns if words_of(table.header[c]) in ("unit", "units", "um", "u m")):
         units = map(unit_of, table.texts(c).labels)
         if "uom" not in table.fields and any(unit in (CASE, "EA") or is_bulk(unit) for unit in units):
@@ -24,13 +24,13 @@ def adopt_units(table: InputTable) -> None:
 
 
 def unit_of(label: str) -> str:
-    """One name for all spellings of a case, and one for those of a single piece."""
+    """Return CASE for any spelling of a case, "EA" for any of a single piece, and otherwise the label in capitals."""
     words = words_of(label)
     return CASE if _CASE.fullmatch(words) else "EA" if _EACH.fullmatch(words) else label.upper()
 
 
 def unit_in_header(title: str) -> str:
-    """CASE for "On hand (cases)" or "Case price", "EA" for "Unit cost", and empty where it says neither."""
+    """Return CASE for a header such as "Case price", "EA" for one such as "Unit cost", and "" if it says neither."""
     words = words_of(title)
     if re.search(r"\b(cases?|cs|cartons?|boxes|box)\b", words):
         return CASE
@@ -38,7 +38,10 @@ def unit_in_header(title: str) -> str:
 
 
 def case_size_field(table: InputTable) -> str | None:
-    """The field that says how many units a case holds. A plain pack size may be a multiple of cases."""
+    """Return the field that gives the number of units in a case, or None if the table has none.
+
+    The pack size serves only if some header mentions cases, because a plain pack size may be a multiple of cases.
+    """
     if "units_per_case" in table.fields:
         return "units_per_case"
     says_cases = any(unit_in_header(title) == CASE for title in table.header)
@@ -46,7 +49,7 @@ def case_size_field(table: InputTable) -> str | None:
 
 
 def units_by_row(table: InputTable, c: int) -> list[str]:
-    """What each figure of a column counts in: by its header, or else by its row's unit of measure."""
+    """Return the unit of each row's figure in column `c`, from the header or else from the row's unit of measure."""
     stated, labels = unit_in_header(table.header[c]), table.text_list("uom")
     units = {label: stated or unit_of(label) for label in set(labels)}
     return [units[label] for label in labels]

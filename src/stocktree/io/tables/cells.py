@@ -1,4 +1,4 @@
-"""What one cell means: a name, or a number in any of the usual spellings."""
+"""Reading one cell as a name, a flag or a number in any of the usual spellings."""
 
 import datetime
 import math
@@ -24,9 +24,9 @@ _WITH_COMMA = re.compile(r"-?([1-9]\d{0,2}(\.\d{3})+|\d*)(,\d*)?([eE][-+]?\d+)?"
 
 
 def as_text(cell: object) -> str:
-    """A cell as a name. A spreadsheet's 7.0 is "7", and text such as 007 stays as it is."""
+    """Return a cell as trimmed text, or "" if it is empty. The number 7.0 becomes "7", and the text 007 stays."""
     if isinstance(cell, float):
-        if cell.is_integer() and 1e15 <= abs(cell) <= 2**53:  # a long code keeps its last digits
+        if cell.is_integer() and 1e15 <= abs(cell) <= 2**53:  # A long code must keep its last digits.
             return f"{cell:.0f}"
         return "" if math.isnan(cell) else f"{cell:.15g}"
     if isinstance(cell, datetime.date):
@@ -34,28 +34,32 @@ def as_text(cell: object) -> str:
     if cell is None:
         return ""
     text = unicodedata.normalize("NFC", str(cell)).replace("\u00a0", " ").strip(" \t\r\n\u200b\ufeff")
-    if text.startswith('="') and text.endswith('"'):  # how exports keep leading zeros
+    if text.startswith('="') and text.endswith('"'):  # Exports write this to keep leading zeros.
         return text[2:-1]
     return text[1:] if re.match("'[=+@-]", text) else text
 
 
 def as_flag(text: str) -> bool | None:
-    """Yes or no, or None for anything else."""
+    """Return True for a word that means yes, False for one that means no or for a blank, and otherwise None."""
     word = text.casefold()
     return True if word in _YES else False if word in _NO or word in BLANKS else None
 
 
 def is_marked(text: str) -> bool:
-    """Whether a cell under a header such as "Cancelled" says so, by a flag, a date or a reason."""
+    """Return whether a cell under a header such as "Cancelled" marks its row, with a yes, a date or a reason."""
     return as_flag(text) is not False and bool(text.strip("0-:. "))
 
 
 def is_total(text: str) -> bool:
+    """Return whether a label looks like that of a totals row, such as "Grand total" or "North Total"."""
     return bool(_TOTAL.fullmatch(text))
 
 
 def readings(text: str) -> tuple[float | None, float | None]:
-    """The number with a decimal point, and with a decimal comma. None where it cannot be read so."""
+    """Return the number read with a decimal point and read with a decimal comma, each None if it is not valid.
+
+    Currency signs and thousands separators are ignored, brackets mean a negative, and a percentage becomes a fraction.
+    """
     if text.isascii() and text.isdigit():
         return float(text), float(text)
     body = _SPACED.sub("", _DECORATION.sub("", text.replace("−", "-")).strip())
@@ -71,7 +75,7 @@ def readings(text: str) -> tuple[float | None, float | None]:
 
 
 def without_noise(values: Array) -> Array:
-    """Rounded to 13 digits, so that 21393.99999999999 is 21394 and 0.1 + 0.2 - 0.3 is 0."""
+    """Return the values rounded to 13 digits, so that 21393.99999999999 becomes 21394 and 0.1 + 0.2 - 0.3 is 0."""
     with np.errstate(all="ignore"):
         decimals = np.fmin(np.fmax(13 - np.log10(np.abs(values)), 0), len(_POWERS) - 1)
         scale = _POWERS[decimals.astype(np.intp)]

@@ -1,4 +1,4 @@
-"""What a column is, from its cells as well as its name."""
+"""Matching columns to fields, by their cells as well as their headers."""
 
 import re
 from collections.abc import Sequence
@@ -18,7 +18,7 @@ from stocktree.io.tables.sheets import Column
 
 _SAMPLE = 300
 _BY_CELLS = 1000
-"""The rank of a column whose header is no synonym."""
+"""The rank of a column that is recognised by its cells, and whose header is not a synonym."""
 _COUNTS = re.compile(r"\b(qty|quantity|quantities|units|unit sales|pcs|pieces)\b")
 _NOT_SOLD = re.compile(r"\b(stock|hand|inventory|return\w*|receiv\w*|receipts?|forecast|open|per|min|max|pack|case)\b")
 _MONEY = re.compile(r"\b(revenue|amount|amt|value|turnover|price|cost|profit|margin|discount|tax|umsatz|preis|gmv)\b")
@@ -26,61 +26,72 @@ _IDENTIFIER = re.compile(r"\b(id|no|nr|nbr|num|number|code|key|index|row|unnamed
 
 
 def words_of(title: str) -> str:
+    """Return a header as lower-case words separated by spaces, so that "OnHand_Qty" becomes "on hand qty"."""
     return " ".join(re.findall(r"[^\W_]+|#", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", title).casefold()))
 
 
 class Profile:
-    """Each question is put to a sample of the column's distinct cells."""
+    """What a column appears to hold, judged from its header and from a sample of its distinct cells."""
 
     def __init__(self, title: str, column: Column) -> None:
         self.title, self._column = title, column
 
     @cached_property
     def _sample(self) -> list[str]:
+        """Return up to 300 of the column's distinct cells as texts, evenly spread and without blanks."""
         labels = self._column.labels
         texts = map(as_text, labels[:: len(labels) // _SAMPLE + 1].tolist())
         return [text for text in texts if text.casefold() not in BLANKS]
 
     def _mostly(self, flags: Sequence[bool]) -> bool:
+        """Return whether there are any flags and at least 80% of them are true."""
         return bool(flags) and sum(flags) >= 0.8 * len(flags)
 
     @cached_property
     def holds_numbers(self) -> bool:
+        """Return whether at least 80% of the sampled cells are numbers, with or without a unit."""
         return self._mostly([readings(split_cell(text)[0]) != (None, None) for text in self._sample])
 
     @cached_property
     def holds_dates(self) -> bool:
+        """Return whether at least 80% of the sampled cells are dates. Plain numbers do not count as dates."""
         return self._mostly(list(map(is_date, self._sample)))
 
     @property
     def holds_flags(self) -> bool:
+        """Return whether every sampled cell means yes or no, as "Y", "false" and "1" do."""
         return all(as_flag(text) is not None for text in self._sample)
 
     @property
     def is_idle(self) -> bool:
-        """Whether it holds nothing but blanks, zeros and "no"."""
+        """Return whether the sampled cells are all blank, zero or "no", so that ignoring the column changes nothing."""
         return all(as_flag(text) is False or readings(text)[0] == 0 for text in self._sample)
 
     @property
     def has_cents(self) -> bool:
+        """Return whether most sampled cells have decimals and the longest have exactly two, as sums of money do."""
         decimals = [len(found[1]) for text in self._sample if (found := re.search(r"[.,](\d+)$", text))]
         return len(decimals) > len(self._sample) / 2 and max(decimals) == 2
 
     @cached_property
     def shows_currency(self) -> bool:
+        """Return whether the header or any sampled cell has a currency sign or code."""
         return split_header(self.title)[1].money or any(split_cell(text)[1].money for text in self._sample)
 
     @property
     def is_bare_limit(self) -> bool:
+        """Return whether the header is just "Min", "Max" or the like, and so does not say what is limited."""
         return normal_form(self.title) in ("min", "minimum", "max", "maximum")
 
     @property
     def is_money(self) -> bool:
+        """Return whether the column shows a currency, or its header names money and does not name units."""
         words = words_of(self.title)
         return self.shows_currency or bool(_MONEY.search(words) and not _COUNTS.search(words))
 
     @cached_property
     def is_identifier(self) -> bool:
+        """Return whether the column holds codes or row numbers, judging by its header or by values that count up."""
         if _IDENTIFIER.search(words_of(self.title)) or not self.title:
             return True
         steps = np.diff(self.first_values)
@@ -88,40 +99,50 @@ class Profile:
 
     @property
     def may_be_quantity(self) -> bool:
+        """Return whether the column holds numbers that are neither money nor identifiers."""
         return self.holds_numbers and not self.is_money and not self.is_identifier
 
     @property
     def counts_units(self) -> bool:
+        """Return whether the column appears to hold units sold, and not units in stock, returned or forecast."""
         words = words_of(self.title)
         return bool(_COUNTS.search(words)) and not _NOT_SOLD.search(words) and self.may_be_quantity
 
     @cached_property
     def first_values(self) -> Array:
-        """The numbers in the first rows, and NaN where there is none."""
+        """Return the numbers in the first 300 rows, with NaN where a cell is not a number."""
         codes, labels = self._column
         read = (readings(split_cell(as_text(label))[0]) for label in labels[codes[:_SAMPLE]].tolist())
         return np.array([with_comma if with_point is None else with_point for with_point, with_comma in read], float)
 
     @cached_property
     def distinct(self) -> int:
+        """Return the number of distinct cells in the column."""
         return int(np.count_nonzero(np.bincount(self._column.codes)))
 
     def count_of(self, names: Names) -> int:
-        """How many of the names stand in the column."""
+        """Return how many of the column's distinct cells match one of `names`.
+
+        A column with far more distinct cells than there are names is not searched, and gives 0.
+        """
         labels = self._column.labels
         return 0 if len(labels) > 10 * len(names.index) + 5000 else sum(map(names.knows, map(as_text, labels.tolist())))
 
     def pairs_with(self, other: "Profile") -> bool:
-        """Whether each cell here goes with one cell there, as a code does with its name."""
+        """Return whether the two columns' cells correspond one to one, as an item's code and its name do."""
         pairs = len(np.unique(self._column.codes.astype(np.int64) * len(other._column.labels) + other._column.codes))
         return pairs == self.distinct == other.distinct
 
 
 def named_columns(header: Sequence[str], schema: TableSchema, chosen: dict[str, list[str]]) -> dict[str, list[int]]:
-    """For each field, and for "ignore", the columns that the user has named and that are there."""
+    """Return the indices of the columns that the user chose with `--column`, by field or under "ignore".
+
+    `chosen` lists headers by field. Headers and fields that this table lacks are skipped. Raise InputError if several
+    columns are chosen for a field that can have only one.
+    """
     words, forms = schema.vocabulary | {"ignore": ("ignore", 0)}, [normal_form(cell) for cell in header]
     columns = {}
-    # What is named for a field itself comes last, so that it overrides what is named for a synonym.
+    # A choice made under a field's name comes last, so that it overrides one made under a synonym.
     for word, titles in sorted(chosen.items(), key=lambda pair: pair[0] in schema.fields):
         there = [title for title in titles if normal_form(title) in forms]
         found = [header.index(title) if title in header else forms.index(normal_form(title)) for title in there]
@@ -137,7 +158,11 @@ def named_columns(header: Sequence[str], schema: TableSchema, chosen: dict[str, 
 def match_columns(
     profiles: Sequence[Profile], schema: TableSchema, named: dict[str, list[int]], names: Names
 ) -> dict[str, int]:
-    """The column of each field that is there. `named` are those that the user has chosen, and `names` the nodes."""
+    """Return the column index of each field that the table has, or raise InputError if two columns fit equally.
+
+    The user's choices in `named` come first. Other fields go by their headers' ranks, among the columns whose cells
+    suit the field. `names` holds the names of the nodes.
+    """
     header, words = [profile.title for profile in profiles], schema.vocabulary
     columns = {field: found[0] for field, found in named.items() if field != "ignore"}
     taken = {c for found in named.values() for c in found}
@@ -158,7 +183,7 @@ def match_columns(
 
 
 def _likely(field: str, candidates: list[int], profiles: Sequence[Profile], names: Names) -> list[int]:
-    """Those of the candidates that their cells speak for."""
+    """Return those of the candidate columns for a field whose cells suit the field best."""
     if len(candidates) == 1:
         return candidates
     if field in ("name", "location"):
@@ -176,7 +201,11 @@ def _likely(field: str, candidates: list[int], profiles: Sequence[Profile], name
 
 
 def _likely_periods(columns: dict[int, Profile]) -> list[int]:
-    """Dates, unless another column is finer. A day of the month is read together with the month."""
+    """Return the indices of the columns that are most likely to give the period.
+
+    A column headed "Period" wins, as does a day of the month beside a month. Otherwise dates win, unless another column
+    divides time at least twice as finely.
+    """
     titles = {normal_form(column.title): c for c, column in columns.items()}
     if "period" in titles or (titles.keys() == {"month", "day"} and columns[titles["day"]].holds_numbers):
         return [titles.get("period", titles.get("day", 0))]
@@ -185,12 +214,19 @@ def _likely_periods(columns: dict[int, Profile]) -> list[int]:
 
 
 def _interchangeable(field: str, columns: list[Profile]) -> bool:
-    """An item's code and its name will do alike, and all columns of lots are read."""
+    """Return whether the first of several equally good columns for a field may be taken without asking.
+
+    An item's code and its name serve alike, and all lot columns are read anyway.
+    """
     return field == "lot" or (field == "item" and all(columns[0].pairs_with(other) for other in columns[1:]))
 
 
 def _is_revenue(column: Profile, counted: list[Profile]) -> bool:
-    """Whether a column such as Sales is money: it says so, or it has a figure wherever the units have one."""
+    """Return whether a column such as "Sales" holds money, given the columns in `counted` that hold units.
+
+    It does if it says so. Beside a column of units, it also does if it has cents, or if it has a figure in most rows in
+    which units were sold.
+    """
     if column.is_money or column.counts_units or not counted:
         return column.is_money
     units, values = counted[0].first_values, column.first_values
@@ -199,6 +235,7 @@ def _is_revenue(column: Profile, counted: list[Profile]) -> bool:
 
 
 def _ambiguity(field: str, titles: list[str]) -> InputError:
+    """Return the error for several columns that could each be the field, with the options that choose one."""
     options = " or ".join(f"--column '{field}={title}'" for title in titles[:3])
     remedy = "Remove or rename one" if len(set(titles)) == 1 else f"Choose with {options}"
     return InputError(f"the columns {listing(titles)} could each be the {field}. {remedy}.")

@@ -1,4 +1,4 @@
-"""One label of a period: a date in any usual spelling, a number, or a date without its year."""
+"""Reading a period's label, which may be a date in any usual spelling, a number, or a date without a year."""
 
 import contextlib
 import datetime
@@ -10,7 +10,7 @@ from dateutil import parser
 from stocktree.errors import InputError
 
 Where = Callable[[int], str]
-"""Names the cell of a label."""
+"""A function that takes a label's position and returns the name of its cell, for an error message."""
 
 MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 NUMBERED = re.compile(r"(w|wk|week|kw|cw|p|period|t|day|d|m|month|)[ _.-]*(\d+)(?:[.,]0+)?", re.IGNORECASE)
@@ -27,18 +27,20 @@ _EXCEL_EPOCH = datetime.date(1899, 12, 30)
 
 
 def without_time(label: str) -> str:
+    """Return a label without its time of day or a prefix such as "w/c". "Week 5 2025" becomes "2025-W5"."""
     text = _TIME.sub("", label)
     week = _WEEK_FIRST.fullmatch(text)
     return f"{week[2]}-W{week[1]}" if week else text
 
 
 def month_number(text: str) -> int | None:
+    """Return the month from 1 to 12 if the text is an English month's name or abbreviation, and otherwise None."""
     found = _NAMED_MONTH.fullmatch(text)
     return MONTHS.index(found[1].lower()) + 1 if found else None
 
 
 def is_date(label: str) -> bool:
-    """Whether the label can be nothing but a period. A plain number could be anything."""
+    """Return whether a label can only be a date, a month or a calendar week. A plain number gives False."""
     text = without_time(label)
     if re.fullmatch(r"[\d.]*", text) and text.count(".") < 2:
         return False
@@ -47,18 +49,22 @@ def is_date(label: str) -> bool:
 
 
 def is_period(label: str) -> bool:
+    """Return whether a label could name a period, as a date or as a number such as "12" or "W12"."""
     text = without_time(label)
     return is_date(text) or any(form.fullmatch(text) for form in (NUMBERED, _YEAR_FIRST, _YEAR_LAST))
 
 
 def states_months(texts: Sequence[str]) -> bool:
-    """Whether the labels are months with years, and no days."""
+    """Return whether every label gives a month and a year but no day, as "2025-03" and "Mar 2025" do."""
     pattern = rf"\d{{4}}[-/.m]\d\d?|\d\d?[-/.]\d{{4}}|{_MONTH}[ ,/-]*\d{{4}}|\d{{4}}[ -]{_MONTH}"
     return all(re.fullmatch(pattern, text, re.IGNORECASE) for text in texts)
 
 
 def months_and_numbers(texts: Sequence[str], order: str | None) -> tuple[list[tuple[int, int]], bool] | None:
-    """For labels such as "Jan 23", "16-Dec" or "01/25": each month and number, and whether the numbers are years."""
+    """Return (month, number) for each label such as "Jan 23" or "01/25", and whether the numbers are years.
+
+    Otherwise the numbers are days. `order` is "dmy", "mdy" or None. Return None if the labels are not all of this form.
+    """
     named = [found for text in texts if (found := _MONTH_AND_NUMBER.fullmatch(text))]
     plain = [(int(found[1]), int(found[2])) for text in texts if (found := _TWO_NUMBERS.fullmatch(text))]
     if len(named) == len(texts):
@@ -69,13 +75,16 @@ def months_and_numbers(texts: Sequence[str], order: str | None) -> tuple[list[tu
     else:
         return None
     months, numbers = ({pair[part] for pair in pairs} for part in (0, 1))
-    # Months run through a few years, where days run through a few months.
+    # Years are a few consecutive numbers with many months each, whereas days are many numbers in a few months.
     run_like_years = min(numbers) > 1 and max(numbers) - min(numbers) < len(numbers) <= len(months)
     return pairs, any(found[2] for found in named) or max(numbers) > 31 or run_like_years
 
 
 def dates_in_numbers(numbers: list[int], serials: bool) -> list[str] | None:
-    """20250331, 202513 and, with `serials`, a spreadsheet's count of days."""
+    """Return numbers such as 20250331 or 202513 as hyphenated date labels, or None if they are not all dates.
+
+    With `serials`, a spreadsheet's serial day numbers are recognised too.
+    """
     low, high = min(numbers), max(numbers)
     if low >= 19000101 and high <= 21991231:
         return [f"{n // 10000}-{n // 100 % 100}-{n % 100}" for n in numbers]
@@ -87,6 +96,10 @@ def dates_in_numbers(numbers: list[int], serials: bool) -> list[str] | None:
 
 
 def parse_dates(texts: Sequence[str], where: Where, order: str | None) -> list[datetime.date]:
+    """Return the date of each text, or raise InputError naming the cell, which `where` gives for a text's position.
+
+    `order` is "dmy" or "mdy". If it is None, the texts themselves must show whether the day or the month comes first.
+    """
     order = order or _day_or_month_first(texts, where)
     dates = {}
     for place, text in enumerate(texts):
@@ -102,7 +115,7 @@ def parse_dates(texts: Sequence[str], where: Where, order: str | None) -> list[d
 
 
 def is_readable(text: str) -> bool:
-    """Whether it is a date, with the day or with the month first."""
+    """Return whether the text is a valid date with either the day or the month first."""
     for order in ("dmy", "mdy"):
         with contextlib.suppress(ValueError, OverflowError):
             return bool(_date(text, order))
@@ -110,13 +123,14 @@ def is_readable(text: str) -> bool:
 
 
 def _day_or_month_first(texts: Sequence[str], where: Where) -> str:
+    """Return "dmy" or "mdy", as a number above 12 proves, or raise InputError if the order matters and is unknown."""
     full = [(place, match) for place, text in enumerate(texts) if (match := _YEAR_LAST.fullmatch(text)) and match[1]]
     if any(int(match[1]) > 12 for _, match in full):
         return "dmy"
     if any(int(match[3]) > 12 for _, match in full):
         return "mdy"
     for place, match in full:
-        if match[2] != "." and int(match[1]) != int(match[3]):  # dates with dots put the day first
+        if match[2] != "." and int(match[1]) != int(match[3]):  # Dates with dots put the day first.
             raise InputError(
                 f"{where(place)}: {texts[place]!r} could have the day or the month first, and no other date says "
                 "which. Give --date-order dmy or --date-order mdy."
@@ -125,6 +139,7 @@ def _day_or_month_first(texts: Sequence[str], where: Where) -> str:
 
 
 def _date(text: str, order: str) -> datetime.date:
+    """Return the date that a text gives, or raise ValueError. A week or a month gives its first day."""
     if match := ISO_WEEK.fullmatch(text):
         return datetime.date.fromisocalendar(int(match[1]), int(match[2]), 1)
     if match := _YEAR_FIRST.fullmatch(text):
@@ -135,10 +150,11 @@ def _date(text: str, order: str) -> datetime.date:
     if not _NAMED_MONTH.search(text):
         raise ValueError(text)
     date: datetime.date = parser.parse(text, default=datetime.datetime(4, 1, 1), dayfirst=True).date()
-    if date.year == 4:  # it has no year, though the others have
+    if date.year == 4:  # The default year shows that the text has none.
         raise ValueError(text)
     return date
 
 
 def full_year(year: int) -> int:
+    """Return a two-digit year as one from 1970 to 2069, and any longer year unchanged."""
     return year + (0 if year >= 100 else 2000 if year < 70 else 1900)

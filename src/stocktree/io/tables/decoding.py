@@ -1,4 +1,4 @@
-"""The text of a file, whatever encoding it was saved in."""
+"""Decoding a text file, whatever encoding it was saved in."""
 
 import codecs
 import re
@@ -6,7 +6,7 @@ from pathlib import Path
 
 from stocktree._support.aliases import PathLike
 from stocktree.errors import InputError
-from stocktree.notices import warn
+from stocktree.notices import notify
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -16,10 +16,11 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _CODE_PAGES = ("cp1252", "cp1250", "mac_roman", "cp850", "cp1251", "cp1253", "cp932", "gbk", "cp949", "big5")
-"""The likelier first, since a few names seldom tell them apart."""
+"""The code pages to try, with the likeliest first, because a few names seldom tell them apart."""
 
 
 def read_bytes(path: PathLike) -> bytes:
+    """Return the file's content, or raise InputError if it cannot be read."""
     try:
         return Path(path).read_bytes()
     except OSError as error:
@@ -27,6 +28,10 @@ def read_bytes(path: PathLike) -> bytes:
 
 
 def decode(content: bytes, place: str, encoding: str | None = None) -> str:
+    """Return a file's text, decoded by its byte order mark, by `encoding`, as UTF-8 or by a guessed code page.
+
+    These are preferred in that order. Raise InputError, naming the file as `place`, if the text is damaged.
+    """
     marked = next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)
     head = content[:2000]
     if not marked and head.count(0) > len(head) // 8:
@@ -46,6 +51,7 @@ def decode(content: bytes, place: str, encoding: str | None = None) -> str:
 
 
 def _decode_code_page(content: bytes, place: str) -> str:
+    """Return the text in the code page that makes its non-ASCII words look most natural, and issue a notice."""
     from charset_normalizer.md import mess_ratio
 
     words = list(dict.fromkeys(word for word in re.findall(rb"[^\s,;\"]+", content[:5_000_000]) if not word.isascii()))
@@ -56,15 +62,20 @@ def _decode_code_page(content: bytes, place: str) -> str:
         except UnicodeDecodeError:
             continue
         readings.append((round(mess_ratio(f"{sample} " * 8, 10.0) + _oddness(sample), 1), rank, name, sample, text))
-    _, _, name, sample, text = min(readings)  # cp850 can decode anything
-    warn(
-        f"{place} is not UTF-8, and was read as {name}, which gives {sample[:40]!r}. If that is wrong, give --encoding."
+    _, _, name, sample, text = min(readings)  # There is always a reading, since cp850 decodes anything.
+    notify(
+        "encoding-guessed",
+        f"{place} is not UTF-8, and was read as {name}, which gives {sample[:40]!r}. If that is wrong, give --encoding.",
+        table=place,
     )
     return text
 
 
 def _oddness(sample: str) -> float:
-    """The share of words with a symbol or a capital after a letter, or with two scripts."""
+    """Return the share of words that look wrongly decoded, from 0 to 1.
+
+    Such a word has a symbol beside a letter, a capital after a small letter, or letters of two scripts.
+    """
     words = sample.split()
     odd = r"[a-z][^\x00-\x7f]|[^\x00-\x7f][a-z]"
     count = 0

@@ -1,4 +1,4 @@
-"""Which column holds which field."""
+"""Recognising a field by its column's header, with the synonyms that all tables share."""
 
 import difflib
 import re
@@ -95,7 +95,7 @@ _QUANTITIES = ("on_hand", "in_transit", "on_order", "received", "reserved", "bac
 
 
 def normal_form(header: object) -> str:
-    """Without case, accents, spacing, punctuation, or a unit in brackets."""
+    """Return a header without case, accents, spacing, punctuation or a unit in brackets, for comparison."""
     text = unicodedata.normalize("NFKD", str(header)).casefold()
     return "".join(filter(str.isalnum, re.sub(r"(?<=.)[(\[].*?[)\]]", "", text)))
 
@@ -127,7 +127,10 @@ def TableKind(title: str, *_: object) -> Any:
 
 
 def field_of(title: str, words: HeaderVocabulary) -> tuple[str, int] | None:
-    """The field and rank of a header, as it stands, without its unit, or without a word such as "qty"."""
+    """Return the field and rank that the vocabulary `words` gives a header, or None if it is not recognised.
+
+    The header is tried as it stands, then without its unit, and then without a filler word such as "qty".
+    """
     if normal_form(title) in words:
         return words[normal_form(title)]
     bare, measure = split_header(title)
@@ -141,7 +144,8 @@ def field_of(title: str, words: HeaderVocabulary) -> tuple[str, int] | None:
 
 
 def refuse_misspelling(title: str, absent: Sequence[str]) -> None:
-    # The other fields are plain words, such as "received", which many a header is near by chance.
+    """Raise InputError if a header closely resembles the name of one of the `absent` fields."""
+    # Fields without common synonyms are plain words, such as "received", which many headers resemble by chance.
     forms = {normal_form(field): field for field in absent if field in SYNONYMS or field in FURTHER_SYNONYMS}
     for near in difflib.get_close_matches(normal_form(title), forms, n=1, cutoff=0.85):
         raise InputError(

@@ -123,7 +123,9 @@ class KeyedTable(InputTable):
         A table without an item column serves every item. `item` may be None if the table has only one.
         """
         if item is None:
-            self.require_single_item(self.items)
+            self.require_single_item(
+                self.items, " If the history has items too, name their column with --column item=HEADER."
+            )
         rows = next(iter(self.by_item.values())) if item is None or not self.items else self.by_item.get(item, [])
         for row in rows:
             if row in self.faults:
@@ -179,12 +181,11 @@ class KeyedTable(InputTable):
             dates.update(zip(zoned, local.astype("datetime64[D]").tolist(), strict=True))
         return list(map(dates.get, codes.tolist()))
 
-    def require_single_item(self, items: Sequence[str]) -> None:
+    def require_single_item(self, items: Sequence[str], advice: str = "") -> None:
         """Raise InputError if the table holds several `items`, for use when the user has not chosen one."""
         if len(items) > 1:
             raise InputError(
-                f"{self.place} holds {len(items):,} items: {listing(items, 5)}. Choose one with --item. If another "
-                "table's column of items was not recognised, name it with --column item=HEADER."
+                f"{self.place} holds {len(items):,} items: {listing(items, 5)}. Choose one with --item.{advice}"
             )
 
     def drop_total_rows(self, *fields: str) -> None:

@@ -1,4 +1,4 @@
-"""What a status or a type means: what the user says, or else what its words do."""
+"""The meaning of a status or type label, as the user states it with `--label` or as its words suggest."""
 
 import re
 
@@ -9,13 +9,19 @@ from stocktree.io.tables.unread import record_named
 
 
 class Vocabulary:
-    """`patterns` are tried in their order. Each is a meaning, with a regular expression for the labels that have it."""
+    """The rules that give the labels of one kind of status or type column their meanings.
+
+    Each of `patterns` is a meaning and a regular expression for the labels that have it. The first match counts.
+    """
 
     def __init__(self, *patterns: tuple[str, str]) -> None:
         self._patterns = [(meaning, re.compile(pattern)) for meaning, pattern in patterns]
 
     def stated_for(self, table: InputTable) -> dict[str, str]:
-        """The user's meanings, by the plain form of each label. Those for other kinds of table are left out."""
+        """Return the meanings that the user gave with `--label`, by the plain form of each label.
+
+        Meanings that belong to other vocabularies are left out. Raise InputError if a label is given two meanings.
+        """
         meanings, stated = {meaning for meaning, _ in self._patterns}, dict[str, str]()
         for meaning, labels in as_lists(table.options.labels).items():
             for label in labels if meaning in meanings else ():
@@ -24,15 +30,17 @@ class Vocabulary:
         return stated
 
     def meanings_in(self, table: InputTable, c: int | None) -> dict[str, str | None]:
-        """Of each label in a column, if there is one. None where it is not known."""
+        """Return the meaning of each label in column `c`, or None for an unknown label. Without a column, return {}."""
         labels = [] if c is None else [label for label in in_use(table.texts(c)).labels if label]
         stated = self.stated_for(table)
         record_named([label for label in labels if plain(label) in stated])
         return {label: stated.get(plain(label)) or self._by_words(plain(label)) for label in labels}
 
     def _by_words(self, words: str) -> str | None:
+        """Return the meaning of the first pattern that matches a label's plain form, or None if none does."""
         return next((meaning for meaning, pattern in self._patterns if pattern.search(words)), None)
 
 
 def plain(label: str) -> str:
+    """Return a label as lower-case words separated by spaces, so that "OnHold" and "on-hold" become "on hold"."""
     return " ".join(re.sub(r"(?<=[a-z])(?=[A-Z])|[_-]", " ", label).casefold().split())

@@ -1,4 +1,4 @@
-"""The unit that a header, a cell or a row below the header states."""
+"""Reading the unit of time, percentage or money that a header or a cell states."""
 
 import functools
 import re
@@ -23,44 +23,49 @@ _NUMBER_THEN_UNIT = re.compile(r"(.*\d)\s*([^\d]+)")
 
 
 class Measure(NamedTuple):
-    """Whether `time` is a duration or a rate's denominator follows from the field."""
+    """The unit of a figure: a unit of time if any, and whether the figure is a percentage or money.
+
+    The field decides whether `time` is the unit of a duration, as in "14 days", or of a rate, as in "per year".
+    """
 
     time: str | None = None
     percent: bool = False
     money: bool = False
 
     def over(self, general: "Measure") -> "Measure":
-        """A cell's own unit comes before its column's."""
+        """Return this cell's unit, completed from its column's unit `general` where the cell states nothing."""
         percent = self.percent or (general.percent and not self.money)
         return Measure(self.time or general.time, percent, self.money or general.money)
 
 
 def _spaced(text: str) -> str:
+    """Return the text in lower case, with spaces in place of underscores, slashes and camel-case joins."""
     return re.sub(r"[_/]+", " ", re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", text)).casefold()
 
 
 def _measure_in(words: str) -> Measure:
+    """Return the first unit of time, and any percent or currency sign, that occur in lower-case text."""
     time = next((list(_TIMES)[(found.lastindex or 1) - 1] for found in _TIME.finditer(words)), None)
     return Measure(time, bool(re.search(r"%|\b(percent|pct)\b", words)), bool(re.search(_MONEY, words)))
 
 
 @functools.lru_cache(maxsize=4096)
 def as_unit(text: str) -> Measure | None:
-    """The measure of text that is a unit and nothing else."""
+    """Return the unit if the text is a unit and nothing else, such as "days" or "EUR per year", and otherwise None."""
     words = _spaced(text)
     rest = re.sub(rf"{_TIME.pattern}|{_MONEY}|{_PLAIN}|%|\b(percent|pct)\b", "", words)
     return _measure_in(words) if words.strip() and not re.search(r"[^\s().,\[\]-]", rest) else None
 
 
 def split_header(title: str) -> tuple[str, Measure]:
-    """The title without its unit, and the unit: "Lead time (days)", "lead_time_days", "Annual holding cost"."""
+    """Return a header's words without the unit, and the unit, as in "Lead time (days)" or "Annual holding cost"."""
     words = _spaced(title)
     outside, bracketed = _BRACKETS.sub(" ", words), " ".join(_BRACKETS.findall(words))
     return _WORD.sub(" ", outside), _measure_in(f"{bracketed} {outside}")
 
 
 def split_cell(text: str) -> tuple[str, Measure]:
-    """The number in a cell such as "14 days" or "20% p.a.", and its unit. A percent sign stays with the number."""
+    """Return the number's text and the unit of a cell such as "14 days". A percent sign stays with the number."""
     parts = _NUMBER_THEN_UNIT.fullmatch(text)
     measure = as_unit(parts[2]) if parts and parts[2].strip(" ()-.") else None
     if parts is None or measure is None:

@@ -7,11 +7,14 @@ from functools import cached_property
 
 from stocktree.errors import listing
 from stocktree.io.tables.cells import as_text
-from stocktree.notices import warn
+from stocktree.notices import notify
 
 
 class Names:
-    """Finds a name as it is, or else as a spreadsheet may have changed it: in case, spacing or leading zeros."""
+    """A list of names that also matches spellings that differ in case, spacing or leading zeros.
+
+    Spreadsheets make such changes. `index` gives each name's position in the list.
+    """
 
     def __init__(self, names: Iterable[str]) -> None:
         self.index = {name: number for number, name in enumerate(names)}
@@ -19,14 +22,17 @@ class Names:
 
     @cached_property
     def _by_loose_form(self) -> dict[str, str]:
+        """Return each name by its loose form, leaving out forms that several names share."""
         forms = {name: _loose_form(name) for name in self.index}
         counts = Counter(forms.values())
         return {form: name for name, form in forms.items() if counts[form] == 1}
 
     def knows(self, text: str) -> bool:
+        """Return whether `text` matches one of the names, exactly or loosely."""
         return text in self.index or _loose_form(text) in self._by_loose_form
 
     def find(self, text: str) -> str | None:
+        """Return the name that `text` matches, or None. A loose match is remembered for `report`."""
         if text in self.index:
             return text
         name = self._by_loose_form.get(_loose_form(text))
@@ -39,12 +45,18 @@ class Names:
         return self.index.get(self.find(text) or "", -1)
 
     def report(self, place: str) -> None:
+        """Issue one notice about the loose matches made since the last report. `place` names the table."""
         if self._respelled:
-            warn(f"{place}: took {listing(self._respelled, 4)} to mean {listing(self._respelled.values(), 4)}.")
+            notify(
+                "name-respelled",
+                f"{place}: took {listing(self._respelled, 4)} to mean {listing(self._respelled.values(), 4)}.",
+                table=place,
+            )
             self._respelled.clear()
 
 
 def _loose_form(name: str) -> str:
+    """Return a name in lower case with single spaces, and without a final dot or a whole number's leading zeros."""
     form = " ".join(unicodedata.normalize("NFKC", as_text(name)).casefold().split()).removesuffix(".")
     whole = form.removesuffix(".0")
     return whole.lstrip("0") or "0" if whole.isdigit() else form

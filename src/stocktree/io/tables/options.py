@@ -1,4 +1,4 @@
-"""What settles an ambiguous file."""
+"""The options with which a user settles what is ambiguous in a file."""
 
 import codecs
 import datetime
@@ -14,11 +14,11 @@ MEANINGS = ("sale", "return", "no-sale", "usable", "unusable", "open", "closed",
 
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions:
-    """What settles an ambiguous file. An error says which of these it needs.
+    """Options that settle what is ambiguous in a file. An error message says which option is needed.
 
     Args:
-        columns: For a field whose column is not recognised, the header that it has. Or a list of headers, of
-            which each table takes those that it has: quantities of stock then add up. Headers under "ignore" are
+        columns: The header of each field whose column is not recognised. Given a list of headers, each table
+            takes those that it has, and several columns of stock are added up. Headers listed under "ignore" are
             never read.
         encoding: The code page of files that are not Unicode, such as "cp1250".
         decimal: The decimal mark, "." or ",", where the numbers do not show it.
@@ -26,8 +26,9 @@ class ReadOptions:
         interval: The probability between a forecast's lower and upper bounds, where their headers do not say.
         timezone: Where the business is, such as "Europe/Berlin" or "UTC-7". Times that state a zone are moved to it.
         week_label: Whether a week's date is its "first" or its "last" day. By default only a Sunday is the last.
-        labels: For a meaning, the statuses or types that have it. In a history: "sale", "return" or "no-sale". Of
-            stock: "usable" or "unusable". Of orders: "open" or "closed". Of items: "active" or "discontinued".
+        labels: The statuses or types that have each meaning. The meanings are "sale", "return" and "no-sale" in a
+            history, "usable" and "unusable" for stock, "open" and "closed" for orders, and "active" and
+            "discontinued" for items.
 
     Raises:
         InputError: If a value is unknown.
@@ -66,10 +67,12 @@ class ReadOptions:
 
 
 def as_lists(named: Mapping[str, str | Sequence[str]]) -> dict[str, list[str]]:
+    """Return a copy of the mapping in which every value is a list of strings, even if it was a single one."""
     return {key: list(map(str, own)) if isinstance(own, list | tuple) else [str(own)] for key, own in named.items()}
 
 
 def zone_named(name: str) -> datetime.tzinfo:
+    """Return the time zone for a name such as "Europe/Berlin" or an offset such as "UTC-7", or raise InputError."""
     if offset := re.fullmatch(r"(?:UTC|GMT)? ?([+-])(1[0-4]|0?\d)(?::?([0-5]\d))?", str(name), re.IGNORECASE):
         ahead = datetime.timedelta(hours=int(offset[2]), minutes=int(offset[3] or 0))
         return datetime.timezone(ahead if offset[1] == "+" else -ahead)

@@ -1,4 +1,4 @@
-"""The cells of a CSV file, a workbook's sheet or a DataFrame, below the row that is its header."""
+"""Loading a CSV file, a workbook's sheet or a DataFrame as a header and columns of cells."""
 
 import csv
 import io
@@ -29,13 +29,15 @@ _CHUNK_ROWS = 500_000
 
 
 class Column(NamedTuple):
-    """Row r holds `labels[codes[r]]`. Each distinct cell is then read once, however long the table."""
+    """A column in which row r holds `labels[codes[r]]`, so that each distinct cell is parsed only once."""
 
     codes: Array
     labels: Array
 
 
 class Sheet(NamedTuple):
+    """A table's header and columns, before any column has been matched to a field. `place` names it in messages."""
+
     place: str
     header: list[str]
     columns: list[Column]
@@ -47,10 +49,13 @@ class Sheet(NamedTuple):
 
 
 def read_sheet(source: Source, schema: TableSchema, options: ReadOptions, names: Sequence[str] = ()) -> Sheet:
-    """`names` are further words that may be headers."""
+    """Return the header and columns of a file or DataFrame, finding the sheet, delimiter and header row.
+
+    The header row is the one that names the most fields of `schema`. The node names in `names` count as headers too.
+    """
     words = {form: field for form, (field, _) in schema.vocabulary.items()}
     words |= {normal_form(title): title for titles in as_lists(options.columns).values() for title in titles}
-    # A row of figures holds the names of numbered nodes too, so together they count as one.
+    # Numeric node names also occur in rows of figures, so together they count as only one known header.
     words |= {normal_form(name): "0" if normal_form(name).isdecimal() else name for name in names[:1000]}
     if isinstance(source, pd.DataFrame):
         return _from_frame(source, schema)
@@ -63,22 +68,24 @@ def read_sheet(source: Source, schema: TableSchema, options: ReadOptions, names:
 
 
 def has_sheet(source: Source, schema: TableSchema) -> bool:
-    """Whether this is a workbook with several sheets, one of them named for the kind."""
+    """Return whether the source is a workbook with several sheets, one of which has a name listed in `schema`."""
     content = b"" if isinstance(source, pd.DataFrame) else read_bytes(source)
     names = Workbook(content, str(source)).sheet_names if is_workbook(content) else []
     return len(names) > 1 and any(normal_form(name) in schema.sheets for name in names)
 
 
 def _column(cells: Any) -> Column:
+    """Return a sequence of cells as a `Column`, whose labels are floats if the cells are numeric."""
     codes, labels = pd.factorize(cells)
     is_long_code = labels.dtype.kind in "iu" and len(labels) and labels.max() > 2**53
-    codes = np.where(codes < 0, len(labels), codes).astype(np.int32)  # an empty cell gets a label of its own
+    codes = np.where(codes < 0, len(labels), codes).astype(np.int32)  # Empty cells get the last label.
     if labels.dtype.kind in "fiu" and not is_long_code:
         return Column(codes, np.append(np.asarray(labels, float), np.nan))
     return Column(codes, np.append(np.asarray(labels, object), ""))
 
 
 def _from_frame(frame: pd.DataFrame, schema: TableSchema) -> Sheet:
+    """Return a DataFrame as a `Sheet`. An index that is named or is not of integers becomes the leading columns."""
     above: list[str] = []
     if frame.columns.nlevels > 1:
         above = [" ".join(map(as_text, titles[:-1])) for titles in frame.columns]
@@ -98,13 +105,14 @@ def _from_frame(frame: pd.DataFrame, schema: TableSchema) -> Sheet:
 
 
 def _header_score(row: list[str], words: dict[str, str]) -> int:
-    """The fields that a row names. A run of dates counts for two."""
+    """Return how many different fields in `words` a row names. A row that is mostly dates scores two more."""
     fields = {words.get(normal_form(text)) or words.get(normal_form(split_header(text)[0])) for text in row}
     dates = sum(map(is_date, row))
     return len(fields - {None}) + (2 if dates >= max(3, len(row) / 2) else 0)
 
 
 def _filled_right(row: Sequence[object]) -> list[str]:
+    """Return the row's cells as texts, with each empty cell taking the text on its left."""
     texts = list(map(as_text, row))
     for c in range(1, len(texts)):
         texts[c] = texts[c] or texts[c - 1]
@@ -112,7 +120,10 @@ def _filled_right(row: Sequence[object]) -> list[str]:
 
 
 def _header_row(rows: Sequence[Sequence[object]], words: dict[str, str]) -> tuple[int, int, int]:
-    """How many fields the header names, how many cells it has, and which row it is. Titles may be above it."""
+    """Return the score, number of filled cells and index of the likeliest header row. Titles may be above it.
+
+    If no row names two fields, the first row of nearly full width is taken. The score is -1 if all rows are empty.
+    """
     filled = [[text for text in map(as_text, row) if text] for row in rows]
     widest = max(map(len, filled), default=0)
     known = [_header_score(row[:200], words) if 2 * len(row) >= widest else 0 for row in filled]
@@ -125,6 +136,10 @@ def _header_row(rows: Sequence[Sequence[object]], words: dict[str, str]) -> tupl
 
 
 def _from_workbook(content: bytes, place: str, schema: TableSchema, words: dict[str, str]) -> Sheet:
+    """Return the sheet that is named for `schema`, or else the sheet whose header names the most fields in `words`.
+
+    Raise InputError if the workbook is empty or several sheets fit equally.
+    """
     book = Workbook(content, place)
     named = [name for name in book.sheet_names if normal_form(name) in schema.sheets]
     sheets = {name: book.rows(name) for name in named or book.sheet_names}
@@ -145,6 +160,10 @@ def _from_workbook(content: bytes, place: str, schema: TableSchema, words: dict[
 
 
 def _from_text(content: bytes, place: str, options: ReadOptions, words: dict[str, str]) -> Sheet:
+    """Return a delimited text file as a `Sheet`, with the delimiter that gives the best header row.
+
+    `words` maps known headers to their fields. Raise InputError if a row is too long or a quote is never closed.
+    """
     if not content.isascii() or 0 in content[:2000]:
         content = decode(content, place, options.encoding).encode()
     content = content.rstrip(b"\x1a\x00")
@@ -186,7 +205,7 @@ def _from_text(content: bytes, place: str, options: ReadOptions, words: dict[str
 
 
 def _first_rows(head: str, delimiter: str) -> tuple[list[list[str]], list[int]]:
-    """The rows that this delimiter gives, and where in the text each ends."""
+    """Return the first 40 rows of the text as split by `delimiter`, and the offset at which each row ends."""
     text, rows, ends = io.StringIO(head, newline=""), [], []
     try:
         for row in islice(csv.reader(iter(text.readline, ""), delimiter=delimiter, skipinitialspace=True), _HEAD_ROWS):
@@ -198,12 +217,15 @@ def _first_rows(head: str, delimiter: str) -> tuple[list[list[str]], list[int]]:
 
 
 def _holds_fractions(cells: list[list[str]]) -> bool:
-    """Whether a column starts with many different decimals. As text, a million of them would be slow to read."""
+    """Return whether a column's first cells are many different decimals. Such a column is slow to read as text."""
     return len({cell[0] for cell in cells if cell and re.fullmatch(r"\d+\.\d{2,}", cell[0])}) > _HEAD_ROWS // 2
 
 
 def _parse(body: memoryview, delimiter: str, width: int, fractions: list[int]) -> list[Column]:
-    """In chunks, since pandas needs many times a text's size to parse it."""
+    """Return the `width` columns of the CSV bytes below the header. Those listed in `fractions` are read as floats.
+
+    The text is parsed in chunks, because pandas needs many times a text's size in memory.
+    """
     blanks: Any = dict.fromkeys(fractions, ("",))
     # A first row of full width keeps pandas from judging the width by the data.
     padded = b"".join([delimiter.encode() * (width - 1) + b"\n", body])
@@ -237,8 +259,8 @@ def _parse(body: memoryview, delimiter: str, width: int, fractions: list[int]) -
 
 
 def _joined(parts: list[Any]) -> Column:
-    """One column from its categorical chunks, without the row that was put first."""
-    own = [np.append(np.asarray(part.categories, object), "") for part in parts]  # the code -1 is an empty cell
+    """Return one `Column` from its categorical chunks, without the padding row that `_parse` put first."""
+    own = [np.append(np.asarray(part.categories, object), "") for part in parts]  # The code -1 is an empty cell.
     recoded, labels = pd.factorize(np.concatenate(own))
     recodings = np.split(recoded.astype(np.int32), np.cumsum(list(map(len, own)))[:-1])
     codes = np.concatenate([recoding[part.codes] for recoding, part in zip(recodings, parts, strict=True)])

@@ -1,4 +1,4 @@
-"""The one table reader that every command shares."""
+"""The base of every table reader, which finds each field's column and reads cells as texts or numbers."""
 
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -18,18 +18,31 @@ from stocktree.io.tables.schema import TableSchema
 from stocktree.io.tables.sheets import Column, Source, read_sheet
 from stocktree.io.tables.unread import doubt_about, is_descriptive, may_be_stock, record_named
 from stocktree.io.tables.workbook import UNCALCULATED
-from stocktree.notices import Notice, Severity, issue, warn
+from stocktree.notices import Notice, Severity, issue, notify
 
 RowFaults: TypeAlias = dict[int, InputError]
-"""By row. A reader raises one only when it comes to that row's item."""
+"""The first error in each bad row. A reader raises one only when that row's item is asked for."""
 
 
 class NoRows(InputError):
-    """A table has only its header."""
+    """The error for a table that has a header but no rows of data."""
 
 
 class InputTable:
-    """The rows of a sheet that hold anything, with each field's column found."""
+    """The non-empty rows of one input table, with the column of each field identified.
+
+    Throughout, `c` is a column's index, and `row` counts from 0 among the rows that have not been dropped.
+
+    Attributes:
+        place: What messages call the table, usually its file and sheet.
+        header: The title of each column.
+        above: The label above each column's title, as in a pivot table, or "".
+        names: The names of the network's nodes.
+        profiles: What each column's title and cells suggest that it holds.
+        named: The columns that the user chose with `--column`, by field.
+        fields: The column of each field that was found.
+        size: The number of rows that have not been dropped.
+    """
 
     def __init__(self, source: Source, schema: TableSchema, options: ReadOptions, names: Sequence[str] = ()) -> None:
         self._sheet = sheet = read_sheet(source, schema, options, names)
@@ -52,12 +65,16 @@ class InputTable:
         self.set_aside(named)
         if not record_named([self.header[c] for c in named]):
             for field in (field for field in chosen if field in self.fields and field not in self.named):
-                warn(
+                notify(
+                    "named-column-missing",
                     f"{self.place} has no column {listing(chosen[field])}, so its {field} is read from "
-                    f"{self.header[self.fields[field]]!r}."
+                    f"{self.header[self.fields[field]]!r}.",
+                    table=self.place,
+                    column=self.title(field),
                 )
 
     def _find_filled(self) -> None:
+        """Drop the empty rows and note which columns are not empty. Raise NoRows if no row is left."""
         columns = self._sheet.columns
         filled = np.zeros(len(columns[0].codes) if columns else 0, bool)
         self._in_use = []
@@ -73,7 +90,10 @@ class InputTable:
             raise NoRows(f"{self.place} has no rows of data below its header. Add some.")
 
     def _read_second_header(self) -> dict[int, Measure]:
-        """Take off a first row that holds units, or the names of a pivot table's leading columns."""
+        """Drop a first row that continues the header, and return the units that it states, by column.
+
+        Such a row holds either units, or the titles of a pivot table's leading columns, which then go into `header`.
+        """
         row = self._row_number(0) - self._sheet.first_row
         cells = {
             c: text for c, (codes, labels) in enumerate(self._sheet.columns) if (text := as_text(labels[codes[row]]))
@@ -90,22 +110,25 @@ class InputTable:
         return units
 
     def measure(self, c: int) -> Measure:
-        """The unit that a column states for all its cells."""
+        """Return the unit that column `c` states for all its cells, in its header or in a row of units below it."""
         return self._units.get(c, Measure()).over(split_header(self.header[c])[1])
 
     def adopt(self, field: str, fits: Callable[[Profile], object]) -> None:
-        """Take the one other column that fits for a field whose header was not recognised."""
+        """Assign a field that has no column to the unread column whose profile `fits`, if exactly one does."""
         fitting = [c for c in self.other_columns if fits(self.profiles[c])] if field not in self.fields else []
         if len(fitting) == 1:
             self.fields[field] = fitting[0]
 
     def adopt_names(self, field: str, names: Names) -> None:
-        """Take the column that holds these names, whatever its header, unless the user has named one."""
+        """Assign `field` to the unread column that holds the most of `names`, whatever its header.
+
+        Nothing changes if the user named the field's column, or if its present column holds any of the names.
+        """
         found = self.fields.get(field)
         if field in self.named or (found is not None and self.profiles[found].count_of(names)):
             return
         counts = {c: self.profiles[c].count_of(names) for c in self.other_columns}
-        # Names may be numbers, and a column of quantities holds such numbers too.
+        # Names may be numbers that also occur among quantities, so a numeric column must hold nothing else.
         fitting = [
             c
             for c, count in counts.items()
@@ -115,31 +138,36 @@ class InputTable:
             self.fields[field] = max(fitting, key=counts.__getitem__)
 
     def fitting(self, field: str) -> list[int]:
-        """The other columns whose headers fit a field."""
+        """Return the unread columns whose headers are synonyms of `field`."""
         words = self.schema.vocabulary
         return [c for c in self.other_columns if (field_of(self.header[c], words) or [""])[0] == field]
 
     def columns_of(self, field: str) -> list[int]:
-        """All that the user has named for a field, or else all that fit it. They count as read."""
+        """Return all columns of a field that may have several, and mark them as read.
+
+        They are the columns that the user named, or else all columns whose headers are synonyms of the field.
+        """
         first = [self.fields[field]] if field in self.fields else []
         columns = self.named.get(field) or first + self.fitting(field)
         self.set_aside(columns)
         return columns
 
     def title(self, field: str) -> str:
-        """The header of a field's column. It is empty if there is none."""
+        """Return the header of the field's column, or "" if the table does not have the field."""
         return self.header[self.fields[field]] if field in self.fields else ""
 
     @property
     def other_columns(self) -> list[int]:
+        """Return the unread columns, which are neither assigned to a field nor set aside."""
         return [c for c in self._in_use if c not in self.fields.values()]
 
     def set_aside(self, columns: Iterable[int]) -> None:
-        """Count these as read, though they are no field's."""
+        """Mark these columns as read, so that they are neither assigned to a field nor reported as unused."""
         taken = set(columns)
         self._in_use = [c for c in self._in_use if c not in taken]
 
     def require(self, *fields: str) -> None:
+        """Raise InputError if any of these fields, by default the schema's required ones, has no column."""
         for field in fields or self.schema.required:
             if field not in self.fields:
                 with located(self.place):
@@ -156,29 +184,38 @@ class InputTable:
         self.report_unused_columns()
 
     def report_unused_columns(self) -> None:
-        """Say which columns are not read, and refuse one that looks like a misspelt field."""
+        """Issue notices about the unread columns, as questions for those that could change an order.
+
+        Raise InputError if a header looks like the misspelt name of a field that has no column.
+        """
         unused, quantities = [], []
         for c in self.other_columns:
             title = self.header[c] or f"column {_letters(c)}"
             with located(self.place):
                 refuse_misspelling(title, [own for own in self.schema.fields if own not in (*self.fields, title)])
             if (doubt := doubt_about(title, self.schema.fields)) and not self.profiles[c].is_idle:
-                warn(f"{self.place}: {doubt}")
+                self.notify("column-may-matter", f"{doubt}", "question", c=c)
             elif "reserved" in self.schema.fields and may_be_stock(self.profiles[c]):
                 quantities.append(title)
             elif not is_descriptive(title):
                 unused.append(title)
         if quantities:
-            warn(
-                f"{self.place}: {listing(quantities)} not read, but could change an order, if that is stock on "
+            self.notify(
+                "quantity-column-unread",
+                f"{listing(quantities)} not read, but could change an order, if that is stock on "
                 "its way, "
-                f"promised or unusable. Give --column 'on_order={quantities[0]}', or reserved=, unusable= or ignore=."
+                f"promised or unusable. Give --column 'on_order={quantities[0]}', or reserved=, unusable= or ignore=.",
+                "question",
             )
         if unused:
-            warn(f"{self.place}: not used: {listing(unused)}. If one matters, name it with --column FIELD=HEADER.")
+            self.notify(
+                "column-unused",
+                f"not used: {listing(unused)}. If one matters, name it with --column FIELD=HEADER.",
+                "info",
+            )
 
     def keep(self, rows: Array) -> None:
-        """Drop the rows where `rows` is false."""
+        """Drop the rows where the mask `rows` is false, and raise InputError if none is left."""
         if rows.all():
             return
         self._rows = np.arange(len(self._sheet.columns[0].codes), dtype=np.int32)[self._rows][rows]
@@ -187,7 +224,10 @@ class InputTable:
             raise InputError(f"{self.place} has no rows left that can be used. Check its names against the network's.")
 
     def fill_down(self, c: int, key: int) -> None:
-        """An empty cell takes that of the first row above it with the same key, as the lines of one order do."""
+        """Fill the empty cells of column `c`, in place, from the first of the adjacent rows with the same `key` cell.
+
+        Exports often give an order's date only on its first line. Column `key` then holds the order's number.
+        """
         (codes, labels), (keys, key_labels) = self.texts(c), self.texts(key)
         if (empty := (labels == "")[codes] & (key_labels != "")[keys]).any():
             starts = np.flatnonzero(np.diff(keys, prepend=-1))
@@ -195,9 +235,19 @@ class InputTable:
             self._sheet.columns[c].codes[self._rows] = np.where(empty, codes[first], codes)
 
     def drop_totals(self, c: int, is_real: Callable[[str, Array], bool] = lambda text, rows: False) -> None:
+        """Drop the rows that say "Total" or the like in column `c`, with a notice.
+
+        `is_real` is given such a label and the mask of its rows, and returns true if the label is a real name.
+        """
         for code, text in enumerate(self._labels(c)):
             if is_total(text) and (rows := self.texts(c)[0] == code).any() and not is_real(text, rows):
-                warn(f"{self.cell(int(rows.argmax()), c)}: {text!r} looks like a totals row, and was left out.")
+                self.notify(
+                    "totals-row-dropped",
+                    f"{text!r} looks like a totals row, and was left out.",
+                    "info",
+                    row=int(rows.argmax()),
+                    c=c,
+                )
                 self.keep(~rows)
 
     def notify(
@@ -215,17 +265,20 @@ class InputTable:
         issue(Notice(code, severity, f"{place}: {message}", self.place, number, column))
 
     def row_name(self, row: int) -> str:
+        """Return the table and the row's number in the spreadsheet, as text for a message."""
         return f"{self.place}, row {self._row_number(row)}"
 
     def cell(self, row: int, c: int) -> str:
+        """Return the table and the cell's address, row and header, as text for a message."""
         number = self._row_number(row)
         return f"{self.place}, cell {_letters(c)}{number} (row {number}, column {self.header[c]!r})"
 
     def texts(self, c: int) -> Column:
+        """Return column `c` as a code for each row and the text of each code. Some texts may be in no row."""
         return Column(self._sheet.columns[c].codes[self._rows], np.array(self._labels(c), object))
 
     def labelled(self, c: int, field: str) -> Column:
-        """The column with each label that occurs once, in sorted order. None may be empty."""
+        """Return column `c` as codes and sorted distinct texts, or raise InputError naming `field` if a cell is empty."""
         codes, labels = in_use(self.texts(c))
         if (labels == "").any():
             raise InputError(
@@ -234,11 +287,12 @@ class InputTable:
         return Column(codes, labels)
 
     def filled(self, c: int) -> Array:
-        """Whether each row has any text in the column."""
+        """Return a mask of the rows that have any text in column `c`."""
         codes, labels = self.texts(c)
         return (labels != "")[codes]  # type: ignore[no-any-return]
 
     def text_list(self, field: str) -> list[str]:
+        """Return each row's text in the field's column, or "" for every row if the table does not have the field."""
         if field not in self.fields:
             return [""] * self.size
         codes, labels = self.texts(self.fields[field])
@@ -247,9 +301,10 @@ class InputTable:
     def numbers(
         self, columns: Sequence[int], words: Mapping[str, float] | None = None, *, strict: bool = True
     ) -> Array:
-        """The numbers by [column, row], and NaN for blanks. All the columns share one decimal mark.
+        """Return the numbers in these columns as an array by [column, row], with NaN for blank cells.
 
-        `words` gives the values of cells that are not numbers. Unless `strict`, any other such cell is inf.
+        All the columns share one decimal mark. `words` gives values for cells that are not numbers. Any other such cell
+        raises InputError if `strict`, and otherwise becomes infinity, so that the caller can raise the error later.
         """
         meanings = dict.fromkeys(BLANKS, np.nan) | dict(words or {})
         known: dict[str, Any] = {word: (value, value) for word, value in meanings.items()}
@@ -265,14 +320,21 @@ class InputTable:
         return values
 
     def _name_lookup_failure(self, c: int) -> None:
+        """Issue a notice if column `c` holds the spreadsheet error #N/A, which is read as an empty cell."""
         labels = self._sheet.columns[c].labels
         if labels.dtype != float and "#N/A" in self._labels(c):
             failed = np.array(self._labels(c)) == "#N/A"
             row, text = self._first(c, failed)
             if text == "#N/A":
-                warn(f"{self.cell(row, c)}: the error #N/A counts as an empty cell. If a figure belongs here, mend it.")
+                self.notify(
+                    "lookup-error-as-empty",
+                    "the error #N/A counts as an empty cell. If a figure belongs here, correct it.",
+                    row=row,
+                    c=c,
+                )
 
     def not_a_number(self, row: int, c: int) -> InputError:
+        """Return the error for a cell that should hold a number, with a remedy that suits what it does hold."""
         codes, labels = self.texts(c)
         if labels[codes[row]].startswith(UNCALCULATED):
             return InputError(
@@ -285,11 +347,19 @@ class InputTable:
         return InputError(f"{self.cell(row, c)}: {labels[codes[row]]!r} is not {what}. {advice}")
 
     def number_fields(self, fields: Iterable[str], words: Mapping[str, float] | None = None) -> dict[str, Array]:
+        """Return the numbers by row for each of these fields that the table has, with NaN for blank cells.
+
+        `words` gives values for cells that are not numbers. Any other such cell raises InputError.
+        """
         present = [field for field in fields if field in self.fields]
         return dict(zip(present, self.numbers([self.fields[field] for field in present], words), strict=True))
 
     def _readings(self, c: int, known: dict[str, Any]) -> tuple[Array, Array]:
-        """By [decimal mark, label]: the value, and whether the label can be read so or is not in use."""
+        """Return the values of the distinct cells of column `c`, and a mask of the valid ones, by [decimal mark, cell].
+
+        Index 0 reads with a decimal point, and 1 with a comma. Cells of dropped rows count as valid. `known` holds the
+        pair of readings for each text seen so far, and is extended in place.
+        """
         codes, labels = self._sheet.columns[c]
         if labels.dtype == float:
             return np.array([labels, labels]), np.ones((2, len(labels)), bool)
@@ -304,14 +374,17 @@ class InputTable:
         return np.array(pairs, float).T, np.array([[value is not None for value in pair] for pair in pairs]).T
 
     def _decimal_mark(self, columns: Sequence[int], both: list[tuple[Array, Array]]) -> int:
-        """0 for a decimal point and 1 for a comma: as stated, or as the cells prove."""
+        """Return 0 for a decimal point or 1 for a comma, as the options state or as most of the cells prove.
+
+        `both` holds each column's `_readings`. Raise InputError if a number is ambiguous and no cell settles it.
+        """
         if self.options.decimal:
             return ".,".index(self.options.decimal)
         votes = [sum(int((valid[mark] & ~valid[1 - mark]).sum()) for _, valid in both) for mark in (0, 1)]
         if any(votes):
             return int(votes[1] > votes[0])
         for c, (read, valid) in zip(columns, both, strict=True):
-            # Where commas part the cells, 1.234 is plainly a decimal, though "1,234" could still be either.
+            # In a comma-separated file, 1.234 is plainly a decimal, though "1,234" could still be either.
             doubtful = valid.all(axis=0) & (read[0] != read[1]) & ~np.isnan(read[0])
             if self._sheet.delimiter in (",", ""):
                 doubtful &= np.abs(read[0]) > np.abs(read[1])
@@ -325,20 +398,24 @@ class InputTable:
         return 0
 
     def _first(self, c: int, by_label: Array) -> tuple[int, str]:
+        """Return the first row, and its text, whose cell in column `c` is flagged in the mask `by_label` over labels."""
         codes, labels = self.texts(c)
         row = int(by_label[codes].argmax())
         return row, labels[codes[row]]
 
     def _labels(self, c: int) -> list[str]:
+        """Return the distinct cells of column `c` as texts, in the order of their codes."""
         if c not in self._texts:
             self._texts[c] = list(map(as_text, self._sheet.columns[c].labels.tolist()))
         return self._texts[c]
 
     def _row_number(self, row: int) -> int:
+        """Return the number that a spreadsheet shows beside this row."""
         return self._sheet.first_row + (row if isinstance(self._rows, slice) else int(self._rows[row]))
 
 
 def in_use(column: Column) -> Column:
+    """Return the column recoded so that its labels are sorted, distinct and each used by some row."""
     used = np.bincount(column.codes, minlength=len(column.labels)) > 0
     labels, place = np.unique(column.labels[used], return_inverse=True)
     recode = np.zeros(len(used), np.int32)
@@ -347,12 +424,13 @@ def in_use(column: Column) -> Column:
 
 
 def _readings(text: str) -> tuple[float | None, float | None]:
+    """Return a cell's number read with a decimal point and with a comma, ignoring a unit such as "days"."""
     plain = readings(text)
     return plain if plain != (None, None) else readings(split_cell(text)[0])
 
 
 def _may_be(field: str, column: Profile) -> bool:
-    """Whether an error may suggest the column for the field."""
+    """Return whether the column's cells suit a missing field, so that an error may suggest the column for it."""
     if field in ("quantity", "mean", "on_hand"):
         return column.may_be_quantity
     if field in ("name", "location", "supplier", "item"):
@@ -361,4 +439,5 @@ def _may_be(field: str, column: Profile) -> bool:
 
 
 def _letters(c: int) -> str:
+    """Return a spreadsheet's letters for the column with index `c`: A for 0, and AA for 26."""
     return (_letters(c // 26 - 1) if c >= 26 else "") + chr(ord("A") + c % 26)

@@ -1,4 +1,4 @@
-"""Columns that are not read: those that could change an order, and those that plainly could not."""
+"""Judging whether a column that is not read could change an order, and checking that named columns exist."""
 
 import re
 from collections.abc import Iterator
@@ -10,10 +10,12 @@ from stocktree.errors import listing
 from stocktree.io.tables.columns import Profile, words_of
 from stocktree.io.tables.headers import normal_form
 from stocktree.io.tables.options import ReadOptions, as_lists
-from stocktree.notices import warn
+from stocktree.notices import notify
 
 
 class _Suspicion(NamedTuple):
+    """A pattern of header words, a phrase for what such a column may hold, and the fields that could read it."""
+
     words: str
     holds: str
     fields: tuple[str, ...]
@@ -47,7 +49,10 @@ _headers: ContextVar[set[str] | None] = ContextVar("headers", default=None)
 
 
 def doubt_about(title: str, fields: tuple[str, ...]) -> str | None:
-    """Why a column could change an order, and how to settle that. `fields` are those of its kind of table."""
+    """Return a message on how an unread column could change an order, or None if its header suggests no way.
+
+    `fields` are the fields of the column's table. The message offers `--column` options that settle the matter.
+    """
     for words, holds, suspected in _SUSPICIONS:
         if (offered := [field for field in suspected if field in fields]) and re.search(words, words_of(title)):
             options = " or ".join(f"--column '{field}={title}'" for field in offered)
@@ -59,17 +64,21 @@ def doubt_about(title: str, fields: tuple[str, ...]) -> str | None:
 
 
 def may_be_stock(column: Profile) -> bool:
-    """Whether a column of a list of stock holds quantities of which nothing says that they do not matter."""
+    """Return whether an unread column of a stock table holds nonzero quantities under a header that may matter."""
     return column.may_be_quantity and not column.is_idle and not _HARMLESS.search(words_of(column.title))
 
 
 def is_descriptive(title: str) -> bool:
+    """Return whether a header names free text, such as a description or notes, which cannot affect an order."""
     return bool(_DESCRIPTIVE.search(words_of(title)))
 
 
 @contextmanager
 def checking_named_columns(options: ReadOptions) -> Iterator[None]:
-    """Around the reading of several tables. Each lacks the others' columns, so only one that all lack is news."""
+    """Issue a notice after the block for each `--column` or `--label` text that no table read in the block had.
+
+    Each table lacks the other tables' columns, so only a header that all of them lack is worth reporting.
+    """
     seen: set[str] = set()
     token = _headers.set(seen)
     try:
@@ -79,11 +88,18 @@ def checking_named_columns(options: ReadOptions) -> Iterator[None]:
     for flag, named in (("--column", options.columns), ("--label", options.labels)):
         texts = [text for listed in as_lists(named).values() for text in listed]
         if unused := [text for text in texts if normal_form(text) not in seen]:
-            warn(f"{flag} names {listing(unused)}, but no table has that where it could apply. Check its spelling.")
+            notify(
+                "option-matches-nothing",
+                f"{flag} names {listing(unused)}, but no table has such a column or label where it could apply. Check its spelling.",
+                "question",
+            )
 
 
 def record_named(titles: list[str]) -> bool:
-    """Note the named columns or labels that a table has. Gives whether anything is checking them."""
+    """Record that a table has these user-named headers or labels, and return whether a check is collecting them.
+
+    The check is an enclosing `checking_named_columns` block.
+    """
     seen = _headers.get()
     if seen is not None:
         seen.update(map(normal_form, titles))

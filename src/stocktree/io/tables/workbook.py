@@ -1,4 +1,4 @@
-"""The cells of a workbook, as a person sees them."""
+"""Reading a workbook's cells as a person sees them in a spreadsheet."""
 
 import io
 import re
@@ -12,16 +12,19 @@ from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
 from stocktree.errors import InputError
 
 UNCALCULATED = "#FORMULA ="
-"""Stands before a formula that was saved without its value."""
+"""The prefix that marks a cell whose formula was saved without its value."""
 
 _MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
 def is_workbook(content: bytes) -> bool:
+    """Return whether a file's first bytes are those of a zip-based workbook, such as xlsx, or of an old xls file."""
     return content.startswith(_MARKS)
 
 
 class Workbook:
+    """A workbook opened from its bytes. `sheet_names` lists only the visible sheets."""
+
     def __init__(self, content: bytes, place: str) -> None:
         self._content, self._place = content, place
         try:
@@ -34,14 +37,14 @@ class Workbook:
             raise InputError(f"{place} has only hidden sheets. Unhide the one to read.")
 
     def rows(self, name: str) -> list[list[Any]]:
-        """A sheet's cells from A1 on. A failed formula or a percentage is its text, as it would be in CSV."""
+        """Return a sheet's cells by row from A1 on. A failed formula or a percentage is given as text, as in CSV."""
         try:
             sheet = self._book.get_sheet_by_name(name)
             rows: list[list[Any]] = sheet.to_python(skip_empty_area=False)
             self._merges[name] = sheet.merged_cell_ranges or []
             for (row, column), text in self._shown_otherwise(name):
                 width = max(column + 1, len(rows[0]) if rows else 0)
-                if row >= len(rows) or width > len(rows[0]):  # calamine's range ends at the last value
+                if row >= len(rows) or width > len(rows[0]):  # Calamine stops at the last value.
                     rows = [cells + [""] * (width - len(cells)) for cells in rows + [[]] * (row + 1 - len(rows))]
                 rows[row][column] = text
         except (CalamineError, LookupError, ValueError, zipfile.BadZipFile, ElementTree.ParseError) as error:
@@ -49,7 +52,10 @@ class Workbook:
         return rows
 
     def with_merges_filled(self, name: str, rows: list[list[Any]], header: int) -> list[list[Any]]:
-        """Each cell of a merged range gets the range's value. Titles above the header stay as they are."""
+        """Copy each merged range's value to all its cells in `rows`, in place, and return `rows`.
+
+        Ranges that end above the row with index `header` are titles, and stay as they are.
+        """
         for (top, left), (bottom, right) in self._merges[name]:
             if bottom >= header and top < len(rows) and left < len(rows[0]):
                 for cells in rows[top : bottom + 1]:
@@ -57,7 +63,10 @@ class Workbook:
         return rows
 
     def _shown_otherwise(self, name: str) -> Iterator[tuple[tuple[int, int], str]]:
-        """The cells that calamine gives as empty, or as a plain number, where a person sees something else."""
+        """Yield ((row, column), text) for each error, uncalculated formula and percentage in an xlsx sheet.
+
+        Calamine gives these cells as empty or as plain numbers, so they are read from the sheet's XML.
+        """
         if not self._content.startswith(b"PK"):
             return
         with zipfile.ZipFile(io.BytesIO(self._content)) as archive:
@@ -86,16 +95,19 @@ class Workbook:
                 yield _place_of(cell), f"{100 * float(value):.13g}%"
 
     def _unreadable(self, error: Exception) -> InputError:
+        """Return the InputError for a workbook that could not be parsed."""
         return InputError(f"{self._place} cannot be read as a workbook ({error}). Save it again as xlsx or CSV.")
 
 
 def _place_of(cell: ElementTree.Element) -> tuple[int, int]:
+    """Return the row and column of an XML cell, counted from 0, from its address such as "B7"."""
     letters = cell.attrib["r"].rstrip("0123456789")
     column = sum(26**place * (ord(letter) - ord("A") + 1) for place, letter in enumerate(letters[::-1]))
     return int(cell.attrib["r"][len(letters) :]) - 1, column - 1
 
 
 def _percent_styles(archive: zipfile.ZipFile) -> set[str]:
+    """Return the indices, as texts, of the cell styles of an xlsx archive that show numbers as percentages."""
     if "xl/styles.xml" not in archive.namelist():
         return set()
     styles = ElementTree.fromstring(archive.read("xl/styles.xml"))

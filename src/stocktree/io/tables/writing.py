@@ -1,4 +1,4 @@
-"""Tables out, as CSV, TSV, xlsx or JSON. Users' text stays text."""
+"""Writing tables as CSV, TSV, xlsx or JSON, in such a way that a user's text never becomes a formula."""
 
 import csv
 import io
@@ -24,6 +24,7 @@ _LONGEST_SHEET_NAME = 31
 
 
 def require_table_ending(path: PathLike) -> str:
+    """Return the path's extension in lower case, or raise InputError if tables cannot be written in that format."""
     ending = Path(path).suffix.lower()
     if ending not in ENDINGS:
         raise InputError(f"{path} has no known ending. Use one of {', '.join(ENDINGS)}.")
@@ -54,12 +55,12 @@ def write_table(frame: "pd.DataFrame", path: PathLike) -> None:
     csv.writer(text, delimiter="," if ending == ".csv" else "\t").writerows(
         map(_escaped, row) for row in (header, *rows)
     )
-    # Excel takes a file for UTF-8 only if it is marked so.
+    # Excel reads a file as UTF-8 only if it starts with a byte order mark.
     return write_text(path, text.getvalue(), "utf-8" if text.getvalue().isascii() else "utf-8-sig")
 
 
 def write_sheets(sheets: "Sequence[tuple[str, pd.DataFrame]]", path: PathLike) -> None:
-    """A workbook, in which each sheet has as much of its title as a spreadsheet allows."""
+    """Write an xlsx workbook with one sheet for each (title, frame), or raise InputError if a frame is too large."""
     import xlsxwriter
 
     for _, frame in sheets:
@@ -67,7 +68,7 @@ def write_sheets(sheets: "Sequence[tuple[str, pd.DataFrame]]", path: PathLike) -
             raise InputError(f"{path}: {len(frame):,} rows are more than a sheet holds. Write a .csv file.")
         if frame.shape[1] > _MOST_SHEET_COLUMNS:
             raise InputError(f"{path}: {frame.shape[1]:,} columns are more than a sheet holds. Write a .csv file.")
-    content, taken = io.BytesIO(), {"history"}  # Excel keeps that name for itself
+    content, taken = io.BytesIO(), {"history"}  # Excel reserves that name.
     with xlsxwriter.Workbook(content, {"in_memory": True}) as book:
         for title, frame in sheets:
             name = _sheet_name(title, taken)
@@ -77,6 +78,7 @@ def write_sheets(sheets: "Sequence[tuple[str, pd.DataFrame]]", path: PathLike) -
 
 
 def _sheet_name(title: str, taken: set[str]) -> str:
+    """Return the title as a valid sheet name, shortened and if necessary numbered so that it is not in `taken`."""
     plain = re.sub(r"[][:*?/\\\x00-\x1f]", " ", title)
     for number in itertools.count(1):
         ending = f" ({number})" if number > 1 else ""
@@ -87,29 +89,31 @@ def _sheet_name(title: str, taken: set[str]) -> str:
 
 
 def _cells(frame: "pd.DataFrame") -> Iterator[list[Any]]:
-    """The header, and then each row."""
+    """Yield the frame's header and then each row, as lists of plain values with None for missing ones."""
     yield [str(title) for title in frame.columns]
     for row in frame.astype(object).where(frame.notna(), None).itertuples(index=False):
         yield list(map(_plain, row))
 
 
 def _plain(cell: Any) -> Any:
+    """Return a cell as a number, a text or None. An infinite level becomes "none" or "all"."""
     if isinstance(cell, float):
         return level_word(cell) if math.isinf(cell) or abs(cell) < 1e15 else cell
     return cell if cell is None or isinstance(cell, int) else str(cell)
 
 
 def _escaped(cell: Any) -> Any:
-    """A leading apostrophe, which the table reader takes off again, keeps a spreadsheet from running a cell."""
+    """Return the cell with a leading apostrophe if a spreadsheet would run it as a formula. The reader removes it."""
     return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")) else cell
 
 
 def _fill(sheet: Any, frame: "pd.DataFrame", path: PathLike) -> None:
+    """Write the frame into an XlsxWriter worksheet under a frozen header. `path` is used only in errors."""
     sheet.freeze_panes(1, 0)
     sheet.set_column(0, frame.shape[1], 16)
     for number, row in enumerate(_cells(frame)):
         for column, cell in enumerate(row):
-            if isinstance(cell, int) and abs(cell) >= 10**15:  # a sheet's numbers would lose its last digits
+            if isinstance(cell, int) and abs(cell) >= 10**15:  # As a number it would lose digits.
                 cell = str(cell)
             if isinstance(cell, str) and len(cell) > _LONGEST_TEXT:
                 raise InputError(
