@@ -48,23 +48,25 @@ def preferred(offers: Sequence[VendorRow]) -> VendorRow:
             f"{offers[-1].place}: the item has the vendors {listing(vendors)}, and none is preferred. Keep one, or add "
             "a column priority, with 1 for the first choice, or a column preferred."
         )
-    own = [offer for offer in offers if offer.vendor in ("", *vendors)]
+    chosen = [offer for offer in offers if offer.vendor in ("", *vendors)]
     prices = {
-        offer.fields.get("min_shipment", 0): offer.fields["unit_cost"] for offer in own if "unit_cost" in offer.fields
+        offer.fields.get("min_shipment", 0): offer.fields["unit_cost"]
+        for offer in chosen
+        if "unit_cost" in offer.fields
     }
     fields: dict[str, Any] = {}
-    if len(prices) == len(own) > 1:
+    if len(prices) == len(chosen) > 1:
         (least, price), *breaks = sorted(prices.items())
         fields = {"min_shipment": least, "unit_cost": price, "price_breaks": breaks}
     scaled = set(fields)
-    for offer in own:
+    for offer in chosen:
         for key, value in offer.fields.items():
             if key not in scaled and fields.setdefault(key, value) != value:
                 raise InputError(
                     f"{offer.place}: the item is listed again, with {key} {value!r} in place of {fields[key]!r}. "
                     "Keep one row, or name the column of locations with --column name=HEADER."
                 )
-    return next((offer for offer in own if offer.vendor), own[0])._replace(fields=fields)
+    return next((offer for offer in chosen if offer.vendor), chosen[0])._replace(fields=fields)
 
 
 _TEXTS = (
@@ -133,20 +135,20 @@ class ItemTable:
 
     def add_to(self, entry: Entry, item: str, day: datetime.date) -> None:
         """Add the item's terms, costs and status as of `day` to `entry`, in place."""
-        for node, own in self._table.rows_by_node(item).items():
-            active = [row for row in own if self._ends[row] > day]
+        for node, rows in self._table.rows_by_node(item).items():
+            active = [row for row in rows if self._ends[row] > day]
             entry.discontinued_at |= set() if active else {node}
             if self.is_of_vendors:
                 valid = [row for row in active if (self._valid_to[row] or day) >= day]
-                self._add_terms(entry, node, preferred([self._offer(row) for row in valid or active or own[:1]]))
+                self._add_terms(entry, node, preferred([self._offer(row) for row in valid or active or rows[:1]]))
                 continue
-            entry.changes += [Change(self._table.row_name(row), node, self._fields[row]) for row in own]
-            stated = [(name, str(value)) for row in own for name, value in self._fields[row].items()]
+            entry.changes += [Change(self._table.row_name(row), node, self._fields[row]) for row in rows]
+            stated = [(name, str(value)) for row in rows for name, value in self._fields[row].items()]
             if len(set(stated)) > len(dict(stated)):
                 self._table.notify(
                     "item-listed-twice",
                     "the item is listed again with other figures. The last row counts.",
-                    row=own[-1],
+                    row=rows[-1],
                 )
 
     def _offer(self, row: int) -> VendorRow:
@@ -182,7 +184,7 @@ class ItemTable:
         """Issue a notice if a cost table's lead time, minimum or pack size will also apply to shipments to stores."""
         general = [fields for node, fields in zip(self._table.nodes, self._fields, strict=True) if not node]
         reaching = [
-            name for name in ("min_shipment", "lead_time", "pack_size") if any(own.get(name) for own in general)
+            name for name in ("min_shipment", "lead_time", "pack_size") if any(fields.get(name) for fields in general)
         ]
         if reaching and not self.is_of_vendors and len(sites.names) > len(sites.stores):
             self._table.notify(

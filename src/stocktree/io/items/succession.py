@@ -62,25 +62,23 @@ class Succession:
         """
         if item in self._successors:
             raise InputError(
-                f"it is replaced by {listing(self._successors[item])}, which does not lead to a single known item. Give "
-                "each item one successor, with a row of its own in the item table."
+                f"it is replaced by {listing(self._successors[item])}, which does not lead to a single known item. "
+                "Give each item one successor, with a row of its own in the item table."
             )
         family = [item]
-        for own in family:  # The list grows during the loop.
-            for old in self._replaced.get(own, []):
+        for member in family:  # The list grows during the loop.
+            for old in self._replaced.get(member, []):
                 if len(self._successors[old]) > 1:
                     raise InputError(f"{old!r} is replaced by {listing(self._successors[old])}. Keep one, or use like.")
                 family.append(old)
         return list(reversed(family[1:]))
 
     def donors(self, item: str) -> list[str]:
-        """Return all items whose sales this item may borrow through `like`, with categories expanded to their members."""
+        """Return all items whose sales this item may borrow through `like`, including members of categories."""
         return [member for model in self._models(item) for member in self._members(model)]
 
     def _models(self, item: str) -> list[str]:
-        """Return the chain of `like` links from the item: the item or category that it is like, then that one's, and so
-        on.
-        """
+        """Return the item or category that this item is like, then the one that that is like, and so on."""
         line = [item]
         while line[-1] in self._like and self._like[line[-1]] not in line:
             line.append(self._like[line[-1]])
@@ -88,8 +86,10 @@ class Succession:
 
     def _members(self, model: str) -> list[str]:
         """Return up to 25 items of the category `model` that borrow no sales themselves, or else just `model`."""
-        members = [] if model in self._known.index else [own for own, name in self.categories.items() if name == model]
-        return sorted(own for own in members if own not in self._like)[:_MOST_MEMBERS] or [model]
+        members = (
+            [] if model in self._known.index else [item for item, name in self.categories.items() if name == model]
+        )
+        return sorted(item for item in members if item not in self._like)[:_MOST_MEMBERS] or [model]
 
     def _middling(self, model: str, sales_of: Callable[[str], Sales]) -> Sales:
         """Return the sales of the item `model`, or of a category's median member by sales in the last 13 periods.
@@ -97,7 +97,7 @@ class Succession:
         A category's mean would be steadier than any real item, and so would understate the safety stock.
         """
         members = [sales_of(member) for member in self._members(model)]
-        selling = sorted((own for own in members if own.stores), key=lambda own: np.nansum(own.values[-13:]))
+        selling = sorted((sales for sales in members if sales.stores), key=lambda sales: np.nansum(sales.values[-13:]))
         return selling[(len(selling) - 1) // 2] if selling else members[0]
 
     def sales(self, item: str, sales_of: Callable[[str], Sales]) -> Sales:

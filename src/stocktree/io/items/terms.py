@@ -86,7 +86,7 @@ class _VendorsFigures:
         self.converted: set[str] = set()
 
     def in_units(self, row: int, figures: dict[str, Figure]) -> dict[str, Figure]:
-        """Return a row's figures per single unit, where they were per case or per price unit, and without unset zeros."""
+        """Return a row's figures converted from cases or price units to single units, without unset zeros."""
         figures = {field: figure for field, figure in figures.items() if figure.value or field not in _UNSET_AT_ZERO}
         size, per = figures.get(self._size_field), figures.pop("price_unit", None)
         for field in [field for field in figures if field in self._units and self._units[field][row] == CASE]:

@@ -106,7 +106,7 @@ class EventTable:
 
     @classmethod
     def read(cls, source: Source, sites: Sites, items: Names, sales: Calendar, options: ReadOptions) -> "EventTable":
-        """Return the events in a separate table, on the calendar `sales`. Raise InputError for an event at a supplier."""
+        """Return the events in a separate table, on the calendar `sales`. An event at a supplier is an error."""
         table = KeyedTable(source, EVENTS, options, sites.names)
         table.adopt("period", lambda column: column.holds_dates)
         if not any(map(str.isdecimal, sites.names)):  # A column of flags would match nodes named 0 and 1.
@@ -133,14 +133,14 @@ class EventTable:
         numbers = [self._items.index[item] for item in items if item in self._items.index]
         found = {name: np.full((self._shape[0], len(stores)), np.nan) for name in self._values}
         for number in [*numbers, _EVERY]:
-            own = self._by_item[number + 1]
-            if not len(own) or (self._in_history and self._is_patchy(own)):
+            entries = self._by_item[number + 1]
+            if not len(entries) or (self._in_history and self._is_patchy(entries)):
                 continue
             for name in found:
-                figures = self._figures(name, own)
+                figures = self._figures(name, entries)
                 for stated in (figures[:, 1:][:, columns], figures[:, :1]):
                     found[name] = np.where(np.isnan(found[name]), stated, found[name])
-        return self._known_ahead({name: own for name, own in found.items() if not np.isnan(own).all()}, today)
+        return self._known_ahead({name: values for name, values in found.items() if not np.isnan(values).all()}, today)
 
     def _known_ahead(self, stated: dict[str, Array], today: int) -> dict[str, Array]:
         """Return the events in `stated` that a forecast can use, with a notice about those that end before `today`.
@@ -183,7 +183,9 @@ class EventTable:
         entries = entries[~np.isnan(self._values[name][self._spans.row[entries]])]
         values, share = self._values[name][self._spans.row[entries]], self._spans.share[entries]
         cells = self._spans.period[entries] * self._shape[1] + self._location[entries] + 1
-        sums, covered = (np.bincount(cells, own, self._shape[0] * self._shape[1]) for own in (values * share, share))
+        sums, covered = (
+            np.bincount(cells, weights, self._shape[0] * self._shape[1]) for weights in (values * share, share)
+        )
         means = sums / np.where(covered > 0, covered, np.nan)
         if otherwise is not None:
             means += (otherwise - means) * (1.0 - covered).round(9).clip(min=0)

@@ -36,7 +36,7 @@ class HistoryRules(NamedTuple):
 
     @classmethod
     def checked(cls, missing: str, since: When | None, keep: str | Iterable[str]) -> "HistoryRules":
-        """Return the rules for these arguments, with "all" in `keep` expanded, or raise InputError for an unknown word."""
+        """Return the rules for these arguments, with "all" in `keep` expanded. An unknown word is an error."""
         words = [keep] if isinstance(keep, str) else list(keep)
         kept = {choice("thing to keep", str(word).replace("_", "-"), (*_KEEPABLE, "all")) for word in words}
         return cls(choice("missing", missing, ("zero", "fill")), since, frozenset(_KEEPABLE if "all" in kept else kept))
@@ -111,7 +111,8 @@ def _from_plans_start(sales: Sales, time: Timeline, place: str) -> Sales:
     if not 0 <= skipped < calendar.size:
         notify(
             "history-misses-start",
-            f"{place} does not hold the plan's first {time.length}, {time.start}. The history's first period is used in its place.",
+            f"{place} does not hold the plan's first {time.length}, {time.start}. "
+            "The history's first period is used in its place.",
             table=place,
         )
     elif skipped:
@@ -216,7 +217,6 @@ def _fill_gaps(totals: Array, gaps: Array, missing: str, place: str) -> None:
     notify(
         "periods-without-figure",
         f"{place}: {gaps.sum():,} of {gaps.size:,} location-periods have no figure, and {done}.",
-        table=history.place,
     )
 
 

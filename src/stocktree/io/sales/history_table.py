@@ -107,7 +107,7 @@ class History(Series):
         return flagged
 
     def periods(self) -> SalesPeriods:
-        """Return the history's calendar, without blank periods at the end, and the weekdays on which all stores close."""
+        """Return the history's calendar without blank periods at the end, and the weekdays when all stores close."""
         records, calendar, shut = self._all, self.calendar, frozenset[int]()
         filled = np.flatnonzero(np.bincount(records.period[~np.isnan(records.values[0])], minlength=calendar.size))
         if len(filled) and self._event_columns:  # Blank periods at the end only carry future events.
@@ -167,7 +167,7 @@ class History(Series):
         return records._replace(values=np.where(converted, records.values * sizes, records.values))
 
     def _read_marks(self) -> tuple[Array | None, Array | None]:
-        """Return masks of the rows flagged as out of stock and of those with no stock, each None without such a column."""
+        """Return masks of the rows flagged as out of stock and of those with no stock, or None for no column."""
         table, marked, without_stock = self.table, None, None
         for field, mark in (("out_of_stock", True), ("in_stock", False)):
             if field not in table.fields or "out-of-stock" in self._keep:
@@ -175,8 +175,8 @@ class History(Series):
             c = table.fields[field]
             if table.profiles[c].holds_flags and not _COUNTS_STOCK.search(words_of(table.header[c])):
                 codes, labels = table.texts(c)
-                own = np.array([bool(label) and as_flag(label) is mark for label in labels])[codes]
-                marked = own if marked is None else marked | own
+                flagged = np.array([bool(label) and as_flag(label) is mark for label in labels])[codes]
+                marked = flagged if marked is None else marked | flagged
             elif field == "in_stock":
                 without_stock = table.numbers([c], strict=False)[0] <= 0
         return marked, without_stock
@@ -208,7 +208,7 @@ def _shut_weekdays(has_lines: Array, first_weekday: int) -> frozenset[int]:
 
 
 def _check_not_money(table: KeyedTable) -> None:
-    """Raise InputError if the quantity column shows a currency, and issue a notice if it has cents or is in thousands."""
+    """Raise InputError if the quantities show a currency, and issue a notice for cents or thousands."""
     column = table.profiles[table.fields["quantity"]]
     insist = f"If it does count units, give --column 'quantity={column.title}'."
     if column.shows_currency or table.measure(table.fields["quantity"]).money:

@@ -64,10 +64,10 @@ class Sales:
             relative = values / np.maximum(np.nanmean(values, axis=0), 1e-300)
             sums, counts = np.nansum(relative, axis=1), (~unknown).sum(axis=1)
             for store in np.flatnonzero(unknown.any(axis=0)):
-                own = ~unknown[:, store]
-                others = (sums - np.nan_to_num(relative[:, store])) / np.maximum(np.where(own, counts - 1, counts), 1)
+                known = ~unknown[:, store]
+                others = (sums - np.nan_to_num(relative[:, store])) / np.maximum(np.where(known, counts - 1, counts), 1)
                 order = np.argsort(others, kind="stable")
-                donors, recipients = order[own[order]], order[~own[order]]
+                donors, recipients = order[known[order]], order[~known[order]]
                 picks = ((np.arange(len(recipients)) + 0.5) * len(donors) / len(recipients)).astype(int)
                 values[recipients, store] = values[donors[picks], store]
         return JointDemand(self.stores, values)

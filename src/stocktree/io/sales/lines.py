@@ -197,14 +197,14 @@ class _LabelColumn:
         overlap.
         """
         words, is_sale = list(map(plain, self._labels)), self._meanings == SALE
-        stages = {name: is_sale & [bool(re.search(form, own)) for own in words] for name, form in STAGES.items()}
-        is_stated = np.array([own in self._stated for own in words])
+        stages = {name: is_sale & [bool(re.search(form, word)) for word in words] for name, form in STAGES.items()}
+        is_stated = np.array([word in self._stated for word in words])
         staged = np.any(list(stages.values()), axis=0)
         if (staged & is_stated).any():
-            chosen = np.any([own for own in stages.values() if (own & is_stated).any()], axis=0)
+            chosen = np.any([stage for stage in stages.values() if (stage & is_stated).any()], axis=0)
             self._meanings[staged & ~chosen] = NO_SALE
             return
-        ordered, shipped, invoiced = (np.abs(self._plus - self._minus)[own].sum() for own in stages.values())
+        ordered, shipped, invoiced = (np.abs(self._plus - self._minus)[stage].sum() for stage in stages.values())
         # A shipment and an invoice may also be two ways of selling, and then their totals differ.
         if (ordered and (is_sale & ~stages["order"]).any()) or min(shipped, invoiced) > 0.6 * max(shipped, invoiced):
             labels = self._labels[is_sale]
@@ -214,7 +214,7 @@ class _LabelColumn:
             )
 
     def _ask(self, unknown: Array) -> None:
-        """Raise InputError asking what the labels in the mask `unknown` mean, if they exceed 5% of the quantity sold."""
+        """Raise InputError asking what the labels in the mask `unknown` mean, if they exceed 5% of the sales."""
         sizes = self._plus + self._minus
         if sizes[unknown].sum() > _MATTERS * sizes[self._meanings == SALE].sum():
             labels = self._labels[unknown][np.argsort(-sizes[unknown])]

@@ -82,7 +82,7 @@ class Series:
         self._report_unused()
 
     def of(self, item: object) -> Records:
-        """Return one item's entries, or raise InputError if its rows are bad. `item` may be None if there is only one."""
+        """Return one item's entries, or raise InputError if its rows are bad. None means the only item."""
         name = self.item_named(item)
         if name in self._faults:
             raise InputError(self._faults[name])
@@ -95,7 +95,7 @@ class Series:
             column, row = divmod(int(records.entries[entry]), self.table.size)
             raise self.table.not_a_number(row, self._shape.figures[column + field])
         # The whole table is stored in 32-bit integers, whose products could overflow.
-        return Records._make(own if own.dtype == float else own.astype(np.int64) for own in records)
+        return Records._make(array if array.dtype == float else array.astype(np.int64) for array in records)
 
     def has(self, item: str) -> bool:
         """Return whether the table has rows for the item, allowing for differences in case and leading zeros."""

@@ -64,7 +64,7 @@ def find_shape(table: KeyedTable, fields: Sequence[str], sites: Sites, item: obj
 
 
 def _item_columns(table: KeyedTable, field: str) -> list[int]:
-    """Return the columns of a wide table that each hold one item's sales, or raise InputError that `field` is missing."""
+    """Return the columns that each hold one item's sales, or else raise InputError that `field` is missing."""
 
     def is_item(column: Profile) -> bool:
         named_otherwise = is_total(column.title) or _NO_ITEM.search(words_of(column.title))

@@ -24,14 +24,14 @@ class InStockTable:
         wanted = Wanted(sales.length, None, sales.start, frozenset(["part-periods"]))
         self._series = series = Series(table, ["in_stock"], sites, wanted, None, FLAGS)
         series.index_items()
-        own = series.calendar
-        if bool(own.start) != bool(sales.start):
+        calendar = series.calendar
+        if bool(calendar.start) != bool(sales.start):
             raise InputError(
                 f"{table.place}: only one of this table and the sales has dates. Label their periods alike."
             )
-        self._first = own.first_number - sales.first_number
-        if sales.start and sales.length and own.start:
-            self._first = periods_between(sales.start, sales.length, own.start)
+        self._first = calendar.first_number - sales.first_number
+        if sales.start and sales.length and calendar.start:
+            self._first = periods_between(sales.start, sales.length, calendar.start)
 
     def share_out(self, item: str | None, periods: int, locations: Array) -> Array:
         """Return the share of each period in which the item was out of stock, by [sales period, location].
@@ -46,7 +46,9 @@ class InStockTable:
         period = records.period + self._first
         known = (period >= 0) & (period < periods) & ~np.isnan(records.values[0])
         cells = (period * shape[1] + records.location)[known]
-        out, days = (np.bincount(cells, own, periods * shape[1]) for own in (records.values[0, known] <= 0, None))
+        out, days = (
+            np.bincount(cells, weights, periods * shape[1]) for weights in (records.values[0, known] <= 0, None)
+        )
         return (out / np.maximum(days, 1)).reshape(shape)[:, locations]
 
 
@@ -68,10 +70,10 @@ def _uncensored(totals: Array, sold: Array) -> Array:
     """
     totals = np.where(totals < sold, sold, totals)
     for store in np.flatnonzero((np.isnan(totals) & (sold > 0)).any(axis=0)):
-        own, least = totals[:, store], sold[:, store]
-        censored = np.flatnonzero(np.isnan(own) & (least > 0))
+        demand, least = totals[:, store], sold[:, store]
+        censored = np.flatnonzero(np.isnan(demand) & (least > 0))
         for turn, period in enumerate(censored[np.argsort(-least[censored], kind="stable")]):
-            higher = np.sort(own[own >= least[period]])
+            higher = np.sort(demand[demand >= least[period]])
             quantile = (0.5 + 0.618034 * turn) % 1  # The golden ratio spreads the quantiles evenly.
-            own[period] = higher[int(quantile * len(higher))] if len(higher) else least[period]
+            demand[period] = higher[int(quantile * len(higher))] if len(higher) else least[period]
     return totals

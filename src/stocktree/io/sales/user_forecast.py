@@ -54,11 +54,11 @@ class Forecast(NamedTuple):
 
         With dates, the index may lie outside the forecast. Period numbers that do not continue the history's give 0.
         """
-        own, today = self.calendar, history.date(history.size)
-        if today and own.start and own.length:
-            return periods_between(own.start, own.length, today)
-        row = history.first_number + history.size - own.first_number
-        return row if not (today or own.start) and 0 <= row < own.size else 0
+        calendar, today = self.calendar, history.date(history.size)
+        if today and calendar.start and calendar.length:
+            return periods_between(calendar.start, calendar.length, today)
+        row = history.first_number + history.size - calendar.first_number
+        return row if not (today or calendar.start) and 0 <= row < calendar.size else 0
 
 
 class ForecastTable:
@@ -184,9 +184,9 @@ def _find_interval(table: KeyedTable) -> float | None:
         table.fields.update(zip(["mean"], models, strict=False))
     if "mean" not in table.fields or "sd" in table.fields:
         return None
-    own = {c: found for c, found in bounds.items() if found[1] in (None, table.header[table.fields["mean"]])}
-    for level in sorted({float(found[3]) for found in own.values()}, reverse=True):
-        sides = {found[2].lower()[0]: c for c, found in own.items() if float(found[3]) == level}
+    mean_bounds = {c: found for c, found in bounds.items() if found[1] in (None, table.header[table.fields["mean"]])}
+    for level in sorted({float(found[3]) for found in mean_bounds.values()}, reverse=True):
+        sides = {found[2].lower()[0]: c for c, found in mean_bounds.items() if float(found[3]) == level}
         if len(sides) == 2:
             table.fields |= {"lower": sides["l"], "upper": sides.get("h", sides.get("u", 0))}
             return level / 100

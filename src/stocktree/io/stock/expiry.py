@@ -20,17 +20,17 @@ def without_expiring(
     `demand` is the mean demand of each node's own customers from today on, and `levels` holds the echelon order-up-to
     levels. A lot that outlasts today's order is safety stock even if it will not be sold, so it counts up to the level.
     """
-    own = [positions[name] for name in arrays.names]
-    lasting = [life for position in own for life, _ in position.perishable if life < _FARTHEST]
+    by_node = [positions[name] for name in arrays.names]
+    lasting = [life for position in by_node for life, _ in position.perishable if life < _FARTHEST]
     if not lasting:
-        return dict(zip(arrays.names, own, strict=True)), {}
+        return dict(zip(arrays.names, by_node, strict=True)), {}
     so_far = np.vstack([np.zeros(arrays.size), demand[arrays.time.rows(int(max(lasting)) + 1)].cumsum(axis=0)])
     supply, expiring = arrays.supply, {}
     farthest = supply.combined_over_echelons(supply.arrival, max)
     drawn = np.zeros(so_far.shape)  # Each node's cumulative orders on its supplier, by [period, node].
     held = np.zeros(arrays.size)  # The echelon inventory position of each node.
     for j in reversed(range(arrays.size)):
-        position, children = own[j], supply.children[j]
+        position, children = by_node[j], supply.children[j]
         wanted = so_far[:, j] + drawn[:, children].sum(axis=1) * supply.per_product[j] / _per_child(arrays, j)
         covered = farthest[j] - supply.arrival[j] + supply.delay[j] + arrays.days_between_orders[j]
         soon, later = _unsold(position, wanted, covered)
@@ -38,11 +38,11 @@ def without_expiring(
         still_cover = min(later, max(levels[j] - held[j], 0.0))
         held[j] += still_cover
         lost = np.floor((soon + later - still_cover) / arrays.unit + 0.5) * arrays.unit
-        own[j] = position._replace(on_hand=position.on_hand - float(lost))
-        drawn[:, j] = np.maximum(wanted - (own[j].on_hand + sum(position.in_transit or ())), 0.0)
+        by_node[j] = position._replace(on_hand=position.on_hand - float(lost))
+        drawn[:, j] = np.maximum(wanted - (by_node[j].on_hand + sum(position.in_transit or ())), 0.0)
         if unsold := float(np.floor((soon + later) / arrays.unit + 0.5) * arrays.unit):
             expiring[arrays.names[j]] = round(unsold, 9)
-    return dict(zip(arrays.names, own, strict=True)), expiring
+    return dict(zip(arrays.names, by_node, strict=True)), expiring
 
 
 def _per_child(arrays: NetworkArrays, j: int) -> float:

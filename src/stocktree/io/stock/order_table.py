@@ -30,8 +30,8 @@ class OrderTable:
         self, source: Source, schema: TableSchema, nodes: list[str], items: Names, options: ReadOptions
     ) -> None:
         # A header that the user named for the stock table's goods on order is this table's quantity.
-        own = options.columns.get("on_order" if schema is OPEN_ORDERS else "customer_orders")
-        options = replace(options, columns={**options.columns, "quantity": own}) if own else options
+        header = options.columns.get("on_order" if schema is OPEN_ORDERS else "customer_orders")
+        options = replace(options, columns={**options.columns, "quantity": header}) if header else options
         self.rows = table = QuantityTable(source, schema, options, nodes, items)
         table.find_keys()
         self._is_closed = closed_orders(table, PURCHASE_STATUSES if schema is OPEN_ORDERS else SALES_ORDER_STATUSES)
@@ -78,7 +78,7 @@ class OrderTable:
         return {node: [self._line(row, case_size) for row in rows] for node, rows in by_node.items()}
 
     def _line(self, row: int, case_size: float | None) -> Due:
-        """Return the units still due on one row, with their due date. Raise InputError if an open line has no quantity."""
+        """Return the units still due on one row, with their due date. An open line must have a quantity."""
         table, left = self.rows, 0.0
         if not self._is_closed[row]:
             ordered = table.quantity(row, table.fields["quantity"], case_size)

@@ -54,7 +54,7 @@ class Position(NamedTuple):
 
 def positions_of(holdings: Holdings, nodes: Sequence[Node], dates: Dates) -> dict[str, Position]:
     """Return each node's position today from its holding. A node without a holding has nothing."""
-    dues = (due for own in holdings.values() for due in own.in_transit + own.on_order + own.customer_orders)
+    dues = (due for held in holdings.values() for due in held.in_transit + held.on_order + held.customer_orders)
     if not (dates.length and dates.start) and any(due.date for due in dues):
         notify("due-dates-ignored", "the plan has no dates, so every open order counts, whenever it is due.")
     return {node.name: _position(holdings.get(node.name, Holding()), node, dates) for node in nodes}
@@ -63,11 +63,11 @@ def positions_of(holdings: Holdings, nodes: Sequence[Node], dates: Dates) -> dic
 def arguments_of(positions: dict[str, Position]) -> dict[str, Any]:
     """Return the positions as keyword arguments of `Rationer.decide`, leaving out arguments that would be empty."""
     arguments = {
-        "on_hand": {name: own.on_hand for name, own in positions.items()},
-        "in_transit": {name: own.in_transit for name, own in positions.items() if own.in_transit is not None},
+        "on_hand": {name: state.on_hand for name, state in positions.items()},
+        "in_transit": {name: state.in_transit for name, state in positions.items() if state.in_transit is not None},
     }
     for field in SHIPMENT_LIMITS:
-        arguments[field] = {name: own.limits[field] for name, own in positions.items() if field in own.limits}
+        arguments[field] = {name: state.limits[field] for name, state in positions.items() if field in state.limits}
     return {field: by_name for field, by_name in arguments.items() if by_name}
 
 
@@ -95,12 +95,12 @@ def _position(holding: Holding, node: Node, dates: Dates) -> Position:
     # A customer order without a date counts like reserved stock, and an overdue one like a backorder.
     is_owed = [not (due.date and dates.day) or due.date < dates.day for due in wanted]
     owed = holding.backorders + holding.reserved
-    owed += sum(due.quantity for due, own in zip(wanted, is_owed, strict=True) if own)
+    owed += sum(due.quantity for due, owed_now in zip(wanted, is_owed, strict=True) if owed_now)
     return Position(
         on_hand=on_hand - owed,
         owed=owed,
         in_transit=_by_period(arriving, dates, 1) if holding.in_transit or holding.on_order else None,
-        known_demand=_by_period([due for due, own in zip(wanted, is_owed, strict=True) if not own], dates, 0),
+        known_demand=_by_period([due for due, owed_now in zip(wanted, is_owed, strict=True) if not owed_now], dates, 0),
         perishable=sorted(perishable),
         unusable=holding.unusable + expired,
         limits=holding.limits,

@@ -115,7 +115,7 @@ def stock_for(room: Stockroom, network: Network, item: str | None, today: dateti
             table=room.place,
         )
         positions[name].limits["max_shipment"] = 0.0
-    if limited := [name for name, own in positions.items() if own.limits.keys() & STOCK_LIMITS]:
+    if limited := [name for name, position in positions.items() if position.limits.keys() & STOCK_LIMITS]:
         notify(
             "stock-limits-not-in-plan",
             f"{room.place}: min_stock and max_stock of {listing(limited)} are not part of this plan. "

@@ -64,7 +64,7 @@ class QuantityTable(KeyedTable):
         return value and value * self._factor(row, c, case_size)
 
     def quantities(self, row: int, c: int, case_size: float | None) -> list[float]:
-        """Return a cell's quantities in units, by period: several for a list such as 5;0;12, and none if it is empty."""
+        """Return a cell's quantities in units: one a period for a list such as 5;0;12, and none if it is empty."""
         if listed := self._lists.get(c, {}).get(row):
             return [value * self._factor(row, c, case_size) for value in listed]
         value = self.quantity(row, c, case_size)
@@ -76,7 +76,7 @@ class QuantityTable(KeyedTable):
         return f"{self.row_name(row)}{f', order {name!r}' if name else ''}"
 
     def still_due(self, row: int, ordered: float, taken_off: list[int], case_size: float | None) -> float:
-        """Return the units `ordered` less the row's received or cancelled units in the columns `taken_off`, at least 0."""
+        """Return the units `ordered` less the received or cancelled units in the columns `taken_off`, or 0."""
         left = ordered - sum(self.quantity(row, c, case_size) or 0.0 for c in taken_off)
         if left < 0:
             notify(
@@ -87,7 +87,7 @@ class QuantityTable(KeyedTable):
         return max(left, 0.0)
 
     def _factor(self, row: int, c: int, case_size: float | None) -> float:
-        """Return the number of units that 1 in this cell stands for: the case size if it counts known cases, or else 1."""
+        """Return the factor that converts this cell to units: the case size for cases of known size, or else 1."""
         if self._row_units[c][row] != CASE:
             return 1.0
         size = self.case_size([row]) or case_size

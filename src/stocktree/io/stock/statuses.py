@@ -77,7 +77,7 @@ def closed_orders(table: InputTable, words: Vocabulary) -> Array:
 
 
 def doubt_places(table: InputTable, columns: list[int]) -> None:
-    """Raise a question, as a notice, if a bin in these lot columns has a name such as "Quarantine" or "Damaged"."""
+    """Issue a notice if a bin in these lot columns has a name such as "Quarantine" or "Damaged"."""
     for c in columns:
         labels = in_use(table.texts(c)).labels
         if named := [

@@ -51,7 +51,7 @@ class StockTable:
         doubt_places(table, self._lots)
         self._columns = _quantity_columns(table, title)
         limits = [table.fields[field] for field in (*SHIPMENT_LIMITS, *STOCK_LIMITS) if field in table.fields]
-        figures = [c for own in self._columns.values() for c in own]
+        figures = [c for columns in self._columns.values() for c in columns]
         table.read_quantities([*figures, *limits], self._columns["in_transit"] + self._columns["on_order"])
         self._expiry = table.dates("expiry")
         self._status = meanings_by_row(table, STOCK_STATUSES, ("usable", "unusable"))
@@ -71,7 +71,7 @@ class StockTable:
         """
         by_node = self.rows.rows_by_node(item, list(self.rows.names.index))
         case_size = self.rows.case_size(self.rows.rows_of(item)) or case_size
-        return {name: self._holding(name, own, case_size) for name, own in by_node.items()}
+        return {name: self._holding(name, rows, case_size) for name, rows in by_node.items()}
 
     def _holding(self, name: str, rows: list[int], case_size: float | None) -> Holding:
         """Return the stock, orders and limits that one item's `rows` give for the node `name`.
@@ -178,8 +178,8 @@ class StockTable:
         return first
 
     def _report_columns(self) -> None:
-        """Issue notices about the columns that are subtracted from the stock, and about those that are added together."""
-        titles = {field: [self.rows.header[c] for c in own] for field, own in self._columns.items()}
+        """Issue notices about the columns that are subtracted from the stock or that are added together."""
+        titles = {field: [self.rows.header[c] for c in columns] for field, columns in self._columns.items()}
         titles["reserved"] = [] if self._is_available else titles["reserved"]
         if taken_off := [title for field in _HELD[1:] for title in titles[field]]:
             self.rows.notify("stock-deducted", f"what is under {listing(taken_off)} is taken off the stock on hand.")

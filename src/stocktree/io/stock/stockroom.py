@@ -65,7 +65,7 @@ class Stockroom:
             table.has_arrivals for table in self.stock
         )
         self.rows = [table.rows for table in self.stock] + [
-            table.rows for own in self._orders.values() for table in own
+            table.rows for tables in self._orders.values() for table in tables
         ]
 
     def warn_without_arrivals(self, nodes: Sequence[Node]) -> None:
@@ -78,8 +78,7 @@ class Stockroom:
             )
 
     def check_listed(self, listed: Collection[str], needed: list[str]) -> None:
-        """Issue a notice for the `needed` nodes that are not among those `listed` for an item, which then have no
-        stock.
+        """Issue a notice for the `needed` nodes that are not `listed` for an item, and so have none of it in stock.
 
         Raise InputError if such a node has no row for any item, since an export omits empty items but not whole
         locations.
@@ -137,13 +136,13 @@ class Stockroom:
         return bool(outcome.value)
 
     def on_shelves(self, item: str | None, case_size: float | None) -> Holdings:
-        """Return the item's holdings by node from the stock tables alone. Raise InputError if two tables list one node."""
+        """Return the item's holdings by node from the stock tables alone. Only one table may list each node."""
         holdings: Holdings = {}
         for table in self.stock:
-            own = table.holdings(item, case_size)
-            if twice := [name for name in own if name in holdings]:
+            listed = table.holdings(item, case_size)
+            if twice := [name for name in listed if name in holdings]:
                 raise InputError(f"{table.place}: another table has the stock at {listing(twice)} too. Keep one.")
-            holdings |= own
+            holdings |= listed
         return holdings
 
     def add_orders(self, holdings: Holdings, item: str | None, case_size: float | None, spec: NetworkSpec) -> None:
@@ -159,7 +158,7 @@ class Stockroom:
         self._check_units(item, case_size)
 
     def _check_units(self, item: str | None, case_size: float | None) -> None:
-        """Raise InputError if the item's stock and orders are in different units, and issue a notice for a bulk unit."""
+        """Raise InputError if the item's stock and orders differ in unit, and issue a notice for a bulk unit."""
         units = {unit for rows in self.rows for unit in rows.units(rows.rows_of(item))}
         if CASE in units and (case_size or self.case_size(item)):
             units = units - {CASE} | {"EA"}
@@ -228,7 +227,7 @@ def _add_customer_orders(holding: Holding, lines: list[Due], node: str) -> None:
 
 
 def _lists_orders(table: InputTable) -> bool:
-    """Return whether a table given as stock lists orders: it has no stock column, or a plain quantity with due dates."""
+    """Return whether a table given as stock lists orders, having no stock column or a dated plain quantity."""
     if "on_hand" not in table.fields:
         return True
     return "due" in table.fields and normal_form(table.title("on_hand")) in ("quantity", "qty")

@@ -65,7 +65,8 @@ def _decode_code_page(content: bytes, place: str) -> str:
     _, _, name, sample, text = min(readings)  # There is always a reading, since cp850 decodes anything.
     notify(
         "encoding-guessed",
-        f"{place} is not UTF-8, and was read as {name}, which gives {sample[:40]!r}. If that is wrong, give --encoding.",
+        f"{place} is not UTF-8, and was read as {name}, which gives {sample[:40]!r}. "
+        "If that is wrong, give --encoding.",
         table=place,
     )
     return text

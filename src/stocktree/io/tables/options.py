@@ -68,7 +68,9 @@ class ReadOptions:
 
 def as_lists(named: Mapping[str, str | Sequence[str]]) -> dict[str, list[str]]:
     """Return a copy of the mapping in which every value is a list of strings, even if it was a single one."""
-    return {key: list(map(str, own)) if isinstance(own, list | tuple) else [str(own)] for key, own in named.items()}
+    return {
+        key: list(map(str, value)) if isinstance(value, list | tuple) else [str(value)] for key, value in named.items()
+    }
 
 
 def zone_named(name: str) -> datetime.tzinfo:

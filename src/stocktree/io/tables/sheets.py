@@ -260,8 +260,10 @@ def _parse(body: memoryview, delimiter: str, width: int, fractions: list[int]) -
 
 def _joined(parts: list[Any]) -> Column:
     """Return one `Column` from its categorical chunks, without the padding row that `_parse` put first."""
-    own = [np.append(np.asarray(part.categories, object), "") for part in parts]  # The code -1 is an empty cell.
-    recoded, labels = pd.factorize(np.concatenate(own))
-    recodings = np.split(recoded.astype(np.int32), np.cumsum(list(map(len, own)))[:-1])
+    chunk_labels = [
+        np.append(np.asarray(part.categories, object), "") for part in parts
+    ]  # The code -1 is an empty cell.
+    recoded, labels = pd.factorize(np.concatenate(chunk_labels))
+    recodings = np.split(recoded.astype(np.int32), np.cumsum(list(map(len, chunk_labels)))[:-1])
     codes = np.concatenate([recoding[part.codes] for recoding, part in zip(recodings, parts, strict=True)])
     return Column(codes[1:], np.asarray(labels, object))

@@ -192,7 +192,7 @@ class InputTable:
         for c in self.other_columns:
             title = self.header[c] or f"column {_letters(c)}"
             with located(self.place):
-                refuse_misspelling(title, [own for own in self.schema.fields if own not in (*self.fields, title)])
+                refuse_misspelling(title, [field for field in self.schema.fields if field not in (*self.fields, title)])
             if (doubt := doubt_about(title, self.schema.fields)) and not self.profiles[c].is_idle:
                 self.notify("column-may-matter", f"{doubt}", "question", c=c)
             elif "reserved" in self.schema.fields and may_be_stock(self.profiles[c]):
@@ -278,7 +278,7 @@ class InputTable:
         return Column(self._sheet.columns[c].codes[self._rows], np.array(self._labels(c), object))
 
     def labelled(self, c: int, field: str) -> Column:
-        """Return column `c` as codes and sorted distinct texts, or raise InputError naming `field` if a cell is empty."""
+        """Return column `c` as codes and sorted distinct texts. An empty cell is an error that names `field`."""
         codes, labels = in_use(self.texts(c))
         if (labels == "").any():
             raise InputError(
@@ -398,7 +398,7 @@ class InputTable:
         return 0
 
     def _first(self, c: int, by_label: Array) -> tuple[int, str]:
-        """Return the first row, and its text, whose cell in column `c` is flagged in the mask `by_label` over labels."""
+        """Return the index and text of the first row whose label in column `c` is true in the mask `by_label`."""
         codes, labels = self.texts(c)
         row = int(by_label[codes].argmax())
         return row, labels[codes[row]]

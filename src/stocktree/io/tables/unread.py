@@ -90,7 +90,8 @@ def checking_named_columns(options: ReadOptions) -> Iterator[None]:
         if unused := [text for text in texts if normal_form(text) not in seen]:
             notify(
                 "option-matches-nothing",
-                f"{flag} names {listing(unused)}, but no table has such a column or label where it could apply. Check its spelling.",
+                f"{flag} names {listing(unused)}, but no table has such a column or label where it could apply. "
+                "Check its spelling.",
                 "question",
             )
 

@@ -111,6 +111,6 @@ def _percent_styles(archive: zipfile.ZipFile) -> set[str]:
     if "xl/styles.xml" not in archive.namelist():
         return set()
     styles = ElementTree.fromstring(archive.read("xl/styles.xml"))
-    own = {form.get("numFmtId"): form.get("formatCode", "") for form in styles.iterfind(".//{*}numFmt")}
-    formats = {"9", "10", *(key for key, code in own.items() if "%" in re.sub(r'".*?"|\\.', "", code))}
+    custom = {form.get("numFmtId"): form.get("formatCode", "") for form in styles.iterfind(".//{*}numFmt")}
+    formats = {"9", "10", *(key for key, code in custom.items() if "%" in re.sub(r'".*?"|\\.', "", code))}
     return {str(at) for at, style in enumerate(styles.iterfind("{*}cellXfs/{*}xf")) if style.get("numFmtId") in formats}
