@@ -1,7 +1,7 @@
-"""Figures by item, location and period, from a long or a wide table. Histories and forecasts share this."""
+"""Reading figures by item, location and period from a long or wide table, for histories and forecasts alike."""
 
+import re
 from collections.abc import Mapping, Sequence
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,40 +10,50 @@ from stocktree._support.aliases import Array
 from stocktree.errors import InputError, listing, suggestion
 from stocktree.io.calendars.periods import Wanted, read_periods
 from stocktree.io.networks.specification import Sites
-from stocktree.io.sales.bad_rows import complete_orders, drop_bad_rows
-from stocktree.io.sales.period_labels import are_years, period_labels
-from stocktree.io.sales.shape import find_shape, split_key
-from stocktree.io.tables.cells import as_text, is_total
+from stocktree.io.sales.shape import are_years, find_shape, period_labels, split_key
+from stocktree.io.tables.cells import as_text
+from stocktree.io.tables.columns import words_of
+from stocktree.io.tables.dates import is_readable, without_time
+from stocktree.io.tables.keyed import KeyedTable, positions_by_code
 from stocktree.io.tables.names import Names
 from stocktree.io.tables.sheets import Column
-from stocktree.io.tables.table import InputTable, in_use
-from stocktree.notices import warn
+from stocktree.io.tables.table import in_use
+
+_ORDER = re.compile(r"name|(order|document|invoice|receipt|transaction)( (id|no|number|name|ref|reference|#))?")
+_FEW = 0.3
+"""The share of bad rows from which the whole table is refused, and not just the items that they belong to."""
 
 
 class Records(NamedTuple):
-    """One entry for each cell of figures. `values` is by [field, entry], and NaN where blank."""
+    """Parallel arrays with one entry for each row of a long table, or each cell of figures in a wide one.
+
+    `location` is the node's index, `period` counts from the calendar's first, and `timestamp` orders the entries within
+    a period too. `values` is by [field, entry], with NaN for a blank cell.
+    """
 
     location: Array
     period: Array
     timestamp: Array
     values: Array
     entries: Array
-    """Each one's place among the table's cells of figures, column after column."""
+    """Each entry's position among the table's cells of figures, counted column after column."""
 
     def take(self, chosen: Array) -> "Records":
+        """Return the entries that a mask or an array of indices selects."""
         location, period, timestamp, values, entries = self
         return Records(location[chosen], period[chosen], timestamp[chosen], values[:, chosen], entries[chosen])
 
 
 class Series:
-    """`fields` are the columns of figures. A wide table gives only the first of them.
+    """The figures of a long or wide keyed table, arranged by item, location and period.
 
-    `words` are the values of cells that are no numbers. A bad row stops only its own item.
+    `fields` names the columns of figures, of which a wide table gives only the first. `item`, if given, helps to find
+    the item column. `words` gives values for cells that are not numbers. A bad row stops only its own item.
     """
 
     def __init__(
         self,
-        table: InputTable,
+        table: KeyedTable,
         fields: Sequence[str],
         sites: Sites,
         wanted: Wanted,
@@ -52,7 +62,7 @@ class Series:
     ) -> None:
         self.table, self.place, self.sites = table, table.place, sites
         self._shape = shape = find_shape(table, fields, sites, item)
-        self._drop_totals()
+        table.drop_total_rows("location", "period", "item", "year")
         complete_orders(table)
         self._faults = {} if shape.joined_key is not None else drop_bad_rows(table, len(sites.stores))
         location, items = self._locations_and_items()
@@ -72,7 +82,7 @@ class Series:
         self._report_unused()
 
     def of(self, item: object) -> Records:
-        """The entries of one item. None will do if there is only one."""
+        """Return one item's entries, or raise InputError if its rows are bad. None means the only item."""
         name = self.item_named(item)
         if name in self._faults:
             raise InputError(self._faults[name])
@@ -84,23 +94,24 @@ class Series:
         for field, entry in np.argwhere(np.isinf(records.values))[:1].tolist():
             column, row = divmod(int(records.entries[entry]), self.table.size)
             raise self.table.not_a_number(row, self._shape.figures[column + field])
-        # The whole table's are half as wide, which products of them could overflow.
-        return Records._make(own if own.dtype == float else own.astype(np.int64) for own in records)
+        # The whole table is stored in 32-bit integers, whose products could overflow.
+        return Records._make(array if array.dtype == float else array.astype(np.int64) for array in records)
 
     def has(self, item: str) -> bool:
+        """Return whether the table has rows for the item, allowing for differences in case and leading zeros."""
         return self._item_names.knows(item)
 
     def item_named(self, item: object) -> str | None:
-        """The item as this table spells it."""
+        """Return the item as this table spells it, or raise InputError if the table does not have it.
+
+        None stands for the table's only item, and is returned as it is if the table has no item column.
+        """
         if not self.items and item is not None:
             raise InputError(
                 f"{self.place} has no item column. Drop --item, or name the column with --column item=HEADER."
             )
-        if item is None and len(self.items) > 1:
-            raise InputError(
-                f"{self.place} holds {len(self.items):,} items: {listing(self.items, 5)}. Choose one with --item."
-            )
         if item is None:
+            self.table.require_single_item(self.items)
             return self.items[0] if self.items else None
         name = self._item_names.find(as_text(item))
         if name is None:
@@ -109,43 +120,37 @@ class Series:
         return name
 
     def index_items(self) -> None:
-        """Make `of` quick for many items."""
-        order = np.argsort(self._item_of, kind="stable").astype(np.int32)
-        self._by_item = np.split(order, np.bincount(self._item_of, minlength=len(self.items)).cumsum()[:-1])
+        """Group the entries by item once, so that `of` does not scan the whole table for each item."""
+        self._by_item = positions_by_code(self._item_of, len(self.items))
 
     def cell(self, records: Records, entry: int) -> str:
+        """Return the address of the cell from which an entry of `records` was read, as text for a message."""
         column, row = divmod(int(records.entries[entry]), self.table.size)
         return self.table.cell(row, self._shape.figures[column])
 
     def _keep_entries(self, kept: Array) -> None:
+        """Drop the entries where the mask `kept` is false."""
         if not kept.all():
             self._all = self._all.take(kept)
             self._item_of = self._item_of[kept] if self.items else self._item_of
 
     def _by_row(self, values: Array) -> Array:
+        """Return values given by table row as values by entry, repeated for each column of a wide table."""
         return np.tile(values, len(self._shape.figures)) if self._shape.across else values
 
     def _by_column(self, values: Array) -> Array:
+        """Return values given by column of a wide table as values by entry, repeated for each row."""
         return np.repeat(values, self.table.size)
 
-    def _drop_totals(self) -> None:
-        table = self.table
-        for field in ("location", "period", "item", "year"):
-            if field in table.fields:
-                table.drop_totals(table.fields[field], partial(self._is_real, field))
-
-    def _is_real(self, field: str, text: str, rows: Array) -> bool:
-        """Whether a label such as "Total Care" names a location or an item."""
-        if field == "location":
-            return text in self.table.names.index
-        return field == "item" and not is_total(text.split()[-1])
-
     def _locations_and_items(self) -> tuple[Array, Column | None]:
-        """By entry. Rows of locations that are not in the network are dropped from the table."""
+        """Return each entry's node index, and each entry's item as a `Column`, or None if the table has no items.
+
+        Rows for locations that are not in the network are dropped from the table.
+        """
         table, (across, figures, key) = self.table, self._shape
         titles, above = ([row[c] for c in figures] for row in (table.header, table.above))
         if across == "location":
-            location = self._by_column(np.array([table.names.index[table.names.find(t) or ""] for t in titles]))
+            location = self._by_column(np.array(list(map(table.names.number, titles))))
         elif key is not None or "location" in table.fields:
             location = self._by_row(self._row_locations())
         else:
@@ -165,48 +170,58 @@ class Series:
         return location, Column(self._by_row(codes), labels)
 
     def _row_locations(self) -> Array:
+        """Return each row's node index, after dropping the rows for locations that are not in the network."""
         table, key = self.table, self._shape.joined_key
         c = table.fields["location"] if key is None else key
-        if len(self.sites.stores) == 1:  # an empty cell can mean no other
+        if len(self.sites.stores) == 1:  # An empty cell can only mean that store.
             codes, labels = table.texts(c)
             codes, labels = in_use(Column(codes, np.where(labels == "", self.sites.stores[0], labels)))
         else:
             codes, labels = table.labelled(c, "location")
         texts = labels if key is None else [(split_key(label, table.names) or (label, label))[1] for label in labels]
-        numbers = np.array([table.names.index.get(table.names.find(text) or "", -1) for text in texts], np.int32)
+        numbers = np.array(list(map(table.names.number, texts)), np.int32)
         if len(labels) == len(self.sites.stores) == 1 and numbers[0] < 0:
-            warn(f"{self.place}: took its only location, {labels[0]!r}, to mean {self.sites.stores[0]!r}.")
-            numbers[0] = table.names.index[self.sites.stores[0]]
-        if numbers.min() < 0:
-            rows, unknown = numbers[codes] < 0, labels[numbers < 0]
-            warn(
-                f"{table.cell(int(rows.argmax()), c)}: {listing(unknown)} not in the "
-                f"network, so {rows.sum():,} rows were left out. {suggestion(unknown[0], self.sites.names)}"
+            table.notify(
+                "only-location-matched",
+                f"took its only location, {labels[0]!r}, to mean {self.sites.stores[0]!r}.",
+                c=c,
             )
-            table.keep(~rows)
-            codes = codes[~rows]
-        return numbers[codes]
+            numbers[0] = table.names.index[self.sites.stores[0]]
+        location: Array = numbers[codes]
+        if numbers.min() < 0:
+            table.report_unknown_nodes(c, location < 0)
+            table.keep(location >= 0)
+            location = location[location >= 0]
+        return location
 
     def _report_unused(self) -> None:
-        table, rest = self.table, self.table.other_columns
-        suspect = None if self.items else self._column_of_items(rest)
+        """Issue notices about unread columns, singling out one that may name items in a table that has none."""
+        table = self.table
+        suspect = None if self.items else self._column_of_items(table.other_columns)
         if suspect is not None:
             title = table.header[suspect]
-            warn(
-                f"{self.place}: rows for the same location and period were added up, although {title!r} tells them "
-                f"apart. If it names different items, give --column 'item={title}' and choose one with --item."
+            table.notify(
+                "items-may-be-merged",
+                f"rows for the same location and period were added up, although {title!r} tells them "
+                f"apart. If it names different items, give --column 'item={title}' and choose one with --item.",
+                "question",
+                c=suspect,
             )
-            rest.remove(suspect)
-        if self._shape.across == "location" and rest:
-            warn(
-                f"{self.place}: the columns {listing(table.header[c] for c in rest)} are not nodes of the network, "
-                "and were left out."
+            table.set_aside([suspect])
+        if self._shape.across == "location" and (rest := table.other_columns):
+            table.notify(
+                "unknown-node",
+                f"the columns {listing(table.header[c] for c in rest)} are not nodes of the network, "
+                "and were left out.",
             )
         else:
-            table.leave_out(rest)
+            table.report_unused_columns()
 
     def _column_of_items(self, columns: list[int]) -> int | None:
-        """A column of few names or codes that best tells apart the rows of one location and timestamp."""
+        """Return the one of `columns` that most likely names items, or None.
+
+        Such a column has few distinct cells, and tells apart rows that have the same location and timestamp.
+        """
         table, records = self.table, self._all
         coded = [c for c in columns if not table.profiles[c].holds_dates and not table.profiles[c].is_money]
         coded = [c for c in coded if 1 < table.profiles[c].distinct <= max(len(records.entries) / 2, 3)]
@@ -217,3 +232,49 @@ class Series:
         told_apart = {c: len(np.unique(cells * len(table.texts(c).labels) + table.texts(c).codes[rows])) for c in coded}
         best = max(coded, key=lambda c: (not table.profiles[c].may_be_quantity, told_apart[c]))
         return best if told_apart[best] > cells.max() + 1 else None
+
+
+def complete_orders(table: KeyedTable) -> None:
+    """Copy each order's date, location and status from its first line to its other lines, where these are empty."""
+    shared = [table.fields[field] for field in ("location", "period", "cancelled") if field in table.fields]
+    shared += [c for c, title in enumerate(table.header) if "status" in words_of(title)]
+    keys = [c for c, title in enumerate(table.header) if c not in shared and _ORDER.fullmatch(words_of(title))]
+    for c in shared if keys else ():
+        table.fill_down(c, keys[0])
+
+
+def drop_bad_rows(table: KeyedTable, stores: int) -> dict[str, str]:
+    """Drop the rows that lack an item, a valid date or a location, and return the first error for each item.
+
+    `stores` is the number of stores. Bad dates and locations stay if they are common or the table has only one item, so
+    that the whole table is refused later.
+    """
+    if "item" not in table.fields:
+        return {}
+    table.drop_rows_without_item()
+    faults: dict[str, str] = {}
+    for field, wrong in (("period", "is not a date"), ("location", "is empty")):
+        if field not in table.fields or (field == "location" and stores == 1):
+            continue
+        c, (items, names) = table.fields[field], table.texts(table.fields["item"])
+        codes, labels = table.texts(c)
+        is_bad = labels == ""
+        if field == "period" and table.profiles[c].holds_dates:
+            is_bad = _no_dates(labels)
+        if (bad := is_bad[codes]).any() and bad.mean() < _FEW and np.ptp(items):
+            for row in np.flatnonzero(bad)[np.unique(items[bad], return_index=True)[1]].tolist():
+                what = f"{labels[codes[row]]!r} {wrong}" if labels[codes[row]] else f"the {field} is empty"
+                faults.setdefault(names[items[row]], f"{table.cell(row, c)}: {what}. Correct it, or remove the row.")
+            table.keep(~bad)
+    return faults
+
+
+def _no_dates(labels: Array) -> Array:
+    """Return a mask of the labels that are not dates.
+
+    If many are not, they may be labels without a year, such as "Jul", and only the empty ones are marked.
+    """
+    texts = list(map(without_time, labels))
+    readable = {text: is_readable(text) for text in set(texts)}
+    bad = np.array([not readable[text] for text in texts])
+    return bad if bad[labels != ""].mean() < _FEW else labels == ""

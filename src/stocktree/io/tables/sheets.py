@@ -1,4 +1,4 @@
-"""The cells of a CSV file, a workbook's sheet or a DataFrame, below the row that is its header."""
+"""Loading a CSV file, a workbook's sheet or a DataFrame as a header and columns of cells."""
 
 import csv
 import io
@@ -16,9 +16,10 @@ from stocktree.errors import InputError, listing
 from stocktree.io.tables.cells import as_text
 from stocktree.io.tables.dates import is_date
 from stocktree.io.tables.decoding import decode, read_bytes
-from stocktree.io.tables.headers import TableKind, normal_form
+from stocktree.io.tables.headers import normal_form
 from stocktree.io.tables.measures import split_header
 from stocktree.io.tables.options import ReadOptions, as_lists
+from stocktree.io.tables.schema import TableSchema
 from stocktree.io.tables.workbook import Workbook, is_workbook
 
 Source: TypeAlias = PathLike | pd.DataFrame
@@ -28,13 +29,15 @@ _CHUNK_ROWS = 500_000
 
 
 class Column(NamedTuple):
-    """Row r holds `labels[codes[r]]`. Each distinct cell is then read once, however long the table."""
+    """A column in which row r holds `labels[codes[r]]`, so that each distinct cell is parsed only once."""
 
     codes: Array
     labels: Array
 
 
 class Sheet(NamedTuple):
+    """A table's header and columns, before any column has been matched to a field. `place` names it in messages."""
+
     place: str
     header: list[str]
     columns: list[Column]
@@ -45,39 +48,44 @@ class Sheet(NamedTuple):
     """The row above the header, with each label carried to the right, as a pivot table has it."""
 
 
-def read_sheet(source: Source, kind: TableKind, options: ReadOptions, names: Sequence[str] = ()) -> Sheet:
-    """`names` are further words that may be headers."""
-    words = {form: field for form, (field, _) in kind.vocabulary().items()}
+def read_sheet(source: Source, schema: TableSchema, options: ReadOptions, names: Sequence[str] = ()) -> Sheet:
+    """Return the header and columns of a file or DataFrame, finding the sheet, delimiter and header row.
+
+    The header row is the one that names the most fields of `schema`. The node names in `names` count as headers too.
+    """
+    words = {form: field for form, (field, _) in schema.vocabulary.items()}
     words |= {normal_form(title): title for titles in as_lists(options.columns).values() for title in titles}
-    # A row of figures holds the names of numbered nodes too, so together they count as one.
+    # Numeric node names also occur in rows of figures, so together they count as only one known header.
     words |= {normal_form(name): "0" if normal_form(name).isdecimal() else name for name in names[:1000]}
     if isinstance(source, pd.DataFrame):
-        return _from_frame(source, kind)
+        return _from_frame(source, schema)
     if not isinstance(source, str | os.PathLike):
-        raise InputError(f"the {kind.title} is a {type(source).__name__}. Give a path or a pandas DataFrame.")
+        raise InputError(f"the {schema.name} is a {type(source).__name__}. Give a path or a pandas DataFrame.")
     content = read_bytes(source)
     if is_workbook(content):
-        return _from_workbook(content, str(source), kind, words)
+        return _from_workbook(content, str(source), schema, words)
     return _from_text(content, str(source), options, words)
 
 
-def has_sheet(source: Source, kind: TableKind) -> bool:
-    """Whether this is a workbook with several sheets, one of them named for the kind."""
+def has_sheet(source: Source, schema: TableSchema) -> bool:
+    """Return whether the source is a workbook with several sheets, one of which has a name listed in `schema`."""
     content = b"" if isinstance(source, pd.DataFrame) else read_bytes(source)
     names = Workbook(content, str(source)).sheet_names if is_workbook(content) else []
-    return len(names) > 1 and any(normal_form(name) in kind.sheets for name in names)
+    return len(names) > 1 and any(normal_form(name) in schema.sheets for name in names)
 
 
 def _column(cells: Any) -> Column:
+    """Return a sequence of cells as a `Column`, whose labels are floats if the cells are numeric."""
     codes, labels = pd.factorize(cells)
     is_long_code = labels.dtype.kind in "iu" and len(labels) and labels.max() > 2**53
-    codes = np.where(codes < 0, len(labels), codes).astype(np.int32)  # an empty cell gets a label of its own
+    codes = np.where(codes < 0, len(labels), codes).astype(np.int32)  # Empty cells get the last label.
     if labels.dtype.kind in "fiu" and not is_long_code:
         return Column(codes, np.append(np.asarray(labels, float), np.nan))
     return Column(codes, np.append(np.asarray(labels, object), ""))
 
 
-def _from_frame(frame: pd.DataFrame, kind: TableKind) -> Sheet:
+def _from_frame(frame: pd.DataFrame, schema: TableSchema) -> Sheet:
+    """Return a DataFrame as a `Sheet`. An index that is named or is not of integers becomes the leading columns."""
     above: list[str] = []
     if frame.columns.nlevels > 1:
         above = [" ".join(map(as_text, titles[:-1])) for titles in frame.columns]
@@ -87,7 +95,7 @@ def _from_frame(frame: pd.DataFrame, kind: TableKind) -> Sheet:
     above = [""] * (frame.shape[1] - len(above)) + above
     columns = [_column(frame.iloc[:, place]) for place in range(frame.shape[1])]
     return Sheet(
-        f"the {kind.title.removesuffix(' table')} table",
+        f"the {schema.name.removesuffix(' table')} table",
         [as_text(title) for title in frame.columns],
         columns,
         1,
@@ -97,13 +105,14 @@ def _from_frame(frame: pd.DataFrame, kind: TableKind) -> Sheet:
 
 
 def _header_score(row: list[str], words: dict[str, str]) -> int:
-    """The fields that a row names. A run of dates counts for two."""
+    """Return how many different fields in `words` a row names. A row that is mostly dates scores two more."""
     fields = {words.get(normal_form(text)) or words.get(normal_form(split_header(text)[0])) for text in row}
     dates = sum(map(is_date, row))
     return len(fields - {None}) + (2 if dates >= max(3, len(row) / 2) else 0)
 
 
 def _filled_right(row: Sequence[object]) -> list[str]:
+    """Return the row's cells as texts, with each empty cell taking the text on its left."""
     texts = list(map(as_text, row))
     for c in range(1, len(texts)):
         texts[c] = texts[c] or texts[c - 1]
@@ -111,7 +120,10 @@ def _filled_right(row: Sequence[object]) -> list[str]:
 
 
 def _header_row(rows: Sequence[Sequence[object]], words: dict[str, str]) -> tuple[int, int, int]:
-    """How many fields the header names, how many cells it has, and which row it is. Titles may be above it."""
+    """Return the score, number of filled cells and index of the likeliest header row. Titles may be above it.
+
+    If no row names two fields, the first row of nearly full width is taken. The score is -1 if all rows are empty.
+    """
     filled = [[text for text in map(as_text, row) if text] for row in rows]
     widest = max(map(len, filled), default=0)
     known = [_header_score(row[:200], words) if 2 * len(row) >= widest else 0 for row in filled]
@@ -123,9 +135,13 @@ def _header_row(rows: Sequence[Sequence[object]], words: dict[str, str]) -> tupl
     return (known[row], len(filled[row]), row) if row >= 0 else (-1, 0, 0)
 
 
-def _from_workbook(content: bytes, place: str, kind: TableKind, words: dict[str, str]) -> Sheet:
+def _from_workbook(content: bytes, place: str, schema: TableSchema, words: dict[str, str]) -> Sheet:
+    """Return the sheet that is named for `schema`, or else the sheet whose header names the most fields in `words`.
+
+    Raise InputError if the workbook is empty or several sheets fit equally.
+    """
     book = Workbook(content, place)
-    named = [name for name in book.sheet_names if normal_form(name) in kind.sheets]
+    named = [name for name in book.sheet_names if normal_form(name) in schema.sheets]
     sheets = {name: book.rows(name) for name in named or book.sheet_names}
     found = {name: _header_row(rows[:_HEAD_ROWS], words) for name, rows in sheets.items()}
     most = max(known for known, _, _ in found.values())
@@ -134,7 +150,7 @@ def _from_workbook(content: bytes, place: str, kind: TableKind, words: dict[str,
         raise InputError(f"{place} is empty. Give a header row, and rows of data below it.")
     if len(best) > 1:
         raise InputError(
-            f"{place}: the sheets {listing(best)} could each be the {kind.title}. Name only one {kind.sheets[0]!r}."
+            f"{place}: the sheets {listing(best)} could each be the {schema.name}. Name only one {schema.sheets[0]!r}."
         )
     header = found[best[0]][2]
     rows = book.with_merges_filled(best[0], sheets[best[0]], header)
@@ -144,6 +160,10 @@ def _from_workbook(content: bytes, place: str, kind: TableKind, words: dict[str,
 
 
 def _from_text(content: bytes, place: str, options: ReadOptions, words: dict[str, str]) -> Sheet:
+    """Return a delimited text file as a `Sheet`, with the delimiter that gives the best header row.
+
+    `words` maps known headers to their fields. Raise InputError if a row is too long or a quote is never closed.
+    """
     if not content.isascii() or 0 in content[:2000]:
         content = decode(content, place, options.encoding).encode()
     content = content.rstrip(b"\x1a\x00")
@@ -185,7 +205,7 @@ def _from_text(content: bytes, place: str, options: ReadOptions, words: dict[str
 
 
 def _first_rows(head: str, delimiter: str) -> tuple[list[list[str]], list[int]]:
-    """The rows that this delimiter gives, and where in the text each ends."""
+    """Return the first 40 rows of the text as split by `delimiter`, and the offset at which each row ends."""
     text, rows, ends = io.StringIO(head, newline=""), [], []
     try:
         for row in islice(csv.reader(iter(text.readline, ""), delimiter=delimiter, skipinitialspace=True), _HEAD_ROWS):
@@ -197,12 +217,15 @@ def _first_rows(head: str, delimiter: str) -> tuple[list[list[str]], list[int]]:
 
 
 def _holds_fractions(cells: list[list[str]]) -> bool:
-    """Whether a column starts with many different decimals. As text, a million of them would be slow to read."""
+    """Return whether a column's first cells are many different decimals. Such a column is slow to read as text."""
     return len({cell[0] for cell in cells if cell and re.fullmatch(r"\d+\.\d{2,}", cell[0])}) > _HEAD_ROWS // 2
 
 
 def _parse(body: memoryview, delimiter: str, width: int, fractions: list[int]) -> list[Column]:
-    """In chunks, since pandas needs many times a text's size to parse it."""
+    """Return the `width` columns of the CSV bytes below the header. Those listed in `fractions` are read as floats.
+
+    The text is parsed in chunks, because pandas needs many times a text's size in memory.
+    """
     blanks: Any = dict.fromkeys(fractions, ("",))
     # A first row of full width keeps pandas from judging the width by the data.
     padded = b"".join([delimiter.encode() * (width - 1) + b"\n", body])
@@ -236,9 +259,11 @@ def _parse(body: memoryview, delimiter: str, width: int, fractions: list[int]) -
 
 
 def _joined(parts: list[Any]) -> Column:
-    """One column from its categorical chunks, without the row that was put first."""
-    own = [np.append(np.asarray(part.categories, object), "") for part in parts]  # the code -1 is an empty cell
-    recoded, labels = pd.factorize(np.concatenate(own))
-    recodings = np.split(recoded.astype(np.int32), np.cumsum(list(map(len, own)))[:-1])
+    """Return one `Column` from its categorical chunks, without the padding row that `_parse` put first."""
+    chunk_labels = [
+        np.append(np.asarray(part.categories, object), "") for part in parts
+    ]  # The code -1 is an empty cell.
+    recoded, labels = pd.factorize(np.concatenate(chunk_labels))
+    recodings = np.split(recoded.astype(np.int32), np.cumsum(list(map(len, chunk_labels)))[:-1])
     codes = np.concatenate([recoding[part.codes] for recoding, part in zip(recodings, parts, strict=True)])
     return Column(codes[1:], np.asarray(labels, object))

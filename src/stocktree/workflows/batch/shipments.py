@@ -62,7 +62,7 @@ def ration_folder(
             raise InputError(f"the batch made no plan: {errors[name]}")
         plan = Plan.load(folder / plan_file(name))
         if not lists_any:  # If it lists other items, a missing item is taken to be sold out.
-            table.require(name)
+            table.require_item(name)
         state = stock_for(room, plan.network, name, today)
         with located(table.place):
             decision = Rationer(plan, **rationer).decide(period=period, **state)
