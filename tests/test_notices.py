@@ -112,7 +112,7 @@ def test_the_reference_lists_exactly_the_codes_that_are_issued():
     issued = set()
     for path in (ROOT / "src").rglob("*.py"):
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.Call) and getattr(node.func, "id", "") in ("notify", "Notice"):
+            if isinstance(node, ast.Call) and ast.unparse(node.func).split(".")[-1] in ("notify", "Notice"):
                 issued |= {first.value for first in node.args[:1] if isinstance(first, ast.Constant)}
     page = (ROOT / "docs" / "reference" / "notices.md").read_text(encoding="utf-8")
     assert sorted(re.findall(r"^\| `([a-z-]+)` \| (?:question|assumption|info)", page, re.MULTILINE)) == sorted(issued)

@@ -104,10 +104,6 @@ def issue(notice: Notice, *, as_warning: bool = True) -> None:
         warnings.warn(warning, stacklevel=next(callers, 1))
 
 
-def warn(message: str) -> None:
-    notify("uncoded", message)
-
-
 @contextlib.contextmanager
 def quietly() -> Iterator[list[Notice]]:
     """Collect the notices of this block in a list, and pass none of them on. Other threads are not affected."""

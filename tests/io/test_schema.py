@@ -9,7 +9,7 @@ import pytest
 import stocktree as st
 from stocktree.io.tables.keyed import KeyedTable
 from stocktree.io.tables.names import Names
-from stocktree.io.tables.schema import ALL_FIELDS, SCHEMAS, Keys, TableSchema
+from stocktree.io.tables.schema import SCHEMAS, Keys, TableSchema, all_fields
 from stocktree.notices import quietly
 
 RETURNS = TableSchema(
@@ -59,7 +59,7 @@ def test_unknown_nodes_and_unused_columns_are_reported_with_their_place(source):
 
 @pytest.mark.parametrize("schema", SCHEMAS, ids=lambda schema: schema.name)
 def test_every_declared_field_can_be_named_with_the_column_flag(schema):
-    assert {*schema.required, *schema.repeatable} <= set(schema.fields) <= set(ALL_FIELDS)
+    assert {*schema.required, *schema.repeatable} <= set(schema.fields) <= set(all_fields())
 
 
 def test_the_declarations_do_not_import_pandas():

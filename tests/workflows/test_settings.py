@@ -12,15 +12,20 @@ import typer
 import stocktree as st
 from stocktree.interfaces.cli.command import Command
 from stocktree.interfaces.cli.flags import input_files, with_flags
+from stocktree.io.tables.schema import Keys, TableSchema
 from stocktree.workflows.declarations import setting, table, takes_settings
 from stocktree.workflows.settings import OrdersSettings
+from stocktree.workflows.stages.catalogue import DailyCatalogue
 
 pytestmark = pytest.mark.filterwarnings("ignore::stocktree.InputWarning")
 
 
 @dataclass(frozen=True, kw_only=True)
 class ExtendedSettings(OrdersSettings):
-    returns: Path | None = table("Goods that customers will send back.")
+    returns: Path | None = table(
+        "Goods that customers will send back.",
+        TableSchema("returns", ("returns",), {"sent_back": "returned"}, Keys(item="item", node="name")),
+    )
     return_rate: float = setting(0.1, "The share of sales that comes back.")
 
 
@@ -50,8 +55,12 @@ def test_a_declaration_becomes_a_flag_and_a_key_of_the_settings_file(tmp_path):
     app.command(cls=Command)(orders)
     app.callback()(lambda: None)
     (tmp_path / "job.toml").write_text('returns = "r.csv"\nreturn_rate = 0.2\nstock = "s.csv"\n')
-    app(["orders", "--settings", str(tmp_path / "job.toml"), "--return-rate", "0.3"], standalone_mode=False)
+    app(
+        ["orders", "--settings", str(tmp_path / "job.toml"), "--return-rate", "0.3", "--column", "sent_back=Qty"],
+        standalone_mode=False,
+    )
     assert received["return_rate"] == 0.3
+    assert list(received["options"].columns) == ["sent_back"]
     assert input_files(ExtendedSettings, received) == [tmp_path / "s.csv", tmp_path / "r.csv"]
 
 
@@ -86,6 +95,13 @@ def test_load_batch_and_orders_share_one_forecast_with_events_and_pooling(item, 
     assert today["forecast"] == pytest.approx(300, rel=0.2)
     assert st.decompose(loaded).order_up_to("Shop") == today["level"]
     assert st.Plan.load(tmp_path / f"{item}.plan").order_up_to("Shop") == today["level"]
+
+
+def test_a_declared_table_is_read_by_item_and_node():
+    returns = pd.DataFrame({"SKU": ["i1", "I2"], "Store": "Shop", "Returned": [3, 4]})
+    read = DailyCatalogue(job(SHOP, history=promoted_sales(), stock="unread.csv", returns=returns)).table("returns")
+    assert read.rows_by_node("i2") == {"Shop": [1]}
+    assert read.number_fields(["sent_back"])["sent_back"].tolist() == [3, 4]
 
 
 def test_load_refuses_events_that_it_would_not_use_and_a_history_of_several_items():

@@ -10,6 +10,8 @@ import textwrap
 from collections.abc import Callable
 from typing import Any, NamedTuple, ParamSpec, TypeVar
 
+from stocktree.io.tables.schema import TableSchema
+
 P = ParamSpec("P")
 S = TypeVar("S")
 R = TypeVar("R")
@@ -28,6 +30,7 @@ class Declaration(NamedTuple):
     """Whether the flag may be given several times."""
     has_flag: bool = True
     other_flags: tuple[str, ...] = ()
+    schema: TableSchema | None = None
 
 
 def declared(help: str, metavar: str | None = None, **details: Any) -> dict[str, Declaration]:
@@ -40,9 +43,12 @@ def setting(default: Any, help: str, metavar: str | None = None, **details: Any)
     return dataclasses.field(default=default, metadata=declared(help, metavar, **details))
 
 
-def table(help: str) -> Any:
-    """Return a dataclass field for an optional input table, which is a file or a DataFrame."""
-    return setting(None, help, "FILE")
+def table(help: str, schema: TableSchema | None = None) -> Any:
+    """Return a dataclass field for an optional input table, which is a file or a DataFrame.
+
+    With a `schema`, `ItemSource.table` can read it. A table that needs a reader of its own leaves the schema out.
+    """
+    return setting(None, help, "FILE", schema=schema)
 
 
 def declarations(settings: Any) -> dict[str, Declaration]:

@@ -11,7 +11,7 @@ from typer import Option
 from stocktree.errors import InputError, choice
 from stocktree.io.tables.headers import normal_form
 from stocktree.io.tables.options import MEANINGS, ReadOptions
-from stocktree.io.tables.synonyms import ALL_FIELDS
+from stocktree.io.tables.schema import all_fields
 from stocktree.workflows.declarations import Declaration, declarations
 from stocktree.workflows.settings import InputSettings, JobSettings
 
@@ -48,11 +48,12 @@ class ReadingFlags:
 
         `interval` is a forecast interval's coverage, as a percentage or a share.
         """
-        known = {normal_form(word): name for name, words in ALL_FIELDS.items() for word in words.split()}
-        known |= {normal_form(name): name for name in ALL_FIELDS}
+        usual = all_fields()
+        known = {normal_form(word): name for name, words in usual.items() for word in words.split()}
+        known |= {normal_form(name): name for name in usual}
         columns: dict[str, list[str]] = {}
         for field, header in _pairs("--column", self.column, "FIELD=HEADER, such as 'quantity=Units sold'"):
-            name = known.get(normal_form(field)) or choice("field in --column", field, ALL_FIELDS)
+            name = known.get(normal_form(field)) or choice("field in --column", field, usual)
             columns.setdefault(name, []).append(header)
         labels: dict[str, list[str]] = {}
         for meaning, text in _pairs("--label", self.label, "MEANING=TEXT, such as 'no-sale=Quotation'"):

@@ -18,9 +18,7 @@ from stocktree.io.tables.cells import BLANKS, as_flag
 from stocktree.io.tables.keyed import KeyedTable
 from stocktree.io.tables.names import Names
 from stocktree.io.tables.options import ReadOptions
-from stocktree.io.tables.schema import COSTS as COSTS
-from stocktree.io.tables.schema import ITEMS as ITEMS
-from stocktree.io.tables.schema import TableSchema
+from stocktree.io.tables.schema import COSTS, ITEMS, TableSchema
 from stocktree.io.tables.sheets import Source
 from stocktree.io.tables.table import InputTable
 

@@ -11,16 +11,15 @@ from stocktree.errors import InputError, listing, located, suggestion
 from stocktree.io.calendars.clock import local_times, states_zone
 from stocktree.io.tables.cells import BLANKS
 from stocktree.io.tables.dates import dates_in_numbers, is_readable, parse_dates, states_months, without_time
-from stocktree.io.tables.headers import TableKind
 from stocktree.io.tables.names import Names
 from stocktree.io.tables.options import DEFAULTS, ReadOptions
+from stocktree.io.tables.schema import LEVELS
 from stocktree.io.tables.sheets import Source
 from stocktree.io.tables.table import InputTable, RowFaults, in_use
 from stocktree.model.network import Network, require_network, timeline_of
 from stocktree.notices import notify
 
 _LEVEL_FIELDS = ("order_up_to", "local_level", "level")
-LEVELS = TableKind("levels", ("name", "period", *_LEVEL_FIELDS, "reorder_point", "safety_stock"), ("levels", "level"))
 _NO_YEAR = 1901
 """Dates up to this year are placeholders, which business systems write where there is no date."""
 

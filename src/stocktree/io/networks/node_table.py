@@ -13,21 +13,15 @@ from stocktree.io.networks.conversion import Converter, implied_period
 from stocktree.io.networks.figures import leave_bare_limits_unread, row_figures
 from stocktree.io.networks.specification import NetworkSpec, Sites, expected_stores
 from stocktree.io.tables.cells import BLANKS
-from stocktree.io.tables.headers import TableKind
 from stocktree.io.tables.names import Names
 from stocktree.io.tables.options import ReadOptions
+from stocktree.io.tables.schema import BILL, NETWORK
 from stocktree.io.tables.sheets import Source
 from stocktree.io.tables.table import InputTable, RowFaults
-from stocktree.model.node import NODE_FIELDS, SHORTAGE_FIELDS, Node
+from stocktree.model.node import SHORTAGE_FIELDS, Node
 from stocktree.notices import notify
 
 _PARAMETERS = {"demand_mean": "mean", "demand_sd": "sd", "demand_low": "low", "demand_high": "high"}
-NETWORK = TableKind(
-    "network", (*NODE_FIELDS, *_PARAMETERS, "distribution", "item"), ("network", "nodes", "locations", "sites")
-)
-BILL = TableKind(
-    "bill of materials", ("parent", "component", "quantity"), ("bom", "billofmaterials", "components", "bill")
-)
 _TEXT_FIELDS = ("name", "supplier", "distribution", "order_days", "vendor", "item")
 
 

@@ -21,7 +21,7 @@ from stocktree.io.tables.columns import words_of
 from stocktree.io.tables.keyed import KeyedTable
 from stocktree.io.tables.names import Names
 from stocktree.io.tables.options import ReadOptions
-from stocktree.io.tables.schema import HISTORY as HISTORY
+from stocktree.io.tables.schema import HISTORY
 from stocktree.io.tables.sheets import Column, Source
 from stocktree.io.tables.table import in_use
 

@@ -15,7 +15,7 @@ from stocktree.io.sales.series import Records, Series
 from stocktree.io.tables.headers import normal_form
 from stocktree.io.tables.keyed import KeyedTable
 from stocktree.io.tables.options import ReadOptions
-from stocktree.io.tables.schema import FORECAST as FORECAST
+from stocktree.io.tables.schema import FORECAST
 from stocktree.io.tables.sheets import Source
 from stocktree.model.timeline import periods_between
 from stocktree.notices import notify

@@ -16,7 +16,7 @@ from stocktree.io.stock.statuses import STOCK_STATUSES, adopt_status, doubt_plac
 from stocktree.io.tables.cells import is_total
 from stocktree.io.tables.columns import words_of
 from stocktree.io.tables.headers import normal_form
-from stocktree.io.tables.schema import SHIPMENT_LIMITS as SHIPMENT_LIMITS
+from stocktree.io.tables.schema import SHIPMENT_LIMITS
 from stocktree.io.tables.table import InputTable
 from stocktree.model.node import STOCK_LIMITS
 from stocktree.notices import notify

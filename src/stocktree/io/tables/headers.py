@@ -4,7 +4,7 @@ import difflib
 import re
 import unicodedata
 from collections.abc import Mapping, Sequence
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 from stocktree.errors import InputError, suggestion
 from stocktree.io.tables.measures import Measure, split_header
@@ -117,13 +117,6 @@ def header_vocabulary(fields: Sequence[str], table_synonyms: Mapping[str, str]) 
     for field, listed in table_synonyms.items():
         words |= {normal_form(name): (field, rank) for rank, name in enumerate(listed.split(), _LAST_RANK + 1)}
     return words
-
-
-def TableKind(title: str, *_: object) -> Any:
-    """Return the declared `TableSchema` with this name, for the readers of networks and levels."""
-    from stocktree.io.tables.schema import SCHEMAS
-
-    return next(schema for schema in SCHEMAS if schema.name == title)
 
 
 def field_of(title: str, words: HeaderVocabulary) -> tuple[str, int] | None:

@@ -1,7 +1,6 @@
 """The declaration of each input table: its keys, its fields, their headers and which of them are required.
 
-To add a table, declare a `TableSchema` here and read it with `KeyedTable.read`. The command line imports this module
-to check `--column`, so it must not import pandas.
+The command line imports this module to check `--column`, so it must not import pandas.
 """
 
 from collections.abc import Mapping
@@ -22,6 +21,8 @@ class Keys(NamedTuple):
 
 
 _NO_KEYS = Keys()
+SCHEMAS: list["TableSchema"] = []
+"""Every table that has been declared, here or in a setting."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +46,9 @@ class TableSchema:
     keys: Keys = _NO_KEYS
     required: tuple[str, ...] = ()
     repeatable: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        SCHEMAS.append(self)
 
     @cached_property
     def fields(self) -> tuple[str, ...]:
@@ -301,12 +305,9 @@ ITEMS = TableSchema(
     required=("item",),
 )
 
-SCHEMAS = [value for value in list(globals().values()) if isinstance(value, TableSchema)]
-"""Every table that is declared above."""
-ALL_FIELDS = {
-    field: f"{SYNONYMS.get(field, '')} {FURTHER_SYNONYMS.get(field, '')}"
+
+def all_fields() -> dict[str, str]:
+    """Return the fields that `--column` can name, each with its common synonyms separated by spaces."""
     # A synonym that several fields share means the last of them, so the common synonyms set the order.
-    for fields in (SYNONYMS, FURTHER_SYNONYMS, *(schema.fields for schema in SCHEMAS), ["ignore"])
-    for field in fields
-}
-"""The fields that `--column` can name, each with its common synonyms."""
+    fields = [*SYNONYMS, *FURTHER_SYNONYMS, *(field for schema in SCHEMAS for field in schema.fields), "ignore"]
+    return {field: f"{SYNONYMS.get(field, '')} {FURTHER_SYNONYMS.get(field, '')}" for field in fields}

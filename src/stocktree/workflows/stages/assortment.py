@@ -6,10 +6,11 @@ from dataclasses import replace
 
 from stocktree.errors import listing
 from stocktree.io.items.changes import Change, with_changes
-from stocktree.io.items.item_table import COSTS, ITEMS, Entry, ItemTable
+from stocktree.io.items.item_table import Entry, ItemTable
 from stocktree.io.items.succession import Succession
 from stocktree.io.networks.specification import NetworkSpec
 from stocktree.io.tables.names import Names
+from stocktree.io.tables.schema import COSTS, ITEMS
 from stocktree.notices import notify
 from stocktree.workflows.settings import InputSettings
 from stocktree.workflows.stages.inputs import Inputs

@@ -24,12 +24,14 @@ from stocktree.io.sales.history import sales_of
 from stocktree.io.sales.item_sales import Sales
 from stocktree.io.sales.user_forecast import Forecast
 from stocktree.io.tables.cells import as_text
+from stocktree.io.tables.keyed import KeyedTable
 from stocktree.io.tables.names import Names
 from stocktree.io.tables.sheets import Source
 from stocktree.model.network import Network
 from stocktree.model.sharing import Sharing
 from stocktree.model.timeline import When, periods_between
 from stocktree.notices import notify
+from stocktree.workflows.declarations import declarations
 from stocktree.workflows.settings import DailySettings, InputSettings
 from stocktree.workflows.stages.assortment import Assortment, carrying
 from stocktree.workflows.stages.inputs import Inputs, Item
@@ -135,6 +137,13 @@ class ItemSource:
         if self.settings.item is None:
             self.history.item_named(None)  # This refuses a history of several items.
         return self.item_on_one_tree(self.names[0])
+
+    def table(self, setting: str) -> KeyedTable | None:
+        """Read the table that the named setting gives, by its declared schema. Return None if it was not given."""
+        source, schema = getattr(self.settings, setting), declarations(self.settings)[setting].schema
+        if source is None or schema is None:
+            return None
+        return KeyedTable.read(source, schema, self.settings.options, self.inputs.sites.names, self.assortment.known)
 
     def entry(self, name: str | None) -> Entry:
         """Return what the item tables say about the item on the first day to plan, or today if there are no dates."""

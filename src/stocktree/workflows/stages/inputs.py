@@ -11,13 +11,14 @@ from stocktree.errors import InputError
 from stocktree.forecasting.events import Events
 from stocktree.forecasting.pooling import PooledPriors
 from stocktree.io.calendars.periods import Wanted
-from stocktree.io.networks.node_table import BILL, NodeTable
+from stocktree.io.networks.node_table import NodeTable
 from stocktree.io.networks.specification import NetworkSpec, open_instance
 from stocktree.io.sales.history import HistoryRules, agreed_period, stated_sales
-from stocktree.io.sales.history_table import HISTORY, History
+from stocktree.io.sales.history_table import History
 from stocktree.io.sales.item_sales import Sales
 from stocktree.io.sales.stock_outs import InStockTable
-from stocktree.io.sales.user_forecast import FORECAST, Forecast, ForecastTable
+from stocktree.io.sales.user_forecast import Forecast, ForecastTable
+from stocktree.io.tables.schema import BILL, FORECAST, HISTORY
 from stocktree.io.tables.sheets import Source, has_sheet
 from stocktree.model.joint_demand import JointDemand
 from stocktree.model.network import Network

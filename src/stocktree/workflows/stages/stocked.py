@@ -15,9 +15,9 @@ from stocktree.io.sales.item_sales import Sales, last_sales
 from stocktree.io.stock.expiry import without_expiring
 from stocktree.io.stock.holding import Holding, Holdings
 from stocktree.io.stock.position import Dates, Position, arguments_of, positions_of
-from stocktree.io.stock.stock_table import SHIPMENT_LIMITS
 from stocktree.io.stock.stockroom import Stockroom
 from stocktree.io.tables.cells import as_text
+from stocktree.io.tables.schema import SHIPMENT_LIMITS
 from stocktree.model.node import SHORTAGE_FIELDS, STOCK_LIMITS, Node, inputs_of
 from stocktree.notices import notify, quietly
 from stocktree.workflows.settings import OrdersSettings
