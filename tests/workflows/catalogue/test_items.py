@@ -48,7 +48,7 @@ def test_a_minimum_in_units_or_cases_starves_no_store(ordered):
 def test_a_table_of_costs_keeps_its_meaning_and_says_so(ordered):
     found = ordered(**IN_TREE, costs="Item,Lead time / Mug,2")
     assert found.quantity == {"Depot": 100 - 77, "East": 30 - 12, "West": 30 - 15}
-    assert "'Lead time' binds the shipments to the stores too" in found.notes
+    assert "'Lead time' applies to the shipments to the stores too" in found.notes
     assert ordered(costs="Item,Name,Lead time / Mug,Blue mug,4 / Jug,Tall jug,1").quantity == {"Mug": 25, "Jug": 2}
 
 
@@ -59,7 +59,7 @@ def test_a_table_of_costs_keeps_its_meaning_and_says_so(ordered):
         ("Item,Vendor,Lead time / Jug,Ash,3 / Jug,Ash,9 / Mug,Ash,3", "listed again"),
         ("Item,Vendor,Lead time / Jug,Ash,ask / Mug,Ash,3", "'ask' is not a number"),
         ("Item,MOQ (cases) / Jug,3 / Mug,", "no known size"),
-        ("Item,Replaced by / Jug,TBD / Mug,", "no one item that is known"),
+        ("Item,Replaced by / Jug,TBD / Mug,", "a single known item"),
         ("Item,Like / Jug,Jug / Pot,Pan / Mug,", ""),
     ],
 )

@@ -113,7 +113,8 @@ def test_the_lines_of_an_order_share_its_location_and_status(ordered):
 
 
 @pytest.mark.parametrize(
-    ("line", "words"), [("2026-02-31,Jug,1", "is no date"), (",Jug,1", "empty"), ("2026-02-03,Jug,a", "not a number")]
+    ("line", "words"),
+    [("2026-02-31,Jug,1", "is not a date"), (",Jug,1", "empty"), ("2026-02-03,Jug,a", "not a number")],
 )
 def test_a_bad_line_stops_only_its_own_item(line, words, ordered):
     found = ordered(history=f"{SALES} / {line}")
