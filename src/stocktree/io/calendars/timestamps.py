@@ -9,8 +9,8 @@ import numpy as np
 
 from stocktree._support.aliases import Array
 from stocktree.errors import InputError
-from stocktree.io.calendars.clock import local_times
 from stocktree.io.tables import dates
+from stocktree.io.tables.clock import local_times
 from stocktree.io.tables.columns import words_of
 from stocktree.io.tables.dates import Where
 from stocktree.io.tables.options import ReadOptions

@@ -1,27 +1,19 @@
 """Reading tables that have rows for the nodes of a known network, such as a user's own levels."""
 
-import calendar
-import datetime
 from typing import Any
 
 import numpy as np
 
 from stocktree._support.aliases import Array
-from stocktree.errors import InputError, listing, located, suggestion
-from stocktree.io.calendars.clock import local_times, states_zone
-from stocktree.io.tables.cells import BLANKS
-from stocktree.io.tables.dates import dates_in_numbers, is_readable, parse_dates, states_months, without_time
-from stocktree.io.tables.names import Names
+from stocktree.errors import InputError, listing, located
+from stocktree.io.tables.keyed import KeyedTable
 from stocktree.io.tables.options import DEFAULTS, ReadOptions
 from stocktree.io.tables.schema import LEVELS
 from stocktree.io.tables.sheets import Source
-from stocktree.io.tables.table import InputTable, RowFaults, in_use
 from stocktree.model.network import Network, require_network, timeline_of
 from stocktree.notices import notify
 
 _LEVEL_FIELDS = ("order_up_to", "local_level", "level")
-_NO_YEAR = 1901
-"""Dates up to this year are placeholders, which business systems write where there is no date."""
 
 
 def read_levels(source: Source, network: Network, *, options: ReadOptions = DEFAULTS) -> dict[str, Any]:
@@ -46,11 +38,13 @@ def read_levels(source: Source, network: Network, *, options: ReadOptions = DEFA
         {'levels': {'Shop': [15.0]}, 'local': False, 'reorder_point': None}
     """
     require_network(network)
-    table = InputTable(source, LEVELS, options, [node.name for node in network])
+    table = KeyedTable(source, LEVELS, options, [node.name for node in network])
     table.set_aside(c for c in table.other_columns if table.header[c] == "date")
     field = next((field for field in _LEVEL_FIELDS if field in table.fields), "order_up_to")
     table.require("name", field)
-    table.leave_out(table.other_columns)
+    table.drop_total_rows("name")
+    table.labelled(table.fields["name"], "location")  # This refuses an empty name.
+    table.split_rows()
     if field == "level":
         title = table.header[table.fields[field]]
         message = (
@@ -58,7 +52,9 @@ def read_levels(source: Source, network: Network, *, options: ReadOptions = DEFA
             f"If they are local, give --column 'local_level={title}'."
         )
         notify("levels-read-as-echelon", message, table=table.place, column=title)
-    names = _every_node(table, network)
+    names, listed_nodes = table.nodes, table.rows_by_node(None)
+    if missing := [node.name for node in network if node.name not in listed_nodes]:
+        raise InputError(f"{table.place} has no row for {listing(missing)}. Give every node one.")
     columns = table.number_fields([field, "reorder_point"], {"none": -np.inf, "all": np.inf})
     periods = _periods(table, network)
     rows: dict[str, list[int]] = {}
@@ -84,80 +80,12 @@ def read_levels(source: Source, network: Network, *, options: ReadOptions = DEFA
     }
 
 
-def _periods(table: InputTable, network: Network) -> Array:
+def _periods(table: KeyedTable, network: Network) -> Array:
     """Return each row's period number from 1, converting dates. Without a period column, every row is period 1."""
     if "period" not in table.fields:
         return np.ones(table.size)
     if not table.profiles[table.fields["period"]].holds_dates:
         return table.number_fields(["period"])["period"]
-    dates = dates_in(table, "period")
+    dates = table.dates(strict=True)
     with located(table.place):
         return np.array([timeline_of(network).number(date or 0) for date in dates])
-
-
-def dates_in(table: InputTable, field: str, faults: RowFaults | None = None) -> list[datetime.date | None]:
-    """Return the date in each row of a field's column, or None where the cell is empty or holds a placeholder.
-
-    A cell that is not a date raises InputError. If `faults` is given, the error is recorded there instead, and the cell
-    counts as empty.
-    """
-    if field not in table.fields:
-        return [None] * table.size
-    c = table.fields[field]
-    codes, labels = in_use(table.texts(c))
-    texts = {code: without_time(text) for code, text in enumerate(labels)}
-    texts = {code: text for code, text in texts.items() if text.casefold() not in BLANKS and text.strip("0-./")}
-    if texts and all(text.isdecimal() for text in texts.values()):
-        spelled = dates_in_numbers(list(map(int, texts.values())), serials=True)
-        texts = dict(zip(texts, spelled or texts.values(), strict=True))
-    if faults is not None and (bad := [code for code, text in texts.items() if not is_readable(text)]):
-        for row in np.flatnonzero(np.isin(codes, bad)).tolist():
-            text = labels[codes[row]]
-            faults.setdefault(
-                row, InputError(f"{table.cell(row, c)}: {text!r} is not a date. Write it like 2025-03-31.")
-            )
-            texts.pop(codes[row], None)
-
-    def cell(place: int) -> str:
-        return table.cell(int((codes == list(texts)[place]).argmax()), c)
-
-    dates = dict(zip(texts, parse_dates(list(texts.values()), cell, table.options.date_order), strict=True))
-    dates = {code: date for code, date in dates.items() if date.year > _NO_YEAR}
-    if field == "expiry":  # An expiry that gives only a month means the end of that month.
-        dates |= {code: _months_end(date) for code, date in dates.items() if states_months([texts[code]])}
-    if table.options.timezone and (zoned := [code for code in dates if states_zone(labels[code])]):
-        days = np.array([dates[code] for code in zoned], "datetime64[D]").astype(np.int64)
-        local = local_times(labels[zoned].tolist(), days, table.options.timezone, cell)[0]
-        dates.update(zip(zoned, local.astype("datetime64[D]").tolist(), strict=True))
-    return list(map(dates.get, codes.tolist()))
-
-
-def _months_end(date: datetime.date) -> datetime.date:
-    """Return the last day of the date's month."""
-    return date.replace(day=calendar.monthrange(date.year, date.month)[1])
-
-
-def unknown_node(table: InputTable, row: int, text: str, nodes: Names) -> InputError:
-    """Return the InputError for a row that names an unknown node, with a suggestion of what was meant."""
-    c = table.fields["name"]
-    holds_nodes = table.profiles[c].count_of(nodes)
-    other = "" if holds_nodes else f" If it holds no nodes, give --column 'ignore={table.header[c]}'."
-    return InputError(f"{table.cell(row, c)}: unknown node {text!r}. {suggestion(text, nodes.index)}{other}")
-
-
-def _every_node(table: InputTable, network: Network) -> list[str]:
-    """Return each row's node name as the network spells it, after dropping rows of totals from the table.
-
-    Raise InputError if a row names an unknown node, or if a node of the network has no row.
-    """
-    table.drop_totals(table.fields["name"], lambda text, _: text in network)
-    known, names = Names(node.name for node in network), []
-    for row, text in enumerate(table.text_list("name")):
-        if not known.knows(text):
-            raise unknown_node(table, row, text, known)
-        names.append(known.find(text) or text)
-    known.report(table.place)
-    listed = set(names)
-    if missing := [node.name for node in network if node.name not in listed]:
-        raise InputError(f"{table.place} has no row for {listing(missing)}. Give every node one.")
-    return names

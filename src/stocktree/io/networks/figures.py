@@ -79,7 +79,7 @@ def leave_bare_limits_unread(table: InputTable, *, only_as_a_pair: bool = False)
         elif field in bare or table.profiles[table.fields[field]].shows_currency:
             del table.fields[field]
         for c in (c for c in table.fitting(field) if table.profiles[c].shows_currency):
-            if field == "min_shipment" and "min_value" in table.kind.fields:
+            if field == "min_shipment" and "min_value" in table.schema.fields:
                 table.fields.setdefault("min_value", c)
             else:
                 table.set_aside([c])

@@ -11,9 +11,9 @@ import numpy as np
 
 from stocktree._support.aliases import Array
 from stocktree.errors import InputError, listing, suggestion
-from stocktree.io.calendars.clock import local_times, states_zone
 from stocktree.io.tables.cases import adopt_units
 from stocktree.io.tables.cells import BLANKS, is_total
+from stocktree.io.tables.clock import local_times, states_zone
 from stocktree.io.tables.dates import dates_in_numbers, is_readable, parse_dates, states_months, without_time
 from stocktree.io.tables.headers import normal_form
 from stocktree.io.tables.names import Names

@@ -47,7 +47,6 @@ class InputTable:
     def __init__(self, source: Source, schema: TableSchema, options: ReadOptions, names: Sequence[str] = ()) -> None:
         self._sheet = sheet = read_sheet(source, schema, options, names)
         self.schema, self.options, self.place, self.header = schema, options, sheet.place, list(sheet.header)
-        self.kind = schema
         self.above = [*sheet.above, *[""] * len(self.header)]
         self.names = Names(names)
         self._texts: dict[int, list[str]] = {}
@@ -178,10 +177,6 @@ class InputTable:
                     f"{self.place} has no {field} column; its headers are {listing(filter(None, self.header), 12)}. "
                     f"Add one, or name it with --column '{field}={fitting[0] if len(fitting) == 1 else 'HEADER'}'."
                 )
-
-    def leave_out(self, columns: Iterable[int]) -> None:
-        """Call `report_unused_columns`, for the readers of networks and levels."""
-        self.report_unused_columns()
 
     def report_unused_columns(self) -> None:
         """Issue notices about the unread columns, as questions for those that could change an order.
