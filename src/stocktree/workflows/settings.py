@@ -133,11 +133,20 @@ class LoadSettings(HorizonSettings):
     )
 
 
+@dataclass(frozen=True)
+class _NetworkArgument:
+    """The first positional argument of a job.
+
+    A dataclass orders its fields from the last base class on, so this class puts `network` ahead of `history`.
+    """
+
+    network: Source | Network = field(metadata=declared(_NETWORK, has_flag=False))
+
+
 @dataclass(frozen=True, kw_only=True)
-class JobSettings(InputSettings):
+class JobSettings(InputSettings, _NetworkArgument):
     """The further settings of a job that plans every item."""
 
-    network: Source | Network = field(kw_only=False, metadata=declared(_NETWORK, has_flag=False))
     effort: float = setting(0.0, "Above 0, each plan is tuned as in `solve`, which is far slower.", check=check.amount)
     seed: int = setting(0, "The seed of the random numbers.", check=lambda _, seed: check.seed(seed))
     workers: int | None = setting(None, "The number of local processes. By default a large job uses every core.")
