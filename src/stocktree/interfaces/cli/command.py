@@ -8,8 +8,6 @@ from typer.core import TyperCommand
 from stocktree.errors import InputError
 from stocktree.interfaces.cli.settings import USUAL_FILE, Flag, read_settings
 
-_PATHS = ("FILE", "DIR", "NETWORK")
-
 
 class Command(TyperCommand):
     """A Typer command that refuses a repeated single-valued flag, and takes defaults from a settings file."""
@@ -46,13 +44,4 @@ class Command(TyperCommand):
 
 def _flags(command: Any) -> dict[str, Flag]:
     """Return a command's flags and arguments, by each of their spellings without the leading dashes."""
-    return {
-        spelling.lstrip("-").lower(): Flag(
-            parameter.name,
-            (parameter.metavar or "").startswith(_PATHS),
-            parameter.multiple,
-            getattr(parameter, "is_flag", False),
-        )
-        for parameter in command.params
-        for spelling in parameter.opts
-    }
+    return {spelling.lstrip("-").lower(): parameter for parameter in command.params for spelling in parameter.opts}

@@ -2,7 +2,6 @@
 
 import inspect
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -15,7 +14,6 @@ from stocktree.io.tables.synonyms import ALL_FIELDS
 from stocktree.workflows.declarations import Declaration, declarations
 from stocktree.workflows.settings import InputSettings, JobSettings
 
-_INTERVAL = Annotated[float | None, Option(metavar="PERCENT", help="What a forecast's lower and upper bounds cover.")]
 _SETTINGS_FILE = Annotated[
     Path | None,
     Option(metavar="FILE.toml", help="A file of flags. Without a NETWORK, stocktree.toml is read."),
@@ -23,50 +21,51 @@ _SETTINGS_FILE = Annotated[
 _PARSED_TYPES = (bool, int, float, int | None, float | None)
 
 
-@dataclass(frozen=True)
-class ReadingFlags:
-    """The flags that say how to read ambiguous files. Each field is one Typer option."""
-
+def _read_options(
     column: Annotated[
         list[str] | None, Option(metavar="FIELD=HEADER", help="Name a column that is not recognised.")
-    ] = None
+    ] = None,
     label: Annotated[
         list[str] | None, Option(metavar="MEANING=TEXT", help=f"What a status or a type means: {', '.join(MEANINGS)}.")
-    ] = None
-    encoding: Annotated[str | None, Option(help="The code page of files that are not Unicode, such as cp1250.")] = None
+    ] = None,
+    encoding: Annotated[str | None, Option(help="The code page of files that are not Unicode, such as cp1250.")] = None,
     decimal: Annotated[
         str | None, Option(metavar=".|,", help="The decimal mark, where the numbers do not show it.")
-    ] = None
+    ] = None,
     date_order: Annotated[
         str | None, Option(metavar="dmy|mdy", help="Whether dates such as 03/04/2025 start with the day.")
-    ] = None
-    timezone: Annotated[str | None, Option(metavar="NAME", help="Where the business is, such as Europe/Berlin.")] = None
-    week_label: Annotated[str | None, Option(metavar="first|last", help="Which of its days a week's date is.")] = None
+    ] = None,
+    timezone: Annotated[
+        str | None, Option(metavar="NAME", help="Where the business is, such as Europe/Berlin.")
+    ] = None,
+    week_label: Annotated[str | None, Option(metavar="first|last", help="Which of its days a week's date is.")] = None,
+    interval: Annotated[
+        float | None, Option(metavar="PERCENT", help="What a forecast's lower and upper bounds cover.")
+    ] = None,
+) -> ReadOptions:
+    """Return the `ReadOptions` that the flags for ambiguous files give. Each parameter is one Typer option.
 
-    def options(self, interval: float | None = None) -> ReadOptions:
-        """Return the flags as `ReadOptions`.
-
-        `interval` is a forecast interval's coverage, as a percentage or a share.
-        """
-        known = {normal_form(word): name for name, words in ALL_FIELDS.items() for word in words.split()}
-        known |= {normal_form(name): name for name in ALL_FIELDS}
-        columns: dict[str, list[str]] = {}
-        for field, header in _pairs("--column", self.column, "FIELD=HEADER, such as 'quantity=Units sold'"):
-            name = known.get(normal_form(field)) or choice("field in --column", field, ALL_FIELDS)
-            columns.setdefault(name, []).append(header)
-        labels: dict[str, list[str]] = {}
-        for meaning, text in _pairs("--label", self.label, "MEANING=TEXT, such as 'no-sale=Quotation'"):
-            labels.setdefault(meaning.lower().replace("_", "-"), []).append(text)
-        return ReadOptions(
-            columns=columns,
-            encoding=self.encoding,
-            decimal=self.decimal,
-            date_order=self.date_order,
-            interval=interval / 100 if interval and interval >= 1 else interval,
-            timezone=self.timezone,
-            week_label=self.week_label,
-            labels=labels,
-        )
+    `interval` is a forecast interval's coverage, as a percentage or a share.
+    """
+    known = {normal_form(word): name for name, words in ALL_FIELDS.items() for word in words.split()}
+    known |= {normal_form(name): name for name in ALL_FIELDS}
+    columns: dict[str, list[str]] = {}
+    for field, header in _pairs("--column", column, "FIELD=HEADER, such as 'quantity=Units sold'"):
+        name = known.get(normal_form(field)) or choice("field in --column", field, ALL_FIELDS)
+        columns.setdefault(name, []).append(header)
+    labels: dict[str, list[str]] = {}
+    for meaning, text in _pairs("--label", label, "MEANING=TEXT, such as 'no-sale=Quotation'"):
+        labels.setdefault(meaning.lower().replace("_", "-"), []).append(text)
+    return ReadOptions(
+        columns=columns,
+        encoding=encoding,
+        decimal=decimal,
+        date_order=date_order,
+        interval=interval / 100 if interval and interval >= 1 else interval,
+        timezone=timezone,
+        week_label=week_label,
+        labels=labels,
+    )
 
 
 def with_flags(settings: type | None = None) -> Callable[[Callable[..., None]], Callable[..., None]]:
@@ -77,17 +76,21 @@ def with_flags(settings: type | None = None) -> Callable[[Callable[..., None]], 
     """
     declared = {name: each for name, each in declarations(settings).items() if each.has_flag} if settings else {}
     flags = [_flag(inspect.signature(settings).parameters[name], declared[name]) for name in declared if settings]
-    flags += inspect.signature(ReadingFlags).parameters.values()
-    for name, annotation, base in ("interval", _INTERVAL, InputSettings), ("settings", _SETTINGS_FILE, JobSettings):
-        if settings and issubclass(settings, base):
-            flags.append(inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation))
+    reading = dict(inspect.signature(_read_options).parameters)
+    if not (settings and issubclass(settings, InputSettings)):  # The command reads no forecast.
+        del reading["interval"]
+    flags += reading.values()
+    if settings and issubclass(settings, JobSettings):
+        flags.append(
+            inspect.Parameter("settings", inspect.Parameter.KEYWORD_ONLY, default=None, annotation=_SETTINGS_FILE)
+        )
 
     def decorate(command: Callable[..., None]) -> Callable[..., None]:
         def run(**given: Any) -> None:
             given.pop("settings", None)  # `Command` has read that file already.
-            reading = ReadingFlags(**{field.name: given.pop(field.name) for field in fields(ReadingFlags)})
+            options = _read_options(**{name: given.pop(name) for name in reading})
             arguments = {name: value for name in declared if (value := given.pop(name)) is not None}
-            command(arguments | {"options": reading.options(given.pop("interval", None))}, **given)
+            command(arguments | {"options": options}, **given)
 
         parameters = [*inspect.signature(command).parameters.values(), *flags][1:]
         run.__signature__ = inspect.Signature([each.replace(kind=each.KEYWORD_ONLY) for each in parameters])  # type: ignore[attr-defined]

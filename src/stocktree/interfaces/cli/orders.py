@@ -77,6 +77,6 @@ def _finish(result: "st.Orders | st.Backtest", as_json: bool) -> None:
     from stocktree.workflows.daily.run import run_of
 
     show(result, as_json)
-    failures = {name: outcome for name, outcome in run_of(result).outcomes.items() if outcome.error}
-    errors = [(name, outcome.error) for name, outcome in failures.items()]
-    end_with_errors(errors, "item", all(outcome.bad_input for outcome in failures.values()))
+    run = run_of(result)
+    errors = run.errors()
+    end_with_errors(list(errors.items()), "item", all(run.outcomes[item].bad_input for item in errors))

@@ -4,24 +4,18 @@ import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, TypeAlias
 
 from stocktree.errors import InputError, suggestion
 from stocktree.io.tables.decoding import decode, read_bytes
 
+Flag: TypeAlias = Any
+"""An option or an argument of a Typer command, which has a `name`, a `metavar` and the attribute `multiple`."""
+
 USUAL_FILE = Path("stocktree.toml")
+_PATHS = ("FILE", "DIR", "NETWORK")
 _OF_ORDERS = ("out", "report", "periods", "json")
 """At the top of the file these keys apply only to `orders`, so that no other command overwrites its output."""
-
-
-class Flag(NamedTuple):
-    """What the settings file needs to know about one flag of a command."""
-
-    name: str
-    """The name of the command's parameter."""
-    is_path: bool
-    is_repeated: bool
-    is_switch: bool
 
 
 def read_settings(path: Path, command: str, flags: Mapping[str, Mapping[str, Flag]]) -> dict[str, Any]:
@@ -66,10 +60,11 @@ def _as_typed(path: Path, key: str, value: Any, flag: Flag) -> Any:
         value = [
             f"{field}={text}" for field, each in value.items() for text in (each if isinstance(each, list) else [each])
         ]
-    values = value if isinstance(value, list) and flag.is_repeated else [value]
-    if any(isinstance(each, list | dict) or isinstance(each, bool) != flag.is_switch for each in values):
-        raise InputError(f"{path}: {key} is {value!r}. Give {'true or false' if flag.is_switch else 'one value'}.")
-    if flag.is_switch:
+    is_switch, is_path = getattr(flag, "is_flag", False), (flag.metavar or "").startswith(_PATHS)
+    values = value if isinstance(value, list) and flag.multiple else [value]
+    if any(isinstance(each, list | dict) or isinstance(each, bool) != is_switch for each in values):
+        raise InputError(f"{path}: {key} is {value!r}. Give {'true or false' if is_switch else 'one value'}.")
+    if is_switch:
         return value
-    texts = [str(path.parent / str(each)) if flag.is_path and each != "auto" else str(each) for each in values]
-    return texts if flag.is_repeated else texts[0]
+    texts = [str(path.parent / str(each)) if is_path and each != "auto" else str(each) for each in values]
+    return texts if flag.multiple else texts[0]

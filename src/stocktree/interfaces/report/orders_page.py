@@ -1,6 +1,5 @@
 """The HTML report of today's orders, of a backtest, or of both. Whatever needs action comes first."""
 
-import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -8,17 +7,23 @@ from stocktree._support.aliases import PathLike
 from stocktree._support.text import money, percent, quantity
 from stocktree.engine.lanes.loads import LOAD_HEADER, load_cells, loads_verdict
 from stocktree.interfaces.report.rendering import HEIGHT, WIDTH, Drawing, drawing_of, write_page
-from stocktree.workflows.daily.backtest_result import Backtest, accuracy_of, policy_title, policy_totals, total_cells
+from stocktree.workflows.daily.backtest_result import (
+    Backtest,
+    accuracy_of,
+    policy_title,
+    policy_totals,
+    service_cells,
+    total_cells,
+)
 from stocktree.workflows.daily.orders_result import (
     SOLD_OUT_ADVICE,
     SUGGESTIONS_NOTE,
     TRANSFERS_NOTE,
     Orders,
-    purchase_orders,
+    order_cells,
     vendor_cells,
-    warning_of,
 )
-from stocktree.workflows.daily.purchases import PurchaseOrder
+from stocktree.workflows.daily.purchases import PurchaseOrder, purchase_orders
 from stocktree.workflows.daily.run import Run, run_of
 from stocktree.workflows.daily.transfer_lines import has_notable_surplus, moves_table, planned_lines, suggested_lines
 
@@ -41,8 +46,8 @@ class _Section(NamedTuple):
 def write_orders_page(today: Orders | None, past: Backtest | None, path: PathLike) -> None:
     """Write the HTML report of today's orders, a backtest, or both. At least one of them must be given."""
     results = [result for result in (today, past) if result is not None]
-    runs = [run_of(result) for result in results]
-    run, calendar = runs[0], runs[0].calendar
+    run = run_of(results[0])
+    calendar = run.calendar
     orders, tested = (_rows_by_item(result) for result in (today, past))
     every_order, every_test = ([row for rows in by_item.values() for row in rows] for by_item in (orders, tested))
     running_out = sorted(
@@ -57,8 +62,7 @@ def write_orders_page(today: Orders | None, past: Backtest | None, path: PathLik
         sorted((row for row in every_order if row[key]), key=lambda row: -row[key])
         for key in ("expiring", "overstock", "may_be_sold_out")
     )
-    purchases = purchase_orders(run)
-    errors = [[item or "", outcome.error] for item, outcome in run.outcomes.items() if outcome.error]
+
     concerns: dict[str | None, list[str]] = {}
     for concern, rows in {
         "runs out": running_out,
@@ -90,10 +94,10 @@ def write_orders_page(today: Orders | None, past: Backtest | None, path: PathLik
             title=item or "",
             remark=", ".join(concerns.get(item, [])),
             charts=charts,
-            orders=[_order_cells(row, run) for row in orders.get(item, [])],
+            orders=[order_cells(row, calendar) for row in orders.get(item, [])],
             policies=_policy_cells(past, tested.get(item, [])) if run.several else [],
             stores=[
-                [row["name"], *_service_cells(row)]
+                [row["name"], *service_cells(row)]
                 for row in tested.get(item, [])
                 if row["policy"] == "orders" and row["periods"]
             ],
@@ -111,7 +115,7 @@ def write_orders_page(today: Orders | None, past: Backtest | None, path: PathLik
         word=calendar.length or "period",
         sources=run.sources,
         label=["Item", "Location"] if run.several else ["Location"],
-        errors=errors,
+        errors=[[item or "", error] for item, error in run.errors().items()],
         running_out=[
             [*label(row), when(row), quantity(row["position"]), quantity(row["quantity"])] for row in running_out
         ],
@@ -119,14 +123,14 @@ def write_orders_page(today: Orders | None, past: Backtest | None, path: PathLik
         surplus=[[*label(row), *(quantity(row[key]) for key in ("surplus", "position", "level"))] for row in surplus],
         transfers=(TRANSFERS_NOTE, *moves_table(planned_lines(run))),
         suggested=(SUGGESTIONS_NOTE, *moves_table(suggested_lines(run))),
-        missed=[[*label(row), *_service_cells(row)] for row in missed],
+        missed=[[*label(row), *service_cells(row)] for row in missed],
         sold_out=[label(row) for row in sold_out],
         sold_out_advice=SOLD_OUT_ADVICE,
         expiring=[[*label(row), quantity(row["expiring"]), quantity(row["unusable"])] for row in expiring],
         overstock=[
             [*label(row), *(quantity(row[key], 0) for key in ("overstock", "position", "level"))] for row in overstock
         ],
-        purchases=[(vendor_cells(order), _purchase_cells(order)) for order in purchases],
+        purchases=[(vendor_cells(order), _purchase_cells(order)) for order in purchase_orders(run)],
         loads=(
             LOAD_HEADER,
             list(map(load_cells, today.loads)),
@@ -146,10 +150,8 @@ def write_orders_page(today: Orders | None, past: Backtest | None, path: PathLik
 
 def _rows_by_item(result: Orders | Backtest | None) -> dict[str | None, list[Row]]:
     """Return the rows of each item that has not failed, with the item's name added to each row."""
-    outcomes = {} if result is None else run_of(result).outcomes
-    return {
-        item: [{"item": item, "error": "", **row} for row in o.value.rows] for item, o in outcomes.items() if o.value
-    }
+    results = {} if result is None else run_of(result).results()
+    return {item: [{"item": item, "error": "", **row} for row in each.rows] for item, each in results.items()}
 
 
 def _headlines(
@@ -174,13 +176,6 @@ def _headlines(
     return lines
 
 
-def _order_cells(row: Row, run: Run) -> list[str]:
-    """Return the formatted cells of one node's row in an item's table of orders."""
-    safety = math.nan if row["safety_stock"] is None else row["safety_stock"]
-    reasons = [quantity(row["forecast"], 1), quantity(safety, 1), quantity(row["position"]), quantity(row["level"])]
-    return [row["name"], row["supplier"] or "(buy)", quantity(row["quantity"]), *reasons, warning_of(row, run.calendar)]
-
-
 def _purchase_cells(order: PurchaseOrder) -> list[list[str]]:
     """Return the formatted cells of each line of a purchase order.
 
@@ -197,11 +192,6 @@ def _purchase_cells(order: PurchaseOrder) -> list[list[str]]:
         ]
         for line in order.lines
     ]
-
-
-def _service_cells(row: Row) -> list[str]:
-    """Return a backtest row's target, service level, fill rate and mean stock as formatted cells."""
-    return [*(percent(row[key]) for key in ("target", "service_level", "fill_rate")), quantity(row["mean_stock"], 1)]
 
 
 def _policy_cells(past: Backtest | None, rows: Sequence[Row]) -> list[list[str]]:

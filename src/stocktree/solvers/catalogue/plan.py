@@ -137,9 +137,8 @@ class CataloguePlan(Result):
             for row in rows[:_MOST_SHOWN]
         ]
         parts = [text_table(["Item", "Node", "Lane from", "Cycle", "Level"], cells)]
-        parts += (
-            [f"Shown: {_MOST_SHOWN} of {len(rows):,} rows. to_frame() gives all."] if len(rows) > _MOST_SHOWN else []
-        )
+        if len(rows) > _MOST_SHOWN:
+            parts.append(f"Shown: {_MOST_SHOWN} of {len(rows):,} rows. to_frame() gives all.")
         bound = [["Lower bound", money(self.lower_bound)]] if self.lower_bound is not None else []
         return "\n\n".join([*parts, text_table(["Cost", estimate(self.cost, self.cost_error)], bound), self.guarantee])
 

@@ -21,7 +21,7 @@ from stocktree.model.sharing import Sharing
 from stocktree.notices import notify, quietly
 from stocktree.policy.plan.plan import Plan
 from stocktree.solvers.catalogue.plan import CataloguePlan
-from stocktree.solvers.catalogue.policy import SharedPolicy, joint_problem_of, shares_a_lane
+from stocktree.solvers.catalogue.policy import SharedPolicy, joint_problem_of
 from stocktree.solvers.catalogue.simulation import simulate_jointly
 from stocktree.solvers.planning.decompose import clark_scarf_solution
 from stocktree.solvers.planning.solve import plan_to_act_on, solve_network
@@ -39,14 +39,13 @@ def solve_catalogue(
     """
     if len({timeline_of(network).averaged for network in catalogue.items.values()}) > 1:
         raise InputError("some items' costs are totals over a horizon, and others' are averages. Give all one kind.")
-    plans, figures = {}, []
+    sharing, plans, figures = Sharing(catalogue.lanes, catalogue.budget), {}, []
     for item, network in catalogue.items.items():
         with located(f"item {item!r}"):
-            if not shares_a_lane(catalogue, network):
+            if not any(map(sharing.lane_to, network)):
                 plans[item] = plan = solve_network(network, seed, method, search, threads, progress)
                 figures.append((plan.cost, plan.cost_error, plan.lower_bound))
             elif timeline_of(network).averaged and method == "best":
-                sharing = Sharing(catalogue.lanes, catalogue.budget)
                 plans[item] = plan_to_act_on(sharing.without_clashing_transfers(network), 0.0, seed)
             else:
                 raise InputError(

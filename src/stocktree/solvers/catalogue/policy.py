@@ -8,7 +8,6 @@ from stocktree.engine.lanes.joint_problem import JointReplenishment
 from stocktree.engine.lanes.lines import Goods, Member, echelons_on_lanes
 from stocktree.engine.lanes.records import LaneTables
 from stocktree.model.catalogue import Catalogue
-from stocktree.model.network import Network
 from stocktree.model.sharing import Sharing
 from stocktree.policy.plan.plan import Plan, solution_of
 
@@ -28,17 +27,10 @@ class SharedPolicy:
         return joint_problem_of(self.catalogue, self.plans)
 
 
-def shares_a_lane(catalogue: Catalogue, network: Network) -> bool:
-    """Return whether any node of one item's network is supplied over a lane of the catalogue."""
-    return any(map(Sharing(catalogue.lanes, catalogue.budget).lane_to, network))
-
-
 def joint_problem_of(catalogue: Catalogue, plans: Mapping[str, Plan]) -> JointReplenishment | None:
     """Return the joint replenishment problem of the planned items that are on a lane, or None if no item is."""
-    sharing, solutions = (
-        Sharing(catalogue.lanes, catalogue.budget),
-        {item: solution_of(plan) for item, plan in plans.items()},
-    )
+    sharing = Sharing(catalogue.lanes, catalogue.budget)
+    solutions = {item: solution_of(plan) for item, plan in plans.items()}
     members = [
         Member(item, solution, echelons_on_lanes(solution, sharing, Goods())) for item, solution in solutions.items()
     ]

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 from stocktree._support import checks as check
 from stocktree._support.text import printable, quantity, text_table
 from stocktree.engine.lanes.dispatch import Dispatch
+from stocktree.engine.lanes.joint_problem import JointReplenishment
 from stocktree.engine.lanes.loads import Load, loads_text
 from stocktree.engine.lanes.model import build_model
 from stocktree.engine.lanes.records import LaneTables
@@ -99,7 +100,7 @@ class CatalogueRationer:
     """The rationer that `Rationer` returns for a catalogue's plan. It is safe to share between threads."""
 
     def __init__(self, policy: SharedPolicy, method: str = "auto", time_limit: float | None = None) -> None:
-        self._policy, self._joint = policy, policy.joint
+        self._tables, self._joint = policy.tables, policy.joint
         self._by_pyomo = choice("method", method, ("auto", "marginal", "pyomo")) == "pyomo"
         self._time_limit = None if time_limit is None else check.amount("time_limit", time_limit)
         self._rationers = {item: Rationer(plan) for item, plan in policy.plans.items()}
@@ -109,10 +110,10 @@ class CatalogueRationer:
 
         The arguments are those of `Rationer.decide`, but `on_hand` and `in_transit` are keyed by item and then by node.
         """
-        alone = self._alone(on_hand, in_transit, period)
+        alone = self.decide_alone(on_hand, in_transit, period)
         if self._joint is None:
             return CatalogueDecision(alone, {}, (), all(decision.optimal for decision in alone.values()))
-        items, tables = self._on_lanes(period)
+        items, tables = _on_lanes(self._joint, self._tables, period)
         found = load_together(
             self._joint, tables, [alone[item] for item in items], by_pyomo=self._by_pyomo, time_limit=self._time_limit
         )
@@ -124,17 +125,7 @@ class CatalogueRationer:
             alone | dict(zip(items, found.decisions, strict=True)), reasons, tuple(found.loads), found.optimal
         )
 
-    def _dispatch(self, on_hand: OnHand, in_transit: InTransit, period: When) -> Dispatch:
-        """Return the lanes' loading problem for this stock, with its heuristic solution, for a Pyomo model.
-
-        Raise InputError if no item is on a lane.
-        """
-        if self._joint is None:
-            raise InputError("no item of this catalogue is on a lane, so there is nothing to load. Give it lanes.")
-        alone, (items, tables) = self._alone(on_hand, in_transit, period), self._on_lanes(period)
-        return Dispatch(self._joint, tables, inventory_state_of(self._joint, [alone[item] for item in items]))
-
-    def _alone(self, on_hand: OnHand, in_transit: InTransit, period: When) -> dict[str, Decision]:
+    def decide_alone(self, on_hand: OnHand, in_transit: InTransit, period: When) -> dict[str, Decision]:
         """Return by item the decision that its plan makes while ignoring lanes. Raise InputError for a missing item."""
         stock, coming = (check.known_fields(given, self._rationers, "item") for given in (on_hand, in_transit or {}))
         if missing := [item for item in self._rationers if item not in stock]:
@@ -145,12 +136,13 @@ class CatalogueRationer:
                 decisions[item] = rationer.decide(stock[item], coming.get(item), period)
         return decisions
 
-    def _on_lanes(self, period: When) -> tuple[list[str], Sequence[LaneTables]]:
-        """Return the names of the items that are on lanes, and each route's decision tables for the period."""
-        members, tables = self._joint.members if self._joint else [], self._policy.tables
-        return [member.item or "" for member in members], tables[
-            (members[0].solution.time.number(period) - 1) % len(tables)
-        ]
+
+def _on_lanes(
+    joint: JointReplenishment, tables: Sequence[Sequence[LaneTables]], period: When
+) -> tuple[list[str], Sequence[LaneTables]]:
+    """Return the names of the items that are on lanes, and each route's decision tables for the period."""
+    phase = (joint.members[0].solution.time.number(period) - 1) % len(tables)
+    return [member.item or "" for member in joint.members], tables[phase]
 
 
 def loading_model(plan: "CataloguePlan", on_hand: OnHand, in_transit: InTransit = None, period: When = 1) -> Any:
@@ -180,4 +172,8 @@ def loading_model(plan: "CataloguePlan", on_hand: OnHand, in_transit: InTransit 
     """
     if not isinstance(plan, PlanOfCatalogue):
         raise InputError(f"a CataloguePlan is needed, not a {type(plan).__name__}. Get one from solve on a Catalogue.")
-    return build_model(CatalogueRationer(plan._policy)._dispatch(on_hand, in_transit, period))
+    if (joint := plan._policy.joint) is None:
+        raise InputError("no item of this catalogue is on a lane, so there is nothing to load. Give it lanes.")
+    alone = CatalogueRationer(plan._policy).decide_alone(on_hand, in_transit, period)
+    items, tables = _on_lanes(joint, plan._policy.tables, period)
+    return build_model(Dispatch(joint, tables, inventory_state_of(joint, [alone[item] for item in items])))

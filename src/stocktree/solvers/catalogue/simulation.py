@@ -93,9 +93,8 @@ def simulate_catalogue(
             items[item] = simulate(plan, seed + place, replications=replications, periods=periods, progress=progress)
             errors.append(items[item].cost_error)
     kinds = dict.fromkeys(kind for found in items.values() for kind in found.breakdown)
-    breakdown = {kind: sum(found.breakdown.get(kind, 0.0) for found in items.values()) for kind in kinds} | {
-        "lanes": lanes
-    }
+    breakdown = {kind: sum(found.breakdown.get(kind, 0.0) for found in items.values()) for kind in kinds}
+    breakdown["lanes"] = lanes
     return CatalogueSimulation(
         sum(breakdown.values()), math.hypot(*errors), breakdown, {item: items[item] for item in policy.plans}
     )

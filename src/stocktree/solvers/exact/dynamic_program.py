@@ -39,9 +39,7 @@ class Answer(NamedTuple):
     first: Shipped | None = None
 
 
-def solve_dp(
-    uncertainty: Uncertainty, time_limit: float | None = None, progress: Progress | None = None
-) -> ExactSolution:
+def solve_dp(uncertainty: Uncertainty, time_limit: float | None, progress: Progress | None) -> ExactSolution:
     """Return the optimal cost and first shipments from the joint dynamic program.
 
     If `time_limit` seconds run out, the result has no cost. A single store with lost sales is passed to the specialised

@@ -130,8 +130,7 @@ class TreeModel:
                 model.one_way.add(model.ship[key] <= model.ship[key].ub * (1 - gives))
 
     def _arrival(self, j: int, due: int, t: int, s: int) -> Any:
-        """Return an expression for what reaches location j in period `due`, as known at tree node s of period
-        t.
+        """Return an expression for location j's arrivals in period `due`, as known at tree node s of period t.
 
         It includes opening goods in transit, and a shipment only if that is decided by period t.
         """

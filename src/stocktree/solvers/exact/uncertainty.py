@@ -229,8 +229,7 @@ class Uncertainty:
         return outflow
 
     def each_shock(self, t: int) -> Iterator[Shock]:
-        """Yield the independent shocks of period t: each node's demand and spoilage, and any joint
-        demand.
+        """Yield the independent shocks of period t: each node's demand and spoilage, and any joint demand.
 
         They are computed one at a time, so that a caller can stop early.
         """

@@ -141,7 +141,7 @@ class Planner:
 
         `gap` is the relative gap to the lower bound. A narrow gap reduces the effort.
         """
-        starts = floored_starts(solution.decomposition, solution.policy, lambda: self.budget.is_spent)
+        starts = floored_starts(solution.decomposition, solution.policy, self.budget)
         tightest = next(starts, solution.policy)
         tuner = self._tuner(solution, [solution.policy, tightest], gap, 0)
         return tuner.tune(_alternatives(solution), chain([tightest], starts), solution.known.lower_bound)

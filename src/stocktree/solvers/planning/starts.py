@@ -8,12 +8,13 @@ The relaxation also sees no benefit in keeping stock at the supplier. A reservat
 ships a unit only if the child gains more than that price.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import islice
 
 import numpy as np
 
+from stocktree._support.search import Budget
 from stocktree.policy.decomposition.recursion import Decomposition, Variation
 from stocktree.policy.plan.policy import Policy
 
@@ -45,13 +46,13 @@ def floored(decomposition: Decomposition, window: int, variation: Variation | No
     return Policy.of(decomposition.varied(replace(variation or Variation(), floors=by_node)))
 
 
-def floored_starts(decomposition: Decomposition, current: Policy, is_late: Callable[[], bool]) -> Iterator[Policy]:
-    """Return starting policies with rebalancing limits, from the tightest limit to the loosest.
+def floored_starts(decomposition: Decomposition, current: Policy, budget: Budget) -> Iterator[Policy]:
+    """Return an iterator of starting policies with rebalancing limits, from the tightest limit to the loosest.
 
-    Each is adapted to the ordering rules of the `current` policy. No more are computed once `is_late()` is true.
+    Each is adapted to the ordering rules of the `current` policy. No more are computed once the budget is spent.
     """
     arrays = decomposition.arrays
-    windows = (window for window in FLOOR_WINDOWS if not is_late())
+    windows = (window for window in FLOOR_WINDOWS if not budget.is_spent)
     if arrays.size * arrays.periods <= _MOST_WITH_CURVES:
         return (with_rules_of(current, floored(decomposition, window), decomposition) for window in windows)
     # For a large network, more cost curves would not fit in memory beside a simulator. Take the levels of two starts.

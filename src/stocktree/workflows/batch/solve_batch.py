@@ -1,5 +1,6 @@
 """`solve_batch`, which solves one network for many items and saves a plan for each."""
 
+import io
 import json
 from contextlib import closing
 from functools import cached_property, partial
@@ -15,14 +16,19 @@ from stocktree.errors import InputError, listing
 from stocktree.io.items.status import run_out
 from stocktree.io.tables.writing import write_table
 from stocktree.notices import Notice, issue, notify, with_notices
+from stocktree.policy.plan import archive
+from stocktree.policy.plan.plan import solution_of
+from stocktree.solvers.catalogue.solve import solve
 from stocktree.workflows.batch.journal import Journal, digest, listed_items, plan_file
 from stocktree.workflows.batch.result import BatchResult, row_of
 from stocktree.workflows.declarations import takes_settings
 from stocktree.workflows.settings import BatchSettings
 from stocktree.workflows.stages.catalogue import ItemSource
-from stocktree.workflows.stages.forecast import forecast_items, take_as_stated
+from stocktree.workflows.stages.forecast import as_stated, from_today
+from stocktree.workflows.stages.future_demand import ForecastTree
 from stocktree.workflows.stages.inputs import Item
-from stocktree.workflows.stages.plan import FIGURES, plan_to_save
+
+_FIGURES = ("lower_bound", "cost", "cost_error", "gap", "optimal")
 
 
 @with_notices
@@ -55,22 +61,36 @@ def solve_batch(settings: BatchSettings) -> BatchResult:
     if settings.is_auto:
         catalogue.inputs.require_forecastable(settings.fit)
 
+    add_demand = from_today if settings.is_auto else partial(as_stated, fit=settings.fit)
+    solve_item = partial(_solved, method=settings.method, effort=settings.effort, seed=settings.seed)
     with closing(Journal(settings.out)) as journal:
         batch = _Batch(catalogue, journal, settings)
         try:
             with open_workers(settings.workers, settings.scheduler) as pool:
                 due = batch.unfinished(pool.map_here(catalogue.item_on_one_tree, catalogue.named()))
-                networks = forecast_items(due, pool) if settings.is_auto else take_as_stated(due, pool, settings.fit)
-                for name, outcome in plan_to_save(networks, settings, pool):
+                for name, outcome in pool.map(solve_item, pool.map(add_demand, due)):
                     batch.record(name, outcome)
         finally:  # An interrupted run still lists what it has finished.
             result = batch.write_tables()
     return result
 
 
+def _solved(
+    trees: list[ForecastTree], method: str, effort: float, seed: int
+) -> tuple[dict[str, Any], bytes, list[Any]]:
+    """Solve an item's only tree, and return the plan's summary figures, the bytes of its file and its rows of levels.
+
+    The file is returned and not written, because a cluster's workers may not see the output folder.
+    """
+    (tree,) = trees
+    plan, content = solve(tree.network, seed, method=method, effort=effort), io.BytesIO()
+    archive.write(content, solution_of(plan))
+    return {name: getattr(plan, name) for name in _FIGURES}, content.getvalue(), plan.to_frame().to_dict("records")
+
+
 def _failed(name: str, outcome: Outcome) -> dict[str, Any]:
     """Return the summary row of an item that failed, with its error and no figures."""
-    return row_of({"item": name}, dict.fromkeys((*FIGURES, "plan")), outcome)
+    return row_of({"item": name}, dict.fromkeys((*_FIGURES, "plan")), outcome)
 
 
 class BatchCatalogue(ItemSource):

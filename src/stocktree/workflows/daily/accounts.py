@@ -100,16 +100,11 @@ class BacktestAccounts:
         conditions, stock, arrays = self.conditions, self._stock, self._arrays
         stock.transfers["quantity"] = 0.0
         for number, move in enumerate(transfers):
-            sender, receiver, cells = (
-                arrays.index[move.giver],
-                arrays.index[move.receiver],
-                move.quantity / arrays.unit,
-            )
+            sender, receiver = arrays.index[move.giver], arrays.index[move.receiver]
+            cells = move.quantity / arrays.unit
             stock.transfers[number] = sender, receiver, round(cells, 9)
             self._freight[self._period, sender] += cells * arrays.transfers.price(self._period, sender, receiver)
-        stock.nodes["shipped"] = self._results.trace["shipped"][0, self._period] = (
-            shipments / self._arrays.unit
-        ).round(9)
+        stock.nodes["shipped"] = self._results.trace["shipped"][0, self._period] = (shipments / arrays.unit).round(9)
         compiled(play_period)(
             conditions.network,
             conditions.rules,

@@ -69,8 +69,8 @@ class Backtest(ByItem):
         With a `transfer_cost` the rows also have the transfer columns of `Orders`.
         """
         calendar, rows = self._run.calendar, []
-        for item, outcome in self._run.outcomes.items():
-            for t, made in enumerate(outcome.value.decisions, outcome.value.chart.first) if outcome.value else ():
+        for item, result in self._run.results().items():
+            for t, made in enumerate(result.decisions, result.chart.first):
                 when = {"item": item, "period": t + 1, "date": calendar.date(t)}
                 moves = [Transfer(sender, taker, given) for (sender, taker), given in made.get("transfers", {}).items()]
                 for name, sent in made["shipments"].items():
@@ -94,14 +94,12 @@ class Backtest(ByItem):
         ]
         stores = [row for row in rows if row["policy"] == "orders" and row["periods"]]
         missed = sorted((row for row in stores if row["missed"]), key=lambda row: row["service_level"])
-        shown = missed if run.several else stores
-        if shown:
-            parts.append(
-                text_table(
-                    ["Store", "Target", "Service", "Fill rate", "Mean stock"],
-                    list(map(_store_cells, shown[:MOST_SHOWN])),
-                )
-            )
+        cells = [
+            [f"{row['item']} at {row['name']}" if run.several else row["name"], *service_cells(row)]
+            for row in (missed if run.several else stores)[:MOST_SHOWN]
+        ]
+        if cells:
+            parts.append(text_table(["Store", "Target", "Service", "Fill rate", "Mean stock"], cells))
         parts.append(f"{len(missed):,} of {len(stores):,} stores missed their target by more than chance.")
         parts += [accuracy] if (accuracy := accuracy_of(rows)) else []
         return "\n\n".join(parts)
@@ -120,23 +118,17 @@ def accuracy_of(rows: Sequence[Mapping[str, Any]]) -> str:
     )
 
 
-def _store_cells(row: Mapping[str, Any]) -> list[str]:
-    """Return the cells of a store's printed row: its name, target, service level, fill rate and mean stock."""
-    name = f"{row['item']} at {row['name']}" if "item" in row else row["name"]
-    return [
-        name,
-        *(percent(row[key]) for key in ("target", "service_level", "fill_rate")),
-        quantity(row["mean_stock"], 1),
-    ]
+def service_cells(row: Mapping[str, Any]) -> list[str]:
+    """Return a row's target, service level, fill rate and mean stock, formatted as table cells."""
+    return [*(percent(row[key]) for key in ("target", "service_level", "fill_rate")), quantity(row["mean_stock"], 1)]
 
 
 def policy_title(test: Backtest, policy: str) -> str:
     """Return the title under which a policy is shown, such as "7 days of cover"."""
     word = test._run.calendar.length or "period"
     cover = f"{test.cover:g} {word}{'' if test.cover == 1 else 's'} of cover"
-    return {"orders": "stocktree orders", "static": "Static plan", "cover": cover, "padded": "Each item alone, padded"}[
-        policy
-    ]
+    titles = {"orders": "stocktree orders", "static": "Static plan", "padded": "Each item alone, padded"}
+    return cover if policy == "cover" else titles[policy]
 
 
 def total_cells(total: Mapping[str, Any]) -> list[str]:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stocktree._support.aliases import Array, NodeArray
+from stocktree._support.aliases import NodeArray
 from stocktree.engine.rationing.arrays import level_table
 from stocktree.engine.rationing.compiled_policy import CompiledPolicy
 from stocktree.io.networks.dated import LIMITS, Dating, lists_of, undated
@@ -64,19 +64,14 @@ def play_baselines(
     """
     static = solution_of(_static_plan(item.spec, item.before, first.plan.network, seed))
     arrays = _tested_arrays(item.spec, static.arrays.network, item.first, len(item.usual))
-    conditions = Conditions(arrays, static.policy, _by_node(arrays, item.sales)[item.first :], seed)
+    conditions = Conditions(arrays, static.policy, item.sales.at(arrays.names).values[item.first :], seed)
     if cover is None:
         return conditions, []
     usual = np.array([[by_store.get(name, 0.0) for name in arrays.names] for by_store in item.usual])
 
-    by_static, static_policy = (
-        BacktestAccounts.at_levels_of(conditions, static, customers_demand(static)[0]),
-        CompiledPolicy(static),
-    )
-    by_cover, cover_policy = (
-        BacktestAccounts(conditions, _cover_levels(arrays, usual[0], cover), usual[0]),
-        _cover_policy(first.solution),
-    )
+    by_static = BacktestAccounts.at_levels_of(conditions, static, customers_demand(static)[0])
+    by_cover = BacktestAccounts(conditions, _cover_levels(arrays, usual[0], cover), usual[0])
+    static_policy, cover_policy = CompiledPolicy(static), _cover_policy(first.solution)
     for demand in usual:
         _set_levels(cover_policy, _cover_levels(arrays, demand, cover))
         by_static.play(*by_static.decided_by(static_policy))
@@ -92,13 +87,6 @@ def _tested_arrays(spec: NetworkSpec, static: Network, first: int, periods: int)
         dated = dating.node_from(stated[node.name], first, periods + 1)
         nodes.append(node.replace(**{field: getattr(dated, field) for field in (*LIMITS, *lists_of(dated))}))
     return NetworkArrays(static.replace(nodes=nodes, horizon=periods + 1, after_horizon="continue"))
-
-
-def _by_node(arrays: NetworkArrays, sales: Sales) -> Array:
-    """Return the sales by [period, node number], with NaN for nodes that have no sales."""
-    values = np.full((len(sales.values), arrays.size), np.nan)
-    values[:, [arrays.index[store] for store in sales.stores]] = sales.values
-    return values
 
 
 def _static_plan(spec: NetworkSpec, sales: Sales, forecast: Network, seed: int) -> Plan:
@@ -118,16 +106,10 @@ def _static_plan(spec: NetworkSpec, sales: Sales, forecast: Network, seed: int) 
     joint = sales.joint_demand() if sales.stores else None
     network = replace(spec, nodes=tuple(map(undated, spec.nodes))).with_demand(idle, joint).network()
     # A limit below the mean demand leaves no long run. The plan then ignores it, and only its shipments keep to it.
-    if _has_bottleneck(network):
+    has_limits = any(node.max_shipment is not None or node.capacity is not None for node in network)
+    if has_limits and any(bottlenecks(rough_arrays(network))):
         network = network.replace(nodes=[node.replace(max_shipment=None, capacity=None) for node in network])
     return plan_to_act_on(network, 0.0, seed)
-
-
-def _has_bottleneck(network: Network) -> bool:
-    """Return whether some node's shipment limit or capacity is too small for its mean demand."""
-    if all(node.max_shipment is None and node.capacity is None for node in network):
-        return False
-    return any(bottlenecks(rough_arrays(network)))
 
 
 def _cover_levels(arrays: NetworkArrays, usual: NodeArray, cover: float) -> NodeArray:

@@ -7,8 +7,8 @@ from stocktree._support.parallel.jobs import Outcome, with_keys
 from stocktree.errors import InputError
 from stocktree.io.tables.unread import checking_named_columns
 from stocktree.notices import with_notices
-from stocktree.workflows.daily.orders_result import Orders, purchase_orders
-from stocktree.workflows.daily.purchases import warn_below_minimums
+from stocktree.workflows.daily.orders_result import Orders
+from stocktree.workflows.daily.purchases import purchase_orders, warn_below_minimums
 from stocktree.workflows.daily.reasons import explain_decisions
 from stocktree.workflows.daily.run import ItemResult, finished_run
 from stocktree.workflows.daily.successors import split_by_item

@@ -14,8 +14,8 @@ from stocktree.engine.lanes.loads import Load, loads_text
 from stocktree.io.calendars.periods import Calendar
 from stocktree.model.sharing import NO_VENDOR
 from stocktree.model.transfers import transfer_columns
-from stocktree.workflows.daily.purchases import PurchaseOrder, as_frame, by_vendor, columns_of, write_purchases
-from stocktree.workflows.daily.run import MOST_SHOWN, ByItem, Run
+from stocktree.workflows.daily.purchases import PurchaseOrder, as_frame, columns_of, purchase_orders, write_purchases
+from stocktree.workflows.daily.run import MOST_SHOWN, ByItem
 from stocktree.workflows.daily.transfer_lines import (
     has_notable_surplus,
     moves_frame,
@@ -143,17 +143,12 @@ class Orders(ByItem):
         Raises:
             InputError: If the ending is unknown, or the file cannot be written.
         """
-        errors = {item: outcome.error for item, outcome in self._run.outcomes.items() if outcome.error}
-        write_purchases(purchase_orders(self._run), errors, path)
+        write_purchases(self._run, path)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the orders, purchases, loads and transfers for strict JSON. Infinite levels become "none" or "all"."""
         rows = [{k: level_word(v) if isinstance(v, float) else v for k, v in row.items()} for row in self.rows]
-        when = {
-            "date": self.date and str(self.date),
-            "date_reason": self.date_reason,
-            "period": self._run.calendar.length,
-        }
+
         orders = purchase_orders(self._run)
         columns = columns_of(orders)
         loads = (
@@ -162,7 +157,9 @@ class Orders(ByItem):
         moves = {"transfers": planned_lines(self._run), "suggested_transfers": suggested_lines(self._run)}
         return {
             "format": 1,
-            **when,
+            "date": self.date and str(self.date),
+            "date_reason": self.date_reason,
+            "period": self._run.calendar.length,
             "orders": rows,
             "purchases": [{key: line.get(key) for key in columns} for order in orders for line in order.lines],
             **loads,
@@ -176,13 +173,7 @@ class Orders(ByItem):
         lines = [
             [
                 *([row["item"]] if run.several else []),
-                row["name"],
-                row["supplier"] or "(buy)",
-                quantity(row["quantity"] if may_order(row) else math.nan),
-                quantity(row["forecast"], 1),
-                quantity(math.nan if row["safety_stock"] is None else row["safety_stock"], 1),
-                *(quantity(row[key]) for key in ("position", "level")),
-                warning_of(row, run.calendar),
+                *order_cells(row if may_order(row) else row | {"quantity": math.nan}, run.calendar),
             ]
             for row in good[:MOST_SHOWN]
         ]
@@ -214,9 +205,11 @@ def _transfers_text(note: str, lines: list[dict[str, Any]], most: int) -> list[s
     return [note, text_table(*moves_table(lines[:most])), *more] if lines else []
 
 
-def purchase_orders(run: Run) -> list[PurchaseOrder]:
-    """Return the purchase lines of all items, grouped into one order for each vendor."""
-    return by_vendor(line for outcome in run.outcomes.values() if outcome.value for line in outcome.value.purchases)
+def order_cells(row: Mapping[str, Any], calendar: Calendar) -> list[str]:
+    """Return a row's node, supplier, quantity, forecast, safety stock, position, level and warnings as table cells."""
+    safety = math.nan if row["safety_stock"] is None else row["safety_stock"]
+    reasons = [quantity(row["forecast"], 1), quantity(safety, 1), quantity(row["position"]), quantity(row["level"])]
+    return [row["name"], row["supplier"] or "(buy)", quantity(row["quantity"]), *reasons, warning_of(row, calendar)]
 
 
 def vendor_cells(order: PurchaseOrder) -> list[str]:

@@ -1,7 +1,7 @@
 """Today's purchases, grouped into a purchase order for each vendor and written to a file."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +16,7 @@ from stocktree.model.node import Node, lead_time_chances
 from stocktree.model.sharing import NO_VENDOR
 from stocktree.model.timeline import date_after
 from stocktree.notices import notify
+from stocktree.workflows.daily.run import Run
 from stocktree.workflows.stages.decide import Decided
 from stocktree.workflows.stages.stocked import StockedItem
 
@@ -103,14 +104,16 @@ def price_of(node: Node, quantity: float) -> float | None:
     return prices[-1] or None
 
 
-def by_vendor(lines: Iterable[Mapping[str, Any]]) -> list[PurchaseOrder]:
-    """Group purchase lines into orders, sorted by the vendor's name. The lines without a vendor come last."""
-    grouped: dict[str, list[Mapping[str, Any]]] = {}
-    for line in lines:
-        grouped.setdefault(line["vendor"], []).append(line)
-    return [
-        PurchaseOrder(name, grouped[name]) for name in sorted(grouped, key=lambda name: (not name, name.casefold()))
-    ]
+def purchase_orders(run: Run) -> list[PurchaseOrder]:
+    """Return the purchase lines of all items as one order for each vendor, sorted by the vendor's name.
+
+    The lines without a vendor come last.
+    """
+    lines: dict[str, list[Mapping[str, Any]]] = {}
+    for result in run.results().values():
+        for line in result.purchases:
+            lines.setdefault(line["vendor"], []).append(line)
+    return [PurchaseOrder(name, lines[name]) for name in sorted(lines, key=lambda name: (not name, name.casefold()))]
 
 
 def warn_below_minimums(orders: Sequence[PurchaseOrder]) -> None:
@@ -140,15 +143,16 @@ def as_frame(orders: Sequence[PurchaseOrder]) -> pd.DataFrame:
 _TITLES = {"name": "Deliver to", "vendor_item": "Vendor's item"}
 
 
-def write_purchases(orders: Sequence[PurchaseOrder], errors: Mapping[str | None, str], path: PathLike) -> None:
-    """Write the purchase orders to a file whose ending gives the format.
+def write_purchases(run: Run, path: PathLike) -> None:
+    """Write the run's purchase orders to a file whose ending gives the format.
 
-    A workbook has a sheet for each vendor, and one for the failed items in `errors`. Any other file is one table.
+    A workbook has a sheet for each vendor, and one for any items that failed. Any other file is one table.
     """
+    orders = purchase_orders(run)
     if require_table_ending(path) != ".xlsx":
         return write_table(as_frame(orders), path)
     sheets = [(order.vendor or NO_VENDOR, _sheet(order)) for order in orders] or [("Nothing to buy", as_frame([]))]
-    if errors:
+    if errors := run.errors():
         sheets.append(("Not planned", pd.DataFrame({"Item": list(errors), "Error": list(errors.values())})))
     return write_sheets(sheets, path)
 

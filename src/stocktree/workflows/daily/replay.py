@@ -33,7 +33,8 @@ class Replay:
         self._catalogue, self._pool, self._settings = catalogue, pool, catalogue.settings
         self._cover = None if catalogue.sharing else cover
         self._waiting: dict[str | None, list[TestedItem]] = {}
-        self._backtests: dict[str | None, _ItemBacktest] = {}
+        self._backtests: dict[str | None, dict[str, _TreeBacktest]] = {}
+        """The backtests in progress, by item and then by the name of the tree's root."""
         self.outcomes: dict[str | None, Outcome] = {}
         """Each item's notices from reading it and, once it has finished, its `ItemResult` or its error."""
         for name, read in pool.map_here(partial(_tested_item, catalogue, first), catalogue.named()):
@@ -49,7 +50,7 @@ class Replay:
         """Forecast, plan and decide period `now` of the history for every item, and apply that period's sales."""
         joining = {name: self._waiting.pop(name) for name, each in list(self._waiting.items()) if each[0].first == now}
         pool, backtests, sharing = self._pool, self._backtests, self._catalogue.sharing
-        items = self._catalogue.read(pool, [*backtests, *joining], until=now)
+        items = pool.map_here(partial(self._catalogue.item, until=now), self._catalogue.named([*backtests, *joining]))
         plans = plan_for_today(forecast_items(items, pool), self._settings, sharing, pool)
         if joining:
             plans = self._open_accounts(plans, joining)
@@ -64,7 +65,7 @@ class Replay:
     def _decided(self, plans: Outcomes, policy: str) -> Outcomes:
         """Decide each item's shipments from the stock that the named policy has left."""
         return decide_items(
-            plans, lambda name, planned: self._backtests[name].of(planned).accounts[policy].state(), self._pool
+            plans, lambda name, planned: self._backtest(name, planned).accounts[policy].state(), self._pool
         )
 
     def _on_lanes(self, plans: Outcomes, now: int) -> Outcomes:
@@ -81,7 +82,7 @@ class Replay:
             ours.report()
         for name, outcome in baseline.outcomes.items():
             for tree in outcome.value or ():
-                self._backtests[name].of(tree.planned).ship("padded", tree)
+                self._backtest(name, tree.planned).ship("padded", tree)
         return ours.outcomes.items()
 
     def _open_accounts(self, plans: Outcomes, joining: dict[str | None, list[TestedItem]]) -> Outcomes:
@@ -96,13 +97,25 @@ class Replay:
                 self._backtests[name] = backtests
             yield name, opened._replace(value=planned)
 
+    def _backtest(self, name: str | None, planned: TodaysPlan) -> "_TreeBacktest":
+        """Return the backtest of the item's tree that the plan is for."""
+        return self._backtests[name][planned.plan.network.root.name]
+
     def _play_item(self, named: tuple[str | None, list[Decided]]) -> ItemResult | None:
         """Apply one item's decisions and the period's sales.
 
-        Return its result after the last period, and None before.
+        Return the combined result of the item's trees after the last period, and None before.
         """
-        name, decided = named
-        return self._backtests[name].play(decided)
+        name, trees = named
+        results = [result for decided in trees if (result := self._backtest(name, decided.planned).play(decided))]
+        if not results:
+            return None
+        decisions = [
+            {key: dict(ChainMap(*(made.get(key, {}) for made in reversed(period)))) for key in ChainMap(*period)}
+            for period in zip(*(result.decisions for result in results), strict=True)
+        ]
+        rows = [row for result in results for row in result.rows]
+        return ItemResult(rows, Chart.total([result.chart for result in results]), decisions)
 
 
 def _tested_item(catalogue: DailyCatalogue, first: int, name: str | None) -> list[TestedItem]:
@@ -132,36 +145,14 @@ def _tested_item(catalogue: DailyCatalogue, first: int, name: str | None) -> lis
 
 def _opened(
     pair: tuple[list[TestedItem] | None, list[TodaysPlan]], cover: float | None, seed: int
-) -> tuple["_ItemBacktest | None", list[TodaysPlan]]:
-    """Return a new backtest of the item's trees (None if the pair has no trees), together with the pair's plans."""
+) -> tuple[dict[str, "_TreeBacktest"], list[TodaysPlan]]:
+    """Return a new backtest for each tree of the pair (trees, plans), by the name of its root, and the plans.
+
+    An item whose accounts are already open has None for its trees, and gets no new backtests.
+    """
     trees, plans = pair
-    return None if trees is None else _ItemBacktest(trees, plans, cover, seed), plans
-
-
-class _ItemBacktest:
-    """The backtests of all of one item's trees."""
-
-    def __init__(self, trees: list[TestedItem], plans: list[TodaysPlan], cover: float | None, seed: int) -> None:
-        pairs = zip(trees, plans, strict=True)
-        self._by_root = {
-            planned.plan.network.root.name: _TreeBacktest(tree, planned, cover, seed) for tree, planned in pairs
-        }
-
-    def of(self, planned: TodaysPlan) -> "_TreeBacktest":
-        """Return the backtest of the tree that the plan is for."""
-        return self._by_root[planned.plan.network.root.name]
-
-    def play(self, trees: list[Decided]) -> ItemResult | None:
-        """Play one period in every tree. Return the trees' combined result after the last period, and None before."""
-        results = [result for decided in trees if (result := self.of(decided.planned).play(decided))]
-        if not results:
-            return None
-        decisions = [
-            {key: dict(ChainMap(*(made.get(key, {}) for made in reversed(period)))) for key in ChainMap(*period)}
-            for period in zip(*(result.decisions for result in results), strict=True)
-        ]
-        rows = [row for result in results for row in result.rows]
-        return ItemResult(rows, Chart.total([result.chart for result in results]), decisions)
+    pairs = () if trees is None else zip(trees, plans, strict=True)
+    return {planned.plan.network.root.name: _TreeBacktest(tree, planned, cover, seed) for tree, planned in pairs}, plans
 
 
 class _TreeBacktest:

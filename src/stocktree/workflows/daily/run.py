@@ -60,6 +60,10 @@ class Run(NamedTuple):
         """Return the result of each item that has not failed."""
         return {item: outcome.value for item, outcome in self.outcomes.items() if outcome.value}
 
+    def errors(self) -> dict[str | None, str]:
+        """Return the error message of each item that has failed."""
+        return {item: outcome.error for item, outcome in self.outcomes.items() if outcome.error}
+
     def rows(self, columns: Sequence[str]) -> list[dict[str, Any]]:
         """Return the rows of all items. A failed item has one row with its error, in which `columns` are None.
 
@@ -101,7 +105,7 @@ class ByItem(Result):
     @property
     def failed(self) -> int:
         """The number of items that failed. Each has one row, with its error."""
-        return sum(bool(outcome.error) for outcome in self._run.outcomes.values())
+        return len(self._run.errors())
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {len(self._run.outcomes):,} items, {self.failed:,} failed>"

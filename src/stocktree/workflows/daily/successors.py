@@ -15,8 +15,13 @@ _NOTHING: dict[str, Any] = {
     "level": 0.0,
     "supplier_short": False,
     "runs_out_in": None,
+    "held_up_by": "",
+    "surplus": 0.0,
+    "expiring": 0.0,
+    "overstock": 0.0,
+    "may_be_sold_out": False,
 }
-_NOTHING |= {"held_up_by": "", "surplus": 0.0, "expiring": 0.0, "overstock": 0.0, "may_be_sold_out": False}
+"""The figures in a replaced item's rows, since the forecast and the levels belong to its successor."""
 
 
 def split_by_item(name: str | None, whole: ItemResult, stocked: StockedItem) -> dict[str | None, ItemResult]:

@@ -1,11 +1,10 @@
 """The list of items, and each item's network with the terms from the item tables applied."""
 
 import datetime
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from dataclasses import replace
 
 from stocktree.errors import listing
-from stocktree.io.items.changes import Change, with_changes
 from stocktree.io.items.item_table import COSTS, ITEMS, Entry, ItemTable
 from stocktree.io.items.succession import Succession
 from stocktree.io.networks.specification import NetworkSpec
@@ -22,7 +21,7 @@ class Assortment:
     """
 
     def __init__(self, inputs: Inputs, settings: InputSettings, sold: list[str]) -> None:
-        self._inputs, self.sold = inputs, Names(sold)
+        self.sold = Names(sold)
         forecast = inputs.forecast.series.items if inputs.forecast and sold else []
         self.only_forecast = [item for item in forecast if not self.sold.knows(item)]
         known, period = Names([*sold, *self.only_forecast]), inputs.spec.settings.get("period")
@@ -54,11 +53,6 @@ class Assortment:
         for table in self._tables:
             table.add_to(entry, item or self._only_listed or "", day)
         return entry
-
-    def spec(self, item: str | None, entry: Entry, more: Sequence[Change] = ()) -> NetworkSpec:
-        """Return the item's network specification, with the changes from its `entry` and then `more` applied."""
-        spec = self._inputs.spec_of(item, entry.price)
-        return with_changes(spec, [*entry.changes, *more]).with_settings(item=item, **entry.measures)
 
 
 def carrying(spec: NetworkSpec, nodes: Collection[str]) -> NetworkSpec:

@@ -4,7 +4,7 @@ import datetime
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 
 from stocktree._support.aliases import Array
 from stocktree._support.parallel.jobs import Outcome, Outcomes
@@ -13,7 +13,7 @@ from stocktree.engine.lanes.lines import Goods
 from stocktree.errors import InputError, listing, suggestion
 from stocktree.forecasting.events import Events
 from stocktree.io.calendars.today import find_today
-from stocktree.io.items.changes import Change, without_base_price
+from stocktree.io.items.changes import Change, with_changes, without_base_price
 from stocktree.io.items.item_table import Entry
 from stocktree.io.items.lane_table import read_lanes
 from stocktree.io.items.status import run_out
@@ -98,13 +98,6 @@ class ItemSource:
         """The names of the items that get a plan. A replaced item is planned as a part of its successor."""
         return list(dict.fromkeys(name and self.assortment.succession.planned_as(name) for name in self.asked_for))
 
-    def read(self, workers: Workers, names: Iterable[str | None] | None = None, until: int | None = None) -> Outcomes:
-        """Yield each item's name with the outcome of building its `Item`. By default all items are read.
-
-        With `until`, an item has only the sales of the history's first `until` periods.
-        """
-        return workers.map_here(partial(self.item, until=until), self.named(names))
-
     def named(self, names: Iterable[str | None] | None = None) -> Outcomes:
         """Yield each name with an outcome whose value is that name, as input for `Workers`.
 
@@ -130,19 +123,14 @@ class ItemSource:
         item.spec.as_one_tree()
         return item
 
-    def only_item(self) -> Item:
-        """Return the item that the settings name, or the history's only item, for a plan that is to be saved."""
-        if self.settings.item is None:
-            self.history.item_named(None)  # This refuses a history of several items.
-        return self.item_on_one_tree(self.names[0])
-
     def entry(self, name: str | None) -> Entry:
         """Return what the item tables say about the item on the first day to plan, or today if there are no dates."""
         return self.assortment.entry(name, self.calendar.date(self.calendar.size) or datetime.date.today())
 
     def spec(self, name: str | None, entry: Entry, more: Sequence[Change] = ()) -> NetworkSpec:
         """Return the item's network specification, with the changes from its `entry` and then `more` applied."""
-        return self.assortment.spec(name, entry, more)
+        spec = self.inputs.spec_of(name, entry.price)
+        return with_changes(spec, [*entry.changes, *more]).with_settings(item=name, **entry.measures)
 
     def sales(self, name: str | None, until: int | None = None, sold_out: Collection[str] = ()) -> Sales:
         """Return the item's sales, including those that it inherits from items that it replaces or is like.
@@ -178,6 +166,9 @@ class ItemSource:
         A node carries the item if it has sales, a forecast or a minimum stock, or is in `held` because it has stock.
         The nodes in `dropped` do not carry it.
         """
+        table = self.inputs.forecast
+        if table is not None and not table.series.items and len(self.history.items) > 1 and self.settings.item is None:
+            raise InputError(f"{table.series.place} has no item column, but the history has several items. Add one.")
         forecast, nodes = self._user_forecast(name), {node.name for node in spec.nodes}
         foreseen = forecast.stores if forecast else ()
         if outside := [store for store in dict.fromkeys([*sales.stores, *foreseen]) if store not in nodes]:
@@ -225,7 +216,6 @@ class ItemSource:
 
     def _user_forecast(self, name: str | None) -> Forecast | None:
         """Return the user's forecast of the item from the first period to plan on, or None if there is none."""
-        self.inputs.require_forecast_by_item()
         return self.inputs.future(name)
 
 
@@ -285,7 +275,6 @@ class DailyCatalogue(ItemSource):
 
     def _user_forecast(self, name: str | None) -> Forecast | None:
         """Return the user's forecast of the item, including past periods, or None if it has none for the item."""
-        self.inputs.require_forecast_by_item()
         table = self.inputs.forecast
         if table and name and table.series.items and not table.series.has(name):
             notify(

@@ -1,6 +1,5 @@
 """The second stage: gives each `Item` its future demand, as one `Network` for each of its trees."""
 
-from functools import partial
 from typing import Any
 
 from stocktree._support import checks as check
@@ -18,11 +17,6 @@ from stocktree.workflows.stages.inputs import Item
 def forecast_items(items: Outcomes, workers: Workers) -> Outcomes:
     """Forecast each item on the workers. Yield its name, with a list of `ForecastTree` as the outcome's value."""
     return workers.map(from_today, items)
-
-
-def take_as_stated(items: Outcomes, workers: Workers, fit: bool) -> Outcomes:
-    """Apply `as_stated` to each item on the workers, so that demand follows the history or the user's forecast."""
-    return workers.map(partial(as_stated, fit=fit), items)
 
 
 def from_today(item: Item) -> list[ForecastTree]:

@@ -52,13 +52,9 @@ def forecast_trees(item: Item) -> list[ForecastTree]:
     spec, dating = reviews_from_today(spec, elapsed), spec.dating or Dating(elapsed)
     priced = set(spec.sites.stores)
     expected = [node.name for node in spec.nodes if node.name in known or (node.demand is None and node.name in priced)]
-    with_sd = (
-        ()
-        if forecast is None
-        else tuple(np.array(forecast.stores)[~np.isnan(forecast.sd[first:]).all(axis=0)].tolist())
-    )
-    if forecast is not None and not sales.stores:  # Without sales, there are no errors to measure.
-        with_sd = forecast.stores
+    with_sd = forecast.stores if forecast else ()
+    if forecast is not None and sales.stores:  # Without sales there are no errors to measure, so all stores count.
+        with_sd = tuple(np.array(with_sd)[~np.isnan(forecast.sd[first:]).all(axis=0)].tolist())
     stores = [
         name
         for name in dict.fromkeys([*sales.stores, *expected, *(forecast.stores if forecast else ())])
@@ -90,10 +86,8 @@ def forecast_trees(item: Item) -> list[ForecastTree]:
     if stores:
         values = sales.at(stores).values
         given = None if forecast is None else _aligned(forecast, first, stores, len(values))
-        past, goes_on = (
-            Past(stores, values, sales.calendar.length, given, _events_at(item, stores), item.priors),
-            horizon is None,
-        )
+        past = Past(stores, values, sales.calendar.length, given, _events_at(item, stores), item.priors)
+        goes_on = horizon is None
         horizon = horizon or dating.horizon(spec.nodes, elapsed, usual_horizon(spec.nodes, past))
         joint, added, used = demand_to_come(spec.nodes, past, horizon, spec.settings.get("unit"), goes_on=goes_on)
         from_events = dict(zip(stores, added.T, strict=True)) if used else {}

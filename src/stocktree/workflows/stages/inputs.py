@@ -89,9 +89,9 @@ class Inputs:
             history, forecast = (network if has_sheet(network, kind) else None for kind in (HISTORY, FORECAST))
         period = agreed_period(settings.period, stated.settings.get("period"))
         start = overrides["start"] or stated.settings.get("start")
-        self._start = None if start is None else as_date("start", start)
-        self.rules, self.history, self.forecast, self._item = rules, None, None, item
-        begins = self._start
+        start = None if start is None else as_date("start", start)
+        self.rules, self.history, self.forecast = rules, None, None
+        begins = start
         if history is not None:
             wanted = Wanted(period, rules.since, begins, rules.keep)
             self.history = History(
@@ -106,9 +106,10 @@ class Inputs:
                 forecast, stated.sites, Wanted(period, None, begins, rules.keep), options, item
             )
             period = period or self.forecast.series.calendar.length
-        self.today = self._start or begins
+        self.today = start or begins
         """The first day of the first period to plan, or None if no input has dates."""
-        self.is_dated = self._start is not None
+        self.is_dated = start is not None
+        """Whether the network's file or the settings state a start date."""
         self.sites, self._table = stated.sites, stated if isinstance(stated, NodeTable) else None
         self._has_prices = settings.items is not None or settings.costs is not None
         # The price of 1 is a placeholder, which each item's price from the item table replaces.
@@ -154,7 +155,7 @@ class Inputs:
         if not (calendar.start and calendar.length):
             return forecast
         past = periods_between(calendar.start, calendar.length, self.today)
-        if self._start is not None and not 0 <= past < calendar.size:
+        if self.is_dated and not 0 <= past < calendar.size:
             raise InputError(
                 f"{forecast.place} runs from {calendar.start} to {calendar.date(calendar.size - 1)}, but the plan "
                 f"starts on {self.today}. Give a forecast for that {calendar.length}, or another --start."
@@ -168,11 +169,3 @@ class Inputs:
             "info",
         )
         return forecast.since(past)
-
-    def require_forecast_by_item(self) -> None:
-        """Raise an `InputError` if several items are to be planned but the user's forecast has no item column."""
-        has_several = self.history is not None and len(self.history.items) > 1 and self._item is None
-        if has_several and self.forecast is not None and not self.forecast.series.items:
-            raise InputError(
-                f"{self.forecast.series.place} has no item column, but the history has several items. Add one."
-            )

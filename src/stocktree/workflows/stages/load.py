@@ -45,10 +45,12 @@ def load(settings: LoadSettings) -> Network | Catalogue:
 
     if settings.is_auto or tables.keys() & {"items", "costs", "in_stock", "events"}:
         catalogue = ItemSource(settings.path, settings, forecasts=settings.is_auto)
-        if not settings.is_auto:
-            return as_stated(catalogue.only_item(), settings.fit)[0].network
-        catalogue.inputs.require_forecastable(settings.fit)
-        return from_today(catalogue.only_item())[0].network
+        if settings.is_auto:
+            catalogue.inputs.require_forecastable(settings.fit)
+        if item is None:
+            catalogue.history.item_named(None)  # This refuses a history of several items.
+        only = catalogue.item_on_one_tree(catalogue.names[0])
+        return (from_today(only) if settings.is_auto else as_stated(only, settings.fit))[0].network
     inputs = Inputs(settings.path, settings)
     if inputs.history is None:
         _require_history(settings, None if inputs.forecast or not inputs.spec.nodes else item)

@@ -22,7 +22,8 @@ class LaneStage:
     def __init__(self, decisions: Outcomes, sharing: Sharing) -> None:
         self.outcomes: dict[Any, Outcome] = dict(decisions)
         self._stuck: list[str] = []
-        self._sharing, self._joint = sharing, self._feasible_problem(sharing.budget)
+        self._sharing = sharing
+        self._joint = self._feasible_problem()
 
     def best(self, time_limit: float | None = None, *, appraises: bool = True) -> Loading | None:
         """Load the lanes at the least expected cost, update `outcomes`, and return the loading, or None without lanes.
@@ -94,7 +95,7 @@ class LaneStage:
         """Return the current decision of each tree on a lane, in the order of `_places`."""
         return [self.outcomes[name].value[k] for name, k in self._places()]
 
-    def _feasible_problem(self, budget: float | None) -> JointReplenishment | None:
+    def _feasible_problem(self) -> JointReplenishment | None:
         """Return the joint replenishment problem of the items on lanes, or None if there are none.
 
         An item that can never be shipped under its lane's terms gets an error in `outcomes`, and is left out.
@@ -103,7 +104,7 @@ class LaneStage:
             plans = (tree.planned for tree in self._trees())
             joint = JointReplenishment(
                 [Member(name, plan.solution, plan.echelons) for (name, _), plan in zip(places, plans, strict=True)],
-                budget,
+                self._sharing.budget,
             )
             if not (faults := joint.obstacles(within_budget=False)):
                 return joint

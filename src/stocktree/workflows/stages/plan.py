@@ -1,9 +1,8 @@
 """The third stage: computes a plan for each tree of each item. Items are independent here, so workers share them."""
 
-import io
 from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,15 +13,11 @@ from stocktree._support.parallel.workers import Workers
 from stocktree.engine.lanes.lines import Echelon, echelons_on_lanes
 from stocktree.engine.rationing.rationer import Rationer
 from stocktree.model.sharing import Sharing
-from stocktree.policy.plan import archive
 from stocktree.policy.plan.plan import Plan, solution_of
 from stocktree.policy.plan.solution import Solution
-from stocktree.solvers.catalogue.solve import solve
 from stocktree.solvers.planning.solve import plan_to_act_on
-from stocktree.workflows.settings import BatchSettings, JobSettings
+from stocktree.workflows.settings import JobSettings
 from stocktree.workflows.stages.future_demand import ForecastTree
-
-FIGURES = ("lower_bound", "cost", "cost_error", "gap", "optimal")
 
 
 class TodaysPlan(NamedTuple):
@@ -43,25 +38,10 @@ class TodaysPlan(NamedTuple):
         return solution_of(self.plan)
 
 
-class SavedPlan(NamedTuple):
-    """A plan as a batch stores it: its summary figures, the bytes of its file, and the rows of its table of levels."""
-
-    figures: dict[str, Any]
-    content: bytes
-    """The file is returned and not written, because a cluster's workers may not see the output folder."""
-    levels: list[Any]
-
-
 def plan_for_today(networks: Outcomes, settings: JobSettings, sharing: Sharing, workers: Workers) -> Outcomes:
     """Plan each item's trees on the workers. Yield its name, with a list of `TodaysPlan` as the outcome's value."""
     # The settings hold the user's tables, so the workers are sent only the values that they need.
     return workers.map(partial(_todays_plans, effort=settings.effort, seed=settings.seed, sharing=sharing), networks)
-
-
-def plan_to_save(networks: Outcomes, settings: BatchSettings, workers: Workers) -> Outcomes:
-    """Solve each item's one tree on the workers. Yield its name, with a `SavedPlan` as the outcome's value."""
-    work = partial(_saved_plan, method=settings.method, effort=settings.effort, seed=settings.seed)
-    return workers.map(work, networks)
 
 
 def _todays_plans(trees: list[ForecastTree], effort: float, seed: int, sharing: Sharing) -> list[TodaysPlan]:
@@ -90,12 +70,3 @@ def customers_demand(solution: Solution) -> PeriodNodeArray:
     for j in np.flatnonzero(arrays.has_customers).tolist():
         means[:, j] = flows.own[j].mean() * arrays.unit
     return means
-
-
-def _saved_plan(trees: list[ForecastTree], method: str, effort: float, seed: int) -> SavedPlan:
-    """Solve an item's only tree, and return the plan in the form that a batch stores."""
-    (network,) = (tree.network for tree in trees)
-    plan, content = solve(network, seed, method=method, effort=effort), io.BytesIO()
-    archive.write(content, solution_of(plan))
-    figures = {name: getattr(plan, name) for name in FIGURES}
-    return SavedPlan(figures, content.getvalue(), plan.to_frame().to_dict("records"))
