@@ -6,7 +6,6 @@ docstring, a flag of the command and a key of the settings file. A job builds on
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from functools import partial
 from typing import TYPE_CHECKING, Any, TypeAlias, Union
 
 from stocktree._support import checks as check
@@ -167,7 +166,7 @@ class BatchSettings(HorizonSettings, JobSettings):
         "best",
         'Whether to search for the "best" plan, or to stop at the Clark–Scarf "decomposition".',
         "best|decomposition",
-        check=partial(choice, known=("best", "decomposition")),
+        check=lambda name, method: choice(name, method, ("best", "decomposition")),
     )
 
 
