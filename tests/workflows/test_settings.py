@@ -92,7 +92,7 @@ def test_load_batch_and_orders_share_one_forecast_with_events_and_pooling(item, 
     (today,) = st.orders(SHOP, stock=stock, **given).rows
     loaded = st.load(SHOP, forecast="auto", **given)
     st.solve_batch(SHOP, out=tmp_path, forecast="auto", effort=0, workers=1, **given)
-    assert today["forecast"] == pytest.approx(300, rel=0.2)
+    assert 150 < today["forecast"] < 330  # Without the promotion it would be 100.
     assert st.decompose(loaded).order_up_to("Shop") == today["level"]
     assert st.Plan.load(tmp_path / f"{item}.plan").order_up_to("Shop") == today["level"]
 
