@@ -24,7 +24,7 @@ class ScipyDistribution(Protocol):
 OneDemand: TypeAlias = float | Demand | Mapping[str, Any] | ScipyDistribution
 DemandLike: TypeAlias = OneDemand | Sequence[OneDemand] | check.ArrayOfNumbers
 
-DISTRIBUTIONS: dict[str, Any] = {family.distribution: family for family in (*NAMED_FAMILIES, Scipy)}
+DISTRIBUTIONS: dict[str, Any] = {family.distribution: family for family in NAMED_FAMILIES} | {Scipy.distribution: Scipy}
 
 
 def as_demand(value: Any) -> Demand:

@@ -9,6 +9,7 @@ import stocktree as st
 from stocktree._support.text import money, percent, text_table
 from stocktree.interfaces.cli import options as o
 from stocktree.interfaces.cli.output import check_outputs, end_batch, progress_bar, show, show_rows
+from stocktree.workflows.stages.load import load_network
 
 _COSTS = {"lower_bound": "Bound", "optimum": "Optimum", "plan_cost": "Best plan", "decomposition_cost": "Decomposition"}
 _SHARES = {"loose_bound": "Loose bound", "poor_policy": "Poor policy"}
@@ -31,7 +32,7 @@ def compare(
     settings: dict[str, Any] = {"method": method, "points": points, "time_limit": time_limit, "effort": effort}
     if len(networks) == 1 and not out and not scheduler:
         with progress_bar() as progress:
-            comparison = st.compare(st.load(networks[0]), seed, **settings, progress=progress)
+            comparison = st.compare(load_network(networks[0]), seed, **settings, progress=progress)
         show(comparison, as_json)
         return
     with progress_bar() as progress:

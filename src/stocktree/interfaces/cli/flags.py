@@ -113,7 +113,7 @@ def _flag(parameter: inspect.Parameter, declaration: Declaration) -> inspect.Par
 
 def input_files(settings: type, arguments: Mapping[str, Any]) -> list[Path]:
     """Return the files that a command's settings name, so that no output replaces one."""
-    paths = []
+    paths: list[str] = []
     for name, declaration in declarations(settings).items():
         if name in arguments and (declaration.metavar or "").startswith("FILE"):
             paths += arguments[name] if declaration.repeats else [arguments[name]]

@@ -33,18 +33,17 @@ def simulate(
             "--item, --period, --since and --missing apply to a history, but there is none. Give --replay."
         )
     saved = st.Plan.load(plan)
-    if (replay or levels) and not isinstance(saved, st.Plan):
-        raise InputError("a catalogue's plan is simulated on random demand only. Drop --replay and --levels.")
     common: dict[str, Any] = {"seed": seed, "rule": rule, "priority": priority or None}
-    if replay:
-        common["demand"] = st.read_history(replay, saved.network, **reading)
     result: object
     with progress_bar() as progress:
-        if levels:
-            stated = st.read_levels(levels, saved.network, options=reading["options"])
-            result = st.price_levels(saved, **stated, **common, replications=replications, progress=progress)
-        elif replay:
-            result = st.replay(saved, **common)
-        else:
+        if not (replay or levels):
             result = st.simulate(saved, **common, replications=replications, progress=progress)
+        elif not isinstance(saved, st.Plan):
+            raise InputError("a catalogue's plan is simulated on random demand only. Drop --replay and --levels.")
+        elif levels:
+            demand = st.read_history(replay, saved.network, **reading) if replay else None
+            common |= st.read_levels(levels, saved.network, options=reading["options"])
+            result = st.price_levels(saved, **common, demand=demand, replications=replications, progress=progress)
+        elif replay:
+            result = st.replay(saved, st.read_history(replay, saved.network, **reading), **common)
     show(result, as_json)

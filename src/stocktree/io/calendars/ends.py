@@ -119,4 +119,4 @@ def without_part_day(used: Array, place: Places) -> Array:
         "that day is not over, and was left out. --keep part-periods counts it as a whole one."
     )
     place.notify("part-period-left-out", message, dates[-1], KEEP_PART_PERIODS)
-    return used & (stamps.values < dates[-1])
+    return np.asarray(used & (stamps.values < dates[-1]))

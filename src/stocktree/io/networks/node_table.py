@@ -40,7 +40,7 @@ class NodeTable:
             table.require("supplier")
         if "item" in table.fields and not _has_trees_by_item(table):
             del table.fields["item"]
-        table.leave_out(table.other_columns)
+        table.report_unused_columns()
         table.drop_totals(table.fields["name"], lambda _, rows: _is_in_tree(table, int(rows.argmax())))
         self._texts = {field: table.text_list(field) for field in _TEXT_FIELDS}
         self._trees: dict[str, list[int]] = {"": []}
@@ -199,7 +199,7 @@ def read_bill(source: Source, nodes: list[str], options: ReadOptions) -> dict[st
     """
     table, node_names = InputTable(source, BILL, options), Names(nodes)
     table.require(*BILL.fields)
-    table.leave_out(table.other_columns)
+    table.report_unused_columns()
     table.drop_totals(table.fields["parent"], lambda text, _: node_names.knows(text))
     components: dict[str, dict[str, float]] = {}
     columns = table.text_list("parent"), table.text_list("component"), table.number_fields(["quantity"], {})["quantity"]

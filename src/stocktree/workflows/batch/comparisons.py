@@ -8,12 +8,11 @@ from typing import Any
 from stocktree._support.aliases import PathLike, Progress
 from stocktree._support.parallel.jobs import Outcome
 from stocktree._support.parallel.workers import open_workers
-from stocktree.model.catalogue import Catalogue
 from stocktree.model.network import Network
 from stocktree.notices import issue, with_notices
 from stocktree.solvers.comparison import FIGURES, STEPS, compare
 from stocktree.workflows.batch.result import BatchResult, row_of
-from stocktree.workflows.stages.load import load
+from stocktree.workflows.stages.load import load_network
 
 
 @with_notices
@@ -60,7 +59,7 @@ def compare_many(
     work = partial(compare, seed=seed, method=method, points=points, time_limit=time_limit, effort=effort)
     outcomes: dict[int, Outcome] = {}
     with open_workers(workers, scheduler) as pool:
-        read = pool.map_here(_network_of, ((number, Outcome(source)) for number, (_, source) in enumerate(named)))
+        read = pool.map_here(load_network, ((number, Outcome(source)) for number, (_, source) in enumerate(named)))
         for number, outcome in pool.map(work, read):
             outcomes[number] = outcome
             if progress:
@@ -71,11 +70,6 @@ def compare_many(
         for notice in outcomes[number].notices:
             issue(replace(notice, table=name), as_warning=False)
     return BatchResult(tuple(rows), 0, all(outcome.bad_input for outcome in outcomes.values() if outcome.error))
-
-
-def _network_of(source: PathLike | Network) -> Network | Catalogue:
-    """Return the network itself, or load it from its file."""
-    return source if isinstance(source, Network) else load(source)
 
 
 def _figures(outcome: Outcome) -> dict[str, Any]:

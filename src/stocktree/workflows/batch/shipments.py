@@ -61,6 +61,8 @@ def ration_folder(
         if errors[name]:
             raise InputError(f"the batch made no plan: {errors[name]}")
         plan = Plan.load(folder / plan_file(name))
+        if not isinstance(plan, Plan):
+            raise InputError(f"{plan_file(name)} is a catalogue's plan, not this item's. Run the batch again.")
         if not lists_any:  # If it lists other items, a missing item is taken to be sold out.
             table.require_item(name)
         state = stock_for(room, plan.network, name, today)

@@ -1,5 +1,6 @@
 """`load`, which builds a network from an instance file or a node table, and perhaps a history and a forecast."""
 
+from stocktree._support.aliases import PathLike
 from stocktree.errors import InputError
 from stocktree.io.networks.specification import open_problem
 from stocktree.model.catalogue import Catalogue
@@ -57,6 +58,14 @@ def load(settings: LoadSettings) -> Network | Catalogue:
     if inputs.history is None and inputs.forecast is None:
         return inputs.spec_of(None if item is None else str(item)).network()
     return as_stated(inputs.item(item), settings.fit)[0].network
+
+
+def load_network(source: PathLike | Network) -> Network:
+    """Return a network as it is, or load it from its file. Raise an `InputError` if the file holds a catalogue."""
+    network = source if isinstance(source, Network) else load(source)
+    if not isinstance(network, Network):
+        raise InputError(f"{source} holds a catalogue, but one network is needed. Give an instance without items.")
+    return network
 
 
 def _require_history(settings: LoadSettings, item: object) -> None:
