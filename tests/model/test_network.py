@@ -132,3 +132,11 @@ def test_a_replaced_node_keeps_its_other_fields_and_is_checked():
         node.replace(leadtime=3)
     with pytest.raises(st.InputError, match="in_transit has 1 entries"):
         node.replace(lead_time=0)
+
+
+@pytest.mark.parametrize(
+    ("field", "value"), [("components", ("Bolt", "Nut")), ("repaired_at", ("Depot",)), ("max_stock", np.array([1, 2]))]
+)
+def test_a_list_in_place_of_a_table_or_a_number_is_refused_by_name(field, value):
+    with pytest.raises(st.InputError, match=f"node 'Shop': {field} is"):
+        st.Node("Shop", lead_time=1, holding_cost=1, **{field: value})

@@ -162,6 +162,14 @@ def text(field: str, value: Any) -> str:
     return str(value)
 
 
+def by_name(field: str, value: Any, what: str) -> dict[Any, Any]:
+    """Return a mapping, or a tuple of pairs, as a dictionary. Otherwise raise InputError, which asks for `what`."""
+    is_pairs = isinstance(value, tuple) and all(isinstance(pair, tuple | list) and len(pair) == 2 for pair in value)
+    if not (is_pairs or isinstance(value, Mapping)):
+        raise InputError(f"{field} is {value!r:.60}. Give a table of node names and {what}.")
+    return dict(value)
+
+
 def known_fields(given: Any, choices: Iterable[str], what: str = "field") -> dict[str, Any]:
     """Return the mapping `given` as a dictionary, or raise InputError if it has a key that is not in `choices`.
 

@@ -339,7 +339,7 @@ def has_stock_limits(node: Node) -> bool:
 
 def _finite_amount(field: str, value: float | None) -> float | None:
     """Return the value as a checked non-negative number, or None if it is None or infinite."""
-    return None if value in (None, math.inf) else check.amount(field, value)
+    return None if value is None or (isinstance(value, float) and value == math.inf) else check.amount(field, value)
 
 
 def _limit(field: str, value: Any) -> PeriodFigure | None:
@@ -367,11 +367,9 @@ def _optional_echelon_cost(value: Any) -> EchelonCost | None:
 
 def _repair_sites(value: Any) -> tuple[tuple[str, float], ...]:
     """Return `repaired_at` as sorted pairs of a site and a probability. Their total may not exceed 1."""
-    if not isinstance(value, Mapping | tuple):
-        raise InputError(f"repaired_at is {value!r}. Give a table of node names and probabilities.")
     sites = [
         (check.text("a site in repaired_at", site), check.amount(f"repaired_at {site!r}", share))
-        for site, share in dict(value).items()
+        for site, share in check.by_name("repaired_at", value, "probabilities").items()
     ]
     total = sum(share for _, share in sites)
     if total > 1 + 1e-9:

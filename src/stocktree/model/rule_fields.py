@@ -1,7 +1,6 @@
 """Parsing and validating a node's order days, price breaks and components."""
 
 import re
-from collections.abc import Mapping
 from itertools import pairwise
 from typing import Any
 
@@ -39,10 +38,8 @@ def price_breaks(value: Any) -> tuple[tuple[float, float], ...]:
 
 def components(value: Any) -> tuple[tuple[str, int], ...]:
     """Return validated pairs of a component's name and the whole units needed of it, sorted by name."""
-    if not isinstance(value, Mapping | tuple):
-        raise InputError(f"components is {value!r:.60}. Give a table of node names and quantities.")
     parts = []
-    for name, quantity in dict(value).items():
+    for name, quantity in check.by_name("components", value, "quantities").items():
         if check.number(f"the quantity of {name!r}", quantity) % 1 or not 1 <= quantity <= 1e9:
             raise InputError(
                 f"it takes {quantity:g} of {name!r}. Give a whole number from 1 up: count that part in a smaller unit, "
