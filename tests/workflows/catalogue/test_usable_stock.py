@@ -16,7 +16,7 @@ LOSING = "Location,Lead time,Holding cost,Lost sale cost / Shop,3,0.02,2"
         ("Lot,Best before,On hand / a,2026-03-29,90 / b,2027-01-01,25", 25, "90 at 'Shop' have expired"),
         ("Expiry,On hand / 2026-03-30,90 / 9999-12-31,15", 10 + 15, "80 at 'Shop' are forecast to expire"),
         ("Expiry,On hand / 2026-03-30,4 / 2026-03-31,90 / ,5", 4 + 16 + 5, "74 at 'Shop'"),
-        ("Status,On hand / Blocked,50 / QC hold,9 / Unrestricted,20 / OK,5", 25, "'Blocked', 'QC hold' is no cover"),
+        ("Status,On hand / Blocked,50 / QC hold,9 / Unrestricted,20 / OK,5", 25, "'Blocked', 'QC hold' do not count"),
         ("Status,On hand / Available,15 / In transit,6 / In transit to shop,4 / Allocated,8", 25, "'Allocated'"),
         ("Status,On hand / Undamaged,10 / QC passed,5 / No hold,5 / Unallocated,5 / Not released,9", 25, ""),
         ("Expiry,On hand / 03/2026,20 / 1900-01-01,5", 25, ""),

@@ -103,7 +103,8 @@ class Succession:
     def sales(self, item: str, sales_of: Callable[[str], Sales]) -> Sales:
         """Return the item's sales plus those of the items it replaces, with borrowed sales before its first sale.
 
-        `sales_of` returns the recorded sales of one item. Raise InputError if there is nothing to inherit.
+        `sales_of` returns the recorded sales of one item. Issue a notice if sales are inherited or borrowed. Raise
+        InputError if the item should inherit or borrow sales, but there are none.
         """
         sales, replaced, donors = sales_of(item), self.predecessors(item), self._models(item)
         with quietly():  # It is expected that an older item's sales have stopped.

@@ -49,7 +49,7 @@ def figures_by_row(table: KeyedTable, fields: list[str], period: str | None) -> 
     converter.report(table.place)
     if vendors and vendors.converted:
         table.notify(
-            "cases-converted", f"what is by the case under {listing(sorted(vendors.converted))} became units.", "info"
+            "cases-converted", f"the cases under {listing(sorted(vendors.converted))} were converted to units.", "info"
         )
         if measures := [
             table.title(field) for field in ("weight", "volume") if field in fields and field in table.fields

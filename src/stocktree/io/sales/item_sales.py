@@ -96,7 +96,10 @@ def _idle_periods(values: Array) -> int:
 
 
 def before_first_sales(sales: Sales, place: str) -> Array:
-    """Return a mask by [period, store] of the time before each store opened or took the item on, with a notice."""
+    """Return a mask by [period, store] that is true before a store's first sale, if that is too late to be chance.
+
+    If any store starts late, issue a notice that begins with the text `place`.
+    """
     idle = np.array([_idle_periods(values) for values in sales.values.T])
     if idle.any():
         named = _named([f"{sales.stores[s]!r} in {sales.calendar.name(int(idle[s]))}" for s in np.flatnonzero(idle)])

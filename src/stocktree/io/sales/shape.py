@@ -64,7 +64,11 @@ def find_shape(table: KeyedTable, fields: Sequence[str], sites: Sites, item: obj
 
 
 def _item_columns(table: KeyedTable, field: str) -> list[int]:
-    """Return the columns that each hold one item's sales, or else raise InputError that `field` is missing."""
+    """Return the indices of the columns that each hold one item's sales, and issue a notice that names them.
+
+    Raise InputError that `field` is missing, unless it is "quantity" and the table has a period column, no item column
+    and at least two such columns.
+    """
 
     def is_item(column: Profile) -> bool:
         named_otherwise = is_total(column.title) or _NO_ITEM.search(words_of(column.title))

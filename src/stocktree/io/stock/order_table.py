@@ -63,7 +63,7 @@ class OrderTable:
             if (marked := np.array(list(map(is_marked, labels)))[codes]).any():
                 table.notify(
                     "marked-orders-closed",
-                    f"the {marked.sum():,} lines that are marked under {column.title!r} are not still due.",
+                    f"the {marked.sum():,} lines that are marked under {column.title!r} do not count as due.",
                     c=c,
                 )
                 self._is_closed |= marked

@@ -69,7 +69,7 @@ def closed_orders(table: InputTable, words: Vocabulary) -> Array:
             labels = [label for label, meaning in words.meanings_in(table, c).items() if meaning == "closed"]
             if re.search(r"pay|financ|bill|invoic|approv", title):
                 labels = [label for label in labels if re.search(r"refund|void|cancel|reject", label.lower())]
-            _report(table, labels, "is not still due", "open")
+            _report(table, labels, "do not count as due", "open")
             codes, texts = table.texts(c)
             closed |= np.isin(texts, labels)[codes]
             table.set_aside([c])
@@ -100,9 +100,12 @@ def meanings_by_row(table: InputTable, words: Vocabulary, doubt: tuple[str, str]
     """
     meanings = words.meanings_in(table, table.fields.get("status"))
     _report(
-        table, [label for label in meanings if meanings[label] in ("unusable", "reserved")], "is no cover", "usable"
+        table,
+        [label for label in meanings if meanings[label] in ("unusable", "reserved")],
+        "do not count as stock",
+        "usable",
     )
-    _report(table, [label for label in meanings if meanings[label] == "closed"], "is not still due", "open")
+    _report(table, [label for label in meanings if meanings[label] == "closed"], "do not count as due", "open")
     if unknown := [label for label, meaning in meanings.items() if meaning is None]:
         table.notify(
             "status-unknown",
@@ -122,5 +125,5 @@ def _report(table: InputTable, labels: list[str], effect: str, counting: str) ->
     if labels:
         table.notify(
             "rows-excluded-by-status",
-            f"what has the status {listing(labels)} {effect}. --label {counting}=TEXT counts one.",
+            f"rows with the status {listing(labels)} {effect}. To count them, give --label {counting}=STATUS.",
         )

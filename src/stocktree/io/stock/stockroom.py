@@ -89,7 +89,7 @@ class Stockroom:
         if missing:
             notify(
                 "no-stock-at-node",
-                f"{self.place} has no row for this item at {listing(missing)}, so there is taken to be none.",
+                f"{self.place} has no row for this item at {listing(missing)}, so its stock there counts as 0.",
                 table=self.place,
             )
 
@@ -124,7 +124,7 @@ class Stockroom:
         if stocked and (absent := [item for item in sold if item not in stocked]):
             notify(
                 "no-stock-of-item",
-                f"{self.place} has no row for {listing(absent)}, so there is taken to be none in stock.",
+                f"{self.place} has no row for {listing(absent)}, so that stock counts as 0.",
                 table=self.place,
             )
 

@@ -238,7 +238,10 @@ class KeyedTable(InputTable):
         return bool(near) and re.sub(r"\d", "", near[0]) != re.sub(r"\d", "", text.casefold())
 
     def _drop_other_places(self, c: int) -> None:
-        """Drop the rows for places outside the network. A misspelt node's row stays, and later stops its item."""
+        """Drop the rows for places outside the network with a notice, or raise InputError if no row would be left.
+
+        A misspelt node's row stays, and later stops its item.
+        """
         codes, labels = in_use(self.texts(c))
         is_node = [not label or self.names.knows(label) or self._is_misspelt_node(label) for label in labels]
         kept = np.array(is_node)[codes]

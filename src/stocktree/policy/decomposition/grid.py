@@ -100,7 +100,7 @@ class Grid:
         return _from_outline(outline_of_outcomes(values, self._arrays.joint_weights), _common_divisor(values), 1.0)
 
     def _exact_positions(self, j: int) -> list[int]:
-        """Return the positions, other than demands, that node j's grid must contain to be exact.
+        """Return the stock positions, in multiples of the network's unit, that node j's grid needs to be exact.
 
         They are the points of its `echelon_cost` and, if it has a setup cost over a horizon, its opening position.
         """

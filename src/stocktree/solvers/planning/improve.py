@@ -256,9 +256,10 @@ class Planner:
 
 
 def _is_costly(solution: Solution) -> bool:
-    """Return whether a precise cost estimate would take long, as on a large network under ordering rules.
+    """Return whether a precise cost estimate would take long.
 
-    Under ordering rules or lost sales, estimating the cost from regret does not reduce the variance.
+    It would if the policy allows for ordering rules, the network is large, and no horizon stops it. Under such rules,
+    estimating the cost from regret does not reduce the variance.
     """
     return solution.policy.knows_rules and solution.arrays.size > _LARGE and not solution.arrays.time.stops
 

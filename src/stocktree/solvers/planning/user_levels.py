@@ -86,7 +86,8 @@ def price_levels(
             like `plan.to_frame()`, whose reorder point is used if the root has a setup cost.
         seed: The seed of the random numbers.
         local: Whether these are local levels, and not echelon ones.
-        reorder_point: The root's reorder point, as an echelon position. Without one, the root orders every period.
+        reorder_point: The root's reorder point, as an echelon position. Without one, the root orders every period,
+            unless it has an ordering rule. Its reorder point then stays as far below its level as in the plan.
         rule: How a short supplier shares its stock: "marginal", "proportional" or "priority".
         priority: The nodes that the rule "priority" serves first.
         replications: The number of paths to simulate. The default is enough for a half-width of about 0.1%.

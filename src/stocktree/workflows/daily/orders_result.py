@@ -184,7 +184,7 @@ class Orders(ByItem):
         if not all(map(may_order, good)):
             parts.append("A node without a quantity has no order day today.")
         if any(map(has_notable_surplus, good)):
-            parts.append("A surplus is no cover for any other node, so its suppliers order as if it were not there.")
+            parts.append("A surplus cannot serve any other node, so its suppliers order as if it were not there.")
         parts += _transfers_text(TRANSFERS_NOTE, planned_lines(run), MOST_SHOWN)
         parts += _transfers_text(SUGGESTIONS_NOTE, suggested_lines(run), _MOST_SUGGESTED)
         if any(row["may_be_sold_out"] for row in good):

@@ -116,7 +116,8 @@ def _report_events(events: Events, used: set[str], today: int) -> None:
         advice = " A price needs its regular figure too." if PRICE in idle else ""
         notify(
             "event-without-effect",
-            f"the past sales show no effect of {listing(idle)}, so that has no weight in the forecast.{advice}",
+            f"the past sales show no effect of {listing(idle)}, so that has no weight in the forecast. Check that "
+            f"the events table also lists its past dates.{advice}",
         )
     for name in sorted(used & events.by_name.keys()):
         past, ahead = (values[values > 0] for values in np.split(events.by_name[name], [today]))
