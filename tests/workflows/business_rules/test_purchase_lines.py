@@ -3,6 +3,7 @@
 import pandas as pd
 import pytest
 
+import stocktree as st
 from tests.workflows.catalogue.shop import MUGS
 
 
@@ -39,3 +40,9 @@ def test_a_vendors_sheet_says_why_its_total_is_in_doubt(jug_price, total, ordere
     found.result.write_purchases(tmp_path / "orders.xlsx")
     sheet = pd.read_excel(tmp_path / "orders.xlsx", "Ash", engine="calamine")
     assert sheet[["Vendor", "Value"]].values.tolist()[-1] == total
+
+
+def test_a_purchase_on_a_lane_shows_its_trucks(ordered):
+    # The 15 mugs fill three quarters of one truck.
+    found = ordered(history=MUGS, items="Item,Vendor / Mug,Ash", lanes=[st.Lane("Ash", truck_units=20)])
+    assert found.result.purchases()[["quantity", "trucks", "fill"]].values.tolist() == [[15, 1, 0.75]]
