@@ -27,12 +27,12 @@ class Backtest(ByItem):
     - `policy` is "orders", "static" or "cover". With lanes or a budget it is "orders" or "padded".
     - `cost` and `mean_stock` are averages per period. A lane's costs are shared among its nodes by quantity.
     - `service_level` is the share of a store's `periods` without a shortage, and `fill_rate` is the share of its
-    `demand` that was met from stock.
+      `demand` that was met from stock.
     - `missed` says whether the store fell short of its `target` by more than chance explains.
     - `forecast_error` and `forecast_bias` are the absolute and the signed errors of the forecast one period ahead, as
-    shares of the demand. Only the policy "orders" has them.
+      shares of the demand. Only the policy "orders" has them.
     - `naive_error` and `naive_bias` are the same figures for a forecast that repeats the last period, or with daily
-    sales the same day of the last week.
+      sales the same day of the last week.
     - `error` and `notes` hold the item's error and the messages of its notices.
 
     Attributes:

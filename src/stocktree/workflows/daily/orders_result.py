@@ -51,7 +51,7 @@ class Orders(ByItem):
     - `item` (if there are several), `name` and `supplier` identify the row.
     - `quantity` is what to send to the node today, or at the root what to buy.
     - `forecast` is the demand until the next order can reach the customers. `from_events` is the part of it that events
-    add or take away.
+      add or take away.
     - `safety_stock` is the stock that is kept beyond the forecast.
     - `level` is the order-up-to level: the forecast, the safety stock and any lot size together.
     - `position` is the stock on hand and on its way.
@@ -67,9 +67,9 @@ class Orders(ByItem):
     - `may_be_sold_out` marks a store that has no stock and whose sales have stopped.
     - `error` and `notes` hold the item's error and the messages of its notices.
     - With lanes, `on_lane` is "needed" (before the lane's next order), "added" (to fill the order), "cut" (to fit it)
-    or "waits".
+      or "waits".
     - With a `transfer_cost`, `transfer_in` is the part of `quantity` that sibling nodes send, `transfer_from` names
-    them, and `transfer_out` is what this node sends to its siblings.
+      them, and `transfer_out` is what this node sends to its siblings.
 
     Attributes:
         date_reason: Why this period was planned, such as "by the stock's date".
