@@ -1,0 +1,50 @@
+cmake_minimum_required(VERSION 3.18...4.1)
+project(stocktree LANGUAGES NONE)
+
+include(CheckLanguage)
+check_language(CXX)
+if(NOT CMAKE_CXX_COMPILER)
+    message(FATAL_ERROR
+        "stocktree needs a C++20 compiler, such as g++ 11 or clang++ 14, and none was found. Install one, or install "
+        "stocktree from a wheel. In a clone of the repository, `make demo` fetches a compiler from PyPI.")
+endif()
+enable_language(CXX)
+
+option(STOCKTREE_SANITIZE "Check indices, memory and undefined behaviour at run time" OFF)
+set(CMAKE_CXX_STANDARD 20)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+set(CMAKE_CXX_SCAN_FOR_MODULES OFF)
+set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+
+find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module)
+execute_process(
+    COMMAND "${Python_EXECUTABLE}" -m nanobind --cmake_dir
+    OUTPUT_VARIABLE nanobind_ROOT OUTPUT_STRIP_TRAILING_WHITESPACE)
+find_package(nanobind CONFIG REQUIRED)
+
+file(GLOB sources CONFIGURE_DEPENDS *.cpp */*.cpp)
+list(FILTER sources EXCLUDE REGEX "/CMakeFiles/")
+nanobind_add_module(_core NOMINSIZE ${sources})
+target_include_directories(_core PRIVATE .)
+
+if(NOT MSVC)
+    # Without fused multiply-add, every processor rounds alike and so makes the same decisions.
+    target_compile_options(_core PRIVATE -Wall -Wextra -Wno-sign-compare -ffp-contract=off -fno-math-errno -fno-trapping-math)
+    if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
+        # NumPy needs these instructions too. They round to whole numbers without a call.
+        target_compile_options(_core PRIVATE -msse4.2)
+    endif()
+endif()
+
+# Link-time optimisation inlines the engine's small functions across files. Only GCC ships with a linker that does it.
+if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU" AND NOT STOCKTREE_SANITIZE AND NOT DEFINED CMAKE_INTERPROCEDURAL_OPTIMIZATION)
+    set_target_properties(_core PROPERTIES INTERPROCEDURAL_OPTIMIZATION ON)
+endif()
+
+if(STOCKTREE_SANITIZE)
+    set(checks -fsanitize=address,undefined -fno-sanitize-recover=all)
+    target_compile_options(_core PRIVATE ${checks} -O1 -g1 -UNDEBUG -D_GLIBCXX_ASSERTIONS)
+    target_link_options(_core PRIVATE ${checks})
+endif()
+
+install(TARGETS _core LIBRARY DESTINATION stocktree)

@@ -1,0 +1,1 @@
+"""The C++ extension, whose source is in src/core. Each submodule has its own stub."""
