@@ -1,0 +1,50 @@
+#include "engine/state.hpp"
+
+namespace stocktree::engine {
+
+InventoryState::InventoryState(const Network& network, std::span<const double> on_hand, std::span<const double> due,
+                               bool firm_dates)
+    : nodes(network.nodes.size()),
+      pipelines(network.arcs.size()),
+      slots(due.begin(), due.end()),
+      made_for(network.identity) {
+    require(on_hand.size() == nodes.size() && due.size() == network.slots(), "the stock does not fit the network");
+    dated.resize(firm_dates && network.random_arcs > 0 ? slots.size() : 0);
+    for (Index j = 0; j < network.size(); ++j) nodes[j].add(on_hand[j]);
+    for (Index a = 0; a < std::ssize(pipelines); ++a) {
+        const Arc& arc = network.arcs[a];
+        pipelines[a].newest = arc.first_slot + arc.lead_time - 1;
+        for (Index slot = arc.first_slot; slot <= pipelines[a].newest; ++slot) {
+            pipelines[a].total += slots[slot];
+            if (firm_dates && arc.delay_column >= 0) std::swap(slots[slot], dated[slot]);
+        }
+    }
+    add_up_echelons(network);
+}
+
+std::vector<double> InventoryState::all_due(const Network& network) const {
+    std::vector<double> listed;
+    for (Index a = 0; a < std::ssize(pipelines); ++a) {
+        const Arc& arc = network.arcs[a];
+        for (Index wait = 1; wait <= arc.lead_time; ++wait) {
+            const bool has_dated = !dated.empty() && periods_played + wait <= arc.lead_time;
+            listed.push_back(due(network, a, wait) +
+                             (has_dated ? dated[arc.first_slot + periods_played + wait - 1] : 0));
+        }
+    }
+    return listed;
+}
+
+void InventoryState::add_up_echelons(const Network& network) {
+    for (Stock& node : nodes) node.position = node.on_hand();
+    for (Index a = 0; a < std::ssize(pipelines); ++a) nodes[network.arcs[a].target].position += pipelines[a].total;
+    for (Index j = network.size() - 1; j > network.product; --j) {
+        nodes[network.nodes[j].supplier].position += nodes[j].position;
+    }
+    // A component's echelon includes the units inside the assemblies that it has gone into.
+    for (Index j = network.product - 1; j >= root; --j) {
+        nodes[j].position += nodes[network.nodes[j].goes_into].position * network.units_used(j);
+    }
+}
+
+}  // namespace stocktree::engine
