@@ -15,8 +15,10 @@ _GAINS = (0.0, 0.03, 0.1, 0.25, 0.5, 0.8)
 _TREND_GAIN = 0.1
 _PRIOR_LOG_ODDS = 0.7
 """The prior log weight that a model loses for a trend or for a season, and gains for being the plain mean."""
-_FORMS = (*((gain, 0.0) for gain in _GAINS), *((gain, _TREND_GAIN) for gain in _GAINS[1:]))
-"""The pairs of smoothing constants for level and trend. Each is combined with each kind of season."""
+GAINS = np.array([*_GAINS, *_GAINS[1:]])
+"""The level's smoothing constant of each form. Each form is combined with each kind of season."""
+TREND_GAINS = np.repeat([0.0, _TREND_GAIN], [len(_GAINS), len(_GAINS) - 1])
+"""The trend's smoothing constant of each form."""
 _YEAR = 364
 
 
@@ -29,18 +31,16 @@ class Shared(NamedTuple):
 
 
 class Models(NamedTuple):
-    """The parameters of all smoothing models. Arrays are by model unless stated otherwise."""
+    """What the smoothing models know at each origin, apart from the store's sales."""
 
-    gain: Array
-    trend_gain: Array
-    season: Array
-    """The number of each model's kind of season, where 0 means no season."""
-    prior: Array
-    """Each model's prior log weight."""
+    indices: Array
+    """The seasonal indices by [origin, kind of season, period ahead]."""
+    store_indices: Array
+    """Each store's indices by [origin, phase, store], which take the place of the third kind's."""
     rescaling: Array
-    """The divisor of the level by [origin, model], which removes the season from a level learned in the first cycle."""
+    """The level's divisor by [origin, kind, form], which removes the season from a level learned in the first cycle."""
     shared_losses: Array
-    """The penalty on the log weight from the peers' errors, by [origin, model]."""
+    """The penalty on the log weight from the peers' errors, by [origin, kind, form]."""
 
 
 class _Kind(NamedTuple):
@@ -52,14 +52,14 @@ class _Kind(NamedTuple):
     """The kinds in `Shared.losses` that stand in for this kind. It is charged the largest of their losses."""
 
 
-def models_for(sales: Array, season: int, ahead: int, shared: Shared | None) -> tuple[Models, Array, Season]:
-    """Return the smoothing models for these sales, their seasonal indices, and the pooled season of all stores.
+def models_for(sales: Array, season: int, ahead: int, shared: Shared | None) -> tuple[Array, Models, Season]:
+    """Return the prior log weights by [kind of season, form], the models' data, and the pooled season of all stores.
 
-    The indices are by [kind of season, origin, period ahead, store]. The kinds are: no season, the pooled season, each
-    store's season, a milder pooled season, and the pooled season with a yearly cycle. If `shared` is given, the peers'
-    pooled, milder and yearly seasons follow. Kinds for which there are no data are left out.
+    The kinds are: no season, the pooled season, each store's season, a milder pooled season, and the pooled season with
+    a yearly cycle. If `shared` is given, the peers' pooled, milder and yearly seasons follow. Kinds for which there are
+    no data are left out.
     """
-    pooled, by_store = seasonal_indices(sales, season, ahead, shared and shared.season.by_phase)
+    pooled, by_store = seasonal_indices(sales, season, shared and shared.season.by_phase)
     found = Season(pooled, yearly_indices(sales) if season == 7 else None)
     kinds = [_Kind(np.ones(pooled.shape), None, (0,))]
     if season > 1:
@@ -70,18 +70,14 @@ def models_for(sales: Array, season: int, ahead: int, shared: Shared | None) -> 
             by_phase, by_week = shared.season
             kinds += [_Kind(by_phase, None, (1,)), _Kind(shared.season.milder(), None, (3,))]
             kinds += [] if by_week is None else [_Kind(by_phase, by_week, (4,))]
-    indices = np.repeat(np.array([_indices(kind, ahead) for kind in kinds])[..., None], sales.shape[1], axis=3)
-    if season > 1:
-        indices[2] = by_store
 
-    gain, trend_gain = np.tile(_FORMS, (len(kinds), 1)).T.copy()
-    kind = np.repeat(np.arange(len(kinds)), len(_FORMS))
-    simplicity = (gain == 0).astype(int) - (trend_gain > 0) - (kind > 0)
-    losses = np.zeros((len(pooled), len(kind)))
+    simplicity = (GAINS == 0).astype(int) - (TREND_GAINS > 0) - (np.arange(len(kinds)) > 0)[:, None]
+    indices = np.stack([_indices(kind, ahead) for kind in kinds], axis=1)
+    rescaling = np.stack([_rescaling(kind, GAINS) for kind in kinds], axis=1)
+    losses = np.zeros(rescaling.shape)
     if shared:
-        losses = np.hstack([shared.losses[:, each.judged_by].max(axis=1) for each in kinds])
-    rescaling = np.hstack([_rescaling(each, gain[: len(_FORMS)]) for each in kinds])
-    return Models(gain, trend_gain, kind, _PRIOR_LOG_ODDS * simplicity, rescaling, losses), indices, found
+        losses = np.stack([shared.losses[:, kind.judged_by].max(axis=1) for kind in kinds], axis=1)
+    return _PRIOR_LOG_ODDS * simplicity, Models(indices, by_store, rescaling, losses), found
 
 
 def _indices(kind: _Kind, ahead: int) -> Array:

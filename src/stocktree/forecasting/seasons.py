@@ -38,7 +38,7 @@ def yearly_indices(days: Array) -> Array | None:
         return None
     known = (~np.isnan(weeks)).sum(axis=1)
     totals = 7 * divided(np.nansum(weeks, axis=1), np.where(known > 3, known, 0), np.nan)
-    return _smoothed(seasonal_indices(totals, _WEEKS, 1)[0])
+    return _smoothed(seasonal_indices(totals, _WEEKS)[0])
 
 
 def _smoothed(by_phase: Array) -> Array:
@@ -46,16 +46,16 @@ def _smoothed(by_phase: Array) -> Array:
     return np.asarray(sum((3 - abs(shift)) / 9 * np.roll(by_phase, shift, axis=1) for shift in range(-2, 3)))
 
 
-def seasonal_indices(sales: Array, season: int, periods: int, peers: Array | None = None) -> tuple[Array, Array]:
-    """Return the pooled seasonal indices by [origin, phase], and each store's by [origin, period ahead, store].
+def seasonal_indices(sales: Array, season: int, peers: Array | None = None) -> tuple[Array, Array]:
+    """Return the pooled seasonal indices by [origin, phase], and each store's by [origin, phase, store].
 
-    `sales` is by [period, store], `season` is the cycle's length, and `periods` is how far ahead to look. A sale counts
+    `sales` is by [period, store], and `season` is the cycle's length. A sale counts
     as its ratio to the mean of the cycle around it, so it is known half a cycle later. A store's indices are shrunk
     towards the pooled indices `peers` of other items if those are given, and otherwise towards the pooled indices of
     these stores.
     """
     count, stores = sales.shape
-    pooled, by_store = np.ones((count + 1, season)), np.ones((count + 1, periods, stores))
+    pooled, by_store = np.ones((count + 1, season)), np.ones((count + 1, season, stores))
     if not 1 < season <= count:
         return pooled, by_store
     ratios, size = _ratios(sales, season)
@@ -88,9 +88,7 @@ def seasonal_indices(sales: Array, season: int, periods: int, peers: Array | Non
     if peers is not None:
         deviation, scatter = deviation_from(centre)
     own_signal = np.maximum(1 - divided(1.0, observed * scatter, np.inf), 0.0)[:, None]
-    by_phase = centre[..., None] + own_signal * deviation * cycles[..., :-1] / (cycles[..., :-1] + 1)
-    phases = (origins[:, None] + np.arange(periods)) % season
-    by_store[season:] = np.take_along_axis(by_phase, phases[..., None], axis=1)
+    by_store[season:] = centre[..., None] + own_signal * deviation * cycles[..., :-1] / (cycles[..., :-1] + 1)
     return np.maximum(pooled, _LOWEST_INDEX), np.maximum(by_store, _LOWEST_INDEX)
 
 

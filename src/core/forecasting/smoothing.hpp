@@ -1,0 +1,99 @@
+// Many exponential-smoothing models that run through a sales history side by side, and their weighted forecast.
+// A model pairs a "form", which is its smoothing constants, with a kind of season.
+#pragma once
+
+#include "support/arrays.hpp"
+
+namespace stocktree::forecasting {
+
+// The forms of one kind of season are computed together, in vector instructions. Unused places get no weight.
+inline constexpr int most_forms = 12;
+using ByForm = std::array<double, most_forms>;
+
+// The settings for scoring models.
+struct Scoring {
+    Index window;          // Models are scored on their forecasts of the total over this many periods.
+    double odds;           // The ratio of shortage cost to holding cost.
+    double safety_factor;  // The normal quantile of the matching service level.
+    bool has_peers;
+};
+
+// The data for a run of consecutive origins. The first axis of each array starts at the run's first origin, except
+// that `sales` and `factors` start with the history.
+struct Stretch {
+    View<const double> sales;             // By [period, store], with NaN where unknown.
+    View<const double> factors;           // Known multipliers of sales by [period, store].
+    View<const double, 3> indices;        // Seasonal indices by [origin, kind, period ahead].
+    View<const double, 3> store_indices;  // By [origin, phase, store]. They replace the indices of `store_kind`.
+    View<const double, 3> rescaling;      // The divisor of the level by [origin, kind, form].
+    View<const double, 3> shared_losses;  // The penalty from the peers' errors by [origin, kind, form].
+};
+
+// The kind of season in which each store has its own indices.
+inline constexpr Index store_kind = 2;
+
+// What the models give at a run of consecutive origins.
+struct Smoothed {
+    Table<double, 3> means;     // The combined forecast by [origin, period ahead, store].
+    Table<double, 3> losses;    // The loss over all stores by [origin, kind, form].
+    double seasonal_share = 0;  // The weight that models with a season have at the last origin.
+};
+
+// The running state of the models of one kind of season at one store.
+struct Family {
+    ByForm level{}, trend{};
+    ByForm index_sum{};  // The discounted sum of the seasonal indices seen. An error over this is the level's update.
+    ByForm error_loss{}, pinball_loss{}, variance{};
+    ByForm log_loss{};     // The weighted mean of the logarithms of the two losses.
+    ByForm next_period{};  // The latest forecast for one period ahead.
+    double index = 1;      // The seasonal index of that period, times its factor.
+};
+
+// The running state of one store.
+struct Store {
+    std::vector<Family> families;
+    // The total forecasts for half a window and a whole one, by [origin modulo their length, kind].
+    Table<ByForm> half_window_sums, window_sums;
+    Index seen = 0;          // The number of periods from which the models have learned.
+    double scored = 0;       // The discounted number of forecasts that have been scored.
+    double expected = 0;     // The latest combined forecast for one period ahead.
+    double usual_error = 0;  // The smoothed absolute error of that forecast.
+};
+
+// The models of all stores. They can be run on as the history grows.
+class Smoother {
+public:
+    // `gains` and `trend_gains` are by form, and the log weights `priors` by [kind, form].
+    Smoother(std::span<const double> gains, std::span<const double> trend_gains, View<const double> priors,
+             Index stores, Index periods, Scoring scoring);
+
+    // Runs the models from the first origin that they have not reached to the one after the last sales.
+    Smoothed run(const Stretch& stretch);
+
+private:
+    void check(const Stretch& stretch) const;
+    void judge(Store& store, View<const double> sales, Index t, Index column) const;
+    void learn(Store& store, double sold) const;
+    void pool_losses(const Stretch& stretch, Index row, View<double, 3> losses);
+    void weigh(const Store& store);
+    void read_indices(const Stretch& stretch, Index row, Index column);
+    void forecast(Store& store);
+
+    Index forms_, kinds_, periods_;
+    Scoring scoring_;
+    double sharpness_, peers_share_;
+    ByForm gain_{}, trend_gain_{};
+    std::vector<ByForm> priors_;
+    std::vector<double> damped_;  // By period ahead, the multiple of the trend that has been added to the level.
+    std::vector<Store> stores_;
+    Index origin_ = 0;
+
+    // By kind at the current origin: the part of the loss that all stores share, and the prior after the peers' losses.
+    std::vector<ByForm> common_loss_, log_prior_;
+    // For the current store: the weights by kind, the indices by [kind, period ahead], and the forecast.
+    std::vector<ByForm> weights_;
+    Table<double> indices_;
+    std::vector<double> factors_, means_;
+};
+
+}  // namespace stocktree::forecasting
