@@ -6,11 +6,10 @@ from hypothesis import example, given
 from hypothesis import strategies as some
 from scipy import stats
 
+from stocktree._core.lattice import convolve_row, deposit, window_sums
 from stocktree._support.jit.kernels import large_job
 from stocktree._support.lattice import distributions, quantiles
-from stocktree._support.lattice.convolution import convolve_row, window_sums
 from stocktree._support.lattice.curves import expected_shortfall
-from stocktree._support.lattice.mass_functions import deposit
 from stocktree._support.lattice.merge import best_split
 from tests.networks import seeds
 

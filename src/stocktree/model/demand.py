@@ -8,11 +8,12 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from stocktree._core.lattice import deposit
 from stocktree._support import checks as check
 from stocktree._support.aliases import Array
 from stocktree._support.checks import Numbers, PeriodFigure, PerPeriod, assign
 from stocktree._support.lattice import distributions
-from stocktree._support.lattice.mass_functions import MassFunctions, deposit, stack
+from stocktree._support.lattice.mass_functions import MassFunctions, stack
 from stocktree.errors import InputError
 
 _CELLS_PER_SD = 32

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stocktree._core.lattice import window_sums
+from stocktree._core.policy import improve_lost_sales
 from stocktree._support.aliases import Array
-from stocktree._support.jit.kernels import compiled, kernel
-from stocktree._support.lattice.convolution import window_sums
 from stocktree._support.lattice.mass_functions import MassFunctions
 from stocktree.model.ordering import unit_price
 from stocktree.model.supply import ROOT
@@ -33,7 +33,7 @@ class OptimalOrders(NamedTuple):
 
 
 class _Store(NamedTuple):
-    """The data of the lost-sales dynamic program, in the form that compiled code takes."""
+    """The data of the lost-sales dynamic program, in the form that the extension takes."""
 
     chances: Array
     """The probability of each demand."""
@@ -77,9 +77,9 @@ def optimal_orders(flows: Flows) -> OptimalOrders | None:
     stock_cost = holding * left + penalty * (left + mean - stock)
     store = _Store(chances, 1 - chances.cumsum() + chances, stock_cost, order_cost, on_order)
     values, better = np.zeros((2, top * len(on_order)))
-    orders, within = np.zeros(len(values), np.int16), (stock[:, None] + on_order < top).ravel()
+    orders, within = np.zeros(len(values), np.int64), (stock[:, None] + on_order < top).ravel()
     for _ in range(_MOST_PASSES):
-        low, high = compiled(_bellman)(store, values, better, orders, np.empty(most))
+        low, high = improve_lost_sales(*store, values, better, orders)
         if high - low <= _CONVERGED * abs(high):
             axes = np.array([(ROOT, wait, 0, count) for wait, count in enumerate((top, *shape))])
             table = PolicyTable(axes, np.where(within, orders, 0).astype(np.int16).reshape(1, -1, 1))
@@ -92,33 +92,3 @@ def optimal_orders(flows: Flows) -> OptimalOrders | None:
 def _quantile(demand: MassFunctions, share: float) -> int:
     """Return the smallest demand, in units, whose cumulative probability in the first row exceeds `share`."""
     return int((demand.start[0] + min((demand.weights[0].cumsum() <= share).sum(), demand.size[0] - 1)) * demand.step)
-
-
-@kernel
-def _bellman(store: _Store, values: Array, better: Array, orders: Array, ahead: Array) -> tuple[float, float]:
-    """Do one step of value iteration, writing the new values to `better` and the best orders to `orders`.
-
-    Return the least and the greatest increase of any state's value, which bracket the optimal average cost. `ahead` is
-    a working array with an entry for each order size.
-    """
-    top, most, pipelines = len(store.chances), len(store.order_cost), len(store.on_order)
-    chances, beyond = store.chances, store.beyond  # Reading these in the loop would add reference counting.
-    later, low, high = max(pipelines // most, 1), np.inf, -np.inf
-    for pipeline in range(pipelines):
-        arriving, rest = pipeline // later, pipeline % later * most
-        for stock in range(top - store.on_order[pipeline]):
-            sizes = min(most, top - stock - store.on_order[pipeline])
-            for size in range(sizes):
-                ahead[size] = store.order_cost[size]
-            for left in range(stock + 1):
-                chance = chances[stock - left] if left else beyond[stock]
-                # `max` tells the compiler that no index is negative, which lets it vectorise the loop.
-                following = max((left + arriving) * pipelines + rest, 0)
-                for size in range(sizes):
-                    ahead[size] += chance * values[following + size]
-            best, state = 0, stock * pipelines + pipeline
-            for size in range(sizes):
-                best = size if ahead[size] < ahead[best] - 1e-11 else best
-            better[state], orders[state] = store.stock_cost[stock] + ahead[best], best
-            low, high = min(low, better[state] - values[state]), max(high, better[state] - values[state])
-    return low, high

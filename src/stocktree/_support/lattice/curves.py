@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stocktree._core import lattice
+from stocktree._core.lattice import convolve, deposit
 from stocktree._support.aliases import Array
-from stocktree._support.jit.kernels import compiled, fastest, kernel
-from stocktree._support.lattice.convolution import convolve
-from stocktree._support.lattice.mass_functions import MassFunctions, at_zero, deposit, overlay, pad_rows
+from stocktree._support.lattice.mass_functions import MassFunctions, at_zero, overlay
 
 
 class Curves(NamedTuple):
@@ -108,28 +108,7 @@ class Curves(NamedTuple):
 
         Points must lie on the grid or be infinite. A row whose point is -inf becomes zero.
         """
-        return fastest(_flat_beyond)(self, points, values)
-
-
-@kernel
-def _flat_beyond(curves: Curves, points: Array, values: Array) -> Curves:
-    """Return the functions x -> f(min(x, point)) - value, row by row. This is the kernel of `Curves.flat_beyond`."""
-    breakpoints, rows = curves.breakpoints, []
-    intercept, left, right = np.zeros(len(points)), np.zeros(len(points)), np.zeros(len(points))
-    for row in range(len(points)):
-        point, weights = points[row], breakpoints.weights[row, : breakpoints.size[row]]
-        if point == -np.inf:
-            weights = weights[:0]
-        else:
-            intercept[row], left[row] = curves.intercept[row] - values[row], curves.left[row]
-        if point == np.inf:
-            right[row] = min(curves.right[row], 0.0)
-        elif point > -np.inf:
-            weights = weights[: int(point / breakpoints.step) - breakpoints.start[row] + 1].copy()
-            weights[-1] = -(curves.left[row] + weights[:-1].sum())
-        rows.append(weights)
-    size, padded = pad_rows(rows)
-    return Curves(intercept, left, right, MassFunctions(breakpoints.step, breakpoints.start, size, padded))
+        return lattice.flat_beyond(self, points, values)
 
 
 def zero(step: int) -> Curves:
@@ -187,28 +166,4 @@ def table_of(curves: Curves, positions: Array) -> Array:
 
 def convex_slopes(slopes: Array) -> Array:
     """Return the slopes of the lower convex envelope of each function, given its slopes along the last axis."""
-    rows = np.array(slopes.reshape(-1, slopes.shape[-1]))
-    compiled(_pool_adjacent_violators)(rows, np.empty(rows.shape[1]), np.empty(rows.shape[1], np.int64))
-    return rows.reshape(slopes.shape)
-
-
-@kernel
-def _pool_adjacent_violators(rows: Array, sums: Array, sizes: Array) -> None:
-    """Make each row non-decreasing in place, by replacing neighbours that are out of order with their mean.
-
-    `sums` and `sizes` are working arrays as long as a row.
-    """
-    for row in range(len(rows)):
-        top = -1
-        for cell in range(rows.shape[1]):
-            top += 1
-            sums[top], sizes[top] = rows[row, cell], 1
-            while top > 0 and sums[top - 1] * sizes[top] > sums[top] * sizes[top - 1]:
-                sums[top - 1] += sums[top]
-                sizes[top - 1] += sizes[top]
-                top -= 1
-        cell = 0
-        for block in range(top + 1):
-            for _ in range(sizes[block]):
-                rows[row, cell] = sums[block] / sizes[block]
-                cell += 1
+    return lattice.convex_slopes(slopes.reshape(-1, slopes.shape[-1])).reshape(slopes.shape)

@@ -10,8 +10,9 @@ from typing import TypeAlias
 
 import numpy as np
 
+from stocktree._core.lattice import deposit, without_tails
 from stocktree._support.aliases import Array
-from stocktree._support.lattice.mass_functions import MassFunctions, deposit, without_tails
+from stocktree._support.lattice.mass_functions import MassFunctions
 
 Cdf: TypeAlias = Callable[[Array], Array]
 

@@ -4,9 +4,10 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from stocktree._core.lattice import deposit
 from stocktree._support.aliases import Array
 from stocktree._support.lattice.curves import Curves
-from stocktree._support.lattice.mass_functions import deposit, stack
+from stocktree._support.lattice.mass_functions import stack
 
 _CELLS_AT_ONCE = 1_000_000
 

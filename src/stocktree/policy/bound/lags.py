@@ -8,9 +8,10 @@ from functools import cache
 
 import numpy as np
 
+from stocktree._core.lattice import deposit
 from stocktree._support.aliases import Array
 from stocktree._support.lattice.convolution import independent_sum
-from stocktree._support.lattice.mass_functions import MassFunctions, deposit, stack
+from stocktree._support.lattice.mass_functions import MassFunctions, stack
 from stocktree.model.network_arrays import NetworkArrays
 from stocktree.policy.decomposition.flows import Flows
 from stocktree.policy.decomposition.grid import joint_echelon_sums

@@ -6,8 +6,8 @@ cell. It is flat above its window, and linear below it.
 
 import numpy as np
 
+from stocktree._core.policy import run_backward
 from stocktree._support.aliases import Array
-from stocktree._support.jit.kernels import compiled
 from stocktree._support.lattice.curves import zero
 from stocktree._support.lattice.mass_functions import MassFunctions
 from stocktree.policy.bound.lags import demand_between
@@ -17,7 +17,7 @@ from stocktree.policy.bound.windows import Windows
 from stocktree.policy.decomposition.flows import Flows
 from stocktree.policy.decomposition.period_cost import customer_cost, period_cost
 from stocktree.policy.rules.program import position_costs
-from stocktree.policy.rules.values import ValueTables, run_backward
+from stocktree.policy.rules.values import ValueTables
 
 _MOST_RAISES = 200
 _START_PERIODS, _START_TOLERANCE = 400, 1e-5
@@ -89,7 +89,7 @@ class Prices:
             if i in self.under_rule or not self._time.averaged:
                 tables, cycles = ValueTables.blank(program), _START_PERIODS // self._time.periods + 2
                 alone = program._replace(cost=costs[i])
-                compiled(run_backward)(alone, tables, cycles if self._time.averaged else 1, _START_TOLERANCE)
+                run_backward(alone, tables, cycles if self._time.averaged else 1, _START_TOLERANCE)
                 values, pack, is_open = tables.values[:-1], program.pack, is_unlimited(program)
                 # The program's v has a ripple below the window, and the line has to pass under that.
                 values[is_open, : max(pack, 2)] = values[is_open, : max(pack, 2)].min(axis=1, keepdims=True)

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
+from stocktree._core import policy
 from stocktree._support.aliases import Array
-from stocktree._support.jit.kernels import compiled, kernel
 from stocktree._support.lattice.mass_functions import MassFunctions
 from stocktree.policy.decomposition.flows import Flows
 from stocktree.policy.rules.program import pack_cells, tiers_of
 from stocktree.policy.rules.rule import Rule, rule_of
-from stocktree.policy.rules.values import WindowProgram, best_orders
+from stocktree.policy.rules.values import WindowProgram
 
 
 def program_on(flows: Flows, j: int, step: int, points: int, demand: MassFunctions) -> WindowProgram:
@@ -60,27 +60,4 @@ def best_origins(program: WindowProgram, prices: Array) -> tuple[Array, Array]:
     """
     limits = program.tiers[..., :2]
     below = program.pack * math.ceil(limits[limits < np.inf].max() / program.pack + 1)
-    best, origins = np.empty(prices.shape), np.empty(prices.shape)
-    compiled(_find_origins)(program, prices, below, best, origins)
-    return best, origins
-
-
-@kernel
-def _find_origins(program: WindowProgram, prices: Array, below: int, best: Array, origins: Array) -> None:
-    """Write the results of `best_origins` into `best` and `origins`, searching `below` points under the window.
-
-    With the positions mirrored and the prices negated, this is the same problem as choosing the best order.
-    """
-    periods, states, points = prices.shape
-    mirrored, values = np.empty(points + below), np.empty(points + below)
-    orders, queue = np.empty(points + below, np.int64), np.empty(points + below, np.int64)
-    for t in range(periods):
-        for state in range(states):
-            row = prices[t, state]
-            for place in range(points + below):
-                point = points - 1 - place
-                mirrored[place] = -row[point] if point >= 0 else -row[0] - point * (row[1] - row[0])
-            best_orders(mirrored, program.pack, program.tiers[t], program.setup, values, orders, queue)
-            for point in range(points):
-                place = points - 1 - point
-                best[t, state, point], origins[t, state, point] = -values[place], point - orders[place]
+    return policy.best_origins(program, prices, below)

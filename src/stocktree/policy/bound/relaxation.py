@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stocktree._core.policy import Split, run_backward, run_forward
 from stocktree._support.aliases import Array, PeriodArray
-from stocktree._support.jit.kernels import compiled
 from stocktree._support.lattice.curves import convex_slopes, table_of
 from stocktree.model.supply import ROOT
 from stocktree.model.timeline import Timeline
@@ -20,12 +20,11 @@ from stocktree.policy.bound.demand_states import BinnedDemand, DemandState, binn
 from stocktree.policy.bound.lags import demand_between, demand_on_the_way, lags_below
 from stocktree.policy.bound.prices import Prices, node_costs, opening_chances
 from stocktree.policy.bound.programs import program_on
-from stocktree.policy.bound.split import Split, chances_filled, penalties
 from stocktree.policy.bound.transitions import DemandTransition
 from stocktree.policy.bound.windows import Windows
 from stocktree.policy.decomposition.flows import Flows
 from stocktree.policy.decomposition.period_cost import customer_cost
-from stocktree.policy.rules.values import ValueTables, WindowProgram, run_backward, run_forward
+from stocktree.policy.rules.values import ValueTables, WindowProgram
 
 WindowsOf = Callable[[list[int]], Windows]
 
@@ -68,7 +67,7 @@ class RootProgram:
         """
         program, tables, time = self._program._replace(cost=costs), self._tables, self._time
         cycles = int(most_work / costs.size / (program.demand.shape[1] + 10)) + 2 if time.averaged else 1
-        compiled(run_backward)(program, tables, cycles, tolerance)
+        run_backward(program, tables, cycles, tolerance)
         sinks = time.averaged and costs[:, 0].sum() <= costs[:, 1].sum()
         if sinks or tables.highest_target() >= costs.shape[1] - program.pack:
             return -np.inf
@@ -80,7 +79,7 @@ class RootProgram:
             self._before = self._opening.clip(min=0)
         after = np.empty((-(-_FOLLOWED // self._time.periods) if self._time.averaged else 1, *self._program.cost.shape))
         for chances in after:
-            compiled(run_forward)(self._program, self._tables.orders, self._before, chances, 1)
+            run_forward(self._program, self._tables.orders, self._before, chances, 1)
         return np.asarray(after.sum(axis=0) / after.sum(axis=(0, 2))[:, None])
 
     def levels(self, positions: Array) -> tuple[PeriodArray, PeriodArray]:
@@ -238,9 +237,9 @@ class Family:
             parts.append(customer_slopes)
         merged, right = np.hstack(parts), right.repeat(states)
         window = (float(self._window.low[0]), float(self._window.step[0]))
-        order = merged.argsort(axis=1, kind="stable")
-        self._split = Split(merged, order, self._widths, np.minimum(left, right), right, self._origin, *window)
-        penalty = base[:, None] + penalties(self._split, self._window.points)
+        self._left = np.minimum(left, right)
+        self._split = Split(merged, self._widths, self._left, right, self._origin, *window)
+        penalty = base[:, None] + self._split.penalties(self._window.points)
         is_bounded = bool((left <= right + 1e-9 * np.abs(merged).max()).all())
         return penalty.reshape(1, self._time.periods, 1, states, -1), is_bounded
 
@@ -281,13 +280,13 @@ class Family:
 
         `stock` holds the probabilities of the supplier's echelon stock, by [period and demand state, point].
         """
-        windows, split, mass = self.children.windows, self._split, stock.sum(axis=1)
+        windows, mass = self.children.windows, stock.sum(axis=1)
         beyond = stock[:, :0:-1].cumsum(axis=1).cumsum(axis=1)[:, ::-1]
         beyond = np.column_stack([beyond[:, 0] + mass, beyond, np.zeros_like(mass)])
-        filled, handed_back = chances_filled(split._replace(low=split.low - split.step), beyond)
+        filled, handed_back = self._split.chances_filled(beyond)
         members, cells = len(self._counts), windows.points - 1
         passed = filled[:, : members * cells].reshape(-1, members, cells).transpose(1, 0, 2).copy()
-        cheapest = self._first_slopes >= split.left - 1e-12 * np.abs(split.left)
+        cheapest = self._first_slopes >= self._left - 1e-12 * np.abs(self._left)
         ties = np.maximum(self._counts @ cheapest, 1)
         passed[..., 0] -= np.where(cheapest, handed_back / ties, 0.0) / windows.step[:, None]
         after = -np.diff(passed, prepend=np.broadcast_to(mass[:, None], (members, len(mass), 1)), append=0.0)

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stocktree._support.lattice.convolution import convolve_row
+from stocktree._core.lattice import convolve_row
 from stocktree._support.lattice.curves import Curves
 from stocktree._support.lattice.mass_functions import MassFunctions
 from stocktree.model.timeline import Timeline

@@ -10,10 +10,11 @@ from operator import attrgetter
 
 import numpy as np
 
+from stocktree._core.lattice import convolve, deposit
 from stocktree._support.aliases import Array, PeriodNodeArray
-from stocktree._support.lattice.convolution import convolve, independent_sum
+from stocktree._support.lattice.convolution import independent_sum
 from stocktree._support.lattice.distributions import binomial, thinned
-from stocktree._support.lattice.mass_functions import MassFunctions, deposit, stack
+from stocktree._support.lattice.mass_functions import MassFunctions, stack
 from stocktree.model.demand import mass_functions_of
 from stocktree.model.network_arrays import NetworkArrays
 from stocktree.model.node import NODE_FIELDS

@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from stocktree._core.lattice import deposit, window_sums
 from stocktree._support.aliases import Array, PeriodArray
-from stocktree._support.lattice.convolution import running_sums, window_sums
+from stocktree._support.lattice.convolution import running_sums
 from stocktree._support.lattice.curves import Curves, add, zero
-from stocktree._support.lattice.mass_functions import MassFunctions, deposit, stack
+from stocktree._support.lattice.mass_functions import MassFunctions, stack
 from stocktree.model.lead_times import mean_and_variance
 from stocktree.model.timeline import Timeline
 

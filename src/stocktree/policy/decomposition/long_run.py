@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
+from stocktree._core.lattice import convolve_row
 from stocktree._support.aliases import Array
-from stocktree._support.lattice.convolution import convolve_row
 from stocktree._support.lattice.curves import Curves
 from stocktree._support.lattice.mass_functions import MassFunctions
 from stocktree._support.system import require_memory

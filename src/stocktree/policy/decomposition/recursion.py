@@ -19,7 +19,6 @@ from functools import cached_property
 import numpy as np
 
 from stocktree._support.aliases import PeriodArray, PeriodNodeArray, Progress
-from stocktree._support.jit.kernels import large_job
 from stocktree._support.lattice.curves import Curves
 from stocktree._support.lattice.merge import best_split
 from stocktree.errors import InputError
@@ -80,8 +79,7 @@ class Decomposition:
 
     def varied(self, variation: Variation) -> "Decomposition":
         """Return the decomposition solved again under a `Variation`, reusing the nodes that it does not affect."""
-        with large_job(is_large(self.arrays)):
-            return _solve(self.flows, replace(variation, reach={**self.reach, **variation.reach}), self.solved, None)
+        return _solve(self.flows, replace(variation, reach={**self.reach, **variation.reach}), self.solved, None)
 
     def covering(self, levels: PeriodNodeArray) -> "Decomposition":
         """Return the same solution, with each node's cost curve computed at least up to `levels[period, node]`."""
@@ -113,8 +111,7 @@ def decompose_arrays(arrays: NetworkArrays, progress: Progress | None = None) ->
     """
     require_usable_lots(arrays)
     require_enough_supply(arrays)
-    with large_job(is_large(arrays)):
-        decomposition = _solve(Flows(arrays), Variation(), {}, progress)
+    decomposition = _solve(Flows(arrays), Variation(), {}, progress)
     _require_finite_optimum(decomposition)
     return decomposition
 

@@ -10,9 +10,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from stocktree._core.lattice import deposit
 from stocktree._support.aliases import PeriodArray
 from stocktree._support.lattice.curves import Curves
-from stocktree._support.lattice.mass_functions import deposit
 from stocktree.model.feasible import behind_bottlenecks
 from stocktree.model.network_arrays import NetworkArrays
 from stocktree.model.supply import ROOT

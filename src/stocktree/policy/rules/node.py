@@ -7,14 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stocktree._core.lattice import deposit
+from stocktree._core.policy import run_backward, run_forward
 from stocktree._support.aliases import Array, PeriodArray
-from stocktree._support.jit.kernels import compiled
 from stocktree._support.lattice.curves import Curves, convex_slopes, through_slopes, through_values
-from stocktree._support.lattice.mass_functions import MassFunctions, deposit
+from stocktree._support.lattice.mass_functions import MassFunctions
 from stocktree.policy.decomposition.stage import NodeProblem, Stage
 from stocktree.policy.rules.program import convex_parts, first_window, program_after, program_of, window_step
 from stocktree.policy.rules.rule import Rule
-from stocktree.policy.rules.values import ValueTables, WindowProgram, run_backward, run_forward
+from stocktree.policy.rules.values import ValueTables, WindowProgram
 
 _WIDENINGS = 5
 
@@ -143,7 +144,7 @@ class RuleSolution:
         after = np.empty((8 if time.averaged else 1, *self.tables.position_cost.shape))
         for number, table in enumerate(after):  # Uneven intervals avoid falling in step with the order cycle.
             cycles = math.ceil((3 + number) / time.periods) if time.averaged else 1
-            compiled(run_forward)(self.program, self.tables.orders, before, table, cycles)
+            run_forward(self.program, self.tables.orders, before, table, cycles)
         chances = after[len(after) // 2 :].sum(axis=0)
         chances /= chances.sum(axis=1, keepdims=True)
         return deposit(self.step, np.broadcast_to(self.positions, chances.shape), chances)
@@ -225,7 +226,7 @@ def _run_program(
             # a safety stock is credited at the full price, and the rest is written off.
             credited = np.minimum(positions, 3 * problem.protection.spread())
             tables.values[-1] += problem.unit_cost[-1] * positions - rule.price[-1] * credited
-    compiled(run_backward)(program, tables, 1, accuracy.tolerance)
+    run_backward(program, tables, 1, accuracy.tolerance)
     return tables
 
 
@@ -233,7 +234,7 @@ def _value_iteration(program: WindowProgram, accuracy: _Accuracy) -> ValueTables
     """Return the program's tables after repeating its periods until they converge or the work limit is reached."""
     tables = ValueTables.blank(program)
     cycles = int(max(accuracy.work / program.cost.size / (program.demand.shape[1] + 10), 30))
-    compiled(run_backward)(program, tables, cycles, accuracy.tolerance)
+    run_backward(program, tables, cycles, accuracy.tolerance)
     return tables
 
 

@@ -7,16 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from stocktree._support.aliases import PeriodArray
-from stocktree._support.jit.kernels import large_job
 from stocktree._support.lattice.curves import Curves
 from stocktree.model.supply import ROOT
 from stocktree.policy.decomposition.recursion import Decomposition, Variation, node_problem
 from stocktree.policy.decomposition.stage import FLAT, NodeProblem, Stage
 from stocktree.policy.plan.policy import Policy
 from stocktree.policy.rules.node import RuleSolution
-
-_COMPILE_FROM = 200
-"""The number of nodes times periods from which compiled convolutions save time."""
 
 
 class SolvedNode(NamedTuple):
@@ -43,9 +39,8 @@ def solve_upwards(
     for j in reversed(range(arrays.size)):
         problem = flows.kinds[j], arrays.supply.supplier[j]  # Siblings and capacity also affect the problem.
         if problem not in by_problem:
-            with large_job(arrays.has_rules and arrays.size * arrays.periods >= _COMPILE_FROM):
-                below = penalty(clark_scarf, j, [solved[k] for k in arrays.supply.children[j]])
-                by_problem[problem] = solve(j, node_problem(flows, j, below, Variation()))
+            below = penalty(clark_scarf, j, [solved[k] for k in arrays.supply.children[j]])
+            by_problem[problem] = solve(j, node_problem(flows, j, below, Variation()))
         solved[j] = by_problem[problem]
     return [solved[j] for j in range(arrays.size)]
 

@@ -1,11 +1,10 @@
-"""The array operations of the dynamic program on its grid of values: expectation, and minimisation over a shipment."""
+"""The array operations of the dynamic program on its grid of values: extending it, and taking expectations."""
 
 import math
 
 import numpy as np
 
 from stocktree._support.aliases import Array
-from stocktree._support.jit.kernels import kernel
 from stocktree.solvers.exact.uncertainty import Shock
 
 
@@ -51,27 +50,3 @@ def multiply(values: Array, axis: int, matrix: Array, edge_costs: Array) -> Arra
     else:
         product = matrix @ values.reshape(math.prod(values.shape[:axis]), len(matrix), -1) + edge_costs
     return product.reshape(values.shape)
-
-
-@kernel
-def sweep(after: Array, before: Array, sending: Array, empty: int, cost: float, setup: float) -> None:
-    """Fill `before` with each state's least cost over all sizes of one shipment, given the values `after` it.
-
-    Both arrays have five axes. Units move from the supplier's axis 1, where index `empty` means no stock, to the
-    receiver's axis 3. If `empty` is -1, the source is an outside vendor. A shipment costs `setup` plus `cost` per unit.
-    `sending` is scratch space for the least cost of moving one unit or more.
-    """
-    outer, stocks, middle, targets, inner = after.shape
-    for a in range(outer):
-        for i in range(stocks):
-            source = i - 1 if empty >= 0 else i
-            for b in range(middle):
-                for k in range(targets - 1, -1, -1):
-                    if i <= empty or k == targets - 1:
-                        for c in range(inner):
-                            sending[i, b, k, c], before[a, i, b, k, c] = np.inf, after[a, i, b, k, c]
-                    else:
-                        for c in range(inner):
-                            least = cost + min(after[a, source, b, k + 1, c], sending[source, b, k + 1, c])
-                            sending[i, b, k, c] = least
-                            before[a, i, b, k, c] = min(after[a, i, b, k, c], setup + least)

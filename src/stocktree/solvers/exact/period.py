@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stocktree._core.exact import sweep
 from stocktree._support.aliases import Array
-from stocktree._support.jit.kernels import compiled
 from stocktree.model.lead_times import hazards_of
-from stocktree.solvers.exact.grids import expect, extended, multiply, sweep
+from stocktree.solvers.exact.grids import expect, extended, multiply
 from stocktree.solvers.exact.states import CAPACITY, States
 from stocktree.solvers.exact.transfers import before_receiving, best_parts, choices_of_senders, sources_of
 from stocktree.solvers.exact.uncertainty import rate
@@ -258,7 +258,7 @@ class Period:
         before = np.empty(after.shape)
         empty = -self.states.axes[source].low if sources else -1
         cost = self.uncertainty.shipping_cost(j, t)
-        compiled(sweep)(after, before, np.empty(after.shape[1:]), empty, cost, float(self.arrays.ordering.setup[j]))
+        sweep(after, before, empty, cost, float(self.arrays.ordering.setup[j]))
         return before.reshape(shape)
 
     def _size_by_size(self, after: Array, j: int, t: int) -> Array:

@@ -1,0 +1,83 @@
+"""The dynamic programs of single nodes, and the allocation in the priced bound."""
+
+from stocktree._support.aliases import Array, PeriodArray
+from stocktree._support.lattice.curves import Curves
+from stocktree.policy.decomposition.backward import CostRow, Recursion
+from stocktree.policy.rules.values import ValueTables, WindowProgram
+
+def pass_backward(
+    recursion: Recursion, top: PeriodArray, following: CostRow, next_unit_cost: float, /
+) -> tuple[Curves, PeriodArray, PeriodArray, PeriodArray, CostRow] | None:
+    """Run the recursion from the last period to the first, or return None if a grid index in `top` was too low.
+
+    Return the cost curves G, the levels, the reorder points, the positions up to which G is exact, and the first
+    period's f(u) + c u.
+    """
+
+def run_backward(program: WindowProgram, tables: ValueTables, most_cycles: int, tolerance: float, /) -> None:
+    """Solve the dynamic program backwards over its periods, filling `tables` in place.
+
+    With `most_cycles` of 1 this is a single pass. Otherwise it is relative value iteration from cycle to cycle, until
+    the increase of v converges to within the relative `tolerance`.
+    """
+
+def run_forward(program: WindowProgram, orders: Array, before: Array, after: Array, cycles: int, /) -> None:
+    """Propagate the distribution of the position through `cycles` passes over the periods, under `orders`.
+
+    `before` holds the probabilities before the first order, and is advanced in place. `after[period]` is filled with
+    the probabilities just after that period's order in the last pass.
+    """
+
+def best_origins(program: WindowProgram, prices: Array, below: int, /) -> tuple[Array, Array]:
+    """Return, for each position, the highest price less any setup cost of a point that reaches it, and that point.
+
+    All arrays are by [period, demand state, point]. The search extends `below` points under the window.
+    """
+
+class Split:
+    """The cells of all recipients' cost curves, which a supplier fills with stock in rising order of slope.
+
+    The recipients are the supplier's children and its own customers. A row is one period with one demand state.
+    """
+
+    def __init__(
+        self, slopes: Array, widths: Array, left: Array, right: Array, origin: float, low: float, step: float, /
+    ) -> None:
+        """Sort the cells by the `slopes` of the recipients' convex envelopes, which are given by [row, cell].
+
+        `widths` are the units that each cell holds, for all identical recipients together. By row, `left` is the slope
+        at which some recipient gives up any amount of stock, and `right` is the slope at which one takes any amount.
+        `origin` is the sum of the recipients' lowest positions. The supplier's window begins at the position `low`,
+        and its points are `step` units apart.
+        """
+
+    def penalties(self, points: int, /) -> Array:
+        """Return the cost of the cheapest allocation of each supplier stock, by [row, point of the supplier's window].
+
+        This is the induced penalty Λ, measured from the recipients' costs at their lowest positions.
+        """
+
+    def chances_filled(self, beyond: Array, /) -> tuple[Array, Array]:
+        """Return the probability that the allocation fills each cell, and the expected units taken back.
+
+        The probabilities are by [row, cell]. The units, by row, are what the cheapest recipient gives up from below
+        its window. `beyond` is the expected excess of the supplier's stock in grid steps, over each of its points and
+        first over one point below them.
+        """
+
+def improve_lost_sales(
+    chances: Array,
+    beyond: Array,
+    stock_cost: Array,
+    order_cost: Array,
+    on_order: Array,
+    values: Array,
+    better: Array,
+    orders: Array,
+    /,
+) -> tuple[float, float]:
+    """Do one step of value iteration for a lost-sales store, filling `better` with values and `orders` with orders.
+
+    The first five arguments are the fields of `lost_sales._Store`. Return the least and the greatest increase of any
+    state's value, which bracket the optimal average cost.
+    """
