@@ -7,9 +7,8 @@ import numpy as np
 import pandas as pd
 
 import stocktree as st
-from stocktree._support.jit.kernels import compiled
-from stocktree.engine.lanes.records import Day, Offer
-from stocktree.engine.lanes.timing import decide_in_each
+from stocktree._core.lanes import DAY, LINE_STATE, decide_in_each
+from stocktree.engine.lanes.records import records
 from tests.benchmarks.catalogue import STORES, tables
 from tests.benchmarks.measure import report, span, timed
 from tests.networks import ROOT
@@ -22,11 +21,11 @@ def discounted(plan, unit_costs):
     shops, rng = [tree.root for tree in plan.catalogue.items.values()], np.random.default_rng(0)
     holding, backorder, mean = np.array([(own.holding_cost, own.backorder_cost, own.demand.mean) for own in shops]).T
     extra = np.array([getattr(own.demand, "sd", 0) ** 2 for own in shops]) / mean - 1
-    lane, offers = plan._policy.tables[0][0].copy(), Offer.table((PATHS, len(shops)), most=np.inf, own=-1)
-    stock, sent, days = offers["position"], offers["quantity"], Day.table(PATHS, budget=np.inf)
+    lane, offers = plan._policy.tables[0][0].copy(), records(LINE_STATE, (PATHS, len(shops)), most=np.inf, own=-1)
+    stock, sent, days = offers["position"], offers["quantity"], records(DAY, PATHS, budget=np.inf)
     totals, scale = np.zeros(PATHS), extra.clip(min=1e-9)
     for week in range(WEEKS):
-        compiled(decide_in_each)(lane, offers, days)
+        decide_in_each(lane, offers, days)
         stock += sent - rng.poisson(np.where(extra > 0, rng.gamma(mean / scale, scale, stock.shape), mean))
         cost = days["charge"] + sent @ unit_costs + np.maximum(holding * stock, -backorder * stock).sum(axis=1)
         totals += DISCOUNT**week * cost

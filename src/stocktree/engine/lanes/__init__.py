@@ -4,6 +4,5 @@ A lane is the route from a vendor or a supplier to a node. Its terms, such as an
 to all its items together. A line is one item on one lane, and its quantities count that item's whole units. A cycle is
 the time from one of the lane's orders to the next.
 
-In the kernels, `terms` is the lane's `Terms`, and `lines`, `breaks`, `values`, `savings` and `waits` are the fields of
-its `LaneTables`. `i` is a line's number.
+The search for a load, and the choice between ordering and waiting, are in src/core/lanes. `i` is a line's number.
 """

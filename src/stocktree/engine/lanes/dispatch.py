@@ -5,11 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stocktree._core.lanes import AFTER_ORDER, DAY, LINE_STATE, decide_in_each
 from stocktree._support.aliases import Array
-from stocktree._support.jit.kernels import compiled
 from stocktree.engine.lanes.joint_problem import JointReplenishment
-from stocktree.engine.lanes.records import AFTER_ORDER, Day, LaneTables, LineState
-from stocktree.engine.lanes.timing import decide_in_each
+from stocktree.engine.lanes.records import LaneTables, records
 from stocktree.model.network_arrays import NetworkArrays
 from stocktree.model.ordering import OrderingRules
 from stocktree.model.units import whole_units
@@ -78,8 +77,8 @@ class Dispatch:
     ) -> None:
         self.joint, self.standing, self.shipped = joint, standing, standing.own.copy()
         self.tables, self.budget = [each.copy() for each in tables], joint.budget if budget is None else budget
-        self.days = Day.table((len(tables), len(self.shipped)))
-        """A `Day` with each lane's result, by [route, state]."""
+        self.days = records(DAY, (len(tables), len(self.shipped)))
+        """A `DAY` record with each lane's result, by [route, state]."""
         for route, copy in zip(joint.routes, self.tables, strict=True):
             copy.lines["pack"], copy.lines["smallest"] = standing.pack[0, route.nodes], standing.least[0, route.nodes]
         self._buy(np.flatnonzero(joint.is_purchase).tolist())
@@ -157,9 +156,9 @@ class Dispatch:
         position, most = standing.position[cells], np.minimum(standing.most[cells], most)
         own = np.minimum(standing.own[cells], most)
         own[own < standing.least[cells]] = 0.0
-        offers = LineState.table(position.shape, position=position, most=most, own=own)
-        days = Day.table(len(states), budget=budget, price_of_money=price, is_rationed=is_rationed)
-        compiled(decide_in_each)(self.tables[place], offers, days)
+        offers = records(LINE_STATE, position.shape, position=position, most=most, own=own)
+        days = records(DAY, len(states), budget=budget, price_of_money=price, is_rationed=is_rationed)
+        decide_in_each(self.tables[place], offers, days)
         self.shipped[cells], self.days[place, states] = offers["quantity"], days
 
     def _spare(self) -> Array:

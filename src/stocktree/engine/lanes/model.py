@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyomo.environ as pyo
 
+from stocktree._core.lanes import costs_of_sizes, load_of
 from stocktree._support.aliases import Array
 from stocktree._support.highs import Solver
 from stocktree.engine.lanes.dispatch import Dispatch
-from stocktree.engine.lanes.loading import line_cost
-from stocktree.engine.lanes.records import LaneTables, load_of, worth
+from stocktree.engine.lanes.records import LaneTables
 from stocktree.errors import OutOfTime
 from stocktree.model.lane import TRUCK_LIMITS, Lane
 
@@ -68,7 +68,7 @@ def build_model(dispatch: Dispatch, deadline: float = math.inf) -> Any:
             model.total[*key, measure] = sum(size * model.ship[line] for size, line in zip(each, labels, strict=True))
         model.total[*key, "value"] = pyo.quicksum(values[key])
         largest = [_largest(tables, i) for i in range(len(cargo))]
-        most_trucks = math.ceil(load_of(terms, *(float(cargo[measure] @ largest) for measure in _MEASURES)))
+        most_trucks = math.ceil(load_of(tables, *(float(cargo[measure] @ largest) for measure in _MEASURES)))
         _add_terms(model, key, route.lane, most_trucks)
         costs += [terms.order_cost * model.sends[key], terms.truck_cost * model.trucks[key]]
         costs.append(float(terms.waiting) * (1 - model.sends[key]))
@@ -112,21 +112,15 @@ def _largest(tables: LaneTables, i: int) -> float:
 
 def _pieces(tables: LaneTables, i: int) -> list[_Piece]:
     """Return the linear pieces of line `i`'s cost over its order sizes, starting with that of ordering nothing."""
-    line, terms, largest = tables.lines[i], tables.terms.copy()[0], _largest(tables, i)
-    terms.trucks = 1.0  # This makes `line_cost` subtract the truck credit.
+    line, largest = tables.lines[i], _largest(tables, i)
     bends = np.append(line.origin + line.step * np.arange(1, line.cells - 1) - line.position, tables.breaks[i, :, 0])
     firsts: Array = np.unique(np.append(np.ceil(bends / line.pack) * line.pack, line.least))
     firsts = firsts[(firsts >= line.least) & (firsts <= largest)]
     counts = np.diff(firsts, append=largest + line.pack) / line.pack - 1
-
-    def cost(quantity: float) -> float:
-        return float(line_cost(terms, tables.breaks, tables.values, i, line, quantity))
-
-    pieces = [_Piece(0.0, 0, cost(0.0), 0.0, 0.0)]
-    for first, count in zip(firsts.tolist(), counts.tolist(), strict=True):
-        price = float(worth(tables.breaks, i, line, first) / first)
-        pieces.append(_Piece(first, round(count), cost(first), cost(first + line.pack) - cost(first), price))
-    return pieces
+    costs, values = costs_of_sizes(tables, i, np.concatenate([[0.0], firsts, firsts + line.pack]))
+    at_first, a_pack_on = costs[1:].reshape(2, -1)
+    columns = firsts, np.rint(counts).astype(int), at_first, a_pack_on - at_first, values[1 : len(firsts) + 1] / firsts
+    return [_Piece(0.0, 0, float(costs[0]), 0.0, 0.0), *map(_Piece, *(column.tolist() for column in columns))]
 
 
 def _add_line(

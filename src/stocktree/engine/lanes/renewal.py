@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stocktree._core.lanes import carry_up
 from stocktree._support.aliases import Array
-from stocktree._support.jit.kernels import compiled, kernel
 
 _ALMOST_SURE = 0.999
 """The probability of no demand in a cycle is capped at this, so that stock that never sells has a finite cost."""
@@ -75,8 +75,8 @@ def _with_setup(cost: Array, ending: Array, setup: float) -> Renewal:
     for _ in range(_ROUNDS):
         first = int((cost <= gain).argmax())
         at_order, visits = np.zeros((2, 2 * cells))
-        compiled(_carry_up)(cost - gain, ending, first, at_order)
-        compiled(_carry_up)(np.ones(cells), ending, first, visits)
+        carry_up(cost - gain, ending, first, at_order)
+        carry_up(np.ones(cells), ending, first, visits)
         best = cells + first + int(at_order[cells + first :].argmin())
         change = (setup + at_order[best]) / visits[best]
         if change > -1e-9 * setup:
@@ -99,19 +99,5 @@ def _in_lots(cost: Array, ending: Array, lot: float, setup: float) -> Renewal:
     from_first = np.arange(-cells, cells) - first
     at_order = around[from_first % width] + setup * ((from_first < 0) - from_first % width / width)
     gain += setup * min(float(ending @ np.arange(len(ending))) / width, 1.0)
-    compiled(_carry_up)(cost - gain, ending, first + width, at_order)
+    carry_up(cost - gain, ending, first + width, at_order)
     return Renewal(gain, reorder_for_lots(cost, lot), at_order)
-
-
-@kernel
-def _carry_up(excess: Array, ending: Array, first: int, at_order: Array) -> None:
-    """Fill in the relative values `at_order`, in place, for the cells from `first` up, where no order is placed.
-
-    The value at a cell is `excess[cell]`, a cycle's cost above the average, plus the expected value after the cycle's
-    demand. Cell c is at index `len(excess)` + c of `at_order`, and the entries below `first` must already be set.
-    """
-    for cell in range(first, len(excess)):
-        place, total = len(excess) + cell, excess[cell]
-        for demand in range(1, len(ending)):
-            total += ending[demand] * at_order[place - demand]
-        at_order[place] = total / (1 - ending[0])

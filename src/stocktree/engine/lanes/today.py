@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stocktree._core.lanes import load_of, totals_of, trucks_for
 from stocktree._support.aliases import Array
-from stocktree._support.jit.kernels import compiled
 from stocktree.engine.lanes.dispatch import Dispatch, InventoryState
 from stocktree.engine.lanes.joint_problem import JointReplenishment, Route
 from stocktree.engine.lanes.loads import Load
-from stocktree.engine.lanes.records import LaneTables, load_of, totals_of, trucks_for
+from stocktree.engine.lanes.records import LaneTables
 from stocktree.engine.rationing.results import Decision, reading_of
 from stocktree.model.network_arrays import NetworkArrays
 from stocktree.model.units import to_quantity
@@ -114,8 +114,8 @@ def _savings(dispatch: Dispatch, tables: Sequence[LaneTables]) -> tuple[list[flo
 
 def _load(route: Route, tables: LaneTables, truck_saving: float = 0.0, budget_saving: float = 0.0) -> Load:
     """Return the public `Load` that summarises the quantities in a route's tables."""
-    terms, (units, weight, volume, value) = tables.terms[0], compiled(totals_of)(tables.lines, tables.breaks)
-    load, has_trucks = float(load_of(terms, units, weight, volume)), bool(load_of(terms, 1.0, 1.0, 1.0))
+    units, weight, volume, value = totals_of(tables)
+    load, has_trucks = load_of(tables, units, weight, volume), bool(load_of(tables, 1.0, 1.0, 1.0))
     trucks, lane = int(trucks_for(load)), route.lane
     return Load(
         source=lane.source,

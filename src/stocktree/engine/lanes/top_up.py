@@ -2,11 +2,10 @@
 
 import numpy as np
 
+from stocktree._core.lanes import DAY, LINE_STATE, decide_in_each
 from stocktree._support.aliases import Array
-from stocktree._support.jit.kernels import compiled
 from stocktree.engine.lanes.lines import UNITS, VALUE
-from stocktree.engine.lanes.records import Day, LaneTables, LineState
-from stocktree.engine.lanes.timing import decide_in_each
+from stocktree.engine.lanes.records import LaneTables, records
 from stocktree.engine.lanes.utilisation import LaneUtilisation
 
 _CELLS = 64
@@ -42,7 +41,7 @@ def top_up_tables(utilisation: LaneUtilisation, reached: Array) -> LaneTables:
 def can_be_loaded(utilisation: LaneUtilisation) -> bool:
     """Return whether the greedy search finds any order, in whole packs, that meets the lane's terms and budget."""
     most, smallest = np.array([(line.most, line.smallest) for line in utilisation.lines]).T
-    offers = LineState.table((1, len(most)), most=most, own=np.minimum(smallest, most))
-    days = Day.table(1, budget=utilisation.budget)
-    compiled(decide_in_each)(top_up_tables(utilisation, smallest), offers, days)
+    offers = records(LINE_STATE, (1, len(most)), most=most, own=np.minimum(smallest, most))
+    days = records(DAY, 1, budget=utilisation.budget)
+    decide_in_each(top_up_tables(utilisation, smallest), offers, days)
     return not days["is_stuck"][0]

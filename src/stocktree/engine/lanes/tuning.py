@@ -4,14 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stocktree._core.lanes import MOST_KICKED, simulate_lane
 from stocktree._support.aliases import Array
-from stocktree._support.jit.kernels import compiled, kernel
 from stocktree._support.lattice.quantiles import quantile_table
 from stocktree._support.search import Budget, Step, coordinate_search
 from stocktree.engine.lanes.design import Cycle, Design
-from stocktree.engine.lanes.loading import MOST_KICKED
-from stocktree.engine.lanes.records import LaneTables, OrderLine, totals_of, value_at
-from stocktree.engine.lanes.timing import charge, send_or_wait, surely_waits
+from stocktree.engine.lanes.records import LaneTables
 from stocktree.engine.simulation.sample import students_factor
 from stocktree.engine.simulation.sampling import add_draws
 from stocktree.engine.simulation.simulate import REPORTING, TUNING
@@ -21,8 +19,6 @@ _WORK = 1.2e6
 _LEARNING_ROUNDS, _FINAL_TRIALS = 12, 32
 _MOST_TUNED_SINGLY = 4
 _PRECISION = 0.001
-_REMEMBERED = 4096
-"""The number of states whose orders are cached. A lane with few lines revisits states, and loading is slow."""
 
 
 class LaneTrial(NamedTuple):
@@ -135,7 +131,7 @@ class LaneTuner:
         tables.terms["budget"] = self._design.utilisation.money
         tables.lines["most"], tables.lines["position"] = [line.most for line in lines], tables.lines["target"]
         seen = np.zeros((2, tables.values.shape[1] if learns else 0))
-        cost, orders, excess = compiled(_simulate)(tables, self._one_period, self._origins, demand, seen)
+        cost, orders, excess = simulate_lane(tables, self._one_period, self._origins, demand, seen)
         if not (orders and learns):
             return LaneTrial(cost / periods, self._design.cycle)
         by_line = np.split(seen / orders, tables.lines["offset"][1:], axis=1)
@@ -156,66 +152,3 @@ def _moved(tables: LaneTables, move: _TableChange, length: float) -> LaneTables:
     tables.lines["origin"] += shifts
     tables.lines["target"] += shifts
     return tables
-
-
-@kernel
-def _simulate(
-    tables: LaneTables, one_period: Array, origins: Array, demand: Array, seen: Array
-) -> tuple[float, int, float]:
-    """Simulate one lane, and return its total cost, its number of orders, and its fixed costs less truck credits.
-
-    `demand` is by [period, line]. `one_period` holds one period's cost in the cells of `tables.values`, on grids that
-    start at `origins`. The lines in `tables` hold the opening positions, and are changed in place.
-
-    Unless it is empty, `seen` is by [2, cell of demand since the lane's last order]. Each period adds 1 to row 0, and
-    each order adds 1 to row 1.
-    """
-    terms, lines, breaks, values, savings = tables.terms[0], tables.lines, tables.breaks, tables.values, tables.savings
-    since, cost, orders, excess = np.zeros(len(lines)), 0.0, 0, 0.0
-    memory = np.full((2, _REMEMBERED if len(lines) <= _MOST_TUNED_SINGLY else 1, len(lines)), np.nan)
-    for period in range(len(demand)):
-        if not surely_waits(terms, lines, values, savings):
-            _decide(tables, memory)
-            if totals_of(lines, breaks)[0]:
-                paid = charge(terms, lines, breaks)
-                cost, orders, excess = cost + paid, orders + 1, excess + paid
-                for i in range(len(lines)):
-                    line = lines[i]
-                    if seen.size:
-                        seen[1, _cell_of(line, since[i])] += 1
-                    cost += line.setup if line.quantity else 0.0
-                    excess -= line.credit * line.quantity
-                    line.position, since[i] = line.position + line.quantity, 0.0
-        for i in range(len(lines)):
-            line = lines[i]
-            if seen.size:
-                seen[0, _cell_of(line, since[i])] += 1
-            cost += value_at(one_period, 0, line, line.position + line.origin - origins[i])
-            sold = demand[period, i]
-            line.position, since[i] = line.position - sold, since[i] + sold
-    return cost, orders, excess
-
-
-@kernel
-def _cell_of(line: OrderLine, demand: float) -> int:
-    """Return the column, among all lines' cells, of this line's cell nearest to a cumulative `demand` in units."""
-    return line.offset + min(max(int(demand / line.step + 0.5), 0), line.cells - 1)
-
-
-@kernel
-def _decide(tables: LaneTables, memory: Array) -> None:
-    """Set each line's `quantity` for its current position, from the cache `memory` or else by `send_or_wait`.
-
-    `memory` is a hash table by [2, slot, line], with positions in row 0 and their quantities in row 1. It is updated in
-    place.
-    """
-    lines, slot, is_known = tables.lines, 0, True
-    for i in range(len(lines)):
-        slot = (61 * slot + int(lines[i].position)) % memory.shape[1]
-    for i in range(len(lines)):
-        is_known &= memory[0, slot, i] == lines[i].position
-        lines[i].quantity = memory[1, slot, i]
-    if not is_known:
-        send_or_wait(tables.terms[0], lines, tables.breaks, tables.values, tables.savings, tables.waits)
-        for i in range(len(lines)):
-            memory[0, slot, i], memory[1, slot, i] = lines[i].position, lines[i].quantity

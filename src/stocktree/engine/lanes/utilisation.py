@@ -4,9 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from stocktree._core.lanes import ORDER_LINE, TERMS
 from stocktree._support.aliases import Array
 from stocktree.engine.lanes.lines import UNITS, VALUE, Line
-from stocktree.engine.lanes.records import LaneTables, OrderLine, Terms
+from stocktree.engine.lanes.records import LaneTables, records
 from stocktree.model.lane import TRUCK_LIMITS, Lane, title_of
 from stocktree.model.ordering import unit_price
 
@@ -83,11 +84,12 @@ class LaneUtilisation:
 
         Line i has the table `values[i]`, by [row, cell], on a grid that starts at `origins[i]` with the spacing
         `steps[i]`. `waits` holds each row's periods until the next order, starting with the cycle, whose order has the
-        fixed cost `excess`. `terms` sets further fields of `Terms`.
+        fixed cost `excess`. `terms` sets further fields of `TERMS`.
         """
         lane, lines, cells = self.lane, self.lines, np.array([table.shape[1] for table in values])
         units, weight, volume, _ = self._measures.T
-        cargo = OrderLine.table(
+        cargo = records(
+            ORDER_LINE,
             len(lines),
             offset=cells.cumsum() - cells,
             cells=cells,
@@ -108,7 +110,7 @@ class LaneUtilisation:
             tiers[: len(line.breaks)] = line.breaks
         terms |= {name: getattr(lane, name) or np.inf for name in (*TRUCK_LIMITS, "max_trucks")}
         terms |= {name: getattr(lane, name) for name in _AMOUNTS}
-        record = Terms.table(1, **terms, cycle=waits[0], shortest_cycle=self.shortest_cycle)
+        record = records(TERMS, 1, **terms, cycle=waits[0], shortest_cycle=self.shortest_cycle)
         return LaneTables(record, cargo, breaks, np.hstack(values), excess / waits[0] * waits, waits)
 
 

@@ -7,9 +7,9 @@ from typing import IO, Any
 
 import numpy as np
 
+from stocktree._core.lanes import FIRST_WAIT, ORDER_LINE, TERMS
 from stocktree._support.aliases import Array, PathLike
-from stocktree._support.jit.records import Record
-from stocktree.engine.lanes.records import FIRST_WAIT, LaneTables, OrderLine, Terms
+from stocktree.engine.lanes.records import LaneTables, records
 from stocktree.model.catalogue import Catalogue
 from stocktree.notices import quietly
 from stocktree.policy.plan import archive
@@ -69,28 +69,28 @@ def read(path: PathLike) -> tuple[SharedPolicy, dict[str, Any]]:
         return policy, {name: manifest["figures"][name] for name in ("cost", "cost_error", "lower_bound")}
 
 
-def _columns(records: Array, names: tuple[str, ...]) -> Array:
+def _columns(table: Array, names: tuple[str, ...]) -> Array:
     """Return the named fields of a record array as floats by [field, record], which is how the file stores them."""
-    return np.array([records[name] for name in names], float)
+    return np.array([table[name] for name in names], float)
 
 
-def _records(kind: type[Record], columns: Array, names: tuple[str, ...]) -> Array:
+def _records(kind: np.dtype[np.record], columns: Array, names: tuple[str, ...]) -> Array:
     """Return a record array of type `kind` from stored floats by [field, record]. This is the inverse of `_columns`."""
-    return kind.table(columns.shape[1], **dict(zip(names, columns, strict=True)))
+    return records(kind, columns.shape[1], **dict(zip(names, columns, strict=True)))
 
 
 def _tables(zipped: zipfile.ZipFile, folder: str, lines: int) -> LaneTables:
     """Read one lane's decision tables from a folder of the archive, and return them.
 
-    Raise ValueError unless they are consistent and describe `lines` order lines. Compiled code does not check its
-    indices, so the shapes must be checked here.
+    Raise ValueError unless they are consistent and describe `lines` order lines, so that a damaged file is refused
+    when it is opened.
     """
     stored = (
         np.load(io.BytesIO(zipped.read(f"{folder}/{name}.npy")), allow_pickle=False) for name in LaneTables._fields
     )
     terms, cargo, breaks, values, savings, waits = (np.ascontiguousarray(array, float) for array in stored)
     tables = LaneTables(
-        _records(Terms, terms, _TERMS), _records(OrderLine, cargo, _LINE_FIELDS), breaks, values, savings, waits
+        _records(TERMS, terms, _TERMS), _records(ORDER_LINE, cargo, _LINE_FIELDS), breaks, values, savings, waits
     )
     first, cells = tables.lines["offset"], tables.lines["cells"]
     fits = len(tables.terms) == 1 and len(first) == len(breaks) == lines and breaks.shape[2] == 2
