@@ -5,7 +5,7 @@ include(CheckLanguage)
 check_language(CXX)
 if(NOT CMAKE_CXX_COMPILER)
     message(FATAL_ERROR
-        "stocktree needs a C++20 compiler, such as g++ 11 or clang++ 14, and none was found. Install one, or install "
+        "stocktree needs a C++20 compiler, such as g++ 12, and none was found. Install one, or install "
         "stocktree from a wheel. In a clone of the repository, `make demo` fetches a compiler from PyPI.")
 endif()
 enable_language(CXX)
@@ -16,7 +16,20 @@ set(CMAKE_CXX_STANDARD_REQUIRED ON)
 set(CMAKE_CXX_SCAN_FOR_MODULES OFF)
 set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
 
-find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module)
+include(CheckIncludeFileCXX)
+check_include_file_cxx(span has_cxx20_library)
+if(NOT has_cxx20_library)
+    message(FATAL_ERROR
+        "stocktree needs a C++20 compiler, such as g++ 12, and ${CMAKE_CXX_COMPILER} is too old. Set the environment "
+        "variable CXX to a newer one, or install stocktree from a wheel.")
+endif()
+
+find_package(Python 3.11 COMPONENTS Interpreter Development.Module)
+if(NOT Python_FOUND)
+    message(FATAL_ERROR
+        "stocktree needs the C headers of Python 3.11 or later, and they were not found. Install them (the package "
+        "python3-dev on Debian and Ubuntu), or install stocktree from a wheel.")
+endif()
 execute_process(
     COMMAND "${Python_EXECUTABLE}" -m nanobind --cmake_dir
     OUTPUT_VARIABLE nanobind_ROOT OUTPUT_STRIP_TRAILING_WHITESPACE)
