@@ -12,5 +12,5 @@ def trace(plan, paths, rule="marginal"):
     simulator = Simulator(solution.decomposition, solution.policy)
     drawn = simulator.sampler.draw(paths, (0,))
     traced = simulator.run(simulator.prepare(solution.policy, rule), [drawn], trace=True).trace
-    outflow = drawn.demand - (drawn.returns if len(drawn.returns) else 0)
+    outflow = drawn.demand - (drawn.returns if drawn.returns.size else 0)
     return SimpleNamespace(nodes=solution.arrays.nodes, outflow=outflow, **traced._asdict())

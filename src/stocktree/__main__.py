@@ -5,12 +5,10 @@ import gc
 
 def run() -> None:
     """Run the command line, with the garbage collector tuned for a short process."""
-    # Imports and compiling make millions of objects that last, and the collector would look at them again and again.
+    # Imports make millions of objects that last, and the collector would look at them again and again.
     gc.set_threshold(500_000)
     from stocktree.interfaces.cli import main
-    from stocktree.interfaces.cli.output import announce_compiling
 
-    announce_compiling()
     try:
         main()
     finally:

@@ -5,10 +5,10 @@ import pytest
 from hypothesis import example, given
 from hypothesis import strategies as some
 from scipy import stats
+from stocktree._core.engine import QuantileTable
 
 from stocktree._core.lattice import convolve_row, deposit, window_sums
-from stocktree._support.jit.kernels import large_job
-from stocktree._support.lattice import distributions, quantiles
+from stocktree._support.lattice import distributions
 from stocktree._support.lattice.curves import expected_shortfall
 from stocktree._support.lattice.merge import best_split
 from tests.networks import seeds
@@ -83,13 +83,22 @@ def test_the_merge_equals_the_best_of_all_splits(seed):
     assert best_split(parts, 1, lambda: 0).along(totals) == pytest.approx(expected)
 
 
-@pytest.mark.parametrize("max_fully_guided", [0, 10**6])
-def test_a_table_of_quantiles_inverts_each_distribution(max_fully_guided, monkeypatch):
-    monkeypatch.setattr(quantiles, "_MAX_FULLY_GUIDED", max_fully_guided)
+@pytest.mark.parametrize("filler", [0, 10**6])
+def test_a_table_of_quantiles_inverts_each_distribution(filler):
+    """After a million values, the table saves memory by storing fewer guides."""
     means, sds = np.array([[0.0, 4], [30, 7]]), np.array([[0.0, 2], [20, 9]])
-    table = quantiles.quantile_table(map(counts, means, sds), [1, 0, 1], 2)
+    table = QuantileTable(2)
+    table.append(1, np.zeros(1, int), np.array([filler + 1]), np.full((1, filler + 1), 1 / (filler + 1)))
+    for masses in map(counts, means, sds):
+        table.append(*masses)
+
+    def quantiles(entry, period, chances):
+        drawn, number = np.zeros((len(chances), 1, 1)), np.array([[2, 1, 2][entry]])
+        table.add_draws(drawn, np.array([period]), np.zeros(1, int), number, np.reshape(chances, (-1, 1, 1)))
+        return drawn.ravel().tolist()
+
     chances = np.random.default_rng(0).random(300)
     laws = {(1, 1): stats.poisson(4), (0, 0): stats.nbinom(900 / 370, 30 / 400), (2, 1): stats.nbinom(49 / 74, 7 / 81)}
     for (entry, period), law in laws.items():
-        assert [quantiles.quantile(table, entry, period, p) for p in chances] == law.ppf(chances).tolist()
-    assert [quantiles.quantile(table, 1, 0, p) for p in (0.0, 1 - 1e-16)] == [0, 0]
+        assert quantiles(entry, period, chances) == law.ppf(chances).tolist()
+    assert quantiles(1, 0, [0.0, 1 - 1e-16]) == [0, 0]

@@ -136,7 +136,7 @@ void bind_reports(nb::module_& module) {
              "against_rules"_a, "solver"_a.none());
     nb::class_<Report>(module, "Report")
         .def_ro("supplier", &Report::supplier)
-        .def_ro("stock", &Report::stock)
+        .def_prop_ro("kept", &Report::kept)
         .def_ro("shipped", &Report::shipped)
         .def_ro("requested", &Report::requested)
         .def_prop_ro("transfers", [](const Report& report) { return listed(report.transfers); })

@@ -16,6 +16,14 @@ struct Report {
     double marginal_value = 0;
     bool out_of_balance = false;  // Whether a unit would be worth more elsewhere than at a child that got nothing.
     bool is_optimal = false;
+
+    // Returns the stock that stays at the supplier.
+    [[nodiscard]] double kept() const {
+        double left = stock;
+        for (const double quantity : shipped) left -= quantity;
+        for (const Transfer& transfer : transfers) left += transfer.quantity;
+        return left;
+    }
 };
 
 // How a report is made.

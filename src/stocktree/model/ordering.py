@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from stocktree._support.aliases import Array, NodeArray, PeriodNodeArray
-from stocktree._support.jit.kernels import kernel
 from stocktree.errors import InputError
 from stocktree.model.node import Node
 from stocktree.model.rule_fields import WEEKDAYS
@@ -151,23 +150,12 @@ def _by_period(limits: list[float | tuple[float, ...] | None], time: Timeline, p
     return np.column_stack([np.broadcast_to(column, time.periods)[rows] for column in columns])
 
 
-@kernel
-def order_size(position: float, reorder_point: float, level: float) -> float:
-    """Return the order of an (s, S) rule: up to `level` if the position is at most `reorder_point`, or else 0.
-
-    A base-stock rule is the case s = S - 1.
-    """
-    return max(level - position, 0.0) if position <= reorder_point else 0.0
-
-
-@kernel
 def rounded_down(quantity: float, pack: float, least: float) -> float:
     """Return the quantity rounded down to whole packs, or 0 if that is below the minimum `least`."""
     whole = float(np.floor(quantity / pack) * pack)
     return whole if whole >= least else 0.0
 
 
-@kernel
 def unit_price(breaks: Array, unit_cost: float, quantity: float) -> float:
     """Return the price per unit of an order: that of the highest price break it reaches, or else `unit_cost`."""
     for tier in range(len(breaks)):

@@ -6,7 +6,6 @@ from functools import cached_property
 
 from stocktree._support.aliases import PeriodNodeArray
 from stocktree._support.checks import PeriodFigure
-from stocktree._support.jit.kernels import kernel
 from stocktree.errors import InputError
 from stocktree.model.demand import outline_of
 from stocktree.model.node import Node
@@ -65,14 +64,3 @@ def shortage_cost(node: Node, has_customers: bool) -> PeriodFigure:
     odds = node.service_level / (1 - node.service_level)
     holding = node.holding_cost
     return tuple(rate * odds for rate in holding) if isinstance(holding, tuple) else holding * odds
-
-
-@kernel
-def meet_demand(stock: float, demand: float, loses: bool) -> tuple[float, float, float]:
-    """Return the stock after a period's demand, the units short at its end, and the demand met from stock.
-
-    If `loses` is true, unmet demand is lost. Otherwise it is carried on as negative stock.
-    """
-    left = stock - demand
-    short = max(-left, 0.0)
-    return (max(left, 0.0) if loses else left), short, max(demand - short, 0.0)

@@ -1,13 +1,12 @@
 """Lateral transshipments: which nodes may send stock to their siblings, and what that costs."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from stocktree._support.aliases import Array, NodeArray
-from stocktree._support.jit.kernels import kernel
 from stocktree._support.text import quantity
 from stocktree.model.units import to_quantity
 
@@ -79,14 +78,10 @@ class Transfers:
     def __bool__(self) -> bool:
         return bool(self.senders)
 
-    def listed(self, senders: Array, receivers: Array, cells: Array) -> tuple[Transfer, ...]:
-        """Return `Transfer` objects for parallel arrays of sender numbers, receiver numbers and counts of units."""
-        name, sent = self._arrays.names.__getitem__, to_quantity(cells, self._arrays.unit).tolist()
-        return tuple(map(Transfer, map(name, senders.tolist()), map(name, receivers.tolist()), sent))
-
-    def price(self, t: int, sender: int, receiver: int) -> float:
-        """Return the extra cost of a unit that `sender` transfers in period t, over a unit from the supplier."""
-        return transfer_price(self.cost, self.held, self.on_the_way, t, sender, receiver)
+    def listed(self, moves: Iterable[Sequence[Any]]) -> tuple[Transfer, ...]:
+        """Return a `Transfer` for each triple of a sender's number, a receiver's number and a count of units."""
+        names, unit = self._arrays.names, self._arrays.unit
+        return tuple(Transfer(names[k], names[j], float(to_quantity(cells, unit))) for k, j, cells in moves)
 
     def senders_below(self, j: int) -> list[int]:
         """Return the numbers of the children of node j that may send transfers."""
@@ -149,18 +144,6 @@ class Transfers:
             if arrays.nodes[j].echelon_cost and longest[j]:
                 price[j] = -np.inf
         return price
-
-
-@kernel
-def transfer_price(cost: Array, held: Array, on_the_way: Array, t: int, sender: int, receiver: int) -> float:
-    """Return the extra cost of a unit that `sender` transfers in period t, over a unit from the supplier.
-
-    This is the transfer cost plus the expected extra holding in transit. The arrays are attributes of `Transfers`.
-    """
-    price = cost[sender]
-    for wait in range(held.shape[2]):
-        price += held[t, sender, wait] * on_the_way[receiver, wait]
-    return float(price)
 
 
 def _prohibitive_cost(arrays: "NetworkArrays") -> float:

@@ -30,7 +30,7 @@ def whole_units(quantity: Any, unit: float) -> Any:
     return np.floor(cells + 1e-9 + 4e-16 * abs(cells))
 
 
-def to_quantity(cells: Array, unit: float) -> Array:
+def to_quantity(cells: Any, unit: float) -> Any:
     """Convert counts of units to real quantities, so that 3 units of 0.1 give 0.3 and not 0.30000000000000004."""
     per_one = round(1 / unit)
     return (cells / per_one if per_one and per_one * unit == 1 else cells * unit) + 0.0

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
+from stocktree._support.jit.kernels import large_job
 
 import stocktree as st
-from stocktree._support.jit.kernels import large_job
 from stocktree.policy.plan.plan import solution_of
 from tests.networks import fork, random_network, seeds, with_costs_times
 

@@ -1,12 +1,10 @@
 """Running jobs on local worker processes, which are restarted if one of them dies."""
 
-import logging
 import os
 from collections.abc import Collection
 from concurrent.futures import FIRST_COMPLETED, wait
 from typing import Any
 
-from stocktree._support.jit.kernels import COMPILE_LOG
 from stocktree._support.parallel.jobs import Outcome, Work, run_bundle
 from stocktree._support.system import end_with_parent
 
@@ -22,10 +20,7 @@ class Processes:
     """
 
     def __init__(self, size: int) -> None:
-        from loky.backend import get_context
-
         self.size = size
-        self._compiling = get_context().Event()
         self._executor: Any = None
         self._spare: Processes | None = None
 
@@ -41,17 +36,13 @@ class Processes:
                 return self._executor.submit(run_bundle, work, values)
             except BrokenProcessPool:
                 self._executor.shutdown(kill_workers=True)
-        arguments = os.getpid(), self._compiling
-        self._executor = ProcessPoolExecutor(self.size, initializer=_start_worker, initargs=arguments, env=_MALLOC_ENV)
+        parent = (os.getpid(),)
+        self._executor = ProcessPoolExecutor(self.size, initializer=end_with_parent, initargs=parent, env=_MALLOC_ENV)
         return self._executor.submit(run_bundle, work, values)
 
     def finished(self, futures: Collection[Any]) -> list[Any]:
-        """Wait until at least one future is done, and return those that are. Log when a worker is compiling."""
-        while not (done := wait(futures, 0.5, FIRST_COMPLETED).done):
-            if self._compiling.is_set():
-                self._compiling.clear()
-                logging.getLogger(COMPILE_LOG).debug("a worker is compiling")
-        return list(done)
+        """Wait until at least one future is done, and return those that are."""
+        return list(wait(futures, return_when=FIRST_COMPLETED).done)
 
     def run_alone(self, work: Work, value: Any) -> Outcome:
         """Run one job in a spare process and return its outcome, which is an error if that process dies too."""
@@ -70,11 +61,3 @@ class Processes:
             self._executor.shutdown(kill_workers=True)
         if self._spare is not None:
             self._spare.close()
-
-
-def _start_worker(parent_pid: int, compiling: Any) -> None:
-    """Prepare a new worker to end with its parent, and to set the event `compiling` when it compiles a kernel."""
-    end_with_parent(parent_pid)
-    log = logging.getLogger(COMPILE_LOG)
-    log.setLevel(logging.DEBUG)
-    log.addFilter(lambda _: compiling.set())  # The filter drops every record, so that only the parent logs.

@@ -17,7 +17,7 @@ _HALVINGS = 14
 """The number of bisection steps, on a logarithmic scale, in the search for the budget's shadow price."""
 
 
-class InventoryState(NamedTuple):
+class JointState(NamedTuple):
     """The stock, the items' independent orders and today's ordering limits. Arrays are by [state, node], in units."""
 
     on_hand: Array
@@ -40,7 +40,7 @@ class InventoryState(NamedTuple):
         position: Array,
         uncounted: Array,
         own: Array,
-    ) -> "InventoryState":
+    ) -> "JointState":
         """Return one item's state under the ordering rules of `day`, from arrays by [state, node].
 
         `uncounted` is added to the positions. The largest shipment is cut to fit each store's `max_stock`, but never
@@ -56,7 +56,7 @@ class InventoryState(NamedTuple):
         return cls(on_hand, position + uncounted, own, np.maximum(most, own), *by_state)
 
     @classmethod
-    def joined(cls, members: Sequence["InventoryState"]) -> "InventoryState":
+    def joined(cls, members: Sequence["JointState"]) -> "JointState":
         """Return the states of several items side by side, so that their nodes are in the joint numbering."""
         return cls._make(np.hstack(parts) for parts in zip(*members, strict=True))
 
@@ -72,7 +72,7 @@ class Dispatch:
         self,
         joint: JointReplenishment,
         tables: Sequence[LaneTables],
-        standing: InventoryState,
+        standing: JointState,
         budget: float | None = None,
     ) -> None:
         self.joint, self.standing, self.shipped = joint, standing, standing.own.copy()

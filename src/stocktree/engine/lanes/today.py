@@ -8,7 +8,7 @@ import numpy as np
 
 from stocktree._core.lanes import load_of, totals_of, trucks_for
 from stocktree._support.aliases import Array
-from stocktree.engine.lanes.dispatch import Dispatch, InventoryState
+from stocktree.engine.lanes.dispatch import Dispatch, JointState
 from stocktree.engine.lanes.joint_problem import JointReplenishment, Route
 from stocktree.engine.lanes.loads import Load
 from stocktree.engine.lanes.records import LaneTables
@@ -41,14 +41,14 @@ class Loading(NamedTuple):
     optimal: bool
 
 
-def inventory_state_of(joint: JointReplenishment, decisions: Sequence[Decision]) -> InventoryState:
-    """Return a single joint `InventoryState`, built from each member's independent decision and the stock behind it."""
+def inventory_state_of(joint: JointReplenishment, decisions: Sequence[Decision]) -> JointState:
+    """Return a single joint `JointState`, built from each member's independent decision and the stock behind it."""
     standings = []
     for member, decision in zip(joint.members, decisions, strict=True):
         arrays, (rules, row, *stock) = member.solution.arrays, reading_of(decision)
         own = np.rint(np.array([decision.shipments[name] for name in arrays.names]) / arrays.unit)
-        standings.append(InventoryState.of(arrays, rules, row, *(figures[None] for figures in (*stock, own))))
-    return InventoryState.joined(standings)
+        standings.append(JointState.of(arrays, rules, row, *(figures[None] for figures in (*stock, own))))
+    return JointState.joined(standings)
 
 
 def load_together(

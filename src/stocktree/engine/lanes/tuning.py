@@ -6,12 +6,11 @@ import numpy as np
 
 from stocktree._core.lanes import MOST_KICKED, simulate_lane
 from stocktree._support.aliases import Array
-from stocktree._support.lattice.quantiles import quantile_table
 from stocktree._support.search import Budget, Step, coordinate_search
 from stocktree.engine.lanes.design import Cycle, Design
 from stocktree.engine.lanes.records import LaneTables
 from stocktree.engine.simulation.sample import students_factor
-from stocktree.engine.simulation.sampling import add_draws
+from stocktree.engine.simulation.sampling import Quantiles
 from stocktree.engine.simulation.simulate import REPORTING, TUNING
 
 _WORK = 1.2e6
@@ -44,7 +43,7 @@ class LaneTuner:
 
     def __init__(self, design: Design, seed: int, effort: float) -> None:
         self._design, self._seed, lines = design, seed, design.lines
-        self._demand = quantile_table((line.demand for line in lines), range(len(lines)), 1)
+        self._demand = Quantiles((line.demand for line in lines), range(len(lines)), range(len(lines)), 1)
         self._one_period = np.hstack([costs.one_period for costs in design.costs])
         self._origins = np.array([costs.origin for costs in design.costs], float)
         lane, length = design.lane, design.cycle.length
@@ -93,7 +92,7 @@ class LaneTuner:
         """Return random demand in units by [period, line], from the random stream that the seed and `key` select."""
         lines, rng = np.arange(len(self._origins)), np.random.Generator(np.random.SFC64((self._seed, *key)))
         demand = np.zeros((1, self._periods, len(lines)))
-        add_draws(demand, np.zeros(self._periods, np.int64), lines, self._demand, rng)
+        self._demand.add_draws(demand, np.zeros(self._periods, np.int64), rng)
         return np.asarray(demand[0])
 
     def _searched(self, best: LaneTables, lowest: float, demand: Array, budget: Budget) -> LaneTables:

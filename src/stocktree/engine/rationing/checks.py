@@ -33,8 +33,8 @@ class SupplierState(NamedTuple):
     """The supplier's stock on hand, which is negative for backorders."""
     positions: Array
     """The echelon inventory position of each child, in the order of their numbers."""
-    rules: OrderingRules | None = None
-    """The whole network's ordering rules, or None if no rule restricts this supplier's shipments."""
+    rules: OrderingRules
+    """The whole network's ordering rules in this period."""
 
 
 def figures_by_name(field: str, given: Any, names: Sequence[str], default: float | None = None) -> Array:
@@ -139,7 +139,7 @@ class Checker:
 
     def __init__(self, solution: Solution) -> None:
         self._arrays, self._time = solution.arrays, solution.time
-        self._last: tuple[object, OrderingRules | None] = None, None
+        self._last: tuple[object, OrderingRules] = None, solution.arrays.ordering
 
     def supplier_state(
         self, node: str, available: float, positions: Mapping[str, float], period: When, limits: Limits
@@ -155,13 +155,13 @@ class Checker:
         stock = check.number("available", available)
         arrays.shortage.require_possible(j, "available", stock)
         cells = np.rint(figures_by_name("positions", positions, names) / unit)
-        rules = None
+        rules = arrays.ordering
         if arrays.has_rules or not limits.are_none():
             rules = self._rules(j, period, limits)
         return SupplierState(j, self._time.row(period), float(whole_units(stock, unit)), cells, rules)
 
-    def _rules(self, j: int, period: When, limits: Limits) -> OrderingRules | None:
-        """Return the period's ordering rules under `limits`, or None if none restricts supplier `j`'s shipments.
+    def _rules(self, j: int, period: When, limits: Limits) -> OrderingRules:
+        """Return the period's ordering rules, with `limits` applied to supplier `j` and its children.
 
         The last answer is reused if the same question is asked again.
         """
@@ -170,13 +170,7 @@ class Checker:
         is_plain = all(type(limit) in (dict, int, float, NoneType) for limit in limits)
         if is_plain and asked == known:
             return rules
-        rules = rules_if_restricting(limits.on_day(arrays, period, arrays.supply.children[j], [j]), arrays, j)
+        rules = limits.on_day(arrays, period, arrays.supply.children[j], [j])
         if is_plain:
             self._last = (*asked[:2], tuple(map(copy, limits))), rules
         return rules
-
-
-def rules_if_restricting(rules: OrderingRules, arrays: NetworkArrays, j: int) -> OrderingRules | None:
-    """Return `rules` if supplier `j` has a capacity or a child with an ordering rule, and otherwise None."""
-    children = arrays.supply.children[j]
-    return rules if rules.binds[children[0] : children[-1] + 1].any() or rules.capacity[:, j].min() < np.inf else None

@@ -10,14 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyomo.environ as pyo
 
-from stocktree._support.aliases import Array
+from stocktree._core.engine import TIERS_PER_SENDER, RationingProblem, rationing_problem
 from stocktree._support.lattice.curves import Curves
-from stocktree.engine.rationing.allocation_requests import TIERS, AllocationRequest
-from stocktree.engine.rationing.checks import ByNode, Checker, GoodsInTransit, Limits, SupplierState
-from stocktree.engine.rationing.compiled_policy import CompiledPolicy
-from stocktree.engine.rationing.features import needs_features
-from stocktree.engine.rationing.positions import stock_of_children, with_adjusted_positions
-from stocktree.engine.rationing.transfer_results import offers_in
+from stocktree.engine.rationing.checks import ByNode, Checker, GoodsInTransit, Limits
+from stocktree.engine.rationing.positions import state_of_children
+from stocktree.engine.tables import Engine
+from stocktree.model.ordering import OrderingRules
 from stocktree.model.timeline import When
 from stocktree.policy.plan.plan import Plan, solution_of
 from stocktree.policy.plan.solution import Solution
@@ -26,7 +24,6 @@ _STEEPEST = 1e4
 """The steepest slope of a scaled objective. HiGHS tells slopes apart down to 1e-7."""
 _NUDGE = 1e-10
 """A slope of this share of the steepest is added towards the level, so that the solver ends there on a flat curve."""
-NO_TRANSFER_TIERS = AllocationRequest.table(0)
 
 
 class _Pieces(NamedTuple):
@@ -90,18 +87,12 @@ def rationing_model(
         5
     """
     solution, limits = solution_of(plan), Limits(pack_size, min_shipment, max_shipment, capacity)
-    state, requests = Checker(solution).supplier_state(node, available, positions, period, limits), None
-    arrays, offers = solution.arrays, NO_TRANSFER_TIERS
-    if needs_features(arrays, arrays.has_rules):
-        policy = CompiledPolicy(solution)
-        stock, state = stock_of_children(policy, state, in_transit), with_adjusted_positions(policy, state, in_transit)
-        if arrays.transfers.senders_below(state.supplier):
-            requests, offers = offers_in(policy, state, stock)
-        elif state.rules is not None:
-            requests = policy.requests_under_rules(state)
-        requests = requests if state.rules is not None and arrays.has_rules else None
-    model = build(solution, state.supplier, state.row, integer=whole_units or state.rules is not None, scaled=False)
-    set_state(model, solution, state, requests, offers)
+    state = Checker(solution).supplier_state(node, available, positions, period, limits)
+    (j, row, stock, cells, rules), engine = state, Engine.of(solution)
+    policy, known = engine.compiled(solution.policy).tables, state_of_children(engine, state, in_transit)
+    problem = rationing_problem(engine.under(rules), policy, known, row, j, stock, cells)
+    model = build(solution, j, row, integer=whole_units or problem.under_rules, scaled=False)
+    set_state(model, solution, problem, row, rules, by_requests=problem.under_rules and solution.arrays.has_rules)
     return model
 
 
@@ -141,45 +132,44 @@ def build(solution: Solution, j: int, row: int, *, integer: bool, scaled: bool) 
     return model
 
 
-def set_state(model: Any, solution: Solution, state: SupplierState, requests: Array | None, offers: Array) -> None:
+def set_state(
+    model: Any, solution: Solution, problem: RationingProblem, row: int, rules: OrderingRules, *, by_requests: bool
+) -> None:
     """Write the stock, positions, limits and transfer tiers into the parameters of a model from `build`.
 
-    `requests` caps each child's shipment at its `wanted`, and gives its `pull`. If it is None, only the ordering rules
-    and the stock limit a shipment. `offers` holds the transfer tiers.
+    With `by_requests`, each child gets at most what its ordering rule asks for, and its curve is pulled towards that
+    quantity. Otherwise only the ordering rules and the stock limit a shipment.
     """
-    arrays, unit, j = solution.arrays, solution.arrays.unit, state.supplier
-    names, available = arrays.child_names(j), max(state.stock, 0.0)
+    arrays, unit, j = solution.arrays, solution.arrays.unit, problem.supplier
+    names, available = arrays.child_names(j), max(problem.stock, 0.0)
 
     def store(parameter: Any, cells: Any) -> None:
         parameter.store_values(dict(zip(names, (cells * unit).tolist(), strict=True)), check=False)
 
     model.available.value = available * unit
-    store(model.position, state.positions)
+    store(model.position, problem.positions)
     if arrays.names[j] in model.claims:
-        model.position[arrays.names[j]].value = min(state.stock, 0.0) * unit
+        model.position[arrays.names[j]].value = min(problem.stock, 0.0) * unit
     if model.givers:
-        for parameter, figures in (model.offered, offers["wanted"] * unit), (model.price, offers["price"] / unit):
-            stated = dict(zip(offer_keys(model, offers), figures.tolist(), strict=True))
+        for parameter, figures in (model.offered, problem.tier_size * unit), (model.price, problem.tier_price / unit):
+            stated = dict(zip(offer_keys(model, problem), figures.tolist(), strict=True))
             parameter.store_values(dict.fromkeys(model.offers, 0.0) | stated, check=False)
     if hasattr(model, "packs"):
-        rules, children = state.rules or arrays.ordering, arrays.supply.children[j]
-        pack, room = rules.pack[children], min(available, rules.capacity[state.row % len(rules.capacity), j])
+        children = arrays.supply.children[j]
+        pack, room = rules.pack[children], min(available, rules.capacity[row % len(rules.capacity), j])
         most = np.minimum(
-            rules.most[state.row % len(rules.most), children], np.floor((room + offers["wanted"].sum()) / pack) * pack
+            rules.most[row % len(rules.most), children], np.floor((room + problem.tier_size.sum()) / pack) * pack
         )
         model.capacity.value = room * unit
         store(model.pack_size, pack)
         store(model.min_shipment, rules.least[children])
-        store(model.max_shipment, most if requests is None else requests["wanted"])
-        store(model.pull, 0 * pack if requests is None else requests["pull"] / unit**2)
+        store(model.max_shipment, problem.wanted if by_requests else most)
+        store(model.pull, problem.pull * by_requests / unit**2)
 
 
-def offer_keys(model: Any, offers: Array) -> list[tuple[str, int]]:
-    """Return the model's index, (child's name, tier number), for each transfer tier in `offers`.
-
-    The tiers must be sorted by their `owner`.
-    """
-    owners = offers["owner"]
+def offer_keys(model: Any, problem: RationingProblem) -> list[tuple[str, int]]:
+    """Return the model's index, (child's name, tier number), for each of the problem's transfer tiers."""
+    owners = problem.tier_owner
     tiers = np.arange(len(owners)) - np.searchsorted(owners, owners)
     return [(model.children.at(owner + 1), tier) for owner, tier in zip(owners.tolist(), tiers.tolist(), strict=True)]
 
@@ -191,12 +181,14 @@ def _add_offers(model: Any, senders: list[str]) -> None:
     is the shipments less the transfers, is added even if there are no senders.
     """
     model.givers = pyo.Set(initialize=senders)
-    model.offers = pyo.Set(dimen=2, initialize=[(k, tier) for k in senders for tier in range(TIERS)])
+    model.offers = pyo.Set(dimen=2, initialize=[(k, tier) for k in senders for tier in range(TIERS_PER_SENDER)])
     model.offered = pyo.Param(model.offers, mutable=True, initialize=0.0)
     model.price = pyo.Param(model.offers, mutable=True, initialize=0.0)
     model.give = pyo.Var(model.offers, within=pyo.NonNegativeReals)
     model.on_offer = pyo.Constraint(model.offers, rule=lambda m, *offer: m.give[offer] <= m.offered[offer])
-    model.given = pyo.Expression(model.givers, rule=lambda m, k: sum(m.give[k, tier] for tier in range(TIERS)))
+    model.given = pyo.Expression(
+        model.givers, rule=lambda m, k: sum(m.give[k, tier] for tier in range(TIERS_PER_SENDER))
+    )
     model.from_supplier = pyo.Expression(expr=pyo.quicksum(model.ship.values()) - pyo.quicksum(model.give.values()))
     if senders:
         model.no_returns = pyo.Constraint(expr=model.from_supplier >= 0)

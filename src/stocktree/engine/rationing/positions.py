@@ -2,13 +2,11 @@
 
 import numpy as np
 
+from stocktree._core import engine as core
 from stocktree._support import checks as check
-from stocktree._support.aliases import NodeArray
-from stocktree._support.jit.kernels import compiled
+from stocktree._support.aliases import Array, NodeArray
 from stocktree.engine.rationing.checks import GoodsInTransit, SupplierState, limit_by_name
-from stocktree.engine.rationing.compiled_policy import CompiledPolicy
-from stocktree.engine.rationing.ordering_position import adjust_positions
-from stocktree.engine.rationing.stock import Stock
+from stocktree.engine.tables import Engine
 from stocktree.errors import InputError
 from stocktree.model.network_arrays import NetworkArrays
 from stocktree.notices import notify
@@ -56,48 +54,33 @@ def _cover_upstream(arrays: NetworkArrays, position: NodeArray, node: int, order
         position[j] += round(sum(quantity for wait, quantity in orders if wait <= lead_time) / arrays.unit)
 
 
-def stock_from(policy: CompiledPolicy, on_hand: NodeArray, position: NodeArray, in_transit: GoodsInTransit) -> Stock:
-    """Return a `Stock` with this stock on hand and these positions, in units, and pipelines from `in_transit`.
+def due_by_slot(engine: Engine, in_transit: GoodsInTransit) -> Array:
+    """Return a caller's `in_transit`, which must have been checked, in units and in the order of the engine's slots.
 
-    `in_transit` must have been checked. A total without dates arrives in the next period, and goods that are due after
-    the lead time are dropped.
+    A total without dates arrives in the next period, and goods that are due after the lead time are dropped.
     """
-    arrays, stock = policy.arrays, policy.blank_stock()
-    stock.nodes["on_hand"], stock.nodes["position"] = on_hand, position
-    for name, due in () if in_transit is None else in_transit.items():
+    arrays, due = engine.arrays, np.zeros(engine.first_slots[-1])
+    for name, given in () if in_transit is None else in_transit.items():
         j = arrays.index[name]
-        listed = np.rint(np.array(due, float, ndmin=1)[: arrays.lead_time[j]] / arrays.unit)
-        stock.pipeline[stock.nodes["ring"][j] :][: len(listed)] = listed
-    return stock
+        listed = np.array(given, float, ndmin=1)[: arrays.lead_time[j]]
+        due[engine.first_slots[j] :][: len(listed)] = listed
+    return due / arrays.unit
 
 
-def stock_of_children(policy: CompiledPolicy, state: SupplierState, in_transit: GoodsInTransit) -> Stock:
-    """Return the `Stock` that can be inferred from the positions of one supplier's children.
+def state_of_children(engine: Engine, state: SupplierState, in_transit: GoodsInTransit) -> core.InventoryState | None:
+    """Return the inventory state that the positions of one supplier's children imply, or None if rationing needs none.
 
     A store is taken to have on hand all of its position that is not in transit, and a child that is a supplier to have
     nothing on hand. Unless `in_transit` lists the supplier itself, it is assumed to get ample stock next period.
     """
-    arrays, position = policy.arrays, np.zeros(policy.arrays.size)
-    first = arrays.supply.children[state.supplier][0]
-    position[first : first + len(state.positions)] = state.positions
+    arrays, j = engine.arrays, state.supplier
+    if not engine.rations_by_state:
+        return None
+    position = np.zeros(arrays.size)
+    position[arrays.supply.children[j]] = state.positions
     held = position if in_transit is None else position - echelon_positions(arrays, np.zeros(arrays.size), in_transit)
-    is_store = policy.policy_arrays.branches["child_count"] == 0
-    stock = stock_from(policy, np.maximum(held, 0.0) * is_store, position, in_transit)
-    if arrays.lead_time[state.supplier] and (in_transit is None or arrays.names[state.supplier] not in in_transit):
-        stock.pipeline[stock.nodes["ring"][state.supplier]] = np.inf  # Assume ample stock tomorrow.
-    return stock
-
-
-def with_adjusted_positions(policy: CompiledPolicy, state: SupplierState, in_transit: GoodsInTransit) -> SupplierState:
-    """Return the state with each store's position adjusted for the sales that it expects to lose.
-
-    The state is returned unchanged if no node loses sales or the policy has no adjustments.
-    """
-    arrays = policy.arrays
-    if policy.solution.policy.adjustments is None or not any(arrays.shortage.loses):
-        return state
-    children, stock = arrays.supply.children[state.supplier], stock_of_children(policy, state, in_transit)
-    features, row = policy.features(), state.row
-    compiled(adjust_positions)(policy.policy_arrays, policy.curves, features.rules, features.losses, stock, row, row)
-    is_store = policy.policy_arrays.branches["child_count"][children] == 0
-    return state._replace(positions=state.positions + stock.nodes["correction"][children] * is_store)
+    held, due = held.clip(min=0), np.rint(due_by_slot(engine, in_transit))
+    held[arrays.supply.suppliers] = 0.0
+    if arrays.lead_time[j] and (in_transit is None or arrays.names[j] not in in_transit):
+        due[engine.first_slots[j]] = np.inf
+    return engine.state(held, due, position)

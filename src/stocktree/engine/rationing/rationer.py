@@ -1,40 +1,21 @@
 """The public `Rationer`, which decides today's shipments from the actual stock."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any, Generic, Protocol, TypedDict, TypeVar, Unpack, overload, runtime_checkable
 
 import numpy as np
 
+from stocktree._core import engine as core
 from stocktree._support import checks as check
 from stocktree._support.aliases import Array
-from stocktree._support.jit.kernels import compiled
 from stocktree._support.system import ProcessLock
-from stocktree.engine.rationing.arrays import RULES
-from stocktree.engine.rationing.checks import (
-    ByNode,
-    Checker,
-    GoodsInTransit,
-    Limits,
-    SupplierState,
-    figures_by_name,
-    rules_if_restricting,
-)
-from stocktree.engine.rationing.compiled_policy import CompiledPolicy
-from stocktree.engine.rationing.decision import order_at_top
-from stocktree.engine.rationing.max_stock import cut_to_fit, with_cuts
-from stocktree.engine.rationing.order_quantity import plain_request
-from stocktree.engine.rationing.positions import (
-    echelon_positions,
-    stock_from,
-    stock_of_children,
-    with_adjusted_positions,
-)
+from stocktree.engine.rationing.checks import ByNode, Checker, GoodsInTransit, Limits, figures_by_name
+from stocktree.engine.rationing.positions import due_by_slot, echelon_positions, state_of_children
 from stocktree.engine.rationing.results import Decision, Rationing, Reading, with_reading
-from stocktree.engine.rationing.stock import Stock
-from stocktree.engine.rationing.transfer_results import with_transfers
+from stocktree.engine.tables import RULES, Engine, is_plain
 from stocktree.errors import InputError, choice, either, listing
-from stocktree.model.supply import ROOT
+from stocktree.model.ordering import OrderingRules
 from stocktree.model.timeline import When
 from stocktree.model.units import to_quantity, whole_units
 from stocktree.notices import notify, with_notices
@@ -112,6 +93,7 @@ class Rationer(Generic[AnyPlan]):
         time_limit: float | None = None,
     ) -> None:
         self._catalogue = None
+        self._arguments = plan, method, priority, time_limit
         if not isinstance(plan, Plan) and isinstance(plan, PlanOfCatalogue):
             self._catalogue = plan._rationer(method, priority, time_limit)
             return
@@ -121,12 +103,20 @@ class Rationer(Generic[AnyPlan]):
         self._method = choice("method", method, METHODS)
         self._rule = method if method in RULES else "marginal"
         self._time_limit = None if time_limit is None else check.amount("time_limit", time_limit)
-        self._policy = CompiledPolicy(solution, self._rule, priority)
+        self._engine = Engine.of(solution)
+        self._policy = self._engine.compiled(solution.policy, self._rule, priority).tables
+        self._reporting = core.Reporting(self._arrays.has_rules, None)
+        # Where the plan knows of no rule, a caller's limit does not change what the root asks for.
+        self._asks_for_shortfall = is_plain(self._arrays, solution.policy) and not self._arrays.has_rules
         self._blanks = {j: dict.fromkeys(self._arrays.child_names(j), 0.0) for j in self._arrays.supply.suppliers}
         self._first_cut = first_rows_lowered_by_end(self._arrays, solution.policy)
         self._takes_all = (solution.policy.level == np.inf) & self._arrays.shares_supplier
         self._resolver: Resolver | None = None
         self._lock = ProcessLock()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        plan, method, priority, time_limit = self._arguments  # The engine's tables are quicker to build than to send.
+        return partial(type(self), priority=priority, time_limit=time_limit), (plan, method)
 
     @with_notices
     def ration(
@@ -175,13 +165,9 @@ class Rationer(Generic[AnyPlan]):
             raise InputError("ration needs one item's plan, not a catalogue's. Use decide, or one of plan.items.")
         period, limits = _period(period, today), Limits(pack_size, min_shipment, max_shipment, capacity)
         state = self._checker.supplier_state(node, available, positions, period, limits)
-        arrays, read = self._arrays, with_adjusted_positions(self._policy, state, in_transit)
-        gives = arrays.transfers.senders_below(state.supplier)
-        rationing = self._ration(read, stock_of_children(self._policy, state, in_transit) if gives else None)
-        if not arrays.limited_stores:
-            return rationing
-        stated = dict(zip(arrays.supply.children[state.supplier], state.positions, strict=True))
-        return with_cuts(rationing, cut_to_fit(arrays, state.rules or arrays.ordering, stated, rationing.shipments))
+        (j, row, stock, cells, rules), engine = state, self._engine
+        known, reporting = state_of_children(engine, state, in_transit), self._reporting_for(row, rules)
+        return self._rationing(core.ration(engine.under(rules), self._policy, known, row, j, stock, cells, reporting))
 
     @overload
     def decide(
@@ -251,69 +237,47 @@ class Rationer(Generic[AnyPlan]):
         stock = whole_units(stock, unit)
         position = echelon_positions(arrays, stock, in_transit)
         rules = limits.on_day(arrays, period, range(arrays.size), arrays.supply.suppliers)
-        policy, top = self._policy, range(arrays.supply.product + 1)
-        counted = stock_from(policy, stock, position, None if policy.is_plain else in_transit)
-        features = None if policy.is_plain and not rules.binds[ROOT] else policy.features(rules)
-        decided = compiled(order_at_top)(policy.policy_arrays, policy.curves, features, counted, row, row)
-        nodes = counted.nodes
-        read = position + nodes["correction"] * arrays.supply.per_product
-        if policy.is_plain:  # A caller's limit does not change what the plan asks for.
-            nodes["requested"][ROOT] = plain_request(policy.policy_arrays.levels[row, ROOT], read[ROOT])
-        shipments = dict(zip(arrays.names, to_quantity(nodes["shipped"][top], unit).tolist(), strict=False))
-        asked = nodes["shipped" if decided else "requested"][top]
-        requested = dict(zip(arrays.names, to_quantity(asked, unit).tolist(), strict=False))
-        held_up_by = {arrays.names[j]: arrays.names[k] for j, k in enumerate(nodes["held_up_by"][top]) if k >= 0}
-        suppliers = {}
-        for j in arrays.supply.suppliers[arrays.supply.product :]:
-            arriving = round(shipments[arrays.names[j]] / unit) if arrays.lead_time[j] == 0 else 0
-            children = arrays.supply.children[j]
-            state = SupplierState(
-                j,
-                row,
-                float(stock[j] + arriving - nodes["given"][j]),
-                read[children],
-                rules_if_restricting(rules, arrays, j),
-            )
-            rationing = self._as_decided(state, nodes["shipped"]) if decided else self._ration(state, counted)
-            suppliers[arrays.names[j]] = rationing
-            shipments |= rationing.shipments
+        engine, top = self._engine, range(arrays.supply.product + 1)
+        state = engine.state(stock, np.rint(due_by_slot(engine, in_transit)), position)
+        made, reports = core.decide(engine.under(rules), self._policy, state, row, self._reporting_for(row, rules))
+
+        suppliers = {arrays.names[report.supplier]: self._rationing(report, made.from_table) for report in reports}
+        shipments = dict(zip(arrays.names, to_quantity(made.shipped, unit).tolist(), strict=True))
+        asked = made.shipped if made.from_table else made.shortfall if self._asks_for_shortfall else made.requested
+        requested = dict(zip(arrays.names, to_quantity(asked[: len(top)], unit).tolist(), strict=False))
+        for rationing in suppliers.values():
             requested |= rationing.requested
-        if arrays.limited_stores and (cuts := cut_to_fit(arrays, rules, dict(enumerate(position)), shipments)):
-            suppliers = {name: with_cuts(rationing, cuts) for name, rationing in suppliers.items()}
-            shipments, requested = shipments | cuts, requested | cuts
-        if self._takes_all[row].any() and not decided:
-            self._notify_if_oversupplied(row, position, shipments)
-        time, number = arrays.time, arrays.time.number(period)
+        if self._takes_all[row].any() and not made.from_table:
+            self._notify_if_oversupplied(row, position + made.shipped)
+        time, number, lacking = arrays.time, arrays.time.number(period), made.held_up_by
+        read = position / arrays.supply.per_product + made.correction
         decision = Decision(
             shipments,
             requested,
             suppliers,
             number,
-            held_up_by=held_up_by,
-            surplus={} if decided else self._surpluses(nodes["surplus"]),
+            date=None if time.stationary else time.date(number),
+            cut_by_horizon=self._cut_by_horizon(row, read) if time.stops else (),
+            held_up_by={arrays.names[j]: arrays.names[int(lacking[j])] for j in top if lacking[j] >= 0},
+            surplus={} if made.from_table else self._surpluses(made.surplus),
             _assembled=tuple(arrays.names[j] for j in top if arrays.supply.sources[j]),
+            _heading="" if time.stationary else f"Shipments for {time.name(number)}",
         )
-        if not time.stationary:
-            heading, cut = (
-                f"Shipments for {time.name(number)}",
-                self._cut_by_horizon(row, read / arrays.supply.per_product),
-            )
-            decision = replace(decision, date=time.date(number), cut_by_horizon=cut, _heading=heading)
-        return with_reading(decision, Reading(rules, row, stock, position, nodes["lost"] - nodes["stranded"]))
+        return with_reading(decision, Reading(rules, row, stock, position, made.lost - made.stranded))
 
     def _surpluses(self, surplus: Array) -> dict[str, float]:
         """Return the nonzero surpluses by node name, converted from units to the user's quantities."""
         arrays = self._arrays
         return {arrays.names[j]: float(to_quantity(surplus[j], arrays.unit)) for j in np.flatnonzero(surplus).tolist()}
 
-    def _notify_if_oversupplied(self, row: int, position: Array, shipments: Mapping[str, float]) -> None:
+    def _notify_if_oversupplied(self, row: int, reached: Array) -> None:
         """Issue a notice if a node with siblings and the level "all" is left with far more stock than it can use.
 
-        Only Clark–Scarf plans from `decompose`, and plans saved by earlier releases, have that level beside a sibling.
+        `reached` holds the positions after shipping. Only plans from `decompose`, and plans saved by earlier releases,
+        have that level beside a sibling.
         """
         arrays, policy = self._arrays, self._solution.policy
         usable = policy.working_levels()[row]
-        reached = position + np.array([shipments[name] for name in arrays.names]) / arrays.unit
         if oversupplied := np.flatnonzero(self._takes_all[row] & (reached > _OVERSUPPLY * usable.clip(min=1))).tolist():
             notify(
                 "level-all-oversupplied",
@@ -334,54 +298,19 @@ class Rationer(Generic[AnyPlan]):
             if self._first_cut[j] == 0 or level[self._first_cut[j] - 1, j] > max(level[row, j], position[j])
         )
 
-    def _ration(self, state: SupplierState, whole: Stock | None = None) -> Rationing:
-        """Return one supplier's shipments with their cost, by the chosen method.
-
-        Transfers between the children are included if `whole`, the network's stock and pipelines, is given. The
-        children's `shipped` and `given` are then written into it.
-        """
-        policy, by_pyomo, optimal = self._policy, self._method == "pyomo", self._rule == "marginal"
-        j, stock, unit, requests = state.supplier, state.stock, self._arrays.unit, policy.requests_of(state)
-        children = requests[: len(state.positions)]
-        # Imbalance is judged without the ordering rules, so this allocation is needed in every case.
-        policy.ration(state if state.rules is None else state._replace(rules=None), requests)
-        cost, value, out_of_balance = policy.appraise(state, requests)
-        wanted = children["wanted"].copy()
-        if state.rules is not None:  # With packs, the value of one more unit takes a second solve.
-            cost_with_more, _ = self._under_rules(state._replace(stock=stock + 1), requests)
-            cost, proved = self._under_rules(state, requests)
-            value, optimal = max(cost - cost_with_more, 0.0), optimal and proved
-            wanted = children["requested"] if self._arrays.has_rules else wanted
-        elif by_pyomo:
-            children["shipped"], _, optimal = self._pyomo().solve(state, None)
-            cost, value, _ = policy.appraise(state, requests)
-
-        sent = children["shipped"]
-        alone = Rationing(
-            shipments=self._by_child(j, sent),
-            requested=self._by_child(j, wanted),
-            kept=float(to_quantity(stock - np.add.reduce(sent), unit)),
-            cost=float(cost),
-            marginal_value=float(value / unit),
-            out_of_balance=bool(out_of_balance),
-            optimal=bool(optimal),
-            method="pyomo" if by_pyomo else self._rule,
-        )
-        if whole is None or self._rule != "marginal" or not self._arrays.transfers.senders_below(j):
-            return alone
-        return with_transfers(policy, state, whole, requests, alone, self._pyomo().solve if by_pyomo else None)
-
-    def _as_decided(self, state: SupplierState, shipped: Array) -> Rationing:
-        """Return the `Rationing` for shipments that the plan's table of optimal shipments has already decided.
-
-        `shipped` is by node, in units. The table never asks for more than is there, so requests equal shipments and the
-        shortage cost is 0.
-        """
-        j, sent = state.supplier, shipped[self._arrays.supply.children[state.supplier]]
-        kept = float(to_quantity(state.stock - sent.sum(), self._arrays.unit))
-        shipments, requested = self._by_child(j, sent), self._by_child(j, sent)
-        return replace(
-            self._ration(state), shipments=shipments, requested=requested, kept=kept, cost=0.0, method="table"
+    def _rationing(self, report: core.Report, from_table: bool = False) -> Rationing:
+        """Return the engine's report on one supplier as a `Rationing`, in the user's quantities."""
+        arrays, j, moves = self._arrays, report.supplier, report.transfers
+        return Rationing(
+            shipments=self._by_child(j, report.shipped),
+            requested=self._by_child(j, report.requested),
+            kept=float(to_quantity(report.kept, arrays.unit)),
+            cost=report.cost,
+            marginal_value=report.marginal_value / arrays.unit,
+            out_of_balance=report.out_of_balance,
+            optimal=report.is_optimal,
+            method="table" if from_table else "pyomo" if self._method == "pyomo" else self._rule,
+            transfers=arrays.transfers.listed(moves) if moves else (),
         )
 
     def _by_child(self, j: int, cells: Array) -> dict[str, float]:
@@ -393,27 +322,21 @@ class Rationer(Generic[AnyPlan]):
         quantities.update(zip(self._blanks[j], to_quantity(cells, self._arrays.unit).tolist(), strict=True))
         return quantities
 
-    def _under_rules(self, state: SupplierState, requests: Array) -> tuple[float, bool]:
-        """Set `shipped` in `requests` under the ordering rules. Return the cost, and whether it is proved optimal."""
-        policy = self._policy
-        if self._method == "pyomo":
-            requests["shipped"][: len(state.positions)], _, proved = self._pyomo().solve(
-                state, policy.requests_under_rules(state)
-            )
-        else:
-            proved = policy.ration(state, requests)
-        if self._arrays.has_rules:
-            return policy.cost_beyond_requests(state, requests), proved
-        return policy.appraise(state, requests)[0], proved
-
-    def _pyomo(self) -> "Resolver":
-        """Return the `Resolver` that holds the Pyomo models, and create it on first use."""
+    def _reporting_for(self, row: int, rules: OrderingRules) -> core.Reporting:
+        """Return how the engine is to report on period `row`. With the method "pyomo", HiGHS then allocates."""
+        if self._method != "pyomo":
+            return self._reporting
         with self._lock.own():
             if self._resolver is None:
                 from stocktree.engine.rationing.resolver import Resolver  # Pyomo imports slowly.
 
                 self._resolver = Resolver(self._solution, self._time_limit)
-        return self._resolver
+        return core.Reporting(self._arrays.has_rules, partial(self._resolver.solve, row, rules))
+
+
+def engine_of(rationer: Rationer[Plan]) -> Engine:
+    """Return the engine with which the rationer decides."""
+    return rationer._engine
 
 
 def _period(period: When, today: When | None) -> When:

@@ -10,12 +10,13 @@ from typing import Any
 
 import numpy as np
 
+from stocktree._core.engine import RationingProblem
 from stocktree._support.aliases import Array
 from stocktree._support.highs import Solver
 from stocktree._support.system import ProcessLock
-from stocktree.engine.rationing.checks import SupplierState
-from stocktree.engine.rationing.model import NO_TRANSFER_TIERS, build, offer_keys, set_state
+from stocktree.engine.rationing.model import build, offer_keys, set_state
 from stocktree.errors import SolverError
+from stocktree.model.ordering import OrderingRules
 from stocktree.policy.plan.solution import Solution
 
 _MOST_MODELS = 64
@@ -29,38 +30,36 @@ class Resolver:
         self._models: OrderedDict[tuple[int, int, int, bool], Future[tuple[Any, Solver]]] = OrderedDict()
         self._lock = ProcessLock()
 
-    def solve(
-        self, state: SupplierState, requests: Array | None, offers: Array = NO_TRANSFER_TIERS
-    ) -> tuple[Array, Array, bool]:
+    def solve(self, row: int, rules: OrderingRules, problem: RationingProblem) -> tuple[Array, Array, bool]:
         """Return the units shipped to each child, the units taken from each transfer tier, and whether that is optimal.
 
-        With `requests`, which holds each child's `wanted` and `pull`, the model is an integer program, and otherwise an
-        LP. Raise `SolverError` if no valid shipments are found within the time limit.
+        Under ordering rules the model is an integer program, and otherwise an LP. Raise `SolverError` if no valid
+        shipments are found within the time limit.
         """
         deadline = time.monotonic() + (math.inf if self._time_limit is None else self._time_limit)
         with self._lock.own():  # A model holds one state at a time.
-            model, solver = self._model(state, requests is not None, deadline)
-            set_state(model, self._solution, state, requests, offers)
+            model, solver = self._model(problem.supplier, row, problem.under_rules, deadline)
+            set_state(model, self._solution, problem, row, rules, by_requests=problem.under_rules)
             # No relative gap is allowed, because a deep backlog puts a huge constant into the objective.
             outcome = solver.solve(deadline - time.monotonic(), gap=0.0)
             if outcome.objective is None:
                 raise SolverError(f"HiGHS found no shipments within {self._time_limit:g} s. Raise time_limit.")
             quantities = solver.values_of(model.ship.values()) / self._solution.arrays.unit
-            given = solver.values_of(model.give[key] for key in offer_keys(model, offers)) / self._solution.arrays.unit
+            given = solver.values_of(model.give[key] for key in offer_keys(model, problem)) / self._solution.arrays.unit
         shipped, taken = np.rint(quantities) + 0.0, np.rint(given) + 0.0
-        _verify(state, self._solution.arrays.supply.children[state.supplier], shipped, taken.sum())
+        _verify(problem, row, rules, self._solution.arrays.supply.children[problem.supplier], shipped, taken.sum())
         return shipped, taken, outcome.optimal
 
-    def _model(self, state: SupplierState, integer: bool, deadline: float) -> tuple[Any, Solver]:
-        """Return the cached model and solver for the state's supplier and period, and build them if necessary.
+    def _model(self, j: int, row: int, integer: bool, deadline: float) -> tuple[Any, Solver]:
+        """Return the cached model and solver for supplier `j` in period `row`, and build them if necessary.
 
         The model is built in a thread. If `deadline` passes first, `SolverError` is raised, but the thread goes on so
         that a later call finds the model ready.
         """
-        key = (os.getpid(), state.supplier, state.row, integer)  # A forked parent's model may be in mid-solve.
+        key = (os.getpid(), j, row, integer)  # A forked parent's model may be in mid-solve.
         if key not in self._models:
             building: Future[tuple[Any, Solver]] = Future()
-            threading.Thread(target=self._build, args=(state, integer, building), daemon=True).start()
+            threading.Thread(target=self._build, args=(j, row, integer, building), daemon=True).start()
             self._models[key] = building
             if len(self._models) > _MOST_MODELS:
                 self._models.popitem(last=False)
@@ -73,24 +72,23 @@ class Resolver:
             wait([self._models[key]], min(deadline - time.monotonic(), 0.1))
         return self._models[key].result()
 
-    def _build(self, state: SupplierState, integer: bool, building: Future[tuple[Any, Solver]]) -> None:
+    def _build(self, j: int, row: int, integer: bool, building: Future[tuple[Any, Solver]]) -> None:
         """Build the supplier's model and its solver, and put them, or the exception, into the future `building`."""
         try:
-            model = build(self._solution, state.supplier, state.row, integer=integer, scaled=True)
+            model = build(self._solution, j, row, integer=integer, scaled=True)
             building.set_result((model, Solver(model)))
         except Exception as error:
             building.set_exception(error)
 
 
-def _verify(state: SupplierState, children: list[int], shipped: Array, given: float) -> None:
+def _verify(
+    problem: RationingProblem, row: int, rules: OrderingRules, children: list[int], shipped: Array, given: float
+) -> None:
     """Raise `SolverError` if the shipments exceed the stock or the capacity, or break an ordering rule.
 
     `given` is the total that siblings transfer. HiGHS has been seen to drop rows with extreme coefficients and still
     report an optimum.
     """
-    valid, rules = shipped.min() >= 0 and 0 <= shipped.sum() - given <= max(state.stock, 0.0), state.rules
-    if rules is not None:
-        valid &= shipped.sum() - given <= rules.capacity[state.row % len(rules.capacity), state.supplier]
-        valid &= rules.allow(children, state.row, shipped)
-    if not valid:
+    most = min(max(problem.stock, 0.0), rules.capacity[row % len(rules.capacity), problem.supplier])
+    if not (shipped.min() >= 0 and 0 <= shipped.sum() - given <= most and rules.allow(children, row, shipped)):
         raise SolverError("HiGHS returned shipments that break the limits. Try a coarser unit, or smaller numbers.")

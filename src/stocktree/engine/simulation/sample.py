@@ -1,15 +1,78 @@
 """The costs of simulated paths, and the estimates and confidence intervals that they give."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, reduce
+from typing import NamedTuple
 
 import numpy as np
 
-from stocktree._support.aliases import Array
-from stocktree.engine.simulation.records import Costs, Tallies, Trace
+from stocktree._support.aliases import Array, NodeArray
 from stocktree.policy.decomposition.flows import Flows
+
+
+class Costs(NamedTuple):
+    """The costs that are charged on the simulated stock, by kind. Each field has one entry per path."""
+
+    ordering: Array
+    setup: Array
+    holding: Array
+    in_transit: Array
+    backorder: Array
+    lost_sales: Array
+    echelon: Array
+    closing: Array
+    transfers: Array
+    """The transfer costs, plus the holding cost of transfers in transit beyond the supplier's rate."""
+
+
+class Tallies(NamedTuple):
+    """Each node's totals over the periods after the warm-up. `stock` and `backorders` are at the ends of periods."""
+
+    demanded: NodeArray
+    filled: NodeArray
+    """The demand that was met in its own period."""
+    served: NodeArray
+    """The number of periods that ended without a shortage."""
+    stock: NodeArray
+    backorders: NodeArray
+    position: NodeArray
+    """The echelon position after shipping."""
+    target_unmet: NodeArray
+    """The unmet demand over the periods in which a service target counts. It is an expectation where possible."""
+    target_short: NodeArray
+    """The number of periods with a shortage, counted in the same way as `target_unmet`."""
+    order_regret: NodeArray
+    """The cost curve G at the positions that the node reached, less G at its best positions."""
+    supply_regret: NodeArray
+    """The shortage cost of a supplier's own customers, less the induced penalty Λ that the bound charged to it."""
+
+
+class Trace(NamedTuple):
+    """A period-by-period record, by [path, period, node], whose arrays are empty if no trace was asked for.
+
+    `stock` and `transit` are the stock on hand and in transit at the end of the period.
+    """
+
+    shipped: Array
+    stock: Array
+    transit: Array
+    available: Array
+    """The stock on hand just before the period's demand."""
+    replenished: Array
+    """1 if the node could order and its position after shipping was above its reorder point, and otherwise 0."""
+
+
+class Results(NamedTuple):
+    """What the engine returns for a batch of paths."""
+
+    totals: Array
+    """By [kind, path], the fields of `Costs` and then the regret."""
+    tallies: Array
+    """By [field of `Tallies`, node], summed over the paths."""
+    trace: Array
+    """The fields of `Trace`."""
 
 
 def students_factor(freedom: int) -> float:
@@ -149,6 +212,19 @@ class Sample:
             by_chance = ((self.error(self.by_regret) + rare) / aim) ** 2
             growth = min(growth, max(by_chance, (self._unseen_regret + rare) / aim))
         return 1.1 * growth * self.paths
+
+
+def sample_of(batches: Sequence[Results], periods: int, is_averaged: bool, is_certain: bool) -> Sample:
+    """Combine the engine's results for paths of `periods` counted periods into a sample that has no bound.
+
+    With `is_averaged`, the costs become averages per period. `is_certain` says whether nothing was random.
+    """
+    scale = periods if is_averaged else 1
+    *by_kind, regret = np.concatenate([batch.totals for batch in batches], axis=1) / scale
+    by_node = reduce(np.add, (batch.tallies for batch in batches)) / len(regret)
+    by_node[-2:] /= scale  # These are the two regrets.
+    costs, tallies, trace = Costs._make(by_kind), Tallies._make(by_node), Trace._make(batches[0].trace)
+    return Sample(costs, regret, tallies, False, 0.0, periods, is_certain and not is_averaged, trace)
 
 
 _MOST_NODES = 200

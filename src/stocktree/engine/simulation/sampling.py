@@ -1,16 +1,52 @@
 """Drawing random demand paths. Each batch has its own generator, so the number of threads cannot change a result."""
 
 import math
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
+from stocktree._core import engine as core
 from stocktree._support.aliases import Array
-from stocktree._support.jit.kernels import compiled, kernel
-from stocktree._support.lattice.quantiles import Quantiles, quantile, quantile_table
+from stocktree._support.lattice.mass_functions import MassFunctions
 from stocktree._support.system import require_memory
-from stocktree.engine.simulation.records import Paths
 from stocktree.policy.decomposition.flows import Distributions, Flows
 from stocktree.policy.plan.policy import Policy, lot_sizes
+
+
+class Paths(NamedTuple):
+    """The random input of a batch of simulated paths."""
+
+    demand: Array
+    """The demand, including stock losses, by [path, period, node]."""
+    returns: Array
+    """The repaired units that come back, by [path, period, node]. Without repairs it has no nodes."""
+    delays: Array
+    """Uniform random numbers by [path, period, column], with a column for each node with a random lead time."""
+    rows: Array
+    """For each period, its row of costs and levels."""
+    start: Array
+    """For each path, the period in which it starts from the opening stock."""
+    warm_up: int
+    """The first period whose costs and service are counted."""
+
+
+class Quantiles:
+    """Distributions packed for drawing. Node `nodes[i]` draws from the distribution with the number `numbers[i]`."""
+
+    def __init__(
+        self, distributions: Iterable[MassFunctions], nodes: Sequence[int], numbers: Sequence[int], periods: int
+    ) -> None:
+        self._nodes, self._numbers = np.array(nodes, np.int64), np.array(numbers, np.int64)
+        self.table = core.QuantileTable(periods)
+        for masses in distributions:  # They are read one at a time, so they need not all be in memory.
+            self.table.append(*masses)
+
+    def add_draws(self, demand: Array, rows: Array, rng: np.random.Generator) -> None:
+        """Add a random draw to `demand`, by [path, period, node], from the distributions in `rows[period]`."""
+        if len(self._nodes):
+            uniform = rng.random((*demand.shape[:2], len(self._nodes)))
+            self.table.add_draws(demand, rows, self._nodes, self._numbers, uniform)
 
 
 class Sampler:
@@ -37,7 +73,8 @@ class Sampler:
             "Use decompose, which needs no simulation.",
         )
         self.is_certain = (
-            all((table.cells == 1).all() for _, table in (self._demand, self._loss))
+            self._demand.table.is_certain
+            and self._loss.table.is_certain
             and len(arrays.joint_weights) == 1
             and not any(arrays.repairs)
             and not arrays.random_lead_times
@@ -53,7 +90,7 @@ class Sampler:
         """Return `count` random paths without a warm-up, in which period i has the demand distribution of `rows[i]`."""
         arrays = self._arrays
         demand = np.zeros((count, len(rows), arrays.size))
-        add_draws(demand, rows, *self._demand, rng)
+        self._demand.add_draws(demand, rows, rng)
         if arrays.joint_column:
             outcomes = rng.choice(len(arrays.joint_weights), demand.shape[:2], p=arrays.joint_weights)
             tables = np.minimum(rows, len(arrays.joint_values) - 1)
@@ -65,44 +102,22 @@ class Sampler:
 
         Random stock losses are added to `demand` in place.
         """
-        returns = np.zeros(demand.shape if any(self._arrays.repairs) else (0, 0, 0))
+        returns = np.zeros(demand.shape if any(self._arrays.repairs) else (*demand.shape[:2], 0))
         for j, sites in enumerate(self._arrays.repairs):
             if sites:
                 shares = np.array([*sites.values(), 0.0]) / max(sum(sites.values()), 1.0)
                 returns[..., list(sites)] += rng.multinomial(demand[..., j].astype(np.int64), shares)[..., :-1]
-        add_draws(demand, rows, *self._loss, rng)
+        self._loss.add_draws(demand, rows, rng)
         delays = rng.random((*demand.shape[:2], len(self._arrays.random_lead_times)))
         return Paths(demand, returns, delays, rows, start=np.zeros(len(demand), np.int64), warm_up=0)
 
 
-def add_draws(demand: Array, rows: Array, nodes: Array, table: Quantiles, rng: np.random.Generator) -> None:
-    """Add a random draw to `demand`, by [path, period, node], for each of `nodes` in every path and period.
-
-    Node `nodes[i]` draws from entry i of the quantile table, in the row `rows[period]`.
-    """
-    if len(nodes):
-        compiled(_add_quantiles)(demand, nodes, rows, table, rng.random((*demand.shape[:2], len(nodes))))
-
-
-def _quantiles(flows: Flows, stated: Distributions) -> tuple[Array, Quantiles]:
-    """Return the numbers of the nodes in `stated`, and a quantile table with an entry for each one's distribution."""
+def _quantiles(flows: Flows, stated: Distributions) -> Quantiles:
+    """Return the distributions of the nodes in `stated`, packed for drawing. Identical nodes share one."""
     kinds = [flows.kinds[j] for j in stated]
-    place = {kind: number for number, kind in enumerate(dict.fromkeys(kinds))}
-    table = quantile_table((stated[kind] for kind in place), [place[kind] for kind in kinds], flows.arrays.periods)
-    return np.array(list(stated), np.int64), table
-
-
-@kernel
-def _add_quantiles(demand: Array, nodes: Array, rows: Array, table: Quantiles, uniform: Array) -> None:
-    """Add draws to `demand`, by [path, period, node], by inverse transform of `uniform`, by [path, period, entry].
-
-    Entry i of `table` belongs to node `nodes[i]`, and `rows` gives each period's row in the table.
-    """
-    for period in range(demand.shape[1]):
-        t = rows[period]
-        for path in range(len(demand)):
-            for entry in range(len(nodes)):
-                demand[path, period, nodes[entry]] += quantile(table, entry, t, uniform[path, period, entry])
+    numbers = {kind: number for number, kind in enumerate(dict.fromkeys(kinds))}
+    distributions = (stated[kind] for kind in numbers)
+    return Quantiles(distributions, list(stated), [numbers[kind] for kind in kinds], flows.arrays.periods)
 
 
 def _warm_up_time(flows: Flows, policy: Policy) -> tuple[int, int]:

@@ -10,11 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stocktree._core import engine as core
 from stocktree._support.aliases import NodeArray
 from stocktree._support.lattice.curves import Curves, expected_shortfall
-from stocktree._support.lattice.lookup import curve_lookup
 from stocktree._support.lattice.mass_functions import at_zero
-from stocktree.engine.simulation.records import TargetArrays
 from stocktree.engine.simulation.sample import Sample
 from stocktree.model.network_arrays import NetworkArrays
 from stocktree.policy.decomposition.flows import Flows
@@ -23,11 +22,11 @@ from stocktree.policy.plan.targets import first_deliveries
 
 
 class TargetService(NamedTuple):
-    """Measures the fill rate and service level of `nodes` in a simulation. `arrays` holds the kernel's tables."""
+    """Measures the fill rate and service level of `nodes` in a simulation. `tables` is for the engine."""
 
     flows: Flows
     nodes: Sequence[int]
-    arrays: TargetArrays
+    tables: core.Targets
 
     @classmethod
     def of(cls, flows: Flows, nodes: Sequence[int] = ()) -> "TargetService":
@@ -43,7 +42,7 @@ class TargetService(NamedTuple):
             stop[j] = 2**62 if arrays.time.averaged else arrays.periods - ahead
             if foreseen and first[j] < stop[j]:
                 curves[2 * j : 2 * j + 2] = _backorders(flows, j)
-        return cls(flows, nodes, TargetArrays(curve_lookup(curves, arrays.periods), np.column_stack([first, stop])))
+        return cls(flows, nodes, core.Targets(core.CurveTable(curves, arrays.periods), first, stop))
 
     def shares(self, sample: Sample) -> tuple[NodeArray, NodeArray, NodeArray]:
         """Return three arrays in the order of `nodes`: the shares of demand unmet and of periods short, and the demand.

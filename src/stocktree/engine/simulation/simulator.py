@@ -5,38 +5,22 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import replace
-from typing import NamedTuple, TypeVar
+from itertools import islice
+from typing import TypeVar
 
 import numpy as np
 
+from stocktree._core import engine as core
 from stocktree._support.aliases import NodeArray, Progress
-from stocktree._support.jit.kernels import compiled, large_job
-from stocktree._support.lattice.lookup import Lookup, curve_lookup
 from stocktree._support.system import default_threads, return_freed_memory, usable_cores
-from stocktree.engine.rationing.allocation_requests import blank_requests
-from stocktree.engine.rationing.arrays import PolicyArrays, curve_entries, level_table, policy_arrays
-from stocktree.engine.rationing.features import Features, features_of, needs_features, with_policy
-from stocktree.engine.rationing.stock import Stock
-from stocktree.engine.simulation.kernel import run_paths
-from stocktree.engine.simulation.records import (
-    ECHELON_COST,
-    BestOrder,
-    Certificate,
-    Costs,
-    Paths,
-    Results,
-    SimulationArrays,
-    Tallies,
-)
-from stocktree.engine.simulation.sample import Sample, unseen_costs
-from stocktree.engine.simulation.sampling import Sampler
+from stocktree.engine.simulation.sample import Results, Sample, sample_of, unseen_costs
+from stocktree.engine.simulation.sampling import Paths, Sampler
 from stocktree.engine.simulation.service import TargetService
+from stocktree.engine.tables import CompiledPolicy, Engine, is_plain
 from stocktree.model.supply import ROOT
-from stocktree.policy.decomposition.flows import Flows
 from stocktree.policy.decomposition.long_run import lot_cost
-from stocktree.policy.decomposition.period_cost import customer_cost, echelon_cost
-from stocktree.policy.decomposition.recursion import Decomposition, is_large
-from stocktree.policy.plan.cover import CoverRule
+from stocktree.policy.decomposition.period_cost import customer_cost
+from stocktree.policy.decomposition.recursion import Decomposition
 from stocktree.policy.plan.policy import Policy
 
 Job = TypeVar("Job")
@@ -46,14 +30,6 @@ _BATCH_WORK = 100_000
 """The work in one thread's batch, in nodes times periods."""
 _PILOT_WORK = 300_000
 """The work, in nodes times periods, of the pilot run that decides how many more paths are needed."""
-
-
-class Runnable(NamedTuple):
-    """A policy in the form that the kernel takes."""
-
-    policy: PolicyArrays
-    curves: Lookup
-    features: Features | None
 
 
 class Simulator:
@@ -89,50 +65,39 @@ class Simulator:
         self.sampler = Sampler(flows, policy, periods, brief=brief)
         threads = threads or default_threads.get() or usable_cores()
         self._pool = None if threads == 1 else ThreadPoolExecutor(threads)  # Its threads end when it is collected.
-        self._network = SimulationArrays.of(arrays)
         self._least_paths = least_paths
         self._has_bound = certifies and flows.echelons.is_relaxation and not (arrays.supply.product or arrays.transfers)
+        self._solved_to = np.stack([stage.solved_to for stage in stages], axis=1)
         if arrays.time.continues and periods:  # A replay may outlast the horizon.
             rules = arrays.rules_in(np.arange(max(periods, arrays.periods)))
-        self._rules = rules
-        self._features: Features | None = None
-        self._solved_to = np.stack([stage.solved_to for stage in stages], axis=1)
-        self._certificate = _certificate(decomposition) if certifies else _without_regrets(decomposition.flows)
-        self._closing = _closing_curves(decomposition) if certifies else curve_lookup([], 1)
-        self._cover = CoverRule(arrays)
-        return_freed_memory(beside=self._certificate.curves.values.nbytes)
+        self.engine = Engine(arrays, flows, decomposition.penalty)
+        self._network, self._opening = self.engine.under(rules, are_planned=True), self.engine.opening_state()
+        return_freed_memory(beside=sum(stage.cost.breakpoints.weights.nbytes for stage in stages))
+        self._curves = _certified_curves(decomposition) if certifies else None
+        self._measures = core.Measures(
+            arrays.time.discount,
+            self._curves and _certificate(decomposition, self._curves),
+            self.targets.tables if self.targets.nodes else None,
+            closing_curves(decomposition) if certifies else None,
+        )
 
     def open_with(self, on_hand: NodeArray) -> None:
-        """Make every path start with `on_hand` units at each node and empty pipelines, and switch off discounting."""
-        self._network.nodes["opening_stock"], self._network.slots["opening"] = on_hand, 0.0
-        self._network = self._network._replace(discount=1.0)
+        """Make every path start with `on_hand` units at each node and empty pipelines, and count only physical costs.
 
-    def prepare(self, policy: Policy, rule: str = "marginal", priority: Sequence[str] | None = None) -> Runnable:
-        """Return the policy as the tables that `run` and `measure` take, under the given rationing rule."""
-        arrays, stages = self.arrays, self.decomposition.stages
-        features = None
-        # Repairs can lift a store above its level, and the root's position then depends on what lies below it.
-        strands = any(arrays.repairs) and not arrays.is_chain
-        if policy.order_table or strands or needs_features(arrays, arrays.rules_can_bind):
-            flows, penalty_at = self.decomposition.flows, self.decomposition.penalty
-            self._features = self._features or features_of(arrays, flows, policy, self._rules, penalty_at)
-            features = with_policy(self._features, policy)
-        first_read = ROOT if features else ROOT + 1  # The root reads its curve only under an ordering rule.
-        curves = self._certificate.curves  # Its first two blocks are laid out like `curve_entries`.
-        if not self._certificate.in_use or any(
-            policy.curves[j] is not stages[j].cost for j in range(first_read, arrays.size)
-        ):
-            curves = curve_lookup(curve_entries(policy), arrays.periods)
-        return Runnable(policy_arrays(arrays, policy, rule, priority), curves, features)
-
-    def retuned(self, runnable: Runnable, policy: Policy) -> Runnable:
-        """Return `runnable` with the levels and adjustments of `policy`, which is quicker than `prepare`.
-
-        The policy must have the same cost curves, and the rationing rule must be marginal allocation.
+        The costs are then not discounted.
         """
-        levels = level_table(policy, self._cover.of(policy), policy.level, runnable.policy.levels["own_aim"])
-        features = runnable.features and with_policy(runnable.features, policy)
-        return Runnable(runnable.policy._replace(levels=levels), runnable.curves, features)
+        self._opening, self._measures = self.engine.state(on_hand), core.Measures()
+
+    def prepare(self, policy: Policy, rule: str = "marginal", priority: Sequence[str] | None = None) -> CompiledPolicy:
+        """Return the policy in the form that `run` and `measure` take, under the given rationing rule."""
+        pairs = zip(policy.curves, self.decomposition.stages, strict=True)
+        first_read = ROOT if self.arrays.has_rules else ROOT + 1  # The root reads its curve only under a rule.
+        has_same_curves = all(curves is stage.cost for curves, stage in islice(pairs, first_read, None))
+        return self.engine.compiled(policy, rule, priority, self._curves if has_same_curves else None)
+
+    def retuned(self, runnable: CompiledPolicy, policy: Policy) -> CompiledPolicy:
+        """Return `runnable` with the levels and adjustments of `policy`, which is quicker than `prepare`."""
+        return self.engine.retuned(runnable, policy)
 
     def batch_sizes(self, paths: int) -> list[int]:
         """Return the sizes of nearly equal batches that add up to `paths`.
@@ -148,14 +113,14 @@ class Simulator:
             self._map(lambda job: self.sampler.draw(job[1], (*key, job[0])), list(enumerate(self.batch_sizes(paths))))
         )
 
-    def run(self, runnable: Runnable, batches: Sequence[Paths], *, trace: bool = False) -> Sample:
+    def run(self, runnable: CompiledPolicy, batches: Sequence[Paths], *, trace: bool = False) -> Sample:
         """Simulate a policy on the given batches of paths. With `trace`, the sample has the first batch's trace."""
         results = list(self._map(lambda paths: self._run(runnable, paths, trace), batches))
         return self._sample(runnable, results, batches[0].demand.shape[1] - batches[0].warm_up)
 
     def measure(
         self,
-        runnable: Runnable,
+        runnable: CompiledPolicy,
         key: tuple[int, ...],
         *,
         paths: int | None = None,
@@ -198,51 +163,40 @@ class Simulator:
                 return self._pool.map(work, jobs)
         return map(work, jobs)
 
-    def _run(self, runnable: Runnable, paths: Paths, trace: bool) -> Results:
-        """Run the compiled period loop on one batch of paths, and return its raw result tables."""
-        results, stock, requests = Results.blank(paths, trace), Stock.blank(self.arrays), blank_requests(self.arrays)
-        fixed = self._network, self._certificate, self._closing, self.targets.arrays
-        compiled(run_paths)(*fixed, *runnable, paths, stock, requests, results)
-        return results
+    def _run(self, runnable: CompiledPolicy, paths: Paths, trace: bool) -> Results:
+        """Follow the policy on one batch of paths, and return the engine's results."""
+        fixed = self._network, runnable.tables, self._opening, self._measures
+        return Results._make(core.simulate(*fixed, *paths, self._simulates_root_regret(runnable.policy), trace))
 
-    def _sample(self, runnable: Runnable, batches: list[Results], periods: int) -> Sample:
-        """Combine the batches' raw results into a `Sample`, with long-run costs averaged over `periods` periods."""
-        level, time = runnable.policy.levels["level"], self.arrays.time
-        scale = periods if time.averaged else 1
-        # All fields of these records are floats, so a table of them is a matrix.
-        by_path = np.concatenate([batch.costs.view(float) for batch in batches]).reshape(-1, len(Costs._fields) + 1)
-        *by_kind, regret = np.ascontiguousarray(by_path.T) / scale
-        costs = Costs._make(by_kind)
-        by_node = np.sum([batch.tallies.view(float) for batch in batches], axis=0).reshape(self.arrays.size, -1)
-        tallies = Tallies._make(np.ascontiguousarray(by_node.T) / len(regret))
-        tallies.order_regret[:] /= scale
-        tallies.supply_regret[:] /= scale
-        if time.stationary:
-            known = self._root_regret(runnable) if self._has_bound else 0.0
-            tallies.order_regret[ROOT] += known
-            regret += known
-        return Sample(
-            costs=costs,
-            regret=regret,
-            tallies=tallies,
-            certified=self._has_bound and bool((level + self._overshoot <= self._solved_to).all()),
-            bound=self.decomposition.total,
-            periods=periods,
-            is_certain=self.sampler.is_certain and not time.averaged,
-            trace=batches[0].traced(),
-        )
+    def _simulates_root_regret(self, policy: Policy) -> bool:
+        """Return whether the root's regret must be simulated. In a plain long-run network it is known exactly."""
+        arrays = self.arrays
+        # Repairs can lift a store above its level, and the root's position then depends on what lies below it.
+        strands = any(arrays.repairs) and not arrays.is_chain
+        return not arrays.time.stationary or strands or arrays.rules_can_bind or not is_plain(arrays, policy)
 
-    def _root_regret(self, runnable: Runnable) -> float:
-        """Return the part of the root's long-run regret per period that the period loop does not count.
+    def _sample(self, runnable: CompiledPolicy, batches: list[Results], periods: int) -> Sample:
+        """Combine the batches' results into a `Sample`, with the regret that the simulation leaves out added."""
+        policy, time = runnable.policy, self.arrays.time
+        sample = sample_of(batches, periods, time.averaged, self.sampler.is_certain)
+        if time.stationary and self._has_bound:
+            known = self._root_regret(policy)
+            sample.tallies.order_regret[ROOT] += known
+            sample.regret[:] += known
+        certified = self._has_bound and bool((policy.level + self._overshoot <= self._solved_to).all())
+        return replace(sample, certified=certified, bound=self.decomposition.total)
+
+    def _root_regret(self, policy: Policy) -> float:
+        """Return the part of the root's long-run regret per period that the engine does not count.
 
         In a plain network the root's position depends on nothing below it, so this is its whole regret, computed
-        exactly. With `Features` the root may look at the nodes below. Its regret is then simulated, and this is the
+        exactly. Otherwise the root may look at the nodes below. Its regret is then simulated, and this is the
         constant that the simulation leaves out.
         """
         root, demand = self.decomposition.stages[ROOT], self.decomposition.flows.echelon[ROOT]
         mean, price = float(demand.mean()[0]), self.decomposition.flows.echelons.unit_cost[0, ROOT]
-        reorder, level = (runnable.policy.levels[field][0, ROOT] for field in ("reorder", "level"))
-        if runnable.features:
+        reorder, level = policy.reorder[0, ROOT], policy.level[0, ROOT]
+        if self._simulates_root_regret(policy):
             return float(root.least[0] + self.arrays.ordering.setup[ROOT] + price * mean - root.total)
         if (reorder, level) == (root.reorder[0], root.level[0]):
             return 0.0
@@ -252,36 +206,29 @@ class Simulator:
         return float(cost + price * mean - root.total)
 
 
-def _without_regrets(flows: Flows) -> Certificate:
-    """Return a `Certificate` that counts no regrets, and holds only the curves of the echelon costs."""
-    arrays = flows.arrays
-    entries = [*[None] * (ECHELON_COST * arrays.size), *(echelon_cost(flows, j) for j in range(arrays.size))]
-    return Certificate(False, curve_lookup(entries, arrays.periods), BestOrder.table((0, 0)))
-
-
-def _certificate(decomposition: Decomposition) -> Certificate:
-    """Pack the decomposition's cost curves, penalties and optimal orders into a `Certificate` for counting regrets."""
-    arrays, flows, stages = decomposition.arrays, decomposition.flows, decomposition.stages
+def _certified_curves(decomposition: Decomposition) -> core.CurveTable:
+    """Return the decomposition's cost curves, its suppliers' customers' costs and their penalties, as three blocks."""
+    arrays, flows = decomposition.arrays, decomposition.flows
     nodes, inner = range(arrays.size), set(arrays.supply.suppliers)
-    with large_job(is_large(arrays)):
-        penalties = {kind: decomposition.penalty(kind) for kind in {flows.kinds[j] for j in inner}}
+    penalties = {kind: decomposition.penalty(kind) for kind in {flows.kinds[j] for j in inner}}
     entries = [
-        *(stage.cost for stage in stages),
+        *(stage.cost for stage in decomposition.stages),
         *(customer_cost(flows, j) if j in inner else None for j in nodes),
         *(penalties.get(flows.kinds[j]) for j in nodes),
-        *(echelon_cost(flows, j) for j in nodes),
     ]
-    best = BestOrder.table((arrays.periods, arrays.size), setup=flows.echelons.setup)
+    return core.CurveTable(entries, arrays.periods)
+
+
+def _certificate(decomposition: Decomposition, curves: core.CurveTable) -> core.Certificate:
+    """Return the curves together with the decomposition's best orders, against which regrets are counted."""
+    best = {"setup": decomposition.flows.echelons.setup}
     for field in ("level", "reorder", "least"):
-        best[field] = np.stack([getattr(stage, field) for stage in stages], axis=1)
-    return Certificate(True, curve_lookup(entries, arrays.periods), best)
+        best[field] = np.stack([getattr(stage, field) for stage in decomposition.stages], axis=1)
+    return core.Certificate(curves, best, decomposition.arrays.time.stationary)
 
 
-def _closing_curves(decomposition: Decomposition) -> Lookup:
-    """Return the curves that price the stock at the end of the horizon: those of `Stage.closing`, node by node.
-
-    The lookup is empty unless the horizon continues.
-    """
+def closing_curves(decomposition: Decomposition) -> core.CurveTable | None:
+    """Return the curves of `Stage.closing`, node by node, or None if the stock after the horizon is not charged."""
     stages = decomposition.stages if decomposition.arrays.charges_closing_stock else []
     closing = {stage: stage.closing() for stage in dict.fromkeys(stages) if stage.closing}
-    return curve_lookup([curve for stage in stages for curve in closing.get(stage, ())], 1)
+    return core.CurveTable([curve for stage in stages for curve in closing[stage]], 1) if closing else None

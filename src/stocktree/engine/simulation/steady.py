@@ -9,13 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stocktree._core import engine as core
 from stocktree._support.aliases import Array, NodeArray, PeriodNodeArray
-from stocktree._support.jit.kernels import compiled, kernel
 from stocktree._support.lattice.curves import expected_shortfall
-from stocktree._support.lattice.lookup import Lookup, curve_lookup, value_at
-from stocktree.engine.simulation.records import Paths, Trace
 from stocktree.engine.simulation.sample import Sample
-from stocktree.engine.simulation.simulator import Runnable, Simulator
+from stocktree.engine.simulation.simulator import Simulator
+from stocktree.engine.tables import CompiledPolicy
 from stocktree.policy.plan.levels import local_levels
 from stocktree.policy.plan.solution import Solution
 
@@ -35,21 +34,6 @@ class AtLevels(NamedTuple):
     """The units of a period's own demand that are not met in that period."""
     chance_short: Array
     """The probability that a period ends with a shortage. It is 0 at stores without a service-level target."""
-
-
-class _Stores(NamedTuple):
-    """The stores' data for `_replay_stores`. Arrays are by store, unless they say otherwise."""
-
-    node: Array
-    shortfall: Lookup
-    """For each store, a curve of the expected shortage at the end of a period, by the stock before its demand."""
-    mean: Array
-    holding: Array
-    shortage: Array
-    """`mean`, `holding` and `shortage` are the mean demand and the two costs per unit, by [period, store]."""
-    loses: Array
-    has_service_level: Array
-    lead_time: Array
 
 
 class SteadyPath:
@@ -102,18 +86,19 @@ class SteadyPath:
             means[:, i] = flows.own[j].mean()
         self.demand: Array = means[self.rows].mean(axis=0)
         """Each store's mean demand per period, in units."""
-        self._stores = _Stores(
-            node=stores,
-            shortfall=curve_lookup([shortfalls[flows.kinds[j]] for j in stores], arrays.periods),
-            mean=means,
-            holding=np.ascontiguousarray(self._holding[:, stores]),
-            shortage=np.ascontiguousarray((self._shortage - self._saved_by_loss)[:, stores]),
-            loses=np.array(arrays.shortage.loses)[stores],
-            has_service_level=np.array([bool(arrays.nodes[j].service_level) for j in stores], bool),
-            lead_time=np.array(arrays.lead_time)[stores],
-        )
+        columns = {
+            "node": stores,
+            "lead_time": np.array(arrays.lead_time)[stores],
+            "loses_sales": np.array(arrays.shortage.loses)[stores],
+            "has_service_level": [bool(arrays.nodes[j].service_level) for j in stores],
+            "mean_demand": means,
+            "holding": self._holding[:, stores],
+            "shortage": (self._shortage - self._saved_by_loss)[:, stores],
+        }
+        curves = core.CurveTable([shortfalls[flows.kinds[j]] for j in stores], arrays.periods)
+        self._stores = core.Stores(columns, curves)
 
-    def run(self, runnable: Runnable) -> Sample:
+    def run(self, runnable: CompiledPolicy) -> Sample:
         """Simulate a policy on the path, and return a sample with the trace that `at_levels` needs."""
         return self.simulator.run(runnable, [self._paths], trace=True)
 
@@ -122,9 +107,9 @@ class SteadyPath:
 
         `sample` comes from `run`. Stores whose entry in `asked` is false get zeros.
         """
-        totals = np.zeros((len(AtLevels._fields), len(shifts)))
-        compiled(_replay_stores)(self._stores, self._paths, sample.trace, shifts, asked, totals)
-        return AtLevels._make(totals / sample.periods)
+        paths, trace = self._paths, sample.trace
+        seen = paths.demand[0], trace.available[0], trace.replenished[0]
+        return AtLevels._make(self._stores.at_levels(paths.rows, paths.warm_up, *seen, shifts, asked))
 
     def cost_elsewhere(self, sample: Sample) -> float:
         """Return the sample's mean cost per period, without the stores' costs that `at_levels` gives."""
@@ -138,35 +123,3 @@ class SteadyPath:
         at_nodes += self._shortage[self.rows].mean(axis=0) * tallies.backorders
         at_nodes[self._nodes] = (self._saved_by_loss * tallies.backorders)[self._nodes]
         return float((flows + at_nodes.sum()) / sample.periods)
-
-
-@kernel
-def _replay_stores(stores: _Stores, paths: Paths, trace: Trace, shifts: Array, asked: Array, totals: Array) -> None:
-    """Total each store's expected costs and shortages along path 0 of `trace`, as if it held `shifts[i]` more units.
-
-    The sums over the periods after the warm-up are written to `totals`, by [field of `AtLevels`, store], for the stores
-    in `asked`. Under lost sales the extra stock is gone once it is sold, until a full shipment replaces it.
-    """
-    for i in range(len(shifts)):
-        if not asked[i]:
-            continue
-        j, extra, last_change = stores.node[i], shifts[i], 0
-        holding = shortage = short = owed_before = chance = 0.0
-        for period in range(paths.warm_up, len(paths.rows)):
-            t, sent, real = paths.rows[period], period - stores.lead_time[i], trace.available[0, period, j]
-            if extra != shifts[i] and sent > last_change and trace.replenished[0, sent, j]:
-                extra = shifts[i]
-            stock = real + extra
-            if stores.loses[i]:
-                stock, demand = max(stock, 0.0), paths.demand[0, period, j]
-                left_over = max(stock - demand, 0.0) - max(real - demand, 0.0)
-                if left_over != extra:
-                    extra, last_change = left_over, period
-            expected = value_at(stores.shortfall, i, t, stock)
-            holding += stores.holding[t, i] * (stock - stores.mean[t, i] + expected)
-            shortage += stores.shortage[t, i] * expected
-            short, owed_before = short + expected, owed_before + max(-stock, 0.0)
-            if stores.has_service_level[i]:
-                chance += expected - value_at(stores.shortfall, i, t, stock + 1)
-        for row, total in enumerate((holding, shortage, short, short - owed_before, chance)):
-            totals[row, i] = total

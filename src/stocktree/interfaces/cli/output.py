@@ -1,7 +1,6 @@
 """Results go to standard output, and progress and notices to standard error."""
 
 import json
-import logging
 import sys
 import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -15,7 +14,6 @@ import typer
 
 from stocktree._support.aliases import Progress
 from stocktree._support.atomic import require_replaceable
-from stocktree._support.jit.kernels import COMPILE_LOG
 from stocktree._support.text import printable
 from stocktree.errors import InputError
 from stocktree.io.tables.writing import require_table_ending
@@ -29,19 +27,6 @@ _pending: ContextVar[list[Notice]] = ContextVar("pending_notices")
 def say(message: str) -> None:
     """Print a message to standard error, with control characters made harmless."""
     print(printable(message), file=sys.stderr)
-
-
-def announce_compiling() -> None:
-    """Arrange for one message to be printed when this process, or one of its workers, first compiles a kernel."""
-    log = logging.getLogger(COMPILE_LOG)
-
-    def tell(_: logging.LogRecord) -> bool:
-        say("Compiling code for this machine. That can take a minute, and later runs reuse it.")
-        log.setLevel(logging.WARNING)
-        return False
-
-    log.setLevel(logging.DEBUG)
-    log.addFilter(tell)
 
 
 @contextmanager

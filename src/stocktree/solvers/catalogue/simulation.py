@@ -10,7 +10,7 @@ import numpy as np
 from stocktree._support.aliases import Progress
 from stocktree._support.system import require_memory
 from stocktree._support.text import estimate, money, percent, text_table
-from stocktree.engine.lanes.dispatch import Dispatch, InventoryState
+from stocktree.engine.lanes.dispatch import Dispatch, JointState
 from stocktree.engine.lanes.joint_problem import JointReplenishment
 from stocktree.engine.lanes.records import LaneTables
 from stocktree.engine.simulation.lockstep import Lockstep
@@ -125,16 +125,12 @@ def simulate_jointly(
     for period in range(warm_up + periods):
         standings = []
         for arrays, run in zip(item_arrays, runs, strict=True):
-            run.decide(period)
-            nodes = run.nodes
-            stock = nodes["on_hand"], nodes["position"], nodes["lost"] - nodes["stranded"], nodes["shipped"]
-            standings.append(InventoryState.of(arrays, arrays.ordering, period, *stock))
-        dispatch = Dispatch(joint, tables[period % phases], InventoryState.joined(standings))
+            standings.append(JointState.of(arrays, arrays.ordering, period, *run.decide(period)))
+        dispatch = Dispatch(joint, tables[period % phases], JointState.joined(standings))
         if period >= warm_up:
             charges += dispatch.days["charge"].sum(axis=0) / periods
         for place, run in enumerate(runs):
-            run.nodes["shipped"] = dispatch.shipped[:, joint.nodes_of(place)]
-            run.play(period)
+            run.play(period, dispatch.shipped[:, joint.nodes_of(place)])
         if progress:
             progress("Simulating", period + 1, warm_up + periods)
     samples = [run.sample() for run in runs]

@@ -65,7 +65,7 @@ def solve_dp(uncertainty: Uncertainty, time_limit: float | None, progress: Progr
         return ExactSolution(None, None, False, {}, "dp", {"states": States(uncertainty, 1, 1).count})
     assert answer.first is not None
     shipments = dict(zip(arrays.names, to_quantity(answer.first.quantities[0], arrays.unit).tolist(), strict=True))
-    moves = arrays.transfers.listed(*np.array(answer.first.moves, int).reshape(-1, 3).T)
+    moves = arrays.transfers.listed(answer.first.moves)
     return ExactSolution(answer.cost, answer.cost, True, shipments, "dp", {"states": answer.states}, transfers=moves)
 
 

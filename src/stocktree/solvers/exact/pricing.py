@@ -4,9 +4,9 @@ from functools import cache
 
 import numpy as np
 
+from stocktree._core.engine import decide_each
 from stocktree._support.aliases import Array, Progress
-from stocktree.engine.rationing.compiled_policy import CompiledPolicy
-from stocktree.engine.rationing.stock import Stock
+from stocktree.engine.tables import Engine
 from stocktree.policy.plan.plan import Plan, solution_of
 from stocktree.solvers.exact.dynamic_program import Answer, evaluate, on_wide_enough_grid
 from stocktree.solvers.exact.period import Period
@@ -37,7 +37,8 @@ def exact_cost(plan: Plan, *, progress: Progress | None = None) -> float:
     """
     solution = solution_of(plan)
     arrays, uncertainty = solution.arrays, Uncertainty(solution.arrays)
-    compiled_policy, ring = CompiledPolicy(solution), Stock.blank(arrays).nodes["ring"]
+    engine = Engine.of(solution)
+    policy, ring = engine.compiled(solution.policy).tables, engine.first_slots
 
     def decide(period: Period, state: list[Array], t: int) -> tuple[Array, Array]:
         """Return by state the cost of the plan's shipments and of the tracked stock, and the next state's flat index.
@@ -56,14 +57,15 @@ def exact_cost(plan: Plan, *, progress: Progress | None = None) -> float:
             held[:, j] += sum(states.listed(j, later) for later in range(t, arrays.lead_time[j]))
             if states.listed(j, t) and j not in arrays.random_lead_times:
                 pipelines[:, ring[j] + arrays.lead_time[j] - 1] = states.listed(j, t)
-        shipped, moves = compiled_policy.decide_each(t, t, stock, held, pipelines)
+        shipped, moves = decide_each(engine.network, policy, t, stock, pipelines, arrays.supply.positions(held))
         sent = shipped.astype(np.int64).T
 
         cost, after = sum(uncertainty.order_costs(j, t, sent[j]) for j in range(arrays.size)), list(state)
         for k in arrays.transfers.senders:
             sender, supplier = states.axis(k), states.axis(arrays.supply.supplier[k])
             for j in arrays.supply.siblings(k):
-                given = (moves["quantity"] * (moves["sender"] == k) * (moves["receiver"] == j)).sum(axis=1).astype(int)
+                in_state, _, _, quantity = moves[(moves[:, 1] == k) & (moves[:, 2] == j)].T
+                given = np.bincount(in_state.astype(int), quantity, count).astype(int)
                 after[sender], after[supplier] = after[sender] - given, after[supplier] + given
                 cost = cost + given * uncertainty.transfer_cost(k, j, t)
         for j in range(arrays.size):

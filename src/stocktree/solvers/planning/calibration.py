@@ -15,8 +15,8 @@ import numpy as np
 from stocktree._support.aliases import Array, NodeArray, PeriodNodeArray, Progress
 from stocktree._support.search import Budget, Step, coordinate_search
 from stocktree.engine.simulation.simulate import SETTLING
-from stocktree.engine.simulation.simulator import Runnable
 from stocktree.engine.simulation.steady import SteadyPath
+from stocktree.engine.tables import CompiledPolicy
 from stocktree.model.feasible import behind_bottlenecks
 from stocktree.model.supply import ROOT
 from stocktree.model.timeline import Timeline
@@ -65,7 +65,7 @@ class _Trial(NamedTuple):
 
     start: Policy
     """The computed policy from which this trial descends, and whose cost curves are in `runnable`."""
-    runnable: Runnable
+    runnable: CompiledPolicy
     policy: Policy
     """A policy whose `cost` on the path can be relied on."""
     cost: float
@@ -188,7 +188,7 @@ class Calibrator:
         """Return the trial of `policy`, after compiling the cost curves of the `start` from which it descends."""
         return self._tried(start, self._path.simulator.prepare(start), policy)
 
-    def _tried(self, start: Policy, runnable: Runnable, policy: Policy) -> _Trial:
+    def _tried(self, start: Policy, runnable: CompiledPolicy, policy: Policy) -> _Trial:
         """Simulate `policy` on the path, fit the stores' levels to the result, and return the trial.
 
         This counts as one trial. `runnable` holds the compiled cost curves of `start`.

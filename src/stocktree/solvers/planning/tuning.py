@@ -10,7 +10,8 @@ import numpy as np
 from stocktree._support.aliases import Array, Progress
 from stocktree._support.search import UNLIMITED, WIDE_GAP, Budget, Step, coordinate_search
 from stocktree.engine.simulation.sample import Sample
-from stocktree.engine.simulation.simulator import Runnable, Simulator
+from stocktree.engine.simulation.simulator import Simulator
+from stocktree.engine.tables import CompiledPolicy
 from stocktree.model.supply import ROOT
 from stocktree.policy.decomposition.recursion import Decomposition
 from stocktree.policy.plan.policy import Policy
@@ -71,7 +72,7 @@ class _Candidate(NamedTuple):
     """A policy with its compiled form and its simulated results."""
 
     policy: Policy
-    runnable: Runnable
+    runnable: CompiledPolicy
     start: int
     """The number of the starting policy from which this policy descends, and whose cost curves it has."""
     pilot: Sample
@@ -245,7 +246,9 @@ class Tuner:
         policy = with_finite_levels(self._arrays, start)
         return self._try(policy, self._simulator.prepare(policy), next(self._starts))
 
-    def _try(self, policy: Policy, runnable: Runnable, start: int, to_beat: _Candidate | None = None) -> _Candidate:
+    def _try(
+        self, policy: Policy, runnable: CompiledPolicy, start: int, to_beat: _Candidate | None = None
+    ) -> _Candidate:
         """Simulate a policy and return it as a candidate, or return `to_beat` if it clearly loses on the pilot paths.
 
         Results are cached, and only a policy that has not been run before counts as a trial.

@@ -9,17 +9,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from stocktree._support.aliases import NodeArray
-from stocktree.engine.rationing.arrays import level_table
-from stocktree.engine.rationing.compiled_policy import CompiledPolicy
+from stocktree.engine.rationing.rationer import engine_of
+from stocktree.engine.tables import Engine
 from stocktree.io.networks.dated import LIMITS, Dating, lists_of, undated
 from stocktree.io.networks.specification import NetworkSpec
 from stocktree.io.sales.item_sales import Sales
 from stocktree.model.feasible import bottlenecks
 from stocktree.model.network import Network
 from stocktree.model.network_arrays import NetworkArrays, rough_arrays
-from stocktree.policy.plan.cover import CoverRule
 from stocktree.policy.plan.plan import Plan, solution_of
-from stocktree.policy.plan.solution import Solution
+from stocktree.policy.plan.policy import Policy
 from stocktree.solvers.planning.solve import plan_to_act_on
 from stocktree.workflows.daily.accounts import BacktestAccounts, Conditions
 from stocktree.workflows.daily.scores import score_policy
@@ -71,11 +70,14 @@ def play_baselines(
 
     by_static = BacktestAccounts.at_levels_of(conditions, static, customers_demand(static)[0])
     by_cover = BacktestAccounts(conditions, _cover_levels(arrays, usual[0], cover), usual[0])
-    static_policy, cover_policy = CompiledPolicy(static), _cover_policy(first.solution)
+    static_engine, cover_engine = Engine.of(static), engine_of(first.rationer)
+    static_policy = static_engine.compiled(static.policy)
+    plain = replace(first.solution.policy, knows_rules=True, root_reads_curve=False, adjustments=None, order_table=None)
+    cover_policy = cover_engine.compiled(plain, "proportional")
     for demand in usual:
-        _set_levels(cover_policy, _cover_levels(arrays, demand, cover))
-        by_static.play(*by_static.decided_by(static_policy))
-        by_cover.play(*by_cover.decided_by(cover_policy))
+        at_levels = _ordering_up_to(cover_engine.arrays, plain, _cover_levels(arrays, demand, cover))
+        by_static.follow(static_engine, static_policy)
+        by_cover.follow(cover_engine, cover_engine.retuned(cover_policy, at_levels))
     return conditions, score_policy("static", by_static, item.spec) + score_policy("cover", by_cover, item.spec)
 
 
@@ -123,20 +125,7 @@ def _cover_levels(arrays: NetworkArrays, usual: NodeArray, cover: float) -> Node
     return arrays.supply.echelon_totals(np.ceil(local / arrays.unit - 1e-9) * arrays.unit)
 
 
-def _cover_policy(solution: Solution) -> CompiledPolicy:
-    """Return a base-stock policy whose levels `_set_levels` fills in, with rationing in proportion to the requests."""
-    policy = solution.policy
-    level = np.zeros(policy.level.shape)
-    plain = replace(
-        policy, level=level, reorder=level.copy(), knows_rules=True, root_reads_curve=False, adjustments=None
-    )
-    return CompiledPolicy(solution.revised(plain), "proportional")
-
-
-def _set_levels(compiled_policy: CompiledPolicy, levels: NodeArray) -> None:
-    """Overwrite the policy's levels, so that a node below its level orders up to it, rounded up to whole packs."""
-    arrays, table = compiled_policy.arrays, compiled_policy.policy_arrays.levels
-    reorder = np.broadcast_to(np.rint(levels / arrays.unit) - 1, table.shape)
-    level = reorder + np.ceil(arrays.ordering.pack / arrays.supply.per_product)
-    policy = replace(compiled_policy.solution.policy, level=level, reorder=reorder)
-    table[:] = level_table(policy, CoverRule(arrays, transfers=False).of(policy), level, table["own_aim"])
+def _ordering_up_to(arrays: NetworkArrays, policy: Policy, levels: NodeArray) -> Policy:
+    """Return the policy changed so that a node below its level orders up to it, rounded up to whole packs."""
+    reorder = np.broadcast_to(np.rint(levels / arrays.unit) - 1, policy.level.shape)
+    return replace(policy, level=reorder + np.ceil(arrays.ordering.pack / arrays.supply.per_product), reorder=reorder)

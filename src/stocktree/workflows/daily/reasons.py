@@ -1,13 +1,14 @@
 """The last stage of `orders`: turns an item's decisions into rows that give the reasons, and into a chart."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
+from stocktree._core import engine as core
 from stocktree._support.aliases import Array, NodeArray
-from stocktree.engine.rationing.positions import echelon_positions
-from stocktree.engine.rationing.results import Decision, Rationing
+from stocktree.engine.rationing.positions import due_by_slot, echelon_positions
+from stocktree.engine.rationing.rationer import engine_of
+from stocktree.engine.rationing.results import Rationing
 from stocktree.io.calendars.today import Today
 from stocktree.io.sales.item_sales import Sales
 from stocktree.io.stock.position import Position
@@ -89,7 +90,7 @@ def _explained_tree(decided: Decided, sales: Sales) -> tuple[list[dict[str, Any]
     on_hand = np.array([state["on_hand"][name] for name in arrays.names])
     with quietly():  # The decision has already issued these notices.
         position = echelon_positions(arrays, whole_units(on_hand, arrays.unit), state.get("in_transit")) * arrays.unit
-    projected = _projected_stock(solution, state, decision, means)
+    projected = _projected_stock(decided, means[: max(arrays.lead_time) + 1])
     rows = []
     for j, node in enumerate(arrays.nodes):
         level, reorder = plan.order_up_to(node.name), plan.reorder_point(node.name)
@@ -158,17 +159,20 @@ def _wait_for_next(arrays: NetworkArrays, j: int) -> int:
     return int(later[0]) if len(later) else 0
 
 
-def _projected_stock(solution: Solution, state: Mapping[str, Any], decision: Decision, means: Array) -> Array:
-    """Return the closing stock by [period, node], if demand equals `means` and nothing is sent after today."""
-    arrays, change, shipments = solution.arrays, -means, decision.shipments
-    for sender, _, given in decision.transfers:
-        change[0, arrays.index[sender]] -= given
-        change[0, arrays.supply.supplier[arrays.index[sender]]] += given
-    for j, name in enumerate(arrays.names):
-        due = state.get("in_transit", {}).get(name, [])[: len(means) - 1]
-        change[0, j] += state["on_hand"][name] - sum(
-            shipments[child] for child in arrays.child_names(j) if j >= arrays.supply.product
-        )
-        change[1 : len(due) + 1, j] += due
-        change[arrays.lead_time[j], j] += shipments[name]
-    return change.cumsum(axis=0)
+def _projected_stock(decided: Decided, means: Array) -> Array:
+    """Return the closing stock by [period, node], if demand equals `means` and nothing is sent after today.
+
+    Sales that are lost count as negative stock in their period. A random lead time takes its longest value.
+    """
+    engine, decision = engine_of(decided.planned.rationer), decided.decision
+    arrays, network, unit = engine.arrays, engine.network, engine.arrays.unit
+    on_hand = np.array([decided.stock["on_hand"][name] for name in arrays.names]) / unit
+    state = engine.state(on_hand, due_by_slot(engine, decided.stock.get("in_transit")))
+    shipped = np.array([decision.shipments[name] for name in arrays.names]) / unit
+    moves = [(arrays.index[k], arrays.index[j], sent / unit) for k, j, sent in decision.transfers]
+    today, later = core.Decision(network, shipped, moves), core.Decision(network, np.zeros(arrays.size), [])
+    projected, never_early = np.empty(means.shape), np.ones(len(arrays.random_lead_times))
+    for t, demand in enumerate(means / unit):
+        outcome = core.step(network, state, later if t else today, 0, demand, np.zeros(0), never_early)
+        projected[t] = outcome.stock.clip(min=0) - outcome.shortage
+    return projected * unit

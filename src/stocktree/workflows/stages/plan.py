@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from stocktree._support.aliases import PeriodNodeArray
-from stocktree._support.jit.kernels import large_job
 from stocktree._support.parallel.jobs import Outcomes
 from stocktree._support.parallel.workers import Workers
 from stocktree.engine.lanes.lines import Echelon, echelons_on_lanes
@@ -51,10 +50,9 @@ def _todays_plans(trees: list[ForecastTree], effort: float, seed: int, sharing: 
 
 def _todays_plan(tree: ForecastTree, effort: float, seed: int, sharing: Sharing) -> TodaysPlan:
     """Return the plan by which one tree decides today. No bound or cost is computed, since deciding needs neither."""
-    with large_job():
-        network = sharing.without_clashing_transfers(tree.network)
-        solution = solution_of(plan_to_act_on(network, effort, seed))
-        echelons = echelons_on_lanes(solution, sharing, tree.goods) if sharing else {}
+    network = sharing.without_clashing_transfers(tree.network)
+    solution = solution_of(plan_to_act_on(network, effort, seed))
+    echelons = echelons_on_lanes(solution, sharing, tree.goods) if sharing else {}
     plan = Plan(replace(solution, solved=None, alternatives=()))
     from_events = np.zeros((solution.arrays.periods, solution.arrays.size))
     for j, name in enumerate(solution.arrays.names):

@@ -1,1 +1,0 @@
-"""Compiling with Numba, through its public interface."""
