@@ -1,12 +1,10 @@
-from itertools import product
-
 import numpy as np
 import pytest
 from hypothesis import example, given
 from hypothesis import strategies as some
 from scipy import stats
-from stocktree._core.engine import QuantileTable
 
+from stocktree._core.engine import QuantileTable
 from stocktree._core.lattice import convolve_row, deposit, window_sums
 from stocktree._support.lattice import distributions
 from stocktree._support.lattice.curves import expected_shortfall
@@ -56,11 +54,10 @@ def test_thinning_a_poisson_gives_a_poisson():
     assert masses.weights == pytest.approx(stats.poisson.pmf(masses.positions(), [[12], [0.9]]), abs=1e-11)
 
 
-@pytest.mark.parametrize(("length", "compile_it"), list(product([0, 1, 3, 6], [False, True])))
-def test_window_sums_of_poissons_are_poissons(length, compile_it):
+@pytest.mark.parametrize("length", [0, 1, 3, 6])
+def test_window_sums_of_poissons_are_poissons(length):
     means = np.arange(1.0, 11)
-    with large_job(compile_it):
-        masses = window_sums(counts(means, np.sqrt(means)), length, 4).repeated(4)
+    masses = window_sums(counts(means, np.sqrt(means)), length, 4).repeated(4)
     expected = [[means[t : t + length].sum()] for t in range(4)]
     assert masses.weights == pytest.approx(stats.poisson.pmf(masses.positions(), expected), abs=1e-11)
 

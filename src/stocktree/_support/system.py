@@ -18,8 +18,8 @@ _MEMORY_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.lim
 _WORKER_BYTES = 6e8
 _LARGE_ARRAY_BYTES = 1e8
 _SMALL_JOB_BYTES = 5e7
-"""The size up to which a job's memory is not checked, which saves importing psutil. Python with NumPy and Numba already
-takes more than this."""
+"""The size up to which a job's memory is not checked, which saves importing psutil. Python with its libraries already
+takes about this much."""
 
 default_threads: ContextVar[int | None] = ContextVar("default_threads", default=None)
 """The default number of threads for a simulation. It is set when the cores are already divided among processes."""

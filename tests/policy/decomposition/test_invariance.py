@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-from stocktree._support.jit.kernels import large_job
 
 import stocktree as st
 from stocktree.policy.plan.plan import solution_of
@@ -25,16 +24,6 @@ def test_scaling_all_costs_scales_the_total_and_moves_no_level(seed, factor):
     plan, scaled = st.decompose(network), st.decompose(with_costs_times(network, factor))
     assert scaled.lower_bound == pytest.approx(factor * plan.lower_bound, rel=1e-9)
     assert scaled.to_frame().equals(plan.to_frame())
-
-
-@seeds(20, quick=10)
-def test_compiled_and_vectorised_kernels_agree(seed):
-    network = random_network(seed, horizon=9, extras=True)
-    with large_job():
-        compiled = st.decompose(network)
-    plain = st.decompose(network)
-    assert compiled.lower_bound == pytest.approx(plain.lower_bound, rel=1e-10)
-    assert compiled.to_frame().order_up_to.equals(plain.to_frame().order_up_to)
 
 
 @seeds(12, quick=4)

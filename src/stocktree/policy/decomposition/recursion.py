@@ -31,9 +31,6 @@ from stocktree.policy.decomposition.long_run import solve_long_run
 from stocktree.policy.decomposition.period_cost import customer_cost, period_cost
 from stocktree.policy.decomposition.stage import FLAT, NodeProblem, Stage, finite_or_zero
 
-_COMPILE_FROM = 3000
-"""The number of nodes times periods from which loading compiled kernels saves time."""
-
 
 @dataclass(frozen=True)
 class Variation:
@@ -91,11 +88,6 @@ class Decomposition:
                 spare = stage.cost.breakpoints.step * (stage.cost.breakpoints.width // 4)
                 reach[j] = np.maximum(finite[:, j] + spare, self.reach.get(j, -np.inf))
         return self.varied(Variation(reach=reach)) if reach else self
-
-
-def is_large(arrays: NetworkArrays) -> bool:
-    """Return whether the network has enough nodes and periods for compiled kernels to be worth loading."""
-    return arrays.size * arrays.periods >= _COMPILE_FROM
 
 
 def total_of(flows: Flows, stages: Sequence[Stage]) -> float:
