@@ -1,3 +1,6 @@
+#include "forecasting/errors.hpp"
+#include "forecasting/outcomes.hpp"
+#include "forecasting/seasons.hpp"
 #include "forecasting/smoothing.hpp"
 #include "support/python.hpp"
 
@@ -27,10 +30,55 @@ void bind_smoothing(nb::module_& module) {
             "sales"_a, "factors"_a, "indices"_a, "store_indices"_a, "rescaling"_a, "shared_losses"_a, WithoutGil());
 }
 
+void bind_errors(nb::module_& module) {
+    module.def(
+        "weighted_moments",
+        [](Matrix values, Vector weights) {
+            Moments moments = weighted_moments(values, weights);
+            return std::tuple(std::move(moments.mean), std::move(moments.variance), std::move(moments.count));
+        },
+        "values"_a, "weights"_a);
+    module.def(
+        "running_means",
+        [](Matrix sales) {
+            Running running = running_means(sales);
+            return std::pair(std::move(running.count), std::move(running.mean));
+        },
+        "sales"_a);
+    module.def(
+        "standardised_errors",
+        [](Matrix sales, Cube means, Cube factors) {
+            const ReleaseGilIfLong release(static_cast<double>(means.size()));
+            Standardised result = standardised_errors(sales, means, factors);
+            return std::pair(std::move(result.errors), std::move(result.scale));
+        },
+        "sales"_a, "means"_a, "factors"_a);
+    module.def("recent_size", &recent_size, "errors"_a);
+    module.def("accumulate_errors", &accumulate_errors, "errors"_a, "scale"_a, "sizes"_a);
+    module.def(
+        "echelon_moments",
+        [](Cube cumulative, Vector weights, std::span<const Index> stores) {
+            const ReleaseGilIfLong release(static_cast<double>(cumulative.size()));
+            auto [variances, total] = echelon_moments(cumulative, weights, stores);
+            return std::tuple(std::move(variances), std::move(total.variance), std::move(total.count));
+        },
+        "cumulative"_a, "weights"_a, "stores"_a);
+}
+
 }  // namespace
 
 void bind_forecasting(nb::module_ module) {
     bind_smoothing(module);
+    bind_errors(module);
+    module.def(
+        "seasonal_indices",
+        [](Matrix sales, Index season, const std::optional<Table<double>>& peers) {
+            const ReleaseGilIfLong release(static_cast<double>(sales.size()) * static_cast<double>(season));
+            SeasonalIndices found = seasonal_indices(sales, season, peers);
+            return std::pair(std::move(found.pooled), std::move(found.by_store));
+        },
+        "sales"_a, "season"_a, "peers"_a = nb::none());
+    module.def("match_total_variance", &match_total_variance, "deviations"_a, "stores"_a, "wanted"_a);
 }
 
 }  // namespace stocktree

@@ -31,3 +31,49 @@ class Smoother:
         `Models`, for the new origins only. Return for those origins the combined forecast by [origin, period ahead,
         store] and the pooled loss by [origin, kind of season, form], and then the last weight of seasonal models.
         """
+
+def seasonal_indices(sales: Array, season: int, peers: Array | None = None) -> tuple[Array, Array]:
+    """Return the pooled seasonal indices by [origin, phase], and each store's by [origin, phase, store].
+
+    `sales` is by [period, store], and `season` is the cycle's length. A sale counts as its ratio to the mean of the
+    cycle around it, so it is known half a cycle later. A store's indices are shrunk towards the pooled indices `peers`
+    of other items if those are given, and otherwise towards the pooled indices of these stores.
+    """
+
+def weighted_moments(values: Array, weights: Array) -> tuple[Array, Array, Array]:
+    """Return the weighted mean, variance and effective sample size of each column, leaving out NaN."""
+
+def running_means(sales: Array) -> tuple[Array, Array]:
+    """Return by [origin, store] the number of known sales before the origin, and their mean."""
+
+def standardised_errors(sales: Array, means: Array, factors: Array) -> tuple[Array, Array]:
+    """Return sales minus forecast over the scale at the time, and the last origin's scale by [period ahead, store].
+
+    The errors, the forecasts `means` and the multipliers `factors` that these include are by [origin, period ahead,
+    store]. A factor of 0 means that the store is shut. The scale grows with the forecast and with the factor.
+    """
+
+def recent_size(errors: Array) -> Array:
+    """Return by origin a factor for the scale of errors, above 1 if recent under-forecasts were larger than usual.
+
+    `errors` holds the one-step errors by [origin, store]. The result has one more origin.
+    """
+
+def accumulate_errors(errors: Array, scale: Array, sizes: Array) -> None:
+    """Replace errors by [origin, period ahead, store] with their running totals over the periods ahead.
+
+    Each error is first multiplied by `scale`, by [period ahead, store], and divided by its origin's entry in `sizes`.
+    """
+
+def echelon_moments(cumulative: Array, weights: Array, stores: Array) -> tuple[Array, Array, Array]:
+    """Return the variance of each of `stores` by [period, store], and by period that of their total and its sample size.
+
+    `cumulative` holds errors by [origin, period ahead, store], `weights` is by origin, and `stores` holds column
+    numbers. An unknown error counts as 0 if that of another of the stores is known.
+    """
+
+def match_total_variance(deviations: Array, stores: Array, wanted: Array) -> None:
+    """Adjust the deviations of `stores` in place, so that the variance of their total nears `wanted` in each period.
+
+    `deviations` is by [period, store, outcome]. Only their common component is scaled, and each keeps its variance.
+    """

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from stocktree._core.forecasting import weighted_moments
 from stocktree._support.aliases import Array
-from stocktree.forecasting.errors import Errors, shrunk, weighted_moments
+from stocktree.forecasting.errors import Errors, shrunk
 from stocktree.forecasting.smoothing import USUAL_ODDS
 
 _GAIN, _GROWTH, _PERIODS = 0.1, 0.5, 4
@@ -20,7 +21,7 @@ def lasting_bias(errors: Errors, odds: float) -> Array:
     A forecast that has been too high is lowered only on strong evidence. One that has been too low is raised on less
     evidence, the higher the ratio `odds` of shortage cost to holding cost.
     """
-    bias, variance, count = errors.one_step_moments()
+    bias, variance, count = errors.one_step_moments
     noise = 2 * variance / np.maximum(count, 1)  # Errors come in runs, so two count as one.
     correction = np.where(bias > 0, shrunk(bias, noise * USUAL_ODDS / odds), bias * _beyond_chance(bias, noise))
     return np.asarray(correction * errors.scale)
@@ -28,8 +29,8 @@ def lasting_bias(errors: Errors, odds: float) -> Array:
 
 def scores_of(errors: Errors) -> Array:
     """Return the one-step errors in standard deviations by [origin, store], clipped at 2 to limit spikes."""
-    _, variance, _ = errors.one_step_moments()
-    scores = np.clip(errors.standardised[:, 0] / np.sqrt(variance + 1e-300), -2, 2)
+    _, variance, _ = errors.one_step_moments
+    scores = np.clip(errors.one_step / np.sqrt(variance + 1e-300), -2, 2)
     return np.asarray(scores - np.minimum(weighted_moments(scores, errors.weights)[0], 0))  # Clipping lowers the mean.
 
 

@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stocktree._core.forecasting import seasonal_indices
 from stocktree._support.aliases import Array
-from stocktree.forecasting.seasons import Season, seasonal_indices, yearly_indices
+from stocktree.forecasting.seasons import Season, yearly_indices
 
 _GAINS = (0.0, 0.03, 0.1, 0.25, 0.5, 0.8)
 """The level's smoothing constants. A gain of 0 gives the mean of the whole history, and is the first model."""

@@ -125,8 +125,8 @@ def demand_to_come(
         is_open = factors[-1]
 
     swings = bool(effects.heeded) or is_users
-    errors = past_errors(past.sales, forecasts, season, factors, swings)
-    errors = errors._replace(scale=errors.scale * effects.optimism * (_GROWTH_OPTIMISM if growth else 1.0))
+    widening = effects.optimism * (_GROWTH_OPTIMISM if growth else 1.0)
+    errors = past_errors(past.sales, forecasts, season, factors, swings, widening)
     unit = unit or 10.0 ** -min(decimal_places(np.nan_to_num(past.sales)), _FINEST_DECIMAL)
     echelons = np.vstack([_echelons(tree, past.stores) for tree in separate_trees(nodes)])
     purpose, peers_scores = Purpose(min(window, periods), echelons, unit, odds), None if is_users else priors.scores

@@ -10,9 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stocktree._core.forecasting import echelon_moments, match_total_variance, running_means, weighted_moments
 from stocktree._support.aliases import Array
 from stocktree.forecasting.bias import lasting_bias, recent_bias
-from stocktree.forecasting.errors import Errors, actual_ahead, running_means, shrunk, weighted_moments
+from stocktree.forecasting.errors import Errors, shrunk
 from stocktree.forecasting.seasons import totals_before
 from stocktree.forecasting.smoothing import Forecasts
 
@@ -66,20 +67,24 @@ def outcomes_of(
     mean = np.maximum(mean, 0.0)
     variances = _variances_by_period(errors, variance)
     shape, origins = _joint_shapes(errors)
-    deviations = shape * np.sqrt(variances)[:, None]
-    for stores in [*echelons[::-1], *echelons]:  # Go up the tree and down, as each echelon disturbs the others.
-        if stores.sum() > 1:
-            wanted = _echelon_variances(errors, variances.cumsum(axis=0), stores)
-            deviations[..., stores] = _with_variance(deviations[..., stores], wanted)
+    deviations = np.multiply(np.sqrt(variances)[..., None], shape.T, order="C")  # by [period, store, outcome]
+    groups = [np.flatnonzero(mask) for mask in echelons if mask.sum() > 1]
+    targets = [(stores, _echelon_variances(errors, variances.cumsum(axis=0), stores)) for stores in groups]
+    for stores, wanted in [*targets[::-1], *targets]:  # Go up the tree and down, as each echelon disturbs the others.
+        match_total_variance(deviations, stores, wanted)
 
     narrow = np.sqrt((1 - _WIDE_SHARE * _WIDE**2) / (1 - _WIDE_SHARE))
     weights = np.repeat([1 - _WIDE_SHARE, _WIDE_SHARE], len(shape)) / len(shape)
-    values = np.maximum(mean[:, None] + np.hstack([narrow * deviations, _WIDE * deviations]), 0.0)
-    values *= (mean / np.maximum(weights @ values, 1e-300))[:, None]
-    history = np.tile(sales[errors.origins[origins]], (2, 1)) * is_open[:, None]
-    if may_fall_back:
-        values += _share_of_history(sales, forecasts.means, (window + 1) // 2, odds) * np.nan_to_num(history - values)
-    return _rounded(values * (is_open > 0)[:, None] / unit, weights) * unit, weights
+    values = np.concatenate([narrow * deviations, _WIDE * deviations], axis=2)
+    values += mean[..., None]
+    np.maximum(values, 0.0, out=values)
+    values *= (mean / np.maximum(values @ weights, 1e-300))[..., None]
+    if may_fall_back and (share := _share_of_history(sales, forecasts.means, (window + 1) // 2, odds)):
+        history = np.tile(sales[errors.origins[origins]].T, 2)
+        values *= np.where(np.isnan(history), 1.0, 1 - share)
+        values += share * np.nan_to_num(history) * is_open[..., None]
+    values *= (is_open > 0)[..., None] / unit
+    return np.multiply(_rounded(values, weights).transpose(0, 2, 1), unit, order="C"), weights
 
 
 def _one_step_variance(errors: Errors, forecast: Array, unit: float) -> Array:
@@ -87,7 +92,7 @@ def _one_step_variance(errors: Errors, forecast: Array, unit: float) -> Array:
 
     `forecast` is today's forecast by [period ahead, store].
     """
-    _, variance, count = errors.one_step_moments()
+    _, variance, count = errors.one_step_moments
     # A new store borrows the others' errors, and a new item a cautious guess.
     guess = (forecast[0] * unit + (_GUESSED_VARIATION * forecast[0]) ** 2) / errors.scale[0] ** 2
     if (count > 8).any():
@@ -112,8 +117,9 @@ def _persistence(errors: Errors) -> Array:
 
     A value above 0 means that errors persist. Each store's value is pooled with the others' and shrunk towards 0.
     """
-    _, one_step, _ = errors.one_step_moments()
-    _, summed, count = weighted_moments((errors.standardised * errors.scale).cumsum(axis=1), errors.weights)
+    _, one_step, _ = errors.one_step_moments
+    moments = weighted_moments(errors.cumulative.reshape(len(errors.weights), -1), errors.weights)
+    _, summed, count = (each.reshape(errors.scale.shape) for each in moments)
     usable = (count > 4) & (summed > 0) & (one_step > 0)
     by_store = np.log(np.where(usable, summed / np.maximum((one_step * errors.scale**2).cumsum(axis=0), 1e-300), 1.0))
     stores = usable.sum(axis=1, keepdims=True)
@@ -133,13 +139,13 @@ def _joint_shapes(errors: Errors) -> tuple[Array, Array]:
     Origins are sampled by their weights. Each store's smoothed quantiles are assigned in the rank order of its errors
     at those origins, which keeps the dependence between stores.
     """
-    one_step, weights = errors.standardised[:, 0], errors.weights
+    one_step, weights = errors.one_step, errors.weights
     any_known = ~np.isnan(one_step).all(axis=1)
     chances = weights * any_known if any_known.any() else weights
     origins = np.searchsorted(chances.cumsum() / chances.sum(), (np.arange(_OUTCOMES) + 0.5) / _OUTCOMES)
     # Ties and unknown errors are ranked at random. The seed is fixed, so that the same sales give the same plan.
     noise = np.random.default_rng(0).standard_normal((one_step.shape[1], _OUTCOMES)).T
-    mean, variance, count = errors.one_step_moments()
+    mean, variance, count = errors.one_step_moments
     standardised = (one_step - mean) / np.sqrt(variance + 1e-300)
     order = np.argsort(np.where(np.isnan(one_step[origins]), noise, standardised[origins] + 1e-6 * noise), axis=0)
     shapes = np.empty(order.shape)
@@ -184,13 +190,10 @@ def _shrunk_shape(quantiles: Array, count: Array) -> Array:
 def _echelon_variances(errors: Errors, cumulative: Array, stores: Array) -> Array:
     """Return by period the variance that it adds to the cumulative error of an echelon's total demand.
 
-    `stores` is a mask of the echelon's stores, and `cumulative` is the variance of each store's cumulative error by
+    `stores` holds the columns of the echelon's stores, and `cumulative` is the variance of each store's cumulative error by
     [period, store]. The correlation between stores is estimated from their past errors.
     """
-    summed = (errors.standardised * errors.scale)[..., stores].cumsum(axis=1)
-    filled = np.where(np.isnan(summed).all(axis=2, keepdims=True), np.nan, np.nan_to_num(summed))
-    _, each, _ = weighted_moments(filled, errors.weights)
-    _, together, count = weighted_moments(filled.sum(axis=2), errors.weights)
+    each, together, count = echelon_moments(errors.cumulative, errors.weights, stores)
     pairs = np.sqrt(each).sum(axis=1) ** 2 - each.sum(axis=1)
     observed = (together - each.sum(axis=1)) / np.maximum(pairs, 1e-300)
     prior = np.where(count < 8, _PRIOR_ERRORS, 0.0)
@@ -203,21 +206,6 @@ def _echelon_variances(errors: Errors, cumulative: Array, stores: Array) -> Arra
     return np.diff(alone * np.exp(widening[0] + shrunk(widening - widening[0], noise)), prepend=0.0)
 
 
-def _with_variance(deviations: Array, wanted: Array) -> Array:
-    """Return the deviations adjusted so that the variance of their total over stores nears `wanted`, by period.
-
-    `deviations` is by [period, outcome, store]. Only their common component is scaled, and each store keeps its
-    variance.
-    """
-    sd = deviations.std(axis=1, keepdims=True)
-    for _ in range(2):
-        total = deviations.sum(axis=2, keepdims=True)
-        change = np.sqrt(np.clip(wanted[:, None, None] / (total.var(axis=1, keepdims=True) + 1e-300), 0.5, 3.0)) - 1
-        deviations = deviations + change * total * sd / (sd.sum(axis=2, keepdims=True) + 1e-300)
-        deviations *= sd / (deviations.std(axis=1, keepdims=True) + 1e-300)
-    return deviations
-
-
 def _share_of_history(sales: Array, means: Array, window: int, odds: float) -> float:
     """Return the weight, from 0 to 1, that past sales should get in place of outcomes around the forecast.
 
@@ -225,7 +213,8 @@ def _share_of_history(sales: Array, means: Array, window: int, odds: float) -> f
     newsvendor cost than levels based on the forecasts `means`.
     """
     seen, usual = running_means(sales)
-    actual = np.where(seen > 2, actual_ahead(sales, window).sum(axis=1), np.nan)
+    padded = np.vstack([sales, np.full((window, sales.shape[1]), np.nan)])
+    actual = np.where(seen > 2, sum(padded[ahead : ahead + len(seen)] for ahead in range(window)), np.nan)
     known = ~np.isnan(actual)
     stores = known.sum(axis=0) >= 20
     if not stores.any():
@@ -243,11 +232,11 @@ def _share_of_history(sales: Array, means: Array, window: int, odds: float) -> f
 
 
 def _rounded(values: Array, weights: Array) -> Array:
-    """Return the outcomes by [period, outcome, store] rounded to whole units.
+    """Return the outcomes by [period, store, outcome] rounded to whole units.
 
     Where the variance is below 1, outcomes are rounded up or down by evenly spread thresholds, which preserves the
     mean.
     """
-    variance = weights @ values**2 - (weights @ values) ** 2
+    variance = values**2 @ weights - (values @ weights) ** 2
     in_turn = (np.arange(len(weights)) * 0.6180339887 + 0.5) % 1  # The golden ratio spreads these evenly.
-    return np.asarray(np.floor(values + np.where(variance[:, None] < 1, in_turn[:, None].clip(1e-6, 1 - 1e-6), 0.5)))
+    return np.asarray(np.floor(values + np.where(variance[..., None] < 1, in_turn.clip(1e-6, 1 - 1e-6), 0.5)))
