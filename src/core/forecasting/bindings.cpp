@@ -20,14 +20,16 @@ void bind_smoothing(nb::module_& module) {
              }),
              "gains"_a, "trend_gains"_a, "priors"_a, "stores"_a, "periods"_a, "window"_a, "odds"_a, "safety_factor"_a,
              "has_peers"_a)
+        .def("size", &Smoother::size)
         .def(
             "run",
-            [](Smoother& smoother, Matrix sales, Matrix factors, Cube indices, Cube store_indices, Cube rescaling,
-               Cube shared_losses) {
-                Smoothed result = smoother.run({sales, factors, indices, store_indices, rescaling, shared_losses});
+            [](Smoother& smoother, Matrix sales, Matrix factors, Cube by_phase, Cube by_week, Cube by_store,
+               Cube rescaling, Cube shared_losses) {
+                Smoothed result = smoother.run({sales, factors, by_phase, by_week, by_store, rescaling, shared_losses});
                 return std::tuple(std::move(result.means), std::move(result.losses), result.seasonal_share);
             },
-            "sales"_a, "factors"_a, "indices"_a, "store_indices"_a, "rescaling"_a, "shared_losses"_a, WithoutGil());
+            "sales"_a, "factors"_a, "by_phase"_a, "by_week"_a, "by_store"_a, "rescaling"_a, "shared_losses"_a,
+            WithoutGil());
 }
 
 void bind_errors(nb::module_& module) {

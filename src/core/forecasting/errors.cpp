@@ -90,7 +90,8 @@ std::vector<double> recent_size(View<const double> errors) {
 
 VECTORISED void accumulate_errors(View<double, 3> errors, View<const double> scale, std::span<const double> sizes) {
     const auto [origins, periods, stores] = errors.shape;
-    require(scale.shape == std::array{periods, stores} && sizes.size() == origins, "the scales do not match the errors");
+    require(scale.shape == std::array{periods, stores} && sizes.size() == origins,
+            "the scales do not match the errors");
     for (Index t = 0; t < origins; ++t) {
         const auto block = std::span(errors.data + t * scale.size(), scale.size());
         const double shrinkage = 1 / sizes[t];

@@ -1,7 +1,9 @@
 #include "forecasting/smoothing.hpp"
 
 #include <algorithm>
+#include <bit>
 #include <cmath>
+#include <tuple>
 
 #include "forecasting/elementary.hpp"
 #include "support/interrupt.hpp"
@@ -51,7 +53,11 @@ void rescale(std::vector<Store>& stores, Index kind, std::span<const double> div
 
 Smoother::Smoother(std::span<const double> gains, std::span<const double> trend_gains, View<const double> priors,
                    Index stores, Index periods, Scoring scoring)
-    : forms_(priors.shape[1]), kinds_(priors.shape[0]), periods_(periods), scoring_(scoring) {
+    : forms_(priors.shape[1]),
+      kinds_(priors.shape[0]),
+      periods_(periods),
+      scoring_(scoring),
+      ahead_(std::max(periods, scoring.window)) {
     require(gains.size() == forms_ && trend_gains.size() == forms_, "the gains and priors differ in their forms");
     require(forms_ >= 3 && forms_ <= most_forms && kinds_ > 0, "there are too few or too many models");
     require(stores >= 0 && periods > 0 && scoring.window > 0, "the stores, periods and window must be positive");
@@ -66,28 +72,34 @@ Smoother::Smoother(std::span<const double> gains, std::span<const double> trend_
     }
     common_loss_ = log_prior_ = weights_ = priors_;
 
-    const Index ahead = std::max(periods, scoring.window);
-    for (Index h = 0; h < ahead; ++h) damped_.push_back(damping * (1 + (h > 0 ? damped_.back() : 0)));
-    indices_ = Table<double>(kinds_, ahead);
-    factors_.resize(ahead);
-    means_.resize(ahead);
+    const Index padded = (ahead_ + 3) / 4 * 4;  // Loops are fastest over whole vectors. The extra indices stay zero.
+    for (Index h = 0; h < padded; ++h) damped_.push_back(damping * (1 + (h > 0 ? damped_.back() : 0)));
+    outlooks_.assign(kinds_, {std::vector<double>(padded), {}, {}});
+    factors_.resize(ahead_);
+    means_.resize(padded);
     Family family;
     family.log_loss.fill(mixed_log(0, 0));
     stores_.assign(stores, {std::vector(kinds_, family), Table<ByForm>((scoring.window + 1) / 2, kinds_),
                             Table<ByForm>(scoring.window, kinds_)});
 }
 
+Index Smoother::size() const {
+    const Index per_family = Index{sizeof(Family)} + (scoring_.window * 3 + 1) / 2 * Index{sizeof(ByForm)};
+    return std::ssize(stores_) * kinds_ * per_family;
+}
+
 // Throws unless the arrays have the sizes that `run` needs.
-void Smoother::check(const Stretch& stretch) const {
-    const Index origins = stretch.sales.shape[0] + 1 - origin_, stores = std::ssize(stores_);
-    require(origins > 0 && stretch.sales.shape[1] == stores, "the sales must extend those already seen");
-    require(stretch.factors.shape[0] > 0 && stretch.factors.shape[1] == stores, "the factors have the wrong shape");
-    require(stretch.indices.shape == std::array{origins, kinds_, indices_.shape[1]},
-            "the indices have the wrong shape");
-    const auto [rows, phases, columns] = stretch.store_indices.shape;
-    require(rows == origins && phases > 0 && columns == stores, "the stores' indices have the wrong shape");
+void Smoother::check(const History& history) const {
+    const Index count = history.sales.shape[0], origins = count + 1, stores = std::ssize(stores_);
+    const Index phases = history.by_phase.shape[2], weeks = history.by_week.shape[2];
+    require(origins > origin_ && history.sales.shape[1] == stores, "the sales must extend those already seen");
+    require(history.factors.shape == std::array{count + ahead_, stores}, "the factors have the wrong shape");
+    require(phases > 0 && history.by_phase.shape == std::array{origins, kinds_, phases} &&
+                history.by_store.shape == std::array{origins, phases, stores} && weeks > 0 &&
+                history.by_week.shape == std::array{count / 7 + 1, kinds_, weeks},
+            "the seasonal indices have the wrong shape");
     const std::array by_model{origins, kinds_, forms_};
-    require(stretch.rescaling.shape == by_model && stretch.shared_losses.shape == by_model,
+    require(history.rescaling.shape == by_model && history.shared_losses.shape == by_model,
             "the rescaling and the shared losses need a figure for each origin and model");
 }
 
@@ -153,7 +165,7 @@ VECTORISED void Smoother::learn(Store& store, double sold) const {
 }
 
 // Sets the parts of the log weights that all stores share, and writes each model's loss over all stores to `losses`.
-VECTORISED void Smoother::pool_losses(const Stretch& stretch, Index row, View<double, 3> losses) {
+VECTORISED void Smoother::pool_losses(const History& history, Index row, View<double, 3> losses) {
     double scored = 0, evidence = 0;
     for (const Store& store : stores_) {
         scored += store.scored > 0 ? 1 : 0;
@@ -169,15 +181,15 @@ VECTORISED void Smoother::pool_losses(const Stretch& stretch, Index row, View<do
         }
         for (int k = 0; k < most_forms; ++k) common_loss_[kind][k] = common_share * pooled[k];
         for (Index k = 0; k < forms_; ++k) {
-            log_prior_[kind][k] = priors_[kind][k] - peers_share_ * stretch.shared_losses(row, kind, k);
+            log_prior_[kind][k] = priors_[kind][k] - peers_share_ * history.shared_losses(origin_, kind, k);
             losses(row, kind, k) = worth * pooled[k];
         }
     }
 }
 
-// Sets `weights_` to a store's model weights, which sum to 1.
+// Sets `weights_` to a store's model weights, and returns the factor that would make them sum to 1.
 // They are a softmax of the prior less the losses at the store, at all stores and at the peers.
-VECTORISED void Smoother::weigh(const Store& store) {
+VECTORISED double Smoother::weigh(const Store& store) {
     const double evidence = sharpness_ * store.scored;
     ByForm best, total{};
     best.fill(-infinity);
@@ -196,105 +208,119 @@ VECTORISED void Smoother::weigh(const Store& store) {
             total[k] += weight[k];
         }
     }
-    const double share = 1 / total_of(total);
-    for (ByForm& weight : weights_) {
-        for (double& each : weight) each *= share;
-    }
+    return 1 / total_of(total);
 }
 
-// Sets `indices_` to one store's seasonal indices times its factors. The last factors stand for any later ones.
-VECTORISED void Smoother::read_indices(const Stretch& stretch, Index row, Index column) {
-    const Index ahead = indices_.shape[1], phases = stretch.store_indices.shape[1];
-    for (Index h = 0; h < ahead; ++h) {
-        factors_[h] = stretch.factors(std::min(origin_ + h, stretch.factors.shape[0] - 1), column);
+// Sets the outlook's multiples from its indices.
+inline void Smoother::sum_up(Outlook& outlook) const {
+    Multiples sums;
+    for (Index h = 0; h < scoring_.window; ++h) {
+        sums.levels += outlook.indices[h];
+        sums.trends += outlook.indices[h] * damped_[h];
+        if (h == (scoring_.window - 1) / 2) outlook.half_window = sums;
     }
+    outlook.window = sums;
+}
+
+// Sets `outlooks_` for one store. Most of them stay as they are if the store has the same factors as the previous one.
+void Smoother::look_ahead(const History& history, Index column) {
+    bool is_new = column == 0;
+    for (Index h = 0; h < ahead_; ++h) {
+        is_new |= factors_[h] != history.factors(origin_ + h, column);
+        factors_[h] = history.factors(origin_ + h, column);
+    }
+    const Index phases = history.by_phase.shape[2], weeks = history.by_week.shape[2], first = origin_ % phases;
     for (Index kind = 0; kind < kinds_; ++kind) {
-        const auto indices = indices_.row(kind);
-        if (kind == store_kind) {
-            for (Index h = 0, phase = origin_ % phases; h < ahead; ++h, phase = phase + 1 < phases ? phase + 1 : 0) {
-                indices[h] = stretch.store_indices(row, phase, column) * factors_[h];
-            }
-        } else {
-            const auto seasonal = stretch.indices.row(row, kind);
-            for (Index h = 0; h < ahead; ++h) indices[h] = seasonal[h] * factors_[h];
+        if (kind != store_kind && !is_new) continue;
+        std::vector<double>& indices = outlooks_[kind].indices;
+        for (Index h = 0, phase = first; h < ahead_; ++h, phase = phase + 1 < phases ? phase + 1 : 0) {
+            indices[h] = factors_[h] * (kind == store_kind ? history.by_store(origin_, phase, column)
+                                                           : history.by_phase(origin_, kind, phase));
         }
+        for (Index h = 0; weeks > 1 && kind != store_kind && h < ahead_; ++h) {
+            indices[h] *= history.by_week(origin_ / 7, kind, (origin_ + h) / 7 % weeks);
+        }
+        sum_up(outlooks_[kind]);
     }
 }
 
-// Sets `means_` to the weighted forecast of all models for one store, and saves their forecasts for later scoring.
+// Sets `means_` to the weighted sum of all models' forecasts for one store, and saves those for later scoring.
 // A forecast is linear in the level and the trend, so the models of a kind are summed before looking ahead.
 VECTORISED void Smoother::forecast(Store& store) {
-    const Index window = scoring_.window, half = (window + 1) / 2, ahead = indices_.shape[1];
+    const Index window = scoring_.window, half = (window + 1) / 2;
     const auto wholes = store.window_sums.row(origin_ % window), halves = store.half_window_sums.row(origin_ % half);
+    const double furthest = damped_[ahead_ - 1];
     std::ranges::fill(means_, 0.0);
     for (Index kind = 0; kind < kinds_; ++kind) {
         Family& family = store.families[kind];
-        const auto indices = indices_.row(kind);
-        double half_levels = 0, half_trends = 0;
-        for (Index h = 0; h < half; ++h) {
-            half_levels += indices[h];
-            half_trends += indices[h] * damped_[h];
-        }
-        double levels = half_levels, trends = half_trends;
-        for (Index h = half; h < window; ++h) {
-            levels += indices[h];
-            trends += indices[h] * damped_[h];
-        }
-        const double index = indices[0], furthest = damped_.back();
-        ByForm weighted_level, weighted_trend, deficit;
+        const Outlook& outlook = outlooks_[kind];
+        const Multiples over_half = outlook.half_window, over_window = outlook.window;
+        const double index = family.index = outlook.indices[0];
+        ByForm weighted_level, weighted_trend;
         ByForm &half_sum = halves[kind], &whole_sum = wholes[kind];
         const ByForm& weight = weights_[kind];
-        family.index = index;
+        std::uint64_t falling = 0;  // A bit for each form whose forecast would fall below zero.
         for (int k = 0; k < most_forms; ++k) {
-            const double level = family.level[k], trend = family.trend[k];
-            family.next_period[k] = std::max(level + damping * trend, 0.0) * index;
-            deficit[k] = -(level + furthest * trend);
-            const double linear = deficit[k] > 0 ? 0.0 : 1.0;
-            half_sum[k] = linear * (level * half_levels + trend * half_trends);
-            whole_sum[k] = linear * (level * levels + trend * trends);
-            weighted_level[k] = linear * weight[k] * level;
-            weighted_trend[k] = linear * weight[k] * trend;
+            const bool falls = family.level[k] + furthest * family.trend[k] < 0;
+            family.next_period[k] = std::max(family.level[k] + damping * family.trend[k], 0.0) * index;
+            const double level = falls ? 0.0 : family.level[k], trend = falls ? 0.0 : family.trend[k];
+            half_sum[k] = level * over_half.levels + trend * over_half.trends;
+            whole_sum[k] = level * over_window.levels + trend * over_window.trends;
+            weighted_level[k] = weight[k] * level;
+            weighted_trend[k] = weight[k] * trend;
+            falling |= std::uint64_t{falls} << k;
         }
         const double level = total_of(weighted_level), trend = total_of(weighted_trend);
-        for (Index h = 0; h < ahead; ++h) means_[h] += std::max(level + damped_[h] * trend, 0.0) * indices[h];
-        if (largest_of(deficit) <= 0) continue;
-        // A falling forecast stops at zero, so it is followed period by period.
-        for (Index k = 0; k < forms_; ++k) {
-            for (Index h = 0; deficit[k] > 0 && h < ahead; ++h) {
-                const double falling = family.level[k] + damped_[h] * family.trend[k], mean = falling * indices[h];
-                if (falling <= 0) break;
-                means_[h] += weight[k] * mean;
-                if (h < half) half_sum[k] += mean;
-                if (h < window) whole_sum[k] += mean;
-            }
+        for (Index h = 0; h < means_.size(); ++h) {
+            means_[h] += std::max(level + damped_[h] * trend, 0.0) * outlook.indices[h];
+        }
+        for (; falling != 0; falling &= falling - 1) {
+            const int k = std::countr_zero(falling);
+            std::tie(half_sum[k], whole_sum[k]) = add_falling(family.level[k], family.trend[k], weight[k], outlook);
         }
     }
-    store.expected = means_[0];
 }
 
-Smoothed Smoother::run(const Stretch& stretch) {
-    check(stretch);
-    const Index origins = stretch.indices.shape[0], stores = std::ssize(stores_);
+// Adds to `means_` the forecast of one model that falls to zero, and stops there.
+// Returns its totals for half a window and a whole one.
+inline std::pair<double, double> Smoother::add_falling(double level, double trend, double weight,
+                                                       const Outlook& outlook) {
+    const Index window = scoring_.window, half = (window + 1) / 2;
+    double over_half = 0, over_window = 0;
+    for (Index h = 0; h < ahead_ && level + damped_[h] * trend > 0; ++h) {
+        const double mean = (level + damped_[h] * trend) * outlook.indices[h];
+        means_[h] += weight * mean;
+        if (h < half) over_half += mean;
+        if (h < window) over_window += mean;
+    }
+    return {over_half, over_window};
+}
+
+Smoothed Smoother::run(const History& history) {
+    check(history);
+    const Index origins = history.sales.shape[0] + 1 - origin_, stores = std::ssize(stores_);
     Smoothed result{Table<double, 3>(origins, periods_, stores), Table<double, 3>(origins, kinds_, forms_)};
     InterruptCheck interrupt;
     for (Index row = 0; row < origins; ++row, ++origin_) {
         interrupt.check(100.0 * static_cast<double>(stores * kinds_ * forms_));
         for (Index column = 0; origin_ > 0 && column < stores; ++column) {
             Store& store = stores_[column];
-            const double sold = stretch.sales(origin_ - 1, column);
+            const double sold = history.sales(origin_ - 1, column);
             if (std::isnan(sold)) continue;
-            judge(store, stretch.sales, origin_ - 1, column);
+            judge(store, history.sales, origin_ - 1, column);
             if (store.families[0].index > 0) learn(store, sold);
         }
-        pool_losses(stretch, row, result.losses.view());
-        for (Index kind = 0; kind < kinds_; ++kind) rescale(stores_, kind, stretch.rescaling.row(row, kind));
+        pool_losses(history, row, result.losses.view());
+        for (Index kind = 0; kind < kinds_; ++kind) rescale(stores_, kind, history.rescaling.row(origin_, kind));
         for (Index column = 0; column < stores; ++column) {
-            weigh(stores_[column]);
-            read_indices(stretch, row, column);
-            forecast(stores_[column]);
-            for (Index h = 0; h < periods_; ++h) result.means(row, h, column) = means_[h];
+            Store& store = stores_[column];
+            look_ahead(history, column);
+            const double share = weigh(store);
+            forecast(store);
+            store.expected = share * means_[0];
+            for (Index h = 0; h < periods_; ++h) result.means(row, h, column) = share * means_[h];
             for (Index kind = 1; row == origins - 1 && kind < kinds_; ++kind) {
-                result.seasonal_share += total_of(weights_[kind]) / static_cast<double>(stores);
+                result.seasonal_share += share * total_of(weights_[kind]) / static_cast<double>(stores);
             }
         }
     }

@@ -18,14 +18,14 @@ struct Scoring {
     bool has_peers;
 };
 
-// The data for a run of consecutive origins. The first axis of each array starts at the run's first origin, except
-// that `sales` and `factors` start with the history.
-struct Stretch {
-    View<const double> sales;             // By [period, store], with NaN where unknown.
-    View<const double> factors;           // Known multipliers of sales by [period, store].
-    View<const double, 3> indices;        // Seasonal indices by [origin, kind, period ahead].
-    View<const double, 3> store_indices;  // By [origin, phase, store]. They replace the indices of `store_kind`.
-    View<const double, 3> rescaling;      // The divisor of the level by [origin, kind, form].
+// A sales history, and what was known at each of its origins.
+struct History {
+    View<const double> sales;         // By [period, store], with NaN where unknown.
+    View<const double> factors;       // Known multipliers of sales by [period, store], as far as the models look ahead.
+    View<const double, 3> by_phase;   // Seasonal indices by [origin, kind, phase].
+    View<const double, 3> by_week;    // Yearly indices by [origin's week, kind, week of the year], which multiply them.
+    View<const double, 3> by_store;   // By [origin, phase, store]. They replace the indices of `store_kind`.
+    View<const double, 3> rescaling;  // The divisor of the level by [origin, kind, form].
     View<const double, 3> shared_losses;  // The penalty from the peers' errors by [origin, kind, form].
 };
 
@@ -37,6 +37,18 @@ struct Smoothed {
     Table<double, 3> means;     // The combined forecast by [origin, period ahead, store].
     Table<double, 3> losses;    // The loss over all stores by [origin, kind, form].
     double seasonal_share = 0;  // The weight that models with a season have at the last origin.
+};
+
+// A total forecast over some periods is `levels` times the level plus `trends` times the trend, unless it falls to
+// zero.
+struct Multiples {
+    double levels = 0, trends = 0;
+};
+
+// What one kind of season expects of the periods after an origin.
+struct Outlook {
+    std::vector<double> indices;  // By period ahead, the seasonal index times the factor.
+    Multiples half_window, window;
 };
 
 // The running state of the models of one kind of season at one store.
@@ -68,19 +80,25 @@ public:
              Index stores, Index periods, Scoring scoring);
 
     // Runs the models from the first origin that they have not reached to the one after the last sales.
-    Smoothed run(const Stretch& stretch);
+    Smoothed run(const History& history);
+
+    // Returns roughly the bytes of memory in use.
+    [[nodiscard]] Index size() const;
 
 private:
-    void check(const Stretch& stretch) const;
+    void check(const History& history) const;
     void judge(Store& store, View<const double> sales, Index t, Index column) const;
     void learn(Store& store, double sold) const;
-    void pool_losses(const Stretch& stretch, Index row, View<double, 3> losses);
-    void weigh(const Store& store);
-    void read_indices(const Stretch& stretch, Index row, Index column);
+    void pool_losses(const History& history, Index row, View<double, 3> losses);
+    double weigh(const Store& store);
+    void look_ahead(const History& history, Index column);
+    void sum_up(Outlook& outlook) const;
     void forecast(Store& store);
+    std::pair<double, double> add_falling(double level, double trend, double weight, const Outlook& outlook);
 
     Index forms_, kinds_, periods_;
     Scoring scoring_;
+    Index ahead_;  // The periods or the window, whichever is longer.
     double sharpness_, peers_share_;
     ByForm gain_{}, trend_gain_{};
     std::vector<ByForm> priors_;
@@ -90,9 +108,9 @@ private:
 
     // By kind at the current origin: the part of the loss that all stores share, and the prior after the peers' losses.
     std::vector<ByForm> common_loss_, log_prior_;
-    // For the current store: the weights by kind, the indices by [kind, period ahead], and the forecast.
+    // For the current store: the weights and outlooks by kind, and the factors and weighted forecast by period ahead.
     std::vector<ByForm> weights_;
-    Table<double> indices_;
+    std::vector<Outlook> outlooks_;
     std::vector<double> factors_, means_;
 };
 

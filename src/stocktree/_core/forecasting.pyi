@@ -22,13 +22,23 @@ class Smoother:
         safety_factor: float,
         has_peers: bool,
     ) -> None: ...
+    def size(self) -> int:
+        """Return roughly the bytes of memory in use."""
+
     def run(
-        self, sales: Array, factors: Array, indices: Array, store_indices: Array, rescaling: Array, shared_losses: Array
+        self,
+        sales: Array,
+        factors: Array,
+        by_phase: Array,
+        by_week: Array,
+        by_store: Array,
+        rescaling: Array,
+        shared_losses: Array,
     ) -> tuple[Array, Array, float]:
         """Run the models from the first origin that they have not reached to the one after the last sales.
 
-        `sales` and `factors` are by [period, store] from the start of the history. The other arrays are those of
-        `Models`, for the new origins only. Return for those origins the combined forecast by [origin, period ahead,
+        `sales` and `factors` are by [period, store], and the factors go on for as long as the models look ahead. The
+        other arrays are those of `Models`. Return for the new origins the combined forecast by [origin, period ahead,
         store] and the pooled loss by [origin, kind of season, form], and then the last weight of seasonal models.
         """
 
@@ -66,7 +76,7 @@ def accumulate_errors(errors: Array, scale: Array, sizes: Array) -> None:
     """
 
 def echelon_moments(cumulative: Array, weights: Array, stores: Array) -> tuple[Array, Array, Array]:
-    """Return the variance of each of `stores` by [period, store], and by period that of their total and its sample size.
+    """Return the variances of `stores` by [period, store], and by period that of their total and its sample size.
 
     `cumulative` holds errors by [origin, period ahead, store], `weights` is by origin, and `stores` holds column
     numbers. An unknown error counts as 0 if that of another of the stores is known.

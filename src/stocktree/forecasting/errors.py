@@ -4,7 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stocktree._core.forecasting import accumulate_errors, recent_size, running_means, standardised_errors, weighted_moments
+from stocktree._core.forecasting import (
+    accumulate_errors,
+    recent_size,
+    running_means,
+    standardised_errors,
+    weighted_moments,
+)
 from stocktree._support.aliases import Array
 from stocktree.forecasting.smoothing import Forecasts
 
@@ -38,7 +44,9 @@ class Errors(NamedTuple):
     """The period of the history at which each origin lies."""
 
 
-def past_errors(sales: Array, forecasts: Forecasts, season: int, factors: Array, swings: bool, widening: float = 1.0) -> Errors:
+def past_errors(
+    sales: Array, forecasts: Forecasts, season: int, factors: Array, swings: bool, widening: float = 1.0
+) -> Errors:
     """Return the standardised errors of the forecasts from recent origins, with their weights and today's scale.
 
     Recent origins, and those whose forecast was like today's, weigh most. `factors` holds the multipliers that the
@@ -91,4 +99,4 @@ def shrunk(estimate: Array, noise: Array) -> Array:
 
     `noise` is the estimate's sampling variance, so an estimate that stands out from the noise is hardly changed.
     """
-    return np.asarray(estimate**3 / (estimate**2 + 2 * noise + 1e-300))
+    return np.asarray(estimate**2 * estimate / (estimate**2 + 2 * noise + 1e-300))

@@ -3,6 +3,7 @@
 A model pairs a "form", which is its smoothing constants for level and trend, with a kind of season.
 """
 
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -34,9 +35,11 @@ class Shared(NamedTuple):
 class Models(NamedTuple):
     """What the smoothing models know at each origin, apart from the store's sales."""
 
-    indices: Array
-    """The seasonal indices by [origin, kind of season, period ahead]."""
-    store_indices: Array
+    by_phase: Array
+    """The seasonal indices by [origin, kind of season, phase]."""
+    by_week: Array
+    """The yearly indices by [origin's week, kind, week of the year]. There is one week if no kind has such a cycle."""
+    by_store: Array
     """Each store's indices by [origin, phase, store], which take the place of the third kind's."""
     rescaling: Array
     """The level's divisor by [origin, kind, form], which removes the season from a level learned in the first cycle."""
@@ -53,7 +56,7 @@ class _Kind(NamedTuple):
     """The kinds in `Shared.losses` that stand in for this kind. It is charged the largest of their losses."""
 
 
-def models_for(sales: Array, season: int, ahead: int, shared: Shared | None) -> tuple[Array, Models, Season]:
+def models_for(sales: Array, season: int, shared: Shared | None) -> tuple[Array, Models, Season]:
     """Return the prior log weights by [kind of season, form], the models' data, and the pooled season of all stores.
 
     The kinds are: no season, the pooled season, each store's season, a milder pooled season, and the pooled season with
@@ -73,33 +76,32 @@ def models_for(sales: Array, season: int, ahead: int, shared: Shared | None) -> 
             kinds += [] if by_week is None else [_Kind(by_phase, by_week, (4,))]
 
     simplicity = (GAINS == 0).astype(int) - (TREND_GAINS > 0) - (np.arange(len(kinds)) > 0)[:, None]
-    indices = np.stack([_indices(kind, ahead) for kind in kinds], axis=1)
-    rescaling = np.stack([_rescaling(kind, GAINS) for kind in kinds], axis=1)
-    losses = np.zeros(rescaling.shape)
-    if shared:
-        losses = np.stack([shared.losses[:, kind.judged_by].max(axis=1) for kind in kinds], axis=1)
-    return _PRIOR_LOG_ODDS * simplicity, Models(indices, by_store, rescaling, losses), found
+    by_phase = np.stack([kind.by_phase for kind in kinds], axis=1)
+    by_week = np.ones((len(sales) // 7 + 1, len(kinds), 1 if found.by_week is None else _YEAR // 7))
+    rescaling, losses = np.ones((len(pooled), *simplicity.shape)), np.zeros((len(pooled), *simplicity.shape))
+    for number, kind in enumerate(kinds):
+        if kind.by_week is not None:
+            by_week[:, number] = kind.by_week
+        for cycle in _first_cycles(kind):
+            rescaling[len(cycle), number] = _rescaling(cycle)
+        if shared:
+            losses[:, number] = reduce(np.maximum, (shared.losses[:, other] for other in kind.judged_by))
+    return _PRIOR_LOG_ODDS * simplicity, Models(by_phase, by_week, by_store, rescaling, losses), found
 
 
-def _indices(kind: _Kind, ahead: int) -> Array:
-    """Return the seasonal indices of one kind of season by [origin, period ahead], including any yearly cycle."""
-    origins = np.arange(len(kind.by_phase))[:, None]
-    periods = origins + np.arange(ahead)
-    indices: Array = kind.by_phase[origins, periods % kind.by_phase.shape[1]]
-    return indices if kind.by_week is None else indices * kind.by_week[origins // 7, periods % _YEAR // 7]
+def _first_cycles(kind: _Kind) -> list[Array]:
+    """Return the indices by period of each of the kind's cycles, as they were known at the end of its first round."""
+    origins, season = kind.by_phase.shape
+    cycles = [kind.by_phase[season]] if 1 < season < origins else []
+    return cycles if kind.by_week is None else [*cycles, np.repeat(kind.by_week[_YEAR // 7], 7)]
 
 
-def _rescaling(kind: _Kind, gains: Array) -> Array:
-    """Return by [origin, form] the divisor of a model's level, which is 1 except when a season first becomes known.
+def _rescaling(cycle: Array) -> Array:
+    """Return by form the divisor of a model's level at the origin at which the indices `cycle` first become known.
 
     No index is known in the first cycle, so the level learned there includes the season. The divisor is the mean index
     of that cycle, weighted as the model's gain weights recent periods.
     """
-    rescaling, season = np.ones((len(kind.by_phase), len(gains))), kind.by_phase.shape[1]
-    cycles = [kind.by_phase[season]] if 1 < season < len(rescaling) else []
-    cycles += [] if kind.by_week is None else [np.repeat(kind.by_week[_YEAR // 7], 7)]
-    for cycle in cycles:
-        decay = 1 - np.where(gains > 0, np.maximum(gains, 1 / len(cycle)), 0.0)
-        recency = decay[:, None] ** np.arange(len(cycle))[::-1]
-        rescaling[len(cycle)] = np.maximum(recency @ cycle / recency.sum(axis=1), 0.2)
-    return rescaling
+    decay = 1 - np.where(GAINS > 0, np.maximum(GAINS, 1 / len(cycle)), 0.0)
+    recency = decay[:, None] ** np.arange(len(cycle))[::-1]
+    return np.asarray(np.maximum(recency @ cycle / recency.sum(axis=1), 0.2))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -14,10 +15,9 @@ from stocktree.forecasting.outcomes import Purpose, outcomes_of
 from stocktree.forecasting.pooling import SEASONS, PooledPriors
 from stocktree.forecasting.seasons import by_origin
 from stocktree.forecasting.smoothing import USUAL_ODDS, forecasts_from_every_origin, without
-from stocktree.model.joint_demand import JointDemand
 from stocktree.model.node import Node
 from stocktree.model.ordering import days_between_orders
-from stocktree.model.supply import Supply
+from stocktree.model.supply import ROOT, Supply
 from stocktree.model.tree import separate_trees, supply_tree
 from stocktree.model.units import decimal_places
 
@@ -59,12 +59,23 @@ class Past(NamedTuple):
 class ForecastDemand(NamedTuple):
     """The forecast distribution of an item's demand, and the part that events play in it."""
 
-    joint: JointDemand
-    """A table of outcomes for each period."""
+    values: Array
+    """The outcomes by [period, outcome, store]."""
+    probabilities: Array
+    """The probability of each outcome, which is the same in all periods."""
     from_events: Array
     """The units that events add to the mean demand, by [period, store]."""
     heeded: set[str]
     """The events that were given any weight."""
+
+
+class _Layout(NamedTuple):
+    """The facts about a network's nodes on which its forecast depends."""
+
+    periods_needed: int
+    echelons: list[set[str]]
+    """The names of the nodes in each supplier's echelon, from the roots down."""
+    odds: float
 
 
 def periods_needed(nodes: Sequence[Node], length: str | None) -> int:
@@ -72,11 +83,7 @@ def periods_needed(nodes: Sequence[Node], length: str | None) -> int:
 
     This is 1 plus the longest total of lead times and waits for an order day on any path from a root to a store.
     """
-    longest = 0
-    for supply, ordered in map(_supply_of, separate_trees(nodes)):
-        waits = [days_between_orders(node, length) - 1 + supply.delay[j] for j, node in enumerate(ordered)]
-        longest = max(longest, *supply.totals_from_root(waits))
-    return longest + 1
+    return _layout_of(tuple(nodes), length).periods_needed
 
 
 def usual_horizon(nodes: Sequence[Node], past: Past) -> int:
@@ -89,7 +96,7 @@ def usual_horizon(nodes: Sequence[Node], past: Past) -> int:
     by_store, longest = dict(zip(past.stores, recent.tolist(), strict=True)), 0.0
     for node in nodes:
         if mean := by_store.get(node.name, float(recent.sum())):
-            holding = float(np.mean(node.holding_cost))
+            holding = _mean_cost(node.holding_cost)
             economic = math.sqrt(2 * node.setup_cost * mean / holding) if holding else 0.0
             sizes = [economic, node.pack_size or 0.0, node.min_shipment, *(size for size, _ in node.price_breaks)]
             longest = max(longest, max(sizes) / mean)
@@ -105,8 +112,9 @@ def demand_to_come(
     the forecast's past errors. Outcomes are multiples of `unit`, which by default follows the decimals of the sales.
     Set `goes_on` if the last period will repeat after the horizon, so that it is made an ordinary period.
     """
-    window, season, count = periods_needed(nodes, past.length), SEASONS.get(past.length or "", 1), len(past.sales)
-    priors, odds, is_users = past.priors or PooledPriors({}), _odds(nodes), past.user_forecast is not None
+    window, echelons, odds = _layout_of(tuple(nodes), past.length)
+    season, count = SEASONS.get(past.length or "", 1), len(past.sales)
+    priors, is_users = past.priors or PooledPriors({}), past.user_forecast is not None
     regression = Regression(
         past.sales, None if is_users else past.events, count + max(periods, window) + 1, past.length
     )
@@ -128,12 +136,12 @@ def demand_to_come(
     widening = effects.optimism * (_GROWTH_OPTIMISM if growth else 1.0)
     errors = past_errors(past.sales, forecasts, season, factors, swings, widening)
     unit = unit or 10.0 ** -min(decimal_places(np.nan_to_num(past.sales)), _FINEST_DECIMAL)
-    echelons = np.vstack([_echelons(tree, past.stores) for tree in separate_trees(nodes)])
-    purpose, peers_scores = Purpose(min(window, periods), echelons, unit, odds), None if is_users else priors.scores
+    columns = [np.flatnonzero([store in echelon for store in past.stores]) for echelon in echelons]
+    purpose, peers_scores = Purpose(min(window, periods), columns, unit, odds), None if is_users else priors.scores
     values, weights = outcomes_of(
         past.sales, forecasts, errors, purpose, is_open, peers_scores, may_fall_back=not (swings or growth)
     )
-    return ForecastDemand(JointDemand(past.stores, values, weights), from_events, effects.heeded)
+    return ForecastDemand(values, weights, from_events, effects.heeded)
 
 
 def _with_growth(factors: Array, sales: Array, season: int) -> tuple[float, Array]:
@@ -193,6 +201,11 @@ def _use_users_forecast(means: Array, factors: Array, user_forecast: Array) -> A
     return np.where((factors > 0) | (means > 0), 1.0, 0.0)
 
 
+def _mean_cost(cost: float | tuple[float, ...]) -> float:
+    """Return the mean over periods of a cost that may be listed by period."""
+    return float(np.mean(cost)) if isinstance(cost, tuple) else cost
+
+
 def _odds(nodes: Sequence[Node]) -> float:
     """Return the odds s / (1 - s) of the nodes' mean service target s, which is 19 for a target of 95%.
 
@@ -200,22 +213,25 @@ def _odds(nodes: Sequence[Node]) -> float:
     """
     targets = []
     for node in nodes:
-        shortage, holding = np.mean(node.backorder_cost or node.lost_sale_cost or 0.0), np.mean(node.holding_cost)
+        shortage, holding = _mean_cost(node.backorder_cost or node.lost_sale_cost or 0.0), _mean_cost(node.holding_cost)
         if target := node.service_level or node.fill_rate or (shortage and shortage / (shortage + holding)):
             targets.append(float(target))
     mean = float(np.clip(np.mean(targets), *_TARGET_LIMITS)) if targets else 0.0
     return mean / (1 - mean) or USUAL_ODDS
 
 
-def _echelons(tree: Sequence[Node], stores: Sequence[str]) -> Array:
-    """Return a mask by [supplier, store] of whether the store is in the supplier's echelon."""
-    supply, by_number = _supply_of(tree)
-    is_node = np.array(stores, object)[:, None] == np.array([node.name for node in by_number], object)
-    return supply.echelon_totals(is_node).T[supply.suppliers] > 0
-
-
-def _supply_of(nodes: Sequence[Node]) -> tuple[Supply, list[Node]]:
-    """Return the supply structure of one tree of nodes, and the nodes in the order in which it numbers them."""
-    by_name = {node.name: node for node in nodes}
-    ordered = [by_name[name] for name in supply_tree(nodes)[1]]
-    return Supply(ordered), ordered
+@lru_cache(maxsize=64)
+def _layout_of(nodes: tuple[Node, ...], length: str | None) -> _Layout:
+    """Return the layout of the nodes, which may form several trees. It is cached, as many forecasts share a network."""
+    longest, echelons = 0, []
+    for tree in separate_trees(nodes):
+        by_name = {node.name: node for node in tree}
+        names = supply_tree(tree)[1]
+        supply = Supply([by_name[name] for name in names])
+        waits = [days_between_orders(by_name[name], length) - 1 + supply.delay[j] for j, name in enumerate(names)]
+        longest = max(longest, *supply.totals_from_root(waits))
+        below = [{name} for name in names]
+        for j in range(supply.size - 1, ROOT, -1):
+            below[supply.supplier[j]] |= below[j]
+        echelons += [below[j] for j in supply.suppliers]
+    return _Layout(longest + 1, echelons, _odds(nodes))

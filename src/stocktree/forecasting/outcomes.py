@@ -5,6 +5,7 @@ variance that it adds to the cumulative error of periods 1 to k. This is matched
 outcomes have the shape of the past errors, and keep the rank correlation between stores.
 """
 
+from functools import lru_cache
 from statistics import NormalDist
 from typing import NamedTuple
 
@@ -38,8 +39,8 @@ class Purpose(NamedTuple):
 
     window: int
     """The periods that today's orders cover."""
-    echelons: Array
-    """A mask by [supplier, store] of the stores in each supplier's echelon."""
+    echelons: list[Array]
+    """The columns of the stores in each supplier's echelon, from the roots down."""
     unit: float
     odds: float
     """The ratio of shortage cost to holding cost."""
@@ -68,7 +69,7 @@ def outcomes_of(
     variances = _variances_by_period(errors, variance)
     shape, origins = _joint_shapes(errors)
     deviations = np.multiply(np.sqrt(variances)[..., None], shape.T, order="C")  # by [period, store, outcome]
-    groups = [np.flatnonzero(mask) for mask in echelons if mask.sum() > 1]
+    groups = [stores for stores in echelons if len(stores) > 1]
     targets = [(stores, _echelon_variances(errors, variances.cumsum(axis=0), stores)) for stores in groups]
     for stores, wanted in [*targets[::-1], *targets]:  # Go up the tree and down, as each echelon disturbs the others.
         match_total_variance(deviations, stores, wanted)
@@ -143,15 +144,23 @@ def _joint_shapes(errors: Errors) -> tuple[Array, Array]:
     any_known = ~np.isnan(one_step).all(axis=1)
     chances = weights * any_known if any_known.any() else weights
     origins = np.searchsorted(chances.cumsum() / chances.sum(), (np.arange(_OUTCOMES) + 0.5) / _OUTCOMES)
-    # Ties and unknown errors are ranked at random. The seed is fixed, so that the same sales give the same plan.
-    noise = np.random.default_rng(0).standard_normal((one_step.shape[1], _OUTCOMES)).T
+    noise = _tie_breakers(one_step.shape[1])
     mean, variance, count = errors.one_step_moments
-    standardised = (one_step - mean) / np.sqrt(variance + 1e-300)
+    standardised = (one_step - mean) / np.sqrt(np.where(variance > 0, variance, np.inf))
     order = np.argsort(np.where(np.isnan(one_step[origins]), noise, standardised[origins] + 1e-6 * noise), axis=0)
     shapes = np.empty(order.shape)
     by_rank = _shrunk_shape(_quantiles(standardised, weights), np.where(variance > 0, count, 0.0))
     np.put_along_axis(shapes, order, by_rank, axis=0)
     return shapes, origins
+
+
+@lru_cache(maxsize=16)
+def _tie_breakers(stores: int) -> Array:
+    """Return normal noise by [outcome, store], by which ties and unknown errors are ranked.
+
+    The seed is fixed, so that the same sales give the same plan.
+    """
+    return np.random.default_rng(0).standard_normal((stores, _OUTCOMES)).T
 
 
 def _quantiles(standardised: Array, weights: Array) -> Array:
@@ -174,7 +183,7 @@ def _shrunk_shape(quantiles: Array, count: Array) -> Array:
     shrinkage.
     """
     credibility = count**2 / (count**2 + 8.0**2)
-    skew = (quantiles**3).mean(axis=0)
+    skew = (quantiles**2 * quantiles).mean(axis=0)
     common, common_skew = (part @ credibility / max(credibility.sum(), 1e-300) for part in (quantiles, skew))
     alike = np.exp(-np.abs(skew - common_skew))
     shape = quantiles + (1 - credibility * (1 - _BORROWED * alike)) * (common[:, None] - quantiles)
@@ -190,8 +199,8 @@ def _shrunk_shape(quantiles: Array, count: Array) -> Array:
 def _echelon_variances(errors: Errors, cumulative: Array, stores: Array) -> Array:
     """Return by period the variance that it adds to the cumulative error of an echelon's total demand.
 
-    `stores` holds the columns of the echelon's stores, and `cumulative` is the variance of each store's cumulative error by
-    [period, store]. The correlation between stores is estimated from their past errors.
+    `stores` holds the columns of the echelon's stores, and `cumulative` is the variance of each store's cumulative
+    error by [period, store]. The correlation between stores is estimated from their past errors.
     """
     each, together, count = echelon_moments(errors.cumulative, errors.weights, stores)
     pairs = np.sqrt(each).sum(axis=1) ** 2 - each.sum(axis=1)

@@ -11,10 +11,12 @@ import numpy as np
 
 from stocktree._core.forecasting import Smoother
 from stocktree._support.aliases import Array
+from stocktree.forecasting.checkpoints import Checkpoint, Checkpoints
 from stocktree.forecasting.models import GAINS, TREND_GAINS, Shared, models_for
 
 USUAL_ODDS = 19.0
 """The cost of a shortage over that of a surplus, at 95% service."""
+_CHECKPOINTS = Checkpoints()
 
 
 class Forecasts(NamedTuple):
@@ -39,6 +41,8 @@ def forecasts_from_every_origin(
 ) -> Forecasts:
     """Return forecasts for the next `periods` periods from every origin, each made only from the earlier sales.
 
+    If the same history was forecast before, with fewer periods, the models go on from where they stopped.
+
     Args:
         sales: The sales by [period, store], with NaN where they are unknown.
         season: The length of the seasonal cycle in periods, or 1 for none.
@@ -48,11 +52,26 @@ def forecasts_from_every_origin(
         shared: The seasonal indices and model losses of the item's peers.
         odds: The ratio of shortage cost to holding cost at which models are scored.
     """
-    stores, safety_factor = sales.shape[1], NormalDist().inv_cdf(odds / (1 + odds))
+    count, stores = sales.shape
     factors = np.ones((1, stores)) if factors is None else factors
-    priors, models, found = models_for(without(factors, sales), season, max(periods, window), shared)
-    smoother = Smoother(GAINS, TREND_GAINS, priors, stores, periods, window, odds, safety_factor, shared is not None)
-    means, losses, seasonal_share = smoother.run(sales, factors, *models)
+    factors = factors.take(range(count + max(periods, window)), axis=0, mode="clip")
+    priors, models, found = models_for(without(factors, sales), season, shared)
+    inputs = (np.array(sales, float, order="C"), factors, *models)
+    settings = (stores, periods, window, odds, NormalDist().inv_cdf(odds / (1 + odds)), shared is not None)
+
+    # A history is recognised by its first half or more. That part changes only when the history doubles in length.
+    key = (settings, hash(inputs[0][: 2 ** count.bit_length() // 2].tobytes()))
+    is_repeat = _CHECKPOINTS.is_repeat(key)
+    earlier = _CHECKPOINTS.take(key) if is_repeat else None
+    if earlier and earlier.precedes(inputs):
+        smoother = earlier.smoother
+        means, losses, seasonal_share = smoother.run(*inputs)
+        means, losses = np.concatenate([earlier.means, means]), np.concatenate([earlier.losses, losses])
+    else:
+        smoother = Smoother(GAINS, TREND_GAINS, priors, *settings)
+        means, losses, seasonal_share = smoother.run(*inputs)
+    if is_repeat:
+        _CHECKPOINTS.keep(key, Checkpoint(smoother, inputs, means.copy(), losses.copy()))
     return Forecasts(means, seasonal_share, Shared(found, losses))
 
 

@@ -75,7 +75,7 @@ def forecast_trees(item: Item) -> list[ForecastTree]:
             "question",
         )
 
-    stated, demands, joint = spec.settings.get("horizon"), {}, None
+    stated, demands, own = spec.settings.get("horizon"), {}, None
     horizon, from_events = stated, {}
     if forecast is not None:
         _check_reach(forecast, first, periods_needed(spec.nodes, sales.calendar.length))
@@ -89,10 +89,10 @@ def forecast_trees(item: Item) -> list[ForecastTree]:
         past = Past(stores, values, sales.calendar.length, given, _events_at(item, stores), item.priors)
         goes_on = horizon is None
         horizon = horizon or dating.horizon(spec.nodes, elapsed, usual_horizon(spec.nodes, past))
-        joint, added, used = demand_to_come(spec.nodes, past, horizon, spec.settings.get("unit"), goes_on=goes_on)
-        from_events = dict(zip(stores, added.T, strict=True)) if used else {}
+        own = demand_to_come(spec.nodes, past, horizon, spec.settings.get("unit"), goes_on=goes_on)
+        from_events = dict(zip(stores, own.from_events.T, strict=True)) if own.heeded else {}
         if past.events and forecast is None:
-            _report_events(past.events, used, elapsed)
+            _report_events(past.events, own.heeded, elapsed)
     if horizon and not stated:
         # The horizon must end in a steady state, so it runs past any holiday and over a whole cycle of order days.
         due = min(max(map(len, known.values()), default=0), periods_needed(spec.nodes, sales.calendar.length) + 1)
@@ -101,7 +101,12 @@ def forecast_trees(item: Item) -> list[ForecastTree]:
         cycle = min(review_cycle(spec.nodes, Timeline(length=sales.calendar.length)), _LONGEST_WRITTEN_CYCLE)
         spec = replace(spec, nodes=tuple(dating.node_from(node, elapsed, horizon, cycle - 1) for node in spec.nodes))
         horizon += cycle - 1
-        demands, joint = _written_out(demands, joint, horizon)
+        demands = {
+            name: {key: _written_out(value, horizon) for key, value in fields.items()}
+            for name, fields in demands.items()
+        }
+        own = own and own._replace(values=_written_out(own.values, horizon))
+    joint = JointDemand(stores, own.values, own.probabilities) if own else None
     settings: dict[str, Any] = {"horizon": horizon, "after_horizon": spec.settings.get("after_horizon", "continue")}
     demands, joint = with_known_demand(demands, joint, known)
     return [
@@ -154,18 +159,9 @@ def _network(tree: NetworkSpec, demands: dict[str, Any], joint: JointDemand | No
     return tree.network()
 
 
-def _written_out(
-    demands: dict[str, Any], joint: JointDemand | None, periods: int
-) -> tuple[dict[str, Any], JointDemand | None]:
-    """Return the distributions and the joint demand extended to `periods` periods, by repeating the last period."""
-
-    def longer(by_period: Any) -> Any:
-        return by_period.take(range(periods), axis=0, mode="clip") if isinstance(by_period, np.ndarray) else by_period
-
-    demands = {name: {key: longer(value) for key, value in fields.items()} for name, fields in demands.items()}
-    if joint and len(joint.values) < periods:
-        joint = JointDemand(joint.nodes, longer(joint.values), joint.probabilities)
-    return demands, joint
+def _written_out(by_period: Any, periods: int) -> Any:
+    """Return an array by period extended to `periods` periods by repeating the last, and anything else as it is."""
+    return by_period.take(range(periods), axis=0, mode="clip") if isinstance(by_period, np.ndarray) else by_period
 
 
 def reviews_from_today(spec: NetworkSpec, past: int) -> NetworkSpec:
