@@ -67,11 +67,25 @@ void bind_errors(nb::module_& module) {
         "cumulative"_a, "weights"_a, "stores"_a);
 }
 
+void bind_outcomes(nb::module_& module) {
+    module.def("slice_means", &slice_means, "values"_a, "weights"_a, "slices"_a);
+    module.def("match_total_variance", &match_total_variance, "deviations"_a, "stores"_a, "wanted"_a);
+    module.def(
+        "outcome_table",
+        [](Matrix mean, Cube deviations, Matrix history, Matrix is_open, double history_share, Vector widths,
+           Vector weights, double unit) {
+            const ReleaseGilIfLong release(static_cast<double>(deviations.size()));
+            return outcome_table({mean, deviations, history, is_open, history_share}, widths, weights, unit);
+        },
+        "mean"_a, "deviations"_a, "history"_a, "is_open"_a, "history_share"_a, "widths"_a, "weights"_a, "unit"_a);
+}
+
 }  // namespace
 
 void bind_forecasting(nb::module_ module) {
     bind_smoothing(module);
     bind_errors(module);
+    bind_outcomes(module);
     module.def(
         "seasonal_indices",
         [](Matrix sales, Index season, const std::optional<Table<double>>& peers) {
@@ -80,7 +94,6 @@ void bind_forecasting(nb::module_ module) {
             return std::pair(std::move(found.pooled), std::move(found.by_store));
         },
         "sales"_a, "season"_a, "peers"_a = nb::none());
-    module.def("match_total_variance", &match_total_variance, "deviations"_a, "stores"_a, "wanted"_a);
 }
 
 }  // namespace stocktree

@@ -105,26 +105,22 @@ VECTORISED EchelonMoments echelon_moments(View<const double, 3> cumulative, std:
     const auto [origins, periods, all_stores] = cumulative.shape;
     for (const Index store : stores) require(0 <= store && store < all_stores, "there is no such store");
     const Index members = std::ssize(stores);
-    Table<double> filled(origins, periods * members), totals(origins, periods);
-    for (Index t = 0; t < origins; ++t) {
-        for (Index h = 0; h < periods; ++h) {
+    Table<double> totals(origins, periods), filled(origins, members);
+    EchelonMoments moments{Table<double>(periods, members), {}};
+    for (Index h = 0; h < periods; ++h) {
+        for (Index t = 0; t < origins; ++t) {
             const auto errors = cumulative.row(t, h);
-            const auto row = filled.row(t).subspan(h * members, members);
-            double total = 0;
-            Index known = 0;
-            for (Index i = 0; i < members; ++i) {
-                const double error = errors[stores[i]];
-                if (std::isnan(error)) continue;
-                row[i] = error;
-                total += error;
-                ++known;
-            }
-            if (known == 0) std::ranges::fill(row, unknown);
-            totals(t, h) = known > 0 ? total : unknown;
+            const auto row = filled.row(t);
+            for (Index i = 0; i < members; ++i) row[i] = errors[stores[i]];
+            totals(t, h) = sum_of(members, [&](Index i) { return row[i]; });
+            if (!std::isnan(totals(t, h)) || std::ranges::none_of(row, count_of)) continue;
+            std::ranges::transform(row, row.begin(), or_zero);
+            totals(t, h) = sum_of(members, [&](Index i) { return row[i]; });
         }
+        std::ranges::copy(weighted_moments(std::as_const(filled).view(), weights).variance,
+                          moments.variances.row(h).begin());
     }
-    EchelonMoments moments{Table<double>(periods, members), weighted_moments(std::as_const(totals).view(), weights)};
-    moments.variances.entries = weighted_moments(std::as_const(filled).view(), weights).variance;
+    moments.total = weighted_moments(std::as_const(totals).view(), weights);
     return moments;
 }
 

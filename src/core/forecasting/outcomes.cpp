@@ -9,12 +9,46 @@ namespace {
 
 // Returns the variance of equally likely values.
 inline double variance_of(std::span<const double> values) {
-    const auto count = static_cast<double>(values.size());
-    double mean = 0, squares = 0;
-    for (const double value : values) mean += value;
-    mean /= count;
-    for (const double value : values) squares += (value - mean) * (value - mean);
-    return squares / count;
+    const Index count = std::ssize(values);
+    const double mean = sum_of(count, [&](Index i) { return values[i]; }) / static_cast<double>(count);
+    return sum_of(count, [&](Index i) { return (values[i] - mean) * (values[i] - mean); }) / static_cast<double>(count);
+}
+
+// Writes outcomes that spread around the mean by each of the widths. They are cut off at zero, and keep the mean.
+inline void spread(double mean, std::span<const double> deviations, std::span<const double> widths,
+                   std::span<const double> weights, std::span<double> values) {
+    const Index draws = std::ssize(deviations);
+    for (Index k = 0; k < widths.size(); ++k) {
+        const double width = widths[k];
+        for (Index i = 0; i < draws; ++i) values[k * draws + i] = std::max(mean + width * deviations[i], 0.0);
+    }
+    const double raised = sum_of(std::ssize(values), [&](Index i) { return weights[i] * values[i]; });
+    const double correction = mean / std::max(raised, tiny);
+    for (double& value : values) value *= correction;
+}
+
+// Returns thresholds between 0 and 1, which the golden ratio spreads evenly.
+std::vector<double> even_thresholds(Index count) {
+    std::vector<double> thresholds(count);
+    for (Index i = 0; i < count; ++i) {
+        const double turns = static_cast<double>(i) * 0.6180339887 + 0.5;
+        thresholds[i] = std::clamp(turns - std::floor(turns), 1e-6, 1 - 1e-6);
+    }
+    return thresholds;
+}
+
+// Rounds outcomes to whole numbers. If their variance is below 1, the `thresholds` decide, which preserves the mean.
+inline void round_outcomes(std::span<double> values, std::span<const double> weights,
+                           std::span<const double> thresholds) {
+    const Index count = std::ssize(values);
+    const double mean = sum_of(count, [&](Index i) { return weights[i] * values[i]; });
+    const double variance =
+        sum_of(count, [&](Index i) { return weights[i] * (values[i] - mean) * (values[i] - mean); });
+    if (variance < 1) {
+        for (Index i = 0; i < count; ++i) values[i] = std::floor(values[i] + thresholds[i]);
+    } else {
+        for (double& value : values) value = std::floor(value + 0.5);
+    }
 }
 
 }  // namespace
@@ -46,6 +80,36 @@ VECTORISED void match_total_variance(View<double, 3> deviations, std::span<const
             }
         }
     }
+}
+
+VECTORISED Table<double, 3> outcome_table(const Prospect& prospect, std::span<const double> widths,
+                                          std::span<const double> weights, double unit) {
+    const auto [periods, stores, draws] = prospect.deviations.shape;
+    const Index outcomes = std::ssize(weights);
+    require(prospect.mean.shape == std::array{periods, stores} && prospect.is_open.shape == prospect.mean.shape &&
+                prospect.history.shape == std::array{stores, draws} && outcomes == std::ssize(widths) * draws,
+            "the parts of the outcomes do not match");
+    const std::vector<double> thresholds = even_thresholds(outcomes);
+    const double share = prospect.history_share;
+    std::vector<double> values(outcomes);
+    Table<double, 3> table(periods, outcomes, stores);
+    for (Index t = 0; t < periods; ++t) {
+        for (Index s = 0; s < stores; ++s) {
+            const double open = prospect.is_open(t, s);
+            if (open <= 0) continue;
+            spread(prospect.mean(t, s), prospect.deviations.row(t, s), widths, weights, values);
+            const auto history = prospect.history.row(s);
+            for (Index first = 0; first < outcomes; first += draws) {
+                for (Index i = 0; i < draws; ++i) {
+                    double& value = values[first + i];
+                    value = (value + share * or_zero(open * history[i] - value)) / unit;
+                }
+            }
+            round_outcomes(values, weights, thresholds);
+            for (Index i = 0; i < outcomes; ++i) table(t, i, s) = values[i] * unit;
+        }
+    }
+    return table;
 }
 
 }  // namespace stocktree::forecasting

@@ -194,6 +194,7 @@ VECTORISED double Smoother::weigh(const Store& store) {
     ByForm best, total{};
     best.fill(-infinity);
     for (Index kind = 0; kind < kinds_; ++kind) {
+#pragma GCC unroll 1  // GCC would unroll this loop in full, and then fail to vectorise it.
         for (int k = 0; k < most_forms; ++k) {
             const double loss = own_share * store.families[kind].log_loss[k] + common_loss_[kind][k];
             const double log_weight = log_prior_[kind][k] - evidence * loss;
@@ -249,6 +250,8 @@ void Smoother::look_ahead(const History& history, Index column) {
 VECTORISED void Smoother::forecast(Store& store) {
     const Index window = scoring_.window, half = (window + 1) / 2;
     const auto wholes = store.window_sums.row(origin_ % window), halves = store.half_window_sums.row(origin_ % half);
+    // A sum of these marks the forms whose forecast falls to zero, since a branch would prevent vectorisation.
+    static constexpr ByForm bits{1, 2, 4, 8, 16, 32, 64, 128, 256, 512, 1024, 2048};
     const double furthest = damped_[ahead_ - 1];
     std::ranges::fill(means_, 0.0);
     for (Index kind = 0; kind < kinds_; ++kind) {
@@ -256,10 +259,9 @@ VECTORISED void Smoother::forecast(Store& store) {
         const Outlook& outlook = outlooks_[kind];
         const Multiples over_half = outlook.half_window, over_window = outlook.window;
         const double index = family.index = outlook.indices[0];
-        ByForm weighted_level, weighted_trend;
+        ByForm weighted_level, weighted_trend, falling_bits;
         ByForm &half_sum = halves[kind], &whole_sum = wholes[kind];
         const ByForm& weight = weights_[kind];
-        std::uint64_t falling = 0;  // A bit for each form whose forecast would fall below zero.
         for (int k = 0; k < most_forms; ++k) {
             const bool falls = family.level[k] + furthest * family.trend[k] < 0;
             family.next_period[k] = std::max(family.level[k] + damping * family.trend[k], 0.0) * index;
@@ -268,13 +270,14 @@ VECTORISED void Smoother::forecast(Store& store) {
             whole_sum[k] = level * over_window.levels + trend * over_window.trends;
             weighted_level[k] = weight[k] * level;
             weighted_trend[k] = weight[k] * trend;
-            falling |= std::uint64_t{falls} << k;
+            const double bit = bits[k];
+            falling_bits[k] = falls ? bit : 0.0;
         }
         const double level = total_of(weighted_level), trend = total_of(weighted_trend);
         for (Index h = 0; h < means_.size(); ++h) {
-            means_[h] += std::max(level + damped_[h] * trend, 0.0) * outlook.indices[h];
+            means_[h] += (level + damped_[h] * trend) * outlook.indices[h];
         }
-        for (; falling != 0; falling &= falling - 1) {
+        for (auto falling = static_cast<unsigned>(total_of(falling_bits)); falling != 0; falling &= falling - 1) {
             const int k = std::countr_zero(falling);
             std::tie(half_sum[k], whole_sum[k]) = add_falling(family.level[k], family.trend[k], weight[k], outlook);
         }
@@ -318,7 +321,7 @@ Smoothed Smoother::run(const History& history) {
             const double share = weigh(store);
             forecast(store);
             store.expected = share * means_[0];
-            for (Index h = 0; h < periods_; ++h) result.means(row, h, column) = share * means_[h];
+            for (Index h = 0; h < periods_; ++h) result.means(row, h, column) = std::max(share * means_[h], 0.0);
             for (Index kind = 1; row == origins - 1 && kind < kinds_; ++kind) {
                 result.seasonal_share += share * total_of(weights_[kind]) / static_cast<double>(stores);
             }

@@ -37,6 +37,35 @@ VECTORISED Moments weighted_moments(View<const double> values, std::span<const d
     return {std::move(mean), std::move(variance), std::move(count)};
 }
 
+Table<double> slice_means(View<const double> values, std::span<const double> weights, Index slices) {
+    const auto [rows, columns] = values.shape;
+    require(weights.size() == rows && slices > 0, "each row needs a weight, and there must be a slice");
+    Table<double> means(slices, columns);
+    std::vector<std::pair<double, double>> sorted;  // Values with their weights.
+    for (Index column = 0; column < columns; ++column) {
+        sorted.clear();
+        double total = 0;
+        for (Index row = 0; row < rows; ++row) {
+            if (std::isnan(values(row, column))) continue;
+            sorted.emplace_back(values(row, column), weights[row]);
+            total += weights[row];
+        }
+        std::ranges::sort(sorted, {}, &std::pair<double, double>::first);
+        Index slice = 0;
+        double room = 1;  // The share of the slice that is not yet filled.
+        for (const auto& [value, weight] : sorted) {
+            double rest = weight / std::max(total, tiny) * static_cast<double>(slices);
+            for (; rest > room && slice + 1 < slices; ++slice) {
+                means(slice, column) += room * value;
+                rest -= std::exchange(room, 1.0);
+            }
+            means(slice, column) += rest * value;
+            room -= rest;
+        }
+    }
+    return means;
+}
+
 VECTORISED Running running_means(View<const double> values) {
     const auto [rows, columns] = values.shape;
     Running running{Table<double>(rows + 1, columns), Table<double>(rows + 1, columns)};

@@ -87,3 +87,24 @@ def match_total_variance(deviations: Array, stores: Array, wanted: Array) -> Non
 
     `deviations` is by [period, store, outcome]. Only their common component is scaled, and each keeps its variance.
     """
+
+def slice_means(values: Array, weights: Array, slices: int) -> Array:
+    """Return by [rank, column] the means of equally likely slices of each column, whose rows have these weights."""
+
+def outcome_table(
+    mean: Array,
+    deviations: Array,
+    history: Array,
+    is_open: Array,
+    history_share: float,
+    widths: Array,
+    weights: Array,
+    unit: float,
+) -> Array:
+    """Return demand outcomes in multiples of `unit`, by [period, outcome, store].
+
+    `mean` and the open share `is_open` are by [period, store], and `deviations` by [period, store, draw]. There is an
+    outcome for each of the `widths`, which multiply the deviations, and each draw. `weights` holds their probabilities.
+    Outcomes are cut off at zero and scaled to keep the mean. They then move by `history_share` towards the past sales
+    `history`, by [store, draw]. Where their variance is below one unit, they are rounded so as to preserve the mean.
+    """

@@ -11,11 +11,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stocktree._core.forecasting import echelon_moments, match_total_variance, running_means, weighted_moments
+from stocktree._core.forecasting import (
+    echelon_moments,
+    match_total_variance,
+    outcome_table,
+    running_means,
+    slice_means,
+    weighted_moments,
+)
 from stocktree._support.aliases import Array
 from stocktree.forecasting.bias import lasting_bias, recent_bias
 from stocktree.forecasting.errors import Errors, shrunk
-from stocktree.forecasting.seasons import totals_before
 from stocktree.forecasting.smoothing import Forecasts
 
 _PRIOR_ERRORS = 2.0
@@ -74,18 +80,11 @@ def outcomes_of(
     for stores, wanted in [*targets[::-1], *targets]:  # Go up the tree and down, as each echelon disturbs the others.
         match_total_variance(deviations, stores, wanted)
 
-    narrow = np.sqrt((1 - _WIDE_SHARE * _WIDE**2) / (1 - _WIDE_SHARE))
+    widths = np.array([np.sqrt((1 - _WIDE_SHARE * _WIDE**2) / (1 - _WIDE_SHARE)), _WIDE])
     weights = np.repeat([1 - _WIDE_SHARE, _WIDE_SHARE], len(shape)) / len(shape)
-    values = np.concatenate([narrow * deviations, _WIDE * deviations], axis=2)
-    values += mean[..., None]
-    np.maximum(values, 0.0, out=values)
-    values *= (mean / np.maximum(values @ weights, 1e-300))[..., None]
-    if may_fall_back and (share := _share_of_history(sales, forecasts.means, (window + 1) // 2, odds)):
-        history = np.tile(sales[errors.origins[origins]].T, 2)
-        values *= np.where(np.isnan(history), 1.0, 1 - share)
-        values += share * np.nan_to_num(history) * is_open[..., None]
-    values *= (is_open > 0)[..., None] / unit
-    return np.multiply(_rounded(values, weights).transpose(0, 2, 1), unit, order="C"), weights
+    history = sales[errors.origins[origins]].T
+    share = _share_of_history(sales, forecasts.means, (window + 1) // 2, odds) if may_fall_back else 0.0
+    return outcome_table(mean, deviations, history, is_open, share, widths, weights, unit), weights
 
 
 def _one_step_variance(errors: Errors, forecast: Array, unit: float) -> Array:
@@ -149,7 +148,7 @@ def _joint_shapes(errors: Errors) -> tuple[Array, Array]:
     standardised = (one_step - mean) / np.sqrt(np.where(variance > 0, variance, np.inf))
     order = np.argsort(np.where(np.isnan(one_step[origins]), noise, standardised[origins] + 1e-6 * noise), axis=0)
     shapes = np.empty(order.shape)
-    by_rank = _shrunk_shape(_quantiles(standardised, weights), np.where(variance > 0, count, 0.0))
+    by_rank = _shrunk_shape(slice_means(standardised, weights, _OUTCOMES), np.where(variance > 0, count, 0.0))
     np.put_along_axis(shapes, order, by_rank, axis=0)
     return shapes, origins
 
@@ -161,19 +160,6 @@ def _tie_breakers(stores: int) -> Array:
     The seed is fixed, so that the same sales give the same plan.
     """
     return np.random.default_rng(0).standard_normal((stores, _OUTCOMES)).T
-
-
-def _quantiles(standardised: Array, weights: Array) -> Array:
-    """Return by [rank, store] the means of `_OUTCOMES` equally likely slices of each store's weighted errors.
-
-    `standardised` is by [origin, store], and `weights` is by origin.
-    """
-    order, edges = np.argsort(standardised, axis=0), np.linspace(0, 1, _OUTCOMES + 1)
-    ordered = np.take_along_axis(standardised, order, axis=0)
-    mass = np.where(np.isnan(ordered), 0.0, weights[order])
-    mass /= np.maximum(mass.sum(axis=0), 1e-300)
-    below, moment = totals_before(mass).T, totals_before(mass * np.nan_to_num(ordered)).T
-    return _OUTCOMES * np.diff([np.interp(edges, *store) for store in zip(below, moment, strict=True)]).T
 
 
 def _shrunk_shape(quantiles: Array, count: Array) -> Array:
@@ -229,23 +215,12 @@ def _share_of_history(sales: Array, means: Array, window: int, odds: float) -> f
     if not stores.any():
         return 0.0
     costs = []
-    for forecast in (means[:, :window].sum(axis=1), window * usual):
+    for forecast in (np.einsum("ohs->os", means[:, :window]), window * usual):
         errors = (actual - forecast)[:, stores]
         rank = (odds / (1 + odds) * (known[:, stores].sum(axis=0) - 1)).astype(int)
         spare = np.take_along_axis(np.sort(errors, axis=0), rank[None], axis=0) - errors
-        loss = np.nansum(np.maximum(spare, -odds * spare), axis=1)  # the newsvendor's cost
+        loss = np.fmax(np.maximum(spare, -odds * spare), 0.0).sum(axis=1)  # the newsvendor's cost, 0 if unknown
         costs.append(loss @ 0.995 ** np.arange(len(errors))[::-1])
     if costs[0] == 0 or costs[1] == 0:
         return float(costs[0] > 0)
     return 0.5 + 0.5 * float(np.tanh(_FALLBACK_SHARPNESS / 2 * (np.log(costs[0] / costs[1]) - _FALLBACK_MARGIN)))
-
-
-def _rounded(values: Array, weights: Array) -> Array:
-    """Return the outcomes by [period, store, outcome] rounded to whole units.
-
-    Where the variance is below 1, outcomes are rounded up or down by evenly spread thresholds, which preserves the
-    mean.
-    """
-    variance = values**2 @ weights - (values @ weights) ** 2
-    in_turn = (np.arange(len(weights)) * 0.6180339887 + 0.5) % 1  # The golden ratio spreads these evenly.
-    return np.asarray(np.floor(values + np.where(variance[..., None] < 1, in_turn.clip(1e-6, 1 - 1e-6), 0.5)))

@@ -44,11 +44,6 @@ def _smoothed(by_phase: Array) -> Array:
     return np.asarray(sum((3 - abs(shift)) / 9 * np.roll(by_phase, shift, axis=1) for shift in range(-2, 3)))
 
 
-def totals_before(values: Array) -> Array:
-    """Return cumulative sums in which row t is the sum of the rows before t. An extra last row holds the total."""
-    return np.vstack([np.zeros_like(values[:1]), values.cumsum(axis=0)])
-
-
 def by_origin(values: Array, origins: int, periods: int) -> Array:
     """Return values by period rearranged by [origin, period ahead], so that entry [t, k] is `values[t + k]`.
 
