@@ -22,13 +22,23 @@ class Smoother:
         safety_factor: float,
         has_peers: bool,
     ) -> None: ...
+    def size(self) -> int:
+        """Return roughly the bytes of memory in use."""
+
     def run(
-        self, sales: Array, factors: Array, indices: Array, store_indices: Array, rescaling: Array, shared_losses: Array
+        self,
+        sales: Array,
+        factors: Array,
+        by_phase: Array,
+        by_week: Array,
+        by_store: Array,
+        rescaling: Array,
+        shared_losses: Array,
     ) -> tuple[Array, Array, float]:
         """Run the models from the first origin that they have not reached to the one after the last sales.
 
-        `sales` and `factors` are by [period, store] from the start of the history. The other arrays are those of
-        `Models`, for the new origins only. Return for those origins the combined forecast by [origin, period ahead,
+        `sales` and `factors` are by [period, store], and the factors go on for as long as the models look ahead. The
+        other arrays are those of `Models`. Return for the new origins the combined forecast by [origin, period ahead,
         store] and the pooled loss by [origin, kind of season, form], and then the last weight of seasonal models.
         """
 
@@ -66,7 +76,7 @@ def accumulate_errors(errors: Array, scale: Array, sizes: Array) -> None:
     """
 
 def echelon_moments(cumulative: Array, weights: Array, stores: Array) -> tuple[Array, Array, Array]:
-    """Return the variance of each of `stores` by [period, store], and by period that of their total and its sample size.
+    """Return the variances of `stores` by [period, store], and by period that of their total and its sample size.
 
     `cumulative` holds errors by [origin, period ahead, store], `weights` is by origin, and `stores` holds column
     numbers. An unknown error counts as 0 if that of another of the stores is known.
@@ -76,4 +86,25 @@ def match_total_variance(deviations: Array, stores: Array, wanted: Array) -> Non
     """Adjust the deviations of `stores` in place, so that the variance of their total nears `wanted` in each period.
 
     `deviations` is by [period, store, outcome]. Only their common component is scaled, and each keeps its variance.
+    """
+
+def slice_means(values: Array, weights: Array, slices: int) -> Array:
+    """Return by [rank, column] the means of equally likely slices of each column, whose rows have these weights."""
+
+def outcome_table(
+    mean: Array,
+    deviations: Array,
+    history: Array,
+    is_open: Array,
+    history_share: float,
+    widths: Array,
+    weights: Array,
+    unit: float,
+) -> Array:
+    """Return demand outcomes in multiples of `unit`, by [period, outcome, store].
+
+    `mean` and the open share `is_open` are by [period, store], and `deviations` by [period, store, draw]. There is an
+    outcome for each of the `widths`, which multiply the deviations, and each draw. `weights` holds their probabilities.
+    Outcomes are cut off at zero and scaled to keep the mean. They then move by `history_share` towards the past sales
+    `history`, by [store, draw]. Where their variance is below one unit, they are rounded so as to preserve the mean.
     """

@@ -99,4 +99,4 @@ def shrunk(estimate: Array, noise: Array) -> Array:
 
     `noise` is the estimate's sampling variance, so an estimate that stands out from the noise is hardly changed.
     """
-    return np.asarray(estimate**3 / (estimate**2 + 2 * noise + 1e-300))
+    return np.asarray(estimate**2 * estimate / (estimate**2 + 2 * noise + 1e-300))

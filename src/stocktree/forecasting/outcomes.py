@@ -5,16 +5,23 @@ variance that it adds to the cumulative error of periods 1 to k. This is matched
 outcomes have the shape of the past errors, and keep the rank correlation between stores.
 """
 
+from functools import lru_cache
 from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
 
-from stocktree._core.forecasting import echelon_moments, match_total_variance, running_means, weighted_moments
+from stocktree._core.forecasting import (
+    echelon_moments,
+    match_total_variance,
+    outcome_table,
+    running_means,
+    slice_means,
+    weighted_moments,
+)
 from stocktree._support.aliases import Array
 from stocktree.forecasting.bias import lasting_bias, recent_bias
 from stocktree.forecasting.errors import Errors, shrunk
-from stocktree.forecasting.seasons import totals_before
 from stocktree.forecasting.smoothing import Forecasts
 
 _PRIOR_ERRORS = 2.0
@@ -38,8 +45,8 @@ class Purpose(NamedTuple):
 
     window: int
     """The periods that today's orders cover."""
-    echelons: Array
-    """A mask by [supplier, store] of the stores in each supplier's echelon."""
+    echelons: list[Array]
+    """The columns of the stores in each supplier's echelon, from the roots down."""
     unit: float
     odds: float
     """The ratio of shortage cost to holding cost."""
@@ -68,23 +75,16 @@ def outcomes_of(
     variances = _variances_by_period(errors, variance)
     shape, origins = _joint_shapes(errors)
     deviations = np.multiply(np.sqrt(variances)[..., None], shape.T, order="C")  # by [period, store, outcome]
-    groups = [np.flatnonzero(mask) for mask in echelons if mask.sum() > 1]
+    groups = [stores for stores in echelons if len(stores) > 1]
     targets = [(stores, _echelon_variances(errors, variances.cumsum(axis=0), stores)) for stores in groups]
     for stores, wanted in [*targets[::-1], *targets]:  # Go up the tree and down, as each echelon disturbs the others.
         match_total_variance(deviations, stores, wanted)
 
-    narrow = np.sqrt((1 - _WIDE_SHARE * _WIDE**2) / (1 - _WIDE_SHARE))
+    widths = np.array([np.sqrt((1 - _WIDE_SHARE * _WIDE**2) / (1 - _WIDE_SHARE)), _WIDE])
     weights = np.repeat([1 - _WIDE_SHARE, _WIDE_SHARE], len(shape)) / len(shape)
-    values = np.concatenate([narrow * deviations, _WIDE * deviations], axis=2)
-    values += mean[..., None]
-    np.maximum(values, 0.0, out=values)
-    values *= (mean / np.maximum(values @ weights, 1e-300))[..., None]
-    if may_fall_back and (share := _share_of_history(sales, forecasts.means, (window + 1) // 2, odds)):
-        history = np.tile(sales[errors.origins[origins]].T, 2)
-        values *= np.where(np.isnan(history), 1.0, 1 - share)
-        values += share * np.nan_to_num(history) * is_open[..., None]
-    values *= (is_open > 0)[..., None] / unit
-    return np.multiply(_rounded(values, weights).transpose(0, 2, 1), unit, order="C"), weights
+    history = sales[errors.origins[origins]].T
+    share = _share_of_history(sales, forecasts.means, (window + 1) // 2, odds) if may_fall_back else 0.0
+    return outcome_table(mean, deviations, history, is_open, share, widths, weights, unit), weights
 
 
 def _one_step_variance(errors: Errors, forecast: Array, unit: float) -> Array:
@@ -143,28 +143,23 @@ def _joint_shapes(errors: Errors) -> tuple[Array, Array]:
     any_known = ~np.isnan(one_step).all(axis=1)
     chances = weights * any_known if any_known.any() else weights
     origins = np.searchsorted(chances.cumsum() / chances.sum(), (np.arange(_OUTCOMES) + 0.5) / _OUTCOMES)
-    # Ties and unknown errors are ranked at random. The seed is fixed, so that the same sales give the same plan.
-    noise = np.random.default_rng(0).standard_normal((one_step.shape[1], _OUTCOMES)).T
+    noise = _tie_breakers(one_step.shape[1])
     mean, variance, count = errors.one_step_moments
-    standardised = (one_step - mean) / np.sqrt(variance + 1e-300)
+    standardised = (one_step - mean) / np.sqrt(np.where(variance > 0, variance, np.inf))
     order = np.argsort(np.where(np.isnan(one_step[origins]), noise, standardised[origins] + 1e-6 * noise), axis=0)
     shapes = np.empty(order.shape)
-    by_rank = _shrunk_shape(_quantiles(standardised, weights), np.where(variance > 0, count, 0.0))
+    by_rank = _shrunk_shape(slice_means(standardised, weights, _OUTCOMES), np.where(variance > 0, count, 0.0))
     np.put_along_axis(shapes, order, by_rank, axis=0)
     return shapes, origins
 
 
-def _quantiles(standardised: Array, weights: Array) -> Array:
-    """Return by [rank, store] the means of `_OUTCOMES` equally likely slices of each store's weighted errors.
+@lru_cache(maxsize=16)
+def _tie_breakers(stores: int) -> Array:
+    """Return normal noise by [outcome, store], by which ties and unknown errors are ranked.
 
-    `standardised` is by [origin, store], and `weights` is by origin.
+    The seed is fixed, so that the same sales give the same plan.
     """
-    order, edges = np.argsort(standardised, axis=0), np.linspace(0, 1, _OUTCOMES + 1)
-    ordered = np.take_along_axis(standardised, order, axis=0)
-    mass = np.where(np.isnan(ordered), 0.0, weights[order])
-    mass /= np.maximum(mass.sum(axis=0), 1e-300)
-    below, moment = totals_before(mass).T, totals_before(mass * np.nan_to_num(ordered)).T
-    return _OUTCOMES * np.diff([np.interp(edges, *store) for store in zip(below, moment, strict=True)]).T
+    return np.random.default_rng(0).standard_normal((stores, _OUTCOMES)).T
 
 
 def _shrunk_shape(quantiles: Array, count: Array) -> Array:
@@ -174,7 +169,7 @@ def _shrunk_shape(quantiles: Array, count: Array) -> Array:
     shrinkage.
     """
     credibility = count**2 / (count**2 + 8.0**2)
-    skew = (quantiles**3).mean(axis=0)
+    skew = (quantiles**2 * quantiles).mean(axis=0)
     common, common_skew = (part @ credibility / max(credibility.sum(), 1e-300) for part in (quantiles, skew))
     alike = np.exp(-np.abs(skew - common_skew))
     shape = quantiles + (1 - credibility * (1 - _BORROWED * alike)) * (common[:, None] - quantiles)
@@ -190,8 +185,8 @@ def _shrunk_shape(quantiles: Array, count: Array) -> Array:
 def _echelon_variances(errors: Errors, cumulative: Array, stores: Array) -> Array:
     """Return by period the variance that it adds to the cumulative error of an echelon's total demand.
 
-    `stores` holds the columns of the echelon's stores, and `cumulative` is the variance of each store's cumulative error by
-    [period, store]. The correlation between stores is estimated from their past errors.
+    `stores` holds the columns of the echelon's stores, and `cumulative` is the variance of each store's cumulative
+    error by [period, store]. The correlation between stores is estimated from their past errors.
     """
     each, together, count = echelon_moments(errors.cumulative, errors.weights, stores)
     pairs = np.sqrt(each).sum(axis=1) ** 2 - each.sum(axis=1)
@@ -220,23 +215,12 @@ def _share_of_history(sales: Array, means: Array, window: int, odds: float) -> f
     if not stores.any():
         return 0.0
     costs = []
-    for forecast in (means[:, :window].sum(axis=1), window * usual):
+    for forecast in (np.einsum("ohs->os", means[:, :window]), window * usual):
         errors = (actual - forecast)[:, stores]
         rank = (odds / (1 + odds) * (known[:, stores].sum(axis=0) - 1)).astype(int)
         spare = np.take_along_axis(np.sort(errors, axis=0), rank[None], axis=0) - errors
-        loss = np.nansum(np.maximum(spare, -odds * spare), axis=1)  # the newsvendor's cost
+        loss = np.fmax(np.maximum(spare, -odds * spare), 0.0).sum(axis=1)  # the newsvendor's cost, 0 if unknown
         costs.append(loss @ 0.995 ** np.arange(len(errors))[::-1])
     if costs[0] == 0 or costs[1] == 0:
         return float(costs[0] > 0)
     return 0.5 + 0.5 * float(np.tanh(_FALLBACK_SHARPNESS / 2 * (np.log(costs[0] / costs[1]) - _FALLBACK_MARGIN)))
-
-
-def _rounded(values: Array, weights: Array) -> Array:
-    """Return the outcomes by [period, store, outcome] rounded to whole units.
-
-    Where the variance is below 1, outcomes are rounded up or down by evenly spread thresholds, which preserves the
-    mean.
-    """
-    variance = values**2 @ weights - (values @ weights) ** 2
-    in_turn = (np.arange(len(weights)) * 0.6180339887 + 0.5) % 1  # The golden ratio spreads these evenly.
-    return np.asarray(np.floor(values + np.where(variance[..., None] < 1, in_turn.clip(1e-6, 1 - 1e-6), 0.5)))
