@@ -12,8 +12,8 @@ namespace {
 constexpr double fft_from_product = 1e6;
 constexpr Index fft_from_length = 256;
 
-// This many sums fit in the processor's registers at once.
-constexpr Index block = 16;
+// The direct sum takes this many terms in each pass over its results, to save reading and writing them.
+constexpr Index terms_at_once = 4;
 
 // Returns the rows a[t] convolved with b[t + shift], for each t below `count`.
 MassFunctions convolve_shifted(const MassFunctions& a, const MassFunctions& b, Index shift, Index count) {
@@ -21,7 +21,8 @@ MassFunctions convolve_shifted(const MassFunctions& a, const MassFunctions& b, I
     result.rows.reserve(count);
     InterruptCheck interrupt;
     for (Index t = 0; t < count; ++t) {
-        result.rows.push_back(convolve(a[t], b[t + shift]));
+        const bool repeats = t > 0 && a[t] == a[t - 1] && b[t + shift] == b[t + shift - 1];
+        result.rows.push_back(repeats ? result.rows.back() : convolve(a[t], b[t + shift]));
         interrupt.check(static_cast<double>(a[t].size() * b[t + shift].size()));
     }
     return result;
@@ -32,17 +33,31 @@ MassFunctions convolve_shifted(const MassFunctions& a, const MassFunctions& b, I
 VECTORISED void add_convolution(std::span<const double> a, std::span<const double> b, Index first,
                                 std::span<double> sums) {
     if (a.size() > b.size()) std::swap(a, b);
-    std::vector<double> padded(b.size() + 2 * block);
-    std::ranges::copy(b, padded.begin() + block);
-    for (Index done = 0; done < std::ssize(sums); done += block) {
-        const Index at = first + done;
-        const Index stop = std::min<Index>(std::ssize(a), at + block);
-        std::array<double, block> some{};
-        for (Index i = std::max<Index>(at - std::ssize(b) + 1, 0); i < stop; ++i) {
-            const double* window = &padded[block + at - i];
-            for (Index k = 0; k < block; ++k) some[k] += a[i] * window[k];
+    const Index length = std::ssize(a);
+    // The padding lets each term cover the results of the others in its pass.
+    std::vector<double> padded(b.size() + 2 * a.size());
+    std::ranges::copy(b, padded.begin() + length);
+    for (Index i = 0; i < length;) {
+        // Terms that are zero are skipped, since demand that is given as outcomes has many gaps.
+        std::array<double, terms_at_once> factor{};
+        std::array<Index, terms_at_once> shift{};
+        Index terms = 0;
+        for (; i < length && terms < terms_at_once; ++i) {
+            factor[terms] = a[i];
+            shift[terms] = i;
+            terms += a[i] != 0 ? 1 : 0;
         }
-        for (Index k = 0; k < std::min<Index>(block, std::ssize(sums) - done); ++k) sums[done + k] += some[k];
+        if (terms == 0) return;
+        std::fill(shift.begin() + terms, shift.end(), shift[terms - 1]);
+        const Index begin = std::max(shift.front(), first);
+        const Index count = std::min<Index>(shift.back() + std::ssize(b), first + std::ssize(sums)) - begin;
+        if (count <= 0) continue;
+        const double* from = &padded[length + begin];
+        double* __restrict to = &sums[begin - first];
+        for (Index k = 0; k < count; ++k) {
+            to[k] += (factor[0] * from[k - shift[0]] + factor[1] * from[k - shift[1]]) +
+                     (factor[2] * from[k - shift[2]] + factor[3] * from[k - shift[3]]);
+        }
     }
 }
 

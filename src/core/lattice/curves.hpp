@@ -15,6 +15,19 @@ struct Curve {
 
 using Curves = OnGrid<Curve>;
 
+// Returns the curve's value at x.
+double value_of(const Curve& curve, Index step, double x);
+
+// Fills `values` with the curve's value at each of the positions.
+void values_along(const Curve& curve, Index step, std::span<const double> positions, std::span<double> values);
+
+// Returns the first position of a convex curve to the right of which the slope is at least `least`. This is -inf if the
+// slope is that high everywhere, and inf if it never is.
+double first_with_slope(const Curve& curve, Index step, double least);
+
+// Returns the functions x -> E f(x - D), row by row, for convex f and a demand D on the same grid.
+Curves expected_after(const Curves& curves, const MassFunctions& demand);
+
 // Returns the function x -> f(min(x, point)) - value, which is zero if the point is -inf. A finite point must be one
 // of the curve's breakpoints.
 Curve flat_beyond(const Curve& curve, Index step, double point, double value);

@@ -25,6 +25,27 @@ double Masses::mean() const {
     return static_cast<double>(start) + moment;
 }
 
+double Masses::variance() const {
+    const double centre = mean();
+    double sum = 0;
+    for (Index i = 0; i < size(); ++i) {
+        const double distance = static_cast<double>(start + i) - centre;
+        sum += weights[i] * distance * distance;
+    }
+    return sum;
+}
+
+Index Masses::quantile(double share) const {
+    const double wanted = share * std::accumulate(weights.begin(), weights.end(), 0.0);
+    Index below = 0;
+    double running = 0;
+    for (const double weight : weights) {
+        running += weight;
+        below += running < wanted ? 1 : 0;
+    }
+    return start + below;
+}
+
 Index grid_index(double whole) {
     require(std::abs(whole) < 4e18, "a position is too large for the grid, or is not a number");
     return static_cast<Index>(whole);

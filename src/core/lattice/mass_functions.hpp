@@ -15,6 +15,12 @@ struct Masses {
     [[nodiscard]] Index last() const { return weights.empty() ? start : start + size() - 1; }
     // Returns the mean grid index. The masses must be probabilities.
     [[nodiscard]] double mean() const;
+    // Returns the variance of the grid index. The masses must be probabilities.
+    [[nodiscard]] double variance() const;
+    // Returns the first grid index at which the cumulative mass reaches `share` of the total.
+    [[nodiscard]] Index quantile(double share) const;
+
+    bool operator==(const Masses&) const = default;
 };
 
 // Rows on a grid whose points are `step` units apart. There is a row for each period, or one for all periods.
@@ -26,6 +32,15 @@ struct OnGrid {
     [[nodiscard]] Index size() const { return std::ssize(rows); }
     // Returns the row of period t. The last row also serves all later periods.
     const Row& operator[](Index t) const { return rows[t < size() ? t : size() - 1]; }
+
+    // Returns the selected rows. A single row holds for all periods, so it is returned as it is.
+    [[nodiscard]] OnGrid take(std::span<const Index> selected) const {
+        if (size() == 1) return *this;
+        OnGrid some{step, {}};
+        some.rows.reserve(selected.size());
+        for (const Index t : selected) some.rows.push_back((*this)[t]);
+        return some;
+    }
 };
 
 using MassFunctions = OnGrid<Masses>;

@@ -165,7 +165,7 @@ std::optional<BackwardPass> pass_backward(const Recursion& recursion, std::span<
     const Index periods = std::ssize(top);
     const Index step = recursion.demand.step;
     const std::vector<double> blank(periods);
-    BackwardPass pass{{step, std::vector<Curve>(periods)}, blank, blank, blank, std::move(following)};
+    BackwardPass pass{{step, std::vector<Curve>(periods)}, blank, blank, blank, blank, std::move(following)};
     InterruptCheck interrupt;
     for (Index t = periods - 1; t >= 0; --t) {
         CostRow cost = cost_of_positions(recursion, t, pass.first, next_unit_cost, top[t]);
@@ -174,6 +174,8 @@ std::optional<BackwardPass> pass_backward(const Recursion& recursion, std::span<
         interrupt.check(static_cast<double>(cost.curve.breakpoints.size() * recursion.demand[t].size()));
         pass.level[t] = choice.level;
         pass.reorder[t] = choice.reorder;
+        const auto end = static_cast<double>(cost.curve.breakpoints.last() * step);
+        pass.least[t] = value_of(cost.curve, step, std::isfinite(choice.level) ? choice.level : end);
         pass.solved_to[t] = cost.is_complete ? infinity : static_cast<double>(top[t]) * static_cast<double>(step);
         pass.cost.rows[t] = std::move(cost.curve);
         pass.first = std::move(choice.best);

@@ -31,6 +31,7 @@ struct BackwardPass {
     Curves cost;  // G, the cost of ordering up to each position.
     std::vector<double> level;
     std::vector<double> reorder;
+    std::vector<double> least;      // G at the level, or at its last breakpoint if the level is infinite.
     std::vector<double> solved_to;  // The position up to which G is exact.
     CostRow first;                  // The first period's cost to go plus the value of the position, f(u) + c u.
 };

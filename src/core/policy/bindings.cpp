@@ -2,7 +2,9 @@
 
 #include "lattice/python.hpp"
 #include "policy/backward.hpp"
+#include "policy/lead_time.hpp"
 #include "policy/lost_sales.hpp"
+#include "policy/rule_levels.hpp"
 #include "policy/split.hpp"
 #include "policy/window_program.hpp"
 
@@ -61,6 +63,47 @@ double work_of(const WindowProgram& program) {
     return static_cast<double>(program.periods() * program.cells() * program.demand.shape[1]);
 }
 
+void require_rows(std::span<const Index> rows) {
+    require(!rows.empty() && std::ranges::min(rows) >= 0, "there must be a row, and none may be negative");
+}
+
+void bind_lead_time(nb::module_& module) {
+    module.def("expected_cost", [](nb::handle curves, nb::handle masses, std::span<const Index> rows, Index wait) {
+        const Curves cost = curves_from(curves);
+        const MassFunctions demand = mass_functions_from(masses);
+        require_rows(rows);
+        require(0 <= wait && wait < rows.size(), "the rows must reach beyond the wait");
+        return to_python(
+            released(points_of(cost) + points_of(demand), [&] { return expected_cost(cost, demand, rows, wait); }));
+    });
+    module.def("costs_without_orders",
+               [](nb::handle curves, nb::handle masses, std::span<const Index> rows, Vector stock) {
+                   const Curves cost = curves_from(curves);
+                   const MassFunctions demand = mass_functions_from(masses);
+                   require_rows(rows);
+                   require(stock.size() == rows.size(), "each period needs a stock");
+                   return released(points_of(demand), [&] { return costs_without_orders(cost, demand, rows, stock); });
+               });
+}
+
+void bind_rule_levels(nb::module_& module) {
+    module.def("rule_levels",
+               [](View<const Index> orders, Vector least, bool may_wait, Index first, Index step, Index pack) {
+                   require(least.size() == orders.shape[0], "each period needs a minimum order");
+                   std::vector<Levels> levels;
+                   for (Index t = 0; t < orders.shape[0]; ++t)
+                       levels.push_back(levels_of({first, step, pack}, orders.row(t), least[t], may_wait));
+                   return std::pair(column_of(levels, &Levels::level), column_of(levels, &Levels::reorder));
+               });
+    module.def("rationing_curves", [](View<const double> cost, Index first, Index step, Index pack) {
+        require(step > 0 && 0 < pack && pack < cost.shape[1], "the window must be wider than a pack");
+        Curves curves{step, {}};
+        for (Index t = 0; t < cost.shape[0]; ++t)
+            curves.rows.push_back(rationing_curve({first, step, pack}, cost.row(t)));
+        return to_python(curves);
+    });
+}
+
 void bind_recursion(nb::module_& module) {
     module.def("pass_backward",
                [](nb::handle given, std::span<const Index> top, nb::handle after, double next_unit_cost) -> nb::object {
@@ -73,7 +116,8 @@ void bind_recursion(nb::module_& module) {
                    const auto& [intercept, left, right, breakpoints] = pass->first.curve;
                    const nb::object first = after.type()(intercept, left, right, breakpoints.start, breakpoints.weights,
                                                          pass->first.is_complete);
-                   return nb::make_tuple(to_python(pass->cost), pass->level, pass->reorder, pass->solved_to, first);
+                   return nb::make_tuple(to_python(pass->cost), pass->level, pass->reorder, pass->least,
+                                         pass->solved_to, first);
                });
 }
 
@@ -136,6 +180,8 @@ void bind_lost_sales(nb::module_& module) {
 }  // namespace
 
 void bind_policy(nb::module_ module) {
+    bind_lead_time(module);
+    bind_rule_levels(module);
     bind_recursion(module);
     bind_window_program(module);
     bind_split(module);

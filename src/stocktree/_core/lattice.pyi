@@ -1,5 +1,7 @@
 """The loops over mass functions and piecewise-linear curves. An argument with one row serves every row of another."""
 
+from collections.abc import Callable, Sequence
+
 from stocktree._support.aliases import Array
 from stocktree._support.lattice.curves import Curves
 from stocktree._support.lattice.mass_functions import MassFunctions
@@ -34,3 +36,40 @@ def flat_beyond(curves: Curves, points: Array, values: Array, /) -> Curves:
 
 def convex_slopes(slopes: Array, /) -> Array:
     """Return the slopes of the lower convex envelope of each function, given its slopes by [function, cell]."""
+
+def means(masses: MassFunctions, /) -> Array:
+    """Return the mean of each row, whose masses must be probabilities."""
+
+def variances(masses: MassFunctions, /) -> Array:
+    """Return the variance of each row, whose masses must be probabilities."""
+
+def quantile_cells(masses: MassFunctions, share: float, /) -> Array:
+    """Return, for each row, the first grid index at which the cumulative mass reaches `share` of the total."""
+
+def values_at(curves: Curves, points: Array, /) -> Array:
+    """Return the value of each row r at `points[r]`."""
+
+def table_of(curves: Curves, positions: Array, /) -> Array:
+    """Return the value of every row at each of the positions, by [row, position]."""
+
+def first_with_slope(curves: Curves, least: Array, /) -> Array:
+    """Return, for each convex row, the first position to the right of which the slope is at least `least[row]`."""
+
+def expected_after(curves: Curves, distribution: MassFunctions, /) -> Curves:
+    """Return the functions x -> E f(x - D), where f is convex and D has the given distribution, row by row."""
+
+def best_split(parts: list[Curves], step: int, cap: Callable[[], float], lower_limits: Sequence[Array], /) -> Curves:
+    """Return the curves of `merge.best_split`, by sorting the parts' segments by slope. `lower_limits` may be empty."""
+
+def panjer(values: Array, mean: Array, ratio: Array, /) -> Array:
+    """Return the probabilities of consecutive `values[row]` under Panjer's recursion P(k) / P(k - 1) = a + b / k.
+
+    Each row has the given mean and `ratio` of variance to mean, so it is binomial, Poisson or negative binomial.
+    """
+
+def renewal_density(demand: MassFunctions, count: int, /) -> Array:
+    """Return the renewal density m(j) of the first row of demand, for each j below `count`.
+
+    m(j) is the expected number of periods in which the total demand since an order is j grid steps. It is the power
+    series of 1 / (1 - P(z)), where P generates the demand probabilities.
+    """

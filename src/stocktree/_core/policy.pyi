@@ -2,16 +2,41 @@
 
 from stocktree._support.aliases import Array, PeriodArray
 from stocktree._support.lattice.curves import Curves
+from stocktree._support.lattice.mass_functions import MassFunctions
 from stocktree.policy.decomposition.backward import CostRow, Recursion
 from stocktree.policy.rules.values import ValueTables, WindowProgram
 
+def expected_cost(cost: Curves, demand: MassFunctions, rows: Array, wait: int, /) -> Curves:
+    """Return the curves x -> E H_(t+wait)(x - demand in `wait` periods from t on), for each t that `rows` reaches.
+
+    H is `cost`, and `rows[t]` is the row of the cost and of the demand in period t.
+    """
+
+def costs_without_orders(cost: Curves, demand: MassFunctions, rows: Array, stock: Array, /) -> Array:
+    """Return E H_t(stock[t] - demand before t) for each period t, where H is `cost` and `rows[t]` is t's row."""
+
+def rule_levels(
+    orders: Array, least: PeriodArray, may_wait: bool, first: int, step: int, pack: int, /
+) -> tuple[PeriodArray, PeriodArray]:
+    """Return the levels and reorder points, in units, that describe the best `orders` by [period, cell].
+
+    The cells are `step` units apart, from the grid index `first` on. `pack` and the minimum order `least` are in cells.
+    With `may_wait`, the node may order at some positions above one at which it waits.
+    """
+
+def rationing_curves(cost: Array, first: int, step: int, pack: int, /) -> Curves:
+    """Return the convex envelope of a `cost` by [period, cell], without the part that repeats with each pack.
+
+    The cells are as in `rule_levels`. Each curve continues to the left at its slope over the first pack.
+    """
+
 def pass_backward(
     recursion: Recursion, top: PeriodArray, following: CostRow, next_unit_cost: float, /
-) -> tuple[Curves, PeriodArray, PeriodArray, PeriodArray, CostRow] | None:
+) -> tuple[Curves, PeriodArray, PeriodArray, PeriodArray, PeriodArray, CostRow] | None:
     """Run the recursion from the last period to the first, or return None if a grid index in `top` was too low.
 
-    Return the cost curves G, the levels, the reorder points, the positions up to which G is exact, and the first
-    period's f(u) + c u.
+    Return the cost curves G, the levels, the reorder points, G at the levels, the positions up to which G is exact,
+    and the first period's f(u) + c u.
     """
 
 def run_backward(program: WindowProgram, tables: ValueTables, most_cycles: int, tolerance: float, /) -> None:

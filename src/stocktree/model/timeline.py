@@ -133,8 +133,10 @@ class Timeline:
 
     def rows(self, count: int) -> Array:
         """Return the table row for each of the first `count` periods, repeating rows beyond the horizon."""
-        periods, first = np.arange(count), self.first_lasting_row
-        return np.where(periods < first, periods, first + (periods - first) % (self.periods - first))
+        rows, first = np.arange(count), self.first_lasting_row
+        if count > self.periods:
+            rows[self.periods :] = first + np.arange(count - self.periods) % (self.periods - first)
+        return rows
 
     @property
     def first_lasting_row(self) -> int:

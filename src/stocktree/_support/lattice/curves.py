@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stocktree._core import lattice
-from stocktree._core.lattice import convolve, deposit
+from stocktree._core.lattice import deposit
 from stocktree._support.aliases import Array
 from stocktree._support.lattice.mass_functions import MassFunctions, at_zero, overlay
 
@@ -61,16 +61,11 @@ class Curves(NamedTuple):
 
     def at(self, points: Array) -> Array:
         """Return the value of each row r at `points[r]`."""
-        beyond = np.maximum(points[:, None] - self.breakpoints.positions(), 0.0)
-        return np.asarray(self.intercept + self.left * points + (self.breakpoints.weights * beyond).sum(axis=1))
+        return lattice.values_at(self, points)
 
     def along(self, points: Array) -> Array:
         """Return the values of the first row at all the given points."""
-        knots, slopes = self.breakpoints.positions()[0], self.slopes()[0]
-        rise = np.concatenate([[0.0], slopes[:-1].cumsum() * self.breakpoints.step])
-        inside = self.intercept[0] + self.left[0] * np.minimum(points, knots[0])
-        values: Array = inside + np.interp(points, knots, rise) + slopes[-1] * np.maximum(points - knots[-1], 0)
-        return values
+        return lattice.table_of(self.row(0), points)[0]
 
     def plus_line(self, intercept: Array, slope: Array) -> "Curves":
         """Return the functions x -> f(x) + intercept + slope * x. The arguments have one entry per row, or one."""
@@ -89,19 +84,14 @@ class Curves(NamedTuple):
 
     def expected_after(self, distribution: MassFunctions) -> "Curves":
         """Return the functions x -> E f(x - D), where the demand D has the given distribution, row by row."""
-        curves = self.repeated(max(self.rows, distribution.rows))
-        intercept = curves.intercept - curves.left * distribution.mean()
-        return Curves(intercept, curves.left, curves.right, convolve(self.breakpoints, distribution))
+        return lattice.expected_after(self, distribution)
 
     def first_with_slope(self, least: Array) -> Array:
         """Return, for each convex row, the first position to the right of which the slope is at least `least`.
 
         The result is -inf if the slope is that high everywhere, and inf if it never is.
         """
-        below = (self.slopes() < least[:, None]).sum(axis=1)
-        reached = (self.breakpoints.start + below) * float(self.breakpoints.step)
-        position = np.where(below < self.breakpoints.size, reached, np.inf)
-        return np.where(self.left >= least, -np.inf, position)
+        return lattice.first_with_slope(self, least)
 
     def flat_beyond(self, points: Array, values: Array) -> "Curves":
         """Return the functions x -> f(min(x, point)) - value, with one point and one value for each row.
@@ -151,17 +141,6 @@ def add(terms: Sequence[Curves], step: int) -> Curves:
     rows = max(term.rows for term in terms)
     intercept, left, right = (sum(parts, np.zeros(rows)) for parts in zip(*(term.line for term in terms), strict=True))
     return Curves(intercept, left, right, overlay([term.breakpoints for term in terms], step))
-
-
-def table_of(curves: Curves, positions: Array) -> Array:
-    """Return the value of every row at each of the positions, by [row, position]."""
-    breakpoints, slopes = curves.breakpoints, curves.slopes()
-    first = breakpoints.start[:, None] * float(breakpoints.step)
-    cell = ((positions - first) // breakpoints.step).clip(0, breakpoints.width - 1).astype(np.int64)
-    at_knots = np.take_along_axis(slopes.cumsum(axis=1) - slopes, cell, axis=1) * breakpoints.step
-    beyond = np.take_along_axis(slopes, cell, axis=1) * np.maximum(positions - first - cell * breakpoints.step, 0.0)
-    line = curves.intercept[:, None] + curves.left[:, None] * np.minimum(positions, first)
-    return np.asarray(line + at_knots + beyond)
 
 
 def convex_slopes(slopes: Array) -> Array:

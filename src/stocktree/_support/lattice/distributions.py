@@ -10,7 +10,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from stocktree._core.lattice import deposit, without_tails
+from stocktree._core.lattice import deposit, panjer, without_tails
 from stocktree._support.aliases import Array
 from stocktree._support.lattice.mass_functions import MassFunctions
 
@@ -119,23 +119,10 @@ def counts(mean: Array, sd: Array, unit: float, step: int) -> MassFunctions:
     values = low[:, None] + np.arange(width)
     ratio = np.where(mean > 0, dispersion(mean, sd), 1.0)
     narrow = ratio < 1 - 1e-9
-    weights = _panjer(values, mean, np.where(narrow, 1.0, ratio))
+    weights = panjer(values, mean, np.where(narrow, 1.0, ratio))
     if narrow.any():
         weights[narrow] = _binomial_mixture(values[narrow], mean[narrow], ratio[narrow])
     return without_tails(step, low, weights) if unit * step == 1 else deposit(step, values / unit, weights)
-
-
-def _panjer(values: Array, mean: Array, ratio: Array) -> Array:
-    """Return the probabilities of consecutive `values[row]` under Panjer's recursion P(k) / P(k - 1) = a + b / k.
-
-    Each row has the given mean and `ratio` of variance to mean, so it is binomial, Poisson or negative binomial.
-    """
-    a = 1 - 1 / ratio
-    steps = a[:, None] + (mean / ratio - a)[:, None] / values[:, 1:]
-    logs = np.zeros(values.shape)
-    np.log(np.maximum(steps, 1e-300)).cumsum(axis=1, out=logs[:, 1:])
-    weights = np.exp(logs - logs.max(axis=1, keepdims=True))
-    return np.asarray(weights / weights.sum(axis=1, keepdims=True))
 
 
 def _binomial_mixture(values: Array, mean: Array, ratio: Array) -> Array:
@@ -152,11 +139,11 @@ def _binomial_mixture(values: Array, mean: Array, ratio: Array) -> Array:
     upper_ratio = 1 - mean / (trials + 1)
     lower = np.where(
         possible[:, None],
-        _panjer(values, mean, np.where(possible, lower_ratio, 1.0)),
+        panjer(values, mean, np.where(possible, lower_ratio, 1.0)),
         np.maximum(1 - np.abs(values - mean[:, None]), 0.0),
     )
     share = np.clip((ratio - lower_ratio) / np.maximum(upper_ratio - lower_ratio, 1e-300), 0, 1)[:, None]
-    return np.asarray((1 - share) * lower + share * _panjer(values, mean, upper_ratio))
+    return np.asarray((1 - share) * lower + share * panjer(values, mean, upper_ratio))
 
 
 def _count_cdf(mean: Array, sd: Array, k: Array) -> Array:
@@ -215,5 +202,5 @@ def binomial(trials: Array, share: float) -> MassFunctions:
     mean = trials * share
     low, high = count_span(mean, np.sqrt(mean * (1 - share)))
     values = low[:, None] + np.arange(int((high - low).max()) + 1)
-    weights = np.where(values <= trials[:, None], _panjer(values, mean, np.full(len(trials), 1 - share)), 0.0)
+    weights = np.where(values <= trials[:, None], panjer(values, mean, np.full(len(trials), 1 - share)), 0.0)
     return without_tails(1, values[:, 0], weights)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stocktree._core.lattice import deposit
+from stocktree._core.lattice import deposit, means, variances
 from stocktree._support.aliases import Array
 
 
@@ -43,11 +43,11 @@ class MassFunctions(NamedTuple):
 
     def mean(self) -> Array:
         """Return the mean of each row, whose masses must be probabilities."""
-        return np.asarray((self.start + self.weights.dot(np.arange(float(self.width)))) * self.step)
+        return means(self)
 
     def variance(self) -> Array:
         """Return the variance of each row, whose masses must be probabilities."""
-        return np.asarray((self.weights * (self.positions() - self.mean()[:, None]) ** 2).sum(axis=1))
+        return variances(self)
 
     def take(self, rows: slice | Array) -> "MassFunctions":
         """Return the selected rows. A single row holds for all periods, so it is returned as it is."""

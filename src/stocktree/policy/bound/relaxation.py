@@ -11,9 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stocktree._core.lattice import table_of
 from stocktree._core.policy import Split, run_backward, run_forward
 from stocktree._support.aliases import Array, PeriodArray
-from stocktree._support.lattice.curves import convex_slopes, table_of
+from stocktree._support.lattice.curves import convex_slopes
 from stocktree.model.supply import ROOT
 from stocktree.model.timeline import Timeline
 from stocktree.policy.bound.demand_states import BinnedDemand, DemandState, binned_demands

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stocktree._core.lattice import quantile_cells
 from stocktree._support.aliases import Array
 from stocktree._support.lattice.mass_functions import MassFunctions
 from stocktree.model.supply import ROOT
 from stocktree.policy.decomposition.recursion import Decomposition
-from stocktree.policy.decomposition.stage import quantile_cells
 from stocktree.policy.plan.policy import Policy, lot_sizes
 
 _STORE_CELLS, _SUPPLIER_CELLS = 72, 200

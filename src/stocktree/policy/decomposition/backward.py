@@ -16,10 +16,11 @@ from typing import NamedTuple
 import numpy as np
 
 from stocktree._core import policy
+from stocktree._core.lattice import quantile_cells
 from stocktree._support.aliases import Array, PeriodArray
 from stocktree._support.lattice.curves import Curves
 from stocktree._support.lattice.mass_functions import MassFunctions
-from stocktree.policy.decomposition.stage import FLAT, NodeProblem, Stage, cost_at_levels, quantile_cells
+from stocktree.policy.decomposition.stage import FLAT, NodeProblem, Stage
 
 
 class Recursion(NamedTuple):
@@ -120,5 +121,5 @@ def pass_backward(
     result = policy.pass_backward(recursion, top, following, next_unit_cost)
     if result is None:
         return None
-    cost, level, reorder, solved_to, first = result
-    return BackwardPass(Stage(cost, level, reorder, cost_at_levels(cost, level), solved_to, total=math.nan), first)
+    cost, level, reorder, least, solved_to, first = result
+    return BackwardPass(Stage(cost, level, reorder, least, solved_to, total=math.nan), first)

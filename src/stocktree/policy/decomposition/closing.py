@@ -14,13 +14,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stocktree._core.lattice import convolve_row
+from stocktree._core.lattice import convolve_row, renewal_density
 from stocktree._support.lattice.curves import Curves
 from stocktree._support.lattice.mass_functions import MassFunctions
 from stocktree.model.timeline import Timeline
 from stocktree.policy.decomposition.backward import CostRow
 from stocktree.policy.decomposition.lead_time import LeadTimeDemand
-from stocktree.policy.decomposition.long_run import renewal_density, solve_long_run
+from stocktree.policy.decomposition.long_run import solve_long_run
 from stocktree.policy.decomposition.stage import NodeProblem, Stage
 
 _MOST_CELLS = 2**18

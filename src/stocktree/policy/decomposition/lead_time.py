@@ -1,11 +1,14 @@
 """The demand that a level protects against: what leaves an echelon while a shipment is on its way."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from statistics import fmean
 
 import numpy as np
 
 from stocktree._core.lattice import deposit, window_sums
+from stocktree._core.policy import costs_without_orders, expected_cost
 from stocktree._support.aliases import Array, PeriodArray
 from stocktree._support.lattice.convolution import running_sums
 from stocktree._support.lattice.curves import Curves, add, zero
@@ -78,9 +81,7 @@ class LeadTimeDemand:
 
     def _expected_cost(self, period_cost: Curves, wait: int, count: int) -> Curves:
         """Return the undiscounted curves x -> E H_(t+wait)(x - demand in `wait` periods), for t below `count`."""
-        rows = self.time.rows(count + wait)
-        cost = period_cost.take(rows[wait:])
-        return cost.expected_after(window_sums(self.demand.take(rows), wait, count)) if wait else cost
+        return expected_cost(period_cost, self.demand, self.time.rows(count + wait), wait)
 
     def costs_until_arrival(self, period_cost: Curves) -> Curves:
         """Return the expected cost of each period before the first order can arrive, as a curve of opening stock.
@@ -100,13 +101,12 @@ class LeadTimeDemand:
         """
         if self.lead_time == 0:
             return 0.0
-        expected = self.costs_until_arrival(period_cost)
-        due = np.zeros(self.lead_time)
-        due[: len(self.pipeline)] = self.pipeline
-        still_on_the_way = due[::-1].cumsum()[::-1][: expected.rows]
-        first = len(still_on_the_way)
-        undelivered = 1.0 if self.chances is None else 1 - self.chances.cumsum()[:first]
-        return float(expected.at(opening - still_on_the_way) @ (undelivered * self.time.discount ** np.arange(first)))
+        periods = int(min(self.lead_time, self.time.periods_left(0)))
+        stock = np.array([opening - sum(self.pipeline[t:]) for t in range(periods)], float)
+        costs = costs_without_orders(period_cost, self.demand, self.time.rows(periods), stock)
+        if self.chances is not None:
+            costs *= 1 - self.chances.cumsum()[:periods]
+        return math.fsum(cost * self.time.discount**t for t, cost in enumerate(costs.tolist()))
 
     def mean_covered(self, own_mean: PeriodArray) -> PeriodArray:
         """Return the mean demand that each period's level must cover, in units.
@@ -133,6 +133,6 @@ class LeadTimeDemand:
 
         The result is at least 5% of one period's mean demand, so it is positive wherever there is demand.
         """
-        mean, variance = self.demand.mean().mean(), self.demand.variance().mean()
+        mean, variance = fmean(self.demand.mean().tolist()), fmean(self.demand.variance().tolist())
         lead_time, lead_variance = (self.lead_time, 0.0) if self.chances is None else mean_and_variance(self.chances)
-        return float(max(np.sqrt(variance * (lead_time + 1) + lead_variance * mean**2), 0.05 * mean))
+        return max(math.sqrt(variance * (lead_time + 1) + lead_variance * mean**2), 0.05 * mean)

@@ -8,8 +8,7 @@ import math
 
 import numpy as np
 
-from stocktree._core.lattice import convolve_row
-from stocktree._support.aliases import Array
+from stocktree._core.lattice import convolve_row, renewal_density
 from stocktree._support.lattice.curves import Curves
 from stocktree._support.lattice.mass_functions import MassFunctions
 from stocktree._support.system import require_memory
@@ -49,27 +48,6 @@ def lot_cost(cost: Curves, demand: MassFunctions, setup: float, reorder: float, 
     count = math.ceil((level - reorder) / demand.step)
     visits = renewal_density(demand, count)
     return float((setup + visits @ cost.along(level - np.arange(count) * demand.step)) / visits.sum())
-
-
-def renewal_density(demand: MassFunctions, count: int) -> Array:
-    """Return the renewal density m(j) of demand, for each j below `count`.
-
-    m(j) is the expected number of periods in which the total demand since an order is j grid steps. It is the power
-    series of 1 / (1 - P(z)), where P generates the demand probabilities, and is found by repeated squaring.
-    """
-    start, weights = int(demand.start[0]), demand.weights[0]
-    moving = weights[1:].sum() if start == 0 else 1.0
-    power = np.zeros(count)
-    power[start : start + len(weights)] = weights[: max(count - start, 0)] / moving
-    power[0] = 0.0
-    density = power.copy()
-    density[0] = 1.0
-    reach = 2 * max(start, 1)
-    while reach < count and power.sum() > 1e-30:
-        power = convolve_row(power, power)[:count]
-        density += convolve_row(density, power)[:count]
-        reach *= 2
-    return density / moving
 
 
 def _best_reorder_policy(

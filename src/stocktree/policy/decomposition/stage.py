@@ -7,7 +7,6 @@ import numpy as np
 
 from stocktree._support.aliases import Array, PeriodArray
 from stocktree._support.lattice.curves import Curves
-from stocktree._support.lattice.mass_functions import MassFunctions
 from stocktree.policy.decomposition.lead_time import LeadTimeDemand
 
 FLAT = 1e-12
@@ -62,18 +61,12 @@ class Stage:
     def held_back(self, price: PeriodArray) -> "Stage":
         """Return the stage with each level lowered to where a further unit saves at most the reservation `price`."""
         level = np.minimum(self.cost.first_with_slope(FLAT * self.cost.left - price), self.level)
-        return replace(self, level=level, reorder=level - 1, least=cost_at_levels(self.cost, level))
+        return replace(self, level=level, reorder=level - 1, least=_cost_at_levels(self.cost, level))
 
 
-def cost_at_levels(cost: Curves, level: PeriodArray) -> PeriodArray:
+def _cost_at_levels(cost: Curves, level: PeriodArray) -> PeriodArray:
     """Return the value of each period's cost curve at its level, or at its last breakpoint for an infinite level."""
     return cost.at(np.where(np.isfinite(level), level, cost.breakpoints.ends()))
-
-
-def quantile_cells(masses: MassFunctions, share: float) -> Array:
-    """Return, for each row, the first grid index at which the cumulative mass reaches `share` of the total."""
-    running = masses.weights.cumsum(axis=1)
-    return np.asarray(masses.start + (running < share * running[:, -1:]).sum(axis=1))
 
 
 def finite_or_zero(levels: Array) -> Array:

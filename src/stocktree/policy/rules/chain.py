@@ -1,5 +1,7 @@
 """The optimum of a chain with any rule at the root, and nested pack sizes below it (Chen, 2000)."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from stocktree._support.aliases import Array
@@ -49,7 +51,7 @@ def chain_policy(clark_scarf: Decomposition) -> tuple[Policy, float | None]:
         node = solve_under_rule(
             problem, rule, clark_scarf.stages[j].level, fine=True, depth=0.0 if j == ROOT else depth
         )
-        return SolvedNode(node.stage, node)
+        return SolvedNode(replace(node.stage, total=node.total), node)
 
     solved = solve_upwards(clark_scarf, solve, _penalty)
     proved = all(_is_proved(each.under_rule, j == ROOT) for j, each in enumerate(solved) if each.under_rule)

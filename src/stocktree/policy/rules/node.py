@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from stocktree._core.lattice import deposit
-from stocktree._core.policy import run_backward, run_forward
+from stocktree._core.policy import rationing_curves, rule_levels, run_backward, run_forward
 from stocktree._support.aliases import Array, PeriodArray
-from stocktree._support.lattice.curves import Curves, convex_slopes, through_slopes, through_values
+from stocktree._support.lattice.curves import Curves, through_values
 from stocktree._support.lattice.mass_functions import MassFunctions
 from stocktree.policy.decomposition.stage import NodeProblem, Stage
 from stocktree.policy.rules.program import convex_parts, first_window, program_after, program_of, window_step
@@ -60,9 +60,12 @@ class RuleSolution:
             return float(self.tables.rise.min()) / time.periods
         first = np.interp(problem.opening, self.positions, self.tables.values[0])
         first -= problem.unit_cost[0] * problem.opening
-        parts = convex_parts(problem.period_cost)
-        decided = (sign * problem.protection.decided_cost(part, problem.opening) for sign, part in parts)
-        return float(first + sum(decided))
+        return float(first + problem.protection.decided_cost(problem.period_cost, problem.opening))
+
+    @property
+    def _window(self) -> tuple[int, int, int]:
+        """The grid index of the first position, the units between positions, and the pack size in cells."""
+        return round(self.positions[0] / self.step), self.step, self.program.pack
 
     @cached_property
     def levels(self) -> tuple[PeriodArray, PeriodArray]:
@@ -70,19 +73,8 @@ class RuleSolution:
 
         At or below s, the node orders the packs that fit under S, and at least its minimum.
         """
-        orders, cells = self.tables.orders, np.arange(len(self.positions))
-        if len(self.rule.breaks):  # The node may wait at some positions, so s is the highest one that orders.
-            ordering = np.logical_or.accumulate(orders[:, ::-1] > 0, axis=1)[:, ::-1]
-        else:  # s lies just below the first position that does not order.
-            ordering = np.logical_and.accumulate(orders > 0, axis=1)
-        last = ordering.sum(axis=1) - 1
-        # An order of just the minimum may overshoot S, so S is read from the larger orders if there are any.
-        above_minimum = ordering & (orders > self.program.tiers[:, :1, 0])
-        counted = np.where(above_minimum.any(axis=1, keepdims=True), above_minimum, ordering)
-        top = np.where(counted, cells + orders, 0).max(axis=1)
-        level = self.positions[np.maximum(top, last + 1)] + (self.step // 2 if self.program.pack > 1 else 0)
-        reorder = np.where(top == last + 1, level - 1, self.positions[last] + self.step // 2)
-        level, reorder = np.where(last < 0, -np.inf, [level, np.minimum(reorder, level - 1)])
+        has_breaks = bool(len(self.rule.breaks))
+        level, reorder = rule_levels(self.tables.orders, self.program.tiers[:, 0, 0], has_breaks, *self._window)
         rows = self._next_order_days()
         return level[rows], reorder[rows]
 
@@ -113,29 +105,17 @@ class RuleSolution:
         """Return a table of values by [period, window position] as piecewise-linear curves of the position."""
         return through_values(self.step, np.full(len(table), self.positions[0] / self.step), table)
 
-    def _envelope(self, table: Array) -> Curves:
-        """Return the convex envelope of each row of a table, extended left at its slope over the first pack."""
-        pack = self.program.pack
-        left = (table[:, pack, None] - table[:, :1]) / pack
-        slopes = convex_slopes(np.diff(table))
-        first = table[:, :1] + np.minimum(slopes - left, 0.0).sum(axis=1, keepdims=True)
-        rises = np.hstack([left, np.maximum(slopes, left)]) / self.step
-        curves = through_slopes(self.step, np.full(len(table), self.positions[0] / self.step - 1), rises)
-        return curves.plus_line((first - left)[:, 0], np.zeros(1))
-
     @cached_property
     def stage(self) -> Stage:
-        """The solution as a `Stage`, with a convex cost curve for rationing.
+        """The solution as a `Stage`, with a convex cost curve for rationing and without the `total`.
 
         The part of the cost that repeats with each pack is removed, since a whole pack does not change it.
         """
-        table, pack = self.tables.position_cost, self.program.pack
-        ripple = table[:, :pack] - table[:, :1] - np.outer(table[:, pack] - table[:, 0], np.arange(pack) / pack)
-        cost = self._envelope(table - ripple[:, np.arange(table.shape[1]) % pack])
-        level, reorder = self.levels
-        if not self.rule.setup:  # The program shows an infinite level as the top of its window.
+        table, (level, reorder) = self.tables.position_cost, self.levels
+        if not self.rule.setup and self.takes_all.any():  # The program shows an infinite level as its window's top.
             level, reorder = np.where(self.takes_all & (level > -np.inf), np.inf, [level, reorder])
-        return Stage(cost, level, reorder, table.min(axis=1), np.full(len(table), np.inf), self.total)
+        cost = rationing_curves(table, *self._window)
+        return Stage(cost, level, reorder, table.min(axis=1), np.full(len(table), np.inf), total=math.nan)
 
     @cached_property
     def usual_positions(self) -> MassFunctions:

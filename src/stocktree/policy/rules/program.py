@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
+from stocktree._core.lattice import quantile_cells, table_of
 from stocktree._support.aliases import Array
-from stocktree._support.lattice.curves import Curves, table_of
+from stocktree._support.lattice.curves import Curves
 from stocktree.policy.decomposition.lead_time import LeadTimeDemand
-from stocktree.policy.decomposition.stage import NodeProblem, quantile_cells
+from stocktree.policy.decomposition.stage import NodeProblem
 from stocktree.policy.rules.rule import Rule
 from stocktree.policy.rules.values import WindowProgram
 
