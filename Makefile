@@ -6,8 +6,6 @@ PEER := .venv-peer/.ready
 FORECASTER := .venv-forecaster/.ready
 # The tests fill the cores, so BLAS's own threads would only wait for them.
 PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
-# pip only links to src. The target `core` puts the extension there, so every environment uses the same build.
-EDITABLE := --editable '.[dev]' --config-settings wheel.cmake=false --config-settings editable.mode=inplace
 CPP := $(wildcard src/core/*.cpp src/core/*/*.cpp src/core/*/*.hpp)
 # clang-tidy skips the bindings, since nanobind's templates take it longer than all the rest.
 TIDIED := $(filter-out %bindings.cpp %/module.cpp %.hpp,$(CPP))
@@ -63,16 +61,23 @@ bench: core $(PEER) $(FORECASTER)
 study: core
 	$(BIN)/python docs/study/run.py
 
+# Installs the dependencies into the environment $(1) under the constraints $(2), and links it to src. The target
+# `core` puts the extension there, so every environment uses the same build.
+define install
+STOCKTREE_WITHOUT_PACKAGE=1 $(1)/bin/python -m pip install --quiet --constraint $(2) '.[dev]'
+echo "$(CURDIR)/src" > "$$($(1)/bin/python -c 'import site; print(site.getsitepackages()[0])')/stocktree.pth"
+endef
+
 $(READY): pyproject.toml tests/constraints.txt
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --constraint tests/constraints.txt $(EDITABLE)
+	$(call install,.venv,tests/constraints.txt)
 	touch $@
 
 # Each dependency at the lowest version that pyproject.toml allows.
 $(LOWEST): pyproject.toml
 	$(PYTHON) -m venv .venv-lowest
 	sed -nE 's/^(    |gym = \[)"([a-z0-9-]*)>=([0-9.]*).*/\2==\3/p' pyproject.toml > .venv-lowest/lowest.txt
-	.venv-lowest/bin/python -m pip install --quiet --constraint .venv-lowest/lowest.txt $(EDITABLE)
+	$(call install,.venv-lowest,.venv-lowest/lowest.txt)
 	touch $@
 
 # stockpyl needs an older NumPy, so it has an environment of its own.
