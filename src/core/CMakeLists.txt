@@ -1,12 +1,15 @@
 cmake_minimum_required(VERSION 3.18...4.1)
 project(stocktree LANGUAGES NONE)
 
-include(CheckLanguage)
-check_language(CXX)
-if(NOT CMAKE_CXX_COMPILER)
-    message(FATAL_ERROR
-        "stocktree needs a C++20 compiler, such as g++ 12, and none was found. Install one, or install "
-        "stocktree from a wheel. In a clone of the repository, `make demo` fetches a compiler from PyPI.")
+# A compiler that CXX names is not looked for. The search has a time limit, which Zig exceeds on its first use.
+if(NOT DEFINED ENV{CXX} AND NOT CMAKE_CXX_COMPILER)
+    include(CheckLanguage)
+    check_language(CXX)
+    if(NOT CMAKE_CXX_COMPILER)
+        message(FATAL_ERROR
+            "stocktree needs a C++20 compiler, such as g++ 12, and none was found. Install one, or install "
+            "stocktree from a wheel. In a clone of the repository, `make demo` fetches a compiler from PyPI.")
+    endif()
 endif()
 enable_language(CXX)
 
