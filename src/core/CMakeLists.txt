@@ -46,6 +46,10 @@ target_include_directories(_core PRIVATE .)
 if(NOT MSVC)
     # Without fused multiply-add, every processor rounds alike and so makes the same decisions.
     target_compile_options(_core PRIVATE -Wall -Wextra -Wno-sign-compare -ffp-contract=off -fno-math-errno -fno-trapping-math)
+    if(CMAKE_CXX_COMPILER_ID MATCHES "Clang")
+        # Python.h asks for an older version of POSIX than recent C libraries do, which is harmless.
+        target_compile_options(_core PRIVATE -Wno-macro-redefined)
+    endif()
     if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
         # NumPy needs these instructions too. They round to whole numbers without a call.
         target_compile_options(_core PRIVATE -msse4.2)
