@@ -12,28 +12,38 @@ constexpr double golden = 0.6180339887498949;
 constexpr Index guesses = 10;  // The rounds in which the pivot is interpolated. That alone could converge slowly.
 constexpr Index few = 64;      // With no more units short and requests, going unit by unit is quicker than searching.
 
-// Returns a key for the last unit that request i still has. The highest key is taken back first. Keys are ordered by
-// the unit's slope in multiples of the tolerance, then by fewest units taken back, then by i, which is the remainder.
-Index rank_of_last_unit(const Request& request, Index i, double per_tie) {
-    if (request.shipped <= 0) return std::numeric_limits<Index>::min();
-    const double slope = request.slope_above(request.position + request.shipped - 1);
-    const auto taken_back = static_cast<Index>(request.wanted - request.shipped);
-    return (static_cast<Index>(std::min(std::max(-1e17, slope * per_tie), 1e17)) - 2 * taken_back) * few + i;
+// Returns a key for the last unit that request i would have after `taken` units were taken back. The highest key goes
+// first. Keys are ordered by the unit's slope in multiples of the tolerance, then by fewest units taken back, and then
+// by i, which is the key's remainder.
+inline Index rank_of_unit(const Request& request, Index i, Index taken, double per_tie) {
+    const double left = request.wanted - static_cast<double>(taken);
+    const double slope = request.slope_above(request.position + left - 1);
+    const Index rank = (static_cast<Index>(std::min(std::max(-1e17, slope * per_tie), 1e17)) - 2 * taken) * few + i;
+    return left > 0 ? rank : std::numeric_limits<Index>::min();
 }
 
 // Takes back the least useful unit `count` times. Requests with equal slopes take turns.
 void take_back(std::span<Request> requests, Index count, double tie) {
     const double per_tie = 1 / tie;
-    std::array<Index, few> storage;
-    const std::span ranks(storage.data(), requests.size());
-    for (Index i = 0; i < std::ssize(requests); ++i) ranks[i] = rank_of_last_unit(requests[i], i, per_tie);
-    for (; count > 0; --count) {
-        Index top = ranks[0];
-        for (const Index rank : ranks) top = std::max(top, rank);
-        const Index i = top & (few - 1);
-        requests[i].shipped -= 1;
-        ranks[i] = rank_of_last_unit(requests[i], i, per_tie);
+    const Index size = std::ssize(requests);
+    // Each request's next key is worked out a turn early, so that the processor need not wait for it.
+    std::array<Index, few + 1> ranks;
+    std::array<Index, few> next_ranks;
+    std::array<Index, few> taken;
+    for (Index i = 0; i < size; ++i) {
+        ranks[i] = rank_of_unit(requests[i], i, 0, per_tie);
+        next_ranks[i] = rank_of_unit(requests[i], i, 1, per_tie);
+        taken[i] = 0;
     }
+    ranks[size] = std::numeric_limits<Index>::min();
+    for (; count > 0; --count) {
+        Index top = ranks[size];
+        for (Index i = 0; i < size; i += 2) top = std::max(top, std::max(ranks[i], ranks[i + 1]));
+        const Index i = top & (few - 1);
+        ranks[i] = next_ranks[i];
+        next_ranks[i] = rank_of_unit(requests[i], i, ++taken[i] + 1, per_tie);
+    }
+    for (Index i = 0; i < size; ++i) requests[i].shipped -= static_cast<double>(taken[i]);
 }
 
 // Returns the position once the first `segments` segments are filled, kept within the request's known range.

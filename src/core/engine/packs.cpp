@@ -13,61 +13,70 @@ namespace {
 
 constexpr double most_reach = 400;  // The most cells by which the dynamic program lets the total shipment move.
 
-// Returns the cheapest nonzero shipment from `low` to `high` if each unit is charged `price`, by bisection.
+// Returns the cheapest nonzero shipment from `low` to `high` if each unit is charged `price`, by bisection over packs.
 double best_nonzero(const Request& request, double low, double high, double price) {
     const double pack = request.pack;
     low = std::max(low, request.least);
-    while (low < high) {
-        const double middle = low + std::floor((high - low) / pack / 2) * pack;
+    for (double packs = low < high ? std::floor((high - low) / pack) : 0.0; packs > 0;) {
+        const double half = std::floor(packs / 2);
+        const double middle = low + half * pack;
         // A difference of two heights would lose its digits far from the curve's origin.
         const Index segment = request.curve.segment_above(request.position + middle);
         const bool is_straight = segment >= request.curve.segment_above(request.position + middle + pack - 1);
-        const double slope =
-            is_straight ? request.slope_of(segment) : (request.cost_of(middle + pack) - request.cost_of(middle)) / pack;
-        if (slope + price < 0) {
-            low = middle + pack;
-        } else {
-            high = middle;
-        }
+        const bool pays = is_straight ? request.slope_of(segment) + price < 0
+                                      : request.cost_of(middle + pack) - request.cost_of(middle) + price * pack < 0;
+        low = pays ? middle + pack : low;
+        packs = pays ? packs - half - 1 : half;
     }
     return low;
 }
 
-// Returns the cheapest shipment from `under` to `over` if each unit is charged `price`.
-double best_at_price(const Request& request, double price) {
-    const auto& packing = request.packing;
-    if (packing.over <= packing.under) return packing.under;
+// Sets `trial` to the cheapest shipment from `under` to `over` if each unit is charged `price`.
+void try_price(Request& request, double price) {
+    auto& packing = request.packing;
     const double best = best_nonzero(request, packing.under, packing.over, price);
-    return packing.under == 0 && request.cost_of(0) <= request.cost_of(best) + price * best ? 0.0 : best;
+    const double cost = best == packing.over ? packing.over_cost : request.cost_of(best);
+    const bool is_nothing = packing.under == 0 && packing.under_cost <= cost + price * best;
+    packing.trial = is_nothing ? 0.0 : best;
+    packing.trial_cost = is_nothing ? packing.under_cost : cost;
 }
 
 // Returns the shadow price at which the individually best shipments use up the stock. `under` and `over` are left as
 // shipments that are both best at that price. Each round tries the price at which the two sets cost the same.
 double price_of_stock(std::span<Request> requests, double available) {
-    for (Request& request : requests) request.packing = {0, request.wanted, 0, 0, 0};
+    std::vector<Request*> open;  // The requests whose `under` and `over` still differ.
+    open.reserve(requests.size());
+    for (Request& request : requests) {
+        request.packing = {};
+        if (request.wanted == 0) continue;
+        request.packing.over = request.wanted;
+        request.packing.under_cost = request.cost_of(0);
+        request.packing.over_cost = request.cost_of(request.wanted);
+        open.push_back(&request);
+    }
     double price = 0;
     for (int round = 0; round < 200; ++round) {
         double gain = 0;
         double width = 0;
-        for (const Request& request : requests) {
-            if (request.packing.over <= request.packing.under) continue;
-            gain += request.cost_of(request.packing.under) - request.cost_of(request.packing.over);
-            width += request.packing.over - request.packing.under;
+        for (const Request* request : open) {
+            gain += request->packing.under_cost - request->packing.over_cost;
+            width += request->packing.over - request->packing.under;
         }
         price = std::max(0.0, gain / width);
-        double total = 0;
-        bool above = false;
-        bool below = false;
-        for (Request& request : requests) {
-            const double best = request.packing.trial = best_at_price(request, price);
-            total += best;
-            above |= best > request.packing.under;
-            below |= best < request.packing.over;
+        double more = 0;  // The units by which the trial shipments exceed `under`.
+        for (Request* request : open) {
+            try_price(*request, price);
+            more += request->packing.trial - request->packing.under;
         }
-        if (!above || !below) break;
-        for (Request& request : requests) {
-            (total <= available ? request.packing.under : request.packing.over) = request.packing.trial;
+        if (more == 0 || more == width) break;
+        const bool fits = more <= available;
+        for (Request* request : open) {
+            auto& packing = request->packing;
+            (fits ? packing.under : packing.over) = packing.trial;
+            (fits ? packing.under_cost : packing.over_cost) = packing.trial_cost;
         }
+        available -= fits ? more : 0.0;
+        std::erase_if(open, [](const Request* request) { return request->packing.over <= request->packing.under; });
     }
     return price;
 }
@@ -86,7 +95,7 @@ double share_among_tied(std::span<Request> requests, double spare) {
         if (width == 0) continue;
         const double share = std::min({std::floor(spare * width / tied + 1e-9), spare, width});
         const double fair = request.rounded_down(under + share);
-        if (share > 0 && request.cost_of(fair) < request.cost_of(under)) request.shipped = fair;
+        if (share > 0 && request.cost_of(fair) < request.packing.under_cost) request.shipped = fair;
         spare -= request.shipped - under;
         tied -= width;
     }
@@ -266,7 +275,7 @@ bool allocate_packs(std::span<Request> requests, double available, double tie) {
     double gap = price * spare;
     for (Request& request : requests) {
         if (request.wanted == 0) continue;
-        request.packing.best_cost = request.cost_of(request.packing.under) + price * request.packing.under;
+        request.packing.best_cost = request.packing.under_cost + price * request.packing.under;
         if (request.shipped != request.packing.under) gap += excess_of(request, request.shipped, price);
     }
     const double noise = 100 * tie * widest;

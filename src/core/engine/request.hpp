@@ -39,8 +39,9 @@ struct Request {
     struct {
         double under, over;  // Two shipments that bracket the stock, when summed over all requests.
         double trial;        // The best shipment at the shadow price that is being tried.
-        double best_cost;    // The cost of the best shipment, with each unit charged the shadow price.
-        double excess;       // The least by which any shipment other than `shipped` costs more than that.
+        double under_cost, over_cost, trial_cost;
+        double best_cost;  // The cost of the best shipment, with each unit charged the shadow price.
+        double excess;     // The least by which any shipment other than `shipped` costs more than that.
     } packing{};
 
     [[nodiscard]] double slope_of(Index segment) const { return curve.slope_of(segment) + tilt; }

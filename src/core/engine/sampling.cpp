@@ -62,6 +62,7 @@ void QuantileTable::add_draws(View<double, 3> demand, std::span<const Index> row
                 const std::uint32_t* cumulative = &values_[row.offset];
                 const auto fraction = static_cast<Index>(std::min(std::max(0.0, numbers[i] * one), one - 2));
                 Index cell = cumulative[row.cells + (fraction * row.guides >> 32)];
+                cell += static_cast<Index>(cumulative[cell] <= fraction);  // One step is too common to predict.
                 while (cumulative[cell] <= fraction) ++cell;
                 drawn[nodes[i]] += row.origin + static_cast<double>(cell) * row.step;
             }

@@ -1,5 +1,7 @@
 #include "engine/state.hpp"
 
+#include <ranges>
+
 namespace stocktree::engine {
 
 InventoryState::InventoryState(const Network& network, std::span<const double> on_hand, std::span<const double> due,
@@ -38,8 +40,11 @@ std::vector<double> InventoryState::all_due(const Network& network) const {
 void InventoryState::add_up_echelons(const Network& network) {
     for (Stock& node : nodes) node.position = node.on_hand();
     for (Index a = 0; a < std::ssize(pipelines); ++a) nodes[network.arcs[a].target].position += pipelines[a].total;
-    for (Index j = network.size() - 1; j > network.product; --j) {
-        nodes[network.nodes[j].supplier].position += nodes[j].position;
+    for (const Index j : network.suppliers | std::views::reverse) {
+        const Node& node = network.nodes[j];
+        double below = 0;
+        for (const Stock& child : std::span(nodes).subspan(node.first_child, node.child_count)) below += child.position;
+        nodes[j].position += below;
     }
     // A component's echelon includes the units inside the assemblies that it has gone into.
     for (Index j = network.product - 1; j >= root; --j) {
