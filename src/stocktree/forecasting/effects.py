@@ -124,7 +124,8 @@ class Regression:
         expected = self._exposure * np.exp(self._values @ weights)
         averages = (self._near, self._on_weekday, self._near) if self._length == "day" else (self._near,)
         for mean_of in averages:
-            expected = expected * divided(mean_of(self._sales), mean_of(expected))
+            # A moving average of zeros can be slightly negative, from the rounding of its running sum.
+            expected = expected * divided(np.maximum(mean_of(self._sales), 0.0), mean_of(expected))
         weight = expected / (1 + _DISPERSION * expected)
         surprise = np.minimum(divided(self._sales - expected, expected), _LARGEST_SURPRISE)
         # Only what the level and the weekday cannot explain says anything of an effect.
