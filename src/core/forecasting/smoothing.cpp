@@ -1,9 +1,7 @@
 #include "forecasting/smoothing.hpp"
 
 #include <algorithm>
-#include <bit>
 #include <cmath>
-#include <tuple>
 
 #include "forecasting/elementary.hpp"
 #include "support/interrupt.hpp"
@@ -11,7 +9,6 @@
 namespace stocktree::forecasting {
 namespace {
 
-constexpr double damping = 0.9;      // The factor by which a trend shrinks in each period.
 constexpr double sharpness = 2.0;    // How strongly the models' weights respond to differences in their losses.
 constexpr double own_share = 0.4;    // The weight of a model's loss at the store itself, against that at all stores.
 constexpr double peers_worth = 100;  // In the mean loss over all stores, the peers count as this many stores.
@@ -24,18 +21,22 @@ inline double mixed_log(double error_loss, double pinball_loss) {
     return 0.1 * inline_log(both * both * (both * error));
 }
 
-// Returns the sum over forms, in an order that suits vector instructions.
-inline double total_of(const ByForm& values) {
-    std::array<double, 4> parts{};
-    for (int i = 0; i < 4; ++i) parts[i] = values[i] + values[i + 4] + values[i + 8];
-    return (parts[0] + parts[2]) + (parts[1] + parts[3]);
-}
-
 // Returns the largest value over forms.
 inline double largest_of(const ByForm& values) {
     std::array<double, 4> parts{};
     for (int i = 0; i < 4; ++i) parts[i] = std::max(std::max(values[i], values[i + 4]), values[i + 8]);
     return std::max(std::max(parts[0], parts[2]), std::max(parts[1], parts[3]));
+}
+
+// Returns whether each column equals the one before it, from row `first` on.
+std::vector<bool> repeated_columns(View<const double> values, Index first) {
+    std::vector<bool> repeats(values.shape[1]);
+    for (Index column = 1; column < values.shape[1]; ++column) {
+        Index row = first;
+        while (row < values.shape[0] && values(row, column) == values(row, column - 1)) ++row;
+        repeats[column] = row == values.shape[0];
+    }
+    return repeats;
 }
 
 // Divides the levels that were learned before a season became known, and drops their trends.
@@ -75,7 +76,6 @@ Smoother::Smoother(std::span<const double> gains, std::span<const double> trend_
     const Index padded = (ahead_ + 3) / 4 * 4;  // Loops are fastest over whole vectors. The extra indices stay zero.
     for (Index h = 0; h < padded; ++h) damped_.push_back(damping * (1 + (h > 0 ? damped_.back() : 0)));
     outlooks_.assign(kinds_, {std::vector<double>(padded), {}, {}});
-    factors_.resize(ahead_);
     means_.resize(padded);
     Family family;
     family.log_loss.fill(mixed_log(0, 0));
@@ -212,97 +212,11 @@ VECTORISED double Smoother::weigh(const Store& store) {
     return 1 / total_of(total);
 }
 
-// Sets the outlook's multiples from its indices.
-inline void Smoother::sum_up(Outlook& outlook) const {
-    Multiples sums;
-    for (Index h = 0; h < scoring_.window; ++h) {
-        sums.levels += outlook.indices[h];
-        sums.trends += outlook.indices[h] * damped_[h];
-        if (h == (scoring_.window - 1) / 2) outlook.half_window = sums;
-    }
-    outlook.window = sums;
-}
-
-// Sets `outlooks_` for one store. Most of them stay as they are if the store has the same factors as the previous one.
-void Smoother::look_ahead(const History& history, Index column) {
-    bool is_new = column == 0;
-    for (Index h = 0; h < ahead_; ++h) {
-        is_new |= factors_[h] != history.factors(origin_ + h, column);
-        factors_[h] = history.factors(origin_ + h, column);
-    }
-    const Index phases = history.by_phase.shape[2], weeks = history.by_week.shape[2], first = origin_ % phases;
-    for (Index kind = 0; kind < kinds_; ++kind) {
-        if (kind != store_kind && !is_new) continue;
-        std::vector<double>& indices = outlooks_[kind].indices;
-        for (Index h = 0, phase = first; h < ahead_; ++h, phase = phase + 1 < phases ? phase + 1 : 0) {
-            indices[h] = factors_[h] * (kind == store_kind ? history.by_store(origin_, phase, column)
-                                                           : history.by_phase(origin_, kind, phase));
-        }
-        for (Index h = 0; weeks > 1 && kind != store_kind && h < ahead_; ++h) {
-            indices[h] *= history.by_week(origin_ / 7, kind, (origin_ + h) / 7 % weeks);
-        }
-        sum_up(outlooks_[kind]);
-    }
-}
-
-// Sets `means_` to the weighted sum of all models' forecasts for one store, and saves those for later scoring.
-// A forecast is linear in the level and the trend, so the models of a kind are summed before looking ahead.
-VECTORISED void Smoother::forecast(Store& store) {
-    const Index window = scoring_.window, half = (window + 1) / 2;
-    const auto wholes = store.window_sums.row(origin_ % window), halves = store.half_window_sums.row(origin_ % half);
-    // A sum of these marks the forms whose forecast falls to zero, since a branch would prevent vectorisation.
-    static constexpr ByForm bits{1, 2, 4, 8, 16, 32, 64, 128, 256, 512, 1024, 2048};
-    const double furthest = damped_[ahead_ - 1];
-    std::ranges::fill(means_, 0.0);
-    for (Index kind = 0; kind < kinds_; ++kind) {
-        Family& family = store.families[kind];
-        const Outlook& outlook = outlooks_[kind];
-        const Multiples over_half = outlook.half_window, over_window = outlook.window;
-        const double index = family.index = outlook.indices[0];
-        ByForm weighted_level, weighted_trend, falling_bits;
-        ByForm &half_sum = halves[kind], &whole_sum = wholes[kind];
-        const ByForm& weight = weights_[kind];
-        for (int k = 0; k < most_forms; ++k) {
-            const bool falls = family.level[k] + furthest * family.trend[k] < 0;
-            family.next_period[k] = std::max(family.level[k] + damping * family.trend[k], 0.0) * index;
-            const double level = falls ? 0.0 : family.level[k], trend = falls ? 0.0 : family.trend[k];
-            half_sum[k] = level * over_half.levels + trend * over_half.trends;
-            whole_sum[k] = level * over_window.levels + trend * over_window.trends;
-            weighted_level[k] = weight[k] * level;
-            weighted_trend[k] = weight[k] * trend;
-            const double bit = bits[k];
-            falling_bits[k] = falls ? bit : 0.0;
-        }
-        const double level = total_of(weighted_level), trend = total_of(weighted_trend);
-        for (Index h = 0; h < means_.size(); ++h) {
-            means_[h] += (level + damped_[h] * trend) * outlook.indices[h];
-        }
-        for (auto falling = static_cast<unsigned>(total_of(falling_bits)); falling != 0; falling &= falling - 1) {
-            const int k = std::countr_zero(falling);
-            std::tie(half_sum[k], whole_sum[k]) = add_falling(family.level[k], family.trend[k], weight[k], outlook);
-        }
-    }
-}
-
-// Adds to `means_` the forecast of one model that falls to zero, and stops there.
-// Returns its totals for half a window and a whole one.
-inline std::pair<double, double> Smoother::add_falling(double level, double trend, double weight,
-                                                       const Outlook& outlook) {
-    const Index window = scoring_.window, half = (window + 1) / 2;
-    double over_half = 0, over_window = 0;
-    for (Index h = 0; h < ahead_ && level + damped_[h] * trend > 0; ++h) {
-        const double mean = (level + damped_[h] * trend) * outlook.indices[h];
-        means_[h] += weight * mean;
-        if (h < half) over_half += mean;
-        if (h < window) over_window += mean;
-    }
-    return {over_half, over_window};
-}
-
 Smoothed Smoother::run(const History& history) {
     check(history);
     const Index origins = history.sales.shape[0] + 1 - origin_, stores = std::ssize(stores_);
     Smoothed result{Table<double, 3>(origins, periods_, stores), Table<double, 3>(origins, kinds_, forms_)};
+    const std::vector<bool> repeats = repeated_columns(history.factors, origin_);
     InterruptCheck interrupt;
     for (Index row = 0; row < origins; ++row, ++origin_) {
         interrupt.check(100.0 * static_cast<double>(stores * kinds_ * forms_));
@@ -317,7 +231,8 @@ Smoothed Smoother::run(const History& history) {
         for (Index kind = 0; kind < kinds_; ++kind) rescale(stores_, kind, history.rescaling.row(origin_, kind));
         for (Index column = 0; column < stores; ++column) {
             Store& store = stores_[column];
-            look_ahead(history, column);
+            if (!repeats[column]) look_ahead(history, column);
+            if (kinds_ > store_kind) look_ahead_at_store(history, column);
             const double share = weigh(store);
             forecast(store);
             store.expected = share * means_[0];

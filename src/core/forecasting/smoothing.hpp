@@ -10,6 +10,15 @@ namespace stocktree::forecasting {
 inline constexpr int most_forms = 12;
 using ByForm = std::array<double, most_forms>;
 
+// Returns the sum over forms, in an order that suits vector instructions.
+inline double total_of(const ByForm& values) {
+    std::array<double, 4> parts{};
+    for (int i = 0; i < 4; ++i) parts[i] = values[i] + values[i + 4] + values[i + 8];
+    return (parts[0] + parts[2]) + (parts[1] + parts[3]);
+}
+
+inline constexpr double damping = 0.9;  // The factor by which a trend shrinks in each period.
+
 // The settings for scoring models.
 struct Scoring {
     Index window;          // Models are scored on their forecasts of the total over this many periods.
@@ -92,6 +101,7 @@ private:
     void pool_losses(const History& history, Index row, View<double, 3> losses);
     double weigh(const Store& store);
     void look_ahead(const History& history, Index column);
+    void look_ahead_at_store(const History& history, Index column);
     void sum_up(Outlook& outlook) const;
     void forecast(Store& store);
     std::pair<double, double> add_falling(double level, double trend, double weight, const Outlook& outlook);
@@ -108,10 +118,10 @@ private:
 
     // By kind at the current origin: the part of the loss that all stores share, and the prior after the peers' losses.
     std::vector<ByForm> common_loss_, log_prior_;
-    // For the current store: the weights and outlooks by kind, and the factors and weighted forecast by period ahead.
+    // For the current store: the weights and outlooks by kind, and the weighted forecast by period ahead.
     std::vector<ByForm> weights_;
     std::vector<Outlook> outlooks_;
-    std::vector<double> factors_, means_;
+    std::vector<double> means_;
 };
 
 }  // namespace stocktree::forecasting
