@@ -1,12 +1,15 @@
 cmake_minimum_required(VERSION 3.18...4.1)
 project(stocktree LANGUAGES NONE)
 
-include(CheckLanguage)
-check_language(CXX)
-if(NOT CMAKE_CXX_COMPILER)
-    message(FATAL_ERROR
-        "stocktree needs a C++20 compiler, such as g++ 12, and none was found. Install one, or install "
-        "stocktree from a wheel. In a clone of the repository, `make demo` fetches a compiler from PyPI.")
+# A compiler that CXX names is not looked for. The search has a time limit, which Zig exceeds on its first use.
+if(NOT DEFINED ENV{CXX} AND NOT CMAKE_CXX_COMPILER)
+    include(CheckLanguage)
+    check_language(CXX)
+    if(NOT CMAKE_CXX_COMPILER)
+        message(FATAL_ERROR
+            "stocktree needs a C++20 compiler, such as g++ 12, and none was found. Install one, or install "
+            "stocktree from a wheel. In a clone of the repository, `make demo` fetches a compiler from PyPI.")
+    endif()
 endif()
 enable_language(CXX)
 
@@ -43,6 +46,10 @@ target_include_directories(_core PRIVATE .)
 if(NOT MSVC)
     # Without fused multiply-add, every processor rounds alike and so makes the same decisions.
     target_compile_options(_core PRIVATE -Wall -Wextra -Wno-sign-compare -ffp-contract=off -fno-math-errno -fno-trapping-math)
+    if(CMAKE_CXX_COMPILER_ID MATCHES "Clang")
+        # Python.h asks for an older version of POSIX than recent C libraries do, which is harmless.
+        target_compile_options(_core PRIVATE -Wno-macro-redefined)
+    endif()
     if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
         # NumPy needs these instructions too. They round to whole numbers without a call.
         target_compile_options(_core PRIVATE -msse4.2)
