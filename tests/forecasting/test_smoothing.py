@@ -98,7 +98,7 @@ def test_arrays_that_do_not_match_are_refused():
     for call in (
         lambda: core.weighted_moments(table, np.ones(3)),
         lambda: core.seasonal_indices(table, 2, table),
-        lambda: core.standardised_errors(table, cube, cube),
+        lambda: core.standardised_errors(table, cube, table),
         lambda: core.echelon_moments(cube, np.ones(4), np.array([2])),
         lambda: core.match_total_variance(cube, np.array([3]), np.ones(4)),
     ):

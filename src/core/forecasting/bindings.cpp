@@ -49,7 +49,7 @@ void bind_errors(nb::module_& module) {
         "sales"_a);
     module.def(
         "standardised_errors",
-        [](Matrix sales, Cube means, Cube factors) {
+        [](Matrix sales, Cube means, Matrix factors) {
             const ReleaseGilIfLong release(static_cast<double>(means.size()));
             Standardised result = standardised_errors(sales, means, factors);
             return std::pair(std::move(result.errors), std::move(result.scale));

@@ -14,49 +14,53 @@ inline double scale_of(double forecast, double usual, double factor) {
     return std::sqrt(std::sqrt(forecast + usual + 0.3) * (factor > 0 ? factor : 1.0));
 }
 
-// Returns by store the factor on the errors of open days that makes up for shut days, which add no error to a sum.
-std::vector<double> compensation_for_closures(View<const double, 3> factors) {
-    const auto [origins, periods, stores] = factors.shape;
-    std::vector<double> open(stores);
-    for (Index t = 0; t < origins; ++t) {
-        for (Index s = 0; s < stores; ++s) open[s] += factors(t, 0, s) > 0 ? 1 : 0;
+// Returns by [period, store] the factor on errors beyond the first period ahead. Shut days add no error to a sum, so
+// the errors of open days are scaled up to compensate.
+Table<double> compensation_for_closures(View<const double> factors, Index origins) {
+    const Index stores = factors.shape[1];
+    Table<double> compensation(origins, stores);
+    for (Index s = 0; s < stores; ++s) {
+        double open = 0;
+        for (Index t = 0; t < origins; ++t) open += factors(t, s) > 0 ? 1 : 0;
+        const double larger = 1 / std::sqrt(std::max(open / static_cast<double>(origins), 0.1));
+        for (Index t = 0; t < origins; ++t) compensation(t, s) = factors(t, s) > 0 ? larger : 0.0;
     }
-    for (double& each : open) each = 1 / std::sqrt(std::max(each / static_cast<double>(origins), 0.1));
-    return open;
+    return compensation;
 }
 
 }  // namespace
 
 VECTORISED Standardised standardised_errors(View<const double> sales, View<const double, 3> means,
-                                            View<const double, 3> factors) {
+                                            View<const double> factors) {
     const auto [origins, periods, stores] = means.shape;
-    require(sales.shape == std::array{origins - 1, stores} && factors.shape == means.shape && periods > 0,
+    require(sales.shape == std::array{origins - 1, stores} && periods > 0 &&
+                factors.shape == std::array{origins - 1 + periods, stores},
             "the sales, forecasts and factors do not match");
     const Running running = running_means(sales);
-    const std::vector<double> compensation = compensation_for_closures(factors);
+    const Table<double> compensation = compensation_for_closures(factors, origins);
     Standardised result{Table<double, 3>(origins, periods, stores), Table<double>(periods, stores)};
+    std::vector<double> usual(periods * stores);
     for (Index t = 0; t < origins; ++t) {
-        const auto seen = running.count.row(t), usual = running.mean.row(t);
         for (Index h = 0; h < periods; ++h) {
-            const auto errors = result.errors.row(t, h);
-            if (t + h >= sales.shape[0]) {
-                std::ranges::fill(errors, unknown);
-                continue;
-            }
-            const auto sold = sales.row(t + h), mean = means.row(t, h), factor = factors.row(t, h);
-            const double when_shut = h == 0 ? unknown : 0.0;
             for (Index s = 0; s < stores; ++s) {
-                const double error = (sold[s] - mean[s]) / scale_of(mean[s], usual[s], factor[s]);
-                const double compensated = compensation[s], when_open = h == 0 ? 1.0 : compensated;
-                const double counted = error * (factor[s] > 0 ? when_open : when_shut);
-                errors[s] = seen[s] >= least_seen ? counted : unknown;
+                const double mean = running.mean(t, s);
+                usual[h * stores + s] = running.count(t, s) >= least_seen ? mean : unknown;
             }
         }
+        // The periods ahead and the stores lie together in all arrays, so one long loop covers both.
+        const Index start = t * stores, known = std::min(periods * stores, sales.size() - start);
+        const auto errors = result.errors.view().flat().subspan(start * periods, periods * stores);
+        const auto mean = means.flat().subspan(start * periods);
+        const auto sold = sales.flat().subspan(start), factor = factors.flat().subspan(start);
+        for (Index i = 0; i < known; ++i) errors[i] = (sold[i] - mean[i]) / scale_of(mean[i], usual[i], factor[i]);
+        for (Index i = 0; i < stores; ++i) errors[i] = factor[i] > 0 ? errors[i] : unknown;
+        for (Index i = stores; i < known; ++i) errors[i] *= compensation.entries[start + i];
+        std::ranges::fill(errors.subspan(known), unknown);
     }
     const Index today = origins - 1;
     for (Index h = 0; h < periods; ++h) {
         for (Index s = 0; s < stores; ++s) {
-            result.scale(h, s) = scale_of(means(today, h, s), running.mean(today, s), factors(today, h, s));
+            result.scale(h, s) = scale_of(means(today, h, s), running.mean(today, s), factors(today + h, s));
         }
     }
     return result;

@@ -10,9 +10,9 @@ struct Standardised {
     Table<double> scale;      // The scale at the last origin, by [period ahead, store].
 };
 
-// Returns the standardised errors of the forecasts `means`, which include the multipliers `factors`. Both are by
-// [origin, period ahead, store], and a factor of 0 means that the store is shut.
-Standardised standardised_errors(View<const double> sales, View<const double, 3> means, View<const double, 3> factors);
+// Returns the standardised errors of the forecasts `means`, by [origin, period ahead, store]. These include the
+// multipliers `factors` by [period, store], which go on as far as the last forecast. They are 0 where a store is shut.
+Standardised standardised_errors(View<const double> sales, View<const double, 3> means, View<const double> factors);
 
 // Returns by origin a factor for the scale of errors, above 1 if recent under-forecasts were larger than usual.
 // `errors` holds the one-step errors by [origin, store].

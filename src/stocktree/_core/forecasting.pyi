@@ -59,8 +59,9 @@ def running_means(sales: Array) -> tuple[Array, Array]:
 def standardised_errors(sales: Array, means: Array, factors: Array) -> tuple[Array, Array]:
     """Return sales minus forecast over the scale at the time, and the last origin's scale by [period ahead, store].
 
-    The errors, the forecasts `means` and the multipliers `factors` that these include are by [origin, period ahead,
-    store]. A factor of 0 means that the store is shut. The scale grows with the forecast and with the factor.
+    The errors and the forecasts `means` are by [origin, period ahead, store]. The forecasts include the multipliers
+    `factors` by [period, store], which go on as far as the last forecast and are 0 where a store is shut. The scale
+    grows with the forecast and with the factor.
     """
 
 def recent_size(errors: Array) -> Array:

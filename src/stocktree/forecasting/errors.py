@@ -50,9 +50,9 @@ def past_errors(
     """Return the standardised errors of the forecasts from recent origins, with their weights and today's scale.
 
     Recent origins, and those whose forecast was like today's, weigh most. `factors` holds the multipliers that the
-    forecasts include, by [origin, period ahead, store], with 0 where a store is shut. Set `swings` if the forecast
-    follows events or the user's figures. Few past forecasts may then be like today's, so the growth of errors with the
-    forecast is fitted. `widening` multiplies today's scale.
+    forecasts include, by [period, store] up to the last period that is forecast, with 0 where a store is shut. Set
+    `swings` if the forecast follows events or the user's figures. Few past forecasts may then be like today's, so the
+    growth of errors with the forecast is fitted. `widening` multiplies today's scale.
     """
     means, count, usual = forecasts.means, len(sales), running_means(sales)[1]
     errors, scale = standardised_errors(sales, means, factors)
@@ -62,7 +62,7 @@ def past_errors(
             wider = relative**power
             errors, scale = errors / wider, scale * wider[-1]
     sizes = recent_size(errors[:-1, 0])
-    scale *= np.where(factors[-1] > 0, 1.0, _WHEN_SHUT) * sizes[-1] * widening
+    scale *= np.where(factors[count:] > 0, 1.0, _WHEN_SHUT) * sizes[-1] * widening
 
     origins = np.arange(max(count - _MOST_ORIGINS, 0), count)
     level = np.log(means.sum(axis=(1, 2)) / means.shape[1] + 0.2 * usual.sum(axis=1) + 1e-9)

@@ -89,15 +89,14 @@ def _usually_open(sales: Array, periods: int) -> Array:
     A store counts as shut on a weekday if it has recently never sold on that day, and sells so often on other days that
     this is unlikely to be chance.
     """
-    weekday, is_open = np.arange(periods) % 7, np.ones((periods, sales.shape[1]))
     first = max(len(sales) - 7 * _SHUT_WEEKS, 0)
-    recent = [sales[first:][weekday[first : len(sales)] == day] for day in range(7)]
-    observed = np.array([np.isfinite(days).sum(axis=0) for days in recent])
-    sold = np.array([(days > 0).sum(axis=0) for days in recent])
+    recent = np.full((_SHUT_WEEKS + 1, 7, sales.shape[1]), np.nan)  # by [week, weekday, store]
+    recent.reshape(7 * len(recent), -1)[first % 7 :][: len(sales) - first] = sales[first:]
+    observed, sold = np.isfinite(recent).sum(axis=0), (recent > 0).sum(axis=0)
     idle = ((observed - sold) * (sold > 0)).sum(axis=0) + 1
     chance = (idle / ((observed * (sold > 0)).sum(axis=0) + 2)) ** observed
-    is_open[((sold == 0) & (sold.sum(axis=0) > 0) & (chance < _BY_CHANCE))[weekday]] = 0.0
-    return is_open
+    is_shut = (sold == 0) & (sold.sum(axis=0) > 0) & (chance < _BY_CHANCE)
+    return np.where(is_shut, 0.0, 1.0)[np.arange(periods) % 7]
 
 
 def _against_usual_price(prices: Array, memory: int) -> Array:

@@ -123,14 +123,14 @@ def demand_to_come(
     forecasts = forecasts_from_every_origin(past.sales, season, periods, window, factors, priors.shared, odds)
 
     means, lift = forecasts.means[-1], effects.factors[count : count + periods]
-    factors, is_open = by_origin(factors, count + 1, periods), regression.features.is_open[count : count + periods]
+    factors, is_open = factors[: count + periods], regression.features.is_open[count : count + periods]
     from_events = means - means / np.where(lift > 0, lift, 1.0)
     if goes_on:  # The last period repeats for ever, so it must be neither a closed day nor a promotion.
         means[-1] = _lasting(means - from_events, lift > 0, past.length)
-        factors[-1, -1], from_events[-1], is_open[-1] = 1.0, 0.0, 1.0
+        factors[-1], from_events[-1], is_open[-1] = 1.0, 0.0, 1.0
     if past.user_forecast is not None:
         factors = _use_users_forecast(forecasts.means, factors, past.user_forecast)
-        is_open = factors[-1]
+        is_open = factors[count:]
 
     swings = bool(effects.heeded) or is_users
     widening = effects.optimism * (_GROWTH_OPTIMISM if growth else 1.0)
@@ -168,8 +168,10 @@ def steady_growth(sales: Array, season: int) -> float:
     totals = (np.nansum(spells, axis=1) / np.maximum(known, 1))[:, (known > spell / 2).all(axis=0)].sum(axis=1)
     if totals.min() <= 0:
         return 0.0
-    times, rises = np.arange(_SPELLS) - _SPELLS // 2, np.diff(np.log(totals))
-    slope, middle = np.polyfit(times, np.log(totals), 1)
+    times, logs = np.arange(_SPELLS) - _SPELLS // 2, np.log(totals)
+    slope, middle, rises = times @ logs / (times @ times), logs.mean(), np.diff(logs)
+    if slope <= 0 and logs[-1] <= logs[0]:
+        return 0.0
     is_steady = rises.mean() > _STEADY * rises.std(ddof=1) / np.sqrt(len(rises))
     # For a slow-moving item, Poisson noise in the spells' totals hides the rise from one to the next.
     counted = spell * np.exp(middle + slope * times)
@@ -193,12 +195,12 @@ def _lasting(ordinary: Array, is_open: Array, length: str | None) -> Array:
 def _use_users_forecast(means: Array, factors: Array, user_forecast: Array) -> Array:
     """Overwrite `means` in place with the user's forecast wherever that is given, and return the new factors.
 
-    The factors are 1 where a store is open or has a positive forecast, and 0 elsewhere. Both arrays are by [origin,
-    period ahead, store].
+    `means` is by [origin, period ahead, store]. The factors are by [period, store], and become 1 where a store is open
+    or has a positive forecast, and 0 elsewhere.
     """
     replacement = by_origin(user_forecast, *means.shape[:2])
     np.copyto(means, replacement, where=~np.isnan(replacement))
-    return np.where((factors > 0) | (means > 0), 1.0, 0.0)
+    return np.where((factors > 0) | (np.vstack([means[:-1, 0], means[-1]]) > 0), 1.0, 0.0)
 
 
 def _mean_cost(cost: float | tuple[float, ...]) -> float:

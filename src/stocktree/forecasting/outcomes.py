@@ -210,17 +210,17 @@ def _share_of_history(sales: Array, means: Array, window: int, odds: float) -> f
     seen, usual = running_means(sales)
     padded = np.vstack([sales, np.full((window, sales.shape[1]), np.nan)])
     actual = np.where(seen > 2, sum(padded[ahead : ahead + len(seen)] for ahead in range(window)), np.nan)
-    known = ~np.isnan(actual)
-    stores = known.sum(axis=0) >= 20
-    if not stores.any():
+    known = np.count_nonzero(~np.isnan(actual), axis=0)
+    stores = np.flatnonzero(known >= 20)
+    if not len(stores):
         return 0.0
+    rank, recency = (odds / (1 + odds) * (known[stores] - 1)).astype(int), 0.995 ** np.arange(len(actual))[::-1]
     costs = []
     for forecast in (np.einsum("ohs->os", means[:, :window]), window * usual):
-        errors = (actual - forecast)[:, stores]
-        rank = (odds / (1 + odds) * (known[:, stores].sum(axis=0) - 1)).astype(int)
-        spare = np.take_along_axis(np.sort(errors, axis=0), rank[None], axis=0) - errors
-        loss = np.fmax(np.maximum(spare, -odds * spare), 0.0).sum(axis=1)  # the newsvendor's cost, 0 if unknown
-        costs.append(loss @ 0.995 ** np.arange(len(errors))[::-1])
+        errors = (actual - forecast).T[stores]
+        spare = np.sort(errors)[np.arange(len(stores)), rank, None] - errors
+        loss = np.fmax(np.maximum(spare, -odds * spare), 0.0)  # the newsvendor's cost, or 0 if unknown
+        costs.append(loss.sum(axis=0) @ recency)
     if costs[0] == 0 or costs[1] == 0:
         return float(costs[0] > 0)
     return 0.5 + 0.5 * float(np.tanh(_FALLBACK_SHARPNESS / 2 * (np.log(costs[0] / costs[1]) - _FALLBACK_MARGIN)))

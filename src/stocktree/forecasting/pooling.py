@@ -44,5 +44,5 @@ def pooled_priors(peers: Sequence[tuple[Array, Events | None]], length: str | No
     factors = np.hstack([regression.effects(effects).factors for regression in regressions])
     sales, season = np.hstack([sales for sales, _ in peers]), SEASONS.get(length or "", 1)
     forecasts = forecasts_from_every_origin(sales, season, 1, window, factors)
-    scores = scores_of(past_errors(sales, forecasts, season, factors[: len(sales) + 1, None], swings=False))
+    scores = scores_of(past_errors(sales, forecasts, season, factors[: len(sales) + 1], swings=False))
     return PooledPriors(effects, forecasts.shared, divided(np.nansum(scores, axis=1), np.isfinite(scores).sum(axis=1)))
