@@ -59,11 +59,14 @@ def test_a_changed_past_is_smoothed_afresh(started, changed):
     assert_same_as_afresh(forecasts_from_every_origin(*last), *last)
 
 
-def test_checkpoints_keep_within_their_memory(started, monkeypatch):
-    monkeypatch.setattr(checkpoints, "_MOST_BYTES", 1000)
-    for days in range(100, 106):
-        forecasts_from_every_origin(daily_sales(0)[:days], 7, 9, 4)
-    assert len(started) == 6
+def test_items_that_fit_in_memory_are_resumed_and_give_way_to_a_later_job(started, monkeypatch):
+    monkeypatch.setattr(checkpoints, "_MOST_BYTES", 400_000)  # This is room for two of the items.
+    for items in (range(3), range(3, 6)):
+        for days in range(100, 106):
+            started.clear()
+            for item in items:
+                forecasts_from_every_origin(daily_sales(item)[:days], 7, 9, 4)
+        assert len(started) == 1
 
 
 def test_a_falling_forecast_stops_at_zero_and_the_horizon_changes_no_forecast():

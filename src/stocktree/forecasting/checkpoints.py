@@ -13,7 +13,7 @@ from stocktree._core.forecasting import Smoother
 from stocktree._support.aliases import Array
 
 _MOST_BYTES, _MOST_HISTORIES = 2**27, 4096
-"""The limits on what one process keeps. Beyond them, the least recently used histories are forgotten."""
+"""The limits on what one process keeps."""
 
 
 class Checkpoint(NamedTuple):
@@ -38,37 +38,39 @@ class Checkpoint(NamedTuple):
 
 
 class Checkpoints:
-    """The latest checkpoint of each history, under a key that stays the same while the history grows."""
+    """The latest checkpoint of each history, under a key that stays the same while the history grows.
+
+    A backtest goes round its items in turn. If they do not all fit, the first ones keep their place, since making room
+    for each in turn would drop every checkpoint before its next use.
+    """
 
     def __init__(self) -> None:
         self._kept: dict[Hashable, Checkpoint | None] = {}
+        """The known keys in the order of their last use."""
         self._bytes, self._lock = 0, threading.Lock()
 
-    def is_repeat(self, key: Hashable) -> bool:
-        """Note the key, and return whether it was known. A history that is forecast only once needs no checkpoint."""
-        with self._lock:
-            if key in self._kept:
-                return True
-            self._add(key, None)
-            return False
+    def take(self, key: Hashable) -> tuple[Checkpoint | None, bool]:
+        """Remove and return the key's checkpoint, if any, and say whether the key has been asked for before.
 
-    def take(self, key: Hashable) -> Checkpoint | None:
-        """Remove and return the key's checkpoint, if it has one. No other thread can then run its models."""
+        No other thread can then run its models. A history that is forecast only once needs no checkpoint.
+        """
         with self._lock:
-            return self._remove(key)
+            is_repeat = key in self._kept
+            # The keys before this one have missed a whole round, so their job is probably over.
+            while is_repeat and self._bytes > _MOST_BYTES / 2 and (oldest := next(iter(self._kept))) != key:
+                self._remove(oldest)
+            checkpoint = self._remove(key)
+            self._kept[key] = None
+            while len(self._kept) > _MOST_HISTORIES:
+                self._remove(next(iter(self._kept)))
+            return checkpoint, is_repeat
 
     def keep(self, key: Hashable, checkpoint: Checkpoint) -> None:
-        """Store the checkpoint, whose arrays must not be changed afterwards."""
+        """Store the checkpoint if there is room. Its results are copied, but its inputs must not change afterwards."""
         with self._lock:
-            self._remove(key)
-            self._add(key, checkpoint)
-
-    def _add(self, key: Hashable, checkpoint: Checkpoint | None) -> None:
-        """Add an entry for a new key, and forget the oldest entries until the limits are met."""
-        self._kept[key] = checkpoint
-        self._bytes += checkpoint.size() if checkpoint else 0
-        while self._bytes > _MOST_BYTES or len(self._kept) > _MOST_HISTORIES:
-            self._remove(next(iter(self._kept)))
+            if self._kept.get(key) is None and self._bytes + checkpoint.size() <= _MOST_BYTES:
+                self._kept[key] = checkpoint._replace(means=checkpoint.means.copy(), losses=checkpoint.losses.copy())
+                self._bytes += checkpoint.size()
 
     def _remove(self, key: Hashable) -> Checkpoint | None:
         """Remove the key's entry if there is one, and return its checkpoint."""

@@ -61,8 +61,7 @@ def forecasts_from_every_origin(
 
     # A history is recognised by its first half or more. That part changes only when the history doubles in length.
     key = (settings, hash(inputs[0][: 2 ** count.bit_length() // 2].tobytes()))
-    is_repeat = _CHECKPOINTS.is_repeat(key)
-    earlier = _CHECKPOINTS.take(key) if is_repeat else None
+    earlier, is_repeat = _CHECKPOINTS.take(key)
     if earlier and earlier.precedes(inputs):
         smoother = earlier.smoother
         means, losses, seasonal_share = smoother.run(*inputs)
@@ -71,7 +70,7 @@ def forecasts_from_every_origin(
         smoother = Smoother(GAINS, TREND_GAINS, priors, *settings)
         means, losses, seasonal_share = smoother.run(*inputs)
     if is_repeat:
-        _CHECKPOINTS.keep(key, Checkpoint(smoother, inputs, means.copy(), losses.copy()))
+        _CHECKPOINTS.keep(key, Checkpoint(smoother, inputs, means, losses))
     return Forecasts(means, seasonal_share, Shared(found, losses))
 
 
