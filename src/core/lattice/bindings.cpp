@@ -89,6 +89,15 @@ void bind_measures(nb::module_& module) {
 }
 
 void bind_distributions(nb::module_& module) {
+    module.def("summarise_outcomes", [](View<const double> values, Vector weights) {
+        require(weights.size() == values.shape[1], "each outcome needs a probability");
+        Table<double> figures(4, values.shape[0]);
+        for (Index row = 0; row < values.shape[0]; ++row) {
+            const auto summary = summarise(values.row(row), weights);
+            for (Index figure = 0; figure < 4; ++figure) figures(figure, row) = summary[figure];
+        }
+        return figures;
+    });
     module.def("panjer", [](View<const double> values, Vector mean, Vector ratio) {
         const auto [rows, width] = values.shape;
         require(width > 0 && mean.size() == rows && ratio.size() == rows, "each row needs values, a mean and a ratio");
@@ -115,11 +124,12 @@ void bind_mass_functions(nb::module_& module) {
         return to_python(masses);
     });
     module.def("deposit", [](Index step, View<const double> positions, View<const double> weights) {
-        require(step > 0 && positions.shape == weights.shape,
-                "the step must be positive, and each mass needs a position");
+        const auto [rows, width] = positions.shape;
+        require(step > 0 && weights.shape[1] == width && (weights.shape[0] == rows || weights.shape[0] == 1),
+                "the step must be positive, and each position needs a mass");
         MassFunctions masses{step, {}};
-        for (Index row = 0; row < weights.shape[0]; ++row) {
-            masses.rows.push_back(deposit(step, positions.row(row), weights.row(row)));
+        for (Index row = 0; row < rows; ++row) {
+            masses.rows.push_back(deposit(step, positions.row(row), weights.row(weights.shape[0] == 1 ? 0 : row)));
         }
         return to_python(masses);
     });

@@ -1,6 +1,7 @@
 #include "lattice/distributions.hpp"
 
 #include <algorithm>
+#include <cmath>
 #include <numeric>
 
 #include "lattice/convolution.hpp"
@@ -67,6 +68,20 @@ std::vector<double> renewal_density(const Masses& demand, Index count) {
     std::vector<double> density = is_wide ? by_squaring(std::move(power), first) : term_by_term(power, first, last);
     for (double& visits : density) visits /= moving;
     return density;
+}
+
+std::array<double, 4> summarise(std::span<const double> values, std::span<const double> chances) {
+    const double mean = std::transform_reduce(values.begin(), values.end(), chances.begin(), 0.0);
+    double variance = 0;
+    double low = infinity;
+    double high = -infinity;
+    for (Index i = 0; i < values.size(); ++i) {
+        if (!(chances[i] > 0)) continue;
+        variance += (values[i] - mean) * (values[i] - mean) * chances[i];
+        low = std::min(low, values[i]);
+        high = std::max(high, values[i]);
+    }
+    return {mean, std::sqrt(variance), low, high};
 }
 
 }  // namespace stocktree

@@ -1,4 +1,4 @@
-// The recursions behind distributions of whole numbers.
+// The loops behind probability distributions.
 #pragma once
 
 #include "lattice/mass_functions.hpp"
@@ -11,5 +11,8 @@ void panjer(double first, double mean, double ratio, std::span<double> chances);
 
 // Returns, for each j below `count`, the expected number of periods in which the total demand so far is j grid steps.
 std::vector<double> renewal_density(const Masses& demand, Index count);
+
+// Returns the mean, the standard deviation, and the lowest and highest possible value of outcomes with these chances.
+std::array<double, 4> summarise(std::span<const double> values, std::span<const double> chances);
 
 }  // namespace stocktree

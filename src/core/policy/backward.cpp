@@ -158,7 +158,49 @@ Choice choose_level(const Recursion& recursion, const CostRow& cost) {
     return recursion.setup > 0 ? order_lots(recursion, cost) : order_up_to(cost, step, flat);
 }
 
+// Returns the cells to add to each top: two economic lots, and more than twice as many after each failure.
+Index margin_of(const Recursion& recursion, Index failures) {
+    double holding = -infinity;
+    double mean = -infinity;
+    Index most_demand = std::numeric_limits<Index>::min();
+    Index arrival_width = 1;
+    Index demand_width = 1;
+    for (const Curve& arrival : recursion.arrival.rows) {
+        holding = std::max(holding, arrival.right);
+        arrival_width = std::max(arrival_width, arrival.breakpoints.size());
+    }
+    const auto step = static_cast<double>(recursion.demand.step);
+    for (const Masses& demand : recursion.demand.rows) {
+        mean = std::max(mean, demand.mean() * step);
+        most_demand = std::max(most_demand, demand.last());
+        demand_width = std::max(demand_width, demand.size());
+    }
+    const double lot = recursion.setup > 0 && holding > 0 ? std::sqrt(2 * recursion.setup * mean / holding) : 0.0;
+    const auto periods = static_cast<double>(recursion.unit_cost.size());
+    double margin = std::trunc(std::min(2 * lot / step, periods * static_cast<double>(most_demand)));
+    for (Index i = 0; i < failures; ++i) margin = 2 * margin + static_cast<double>(arrival_width + demand_width);
+    return grid_index(margin);
+}
+
 }  // namespace
+
+std::vector<Index> window_tops(const Recursion& recursion, double opening, std::span<const double> reach,
+                               Index failures) {
+    const auto step = static_cast<double>(recursion.demand.step);
+    const Index margin = margin_of(recursion, failures);
+    std::vector<Index> tops(recursion.unit_cost.size());
+    for (Index t = 0; t < tops.size(); ++t) {
+        // Start where the cost of the arrival period has all but reached its last slope.
+        const Masses& bends = recursion.arrival[t].breakpoints;
+        Index guess = t < recursion.useful_periods && bends.size() > 0 ? bends.quantile(1 - 1e-4) + 1 : 0;
+        if (t == 0) guess = std::max(guess, grid_index(std::ceil(opening / step)));
+        if (!reach.empty()) guess = std::max(guess, grid_index(std::ceil(reach[t] / step)));
+        tops[t] = guess + margin;
+        // Each period's top must cover the highest position that the period before can leave.
+        if (t > 0) tops[t] = std::max(tops[t], tops[t - 1] - recursion.demand[t - 1].start);
+    }
+    return tops;
+}
 
 std::optional<BackwardPass> pass_backward(const Recursion& recursion, std::span<const Index> top, CostRow following,
                                           double next_unit_cost) {

@@ -7,7 +7,7 @@
 
 namespace stocktree {
 
-// The data of the recursion. Each field is described at the Python class of the same name.
+// The data of the recursion. The stub of the Python class describes each field.
 struct Recursion {
     Curves arrival;
     Index useful_periods;
@@ -35,6 +35,11 @@ struct BackwardPass {
     std::vector<double> solved_to;  // The position up to which G is exact.
     CostRow first;                  // The first period's cost to go plus the value of the position, f(u) + c u.
 };
+
+// Returns the highest grid index to compute in each period, after `failures` earlier guesses were too low. The tops
+// cover the `opening` position, and the positions `reach` by period unless that is empty.
+std::vector<Index> window_tops(const Recursion& recursion, double opening, std::span<const double> reach,
+                               Index failures);
 
 // Runs the recursion once, up to the grid index `top[t]` in period t, or returns nothing if a top was too low to be
 // sure of a level. `following` is f(u) + c u after the last period, and `next_unit_cost` is the c in it.

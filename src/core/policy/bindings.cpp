@@ -2,6 +2,7 @@
 
 #include "lattice/python.hpp"
 #include "policy/backward.hpp"
+#include "policy/closing.hpp"
 #include "policy/lead_time.hpp"
 #include "policy/lost_sales.hpp"
 #include "policy/rule_levels.hpp"
@@ -18,18 +19,6 @@ using TableFields = std::tuple<View<double>, View<double>, View<Index>, std::spa
 template <class T>
 T field(nb::handle object, const char* name) {
     return nb::cast<T>(object.attr(name));
-}
-
-Recursion recursion_from(nb::handle given) {
-    return {curves_from(given.attr("arrival")),
-            field<Index>(given, "useful_periods"),
-            mass_functions_from(given.attr("demand")),
-            field<std::vector<double>>(given, "unit_cost"),
-            field<double>(given, "discount"),
-            field<double>(given, "setup"),
-            field<Index>(given, "lowest"),
-            field<double>(given, "flat"),
-            static_cast<bool>(nb::bool_(given.attr("is_root")))};
 }
 
 CostRow cost_row_from(nb::handle given) {
@@ -63,6 +52,17 @@ double work_of(const WindowProgram& program) {
     return static_cast<double>(program.periods() * program.cells() * program.demand.shape[1]);
 }
 
+// Throws unless the orders and the probabilities `before` them fit the program's window.
+void require_orders(const WindowProgram& program, View<const Index> orders, Vector before) {
+    require(orders.shape == program.cost.shape && before.size() == program.cells(),
+            "the tables do not have the program's shape");
+    for (Index t = 0; t < program.periods(); ++t) {
+        for (Index cell = 0; cell < program.cells(); ++cell) {
+            require(0 <= orders(t, cell) && orders(t, cell) < program.cells() - cell, "an order leaves the window");
+        }
+    }
+}
+
 void require_rows(std::span<const Index> rows) {
     require(!rows.empty() && std::ranges::min(rows) >= 0, "there must be a row, and none may be negative");
 }
@@ -87,6 +87,17 @@ void bind_lead_time(nb::module_& module) {
 }
 
 void bind_rule_levels(nb::module_& module) {
+    module.def("usual_positions", [](nb::handle given, View<const Index> orders, const std::vector<double>& before,
+                                     bool long_run, Index first, Index step) {
+        const WindowProgram program = program_from(given);
+        require_orders(program, orders, before);
+        const Window window{first, step, program.pack};
+        return to_python(released(work_of(program) / 10,
+                                  [&] { return usual_positions(window, program, orders, before, long_run); }));
+    });
+    module.def("usual_loss", [](nb::handle cost, nb::handle usual, double scatter) {
+        return to_python(usual_loss(curves_from(cost), mass_functions_from(usual), scatter));
+    });
     module.def("rule_levels",
                [](View<const Index> orders, Vector least, bool may_wait, Index first, Index step, Index pack) {
                    require(least.size() == orders.shape[0], "each period needs a minimum order");
@@ -104,21 +115,49 @@ void bind_rule_levels(nb::module_& module) {
     });
 }
 
+// Returns the fields of a backward pass as a tuple, or None if a top was too low.
+nb::object pass_in_python(const Recursion& recursion, std::span<const Index> top, nb::handle after,
+                          double next_unit_cost) {
+    const CostRow following = cost_row_from(after);
+    require(top.size() == recursion.unit_cost.size(), "each period needs a top");
+    auto pass = released(points_of(recursion.arrival),
+                         [&] { return pass_backward(recursion, top, following, next_unit_cost); });
+    if (!pass) return nb::none();
+    const auto& [intercept, left, right, breakpoints] = pass->first.curve;
+    const nb::object first =
+        after.type()(intercept, left, right, breakpoints.start, breakpoints.weights, pass->first.is_complete);
+    return nb::make_tuple(to_python(pass->cost), pass->level, pass->reorder, pass->least, pass->solved_to, first);
+}
+
 void bind_recursion(nb::module_& module) {
-    module.def("pass_backward",
-               [](nb::handle given, std::span<const Index> top, nb::handle after, double next_unit_cost) -> nb::object {
-                   const Recursion recursion = recursion_from(given);
-                   const CostRow following = cost_row_from(after);
-                   require(!top.empty() && top.size() == recursion.unit_cost.size(), "each period needs a top");
-                   auto pass = released(points_of(recursion.arrival),
-                                        [&] { return pass_backward(recursion, top, following, next_unit_cost); });
-                   if (!pass) return nb::none();
-                   const auto& [intercept, left, right, breakpoints] = pass->first.curve;
-                   const nb::object first = after.type()(intercept, left, right, breakpoints.start, breakpoints.weights,
-                                                         pass->first.is_complete);
-                   return nb::make_tuple(to_python(pass->cost), pass->level, pass->reorder, pass->least,
-                                         pass->solved_to, first);
-               });
+    const auto create = [](nb::handle arrival, Index useful_periods, nb::handle demand, std::vector<double> unit_cost,
+                           double discount, double setup, Index lowest, double flat, bool is_root) {
+        require(!unit_cost.empty(), "there must be a period");
+        return Recursion{curves_from(arrival),
+                         useful_periods,
+                         mass_functions_from(demand),
+                         std::move(unit_cost),
+                         discount,
+                         setup,
+                         lowest,
+                         flat,
+                         is_root};
+    };
+    nb::class_<Recursion>(module, "Recursion")
+        .def(nb::new_(create), "arrival"_a, "useful_periods"_a, "demand"_a, "unit_cost"_a, "discount"_a, "setup"_a,
+             "lowest"_a, "flat"_a, "is_root"_a)
+        .def_ro("flat", &Recursion::flat)
+        .def("window_tops",
+             [](const Recursion& recursion, double opening, Vector reach, Index failures) {
+                 require(reach.empty() || reach.size() == recursion.unit_cost.size(), "each period needs a reach");
+                 return window_tops(recursion, opening, reach, failures);
+             })
+        .def("pass_backward", pass_in_python);
+    module.def("relative_value", [](nb::handle given, double average, Vector visits, Index first, Index count) {
+        const Curves cost = curves_from(given);
+        require(count > 0 && !visits.empty(), "there must be a position and a visit");
+        return relative_value(cost[0], cost.step, average, visits, first, count);
+    });
 }
 
 void bind_window_program(nb::module_& module) {
@@ -135,13 +174,8 @@ void bind_window_program(nb::module_& module) {
     module.def("run_forward", [](nb::handle given, View<const Index> orders, std::span<double> before,
                                  View<double> after, Index cycles) {
         const WindowProgram program = program_from(given);
-        require(orders.shape == program.cost.shape && after.shape == orders.shape && before.size() == program.cells(),
-                "the tables do not have the program's shape");
-        for (Index t = 0; t < program.periods(); ++t) {
-            for (Index cell = 0; cell < program.cells(); ++cell) {
-                require(0 <= orders(t, cell) && orders(t, cell) < program.cells() - cell, "an order leaves the window");
-            }
-        }
+        require_orders(program, orders, before);
+        require(after.shape == orders.shape, "the table does not have the program's shape");
         const ReleaseGilIfLong release(work_of(program) * static_cast<double>(cycles) / 10);
         run_forward(program, orders, before, after, cycles);
     });

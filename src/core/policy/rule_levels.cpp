@@ -1,6 +1,8 @@
 #include "policy/rule_levels.hpp"
 
 #include <algorithm>
+#include <cmath>
+#include <numeric>
 
 namespace stocktree {
 
@@ -48,6 +50,52 @@ Curve rationing_curve(const Window& window, std::span<const double> cost) {
     }
     curve.intercept = at_first - left * static_cast<double>(window.first);
     return curve;
+}
+
+MassFunctions usual_positions(const Window& window, const WindowProgram& program, View<const Index> orders,
+                              std::vector<double> before, bool long_run) {
+    const Index periods = program.periods();
+    const Index samples = long_run ? 8 : 1;
+    Table<double> after(periods, program.cells());
+    Table<double> total(periods, program.cells());
+    for (Index sample = 0; sample < samples; ++sample) {
+        // Uneven intervals avoid falling in step with the order cycle. The first half of the samples is a warm-up.
+        run_forward(program, orders, before, after.view(), long_run ? (2 + sample + periods) / periods : 1);
+        if (sample >= samples / 2)
+            std::ranges::transform(total.entries, after.entries, total.entries.begin(), std::plus());
+    }
+    MassFunctions usual{window.step, {}};
+    for (Index t = 0; t < periods; ++t) {
+        Masses chances{window.first, {total.row(t).begin(), total.row(t).end()}};
+        const double sum = std::accumulate(chances.weights.begin(), chances.weights.end(), 0.0);
+        for (double& chance : chances.weights) chance /= sum;
+        usual.rows.push_back(without_tails(std::move(chances)));
+    }
+    return usual;
+}
+
+Curves usual_loss(const Curves& cost, const MassFunctions& usual, double scatter) {
+    double steepest = 0;
+    for (const Curve& curve : cost.rows) steepest = std::max(steepest, std::abs(curve.left));
+    const auto step = static_cast<double>(cost.step);
+    Curves loss{cost.step, {}};
+    MassFunctions above_bottom{cost.step, {}};
+    for (Index t = 0; t < cost.size(); ++t) {
+        const Masses& bends = cost[t].breakpoints;
+        const double flat_from = first_with_slope(cost[t], cost.step, -1e-9 * steepest);
+        const double bottom = std::min(flat_from, static_cast<double>(bends.last()) * step);
+        const double least = value_of(cost[t], cost.step, std::max(bottom, static_cast<double>(bends.start) * step));
+        loss.rows.push_back(flat_beyond(cost[t], cost.step, bottom, least));
+
+        const double mean = usual[t].mean() * step;
+        const double centre = mean - (std::isfinite(bottom) ? bottom : 0.0);
+        std::vector<double> offsets(usual[t].size());
+        for (Index i = 0; i < offsets.size(); ++i) {
+            offsets[i] = scatter * (static_cast<double>(usual[t].start + i) * step - mean) + centre;
+        }
+        above_bottom.rows.push_back(deposit(cost.step, offsets, usual[t].weights));
+    }
+    return expected_after(loss, above_bottom);
 }
 
 }  // namespace stocktree

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "lattice/curves.hpp"
+#include "policy/window_program.hpp"
 
 namespace stocktree {
 
@@ -25,5 +26,14 @@ Levels levels_of(const Window& window, std::span<const Index> orders, double lea
 // Returns the convex envelope of one period's `cost` by cell, extended to the left at its slope over the first pack.
 // The part of the cost that repeats with each pack is removed first, since a whole pack does not change it.
 Curve rationing_curve(const Window& window, std::span<const double> cost);
+
+// Returns the distribution of the position after ordering by period, given weights by cell for the position `before`
+// the first order. In the `long_run`, it is an average over several later cycles.
+MassFunctions usual_positions(const Window& window, const WindowProgram& program, View<const Index> orders,
+                              std::vector<double> before, bool long_run);
+
+// Returns each convex curve's excess over its minimum, made 0 to the right of it, and averaged over the offsets of the
+// `usual` positions from that minimum. `scatter` scales the spread of those positions.
+Curves usual_loss(const Curves& cost, const MassFunctions& usual, double scatter);
 
 }  // namespace stocktree

@@ -16,7 +16,7 @@ def deposit(step: int, positions: Array, weights: Array, /) -> MassFunctions:
     """Build mass functions on a grid of `step` from masses at arbitrary positions, both given by [row, point].
 
     Each mass is split between the two grid points beside it, so that each row keeps its mean. Applied to a curve's
-    breakpoints, this keeps the curve's value at every grid point.
+    breakpoints, this keeps the curve's value at every grid point. One row of `weights` may serve all rows.
     """
 
 def convolve_row(a: Array, b: Array, /) -> Array:
@@ -73,3 +73,6 @@ def renewal_density(demand: MassFunctions, count: int, /) -> Array:
     m(j) is the expected number of periods in which the total demand since an order is j grid steps. It is the power
     series of 1 / (1 - P(z)), where P generates the demand probabilities.
     """
+
+def summarise_outcomes(values: Array, chances: Array, /) -> Array:
+    """Return four rows with the mean, standard deviation, lowest and highest possible value of each row of outcomes."""

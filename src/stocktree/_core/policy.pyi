@@ -3,7 +3,7 @@
 from stocktree._support.aliases import Array, PeriodArray
 from stocktree._support.lattice.curves import Curves
 from stocktree._support.lattice.mass_functions import MassFunctions
-from stocktree.policy.decomposition.backward import CostRow, Recursion
+from stocktree.policy.decomposition.backward import CostRow
 from stocktree.policy.rules.values import ValueTables, WindowProgram
 
 def expected_cost(cost: Curves, demand: MassFunctions, rows: Array, wait: int, /) -> Curves:
@@ -30,13 +30,65 @@ def rationing_curves(cost: Array, first: int, step: int, pack: int, /) -> Curves
     The cells are as in `rule_levels`. Each curve continues to the left at its slope over the first pack.
     """
 
-def pass_backward(
-    recursion: Recursion, top: PeriodArray, following: CostRow, next_unit_cost: float, /
-) -> tuple[Curves, PeriodArray, PeriodArray, PeriodArray, PeriodArray, CostRow] | None:
-    """Run the recursion from the last period to the first, or return None if a grid index in `top` was too low.
+def usual_positions(
+    program: WindowProgram, orders: Array, before: Array, long_run: bool, first: int, step: int, /
+) -> MassFunctions:
+    """Return the distribution of the position after ordering by period, under the best `orders`.
 
-    Return the cost curves G, the levels, the reorder points, G at the levels, the positions up to which G is exact,
-    and the first period's f(u) + c u.
+    `before` holds weights by cell for the position before the first order, and the cells are as in `rule_levels`. In
+    the `long_run`, the result is an average over several later cycles.
+    """
+
+def usual_loss(cost: Curves, usual: MassFunctions, scatter: float, /) -> Curves:
+    """Return each convex curve's excess over its minimum, made 0 to the right of it, and averaged over positions.
+
+    The average is over the offsets of the `usual` positions from that minimum, with their spread scaled by `scatter`.
+    """
+
+class Recursion:
+    """One node's backward recursion, whose equations are in `stocktree.policy.decomposition.backward`."""
+
+    def __init__(
+        self,
+        arrival: Curves,
+        useful_periods: int,
+        demand: MassFunctions,
+        unit_cost: PeriodArray,
+        discount: float,
+        setup: float,
+        lowest: int,
+        flat: float,
+        is_root: bool,
+    ) -> None:
+        """Copy the node's data.
+
+        `arrival` is the expected cost of the period in which an order arrives, by position, for the first
+        `useful_periods`. `lowest` is a grid index below which the position never falls.
+        """
+
+    @property
+    def flat(self) -> float:
+        """The size below which a slope counts as zero."""
+
+    def window_tops(self, opening: float, reach: Array, failures: int, /) -> PeriodArray:
+        """Return the highest grid index to compute in each period, after `failures` earlier guesses were too low.
+
+        The tops cover the `opening` position, and the positions `reach` by period unless that is empty.
+        """
+
+    def pass_backward(
+        self, top: PeriodArray, following: CostRow, next_unit_cost: float, /
+    ) -> tuple[Curves, PeriodArray, PeriodArray, PeriodArray, PeriodArray, CostRow] | None:
+        """Run the recursion from the last period to the first, or return None if a grid index in `top` was too low.
+
+        Return the cost curves G, the levels, the reorder points, G at the levels, the positions up to which G is exact,
+        and the first period's f(u) + c u.
+        """
+
+def relative_value(cost: Curves, average: float, visits: Array, first: int, count: int, /) -> Array:
+    """Return `count` increases in slope of a long-run policy's relative value, from the reorder point's index `first`.
+
+    `cost` is G, `average` is the policy's cost per period, and `visits` is the renewal density of demand.
     """
 
 def run_backward(program: WindowProgram, tables: ValueTables, most_cycles: int, tolerance: float, /) -> None:

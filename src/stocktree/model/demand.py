@@ -8,7 +8,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from stocktree._core.lattice import deposit
+from stocktree._core.lattice import deposit, summarise_outcomes
 from stocktree._support import checks as check
 from stocktree._support.aliases import Array
 from stocktree._support.checks import Numbers, PeriodFigure, PerPeriod, assign
@@ -416,10 +416,9 @@ def outline_of_outcomes(values: Array, weights: Array) -> Outline:
 
     Many outcomes that differ by period are taken to be a sample of a smooth forecast, and allow a coarser grid.
     """
-    mean, possible = values @ weights, values[:, weights > 0]
-    sd = np.sqrt((values - mean[:, None]) ** 2 @ weights)
+    mean, sd, low, high = summarise_outcomes(values, weights)
     widest_step = sd / _CELLS_PER_SD if len(values) > 1 and len(weights) >= _CELLS_PER_SD else 0 * sd
-    return Outline(mean, sd, possible.min(axis=1), possible.max(axis=1), widest_step)
+    return Outline(mean, sd, low, high, widest_step)
 
 
 @dataclass(frozen=True)

@@ -201,8 +201,7 @@ class NetworkArrays:
     def mean_sales(self) -> PeriodNodeArray:
         """The mean demand of each node's own customers, in units by [period, node]."""
         sold = np.zeros((self.periods, self.size))
-        for j, column in self.joint_column.items():
-            sold[:, j] = self.joint_values[..., column] @ self.joint_weights
+        sold[:, list(self.joint_column)] = self.joint_weights @ self.joint_values
         for j, node in enumerate(self.nodes):
             if node.demand:
                 sold[:, j] = outline_of(node.demand).mean / self.unit
@@ -223,9 +222,8 @@ class NetworkArrays:
     def own_demand_variance(self) -> PeriodNodeArray:
         """The variance of each node's own demand plus spoilage, in squared units by [period, node]."""
         variance = np.zeros((self.periods, self.size))
-        for j, column in self.joint_column.items():
-            values = self.joint_values[..., column]
-            variance[:, j] = (values - (values @ self.joint_weights)[:, None]) ** 2 @ self.joint_weights
+        deviations = self.joint_values - (self.joint_weights @ self.joint_values)[:, None]
+        variance[:, list(self.joint_column)] = self.joint_weights @ np.square(deviations, out=deviations)
         for j, node in enumerate(self.nodes):
             for demand in filter(None, (node.demand, node.loss)):
                 variance[:, j] += (outline_of(demand).sd / self.unit) ** 2

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -122,7 +123,7 @@ def days_between_orders(node: Node, length: str | None) -> int:
     `length` is the length of a period. Weekdays count only if it is "day".
     """
     days = [WEEKDAYS.index(day) for day in node.order_days if length == "day"]
-    return int(np.diff([*days, days[0] + 7]).max()) if days else node.review_period
+    return max(later - day for day, later in pairwise([*days, days[0] + 7])) if days else node.review_period
 
 
 def review_cycle(nodes: Sequence[Node], time: Timeline) -> int:
@@ -134,7 +135,7 @@ def _orders_in(node: Node, time: Timeline, periods: Array) -> Array:
     """Return whether the node may order in each of the periods, which are counted from 0."""
     if node.order_days:
         weekday = time.start.weekday() if time.start else 0
-        return np.isin((periods + weekday) % 7, [WEEKDAYS.index(day) for day in node.order_days])
+        return np.array([day in node.order_days for day in WEEKDAYS])[(periods + weekday) % 7]
     since = periods + 1 - node.first_review
     return np.asarray((since % node.review_period == 0) & ((since >= 0) | time.averaged))
 

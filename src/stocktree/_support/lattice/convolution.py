@@ -27,6 +27,8 @@ def independent_sum(parts: Sequence[MassFunctions], step: int) -> MassFunctions:
 
     Moving to a coarser grid adds variance, so terms are first summed on their own fine grids.
     """
+    if len(parts) == 1:  # This shortcut serves every store.
+        return parts[0].regridded(step)
     total: MassFunctions | None = None
     for group_step, group in groupby(sorted(parts, key=lambda masses: masses.step), lambda masses: masses.step):
         terms = list(group)

@@ -65,7 +65,7 @@ class MassFunctions(NamedTuple):
     def scaled(self, factor: Array) -> "MassFunctions":
         """Return the mass functions with each row's masses multiplied by its entry of `factor`."""
         masses = self.repeated(max(self.rows, len(factor)))
-        return masses._replace(weights=masses.weights * factor[:, None])
+        return MassFunctions(self.step, masses.start, masses.size, masses.weights * factor[:, None])
 
     def mirrored(self) -> "MassFunctions":
         """Return the mass functions with every position negated, which gives the distribution of -X."""

@@ -11,34 +11,14 @@ The top is first guessed, and then raised until every level is proved to lie bel
 
 import math
 from collections.abc import Callable
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
 
-from stocktree._core import policy
-from stocktree._core.lattice import quantile_cells
+from stocktree._core.policy import Recursion
 from stocktree._support.aliases import Array, PeriodArray
-from stocktree._support.lattice.curves import Curves
-from stocktree._support.lattice.mass_functions import MassFunctions
 from stocktree.policy.decomposition.stage import FLAT, NodeProblem, Stage
-
-
-class Recursion(NamedTuple):
-    """The data of one node's backward recursion, in the form that the extension takes."""
-
-    arrival: Curves
-    """The expected cost of the period in which an order arrives, by position, for the first `useful_periods`."""
-    useful_periods: int
-    demand: MassFunctions
-    mean: PeriodArray
-    unit_cost: PeriodArray
-    discount: float
-    setup: float
-    lowest: int
-    """A grid index below which the position never falls."""
-    flat: float
-    """The size below which a slope counts as zero."""
-    is_root: bool
 
 
 class CostRow(NamedTuple):
@@ -66,20 +46,22 @@ NOTHING_FOLLOWS = CostRow(0.0, 0.0, 0.0, 0, np.zeros(0), True)
 
 
 def recursion_of(problem: NodeProblem) -> Recursion:
-    """Return the data of an echelon's problem in the form that the backward recursion takes."""
+    """Return the backward recursion of an echelon's problem, ready to be run."""
     protection, period_cost = problem.protection, problem.period_cost
     demand, discount = protection.demand, protection.time.discount
-    steepest = max(float(np.abs(period_cost.left).max()), float(np.abs(period_cost.right).max()))
-    most_demand = np.broadcast_to(demand.ends(), len(problem.unit_cost)).sum()
+    steepest = max(float(np.abs(slopes).max()) for slopes in (period_cost.left, period_cost.right))
+    lowest = -(2**40)
+    if protection.time.stops:
+        most_demand = demand.ends().sum() * (len(problem.unit_cost) / demand.rows)
+        lowest = int((min(problem.opening, 0) - most_demand) / demand.step) - 1
     return Recursion(
         arrival=protection.cost_on_arrival(period_cost),
         useful_periods=protection.useful_periods,
         demand=demand,
-        mean=demand.mean(),
         unit_cost=problem.unit_cost,
         discount=discount,
         setup=problem.setup,
-        lowest=int((min(problem.opening, 0) - most_demand) / demand.step) - 1 if protection.time.stops else -(2**40),
+        lowest=lowest,
         flat=FLAT * (steepest * discount**protection.lead_time + float(np.abs(problem.unit_cost).max())),
         is_root=problem.is_root,
     )
@@ -93,22 +75,9 @@ def solve_on_window(
     `run` takes the highest grid index to compute in each period, and returns None if that is too low. The tops always
     cover the `opening` position and any positions in `reach`.
     """
-    arrival, demand, setup = recursion.arrival, recursion.demand, recursion.setup
-    periods, holding = len(recursion.unit_cost), float(arrival.right.max())
-    guess = np.zeros(periods, np.int64)
-    # Start where the cost of the arrival period has all but reached its last slope.
-    nearly_straight = quantile_cells(arrival.breakpoints, 1 - 1e-4) + 1
-    guess[: recursion.useful_periods] = np.where(arrival.breakpoints.size > 0, nearly_straight, 0)
-    guess[0] = max(guess[0], -(-opening // arrival.breakpoints.step))
-    if reach is not None:
-        guess = np.maximum(guess, np.ceil(reach / arrival.breakpoints.step).astype(np.int64))
-    lot = math.sqrt(2 * setup * recursion.mean.max() / holding) if setup and holding > 0 else 0.0
-    margin = int(min(2 * lot, periods * float(demand.ends().max())) / demand.step)
-    least_sold = np.concatenate([[0], np.broadcast_to(demand.start, periods)[:-1].cumsum()])
-    # Each period's top must cover the highest position that the period before can leave.
-    while (result := run(np.maximum.accumulate(guess + margin + least_sold) - least_sold)) is None:
-        margin = 2 * margin + arrival.breakpoints.width + demand.width
-    return result
+    reach = np.zeros(0) if reach is None else reach
+    results = (run(recursion.window_tops(opening, reach, failures)) for failures in count())
+    return next(result for result in results if result is not None)
 
 
 def pass_backward(
@@ -118,7 +87,7 @@ def pass_backward(
 
     `following` is f(u) + c u after the last period, and `next_unit_cost` is the c in it.
     """
-    result = policy.pass_backward(recursion, top, following, next_unit_cost)
+    result = recursion.pass_backward(top, following, next_unit_cost)
     if result is None:
         return None
     cost, level, reorder, least, solved_to, first = result

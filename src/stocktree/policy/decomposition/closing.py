@@ -14,7 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stocktree._core.lattice import convolve_row, renewal_density
+from stocktree._core.lattice import renewal_density
+from stocktree._core.policy import relative_value
 from stocktree._support.lattice.curves import Curves
 from stocktree._support.lattice.mass_functions import MassFunctions
 from stocktree.model.timeline import Timeline
@@ -49,8 +50,8 @@ def terminal_value(problem: NodeProblem) -> TerminalValue:
     # The constant makes f zero where a period usually leaves the position.
     level = long_run.level if math.isfinite(long_run.level[0]) else long_run.cost.breakpoints.ends()
     usual = level - protection.demand.mean()
-    value = value.plus_line(unit_cost * usual - value.at(usual), np.zeros(1))
-    weights = time.discount ** (time.periods + np.arange(lead_time + 1))
+    value = value._replace(intercept=unit_cost * usual - value.at(usual))
+    weights = [time.discount ** (time.periods + t) for t in range(lead_time + 1)]
 
     def charges() -> list[Curves]:
         decided = protection.costs_until_arrival(steady.period_cost) if lead_time else value
@@ -61,7 +62,7 @@ def terminal_value(problem: NodeProblem) -> TerminalValue:
 
     start, breakpoints = int(value.breakpoints.start[0]), value.breakpoints.weights[0]
     row = CostRow(float(value.intercept[0]), 0.0, float(value.right[0]), start, breakpoints, True)
-    return TerminalValue(row, long_run.total * float(weights[:-1].sum()), charges)
+    return TerminalValue(row, long_run.total * sum(weights[:-1]), charges)
 
 
 def _relative_value(problem: NodeProblem, long_run: Stage, demand: MassFunctions) -> Curves:
@@ -73,16 +74,15 @@ def _relative_value(problem: NodeProblem, long_run: Stage, demand: MassFunctions
     first, breakpoints = 0, np.zeros(1)
     if math.isfinite(level):
         mean, rising = float(demand.mean()[0]), float(long_run.cost.right[0])
-        bought_early = float(np.ptp(problem.unit_cost)) * mean / rising if rising > 0 else 0.0
+        prices = problem.unit_cost.tolist()
+        bought_early = (max(prices) - min(prices)) * mean / rising if rising > 0 else 0.0
         busiest = (problem.protection.lead_time + 1) * float(problem.protection.demand.ends().max())
         top = max(problem.opening, problem.period_cost.breakpoints.ends().max() + busiest, level) + 2 * bought_early
         first = math.floor(reorder / step)
         count = min(math.ceil((top + 3 * (level - reorder)) / step) - first + 1, _MOST_CELLS)
-        excess = long_run.cost.along((first + 1 + np.arange(count)) * float(step)) - long_run.total
         # With no demand a surplus would stay for ever. It is charged for one more horizon.
         visits = renewal_density(demand, count) if mean else np.array([float(len(problem.unit_cost))])
-        values = convolve_row(visits, excess)[:count]
-        breakpoints = np.diff(values, 2, prepend=[0.0, 0.0]) / step
+        breakpoints = relative_value(long_run.cost, long_run.total, visits, first, count)
         if not problem.setup:  # f is convex, apart from rounding errors
             breakpoints = np.maximum(breakpoints, 0.0)
     masses = MassFunctions(step, np.array([first]), np.array([len(breakpoints)]), breakpoints[None])

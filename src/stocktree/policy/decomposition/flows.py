@@ -11,7 +11,7 @@ from operator import attrgetter
 import numpy as np
 
 from stocktree._core.lattice import convolve, deposit
-from stocktree._support.aliases import Array, PeriodNodeArray
+from stocktree._support.aliases import Array, NodeArray, PeriodNodeArray
 from stocktree._support.lattice.convolution import independent_sum
 from stocktree._support.lattice.distributions import binomial, thinned
 from stocktree._support.lattice.mass_functions import MassFunctions, stack
@@ -67,12 +67,14 @@ class Flows:
         self.arrays = arrays
         self.echelons = Echelons(arrays)
         self.kinds = node_kinds(arrays)
-        self.grid = Grid(arrays, self.kinds)
+        joint_sums = joint_echelon_sums(arrays) if arrays.joint_column else None
+        self.grid = Grid(arrays, self.kinds, joint_sums)
         self.demand, self.loss = Distributions(), Distributions()
         self.own, self.echelon = Distributions(), Distributions()
 
         repairable = [j for j, sites in enumerate(arrays.repairs) if sites]
-        joint_sums = joint_echelon_sums(arrays, repairable) if arrays.joint_column else None
+        if repairable and arrays.joint_column:
+            joint_sums = joint_echelon_sums(arrays, repairable)
         independent: dict[int, list[MassFunctions]] = {}
         leaving: dict[int, dict[int, float]] = {}
         for j in reversed(range(arrays.size)):
@@ -110,8 +112,14 @@ class Flows:
 
         It can differ from `NetworkArrays.mean_demand` in the last digits, since the tails are cut.
         """
-        by_class = {k: np.broadcast_to(self.echelon[k].mean(), self.arrays.periods) for k in set(self.kinds)}
+        by_class = {k: np.full(self.arrays.periods, self.echelon[k].mean()) for k in set(self.kinds)}
         return np.stack([by_class[k] for k in self.kinds], axis=1)
+
+    @cached_property
+    def spreads(self) -> NodeArray:
+        """By node, roughly the standard deviation of the lead-time demand that its level covers, in units."""
+        by_class = {k: self.lead_time_demand(k).spread() for k in set(self.kinds)}
+        return np.array([by_class[k] for k in self.kinds])
 
     def lead_time_demand(self, j: int) -> LeadTimeDemand:
         """Return node j's echelon demand with its lead time, from which costs over the lead time are computed."""
@@ -166,7 +174,7 @@ class Flows:
             periods = range(len(arrays.joint_values))
             terms.append(stack([self._thinned_jointly(t, thinned_jointly, joint, step) for t in periods]))
         elif joint is not None:
-            terms.append(deposit(step, joint, np.broadcast_to(arrays.joint_weights, joint.shape)))
+            terms.append(deposit(step, joint, arrays.joint_weights[None]))
         return independent_sum(terms, step)
 
     def _thinned_jointly(self, t: int, shares: dict[int, float], joint: Array | None, step: int) -> MassFunctions:

@@ -29,6 +29,8 @@ class _DemandSize(NamedTuple):
 
 _CELLS_PER_DELAY = 64
 """The number of grid cells per standard deviation of the demand variation that a random lead time causes."""
+_GLANCE = 32
+"""This many values usually show that the greatest common divisor of all is 1."""
 _NOTHING = _DemandSize(0, np.zeros(1), np.zeros(1), 0.0, 0.0)
 
 
@@ -38,7 +40,8 @@ class Grid:
     `step[j]` is the step for node j's echelon, and `own_step[j]` is the step for the demand of its own customers.
     """
 
-    def __init__(self, arrays: NetworkArrays, kinds: list[int]) -> None:
+    def __init__(self, arrays: NetworkArrays, kinds: list[int], joint_sums: Array | None) -> None:
+        """Choose the steps. `joint_sums` is the result of `joint_echelon_sums`, or None without joint demand."""
         self._arrays = arrays
         self._demand_cells = 2**16 if arrays.time.stationary else 2**14
         self._window_cells = min(max(2**24 // arrays.periods, 2**17), 2**19)
@@ -50,7 +53,6 @@ class Grid:
 
         independent: dict[int, _DemandSize] = {}
         extent: dict[int, float] = {}
-        joint_sums = joint_echelon_sums(arrays) if arrays.joint_column else arrays.joint_values
         repair_sites = {site for sites in arrays.repairs for site in sites}
         cells = 0.0
         for j in reversed(range(arrays.size)):
@@ -63,12 +65,12 @@ class Grid:
             if arrays.repairs[j] or (j in repair_sites and arrays.has_customers[j]):  # Items come back singly.
                 local = local._replace(spacing=1)
             size = independent[j] = _total_size([local, *(independent[kinds[k]] for k in children)])
-            if j in arrays.joint_column:
-                local = _total_size([local, self._joint_size(arrays.joint_values[..., arrays.joint_column[j]])])
-            if j in arrays.joint_column and not children:
-                size = local
-            elif arrays.joint_column:
+            if joint_sums is not None:
                 size = _total_size([size, self._joint_size(joint_sums[..., j])])
+            if j in arrays.joint_column and children:
+                local = _total_size([local, self._joint_size(arrays.joint_values[..., arrays.joint_column[j]])])
+            elif j in arrays.joint_column:
+                local = size
 
             extent[j] = self._extent(j, size) + sum(extent[kinds[k]] for k in children) / 2
             spacings = [self.step[k] for k in children] + self._exact_positions(j)
@@ -126,14 +128,14 @@ class Grid:
                 extent += lot
         if not arrays.time.stationary:
             added = holding - float(arrays.transit_holding[:, j].max())
-            saving = float(np.ptp(arrays.unit_cost[:, j]))
+            saving = _range_of(arrays.unit_cost[:, j])
             periods_ahead = 0.0
             if added > 0:  # Buying early pays until the holding cost has used up the change in price.
                 periods_ahead = saving / added
             elif arrays.unit_cost[0, j] or saving:
                 periods_ahead = arrays.periods
             ahead = max(periods_ahead * peak, arrays.opening_position[j] - cover * peak)
-            extent += min(ahead, arrays.periods * peak) + cover * float(np.ptp(size.mean))
+            extent += min(ahead, arrays.periods * peak) + cover * _range_of(size.mean)
         return extent
 
     def _step_for_delays(self, j: int, size: _DemandSize) -> float:
@@ -154,7 +156,7 @@ class Grid:
         The step is wider still if the demand, or a range of `extent` units, would need too many cells. A step that
         loses accuracy is recorded for a notice.
         """
-        widest_step = math.sqrt(min(size.widest_step_squared[size.mean != 0], default=0.0))
+        widest_step = math.sqrt(min(size.widest_step_squared[size.mean != 0].tolist(), default=0.0))
         if extent:
             widest_step = max(widest_step, self._step_for_delays(j, size))
         affordable = max(math.sqrt(size.width_squared) / self._demand_cells, extent / self._window_cells)
@@ -168,10 +170,11 @@ class Grid:
 
 def joint_echelon_sums(arrays: NetworkArrays, leave_out: list[int] | None = None) -> Array:
     """Return the joint demand of each node's echelon, by [period, outcome, node], without the nodes `leave_out`."""
-    local = np.zeros((*arrays.joint_values.shape[:2], arrays.size))
-    local[..., list(arrays.joint_column)] = arrays.joint_values
-    local[..., leave_out or []] = 0
-    return arrays.supply.echelon_totals(local)
+    # Callers read one node at a time, so each node's outcomes lie together in memory.
+    local = np.zeros((arrays.size, *arrays.joint_values.shape[:2]))
+    local[list(arrays.joint_column)] = arrays.joint_values.transpose(2, 0, 1)
+    local[leave_out or []] = 0
+    return arrays.supply.echelon_totals(local.transpose(1, 2, 0))
 
 
 def _from_outline(outline: Outline, spacing: int, unit: float) -> _DemandSize:
@@ -190,10 +193,17 @@ def _total_size(sizes: list[_DemandSize]) -> _DemandSize:
 
 def _common_divisor(values: Array) -> int:
     """Return the greatest common divisor of the values, or 1 if they are not all whole numbers."""
+    if math.gcd(*map(round, values.flat[:_GLANCE].tolist())) == 1:
+        return 1
     whole = np.rint(values)
     if np.abs(values - whole).max(initial=0.0) > 1e-6 or whole.max(initial=0.0) > 2**62:
         return 1
     return int(np.gcd.reduce(whole.astype(np.int64), axis=None))
+
+
+def _range_of(values: Array) -> float:
+    """Return the highest value less the lowest."""
+    return float(values.max() - values.min()) if len(values) > 1 else 0.0
 
 
 def _round_down(value: float) -> int:

@@ -9,13 +9,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from stocktree._core.policy import Recursion
 from stocktree._support.aliases import Array, PeriodArray
 from stocktree.errors import SolverError
 from stocktree.policy.decomposition.backward import (
     NOTHING_FOLLOWS,
     BackwardPass,
     CostRow,
-    Recursion,
     pass_backward,
     recursion_of,
     solve_on_window,
@@ -51,24 +51,25 @@ def solve_finite(problem: NodeProblem) -> Stage:
 
 def solve_cyclic(problem: NodeProblem) -> Stage:
     """Return an echelon's optimal levels over a repeating horizon, with its average cost per period."""
-    recursion, reach = recursion_of(problem), problem.reach
-    return solve_on_window(recursion, 0, reach, lambda top: _iterate_cycles(recursion, top, reach)).stage
+    recursion = recursion_of(problem)
+    return solve_on_window(recursion, 0, problem.reach, lambda top: _iterate_cycles(problem, recursion, top)).stage
 
 
-def _iterate_cycles(recursion: Recursion, tops: PeriodArray, reach: PeriodArray | None) -> BackwardPass | None:
+def _iterate_cycles(problem: NodeProblem, recursion: Recursion, tops: PeriodArray) -> BackwardPass | None:
     """Repeat the backward pass over the cycle until the relative values converge, and return the last pass.
 
     Return None if the window `tops` are too low. Raise SolverError if the iteration does not converge.
     """
-    periods, step, following = len(tops), recursion.demand.step, NOTHING_FOLLOWS
+    demand, reach = problem.protection.demand, problem.reach
+    periods, step, following = len(tops), demand.step, NOTHING_FOLLOWS
     top = np.full(periods, tops.max())  # One top serves all, since the last period leads into the first.
     for _ in range(max(_MOST_PERIODS // periods, 100)):
-        result = pass_backward(recursion, top, following, float(recursion.unit_cost[0]))
+        result = pass_backward(recursion, top, following, float(problem.unit_cost[0]))
         if result is None:
             return None
         levels, first = result.stage.level, result.first
         reached = np.concatenate([levels, [] if reach is None else reach])
-        highest = min(np.max(reached) / step, float(top[0])) if recursion.mean.any() else -np.inf
+        highest = min(np.max(reached) / step, float(top[0])) if demand.mean().any() else -np.inf
         lowest = min(first.start, following.start if len(following.breakpoints) else first.start) - 1
         cells = np.arange(lowest, max(highest, lowest + 1) + 1)
         rise = _values_at(first, cells, step) - _values_at(following, cells, step)
@@ -76,7 +77,7 @@ def _iterate_cycles(recursion: Recursion, tops: PeriodArray, reach: PeriodArray 
         # A node that never orders has no finite cost, and is refused by the caller.
         if np.ptp(rise) <= _CONVERGED * np.abs(rise).max() + noise or levels.max() == -np.inf:
             return BackwardPass(replace(result.stage, total=float(rise.min()) / periods), first)
-        following = _damped_update(following, first) if recursion.setup else first._replace(intercept=0.0)
+        following = _damped_update(following, first) if problem.setup else first._replace(intercept=0.0)
     raise SolverError("the levels of the cycle did not settle. Give a long horizon with after_horizon 'continue'.")
 
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from statistics import fmean
+from functools import cached_property
 
 import numpy as np
 
@@ -29,6 +29,11 @@ class LeadTimeDemand:
     """The probability of each length of a random lead time, in which case `lead_time` is the longest."""
     pipeline: Sequence[int] = ()
     """The units in transit at the start, by period of arrival."""
+
+    @cached_property
+    def mean(self) -> Array:
+        """The mean of each row of `demand`, in units."""
+        return self.demand.mean()
 
     @property
     def _shortest(self) -> int:
@@ -118,7 +123,7 @@ class LeadTimeDemand:
             lengths = np.flatnonzero(self.chances).tolist()
             covered = [replace(self, lead_time=length, chances=None).mean_covered(own_mean) for length in lengths]
             return np.asarray(self.chances[lengths] @ np.array(covered))
-        time, mean = self.time, self.demand.mean()
+        time, mean = self.time, self.mean
         if time.stationary:
             return self.lead_time * mean + own_mean
         rows = time.rows(int(min(time.periods + self.lead_time, time.periods_left(0))))
@@ -133,6 +138,6 @@ class LeadTimeDemand:
 
         The result is at least 5% of one period's mean demand, so it is positive wherever there is demand.
         """
-        mean, variance = fmean(self.demand.mean().tolist()), fmean(self.demand.variance().tolist())
+        mean, variance = (sum(by_row.tolist()) / len(by_row) for by_row in (self.mean, self.demand.variance()))
         lead_time, lead_variance = (self.lead_time, 0.0) if self.chances is None else mean_and_variance(self.chances)
         return max(math.sqrt(variance * (lead_time + 1) + lead_variance * mean**2), 0.05 * mean)

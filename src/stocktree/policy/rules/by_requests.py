@@ -5,13 +5,15 @@ does not show when. `Adjustments.request_weight` blends the two ways of counting
 """
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from stocktree._support.aliases import NodeArray
+from stocktree._support.aliases import NodeArray, PeriodNodeArray
 from stocktree.model.network_arrays import NetworkArrays
 from stocktree.model.supply import ROOT
 from stocktree.policy.decomposition.flows import Flows
+from stocktree.policy.decomposition.lead_time import LeadTimeDemand
 from stocktree.policy.decomposition.stage import finite_or_zero, lot_size
 from stocktree.policy.plan.policy import Policy
 from stocktree.policy.rules.upwards import SolvedNode
@@ -46,8 +48,10 @@ def with_needed_requests(flows: Flows, policy: Policy, solved: list[SolvedNode],
     above_lots = [j for j in supply.suppliers if has_long_lots(flows, j, [solved[k] for k in supply.children[j]])]
     above = {k for j in above_limits + above_lots for k in supply.path_up(j)}
     suppliers = [j for j in _counting_positions(arrays, policy) if j in above]
+    if not suppliers:
+        return policy
     # Behind a limit, a request does not grow with the demand to come.
-    return _by_requests(flows, policy, solved, suppliers, 1.0, looks_ahead=not above_limits) if suppliers else policy
+    return _requests_of(flows, policy, solved, suppliers).counted(1.0, looks_ahead=not above_limits)
 
 
 def _counting_positions(arrays: NetworkArrays, policy: Policy) -> list[int]:
@@ -70,36 +74,53 @@ def has_long_lots(flows: Flows, j: int, children: list[SolvedNode]) -> bool:
 
     Only lots that last far longer than the supplier's lead time are counted.
     """
-    arrays, variance = flows.arrays, 0.0
-    for k, (stage, _) in zip(arrays.supply.children[j], children, strict=True):
-        lot = max(float(lot_size(stage.level, stage.reorder)), arrays.ordering.least[k])
-        if arrays.shares_supplier[k] and lot > _LONG_LOT * (arrays.lead_time[j] + 1) * flows.means[:, k].mean():
-            variance += (lot**2 - 1) / 12  # This is the variance of a position that is uniform over the lot.
-    return bool(variance and variance > (2 * flows.lead_time_demand(j).spread()) ** 2)
+    arrays, numbers = flows.arrays, flows.arrays.supply.children[j]
+    level, reorder = np.array([(stage.level, stage.reorder) for stage, _ in children]).transpose(1, 2, 0)
+    lots = np.maximum(lot_size(level, reorder), arrays.ordering.least[numbers])
+    is_long = lots > _LONG_LOT * (arrays.lead_time[j] + 1) * flows.means[:, numbers].mean(axis=0)
+    # This is the variance of positions that are uniform over their lots.
+    variance = ((lots**2 - 1) / 12)[is_long & arrays.shares_supplier[numbers]].sum()
+    return bool(variance and variance > (2 * flows.spreads[j]) ** 2)
 
 
-def _by_requests(
-    flows: Flows, policy: Policy, solved: list[SolvedNode], suppliers: list[int], weight: float, *, looks_ahead: bool
-) -> Policy:
-    """Return the policy with these suppliers giving their children's requests this weight, and levels to match.
+class _Requests(NamedTuple):
+    """What has to change in a `policy` if its `suppliers` order for their children's requests."""
 
-    With `looks_ahead`, they count the requests that are expected when their own order arrives.
-    """
-    arrays, adjustments = flows.arrays, policy.adjustments_or_neutral
-    below_level, look_ahead = np.zeros(policy.level.shape), adjustments.look_ahead.copy()
+    policy: Policy
+    suppliers: list[int]
+    rise: PeriodNodeArray
+    """The units by which each level has to rise if requests have a weight of 1."""
+    look_ahead: NodeArray
+    """By child, the further demand to expect until its supplier's order arrives."""
+
+    def counted(self, weight: float, *, looks_ahead: bool) -> Policy:
+        """Return the policy with the suppliers giving their children's requests this weight, and levels to match.
+
+        With `looks_ahead`, they count the requests that are expected when their own order arrives.
+        """
+        adjustments = self.policy.adjustments_or_neutral.changed("request_weight", self.suppliers, weight)
+        if looks_ahead:
+            adjustments = adjustments._replace(look_ahead=self.look_ahead)
+        return replace(self.policy.shifted(np.rint(weight * self.rise)), adjustments=adjustments)
+
+
+def _requests_of(flows: Flows, policy: Policy, solved: list[SolvedNode], suppliers: list[int]) -> _Requests:
+    """Return the changes to the policy's levels and look-ahead that these suppliers need to order for requests."""
+    arrays, look_ahead = flows.arrays, policy.adjustments_or_neutral.look_ahead.copy()
+    level, usual = np.zeros((2, *policy.level.shape))
     for k in (k for j in suppliers for k in arrays.supply.children[j]):
-        if looks_ahead and (wait := arrays.lead_time[arrays.supply.supplier[k]]):
-            demand = replace(flows.lead_time_demand(k), lead_time=wait - 1, chances=None)
-            look_ahead[k] = round(wait * demand.demand.mean().mean() + demand.spread())
+        if wait := arrays.lead_time[arrays.supply.supplier[k]]:
+            demand = LeadTimeDemand(flows.echelon[k], wait - 1, arrays.time)
+            look_ahead[k] = round(wait * demand.mean.mean() + demand.spread())
         if node := solved[k].under_rule:
-            level = np.where(node.stage.level == -np.inf, 0.0, node.stage.level)
-            below_level[:, k] = np.where(level < np.inf, level - node.usual_positions.mean(), 0.0)
+            level[:, k], usual[:, k] = node.stage.level, node.usual_positions.mean()
     # A child under a rule usually stays below its level. Its supplier now counts that gap as stock, and so needs a
     # level that is higher by as much.
+    below_level = np.where(level < np.inf, finite_or_zero(level) - usual, 0.0)
     gaps = arrays.supply.echelon_totals(arrays.supply.children_totals(below_level))
-    rise = np.where(np.isin(np.arange(arrays.size), suppliers), gaps, 0.0)
-    adjustments = adjustments.changed("request_weight", suppliers, weight)._replace(look_ahead=look_ahead)
-    return replace(policy.shifted(np.rint(weight * rise)), adjustments=adjustments)
+    rise = np.zeros(gaps.shape)
+    rise[:, suppliers] = gaps[:, suppliers]
+    return _Requests(policy, suppliers, rise, look_ahead)
 
 
 def variants_by_requests(flows: Flows, policy: Policy, solved: list[SolvedNode]) -> list[Policy]:
@@ -110,4 +131,5 @@ def variants_by_requests(flows: Flows, policy: Policy, solved: list[SolvedNode])
     supply, suppliers = flows.arrays.supply, _counting_positions(flows.arrays, policy)
     if not any(solved[k].under_rule for j in suppliers for k in supply.children[j]):
         return []
-    return [_by_requests(flows, policy, solved, suppliers, weight, looks_ahead=ahead) for weight, ahead in _VARIANTS]
+    requests = _requests_of(flows, policy, solved, suppliers)
+    return [requests.counted(weight, looks_ahead=ahead) for weight, ahead in _VARIANTS]

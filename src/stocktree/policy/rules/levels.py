@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from stocktree._core.lattice import deposit
+from stocktree._core.policy import usual_loss
 from stocktree._support.aliases import PeriodArray
 from stocktree._support.lattice.curves import Curves
 from stocktree.model.feasible import behind_bottlenecks
@@ -19,12 +19,12 @@ from stocktree.model.supply import ROOT
 from stocktree.policy.decomposition.flows import Flows
 from stocktree.policy.decomposition.period_cost import column
 from stocktree.policy.decomposition.recursion import Decomposition, solve_stage, split_penalty
-from stocktree.policy.decomposition.stage import NodeProblem, Stage, finite_or_zero
+from stocktree.policy.decomposition.stage import NodeProblem, Stage
 from stocktree.policy.plan.policy import Policy
 from stocktree.policy.rules.by_requests import can_cross_dock, has_long_lots, variants_by_requests, with_needed_requests
 from stocktree.policy.rules.node import RuleSolution, solve_under_rule
 from stocktree.policy.rules.rule import rule_within_capacity
-from stocktree.policy.rules.upwards import SolvedNode, flat_beyond_minimum, policy_of, solve_upwards
+from stocktree.policy.rules.upwards import SolvedNode, policy_of, solve_upwards
 
 _REBALANCING_PERIODS = 3
 """A child may be rebalanced down by this many periods of its mean demand, plus one standard deviation."""
@@ -58,7 +58,7 @@ def safe_policy(clark_scarf: Decomposition) -> tuple[Policy, list[Policy]]:
             protection=replace(problem.protection, time=time),
             unit_cost=problem.unit_cost + _direct_price(arrays, j) if bought_directly else problem.unit_cost,
         )
-        sells = problem.protection.demand.mean().any()
+        sells = clark_scarf.flows.means[:, j].any()
         if arrays.rules_can_bind and rule.binds and (sells or j == ROOT or not time.averaged):
             # The Clark–Scarf levels place the window. With extra holding cost, "all" becomes an unknown level.
             guess = np.where(plain.level == np.inf, np.nan, plain.level) if extra.any() else plain.level
@@ -103,7 +103,7 @@ def _penalty(clark_scarf: Decomposition, j: int, children: list[SolvedNode]) -> 
     by_stage: dict[Stage, tuple[Curves, PeriodArray]] = {}
     for k, (stage, node) in zip(numbers, children, strict=True):
         if stage not in by_stage:
-            movable = _REBALANCING_PERIODS * flows.echelon[k].mean() + flows.lead_time_demand(k).spread()
+            movable = _REBALANCING_PERIODS * flows.echelon[k].mean() + flows.spreads[k]
             by_stage[stage] = _loss_under_rule(node, movable, scatter) if node else _loss_without_rule(stage, movable)
     pairs = [by_stage[child.stage] for child in children]
     losses, limits = [loss for loss, _ in pairs], [limit for _, limit in pairs]
@@ -124,10 +124,6 @@ def _loss_under_rule(node: RuleSolution, movable: PeriodArray, scatter: float) -
     The cost is averaged over the positions that the rule leads to, with their spread scaled by `scatter`. The limit is
     `movable` units below their mean. Between order days there is no cost and no rebalancing.
     """
-    loss, bottom = flat_beyond_minimum(node.stage.cost)
     usual, may_order = node.usual_positions, node.rule.most > 0
-    mean = usual.mean()
-    around_mean = scatter * (usual.positions() - mean[:, None])
-    above_bottom = around_mean + (mean - finite_or_zero(bottom))[:, None]
-    loss = loss.expected_after(deposit(node.step, above_bottom, usual.weights))
-    return loss.scaled(np.where(may_order, 1.0, 0.0)), np.where(may_order, mean - movable, mean)
+    loss = usual_loss(node.stage.cost, usual, scatter)
+    return loss if may_order.all() else loss.scaled(1.0 * may_order), usual.mean() - movable * may_order

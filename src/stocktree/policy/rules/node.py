@@ -7,8 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stocktree._core.lattice import deposit
-from stocktree._core.policy import rationing_curves, rule_levels, run_backward, run_forward
+from stocktree._core.policy import rationing_curves, rule_levels, run_backward, usual_positions
 from stocktree._support.aliases import Array, PeriodArray
 from stocktree._support.lattice.curves import Curves, through_values
 from stocktree._support.lattice.mass_functions import MassFunctions
@@ -75,6 +74,8 @@ class RuleSolution:
         """
         has_breaks = bool(len(self.rule.breaks))
         level, reorder = rule_levels(self.tables.orders, self.program.tiers[:, 0, 0], has_breaks, *self._window)
+        if self.rule.most.all():
+            return level, reorder
         rows = self._next_order_days()
         return level[rows], reorder[rows]
 
@@ -120,14 +121,8 @@ class RuleSolution:
     @cached_property
     def usual_positions(self) -> MassFunctions:
         """The distribution of the position after ordering, by period."""
-        time, before = self.problem.protection.time, self._first_positions()
-        after = np.empty((8 if time.averaged else 1, *self.tables.position_cost.shape))
-        for number, table in enumerate(after):  # Uneven intervals avoid falling in step with the order cycle.
-            cycles = math.ceil((3 + number) / time.periods) if time.averaged else 1
-            run_forward(self.program, self.tables.orders, before, table, cycles)
-        chances = after[len(after) // 2 :].sum(axis=0)
-        chances /= chances.sum(axis=1, keepdims=True)
-        return deposit(self.step, np.broadcast_to(self.positions, chances.shape), chances)
+        (first, step, _), long_run = self._window, self.problem.protection.time.averaged
+        return usual_positions(self.program, self.tables.orders, self._first_positions(), long_run, first, step)
 
     def _first_positions(self) -> Array:
         """Return weights over the window for the position before the first order.
@@ -136,21 +131,21 @@ class RuleSolution:
         demand since the last order day.
         """
         time, chances = self.problem.protection.time, np.zeros(len(self.positions))
-        level, reorder = (levels[0] for levels in self.levels)
+        level, reorder = (float(levels[0]) for levels in self.levels)
         if time.stops or level == -np.inf:
             lowest = highest = float(self.problem.opening)
         else:
-            sold = self._periods_since_order() * float(self.problem.protection.demand.mean()[0])
+            sold = self._periods_since_order() * float(self.problem.protection.mean[0])
             lowest, highest = reorder + 1 - sold, level - sold
-        cells = np.rint((np.array([lowest, highest]) - self.positions[0]) / self.step).clip(0, len(chances) - 1)
-        chances[int(cells[0]) : int(cells[1]) + 1] = 1.0
+        first, last = (round((x - float(self.positions[0])) / self.step) for x in (lowest, highest))
+        chances[min(max(first, 0), len(chances) - 1) : max(last, 0) + 1] = 1.0
         return chances
 
     def _periods_since_order(self) -> int:
         """Return the number of periods from the previous order day to period 1, if order days ran before the start."""
         time, rule = self.problem.protection.time, self.rule
-        cycle = np.roll(rule.most_after, time.periods) if time.continues else rule.most
-        return int((cycle[::-1] > 0).argmax()) + 1
+        cycle, first = (rule.most_after, -time.periods) if time.continues else (rule.most, 0)
+        return next((back for back in range(1, len(cycle) + 1) if cycle[(first - back) % len(cycle)] > 0), 1)
 
 
 def solve_under_rule(
@@ -163,12 +158,13 @@ def solve_under_rule(
     """
     protection, time, accuracy = problem.protection, problem.protection.time, _FINE if fine else _ROUGH
     arrivals = [(sign, protection.cost_on_arrival(part)) for sign, part in convex_parts(problem.period_cost)]
-    low, high = first_window(problem, rule, arrivals[0][1], plain, accuracy.tail)
-    low, spread = low - depth, protection.spread()
+    spread = protection.spread()
+    low, high = first_window(problem, rule, arrivals[0][1], plain, accuracy.tail, spread)
+    low -= depth
     for _ in range(_WIDENINGS):
         # A large lot or price break widens the window, and must not make it too coarse for the safety stock.
         widest = (high - low) / accuracy.cells
-        step, on_grid = window_step(problem, rule, widest if fine else np.clip(spread / 3, widest / 8, widest))
+        step, on_grid = window_step(problem, rule, widest if fine else min(max(spread / 3, widest / 8), widest))
         positions = np.arange(math.floor(low / step), math.ceil(high / step) + 3) * float(step)
         program = program_of(problem, rule, arrivals, positions, step)
         tables = _run_program(problem, rule, program, positions, accuracy)

@@ -28,33 +28,37 @@ def convex_parts(cost: Curves) -> SignedCurves:
     return [(1, cost._replace(right=cost.right + fall, breakpoints=rising)), (-1, Curves(zero, zero, fall, falling))]
 
 
-def first_window(problem: NodeProblem, rule: Rule, arrival: Curves, levels: Array, tail: float) -> tuple[float, float]:
+def first_window(
+    problem: NodeProblem, rule: Rule, arrival: Curves, levels: Array, tail: float, spread: float
+) -> tuple[float, float]:
     """Return a first guess of the lowest and highest position, in units, that the dynamic program needs.
 
     The range covers the `levels` without the rule and the breakpoints of the `arrival` cost, except for the share
-    `tail` of them at the bottom. It leaves room for a lot on both sides.
+    `tail` of them at the bottom. It leaves room on both sides for a lot, and for a few times the `spread` of the
+    lead-time demand.
     """
     protection, breakpoints = problem.protection, arrival.breakpoints
-    ends = [quantile_cells(breakpoints, share)[breakpoints.size > 0] for share in (tail, 0.999)]
-    marks = [*(np.concatenate(ends) * breakpoints.step), *levels[np.isfinite(levels)]]
+    bends, marks = breakpoints.size > 0, [level for level in levels.tolist() if math.isfinite(level)]
+    for share in (tail, 0.999):
+        marks += (quantile_cells(breakpoints, share)[bends] * breakpoints.step).tolist()
     if protection.time.stops or not marks:
         marks.append(problem.opening)
 
-    mean, order_days = float(protection.demand.mean().max()), int((rule.most > 0).sum())
+    mean, order_days = float(protection.mean.max()), np.count_nonzero(rule.most)
     waiting = len(rule.most) / max(order_days, 1) if order_days < len(rule.most) else 0
-    waiting = max(waiting, (rule.most_after == 0).sum())
+    waiting = max(waiting, rule.most_after.tolist().count(0))
     shortage = max(-float(arrival.left.min()), 1e-300)
     holding = max(float(arrival.right.max()), 0.0) or 0.02 * shortage
     economic_lot = min(math.sqrt(2 * rule.setup * mean * (1 / holding + 1 / shortage)), 1e3 * mean)
-    lot = max(economic_lot, rule.least, rule.breaks[:, 0].max(initial=0.0)) + waiting * mean
-    spare = 2 * rule.pack + protection.spread() * (2 + math.sqrt(waiting)) + 2 * protection.demand.step
+    lot = max(economic_lot, rule.least, *rule.breaks[:, 0].tolist()) + waiting * mean
+    spare = 2 * rule.pack + spread * (2 + math.sqrt(waiting)) + 2 * protection.demand.step
     return min(marks) - lot - spare, max(marks) + 1.5 * lot + spare
 
 
 def window_step(problem: NodeProblem, rule: Rule, least: float) -> tuple[int, bool]:
     """Return a grid step of at least `least` units, and whether the rule and opening position lie on that grid."""
     node_step = problem.protection.demand.step
-    marks = [rule.pack, rule.least, *rule.most[rule.most < np.inf], *rule.breaks[:, 0]]
+    marks = [rule.pack, rule.least, *set(rule.most.tolist()) - {math.inf}, *rule.breaks[:, 0].tolist()]
     if problem.protection.time.stops:
         marks.append(problem.opening)
     step = math.gcd(node_step, *(int(mark) for mark in marks))
@@ -74,12 +78,11 @@ def position_costs(
     """
     time = protection.time
     # Stock that is bought now saves buying it in the next period.
-    later = time.discount * np.roll(price, -1)
-    if not time.averaged:
-        later[-1] = time.discount * price[-1] if time.continues else 0.0
-    cost = np.outer(price - later, positions) + (later * mean)[:, None]
-    if protection.useful_periods:
-        cost[: protection.useful_periods] += sum(sign * table_of(curves, positions) for sign, curves in arrivals)
+    after_last = price[0] if time.averaged else price[-1] if time.continues else 0.0
+    later = time.discount * np.concatenate([price[1:], [after_last]])
+    cost = (price - later)[:, None] * positions + (later * mean)[:, None]
+    for sign, curves in arrivals if protection.useful_periods else ():
+        cost[: protection.useful_periods] += sign * table_of(curves, positions)
     return np.asarray(cost)
 
 
@@ -114,13 +117,12 @@ def tiers_of(rule: Rule, most: Array, price: Array, step: int) -> Array:
 
     `most` is the maximum order by period, and `price` is the unit cost that the program's cost already includes.
     """
-    pack = pack_cells(rule, step)
-    quantities = np.maximum(np.append(rule.least, rule.breaks[:, 0]), rule.least)
-    firsts = pack * np.ceil(quantities / step / pack - 1e-9)
+    pack, quantities = pack_cells(rule, step), [rule.least, *rule.breaks[:, 0].tolist()]
+    firsts = [pack * math.ceil(max(quantity, rule.least) / step / pack - 1e-9) for quantity in quantities]
     rounding = 0.5 if rule.pack < step else 0.0  # A coarse grid rounds to the nearest cell, and a fine one down.
-    highest = np.floor(most / step / pack + rounding) * pack
     tiers = np.zeros((len(most), len(firsts), 3))
-    tiers[..., 0], tiers[..., 1] = firsts, np.minimum(highest[:, None], np.append(firsts[1:] - pack, np.inf))
+    tiers[..., 0], tiers[..., 1] = firsts, np.floor(most[:, None] / step / pack + rounding) * pack
     if len(rule.breaks):
+        tiers[:, :-1, 1] = np.minimum(tiers[:, :-1, 1], tiers[:, 1:, 0] - pack)
         tiers[:, 0, 2], tiers[:, 1:, 2] = (rule.price - price) * step, (rule.breaks[:, 1] - price[:, None]) * step
     return tiers

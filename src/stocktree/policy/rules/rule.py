@@ -30,8 +30,9 @@ class Rule(NamedTuple):
     @property
     def binds(self) -> bool:
         """Whether the rule has a setup cost, a pack or minimum above one unit, a maximum, or price breaks."""
-        limited = (np.append(self.most, self.most_after) < np.inf).any()
-        return bool(self.setup or self.least > 1 or limited or len(self.breaks))
+        if self.setup or self.least > 1 or len(self.breaks):
+            return True
+        return bool((self.most < np.inf).any() or (self.most_after < np.inf).any())
 
     def unlimited(self) -> "Rule":
         """Return the rule without its maximum order size, but with the same order days."""
@@ -48,8 +49,8 @@ def rule_of(arrays: NetworkArrays, j: int) -> Rule:
         setup=float(rules.setup[j]) if rules.binds[j] else 0.0,  # Clark–Scarf handles a root's setup cost.
         pack=pack,
         least=max(least, pack),
-        most=np.broadcast_to(np.ceil(rules.most[:, j] / scale), arrays.periods),
-        most_after=np.broadcast_to(np.ceil(after / scale), arrays.order_cycle if len(after) else 0),
+        most=np.full(arrays.periods, np.ceil(rules.most[:, j] / scale)),
+        most_after=np.full(arrays.order_cycle if len(after) else 0, np.ceil(after / scale)),
         breaks=rules.breaks if j == ROOT else rules.breaks[:0],
         price=arrays.unit_cost[:, j],
     )

@@ -6,11 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stocktree._support.aliases import PeriodArray
 from stocktree._support.lattice.curves import Curves
 from stocktree.model.supply import ROOT
 from stocktree.policy.decomposition.recursion import Decomposition, Variation, node_problem
-from stocktree.policy.decomposition.stage import FLAT, NodeProblem, Stage
+from stocktree.policy.decomposition.stage import NodeProblem, Stage
 from stocktree.policy.plan.policy import Policy
 from stocktree.policy.rules.node import RuleSolution
 
@@ -58,11 +57,3 @@ def policy_of(clark_scarf: Decomposition, solved: list[SolvedNode], *, exact: bo
         curves = [root.curve(root.tables.position_cost), *policy.curves[1:]]
         return replace(policy, curves=curves, root_reads_curve=True)
     return policy
-
-
-def flat_beyond_minimum(curves: Curves) -> tuple[Curves, PeriodArray]:
-    """Return each convex curve's excess over its minimum, made 0 to the right of it, and the minimum's position."""
-    bottom = curves.first_with_slope(np.full(curves.rows, -1e3 * FLAT * np.abs(curves.left).max()))
-    bottom = np.minimum(bottom, curves.breakpoints.ends())
-    least = curves.at(np.maximum(bottom, curves.breakpoints.start * curves.breakpoints.step))
-    return curves.flat_beyond(bottom, least), bottom

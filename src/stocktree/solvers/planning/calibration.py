@@ -26,7 +26,6 @@ from stocktree.policy.plan.solution import Solution
 from stocktree.policy.plan.targets import targets_of
 from stocktree.solvers.planning.moves import (
     Move,
-    demand_spreads,
     lost_sales_moves,
     lot_moves,
     moved,
@@ -84,7 +83,7 @@ class Calibrator:
     def __init__(self, solution: Solution, seed: int, budget: Budget, progress: Progress | None) -> None:
         self._solution, self._budget, self._progress = solution, budget, progress
         arrays = self._arrays = solution.arrays
-        self._flows, self._spread = solution.decomposition.flows, demand_spreads(solution.decomposition.flows)
+        self._flows, self._spread = solution.decomposition.flows, solution.decomposition.flows.spreads
         # Behind a limit below the mean demand there is no steady state, and no level would help.
         self._blocked = behind_bottlenecks(arrays)
         self._stores = self._fitted_nodes()

@@ -205,12 +205,6 @@ def period_windows(time: Timeline) -> list[slice]:
     return [slice(first, stop) for first, stop in pairwise(edges)] if periods > 1 else []
 
 
-def demand_spreads(flows: Flows) -> Array:
-    """Return by node the approximate standard deviation of the lead-time demand that its level covers."""
-    spreads = {kind: flows.lead_time_demand(kind).spread() for kind in set(flows.kinds)}
-    return np.array([spreads[kind] for kind in flows.kinds])
-
-
 def _sibling_groups(flows: Flows) -> Array:
     """Return by node the number of its group among its siblings. The nodes of a group are tuned together.
 

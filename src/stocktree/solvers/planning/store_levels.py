@@ -44,6 +44,7 @@ class StoreLevels:
         self._has_fill_rate = np.array([field == "fill_rate" for field, _ in by_store], bool)
         self._allowed = np.array([1 - target for _, target in by_store])
         self._has_target = self._allowed < 1
+        self._any_target = bool(self._has_target.any())
         halvings = np.rint(np.log2(np.maximum(spread[stores] / 2, 1.0)))
         self._steps = [2 ** np.maximum(halvings - number, 0) for number in range(_STEP_SIZES)]
 
@@ -57,6 +58,9 @@ class StoreLevels:
         shifts, here = self._walk(sample, shifts, unshifted, self._steps[0], everywhere, _MOST_LONG_STEPS)
         for longer, step in pairwise(self._steps):
             shifts, here = self._walk(sample, shifts, here, step, step < longer, 1)  # A step of 1 is tried only once.
+        if not self._any_target:
+            nothing = np.zeros(len(shifts))
+            return Fit(shifts, float(self._cost(here).sum()), nothing, float(self._cost(unshifted).sum()), nothing)
 
         below = self._path.at_levels(sample, shifts - self._steps[-1], self._has_fill_rate)
         last_step_cost = here.holding_cost - below.holding_cost
@@ -78,17 +82,27 @@ class StoreLevels:
         A level moves up while that is cheaper or its target is missed. A level that did not move up then moves down
         while that is cheaper and on target. `here` is the outcome at `shifts`, and `most` limits the steps each way.
         """
-        start = shifts
+        start, cost_here = shifts, self._cost(here)
         for direction in (1, -1):
             moving = stores & (shifts == start)
-            for _ in range(most):
+            for _ in range(most if moving.any() else 0):
+                tried = shifts + direction * step
+                there = self._path.at_levels(sample, tried, moving)
+                cost = self._cost(there)
+                is_better = cost < cost_here - 1e-9 * np.abs(cost)
+                if self._any_target:
+                    is_better = is_better & ~self._misses(there) | self._misses(here) & (direction > 0)
+                moving &= is_better
                 if not moving.any():
                     break
-                there = self._path.at_levels(sample, shifts + direction * step, moving)
-                moving &= self._is_better(there, here) | (self._misses(here) & (direction > 0))
-                shifts = np.where(moving, shifts + direction * step, shifts)
+                shifts, cost_here = np.where(moving, tried, shifts), np.where(moving, cost, cost_here)
                 here = AtLevels._make(np.where(moving, there, here))
         return shifts, here
+
+    def _cost(self, outcome: AtLevels) -> Array:
+        """Return by store the cost to minimise. A store with a service target counts only its holding cost."""
+        shortage = np.where(self._has_target, 0.0, outcome.shortage_cost) if self._any_target else outcome.shortage_cost
+        return np.asarray(outcome.holding_cost + shortage)
 
     def _share_short(self, outcome: AtLevels) -> Array:
         """Return by store the share of demand unmet under a fill-rate target, or else the share of periods short."""
@@ -97,14 +111,6 @@ class StoreLevels:
     def _misses(self, outcome: AtLevels) -> Array:
         """Return a mask of the stores that miss their service target in this outcome."""
         return self._share_short(outcome) > self._allowed + 1e-12
-
-    def _is_better(self, there: AtLevels, here: AtLevels) -> Array:
-        """Return a mask of the stores at which outcome `there` meets the target and is cheaper than outcome `here`.
-
-        A store with a service target counts only its holding cost.
-        """
-        cost, cost_here = (at.holding_cost + np.where(self._has_target, 0.0, at.shortage_cost) for at in (there, here))
-        return np.asarray(~self._misses(there) & (cost < cost_here - 1e-9 * np.abs(cost)))
 
 
 def _ratio(above: Array, below: Array) -> Array:

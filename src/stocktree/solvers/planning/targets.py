@@ -18,7 +18,7 @@ from stocktree.policy.plan.targets import TOLERANCE, misses
 from stocktree.solvers.planning.calibration import Calibrator
 from stocktree.solvers.planning.decompose import clark_scarf_solution
 from stocktree.solvers.planning.initial_plan import computed_plan, first_plan, needs_calibration
-from stocktree.solvers.planning.moves import demand_spreads, shifted_at
+from stocktree.solvers.planning.moves import shifted_at
 
 _FREE_ROUNDS = 9
 """The number of first rounds in which a shortage cost may fall as well as rise."""
@@ -134,7 +134,7 @@ def policy_on_target(solution: Solution, seed: int, threads: int | None) -> Poli
     if not wanted:
         return None
     nodes, allowed = np.array([arrays.index[name] for name in wanted]), 1 - np.array(list(wanted.values()))
-    spread = np.ceil(demand_spreads(solution.decomposition.flows)[nodes])
+    spread = np.ceil(solution.decomposition.flows.spreads[nodes])
 
     shift, too_low = np.zeros(len(nodes)), np.full(len(nodes), -np.inf)
     for round_number in range(_LEVEL_ROUNDS):
@@ -185,5 +185,5 @@ def _measure(solution: Solution, names: list[str], seed: int, threads: int | Non
     unmet, short, demand = targets.shares(sample)
     per_unit = np.divide(np.maximum(short, 1e-12), demand, out=np.full(len(demand), np.inf), where=demand > 0)
     by_demand = np.isin(names, list(solution.known.fill_rate_target))
-    spread = np.maximum(demand_spreads(flows)[nodes], 1.0)
+    spread = np.maximum(flows.spreads[nodes], 1.0)
     return np.where(by_demand, unmet, short), np.where(by_demand, per_unit, np.maximum(short, 1e-12) / spread)

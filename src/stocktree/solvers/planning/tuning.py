@@ -17,7 +17,6 @@ from stocktree.policy.plan.policy import Policy
 from stocktree.solvers.planning.finite_levels import with_finite_levels
 from stocktree.solvers.planning.moves import (
     Move,
-    demand_spreads,
     has_finite_cost,
     lost_sales_moves,
     lot_moves,
@@ -100,7 +99,7 @@ class Tuner:
         """
         first = starts[0]
         self._arrays, self._budget, self._progress = decomposition.arrays, budget, progress
-        spread = demand_spreads(decomposition.flows)
+        spread = decomposition.flows.spreads
         self._alike, self._apart = tier_moves(decomposition.flows, spread)
         self._alike[2:2] = [
             *lot_moves(self._arrays, first, spread),
