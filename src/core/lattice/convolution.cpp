@@ -79,14 +79,18 @@ MassFunctions convolve(const MassFunctions& a, const MassFunctions& b) {
     return convolve_shifted(a, b, 0, std::max(a.size(), b.size()));
 }
 
-MassFunctions window_sums(const MassFunctions& masses, Index length, Index count) {
+MassFunctions window_sums(MassFunctions masses, Index length, Index count) {
     if (length == 0) return {masses.step, {{0, {1.0}}}};
     if (masses.size() == 1) count = 1;
     // By repeated doubling, row t of `sums` covers the `span` rows from t on.
     MassFunctions total{masses.step, {}};
-    MassFunctions sums = masses;
+    MassFunctions sums = std::move(masses);
     Index used = 0;
     for (Index span = 1; span <= length; span *= 2) {
+        if (span == length) {  // A power of 2 needs no further terms.
+            sums.rows.resize(count, sums.rows.back());
+            return sums;
+        }
         if ((length & span) != 0) {
             if (used > 0) total = convolve_shifted(total, sums, used, count);
             for (Index t = total.size(); t < count; ++t) total.rows.push_back(sums[t]);

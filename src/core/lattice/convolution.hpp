@@ -22,6 +22,6 @@ MassFunctions convolve(const MassFunctions& a, const MassFunctions& b);
 
 // Returns `count` distributions, of which row t is that of the sum of the rows t to t + length - 1. If `masses` has
 // one row for all periods, or `length` is 0, so has the result.
-MassFunctions window_sums(const MassFunctions& masses, Index length, Index count);
+MassFunctions window_sums(MassFunctions masses, Index length, Index count);
 
 }  // namespace stocktree

@@ -53,7 +53,7 @@ Index grid_index(double whole) {
 
 Masses without_tails(Masses masses) {
     std::vector<double>& weights = masses.weights;
-    const double total = std::accumulate(weights.begin(), weights.end(), 0.0);
+    const double total = std::reduce(weights.begin(), weights.end());
     if (total <= 0 || weights.empty()) return {masses.start, {}};
     Index first = 0;
     Index last = masses.size() - 1;

@@ -5,6 +5,7 @@
 #include "policy/closing.hpp"
 #include "policy/lead_time.hpp"
 #include "policy/lost_sales.hpp"
+#include "policy/origins.hpp"
 #include "policy/rule_levels.hpp"
 #include "policy/split.hpp"
 #include "policy/window_program.hpp"
@@ -179,14 +180,20 @@ void bind_window_program(nb::module_& module) {
         const ReleaseGilIfLong release(work_of(program) * static_cast<double>(cycles) / 10);
         run_forward(program, orders, before, after, cycles);
     });
-    module.def("best_origins", [](nb::handle given, View<const double, 3> prices, Index below) {
-        const WindowProgram program = program_from(given);
-        require(prices.shape[0] == program.periods() && prices.shape[2] >= 2 && below >= 0,
-                "each period needs the prices of two points or more");
-        const ReleaseGilIfLong release(static_cast<double>(prices.size()));
-        Origins origins = best_origins(program, prices, below);
-        return std::pair(std::move(origins.best), std::move(origins.points));
-    });
+}
+
+void bind_origins(nb::module_& module) {
+    const auto create = [](const nb::list& given) {
+        std::vector<std::optional<WindowProgram>> programs;
+        for (const nb::handle each : given) {
+            programs.push_back(each.is_none() ? std::nullopt : std::optional(program_from(each)));
+        }
+        return Origins(std::move(programs));
+    };
+    nb::class_<Origins>(module, "Origins")
+        .def(nb::new_(create))
+        .def("best_prices", &Origins::best_prices)
+        .def("moved", &Origins::moved);
 }
 
 void bind_split(nb::module_& module) {
@@ -218,6 +225,7 @@ void bind_policy(nb::module_ module) {
     bind_rule_levels(module);
     bind_recursion(module);
     bind_window_program(module);
+    bind_origins(module);
     bind_split(module);
     bind_lost_sales(module);
 }

@@ -19,7 +19,7 @@ std::vector<double> costs_without_orders(const Curves& cost, const MassFunctions
     Masses sold{0, {1.0}};
     InterruptCheck interrupt;
     for (Index t = 0; t < rows.size(); ++t) {
-        if (t > 0) sold = convolve(sold, demand[rows[t - 1]]);
+        if (t > 0) sold = t == 1 ? demand[rows[0]] : convolve(sold, demand[rows[t - 1]]);
         std::vector<double> left(sold.size());
         for (Index i = 0; i < sold.size(); ++i)
             left[i] = stock[t] - static_cast<double>((sold.start + i) * demand.step);

@@ -1,7 +1,6 @@
 #include "policy/split.hpp"
 
 #include <algorithm>
-#include <cmath>
 
 #include "lattice/sorting.hpp"
 
@@ -9,7 +8,7 @@ namespace stocktree {
 
 Split::Split(View<const double> slopes, std::span<const double> widths, std::vector<double> left,
              std::vector<double> right, Window window)
-    : cells_(slopes.shape[0], slopes.shape[1]),
+    : cells_(slopes.shape[0]),
       widths_(widths.begin(), widths.end()),
       left_(std::move(left)),
       right_(std::move(right)),
@@ -19,18 +18,17 @@ Split::Split(View<const double> slopes, std::span<const double> widths, std::vec
     require(window.step > 0, "the step must be positive");
     for (Index row = 0; row < rows; ++row) {
         for (Index cell = 0; cell < count; ++cell) {
-            require(!std::isnan(slopes(row, cell)), "a slope is not a number");
-            cells_(row, cell) = {slopes(row, cell), cell};
+            if (slopes(row, cell) < right_[row]) cells_[row].push_back({slopes(row, cell), cell});
         }
-        sort_by_slope(cells_.row(row));
+        sort_by_slope(std::span(cells_[row]));
     }
 }
 
 Table<double> Split::penalties(Index points) const {
     require(points >= 0, "the number of points must not be negative");
-    Table<double> values(cells_.shape[0], points);
-    for (Index row = 0; row < cells_.shape[0]; ++row) {
-        const std::span<const Cell> cells = cells_.row(row);
+    Table<double> values(std::ssize(cells_), points);
+    for (Index row = 0; row < std::ssize(cells_); ++row) {
+        const std::span<const Cell> cells = cells_[row];
         auto next = cells.begin();
         double stock = window_.origin;
         double value = 0;
@@ -40,8 +38,8 @@ Table<double> Split::penalties(Index points) const {
             for (; next != cells.end(); ++next) {
                 const double width = widths_[next->number];
                 // A cell as steep as `left` is always filled, if need be with stock taken back.
-                if (next->slope > left_[row] && (next->slope >= right_[row] || stock + width > target)) {
-                    onwards = std::min(next->slope, right_[row]);
+                if (next->slope > left_[row] && stock + width > target) {
+                    onwards = next->slope;
                     break;
                 }
                 stock += width;
@@ -61,21 +59,21 @@ double Split::excess(std::span<const double> beyond, double stock) const {
 }
 
 std::pair<Table<double>, std::vector<double>> Split::chances_filled(View<const double> beyond) const {
-    const auto [rows, count] = cells_.shape;
+    const Index rows = std::ssize(cells_);
     require(beyond.shape[0] == rows && beyond.shape[1] >= 2, "each row needs the excess over two points or more");
-    Table<double> filled(rows, count);
+    Table<double> filled(rows, widths_.size());
     std::vector<double> handed_back(rows);
     for (Index row = 0; row < rows; ++row) {
-        const std::span<const Cell> cells = cells_.row(row);
+        const std::span<const Cell> cells = cells_[row];
         const std::span<const double> over = beyond.row(row);
         const double mass = over[0] - over[1];
         double stock = window_.origin;
         double filled_first = stock;
         // Cells of equal slope share one probability, so that a recipient ends only at corners of its convex envelope.
-        for (Index rank = 0, stop = 0; rank < count && cells[rank].slope < right_[row]; rank = stop) {
+        for (Index rank = 0, stop = 0; rank < cells.size(); rank = stop) {
             const double slope = cells[rank].slope;
             double width = 0;
-            while (stop < count && cells[stop].slope == slope) width += widths_[cells[stop++].number];
+            while (stop < cells.size() && cells[stop].slope == slope) width += widths_[cells[stop++].number];
             double chance = mass;
             if (slope < left_[row]) {
                 filled_first = stock + width;

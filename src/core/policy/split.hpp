@@ -38,7 +38,8 @@ private:
     // Returns the expected units by which the supplier's stock exceeds `stock`, interpolating in `beyond`.
     [[nodiscard]] double excess(std::span<const double> beyond, double stock) const;
 
-    Table<Cell> cells_;  // Each row is sorted by slope.
+    // By row, the cells in order of slope. Those that are no steeper than `right` are never filled, and are left out.
+    std::vector<std::vector<Cell>> cells_;
     std::vector<double> widths_;
     std::vector<double> left_;
     std::vector<double> right_;

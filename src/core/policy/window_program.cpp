@@ -171,28 +171,4 @@ VECTORISED void run_forward(const WindowProgram& program, View<const Index> orde
     }
 }
 
-Origins best_origins(const WindowProgram& program, View<const double, 3> prices, Index below) {
-    const auto [periods, states, points] = prices.shape;
-    Origins origins{Table<double, 3>(periods, states, points), Table<double, 3>(periods, states, points)};
-    std::vector<double> mirrored(points + below);
-    std::vector<double> values(points + below);
-    std::vector<Index> orders(points + below);
-    for (Index t = 0; t < periods; ++t) {
-        for (Index state = 0; state < states; ++state) {
-            // With the positions mirrored and the prices negated, this is the problem of choosing the best order.
-            const std::span<const double> row = prices.row(t, state);
-            for (Index place = 0; place < points + below; ++place) {
-                const Index point = points - 1 - place;
-                mirrored[place] = point >= 0 ? -row[point] : -row[0] - static_cast<double>(point) * (row[1] - row[0]);
-            }
-            best_orders(program, t, mirrored, values, orders);
-            for (Index point = 0; point < points; ++point) {
-                origins.best(t, state, point) = -values[points - 1 - point];
-                origins.points(t, state, point) = static_cast<double>(point - orders[points - 1 - point]);
-            }
-        }
-    }
-    return origins;
-}
-
 }  // namespace stocktree

@@ -43,13 +43,4 @@ void run_backward(const WindowProgram& program, const ValueTables& tables, Index
 void run_forward(const WindowProgram& program, View<const Index> orders, std::span<double> before, View<double> after,
                  Index cycles);
 
-// The highest price of a point from which an order reaches each position, less any setup cost, and that point.
-struct Origins {
-    Table<double, 3> best;
-    Table<double, 3> points;
-};
-
-// Returns the best origins for `prices` by [period, demand state, point], searching `below` points under the window.
-Origins best_origins(const WindowProgram& program, View<const double, 3> prices, Index below);
-
 }  // namespace stocktree

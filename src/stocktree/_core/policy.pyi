@@ -105,11 +105,24 @@ def run_forward(program: WindowProgram, orders: Array, before: Array, after: Arr
     the probabilities just after that period's order in the last pass.
     """
 
-def best_origins(program: WindowProgram, prices: Array, below: int, /) -> tuple[Array, Array]:
-    """Return, for each position, the highest price less any setup cost of a point that reaches it, and that point.
+class Origins:
+    """The positions from which a supplier's children are best taken to reach each other one, under their rules.
 
-    All arrays are by [period, demand state, point]. The search extends `below` points under the window.
+    Arrays are by [member, period, demand state, point].
     """
+
+    def __init__(self, programs: list[WindowProgram | None], /) -> None:
+        """Copy each member's program. A member without an ordering rule has None, and is its own origin."""
+
+    def best_prices(self, prices: Array, /) -> Array:
+        """Return, for each position y, the highest price v(u) less any setup cost, and keep the u that attains it.
+
+        The maximum is over all u from which an allowed order, or no order, reaches y. `prices` is v. Where orders are
+        unlimited, v must not fall in its first cell.
+        """
+
+    def moved(self, chances: Array, /) -> Array:
+        """Return the probabilities of the positions after shipping, moved to the origins that were last found."""
 
 class Split:
     """The cells of all recipients' cost curves, which a supplier fills with stock in rising order of slope.

@@ -94,10 +94,11 @@ def _bottlenecks(
     total = supply.echelon_totals(local_demand)
     # A limit that equals the mean demand is enough only if demand has no variance.
     margin = 1e-9 * np.where(supply.echelon_totals(arrays.own_demand_variance.max(axis=0)) > 1e-12, 1, -1)
-    for j, name in enumerate(arrays.names):
-        limits = [("its max_shipment", [j], rules.most[:, j].mean(), total[j] * supply.per_product[j])]
-        capacity, children = rules.capacity[:, j], supply.children[j]
-        if (capacity < np.inf).any():
+    mean_limit, has_capacity = rules.most.mean(axis=0), (rules.capacity < np.inf).any(axis=0)
+    for j in np.flatnonzero((mean_limit < np.inf) | has_capacity).tolist():
+        limits = [("its max_shipment", [j], mean_limit[j], total[j] * supply.per_product[j])]
+        name, capacity, children = arrays.names[j], rules.capacity[:, j], supply.children[j]
+        if has_capacity[j]:
             usable = np.where(capacity[:, None] >= rules.least[children], rules.most[:, children], 0)
             together = np.minimum(capacity, usable.sum(axis=1)).mean()
             limits.append(("its capacity", children, together, total[j] - local_demand[j]))

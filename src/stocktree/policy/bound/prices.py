@@ -6,12 +6,12 @@ cell. It is flat above its window, and linear below it.
 
 import numpy as np
 
-from stocktree._core.policy import run_backward
+from stocktree._core.policy import Origins, run_backward
 from stocktree._support.aliases import Array
 from stocktree._support.lattice.curves import zero
 from stocktree._support.lattice.mass_functions import MassFunctions
 from stocktree.policy.bound.lags import demand_between
-from stocktree.policy.bound.programs import best_origins, is_unlimited, program_on
+from stocktree.policy.bound.programs import is_unlimited, program_on
 from stocktree.policy.bound.transitions import DemandTransition, on_cells
 from stocktree.policy.bound.windows import Windows
 from stocktree.policy.decomposition.flows import Flows
@@ -63,7 +63,9 @@ class Prices:
             program_on(flows, k, int(step), windows.points, demand)
             for k, step, demand in zip(members, windows.step, self.demands, strict=True)
         ]
-        self.under_rule: list[int] = np.flatnonzero(arrays.ordering.binds[members]).tolist()
+        binds = arrays.ordering.binds[members]
+        self.under_rule: list[int] = np.flatnonzero(binds).tolist()
+        self._origins = Origins([program if binds[i] else None for i, program in enumerate(self._programs)])
         self.steps = np.zeros((len(members), arrays.periods, states, windows.points - 1))
         self._lowest = np.zeros((len(members), arrays.periods, 1, windows.points - 1))
         for i in self.under_rule:
@@ -133,23 +135,15 @@ class Prices:
         """
         bins, values = demand.chance.shape[-1], np.zeros((*self.steps.shape[:-1], self._windows.points))
         self.steps.cumsum(axis=-1, out=values[..., 1:])
-        expected, before = demand.expect(self.following(values, bins)), values.copy()
-        self._origins = {}
-        for i in self.under_rule:
-            before[i], self._origins[i] = best_origins(self._programs[i], values[i])
-            # The last point stands for all above it, so it gets the worst that any of them could.
-            may_order = (self._programs[i].tiers[:, 0, 1] > 0)[:, None]
-            ordering = np.where(may_order, values[i].max(axis=-1) - self._programs[i].setup, -np.inf)
-            before[i, ..., -1] = np.maximum(before[i, ..., -1], ordering)
-        if self.under_rule:
-            least_above = np.minimum.accumulate(values[..., ::-1], axis=-1)[..., ::-1]
-            least_above[..., 0] = least_above[..., 1] - np.maximum(self.steps[..., 0], 0.0)
-            expected[..., -1] = demand.expect(self.following(least_above, bins))[..., -1]
-        return values, expected, before
+        expected = demand.expect(self.following(values, bins))
+        if not self.under_rule:
+            return values, expected, values
+        # The last point stands for all above it, so it gets the worst that any of them could.
+        least_above = np.minimum.accumulate(values[..., ::-1], axis=-1)[..., ::-1]
+        least_above[..., 0] = least_above[..., 1] - np.maximum(self.steps[..., 0], 0.0)
+        expected[..., -1] = demand.expect_at_top(self.following(least_above, bins))
+        return values, expected, self._origins.best_prices(values)
 
     def at_origins(self, chances: Array) -> Array:
         """Move the probabilities of the positions after shipping to the best origins that `charges` last found."""
-        moved = chances.copy()
-        for i, origins in self._origins.items():
-            moved[i] = on_cells(origins, chances[i], self._windows.points)
-        return moved
+        return self._origins.moved(chances) if self.under_rule else chances

@@ -1,10 +1,7 @@
-"""A node's ordering rule on its window: its dynamic program, and the positions from which each one is reached."""
-
-import math
+"""A node's ordering rule on its window, as a dynamic program."""
 
 import numpy as np
 
-from stocktree._core import policy
 from stocktree._support.aliases import Array
 from stocktree._support.lattice.mass_functions import MassFunctions
 from stocktree.policy.decomposition.flows import Flows
@@ -50,14 +47,3 @@ def _on_grid(rule: Rule, step: int) -> Rule:
 def is_unlimited(program: WindowProgram) -> Array:
     """Return, for each period, whether the program allows orders of unlimited size."""
     return np.asarray(program.tiers[:, -1, 1] == np.inf)
-
-
-def best_origins(program: WindowProgram, prices: Array) -> tuple[Array, Array]:
-    """Return, for each position y, the highest price v(u) less any setup cost, and the point u that attains it.
-
-    The maximum is over all u from which an allowed order, or no order, reaches y. `prices` is v. All arrays are by
-    [period, demand state, point]. Where orders are unlimited, v must not fall in its first cell.
-    """
-    limits = program.tiers[..., :2]
-    below = program.pack * math.ceil(limits[limits < np.inf].max() / program.pack + 1)
-    return policy.best_origins(program, prices, below)

@@ -231,12 +231,12 @@ class Family:
         slopes = (np.diff(priced) / windows.step[:, None, None, None]).reshape(members, -1, windows.points - 1)
         base = self._counts @ priced[..., 0].reshape(members, -1)
         self._first_slopes = slopes[..., 0]
-        left, parts = self._first_slopes.max(axis=0), list(convex_slopes(slopes))
+        left, right = self._first_slopes.max(axis=0), right.repeat(states)
+        merged = convex_slopes(slopes).transpose(1, 0, 2).reshape(len(left), -1)
         if self._customers is not None:
             customer_base, customer_slopes = self._customers
             base, left = base + customer_base, np.maximum(left, customer_slopes[:, 0])
-            parts.append(customer_slopes)
-        merged, right = np.hstack(parts), right.repeat(states)
+            merged = np.hstack([merged, customer_slopes])
         window = (float(self._window.low[0]), float(self._window.step[0]))
         self._left = np.minimum(left, right)
         self._split = Split(merged, self._widths, self._left, right, self._origin, *window)

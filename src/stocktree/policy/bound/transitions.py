@@ -82,6 +82,17 @@ class DemandTransition:
         expected += (chance * slope).sum(axis=-1)[..., None] * self._cells
         return np.asarray(expected + (chance * first - moment * slope).sum(axis=-1)[..., None])
 
+    def expect_at_top(self, values: Array) -> Array:
+        """Return the result of `expect` at the last point only, by [member, period, group]."""
+        return np.asarray((values * self._from_top).sum(axis=(-2, -1)))
+
+    @cached_property
+    def _from_top(self) -> Array:
+        """The joint distribution of state and position after demand, from the last point, in the shape of `spread`."""
+        top = np.zeros((*self.chance.shape[:2], 1, len(self._cells)))
+        top[..., -1] = 1.0
+        return self.spread(top)
+
     def spread(self, measure: Array) -> Array:
         """Return the joint distribution of state and position after demand, given the positions' `measure` before it.
 

@@ -49,9 +49,9 @@ def recursion_of(problem: NodeProblem) -> Recursion:
     """Return the backward recursion of an echelon's problem, ready to be run."""
     protection, period_cost = problem.protection, problem.period_cost
     demand, discount = protection.demand, protection.time.discount
-    steepest = max(float(np.abs(slopes).max()) for slopes in (period_cost.left, period_cost.right))
+    steepest = max(map(abs, period_cost.left.tolist() + period_cost.right.tolist()))
     lowest = -(2**40)
-    if protection.time.stops:
+    if problem.setup and protection.time.stops:  # Only a reorder point can lie far below the breakpoints.
         most_demand = demand.ends().sum() * (len(problem.unit_cost) / demand.rows)
         lowest = int((min(problem.opening, 0) - most_demand) / demand.step) - 1
     return Recursion(
@@ -62,7 +62,7 @@ def recursion_of(problem: NodeProblem) -> Recursion:
         discount=discount,
         setup=problem.setup,
         lowest=lowest,
-        flat=FLAT * (steepest * discount**protection.lead_time + float(np.abs(problem.unit_cost).max())),
+        flat=FLAT * (steepest * discount**protection.lead_time + max(map(abs, problem.unit_cost.tolist()))),
         is_root=problem.is_root,
     )
 

@@ -232,10 +232,12 @@ def _relative_spreads(flows: Flows, time: Timeline) -> PeriodNodeArray:
     The ratio is 1 in the steady-state periods, and is capped at `_MOST_SCALED`.
     """
     arrays = flows.arrays
-    relative, earlier = np.ones((arrays.periods, arrays.size)), slice(time.first_lasting_row)
+    relative, first = np.ones((arrays.periods, arrays.size)), time.first_lasting_row
+    variance = 1e-6 * flows.means  # Certain demand goes by its size.
     for j in range(arrays.size):
-        variance = flows.echelon[j].variance() + 1e-6 * flows.means[:, j]  # certain demand goes by its size
-        lasting, window = variance[time.first_lasting_row :].mean(), arrays.lead_time[j] + arrays.days_between_orders[j]
-        ahead = np.convolve(variance[time.rows(arrays.periods + window - 1)], np.ones(window) / window, "valid")
-        relative[earlier, j] = np.sqrt(ahead[earlier] / lasting) if lasting > 0 else 0.0
+        variance[:, j] += flows.echelon[j].variance()
+    window, lasting = arrays.lead_time + arrays.days_between_orders, variance[first:].mean(axis=0)
+    so_far = np.vstack([np.zeros(arrays.size), variance[time.rows(first + window.max())].cumsum(axis=0)])
+    ahead = (np.take_along_axis(so_far, np.arange(first)[:, None] + window, axis=0) - so_far[:first]) / window
+    relative[:first] = np.sqrt(np.divide(ahead, lasting, out=np.zeros(ahead.shape), where=lasting > 0))
     return np.minimum(relative, _MOST_SCALED)
