@@ -8,7 +8,7 @@ FORECASTER := .venv-forecaster/.ready
 PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
 CPP := $(wildcard src/core/*.cpp src/core/*/*.cpp src/core/*/*.hpp)
 # clang-tidy skips the bindings, since nanobind's templates take it longer than all the rest.
-TIDIED := $(filter-out %bindings.cpp %/module.cpp %.hpp,$(CPP))
+TIDIED := $(filter-out %bindings.cpp %/python.cpp %/module.cpp %.hpp,$(CPP))
 SANITIZED := build/sanitized
 SANITIZED_TESTS := tests/engine
 
