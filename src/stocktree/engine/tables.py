@@ -60,6 +60,9 @@ class Engine:
         """Whether rationing depends on more than the children's positions, as with lost sales or transfers."""
         self._cover_rules: dict[bool, CoverRule] = {}
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.arrays, self._flows, self._penalty_at)  # The C++ tables are built again on arrival.
+
     @classmethod
     def of(cls, solution: Solution) -> "Engine":
         """Return an engine for deciding by this plan. The demand is put on its grids only if deciding needs that."""

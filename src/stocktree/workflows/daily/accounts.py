@@ -1,6 +1,7 @@
 """Tracks a network's stock and costs in a backtest, by running the engine's `step` on given decisions and sales."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -58,8 +59,13 @@ class BacktestAccounts:
     def __init__(self, conditions: Conditions, levels: NodeArray, usual: NodeArray) -> None:
         """Open the accounts as if each node had been at its echelon level a period ago, and met `usual` demand."""
         self.conditions, self._arrays, self._period = conditions, conditions.arrays, 0
-        self._state = _opening_state(conditions.engine, levels, usual)
+        self._opening = levels, usual
         self._stock, self._short, self._cost = np.zeros((3, *conditions.sales.shape))
+
+    @cached_property
+    def _state(self) -> core.InventoryState:
+        """The current stock. It is created on first use, so that new accounts can be sent from a worker."""
+        return _opening_state(self.conditions.engine, *self._opening)
 
     @classmethod
     def at_levels_of(cls, conditions: Conditions, solution: Solution, usual: NodeArray) -> "BacktestAccounts":

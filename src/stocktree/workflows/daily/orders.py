@@ -1,11 +1,15 @@
 """`orders`, which works out today's shipments and purchases for every item."""
 
 from collections.abc import Mapping
-from functools import partial
+from typing import NamedTuple, TypeAlias
 
-from stocktree._support.parallel.jobs import Outcome, with_keys
+from stocktree._support.parallel.jobs import Outcome, Outcomes, with_keys
+from stocktree._support.parallel.workers import Workers
+from stocktree.engine.lanes.today import Loading
 from stocktree.errors import InputError
+from stocktree.io.calendars.today import Today
 from stocktree.io.tables.unread import checking_named_columns
+from stocktree.model.sharing import Sharing
 from stocktree.notices import with_notices
 from stocktree.workflows.daily.orders_result import Orders
 from stocktree.workflows.daily.purchases import purchase_orders, warn_below_minimums
@@ -14,11 +18,13 @@ from stocktree.workflows.daily.run import ItemResult, finished_run
 from stocktree.workflows.daily.successors import split_by_item
 from stocktree.workflows.declarations import takes_settings
 from stocktree.workflows.settings import OrdersSettings
-from stocktree.workflows.stages.decide import Decided, decide_items
-from stocktree.workflows.stages.forecast import forecast_items
+from stocktree.workflows.stages.decide import Decided, decide_tree
+from stocktree.workflows.stages.forecast import from_today
 from stocktree.workflows.stages.load_lanes import LaneStage
-from stocktree.workflows.stages.plan import plan_for_today
-from stocktree.workflows.stages.stocked import StockedCatalogue
+from stocktree.workflows.stages.plan import todays_plans
+from stocktree.workflows.stages.stocked import StockedCatalogue, StockedItem
+
+_NamedItem: TypeAlias = tuple[str | None, StockedItem]
 
 
 @with_notices
@@ -50,25 +56,17 @@ def orders(settings: OrdersSettings) -> Orders:
         asked_for = catalogue.asked_for
 
     families, loading = dict[str | None, Outcome](), None
+    job = _Job(settings.effort, settings.seed, catalogue.sharing, catalogue.room.place, catalogue.today)
     with catalogue.workers() as pool:
-        stocked = dict(pool.map_here(catalogue.stocked_item, catalogue.named()))
-        read = (
-            (name, outcome._replace(value=outcome.value and outcome.value.item)) for name, outcome in stocked.items()
-        )
-        plans = plan_for_today(forecast_items(read, pool), settings, catalogue.sharing, pool)
-        decisions = decide_items(
-            plans, lambda name, tree: stocked[name].value.arguments(tree), pool, catalogue.room.place
-        )
+        items = with_keys(pool.map_here(catalogue.stocked_item, catalogue.named()))
         if catalogue.sharing:
-            stage = LaneStage(decisions, catalogue.sharing)
-            loading, decisions = stage.best(settings.time_limit), stage.outcomes.items()
-            stage.report()
-            if len(stocked) == 1 and (error := next(iter(stage.outcomes.values())).error):
-                raise InputError(error)
-        for name, outcome in pool.map_here(partial(_explained, catalogue, stocked), with_keys(decisions)):
+            results, loading = _on_lanes(dict(items), job, pool, settings.time_limit)
+        else:
+            results = pool.map(job.result_of, items)
+        for name, outcome in results:
             families[name] = outcome
             if settings.progress:
-                settings.progress("Items", len(families), len(stocked))
+                settings.progress("Items", len(families), len(catalogue.names))
 
     outcomes = {}
     for name in asked_for:
@@ -83,9 +81,39 @@ def orders(settings: OrdersSettings) -> Orders:
     return Orders(run, catalogue.today.reason, loads, is_proved)
 
 
-def _explained(
-    catalogue: StockedCatalogue, stocked: Mapping[str | None, Outcome], named: tuple[str | None, list[Decided]]
-) -> dict[str | None, ItemResult]:
-    """Return the result rows of one planned item, and separate ones for each item that it replaces, by item name."""
-    name, trees = named
-    return split_by_item(name, explain_decisions(trees, stocked[name].value, catalogue.today), stocked[name].value)
+class _Job(NamedTuple):
+    """What a worker needs to take an item from its sales and stock to its result. It holds none of the user's tables."""
+
+    effort: float
+    seed: int
+    sharing: Sharing
+    stock_file: str
+    today: Today
+
+    def result_of(self, named: _NamedItem) -> dict[str | None, ItemResult]:
+        """Forecast, plan, decide and explain an item that shares no lane, and return what `explained` does."""
+        return self.explained(named, self.decided(named))
+
+    def decided(self, named: _NamedItem) -> list[Decided]:
+        """Forecast and plan an item, and return the decision that each of its trees makes alone."""
+        _, stocked = named
+        plans = todays_plans(from_today(stocked.item), self.effort, self.seed, self.sharing)
+        return [decide_tree(planned, stocked.arguments(planned), self.stock_file) for planned in plans]
+
+    def explained(self, named: _NamedItem, trees: list[Decided]) -> dict[str | None, ItemResult]:
+        """Return the result of the item, and a separate one for each item that it replaces, by item name."""
+        name, stocked = named
+        return split_by_item(name, explain_decisions(trees, stocked, self.today), stocked)
+
+
+def _on_lanes(
+    items: Mapping[str | None, Outcome], job: _Job, pool: Workers, time_limit: float | None
+) -> tuple[Outcomes, Loading | None]:
+    """Decide each item alone, and then load the lanes that they share. Return the items' results and the loading."""
+    stage = LaneStage(pool.map(job.decided, items.items()), job.sharing)
+    loading = stage.best(time_limit)
+    stage.report()
+    if len(items) == 1 and (error := next(iter(stage.outcomes.values())).error):
+        raise InputError(error)
+    decisions = with_keys(stage.outcomes.items())
+    return pool.map_here(lambda pair: job.explained(items[pair[0]].value, pair[1]), decisions), loading

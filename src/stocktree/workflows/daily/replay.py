@@ -17,7 +17,7 @@ from stocktree.workflows.daily.baselines import TestedItem, play_baselines, usua
 from stocktree.workflows.daily.run import Chart, ItemResult
 from stocktree.workflows.daily.scores import ERRORS, forecast_errors, naive_forecasts, score_policy
 from stocktree.workflows.stages.catalogue import DailyCatalogue
-from stocktree.workflows.stages.decide import Decided, decide_items
+from stocktree.workflows.stages.decide import Decided, decide_tree
 from stocktree.workflows.stages.forecast import forecast_items
 from stocktree.workflows.stages.load_lanes import LaneStage
 from stocktree.workflows.stages.plan import TodaysPlan, plan_for_today
@@ -64,9 +64,12 @@ class Replay:
 
     def _decided(self, plans: Outcomes, policy: str) -> Outcomes:
         """Decide each item's shipments from the stock that the named policy has left."""
-        return decide_items(
-            plans, lambda name, planned: self._backtest(name, planned).accounts[policy].state(), self._pool
-        )
+
+        def decide(named: tuple[str | None, list[TodaysPlan]]) -> list[Decided]:
+            name, trees = named
+            return [decide_tree(planned, self._backtest(name, planned).accounts[policy].state()) for planned in trees]
+
+        return self._pool.map_here(decide, with_keys(plans))
 
     def _on_lanes(self, plans: Outcomes, now: int) -> Outcomes:
         """Return the decisions of "orders" after loading the lanes, and play the period for the baseline "padded".

@@ -40,10 +40,10 @@ class TodaysPlan(NamedTuple):
 def plan_for_today(networks: Outcomes, settings: JobSettings, sharing: Sharing, workers: Workers) -> Outcomes:
     """Plan each item's trees on the workers. Yield its name, with a list of `TodaysPlan` as the outcome's value."""
     # The settings hold the user's tables, so the workers are sent only the values that they need.
-    return workers.map(partial(_todays_plans, effort=settings.effort, seed=settings.seed, sharing=sharing), networks)
+    return workers.map(partial(todays_plans, effort=settings.effort, seed=settings.seed, sharing=sharing), networks)
 
 
-def _todays_plans(trees: list[ForecastTree], effort: float, seed: int, sharing: Sharing) -> list[TodaysPlan]:
+def todays_plans(trees: list[ForecastTree], effort: float, seed: int, sharing: Sharing) -> list[TodaysPlan]:
     """Return a plan for each of an item's trees."""
     return [_todays_plan(tree, effort, seed, sharing) for tree in trees]
 
