@@ -82,7 +82,7 @@ def orders(settings: OrdersSettings) -> Orders:
 
 
 class _Job(NamedTuple):
-    """What a worker needs to take an item from its sales and stock to its result. It holds none of the user's tables."""
+    """What a worker needs to take an item from its sales and stock to its result, without the input tables."""
 
     effort: float
     seed: int
