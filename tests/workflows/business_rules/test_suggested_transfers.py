@@ -31,7 +31,7 @@ def test_a_small_surplus_goes_to_the_store_that_lacks_most(east, north, receiver
     assert suggested(ordered(network, history=history, stock=stock)) == [("West", receiver, 12)]
 
 
-@pytest.mark.parametrize("sold", [10, 10_000])
+@pytest.mark.parametrize("sold", [10, 2.5])
 def test_a_move_saves_the_holding_cost_of_the_units_that_would_sell_last(sold, ordered):
     # West holds 18 days of sales above its level, and gives the last day's worth, which would wait 17.5 days on
     # average. The depot could supply East too, so no shortage is saved.
