@@ -5,15 +5,23 @@ variance that it adds to the cumulative error of periods 1 to k. This is matched
 outcomes have the shape of the past errors, and keep the rank correlation between stores.
 """
 
+from functools import lru_cache
 from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
 
+from stocktree._core.forecasting import (
+    echelon_moments,
+    match_total_variance,
+    outcome_table,
+    running_means,
+    slice_means,
+    weighted_moments,
+)
 from stocktree._support.aliases import Array
 from stocktree.forecasting.bias import lasting_bias, recent_bias
-from stocktree.forecasting.errors import Errors, actual_ahead, running_means, shrunk, weighted_moments
-from stocktree.forecasting.seasons import totals_before
+from stocktree.forecasting.errors import Errors, shrunk
 from stocktree.forecasting.smoothing import Forecasts
 
 _PRIOR_ERRORS = 2.0
@@ -37,8 +45,8 @@ class Purpose(NamedTuple):
 
     window: int
     """The periods that today's orders cover."""
-    echelons: Array
-    """A mask by [supplier, store] of the stores in each supplier's echelon."""
+    echelons: list[Array]
+    """The columns of the stores in each supplier's echelon, from the roots down."""
     unit: float
     odds: float
     """The ratio of shortage cost to holding cost."""
@@ -66,20 +74,17 @@ def outcomes_of(
     mean = np.maximum(mean, 0.0)
     variances = _variances_by_period(errors, variance)
     shape, origins = _joint_shapes(errors)
-    deviations = shape * np.sqrt(variances)[:, None]
-    for stores in [*echelons[::-1], *echelons]:  # Go up the tree and down, as each echelon disturbs the others.
-        if stores.sum() > 1:
-            wanted = _echelon_variances(errors, variances.cumsum(axis=0), stores)
-            deviations[..., stores] = _with_variance(deviations[..., stores], wanted)
+    deviations = np.multiply(np.sqrt(variances)[..., None], shape.T, order="C")  # by [period, store, outcome]
+    groups = [stores for stores in echelons if len(stores) > 1]
+    targets = [(stores, _echelon_variances(errors, variances.cumsum(axis=0), stores)) for stores in groups]
+    for stores, wanted in [*targets[::-1], *targets]:  # Go up the tree and down, as each echelon disturbs the others.
+        match_total_variance(deviations, stores, wanted)
 
-    narrow = np.sqrt((1 - _WIDE_SHARE * _WIDE**2) / (1 - _WIDE_SHARE))
+    widths = np.array([np.sqrt((1 - _WIDE_SHARE * _WIDE**2) / (1 - _WIDE_SHARE)), _WIDE])
     weights = np.repeat([1 - _WIDE_SHARE, _WIDE_SHARE], len(shape)) / len(shape)
-    values = np.maximum(mean[:, None] + np.hstack([narrow * deviations, _WIDE * deviations]), 0.0)
-    values *= (mean / np.maximum(weights @ values, 1e-300))[:, None]
-    history = np.tile(sales[errors.origins[origins]], (2, 1)) * is_open[:, None]
-    if may_fall_back:
-        values += _share_of_history(sales, forecasts.means, (window + 1) // 2, odds) * np.nan_to_num(history - values)
-    return _rounded(values * (is_open > 0)[:, None] / unit, weights) * unit, weights
+    history = sales[errors.origins[origins]].T
+    share = _share_of_history(sales, forecasts.means, (window + 1) // 2, odds) if may_fall_back else 0.0
+    return outcome_table(mean, deviations, history, is_open, share, widths, weights, unit), weights
 
 
 def _one_step_variance(errors: Errors, forecast: Array, unit: float) -> Array:
@@ -87,7 +92,7 @@ def _one_step_variance(errors: Errors, forecast: Array, unit: float) -> Array:
 
     `forecast` is today's forecast by [period ahead, store].
     """
-    _, variance, count = errors.one_step_moments()
+    _, variance, count = errors.one_step_moments
     # A new store borrows the others' errors, and a new item a cautious guess.
     guess = (forecast[0] * unit + (_GUESSED_VARIATION * forecast[0]) ** 2) / errors.scale[0] ** 2
     if (count > 8).any():
@@ -112,8 +117,9 @@ def _persistence(errors: Errors) -> Array:
 
     A value above 0 means that errors persist. Each store's value is pooled with the others' and shrunk towards 0.
     """
-    _, one_step, _ = errors.one_step_moments()
-    _, summed, count = weighted_moments((errors.standardised * errors.scale).cumsum(axis=1), errors.weights)
+    _, one_step, _ = errors.one_step_moments
+    moments = weighted_moments(errors.cumulative.reshape(len(errors.weights), -1), errors.weights)
+    _, summed, count = (each.reshape(errors.scale.shape) for each in moments)
     usable = (count > 4) & (summed > 0) & (one_step > 0)
     by_store = np.log(np.where(usable, summed / np.maximum((one_step * errors.scale**2).cumsum(axis=0), 1e-300), 1.0))
     stores = usable.sum(axis=1, keepdims=True)
@@ -133,32 +139,27 @@ def _joint_shapes(errors: Errors) -> tuple[Array, Array]:
     Origins are sampled by their weights. Each store's smoothed quantiles are assigned in the rank order of its errors
     at those origins, which keeps the dependence between stores.
     """
-    one_step, weights = errors.standardised[:, 0], errors.weights
+    one_step, weights = errors.one_step, errors.weights
     any_known = ~np.isnan(one_step).all(axis=1)
     chances = weights * any_known if any_known.any() else weights
     origins = np.searchsorted(chances.cumsum() / chances.sum(), (np.arange(_OUTCOMES) + 0.5) / _OUTCOMES)
-    # Ties and unknown errors are ranked at random. The seed is fixed, so that the same sales give the same plan.
-    noise = np.random.default_rng(0).standard_normal((one_step.shape[1], _OUTCOMES)).T
-    mean, variance, count = errors.one_step_moments()
-    standardised = (one_step - mean) / np.sqrt(variance + 1e-300)
+    noise = _tie_breakers(one_step.shape[1])
+    mean, variance, count = errors.one_step_moments
+    standardised = (one_step - mean) / np.sqrt(np.where(variance > 0, variance, np.inf))
     order = np.argsort(np.where(np.isnan(one_step[origins]), noise, standardised[origins] + 1e-6 * noise), axis=0)
     shapes = np.empty(order.shape)
-    by_rank = _shrunk_shape(_quantiles(standardised, weights), np.where(variance > 0, count, 0.0))
+    by_rank = _shrunk_shape(slice_means(standardised, weights, _OUTCOMES), np.where(variance > 0, count, 0.0))
     np.put_along_axis(shapes, order, by_rank, axis=0)
     return shapes, origins
 
 
-def _quantiles(standardised: Array, weights: Array) -> Array:
-    """Return by [rank, store] the means of `_OUTCOMES` equally likely slices of each store's weighted errors.
+@lru_cache(maxsize=16)
+def _tie_breakers(stores: int) -> Array:
+    """Return normal noise by [outcome, store], by which ties and unknown errors are ranked.
 
-    `standardised` is by [origin, store], and `weights` is by origin.
+    The seed is fixed, so that the same sales give the same plan.
     """
-    order, edges = np.argsort(standardised, axis=0), np.linspace(0, 1, _OUTCOMES + 1)
-    ordered = np.take_along_axis(standardised, order, axis=0)
-    mass = np.where(np.isnan(ordered), 0.0, weights[order])
-    mass /= np.maximum(mass.sum(axis=0), 1e-300)
-    below, moment = totals_before(mass).T, totals_before(mass * np.nan_to_num(ordered)).T
-    return _OUTCOMES * np.diff([np.interp(edges, *store) for store in zip(below, moment, strict=True)]).T
+    return np.random.default_rng(0).standard_normal((stores, _OUTCOMES)).T
 
 
 def _shrunk_shape(quantiles: Array, count: Array) -> Array:
@@ -168,7 +169,7 @@ def _shrunk_shape(quantiles: Array, count: Array) -> Array:
     shrinkage.
     """
     credibility = count**2 / (count**2 + 8.0**2)
-    skew = (quantiles**3).mean(axis=0)
+    skew = (quantiles**2 * quantiles).mean(axis=0)
     common, common_skew = (part @ credibility / max(credibility.sum(), 1e-300) for part in (quantiles, skew))
     alike = np.exp(-np.abs(skew - common_skew))
     shape = quantiles + (1 - credibility * (1 - _BORROWED * alike)) * (common[:, None] - quantiles)
@@ -184,13 +185,10 @@ def _shrunk_shape(quantiles: Array, count: Array) -> Array:
 def _echelon_variances(errors: Errors, cumulative: Array, stores: Array) -> Array:
     """Return by period the variance that it adds to the cumulative error of an echelon's total demand.
 
-    `stores` is a mask of the echelon's stores, and `cumulative` is the variance of each store's cumulative error by
-    [period, store]. The correlation between stores is estimated from their past errors.
+    `stores` holds the columns of the echelon's stores, and `cumulative` is the variance of each store's cumulative
+    error by [period, store]. The correlation between stores is estimated from their past errors.
     """
-    summed = (errors.standardised * errors.scale)[..., stores].cumsum(axis=1)
-    filled = np.where(np.isnan(summed).all(axis=2, keepdims=True), np.nan, np.nan_to_num(summed))
-    _, each, _ = weighted_moments(filled, errors.weights)
-    _, together, count = weighted_moments(filled.sum(axis=2), errors.weights)
+    each, together, count = echelon_moments(errors.cumulative, errors.weights, stores)
     pairs = np.sqrt(each).sum(axis=1) ** 2 - each.sum(axis=1)
     observed = (together - each.sum(axis=1)) / np.maximum(pairs, 1e-300)
     prior = np.where(count < 8, _PRIOR_ERRORS, 0.0)
@@ -203,21 +201,6 @@ def _echelon_variances(errors: Errors, cumulative: Array, stores: Array) -> Arra
     return np.diff(alone * np.exp(widening[0] + shrunk(widening - widening[0], noise)), prepend=0.0)
 
 
-def _with_variance(deviations: Array, wanted: Array) -> Array:
-    """Return the deviations adjusted so that the variance of their total over stores nears `wanted`, by period.
-
-    `deviations` is by [period, outcome, store]. Only their common component is scaled, and each store keeps its
-    variance.
-    """
-    sd = deviations.std(axis=1, keepdims=True)
-    for _ in range(2):
-        total = deviations.sum(axis=2, keepdims=True)
-        change = np.sqrt(np.clip(wanted[:, None, None] / (total.var(axis=1, keepdims=True) + 1e-300), 0.5, 3.0)) - 1
-        deviations = deviations + change * total * sd / (sd.sum(axis=2, keepdims=True) + 1e-300)
-        deviations *= sd / (deviations.std(axis=1, keepdims=True) + 1e-300)
-    return deviations
-
-
 def _share_of_history(sales: Array, means: Array, window: int, odds: float) -> float:
     """Return the weight, from 0 to 1, that past sales should get in place of outcomes around the forecast.
 
@@ -225,29 +208,19 @@ def _share_of_history(sales: Array, means: Array, window: int, odds: float) -> f
     newsvendor cost than levels based on the forecasts `means`.
     """
     seen, usual = running_means(sales)
-    actual = np.where(seen > 2, actual_ahead(sales, window).sum(axis=1), np.nan)
+    padded = np.vstack([sales, np.full((window, sales.shape[1]), np.nan)])
+    actual = np.where(seen > 2, sum(padded[ahead : ahead + len(seen)] for ahead in range(window)), np.nan)
     known = ~np.isnan(actual)
     stores = known.sum(axis=0) >= 20
     if not stores.any():
         return 0.0
     costs = []
-    for forecast in (means[:, :window].sum(axis=1), window * usual):
+    for forecast in (np.einsum("ohs->os", means[:, :window]), window * usual):
         errors = (actual - forecast)[:, stores]
         rank = (odds / (1 + odds) * (known[:, stores].sum(axis=0) - 1)).astype(int)
         spare = np.take_along_axis(np.sort(errors, axis=0), rank[None], axis=0) - errors
-        loss = np.nansum(np.maximum(spare, -odds * spare), axis=1)  # the newsvendor's cost
+        loss = np.fmax(np.maximum(spare, -odds * spare), 0.0).sum(axis=1)  # the newsvendor's cost, 0 if unknown
         costs.append(loss @ 0.995 ** np.arange(len(errors))[::-1])
     if costs[0] == 0 or costs[1] == 0:
         return float(costs[0] > 0)
     return 0.5 + 0.5 * float(np.tanh(_FALLBACK_SHARPNESS / 2 * (np.log(costs[0] / costs[1]) - _FALLBACK_MARGIN)))
-
-
-def _rounded(values: Array, weights: Array) -> Array:
-    """Return the outcomes by [period, outcome, store] rounded to whole units.
-
-    Where the variance is below 1, outcomes are rounded up or down by evenly spread thresholds, which preserves the
-    mean.
-    """
-    variance = weights @ values**2 - (weights @ values) ** 2
-    in_turn = (np.arange(len(weights)) * 0.6180339887 + 0.5) % 1  # The golden ratio spreads these evenly.
-    return np.asarray(np.floor(values + np.where(variance[:, None] < 1, in_turn[:, None].clip(1e-6, 1 - 1e-6), 0.5)))

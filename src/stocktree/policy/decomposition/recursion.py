@@ -19,7 +19,6 @@ from functools import cached_property
 import numpy as np
 
 from stocktree._support.aliases import PeriodArray, PeriodNodeArray, Progress
-from stocktree._support.jit.kernels import large_job
 from stocktree._support.lattice.curves import Curves
 from stocktree._support.lattice.merge import best_split
 from stocktree.errors import InputError
@@ -31,9 +30,6 @@ from stocktree.policy.decomposition.horizon import solve_cyclic, solve_finite
 from stocktree.policy.decomposition.long_run import solve_long_run
 from stocktree.policy.decomposition.period_cost import customer_cost, period_cost
 from stocktree.policy.decomposition.stage import FLAT, NodeProblem, Stage, finite_or_zero
-
-_COMPILE_FROM = 3000
-"""The number of nodes times periods from which loading compiled kernels saves time."""
 
 
 @dataclass(frozen=True)
@@ -80,8 +76,7 @@ class Decomposition:
 
     def varied(self, variation: Variation) -> "Decomposition":
         """Return the decomposition solved again under a `Variation`, reusing the nodes that it does not affect."""
-        with large_job(is_large(self.arrays)):
-            return _solve(self.flows, replace(variation, reach={**self.reach, **variation.reach}), self.solved, None)
+        return _solve(self.flows, replace(variation, reach={**self.reach, **variation.reach}), self.solved, None)
 
     def covering(self, levels: PeriodNodeArray) -> "Decomposition":
         """Return the same solution, with each node's cost curve computed at least up to `levels[period, node]`."""
@@ -93,11 +88,6 @@ class Decomposition:
                 spare = stage.cost.breakpoints.step * (stage.cost.breakpoints.width // 4)
                 reach[j] = np.maximum(finite[:, j] + spare, self.reach.get(j, -np.inf))
         return self.varied(Variation(reach=reach)) if reach else self
-
-
-def is_large(arrays: NetworkArrays) -> bool:
-    """Return whether the network has enough nodes and periods for compiled kernels to be worth loading."""
-    return arrays.size * arrays.periods >= _COMPILE_FROM
 
 
 def total_of(flows: Flows, stages: Sequence[Stage]) -> float:
@@ -113,8 +103,7 @@ def decompose_arrays(arrays: NetworkArrays, progress: Progress | None = None) ->
     """
     require_usable_lots(arrays)
     require_enough_supply(arrays)
-    with large_job(is_large(arrays)):
-        decomposition = _solve(Flows(arrays), Variation(), {}, progress)
+    decomposition = _solve(Flows(arrays), Variation(), {}, progress)
     _require_finite_optimum(decomposition)
     return decomposition
 
