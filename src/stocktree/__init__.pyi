@@ -5,6 +5,7 @@ from .engine.rationing.model import rationing_model as rationing_model
 from .engine.rationing.rationer import Rationer as Rationer
 from .engine.rationing.results import Decision as Decision
 from .engine.rationing.results import Rationing as Rationing
+from .engine.simulation.episode import State as State
 from .engine.simulation.result import Simulation as Simulation
 from .engine.simulation.simulate import replay as replay
 from .engine.simulation.simulate import simulate as simulate
