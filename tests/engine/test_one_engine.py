@@ -13,7 +13,6 @@ from stocktree.engine.simulation.sampling import Sampler
 from stocktree.engine.tables import Engine
 from stocktree.policy.plan.plan import solution_of
 from stocktree.solvers.planning.solve import plan_to_act_on
-from tests.catalogues import random_catalogue
 from tests.features import FEATURES, follower, network_with, plan_with
 from tests.tracing import trace
 
@@ -35,6 +34,14 @@ def test_the_rationer_decides_as_the_simulator_does(feature):
             has_transfers |= bool(decision.transfers)
     assert traced.shipped.any(axis=(0, 1)).all()
     assert has_transfers == (feature == "transfers")
+
+
+@pytest.mark.xfail(strict=True, reason="the simulator's forecast of lost sales overlooks opening goods with firm dates")
+def test_both_count_opening_goods_with_lost_sales_and_a_random_lead_time():
+    shop = {"lead_time": st.Table([1, 2, 3], [0.3, 0.4, 0.3]), "holding_cost": 1, "lost_sale_cost": 9}
+    network = st.Network([st.Node("Shop", demand=st.Poisson(4), on_hand=2, in_transit=[8, 3], **shop)], horizon=10)
+    plan = st.solve(network)
+    assert st.Rationer(plan).decide({"Shop": 2}, {"Shop": [8, 3]}).shipments["Shop"] == trace(plan, 1).shipped[0, 0, 0]
 
 
 @pytest.mark.parametrize("feature", FEATURES)
@@ -62,9 +69,12 @@ def test_orders_decides_as_the_rationer_does(feature):
     assert bool(decision.transfers) == (feature == "transfers")
 
 
-@pytest.mark.parametrize("seed", [0, 1])
-def test_a_catalogues_rationer_decides_as_its_simulation_does(seed, monkeypatch):
-    plan, engines, played, play = st.solve(random_catalogue(seed), effort=0), [], [], Lockstep.play
+def test_a_catalogues_rationer_decides_as_its_simulation_does(monkeypatch):
+    trees = [network_with(feature) for feature in ("plain tree", "lost sales")]
+    bought = [tree.replace(nodes=[tree.root.replace(vendor="Acme"), *tree.nodes[1:]]) for tree in trees]
+    lanes = [st.Lane("Acme", "Depot", truck_units=40, truck_cost=20), st.Lane("Depot", "North", min_units=10)]
+    plan = st.solve(st.Catalogue({"Tea": bought[0], "Coffee": bought[1]}, lanes), effort=0)
+    engines, played, play = [], [], Lockstep.play
 
     def kept_engine(*arguments):
         engines.append(Engine(*arguments))
