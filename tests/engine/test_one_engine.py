@@ -1,5 +1,6 @@
 """The simulator, the `Rationer` and `orders` make the same decision from the same plan and state, for every feature."""
 
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -36,11 +37,13 @@ def test_the_rationer_decides_as_the_simulator_does(feature):
     assert has_transfers == (feature == "transfers")
 
 
-@pytest.mark.xfail(strict=True, reason="the simulator's forecast of lost sales overlooks opening goods with firm dates")
+@pytest.mark.xfail(strict=True, raises=AssertionError, reason="expected_loss overlooks opening goods with firm dates")
 def test_both_count_opening_goods_with_lost_sales_and_a_random_lead_time():
     shop = {"lead_time": st.Table([1, 2, 3], [0.3, 0.4, 0.3]), "holding_cost": 1, "lost_sale_cost": 9}
     network = st.Network([st.Node("Shop", demand=st.Poisson(4), on_hand=2, in_transit=[8, 3], **shop)], horizon=10)
-    plan = st.solve(network)
+    solution = solution_of(st.decompose(network))
+    as_if_tuned = solution.policy.adjustments.changed("loss_weight", [0], 0.5)
+    plan = st.Plan(solution.revised(replace(solution.policy, adjustments=as_if_tuned)))
     assert st.Rationer(plan).decide({"Shop": 2}, {"Shop": [8, 3]}).shipments["Shop"] == trace(plan, 1).shipped[0, 0, 0]
 
 
