@@ -15,6 +15,18 @@ constexpr Index fft_from_length = 256;
 // The direct sum takes this many terms in each pass over its results, to save reading and writing them.
 constexpr Index terms_at_once = 4;
 
+bool prefers_fft(std::span<const double> a, std::span<const double> b) {
+    const double work = static_cast<double>(a.size()) * static_cast<double>(b.size());
+    return work > fft_from_product && std::min(a.size(), b.size()) >= fft_from_length;
+}
+
+// Returns the entries before the index `count`, without any zeros at their end.
+std::span<const double> leading(std::span<const double> values, std::size_t count) {
+    count = std::min(count, values.size());
+    while (count > 0 && values[count - 1] == 0) --count;
+    return values.first(count);
+}
+
 // Returns the rows a[t] convolved with b[t + shift], for each t below `count`.
 MassFunctions convolve_shifted(const MassFunctions& a, const MassFunctions& b, Index shift, Index count) {
     MassFunctions result{a.step, {}};
@@ -61,10 +73,20 @@ VECTORISED void add_convolution(std::span<const double> a, std::span<const doubl
     }
 }
 
+void add_leading_convolution(std::span<const double> a, std::span<const double> b, std::span<double> sums) {
+    a = leading(a, sums.size());
+    b = leading(b, sums.size());
+    if (prefers_fft(a, b)) {
+        const std::vector<double> full = convolve_by_fft(a, b);
+        for (std::size_t i = 0; i < std::min(sums.size(), full.size()); ++i) sums[i] += full[i];
+    } else {
+        add_convolution(a, b, 0, sums);
+    }
+}
+
 std::vector<double> convolve_row(std::span<const double> a, std::span<const double> b) {
     if (a.empty() || b.empty()) return {};
-    const double work = static_cast<double>(a.size()) * static_cast<double>(b.size());
-    if (work > fft_from_product && std::min(a.size(), b.size()) >= fft_from_length) return convolve_by_fft(a, b);
+    if (prefers_fft(a, b)) return convolve_by_fft(a, b);
     std::vector<double> result(a.size() + b.size() - 1);
     add_convolution(a, b, 0, result);
     return result;

@@ -11,6 +11,9 @@ inline std::vector<double> (*convolve_by_fft)(std::span<const double>, std::span
 // Adds to each `sums[i]` the entry `first + i` of the full convolution of a and b, computed as a direct sum.
 void add_convolution(std::span<const double> a, std::span<const double> b, Index first, std::span<double> sums);
 
+// Adds to `sums` as many of the first entries of the convolution of a and b as it holds, using the FFT if that pays.
+void add_leading_convolution(std::span<const double> a, std::span<const double> b, std::span<double> sums);
+
 // Returns the full convolution of two vectors, using the FFT if both are long. It is empty if either vector is.
 std::vector<double> convolve_row(std::span<const double> a, std::span<const double> b);
 

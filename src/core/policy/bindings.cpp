@@ -8,6 +8,7 @@
 #include "policy/origins.hpp"
 #include "policy/rule_levels.hpp"
 #include "policy/split.hpp"
+#include "policy/transitions.hpp"
 #include "policy/window_program.hpp"
 
 namespace stocktree {
@@ -208,6 +209,18 @@ void bind_split(nb::module_& module) {
         .def("chances_filled", &Split::chances_filled);
 }
 
+void bind_transitions(nb::module_& module) {
+    using ByState = View<const double, 3>;
+    module.def("expect", [](ByState chance, ByState moment, View<const double, 4> near, View<const double, 5> values) {
+        const ReleaseGilIfLong release(static_cast<double>(values.size()));
+        return expect({chance, moment, near}, values);
+    });
+    module.def("spread", [](ByState chance, ByState moment, View<const double, 4> near, View<const double, 4> measure) {
+        const ReleaseGilIfLong release(static_cast<double>(measure.size() * chance.shape[2]));
+        return spread({chance, moment, near}, measure);
+    });
+}
+
 void bind_lost_sales(nb::module_& module) {
     module.def(
         "improve_lost_sales",
@@ -227,6 +240,7 @@ void bind_policy(nb::module_ module) {
     bind_window_program(module);
     bind_origins(module);
     bind_split(module);
+    bind_transitions(module);
     bind_lost_sales(module);
 }
 

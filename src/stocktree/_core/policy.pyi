@@ -105,6 +105,12 @@ def run_forward(program: WindowProgram, orders: Array, before: Array, after: Arr
     the probabilities just after that period's order in the last pass.
     """
 
+def expect(chance: Array, moment: Array, near: Array, values: Array, /) -> Array:
+    """Return the expected `values` after the demand of a `DemandTransition` with these three attributes."""
+
+def spread(chance: Array, moment: Array, near: Array, measure: Array, /) -> Array:
+    """Return the joint distribution of state and position after a `DemandTransition` with these three attributes."""
+
 class Origins:
     """The positions from which a supplier's children are best taken to reach each other one, under their rules.
 

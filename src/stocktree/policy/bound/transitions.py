@@ -11,6 +11,7 @@ from functools import cached_property
 import numpy as np
 from numpy import fft
 
+from stocktree._core import policy
 from stocktree._support.aliases import Array
 from stocktree.model.timeline import Timeline
 
@@ -25,10 +26,8 @@ class DemandTransition:
         self.chance = chance
         self.moment = moment
         """The mean demand in cells given the state, times the state's probability."""
-        self.near = near
+        self.near = np.ascontiguousarray(near)
         """The joint probability of the state and each demand, in cells, that is smaller than the window."""
-        self._cells = np.arange(float(near.shape[-1]))
-        self._padded = _fft_length(2 * near.shape[-1] - 2)
 
     @classmethod
     def of(cls, cells: Array, weights: Array, count: int) -> "DemandTransition":
@@ -47,9 +46,9 @@ class DemandTransition:
             return product.reshape(*product.shape[:2], -1, *product.shape[4:])
 
         moment = crossed(self.moment, later.chance) + crossed(self.chance, later.moment)
-        size = _fft_length(2 * len(self._cells))
+        size = _fft_length(2 * self.near.shape[-1])
         near = fft.irfft(crossed(fft.rfft(self.near, size), fft.rfft(later.near, size)), size)
-        return DemandTransition(crossed(self.chance, later.chance), moment, near[..., : len(self._cells)])
+        return DemandTransition(crossed(self.chance, later.chance), moment, near[..., : self.near.shape[-1]])
 
     def delayed(self, lag: int, time: Timeline) -> "DemandTransition":
         """Return the transition in which each period has the demand of `lag` periods earlier.
@@ -63,24 +62,12 @@ class DemandTransition:
         parts = zip(nothing, (self.chance, self.moment, self.near), strict=True)
         return DemandTransition(*(np.concatenate(pair, axis=1)[:, rows] for pair in parts))
 
-    @cached_property
-    def _spectrum(self) -> Array:
-        """The Fourier transform of the demand probabilities, which is kept for repeated convolutions."""
-        return np.asarray(fft.rfft(self.near, self._padded))[:, :, None]
-
     def expect(self, values: Array) -> Array:
         """Return the expected values after demand, y -> E f(y - demand, state), for the functions f in `values`.
 
         `values` is by [member, period, group, state, point], and the result by [member, period, group, point].
         """
-        first, slope = values[..., 0], values[..., 1] - values[..., 0]
-        chance, moment = self.chance[:, :, None], self.moment[:, :, None]
-        bent = values - first[..., None] - slope[..., None] * self._cells
-        spectrum = (fft.rfft(bent, self._padded) * self._spectrum).sum(axis=-2)
-        expected: Array = fft.irfft(spectrum, self._padded)[..., : len(self._cells)]
-        expected[..., :2] = 0.0
-        expected += (chance * slope).sum(axis=-1)[..., None] * self._cells
-        return np.asarray(expected + (chance * first - moment * slope).sum(axis=-1)[..., None])
+        return policy.expect(self.chance, self.moment, self.near, values)
 
     def expect_at_top(self, values: Array) -> Array:
         """Return the result of `expect` at the last point only, by [member, period, group]."""
@@ -89,7 +76,7 @@ class DemandTransition:
     @cached_property
     def _from_top(self) -> Array:
         """The joint distribution of state and position after demand, from the last point, in the shape of `spread`."""
-        top = np.zeros((*self.chance.shape[:2], 1, len(self._cells)))
+        top = np.zeros((*self.chance.shape[:2], 1, self.near.shape[-1]))
         top[..., -1] = 1.0
         return self.spread(top)
 
@@ -99,14 +86,7 @@ class DemandTransition:
         This is the adjoint of `expect`. It maps [member, period, group, point] to [member, period, group, state,
         point].
         """
-        spectrum = fft.rfft(measure, self._padded)[..., None, :] * self._spectrum.conj()
-        after: Array = fft.irfft(spectrum, self._padded)[..., : len(self._cells)]
-        after[..., :2] = 0.0
-        mass, mean = measure.sum(axis=-1)[..., None], (measure @ self._cells)[..., None]
-        chance, moment = self.chance[:, :, None], self.moment[:, :, None]
-        after[..., 1] = chance * mean - moment * mass - after @ self._cells
-        after[..., 0] = chance * mass - after.sum(axis=-1)
-        return after
+        return policy.spread(self.chance, self.moment, self.near, measure)
 
 
 def _fft_length(least: int) -> int:
