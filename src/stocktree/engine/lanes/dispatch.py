@@ -5,11 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stocktree._core.lanes import AFTER_ORDER, DAY, LINE_STATE, decide_in_each
 from stocktree._support.aliases import Array
-from stocktree._support.jit.kernels import compiled
 from stocktree.engine.lanes.joint_problem import JointReplenishment
-from stocktree.engine.lanes.records import AFTER_ORDER, Day, LaneTables, LineState
-from stocktree.engine.lanes.timing import decide_in_each
+from stocktree.engine.lanes.records import LaneTables, records
 from stocktree.model.network_arrays import NetworkArrays
 from stocktree.model.ordering import OrderingRules
 from stocktree.model.units import whole_units
@@ -18,7 +17,7 @@ _HALVINGS = 14
 """The number of bisection steps, on a logarithmic scale, in the search for the budget's shadow price."""
 
 
-class InventoryState(NamedTuple):
+class JointState(NamedTuple):
     """The stock, the items' independent orders and today's ordering limits. Arrays are by [state, node], in units."""
 
     on_hand: Array
@@ -41,7 +40,7 @@ class InventoryState(NamedTuple):
         position: Array,
         uncounted: Array,
         own: Array,
-    ) -> "InventoryState":
+    ) -> "JointState":
         """Return one item's state under the ordering rules of `day`, from arrays by [state, node].
 
         `uncounted` is added to the positions. The largest shipment is cut to fit each store's `max_stock`, but never
@@ -57,7 +56,7 @@ class InventoryState(NamedTuple):
         return cls(on_hand, position + uncounted, own, np.maximum(most, own), *by_state)
 
     @classmethod
-    def joined(cls, members: Sequence["InventoryState"]) -> "InventoryState":
+    def joined(cls, members: Sequence["JointState"]) -> "JointState":
         """Return the states of several items side by side, so that their nodes are in the joint numbering."""
         return cls._make(np.hstack(parts) for parts in zip(*members, strict=True))
 
@@ -73,13 +72,13 @@ class Dispatch:
         self,
         joint: JointReplenishment,
         tables: Sequence[LaneTables],
-        standing: InventoryState,
+        standing: JointState,
         budget: float | None = None,
     ) -> None:
         self.joint, self.standing, self.shipped = joint, standing, standing.own.copy()
         self.tables, self.budget = [each.copy() for each in tables], joint.budget if budget is None else budget
-        self.days = Day.table((len(tables), len(self.shipped)))
-        """A `Day` with each lane's result, by [route, state]."""
+        self.days = records(DAY, (len(tables), len(self.shipped)))
+        """A `DAY` record with each lane's result, by [route, state]."""
         for route, copy in zip(joint.routes, self.tables, strict=True):
             copy.lines["pack"], copy.lines["smallest"] = standing.pack[0, route.nodes], standing.least[0, route.nodes]
         self._buy(np.flatnonzero(joint.is_purchase).tolist())
@@ -157,9 +156,9 @@ class Dispatch:
         position, most = standing.position[cells], np.minimum(standing.most[cells], most)
         own = np.minimum(standing.own[cells], most)
         own[own < standing.least[cells]] = 0.0
-        offers = LineState.table(position.shape, position=position, most=most, own=own)
-        days = Day.table(len(states), budget=budget, price_of_money=price, is_rationed=is_rationed)
-        compiled(decide_in_each)(self.tables[place], offers, days)
+        offers = records(LINE_STATE, position.shape, position=position, most=most, own=own)
+        days = records(DAY, len(states), budget=budget, price_of_money=price, is_rationed=is_rationed)
+        decide_in_each(self.tables[place], offers, days)
         self.shipped[cells], self.days[place, states] = offers["quantity"], days
 
     def _spare(self) -> Array:
