@@ -5,7 +5,7 @@ from hypothesis import strategies as some
 from scipy import stats
 
 from stocktree._core.engine import QuantileTable
-from stocktree._core.lattice import convolve_row, deposit, window_sums
+from stocktree._core.lattice import convolve_row, deposit, renewal_density, window_sums
 from stocktree._support.lattice import distributions
 from stocktree._support.lattice.curves import expected_shortfall
 from stocktree._support.lattice.merge import best_split
@@ -66,6 +66,35 @@ def test_the_fft_leaves_no_noise_where_there_is_no_mass():
     a = np.zeros(3000)
     a[[0, 1000, 2999]] = 0.2, 0.3, 0.5
     assert np.flatnonzero(convolve_row(a, a)).tolist() == np.flatnonzero(np.convolve(a, a)).tolist()
+
+
+@seeds(30)
+def test_a_direct_convolution_with_gaps_matches_numpy(seed):
+    rng = np.random.default_rng(seed)
+    a, b = (rng.random(size) * (rng.random(size) < rng.random()) for size in rng.integers(1, 40, 2))
+    assert convolve_row(a, b) == pytest.approx(np.convolve(a, b), abs=1e-14)
+
+
+@pytest.mark.parametrize(("mean", "count"), [(0.3, 50), (40, 500), (3000, 40_000)])
+def test_the_renewal_density_solves_the_renewal_equation(mean, count):
+    """The widest case is solved by repeated squaring, and the others term by term."""
+    demand = counts(mean, np.sqrt(mean))
+    visits, chances = renewal_density(demand, count), np.append(np.zeros(demand.start[0]), demand.weights[0])
+    assert visits == pytest.approx((np.arange(count) == 0) + np.convolve(visits, chances)[:count], abs=1e-11)
+
+
+@pytest.mark.parametrize(
+    "wrong", [{"size": np.array([10**6])}, {"size": np.array([-1])}, {"start": np.zeros(2, int)}, {"step": 0}]
+)
+def test_mass_functions_whose_arrays_do_not_fit_are_refused(wrong):
+    with pytest.raises(ValueError, match=r"size|step"):
+        counts(4, 2)._replace(**wrong).mean()
+
+
+@pytest.mark.parametrize("position", [np.inf, np.nan, 1e30])
+def test_mass_cannot_be_put_beyond_the_grid(position):
+    with pytest.raises(ValueError, match="position"):
+        deposit(1, np.array([[0.0, position]]), np.ones((1, 2)))
 
 
 @seeds(30)

@@ -194,7 +194,8 @@ std::vector<Index> window_tops(const Recursion& recursion, double opening, std::
         const Masses& bends = recursion.arrival[t].breakpoints;
         Index guess = t < recursion.useful_periods && bends.size() > 0 ? bends.quantile(1 - 1e-4) + 1 : 0;
         if (t == 0) guess = std::max(guess, grid_index(std::ceil(opening / step)));
-        if (!reach.empty()) guess = std::max(guess, grid_index(std::ceil(reach[t] / step)));
+        if (!reach.empty() && reach[t] / step > static_cast<double>(guess))
+            guess = grid_index(std::ceil(reach[t] / step));
         tops[t] = guess + margin;
         // Each period's top must cover the highest position that the period before can leave.
         if (t > 0) tops[t] = std::max(tops[t], tops[t - 1] - recursion.demand[t - 1].start);

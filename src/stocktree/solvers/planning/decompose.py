@@ -80,7 +80,7 @@ def _lower_bound(decomposition: Decomposition) -> float | None:
     # If the data change over time or a node opens with a surplus, the recursion makes the node sell off its surplus.
     # With transfers the node could send the stock away instead, so the recursion's total is not a bound.
     if arrays.transfers and arrays.network.horizon:
-        from stocktree.policy.bound.ascent import priced_bound  # imported late, since it needs compiled code
+        from stocktree.policy.bound.ascent import priced_bound  # imported late, since few networks need it
 
         bound = priced_bound(decomposition, Policy.of(decomposition), 0.0, lambda _: True).bound
         if bound == -math.inf:

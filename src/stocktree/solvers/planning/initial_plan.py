@@ -57,7 +57,7 @@ def _exact_plan(clark_scarf: Solution) -> Solution | None:
     """
     if not clark_scarf.arrays.is_beyond_paper:
         return None
-    # These modules load compiled code, which a plain chain should not wait for.
+    # A plain chain should not wait for these modules to be imported.
     from stocktree.policy.lost_sales import optimal_orders
     from stocktree.policy.rules.chain import chain_policy, decomposes_exactly
 
