@@ -100,6 +100,8 @@ def test_links_and_names_lead_somewhere(page):
     assert [name for name in re.findall(r"`(test_\w+)`", text) if f"def {name}(" not in code] == []
     references = re.findall(r"`((?:\w+/)*\w+\.py):([\w.]+)`", text)
     assert [f"{module}:{name}" for module, name in references if not defines(module, name)] == []
+    in_cpp = re.findall(r"`(src/core/[\w/]+\.[ch]pp):(\w+)`", text)
+    assert [name for path, name in in_cpp if not re.search(rf"\b{name}\b", (ROOT / path).read_text("utf-8"))] == []
 
 
 def test_the_readme_lists_every_page():

@@ -11,7 +11,7 @@ in which `st` stands for this package:
     >>> st.Rationer(plan).decide(on_hand={"Shop": 5}).shipments
     {'Shop': 7.0}
 
-The names in `__all__` are the public interface. Every submodule is private.
+The names in `__all__` are the public interface. Every submodule is private, except `stocktree.gym`.
 """
 
 import lazy_loader as _lazy_loader

@@ -1,14 +1,12 @@
 """stocktree beside stockpyl 1.0.2 on the same problems."""
 
-import os
 import sys
-import tempfile
 from pathlib import Path
 
 import numpy as np
 
 import stocktree as st
-from tests.benchmarks.measure import agree, in_new_process, peer, report, run, span, timed
+from tests.benchmarks.measure import agree, peer, report, run, span, timed
 from tests.networks import case, fork, shop
 
 PROBLEMS = {
@@ -54,12 +52,6 @@ def simulation():
     report("That simulation over NumPy's drawing of its demands", ours / draws, most=5)
 
 
-def first_solve():
-    network = st.load(st.example_path("seasonal_retail"))
-    first, warm = (timed(lambda: st.solve(network, effort=0.01), 1)[0] for _ in range(2))
-    return first - warm
-
-
 def start_up():
     theirs, _ = timed(lambda: run(sys.argv[1], "-c", "import stockpyl.ssm_serial"))
     for name in ("snyder_shen", "paper_chain"):
@@ -72,9 +64,3 @@ def start_up():
             most=0.5,
             detail=f"{span(ours)} against {span(theirs)}",
         )
-    with tempfile.TemporaryDirectory() as empty:
-        for title in ("compiling, once for each installation", "loading compiled code, once for each process"):
-            seconds, _ = in_new_process(
-                "against_peer", "first_solve()", env=os.environ | {"STOCKTREE_CACHE_DIR": empty}
-            )
-            report(f"Seconds of {title}", seconds)

@@ -1,4 +1,4 @@
-"""The daily job on a year of daily sales in 20 stores, with packs and order days, on one core."""
+"""The tables of a catalogue with a year of daily sales in 20 stores, with packs and order days."""
 
 import numpy as np
 import pandas as pd

@@ -74,4 +74,6 @@ def main():
     small, large = seconds_and_memory(1000), seconds_and_memory(10_000)
     detail = f"{span(large[0])} against {span(small[0])}"
     report("orders, 10,000 items over 1,000: times the time", large[0] / small[0], most=12, detail=detail)
-    report("Its peak memory with its workers, in GB", large[1] / 1e9, most=4, detail=f"{small[1] / 1e9:.2f} for 1,000")
+    report(
+        "Its peak memory with its workers, in GB", large[1] / 1e9, most=2.5, detail=f"{small[1] / 1e9:.2f} for 1,000"
+    )

@@ -11,7 +11,7 @@ misses = []
 
 
 def timed(work, repeats=5):
-    """The least time of several calls, and the result. Warm the work up first if it compiles."""
+    """The least time of several calls, and the result."""
     seconds = []
     for _ in range(repeats):
         began = time.perf_counter()

@@ -37,7 +37,6 @@ def test_the_rationer_decides_as_the_simulator_does(feature):
     assert has_transfers == (feature == "transfers")
 
 
-@pytest.mark.xfail(strict=True, raises=AssertionError, reason="expected_loss overlooks opening goods with firm dates")
 def test_both_count_opening_goods_with_lost_sales_and_a_random_lead_time():
     shop = {"lead_time": st.Table([1, 2, 3], [0.3, 0.4, 0.3]), "holding_cost": 1, "lost_sale_cost": 9}
     network = st.Network([st.Node("Shop", demand=st.Poisson(4), on_hand=2, in_transit=[8, 3], **shop)], horizon=10)

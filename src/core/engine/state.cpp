@@ -27,12 +27,7 @@ InventoryState::InventoryState(const Network& network, std::span<const double> o
 std::vector<double> InventoryState::all_due(const Network& network) const {
     std::vector<double> listed;
     for (Index a = 0; a < std::ssize(pipelines); ++a) {
-        const Arc& arc = network.arcs[a];
-        for (Index wait = 1; wait <= arc.lead_time; ++wait) {
-            const bool has_dated = !dated.empty() && periods_played + wait <= arc.lead_time;
-            listed.push_back(due(network, a, wait) +
-                             (has_dated ? dated[arc.first_slot + periods_played + wait - 1] : 0));
-        }
+        for (Index wait = 1; wait <= network.arcs[a].lead_time; ++wait) listed.push_back(due(network, a, wait));
     }
     return listed;
 }

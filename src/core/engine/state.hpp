@@ -50,10 +50,13 @@ struct InventoryState {
 
     // Returns what arrives along an arc in `wait` periods, from 1 to its lead time, unless it comes early.
     [[nodiscard]] double due(const Network& network, Index arc, Index wait) const {
-        return slots[pipelines[arc].slot_due(network.arcs[arc], wait)];
+        const Arc& along = network.arcs[arc];
+        const bool has_dated = !dated.empty() && periods_played + wait <= along.lead_time;
+        return slots[pipelines[arc].slot_due(along, wait)] +
+               (has_dated ? dated[along.first_slot + periods_played + wait - 1] : 0);
     }
 
-    // Returns all goods in transit, including the dated ones, in the form that the constructor takes.
+    // Returns all goods in transit, in the form that the constructor takes.
     [[nodiscard]] std::vector<double> all_due(const Network& network) const;
 
     // Sets each node's echelon position from the stock on hand and in transit.
