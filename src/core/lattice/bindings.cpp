@@ -98,6 +98,14 @@ void bind_distributions(nb::module_& module) {
         }
         return figures;
     });
+    module.def("count_span", [](Vector mean, Vector sd, double log_tail) {
+        require(mean.size() == sd.size(), "each mean needs a standard deviation");
+        std::vector<double> low(mean.size());
+        std::vector<double> high(mean.size());
+        for (Index row = 0; row < mean.size(); ++row)
+            std::tie(low[row], high[row]) = count_span(mean[row], sd[row], log_tail);
+        return std::pair(std::move(low), std::move(high));
+    });
     module.def("panjer", [](View<const double> values, Vector mean, Vector ratio) {
         const auto [rows, width] = values.shape;
         require(width > 0 && mean.size() == rows && ratio.size() == rows, "each row needs values, a mean and a ratio");

@@ -47,7 +47,8 @@ VECTORISED void add_convolution(std::span<const double> a, std::span<const doubl
     if (a.size() > b.size()) std::swap(a, b);
     const Index length = std::ssize(a);
     // The padding lets each term cover the results of the others in its pass.
-    std::vector<double> padded(b.size() + 2 * a.size());
+    thread_local std::vector<double> padded;  // Allocating this anew would cost a short row as much as its sum.
+    padded.assign(b.size() + 2 * a.size(), 0.0);
     std::ranges::copy(b, padded.begin() + length);
     for (Index i = 0; i < length;) {
         // Terms that are zero are skipped, since demand that is given as outcomes has many gaps.

@@ -40,6 +40,15 @@ std::vector<double> by_squaring(std::vector<double> power, Index first) {
 
 }  // namespace
 
+std::pair<double, double> count_span(double mean, double sd, double log_tail) {
+    const double ratio = sd * sd / std::max(mean, 1e-300);
+    const double reach = std::sqrt(2 * log_tail) * sd;
+    // A binomial has a long tail to the left as well.
+    const double low = mean - reach - (ratio < 1 - 1e-9 ? log_tail / 3 : 0.0);
+    const double high = mean + reach + log_tail * std::max(ratio - 2.0 / 3, 1.0 / 3);
+    return {std::floor(std::max(low, 0.0)), std::ceil(high)};
+}
+
 void panjer(double first, double mean, double ratio, std::span<double> chances) {
     const double a = 1 - 1 / ratio;
     const double b = mean / ratio - a;

@@ -5,6 +5,10 @@
 
 namespace stocktree {
 
+// Returns the lowest and highest values beyond which whole numbers of this mean and sd have a probability
+// below exp(-log_tail).
+std::pair<double, double> count_span(double mean, double sd, double log_tail);
+
 // Fills `chances` with the probabilities of the whole numbers from `first` on, under Panjer's recursion
 // P(k) / P(k - 1) = a + b / k, for the given mean and `ratio` of variance to mean.
 void panjer(double first, double mean, double ratio, std::span<double> chances);

@@ -39,13 +39,12 @@ void set_breakpoints(CostRow& cost, const Masses& near, const Masses& later, con
         end = std::max(end, later.last() + demand.last());
     }
     std::vector<double> sums(std::max<Index>(std::min(end, top) - start + 1, 0));
-    for (Index i = 0; i < std::min(near.size(), top - near.start + 1); ++i)
-        sums[near.start - start + i] = near.weights[i];
-    const Index room = top - later_start + 1;
-    const std::vector<double> expected = convolve_row(head(later.weights, room), head(demand.weights, room));
-    for (Index i = 0; i < std::min<Index>(std::ssize(expected), room); ++i) {
-        sums[later_start - start + i] += discount * expected[i];
+    if (later.size() > 0 && later_start <= top) {
+        add_leading_convolution(later.weights, demand.weights, std::span(sums).subspan(later_start - start));
+        for (double& sum : sums) sum *= discount;
     }
+    for (Index i = 0; i < std::min(near.size(), top - near.start + 1); ++i)
+        sums[near.start - start + i] += near.weights[i];
     cost.curve.breakpoints = {start, std::move(sums)};
     cost.is_complete = cost.is_complete && end <= top;
 }

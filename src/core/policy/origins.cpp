@@ -23,8 +23,7 @@ Index depth_of(const WindowProgram& program) {
 
 }  // namespace
 
-void Origins::search(Index member, View<const double, 4> prices, Table<double, 4>& best) {
-    const WindowProgram& program = programs_[member].value();
+void Origins::search(const WindowProgram& program, Index member, View<const double, 4> prices, Table<double, 4>& best) {
     const Index points = prices.shape[3];
     const Index places = points + depth_of(program);
     std::vector<double> mirrored(places);
@@ -58,7 +57,7 @@ Table<double, 4> Origins::best_prices(View<const double, 4> prices) {
         const std::optional<WindowProgram>& program = programs_[member];
         if (!program) continue;
         require(program->cost.shape == std::array{periods, points}, "the prices do not have the program's shape");
-        search(member, prices, best);
+        search(*program, member, prices, best);
     }
     return best;
 }

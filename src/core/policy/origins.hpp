@@ -22,7 +22,7 @@ public:
     [[nodiscard]] Table<double, 4> moved(View<const double, 4> chances) const;
 
 private:
-    void search(Index member, View<const double, 4> prices, Table<double, 4>& best);
+    void search(const WindowProgram& program, Index member, View<const double, 4> prices, Table<double, 4>& best);
 
     std::vector<std::optional<WindowProgram>> programs_;
     Table<Index, 4> orders_;

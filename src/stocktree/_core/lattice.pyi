@@ -61,6 +61,9 @@ def expected_after(curves: Curves, distribution: MassFunctions, /) -> Curves:
 def best_split(parts: list[Curves], step: int, cap: Callable[[], float], lower_limits: Sequence[Array], /) -> Curves:
     """Return the curves of `merge.best_split`, by sorting the parts' segments by slope. `lower_limits` may be empty."""
 
+def count_span(mean: Array, sd: Array, log_tail: float, /) -> tuple[Array, Array]:
+    """Return the values below and above which whole numbers of this mean and sd have a chance under exp(-log_tail)."""
+
 def panjer(values: Array, mean: Array, ratio: Array, /) -> Array:
     """Return the probabilities of consecutive `values[row]` under Panjer's recursion P(k) / P(k - 1) = a + b / k.
 

@@ -10,6 +10,7 @@ from typing import TypeAlias
 
 import numpy as np
 
+from stocktree._core import lattice
 from stocktree._core.lattice import deposit, panjer, without_tails
 from stocktree._support.aliases import Array
 from stocktree._support.lattice.mass_functions import MassFunctions
@@ -37,11 +38,7 @@ def dispersion(mean: Array, sd: Array) -> Array:
 
 def count_span(mean: Array, sd: Array) -> tuple[Array, Array]:
     """Return the lowest and highest values with non-negligible probability, for whole numbers of this mean and sd."""
-    ratio = dispersion(mean, sd)
-    low, high = span(mean, sd, np.maximum(ratio - 2 / 3, 1 / 3))
-    # A binomial has a long tail to the left as well.
-    low = np.where(ratio < 1 - 1e-9, low - _LOG_TAIL / 3, low)
-    return np.floor(np.maximum(low, 0.0)), np.ceil(high)
+    return lattice.count_span(mean, sd, _LOG_TAIL)
 
 
 def binned(cdf: Cdf, low: Array, high: Array, mean: Array, unit: float, step: int) -> MassFunctions:
