@@ -116,7 +116,8 @@ void leave_out_surpluses(const Today& today, std::span<Reasons> reasons) {
         double share = 1;
         for (Index k = j; excess >= 1 && k != root; k = nodes[k].supplier) {
             excess -= share * today.levels[k].allowance;
-            const double left = std::floor(std::max(excess, 0.0));
+            // Siblings' allowances add up to a whole number, so rounding error must not decide the last unit.
+            const double left = std::floor(std::max(excess, 0.0) + 1e-9);
             reasons[j].surplus = std::max(reasons[j].surplus, left);
             reasons[nodes[k].supplier].stranded += left;
             share *= today.levels[k].share;

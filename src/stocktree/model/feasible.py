@@ -94,7 +94,7 @@ def _bottlenecks(
     total = supply.echelon_totals(local_demand)
     # A limit that equals the mean demand is enough only if demand has no variance.
     margin = 1e-9 * np.where(supply.echelon_totals(arrays.own_demand_variance.max(axis=0)) > 1e-12, 1, -1)
-    mean_limit, has_capacity = rules.most.mean(axis=0), (rules.capacity < np.inf).any(axis=0)
+    mean_limit, has_capacity = rules.most.mean(axis=0), rules.capacity.min(axis=0) < np.inf
     for j in np.flatnonzero((mean_limit < np.inf) | has_capacity).tolist():
         limits = [("its max_shipment", [j], mean_limit[j], total[j] * supply.per_product[j])]
         name, capacity, children = arrays.names[j], rules.capacity[:, j], supply.children[j]

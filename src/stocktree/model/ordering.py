@@ -134,7 +134,7 @@ def _orders_in(node: Node, time: Timeline, periods: Array) -> Array:
     """Return whether the node may order in each of the periods, which are counted from 0."""
     if node.order_days:
         weekday = time.start.weekday() if time.start else 0
-        return np.array([day in node.order_days for day in WEEKDAYS])[(periods + weekday) % 7]
+        return np.take([day in node.order_days for day in WEEKDAYS], (periods + weekday) % 7)
     since = periods + 1 - node.first_review
     return np.asarray((since % node.review_period == 0) & ((since >= 0) | time.averaged))
 

@@ -65,7 +65,7 @@ class Curves(NamedTuple):
 
     def along(self, points: Array) -> Array:
         """Return the values of the first row at all the given points."""
-        return lattice.table_of(self.row(0), points)[0]
+        return np.asarray(lattice.table_of(self.row(0), points)[0])
 
     def plus_line(self, intercept: Array, slope: Array) -> "Curves":
         """Return the functions x -> f(x) + intercept + slope * x. The arguments have one entry per row, or one."""

@@ -76,7 +76,7 @@ class Simulator:
         self._curves = _certified_curves(decomposition) if certifies else None
         self._measures = core.Measures(
             arrays.time.discount,
-            self._curves and _certificate(decomposition, self._curves),
+            _certificate(decomposition, self._curves) if self._curves else None,
             self.targets.tables if self.targets.nodes else None,
             closing_curves(decomposition) if certifies else None,
         )
@@ -166,7 +166,8 @@ class Simulator:
     def _run(self, runnable: CompiledPolicy, paths: Paths, trace: bool) -> Results:
         """Follow the policy on one batch of paths, and return the engine's results."""
         fixed = self._network, runnable.tables, self._opening, self._measures
-        return Results._make(core.simulate(*fixed, *paths, self._simulates_root_regret(runnable.policy), trace))
+        counts_root = self._simulates_root_regret(runnable.policy)
+        return Results._make(core.simulate(*fixed, *paths[:5], paths.warm_up, counts_root, trace))
 
     def _simulates_root_regret(self, policy: Policy) -> bool:
         """Return whether the root's regret must be simulated. In a plain long-run network it is known exactly."""

@@ -140,4 +140,4 @@ class LeadTimeDemand:
         """
         mean, variance = (sum(by_row.tolist()) / len(by_row) for by_row in (self.mean, self.demand.variance()))
         lead_time, lead_variance = (self.lead_time, 0.0) if self.chances is None else mean_and_variance(self.chances)
-        return max(math.sqrt(variance * (lead_time + 1) + lead_variance * mean**2), 0.05 * mean)
+        return float(max(math.sqrt(variance * (lead_time + 1) + lead_variance * mean**2), 0.05 * mean))

@@ -44,7 +44,7 @@ def first_window(
     if protection.time.stops or not marks:
         marks.append(problem.opening)
 
-    mean, order_days = float(protection.mean.max()), np.count_nonzero(rule.most)
+    mean, order_days = float(protection.mean.max()), int(np.count_nonzero(rule.most))
     waiting = len(rule.most) / max(order_days, 1) if order_days < len(rule.most) else 0
     waiting = max(waiting, rule.most_after.tolist().count(0))
     shortage = max(-float(arrival.left.min()), 1e-300)

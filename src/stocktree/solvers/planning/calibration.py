@@ -236,7 +236,7 @@ def _relative_spreads(flows: Flows, time: Timeline) -> PeriodNodeArray:
     variance = 1e-6 * flows.means  # Certain demand goes by its size.
     for j in range(arrays.size):
         variance[:, j] += flows.echelon[j].variance()
-    window, lasting = arrays.lead_time + arrays.days_between_orders, variance[first:].mean(axis=0)
+    window, lasting = arrays.days_between_orders + arrays.lead_time, variance[first:].mean(axis=0)
     so_far = np.vstack([np.zeros(arrays.size), variance[time.rows(first + window.max())].cumsum(axis=0)])
     ahead = (np.take_along_axis(so_far, np.arange(first)[:, None] + window, axis=0) - so_far[:first]) / window
     relative[:first] = np.sqrt(np.divide(ahead, lasting, out=np.zeros(ahead.shape), where=lasting > 0))
