@@ -238,6 +238,7 @@ def _relative_spreads(flows: Flows, time: Timeline) -> PeriodNodeArray:
         variance[:, j] += flows.echelon[j].variance()
     window, lasting = arrays.days_between_orders + arrays.lead_time, variance[first:].mean(axis=0)
     so_far = np.vstack([np.zeros(arrays.size), variance[time.rows(first + window.max())].cumsum(axis=0)])
-    ahead = (np.take_along_axis(so_far, np.arange(first)[:, None] + window, axis=0) - so_far[:first]) / window
+    ends: Array = np.arange(first)[:, None] + window
+    ahead = (np.take_along_axis(so_far, ends, axis=0) - so_far[:first]) / window
     relative[:first] = np.sqrt(np.divide(ahead, lasting, out=np.zeros(ahead.shape), where=lasting > 0))
     return np.minimum(relative, _MOST_SCALED)
