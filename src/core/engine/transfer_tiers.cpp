@@ -31,7 +31,7 @@ struct Offer {
         for (Index wait = 1; wait <= lead_time && facts.child_count > 0; ++wait) {
             left -= today.state.due(today.network, node, wait);
         }
-        const Curve* shortage = &prices.shortage->row(today.row)[sender.first_curve];
+        const Curve* shortage = prices.shortage->row(today.row).data() + sender.first_curve;
         for (Index wait = 1; wait <= lead_time; ++wait) {
             price += (*shortage++)(left);
             left += today.state.due(today.network, node, wait);
