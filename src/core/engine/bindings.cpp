@@ -11,7 +11,7 @@ namespace stocktree::engine {
 namespace {
 
 InventoryState make_state(const Network& network, std::span<const double> on_hand, std::span<const double> due,
-                          std::optional<std::span<const double>> positions, bool firm_dates) {
+                          const std::optional<std::vector<double>>& positions, bool firm_dates) {
     InventoryState state(network, on_hand, due, firm_dates);
     if (positions) {
         require(positions->size() == on_hand.size(), "the positions do not fit the network");

@@ -10,7 +10,9 @@ namespace {
 
 constexpr double golden = 0.6180339887498949;
 constexpr Index guesses = 10;  // The rounds in which the pivot is interpolated. That alone could converge slowly.
-constexpr Index few = 64;      // With no more units short and requests, going unit by unit is quicker than searching.
+// Going unit by unit is quicker than searching if there are at most this many requests and missing units. It must be a
+// power of two, since a key's lowest bits hold the request's number.
+constexpr Index few = 64;
 
 // Returns a key for the last unit that request i would have after `taken` units were taken back. The highest key goes
 // first. Keys are ordered by the unit's slope in multiples of the tolerance, then by fewest units taken back, and then
@@ -105,6 +107,7 @@ void spread_ties(std::span<Request> requests, double goal) {
     };
     while (overflows - fits > 1) {
         const double middle = std::floor((fits + overflows) / 2);
+        if (middle <= fits || middle >= overflows) break;  // Above 2^53, no double may lie between the two.
         double total = 0;
         for (const Request& request : requests) total += position_at(request, middle);
         (total <= goal ? fits : overflows) = middle;

@@ -91,10 +91,11 @@ Report report_on(const Allocation& allocation, const Reporting& reporting) {
         std::vector<Request> requests(has_transfers ? allocation.requests.size() : allocation.node.child_count + 1);
         std::ranges::copy(allocation.children(), requests.begin());
         if (allocation.under_rules || (has_transfers && reporting.solver)) {  // No slope gives the value of a unit.
-            Allocation richer{today, allocation.supplier, allocation.stock + 1, allocation.under_rules, requests};
-            allocate(richer, has_transfers, reporting.solver);
+            Allocation with_one_more{today, allocation.supplier, allocation.stock + 1, allocation.under_rules,
+                                     requests};
+            allocate(with_one_more, has_transfers, reporting.solver);
             report.cost = cost_of(allocation, reporting);
-            report.marginal_value = std::max(report.cost - cost_of(richer, reporting), 0.0);
+            report.marginal_value = std::max(report.cost - cost_of(with_one_more, reporting), 0.0);
         }
         // Balance is judged on the paper's allocation, without rules or transfers.
         Allocation plain{today, allocation.supplier, allocation.stock, false, requests};

@@ -56,6 +56,7 @@ struct Offer {
         double low = 0;
         while (low < most) {
             const double unit = low > 0 ? std::ceil((low + most) / 2) : 1.0;  // Usually not even one unit is offered.
+            if (unit == low || unit - 1 == most) break;  // Above 2^53, the range may not shrink any further.
             const double loss = -request.slope_above(request.position - unit) - request.pull;
             if (loss < worth && loss + price_between(unit - 1, unit) < worth) {
                 low = unit;

@@ -28,6 +28,7 @@ double units_worth_shedding(const Request& tier, double tie) {
     double high = tier.wanted;
     while (low < high) {
         const double unit = std::ceil((low + high) / 2);
+        if (unit == low || unit - 1 == high) break;  // Above 2^53, the range may not shrink any further.
         if (tier.slope_above(tier.position + tier.wanted - unit) > 100 * tie) {
             low = unit;
         } else {
@@ -46,14 +47,14 @@ void take_cheapest_tiers(const Allocation& allocation) {
         request.given = 0;
     }
     double offered = 0;
-    double burden = 0;
+    double worth_shedding = 0;
     for (Request& tier : allocation.tiers()) {
         tier.shipped = tier.wanted;
         offered += tier.wanted;
-        burden += units_worth_shedding(tier, allocation.tie);
+        worth_shedding += units_worth_shedding(tier, allocation.tie);
     }
     const double for_customers = allocation.customers_curve != nullptr ? allocation.customers().shipped : 0.0;
-    const double taken = std::max(sent + for_customers - allocation.available(), std::min(burden, sent));
+    const double taken = std::max(sent + for_customers - allocation.available(), std::min(worth_shedding, sent));
     if (taken > 0) allocate_marginally(allocation.tiers(), offered - taken, offered, allocation.tie);
     for (const Request& tier : allocation.tiers()) allocation.requests[tier.owner].given += tier.wanted - tier.shipped;
 }

@@ -3,6 +3,8 @@
 //   std::span<const T>, View<const T, N>   an argument that is read in place, after conversion if necessary
 //   std::span<T>, View<T, N>               an argument that is written in place, and so is never converted
 //   std::vector<double>, <Index>, Table    an argument that is copied, or a result that becomes a NumPy array
+//
+// An optional argument must be one that is copied, since a converted array would not outlive its conversion.
 #pragma once
 
 #include <nanobind/nanobind.h>

@@ -55,7 +55,7 @@ class Engine:
         self.first_slots: list[int] = np.cumsum([0, *arrays.lead_time]).tolist()
         """Where each node's goods in transit begin in a list of all that is due, followed by that list's length."""
         self.network = self._network()
-        self._latest = arrays.ordering, self.network
+        self._latest = arrays.ordering, True, self.network
         self.rations_by_state = bool(any(arrays.shortage.loses) or arrays.transfers)
         """Whether rationing depends on more than the children's positions, as with lost sales or transfers."""
         self._cover_rules: dict[bool, CoverRule] = {}
@@ -81,9 +81,9 @@ class Engine:
         if rules is self.arrays.ordering:
             return self.network
         latest = self._latest
-        if latest[0] is not rules:
-            latest = self._latest = rules, self.network.with_rules(*_rule_columns(rules), are_planned)
-        return latest[1]
+        if latest[0] is not rules or latest[1] != are_planned:
+            latest = self._latest = rules, are_planned, self.network.with_rules(*_rule_columns(rules), are_planned)
+        return latest[2]
 
     def state(self, on_hand: Array, due: Array | None = None, positions: Array | None = None) -> core.InventoryState:
         """Return the state with this stock on hand, and with `due` arriving in each slot, which by default is nothing.

@@ -3,7 +3,6 @@
 A checkpoint is used only if all its inputs are the start of the new ones, so it never changes a result.
 """
 
-import threading
 from collections.abc import Hashable, Sequence
 from typing import NamedTuple
 
@@ -11,6 +10,7 @@ import numpy as np
 
 from stocktree._core.forecasting import Smoother
 from stocktree._support.aliases import Array
+from stocktree._support.system import ProcessLock
 
 _MOST_BYTES, _MOST_HISTORIES = 2**27, 4096
 """The limits on what one process keeps."""
@@ -47,14 +47,14 @@ class Checkpoints:
     def __init__(self) -> None:
         self._kept: dict[Hashable, Checkpoint | None] = {}
         """The known keys in the order of their last use."""
-        self._bytes, self._lock = 0, threading.Lock()
+        self._bytes, self._lock = 0, ProcessLock()
 
     def take(self, key: Hashable) -> tuple[Checkpoint | None, bool]:
         """Remove and return the key's checkpoint, if any, and say whether the key has been asked for before.
 
         No other thread can then run its models. A history that is forecast only once needs no checkpoint.
         """
-        with self._lock:
+        with self._lock.own():
             is_repeat = key in self._kept
             # The keys before this one have missed a whole round, so their job is probably over.
             while is_repeat and self._bytes > _MOST_BYTES / 2 and (oldest := next(iter(self._kept))) != key:
@@ -67,7 +67,7 @@ class Checkpoints:
 
     def keep(self, key: Hashable, checkpoint: Checkpoint) -> None:
         """Store the checkpoint if there is room. Its results are copied, but its inputs must not change afterwards."""
-        with self._lock:
+        with self._lock.own():
             if self._kept.get(key) is None and self._bytes + checkpoint.size() <= _MOST_BYTES:
                 self._kept[key] = checkpoint._replace(means=checkpoint.means.copy(), losses=checkpoint.losses.copy())
                 self._bytes += checkpoint.size()

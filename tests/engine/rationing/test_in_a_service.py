@@ -116,6 +116,16 @@ def test_numbers_that_would_crash_highs_never_reach_it():
     assert sum(st.Rationer(plan).ration(*state, pack_size=4).shipments.values()) == 1e15
 
 
+def test_more_units_than_floating_point_can_count_are_refused():
+    rationer = st.Rationer(st.decompose(st.Network(fork(st.Normal(0.4, 0.1), st.Normal(0.7, 0.2)).nodes, unit=0.01)))
+    with pytest.raises(st.InputError, match=r"available holds 1e\+14, which is more than 1e\+15 units of 0.01"):
+        rationer.ration("W", 1e14, {"S0": 0, "S1": 0})
+    with pytest.raises(st.InputError, match="positions holds"):
+        rationer.ration("W", 1, {"S0": -1e15, "S1": 0})
+    with pytest.raises(st.InputError, match="on_hand holds"):
+        rationer.decide({"W": 1, "S0": -1e15, "S1": 0})
+
+
 def test_the_time_limit_covers_building_the_model(monkeypatch):
     monkeypatch.setattr("stocktree._support.highs.Solver", None)  # it is never reached
     found = st.solve_exact(fork(st.Table([0, 1, 2]), st.Table([0, 1, 2]), horizon=5), time_limit=0)

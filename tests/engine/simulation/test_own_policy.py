@@ -136,7 +136,7 @@ def test_an_infeasible_transfer_is_refused(feature, shipments, transfer, message
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ({}, "a Plan is needed, not a Network.*give a policy"),
+        ({}, "a Plan is needed, not a Network.*policy="),
         ({"policy": {"Shop": 3}}, "policy is a dict. Give a function"),
         ({"policy": up_to(9), "rule": "priority"}, "rule and priority apply to a plan"),
         ({"policy": lambda _: {}}, "period 1: the decision lacks 'Shop'"),

@@ -62,6 +62,15 @@ def figures_by_name(field: str, given: Any, names: Sequence[str], default: float
     return np.array([check.number(f"{field} of {name!r}", table[name]) if name in table else default for name in names])
 
 
+def require_countable(field: str, quantities: Array | float, unit: float) -> None:
+    """Raise `InputError` if a quantity is so many units that floating point could not count them one by one."""
+    if unit < 1 and (largest := np.abs(quantities).max()) > check.MAX_VALUE * unit:
+        raise InputError(
+            f"{field} holds {largest:g}, which is more than {check.MAX_VALUE:g} units of {unit:g}. "
+            "Check the figure, or choose a larger unit."
+        )
+
+
 def limit_by_name(field: str, given: Any, names: Sequence[str], default: float) -> Array:
     """Return a non-negative quantity for each of `names`, from None, a single number or a mapping by name.
 
@@ -154,7 +163,10 @@ class Checker:
             raise InputError(f"node {node!r} supplies no other node, so it has nothing to ration. Name a supplier.")
         stock = check.number("available", available)
         arrays.shortage.require_possible(j, "available", stock)
-        cells = np.rint(figures_by_name("positions", positions, names) / unit)
+        figures = figures_by_name("positions", positions, names)
+        require_countable("available", stock, unit)
+        require_countable("positions", figures, unit)
+        cells = np.rint(figures / unit)
         rules = arrays.ordering
         if arrays.has_rules or not limits.are_none():
             rules = self._rules(j, period, limits)

@@ -10,7 +10,14 @@ from stocktree._core import engine as core
 from stocktree._support import checks as check
 from stocktree._support.aliases import Array
 from stocktree._support.system import ProcessLock
-from stocktree.engine.rationing.checks import ByNode, Checker, GoodsInTransit, Limits, figures_by_name
+from stocktree.engine.rationing.checks import (
+    ByNode,
+    Checker,
+    GoodsInTransit,
+    Limits,
+    figures_by_name,
+    require_countable,
+)
 from stocktree.engine.rationing.positions import due_by_slot, echelon_positions, state_of_children
 from stocktree.engine.rationing.results import Decision, Rationing, Reading, with_reading
 from stocktree.engine.tables import RULES, Engine, is_plain
@@ -232,6 +239,7 @@ class Rationer(Generic[AnyPlan]):
             return self._catalogue.decide(on_hand, in_transit, period)
         arrays, unit, row = self._arrays, self._arrays.unit, self._solution.time.row(period)
         stock = figures_by_name("on_hand", on_hand, arrays.names)
+        require_countable("on_hand", stock, unit)
         for j in np.flatnonzero(stock < 0).tolist():
             arrays.shortage.require_possible(j, "on_hand", stock[j])
         stock = whole_units(stock, unit)

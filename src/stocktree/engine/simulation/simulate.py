@@ -119,7 +119,7 @@ def simulate(
         return plan._simulate(check.seed(seed), check.replications(replications), periods, progress)
     solution = _solution_for(plan, policy, rule, priority)
     if periods is not None and not solution.arrays.time.averaged:
-        raise InputError(f"periods is {periods}, but the plan has a horizon. Leave periods out.")
+        raise InputError(f"periods is {periods}, but the network has a horizon. Leave periods out.")
     periods = None if periods is None else solution.arrays.time.whole_cycles(periods)
     paths, threads = check.replications(replications), check.threads(threads)
     if policy is None:
@@ -179,7 +179,7 @@ def _solution_for(plan: Any, policy: OwnPolicy | None, rule: str, priority: Sequ
     """Return the solution behind the first argument of `simulate` or `replay`, after checking it against the others."""
     if policy is None:
         if isinstance(plan, Network):
-            raise InputError("a Plan is needed, not a Network. Get one from solve, or give a policy of your own.")
+            raise InputError("a Plan is needed, not a Network. Get one from solve, or pass your own as policy=.")
         return solution_of(plan)
     if not callable(policy):
         raise InputError(f"policy is a {type(policy).__name__}. Give a function from a State to quantities by node.")
