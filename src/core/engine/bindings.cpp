@@ -11,7 +11,7 @@ namespace stocktree::engine {
 namespace {
 
 InventoryState make_state(const Network& network, std::span<const double> on_hand, std::span<const double> due,
-                          const std::optional<std::vector<double>>& positions, bool firm_dates) {
+                          std::optional<std::span<const double>> positions, bool firm_dates) {
     InventoryState state(network, on_hand, due, firm_dates);
     if (positions) {
         require(positions->size() == on_hand.size(), "the positions do not fit the network");
@@ -89,8 +89,10 @@ Outcome step_once(const Network& network, InventoryState& state, const Decision&
 
 void bind_state(nb::module_& module) {
     nb::class_<InventoryState>(module, "InventoryState")
-        .def(nb::new_(&make_state), "network"_a, "on_hand"_a, "due"_a, "positions"_a = nb::none(),
-             "firm_dates"_a = false)
+        .def(nb::new_([](const Network& network, std::span<const double> on_hand, std::span<const double> due,
+                         const std::optional<std::vector<double>>& positions,
+                         bool firm_dates) { return make_state(network, on_hand, due, positions, firm_dates); }),
+             "network"_a, "on_hand"_a, "due"_a, "positions"_a = nb::none(), "firm_dates"_a = false)
         .def_prop_ro("on_hand", [](const InventoryState& state) { return on_hand_of(state); })
         .def_prop_ro("position", [](const InventoryState& state) { return column_of(state.nodes, &Stock::position); })
         .def("due", [](const InventoryState& state, const Network& network) {
