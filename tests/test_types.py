@@ -78,7 +78,8 @@ def test_mypy_finds_exactly_the_mistakes(tmp_path):
     [(st.solve, _SolveKeywords), (st.simulate, _SimulateKeywords), (st.Rationer.decide, _DecideKeywords)],
 )
 def test_overloads_declare_every_keyword_with_its_real_type(function, keywords):
-    parameters = inspect.signature(function).parameters.values()
+    # The overloads of simulate differ in `policy`, so each declares that keyword itself.
+    parameters = [each for each in inspect.signature(function).parameters.values() if each.name != "policy"]
     assert {
         each.name: each.annotation for each in parameters if each.kind is each.KEYWORD_ONLY
     } == keywords.__annotations__

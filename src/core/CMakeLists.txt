@@ -59,6 +59,9 @@ endif()
 # Link-time optimisation inlines the engine's small functions across files. Only GCC ships with a linker that does it.
 if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU" AND NOT STOCKTREE_SANITIZE AND NOT DEFINED CMAKE_INTERPROCEDURAL_OPTIMIZATION)
     set_target_properties(_core PROPERTIES INTERPROCEDURAL_OPTIMIZATION ON)
+    # GCC 12 assumes that a VECTORISED function whose definition it sees never throws, and aborts if one does.
+    file(GLOB vectorised exact/*.cpp forecasting/*.cpp lattice/*.cpp policy/*.cpp)
+    set_source_files_properties(${vectorised} PROPERTIES COMPILE_OPTIONS -fno-lto)
 endif()
 
 if(STOCKTREE_SANITIZE)

@@ -54,7 +54,7 @@ void Smoother::look_ahead_at_store(const History& history, Index column) {
 
 // Sets `means_` to the weighted sum of all models' forecasts for one store, and saves those for later scoring.
 // A forecast is linear in the level and the trend, so the models of a kind are summed before looking ahead.
-VECTORISED void Smoother::combine_models(Store& store) {
+VECTORISED void Smoother::forecast(Store& store) {
     const Index window = scoring_.window, half = (window + 1) / 2;
     const auto wholes = store.window_sums.row(origin_ % window), halves = store.half_window_sums.row(origin_ % half);
     // A sum of these marks the forms whose forecast falls to zero, since a branch would prevent vectorisation.
@@ -89,11 +89,6 @@ VECTORISED void Smoother::combine_models(Store& store) {
             std::tie(half_sum[k], whole_sum[k]) = add_falling(family.level[k], family.trend[k], weight[k], outlook);
         }
     }
-}
-
-// GCC's linker warns if a vectorised method is called directly from another file.
-void Smoother::forecast(Store& store) {
-    combine_models(store);
 }
 
 // Adds to `means_` the forecast of one model that falls to zero, and stops there.

@@ -104,7 +104,6 @@ private:
     void look_ahead_at_store(const History& history, Index column);
     void sum_up(Outlook& outlook) const;
     void forecast(Store& store);
-    void combine_models(Store& store);
     std::pair<double, double> add_falling(double level, double trend, double weight, const Outlook& outlook);
 
     Index forms_, kinds_, periods_;

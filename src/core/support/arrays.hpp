@@ -11,6 +11,8 @@
 #include <vector>
 
 // Marks a function whose loops gain from wider vector instructions. The version to run is chosen when the module loads.
+// GCC 12 aborts if such a function throws to a caller in the same file, or in any file under link-time optimisation.
+// CMakeLists.txt therefore lists the folders that use it.
 #if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__) && !defined(__SANITIZE_ADDRESS__)
 #define VECTORISED __attribute__((target_clones("avx2", "default")))
 #else
