@@ -11,11 +11,6 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
-def pytest_collection_modifyitems(items):
-    """Batches come last. In a fresh clone, each of their workers would otherwise compile the same code."""
-    items.sort(key=lambda item: item.path.parent.name == "batch")
-
-
 @pytest.fixture
 def command(capsys, tmp_path, monkeypatch):
     """Runs `stocktree` in an empty folder, and gives its exit code and what it printed."""

@@ -155,8 +155,6 @@ def test_a_small_chain_loads_no_slow_library():
     assert not loaded & {"numba", "pandas", "pyomo", "scipy", "matplotlib"}
 
 
-@pytest.mark.thorough
-def test_compile_says_where_the_code_is(command):
+def test_compile_is_still_accepted(command):
     ran = command("compile")
-    folder = Path(ran.out.removeprefix("The compiled code is in ").split(" and ")[0].rstrip(".\n"))
-    assert ran.code == 0 and {"run_paths", "run_backward"} <= {file.name.split("-")[0] for file in folder.iterdir()}
+    assert ran.code == 0 and ran.out.startswith("There is nothing to compile")
