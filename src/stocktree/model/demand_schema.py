@@ -14,7 +14,7 @@ from stocktree.notices import notify
 
 
 class ScipyDistribution(Protocol):
-    """A frozen distribution of `scipy.stats`."""
+    """A `scipy.stats` distribution whose parameters are fixed, such as `scipy.stats.poisson(4)`."""
 
     def ppf(self, q: Any, /) -> Any:
         """Return the quantile at the probability `q`."""

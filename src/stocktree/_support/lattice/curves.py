@@ -30,7 +30,7 @@ class Curves(NamedTuple):
 
     @property
     def rows(self) -> int:
-        """The number of functions."""
+        """The number of curves in the table, one to a row."""
         return len(self.left)
 
     @property

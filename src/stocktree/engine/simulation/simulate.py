@@ -179,7 +179,7 @@ def _solution_for(plan: Any, policy: OwnPolicy | None, rule: str, priority: Sequ
     """Return the solution behind the first argument of `simulate` or `replay`, after checking it against the others."""
     if policy is None:
         if isinstance(plan, Network):
-            raise InputError("a Plan is needed, not a Network. Get one from solve, or pass your own as policy=.")
+            raise InputError("a Plan is needed, not a Network. Get one from solve, or give a function as policy=.")
         return solution_of(plan)
     if not callable(policy):
         raise InputError(f"policy is a {type(policy).__name__}. Give a function from a State to quantities by node.")

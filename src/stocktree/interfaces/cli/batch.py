@@ -1,4 +1,4 @@
-"""`stocktree batch`."""
+"""The command `stocktree batch`, which solves and saves a plan for each item."""
 
 from pathlib import Path
 from typing import Any

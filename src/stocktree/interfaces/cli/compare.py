@@ -1,4 +1,4 @@
-"""`stocktree compare`."""
+"""The command `stocktree compare`, which compares a network's plan and lower bound with the exact optimum."""
 
 from pathlib import Path
 from typing import Annotated, Any

@@ -1,4 +1,4 @@
-"""`stocktree example`."""
+"""The command `stocktree example`, which gives the user the bundled examples."""
 
 import tomllib
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""`stocktree orders` and `stocktree backtest`."""
+"""The commands `stocktree orders`, which gives today's orders, and `stocktree backtest`, which replays past ones."""
 
 from pathlib import Path
 from typing import Annotated, Any

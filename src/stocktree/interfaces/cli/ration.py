@@ -1,4 +1,4 @@
-"""`stocktree ration`."""
+"""The command `stocktree ration`, which decides one period's shipments from a plan and the stock."""
 
 import datetime
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""`stocktree simulate`."""
+"""The command `stocktree simulate`, which estimates a plan's cost and service."""
 
 from pathlib import Path
 from typing import Annotated, Any

@@ -1,4 +1,4 @@
-"""`stocktree solve`."""
+"""The command `stocktree solve`, which computes a network's stock levels."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
