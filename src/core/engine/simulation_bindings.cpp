@@ -122,23 +122,25 @@ void bind_stores(nb::module_& module) {
                           .table(),
                       shortfall};
     };
-    const auto at_other_levels = [](const Stores& stores, std::span<const Index> rows, Index warm_up,
-                                    View<const double> demand, View<const double> available,
-                                    View<const double> replenished, std::span<const double> shifts,
-                                    std::span<const bool> asked) {
-        const auto is_row = [&](Index row) { return 0 <= row && row < stores.rates.shape[0]; };
+    nb::class_<Stores>(module, "Stores").def(nb::new_(make));
+
+    const auto history_of = [](const Shared<Stores>& stores, std::span<const Index> rows, Index warm_up,
+                               View<const double> demand, View<const double> available,
+                               View<const double> replenished) {
+        const auto is_row = [&](Index row) { return 0 <= row && row < stores->rates.shape[0]; };
         const auto fits = [&](const Store& store) {
             return 0 <= store.node && store.node < demand.shape[1] && store.lead_time >= 0;
         };
         require(demand.shape[0] == rows.size() && available.shape == demand.shape &&
-                    replenished.shape == demand.shape && warm_up >= 0 && shifts.size() == stores.stores.size() &&
-                    asked.size() == shifts.size() && std::ranges::all_of(rows, is_row) &&
-                    std::ranges::all_of(stores.stores, fits),
+                    replenished.shape == demand.shape && warm_up >= 0 && std::ranges::all_of(rows, is_row) &&
+                    std::ranges::all_of(stores->stores, fits),
                 "the path does not fit the stores");
         const ReleaseGilIfLong unlocked(static_cast<double>(demand.size()));
-        return at_levels(stores, {rows, warm_up, demand, available, replenished}, shifts, asked);
+        return StoreHistory(stores, {rows, warm_up, demand, available, replenished});
     };
-    nb::class_<Stores>(module, "Stores").def(nb::new_(make)).def("at_levels", at_other_levels);
+    nb::class_<StoreHistory>(module, "StoreHistory")
+        .def(nb::new_(history_of))
+        .def("at_levels", &StoreHistory::at_levels);
 }
 
 }  // namespace

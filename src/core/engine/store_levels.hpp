@@ -35,9 +35,31 @@ struct TracedPath {
     View<const double> demand, available, replenished;
 };
 
-// Returns the means per period by [figure, store], if each store that is `asked` had held `shifts` more units. The
-// figures are those of `AtLevels` in engine/simulation/steady.py.
-Table<double> at_levels(const Stores& stores, const TracedPath& path, std::span<const double> shifts,
-                        std::span<const bool> asked);
+// What each store held along one path, arranged so that other levels are quick to evaluate.
+class StoreHistory {
+public:
+    StoreHistory(std::shared_ptr<const Stores> stores, const TracedPath& path);
+
+    // Returns the means per period by [figure, store], if each store that is `asked` had held `shifts` more units. The
+    // figures are those of `AtLevels` in engine/simulation/steady.py.
+    [[nodiscard]] Table<double> at_levels(std::span<const double> shifts, std::span<const bool> asked) const;
+
+private:
+    // One period of a store. With backorders their order does not matter, so equal periods are counted together.
+    struct Period {
+        Index row;
+        double stock;
+        double count;
+        double demand;
+        bool is_replenished;  // Whether the shipment that arrives in this period was as large as the store asked for.
+    };
+
+    static std::vector<Period> periods_of(const Store& store, const TracedPath& path);
+    [[nodiscard]] std::array<double, 5> totals_of(Index i, double shift) const;
+
+    std::shared_ptr<const Stores> stores_;
+    std::vector<std::vector<Period>> periods_;  // By store.
+    double length_;
+};
 
 }  // namespace stocktree::engine

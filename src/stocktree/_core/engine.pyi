@@ -275,15 +275,12 @@ class Stores:
     """Stores whose results at other levels are derived from one simulated path."""
 
     def __init__(self, columns: _Columns, shortfall: CurveTable, /) -> None: ...
-    def at_levels(
-        self,
-        rows: Array,
-        warm_up: int,
-        demand: Array,
-        available: Array,
-        replenished: Array,
-        shifts: Array,
-        asked: Array,
-        /,
-    ) -> Array:
+
+class StoreHistory:
+    """What each store held along one simulated path. The last three arrays are by [period, node]."""
+
+    def __init__(
+        self, stores: Stores, rows: Array, warm_up: int, demand: Array, available: Array, replenished: Array, /
+    ) -> None: ...
+    def at_levels(self, shifts: Array, asked: Array, /) -> Array:
         """Return the fields of `AtLevels`, if each store that is `asked` had held `shifts` more units."""

@@ -5,7 +5,8 @@ unit. One run therefore gives each store's cost and service at every level, incl
 shortages.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -34,6 +35,10 @@ class AtLevels(NamedTuple):
     """The units of a period's own demand that are not met in that period."""
     chance_short: Array
     """The probability that a period ends with a shortage. It is 0 at stores without a service-level target."""
+
+
+AtOtherLevels: TypeAlias = Callable[[Array, Array], AtLevels]
+"""A function of the units by which each store's level is raised, and of a mask of stores. The others get zeros."""
 
 
 class SteadyPath:
@@ -102,14 +107,12 @@ class SteadyPath:
         """Simulate a policy on the path, and return a sample with the trace that `at_levels` needs."""
         return self.simulator.run(runnable, [self._paths], trace=True)
 
-    def at_levels(self, sample: Sample, shifts: Array, asked: Array) -> AtLevels:
-        """Return each store's mean costs and shortages if its level had been higher by its entry of `shifts`, in units.
-
-        `sample` comes from `run`. Stores whose entry in `asked` is false get zeros.
-        """
+    def at_levels(self, sample: Sample) -> AtOtherLevels:
+        """Return the function that gives the stores' results at other levels, for a `sample` that comes from `run`."""
         paths, trace = self._paths, sample.trace
         seen = paths.demand[0], trace.available[0], trace.replenished[0]
-        return AtLevels._make(self._stores.at_levels(paths.rows, paths.warm_up, *seen, shifts, asked))
+        history = core.StoreHistory(self._stores, paths.rows, paths.warm_up, *seen)
+        return lambda shifts, asked: AtLevels._make(history.at_levels(shifts, asked))
 
     def cost_elsewhere(self, sample: Sample) -> float:
         """Return the sample's mean cost per period, without the stores' costs that `at_levels` gives."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from stocktree._support.aliases import Array, NodeArray
 from stocktree.engine.simulation.sample import Sample
-from stocktree.engine.simulation.steady import AtLevels, SteadyPath
+from stocktree.engine.simulation.steady import AtLevels, AtOtherLevels, SteadyPath
 from stocktree.policy.plan.solution import Solution
 from stocktree.policy.plan.targets import targets_of
 
@@ -54,15 +54,17 @@ class StoreLevels:
         All stores are searched at once, since no store's level affects another store's cost or service.
         """
         shifts, everywhere = np.zeros(len(self._allowed)), np.ones(len(self._allowed), bool)
-        unshifted = self._path.at_levels(sample, shifts, everywhere)
-        shifts, here = self._walk(sample, shifts, unshifted, self._steps[0], everywhere, _MOST_LONG_STEPS)
+        at_levels = self._path.at_levels(sample)
+        unshifted = at_levels(shifts, everywhere)
+        shifts, here = self._walk(at_levels, shifts, unshifted, self._steps[0], everywhere, _MOST_LONG_STEPS)
         for longer, step in pairwise(self._steps):
-            shifts, here = self._walk(sample, shifts, here, step, step < longer, 1)  # A step of 1 is tried only once.
+            # A step of 1 is tried only once.
+            shifts, here = self._walk(at_levels, shifts, here, step, step < longer, 1)
         if not self._any_target:
             nothing = np.zeros(len(shifts))
             return Fit(shifts, float(self._cost(here).sum()), nothing, float(self._cost(unshifted).sum()), nothing)
 
-        below = self._path.at_levels(sample, shifts - self._steps[-1], self._has_fill_rate)
+        below = at_levels(shifts - self._steps[-1], self._has_fill_rate)
         last_step_cost = here.holding_cost - below.holding_cost
         # Levels are whole units. Crediting the part of the last step that a target does not need keeps the cost smooth.
         spare = _ratio(self._allowed - self._share_short(here), self._share_short(below) - self._share_short(here))
@@ -75,7 +77,7 @@ class StoreLevels:
         return Fit(shifts, float(cost.sum()), np.where(self._has_target, shifts, 0.0), float(cautious.sum()), prices)
 
     def _walk(
-        self, sample: Sample, shifts: Array, here: AtLevels, step: Array, stores: Array, most: int
+        self, at_levels: AtOtherLevels, shifts: Array, here: AtLevels, step: Array, stores: Array, most: int
     ) -> tuple[Array, AtLevels]:
         """Step the levels of the stores in the mask `stores`, and return the new shifts and the outcome at them.
 
@@ -87,7 +89,7 @@ class StoreLevels:
             moving = stores & (shifts == start)
             for _ in range(most if moving.any() else 0):
                 tried = shifts + direction * step
-                there = self._path.at_levels(sample, tried, moving)
+                there = at_levels(tried, moving)
                 cost = self._cost(there)
                 is_better = cost < cost_here - 1e-9 * np.abs(cost)
                 if self._any_target:
