@@ -1,6 +1,7 @@
 #include "forecasting/outcomes.hpp"
 
 #include <algorithm>
+#include <tuple>
 
 #include "forecasting/statistics.hpp"
 
@@ -14,17 +15,30 @@ inline double variance_of(std::span<const double> values) {
     return sum_of(count, [&](Index i) { return (values[i] - mean) * (values[i] - mean); }) / static_cast<double>(count);
 }
 
-// Writes outcomes that spread around the mean by each of the widths. They are cut off at zero, and keep the mean.
+// Writes outcomes that have this mean and spread by each of the widths. They are cut off at zero. The variance that
+// this loses is restored by lowering all outcomes, so that fewer are above zero and those are larger.
 inline void spread(double mean, std::span<const double> deviations, std::span<const double> widths,
                    std::span<const double> weights, std::span<double> values) {
-    const Index draws = std::ssize(deviations);
-    for (Index k = 0; k < widths.size(); ++k) {
-        const double width = widths[k];
-        for (Index i = 0; i < draws; ++i) values[k * draws + i] = std::max(mean + width * deviations[i], 0.0);
+    const Index draws = std::ssize(deviations), count = std::ssize(values);
+    const double variance = variance_of(deviations), sd = std::sqrt(variance);
+    double centre = mean, too_high = mean, too_low = -sd * 2;
+    for (int round = 0;; ++round) {
+        for (Index k = 0; k < widths.size(); ++k) {
+            const double width = widths[k];
+            for (Index i = 0; i < draws; ++i) values[k * draws + i] = std::max(centre + width * deviations[i], 0.0);
+        }
+        const double raised = sum_of(count, [&](Index i) { return weights[i] * values[i]; });
+        const double square = sum_of(count, [&](Index i) { return weights[i] * values[i] * values[i]; });
+        const double correction = mean / std::max(raised, tiny);
+        const double excess = raised > 0 ? (correction * correction * square - mean * mean) / (variance + tiny) - 1 : 1;
+        const bool is_close = excess > -0.03 && (round == 0 || excess < 0.03);
+        if (is_close || mean == 0 || sd < 0.1 * mean || (round >= 8 && raised > 0)) {
+            for (double& value : values) value *= correction;
+            return;
+        }
+        (excess < 0 ? too_high : too_low) = centre;
+        centre = round < 8 ? (too_low + too_high) / 2 : too_high;
     }
-    const double raised = sum_of(std::ssize(values), [&](Index i) { return weights[i] * values[i]; });
-    const double correction = mean / std::max(raised, tiny);
-    for (double& value : values) value *= correction;
 }
 
 // Returns thresholds between 0 and 1, which the golden ratio spreads evenly.
@@ -37,18 +51,21 @@ std::vector<double> even_thresholds(Index count) {
     return thresholds;
 }
 
-// Rounds outcomes to whole numbers. If their variance is below 1, the `thresholds` decide, which preserves the mean.
+// Rounds outcomes to whole numbers. Where that would move their mean noticeably, the point from which they are rounded
+// up is chosen so as to keep the mean, and the `thresholds` decide between equal outcomes.
 inline void round_outcomes(std::span<double> values, std::span<const double> weights,
                            std::span<const double> thresholds) {
     const Index count = std::ssize(values);
     const double mean = sum_of(count, [&](Index i) { return weights[i] * values[i]; });
-    const double variance =
-        sum_of(count, [&](Index i) { return weights[i] * (values[i] - mean) * (values[i] - mean); });
-    if (variance < 1) {
-        for (Index i = 0; i < count; ++i) values[i] = std::floor(values[i] + thresholds[i]);
-    } else {
-        for (double& value : values) value = std::floor(value + 0.5);
+    const auto rounded = [&](Index i, double offset) { return std::floor(values[i] + offset + 0.05 * thresholds[i]); };
+    double low = 0, high = 0.95, best = 0, least_error = infinity;
+    for (int round = 0; round < 12 && least_error > 0.001 * std::max(mean, 1.0); ++round) {
+        const double offset = (low + high) / 2;
+        const double error = sum_of(count, [&](Index i) { return weights[i] * rounded(i, offset); }) - mean;
+        (error < 0 ? low : high) = offset;
+        if (std::abs(error) < least_error) std::tie(best, least_error) = std::pair(offset, std::abs(error));
     }
+    for (Index i = 0; i < count; ++i) values[i] = rounded(i, best);
 }
 
 }  // namespace

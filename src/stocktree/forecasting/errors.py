@@ -14,6 +14,8 @@ from stocktree._core.forecasting import (
 from stocktree._support.aliases import Array
 from stocktree.forecasting.smoothing import Forecasts
 
+PRIOR_ERRORS = 2.0
+"""The weight of the prior for a store's variance, and for the stores' correlation, as a number of errors."""
 _MOST_ORIGINS = 400
 _POWERS, _EVIDENCE = np.linspace(0, 1, 9), 6.0
 """The extra powers of the forecast that are tried, and the gain in log likelihood that a power above 0 needs."""

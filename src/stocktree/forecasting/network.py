@@ -7,14 +7,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stocktree._core.forecasting import running_means
 from stocktree._support.aliases import Array
 from stocktree.forecasting.effects import Regression
 from stocktree.forecasting.errors import past_errors
 from stocktree.forecasting.events import Events
-from stocktree.forecasting.outcomes import Purpose, outcomes_of
+from stocktree.forecasting.moments import Moments, measured_moments
+from stocktree.forecasting.outcomes import Purpose, outcomes_of, share_of_history
 from stocktree.forecasting.pooling import SEASONS, PooledPriors
-from stocktree.forecasting.seasons import by_origin
+from stocktree.forecasting.seasons import by_origin, divided
 from stocktree.forecasting.smoothing import USUAL_ODDS, forecasts_from_every_origin, without
+from stocktree.forecasting.steady import steady_demand
 from stocktree.model.node import Node
 from stocktree.model.ordering import days_between_orders
 from stocktree.model.supply import ROOT, Supply
@@ -25,6 +28,8 @@ _LOOK_AHEAD = 2
 """The periods planned beyond those that today's orders cover, so that a fall in demand is seen coming."""
 _LONGEST_LOT = 26
 _FINEST_DECIMAL = 3
+_RARE = 0.05
+"""A table of outcomes is too coarse for demand that is positive in less than about this share of them."""
 _TARGET_LIMITS = 0.5, 0.98
 """The range of service levels at which models are scored. Above it, a history has too few shortages to score."""
 _GROWTH_OPTIMISM = 1.1
@@ -63,6 +68,8 @@ class ForecastDemand(NamedTuple):
     """The outcomes by [period, outcome, store]."""
     probabilities: Array
     """The probability of each outcome, which is the same in all periods."""
+    rare: dict[str, dict[str, Array]]
+    """The mean and sd by period of each store that sells too seldom for the table. They replace its outcomes."""
     from_events: Array
     """The units that events add to the mean demand, by [period, store]."""
     heeded: set[str]
@@ -122,26 +129,44 @@ def demand_to_come(
     growth, factors = _with_growth(effects.factors, past.sales, season)
     forecasts = forecasts_from_every_origin(past.sales, season, periods, window, factors, priors.shared, odds)
 
-    means, lift = forecasts.means[-1], effects.factors[count : count + periods]
+    unit = unit or 10.0 ** -min(decimal_places(np.nan_to_num(past.sales)), _FINEST_DECIMAL)
+    seasons = [each.season.by_phase for each in (forecasts.shared, priors.shared) if each]
+    steady = steady_demand(past.sales, effects.factors[: count + periods], seasons, forecasts.means[:-1, 0], unit)
+
+    means, lift = forecasts.means[-1], effects.factors[count : count + periods].copy()
     factors, is_open = factors[: count + periods], regression.features.is_open[count : count + periods]
-    from_events = means - means / np.where(lift > 0, lift, 1.0)
     if goes_on:  # The last period repeats for ever, so it must be neither a closed day nor a promotion.
-        means[-1] = _lasting(means - from_events, lift > 0, past.length)
-        factors[-1], from_events[-1], is_open[-1] = 1.0, 0.0, 1.0
+        for by_period in (means, steady.exposure):
+            by_period[-1] = _lasting(by_period / np.where(lift > 0, lift, 1.0), lift > 0, past.length)
+        factors[-1], lift[-1], is_open[-1] = 1.0, 1.0, 1.0
     if past.user_forecast is not None:
-        factors = _use_users_forecast(forecasts.means, factors, past.user_forecast)
-        is_open = factors[count:]
+        factors = _use_users_forecast(forecasts.means, factors, past.user_forecast, past.sales)
+        is_open = 1.0 * (factors[count:] > 0)
+        steady.weight[~np.isnan(past.user_forecast[count])] = 0.0
 
     swings = bool(effects.heeded) or is_users
     widening = effects.optimism * (_GROWTH_OPTIMISM if growth else 1.0)
     errors = past_errors(past.sales, forecasts, season, factors, swings, widening)
-    unit = unit or 10.0 ** -min(decimal_places(np.nan_to_num(past.sales)), _FINEST_DECIMAL)
+    moments = measured_moments(means, errors, unit, odds, None if is_users else priors.scores)
+    moments = moments.mixed_with(steady.moments(), steady.weight)
+    history_share = 0.0
+    if not (swings or growth):
+        history_share = share_of_history(past.sales, forecasts.means, (min(window, periods) + 1) // 2, odds)
     columns = [np.flatnonzero([store in echelon for store in past.stores]) for echelon in echelons]
-    purpose, peers_scores = Purpose(min(window, periods), columns, unit, odds), None if is_users else priors.scores
     values, weights = outcomes_of(
-        past.sales, forecasts, errors, purpose, is_open, peers_scores, may_fall_back=not (swings or growth)
+        past.sales, moments, errors, Purpose(columns, unit), is_open, history_share * (1 - steady.weight.mean())
     )
-    return ForecastDemand(values, weights, from_events, effects.heeded)
+    from_events = moments.mean - moments.mean / np.where(lift > 0, lift, 1.0)
+    rare = _rare_demands(past.stores, moments, (steady.weight > 0.5) & (unit == 1))
+    return ForecastDemand(values, weights, rare, from_events, effects.heeded)
+
+
+def _rare_demands(stores: Sequence[str], moments: Moments, eligible: Array) -> dict[str, dict[str, Array]]:
+    """Return the mean and sd by period of each `eligible` store that sells too seldom for a table of outcomes."""
+    mean, variance = moments
+    is_rare = eligible & ((mean**2).sum(axis=0) < _RARE * (mean**2 + variance).sum(axis=0))
+    sd = np.sqrt(variance) * (mean > 0)
+    return {stores[s]: {"mean": mean[:, s], "sd": sd[:, s]} for s in np.flatnonzero(is_rare)}
 
 
 def _with_growth(factors: Array, sales: Array, season: int) -> tuple[float, Array]:
@@ -192,15 +217,19 @@ def _lasting(ordinary: Array, is_open: Array, length: str | None) -> Array:
     return np.asarray(ordinary[last_open, np.arange(ordinary.shape[1])])
 
 
-def _use_users_forecast(means: Array, factors: Array, user_forecast: Array) -> Array:
+def _use_users_forecast(means: Array, factors: Array, user_forecast: Array, sales: Array) -> Array:
     """Overwrite `means` in place with the user's forecast wherever that is given, and return the new factors.
 
-    `means` is by [origin, period ahead, store]. The factors are by [period, store], and become 1 where a store is open
-    or has a positive forecast, and 0 elsewhere.
+    `means` is by [origin, period ahead, store]. The factors are by [period, store], and are 0 where a store is shut and
+    has no positive forecast. A user's forecast above the mean sales counts as a factor, so that errors grow with it.
     """
-    replacement = by_origin(user_forecast, *means.shape[:2])
+    (origins, periods, _), usual = means.shape, running_means(sales)[1][-1]
+    replacement = by_origin(user_forecast, origins, periods)
+    # Past origins are weighted by their likeness to today, which figures for the coming periods should not decide.
+    replacement[:-1][np.add.outer(range(origins - 1), range(periods)) >= len(sales)] = np.nan
     np.copyto(means, replacement, where=~np.isnan(replacement))
-    return np.where((factors > 0) | (np.vstack([means[:-1, 0], means[-1]]) > 0), 1.0, 0.0)
+    given = user_forecast.take(range(len(factors)), axis=0, mode="clip")
+    return np.where((factors > 0) | (given > 0), np.fmax(divided(given, usual), 1.0), 0.0)
 
 
 def _mean_cost(cost: float | tuple[float, ...]) -> float:

@@ -1,8 +1,7 @@
 """The demand of each coming period, as a table of joint outcomes for all stores around the forecast.
 
-Forecast errors are correlated over time, but the planner treats periods as independent. Period k therefore gets the
-variance that it adds to the cumulative error of periods 1 to k. This is matched for each store and each echelon. The
-outcomes have the shape of the past errors, and keep the rank correlation between stores.
+The outcomes have the shape of the past errors, and keep the rank correlation between stores. The variance of the
+cumulative error is matched for each store and each echelon.
 """
 
 from functools import lru_cache
@@ -17,18 +16,12 @@ from stocktree._core.forecasting import (
     outcome_table,
     running_means,
     slice_means,
-    weighted_moments,
 )
 from stocktree._support.aliases import Array
-from stocktree.forecasting.bias import lasting_bias, recent_bias
-from stocktree.forecasting.errors import Errors, shrunk
-from stocktree.forecasting.smoothing import Forecasts
+from stocktree.forecasting.errors import PRIOR_ERRORS, Errors, shrunk
+from stocktree.forecasting.moments import Moments
 
-_PRIOR_ERRORS = 2.0
-"""The weight of the prior for a store's variance, and for the stores' correlation, as a number of errors."""
-_GUESSED_VARIATION, _GUESSED_CORRELATION = 0.4, 0.3
-_POOLED_SHARE = 0.7
-"""The weight of the mean over all stores in the estimate of one store's persistence of errors."""
+_GUESSED_CORRELATION = 0.3
 _WIDE, _WIDE_SHARE = 1.4, 0.15
 """The factor by which some outcomes are widened, and their probability. The worst error has seldom been seen yet."""
 _FALLBACK_SHARPNESS, _FALLBACK_MARGIN = 12.0, 0.1
@@ -43,39 +36,22 @@ _NORMAL_SCORES /= _NORMAL_SCORES.std()
 class Purpose(NamedTuple):
     """The facts about the plan that determine how the demand outcomes are built."""
 
-    window: int
-    """The periods that today's orders cover."""
     echelons: list[Array]
     """The columns of the stores in each supplier's echelon, from the roots down."""
     unit: float
-    odds: float
-    """The ratio of shortage cost to holding cost."""
 
 
 def outcomes_of(
-    sales: Array,
-    forecasts: Forecasts,
-    errors: Errors,
-    purpose: Purpose,
-    is_open: Array,
-    peers_scores: Array | None,
-    *,
-    may_fall_back: bool,
+    sales: Array, moments: Moments, errors: Errors, purpose: Purpose, is_open: Array, history_share: float
 ) -> tuple[Array, Array]:
-    """Return the demand outcomes by [period, outcome, store], and the probability of each outcome.
+    """Return demand outcomes with these moments by [period, outcome, store], and the probability of each outcome.
 
-    The outcomes are centred on today's forecast, corrected for bias, and spread like the past errors. `is_open` is the
-    open share by [period, store], and `peers_scores` is the peers' mean error by origin. If `may_fall_back` is set, the
-    outcomes move towards past sales where those would have set cheaper levels than the forecast.
+    `is_open` is the open share by [period, store]. The outcomes move by `history_share` towards past sales.
     """
-    window, echelons, unit, odds = purpose
-    variance = _one_step_variance(errors, forecasts.means[-1], unit)
-    mean = forecasts.means[-1] + lasting_bias(errors, odds) + recent_bias(errors, variance, peers_scores, odds)
-    mean = np.maximum(mean, 0.0)
-    variances = _variances_by_period(errors, variance)
+    mean, variances = moments
     shape, origins = _joint_shapes(errors)
     deviations = np.multiply(np.sqrt(variances)[..., None], shape.T, order="C")  # by [period, store, outcome]
-    groups = [stores for stores in echelons if len(stores) > 1]
+    groups = [stores for stores in purpose.echelons if len(stores) > 1]
     targets = [(stores, _echelon_variances(errors, variances.cumsum(axis=0), stores)) for stores in groups]
     for stores, wanted in [*targets[::-1], *targets]:  # Go up the tree and down, as each echelon disturbs the others.
         match_total_variance(deviations, stores, wanted)
@@ -83,54 +59,7 @@ def outcomes_of(
     widths = np.array([np.sqrt((1 - _WIDE_SHARE * _WIDE**2) / (1 - _WIDE_SHARE)), _WIDE])
     weights = np.repeat([1 - _WIDE_SHARE, _WIDE_SHARE], len(shape)) / len(shape)
     history = sales[errors.origins[origins]].T
-    share = _share_of_history(sales, forecasts.means, (window + 1) // 2, odds) if may_fall_back else 0.0
-    return outcome_table(mean, deviations, history, is_open, share, widths, weights, unit), weights
-
-
-def _one_step_variance(errors: Errors, forecast: Array, unit: float) -> Array:
-    """Return by store the variance of the standardised one-step errors, blended with a prior if errors are few.
-
-    `forecast` is today's forecast by [period ahead, store].
-    """
-    _, variance, count = errors.one_step_moments
-    # A new store borrows the others' errors, and a new item a cautious guess.
-    guess = (forecast[0] * unit + (_GUESSED_VARIATION * forecast[0]) ** 2) / errors.scale[0] ** 2
-    if (count > 8).any():
-        guess = np.where(count > 8, variance, guess * np.median((variance / (guess + 1e-300))[count > 8]))
-    variance = (count * variance + _PRIOR_ERRORS * guess) / np.maximum(count + _PRIOR_ERRORS - 2, _PRIOR_ERRORS)
-    return np.asarray(np.where(count > 8, variance * (count / (count + _PRIOR_ERRORS)), variance))
-
-
-def _variances_by_period(errors: Errors, one_step: Array) -> Array:
-    """Return by [period, store] the variance that each period adds to the cumulative error, in squared units.
-
-    `one_step` is each store's variance of standardised one-step errors. A period gets at least half of the variance
-    that independent errors would give it.
-    """
-    alone = one_step * errors.scale**2
-    growth = np.diff(alone.cumsum(axis=0) * np.exp(_persistence(errors)), axis=0, prepend=0.0)
-    return np.asarray(np.maximum(growth, 0.5 * alone))
-
-
-def _persistence(errors: Errors) -> Array:
-    """Return by [period, store] the log ratio of the cumulative error's variance to that of independent errors.
-
-    A value above 0 means that errors persist. Each store's value is pooled with the others' and shrunk towards 0.
-    """
-    _, one_step, _ = errors.one_step_moments
-    moments = weighted_moments(errors.cumulative.reshape(len(errors.weights), -1), errors.weights)
-    _, summed, count = (each.reshape(errors.scale.shape) for each in moments)
-    usable = (count > 4) & (summed > 0) & (one_step > 0)
-    by_store = np.log(np.where(usable, summed / np.maximum((one_step * errors.scale**2).cumsum(axis=0), 1e-300), 1.0))
-    stores = usable.sum(axis=1, keepdims=True)
-    pooled = by_store.sum(axis=1, keepdims=True) / np.maximum(stores, 1)
-    mixed = np.where(usable, _POOLED_SHARE * pooled + (1 - _POOLED_SHARE) * by_store, pooled)
-
-    k, independent_share = np.arange(1, len(by_store) + 1)[:, None], (1 - _POOLED_SHARE) ** 2
-    noise = 2 * (2 * k - 1) * (k - 1) / (3 * k * np.maximum(count.max(axis=1, keepdims=True), 1))
-    persistence = shrunk(mixed, noise * (independent_share + (1 - independent_share) / np.maximum(stores, 1)))
-    # A window too long to have been seen keeps the persistence of the longest that was.
-    return persistence[np.maximum.accumulate(np.where(stores[:, 0] > 0, np.arange(len(persistence)), 0))]
+    return outcome_table(mean, deviations, history, is_open, history_share, widths, weights, purpose.unit), weights
 
 
 def _joint_shapes(errors: Errors) -> tuple[Array, Array]:
@@ -191,7 +120,7 @@ def _echelon_variances(errors: Errors, cumulative: Array, stores: Array) -> Arra
     each, together, count = echelon_moments(errors.cumulative, errors.weights, stores)
     pairs = np.sqrt(each).sum(axis=1) ** 2 - each.sum(axis=1)
     observed = (together - each.sum(axis=1)) / np.maximum(pairs, 1e-300)
-    prior = np.where(count < 8, _PRIOR_ERRORS, 0.0)
+    prior = np.where(count < 8, PRIOR_ERRORS, 0.0)
     correlation = (count * observed + prior * _GUESSED_CORRELATION) / (count + prior)
 
     alone = cumulative[:, stores].sum(axis=1) + 1e-300
@@ -201,7 +130,7 @@ def _echelon_variances(errors: Errors, cumulative: Array, stores: Array) -> Arra
     return np.diff(alone * np.exp(widening[0] + shrunk(widening - widening[0], noise)), prepend=0.0)
 
 
-def _share_of_history(sales: Array, means: Array, window: int, odds: float) -> float:
+def share_of_history(sales: Array, means: Array, window: int, odds: float) -> float:
     """Return the weight, from 0 to 1, that past sales should get in place of outcomes around the forecast.
 
     The weight is near 1 if levels for `window` periods based on the running mean would have had a clearly lower

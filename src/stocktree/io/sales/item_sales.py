@@ -14,6 +14,7 @@ from stocktree.notices import notify
 BY_CHANCE = 0.001
 """The probability below which a run of periods without sales is not put down to chance."""
 _MOST_NAMED = 4
+_FEW_UNITS = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,9 +90,14 @@ def _idle_start(sold: Array) -> int:
 
 
 def _idle_periods(values: Array) -> int:
-    """Return the period of a store's first sale if it is too late to be chance, and otherwise 0. NaN is skipped."""
+    """Return the period of a store's first sale if it is too late to be chance, and otherwise 0. NaN is skipped.
+
+    Sales in one period, or of a few units in two, are too weak a sign of a launch to discard the time before them.
+    """
     known = np.flatnonzero(~np.isnan(values))
-    idle = _idle_start(values[known] > 0) if len(known) else 0
+    selling = np.count_nonzero(values[known])
+    is_launch = selling > 2 or (selling == 2 and values[known].sum() >= _FEW_UNITS)
+    idle = _idle_start(values[known] > 0) if is_launch else 0
     return int(known[idle]) if idle else 0
 
 

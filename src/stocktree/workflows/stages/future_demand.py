@@ -90,6 +90,7 @@ def forecast_trees(item: Item) -> list[ForecastTree]:
         goes_on = horizon is None
         horizon = horizon or dating.horizon(spec.nodes, elapsed, usual_horizon(spec.nodes, past))
         own = demand_to_come(spec.nodes, past, horizon, spec.settings.get("unit"), goes_on=goes_on)
+        demands |= own.rare
         from_events = dict(zip(stores, own.from_events.T, strict=True)) if own.heeded else {}
         if past.events and forecast is None:
             _report_events(past.events, own.heeded, elapsed)
@@ -106,7 +107,7 @@ def forecast_trees(item: Item) -> list[ForecastTree]:
             for name, fields in demands.items()
         }
         own = own and own._replace(values=_written_out(own.values, horizon))
-    joint = JointDemand(stores, own.values, own.probabilities) if own else None
+    joint = own and _joint_among(JointDemand(stores, own.values, own.probabilities), set(stores) - own.rare.keys())
     settings: dict[str, Any] = {"horizon": horizon, "after_horizon": spec.settings.get("after_horizon", "continue")}
     demands, joint = with_known_demand(demands, joint, known)
     return [
@@ -150,13 +151,19 @@ def _events_at(item: Item, stores: list[str]) -> Events | None:
 def _network(tree: NetworkSpec, demands: dict[str, Any], joint: JointDemand | None) -> Network:
     """Return the tree's network, with those of the distributions and of the joint demand that belong to its nodes."""
     names = {node.name for node in tree.nodes}
-    if joint and not names.issuperset(joint.nodes):
-        columns = [column for column, name in enumerate(joint.nodes) if name in names]
-        stores = [joint.nodes[column] for column in columns]
-        joint = JointDemand(stores, joint.values[..., columns], joint.probabilities) if stores else None
+    joint = joint and _joint_among(joint, names)
     with located(tree.place):
         tree = tree.with_demand({name: demand for name, demand in demands.items() if name in names}, joint)
     return tree.network()
+
+
+def _joint_among(joint: JointDemand, names: set[str]) -> JointDemand | None:
+    """Return the joint demand of those of its nodes that are in `names`, or None if there are none."""
+    if names.issuperset(joint.nodes):
+        return joint
+    columns = [column for column, name in enumerate(joint.nodes) if name in names]
+    stores = [joint.nodes[column] for column in columns]
+    return JointDemand(stores, joint.values[..., columns], joint.probabilities) if stores else None
 
 
 def _written_out(by_period: Any, periods: int) -> Any:

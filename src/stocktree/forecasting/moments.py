@@ -1,0 +1,102 @@
+"""The mean and variance of each store's demand in each coming period.
+
+Forecast errors are correlated over time, but the planner treats periods as independent. Period k therefore gets the
+variance that it adds to the cumulative error of periods 1 to k.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from stocktree._core.forecasting import weighted_moments
+from stocktree._support.aliases import Array
+from stocktree.forecasting.bias import lasting_bias, recent_bias
+from stocktree.forecasting.errors import PRIOR_ERRORS, Errors, shrunk
+
+_GUESSED_VARIATION = 0.4
+_POOLED_SHARE = 0.7
+"""The weight of the mean over all stores in the estimate of one store's persistence of errors."""
+_ENOUGH_WINDOWS = 8
+"""Errors over some number of periods are well measured if the history holds this many such windows side by side."""
+
+
+class Moments(NamedTuple):
+    """The mean of demand, and the variance that each period adds to that of its total, by [period, store]."""
+
+    mean: Array
+    variance: Array
+
+    def mixed_with(self, other: "Moments", weight: Array) -> "Moments":
+        """Return the moments if each store's demand follows `other` with the probability `weight`, in all periods."""
+        apart = np.maximum.accumulate((other.mean - self.mean).cumsum(axis=0) ** 2)
+        disagreement = weight * (1 - weight) * np.diff(apart, axis=0, prepend=0.0)
+        mean, variance = (weight * theirs + (1 - weight) * ours for ours, theirs in zip(self, other, strict=True))
+        return Moments(mean, variance + disagreement)
+
+
+def measured_moments(forecast: Array, errors: Errors, unit: float, odds: float, peers_scores: Array | None) -> Moments:
+    """Return today's `forecast` corrected for bias, with the variance of its past errors.
+
+    `odds` is the ratio of shortage cost to holding cost, and `peers_scores` is the peers' mean error by origin.
+    """
+    variance = _one_step_variance(errors, forecast, unit)
+    mean = forecast + lasting_bias(errors, odds) + recent_bias(errors, variance, peers_scores, odds)
+    return Moments(np.maximum(mean, 0.0), _variances_by_period(errors, variance))
+
+
+def _one_step_variance(errors: Errors, forecast: Array, unit: float) -> Array:
+    """Return by store the variance of the standardised one-step errors, blended with a prior if errors are few.
+
+    `forecast` is today's forecast by [period ahead, store].
+    """
+    _, variance, count = errors.one_step_moments
+    # A new store borrows the others' errors, and a new item a cautious guess.
+    guess = (forecast[0] * unit + (_GUESSED_VARIATION * forecast[0]) ** 2) / errors.scale[0] ** 2
+    if (count > 8).any():
+        guess = np.where(count > 8, variance, guess * np.median((variance / (guess + 1e-300))[count > 8]))
+    variance = (count * variance + PRIOR_ERRORS * guess) / np.maximum(count + PRIOR_ERRORS - 2, PRIOR_ERRORS)
+    return np.asarray(np.where(count > 8, variance * (count / (count + PRIOR_ERRORS)), variance))
+
+
+def _variances_by_period(errors: Errors, one_step: Array) -> Array:
+    """Return by [period, store] the variance that each period adds to the cumulative error, in squared units.
+
+    `one_step` is each store's variance of standardised one-step errors. A period gets at least half of the variance
+    that independent errors would give it.
+    """
+    alone = one_step * errors.scale**2
+    growth = np.diff(alone.cumsum(axis=0) * np.exp(_persistence(errors)), axis=0, prepend=0.0)
+    return np.asarray(np.maximum(growth, 0.5 * alone))
+
+
+def _persistence(errors: Errors) -> Array:
+    """Return by [period, store] the log ratio of the cumulative error's variance to that of independent errors.
+
+    A value above 0 means that errors persist. Each store's value is pooled with the others', and shrunk towards the
+    ratio 1 + (k - 1) b of an error in the level that lasts for all k periods. A level that is estimated from n periods
+    has b = 1 / n at least. Beyond the windows that are well measured, b is taken from the longest of those.
+    """
+    _, one_step, seen = errors.one_step_moments
+    moments = weighted_moments(errors.cumulative.reshape(len(errors.weights), -1), errors.weights)
+    _, summed, count = (each.reshape(errors.scale.shape) for each in moments)
+    usable = (count > 4) & (summed > 0) & (one_step > 0)
+    by_store = np.log(np.where(usable, summed / np.maximum((one_step * errors.scale**2).cumsum(axis=0), 1e-300), 1.0))
+    stores = usable.sum(axis=1, keepdims=True)
+    pooled = by_store.sum(axis=1, keepdims=True) / np.maximum(stores, 1)
+    mixed = np.where(usable, _POOLED_SHARE * pooled + (1 - _POOLED_SHARE) * by_store, pooled)
+
+    k, independent_share = np.arange(1, len(by_store) + 1)[:, None], (1 - _POOLED_SHARE) ** 2
+    windows = np.maximum(count.max(axis=1, keepdims=True), 1) / k
+    noise = 2 * (2 * k - 1) * (k - 1) / (3 * k * k * windows)
+    noise *= independent_share + (1 - independent_share) / np.maximum(stores, 1)
+    least = 1 / (seen + PRIOR_ERRORS + 1)
+    prior = np.log1p((k - 1) * least)
+    persistence = prior + shrunk(mixed - prior, noise) * (stores > 0)
+
+    # Overlapping windows in a short history all share one error, so their variance says little and is too low.
+    measured = max(int(np.count_nonzero(windows >= _ENOUGH_WINDOWS)), 1)
+    ratio = np.exp(persistence[measured - 1])
+    slope = np.maximum((ratio - 1) / max(measured - 1, 1), least)
+    extended = np.log(ratio + slope * (k[measured:] - measured))
+    persistence[measured:] = np.maximum(persistence[measured:], extended)
+    return np.asarray(persistence)
