@@ -72,12 +72,14 @@ void bind_outcomes(nb::module_& module) {
     module.def("match_total_variance", &match_total_variance, "deviations"_a, "stores"_a, "wanted"_a);
     module.def(
         "outcome_table",
-        [](Matrix mean, Cube deviations, Matrix history, Matrix is_open, double history_share, Vector widths,
-           Vector weights, double unit) {
+        [](Matrix mean, Matrix least_variance, Cube deviations, Matrix history, Matrix is_open, double history_share,
+           Vector widths, Vector weights, double unit) {
             const ReleaseGilIfLong release(static_cast<double>(deviations.size()));
-            return outcome_table({mean, deviations, history, is_open, history_share}, widths, weights, unit);
+            return outcome_table({mean, least_variance, deviations, history, is_open, history_share}, widths, weights,
+                                 unit);
         },
-        "mean"_a, "deviations"_a, "history"_a, "is_open"_a, "history_share"_a, "widths"_a, "weights"_a, "unit"_a);
+        "mean"_a, "least_variance"_a, "deviations"_a, "history"_a, "is_open"_a, "history_share"_a, "widths"_a,
+        "weights"_a, "unit"_a);
 }
 
 }  // namespace

@@ -8,6 +8,8 @@
 namespace stocktree::forecasting {
 namespace {
 
+constexpr double tolerance = 0.03;  // The relative error that a variance may keep.
+
 // Returns the variance of equally likely values.
 inline double variance_of(std::span<const double> values) {
     const Index count = std::ssize(values);
@@ -15,30 +17,36 @@ inline double variance_of(std::span<const double> values) {
     return sum_of(count, [&](Index i) { return (values[i] - mean) * (values[i] - mean); }) / static_cast<double>(count);
 }
 
-// Writes outcomes that have this mean and spread by each of the widths. They are cut off at zero. The variance that
-// this loses is restored by lowering all outcomes, so that fewer are above zero and those are larger.
-inline void spread(double mean, std::span<const double> deviations, std::span<const double> widths,
-                   std::span<const double> weights, std::span<double> values) {
+// Writes outcomes that have this mean, and that spread around a centre by each of the widths. They are cut off at zero.
+// Returns their variance.
+inline double spread_around(double centre, double mean, std::span<const double> deviations,
+                            std::span<const double> widths, std::span<const double> weights, std::span<double> values) {
     const Index draws = std::ssize(deviations), count = std::ssize(values);
-    const double variance = variance_of(deviations), sd = std::sqrt(variance);
-    double centre = mean, too_high = mean, too_low = -sd * 2;
-    for (int round = 0;; ++round) {
-        for (Index k = 0; k < widths.size(); ++k) {
-            const double width = widths[k];
-            for (Index i = 0; i < draws; ++i) values[k * draws + i] = std::max(centre + width * deviations[i], 0.0);
-        }
-        const double raised = sum_of(count, [&](Index i) { return weights[i] * values[i]; });
-        const double square = sum_of(count, [&](Index i) { return weights[i] * values[i] * values[i]; });
-        const double correction = mean / std::max(raised, tiny);
-        const double excess = raised > 0 ? (correction * correction * square - mean * mean) / (variance + tiny) - 1 : 1;
-        const bool is_close = excess > -0.03 && (round == 0 || excess < 0.03);
-        if (is_close || mean == 0 || sd < 0.1 * mean || (round >= 8 && raised > 0)) {
-            for (double& value : values) value *= correction;
-            return;
-        }
-        (excess < 0 ? too_high : too_low) = centre;
-        centre = round < 8 ? (too_low + too_high) / 2 : too_high;
+    for (Index k = 0; k < widths.size(); ++k) {
+        const double width = widths[k];
+        for (Index i = 0; i < draws; ++i) values[k * draws + i] = std::max(centre + width * deviations[i], 0.0);
     }
+    const double raised = sum_of(count, [&](Index i) { return weights[i] * values[i]; });
+    if (raised == 0) return infinity;  // The centre is too low, unless the mean is 0.
+    for (double& value : values) value *= mean / raised;
+    return sum_of(count, [&](Index i) { return weights[i] * (values[i] - mean) * (values[i] - mean); });
+}
+
+// Writes outcomes that spread around the mean. If cutting them off at zero leaves less than `least_variance`, their
+// centre is lowered by bisection, so that fewer outcomes are above zero and those are larger.
+inline void spread(double mean, double least_variance, std::span<const double> deviations,
+                   std::span<const double> widths, std::span<const double> weights, std::span<double> values) {
+    const auto variance_around = [&](double at) {
+        return spread_around(at, mean, deviations, widths, weights, values);
+    };
+    if (variance_around(mean) >= (1 - tolerance) * least_variance) return;
+    double high = mean, low = -std::ranges::max(deviations);
+    for (int round = 0; round < 10; ++round) {
+        const double centre = (low + high) / 2, variance = variance_around(centre);
+        if (std::abs(variance - least_variance) <= tolerance * least_variance) return;
+        (variance < least_variance ? high : low) = centre;
+    }
+    variance_around(high);
 }
 
 // Returns thresholds between 0 and 1, which the golden ratio spreads evenly.
@@ -104,6 +112,7 @@ VECTORISED Table<double, 3> outcome_table(const Prospect& prospect, std::span<co
     const auto [periods, stores, draws] = prospect.deviations.shape;
     const Index outcomes = std::ssize(weights);
     require(prospect.mean.shape == std::array{periods, stores} && prospect.is_open.shape == prospect.mean.shape &&
+                prospect.least_variance.shape == prospect.mean.shape &&
                 prospect.history.shape == std::array{stores, draws} && outcomes == std::ssize(widths) * draws,
             "the parts of the outcomes do not match");
     const std::vector<double> thresholds = even_thresholds(outcomes);
@@ -114,7 +123,8 @@ VECTORISED Table<double, 3> outcome_table(const Prospect& prospect, std::span<co
         for (Index s = 0; s < stores; ++s) {
             const double open = prospect.is_open(t, s);
             if (open <= 0) continue;
-            spread(prospect.mean(t, s), prospect.deviations.row(t, s), widths, weights, values);
+            spread(prospect.mean(t, s), prospect.least_variance(t, s), prospect.deviations.row(t, s), widths, weights,
+                   values);
             const auto history = prospect.history.row(s);
             for (Index first = 0; first < outcomes; first += draws) {
                 for (Index i = 0; i < draws; ++i) {

@@ -94,6 +94,7 @@ def slice_means(values: Array, weights: Array, slices: int) -> Array:
 
 def outcome_table(
     mean: Array,
+    least_variance: Array,
     deviations: Array,
     history: Array,
     is_open: Array,
@@ -104,8 +105,8 @@ def outcome_table(
 ) -> Array:
     """Return demand outcomes in multiples of `unit`, by [period, outcome, store].
 
-    `mean` and the open share `is_open` are by [period, store], and `deviations` by [period, store, draw]. There is an
-    outcome for each of the `widths`, which multiply the deviations, and each draw. `weights` holds their probabilities.
-    Outcomes are cut off at zero and scaled to keep the mean. They then move by `history_share` towards the past sales
-    `history`, by [store, draw]. Where their variance is below one unit, they are rounded so as to preserve the mean.
+    `mean`, `least_variance` and the open share `is_open` are by [period, store], and `deviations` by [period, store,
+    draw]. There is an outcome for each of the `widths`, which multiply the deviations, and each draw. `weights` holds
+    their probabilities. Outcomes are cut off at zero, in a way that keeps the mean and `least_variance`. They then move
+    by `history_share` towards the past sales `history`, by [store, draw], and are rounded so as to keep their mean.
     """

@@ -76,7 +76,7 @@ def _persistence(errors: Errors) -> Array:
     ratio 1 + (k - 1) b of an error in the level that lasts for all k periods. A level that is estimated from n periods
     has b = 1 / n at least. Beyond the windows that are well measured, b is taken from the longest of those.
     """
-    _, one_step, seen = errors.one_step_moments
+    one_step, seen = errors.one_step_moments[1], (~np.isnan(errors.one_step)).sum(axis=0)
     moments = weighted_moments(errors.cumulative.reshape(len(errors.weights), -1), errors.weights)
     _, summed, count = (each.reshape(errors.scale.shape) for each in moments)
     usable = (count > 4) & (summed > 0) & (one_step > 0)
@@ -86,15 +86,14 @@ def _persistence(errors: Errors) -> Array:
     mixed = np.where(usable, _POOLED_SHARE * pooled + (1 - _POOLED_SHARE) * by_store, pooled)
 
     k, independent_share = np.arange(1, len(by_store) + 1)[:, None], (1 - _POOLED_SHARE) ** 2
-    windows = np.maximum(count.max(axis=1, keepdims=True), 1) / k
-    noise = 2 * (2 * k - 1) * (k - 1) / (3 * k * k * windows)
+    noise = 2 * (2 * k - 1) * (k - 1) / (3 * k * np.maximum(count.max(axis=1, keepdims=True), 1))
     noise *= independent_share + (1 - independent_share) / np.maximum(stores, 1)
     least = 1 / (seen + PRIOR_ERRORS + 1)
     prior = np.log1p((k - 1) * least)
     persistence = prior + shrunk(mixed - prior, noise) * (stores > 0)
 
     # Overlapping windows in a short history all share one error, so their variance says little and is too low.
-    measured = max(int(np.count_nonzero(windows >= _ENOUGH_WINDOWS)), 1)
+    measured = min(max(int(seen.max()) // _ENOUGH_WINDOWS, 1), len(k))
     ratio = np.exp(persistence[measured - 1])
     slope = np.maximum((ratio - 1) / max(measured - 1, 1), least)
     extended = np.log(ratio + slope * (k[measured:] - measured))

@@ -9,15 +9,17 @@ import numpy as np
 
 from stocktree._core.forecasting import running_means
 from stocktree._support.aliases import Array
+from stocktree.forecasting.coverage import spread_correction
 from stocktree.forecasting.effects import Regression
-from stocktree.forecasting.errors import past_errors
+from stocktree.forecasting.errors import Errors, past_errors
 from stocktree.forecasting.events import Events
+from stocktree.forecasting.growth import with_growth
 from stocktree.forecasting.moments import Moments, measured_moments
-from stocktree.forecasting.outcomes import Purpose, outcomes_of, share_of_history
+from stocktree.forecasting.outcomes import Prospect, joint_shapes, outcomes_of, share_of_history
 from stocktree.forecasting.pooling import SEASONS, PooledPriors
 from stocktree.forecasting.seasons import by_origin, divided
-from stocktree.forecasting.smoothing import USUAL_ODDS, forecasts_from_every_origin, without
-from stocktree.forecasting.steady import steady_demand
+from stocktree.forecasting.smoothing import USUAL_ODDS, forecasts_from_every_origin
+from stocktree.forecasting.steady import SteadyDemand, steady_demand
 from stocktree.model.node import Node
 from stocktree.model.ordering import days_between_orders
 from stocktree.model.supply import ROOT, Supply
@@ -34,16 +36,10 @@ _TARGET_LIMITS = 0.5, 0.98
 """The range of service levels at which models are scored. Above it, a history has too few shortages to score."""
 _GROWTH_OPTIMISM = 1.1
 """The factor by which errors are widened if a growth rate was fitted to the same sales."""
-_GROWTH_LIMITS = -2.0, 0.5
-"""In logs, how far steady growth is followed into the past and into the future."""
-_SPELLS = 7
-"""The number of equal blocks of recent periods ("spells") over which growth is measured."""
-_LONGEST_SPELL = {7: 56, 52: 13}
-"""The most periods in a spell, by the length of the season."""
-_STEADY = 2.0
-"""The standard errors by which the mean rise from spell to spell must exceed 0."""
-_CLEAR = 3.0
-"""The standard errors that a line's slope needs instead, if the spells vary about it by under twice Poisson noise."""
+_TRACK_RECORD = 8
+"""A user's forecast is corrected for bias only if it covers this many past periods."""
+_NEARLY_POISSON = 3.0
+"""If steady sales have at most this multiple of Poisson variance, recent misses are put down to chance."""
 
 
 class Past(NamedTuple):
@@ -85,6 +81,23 @@ class _Layout(NamedTuple):
     odds: float
 
 
+class _Forecast(NamedTuple):
+    """An item's forecasts and their errors. Arrays are by [coming period, store] unless stated otherwise."""
+
+    means: Array
+    """The forecasts by [origin, period ahead, store]. The last origin is today."""
+    errors: Errors
+    measured: Moments
+    """Today's forecast, corrected for bias, with the variance of its past errors."""
+    steady: SteadyDemand
+    lift: Array
+    """The multiplier of sales from events."""
+    is_open: Array
+    heeded: set[str]
+    is_plain: bool
+    """Whether the forecast follows neither events, growth nor the user's figures."""
+
+
 def periods_needed(nodes: Sequence[Node], length: str | None) -> int:
     """Return the number of periods of demand that today's orders must cover.
 
@@ -115,21 +128,42 @@ def demand_to_come(
 ) -> ForecastDemand:
     """Forecast an item's demand, and return a table of joint outcomes for its stores in each of the next `periods`.
 
-    The mean comes from exponential smoothing with events and growth, or from the user's forecast. The spread comes from
-    the forecast's past errors. Outcomes are multiples of `unit`, which by default follows the decimals of the sales.
-    Set `goes_on` if the last period will repeat after the horizon, so that it is made an ordinary period.
+    The forecast and its past errors are mixed with a model of steady demand, as far as the sales support that model.
+    Outcomes are multiples of `unit`, which by default follows the decimals of the sales. Set `goes_on` if the last
+    period will repeat after the horizon, so that it is made an ordinary period.
     """
-    window, echelons, odds = _layout_of(tuple(nodes), past.length)
+    layout = _layout_of(tuple(nodes), past.length)
+    unit = unit or 10.0 ** -min(decimal_places(np.nan_to_num(past.sales)), _FINEST_DECIMAL)
+    forecast = _forecast(past, layout, periods, unit, goes_on)
+    errors, steady, window = forecast.errors, forecast.steady, min(layout.periods_needed, periods)
+    moments, shapes = forecast.measured.mixed_with(steady.moments(), steady.weight), joint_shapes(errors, past.sales)
+    rare = _rare_demands(past.stores, moments, (steady.weight > 0.5) & (unit == 1))
+
+    correction = spread_correction(forecast.means[-1], moments, shapes.deviations, errors, window, layout.odds)
+    correction *= 1 - steady.weight / np.maximum(steady.dispersion / (_NEARLY_POISSON * unit), 1.0)
+    moments = moments._replace(variance=moments.variance * np.exp(2 * correction))
+    history_share = 0.0
+    if forecast.is_plain:
+        history_share = share_of_history(past.sales, forecast.means, (window + 1) // 2, layout.odds)
+    # Measured errors may stem from times of far higher sales, so only the steady model's variance is kept in full.
+    least_variance = steady.weight * moments.variance
+    prospect = Prospect(moments, least_variance, forecast.is_open, history_share * (1 - steady.weight.mean()))
+    columns = [np.flatnonzero([store in echelon for store in past.stores]) for echelon in layout.echelons]
+    values, weights = outcomes_of(prospect, shapes, errors, columns, unit)
+    return ForecastDemand(values, weights, rare, moments.mean - _ordinary(moments.mean, forecast.lift), forecast.heeded)
+
+
+def _forecast(past: Past, layout: _Layout, periods: int, unit: float, goes_on: bool) -> _Forecast:
+    """Forecast by exponential smoothing with events and growth, or take the user's forecast, and measure its errors."""
+    window, _, odds = layout
     season, count = SEASONS.get(past.length or "", 1), len(past.sales)
     priors, is_users = past.priors or PooledPriors({}), past.user_forecast is not None
     regression = Regression(
         past.sales, None if is_users else past.events, count + max(periods, window) + 1, past.length
     )
     effects = regression.effects(priors.effects)
-    growth, factors = _with_growth(effects.factors, past.sales, season)
+    growth, factors = with_growth(effects.factors, past.sales, season)
     forecasts = forecasts_from_every_origin(past.sales, season, periods, window, factors, priors.shared, odds)
-
-    unit = unit or 10.0 ** -min(decimal_places(np.nan_to_num(past.sales)), _FINEST_DECIMAL)
     seasons = [each.season.by_phase for each in (forecasts.shared, priors.shared) if each]
     steady = steady_demand(past.sales, effects.factors[: count + periods], seasons, forecasts.means[:-1, 0], unit)
 
@@ -137,28 +171,26 @@ def demand_to_come(
     factors, is_open = factors[: count + periods], regression.features.is_open[count : count + periods]
     if goes_on:  # The last period repeats for ever, so it must be neither a closed day nor a promotion.
         for by_period in (means, steady.exposure):
-            by_period[-1] = _lasting(by_period / np.where(lift > 0, lift, 1.0), lift > 0, past.length)
+            by_period[-1] = _lasting(_ordinary(by_period, lift), lift > 0, past.length)
         factors[-1], lift[-1], is_open[-1] = 1.0, 1.0, 1.0
+    is_untested = np.zeros(len(past.stores), bool)
     if past.user_forecast is not None:
         factors = _use_users_forecast(forecasts.means, factors, past.user_forecast, past.sales)
-        is_open = 1.0 * (factors[count:] > 0)
-        steady.weight[~np.isnan(past.user_forecast[count])] = 0.0
+        is_open, is_given = 1.0 * (factors[count:] > 0), ~np.isnan(past.user_forecast)
+        is_untested = is_given[count] & (is_given[:count].sum(axis=0) < _TRACK_RECORD)
+        steady.weight[is_given[count]] = 0.0
 
     swings = bool(effects.heeded) or is_users
     widening = effects.optimism * (_GROWTH_OPTIMISM if growth else 1.0)
     errors = past_errors(past.sales, forecasts, season, factors, swings, widening)
-    moments = measured_moments(means, errors, unit, odds, None if is_users else priors.scores)
-    moments = moments.mixed_with(steady.moments(), steady.weight)
-    history_share = 0.0
-    if not (swings or growth):
-        history_share = share_of_history(past.sales, forecasts.means, (min(window, periods) + 1) // 2, odds)
-    columns = [np.flatnonzero([store in echelon for store in past.stores]) for echelon in echelons]
-    values, weights = outcomes_of(
-        past.sales, moments, errors, Purpose(columns, unit), is_open, history_share * (1 - steady.weight.mean())
-    )
-    from_events = moments.mean - moments.mean / np.where(lift > 0, lift, 1.0)
-    rare = _rare_demands(past.stores, moments, (steady.weight > 0.5) & (unit == 1))
-    return ForecastDemand(values, weights, rare, from_events, effects.heeded)
+    measured = measured_moments(means, errors, unit, odds, None if is_users else priors.scores)
+    measured.mean[:, is_untested] = means[:, is_untested]
+    return _Forecast(forecasts.means, errors, measured, steady, lift, is_open, effects.heeded, not (swings or growth))
+
+
+def _ordinary(values: Array, lift: Array) -> Array:
+    """Return values by [period, store] without the multipliers `lift` of events. Closed periods stay as they are."""
+    return np.asarray(values / np.where(lift > 0, lift, 1.0))
 
 
 def _rare_demands(stores: Sequence[str], moments: Moments, eligible: Array) -> dict[str, dict[str, Array]]:
@@ -167,42 +199,6 @@ def _rare_demands(stores: Sequence[str], moments: Moments, eligible: Array) -> d
     is_rare = eligible & ((mean**2).sum(axis=0) < _RARE * (mean**2 + variance).sum(axis=0))
     sd = np.sqrt(variance) * (mean > 0)
     return {stores[s]: {"mean": mean[:, s], "sd": sd[:, s]} for s in np.flatnonzero(is_rare)}
-
-
-def _with_growth(factors: Array, sales: Array, season: int) -> tuple[float, Array]:
-    """Return the steady growth rate in logs per period, and the factors by [period, store] with that growth applied.
-
-    The growth multiplier is 1 today, and is limited in both the past and the future.
-    """
-    growth = steady_growth(without(factors, sales), season)
-    return growth, factors * np.exp((growth * (np.arange(len(factors)) - len(sales))).clip(*_GROWTH_LIMITS))[:, None]
-
-
-def steady_growth(sales: Array, season: int) -> float:
-    """Return the growth rate of the stores' total sales in logs per period, or 0 unless they have risen steadily.
-
-    `sales` is by [period, store]. The rate is the slope of a line through the log totals of the last seven equal blocks
-    of periods. A decline gives 0.
-    """
-    spell = min(len(sales) // _SPELLS, _LONGEST_SPELL.get(season, 6))
-    spell -= spell % 7 if season == 7 else 0
-    if spell < (21 if season == 7 else 4):
-        return 0.0
-    spells = sales[-_SPELLS * spell :].reshape(_SPELLS, spell, -1)
-    known = (~np.isnan(spells)).sum(axis=1)
-    totals = (np.nansum(spells, axis=1) / np.maximum(known, 1))[:, (known > spell / 2).all(axis=0)].sum(axis=1)
-    if totals.min() <= 0:
-        return 0.0
-    times, logs = np.arange(_SPELLS) - _SPELLS // 2, np.log(totals)
-    slope, middle, rises = times @ logs / (times @ times), logs.mean(), np.diff(logs)
-    if slope <= 0 and logs[-1] <= logs[0]:
-        return 0.0
-    is_steady = rises.mean() > _STEADY * rises.std(ddof=1) / np.sqrt(len(rises))
-    # For a slow-moving item, Poisson noise in the spells' totals hides the rise from one to the next.
-    counted = spell * np.exp(middle + slope * times)
-    scatter = ((spell * totals - counted) ** 2 / counted).sum() / (_SPELLS - 2)
-    is_steady_but_slow = scatter < 2 and slope > _CLEAR * np.sqrt(max(scatter, 1.0) / (counted @ times**2))
-    return float(slope / spell) if is_steady or (is_steady_but_slow and not (np.nan_to_num(spells) % 1).any()) else 0.0
 
 
 def _lasting(ordinary: Array, is_open: Array, length: str | None) -> Array:

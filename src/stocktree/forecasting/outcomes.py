@@ -33,37 +33,47 @@ _NORMAL_SCORES = np.array([NormalDist().inv_cdf((rank + 0.5) / _OUTCOMES) for ra
 _NORMAL_SCORES /= _NORMAL_SCORES.std()
 
 
-class Purpose(NamedTuple):
-    """The facts about the plan that determine how the demand outcomes are built."""
+class Shapes(NamedTuple):
+    """Equally likely standardised deviations by [outcome, store], and the past sales behind each, likewise."""
 
-    echelons: list[Array]
-    """The columns of the stores in each supplier's echelon, from the roots down."""
-    unit: float
+    deviations: Array
+    sales: Array
+
+
+class Prospect(NamedTuple):
+    """What is known of the demand to come. Arrays are by [period, store]."""
+
+    moments: Moments
+    least_variance: Array
+    """The part of the variance that must be left after the outcomes are cut off at zero."""
+    is_open: Array
+    """The share of the period for which the store is open."""
+    history_share: float
+    """How far the outcomes move towards past sales, from 0 to 1."""
 
 
 def outcomes_of(
-    sales: Array, moments: Moments, errors: Errors, purpose: Purpose, is_open: Array, history_share: float
+    prospect: Prospect, shapes: Shapes, errors: Errors, echelons: list[Array], unit: float
 ) -> tuple[Array, Array]:
-    """Return demand outcomes with these moments by [period, outcome, store], and the probability of each outcome.
+    """Return demand outcomes in multiples of `unit` by [period, outcome, store], and the probability of each outcome.
 
-    `is_open` is the open share by [period, store]. The outcomes move by `history_share` towards past sales.
+    `echelons` holds the columns of the stores in each supplier's echelon, from the roots down.
     """
-    mean, variances = moments
-    shape, origins = _joint_shapes(errors)
-    deviations = np.multiply(np.sqrt(variances)[..., None], shape.T, order="C")  # by [period, store, outcome]
-    groups = [stores for stores in purpose.echelons if len(stores) > 1]
+    (mean, variances), least_variance, is_open, history_share = prospect
+    deviations = np.multiply(np.sqrt(variances)[..., None], shapes.deviations.T, order="C")  # [period, store, outcome]
+    groups = [stores for stores in echelons if len(stores) > 1]
     targets = [(stores, _echelon_variances(errors, variances.cumsum(axis=0), stores)) for stores in groups]
     for stores, wanted in [*targets[::-1], *targets]:  # Go up the tree and down, as each echelon disturbs the others.
         match_total_variance(deviations, stores, wanted)
 
     widths = np.array([np.sqrt((1 - _WIDE_SHARE * _WIDE**2) / (1 - _WIDE_SHARE)), _WIDE])
-    weights = np.repeat([1 - _WIDE_SHARE, _WIDE_SHARE], len(shape)) / len(shape)
-    history = sales[errors.origins[origins]].T
-    return outcome_table(mean, deviations, history, is_open, history_share, widths, weights, purpose.unit), weights
+    weights = np.repeat([1 - _WIDE_SHARE, _WIDE_SHARE], _OUTCOMES) / _OUTCOMES
+    past = shapes.sales.T
+    return outcome_table(mean, least_variance, deviations, past, is_open, history_share, widths, weights, unit), weights
 
 
-def _joint_shapes(errors: Errors) -> tuple[Array, Array]:
-    """Return standardised deviations by [outcome, store], and the index of the past origin behind each outcome.
+def joint_shapes(errors: Errors, sales: Array) -> Shapes:
+    """Return the joint shape of the past errors, with one outcome for each of a sample of past origins.
 
     Origins are sampled by their weights. Each store's smoothed quantiles are assigned in the rank order of its errors
     at those origins, which keeps the dependence between stores.
@@ -79,7 +89,7 @@ def _joint_shapes(errors: Errors) -> tuple[Array, Array]:
     shapes = np.empty(order.shape)
     by_rank = _shrunk_shape(slice_means(standardised, weights, _OUTCOMES), np.where(variance > 0, count, 0.0))
     np.put_along_axis(shapes, order, by_rank, axis=0)
-    return shapes, origins
+    return Shapes(shapes, sales[errors.origins[origins]])
 
 
 @lru_cache(maxsize=16)

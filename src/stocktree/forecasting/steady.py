@@ -15,6 +15,8 @@ from stocktree.forecasting.seasons import divided
 
 _PRIOR_LOG_ODDS = 1.0
 """The prior log odds of steady demand against the smoothing models."""
+_DOUBT = 2.0
+"""The log odds that the model loses if it needs a step, since sales that have stepped once are apt to move again."""
 _STEP_CHANCE = 1 / 1000
 """The prior probability of a step in any one period."""
 _SHORTEST_LEVEL = 4
@@ -82,7 +84,8 @@ def steady_demand(sales: Array, factors: Array, seasons: list[Array], smoothed: 
         prior_steps, shared_evidence = prior_steps + whole.steps, whole.evidence
     dispersion = _dispersion(sold, past, unit)
     fit = _fit(sold, past, smoothed, dispersion, prior_steps)
-    weight = 0.5 + 0.5 * np.tanh((_PRIOR_LOG_ODDS + fit.evidence + np.minimum(shared_evidence, 0.0)) / 2)
+    log_odds = _PRIOR_LOG_ODDS + fit.evidence + np.minimum(shared_evidence, 0.0) - _DOUBT * fit.steps.sum(axis=0)
+    weight = 0.5 + 0.5 * np.tanh(log_odds / 2)
 
     # A posterior rate is never 0, so an item that has stopped selling would be stocked for ever.
     is_idle = sold[::-1].cumsum(axis=0)[::-1] == 0
@@ -124,7 +127,7 @@ def _dispersion(sold: Array, exposure: Array, unit: float) -> Array:
     changes = divided((sold[1:] * earlier - sold[:-1] * later) ** 2, earlier * later)
     count = pairs.sum(axis=0)
     measured = divided(changes.sum(axis=0), ((sold[1:] + sold[:-1]) * pairs).sum(axis=0), unit)
-    measured *= 1 + 3 / np.maximum(count, 1)  # This allows for the estimate's own error, as Student's t does.
+    measured *= 1 + 1 / np.maximum(count, 1)  # This allows for the estimate's own error, as Student's t does.
     return np.where((measured < _REGULAR * unit) & (count > _LEARNING), measured, np.maximum(measured, unit))
 
 

@@ -7,7 +7,8 @@ from scipy.stats import norm
 
 import stocktree as st
 from stocktree.forecasting.events import Events
-from stocktree.forecasting.network import Past, demand_to_come, steady_growth
+from stocktree.forecasting.growth import steady_growth
+from stocktree.forecasting.network import Past, demand_to_come
 
 pytestmark = pytest.mark.filterwarnings("ignore::stocktree.InputWarning")
 
