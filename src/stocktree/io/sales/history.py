@@ -180,7 +180,8 @@ def sales_of(
             share_out, history.in_stock.share_out(history.item_named(item), calendar.size, locations)
         )
     if share_out.any():
-        totals = demand_despite_stock_outs(totals, by_cell(np.nan_to_num(records.values[0])), share_out)
+        sold = by_cell(np.nan_to_num(records.values[0]))
+        totals = demand_despite_stock_outs(totals, sold, share_out, calendar.length)
     gaps = (lines == 0) & (share_out == 0)
     if rules.missing == "fill":
         totals[gaps] = np.nan

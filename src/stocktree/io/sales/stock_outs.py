@@ -4,6 +4,7 @@ import numpy as np
 
 from stocktree._support.aliases import Array
 from stocktree.errors import InputError
+from stocktree.forecasting.censored import uncensored
 from stocktree.io.calendars.periods import Calendar, Wanted
 from stocktree.io.networks.specification import Sites
 from stocktree.io.sales.series import Series
@@ -52,28 +53,14 @@ class InStockTable:
         return (out / np.maximum(days, 1)).reshape(shape)[:, locations]
 
 
-def demand_despite_stock_outs(in_stock: Array, sold: Array, share_out: Array) -> Array:
+def demand_despite_stock_outs(in_stock: Array, sold: Array, share_out: Array, length: str | None) -> Array:
     """Return the estimated demand by [period, store], with NaN where it is unknown.
 
     `in_stock` holds the sales on days with stock, `sold` all sales, and `share_out` the share of days without stock. A
-    period is scaled up from its days with stock if those are more than half, and is otherwise treated as censored.
+    period is scaled up from its days with stock if those are more than half, and is otherwise treated as censored. A
+    censored period that sold nothing says nothing. `length` names a period's length, such as "day".
     """
-    scaled = np.round(in_stock / np.maximum(1 - share_out, 0.5), decimal_places(in_stock))
-    return _uncensored(np.where(share_out == 0, in_stock, np.where(share_out < 0.5, scaled, np.nan)), sold)
-
-
-def _uncensored(totals: Array, sold: Array) -> Array:
-    """Return `totals` by [period, store] with each censored period, marked NaN, imputed as at least what was `sold`.
-
-    Censored periods take evenly spread values among the store's other periods that are at least as high, with the best
-    sellers first. This follows the Kaplan-Meier estimate. A period that sold nothing stays NaN.
-    """
-    totals = np.where(totals < sold, sold, totals)
-    for store in np.flatnonzero((np.isnan(totals) & (sold > 0)).any(axis=0)):
-        demand, least = totals[:, store], sold[:, store]
-        censored = np.flatnonzero(np.isnan(demand) & (least > 0))
-        for turn, period in enumerate(censored[np.argsort(-least[censored], kind="stable")]):
-            higher = np.sort(demand[demand >= least[period]])
-            quantile = (0.5 + 0.618034 * turn) % 1  # The golden ratio spreads the quantiles evenly.
-            demand[period] = higher[int(quantile * len(higher))] if len(higher) else least[period]
-    return totals
+    places = decimal_places(sold)
+    scaled = np.round(in_stock / np.maximum(1 - share_out, 0.5), places)
+    demand = np.maximum(np.where(share_out == 0, in_stock, np.where(share_out < 0.5, scaled, np.nan)), sold)
+    return np.round(uncensored(demand, sold, 7 if length == "day" else 1, 10.0**-places), places)
