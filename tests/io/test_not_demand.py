@@ -36,7 +36,8 @@ def test_a_store_that_has_stopped_is_named_with_its_last_sale(loaded):
 @pytest.mark.parametrize(("column", "flags"), [("OOS", ["", "Y", "", "Y"]), ("In stock", [True, False, True, False])])
 def test_periods_out_of_stock_are_floors_or_unknown(column, flags, loaded):
     history = weeks(qty=[8, 1, 6, None], **{column: flags})
-    assert loaded(SHOP, history=history).sales == {"North": [8, 8, 6]}
+    # A sale of 1 says next to nothing, so that week gets the mean of the others.
+    assert loaded(SHOP, history=history).sales == {"North": [8, 7, 6]}
     assert loaded(SHOP, history=history, keep="out-of-stock").sales == {"North": [8, 1, 6, 0]}
 
 

@@ -48,6 +48,7 @@ def spread_correction(
     weights = _FORGETTING ** np.arange(len(recent))[::-1]
     counts = weights @ (recent > margin), weights @ (~np.isnan(recent) & (sd > 0))
     missed, checked = (_OWN_SHARE * each + (1 - _OWN_SHARE) * each.mean() for each in counts)
-    share_missed = (missed + 1) / (checked + 1 / (1 - target))  # The prior is one miss, at the rate that is allowed.
+    prior = 0.8 + 2.2 / len(sd)  # So many misses are added at the allowed rate. Few stores give little evidence.
+    share_missed = (missed + prior) / (checked + prior / (1 - target))
     shortfall = 1 - _normal_quantile(1 - share_missed) / _normal_quantile(target)
     return np.where(shortfall > 0, _RAISING * shortfall, shortfall)

@@ -33,6 +33,11 @@ class Moments(NamedTuple):
         mean, variance = (weight * theirs + (1 - weight) * ours for ours, theirs in zip(self, other, strict=True))
         return Moments(mean, variance + disagreement)
 
+    def raised_to(self, least: Array, unit: float) -> "Moments":
+        """Return the moments with a mean of at least `least`. What is added is as uncertain as it is large."""
+        added = np.maximum(least - self.mean, 0.0)
+        return Moments(self.mean + added, self.variance + unit * added + added**2)
+
 
 def measured_moments(forecast: Array, errors: Errors, unit: float, odds: float, peers_scores: Array | None) -> Moments:
     """Return today's `forecast` corrected for bias, with the variance of its past errors.

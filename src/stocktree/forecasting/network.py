@@ -9,6 +9,7 @@ import numpy as np
 
 from stocktree._core.forecasting import running_means
 from stocktree._support.aliases import Array
+from stocktree.forecasting.censored import least_rate
 from stocktree.forecasting.coverage import spread_correction
 from stocktree.forecasting.effects import Regression
 from stocktree.forecasting.errors import Errors, past_errors
@@ -87,8 +88,8 @@ class _Forecast(NamedTuple):
     means: Array
     """The forecasts by [origin, period ahead, store]. The last origin is today."""
     errors: Errors
-    measured: Moments
-    """Today's forecast, corrected for bias, with the variance of its past errors."""
+    moments: Moments
+    """Today's forecast with its past errors, mixed with the model of steady demand."""
     steady: SteadyDemand
     lift: Array
     """The multiplier of sales from events."""
@@ -136,7 +137,7 @@ def demand_to_come(
     unit = unit or 10.0 ** -min(decimal_places(np.nan_to_num(past.sales)), _FINEST_DECIMAL)
     forecast = _forecast(past, layout, periods, unit, goes_on)
     errors, steady, window = forecast.errors, forecast.steady, min(layout.periods_needed, periods)
-    moments, shapes = forecast.measured.mixed_with(steady.moments(), steady.weight), joint_shapes(errors, past.sales)
+    moments, shapes = forecast.moments, joint_shapes(errors, past.sales)
     rare = _rare_demands(past.stores, moments, (steady.weight > 0.5) & (unit == 1))
 
     correction = spread_correction(forecast.means[-1], moments, shapes.deviations, errors, window, layout.odds)
@@ -154,7 +155,7 @@ def demand_to_come(
 
 
 def _forecast(past: Past, layout: _Layout, periods: int, unit: float, goes_on: bool) -> _Forecast:
-    """Forecast by exponential smoothing with events and growth, or take the user's forecast, and measure its errors."""
+    """Forecast by exponential smoothing with events and growth, or take the user's forecast, and find its moments."""
     window, _, odds = layout
     season, count = SEASONS.get(past.length or "", 1), len(past.sales)
     priors, is_users = past.priors or PooledPriors({}), past.user_forecast is not None
@@ -173,19 +174,22 @@ def _forecast(past: Past, layout: _Layout, periods: int, unit: float, goes_on: b
         for by_period in (means, steady.exposure):
             by_period[-1] = _lasting(_ordinary(by_period, lift), lift > 0, past.length)
         factors[-1], lift[-1], is_open[-1] = 1.0, 1.0, 1.0
-    is_untested = np.zeros(len(past.stores), bool)
+    is_given_today = is_untested = np.zeros(len(past.stores), bool)
     if past.user_forecast is not None:
         factors = _use_users_forecast(forecasts.means, factors, past.user_forecast, past.sales)
         is_open, is_given = 1.0 * (factors[count:] > 0), ~np.isnan(past.user_forecast)
-        is_untested = is_given[count] & (is_given[:count].sum(axis=0) < _TRACK_RECORD)
-        steady.weight[is_given[count]] = 0.0
+        is_given_today = is_given[count]
+        is_untested = is_given_today & (is_given[:count].sum(axis=0) < _TRACK_RECORD)
+        steady.weight[is_given_today] = 0.0
 
     swings = bool(effects.heeded) or is_users
     widening = effects.optimism * (_GROWTH_OPTIMISM if growth else 1.0)
     errors = past_errors(past.sales, forecasts, season, factors, swings, widening)
     measured = measured_moments(means, errors, unit, odds, None if is_users else priors.scores)
     measured.mean[:, is_untested] = means[:, is_untested]
-    return _Forecast(forecasts.means, errors, measured, steady, lift, is_open, effects.heeded, not (swings or growth))
+    least_mean = least_rate(past.sales) * steady.exposure * ~is_given_today
+    moments = measured.mixed_with(steady.moments(), steady.weight).raised_to(least_mean, unit)
+    return _Forecast(forecasts.means, errors, moments, steady, lift, is_open, effects.heeded, not (swings or growth))
 
 
 def _ordinary(values: Array, lift: Array) -> Array:

@@ -55,4 +55,4 @@ def by_origin(values: Array, origins: int, periods: int) -> Array:
 def divided(top: Array | float, bottom: Array, otherwise: float = 0.0) -> Array:
     """Return `top / bottom`, with `otherwise` where the denominator is not positive or may be a rounding error."""
     shape = np.broadcast_shapes(np.shape(top), bottom.shape)
-    return np.asarray(np.divide(top, bottom, out=np.full(shape, otherwise), where=bottom > 1e-9))
+    return np.asarray(np.divide(top, bottom, out=np.full(shape, otherwise, float), where=bottom > 1e-9))
