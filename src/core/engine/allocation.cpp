@@ -109,25 +109,6 @@ void round_to_rules(const Allocation& allocation, double spare) {
     }
 }
 
-void allocate_by_solver(Allocation& allocation, bool with_transfers, const Solver& solver) {
-    const auto [shipped, taken, is_proved] = solver(problem_of(allocation, with_transfers));
-    require(shipped.size() == allocation.node.child_count && taken.size() == allocation.tier_count,
-            "the solver's answer does not fit the problem");
-    allocation.is_proved = is_proved;
-    for (Index i = 0; i < allocation.tier_count; ++i) {
-        const Request& tier = allocation.tiers()[i];
-        allocation.requests[tier.owner].given += taken[i];
-        allocation.transfer_price += taken[i] * tier.price;
-        allocation.is_proved &= !tier.is_averaged;
-    }
-    for (Index i = 0; i < allocation.node.child_count; ++i) {
-        Request& request = allocation.requests[i];
-        const double both = std::min(request.given, shipped[i]);  // Free transfers may send a child its own stock.
-        request.given -= both;
-        request.shipped = shipped[i] - both;
-    }
-}
-
 }  // namespace
 
 bool Allocation::may_transfer() const {
@@ -227,13 +208,34 @@ RationingProblem problem_of(Allocation& allocation, bool with_transfers) {
     return problem;
 }
 
-void allocate(Allocation& allocation, bool with_transfers, const Solver& solver) {
+void allocate(Allocation& allocation, bool with_transfers) {
     ration_stock(allocation);
-    if (solver) {
-        allocate_by_solver(allocation, with_transfers, solver);
-    } else if (with_transfers) {
-        transfer_stock(allocation);
+    if (with_transfers) transfer_stock(allocation);
+}
+
+bool allocate_by_solver(Allocation& allocation, bool with_transfers, const Solver& solver, const Allocation& start) {
+    ration_stock(allocation);
+    RationingProblem problem = problem_of(allocation, with_transfers);
+    for (const Request& request : start.children()) problem.start.push_back(request.shipped);
+    const std::optional<SolverAnswer> answer = solver(problem);
+    if (!answer) return false;
+    const auto& [shipped, taken, is_proved] = *answer;
+    require(shipped.size() == allocation.node.child_count && taken.size() == allocation.tier_count,
+            "the solver's answer does not fit the problem");
+    allocation.is_proved = is_proved;
+    for (Index i = 0; i < allocation.tier_count; ++i) {
+        const Request& tier = allocation.tiers()[i];
+        allocation.requests[tier.owner].given += taken[i];
+        allocation.transfer_price += taken[i] * tier.price;
+        allocation.is_proved &= !tier.is_averaged;
     }
+    for (Index i = 0; i < allocation.node.child_count; ++i) {
+        Request& request = allocation.requests[i];
+        const double both = std::min(request.given, shipped[i]);  // Free transfers may send a child its own stock.
+        request.given -= both;
+        request.shipped = shipped[i] - both;
+    }
+    return true;
 }
 
 void list_transfers(const Allocation& allocation, std::vector<Transfer>& transfers) {

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <functional>
+#include <optional>
 
 #include "engine/policy.hpp"
 #include "engine/request.hpp"
@@ -11,18 +12,22 @@ namespace stocktree::engine {
 // The most price tiers of one sender: its free surplus, its other surplus, and the rest in equal parts.
 inline constexpr Index tiers_per_sender = 6;
 
-// A supplier's problem in the form that an outside solver takes. The first three lists are by child.
+// A supplier's problem in the form that an outside solver takes. The first four lists are by child.
 struct RationingProblem {
     Index supplier = root;
     double stock = 0;
     bool under_rules = false;
     std::vector<double> positions, wanted, pull;
+    std::vector<double> start;  // The shipments by marginal allocation, from which the solver may start.
     std::vector<Index> tier_owner;
     std::vector<double> tier_size, tier_price;
 };
 
-// Returns the units shipped to each child, the units taken from each tier, and whether these are proved optimal.
-using Solver = std::function<std::tuple<std::vector<double>, std::vector<double>, bool>(const RationingProblem&)>;
+// The units shipped to each child, the units taken from each tier, and whether these are proved optimal.
+using SolverAnswer = std::tuple<std::vector<double>, std::vector<double>, bool>;
+
+// Returns no answer if its time runs out before it has one.
+using Solver = std::function<std::optional<SolverAnswer>(const RationingProblem&)>;
 
 // The requests for one supplier's stock. The children come first, then the supplier's own customers if it has any, and
 // then the transfer tiers.
@@ -72,8 +77,12 @@ void ration_stock(Allocation& allocation);
 // Returns the problem that `ration_stock` has prepared, for an outside solver, with all transfer tiers if asked.
 RationingProblem problem_of(Allocation& allocation, bool with_transfers);
 
-// Sets each child's `shipped` and `given`, by the policy's rationing rule or else by the solver.
-void allocate(Allocation& allocation, bool with_transfers, const Solver& solver);
+// Sets each child's `shipped` and `given`, by the policy's rationing rule.
+void allocate(Allocation& allocation, bool with_transfers);
+
+// Sets each child's `shipped` and `given` by the solver, which starts from the finished allocation `start`. Returns
+// whether the solver had an answer.
+bool allocate_by_solver(Allocation& allocation, bool with_transfers, const Solver& solver, const Allocation& start);
 
 // Matches senders with receivers, and appends the transfers. The supplier covers whole shipments as far as it can, so
 // that there are few transfers.

@@ -153,6 +153,7 @@ void bind_reports(nb::module_& module) {
         .def_ro("positions", &RationingProblem::positions)
         .def_ro("wanted", &RationingProblem::wanted)
         .def_ro("pull", &RationingProblem::pull)
+        .def_ro("start", &RationingProblem::start)
         .def_ro("tier_owner", &RationingProblem::tier_owner)
         .def_ro("tier_size", &RationingProblem::tier_size)
         .def_ro("tier_price", &RationingProblem::tier_price);

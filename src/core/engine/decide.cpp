@@ -108,11 +108,14 @@ void trim_transfers(const Allocation& allocation, Index k, std::vector<Transfer>
 // position without corrections. If there is a `report`, it is filled in.
 void serve_children(Allocation& allocation, const auto& position_of, std::vector<Transfer>& transfers,
                     const Reporting* reporting, Report* report) {
-    static const Solver no_solver;
     const Index first = allocation.node.first_child;
     const auto earlier = std::ssize(transfers);
     const bool may_transfer = allocation.may_transfer();
-    allocate(allocation, may_transfer, reporting != nullptr ? reporting->solver : no_solver);
+    if (reporting != nullptr && reporting->solver) {
+        allocate_with_solver(allocation, may_transfer, *reporting);
+    } else {
+        allocate(allocation, may_transfer);
+    }
     if (may_transfer) list_transfers(allocation, transfers);
     if (report != nullptr) *report = report_on(allocation, *reporting);
     for (Index i = 0; i < allocation.node.child_count && allocation.node.has_limited_child; ++i) {

@@ -69,6 +69,19 @@ double cost_of(const Allocation& allocation, const Reporting& reporting) {
 
 }  // namespace
 
+void allocate_with_solver(Allocation& allocation, bool with_transfers, const Reporting& reporting) {
+    std::vector<Request> requests(allocation.requests.begin(), allocation.requests.end());
+    Allocation solved{allocation.today, allocation.supplier, allocation.stock, allocation.under_rules, requests};
+    allocate(allocation, with_transfers);
+    const bool has_answer = allocate_by_solver(solved, with_transfers, reporting.solver, allocation);
+    allocation.is_proved = has_answer && solved.is_proved;
+    if (!allocation.is_proved && !(has_answer && cost_of(solved, reporting) < cost_of(allocation, reporting))) return;
+    std::ranges::copy(requests, allocation.requests.begin());
+    allocation.tier_count = solved.tier_count;
+    allocation.transfer_price = solved.transfer_price;
+    allocation.dearest_unit = solved.dearest_unit;
+}
+
 Report report_on(const Allocation& allocation, const Reporting& reporting) {
     const Today& today = allocation.today;
     const bool has_transfers = std::ranges::any_of(allocation.children(), [](const Request& r) { return r.given > 0; });
@@ -93,7 +106,12 @@ Report report_on(const Allocation& allocation, const Reporting& reporting) {
         if (allocation.under_rules || (has_transfers && reporting.solver)) {  // No slope gives the value of a unit.
             Allocation with_one_more{today, allocation.supplier, allocation.stock + 1, allocation.under_rules,
                                      requests};
-            allocate(with_one_more, has_transfers, reporting.solver);
+            if (reporting.solver) {
+                allocate_with_solver(with_one_more, has_transfers, reporting);
+            } else {
+                allocate(with_one_more, has_transfers);
+            }
+            report.is_optimal &= with_one_more.is_proved;
             report.cost = cost_of(allocation, reporting);
             report.marginal_value = std::max(report.cost - cost_of(with_one_more, reporting), 0.0);
         }

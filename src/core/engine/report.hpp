@@ -15,7 +15,7 @@ struct Report {
     double cost = 0;  // The expected cost beyond that of meeting every request, including the price of transfers.
     double marginal_value = 0;
     bool out_of_balance = false;  // Whether a unit would be worth more elsewhere than at a child that got nothing.
-    bool is_optimal = false;
+    bool is_optimal = false;      // Whether the allocations behind `cost` and `marginal_value` are both proved.
 
     // Returns the stock that stays at the supplier.
     [[nodiscard]] double kept() const {
@@ -33,6 +33,10 @@ struct Reporting {
     bool against_rules = false;
     Solver solver;  // If this is set, it decides in place of marginal allocation.
 };
+
+// Sets each child's `shipped` and `given` by the reporting's solver. Marginal allocation's answer stands, unproved,
+// unless the solver's is proved optimal or costs less.
+void allocate_with_solver(Allocation& allocation, bool with_transfers, const Reporting& reporting);
 
 // Returns the figures of a finished allocation, apart from its shipments and transfers.
 Report report_on(const Allocation& allocation, const Reporting& reporting);

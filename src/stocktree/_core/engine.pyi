@@ -138,15 +138,19 @@ class RationingProblem:
     positions: Array
     wanted: Array
     pull: Array
+    start: Array
     tier_owner: Array
     tier_size: Array
     tier_price: Array
 
 class Reporting:
-    """How to report. A `solver` returns the units for each child and from each tier, and whether that is optimal."""
+    """How to report. A `solver` returns the units for each child and from each tier, and whether that is optimal.
+
+    Marginal allocation's answer stands if the solver returns None, or an unproved answer that is no cheaper.
+    """
 
     def __init__(
-        self, against_rules: bool, solver: Callable[[RationingProblem], tuple[Array, Array, bool]] | None
+        self, against_rules: bool, solver: Callable[[RationingProblem], tuple[Array, Array, bool] | None] | None
     ) -> None: ...
 
 class Report:
