@@ -7,6 +7,9 @@ import pyomo.environ as pyo
 import pytest
 
 import stocktree as st
+from stocktree._support.highs import Solver
+from stocktree.errors import OutOfTime
+from stocktree.solvers.catalogue.rationer import CatalogueRationer
 from tests.catalogues import check, random_catalogue, random_stock, shop
 
 pytestmark = pytest.mark.filterwarnings("ignore::stocktree.InputWarning")
@@ -65,6 +68,46 @@ def test_at_a_time_limit_the_orders_are_feasible_and_not_proved(plan):
     assert check(plan.catalogue, stock, decision.shipments) == 60
     assert not decision.optimal
     assert "not proved the best" in str(decision)
+
+
+def test_the_time_limit_covers_the_items_own_decisions(plan, monkeypatch):
+    now, decide = [0], CatalogueRationer.decide_alone
+    monkeypatch.setattr("time.monotonic", lambda: now[0])
+    monkeypatch.setattr(CatalogueRationer, "decide_alone", lambda *a: now.__setitem__(0, 60) or decide(*a))
+    assert not st.Rationer(plan, "pyomo", time_limit=60).decide({item: {"Shop": 0} for item in plan.items}).optimal
+
+
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.thorough
+def test_highs_starts_from_the_quick_loading_and_keeps_it_if_it_finds_nothing_better(seed, monkeypatch):
+    catalogue, run, starts = random_catalogue(seed), Solver._run, []
+
+    def only_the_start(solver, highs, deadline, best):
+        if starts:
+            starts.append(best.objective)
+            raise OutOfTime
+        starts.append(None)
+        return run(solver, highs, deadline, best)
+
+    monkeypatch.setattr(Solver, "_run", only_the_start)
+    plan, stock = st.solve(catalogue, effort=0), random_stock(catalogue, np.random.default_rng(seed))
+    assert st.Rationer(plan, "pyomo").decide(stock).shipments == st.Rationer(plan).decide(stock).shipments
+    assert starts[1] < np.inf
+
+
+@pytest.mark.parametrize("factor", [1e-9, 1e9])
+def test_the_currency_does_not_change_the_loads(factor):
+    def shipments(money):
+        prices = [{"holding_cost": 1, "backorder_cost": 9 + 4 * k, "unit_cost": 1 + k} for k in range(3)]
+        items = {
+            f"Item {k}": shop(3 + k, pack_size=2 + k, **{field: money * cost for field, cost in costs.items()})
+            for k, costs in enumerate(prices)
+        }
+        lane = st.Lane("Acme", order_cost=9 * money, min_value=30 * money, truck_units=25, max_trucks=1)
+        plan = st.solve(st.Catalogue(items, [lane], budget=47.5 * money), effort=0)
+        return st.Rationer(plan, "pyomo").decide({item: {"Shop": -1} for item in items}).shipments
+
+    assert shipments(factor) == shipments(1)
 
 
 @pytest.mark.parametrize("method", ["auto", "pyomo"])

@@ -2,15 +2,15 @@
 
 Pyomo's own interface to HiGHS is not used, because it captures the output of the whole process.
 
-Each solve runs in a background thread. That lets the caller react to Ctrl-C. It also gives HiGHS a task scheduler
-separate from the caller's, without worker threads that a fork could lose.
+Each solve runs in a background thread. That lets the caller react to Ctrl-C, and leave a solve that overruns its time
+limit. It also gives HiGHS a task scheduler separate from the caller's, without worker threads that a fork could lose.
 """
 
 import math
 import threading
-import time
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 from queue import Empty, SimpleQueue
 from typing import Any, NamedTuple
 
@@ -21,6 +21,7 @@ from pyomo.core.expr import differentiate, identify_mutable_parameters
 from pyomo.repn import generate_standard_repn
 
 from stocktree._support.aliases import Array
+from stocktree._support.deadlines import deadline_after, require_time, seconds_until
 from stocktree.errors import InputError, OutOfTime, SolverError
 
 # HiGHS's default optimality gap of 1e-4 is far too wide for proving an optimum.
@@ -36,6 +37,8 @@ _MAX_VALUE = 2e14
 _STATUS = highspy.HighsModelStatus
 _IDLE_SECONDS = 0.05
 """How long the background thread waits for more work. Starting a new thread would add 10% to a re-solve."""
+_GRACE_SECONDS = 0.1
+"""How long HiGHS may overrun a time limit before the caller stops waiting. Some of its steps do not watch the clock."""
 
 
 class SideThread:
@@ -46,10 +49,10 @@ class SideThread:
         self._jobs: SimpleQueue[tuple[Callable[[], object], SimpleQueue[BaseException | None]]] = SimpleQueue()
         self._handover, self._is_serving = threading.Lock(), False
 
-    def run(self, work: Callable[[], object]) -> None:
+    def run(self, work: Callable[[], object], deadline: float = math.inf) -> None:
         """Run `work` in the background thread, wait for it, and raise any exception that it raised.
 
-        If the wait is interrupted, the work goes on.
+        Raise OutOfTime if `time.monotonic()` passes `deadline` first. The work then goes on, as it does after Ctrl-C.
         """
         reply: SimpleQueue[BaseException | None] = SimpleQueue()
         with self._handover:
@@ -61,6 +64,7 @@ class SideThread:
             with suppress(Empty):
                 error = reply.get(timeout=0.1)  # On Windows, Ctrl-C cannot interrupt a wait without a timeout.
                 break
+            require_time(deadline)
         if error is not None:
             raise error
 
@@ -89,6 +93,22 @@ class SolverResult(NamedTuple):
     objective: float | None
     """The objective value of the best solution, or None if the time ran out before one was found."""
     bound: float | None
+    beats_start: bool = False
+    """Whether the solve's start was feasible, and the best solution is better."""
+
+
+@dataclass
+class _Best:
+    """The best solution and the best lower bound that a solve has found so far."""
+
+    values: Sequence[float] = ()
+    objective: float = math.inf
+    bound: float = -math.inf
+
+    def offer(self, objective: float, values: Sequence[float]) -> None:
+        """Keep this solution, unless an earlier one is better."""
+        if objective <= self.objective:
+            self.values, self.objective = values, objective
 
 
 class _Coefficients:
@@ -130,8 +150,7 @@ class Solver:
         self._column = column = {id(variable): place for place, variable in enumerate(self._variables)}
         starts, columns, coefficients, lower, upper = [0], [], [], [], []
         for row in model.component_data_objects(pyo.Constraint, active=True):
-            if time.monotonic() > deadline:
-                raise OutOfTime
+            require_time(deadline)
             low, body, high = row.to_bounded_expression()
             linear = generate_standard_repn(body, compute_values=False, quadratic=False)
             columns += [column[id(variable)] for variable in linear.linear_vars]
@@ -139,6 +158,7 @@ class Solver:
             starts.append(len(columns))
             lower.append(None if low is None else low - linear.constant)
             upper.append(None if high is None else high - linear.constant)
+        require_time(deadline)
         objective = generate_standard_repn(model.objective.expr, compute_values=False, quadratic=False)
         costs = [0.0] * len(column) + [objective.constant]
         for variable, cost in zip(objective.linear_vars, objective.linear_coefs, strict=True):
@@ -157,44 +177,107 @@ class Solver:
         self._integer = np.array([variable.is_integer() for variable in self._variables], np.int32)
         self._is_mip = bool(self._integer.any())
         self._highs: Any = None
+        self._solution: Sequence[float] = ()
         self._thread = SideThread("stocktree-highs")
 
-    def solve(self, time_limit: float | None = None, gap: float = 1e-9) -> SolverResult:
+    def solve(
+        self, time_limit: float | None = None, gap: float = 1e-9, start: Sequence[tuple[Any, float]] = ()
+    ) -> SolverResult:
         """Minimise the model at its current parameter values, and return the objective value and lower bound.
 
-        `time_limit` is in seconds, and `gap` is the relative gap at which an integer program stops. Raise SolverError
-        if HiGHS fails, or finds the model infeasible or unbounded.
+        `time_limit` is in seconds, and `gap` is the relative gap at which an integer program stops. `start` holds pairs
+        of a variable and its value in a known solution, from which an integer program begins. Raise SolverError if
+        HiGHS fails, or finds the model infeasible or unbounded.
         """
+        deadline, best = deadline_after(time_limit), _Best()
         # An interruption may leave HiGHS half updated or still running, so it is kept only after a clean solve.
         kept, self._highs = self._highs, None
-        highs, is_mip = self._updated_highs(kept), self._is_mip
-        # For a linear program, HiGHS counts the time of all earlier solves against the limit.
-        limit = math.inf if time_limit is None else max(time_limit, 0.0) + (0.0 if is_mip else highs.getRunTime())
-        highs.setOptionValue("time_limit", limit)
+        highs, status = self._updated_highs(kept), _STATUS.kTimeLimit
         highs.setOptionValue("mip_rel_gap", gap)
-        checkpoints = [highs.cbMipInterrupt] if is_mip else [] if self._parameters else [highs.cbSimplexInterrupt]
-        _run(self._thread, highs, checkpoints)
-        status, info = highs.getModelStatus(), highs.getInfo()
-        if status not in (_STATUS.kOptimal, _STATUS.kTimeLimit, _STATUS.kIterationLimit, _STATUS.kSolutionLimit):
-            raise SolverError(
-                f"HiGHS ended with {highs.modelStatusToString(status)!r}. Try a coarser unit, or less extreme numbers."
-            )
-        self._highs, optimal, constant = highs, status == _STATUS.kOptimal, float(self._costs.values[-1])
-        bound = (info.mip_dual_bound if is_mip else info.objective_function_value if optimal else -math.inf) + constant
-        proved = bound if math.isfinite(bound) else None
-        if info.primal_solution_status != highspy.kSolutionStatusFeasible:
-            return SolverResult(False, None, proved)
-        return SolverResult(optimal, info.objective_function_value + constant, proved)
+        at_start = math.inf
+        with suppress(OutOfTime):
+            if self._is_mip and start:
+                self._start_from(highs, start, deadline, best)
+                at_start = best.objective
+            status = self._run(highs, deadline, best)
+            if status not in (_STATUS.kOptimal, _STATUS.kTimeLimit, _STATUS.kIterationLimit, _STATUS.kSolutionLimit):
+                raise SolverError(
+                    f"HiGHS ended with {highs.modelStatusToString(status)!r}. "
+                    "Try a coarser unit, or less extreme numbers."
+                )
+            self._highs = highs
+        self._solution = best.values
+        objective, bound = (figure if math.isfinite(figure) else None for figure in (best.objective, best.bound))
+        is_optimal = status == _STATUS.kOptimal and objective is not None
+        return SolverResult(is_optimal, objective, bound, best.objective < at_start < math.inf)
 
     def values_of(self, variables: Iterable[Any]) -> Array:
         """Return the values of these Pyomo variables in the last solution."""
-        values = self._highs.getSolution().col_value
-        return np.array([values[self._column[id(variable)]] for variable in variables])
+        return np.array([self._solution[self._column[id(variable)]] for variable in variables])
 
     def load(self) -> None:
         """Set the Pyomo model's variables to their values in the last solution."""
-        for variable, value in zip(self._variables, self._highs.getSolution().col_value, strict=True):
-            variable.set_value(value, skip_validation=True)
+        for variable, value in zip(self._variables, self._solution, strict=True):
+            variable.set_value(float(value), skip_validation=True)
+
+    def _start_from(self, highs: Any, start: Sequence[tuple[Any, float]], deadline: float, best: _Best) -> None:
+        """Complete the values in `start` to a solution, and give it to `best` and to HiGHS, unless it is infeasible.
+
+        The other variables are found by solving the model with the given ones fixed.
+        """
+        columns = np.array([self._column[id(variable)] for variable, _ in start], np.int32)
+        lower, upper = (bounds[columns] for bounds in self._bounds)
+        values, completed = np.clip([value for _, value in start], lower, upper), _Best()
+        highs.changeColsBounds(len(columns), columns, values, values)
+        self._run(highs, deadline, completed)
+        highs.changeColsBounds(len(columns), columns, lower, upper)
+        highs.clearSolver()
+        if size := len(completed.values):
+            best.offer(completed.objective, completed.values)
+            highs.setSolution(size, np.arange(size, dtype=np.int32), np.array(completed.values))
+
+    def _run(self, highs: Any, deadline: float, best: _Best) -> Any:
+        """Run HiGHS in the background thread, record what it finds in `best`, and return its status.
+
+        Raise OutOfTime if no time is left, or if HiGHS overruns the deadline. If the caller stops waiting, for that
+        reason or for Ctrl-C, HiGHS stops at its next checkpoint.
+        """
+        is_mip, is_cancelled = self._is_mip, False
+        if (seconds := seconds_until(deadline)) <= 0:
+            raise OutOfTime
+        # For a linear program, HiGHS counts the time of all earlier solves against the limit.
+        highs.setOptionValue("time_limit", seconds + (0.0 if is_mip else highs.getRunTime()))
+
+        def at_checkpoint(event: Any) -> None:
+            if is_cancelled:
+                event.interrupt()
+            elif is_mip:
+                best.bound = event.data_out.mip_dual_bound
+
+        def at_solution(event: Any) -> None:
+            if not is_cancelled:
+                best.offer(event.data_out.objective_function_value, event.data_out.mip_solution.tolist())
+
+        callbacks = [] if self._parameters else [(highs.cbSimplexInterrupt, at_checkpoint)]
+        if is_mip:
+            callbacks = [(highs.cbMipInterrupt, at_checkpoint), (highs.cbMipImprovingSolution, at_solution)]
+
+        def work() -> None:
+            for event, callback in callbacks:
+                event.subscribe(callback)
+            highs.run()
+            for event, callback in callbacks:
+                event.unsubscribe(callback)
+
+        try:
+            self._thread.run(work, deadline + _GRACE_SECONDS)
+        finally:
+            is_cancelled = True
+        status, info = highs.getModelStatus(), highs.getInfo()
+        if info.primal_solution_status == highspy.kSolutionStatusFeasible:
+            best.offer(info.objective_function_value, highs.getSolution().col_value)
+        best.bound = info.mip_dual_bound if is_mip else best.objective if status == _STATUS.kOptimal else -math.inf
+        return status
 
     def _updated_highs(self, highs: Any) -> Any:
         """Return a HiGHS instance that holds the model at its current parameter values, reusing `highs` if given.
@@ -219,33 +302,9 @@ class Solver:
         for option, value in _OPTIONS.items():
             highs.setOptionValue(option, value)
         sizes = len(self._variables), len(lower), len(self._columns)
-        form = int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize), 0.0
+        form = int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize), self._costs.values[-1]
         matrix = self._starts, self._columns, self._matrix.values
         columns = self._costs.values[:-1], *self._bounds
         if highs.passModel(*sizes, *form, *columns, lower, upper, *matrix, self._integer) == highspy.HighsStatus.kError:
             raise SolverError("HiGHS refused the model. Try a coarser unit, or less extreme numbers.")
         return highs
-
-
-def _run(thread: SideThread, highs: Any, checkpoints: list[Any]) -> None:
-    """Run HiGHS in the background thread. If the caller is interrupted, HiGHS stops at its next checkpoint.
-
-    `checkpoints` are the HiGHS callbacks at which it may be stopped.
-    """
-    is_cancelled = False
-
-    def stop_if_cancelled(event: Any) -> None:
-        if is_cancelled:
-            event.interrupt()
-
-    def work() -> None:
-        for checkpoint in checkpoints:
-            checkpoint.subscribe(stop_if_cancelled)
-        highs.run()
-        for checkpoint in checkpoints:
-            checkpoint.unsubscribe(stop_if_cancelled)
-
-    try:
-        thread.run(work)
-    finally:
-        is_cancelled = True

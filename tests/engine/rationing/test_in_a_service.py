@@ -129,19 +129,19 @@ def test_more_units_than_floating_point_can_count_are_refused():
 def test_the_time_limit_covers_building_the_model(monkeypatch):
     monkeypatch.setattr("stocktree._support.highs.Solver", None)  # it is never reached
     found = st.solve_exact(fork(st.Table([0, 1, 2]), st.Table([0, 1, 2]), horizon=5), time_limit=0)
-    assert (found.cost, found.optimal) == (None, False)
+    assert (found.size["variables"], found.optimal) == (0, False)
 
 
 def test_a_rationer_does_not_wait_for_its_model_beyond_the_limit_and_has_it_later(monkeypatch):
     may_finish, build = threading.Event(), resolver.build
     monkeypatch.setattr(resolver, "build", lambda *a, **k: may_finish.wait(60) and build(*a, **k))
     rationer = st.Rationer(st.decompose(fork(st.Poisson(4))), "pyomo", time_limit=1)
-    with pytest.raises(st.SolverError, match="not built within 1 s"):
-        rationer.ration("W", 3, {"S0": 0})
+    assert not rationer.ration("W", 3, {"S0": 0}).optimal
     may_finish.set()
     wait(rationer._resolver._models.values())
     monkeypatch.setattr(resolver, "build", None)
-    assert rationer.ration("W", 3, {"S0": 0}).shipments == {"S0": 3}
+    monkeypatch.setattr(rationer, "_time_limit", None)
+    assert rationer.ration("W", 3, {"S0": 0}).optimal
 
 
 def test_a_deep_backlog_does_not_widen_the_gap_of_a_mip():

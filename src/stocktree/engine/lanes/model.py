@@ -1,7 +1,6 @@
 """One period's orders on shared lanes as a Pyomo model. `models/loading.md` gives the algebra."""
 
 import math
-import time
 from itertools import compress
 from typing import Any, NamedTuple
 
@@ -10,6 +9,7 @@ import pyomo.environ as pyo
 
 from stocktree._core.lanes import costs_of_sizes, load_of
 from stocktree._support.aliases import Array
+from stocktree._support.deadlines import require_time, seconds_until
 from stocktree._support.highs import Solver
 from stocktree.engine.lanes.dispatch import Dispatch
 from stocktree.engine.lanes.records import LaneTables
@@ -17,6 +17,8 @@ from stocktree.errors import OutOfTime
 from stocktree.model.lane import TRUCK_LIMITS, Lane
 
 _MEASURES = ("units", "weight", "volume")
+_DEAREST = 1e5
+"""The largest coefficient of a scaled objective. HiGHS tells coefficients apart down to 1e-7."""
 
 
 class _Piece(NamedTuple):
@@ -32,17 +34,23 @@ class _Piece(NamedTuple):
     price: float
 
 
-def build_model(dispatch: Dispatch, deadline: float = math.inf) -> Any:
+def build_model(dispatch: Dispatch, deadline: float = math.inf, *, scaled: bool = False) -> Any:
     """Return the mixed-integer Pyomo model of all lanes' orders, for a dispatch that has a single inventory state.
 
-    Raise `OutOfTime` if `time.monotonic()` passes `deadline` while the model is being built.
+    The variables that choose the orders start at the dispatch's quantities. `scaled` rescales the objective and the
+    purchase values for the solver's tolerances, so that the currency has no effect. The objective is then not a cost.
+    Raise `OutOfTime` if the deadline passes while the model is being built.
     """
     joint, model = dispatch.joint, pyo.ConcreteModel("loading")
     lanes = [(route.lane.source, route.lane.to) for route in joint.routes]
     lines = {
         joint.label(node): (place, i) for place, route in enumerate(joint.routes) for i, node in enumerate(route.nodes)
     }
-    pieces = {line: _pieces(dispatch.tables[place], i) for line, (place, i) in lines.items()}
+    pieces = {}
+    for line, (place, i) in lines.items():
+        require_time(deadline)
+        pieces[line] = _pieces(dispatch.tables[place], i)
+    scale, money = _scales(dispatch, [piece for each in pieces.values() for piece in each]) if scaled else (1.0, 1.0)
     model.lanes, model.lines = pyo.Set(initialize=lanes, dimen=2), pyo.Set(initialize=list(lines), dimen=2)
     model.pieces = pyo.Set(initialize=[(*line, k) for line in lines for k in range(len(pieces[line]))], dimen=3)
     model.ship = pyo.Var(model.lines, domain=pyo.NonNegativeReals)
@@ -56,8 +64,7 @@ def build_model(dispatch: Dispatch, deadline: float = math.inf) -> Any:
 
     costs, values = [], {lane: list[Any]() for lane in lanes}
     for line, (place, i) in lines.items():
-        if time.monotonic() > deadline:
-            raise OutOfTime
+        require_time(deadline)
         cost, value = _add_line(model, line, lanes[place], dispatch.tables[place], i, pieces[line])
         costs.append(cost)
         values[lanes[place]].append(value)
@@ -66,38 +73,46 @@ def build_model(dispatch: Dispatch, deadline: float = math.inf) -> Any:
         for measure in _MEASURES:
             each = (cargo[measure] / cargo["units"]).tolist()
             model.total[*key, measure] = sum(size * model.ship[line] for size, line in zip(each, labels, strict=True))
-        model.total[*key, "value"] = pyo.quicksum(values[key])
+        model.total[*key, "value"] = pyo.quicksum(values[key]) / money
         largest = [_largest(tables, i) for i in range(len(cargo))]
         most_trucks = math.ceil(load_of(tables, *(float(cargo[measure] @ largest) for measure in _MEASURES)))
-        _add_terms(model, key, route.lane, most_trucks)
+        _add_terms(model, key, route.lane, most_trucks, money)
         costs += [terms.order_cost * model.sends[key], terms.truck_cost * model.trucks[key]]
         costs.append(float(terms.waiting) * (1 - model.sends[key]))
     if joint.budget < np.inf:
         bought = (model.total[*key, "value"] for key in compress(lanes, joint.is_purchase))
-        model.spending = pyo.Var(bounds=(0, joint.budget))
+        model.spending = pyo.Var(bounds=(0, joint.budget / money))
         model.within_budget = pyo.Constraint(expr=model.spending == pyo.quicksum(bought))
     _add_supply(model, dispatch)
-    model.objective = pyo.Objective(expr=pyo.quicksum(costs))
+    model.objective = pyo.Objective(expr=scale * pyo.quicksum(costs))
     return model
 
 
-def solve_loading(dispatch: Dispatch, time_limit: float | None) -> bool:
-    """Solve the lanes' orders with HiGHS, and return whether the solution is proved optimal.
+def solve_loading(dispatch: Dispatch, deadline: float) -> bool:
+    """Solve the lanes' orders with HiGHS until the deadline, and return whether the solution is proved optimal.
 
-    HiGHS's quantities replace those in `dispatch.shipped` and `dispatch.tables` if they are optimal or cheaper.
+    HiGHS starts from the quantities in `dispatch.shipped` and `dispatch.tables`, and replaces them if its own are
+    optimal or cheaper.
     """
-    deadline, joint = time.monotonic() + (math.inf if time_limit is None else time_limit), dispatch.joint
     try:
-        model = build_model(dispatch, deadline)
+        model = build_model(dispatch, deadline, scaled=True)
         solver = Solver(model, deadline)
     except OutOfTime:
         return False
-    outcome = solver.solve(None if time_limit is None else deadline - time.monotonic(), gap=1e-7)
-    if outcome.objective is not None and (outcome.optimal or outcome.objective < dispatch.days["cost"].sum()):
-        for route, tables in zip(joint.routes, dispatch.tables, strict=True):
-            sent = solver.values_of(model.ship[joint.label(node)] for node in route.nodes)
+    start = [(variable, variable.value) for variable in (*model.picks.values(), *model.more_packs.values())]
+    outcome = solver.solve(seconds_until(deadline), gap=1e-7, start=start)
+    if outcome.optimal or outcome.beats_start:
+        for route, tables in zip(dispatch.joint.routes, dispatch.tables, strict=True):
+            sent = solver.values_of(model.ship[dispatch.joint.label(node)] for node in route.nodes)
             dispatch.shipped[0, route.nodes] = tables.lines["quantity"] = np.rint(sent / tables.lines["units"]) + 0.0
     return outcome.optimal
+
+
+def _scales(dispatch: Dispatch, pieces: list[_Piece]) -> tuple[float, float]:
+    """Return the factor that makes the objective's largest coefficient `_DEAREST`, and the highest price of a unit."""
+    fixed = [tables.terms[0][field] for tables in dispatch.tables for field in ("order_cost", "truck_cost", "waiting")]
+    costs = np.abs([*fixed, *(cost for piece in pieces for cost in (piece.cost, piece.cost_a_pack))])
+    return _DEAREST / (float(costs.max()) or 1.0), max(piece.price for piece in pieces) or 1.0
 
 
 def _largest(tables: LaneTables, i: int) -> float:
@@ -132,8 +147,10 @@ def _add_line(
     """
     pack, unit = float(tables.lines[i].pack), float(tables.lines[i].units)
     picks, more = ([variable[*line, k] for k in range(len(pieces))] for variable in (model.picks, model.more_packs))
-    sizes, costs = [], []
+    sizes, costs, quantity, sends = [], [], float(tables.lines[i].quantity), tables.lines["quantity"].any()
     for piece, picked, packs in zip(pieces, picks, more, strict=True):
+        is_picked = sends and piece.first <= quantity <= piece.first + pack * piece.more_packs
+        picked.value, packs.value = (1, round((quantity - piece.first) / pack)) if is_picked else (0, 0)
         packs.setub(piece.more_packs)
         if piece.more_packs:
             model.one_size.add(packs <= piece.more_packs * picked)
@@ -144,11 +161,14 @@ def _add_line(
     return pyo.quicksum(costs), pyo.quicksum(piece.price * size for piece, size in zip(pieces, sizes, strict=True))
 
 
-def _add_terms(model: Any, key: tuple[str, str | None], lane: Lane, most_trucks: int) -> None:
-    """Add one lane's constraints on its minimum value and units, and on its trucks' capacity, number and fill."""
+def _add_terms(model: Any, key: tuple[str, str | None], lane: Lane, most_trucks: int, money: float) -> None:
+    """Add one lane's constraints on its minimum value and units, and on its trucks' capacity, number and fill.
+
+    The model counts purchase values in multiples of `money`.
+    """
     sends, trucks = model.sends[key], model.trucks[key]
     trucks.setub(min(lane.max_trucks or most_trucks, most_trucks))
-    for measure, least in (("value", lane.min_value), ("units", lane.min_units)):
+    for measure, least in (("value", lane.min_value / money), ("units", lane.min_units)):
         if least:
             model.terms.add(model.total[*key, measure] >= least * sends)
     limits = {measure: getattr(lane, name) for measure, name in zip(_MEASURES, TRUCK_LIMITS, strict=True)}

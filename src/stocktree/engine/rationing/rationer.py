@@ -9,7 +9,7 @@ import numpy as np
 from stocktree._core import engine as core
 from stocktree._support import checks as check
 from stocktree._support.aliases import Array
-from stocktree._support.system import ProcessLock
+from stocktree._support.deadlines import deadline_after
 from stocktree.engine.rationing.checks import (
     ByNode,
     Checker,
@@ -80,7 +80,8 @@ class Rationer(Generic[AnyPlan]):
         method: "marginal" and "pyomo" both find the shipments of least expected cost. "auto" is "marginal", which
             is far quicker. "proportional" and "priority" are rules of thumb, which make no transfers.
         priority: The nodes that the method "priority" serves first.
-        time_limit: The most seconds for each solve by Pyomo, including the time to build the model.
+        time_limit: The most seconds for each call of `decide` or `ration` with the method "pyomo", including the time
+            to build the models. If they run out, the shipments are the best found, and never worse than "marginal".
 
     Raises:
         InputError: If the method or a node is unknown.
@@ -119,7 +120,10 @@ class Rationer(Generic[AnyPlan]):
         self._first_cut = first_rows_lowered_by_end(self._arrays, solution.policy)
         self._takes_all = (solution.policy.level == np.inf) & self._arrays.shares_supplier
         self._resolver: Resolver | None = None
-        self._lock = ProcessLock()
+        if method == "pyomo":
+            from stocktree.engine.rationing import resolver  # Pyomo imports slowly.
+
+            self._resolver = resolver.Resolver(solution)
 
     def __reduce__(self) -> tuple[Any, ...]:
         plan, method, priority, time_limit = self._arguments  # The engine's tables are quicker to build than to send.
@@ -161,7 +165,7 @@ class Rationer(Generic[AnyPlan]):
 
         Raises:
             InputError: If a child is missing, the period is past the horizon, or the limits contradict each other.
-            SolverError: If HiGHS fails, or finds nothing within the time limit.
+            SolverError: If HiGHS fails.
 
         Example:
             >>> plan = st.decompose(st.load(st.example_path("paper_fork")))
@@ -170,10 +174,11 @@ class Rationer(Generic[AnyPlan]):
         """
         if self._catalogue is not None:
             raise InputError("ration needs one item's plan, not a catalogue's. Use decide, or one of plan.items.")
+        deadline = deadline_after(self._time_limit)
         period, limits = _period(period, today), Limits(pack_size, min_shipment, max_shipment, capacity)
         state = self._checker.supplier_state(node, available, positions, period, limits)
         (j, row, stock, cells, rules), engine = state, self._engine
-        known, reporting = state_of_children(engine, state, in_transit), self._reporting_for(row, rules)
+        known, reporting = state_of_children(engine, state, in_transit), self._reporting_for(row, rules, deadline)
         return self._rationing(core.ration(engine.under(rules), self._policy, known, row, j, stock, cells, reporting))
 
     @overload
@@ -230,13 +235,14 @@ class Rationer(Generic[AnyPlan]):
 
         Raises:
             InputError: If a node is missing, the period is past the horizon, or the limits contradict each other.
-            SolverError: If HiGHS fails, or finds nothing within the time limit.
+            SolverError: If HiGHS fails.
         """
         period, limits = _period(period, today), Limits(pack_size, min_shipment, max_shipment, capacity)
         if self._catalogue is not None:
             if not limits.are_none():
                 raise InputError("a catalogue's shipments keep to its own rules. Set limits on its nodes and lanes.")
             return self._catalogue.decide(on_hand, in_transit, period)
+        deadline = deadline_after(self._time_limit)
         arrays, unit, row = self._arrays, self._arrays.unit, self._solution.time.row(period)
         stock = figures_by_name("on_hand", on_hand, arrays.names)
         require_countable("on_hand", stock, unit)
@@ -247,7 +253,8 @@ class Rationer(Generic[AnyPlan]):
         rules = limits.on_day(arrays, period, range(arrays.size), arrays.supply.suppliers)
         engine, top = self._engine, range(arrays.supply.product + 1)
         state = engine.state(stock, np.rint(due_by_slot(engine, in_transit)), position)
-        made, reports = core.decide(engine.under(rules), self._policy, state, row, self._reporting_for(row, rules))
+        reporting = self._reporting_for(row, rules, deadline)
+        made, reports = core.decide(engine.under(rules), self._policy, state, row, reporting)
 
         suppliers = {arrays.names[report.supplier]: self._rationing(report, made.from_table) for report in reports}
         shipments = dict(zip(arrays.names, to_quantity(made.shipped, unit).tolist(), strict=True))
@@ -330,16 +337,11 @@ class Rationer(Generic[AnyPlan]):
         quantities.update(zip(self._blanks[j], to_quantity(cells, self._arrays.unit).tolist(), strict=True))
         return quantities
 
-    def _reporting_for(self, row: int, rules: OrderingRules) -> core.Reporting:
-        """Return how the engine is to report on period `row`. With the method "pyomo", HiGHS then allocates."""
-        if self._method != "pyomo":
+    def _reporting_for(self, row: int, rules: OrderingRules, deadline: float) -> core.Reporting:
+        """Return how the engine is to report on period `row`. With "pyomo", HiGHS allocates until the deadline."""
+        if self._resolver is None:
             return self._reporting
-        with self._lock.own():
-            if self._resolver is None:
-                from stocktree.engine.rationing.resolver import Resolver  # Pyomo imports slowly.
-
-                self._resolver = Resolver(self._solution, self._time_limit)
-        return core.Reporting(self._arrays.has_rules, partial(self._resolver.solve, row, rules))
+        return core.Reporting(self._arrays.has_rules, partial(self._resolver.solve, row, rules, deadline))
 
 
 def engine_of(rationer: Rationer[Plan]) -> Engine:

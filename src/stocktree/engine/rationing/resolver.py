@@ -20,41 +20,53 @@ from stocktree.model.ordering import OrderingRules
 from stocktree.policy.plan.solution import Solution
 
 _MOST_MODELS = 64
+_POLL_SECONDS = 0.001
 
 
 class Resolver:
     """Solves rationing problems with HiGHS, and keeps the most recently used Pyomo models for later calls."""
 
-    def __init__(self, solution: Solution, time_limit: float | None) -> None:
-        self._solution, self._time_limit = solution, time_limit
+    def __init__(self, solution: Solution) -> None:
+        self._solution = solution
         self._models: OrderedDict[tuple[int, int, int, bool], Future[tuple[Any, Solver]]] = OrderedDict()
         self._lock = ProcessLock()
 
-    def solve(self, row: int, rules: OrderingRules, problem: RationingProblem) -> tuple[Array, Array, bool]:
+    def solve(
+        self, row: int, rules: OrderingRules, deadline: float, problem: RationingProblem
+    ) -> tuple[Array, Array, bool] | None:
         """Return the units shipped to each child, the units taken from each transfer tier, and whether that is optimal.
 
-        Under ordering rules the model is an integer program, and otherwise an LP. Raise `SolverError` if no valid
-        shipments are found within the time limit.
+        Under ordering rules the model is an integer program, and otherwise an LP. Return None if there is no solution
+        when `time.monotonic()` reaches `deadline`. Raise `SolverError` if HiGHS fails.
         """
-        deadline = time.monotonic() + (math.inf if self._time_limit is None else self._time_limit)
-        with self._lock.own():  # A model holds one state at a time.
-            model, solver = self._model(problem.supplier, row, problem.under_rules, deadline)
+        lock, unit = self._lock.own(), self._solution.arrays.unit
+        # Waiting for another thread's solve uses up time too. Only `with` is sure to release the lock after Ctrl-C, and
+        # it takes no timeout, so the lock is watched until it is free.
+        while lock.locked() and time.monotonic() < deadline < math.inf:
+            time.sleep(_POLL_SECONDS)
+        if time.monotonic() >= deadline:
+            return None
+        with lock:  # A model holds one state at a time.
+            if not (built := self._model(problem.supplier, row, problem.under_rules, deadline)):
+                return None
+            model, solver = built
             set_state(model, self._solution, problem, row, rules, by_requests=problem.under_rules)
+            start = list(zip(model.ship.values(), (problem.start * unit).tolist(), strict=True))
             # No relative gap is allowed, because a deep backlog puts a huge constant into the objective.
-            outcome = solver.solve(deadline - time.monotonic(), gap=0.0)
+            outcome = solver.solve(deadline - time.monotonic(), gap=0.0, start=start)
             if outcome.objective is None:
-                raise SolverError(f"HiGHS found no shipments within {self._time_limit:g} s. Raise time_limit.")
-            quantities = solver.values_of(model.ship.values()) / self._solution.arrays.unit
-            given = solver.values_of(model.give[key] for key in offer_keys(model, problem)) / self._solution.arrays.unit
+                return None
+            quantities = solver.values_of(model.ship.values()) / unit
+            given = solver.values_of(model.give[key] for key in offer_keys(model, problem)) / unit
         shipped, taken = np.rint(quantities) + 0.0, np.rint(given) + 0.0
         _verify(problem, row, rules, self._solution.arrays.supply.children[problem.supplier], shipped, taken.sum())
         return shipped, taken, outcome.optimal
 
-    def _model(self, j: int, row: int, integer: bool, deadline: float) -> tuple[Any, Solver]:
+    def _model(self, j: int, row: int, integer: bool, deadline: float) -> tuple[Any, Solver] | None:
         """Return the cached model and solver for supplier `j` in period `row`, and build them if necessary.
 
-        The model is built in a thread. If `deadline` passes first, `SolverError` is raised, but the thread goes on so
-        that a later call finds the model ready.
+        The model is built in a thread. If `deadline` passes first, None is returned, but the thread goes on so that a
+        later call finds the model ready.
         """
         key = (os.getpid(), j, row, integer)  # A forked parent's model may be in mid-solve.
         if key not in self._models:
@@ -66,9 +78,7 @@ class Resolver:
         self._models.move_to_end(key)
         while not self._models[key].done():
             if time.monotonic() >= deadline:
-                raise SolverError(
-                    f"the model was not built within {self._time_limit:g} s. Call again, or raise time_limit."
-                )
+                return None
             wait([self._models[key]], min(deadline - time.monotonic(), 0.1))
         return self._models[key].result()
 

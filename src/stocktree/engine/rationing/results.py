@@ -28,7 +28,7 @@ class Rationing(Result):
             It includes the price of transfers.
         marginal_value: How much `cost` would fall, per unit of quantity, with one more unit available.
         out_of_balance: Whether it would pay to move stock from a child that got nothing to one that is still short.
-        optimal: Whether the shipments are proved to minimise `cost`.
+        optimal: Whether the shipments are proved to minimise `cost`, and so are those behind `marginal_value`.
         method: The name of the method that decided the shipments.
         transfers: The stock that the children send to each other.
 
