@@ -8,6 +8,7 @@ import numpy as np
 
 from stocktree._core.lanes import load_of, totals_of, trucks_for
 from stocktree._support.aliases import Array
+from stocktree._support.deadlines import deadline_after
 from stocktree.engine.lanes.dispatch import Dispatch, JointState
 from stocktree.engine.lanes.joint_problem import JointReplenishment, Route
 from stocktree.engine.lanes.loads import Load
@@ -62,16 +63,17 @@ def load_together(
 ) -> Loading:
     """Combine the members' independent `decisions` into one order per lane, within the lanes' terms and the budget.
 
-    `by_pyomo` improves the greedy loads with HiGHS, within `time_limit` seconds. `appraises` also finds what one more
-    truck or more budget would save.
+    `by_pyomo` improves the greedy loads with HiGHS, until the whole call has taken `time_limit` seconds. `appraises`
+    also finds what one more truck or more budget would save.
     """
+    deadline = deadline_after(time_limit)
     standing, optimal = inventory_state_of(joint, decisions), False
     dispatch = Dispatch(joint, tables, standing)
     truck_savings, budget_saving = _savings(dispatch, tables) if appraises else ([0.0] * len(tables), 0.0)
     if by_pyomo:
         from stocktree.engine.lanes.model import solve_loading  # Pyomo is slow to import.
 
-        optimal = solve_loading(dispatch, time_limit)
+        optimal = solve_loading(dispatch, deadline)
     loads, lines = [], [dict[str, OnLane]() for _ in decisions]
     for place, (route, loaded) in enumerate(zip(joint.routes, dispatch.tables, strict=True)):
         alone, sent = standing.own[0, route.nodes], dispatch.shipped[0, route.nodes]

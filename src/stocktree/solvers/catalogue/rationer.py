@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any
 
 from stocktree._support import checks as check
+from stocktree._support.deadlines import deadline_after, seconds_until
 from stocktree._support.text import printable, quantity, text_table
 from stocktree.engine.lanes.dispatch import Dispatch
 from stocktree.engine.lanes.joint_problem import JointReplenishment
@@ -39,7 +40,7 @@ class CatalogueDecision(Result):
             order, "added" to top up this order, "cut" to fit this order, or "waits" for a later order. The reason is
             empty where nothing is wanted or sent.
         loads: Each lane's order.
-        optimal: Whether HiGHS has proved that the loads are optimal for the items' cost curves.
+        optimal: Whether the loads, and the items' decisions behind them, are proved optimal for the cost curves.
 
     Example:
         >>> rationer = st.Rationer(st.solve(st.load(st.example_path("one_vendor")), effort=0))
@@ -110,20 +111,20 @@ class CatalogueRationer:
 
         The arguments are those of `Rationer.decide`, but `on_hand` and `in_transit` are keyed by item and then by node.
         """
+        deadline = deadline_after(self._time_limit)
         alone = self.decide_alone(on_hand, in_transit, period)
+        are_proved = all(decision.optimal for decision in alone.values())
         if self._joint is None:
-            return CatalogueDecision(alone, {}, (), all(decision.optimal for decision in alone.values()))
+            return CatalogueDecision(alone, {}, (), are_proved)
         items, tables = _on_lanes(self._joint, self._tables, period)
-        found = load_together(
-            self._joint, tables, [alone[item] for item in items], by_pyomo=self._by_pyomo, time_limit=self._time_limit
-        )
+        decisions, seconds = [alone[item] for item in items], seconds_until(deadline)
+        found = load_together(self._joint, tables, decisions, by_pyomo=self._by_pyomo, time_limit=seconds)
         reasons = {
             item: {node: line.reason for node, line in lines.items()}
             for item, lines in zip(items, found.lines, strict=True)
         }
-        return CatalogueDecision(
-            alone | dict(zip(items, found.decisions, strict=True)), reasons, tuple(found.loads), found.optimal
-        )
+        revised = alone | dict(zip(items, found.decisions, strict=True))
+        return CatalogueDecision(revised, reasons, tuple(found.loads), found.optimal and are_proved)
 
     def decide_alone(self, on_hand: OnHand, in_transit: InTransit, period: When) -> dict[str, Decision]:
         """Return by item the decision that its plan makes while ignoring lanes. Raise InputError for a missing item."""
