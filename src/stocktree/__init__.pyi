@@ -51,10 +51,11 @@ from .solvers.comparison import Comparison as Comparison
 from .solvers.comparison import compare as compare
 from .solvers.exact.pricing import exact_cost as exact_cost
 from .solvers.exact.reduction import reduce_demand as reduce_demand
+from .solvers.exact.result import ExactDecision as ExactDecision
 from .solvers.exact.result import ExactSolution as ExactSolution
 from .solvers.exact.scenario_tree import export_model as export_model
 from .solvers.exact.scenario_tree import scenario_tree_model as scenario_tree_model
-from .solvers.exact.solve_exact import solve_exact as solve_exact
+from .solvers.optimum import solve_exact as solve_exact
 from .solvers.planning.decompose import decompose as decompose
 from .solvers.planning.user_levels import Saving as Saving
 from .solvers.planning.user_levels import price_levels as price_levels

@@ -1,23 +1,22 @@
 """The comparison of the Clark–Scarf plan and the tuned plan with the exact optimum."""
 
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass
+from functools import cache, partial
 from typing import Any, TypeVar
 
 from stocktree._support.aliases import Progress
-from stocktree._support.text import estimate, percent, quantity, text_table
-from stocktree.engine.rationing.rationer import Rationer
-from stocktree.errors import SolverError, choice
+from stocktree._support.deadlines import share_of
+from stocktree._support.text import estimate, money, percent, quantity, text_table
+from stocktree.errors import choice
 from stocktree.model.network import Network
 from stocktree.notices import Result, with_notices
 from stocktree.policy.plan.plan import Plan, solution_of
-from stocktree.solvers.catalogue.solve import solve
-from stocktree.solvers.exact.pricing import exact_cost
+from stocktree.solvers.best_known import first_decision, plan_by, priced
 from stocktree.solvers.exact.reduction import reduce_demand
-from stocktree.solvers.exact.result import ExactSolution
-from stocktree.solvers.exact.solve_exact import METHODS, solve_exact
 from stocktree.solvers.exact.uncertainty import TooLarge
+from stocktree.solvers.optimum import METHODS, PLANNING_SHARE, ExactProblem, checked_limits
 from stocktree.solvers.planning.decompose import clark_scarf_solution
 
 T = TypeVar("T")
@@ -25,7 +24,7 @@ T = TypeVar("T")
 _DECIDERS = ("optimum", "decomposition", "plan")
 _GAPS = ("gap", "loose_bound", "poor_policy", "decomposition_excess", "plan_excess")
 _COSTS = ("lower_bound", "best_bound", "optimum", "decomposition_cost", "plan_cost")
-FIGURES = (*_COSTS, *_GAPS, "decomposition_cost_error", "plan_cost_error", "method")
+FIGURES = (*_COSTS, *_GAPS, "decomposition_cost_error", "plan_cost_error", "method", "optimum_low", "optimum_high")
 STEPS = ("lower_bound", "optimum", "plan", "decomposition")
 
 
@@ -36,7 +35,7 @@ class Comparison(Result):
     Attributes:
         lower_bound: The lower bound from the Clark–Scarf decomposition.
         best_bound: The lower bound that `solve` reports, which may be tighter.
-        optimum: The optimal expected cost, or None if the time ran out before it was proved.
+        optimum: The optimal expected cost, or None if the search stopped before it was proved.
         decomposition_cost: The expected cost of following the Clark–Scarf plan.
         decomposition_cost_error: The 95% half-width of `decomposition_cost`, or 0 if that cost is exact.
         plan_cost: The expected cost of following the plan from `solve`.
@@ -44,6 +43,9 @@ class Comparison(Result):
         method: The exact method used.
         first_decisions: The first period's shipments under the optimum and both plans, for each node where they differ.
         seconds: The time that each step took.
+        optimum_low: The best lower bound on the optimum. It is the optimum, if that is proved.
+        optimum_high: The cost of the best policy found. It is the optimum, if that is proved.
+        timed_out: Whether the time limit stopped the exact method.
 
     Example:
         >>> shop = st.Node("Shop", lead_time=1, holding_cost=1, backorder_cost=9, demand=st.Poisson(4))
@@ -61,6 +63,9 @@ class Comparison(Result):
     method: str
     first_decisions: Mapping[str, Mapping[str, float]]
     seconds: Mapping[str, float]
+    optimum_low: float | None = None
+    optimum_high: float | None = None
+    timed_out: bool = False
 
     @property
     def gap(self) -> float | None:
@@ -98,7 +103,9 @@ class Comparison(Result):
             rows.append([label, "–" if cost is None else estimate(cost, error), excess, f"{self.seconds[step]:.2f}"])
         parts = [text_table(["", "Cost", "Against the optimum", "Seconds"], rows)]
         if self.optimum is None:
-            parts.append("The time ran out before the optimum was proved.")
+            reason = "The time ran out" if self.timed_out else "The gap was small enough"
+            low, high = ("unknown" if cost is None else money(cost) for cost in (self.optimum_low, self.optimum_high))
+            parts.append(f"{reason} before the optimum was proved. It is at least {low} and at most {high}.")
         elif self.gap is not None:
             parts.append(
                 f"The optimum is exact (method {self.method}). Of the decomposition's gap of {percent(self.gap)}, "
@@ -131,6 +138,7 @@ def compare(
     method: str = "auto",
     points: int | None = None,
     time_limit: float | None = None,
+    gap: float = 0.0,
     effort: float = 1.0,
     progress: Progress | None = None,
 ) -> Comparison:
@@ -141,7 +149,9 @@ def compare(
         seed: The seed of the random numbers.
         method: "dp", "scenario_tree", or "auto" for the first of them that fits.
         points: If given, each demand is first reduced to this many values, for all methods alike.
-        time_limit: The most seconds for the exact method.
+        time_limit: The most seconds for the whole call. A first plan is made and evaluated in any case. If the search
+            of `solve` does not fit in a quarter of the time, that first plan is compared instead.
+        gap: The exact method may stop once it has a cost within this share of the optimum, such as 0.01 for 1%.
         effort: The scale of the search in `solve`.
         progress: A callback that receives a task's name, the steps done and the total number of steps.
 
@@ -159,6 +169,7 @@ def compare(
         (10.68, 10.71)
     """
     choice("method", method, ("auto", *METHODS))
+    deadline, gap = checked_limits(time_limit, gap)
     network = network if points is None else reduce_demand(network, points)
     seconds: dict[str, float] = {}
 
@@ -168,47 +179,50 @@ def compare(
         seconds[step] = seconds.get(step, 0.0) + time.perf_counter() - began
         return result
 
-    def cost_of(plan: Plan) -> tuple[float, float]:
-        if not plan.optimal:
-            try:
-                return exact_cost(plan, progress=progress), 0.0
-            except (TooLarge, SolverError):
-                if plan.cost is None:
-                    plan = solve(network, seed, method="decomposition", progress=progress)
-        return plan.cost or 0.0, plan.cost_error or 0.0
+    def share() -> float:
+        return share_of(deadline, PLANNING_SHARE)
 
     clark_scarf = timed("lower_bound", lambda: Plan(clark_scarf_solution(network)))
-    exact = timed("optimum", lambda: _optimum(network, method, time_limit, progress))
-    clark_scarf_cost = timed("decomposition", lambda: cost_of(clark_scarf))
-    best = timed("plan", lambda: solve(network, seed, effort=effort, progress=progress))
-    is_improved = solution_of(best).known.method == "improved"
-    best_cost = timed("plan", lambda: cost_of(best)) if is_improved else clark_scarf_cost
+    methods = [method] if method != "auto" else ["dp", "scenario_tree"] if network.horizon else ["dp"]
+    problem = cache(partial(ExactProblem, network))
+    timed("optimum", lambda: _first_fit(methods, problem))  # A network that is too large is refused before planning.
+    plan = timed("plan", lambda: plan_by(share(), network, seed, effort, progress))
+    is_improved = solution_of(plan).known.method == "improved"
+    paper = timed("decomposition", lambda: priced(clark_scarf if is_improved else plan, share(), seed, progress))
+    best = timed("plan", lambda: priced(plan, share(), seed, progress)) if is_improved else paper
+    start = best if gap or time_limit is not None else None
+    exact = timed(
+        "optimum", lambda: _first_fit(methods, lambda way: problem(way).solve(deadline, gap, start, progress))
+    )
 
-    on_hand, in_transit = ({node.name: getattr(node, field) for node in network} for field in ("on_hand", "in_transit"))
-    decided = [exact.shipments, *(Rationer(plan).decide(on_hand, in_transit).shipments for plan in (clark_scarf, best))]
+    decided = [exact.shipments, *(first_decision(each).shipments for each in (clark_scarf, plan))]
     first = {name: {who: sent[name] for who, sent in zip(_DECIDERS, decided, strict=True)} for name in exact.shipments}
     return Comparison(
         clark_scarf.lower_bound,
-        best.lower_bound,
+        plan.lower_bound,
         exact.cost if exact.optimal else None,
-        *clark_scarf_cost,
-        *best_cost,
+        paper.cost,
+        paper.error,
+        best.cost,
+        best.error,
         method=exact.method,
-        first_decisions={name: sent for name, sent in first.items() if len(set(sent.values())) > 1},
+        first_decisions={name: sent for name, sent in first.items() if exact.optimal and len(set(sent.values())) > 1},
         seconds=seconds,
+        optimum_low=exact.lower_bound,
+        optimum_high=exact.cost,
+        timed_out=exact.timed_out,
     )
 
 
-def _optimum(network: Network, method: str, time_limit: float | None, progress: Progress | None) -> ExactSolution:
-    """Return the exact solution by the given method. "auto" tries the dynamic program and then the scenario tree.
+def _first_fit(methods: Sequence[str], work: Callable[[str], T]) -> T:
+    """Return the result of `work` with the first of the exact methods for which the network is not too large.
 
     Raise TooLarge, with each method's reason, if no model fits.
     """
     refusals = []
-    possible = ["dp", "scenario_tree"] if network.horizon else ["dp"]
-    for candidate in possible if method == "auto" else [method]:
+    for method in methods:
         try:
-            return solve_exact(network, candidate, time_limit=time_limit, progress=progress)
+            return work(method)
         except TooLarge as refusal:
             refusals.append(str(refusal))
     raise TooLarge(" Also, ".join(dict.fromkeys(refusals)))

@@ -1,18 +1,29 @@
 """The public `solve_exact`, which finds the optimum by the scenario tree or by the dynamic program."""
 
+import math
+from contextlib import suppress
+from dataclasses import replace
+
 from stocktree._support import checks as check
 from stocktree._support.aliases import Progress
+from stocktree._support.deadlines import deadline_after, share_of
 from stocktree.errors import InputError, choice
 from stocktree.model.network import Network
 from stocktree.model.network_arrays import NetworkArrays
-from stocktree.notices import with_notices
-from stocktree.solvers.exact.dynamic_program import solve_dp
+from stocktree.notices import quietly, with_notices
+from stocktree.policy.plan.plan import solution_of
+from stocktree.solvers.best_known import PricedPlan, first_decision, plan_by, priced
+from stocktree.solvers.exact.dynamic_program import require_costs, require_small_grid
+from stocktree.solvers.exact.optimal_policy import is_one_losing_store, solve_dp
 from stocktree.solvers.exact.reduction import reduce_demand
 from stocktree.solvers.exact.result import ExactSolution
 from stocktree.solvers.exact.scenario_tree import solve_tree
+from stocktree.solvers.exact.scenarios import Scenarios
 from stocktree.solvers.exact.uncertainty import Uncertainty, require_no_stock_limits
 
 METHODS = ("scenario_tree", "dp")
+PLANNING_SHARE = 0.25
+"""The share of a time limit within which `solve` may look for a plan."""
 
 
 @with_notices
@@ -22,6 +33,7 @@ def solve_exact(
     *,
     relax: bool = False,
     time_limit: float | None = None,
+    gap: float = 0.0,
     points: int | None = None,
     progress: Progress | None = None,
 ) -> ExactSolution:
@@ -31,7 +43,9 @@ def solve_exact(
         network: The network to solve.
         method: "scenario_tree" suits short horizons. "dp" suits few nodes, over any horizon or the long run.
         relax: Whether to solve the scenario tree's LP relaxation, which may ship fractions and gives a lower bound.
-        time_limit: The most seconds to spend. If they run out, the result is not marked optimal.
+        time_limit: The most seconds for the whole call. If they run out, the result is not marked optimal, and its cost
+            and bound are at least as good as those of a plan from `solve`. A first plan is made in any case.
+        gap: The search may stop once the cost is proved to be within this share of the optimum, such as 0.01 for 1%.
         points: If given, each demand is first reduced to this many values, as `reduce_demand` does.
         progress: A callback that receives a task's name, the steps done and the total number of steps.
 
@@ -48,15 +62,68 @@ def solve_exact(
         10.68
     """
     choice("method", method, METHODS)
-    limit = None if time_limit is None else check.amount("time_limit", time_limit)
+    deadline, gap = checked_limits(time_limit, gap)
     if relax and method == "dp":
         raise InputError("relax is set, but the dynamic program ships whole units. Use method 'scenario_tree'.")
-    uncertainty = Uncertainty(NetworkArrays(network if points is None else reduce_demand(network, points)))
-    require_no_stock_limits(uncertainty.arrays)
-    _require_rising_costs(uncertainty.arrays)
-    if method == "dp":
-        return solve_dp(uncertainty, limit, progress)
-    return solve_tree(uncertainty, relax=relax, time_limit=limit)
+    network = network if points is None else reduce_demand(network, points)
+    problem, start = ExactProblem(network, method, relax=relax), None
+    if time_limit is not None or (gap and not relax):
+        with suppress(InputError), quietly():  # The exact models take a few networks that `solve` refuses.
+            start = priced(
+                plan_by(share_of(deadline, PLANNING_SHARE), network, 0, 1.0, progress), -math.inf, 0, progress
+            )
+    return problem.solve(deadline, gap, start, progress)
+
+
+def checked_limits(time_limit: float | None, gap: float) -> tuple[float, float]:
+    """Return the deadline for a caller's time limit, and the relative gap. Raise InputError if either is invalid."""
+    if (gap := check.amount("gap", gap)) >= 1:
+        raise InputError(f"gap is {gap:g}, but it is a share of the cost. Give less than 1, such as 0.01 for 1%.")
+    return deadline_after(None if time_limit is None else check.amount("time_limit", time_limit)), gap
+
+
+class ExactProblem:
+    """A network and the exact method for it. Creating one raises InputError if the method cannot take the network."""
+
+    def __init__(self, network: Network, method: str, *, relax: bool = False) -> None:
+        arrays, self._method, self._relax = NetworkArrays(network), method, relax
+        self._uncertainty = Uncertainty(arrays)
+        require_no_stock_limits(arrays)
+        _require_rising_costs(arrays)
+        self._tree = Scenarios(self._uncertainty) if method == "scenario_tree" else None
+        if method == "dp":
+            require_costs(arrays)
+            if not is_one_losing_store(arrays):
+                require_small_grid(self._uncertainty)
+
+    def solve(self, deadline: float, gap: float, start: PricedPlan | None, progress: Progress | None) -> ExactSolution:
+        """Return the optimum, or the best that the method and the plan `start` give by the deadline or within `gap`."""
+        if gap and start and not self._relax and _is_within(start, gap):
+            return _with_plan(ExactSolution(None, None, start.plan.optimal, {}, self._method, {}), start)
+        if self._tree is None:
+            found = solve_dp(self._uncertainty, deadline, progress)
+        else:
+            found = solve_tree(self._tree, deadline, gap, start and solution_of(start.plan), relax=self._relax)
+        return found if found.optimal or start is None else _with_plan(found, start)
+
+
+def _is_within(start: PricedPlan, gap: float) -> bool:
+    """Return whether the plan's exact cost and its lower bound already prove it within the relative gap."""
+    bound = start.plan.lower_bound
+    return bound is not None and not start.error and start.cost - bound <= gap * abs(start.cost)
+
+
+def _with_plan(found: ExactSolution, start: PricedPlan) -> ExactSolution:
+    """Return an unfinished solution with the plan's cost and shipments, and its bound, where those are better."""
+    bound = max((each for each in (found.lower_bound, start.plan.lower_bound) if each is not None), default=None)
+    if found.cost is None or found.relaxed or start.cost + start.error < found.cost:
+        with quietly():
+            first = first_decision(start.plan)
+        # A simulated cost can fall below the bound by chance.
+        cost = start.cost if bound is None else max(start.cost, bound)
+        found = replace(found, cost=cost, cost_error=start.error, relaxed=False)
+        found = replace(found, shipments=first.shipments, transfers=first.transfers)
+    return replace(found, lower_bound=bound)
 
 
 def _require_rising_costs(arrays: NetworkArrays) -> None:

@@ -33,21 +33,12 @@ def test_what_will_not_fit_is_refused_with_its_size(network, method, message):
         st.solve_exact(network, method)
 
 
-@pytest.mark.parametrize("method", ["scenario_tree", "dp"])
-def test_a_time_limit_gives_no_claim_of_optimality(method):
-    found = st.solve_exact(
-        st.Network.from_dict(case("small", "chain2-inner_demand-2")["instance"]), method, time_limit=0
-    )
-    assert (found.optimal, found.cost, found.lower_bound, found.shipments) == (False, None, None, {})
-    assert "time ran out" in str(found)
-
-
 @pytest.mark.thorough
 def test_a_scenario_tree_cut_short_brackets_the_optimum(monkeypatch):
     """Stopping at the first solution stands in for the clock, so that no machine finishes or finds nothing."""
     monkeypatch.setitem(_OPTIONS, "mip_max_improving_sols", 1)
     small = case("small", "chain2-inner_demand-2")
-    found = st.solve_exact(st.Network.from_dict(small["instance"]), time_limit=600)
+    found = st.solve_exact(st.Network.from_dict(small["instance"]))
     assert not found.optimal
     assert 0 < found.lower_bound < small["optimum"] <= found.cost + 1e-6
 

@@ -1,5 +1,6 @@
 """The command `stocktree compare`, which compares a network's plan and lower bound with the exact optimum."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -20,6 +21,7 @@ def compare(
     method: Annotated[str, Option(metavar="auto|dp|scenario_tree", help="The exact method.")] = "auto",
     points: Annotated[int | None, Option(help="Reduce each demand to this many values, for every method.")] = None,
     time_limit: o.TimeLimit = None,
+    gap: Annotated[float, Option(metavar="SHARE", help="Stop within this share of the optimum, such as 0.01.")] = 0.0,
     effort: o.Effort = 1.0,
     seed: o.Seed = 0,
     workers: o.Workers = None,
@@ -29,7 +31,13 @@ def compare(
 ) -> None:
     """Set the bound, the exact optimum and the plans' costs side by side."""
     check_outputs(networks, [out])
-    settings: dict[str, Any] = {"method": method, "points": points, "time_limit": time_limit, "effort": effort}
+    settings: dict[str, Any] = {
+        "method": method,
+        "points": points,
+        "time_limit": time_limit,
+        "gap": gap,
+        "effort": effort,
+    }
     if len(networks) == 1 and not out and not scheduler:
         with progress_bar() as progress:
             comparison = st.compare(load_network(networks[0]), seed, **settings, progress=progress)
@@ -42,7 +50,7 @@ def compare(
     rows = [
         [
             row["network"],
-            *("–" if row[key] is None else money(row[key]) for key in _COSTS),
+            *(_cost_cell(row, key) for key in _COSTS),
             *(percent(row[key]) for key in _SHARES),
         ]
         for row in table.rows
@@ -52,3 +60,10 @@ def compare(
     else:
         show(text_table(["Network", *_COSTS.values(), *_SHARES.values()], rows))
     end_batch(table, "network")
+
+
+def _cost_cell(row: Mapping[str, Any], key: str) -> str:
+    """Return the text for one of a network's costs. An optimum that is not proved is shown as its range."""
+    if key == "optimum" and row[key] is None and None not in (row["optimum_low"], row["optimum_high"]):
+        return f"{money(row['optimum_low'])} to {money(row['optimum_high'])}"
+    return "–" if row[key] is None else money(row[key])

@@ -3,21 +3,16 @@
 The grid of states is widened until further widening does not change the cost, so its edges do not affect the answer.
 """
 
-import time
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from stocktree._support.aliases import Array, Progress
-from stocktree.errors import InputError, OutOfTime, SolverError
+from stocktree.errors import InputError, SolverError
 from stocktree.model.network_arrays import NetworkArrays
-from stocktree.model.units import to_quantity
-from stocktree.policy.decomposition.flows import Flows
-from stocktree.policy.lost_sales import optimal_orders
 from stocktree.solvers.exact.period import Kept, Period, Shipped
-from stocktree.solvers.exact.result import ExactSolution
-from stocktree.solvers.exact.states import States
+from stocktree.solvers.exact.states import USUAL_ITERATIONS, States, Stock
 from stocktree.solvers.exact.uncertainty import Uncertainty
 
 _WIDER = 1.3
@@ -39,36 +34,6 @@ class Answer(NamedTuple):
     first: Shipped | None = None
 
 
-def solve_dp(uncertainty: Uncertainty, time_limit: float | None, progress: Progress | None) -> ExactSolution:
-    """Return the optimal cost and first shipments from the joint dynamic program.
-
-    If `time_limit` seconds run out, the result has no cost. A single store with lost sales is passed to the specialised
-    program in `policy.lost_sales`, where that proves an optimum.
-    """
-    arrays = uncertainty.arrays
-    _require_costs(arrays)
-    deadline = np.inf if time_limit is None else time.monotonic() + time_limit
-
-    if arrays.size == 1 and arrays.shortage.loses[0] and (best := optimal_orders(Flows(arrays))) and best.proved:
-        state = [arrays.on_hand[0], *arrays.pipeline[0], *[0] * arrays.lead_time[0]][: arrays.lead_time[0]]
-        first = best.table.shipments[0, np.ravel_multi_index(state, best.table.axes[:, 3], mode="clip"), 0]
-        shipments = {arrays.names[0]: float(first * arrays.unit)}
-        return ExactSolution(best.cost, best.cost, True, shipments, "dp", {"states": best.table.shipments.size})
-
-    def check_time() -> None:
-        if time.monotonic() > deadline:
-            raise OutOfTime
-
-    try:
-        answer = on_wide_enough_grid(uncertainty, lambda period: optimise(period, check_time, progress)[0])
-    except OutOfTime:
-        return ExactSolution(None, None, False, {}, "dp", {"states": States(uncertainty, 1, 1).count})
-    assert answer.first is not None
-    shipments = dict(zip(arrays.names, to_quantity(answer.first.quantities[0], arrays.unit).tolist(), strict=True))
-    moves = arrays.transfers.listed(answer.first.moves)
-    return ExactSolution(answer.cost, answer.cost, True, shipments, "dp", {"states": answer.states}, transfers=moves)
-
-
 def optimise(period: Period, check: Callable[[], None], progress: Progress | None) -> tuple[Answer, Array]:
     """Solve the dynamic program on one grid, and return the answer and the optimal values of the first period.
 
@@ -82,24 +47,32 @@ def optimise(period: Period, check: Callable[[], None], progress: Progress | Non
     cost, following = evaluate(period, backup, progress)
     kept: list[Kept] = []
     values = period.best(following, 0, kept)
-    return Answer(cost, period.states.count, period.first_shipments(kept)), values
+    return Answer(cost, period.states.count, period.shipments_in(period.states.opening(), 0, kept)), values
 
 
-def on_wide_enough_grid(uncertainty: Uncertainty, solve: Callable[[Period], Answer]) -> Answer:
+def require_small_grid(uncertainty: Uncertainty, around: Stock | None = None) -> None:
+    """Raise TooLarge at once for a grid that the first widening would refuse later."""
+    States(uncertainty, _WIDER, _WIDER, around)
+
+
+def on_wide_enough_grid(
+    uncertainty: Uncertainty, solve: Callable[[Period], Answer], around: Stock | None = None
+) -> Answer:
     """Call `solve` on ever wider grids, and return the answer from the first grid that is wide enough.
 
     A grid is wide enough if widening it towards more stock or more backorders does not change the cost, and no first
-    shipment is limited by its edge. Raise TooLarge if a grid exceeds the size limit.
+    shipment is limited by its edge. The grids hold the state `around`, or else the opening state. Raise TooLarge if a
+    grid exceeds the size limit.
     """
-    States(uncertainty, _WIDER, _WIDER)  # Refuse at once a grid that the first widening would refuse later.
+    require_small_grid(uncertainty, around)
     tolerance = _CONVERGED_LONG_RUN if uncertainty.arrays.time.averaged else _CONVERGED
     least_scale = 1e-3 * float(uncertainty.arrays.holding.max())
     reach = [1.0, 1.0]
-    answer = solve(Period(States(uncertainty, *reach)))
+    answer = solve(Period(States(uncertainty, reach[0], reach[1], around)))
     side, settled_sides = 1, 0
     while settled_sides < 2:
         wider = [factor * (_WIDER if which == side else 1) for which, factor in enumerate(reach)]
-        trial = solve(Period(States(uncertainty, *wider)))
+        trial = solve(Period(States(uncertainty, wider[0], wider[1], around)))
         at_edge = side == 1 and answer.first is not None and answer.first.at_edge[0]
         if abs(trial.cost - answer.cost) > tolerance * max(abs(trial.cost), least_scale) or at_edge:
             reach, answer, settled_sides = wider, trial, 0
@@ -116,15 +89,18 @@ def evaluate(period: Period, backup: Backup, progress: Progress | None) -> tuple
     """
     states, arrays = period.states, period.arrays
     values, opening = np.zeros(states.shape), states.index(states.opening())
+    task = f"Dynamic program, {states.count:,} states"
     if not arrays.time.averaged:
         for t in range(arrays.periods - 1, 0, -1):
             values = backup(values, t)
             if progress:
-                progress(f"Dynamic program, {states.count:,} states", arrays.periods - t, arrays.periods - 1)
+                progress(task, arrays.periods - t, arrays.periods - 1)
         return float(backup(values, 0)[opening]) + period.opening_cost(), values
 
     earlier = np.zeros(states.shape)
-    for _ in range(_MOST_ITERATIONS):
+    for done in range(_MOST_ITERATIONS):
+        if progress:
+            progress(task, done, max(done + 1, USUAL_ITERATIONS))
         following = values
         for t in range(arrays.periods - 1, 0, -1):
             following = backup(following, t)
@@ -143,7 +119,7 @@ def evaluate(period: Period, backup: Backup, progress: Progress | None) -> tuple
     )
 
 
-def _require_costs(arrays: NetworkArrays) -> None:
+def require_costs(arrays: NetworkArrays) -> None:
     """Raise InputError if a holding or backorder cost of 0 lets stock or backorders grow for ever in the long run."""
     if not arrays.time.averaged:
         return

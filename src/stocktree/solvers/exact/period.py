@@ -140,14 +140,14 @@ class Period:
             if axis.wait == CAPACITY
         }
 
-    def first_shipments(self, kept: list[Kept]) -> Shipped:
-        """Return the optimal shipments in the opening state, from the values that `best` kept for the first period.
+    def shipments_in(self, state: list[int], t: int, kept: list[Kept]) -> Shipped:
+        """Return the optimal shipments in one state, a quantity for each axis, from what `best` kept for period t.
 
         Transfers are made only if they are strictly cheaper.
         """
-        opening = [np.array([value]) for value in self.states.opening()]
-        costs = np.array([each.before[self.states.index(opening)].item() for each in kept])
-        return self.best_shipments(kept[int(np.argmax(costs <= costs.min() + 1e-9 * abs(costs.min())))], 0, opening)
+        by_axis = [np.array([value]) for value in state]
+        costs = np.array([each.before[self.states.index(by_axis)].item() for each in kept])
+        return self.best_shipments(kept[int(np.argmax(costs <= costs.min() + 1e-9 * abs(costs.min())))], t, by_axis)
 
     def best_shipments(self, kept: Kept, t: int, state: list[Array]) -> Shipped:
         """Return the smallest optimal shipments of period t in each of the given states.

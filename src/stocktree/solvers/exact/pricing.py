@@ -87,6 +87,8 @@ def exact_cost(plan: Plan, *, progress: Progress | None = None) -> float:
             """Return the results of `decide` for the whole grid in period t, computed in blocks to limit memory."""
             blocks = []
             for first in range(0, states.count, _STATES_AT_ONCE):
+                if progress and first:
+                    progress("Deciding in every state", first, states.count)
                 cells = np.unravel_index(np.arange(first, min(first + _STATES_AT_ONCE, states.count)), states.shape)
                 state = [cell + axis.low for cell, axis in zip(cells, states.axes, strict=True)]
                 blocks.append(decide(period, state, t))

@@ -17,7 +17,7 @@ from stocktree.solvers.exact.uncertainty import TooLarge, Uncertainty
 
 MOST_STATES = 20_000_000
 MOST_STATE_PERIODS = 2e9
-_USUAL_ITERATIONS = 100
+USUAL_ITERATIONS = 100
 CAPACITY = -1
 
 
@@ -31,17 +31,27 @@ class Axis(NamedTuple):
     high: int
 
 
+class Stock(NamedTuple):
+    """An inventory state in units: each node's net stock, and its goods that are due in 1, 2, ... periods."""
+
+    on_hand: list[int]
+    pipeline: list[list[int]]
+
+
 class States:
     """The grid of states of the joint dynamic program.
 
-    `down` and `up`, each 1 or more, scale how far the grid extends into backorders and into stock. Creating a grid
-    raises TooLarge if it has too many states.
+    `down` and `up`, each 1 or more, scale how far the grid extends into backorders and into stock. The grid holds the
+    state `around`, which is the opening state by default. Creating a grid raises TooLarge if it has too many states.
     """
 
-    def __init__(self, uncertainty: Uncertainty, down: float, up: float) -> None:
+    def __init__(self, uncertainty: Uncertainty, down: float, up: float, around: Stock | None = None) -> None:
         arrays = self.arrays = uncertainty.arrays
         self.uncertainty = uncertainty
-        self._passes = _USUAL_ITERATIONS if arrays.time.averaged else arrays.periods
+        self._around = around or Stock(arrays.on_hand, arrays.pipeline)
+        self.joining: dict[int, int] = {}
+        """By node, goods that `listed` gives in place of the opening goods, for a decision in another state."""
+        self._passes = USUAL_ITERATIONS if arrays.time.averaged else arrays.periods
         self.keeps_stock = [
             bool(arrays.supply.children[j] or arrays.shortage.loses[j] or arrays.transfers.gives[j])
             for j in range(arrays.size)
@@ -66,7 +76,9 @@ class States:
                 self.axes.append(Axis(j, CAPACITY, 0, int(min(capacity, high))))
         self.shape = tuple(axis.high - axis.low + 1 for axis in self.axes)
         self.count = math.prod(self.shape)
-        if self.count > MOST_STATES or self.count * self._passes > MOST_STATE_PERIODS:
+        self.work = self.count * self._passes
+        """The number of states times the usual number of passes over them."""
+        if self.count > MOST_STATES or self.work > MOST_STATE_PERIODS:
             raise self._refusal(f"{self.count:,}" if self.count < 1e12 else f"{self.count:.1e}")
 
     def axis(self, j: int) -> int:
@@ -105,14 +117,24 @@ class States:
 
         Under ordering rules the long-run cost can depend on the opening state, so the long run then starts empty.
         """
+        arrays = self.arrays
+        if arrays.time.averaged and arrays.has_rules:
+            return [0] * len(self.axes)
+        # Goods that are on their way under a random lead time have firm dates, so they are `listed` instead.
+        is_dated = [j in arrays.random_lead_times and self.keeps_stock[j] for j in range(arrays.size)]
+        pipeline = [[] if dated else due for dated, due in zip(is_dated, arrays.pipeline, strict=True)]
+        return self.placed(Stock(arrays.on_hand, pipeline))[0]
+
+    def placed(self, stock: Stock) -> tuple[list[int], dict[int, int]]:
+        """Return a state as a quantity for each axis, and by node any goods a full lead time away that have no axis."""
         arrays, state = self.arrays, []
+        due = [
+            [held, *listed, *[0] * (length + 1)] for held, listed, length in zip(*stock, arrays.lead_time, strict=True)
+        ]
         for j, wait, _, _ in self.axes:
-            due = [arrays.on_hand[j], *arrays.pipeline[j], *[0] * (arrays.lead_time[j] + 1)]
-            if (wait and j in arrays.random_lead_times) or (arrays.time.averaged and arrays.has_rules):
-                state.append(0)
-            else:
-                state.append(due[wait] if self.keeps_stock[j] else sum(due))
-        return state
+            state.append(due[j][wait] if self.keeps_stock[j] else sum(due[j]))
+        staged = [j for j in range(arrays.size) if self.keeps_stock[j] and arrays.lead_time[j]]
+        return state, {j: due[j][arrays.lead_time[j]] for j in staged if not self.receives_late[j]}
 
     def listed(self, j: int, t: int) -> int:
         """Return the opening goods in transit to node j that join its pipeline axes, or its stock, after period t.
@@ -121,8 +143,8 @@ class States:
         are due under a random lead time.
         """
         arrays, pipeline = self.arrays, self.arrays.pipeline[j]
-        if arrays.time.averaged or not self.keeps_stock[j]:
-            return 0
+        if j in self.joining or arrays.time.averaged or not self.keeps_stock[j]:
+            return self.joining.get(j, 0)
         if j in arrays.random_lead_times:
             return sum(pipeline[t : t + 1])
         return pipeline[-1] if t == 0 and not self.receives_late[j] and 0 < len(pipeline) == arrays.lead_time[j] else 0
@@ -154,7 +176,7 @@ class States:
 
     def _largest_shipment(self, j: int, high: int, up: float) -> int:
         """Return the upper end of node j's pipeline axes, given the upper end `high` of its stock axis."""
-        arrays, pipeline = self.arrays, self.arrays.pipeline[j]
+        arrays, pipeline = self.arrays, self._around.pipeline[j]
         only_replaces_sales = self.receives_late[j] and not (arrays.supply.children[j] or arrays.transfers)
         if only_replaces_sales:  # Lost sales leave no backlog to fill.
             useful = self._demand([j], 1 + self._periods_in_a_lot(j), up) + arrays.ordering.largest_step(j)
@@ -180,14 +202,14 @@ class States:
 
         The range covers the likely backlog and the most stock that could be useful, scaled by `down` and `up`.
         """
-        arrays, uncertainty = self.arrays, self.uncertainty
+        arrays, uncertainty, (on_hand, pipeline) = self.arrays, self.uncertainty, self._around
         below, owes = uncertainty.below[j], arrays.shortage.may_owe(j)
         above = [k for k in range(arrays.size) if j in uncertainty.below[k]]
         cheaper = j > 0 and arrays.holding[:, j].min() <= arrays.transit_holding[:, j].max()
         waiting = arrays.supply.arrival[j] + 1 + max(map(self._periods_in_a_lot, above))
         low = 0
         if owes:
-            low = min(arrays.on_hand[j], 0) - self._demand([j], waiting, down) - arrays.ordering.largest_step(j) // 2
+            low = min(on_hand[j], 0) - self._demand([j], waiting, down) - arrays.ordering.largest_step(j) // 2
 
         # A supplier's own stock covers its lead time and a period; a lead time of 0 passes it all through.
         filling = {*below, *(above if cheaper or j <= arrays.supply.product else ())}
@@ -195,13 +217,14 @@ class States:
         high = self._demand(below, arrays.lead_time[j] + 1 + max(map(self._periods_in_a_lot, filling)), up)
         high += max(max(uncertainty.echelon_knots(k)) for k in below)
         if arrays.supply.children[j]:
-            high += sum(max(-arrays.on_hand[k], 0) for k in below)
+            high += sum(max(-on_hand[k], 0) for k in below)
         high = (high + rounding) * round(arrays.supply.per_product[j])
-        opening = [max(arrays.on_hand[k], 0) + sum(arrays.pipeline[k]) for k in above]
+        opening = [max(on_hand[k], 0) + sum(pipeline[k]) for k in above]
         if cheaper:  # The node may take all the stock that is above it.
             high += sum(opening[:-1])
         if arrays.transfers:  # The node may take all of its siblings' opening stock.
-            high += sum(max(arrays.opening_position[k], 0) for k in arrays.supply.siblings(j) if k != j)
+            position = arrays.supply.positions(np.add(on_hand, list(map(sum, pipeline)), dtype=float))
+            high += sum(max(int(position[k]), 0) for k in arrays.supply.siblings(j) if k != j)
         return low, max(high, opening[-1] + math.ceil(8 * (up - 1))) + 1
 
     def _periods_in_a_lot(self, j: int) -> int:

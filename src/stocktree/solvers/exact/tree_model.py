@@ -5,7 +5,6 @@ count from 1. In the Python code, t counts from 0.
 """
 
 import math
-import time
 from collections.abc import Callable
 from functools import cache, partial
 from typing import Any
@@ -14,7 +13,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from stocktree._support.aliases import Array
-from stocktree.errors import OutOfTime
+from stocktree._support.deadlines import require_time
 from stocktree.solvers.exact.lot_cuts import add_lot_cuts
 from stocktree.solvers.exact.scenarios import Scenarios
 from stocktree.solvers.exact.tree_rules import add_rules
@@ -47,6 +46,7 @@ class TreeModel:
             for j in range(arrays.size)
         ]
 
+        self._check_time()
         self.model = pyo.ConcreteModel(name="scenario_tree")
         self._add_shipments()
         self._add_transfers()
@@ -62,10 +62,24 @@ class TreeModel:
             add_lot_cuts(self.model, tree, self._check_time)
         self.model.objective = pyo.Objective(expr=pyo.quicksum(self._terms))
 
+    def describe_tree(self) -> None:
+        """Add the set `tree_nodes`, and the parameters `parent`, `probability` and `demand`, for users' extensions."""
+        model, tree, names = self.model, self.tree, self.arrays.names
+        chances = {(t + 1, s): p for t, row in enumerate(tree.probabilities) for s, p in enumerate(row.tolist())}
+        parents, demands = {}, {}
+        for t, outcome in enumerate(tree.outcomes, 2):
+            drops = outcome.drops.tolist()
+            for s in range(tree.widths[t - 1]):
+                parents[t, s], branch = divmod(s, len(drops))
+                demands |= {(name, t, s): drop for name, drop in zip(names, drops[branch], strict=True)}
+        model.tree_nodes = pyo.Set(dimen=2, initialize=list(chances))
+        model.probability = pyo.Param(model.tree_nodes, initialize=chances)
+        model.parent = pyo.Param(model.tree_nodes, initialize={(1, 0): None} | parents, within=pyo.Any)
+        model.demand = pyo.Param(model.states, initialize=demands, default=0, doc="in the period before")
+
     def _check_time(self) -> None:
         """Raise OutOfTime if the deadline for building the model has passed."""
-        if time.monotonic() > self._deadline:
-            raise OutOfTime
+        require_time(self._deadline)
 
     def _charge(self, cost: float, t: int, s: int, quantity: Any) -> None:
         """Add `cost * quantity` to the objective, discounted for period t and weighted by tree node s's probability."""

@@ -23,6 +23,7 @@ def compare_many(
     method: str = "auto",
     points: int | None = None,
     time_limit: float | None = None,
+    gap: float = 0.0,
     effort: float = 1.0,
     workers: int | None = None,
     scheduler: str | None = None,
@@ -35,7 +36,8 @@ def compare_many(
         seed: Fixes the random numbers.
         method: "dp", "scenario_tree", or "auto" for the first of them that fits.
         points: Gives every method the same demand, cut to this many values.
-        time_limit: Seconds for each exact solve.
+        time_limit: The most seconds for each network.
+        gap: The exact method may stop once it has a cost within this share of the optimum.
         effort: Scales the search of `solve`.
         workers: Local processes. One for each core by default.
         scheduler: The address of a Dask cluster to use instead.
@@ -56,7 +58,7 @@ def compare_many(
         named = list(networks.items())
     else:
         named = [((n.name or str(i)) if isinstance(n, Network) else str(n), n) for i, n in enumerate(networks, 1)]
-    work = partial(compare, seed=seed, method=method, points=points, time_limit=time_limit, effort=effort)
+    work = partial(compare, seed=seed, method=method, points=points, time_limit=time_limit, gap=gap, effort=effort)
     outcomes: dict[int, Outcome] = {}
     with open_workers(workers, scheduler) as pool:
         read = pool.map_here(load_network, ((number, Outcome(source)) for number, (_, source) in enumerate(named)))
