@@ -123,7 +123,7 @@ def _with_plan(found: ExactSolution, start: PricedPlan) -> ExactSolution:
         cost = start.cost if bound is None else max(start.cost, bound)
         found = replace(found, cost=cost, cost_error=start.error, relaxed=False)
         found = replace(found, shipments=first.shipments, transfers=first.transfers)
-    return replace(found, lower_bound=bound)
+    return replace(found, lower_bound=bound and min(bound, found.cost or bound))  # The two may differ by rounding.
 
 
 def _require_rising_costs(arrays: NetworkArrays) -> None:

@@ -81,3 +81,14 @@ def test_an_impossible_question_is_refused(arguments, message):
 def test_a_scenario_tree_has_no_decision_by_state():
     with pytest.raises(st.InputError, match="method 'dp'"):
         st.solve_exact(shop(1, horizon=1)).decide({"Shop": 0})
+
+
+@pytest.mark.thorough
+def test_parts_and_random_lead_times_decide_as_they_do_at_the_start():
+    kit = shop(st.Table([0, 1]))["Shop"].replace(components={"Lid": 1, "Pot": 2})
+    parts = [st.Node("Lid", lead_time=1, holding_cost=0.1), st.Node("Pot", lead_time=2, holding_cost=0.1)]
+    late = fork(st.Table([0, 2]), horizon=4, lead_time=st.Table([1, 2]))
+    for network in st.Network([*parts, kit], horizon=4), late:
+        on_hand = {node.name: -2 if node.demand else 3 for node in network}
+        rest = network.replace(nodes=[node.replace(on_hand=on_hand[node.name]) for node in network], horizon=3)
+        assert st.solve_exact(network, "dp").decide(on_hand, period=2).shipments == st.solve_exact(rest, "dp").shipments

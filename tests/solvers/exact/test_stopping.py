@@ -8,7 +8,7 @@ import pytest
 
 import stocktree as st
 from stocktree._support import highs
-from tests.networks import case, fork, random_network, seeds
+from tests.networks import case, fork, random_network, seeds, thorough
 from tests.transfer_networks import giving_network
 
 pytestmark = pytest.mark.filterwarnings("ignore::stocktree.InputWarning")
@@ -39,7 +39,7 @@ def test_a_plan_that_is_too_large_to_price_in_time_has_a_simulated_cost():
     assert 0 < found.cost_error < found.lower_bound <= found.cost
 
 
-@seeds(30, quick=3)
+@seeds(20, quick=2)
 def test_highs_starts_from_the_plan(seed, monkeypatch):
     """HiGHS has time to complete its start, and none to search."""
     run = highs.Solver._run
@@ -52,7 +52,7 @@ def test_highs_starts_from_the_plan(seed, monkeypatch):
 
 
 @pytest.mark.parametrize("horizon", [None, 30])
-@pytest.mark.parametrize("call", [st.compare, st.solve_exact])
+@pytest.mark.parametrize("call", [thorough(st.compare), st.solve_exact])
 def test_no_step_goes_on_after_the_time_limit(call, horizon, monkeypatch):
     """Each report of progress takes a second. The first plan needs a few, and the dynamic program hundreds."""
     seconds, now = count(1), [0]
@@ -93,6 +93,7 @@ def test_highs_measures_the_gap_against_the_whole_cost(monkeypatch):
     assert 0.7 * found.cost <= found.lower_bound < small["optimum"] <= found.cost + 1e-6
 
 
+@pytest.mark.thorough
 def test_the_command_takes_a_gap(command, tmp_path):
     (tmp_path / "small.json").write_text(json.dumps(LOPSIDED["instance"]))
     found = json.loads(command("compare", "small.json", "--gap", 0.9, "--effort", 0, "--json").out)

@@ -66,7 +66,7 @@ class TreeModel:
         """Add the set `tree_nodes`, and the parameters `parent`, `probability` and `demand`, for users' extensions."""
         model, tree, names = self.model, self.tree, self.arrays.names
         chances = {(t + 1, s): p for t, row in enumerate(tree.probabilities) for s, p in enumerate(row.tolist())}
-        parents, demands = {}, {}
+        parents, demands = {}, dict[Key, int]()
         for t, outcome in enumerate(tree.outcomes, 2):
             drops = outcome.drops.tolist()
             for s in range(tree.widths[t - 1]):

@@ -19,7 +19,7 @@ def start_of(model: Any, tree: Scenarios, solution: Solution, deadline: float) -
     """
     engine, arrays, rules = Engine.of(solution), tree.arrays, tree.arrays.ordering
     network, policy, names = engine.network, engine.compiled(solution.policy).tables, arrays.names
-    start, moved, states = [], {}, [engine.opening_state()]
+    start, moved, states = [], dict[tuple[str, str, int, int], float](), [engine.opening_state()]
     for t in range(tree.depth):
         following = []
         for s, state in enumerate(states):
