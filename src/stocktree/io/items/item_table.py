@@ -132,13 +132,21 @@ class ItemTable:
         return [(item, texts[row]) for item in by_item for row in by_item[item] if as_flag(texts[row]) is not False]
 
     def add_to(self, entry: Entry, item: str, day: datetime.date) -> None:
-        """Add the item's terms, costs and status as of `day` to `entry`, in place."""
-        for node, rows in self._table.rows_by_node(item).items():
+        """Add the item's terms, costs and status as of `day` to `entry`, in place.
+
+        A figure of the whole item, such as its price, comes from the rows for all nodes or else the first node by name.
+        """
+        for node, rows in sorted(self._table.rows_by_node(item).items()):
             active = [row for row in rows if self._ends[row] > day]
             entry.discontinued_at |= set() if active else {node}
             if self.is_of_vendors:
                 valid = [row for row in active if (self._valid_to[row] or day) >= day]
-                self._add_terms(entry, node, preferred([self._offer(row) for row in valid or active or rows[:1]]))
+                offers = [self._offer(row) for row in valid or active or rows]
+                # A discontinued item is not bought, so it needs no preferred vendor.
+                offers = (
+                    offers if active else [min(offers, key=lambda each: (each.rank, each.vendor, str(each.fields)))]
+                )
+                self._add_terms(entry, node, preferred(offers))
                 continue
             entry.changes += [Change(self._table.row_name(row), node, self._fields[row]) for row in rows]
             stated = [(name, str(value)) for row in rows for name, value in self._fields[row].items()]

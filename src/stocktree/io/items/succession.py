@@ -56,7 +56,7 @@ class Succession:
         return last
 
     def predecessors(self, item: str) -> list[str]:
-        """Return all items that this one replaces, directly or indirectly, with the oldest first.
+        """Return all items that this one replaces, directly or indirectly, with the oldest first and then by name.
 
         Raise InputError if the item is itself replaced, or if a predecessor has several successors.
         """
@@ -67,7 +67,7 @@ class Succession:
             )
         family = [item]
         for member in family:  # The list grows during the loop.
-            for old in self._replaced.get(member, []):
+            for old in sorted(self._replaced.get(member, []), reverse=True):
                 if len(self._successors[old]) > 1:
                     raise InputError(f"{old!r} is replaced by {listing(self._successors[old])}. Keep one, or use like.")
                 family.append(old)

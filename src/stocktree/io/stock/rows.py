@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
+from statistics import multimode
 
 from stocktree.errors import InputError, listing, suggestion
 from stocktree.io.tables.cases import CASE, case_size_field, unit_of, units_by_row
@@ -44,8 +45,8 @@ class QuantityTable(KeyedTable):
             )
 
     def case_size(self, rows: list[int]) -> float | None:
-        """Return the first valid number of units per case in these rows, or None if they give none."""
-        return next((self._sizes[row] for row in rows if 0 < self._sizes[row] < math.inf), None)
+        """Return the most common number of units per case in these rows, the smallest of a tie, or None without any."""
+        return min(multimode(self._sizes[row] for row in rows if 0 < self._sizes[row] < math.inf), default=None)
 
     def units(self, rows: list[int]) -> set[str]:
         """Return the units of measure that these rows state, in their standard spellings."""

@@ -35,6 +35,7 @@ from stocktree.workflows.declarations import declarations
 from stocktree.workflows.settings import DailySettings, InputSettings
 from stocktree.workflows.stages.assortment import Assortment, carrying
 from stocktree.workflows.stages.inputs import Inputs, Item
+from stocktree.workflows.stages.listing import Listing
 from stocktree.workflows.stages.peers import Peers
 
 _WORTH_WORKERS = 2500
@@ -240,7 +241,7 @@ class DailyCatalogue(ItemSource):
         self.sharing = Sharing(lanes, settings.budget)
         if self.sharing and settings.item is not None and len(self.history.items) > 1:
             raise InputError("on lanes and under a budget, an item's order depends on all the others. Drop --item.")
-        self.periods = self.history.periods()
+        self.periods, self.listing = self.history.periods(), Listing()
         last = self.periods.calendar.size if today is None else find_today(self.periods, today, None).calendar.size
         self.calendar = self.calendar._replace(size=min(last, self.periods.calendar.size))
 
@@ -260,12 +261,17 @@ class DailyCatalogue(ItemSource):
             yield workers
 
     def spec(self, name: str | None, entry: Entry, more: Sequence[Change] = ()) -> NetworkSpec:
-        """Return the item's network specification without a horizon or a start, which the daily plan sets itself."""
-        stated = super().spec(name, entry, more)
+        """Return the item's nodes sorted by name, without a horizon or a start, which the daily plan sets itself."""
+        stated = self.listing.by_name(name, super().spec(name, entry, more))
         lasting = {
             key: value for key, value in stated.settings.items() if key not in ("horizon", "after_horizon", "start")
         }
         return replace(stated, settings=lasting, dating=self._dating)
+
+    def sales(self, name: str | None, until: int | None = None, sold_out: Collection[str] = ()) -> Sales:
+        """Return the item's sales as `ItemSource.sales` does, with the stores sorted by name."""
+        sales = super().sales(name, until, sold_out)
+        return sales.at(sorted(sales.stores))
 
     @cached_property
     def _dating(self) -> Dating:
@@ -291,4 +297,5 @@ class DailyCatalogue(ItemSource):
                 f"{table.series.place} has no rows for this item, so stocktree's own forecast is used.",
             )
             return None
-        return table.of(name) if table else None
+        forecast = table.of(name) if table else None
+        return forecast and forecast.only(tuple(sorted(forecast.stores)))
