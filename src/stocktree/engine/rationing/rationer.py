@@ -349,6 +349,11 @@ def engine_of(rationer: Rationer[Plan]) -> Engine:
     return rationer._engine
 
 
+def policy_of(rationer: Rationer[Plan]) -> core.Policy:
+    """Return the policy by which the rationer decides, in the engine's form."""
+    return rationer._policy
+
+
 def _period(period: When, today: When | None) -> When:
     """Return `today` if it is given and otherwise `period`. Raise `InputError` if the caller gave both."""
     if today is None:

@@ -51,6 +51,19 @@ class Position(NamedTuple):
     unusable: float
     limits: dict[str, float]
 
+    def lasting(self, periods: float) -> float:
+        """Return the stock on hand that can still be sold after `periods` periods. What is owed takes the oldest."""
+        short_lived = sum(quantity for life, quantity in self.perishable if life <= periods + 1e-9)
+        return max(self.on_hand - max(short_lived - self.owed, 0.0), 0.0)
+
+    def without_oldest(self, units: float) -> "Position":
+        """Return the position with this many units fewer, which are taken from the lots that expire first."""
+        lots, left = [], units
+        for life, quantity in self.perishable:
+            lots.append((life, max(quantity - left, 0.0)))
+            left = max(left - quantity, 0.0)
+        return self._replace(on_hand=self.on_hand - units, perishable=lots)
+
 
 def positions_of(holdings: Holdings, nodes: Sequence[Node], dates: Dates) -> dict[str, Position]:
     """Return each node's position today from its holding. A node without a holding has nothing."""

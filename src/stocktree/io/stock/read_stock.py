@@ -102,7 +102,7 @@ def stock_for(room: Stockroom, network: Network, item: str | None, today: dateti
         arrays = rough_arrays(network)
         row = arrays.time.row(today) if today and network.start else 0
         demand = arrays.own_mean_demand[arrays.time.rows(row + arrays.periods)[row:]] * arrays.unit
-        positions = without_expiring(positions, arrays, demand, np.full(arrays.size, np.inf))[0]
+        positions = without_expiring(positions, arrays, demand, np.full(arrays.size, np.inf), row)[0]
     for node in network:
         position = positions[node.name]
         soon = position.known_demand[: longest_lead_time(node) + 1]

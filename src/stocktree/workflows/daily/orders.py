@@ -11,6 +11,7 @@ from stocktree.io.calendars.today import Today
 from stocktree.io.tables.unread import checking_named_columns
 from stocktree.model.sharing import Sharing
 from stocktree.notices import with_notices
+from stocktree.workflows.daily.fresh import decide_fresh
 from stocktree.workflows.daily.orders_result import Orders
 from stocktree.workflows.daily.purchases import purchase_orders, warn_below_minimums
 from stocktree.workflows.daily.reasons import explain_decisions
@@ -18,7 +19,7 @@ from stocktree.workflows.daily.run import ItemResult, finished_run
 from stocktree.workflows.daily.successors import split_by_item
 from stocktree.workflows.declarations import takes_settings
 from stocktree.workflows.settings import OrdersSettings
-from stocktree.workflows.stages.decide import Decided, decide_tree
+from stocktree.workflows.stages.decide import Decided
 from stocktree.workflows.stages.forecast import from_today
 from stocktree.workflows.stages.load_lanes import LaneStage
 from stocktree.workflows.stages.plan import todays_plans
@@ -98,7 +99,7 @@ class _Job(NamedTuple):
         """Forecast and plan an item, and return the decision that each of its trees makes alone."""
         _, stocked = named
         plans = todays_plans(from_today(stocked.item), self.effort, self.seed, self.sharing)
-        return [decide_tree(planned, stocked.arguments(planned), self.stock_file) for planned in plans]
+        return [decide_fresh(planned, stocked.to_decide_from(planned), self.stock_file) for planned in plans]
 
     def explained(self, named: _NamedItem, trees: list[Decided]) -> dict[str | None, ItemResult]:
         """Return the result of the item, and a separate one for each item that it replaces, by item name."""

@@ -57,11 +57,13 @@ class Orders(ByItem):
     - `position` is the stock on hand and on its way.
     - `requested` is the level less the position, rounded by the node's ordering rules.
     - `supplier_short` says whether the supplier could not send what was requested.
-    - `runs_out_in` is the period, with today as 1, in which a store is expected to run out despite today's shipment.
+    - `runs_out_in` is the period, with today as 1, in which a store is expected to run out despite today's and later
+      shipments. It looks ahead until goods that are bought after today can reach the store.
     - `held_up_by` is the component that an assembly lacks.
     - `order_day` says whether the node may order today.
     - `surplus` is stock beyond the node's needs, which its supplier does not count as cover for other nodes.
-    - `limited_by` says why no more is sent: "discontinued", "replaced by ...", "max order 0" or "max stock".
+    - `limited_by` says why no more is sent: "discontinued", "replaced by ...", "max order 0", "max stock", or "expiry"
+      if the rest of the stock would expire on the way.
     - `unusable` is blocked and expired stock, and `expiring` is stock that is forecast to expire unsold.
     - `overstock` is what a tree holds above its level, if it holds more than twice the level.
     - `may_be_sold_out` marks a store that has no stock and whose sales have stopped.
@@ -229,7 +231,8 @@ def may_order(row: Mapping[str, Any]) -> bool:
 
 def warning_of(row: Mapping[str, Any], calendar: Calendar) -> str:
     """Return the text of a row's "Watch" column, which lists whatever needs the planner's attention."""
-    warnings = [row["limited_by"]] if row["limited_by"] else []
+    limit = "more would expire on the way" if row["limited_by"] == "expiry" else row["limited_by"]
+    warnings = [limit] if limit else []
     if row.get("on_lane") in _LANES_WORDS:
         warnings.append(_LANES_WORDS[row["on_lane"]])
     for key, words in ("transfer_in", "{} by transfer"), ("transfer_out", "gives {}"):

@@ -4,10 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from stocktree._core import engine as core
 from stocktree._support.aliases import Array, NodeArray
-from stocktree.engine.rationing.positions import due_by_slot, echelon_positions
-from stocktree.engine.rationing.rationer import engine_of
+from stocktree.engine.rationing.positions import echelon_positions
+from stocktree.engine.rationing.projection import Projection, project
 from stocktree.engine.rationing.results import Rationing
 from stocktree.io.calendars.today import Today
 from stocktree.io.sales.item_sales import Sales
@@ -40,7 +39,7 @@ def explain_decisions(trees: list[Decided], stocked: StockedItem, today: Today) 
         rows += tree_rows
         charts.append(chart)
         purchases += purchase_lines(decided, stocked, today)
-        suggested += suggested_moves(decided, tree_rows)
+        suggested += suggested_moves(decided, tree_rows, stocked.positions)
     moves = [move for decided in trees for move in decided.decision.transfers]
     return ItemResult(rows, Chart.total(charts), purchases=purchases, transfers=moves, suggested=suggested)
 
@@ -51,7 +50,11 @@ def _add_concerns(rows: list[dict[str, Any]], decided: Decided, stocked: Stocked
     for row, node in zip(rows, decided.planned.solution.arrays.nodes, strict=True):
         position, needed = stocked.positions[node.name], max(row["level"], row["forecast"])
         is_overstocked = node.name in stocked.buyers and not row["quantity"] and row["position"] > _OVERSTOCKED * needed
-        row["limited_by"] = _limit(node, position, stocked, row["level"])
+        most = decided.stock.get("max_shipment", {}).get(node.name)
+        is_stale = (
+            most != position.limits.get("max_shipment") and row["quantity"] == most < row["level"] - row["position"]
+        )
+        row["limited_by"] = _limit(node, position, stocked, row["level"]) or ("expiry" if is_stale else "")
         row["unusable"], row["expiring"] = position.unusable, expiring.get(node.name, 0.0)
         row["overstock"] = round(row["position"] - needed, 3) if is_overstocked else 0.0
         if line := decided.on_lanes.get(node.name):
@@ -90,12 +93,11 @@ def _explained_tree(decided: Decided, sales: Sales) -> tuple[list[dict[str, Any]
     on_hand = np.array([state["on_hand"][name] for name in arrays.names])
     with quietly():  # The decision has already issued these notices.
         position = echelon_positions(arrays, whole_units(on_hand, arrays.unit), state.get("in_transit")) * arrays.unit
-    projected = _projected_stock(decided, means[: max(arrays.lead_time) + 1])
+    projection = project(planned.rationer, state, decision, planned.demand)
     rows = []
     for j, node in enumerate(arrays.nodes):
         level, reorder = plan.order_up_to(node.name), plan.reorder_point(node.name)
         rationing = decision.suppliers.get(node.supplier or "")
-        short = np.flatnonzero(projected[: arrays.lead_time[j] + 1, j] < -0.5 * arrays.unit)
         rows.append(
             {
                 "name": node.name,
@@ -111,16 +113,15 @@ def _explained_tree(decided: Decided, sales: Sales) -> tuple[list[dict[str, Any]
                 or (rationing is not None and _is_short(rationing, node.name)),
                 "held_up_by": decision.held_up_by.get(node.name, ""),
                 "order_day": bool(ordering[j]),
-                "runs_out_in": int(short[0]) + 1 if len(short) and arrays.has_customers[j] else None,
+                "runs_out_in": _runs_out_in(solution, projection, j),
                 "surplus": decision.surplus.get(node.name, 0.0),
             }
         )
     stores = np.array(arrays.has_customers)
     sold = np.nansum(sales.values[-_CHARTED:], axis=1)
     future = np.concatenate([np.full(len(sold), np.nan), means[: arrays.periods].sum(axis=1)])
-    stock = np.concatenate(
-        [np.full(len(sold), np.nan), projected[: int(min(np.array(arrays.lead_time)[stores])) + 1, stores].sum(axis=1)]
-    )
+    shown = projection.stock[: min(projection.reach[stores].min(), arrays.periods), stores]
+    stock = np.concatenate([np.full(len(sold), np.nan), shown.sum(axis=1)])
     lines = {"Sales": sold, "Forecast": future, "Stock at the stores": stock}
     return rows, Chart(len(sales.values) - len(sold), lines)
 
@@ -159,20 +160,13 @@ def _wait_for_next(arrays: NetworkArrays, j: int) -> int:
     return int(later[0]) if len(later) else 0
 
 
-def _projected_stock(decided: Decided, means: Array) -> Array:
-    """Return the closing stock by [period, node], if demand equals `means` and nothing is sent after today.
+def _runs_out_in(solution: Solution, projection: Projection, j: int) -> int | None:
+    """Return the first period, with today as 1, in which node `j` is expected to leave customers short, or None.
 
-    Sales that are lost count as negative stock in their period. A random lead time takes its longest value.
+    A store at which the plan holds no stock is short by design, so it is watched only over its own lead time.
     """
-    engine, decision = engine_of(decided.planned.rationer), decided.decision
-    arrays, network, unit = engine.arrays, engine.network, engine.arrays.unit
-    on_hand = np.array([decided.stock["on_hand"][name] for name in arrays.names]) / unit
-    state = engine.state(on_hand, due_by_slot(engine, decided.stock.get("in_transit")))
-    shipped = np.array([decision.shipments[name] for name in arrays.names]) / unit
-    moves = [(arrays.index[k], arrays.index[j], sent / unit) for k, j, sent in decision.transfers]
-    today, later = core.Decision(network, shipped, moves), core.Decision(network, np.zeros(arrays.size), [])
-    projected, never_early = np.empty(means.shape), np.ones(len(arrays.random_lead_times))
-    for t, demand in enumerate(means / unit):
-        outcome = core.step(network, state, later if t else today, 0, demand, np.zeros(0), never_early)
-        projected[t] = outcome.stock.clip(min=0) - outcome.shortage
-    return projected * unit
+    arrays, watched = solution.arrays, projection.reach[j]
+    if (solution.policy.level[:watched, j] <= 0).all():
+        watched = min(watched, arrays.lead_time[j] + 1)
+    short = np.flatnonzero(projection.stock[:watched, j] < -0.5 * arrays.unit)
+    return int(short[0]) + 1 if len(short) and arrays.has_customers[j] else None

@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 
 from stocktree._support.text import money, quantity
+from stocktree.io.stock.expiry import journeys
+from stocktree.io.stock.position import Position
 from stocktree.model.ordering import rounded_down
 from stocktree.model.transfers import Transfer
 from stocktree.model.units import to_quantity, whole_units
@@ -27,14 +29,18 @@ def has_notable_surplus(row: Mapping[str, Any]) -> bool:
     return bool(row["surplus"] > 0.5 * max(row["level"], 0.0))
 
 
-def suggested_moves(decided: Decided, rows: Sequence[Mapping[str, Any]]) -> list[Line]:
+def suggested_moves(
+    decided: Decided, rows: Sequence[Mapping[str, Any]], positions: Mapping[str, Position]
+) -> list[Line]:
     """Return suggested transfers, with their savings, from nodes with a notable surplus but no `transfer_cost`.
 
     A node keeps its minimum stock and what it ships today. The rest goes to siblings that request stock, starting with
-    the one whose request is furthest from being met. `rows` are the tree's result rows, in node order.
+    the one whose request is furthest from being met. `rows` are the tree's result rows, in node order. Stock
+    that would expire on the way, by the nodes' `positions`, stays where it is.
     """
     arrays, rules, lines = decided.planned.solution.arrays, decided.planned.solution.arrays.ordering, []
     asked = whole_units(np.array([row["requested"] if row["requested"] < np.inf else 0.0 for row in rows]), arrays.unit)
+    journey = journeys(arrays)
     unmet = (asked - whole_units(np.array([row["quantity"] for row in rows]), arrays.unit)).clip(min=0)
     for j in sorted(range(arrays.size), key=lambda j: -rows[j]["surplus"]):
         node, row = arrays.nodes[j], rows[j]
@@ -45,14 +51,16 @@ def suggested_moves(decided: Decided, rows: Sequence[Mapping[str, Any]]) -> list
             min(row["surplus"], decided.stock["on_hand"][node.name] - kept),
             row["position"] - max(row["level"], 0.0),
         )
+        given = kept - node.min_stock
         for k in sorted(arrays.supply.siblings(j), key=lambda k: (-unmet[k], -asked[k])):
-            cells = rounded_down(min(whole_units(spare, arrays.unit), asked[k]), rules.pack[k], rules.least[k])
+            fresh = min(spare, positions[node.name].lasting(journey[k]) - given)
+            cells = rounded_down(min(whole_units(fresh, arrays.unit), asked[k]), rules.pack[k], rules.least[k])
             if k != j and cells > 0:
                 moved, relief = float(to_quantity(np.array(cells), arrays.unit)), min(cells, unmet[k])
                 saving = _holding_saved(decided, j, above_level, moved)
                 saving += _shortage_saved(decided, rows[k], relief * arrays.unit)
                 lines.append(Transfer(node.name, arrays.names[k], moved)._asdict() | {"saving": round(saving, 2)})
-                spare, above_level = spare - moved, above_level - moved
+                spare, above_level, given = spare - moved, above_level - moved, given + moved
                 asked[k], unmet[k] = asked[k] - cells, unmet[k] - relief
     return lines
 

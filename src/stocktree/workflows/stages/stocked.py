@@ -1,6 +1,6 @@
 """The first stage of `orders`: builds each item together with its stock and open orders on the day to decide."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +14,7 @@ from stocktree.io.networks.specification import NetworkSpec
 from stocktree.io.sales.item_sales import Sales, last_sales
 from stocktree.io.stock.expiry import without_expiring
 from stocktree.io.stock.holding import Holding, Holdings
-from stocktree.io.stock.position import Dates, Position, arguments_of, positions_of
+from stocktree.io.stock.position import Dates, Position, positions_of
 from stocktree.io.stock.stockroom import Stockroom
 from stocktree.io.tables.cells import as_text
 from stocktree.io.tables.schema import SHIPMENT_LIMITS
@@ -45,12 +45,12 @@ class StockedItem(NamedTuple):
         levels = policy.level[0] * arrays.supply.per_product * arrays.unit
         return without_expiring(self.positions, arrays, planned.demand, levels)
 
-    def arguments(self, planned: TodaysPlan) -> Mapping[str, Any]:
-        """Return the keyword arguments of `Rationer.decide` for one tree. A discontinued item may not be bought."""
+    def to_decide_from(self, planned: TodaysPlan) -> dict[str, Position]:
+        """Return one tree's usable positions, with limits that keep a discontinued item from being bought."""
         positions = self.usable(planned)[0]
         for name in self.run_out.not_bought & positions.keys():
             positions[name] = positions[name]._replace(limits=positions[name].limits | {"max_shipment": 0.0})
-        return arguments_of(positions)
+        return positions
 
 
 class StockedCatalogue(DailyCatalogue):

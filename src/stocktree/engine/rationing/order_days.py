@@ -1,0 +1,28 @@
+"""The ordering rules and order days of the coming periods, which may lie beyond a plan's horizon."""
+
+from functools import cache
+
+from stocktree.engine.rationing.checks import Limits
+from stocktree.model.network_arrays import NetworkArrays
+from stocktree.model.ordering import OrderingRules
+
+
+class OrderDays:
+    """Answers for periods that count from 0 at today, which is the plan's row `first`."""
+
+    def __init__(self, arrays: NetworkArrays, first: int = 0) -> None:
+        self._arrays, self._first = arrays, first
+        self._rules = cache(lambda period: Limits().on_day(arrays, period, (), ()))
+
+    def rules(self, t: int) -> OrderingRules:
+        """Return the ordering rules that hold in period t."""
+        return self._rules(self._first + t + 1) if self._arrays.has_rules else self._arrays.ordering
+
+    def next(self, j: int, t: int) -> int:
+        """Return node j's first order day from period t on, or t itself if the node has no order day ahead."""
+        arrays = self._arrays
+        for day in range(t, t + arrays.periods + int(arrays.days_between_orders[j])) if arrays.has_rules else ():
+            most = self.rules(day).most
+            if most[(self._first + day) % len(most), j] > 0:
+                return day
+        return t
