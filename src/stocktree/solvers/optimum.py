@@ -69,9 +69,8 @@ def solve_exact(
     problem, start = ExactProblem(network, method, relax=relax), None
     if time_limit is not None or (gap and not relax):
         with suppress(InputError), quietly():  # The exact models take a few networks that `solve` refuses.
-            start = priced(
-                plan_by(share_of(deadline, PLANNING_SHARE), network, 0, 1.0, progress), -math.inf, 0, progress
-            )
+            plan = plan_by(share_of(deadline, PLANNING_SHARE), network, seed=0, effort=1.0, progress=progress)
+            start = priced(plan, deadline=-math.inf, seed=0, progress=progress)  # Only a quick exact cost is wanted.
     return problem.solve(deadline, gap, start, progress)
 
 

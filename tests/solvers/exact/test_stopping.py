@@ -85,8 +85,8 @@ def test_a_gap_is_kept_and_is_not_called_optimal(method, gap, monkeypatch):
 @pytest.mark.thorough
 def test_highs_measures_the_gap_against_the_whole_cost(monkeypatch):
     """Without a plan. The objective has a negative constant, without which the gap would seem smaller."""
-    monkeypatch.setattr("stocktree.solvers.optimum.priced", lambda *_: None)
-    monkeypatch.setattr("stocktree.solvers.optimum.plan_by", lambda *_: None)
+    monkeypatch.setattr("stocktree.solvers.optimum.priced", lambda *_, **__: None)
+    monkeypatch.setattr("stocktree.solvers.optimum.plan_by", lambda *_, **__: None)
     small = case("small", "chain2-inner_demand-2")
     found = st.solve_exact(st.Network.from_dict(small["instance"]), gap=0.3)
     assert not (found.optimal or found.timed_out)

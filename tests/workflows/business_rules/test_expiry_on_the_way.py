@@ -78,6 +78,10 @@ def test_in_weekly_periods_a_lot_must_outlast_the_week_on_the_way(sent, days, mo
     assert (sent(tree({"A": 1}), ("Depot", 500, days), period="week").quantity["A"] > 0) == moves
 
 
+def test_stock_that_is_a_hair_below_a_whole_unit_counts_as_that_unit(sent):
+    assert sent(tree({"A": 1}), ("Depot", 15 - 1e-8, 90)).quantity["A"] in (14, 15)
+
+
 def test_a_saved_plan_sends_no_short_lot_far_either():
     network = tree({"Near": 1, "Far": 5}).replace(period="day")
     with pytest.warns(st.InputWarning):

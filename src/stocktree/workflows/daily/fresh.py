@@ -11,11 +11,10 @@ from stocktree.io.stock.expiry import journeys, with_max_shipment
 from stocktree.io.stock.position import Position, arguments_of
 from stocktree.model.network_arrays import NetworkArrays
 from stocktree.model.transfers import transfer_columns
+from stocktree.model.units import whole_units
 from stocktree.notices import quietly
 from stocktree.workflows.stages.decide import Decided, decide_tree
 from stocktree.workflows.stages.plan import TodaysPlan
-
-_ROUNDING = 1e-9
 
 
 def decide_fresh(planned: TodaysPlan, positions: dict[str, Position], place: str) -> Decided:
@@ -45,7 +44,7 @@ def decide_fresh(planned: TodaysPlan, positions: dict[str, Position], place: str
         if limits == sent:  # Transfers are involved, so the receiver that takes the most gives up the excess.
             largest = max(far, key=far.__getitem__)
             limits = sent | {largest: sent[largest] - (sum(far.values()) - fresh)}
-        positions |= limited(limits)
+        positions |= limited(limits)  # Each round lowers a limit by a unit or more, so the loop ends.
     return decide_tree(planned, arguments_of(positions), place)
 
 
@@ -74,5 +73,6 @@ def _overdrawn(
     for j, by_receiver in sent.items():
         for periods in sorted({journey[k] for k in by_receiver}, reverse=True):
             far = {k: quantity for k, quantity in by_receiver.items() if journey[k] >= periods}
-            if sum(far.values()) > (fresh := lasting(j, periods)) + _ROUNDING:
+            fresh = float(whole_units(lasting(j, periods), arrays.unit)) * arrays.unit  # The decision counts so too.
+            if sum(far.values()) > fresh + arrays.unit / 2:
                 yield j, far, fresh
