@@ -19,8 +19,6 @@ _CHANCES = np.array([NormalDist().pdf(score) for score in _SCORES])
 _SURPRISE = 0.05
 """The probability that a period's demand is unrelated to the local level."""
 _WEIGHTS = np.append((1 - _SURPRISE) * _CHANCES / _CHANCES.sum(), np.full(16, _SURPRISE / 16))
-_STOPPED = 28
-"""Sales have clearly stopped after this many periods in a row with stock but without a sale."""
 _RECENT = 7
 """The last periods get their conditional mean, since noise in them would move the forecast."""
 
@@ -56,20 +54,6 @@ def uncensored(demand: Array, sold: Array, season: int, unit: float) -> Array:
     result = demand.copy()
     result[periods, stores] = np.where(periods < len(demand) - _RECENT, drawn, np.rint(expected / unit) * unit)
     return result
-
-
-def least_rate(sales: Array) -> Array:
-    """Return by store the least mean demand to assume, given how long demand has been unknown since the last sale.
-
-    A store that is forecast to sell nothing gets no stock, and could then never show that demand has returned. The rate
-    therefore rises towards half of the store's mean while it is out of stock, unless its sales had clearly stopped.
-    """
-    is_idle = np.nan_to_num(sales)[::-1].cumsum(axis=0)[::-1] == 0
-    unsold = np.pad((is_idle & (sales == 0)).cumsum(axis=0), ((_STOPPED, 0), (0, 0)))
-    had_stopped = (unsold[_STOPPED:] - unsold[:-_STOPPED] == _STOPPED).any(axis=0)
-    unseen = np.maximum((is_idle & np.isnan(sales)).sum(axis=0) - unsold[-1] / 2, 0.0) * ~had_stopped
-    mean = divided(np.nansum(sales, axis=0), (~np.isnan(sales)).sum(axis=0))
-    return np.asarray(mean / 2 * unseen / (unseen + _STOPPED))
 
 
 def _local_means(demand: Array, known: Array, season: int) -> Array:

@@ -9,7 +9,6 @@ import numpy as np
 
 from stocktree._core.forecasting import running_means
 from stocktree._support.aliases import Array
-from stocktree.forecasting.censored import least_rate
 from stocktree.forecasting.coverage import spread_correction
 from stocktree.forecasting.effects import Regression
 from stocktree.forecasting.errors import Errors, past_errors
@@ -17,6 +16,7 @@ from stocktree.forecasting.events import Events
 from stocktree.forecasting.growth import with_growth
 from stocktree.forecasting.moments import Moments, measured_moments
 from stocktree.forecasting.outcomes import Prospect, joint_shapes, outcomes_of, share_of_history
+from stocktree.forecasting.pauses import has_stopped, least_rate
 from stocktree.forecasting.pooling import SEASONS, PooledPriors
 from stocktree.forecasting.seasons import by_origin, divided
 from stocktree.forecasting.smoothing import USUAL_ODDS, forecasts_from_every_origin
@@ -187,8 +187,10 @@ def _forecast(past: Past, layout: _Layout, periods: int, unit: float, goes_on: b
     errors = past_errors(past.sales, forecasts, season, factors, swings, widening)
     measured = measured_moments(means, errors, unit, odds, None if is_users else priors.scores)
     measured.mean[:, is_untested] = means[:, is_untested]
+    mean, variance = measured.mixed_with(steady.moments(), steady.weight)
+    sells = is_given_today | ~has_stopped(past.sales, mean)
     least_mean = least_rate(past.sales) * steady.exposure * ~is_given_today
-    moments = measured.mixed_with(steady.moments(), steady.weight).raised_to(least_mean, unit)
+    moments = Moments(mean * sells, variance * sells).raised_to(least_mean, unit)
     return _Forecast(forecasts.means, errors, moments, steady, lift, is_open, effects.heeded, not (swings or growth))
 
 

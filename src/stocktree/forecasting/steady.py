@@ -25,8 +25,6 @@ _PRIOR_SHAPE = 1.0
 """The shape of the gamma prior of a rate, whose mean is that of the whole history."""
 _REGULAR = 0.15
 """The share of Poisson variance below which sales count as regular."""
-_SURELY_STOPPED, _LONGEST_PAUSE = 0.9, 14
-"""The probability of a step to no sales from which they have stopped, and the periods after which that is for good."""
 _LEARNING = 3
 """The number of first periods that do not count as evidence, since a smoothing model has seen too little."""
 
@@ -87,12 +85,10 @@ def steady_demand(sales: Array, factors: Array, seasons: list[Array], smoothed: 
     log_odds = _PRIOR_LOG_ODDS + fit.evidence + np.minimum(shared_evidence, 0.0) - _DOUBT * fit.steps.sum(axis=0)
     weight = 0.5 + 0.5 * np.tanh(log_odds / 2)
 
-    # A posterior rate is never 0, so an item that has stopped selling would be stocked for ever.
+    # Sales that fall to nothing often come back, as after a stock-out, so the smoothing models are left to follow them.
     is_idle = sold[::-1].cumsum(axis=0)[::-1] == 0
-    has_stopped = ((fit.steps[:-1] * is_idle[1:]).sum(axis=0) > _SURELY_STOPPED) | is_idle[0]
-    is_dead = (weight > 0.5) & ((is_idle & known).sum(axis=0) >= _LONGEST_PAUSE) & ~is_idle[0]
-    weight, sells = np.where(has_stopped, is_dead, weight), ~has_stopped
-    return SteadyDemand(exposure[count:], weight, fit.rate * sells, fit.rate_variance * sells, dispersion)
+    weight[is_idle[0] | ((fit.steps[:-1] * is_idle[1:]).sum(axis=0) > 0.5)] = 0.0
+    return SteadyDemand(exposure[count:], weight, fit.rate, fit.rate_variance, dispersion)
 
 
 def _scaled(exposure: Array, sold: Array) -> Array:

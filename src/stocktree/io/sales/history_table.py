@@ -6,12 +6,12 @@ import numpy as np
 
 from stocktree._support.aliases import Array
 from stocktree.errors import InputError, listing
+from stocktree.forecasting.pauses import BY_CHANCE
 from stocktree.io.calendars.periods import Wanted
 from stocktree.io.calendars.today import SalesPeriods
 from stocktree.io.networks.specification import Sites
 from stocktree.io.sales.event_columns import columns_in_history
 from stocktree.io.sales.event_table import EventTable, Spans
-from stocktree.io.sales.item_sales import BY_CHANCE
 from stocktree.io.sales.lines import by_sign, line_columns, line_signs, without_later_cancellations
 from stocktree.io.sales.series import Records, Series
 from stocktree.io.sales.stock_outs import InStockTable

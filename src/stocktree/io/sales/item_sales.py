@@ -1,18 +1,16 @@
 """One item's sales by period and store, and the periods in which its demand is unknown."""
 
-import math
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from stocktree._support.aliases import Array
+from stocktree.forecasting.pauses import idle_start
 from stocktree.io.calendars.periods import Calendar
 from stocktree.model.joint_demand import JointDemand
 from stocktree.notices import notify
 
-BY_CHANCE = 0.001
-"""The probability below which a run of periods without sales is not put down to chance."""
 _MOST_NAMED = 4
 _FEW_UNITS = 10
 
@@ -74,21 +72,6 @@ class Sales:
         return JointDemand(self.stores, values)
 
 
-def _idle_start(sold: Array) -> int:
-    """Return the number of periods before the first true value in `sold`, or 0 if chance could explain so many.
-
-    The run must also be longer than every later pause between sales.
-    """
-    if sold[0] or not sold.any():
-        return 0
-    idle, after = int(sold.argmax()), sold[sold.argmax() :]
-    pauses = np.diff(np.flatnonzero(np.append(after, True))) - 1
-    # This is the beta-binomial chance of so many idle periods in a row, given the share of idle ones later on.
-    zeros, count = len(after) - int(after.sum()) + 1, len(after) + 2
-    log_chance = math.lgamma(zeros + idle) - math.lgamma(zeros) - math.lgamma(count + idle) + math.lgamma(count)
-    return idle if log_chance < math.log(BY_CHANCE) and idle > pauses[:-1].max(initial=0) else 0
-
-
 def _idle_periods(values: Array) -> int:
     """Return the period of a store's first sale if it is too late to be chance, and otherwise 0. NaN is skipped.
 
@@ -97,7 +80,7 @@ def _idle_periods(values: Array) -> int:
     known = np.flatnonzero(~np.isnan(values))
     selling = np.count_nonzero(values[known])
     is_launch = selling > 2 or (selling == 2 and values[known].sum() >= _FEW_UNITS)
-    idle = _idle_start(values[known] > 0) if is_launch else 0
+    idle = idle_start(values[known] > 0) if is_launch else 0
     return int(known[idle]) if idle else 0
 
 
@@ -122,7 +105,7 @@ def last_sales(sales: Sales) -> dict[str, int]:
     last = {}
     for store, values in zip(sales.stores, sales.values.T, strict=True):
         known = np.flatnonzero(~np.isnan(values))
-        if len(known) and (idle := _idle_start(values[known][::-1] > 0)):
+        if len(known) and (idle := idle_start(values[known][::-1] > 0)):
             last[store] = int(known[-idle - 1])
     return last
 

@@ -1,0 +1,116 @@
+"""The service that the levels of `orders` truly give, on simulated sales whose distribution is known."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.stats import nbinom, poisson
+
+import stocktree as st
+
+pytestmark = pytest.mark.filterwarnings("ignore::stocktree.InputWarning")
+
+
+def rows_for(histories, lead_time, target=0.95, field="service_level", **arguments):
+    """Return the row of orders for each history, which is one item's daily sales in an empty shop."""
+    shop = pd.DataFrame({"name": ["Shop"], "lead_time": lead_time, "holding_cost": 1, field: target})
+    stock = pd.DataFrame({"name": ["Shop"], "on_hand": 0, "in_transit": 0})
+    rows = []
+    for sold in histories:
+        history = pd.DataFrame({"date": pd.date_range(end="2025-12-31", periods=len(sold)), "Shop": sold})
+        rows += st.orders(shop, history=history, stock=stock, workers=1, **arguments).rows
+    return pd.DataFrame(rows)
+
+
+def steady_histories(days, rate, count):
+    """Return Poisson histories whose totals are evenly spread quantiles, so that a few of them stand for all."""
+    rng, totals = np.random.default_rng(days), poisson.ppf((np.arange(count) + 0.5) / count, days * rate)
+    return [np.bincount(rng.integers(days, size=int(total)), minlength=days) for total in totals]
+
+
+def check_service(days, rate, lead_time, target, count):
+    """The share of periods short is from a fifth to 1.8 times what is allowed, unless whole units force it lower."""
+    demand = poisson(rate * (lead_time + 1))
+    service = demand.cdf(rows_for(steady_histories(days, rate, count), lead_time, target).level).mean()
+    forced = demand.cdf(demand.ppf(target))
+    assert 1 - 1.8 * (1 - target) <= service <= max(1 - (1 - target) / 5, forced)
+
+
+@pytest.mark.parametrize(
+    ("days", "rate", "lead_time", "target"), [(28, 10, 30, 0.95), (14, 100, 90, 0.8), (365, 12 / 365, 30, 0.95)]
+)
+def test_steady_demand_gets_its_target_from_little_evidence(days, rate, lead_time, target):
+    check_service(days, rate, lead_time, target, 10)
+
+
+GRID = [
+    (days, rate)
+    for days in (14, 28, 90, 365, 730)
+    for rate in (2 / 365, 4 / 365, 12 / 365, 0.25, 1, 10, 100)
+    if days * rate >= 3
+]
+
+
+@pytest.mark.thorough
+@pytest.mark.parametrize("lead_time", [1, 7, 30, 180])
+@pytest.mark.parametrize(("days", "rate"), GRID)
+def test_steady_demand_gets_91_to_99_percent_in_every_cell(days, rate, lead_time):
+    check_service(days, rate, lead_time, 0.95, 24 if days < 90 else 10)
+
+
+@pytest.mark.thorough
+@pytest.mark.parametrize("target", [0.7, 0.9, 0.99])
+@pytest.mark.parametrize(("days", "rate", "lead_time"), [(28, 10, 30), (90, 1, 14), (365, 100, 7)])
+def test_steady_demand_gets_other_targets_too(days, rate, lead_time, target):
+    check_service(days, rate, lead_time, target, 30)
+
+
+@pytest.mark.thorough
+@pytest.mark.parametrize(("days", "lead_time"), [(28, 30), (180, 7), (180, 90)])
+def test_demand_that_varies_more_than_poisson_gets_its_target(days, lead_time):
+    histories = np.random.default_rng(0).negative_binomial(1, 0.2, (80, days))
+    assert 0.9 <= nbinom(lead_time + 1, 0.2).cdf(rows_for(histories, lead_time).level).mean() <= 0.99
+
+
+@pytest.mark.parametrize("a_year", [1, 4])
+def test_a_spare_part_reaches_its_fill_rate(a_year):
+    """With Poisson demand, a unit is served at once if fewer than the level were sold in the lead time before it."""
+    sold = np.bincount(np.random.default_rng(0).integers(1095, size=3 * a_year), minlength=1095)
+    (level,) = rows_for([sold], 14, field="fill_rate").level
+    assert poisson(14.5 * a_year / 365).cdf(level - 1) >= 0.95 and level <= 3
+
+
+@pytest.mark.parametrize(("rate", "idle"), [(5, 30), (0.3, 120), (0.04, 400)])
+def test_an_item_that_has_stopped_selling_is_not_bought(rate, idle):
+    sold = np.append(np.random.default_rng(0).poisson(rate, 700), np.zeros(idle))
+    assert rows_for([sold], 30, field="fill_rate").quantity.tolist() == [0]
+
+
+@pytest.mark.parametrize("first_sales", [[1], [3, 0, 0], [1, 1], [12]])
+def test_a_first_sale_after_a_year_of_none_is_not_a_launch(first_sales):
+    (quantity,) = rows_for([[0] * 365 + first_sales], 30).quantity
+    assert quantity <= 5 * sum(first_sales)
+
+
+def test_a_launch_is_planned_from_its_own_sales():
+    assert rows_for([[0] * 365 + [18, 23, 19]], 9).forecast[0] == pytest.approx(200, rel=0.15)
+
+
+@pytest.mark.parametrize(("before", "after", "days"), [(10, 50, 14), (10, 50, 5), (50, 10, 14), (2, 6, 40)])
+def test_after_a_step_in_sales_the_level_fits_the_new_rate(before, after, days):
+    histories = np.random.default_rng(0).poisson([before] * 170 + [after] * days, (6, 170 + days))
+    best, levels = poisson(15 * after).ppf(0.95), rows_for(histories, 14).level
+    assert best <= levels.mean() <= 1.2 * best
+
+
+def test_errors_grow_with_a_users_forecast_that_is_far_above_the_history():
+    own = pd.DataFrame({"date": pd.date_range("2026-01-01", periods=14), "mean": 200})
+    row = rows_for(steady_histories(120, 10, 1), 1, forecast=own).iloc[0]
+    assert row.forecast == pytest.approx(400, abs=1) and row.level >= poisson(400).ppf(0.95)
+
+
+def test_service_recovers_when_errors_become_larger():
+    """Sales of about 1,000 a day drift, and their noise triples for the last 40 days."""
+    rng = np.random.default_rng(0)
+    means = 1000 + rng.normal(0, 3, (6, 300)).cumsum(axis=1)
+    rows = rows_for((means + rng.normal(0, [10] * 260 + [30] * 40, means.shape)).round(), 1)
+    assert rows.safety_stock.mean() == pytest.approx(1.645 * 30 * 2**0.5, rel=0.25)
