@@ -108,9 +108,11 @@ def test_errors_grow_with_a_users_forecast_that_is_far_above_the_history():
     assert row.forecast == pytest.approx(400, abs=1) and row.level >= poisson(400).ppf(0.95)
 
 
-def test_service_recovers_when_errors_become_larger():
-    """Sales of about 1,000 a day drift, and their noise triples for the last 40 days."""
-    rng = np.random.default_rng(0)
-    means = 1000 + rng.normal(0, 3, (6, 300)).cumsum(axis=1)
-    rows = rows_for((means + rng.normal(0, [10] * 260 + [30] * 40, means.shape)).round(), 1)
-    assert rows.safety_stock.mean() == pytest.approx(1.645 * 30 * 2**0.5, rel=0.25)
+def test_safety_stock_catches_up_when_errors_become_larger():
+    """Ten stores' sales of about 1,000 a day drift, and their noise triples for the last 40 days."""
+    rng, names = np.random.default_rng(0), list("ABCDEFGHIJ")
+    sold = 1000 + rng.normal(0, 3, (300, 10)).cumsum(axis=0) + rng.normal(0, [10] * 260 + [30] * 40, (10, 300)).T
+    history = pd.DataFrame(sold.round(), columns=names).assign(date=pd.date_range("2025-01-01", periods=300))
+    shops = pd.DataFrame({"name": names, "lead_time": 1, "holding_cost": 1, "service_level": 0.95})
+    rows = st.orders(shops, history=history, stock=shops[["name"]].assign(on_hand=0)).to_frame()
+    assert rows.safety_stock.mean() == pytest.approx(1.645 * 30 * 2**0.5, rel=0.2)

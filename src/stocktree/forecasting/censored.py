@@ -27,7 +27,7 @@ def uncensored(demand: Array, sold: Array, season: int, unit: float) -> Array:
     """Return `demand` by [period, store], with each NaN that has positive sales `sold` replaced by an estimate.
 
     The estimates are spread evenly over the quantiles of demand, given that it was at least what was sold. They thus
-    keep its variance. `season` is the length of a short cycle such as the week, or 1. Estimates are multiples of `unit`.
+    keep its variance, and are multiples of `unit`. `season` is the length of a short cycle such as the week, or 1.
     """
     periods, stores = np.nonzero(np.isnan(demand) & (sold > 0))
     if not len(periods):

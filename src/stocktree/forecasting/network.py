@@ -191,6 +191,7 @@ def _forecast(past: Past, layout: _Layout, periods: int, unit: float, goes_on: b
     sells = is_given_today | ~has_stopped(past.sales, mean)
     least_mean = least_rate(past.sales) * steady.exposure * ~is_given_today
     moments = Moments(mean * sells, variance * sells).raised_to(least_mean, unit)
+    is_open = is_open * (sells | (least_mean > 0))  # Past sales must not come back as outcomes either.
     return _Forecast(forecasts.means, errors, moments, steady, lift, is_open, effects.heeded, not (swings or growth))
 
 

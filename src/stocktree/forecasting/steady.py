@@ -84,6 +84,8 @@ def steady_demand(sales: Array, factors: Array, seasons: list[Array], smoothed: 
     fit = _fit(sold, past, smoothed, dispersion, prior_steps)
     log_odds = _PRIOR_LOG_ODDS + fit.evidence + np.minimum(shared_evidence, 0.0) - _DOUBT * fit.steps.sum(axis=0)
     weight = 0.5 + 0.5 * np.tanh(log_odds / 2)
+    # If most of an item's stores drift, the others probably look steady only by chance.
+    weight = np.minimum(weight, np.average(weight, weights=sold.any(axis=0) + 1e-9))
 
     # Sales that fall to nothing often come back, as after a stock-out, so the smoothing models are left to follow them.
     is_idle = sold[::-1].cumsum(axis=0)[::-1] == 0
