@@ -87,8 +87,8 @@ def test_an_item_that_has_stopped_selling_is_not_bought(rate, idle):
 
 @pytest.mark.parametrize("first_sales", [[1], [3, 0, 0], [1, 1], [12]])
 def test_a_first_sale_after_a_year_of_none_is_not_a_launch(first_sales):
-    (quantity,) = rows_for([[0] * 365 + first_sales], 30).quantity
-    assert quantity <= 5 * sum(first_sales)
+    row = rows_for([[0] * 365 + first_sales], 30).iloc[0]
+    assert row.quantity <= 5 * sum(first_sales) and "too little to tell a launch" in row.notes
 
 
 def test_a_launch_is_planned_from_its_own_sales():

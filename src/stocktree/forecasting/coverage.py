@@ -1,7 +1,7 @@
 """Corrects the spread of demand by how often recent sales exceeded their forecast quantile.
 
-This is a form of adaptive conformal prediction (Gibbs and Candès, 2021). It keeps service near its target when the size
-or the shape of the errors changes.
+This is a form of adaptive conformal prediction. It keeps service near its target when the size or the shape of the
+errors changes.
 """
 
 from statistics import NormalDist
@@ -51,4 +51,4 @@ def spread_correction(
     prior = 0.8 + 2.2 / len(sd)  # So many misses are added at the allowed rate. Few stores give little evidence.
     share_missed = (missed + prior) / (checked + prior / (1 - target))
     shortfall = 1 - _normal_quantile(1 - share_missed) / _normal_quantile(target)
-    return np.where(shortfall > 0, _RAISING * shortfall, shortfall)
+    return np.asarray(shortfall * np.where(shortfall > 0, _RAISING, 1.0))

@@ -39,8 +39,6 @@ _GROWTH_OPTIMISM = 1.1
 """The factor by which errors are widened if a growth rate was fitted to the same sales."""
 _TRACK_RECORD = 8
 """A user's forecast is corrected for bias only if it covers this many past periods."""
-_NEARLY_POISSON = 3.0
-"""If steady sales have at most this multiple of Poisson variance, recent misses are put down to chance."""
 
 
 class Past(NamedTuple):
@@ -141,7 +139,8 @@ def demand_to_come(
     rare = _rare_demands(past.stores, moments, (steady.weight > 0.5) & (unit == 1))
 
     correction = spread_correction(forecast.means[-1], moments, shapes.deviations, errors, window, layout.odds)
-    correction *= 1 - steady.weight / np.maximum(steady.dispersion / (_NEARLY_POISSON * unit), 1.0)
+    # If sales are steady and Poisson, recent misses are only chance.
+    correction *= 1 - steady.weight * steady.poisson_share
     moments = moments._replace(variance=moments.variance * np.exp(2 * correction))
     history_share = 0.0
     if forecast.is_plain:
@@ -182,6 +181,9 @@ def _forecast(past: Past, layout: _Layout, periods: int, unit: float, goes_on: b
         is_untested = is_given_today & (is_given[:count].sum(axis=0) < _TRACK_RECORD)
         steady.weight[is_given_today] = 0.0
 
+    if effects.heeded:  # Beyond Poisson noise, errors grow faster with a promotion than the steady model allows.
+        steady = steady._replace(weight=steady.weight * steady.poisson_share)
+
     swings = bool(effects.heeded) or is_users
     widening = effects.optimism * (_GROWTH_OPTIMISM if growth else 1.0)
     errors = past_errors(past.sales, forecasts, season, factors, swings, widening)
@@ -205,7 +207,7 @@ def _rare_demands(stores: Sequence[str], moments: Moments, eligible: Array) -> d
     mean, variance = moments
     is_rare = eligible & ((mean**2).sum(axis=0) < _RARE * (mean**2 + variance).sum(axis=0))
     sd = np.sqrt(variance) * (mean > 0)
-    return {stores[s]: {"mean": mean[:, s], "sd": sd[:, s]} for s in np.flatnonzero(is_rare)}
+    return {stores[s]: {"mean": mean[:, s], "sd": sd[:, s]} for s in np.flatnonzero(is_rare).tolist()}
 
 
 def _lasting(ordinary: Array, is_open: Array, length: str | None) -> Array:

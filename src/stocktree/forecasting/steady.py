@@ -23,6 +23,8 @@ _SHORTEST_LEVEL = 4
 """The fewest periods before a step, and after it."""
 _PRIOR_SHAPE = 1.0
 """The shape of the gamma prior of a rate, whose mean is that of the whole history."""
+_NEARLY_POISSON = 3.0
+"""The multiple of Poisson variance up to which sales count as Poisson."""
 _REGULAR = 0.15
 """The share of Poisson variance below which sales count as regular."""
 _LEARNING = 3
@@ -41,6 +43,8 @@ class SteadyDemand(NamedTuple):
     rate_variance: Array
     dispersion: Array
     """The variance of a period's demand over its mean, if the rate is known."""
+    poisson_share: Array
+    """How nearly Poisson the sales are. It is 1 up to a modest dispersion, and falls towards 0 beyond that."""
 
     def moments(self) -> Moments:
         """Return the moments of demand. The rate's error lasts, so it grows with the square of the exposure."""
@@ -90,7 +94,8 @@ def steady_demand(sales: Array, factors: Array, seasons: list[Array], smoothed: 
     # Sales that fall to nothing often come back, as after a stock-out, so the smoothing models are left to follow them.
     is_idle = sold[::-1].cumsum(axis=0)[::-1] == 0
     weight[is_idle[0] | ((fit.steps[:-1] * is_idle[1:]).sum(axis=0) > 0.5)] = 0.0
-    return SteadyDemand(exposure[count:], weight, fit.rate, fit.rate_variance, dispersion)
+    poisson_share = 1 / np.maximum(dispersion / (_NEARLY_POISSON * unit), 1.0)
+    return SteadyDemand(exposure[count:], weight, fit.rate, fit.rate_variance, dispersion, poisson_share)
 
 
 def _scaled(exposure: Array, sold: Array) -> Array:

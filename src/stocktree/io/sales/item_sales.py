@@ -73,31 +73,38 @@ class Sales:
 
 
 def _idle_periods(values: Array) -> int:
-    """Return the period of a store's first sale if it is too late to be chance, and otherwise 0. NaN is skipped.
-
-    Sales in one period, or of a few units in two, are too weak a sign of a launch to discard the time before them.
-    """
+    """Return the period of a store's first sale if it is too late to be chance, and otherwise 0. NaN is skipped."""
     known = np.flatnonzero(~np.isnan(values))
-    selling = np.count_nonzero(values[known])
-    is_launch = selling > 2 or (selling == 2 and values[known].sum() >= _FEW_UNITS)
-    idle = idle_start(values[known] > 0) if is_launch else 0
+    idle = idle_start(values[known] > 0) if len(known) else 0
     return int(known[idle]) if idle else 0
 
 
 def before_first_sales(sales: Sales, place: str) -> Array:
     """Return a mask by [period, store] that is true before a store's first sale, if that is too late to be chance.
 
-    If any store starts late, issue a notice that begins with the text `place`.
+    Sales in one period, or of a few units in two, are too weak a sign of a launch to discard the time before them. If
+    any store starts late, issue a notice that begins with the text `place`.
     """
     idle = np.array([_idle_periods(values) for values in sales.values.T])
-    if idle.any():
-        named = _named([f"{sales.stores[s]!r} in {sales.calendar.name(int(idle[s]))}" for s in np.flatnonzero(idle)])
+    selling, units = (sales.values > 0).sum(axis=0), np.nansum(sales.values, axis=0)
+    is_launch = (selling > 2) | ((selling == 2) & (units >= _FEW_UNITS))
+
+    def starts(stores: Array) -> str:
+        return _named([f"{sales.stores[s]!r} in {sales.calendar.name(int(idle[s]))}" for s in np.flatnonzero(stores)])
+
+    if named := starts(idle * is_launch):
         notify(
             "sales-begin-late",
             f"{place}: sales begin late at {named}. The time before was left out; "
             "--keep before-first-sale counts it as no demand.",
         )
-    return np.arange(len(sales.values))[:, None] < idle
+    if named := starts(idle * ~is_launch):
+        notify(
+            "first-sale",
+            f"{place}: the first sale was at {named}. That is too little to tell a launch from a rare sale, so the "
+            "time before counts as no demand. If the item is new, give a forecast, or mark that time as out of stock.",
+        )
+    return np.asarray(np.arange(len(sales.values))[:, None] < idle * is_launch)
 
 
 def last_sales(sales: Sales) -> dict[str, int]:
