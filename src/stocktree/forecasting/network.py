@@ -141,6 +141,8 @@ def demand_to_come(
     correction = spread_correction(forecast.means[-1], moments, shapes.deviations, errors, window, layout.odds)
     # If sales are steady and Poisson, recent misses are only chance.
     correction *= 1 - steady.weight * steady.poisson_share
+    if forecast.heeded:  # Effects that were fitted to the same sales hide some misses.
+        correction = np.maximum(correction, 0.0)
     moments = moments._replace(variance=moments.variance * np.exp(2 * correction))
     history_share = 0.0
     if forecast.is_plain:
@@ -182,7 +184,7 @@ def _forecast(past: Past, layout: _Layout, periods: int, unit: float, goes_on: b
         steady.weight[is_given_today] = 0.0
 
     if effects.heeded:  # Beyond Poisson noise, errors grow faster with a promotion than the steady model allows.
-        steady = steady._replace(weight=steady.weight * steady.poisson_share)
+        steady = steady._replace(weight=steady.weight * steady.poisson_share**2)
 
     swings = bool(effects.heeded) or is_users
     widening = effects.optimism * (_GROWTH_OPTIMISM if growth else 1.0)
