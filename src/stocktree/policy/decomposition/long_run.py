@@ -62,7 +62,7 @@ def _best_reorder_policy(
     lot = math.sqrt(2 * setup * float(demand.mean()[0]) * (1 / rising + 1 / falling))
     require_memory(400 * lot / step, f"an order of about {lot:.3g} units", "Lower setup_cost, or raise holding_cost.")
     average = least + setup
-    if setup / rising > 4 * lot:  # Ordering in every period would be a poor first guess.
+    if setup / min(rising, falling) > 4 * lot:  # Ordering in every period would be a poor first guess.
         level = bottom + step * int(lot * falling / (falling + rising) / step)
         average = min(average, lot_cost(cost, demand, setup, level - max(lot, 1), level))
 
