@@ -113,6 +113,7 @@ void bind_stores(nb::module_& module) {
                           .read("node", &Store::node)
                           .read("lead_time", &Store::lead_time)
                           .read("loses_sales", &Store::loses_sales)
+                          .read("has_target", &Store::has_target)
                           .read("has_service_level", &Store::has_service_level)
                           .rows(),
                       Columns<StoreRates>(columns, shortfall->periods(), count)

@@ -34,8 +34,11 @@ std::array<double, 5> StoreHistory::totals_of(Index i, double shift) const {
     double holding = 0, shortage = 0, short_units = 0, owed_before = 0, chance = 0;
     double extra = shift;
     Index since_change = 0;
+    // A store that allows for its lost sales does not make up for a lower level. Assuming that it does would understate
+    // its shortages, which a target cannot afford.
+    const bool stays_lower = store.has_target && shift < 0;
     for (const Period& period : periods_[i]) {
-        if (++since_change > store.lead_time && period.is_replenished) extra = shift;
+        if (stays_lower || (++since_change > store.lead_time && period.is_replenished)) extra = shift;
         double stock = period.stock + extra;
         if (store.loses_sales) {
             stock = std::max(stock, 0.0);

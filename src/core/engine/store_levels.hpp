@@ -12,6 +12,7 @@ struct Store {
     Index node = 0;
     Index lead_time = 0;
     bool loses_sales = false;
+    bool has_target = false;
     bool has_service_level = false;
 };
 

@@ -14,6 +14,7 @@ from stocktree._core import engine as core
 from stocktree._support.aliases import Array, NodeArray, PeriodNodeArray
 from stocktree._support.lattice.curves import expected_shortfall
 from stocktree.engine.simulation.sample import Sample
+from stocktree.engine.simulation.service import targeted
 from stocktree.engine.simulation.simulator import Simulator
 from stocktree.engine.tables import CompiledPolicy
 from stocktree.policy.plan.levels import local_levels
@@ -91,14 +92,17 @@ class SteadyPath:
             means[:, i] = flows.own[j].mean()
         self.demand: Array = means[self.rows].mean(axis=0)
         """Each store's mean demand per period, in units."""
+        has_service_level = np.array([bool(node.service_level) for node in arrays.nodes])
         columns = {
             "node": stores,
             "lead_time": np.array(arrays.lead_time)[stores],
             "loses_sales": np.array(arrays.shortage.loses)[stores],
-            "has_service_level": [bool(arrays.nodes[j].service_level) for j in stores],
+            "has_target": np.isin(stores, targeted(arrays, solution.known)),
+            "has_service_level": has_service_level[stores],
             "mean_demand": means,
             "holding": self._holding[:, stores],
-            "shortage": (self._shortage - self._saved_by_loss)[:, stores],
+            # The cost that stands for a service level is net of what a lost sale saves.
+            "shortage": (self._shortage - self._saved_by_loss * ~has_service_level)[:, stores],
         }
         curves = core.CurveTable([shortfalls[flows.kinds[j]] for j in stores], arrays.periods)
         self._stores = core.Stores(columns, curves)

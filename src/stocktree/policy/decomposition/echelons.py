@@ -11,7 +11,7 @@ from stocktree._support.aliases import Array, PeriodNodeArray
 from stocktree.model.network_arrays import NetworkArrays
 from stocktree.model.supply import ROOT
 
-_LOST_SALE_POWER = 0.6
+LOST_SALE_POWER = 0.6
 """A backorder is charged in each period that it waits, and a lost sale once. So the cost of a lost sale is divided by
 this power of the lead time plus one."""
 
@@ -45,18 +45,25 @@ class Echelons:
     def _as_backorders(self) -> PeriodNodeArray:
         """Return the shortage costs by [period, node], with each lost-sale cost turned into a like backorder cost.
 
-        A lost sale saves the purchase of a unit, so that price is subtracted. At a lead time of 0 this is exact.
+        A lost sale saves the purchase of a unit, so that price is subtracted. At a lead time of 0 this is exact. The
+        cost that stands for a service level is a backorder cost already, and is left as it is.
         """
-        arrays, cost = self._arrays, self._arrays.shortage.cost + np.zeros((self._arrays.periods, 1))
-        bought = np.array([arrays.supply.totals_from_root(row.tolist()) for row in self.unit_cost])
-        saved = arrays.time.discount * np.roll(np.broadcast_to(bought, cost.shape), -1, axis=0)
-        if arrays.time.stops:
-            saved[-1] = 0.0
-        for j in np.flatnonzero(arrays.shortage.loses).tolist():
+        arrays, saved = self._arrays, self.saved_by_loss()
+        cost = arrays.shortage.cost + np.zeros((arrays.periods, 1))
+        for j in (j for j, node in enumerate(arrays.nodes) if arrays.shortage.loses[j] and not node.service_level):
             margin = np.maximum(cost[:, j] - saved[:, j], 0.01 * arrays.holding[:, j].mean() + 1e-12)
             waits = np.minimum(arrays.lead_time[j] + 1, [arrays.time.periods_left(t) for t in range(len(cost))])
-            cost[:, j] = margin / waits**_LOST_SALE_POWER
+            cost[:, j] = margin / waits**LOST_SALE_POWER
         return cost
+
+    def saved_by_loss(self) -> PeriodNodeArray:
+        """Return by [period, node] the price of the unit that need not be bought if a sale is lost."""
+        arrays = self._arrays
+        bought = np.array([arrays.supply.totals_from_root(row.tolist()) for row in self.unit_cost])
+        saved = arrays.time.discount * np.roll(np.broadcast_to(bought, (arrays.periods, arrays.size)), -1, axis=0)
+        if arrays.time.stops:
+            saved[-1] = 0.0
+        return saved
 
     def _delay_holding(self) -> None:
         """Shift each part's echelon holding cost to the period in which the part really arrives.

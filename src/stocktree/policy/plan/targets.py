@@ -8,8 +8,9 @@ import numpy as np
 from stocktree._support.text import money, percent
 from stocktree.errors import listing
 from stocktree.model.network_arrays import NetworkArrays
+from stocktree.notices import notify
 from stocktree.policy.plan.policy import Policy
-from stocktree.policy.plan.solution import Assessment
+from stocktree.policy.plan.solution import Assessment, Solution
 
 TOLERANCE = 0.15
 """The relative excess of shortage at which a target counts as missed. A 95% target is missed above 5.75% short."""
@@ -49,6 +50,11 @@ def targets_of(arrays: NetworkArrays, assessment: Assessment) -> dict[str, tuple
     return targets | {name: ("fill_rate", target) for name, target in assessment.fill_rate_target.items()}
 
 
+def loses_under_service_level(arrays: NetworkArrays) -> bool:
+    """Return whether a node with a service level loses sales, so that minimising the cost would not meet its target."""
+    return any(loses and node.service_level for loses, node in zip(arrays.shortage.loses, arrays.nodes, strict=True))
+
+
 def misses(arrays: NetworkArrays, assessment: Assessment) -> list[Miss]:
     """Return the service targets that the plan misses by more than the tolerance, with the worst first."""
     targets = targets_of(arrays, assessment).items()
@@ -71,11 +77,19 @@ def missed_targets(arrays: NetworkArrays, policy: Policy, assessment: Assessment
     ]
 
 
+def ask_about_missed_targets(solution: Solution) -> None:
+    """Issue a question, with the expected service, for the targets that the plan is known to miss."""
+    for message in missed_targets(solution.arrays, solution.policy, solution.known):
+        notify("target-missed", message, "question")
+
+
 def _reason(arrays: NetworkArrays, policy: Policy, j: int, field: str) -> str:
     """Return sentences that tell the user why node j misses its target of the kind `field`, and what to do."""
+    path = list(arrays.supply.path_up(j))
+    if limits := _limits_on(arrays, path):
+        return f"Raise {' or '.join(limits)}, or lower the target."
     if field == "fill_rate":
         return "No reasonable cost of shortage gets enough there in time. Add opening stock, or loosen the rules."
-    path = list(arrays.supply.path_up(j))
     price = float(arrays.unit_cost[-1, path].sum())
     if arrays.time.stops and price > 0 and (policy.level[:, path] == -np.inf).any():
         return (
@@ -86,3 +100,14 @@ def _reason(arrays: NetworkArrays, policy: Policy, j: int, field: str) -> str:
         "A service_level stands for a backorder cost, at which it is cheaper to be short more often here, where supply "
         "is scarce or restricted. A fill_rate is met whatever it costs."
     )
+
+
+def _limits_on(arrays: NetworkArrays, path: list[int]) -> list[str]:
+    """Return the names of the limits on the stock that can reach a node. `path` lists the node and its suppliers."""
+    store, suppliers = path[:1], path[1:]
+    fields = {"max_stock": store, "max_shipment": path, "capacity": suppliers}
+    return [
+        f"the {field}"
+        for field, nodes in fields.items()
+        if any(getattr(arrays.nodes[j], field) is not None for j in nodes)
+    ]

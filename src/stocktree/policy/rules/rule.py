@@ -40,6 +40,11 @@ class Rule(NamedTuple):
         return self._replace(most=most, most_after=most_after)
 
 
+def setup_for_lot(lot: float, holding: float, mean: float) -> float:
+    """Return the setup cost whose economic order quantity is `lot`, at this holding cost and mean demand per period."""
+    return holding * lot**2 / (2 * mean)
+
+
 def rule_of(arrays: NetworkArrays, j: int) -> Rule:
     """Return node j's ordering rule, ignoring its supplier's capacity."""
     rules, scale = arrays.ordering, arrays.supply.per_product[j]
@@ -76,3 +81,16 @@ def rule_within_capacity(arrays: NetworkArrays, j: int) -> Rule:
 
     capacity = arrays.ordering.capacity[:, supplier]
     return rule._replace(most=limited(rule.most, capacity), most_after=limited(rule.most_after, capacity[-1:]))
+
+
+def decisive_rule(arrays: NetworkArrays, j: int, rule: Rule) -> Rule:
+    """Return node j's `rule` with no more setup cost than makes the economic lot twice the maximum order.
+
+    Every order is then the maximum anyway, so the rest of that cost is the same for each unit and decides nothing.
+    In the long run, it would make it seem cheaper to sink below the program's window and never order.
+    """
+    most, mean = float(np.append(rule.most, rule.most_after).max()), float(arrays.mean_demand[:, j].mean())
+    holding = float(arrays.holding[:, j].mean() * arrays.supply.per_product[j])
+    if arrays.time.stops or not (0 < most < np.inf and holding > 0 and mean > 0):
+        return rule
+    return rule._replace(setup=min(rule.setup, setup_for_lot(2 * most, holding, mean)))

@@ -6,6 +6,7 @@ and makes each trial longer.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from operator import attrgetter
 from typing import NamedTuple
@@ -21,7 +22,8 @@ from stocktree.model.feasible import behind_bottlenecks
 from stocktree.model.supply import ROOT
 from stocktree.model.timeline import Timeline
 from stocktree.policy.decomposition.flows import Flows
-from stocktree.policy.plan.policy import Policy, largest_lot
+from stocktree.policy.plan.policy import Policy, lot_sizes
+from stocktree.policy.plan.restocking import with_reachable_reorder_points
 from stocktree.policy.plan.solution import Solution
 from stocktree.policy.plan.targets import targets_of
 from stocktree.solvers.planning.moves import (
@@ -89,7 +91,7 @@ class Calibrator:
         self._stores = self._fitted_nodes()
 
         more = math.sqrt(min(budget.effort, 100) * min(_USUAL_SIZE / arrays.size, 1.0) ** 1.5)
-        periods = int(_trial_periods(solution) * (1 + _MORE_PERIODS * more))
+        periods = int(trial_periods(solution, [ROOT]) * (1 + _MORE_PERIODS * more))
         self._path = SteadyPath(solution, self._stores, periods, (seed, SETTLING))
         self._levels = StoreLevels(solution, self._stores, self._path, self._spread)
         self._trials, self._done = _TRIALS + int(_MORE_TRIALS * more), 0
@@ -97,6 +99,8 @@ class Calibrator:
         self._fit_is_exact = not any(arrays.shortage.loses[j] or arrays.supply.children[j] for j in self._stores)
         self._fit_is_exact &= not arrays.transfers
         self._best = self._confirmed(self._started(solution.policy, solution.policy))
+        while self._best.cost == np.inf and self._done < _TRIALS:  # A target is still out of the fit's reach.
+            self._best = self._tried(self._best.start, self._best.runnable, self._best.policy)
 
     def _fitted_nodes(self) -> NodeArray:
         """Return the numbers of the nodes whose levels are fitted after each trial.
@@ -121,7 +125,7 @@ class Calibrator:
         if self._progress:
             self._progress("Settling levels", self._trials, self._trials)
         prices = {self._arrays.names[j]: price for j, price in zip(self._stores, best.prices.tolist(), strict=True)}
-        policy = self._over_the_horizon(best)
+        policy = with_reachable_reorder_points(self._solution, self._over_the_horizon(best))
         solution = self._solution.revised(policy, method="improved", optimal=False, cost=None, cost_error=None)
         return Calibrated(replace(solution, is_settled=True), prices)
 
@@ -193,6 +197,7 @@ class Calibrator:
         This counts as one trial. `runnable` holds the compiled cost curves of `start`.
         """
         self._done += 1
+        policy = with_reachable_reorder_points(self._solution, policy)
         if self._progress:
             self._progress("Settling levels", min(self._done, self._trials - 1), self._trials)
         sample = self._path.run(self._path.simulator.retuned(runnable, policy))
@@ -217,13 +222,14 @@ class Calibrator:
         return trial.policy.shifted(supply.echelon_totals(np.rint(local)) - shift)
 
 
-def _trial_periods(solution: Solution) -> float:
-    """Return how many periods a trial simulates at an effort of 0: more for small networks and long order cycles."""
+def trial_periods(solution: Solution, nodes: Sequence[int]) -> float:
+    """Return how many periods to simulate at an effort of 0: more if the network is small or `nodes` order seldom."""
     arrays, usual = solution.arrays, _PERIODS + _WORK / solution.arrays.size
-    lot = max(largest_lot(solution.policy), arrays.ordering.least[ROOT] / arrays.supply.per_product[ROOT])
-    mean = arrays.mean_demand[solution.time.first_lasting_row :, ROOT].mean()
-    cycle = arrays.lead_time[ROOT] + max(arrays.days_between_orders[ROOT], lot / mean if mean > 0 else 0.0)
-    return float(np.clip(_CYCLES * cycle, usual, 4 * usual))
+    lots = np.maximum(lot_sizes(solution.policy), arrays.ordering.least / arrays.supply.per_product)
+    means = arrays.mean_demand[solution.time.first_lasting_row :].mean(axis=0)
+    lasts = np.divide(lots, means, out=np.zeros(arrays.size), where=means > 0)
+    cycles = arrays.lead_time + np.maximum(arrays.days_between_orders, lasts)
+    return float(np.clip(_CYCLES * cycles[nodes].max(), usual, 4 * usual))
 
 
 def _relative_spreads(flows: Flows, time: Timeline) -> PeriodNodeArray:

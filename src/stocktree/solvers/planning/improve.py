@@ -11,11 +11,10 @@ from stocktree.engine.simulation.result import summarise
 from stocktree.engine.simulation.service import TargetService, targeted
 from stocktree.engine.simulation.simulate import CHOOSING, REPORTING, SCREENING, TUNING
 from stocktree.engine.simulation.simulator import Simulator
-from stocktree.notices import notify
 from stocktree.policy.bound.ascent import priced_bound
 from stocktree.policy.plan.policy import Policy, PolicyTable
 from stocktree.policy.plan.solution import Solution
-from stocktree.policy.plan.targets import missed_targets
+from stocktree.policy.plan.targets import ask_about_missed_targets, loses_under_service_level
 from stocktree.solvers.exact.best_table import best_table
 from stocktree.solvers.planning.starts import FLOOR_WINDOWS, floored, floored_starts, other_starts, with_rules_of
 from stocktree.solvers.planning.stock_limits import within_stock_limits
@@ -54,8 +53,8 @@ class Planner:
     def finish(self, first: Solution) -> Solution:
         """Return the first solution, improved as far as the budget allows and with its cost and service evaluated.
 
-        After tuning, levels are moved to meet service targets and stock limits. A notice reports each target that a
-        plan with fill rates still misses.
+        After tuning, levels are moved to meet service targets and stock limits. A question reports each target that
+        the plan still misses.
         """
         solution = self._improved(first)
         # At an effort of 0, the plan for a horizon that continues must be the same as in `orders`.
@@ -65,9 +64,7 @@ class Planner:
             solution = self._evaluated(solution)
         if (limited := within_stock_limits(solution)) is not solution:
             solution = self._evaluated(limited)
-        if solution.known.fill_rate_target:
-            for miss in missed_targets(solution.arrays, solution.policy, solution.known):
-                notify("target-missed", miss)
+        ask_about_missed_targets(solution)
         return solution
 
     def _improved(self, solution: Solution) -> Solution:
@@ -80,6 +77,8 @@ class Planner:
         solution = replace(solution, solved=simulator.decomposition)  # Later simulators reuse the wider cost curves.
         # The charge for closing stock ignores ordering rules, so tuning would run down the stock that the rules need.
         cannot_tune = arrays.time.continues and (arrays.rules_can_bind or not arrays.charges_closing_stock)
+        # Under lost sales, the cheapest plan at the cost that stands for a service level may be to buy nothing.
+        cannot_tune |= loses_under_service_level(arrays)
         if solution.known.cost is not None or cannot_tune or self.budget.is_spent:
             return self._evaluated(solution, simulator)
         if solution.policy.knows_rules and (best := self._best_table(solution)):

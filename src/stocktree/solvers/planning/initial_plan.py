@@ -6,7 +6,9 @@ import numpy as np
 
 from stocktree._support.aliases import Progress
 from stocktree._support.search import Budget
+from stocktree.policy.plan.restocking import with_reachable_reorder_points
 from stocktree.policy.plan.solution import Solution
+from stocktree.policy.plan.targets import loses_under_service_level
 from stocktree.solvers.planning.finite_levels import has_finite_levels, with_finite_levels
 
 
@@ -46,7 +48,8 @@ def computed_plan(clark_scarf: Solution) -> Solution:
     This is the optimum where an exact method applies, and otherwise the levels of `_safe_plan`.
     """
     solution = clark_scarf if clark_scarf.known.optimal else _exact_plan(clark_scarf) or _safe_plan(clark_scarf)
-    return solution.revised(with_finite_levels(clark_scarf.arrays, solution.policy))
+    policy = with_finite_levels(clark_scarf.arrays, solution.policy)
+    return solution.revised(with_reachable_reorder_points(solution, policy))
 
 
 def _exact_plan(clark_scarf: Solution) -> Solution | None:
@@ -64,7 +67,7 @@ def _exact_plan(clark_scarf: Solution) -> Solution | None:
     if decomposes_exactly(clark_scarf.decomposition):
         policy, cost = chain_policy(clark_scarf.decomposition)
         proved = cost is not None
-    elif optimum := optimal_orders(clark_scarf.decomposition.flows):
+    elif not _may_never_buy(clark_scarf) and (optimum := optimal_orders(clark_scarf.decomposition.flows)):
         level, policy = np.full((1, 1), float(optimum.level)), _safe_plan(clark_scarf).policy
         policy = policy.shifted(level - np.nan_to_num(policy.level, neginf=0.0))
         policy = replace(policy, level=level, reorder=level - 1, order_table=optimum.table, root_reads_curve=False)
@@ -73,6 +76,12 @@ def _exact_plan(clark_scarf: Solution) -> Solution | None:
         return None
     solution = clark_scarf.revised(policy, method="improved", cost=cost, cost_error=None if cost is None else 0.0)
     return solution.revised(lower_bound=cost, optimal=True) if proved else solution
+
+
+def _may_never_buy(clark_scarf: Solution) -> bool:
+    """Return whether the cheapest plan at the lost-sale cost that stands for a target could be far from that target."""
+    arrays = clark_scarf.arrays
+    return loses_under_service_level(arrays) or bool(clark_scarf.known.fill_rate_target and arrays.ordering.setup.any())
 
 
 def _safe_plan(clark_scarf: Solution) -> Solution:

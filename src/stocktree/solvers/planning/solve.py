@@ -4,10 +4,11 @@ import math
 
 from stocktree._support.aliases import Progress
 from stocktree._support.search import Budget
-from stocktree.model.feasible import warn_of_bottlenecks
+from stocktree.model.feasible import behind_bottlenecks, warn_of_bottlenecks
 from stocktree.model.network import Network, fill_rate_targets
 from stocktree.policy.plan.plan import Plan
 from stocktree.policy.plan.solution import Solution
+from stocktree.policy.plan.targets import ask_about_missed_targets, targets_of
 from stocktree.solvers.planning.decompose import clark_scarf_solution
 from stocktree.solvers.planning.initial_plan import first_plan
 from stocktree.solvers.planning.stock_limits import within_stock_limits
@@ -43,6 +44,7 @@ def plan_to_act_on(network: Network, effort: float, seed: int) -> Plan:
     budget = Budget(effort, math.inf)
     first = _first(network, seed, budget, None, None, by_paper=False)
     if not effort or first.known.cost is not None or first.is_settled:
+        ask_about_missed_targets(first)
         return Plan(within_stock_limits(first))
     from stocktree.solvers.planning.improve import Planner
 
@@ -65,4 +67,22 @@ def _first(
         solution = clark_scarf_solution(network, progress)
         solution = solution if by_paper else first_plan(solution, seed, budget, progress)
     warn_of_bottlenecks(solution.arrays)
-    return solution
+    return solution if by_paper else _checked(solution, seed)
+
+
+def _checked(solution: Solution, seed: int) -> Solution:
+    """Return the solution with its service targets checked by simulation, if anything could make it miss them.
+
+    Neither the recursion nor calibration can be relied on under lost sales, stock limits or a bottleneck.
+    """
+    arrays = solution.arrays
+    if not (arrays.has_steady_state and targets_of(arrays, solution.known)):
+        return solution
+    limited = within_stock_limits(solution)
+    is_estimated = solution.is_settled and arrays.is_beyond_paper
+    runs_down = arrays.ordering.setup.any() and not arrays.is_chain  # Stores are out of balance between lots.
+    if not (is_estimated or runs_down or limited is not solution or behind_bottlenecks(arrays).any()):
+        return solution
+    from stocktree.solvers.planning.target_check import with_targets_checked
+
+    return with_targets_checked(limited, seed)

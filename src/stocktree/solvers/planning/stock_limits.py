@@ -29,7 +29,7 @@ def within_stock_limits(solution: Solution) -> Solution:
     may_order = np.broadcast_to(arrays.rules_in(np.arange(periods)).most > 0, (periods, arrays.size))
     for j in arrays.limited_stores:
         policy = _above_minimum(arrays, policy, j, may_order) if arrays.nodes[j].min_stock else policy
-        policy = _below_maximum(arrays, policy, j) if arrays.nodes[j].max_stock is not None else policy
+        policy = below_maximum(arrays, policy, j, moves_suppliers=True)
     if policy is solution.policy:
         return solution
     solution = solution.revised(replace(policy, order_table=None), optimal=False, method="improved", regret={})
@@ -79,13 +79,15 @@ def _covered_demand(arrays: NetworkArrays, j: int, may_order: Array) -> PeriodAr
     return np.asarray(np.interp(arrival, np.arange(len(so_far)), so_far) - so_far[rows])
 
 
-def _below_maximum(arrays: NetworkArrays, policy: Policy, j: int) -> Policy:
-    """Return the policy with store j's level lowered so that no order takes its position above `max_stock`.
+def below_maximum(arrays: NetworkArrays, policy: Policy, j: int, *, moves_suppliers: bool) -> Policy:
+    """Return the policy with store j's level lowered so that no order takes its position above any `max_stock`.
 
-    The order size shrinks first. The reorder point falls only if the smallest shipment would not fit above it, and the
-    suppliers' levels then fall too.
+    The order size shrinks first. The reorder point falls only if the smallest shipment would not fit above it. With
+    `moves_suppliers`, the suppliers' levels then fall too.
     """
-    most, least = whole_units(arrays.nodes[j].max_stock, arrays.unit), arrays.ordering.least[j]
+    if (max_stock := arrays.nodes[j].max_stock) is None:
+        return policy
+    most, least = whole_units(max_stock, arrays.unit), arrays.ordering.least[j]
     top = most if policy.knows_rules else most - (least - 1)  # Otherwise requests may be rounded up.
     reads_curve = policy.root_reads_curve and j == ROOT
     if policy.level[:, j].max() + (arrays.ordering.largest_step(j) if reads_curve else 0) <= top:
@@ -99,7 +101,7 @@ def _below_maximum(arrays: NetworkArrays, policy: Policy, j: int) -> Policy:
         # Either adjustment could raise a request above the store's shortfall from its level.
         plain = policy.adjustments.changed("response", [j], 1.0).changed("offset", [j], 0.0)
         policy = replace(policy, adjustments=plain)
-    return _with_suppliers_moved(arrays, policy, j, fall)
+    return _with_suppliers_moved(arrays, policy, j, fall) if moves_suppliers else policy
 
 
 def _with_suppliers_moved(arrays: NetworkArrays, policy: Policy, j: int, change: Array) -> Policy:

@@ -13,7 +13,7 @@ from stocktree.policy.plan.targets import targets_of
 
 _STEP_SIZES = 4
 """The number of step sizes. The first is about half a standard deviation of demand, and each later one is halved."""
-_MOST_LONG_STEPS = 24
+_MOST_LONG_STEPS, _STEPS_IF_STARVED = 24, 3
 
 
 class Fit(NamedTuple):
@@ -44,6 +44,7 @@ class StoreLevels:
         self._has_fill_rate = np.array([field == "fill_rate" for field, _ in by_store], bool)
         self._allowed = np.array([1 - target for _, target in by_store])
         self._has_target = self._allowed < 1
+        self._loses = np.array(arrays.shortage.loses)[stores]
         self._any_target = bool(self._has_target.any())
         halvings = np.rint(np.log2(np.maximum(spread[stores] / 2, 1.0)))
         self._steps = [2 ** np.maximum(halvings - number, 0) for number in range(_STEP_SIZES)]
@@ -71,10 +72,17 @@ class StoreLevels:
         for_target = here.holding_cost - spare.clip(0, 1) * last_step_cost
         cost = np.where(self._has_fill_rate, for_target, here.holding_cost + here.shortage_cost)
         cost[self._misses(here)] = np.inf
+        # The path of a store that was starved of stock says little about higher levels, so it rises only a few steps.
+        shifts = np.where(self._misses(here) & self._loses, _STEPS_IF_STARVED * self._steps[0], shifts)
         untried = np.where(shifts > self._steps[-1], np.maximum(here.holding_cost - unshifted.holding_cost, 0.0), 0.0)
         cautious = np.where(self._has_target, cost + untried, unshifted.holding_cost + unshifted.shortage_cost)
         prices = _ratio(last_step_cost, below.short - here.short)
         return Fit(shifts, float(cost.sum()), np.where(self._has_target, shifts, 0.0), float(cautious.sum()), prices)
+
+    def shares_short(self, sample: Sample) -> Array:
+        """Return by store the share of demand or of periods that is short in `sample`, as its target counts it."""
+        stores = len(self._allowed)
+        return self._share_short(self._path.at_levels(sample)(np.zeros(stores), np.ones(stores, bool)))
 
     def _walk(
         self, at_levels: AtOtherLevels, shifts: Array, here: AtLevels, step: Array, stores: Array, most: int

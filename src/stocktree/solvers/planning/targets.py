@@ -10,11 +10,13 @@ from stocktree.engine.simulation.service import TargetService
 from stocktree.engine.simulation.simulate import CALIBRATING
 from stocktree.engine.simulation.simulator import Simulator
 from stocktree.model.network import Network, fill_rate_targets
+from stocktree.model.network_arrays import NetworkArrays, rough_arrays
 from stocktree.model.node import Node
 from stocktree.notices import quietly
+from stocktree.policy.decomposition.echelons import LOST_SALE_POWER, Echelons
 from stocktree.policy.plan.policy import Policy
 from stocktree.policy.plan.solution import Solution
-from stocktree.policy.plan.targets import TOLERANCE, misses
+from stocktree.policy.plan.targets import TOLERANCE, loses_under_service_level, misses
 from stocktree.solvers.planning.calibration import Calibrator
 from stocktree.solvers.planning.decompose import clark_scarf_solution
 from stocktree.solvers.planning.initial_plan import computed_plan, first_plan, needs_calibration
@@ -45,11 +47,16 @@ def fill_rate_plan(
     """
     wanted = fill_rate_targets(network)
     allowed = 1 - np.array(list(wanted.values()))
-    guess = np.maximum(0.4 / allowed - 1, 0.1)
+    guess, rough = np.maximum(0.4 / allowed - 1, 0.1), rough_arrays(network)
+    # With lost sales and a setup cost, one ratio buys nothing at all and the next meets nearly all demand.
+    if jumps := bool(rough.ordering.setup.any() and any(rough.shortage.loses)):
+        # Between lots, the share of demand that is unmet is about the share of the time without stock.
+        once = np.where(rough.shortage.loses, np.add(rough.lead_time, 1.0) ** LOST_SALE_POWER, 1.0)
+        guess = (1 / allowed - 1) * once[[rough.index[name] for name in wanted]]
 
     def paper_at(ratios: Array) -> Solution:
         with quietly():
-            priced = _with_shortage_costs(network, dict(zip(wanted, ratios.tolist(), strict=True)))
+            priced = _with_shortage_costs(network, rough, dict(zip(wanted, ratios.tolist(), strict=True)))
             return clark_scarf_solution(priced).revised(fill_rate_target=wanted)
 
     def plan_at(ratios: Array) -> Solution:
@@ -62,13 +69,13 @@ def fill_rate_plan(
     arrays = clark_scarf.arrays
     # A search of the shortage costs keeps a plan's proof and narrow gap, but on a tree it takes many long rounds.
     is_quick = arrays.time.continues or not (budget.effort or arrays.is_chain)
-    by_levels = is_quick or (arrays.size > 1 and needs_calibration(clark_scarf, budget))
+    by_levels = is_quick or jumps or (arrays.size > 1 and needs_calibration(clark_scarf, budget))
     if by_paper or not (by_levels and arrays.has_steady_state):
         return _search_ratios(plan_at, guess, allowed, unmet_by, progress)
 
     # The guess shapes the curves and the lots, and calibration moves the levels to the targets.
     solution = computed_plan(clark_scarf)
-    if budget.effort:
+    if budget.effort and not jumps:
         prices = Calibrator(solution, seed, Budget(0.0, budget.deadline), progress).run().prices
         implied = np.array([prices.get(name, 0.0) / arrays.holding[:, arrays.index[name]].mean() for name in wanted])
         ratios = np.where(implied > 0, implied.clip(_LOWEST_RATIO, _HIGHEST_RATIO / allowed), guess)
@@ -127,7 +134,8 @@ def policy_on_target(solution: Solution, seed: int, threads: int | None) -> Poli
     """
     arrays, assessment = solution.arrays, solution.known
     # An optimal plan is the best at the shortage cost that its service level implies, so it is left as it is.
-    fixed = assessment.optimal or solution.policy.order_table or arrays.time.stops
+    ends_freely = arrays.time.stops and not loses_under_service_level(arrays)
+    fixed = assessment.optimal or solution.policy.order_table or ends_freely
     missed = {} if fixed else {miss.name: miss.target for miss in misses(arrays, assessment)}
     # A horizon that continues was calibrated for its steady state, which its opening stock should not undo.
     wanted = missed if arrays.time.continues else missed | dict(assessment.fill_rate_target)
@@ -155,15 +163,21 @@ def policy_on_target(solution: Solution, seed: int, threads: int | None) -> Poli
     return shifted_at(arrays, solution.policy, nodes, shift) if shift.any() else None
 
 
-def _with_shortage_costs(network: Network, ratios: dict[str, float]) -> Network:
-    """Return the network with each named node's fill rate replaced by a shortage cost of ratio times holding cost."""
+def _with_shortage_costs(network: Network, arrays: NetworkArrays, ratios: dict[str, float]) -> Network:
+    """Return the network with each named node's fill rate replaced by a shortage cost of ratio times holding cost.
+
+    A lost sale also costs the price that it saves, since it would otherwise pay to buy nothing. `arrays` gives prices.
+    """
+    saved = Echelons(arrays).saved_by_loss() / arrays.unit if any(arrays.shortage.loses) else np.zeros(0)
 
     def priced(node: Node) -> Node:
         if node.name not in ratios:
             return node
         cost = np.array(node.holding_cost) * float(f"{ratios[node.name]:.4g}")
-        field = "backorder_cost" if node.lost_sale_cost is None else "lost_sale_cost"
-        return node.replace(fill_rate=None, **{field: cost.tolist()})
+        if not arrays.shortage.loses[j := arrays.index[node.name]]:
+            return node.replace(fill_rate=None, backorder_cost=cost.tolist())
+        price = saved[:, j] if np.ptp(arrays.unit_cost, axis=0).any() else saved[0, j]
+        return node.replace(fill_rate=None, lost_sale_cost=(cost + price).tolist())
 
     return network.replace(nodes=[priced(node) for node in network])
 
