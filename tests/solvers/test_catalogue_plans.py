@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import re
 import subprocess
 import sys
 import zipfile
@@ -10,6 +11,7 @@ import numpy as np
 import pytest
 
 import stocktree as st
+from stocktree.engine.lanes.design import Design
 from tests.catalogues import check, shop
 from tests.networks import ROOT
 
@@ -137,3 +139,43 @@ def test_impossible_terms_are_refused_with_a_remedy(item, terms, budget, message
 def test_a_lane_that_no_item_uses_gets_a_notice():
     with pytest.warns(st.InputWarning, match="no item uses the lane from 'Acne'.*'Acme'"):
         st.Catalogue({"Tea": shop()}, [st.Lane("Acne", "Shop", order_cost=3)])
+
+
+@pytest.mark.thorough
+def test_lumpy_demand_with_cheap_backorders_is_near_its_optimum():
+    # The optimum is from value iteration. While tuning, some simulated cycles last several hundred periods.
+    costs = {"vendor": "Acme", "lead_time": 0, "holding_cost": 1 / 26, "backorder_cost": 5 / 26}
+    demands = {"Tea": st.NegativeBinomial(10 / 13, 2.773501), "Coffee": st.NegativeBinomial(5 / 13, 1.38675)}
+    items = {item: st.Network([st.Node("Shop", demand=demand, **costs)]) for item, demand in demands.items()}
+    assert st.solve(st.Catalogue(items, [st.Lane("Acme", order_cost=50)])).cost == pytest.approx(2.22218, rel=0.02)
+
+
+def test_tables_can_be_built_for_a_simulated_cycle_of_any_length(plan):
+    design = Design(plan._policy.joint.utilisation[0])
+    assert np.isfinite(design.tables(design.cycle._replace(length=5000.5))[0].values).all()
+
+
+def with_target(lead_time, **terms):
+    store = {"lead_time": 2, "holding_cost": 0.1, "fill_rate": 0.99, "lost_sale_cost": 0, "demand": st.Poisson(10)}
+    depot = st.Node("Depot", vendor="Acme", lead_time=lead_time, holding_cost=0.07)
+    return st.Catalogue(
+        {"Tea": st.Network([depot, st.Node("Shop", supplier="Depot", **store)])}, [st.Lane("Acme", **terms)]
+    )
+
+
+@pytest.mark.thorough
+def test_a_store_that_misses_its_target_on_a_lane_is_raised_and_the_saved_plan_keeps_it(tmp_path):
+    found = st.solve(with_target(14, order_cost=25), effort=0)
+    found.save(tmp_path / "tea.plan")
+    simulated, again = (
+        st.simulate(each, replications=16) for each in (found, st.CataloguePlan.load(tmp_path / "tea.plan"))
+    )
+    assert simulated.items["Tea"].fill_rate["Shop"] > 0.987
+    assert not found.notices and again.cost == simulated.cost
+
+
+def test_trucks_too_small_for_a_target_raise_a_question_with_the_fill_rate():
+    with pytest.warns(st.InputWarning):
+        found = st.solve(with_target(1, truck_units=8, max_trucks=1), effort=0)
+    assert (found.notices[0].code, found.notices[0].severity) == ("target-missed", "question")
+    assert re.search(r"(79|80)\.\d+% against 99", found.notices[0].message)

@@ -44,12 +44,26 @@ bool is_behind(const Lane& lane) {
     return load_of(terms, needed) > terms.max_trucks || (needed.value > terms.budget && !terms.is_rationed);
 }
 
+// Returns whether service targets call for an order: the urgency of the lines at their must-order points reaches the
+// stake of all lines that want something. A line with a surplus wants nothing, so it cannot keep the others waiting.
+bool is_urgent(const Lane& lane) {
+    double urgency = 0, stake = 0;
+    for (const OrderLine& line : lane.lines) {
+        if (line.wanted == 0) continue;
+        stake += line.stake;
+        if (line.position <= line.must_order_at) urgency += line.urgency;
+    }
+    return urgency > 0 && urgency >= stake;
+}
+
 // Returns the cost of the best length of wait, less the lane's `patience`, on the same scale as a load's cost.
 //
 // `padding` is the cost of topping today's order up to a minimum. A later order needs a smaller top-up, and none after
-// `until_met` periods of demand. If the lane is behind, the result is high enough that any useful order is sent.
+// `until_met` periods of demand. If the lane is behind or an order is urgent, the result is high enough that any
+// useful order is sent.
 double waiting_cost(const Lane& lane, double padding, double until_met) {
     const Terms& terms = lane.terms;
+    if (is_urgent(lane)) return idle_cost(lane) + terms.order_cost + terms.truck_cost + padding;
     if (is_behind(lane)) return idle_cost(lane) + (terms.is_rationed ? 0.0 : terms.order_cost + terms.truck_cost);
     double lowest = infinity;
     for (Index row = 0; row < lane.values.shape[0]; ++row) {

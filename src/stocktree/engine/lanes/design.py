@@ -15,6 +15,10 @@ from stocktree.engine.lanes.utilisation import LaneUtilisation
 
 _WAITS = 8
 """The most lengths of wait that are compared with ordering today."""
+_USUAL_REACH, _MOST_ROWS = 200, 4000
+"""A lane looks further ahead than `_USUAL_REACH` periods only while its lines' tables have `_MOST_ROWS` rows in all."""
+_SHARES_RUN_OUT = 0.02, 0.5
+"""The range of the share of a lane's lines that may run out before the lane must order."""
 _BUSIEST = 0.97
 """The utilisation of a limit is capped at this share when the safety stock against that limit is computed."""
 
@@ -41,10 +45,11 @@ class Design:
         `lift` holds the units that the lanes further down add to each line's levels.
         """
         self.lane, self.lines, self.utilisation = utilisation.lane, utilisation.lines, utilisation
-        self._reach = self._periods_ahead()
+        self._farthest = int(np.clip(_MOST_ROWS / len(self.lines), _USUAL_REACH, FARTHEST))
+        self._reach, self._lift = self._periods_ahead(), np.rint(lift) + np.zeros(len(self.lines))
         self.costs = [ComingCosts(line, min(int(line.next_order[self._reach]), FARTHEST)) for line in self.lines]
         self._alone = np.array(list(map(_reorder_alone, self.costs)))
-        self._origins = np.rint(lift) + list(map(_origin, self.costs, self._alone))
+        self._origins = self._lift + list(map(_origin, self.costs, self._alone))
         self.cycle = self._best_cycle()
         self.reserve = self._reserve()
 
@@ -52,7 +57,8 @@ class Design:
         """Return the lane's decision tables for a cycle, and each line's mean stock in units beyond its own plan's."""
         open_days = np.unique(np.min([line.next_order[1 : self._reach + 1] for line in self.lines], axis=0))
         waits = open_days[np.unique(np.geomspace(1, len(open_days), _WAITS).round().astype(int)) - 1]
-        values, extra = [], []
+        values, extra, endings = [], [], []
+        shields = np.array([_shield(line, cycle.length) for line in self.lines])
         for i, (line, costs) in enumerate(zip(self.lines, self.costs, strict=True)):
             length = _line_cycle_length(line, cycle.length)
             cost, ending = costs.over(length) if cycle.seen is None else costs.given(*cycle.seen[i])
@@ -61,30 +67,55 @@ class Design:
             later = expected_after(at_order, np.vstack([ending, costs.demand_in(line_waits)]))
             waiting = costs.so_far[line_waits] - gain * line_waits[:, None] / length + later[1:]
             values.append(np.vstack([cost - gain + later[0], at_order[costs.cells :], waiting]))
+            endings.append(ending)
             ageing = line.mean * (length - line.next_order[1]) / 2
-            extra.append((reorder - self._alone[i]) * costs.step - ageing + self.reserve[i])
+            extra.append((reorder - self._alone[i]) * costs.step - ageing + self.reserve[i] + shields[i])
         lengths = np.array([cycle.length, 0.0, *waits])
         is_free = not (self.lane.order_cost or self.lane.truck_cost or self.reserve.any()) and cycle.length == 1
+        is_free = is_free and not any(line.is_cut for line in self.lines)
         steps = np.array([costs.step for costs in self.costs])
-        origins = self._origins + self.reserve
+        origins = self._origins + self.reserve + shields
         tables = self.utilisation.tables(origins, steps, values, lengths, cycle.excess, keeps_own=is_free)
+        for i in (i for i, line in enumerate(self.lines) if line.service_target):
+            record = tables.lines[i]
+            record["must_order_at"], record["urgency"] = self._must_order(i, cycle.length, record["target"], endings[i])
         return tables, np.maximum(extra, 0.0)
 
+    def _must_order(self, i: int, length: float, target: float, ending: Array) -> tuple[float, float]:
+        """Return the position at which line `i` calls for an order to protect its service target, and its urgency.
+
+        The tables time the orders by the cost of backorders, which keeps the target only if an order can last a whole
+        economic cycle and backorders pile up. If the line's limits or the lane's `length` cut the cycle short, the line
+        gets its order at the item's own reorder point. Lines that lose sales get theirs once more of them have run out
+        than a cycle usually leaves. `target` is the line's position after an order, and `ending` is the distribution of
+        a cycle's demand in cells.
+        """
+        line, lift = self.lines[i], self._lift[i] + self.reserve[i]
+        shares_budget = self.utilisation.money < self.utilisation.budget
+        is_cut_short = length >= self._farthest or (shares_budget and length >= self.utilisation.longest_cycle > 1)
+        cannot_last = is_cut_short or line.room < line.mean * length
+        if cannot_last and np.isfinite(line.reorder):
+            return max(line.reorder + 0.5, line.run_out_at) + lift, sum(each.stake for each in self.lines)
+        if line.run_out_at == -np.inf:
+            return 0.0, 0.0
+        lasts = ending[np.arange(len(ending)) * self.costs[i].step < target - line.run_out_at - lift].sum()
+        return line.run_out_at + lift, line.stake / float(np.clip(1 - lasts, *_SHARES_RUN_OUT))
+
     def _periods_ahead(self) -> int:
-        """Return how many periods the cost tables must cover: about 1.6 economic order cycles, up to `FARTHEST`."""
+        """Return how many periods the cost tables must cover: about 1.6 economic order cycles, up to a limit."""
         lane, utilisation = self.lane, self.utilisation
-        holding = sum(line.holding * line.mean for line in self.lines) + 1e-300
+        holding = sum(line.stake for line in self.lines) + 1e-300
         cycle = max(math.sqrt(2 * lane.order_cost / holding), utilisation.shortest_cycle)
         if lane.truck_cost:
             with_truck = math.sqrt(2 * (lane.order_cost + lane.truck_cost) / holding)
             cycle = max(cycle, min(with_truck, 1 / max(utilisation.load, 1e-300)))
-        return math.ceil(min(1.6 * float(cycle) + 1, FARTHEST))
+        return math.ceil(min(1.6 * float(cycle) + 1, self._farthest))
 
     def _best_cycle(self) -> Cycle:
         """Return the cycle with the least stock and fixed costs per period, within the lane's minimums and limits."""
         lane, utilisation, whole = self.lane, self.utilisation, np.arange(1, self._reach + 1)
         shortest = min(utilisation.shortest_cycle, self._reach)
-        longest = max(min(1 / max(utilisation.use, 1e-300), self._reach), shortest)
+        longest = max(min(utilisation.longest_cycle, self._reach), shortest)
         lengths = np.unique(np.append(whole, [shortest, 1 / max(utilisation.load, 1e-300)]).clip(shortest, longest))
         stock = np.interp(lengths, whole, sum(_least_average_costs(costs)[: self._reach] for costs in self.costs))
         stock += sum(
@@ -126,8 +157,20 @@ def _origin(costs: ComingCosts, reorder_alone: float) -> float:
     return float(np.rint(line.reorder + 0.5 - reorder_alone * costs.step) if is_known else costs.origin)
 
 
+def _shield(line: Line, length: float) -> float:
+    """Return the units that keep a supplier above lost sales from running out at the end of a cycle of `length`.
+
+    The cost tables plan to be out of stock for the share of the cycle that the service target allows. However, the
+    levels of the stores below were calibrated to use up that share by themselves.
+    """
+    if not line.is_supplier or line.run_out_at == -np.inf:
+        return 0.0
+    return float(np.rint((1 - line.service_target) * line.mean * max(length - line.next_order[1], 0)))
+
+
 def _line_cycle_length(line: Line, length: float) -> float:
     """Return the line's cycle in periods: the lane's `length`, extended to the line's next order day if necessary."""
+    length = min(length, FARTHEST)  # A simulated cycle can be of any length.
     next_order = int(line.next_order[math.ceil(length)])
     is_any_day = next_order == math.ceil(length) and line.next_order[int(length)] == int(length)
     return length if is_any_day else float(next_order)

@@ -10,19 +10,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stocktree._support.aliases import Array
+from stocktree._support.aliases import Array, NodeArray, PeriodNodeArray
 from stocktree._support.lattice.curves import Curves
 from stocktree._support.lattice.mass_functions import MassFunctions
 from stocktree.model.lane import TRUCK_LIMITS, Lane
+from stocktree.model.network_arrays import NetworkArrays
 from stocktree.model.ordering import unit_price
 from stocktree.model.sharing import Sharing
 from stocktree.model.supply import ROOT
-from stocktree.policy.decomposition.recursion import Variation, node_problem
+from stocktree.notices import quietly
+from stocktree.policy.decomposition.recursion import Decomposition, Variation, decompose_arrays, node_problem
+from stocktree.policy.plan.restocking import empty_positions
 from stocktree.policy.plan.solution import Solution
+from stocktree.policy.plan.targets import targets_of
+from stocktree.policy.rules.rule import setup_for_lot
 
 UNITS, WEIGHT, VOLUME, VALUE = range(4)
 """The indices into an array of measures."""
-FARTHEST = 200
+FARTHEST = 1000
 """The most periods that a lane looks ahead."""
 _LEAST_ADDED_HOLDING = 0.2
 """The least slope of a line's cost at high positions, as a share of the node's holding cost.
@@ -58,12 +63,13 @@ class Echelon(NamedTuple):
 def echelons_on_lanes(solution: Solution, sharing: Sharing, goods: Goods) -> dict[int, Echelon]:
     """Return an `Echelon`, by node number, for each node of the item's plan that receives goods over a lane."""
     arrays, network, echelons = solution.arrays, solution.arrays.network, {}
+    decomposition = None
     base_price = (goods.base_prices or {}).get(network.root.name, 0.0)
     base = base_price * arrays.unit
     for j, node in enumerate(arrays.nodes):
         if node.name not in goods.not_bought and (lane := sharing.lane_to(node)):
             sharing.require_measures(network, node, base_price)
-            decomposition = solution.decomposition
+            decomposition = decomposition or _decomposition_for_cycles(solution)
             problem = node_problem(decomposition.flows, j, decomposition.penalty(j), Variation())
             cost = problem.protection.cost_on_arrival(problem.period_cost)
             tilt = np.maximum(_LEAST_ADDED_HOLDING * arrays.holding[0, j] - cost.right, 0.0)
@@ -74,6 +80,25 @@ def echelons_on_lanes(solution: Solution, sharing: Sharing, goods: Goods) -> dic
             breaks = arrays.ordering.breaks + np.array([0.0, base]) if j == ROOT else np.zeros((0, 2))
             echelons[j] = Echelon(lane, cost.plus_line(np.zeros(1), tilt), problem.protection.demand, measures, breaks)
     return echelons
+
+
+def _decomposition_for_cycles(solution: Solution) -> Decomposition:
+    """Return the plan's decomposition, solved again if need be with each fill rate treated as a service level.
+
+    Over a cycle of several periods, the share of demand that is unmet is about the share of the time without stock.
+    The shortage cost that meets a fill rate with an order in every period would let too much of the cycle go short.
+    """
+    network, targets = solution.arrays.network, solution.known.fill_rate_target
+    if not targets:
+        return solution.decomposition
+    nodes = [
+        node.replace(backorder_cost=None, lost_sale_cost=node.lost_sale_cost and 0.0, service_level=targets[node.name])
+        if node.name in targets
+        else node
+        for node in network
+    ]
+    with quietly():
+        return decompose_arrays(NetworkArrays(network.replace(nodes=nodes)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,6 +117,18 @@ class Member:
         is_ever_closed = arrays.order_cycle > 1 or not arrays.ordering.most.all()
         return np.broadcast_to(arrays.rules_in(np.arange(shape[0])).most > 0 if is_ever_closed else True, shape)
 
+    @cached_property
+    def targets(self) -> NodeArray:
+        """By node, the highest service target at or below it, or 0 if there is none."""
+        arrays, targets = self.solution.arrays, targets_of(self.solution.arrays, self.solution.known)
+        stated = [targets.get(name, ("", 0.0))[1] for name in arrays.names]
+        return np.array(arrays.supply.combined_over_echelons(stated, max))
+
+    @cached_property
+    def empty_positions(self) -> PeriodNodeArray:
+        """By [period, node], the position of an echelon that has run out and loses sales under a target, or -inf."""
+        return empty_positions(self.solution, self.solution.policy)
+
 
 class Line:
     """The data of node `j` of one item on its lane, as of one period. Quantities are in the item's units.
@@ -106,6 +143,9 @@ class Line:
         self.time, self.period, rules = arrays.time, period, arrays.ordering
         row = solution.time.row(period + 1)
         self.level, self.reorder = solution.policy.level[row, j], solution.policy.reorder[row, j]
+        self.service_target, adjustments = float(member.targets[j]), solution.policy.adjustments
+        if self.service_target and adjustments:  # The target was met with this offset, which lanes do not apply.
+            self.reorder += adjustments.offset[j] / adjustments.response[j]
         self.setup, self.pack, self.smallest = float(rules.setup[j]), float(rules.pack[j]), float(rules.least[j])
         shelf = arrays.nodes[j].max_stock if j in arrays.limited_stores else None
         self.most = float(rules.most[:, j].max())
@@ -119,6 +159,14 @@ class Line:
         self.measures = np.append(measures[:VALUE], usual_price)
         """The quantity, weight, volume and price of one unit, at the price break that the item usually gets."""
         self.holding = float(self.cost.right.mean())
+        self.stake = self.holding * self.mean
+        """The holding cost of one period's mean demand, which is the line's weight in the timing of orders."""
+        fitting = min(self.largest, self._most_on_lane(measures, budget))
+        self.is_cut = bool(self.setup and self.lot > max(fitting, self.least_lot))
+        """Whether the limits rule out the economic lot. `setup` is then lowered to suit the largest possible order."""
+        if self.is_cut:  # No order could save the whole setup cost, so the lane would never send one.
+            self.setup = setup_for_lot(fitting, self.holding, self.mean)
+            self.reorder = np.nan if fitting < self.largest else self.reorder  # The plan knows only its own limits.
         above = arrays.transit_holding[0, j] * (1 + 1 / len(arrays.supply.siblings(j))) if j != ROOT else 0.0
         self.holding_above = float(above)
         """The suppliers' holding cost per unit of cycle stock. Their levels rise by that stock and by its swings."""
@@ -128,6 +176,24 @@ class Line:
         """Entry w is the first period, w or more periods from now, in which the line may order."""
         if not days[1:].any():  # The item is discontinued, so a cycle need not last until its next order.
             self.next_order = np.arange(len(days))
+        self.has_service_level = any(node.service_level for node in arrays.nodes)
+        self.is_supplier, self.run_out_at = bool(arrays.supply.children[j]), -np.inf
+        """The position at which a line that loses sales under a target has only safety stock left, or else -inf."""
+        if self.service_target and (empty := member.empty_positions[row, j]) > -np.inf:
+            self.run_out_at = empty + 0.5 + self._safety_stock(arrays, j, row)
+        self.room = min(self.most, self.largest if shelf is None else shelf / arrays.unit - np.fmax(self.reorder, 0))
+        """The largest order that the line's limits allow at its reorder point."""
+
+    def _most_on_lane(self, measures: Array, budget: float) -> float:
+        """Return the most units that fit the lane's trucks and the `budget`, if no other item is sent."""
+        load = max(measures[k] / (getattr(self.lane, limit) or np.inf) for k, limit in enumerate(TRUCK_LIMITS))
+        return float(min((self.lane.max_trucks or np.inf) / max(load, 1e-300), budget / max(self.list_price, 1e-300)))
+
+    def _safety_stock(self, arrays: NetworkArrays, j: int, row: int) -> float:
+        """Return the units by which the reorder point exceeds the mean demand until an order reaches the customers."""
+        delays = np.subtract(arrays.supply.arrival, arrays.supply.arrival[j] - arrays.lead_time[j])
+        covered = arrays.supply.echelon_totals(arrays.own_mean_demand[row] * (delays + 1))[j]
+        return max(self.reorder - covered, 0.0) if np.isfinite(self.reorder) else 0.0
 
     def _discount_size(self, measures: Array, budget: float) -> float:
         """Return the order size of the largest price break that the item's own plan takes and the lane allows, or 0.

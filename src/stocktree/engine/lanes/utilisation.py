@@ -1,18 +1,20 @@
 """A lane's mean flow per period, compared with its minimums, trucks and budget."""
 
 from collections.abc import Sequence
+from operator import itemgetter
 
 import numpy as np
 
 from stocktree._core.lanes import ORDER_LINE, TERMS
 from stocktree._support.aliases import Array
+from stocktree._support.text import percent
 from stocktree.engine.lanes.lines import UNITS, VALUE, Line
 from stocktree.engine.lanes.records import LaneTables, records
 from stocktree.model.lane import TRUCK_LIMITS, Lane, title_of
 from stocktree.model.ordering import unit_price
 
 _AMOUNTS = ("order_cost", "min_value", "min_units", "truck_cost", "min_fill")
-_LINE_RULES = ("setup", "pack", "smallest", "discount_size")
+_LINE_RULES = ("setup", "pack", "smallest", "discount_size", "stake")
 
 
 class LaneUtilisation:
@@ -34,6 +36,10 @@ class LaneUtilisation:
         days_apart = min(line.days_apart for line in lines)
         money_use = max(flows[VALUE] / most[VALUE], days_apart * flows[VALUE] / max(budget, 1e-9))
         self._uses = {"max_trucks": days_apart * self.load / (lane.max_trucks or np.inf), "the budget": money_use}
+        by_others = flows[VALUE] * (1 / share - 1)
+        by_money = max(budget - by_others, self.money) / max(flows[VALUE], 1e-300)
+        self.longest_cycle = float(min((lane.max_trucks or np.inf) / max(self.load, 1e-300), by_money))
+        """The periods of mean demand that fit the trucks, and the budget that the other lanes usually leave."""
         minimums = (lane.min_units, flows[UNITS]), (lane.min_value, flows[VALUE]), (lane.min_fill, self.load)
         self.shortest_cycle = max(1.0, *(least / max(flow, 1e-9) for least, flow in minimums))
 
@@ -45,6 +51,19 @@ class LaneUtilisation:
                 share = f"{use:.0%}" if use < 10 else "far more than all"
                 return f"the mean demand takes {share} of {limit}{whose}, so shortages will grow. Raise the limit."
         return ""
+
+    def missed_targets(self) -> str:
+        """Return a message with the expected service if an overload keeps a line from its target, or else ""."""
+        limit, use = max(self._uses.items(), key=itemgetter(1))
+        outcomes = [(_service_under_overload(line, use), line.service_target) for line in self.lines if use >= 1]
+        if not (missed := [(service, target) for service, target in outcomes if service < target]):
+            return ""
+        (service, target), whose = min(missed), f" of {title_of(self.lane)}" if limit == "max_trucks" else ""
+        return (
+            f"a service target is not reached within {limit}{whose}, which allows for {1 / use:.0%} of the demand. In "
+            f"the long run, expect a service of about {service:.0%} against {percent(target)}. Raise the limit, or "
+            "lower the target."
+        )
 
     def obstacles(self, budget: float) -> dict[int, str]:
         """Return, by line number, a message for each line that can never be sent within the lane's terms and `budget`.
@@ -112,6 +131,20 @@ class LaneUtilisation:
         terms |= {name: getattr(lane, name) for name in _AMOUNTS}
         record = records(TERMS, 1, **terms, cycle=waits[0], shortest_cycle=self.shortest_cycle)
         return LaneTables(record, cargo, breaks, np.hstack(values), excess / waits[0] * waits, waits)
+
+
+def _service_under_overload(line: Line, use: float) -> float:
+    """Return the line's long-run service if the mean demand is `use` times what its lane can carry, from 1 up.
+
+    Backorders then pile up without end. With lost sales, a period with a shortage loses about the mean excess of demand
+    plus 0.6 standard deviations, which is the mean overshoot of a random walk.
+    """
+    if line.mean <= (1 - line.service_target if line.has_service_level else 0.0):  # The line needs no stock.
+        return 1.0
+    if line.run_out_at == -np.inf:
+        return 0.0
+    excess = line.mean * (1 - 1 / use)
+    return 1 - excess / max(excess + 0.6 * line.sd, 1e-300) if line.has_service_level else 1 / use
 
 
 def _most_within(limit: float, use: Array, measure: Array) -> float:

@@ -16,7 +16,7 @@ from stocktree.policy.plan import archive
 from stocktree.policy.plan.plan import Plan, solution_of
 from stocktree.solvers.catalogue.policy import SharedPolicy
 
-FORMAT = 1
+FORMAT = 2
 _TERMS = (
     *("order_cost", "min_value", "min_units", "truck_units", "truck_weight", "truck_volume", "truck_cost"),
     *("max_trucks", "min_fill", "shortest_cycle", "cycle", "patience", "keeps_own"),
@@ -24,7 +24,9 @@ _TERMS = (
 _LINE_FIELDS = (
     *("offset", "cells", "origin", "step", "target", "setup", "credit", "bulk"),
     *("units", "weight", "volume", "price", "pack", "smallest", "discount_size"),
+    *("stake", "must_order_at", "urgency"),
 )
+_FIELDS_IN_FORMAT_1 = 15
 
 
 def write(file: IO[bytes], policy: SharedPolicy, figures: dict[str, Any]) -> None:
@@ -89,8 +91,9 @@ def _tables(zipped: zipfile.ZipFile, folder: str, lines: int) -> LaneTables:
         np.load(io.BytesIO(zipped.read(f"{folder}/{name}.npy")), allow_pickle=False) for name in LaneTables._fields
     )
     terms, cargo, breaks, values, savings, waits = (np.ascontiguousarray(array, float) for array in stored)
+    fields = _LINE_FIELDS[: max(len(cargo), _FIELDS_IN_FORMAT_1)]
     tables = LaneTables(
-        _records(TERMS, terms, _TERMS), _records(ORDER_LINE, cargo, _LINE_FIELDS), breaks, values, savings, waits
+        _records(TERMS, terms, _TERMS), _records(ORDER_LINE, cargo, fields), breaks, values, savings, waits
     )
     first, cells = tables.lines["offset"], tables.lines["cells"]
     fits = len(tables.terms) == 1 and len(first) == len(breaks) == lines and breaks.shape[2] == 2

@@ -73,7 +73,7 @@ class CataloguePlan(Result):
             return "No item is on a lane, and each one's plan is optimal."
         kept = "Every order keeps to its lane's terms and its item's rules. The cost is simulated"
         if any(node.fill_rate or node.service_level for tree in self.catalogue.items.values() for node in tree):
-            kept = f"Service targets are priced as for each item alone, so see what simulate finds of them. {kept}"
+            kept = f"Service targets were checked by simulation, and a notice named any that is missed. {kept}"
         if self.gap is None:
             return f"{kept}, and no lower bound is proved."
         return (

@@ -12,6 +12,7 @@ from stocktree.engine.lanes.joint_problem import JointReplenishment
 from stocktree.engine.lanes.records import LaneTables
 from stocktree.engine.lanes.top_up import can_be_loaded
 from stocktree.engine.lanes.tuning import LaneTuner
+from stocktree.engine.simulation.result import Simulation
 from stocktree.engine.simulation.simulate import REPORTING
 from stocktree.errors import InputError, located
 from stocktree.model.catalogue import Catalogue
@@ -23,10 +24,13 @@ from stocktree.policy.plan.plan import Plan
 from stocktree.solvers.catalogue.plan import CataloguePlan
 from stocktree.solvers.catalogue.policy import SharedPolicy, joint_problem_of
 from stocktree.solvers.catalogue.simulation import simulate_jointly
+from stocktree.solvers.catalogue.targets import ask_about_lane_targets, raised_to_targets
 from stocktree.solvers.planning.decompose import clark_scarf_solution
 from stocktree.solvers.planning.solve import plan_to_act_on, solve_network
 
 _LONGEST_CYCLE = 400
+_TARGET_ROUNDS = 4
+"""The most times that the lanes are planned and simulated in order to meet service targets."""
 
 
 def solve_catalogue(
@@ -55,10 +59,8 @@ def solve_catalogue(
     tables: list[list[LaneTables]] = []
     if joint := joint_problem_of(catalogue, plans):
         _require_possible(joint)
-        first, raised = joint.designed()
-        members = [replace(each, solution=raised.get(i, each.solution)) for i, each in enumerate(joint.members)]
-        joint = JointReplenishment(members, catalogue.budget)
-        tables, cost, error = _planned(joint, first, seed, search, progress)
+        joint, tables, cost, error = _on_target(joint, seed, search, progress)
+        members = joint.members
         figures.append((cost, error, lower_bound(joint, [catalogue.items[member.item or ""] for member in members])))
         unknown = {"cost": None, "cost_error": None, "optimal": False}
         plans |= {member.item or "": Plan(member.solution.revised(None, **unknown)) for member in members}
@@ -67,11 +69,32 @@ def solve_catalogue(
     return CataloguePlan(SharedPolicy(catalogue, plans, tables), sum(costs), math.hypot(*errors), bound)
 
 
+def _on_target(
+    alone: JointReplenishment, seed: int, search: Budget, progress: Progress | None
+) -> tuple[JointReplenishment, list[list[LaneTables]], float, float]:
+    """Return the problem with its items' levels adapted to the lanes, and the lanes' tables, cost and half-width.
+
+    While the simulation misses a service target, that store is raised and the lanes are planned again.
+    """
+    for rounds_left in reversed(range(_TARGET_ROUNDS)):
+        first, raised = alone.designed()
+        members = [replace(each, solution=raised.get(i, each.solution)) for i, each in enumerate(alone.members)]
+        joint = JointReplenishment(members, alone.budget)
+        tables, cost, error, found = _planned(joint, first, seed, search, progress)
+        cycle = max(float(lane.terms["cycle"][0]) for lane in first)
+        if not (rounds_left and (higher := raised_to_targets(alone, found, cycle))):
+            break
+        alone = higher
+    ask_about_lane_targets(joint, found)
+    return joint, tables, cost, error
+
+
 def _planned(
     joint: JointReplenishment, first: list[LaneTables], seed: int, search: Budget, progress: Progress | None
-) -> tuple[list[list[LaneTables]], float, float]:
-    """Return the lanes' decision tables by [period of the cycle, route], their cost per period and its half-width.
+) -> tuple[list[list[LaneTables]], float, float, dict[str, Simulation]]:
+    """Return the lanes' tables by [period of the cycle, route], their cost per period, its half-width and any service.
 
+    The service is in each item's simulation, and is left out if the lanes were simulated one by one.
     `first` holds the tables of the first period. If all periods are alike, the lanes that serve only single-node items
     are tuned. The cost covers the lanes and all items on them, and is simulated.
     """
@@ -97,9 +120,9 @@ def _planned(
     if len(measured) == len(joint.routes):
         costs, errors = zip(*measured, strict=True)
         bought = sum(line.mean * line.list_price for utilisation in joint.utilisation for line in utilisation.lines)
-        return tables, sum(costs) + bought, math.hypot(*errors)
+        return tables, sum(costs) + bought, math.hypot(*errors), {}
     items, lanes, error = simulate_jointly(joint, tables, (seed, REPORTING), progress=progress)
-    return tables, lanes + sum(found.cost for found in items.values()), error
+    return tables, lanes + sum(found.cost for found in items.values()), error, items
 
 
 def _require_possible(joint: JointReplenishment) -> None:
@@ -126,8 +149,10 @@ def _is_of_lone_stores(joint: JointReplenishment, place: int) -> bool:
     """Return whether route number `place` can be tuned by itself, without simulating the items' networks.
 
     Every item on the route must be a single store with backorders, no stock limits and no service level. No item on any
-    lane may have a fill-rate target.
+    lane may have a fill-rate target. The tables must hold each line's real setup cost.
     """
+    if any(line.is_cut for line in joint.utilisation[place].lines):
+        return False
     item_arrays = [joint.members[member].solution.arrays for member in joint.member_of[joint.routes[place].nodes]]
     return all(
         arrays.size == 1
