@@ -60,11 +60,15 @@ double expected_loss(const Today& today, Index j) {
 
 // Returns what to add to the position of node j, at or above lost sales, so that it orders `demand` plus `response`
 // times the rest of its shortfall, plus `offset`, and at most `demand` + `cap`. Orders in lots are not smoothed.
+//
+// Goods that are a whole lead time away were ordered today, so they count as a part of today's order.
 double correction_for_losses(const Today& today, const Reasons& reasons, Index j, double demand) {
     const Levels& levels = today.levels[j];
     const Adjustment& adjustment = today.policy.adjustments[j];
     if (std::isinf(levels.level) || levels.reorder < levels.level - 1) return reasons.lost - adjustment.offset;
-    const double below_level = levels.level - today.state.nodes[j].position + reasons.stranded;
+    const Index lead_time = today.network.arcs[j].lead_time;
+    const double ordered = lead_time > 0 ? today.state.due(today.network, j, lead_time) : 0.0;
+    const double below_level = levels.level - today.state.nodes[j].position + ordered + reasons.stranded;
     const double lacking = below_level - reasons.lost;
     const double request =
         demand + std::min(adjustment.response * (lacking - demand) + adjustment.offset, adjustment.cap);

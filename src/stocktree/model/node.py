@@ -319,6 +319,12 @@ def lead_time_chances(node: Node) -> Array:
     return lead_time_pmf(node.lead_time, node.lead_time_sd)
 
 
+def usual_lead_time(node: Node) -> int:
+    """Return the node's mean lead time, rounded up to whole periods. An order is due after that long."""
+    mean = float(sum(periods * chance for periods, chance in enumerate(lead_time_chances(node))))
+    return math.ceil(mean - 1e-6)
+
+
 def longest_lead_time(node: Node) -> int:
     """Return the node's lead time in periods or, if it is random, its largest possible value."""
     return len(lead_time_chances(node)) - 1

@@ -1,6 +1,6 @@
 """The fifth stage: adjusts the decisions of items that share lanes or a budget. It holds all items at once."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from stocktree._support.parallel.jobs import Outcome, Outcomes
@@ -9,11 +9,13 @@ from stocktree.engine.lanes.lines import Member
 from stocktree.engine.lanes.today import STUCK, Loading, inventory_state_of, load_together
 from stocktree.engine.lanes.top_up import top_up_tables
 from stocktree.engine.rationing.rationer import Rationer
+from stocktree.engine.rationing.results import Decision
 from stocktree.errors import listing
 from stocktree.model.sharing import Sharing
 from stocktree.notices import notify, quietly
 from stocktree.policy.plan.plan import Plan
 from stocktree.workflows.stages.decide import Decided
+from stocktree.workflows.stages.rerun import net_of_todays_orders
 
 
 class LaneStage:
@@ -25,11 +27,17 @@ class LaneStage:
         self._sharing = sharing
         self._joint = self._feasible_problem()
 
-    def best(self, time_limit: float | None = None, *, appraises: bool = True) -> Loading | None:
+    def best(
+        self,
+        time_limit: float | None = None,
+        *,
+        appraises: bool = True,
+        ordered: Mapping[Any, Mapping[str, float]] | None = None,
+    ) -> Loading | None:
         """Load the lanes at the least expected cost, update `outcomes`, and return the loading, or None without lanes.
 
         HiGHS may spend `time_limit` seconds on improving the loads or proving them optimal. `appraises` also computes
-        what another truck or more budget would save.
+        what another truck or more budget would save. `ordered` holds what has been ordered today, by item and node.
         """
         if (joint := self._joint) is None:
             return None
@@ -39,6 +47,11 @@ class LaneStage:
             planned = trees[place].planned._replace(plan=plan, rationer=Rationer(plan))
             with quietly():
                 trees[place] = Decided(planned, stock, planned.rationer.decide(**stock))
+
+        def loaded(some: Sequence[Decided]) -> list[Decision]:
+            return load_together(joint, tables, [tree.decision for tree in some], appraises=False).decisions
+
+        trees = net_of_todays_orders(trees, [(ordered or {}).get(name, {}) for name, _ in self._places()], loaded)
         alone = [tree.decision for tree in trees]
         return self._settled(
             trees,
@@ -85,6 +98,8 @@ class LaneStage:
         utilisations = self._joint.utilisation if self._joint else []
         for overload in filter(None, dict.fromkeys(utilisation.overload() for utilisation in utilisations)):
             notify("lane-overloaded", overload)
+        for missed in filter(None, dict.fromkeys(utilisation.missed_targets() for utilisation in utilisations)):
+            notify("target-missed", missed, "question")
 
     def _places(self) -> list[tuple[Any, int]]:
         """Return (item, tree number) for each tree on a lane, sorted so that the order of the input has no effect."""

@@ -1,0 +1,85 @@
+"""Keeping a second run on the same day from ordering again what the first run has ordered.
+
+Open orders count in the position, so most nodes need nothing more. But a maximum shipment, a capacity, a truck or a
+budget would be granted afresh. So the day is decided as it stood before today's orders, and they are subtracted.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from stocktree.engine.rationing.results import Decision, reading_of
+from stocktree.errors import listing
+from stocktree.model.node import inputs_of, usual_lead_time
+from stocktree.notices import notify, quietly
+from stocktree.workflows.stages.decide import Decided, decide_tree
+
+
+def _as_decided(trees: Sequence[Decided]) -> list[Decision]:
+    """Return the decisions of trees that share no lane."""
+    return [tree.decision for tree in trees]
+
+
+def net_of_todays_orders(
+    trees: Sequence[Decided],
+    ordered: Sequence[Mapping[str, float]],
+    loaded: Callable[[Sequence[Decided]], list[Decision]] = _as_decided,
+) -> list[Decided]:
+    """Return the trees, decided again where they would get more than is left of the whole day's shipments.
+
+    `ordered` holds for each tree what has been ordered today, by node. `loaded` fits the trees' decisions to any lanes.
+    """
+    if not any(ordered):
+        return list(trees)
+    with quietly():
+        proposed = loaded(trees)
+        if not any(any(decision.shipments.values()) for decision in proposed):
+            return list(trees)
+        whole_day = loaded([_before_orders(tree, sent) for tree, sent in zip(trees, ordered, strict=True)])
+        left = list(map(_left_to_order, whole_day, ordered, trees))
+        too_much = [
+            {name for name, most in rest.items() if decision.shipments[name] > most + 1e-9}
+            for decision, rest in zip(proposed, left, strict=True)
+        ]
+        if not any(too_much):
+            return list(trees)
+        # What one node may not have must not go to another node that has had its share.
+        limits = [
+            {name: most for name, most in rest.items() if name in names or not most}
+            for rest, names in zip(left, too_much, strict=True)
+        ]
+        trees = list(map(_limited, trees, limits))
+    notify(
+        "ordered-today",
+        f"open orders that are due a whole lead time from now were taken to be today's, so less or nothing more goes "
+        f"to {listing(sorted(set().union(*too_much)))} today. If they were placed earlier, check the lead times.",
+    )
+    return trees
+
+
+def _before_orders(tree: Decided, ordered: Mapping[str, float]) -> Decided:
+    """Return the tree's decision from the stock as it was before the `ordered` quantities left their suppliers."""
+    network, stock = tree.planned.plan.network, tree.stock
+    on_hand, in_transit = dict(stock["on_hand"]), dict(stock.get("in_transit", {}))
+    for node in (node for node in network if node.name in ordered):
+        due = in_transit[node.name] = list(in_transit[node.name])
+        slot = max(usual_lead_time(node), 1) - 1
+        due[slot] = max(due[slot] - ordered[node.name], 0.0)
+        for source, used in inputs_of(node):
+            on_hand[source] += used * ordered[node.name]
+    return decide_tree(tree.planned, {**stock, "on_hand": on_hand, "in_transit": in_transit}) if ordered else tree
+
+
+def _left_to_order(whole_day: Decision, ordered: Mapping[str, float], tree: Decided) -> dict[str, float]:
+    """Return by node the day's shipment less what has been `ordered`, or 0 if that is too little to send."""
+    arrays = tree.planned.solution.arrays
+    left = np.array([whole_day.shipments[name] - ordered.get(name, 0.0) for name in arrays.names])
+    least = reading_of(tree.decision).rules.least * arrays.unit
+    return dict(zip(arrays.names, np.where(left >= least * (1 - 1e-9), left, 0.0).tolist(), strict=True))
+
+
+def _limited(tree: Decided, limits: Mapping[str, float]) -> Decided:
+    """Return the tree decided again with these maximum shipments, by node."""
+    stock: dict[str, Any] = {**tree.stock, "max_shipment": {**tree.stock.get("max_shipment", {}), **limits}}
+    return decide_tree(tree.planned, stock)
