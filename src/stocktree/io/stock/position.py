@@ -8,7 +8,7 @@ from stocktree._support.checks import MAX_LEAD_TIME
 from stocktree.io.networks.conversion import periods_in
 from stocktree.io.stock.holding import Due, Holding, Holdings
 from stocktree.io.tables.schema import SHIPMENT_LIMITS
-from stocktree.model.node import Node, longest_lead_time
+from stocktree.model.node import Node, longest_lead_time, usual_lead_time
 from stocktree.model.timeline import periods_between
 from stocktree.notices import notify
 
@@ -50,6 +50,8 @@ class Position(NamedTuple):
     """Each lot that has an expiry date: the periods for which it can still be sold, and its quantity."""
     unusable: float
     limits: dict[str, float]
+    ordered_today: float
+    """The part of `in_transit` that is due just when an order of today would be, and so is taken to be one."""
 
 
 def positions_of(holdings: Holdings, nodes: Sequence[Node], dates: Dates) -> dict[str, Position]:
@@ -104,7 +106,14 @@ def _position(holding: Holding, node: Node, dates: Dates) -> Position:
         perishable=sorted(perishable),
         unusable=holding.unusable + expired,
         limits=holding.limits,
+        ordered_today=sum(due.quantity for due in arriving if _was_ordered_today(due, node, dates)),
     )
+
+
+def _was_ordered_today(due: Due, node: Node, dates: Dates) -> bool:
+    """Return whether the goods are known to be due a whole lead time from now. Goods without a date could be older."""
+    is_dated = bool(due.date and dates.start and dates.length)
+    return (is_dated or due.wait > 1) and dates.wait(due) + due.wait - is_dated == usual_lead_time(node)
 
 
 def _counts(due: Due, node: Node, dates: Dates) -> bool:

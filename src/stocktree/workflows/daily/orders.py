@@ -22,6 +22,7 @@ from stocktree.workflows.stages.decide import Decided, decide_tree
 from stocktree.workflows.stages.forecast import from_today
 from stocktree.workflows.stages.load_lanes import LaneStage
 from stocktree.workflows.stages.plan import todays_plans
+from stocktree.workflows.stages.rerun import net_of_todays_orders
 from stocktree.workflows.stages.stocked import StockedCatalogue, StockedItem
 
 _NamedItem: TypeAlias = tuple[str | None, StockedItem]
@@ -98,7 +99,9 @@ class _Job(NamedTuple):
         """Forecast and plan an item, and return the decision that each of its trees makes alone."""
         _, stocked = named
         plans = todays_plans(from_today(stocked.item), self.effort, self.seed, self.sharing)
-        return [decide_tree(planned, stocked.arguments(planned), self.stock_file) for planned in plans]
+        trees = [decide_tree(planned, stocked.arguments(planned), self.stock_file) for planned in plans]
+        ordered = stocked.ordered_today  # A tree on a lane is netted once the lanes are loaded.
+        return [tree if tree.planned.echelons else net_of_todays_orders([tree], [ordered])[0] for tree in trees]
 
     def explained(self, named: _NamedItem, trees: list[Decided]) -> dict[str | None, ItemResult]:
         """Return the result of the item, and a separate one for each item that it replaces, by item name."""
@@ -111,7 +114,8 @@ def _on_lanes(
 ) -> tuple[Outcomes, Loading | None]:
     """Decide each item alone, and then load the lanes that they share. Return the items' results and the loading."""
     stage = LaneStage(pool.map(job.decided, items.items()), job.sharing)
-    loading = stage.best(time_limit)
+    ordered = {name: item.value[1].ordered_today for name, item in items.items() if item.value}
+    loading = stage.best(time_limit, ordered=ordered)
     stage.report()
     if len(items) == 1 and (error := next(iter(stage.outcomes.values())).error):
         raise InputError(error)

@@ -1,6 +1,5 @@
 """Today's purchases, grouped into a purchase order for each vendor and written to a file."""
 
-import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -12,7 +11,7 @@ from stocktree._support.text import money
 from stocktree.engine.lanes.loads import trucks_of
 from stocktree.io.calendars.today import Today
 from stocktree.io.tables.writing import require_table_ending, write_sheets, write_table
-from stocktree.model.node import Node, lead_time_chances
+from stocktree.model.node import Node, usual_lead_time
 from stocktree.model.sharing import NO_VENDOR
 from stocktree.model.timeline import date_after
 from stocktree.notices import notify
@@ -74,8 +73,7 @@ def purchase_lines(decided: Decided, stocked: StockedItem, today: Today) -> list
         if name in stocked.buyers and quantity:
             node = stocked.buyers[name]
             pack, price = stocked.positions[name].limits.get("pack_size", node.pack_size), price_of(node, quantity)
-            chances = lead_time_chances(node)
-            lead_time = math.ceil(np.arange(len(chances)) @ chances - 1e-6)
+            lead_time = usual_lead_time(node)
             line: dict[str, Any] = {
                 "vendor": node.vendor or "",
                 "item": name if is_part else decided.planned.plan.network.item or "",

@@ -12,6 +12,7 @@ from stocktree._support.parallel.workers import Workers
 from stocktree.errors import InputError, listing
 from stocktree.model.feasible import warn_of_bottlenecks
 from stocktree.notices import notify, quietly
+from stocktree.policy.plan.targets import ask_about_missed_targets
 from stocktree.workflows.daily.accounts import BacktestAccounts
 from stocktree.workflows.daily.baselines import TestedItem, play_baselines, usual_demand
 from stocktree.workflows.daily.run import Chart, ItemResult
@@ -199,6 +200,7 @@ class _TreeBacktest:
         if len(self._decisions) < len(sales):
             return None
         warn_of_bottlenecks(planned)
+        ask_about_missed_targets(decided.planned.solution)
         stock = accounts.by_period().stock[:, arrays.has_customers].sum(axis=1)
         lines = {
             "Sales": np.nansum(sales, axis=1),
