@@ -1,0 +1,150 @@
+"""Every pair of features, run day after day through `orders` with accounts that share no code with stocktree.
+
+The cases are the items of one call, which spreads the cost of reading. The sales history stays the same, apart from
+one day that tells odd days from even ones, so each item is forecast and planned only twice.
+"""
+
+import sys
+from collections import defaultdict
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.stats import poisson
+
+import stocktree as st
+from tests.workflows.pairs.business import Business
+from tests.workflows.pairs.features import FEATURES, ODDS, STORES, TARGET, cases
+
+pytestmark = [pytest.mark.thorough, pytest.mark.filterwarnings("ignore::stocktree.InputWarning")]
+
+HISTORY, DAYS, RERUN_EVERY = 70, 80, 9
+DATES = pd.date_range("2025-01-06", periods=HISTORY + 10).strftime("%Y-%m-%d")
+
+
+class Company:
+    """The businesses that one call of `orders` plans together. Each is an item, with its own vendor and locations."""
+
+    def __init__(self, businesses, histories, budget):
+        self.businesses, self.budget = businesses, budget
+        network, lanes, sales = [], [], []
+        for item, business in businesses.items():
+            for name, node in business.nodes.items():
+                source = f"Depot {item}" if name in STORES else f"Vendor {item}"
+                fields = {field: value for field, value in node.items() if field not in ("sales", "shortage")}
+                fields |= {"holding_cost": business.holding[name], "supplier" if name in STORES else "vendor": source}
+                for field, value in node.get("shortage", {}).items():
+                    fields[field] = ODDS * business.holding[name] if value is None else value
+                network.append({"item": item, "name": f"{name} {item}"} | fields)
+                if business.lanes[name]:
+                    lanes.append({"source": source, "to": f"{name} {item}"} | business.lanes[name])
+            sales += [
+                (item, f"{name} {item}", DATES[day], sold)
+                for name in STORES
+                for day, sold in enumerate(histories[item][name])
+            ]
+        self.tables = {"network": pd.DataFrame(network)} | ({"lanes": pd.DataFrame(lanes)} if lanes else {})
+        sales = pd.DataFrame(sales, columns=["item", "name", "date", "quantity"])
+        self.sales = [sales[sales["date"] < DATES[HISTORY]], sales]
+
+    def orders(self, day):
+        """Return the shipments and the transfers that `orders` gives for each item."""
+        stock, lines = [], []
+        for item, business in self.businesses.items():
+            stock += [(item, f"{name} {item}", on_hand) for name, on_hand in business.on_hand.items()]
+            lines += [
+                (item, f"{name} {item}", quantity, DATES[HISTORY + day % 2 + due - day])
+                for name, quantity, due, _ in business.open
+            ]
+        result = st.orders(
+            history=self.sales[day % 2],
+            stock=pd.DataFrame(stock, columns=["item", "name", "on_hand"]),
+            open_orders=pd.DataFrame(lines, columns=["item", "name", "quantity", "due"]) if lines else None,
+            budget=self.budget,
+            workers=1,
+            **self.tables,
+        )
+        assert not result.failed, {row["error"] for row in result.rows}
+        # On some days a shared budget has no room for a vendor's minimum, and a question rightly says so.
+        for notice in (notice for notice in result.notices if not (self.budget and notice.code == "lane-blocked")):
+            assert notice.severity != "question", (notice, notice.item and self.businesses[notice.item].case.features)
+        shipments, transfers = defaultdict(dict), defaultdict(list)
+        for row in result.rows:
+            name, item = row["name"].split()
+            shipments[item][name] = row["quantity"]
+        for giver, receiver, quantity in result.transfers()[["giver", "receiver", "quantity"]].to_numpy():
+            transfers[giver.split()[1]].append((giver.split()[0], receiver.split()[0], quantity))
+        return shipments, transfers
+
+    def play(self, day):
+        """Play one day by the orders, and return the features of each business for which a second run orders more."""
+        shipments, transfers = self.orders(day)
+        for item, business in self.businesses.items():
+            business.ship(shipments[item], transfers[item])
+        if self.budget:
+            bought = [(business, shipments[item]["Depot"]) for item, business in self.businesses.items()]
+            assert sum(quantity * business.price(quantity) for business, quantity in bought) <= self.budget + 1e-6
+        again = self.orders(day)[0] if day % RERUN_EVERY == 0 else {}
+        for business in self.businesses.values():
+            business.sell()
+        return [(self.businesses[item].case.features, day, more) for item, more in again.items() if any(more.values())]
+
+
+def remembered(function, key_of):
+    """Return `function` with its results kept by `key_of` its first argument."""
+    kept = {}
+
+    def call(first, *others):
+        if (key := key_of(first)) not in kept:
+            kept[key] = function(first, *others)
+        return kept[key]
+
+    return call
+
+
+@pytest.fixture(scope="module")
+def played():
+    """Return each case's business under `orders` and under the simple rule, and the second runs that ordered more."""
+    ours, simple, histories, by_budget = {}, {}, {}, defaultdict(dict)
+    for number, case in enumerate(cases()):
+        item, rng, means = f"I{number}", np.random.default_rng(number), {k: case.parts[k]["sales"] for k in STORES}
+        # A history that never grows would repeat its sampling error every day, so it holds evenly spaced quantiles.
+        shares = (np.arange(HISTORY + 1) + 0.5) / (HISTORY + 1)
+        histories[item] = {name: poisson.ppf(rng.permutation(shares), mean) for name, mean in means.items()}
+        demand = {name: rng.poisson(mean, DAYS).tolist() for name, mean in means.items()}
+        ours[item], simple[item] = Business(case, demand), Business(case, demand)
+        by_budget[case.parts["Business"]["budget"]][item] = ours[item]
+    companies = [Company(some, histories, budget and budget * len(some)) for budget, some in by_budget.items()]
+    job, reruns = sys.modules[st.orders.__module__], []
+    with pytest.MonkeyPatch.context() as patch:
+        forecast = remembered(job.from_today, lambda item: (item.spec.nodes[0].name, len(item.sales.values)))
+        patch.setattr(job, "from_today", forecast)
+        patch.setattr(job, "todays_plans", remembered(job.todays_plans, id))
+        for day in range(DAYS):
+            for company in companies:
+                reruns += company.play(day)
+            for business in simple.values():
+                business.ship(business.simple_rule())
+                business.sell()
+    return list(zip(ours.values(), simple.values(), strict=True)), reruns
+
+
+def test_a_second_run_orders_nothing_more(played):
+    assert not played[1]
+
+
+def test_no_pair_is_far_below_its_service_or_far_costlier_than_a_simple_rule(played):
+    # Shortages come in runs, so one business's days are worth about 40 independent ones. Five standard errors of the
+    # service are then 17 points. Its cost is mostly a few such runs too.
+    figures = [
+        (ours.case.features, ours.service, ours.totals["cost"] / rule.totals["cost"]) for ours, rule in played[0]
+    ]
+    assert not [(pair, service, cost) for pair, service, cost in figures if service < TARGET - 0.17 or cost > 2]
+
+
+@pytest.mark.parametrize("feature", FEATURES)
+def test_each_feature_gets_its_service_for_no_more_than_a_simple_rule_costs(played, feature):
+    pairs = [(ours, rule) for ours, rule in played[0] if feature in ours.case.features]
+    # The mean of 15 or more businesses has a standard error of under one point.
+    assert np.mean([ours.service for ours, _ in pairs]) > TARGET - 0.03
+    assert np.mean([ours.totals["cost"] / rule.totals["cost"] for ours, rule in pairs]) < 1.15
