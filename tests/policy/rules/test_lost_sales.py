@@ -14,7 +14,7 @@ LOSING = {"backorder_cost": None, "lost_sale_cost": 9}
 def test_the_joint_program_agrees_with_the_lone_stores(monkeypatch):
     network = st.Network.from_dict(case("lost_sales", "poisson-p9-L2")["instance"])
     lone = st.solve_exact(network, "dp")
-    monkeypatch.setattr("stocktree.solvers.exact.dynamic_program.optimal_orders", lambda _: None)
+    monkeypatch.setattr("stocktree.solvers.exact.optimal_policy.optimal_orders", lambda _: None)
     assert st.solve_exact(network, "dp").cost == pytest.approx(lone.cost, rel=1e-5)
 
 
