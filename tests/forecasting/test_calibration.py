@@ -116,3 +116,39 @@ def test_safety_stock_catches_up_when_errors_become_larger():
     shops = pd.DataFrame({"name": names, "lead_time": 1, "holding_cost": 1, "service_level": 0.95})
     rows = st.orders(shops, history=history, stock=shops[["name"]].assign(on_hand=0)).to_frame()
     assert rows.safety_stock.mean() == pytest.approx(1.645 * 30 * 2**0.5, rel=0.2)
+
+
+def test_one_large_sale_is_not_a_step():
+    sold = np.append(np.random.default_rng(0).poisson(10, 364), 200)
+    assert rows_for([sold], 14).forecast[0] < 2 * 150
+
+
+@pytest.mark.parametrize(("days_ahead", "demand"), [(7, 8 * 60), (60, 0)])
+def test_a_season_that_follows_a_time_without_sales_is_seen_coming(days_ahead, demand):
+    in_season = (np.arange(-1092, 0) - days_ahead) % 364 < 90
+    row = rows_for([np.random.default_rng(0).poisson(60 * in_season)], 14).iloc[0]
+    assert row.forecast == pytest.approx(demand, rel=0.1) and demand <= row.quantity <= 2 * demand
+
+
+@pytest.mark.parametrize("noise", [0, 1])
+def test_a_users_lasting_bias_is_corrected_once(noise):
+    own = pd.DataFrame({"date": pd.date_range(end="2026-01-31", periods=231), "mean": 6})
+    sold = 10 + noise * (np.random.default_rng(0).poisson(10, 200) - 10)
+    assert rows_for([sold], 7, 0.8, forecast=own).forecast[0] == pytest.approx(80, rel=0.15)
+
+
+def levels_of_two_stores(first, second):
+    history = pd.DataFrame({"date": pd.date_range("2025-01-01", periods=100), "A": first, "B": second})
+    shops = pd.DataFrame({"name": ["A", "B"], "lead_time": 5, "holding_cost": 1, "service_level": 0.95})
+    return st.orders(shops, history=history, stock=shops[["name"]].assign(on_hand=0)).to_frame().level.tolist()
+
+
+def test_a_step_at_one_store_leaves_the_other_alone():
+    draw = np.random.default_rng(0).poisson
+    levels = [levels_of_two_stores(draw(30, 100), draw([30] * 79 + [3] * 21)) for _ in range(5)]
+    assert np.mean(levels, axis=0) == pytest.approx(poisson([180, 18]).ppf(0.95), abs=5)
+
+
+def test_a_new_store_does_not_borrow_the_errors_of_one_that_has_stopped():
+    launch, stopped = [0] * 97 + [30, 28, 31], np.random.default_rng(0).poisson([30] * 60 + [0] * 40)
+    assert levels_of_two_stores(launch, stopped) == pytest.approx(levels_of_two_stores(launch, 0), rel=0.1)

@@ -72,7 +72,7 @@ void bind_outcomes(nb::module_& module) {
     module.def("match_total_variance", &match_total_variance, "deviations"_a, "stores"_a, "wanted"_a);
     module.def(
         "outcome_table",
-        [](Matrix mean, Matrix least_variance, Cube deviations, Matrix history, Matrix is_open, double history_share,
+        [](Matrix mean, Matrix least_variance, Cube deviations, Matrix history, Matrix is_open, Vector history_share,
            Vector widths, Vector weights, double unit) {
             const ReleaseGilIfLong release(static_cast<double>(deviations.size()));
             return outcome_table({mean, least_variance, deviations, history, is_open, history_share}, widths, weights,

@@ -112,16 +112,15 @@ VECTORISED Table<double, 3> outcome_table(const Prospect& prospect, std::span<co
     const auto [periods, stores, draws] = prospect.deviations.shape;
     const Index outcomes = std::ssize(weights);
     require(prospect.mean.shape == std::array{periods, stores} && prospect.is_open.shape == prospect.mean.shape &&
-                prospect.least_variance.shape == prospect.mean.shape &&
+                prospect.least_variance.shape == prospect.mean.shape && prospect.history_share.size() == stores &&
                 prospect.history.shape == std::array{stores, draws} && outcomes == std::ssize(widths) * draws,
             "the parts of the outcomes do not match");
     const std::vector<double> thresholds = even_thresholds(outcomes);
-    const double share = prospect.history_share;
     std::vector<double> values(outcomes);
     Table<double, 3> table(periods, outcomes, stores);
     for (Index t = 0; t < periods; ++t) {
         for (Index s = 0; s < stores; ++s) {
-            const double open = prospect.is_open(t, s);
+            const double open = prospect.is_open(t, s), share = prospect.history_share[s];
             if (open <= 0) continue;
             spread(prospect.mean(t, s), prospect.least_variance(t, s), prospect.deviations.row(t, s), widths, weights,
                    values);

@@ -12,11 +12,11 @@ void match_total_variance(View<double, 3> deviations, std::span<const Index> sto
 // What is known of the demand to come. Arrays are by [period, store] unless stated otherwise.
 struct Prospect {
     View<const double> mean;
-    View<const double> least_variance;  // The variance that must be left after outcomes are cut off at zero.
-    View<const double, 3> deviations;   // By [period, store, draw].
-    View<const double> history;         // The past sales behind each draw, by [store, draw].
-    View<const double> is_open;         // The share of the period for which the store is open.
-    double history_share;               // How far the outcomes move towards those past sales.
+    View<const double> least_variance;      // The variance that must be left after outcomes are cut off at zero.
+    View<const double, 3> deviations;       // By [period, store, draw].
+    View<const double> history;             // The past sales behind each draw, by [store, draw].
+    View<const double> is_open;             // The share of the period for which the store is open.
+    std::span<const double> history_share;  // By store, how far the outcomes move towards those past sales.
 };
 
 // Returns outcomes in multiples of `unit`, by [period, outcome, store]. There is an outcome for each of the `widths`,

@@ -98,7 +98,7 @@ def outcome_table(
     deviations: Array,
     history: Array,
     is_open: Array,
-    history_share: float,
+    history_share: Array,
     widths: Array,
     weights: Array,
     unit: float,
@@ -108,5 +108,5 @@ def outcome_table(
     `mean`, `least_variance` and the open share `is_open` are by [period, store], and `deviations` by [period, store,
     draw]. There is an outcome for each of the `widths`, which multiply the deviations, and each draw. `weights` holds
     their probabilities. Outcomes are cut off at zero, in a way that keeps the mean and `least_variance`. They then move
-    by `history_share` towards the past sales `history`, by [store, draw], and are rounded so as to keep their mean.
+    by each store's `history_share` towards its past sales `history`, by [store, draw], and are rounded without bias.
     """

@@ -46,7 +46,7 @@ def spread_correction(
 
     recent = errors.cumulative[-_ORIGINS:, periods - 1]
     weights = _FORGETTING ** np.arange(len(recent))[::-1]
-    counts = weights @ (recent > margin), weights @ (~np.isnan(recent) & (sd > 0))
+    counts = weights @ ((recent > margin) & (sd > 0)), weights @ (~np.isnan(recent) & (sd > 0))
     missed, checked = (_OWN_SHARE * each + (1 - _OWN_SHARE) * each.mean() for each in counts)
     prior = 0.8 + 2.2 / len(sd)  # So many misses are added at the allowed rate. Few stores give little evidence.
     share_missed = (missed + prior) / (checked + prior / (1 - target))

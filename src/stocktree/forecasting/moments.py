@@ -12,8 +12,11 @@ from stocktree._core.forecasting import weighted_moments
 from stocktree._support.aliases import Array
 from stocktree.forecasting.bias import lasting_bias, recent_bias
 from stocktree.forecasting.errors import PRIOR_ERRORS, Errors, shrunk
+from stocktree.forecasting.seasons import divided
 
 _GUESSED_VARIATION = 0.4
+_MOST_BORROWED = 9.0
+"""The most times that guess which a new store borrows. A store whose forecast has collapsed shows far more."""
 _POOLED_SHARE = 0.7
 """The weight of the mean over all stores in the estimate of one store's persistence of errors."""
 _ENOUGH_WINDOWS = 8
@@ -33,19 +36,30 @@ class Moments(NamedTuple):
         mean, variance = (weight * theirs + (1 - weight) * ours for ours, theirs in zip(self, other, strict=True))
         return Moments(mean, variance + disagreement)
 
+    def replaced_by(self, mean: Array, unit: float) -> "Moments":
+        """Return the moments with `mean` wherever that is not NaN, as Poisson demand whose level is a rough guess."""
+        guessed = np.diff((_GUESSED_VARIATION * mean.cumsum(axis=0)) ** 2, axis=0, prepend=0.0)
+        is_kept = np.isnan(mean)
+        return Moments(np.where(is_kept, self.mean, mean), np.where(is_kept, self.variance, unit * mean + guessed))
+
     def raised_to(self, least: Array, unit: float) -> "Moments":
         """Return the moments with a mean of at least `least`. What is added is as uncertain as it is large."""
         added = np.maximum(least - self.mean, 0.0)
         return Moments(self.mean + added, self.variance + unit * added + added**2)
 
 
-def measured_moments(forecast: Array, errors: Errors, unit: float, odds: float, peers_scores: Array | None) -> Moments:
+def measured_moments(
+    forecast: Array, errors: Errors, unit: float, odds: float, peers_scores: Array | None, is_users: Array
+) -> Moments:
     """Return today's `forecast` corrected for bias, with the variance of its past errors.
 
     `odds` is the ratio of shortage cost to holding cost, and `peers_scores` is the peers' mean error by origin.
+    `is_users` marks the stores whose forecast is the user's.
     """
-    variance = _one_step_variance(errors, forecast, unit)
-    mean = forecast + lasting_bias(errors, odds) + recent_bias(errors, variance, peers_scores, odds)
+    variance, lasting = _one_step_variance(errors, forecast, unit), lasting_bias(errors, odds)
+    # Smoothing that lags behind falls further behind with each period ahead, but a user's bias must count only once.
+    left = errors._replace(one_step=errors.one_step - lasting[0] / errors.scale[0] * is_users)
+    mean = forecast + lasting + recent_bias(left, variance, peers_scores, odds)
     return Moments(np.maximum(mean, 0.0), _variances_by_period(errors, variance))
 
 
@@ -58,7 +72,8 @@ def _one_step_variance(errors: Errors, forecast: Array, unit: float) -> Array:
     # A new store borrows the others' errors, and a new item a cautious guess.
     guess = (forecast[0] * unit + (_GUESSED_VARIATION * forecast[0]) ** 2) / errors.scale[0] ** 2
     if (count > 8).any():
-        guess = np.where(count > 8, variance, guess * np.median((variance / (guess + 1e-300))[count > 8]))
+        ratios = divided(variance, guess, 1.0)[count > 8]
+        guess = np.where(count > 8, variance, guess * min(np.median(ratios), _MOST_BORROWED))
     variance = (count * variance + PRIOR_ERRORS * guess) / np.maximum(count + PRIOR_ERRORS - 2, PRIOR_ERRORS)
     return np.asarray(np.where(count > 8, variance * (count / (count + PRIOR_ERRORS)), variance))
 

@@ -16,7 +16,7 @@ from stocktree.forecasting.events import Events
 from stocktree.forecasting.growth import with_growth
 from stocktree.forecasting.moments import Moments, measured_moments
 from stocktree.forecasting.outcomes import Prospect, joint_shapes, outcomes_of, share_of_history
-from stocktree.forecasting.pauses import has_stopped, least_rate
+from stocktree.forecasting.pauses import between_seasons, has_stopped, least_rate
 from stocktree.forecasting.pooling import SEASONS, PooledPriors
 from stocktree.forecasting.seasons import by_origin, divided
 from stocktree.forecasting.smoothing import USUAL_ODDS, forecasts_from_every_origin
@@ -149,7 +149,7 @@ def demand_to_come(
         history_share = share_of_history(past.sales, forecast.means, (window + 1) // 2, layout.odds)
     # Measured errors may stem from times of far higher sales, so only the steady model's variance is kept in full.
     least_variance = steady.weight * moments.variance
-    prospect = Prospect(moments, least_variance, forecast.is_open, history_share * (1 - steady.weight.mean()))
+    prospect = Prospect(moments, least_variance, forecast.is_open, history_share * (1 - steady.weight))
     columns = [np.flatnonzero([store in echelon for store in past.stores]) for echelon in layout.echelons]
     values, weights = outcomes_of(prospect, shapes, errors, columns, unit)
     return ForecastDemand(values, weights, rare, moments.mean - _ordinary(moments.mean, forecast.lift), forecast.heeded)
@@ -188,14 +188,17 @@ def _forecast(past: Past, layout: _Layout, periods: int, unit: float, goes_on: b
 
     swings = bool(effects.heeded) or is_users
     widening = effects.optimism * (_GROWTH_OPTIMISM if growth else 1.0)
-    errors = past_errors(past.sales, forecasts, season, factors, swings, widening)
-    measured = measured_moments(means, errors, unit, odds, None if is_users else priors.scores)
+    # A store that is out of season or has stopped needs no errors, and must not lend its own to the other stores.
+    fixed = between_seasons(past.sales, past.length, periods)
+    fixed[:, np.isnan(fixed[0]) & has_stopped(past.sales, means)] = 0.0
+    fixed[:, is_given_today] = np.nan
+    is_fixed = ~np.isnan(fixed[0])
+    errors = past_errors(np.where(is_fixed, np.nan, past.sales), forecasts, season, factors, swings, widening)
+    measured = measured_moments(means, errors, unit, odds, None if is_users else priors.scores, is_given_today)
     measured.mean[:, is_untested] = means[:, is_untested]
-    mean, variance = measured.mixed_with(steady.moments(), steady.weight)
-    sells = is_given_today | ~has_stopped(past.sales, mean)
     least_mean = least_rate(past.sales) * steady.exposure * ~is_given_today
-    moments = Moments(mean * sells, variance * sells).raised_to(least_mean, unit)
-    is_open = is_open * (sells | (least_mean > 0))  # Past sales must not come back as outcomes either.
+    moments = measured.mixed_with(steady.moments(), steady.weight).replaced_by(fixed, unit).raised_to(least_mean, unit)
+    steady.weight[is_fixed] = 1.0  # Their variance is not measured, so it is kept whole, like the steady model's.
     return _Forecast(forecasts.means, errors, moments, steady, lift, is_open, effects.heeded, not (swings or growth))
 
 

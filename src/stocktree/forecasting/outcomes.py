@@ -48,8 +48,8 @@ class Prospect(NamedTuple):
     """The part of the variance that must be left after the outcomes are cut off at zero."""
     is_open: Array
     """The share of the period for which the store is open."""
-    history_share: float
-    """How far the outcomes move towards past sales, from 0 to 1."""
+    history_share: Array
+    """By store, how far the outcomes move towards past sales, from 0 to 1."""
 
 
 def outcomes_of(

@@ -11,6 +11,10 @@ BY_CHANCE = 0.001
 """The probability below which a run of periods without sales is not put down to chance."""
 _STOPPED = 28
 """Sales have clearly stopped only after this many periods in a row with stock but without a sale."""
+_YEARS = {"day": (364, 14, 7), "week": (52, 3, 1), "month": (12, 1, 1)}
+"""The periods in a year, in the stretch that must be quiet, and in the moving average of last year's sales."""
+_QUIET, _RUNS = 0.1, 0.35
+"""The share of the year's mean below which sales are quiet, and the autocorrelation from which they come in runs."""
 
 
 def idle_start(sold: Array) -> int:
@@ -40,6 +44,25 @@ def has_stopped(sales: Array, forecast: Array) -> Array:
         if len(known) and idle_start(known[::-1] > 0) >= _STOPPED:
             stopped[store] = forecast[:, store].max() < known.mean() / 2
     return stopped
+
+
+def between_seasons(sales: Array, length: str | None, periods: int) -> Array:
+    """Return by [period, store] the mean demand of stores that are out of season, and NaN for the other stores.
+
+    Smoothing loses the level while next to nothing sells, so it would miss the next season. A store is out of season if
+    it is as quiet as it was a year ago, and its sales come in runs. It is then expected to repeat last year's sales.
+    `length` names a period's length, such as "day".
+    """
+    year, recent, smoothing = _YEARS.get(length or "", (len(sales), 1, 1))
+    if len(sales) < year + recent:
+        return np.full((periods, sales.shape[1]), np.nan)
+    last_year = np.nan_to_num(sales[-year:])
+    quiet = _QUIET * last_year.mean(axis=0)
+    is_quiet = (sales[-recent:].mean(axis=0) < quiet) & (sales[-year - recent : -year].mean(axis=0) < quiet)
+    swings = last_year - last_year.mean(axis=0)
+    in_runs = (swings[1:] * swings[:-1]).sum(axis=0) > _RUNS * (swings**2).sum(axis=0)
+    around = np.add.outer(np.arange(periods), np.arange(smoothing) - smoothing // 2).clip(min=0) % year
+    return np.where(is_quiet & in_runs, last_year[around].mean(axis=1), np.nan)
 
 
 def least_rate(sales: Array) -> Array:

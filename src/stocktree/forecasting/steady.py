@@ -19,6 +19,8 @@ _DOUBT = 2.0
 """The log odds that the model loses if it needs a step, since sales that have stepped once are apt to move again."""
 _STEP_CHANCE = 1 / 1000
 """The prior probability of a step in any one period."""
+_SHARED_STEP = 0.5
+"""The prior probability that a store takes part in a step of the total."""
 _SHORTEST_LEVEL = 4
 """The fewest periods before a step, and after it."""
 _PRIOR_SHAPE = 1.0
@@ -83,13 +85,13 @@ def steady_demand(sales: Array, factors: Array, seasons: list[Array], smoothed: 
     if sold.shape[1] > 1:  # A step or a drift shows more clearly in the total of the stores.
         total, expected, forecast = (each.sum(axis=1, keepdims=True) for each in (sold, _scaled(past, sold), smoothed))
         whole = _fit(total, expected, forecast, _dispersion(total, expected, unit), prior_steps)
-        prior_steps, shared_evidence = prior_steps + whole.steps, whole.evidence
+        prior_steps, shared_evidence = prior_steps + _SHARED_STEP * whole.steps, whole.evidence
     dispersion = _dispersion(sold, past, unit)
     fit = _fit(sold, past, smoothed, dispersion, prior_steps)
-    log_odds = _PRIOR_LOG_ODDS + fit.evidence + np.minimum(shared_evidence, 0.0) - _DOUBT * fit.steps.sum(axis=0)
+    # If the item as a whole or most of its stores drift, the other stores probably look steady only by chance.
+    of_item = np.minimum([shared_evidence[0], fit.evidence.mean() * (sold.shape[1] > 1)], 0.0).sum()
+    log_odds = _PRIOR_LOG_ODDS + fit.evidence + of_item - _DOUBT * fit.steps.sum(axis=0)
     weight = 0.5 + 0.5 * np.tanh(log_odds / 2)
-    # If most of an item's stores drift, the others probably look steady only by chance.
-    weight = np.minimum(weight, np.average(weight, weights=sold.any(axis=0) + 1e-9))
 
     # Sales that fall to nothing often come back, as after a stock-out, so the smoothing models are left to follow them.
     is_idle = sold[::-1].cumsum(axis=0)[::-1] == 0
@@ -147,9 +149,14 @@ def _fit(sold: Array, exposure: Array, smoothed: Array, dispersion: Array, prior
 
     # Row t is the hypothesis of a step after period t, and the last row is that of no step.
     log_joint = _log_marginal(events, expected) + _log_marginal(later_events, later_expected)
+    # One large sale is no step, so a step counts only as far as it shows without the largest sale after it.
+    largest = np.vstack([np.maximum.accumulate(sold[:0:-1])[::-1], np.zeros(len(mean))]) / size
+    excess = np.maximum(largest - divided(later_events - largest, seen[-1] - seen - 1.0), 0.0)
+    without_it = _log_marginal(events, expected) + _log_marginal(later_events - excess, later_expected)
+    log_joint = np.minimum(log_joint, log_joint[-1] + without_it - _log_marginal(events[-1] - excess, expected[-1]))
     may_step = (exposure > 0) & (seen >= _SHORTEST_LEVEL) & (seen[-1] - seen >= _SHORTEST_LEVEL)
     log_joint[:-1] += np.where(may_step, np.log(prior_steps), -np.inf)[:-1]
-    log_joint[-1] += np.log(max(1.05 - (prior_steps - _STEP_CHANCE).sum(), 0.05))
+    log_joint[-1] += np.log(1 - (prior_steps - _STEP_CHANCE).sum())
     best = log_joint.max(axis=0)
     chances = np.exp(log_joint - best)
     log_marginal = best + np.log(chances.sum(axis=0))

@@ -57,10 +57,10 @@ def demand_despite_stock_outs(in_stock: Array, sold: Array, share_out: Array, le
     """Return the estimated demand by [period, store], with NaN where it is unknown.
 
     `in_stock` holds the sales on days with stock, `sold` all sales, and `share_out` the share of days without stock. A
-    period is scaled up from its days with stock if those are more than half, and is otherwise treated as censored. A
+    period is scaled up from its days with stock if those are more than a quarter, and is otherwise censored. A
     censored period that sold nothing says nothing. `length` names a period's length, such as "day".
     """
     places = decimal_places(sold)
-    scaled = np.round(in_stock / np.maximum(1 - share_out, 0.5), places)
-    demand = np.maximum(np.where(share_out == 0, in_stock, np.where(share_out < 0.5, scaled, np.nan)), sold)
+    scaled = np.round(in_stock / np.maximum(1 - share_out, 0.25), places)
+    demand = np.maximum(np.where(share_out == 0, in_stock, np.where(share_out < 0.75, scaled, np.nan)), sold)
     return np.round(uncensored(demand, sold, 7 if length == "day" else 1, 10.0**-places), places)
