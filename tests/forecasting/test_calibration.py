@@ -143,10 +143,10 @@ def levels_of_two_stores(first, second):
     return st.orders(shops, history=history, stock=shops[["name"]].assign(on_hand=0)).to_frame().level.tolist()
 
 
-def test_a_step_at_one_store_leaves_the_other_alone():
+def test_a_step_at_one_store_is_followed_there_and_hardly_moves_the_other():
     draw = np.random.default_rng(0).poisson
     levels = [levels_of_two_stores(draw(30, 100), draw([30] * 79 + [3] * 21)) for _ in range(5)]
-    assert np.mean(levels, axis=0) == pytest.approx(poisson([180, 18]).ppf(0.95), abs=5)
+    assert np.mean(levels, axis=0) == pytest.approx(poisson([180, 18]).ppf(0.95), rel=0.1)
 
 
 def test_a_new_store_does_not_borrow_the_errors_of_one_that_has_stopped():

@@ -7,8 +7,9 @@ from scipy.stats import norm
 
 import stocktree as st
 from stocktree.forecasting.events import Events
+from stocktree.forecasting.forecast import Past
 from stocktree.forecasting.growth import steady_growth
-from stocktree.forecasting.network import Past, demand_to_come
+from stocktree.forecasting.network import demand_to_come
 
 pytestmark = pytest.mark.filterwarnings("ignore::stocktree.InputWarning")
 

@@ -10,7 +10,9 @@ from stocktree._support.aliases import Array
 from stocktree.engine.lanes.lines import Goods
 from stocktree.errors import InputError, listing, located
 from stocktree.forecasting.events import OPEN, PRICE, Events
-from stocktree.forecasting.network import Past, demand_to_come, periods_needed, usual_horizon
+from stocktree.forecasting.forecast import Past
+from stocktree.forecasting.layout import periods_needed
+from stocktree.forecasting.network import demand_to_come, usual_horizon
 from stocktree.io.networks.dated import Dating
 from stocktree.io.networks.specification import NetworkSpec
 from stocktree.io.sales.item_sales import Sales
