@@ -71,12 +71,10 @@ def demand_to_come(
     moments, shapes = forecast.moments, joint_shapes(errors, past.sales)
     rare = _rare_demands(past.stores, moments, (steady.weight > 0.5) & (unit == 1))
 
-    correction = spread_correction(forecast.means[-1], moments, shapes.deviations, errors, window, layout.odds)
-    # If sales are steady and Poisson, recent misses are only chance.
-    correction *= 1 - steady.weight * steady.poisson_share
-    if forecast.heeded:  # Effects that were fitted to the same sales hide some misses.
-        correction = np.maximum(correction, 0.0)
-    moments = moments._replace(variance=moments.variance * np.exp(2 * correction))
+    if not forecast.heeded:  # Effects that were fitted to the same sales would hide the misses.
+        correction = spread_correction(forecast.means[-1], moments, shapes.deviations, errors, window, layout.odds)
+        correction *= 1 - steady.weight * steady.poisson_share  # In steady Poisson sales, misses are only chance.
+        moments = moments._replace(variance=moments.variance * np.exp(2 * correction))
     history_share = 0.0
     if forecast.is_plain:
         history_share = share_of_history(past.sales, forecast.means, (window + 1) // 2, layout.odds)
