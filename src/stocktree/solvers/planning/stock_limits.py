@@ -32,6 +32,9 @@ def within_stock_limits(solution: Solution) -> Solution:
         policy = below_maximum(arrays, policy, j, moves_suppliers=True)
     if policy is solution.policy:
         return solution
+    lowered = np.logical_and((policy.level < solution.policy.level).any(axis=0), arrays.shortage.loses)
+    if lowered.any() and arrays.has_steady_state:
+        policy = _with_full_stores_supplied(arrays, policy, np.flatnonzero(lowered).tolist())
     solution = solution.revised(replace(policy, order_table=None), optimal=False, method="improved", regret={})
     return solution.revised(cost=None, cost_error=None, decomposition_cost=None, fill_rate={}, service_level={})
 
@@ -100,8 +103,30 @@ def below_maximum(arrays: NetworkArrays, policy: Policy, j: int, *, moves_suppli
     if policy.adjustments is not None:
         # Either adjustment could raise a request above the store's shortfall from its level.
         plain = policy.adjustments.changed("response", [j], 1.0).changed("offset", [j], 0.0)
-        policy = replace(policy, adjustments=plain)
+        # The limit is on the real position. With expected lost sales added, an empty store could seem to be full.
+        policy = replace(policy, adjustments=plain.changed("loss_weight", [j], 0.0))
     return _with_suppliers_moved(arrays, policy, j, fall) if moves_suppliers else policy
+
+
+def _with_full_stores_supplied(arrays: NetworkArrays, policy: Policy, stores: list[int]) -> Policy:
+    """Return the policy with the suppliers above `stores` raised to cover at least the sales in their lead times.
+
+    These stores lose sales and are held to their `max_stock`. Calibration raises such a store's level in vain, so its
+    suppliers can fall too far with it. A store sells at most its level in each lead time and order interval.
+    """
+    supply, sales = arrays.supply, arrays.own_mean_demand.mean(axis=0)
+    for j in np.flatnonzero(arrays.shortage.loses).tolist():
+        turnover = max(policy.level[:, j].max(), 0.0) / (arrays.lead_time[j] + arrays.days_between_orders[j])
+        sales[j] = min(sales[j], turnover)
+    sold_below = supply.echelon_totals(sales[None])[0]
+    for k in sorted({k for j in stores for k in list(supply.path_up(j))[1:]}, reverse=True):
+        points = [policy.reorder[np.isfinite(policy.reorder[:, j]), j] + 1 for j in (k, *supply.children[k])]
+        if len(points[0]):  # Otherwise the supplier never orders, or takes all that it can get.
+            needed = sum(each.mean() for each in points[1:] if len(each)) + supply.delay[k] * sold_below[k]
+            by = np.zeros(policy.level.shape)
+            by[:, list(supply.path_up(k))] = max(np.ceil(needed - points[0].mean()), 0.0)
+            policy = policy.shifted(by)
+    return policy
 
 
 def _with_suppliers_moved(arrays: NetworkArrays, policy: Policy, j: int, change: Array) -> Policy:
