@@ -144,6 +144,8 @@ def compare(
 ) -> Comparison:
     """Compare the costs of the plans from `decompose` and `solve` with the lower bound and the exact optimum.
 
+    The optimum is for the shortage cost that a service level implies, and need not meet that target as the plan does.
+
     Args:
         network: A network that is small enough for an exact method.
         seed: The seed of the random numbers.

@@ -1,22 +1,25 @@
 """The public `solve_exact`, which finds the optimum by the scenario tree or by the dynamic program."""
 
 import math
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 
 from stocktree._support import checks as check
 from stocktree._support.aliases import Progress
 from stocktree._support.deadlines import deadline_after, share_of
-from stocktree.errors import InputError, choice
+from stocktree.engine.rationing.checks import GoodsInTransit
+from stocktree.errors import InputError, choice, listing
 from stocktree.model.network import Network
 from stocktree.model.network_arrays import NetworkArrays
-from stocktree.notices import quietly, with_notices
+from stocktree.model.timeline import When
+from stocktree.notices import notify, quietly, with_notices
 from stocktree.policy.plan.plan import solution_of
 from stocktree.solvers.best_known import PricedPlan, first_decision, plan_by, priced
 from stocktree.solvers.exact.dynamic_program import require_costs, require_small_grid
 from stocktree.solvers.exact.optimal_policy import is_one_losing_store, solve_dp
 from stocktree.solvers.exact.reduction import reduce_demand
-from stocktree.solvers.exact.result import ExactSolution
+from stocktree.solvers.exact.result import ExactDecision, ExactSolution, with_policy
 from stocktree.solvers.exact.scenario_tree import solve_tree
 from stocktree.solvers.exact.scenarios import Scenarios
 from stocktree.solvers.exact.uncertainty import Uncertainty, require_no_stock_limits
@@ -38,6 +41,8 @@ def solve_exact(
     progress: Progress | None = None,
 ) -> ExactSolution:
     """Return the optimal expected cost of a small network, and the optimal shipments of the first period.
+
+    A service level counts as the shortage cost that it implies, so the optimum need not meet it. A notice says so.
 
     Args:
         network: The network to solve.
@@ -87,6 +92,7 @@ class ExactProblem:
     def __init__(self, network: Network, method: str, *, relax: bool = False) -> None:
         arrays, self._method, self._relax = NetworkArrays(network), method, relax
         self._uncertainty = Uncertainty(arrays)
+        self._finished: ExactSolution | None = None
         require_no_stock_limits(arrays)
         _require_rising_costs(arrays)
         self._tree = Scenarios(self._uncertainty) if method == "scenario_tree" else None
@@ -97,13 +103,33 @@ class ExactProblem:
 
     def solve(self, deadline: float, gap: float, start: PricedPlan | None, progress: Progress | None) -> ExactSolution:
         """Return the optimum, or the best that the method and the plan `start` give by the deadline or within `gap`."""
+        found = self._searched(deadline, gap, start, progress)
+        if targeted := [node.name for node in self._uncertainty.arrays.nodes if node.service_level]:
+            notify(
+                "optimum-ignores-target",
+                f"the optimum is for the shortage cost that the service level implies at {listing(targeted)}, and need "
+                "not meet that target. A plan that meets it may cost more. To compare like with like, give a shortage "
+                "cost instead.",
+            )
+        return found
+
+    def _searched(
+        self, deadline: float, gap: float, start: PricedPlan | None, progress: Progress | None
+    ) -> ExactSolution:
+        """Return the solution that `solve` describes, without running the method if the plan is close enough."""
         if gap and start and not self._relax and _is_within(start, gap):
-            return _with_plan(ExactSolution(None, None, start.plan.optimal, {}, self._method, {}), start)
+            found = _with_plan(ExactSolution(None, None, start.plan.optimal, {}, self._method, {}), start)
+            return with_policy(found, self._decide) if found.optimal and self._tree is None else found
         if self._tree is None:
             found = solve_dp(self._uncertainty, deadline, progress)
         else:
             found = solve_tree(self._tree, deadline, gap, start and solution_of(start.plan), relax=self._relax)
         return found if found.optimal or start is None else _with_plan(found, start)
+
+    def _decide(self, on_hand: Mapping[str, float], in_transit: GoodsInTransit, period: When) -> ExactDecision:
+        """Return the optimal decision in a state, from a dynamic program that is solved when it is first needed."""
+        self._finished = self._finished or solve_dp(self._uncertainty, math.inf, None)
+        return self._finished.decide(on_hand, in_transit, period)
 
 
 def _is_within(start: PricedPlan, gap: float) -> bool:

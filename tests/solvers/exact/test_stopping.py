@@ -2,9 +2,11 @@
 
 import json
 import time
+from functools import partial
 from itertools import count
 
 import pytest
+from scipy.stats import poisson
 
 import stocktree as st
 from stocktree._support import highs
@@ -80,6 +82,23 @@ def test_a_gap_is_kept_and_is_not_called_optimal(method, gap, monkeypatch):
     assert found.optimal == (found.lower_bound == found.cost)
     assert not found.timed_out
     assert gap < 0.5 or "The gap is small enough" in str(found)
+
+
+def test_an_optimum_that_the_plan_proves_within_a_gap_can_decide():
+    network = st.Network([st.Node("Shop", lead_time=1, holding_cost=1, backorder_cost=9, demand=st.Poisson(4))])
+    found = st.solve_exact(network, "dp", gap=0.01)
+    assert found.optimal
+    assert found.decide({"Shop": -3}).shipments == {"Shop": poisson.ppf(0.9, 8) + 3}
+
+
+@pytest.mark.parametrize("method", ["scenario_tree", "dp"])
+@pytest.mark.parametrize("function", [st.solve_exact, partial(st.compare, effort=0)])
+@pytest.mark.parametrize("has_target", [False, True])
+def test_an_optimum_says_that_it_need_not_meet_a_service_level(function, method, has_target):
+    shortage = {"service_level": 0.95, "lost_sale_cost": 0} if has_target else {"lost_sale_cost": 19}
+    shop = st.Node("Shop", lead_time=0, holding_cost=1, setup_cost=200, demand=st.Table([1, 2], [0.5, 0.5]), **shortage)
+    found = function(st.Network([shop], horizon=2), method=method)
+    assert ("optimum-ignores-target" in [notice.code for notice in found.notices]) == has_target
 
 
 @pytest.mark.thorough

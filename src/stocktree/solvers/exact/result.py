@@ -43,7 +43,8 @@ class ExactSolution(Result):
         shipments: The first period's shipment to each node, including any transfers from its siblings.
         method: "scenario_tree" or "dp".
         size: The size of the model. The keys are `scenarios`, `tree_nodes`, `variables` and `constraints` for a
-            scenario tree, and `states` for the dynamic program.
+            scenario tree, and `states` for the dynamic program. It is empty if a plan was within the `gap`, so that
+            no model was built.
         relaxed: Whether shipments could be fractions. `cost` is then only a lower bound on the optimum.
         transfers: The first period's transfers between siblings.
         cost_error: The 95% half-width of `cost` if that is a plan's simulated cost, and otherwise 0.
