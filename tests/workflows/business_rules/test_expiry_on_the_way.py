@@ -42,6 +42,15 @@ def test_a_lot_serves_only_the_demand_that_it_can_reach(sent, days, owed, lost):
         assert (found.quantity["A"], found.rows["Depot"]["expiring"]) == (quantity, 100 - quantity)
 
 
+@pytest.mark.parametrize(("fields", "expected"), [({}, 60), ({"lost_sale_cost": 5}, 10), ({"pack_size": 8}, 64)])
+def test_a_store_gets_no_more_of_a_short_lot_than_it_can_sell(sent, fields, expected):
+    # The lot reaches Far on its last day, when five days of backorders are waiting unless those sales were lost.
+    network = tree({"Near": 1, "Far": 5}, min_stock=20, **fields)
+    found = sent(network, ("Depot", 500, 6))
+    assert (found.quantity["Far"], found.rows["Far"]["limited_by"]) == (expected, "expiry")
+    assert sent(network, ("Depot", 500, 6), ("Depot", 500, 90)).quantity["Far"] > expected
+
+
 def test_a_short_lot_goes_only_to_the_near_store(sent):
     found = sent(tree({"Near": 1, "Far": 5}), ("Depot", 100, 4), ("Near", 20, None))
     assert (found.quantity["Far"], found.rows["Depot"]["expiring"]) == (0, 80)

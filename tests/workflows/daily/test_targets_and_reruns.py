@@ -6,6 +6,7 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.stats import poisson
 
 import stocktree as st
 
@@ -112,6 +113,48 @@ def test_only_what_was_ordered_today_counts_against_todays_maximum(days_ahead, e
     result = orders(network({"lead_time": 9, "max_shipment": 36}), EMPTY, open_orders=placed)
     assert quantities(result)["DC"] == expected
     assert ("ordered-today" in [notice.code for notice in result.notices]) == (expected < 36)
+    assert result.rows[0]["limited_by"] == ("ordered today" if expected < 36 else "")
+
+
+@pytest.mark.parametrize("in_items", [False, True])
+@pytest.mark.parametrize(("frequency", "days"), [("7D", 10), ("7D", 3), ("MS", 45)])
+def test_a_lead_time_that_is_not_whole_periods_holds_back_only_todays_orders(frequency, days, in_items):
+    *past, today = pd.date_range("2021-03-01", periods=25, freq=frequency)
+    sales = pd.DataFrame({"date": past, "item": "Tea", "Shop": SALES["A"][:24] + 40})
+    shop = {"name": "Shop", "lead_time": f"{days} days", "holding_cost": 1, "service_level": 0.95, "lost_sale_cost": 0}
+    tables = {"items": pd.DataFrame({"item": ["Tea"], "lead_time": shop["lead_time"]})} if in_items else {}
+    tree = pd.DataFrame([shop | {"max_shipment": 70} | ({"lead_time": 1} if in_items else {})])
+
+    def bought(**open_order):
+        placed = {"open_orders": pd.DataFrame([{"item": "Tea"} | open_order])} if open_order else {}
+        stock = pd.DataFrame({"item": ["Tea"], "on_hand": 0})
+        result = st.orders(tree, history=sales, stock=stock, today=today.date(), workers=1, **tables, **placed)
+        return result.rows[0]["quantity"], "ordered-today" in [notice.code for notice in result.notices]
+
+    first, lead_time = bought()[0], pd.Timedelta(days=days)
+    assert first > bought(quantity=first, due=today + lead_time)[0] == 0
+    for ordered in (past[-1], today - pd.Timedelta(days=1)):
+        quantity, is_held_back = bought(quantity=5, due=ordered + lead_time)
+        assert quantity > 0
+        assert not is_held_back
+
+
+@pytest.mark.parametrize("shortage", [{"service_level": None, "lost_sale_cost": 5}, {}])
+@pytest.mark.parametrize("tables", [{}, lanes("DC", order_cost=0.01)])
+def test_an_empty_store_is_restocked_although_its_shelf_holds_less_than_it_will_lose(shortage, tables):
+    tree = network(store={"lead_time": 3, "max_stock": 20} | shortage)
+    assert 5 <= quantities(orders(tree, EMPTY | {"DC": 900}, **tables))["A"] <= 20
+
+
+@pytest.mark.parametrize("depot", [[], [st.Node("DC", lead_time=2, holding_cost=0.01)]])
+@pytest.mark.parametrize("shelf", [10, pytest.param(30, marks=pytest.mark.thorough)])
+def test_a_small_shelf_sells_nearly_what_erlangs_loss_formula_allows(depot, shelf):
+    # A unit on the shelf is replaced 3 to 4 periods after its sale, so the units are the servers of a loss system.
+    costs = {"holding_cost": 0.02, "lost_sale_cost": 5}
+    shop = st.Node("Shop", "DC" if depot else None, lead_time=3, demand=st.Poisson(10), max_stock=shelf, **costs)
+    served = 1 - poisson.pmf(shelf, 40) / poisson.cdf(shelf, 40)
+    plan = st.solve(st.Network([*depot, shop]), effort=0)
+    assert st.simulate(plan, replications=4).fill_rate["Shop"] > 0.9 * served
 
 
 def test_the_rationer_counts_todays_order_against_its_cap():

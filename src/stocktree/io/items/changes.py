@@ -1,11 +1,13 @@
 """Applying an item's costs and terms to the nodes of the network."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from stocktree.errors import located
+from stocktree.io.networks.conversion import unrounded
 from stocktree.io.networks.specification import NetworkSpec
 from stocktree.model.node import SHORTAGE_FIELDS, STOCK_LIMITS, Node, inputs_of
 from stocktree.notices import notify
@@ -35,15 +37,17 @@ def with_changes(spec: NetworkSpec, changes: Sequence[Change]) -> NetworkSpec:
         return spec
     nodes, stores = {node.name: node for node in spec.nodes}, set(spec.sites.stores)
     supplying = {node.supplier for node in spec.nodes}
-    is_assembled = any(node.components for node in spec.nodes)
+    is_assembled, stated = any(node.components for node in spec.nodes), dict(spec.stated_lead_times)
     for change in sorted(changes, key=lambda change: bool(change.node)):
         for name in [name for name in nodes if change.node in ("", name)]:
             barred = _barred(change, nodes[name], name in stores, name in supplying, is_assembled)
             if given := {field: value for field, value in change.fields.items() if field not in barred}:
                 with located(change.place):
                     nodes[name] = nodes[name].replace(**_cleared(nodes[name], given) | given)
+                if "lead_time" in given:
+                    stated[name] = unrounded(given["lead_time"])
     _report_unused_terms(changes, nodes, is_assembled)
-    return spec.with_nodes(nodes)
+    return replace(spec.with_nodes(nodes), stated_lead_times=stated)
 
 
 def _report_unused_terms(changes: Sequence[Change], nodes: dict[str, Node], is_assembled: bool) -> None:

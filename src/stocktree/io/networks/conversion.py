@@ -31,6 +31,24 @@ class Figure(NamedTuple):
     title: str
 
 
+class WholePeriods(int):
+    """A duration in whole periods that remembers the periods that were stated, such as 10/7 for 10 days in weeks."""
+
+    stated: float
+
+    @classmethod
+    def rounded(cls, whole: int, stated: float) -> "WholePeriods":
+        """Return the duration of `whole` periods, to which `stated` periods were rounded."""
+        duration = cls(whole)
+        duration.stated = stated
+        return duration
+
+
+def unrounded(duration: object) -> float | None:
+    """Return the periods that a table stated before they were rounded to `duration`, or None if it gave no unit."""
+    return duration.stated if isinstance(duration, WholePeriods) else None
+
+
 def implied_period(rows: Iterable[dict[str, Figure]]) -> str | None:
     """Return the period length that a table's units of time imply, or None if they imply no single one.
 
@@ -121,4 +139,4 @@ class Converter:
             self._notes.pop(field, None)
         elif time != self._period and f"{field}, rounded" not in self._notes:
             self._notes.setdefault(field, note)
-        return whole if periods >= 0 else periods
+        return WholePeriods.rounded(whole, periods) if periods >= 0 else periods

@@ -9,7 +9,7 @@ import numpy as np
 
 from stocktree._support import checks as check
 from stocktree.errors import InputError, listing, located, suggestion
-from stocktree.io.networks.conversion import Converter, implied_period
+from stocktree.io.networks.conversion import Converter, implied_period, unrounded
 from stocktree.io.networks.figures import leave_bare_limits_unread, row_figures
 from stocktree.io.networks.specification import NetworkSpec, Sites, expected_stores
 from stocktree.io.tables.cells import BLANKS
@@ -88,7 +88,7 @@ class NodeTable:
             message = f"{table.place}: its figures count in {period}s, so a period is taken to be a {period}."
             answers = [f'period = "{period}"']
             notify("period-inferred", f"{message} Otherwise give --period.", table=table.place, answers=answers)
-        converter, nodes, waiting = Converter(period), [], {}
+        converter, nodes, waiting, stated = Converter(period), [], {}, {}
         guessed: dict[str, list[str]] = {"poisson": [], "certain": []}
         row_of = {self._names[row]: row for row in rows}
         for row in rows:
@@ -96,6 +96,7 @@ class NodeTable:
                 raise self._faults[row]
             name, text = self._names[row], self._texts["distribution"][row]
             fields = converter.row(self._rows[row], self._unit_cost(row, row_of, price))
+            stated[name] = unrounded(fields.get("lead_time"))
             family = "" if text.lower() in BLANKS else "_".join(re.split(r"[ -]+", text.lower()))
             for field in ("order_days", "vendor"):
                 if self._texts[field][row].lower() not in BLANKS:
@@ -112,7 +113,9 @@ class NodeTable:
             self._has_reported = True
             converter.report(table.place)
             _report_guesses(table.place, guessed)
-        return NetworkSpec(table.place, tuple(nodes), {"period": period} if period else {}, waiting)
+        return NetworkSpec(
+            table.place, tuple(nodes), {"period": period} if period else {}, waiting, stated_lead_times=stated
+        )
 
     def _holds_in_percent(self, row: int) -> bool:
         """Return whether the row gives its holding cost as a percentage."""

@@ -54,6 +54,8 @@ class NetworkSpec:
     dating: Dating | None = None
     """How lists by period map to dates, when a plan is made afresh each period. If None, the lists cover the stated
     horizon."""
+    stated_lead_times: Mapping[str, float | None] = field(default_factory=dict)
+    """By node name, the lead time in periods before it was rounded up, where a table gave it with a unit of time."""
 
     @classmethod
     def of(cls, network: Network) -> "NetworkSpec":

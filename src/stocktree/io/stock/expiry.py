@@ -1,6 +1,7 @@
 """Estimating the stock that will expire unsold, if the oldest is sold first, and keeping it from being shipped."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
+from functools import cache, partial
 
 import numpy as np
 
@@ -22,7 +23,7 @@ def without_expiring(
 
     `demand` is the mean demand of each node's own customers from today on, `levels` holds the echelon order-up-to
     levels, and `row` is today's row in the plan. A lot that outlasts today's order is safety stock even if it will not
-    be sold, so it counts up to the level. A node's shipment is limited to the stock that outlasts the journey to it.
+    be sold, so it counts up to the level. A node's shipment is limited as `_limited_to_lasting` describes.
     """
     by_node = [positions[name] for name in arrays.names]
     lives = np.unique([life for position in by_node for life, _ in position.perishable if life < _FARTHEST])
@@ -31,12 +32,13 @@ def without_expiring(
     supply, expiring, outlet = arrays.supply, {}, _Outlet(arrays, by_node, demand, lives, OrderDays(arrays, row))
     farthest = supply.combined_over_echelons(supply.arrival, max)
     held = np.zeros(arrays.size)  # The echelon inventory position of each node.
+    covered = [
+        farthest[j] - supply.arrival[j] + supply.delay[j] + arrays.days_between_orders[j] for j in range(arrays.size)
+    ]
     for j in reversed(range(arrays.size)):
         position, children = by_node[j], supply.children[j]
-        covered = farthest[j] - supply.arrival[j] + supply.delay[j] + arrays.days_between_orders[j]
-        soon, later = _unsold(
-            position, dict(zip(lives.tolist(), outlet.reachable(j, 0).tolist(), strict=True)), covered
-        )
+        wanted = dict(zip(lives.tolist(), outlet.reachable(j, 0).tolist(), strict=True))
+        soon, later = _unsold(position, wanted, covered[j])
         held[j] = position.on_hand + sum(position.in_transit or ()) - soon - later + held[children].sum()
         still_cover = min(later, max(levels[j] - held[j], 0.0))
         held[j] += still_cover
@@ -44,7 +46,8 @@ def without_expiring(
         by_node[j] = position.without_oldest(float(lost))
         if unsold := float(np.floor((soon + later) / arrays.unit + 0.5) * arrays.unit):
             expiring[arrays.names[j]] = round(unsold, 9)
-    return _limited_to_lasting(arrays, dict(zip(arrays.names, by_node, strict=True)), row), expiring
+    usable = dict(zip(arrays.names, by_node, strict=True))
+    return _limited_to_lasting(arrays, usable, lambda k: outlet.sold_in_time(k, covered[k]), row), expiring
 
 
 class _Outlet:
@@ -73,12 +76,20 @@ class _Outlet:
             if start and arrays.shortage.loses[j]:
                 total = np.maximum(total - so_far[min(start, len(so_far) - 1)] - self._owed(j), 0.0)
             for k in arrays.supply.children[j]:
-                stock = self._positions[k].on_hand + self._owed(k) + sum(self._positions[k].in_transit or ())
-                in_time = self.reachable(k, self._arrival(j, k, start))
-                drawn = np.minimum(np.maximum(self.reachable(k, 0) - stock, 0.0), in_time)
-                total = total + drawn * arrays.supply.per_product[j] / _per_child(arrays, j)
+                total = total + self._drawn(j, k, start) * arrays.supply.per_product[j] / _per_child(arrays, j)
             self._known[j, start] = total * (self._lives > start + 1e-9)
         return self._known[j, start]
+
+    def sold_in_time(self, k: int, within: float) -> dict[float, float]:
+        """Return for each life of at most `within` periods how much of today's shipment node k can sell by then."""
+        drawn = self._drawn(self._arrays.supply.supplier[k], k, 0).tolist()
+        return {life: units for life, units in zip(self._lives.tolist(), drawn, strict=True) if life <= within + 1e-9}
+
+    def _drawn(self, j: int, k: int, start: int) -> Array:
+        """Return the demand that child k's stock does not cover, and that goods at j from period `start` can serve."""
+        stock = self._positions[k].on_hand + self._owed(k) + sum(self._positions[k].in_transit or ())
+        in_time = self.reachable(k, self._arrival(j, k, start))
+        return np.asarray(np.minimum(np.maximum(self.reachable(k, 0) - stock, 0.0), in_time))
 
     def _owed(self, j: int) -> float:
         """Return the units that node j's customers are already waiting for."""
@@ -104,21 +115,34 @@ def journeys(arrays: NetworkArrays) -> list[int]:
 def with_max_shipment(
     arrays: NetworkArrays, j: int, positions: Mapping[str, Position], most: float, row: int = 0
 ) -> Position:
-    """Return node j's position with its `max_shipment` lowered to `most`, and rounded down to an allowed size."""
+    """Return node j's position with its `max_shipment` lowered for expiry to an allowed size of at most `most`."""
     position = positions[arrays.names[j]]
-    stated = zip(("pack_size", "min_shipment", "max_shipment"), arrays.stated_limits, strict=True)
-    pack, least, limit = (position.limits.get(field, table[min(row, len(table) - 1), j]) for field, table in stated)
+    pack, least, limit = _shipment_limits(arrays, j, position, row)
     units = whole_units(max(min(most, limit), 0.0), arrays.unit)
     allowed = rounded_down(units, max(round(pack / arrays.unit), 1), least / arrays.unit - 1e-9)
     return position._replace(
-        limits=position.limits | {"max_shipment": float(to_quantity(np.array(allowed), arrays.unit))}
+        limits=position.limits | {"max_shipment": float(to_quantity(np.array(allowed), arrays.unit))},
+        limited_by="expiry" if most < limit else position.limited_by,
     )
 
 
-def _limited_to_lasting(arrays: NetworkArrays, positions: dict[str, Position], row: int) -> dict[str, Position]:
+def _shipment_limits(arrays: NetworkArrays, j: int, position: Position, row: int) -> list[float]:
+    """Return node j's pack size, minimum shipment and maximum shipment, from its position or else from the network."""
+    stated = zip(("pack_size", "min_shipment", "max_shipment"), arrays.stated_limits, strict=True)
+    return [position.limits.get(field, table[min(row, len(table) - 1), j]) for field, table in stated]
+
+
+def _limited_to_lasting(
+    arrays: NetworkArrays,
+    positions: dict[str, Position],
+    sold_in_time: Callable[[int], Mapping[float, float]],
+    row: int,
+) -> dict[str, Position]:
     """Return the positions with each shipment limited to the stock, at its sources, that outlasts the journey.
 
-    The sources are the supplier, those above it that can deliver to it at once, and siblings that may transfer stock.
+    Of lots that expire before its next order is of use, a node gets only what it can sell in time, rounded up to an
+    allowed size. `sold_in_time` gives those units for a node, by the life of the lots. The sources are the supplier,
+    those above it that can deliver to it at once, and siblings that may transfer stock.
     """
     supply, journey, limited = arrays.supply, journeys(arrays), dict(positions)
     for j in supply.suppliers[supply.product :]:
@@ -126,12 +150,22 @@ def _limited_to_lasting(arrays: NetworkArrays, positions: dict[str, Position], r
         while above[-1] > supply.product and not arrays.lead_time[above[-1]]:
             above.append(supply.supplier[above[-1]])
         sources = [positions[arrays.names[k]] for k in (*above, *arrays.transfers.senders_below(j))]
-        lengths = {0, *(journey[k] for k in supply.children[j])}
-        lasting = {periods: sum(source.lasting(periods) for source in sources) for periods in lengths}
+        lasting = cache(partial(_lasting_at, sources))
         for k in supply.children[j] if arrays.lead_time[above[-1]] else ():  # Otherwise fresh goods can be bought.
-            if lasting[journey[k]] < lasting[0]:
-                limited[arrays.names[k]] = with_max_shipment(arrays, k, positions, lasting[journey[k]], row)
+            pack, least, _ = _shipment_limits(arrays, k, positions[arrays.names[k]], row)
+            most, step = lasting(journey[k]), max(pack, arrays.unit)
+            for life, sold in sold_in_time(k).items():
+                if (useful := sold + lasting(life)) < most:
+                    rounded = np.ceil(max(useful, least if sold else 0.0) / step - 1e-9) * step
+                    most = min(most, float(rounded) if sold else useful)
+            if most < lasting(0):
+                limited[arrays.names[k]] = with_max_shipment(arrays, k, positions, most, row)
     return limited
+
+
+def _lasting_at(sources: Sequence[Position], periods: float) -> float:
+    """Return the total stock at the sources that can still be sold after `periods` periods."""
+    return sum(source.lasting(periods) for source in sources)
 
 
 def _per_child(arrays: NetworkArrays, j: int) -> float:

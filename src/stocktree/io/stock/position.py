@@ -1,7 +1,7 @@
 """Turning what the tables list into today's position: net stock, arrivals by period and known demand."""
 
 import datetime
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from stocktree._support.checks import MAX_LEAD_TIME
@@ -9,7 +9,7 @@ from stocktree.io.networks.conversion import periods_in
 from stocktree.io.stock.holding import Due, Holding, Holdings
 from stocktree.io.tables.schema import SHIPMENT_LIMITS
 from stocktree.model.node import Node, longest_lead_time, usual_lead_time
-from stocktree.model.timeline import periods_between
+from stocktree.model.timeline import date_after, periods_between
 from stocktree.notices import notify
 
 _LATE, _GIVEN_UP = 14, 90
@@ -52,6 +52,8 @@ class Position(NamedTuple):
     limits: dict[str, float]
     ordered_today: float
     """The part of `in_transit` that is due just when an order of today would be, and so is taken to be one."""
+    limited_by: str = ""
+    """The reason why the `max_shipment` in `limits` is lower than the tables state, such as "expiry"."""
 
     def lasting(self, periods: float) -> float:
         """Return the stock on hand that can still be sold after `periods` periods. What is owed takes the oldest."""
@@ -67,12 +69,20 @@ class Position(NamedTuple):
         return self._replace(on_hand=self.on_hand - units, perishable=lots)
 
 
-def positions_of(holdings: Holdings, nodes: Sequence[Node], dates: Dates) -> dict[str, Position]:
-    """Return each node's position today from its holding. A node without a holding has nothing."""
+def positions_of(
+    holdings: Holdings, nodes: Sequence[Node], dates: Dates, stated_lead_times: Mapping[str, float | None] | None = None
+) -> dict[str, Position]:
+    """Return each node's position today from its holding. A node without a holding has nothing.
+
+    `stated_lead_times` holds by node the lead times in periods before they were rounded up.
+    """
     dues = (due for held in holdings.values() for due in held.in_transit + held.on_order + held.customer_orders)
     if not (dates.length and dates.start) and any(due.date for due in dues):
         notify("due-dates-ignored", "the plan has no dates, so every open order counts, whenever it is due.")
-    return {node.name: _position(holdings.get(node.name, Holding()), node, dates) for node in nodes}
+    stated = stated_lead_times or {}
+    return {
+        node.name: _position(holdings.get(node.name, Holding()), node, dates, stated.get(node.name)) for node in nodes
+    }
 
 
 def arguments_of(positions: dict[str, Position]) -> dict[str, Any]:
@@ -86,7 +96,7 @@ def arguments_of(positions: dict[str, Position]) -> dict[str, Any]:
     return {field: by_name for field, by_name in arguments.items() if by_name}
 
 
-def _position(holding: Holding, node: Node, dates: Dates) -> Position:
+def _position(holding: Holding, node: Node, dates: Dates, stated_lead_time: float | None) -> Position:
     """Return a node's position: unexpired stock net of what is owed, with arrivals and customer orders by period."""
     on_hand, expired, perishable = 0.0, 0.0, []
     for quantity, expiry in holding.lots:
@@ -106,6 +116,7 @@ def _position(holding: Holding, node: Node, dates: Dates) -> Position:
         )
 
     arriving = [due for due in holding.in_transit + holding.on_order if _counts(due, node, dates)]
+    arriving = [_as_planned(due, node, dates, stated_lead_time) for due in arriving]
     wanted = [due for due in holding.customer_orders if _counts(due, node, dates)]
     # A customer order without a date counts like reserved stock, and an overdue one like a backorder.
     is_owed = [not (due.date and dates.day) or due.date < dates.day for due in wanted]
@@ -121,6 +132,20 @@ def _position(holding: Holding, node: Node, dates: Dates) -> Position:
         limits=holding.limits,
         ordered_today=sum(due.quantity for due in arriving if _was_ordered_today(due, node, dates)),
     )
+
+
+def _as_planned(due: Due, node: Node, dates: Dates, stated_lead_time: float | None) -> Due:
+    """Return the order, dated to the end of the rounded lead time if it is due just the stated lead time from today.
+
+    Such an order is today's. The plan ordered it for the rounded lead time, and would order more if it came sooner.
+    """
+    if stated_lead_time is None or not (due.date and due.wait == 1 and dates.day and dates.length):
+        return due
+    periods, days = usual_lead_time(node), stated_lead_time / periods_in("day", dates.length)
+    could_be_older = due.date <= date_after(dates.day, dates.length, periods - 1)
+    if could_be_older or abs(dates.days_late(due) + days) > 1 - 1e-6:
+        return due
+    return due._replace(date=date_after(dates.day, dates.length, periods))
 
 
 def _was_ordered_today(due: Due, node: Node, dates: Dates) -> bool:

@@ -45,7 +45,8 @@ def decide_fresh(planned: TodaysPlan, positions: dict[str, Position], place: str
             largest = max(far, key=far.__getitem__)
             limits = sent | {largest: sent[largest] - (sum(far.values()) - fresh)}
         positions |= limited(limits)  # Each round lowers a limit by a unit or more, so the loop ends.
-    return decide_tree(planned, arguments_of(positions), place)
+    causes = {name: position.limited_by for name, position in positions.items() if position.limited_by}
+    return decide_tree(planned, arguments_of(positions), place)._replace(limited_by=causes)
 
 
 def _overdrawn(

@@ -51,10 +51,9 @@ def _add_concerns(rows: list[dict[str, Any]], decided: Decided, stocked: Stocked
         position, needed = stocked.positions[node.name], max(row["level"], row["forecast"])
         is_overstocked = node.name in stocked.buyers and not row["quantity"] and row["position"] > _OVERSTOCKED * needed
         most = decided.stock.get("max_shipment", {}).get(node.name)
-        is_stale = (
-            most != position.limits.get("max_shipment") and row["quantity"] == most < row["level"] - row["position"]
-        )
-        row["limited_by"] = _limit(node, position, stocked, row["level"]) or ("expiry" if is_stale else "")
+        is_held_back = row["quantity"] == most < row["level"] - row["position"]
+        cause = decided.limited_by.get(node.name, "") if is_held_back else ""
+        row["limited_by"] = _limit(node, position, stocked, row["level"]) or cause
         row["unusable"], row["expiring"] = position.unusable, expiring.get(node.name, 0.0)
         row["overstock"] = round(row["position"] - needed, 3) if is_overstocked else 0.0
         if line := decided.on_lanes.get(node.name):
@@ -79,7 +78,7 @@ def _limit(node: Node, position: Position, stocked: StockedItem, level: float) -
 
 def _explained_tree(decided: Decided, sales: Sales) -> tuple[list[dict[str, Any]], Chart]:
     """Return a row for each node of one tree, with its quantity, forecast, level and position, and the tree's chart."""
-    planned, state, decision, _ = decided
+    planned, state, decision = decided.planned, decided.stock, decided.decision
     plan, solution = planned.plan, planned.solution
     arrays, supply = solution.arrays, solution.arrays.supply
     arrival = np.array(supply.arrival)

@@ -22,6 +22,8 @@ class Decided(NamedTuple):
     decision: Decision
     on_lanes: Mapping[str, OnLane] = MappingProxyType({})
     """How each node's order was loaded on its lane, by the node's name."""
+    limited_by: Mapping[str, str] = MappingProxyType({})
+    """For each node whose `max_shipment` in `stock` is lower than the tables state, the reason."""
 
 
 def decide_tree(planned: TodaysPlan, stock: Mapping[str, Any], place: str = "") -> Decided:

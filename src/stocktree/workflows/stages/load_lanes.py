@@ -46,7 +46,7 @@ class LaneStage:
             plan, stock = Plan(solution), trees[place].stock
             planned = trees[place].planned._replace(plan=plan, rationer=Rationer(plan))
             with quietly():
-                trees[place] = Decided(planned, stock, planned.rationer.decide(**stock))
+                trees[place] = trees[place]._replace(planned=planned, decision=planned.rationer.decide(**stock))
 
         def loaded(some: Sequence[Decided]) -> list[Decision]:
             return load_together(joint, tables, [tree.decision for tree in some], appraises=False).decisions

@@ -4,7 +4,7 @@ Open orders count in the position, so most nodes need nothing more. But a maximu
 budget would be granted afresh. So the day is decided as it stood before today's orders, and they are subtracted.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -49,7 +49,7 @@ def net_of_todays_orders(
             {name: most for name, most in rest.items() if name in names or not most}
             for rest, names in zip(left, too_much, strict=True)
         ]
-        trees = list(map(_limited, trees, limits))
+        trees = list(map(_limited, trees, limits, too_much))
     notify(
         "ordered-today",
         f"open orders that are due a whole lead time from now were taken to be today's, so less or nothing more goes "
@@ -79,7 +79,8 @@ def _left_to_order(whole_day: Decision, ordered: Mapping[str, float], tree: Deci
     return dict(zip(arrays.names, np.where(left >= least * (1 - 1e-9), left, 0.0).tolist(), strict=True))
 
 
-def _limited(tree: Decided, limits: Mapping[str, float]) -> Decided:
-    """Return the tree decided again with these maximum shipments, by node."""
+def _limited(tree: Decided, limits: Mapping[str, float], held_back: Collection[str]) -> Decided:
+    """Return the tree decided again with these maximum shipments by node, which cut the orders of `held_back`."""
     stock: dict[str, Any] = {**tree.stock, "max_shipment": {**tree.stock.get("max_shipment", {}), **limits}}
-    return decide_tree(tree.planned, stock)
+    causes = {name: cause for name, cause in tree.limited_by.items() if name not in limits}
+    return decide_tree(tree.planned, stock)._replace(limited_by=causes | dict.fromkeys(held_back, "ordered today"))

@@ -87,7 +87,7 @@ class StockedCatalogue(DailyCatalogue):
         self.room.add_orders(holdings, name, case_size, spec)
         predecessors = self.assortment.succession.predecessors(name) if name else []
         replaced = {old: self._take_over(holdings, old, spec) for old in predecessors}
-        positions = positions_of(holdings, spec.nodes, self._dates)
+        positions = positions_of(holdings, spec.nodes, self._dates, spec.stated_lead_times)
         held = {node for node, holding in holdings.items() if not holding.is_empty}
         if outside := sorted(held - positions.keys()):
             notify(
@@ -152,7 +152,7 @@ class StockedCatalogue(DailyCatalogue):
         for node, holding in old_holdings.items():
             holdings.setdefault(node, Holding()).take_over(holding)
         with quietly():  # The combined holdings give the same notices.
-            return positions_of(old_holdings, spec.nodes, self._dates)
+            return positions_of(old_holdings, spec.nodes, self._dates, spec.stated_lead_times)
 
     def _known(self, item: object) -> str:
         """Return the usual spelling of an item that `--sold-out` names, or raise an `InputError` if it is unknown."""
