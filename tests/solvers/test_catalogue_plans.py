@@ -179,3 +179,17 @@ def test_trucks_too_small_for_a_target_raise_a_question_with_the_fill_rate():
         found = st.solve(with_target(1, truck_units=8, max_trucks=1), effort=0)
     assert (found.notices[0].code, found.notices[0].severity) == ("target-missed", "question")
     assert re.search(r"(79|80)\.\d+% against 99", found.notices[0].message)
+
+
+def test_only_a_plan_whose_targets_were_checked_says_so(tmp_path):
+    shop = st.Node("Shop", lead_time=1, holding_cost=1, service_level=0.9, demand=st.Poisson(4), vendor="Acme")
+    plan = st.solve(st.Catalogue({"Tea": st.Network([shop])}, [st.Lane("Acme", order_cost=5)]), effort=0)
+    plan.save(tmp_path / "new")
+    with zipfile.ZipFile(tmp_path / "new") as new, zipfile.ZipFile(tmp_path / "old", "w") as old:
+        manifest = json.loads(new.read("manifest.json")) | {"format": 1}
+        del manifest["targets_checked"]
+        for name in new.namelist():
+            old.writestr(name, json.dumps(manifest) if name == "manifest.json" else new.read(name))
+    st.CataloguePlan.load(tmp_path / "old").save(tmp_path / "saved again")
+    for name in ("new", "old", "saved again"):
+        assert ("checked by simulation" in st.CataloguePlan.load(tmp_path / name).guarantee) == (name == "new")

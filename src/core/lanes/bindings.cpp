@@ -134,7 +134,7 @@ void bind_records(nb::module_& module) {
         .field("pack", &OrderLine::pack)
         .field("smallest", &OrderLine::smallest)
         .field("discount_size", &OrderLine::discount_size)
-        .field("stake", &OrderLine::stake)
+        .field("demand_holding", &OrderLine::demand_holding)
         .field("must_order_at", &OrderLine::must_order_at)
         .field("urgency", &OrderLine::urgency)
         .field("least", &OrderLine::least)

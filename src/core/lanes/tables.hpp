@@ -48,9 +48,9 @@ struct OrderLine {
     double units, weight, volume;  // The user's quantity, the weight and the volume of one unit.
     double price;                  // The price of one unit before any price break.
     double pack;
-    double smallest;       // The smallest nonzero order that the item's ordering rules allow.
-    double discount_size;  // The order size at which the item gets the price break that its plan uses, or 0.
-    double stake;          // The holding cost of one period's mean demand, which is the line's weight in the timing.
+    double smallest;        // The smallest nonzero order that the item's ordering rules allow.
+    double discount_size;   // The order size at which the item gets the price break that its plan uses, or 0.
+    double demand_holding;  // The holding cost of one period's mean demand, which is the line's weight in the timing.
     // At or below the position `must_order_at`, a line with a service target calls for an order with the weight
     // `urgency`. The urgency of any other line is 0.
     double must_order_at, urgency;

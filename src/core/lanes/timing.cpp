@@ -45,15 +45,16 @@ bool is_behind(const Lane& lane) {
 }
 
 // Returns whether service targets call for an order: the urgency of the lines at their must-order points reaches the
-// stake of all lines that want something. A line with a surplus wants nothing, so it cannot keep the others waiting.
+// `demand_holding` of all lines that want something. A line with a surplus wants nothing, so it cannot keep the others
+// waiting.
 bool is_urgent(const Lane& lane) {
-    double urgency = 0, stake = 0;
+    double urgency = 0, demand_holding = 0;
     for (const OrderLine& line : lane.lines) {
         if (line.wanted == 0) continue;
-        stake += line.stake;
+        demand_holding += line.demand_holding;
         if (line.position <= line.must_order_at) urgency += line.urgency;
     }
-    return urgency > 0 && urgency >= stake;
+    return urgency > 0 && urgency >= demand_holding;
 }
 
 // Returns the cost of the best length of wait, less the lane's `patience`, on the same scale as a load's cost.

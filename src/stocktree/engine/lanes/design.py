@@ -58,7 +58,7 @@ class Design:
         open_days = np.unique(np.min([line.next_order[1 : self._reach + 1] for line in self.lines], axis=0))
         waits = open_days[np.unique(np.geomspace(1, len(open_days), _WAITS).round().astype(int)) - 1]
         values, extra, endings = [], [], []
-        shields = np.array([_shield(line, cycle.length) for line in self.lines])
+        end_stocks = np.array([_cycle_end_stock(line, cycle.length) for line in self.lines])
         for i, (line, costs) in enumerate(zip(self.lines, self.costs, strict=True)):
             length = _line_cycle_length(line, cycle.length)
             cost, ending = costs.over(length) if cycle.seen is None else costs.given(*cycle.seen[i])
@@ -69,12 +69,12 @@ class Design:
             values.append(np.vstack([cost - gain + later[0], at_order[costs.cells :], waiting]))
             endings.append(ending)
             ageing = line.mean * (length - line.next_order[1]) / 2
-            extra.append((reorder - self._alone[i]) * costs.step - ageing + self.reserve[i] + shields[i])
+            extra.append((reorder - self._alone[i]) * costs.step - ageing + self.reserve[i] + end_stocks[i])
         lengths = np.array([cycle.length, 0.0, *waits])
         is_free = not (self.lane.order_cost or self.lane.truck_cost or self.reserve.any()) and cycle.length == 1
-        is_free = is_free and not any(line.is_cut for line in self.lines)
+        is_free = is_free and not any(line.lot_is_limited for line in self.lines)
         steps = np.array([costs.step for costs in self.costs])
-        origins = self._origins + self.reserve + shields
+        origins = self._origins + self.reserve + end_stocks
         tables = self.utilisation.tables(origins, steps, values, lengths, cycle.excess, keeps_own=is_free)
         for i in (i for i, line in enumerate(self.lines) if line.service_target):
             record = tables.lines[i]
@@ -95,16 +95,16 @@ class Design:
         is_cut_short = length >= self._farthest or (shares_budget and length >= self.utilisation.longest_cycle > 1)
         cannot_last = is_cut_short or line.room < line.mean * length
         if cannot_last and np.isfinite(line.reorder):
-            return max(line.reorder + 0.5, line.run_out_at) + lift, sum(each.stake for each in self.lines)
+            return max(line.reorder + 0.5, line.run_out_at) + lift, sum(each.demand_holding for each in self.lines)
         if line.run_out_at == -np.inf:
             return 0.0, 0.0
         lasts = ending[np.arange(len(ending)) * self.costs[i].step < target - line.run_out_at - lift].sum()
-        return line.run_out_at + lift, line.stake / float(np.clip(1 - lasts, *_SHARES_RUN_OUT))
+        return line.run_out_at + lift, line.demand_holding / float(np.clip(1 - lasts, *_SHARES_RUN_OUT))
 
     def _periods_ahead(self) -> int:
         """Return how many periods the cost tables must cover: about 1.6 economic order cycles, up to a limit."""
         lane, utilisation = self.lane, self.utilisation
-        holding = sum(line.stake for line in self.lines) + 1e-300
+        holding = sum(line.demand_holding for line in self.lines) + 1e-300
         cycle = max(math.sqrt(2 * lane.order_cost / holding), utilisation.shortest_cycle)
         if lane.truck_cost:
             with_truck = math.sqrt(2 * (lane.order_cost + lane.truck_cost) / holding)
@@ -157,7 +157,7 @@ def _origin(costs: ComingCosts, reorder_alone: float) -> float:
     return float(np.rint(line.reorder + 0.5 - reorder_alone * costs.step) if is_known else costs.origin)
 
 
-def _shield(line: Line, length: float) -> float:
+def _cycle_end_stock(line: Line, length: float) -> float:
     """Return the units that keep a supplier above lost sales from running out at the end of a cycle of `length`.
 
     The cost tables plan to be out of stock for the share of the cycle that the service target allows. However, the

@@ -159,12 +159,12 @@ class Line:
         self.measures = np.append(measures[:VALUE], usual_price)
         """The quantity, weight, volume and price of one unit, at the price break that the item usually gets."""
         self.holding = float(self.cost.right.mean())
-        self.stake = self.holding * self.mean
+        self.demand_holding = self.holding * self.mean
         """The holding cost of one period's mean demand, which is the line's weight in the timing of orders."""
         fitting = min(self.largest, self._most_on_lane(measures, budget))
-        self.is_cut = bool(self.setup and self.lot > max(fitting, self.least_lot))
+        self.lot_is_limited = bool(self.setup and self.lot > max(fitting, self.least_lot))
         """Whether the limits rule out the economic lot. `setup` is then lowered to suit the largest possible order."""
-        if self.is_cut:  # No order could save the whole setup cost, so the lane would never send one.
+        if self.lot_is_limited:  # No order could save the whole setup cost, so the lane would never send one.
             self.setup = setup_for_lot(fitting, self.holding, self.mean)
             self.reorder = np.nan if fitting < self.largest else self.reorder  # The plan knows only its own limits.
         above = arrays.transit_holding[0, j] * (1 + 1 / len(arrays.supply.siblings(j))) if j != ROOT else 0.0

@@ -14,7 +14,7 @@ from stocktree.model.lane import TRUCK_LIMITS, Lane, title_of
 from stocktree.model.ordering import unit_price
 
 _AMOUNTS = ("order_cost", "min_value", "min_units", "truck_cost", "min_fill")
-_LINE_RULES = ("setup", "pack", "smallest", "discount_size", "stake")
+_LINE_RULES = ("setup", "pack", "smallest", "discount_size", "demand_holding")
 
 
 class LaneUtilisation:

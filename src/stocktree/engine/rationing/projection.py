@@ -13,6 +13,7 @@ from stocktree.engine.rationing.rationer import Rationer, engine_of, policy_of
 from stocktree.engine.rationing.results import Decision
 from stocktree.engine.tables import Engine
 from stocktree.model.network_arrays import NetworkArrays
+from stocktree.model.node import usual_lead_time
 from stocktree.policy.plan.plan import Plan
 
 
@@ -69,11 +70,8 @@ def _expect(engine: Engine, on_hand: NodeArray, due: Array, j: int, wait: int, u
 
 
 def _usual_lead_times(arrays: NetworkArrays) -> list[int]:
-    """Return each node's lead time, or the mean of a random one rounded up to whole periods."""
-    usual = list(arrays.lead_time)
-    for j, chances in arrays.random_lead_times.items():
-        usual[j] = max(int(np.ceil(np.arange(len(chances)) @ chances - 1e-9)), 1)
-    return usual
+    """Return each node's lead time, or the mean of a random one rounded up to at least one period."""
+    return [max(usual_lead_time(node), int(j in arrays.random_lead_times)) for j, node in enumerate(arrays.nodes)]
 
 
 def _reach(arrays: NetworkArrays, days: OrderDays, lead_time: list[int]) -> NodeArray:

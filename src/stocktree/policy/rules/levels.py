@@ -23,7 +23,7 @@ from stocktree.policy.decomposition.stage import NodeProblem, Stage
 from stocktree.policy.plan.policy import Policy
 from stocktree.policy.rules.by_requests import can_cross_dock, has_long_lots, variants_by_requests, with_needed_requests
 from stocktree.policy.rules.node import RuleSolution, solve_under_rule
-from stocktree.policy.rules.rule import decisive_rule, rule_within_capacity
+from stocktree.policy.rules.rule import rule_with_capped_setup, rule_within_capacity
 from stocktree.policy.rules.upwards import SolvedNode, policy_of, solve_upwards
 
 _REBALANCING_PERIODS = 3
@@ -49,7 +49,7 @@ def safe_policy(clark_scarf: Decomposition) -> tuple[Policy, list[Policy]]:
         # Behind a bottleneck no level would be high enough, and the root would buy stock that cannot get there.
         if blocked[j] and j != ROOT:
             rule = rule.unlimited()
-        rule = decisive_rule(arrays, j, rule)
+        rule = rule_with_capped_setup(arrays, j, rule)
         bought_directly = cross_docks and arrays.supply.supplier[j] == ROOT
         extra = column(arrays.holding, ROOT) if bought_directly else np.zeros(1)
         extra = np.maximum(extra, _commitment_cost(clark_scarf.flows, j))

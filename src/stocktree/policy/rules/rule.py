@@ -83,7 +83,7 @@ def rule_within_capacity(arrays: NetworkArrays, j: int) -> Rule:
     return rule._replace(most=limited(rule.most, capacity), most_after=limited(rule.most_after, capacity[-1:]))
 
 
-def decisive_rule(arrays: NetworkArrays, j: int, rule: Rule) -> Rule:
+def rule_with_capped_setup(arrays: NetworkArrays, j: int, rule: Rule) -> Rule:
     """Return node j's `rule` with no more setup cost than makes the economic lot twice the maximum order.
 
     Every order is then the maximum anyway, so the rest of that cost is the same for each unit and decides nothing.

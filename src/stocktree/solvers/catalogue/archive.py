@@ -24,7 +24,7 @@ _TERMS = (
 _LINE_FIELDS = (
     *("offset", "cells", "origin", "step", "target", "setup", "credit", "bulk"),
     *("units", "weight", "volume", "price", "pack", "smallest", "discount_size"),
-    *("stake", "must_order_at", "urgency"),
+    *("demand_holding", "must_order_at", "urgency"),
 )
 _FIELDS_IN_FORMAT_1 = 15
 
@@ -32,7 +32,7 @@ _FIELDS_IN_FORMAT_1 = 15
 def write(file: IO[bytes], policy: SharedPolicy, figures: dict[str, Any]) -> None:
     """Write a catalogue's policy to an open binary file as a zip archive. `figures` holds its cost, error and bound."""
     manifest = {"kind": archive.OF_CATALOGUE, "format": FORMAT, "catalogue": policy.catalogue.to_dict()}
-    manifest |= {"figures": figures, "phases": len(policy.tables)}
+    manifest |= {"figures": figures, "phases": len(policy.tables), "targets_checked": policy.targets_checked}
     with zipfile.ZipFile(file, "w") as zipped:
         zipped.writestr(zipfile.ZipInfo("manifest.json"), json.dumps(manifest, allow_nan=False), zipfile.ZIP_DEFLATED)
         for place, plan in enumerate(policy.plans.values()):
@@ -60,7 +60,7 @@ def read(path: PathLike) -> tuple[SharedPolicy, dict[str, Any]]:
         catalogue, plans, tables = Catalogue.from_dict(manifest["catalogue"]), {}, list[list[LaneTables]]()
         for place, item in enumerate(catalogue.items):
             plans[item] = Plan(archive.read(path, zipped.read(f"items/{place}.plan")))
-        policy = SharedPolicy(catalogue, plans, tables)
+        policy = SharedPolicy(catalogue, plans, tables, bool(manifest.get("targets_checked", manifest["format"] > 1)))
         routes = policy.joint.routes if policy.joint else []
         for phase in range(manifest["phases"]):
             tables.append(

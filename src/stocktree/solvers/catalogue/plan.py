@@ -73,7 +73,10 @@ class CataloguePlan(Result):
             return "No item is on a lane, and each one's plan is optimal."
         kept = "Every order keeps to its lane's terms and its item's rules. The cost is simulated"
         if any(node.fill_rate or node.service_level for tree in self.catalogue.items.values() for node in tree):
-            kept = f"Service targets were checked by simulation, and a notice named any that is missed. {kept}"
+            if self._policy.targets_checked:
+                kept = f"Service targets were checked by simulation, and a notice named any that is missed. {kept}"
+            else:
+                kept = f"This plan was saved before service targets were checked on lanes, so solve it again. {kept}"
         if self.gap is None:
             return f"{kept}, and no lower bound is proved."
         return (

@@ -151,7 +151,7 @@ def _is_of_lone_stores(joint: JointReplenishment, place: int) -> bool:
     Every item on the route must be a single store with backorders, no stock limits and no service level. No item on any
     lane may have a fill-rate target. The tables must hold each line's real setup cost.
     """
-    if any(line.is_cut for line in joint.utilisation[place].lines):
+    if any(line.lot_is_limited for line in joint.utilisation[place].lines):
         return False
     item_arrays = [joint.members[member].solution.arrays for member in joint.member_of[joint.routes[place].nodes]]
     return all(

@@ -20,6 +20,8 @@ class SharedPolicy:
     plans: Mapping[str, Plan]
     tables: Sequence[Sequence[LaneTables]]
     """The lanes' decision tables, by [period of the cycle, route]."""
+    targets_checked: bool = True
+    """Whether service targets were checked by simulation. They were not in a plan that was saved in format 1."""
 
     @cached_property
     def joint(self) -> JointReplenishment | None:

@@ -49,7 +49,7 @@ def fill_rate_plan(
     allowed = 1 - np.array(list(wanted.values()))
     guess, rough = np.maximum(0.4 / allowed - 1, 0.1), rough_arrays(network)
     # With lost sales and a setup cost, one ratio buys nothing at all and the next meets nearly all demand.
-    if jumps := bool(rough.ordering.setup.any() and any(rough.shortage.loses)):
+    if all_or_nothing := bool(rough.ordering.setup.any() and any(rough.shortage.loses)):
         # Between lots, the share of demand that is unmet is about the share of the time without stock.
         once = np.where(rough.shortage.loses, np.add(rough.lead_time, 1.0) ** LOST_SALE_POWER, 1.0)
         guess = (1 / allowed - 1) * once[[rough.index[name] for name in wanted]]
@@ -69,13 +69,13 @@ def fill_rate_plan(
     arrays = clark_scarf.arrays
     # A search of the shortage costs keeps a plan's proof and narrow gap, but on a tree it takes many long rounds.
     is_quick = arrays.time.continues or not (budget.effort or arrays.is_chain)
-    by_levels = is_quick or jumps or (arrays.size > 1 and needs_calibration(clark_scarf, budget))
+    by_levels = is_quick or all_or_nothing or (arrays.size > 1 and needs_calibration(clark_scarf, budget))
     if by_paper or not (by_levels and arrays.has_steady_state):
         return _search_ratios(plan_at, guess, allowed, unmet_by, progress)
 
     # The guess shapes the curves and the lots, and calibration moves the levels to the targets.
     solution = computed_plan(clark_scarf)
-    if budget.effort and not jumps:
+    if budget.effort and not all_or_nothing:
         prices = Calibrator(solution, seed, Budget(0.0, budget.deadline), progress).run().prices
         implied = np.array([prices.get(name, 0.0) / arrays.holding[:, arrays.index[name]].mean() for name in wanted])
         ratios = np.where(implied > 0, implied.clip(_LOWEST_RATIO, _HIGHEST_RATIO / allowed), guess)

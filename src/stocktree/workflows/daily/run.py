@@ -83,15 +83,17 @@ def finished_run(catalogue: DailyCatalogue, outcomes: Mapping[str | None, Outcom
     report_notices(outcomes, as_warnings=len(outcomes) == 1)
     tables = {"network": catalogue.settings.network} | catalogue.settings.tables()
     names = {setting.replace("_", " ").capitalize(): _name_of(source) for setting, source in tables.items()}
-    return Run({item: _as_filed(catalogue, item, each) for item, each in outcomes.items()}, catalogue.calendar, names)
+    return Run(
+        {item: _in_file_order(catalogue, item, each) for item, each in outcomes.items()}, catalogue.calendar, names
+    )
 
 
-def _as_filed(catalogue: DailyCatalogue, item: str | None, outcome: Outcome) -> Outcome:
+def _in_file_order(catalogue: DailyCatalogue, item: str | None, outcome: Outcome) -> Outcome:
     """Return an item's outcome with its rows and purchases in the order of the network's file."""
     if not (result := outcome.value):
         return outcome
     planned_as = item and catalogue.assortment.succession.planned_as(item)
-    rows, purchases = (catalogue.listing.as_filed(planned_as, each) for each in (result.rows, result.purchases))
+    rows, purchases = (catalogue.listing.in_file_order(planned_as, each) for each in (result.rows, result.purchases))
     return outcome._replace(value=result._replace(rows=rows, purchases=purchases))
 
 

@@ -37,8 +37,8 @@ class Listing:
         parts = {node.name: node.replace(components=dict(sorted(node.components))) for node in named if node.components}
         return replace(spec, nodes=tuple(parts.get(node.name, node) for node in named))
 
-    def as_filed(self, item: str | None, rows: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
-        """Return an item's result rows tree by tree, then by any policy, and then from the root down as filed."""
+    def in_file_order(self, item: str | None, rows: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
+        """Return an item's result rows tree by tree, then by any policy, and then from the root down in file order."""
         places = self._of_item.get(item, {})
         policies = list(dict.fromkeys(row.get("policy") for row in rows))
 
