@@ -142,6 +142,16 @@ def test_no_pair_is_far_below_its_service_or_far_costlier_than_a_simple_rule(pla
     assert not [(pair, service, cost) for pair, service, cost in figures if service < TARGET - 0.17 or cost > 2]
 
 
+def test_all_pairs_together_get_their_service_for_no_more_than_a_simple_rule_costs(played):
+    # One business has a standard error of 3.4 points in service, and of about 0.2 in its ratio of costs. The businesses
+    # are independent, so the means are allowed three standard errors.
+    errors = 3 / np.sqrt(len(played[0]))
+    service = np.mean([ours.service for ours, _ in played[0]])
+    cost = np.mean([ours.totals["cost"] / rule.totals["cost"] for ours, rule in played[0]])
+    assert service > TARGET - 0.034 * errors
+    assert cost < 1 + 0.2 * errors
+
+
 @pytest.mark.parametrize("feature", FEATURES)
 def test_each_feature_gets_its_service_for_no_more_than_a_simple_rule_costs(played, feature):
     pairs = [(ours, rule) for ours, rule in played[0] if feature in ours.case.features]
