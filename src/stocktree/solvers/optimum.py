@@ -1,25 +1,22 @@
 """The public `solve_exact`, which finds the optimum by the scenario tree or by the dynamic program."""
 
 import math
-from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 
 from stocktree._support import checks as check
 from stocktree._support.aliases import Progress
 from stocktree._support.deadlines import deadline_after, share_of
-from stocktree.engine.rationing.checks import GoodsInTransit
 from stocktree.errors import InputError, choice, listing
 from stocktree.model.network import Network
 from stocktree.model.network_arrays import NetworkArrays
-from stocktree.model.timeline import When
 from stocktree.notices import notify, quietly, with_notices
 from stocktree.policy.plan.plan import solution_of
 from stocktree.solvers.best_known import PricedPlan, first_decision, plan_by, priced
 from stocktree.solvers.exact.dynamic_program import require_costs, require_small_grid
-from stocktree.solvers.exact.optimal_policy import is_one_losing_store, solve_dp
+from stocktree.solvers.exact.optimal_policy import OptimalPolicy, is_one_losing_store, solve_dp
 from stocktree.solvers.exact.reduction import reduce_demand
-from stocktree.solvers.exact.result import ExactDecision, ExactSolution, with_policy
+from stocktree.solvers.exact.result import ExactSolution, with_policy
 from stocktree.solvers.exact.scenario_tree import solve_tree
 from stocktree.solvers.exact.scenarios import Scenarios
 from stocktree.solvers.exact.uncertainty import Uncertainty, require_no_stock_limits
@@ -92,7 +89,6 @@ class ExactProblem:
     def __init__(self, network: Network, method: str, *, relax: bool = False) -> None:
         arrays, self._method, self._relax = NetworkArrays(network), method, relax
         self._uncertainty = Uncertainty(arrays)
-        self._finished: ExactSolution | None = None
         require_no_stock_limits(arrays)
         _require_rising_costs(arrays)
         self._tree = Scenarios(self._uncertainty) if method == "scenario_tree" else None
@@ -119,17 +115,14 @@ class ExactProblem:
         """Return the solution that `solve` describes, without running the method if the plan is close enough."""
         if gap and start and not self._relax and _is_within(start, gap):
             found = _with_plan(ExactSolution(None, None, start.plan.optimal, {}, self._method, {}), start)
-            return with_policy(found, self._decide) if found.optimal and self._tree is None else found
+            if found.optimal and self._tree is None:
+                return with_policy(found, OptimalPolicy(self._uncertainty.arrays).decide)
+            return found
         if self._tree is None:
             found = solve_dp(self._uncertainty, deadline, progress)
         else:
             found = solve_tree(self._tree, deadline, gap, start and solution_of(start.plan), relax=self._relax)
         return found if found.optimal or start is None else _with_plan(found, start)
-
-    def _decide(self, on_hand: Mapping[str, float], in_transit: GoodsInTransit, period: When) -> ExactDecision:
-        """Return the optimal decision in a state, from a dynamic program that is solved when it is first needed."""
-        self._finished = self._finished or solve_dp(self._uncertainty, math.inf, None)
-        return self._finished.decide(on_hand, in_transit, period)
 
 
 def _is_within(start: PricedPlan, gap: float) -> bool:

@@ -2,6 +2,7 @@
 
 import json
 import time
+from copy import deepcopy
 from functools import partial
 from itertools import count
 
@@ -86,7 +87,7 @@ def test_a_gap_is_kept_and_is_not_called_optimal(method, gap, monkeypatch):
 
 def test_an_optimum_that_the_plan_proves_within_a_gap_can_decide():
     network = st.Network([st.Node("Shop", lead_time=1, holding_cost=1, backorder_cost=9, demand=st.Poisson(4))])
-    found = st.solve_exact(network, "dp", gap=0.01)
+    found = deepcopy(st.solve_exact(network, "dp", gap=0.01))
     assert found.optimal
     assert found.decide({"Shop": -3}).shipments == {"Shop": poisson.ppf(0.9, 8) + 3}
 
