@@ -7,16 +7,16 @@ from dataclasses import replace
 from stocktree._support import checks as check
 from stocktree._support.aliases import Progress
 from stocktree._support.deadlines import deadline_after, share_of
-from stocktree.errors import InputError, choice
+from stocktree.errors import InputError, choice, listing
 from stocktree.model.network import Network
 from stocktree.model.network_arrays import NetworkArrays
-from stocktree.notices import quietly, with_notices
+from stocktree.notices import notify, quietly, with_notices
 from stocktree.policy.plan.plan import solution_of
 from stocktree.solvers.best_known import PricedPlan, first_decision, plan_by, priced
 from stocktree.solvers.exact.dynamic_program import require_costs, require_small_grid
-from stocktree.solvers.exact.optimal_policy import is_one_losing_store, solve_dp
+from stocktree.solvers.exact.optimal_policy import OptimalPolicy, is_one_losing_store, solve_dp
 from stocktree.solvers.exact.reduction import reduce_demand
-from stocktree.solvers.exact.result import ExactSolution
+from stocktree.solvers.exact.result import ExactSolution, with_policy
 from stocktree.solvers.exact.scenario_tree import solve_tree
 from stocktree.solvers.exact.scenarios import Scenarios
 from stocktree.solvers.exact.uncertainty import Uncertainty, require_no_stock_limits
@@ -38,6 +38,8 @@ def solve_exact(
     progress: Progress | None = None,
 ) -> ExactSolution:
     """Return the optimal expected cost of a small network, and the optimal shipments of the first period.
+
+    A service level counts as the shortage cost that it implies, so the optimum need not meet it. A notice says so.
 
     Args:
         network: The network to solve.
@@ -97,8 +99,25 @@ class ExactProblem:
 
     def solve(self, deadline: float, gap: float, start: PricedPlan | None, progress: Progress | None) -> ExactSolution:
         """Return the optimum, or the best that the method and the plan `start` give by the deadline or within `gap`."""
+        found = self._searched(deadline, gap, start, progress)
+        if targeted := [node.name for node in self._uncertainty.arrays.nodes if node.service_level]:
+            notify(
+                "optimum-ignores-target",
+                f"the optimum is for the shortage cost that the service level implies at {listing(targeted)}, and need "
+                "not meet that target. A plan that meets it may cost more. To compare like with like, give a shortage "
+                "cost instead.",
+            )
+        return found
+
+    def _searched(
+        self, deadline: float, gap: float, start: PricedPlan | None, progress: Progress | None
+    ) -> ExactSolution:
+        """Return the solution that `solve` describes, without running the method if the plan is close enough."""
         if gap and start and not self._relax and _is_within(start, gap):
-            return _with_plan(ExactSolution(None, None, start.plan.optimal, {}, self._method, {}), start)
+            found = _with_plan(ExactSolution(None, None, start.plan.optimal, {}, self._method, {}), start)
+            if found.optimal and self._tree is None:
+                return with_policy(found, OptimalPolicy(self._uncertainty.arrays).decide)
+            return found
         if self._tree is None:
             found = solve_dp(self._uncertainty, deadline, progress)
         else:
