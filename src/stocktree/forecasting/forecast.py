@@ -86,7 +86,7 @@ def forecast_of(past: Past, layout: Layout, periods: int, unit: float, goes_on: 
         steady.weight[is_given_today] = 0.0
 
     if effects.heeded:  # Beyond Poisson noise, errors grow faster with a promotion than the steady model allows.
-        steady = steady._replace(weight=steady.weight * (steady.poisson_share == 1))
+        steady = steady._replace(weight=steady.weight * (steady.poisson_share == 1).all())
 
     swings = bool(effects.heeded) or is_users
     widening = effects.optimism * (_GROWTH_OPTIMISM if growth else 1.0)

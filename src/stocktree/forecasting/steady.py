@@ -21,6 +21,8 @@ _STEP_CHANCE = 1 / 1000
 """The prior probability of a step in any one period."""
 _SHARED_STEP = 0.5
 """The prior probability that a store takes part in a step of the total."""
+_TREND_ODDS, _TREND_SIZE = 0.3, 0.5
+"""The prior odds of a linear trend, and the standard deviation of the relative change that it makes over the history."""
 _SHORTEST_LEVEL = 4
 """The fewest periods before a step, and after it."""
 _PRIOR_SHAPE = 1.0
@@ -61,7 +63,7 @@ class _Fit(NamedTuple):
     rate: Array
     rate_variance: Array
     evidence: Array
-    """The log Bayes factor against the smoothing models."""
+    """The log Bayes factor against the smoothing models and a linear trend."""
     steps: Array
     """The posterior probability of a step after each period, by [period, column]."""
 
@@ -173,8 +175,22 @@ def _fit(sold: Array, exposure: Array, smoothed: Array, dispersion: Array, prior
     so_far = divided(events - sold / size + 0.5, expected - exposure * mean / size + 0.5)
     ratio = np.where(seen > _LEARNING, 0.95 * divided(smoothed, exposure * mean, 1.0) + 0.05 * so_far, 1.0)
     log_smoothed = ((sold * np.log(ratio) - exposure * mean * (ratio - 1)) / size).sum(axis=0)
-    at_first = (np.where(seen <= _LEARNING, each, 0.0).max(axis=0) for each in (events, expected))
-    return _Fit(relative * mean, variance * mean**2, log_marginal - _log_marginal(*at_first) - log_smoothed, chances)
+    at_first = _log_marginal(*(np.where(seen <= _LEARNING, each, 0.0).max(axis=0) for each in (events, expected)))
+    # A step could pass for a gradual trend, which it would then lag behind, so a trend counts as a rival too.
+    log_trend = log_joint[-1] + _log_trend_factor(sold / size, exposure * mean / size)
+    evidence = log_marginal - np.logaddexp(log_smoothed + at_first, log_trend)
+    return _Fit(relative * mean, variance * mean**2, evidence, chances)
+
+
+def _log_trend_factor(events: Array, expected: Array) -> Array:
+    """Return by column the log posterior odds of a linear trend against a constant rate, by Laplace's approximation.
+
+    `events` holds Poisson counts by [period, column], and `expected` their means at a constant rate.
+    """
+    times = np.linspace(0, _TREND_SIZE, len(events))[:, None]
+    times = times - divided((times * expected).sum(axis=0), expected.sum(axis=0))
+    score, information = (times * events).sum(axis=0), 1 + (times**2 * expected).sum(axis=0)
+    return np.asarray(np.log(_TREND_ODDS) + (score**2 / information - np.log(information)) / 2)
 
 
 def _log_marginal(events: Array, expected: Array) -> Array:
