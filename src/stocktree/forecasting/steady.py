@@ -12,27 +12,20 @@ import numpy as np
 from stocktree._support.aliases import Array
 from stocktree.forecasting.moments import Moments
 from stocktree.forecasting.seasons import divided
+from stocktree.forecasting.steps import STEP_CHANCE, fit_steps
 
 _PRIOR_LOG_ODDS = 1.0
 """The prior log odds of steady demand against the smoothing models."""
 _DOUBT = 2.0
 """The log odds that the model loses if it needs a step, since sales that have stepped once are apt to move again."""
-_STEP_CHANCE = 1 / 1000
-"""The prior probability of a step in any one period."""
 _SHARED_STEP = 0.5
 """The prior probability that a store takes part in a step of the total."""
-_TREND_ODDS, _TREND_SIZE = 0.3, 0.5
-"""The prior odds of a linear trend, and the standard deviation of the relative change that it makes over the history."""
-_SHORTEST_LEVEL = 4
-"""The fewest periods before a step, and after it."""
-_PRIOR_SHAPE = 1.0
-"""The shape of the gamma prior of a rate, whose mean is that of the whole history."""
+_NEGLIGIBLE = 0.03
+"""A model that is less likely than this is dropped. It would add much to the variance, but hardly move a quantile."""
 _NEARLY_POISSON = 3.0
 """The multiple of Poisson variance up to which sales count as Poisson."""
 _REGULAR = 0.15
 """The share of Poisson variance below which sales count as regular."""
-_LEARNING = 3
-"""The number of first periods that do not count as evidence, since a smoothing model has seen too little."""
 
 
 class SteadyDemand(NamedTuple):
@@ -57,17 +50,6 @@ class SteadyDemand(NamedTuple):
         return Moments(mean, self.dispersion * mean + from_rate)
 
 
-class _Fit(NamedTuple):
-    """The posterior for each column of sales."""
-
-    rate: Array
-    rate_variance: Array
-    evidence: Array
-    """The log Bayes factor against the smoothing models and a linear trend."""
-    steps: Array
-    """The posterior probability of a step after each period, by [period, column]."""
-
-
 def steady_demand(sales: Array, factors: Array, seasons: list[Array], smoothed: Array, unit: float) -> SteadyDemand:
     """Fit the steady model to each store's sales, and weigh it against the smoothing models.
 
@@ -83,17 +65,17 @@ def steady_demand(sales: Array, factors: Array, seasons: list[Array], smoothed: 
     sold, smoothed = np.where(known, sales, 0.0), np.where(known, smoothed, 0.0)
     exposure = factors * _seasonal_indices(sold, known * factors[:count], seasons, len(factors), unit)[:, None]
     past = known * exposure[:count]
-    prior_steps, shared_evidence = np.full((count, 1), _STEP_CHANCE), np.zeros(1)
+    prior_steps, shared_evidence = np.full((count, 1), STEP_CHANCE), np.zeros(1)
     if sold.shape[1] > 1:  # A step or a drift shows more clearly in the total of the stores.
         total, expected, forecast = (each.sum(axis=1, keepdims=True) for each in (sold, _scaled(past, sold), smoothed))
-        whole = _fit(total, expected, forecast, _dispersion(total, expected, unit), prior_steps)
+        whole = fit_steps(total, expected, forecast, _dispersion(total, expected, unit), prior_steps)
         prior_steps, shared_evidence = prior_steps + _SHARED_STEP * whole.steps, whole.evidence
     dispersion = _dispersion(sold, past, unit)
-    fit = _fit(sold, past, smoothed, dispersion, prior_steps)
+    fit = fit_steps(sold, past, smoothed, dispersion, prior_steps)
     # If the item as a whole or most of its stores drift, the other stores probably look steady only by chance.
     of_item = np.minimum([shared_evidence[0], fit.evidence.mean() * (sold.shape[1] > 1)], 0.0).sum()
     log_odds = _PRIOR_LOG_ODDS + fit.evidence + of_item - _DOUBT * fit.steps.sum(axis=0)
-    weight = 0.5 + 0.5 * np.tanh(log_odds / 2)
+    weight = np.clip(0.5 + np.tanh(log_odds / 2) / (2 - 4 * _NEGLIGIBLE), 0.0, 1.0)
 
     # Sales that fall to nothing often come back, as after a stock-out, so the smoothing models are left to follow them.
     is_idle = sold[::-1].cumsum(axis=0)[::-1] == 0
@@ -135,70 +117,4 @@ def _dispersion(sold: Array, exposure: Array, unit: float) -> Array:
     count = pairs.sum(axis=0)
     measured = divided(changes.sum(axis=0), ((sold[1:] + sold[:-1]) * pairs).sum(axis=0), unit)
     measured *= 1 + 1 / np.maximum(count, 1)  # This allows for the estimate's own error, as Student's t does.
-    return np.where((measured < _REGULAR * unit) & (count > _LEARNING), measured, np.maximum(measured, unit))
-
-
-def _fit(sold: Array, exposure: Array, smoothed: Array, dispersion: Array, prior_steps: Array) -> _Fit:
-    """Return the posterior of today's rate in each column, averaged over all the periods in which it may have stepped.
-
-    `prior_steps` is the prior probability of a step after each period. Unknown periods have an exposure of 0.
-    """
-    mean = divided(sold.sum(axis=0), exposure.sum(axis=0))
-    size = np.maximum(dispersion, 1e-3 * mean) + 1e-100  # Sales are counted in Poisson events of this size.
-    seen = (exposure > 0).cumsum(axis=0)
-    events, expected = (sold / size).cumsum(axis=0), (exposure * mean / size).cumsum(axis=0)
-    later_events, later_expected = events[-1] - events, expected[-1] - expected
-
-    # Row t is the hypothesis of a step after period t, and the last row is that of no step.
-    log_joint = _log_marginal(events, expected) + _log_marginal(later_events, later_expected)
-    # One large sale is no step, so a step counts only as far as it shows without the largest sale after it.
-    largest = np.vstack([np.maximum.accumulate(sold[:0:-1])[::-1], np.zeros(len(mean))]) / size
-    excess = np.maximum(largest - divided(later_events - largest, seen[-1] - seen - 1.0), 0.0)
-    without_it = _log_marginal(events, expected) + _log_marginal(later_events - excess, later_expected)
-    log_joint = np.minimum(log_joint, log_joint[-1] + without_it - _log_marginal(events[-1] - excess, expected[-1]))
-    may_step = (exposure > 0) & (seen >= _SHORTEST_LEVEL) & (seen[-1] - seen >= _SHORTEST_LEVEL)
-    log_joint[:-1] += np.where(may_step, np.log(prior_steps), -np.inf)[:-1]
-    log_joint[-1] += np.log(1 - (prior_steps - _STEP_CHANCE).sum())
-    best = log_joint.max(axis=0)
-    chances = np.exp(log_joint - best)
-    log_marginal = best + np.log(chances.sum(axis=0))
-    chances /= chances.sum(axis=0)
-
-    shape, scale = later_events + _PRIOR_SHAPE, 1 / (later_expected + _PRIOR_SHAPE)
-    shape[-1], scale[-1] = events[-1] + 0.5, divided(1.0, expected[-1])  # Jeffreys's prior
-    relative = (chances * shape * scale).sum(axis=0)
-    variance = (chances * (shape * scale**2 + (shape * scale - relative) ** 2)).sum(axis=0)
-    chances[-1] = 0.0
-
-    # Both likelihoods are relative to that of the history's mean. The smoothing models were not made for rare sales, so
-    # their forecast is kept away from zero.
-    so_far = divided(events - sold / size + 0.5, expected - exposure * mean / size + 0.5)
-    ratio = np.where(seen > _LEARNING, 0.95 * divided(smoothed, exposure * mean, 1.0) + 0.05 * so_far, 1.0)
-    log_smoothed = ((sold * np.log(ratio) - exposure * mean * (ratio - 1)) / size).sum(axis=0)
-    at_first = _log_marginal(*(np.where(seen <= _LEARNING, each, 0.0).max(axis=0) for each in (events, expected)))
-    # A step could pass for a gradual trend, which it would then lag behind, so a trend counts as a rival too.
-    log_trend = log_joint[-1] + _log_trend_factor(sold / size, exposure * mean / size)
-    evidence = log_marginal - np.logaddexp(log_smoothed + at_first, log_trend)
-    return _Fit(relative * mean, variance * mean**2, evidence, chances)
-
-
-def _log_trend_factor(events: Array, expected: Array) -> Array:
-    """Return by column the log posterior odds of a linear trend against a constant rate, by Laplace's approximation.
-
-    `events` holds Poisson counts by [period, column], and `expected` their means at a constant rate.
-    """
-    times = np.linspace(0, _TREND_SIZE, len(events))[:, None]
-    times = times - divided((times * expected).sum(axis=0), expected.sum(axis=0))
-    score, information = (times * events).sum(axis=0), 1 + (times**2 * expected).sum(axis=0)
-    return np.asarray(np.log(_TREND_ODDS) + (score**2 / information - np.log(information)) / 2)
-
-
-def _log_marginal(events: Array, expected: Array) -> Array:
-    """Return the log marginal likelihood of Poisson counts with a gamma rate, less that at a rate of 1.
-
-    `expected` is the mean count at a rate of 1. The gamma function is replaced by Stirling's series.
-    """
-    shape = events + _PRIOR_SHAPE
-    constant = _PRIOR_SHAPE - 1 / (12 * _PRIOR_SHAPE) + 0.5 * np.log(_PRIOR_SHAPE)
-    stirling = (shape - 0.5) * np.log(shape) - shape + 1 / (12 * shape)
-    return np.asarray(stirling - shape * np.log(expected + _PRIOR_SHAPE) + expected + constant)
+    return np.where((measured < _REGULAR * unit) & (count > 3), measured, np.maximum(measured, unit))
