@@ -152,3 +152,9 @@ def test_a_step_at_one_store_is_followed_there_and_hardly_moves_the_other():
 def test_a_new_store_does_not_borrow_the_errors_of_one_that_has_stopped():
     launch, stopped = [0] * 97 + [30, 28, 31], np.random.default_rng(0).poisson([30] * 60 + [0] * 40)
     assert levels_of_two_stores(launch, stopped) == pytest.approx(levels_of_two_stores(launch, 0), rel=0.1)
+
+
+def test_a_customer_order_for_a_rarely_sold_item_is_bought():
+    sold = np.bincount(np.random.default_rng(0).integers(1095, size=6), minlength=1095)
+    ordered = pd.DataFrame({"name": ["Shop"], "quantity": 40, "due": "2026-01-08"})
+    assert 40 <= rows_for([sold], 14, customer_orders=ordered).quantity[0] <= 43

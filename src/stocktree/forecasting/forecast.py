@@ -40,7 +40,7 @@ class Past(NamedTuple):
     priors: PooledPriors | None = None
 
 
-class Forecast(NamedTuple):
+class ItemForecast(NamedTuple):
     """An item's forecasts and their errors. Arrays are by [coming period, store] unless stated otherwise."""
 
     means: Array
@@ -57,7 +57,7 @@ class Forecast(NamedTuple):
     """Whether the forecast follows neither events, growth nor the user's figures."""
 
 
-def forecast_of(past: Past, layout: Layout, periods: int, unit: float, goes_on: bool) -> Forecast:
+def forecast_of(past: Past, layout: Layout, periods: int, unit: float, goes_on: bool) -> ItemForecast:
     """Forecast by exponential smoothing with events and growth, or take the user's forecast, and find its moments."""
     window, _, odds = layout
     season, count = SEASONS.get(past.length or "", 1), len(past.sales)
@@ -101,7 +101,7 @@ def forecast_of(past: Past, layout: Layout, periods: int, unit: float, goes_on: 
     least_mean = least_rate(past.sales) * steady.exposure * ~is_given_today
     moments = measured.mixed_with(steady.moments(), steady.weight).replaced_by(fixed, unit).raised_to(least_mean, unit)
     steady.weight[is_fixed] = 1.0  # Their variance is not measured, so it is kept whole, like the steady model's.
-    return Forecast(forecasts.means, errors, moments, steady, lift, is_open, effects.heeded, not (swings or growth))
+    return ItemForecast(forecasts.means, errors, moments, steady, lift, is_open, effects.heeded, not (swings or growth))
 
 
 def without_events(values: Array, lift: Array) -> Array:

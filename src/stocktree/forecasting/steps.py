@@ -23,7 +23,7 @@ _LEARNING = 3
 """The number of first periods that do not count as evidence, since a smoothing model has seen too little."""
 
 
-class Fit(NamedTuple):
+class StepFit(NamedTuple):
     """The posterior for each column of sales."""
 
     rate: Array
@@ -35,7 +35,7 @@ class Fit(NamedTuple):
     """The posterior probability of a step after each period, by [period, column]."""
 
 
-def fit_steps(sold: Array, exposure: Array, smoothed: Array, dispersion: Array, prior_steps: Array) -> Fit:
+def fit_steps(sold: Array, exposure: Array, smoothed: Array, dispersion: Array, prior_steps: Array) -> StepFit:
     """Return the posterior of today's rate in each column, averaged over all the periods in which it may have stepped.
 
     The first three arrays are by [period, column], with 0 for unknown periods. `smoothed` holds the smoothing models'
@@ -62,7 +62,7 @@ def fit_steps(sold: Array, exposure: Array, smoothed: Array, dispersion: Array, 
     evidence = log_marginal - np.logaddexp(log_smoothed, log_joint[-1] + _log_trend_odds(events, expected))
     # There is room for one step only. What the model has earned in the past must not hide clear signs of another.
     again = _log_recent_step_odds(events, fitted * expected) + np.log(chances.sum(axis=0) + 1e-300)
-    return Fit(rate * mean, variance * mean**2, np.minimum(evidence, -2 * again), chances)
+    return StepFit(rate * mean, variance * mean**2, np.minimum(evidence, -2 * again), chances)
 
 
 def _later(values: Array) -> Array:
