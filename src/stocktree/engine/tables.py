@@ -20,7 +20,6 @@ from stocktree.errors import InputError, choice
 from stocktree.model.lead_times import hazards_of
 from stocktree.model.network_arrays import NetworkArrays
 from stocktree.model.ordering import OrderingRules
-from stocktree.model.units import whole_units
 from stocktree.notices import quietly
 from stocktree.policy.decomposition.flows import Flows
 from stocktree.policy.decomposition.period_cost import echelon_cost
@@ -158,10 +157,7 @@ class Engine:
     def _network(self) -> core.Network:
         """Build the engine's network, under the network's own ordering rules."""
         arrays, supply = self.arrays, self.arrays.supply
-        max_stock, delay_column = np.full(arrays.size, np.inf), np.full(arrays.size, -1.0)
-        for j in arrays.limited_stores:
-            if (limit := arrays.nodes[j].max_stock) is not None:
-                max_stock[j] = whole_units(limit, arrays.unit)
+        delay_column = np.full(arrays.size, -1.0)
         hazards = np.zeros(self.first_slots[-1])
         for column, (j, chances) in enumerate(arrays.random_lead_times.items()):
             delay_column[j] = column
@@ -172,7 +168,7 @@ class Engine:
             "child_count": [len(children) * (j >= supply.product) for j, children in enumerate(supply.children)],
             "loses_sales": arrays.shortage.loses,
             "above_lost_sales": arrays.above_lost_sales,
-            "max_stock": max_stock,
+            "max_stock": arrays.max_stock,
             "goes_into": supply.goes_into,
             "per_product": supply.per_product,
             "to_product": supply.to_product,

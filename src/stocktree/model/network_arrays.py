@@ -19,6 +19,7 @@ from stocktree.model.shortage import Shortage, shortage_cost
 from stocktree.model.supply import Supply
 from stocktree.model.timeline import Timeline
 from stocktree.model.transfers import Transfers
+from stocktree.model.units import whole_units
 
 _LONGEST_CYCLE = 1000
 
@@ -147,6 +148,15 @@ class NetworkArrays:
     def limited_stores(self) -> list[int]:
         """The numbers of the nodes that have a `min_stock` or a `max_stock`, and supply no other node."""
         return [j for j, node in enumerate(self.nodes) if has_stock_limits(node) and not self.supply.children[j]]
+
+    @cached_property
+    def max_stock(self) -> NodeArray:
+        """By node, the highest position in whole units to which a shipment may raise a store, or inf for no limit."""
+        most = np.full(self.size, np.inf)
+        for j in self.limited_stores:
+            if (limit := self.nodes[j].max_stock) is not None:
+                most[j] = whole_units(limit, self.unit)
+        return most
 
     def _table(self, columns: Sequence[PeriodFigure], scale: float | None = None) -> PeriodNodeArray:
         """Return one figure per node as a [period, node] table, multiplied by `scale` or else by the unit.

@@ -12,6 +12,7 @@ import numpy as np
 
 from stocktree._core.engine import RationingProblem
 from stocktree._support.aliases import Array
+from stocktree._support.deadlines import seconds_until
 from stocktree._support.highs import Solver
 from stocktree._support.system import ProcessLock
 from stocktree.engine.rationing.model import build, offer_keys, set_state
@@ -53,7 +54,7 @@ class Resolver:
             set_state(model, self._solution, problem, row, rules, by_requests=problem.under_rules)
             start = list(zip(model.ship.values(), (problem.start * unit).tolist(), strict=True))
             # No relative gap is allowed, because a deep backlog puts a huge constant into the objective.
-            outcome = solver.solve(deadline - time.monotonic(), gap=0.0, start=start)
+            outcome = solver.solve(seconds_until(deadline), gap=0.0, start=start)
             if outcome.objective is None:
                 return None
             quantities = solver.values_of(model.ship.values()) / unit
@@ -79,7 +80,7 @@ class Resolver:
         while not self._models[key].done():
             if time.monotonic() >= deadline:
                 return None
-            wait([self._models[key]], min(deadline - time.monotonic(), 0.1))
+            wait([self._models[key]], min(seconds_until(deadline), 0.1))
         return self._models[key].result()
 
     def _build(self, j: int, row: int, integer: bool, building: Future[tuple[Any, Solver]]) -> None:

@@ -4,7 +4,6 @@ The engine's `step` moves whatever it is given, so every decision from outside p
 lists, which are quicker than arrays for the small networks that a policy in Python can simulate.
 """
 
-import math
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
@@ -15,7 +14,7 @@ from stocktree.errors import InputError
 from stocktree.model.network_arrays import NetworkArrays
 from stocktree.model.ordering import OrderingRules, has_order_days, rounded_down
 from stocktree.model.transfers import Transfer
-from stocktree.model.units import on_grid, to_quantity, whole_units
+from stocktree.model.units import on_grid, to_quantity
 
 Move = tuple[int, int, float]
 """A transfer, as the numbers of its sender and receiver and a count of units."""
@@ -37,10 +36,7 @@ class Feasibility:
         self._arrays, self._names, supply = arrays, arrays.names, arrays.supply
         self._pack, self._least = rules.pack.tolist(), rules.least.tolist()
         self._most, self._capacity = rules.most.tolist(), rules.capacity.tolist()
-        self._max_stock = [math.inf] * arrays.size
-        for j in arrays.limited_stores:
-            if (limit := arrays.nodes[j].max_stock) is not None:
-                self._max_stock[j] = float(whole_units(limit, arrays.unit))
+        self._max_stock = arrays.max_stock.tolist()
         self._top = range(supply.product + 1)
         self._families = [(j, supply.children[j]) for j in supply.suppliers if j >= supply.product]
 
