@@ -52,7 +52,9 @@ class ItemForecast(NamedTuple):
     lift: Array
     """The multiplier of sales from events."""
     is_open: Array
+    """The share of the period for which the store is open."""
     heeded: set[str]
+    """The names of the events that were found to affect the sales."""
     is_plain: bool
     """Whether the forecast follows neither events, growth nor the user's figures."""
 
@@ -91,16 +93,17 @@ def forecast_of(past: Past, layout: Layout, periods: int, unit: float, goes_on: 
     swings = bool(effects.heeded) or is_users
     widening = effects.optimism * (_GROWTH_OPTIMISM if growth else 1.0)
     # A store that is out of season or has stopped needs no errors, and must not lend its own to the other stores.
-    fixed = between_seasons(past.sales, past.length, periods)
-    fixed[:, np.isnan(fixed[0]) & has_stopped(past.sales, means)] = 0.0
-    fixed[:, is_given_today] = np.nan
-    is_fixed = ~np.isnan(fixed[0])
-    errors = past_errors(np.where(is_fixed, np.nan, past.sales), forecasts, season, factors, swings, widening)
+    paused_mean = between_seasons(past.sales, past.length, periods)
+    paused_mean[:, np.isnan(paused_mean[0]) & has_stopped(past.sales, means)] = 0.0
+    paused_mean[:, is_given_today] = np.nan
+    is_paused = ~np.isnan(paused_mean[0])
+    errors = past_errors(np.where(is_paused, np.nan, past.sales), forecasts, season, factors, swings, widening)
     measured = measured_moments(means, errors, unit, odds, None if is_users else priors.scores, is_given_today)
     measured.mean[:, is_untested] = means[:, is_untested]
     least_mean = least_rate(past.sales) * steady.exposure * ~is_given_today
-    moments = measured.mixed_with(steady.moments(), steady.weight).replaced_by(fixed, unit).raised_to(least_mean, unit)
-    steady.weight[is_fixed] = 1.0  # Their variance is not measured, so it is kept whole, like the steady model's.
+    moments = measured.mixed_with(steady.moments(), steady.weight)
+    moments = moments.replaced_by(paused_mean, unit).raised_to(least_mean, unit)
+    steady.weight[is_paused] = 1.0  # Their variance is not measured, so it is kept whole, like the steady model's.
     return ItemForecast(forecasts.means, errors, moments, steady, lift, is_open, effects.heeded, not (swings or growth))
 
 

@@ -16,7 +16,7 @@ from stocktree.forecasting.steps import STEP_CHANCE, fit_steps
 
 _PRIOR_LOG_ODDS = 1.0
 """The prior log odds of steady demand against the smoothing models."""
-_DOUBT = 2.0
+_STEP_PENALTY = 2.0
 """The log odds that the model loses if it needs a step, since sales that have stepped once are apt to move again."""
 _SHARED_STEP = 0.5
 """The prior probability that a store takes part in a step of the total."""
@@ -74,7 +74,7 @@ def steady_demand(sales: Array, factors: Array, seasons: list[Array], smoothed: 
     fit = fit_steps(sold, past, smoothed, dispersion, prior_steps)
     # If the item as a whole or most of its stores drift, the other stores probably look steady only by chance.
     of_item = np.minimum([shared_evidence[0], fit.evidence.mean() * (sold.shape[1] > 1)], 0.0).sum()
-    log_odds = _PRIOR_LOG_ODDS + fit.evidence + of_item - _DOUBT * fit.steps.sum(axis=0)
+    log_odds = _PRIOR_LOG_ODDS + fit.evidence + of_item - _STEP_PENALTY * fit.steps.sum(axis=0)
     weight = np.clip(0.5 + np.tanh(log_odds / 2) / (2 - 4 * _NEGLIGIBLE), 0.0, 1.0)
 
     # Sales that fall to nothing often come back, as after a stock-out, so the smoothing models are left to follow them.

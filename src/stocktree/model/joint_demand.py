@@ -1,4 +1,4 @@
-"""Correlated demand at several nodes."""
+"""`JointDemand`, a table of outcomes that gives the demand of several nodes together, so that it may be correlated."""
 
 import math
 from collections import Counter

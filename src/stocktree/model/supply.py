@@ -50,7 +50,7 @@ class Supply:
         for j in range(1, self.size):
             self.children[self.supplier[j]].append(j)
         self.suppliers = [j for j, children in enumerate(self.children) if children]
-        """The nodes that have children."""
+        """The numbers of the nodes that supply at least one other node, from the root down."""
 
     @cached_property
     def supplier_array(self) -> NodeArray:

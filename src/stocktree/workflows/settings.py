@@ -124,7 +124,7 @@ class HorizonSettings(InputSettings):
 
 @dataclass(frozen=True, kw_only=True)
 class LoadSettings(HorizonSettings):
-    """The settings of `load`."""
+    """All the arguments that a caller can give to the public function `load`, gathered in one object."""
 
     path: Source | Network = field(kw_only=False, metadata=declared(_NETWORK, has_flag=False))
     start: DateLike | None = setting(
@@ -157,7 +157,7 @@ class JobSettings(InputSettings, _NetworkArgument):
 
 @dataclass(frozen=True, kw_only=True)
 class BatchSettings(HorizonSettings, JobSettings):
-    """The settings of `solve_batch`."""
+    """All the arguments that a caller can give to the public function `solve_batch`, gathered in one object."""
 
     history: Source = field(kw_only=False, metadata=declared("Sales by item, location and period.", "FILE"))
     out: PathLike = field(kw_only=False, metadata=declared("The folder for the plans and their tables.", "DIR"))
@@ -183,7 +183,7 @@ class DailySettings(JobSettings):
 
 @dataclass(frozen=True, kw_only=True)
 class OrdersSettings(DailySettings):
-    """The settings of `orders`."""
+    """All the arguments that a caller can give to the public function `orders`, gathered in one object."""
 
     stock: Source | Sequence[Source] = field(
         metadata=declared("The stock after today's arrivals, in one table or several.", "FILE", repeats=True)
@@ -213,7 +213,7 @@ class OrdersSettings(DailySettings):
 
 @dataclass(frozen=True, kw_only=True)
 class BacktestSettings(DailySettings):
-    """The settings of `backtest`."""
+    """All the arguments that a caller can give to the public function `backtest`, gathered in one object."""
 
     today: When | None = setting(None, "The test ends before this period. By default it ends with the sales.", "DATE|N")
     periods: int | None = setting(

@@ -8,7 +8,7 @@ from stocktree.model.ordering import OrderingRules
 
 
 class OrderDays:
-    """Answers for periods that count from 0 at today, which is the plan's row `first`."""
+    """Looks up the ordering rules and order days of coming periods. Period 0 is today, the plan's row `first`."""
 
     def __init__(self, arrays: NetworkArrays, first: int = 0) -> None:
         self._arrays, self._first = arrays, first

@@ -72,7 +72,7 @@ class Results(NamedTuple):
     tallies: Array
     """By [field of `Tallies`, node], summed over the paths."""
     trace: Array
-    """The fields of `Trace`."""
+    """What happened in each period, by [field of `Trace`, path, period, node]. It is empty unless it was asked for."""
 
 
 def students_factor(freedom: int) -> float:

@@ -28,7 +28,7 @@ class PeriodAccounts(NamedTuple):
     stock: PeriodNodeArray
     """The net stock at the end of the period."""
     wanted: PeriodNodeArray
-    """Demand plus spoilage."""
+    """What would leave the node's stock in the period if it had enough: its customers' demand plus its spoilage."""
     short: PeriodNodeArray
     cost: PeriodNodeArray
 

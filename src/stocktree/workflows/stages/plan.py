@@ -33,7 +33,7 @@ class TodaysPlan(NamedTuple):
 
     @property
     def solution(self) -> Solution:
-        """The plan's internal representation."""
+        """The network's arrays, the policy and its assessment, which the public `Plan` wraps."""
         return solution_of(self.plan)
 
 
