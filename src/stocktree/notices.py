@@ -12,7 +12,7 @@ from contextvars import ContextVar
 from dataclasses import asdict, dataclass, replace
 from typing import Any, Literal, ParamSpec, TypeAlias, TypeVar
 
-from stocktree.errors import InputWarning
+from stocktree.errors import InputWarning, shortened
 
 Severity: TypeAlias = Literal["question", "assumption", "info"]
 _MOST_SERIOUS_FIRST = ("question", "assumption", "info")
@@ -37,6 +37,8 @@ class Notice:
         item: The item that the message is about, if any.
         other_items: The further items that got a notice of the same kind. Their messages are in the result's rows.
         answers: Lines for the settings file, any one of which settles the matter.
+        affected_items: For a question about a table, the items whose orders depend on the answer. If there are none
+            and `item` is None, every order may.
 
     Example:
         >>> shop = st.Node("Shop", lead_time=1, holding_cost=1, backorder_cost=9, demand=st.Poisson(4), pack_size=6)
@@ -53,10 +55,11 @@ class Notice:
     item: str | None = None
     other_items: tuple[str, ...] = ()
     answers: tuple[str, ...] = ()
+    affected_items: tuple[str, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
         """Return the fields as a dictionary that can be written as JSON."""
-        return asdict(self) | {"other_items": list(self.other_items), "answers": list(self.answers)}
+        return {name: list(value) if isinstance(value, tuple) else value for name, value in asdict(self).items()}
 
     def __str__(self) -> str:
         if self.item is None:
@@ -72,8 +75,11 @@ class Result:
     """The notices of the call that produced this result, grouped, with the most serious first."""
 
 
-# The lists that are collecting notices in this thread, innermost first. A None stops a notice from going further out.
-_listeners: ContextVar[tuple[list[Notice] | None, ...]] = ContextVar("notice_listeners", default=())
+Listener: TypeAlias = Callable[[Notice], Notice | None]
+"""A function that hears a notice, and returns the notice to pass on, or None to stop it from going further."""
+
+# The listeners in this thread, innermost first.
+_listeners: ContextVar[tuple[Listener, ...]] = ContextVar("notice_listeners", default=())
 
 
 def notify(
@@ -87,15 +93,15 @@ def notify(
     answers: Iterable[str] = (),
 ) -> None:
     """Create a `Notice` with these fields and issue it."""
-    issue(Notice(code, severity, message, table, row, column, answers=tuple(answers)))
+    issue(Notice(code, severity, shortened(message), table, row, column, answers=tuple(answers)))
 
 
 def issue(notice: Notice, *, as_warning: bool = True) -> None:
-    """Hand a notice to every block that is collecting, and warn the caller of it unless one of them is silent."""
-    for collected in _listeners.get():
-        if collected is None:
+    """Hand a notice to each listener in turn, and warn the caller of it unless one of them stops it."""
+    for listener in _listeners.get():
+        if (passed_on := listener(notice)) is None:
             return
-        collected.append(notice)
+        notice = passed_on
     if as_warning:
         frames = enumerate(traceback.walk_stack(sys._getframe()), 1)
         callers = (level for level, (frame, _) in frames if not frame.f_code.co_filename.startswith(_OUR_FILES))
@@ -105,14 +111,21 @@ def issue(notice: Notice, *, as_warning: bool = True) -> None:
 
 
 @contextlib.contextmanager
-def quietly() -> Iterator[list[Notice]]:
-    """Collect the notices of this block in a list, and pass none of them on. Other threads are not affected."""
-    collected: list[Notice] = []
-    token = _listeners.set((collected, None))
+def listening(listener: Listener) -> Iterator[None]:
+    """Hand the notices of this block to `listener` before any other. Other threads are not affected."""
+    token = _listeners.set((listener, *_listeners.get()))
     try:
-        yield collected
+        yield
     finally:
         _listeners.reset(token)
+
+
+@contextlib.contextmanager
+def quietly() -> Iterator[list[Notice]]:
+    """Collect the notices of this block in a list, and pass none of them on."""
+    collected: list[Notice] = []
+    with listening(collected.append):
+        yield collected
 
 
 def with_notices(function: Callable[P, R]) -> Callable[P, R]:
@@ -121,11 +134,13 @@ def with_notices(function: Callable[P, R]) -> Callable[P, R]:
     @functools.wraps(function)
     def call(*arguments: P.args, **keywords: P.kwargs) -> R:
         collected: list[Notice] = []
-        token = _listeners.set((collected, *_listeners.get()))
-        try:
+
+        def collect(notice: Notice) -> Notice:
+            collected.append(notice)
+            return notice
+
+        with listening(collect):
             result = function(*arguments, **keywords)
-        finally:
-            _listeners.reset(token)
         if collected:
             object.__setattr__(result, "notices", grouped(collected))  # results are frozen
         return result

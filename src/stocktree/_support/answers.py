@@ -8,14 +8,19 @@ BLANK = "?"
 """The value in an answer that the user must replace, such as an exchange rate."""
 
 
-def answer(keys: str | Sequence[str], value: object, meaning: str) -> str:
+def answer(keys: str | Sequence[str], value: object, meaning: str = "") -> str:
     """Return a line of TOML that gives `value` to a setting, with `meaning` as its comment.
 
     Several `keys` name a setting within tables. They are joined by dots, so that the line needs no section.
     """
     path = ".".join(map(_key, [keys] if isinstance(keys, str) else keys))
     comment = "".join(character if character.isprintable() else " " for character in meaning)
-    return f"{path} = {_value(value)}  # {comment}"
+    return f"{path} = {_value(value)}  # {comment}".removesuffix("  # ")
+
+
+def meaning_of(line: str) -> str:
+    """Return the comment of an answer, or the whole line if it has none."""
+    return re.sub(r'^(?:[^"#]|"(?:[^"\\]|\\.)*")*# ', "", line)
 
 
 def _key(name: str) -> str:
@@ -29,4 +34,4 @@ def _value(value: object) -> str:
         return "{ " + ", ".join(f"{_key(key)} = {_value(each)}" for key, each in value.items()) + " }"
     if isinstance(value, list | tuple):
         return "[" + ", ".join(map(_value, value)) + "]"
-    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+    return json.dumps(value, ensure_ascii=False, default=str).replace("\x7f", "\\u007f")

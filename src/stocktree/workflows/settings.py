@@ -5,7 +5,7 @@ docstring, a flag of the command and a key of the settings file. A job builds on
 """
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, TypeAlias, Union
 
 from stocktree._support import checks as check
@@ -50,10 +50,15 @@ class HistorySettings:
         repeats=True,
     )
     options: ReadOptions = setting(DEFAULTS, "How to read files that are ambiguous.", has_flag=False)
+    profile: PathLike | None = setting(
+        None, 'The system that wrote the files, such as "odoo", in place of the one in `options`.', has_flag=False
+    )
 
     def __post_init__(self) -> None:
         """Run the check of each declaration, and resolve the two names of `period`."""
         check.assign(self, period=either(period=self.period, period_length=self.period_length))
+        if self.profile is not None:
+            check.assign(self, options=replace(self.options, profile=self.profile))
         for name, declaration in declarations(self).items():
             if declaration.check and (value := getattr(self, name)) is not None:
                 check.assign(self, **{name: declaration.check(name, value)})
@@ -179,6 +184,12 @@ class DailySettings(JobSettings):
         "Where trucks limit weight or volume, the item table must give each item's."
     )
     budget: float | None = setting(None, "The most that all purchases of one period may be worth.")
+    accept: str | Iterable[str] = setting(
+        (),
+        "The questions to leave as they are, each by its code, and perhaps only for one item or column.",
+        "CODE[=ITEM]",
+        repeats=True,
+    )
 
 
 @dataclass(frozen=True, kw_only=True)

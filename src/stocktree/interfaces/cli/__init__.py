@@ -13,7 +13,7 @@ import typer
 
 import stocktree as st
 from stocktree.errors import InputError, InputWarning, SolverError
-from stocktree.interfaces.cli import batch, compare, example, orders, ration, simulate, solve
+from stocktree.interfaces.cli import batch, check, compare, example, orders, ration, simulate, solve
 from stocktree.interfaces.cli.command import Command
 from stocktree.interfaces.cli.compile import compile_ahead
 from stocktree.interfaces.cli.output import collecting_notices, say
@@ -25,8 +25,9 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+app.command(cls=Command)(orders.orders)
+app.command(cls=check.CheckCommand)(check.check)
 for command in (
-    orders.orders,
     orders.backtest,
     solve.solve,
     ration.ration,
@@ -79,6 +80,8 @@ def main(arguments: list[str] | None = None) -> None:
                 app(arguments, prog_name="stocktree")
         except (InputError, SolverError) as error:
             say(f"Error: {error}")
+            if getattr(error, "answers", None) and "orders" in (sys.argv if arguments is None else arguments):
+                say("To answer this and save the answer, run the same command with check in place of orders.")
             sys.exit(2 if isinstance(error, InputError) else 1)
         except MemoryError:
             say("Error: the memory ran out. Shorten the horizon, or choose a coarser unit.")

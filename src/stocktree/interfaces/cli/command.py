@@ -6,7 +6,7 @@ from typing import Any
 from typer.core import TyperCommand
 
 from stocktree.errors import InputError
-from stocktree.interfaces.cli.settings import USUAL_FILE, Flag, read_settings
+from stocktree.interfaces.cli.settings import MAPPINGS, USUAL_FILE, Flag, read_settings
 
 
 class Command(TyperCommand):
@@ -18,7 +18,7 @@ class Command(TyperCommand):
         for flag in order:
             if order.count(flag) > 1 and not (flag.multiple or getattr(flag, "is_flag", False)):
                 raise InputError(f"{flag.opts[0]} is given twice, but takes one value. Keep one.")
-        path = self._settings_file(given)
+        path = self.settings_file(given)
         if path is not None:
             commands = {
                 name: _flags(command)
@@ -27,14 +27,13 @@ class Command(TyperCommand):
             }
             settings = read_settings(path, str(self.name), commands)
             ctx.default_map = settings
-            # Each --column or --label is a separate mapping, so those on the command line add to the file's.
-            for name in (name for name in ("column", "label") if given.get(name)):
+            for name in filter(given.get, MAPPINGS):
                 named = {pair.partition("=")[0] for pair in given[name]} - {"ignore"} if name == "column" else set()
                 kept = [pair for pair in settings.get(name, []) if pair.partition("=")[0] not in named]
-                args = [*(f"--{name}={pair}" for pair in kept), *args]
+                args = [*(f"--{name.replace('_', '-')}={pair}" for pair in kept), *args]
         return super().parse_args(ctx, args)
 
-    def _settings_file(self, given: dict[str, Any]) -> Path | None:
+    def settings_file(self, given: dict[str, Any]) -> Path | None:
         """Return the file that `--settings` names, or stocktree.toml if it exists and no network is given, or None."""
         if isinstance(given.get("settings"), str):
             return Path(given["settings"])

@@ -1,18 +1,23 @@
 """The flags that commands take from the declarations of settings, and the flags that say how to read files."""
 
 import inspect
+import tomllib
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
 from typer import Option
 
 from stocktree.errors import InputError, choice
 from stocktree.io.tables.headers import normal_form
-from stocktree.io.tables.options import MEANINGS, ReadOptions
+from stocktree.io.tables.options import ReadOptions
+from stocktree.io.tables.profiles import MEANINGS
+from stocktree.io.tables.rules import checked_rules
 from stocktree.io.tables.schema import all_fields
 from stocktree.workflows.declarations import Declaration, declarations
 from stocktree.workflows.settings import InputSettings, JobSettings
+
+R = TypeVar("R")
 
 _SETTINGS_FILE = Annotated[
     Path | None,
@@ -27,6 +32,19 @@ def _read_options(
     ] = None,
     label: Annotated[
         list[str] | None, Option(metavar="MEANING=TEXT", help=f"What a status or a type means: {', '.join(MEANINGS)}.")
+    ] = None,
+    column_rules: Annotated[
+        list[str] | None,
+        Option(metavar="TOML", help='What a column means, as in \'history."Drop Ship" = { drop = ["Yes"] }\'.'),
+    ] = None,
+    profile: Annotated[
+        str | None,
+        Option(
+            metavar="NAME|FILE.toml", help="The system that wrote the files, such as odoo. By default its headers tell."
+        ),
+    ] = None,
+    duplicates: Annotated[
+        list[str] | None, Option(metavar="TABLE=drop|keep", help="What to do with lines that a table lists twice.")
     ] = None,
     encoding: Annotated[str | None, Option(help="The code page of files that are not Unicode, such as cp1250.")] = None,
     decimal: Annotated[
@@ -66,10 +84,27 @@ def _read_options(
         timezone=timezone,
         week_label=week_label,
         labels=labels,
+        column_rules=_column_rules(column_rules or []),
+        profile=profile,
+        duplicates=dict(_pairs("--duplicates", duplicates, "TABLE=drop or TABLE=keep, such as history=drop")),
     )
 
 
-def with_flags(settings: type | None = None) -> Callable[[Callable[..., None]], Callable[..., None]]:
+def _column_rules(lines: list[str]) -> dict[str, dict[str, Any]]:
+    """Return the rules by table and header that these lines of TOML give. A later rule replaces an earlier one."""
+    rules: dict[str, dict[str, Any]] = {}
+    for line in lines:
+        try:
+            stated = tomllib.loads(line.removeprefix("column_rules."))
+        except (tomllib.TOMLDecodeError, RecursionError):
+            raise InputError(f'--column-rules is {line!r}. Give a rule such as history."Qty" = "quantity".') from None
+        checked_rules(stated)
+        for table, by_header in stated.items():
+            rules.setdefault(table, {}).update(by_header)
+    return rules
+
+
+def with_flags(settings: type | None = None) -> Callable[[Callable[..., R]], Callable[..., R]]:
     """Give a command the reading flags, and a flag for each setting of a settings class.
 
     The command's first parameter receives the settings that were given, with `options`, as a dictionary of keyword
@@ -86,12 +121,12 @@ def with_flags(settings: type | None = None) -> Callable[[Callable[..., None]], 
             inspect.Parameter("settings", inspect.Parameter.KEYWORD_ONLY, default=None, annotation=_SETTINGS_FILE)
         )
 
-    def decorate(command: Callable[..., None]) -> Callable[..., None]:
-        def run(**given: Any) -> None:
+    def decorate(command: Callable[..., R]) -> Callable[..., R]:
+        def run(**given: Any) -> R:
             given.pop("settings", None)  # `Command` has read that file already.
             options = _read_options(**{name: given.pop(name) for name in reading})
             arguments = {name: value for name in declared if (value := given.pop(name)) is not None}
-            command(arguments | {"options": options}, **given)
+            return command(arguments | {"options": options}, **given)
 
         parameters = [*inspect.signature(command).parameters.values(), *flags][1:]
         run.__signature__ = inspect.Signature([each.replace(kind=each.KEYWORD_ONLY) for each in parameters])  # type: ignore[attr-defined]

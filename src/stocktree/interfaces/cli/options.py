@@ -8,6 +8,7 @@ from typer import Argument, Option
 NetworkFile = Annotated[Path, Argument(metavar="NETWORK", help="A TOML or JSON instance, or a node table.")]
 PlanFile = Annotated[Path, Argument(metavar="PLAN", help="A plan from `solve --save`.")]
 AsJson = Annotated[bool, Option("--json", help="Print strict JSON.")]
+Strict = Annotated[bool, Option("--strict", help="While a question is open, write nothing and exit with 3.")]
 Seed = Annotated[int, Option(help="The seed of the random numbers.")]
 Method = Annotated[str, Option(metavar="best|decomposition", help="Improve on the paper's procedure, or not.")]
 Effort = Annotated[float, Option(help="Scales the search for a better plan.")]

@@ -9,7 +9,7 @@ import stocktree as st
 from stocktree.errors import InputError
 from stocktree.interfaces.cli import options as o
 from stocktree.interfaces.cli.flags import input_files, with_flags
-from stocktree.interfaces.cli.output import check_outputs, end_with_errors, progress_bar, show
+from stocktree.interfaces.cli.output import check_outputs, end_with_errors, progress_bar, show, stop_for_questions
 from stocktree.notices import notify, quietly
 from stocktree.workflows.declarations import declarations
 from stocktree.workflows.settings import BacktestSettings, DailySettings, OrdersSettings
@@ -28,12 +28,15 @@ def orders(
     ] = None,
     report: o.Report = None,
     periods: Annotated[int | None, Option(help="The periods of the report's backtest. 0 leaves it out.")] = None,
+    strict: o.Strict = False,
     as_json: o.AsJson = False,
 ) -> None:
     """Work out today's shipments and purchases for every item, from sales and stock."""
     check_outputs([network, *input_files(OrdersSettings, arguments)], [out, purchases, transfers], [report])
     with progress_bar() as progress:
         result, past = st.orders(network, **arguments, progress=progress), None
+        if strict:
+            stop_for_questions(result.notices, as_json)
         if out:
             st.write_table(result.to_frame(), out)
         if purchases:

@@ -19,8 +19,11 @@ from stocktree.errors import InputError
 from stocktree.io.tables.writing import require_table_ending
 from stocktree.notices import Notice, grouped, quietly
 
+OPEN_QUESTIONS = 3
+"""The exit status under `--strict` while a question is open."""
 _QUIET_SECONDS = 0.5
 _MOST_OF_A_KIND = 5
+_MOST_ANSWERS = 4
 _pending: ContextVar[list[Notice]] = ContextVar("pending_notices")
 
 
@@ -44,13 +47,34 @@ def _tell_notices() -> list[Notice]:
     """Print the pending notices, grouped and with the most serious first. Return them as they were issued."""
     notices = list(dict.fromkeys(_pending.get()))
     _pending.get().clear()
-    for (code, severity), group in groupby(grouped(notices), lambda notice: (notice.code, notice.severity)):
-        label, of_a_kind = "Question" if severity == "question" else "Note", list(group)
-        for notice in of_a_kind[:_MOST_OF_A_KIND]:
-            say(f"{label}: {notice}")
-        if more := of_a_kind[_MOST_OF_A_KIND:]:
-            say(f"{label}: there are {len(more):,} more notices of the kind {code!r}. --json lists them all.")
+    for line in notice_lines(grouped(notices)):
+        say(line)
     return notices
+
+
+def notice_lines(notices: Iterable[Notice], most_answers: int | None = _MOST_ANSWERS) -> Iterator[str]:
+    """Yield a line for each of the first notices of each kind. Up to `most_answers` answers follow each question."""
+    for (code, severity), group in groupby(notices, lambda notice: (notice.code, notice.severity)):
+        label, of_a_kind = "Question" if severity == "question" else "Note", list(group)
+        shown = of_a_kind if most_answers is None else of_a_kind[:_MOST_OF_A_KIND]
+        for notice in shown:
+            yield f"{'Error' if code == 'input-refused' else label}: {notice}"
+            answers = list(notice.answers) if severity == "question" else []
+            if most_answers and len(answers) > most_answers:  # The last answer leaves things as they are.
+                answers = [*answers[: most_answers - 1], answers[-1]]
+            yield from (f"    {line}" for line in answers)
+        if more := len(of_a_kind) - len(shown):
+            yield f"{label}: there are {more:,} more notices of the kind {code!r}. --json lists them all."
+
+
+def stop_for_questions(notices: Sequence[Notice], as_json: bool) -> None:
+    """Print the command's notices and exit with 3, if any of `notices` is a question."""
+    if any(notice.severity == "question" for notice in notices):
+        told = grouped(_tell_notices())
+        if as_json:
+            print(json.dumps({"notices": [notice.to_dict() for notice in told]}))
+        say("Nothing was written, because --strict is given and a question is open. Answer it with `stocktree check`.")
+        raise typer.Exit(OPEN_QUESTIONS)
 
 
 def show(result: Any, as_json: bool = False, **more: Any) -> None:

@@ -16,6 +16,7 @@ from stocktree.workflows.daily.backtest_result import (
     total_cells,
 )
 from stocktree.workflows.daily.orders_result import (
+    QUESTIONS_ADVICE,
     SOLD_OUT_ADVICE,
     SUGGESTIONS_NOTE,
     TRANSFERS_NOTE,
@@ -63,8 +64,10 @@ def write_orders_page(today: Orders | None, past: Backtest | None, path: PathLik
         for key in ("expiring", "overstock", "may_be_sold_out")
     )
 
+    questions = [notice for notice in results[0].notices if notice.severity == "question"]
     concerns: dict[str | None, list[str]] = {}
     for concern, rows in {
+        "question": [row for row in every_order if row["question"]],
         "runs out": running_out,
         "supplier short": short,
         "may be sold out": sold_out,
@@ -139,7 +142,9 @@ def write_orders_page(today: Orders | None, past: Backtest | None, path: PathLik
         if today and today.loads
         else None,
         is_padded=any(row["policy"] == "padded" for row in every_test),
-        notices=[str(notice) for notice in results[0].notices if notice.item is None],
+        notices=[str(notice) for notice in results[0].notices if notice.item is None and notice not in questions],
+        questions=[(str(notice), notice.answers) for notice in questions],
+        questions_advice=QUESTIONS_ADVICE,
         policies=_policy_cells(past, every_test),
         accuracy=accuracy_of(every_test),
         sections=[section(item, place < _MOST_CHARTED) for place, item in enumerate(items)],
@@ -184,7 +189,8 @@ def _purchase_cells(order: PurchaseOrder) -> list[list[str]]:
     places = {line["name"] for line in order.lines}
     return [
         [
-            " to ".join(filter(None, [line["item"], line["name"] if len(places) > 1 else ""])) or line["name"],
+            (" to ".join(filter(None, [line["item"], line["name"] if len(places) > 1 else ""])) or line["name"])
+            + (" (question)" if line["question"] else ""),
             quantity(line["quantity"]),
             f"{quantity(line['packs'])}\u00a0×\u00a0{quantity(line['pack_size'])}" if line["packs"] else "–",
             *("–" if line[key] is None else f"{line[key]:,.2f}" for key in ("unit_cost", "value")),

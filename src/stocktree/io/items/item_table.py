@@ -10,7 +10,7 @@ from stocktree.errors import InputError, listing
 from stocktree.io.items.changes import Change
 from stocktree.io.items.lane_table import unit_of
 from stocktree.io.items.status import discontinued_since
-from stocktree.io.items.terms import figures_by_row
+from stocktree.io.items.terms import ask_about_purchase_units, figures_by_row
 from stocktree.io.networks.figures import leave_bare_limits_unread
 from stocktree.io.networks.specification import Sites
 from stocktree.io.tables.cases import case_size_field
@@ -125,6 +125,7 @@ class ItemTable:
             fields |= {"order_days": days} if days else {}
         self.items, self.units = table.by_item.keys(), {measure: unit_of(table, measure) for measure in _MEASURES}
         self._report_reach(sites)
+        ask_about_purchase_units(table)
 
     def links(self, name: str) -> list[tuple[str, str]]:
         """Return (item, text) for each filled cell in the field `name`, such as "replaces", "like" or "category"."""

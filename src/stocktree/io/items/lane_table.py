@@ -11,6 +11,7 @@ from stocktree.io.tables.options import ReadOptions
 from stocktree.io.tables.schema import LANES
 from stocktree.io.tables.sheets import Source
 from stocktree.io.tables.table import InputTable
+from stocktree.io.tables.unread import report_unread_columns
 from stocktree.model.lane import LANE_FIELDS, Lane
 
 Lanes: TypeAlias = Source | Sequence[Lane]
@@ -27,7 +28,7 @@ def read_lanes(source: Lanes, options: ReadOptions, item_units: dict[str, str]) 
     table = InputTable(source, LANES, options)  # type: ignore[arg-type]
     table.require()
     table.adopt("min_value", lambda column: column.shows_currency and "min" in column.title.casefold())
-    table.report_unused_columns()
+    report_unread_columns(table)
     for measure, theirs in item_units.items():
         if (ours := unit_of(table, f"truck_{measure}")) and theirs and ours != theirs:
             raise InputError(

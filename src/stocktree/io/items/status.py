@@ -4,11 +4,10 @@ import datetime
 from collections.abc import Collection
 from typing import NamedTuple
 
-from stocktree.errors import listing
 from stocktree.io.networks.specification import NetworkSpec
 from stocktree.io.tables.cells import as_flag, is_marked
 from stocktree.io.tables.keyed import KeyedTable
-from stocktree.io.tables.labels import Vocabulary
+from stocktree.io.tables.labels import Vocabulary, label_answers
 from stocktree.model.node import inputs_of
 
 DISCONTINUED = r"discontinu|obsolete|end of life|\beol\b|phas\w* ?out|de ?list|retired|do not (re ?)?(order|buy)"
@@ -26,13 +25,14 @@ def discontinued_since(table: KeyedTable) -> list[datetime.date]:
     It is `date.min` if a status or flag says so without a date, and `date.max` if the item is active.
     """
     meanings = _STATUSES.meanings_in(table, table.fields.get("status"))
-    if unknown := [label for label, meaning in meanings.items() if meaning is None]:
-        table.notify(
+    for label in (label for label, meaning in meanings.items() if meaning is None):
+        table.ask(
             "item-status-unknown",
-            f"items with the status {listing(unknown)} are bought as usual. If they should not be, give "
-            f"--label 'discontinued={unknown[0]}', and otherwise --label 'active={unknown[0]}'.",
-            "question",
+            f"items with the status {label!r} are bought as usual. If they should not be, give "
+            f"--label 'discontinued={label}', and otherwise --label 'active={label}'.",
+            label_answers(label, {"active": "is bought as usual", "discontinued": "is no longer bought"}),
             c=table.fields["status"],
+            rows=table.rows_with(table.fields["status"], [label]),
         )
     if "discontinued" in table.fields and table.profiles[table.fields["discontinued"]].holds_dates:
         since = [date or datetime.date.max for date in table.dates("discontinued")]

@@ -1,5 +1,6 @@
 """Converting the figures of an item table to the plan's periods and to the units that are sold."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from stocktree.errors import InputError, listing
 from stocktree.io.networks.conversion import Converter, Figure
 from stocktree.io.networks.figures import row_figures
-from stocktree.io.tables.cases import CASE, case_size_field, unit_in_header, units_by_row
+from stocktree.io.tables.cases import CASE, case_size_field, holds_several, unit_in_header, units_by_row
 from stocktree.io.tables.columns import words_of
 from stocktree.io.tables.keyed import KeyedTable
 
@@ -31,11 +32,13 @@ def figures_by_row(table: KeyedTable, fields: list[str], period: str | None) -> 
     bare = (row for row in stated if "lead_time" in row and not row["lead_time"].measure.time)
     if vendors and period in ("week", "month") and next(bare, None):
         title = table.title("lead_time")
-        table.notify(
+        c = table.fields["lead_time"]
+        units = (f"lead_time ({unit}s)" for unit in ("day", period))
+        table.ask(
             "lead-time-without-unit",
             f"{title!r} has no unit, so it counts in {period}s. If it is days, head it '{title} (days)'.",
-            "question",
-            c=table.fields["lead_time"],
+            [table.field_answer(c, field) for field in units],
+            c=c,
         )
     for row, figures in enumerate(stated):
         try:
@@ -68,6 +71,20 @@ def figures_by_row(table: KeyedTable, fields: list[str], period: str | None) -> 
         for row_of_zero in closed:
             del row_of_zero["max_shipment"]
     return rows
+
+
+def ask_about_purchase_units(table: KeyedTable) -> None:
+    """Issue a question if an item is bought in a unit of several pieces whose size the table does not give."""
+    if "uom" not in table.fields or not re.search(r"purch|order|buy|vendor|supplier", words_of(table.title("uom"))):
+        return
+    c, size = table.fields["uom"], case_size_field(table)
+    sizes = table.numbers([table.fields[size]], strict=False)[0] if size else np.zeros(table.size)
+    units = table.text_list("uom")
+    rows = table.rows_with(c, filter(holds_several, set(units))) & ~(sizes > 0)
+    if rows.any():
+        labels = list(dict.fromkeys(np.array(units)[rows].tolist()))
+        message = f"items are bought by the {listing(labels)}, of no known size, so their terms count in single units."
+        table.ask("purchase-unit-unknown", message, [table.ignore_answer(c)], c=c, rows=rows)
 
 
 class _VendorsFigures:

@@ -10,6 +10,7 @@ from stocktree.io.tables.keyed import KeyedTable
 from stocktree.io.tables.options import DEFAULTS, ReadOptions
 from stocktree.io.tables.schema import LEVELS
 from stocktree.io.tables.sheets import Source
+from stocktree.io.tables.table import NOT_NEEDED
 from stocktree.model.network import Network, require_network, timeline_of
 from stocktree.notices import notify
 
@@ -39,7 +40,7 @@ def read_levels(source: Source, network: Network, *, options: ReadOptions = DEFA
     """
     require_network(network)
     table = KeyedTable(source, LEVELS, options, [node.name for node in network])
-    table.set_aside(c for c in table.other_columns if table.header[c] == "date")
+    table.set_aside([c for c in table.other_columns if table.header[c] == "date"], NOT_NEEDED)
     field = next((field for field in _LEVEL_FIELDS if field in table.fields), "order_up_to")
     table.require("name", field)
     table.drop_total_rows("name")

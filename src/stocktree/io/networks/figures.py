@@ -65,24 +65,17 @@ def leave_bare_limits_unread(table: InputTable, *, only_as_a_pair: bool = False)
     bare = [field for field in fields if table.profiles[table.fields[field]].is_bare_limit]
     for field in fields:
         if bare == [field] and only_as_a_pair:
-            title = table.title(field)
-            remedy = f"{field[:3]}_stock={title}"
-            notify(
-                "limit-read-as-shipment",
-                f"{table.place}: {title!r} is read as a limit on each shipment. If it is one on the stock, give "
-                f"--column '{remedy}'.",
-                "question",
-                table=table.place,
-                column=title,
-                answers=[f"column = {json.dumps(remedy, ensure_ascii=False)}"],
-            )
+            c, on_stock = table.fields[field], f"{field[:3]}_stock"
+            message = f"{table.title(field)!r} is read as a limit on each shipment, but may be one on the stock."
+            answers = [table.field_answer(c, on_stock), table.field_answer(c, field), table.ignore_answer(c)]
+            table.ask("limit-read-as-shipment", message, answers, c=c)
         elif field in bare or table.profiles[table.fields[field]].shows_currency:
             del table.fields[field]
         for c in (c for c in table.fitting(field) if table.profiles[c].shows_currency):
             if field == "min_shipment" and "min_value" in table.schema.fields:
                 table.fields.setdefault("min_value", c)
             else:
-                table.set_aside([c])
+                table.set_aside([c], "not read, because it holds money")
                 message = f"{table.place}: {table.header[c]!r} holds money and not a quantity, so it limits no order."
                 notify("limit-in-money", message, table=table.place, column=table.header[c])
 

@@ -18,6 +18,7 @@ from stocktree.io.tables.options import ReadOptions
 from stocktree.io.tables.schema import BILL, NETWORK
 from stocktree.io.tables.sheets import Source
 from stocktree.io.tables.table import InputTable, RowFaults
+from stocktree.io.tables.unread import report_unread_columns
 from stocktree.model.node import SHORTAGE_FIELDS, Node
 from stocktree.notices import notify
 
@@ -40,7 +41,7 @@ class NodeTable:
             table.require("supplier")
         if "item" in table.fields and not _has_trees_by_item(table):
             del table.fields["item"]
-        table.report_unused_columns()
+        report_unread_columns(table)
         table.drop_totals(table.fields["name"], lambda _, rows: _is_in_tree(table, int(rows.argmax())))
         self._texts = {field: table.text_list(field) for field in _TEXT_FIELDS}
         self._trees: dict[str, list[int]] = {"": []}
@@ -202,7 +203,7 @@ def read_bill(source: Source, nodes: list[str], options: ReadOptions) -> dict[st
     """
     table, node_names = InputTable(source, BILL, options), Names(nodes)
     table.require(*BILL.fields)
-    table.report_unused_columns()
+    report_unread_columns(table)
     table.drop_totals(table.fields["parent"], lambda text, _: node_names.knows(text))
     components: dict[str, dict[str, float]] = {}
     columns = table.text_list("parent"), table.text_list("component"), table.number_fields(["quantity"], {})["quantity"]

@@ -10,9 +10,10 @@ from stocktree.errors import InputError
 from stocktree.forecasting.events import OPEN, PRICE
 from stocktree.io.tables.cells import BLANKS, FLAGS
 from stocktree.io.tables.columns import words_of
+from stocktree.io.tables.grid import in_use
 from stocktree.io.tables.names import Names
-from stocktree.io.tables.table import InputTable, in_use
-from stocktree.io.tables.unread import is_descriptive
+from stocktree.io.tables.suspicions import is_descriptive
+from stocktree.io.tables.table import InputTable
 
 _PRICE = re.compile(r"((sell|selling|sales?|unit|shelf|retail|promo|promotion) )?price")
 _OPEN, _CLOSED = re.compile(r"(is |store )?open"), re.compile(r"(is |store )?(closed|closure|shut)")

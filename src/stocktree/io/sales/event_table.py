@@ -13,12 +13,13 @@ from stocktree.io.networks.specification import Sites
 from stocktree.io.sales.event_columns import columns_in_table, events_in
 from stocktree.io.tables.cells import BLANKS
 from stocktree.io.tables.columns import words_of
+from stocktree.io.tables.grid import in_use
 from stocktree.io.tables.keyed import KeyedTable, positions_by_code
 from stocktree.io.tables.names import Names
 from stocktree.io.tables.options import ReadOptions
 from stocktree.io.tables.schema import EVENTS
 from stocktree.io.tables.sheets import Source
-from stocktree.io.tables.table import in_use
+from stocktree.io.tables.unread import report_unread_columns
 from stocktree.notices import notify
 
 _DENSE = 0.7
@@ -114,7 +115,10 @@ class EventTable:
         table.require()
         if not items.index:
             table.fields.pop("item", None)
-        events = cls(table, columns_in_table(table, items), spans_of(table, sales), items)
+        columns = columns_in_table(table, items)
+        table.set_aside(columns, "an event")
+        report_unread_columns(table)
+        events = cls(table, columns, spans_of(table, sales), items)
         named = {sites.names[j] for j in np.unique(events._location).tolist() if j != _EVERY}
         if suppliers := sorted(named - set(sites.stores)):
             raise InputError(
@@ -220,7 +224,7 @@ def _numbered(table: KeyedTable, field: str, names: Names) -> Array:
     numbers = np.array(list(map(names.number, labels)), np.int32)
     unknown = (numbers < 0) & [label.casefold() not in every for label in labels]
     if table.schema is EVENTS and field == "item":
-        table.report_unknown_items(labels[unknown].tolist())
+        table.report_unknown_items(labels[unknown].tolist(), names)
     elif table.schema is EVENTS:
         table.report_unknown_nodes(table.fields[field], unknown[codes])
     numbers[unknown] = _EVERY - 1

@@ -18,12 +18,12 @@ from stocktree.io.sales.stock_outs import InStockTable
 from stocktree.io.tables.cases import CASE, unit_in_header, unit_of
 from stocktree.io.tables.cells import as_flag
 from stocktree.io.tables.columns import words_of
+from stocktree.io.tables.grid import in_use
 from stocktree.io.tables.keyed import KeyedTable
 from stocktree.io.tables.names import Names
 from stocktree.io.tables.options import ReadOptions
 from stocktree.io.tables.schema import HISTORY
 from stocktree.io.tables.sheets import Column, Source
-from stocktree.io.tables.table import in_use
 
 _COUNTS_STOCK = re.compile(r"closing|end|hand|level|qty|quantity|soh|current")
 
@@ -47,11 +47,11 @@ class History(Series):
     ) -> None:
         table = KeyedTable(source, HISTORY, options, sites.names)
         _drop_unfit_marks(table)
-        if "quantity" in table.fields and "quantity" not in options.columns:
+        if "quantity" in table.fields and "quantity" not in options.columns and "quantity" not in table.named:
             _check_not_money(table)
         columns = line_columns(table)
         self._event_columns = columns_in_history(table) if reads_events and "quantity" in table.fields else []
-        table.set_aside(self._event_columns)
+        table.set_aside(self._event_columns, "an event")
         super().__init__(table, ["quantity"], sites, wanted._replace(is_past=True), item)
         self.in_stock: InStockTable | None = None
         self._keep, self._is_typed = wanted.keep, False
@@ -211,15 +211,18 @@ def _check_not_money(table: KeyedTable) -> None:
     """Raise InputError if the quantities show a currency, and issue a notice for cents or thousands."""
     column = table.profiles[table.fields["quantity"]]
     insist = f"If it does count units, give --column 'quantity={column.title}'."
+    counts = [c for c in table.other_columns if table.profiles[c].may_be_quantity]
+    answers = [table.field_answer(c, "quantity") for c in [*counts, table.fields["quantity"]]]
     if column.shows_currency or table.measure(table.fields["quantity"]).money:
         raise InputError(
-            f"{table.place}: {column.title!r} holds money, and a plan needs units. Add a quantity. {insist}"
+            f"{table.place}: {column.title!r} holds money, and a plan needs units. Add a quantity. {insist}",
+            answers=answers,
         )
     if words_of(column.title) == "sales" and column.has_cents:
-        table.notify(
+        table.ask(
             "quantity-may-be-money",
             f"{column.title!r} has cents, like money, but is read as units. {insist}",
-            "question",
+            answers,
             c=table.fields["quantity"],
         )
     if re.search(r"(?<!\d)000s?\b|thousand|million", column.title, re.IGNORECASE):

@@ -13,11 +13,13 @@ from stocktree.errors import InputError, listing
 from stocktree.io.sales.series import Records, Series
 from stocktree.io.tables.cells import is_marked
 from stocktree.io.tables.columns import words_of
-from stocktree.io.tables.labels import Vocabulary, plain
-from stocktree.io.tables.table import InputTable, in_use
+from stocktree.io.tables.grid import in_use
+from stocktree.io.tables.labels import Vocabulary, label_answers, plain
+from stocktree.io.tables.table import InputTable
 from stocktree.notices import notify
 
 SALE, RETURN, NO_SALE = "sale", "return", "no-sale"
+_EFFECTS = {SALE: "is a sale", RETURN: "is a return", NO_SALE: "is no sale, so leave it out"}
 
 STATUSES = Vocabulary(
     (SALE, r"^(part|not (cancel|void|refund|return))"),
@@ -90,13 +92,14 @@ def line_columns(table: InputTable) -> LineColumns:
         title = words_of(table.header[c])
         if _STATUS.fullmatch(title):
             statuses += [c] if meanings(c, STATUSES) & {NO_SALE, RETURN} else []
+            table.set_aside([c] if meanings(c, STATUSES) == {SALE} else [], "status")
         elif "movement" not in table.fields and not _OF_SOMETHING_ELSE.search(title):
             found = meanings(c, TYPES)
             is_titled = _TYPE.fullmatch(title) and (RETURN in found or SALE in found)
             is_stated = TYPES.stated_for(table).keys() & set(map(plain, _few_labels(table, c)))
             if is_titled or is_stated or (found >= {SALE, NO_SALE} and None not in found):
                 table.fields["movement"] = c
-    table.set_aside(statuses)
+    table.set_aside(statuses, "status")
     return LineColumns(statuses, table.fields.get("movement"), table.fields.get("cancelled"))
 
 
@@ -210,7 +213,8 @@ class _LabelColumn:
             labels = self._labels[is_sale]
             raise InputError(
                 f"{self._place}: the types {listing(labels)} may list one sale more than once. Say which count, as "
-                f"with --label 'sale={self._labels[staged][-1]}'."
+                f"with --label 'sale={self._labels[staged][-1]}'.",
+                answers=[line for label in labels for line in label_answers(label, {SALE: "counts as the sale"})],
             )
 
     def _ask(self, unknown: Array) -> None:
@@ -221,7 +225,8 @@ class _LabelColumn:
             raise InputError(
                 f"{self._place}: are the lines with {listing(labels)} sales? They hold "
                 f"{sizes[unknown].sum() / sizes.sum():.0%} of the quantity. Say so for each, with --label "
-                f"'sale={labels[0]}', 'return={labels[0]}' or 'no-sale={labels[0]}'."
+                f"'sale={labels[0]}', 'return={labels[0]}' or 'no-sale={labels[0]}'.",
+                answers=label_answers(labels[0], _EFFECTS),
             )
 
     def _no_sales(self) -> InputError:
@@ -229,7 +234,8 @@ class _LabelColumn:
         labels = self._labels[np.argsort(self._meanings != "", kind="stable")]
         return InputError(
             f"{self._place}: none of {listing(labels)} is known as a sale, so there are no sales. Export them, or "
-            f"name those that are, as with --label 'sale={labels[0]}'."
+            f"name those that are, as with --label 'sale={labels[0]}'.",
+            answers=[line for label in labels for line in label_answers(label, {SALE: _EFFECTS[SALE]})],
         )
 
     def _report(self, counted: Array, remedy: str) -> None:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stocktree._support.aliases import Array
+from stocktree._support.answers import answer
 from stocktree.errors import InputError, listing, suggestion
 from stocktree.io.calendars.periods import Wanted, read_periods
 from stocktree.io.networks.specification import Sites
@@ -14,10 +15,13 @@ from stocktree.io.sales.shape import are_years, find_shape, period_labels, split
 from stocktree.io.tables.cells import as_text
 from stocktree.io.tables.columns import words_of
 from stocktree.io.tables.dates import is_readable, without_time
+from stocktree.io.tables.grid import in_use
 from stocktree.io.tables.keyed import KeyedTable, positions_by_code
 from stocktree.io.tables.names import Names
+from stocktree.io.tables.repeats import settle_repeated_lines
+from stocktree.io.tables.rule_steps import first_lines_of_orders
 from stocktree.io.tables.sheets import Column
-from stocktree.io.tables.table import in_use
+from stocktree.io.tables.unread import report_unread_columns
 
 _ORDER = re.compile(r"name|(order|document|invoice|receipt|transaction)( (id|no|number|name|ref|reference|#))?")
 _FEW = 0.3
@@ -64,6 +68,8 @@ class Series:
         self._shape = shape = find_shape(table, fields, sites, item)
         table.drop_total_rows("location", "period", "item", "year")
         complete_orders(table)
+        if table.schema.key == "history":
+            settle_repeated_lines(table)
         self._faults = {} if shape.joined_key is not None else drop_bad_rows(table, len(sites.stores))
         location, items = self._locations_and_items()
         labels = period_labels(table, shape, location, items)
@@ -190,7 +196,7 @@ class Series:
         location: Array = numbers[codes]
         if numbers.min() < 0:
             table.report_unknown_nodes(c, location < 0)
-            table.keep(location >= 0)
+            table.keep(location >= 0, "their location is not in the network")
             location = location[location >= 0]
         return location
 
@@ -200,14 +206,23 @@ class Series:
         suspect = None if self.items else self._column_of_items(table.other_columns)
         if suspect is not None:
             title = table.header[suspect]
-            table.notify(
+            table.ask(
                 "items-may-be-merged",
                 f"rows for the same location and period were added up, although {title!r} tells them "
                 f"apart. If it names different items, give --column 'item={title}' and choose one with --item.",
-                "question",
+                [table.field_answer(suspect, "item"), table.ignore_answer(suspect)],
                 c=suspect,
             )
-            table.set_aside([suspect])
+            table.set_aside([suspect], "not read")
+        if "item" in table.fields and (alike := self._item_names.spelt_alike()):
+            c, same = table.fields["item"], {other: first for first, *others in alike for other in others}
+            answers = [
+                table.rule_answer(c, {"map": same}, "They are one item, so add up their rows."),
+                answer(("accept", "item-spelt-twice"), True, "They are different items."),
+            ]
+            message = f"{listing(alike[0])} are planned as different items, but may be one."
+            items = [item for group in alike for item in group]
+            table.notify("item-spelt-twice", message, "question", c=c, answers=answers, affected_items=items)
         if self._shape.across == "location" and (rest := table.other_columns):
             table.notify(
                 "unknown-node",
@@ -215,7 +230,7 @@ class Series:
                 "and were left out.",
             )
         else:
-            table.report_unused_columns()
+            report_unread_columns(table)
 
     def _column_of_items(self, columns: list[int]) -> int | None:
         """Return the one of `columns` that most likely names items, or None.
@@ -239,8 +254,11 @@ def complete_orders(table: KeyedTable) -> None:
     shared = [table.fields[field] for field in ("location", "period", "cancelled") if field in table.fields]
     shared += [c for c, title in enumerate(table.header) if "status" in words_of(title)]
     keys = [c for c, title in enumerate(table.header) if c not in shared and _ORDER.fullmatch(words_of(title))]
-    for c in shared if keys else ():
-        table.fill_down(c, keys[0])
+    if keys:
+        rows = np.arange(table.size)
+        firsts = np.where(table.filled(keys[0]), first_lines_of_orders(table, keys[0]), rows)
+        for c in shared:
+            table.fill_from(c, firsts)
 
 
 def drop_bad_rows(table: KeyedTable, stores: int) -> dict[str, str]:
@@ -265,7 +283,7 @@ def drop_bad_rows(table: KeyedTable, stores: int) -> dict[str, str]:
             for row in np.flatnonzero(bad)[np.unique(items[bad], return_index=True)[1]].tolist():
                 what = f"{labels[codes[row]]!r} {wrong}" if labels[codes[row]] else f"the {field} is empty"
                 faults.setdefault(names[items[row]], f"{table.cell(row, c)}: {what}. Correct it, or remove the row.")
-            table.keep(~bad)
+            table.keep(~bad, f"their {field} {wrong}")
     return faults
 
 

@@ -55,7 +55,7 @@ def find_shape(table: KeyedTable, fields: Sequence[str], sites: Sites, item: obj
         shape = Shape("period", dated)
     else:
         shape = Shape("item", _item_columns(table, fields[0]))
-    table.set_aside(shape.figures)
+    table.set_aside(shape.figures, f"the {fields[0]} of one {shape.across}" if shape.across else fields[0])
     if shape.across != "location":
         shape = shape._replace(joined_key=_find_locations(table, sites))
     if shape.across != "item" and shape.joined_key is None:
@@ -97,7 +97,7 @@ def _find_locations(table: KeyedTable, sites: Sites) -> int | None:
         del table.fields["location"]  # The column names an order or a customer.
     for c in [*table.other_columns, *(table.fields[field] for field in ("item",) if field in table.fields)]:
         if not table.profiles[c].holds_numbers and _joins_item_and_node(table, c):
-            table.set_aside([c])
+            table.set_aside([c], "item and location")
             return c
     if len(sites.stores) != 1 or "location" in table.options.columns:
         table.adopt("location", lambda column: column is table.profiles[0] and not column.title)
@@ -187,7 +187,7 @@ def _with_months(table: InputTable, labels: Labels) -> Labels:
     in_a_month = all(text.isdecimal() and int(text) <= 31 for text in labels.texts)
     if normal_form(labels.title) != "day" or not months or not in_a_month:
         return labels
-    table.set_aside(months)
+    table.set_aside(months, "month")
     month_codes, month_texts = table.labelled(months[0], "month")
     pairs, codes = np.unique(month_codes * len(labels.texts) + labels.codes, return_inverse=True)
     both = (divmod(pair, len(labels.texts)) for pair in pairs.tolist())

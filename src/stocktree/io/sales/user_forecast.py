@@ -17,6 +17,7 @@ from stocktree.io.tables.keyed import KeyedTable
 from stocktree.io.tables.options import ReadOptions
 from stocktree.io.tables.schema import FORECAST
 from stocktree.io.tables.sheets import Source
+from stocktree.io.tables.table import NOT_NEEDED
 from stocktree.model.timeline import periods_between
 from stocktree.notices import notify
 
@@ -72,7 +73,7 @@ class ForecastTable:
         self._trend = [c for c in table.other_columns if table.header[c] in ("trend_lower", "trend_upper")]
         self.is_prophets = "mean" in table.fields and table.header[table.fields["mean"]] == "yhat"
         if self.is_prophets:  # Prophet's many component columns need no notice that they are unused.
-            table.set_aside([c for c in table.other_columns if table.profiles[c].holds_numbers])
+            table.set_aside([c for c in table.other_columns if table.profiles[c].holds_numbers], NOT_NEEDED)
         self.series = Series(table, self._fields, sites, wanted, item)
 
     def of(self, item: object) -> Forecast:
@@ -169,7 +170,7 @@ def _find_interval(table: KeyedTable) -> float | None:
     Return None if there is no interval or there is an sd. A mean column that is named after its model is found too.
     """
     bounds = {c: found for c in table.other_columns if (found := _BOUND.fullmatch(table.header[c]))}
-    table.set_aside(bounds)
+    table.set_aside(bounds, "a bound of the forecast")
     bounded = {found[1] for found in bounds.values()}
     if "mean" not in table.fields and (_is_models_output(table) or bounded & set(table.header)):
         numeric = [c for c in table.other_columns if table.profiles[c].may_be_quantity]

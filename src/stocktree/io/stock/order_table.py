@@ -14,13 +14,17 @@ from stocktree.io.tables.cells import is_marked
 from stocktree.io.tables.columns import words_of
 from stocktree.io.tables.names import Names
 from stocktree.io.tables.options import ReadOptions
+from stocktree.io.tables.repeats import settle_repeated_lines
 from stocktree.io.tables.schema import OPEN_ORDERS, TableSchema
 from stocktree.io.tables.sheets import Source
-from stocktree.io.tables.table import InputTable
+from stocktree.io.tables.table import NOT_NEEDED, InputTable
 
 _PLACED = re.compile(r"^date$|order|\b(po|so)\b|creat|placed|document|posting|issue|modif|updat|cancel")
 """Words in the header of a date that is not the due date, such as the day on which the order was placed."""
-_OF_NO_USE = re.compile(r"vendor|supplier|customer$|price|cost|value|amount|currency|^packs$|^pack size$|^order date$")
+_OF_NO_USE = re.compile(
+    r"^(vendor|supplier|customer)( (name|no|id|code|number))?$"
+    r"|price|cost|value|amount|currency|^packs$|^pack size$|^order date$"
+)
 
 
 class OrderTable:
@@ -34,12 +38,14 @@ class OrderTable:
         options = replace(options, columns={**options.columns, "quantity": header}) if header else options
         self.rows = table = QuantityTable(source, schema, options, nodes, items)
         table.find_keys()
+        settle_repeated_lines(table)
         self._is_closed = closed_orders(table, PURCHASE_STATUSES if schema is OPEN_ORDERS else SALES_ORDER_STATUSES)
         self._taken_off = self._read_marks(table)
         table.adopt("due", lambda column: column.holds_dates and not _PLACED.search(words_of(column.title)))
         # If there is both a requested and a confirmed date, it is safer to take the later one.
         further = table.fitting("due") if schema is OPEN_ORDERS and "due" not in table.named else []
-        table.set_aside([*further, *(c for c in table.other_columns if _OF_NO_USE.search(words_of(table.header[c])))])
+        table.set_aside(further, "due")
+        table.set_aside([c for c in table.other_columns if _OF_NO_USE.search(words_of(table.header[c]))], NOT_NEEDED)
         table.read_quantities([table.fields["quantity"], *self._taken_off])
         for c in further:
             table.fields["due"] = c
@@ -54,7 +60,7 @@ class OrderTable:
         received, counted = table.fields.pop("received", None), []
         for c in [*table.columns_of("cancelled"), *([] if received is None else [received])]:
             column = table.profiles[c]
-            table.set_aside([c])
+            table.set_aside([c], "received" if c == received else "cancelled")
             is_count = c == received or not column.holds_flags or re.search("qty|quantity", words_of(column.title))
             if column.holds_numbers and is_count and not re.search(r"date|\b(at|on)$", words_of(column.title)):
                 counted += [] if is_net(table.title("quantity")) else [c]

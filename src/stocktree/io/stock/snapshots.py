@@ -46,7 +46,7 @@ def keep_latest(table: KeyedTable, near: datetime.date | None) -> datetime.date 
             table=table.place,
             column=table.header[c],
         )
-        table.keep(~earlier)
+        table.keep(~earlier, "they show the stock of an earlier day")
     oldest = days[dated & ~earlier].min()
     if distinct[-1] - oldest > _OLD:
         table.notify(

@@ -5,11 +5,13 @@ import re
 import numpy as np
 
 from stocktree._support.aliases import Array
+from stocktree._support.answers import answer
 from stocktree.errors import listing
 from stocktree.io.items.status import DISCONTINUED
 from stocktree.io.tables.columns import words_of
-from stocktree.io.tables.labels import Vocabulary
-from stocktree.io.tables.table import InputTable, in_use
+from stocktree.io.tables.grid import in_use
+from stocktree.io.tables.labels import Vocabulary, label_answers
+from stocktree.io.tables.table import InputTable
 
 _STILL_OPEN = (
     "open",
@@ -72,7 +74,7 @@ def closed_orders(table: InputTable, words: Vocabulary) -> Array:
             _report(table, labels, "do not count as due", "open")
             codes, texts = table.texts(c)
             closed |= np.isin(texts, labels)[codes]
-            table.set_aside([c])
+            table.set_aside([c], "status")
     return np.asarray(closed)
 
 
@@ -83,12 +85,14 @@ def doubt_places(table: InputTable, columns: list[int]) -> None:
         if named := [
             label for label in labels if re.search(r"quarant|damag|scrap|blocked|returns|defect", label.lower())
         ]:
-            table.notify(
+            kept = answer(("accept", "bin-may-be-unusable"), True, "It can be sold.")
+            table.ask(
                 "bin-may-be-unusable",
                 f"the stock in {listing(named)} counts, which could change an order. If it cannot be "
                 f"sold, give --column 'status={table.header[c]}'.",
-                "question",
+                [table.rule_answer(c, {"drop": named}, "It cannot be sold, so leave it out."), kept],
                 c=c,
+                rows=table.rows_with(c, named),
             )
 
 
@@ -106,13 +110,14 @@ def meanings_by_row(table: InputTable, words: Vocabulary, doubt: tuple[str, str]
         "usable",
     )
     _report(table, [label for label in meanings if meanings[label] == "closed"], "do not count as due", "open")
-    if unknown := [label for label, meaning in meanings.items() if meaning is None]:
-        table.notify(
+    for label in (label for label, meaning in meanings.items() if meaning is None):
+        table.ask(
             "status-unknown",
-            f"the status {listing(unknown)} is not known, and counts as {doubt[0]}. That could change "
-            f"an order, so give --label '{doubt[0]}={unknown[0]}' or --label '{doubt[1]}={unknown[0]}'.",
-            "question",
+            f"the status {label!r} is not known, and counts as {doubt[0]}. That could change "
+            f"an order, so give --label '{doubt[0]}={label}' or --label '{doubt[1]}={label}'.",
+            label_answers(label, {doubt[0]: "counts", doubt[1]: "does not count"}),
             c=table.fields["status"],
+            rows=table.rows_with(table.fields["status"], [label]),
         )
     return [meanings.get(label) for label in table.text_list("status")]
 

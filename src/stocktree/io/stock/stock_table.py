@@ -17,7 +17,7 @@ from stocktree.io.tables.cells import is_total
 from stocktree.io.tables.columns import words_of
 from stocktree.io.tables.headers import normal_form
 from stocktree.io.tables.schema import SHIPMENT_LIMITS
-from stocktree.io.tables.table import InputTable
+from stocktree.io.tables.table import NOT_NEEDED, InputTable
 from stocktree.model.node import STOCK_LIMITS
 from stocktree.notices import notify
 
@@ -196,7 +196,7 @@ def _drop_not_stocked(table: InputTable) -> None:
     codes, labels = table.texts(table.fields["on_hand"])
     absent = [code for code, label in enumerate(labels) if re.fullmatch(r"not (stocked|carried)", label, re.IGNORECASE)]
     if absent:
-        table.keep(~np.isin(codes, absent))
+        table.keep(~np.isin(codes, absent), "the item is not stocked there")
 
 
 def _quantity_columns(table: InputTable, on_hand: str) -> dict[str, list[int]]:
@@ -209,20 +209,18 @@ def _quantity_columns(table: InputTable, on_hand: str) -> dict[str, list[int]]:
     if "received" not in table.named and not ("on_order" in table.fields and is_orders_line):
         table.fields.pop("received", None)
     if "received" in table.fields and is_net(table.title("on_order")):
-        table.set_aside([table.fields.pop("received")])
-    columns = {
-        field: table.named.get(field) or ([table.fields[field]] if field in table.fields else [])
-        for field in (*_HELD, *_DUE, "received")
-    }
+        table.set_aside([table.fields.pop("received")], NOT_NEEDED)
+    if "unusable" not in table.named:
+        table.fields.pop("unusable", None)
+    columns = {field: table.listed_columns(field) for field in (*_HELD, *_DUE, "received")}
     staged = [
         c for c in table.other_columns if _WAIT.search(table.header[c]) and "transit" in words_of(table.header[c])
     ]
     columns["in_transit"] = columns["in_transit"] + staged
-    table.set_aside(staged)
-    if "unusable" not in table.named:
-        table.fields.pop("unusable", None)
+    table.set_aside(staged, "in_transit")
+    if not columns["unusable"]:
         fitting = [c for c in table.fitting("unusable") if any(map(_DIGIT.search, table.texts(c).labels))]
-        table.set_aside(fitting)
+        table.set_aside(fitting, "unusable")
         # A web shop lists the parts of what is unavailable beside it.
         columns["unusable"] = [c for c in fitting if normal_form(table.header[c]) == "unavailable"] or fitting
         if re.search(r"\b(available|free|net|unrestricted|labst|usable|sellable|saleable|good)\b", on_hand):

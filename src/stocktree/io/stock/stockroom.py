@@ -12,12 +12,13 @@ from stocktree.io.stock.order_table import OrderTable
 from stocktree.io.stock.rows import QuantityTable
 from stocktree.io.stock.stock_table import StockTable
 from stocktree.io.tables.cases import CASE, is_bulk
+from stocktree.io.tables.grid import NoRows
 from stocktree.io.tables.headers import normal_form
 from stocktree.io.tables.names import Names
 from stocktree.io.tables.options import ReadOptions
 from stocktree.io.tables.schema import CUSTOMER_ORDERS, OPEN_ORDERS, STOCK, TableSchema
 from stocktree.io.tables.sheets import Source, has_sheet
-from stocktree.io.tables.table import InputTable, NoRows
+from stocktree.io.tables.table import InputTable
 from stocktree.model.node import Node, inputs_of, longest_lead_time
 from stocktree.notices import notify
 
@@ -119,7 +120,7 @@ class Stockroom:
                     f"{rows.place} has no item column, but the history holds {len(planned):,} items. "
                     "Add one, or choose an item with --item."
                 )
-            rows.report_unknown_items([item for item in rows.items if item not in planned])
+            rows.report_unknown_items([item for item in rows.items if item not in planned], Names(sold))
         stocked = {item for table in self.stock for item in table.rows.items}
         if stocked and (absent := [item for item in sold if item not in stocked]):
             notify(

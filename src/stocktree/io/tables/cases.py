@@ -7,12 +7,29 @@ from stocktree.io.tables.table import InputTable
 
 CASE = "CASE"
 _CASE = re.compile(r"(cases?|cs|cse|cartons?|ctn|box|boxes|bx|outers?|kartons?|kar)\b.*")
+_CONTAINER = r"(?:case|cs|cse|carton|ctn|box|bx|outer|karton|pack|pk|bag|bundle|tray|crate|pallet|set|sleeve)(?:e?s)?"
+_PIECES = r"(?: ?(?:units?|pcs?|pieces?|ea|each|ct|stk))?"
+_SIZED = re.compile(rf"{_CONTAINER} ?(?:of |x ?)?(\d+){_PIECES}|(\d+){_PIECES} ?(?:per )?{_CONTAINER}")
+_NAMED_SIZES = {"dozen": 12.0, "doz": 12.0, "dz": 12.0, "gros": 144.0}
 _EACH = re.compile(r"each|ea|pcs?|pce|pieces?|units?|nos?|st|stk|stück|items?")
 
 
 def is_bulk(unit: str) -> bool:
     """Return whether a unit of measure other than a case holds several pieces, as a dozen or a pallet does."""
     return bool(re.fullmatch(r"dozens?|doz|dz|pallets?|pal|plt|packs?|pk|bundles?|layers?|gross", words_of(unit)))
+
+
+def holds_several(label: str) -> bool:
+    """Return whether a label names a unit of measure that holds several pieces, such as "Box" or "Pack of 6"."""
+    return unit_of(label) == CASE or is_bulk(label) or size_in(label) is not None
+
+
+def size_in(label: str) -> float | None:
+    """Return the pieces in a unit of measure that states them, such as "Pack of 6", "CS24" or "Dozen", or None."""
+    words = words_of(label)
+    found = _SIZED.fullmatch(words)
+    size = float(found[1] or found[2]) if found else _NAMED_SIZES.get(words.removesuffix("s"))
+    return size or None
 
 
 def adopt_units(table: InputTable) -> None:

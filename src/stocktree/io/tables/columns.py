@@ -1,19 +1,20 @@
 """Matching columns to fields, by their cells as well as their headers."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
 
 from stocktree._support.aliases import Array
+from stocktree._support.answers import answer
 from stocktree.errors import InputError, listing
 from stocktree.io.tables.cells import BLANKS, as_flag, as_text, readings
 from stocktree.io.tables.dates import is_date
 from stocktree.io.tables.headers import field_of, normal_form
 from stocktree.io.tables.measures import split_cell, split_header
 from stocktree.io.tables.names import Names
-from stocktree.io.tables.schema import TableSchema
+from stocktree.io.tables.schema import TableSchema, described
 from stocktree.io.tables.sheets import Column
 
 _SAMPLE = 300
@@ -56,6 +57,11 @@ class Profile:
     def holds_dates(self) -> bool:
         """Return whether at least 80% of the sampled cells are dates. Plain numbers do not count as dates."""
         return self._mostly(list(map(is_date, self._sample)))
+
+    @property
+    def holds_words(self) -> bool:
+        """Return whether the cells are neither numbers nor dates."""
+        return not (self.holds_numbers or self.holds_dates)
 
     @property
     def holds_flags(self) -> bool:
@@ -137,8 +143,7 @@ class Profile:
 def named_columns(header: Sequence[str], schema: TableSchema, chosen: dict[str, list[str]]) -> dict[str, list[int]]:
     """Return the indices of the columns that the user chose with `--column`, by field or under "ignore".
 
-    `chosen` lists headers by field. Headers and fields that this table lacks are skipped. Raise InputError if several
-    columns are chosen for a field that can have only one.
+    `chosen` lists headers by field. Headers and fields that this table lacks are skipped.
     """
     words, forms = schema.vocabulary | {"ignore": ("ignore", 0)}, [normal_form(cell) for cell in header]
     columns = {}
@@ -148,27 +153,32 @@ def named_columns(header: Sequence[str], schema: TableSchema, chosen: dict[str, 
         found = [header.index(title) if title in header else forms.index(normal_form(title)) for title in there]
         if normal_form(word) in words and found:
             columns[words[normal_form(word)][0]] = list(dict.fromkeys(found))
-    for field, found in columns.items():
-        if len(found) > 1 and field not in (*schema.repeatable, "ignore"):
-            both = listing(header[c] for c in found)
-            raise InputError(f"--column names {both} as the {field}, which can only be one of them. Keep one.")
     return columns
 
 
 def match_columns(
-    profiles: Sequence[Profile], schema: TableSchema, named: dict[str, list[int]], names: Names
+    profiles: Sequence[Profile],
+    schema: TableSchema,
+    named: dict[str, list[int]],
+    names: Names,
+    by_profile: Mapping[int, tuple[str, int]],
 ) -> dict[str, int]:
     """Return the column index of each field that the table has, or raise InputError if two columns fit equally.
 
     The user's choices in `named` come first. Other fields go by their headers' ranks, among the columns whose cells
-    suit the field. `names` holds the names of the nodes.
+    suit the field. `names` holds the names of the nodes, and `by_profile` the field and rank that a system's profile
+    gives to a column.
     """
     header, words = [profile.title for profile in profiles], schema.vocabulary
+    for field, listed in named.items():
+        if len(listed) > 1 and field not in (*schema.repeatable, "ignore"):
+            both = listing(header[c] for c in listed)
+            raise InputError(f"the settings name {both} as the {field}, which can only be one of them. Keep one.")
     columns = {field: found[0] for field, found in named.items() if field != "ignore"}
     taken = {c for found in named.values() for c in found}
     ranks: dict[str, dict[int, int]] = {}
     for c, profile in enumerate(profiles):
-        found = field_of(profile.title, words) if profile.title else None
+        found = by_profile.get(c) or (field_of(profile.title, words) if profile.title else None)
         if found is None and "quantity" in schema.fields and _COUNTS.search(words_of(profile.title)):
             found = ("quantity", _BY_CELLS) if profile.counts_units else None
         if found and found[0] not in columns and c not in taken:
@@ -177,7 +187,7 @@ def match_columns(
         likely = _likely(field, list(ranked), profiles, names)
         best = [c for c in likely if ranked[c] == min(ranked[other] for other in likely)]
         if len(best) > 1 and not _interchangeable(field, [profiles[c] for c in best]):
-            raise _ambiguity(field, [header[c] for c in best])
+            raise _ambiguity(schema, field, [header[c] for c in best])
         columns[field] = best[0]
     return columns
 
@@ -234,8 +244,13 @@ def _is_revenue(column: Profile, counted: list[Profile]) -> bool:
     return column.has_cents or (sold.sum() >= 3 and (values[sold] > 0).mean() > 0.8)
 
 
-def _ambiguity(field: str, titles: list[str]) -> InputError:
+def _ambiguity(schema: TableSchema, field: str, titles: list[str]) -> InputError:
     """Return the error for several columns that could each be the field, with the options that choose one."""
     options = " or ".join(f"--column '{field}={title}'" for title in titles[:3])
     remedy = "Remove or rename one" if len(set(titles)) == 1 else f"Choose with {options}"
-    return InputError(f"the columns {listing(titles)} could each be the {field}. {remedy}.")
+    answers = [
+        answer(("column_rules", schema.key, title), field, f"{title!r} holds {described(field)}.")
+        for title in titles
+        if titles.count(title) == 1
+    ]
+    return InputError(f"the columns {listing(titles)} could each be the {field}. {remedy}.", answers=answers)

@@ -6,7 +6,6 @@ import unicodedata
 from collections.abc import Mapping, Sequence
 from typing import TypeAlias
 
-from stocktree.errors import InputError, suggestion
 from stocktree.io.tables.measures import Measure, split_header
 
 HeaderVocabulary: TypeAlias = dict[str, tuple[str, int]]
@@ -136,12 +135,8 @@ def field_of(title: str, words: HeaderVocabulary) -> tuple[str, int] | None:
     return None
 
 
-def refuse_misspelling(title: str, absent: Sequence[str]) -> None:
-    """Raise InputError if a header closely resembles the name of one of the `absent` fields."""
+def misspelt_field(title: str, absent: Sequence[str]) -> str | None:
+    """Return the one of the `absent` fields whose name a header closely resembles, or None."""
     # Fields without common synonyms are plain words, such as "received", which many headers resemble by chance.
     forms = {normal_form(field): field for field in absent if field in SYNONYMS or field in FURTHER_SYNONYMS}
-    for near in difflib.get_close_matches(normal_form(title), forms, n=1, cutoff=0.85):
-        raise InputError(
-            f"unknown column {title!r}. {suggestion(forms[near], absent)} Rename it, or give --column "
-            f"'{forms[near]}={title}'."
-        )
+    return next((forms[near] for near in difflib.get_close_matches(normal_form(title), forms, n=1, cutoff=0.85)), None)

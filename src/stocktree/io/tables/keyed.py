@@ -15,13 +15,16 @@ from stocktree.io.tables.cases import adopt_units
 from stocktree.io.tables.cells import BLANKS, is_total
 from stocktree.io.tables.clock import local_times, states_zone
 from stocktree.io.tables.dates import dates_in_numbers, is_readable, parse_dates, states_months, without_time
+from stocktree.io.tables.grid import in_use
 from stocktree.io.tables.headers import normal_form
 from stocktree.io.tables.names import Names
 from stocktree.io.tables.options import ReadOptions
 from stocktree.io.tables.schema import TableSchema
 from stocktree.io.tables.sheets import Source
-from stocktree.io.tables.table import InputTable, RowFaults, in_use
+from stocktree.io.tables.table import NOT_NEEDED, InputTable, RowFaults
+from stocktree.io.tables.unread import report_unread_columns
 
+_MOST_OFFERED = 5
 _NO_YEAR = 1901
 """Systems write a date up to this year where they mean that there is no date."""
 
@@ -72,7 +75,8 @@ class KeyedTable(InputTable):
         item, node, _ = self.schema.keys
         # A "Ship from" column holds node names too, but not the node that the row is about.
         origin = re.compile(r"(ship)?from\w*|source")
-        self.set_aside(c for c in self.other_columns if origin.fullmatch(normal_form(self.header[c])))
+        origins = [c for c in self.other_columns if origin.fullmatch(normal_form(self.header[c]))]
+        self.set_aside(origins, "where the goods come from, which is not needed")
         self.adopt_names(node, self.names)
         if "uom" in self.schema.fields:
             adopt_units(self)
@@ -82,7 +86,7 @@ class KeyedTable(InputTable):
         if vague is not None and item not in self.fields:
             self.fields[node] = vague
         elif vague is not None and vague in self.other_columns:  # The column holds the items' descriptions.
-            self.set_aside([vague])
+            self.set_aside([vague], NOT_NEEDED)
             if "description" in self.schema.fields:
                 self.fields.setdefault("description", vague)
         self.drop_total_rows(node, item)
@@ -98,7 +102,7 @@ class KeyedTable(InputTable):
 
         With `keep_spellings_apart`, two spellings that both occur in this table, such as 7 and 007, are two items.
         """
-        self.report_unused_columns()
+        report_unread_columns(self)
         texts = self.text_list(self.schema.keys.node)
         found = {text: self.names.find(text) or "" for text in dict.fromkeys(texts)}
         self.names.report(self.place)
@@ -208,7 +212,7 @@ class KeyedTable(InputTable):
                 self.labelled(c, "item")
             message = f"the item is empty in {empty.sum():,} rows, which were left out."
             self.notify("rows-without-item", message, row=int(empty.argmax()), c=c)
-            self.keep(~empty)
+            self.keep(~empty, "they have no item")
 
     def report_unknown_nodes(self, c: int, rows: Array) -> None:
         """Issue a notice that the rows in the mask `rows` are left out, because column `c` names no node there."""
@@ -218,14 +222,30 @@ class KeyedTable(InputTable):
             advice = suggestion(unknown[0], self.names.index)
             message = f"{listing(unknown)} not in the network, so {rows.sum():,} rows were left out. {advice}"
             self.notify("unknown-node", message, row=int(rows.argmax()), c=c)
+            self._ask_about_lookalikes(c, unknown.tolist(), self.names)
 
-    def report_unknown_items(self, unknown: Collection[str]) -> None:
-        """Issue a notice that the rows of these items, if there are any, are left out because they have no sales."""
+    def report_unknown_items(self, unknown: Collection[str], sold: Names) -> None:
+        """Issue a notice that the rows of the `unknown` items, if any, are left out because they are not `sold`."""
         if unknown:
             are_parts = any(map(self.names.knows, unknown))
             advice = " List a part as the location, with its product as the item." if are_parts else ""
             message = f"there are no sales of {listing(unknown)}, so those rows were left out.{advice}"
             self.notify("unknown-item", message, c=self.fields[self.schema.keys.item])
+            self._ask_about_lookalikes(self.fields[self.schema.keys.item], unknown, sold)
+
+    def _ask_about_lookalikes(self, c: int, unknown: Collection[str], names: Names) -> None:
+        """Issue a question if some of the `unknown` texts in column `c` look like other spellings of the `names`."""
+        meant = {text: name for text in unknown if (name := names.resembling(text)) and name != text}
+        if meant:
+            message = (
+                f"the rows of {listing(meant, 4)} were left out, but may be those of {listing(meant.values(), 4)}."
+            )
+            answers = [
+                self.rule_answer(c, {"map": meant}, "They are the same, so count those rows."),
+                self.rule_answer(c, {"drop": list(meant)}, "They are different, so leave those rows out."),
+            ]
+            items = meant.values() if c == self.fields.get(self.schema.keys.item) else ()
+            self.notify("name-may-match", message, "question", c=c, answers=answers, affected_items=items)
 
     def _may_hold_nodes(self, c: int) -> bool:
         """Return whether column `c` holds a node's name, or nothing but misspellings of such names."""
@@ -248,7 +268,7 @@ class KeyedTable(InputTable):
         if not kept.any():
             raise self._unknown_node_error(0, labels[codes[0]])
         self.report_unknown_nodes(c, ~kept)
-        self.keep(kept)
+        self.keep(kept, "their location is not in the network")
 
     def _unknown_node_error(self, row: int, text: str) -> InputError:
         """Return the error for a row whose node column holds `text`, which is not the name of a node."""
@@ -256,7 +276,10 @@ class KeyedTable(InputTable):
         advice = suggestion(text, self.names.index)
         if not self.profiles[c].count_of(self.names):
             advice += f" If it holds no nodes, give --column 'ignore={self.header[c]}'."
-        return InputError(f"{self.cell(row, c)}: unknown node {text!r}. {advice}")
+        near = difflib.get_close_matches(text, self.names.index, _MOST_OFFERED, 0.0)
+        answers = [self.rule_answer(c, {"map": {text: name}}, f"{text!r} is {name!r}.") for name in near]
+        answers += [self.rule_answer(c, {"drop": [text]}, f"Leave out the rows with {text!r}."), self.ignore_answer(c)]
+        return InputError(f"{self.cell(row, c)}: unknown node {text!r}. {advice}", answers=answers)
 
 
 def positions_by_code(codes: Array, count: int) -> list[Array]:

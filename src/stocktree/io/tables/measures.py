@@ -14,6 +14,13 @@ _TIMES = {
     "year": r"years?|yrs?|y|yearly|annual(?:ly)?|annum|p ?\.? ?a\.?|jahre?",
     "period": r"periods?",
 }
+_CODES = (
+    "AED ARS AUD BDT BGN BHD BRL CAD CHF CLP CNY COP CZK DKK EGP EUR GBP GHS HKD HUF IDR ILS INR ISK JOD JPY KES KRW "
+    "KWD KZT LKR MAD MXN MYR NGN NOK NZD OMR PEN PHP PKR PLN QAR RMB RON RSD RUB SAR SEK SGD THB TND TRY TWD TZS UAH "
+    "UGX USD VND XAF XOF ZAR"
+)
+CURRENCIES = frozenset(_CODES.split())
+"""The ISO codes of the most traded currencies."""
 _MONEY = r"[$€£¥₹]|\b(?:usd|eur|gbp|chf|jpy|cad|aud|inr|sek|nok|dkk|pln|cny|dollars?|euros?)\b"
 _PLAIN = r"\b(?:per|an?|in|of|pro|units?|pcs?|pieces?|ea|each|items?|st|stk|qty|cost|value|price|rate)\b"
 _TIME = re.compile("|".join(rf"(?<![a-z])({pattern})(?![a-z])" for pattern in _TIMES.values()))

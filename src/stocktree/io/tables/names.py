@@ -1,5 +1,6 @@
 """Matching the names in one file to those in another."""
 
+import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable
@@ -29,16 +30,36 @@ class Names:
 
     def knows(self, text: str) -> bool:
         """Return whether `text` matches one of the names, exactly or loosely."""
-        return text in self.index or _loose_form(text) in self._by_loose_form
+        return self.match(text) is not None
+
+    def match(self, text: str) -> str | None:
+        """Return the name that `text` matches, exactly or loosely, or None."""
+        return text if text in self.index else self._by_loose_form.get(_loose_form(text))
 
     def find(self, text: str) -> str | None:
         """Return the name that `text` matches, or None. A loose match is remembered for `report`."""
-        if text in self.index:
-            return text
-        name = self._by_loose_form.get(_loose_form(text))
-        if name is not None:
+        name = self.match(text)
+        if name is not None and name != text:
             self._respelled[text] = name
         return name
+
+    def resembling(self, text: str) -> str | None:
+        """Return the only name that `text` has among its words, or that it equals apart from punctuation, or None."""
+        words = [word for word in re.split(r"[\s\[\]():,;|]+", text) if len(word) > 2]
+        found = {self.match(word) for word in words} - {None} or {self._by_letters.get(_letters_of(text))}
+        return found.pop() if len(found) == 1 else None
+
+    @cached_property
+    def _by_letters(self) -> dict[str, str]:
+        """Return each name by its letters and digits alone."""
+        return {_letters_of(name): name for name in self.index}
+
+    def spelt_alike(self) -> list[list[str]]:
+        """Return the groups of names that differ only in case, spacing or leading zeros."""
+        groups: dict[str, list[str]] = {}
+        for name in self.index:
+            groups.setdefault(_loose_form(name), []).append(name)
+        return [group for group in groups.values() if len(group) > 1]
 
     def number(self, text: str) -> int:
         """Return the position of the name that `text` stands for, or -1 if there is no such name."""
@@ -53,6 +74,11 @@ class Names:
                 table=place,
             )
             self._respelled.clear()
+
+
+def _letters_of(name: str) -> str:
+    """Return only a name's letters and digits, in lower case."""
+    return "".join(filter(str.isalnum, name.casefold()))
 
 
 def _loose_form(name: str) -> str:

@@ -5,11 +5,12 @@ import datetime
 import re
 import zoneinfo
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
+from stocktree._support.aliases import PathLike
 from stocktree.errors import InputError, choice
-
-MEANINGS = ("sale", "return", "no-sale", "usable", "unusable", "open", "closed", "active", "discontinued")
+from stocktree.io.tables.profiles import MEANINGS, bundled_profiles, profile_named
+from stocktree.io.tables.rules import StatedRules, checked_rules, table_named
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,6 +30,11 @@ class ReadOptions:
         labels: The statuses or types that have each meaning. The meanings are "sale", "return" and "no-sale" in a
             history, "usable" and "unusable" for stock, "open" and "closed" for orders, and "active" and
             "discontinued" for items.
+        column_rules: What each column means, by table and then by header, as in
+            `{"history": {"Drop Ship": {"drop": ["Yes"]}}}`.
+        profile: The system that wrote the files, such as "odoo", or a TOML file of column rules. By default each
+            table's system is recognised by its headers, and "none" turns that off.
+        duplicates: By table, whether to "drop" or "keep" the lines that it lists twice.
 
     Raises:
         InputError: If a value is unknown.
@@ -46,6 +52,9 @@ class ReadOptions:
     timezone: str | None = None
     week_label: str | None = None
     labels: Mapping[str, str | Sequence[str]] = field(default_factory=dict)
+    column_rules: StatedRules = field(default_factory=dict)
+    profile: PathLike | None = None
+    duplicates: Mapping[str, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if self.decimal is not None:
@@ -60,10 +69,26 @@ class ReadOptions:
             zone_named(self.timezone)
         for meaning in self.labels:
             choice("meaning of a label", meaning, MEANINGS)
+        checked_rules(self.column_rules)
+        if self.profile is not None:
+            profile_named(self.profile)
+        duplicates = {
+            table_named("duplicates", table): choice("treatment of duplicates", treatment, ("drop", "keep"))
+            for table, treatment in self.duplicates.items()
+        }
+        object.__setattr__(self, "duplicates", duplicates)
         try:
             "".encode(codecs.lookup(self.encoding or "utf-8").name)
         except LookupError:
             raise InputError(f"unknown encoding {self.encoding!r}. Give one such as utf-8 or cp1252.") from None
+
+
+def knowing_every_header(options: ReadOptions) -> ReadOptions:
+    """Return the options with the headers of all rules and profiles among the columns, to find the header row by."""
+    profiles = [*bundled_profiles().values(), None if options.profile is None else profile_named(options.profile)]
+    rules = [options.column_rules, *(profile.rules for profile in profiles if profile)]
+    titles = [title for by_table in rules for by_header in by_table.values() for title in by_header]
+    return replace(options, columns={**options.columns, "": titles})
 
 
 def as_lists(named: Mapping[str, str | Sequence[str]]) -> dict[str, list[str]]:

@@ -38,6 +38,7 @@ class TableSchema:
         keys: The fields that say which item, node and date a row is about.
         required: The fields that must have a column.
         repeatable: The fields that may have more than one column.
+        setting: The setting that gives the table, if that is not its name with underscores.
     """
 
     name: str
@@ -46,9 +47,15 @@ class TableSchema:
     keys: Keys = _NO_KEYS
     required: tuple[str, ...] = ()
     repeatable: tuple[str, ...] = ()
+    setting: str = ""
 
     def __post_init__(self) -> None:
         SCHEMAS.append(self)
+
+    @property
+    def key(self) -> str:
+        """Return the name under which the settings give the table and its column rules, such as "open_orders"."""
+        return self.setting or self.name.replace(" ", "_")
 
     @cached_property
     def fields(self) -> tuple[str, ...]:
@@ -147,6 +154,7 @@ BILL = TableSchema(
     sheets=("bom", "billofmaterials", "components", "bill"),
     headers=_usual("parent", "component", "quantity"),
     required=("parent", "component", "quantity"),
+    setting="bill",
 )
 LEVELS = TableSchema(
     "levels",
@@ -183,6 +191,7 @@ IN_STOCK = TableSchema(
     headers={"year": "", "in_stock": f"{_STOCK_LEVEL} available stock inventory quantity qty"},
     keys=_BY_PERIOD,
     required=("period", "in_stock"),
+    setting="in_stock",
 )
 EVENTS = TableSchema(
     "events",
@@ -303,7 +312,45 @@ ITEMS = TableSchema(
     },
     keys=_BY_ITEM_AND_NODE,
     required=("item",),
+    setting="items",
 )
+
+_DESCRIPTIONS = {
+    "name": "the location",
+    "period": "the date",
+    "until": "the last day",
+    "on_hand": "the stock on hand",
+    "in_transit": "goods in transit",
+    "on_order": "goods on order",
+    "reserved": "stock that is promised to customers",
+    "unusable": "stock that cannot be sold",
+    "received": "what has been delivered already",
+    "cancelled": "what was cancelled",
+    "due": "the due date",
+    "as_of": "the date of the stock",
+    "expiry": "the expiry date",
+    "in_stock": "the stock, where 0 means sold out",
+    "movement": "the type of transaction",
+    "discontinued": "a mark on what is no longer bought",
+    "min_shipment": "the smallest order",
+    "max_shipment": "the largest order",
+    "min_stock": "the least stock to keep",
+    "max_stock": "the most stock to keep",
+    "uom": "the unit of measure",
+    "lot": "the lot or bin",
+    "drop_ship": "a mark on lines that the vendor delivers to the customer",
+    "valid_from": "the first day of the terms",
+    "valid_to": "the last day of the terms",
+    "receiving_time": "the time from delivery until the goods can be sold",
+    "unit_factor": "the number of stock units in one unit of the row",
+    "discount": "the discount in percent",
+}
+
+
+def described(field: str) -> str:
+    """Return what a field holds in a planner's words, such as "the due date". A unit in brackets is kept."""
+    name, bracket, unit = field.partition(" (")
+    return _DESCRIPTIONS.get(name, f"the {name.replace('_', ' ')}") + bracket + unit
 
 
 def all_fields() -> dict[str, str]:

@@ -1,69 +1,94 @@
-"""The base of every table reader, which finds each field's column and reads cells as texts or numbers."""
+"""The base of every table reader, which applies the column rules and finds each field's column."""
 
-import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any, TypeAlias
+from dataclasses import replace
+from typing import TypeAlias
 
 import numpy as np
 
 from stocktree._support.aliases import Array
-from stocktree.errors import InputError, listing, located
-from stocktree.io.tables.cells import BLANKS, as_text, is_total, readings, without_noise
+from stocktree._support.answers import answer
+from stocktree.errors import InputError, listing, located, suggestion
 from stocktree.io.tables.columns import Profile, match_columns, named_columns
-from stocktree.io.tables.headers import field_of, normal_form, refuse_misspelling
-from stocktree.io.tables.measures import Measure, as_unit, split_cell, split_header
+from stocktree.io.tables.grid import Grid
+from stocktree.io.tables.headers import field_of, misspelt_field, normal_form
+from stocktree.io.tables.measures import Measure, split_header
 from stocktree.io.tables.names import Names
-from stocktree.io.tables.options import ReadOptions, as_lists
-from stocktree.io.tables.schema import TableSchema
-from stocktree.io.tables.sheets import Column, Source, read_sheet
-from stocktree.io.tables.unread import doubt_about, is_descriptive, may_be_stock, record_named
-from stocktree.io.tables.workbook import UNCALCULATED
-from stocktree.notices import Notice, Severity, issue, notify
+from stocktree.io.tables.options import ReadOptions, as_lists, knowing_every_header
+from stocktree.io.tables.profiles import profiles_for
+from stocktree.io.tables.record import is_recording, record
+from stocktree.io.tables.rule_steps import combine, prepare_cells
+from stocktree.io.tables.rules import IGNORE, ColumnRule, checked_rules, columns_headed, rules_by_column
+from stocktree.io.tables.schema import TableSchema, described
+from stocktree.io.tables.sheets import Source, read_sheet
+from stocktree.notices import notify
 
 RowFaults: TypeAlias = dict[int, InputError]
 """The first error in each bad row. A reader raises one only when that row's item is asked for."""
 
+NOT_NEEDED = "not needed"
+_MOST_OFFERED = 12
 
-class NoRows(InputError):
-    """The error for a table that has a header but no rows of data."""
 
-
-class InputTable:
-    """The non-empty rows of one input table, with the column of each field identified.
-
-    Throughout, `c` is a column's index, and `row` counts from 0 among the rows that have not been dropped.
+class InputTable(Grid):
+    """One input table, with its column rules applied and the column of each field identified.
 
     Attributes:
-        place: What messages call the table, usually its file and sheet.
-        header: The title of each column.
-        above: The label above each column's title, as in a pivot table, or "".
-        names: The names of the network's nodes.
-        profiles: What each column's title and cells suggest that it holds.
-        named: The columns that the user chose with `--column`, by field.
+        systems: The profiles with which the table is read.
+        named: The columns that the user chose with `--column` or a column rule, by field.
         fields: The column of each field that was found.
-        size: The number of rows that have not been dropped.
+        rules: The column rule of each column that has one.
+        uses: What each column that was set aside is used for.
+        options_matched: The headers and labels of this table that `--column` and `--label` name.
     """
 
     def __init__(self, source: Source, schema: TableSchema, options: ReadOptions, names: Sequence[str] = ()) -> None:
-        self._sheet = sheet = read_sheet(source, schema, options, names)
-        self.schema, self.options, self.place, self.header = schema, options, sheet.place, list(sheet.header)
-        self.above = [*sheet.above, *[""] * len(self.header)]
-        self.names = Names(names)
-        self._texts: dict[int, list[str]] = {}
-        self._find_filled()
-        self._units = self._read_second_header()
-        self.profiles = [
-            Profile(title, Column(codes[self._rows], labels))
-            for title, (codes, labels) in zip(self.header, sheet.columns, strict=True)
-        ]
-        chosen = as_lists(options.columns)
+        sheet = read_sheet(source, schema, knowing_every_header(options), names)
+        super().__init__(sheet, options, names, schema.vocabulary)
+        self.schema, self.systems = schema, profiles_for(self.header, options.profile)
+        self.fields: dict[str, int] = {}
+        self.uses: dict[int, str] = {}
+        self.options_matched: list[str] = []
+        self.rules: dict[int, ColumnRule] = {}
+        record(self)
+        stated = rules_by_column([checked_rules(options.column_rules)], schema, self.titles)
+        general = rules_by_column([system.rules for system in self.systems], schema, self.titles)
+        # An export may lack the column by which a profile fills down.
+        for c, rule in general.items():
+            if isinstance(rule.fill_down, str) and not columns_headed(rule.fill_down, self.header):
+                general[c] = replace(rule, fill_down=False)
+        self.rules = general | {c: rule.over(general.get(c, ColumnRule())) for c, rule in stated.items()}
+        prepare_cells(self, self.rules)
         with located(self.place):
-            self.named = named_columns(self.header, schema, chosen)
-            self.fields = match_columns(self.profiles, schema, self.named, self.names)
-        named = [c for found in self.named.values() for c in found]
-        self.set_aside(named)
-        if not record_named([self.header[c] for c in named]):
-            for field in (field for field in chosen if field in self.fields and field not in self.named):
+            self._match_columns(stated)
+        self._combine_columns(stated)
+
+    def _match_columns(self, stated: Mapping[int, ColumnRule]) -> None:
+        """Set `named` and `fields`. The user's rules, in `stated`, count like `--column`, and override a profile's."""
+        chosen = as_lists(self.options.columns)
+        self.named = named_columns(self.header, self.schema, chosen)
+        self.options_matched += [self.header[c] for found in self.named.values() for c in found]
+        by_flag = {c for found in self.named.values() for c in found}
+        self.rules = {c: rule for c, rule in self.rules.items() if c in stated or c not in by_flag}
+        self._by_profile: dict[int, tuple[str, int]] = {}
+        by_rule: dict[str, list[int]] = {}
+        for place, (c, rule) in enumerate(self.rules.items()):
+            field = self.schema.vocabulary.get(normal_form(rule.field), [IGNORE])[0]
+            if rule.field and (unit := split_header(rule.field)[1]) != Measure() and "(" in rule.field:
+                self.state_unit(c, unit)
+            if rule.field == IGNORE or (rule.combinations and not rule.field):
+                self.named.setdefault(IGNORE, []).append(c)
+            elif rule.field and field != IGNORE and c in stated and stated[c].field:
+                by_rule.setdefault(field, []).append(c)
+            elif rule.field and field != IGNORE:
+                self._by_profile[c] = field, place - len(self.rules)
+        self.named |= by_rule
+        self.fields = match_columns(self.profiles, self.schema, self.named, self.names, self._by_profile)
+        for field, found in self.named.items():
+            self.set_aside(found, "ignored" if field == IGNORE else field)
+        self.set_aside((c for c in self.other_columns if c in self.rules and self.rules[c].filters), "chooses rows")
+        for field in (field for field in chosen if field in self.fields and field not in self.named):
+            if not is_recording():  # Otherwise the job checks the headers against all its tables.
                 notify(
                     "named-column-missing",
                     f"{self.place} has no column {listing(chosen[field])}, so its {field} is read from "
@@ -72,45 +97,33 @@ class InputTable:
                     column=self.title(field),
                 )
 
-    def _find_filled(self) -> None:
-        """Drop the empty rows and note which columns are not empty. Raise NoRows if no row is left."""
-        columns = self._sheet.columns
-        filled = np.zeros(len(columns[0].codes) if columns else 0, bool)
-        self._in_use = []
-        for c, (codes, labels) in enumerate(columns):
-            has_text = ~np.isnan(labels) if labels.dtype == float else np.array(list(map(bool, self._labels(c))))
-            if has_text.any() and not filled.all():
-                filled |= has_text[codes]
-            if self.header[c] or has_text.any():
-                self._in_use.append(c)
-        self._rows: Array | slice = slice(None) if filled.all() else np.flatnonzero(filled)
-        self.size = int(filled.sum())
-        if not self.size:
-            raise NoRows(f"{self.place} has no rows of data below its header. Add some.")
+    def _combine_columns(self, stated: Mapping[int, ColumnRule]) -> None:
+        """Take the steps that change one column by another. Raise InputError if a user's rule names no column."""
+        for c, rule in self.rules.items():
+            for step, name in rule.combinations:
+                targets = [self.fields[name]] if name in self.fields else columns_headed(name, self.titles)
+                if targets:
+                    combine(self, c, step, targets[0])
+                    self.uses[c] = f"{step.replace('_', ' ')} {self.header[targets[0]]!r}"
+                elif c in stated:
+                    raise InputError(
+                        f"{self.place}: the rule for {self.header[c]!r} names {name!r}, but there is no such column. "
+                        f"{suggestion(name, filter(None, self.header))}"
+                    )
 
-    def _read_second_header(self) -> dict[int, Measure]:
-        """Drop a first row that continues the header, and return the units that it states, by column.
+    def rule_answer(self, c: int, rule: str | Mapping[str, object], meaning: str) -> str:
+        """Return the line for the settings file that gives column `c` this rule, with `meaning` as its comment."""
+        return answer(("column_rules", self.schema.key, self.titles[c]), rule, meaning)
 
-        Such a row holds either units, or the titles of a pivot table's leading columns, which then go into `header`.
-        """
-        row = self._row_number(0) - self._sheet.first_row
-        cells = {
-            c: text for c, (codes, labels) in enumerate(self._sheet.columns) if (text := as_text(labels[codes[row]]))
-        }
-        if self.size == 1 or any(self.names.knows(text) or re.search(r"\d", text) for text in cells.values()):
-            return {}
-        words, units = self.schema.vocabulary, {c: unit for c, text in cells.items() if (unit := as_unit(text))}
-        leading = list(cells) == list(range(len(cells))) and len(cells) < len(self._in_use)
-        if leading and all(normal_form(text) in words for text in cells.values()):
-            self.header[: len(cells)], units = cells.values(), {}
-        elif 2 * len(units) < len(cells) or not (units.keys() - {0}):
-            return {}
-        self.keep(np.arange(self.size) > 0)
-        return units
-
-    def measure(self, c: int) -> Measure:
-        """Return the unit that column `c` states for all its cells, in its header or in a row of units below it."""
-        return self._units.get(c, Measure()).over(split_header(self.header[c])[1])
+    def ask(
+        self, code: str, message: str, answers: Iterable[str], *, c: int | None = None, rows: Array | None = None
+    ) -> None:
+        """Issue a question about this table. The mask `rows` marks the rows whose items it affects, by default all."""
+        items: list[str] = []
+        if (item := self.fields.get(self.schema.keys.item)) is not None and rows is not None:
+            codes, labels = self.texts(item)
+            items = list(dict.fromkeys(labels[np.unique(codes[rows])]))
+        self.notify(code, message, "question", c=c, answers=answers, affected_items=items if all(items) else ())
 
     def adopt(self, field: str, fits: Callable[[Profile], object]) -> None:
         """Assign a field that has no column to the unread column whose profile `fits`, if exactly one does."""
@@ -137,9 +150,17 @@ class InputTable:
             self.fields[field] = max(fitting, key=counts.__getitem__)
 
     def fitting(self, field: str) -> list[int]:
-        """Return the unread columns whose headers are synonyms of `field`."""
+        """Return the unread columns whose headers are synonyms of `field`, or that a profile assigns to it."""
         words = self.schema.vocabulary
-        return [c for c in self.other_columns if (field_of(self.header[c], words) or [""])[0] == field]
+        found = {c: self._by_profile.get(c) or field_of(self.header[c], words) for c in self.other_columns}
+        return [c for c, pair in found.items() if pair and pair[0] == field]
+
+    def listed_columns(self, field: str) -> list[int]:
+        """Return the columns that the user or a profile lists for a field, or else its one column, if it has any."""
+        by_profile = [c for c, (its_field, _) in self._by_profile.items() if its_field == field]
+        columns = self.named.get(field) or by_profile or ([self.fields[field]] if field in self.fields else [])
+        self.set_aside(columns, field)
+        return columns
 
     def columns_of(self, field: str) -> list[int]:
         """Return all columns of a field that may have several, and mark them as read.
@@ -148,7 +169,7 @@ class InputTable:
         """
         first = [self.fields[field]] if field in self.fields else []
         columns = self.named.get(field) or first + self.fitting(field)
-        self.set_aside(columns)
+        self.set_aside(columns, field)
         return columns
 
     def title(self, field: str) -> str:
@@ -158,133 +179,49 @@ class InputTable:
     @property
     def other_columns(self) -> list[int]:
         """Return the unread columns, which are neither assigned to a field nor set aside."""
-        return [c for c in self._in_use if c not in self.fields.values()]
+        assigned = set(self.fields.values())
+        return [c for c in self.columns if c not in assigned and c not in self.uses]
 
-    def set_aside(self, columns: Iterable[int]) -> None:
-        """Mark these columns as read, so that they are neither assigned to a field nor reported as unused."""
-        taken = set(columns)
-        self._in_use = [c for c in self._in_use if c not in taken]
+    def set_aside(self, columns: Iterable[int], use: str) -> None:
+        """Mark these columns as read, so that they are neither assigned to a field nor asked about.
+
+        `use` says what they are read for, or is `NOT_NEEDED`.
+        """
+        self.uses |= dict.fromkeys(list(columns), use)
 
     def require(self, *fields: str) -> None:
         """Raise InputError if any of these fields, by default the schema's required ones, has no column."""
         for field in fields or self.schema.required:
             if field not in self.fields:
-                with located(self.place):
-                    for c in self.other_columns:
-                        refuse_misspelling(self.header[c], [field])
-                fitting = [self.header[c] for c in self.other_columns if _may_be(field, self.profiles[c])]
+                self.refuse_misspellings([field])
+                fitting = [c for c in self.other_columns if _may_be(field, self.profiles[c])]
+                example = self.header[fitting[0]] if len(fitting) == 1 else "HEADER"
                 raise InputError(
                     f"{self.place} has no {field} column; its headers are {listing(filter(None, self.header), 12)}. "
-                    f"Add one, or name it with --column '{field}={fitting[0] if len(fitting) == 1 else 'HEADER'}'."
+                    f"Add one, or name it with --column '{field}={example}'.",
+                    answers=[self.field_answer(c, field) for c in fitting[:_MOST_OFFERED]],
                 )
 
-    def report_unused_columns(self) -> None:
-        """Issue notices about the unread columns, as questions for those that could change an order.
-
-        Raise InputError if a header looks like the misspelt name of a field that has no column.
-        """
-        unused, quantities = [], []
+    def refuse_misspellings(self, absent: Sequence[str]) -> None:
+        """Raise InputError if an unread column's header looks like the misspelt name of one of the `absent` fields."""
         for c in self.other_columns:
-            title = self.header[c] or f"column {_letters(c)}"
-            with located(self.place):
-                refuse_misspelling(title, [field for field in self.schema.fields if field not in (*self.fields, title)])
-            if (doubt := doubt_about(title, self.schema.fields)) and not self.profiles[c].is_idle:
-                self.notify("column-may-matter", f"{doubt}", "question", c=c)
-            elif "reserved" in self.schema.fields and may_be_stock(self.profiles[c]):
-                quantities.append(title)
-            elif not is_descriptive(title):
-                unused.append(title)
-        if quantities:
-            self.notify(
-                "quantity-column-unread",
-                f"{listing(quantities)} not read, but could change an order, if that is stock on "
-                "its way, "
-                f"promised or unusable. Give --column 'on_order={quantities[0]}', or reserved=, unusable= or ignore=.",
-                "question",
-            )
-        if unused:
-            self.notify(
-                "column-unused",
-                f"not used: {listing(unused)}. If one matters, name it with --column FIELD=HEADER.",
-                "info",
-            )
-
-    def keep(self, rows: Array) -> None:
-        """Drop the rows where the mask `rows` is false, and raise InputError if none is left."""
-        if rows.all():
-            return
-        self._rows = np.arange(len(self._sheet.columns[0].codes), dtype=np.int32)[self._rows][rows]
-        self.size = len(self._rows)
-        if not self.size:
-            raise InputError(f"{self.place} has no rows left that can be used. Check its names against the network's.")
-
-    def fill_down(self, c: int, key: int) -> None:
-        """Fill the empty cells of column `c`, in place, from the first of the adjacent rows with the same `key` cell.
-
-        Exports often give an order's date only on its first line. Column `key` then holds the order's number.
-        """
-        (codes, labels), (keys, key_labels) = self.texts(c), self.texts(key)
-        if (empty := (labels == "")[codes] & (key_labels != "")[keys]).any():
-            starts = np.flatnonzero(np.diff(keys, prepend=-1))
-            first = np.repeat(starts, np.diff(starts, append=self.size))
-            self._sheet.columns[c].codes[self._rows] = np.where(empty, codes[first], codes)
-
-    def drop_totals(self, c: int, is_real: Callable[[str, Array], bool] = lambda text, rows: False) -> None:
-        """Drop the rows that say "Total" or the like in column `c`, with a notice.
-
-        `is_real` is given such a label and the mask of its rows, and returns true if the label is a real name.
-        """
-        for code, text in enumerate(self._labels(c)):
-            if is_total(text) and (rows := self.texts(c)[0] == code).any() and not is_real(text, rows):
-                self.notify(
-                    "totals-row-dropped",
-                    f"{text!r} looks like a totals row, and was left out.",
-                    "info",
-                    row=int(rows.argmax()),
-                    c=c,
+            title = self.header[c]
+            if field := misspelt_field(title, [field for field in absent if field != title]):
+                raise InputError(
+                    f"{self.place}: unknown column {title!r}. Did you mean {field!r}? Rename it, or give --column "
+                    f"'{field}={title}'.",
+                    answers=[self.field_answer(c, field), self.ignore_answer(c)],
                 )
-                self.keep(~rows)
 
-    def notify(
-        self,
-        code: str,
-        message: str,
-        severity: Severity = "assumption",
-        *,
-        row: int | None = None,
-        c: int | None = None,
-    ) -> None:
-        """Issue a notice about this table. The message is prefixed with the cell, the row or else the table's name."""
-        place = self.place if row is None else self.row_name(row) if c is None else self.cell(row, c)
-        number, column = None if row is None else self._row_number(row), None if c is None else self.header[c]
-        issue(Notice(code, severity, f"{place}: {message}", self.place, number, column))
+    def field_answer(self, c: int, field: str) -> str:
+        """Return the line for the settings file that reads column `c` as this field."""
+        is_replaced = field in self.fields and field not in self.schema.repeatable and self.fields[field] != c
+        instead = f", in place of {self.title(field)!r}" if is_replaced else ""
+        return self.rule_answer(c, field, f"{self.titles[c]!r} holds {described(field)}{instead}.")
 
-    def row_name(self, row: int) -> str:
-        """Return the table and the row's number in the spreadsheet, as text for a message."""
-        return f"{self.place}, row {self._row_number(row)}"
-
-    def cell(self, row: int, c: int) -> str:
-        """Return the table and the cell's address, row and header, as text for a message."""
-        number = self._row_number(row)
-        return f"{self.place}, cell {_letters(c)}{number} (row {number}, column {self.header[c]!r})"
-
-    def texts(self, c: int) -> Column:
-        """Return column `c` as a code for each row and the text of each code. Some texts may be in no row."""
-        return Column(self._sheet.columns[c].codes[self._rows], np.array(self._labels(c), object))
-
-    def labelled(self, c: int, field: str) -> Column:
-        """Return column `c` as codes and sorted distinct texts. An empty cell is an error that names `field`."""
-        codes, labels = in_use(self.texts(c))
-        if (labels == "").any():
-            raise InputError(
-                f"{self.cell(int((codes == 0).argmax()), c)}: the {field} is empty. Fill it in, or remove the row."
-            )
-        return Column(codes, labels)
-
-    def filled(self, c: int) -> Array:
-        """Return a mask of the rows that have any text in column `c`."""
-        codes, labels = self.texts(c)
-        return (labels != "")[codes]  # type: ignore[no-any-return]
+    def ignore_answer(self, c: int) -> str:
+        """Return the line for the settings file that leaves column `c` unread."""
+        return self.rule_answer(c, IGNORE, "It does not matter, so ignore the column.")
 
     def text_list(self, field: str) -> list[str]:
         """Return each row's text in the field's column, or "" for every row if the table does not have the field."""
@@ -292,54 +229,6 @@ class InputTable:
             return [""] * self.size
         codes, labels = self.texts(self.fields[field])
         return labels[codes].tolist()  # type: ignore[no-any-return]
-
-    def numbers(
-        self, columns: Sequence[int], words: Mapping[str, float] | None = None, *, strict: bool = True
-    ) -> Array:
-        """Return the numbers in these columns as an array by [column, row], with NaN for blank cells.
-
-        All the columns share one decimal mark. `words` gives values for cells that are not numbers. Any other such cell
-        raises InputError if `strict`, and otherwise becomes infinity, so that the caller can raise the error later.
-        """
-        meanings = dict.fromkeys(BLANKS, np.nan) | dict(words or {})
-        known: dict[str, Any] = {word: (value, value) for word, value in meanings.items()}
-        both = [self._readings(c, known) for c in columns]
-        mark = self._decimal_mark(columns, both)
-        values = np.empty((len(columns), self.size))
-        for place, (c, (read, valid)) in enumerate(zip(columns, both, strict=True)):
-            if strict and not valid[mark].all():
-                raise self.not_a_number(self._first(c, ~valid[mark])[0], c)
-            self._name_lookup_failure(c)
-            by_label = np.where(valid[mark], without_noise(read[mark]), np.inf)
-            values[place] = by_label[self._sheet.columns[c].codes[self._rows]]
-        return values
-
-    def _name_lookup_failure(self, c: int) -> None:
-        """Issue a notice if column `c` holds the spreadsheet error #N/A, which is read as an empty cell."""
-        labels = self._sheet.columns[c].labels
-        if labels.dtype != float and "#N/A" in self._labels(c):
-            failed = np.array(self._labels(c)) == "#N/A"
-            row, text = self._first(c, failed)
-            if text == "#N/A":
-                self.notify(
-                    "lookup-error-as-empty",
-                    "the error #N/A counts as an empty cell. If a figure belongs here, correct it.",
-                    row=row,
-                    c=c,
-                )
-
-    def not_a_number(self, row: int, c: int) -> InputError:
-        """Return the error for a cell that should hold a number, with a remedy that suits what it does hold."""
-        codes, labels = self.texts(c)
-        if labels[codes[row]].startswith(UNCALCULATED):
-            return InputError(
-                f"{self.cell(row, c)}: the formula ={labels[codes[row]].removeprefix(UNCALCULATED)} was saved without "
-                "its value. Open the workbook in a spreadsheet, and save it again."
-            )
-        mixed = readings(labels[codes[row]]) != (None, None)
-        advice = "Use one decimal mark throughout, or check --decimal." if mixed else "Correct it, or leave it empty."
-        what = "a number like the others" if mixed else "a number"
-        return InputError(f"{self.cell(row, c)}: {labels[codes[row]]!r} is not {what}. {advice}")
 
     def number_fields(self, fields: Iterable[str], words: Mapping[str, float] | None = None) -> dict[str, Array]:
         """Return the numbers by row for each of these fields that the table has, with NaN for blank cells.
@@ -349,80 +238,6 @@ class InputTable:
         present = [field for field in fields if field in self.fields]
         return dict(zip(present, self.numbers([self.fields[field] for field in present], words), strict=True))
 
-    def _readings(self, c: int, known: dict[str, Any]) -> tuple[Array, Array]:
-        """Return the values of the distinct cells of column `c`, and a mask of the valid ones, by [decimal mark, cell].
-
-        Index 0 reads with a decimal point, and 1 with a comma. Cells of dropped rows count as valid. `known` holds the
-        pair of readings for each text seen so far, and is extended in place.
-        """
-        codes, labels = self._sheet.columns[c]
-        if labels.dtype == float:
-            return np.array([labels, labels]), np.ones((2, len(labels)), bool)
-        pairs = [(0.0, 0.0)] * len(labels)
-        texts = self._labels(c)
-        for code in np.flatnonzero(np.bincount(codes[self._rows])).tolist():
-            text = texts[code]
-            if isinstance(labels[code], float):
-                pairs[code] = labels[code], labels[code]
-            else:
-                pairs[code] = known.get(text) or known.get(text.casefold()) or known.setdefault(text, _readings(text))
-        return np.array(pairs, float).T, np.array([[value is not None for value in pair] for pair in pairs]).T
-
-    def _decimal_mark(self, columns: Sequence[int], both: list[tuple[Array, Array]]) -> int:
-        """Return 0 for a decimal point or 1 for a comma, as the options state or as most of the cells prove.
-
-        `both` holds each column's `_readings`. Raise InputError if a number is ambiguous and no cell settles it.
-        """
-        if self.options.decimal:
-            return ".,".index(self.options.decimal)
-        votes = [sum(int((valid[mark] & ~valid[1 - mark]).sum()) for _, valid in both) for mark in (0, 1)]
-        if any(votes):
-            return int(votes[1] > votes[0])
-        for c, (read, valid) in zip(columns, both, strict=True):
-            # In a comma-separated file, 1.234 is plainly a decimal, though "1,234" could still be either.
-            doubtful = valid.all(axis=0) & (read[0] != read[1]) & ~np.isnan(read[0])
-            if self._sheet.delimiter in (",", ""):
-                doubtful &= np.abs(read[0]) > np.abs(read[1])
-            if doubtful.any():
-                row, text = self._first(c, doubtful)
-                with_point, with_comma = _readings(text)
-                raise InputError(
-                    f"{self.cell(row, c)}: {text!r} could be {with_point:.10g} or {with_comma:.10g}. "
-                    "Give --decimal . for the first, or --decimal , for the second."
-                )
-        return 0
-
-    def _first(self, c: int, by_label: Array) -> tuple[int, str]:
-        """Return the index and text of the first row whose label in column `c` is true in the mask `by_label`."""
-        codes, labels = self.texts(c)
-        row = int(by_label[codes].argmax())
-        return row, labels[codes[row]]
-
-    def _labels(self, c: int) -> list[str]:
-        """Return the distinct cells of column `c` as texts, in the order of their codes."""
-        if c not in self._texts:
-            self._texts[c] = list(map(as_text, self._sheet.columns[c].labels.tolist()))
-        return self._texts[c]
-
-    def _row_number(self, row: int) -> int:
-        """Return the number that a spreadsheet shows beside this row."""
-        return self._sheet.first_row + (row if isinstance(self._rows, slice) else int(self._rows[row]))
-
-
-def in_use(column: Column) -> Column:
-    """Return the column recoded so that its labels are sorted, distinct and each used by some row."""
-    used = np.bincount(column.codes, minlength=len(column.labels)) > 0
-    labels, place = np.unique(column.labels[used], return_inverse=True)
-    recode = np.zeros(len(used), np.int32)
-    recode[used] = place
-    return Column(recode[column.codes], labels)
-
-
-def _readings(text: str) -> tuple[float | None, float | None]:
-    """Return a cell's number read with a decimal point and with a comma, ignoring a unit such as "days"."""
-    plain = readings(text)
-    return plain if plain != (None, None) else readings(split_cell(text)[0])
-
 
 def _may_be(field: str, column: Profile) -> bool:
     """Return whether the column's cells suit a missing field, so that an error may suggest the column for it."""
@@ -431,8 +246,3 @@ def _may_be(field: str, column: Profile) -> bool:
     if field in ("name", "location", "supplier", "item"):
         return bool(column.title) and not column.holds_dates and not column.may_be_quantity
     return column.holds_dates if field == "period" else bool(column.title) and column.holds_numbers
-
-
-def _letters(c: int) -> str:
-    """Return a spreadsheet's letters for the column with index `c`: A for 0, and AA for 26."""
-    return (_letters(c // 26 - 1) if c >= 26 else "") + chr(ord("A") + c % 26)

@@ -1,107 +1,228 @@
-"""Judging whether a column that is not read could change an order, and checking that named columns exist."""
+"""Asking about each unread column that could change an order, with the column rules that would answer."""
 
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
+from functools import cached_property
 from typing import NamedTuple
 
+import numpy as np
+
+from stocktree._support.aliases import Array
 from stocktree.errors import listing
-from stocktree.io.tables.columns import Profile, words_of
-from stocktree.io.tables.headers import normal_form
-from stocktree.io.tables.options import ReadOptions, as_lists
-from stocktree.notices import notify
+from stocktree.io.tables.cases import holds_several, unit_of
+from stocktree.io.tables.cells import BLANKS, as_flag
+from stocktree.io.tables.columns import words_of
+from stocktree.io.tables.grid import in_use
+from stocktree.io.tables.measures import CURRENCIES, as_unit
+from stocktree.io.tables.suspicions import (
+    GOODS,
+    ORDERS,
+    SUSPICIONS,
+    TELLING_LABELS,
+    TERMS,
+    Suspicion,
+    is_derived,
+    is_descriptive,
+    is_harmless,
+)
+from stocktree.io.tables.table import InputTable
+
+_MOST_KINDS = 30
+"""A column with more distinct cells than this does not sort the rows into kinds."""
+_MOST_FILTERS = 6
+_SHOWN = 4
+_QUANTITY_FIELDS = {
+    "stock": ("on_order", "in_transit", "reserved", "unusable"),
+    "open_orders": ("received", "cancelled", "quantity"),
+    "customer_orders": ("received", "cancelled", "quantity"),
+    "items": ("lead_time", "min_shipment", "pack_size", "units_per_case"),
+    "costs": ("lead_time", "min_shipment", "pack_size"),
+    "lanes": ("min_units", "truck_units", "max_trucks"),
+}
+"""By table, the fields that are offered for a column of numbers whose header says nothing."""
 
 
-class _Suspicion(NamedTuple):
-    """A pattern of header words, a phrase for what such a column may hold, and the fields that could read it."""
+class _Doubt(NamedTuple):
+    """What an unread column may hold, as a phrase, and the fields that could read it."""
 
-    words: str
     holds: str
-    fields: tuple[str, ...]
+    fields: tuple[str, ...] = ()
 
 
-_SUSPICIONS = (
-    _Suspicion(r"expir|best before|use by|shelf life", "when stock expires", ("expiry",)),
-    _Suspicion(r"block|damag|quarant|defect|inspect|\bhold\b|unsell|scrap", "stock that cannot be sold", ("unusable",)),
-    _Suspicion(r"discontinu|obsolete|block|end of life|\beol\b", "what is no longer bought", ("discontinued",)),
-    _Suspicion(r"cancel|void|delet|refund|return", "lines that were taken back", ("cancelled",)),
-    _Suspicion(r"reserv|allocat|commit|sales ord|outgoing|backord", "stock that is promised", ("reserved",)),
-    _Suspicion(r"lead|deliv\w* (time|days)", "a lead time", ("lead_time",)),
-    _Suspicion(r"receiv|deliver(ed|y qty)|shipped", "what has been delivered already", ("received",)),
-    _Suspicion(r"\b(due|eta|arriv\w*|expected|promised|deliver\w*)\b", "when goods are due", ("due",)),
-    _Suspicion(r"\b(min|minimum|moq|safety)\b", "a lower limit", ("min_stock", "min_shipment")),
-    _Suspicion(r"\b(max|maximum)\b", "an upper limit", ("max_stock", "max_shipment")),
-    _Suspicion(r"transit|incoming|inbound|ordered|on order|purch|\bpo\b", "goods on their way", ("on_order",)),
-    _Suspicion(r"\b(cases?|pack|cartons?|multiple)\b", "the size of a case", ("units_per_case", "pack_size")),
-    _Suspicion(r"\b(stock|inventory|hand)\b", "the stock, where 0 means sold out", ("in_stock",)),
-    _Suspicion(r"^((entry|voucher|doc\w*|trans|txn) )?type$", "which lines are sales", ("movement",)),
-    _Suspicion(r"status", "which rows count", ("status",)),
-    _Suspicion(r"\b(vendor|supplier)$", "the vendor", ("vendor",)),
-    _Suspicion(r"^date$", "the day of the stock, or when goods are due", ("as_of", "due")),
-)
-_DESCRIPTIVE = re.compile(r"description|\b(desc|title|handle|comments?|notes?|remarks?)\b|(item|product) name")
-_HARMLESS = re.compile(
-    r"availab|free|project|forecast|reorder|sales|sold|start|opening|plann|request|weight|volume|days|weeks|\bage\b|"
-    r"cover|alert|low stock|publish|allowed|new$|group|level|\bpar\b"
-)
-_headers: ContextVar[set[str] | None] = ContextVar("headers", default=None)
+def report_unread_columns(table: InputTable) -> None:
+    """Issue a question for each unread column that could change an order, and one notice that lists the others.
 
-
-def doubt_about(title: str, fields: tuple[str, ...]) -> str | None:
-    """Return a message on how an unread column could change an order, or None if its header suggests no way.
-
-    `fields` are the fields of the column's table. The message offers `--column` options that settle the matter.
+    Raise InputError if a header looks like the misspelt name of a field that has no column.
     """
-    for words, holds, suspected in _SUSPICIONS:
-        if (offered := [field for field in suspected if field in fields]) and re.search(words, words_of(title)):
-            options = " or ".join(f"--column '{field}={title}'" for field in offered)
-            return (
-                f"{title!r} is not read, but could change an order, since it may hold {holds}. If so, give {options}, "
-                f"and otherwise --column 'ignore={title}'."
-            )
-    return None
+    table.refuse_misspellings([field for field in table.schema.fields if field not in table.fields])
+    unused = []
+    for c in table.other_columns:
+        column = _UnreadColumn(table, c)
+        if doubt := column.doubt():
+            column.ask(doubt)
+        elif not is_descriptive(table.header[c]):
+            unused.append(table.titles[c])
+    if unused:
+        message = f"not used: {listing(unused)}. If one matters, name it with --column FIELD=HEADER."
+        table.notify("column-unused", message, "info")
 
 
-def may_be_stock(column: Profile) -> bool:
-    """Return whether an unread column of a stock table holds nonzero quantities under a header that may matter."""
-    return column.may_be_quantity and not column.is_idle and not _HARMLESS.search(words_of(column.title))
+class _UnreadColumn:
+    """One unread column, judged by its header and its cells."""
+
+    def __init__(self, table: InputTable, c: int) -> None:
+        self._table, self._c, self._profile, self._key = table, c, table.profiles[c], table.schema.key
+        self._title, self._words = table.titles[c], words_of(table.header[c])
+
+    def doubt(self) -> _Doubt | None:
+        """Return what the column may hold if that could change an order, and otherwise None."""
+        if not self._table.filled_anywhere(self._c) or is_harmless(self._title, self._key):
+            return None
+        if self._profile.is_idle:
+            return None
+        by_header = (_Doubt(each.holds, each.fields) for each in SUSPICIONS if self._fits(each))
+        return self._by_labels() or next(by_header, None) or self._by_kind_of_cells()
+
+    def ask(self, doubt: _Doubt) -> None:
+        """Issue the question about this column."""
+        table, c = self._table, self._c
+        fields = [field for field in doubt.fields if field in table.schema.fields]
+        answers = [table.field_answer(c, field) for field in fields]
+        answers += [*self._combinations(doubt), *self._filters(), table.ignore_answer(c)]
+        message = (
+            f"{self._title!r} is not read, but could change an order, since it may hold {doubt.holds}. "
+            f"It has {listing(table.samples(c, _SHOWN + 1)[:_SHOWN])}."
+        )
+        is_of_figures = self._profile.holds_numbers and not self._profile.holds_flags
+        code = "quantity-column-unread" if self._key == "stock" and is_of_figures else "column-may-matter"
+        table.ask(code, message, answers, c=c, rows=self._marked_rows())
+
+    @cached_property
+    def _kinds(self) -> list[str]:
+        """The column's distinct cells with the rarest first, or none if there are too many to be kinds of row."""
+        if self._profile.distinct > _MOST_KINDS:
+            return []
+        codes, labels = in_use(self._table.texts(self._c))
+        return list(labels[np.argsort(np.bincount(codes), kind="stable")])
+
+    @cached_property
+    def _labels(self) -> list[str]:
+        """The kinds that are not blank."""
+        return [label for label in self._kinds if label.casefold() not in BLANKS]
+
+    def _fits(self, suspicion: Suspicion) -> bool:
+        """Return whether the column's table, header and cells are those that the suspicion describes."""
+        matters = self._key in suspicion.tables or any(field in self._table.schema.fields for field in suspicion.fields)
+        if not matters or not re.search(suspicion.words, self._words):
+            return False
+        if suspicion.cells == "variants":
+            return self._differs_within("item")
+        profile = self._profile
+        fitting = {"numbers": profile.holds_numbers, "dates": not profile.holds_words, "kinds": len(self._kinds) > 1}
+        is_all_ones = suspicion.holds.startswith("a factor") and self._labels == ["1"]
+        return fitting.get(suspicion.cells, True) and not is_all_ones
+
+    def _by_labels(self) -> _Doubt | None:
+        """Return what the column's labels show it to hold, whatever its header: places, currencies, units or kinds."""
+        table, labels, fields = self._table, self._labels, self._table.schema.fields
+        node = table.schema.keys.node
+        if self._key in GOODS and not self._profile.holds_numbers and self._names_other_nodes():
+            return _Doubt("the location that a row is for", (node,))
+        if not labels or self._words.endswith("name"):
+            return None
+        if self._key in TERMS and len(labels) > 1 and CURRENCIES.issuperset(map(str.upper, labels)):
+            return _Doubt("the currency of the prices", ("currency",))
+        units = [unit.time if (unit := as_unit(label)) else None for label in labels]
+        if "lead_time" in fields and all(units):
+            return _Doubt("the unit of the lead time", ("lead_time_unit",))
+        if "uom" in fields and any(map(holds_several, labels)) and not self._is_like_read_units():
+            return _Doubt("the unit in which a row counts", ("uom",))
+        if self._key in (*GOODS, "items") and any(TELLING_LABELS.fullmatch(words_of(label)) for label in labels):
+            return _Doubt("which rows count", ("status",))
+        return None
+
+    def _by_kind_of_cells(self) -> _Doubt | None:
+        """Return what a column under an unfamiliar header may hold, if its cells are flags, dates or quantities."""
+        profile, key = self._profile, self._key
+        if profile.holds_flags and len(self._kinds) > 1 and key in (*GOODS, *TERMS) and not profile.is_identifier:
+            return _Doubt("which rows count")
+        if profile.holds_dates and key in ("events", *TERMS):
+            return _Doubt("when a row applies", ("until", "valid_from", "valid_to"))
+        if profile.holds_dates and key in ORDERS and "due" not in self._table.fields:
+            return _Doubt("when goods are due", ("due",))
+        if profile.may_be_quantity and key in _QUANTITY_FIELDS and not is_derived(self._title):
+            holds = "stock on its way, promised or unusable" if key == "stock" else "a quantity, a time or a factor"
+            return _Doubt(holds, _QUANTITY_FIELDS[key])
+        return None
+
+    def _names_other_nodes(self) -> bool:
+        """Return whether the column names nodes, and in some row another node than the row is read for."""
+        table = self._table
+        if len(table.names.index) < 2 or not self._profile.count_of(table.names):
+            return False
+        c = table.fields.get(table.schema.keys.node)
+        named = _node_numbers(table, self._c)
+        return c is None or bool(((named >= 0) & (named != _node_numbers(table, c))).any())
+
+    def _is_like_read_units(self) -> bool:
+        """Return whether the column only repeats the units that are read from another column."""
+        return set(map(unit_of, self._labels)) <= set(map(unit_of, set(self._table.text_list("uom"))))
+
+    def _differs_within(self, field: str) -> bool:
+        """Return whether two rows that have the same cell in `field` differ in this column."""
+        table = self._table
+        if field not in table.fields:
+            return self._profile.distinct > 1
+        keys, codes = table.codes(table.fields[field]).astype(np.int64), table.codes(self._c)
+        return len(np.unique(keys * (codes.max() + 1) + codes)) > len(np.unique(keys))
+
+    def _marked_rows(self) -> Array | None:
+        """Return a mask of the rows that have something other than a blank, 0 or "no", or None for all rows."""
+        if not self._kinds or self._key in ("events", "lanes"):
+            return None
+        codes, labels = self._table.texts(self._c)
+        is_plain = [as_flag(label) is False for label in labels]
+        # A flag such as "Can be purchased" matters just where it is off.
+        return None if self._profile.holds_flags and self._key in TERMS else ~np.array(is_plain)[codes]
+
+    def _combinations(self, doubt: _Doubt) -> Iterator[str]:
+        """Yield the answers that join this column to the item, or that change another column by its numbers."""
+        table, c = self._table, self._c
+        if "variant" in doubt.fields and "item" in table.fields:
+            meaning = f"Plan each {self._title!r} as an item of its own. Every table must then name it so."
+            yield table.rule_answer(c, {"joins": table.title("item")}, meaning)
+        if not self._profile.holds_numbers or self._profile.holds_flags:
+            return
+        steps = {"quantity": ["multiplies"], "unit_cost": ["divides", "multiplies"], "lead_time": ["adds_to"]}
+        if "factor" in doubt.holds:
+            steps["on_hand"] = ["multiplies"]
+        elif "lead time" in doubt.holds:
+            steps = {"lead_time": ["adds_to"]}
+        else:
+            return
+        for field in filter(table.fields.__contains__, steps):
+            for step in steps[field]:
+                meaning = f"It {step.replace('_', ' ')} {table.title(field)!r}."
+                yield table.rule_answer(c, {step: table.title(field)}, meaning)
+
+    def _filters(self) -> Iterator[str]:
+        """Yield the answers that leave out the rows of one kind, with the most telling and the rarest kinds first."""
+        is_figure = (self._profile.holds_numbers and not self._profile.holds_flags) or self._profile.holds_dates
+        if (is_figure and self._key not in ("history", *ORDERS)) or self._profile.holds_dates:
+            return
+        kinds = sorted(self._kinds, key=lambda label: (not TELLING_LABELS.fullmatch(words_of(label)), not label))
+        for label in kinds[:_MOST_FILTERS]:
+            where = f"with {label!r}" if label else "in which it is empty"
+            if self._key == "items":
+                rule = {"field": "discontinued", "map": {other: "yes" if other == label else "no" for other in kinds}}
+                if len(kinds) > 1 and "discontinued" not in self._table.fields:
+                    yield self._table.rule_answer(self._c, rule, f"Do not buy the items {where}.")
+            elif len(kinds) > 1 or self._key in (*ORDERS, "events"):
+                yield self._table.rule_answer(self._c, {"drop": [label]}, f"Leave out the rows {where}.")
 
 
-def is_descriptive(title: str) -> bool:
-    """Return whether a header names free text, such as a description or notes, which cannot affect an order."""
-    return bool(_DESCRIPTIVE.search(words_of(title)))
-
-
-@contextmanager
-def checking_named_columns(options: ReadOptions) -> Iterator[None]:
-    """Issue a notice after the block for each `--column` or `--label` text that no table read in the block had.
-
-    Each table lacks the other tables' columns, so only a header that all of them lack is worth reporting.
-    """
-    seen: set[str] = set()
-    token = _headers.set(seen)
-    try:
-        yield
-    finally:
-        _headers.reset(token)
-    for flag, named in (("--column", options.columns), ("--label", options.labels)):
-        texts = [text for listed in as_lists(named).values() for text in listed]
-        if unused := [text for text in texts if normal_form(text) not in seen]:
-            notify(
-                "option-matches-nothing",
-                f"{flag} names {listing(unused)}, but no table has such a column or label where it could apply. "
-                "Check its spelling.",
-                "question",
-            )
-
-
-def record_named(titles: list[str]) -> bool:
-    """Record that a table has these user-named headers or labels, and return whether a check is collecting them.
-
-    The check is an enclosing `checking_named_columns` block.
-    """
-    seen = _headers.get()
-    if seen is not None:
-        seen.update(map(normal_form, titles))
-    return seen is not None
+def _node_numbers(table: InputTable, c: int) -> Array:
+    """Return the index of the node that each row names in column `c`, or -1."""
+    codes, labels = table.texts(c)
+    numbers = [table.names.index[name] if (name := table.names.match(label)) else -1 for label in labels]
+    return np.array(numbers)[codes]  # type: ignore[no-any-return]

@@ -4,6 +4,7 @@ from stocktree._support import checks as check
 from stocktree.errors import InputError
 from stocktree.notices import with_notices
 from stocktree.workflows.daily.backtest_result import Backtest
+from stocktree.workflows.daily.questions import open_questions
 from stocktree.workflows.daily.replay import Replay
 from stocktree.workflows.daily.run import finished_run
 from stocktree.workflows.declarations import takes_settings
@@ -42,6 +43,12 @@ def backtest(settings: BacktestSettings) -> Backtest:
         >>> past.summary().policy.tolist()
         ['orders', 'static', 'cover']
     """
+    with open_questions(settings.accept):
+        return _backtest(settings)
+
+
+def _backtest(settings: BacktestSettings) -> Backtest:
+    """Return the result of `backtest` for these settings."""
     catalogue = DailyCatalogue(settings, settings.today)
     size, length = catalogue.calendar.size, catalogue.calendar.length
     if size < 5:

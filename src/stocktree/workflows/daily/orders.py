@@ -8,14 +8,15 @@ from stocktree._support.parallel.workers import Workers
 from stocktree.engine.lanes.today import Loading
 from stocktree.errors import InputError
 from stocktree.io.calendars.today import Today
-from stocktree.io.tables.unread import checking_named_columns
+from stocktree.io.tables.record import ask_about_unused_options, recording_tables
 from stocktree.model.sharing import Sharing
 from stocktree.notices import with_notices
 from stocktree.workflows.daily.fresh import decide_fresh
 from stocktree.workflows.daily.orders_result import Orders
 from stocktree.workflows.daily.purchases import purchase_orders, warn_below_minimums
+from stocktree.workflows.daily.questions import open_questions, with_marks
 from stocktree.workflows.daily.reasons import explain_decisions
-from stocktree.workflows.daily.run import ItemResult, finished_run
+from stocktree.workflows.daily.run import ItemResult, Run, finished_run
 from stocktree.workflows.daily.successors import split_by_item
 from stocktree.workflows.declarations import takes_settings
 from stocktree.workflows.settings import OrdersSettings
@@ -53,10 +54,20 @@ def orders(settings: OrdersSettings) -> Orders:
         >>> today.to_frame()[["name", "supplier"]].values.tolist()[:2]
         [['Warehouse', ''], ['City hub', 'Warehouse']]
     """
-    with checking_named_columns(settings.options):
-        catalogue = StockedCatalogue(settings)
-        asked_for = catalogue.asked_for
+    with open_questions(settings.accept) as questions:
+        with recording_tables() as tables:
+            catalogue = StockedCatalogue(settings)
+        ask_about_unused_options(settings.options, tables)
+        run, loading = _run(catalogue, settings)
+        warn_below_minimums(purchase_orders(run))
+    successors = {name: catalogue.assortment.succession.planned_as(name) for name in catalogue.asked_for if name}
+    loads, is_proved = (tuple(loading.loads), loading.optimal) if loading else ((), False)
+    return Orders(with_marks(run, questions, successors), catalogue.today.reason, loads, is_proved)
 
+
+def _run(catalogue: StockedCatalogue, settings: OrdersSettings) -> tuple[Run, Loading | None]:
+    """Return the result of every item that was asked for, and the loading of the lanes if there are any."""
+    asked_for = catalogue.asked_for
     families, loading = dict[str | None, Outcome](), None
     job = _Job(settings.effort, settings.seed, catalogue.sharing, catalogue.room.place, catalogue.today)
     with catalogue.workers() as pool:
@@ -77,10 +88,7 @@ def orders(settings: OrdersSettings) -> Orders:
         if name != planned_as and len(asked_for) > 1:  # The notices are listed once, under the successor.
             family = family._replace(notices=())
         outcomes[name] = family._replace(value=family.value and family.value[name])
-    run = finished_run(catalogue, outcomes)
-    warn_below_minimums(purchase_orders(run))
-    loads, is_proved = (tuple(loading.loads), loading.optimal) if loading else ((), False)
-    return Orders(run, catalogue.today.reason, loads, is_proved)
+    return finished_run(catalogue, outcomes), loading
 
 
 class _Job(NamedTuple):

@@ -9,11 +9,12 @@ from typing import Any
 import pandas as pd
 
 from stocktree._support.aliases import PathLike
-from stocktree._support.text import level_word, quantity, text_table
+from stocktree._support.text import level_word, printable, quantity, text_table
 from stocktree.engine.lanes.loads import Load, loads_text
 from stocktree.io.calendars.periods import Calendar
 from stocktree.model.sharing import NO_VENDOR
 from stocktree.model.transfers import transfer_columns
+from stocktree.notices import Notice
 from stocktree.workflows.daily.purchases import PurchaseOrder, as_frame, columns_of, purchase_orders, write_purchases
 from stocktree.workflows.daily.run import MOST_SHOWN, ByItem
 from stocktree.workflows.daily.transfer_lines import (
@@ -27,12 +28,16 @@ from stocktree.workflows.daily.transfer_lines import (
 ORDER_COLUMNS = (
     *("name", "supplier", "quantity", "forecast", "safety_stock", "position", "level"),
     *("requested", "supplier_short", "runs_out_in", "held_up_by", "order_day", "surplus"),
-    *("limited_by", "unusable", "expiring", "overstock", "may_be_sold_out", "from_events"),
+    *("limited_by", "unusable", "expiring", "overstock", "may_be_sold_out", "from_events", "question"),
 )
 _NOTABLE_EVENTS = 0.05
 """The effect of events is pointed out if it exceeds this share of the forecast."""
 _LANES_WORDS = {"added": "raised to fill the order", "cut": "cut to fit the order", "waits": "waits for the next order"}
 _MOST_SUGGESTED = 10
+QUESTIONS_ADVICE = (
+    'The rows marked "question" may be wrong until you answer. `stocktree check` asks, and saves the answers in the '
+    "settings file."
+)
 TRANSFERS_NOTE = "These transfers are part of the receivers' quantities, so their suppliers send only the rest."
 SUGGESTIONS_NOTE = "These moves would save most, before their own cost. No transfer_cost applies, so none is planned."
 SOLD_OUT_ADVICE = (
@@ -67,6 +72,7 @@ class Orders(ByItem):
     - `unusable` is blocked and expired stock, and `expiring` is stock that is forecast to expire unsold.
     - `overstock` is what a tree holds above its level, if it holds more than twice the level.
     - `may_be_sold_out` marks a store that has no stock and whose sales have stopped.
+    - `question` holds the codes of the open questions in `notices` on which the row depends.
     - `error` and `notes` hold the item's error and the messages of its notices.
     - With lanes, `on_lane` is "needed" (before the lane's next order), "added" (to fill the order), "cut" (to fit it)
       or "waits".
@@ -113,7 +119,7 @@ class Orders(ByItem):
 
         A row has `vendor`, `item`, `vendor_item`, `description`, the `name` of the node that buys, `quantity`, `packs`
         of `pack_size`, the `unit_cost` after any price break, `value`, `order_date` and `due_date`. What is not known
-        is empty. On lanes it also has `on_lane`, and its `Load`'s `trucks`, `fill`, `truck_saving` and `budget_saving`.
+        is empty. While a question is open, the column `question` marks the lines that depend on it. On lanes it also has `on_lane`, and its `Load`'s `trucks`, `fill`, `truck_saving` and `budget_saving`.
         An item that has failed has no row, so look at `failed` first.
         """
         return as_frame(purchase_orders(self._run))
@@ -181,6 +187,8 @@ class Orders(ByItem):
         ]
         header = [*labels, "Node", "From", "Quantity", "Forecast", "Safety stock", "Position", "Level", "Watch"]
         parts = [f"Orders for {run.calendar.name(run.calendar.size)}, {self.date_reason}", text_table(header, lines)]
+        if questions := [notice for notice in self.notices if notice.severity == "question"]:
+            parts.insert(0, _questions_text(questions))
         if len(good) > MOST_SHOWN:
             parts.append(f"Shown: {MOST_SHOWN} of {len(good):,} rows. --out, --json and to_frame() give all.")
         if not all(map(may_order, good)):
@@ -199,6 +207,13 @@ class Orders(ByItem):
             "The levels rest on the forecast and its past errors. `stocktree backtest` shows what they have achieved."
         )
         return "\n\n".join(parts)
+
+
+def _questions_text(questions: list[Notice]) -> str:
+    """Return the paragraph that lists the open questions in short, and says how to answer them."""
+    places = [", ".join(filter(None, [each.table, each.column, each.item])) for each in questions[:_MOST_SUGGESTED]]
+    lines = [f"- {each.code}{place and ': '}{place}" for each, place in zip(questions, places, strict=False)]
+    return printable("\n".join([f"Open questions: {len(questions):,}. {QUESTIONS_ADVICE}", *lines]))
 
 
 def _transfers_text(note: str, lines: list[dict[str, Any]], most: int) -> list[str]:
@@ -232,7 +247,7 @@ def may_order(row: Mapping[str, Any]) -> bool:
 def warning_of(row: Mapping[str, Any], calendar: Calendar) -> str:
     """Return the text of a row's "Watch" column, which lists whatever needs the planner's attention."""
     limit = "more would expire on the way" if row["limited_by"] == "expiry" else row["limited_by"]
-    warnings = [limit] if limit else []
+    warnings = [text for text in (row["question"] and "question", limit) if text]
     if row.get("on_lane") in _LANES_WORDS:
         warnings.append(_LANES_WORDS[row["on_lane"]])
     for key, words in ("transfer_in", "{} by transfer"), ("transfer_out", "gives {}"):

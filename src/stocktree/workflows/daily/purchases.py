@@ -24,6 +24,8 @@ COLUMNS = (
     *("unit_cost", "value", "order_date", "due_date"),
 )
 LANE_COLUMNS = ("on_lane", "trucks", "fill", "truck_saving", "budget_saving")
+_FURTHER = {"on_lane": LANE_COLUMNS, "question": ("question",)}
+"""The columns that the table gains if any line has a value under the key."""
 
 
 class PurchaseOrder(NamedTuple):
@@ -39,10 +41,11 @@ class PurchaseOrder(NamedTuple):
 
     @property
     def remark(self) -> str:
-        """A short remark on missing prices, a missed minimum and the trucks used, or "" if there is nothing to say."""
+        """A short remark on open questions, missing prices, a missed minimum and the trucks used, or else ""."""
         loads = dict.fromkeys(line["load"] for line in self.lines if "load" in line)
         trucks = [trucks_of(load) + f" to {load.to}" * (len(loads) > 1) for load in loads if load.trucks]
-        return "; ".join(filter(None, [self._doubt, *trucks]))
+        marked = sum(bool(line.get("question")) for line in self.lines)
+        return "; ".join(filter(None, [marked and f"{marked:,} with an open question", self._doubt, *trucks]))
 
     @property
     def _doubt(self) -> str:
@@ -128,9 +131,12 @@ def warn_below_minimums(orders: Sequence[PurchaseOrder]) -> None:
 
 
 def columns_of(orders: Sequence[PurchaseOrder]) -> list[str]:
-    """Return the columns of the purchases table, which include the lane columns if any line travels on a lane."""
-    is_on_lanes = any("load" in line for order in orders for line in order.lines)
-    return [*COLUMNS, *LANE_COLUMNS] if is_on_lanes else list(COLUMNS)
+    """Return the columns of the purchases table, which include those on lanes and questions only if they apply."""
+    lines = [line for order in orders for line in order.lines]
+    return [
+        *COLUMNS,
+        *(column for key, more in _FURTHER.items() if any(line.get(key) for line in lines) for column in more),
+    ]
 
 
 def as_frame(orders: Sequence[PurchaseOrder]) -> pd.DataFrame:
