@@ -2,20 +2,31 @@
 
 import contextlib
 import difflib
+import re
 from collections.abc import Iterable, Iterator
 from typing import Any, TypeVar
 
 T = TypeVar("T")
 
+_MOST_QUOTED = 120
+_QUOTED = re.compile(r"""(?<=[ =])(?:'(?:[^'\\]|\\.)*+'|"(?:[^"\\]|\\.)*+")""")
+
 
 class InputError(ValueError):
     """The input is wrong. The message names the place, the value and the remedy. The command exits with 2.
+
+    Attributes:
+        answers: Lines for the settings file, any one of which would let the work go on. There may be none.
 
     Example:
         >>> st.Poisson(-1)
         Traceback (most recent call last):
         stocktree.errors.InputError: mean is -1. Give a number that is 0 or more.
     """
+
+    def __init__(self, *message: object, answers: Iterable[str] = ()) -> None:
+        super().__init__(*(shortened(part) if isinstance(part, str) else part for part in message))
+        self.answers = tuple(answers)
 
 
 class SolverError(RuntimeError):
@@ -52,7 +63,17 @@ def located(place: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{place}: {error}") from None
+        raise InputError(f"{place}: {error}", answers=error.answers) from None
+
+
+def shortened(message: str) -> str:
+    """Return a message with each very long quotation cut short, so that a huge cell cannot bury the remedy."""
+
+    def cut(quoted: re.Match[str]) -> str:
+        text = quoted[0]
+        return text if len(text) <= 2 * _MOST_QUOTED else f"{text[:_MOST_QUOTED]}…{text[-1]}"
+
+    return _QUOTED.sub(cut, message) if len(message) > 2 * _MOST_QUOTED else message
 
 
 def listing(names: Iterable[object], most: int = 8) -> str:

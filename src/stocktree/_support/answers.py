@@ -1,0 +1,32 @@
+"""Writing the answers to a question as lines for the TOML settings file."""
+
+import json
+import re
+from collections.abc import Mapping, Sequence
+
+BLANK = "?"
+"""The value in an answer that the user must replace, such as an exchange rate."""
+
+
+def answer(keys: str | Sequence[str], value: object, meaning: str) -> str:
+    """Return a line of TOML that gives `value` to a setting, with `meaning` as its comment.
+
+    Several `keys` name a setting within tables. They are joined by dots, so that the line needs no section.
+    """
+    path = ".".join(map(_key, [keys] if isinstance(keys, str) else keys))
+    comment = "".join(character if character.isprintable() else " " for character in meaning)
+    return f"{path} = {_value(value)}  # {comment}"
+
+
+def _key(name: str) -> str:
+    """Return a TOML key, in quotes if it needs them."""
+    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else _value(name)
+
+
+def _value(value: object) -> str:
+    """Return a text, number, flag, list or mapping as a TOML value on one line."""
+    if isinstance(value, Mapping):
+        return "{ " + ", ".join(f"{_key(key)} = {_value(each)}" for key, each in value.items()) + " }"
+    if isinstance(value, list | tuple):
+        return "[" + ", ".join(map(_value, value)) + "]"
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
