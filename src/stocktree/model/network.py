@@ -10,6 +10,7 @@ import numpy as np
 
 from stocktree._support import checks as check
 from stocktree.errors import InputError, choice, listing, located, suggestion
+from stocktree.model.graphs import instance_of
 from stocktree.model.joint_demand import JointDemand
 from stocktree.model.node import SHORTAGE_FIELDS, Node, has_stock_limits
 from stocktree.model.ordering import OrderingRules
@@ -233,36 +234,17 @@ class Network:
         Args:
             graph: A graph whose node attributes are arguments of `Node`, and whose graph attributes are arguments
                 of `Network`. An edge with a `quantity` leads from a component to the node that is assembled from it.
+                Any other edge may hold the `lead_time`, `unit_cost`, `setup_cost` and ordering rules of the node that
+                it leads to. Attributes for drawing, such as `pos`, are ignored.
             **settings: Arguments of `Network`, which override the graph's attributes.
 
         Returns:
             The network.
 
         Raises:
-            InputError: If the graph is not a valid network.
+            InputError: If the graph is not a valid network, a field is misspelt, or an edge contradicts its node.
         """
-        if not isinstance(graph, nx.DiGraph):
-            raise InputError(
-                "the graph is not directed. Give a networkx.DiGraph, with edges from supplier to customer."
-            )
-        check.node_count(len(graph))
-        nodes = []
-        for name, attributes in graph.nodes(data=True):
-            suppliers = [str(supplier) for supplier in graph.predecessors(name)]
-            parts = {str(part): edge["quantity"] for part, edge in graph.pred[name].items() if "quantity" in edge}
-            if parts and len(parts) == len(suppliers):
-                nodes.append({**attributes, "name": str(name), "components": parts})
-                continue
-            if len(suppliers) > 1:
-                raise InputError(
-                    f"node {name!r} has the suppliers {listing(suppliers)}. Keep one of these edges, or give each a "
-                    "quantity if they are components."
-                )
-            named = attributes.get("supplier")
-            if named is not None and [str(named)] != suppliers:
-                raise InputError(f"node {name!r}: supplier is {named!r}, but no edge comes from there. Add the edge.")
-            nodes.append({**attributes, "name": str(name), "supplier": suppliers[0] if suppliers else None})
-        return cls.from_dict({**graph.graph, **settings, "nodes": nodes})
+        return cls.from_dict(instance_of(graph, ("format", *SETTINGS)) | settings)
 
     def to_networkx(self) -> "nx.DiGraph[str]":
         """Return the network as a new directed graph, in the form that `from_networkx` takes."""
