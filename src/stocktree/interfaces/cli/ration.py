@@ -1,6 +1,5 @@
 """The command `stocktree ration`, which decides one period's shipments from a plan and the stock."""
 
-import datetime
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -32,8 +31,11 @@ def ration(
 ) -> None:
     """Decide today's shipments from the stock that is there."""
     check_outputs([plan, stock], [out])
-    period = str(datetime.date.today()) if period == "today" else period
     options = reading["options"]
+    if period == "today":
+        from stocktree.io.calendars.today import current_date
+
+        period = str(current_date(options.timezone))
     settings: dict[str, Any] = {"method": method, "priority": priority or None, "time_limit": time_limit}
     if plan.is_dir():
         from stocktree.workflows.batch.shipments import ration_folder

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stocktree._support.aliases import Array
+from stocktree._support.answers import answer
 from stocktree.errors import InputError
 from stocktree.io.calendars.ends import KEEP_PART_PERIODS, without_dates_ahead, without_part_day, without_stray_dates
 from stocktree.io.calendars.timestamps import Labels, Places, Timestamps, read_timestamps
@@ -90,7 +91,8 @@ def read_periods(labels: Labels, wanted: Wanted, options: ReadOptions) -> Period
     if label_length and wanted.length and LENGTHS.index(label_length) > LENGTHS.index(wanted.length):
         raise InputError(
             f"{place.of(distinct[0])}: these figures are by {label_length}, but a period is a {wanted.length}. "
-            f"Give figures by {wanted.length}, or plan with --period {label_length}."
+            f"Give figures by {wanted.length}, or plan with --period {label_length}.",
+            answers=[_plan_by(label_length)],
         )
     length = wanted.length or label_length
     if label_length == "week" and not stamps.length and _label_last_days(distinct, wanted, options.week_label, place):
@@ -115,6 +117,11 @@ def read_periods(labels: Labels, wanted: Wanted, options: ReadOptions) -> Period
     begins = date_after(start, length, first) if start and length else None
     of_row = np.where(used, offsets, -1).astype(np.int32)[stamps.codes]
     return Periods(of_row, stamps.values.astype(np.int32)[stamps.codes], Calendar(size, length, begins, first))
+
+
+def _plan_by(length: str) -> str:
+    """Return the line for the settings file that makes a period a day, a week or a month."""
+    return answer("period", length, f"Plan by {length}.")
 
 
 def _since(stamps: Timestamps, since: When | None, place: Places) -> Array:
@@ -155,11 +162,12 @@ def _spacing(days: Array, wanted: Wanted, place: Places) -> tuple[str | None, in
         if wanted.length is None and len(days) >= 8 and 0 < len(off) <= len(days) / 5:
             raise InputError(
                 f"{place.of(off[0])}: the dates are a week apart, but {place.label(off[0])!r} is on another weekday. "
-                "Correct it, or give --period week or --period day."
+                "Correct it, or give --period week or --period day.",
+                answers=map(_plan_by, ("week", "day")),
             )
         if wanted.length is None:
             message = "each day counts as a period. To add days up, give --period week or --period month."
-            place.notify("period-inferred", message, days[0], *(f'period = "{length}"' for length in LENGTHS))
+            place.notify("period-inferred", message, days[0], *map(_plan_by, LENGTHS))
         return "day", 1
     if too_few_to_overrule and LENGTHS.index(label_length) > LENGTHS.index(wanted.length or label_length):
         return "day", 1
@@ -167,7 +175,7 @@ def _spacing(days: Array, wanted: Wanted, place: Places) -> tuple[str | None, in
     if wanted.length is None and stride > 2 and len(days) > 2:
         message = f"the dates are {stride} {label_length}s apart, so that is a period. "
         message += f"Otherwise give --period {label_length}."
-        place.notify("period-inferred", message, days[0], f'period = "{label_length}"')
+        place.notify("period-inferred", message, days[0], _plan_by(label_length))
         return label_length, stride
     return label_length, 1
 
@@ -263,7 +271,8 @@ def _numbered_periods(
     if length != "week":
         raise InputError(
             f"{place.of(distinct[0])}: {place.label(distinct[0])!r} is no date, so it cannot be added up by {length}. "
-            f"Give dates, or --period {stamps.length}."
+            f"Give dates, or --period {stamps.length}.",
+            answers=[_plan_by(str(stamps.length))],
         )
     weeks: Array = (stamps.values - distinct[0]) // 7 + 1
     whole = (distinct[-1] - distinct[0] + 1) // 7

@@ -9,12 +9,13 @@ import numpy as np
 
 from stocktree._support.aliases import Array
 from stocktree.errors import InputError
+from stocktree.io.calendars.week_years import iso_years
 from stocktree.io.tables import dates
 from stocktree.io.tables.clock import local_times
 from stocktree.io.tables.columns import words_of
 from stocktree.io.tables.dates import Where
 from stocktree.io.tables.options import ReadOptions
-from stocktree.notices import notify
+from stocktree.notices import issue, notify, quietly
 
 _LENGTH_WORDS = {"week": r"w|wk|weeks?|kw|cw|woche", "day": r"d|days?", "month": r"m|months?|monat"}
 _IN_A_YEAR = {"month": 12, "week": 53, "day": 366}
@@ -35,6 +36,8 @@ class Labels(NamedTuple):
     """A function that returns, for each row, a number that identifies its combination of store and item."""
     years: Array | None = None
     """Each row's year, if the table states years separately."""
+    day_zero: datetime.date = dates.DAY_ZERO
+    """The day from which labels that are a spreadsheet's serial dates count."""
 
     def where(self, label: int) -> str:
         """Return the name of the first cell that holds the label `texts[label]`, for messages."""
@@ -83,7 +86,7 @@ class Places(NamedTuple):
 
 
 def read_timestamps(labels: Labels, options: ReadOptions, length_is_given: bool) -> Timestamps:
-    """Return the timestamps for a table's labels, which may be dates, numbers, month names or days without a year.
+    """Return the timestamps for a table's labels, which may be dates, weeks, months, quarters or numbers.
 
     Any other labels are taken in the file's order. `length_is_given` says that the user named a period length, so
     that five-digit numbers may be read as a spreadsheet's serial dates.
@@ -93,10 +96,15 @@ def read_timestamps(labels: Labels, options: ReadOptions, length_is_given: bool)
     numbered = [match for text in texts if (match := dates.NUMBERED.fullmatch(text))]
     if len(numbered) == len(texts):
         numbers = [int(match[2]) for match in numbered]
-        spelled = dates.dates_in_numbers(numbers, length_is_given or "date" in words_of(labels.title))
+        spelled = dates.dates_in_numbers(numbers, length_is_given or "date" in words_of(labels.title), labels.day_zero)
         if spelled is None:
             return _numbered(labels, np.array(numbers), _length_in(numbered[0][1]) or titled)
         texts = spelled
+    elif all(map(dates.week_start, texts)):
+        days = np.array(list(map(dates.week_start, texts)), "datetime64[D]").astype(np.int64)
+        return Timestamps(labels.codes, days, "week", dated=True)
+    elif all(quarters := list(map(dates.quarter_number, texts))):
+        return _quarters(labels, np.array(quarters), length_is_given)
     elif all(months := [dates.month_number(text) for text in texts]):
         return _numbered(labels, np.array(months), "month")
     elif months_and_numbers := dates.months_and_numbers(texts, options.date_order):
@@ -125,13 +133,28 @@ def _dated(labels: Labels, texts: list[str], options: ReadOptions, titled: str |
     year_and_number = all(re.fullmatch(r"\d{4}-\d\d", text) for text in texts)
     if year_and_number and (titled == "week" or max(text[5:] for text in texts) > "12"):
         texts = [text.replace("-", "-W") for text in texts]
+    weeks = [(int(found[1]), int(found[2])) for text in texts if (found := dates.ISO_WEEK.fullmatch(text))]
+    if len(weeks) == len(texts):
+        years, numbers = np.array(weeks).T[:, labels.codes]
+        if calendar := _by_calendar(labels, numbers, years, "week"):
+            return calendar
     days = np.array(dates.parse_dates(texts, labels.where, options.date_order), "datetime64[D]").astype(np.int64)
-    if all(map(dates.ISO_WEEK.fullmatch, texts)):
+    if len(weeks) == len(texts):
         return Timestamps(labels.codes, days, "week", dated=True)
+    days, minutes = local_times(labels.texts, days, options.timezone, labels.where)
     if re.search(r"\bweek end", words_of(labels.title)) and options.week_label != "first":
         return Timestamps(labels.codes, days - 6, "week", dated=True)
-    days, minutes = local_times(labels.texts, days, options.timezone, labels.where)
     return Timestamps(labels.codes, days, "month" if dates.states_months(texts) else None, True, minutes)
+
+
+def _quarters(labels: Labels, quarters: Array, length_is_given: bool) -> Timestamps:
+    """Return timestamps that number quarters from 1, or raise InputError if periods are to be days, weeks or months."""
+    if length_is_given:
+        raise InputError(
+            f"{labels.where(0)}: these figures are by quarter, which is longer than a period. Give figures by month, "
+            "or drop --period and state lead times and costs as plain numbers of quarters."
+        )
+    return Timestamps(labels.codes, quarters - quarters.min() + 1, None)
 
 
 def _numbered(labels: Labels, numbers: Array, length: str | None) -> Timestamps:
@@ -149,7 +172,7 @@ def _numbered(labels: Labels, numbers: Array, length: str | None) -> Timestamps:
         years = _inferred_years(labels, by_row, cycle)
     else:
         years = labels.years
-        if calendar := _by_calendar(by_row, years, length):
+        if calendar := _by_calendar(labels, by_row, years, length):
             return calendar
     if not np.ptp(years):
         return Timestamps(labels.codes, numbers, length)
@@ -161,10 +184,12 @@ def _numbered(labels: Labels, numbers: Array, length: str | None) -> Timestamps:
     return Timestamps(codes, values, length)
 
 
-def _by_calendar(numbers: Array, years: Array, length: str | None) -> Timestamps | None:
+def _by_calendar(labels: Labels, numbers: Array, years: Array, length: str | None) -> Timestamps | None:
     """Return dated timestamps from each row's year and its ISO week or month, or None if those are not valid dates."""
-    if length not in ("week", "month") or years.min() < 1900:
+    if length not in ("week", "month") or years.min() < 1900 or years.max() >= datetime.MAXYEAR:
         return None
+    with quietly() as notices:  # They hold only if the weeks turn out to be ISO weeks.
+        years = iso_years(years, numbers, labels.series, labels.cell) if length == "week" else years
     pairs, codes = np.unique(years * 100 + numbers, return_inverse=True)
     try:
         days = [
@@ -173,6 +198,8 @@ def _by_calendar(numbers: Array, years: Array, length: str | None) -> Timestamps
         ]
     except ValueError:
         return None
+    for notice in notices:
+        issue(notice)
     return Timestamps(codes, np.array(days, "datetime64[D]").astype(np.int64), length, dated=True)
 
 

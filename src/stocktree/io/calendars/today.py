@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from stocktree.errors import InputError
 from stocktree.io.calendars.periods import Calendar
+from stocktree.io.tables.options import zone_named
 from stocktree.model.timeline import When, as_date, periods_between
 from stocktree.notices import notify
 
@@ -47,15 +48,20 @@ class Today(NamedTuple):
     """A phrase for messages that says why this period was chosen."""
 
 
-def find_today(sales: SalesPeriods, asked: When | None, stock: StockDate | None) -> Today:
+def current_date(timezone: str | None) -> datetime.date:
+    """Return the clock's date in the named time zone, or in this machine's zone for None."""
+    return datetime.datetime.now(zone_named(timezone) if timezone else None).date()
+
+
+def find_today(sales: SalesPeriods, asked: When | None, stock: StockDate | None, timezone: str | None = None) -> Today:
     """Return the period to decide: the one `asked` for, else that of the stock, else the next after the sales.
 
     In the last case, weekdays without any sales are skipped. A notice is issued if the sales do not end just before
-    that period, and `InputError` is raised if they are far from it.
+    that period, and `InputError` is raised if they are far from it. The word "today" asks for the date in `timezone`.
     """
     calendar, period = sales.calendar, sales.calendar.size
     if asked is not None:
-        today = _asked_for(sales, asked)
+        today = _asked_for(sales, asked, timezone)
         if stock and today.day and abs((stock.date - today.day).days) > 1:
             message = f"{stock.place} is dated {stock.date}, but is taken as the stock of {today.day}."
             notify("stock-of-another-day", message, table=stock.place)
@@ -70,11 +76,11 @@ def find_today(sales: SalesPeriods, asked: When | None, stock: StockDate | None)
     return today
 
 
-def _asked_for(sales: SalesPeriods, asked: When) -> Today:
+def _asked_for(sales: SalesPeriods, asked: When, timezone: str | None = None) -> Today:
     """Return the period that the user named by a date or the word "today", or by a number if there are no dates."""
     calendar = sales.calendar
     if calendar.start and calendar.length:
-        day = datetime.date.today() if asked == "today" else as_date("today", asked)
+        day = current_date(timezone) if asked == "today" else as_date("today", asked)
         return Today(calendar._replace(size=periods_between(calendar.start, calendar.length, day)), day, "as asked for")
     if not str(asked).isdecimal():
         raise InputError(f"today is {asked}, but the periods of {sales.place} have no dates. Give a period's number.")

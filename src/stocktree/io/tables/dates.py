@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 
 from dateutil import parser
 
+from stocktree._support.answers import answer
 from stocktree.errors import InputError
 
 Where = Callable[[int], str]
@@ -23,7 +24,10 @@ _MONTH = rf"({'|'.join(MONTHS)})(?:uary|ruary|ch|il|e|y|ust|t|tember|ober|ember)
 _NAMED_MONTH = re.compile(rf"(?<![a-z]){_MONTH}(?![a-z])", re.IGNORECASE)
 _MONTH_AND_NUMBER = re.compile(rf"{_MONTH}[ /_-]*(['’]?)(\d\d?)|(\d\d?)[ ./_-]*{_MONTH}", re.IGNORECASE)
 _TWO_NUMBERS = re.compile(r"(\d\d?)[-/.](\d\d?)\.?")
-_EXCEL_EPOCH = datetime.date(1899, 12, 30)
+_RANGE = re.compile(r"(\d{4}-\d\d-\d\d)(?:/| [-–] | to )(\d{4}-\d\d-\d\d)")
+_QUARTER = re.compile(r"(\d{4})[ /_-]?q([1-4])|q([1-4])[ /_-]?(\d{4})", re.IGNORECASE)
+DAY_ZERO = datetime.date(1899, 12, 30)
+"""The day from which a spreadsheet counts its serial dates, unless it uses the 1904 date system."""
 
 
 def without_time(label: str) -> str:
@@ -39,13 +43,29 @@ def month_number(text: str) -> int | None:
     return MONTHS.index(found[1].lower()) + 1 if found else None
 
 
+def week_start(text: str) -> datetime.date | None:
+    """Return the first day of a range of seven days, such as pandas' "2025-01-06/2025-01-12", and otherwise None."""
+    if found := _RANGE.fullmatch(text):
+        with contextlib.suppress(ValueError):
+            first, last = map(datetime.date.fromisoformat, found.groups())
+            return first if (last - first).days == 6 else None
+    return None
+
+
+def quarter_number(text: str) -> int | None:
+    """Return the quarters since the year 0 for a label such as "2025Q1" or "Q1 2025", and otherwise None."""
+    found = _QUARTER.fullmatch(text)
+    return 4 * int(found[1] or found[4]) + int(found[2] or found[3]) - 1 if found else None
+
+
 def is_date(label: str) -> bool:
-    """Return whether a label can only be a date, a month or a calendar week. A plain number gives False."""
+    """Return whether a label can only be a date or a calendar week, month or quarter. A plain number gives False."""
     text = without_time(label)
     if re.fullmatch(r"[\d.]*", text) and text.count(".") < 2:
         return False
     named = _NAMED_MONTH.search(text) and (month_number(text) or (re.search(r"\d", text) and len(text) < 30))
-    return bool(named or any(form.fullmatch(text) for form in (ISO_WEEK, _YEAR_FIRST, _YEAR_LAST)))
+    forms = (ISO_WEEK, _YEAR_FIRST, _YEAR_LAST, _QUARTER)
+    return bool(named or any(form.fullmatch(text) for form in forms) or week_start(text))
 
 
 def is_period(label: str) -> bool:
@@ -80,10 +100,10 @@ def months_and_numbers(texts: Sequence[str], order: str | None) -> tuple[list[tu
     return pairs, any(found[2] for found in named) or max(numbers) > 31 or run_like_years
 
 
-def dates_in_numbers(numbers: list[int], serials: bool) -> list[str] | None:
+def dates_in_numbers(numbers: list[int], serials: bool, day_zero: datetime.date = DAY_ZERO) -> list[str] | None:
     """Return numbers such as 20250331 or 202513 as hyphenated date labels, or None if they are not all dates.
 
-    With `serials`, a spreadsheet's serial day numbers are recognised too.
+    With `serials`, a spreadsheet's serial day numbers are recognised too. They count from `day_zero`.
     """
     low, high = min(numbers), max(numbers)
     if low >= 19000101 and high <= 21991231:
@@ -91,7 +111,7 @@ def dates_in_numbers(numbers: list[int], serials: bool) -> list[str] | None:
     if low >= 190001 and high <= 219953 and all(1 <= n % 100 <= 53 for n in numbers):
         return [f"{n // 100}-{n % 100:02}" for n in numbers]
     if serials and low >= 20_000 and high <= 80_000:
-        return [(_EXCEL_EPOCH + datetime.timedelta(n)).isoformat() for n in numbers]
+        return [(day_zero + datetime.timedelta(n)).isoformat() for n in numbers]
     return None
 
 
@@ -133,7 +153,11 @@ def _day_or_month_first(texts: Sequence[str], where: Where) -> str:
         if match[2] != "." and int(match[1]) != int(match[3]):  # Dates with dots put the day first.
             raise InputError(
                 f"{where(place)}: {texts[place]!r} could have the day or the month first, and no other date says "
-                "which. Give --date-order dmy or --date-order mdy."
+                "which. Give --date-order dmy or --date-order mdy.",
+                answers=[
+                    answer("date-order", "dmy", f"The day comes first, so the month is {int(match[3])}."),
+                    answer("date-order", "mdy", f"The month comes first, so the month is {int(match[1])}."),
+                ],
             )
     return "dmy"
 
