@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from stocktree._support.aliases import PathLike
+from stocktree._support.paths import as_path
 from stocktree.errors import InputError
 
 _WINDOWS = sys.platform == "win32"
@@ -23,8 +24,8 @@ def replacing(path: PathLike) -> Iterator[Path]:
 
     The temporary file has the same folder and suffix as `path`. An OSError is raised as an InputError.
     """
-    target = Path(os.path.realpath(path))
-    scratch = target.parent / f".{uuid.uuid4().hex}{target.suffix}"
+    target = Path(os.path.realpath(as_path(path)))
+    scratch = _scratch_beside(target)
     open_codes: tuple[int, ...] = ()
     try:
         _check_target(path, target)
@@ -40,22 +41,30 @@ def replacing(path: PathLike) -> Iterator[Path]:
     except OSError as error:
         raise _write_error(path, error, open_codes) from None
     finally:
-        if scratch.exists():
+        if os.path.exists(scratch):  # Path.exists would raise in a folder that may not be entered.
             scratch.unlink()
 
 
 def require_replaceable(path: PathLike) -> None:
-    """Raise InputError if the file exists and could not be replaced. The file is left unchanged.
+    """Raise InputError if the file could not be written or replaced. An existing file is left unchanged.
 
     Call this before a long job, so that its result is not lost at the end.
     """
-    target = Path(os.path.realpath(path))
+    target = Path(os.path.realpath(as_path(path)))
+    scratch = _scratch_beside(target)
     try:
         _check_target(path, target)
+        scratch.touch()  # Permissions alone do not show a read-only disk, or a network share's rules.
+        scratch.unlink()
         if target.exists():
             os.rename(target, target)  # This changes nothing, but Windows refuses it while the file is open.
     except OSError as error:
         raise _write_error(path, error, (_SHARING_VIOLATION,)) from None
+
+
+def _scratch_beside(target: Path) -> Path:
+    """Return an unused, hidden path with the same folder and suffix as `target`."""
+    return target.parent / f".{uuid.uuid4().hex}{target.suffix}"
 
 
 def _check_target(path: PathLike, target: Path) -> None:

@@ -33,6 +33,7 @@ MAX_HORIZON = 100_000
 MAX_LEAD_TIME = 10_000
 MAX_VALUE = 1e15
 
+_DURATIONS = (datetime.timedelta, np.timedelta64)
 _FINITE: dict[str, Any] = {"strict": True, "allow_inf_nan": False, "le": MAX_VALUE}
 _NUMBER = SchemaValidator(core_schema.float_schema(ge=-MAX_VALUE, **_FINITE))
 _AMOUNTS = SchemaValidator(core_schema.tuple_variable_schema(core_schema.float_schema(ge=0, **_FINITE)))
@@ -40,6 +41,11 @@ _AMOUNTS = SchemaValidator(core_schema.tuple_variable_schema(core_schema.float_s
 
 def number(field: str, value: Any) -> float:
     """Return the value as a float, or raise an InputError that names the field unless it is a finite number."""
+    if isinstance(value, _DURATIONS):
+        raise InputError(
+            f"{field} is the duration {value}, but a number is needed. Count a lead time in periods, as in "
+            "lead_time / timedelta(weeks=1). Durations are converted only in tables."
+        )
     try:
         return float(_NUMBER.validate_python(value.item() if isinstance(value, np.generic) else value))
     except ValidationError:

@@ -1,5 +1,6 @@
 """Lead times as probabilities of whole numbers of periods. Shipments never overtake each other (Kaplan, 1970)."""
 
+import datetime
 from functools import lru_cache
 from typing import Any
 
@@ -18,7 +19,7 @@ _NEGLIGIBLE = 1e-5
 
 def checked_lead_time(value: Any, sd: float) -> float | Demand:
     """Return a node's `lead_time` as a validated number or distribution. `sd` is the node's `lead_time_sd`."""
-    if value is None or isinstance(value, int | float | str | np.generic):
+    if value is None or isinstance(value, int | float | str | np.generic | datetime.timedelta):
         lead_time = check.amount("lead_time", value) if sd else check.whole("lead_time", value, 0, check.MAX_LEAD_TIME)
         if sd:
             lead_time_pmf(lead_time, sd)

@@ -24,13 +24,18 @@ _WITH_COMMA = re.compile(r"-?([1-9]\d{0,2}(\.\d{3})+|\d*)(,\d*)?([eE][-+]?\d+)?"
 
 
 def as_text(cell: object) -> str:
-    """Return a cell as trimmed text, or "" if it is empty. The number 7.0 becomes "7", and the text 007 stays."""
+    """Return a cell as trimmed text, or "" if it is empty. The number 7.0 becomes "7", and the text 007 stays.
+
+    A duration is given in days, such as "1.5 days".
+    """
     if isinstance(cell, float):
         if cell.is_integer() and 1e15 <= abs(cell) <= 2**53:  # A long code must keep its last digits.
             return f"{cell:.0f}"
         return "" if math.isnan(cell) else f"{cell:.15g}"
     if isinstance(cell, datetime.date):
         return cell.isoformat().removesuffix("T00:00:00")
+    if isinstance(cell, datetime.timedelta):
+        return f"{cell.total_seconds() / 86_400:.15g} days"
     if cell is None:
         return ""
     text = unicodedata.normalize("NFC", str(cell)).replace("\u00a0", " ").strip(" \t\r\n\u200b\ufeff")

@@ -2,9 +2,10 @@
 
 import codecs
 import re
-from pathlib import Path
 
 from stocktree._support.aliases import PathLike
+from stocktree._support.answers import BLANK, answer
+from stocktree._support.paths import as_path
 from stocktree.errors import InputError
 from stocktree.notices import notify
 
@@ -22,7 +23,7 @@ _CODE_PAGES = ("cp1252", "cp1250", "mac_roman", "cp850", "cp1251", "cp1253", "cp
 def read_bytes(path: PathLike) -> bytes:
     """Return the file's content, or raise InputError if it cannot be read."""
     try:
-        return Path(path).read_bytes()
+        return as_path(path).read_bytes()
     except OSError as error:
         raise InputError(f"{path} cannot be read ({error.strerror}). Check the path.") from None
 
@@ -45,7 +46,8 @@ def decode(content: bytes, place: str, encoding: str | None = None) -> str:
         if marked or encoding or len(re.findall(r"[^\x00-\x7f]", lenient)) > 3 * lenient.count("\ufffd"):
             raise InputError(
                 f"{place}, line {line}: this is not {marked or encoding or 'UTF-8'} text. "
-                "Save it as UTF-8, or give its --encoding."
+                "Save it as UTF-8, or give its --encoding.",
+                answers=[] if marked else [answer("encoding", BLANK, "Name the code page, such as cp1252.")],
             ) from None
     return _decode_code_page(content, place)
 
@@ -62,12 +64,14 @@ def _decode_code_page(content: bytes, place: str) -> str:
         except UnicodeDecodeError:
             continue
         readings.append((round(mess_ratio(f"{sample} " * 8, 10.0) + _oddness(sample), 1), rank, name, sample, text))
-    _, _, name, sample, text = min(readings)  # There is always a reading, since cp850 decodes anything.
+    readings.sort()
+    _, _, name, sample, text = readings[0]  # There is always a reading, since cp850 decodes anything.
     notify(
         "encoding-guessed",
         f"{place} is not UTF-8, and was read as {name}, which gives {sample[:40]!r}. "
         "If that is wrong, give --encoding.",
         table=place,
+        answers=[answer("encoding", page, f"Read it as {gives[:40]!r}.") for _, _, page, gives, _ in readings[:3]],
     )
     return text
 

@@ -1,7 +1,9 @@
 """Loading a CSV file, a workbook's sheet or a DataFrame as a header and columns of cells."""
 
 import csv
+import datetime
 import io
+import json
 import os
 import re
 from collections.abc import Sequence
@@ -14,7 +16,7 @@ import pandas as pd
 from stocktree._support.aliases import Array, PathLike
 from stocktree.errors import InputError, listing
 from stocktree.io.tables.cells import as_text
-from stocktree.io.tables.dates import is_date
+from stocktree.io.tables.dates import DAY_ZERO, is_date
 from stocktree.io.tables.decoding import decode, read_bytes
 from stocktree.io.tables.headers import normal_form
 from stocktree.io.tables.measures import split_header
@@ -26,6 +28,8 @@ Source: TypeAlias = PathLike | pd.DataFrame
 
 _HEAD_ROWS = 40
 _CHUNK_ROWS = 500_000
+_MOST_CELL_LINES = 100
+"""A huge cell of more lines than this is probably the rest of the table, behind a quote that was left open."""
 
 
 class Column(NamedTuple):
@@ -46,6 +50,8 @@ class Sheet(NamedTuple):
     delimiter: str = ""
     above: Sequence[str] = ()
     """The row above the header, with each label carried to the right, as a pivot table has it."""
+    day_zero: datetime.date = DAY_ZERO
+    """The day from which dates that are stored as bare serial numbers count."""
 
 
 def read_sheet(source: Source, schema: TableSchema, options: ReadOptions, names: Sequence[str] = ()) -> Sheet:
@@ -76,12 +82,25 @@ def has_sheet(source: Source, schema: TableSchema) -> bool:
 
 def _column(cells: Any) -> Column:
     """Return a sequence of cells as a `Column`, whose labels are floats if the cells are numeric."""
-    codes, labels = pd.factorize(cells)
+    try:
+        codes, labels = pd.factorize(cells)
+    except TypeError:  # Some cell, such as a list, cannot be hashed.
+        codes, labels = pd.factorize(np.array(list(map(_as_one_value, cells)), object))
     is_long_code = labels.dtype.kind in "iu" and len(labels) and labels.max() > 2**53
     codes = np.where(codes < 0, len(labels), codes).astype(np.int32)  # Empty cells get the last label.
     if labels.dtype.kind in "fiu" and not is_long_code:
         return Column(codes, np.append(np.asarray(labels, float), np.nan))
     return Column(codes, np.append(np.asarray(labels, object), ""))
+
+
+def _as_one_value(cell: object) -> object:
+    """Return a cell that holds a list, an array or a mapping as JSON text, as a file would have it."""
+    if pd.api.types.is_scalar(cell):
+        return cell
+    try:
+        return json.dumps(cell, ensure_ascii=False, default=lambda part: part.tolist())
+    except (AttributeError, TypeError, ValueError, RecursionError):
+        return f"<{type(cell).__name__}>"
 
 
 def _from_frame(frame: pd.DataFrame, schema: TableSchema) -> Sheet:
@@ -129,6 +148,8 @@ def _header_row(rows: Sequence[Sequence[object]], words: dict[str, str]) -> tupl
     known = [_header_score(row[:200], words) if 2 * len(row) >= widest else 0 for row in filled]
     if max(known, default=0) >= 2:
         row = known.index(max(known))
+    elif widest == 2 and known[0] and len(rows[0]) > 1 and not as_text(rows[0][0]):
+        return known[0], widest, 0  # pandas saves one column and an unnamed index under a header such as ",North".
     else:
         enough = max(widest - 1, min(widest, 2), 1)
         row = next((place for place, cells in enumerate(filled) if len(cells) >= enough), -1)
@@ -156,7 +177,8 @@ def _from_workbook(content: bytes, place: str, schema: TableSchema, words: dict[
     rows = book.with_merges_filled(best[0], sheets[best[0]], header)
     cells = np.array(rows[header + 1 :], object).reshape(-1, len(rows[header]))
     titles, above = list(map(as_text, rows[header])), _filled_right(rows[header - 1]) if header else []
-    return Sheet(f"{place}, sheet {best[0]!r}", titles, list(map(_column, cells.T)), header + 2, "", above)
+    columns = list(map(_column, cells.T))
+    return Sheet(f"{place}, sheet {best[0]!r}", titles, columns, header + 2, "", above, book.day_zero)
 
 
 def _from_text(content: bytes, place: str, options: ReadOptions, words: dict[str, str]) -> Sheet:
@@ -172,13 +194,18 @@ def _from_text(content: bytes, place: str, options: ReadOptions, words: dict[str
     head = content[:1_000_000].decode(errors="ignore")
     stated = re.match(r'"?sep=(.)', head)
     heads = {mark: _first_rows(head, mark) for mark in (stated[1] if stated else ",;\t|")}
-    found = {mark: _header_row(rows, words) for mark, (rows, _) in heads.items()}
+    found = {mark: _header_row(rows, words) for mark, (rows, _, _) in heads.items()}
     delimiter = max(found, key=lambda mark: (found[mark][1] > 1, found[mark][0], -found[mark][2], found[mark][1]))
     known, _, row = found[delimiter]
+    rows, ends, long_lines = heads[delimiter]
+    if long_lines > _MOST_CELL_LINES or (long_lines and known < 0):
+        raise InputError(
+            f"{place}, row {len(rows) + 1}: a cell has more than {csv.field_size_limit():,} characters. Shorten it, "
+            "or look there for a quote that is never closed."
+        )
     if known < 0:
         raise InputError(f"{place} is empty, or has a quote that is never closed. Give a header row, and rows of data.")
 
-    rows, ends = heads[delimiter]
     header = list(map(as_text, rows[row]))
     # One spare column catches cells beyond the header's end.
     header += [""] * (max(map(len, rows[row:])) + 1 - len(header))
@@ -204,16 +231,20 @@ def _from_text(content: bytes, place: str, options: ReadOptions, words: dict[str
     return Sheet(place, header, columns, row + 2, delimiter, _filled_right(rows[row - 1]) if row else [])
 
 
-def _first_rows(head: str, delimiter: str) -> tuple[list[list[str]], list[int]]:
-    """Return the first 40 rows of the text as split by `delimiter`, and the offset at which each row ends."""
+def _first_rows(head: str, delimiter: str) -> tuple[list[list[str]], list[int], int]:
+    """Return the first 40 rows of the text as split by `delimiter`, the offset at which each ends, and a line count.
+
+    The rows stop before a cell that is too long for the csv module. The count is that of the lines which were read of
+    its row, or 0 if there is no such cell.
+    """
     text, rows, ends = io.StringIO(head, newline=""), [], []
     try:
         for row in islice(csv.reader(iter(text.readline, ""), delimiter=delimiter, skipinitialspace=True), _HEAD_ROWS):
             rows.append(row)
             ends.append(text.tell())
     except csv.Error:
-        return [], []
-    return rows, ends
+        return rows, ends, len(head[ends[-1] if ends else 0 : text.tell()].splitlines())
+    return rows, ends, 0
 
 
 def _holds_fractions(cells: list[list[str]]) -> bool:

@@ -10,7 +10,6 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict
-from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
@@ -18,6 +17,7 @@ import numpy as np
 from stocktree._support.aliases import Array, PathLike
 from stocktree._support.lattice.curves import Curves
 from stocktree._support.lattice.mass_functions import MassFunctions
+from stocktree._support.paths import as_path
 from stocktree.errors import InputError, located
 from stocktree.model.network import Network
 from stocktree.model.network_arrays import NetworkArrays
@@ -97,7 +97,7 @@ def read(path: PathLike, content: bytes | None = None) -> Solution:
 def is_of_catalogue(path: PathLike) -> bool:
     """Return whether the file is a readable archive that holds the plan of a catalogue."""
     try:
-        with zipfile.ZipFile(path) as archive:
+        with zipfile.ZipFile(as_path(path)) as archive:
             return "items/0.plan" in archive.namelist()
     except (OSError, *_DAMAGE):  # Reading the file afterwards will report what is wrong.
         return False
@@ -112,9 +112,10 @@ def opened(
     `newest` is the highest format that can be read, and `content` replaces the file's bytes if given. Errors caused by
     malformed data, here or in the caller's block, are raised as an InputError about a damaged file.
     """
+    file = as_path(path)
     with located(str(path)):
         try:
-            content = Path(path).read_bytes() if content is None else content
+            content = file.read_bytes() if content is None else content
         except OSError as error:
             raise InputError(f"cannot be read ({error.strerror}). Check the path.") from None
         foreign = InputError(f"this is not a {kind}. Make one with `stocktree solve --save`, or Plan.save.")

@@ -1,7 +1,6 @@
 """The functions that build, export and solve the scenario-tree model."""
 
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,6 +8,7 @@ import numpy as np
 from stocktree._support.aliases import PathLike
 from stocktree._support.atomic import replacing
 from stocktree._support.deadlines import require_time, seconds_until
+from stocktree._support.paths import as_path
 from stocktree.errors import InputError, OutOfTime, SolverError
 from stocktree.model.network import Network
 from stocktree.model.network_arrays import NetworkArrays
@@ -76,11 +76,11 @@ def export_model(model: Any, path: PathLike) -> None:
     """
     from pyomo.environ import Objective  # Pyomo imports slowly.
 
-    if Path(path).suffix not in (".lp", ".mps"):
+    if as_path(path).suffix not in (".lp", ".mps"):
         raise InputError(f"{path} has no known ending. Use .lp or .mps.")
     # GLPK refuses the section of an MPS file that gives the objective's sense. Without it, solvers minimise.
     is_minimised = all(each.is_minimizing() for each in model.component_data_objects(Objective, active=True))
-    options = {"skip_objective_sense": is_minimised} if Path(path).suffix == ".mps" else {}
+    options = {"skip_objective_sense": is_minimised} if as_path(path).suffix == ".mps" else {}
     with replacing(path) as scratch:
         try:
             model.write(str(scratch), io_options=options | {"symbolic_solver_labels": True})

@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 
 from stocktree._support import checks as check
+from stocktree._support.atomic import require_replaceable
 from stocktree._support.parallel.jobs import Outcome, Outcomes, attempt, report_notices
 from stocktree._support.parallel.workers import open_workers
 from stocktree.errors import InputError, listing
@@ -64,6 +65,8 @@ def solve_batch(settings: BatchSettings) -> BatchResult:
     add_demand = from_today if settings.is_auto else partial(as_stated, fit=settings.fit)
     solve_item = partial(_solved, method=settings.method, effort=settings.effort, seed=settings.seed)
     with closing(Journal(settings.out)) as journal:
+        for table in ("summary.csv", "levels.csv"):  # These are written only after all the work.
+            require_replaceable(journal.folder / table)
         batch = _Batch(catalogue, journal, settings)
         try:
             with open_workers(settings.workers, settings.scheduler) as pool:
