@@ -43,10 +43,18 @@ def _own_version() -> str:
     return version("stocktree")
 
 
+def _threads(client: Any, address: str) -> int:
+    """Return the number of threads of all the scheduler's workers, or raise InputError if the scheduler has gone."""
+    try:
+        return sum(client.nthreads().values())
+    except Exception:  # Dask raises one of many errors, according to how far the connection has closed.
+        raise InputError(f"the scheduler at {address!r} no longer answers. Start it, and run this again.") from None
+
+
 def _require_workers(client: Any, address: str) -> None:
     """Wait until the scheduler has a worker, or raise InputError after `_PATIENCE` seconds."""
     deadline = time.monotonic() + _PATIENCE
-    while not client.nthreads():
+    while not _threads(client, address):
         if time.monotonic() > deadline:
             raise InputError(f"the scheduler at {address!r} has had no workers for {_PATIENCE:g} s. Start some.")
         time.sleep(0.2)
@@ -60,11 +68,15 @@ class Cluster:
 
     def __init__(self, client: Any, address: str) -> None:
         self._client, self._address = client, address
-        self.size = max(sum(client.nthreads().values()), 16)  # More workers may join later.
+        self.size = max(_threads(client, address), 16)  # More workers may join later.
 
     def submit(self, work: Work, values: list[Any]) -> Any:
         """Send a bundle of jobs, `work` applied to each value, to the cluster and return its future."""
-        return self._client.submit(partial(run_bundle, work, values), pure=False)
+        try:
+            return self._client.submit(partial(run_bundle, work, values), pure=False)
+        except Exception:
+            _threads(self._client, self._address)  # If the scheduler has gone, that is the cause to report.
+            raise
 
     def finished(self, futures: Collection[Any]) -> list[Any]:
         """Wait until at least one future is done, and return those that are. Raise InputError if no worker is left."""
@@ -80,4 +92,6 @@ class Cluster:
         """Run one job in a bundle of its own, wait for it, and return its outcome."""
         (future,) = self.finished([self.submit(work, [value])])
         fetched = attempt(future.result)
+        if fetched.error:
+            _threads(self._client, self._address)  # A job is not to blame for a lost scheduler.
         return fetched if fetched.error else fetched.value[0][0]

@@ -53,6 +53,7 @@ class Grid:
 
         independent: dict[int, _DemandSize] = {}
         extent: dict[int, float] = {}
+        spread: dict[int, float] = {}
         repair_sites = {site for sites in arrays.repairs for site in sites}
         cells = 0.0
         for j in reversed(range(arrays.size)):
@@ -80,7 +81,10 @@ class Grid:
             self.step[j] = self._choose_step(j, size, math.gcd(*spacings) or 1, extent[j])
             if not children:
                 self.own_step[j] = self.step[j]
-            cells += arrays.periods * extent[j] / self.step[j]
+            # On a deep chain, a curve is as wide as the demand over all the lead times below the node.
+            below = max((spread[kinds[k]] for k in children), default=0.0)
+            spread[j] = math.hypot(math.sqrt(size.width_squared * arrays.supply.delay[j]), below)
+            cells += arrays.periods * max(extent[j], spread[j]) / self.step[j]
 
         require_memory(12 * cells, "the cost curves", "Shorten the horizon, or choose a coarser unit.")
         if self._too_coarse:

@@ -12,6 +12,7 @@ from stocktree.model.joint_demand import JointDemand
 from stocktree.notices import notify
 from stocktree.workflows.stages.future_demand import ForecastTree, forecast_trees
 from stocktree.workflows.stages.inputs import Item
+from stocktree.workflows.stages.limits import require_plannable
 
 
 def forecast_items(items: Outcomes, workers: Workers) -> Outcomes:
@@ -23,6 +24,7 @@ def from_today(item: Item) -> list[ForecastTree]:
     """Return the item's trees with forecast demand, starting in the period after its last sales."""
     sales = item.sales
     assert sales is not None
+    require_plannable(item.spec.nodes, sales.calendar.length)
     return forecast_trees(item._replace(spec=item.spec.with_settings(start=sales.calendar.date(sales.calendar.size))))
 
 
