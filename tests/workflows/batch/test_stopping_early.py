@@ -21,7 +21,7 @@ def orders_on(network):
 
 @pytest.mark.parametrize(
     ("lead_times", "words"),
-    [([10_000, 1], "10,001 periods.* allows 3,660"), ([2000, 2000], "4,000 periods"), ([1] * 301, "allows 300")],
+    [([10_000, 1], "10,001 periods.* allows 3,660"), ([2000, 2000], "4,000 periods"), ([5] * 150, "allows 100,000")],
 )
 def test_orders_refuse_a_network_beyond_the_limits(lead_times, words):
     with pytest.raises(st.InputError, match=words):

@@ -13,7 +13,8 @@ from stocktree.forecasting.layout import periods_needed
 from stocktree.model.node import Node, inputs_of
 
 MOST_PERIODS_AHEAD = 3_660
-MOST_LEVELS = 300
+MOST_CURVES = 100_000
+"""The most nodes in a row times periods ahead, which is about the number of cost curves along one path."""
 
 
 def require_plannable(nodes: Sequence[Node], length: str | None) -> None:
@@ -23,10 +24,11 @@ def require_plannable(nodes: Sequence[Node], length: str | None) -> None:
             f"the lead times and waits for an order day add up to {ahead:,} {length or 'period'}s on the way to a "
             f"store, and a plan from a forecast allows {MOST_PERIODS_AHEAD:,}. Check them, or use a longer period."
         )
-    if len(nodes) > MOST_LEVELS:
+    if len(nodes) * ahead > MOST_CURVES:
         links = nx.DiGraph([(source, node.name) for node in nodes for source, _ in inputs_of(node)])
-        if (levels := nx.dag_longest_path_length(links) + 1) > MOST_LEVELS:
+        if (levels := nx.dag_longest_path_length(links) + 1) * ahead > MOST_CURVES:
             raise InputError(
-                f"goods pass through {levels:,} nodes in a row, and a plan from a forecast allows {MOST_LEVELS:,}. "
-                "Check the suppliers, or merge the nodes that hold no stock and add up their lead times."
+                f"goods pass through {levels:,} nodes in a row within {ahead:,} periods, and a plan from a forecast "
+                f"allows {MOST_CURVES:,} for the product of the two. Check the suppliers, use a longer period, or "
+                "merge the nodes that hold no stock and add up their lead times."
             )
