@@ -14,13 +14,14 @@ from stocktree.notices import Notice, issue, quietly
 class Outcome(NamedTuple):
     """A job's value or its error message, with the notices of all the work that led to it.
 
-    `bad_input` says whether the error is an `InputError`, which the user can correct.
+    `bad_input` says whether the error is an `InputError`, which the user can correct, and `answers` are that error's.
     """
 
     value: Any = None
     error: str = ""
     bad_input: bool = False
     notices: tuple[Notice, ...] = ()
+    answers: tuple[str, ...] = ()
 
     @property
     def notes(self) -> str:
@@ -43,7 +44,9 @@ def attempt(work: Callable[[], Any], *, raising: bool = False) -> Outcome:
                 raise
             ours = isinstance(error, InputError | SolverError)
             text = str(error) if ours else f"{type(error).__name__}: {error}"
-            outcome = Outcome(error=text, bad_input=isinstance(error, InputError))
+            outcome = Outcome(
+                error=text, bad_input=isinstance(error, InputError), answers=getattr(error, "answers", ())
+            )
     return outcome._replace(notices=tuple(dict.fromkeys(notices)))
 
 

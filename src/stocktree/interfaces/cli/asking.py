@@ -29,15 +29,14 @@ def ask(question: Notice) -> list[str]:
 
 
 def _filled_in(line: str) -> str:
-    """Return the answer with a number from the user in place of its blank, if it has one."""
-    blank = f"= {json.dumps(BLANK)}"
-    while blank in line:
+    """Return the answer with a number from the user in place of each of its blanks."""
+    while blank := re.search(rf'("(?:[^"\\]|\\.)*"|[\w-]+) = {re.escape(json.dumps(BLANK))}', line):
         try:
-            number = float(typer.prompt("The number").replace(",", "."))
+            number = float(typer.prompt(printable(f"The number for {blank[1]}")).replace(",", "."))
         except ValueError:
             number = math.nan
         if 0 < number < math.inf:
-            line = line.replace(blank, f"= {number:.12g}", 1)
+            line = line.replace(blank[0], f"{blank[1]} = {number:.12g}", 1)
         else:
             print("Give a number above 0, such as 12 or 0.85.")
     return line

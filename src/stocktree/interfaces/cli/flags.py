@@ -46,6 +46,13 @@ def _read_options(
     duplicates: Annotated[
         list[str] | None, Option(metavar="TABLE=drop|keep", help="What to do with lines that a table lists twice.")
     ] = None,
+    variants: Annotated[
+        str | None, Option(metavar="apart|together", help="Whether each variant is planned as an item of its own.")
+    ] = None,
+    currency: Annotated[str | None, Option(metavar="CODE", help="Your own currency, such as EUR.")] = None,
+    rates: Annotated[
+        list[str] | None, Option(metavar="CODE=RATE", help="What one unit of another currency is worth in your own.")
+    ] = None,
     encoding: Annotated[str | None, Option(help="The code page of files that are not Unicode, such as cp1250.")] = None,
     decimal: Annotated[
         str | None, Option(metavar=".|,", help="The decimal mark, where the numbers do not show it.")
@@ -86,6 +93,9 @@ def _read_options(
         labels=labels,
         column_rules=_column_rules(column_rules or []),
         profile=profile,
+        variants=variants,
+        currency=currency,
+        rates=dict[str, Any](_pairs("--rates", rates, "CODE=RATE, such as USD=0.85")),
         duplicates=dict(_pairs("--duplicates", duplicates, "TABLE=drop or TABLE=keep, such as history=drop")),
     )
 

@@ -2,19 +2,22 @@
 
 import datetime
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from stocktree.errors import InputError, listing
 from stocktree.io.items.changes import Change
 from stocktree.io.items.lane_table import unit_of
-from stocktree.io.items.status import discontinued_since
-from stocktree.io.items.terms import ask_about_purchase_units, figures_by_row
+from stocktree.io.items.purchase_units import purchase_unit_sizes
+from stocktree.io.items.status import discontinued_since, service_rows
+from stocktree.io.items.terms import figures_by_row, settle_discount
+from stocktree.io.items.validity import Validity
 from stocktree.io.networks.figures import leave_bare_limits_unread
 from stocktree.io.networks.specification import Sites
 from stocktree.io.tables.cases import case_size_field
 from stocktree.io.tables.cells import BLANKS, as_flag
+from stocktree.io.tables.currencies import Currency
 from stocktree.io.tables.keyed import KeyedTable
 from stocktree.io.tables.names import Names
 from stocktree.io.tables.options import ReadOptions
@@ -35,7 +38,7 @@ class VendorRow(NamedTuple):
 
 
 def preferred(offers: Sequence[VendorRow]) -> VendorRow:
-    """Return the preferred vendor's rows merged into one. Rows with different minimums become price breaks.
+    """Return the preferred vendor's rows merged into one. Rows with different tiers or minimums become price breaks.
 
     Raise InputError if several vendors rank first, or if the rows contradict each other.
     """
@@ -48,7 +51,7 @@ def preferred(offers: Sequence[VendorRow]) -> VendorRow:
         )
     chosen = [offer for offer in offers if offer.vendor in ("", *vendors)]
     prices = {
-        offer.fields.get("min_shipment", 0): offer.fields["unit_cost"]
+        offer.fields.get("tier_from", offer.fields.get("min_shipment", 0)): offer.fields["unit_cost"]
         for offer in chosen
         if "unit_cost" in offer.fields
     }
@@ -56,7 +59,12 @@ def preferred(offers: Sequence[VendorRow]) -> VendorRow:
     if len(prices) == len(chosen) > 1:
         (least, price), *breaks = sorted(prices.items())
         fields = {"min_shipment": least, "unit_cost": price, "price_breaks": breaks}
-    scaled = set(fields)
+    if tiers := [offer.fields["tier_from"] for offer in chosen if "tier_from" in offer.fields]:
+        # No price is known below the first tier, so it is the smallest order.
+        fields["min_shipment"] = max(
+            min(tiers) * (len(tiers) == len(chosen)), *(offer.fields.get("min_shipment", 0) for offer in chosen)
+        )
+    scaled = {*fields, "tier_from"}
     for offer in chosen:
         for key, value in offer.fields.items():
             if key not in scaled and fields.setdefault(key, value) != value:
@@ -69,7 +77,8 @@ def preferred(offers: Sequence[VendorRow]) -> VendorRow:
 
 _TEXTS = (
     *("item", "name", "vendor", "order_days", "status", "active", "discontinued", "replaces", "replaced_by", "like"),
-    *("category", "uom", "preferred", "valid_to", "description", "vendor_item"),
+    *("category", "uom", "preferred", "valid_from", "valid_to", "description", "vendor_item"),
+    *("variant", "item_type", "currency", "unit_factor", "tier_to"),
 )
 _MEASURES = ("weight", "volume")
 
@@ -88,6 +97,8 @@ class Entry:
     """The weight and the volume of one unit, where they are known."""
     description: str = ""
     vendor_item: str = ""
+    currencies: dict[str, Currency | None] = field(default_factory=dict)
+    """The vendor's currency, if it is not the user's, by the node that buys, where "" stands for all."""
 
 
 class ItemTable:
@@ -114,18 +125,25 @@ class ItemTable:
         self._table, self.place, self.is_of_vendors = table, table.place, table.schema is ITEMS
         table.find_keys()
         leave_bare_limits_unread(table, only_as_a_pair=not self.is_of_vendors)
+        settle_discount(table)
+        unit_sizes, is_service = purchase_unit_sizes(table), service_rows(table)
         table.split_rows()
-        self._case_size = case_size_field(table)
+        _extend_to_variants(table.by_item, items.parents)
+        self.services = [item for item, rows in table.by_item.items() if is_service[rows].all()]
+        if sold := [item for item in self.services if item in items.index]:
+            table.notify(
+                "service-not-planned", f"{listing(sold)} is a service or is not kept in stock, so it is not planned."
+            )
+        self._case_size = case_size_field(table) or "units_per_case"
         self._ends = discontinued_since(table)
-        self._valid_to = table.dates("valid_to")
+        self._validity = Validity(table)
         self._texts = {name: _filled(table, name) for name in _TEXTS}
         figures = [name for name in table.schema.fields if name not in _TEXTS and (measured or name not in _MEASURES)]
-        self._fields = figures_by_row(table, figures, period)
+        self._fields = figures_by_row(table, figures, period, unit_sizes)
         for fields, days in zip(self._fields, self._texts["order_days"], strict=True):
             fields |= {"order_days": days} if days else {}
         self.items, self.units = table.by_item.keys(), {measure: unit_of(table, measure) for measure in _MEASURES}
         self._report_reach(sites)
-        ask_about_purchase_units(table)
 
     def links(self, name: str) -> list[tuple[str, str]]:
         """Return (item, text) for each filled cell in the field `name`, such as "replaces", "like" or "category"."""
@@ -141,8 +159,7 @@ class ItemTable:
             active = [row for row in rows if self._ends[row] > day]
             entry.discontinued_at |= set() if active else {node}
             if self.is_of_vendors:
-                valid = [row for row in active if (self._valid_to[row] or day) >= day]
-                offers = [self._offer(row) for row in valid or active or rows]
+                offers = [self._offer(row) for row in self._validity.rows_on(active, day) or rows]
                 # A discontinued item is not bought, so it needs no preferred vendor.
                 offers = (
                     offers if active else [min(offers, key=lambda each: (each.rank, each.vendor, str(each.fields)))]
@@ -170,7 +187,7 @@ class ItemTable:
         The case size becomes the pack size unless one is given.
         """
         fields = offer.fields
-        case_size = fields.get(self._case_size or "")
+        case_size, currency = fields.get(self._case_size), fields.pop("currency", None)
         fields.pop("units_per_case", None)
         if case_size and "pack_size" not in fields:
             fields["pack_size"] = case_size
@@ -184,6 +201,7 @@ class ItemTable:
         entry.case_size = entry.case_size or case_size
         entry.description = entry.description or self._texts["description"][offer.row]
         if not (node and is_internal):
+            entry.currencies[node] = currency
             entry.price = entry.price or fields.get("unit_cost")
             entry.vendor_item = entry.vendor_item or self._texts["vendor_item"][offer.row]
 
@@ -199,6 +217,16 @@ class ItemTable:
                 f"{listing(map(self._table.title, reaching))} applies to the shipments to the stores too. If "
                 "it is a vendor's, add a vendor column, or give the table as --items.",
             )
+
+
+def _extend_to_variants(by_item: dict[str, list[int]], parents: Mapping[str, str]) -> None:
+    """Give the rows of an item to each of its variants that has none, in place. `parents` holds each variant's item."""
+    items = Names(by_item)
+    inherited = {variant: item for variant, parent in parents.items() if (item := items.match(parent))}
+    for variant, item in inherited.items():
+        by_item.setdefault(variant, by_item[item])
+    for item in set(inherited.values()):
+        del by_item[item]
 
 
 def _filled(table: InputTable, name: str) -> list[str]:

@@ -7,6 +7,7 @@ from typing import TypeAlias
 
 from stocktree.errors import InputError, located
 from stocktree.io.tables.cells import BLANKS
+from stocktree.io.tables.currencies import foreign_currencies
 from stocktree.io.tables.options import ReadOptions
 from stocktree.io.tables.schema import LANES
 from stocktree.io.tables.sheets import Source
@@ -40,6 +41,9 @@ def read_lanes(source: Lanes, options: ReadOptions, item_units: dict[str, str]) 
     for field in (field for field in figures if field != "min_fill"):
         for row in (row for row, text in enumerate(table.text_list(field)) if "%" in text):
             raise InputError(f"{table.cell(row, table.fields[field])}: {field} cannot be a share. Give an amount.")
+    amounts = [field for field in ("min_value", "order_cost", "truck_cost") if field in figures]
+    rates = [currency.rate if currency else 1.0 for currency in foreign_currencies(table, amounts)]
+    figures |= {field: figures[field] * rates for field in amounts}
     lanes = []
     for row, (name, to) in enumerate(zip(table.text_list("source"), table.text_list("to"), strict=True)):
         terms = {field: float(values[row]) for field, values in figures.items() if not math.isnan(values[row])}

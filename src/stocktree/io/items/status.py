@@ -4,8 +4,12 @@ import datetime
 from collections.abc import Collection
 from typing import NamedTuple
 
+import numpy as np
+
+from stocktree._support.aliases import Array
 from stocktree.io.networks.specification import NetworkSpec
 from stocktree.io.tables.cells import as_flag, is_marked
+from stocktree.io.tables.columns import words_of
 from stocktree.io.tables.keyed import KeyedTable
 from stocktree.io.tables.labels import Vocabulary, label_answers
 from stocktree.model.node import inputs_of
@@ -17,6 +21,33 @@ _STATUSES = Vocabulary(
     ("discontinued", r"run ?(out|down)|sell ?(through|off)|supersed|replaced|auslauf|gesperrt"),
     ("active", r"active|aktiv|new|live|current|releas|stock|availab|enabled|\bok\b|approv|core|season|regular|normal"),
 )
+
+
+_TYPES = Vocabulary(
+    (
+        "service",
+        r"^(services?|dienstleistung|labou?r|fee|charge|freight|gift card)( item)?$|^no[nt] ?(stock|inventory)",
+    ),
+    ("active", r"inventory|stock|stor(e?able)|goods|consum|product|item|part|material|physical|ware|finished|simple"),
+)
+
+
+def service_rows(table: KeyedTable) -> Array:
+    """Return a mask of the rows whose type says that the item is a service or is not kept in stock.
+
+    A column of types in which no label is known holds something else, such as categories, and is left unread.
+    """
+    is_type = "type" in words_of(table.title("category")) and "item_type" not in table.fields
+    c = table.fields["category"] if is_type else table.fields.get("item_type")
+    meanings = _TYPES.meanings_in(table, c)
+    if c is None or not (any(meanings.values()) or "item_type" in table.named):
+        table.fields.pop("item_type", None)
+        return np.zeros(table.size, bool)
+    for label in (label for label, meaning in meanings.items() if meaning is None and not is_type):
+        effects = {"active": "is bought as usual", "service": "is not kept in stock, so do not plan it"}
+        message = f"items of the type {label!r} are bought as usual, which is wrong if they are not kept in stock."
+        table.ask("item-type-unknown", message, label_answers(label, effects), c=c, rows=table.rows_with(c, [label]))
+    return table.rows_with(c, [label for label, meaning in meanings.items() if meaning == "service"])
 
 
 def discontinued_since(table: KeyedTable) -> list[datetime.date]:

@@ -1,18 +1,29 @@
 """Converting the figures of an item table to the plan's periods and to the units that are sold."""
 
-import re
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from stocktree._support.aliases import Array
 from stocktree.errors import InputError, listing
-from stocktree.io.networks.conversion import Converter, Figure
+from stocktree.io.networks.conversion import Converter, Figure, periods_in
 from stocktree.io.networks.figures import row_figures
-from stocktree.io.tables.cases import CASE, case_size_field, holds_several, unit_in_header, units_by_row
+from stocktree.io.tables.cases import CASE, case_size_field, unit_in_header, units_by_row
 from stocktree.io.tables.columns import words_of
+from stocktree.io.tables.currencies import Currency, foreign_currencies
 from stocktree.io.tables.keyed import KeyedTable
+from stocktree.io.tables.measures import Measure
+from stocktree.io.tables.rule_steps import calculate
 
-_BY_THE_CASE = {"min_shipment": 1, "max_shipment": 1, "pack_size": 1, "unit_cost": -1, "price_breaks": (1, -1)}
+_BY_THE_CASE = {
+    "min_shipment": 1,
+    "max_shipment": 1,
+    "pack_size": 1,
+    "tier_from": 1,
+    "unit_cost": -1,
+    "price_breaks": (1, -1),
+}
 """The power of the case size by which each field is multiplied to convert it from cases to units."""
 _UNSET_AT_ZERO = (
     *("pack_size", "units_per_case", "max_stock", "unit_cost", "review_period"),
@@ -21,13 +32,14 @@ _UNSET_AT_ZERO = (
 """The fields in which 0 means that no value was entered, as ERP systems write it."""
 
 
-def figures_by_row(table: KeyedTable, fields: list[str], period: str | None) -> list[dict[str, Any]]:
+def figures_by_row(table: KeyedTable, fields: list[str], period: str | None, unit_sizes: Array) -> list[dict[str, Any]]:
     """Return each row's values by field, converted to periods of length `period`. Errors go into `table.faults`.
 
-    In a table of vendors' terms, cases are also converted to units. Raise the first error if every row has one.
+    In a table of vendors' terms, prices become net prices of one unit in the user's currency. `unit_sizes` holds the
+    stock units in each row's purchase unit, or NaN. Raise the first error if every row has one.
     """
     converter, rows, faults = Converter(period), [], table.faults
-    vendors = _VendorsFigures(table) if "units_per_case" in table.schema.fields else None
+    vendors = _VendorsFigures(table, unit_sizes) if "units_per_case" in table.schema.fields else None
     stated = row_figures(table, fields, faults)
     bare = (row for row in stated if "lead_time" in row and not row["lead_time"].measure.time)
     if vendors and period in ("week", "month") and next(bare, None):
@@ -44,6 +56,7 @@ def figures_by_row(table: KeyedTable, fields: list[str], period: str | None) -> 
         try:
             figures = vendors.in_units(row, figures) if vendors else figures
             rows.append(converter.row(figures, figures["unit_cost"].value if "unit_cost" in figures else None))
+            rows[-1] |= {"currency": currency} if vendors and (currency := vendors.currencies[row]) else {}
         except InputError as error:
             faults.setdefault(row, error)
             rows.append({})
@@ -73,24 +86,12 @@ def figures_by_row(table: KeyedTable, fields: list[str], period: str | None) -> 
     return rows
 
 
-def ask_about_purchase_units(table: KeyedTable) -> None:
-    """Issue a question if an item is bought in a unit of several pieces whose size the table does not give."""
-    if "uom" not in table.fields or not re.search(r"purch|order|buy|vendor|supplier", words_of(table.title("uom"))):
-        return
-    c, size = table.fields["uom"], case_size_field(table)
-    sizes = table.numbers([table.fields[size]], strict=False)[0] if size else np.zeros(table.size)
-    units = table.text_list("uom")
-    rows = table.rows_with(c, filter(holds_several, set(units))) & ~(sizes > 0)
-    if rows.any():
-        labels = list(dict.fromkeys(np.array(units)[rows].tolist()))
-        message = f"items are bought by the {listing(labels)}, of no known size, so their terms count in single units."
-        table.ask("purchase-unit-unknown", message, [table.ignore_answer(c)], c=c, rows=rows)
-
-
 class _VendorsFigures:
     """A converter of vendors' terms from cases to units. `converted` collects the headers that it has converted."""
 
-    def __init__(self, table: KeyedTable) -> None:
+    def __init__(self, table: KeyedTable, unit_sizes: Array) -> None:
+        self._table, self._unit_sizes = table, unit_sizes
+        self.currencies = foreign_currencies(table, ["unit_cost", "setup_cost", "min_value"])
         self._size_field = case_size_field(table) or ""
         self._units = {
             field: units_by_row(table, table.fields[field]) for field in _BY_THE_CASE if field in table.fields
@@ -106,7 +107,14 @@ class _VendorsFigures:
         """Return a row's figures converted from cases or price units to single units, without unset zeros."""
         figures = {field: figure for field, figure in figures.items() if figure.value or field not in _UNSET_AT_ZERO}
         size, per = figures.get(self._size_field), figures.pop("price_unit", None)
-        for field in [field for field in figures if field in self._units and self._units[field][row] == CASE]:
+        in_cases = [field for field in figures if field in self._units and self._units[field][row] == CASE]
+        if (bought_in := float(self._unit_sizes[row])) > 0:
+            size = Figure(bought_in, Measure(), partial(self._table.row_name, row), "")
+            figures |= {"units_per_case": size} if bought_in > 1 else {}
+            in_cases = [
+                field for field in figures if field in self._units and unit_in_header(figures[field].title) != "EA"
+            ]
+        for field in in_cases:
             figure = figures[field]
             # Without a size, a unit of measure such as "Box" is the one in which the item is sold.
             if size is None and unit_in_header(figure.title):
@@ -119,7 +127,59 @@ class _VendorsFigures:
         for field, power in (("unit_cost", -1), ("price_breaks", (0, -1))):
             if per and field in figures:
                 figures[field] = _scaled(figures[field], per, power)
+        return _with_receiving_time(_at_net_prices(figures, self.currencies[row]))
+
+
+def _at_net_prices(figures: dict[str, Figure], currency: Currency | None) -> dict[str, Figure]:
+    """Return a row's figures with the discount taken off the prices, and all amounts converted from `currency`."""
+    discount, rate = figures.pop("discount", None), currency.rate if currency else 1.0
+    if discount and not (isinstance(discount.value, float) and 0 <= discount.value < 1):
+        raise InputError(f"{discount.cell()}: this is no discount. Give a percentage from 0 to below 100.")
+    net = rate * (1 - discount.value if discount else 1)
+    for field, factor, power in (
+        ("unit_cost", net, 1),
+        ("price_breaks", net, (0, 1)),
+        ("setup_cost", rate, 1),
+        ("min_value", rate, 1),
+    ):
+        if field in figures and factor != 1:
+            figures[field] = _scaled(figures[field], figures[field]._replace(value=factor), power)
+    return figures
+
+
+def _with_receiving_time(figures: dict[str, Figure]) -> dict[str, Figure]:
+    """Return a row's figures with the time from delivery until the goods can be sold added to the lead time."""
+    extra, lead_time = figures.pop("receiving_time", None), figures.get("lead_time")
+    if not extra or not extra.value:
         return figures
+    if not lead_time or not isinstance(lead_time.value, float) or not isinstance(extra.value, float):
+        raise InputError(f"{extra.cell()}: this time is added to the row's lead time. Give one number for each.")
+    units = [{"period": None}.get(time or "", time) for time in (extra.measure.time, lead_time.measure.time)]
+    ratio = periods_in(units[0], units[1]) if units[0] and units[1] else 1.0
+    measure = lead_time.measure._replace(time=units[1] or units[0])
+    return figures | {"lead_time": lead_time._replace(value=lead_time.value + extra.value * ratio, measure=measure)}
+
+
+def settle_discount(table: KeyedTable) -> None:
+    """Leave a column of discounts unread unless it surely holds percentages that the price does not include yet."""
+    if (c := table.fields.get("discount")) is None:
+        return
+    has_sign = any("%" in label for label in table.texts(c).labels)
+    in_percent = table.measure(c).percent or "percent" in words_of(table.header[c])
+    is_clear = has_sign or (in_percent and (table.numbers([c], strict=False) >= 1).any())
+    if "net" in words_of(table.title("unit_cost")).split() and "discount" not in table.named:
+        table.set_aside([table.fields.pop("discount")], "not needed, because the price is net")
+    elif not is_clear and "discount" not in table.named:
+        del table.fields["discount"]
+    else:  # A bare 0.5 is then half a percent, and not a half.
+        calculate(
+            table, c, np.divide, np.where(table.rows_with(c, filter(_is_bare, table.texts(c).labels)), 100, np.nan)
+        )
+
+
+def _is_bare(text: str) -> bool:
+    """Return whether a cell lacks a percent sign."""
+    return "%" not in text
 
 
 def _scaled(figure: Figure, by: Figure, power: Any) -> Figure:

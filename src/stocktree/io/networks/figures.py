@@ -10,7 +10,7 @@ import numpy as np
 
 from stocktree.errors import InputError
 from stocktree.io.networks.conversion import Figure
-from stocktree.io.tables.measures import Measure, split_cell
+from stocktree.io.tables.measures import Measure, as_unit, split_cell
 from stocktree.io.tables.table import InputTable, RowFaults
 from stocktree.notices import notify
 
@@ -23,7 +23,8 @@ def row_figures(table: InputTable, fields: list[str], faults: RowFaults | None =
     A cell may hold a number, a list such as 5;0;12, pairs such as 100:4.5, or JSON. Any other cell raises InputError.
     If `faults` is given, the error is recorded there instead, and the cell counts as empty.
     """
-    present = [field for field in fields if field in table.fields]
+    present = [field for field in fields if field in table.fields and field != "lead_time_unit"]
+    lead_time_units = table.text_list("lead_time_unit")
     columns = [table.fields[field] for field in present]
     compound = {text for c in columns for text in table.texts(c).labels if _COMPOUND.fullmatch(text)}
     numbers = table.numbers(columns, dict.fromkeys(compound, np.nan), strict=faults is None)
@@ -32,6 +33,10 @@ def row_figures(table: InputTable, fields: list[str], faults: RowFaults | None =
         general, cell_units = table.measure(c), {text: split_cell(text)[1] for text in table.texts(c).labels}
         for row, (number, text) in enumerate(zip(values.tolist(), table.text_list(field), strict=True)):
             try:
+                if field in ("lead_time", "lead_time_sd") and text and lead_time_units[row]:
+                    general = _unit_of_time(table, row, lead_time_units[row])
+                elif field in ("lead_time", "lead_time_sd"):
+                    general = table.measure(c) if "lead_time_unit" in table.fields else general
                 if text in compound:
                     value = _compound_value(text, table, row, field)
                 elif math.isnan(number):
@@ -52,6 +57,19 @@ def row_figures(table: InputTable, fields: list[str], faults: RowFaults | None =
                 value, cell_units[text].over(general), partial(table.cell, row, c), table.header[c]
             )
     return rows
+
+
+def _unit_of_time(table: InputTable, row: int, text: str) -> Measure:
+    """Return the unit of time that a row's cell for the unit of its lead time states, or raise InputError."""
+    unit, c = as_unit(text), table.fields["lead_time_unit"]
+    if unit is None or unit.time is None:
+        answers = [
+            table.rule_answer(c, {"map": {text: time}}, f"It means {time}.") for time in ("days", "weeks", "months")
+        ]
+        raise InputError(
+            f"{table.cell(row, c)}: {text!r} is no unit of time. Give days, weeks or months.", answers=answers
+        )
+    return unit
 
 
 def leave_bare_limits_unread(table: InputTable, *, only_as_a_pair: bool = False) -> None:

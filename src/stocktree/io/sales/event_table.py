@@ -1,7 +1,7 @@
 """Reading prices, promotions, holidays and closures, from a separate table or from the columns of a history."""
 
+import re
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,8 @@ from stocktree.forecasting.events import OPEN, PRICE
 from stocktree.io.calendars.periods import Calendar
 from stocktree.io.networks.specification import Sites
 from stocktree.io.sales.event_columns import columns_in_table, events_in
+from stocktree.io.sales.event_spans import Spans, spans_of
+from stocktree.io.sales.vendor_events import VendorRows
 from stocktree.io.tables.cells import BLANKS
 from stocktree.io.tables.columns import words_of
 from stocktree.io.tables.grid import in_use
@@ -20,81 +22,37 @@ from stocktree.io.tables.options import ReadOptions
 from stocktree.io.tables.schema import EVENTS
 from stocktree.io.tables.sheets import Source
 from stocktree.io.tables.unread import report_unread_columns
+from stocktree.io.tables.variants import settle_variants
 from stocktree.notices import notify
 
 _DENSE = 0.7
 """The share of periods in which a history must have a line. A shop that shuts at weekends has 5 in 7."""
 _EVERY = -1
-_FARTHEST = 400
-"""The number of periods after the history for which events are read."""
-
-
-class Spans(NamedTuple):
-    """Parallel arrays with one entry for each row of an event table and each period that the row covers."""
-
-    row: Array
-    period: Array
-    """The period, counted from the history's first."""
-    share: Array
-    """The share of the period that the row covers."""
-    has_end: Array
-    """Whether the row gives an end date."""
-
-
-def spans_of(table: KeyedTable, sales: Calendar) -> Spans:
-    """Return the periods of the calendar `sales` that each event row covers, and the share of each.
-
-    A row without an end covers one day, or a whole week or period if the table's dates name such. Raise InputError if a
-    row has no start or ends before it starts.
-    """
-    starts = np.arange(sales.size + _FARTHEST + 1) + sales.first_number
-    if sales.start and sales.length:
-        starts = np.array([day.toordinal() for day in map(sales.date, range(len(starts))) if day])
-    first = _times(table, "period", sales)
-    last = _times(table, "until", sales) if "until" in table.fields else np.full(table.size, np.nan)
-    for row in np.flatnonzero(np.isnan(first))[:1].tolist():
-        raise InputError(f"{table.cell(row, table.fields['period'])}: the period is empty. Fill it in.")
-    for row in np.flatnonzero(last < first)[:1].tolist():
-        raise InputError(f"{table.cell(row, table.fields['until'])}: the event ends before it begins. Correct that.")
-
-    has_end, begins = ~np.isnan(last), np.searchsorted(starts, first, "right") - 1
-    inside = (begins >= 0) & (begins < len(starts) - 1)
-    if sales.length == "day" and "week" in words_of(table.header[table.fields["period"]]).split():
-        first = first - 6 * ("end" in table.header[table.fields["period"]].casefold())
-        last = np.where(has_end, last, first + 6)
-    elif not has_end.any() and (starts[begins] == first)[inside].all():  # The dates name whole periods.
-        last = np.where(inside, starts[(begins + 1).clip(max=len(starts) - 1)] - 1, first)
-    stop = np.fmax(last, first) + 1
-
-    begins = (np.searchsorted(starts, first, "right") - 1).clip(min=0)
-    counts = np.maximum(np.searchsorted(starts[:-1], stop) - begins, 0)
-    row = np.repeat(np.arange(table.size), counts)
-    period = begins[row] + np.arange(len(row)) - (counts.cumsum() - counts)[row]
-    overlap = np.minimum(stop[row], starts[period + 1]) - np.maximum(first[row], starts[period])
-    return Spans(row, period, overlap / np.diff(starts)[period], has_end[row])
-
-
-def _times(table: KeyedTable, field: str, sales: Calendar) -> Array:
-    """Return each row's date in `field` as a day ordinal, or its period number if the sales have no dates.
-
-    An empty cell gives NaN.
-    """
-    if not (sales.start and sales.length):
-        return table.number_fields([field])[field]
-    return np.array([date.toordinal() if date else np.nan for date in table.dates(field, strict=True)])
+_NO_MATCH = -2
+_ENDS = re.compile(r"\b(end\w*|until|upto|to|thru|through|expir\w*|bis)\b")
 
 
 class EventTable:
     """The values of events, such as prices and promotions, by item, store and period.
 
     A row applies to every item or store unless it names one. A row that names one overrides the rows that do not.
+    A row that names a vendor and no item applies to that vendor's items, unless it is one of `vendor_rows`' closures.
     """
 
-    def __init__(self, table: KeyedTable, columns: Sequence[int], spans: Spans, items: Names) -> None:
+    def __init__(
+        self, table: KeyedTable, columns: Sequence[int], spans: Spans, items: Names, vendors: Names | None = None
+    ) -> None:
         self.place, self._nodes, self._in_history = table.place, table.names, table.schema is not EVENTS
         self._values = events_in(table, columns, strict=not self._in_history)
-        item = _numbered(table, "item", items)[spans.row]
-        location = _numbered(table, "location", table.names)[spans.row]
+        self.vendor_rows = None if vendors is None else VendorRows(table, self._values, spans, vendors)
+        items = Names(dict.fromkeys([*items.index, *items.parents.values()]), items.parents)
+        item, location = _numbered(table, "item", items), _numbered(table, "location", table.names, vendors)
+        if self.vendor_rows:
+            keys = [vendor and vendor_key(vendor) for vendor in self.vendor_rows.vendors]
+            items = Names(dict.fromkeys([*items.index, *filter(None, keys)]))
+            item = np.where(item == _EVERY, [items.index.get(key, _EVERY) for key in keys], item)
+            item[self.vendor_rows.is_closure] = _NO_MATCH
+        item, location = item[spans.row], location[spans.row]
         kept = (spans.period >= 0) & (item >= _EVERY) & (location >= _EVERY)
         self._spans, self._location = Spans(*(array[kept] for array in spans)), location[kept]
         self._by_item = positions_by_code(item[kept] + 1, len(items.index) + 1)
@@ -106,19 +64,23 @@ class EventTable:
         self._shape = int(self._spans.period.max(initial=-1)) + 1, len(self._nodes.index) + 1
 
     @classmethod
-    def read(cls, source: Source, sites: Sites, items: Names, sales: Calendar, options: ReadOptions) -> "EventTable":
+    def read(
+        cls, source: Source, sites: Sites, items: Names, vendors: Names, sales: Calendar, options: ReadOptions
+    ) -> "EventTable":
         """Return the events in a separate table, on the calendar `sales`. An event at a supplier is an error."""
         table = KeyedTable(source, EVENTS, options, sites.names)
+        table.adopt("until", lambda column: column.holds_dates and _ENDS.search(words_of(column.title)))
         table.adopt("period", lambda column: column.holds_dates)
         if not any(map(str.isdecimal, sites.names)):  # A column of flags would match nodes named 0 and 1.
             table.adopt_names("location", table.names)
         table.require()
         if not items.index:
             table.fields.pop("item", None)
+        settle_variants(table)
         columns = columns_in_table(table, items)
         table.set_aside(columns, "an event")
         report_unread_columns(table)
-        events = cls(table, columns, spans_of(table, sales), items)
+        events = cls(table, columns, spans_of(table, sales), items, vendors)
         named = {sites.names[j] for j in np.unique(events._location).tolist() if j != _EVERY}
         if suppliers := sorted(named - set(sites.stores)):
             raise InputError(
@@ -212,20 +174,27 @@ def _is_list(values: Array) -> bool:
     return not (values == 0).any() and (is_sparse or bool(np.nanmax(values) <= 1))
 
 
-def _numbered(table: KeyedTable, field: str, names: Names) -> Array:
-    """Return the position in `names` of each row's item or location, `_EVERY` for all, or -2 for an unknown name.
+def vendor_key(vendor: str) -> str:
+    """Return the name under which an `EventTable` keeps the events for all of a vendor's items."""
+    return f"\0{vendor}"
 
-    Unknown names in a separate event table are reported.
+
+def _numbered(table: KeyedTable, field: str, names: Names, vendors: Names | None = None) -> Array:
+    """Return the position in `names` of each row's item or location, `_EVERY` for all, or `_NO_MATCH`.
+
+    One of the `vendors` in place of a location stands for all. Unknown names in a separate event table are reported.
     """
     if field not in table.fields or not names.index:
         return np.full(table.size, _EVERY, np.int32)
     codes, labels = in_use(table.texts(table.fields[field]))
     every = (*BLANKS, "*", "all", "all stores", "all items")
     numbers = np.array(list(map(names.number, labels)), np.int32)
-    unknown = (numbers < 0) & [label.casefold() not in every for label in labels]
+    unknown = (numbers < 0) & [
+        label.casefold() not in every and not (vendors and vendors.knows(label)) for label in labels
+    ]
     if table.schema is EVENTS and field == "item":
         table.report_unknown_items(labels[unknown].tolist(), names)
     elif table.schema is EVENTS:
         table.report_unknown_nodes(table.fields[field], unknown[codes])
-    numbers[unknown] = _EVERY - 1
+    numbers[unknown] = _NO_MATCH
     return numbers[codes]

@@ -11,7 +11,8 @@ from stocktree.io.calendars.periods import Wanted
 from stocktree.io.calendars.today import SalesPeriods
 from stocktree.io.networks.specification import Sites
 from stocktree.io.sales.event_columns import columns_in_history
-from stocktree.io.sales.event_table import EventTable, Spans
+from stocktree.io.sales.event_spans import Spans
+from stocktree.io.sales.event_table import EventTable
 from stocktree.io.sales.lines import by_sign, line_columns, line_signs, without_later_cancellations
 from stocktree.io.sales.series import Records, Series
 from stocktree.io.sales.stock_outs import InStockTable
@@ -138,7 +139,7 @@ class History(Series):
     def _read_units(self) -> Column | None:
         """Return each row's unit of measure, from the quantity's header or a column, or None if neither states one."""
         table = self.table
-        if unit_in_header(table.title("quantity")) == CASE:
+        if "quantity" in table.fields and unit_in_header(table.unit_title(table.fields["quantity"])) == CASE:
             return Column(np.zeros(table.size, np.int8), np.array([CASE], object))
         if "uom" not in table.fields:
             return None

@@ -32,8 +32,6 @@ STATUSES = Vocabulary(
     (SALE, r"schedul|normal|^valid|geliefert|abgeschlossen|bezahlt|versendet"),
 )
 
-_SAP_ISSUES = (201, 221, 231, 241, 251, 261, 281, 291, 601, 633)
-"""SAP's movement types for goods that are sold or used. The next number reverses each."""
 STAGES = {
     "order": r"\b(sales|customer) orders?\b|^orders?$",
     "shipment": r"\b(shipment|delivery note|d[ie]spatch|fulfil+ment)\b",
@@ -41,9 +39,7 @@ STAGES = {
 }
 """The documents that one sale may pass through."""
 TYPES = Vocabulary(
-    (SALE, rf"^0*({'|'.join(map(str, _SAP_ISSUES))})$"),
-    (RETURN, rf"^0*({'|'.join(str(issue + 1) for issue in _SAP_ISSUES)})$"),
-    (NO_SALE, r"^\d{3}$|purchase|vendor|supplier|transfer|quot|estimate|draft|pro ?forma"),
+    (NO_SALE, r"purchase|vendor|supplier|transfer|quot|estimate|draft|pro ?forma"),
     (RETURN, r"return|revers|cancel|refund|credit(?! (sale|card))"),
     (SALE, rf"\b(sales?|sold|issue[ds]?|consumption|usage|demand|pos|verkauf)\b|{'|'.join(STAGES.values())}"),
     (NO_SALE, r"recei[pv]|adjust|adjmt|correct|\bcount|stock ?take|inventory|reconcil|revalu|opening|closing|balance"),

@@ -1,6 +1,5 @@
 """Reading figures by item, location and period from a long or wide table, for histories and forecasts alike."""
 
-import re
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -12,18 +11,17 @@ from stocktree.errors import InputError, listing, suggestion
 from stocktree.io.calendars.periods import Wanted, read_periods
 from stocktree.io.networks.specification import Sites
 from stocktree.io.sales.shape import are_years, find_shape, period_labels, split_key
+from stocktree.io.tables.cases import convert_to_stock_units, unit_of
 from stocktree.io.tables.cells import as_text
-from stocktree.io.tables.columns import words_of
 from stocktree.io.tables.dates import is_readable, without_time
 from stocktree.io.tables.grid import in_use
 from stocktree.io.tables.keyed import KeyedTable, positions_by_code
+from stocktree.io.tables.lines import settle_lines
 from stocktree.io.tables.names import Names
-from stocktree.io.tables.repeats import settle_repeated_lines
-from stocktree.io.tables.rule_steps import first_lines_of_orders
 from stocktree.io.tables.sheets import Column
 from stocktree.io.tables.unread import report_unread_columns
+from stocktree.io.tables.variants import settle_variants
 
-_ORDER = re.compile(r"name|(order|document|invoice|receipt|transaction)( (id|no|number|name|ref|reference|#))?")
 _FEW = 0.3
 """The share of bad rows from which the whole table is refused, and not just the items that they belong to."""
 
@@ -67,9 +65,9 @@ class Series:
         self.table, self.place, self.sites = table, table.place, sites
         self._shape = shape = find_shape(table, fields, sites, item)
         table.drop_total_rows("location", "period", "item", "year")
-        complete_orders(table)
         if table.schema.key == "history":
-            settle_repeated_lines(table)
+            settle_lines(table)
+        self.parents = settle_variants(table)
         self._faults = {} if shape.joined_key is not None else drop_bad_rows(table, len(sites.stores))
         location, items = self._locations_and_items()
         labels = period_labels(table, shape, location, items)
@@ -78,6 +76,8 @@ class Series:
         by_entry = self._by_column if shape.across == "period" else self._by_row
         period, timestamp = by_entry(periods.of_row), by_entry(periods.timestamp_of_row)
         table.names.report(self.place)
+        if "unit_factor" in table.schema.fields:
+            convert_to_stock_units(table, shape.figures, ~_is_sold_singly(table))
         values = table.numbers(shape.figures, {"nan": np.nan, **(words or {})}, strict=False).reshape(-1, len(location))
         self._all = Records(location, period, timestamp, values, np.arange(len(location), dtype=np.int32))
         self.items: list[str] = list(dict.fromkeys([*items.labels.tolist(), *self._faults])) if items else []
@@ -249,16 +249,14 @@ class Series:
         return best if told_apart[best] > cells.max() + 1 else None
 
 
-def complete_orders(table: KeyedTable) -> None:
-    """Copy each order's date, location and status from its first line to its other lines, where these are empty."""
-    shared = [table.fields[field] for field in ("location", "period", "cancelled") if field in table.fields]
-    shared += [c for c, title in enumerate(table.header) if "status" in words_of(title)]
-    keys = [c for c, title in enumerate(table.header) if c not in shared and _ORDER.fullmatch(words_of(title))]
-    if keys:
-        rows = np.arange(table.size)
-        firsts = np.where(table.filled(keys[0]), first_lines_of_orders(table, keys[0]), rows)
-        for c in shared:
-            table.fill_from(c, firsts)
+def _is_sold_singly(table: KeyedTable) -> Array:
+    """Return a mask of the rows whose item has any line in single pieces, so that a pack is not its unit of stock."""
+    if "uom" not in table.fields:
+        return np.zeros(table.size, bool)
+    c = table.fields["uom"]
+    is_single = table.rows_with(c, [label for label in table.texts(c).labels if unit_of(label) == "EA"])
+    items = table.codes(table.fields["item"]) if "item" in table.fields else np.zeros(table.size, int)
+    return np.isin(items, items[is_single])
 
 
 def drop_bad_rows(table: KeyedTable, stores: int) -> dict[str, str]:

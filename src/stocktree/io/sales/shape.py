@@ -159,7 +159,7 @@ def period_labels(table: InputTable, shape: Shape, location: Array, items: Colum
         groups = items.codes[:: table.size] if items else np.zeros(len(titles), int)
         years = np.array(list(map(_year_in, above))) if are_years(above) else None
         cells = [f"{table.place}, column {title!r}" for title in titles]
-        return Labels(codes, texts.tolist(), "", lambda i: cells[i], lambda: groups, years)
+        return Labels(codes, texts.tolist(), "", lambda i: cells[i], lambda: groups, years, table.day_zero)
 
     def series() -> Array:
         both = location if items is None else items.codes * len(table.names.index) + location
@@ -176,7 +176,9 @@ def period_labels(table: InputTable, shape: Shape, location: Array, items: Colum
         return Labels(rows, list(map(str, rows + 1)), "", table.row_name, series)
     c = table.fields["period"]
     codes, texts = table.labelled(c, "period")
-    labels = Labels(codes, texts.tolist(), table.header[c], lambda row: table.cell(row, c), series)
+    labels = Labels(
+        codes, texts.tolist(), table.header[c], lambda row: table.cell(row, c), series, None, table.day_zero
+    )
     labels = _with_months(table, labels)
     return _with_years(table, labels) if "year" in table.fields else labels
 

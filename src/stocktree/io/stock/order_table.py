@@ -1,6 +1,7 @@
 """Reading a separate table of open purchase orders or of customer orders."""
 
 import re
+from collections.abc import Collection
 from dataclasses import replace
 from functools import partial
 
@@ -9,12 +10,13 @@ import numpy as np
 from stocktree.errors import InputError
 from stocktree.io.stock.holding import Due
 from stocktree.io.stock.rows import QuantityTable, is_net
-from stocktree.io.stock.statuses import PURCHASE_STATUSES, SALES_ORDER_STATUSES, closed_orders
+from stocktree.io.stock.statuses import closed_orders
+from stocktree.io.tables.cases import convert_to_stock_units
 from stocktree.io.tables.cells import is_marked
 from stocktree.io.tables.columns import words_of
+from stocktree.io.tables.lines import settle_lines
 from stocktree.io.tables.names import Names
 from stocktree.io.tables.options import ReadOptions
-from stocktree.io.tables.repeats import settle_repeated_lines
 from stocktree.io.tables.schema import OPEN_ORDERS, TableSchema
 from stocktree.io.tables.sheets import Source
 from stocktree.io.tables.table import NOT_NEEDED, InputTable
@@ -31,22 +33,31 @@ class OrderTable:
     """A table of open purchase orders or of customer orders, with one order line in each row."""
 
     def __init__(
-        self, source: Source, schema: TableSchema, nodes: list[str], items: Names, options: ReadOptions
+        self,
+        source: Source,
+        schema: TableSchema,
+        nodes: list[str],
+        items: Names,
+        options: ReadOptions,
+        stock_units: Collection[str],
     ) -> None:
+        """Read the table. `stock_units` holds the units of measure in which the stock is counted."""
         # A header that the user named for the stock table's goods on order is this table's quantity.
         header = options.columns.get("on_order" if schema is OPEN_ORDERS else "customer_orders")
         options = replace(options, columns={**options.columns, "quantity": header}) if header else options
         self.rows = table = QuantityTable(source, schema, options, nodes, items)
         table.find_keys()
-        settle_repeated_lines(table)
-        self._is_closed = closed_orders(table, PURCHASE_STATUSES if schema is OPEN_ORDERS else SALES_ORDER_STATUSES)
+        settle_lines(table)
+        self._is_closed = closed_orders(table)
         self._taken_off = self._read_marks(table)
         table.adopt("due", lambda column: column.holds_dates and not _PLACED.search(words_of(column.title)))
         # If there is both a requested and a confirmed date, it is safer to take the later one.
         further = table.fitting("due") if schema is OPEN_ORDERS and "due" not in table.named else []
         table.set_aside(further, "due")
         table.set_aside([c for c in table.other_columns if _OF_NO_USE.search(words_of(table.header[c]))], NOT_NEEDED)
-        table.read_quantities([table.fields["quantity"], *self._taken_off])
+        quantities = [table.fields["quantity"], *self._taken_off]
+        convert_to_stock_units(table, quantities, np.isin(table.text_list("uom"), list(stock_units)))
+        table.read_quantities(quantities)
         for c in further:
             table.fields["due"] = c
             pairs = zip(table.due, table.dates(), strict=True)

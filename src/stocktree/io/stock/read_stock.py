@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from stocktree.errors import InputError, listing
+from stocktree.io.calendars.today import current_date
 from stocktree.io.items.status import run_out
 from stocktree.io.networks.specification import NetworkSpec
 from stocktree.io.stock.expiry import without_expiring
@@ -59,7 +60,8 @@ def read_stock(
     room = open_stock(source, network, [name] if name else [], options)
     if name is not None:
         room.stock[0].rows.require_item(name)
-    return stock_for(room, network, name, likely_today(room, network) if today is None else as_date("today", today))
+    day = likely_today(room, network, options.timezone) if today is None else as_date("today", today)
+    return stock_for(room, network, name, day)
 
 
 def open_stock(source: Source, network: Network, items: list[str], options: ReadOptions) -> Stockroom:
@@ -69,12 +71,12 @@ def open_stock(source: Source, network: Network, items: list[str], options: Read
     return room
 
 
-def likely_today(room: Stockroom, network: Network) -> datetime.date | None:
+def likely_today(room: Stockroom, network: Network, timezone: str | None) -> datetime.date | None:
     """Return the day from which due and expiry dates count when the user names none, or None if none is needed.
 
     It is the stock's own date if there is one. Otherwise it is the network's start or the clock's date, with a notice.
     """
-    due, clock = [date for rows in room.rows for date in rows.due if date], datetime.date.today()
+    due, clock = [date for rows in room.rows for date in rows.due if date], current_date(timezone)
     if room.date or not ((due and network.period) or room.stock[0].has_expiry):
         return room.date.date if room.date else None
     today = network.start if network.start and (network.horizon or (due and max(due) < clock)) else clock

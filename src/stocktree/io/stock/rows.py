@@ -5,8 +5,9 @@ import re
 from collections.abc import Sequence
 from statistics import multimode
 
+from stocktree._support.answers import BLANK
 from stocktree.errors import InputError, listing, suggestion
-from stocktree.io.tables.cases import CASE, case_size_field, unit_of, units_by_row
+from stocktree.io.tables.cases import CASE, case_size_field, unit_in_header, unit_of, units_by_row
 from stocktree.io.tables.columns import words_of
 from stocktree.io.tables.keyed import KeyedTable
 from stocktree.io.tables.table import InputTable
@@ -50,7 +51,8 @@ class QuantityTable(KeyedTable):
 
     def units(self, rows: list[int]) -> set[str]:
         """Return the units of measure that these rows state, in their standard spellings."""
-        return {unit_of(self._measures[row]) for row in rows} - {""}
+        is_restated = any(self.unit_title(c) != self.header[c] for c in self._row_units)  # A rule has given the unit.
+        return set() if is_restated else {unit_of(self._measures[row]) for row in rows} - {""}
 
     def number(self, row: int, c: int) -> float | None:
         """Return a cell's number without conversion, or None if it is empty. Raise InputError if it is not a number."""
@@ -93,13 +95,21 @@ class QuantityTable(KeyedTable):
             return 1.0
         size = self.case_size([row]) or case_size
         if size is None:
-            self.notify(
-                "case-size-unknown",
-                f"{self.header[c]!r} counts in cases of no known size, so the sales must count in "
-                "them too. Otherwise add a column units_per_case.",
-                "question",
-                c=c,
+            field = next((field for field, at in self.fields.items() if at == c), self.uses.get(c))
+            in_units = f"{field} (units)"
+            answers = [self.rule_answer(c, in_units, "The sales count in the same cases.")]
+            if unit_in_header(self.unit_title(c)) or len(set(self._measures)) == 1:
+                answers.insert(
+                    0,
+                    self.rule_answer(
+                        c, {"field": in_units, "factor": BLANK}, "Give the units in a case, if all items agree."
+                    ),
+                )
+            message = (
+                f"{self.header[c]!r} counts in cases of no known size, so the sales must count in them too. Otherwise "
+                "add a column units_per_case."
             )
+            self.notify("case-size-unknown", message, "question", c=c, answers=answers)
         else:
             self.notify("cases-converted", f"cases count as {size:g} units.", "info")
         return size or 1.0

@@ -10,7 +10,7 @@ from stocktree.errors import listing
 from stocktree.io.items.status import DISCONTINUED
 from stocktree.io.tables.columns import words_of
 from stocktree.io.tables.grid import in_use
-from stocktree.io.tables.labels import Vocabulary, label_answers
+from stocktree.io.tables.labels import Vocabulary, label_answers, plain
 from stocktree.io.tables.table import InputTable
 
 _STILL_OPEN = (
@@ -24,13 +24,15 @@ _WILL_NOT_COME = r"cancel|void|delet|storn|draft|quot|\brfq\b|planned|propos|sug
 _WILL_NOT_COME += (
     r"|(pending|awaiting|for|not) approv|closed|complete|\bdone\b|finished|fully|received|delivered|^to bill"
 )
+_ON_HOLD = r"(?<!not )(?<!not on )(?<!off )\b(hold|held|suspended|stopped|blocked)\b"
 _OPEN = r"open|confirm|order|approv|releas|sent|issued|submit|pending|transit|acknowledg|accept|process|await|waiting"
 _OPEN += r"|new|active|late|overdue|due|ready|pick|pack|paid|authori|placed|hold|schedul|progress|\bok\b"
 
 PURCHASE_STATUSES = Vocabulary(
-    _STILL_OPEN, ("closed", rf"{_WILL_NOT_COME}|{_NO_ORDER}"), ("open", rf"{_OPEN}|ship|d[ie]spatch")
+    _STILL_OPEN, ("closed", rf"{_WILL_NOT_COME}|{_NO_ORDER}"), ("open", rf"{_OPEN}|ship|d[ie]spatch|{_ON_HOLD}")
 )
 SALES_ORDER_STATUSES = Vocabulary(
+    ("closed", _ON_HOLD),
     _STILL_OPEN,
     ("closed", rf"{_WILL_NOT_COME}|{_NO_ORDER}|shipped|d[ie]spatched|fulfil+ed|invoiced|refund|fail|collected"),
     ("open", _OPEN),
@@ -59,12 +61,14 @@ def adopt_status(table: InputTable) -> None:
             table.fields.setdefault("status", c)
 
 
-def closed_orders(table: InputTable, words: Vocabulary) -> Array:
+def closed_orders(table: InputTable) -> Array:
     """Return a mask of the order lines that any status or type column shows to be no longer due.
 
     A payment status closes a line only if it says refunded, void, cancelled or rejected.
     """
+    words = PURCHASE_STATUSES if table.schema.key == "open_orders" else SALES_ORDER_STATUSES
     closed = np.array(meanings_by_row(table, words, ("open", "closed"))) == "closed"
+    _ask_about_holds(table, words)
     for c in table.other_columns:
         title = words_of(table.header[c])
         if re.search(r"\b(status|state)$|^((document|doc|order|po) )?type$", title):
@@ -76,6 +80,21 @@ def closed_orders(table: InputTable, words: Vocabulary) -> Array:
             closed |= np.isin(texts, labels)[codes]
             table.set_aside([c], "status")
     return np.asarray(closed)
+
+
+def _ask_about_holds(table: InputTable, words: Vocabulary) -> None:
+    """Issue a question for each status that means on hold, since businesses differ in how they treat it."""
+    c, stated = table.fields.get("status"), words.stated_for(table)
+    for label, meaning in words.meanings_in(table, c).items():
+        if c is not None and re.search(_ON_HOLD, plain(label)) and plain(label) not in stated:
+            effect = "count as due" if meaning == "open" else "do not count as due"
+            table.ask(
+                "order-on-hold",
+                f"the lines with the status {label!r} {effect}, which is wrong if the hold means the opposite.",
+                label_answers(label, {"closed": "does not count", "open": "counts as due"}),
+                c=c,
+                rows=table.rows_with(c, [label]),
+            )
 
 
 def doubt_places(table: InputTable, columns: list[int]) -> None:

@@ -10,6 +10,7 @@ from stocktree.errors import InputError, listing
 from stocktree.io.calendars.today import StockDate
 from stocktree.io.networks.figures import leave_bare_limits_unread
 from stocktree.io.stock.holding import Due, Holding, Holdings, Lot
+from stocktree.io.stock.owners import drop_stock_of_others
 from stocktree.io.stock.rows import QuantityTable, is_net
 from stocktree.io.stock.snapshots import keep_latest
 from stocktree.io.stock.statuses import STOCK_STATUSES, adopt_status, doubt_places, meanings_by_row
@@ -38,6 +39,7 @@ class StockTable:
         self.rows, self.place, nodes = table, table.place, list(table.names.index)
         table.find_keys()
         _drop_not_stocked(table)
+        drop_stock_of_others(table)
         title = words_of(table.title("on_hand"))
         self._is_closing = bool(re.search(r"\b(closing|end|ending)\b", title))
         self._is_available = bool(re.search(r"\b(available|free|net)\b", title))
@@ -55,7 +57,10 @@ class StockTable:
         table.read_quantities([*figures, *limits], self._columns["in_transit"] + self._columns["on_order"])
         self._expiry = table.dates("expiry")
         self._status = meanings_by_row(table, STOCK_STATUSES, ("usable", "unusable"))
-        keys = [table.texts(c).codes.tolist() for c in self._lots]
+        keys = [
+            table.texts(c).codes.tolist()
+            for c in (*self._lots, *table.columns_of("variant"), *table.columns_of("owner"))
+        ]
         # Without due dates a status describes stock and not an order, so rows that differ in it are separate lots.
         keys += [table.text_list("uom"), *([] if "due" in table.fields else [table.text_list("status")])]
         self._lot_of = list(zip(self._expiry, *keys, strict=True))
@@ -87,7 +92,8 @@ class StockTable:
             if len(same) > 1 and not table.fields.keys() & {"due", "order"}:
                 raise InputError(
                     f"{table.row_name(same[1])}: {name!r} is listed twice. Keep one row, or name the column that tells "
-                    "them apart with --column lot=HEADER, due=HEADER or, for the stock of several days, as_of=HEADER."
+                    "them apart with --column lot=HEADER, due=HEADER or, for the stock of several days, as_of=HEADER.",
+                    answers=_telling_apart(table, same),
                 )
             self._add_lot(holding, name, same, case_size)
         if all(self.rows.number(row, c) is None for row in rows for c in self._columns["on_hand"]):
@@ -189,6 +195,12 @@ class StockTable:
                 f"{titles['in_transit'][0]!r} and {titles['on_order'][0]!r} are added up. If one "
                 "includes the other, remove the one that is included.",
             )
+
+
+def _telling_apart(table: InputTable, rows: list[int]) -> list[str]:
+    """Return the answers that read, as the lot or the variant, an unread column in which these rows differ."""
+    differing = [c for c in table.other_columns if np.ptp(table.codes(c)[rows]) and table.profiles[c].holds_words]
+    return [table.field_answer(c, field) for c in differing for field in ("lot", "variant")]
 
 
 def _drop_not_stocked(table: InputTable) -> None:

@@ -56,9 +56,10 @@ class Stockroom:
             raise InputError(
                 "no table of stock has an on_hand column. Add one, or name it with --column on_hand=HEADER."
             )
+        stock_units = {unit for table in self.stock for unit in table.rows.text_list("uom")}
         for schema, source in listed:
             with suppress(NoRows):  # On some days no order is open.
-                self._orders[schema].append(OrderTable(source, schema, nodes, items, options))
+                self._orders[schema].append(OrderTable(source, schema, nodes, items, options, stock_units))
         self.place = self.stock[0].place
         self.date = max(filter(None, (table.date for table in self.stock)), default=None)
         self._listed = {name for table in self.stock for name in table.listed}
@@ -109,7 +110,7 @@ class Stockroom:
         if stocked.isdisjoint(items):
             self.stock[0].rows.require_item(example)
 
-    def check_items(self, planned: Collection[str], sold: Sequence[str]) -> None:
+    def check_items(self, planned: Collection[str], sold: Names) -> None:
         """Issue notices for rows of items that are not `planned`, and for `sold` items that have no stock row.
 
         Raise InputError if several items are planned and a table has no item column.
@@ -120,9 +121,9 @@ class Stockroom:
                     f"{rows.place} has no item column, but the history holds {len(planned):,} items. "
                     "Add one, or choose an item with --item."
                 )
-            rows.report_unknown_items([item for item in rows.items if item not in planned], Names(sold))
+            rows.report_unknown_items([item for item in rows.items if item not in planned], sold)
         stocked = {item for table in self.stock for item in table.rows.items}
-        if stocked and (absent := [item for item in sold if item not in stocked]):
+        if stocked and (absent := [item for item in sold.index if item not in stocked]):
             notify(
                 "no-stock-of-item",
                 f"{self.place} has no row for {listing(absent)}, so that stock counts as 0.",

@@ -1,8 +1,14 @@
 """Recognising quantities that are counted in cases and not in the units that are sold."""
 
 import re
+from collections.abc import Sequence
 
+import numpy as np
+
+from stocktree._support.aliases import Array
 from stocktree.io.tables.columns import words_of
+from stocktree.io.tables.rule_steps import calculate
+from stocktree.io.tables.sheets import Column
 from stocktree.io.tables.table import InputTable
 
 CASE = "CASE"
@@ -51,7 +57,7 @@ def unit_in_header(title: str) -> str:
     words = words_of(title)
     if re.search(r"\b(cases?|cs|cartons?|boxes|box)\b", words):
         return CASE
-    return "EA" if re.search(r"\b(units?|each|ea|pcs|pieces)\b", words) else ""
+    return "EA" if re.search(r"\b(units?|each|ea|pcs|pieces|base|stock uom)\b", words) else ""
 
 
 def case_size_field(table: InputTable) -> str | None:
@@ -65,8 +71,34 @@ def case_size_field(table: InputTable) -> str | None:
     return "pack_size" if "pack_size" in table.fields and says_cases else None
 
 
+def convert_to_stock_units(table: InputTable, columns: Sequence[int], is_stock_unit: Array) -> None:
+    """Multiply the quantities in these columns, in place, by each line's conversion factor or by its unit's size.
+
+    A unit such as "Pack of 6" states its size. That is not used in the rows of the mask `is_stock_unit`, whose items
+    are also stocked in such packs. The converted lines no longer have a unit of their own.
+    """
+    factors = table.number_fields(["unit_factor"]).get("unit_factor", np.zeros(table.size))
+    if (c := table.fields.get("uom")) is not None:
+        codes, labels = table.texts(c)
+        sizes = np.array([size_in(label) or 0.0 for label in labels])[codes]
+        has_size = table.filled_in(case_size_field(table) or "")
+        factors = np.where(factors > 0, factors, sizes * ~is_stock_unit * ~has_size)
+        is_base = re.search(r"\b(base|stock)\b", words_of(table.header[c]))
+        if not is_base and (factors > 0).any():
+            table.replace_cells(c, Column(np.where(factors > 0, len(labels), codes), np.append(labels, "")))
+    is_larger = (factors > 0) & (factors != 1)
+    counted = [c for c in columns if unit_in_header(table.unit_title(c)) != "EA"]
+    if is_larger.any() and counted:
+        for c in counted:
+            calculate(table, c, np.multiply, np.where(is_larger, factors, np.nan))
+        message = (
+            f"one unit of this line counts as {factors[is_larger][0]:g} units of stock, and likewise in other lines."
+        )
+        table.notify("cases-converted", message, "info", row=int(is_larger.argmax()))
+
+
 def units_by_row(table: InputTable, c: int) -> list[str]:
     """Return the unit of each row's figure in column `c`, from the header or else from the row's unit of measure."""
-    stated, labels = unit_in_header(table.header[c]), table.text_list("uom")
+    stated, labels = unit_in_header(table.unit_title(c)), table.text_list("uom")
     units = {label: stated or unit_of(label) for label in set(labels)}
     return [units[label] for label in labels]

@@ -39,6 +39,7 @@ class Grid:
         header: The title of each column.
         above: The label above each column's title, as in a pivot table, or "".
         names: The names of the network's nodes.
+        day_zero: The day from which dates that are bare serial numbers count.
         columns: The indices of the columns that have a title or any cell.
         profiles: What each column's title and cells suggest that it holds.
         size: The number of rows that have not been dropped.
@@ -50,8 +51,9 @@ class Grid:
         self._sheet, self._columns = sheet, list(sheet.columns)
         self.options, self.place, self.header = options, sheet.place, list(sheet.header)
         self.above = [*sheet.above, *[""] * len(self.header)]
-        self.names, self.left_out = Names(names), Counter[str]()
+        self.names, self.day_zero, self.left_out = Names(names), sheet.day_zero, Counter[str]()
         self._texts: dict[int, list[str]] = {}
+        self._unit_titles: dict[int, str] = {}
         self._find_filled()
         self._units = self._read_second_header(words)
         self.profiles = [
@@ -100,11 +102,18 @@ class Grid:
 
     def measure(self, c: int) -> Measure:
         """Return the unit that column `c` states for all its cells, in its header or in a row of units below it."""
-        return self._units.get(c, Measure()).over(split_header(self.header[c])[1])
+        return self._units.get(c, Measure()).over(split_header(self.unit_title(c))[1])
 
-    def state_unit(self, c: int, measure: Measure) -> None:
-        """Give all cells of column `c` this unit, in place of the one that its header states."""
-        self._units[c] = measure
+    def unit_title(self, c: int) -> str:
+        """Return the text that states the unit of column `c`, which is its header unless a rule states another."""
+        return self._unit_titles.get(c, self.header[c])
+
+    def leave_out(self, rows: Array, reason: str) -> None:
+        """Drop the rows in the mask `rows`, for the given reason. Raise NoRows if they are all the rows."""
+        if rows.all():
+            self.left_out[reason] += self.size
+            raise NoRows(f"{self.place}: every row was left out, because {reason}.")
+        self.keep(~rows, reason)
 
     def keep(self, rows: Array, reason: str) -> None:
         """Drop the rows where the mask `rows` is false, for the given reason. Raise InputError if none is left."""

@@ -56,31 +56,31 @@ SYNONYMS = {
 }
 """Headers under which a field is recognised in every table that has the field, separated by spaces."""
 
-_FURTHER_LOCATIONS = "plant werks depot dc"
+_FURTHER_LOCATIONS = "plant depot dc"
 FURTHER_SYNONYMS = {
     "name": _FURTHER_LOCATIONS,
     "location": _FURTHER_LOCATIONS,
-    "item": "stock_code matnr ean upc gtin asin barcode variant_sku lineitem_sku",
-    "period": "ds posting_date pstng_date budat invoice_date sales_date week_commencing week_beginning week_end kw "
-    "quarter",
+    "item": "stock_code ean upc gtin asin barcode",
+    "period": "ds posting_date invoice_date sales_date week_commencing week_beginning week_end kw quarter",
     "year": "yr fiscal_year fy calendar_year jahr",
     "quantity": "y consumption usage",
     "mean": "yhat fcst prediction predicted point_forecast",
     "lower": "yhat_lower lo lower_bound",
     "upper": "yhat_upper hi upper_bound",
     "actual": "y actuals",
-    "movement": "movement_type mvt mvt_type mv_type bwart transaction_type",
+    "movement": "movement_type transaction_type",
     "status": "order_status line_status",
-    "uom": "unit_of_measure base_unit_of_measure bun meins unit_of_entry eun",
+    "uom": "unit_of_measure base_unit_of_measure unit_of_entry unit_of_measure_code uom_code",
     "out_of_stock": "oos stockout stocked_out sold_out is_oos is_stockout oos_flag stockout_flag out_of_stock_flag",
     "in_stock": "is_in_stock in_stock_flag",
-    "on_hand": "unrestricted unrestricted_use unrestricted_stock labst on_hand_qty quantity_on_hand physical_stock",
+    "on_hand": "unrestricted unrestricted_use unrestricted_stock on_hand_qty quantity_on_hand physical_stock",
     "in_transit": "stock_in_transit in_transit_qty",
     "on_order": "open_orders open_order open_po open_qty open_quantity po_qty incoming inbound ordered",
     "backorders": "backorder backordered backlog backorder_qty owed",
     "reserved": "allocated committed reserved_qty reserved_stock allocated_qty",
     "due": "due_date eta delivery_date expected_date arrival arrival_date expected_delivery",
-    "lot": "batch charg storage_location sloc lgort bin",
+    "lot": "batch storage_location bin",
+    "variant": "variant_code variant_id variant_name variant_title variant_no item_variant",
     "holding_cost": "holding_rate carrying_rate holding_cost_rate",
 }
 """Less usual headers. A column under one of these gives way to a column under one of `SYNONYMS`."""

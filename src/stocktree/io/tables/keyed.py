@@ -14,6 +14,7 @@ from stocktree.errors import InputError, listing, suggestion
 from stocktree.io.tables.cases import adopt_units
 from stocktree.io.tables.cells import BLANKS, is_total
 from stocktree.io.tables.clock import local_times, states_zone
+from stocktree.io.tables.columns import words_of
 from stocktree.io.tables.dates import dates_in_numbers, is_readable, parse_dates, states_months, without_time
 from stocktree.io.tables.grid import in_use
 from stocktree.io.tables.headers import normal_form
@@ -23,6 +24,7 @@ from stocktree.io.tables.schema import TableSchema
 from stocktree.io.tables.sheets import Source
 from stocktree.io.tables.table import NOT_NEEDED, InputTable, RowFaults
 from stocktree.io.tables.unread import report_unread_columns
+from stocktree.io.tables.variants import settle_variants
 
 _MOST_OFFERED = 5
 _NO_YEAR = 1901
@@ -74,9 +76,12 @@ class KeyedTable(InputTable):
         """
         item, node, _ = self.schema.keys
         # A "Ship from" column holds node names too, but not the node that the row is about.
-        origin = re.compile(r"(ship)?from\w*|source")
-        origins = [c for c in self.other_columns if origin.fullmatch(normal_form(self.header[c]))]
+        places = {c: words_of(self.header[c]) for c in self.other_columns if self.profiles[c].count_of(self.names)}
+        origins = [c for c, title in places.items() if re.search(r"\b(from|source|origin)\b", title)]
         self.set_aside(origins, "where the goods come from, which is not needed")
+        goals = [c for c, title in places.items() if re.search(r"\b(to|target|destination|receiving)\b", title)]
+        if goals and self.schema.key == "open_orders" and node not in self.fields:
+            self.fields[node] = goals[0]
         self.adopt_names(node, self.names)
         if "uom" in self.schema.fields:
             adopt_units(self)
@@ -91,6 +96,7 @@ class KeyedTable(InputTable):
                 self.fields.setdefault("description", vague)
         self.drop_total_rows(node, item)
         self.drop_rows_without_item()
+        settle_variants(self)
         if node in self.fields:
             self._drop_other_places(self.fields[node])
         for field in self.schema.required:
@@ -164,7 +170,7 @@ class KeyedTable(InputTable):
         texts = {code: without_time(text) for code, text in enumerate(labels)}
         texts = {code: text for code, text in texts.items() if text.casefold() not in BLANKS and text.strip("0-./")}
         if texts and all(text.isdecimal() for text in texts.values()):
-            spelled = dates_in_numbers(list(map(int, texts.values())), serials=True)
+            spelled = dates_in_numbers(list(map(int, texts.values())), serials=True, day_zero=self.day_zero)
             texts = dict(zip(texts, spelled or texts.values(), strict=True))
         if not strict and (bad := [code for code, text in texts.items() if not is_readable(text)]):
             for row in np.flatnonzero(np.isin(codes, bad)).tolist():

@@ -26,6 +26,7 @@ _PLAIN = r"\b(?:per|an?|in|of|pro|units?|pcs?|pieces?|ea|each|items?|st|stk|qty|
 _TIME = re.compile("|".join(rf"(?<![a-z])({pattern})(?![a-z])" for pattern in _TIMES.values()))
 _WORD = re.compile(rf"{_TIME.pattern}|{_MONEY}|%|\b(?:percent|pct|per|in|an?|units?)\b")
 _BRACKETS = re.compile(r"(?<=.)[(\[](.*?)[)\]]")
+_WITH_CODE = re.compile(r"([A-Z]{3})\s+(.*\d.*)|(.*\d)\s*([A-Z]{3})")
 _NUMBER_THEN_UNIT = re.compile(r"(.*\d)\s*([^\d]+)")
 
 
@@ -73,6 +74,9 @@ def split_header(title: str) -> tuple[str, Measure]:
 
 def split_cell(text: str) -> tuple[str, Measure]:
     """Return the number's text and the unit of a cell such as "14 days". A percent sign stays with the number."""
+    if (coded := _WITH_CODE.fullmatch(text)) and (coded[1] or coded[4]) in CURRENCIES:
+        number, unit = split_cell(coded[2] or coded[3])
+        return number, unit._replace(money=True)
     parts = _NUMBER_THEN_UNIT.fullmatch(text)
     measure = as_unit(parts[2]) if parts and parts[2].strip(" ()-.") else None
     if parts is None or measure is None:

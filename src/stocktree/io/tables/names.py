@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 
 from stocktree.errors import listing
@@ -14,19 +14,19 @@ from stocktree.notices import notify
 class Names:
     """A list of names that also matches spellings that differ in case, spacing or leading zeros.
 
-    Spreadsheets make such changes. `index` gives each name's position in the list.
+    Spreadsheets make such changes. A code also matches the same code in brackets before a name. `index` gives each
+    name's position in the list, and `parents` the item of which each name that has one is a variant.
     """
 
-    def __init__(self, names: Iterable[str]) -> None:
+    def __init__(self, names: Iterable[str], parents: Mapping[str, str] | None = None) -> None:
+        self.parents = parents or {}
         self.index = {name: number for number, name in enumerate(names)}
         self._respelled: dict[str, str] = {}
 
     @cached_property
     def _by_loose_form(self) -> dict[str, str]:
         """Return each name by its loose form, leaving out forms that several names share."""
-        forms = {name: _loose_form(name) for name in self.index}
-        counts = Counter(forms.values())
-        return {form: name for name, form in forms.items() if counts[form] == 1}
+        return _unique({name: _loose_form(name) for name in self.index})
 
     def knows(self, text: str) -> bool:
         """Return whether `text` matches one of the names, exactly or loosely."""
@@ -34,7 +34,14 @@ class Names:
 
     def match(self, text: str) -> str | None:
         """Return the name that `text` matches, exactly or loosely, or None."""
-        return text if text in self.index else self._by_loose_form.get(_loose_form(text))
+        if text in self.index:
+            return text
+        return self._by_loose_form.get(_loose_form(text)) or self._by_code.get(_loose_form(_code_in(text)))
+
+    @cached_property
+    def _by_code(self) -> dict[str, str]:
+        """Return each name by the loose form of its code, leaving out codes that several names share."""
+        return _unique({name: _loose_form(_code_in(name)) for name in self.index})
 
     def find(self, text: str) -> str | None:
         """Return the name that `text` matches, or None. A loose match is remembered for `report`."""
@@ -44,7 +51,9 @@ class Names:
         return name
 
     def resembling(self, text: str) -> str | None:
-        """Return the only name that `text` has among its words, or that it equals apart from punctuation, or None."""
+        """Return a variant of `text`, or the only name among its words or equal to it but for punctuation, or None."""
+        if variant := next((name for name, parent in self.parents.items() if parent == text), None):
+            return variant
         words = [word for word in re.split(r"[\s\[\]():,;|]+", text) if len(word) > 2]
         found = {self.match(word) for word in words} - {None} or {self._by_letters.get(_letters_of(text))}
         return found.pop() if len(found) == 1 else None
@@ -74,6 +83,18 @@ class Names:
                 table=place,
             )
             self._respelled.clear()
+
+
+def _unique(forms: Mapping[str, str]) -> dict[str, str]:
+    """Return each name by its form, given each name's form, and leaving out the forms that several names share."""
+    counts = Counter(forms.values())
+    return {form: name for name, form in forms.items() if counts[form] == 1}
+
+
+def _code_in(name: str) -> str:
+    """Return the code in a name such as "[B-8] Hex bolt", and any other name unchanged."""
+    coded = re.fullmatch(r"\[(.+?)\].*", name)
+    return coded[1] if coded else name
 
 
 def _letters_of(name: str) -> str:

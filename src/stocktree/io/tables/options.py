@@ -1,12 +1,15 @@
 """The options with which a user settles what is ambiguous in a file."""
 
 import codecs
+import contextlib
 import datetime
+import math
 import re
 import zoneinfo
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
+from stocktree._support import checks as check
 from stocktree._support.aliases import PathLike
 from stocktree.errors import InputError, choice
 from stocktree.io.tables.profiles import MEANINGS, bundled_profiles, profile_named
@@ -28,13 +31,17 @@ class ReadOptions:
         timezone: Where the business is, such as "Europe/Berlin" or "UTC-7". Times that state a zone are moved to it.
         week_label: Whether a week's date is its "first" or its "last" day. By default only a Sunday is the last.
         labels: The statuses or types that have each meaning. The meanings are "sale", "return" and "no-sale" in a
-            history, "usable" and "unusable" for stock, "open" and "closed" for orders, and "active" and
-            "discontinued" for items.
+            history, "usable" and "unusable" for stock, "open" and "closed" for orders, and "active",
+            "discontinued" and "service" for items.
         column_rules: What each column means, by table and then by header, as in
             `{"history": {"Drop Ship": {"drop": ["Yes"]}}}`.
         profile: The system that wrote the files, such as "odoo", or a TOML file of column rules. By default each
             table's system is recognised by its headers, and "none" turns that off.
         duplicates: By table, whether to "drop" or "keep" the lines that it lists twice.
+        variants: Whether an item's variants are planned "apart" or added up "together". By default `orders` plans
+            them apart if the sales and the stock both name them.
+        currency: The code of your own currency, in which costs and the budget count.
+        rates: What one unit of each other currency is worth in your own, by its code.
 
     Raises:
         InputError: If a value is unknown.
@@ -55,6 +62,9 @@ class ReadOptions:
     column_rules: StatedRules = field(default_factory=dict)
     profile: PathLike | None = None
     duplicates: Mapping[str, str] = field(default_factory=dict)
+    variants: str | None = None
+    currency: str | None = None
+    rates: Mapping[str, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if self.decimal is not None:
@@ -76,11 +86,24 @@ class ReadOptions:
             table_named("duplicates", table): choice("treatment of duplicates", treatment, ("drop", "keep"))
             for table, treatment in self.duplicates.items()
         }
-        object.__setattr__(self, "duplicates", duplicates)
+        if self.variants is not None:
+            choice("treatment of variants", self.variants, ("apart", "together"))
+        rates = {str(code).upper(): _rate(code, rate) for code, rate in self.rates.items()}
+        check.assign(self, duplicates=duplicates, rates=rates, currency=self.currency and str(self.currency).upper())
         try:
             "".encode(codecs.lookup(self.encoding or "utf-8").name)
         except LookupError:
             raise InputError(f"unknown encoding {self.encoding!r}. Give one such as utf-8 or cp1252.") from None
+
+
+def _rate(code: str, rate: object) -> float:
+    """Return an exchange rate as a number, or raise InputError if it is not one above 0."""
+    with contextlib.suppress(ValueError):
+        if 0 < (number := float(str(rate))) < math.inf:
+            return number
+    raise InputError(
+        f"the rate of {code} is {rate!r}. Give what one {code} is worth in your own currency, such as 0.85."
+    )
 
 
 def knowing_every_header(options: ReadOptions) -> ReadOptions:

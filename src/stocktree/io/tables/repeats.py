@@ -21,10 +21,10 @@ _BY_CHANCE = 1e-3
 
 
 def settle_repeated_lines(table: InputTable) -> None:
-    """Drop the repeated lines of a table of sales or orders if the settings say so, and otherwise ask about them.
+    """Drop the repeated lines of a table of sales or orders if they are surely duplicates, and otherwise ask.
 
-    Two equal rows may also be two real sales, so there is a question only if they have one line number, or if chance
-    cannot explain them.
+    They are if the settings say so, or if they agree in every cell and have one line number. Without line numbers two
+    equal rows may be two real sales, so there is a question only if chance cannot explain them.
     """
     key = table.schema.key
     stated = table.options.duplicates.get(key) or table.options.duplicates.get(EVERY_TABLE)
@@ -36,7 +36,8 @@ def settle_repeated_lines(table: InputTable) -> None:
     if not repeated.any():
         return
     where = f"{repeated.sum():,} lines are listed twice, the first in row {table.row_number(int(repeated.argmax()))}"
-    if stated == "drop":
+    is_exact = identity is not None and (pd.Series(rows).duplicated(keep="last").to_numpy() == repeated).all()
+    if stated == "drop" or is_exact:
         message = f"{where}. Only the last of each counts. To add them up, give --duplicates {key}=keep."
         table.notify("duplicate-lines-dropped", message)
         table.keep(~repeated, "they are listed twice")

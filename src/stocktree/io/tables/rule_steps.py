@@ -7,7 +7,7 @@ import numpy as np
 from stocktree._support.aliases import Array
 from stocktree.errors import InputError, listing, suggestion
 from stocktree.io.tables.cells import FLAGS, as_text
-from stocktree.io.tables.grid import Grid, NoRows, in_use
+from stocktree.io.tables.grid import Grid, in_use
 from stocktree.io.tables.measures import split_cell
 from stocktree.io.tables.rules import ColumnRule, columns_headed
 from stocktree.io.tables.sheets import Column
@@ -115,6 +115,4 @@ def _filter(grid: Grid, c: int, rule: ColumnRule) -> None:
         return
     reason = f"{listing(labels[~kept])} under {grid.header[c]!r}"
     grid.notify("rows-filtered", f"a column rule leaves out {(~kept[codes]).sum():,} rows with {reason}.", c=c)
-    if not kept.any():
-        raise NoRows(f"{grid.place}: a column rule leaves out every row, with {reason}. Correct the rule.")
-    grid.keep(kept[codes], f"a column rule leaves out {reason}")
+    grid.leave_out(~kept[codes], f"a column rule leaves out {reason}")

@@ -79,7 +79,7 @@ SHIPMENT_LIMITS = ("pack_size", "min_shipment", "max_shipment", "capacity")
 _VENDOR = (
     "preferred_vendor primary_vendor default_vendor main_vendor supplier vendor_name supplier_name preferred_supplier "
     "primary_supplier default_supplier main_supplier vendor_no vendor_code vendor_id vendor_number supplier_no "
-    "supplier_code supplier_id supplier_number lieferant lifnr"
+    "supplier_code supplier_id supplier_number lieferant"
 )
 _STOCK_LIMITS = {
     "min_stock": "minimum_stock display_stock display_min display_minimum presentation_stock presentation_minimum",
@@ -88,25 +88,36 @@ _STOCK_LIMITS = {
 _CASES = {
     "uom": "",
     "units_per_case": "qty_per_case quantity_per_case case_qty case_quantity units_per_carton qty_per_carton "
-    "carton_qty units_per_box qty_per_box pcs_per_case pieces_per_case qty_per_unit_of_measure conversion_factor",
+    "carton_qty units_per_box qty_per_box pcs_per_case pieces_per_case",
 }
+_FACTORS = "conversion_factor uom_conversion uom_factor unit_conversion units_per_uom qty_per_uom"
+_LINES = {
+    **_CASES,
+    "variant": "",
+    "unit_factor": _FACTORS,
+    "drop_ship": "drop_shipment drop_shipped drop_shipping is_drop_ship direct_delivery direct_ship direct_shipment",
+}
+_CURRENCY = "currency_code price_currency purchase_currency vendor_currency supplier_currency ccy curr"
 _STOCK_LEVEL = (
     "closing_stock closing_inventory ending_inventory ending_stock end_inventory on_hand qty_on_hand "
     "quantity_on_hand on_hand_qty on_hand_quantity stock_on_hand soh inventory_level stock_level stock_qty "
     "stock_quantity inventory_quantity current_stock"
 )
+_LEAD_TIME_UNIT = "lead_time_units lead_time_uom lead_time_period lt_unit time_unit"
 _ITEM_FIELDS = {
     **_usual("order_days", "lead_time", "lead_time_sd", "holding_cost", "unit_cost", "setup_cost", "transfer_cost"),
-    **_usual(*SHORTAGE_FIELDS),
+    **_usual(*SHORTAGE_FIELDS, "variant"),
+    "lead_time_unit": _LEAD_TIME_UNIT,
+    "item_type": "type article_type sku_type",
     **_STOCK_LIMITS,
     **_usual(*RULE_FIELDS),
     "vendor": _VENDOR,
     "status": "item_status product_status lifecycle_status lifecycle sku_status article_status",
     "active": "is_active enabled",
-    "discontinued": "is_discontinued inactive disabled obsolete archived purchasing_blocked do_not_reorder",
+    "discontinued": "is_discontinued inactive disabled obsolete archived do_not_reorder",
     "replaces": "replaces_item replaces_sku supersedes predecessor",
     "replaced_by": "superseded_by successor replacement replacement_item replacement_sku",
-    "category": "item_category product_category item_category_code product_group item_group material_group group "
+    "category": "item_category product_category product_group item_group material_group group "
     "product_type family class department",
     "like": "like_item like_sku similar_to similar_item reference_item modelled_on",
 }
@@ -114,13 +125,12 @@ _DUE = (
     "confirmed_date confirmed_delivery_date expected_receipt_date expected_delivery_date expected_arrival "
     "promised_date promise_date planned_receipt_date "
     "scheduled_date schedule_date required_by required_date need_by_date need_by needed_by "
-    "expected_arrival_date expected_on expected deliv_date "
+    "expected_arrival_date expected_on expected receipt_date "
     "requested_delivery_date requested_date requested_ship_date shipment_date ship_date ship_by delivery"
 )
 _OUTSTANDING = (
     "outstanding_quantity outstanding_qty qty_outstanding quantity_outstanding outstanding open_qty open_quantity "
-    "qty_open remaining_qty remaining_quantity qty_remaining quantity_remaining remaining pending_qty balance_qty "
-    "still_to_be_delivered"
+    "qty_open remaining_qty remaining_quantity qty_remaining quantity_remaining remaining pending_qty balance_qty"
 )
 _ORDERED = "ordered ordered_qty ordered_quantity qty_ordered quantity_ordered order_qty order_quantity po_qty"
 _RECEIVED = (
@@ -129,12 +139,12 @@ _RECEIVED = (
 )
 _CANCELLED = "cancelled_at canceled_at canceled is_cancelled is_canceled cancelled_on cancellation_date voided is_void"
 _ORDER_LINES = {
-    **_CASES,
+    **_LINES,
     "name": "to to_location ship_to deliver_to destination ship_to_location delivery_location",
     "due": _DUE,
     "status": "po_status purchase_order_status sales_order_status document_status state",
     "order": "po po_number po_no po_id purchase_order sales_order so so_number order_no order_number order_id "
-    "document_no purchasing_document order_reference reference",
+    "document_no order_reference reference",
     "cancelled": f"{_CANCELLED} qty_cancelled cancelled_qty qty_canceled deletion_indicator delivery_completed closed",
 }
 _BY_PERIOD = Keys(item="item", node="location", date="period")
@@ -145,7 +155,7 @@ NETWORK = TableSchema(
     "network",
     sheets=("network", "nodes", "locations", "sites"),
     headers=_usual(*NODE_FIELDS, "demand_mean", "demand_sd", "demand_low", "demand_high", "distribution")
-    | {**_STOCK_LIMITS, "vendor": "vendor_name"},
+    | {**_STOCK_LIMITS, "vendor": "vendor_name", "lead_time_unit": _LEAD_TIME_UNIT},
     keys=_BY_ITEM_AND_NODE,
     required=("name", "lead_time", "holding_cost"),
 )
@@ -168,7 +178,7 @@ HISTORY = TableSchema(
     sheets=("history", "sales", "saleshistory", "demand"),
     headers={
         **_usual("year", "quantity", "status", "out_of_stock"),
-        **_CASES,
+        **_LINES,
         "period": "created_at purchase_date",
         "movement": "entry_type voucher_type document_type doc_type trans_type txn_type",
         "in_stock": _STOCK_LEVEL,
@@ -176,19 +186,19 @@ HISTORY = TableSchema(
     },
     keys=_BY_PERIOD,
     required=("period", "quantity"),
-    repeatable=("status",),
+    repeatable=("status", "variant"),
 )
 FORECAST = TableSchema(
     "forecast",
     sheets=("forecast", "forecasts"),
-    headers=_usual("year", "mean", "sd", "lower", "upper", "actual"),
+    headers=_usual("year", "variant", "mean", "sd", "lower", "upper", "actual"),
     keys=_BY_PERIOD,
     required=("period", "mean"),
 )
 IN_STOCK = TableSchema(
     "table of what was in stock",
     sheets=("instock",),
-    headers={"year": "", "in_stock": f"{_STOCK_LEVEL} available stock inventory quantity qty"},
+    headers={"year": "", "variant": "", "in_stock": f"{_STOCK_LEVEL} available stock inventory quantity qty"},
     keys=_BY_PERIOD,
     required=("period", "in_stock"),
     setting="in_stock",
@@ -197,9 +207,11 @@ EVENTS = TableSchema(
     "events",
     sheets=("events", "promotions", "prices"),
     headers={
-        "period": "start start_date from from_date valid_from promo_start promotion_start event_start",
-        "until": "end end_date to to_date valid_to promo_end promotion_end event_end",
-        "quantity": "",
+        "period": "start start_date from from_date valid_from promo_start promotion_start event_start starting_date date_from date_start",
+        "until": "end end_date to to_date valid_to promo_end promotion_end event_end valid_until "
+        "valid_thru ending_date date_to date_end until_date last_day",
+        "vendor": _VENDOR,
+        **_usual("variant", "quantity"),
     },
     keys=_BY_PERIOD,
     required=("period",),
@@ -208,24 +220,26 @@ STOCK = TableSchema(
     "stock",
     sheets=("stock", "inventory", "onhand"),
     headers={
-        **_usual("lot", "in_transit", *SHIPMENT_LIMITS),
+        **_usual("lot", "variant", "in_transit", *SHIPMENT_LIMITS),
         **_STOCK_LIMITS,
         **_CASES,
-        "on_hand": f"{_STOCK_LEVEL} actual_qty units_in_stock in_stock available available_qty qty_available",
-        "on_order": f"{_OUTSTANDING} qty_on_order quantity_on_order on_order_qty units_on_order qty_on_purch_order "
+        "units_per_case": f"{_CASES['units_per_case']} {_FACTORS}",
+        "owner": "owned_by stock_owner ownership consignment_owner",
+        "on_hand": f"{_STOCK_LEVEL} units_in_stock in_stock available available_qty qty_available",
+        "on_order": f"{_OUTSTANDING} qty_on_order quantity_on_order on_order_qty units_on_order "
         f"qty_on_purchase_order on_purchase_order on_purchase quantity_on_po qty_on_po on_po incoming_qty {_ORDERED}",
         "received": _RECEIVED,
-        "reserved": "qty_on_sales_order quantity_on_sales_order on_sales_order qty_on_so outgoing outgoing_qty "
+        "reserved": "quantity_on_sales_order on_sales_order qty_on_so outgoing outgoing_qty "
         "reserved_quantity quantity_reserved qty_reserved committed_qty quantity_committed qty_committed qty_allocated",
         "backorders": "back_ordered quantity_backordered qty_backordered",
         "customer_orders": "sales_orders open_sales_orders customer_order",
         "unusable": "unavailable blocked blocked_stock blocked_qty damaged damaged_qty quarantined quarantine expired "
-        "expired_qty on_hold quality_inspection in_quality_insp in_inspection quality_control defective "
+        "expired_qty on_hold quality_inspection in_inspection quality_control defective "
         "unsellable not_available",
         "status": "stock_status lot_status batch_status inventory_status quality_status stock_type disposition "
         "po_status condition",
         "expiry": "expiry_date expiration_date expiration expires expires_on exp_date exp best_before "
-        "best_before_date bbd use_by use_by_date sell_by sled sled_bbd shelf_life_expiration_date mhd",
+        "best_before_date bbd use_by use_by_date sell_by shelf_life_expiration_date mhd",
         "as_of": "as_of_date as_at stock_date snapshot_date snapshot report_date inventory_date balance_date "
         "export_date date",
         "due": _DUE,
@@ -233,7 +247,10 @@ STOCK = TableSchema(
     },
     keys=_BY_DUE_DATE,
     required=("name", "on_hand"),
-    repeatable=("lot", "on_hand", "unusable", "backorders", "reserved", "in_transit", "on_order", "customer_orders"),
+    repeatable=(
+        *("lot", "variant", "on_hand", "unusable"),
+        *("backorders", "reserved", "in_transit", "on_order", "customer_orders"),
+    ),
 )
 OPEN_ORDERS = TableSchema(
     "open orders",
@@ -242,20 +259,20 @@ OPEN_ORDERS = TableSchema(
     | {"quantity": f"{_OUTSTANDING} on_order incoming in_transit {_ORDERED} quantity qty units", "received": _RECEIVED},
     keys=_BY_DUE_DATE,
     required=("quantity",),
-    repeatable=("cancelled",),
+    repeatable=("cancelled", "variant"),
 )
 CUSTOMER_ORDERS = TableSchema(
     "customer orders",
     sheets=("customerorders", "customersorders", "salesorders"),
     headers={
         **_ORDER_LINES,
-        "quantity": f"{_OUTSTANDING} customer_orders {_ORDERED} quantity qty units lineitem_quantity",
+        "quantity": f"{_OUTSTANDING} customer_orders {_ORDERED} quantity qty units",
         "received": f"{_RECEIVED} shipped shipped_qty qty_shipped quantity_shipped fulfilled quantity_fulfilled",
         "due": f"{_DUE} date",
     },
     keys=_BY_DUE_DATE,
     required=("quantity",),
-    repeatable=("cancelled",),
+    repeatable=("cancelled", "variant"),
 )
 LANES = TableSchema(
     "lanes",
@@ -274,6 +291,7 @@ LANES = TableSchema(
         "truck_cost": "cost_per_truck",
         "max_trucks": "maximum_trucks trucks",
         "min_fill": "minimum_fill min_load minimum_load",
+        "currency": _CURRENCY,
     },
     required=("source",),
 )
@@ -290,20 +308,30 @@ ITEMS = TableSchema(
     headers={
         **_ITEM_FIELDS,
         **_CASES,
-        "unit_cost": "purchase_price buy_price vendor_price supplier_price cost_price direct_unit_cost cost_per_unit "
-        "cost_per_item cost_each cost last_direct_cost standard_cost net_price unit_price cost_per_case "
+        "unit_cost": "purchase_price buy_price vendor_price supplier_price cost_price cost_per_unit "
+        "cost_each cost standard_cost net_price unit_price cost_per_case "
         "price_per_case case_cost case_price price",
         "lead_time": "vendor_lead_time supplier_lead_time purchase_lead_time delivery_lead_time "
-        "planned_delivery_time planned_deliv_time delivery_time",
+        "planned_delivery_time delivery_time",
         "min_shipment": "minimum_order_quantity minimum_order_qty min_order_quantity min_order_qty minimum_order",
         "max_shipment": "maximum_order_quantity maximum_order_qty max_order_quantity max_order_qty maximum_order",
-        "pack_size": "order_multiple multiple_of rounding_value pack_qty pack_quantity",
+        "pack_size": "order_multiple multiple_of pack_qty pack_quantity",
         "min_value": "min_order_value minimum_order_value minimum_value min_order_amount minimum_order_amount mov",
         "weight": "unit_weight weight_per_unit weight_kg gross_weight",
         "volume": "unit_volume volume_per_unit volume_m3 cube",
-        "uom": "purchase_uom purch_unit_of_measure purchase_unit order_unit order_uom",
-        "price_unit": "price_per per peinh",
-        "valid_to": "valid_until ending_date end_date",
+        "uom": "purchase_uom purchase_unit_of_measure purchasing_uom "
+        "purchase_unit purchasing_unit buy_uom order_unit order_uom",
+        "price_unit": "price_per per",
+        "unit_factor": _FACTORS,
+        "currency": _CURRENCY,
+        "discount": "discount_percent discount_percentage discount_pct vendor_discount supplier_discount",
+        "tier_from": "from_qty from_quantity qty_from quantity_from break_qty break_quantity price_break_qty tier_qty "
+        "tier_min scale_quantity",
+        "tier_to": "to_qty to_quantity qty_to quantity_to up_to_qty tier_max",
+        "receiving_time": "receipt_processing_time goods_receipt_processing_time inspection_time inspection_days "
+        "put_away_time put_away_days receiving_days",
+        "valid_from": "start_date starting_date effective_from effective_date date_from from_date valid_since",
+        "valid_to": "valid_until ending_date end_date effective_to effective_until date_to to_date valid_thru",
         "priority": "rank sequence vendor_priority supplier_priority vendor_rank preference",
         "preferred": "is_preferred primary is_primary default is_default main",
         "description": "item_description product_description material_description desc title",
@@ -312,6 +340,7 @@ ITEMS = TableSchema(
     },
     keys=_BY_ITEM_AND_NODE,
     required=("item",),
+    repeatable=("variant",),
     setting="items",
 )
 
@@ -337,6 +366,9 @@ _DESCRIPTIONS = {
     "min_stock": "the least stock to keep",
     "max_stock": "the most stock to keep",
     "uom": "the unit of measure",
+    "tier_from": "the quantity from which the price holds",
+    "tier_to": "the quantity up to which the price holds",
+    "item_type": "whether the item is stocked",
     "lot": "the lot or bin",
     "drop_ship": "a mark on lines that the vendor delivers to the customer",
     "valid_from": "the first day of the terms",

@@ -12,7 +12,6 @@ from stocktree.errors import InputError, listing, located, suggestion
 from stocktree.io.tables.columns import Profile, match_columns, named_columns
 from stocktree.io.tables.grid import Grid
 from stocktree.io.tables.headers import field_of, misspelt_field, normal_form
-from stocktree.io.tables.measures import Measure, split_header
 from stocktree.io.tables.names import Names
 from stocktree.io.tables.options import ReadOptions, as_lists, knowing_every_header
 from stocktree.io.tables.profiles import profiles_for
@@ -74,8 +73,8 @@ class InputTable(Grid):
         by_rule: dict[str, list[int]] = {}
         for place, (c, rule) in enumerate(self.rules.items()):
             field = self.schema.vocabulary.get(normal_form(rule.field), [IGNORE])[0]
-            if rule.field and (unit := split_header(rule.field)[1]) != Measure() and "(" in rule.field:
-                self.state_unit(c, unit)
+            if rule.field and "(" in rule.field:
+                self._unit_titles[c] = rule.field
             if rule.field == IGNORE or (rule.combinations and not rule.field):
                 self.named.setdefault(IGNORE, []).append(c)
             elif rule.field and field != IGNORE and c in stated and stated[c].field:
@@ -84,6 +83,11 @@ class InputTable(Grid):
                 self._by_profile[c] = field, place - len(self.rules)
         self.named |= by_rule
         self.fields = match_columns(self.profiles, self.schema, self.named, self.names, self._by_profile)
+        # Of several columns that a profile lists for one field, the first counts.
+        spare = [c for c, (field, _) in self._by_profile.items() if field not in self.schema.repeatable]
+        self.set_aside(
+            (c for c in spare if c in self.other_columns and not self.profiles[c].count_of(self.names)), NOT_NEEDED
+        )
         for field, found in self.named.items():
             self.set_aside(found, "ignored" if field == IGNORE else field)
         self.set_aside((c for c in self.other_columns if c in self.rules and self.rules[c].filters), "chooses rows")
@@ -158,6 +162,7 @@ class InputTable(Grid):
     def listed_columns(self, field: str) -> list[int]:
         """Return the columns that the user or a profile lists for a field, or else its one column, if it has any."""
         by_profile = [c for c, (its_field, _) in self._by_profile.items() if its_field == field]
+        by_profile = by_profile if field not in ("on_hand", "unusable") else []  # Those are alternatives, not parts.
         columns = self.named.get(field) or by_profile or ([self.fields[field]] if field in self.fields else [])
         self.set_aside(columns, field)
         return columns
@@ -168,9 +173,22 @@ class InputTable(Grid):
         They are the columns that the user named, or else all columns whose headers are synonyms of the field.
         """
         first = [self.fields[field]] if field in self.fields else []
-        columns = self.named.get(field) or first + self.fitting(field)
+        earlier = [c for c, use in self.uses.items() if use == field]
+        columns = self.named.get(field) or list(dict.fromkeys(first + earlier + self.fitting(field)))
         self.set_aside(columns, field)
         return columns
+
+    def filled_in(self, field: str) -> Array:
+        """Return a mask of the rows that have any text in the field's column, which is none without such a column."""
+        return self.filled(self.fields[field]) if field in self.fields else np.zeros(self.size, bool)
+
+    def differs_within(self, c: int, field: str) -> bool:
+        """Return whether two rows that have the same cell in `field`, or any two without it, differ in column `c`."""
+        keys = (
+            self.codes(self.fields[field]).astype(np.int64) if field in self.fields else np.zeros(self.size, np.int64)
+        )
+        codes = self.codes(c)
+        return len(np.unique(keys * (codes.max() + 1) + codes)) > len(np.unique(keys))
 
     def title(self, field: str) -> str:
         """Return the header of the field's column, or "" if the table does not have the field."""
@@ -230,13 +248,17 @@ class InputTable(Grid):
         codes, labels = self.texts(self.fields[field])
         return labels[codes].tolist()  # type: ignore[no-any-return]
 
-    def number_fields(self, fields: Iterable[str], words: Mapping[str, float] | None = None) -> dict[str, Array]:
+    def number_fields(
+        self, fields: Iterable[str], words: Mapping[str, float] | None = None, *, strict: bool = True
+    ) -> dict[str, Array]:
         """Return the numbers by row for each of these fields that the table has, with NaN for blank cells.
 
-        `words` gives values for cells that are not numbers. Any other such cell raises InputError.
+        `words` gives values for cells that are not numbers. Any other such cell is treated as in `numbers`.
         """
         present = [field for field in fields if field in self.fields]
-        return dict(zip(present, self.numbers([self.fields[field] for field in present], words), strict=True))
+        return dict(
+            zip(present, self.numbers([self.fields[field] for field in present], words, strict=strict), strict=True)
+        )
 
 
 def _may_be(field: str, column: Profile) -> bool:

@@ -8,12 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from stocktree._support.aliases import Array
+from stocktree._support.answers import answer
 from stocktree.errors import listing
 from stocktree.io.tables.cases import holds_several, unit_of
 from stocktree.io.tables.cells import BLANKS, as_flag
 from stocktree.io.tables.columns import words_of
 from stocktree.io.tables.grid import in_use
 from stocktree.io.tables.measures import CURRENCIES, as_unit
+from stocktree.io.tables.rules import EVERY_TABLE
 from stocktree.io.tables.suspicions import (
     GOODS,
     ORDERS,
@@ -33,13 +35,19 @@ _MOST_FILTERS = 6
 _SHOWN = 4
 _QUANTITY_FIELDS = {
     "stock": ("on_order", "in_transit", "reserved", "unusable"),
-    "open_orders": ("received", "cancelled", "quantity"),
-    "customer_orders": ("received", "cancelled", "quantity"),
-    "items": ("lead_time", "min_shipment", "pack_size", "units_per_case"),
+    "open_orders": ("received", "cancelled", "quantity", "unit_factor"),
+    "customer_orders": ("received", "cancelled", "quantity", "unit_factor"),
+    "items": ("lead_time", "receiving_time", "min_shipment", "pack_size", "unit_factor", "discount"),
     "costs": ("lead_time", "min_shipment", "pack_size"),
     "lanes": ("min_units", "truck_units", "max_trucks"),
 }
 """By table, the fields that are offered for a column of numbers whose header says nothing."""
+_COMBINATIONS = (
+    ("multiplies", "quantity"),
+    ("multiplies", "on_hand"),
+    ("multiplies", "unit_cost"),
+    ("divides", "unit_cost"),
+)
 
 
 class _Doubt(NamedTuple):
@@ -76,9 +84,7 @@ class _UnreadColumn:
 
     def doubt(self) -> _Doubt | None:
         """Return what the column may hold if that could change an order, and otherwise None."""
-        if not self._table.filled_anywhere(self._c) or is_harmless(self._title, self._key):
-            return None
-        if self._profile.is_idle:
+        if is_harmless(self._title, self._key) or self._profile.is_idle or not self._table.filled_anywhere(self._c):
             return None
         by_header = (_Doubt(each.holds, each.fields) for each in SUSPICIONS if self._fits(each))
         return self._by_labels() or next(by_header, None) or self._by_kind_of_cells()
@@ -88,6 +94,9 @@ class _UnreadColumn:
         table, c = self._table, self._c
         fields = [field for field in doubt.fields if field in table.schema.fields]
         answers = [table.field_answer(c, field) for field in fields]
+        if fields == ["variant"]:  # Every table must name the variants alike.
+            keys = ("column_rules", EVERY_TABLE, self._title)
+            answers = [answer(keys, "variant", f"Plan each {self._title!r} as an item of its own.")]
         answers += [*self._combinations(doubt), *self._filters(), table.ignore_answer(c)]
         message = (
             f"{self._title!r} is not read, but could change an order, since it may hold {doubt.holds}. "
@@ -116,7 +125,7 @@ class _UnreadColumn:
         if not matters or not re.search(suspicion.words, self._words):
             return False
         if suspicion.cells == "variants":
-            return self._differs_within("item")
+            return self._table.differs_within(self._c, "item")
         profile = self._profile
         fitting = {"numbers": profile.holds_numbers, "dates": not profile.holds_words, "kinds": len(self._kinds) > 1}
         is_all_ones = suspicion.holds.startswith("a factor") and self._labels == ["1"]
@@ -168,14 +177,6 @@ class _UnreadColumn:
         """Return whether the column only repeats the units that are read from another column."""
         return set(map(unit_of, self._labels)) <= set(map(unit_of, set(self._table.text_list("uom"))))
 
-    def _differs_within(self, field: str) -> bool:
-        """Return whether two rows that have the same cell in `field` differ in this column."""
-        table = self._table
-        if field not in table.fields:
-            return self._profile.distinct > 1
-        keys, codes = table.codes(table.fields[field]).astype(np.int64), table.codes(self._c)
-        return len(np.unique(keys * (codes.max() + 1) + codes)) > len(np.unique(keys))
-
     def _marked_rows(self) -> Array | None:
         """Return a mask of the rows that have something other than a blank, 0 or "no", or None for all rows."""
         if not self._kinds or self._key in ("events", "lanes"):
@@ -186,31 +187,21 @@ class _UnreadColumn:
         return None if self._profile.holds_flags and self._key in TERMS else ~np.array(is_plain)[codes]
 
     def _combinations(self, doubt: _Doubt) -> Iterator[str]:
-        """Yield the answers that join this column to the item, or that change another column by its numbers."""
+        """Yield the answers that change another column by this one's numbers."""
         table, c = self._table, self._c
-        if "variant" in doubt.fields and "item" in table.fields:
-            meaning = f"Plan each {self._title!r} as an item of its own. Every table must then name it so."
-            yield table.rule_answer(c, {"joins": table.title("item")}, meaning)
         if not self._profile.holds_numbers or self._profile.holds_flags:
             return
-        steps = {"quantity": ["multiplies"], "unit_cost": ["divides", "multiplies"], "lead_time": ["adds_to"]}
-        if "factor" in doubt.holds:
-            steps["on_hand"] = ["multiplies"]
-        elif "lead time" in doubt.holds:
-            steps = {"lead_time": ["adds_to"]}
-        else:
-            return
-        for field in filter(table.fields.__contains__, steps):
-            for step in steps[field]:
-                meaning = f"It {step.replace('_', ' ')} {table.title(field)!r}."
-                yield table.rule_answer(c, {step: table.title(field)}, meaning)
+        for step, field in _COMBINATIONS if "factor" in doubt.holds else ():
+            if field in table.fields and not (field == "quantity" and "unit_factor" in doubt.fields):
+                yield table.rule_answer(c, {step: table.title(field)}, f"It {step} {table.title(field)!r}.")
 
     def _filters(self) -> Iterator[str]:
         """Yield the answers that leave out the rows of one kind, with the most telling and the rarest kinds first."""
-        is_figure = (self._profile.holds_numbers and not self._profile.holds_flags) or self._profile.holds_dates
-        if (is_figure and self._key not in ("history", *ORDERS)) or self._profile.holds_dates:
+        is_figure = self._profile.holds_numbers and not self._profile.holds_flags
+        if self._profile.holds_dates or (is_figure and not re.search(r"type|kind|status|code", self._words)):
             return
-        kinds = sorted(self._kinds, key=lambda label: (not TELLING_LABELS.fullmatch(words_of(label)), not label))
+        is_telling = {label: bool(TELLING_LABELS.fullmatch(words_of(label)) or as_flag(label)) for label in self._kinds}
+        kinds = sorted(self._kinds, key=lambda label: (not is_telling[label], not label))
         for label in kinds[:_MOST_FILTERS]:
             where = f"with {label!r}" if label else "in which it is empty"
             if self._key == "items":

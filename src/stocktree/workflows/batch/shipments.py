@@ -53,7 +53,7 @@ def ration_folder(
             f"{table.place}: {folder} lists no plan for {listing(unplanned)}, so nothing is shipped of them. "
             "Unless they are discontinued or replaced, run the batch for all items.",
         )
-    today = timeline_of(first.network).day_of(period) or likely_today(room, first.network)
+    today = timeline_of(first.network).day_of(period) or likely_today(room, first.network, options.timezone)
 
     lists_any = any(map(planned.knows, table.items))
 

@@ -23,6 +23,7 @@ from stocktree.workflows.settings import OrdersSettings
 from stocktree.workflows.stages.decide import Decided
 from stocktree.workflows.stages.forecast import from_today
 from stocktree.workflows.stages.load_lanes import LaneStage
+from stocktree.workflows.stages.matching import open_catalogue
 from stocktree.workflows.stages.plan import todays_plans
 from stocktree.workflows.stages.rerun import net_of_todays_orders
 from stocktree.workflows.stages.stocked import StockedCatalogue, StockedItem
@@ -56,7 +57,7 @@ def orders(settings: OrdersSettings) -> Orders:
     """
     with open_questions(settings.accept) as questions:
         with recording_tables() as tables:
-            catalogue = StockedCatalogue(settings)
+            catalogue = open_catalogue(settings)
         ask_about_unused_options(settings.options, tables)
         run, loading = _run(catalogue, settings)
         warn_below_minimums(purchase_orders(run))

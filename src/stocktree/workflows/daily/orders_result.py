@@ -119,7 +119,9 @@ class Orders(ByItem):
 
         A row has `vendor`, `item`, `vendor_item`, `description`, the `name` of the node that buys, `quantity`, `packs`
         of `pack_size`, the `unit_cost` after any price break, `value`, `order_date` and `due_date`. What is not known
-        is empty. While a question is open, the column `question` marks the lines that depend on it. On lanes it also has `on_lane`, and its `Load`'s `trucks`, `fill`, `truck_saving` and `budget_saving`.
+        is empty. On lanes it also has `on_lane`, and its `Load`'s `trucks`, `fill`, `truck_saving` and `budget_saving`.
+        If prices were converted, it has the vendor's `currency`, `vendor_price` and `vendor_value`. While a question is
+        open, the column `question` marks the lines that depend on it.
         An item that has failed has no row, so look at `failed` first.
         """
         return as_frame(purchase_orders(self._run))

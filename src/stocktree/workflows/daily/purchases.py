@@ -24,7 +24,11 @@ COLUMNS = (
     *("unit_cost", "value", "order_date", "due_date"),
 )
 LANE_COLUMNS = ("on_lane", "trucks", "fill", "truck_saving", "budget_saving")
-_FURTHER = {"on_lane": LANE_COLUMNS, "question": ("question",)}
+_FURTHER = {
+    "currency": ("currency", "vendor_price", "vendor_value"),
+    "on_lane": LANE_COLUMNS,
+    "question": ("question",),
+}
 """The columns that the table gains if any line has a value under the key."""
 
 
@@ -92,6 +96,13 @@ def purchase_lines(decided: Decided, stocked: StockedItem, today: Today) -> list
                 "due_date": str(date_after(today.day, length, lead_time)) if today.day and length else None,
                 "min_value": entry.min_value,
             }
+            if price and (currency := entry.currencies.get(name, entry.currencies.get(""))):
+                quoted = price / currency.rate
+                line |= {
+                    "currency": currency.code,
+                    "vendor_price": round(quoted, 6),
+                    "vendor_value": round(quantity * quoted, 2),
+                }
             if on_lane := decided.on_lanes.get(name):
                 line |= {key: getattr(on_lane.load, key) for key in LANE_COLUMNS[1:]}
                 line |= {"on_lane": on_lane.reason, "load": on_lane.load}
@@ -131,7 +142,7 @@ def warn_below_minimums(orders: Sequence[PurchaseOrder]) -> None:
 
 
 def columns_of(orders: Sequence[PurchaseOrder]) -> list[str]:
-    """Return the columns of the purchases table, which include those on lanes and questions only if they apply."""
+    """Return the columns of the purchases table, with those on currencies, lanes and questions if they apply."""
     lines = [line for order in orders for line in order.lines]
     return [
         *COLUMNS,

@@ -22,10 +22,11 @@ class Assortment:
     """
 
     def __init__(self, inputs: Inputs, settings: InputSettings, sold: list[str]) -> None:
-        self.sold = Names(sold)
+        parents = inputs.history.parents if inputs.history else {}
+        self.sold = Names(sold, parents)
         forecast = inputs.forecast.series.items if inputs.forecast and sold else []
         self.only_forecast = [item for item in forecast if not self.sold.knows(item)]
-        known, period = Names([*sold, *self.only_forecast]), inputs.spec.settings.get("period")
+        known, period = Names([*sold, *self.only_forecast], parents), inputs.spec.settings.get("period")
         has_lanes = "lanes" in settings.tables()
         self._tables = [
             ItemTable(source, kind, inputs.sites, known, period, settings.options, measured=has_lanes)
@@ -33,13 +34,18 @@ class Assortment:
             if source is not None
         ]
         listed = [item for table in self._tables for item in table.items]
-        self.known = Names(dict.fromkeys([*known.index, *listed]))
+        self.known = Names(dict.fromkeys([*known.index, *listed]), parents)
+        self.services = {item for table in self._tables for item in table.services}
+        vendors = [node.vendor for node in inputs.spec.nodes] + [
+            name for table in self._tables for _, name in table.links("vendor")
+        ]
+        self.vendors = Names(dict.fromkeys(filter(None, vendors)))
         self.succession = Succession(self._tables, self.known)
         self.units = {measure: unit for table in self._tables for measure, unit in table.units.items()}
         self._only_listed = listed[0] if len(set(listed)) == 1 and not sold else None
         wanted = {*known.index, *self.succession.heirs, self._only_listed}
         for table in self._tables if settings.item is None else ():
-            if unsold := [item for item in table.items if item not in wanted]:
+            if unsold := [item for item in table.items if item not in wanted and item not in self.services]:
                 notify("item-not-in-history", f"{table.place}: {listing(unsold)} not in the history, and left out.")
             unlisted = [item for item in sold if item not in table.items]
             if unlisted and table.is_of_vendors:

@@ -1,6 +1,5 @@
 """The first stage: reads the user's files once, and builds from them an `Item` for each item to plan."""
 
-import datetime
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -12,14 +11,14 @@ from stocktree._support.parallel.workers import Workers, open_workers
 from stocktree.engine.lanes.lines import Goods
 from stocktree.errors import InputError, listing, suggestion
 from stocktree.forecasting.events import Events
-from stocktree.io.calendars.today import find_today
+from stocktree.io.calendars.today import current_date, find_today
 from stocktree.io.items.changes import Change, with_changes, without_base_price
 from stocktree.io.items.item_table import Entry
 from stocktree.io.items.lane_table import read_lanes
 from stocktree.io.items.status import run_out
 from stocktree.io.networks.dated import Dating, lists_of
 from stocktree.io.networks.specification import NetworkSpec
-from stocktree.io.sales.event_table import EventTable
+from stocktree.io.sales.event_table import EventTable, vendor_key
 from stocktree.io.sales.history import sales_of
 from stocktree.io.sales.item_sales import Sales
 from stocktree.io.sales.user_forecast import Forecast
@@ -66,7 +65,9 @@ class ItemSource:
             raise InputError("events go into stocktree's own forecast. Give --forecast auto, or drop them.")
         if settings.events is not None:
             known = self.assortment.known if self.history.items else Names([])
-            self.events = EventTable.read(settings.events, inputs.sites, known, self.calendar, settings.options)
+            self.events = EventTable.read(
+                settings.events, inputs.sites, known, self.assortment.vendors, self.calendar, settings.options
+            )
         if forecasts:
             sold = dict.fromkeys(map(self.assortment.succession.planned_as, self.history.items))
             self._peers = Peers(list(sold), self.assortment.succession.categories, self.calendar.length)
@@ -85,9 +86,11 @@ class ItemSource:
 
         A history without items gives [None].
         """
-        item, items = self.settings.item, self._items()
+        item, items = self.settings.item, [name for name in self._items() if name not in self.assortment.services]
         if not self.history.items:
             return [self.history.item_named(item)]
+        if not items:
+            raise InputError("every item that is sold is a service, so there is nothing to plan. Check the item table.")
         if item is None:
             return [*items]
         known = Names(items)
@@ -135,7 +138,8 @@ class ItemSource:
 
     def entry(self, name: str | None) -> Entry:
         """Return what the item tables say about the item on the first day to plan, or today if there are no dates."""
-        return self.assortment.entry(name, self.calendar.date(self.calendar.size) or datetime.date.today())
+        day = self.calendar.date(self.calendar.size) or current_date(self.settings.options.timezone)
+        return self.assortment.entry(name, day)
 
     def spec(self, name: str | None, entry: Entry, more: Sequence[Change] = ()) -> NetworkSpec:
         """Return the item's network specification, with the changes from its `entry` and then `more` applied."""
@@ -203,7 +207,12 @@ class ItemSource:
 
     def _events_of(self, name: str | None, sales: Sales) -> Events | None:
         """Return the item's events at the stores of `sales`, or None if it has none."""
-        by_name = self.events and self.events.of(self._family(name), sales.stores, len(sales.values))
+        if self.events is None:
+            return None
+        keys = [*self._family(name), *filter(None, [self.assortment.known.parents.get(name or "")])]
+        if self.events.vendor_rows and any(self.events.vendor_rows.vendors):
+            keys += [vendor_key(node.vendor) for node in self.spec(name, self.entry(name)).nodes if node.vendor]
+        by_name = self.events.of(keys, sales.stores, len(sales.values))
         return Events(by_name, self.calendar.start) if by_name else None
 
     def _family(self, name: str | None) -> list[str | None]:
@@ -242,7 +251,8 @@ class DailyCatalogue(ItemSource):
         if self.sharing and settings.item is not None and len(self.history.items) > 1:
             raise InputError("on lanes and under a budget, an item's order depends on all the others. Drop --item.")
         self.periods, self.listing = self.history.periods(), Listing()
-        last = self.periods.calendar.size if today is None else find_today(self.periods, today, None).calendar.size
+        zone = settings.options.timezone
+        last = (self.periods if today is None else find_today(self.periods, today, None, zone)).calendar.size
         self.calendar = self.calendar._replace(size=min(last, self.periods.calendar.size))
 
     @contextmanager
@@ -266,7 +276,13 @@ class DailyCatalogue(ItemSource):
         lasting = {
             key: value for key, value in stated.settings.items() if key not in ("horizon", "after_horizon", "start")
         }
-        return replace(stated, settings=lasting, dating=self._dating)
+        dating = self._dating
+        if rows := self.events and self.events.vendor_rows:
+            closed = {
+                node.name: rows.closed_periods(node.vendor, name, node.name) for node in stated.nodes if node.vendor
+            }
+            dating = replace(dating, closed=closed)
+        return replace(stated, settings=lasting, dating=dating)
 
     def sales(self, name: str | None, until: int | None = None, sold_out: Collection[str] = ()) -> Sales:
         """Return the item's sales as `ItemSource.sales` does, with the stores sorted by name."""

@@ -17,6 +17,7 @@ from stocktree.io.stock.holding import Holding, Holdings
 from stocktree.io.stock.position import Dates, Position, positions_of
 from stocktree.io.stock.stockroom import Stockroom
 from stocktree.io.tables.cells import as_text
+from stocktree.io.tables.names import Names
 from stocktree.io.tables.schema import SHIPMENT_LIMITS
 from stocktree.model.node import SHORTAGE_FIELDS, STOCK_LIMITS, Node, inputs_of
 from stocktree.notices import notify, quietly
@@ -69,7 +70,7 @@ class StockedCatalogue(DailyCatalogue):
             stock, settings.open_orders, settings.customer_orders, nodes, self.assortment.known, near, settings.options
         )
         self.room.warn_without_arrivals(self.inputs.spec.nodes)
-        self.today = find_today(self.periods, settings.today, self.room.date)
+        self.today = find_today(self.periods, settings.today, self.room.date, settings.options.timezone)
         self.calendar = calendar = self.today.calendar
         self._dates = Dates(
             calendar.length, calendar.date(calendar.size), self.today.day, "overdue" in self.inputs.rules.keep
@@ -170,7 +171,10 @@ class StockedCatalogue(DailyCatalogue):
             items += self.room.only_owed(set(items))
             self.room.require_any(items, items[0] if asked is None else as_text(asked))
             if asked is None:
-                self.room.check_items(set(items), self.history.items)
+                services, sold = self.assortment.services, self.assortment.sold
+                self.room.check_items(
+                    {*items, *services}, Names([item for item in sold.index if item not in services], sold.parents)
+                )
         return items
 
 

@@ -11,7 +11,7 @@ from stocktree.errors import InputError, choice, located, suggestion
 from stocktree.io.tables.decoding import decode, read_bytes
 from stocktree.io.tables.rules import ColumnRule, checked_rules, columns_headed
 
-MEANINGS = ("sale", "return", "no-sale", "usable", "unusable", "open", "closed", "active", "discontinued")
+MEANINGS = ("sale", "return", "no-sale", "usable", "unusable", "open", "closed", "active", "discontinued", "service")
 NO_PROFILE = "none"
 
 
@@ -54,6 +54,8 @@ def profiles_for(header: Sequence[str], named: PathLike | None) -> list[SystemPr
         for profile in bundled_profiles().values()
         if profile != chosen and any(columns_headed(title, header) for title in profile.recognised_by)
     ]
+    # A profile for one of a system's reports has the longer name, and overrides the system's general profile.
+    recognised.sort(key=lambda profile: -len(profile.name))
     return [chosen, *recognised] if chosen else recognised
 
 
