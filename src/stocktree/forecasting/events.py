@@ -10,6 +10,8 @@ from stocktree._support.aliases import Array
 PRICE, OPEN, MONTH = "price", "open", "turn of the month"
 _USUAL_PRICE = {"day": 182, "week": 26}
 """The number of periods over which the usual price is averaged, by the length of a period."""
+_PRICE_CUT = -0.25
+"""The log ratio to the usual price below which a price may explain a peak. A bulk discount is usually smaller."""
 _SHUT_WEEKS = 26
 """The number of recent weeks that are searched for weekdays on which a store is always shut."""
 _BY_CHANCE = 0.001
@@ -63,6 +65,25 @@ def features_of(events: Events | None, sales: Array, periods: int, length: str |
         columns |= _turn_of_month(events.first_day, is_open.shape) if events.first_day else {}
     values = np.stack(list(columns.values()), axis=2) if columns else np.zeros((*is_open.shape, 0))
     return EventFeatures(list(columns), values, is_open)
+
+
+def event_periods(by_name: dict[str, Array], shape: tuple[int, ...]) -> Array:
+    """Return a mask by [period, store], of the given shape, of where an event may have raised the sales.
+
+    That is during or next to a flag or a closure, at a deep price cut, or at an extreme of a figure such as
+    temperature. `by_name` holds each event's values, as in `Events`.
+    """
+    marked = np.zeros(shape, bool)
+    for name, stated in by_name.items():
+        values = _padded(stated, shape[0])
+        if name == PRICE:
+            marked |= _against_usual_price(values, shape[0]) < _PRICE_CUT
+        elif name == OPEN or _is_on_or_off(values):
+            is_on = (values == 0 if name == OPEN else np.nan_to_num(values) != 0).astype(float)
+            marked |= is_on + _shifted(is_on, 1) + _shifted(is_on, -1) > 0
+        else:
+            marked |= np.abs(values - np.nanmean(values)) > 2 * np.nanstd(values)
+    return marked
 
 
 def _is_on_or_off(past: Array) -> bool:

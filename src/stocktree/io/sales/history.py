@@ -23,7 +23,17 @@ from stocktree.model.timeline import LENGTHS, Timeline, When, periods_between
 from stocktree.model.units import decimal_places
 from stocktree.notices import notify
 
-_KEEPABLE = ("before-first-sale", "part-periods", "out-of-stock", "cancelled", "stray-dates", "overdue")
+_KEEPABLE = (
+    "before-first-sale",
+    "part-periods",
+    "out-of-stock",
+    "cancelled",
+    "stray-dates",
+    "overdue",
+    "one-off-sales",
+    "unusual-sales",
+)
+_DROPPABLE = ("unusual-sales",)
 _STRONG_CORRELATION = 0.3
 
 
@@ -33,13 +43,25 @@ class HistoryRules(NamedTuple):
     missing: str = "zero"
     since: When | None = None
     keep: frozenset[str] = frozenset()
+    drop: frozenset[str] = frozenset()
+    """What to leave out of the daily forecast although it normally counts."""
 
     @classmethod
-    def checked(cls, missing: str, since: When | None, keep: str | Iterable[str]) -> "HistoryRules":
+    def checked(
+        cls, missing: str, since: When | None, keep: str | Iterable[str], drop: str | Iterable[str] = ()
+    ) -> "HistoryRules":
         """Return the rules for these arguments, with "all" in `keep` expanded. An unknown word is an error."""
-        words = [keep] if isinstance(keep, str) else list(keep)
-        kept = {choice("thing to keep", str(word).replace("_", "-"), (*_KEEPABLE, "all")) for word in words}
-        return cls(choice("missing", missing, ("zero", "fill")), since, frozenset(_KEEPABLE if "all" in kept else kept))
+        kept, dropped = _chosen("thing to keep", keep, (*_KEEPABLE, "all")), _chosen("thing to drop", drop, _DROPPABLE)
+        if dropped and (both := kept & {"all", "one-off-sales", *dropped}):
+            raise InputError(f"keep has {listing(sorted(both))}, but drop has {listing(dropped)}. Remove one of them.")
+        kept = frozenset(_KEEPABLE) if "all" in kept else kept
+        return cls(choice("missing", missing, ("zero", "fill")), since, kept, dropped)
+
+
+def _chosen(what: str, given: str | Iterable[str], allowed: tuple[str, ...]) -> frozenset[str]:
+    """Return the one or several `given` words as a set. Raise InputError about `what` if any is not allowed."""
+    words = [given] if isinstance(given, str) else given
+    return frozenset(choice(what, str(word).replace("_", "-"), allowed) for word in words)
 
 
 def read_history(

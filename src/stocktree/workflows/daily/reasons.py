@@ -17,6 +17,7 @@ from stocktree.model.transfers import transfer_columns
 from stocktree.model.units import whole_units
 from stocktree.notices import notify, quietly
 from stocktree.policy.plan.solution import Solution
+from stocktree.workflows.daily.plausibility import ask_about_doubtful_sales, ask_about_quantities
 from stocktree.workflows.daily.purchases import purchase_lines
 from stocktree.workflows.daily.run import Chart, ItemResult
 from stocktree.workflows.daily.transfer_lines import suggested_moves
@@ -36,10 +37,12 @@ def explain_decisions(trees: list[Decided], stocked: StockedItem, today: Today) 
     for decided in trees:
         tree_rows, chart = _explained_tree(decided, stocked.item.sales.among(decided.planned.solution.arrays.index))
         _add_concerns(tree_rows, decided, stocked)
+        ask_about_quantities(tree_rows, decided.planned.solution.arrays, stocked)
         rows += tree_rows
         charts.append(chart)
         purchases += purchase_lines(decided, stocked, today)
         suggested += suggested_moves(decided, tree_rows, stocked.positions)
+    ask_about_doubtful_sales(rows, stocked.item)
     moves = [move for decided in trees for move in decided.decision.transfers]
     return ItemResult(rows, Chart.total(charts), purchases=purchases, transfers=moves, suggested=suggested)
 

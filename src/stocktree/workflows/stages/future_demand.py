@@ -16,6 +16,7 @@ from stocktree.forecasting.network import demand_to_come, usual_horizon
 from stocktree.io.networks.dated import Dating
 from stocktree.io.networks.specification import NetworkSpec
 from stocktree.io.sales.item_sales import Sales
+from stocktree.io.sales.one_offs import without_one_offs
 from stocktree.io.sales.user_forecast import Forecast, forecast_demands
 from stocktree.model.joint_demand import JointDemand
 from stocktree.model.network import Network
@@ -86,7 +87,7 @@ def forecast_trees(item: Item) -> list[ForecastTree]:
         horizon = horizon or future.calendar.size
         demands = forecast_demands(future, horizon, spec.distributions)
     if stores:
-        values = sales.at(stores).values
+        values = without_one_offs(sales, item.one_offs).at(stores).values
         given = None if forecast is None else _aligned(forecast, first, stores, len(values))
         past = Past(stores, values, sales.calendar.length, given, _events_at(item, stores), item.priors)
         goes_on = horizon is None
