@@ -79,6 +79,14 @@ def test_keep_counts_a_one_off_and_read_history_always_does():
     assert st.read_history(sales, st.load(shops(sales), history=sales)).values.max() == 900
 
 
+def test_a_one_off_does_not_inflate_the_estimates_for_sold_out_or_missing_periods():
+    clean = sales_lines()
+    flagged, with_gaps = clean.assign(out_of_stock=clean.index % 9 == 0), clean[clean.index % 9 != 1]
+    for sales, missing in ((flagged, "zero"), (with_gaps, "fill")):
+        quantity = order(with_figures(sales, {170: 9000}), missing=missing)[0]
+        assert quantity == pytest.approx(order(sales, missing=missing)[0], rel=0.05)
+
+
 WEEKS = {"mean": 70, "periods": 110, "freq": "7D"}
 
 

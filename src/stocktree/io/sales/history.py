@@ -7,6 +7,7 @@ import numpy as np
 
 from stocktree._support.aliases import Array
 from stocktree.errors import InputError, choice, either, listing
+from stocktree.forecasting.peaks import CLEAR, isolated_peaks
 from stocktree.io.calendars.periods import Wanted
 from stocktree.io.networks.specification import Sites
 from stocktree.io.sales.history_table import History
@@ -48,10 +49,14 @@ class HistoryRules(NamedTuple):
 
     @classmethod
     def checked(
-        cls, missing: str, since: When | None, keep: str | Iterable[str], drop: str | Iterable[str] = ()
+        cls, missing: str, since: When | None, keep: str | Iterable[str], drop: str | Iterable[str] | None = None
     ) -> "HistoryRules":
-        """Return the rules for these arguments, with "all" in `keep` expanded. An unknown word is an error."""
-        kept, dropped = _chosen("thing to keep", keep, (*_KEEPABLE, "all")), _chosen("thing to drop", drop, _DROPPABLE)
+        """Return the rules for these arguments, with "all" in `keep` expanded. An unknown word is an error.
+
+        `drop` is None outside the daily job, and then every one-off sale is kept.
+        """
+        kept = _chosen("thing to keep", keep, (*_KEEPABLE, "all")) | ({"one-off-sales"} if drop is None else set())
+        dropped = _chosen("thing to drop", drop or (), _DROPPABLE)
         if dropped and (both := kept & {"all", "one-off-sales", *dropped}):
             raise InputError(f"keep has {listing(sorted(both))}, but drop has {listing(dropped)}. Remove one of them.")
         kept = frozenset(_KEEPABLE) if "all" in kept else kept
@@ -203,7 +208,9 @@ def sales_of(
         )
     if share_out.any():
         sold = by_cell(np.nan_to_num(records.values[0]))
-        totals = demand_despite_stock_outs(totals, sold, share_out, calendar.length)
+        bulk = _bulk_sales(np.maximum(totals, sold), calendar.length, rules)
+        ordinary = np.maximum(totals - bulk, 0.0), sold - bulk
+        totals = demand_despite_stock_outs(*ordinary, share_out, calendar.length) + bulk
     gaps = (lines == 0) & (share_out == 0)
     if rules.missing == "fill":
         totals[gaps] = np.nan
@@ -218,8 +225,17 @@ def sales_of(
         raise InputError(f"{place}: {store!r} was out of stock in every period. Give more, or --keep out-of-stock.")
     name_stopped_stores(sales, place)
     if gaps.any():
-        _fill_gaps(totals, gaps, rules.missing, place)
+        _fill_gaps(totals, gaps, calendar.length, rules, place)
     return sales
+
+
+def _bulk_sales(totals: Array, length: str | None, rules: HistoryRules) -> Array:
+    """Return by [period, store] how far clear one-offs exceed the usual demand, so that estimates can ignore them."""
+    bulk = np.zeros(totals.shape)
+    for peak in () if "one-off-sales" in rules.keep else isolated_peaks(totals, length, np.zeros(totals.shape, bool)):
+        if peak.may_be_clear and peak.score >= CLEAR:
+            bulk[peak.period, peak.store] = totals[peak.period, peak.store] - peak.usual
+    return bulk
 
 
 def stated_sales(history: History, item: object, rules: HistoryRules) -> Sales:
@@ -230,12 +246,13 @@ def stated_sales(history: History, item: object, rules: HistoryRules) -> Sales:
     return sales
 
 
-def _fill_gaps(totals: Array, gaps: Array, missing: str, place: str) -> None:
-    """Issue a notice about the `gaps` in `totals`, and fill them in place with store means if `missing` is "fill"."""
+def _fill_gaps(totals: Array, gaps: Array, length: str | None, rules: HistoryRules, place: str) -> None:
+    """Issue a notice about the `gaps` in `totals`, and fill them in place with store means if the `rules` say so."""
     done = "count as no demand; --missing fill uses the mean"
-    if missing == "fill":
+    if rules.missing == "fill":
         scale, known = 10 ** decimal_places(np.nan_to_num(totals)), (~np.isnan(totals)).sum(axis=0)
-        np.copyto(totals, np.floor(np.nansum(totals, axis=0) * scale / known + 0.5) / scale, where=gaps)
+        sums = np.nansum(totals - _bulk_sales(totals, length, rules), axis=0)
+        np.copyto(totals, np.floor(sums * scale / known + 0.5) / scale, where=gaps)
         done = "were filled with each location's mean"
     notify(
         "periods-without-figure",

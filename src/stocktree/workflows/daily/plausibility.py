@@ -19,8 +19,8 @@ from stocktree.workflows.stages.stocked import StockedItem
 
 _FEWEST_PERIODS = 8
 """A shorter history is no measure for an order."""
-_SMALL_ORDER, _SMALL_LOT, _SMALL_STOCK = 50, 250, 1000
-"""The units up to which an order or a sale, a single pack or minimum order, and a stock are never questioned."""
+_SMALL_ORDER, _SMALL_SALE, _SMALL_LOT, _SMALL_STOCK = 50, 60, 250, 1000
+"""The units up to which an order, doubtful sales, a single pack or minimum, and a stock are never questioned."""
 _TIMES = 4
 """A need is questioned if it is more than this multiple of the most that was ever sold in as long a time."""
 _ORDER_YEARS, _STOCK_YEARS, _ABSURD_YEARS = 2, 5, 1000
@@ -66,7 +66,7 @@ def ask_about_doubtful_sales(rows: list[dict[str, Any]], item: Item) -> None:
     top-up changes by half for the slightest reason. That share is larger for a shipment, which only moves stock.
     """
     doubtful = [one_off for one_off in item.one_offs if not one_off.is_left_out]
-    if sum(one_off.quantity for one_off in doubtful) <= _SMALL_ORDER or not any(row["quantity"] for row in rows):
+    if sum(one_off.quantity for one_off in doubtful) <= _SMALL_SALE or not any(row["quantity"] for row in rows):
         return
     left_out = tuple(one_off._replace(is_left_out=True) for one_off in item.one_offs)
     with quietly():  # The real plan has issued these notices.
@@ -75,7 +75,7 @@ def ask_about_doubtful_sales(rows: list[dict[str, Any]], item: Item) -> None:
     for row in rows:
         fall = row["level"] - levels[row["name"]]
         share = _SHARE_OF_INNER_LEVEL if row["supplier"] else _SHARE_OF_ROOT_LEVEL
-        if row["quantity"] and fall > max(row["quantity"] / 3, share * row["level"], _SMALL_ORDER):
+        if row["quantity"] and fall > max(row["quantity"] / 3, share * row["level"]):
             notify(
                 "unusual-sale",
                 f"{'; '.join(one_off.description for one_off in doubtful)}. That counts as demand, and raises the "
