@@ -45,7 +45,8 @@ class HistorySettings:
     keep: str | Iterable[str] = setting(
         (),
         'What to count although it is normally left out: "before-first-sale", "part-periods", "out-of-stock", '
-        '"cancelled", "stray-dates", "overdue" (open orders, however late) or "all".',
+        '"cancelled", "stray-dates", "overdue" (open orders, however late), "one-off-sales" (all bulk sales), '
+        '"unusual-sales" (only the doubtful ones, without a question) or "all".',
         "WHAT",
         repeats=True,
     )
@@ -184,6 +185,12 @@ class DailySettings(JobSettings):
         "Where trucks limit weight or volume, the item table must give each item's."
     )
     budget: float | None = setting(None, "The most that all purchases of one period may be worth.")
+    drop: str | Iterable[str] = setting(
+        (),
+        'What to leave out although it normally counts: "unusual-sales" (large sales that may be one-offs).',
+        "WHAT",
+        repeats=True,
+    )
     accept: str | Iterable[str] = setting(
         (),
         "The questions to leave as they are, each by its code, and perhaps only for one item or column.",

@@ -89,24 +89,26 @@ class EventTable:
             )
         return events
 
-    def of(self, items: Sequence[str | None], stores: Sequence[str], today: int) -> dict[str, Array]:
+    def of(self, items: Sequence[str | None], stores: Sequence[str], today: int | None) -> dict[str, Array]:
         """Return each event's values by [period, store], with NaN where nothing is stated.
 
         Where the first of `items` has no value, those of the later items and then of the rows for all items are used.
-        `today` is the index of the first future period. Events whose future is unknown are left out.
+        `today` is the index of the first future period. Events whose future is unknown are left out. With None
+        for `today`, all that is stated is returned, even if a forecast cannot use it.
         """
         columns = [self._nodes.index[store] for store in stores]
         numbers = [self._items.index[item] for item in items if item in self._items.index]
         found = {name: np.full((self._shape[0], len(stores)), np.nan) for name in self._values}
         for number in [*numbers, _EVERY]:
             entries = self._by_item[number + 1]
-            if not len(entries) or (self._in_history and self._is_patchy(entries)):
+            if not len(entries) or (today is not None and self._in_history and self._is_patchy(entries)):
                 continue
             for name in found:
                 figures = self._figures(name, entries)
                 for stated in (figures[:, 1:][:, columns], figures[:, :1]):
                     found[name] = np.where(np.isnan(found[name]), stated, found[name])
-        return self._known_ahead({name: values for name, values in found.items() if not np.isnan(values).all()}, today)
+        found = {name: values for name, values in found.items() if not np.isnan(values).all()}
+        return found if today is None else self._known_ahead(found, today)
 
     def _known_ahead(self, stated: dict[str, Array], today: int) -> dict[str, Array]:
         """Return the events in `stated` that a forecast can use, with a notice about those that end before `today`.

@@ -207,7 +207,8 @@ EVENTS = TableSchema(
     "events",
     sheets=("events", "promotions", "prices"),
     headers={
-        "period": "start start_date from from_date valid_from promo_start promotion_start event_start starting_date date_from date_start",
+        "period": "start start_date from from_date valid_from promo_start promotion_start event_start "
+        "starting_date date_from date_start",
         "until": "end end_date to to_date valid_to promo_end promotion_end event_end valid_until "
         "valid_thru ending_date date_to date_end until_date last_day",
         "vendor": _VENDOR,

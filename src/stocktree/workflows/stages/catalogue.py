@@ -21,6 +21,7 @@ from stocktree.io.networks.specification import NetworkSpec
 from stocktree.io.sales.event_table import EventTable, vendor_key
 from stocktree.io.sales.history import sales_of
 from stocktree.io.sales.item_sales import Sales
+from stocktree.io.sales.one_offs import OneOff, find_one_offs, without_one_offs
 from stocktree.io.sales.user_forecast import Forecast
 from stocktree.io.tables.cells import as_text
 from stocktree.io.tables.keyed import KeyedTable
@@ -198,12 +199,18 @@ class ItemSource:
         sales, periods = sales.among(nodes), len(sales.values)
         priors = self._peers.priors(name, periods, self._past) if self._peers and name else None
         forecast = forecast.only(foreseen) if forecast and foreseen else None
-        return Item(spec, sales, forecast, events=self._events_of(name, sales), priors=priors, goods=Goods(base_prices))
+        events, one_offs = self._events_of(name, sales), self._one_offs(name, sales, forecast)
+        return Item(spec, sales, forecast, events=events, priors=priors, goods=Goods(base_prices), one_offs=one_offs)
+
+    def _one_offs(self, name: str | None, sales: Sales, forecast: Forecast | None = None) -> tuple[OneOff, ...]:
+        """Return the one-off bulk sales in the item's `sales`, unless the rules keep them all."""
+        family, rules = self._family(name), self.inputs.rules
+        return find_one_offs(self.history, family, self.case_size, rules, sales, self.events, forecast)
 
     def _past(self, name: str, periods: int) -> tuple[Array, Events | None]:
         """Return an item's sales by [period, store] over the first `periods` periods, with its events, for pooling."""
         sales = self.sales(name, periods)
-        return sales.values, self._events_of(name, sales)
+        return without_one_offs(sales, self._one_offs(name, sales)).values, self._events_of(name, sales)
 
     def _events_of(self, name: str | None, sales: Sales) -> Events | None:
         """Return the item's events at the stores of `sales`, or None if it has none."""

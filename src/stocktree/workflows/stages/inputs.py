@@ -16,6 +16,7 @@ from stocktree.io.networks.specification import NetworkSpec, open_instance
 from stocktree.io.sales.history import HistoryRules, agreed_period, stated_sales
 from stocktree.io.sales.history_table import History
 from stocktree.io.sales.item_sales import Sales
+from stocktree.io.sales.one_offs import OneOff
 from stocktree.io.sales.stock_outs import InStockTable
 from stocktree.io.sales.user_forecast import Forecast, ForecastTable
 from stocktree.io.tables.schema import BILL, FORECAST, HISTORY
@@ -24,7 +25,7 @@ from stocktree.model.joint_demand import JointDemand
 from stocktree.model.network import Network
 from stocktree.model.timeline import as_date, periods_between
 from stocktree.notices import notify
-from stocktree.workflows.settings import InputSettings
+from stocktree.workflows.settings import DailySettings, InputSettings
 
 KnownDemand: TypeAlias = Mapping[str, Sequence[float]]
 """The quantities that customers have already ordered, by store and by period from today on."""
@@ -65,6 +66,8 @@ class Item(NamedTuple):
     """Prices, promotions and closures, with a column for each store of `sales`."""
     priors: PooledPriors | None = None
     goods: Goods = Goods()
+    one_offs: tuple[OneOff, ...] = ()
+    """The bulk sales within `sales` that the forecast leaves out, and the doubtful ones that it counts."""
 
 
 class Inputs:
@@ -77,7 +80,8 @@ class Inputs:
         """
         history, forecast, bill = settings.history, settings.forecast_table, settings.bill
         options, item, overrides = settings.options, settings.item, settings.network_overrides
-        rules = HistoryRules.checked(settings.missing, settings.since, settings.keep)
+        drop = settings.drop if isinstance(settings, DailySettings) else None
+        rules = HistoryRules.checked(settings.missing, settings.since, settings.keep, drop)
         stated: NetworkSpec | NodeTable | None = open_instance(network, options.encoding)
         if stated is None:
             bill = network if bill is None and has_sheet(network, BILL) else bill  # type: ignore[arg-type, assignment]
