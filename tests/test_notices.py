@@ -42,7 +42,9 @@ def test_a_result_lists_the_question_first_and_the_items_notices_once(files):
 def test_the_command_prints_and_lists_the_same_notices(command, files):
     ran = command("orders", *FLAGS, "--json")
     listed = json.loads(ran.out)["notices"]
-    assert [line.split(":")[0] for line in ran.err.splitlines()] == ["Question"] + ["Note"] * (len(listed) - 1)
+    assert [line.split(":")[0] for line in ran.err.splitlines() if line[0] != " "] == ["Question"] + ["Note"] * (
+        len(listed) - 1
+    )
     assert listed[0]["message"] in ran.err.splitlines()[0]
     assert "and 2 more: the history has only 4 periods" in ran.err
 
@@ -112,7 +114,7 @@ def test_the_reference_lists_exactly_the_codes_that_are_issued():
     issued = set()
     for path in (ROOT / "src").rglob("*.py"):
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.Call) and ast.unparse(node.func).split(".")[-1] in ("notify", "Notice"):
+            if isinstance(node, ast.Call) and ast.unparse(node.func).split(".")[-1] in ("notify", "Notice", "ask"):
                 issued |= {first.value for first in node.args[:1] if isinstance(first, ast.Constant)}
     page = (ROOT / "docs" / "reference" / "notices.md").read_text(encoding="utf-8")
     assert sorted(re.findall(r"^\| `([a-z-]+)` \| (?:question|assumption|info)", page, re.MULTILINE)) == sorted(issued)

@@ -91,9 +91,11 @@ def notify(
     row: int | None = None,
     column: str | None = None,
     answers: Iterable[str] = (),
+    affected_items: Iterable[str] = (),
 ) -> None:
     """Create a `Notice` with these fields and issue it."""
-    issue(Notice(code, severity, shortened(message), table, row, column, answers=tuple(answers)))
+    notice = Notice(code, severity, shortened(message), table, row, column)
+    issue(replace(notice, answers=tuple(answers), affected_items=tuple(affected_items)))
 
 
 def issue(notice: Notice, *, as_warning: bool = True) -> None:

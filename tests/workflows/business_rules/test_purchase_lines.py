@@ -33,7 +33,8 @@ def test_vendors_are_in_alphabetical_order_and_lines_without_one_come_last(order
 
 
 @pytest.mark.parametrize(
-    ("jug_price", "total"), [(3, ["Total, below the minimum of 100.00", 60]), ("", ["Total, 1 without a price", 30])]
+    ("jug_price", "total"),
+    [(3, ["Total, 2 with an open question; below the minimum of 100.00", 60]), ("", ["Total, 1 without a price", 30])],
 )
 def test_a_vendors_sheet_says_why_its_total_is_in_doubt(jug_price, total, ordered, tmp_path):
     found = ordered(items=f"Item,Vendor,Price,Min order value / Mug,Ash,2,100 / Jug,Ash,{jug_price},100")

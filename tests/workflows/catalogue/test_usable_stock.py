@@ -44,7 +44,11 @@ LOSING = "Location,Lead time,Holding cost,Lost sale cost / Shop,3,0.02,2"
         ("Inventory,Qty. on Purch. Order,Qty. on Sales Order / 20,10,5", 25, ""),
         ("Item,Name,On hand,Incoming,Outgoing / Mug,Blue mug,20,10,5", 25, ""),
         ("On hand,In transit W+1,In transit W+2 / 5,12,8", 25, ""),
-        ("On hand,Held for QA inspection / 25,9", 25, "--column 'unusable=Held for QA inspection'"),
+        (
+            "On hand,Held for QA inspection / 25,9",
+            25,
+            "'Held for QA inspection' is not read, but could change an order",
+        ),
         ("Location,On hand / Shop,25 / Repairs,70", 25, "'Repairs' not in the network"),
         ("Date,On hand / 2026-03-28,70 / 2026-03-29,40 / 2026-03-30,25", 25, "the stock of 3 days"),
     ],

@@ -24,8 +24,8 @@ from stocktree.io.tables.table import NOT_NEEDED, InputTable
 _PLACED = re.compile(r"^date$|order|\b(po|so)\b|creat|placed|document|posting|issue|modif|updat|cancel")
 """Words in the header of a date that is not the due date, such as the day on which the order was placed."""
 _OF_NO_USE = re.compile(
-    r"^(vendor|supplier|customer)( (name|no|id|code|number))?$"
-    r"|price|cost|value|amount|currency|^packs$|^pack size$|^order date$"
+    r"^(vendor|supplier|customer)( (name|no|id|code|number|item))?$"
+    r"|price|cost|value|amount|currency|^packs$|^pack size$|^order date$|^question$"
 )
 
 

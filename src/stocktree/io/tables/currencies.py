@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -24,7 +25,7 @@ class Currency(NamedTuple):
     rate: float
 
 
-def foreign_currencies(table: InputTable, fields: list[str]) -> list[Currency | None]:
+def foreign_currencies(table: InputTable, fields: Sequence[str]) -> list[Currency | None]:
     """Return for each row the currency from which its amounts in `fields` must be converted, or None.
 
     If the rows are in several currencies and a rate is missing, there is a question, and those rows get None.

@@ -3,7 +3,6 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import replace
 from itertools import islice
 from typing import Any
 
@@ -11,7 +10,7 @@ import numpy as np
 
 from stocktree._support.aliases import Array
 from stocktree._support.answers import answer
-from stocktree.errors import InputError, shortened
+from stocktree.errors import InputError
 from stocktree.io.tables.cells import BLANKS, as_text, is_total, readings, without_noise
 from stocktree.io.tables.columns import Profile
 from stocktree.io.tables.headers import HeaderVocabulary, normal_form
@@ -20,7 +19,7 @@ from stocktree.io.tables.names import Names
 from stocktree.io.tables.options import ReadOptions
 from stocktree.io.tables.sheets import Column, Sheet
 from stocktree.io.tables.workbook import UNCALCULATED
-from stocktree.notices import Notice, Severity, issue
+from stocktree.notices import Severity, notify
 
 _MOST_SAMPLED = 10_000
 
@@ -168,8 +167,8 @@ class Grid:
         """Issue a notice about this table. The message is prefixed with the cell, the row or else the table's name."""
         place = self.place if row is None else self.row_name(row) if c is None else self.cell(row, c)
         number, column = None if row is None else self.row_number(row), None if c is None else self.header[c]
-        notice = Notice(code, severity, shortened(f"{place}: {message}"), self.place, number, column)
-        issue(replace(notice, answers=tuple(answers), affected_items=tuple(affected_items)))
+        where: dict[str, Any] = {"table": self.place, "row": number, "column": column}
+        notify(code, f"{place}: {message}", severity, **where, answers=answers, affected_items=affected_items)
 
     def row_name(self, row: int) -> str:
         """Return the table and the row's number in the spreadsheet, as text for a message."""
@@ -213,7 +212,7 @@ class Grid:
     def rows_with(self, c: int, texts: Iterable[str]) -> Array:
         """Return a mask of the rows that have one of these texts in column `c`."""
         (codes, labels), wanted = self.texts(c), set(texts)
-        return np.array([label in wanted for label in labels])[codes]  # type: ignore[no-any-return]
+        return np.array([label in wanted for label in labels])[codes]
 
     def filled_anywhere(self, c: int) -> bool:
         """Return whether any row has any text in column `c`."""

@@ -216,4 +216,4 @@ def _node_numbers(table: InputTable, c: int) -> Array:
     """Return the index of the node that each row names in column `c`, or -1."""
     codes, labels = table.texts(c)
     numbers = [table.names.index[name] if (name := table.names.match(label)) else -1 for label in labels]
-    return np.array(numbers)[codes]  # type: ignore[no-any-return]
+    return np.array(numbers)[codes]

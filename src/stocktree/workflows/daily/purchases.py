@@ -49,7 +49,7 @@ class PurchaseOrder(NamedTuple):
         loads = dict.fromkeys(line["load"] for line in self.lines if "load" in line)
         trucks = [trucks_of(load) + f" to {load.to}" * (len(loads) > 1) for load in loads if load.trucks]
         marked = sum(bool(line.get("question")) for line in self.lines)
-        return "; ".join(filter(None, [marked and f"{marked:,} with an open question", self._doubt, *trucks]))
+        return "; ".join(filter(None, [f"{marked:,} with an open question" if marked else "", self._doubt, *trucks]))
 
     @property
     def _doubt(self) -> str:
@@ -138,6 +138,7 @@ def warn_below_minimums(orders: Sequence[PurchaseOrder]) -> None:
                 f"minimum of {money(order.minimum)}. "
                 "It has not been raised: give that minimum in --lanes, add to it, or hold it back.",
                 "question",
+                affected_items=[line["item"] for line in order.lines],
             )
 
 

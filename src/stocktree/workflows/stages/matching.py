@@ -1,5 +1,6 @@
 """Reading the inputs of `orders` so that the sales and the stock name their items alike."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 from stocktree.io.tables.names import Names
@@ -47,7 +48,7 @@ def _with_item_column(options: ReadOptions, sales: InputTable, catalogue: Stocke
     return replace(options, column_rules={**options.column_rules, "history": rules})
 
 
-def _with_variants(options: ReadOptions, sales: InputTable, stock: list[InputTable]) -> ReadOptions:
+def _with_variants(options: ReadOptions, sales: InputTable, stock: Sequence[InputTable]) -> ReadOptions:
     """Return the options with variants planned apart, if the sales and the stock both name them and they differ."""
     tables = [sales, *stock]
     are_named = all(table.columns_of("variant") for table in tables)
