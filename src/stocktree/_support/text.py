@@ -37,6 +37,11 @@ def quantity(value: float, decimals: int = 9) -> str:
     return "–" if word is None else word if isinstance(word, str) else f"{word:,}"
 
 
+def counted(count: int, noun: str) -> str:
+    """Return a count with its noun, such as "1 row" or "1,200 rows"."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
 def percent(share: float | None) -> str:
     """Format a fraction as a percentage with two decimals, or as a dash for None."""
     return "–" if share is None else f"{share:,.2%}"

@@ -6,7 +6,29 @@ import pytest
 import stocktree as st
 from tests.workflows.catalogue.shop import SALES, SHOP, STOCK
 
-_TABLES = ("history", "events", "stock", "items", "costs", "forecast", "in_stock", "open_orders", "customer_orders")
+_TABLES = (
+    "history",
+    "events",
+    "stock",
+    "items",
+    "costs",
+    "forecast",
+    "in_stock",
+    "open_orders",
+    "customer_orders",
+    "lanes",
+)
+_READING = (
+    "columns",
+    "labels",
+    "timezone",
+    "week_label",
+    "column_rules",
+    "rates",
+    "currency",
+    "variants",
+    "duplicates",
+)
 
 
 @pytest.fixture
@@ -29,9 +51,7 @@ def ordered(saved):
     """Runs `orders`. Gives each row by item, node or both, whichever tells them apart, and all notices as one text."""
 
     def run(network=SHOP, *, history=SALES, stock=STOCK, period="day", **arguments):
-        reading = {
-            key: arguments.pop(key) for key in ("columns", "labels", "timezone", "week_label") if key in arguments
-        }
+        reading = {key: arguments.pop(key) for key in _READING if key in arguments}
         given = arguments | {"history": history, "stock": stock, "options": st.ReadOptions(**reading)}
         given |= {key: saved(key, given[key]) for key in _TABLES if key in given}
         with warnings.catch_warnings(record=True, action="always") as caught:
@@ -43,6 +63,7 @@ def ordered(saved):
             result=result,
             rows=rows,
             quantity={key: row["quantity"] for key, row in rows.items()},
+            questions=[notice for notice in result.notices if notice.severity == "question"],
             errors={row["item"]: row["error"] for row in result.rows if row["error"]},
             notes=" ".join([*(str(note.message) for note in caught), *(row["notes"] for row in result.rows)]),
         )

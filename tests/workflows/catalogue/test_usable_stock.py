@@ -148,7 +148,7 @@ def test_only_what_will_come_in_time_is_on_order(orders, ordered):
 
 
 def test_an_order_that_cannot_be_counted_is_refused(ordered):
-    for orders, words in (("Qty,UoM / 5,DZ", "'DZ', 'EA'"), ("PO,Qty / 7,", "the quantity is empty")):
+    for orders, words in (("Qty,UoM / 5,KG", "'EA', 'KG'"), ("PO,Qty / 7,", "the quantity is empty")):
         with pytest.raises(st.InputError, match=words):
             ordered(history=MUGS, stock="On hand,UoM / 15,EA", open_orders=orders)
 

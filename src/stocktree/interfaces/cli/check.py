@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import typer
 
 from stocktree._support.answers import answer
-from stocktree._support.text import printable
+from stocktree._support.text import counted, printable
 from stocktree.errors import InputError
 from stocktree.interfaces.cli import options as o
 from stocktree.interfaces.cli.asking import ask
@@ -150,4 +150,4 @@ def _summary(inspection: "Inspection") -> str:
     bought = inspection.result.purchases()
     value = f", worth {bought.value.sum():,.2f}" if bought.value.notna().any() else ""
     day = f" for {inspection.result.date}" if inspection.result.date else ""
-    return f"The orders{day} have {len(bought):,} purchase line{'' if len(bought) == 1 else 's'}{value}. {questions}"
+    return f"The orders{day} have {counted(len(bought), 'purchase line')}{value}. {questions}"

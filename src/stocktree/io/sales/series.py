@@ -1,5 +1,6 @@
 """Reading figures by item, location and period from a long or wide table, for histories and forecasts alike."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -215,14 +216,7 @@ class Series:
             )
             table.set_aside([suspect], "not read")
         if "item" in table.fields and (alike := self._item_names.spelt_alike()):
-            c, same = table.fields["item"], {other: first for first, *others in alike for other in others}
-            answers = [
-                table.rule_answer(c, {"map": same}, "They are one item, so add up their rows."),
-                answer(("accept", "item-spelt-twice"), True, "They are different items."),
-            ]
-            message = f"{listing(alike[0])} are planned as different items, but may be one."
-            items = [item for group in alike for item in group]
-            table.notify("item-spelt-twice", message, "question", c=c, answers=answers, affected_items=items)
+            _ask_about_spellings(table, alike)
         if self._shape.across == "location" and (rest := table.other_columns):
             table.notify(
                 "unknown-node",
@@ -247,6 +241,24 @@ class Series:
         told_apart = {c: len(np.unique(cells * len(table.texts(c).labels) + table.texts(c).codes[rows])) for c in coded}
         best = max(coded, key=lambda c: (not table.profiles[c].may_be_quantity, told_apart[c]))
         return best if told_apart[best] > cells.max() + 1 else None
+
+
+def _ask_about_spellings(table: KeyedTable, alike: list[list[str]]) -> None:
+    """Issue a question about the groups of items that are spelt `alike`, with an answer that takes the usual spelling."""
+    c, lines = table.fields["item"], Counter(table.text_list("item"))
+    same = {
+        other: usual
+        for group in alike
+        for usual in [max(group, key=lines.__getitem__)]
+        for other in group
+        if other != usual
+    }
+    answers = [
+        table.rule_answer(c, {"map": same}, "They are one item, so add up their rows."),
+        answer(("accept", "item-spelt-twice"), True, "They are different items."),
+    ]
+    message = f"{listing(alike[0])} are planned as different items, but may be one."
+    table.ask("item-spelt-twice", message, answers, c=c, rows=table.rows_with(c, [*same, *same.values()]))
 
 
 def _is_sold_singly(table: KeyedTable) -> Array:

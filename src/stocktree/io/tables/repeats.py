@@ -35,7 +35,8 @@ def settle_repeated_lines(table: InputTable) -> None:
     repeated = pd.Series(rows if identity is None else identity).duplicated(keep="last").to_numpy()
     if not repeated.any():
         return
-    where = f"{repeated.sum():,} lines are listed twice, the first in row {table.row_number(int(repeated.argmax()))}"
+    more = f", as are {repeated.sum() - 1:,} more" if repeated.sum() > 1 else ""
+    where = f"the line in row {table.row_number(int(repeated.argmax()))} is listed twice{more}"
     is_exact = identity is not None and (pd.Series(rows).duplicated(keep="last").to_numpy() == repeated).all()
     if stated == "drop" or is_exact:
         message = f"{where}. Only the last of each counts. To add them up, give --duplicates {key}=keep."
@@ -48,7 +49,7 @@ def settle_repeated_lines(table: InputTable) -> None:
         ]
         table.ask(
             "lines-repeated",
-            f"{where}. They are added up, which is wrong if they are duplicates.",
+            f"{where}. Such lines are added up, which is wrong if they are duplicates.",
             answers,
             rows=repeated,
         )

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from stocktree._support.aliases import Array
+from stocktree._support.text import counted
 from stocktree.errors import InputError, listing, suggestion
 from stocktree.io.tables.cells import FLAGS, as_text
 from stocktree.io.tables.grid import Grid, in_use
@@ -114,5 +115,7 @@ def _filter(grid: Grid, c: int, rule: ColumnRule) -> None:
     if kept.all():
         return
     reason = f"{listing(labels[~kept])} under {grid.header[c]!r}"
-    grid.notify("rows-filtered", f"a column rule leaves out {(~kept[codes]).sum():,} rows with {reason}.", c=c)
+    grid.notify(
+        "rows-filtered", f"a column rule leaves out {counted(int((~kept[codes]).sum()), 'row')} with {reason}.", c=c
+    )
     grid.leave_out(~kept[codes], f"a column rule leaves out {reason}")

@@ -90,6 +90,7 @@ class InputTable(Grid):
         )
         for field, found in self.named.items():
             self.set_aside(found, "ignored" if field == IGNORE else field)
+            self.set_aside(() if field in self.schema.repeatable else self.fitting(field), NOT_NEEDED)
         self.set_aside((c for c in self.other_columns if c in self.rules and self.rules[c].filters), "chooses rows")
         for field in (field for field in chosen if field in self.fields and field not in self.named):
             if not is_recording():  # Otherwise the job checks the headers against all its tables.

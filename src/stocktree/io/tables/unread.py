@@ -93,6 +93,7 @@ class _UnreadColumn:
         """Issue the question about this column."""
         table, c = self._table, self._c
         fields = [field for field in doubt.fields if field in table.schema.fields]
+        fields = [field for field in fields if field != "receiving_time" or "lead_time" in table.fields]
         answers = [table.field_answer(c, field) for field in fields]
         if fields == ["variant"]:  # Every table must name the variants alike.
             keys = ("column_rules", EVERY_TABLE, self._title)
@@ -178,13 +179,12 @@ class _UnreadColumn:
         return set(map(unit_of, self._labels)) <= set(map(unit_of, set(self._table.text_list("uom"))))
 
     def _marked_rows(self) -> Array | None:
-        """Return a mask of the rows that have something other than a blank, 0 or "no", or None for all rows."""
-        if not self._kinds or self._key in ("events", "lanes"):
+        """Return a mask of the rows that the column could change, or None if it could change any item's order."""
+        if self._key in ("events", "lanes"):
             return None
-        codes, labels = self._table.texts(self._c)
-        is_plain = [as_flag(label) is False for label in labels]
-        # A flag such as "Can be purchased" matters just where it is off.
-        return None if self._profile.holds_flags and self._key in TERMS else ~np.array(is_plain)[codes]
+        if not self._kinds or self._profile.holds_flags:  # Either value of a flag may be the exception.
+            return np.ones(self._table.size, bool)
+        return self._table.rows_with(self._c, [label for label in self._kinds if as_flag(label) is not False])
 
     def _combinations(self, doubt: _Doubt) -> Iterator[str]:
         """Yield the answers that change another column by this one's numbers."""

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from itertools import groupby
 from typing import Any, NamedTuple
 
-from stocktree._support.text import printable
+from stocktree._support.text import counted, printable
 from stocktree.errors import InputError
 from stocktree.io.tables.record import recording_tables
 from stocktree.io.tables.schema import described
@@ -48,9 +48,9 @@ class TableReading(NamedTuple):
                 columns = [columns[0]._replace(header=f"{columns[0].header} and {len(columns) - 1:,} more")]
             lines += [(_cut(each.header), each.read_as, ", ".join(map(_cut, each.samples))) for each in columns]
         first, second = (max(len(line[place]) for line in lines) for place in (0, 1))
-        text = [f"{self.place}: {self.table.replace('_', ' ')}, {_rows(self.rows)} used{profiles}"]
+        text = [f"{self.place}: {self.table.replace('_', ' ')}, {counted(self.rows, 'row')} used{profiles}"]
         text += [f"  {header:{first}}  {use:{second}}  {samples}".rstrip() for header, use, samples in lines]
-        text += [f"  Left out: {_rows(count)}, because {reason}." for reason, count in self.left_out.items()]
+        text += [f"  Left out: {counted(count, 'row')}, because {reason}." for reason, count in self.left_out.items()]
         return printable("\n".join(text))
 
 
@@ -107,11 +107,6 @@ def _reading(table: InputTable, asked: set[tuple[str | None, str | None]]) -> Ta
         columns.append(ColumnReading(table.titles[c], field, text, table.samples(c, _SAMPLES)))
     profiles = [system.name for system in table.systems]
     return TableReading(table.place, table.schema.key, profiles, table.size, dict(table.left_out), columns)
-
-
-def _rows(count: int) -> str:
-    """Return a count of rows in words, such as "1 row" or "1,200 rows"."""
-    return f"{count:,} row{'' if count == 1 else 's'}"
 
 
 def _cut(text: str) -> str:
