@@ -56,11 +56,11 @@ def features_of(events: Events | None, sales: Array, periods: int, length: str |
             columns[name, ""] = _against_usual_price(values, _USUAL_PRICE.get(length or "", 4))
             columns[name, "after"] = _shifted(columns[name, ""], 1)
         elif _is_on_or_off(values[: len(sales)]):
-            columns |= _around(name, np.nan_to_num(values), length)
+            columns |= _around(name, np.nan_to_num(values), length, len(sales))
         else:  # A continuous value, such as a temperature, is centred on its past mean.
             columns[name, ""] = np.nan_to_num(values - np.nanmean(values[: len(sales)]))
     if events and length == "day":
-        closures = _around(OPEN, (is_open == 0) * usually_open, length)
+        closures = _around(OPEN, (is_open == 0) * usually_open, length, len(sales))
         columns |= {key: column for key, column in closures.items() if key[1] in ("before", "after")}
         columns |= _turn_of_month(events.first_day, is_open.shape) if events.first_day else {}
     values = np.stack(list(columns.values()), axis=2) if columns else np.zeros((*is_open.shape, 0))
@@ -135,15 +135,17 @@ def _against_usual_price(prices: Array, memory: int) -> Array:
     return relative
 
 
-def _around(name: str, values: Array, length: str | None) -> dict[tuple[str, str], Array]:
+def _around(name: str, values: Array, length: str | None, past: int) -> dict[tuple[str, str], Array]:
     """Return the features of an on-or-off event by (name, timing): the event, and the periods before and after.
 
     Daily data also get a feature for the event's first day. Shoppers stock up before a holiday, buy less after a
-    promotion, and come on its first day.
+    promotion, and come on its first day. The first `past` periods are those of the sales.
     """
     earlier, later, is_off = _shifted(values, 1), _shifted(values, -1), values == 0
     columns = {(name, ""): values, (name, "before"): later * is_off, (name, "after"): earlier * is_off}
-    return columns | ({(name, "first"): values * (earlier == 0)} if length == "day" else {})
+    # If every occasion lasts one day, the first day is the event itself, and the two would hide each other's effect.
+    lasts_longer = bool((values * earlier)[:past].any())
+    return columns | ({(name, "first"): values * (earlier == 0)} if length == "day" and lasts_longer else {})
 
 
 def _turn_of_month(first_day: datetime.date, shape: tuple[int, ...]) -> dict[tuple[str, str], Array]:
